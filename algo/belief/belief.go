@@ -1,0 +1,112 @@
+// Package belief holds the ways to turn data into a distribution of θ.
+package belief
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+type entry = part.Entry[*part.BeliefPlan]
+
+// Catalog lists the beliefs.
+func Catalog() []part.Entry[*part.BeliefPlan] {
+	return []entry{
+		known, learning(mle), learning(gridEntry), learning(conjugateEntry),
+		learning(chainEntry("metropolis", "Random-walk Metropolis. θ is drawn from the stored chain.", false)),
+		learning(chainEntry("langevin", "A Metropolis-adjusted Langevin chain. θ is drawn from the stored chain.", true)),
+		normalEntry,
+	}
+}
+
+// learning marks a belief as one that is formed from data.
+func learning(e entry) entry {
+	build := e.Build
+	e.Build = func(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
+		if p.Model.Inputs == nil {
+			return nil, refuse(e.Name, "this model takes no data", &p.Model)
+		}
+		plan, err := build(s, p)
+		if err == nil && plan.Prior == nil {
+			plan.Least = max(plan.Least, 1)
+		}
+		return plan, err
+	}
+	return e
+}
+
+// refuse says why a belief cannot serve a model, and which can.
+func refuse(name, why string, m *part.Description) error {
+	var usable []string
+	if m.Truth != nil {
+		usable = append(usable, "known")
+	}
+	if m.Inputs != nil {
+		usable = append(usable, "mle", "grid", "metropolis", "langevin")
+	}
+	if _, ok := m.Inputs.(part.Conjugate); ok {
+		usable = append(usable, "conjugate")
+	}
+	if len(m.Parameters) > 0 {
+		usable = append(usable, "normal")
+	}
+	return key.Errorf("name", "is %s, but %s; use %s", name, why, key.Or(usable))
+}
+
+// thetaKey reads a key that holds a value of θ, or nothing.
+func thetaKey(s key.Settings, name string, m *part.Description) ([]float64, error) {
+	theta := s.Numbers(name)
+	if theta == nil {
+		return nil, nil
+	}
+	if len(theta) == 1 {
+		theta = slices.Repeat(theta, len(m.Parameters))
+	}
+	if problem := m.Check(theta); problem != "" {
+		return nil, &key.Error{Key: name, Problem: problem}
+	}
+	return theta, nil
+}
+
+var priorKeys = []key.Key{
+	{Name: "prior", Kind: key.Numbers, Help: "A guess at θ, which counts as imagined observations. Without it the prior is weak."},
+	{Name: "prior_count", Kind: key.Number, Default: 2.0, Range: key.Positive, Help: "How many observations the guess is worth."},
+}
+
+// withPrior reads priorKeys into a new plan.
+func withPrior(s key.Settings, m *part.Description) (*part.BeliefPlan, error) {
+	plan := &part.BeliefPlan{Least: m.Inputs.Layout().Least}
+	guess, err := thetaKey(s, "prior", m)
+	if guess == nil {
+		if err == nil && s.Has("prior_count") {
+			err = key.Errorf("prior_count", "needs a prior")
+		}
+		return plan, err
+	}
+	imaginer, ok := m.Inputs.(part.Imaginer)
+	if !ok {
+		return nil, key.Errorf("prior", "cannot be stated for this model; use the grid belief with weights")
+	}
+	plan.Prior = imaginer.Imagine(guess, s.Number("prior_count"))
+	plan.Least = max(0, plan.Least-int(s.Number("prior_count")))
+	return plan, nil
+}
+
+// updateSeconds estimates the time of a run's updates, each of which takes
+// the likelihood at so many points.
+func updateSeconds(p *part.Problem, points int, groupsOnce bool) (seconds float64) {
+	for _, stage := range p.Schedule {
+		groups := 1
+		if p.Model.Inputs.Layout().Group > 0 && !groupsOnce {
+			groups = stage.Stage
+		}
+		seconds += 3e-8 * float64(stage.Weight) * float64(points) * float64(groups)
+	}
+	return seconds
+}
+
+func impossible(what string) error {
+	return fmt.Errorf("the data is impossible at %s", what)
+}

@@ -1,0 +1,211 @@
+// Package input holds the distributions of observable inputs that several
+// models share.
+package input
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A Family is a parametric distribution of one column.
+type Family struct {
+	parameters []part.Parameter
+	values     *key.Range
+	whole      bool
+	logs       bool // the statistics are those of the logarithms
+	sample     func(s *random.Stream, theta []float64) float64
+	// second updates the second statistic; t.mean does not yet include v, but t.n counts it.
+	second        func(t tally, v float64) float64
+	typical       func(theta []float64, n float64) (mean, second float64)
+	logLikelihood func(t tally, theta []float64) float64
+	estimate      func(t tally, theta []float64)
+	// draw and moments describe the posterior; they are nil without a closed form.
+	draw    func(s *random.Stream, t tally, theta []float64)
+	moments func(t tally, mean, sd []float64)
+}
+
+// A tally holds a column's sufficient statistics.
+type tally struct{ n, mean, second float64 }
+
+func (t tally) sum() float64 { return t.n * t.mean }
+
+// Families are the ones that a study may name, in the order of [Names].
+var (
+	Names    = []string{"normal", "lognormal", "exponential", "poisson", "bernoulli", "gamma"}
+	Families = map[string]*Family{
+		"normal": normal("mean", "sd", false), "lognormal": normal("mu", "sigma", true),
+		"exponential": exponential, "poisson": poisson, "bernoulli": bernoulli, "gamma": gamma,
+	}
+)
+
+// tiny stands in for an estimate of zero where the density needs a positive one.
+const tiny = 1e-300
+
+func location(name string) part.Parameter {
+	return part.Parameter{Name: name, Lower: math.Inf(-1), Upper: math.Inf(1)}
+}
+
+func scale(name string) part.Parameter {
+	return part.Parameter{Name: name, Upper: math.Inf(1), Power: -1}
+}
+
+func firstIsMean(theta []float64, _ float64) (mean, second float64) { return theta[0], 0 }
+func meanIsFirst(t tally, theta []float64)                          { theta[0] = t.mean }
+
+// xlog returns x·log y, which is 0 when x is.
+func xlog(x, y float64) float64 {
+	if x == 0 {
+		return 0
+	}
+	return x * math.Log(y)
+}
+
+// inverseGamma returns the mean and standard deviation of scale/Gamma(shape).
+func inverseGamma(shape, scale float64) (mean, sd float64) {
+	if shape <= 1 {
+		return math.NaN(), math.NaN()
+	}
+	mean = scale / (shape - 1)
+	if shape <= 2 {
+		return mean, math.NaN()
+	}
+	return mean, mean / math.Sqrt(shape-2)
+}
+
+// normal keeps the sum of squared deviations. Its posterior is normal-inverse-gamma.
+func normal(mean, sd string, logs bool) *Family {
+	f := &Family{
+		parameters: []part.Parameter{location(mean), scale(sd)},
+		logs:       logs,
+		sample:     func(s *random.Stream, theta []float64) float64 { return theta[0] + theta[1]*s.Normal() },
+		second:     func(t tally, v float64) float64 { return t.second + (v-t.mean)*(v-t.mean)*(t.n-1)/t.n },
+		typical:    func(theta []float64, n float64) (_, _ float64) { return theta[0], n * theta[1] * theta[1] },
+		logLikelihood: func(t tally, theta []float64) float64 {
+			off := t.mean - theta[0]
+			return -t.n*math.Log(theta[1]) - (t.second+t.n*off*off)/(2*theta[1]*theta[1])
+		},
+		estimate: func(t tally, theta []float64) { theta[0], theta[1] = t.mean, math.Sqrt(t.second/t.n) },
+		draw: func(s *random.Stream, t tally, theta []float64) {
+			theta[1] = math.Sqrt(t.second / 2 / s.Gamma((t.n-1)/2))
+			theta[0] = t.mean + theta[1]*s.Normal()/math.Sqrt(t.n)
+		},
+		moments: func(t tally, mean, sd []float64) {
+			variance, _ := inverseGamma((t.n-1)/2, t.second/2)
+			mean[0], sd[0], mean[1] = t.mean, math.Sqrt(variance/t.n), math.NaN()
+			if t.n > 2 {
+				mean[1] = math.Sqrt(t.second/2/math.Pi) * mathext.Beta(t.n/2-1, 0.5)
+			}
+			sd[1] = math.Sqrt(max(0, variance-mean[1]*mean[1]))
+		},
+	}
+	if logs {
+		f.values = key.Positive
+	}
+	return f
+}
+
+// KnownSD is the normal family whose mean alone is unknown.
+func KnownSD(sd float64) *Family {
+	return &Family{
+		parameters: []part.Parameter{location("mean")},
+		sample:     func(s *random.Stream, theta []float64) float64 { return theta[0] + sd*s.Normal() },
+		typical:    firstIsMean,
+		logLikelihood: func(t tally, theta []float64) float64 {
+			return -t.n * (t.mean - theta[0]) * (t.mean - theta[0]) / (2 * sd * sd)
+		},
+		estimate: meanIsFirst,
+		draw:     func(s *random.Stream, t tally, theta []float64) { theta[0] = t.mean + sd*s.Normal()/math.Sqrt(t.n) },
+		moments:  func(t tally, mean, spread []float64) { mean[0], spread[0] = t.mean, sd/math.Sqrt(t.n) },
+	}
+}
+
+var exponential = &Family{
+	parameters:    []part.Parameter{scale("mean")},
+	values:        key.NonNegative,
+	sample:        func(s *random.Stream, theta []float64) float64 { return theta[0] * s.Exponential() },
+	typical:       firstIsMean,
+	logLikelihood: func(t tally, theta []float64) float64 { return -t.n * (math.Log(theta[0]) + t.mean/theta[0]) },
+	estimate:      meanIsFirst,
+	draw:          func(s *random.Stream, t tally, theta []float64) { theta[0] = t.sum() / s.Gamma(t.n) },
+	moments:       func(t tally, mean, sd []float64) { mean[0], sd[0] = inverseGamma(t.n, t.sum()) },
+}
+
+// Rate is the exponential family with its rate as the parameter.
+var Rate = &Family{
+	parameters:    []part.Parameter{scale("rate")},
+	values:        key.Positive,
+	sample:        func(s *random.Stream, theta []float64) float64 { return s.Exponential() / theta[0] },
+	typical:       func(theta []float64, _ float64) (_, _ float64) { return 1 / theta[0], 0 },
+	logLikelihood: func(t tally, theta []float64) float64 { return t.n * (math.Log(theta[0]) - t.mean*theta[0]) },
+	estimate:      func(t tally, theta []float64) { theta[0] = 1 / t.mean },
+	draw:          func(s *random.Stream, t tally, theta []float64) { theta[0] = s.Gamma(t.n) / t.sum() },
+	moments:       func(t tally, mean, sd []float64) { mean[0], sd[0] = 1/t.mean, math.Sqrt(t.n)/t.sum() },
+}
+
+var poisson = &Family{
+	parameters: []part.Parameter{{Name: "mean", Upper: math.Inf(1), Power: -0.5}},
+	values:     key.NonNegative,
+	whole:      true,
+	sample: func(s *random.Stream, theta []float64) float64 {
+		return distuv.Poisson{Lambda: theta[0], Src: s}.Rand()
+	},
+	typical:       firstIsMean,
+	logLikelihood: func(t tally, theta []float64) float64 { return xlog(t.sum(), theta[0]) - t.n*theta[0] },
+	estimate:      meanIsFirst,
+	draw:          func(s *random.Stream, t tally, theta []float64) { theta[0] = s.Gamma(t.sum()+0.5) / t.n },
+	moments:       func(t tally, mean, sd []float64) { mean[0], sd[0] = (t.sum()+0.5)/t.n, math.Sqrt(t.sum()+0.5)/t.n },
+}
+
+var bernoulli = &Family{
+	parameters: []part.Parameter{{Name: "p", Upper: 1}},
+	values:     key.Between(0, 1),
+	whole:      true,
+	sample:     func(s *random.Stream, theta []float64) float64 { return math.Floor(s.Uniform() + theta[0]) },
+	typical:    firstIsMean,
+	logLikelihood: func(t tally, theta []float64) float64 {
+		return xlog(t.sum(), theta[0]) + xlog(t.n-t.sum(), 1-theta[0])
+	},
+	estimate: meanIsFirst,
+	draw: func(s *random.Stream, t tally, theta []float64) {
+		yes := s.Gamma(t.sum() + 1)
+		theta[0] = yes / (yes + s.Gamma(t.n-t.sum()+1))
+	},
+	moments: func(t tally, mean, sd []float64) {
+		p := (t.sum() + 1) / (t.n + 2)
+		mean[0], sd[0] = p, math.Sqrt(p*(1-p)/(t.n+3))
+	},
+}
+
+// gamma keeps the mean logarithm.
+var gamma = &Family{
+	parameters: []part.Parameter{scale("shape"), scale("scale")},
+	values:     key.Positive,
+	sample:     func(s *random.Stream, theta []float64) float64 { return max(theta[1]*s.Gamma(theta[0]), tiny) },
+	second:     func(t tally, v float64) float64 { return t.second + (math.Log(v)-t.second)/t.n },
+	typical: func(theta []float64, _ float64) (_, _ float64) {
+		return theta[0] * theta[1], mathext.Digamma(theta[0]) + math.Log(theta[1])
+	},
+	logLikelihood: func(t tally, theta []float64) float64 {
+		logGamma, _ := math.Lgamma(theta[0])
+		return t.n * (theta[0]*(t.second-math.Log(theta[1])) - t.mean/theta[1] - logGamma)
+	},
+	estimate: func(t tally, theta []float64) {
+		// The shape solves log a − ψ(a) = gap, and lies between 1/(2·gap) and 1/gap.
+		gap := max(math.Log(t.mean)-t.second, 1e-9)
+		lo, hi := 0.5/gap, 1/gap
+		for range 50 {
+			if a := (lo + hi) / 2; math.Log(a)-mathext.Digamma(a) > gap {
+				lo = a
+			} else {
+				hi = a
+			}
+		}
+		theta[0], theta[1] = lo, t.mean/lo
+	},
+}

@@ -1,0 +1,125 @@
+package input
+
+import (
+	"math"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// Independent is inputs whose columns are independent of each other and of
+// the decision. Its statistics are a count, then two numbers for each column.
+type Independent struct {
+	columns    []column
+	layout     part.Layout
+	parameters []part.Parameter
+}
+
+type column struct {
+	*Family
+	lo, hi int // its coordinates of θ
+}
+
+// With adds a column, and returns in.
+func (in *Independent) With(name string, f *Family) *Independent {
+	at := len(in.parameters)
+	in.columns = append(in.columns, column{f, at, at + len(f.parameters)})
+	in.layout.Columns = append(in.layout.Columns, part.Column{Name: name, Range: f.values, Whole: f.whole})
+	in.layout.Least = max(in.layout.Least, len(f.parameters))
+	for _, p := range f.parameters {
+		p.Name = name + " " + p.Name
+		in.parameters = append(in.parameters, p)
+	}
+	return in
+}
+
+// Parameters lists the columns' parameters in order.
+func (in *Independent) Parameters() []part.Parameter { return in.parameters }
+
+// Inputs returns in with its closed-form posterior, if every column has one.
+func (in *Independent) Inputs() part.Inputs {
+	for _, c := range in.columns {
+		if c.draw == nil {
+			return in
+		}
+	}
+	return Closed{in}
+}
+
+func tallyOf(stats []float64, i int) tally { return tally{stats[0], stats[1+2*i], stats[2+2*i]} }
+
+// Layout implements [part.Inputs].
+func (in *Independent) Layout() part.Layout { return in.layout }
+
+// Sample implements [part.Inputs].
+func (in *Independent) Sample(s *random.Stream, _, theta, row []float64) {
+	for i, c := range in.columns {
+		if row[i] = c.sample(s, theta[c.lo:c.hi]); c.logs {
+			row[i] = math.Exp(row[i])
+		}
+	}
+}
+
+// Add implements [part.Inputs].
+func (in *Independent) Add(stats, _, row []float64) []float64 {
+	if len(stats) == 0 {
+		stats = append(stats, make([]float64, 1+2*len(in.columns))...)
+	}
+	stats[0]++
+	for i, c := range in.columns {
+		v, t := row[i], tallyOf(stats, i)
+		if c.logs {
+			v = math.Log(v)
+		}
+		if c.second != nil {
+			stats[2+2*i] = c.second(t, v)
+		}
+		stats[1+2*i] += (v - t.mean) / t.n
+	}
+	return stats
+}
+
+// LogLikelihood implements [part.Inputs].
+func (in *Independent) LogLikelihood(stats, theta []float64) (sum float64) {
+	for i, c := range in.columns {
+		sum += c.logLikelihood(tallyOf(stats, i), theta[c.lo:c.hi])
+	}
+	if math.IsNaN(sum) {
+		return math.Inf(-1)
+	}
+	return sum
+}
+
+// Estimate implements [part.Inputs].
+func (in *Independent) Estimate(stats, theta []float64) {
+	for i, c := range in.columns {
+		c.estimate(tallyOf(stats, i), theta[c.lo:c.hi])
+	}
+}
+
+// Imagine implements [part.Imaginer].
+func (in *Independent) Imagine(theta []float64, count float64) []float64 {
+	stats := []float64{count}
+	for _, c := range in.columns {
+		mean, second := c.typical(theta[c.lo:c.hi], count)
+		stats = append(stats, mean, second)
+	}
+	return stats
+}
+
+// Closed is [Independent] inputs whose posterior has a closed form.
+type Closed struct{ *Independent }
+
+// DrawPosterior implements [part.Conjugate].
+func (in Closed) DrawPosterior(s *random.Stream, stats, theta []float64) {
+	for i, c := range in.columns {
+		c.draw(s, tallyOf(stats, i), theta[c.lo:c.hi])
+	}
+}
+
+// Moments implements [part.Conjugate].
+func (in Closed) Moments(stats, mean, sd []float64) {
+	for i, c := range in.columns {
+		c.moments(tallyOf(stats, i), mean[c.lo:c.hi], sd[c.lo:c.hi])
+	}
+}

@@ -1,0 +1,245 @@
+package input
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// MaxDimension is the most columns of a [Multinormal].
+const MaxDimension = 32
+
+// Multinormal is multivariate normal inputs. θ lists the means, the variances
+// and the correlations ρ₁₂, ρ₁₃, …, ρ₂₃, …. The statistics are the count, the
+// means and the matrix of sums of products of deviations.
+type Multinormal struct {
+	Stem string // of the columns' names
+	D    int
+	// Shift, if set, is what a decision adds to the mean of its own column, and that amount's slope.
+	Shift func(x float64) (amount, slope float64)
+}
+
+// small is the dimension up to which working memory stays on the stack.
+const small = 6
+
+type (
+	vector [small]float64
+	matrix [small * small]float64
+)
+
+// Parameters describes θ.
+func (m *Multinormal) Parameters() []part.Parameter {
+	p := make([]part.Parameter, 2*m.D)
+	for i := range m.D {
+		p[i], p[m.D+i] = location(fmt.Sprint("mean", i+1)), scale(fmt.Sprint("variance", i+1))
+		for j := i + 1; j < m.D; j++ {
+			p = append(p, part.Parameter{Name: fmt.Sprintf("correlation%d-%d", i+1, j+1), Lower: -1, Upper: 1})
+		}
+	}
+	return p
+}
+
+// Layout implements [part.Inputs].
+func (m *Multinormal) Layout() part.Layout {
+	l := part.Layout{Dependent: m.Shift != nil, Least: m.D + 1}
+	for i := range m.D {
+		l.Columns = append(l.Columns, part.Column{Name: fmt.Sprint(m.Stem, i+1)})
+	}
+	return l
+}
+
+// Mean returns the mean of column i under the decision x.
+func (m *Multinormal) Mean(i int, x, theta []float64) float64 { return theta[i] + m.shift(i, x) }
+
+func (m *Multinormal) shift(i int, x []float64) float64 {
+	if m.Shift == nil {
+		return 0
+	}
+	amount, _ := m.Shift(x[i])
+	return amount
+}
+
+// Covariance sets the D×D matrix c to the covariance under theta.
+func (m *Multinormal) Covariance(theta, c []float64) {
+	d, variance, next := m.D, theta[m.D:], 2*m.D
+	for i := range d {
+		c[i*d+i] = variance[i]
+		for j := i + 1; j < d; j++ {
+			c[i*d+j] = theta[next] * math.Sqrt(variance[i]*variance[j])
+			c[j*d+i] = c[i*d+j]
+			next++
+		}
+	}
+}
+
+// setCovariance is the inverse of Covariance, for the matrix c times factor.
+func (m *Multinormal) setCovariance(theta, c []float64, factor float64) {
+	d, next := m.D, 2*m.D
+	for i := range d {
+		theta[d+i] = c[i*d+i] * factor
+		for j := i + 1; j < d; j++ {
+			theta[next] = c[i*d+j] / math.Sqrt(c[i*d+i]*c[j*d+j])
+			next++
+		}
+	}
+}
+
+// Factor sets l to the Cholesky factor of the covariance, and reports whether there is one.
+func (m *Multinormal) Factor(theta, l []float64) bool {
+	m.Covariance(theta, l)
+	return Cholesky(l, m.D)
+}
+
+// Draw sets row to one draw, given the factor l.
+func (m *Multinormal) Draw(s *random.Stream, x, theta, l, row []float64) {
+	for i := range m.D {
+		row[i] = s.Normal()
+	}
+	for i := m.D - 1; i >= 0; i-- {
+		row[i] = m.Mean(i, x, theta) + dot(l[i*m.D:i*m.D+i+1], row)
+	}
+}
+
+// Sample implements [part.Inputs].
+func (m *Multinormal) Sample(s *random.Stream, x, theta, row []float64) {
+	l := part.Grow(new(matrix)[:], m.D*m.D)
+	m.Factor(theta, l)
+	m.Draw(s, x, theta, l, row)
+}
+
+// Add implements [part.Inputs].
+func (m *Multinormal) Add(stats, x, row []float64) []float64 {
+	d := m.D
+	if len(stats) == 0 {
+		stats = append(stats, make([]float64, 1+d+d*d)...)
+	}
+	stats[0]++
+	n, mean, scatter := m.split(stats)
+	off := part.Grow(new(vector)[:], d)
+	for i := range d {
+		off[i] = row[i] - m.shift(i, x) - mean[i]
+		mean[i] += off[i] / n
+	}
+	for i := range scatter {
+		scatter[i] += off[i/d] * off[i%d] * (n - 1) / n
+	}
+	return stats
+}
+
+func (m *Multinormal) split(stats []float64) (n float64, mean, scatter []float64) {
+	return stats[0], stats[1 : 1+m.D], stats[1+m.D:]
+}
+
+// precision sets p to the inverse covariance, and returns the log determinant of the covariance, or NaN.
+func (m *Multinormal) precision(theta, p []float64) (logDet float64) {
+	d := m.D
+	l := part.Grow(new(matrix)[:], d*d)
+	if !m.Factor(theta, l) {
+		return math.NaN()
+	}
+	for i := range d {
+		logDet += 2 * math.Log(l[i*d+i])
+	}
+	invertLower(l, d)
+	for i := range p {
+		p[i] = 0
+		for k := range d {
+			p[i] += l[k*d+i/d] * l[k*d+i%d]
+		}
+	}
+	return logDet
+}
+
+// LogLikelihood implements [part.Inputs].
+func (m *Multinormal) LogLikelihood(stats, theta []float64) float64 {
+	n, mean, scatter := m.split(stats)
+	p := part.Grow(new(matrix)[:], m.D*m.D)
+	sum := n * m.precision(theta, p)
+	if math.IsNaN(sum) {
+		return math.Inf(-1)
+	}
+	for k := range p {
+		i, j := k/m.D, k%m.D
+		sum += p[k] * (scatter[k] + n*(mean[i]-theta[i])*(mean[j]-theta[j]))
+	}
+	return -sum / 2
+}
+
+// Estimate implements [part.Inputs].
+func (m *Multinormal) Estimate(stats, theta []float64) {
+	n, mean, scatter := m.split(stats)
+	copy(theta, mean)
+	m.setCovariance(theta, scatter, 1/n)
+}
+
+// Imagine implements [part.Imaginer].
+func (m *Multinormal) Imagine(theta []float64, count float64) []float64 {
+	stats := make([]float64, 1+m.D+m.D*m.D)
+	stats[0] = count
+	_, mean, scatter := m.split(stats)
+	copy(mean, theta)
+	m.Covariance(theta, scatter)
+	for i := range scatter {
+		scatter[i] *= count
+	}
+	return stats
+}
+
+// DrawPosterior implements [part.Conjugate]: the covariance is inverse
+// Wishart with n−1 degrees of freedom, drawn by Bartlett's decomposition.
+func (m *Multinormal) DrawPosterior(s *random.Stream, stats, theta []float64) {
+	d := m.D
+	n, mean, scatter := m.split(stats)
+	l, a, root := part.Grow(new(matrix)[:], d*d), part.Grow(new(matrix)[:], d*d), part.Grow(new(matrix)[:], d*d)
+	copy(l, scatter)
+	Cholesky(l, d)
+	for i := range d {
+		for j := range i {
+			a[i*d+j] = s.Normal()
+		}
+		a[i*d+i] = math.Sqrt(2 * s.Gamma((n-1-float64(i))/2))
+	}
+	invertLower(a, d)
+	timesTranspose(root, l, a, d)
+	timesTranspose(l, root, root, d)
+	m.setCovariance(theta, l, 1)
+	for i := range d {
+		a[i] = s.Normal() / math.Sqrt(n)
+	}
+	for i := range d {
+		theta[i] = mean[i] + dot(root[i*d:(i+1)*d], a)
+	}
+}
+
+// Moments implements [part.Conjugate]. For correlations they are large-sample approximations.
+func (m *Multinormal) Moments(stats, mean, sd []float64) {
+	d := m.D
+	n, _, scatter := m.split(stats)
+	m.Estimate(stats, mean)
+	for i := range d {
+		mean[d+i], sd[d+i] = inverseGamma((n-float64(d))/2, scatter[i*d+i]/2)
+		sd[i] = math.Sqrt(mean[d+i] / n)
+	}
+	for i := 2 * d; i < len(mean); i++ {
+		sd[i] = (1 - mean[i]*mean[i]) / math.Sqrt(n-float64(d)+1)
+	}
+}
+
+// Score implements [part.Scorer], for inputs with a Shift.
+func (m *Multinormal) Score(row, x, theta, dst []float64) float64 {
+	d := m.D
+	p, off := part.Grow(new(matrix)[:], d*d), part.Grow(new(vector)[:], d)
+	sum := m.precision(theta, p)
+	for i := range d {
+		off[i] = row[i] - m.Mean(i, x, theta)
+	}
+	for i := range d {
+		pull := dot(p[i*d:(i+1)*d], off)
+		_, slope := m.Shift(x[i])
+		sum += pull * off[i]
+		dst[i] = pull * slope
+	}
+	return -sum / 2
+}

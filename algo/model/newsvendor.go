@@ -1,0 +1,134 @@
+package model
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/algo/internal/input"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+var newsvendorEntry = entry{
+	Name: "newsvendor",
+	Help: "Order several items against correlated normal demand.",
+	Keys: append([]key.Key{
+		{Name: "cost", Kind: key.Numbers, Default: []float64{2, 4, 6}, Help: "What each item costs to order."},
+		{Name: "price", Kind: key.Numbers, Default: []float64{4, 6, 8}, Help: "What each sells for."},
+		{Name: "salvage", Kind: key.Numbers, Default: []float64{1, 2, 3}, Help: "What each is worth unsold."},
+		dependentKey("each mean demand gains √x."),
+	}, multinormalKeys("demand", []float64{10, 15, 20}, []float64{3, 6, 9}, []float64{0.1, 0.3, 0.5})...),
+	Build: buildNewsvendor,
+}
+
+func multinormalKeys(what string, means, variances, correlations []float64) []key.Key {
+	return []key.Key{
+		{Name: "means", Kind: key.Numbers, Default: means, Help: "The true mean of each " + what + "; their number sets the dimension."},
+		{Name: "variances", Kind: key.Numbers, Default: variances, Range: key.Positive, Help: "The true variances."},
+		{Name: "correlations", Kind: key.Numbers, Default: correlations, Range: key.Between(-1, 1),
+			Help: "The true correlations ρ₁₂, ρ₁₃, …, ρ₂₃, …. In another dimension they default to 0."},
+	}
+}
+
+// multinormal reads multinormalKeys, and returns the inputs and the true θ.
+func multinormal(s key.Settings, stem string) (*input.Multinormal, []float64, error) {
+	in := &input.Multinormal{Stem: stem, D: len(s.Numbers("means"))}
+	if in.D == 0 || in.D > input.MaxDimension {
+		return nil, nil, key.Errorf("means", "must have from 1 to %d values", input.MaxDimension)
+	}
+	variances, err := s.Vector("variances", in.D)
+	if err != nil {
+		return nil, nil, err
+	}
+	correlations, err := s.Vector("correlations", in.D*(in.D-1)/2)
+	if err != nil && s.Has("correlations") {
+		return nil, nil, err
+	} else if err != nil {
+		correlations = make([]float64, in.D*(in.D-1)/2)
+	}
+	truth := slices.Concat(s.Numbers("means"), variances, correlations)
+	if !in.Factor(truth, make([]float64, in.D*in.D)) {
+		return nil, nil, key.Errorf("correlations", "are impossible together: their matrix is not positive definite")
+	}
+	return in, truth, nil
+}
+
+var errSingular = errors.New("θ has a covariance that is not positive definite; the data may have a constant or a repeated column")
+
+// newsvendor is h = c·x − p·min(x, ξ⁺) − s·(x − ξ)⁺, from Liu, Lin and Zhou.
+type newsvendor struct {
+	described
+	demand               *input.Multinormal
+	cost, price, salvage []float64
+}
+
+func buildNewsvendor(s key.Settings, _ *part.Problem) (part.Model, error) {
+	demand, truth, err := multinormal(s, "demand")
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range []string{"cost", "price", "salvage"} {
+		if _, err := s.Vector(name, demand.D); err != nil {
+			return nil, err
+		}
+	}
+	each := func(v float64) []float64 { return slices.Repeat([]float64{v}, demand.D) }
+	m := &newsvendor{
+		demand: demand, cost: s.Numbers("cost"), price: s.Numbers("price"), salvage: s.Numbers("salvage"),
+		described: described{part.Description{
+			Start: each(15), Lower: each(0), Upper: each(100), Gradient: gradientOf(s.Bool("dependent")),
+			Parameters: demand.Parameters(), Truth: truth, Inputs: demand, Belief: "conjugate", Seconds: 2e-8 * float64(demand.D),
+		}},
+	}
+	if s.Bool("dependent") {
+		m.Lower = each(0.01) // the score is infinite at 0
+		demand.Shift = func(x float64) (amount, slope float64) { return math.Sqrt(x), 0.5 / math.Sqrt(x) }
+	}
+	if demand.D == 3 {
+		for _, axis := range [][]float64{{5, 10, 15, 20, 25}, {1, 3, 6, 9, 12}, {0.1, 0.2, 0.3, 0.4, 0.5}} {
+			m.Grid = append(m.Grid, axis, axis, axis)
+		}
+	}
+	return m, nil
+}
+
+func (m *newsvendor) Simulate(_ context.Context, c *part.Call) error {
+	d := m.demand.D
+	scratch := c.Scratch(d + d*d)
+	xi, factor := scratch[:d], scratch[d:]
+	if !m.demand.Factor(c.Theta, factor) {
+		return errSingular
+	}
+	for i := range c.Values {
+		if c.Inputs != nil {
+			xi = c.Inputs[i*d : (i+1)*d]
+		}
+		m.demand.Draw(&c.Stream, c.X, c.Theta, factor, xi)
+		c.Values[i] = 0
+		for j, x := range c.X {
+			c.Values[i] += m.cost[j]*x - m.price[j]*min(x, max(0, xi[j])) - m.salvage[j]*max(0, x-xi[j])
+			if c.Gradients != nil && x < xi[j] {
+				c.Gradients[i*d+j] = m.cost[j] - m.price[j]
+			} else if c.Gradients != nil {
+				c.Gradients[i*d+j] = m.cost[j] - m.salvage[j]
+			}
+		}
+	}
+	return nil
+}
+
+func (m *newsvendor) Mean(x, theta []float64) (h float64) {
+	for j := range x {
+		mean, sd := m.demand.Mean(j, x, theta), math.Sqrt(theta[len(x)+j])
+		left := func(stock float64) float64 { // E (stock − ξ)⁺
+			z := (stock - mean) / sd
+			return sd * (z*distuv.UnitNormal.CDF(z) + distuv.UnitNormal.Prob(z))
+		}
+		h += m.cost[j]*x[j] - m.price[j]*(x[j]-left(x[j])+left(min(0, x[j]))) - m.salvage[j]*left(x[j])
+	}
+	return h
+}

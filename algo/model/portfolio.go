@@ -1,0 +1,68 @@
+package model
+
+import (
+	"context"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/internal/input"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+var portfolioEntry = entry{
+	Name: "portfolio",
+	Help: "Share out a budget among assets whose losses are normal with unknown mean and covariance.",
+	Keys: multinormalKeys("asset's loss", []float64{-0.6, -0.5, -0.3, -0.1}, []float64{1, 0.5, 0.2, 0.3}, []float64{0.2, 0, 0, 0, 0, 0.1}),
+	Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
+		loss, truth, err := multinormal(s, "loss")
+		if err != nil {
+			return nil, err
+		}
+		each := func(v float64) []float64 { return slices.Repeat([]float64{v}, loss.D) }
+		return &portfolio{loss: loss, described: described{part.Description{
+			Start: each(0), Lower: each(0), Upper: each(1), SumAtMost: 1, Gradient: part.Pathwise,
+			Parameters: loss.Parameters(), Truth: truth, Inputs: loss, Belief: "conjugate", Seconds: 2e-8 * float64(loss.D),
+		}}}, nil
+	},
+}
+
+// portfolio is h = ξ·x + ((ξ−μ)·x)²/2, so that H = μ·x + xᵀΣx/2: the second
+// example of Song and Shanbhag.
+type portfolio struct {
+	described
+	loss *input.Multinormal
+}
+
+func (m *portfolio) Simulate(_ context.Context, c *part.Call) error {
+	d := m.loss.D
+	scratch := c.Scratch(d + d*d)
+	xi, factor := scratch[:d], scratch[d:]
+	if !m.loss.Factor(c.Theta, factor) {
+		return errSingular
+	}
+	for i := range c.Values {
+		m.loss.Draw(&c.Stream, c.X, c.Theta, factor, xi)
+		var loss, surprise float64
+		for j, x := range c.X {
+			loss += xi[j] * x
+			surprise += (xi[j] - c.Theta[j]) * x
+		}
+		c.Values[i] = loss + surprise*surprise/2
+		for j := 0; j < d && c.Gradients != nil; j++ {
+			c.Gradients[i*d+j] = xi[j] + surprise*(xi[j]-c.Theta[j])
+		}
+	}
+	return nil
+}
+
+func (m *portfolio) Mean(x, theta []float64) (h float64) {
+	covariance := make([]float64, len(x)*len(x))
+	m.loss.Covariance(theta, covariance)
+	for i := range x {
+		h += theta[i] * x[i]
+		for j := range x {
+			h += x[i] * covariance[i*len(x)+j] * x[j] / 2
+		}
+	}
+	return h
+}

@@ -1,0 +1,117 @@
+package model
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/internal/input"
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+var quadratic2DEntry = entry{
+	Name: "quadratic-2d",
+	Help: "h = (x₁−1)² + (x₂−2)² + ξ(x₁+x₂), where ξ is exponential with unknown mean θ.",
+	Keys: []key.Key{
+		truthKey("the mean of ξ.", key.Positive, 4),
+		dependentKey("the mean of ξ is θ + (x₁−x₂)², and the last term of h is ξ."),
+	},
+	Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
+		truth, err := s.Vector("truth", 1)
+		if err != nil {
+			return nil, err
+		}
+		xi := new(input.Independent).With("xi", input.Families["exponential"])
+		m := &quadratic2D{dependent: s.Bool("dependent"), described: described{part.Description{
+			Start: []float64{5, 5}, Lower: []float64{-20, -20}, Upper: []float64{20, 20},
+			Gradient: gradientOf(s.Bool("dependent")), Parameters: xi.Parameters(), Truth: truth, Inputs: xi.Inputs(),
+			Belief: "conjugate", Optimum: []float64{1 - truth[0]/2, 2 - truth[0]/2}, Seconds: 1e-8,
+		}}}
+		if m.dependent {
+			m.Inputs, m.Belief, m.Optimum = stretched{}, "metropolis", []float64{4.0 / 3, 5.0 / 3}
+			m.Parameters[0].Power = 0 // the likelihood stays positive at θ = 0, where 1/θ has no integral
+			m.Parameters[0].Upper = mostStretchedMean
+		}
+		return m, nil
+	},
+}
+
+// quadratic2D is the second example of Liu, Lin and Zhou.
+type quadratic2D struct {
+	described
+	dependent bool
+}
+
+func (m *quadratic2D) Simulate(_ context.Context, c *part.Call) error {
+	mean, weight, slope := m.input(c.X, c.Theta)
+	for i := range c.Values {
+		xi := mean * c.Stream.Exponential()
+		c.Values[i] = square(c.X[0]-1) + square(c.X[1]-2) + xi*weight
+		if c.Gradients != nil {
+			c.Gradients[2*i], c.Gradients[2*i+1] = 2*(c.X[0]-1)+xi*slope, 2*(c.X[1]-2)+xi*slope
+		}
+		if c.Inputs != nil {
+			c.Inputs[i] = xi
+		}
+	}
+	return nil
+}
+
+// input returns the mean of ξ, its weight in h, and that weight's slope.
+func (m *quadratic2D) input(x, theta []float64) (mean, weight, slope float64) {
+	if m.dependent {
+		return theta[0] + stretch(x), 1, 0
+	}
+	return theta[0], x[0] + x[1], 1
+}
+
+func (m *quadratic2D) Mean(x, theta []float64) float64 {
+	mean, weight, _ := m.input(x, theta)
+	return square(x[0]-1) + square(x[1]-2) + mean*weight
+}
+
+// stretched is an exponential input whose mean gains (x₁−x₂)². The statistics are grouped by that gain.
+type stretched struct{}
+
+const (
+	stretchedGroup    = 3
+	mostStretchedMean = 1000
+)
+
+func stretch(x []float64) float64 { return square(x[0] - x[1]) }
+
+func (stretched) Layout() part.Layout {
+	return part.Layout{Columns: []part.Column{{Name: "xi", Range: key.NonNegative}}, Dependent: true, Least: 1, Group: stretchedGroup}
+}
+
+func (stretched) Sample(s *random.Stream, x, theta, row []float64) {
+	row[0] = (theta[0] + stretch(x)) * s.Exponential()
+}
+
+func (stretched) Add(stats, x, row []float64) []float64 { return addToGroup(stats, stretch(x), row) }
+
+func (stretched) LogLikelihood(stats, theta []float64) (sum float64) {
+	for g := range slices.Chunk(stats, stretchedGroup) {
+		mean := theta[0] + g[0]
+		if !(mean > 0) {
+			return math.Inf(-1)
+		}
+		sum -= g[1]*math.Log(mean) + g[2]/mean
+	}
+	return sum
+}
+
+func (in stretched) Estimate(stats, theta []float64) {
+	theta[0] = math.Exp(maximise(math.Log(1e-6), math.Log(mostStretchedMean), func(log float64) float64 {
+		return in.LogLikelihood(stats, []float64{math.Exp(log)})
+	}))
+}
+
+func (stretched) Score(row, x, theta, dst []float64) float64 {
+	mean := theta[0] + stretch(x)
+	dst[0] = (row[0] - mean) / square(mean) * 2 * (x[0] - x[1])
+	dst[1] = -dst[0]
+	return -math.Log(mean) - row[0]/mean
+}

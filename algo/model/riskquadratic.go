@@ -1,0 +1,41 @@
+package model
+
+import (
+	"context"
+	"math"
+
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+var riskQuadraticEntry = entry{
+	Name: "risk-quadratic",
+	Help: "A quadratic whose every risk is known exactly under a normal belief. It takes no data.",
+	Build: func(key.Settings, *part.Problem) (part.Model, error) {
+		inf := math.Inf(1)
+		return &riskQuadratic{described{part.Description{
+			Start: []float64{2}, Lower: []float64{-10}, Upper: []float64{10},
+			Gradient: part.Pathwise, Belief: "normal", Seconds: 5e-9,
+			NormalMean: []float64{-15, 10}, NormalSD: []float64{4, 2},
+			Parameters: []part.Parameter{{Name: "linear", Lower: -inf, Upper: inf}, {Name: "quadratic", Lower: -inf, Upper: inf}},
+		}}}, nil
+	},
+}
+
+// riskQuadratic is h = xθ₁ + x²θ₂ + xξ with ξ ~ N(0, θ₁²/100), from Cakmak, Wu and Zhou.
+type riskQuadratic struct{ described }
+
+func (m *riskQuadratic) Simulate(_ context.Context, c *part.Call) error {
+	x, mean := c.X[0], m.Mean(c.X, c.Theta)
+	c.Stream.Normals(c.Values)
+	for i, z := range c.Values {
+		xi := z * c.Theta[0] / 10
+		c.Values[i] = mean + x*xi
+		if c.Gradients != nil {
+			c.Gradients[i] = c.Theta[0] + 2*x*c.Theta[1] + xi
+		}
+	}
+	return nil
+}
+
+func (*riskQuadratic) Mean(x, theta []float64) float64 { return x[0]*theta[0] + x[0]*x[0]*theta[1] }

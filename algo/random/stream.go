@@ -1,0 +1,115 @@
+// Package random provides addressed random streams. What a stream yields
+// depends on its address and on the calls made to it, and not on the
+// processor: the portable, AVX2 and AVX-512 samplers give the same bits.
+package random
+
+import (
+	"math"
+	"math/bits"
+)
+
+// lanes is the number of interleaved generators behind the bulk samplers.
+const lanes = 8
+
+// A Stream is a source of random numbers, opened at a [Key]. It is not safe
+// for concurrent use. It implements math/rand/v2's Source.
+//
+// Single draws come from one xoshiro256++ generator and bulk draws from eight
+// interleaved xoshiro256+ generators (Blackman and Vigna, "Scrambled Linear
+// Pseudorandom Number Generators"), so the two kinds do not shift each other.
+// No uniform, exponential or normal draw rejects, which keeps common random
+// numbers aligned.
+type Stream struct {
+	bulk   bulkState
+	single [4]uint64
+	key    Key
+	seeded bool // whether bulk has been filled; most short streams never need it
+}
+
+// bulkState holds word w of lane l at [w][l].
+type bulkState [4][lanes]uint64
+
+// Open moves s to the start of the stream at k.
+func (s *Stream) Open(k Key) {
+	s.key, s.seeded = k, false
+	s.single = [4]uint64{k.word(0), k.word(1), k.word(2), k.word(3)}
+}
+
+// Uint64 returns 64 random bits.
+func (s *Stream) Uint64() uint64 {
+	g := &s.single
+	out := bits.RotateLeft64(g[0]+g[3], 23) + g[0]
+	g[0], g[1], g[2], g[3] = advance(g[0], g[1], g[2], g[3])
+	return out
+}
+
+// Uniform returns a draw from the uniform distribution on (0, 1).
+func (s *Stream) Uniform() float64 { return toUniform(s.Uint64()) }
+
+// Exponential returns a positive draw from the exponential distribution with mean 1.
+func (s *Stream) Exponential() float64 { return toExponential(s.Uint64()) }
+
+// Normal returns a draw from the standard normal distribution.
+func (s *Stream) Normal() float64 {
+	radius := s.Uint64()
+	return toNormal(radius, s.Uint64())
+}
+
+// Gamma returns a draw from the gamma distribution with a positive shape and
+// scale 1 (Marsaglia and Tsang, "A Simple Method for Generating Gamma
+// Variables"). It always takes one word from s, however often it rejects.
+func (s *Stream) Gamma(shape float64) float64 {
+	var own Stream
+	own.Open(NewKey(s.Uint64()))
+	scale := 1.0
+	if shape < 1 {
+		scale = math.Exp(-own.Exponential() / shape)
+		shape++
+	}
+	d := shape - 1.0/3
+	for {
+		z := own.Normal()
+		v := 1 + z/math.Sqrt(9*d)
+		if v *= v * v; !(v <= 0 || -own.Exponential() >= z*z/2+d-d*v+d*math.Log(v)) {
+			return scale * d * v
+		}
+	}
+}
+
+// Uniforms fills dst with draws from the uniform distribution on (0, 1).
+func (s *Stream) Uniforms(dst []float64) { s.fill(uniform, dst) }
+
+// Exponentials fills dst with draws from the exponential distribution with mean 1.
+func (s *Stream) Exponentials(dst []float64) { s.fill(exponential, dst) }
+
+// Normals fills dst with draws from the standard normal distribution.
+func (s *Stream) Normals(dst []float64) { s.fill(normal, dst) }
+
+type distribution int
+
+const (
+	uniform distribution = iota
+	exponential
+	normal
+)
+
+// fill draws whole rows of lanes, and discards what dst has no room for.
+func (s *Stream) fill(d distribution, dst []float64) {
+	if !s.seeded {
+		for w := range s.bulk {
+			for l := range lanes {
+				s.bulk[w][l] = s.key.word(len(s.single) + w*lanes + l)
+			}
+		}
+		s.seeded = true
+	}
+	whole := len(dst) / lanes * lanes
+	if whole > 0 {
+		sample(d, &s.bulk, dst[:whole])
+	}
+	if whole < len(dst) {
+		var last [lanes]float64
+		sample(d, &s.bulk, last[:])
+		copy(dst[whole:], last[:])
+	}
+}

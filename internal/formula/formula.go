@@ -1,0 +1,190 @@
+// Package formula compiles the schedules and sizes of a study file, such as
+// 20/(100+t)^0.8, to functions that run without allocating.
+package formula
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/expr-lang/expr/ast"
+	"github.com/expr-lang/expr/file"
+	"github.com/expr-lang/expr/parser"
+)
+
+// Vars are the values that a formula may refer to.
+type Vars struct {
+	Step         int // t
+	Stage        int // k
+	StageStep    int // j
+	Observations int // N
+	Outer        int // n
+}
+
+type function = func(*Vars) float64
+
+// A Formula is a compiled expression. It is safe for concurrent use.
+type Formula struct {
+	text string
+	eval function
+}
+
+const maxLength = 1000
+
+// Compile parses text, which may use the variables whose letters are in vars.
+func Compile(text, vars string) (*Formula, error) {
+	if len(text) > maxLength {
+		return nil, fmt.Errorf("a formula may have at most %d characters", maxLength)
+	}
+	tree, err := parser.Parse(text)
+	if at := (*file.Error)(nil); errors.As(err, &at) {
+		return nil, fmt.Errorf("%s at character %d", at.Message, at.Column+1)
+	} else if err != nil {
+		return nil, err
+	}
+	c := compiler{vars: vars}
+	eval := c.compile(tree.Node)
+	if c.err != nil {
+		return nil, c.err
+	}
+	return &Formula{tree.Node.String(), eval}, nil
+}
+
+// String returns the formula with its spacing normalised.
+func (f *Formula) String() string { return f.text }
+
+// At evaluates the formula.
+func (f *Formula) At(v *Vars) float64 { return f.eval(v) }
+
+// Count evaluates the formula and rounds down, forgiving rounding error: 0.29*100 is 29.
+func (f *Formula) Count(v *Vars) float64 {
+	x := f.eval(v)
+	return math.Floor(x + 1e-12*math.Abs(x))
+}
+
+var variables = map[string]function{
+	"t": func(v *Vars) float64 { return float64(v.Step) },
+	"k": func(v *Vars) float64 { return float64(v.Stage) },
+	"j": func(v *Vars) float64 { return float64(v.StageStep) },
+	"N": func(v *Vars) float64 { return float64(v.Observations) },
+	"n": func(v *Vars) float64 { return float64(v.Outer) },
+}
+
+var unary = map[string]func(float64) float64{
+	"sqrt": math.Sqrt, "exp": math.Exp, "log": math.Log, "log2": math.Log2, "log10": math.Log10,
+	"ceil": math.Ceil, "floor": math.Floor, "round": math.Round, "abs": math.Abs,
+}
+
+var folds = map[string]func(a, b float64) float64{"min": math.Min, "max": math.Max, "pow": math.Pow}
+
+var operators = map[string]func(a, b float64) float64{
+	"+":   func(a, b float64) float64 { return a + b },
+	"-":   func(a, b float64) float64 { return a - b },
+	"*":   func(a, b float64) float64 { return a * b },
+	"/":   func(a, b float64) float64 { return a / b },
+	"%":   math.Mod,
+	"^":   math.Pow,
+	"**":  math.Pow,
+	"==":  func(a, b float64) float64 { return truth(a == b) },
+	"!=":  func(a, b float64) float64 { return truth(a != b) },
+	"<":   func(a, b float64) float64 { return truth(a < b) },
+	"<=":  func(a, b float64) float64 { return truth(a <= b) },
+	">":   func(a, b float64) float64 { return truth(a > b) },
+	">=":  func(a, b float64) float64 { return truth(a >= b) },
+	"&&":  both,
+	"and": both,
+	"||":  either,
+	"or":  either,
+}
+
+func both(a, b float64) float64   { return truth(a != 0 && b != 0) }
+func either(a, b float64) float64 { return truth(a != 0 || b != 0) }
+
+func truth(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// A compiler keeps the first error that it meets.
+type compiler struct {
+	vars string
+	err  error
+}
+
+func (c *compiler) fail(format string, args ...any) function {
+	if c.err == nil {
+		c.err = fmt.Errorf(format, args...)
+	}
+	return nil
+}
+
+func (c *compiler) compile(node ast.Node) function {
+	switch n := node.(type) {
+	case *ast.IntegerNode:
+		return func(*Vars) float64 { return float64(n.Value) }
+	case *ast.FloatNode:
+		return func(*Vars) float64 { return n.Value }
+	case *ast.IdentifierNode:
+		if f := variables[n.Value]; f != nil && strings.Contains(c.vars, n.Value) {
+			return f
+		}
+		return c.fail("%s is not a variable here; use %s", n.Value, strings.Join(strings.Split(c.vars, ""), ", "))
+	case *ast.UnaryNode:
+		switch a := c.compile(n.Node); n.Operator {
+		case "+":
+			return a
+		case "-":
+			return func(v *Vars) float64 { return -a(v) }
+		default:
+			return func(v *Vars) float64 { return truth(a(v) == 0) }
+		}
+	case *ast.BinaryNode:
+		if op := operators[n.Operator]; op != nil {
+			return apply(op, c.compile(n.Left), c.compile(n.Right))
+		}
+	case *ast.ConditionalNode:
+		test, yes, no := c.compile(n.Cond), c.compile(n.Exp1), c.compile(n.Exp2)
+		return func(v *Vars) float64 {
+			if test(v) != 0 {
+				return yes(v)
+			}
+			return no(v)
+		}
+	case *ast.BuiltinNode:
+		return c.call(n.Name, n.Arguments)
+	case *ast.CallNode:
+		return c.call(n.Callee.String(), n.Arguments)
+	}
+	return c.fail("%s is not arithmetic", node)
+}
+
+func apply(op func(a, b float64) float64, a, b function) function {
+	return func(v *Vars) float64 { return op(a(v), b(v)) }
+}
+
+func (c *compiler) call(name string, args []ast.Node) function {
+	one, many := unary[name], folds[name]
+	switch {
+	case one != nil && len(args) == 1:
+		a := c.compile(args[0])
+		return func(v *Vars) float64 { return one(a(v)) }
+	case many != nil && (len(args) == 2 || len(args) > 2 && name != "pow"):
+		f := c.compile(args[0])
+		for _, arg := range args[1:] {
+			f = apply(many, f, c.compile(arg))
+		}
+		return f
+	case one != nil || many != nil:
+		return c.fail("%s cannot take %d arguments", name, len(args))
+	}
+	names := []string{"min", "max", "pow"}
+	for known := range unary {
+		names = append(names, known)
+	}
+	slices.Sort(names)
+	return c.fail("%s is not a function; use %s", name, strings.Join(names, ", "))
+}

@@ -1,0 +1,35 @@
+package key
+
+import (
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// Suggest returns the end of a message about an unknown word: the nearest
+// valid one if there is a plausible one, and otherwise all of them.
+func Suggest(word string, valid []string) string {
+	word = strings.ToLower(word)
+	best, least := "", len(word)/3+2
+	for _, v := range valid {
+		d := levenshtein.ComputeDistance(word, strings.ToLower(v))
+		if len(word) > 2 && strings.HasPrefix(v, word) {
+			d = min(d, 2)
+		}
+		if d < least && d < len(v) {
+			best, least = v, d
+		}
+	}
+	if best != "" {
+		return "did you mean " + best + "?"
+	}
+	return "use " + Or(valid)
+}
+
+// Or joins words as in "a, b or c".
+func Or(words []string) string {
+	if len(words) < 2 {
+		return strings.Join(words, "")
+	}
+	return strings.Join(words[:len(words)-1], ", ") + " or " + words[len(words)-1]
+}

@@ -1,0 +1,78 @@
+package part
+
+import (
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
+)
+
+// Inputs is the distribution of a model's observable inputs, given θ and the
+// decision x. Data reaches it only as sufficient statistics.
+type Inputs interface {
+	Layout() Layout
+	// Sample draws one row of data.
+	Sample(s *random.Stream, x, theta, row []float64)
+	// Add returns stats with one more row, observed under x. No data is empty stats.
+	Add(stats, x, row []float64) []float64
+	// LogLikelihood is exact up to a term without θ, and −Inf where θ is impossible.
+	LogLikelihood(stats, theta []float64) float64
+	// Estimate sets theta to the most likely value within its bounds.
+	Estimate(stats, theta []float64)
+}
+
+// A Layout describes the data that [Inputs] take.
+type Layout struct {
+	Columns   []Column
+	Dependent bool // on the decision
+	Least     int  // rows that determine θ
+	// Group is positive when no statistic of fixed size exists. Stats is then a
+	// list of groups of this many numbers, of which only the last still
+	// changes, and the log-likelihood is a sum over them.
+	Group int
+}
+
+// A Column is one observed quantity.
+type Column struct {
+	Name  string
+	Range *key.Range
+	Whole bool
+}
+
+// Imaginer is [Inputs] whose prior can be stated as imagined data.
+type Imaginer interface {
+	// Imagine returns the statistics of count rows that are typical of theta.
+	Imagine(theta []float64, count float64) []float64
+}
+
+// Conjugate is [Inputs] whose posterior has a closed form.
+type Conjugate interface {
+	DrawPosterior(s *random.Stream, stats, theta []float64)
+	// Moments sets the posterior's means and standard deviations, to NaN where they do not exist.
+	Moments(stats, mean, sd []float64)
+}
+
+// Scorer is [Inputs] whose density is differentiable in the decision.
+type Scorer interface {
+	// Score sets dst to ∇ₓ log f(row; x, θ), and returns log f up to a constant.
+	Score(row, x, theta, dst []float64) float64
+}
+
+// Gridder is [Inputs] that can search a grid of θ faster than point by point.
+type Gridder interface {
+	Grid(axes, logPrior [][]float64) Grid
+}
+
+// A Grid is a product of axes, indexed with the last axis fastest. It is safe for concurrent use.
+type Grid interface {
+	// Scan fills dst with at least the points whose log posterior is within drop of the highest.
+	Scan(stats []float64, drop float64, dst *Support)
+	// Score sets dst to ∇ₓ log Σ weight·f(row; x, θ) over the support.
+	Score(s *Support, row, x, dst []float64)
+}
+
+// A Support lists points of a grid. Scan leaves logarithms in Weight; the
+// belief turns them into probabilities.
+type Support struct {
+	Index   []int32
+	Weight  []float64
+	Scratch []float64
+}

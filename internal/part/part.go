@@ -1,0 +1,43 @@
+// Package part defines the parts that a study plugs into the one loop: a
+// model with its inputs, a belief about the inputs, and a method.
+package part
+
+import "github.com/simsweep/simsweep/internal/key"
+
+// An Entry is one choice of model, belief or method in a study file.
+type Entry[T any] struct {
+	Name  string
+	Help  string
+	Keys  []key.Key
+	Build func(key.Settings, *Problem) (T, error) // the problem is nil for a model
+}
+
+// A Problem is what beliefs and methods are built for. It holds nothing of
+// the model's exact solution.
+type Problem struct {
+	Model    Description
+	Region   Region
+	Schedule []Stage
+}
+
+// A Stage stands for Weight consecutive stages of a run, so that formulas can
+// be checked and costs estimated without visiting each.
+type Stage struct {
+	Clock
+	Weight int
+}
+
+// A Clock tells how far the data has come.
+type Clock struct {
+	Stage        int // from 1
+	Observations int
+	Last         bool // no stage follows
+}
+
+// Grow returns s with length n, reusing its memory if it can. The contents are unspecified.
+func Grow[T any](s []T, n int) []T {
+	if cap(s) < n {
+		return make([]T, n, n+n/4)
+	}
+	return s[:n]
+}

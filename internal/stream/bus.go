@@ -1,0 +1,122 @@
+package stream
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"regexp"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A Bus is a connection to NATS, which it keeps up for as long as it is open.
+type Bus struct {
+	conn      *nats.Conn
+	js        jetstream.JetStream
+	where     string                 // without credentials
+	responder atomic.Pointer[string] // the subject of the worker that answered last
+}
+
+const patience = 5 * time.Second
+
+// Connect connects to NATS. It takes a credentials file and TLS files from
+// NATS_CREDS, NATS_CA, NATS_CERT and NATS_KEY.
+func Connect(ctx context.Context, url string) (*Bus, error) {
+	options := []nats.Option{
+		nats.Name("simsweep"), nats.Timeout(3 * time.Second), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
+		nats.PingInterval(5 * time.Second), nats.IgnoreAuthErrorAbort(), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}),
+	}
+	if file := os.Getenv("NATS_CREDS"); file != "" {
+		options = append(options, nats.UserCredentials(file))
+	}
+	if file := os.Getenv("NATS_CA"); file != "" {
+		options = append(options, nats.RootCAs(file))
+	}
+	if file := os.Getenv("NATS_CERT"); file != "" {
+		options = append(options, nats.ClientCert(file, os.Getenv("NATS_KEY")))
+	}
+	b := &Bus{where: text.Redact(url)}
+	var err error
+	if b.conn, err = nats.Connect(url, options...); err != nil {
+		if strings.Contains(err.Error(), "parse ") { // it would quote the password
+			err = errors.New("the address is malformed")
+		}
+		return nil, fmt.Errorf("cannot reach NATS at %s: %w", b.where, err)
+	}
+	if b.js, err = jetstream.New(b.conn, jetstream.WithDefaultTimeout(patience)); err == nil {
+		err = b.Check(ctx)
+	}
+	if err != nil {
+		b.conn.Close()
+		return nil, err
+	}
+	return b, nil
+}
+
+// Check reports whether JetStream answers.
+func (b *Bus) Check(ctx context.Context) error {
+	if !b.conn.IsConnected() {
+		return b.outage(nats.ErrDisconnected)
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	_, err := b.js.AccountInfo(ctx)
+	return b.outage(err)
+}
+
+// Close sends what is buffered, and disconnects.
+func (b *Bus) Close() {
+	if b.conn.IsConnected() {
+		_ = b.conn.FlushTimeout(time.Second)
+	}
+	b.conn.Close()
+}
+
+func (b *Bus) outage(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("NATS at %s: %w", b.where, err)
+}
+
+var subjectPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*(\.[\w-]+)*$`)
+
+// CheckSubject says why live data cannot use a subject, or returns "".
+func CheckSubject(subject string) string {
+	switch {
+	case len(subject) > 200 || !subjectPattern.MatchString(subject):
+		return "must be words of letters, digits, - and _ joined by dots, with no wildcard"
+	case strings.HasPrefix(subject, "simsweep."):
+		return "must not start with simsweep., which the workers use"
+	}
+	return ""
+}
+
+// messageNumbers keeps a message of simulated data to a quarter of NATS's default limit.
+const messageNumbers = 1 << 15
+
+func encode(values []float64) []byte {
+	data := make([]byte, 0, 8*len(values))
+	for _, v := range values {
+		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(v))
+	}
+	return data
+}
+
+func decode(data []byte, want int) ([]float64, error) {
+	if len(data) != 8*want {
+		return nil, fmt.Errorf("a message has %d bytes of data instead of %d", len(data), 8*want)
+	}
+	values := make([]float64, want)
+	_, err := binary.Decode(data, binary.LittleEndian, values)
+	return values, err
+}

@@ -1,0 +1,111 @@
+package stream
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// parseStage reads a live message: one JSON object keyed by column, or an array of them.
+func parseStage(body []byte, columns []part.Column) (values []float64, err error) {
+	if body = bytes.TrimSpace(body); !bytes.HasPrefix(body, []byte("[")) {
+		body = append(append([]byte("["), body...), ']')
+	}
+	var rows []map[string]json.RawMessage
+	if json.Unmarshal(body, &rows) != nil {
+		return nil, errors.New("it is not a JSON object or an array of them")
+	}
+	if len(rows) == 0 {
+		return nil, errors.New("it has no observation")
+	}
+	for i, row := range rows {
+		for _, c := range columns {
+			v, err := field(row, &c)
+			if err != nil {
+				return nil, fmt.Errorf("observation %d: %s %w", i+1, c.Name, err)
+			}
+			values = append(values, v)
+		}
+	}
+	return values, nil
+}
+
+func field(row map[string]json.RawMessage, c *part.Column) (float64, error) {
+	var raw json.RawMessage
+	want := datafile.Fold(c.Name)
+	for name, value := range row {
+		if datafile.Fold(name) != want {
+			continue
+		}
+		if raw != nil {
+			return 0, errors.New("is given twice")
+		}
+		raw = value
+	}
+	v, err := strconv.ParseFloat(string(raw), 64)
+	switch {
+	case raw == nil:
+		return 0, errors.New("is missing")
+	case err != nil:
+		return 0, fmt.Errorf("is %s, which is not a number", text.Clip(string(raw), 40))
+	}
+	if problem := datafile.Check(c, v); problem != "" {
+		return 0, fmt.Errorf("is %g; it %s", v, problem)
+	}
+	return v, nil
+}
+
+// A Decision is what a run publishes after each live stage.
+type Decision struct {
+	Study       string            `json:"study"`
+	Cell        int               `json:"cell"`
+	Labels      map[string]string `json:"labels,omitempty"`
+	Replication int               `json:"replication"`
+
+	Stage        int        `json:"stage"`
+	Step         int        `json:"step"`
+	Observations int        `json:"observations"`
+	X            []float64  `json:"x"`
+	Value        *float64   `json:"value"`
+	Theta        []*float64 `json:"theta"`
+	ThetaSD      []*float64 `json:"theta_sd"`
+}
+
+// orNull points at each number, but leaves nil what JSON cannot hold.
+func orNull(values ...float64) []*float64 {
+	pointers := make([]*float64, len(values))
+	for i, v := range values {
+		if !math.IsNaN(v) && !math.IsInf(v, 0) {
+			pointers[i] = &v
+		}
+	}
+	return pointers
+}
+
+// Announce publishes d, completed from a snapshot. The message's id lets a stream drop a repeat.
+func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
+	d.Stage, d.Step, d.Observations, d.X = s.Stage, s.Step, s.Observations, s.X
+	d.Value, d.Theta, d.ThetaSD = orNull(s.Value)[0], orNull(s.Mean...), orNull(s.SD...)
+	body, err := json.Marshal(d)
+	if err != nil {
+		return err
+	}
+	return b.outage(b.conn.PublishMsg(&nats.Msg{
+		Subject: fmt.Sprintf("simsweep.decisions.%s.%d.%d", d.Study, d.Cell, d.Replication),
+		Header:  nats.Header{nats.MsgIdHdr: {fmt.Sprintf("%s.%s.%d.%d", d.Study, digest, d.Replication, d.Stage)}},
+		Data:    body,
+	}))
+}
+
+// Flush returns once the server has everything published so far.
+func (b *Bus) Flush() error { return b.outage(b.conn.FlushTimeout(patience)) }

@@ -1,0 +1,205 @@
+package study
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/stream"
+)
+
+// A Cell is one combination of swept values, ready to run.
+type Cell struct {
+	ID     string // a digest of everything that its numbers depend on
+	Labels []string
+	Plan   *run.Plan
+	Data   stream.Spec
+	Table  *Table // of its data file, or nil
+
+	// Cells with the same Problem have the same true mean cost; with the same
+	// Objective, the same true_value; and with the same Scoring, the same post_value.
+	Problem, Objective, Scoring string
+
+	doc      *node
+	settings settings
+}
+
+// Cell builds cell i, counted from 0.
+func (s *Study) Cell(i int) (*Cell, error) {
+	c := &Cell{Plan: &run.Plan{}, settings: settings{}}
+	c.doc, c.Labels = s.resolve(i)
+	if err := c.build(s); err != nil {
+		return nil, err
+	}
+	p := c.Plan
+	c.ID = digest(append(slices.Clone(c.Labels), c.settings.digest(""))...)
+	c.Data.World = c.settings.digest("seed", "model.", "data.at")
+	p.BeliefName = c.settings.digest("model.", "belief.")
+	c.Problem = c.settings.digest("model.", "decision.goal")
+	c.Objective, c.Scoring = c.Problem, c.Problem
+	if p.RiskIsExact() {
+		c.Objective = digest(c.Problem, p.BeliefName, fmt.Sprint(p.Method.Objective))
+	}
+	switch {
+	case p.Problem.Model.Truth != nil:
+	case p.SharedData || c.Data.Inputs == nil:
+		c.Scoring = c.settings.digest("decision.goal", "belief.", "data.", "model.inputs")
+	default:
+		c.Scoring = c.ID
+	}
+	return c, nil
+}
+
+// Errorf returns an error about the key at a dotted path, placed at its line.
+func (c *Cell) Errorf(path, format string, args ...any) error {
+	return c.doc.nearest(path).errorf("%s %s", path, fmt.Sprintf(format, args...))
+}
+
+// place gives a part's error about one of its keys a file and a line.
+func (c *Cell) place(section string, err error) error {
+	if e := (*key.Error)(nil); errors.As(err, &e) {
+		if !strings.Contains(e.Key, ".") {
+			e.Key = join(section, e.Key)
+		}
+		return c.Errorf(e.Key, "%s", e.Problem)
+	}
+	return err
+}
+
+// section decodes a block that has fixed keys.
+func (c *Cell) section(name string, keys []key.Key) (key.Settings, error) {
+	s, err := decode(c.doc.get(name), name, name, keys)
+	s.Flatten(name+".", c.settings)
+	return s, err
+}
+
+// choose builds the model, belief or method that a block names.
+func choose[T any](c *Cell, section, usual string, entries []part.Entry[T], p *part.Problem) (built T, err error) {
+	block, names := c.doc.get(section).block(), make([]string, len(entries))
+	for i, e := range entries {
+		names[i] = e.Name
+	}
+	name := usual
+	if block != nil && block.form != mapping {
+		return built, block.mustBe(section, "a name, or a map with a name; to try several, put the list under sweep")
+	} else if n := block.get("name"); n != nil {
+		name = strings.ToLower(strings.TrimSpace(n.String()))
+	}
+	at := slices.Index(names, name)
+	switch {
+	case name == "":
+		return built, c.Errorf(section+".name", "is missing; use %s", key.Or(names))
+	case at < 0:
+		return built, c.Errorf(section+".name", "is %s; %s", block.get("name").shown(), key.Suggest(name, names))
+	}
+	s, err := decode(block, section, section+" "+name, entries[at].Keys, "name")
+	if err != nil {
+		return built, err
+	}
+	c.settings[section+".name"] = name
+	s.Flatten(section+".", c.settings)
+	built, err = entries[at].Build(s, p)
+	return built, c.place(section, err)
+}
+
+func (c *Cell) build(s *Study) (err error) {
+	top, err := decode(c.doc, "", "a study", rootKeys, blockNames...)
+	if err != nil {
+		return err
+	}
+	p, problem := c.Plan, &c.Plan.Problem
+	p.Seed, p.Post = top.Int("seed"), top.Int("post_replications")
+	c.settings["seed"], c.settings["post_replications"] = fmt.Sprint(p.Seed), fmt.Sprint(p.Post)
+	if p.Model, err = choose(c, "model", "", s.catalog.Models, nil); err != nil {
+		return err
+	}
+	problem.Model = p.Model.Describe()
+	if err := c.place("decision", c.readRegion()); err != nil {
+		return err
+	}
+	if err := c.place("data", c.readData(s)); err != nil {
+		return err
+	}
+	if p.Belief, err = choose(c, "belief", problem.Model.Belief, s.catalog.Beliefs, problem); err != nil {
+		return err
+	}
+	if p.Method, err = choose(c, "method", "sgd", s.catalog.Methods, problem); err != nil {
+		return err
+	}
+	return c.checkData()
+}
+
+func (c *Cell) readRegion() error {
+	s, err := c.section("decision", decisionKeys)
+	if err != nil {
+		return err
+	}
+	m, r := &c.Plan.Problem.Model, &c.Plan.Problem.Region
+	d := len(m.Start)
+	if d == 0 {
+		d = max(len(s.Numbers("start")), len(s.Numbers("lower")), len(s.Numbers("upper")))
+	}
+	if d == 0 || d > maxDimension {
+		return key.Errorf("start", "must have from 1 to %d values, since this model has no default decision", maxDimension)
+	}
+	read := func(name string, usual []float64, otherwise float64) []float64 {
+		v := s.Numbers(name)
+		switch {
+		case v == nil && usual != nil:
+			return slices.Clone(usual)
+		case v == nil:
+			v = []float64{otherwise}
+		case len(v) != 1 && len(v) != d:
+			err = key.Errorf(name, "has %d values; the decision has %d", len(v), d)
+		}
+		return slices.Repeat(v, max(1, d/len(v)))
+	}
+	*r = part.Region{
+		Start: read("start", m.Start, math.NaN()), Lower: read("lower", m.Lower, math.Inf(-1)), Upper: read("upper", m.Upper, math.Inf(1)),
+		SumAtMost: math.Inf(1), Sign: 1,
+	}
+	if s.Has("sum_at_most") {
+		r.SumAtMost = s.Number("sum_at_most")
+	} else if m.SumAtMost != 0 {
+		r.SumAtMost = m.SumAtMost
+	}
+	if s.Text("goal") == "max" {
+		r.Sign = -1
+	}
+	if err != nil {
+		return err
+	}
+	return settleStart(r, s.Has("start"))
+}
+
+// settleStart checks the region, and moves a default start into it.
+func settleStart(r *part.Region, given bool) error {
+	var least, sum float64
+	for i, x := range r.Start {
+		switch {
+		case r.Lower[i] > r.Upper[i]:
+			return key.Errorf("lower", "has %g, above the upper bound %g", r.Lower[i], r.Upper[i])
+		case math.IsNaN(x) && !r.Bounded():
+			return key.Errorf("start", "is missing; give it, or both decision.lower and decision.upper")
+		case math.IsNaN(x):
+			r.Start[i] = r.Lower[i]/2 + r.Upper[i]/2
+		case given && (x < r.Lower[i] || x > r.Upper[i]):
+			return key.Errorf("start", "has %g, outside the bounds %g and %g", x, r.Lower[i], r.Upper[i])
+		}
+		least, sum = least+r.Lower[i], sum+x
+	}
+	switch {
+	case least > r.SumAtMost:
+		return key.Errorf("sum_at_most", "is %g, below the sum of the lower bounds", r.SumAtMost)
+	case given && sum > r.SumAtMost+1e-9*math.Abs(r.SumAtMost):
+		return key.Errorf("start", "sums to %g, above the limit of %g", sum, r.SumAtMost)
+	case !given:
+		r.Project(r.Start)
+	}
+	return nil
+}

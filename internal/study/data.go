@@ -1,0 +1,122 @@
+package study
+
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stream"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// readData sets the cell's data and its schedule.
+func (c *Cell) readData(study *Study) error {
+	s, err := c.section("data", dataKeys)
+	if err != nil {
+		return err
+	}
+	p, d := c.Plan, &c.Data
+	*d = stream.Spec{Stages: s.Int("stages"), Batch: s.Formula("batch"), Subject: s.Text("subject"), Seed: p.Seed, Truth: p.Problem.Model.Truth}
+	if len(s.Given) > 0 {
+		if d.Inputs = p.Problem.Model.Inputs; d.Inputs == nil {
+			return c.Errorf("data", "is given, but this model takes no data")
+		}
+		if err := checkSource(s, d); err != nil {
+			return err
+		}
+		if err := c.readDecisionInForce(s); err != nil {
+			return err
+		}
+	}
+	if s.Has("file") {
+		options := datafile.Options{Columns: d.Columns, Sheet: s.Text("sheet"), Decimal: s.Text("decimal")}
+		if c.Table, err = study.table(c.doc.nearest("data.file"), s.Text("file"), options); err != nil {
+			return err
+		}
+		// The numbers count, not the file's name or form.
+		d.Rows, c.settings["data.file"] = c.Table.Rows, c.Table.Digest
+		delete(c.settings, "data.sheet")
+		delete(c.settings, "data.decimal")
+	}
+	if p.SharedData = s.Has("file") || s.Has("subject"); !p.SharedData {
+		d.Stages = max(d.Stages, 1)
+	}
+	p.Problem.Schedule, err = d.Schedule()
+	return err
+}
+
+func checkSource(s key.Settings, d *stream.Spec) error {
+	for _, name := range []string{"sheet", "decimal"} {
+		if s.Has(name) && !s.Has("file") {
+			return key.Errorf(name, "needs data.file")
+		}
+	}
+	switch {
+	case s.Has("file") && s.Has("subject"):
+		return key.Errorf("subject", "cannot go with data.file; keep one")
+	case s.Has("subject") && s.Has("batch"):
+		return key.Errorf("batch", "cannot go with data.subject, where each message is one stage")
+	case s.Has("subject") && stream.CheckSubject(d.Subject) != "":
+		return key.Errorf("subject", "is %q; it %s", d.Subject, stream.CheckSubject(d.Subject))
+	case s.Has("file") && d.Stages > 1 && !s.Has("batch"):
+		return key.Errorf("stages", "needs data.batch, to say how many rows of the file make a stage")
+	case !s.Has("file") && !s.Has("subject") && d.Truth == nil:
+		return key.Errorf("file", "is missing, and the model has no truth to simulate data from")
+	}
+	return nil
+}
+
+// readDecisionInForce sets the data's columns, and the decision that its rows were observed under.
+func (c *Cell) readDecisionInForce(s key.Settings) (err error) {
+	d, region := &c.Data, &c.Plan.Problem.Region
+	layout, observed := d.Inputs.Layout(), s.Has("file") || s.Has("subject")
+	names := s.Texts("at_columns")
+	d.Columns = slices.Clone(layout.Columns)
+	if d.At, err = s.Vector("at", len(region.Start)); err != nil {
+		return err
+	}
+	switch {
+	case s.Has("at_columns") && (s.Has("at") || !observed):
+		return key.Errorf("at_columns", "goes with data.file or data.subject, in place of data.at")
+	case s.Has("at_columns") && len(names) != len(region.Start):
+		return key.Errorf("at_columns", "has %d names; the decision has %d values", len(names), len(region.Start))
+	case layout.Dependent && observed && d.At == nil && names == nil:
+		return key.Errorf("at", "is missing: this model's data depends on the decision, so give the one that was in force, or data.at_columns")
+	}
+	// The model's own bounds are where its inputs make sense; a study may search less than that.
+	within := func(i int) *key.Range {
+		if m := &c.Plan.Problem.Model; layout.Dependent {
+			return key.Between(min(m.Lower[i], region.Lower[i]), max(m.Upper[i], region.Upper[i]))
+		}
+		return nil
+	}
+	for i, x := range d.At {
+		if !within(i).Contains(x) {
+			return key.Errorf("at", "has %g; it must be %s", x, within(i))
+		}
+	}
+	for i, name := range names {
+		d.Columns = append(d.Columns, part.Column{Name: name, Range: within(i)})
+	}
+	return nil
+}
+
+// checkData checks that the belief and the method can work with the data.
+func (c *Cell) checkData() error {
+	p, d := c.Plan, &c.Data
+	rows, belief := p.Problem.Schedule[len(p.Problem.Schedule)-1].Observations, c.settings["belief.name"]
+	needs := text.Count(p.Belief.Least, "observation")
+	switch {
+	case d.Subject != "" && d.Stages == 0 && !p.Method.Streams:
+		return c.Errorf("data.stages", "is missing; %s works after the last stage, so live data must have one", c.settings["method.name"])
+	case d.Subject != "" || rows >= p.Belief.Least:
+		return nil
+	case d.Inputs == nil:
+		return c.Errorf("data", "is missing; the %s belief needs data.file, data.subject, or data.stages and data.batch to simulate some", belief)
+	case c.Table != nil:
+		return c.Errorf("data.file", "%s gives %s of column %s; the %s belief needs %s",
+			c.Table.File, text.Count(rows, "row"), d.Columns[0].Name, belief, needs)
+	}
+	return c.Errorf("data.batch", "gives %s in all; the %s belief needs %s", text.Count(rows, "row"), belief, needs)
+}

@@ -1,0 +1,211 @@
+package study
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+func keyNames(keys []key.Key) []string {
+	names := make([]string, len(keys))
+	for i, k := range keys {
+		names[i] = k.Name
+	}
+	return names
+}
+
+func join(path, name string) string { return strings.TrimPrefix(path+"."+name, ".") }
+
+// decode checks the map n, which is at path and may be nil, against its keys.
+// It passes over the names in others. Owner names it in a message.
+func decode(n *node, path, owner string, keys []key.Key, others ...string) (key.Settings, error) {
+	s := key.Settings{Keys: keys, Given: map[string]any{}}
+	if n == nil {
+		return s, nil
+	}
+	if n.form != mapping {
+		return s, n.errorf("%s is %s; it must be a map of keys such as %s", owner, n.shown(), keys[0].Name)
+	}
+	for i, name := range n.keys {
+		lower := strings.ToLower(name.text)
+		at := slices.IndexFunc(keys, func(k key.Key) bool { return k.Name == lower })
+		switch {
+		case slices.Contains(others, lower):
+		case at < 0:
+			return s, name.errorf("%s is not a key of %s; %s", join(path, name.shown()), owner, key.Suggest(lower, append(keyNames(keys), others...)))
+		case n.items[i].form != null:
+			v, err := decodeValue(n.items[i], join(path, lower), &keys[at])
+			if err != nil {
+				return s, err
+			}
+			s.Given[lower] = v
+		}
+	}
+	for _, k := range keys {
+		if k.Required && !s.Has(k.Name) {
+			return s, n.errorf("%s is missing: %s", join(path, k.Name), k.Help)
+		}
+	}
+	return s, nil
+}
+
+func (n *node) mustBe(path, what string) error {
+	return n.errorf("%s is %s; it must be %s", path, n.shown(), what)
+}
+
+// each decodes a list, or a single value as a list of one.
+func each[T any](n *node, one func(*node) (T, error)) ([]T, error) {
+	items := n.items
+	if n.form != list {
+		items = []*node{n}
+	}
+	values := make([]T, len(items))
+	for i, item := range items {
+		var err error
+		if values[i], err = one(item); err != nil {
+			return nil, err
+		}
+	}
+	return values, nil
+}
+
+func decodeValue(n *node, path string, k *key.Key) (any, error) {
+	number := func(n *node) (float64, error) { return decodeNumber(n, path, k.Range) }
+	word := func(n *node) (string, error) {
+		if n.form != scalar {
+			return "", n.mustBe(path, "one value")
+		}
+		return n.text, nil
+	}
+	switch k.Kind {
+	case key.Number:
+		return number(n)
+	case key.Integer:
+		return decodeInteger(n, path, k.Range)
+	case key.Numbers:
+		if n.form == list && len(n.items) == 0 {
+			return nil, n.mustBe(path, "one or more numbers")
+		}
+		return each(n, number)
+	case key.Texts:
+		return each(n, word)
+	case key.Axes:
+		if n.form == list && len(n.items) > 0 && !slices.ContainsFunc(n.items, func(item *node) bool { return item.form != scalar }) {
+			axis, err := each(n, number)
+			return [][]float64{axis}, err
+		}
+		return each(n, func(axis *node) ([]float64, error) { return decodeAxis(axis, path, k.Range) })
+	case key.Blocks:
+		return each(n, func(block *node) (key.Settings, error) { return decode(block, path, path, k.Keys) })
+	case key.Free:
+		if n.form != mapping {
+			return nil, n.mustBe(path, "a map")
+		}
+		return json.RawMessage(n.json()), nil
+	}
+	if _, err := word(n); err != nil {
+		return nil, err
+	}
+	return decodeWord(n, path, k)
+}
+
+func decodeWord(n *node, path string, k *key.Key) (any, error) {
+	lower := strings.ToLower(strings.TrimSpace(n.text))
+	switch k.Kind {
+	case key.Bool:
+		if i := slices.Index([]string{"false", "true", "no", "yes", "off", "on"}, lower); i >= 0 {
+			return i%2 == 1, nil
+		}
+		return nil, n.mustBe(path, "true or false")
+	case key.Choice:
+		if !slices.Contains(k.Choices, lower) {
+			return nil, n.errorf("%s is %s; %s", path, n.shown(), key.Suggest(lower, k.Choices))
+		}
+		return lower, nil
+	case key.Formula:
+		f, err := formula.Compile(n.text, k.Vars)
+		if err != nil {
+			return nil, n.errorf("%s is %s, which is not a formula: %v", path, n.shown(), err)
+		}
+		return f, nil
+	case key.Duration:
+		if text.IsNumber(lower) {
+			lower += "s"
+		}
+		d, err := time.ParseDuration(strings.ReplaceAll(lower, " ", ""))
+		if err != nil {
+			return nil, n.mustBe(path, "a duration such as 30s or 5m")
+		} else if !k.Range.Contains(d.Seconds()) {
+			return nil, n.mustBe(path, k.Range.String()+" seconds")
+		}
+		return d, nil
+	}
+	return n.text, nil
+}
+
+func decodeNumber(n *node, path string, within *key.Range) (float64, error) {
+	digits := strings.ReplaceAll(strings.TrimSpace(n.text), "_", "")
+	if n.form != scalar || !text.IsNumber(digits) {
+		return 0, n.mustBe(path, "a number")
+	}
+	v, _ := strconv.ParseFloat(digits, 64)
+	if !within.Contains(v) {
+		what := within.String()
+		if within.Max == 1 && v > 1 && v < 100 {
+			what += fmt.Sprintf(" (did you mean %.6g?)", v/100)
+		}
+		return 0, n.mustBe(path, what)
+	}
+	return v, nil
+}
+
+func decodeInteger(n *node, path string, within *key.Range) (int, error) {
+	v, err := decodeNumber(n, path, within)
+	if err == nil && v != math.Floor(v) {
+		err = n.mustBe(path, "a whole number")
+	}
+	return int(v), err
+}
+
+var rangeKeys = []key.Key{
+	{Name: "from", Kind: key.Number, Required: true, Help: "The first value."},
+	{Name: "to", Kind: key.Number, Required: true, Help: "The last value."},
+	{Name: "step", Kind: key.Number, Default: 1.0, Range: key.Positive, Help: "The distance between values."},
+}
+
+const maxAxis = 1_000_000
+
+// decodeAxis reads a list of numbers, or {from, to, step}.
+func decodeAxis(n *node, path string, within *key.Range) ([]float64, error) {
+	if n.form != mapping {
+		if n.form == list && len(n.items) == 0 {
+			return nil, n.mustBe(path, "one or more numbers for each coordinate")
+		}
+		return each(n, func(item *node) (float64, error) { return decodeNumber(item, path, within) })
+	}
+	s, err := decode(n, path, "a range", rangeKeys)
+	if err != nil {
+		return nil, err
+	}
+	from, step := s.Number("from"), s.Number("step")
+	steps := math.Floor((s.Number("to")-from)/step + 1e-9)
+	if !(steps >= 0 && steps < maxAxis) || !within.Contains(from) {
+		return nil, n.mustBe(path, fmt.Sprintf("a rising range of at most %s", text.Count(maxAxis, "value")))
+	}
+	axis := make([]float64, int(steps)+1)
+	for i := range axis {
+		// Three steps of 0.1 must be 0.3.
+		if v := from + float64(i)*step; math.Abs(v) > 1e-9*step || i == 0 {
+			axis[i], _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', 14, 64), 64)
+		}
+	}
+	return axis, nil
+}

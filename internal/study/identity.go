@@ -1,0 +1,118 @@
+package study
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// settings are a cell's values that differ from their defaults, by their whole key.
+type settings map[string]string
+
+// digest names the settings under any of the prefixes.
+func (s settings) digest(prefixes ...string) string {
+	var parts []string
+	for _, name := range slices.Sorted(maps.Keys(s)) {
+		if slices.ContainsFunc(prefixes, func(p string) bool { return strings.HasPrefix(name, p) }) {
+			parts = append(parts, name, s[name])
+		}
+	}
+	return digest(parts...)
+}
+
+func digest(parts ...string) string {
+	return fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q", parts)))
+}
+
+func digestNumbers(values []float64) string {
+	h := sha256.New()
+	for piece := range slices.Chunk(values, 1<<14) {
+		_ = binary.Write(h, binary.LittleEndian, piece) // a hash takes all that it is given
+	}
+	return fmt.Sprintf("%.16x", h.Sum(nil))
+}
+
+// compare notes each setting that differs.
+func compare(before, after settings, note func(string, ...any)) {
+	all := maps.Clone(before)
+	maps.Copy(all, after)
+	show := func(v string) string { return text.Clip(cmp.Or(v, "the default"), 60) }
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		switch {
+		case before[name] == after[name]:
+		case name == "data.file":
+			note("data.file: its numbers have changed")
+		default:
+			note("%s: was %s, now %s", name, show(before[name]), show(after[name]))
+		}
+	}
+}
+
+// Match checks that s only adds to an older study, and returns the index in s of each of its cells.
+func (s *Study) Match(old *Study) ([]int, error) {
+	var differ []string
+	note := func(format string, args ...any) {
+		if line := fmt.Sprintf(format, args...); !slices.Contains(differ, line) && len(differ) < 20 {
+			differ = append(differ, line)
+		}
+	}
+	if s.Replications < old.Replications {
+		note("replications: was %d, now %d", old.Replications, s.Replications)
+	}
+	if !slices.Equal(s.Keys, old.Keys) {
+		note("sweep: was over [%s], now over [%s]", strings.Join(old.Keys, ", "), strings.Join(s.Keys, ", "))
+		return nil, &Changed{s.Name, differ}
+	}
+	places := make([]map[string]int, len(s.axes))
+	for k, a := range s.axes {
+		places[k] = map[string]int{}
+		for i, name := range a.labels {
+			places[k][name] = i + 1
+		}
+		for _, name := range old.axes[k].labels {
+			if places[k][name] == 0 {
+				note("sweep.%s: no longer has %s", s.Keys[k], name)
+			}
+		}
+	}
+	indices := make([]int, old.Cells)
+	for i := range indices {
+		before, err := old.Cell(i)
+		if err != nil {
+			return nil, err
+		}
+		kept := true
+		for k, name := range before.Labels {
+			indices[i], kept = indices[i]*len(places[k])+places[k][name]-1, kept && places[k][name] > 0
+		}
+		if !kept {
+			continue
+		}
+		after, err := s.Cell(indices[i])
+		if err != nil {
+			return nil, err
+		}
+		compare(before.settings, after.settings, note)
+	}
+	if differ != nil {
+		return nil, &Changed{s.Name, differ}
+	}
+	return indices, nil
+}
+
+// Changed is the error of a study that differs from the stored one of its name.
+type Changed struct {
+	Name        string
+	Differences []string
+}
+
+func (e *Changed) Error() string {
+	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values. "+
+		"Give this one another name (--set name=…), or delete the stored one.", e.Name, strings.Join(e.Differences, "\n  "))
+}

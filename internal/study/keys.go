@@ -1,0 +1,71 @@
+package study
+
+import (
+	"time"
+
+	"github.com/simsweep/simsweep/algo/belief"
+	"github.com/simsweep/simsweep/algo/method"
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stream"
+)
+
+// Limits of a study.
+const (
+	maxCells     = 100_000
+	maxRuns      = 100_000_000
+	maxDimension = 1000
+)
+
+// A Catalog is the parts that a study may name.
+type Catalog struct {
+	Models  []part.Entry[part.Model]
+	Beliefs []part.Entry[*part.BeliefPlan]
+	Methods []part.Entry[*part.MethodPlan]
+}
+
+// NewCatalog returns the built-in parts and any further models.
+func NewCatalog(models ...part.Entry[part.Model]) *Catalog {
+	return &Catalog{append(model.Catalog(), models...), belief.Catalog(), method.Catalog()}
+}
+
+var rootKeys = []key.Key{
+	{Name: "name", Kind: key.Text, Help: "Letters, digits, - and _. By default the file's name."},
+	{Name: "description", Kind: key.Text, Help: "Shown in the report. It may change at any time."},
+	{Name: "seed", Kind: key.Integer, Default: 1, Range: key.Between(0, 1<<53-1), Help: "The root of all random numbers."},
+	{Name: "replications", Kind: key.Integer, Default: 1, Range: key.Between(1, maxRuns), Help: "The runs of each cell."},
+	{Name: "post_replications", Kind: key.Integer, Default: 0, Range: key.Between(0, 1e11), Help: "Scores each final decision on this many fresh simulations."},
+}
+
+// blockNames are the other keys at the top of a study. Editors find the schema of a JSON file through $schema.
+var blockNames = []string{"model", "decision", "data", "belief", "method", "sweep", "execution", "$schema"}
+
+var decisionKeys = []key.Key{
+	{Name: "start", Kind: key.Numbers, Help: "The first decision. By default the model's, or the middle of the bounds. One number serves every coordinate."},
+	{Name: "lower", Kind: key.Numbers, Help: "The lower bounds. By default the model's, or none."},
+	{Name: "upper", Kind: key.Numbers, Help: "The upper bounds, likewise."},
+	{Name: "sum_at_most", Kind: key.Number, Help: "A limit on the sum of the coordinates."},
+	{Name: "goal", Kind: key.Choice, Default: "min", Choices: []string{"min", "max"}, Help: "Whether low or high values are good. Risk always looks at the bad tail."},
+}
+
+var dataKeys = []key.Key{
+	{Name: "file", Kind: key.Text, Help: "A CSV, TSV or xlsx file, relative to the study file. Without a file or a subject, data is simulated from the model's truth."},
+	{Name: "subject", Kind: key.Text, Help: "A JetStream subject of live data. Each message is one stage."},
+	{Name: "stages", Kind: key.Integer, Range: key.Between(1, stream.MaxStages),
+		Help: "How many stages: by default 1 of simulated data, all of a file, and live data until cancelled."},
+	{Name: "batch", Kind: key.Formula, Vars: "kN", Help: "The rows in a stage, N being those before it: by default 1 simulated row, or the whole file."},
+	{Name: "at", Kind: key.Numbers, Help: "The decision in force when the data was observed. Simulated data without it follows the run's own decision."},
+	{Name: "at_columns", Kind: key.Texts, Help: "The columns that give each row's decision, in place of at."},
+	{Name: "sheet", Kind: key.Text, Help: "The sheet of a workbook. By default the only one that has the columns."},
+	{Name: "decimal", Kind: key.Choice, Choices: []string{"point", "comma"}, Help: "The file's decimal mark, when its numbers leave that in doubt."},
+}
+
+var executionKeys = []key.Key{
+	{Name: "slice", Kind: key.Duration, Default: 5 * time.Second, Range: key.Between(0.001, 3600), Help: "The work between two checkpoints."},
+	{Name: "batches", Kind: key.Integer, Range: key.Between(1, 500),
+		Help: "Splits each nested estimate into this many activities on a cluster. By default a long one is split when slots are free."},
+	{Name: "max_parallel", Kind: key.Integer, Default: 500, Range: key.Between(1, 50_000), Help: "The most activities under way or queued at once."},
+	{Name: "timeout", Kind: key.Duration, Range: key.Positive, Help: "A run that has computed for this long fails. No limit by default."},
+	{Name: "heartbeat", Kind: key.Duration, Default: 10 * time.Second, Range: key.Between(1, 3600), Help: "A worker that is silent for this long loses its work to another."},
+}

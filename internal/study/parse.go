@@ -1,0 +1,241 @@
+package study
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/goccy/go-yaml"
+	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/lexer"
+	"github.com/goccy/go-yaml/parser"
+	"github.com/goccy/go-yaml/token"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// Limits of a study file.
+const (
+	maxFileSize = 1 << 20
+	maxDepth    = 32
+	maxNodes    = 1_000_000 // with aliases expanded
+)
+
+// parse reads YAML or JSON in any common encoding.
+func parse(origin string, data []byte) (*node, error) {
+	data, _ = text.Decode(data, text.CodePages[0])
+	if json.Valid(data) {
+		return parseJSON(origin, data)
+	}
+	// Text pasted from a web page or a chat indents with no-break spaces.
+	tokens := lexer.Tokenize(string(bytes.ReplaceAll(data, []byte("\u00a0"), []byte(" "))))
+	b := builder{origin: origin, anchors: map[string]ast.Node{}}
+	if err := b.checkDepth(tokens); err != nil {
+		return nil, err
+	}
+	file, err := parseTokens(tokens)
+	if at := yaml.Error(nil); errors.As(err, &at) && at.GetToken() != nil {
+		message := at.GetMessage()
+		if strings.Contains(message, "mapping value is not allowed") {
+			message += "; check the indentation, and put quotes around a formula that has a colon"
+		}
+		return nil, &Error{origin, at.GetToken().Position.Line, message}
+	} else if err != nil {
+		return nil, &Error{origin, 0, err.Error()}
+	}
+	root := &node{origin: origin, line: 1}
+	for _, doc := range file.Docs {
+		if _, directive := doc.Body.(*ast.DirectiveNode); doc.Body == nil || directive {
+			continue
+		}
+		if root.form != null {
+			return nil, b.at(doc.Body).errorf("a second document starts here; a file holds one study")
+		}
+		if root, err = b.build(doc.Body, 0); err != nil {
+			return nil, err
+		}
+	}
+	return root, nil
+}
+
+func parseTokens(tokens token.Tokens) (_ *ast.File, err error) {
+	defer func() {
+		if recover() != nil {
+			err = errors.New("this is not YAML")
+		}
+	}()
+	return parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
+}
+
+type builder struct {
+	origin  string
+	anchors map[string]ast.Node
+	nodes   int
+}
+
+func (b *builder) tooDeep(line int) error {
+	return &Error{b.origin, line, fmt.Sprintf("values are nested more than %d deep", maxDepth)}
+}
+
+// checkDepth refuses deep nesting before the parser recurses into it.
+func (b *builder) checkDepth(tokens token.Tokens) error {
+	depth, dashes := 0, 0
+	for _, t := range tokens {
+		switch t.Type {
+		case token.SequenceStartType, token.MappingStartType:
+			depth++
+		case token.SequenceEndType, token.MappingEndType:
+			depth = max(0, depth-1)
+		}
+		if dashes++; t.Type != token.SequenceEntryType && t.Type != token.MappingKeyType {
+			dashes = 0
+		}
+		if depth+dashes > maxDepth {
+			return b.tooDeep(t.Position.Line)
+		}
+	}
+	return nil
+}
+
+func (b *builder) at(from ast.Node) *node {
+	n := &node{origin: b.origin}
+	if from != nil && from.GetToken() != nil {
+		n.line = from.GetToken().Position.Line
+	}
+	return n
+}
+
+func (b *builder) build(from ast.Node, depth int) (*node, error) {
+	n := b.at(from)
+	if b.nodes++; b.nodes > maxNodes {
+		return nil, n.errorf("aliases expand to more than %d values", maxNodes)
+	} else if depth > maxDepth {
+		return nil, b.tooDeep(n.line)
+	}
+	switch from := from.(type) {
+	case nil, *ast.NullNode:
+	case *ast.AnchorNode:
+		b.anchors[from.Name.GetToken().Value] = from.Value
+		return b.build(from.Value, depth)
+	case *ast.AliasNode:
+		target, ok := b.anchors[from.Value.GetToken().Value]
+		if !ok {
+			return nil, n.errorf("the alias *%s has no anchor", from.Value.GetToken().Value)
+		}
+		return b.build(target, depth+1)
+	case *ast.TagNode:
+		return b.build(from.Value, depth+1)
+	case *ast.MappingKeyNode:
+		return b.build(from.Value, depth+1)
+	case *ast.LiteralNode:
+		n.form, n.text, n.quoted = scalar, strings.TrimSpace(from.Value.Value), true
+	case *ast.SequenceNode:
+		n.form = list
+		for _, value := range from.Values {
+			item, err := b.build(value, depth+1)
+			if err != nil {
+				return nil, err
+			}
+			n.items = append(n.items, item)
+		}
+	case *ast.MappingNode:
+		return n, b.buildMap(n, from.Values, depth)
+	case *ast.MappingValueNode:
+		return n, b.buildMap(n, []*ast.MappingValueNode{from}, depth)
+	default:
+		t := from.GetToken()
+		n.form, n.text, n.quoted = scalar, t.Value, t.Type == token.SingleQuoteType || t.Type == token.DoubleQuoteType
+	}
+	return n, nil
+}
+
+func (b *builder) buildMap(n *node, pairs []*ast.MappingValueNode, depth int) error {
+	n.form = mapping
+	var merged []*node
+	for _, pair := range pairs {
+		name, err := b.build(pair.Key, depth+1)
+		if err != nil {
+			return err
+		}
+		value, err := b.build(pair.Value, depth+1)
+		switch {
+		case err != nil:
+			return err
+		case pair.Key.IsMergeKey() && value.form == list:
+			merged = append(merged, value.items...)
+		case pair.Key.IsMergeKey():
+			merged = append(merged, value)
+		case name.form != scalar:
+			return name.errorf("a key must be a word")
+		default:
+			n.keys, n.items = append(n.keys, name), append(n.items, value)
+		}
+	}
+	for _, other := range merged {
+		for i, name := range other.keys {
+			if n.index(name.text) < 0 {
+				n.keys, n.items = append(n.keys, name), append(n.items, other.items[i])
+			}
+		}
+	}
+	return checkUnique(n)
+}
+
+func checkUnique(n *node) error {
+	seen := map[string]*node{}
+	for _, name := range n.keys {
+		if first := seen[strings.ToLower(name.text)]; first != nil {
+			return name.errorf("%s is given twice; it is also on line %d", name.shown(), first.line)
+		}
+		seen[strings.ToLower(name.text)] = name
+	}
+	return nil
+}
+
+// parseJSON reads valid JSON, some of whose escapes and spacing a YAML parser would refuse.
+func parseJSON(origin string, data []byte) (*node, error) {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	line, counted := 1, int64(0)
+	var value func(depth int) (*node, error)
+	value = func(depth int) (*node, error) {
+		t, err := decoder.Token()
+		line, counted = line+bytes.Count(data[counted:decoder.InputOffset()], []byte("\n")), decoder.InputOffset()
+		n := &node{form: scalar, origin: origin, line: line}
+		switch t := t.(type) {
+		case nil:
+			n.form = null
+		case bool:
+			n.text = strconv.FormatBool(t)
+		case json.Number:
+			n.text = t.String()
+		case string:
+			n.text, n.quoted = t, true
+		case json.Delim:
+			if n.form = list; depth > maxDepth {
+				return nil, (&builder{origin: origin}).tooDeep(line)
+			} else if t == '{' {
+				n.form = mapping
+			}
+			for decoder.More() {
+				item, err := value(depth + 1)
+				if err != nil {
+					return nil, err
+				}
+				if n.form == mapping && len(n.keys) == len(n.items) {
+					n.keys = append(n.keys, item)
+				} else {
+					n.items = append(n.items, item)
+				}
+			}
+			if _, err = decoder.Token(); err == nil {
+				err = checkUnique(n)
+			}
+		}
+		return n, err
+	}
+	return value(0)
+}

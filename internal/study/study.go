@@ -1,0 +1,184 @@
+// Package study reads, checks and expands a study file, and builds each
+// cell's plan from it.
+package study
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A Study is a study file whose top level is sound. Its cells are checked as they are built.
+type Study struct {
+	Name         string
+	Description  string
+	Replications int
+	Execution    Execution
+	Keys         []string // that are swept
+	Cells        int
+
+	// Tables holds what the cells have read of data files, by file and way of reading.
+	Tables map[string]*Table
+
+	catalog *Catalog
+	root    *node
+	axes    []axis
+	dir     string // of the file; empty for a stored study, whose tables are all known
+}
+
+// Execution is the settings that never change a number.
+type Execution struct {
+	Slice       time.Duration `json:"slice"`
+	Batches     int           `json:"batches,omitempty"`
+	MaxParallel int           `json:"max_parallel"`
+	Timeout     time.Duration `json:"timeout,omitempty"`
+	Heartbeat   time.Duration `json:"heartbeat"`
+}
+
+// A Table is the numbers read from a data file.
+type Table struct {
+	File     string `json:"file"`   // its base name
+	Checksum string `json:"sha256"` // of the file
+	Digest   string `json:"digest"` // of the numbers
+	Rows     int    `json:"rows"`
+
+	// These are set only by [Load].
+	Content []byte    `json:"-"`
+	Values  []float64 `json:"-"`
+}
+
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]{0,99}$`)
+
+// ValidName reports whether a study may have the name. Such a name is safe in a path and in a subject.
+func ValidName(name string) bool { return namePattern.MatchString(name) }
+
+// Load reads a study file and applies settings of the form key=value.
+func Load(path string, settings []string, c *Catalog) (*Study, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, &Error{path, 0, reason(err)}
+	}
+	defer func() { _ = f.Close() }()
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if err != nil {
+		return nil, &Error{path, 0, reason(err)}
+	}
+	return Parse(path, data, settings, c)
+}
+
+func reason(err error) string {
+	if inner := (*fs.PathError)(nil); errors.As(err, &inner) {
+		return inner.Err.Error()
+	}
+	return err.Error()
+}
+
+// Parse is [Load] for a file's content.
+func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, error) {
+	if len(data) > maxFileSize {
+		return nil, &Error{path, 0, "a study file may have at most 1 MiB; data belongs in a file of its own"}
+	}
+	root, err := parse(path, data)
+	if err == nil && root.form != mapping {
+		err = root.errorf("this is not a study, which has keys such as model and method; submit init writes an example")
+	}
+	for i := 0; i < len(settings) && err == nil; i++ {
+		root, err = override(root, settings[i])
+	}
+	if err != nil {
+		return nil, err
+	}
+	if root.get("name") == nil {
+		stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
+		root = root.with([]string{"name"}, root.beside(scalar, regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")))
+	}
+	s := &Study{catalog: c, root: root, dir: filepath.Dir(path), Tables: map[string]*Table{}}
+	return s, s.readTop()
+}
+
+// Restore returns the study of a stored [Study.Document] and its tables.
+func Restore(document []byte, tables map[string]*Table, c *Catalog) (*Study, error) {
+	root, err := parse("the stored study", document)
+	if err != nil {
+		return nil, err
+	}
+	s := &Study{catalog: c, root: root, Tables: tables}
+	return s, s.readTop()
+}
+
+// Document returns the study as JSON, with its settings applied.
+func (s *Study) Document() []byte { return []byte(s.root.json()) }
+
+func (s *Study) readTop() error {
+	top, err := decode(s.root, "", "a study", rootKeys, blockNames...)
+	if err != nil {
+		return err
+	}
+	s.Name, s.Description, s.Replications = top.Text("name"), top.Text("description"), top.Int("replications")
+	if !ValidName(s.Name) {
+		return s.root.nearest("name").mustBe("name", "up to 100 letters, digits, - and _, starting with a letter or digit")
+	}
+	e, err := decode(s.root.get("execution"), "execution", "execution", executionKeys)
+	if err != nil {
+		return err
+	}
+	s.Execution = Execution{e.Duration("slice"), e.Int("batches"), e.Int("max_parallel"), e.Duration("timeout"), e.Duration("heartbeat")}
+	if s.axes, err = readSweep(s.root.get("sweep")); err != nil {
+		return err
+	}
+	s.Cells = 1
+	for _, a := range s.axes {
+		s.Keys, s.Cells = append(s.Keys, strings.Join(a.path, ".")), s.Cells*len(a.values)
+	}
+	if runs := s.Cells * s.Replications; runs > maxRuns {
+		return s.root.nearest("replications").errorf("the study has %s; the limit is %s", text.Count(runs, "run"), text.Count(maxRuns, ""))
+	}
+	return nil
+}
+
+// table returns the columns of a data file, reading it only once.
+func (s *Study) table(at *node, file string, o datafile.Options) (*Table, error) {
+	name := []string{file, o.Sheet, o.Decimal}
+	for _, c := range o.Columns {
+		name = append(name, c.Name, fmt.Sprint(c.Range, c.Whole))
+	}
+	id := digest(name...)
+	if t := s.Tables[id]; t != nil {
+		return t, nil
+	}
+	if s.dir == "" {
+		return nil, at.errorf("data.file %s is not in the store", file)
+	}
+	path := filepath.FromSlash(strings.ReplaceAll(file, `\`, "/"))
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(s.dir, path)
+	}
+	if info, err := os.Stat(path); err != nil {
+		return nil, at.errorf("data.file %s cannot be read: %s", path, reason(err))
+	} else if !info.Mode().IsRegular() {
+		return nil, at.errorf("data.file %s is not a regular file", path)
+	}
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return nil, at.errorf("data.file %s cannot be read: %s", path, reason(err))
+	}
+	read, err := datafile.Read(content, o)
+	if err != nil {
+		return nil, &Error{path, 0, err.Error()}
+	}
+	s.Tables[id] = &Table{
+		File: filepath.Base(path), Checksum: fmt.Sprintf("%x", sha256.Sum256(content)), Digest: digestNumbers(read.Values),
+		Rows: read.Rows(), Content: content, Values: read.Values,
+	}
+	return s.Tables[id], nil
+}

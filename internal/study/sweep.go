@@ -1,0 +1,160 @@
+package study
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// An axis is one swept key.
+type axis struct {
+	path   []string
+	labels []string
+	values []*node
+}
+
+// splitPath lowers the letter case of a key, but not within model.parameters.
+func splitPath(dotted string) []string {
+	path := strings.Split(strings.TrimSpace(dotted), ".")
+	for i := range min(len(path), 2) {
+		path[i] = strings.ToLower(path[i])
+	}
+	return path
+}
+
+func readSweep(sweep *node) (axes []axis, err error) {
+	if sweep == nil {
+		return nil, nil
+	}
+	if sweep.form != mapping {
+		return nil, sweep.mustBe("sweep", "a map from keys, such as method.alpha, to their values")
+	}
+	cells := 1
+	for i, name := range sweep.keys {
+		a := axis{path: splitPath(name.text)}
+		if slices.Contains([]string{"name", "description", "replications", "execution", "sweep", ""}, a.path[0]) || len(a.path) > maxDepth {
+			return nil, name.errorf("%s cannot be swept", name.shown())
+		}
+		if err := a.read(sweep.items[i], "sweep."+name.text); err != nil {
+			return nil, err
+		}
+		if cells *= len(a.values); cells > maxCells {
+			return nil, name.errorf("the sweep has more than the limit of %s", text.Count(maxCells, "cell"))
+		}
+		axes = append(axes, a)
+	}
+	return axes, nil
+}
+
+func isRange(n *node) bool {
+	return n.get("from") != nil && n.get("to") != nil && n.get("from").form == scalar
+}
+
+func (a *axis) read(n *node, path string) error {
+	switch {
+	case isRange(n):
+		numbers, err := decodeAxis(n, path, nil)
+		if err != nil {
+			return err
+		}
+		for _, v := range numbers {
+			a.values = append(a.values, n.beside(scalar, formatNumber(v)))
+		}
+	case n.form == scalar || len(n.items) == 0:
+		return n.mustBe(path, "a list of values, a map from labels to values, or {from, to, step}")
+	default:
+		a.values = n.items
+	}
+	seen := map[string]bool{}
+	for i, value := range a.values {
+		name := label(value)
+		if n.form == mapping && !isRange(n) {
+			name = n.keys[i].text
+		}
+		if seen[name] {
+			return value.errorf("%s has %s twice", path, value.shown())
+		}
+		a.labels, seen[name] = append(a.labels, name), true
+	}
+	return nil
+}
+
+// label names a swept value that the study did not label.
+func label(n *node) string {
+	switch {
+	case n.form == list && len(n.items) == 1, n.form == mapping && len(n.items) == 1 && n.get("name") != nil:
+		return label(n.items[0])
+	case text.IsNumber(n.text):
+		v, _ := strconv.ParseFloat(n.text, 64)
+		return formatNumber(v)
+	}
+	return n.String()
+}
+
+func formatNumber(v float64) string {
+	if v == math.Floor(v) && math.Abs(v) < 1e17 {
+		return strconv.FormatFloat(v, 'f', -1, 64)
+	}
+	return strconv.FormatFloat(v, 'g', -1, 64)
+}
+
+// resolve returns the document of cell i, and its labels. The first key varies slowest.
+func (s *Study) resolve(i int) (*node, []string) {
+	labels, picked, order := make([]string, len(s.axes)), make([]*node, len(s.axes)), make([]int, len(s.axes))
+	for k, a := range slices.Backward(s.axes) {
+		labels[k], picked[k], order[k] = a.labels[i%len(a.values)], a.values[i%len(a.values)], k
+		i /= len(a.values)
+	}
+	// A whole block goes in before the keys inside it.
+	slices.SortStableFunc(order, func(a, b int) int { return len(s.axes[a].path) - len(s.axes[b].path) })
+	doc := s.root
+	for _, k := range order {
+		doc = doc.with(s.axes[k].path, picked[k])
+	}
+	return doc, labels
+}
+
+// override applies one --set key=value. It replaces a sweep of that key, and
+// reaches into each value of a sweep of a block around it.
+func override(root *node, setting string) (*node, error) {
+	origin := "--set " + text.Clip(setting, 60)
+	name, source, found := strings.Cut(setting, "=")
+	path := splitPath(name)
+	if !found || slices.Contains(path, "") || len(path) > maxDepth {
+		return nil, &Error{origin, 0, "write key=value, as in method.alpha=0.9"}
+	}
+	value := &node{form: scalar, origin: origin, text: strings.TrimSpace(source)}
+	if value.text == "" || value.text == "null" || strings.ContainsRune(`[{"'`, rune(value.text[0])) {
+		var err error
+		if value, err = parse(origin, []byte(value.text)); err != nil {
+			return nil, err
+		}
+	}
+	if path[0] == "sweep" && len(path) > 1 {
+		return root.with([]string{"sweep", strings.Join(path[1:], ".")}, value), nil
+	}
+	root = root.with(path, value)
+	sweep := root.get("sweep")
+	for i := 0; sweep != nil && i < len(sweep.keys); i++ {
+		at, swept := []string{"sweep", sweep.keys[i].text}, splitPath(sweep.keys[i].text)
+		switch {
+		case slices.Equal(swept, path):
+			root = root.with(at, value.beside(null, ""))
+		case len(swept) < len(path) && slices.Equal(swept, path[:len(swept)]):
+			var a axis
+			if err := a.read(sweep.items[i], "sweep."+at[1]); err != nil {
+				return nil, err
+			}
+			labelled := sweep.items[i].beside(mapping, "")
+			for j, block := range a.values {
+				labelled.keys = append(labelled.keys, block.beside(scalar, a.labels[j]))
+				labelled.items = append(labelled.items, block.with(path[len(swept):], value))
+			}
+			root = root.with(at, labelled)
+		}
+	}
+	return root, nil
+}

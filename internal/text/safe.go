@@ -1,0 +1,74 @@
+package text
+
+import (
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// Printable returns s as one line that cannot control a terminal: each
+// control or direction character is spelled out.
+func Printable(s string) string {
+	var b strings.Builder
+	for _, r := range s {
+		if unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		} else {
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
+}
+
+// Cell returns s for a CSV file, such that a spreadsheet will not take it for
+// a formula. Numbers are left alone.
+func Cell(s string) string {
+	s = Printable(s)
+	if start := strings.TrimSpace(s); start != "" && strings.ContainsRune("=+-@", rune(start[0])) && !IsNumber(s) {
+		return "'" + s
+	}
+	return s
+}
+
+// IsNumber reports whether s is a finite number in decimal notation.
+func IsNumber(s string) bool {
+	_, err := strconv.ParseFloat(s, 64)
+	return err == nil && strings.Trim(s, "0123456789+-.eE") == "" && !strings.Contains(s, "_")
+}
+
+// Clip shortens s to about n bytes.
+func Clip(s string, n int) string {
+	if len(s) <= n {
+		return s
+	}
+	return strings.ToValidUTF8(s[:n], "") + "…"
+}
+
+// Count writes n with commas between thousands, and the noun that it counts, if any.
+func Count(n int, noun string) string {
+	s := strconv.Itoa(n)
+	for i := len(s) - 3; i > 0 && s[i-1] != '-'; i -= 3 {
+		s = s[:i] + "," + s[i:]
+	}
+	switch {
+	case noun == "":
+		return s
+	case n == 1:
+		return s + " " + noun
+	}
+	return s + " " + noun + "s"
+}
+
+// Redact removes the user and password, or token, from each address in a list.
+func Redact(addresses string) string {
+	list := strings.Split(addresses, ",")
+	for i, address := range list {
+		if at := strings.LastIndex(address, "@"); at >= 0 {
+			scheme, _, found := strings.Cut(address[:at], "://")
+			if list[i] = address[at+1:]; found {
+				list[i] = scheme + "://" + list[i]
+			}
+		}
+	}
+	return strings.Join(list, ",")
+}
