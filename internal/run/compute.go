@@ -30,6 +30,14 @@ func (r *Run) Nested() bool { return r.Phase == stepping && len(r.request.Counts
 // Reply returns the memory of rows lo to hi of the reply, to be read or filled.
 func (r *Run) Reply(lo, hi int) []float64 { return r.reply.Slice(lo, hi).Data }
 
+// Spent returns the simulations behind rows lo to hi of the reply.
+func (r *Run) Spent(lo, hi int) (simulations int) {
+	for i := lo; i < hi; i++ {
+		simulations += int(r.reply.Row(i)[part.Spent])
+	}
+	return simulations
+}
+
 // Filled tells an asking run that its reply is complete up to a row.
 func (r *Run) Filled(to int) { r.Rows = to }
 

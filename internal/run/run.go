@@ -103,12 +103,9 @@ func (r *Run) Step() int { return int(r.place.Load()) }
 
 // Work returns a count that grows whenever the run gets on, and a guess at the share of it that is done.
 func (r *Run) Work() (work int, share float64) {
-	spent := float64(r.Simulations)
-	for i := range r.Rows {
-		spent += r.reply.Row(i)[part.Spent]
-	}
-	work = int(spent) + r.Clock.Observations + r.Clock.Stage + r.Steps
-	return work, min(0.99, spent/max(1, r.plan.Method.Simulations+float64(r.plan.Post)))
+	spent := r.Simulations + r.Spent(0, r.Rows)
+	work = spent + r.Clock.Observations + r.Clock.Stage + r.Steps
+	return work, min(0.99, float64(spent)/max(1, r.plan.Method.Simulations+float64(r.plan.Post)))
 }
 
 // Observe gives a hungry run one row of data, made under the decision x.
@@ -210,9 +207,7 @@ func (r *Run) tell() error {
 		r.Phase = finished
 		return nil
 	}
-	for i := range r.request.Rows {
-		r.Simulations += int(r.reply.Row(i)[part.Spent])
-	}
+	r.Simulations += r.Spent(0, r.request.Rows)
 	r.method.Tell(r.Clock, &r.request, r.reply)
 	for _, x := range r.method.Decision() {
 		if !finite(x) {

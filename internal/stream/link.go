@@ -19,6 +19,7 @@ type Link struct {
 	Bus          *Bus
 	Fleet        string // the workers that can answer
 	Cell         Cell
+	Numerics     string // of those that may make a page
 	Replications int
 
 	pages map[int]page // the last one read, by its first row
@@ -47,7 +48,7 @@ func (l *Link) chunk(ctx context.Context, s *Spec, o order) ([]float64, error) {
 	first := o.Replication - (o.Replication-1)%group
 	p := l.pages[o.First]
 	if p.first != first {
-		subject := fmt.Sprintf("simsweep.data.%s.%d.%d.%d.%d", s.World, first, group, o.First, o.Rows)
+		subject := fmt.Sprintf("simsweep.data.%s-%s.%d.%d.%d.%d", s.World, l.Numerics, first, group, o.First, o.Rows)
 		data, err := l.Bus.replay(ctx, subject, func() []byte {
 			var stream random.Stream
 			values := make([]float64, 0, group*size)

@@ -17,12 +17,14 @@ import (
 type Cell struct {
 	ID     string // a digest of everything that its numbers depend on
 	Labels []string
+	Model  string // its name
 	Plan   *run.Plan
 	Data   stream.Spec
 	Table  *Table // of its data file, or nil
 
-	// Cells with the same Problem have the same true mean cost; with the same
-	// Objective, the same true_value; and with the same Scoring, the same post_value.
+	// Cells with the same Problem have the same true mean cost, and with the
+	// same Objective the same true_value. With the same Scoring, their
+	// post-replications take θ from the same place.
 	Problem, Objective, Scoring string
 
 	doc      *node
@@ -37,20 +39,17 @@ func (s *Study) Cell(i int) (*Cell, error) {
 		return nil, err
 	}
 	p := c.Plan
+	c.Model = c.settings["model.name"]
 	c.ID = digest(append(slices.Clone(c.Labels), c.settings.digest(""))...)
 	c.Data.World = c.settings.digest("seed", "model.", "data.at")
 	p.BeliefName = c.settings.digest("model.", "belief.")
 	c.Problem = c.settings.digest("model.", "decision.goal")
-	c.Objective, c.Scoring = c.Problem, c.Problem
+	c.Objective = c.Problem
 	if p.RiskIsExact() {
 		c.Objective = digest(c.Problem, p.BeliefName, fmt.Sprint(p.Method.Objective))
 	}
-	switch {
-	case p.Problem.Model.Truth != nil:
-	case p.SharedData || c.Data.Inputs == nil:
-		c.Scoring = c.settings.digest("decision.goal", "belief.", "data.", "model.inputs")
-	default:
-		c.Scoring = c.ID
+	if p.Problem.Model.Truth == nil {
+		c.Scoring = c.settings.digest("belief.", "data.", "model.inputs")
 	}
 	return c, nil
 }

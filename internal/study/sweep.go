@@ -1,7 +1,6 @@
 package study
 
 import (
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -61,7 +60,7 @@ func (a *axis) read(n *node, path string) error {
 			return err
 		}
 		for _, v := range numbers {
-			a.values = append(a.values, n.beside(scalar, formatNumber(v)))
+			a.values = append(a.values, n.beside(scalar, text.Number(v)))
 		}
 	case n.form == scalar || len(n.items) == 0:
 		return n.mustBe(path, "a list of values, a map from labels to values, or {from, to, step}")
@@ -89,16 +88,9 @@ func label(n *node) string {
 		return label(n.items[0])
 	case text.IsNumber(n.text):
 		v, _ := strconv.ParseFloat(n.text, 64)
-		return formatNumber(v)
+		return text.Number(v)
 	}
 	return n.String()
-}
-
-func formatNumber(v float64) string {
-	if v == math.Floor(v) && math.Abs(v) < 1e17 {
-		return strconv.FormatFloat(v, 'f', -1, 64)
-	}
-	return strconv.FormatFloat(v, 'g', -1, 64)
 }
 
 // resolve returns the document of cell i, and its labels. The first key varies slowest.

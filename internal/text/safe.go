@@ -72,3 +72,14 @@ func Redact(addresses string) string {
 	}
 	return strings.Join(list, ",")
 }
+
+// Number writes v in the fewest digits that read back as v, and a whole number without an exponent.
+func Number(v float64) string { return string(AppendNumber(nil, v)) }
+
+// AppendNumber appends [Number] to dst.
+func AppendNumber(dst []byte, v float64) []byte {
+	if whole := int64(v); float64(whole) == v && whole > -1e17 && whole < 1e17 {
+		return strconv.AppendInt(dst, whole, 10)
+	}
+	return strconv.AppendFloat(dst, v, 'g', -1, 64)
+}

@@ -1,0 +1,123 @@
+package record
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// A Checkpoint is a block that is partly done. Its key holds its progress, so
+// a writer that has fallen behind never replaces a later one.
+type Checkpoint struct {
+	Claim   int // under which any failed runs failed
+	Work    int // of the runs that have ended
+	Layout  Layout
+	Records []run.Record
+	Active  []Active
+
+	keys []string // of the stored checkpoints that this one replaces
+}
+
+func (c *Checkpoint) failed() (n int) {
+	for i := range c.Records {
+		if c.Records[i].Error != "" {
+			n++
+		}
+	}
+	return n
+}
+
+// Active is a run under way.
+type Active struct {
+	Run     run.Saved
+	Seconds float64 // that it has computed for
+	Split   bool    // its pending request was handed to batches
+}
+
+// A mark is what a checkpoint's key says.
+type mark struct{ work, ok, failed, thousandths int }
+
+func parseMark(key string) (block string, m mark, ok bool) {
+	block, rest, _ := strings.Cut(strings.TrimPrefix(key, checkpoints), ".")
+	n, _ := fmt.Sscanf(rest, "%d.%d.%d.%d", &m.work, &m.ok, &m.failed, &m.thousandths)
+	return block, m, n == 4
+}
+
+// Checkpoint returns a block's latest checkpoint, or nil. If that is damaged
+// it returns the error, and with repair also deletes it.
+func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoint, error) {
+	for {
+		objects, err := s.list(ctx, checkpoints+s.BlockName(b)+".")
+		if err != nil || len(objects) == 0 {
+			return nil, err
+		}
+		c, latest := &Checkpoint{}, objects[len(objects)-1].Key
+		switch err := s.getSealed(ctx, latest, c); {
+		case errors.Is(err, fs.ErrNotExist): // it was replaced meanwhile
+			continue
+		case errors.Is(err, ErrDamaged) && repair:
+			return nil, errors.Join(err, s.Remove(ctx, latest))
+		case err != nil:
+			return nil, err
+		}
+		for _, o := range objects {
+			c.keys = append(c.keys, o.Key)
+		}
+		return c, nil
+	}
+}
+
+// SaveCheckpoint stores c in place of those before it. Work counts the active
+// runs' progress, and share is how many whole runs that is worth.
+func (s *Study) SaveCheckpoint(ctx context.Context, b Block, c *Checkpoint, work int, share float64) error {
+	failed := c.failed()
+	key := fmt.Sprintf("%s%s.%019d.%d.%d.%d", checkpoints, s.BlockName(b), c.Work+work, len(c.Records)-failed, failed, int(1000*share))
+	if err := s.putSealed(ctx, key, c); err != nil {
+		return err
+	}
+	older := slices.DeleteFunc(c.keys, func(k string) bool { return k == key })
+	c.keys = []string{key}
+	return s.Remove(ctx, older...)
+}
+
+// A Piece is rows of a request that a batch has computed.
+type Piece struct {
+	Key      string
+	From, To int
+}
+
+func (s *Study) piecePrefix(b Block, replication, step int) string {
+	return fmt.Sprintf("%s%s.%d.%d.", batches, s.BlockName(b), replication, step)
+}
+
+// Pieces lists, by their first row, the stored pieces of a run's request at a step.
+func (s *Study) Pieces(ctx context.Context, b Block, replication, step int) (pieces []Piece, _ error) {
+	prefix := s.piecePrefix(b, replication, step)
+	objects, err := s.list(ctx, prefix)
+	for _, o := range objects {
+		p := Piece{Key: o.Key}
+		if n, _ := fmt.Sscanf(strings.TrimPrefix(o.Key, prefix), "%d.%d", &p.From, &p.To); n == 2 {
+			pieces = append(pieces, p)
+		}
+	}
+	return pieces, err
+}
+
+// SavePiece stores rows of a run's request.
+func (s *Study) SavePiece(ctx context.Context, b Block, replication, step int, p Piece, rows []float64) error {
+	return s.putSealed(ctx, fmt.Sprintf("%s%09d.%09d", s.piecePrefix(b, replication, step), p.From, p.To), rows)
+}
+
+// ReadPiece returns the rows of a piece.
+func (s *Study) ReadPiece(ctx context.Context, p Piece) (rows []float64, err error) {
+	err = s.getSealed(ctx, p.Key, &rows)
+	return rows, err
+}
+
+// Tidy removes the checkpoints and pieces that a slow writer left behind a finished study.
+func (s *Study) Tidy(ctx context.Context) error { return s.Remove(ctx, checkpoints, batches) }

@@ -1,0 +1,154 @@
+package record
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// A Draft is a checked study that has not been stored yet.
+type Draft struct {
+	Manifest
+	study   *study.Study
+	seconds []float64 // estimated, of one run of each cell; 0 if unknown
+}
+
+// NewDraft builds every cell of a study, and shows each to visit.
+func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*Draft, error) {
+	d := &Draft{study: s, Manifest: Manifest{
+		Format: Format, Name: s.Name, Description: s.Description, Version: version, Created: time.Now().UTC(), Document: s.Document(),
+		Replications: s.Replications, Execution: s.Execution, Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys,
+	}}
+	var first *study.Cell
+	final, trace := map[string]int{}, map[string]int{}
+	var problems, objectives, scorings, signs bool // whether cells differ in them
+	for i := range s.Cells {
+		c, err := s.Cell(i)
+		if err == nil {
+			err = d.addLive(c, i == 0)
+		}
+		if err == nil {
+			err = visit(c)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if i == 0 {
+			first = c
+		}
+		problems, objectives = problems || c.Problem != first.Problem, objectives || c.Objective != first.Objective
+		scorings, signs = scorings || c.Scoring != first.Scoring, signs || c.Plan.Problem.Region.Sign != first.Plan.Problem.Region.Sign
+		own, ownTrace := c.Plan.Columns()
+		for _, name := range own {
+			final[name]++
+		}
+		for _, name := range ownTrace {
+			trace[name]++
+		}
+		model, seconds := &c.Plan.Problem.Model, 0.0
+		if model.Seconds > 0 {
+			seconds = c.Plan.Seconds(model.Seconds)
+		}
+		d.Cells, d.seconds = append(d.Cells, Cell{c.ID, c.Labels}), append(d.seconds, seconds)
+		d.Models[c.Model], d.Stream = model.Version, d.Stream || c.Data.Simulated()
+	}
+	d.Final, d.Trace = slices.Collect(maps.Keys(final)), slices.Collect(maps.Keys(trace))
+	run.SortColumns(d.Final)
+	run.SortColumns(d.Trace)
+	switch d.Maximise = first.Plan.Problem.Region.Sign < 0; {
+	case signs:
+	case final["true_value"] == s.Cells && !objectives:
+		d.Yardstick = "true_value"
+	case final["gap"] == s.Cells && problems:
+		d.Yardstick = "gap"
+	case final["post_value"] == s.Cells && !scorings:
+		d.Yardstick = "post_value"
+	}
+	return d, nil
+}
+
+// addLive checks that all cells read the same live data, or none.
+func (d *Draft) addLive(c *study.Cell, first bool) error {
+	var live *Live
+	if c.Data.Subject != "" {
+		live = &Live{Subject: c.Data.Subject, Stages: c.Data.Stages}
+		for _, column := range c.Data.Columns {
+			live.Columns = append(live.Columns, column.Name)
+		}
+	}
+	if first {
+		d.Live = live
+	}
+	if fmt.Sprint(live) != fmt.Sprint(d.Live) {
+		return c.Errorf("data.subject", "must be the same in every cell, and so must its stages and columns")
+	}
+	return nil
+}
+
+// Estimate returns a rough processor time for the study, or 0 if a model's cost is unknown.
+func (d *Draft) Estimate() (total time.Duration) {
+	sum := 0.0
+	for _, seconds := range d.seconds {
+		if sum += seconds * float64(d.Replications); seconds == 0 {
+			return 0
+		}
+	}
+	return time.Duration(min(sum, 9e9) * float64(time.Second))
+}
+
+const (
+	blockSeconds = 0.5
+	blockRuns    = 1024
+	manyBlocks   = 200_000
+)
+
+// Over returns the manifest of the draft as a growth of the stored study, which
+// may be nil. It keeps that study's blocks, and reports whether it adds any.
+func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown bool, _ error) {
+	m := d.Manifest
+	m.Cells, m.Spans = slices.Clone(d.Cells), nil
+	had := make([]int, len(m.Cells))
+	if stored != nil {
+		indices, err := d.match(stored, catalog)
+		if err != nil {
+			return nil, false, err
+		}
+		for old, i := range indices {
+			m.Cells[i].ID, had[i] = stored.Cells[old].ID, stored.Replications
+		}
+		m.Version, m.Created, m.Spans = stored.Version, stored.Created, slices.Clone(stored.Spans)
+	}
+	var seconds, blocks float64
+	for i, c := range m.Cells {
+		size := m.Runs() / blockRuns // with no estimate, keep blocks small while they are few
+		if d.seconds[i] > 0 {
+			size = int(min(blockSeconds/d.seconds[i], blockRuns))
+		}
+		size = min(max(size, 1+m.Runs()/manyBlocks), blockRuns, m.Replications)
+		if had[i] < m.Replications {
+			m.Spans, grown = append(m.Spans, Span{c.ID, had[i] + 1, m.Replications, size}), true
+		}
+		seconds, blocks = seconds+d.seconds[i]*float64(m.Replications), blocks+float64((m.Replications+size-1)/size)
+	}
+	if m.Seconds = 0; d.Estimate() > 0 {
+		m.Seconds = seconds / blocks
+	}
+	return &m, grown, nil
+}
+
+func (d *Draft) match(stored *Study, catalog *study.Catalog) ([]int, error) {
+	for name, version := range stored.Models {
+		if now, used := d.Models[name]; used && now != version {
+			return nil, &study.Changed{Name: d.Name, Differences: []string{fmt.Sprintf("model %s: was version %q, now %q", name, version, now)}}
+		}
+	}
+	old, err := study.Restore(stored.Document, stored.Tables, catalog)
+	if err != nil {
+		return nil, err
+	}
+	return d.study.Match(old)
+}

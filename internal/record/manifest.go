@@ -1,0 +1,229 @@
+// Package record is a study's layout in a store. The store is the whole
+// record: status, results and resuming need nothing else.
+package record
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/storage"
+)
+
+// Format is the version of the layout that this program writes, and the newest that it reads.
+const Format = 1
+
+// Errors that callers tell apart.
+var (
+	ErrNoStudy = errors.New("no study")
+	ErrNewer   = errors.New("was written by a newer version of simsweep; upgrade to use it")
+	ErrDamaged = errors.New("is damaged")
+)
+
+// A Manifest describes a stored study. Reading results needs only this, not the study's model.
+type Manifest struct {
+	Format       int             `json:"format"`
+	Name         string          `json:"name"`
+	Description  string          `json:"description,omitempty"`
+	Version      string          `json:"version"` // of the program that first submitted it
+	Created      time.Time       `json:"created"`
+	Document     json.RawMessage `json:"study"`
+	Replications int             `json:"replications"`
+	Execution    study.Execution `json:"execution"`
+
+	Models map[string]string       `json:"models"` // their versions
+	Tables map[string]*study.Table `json:"data,omitempty"`
+	Live   *Live                   `json:"live,omitempty"`
+	Stream bool                    `json:"simulated_data"`
+
+	Keys      []string `json:"swept"`
+	Final     []string `json:"final_columns"` // the numeric ones
+	Trace     []string `json:"trace_columns"`
+	Yardstick string   `json:"yardstick,omitempty"` // the column by which cells can be ranked
+	Maximise  bool     `json:"maximise,omitempty"`
+	Cells     []Cell   `json:"cells"`
+	Spans     []Span   `json:"spans"`
+	Seconds   float64  `json:"block_seconds"` // estimated, of a typical block; 0 if unknown
+}
+
+// Live describes a study's live data.
+type Live struct {
+	Subject string   `json:"subject"`
+	Stages  int      `json:"stages"` // 0 for no end
+	Columns []string `json:"columns"`
+}
+
+// A Cell is one combination of swept values. Its ID survives the study's growth; its number may not.
+type Cell struct {
+	ID     string   `json:"id"`
+	Labels []string `json:"labels"`
+}
+
+// Runs returns the number of runs in the study.
+func (m *Manifest) Runs() int { return len(m.Cells) * m.Replications }
+
+// A Study is a stored study, as it was when it was opened.
+type Study struct {
+	Manifest
+	Folder
+	Digest string // of the manifest
+	Blocks []Block
+
+	stored map[Table]func() []Field // the columns of its files
+}
+
+// A Folder is the place of one study in a store.
+type Folder struct {
+	store  storage.Store
+	prefix string
+}
+
+// At returns the place of the named study, which need not exist.
+func At(store storage.Store, name string) (Folder, error) {
+	if !study.ValidName(name) {
+		return Folder{}, fmt.Errorf("%w is called %q: a name has only letters, digits, - and _", ErrNoStudy, name)
+	}
+	return Folder{store, name + "/"}, nil
+}
+
+// Location returns where the study is kept.
+func (f Folder) Location() string {
+	return strings.TrimSuffix(f.store.String(), "/") + "/" + strings.TrimSuffix(f.prefix, "/")
+}
+
+const manifestKey = "study.json"
+
+func (f Folder) get(ctx context.Context, key string) ([]byte, error) {
+	return f.store.Get(ctx, f.prefix+key)
+}
+
+func (f Folder) put(ctx context.Context, key string, data []byte) error {
+	return f.store.Put(ctx, f.prefix+key, data)
+}
+
+// Remove deletes objects of the study.
+func (f Folder) Remove(ctx context.Context, keys ...string) error {
+	for _, key := range keys {
+		if err := f.store.Delete(ctx, f.prefix+key); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f Folder) list(ctx context.Context, prefix string) ([]storage.Object, error) {
+	objects, err := f.store.List(ctx, f.prefix+prefix)
+	for i := range objects {
+		objects[i].Key = strings.TrimPrefix(objects[i].Key, f.prefix)
+	}
+	return objects, err
+}
+
+// blame returns an error about one object.
+func (f Folder) blame(key string, err error) error {
+	return fmt.Errorf("%s/%s %w", f.Location(), key, err)
+}
+
+// Names lists the studies in a store, and any other folders.
+func Names(ctx context.Context, store storage.Store) (names []string, _ error) {
+	objects, err := store.List(ctx, "")
+	for _, o := range objects {
+		if name, folder := strings.CutSuffix(o.Key, "/"); folder && study.ValidName(name) {
+			names = append(names, name)
+		}
+	}
+	return names, err
+}
+
+// Open reads the named study.
+func Open(ctx context.Context, store storage.Store, name string) (*Study, error) {
+	f, err := At(store, name)
+	if err != nil {
+		return nil, err
+	}
+	data, err := f.get(ctx, manifestKey)
+	if errors.Is(err, fs.ErrNotExist) {
+		advice := "check --store"
+		if names, _ := Names(ctx, store); len(names) > 0 && len(names) < 20 {
+			advice = key.Suggest(name, names)
+		}
+		return nil, fmt.Errorf("%w is called %s in %s; %s", ErrNoStudy, name, store, advice)
+	} else if err != nil {
+		return nil, err
+	}
+	return f.parse(data)
+}
+
+func (f Folder) parse(data []byte) (*Study, error) {
+	s := &Study{Folder: f, Digest: fmt.Sprintf("%.8x", sha256.Sum256(data))}
+	err := json.Unmarshal(data, &s.Manifest) // which reads the format whatever else it trips on
+	if s.Format > Format {
+		return nil, f.blame(manifestKey, ErrNewer)
+	}
+	if err == nil {
+		s.Name = strings.TrimSuffix(f.prefix, "/") // a study may be renamed by moving its folder
+		s.Blocks, err = s.blocks()
+	}
+	if err != nil {
+		return nil, f.blame(manifestKey, fmt.Errorf("%w (%w); restore it from a copy, or delete the study", ErrDamaged, err))
+	}
+	s.stored = map[Table]func() []Field{}
+	for _, t := range []Table{Final, Trace} {
+		s.stored[t] = sync.OnceValue(func() []Field { return s.storedFields(t) })
+	}
+	return s, nil
+}
+
+// Save stores a study's data files and then its manifest.
+func (f Folder) Save(ctx context.Context, m *Manifest) (*Study, error) {
+	for _, t := range m.Tables {
+		if err := f.saveTable(ctx, t); err != nil {
+			return nil, err
+		}
+	}
+	data, err := json.MarshalIndent(m, "", " ")
+	if err == nil {
+		err = f.put(ctx, manifestKey, data)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return f.parse(data)
+}
+
+// Delete removes a study. The manifest goes last, so that an interrupted deletion can be repeated.
+func (f Folder) Delete(ctx context.Context) error {
+	if _, err := f.get(ctx, manifestKey); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w is at %s", ErrNoStudy, f.Location())
+	} else if err != nil {
+		return err
+	}
+	if err := f.Remove(ctx, claims, checkpoints, batches, failures, finals, traces, liveData, tables, numericsKey, manifestKey); err != nil {
+		return err
+	}
+	if left, err := f.list(ctx, ""); err != nil || len(left) > 0 { // what a user put there stays
+		return err
+	}
+	return f.Remove(ctx, "")
+}
+
+// The folders of a study.
+const (
+	claims      = "claims/"
+	checkpoints = "checkpoints/"
+	batches     = "batches/"
+	failures    = "failures/"
+	finals      = "final/"
+	traces      = "trace/"
+	liveData    = "live/"
+	tables      = "data/"
+	numericsKey = "numerics"
+)

@@ -1,0 +1,243 @@
+package record
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/parquet-go/parquet-go"
+
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A Field is a column of a table as it is written out.
+type Field struct {
+	Name   string
+	Whole  bool
+	Number func(rows *Rows, i int) float64 // NaN for none; nil in a column of text
+	Text   func(rows *Rows, i int) string  // "" for none
+}
+
+// LabelFields returns the cell's number and the swept keys. A key whose labels are all numbers is numeric.
+func (m *Manifest) LabelFields() []Field {
+	fields := []Field{{Name: "cell", Whole: true, Number: func(r *Rows, _ int) float64 { return float64(r.Cell + 1) }}}
+	for k, name := range m.Keys {
+		f := Field{Name: name, Text: func(r *Rows, _ int) string { return m.Cells[r.Cell].Labels[k] }}
+		numbers := make([]float64, 0, len(m.Cells))
+		for _, c := range m.Cells {
+			if v, _ := strconv.ParseFloat(c.Labels[k], 64); text.IsNumber(c.Labels[k]) && text.Number(v) == c.Labels[k] {
+				numbers = append(numbers, v)
+			}
+		}
+		if len(numbers) == len(m.Cells) {
+			f = Field{Name: name, Number: func(r *Rows, _ int) float64 { return numbers[r.Cell] }}
+		}
+		fields = append(fields, f)
+	}
+	return fields
+}
+
+// Fields returns the columns of a table.
+func (m *Manifest) Fields(t Table) []Field {
+	fields := append(m.LabelFields(), Field{Name: "replication", Whole: true, Number: func(r *Rows, i int) float64 { return float64(r.Replication[i]) }})
+	if t == Final {
+		status := func(r *Rows, i int) string {
+			if r.Error[i] != "" {
+				return "failed"
+			}
+			return "ok"
+		}
+		fields = append(fields, Field{Name: "status", Text: status}, Field{Name: "error", Text: func(r *Rows, i int) string { return r.Error[i] }})
+	}
+	for c, name := range m.Columns(t) {
+		fields = append(fields, Field{Name: name, Whole: run.Whole(name), Number: func(r *Rows, i int) float64 { return r.Numbers[c][i] }})
+	}
+	if t == Final {
+		fields = append(fields, Field{Name: "warning", Text: func(r *Rows, i int) string { return r.Warning[i] }})
+	}
+	return fields
+}
+
+// ordered is a Parquet group whose columns keep their order.
+type ordered struct {
+	parquet.Group
+	fields []parquet.Field
+}
+
+func (o ordered) Fields() []parquet.Field { return o.fields }
+
+// A ParquetWriter writes rows as a Parquet file.
+type ParquetWriter struct {
+	w        *parquet.Writer
+	fields   []Field
+	values   []parquet.Value
+	buffered int
+}
+
+// NewParquetWriter starts a file with the given columns.
+func NewParquetWriter(to io.Writer, fields []Field) *ParquetWriter {
+	root := ordered{Group: parquet.Group{}}
+	for _, f := range fields {
+		node := parquet.Leaf(parquet.DoubleType)
+		if f.Number == nil {
+			node = parquet.Encoded(parquet.String(), &parquet.RLEDictionary)
+		} else if f.Whole {
+			node = parquet.Int(64)
+		}
+		root.Group[f.Name] = parquet.Optional(node)
+		root.fields = append(root.fields, parquet.Group{f.Name: root.Group[f.Name]}.Fields()...)
+	}
+	return &ParquetWriter{fields: fields, w: parquet.NewWriter(to, parquet.NewSchema("simsweep", root),
+		parquet.Compression(&parquet.Snappy), parquet.CreatedBy("simsweep", strconv.Itoa(Format), "format"),
+		parquet.PageBufferSize(128<<10))}
+}
+
+// Write adds rows.
+func (p *ParquetWriter) Write(rows *Rows) error {
+	for c, column := range p.w.ColumnWriters() {
+		f := &p.fields[c]
+		p.values = slices.Grow(p.values[:0], rows.Len())[:rows.Len()]
+		for i := range p.values {
+			p.values[i] = parquet.Value{}.Level(0, 0, c)
+			if f.Number == nil {
+				if s := f.Text(rows, i); s != "" {
+					p.values[i] = parquet.ByteArrayValue([]byte(s)).Level(0, 1, c)
+				}
+			} else if v := f.Number(rows, i); f.Whole && !math.IsNaN(v) {
+				p.values[i] = parquet.Int64Value(int64(v)).Level(0, 1, c)
+			} else if !math.IsNaN(v) {
+				p.values[i] = parquet.DoubleValue(v).Level(0, 1, c)
+			}
+		}
+		if _, err := column.WriteRowValues(p.values); err != nil {
+			return err
+		}
+	}
+	if p.buffered += rows.Len() * len(p.fields); p.buffered > 4<<20 {
+		p.buffered = 0
+		return p.w.Flush()
+	}
+	return nil
+}
+
+// Close ends the file.
+func (p *ParquetWriter) Close() error { return p.w.Close() }
+
+// A stored file's footer has a stamp: the format, and the CRC-32C of the whole
+// file with that number's own digits as zeros.
+const (
+	stampKey   = "simsweep"
+	stampStart = "simsweep-format-"
+	stampForm  = stampStart + "%04d-crc32c-%08x"
+	stampSize  = len(stampStart) + 4 + len("-crc32c-") + 8
+	failedKey  = "simsweep.claim"
+)
+
+// stamp finds a file's stamp, and returns it with the checksum that it should hold.
+func stamp(data []byte) (found []byte, sum uint32) {
+	at := bytes.LastIndex(data, []byte(stampStart))
+	if at < 0 || at+stampSize > len(data) {
+		return nil, 0
+	}
+	end := at + stampSize
+	for _, part := range [][]byte{data[:end-8], []byte("00000000"), data[end:]} {
+		sum = crc32.Update(sum, castagnoli, part)
+	}
+	return data[at:end], sum
+}
+
+// encode returns a block's file. It names the cell by its ID, since its number may change.
+// Claim is that under which runs failed, or 0.
+func (s *Study) encode(t Table, rows *Rows, claim int) ([]byte, error) {
+	var b bytes.Buffer
+	w := NewParquetWriter(&b, s.stored[t]())
+	w.w.SetKeyValueMetadata(stampKey, fmt.Sprintf(stampForm, Format, 0))
+	if claim > 0 {
+		w.w.SetKeyValueMetadata(failedKey, strconv.Itoa(claim))
+	}
+	if err := errors.Join(w.Write(rows), w.Close()); err != nil {
+		return nil, err
+	}
+	found, sum := stamp(b.Bytes())
+	copy(found, fmt.Sprintf(stampForm, Format, sum))
+	return b.Bytes(), nil
+}
+
+func (m *Manifest) storedFields(t Table) []Field {
+	fields := m.Fields(t)
+	fields[0] = Field{Name: "cell_id", Text: func(r *Rows, _ int) string { return m.Cells[r.Cell].ID }}
+	return fields
+}
+
+func verify(data []byte) error {
+	found, sum := stamp(data)
+	var format int
+	if _, err := fmt.Sscanf(string(found), stampStart+"%04d", &format); err != nil || string(found) != fmt.Sprintf(stampForm, format, sum) {
+		return ErrDamaged
+	} else if format > Format {
+		return ErrNewer
+	}
+	return nil
+}
+
+// decode reads a verified file, and returns the claim under which any of its runs failed.
+func (m *Manifest) decode(t Table, cell int, data []byte) (_ *Rows, claim int, _ error) {
+	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	if err != nil {
+		return nil, 0, err
+	}
+	n, buffer := int(file.NumRows()), make([]parquet.Value, 256)
+	rows := &Rows{Cell: cell, Replication: make([]int, n)}
+	read := func(name string, set func(i int, v parquet.Value)) {
+		if leaf, ok := file.Schema().Lookup(name); ok && err == nil {
+			err = readColumn(file, leaf.ColumnIndex, buffer, set)
+		}
+	}
+	read("replication", func(i int, v parquet.Value) { rows.Replication[i] = int(v.Int64()) })
+	if t == Final {
+		rows.Error, rows.Warning = make([]string, n), make([]string, n)
+		read("error", func(i int, v parquet.Value) { rows.Error[i] = string(v.ByteArray()) })
+		read("warning", func(i int, v parquet.Value) { rows.Warning[i] = string(v.ByteArray()) })
+	}
+	for _, name := range m.Columns(t) {
+		column := nothing(n)
+		read(name, func(i int, v parquet.Value) {
+			if column[i] = v.Double(); v.Kind() == parquet.Int64 {
+				column[i] = float64(v.Int64())
+			}
+		})
+		rows.Numbers = append(rows.Numbers, column)
+	}
+	if value, ok := file.Lookup(failedKey); ok {
+		claim, _ = strconv.Atoi(value)
+	}
+	return rows, claim, err
+}
+
+// readColumn calls set with each value that is not null.
+func readColumn(file *parquet.File, column int, buffer []parquet.Value, set func(i int, v parquet.Value)) error {
+	row := 0
+	for _, group := range file.RowGroups() {
+		values := parquet.NewColumnChunkValueReader(group.ColumnChunks()[column])
+		var err error
+		for n := 0; err == nil; {
+			n, err = values.ReadValues(buffer)
+			for _, v := range buffer[:n] {
+				if !v.IsNull() {
+					set(row, v)
+				}
+				row++
+			}
+		}
+		if _ = values.Close(); !errors.Is(err, io.EOF) {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,172 @@
+package record
+
+import (
+	"context"
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/stream"
+)
+
+// An entry is what listings say of a block that has been started.
+type entry struct {
+	done, suspect bool // suspect: some of its runs have failed at some time
+	modified      time.Time
+	mark
+}
+
+func (s *Study) listing(ctx context.Context) (map[string]*entry, error) {
+	entries := map[string]*entry{}
+	// In this order, a block that finishes meanwhile is seen one way or the other.
+	for _, folder := range []string{checkpoints, finals, failures} {
+		objects, err := s.list(ctx, folder)
+		if err != nil {
+			return nil, err
+		}
+		for _, o := range objects {
+			switch name := strings.TrimPrefix(o.Key, folder); folder {
+			case checkpoints:
+				if block, m, ok := parseMark(o.Key); ok {
+					entries[block] = &entry{mark: m}
+				}
+			case finals:
+				entries[strings.TrimSuffix(name, ".parquet")] = &entry{done: true, modified: o.Modified}
+			default:
+				if e := entries[name]; e != nil {
+					e.suspect = true
+				}
+			}
+		}
+	}
+	return entries, nil
+}
+
+// Progress is how far a study has come.
+type Progress struct {
+	Runs, OK, Failed int
+	Share            float64 // of the work, with runs under way
+	Complete         bool    // every block has its results
+	Causes           []Cause // the commonest first
+	Live             *stream.Cursor
+
+	// Of the failures under one claim:
+	FreshFailed, FreshCells int
+}
+
+// A Cause is one way in which runs failed.
+type Cause struct {
+	Runs        int    `json:"runs"`
+	Cell        int    `json:"cell"` // of the first such run, from 1
+	Replication int    `json:"replication"`
+	Error       string `json:"error"`
+}
+
+// A Tracker follows a study's progress, and reads a failed block only once.
+type Tracker struct {
+	*Study
+	failed map[Block]*failedBlock
+}
+
+type failedBlock struct {
+	modified, read time.Time
+	claim          int
+	causes         []Cause
+}
+
+// Track returns a tracker of the study.
+func (s *Study) Track() *Tracker { return &Tracker{s, map[Block]*failedBlock{}} }
+
+var digits = regexp.MustCompile(`[-+]?\d[\d.e+-]*`)
+
+// merge counts c with the cause that differs from it only in numbers, of which it keeps a few.
+func merge(causes []Cause, c Cause) []Cause {
+	kind := digits.ReplaceAllString(c.Error, "")
+	if i := slices.IndexFunc(causes, func(o Cause) bool { return digits.ReplaceAllString(o.Error, "") == kind }); i >= 0 {
+		causes[i].Runs += c.Runs
+		return causes
+	} else if len(causes) == 8 {
+		causes[7].Runs += c.Runs
+		causes[7].Error = "other causes"
+		return causes
+	}
+	return append(causes, c)
+}
+
+func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock, error) {
+	// A listing's time may be no finer than a second.
+	if f := t.failed[b]; f != nil && f.modified.Equal(e.modified) && f.read.Sub(f.modified) > time.Second {
+		return f, nil
+	}
+	f := &failedBlock{modified: e.modified, read: time.Now()}
+	rows, claim, err := t.Read(ctx, Final, b)
+	if rows == nil {
+		if errors.Is(err, ErrDamaged) {
+			err = nil // whoever reads the results is told
+		}
+		return f, err
+	}
+	for i, text := range rows.Error {
+		if text != "" {
+			f.causes = merge(f.causes, Cause{1, b.Cell + 1, rows.Replication[i], text})
+		}
+	}
+	f.claim, t.failed[b] = claim, f
+	return f, nil
+}
+
+// Progress returns the study's progress, in which failures under the given claim count as fresh.
+func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error) {
+	listing, err := t.listing(ctx)
+	if err != nil {
+		return p, err
+	}
+	p.Runs, p.Complete = t.Runs(), true
+	cells := map[int]bool{}
+	for _, b := range t.Blocks {
+		e := listing[t.BlockName(b)]
+		if p.Complete = p.Complete && e != nil && e.done; e == nil {
+			continue
+		}
+		if !e.done {
+			p.OK, p.Failed, p.Share = p.OK+e.ok, p.Failed+e.failed, p.Share+float64(e.thousandths)/1000
+			continue
+		}
+		if p.OK += b.Runs(); !e.suspect {
+			continue
+		}
+		f, err := t.failures(ctx, b, e)
+		if err != nil {
+			return p, err
+		}
+		for _, c := range f.causes {
+			p.OK, p.Failed, p.Causes = p.OK-c.Runs, p.Failed+c.Runs, merge(p.Causes, c)
+			if f.claim == claim {
+				p.FreshFailed, cells[b.Cell] = p.FreshFailed+c.Runs, true
+			}
+		}
+	}
+	slices.SortStableFunc(p.Causes, func(a, b Cause) int { return b.Runs - a.Runs })
+	p.Share, p.FreshCells = (p.Share+float64(p.OK+p.Failed))/float64(p.Runs), len(cells)
+	if t.Live != nil {
+		p.Live, err = t.cursor(ctx)
+	}
+	return p, err
+}
+
+// Troubled reports whether any run has ever failed. It is cheaper than Progress.
+func (s *Study) Troubled(ctx context.Context) (bool, error) {
+	objects, err := s.list(ctx, failures)
+	return len(objects) > 0, err
+}
+
+func (s *Study) cursor(ctx context.Context) (*stream.Cursor, error) {
+	var last stream.Segment
+	objects, err := s.list(ctx, liveData)
+	if len(objects) > 0 {
+		err = s.getSealed(ctx, objects[len(objects)-1].Key, &last)
+	}
+	return &last.Cursor, err
+}

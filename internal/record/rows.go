@@ -1,0 +1,97 @@
+package record
+
+import (
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// A Table is one of the two tables that runs write.
+type Table string
+
+// The tables.
+const (
+	Final Table = "final"
+	Trace Table = "trace"
+)
+
+// Columns returns the names of a table's numeric columns.
+func (m *Manifest) Columns(t Table) []string {
+	if t == Final {
+		return m.Final
+	}
+	return m.Trace
+}
+
+// Rows are part of a table, all of one cell and in the order of their replications.
+type Rows struct {
+	Cell           int // from 0
+	Replication    []int
+	Error, Warning []string    // in the final table
+	Numbers        [][]float64 // for each of the table's columns; NaN where there is none
+}
+
+// Len returns the number of rows.
+func (r *Rows) Len() int { return len(r.Replication) }
+
+func nothing(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
+
+// rows lays out records, whose own columns are given, as rows of a table.
+func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *Rows {
+	rows := &Rows{Cell: cell}
+	for _, r := range records {
+		if t == Final {
+			rows.Replication, rows.Error, rows.Warning = append(rows.Replication, r.Replication), append(rows.Error, r.Error), append(rows.Warning, r.Warning)
+			continue
+		}
+		for range len(r.Trace) / len(own) {
+			rows.Replication = append(rows.Replication, r.Replication)
+		}
+	}
+	for _, name := range m.Columns(t) {
+		column, at, row := nothing(rows.Len()), slices.Index(own, name), 0
+		for i := 0; i < len(records) && at >= 0; i++ {
+			if r := &records[i]; t == Final && r.Error == "" {
+				column[i] = r.Final[at]
+			}
+			for j := at; t == Trace && j < len(records[i].Trace); j += len(own) {
+				column[row] = records[i].Trace[j]
+				row++
+			}
+		}
+		rows.Numbers = append(rows.Numbers, column)
+	}
+	return rows
+}
+
+// records is the inverse of rows, for the runs that did not fail.
+func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Record) {
+	pick := func(dst []float64, t Table, own []string, rows *Rows, i int) []float64 {
+		for _, name := range own {
+			dst = append(dst, rows.Numbers[slices.Index(m.Columns(t), name)][i])
+		}
+		return dst
+	}
+	next := 0
+	for i, replication := range final.Replication {
+		r := run.Record{Replication: replication, Warning: final.Warning[i], Final: pick(nil, Final, layout.Final, final, i)}
+		for ; next < trace.Len() && trace.Replication[next] == replication; next++ {
+			r.Trace = pick(r.Trace, Trace, layout.Trace, trace, next)
+		}
+		if final.Error[i] == "" {
+			records = append(records, r)
+		}
+	}
+	return records
+}
+
+// A Layout names the numbers in one cell's records.
+type Layout struct{ Final, Trace []string }
+
+func (l Layout) columns(t Table) []string {
+	if t == Final {
+		return l.Final
+	}
+	return l.Trace
+}

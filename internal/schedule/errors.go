@@ -1,0 +1,11 @@
+package schedule
+
+import "errors"
+
+// Any other error of an activity will pass, and the activity is tried again.
+var (
+	// ErrUnfit is the error of a process that must leave a study to others.
+	ErrUnfit = errors.New("this process cannot run the study")
+	// ErrHopeless is the error that no attempt under this claim can get past.
+	ErrHopeless = errors.New("the study cannot go on")
+)

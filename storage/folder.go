@@ -1,0 +1,130 @@
+package storage
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// A folder is a store on a file system. Files whose names start with a dot are writes under way.
+type folder string
+
+func (f folder) String() string { return string(f) }
+
+func (f folder) path(key string) string { return filepath.Join(string(f), filepath.FromSlash(key)) }
+
+// explain marks every failure as a refusal: unlike a server, a file system does not come back by itself.
+func (f folder) explain(verb, key string, err error) error {
+	if err == nil || errors.Is(err, ErrRefused) {
+		return err
+	}
+	if inner := errors.Unwrap(err); inner != nil {
+		err = inner
+	}
+	if verb == "read" && errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%s: %w", f.path(key), err)
+	}
+	return fmt.Errorf("the store %w to %s %s: %s", ErrRefused, verb, f.path(key), err.Error())
+}
+
+func (f folder) Get(_ context.Context, key string) (data []byte, err error) {
+	if err = checkKey(key); err == nil {
+		data, err = os.ReadFile(f.path(key))
+	}
+	return data, f.explain("read", key, err)
+}
+
+func (f folder) Put(_ context.Context, key string, data []byte) error {
+	return f.explain("write", key, f.write(key, data, os.Rename))
+}
+
+func (f folder) Create(_ context.Context, key string, data []byte) error {
+	return f.explain("write", key, f.write(key, data, func(from, to string) error {
+		err := os.Link(from, to)
+		if err == nil || errors.Is(err, fs.ErrExist) {
+			return err
+		}
+		// Some file systems have no hard links.
+		if _, err := os.Lstat(to); err == nil {
+			return fs.ErrExist
+		}
+		return os.Rename(from, to)
+	}))
+}
+
+// write makes a complete file beside the key's, and has publish put it in place.
+func (f folder) write(key string, data []byte, publish func(from, to string) error) error {
+	if err := checkKey(key); err != nil {
+		return err
+	}
+	dir := filepath.Dir(f.path(key))
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	file, err := os.Create(filepath.Join(dir, "."+rand.Text()))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(file.Name()) }()
+	if _, err = file.Write(data); err == nil {
+		err = file.Sync()
+	}
+	if closing := file.Close(); err == nil {
+		err = closing
+	}
+	if err == nil {
+		err = publish(file.Name(), f.path(key))
+	}
+	if d, opening := os.Open(dir); opening == nil {
+		_, _ = d.Sync(), d.Close() // not every system can sync a folder
+	}
+	return err
+}
+
+func (f folder) Delete(_ context.Context, key string) error {
+	err := checkKey(key)
+	switch {
+	case err != nil:
+	case strings.HasSuffix(key, "/"):
+		err = os.RemoveAll(f.path(key))
+	default:
+		if err = os.Remove(f.path(key)); errors.Is(err, fs.ErrNotExist) {
+			err = nil
+		}
+	}
+	return f.explain("delete", key, err)
+}
+
+func (f folder) List(_ context.Context, prefix string) (objects []Object, _ error) {
+	if err := checkKey(prefix); err != nil {
+		return nil, err
+	}
+	dir, start := path.Split(prefix)
+	entries, err := os.ReadDir(f.path(dir))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	for _, e := range entries {
+		if !strings.HasPrefix(e.Name(), start) || strings.HasPrefix(e.Name(), ".") {
+			continue
+		}
+		if e.IsDir() {
+			objects = append(objects, Object{Key: dir + e.Name() + "/"})
+		} else if info, err := e.Info(); err == nil { // or it has just been deleted
+			objects = append(objects, Object{dir + e.Name(), info.ModTime()})
+		}
+	}
+	return sorted(objects), f.explain("list", dir, err)
+}
+
+func sorted(objects []Object) []Object {
+	slices.SortFunc(objects, func(a, b Object) int { return strings.Compare(a.Key, b.Key) })
+	return objects
+}
