@@ -38,6 +38,7 @@ type Key struct {
 	Choices  []string
 	Vars     string
 	Keys     []Key
+	Inert    bool // it changes no result, so a stored study may be run again with another value
 }
 
 // A Range is an interval of numbers.

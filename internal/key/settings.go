@@ -95,6 +95,9 @@ func (s Settings) Vector(name string, n int) ([]float64, error) {
 // from its default, so that equal settings flatten alike however they were written.
 func (s Settings) Flatten(prefix string, dst map[string]string) {
 	for name, v := range s.Given {
+		if s.declared(name).Inert {
+			continue
+		}
 		switch v := v.(type) {
 		case []Settings:
 			for i, block := range v {

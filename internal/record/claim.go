@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/simsweep/simsweep/internal/schedule"
 )
 
 // A Claim is one attempt to run a study. The highest number owns the study.
@@ -153,4 +155,9 @@ func (f Folder) Obstruct(ctx context.Context, claim int, why string) error {
 // End records how a claim ended.
 func (f Folder) End(ctx context.Context, claim int, e End) error {
 	return f.putJSON(ctx, claimKey(claim)+endMark, e)
+}
+
+// Ref returns the name by which runners know a claim on the study.
+func (s *Study) Ref(c Claim) schedule.Ref {
+	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token}
 }

@@ -202,3 +202,23 @@ func settleStart(r *part.Region, given bool) error {
 	}
 	return nil
 }
+
+// LikelyTheta returns a θ to try the model at: its truth, the estimate from a file just loaded, or any valid one.
+func (c *Cell) LikelyTheta() []float64 {
+	m := &c.Plan.Problem.Model
+	switch theta := slices.Repeat([]float64{0.5}, len(m.Parameters)); {
+	case m.Truth != nil:
+		return m.Truth
+	case c.Plan.Belief.Mean != nil:
+		return c.Plan.Belief.Mean
+	case c.Table != nil:
+		var stats []float64
+		for row := range slices.Chunk(c.Table.Values, len(c.Data.Columns)) {
+			stats = m.Inputs.Add(stats, c.Plan.Problem.Region.Start, row)
+		}
+		m.Inputs.Estimate(stats, theta)
+		fallthrough
+	default:
+		return theta
+	}
+}

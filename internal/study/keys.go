@@ -30,6 +30,22 @@ func NewCatalog(models ...part.Entry[part.Model]) *Catalog {
 	return &Catalog{append(model.Catalog(), models...), belief.Catalog(), method.Catalog()}
 }
 
+// A Section is a block of a study that has fixed keys. The top level has no name.
+type Section struct {
+	Name, Help string
+	Keys       []key.Key
+}
+
+// Sections lists those blocks.
+func Sections() []Section {
+	return []Section{
+		{"", "The top level of a study.", rootKeys},
+		{"decision", "What is being chosen.", decisionKeys},
+		{"data", "Where the observations come from.", dataKeys},
+		{"execution", "How the work is cut up. These keys never change a number.", executionKeys},
+	}
+}
+
 var rootKeys = []key.Key{
 	{Name: "name", Kind: key.Text, Help: "Letters, digits, - and _. By default the file's name."},
 	{Name: "description", Kind: key.Text, Help: "Shown in the report. It may change at any time."},

@@ -1,0 +1,77 @@
+package cli
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/simsweep/simsweep/internal/key"
+)
+
+// An example is a folder of the embedded ones.
+type example struct{ name, about, next string }
+
+var examples = []example{
+	{"market", "a risk-averse price from ten observations in a CSV file", "submit run market.yaml"},
+	{"streaming", "beliefs compared as simulated data arrives", "submit run streaming.yaml"},
+	{"black-box", "an optimal value with its interval, from noisy values alone", "submit run black-box.yaml"},
+	{"python", "your own simulator and spreadsheet: a stock level", "submit run shop.yaml"},
+	{"go", "your own model in Go", "go mod init clinic && go mod tidy && go run . run clinic.yaml"},
+	{"live", "a decision that follows data on NATS", "submit feed arrivals.csv --subject queue.arrivals --batch 10 && submit run live.yaml"},
+	{"papers", "every experiment of the five papers", "submit run nested-table1.yaml"},
+}
+
+func (p *Program) initCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "init EXAMPLE",
+		Short:   "Write an example study into this folder",
+		Long:    "Writes an example into this folder. It never replaces a file.\n",
+		Example: "  submit init market",
+	}
+	for _, e := range examples {
+		cmd.Long, cmd.ValidArgs = cmd.Long+fmt.Sprintf("\n  %-10s %s", e.name, e.about), append(cmd.ValidArgs, e.name)
+	}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		at := slices.Index(cmd.ValidArgs, strings.ToLower(strings.Join(args, " ")))
+		if at < 0 {
+			return badInput("init takes one example; %s", key.Suggest(strings.Join(args, " "), cmd.ValidArgs))
+		}
+		return p.writeExample(examples[at])
+	}
+	cmd.Args = cobra.ArbitraryArgs
+	return cmd
+}
+
+func (p *Program) writeExample(e example) error {
+	entries, err := fs.ReadDir(p.Examples, e.name)
+	if err != nil {
+		return err
+	}
+	var names []string
+	contents := map[string][]byte{}
+	for _, entry := range slices.DeleteFunc(entries, fs.DirEntry.IsDir) {
+		name := entry.Name()
+		if contents[name], err = fs.ReadFile(p.Examples, path.Join(e.name, name)); err != nil {
+			return err
+		}
+		if there, err := os.ReadFile(name); !errors.Is(err, fs.ErrNotExist) && !bytes.Equal(there, contents[name]) {
+			return badInput("%s is already here, and differs; move it, or use an empty folder", name)
+		}
+		names = append(names, name)
+	}
+	for _, name := range names {
+		if err := os.WriteFile(name, contents[name], 0o666); err != nil {
+			return err
+		}
+	}
+	p.screen.say("wrote %s", strings.Join(names, ", "))
+	p.screen.say("Next: %s", e.next)
+	return nil
+}

@@ -1,0 +1,73 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/report"
+	"github.com/simsweep/simsweep/internal/table"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+func (p *Program) resultsCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "results NAME",
+		Short:   "Write one of a study's tables to standard output",
+		Long:    "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, and live the data that a study has read from its subject.",
+		Example: "  submit results market > market.csv\n  submit results market --table trace --format parquet > trace.parquet",
+	}
+	name, format := choose(cmd, "table", table.Names), choose(cmd, "format", table.Formats)
+	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		if format.value == "parquet" && isTerminal(os.Stdout) {
+			return badInput("Parquet is not for a terminal; add > %s.parquet", s.Name)
+		} else if name.value == "live" && s.Live == nil {
+			return badInput("%s has no data.subject, so it has no live table", s.Name)
+		}
+		progress, err := s.Track().Progress(ctx, 0)
+		if err != nil {
+			return err
+		}
+		if !progress.Complete && name.value != "live" {
+			p.screen.say("%s is not finished: %s of %s have ended", s.Name, text.Count(progress.OK+progress.Failed, ""), text.Count(progress.Runs, "run"))
+		}
+		return table.Write(ctx, os.Stdout, s, name.value, format.value)
+	})
+}
+
+func (p *Program) reportCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "report NAME",
+		Short:   "Write a study's summary and plots as one HTML page",
+		Example: "  submit report market\n  submit report market -o prices.html --plots figures",
+	}
+	output := cmd.Flags().StringP("output", "o", "", "the `file` to write, or - for standard output (default NAME.html)")
+	plots := cmd.Flags().String("plots", "", "also write each plot to this `folder` as SVG, PNG and PDF")
+	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		status, err := p.control.Status(ctx, s)
+		if err != nil {
+			return err
+		}
+		r, err := report.New(ctx, status)
+		if err != nil {
+			return err
+		}
+		var page bytes.Buffer
+		if err := r.WriteHTML(&page); err != nil {
+			return err
+		}
+		if file := cmp.Or(*output, s.Name+".html"); file == "-" {
+			_, err = page.WriteTo(os.Stdout)
+		} else if err = os.WriteFile(file, page.Bytes(), 0o666); err == nil {
+			p.screen.say("wrote %s", file)
+		}
+		if err == nil && *plots != "" {
+			err = r.WritePlots(*plots)
+		}
+		return err
+	})
+}

@@ -1,0 +1,122 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/vbauerster/mpb/v8"
+	"github.com/vbauerster/mpb/v8/decor"
+
+	"github.com/simsweep/simsweep/internal/control"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A screen is standard error: messages, and a study's progress as a bar on a terminal or as lines in a pipe.
+type screen struct {
+	mu   sync.Mutex
+	bars *mpb.Progress // nil unless a bar is showing
+	bar  *mpb.Bar
+	line atomic.Value // beside the bar
+
+	began, printed time.Time
+	first          float64 // the share that was done when it began
+	message        string
+}
+
+// say writes one line, which cannot control the terminal.
+func (s *screen) say(format string, args ...any) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var to io.Writer = os.Stderr
+	if s.bars != nil {
+		to = s.bars
+	}
+	_, _ = fmt.Fprintln(to, text.Printable(fmt.Sprintf(format, args...)))
+}
+
+const barSteps = 10_000
+
+// show updates the progress. One goroutine calls it and then hide.
+func (s *screen) show(status control.Status) {
+	if s.began.IsZero() {
+		s.began, s.printed, s.first = time.Now(), time.Now(), status.Share
+	}
+	// A study waits for a moment whenever it starts.
+	if status.Message != s.message && status.State.Active() && time.Since(s.began) > time.Second {
+		if s.message = status.Message; s.message != "" {
+			s.say("%s: %s", status.State, s.message)
+		}
+	}
+	line := s.describe(status)
+	s.line.Store(" " + line)
+	if !isTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" {
+		if time.Since(s.printed) > 10*time.Second {
+			s.say("%s: %s", status.Study.Name, line)
+			s.printed = time.Now()
+		}
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.bars == nil {
+		s.bars = mpb.New(mpb.WithOutput(os.Stderr), mpb.WithWidth(30))
+		s.bar = s.bars.AddBar(barSteps+1, mpb.AppendDecorators(decor.Any(func(decor.Statistics) string { return s.line.Load().(string) })))
+	}
+	s.bar.SetCurrent(int64(status.Share * barSteps))
+}
+
+func (s *screen) hide() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.bars != nil {
+		s.bar.Abort(true)
+		s.bars.Wait()
+		s.bars = nil
+	}
+}
+
+func (s *screen) describe(status control.Status) string {
+	parts := []string{fmt.Sprintf("%s of %s", text.Count(status.OK+status.Failed, ""), text.Count(status.Runs, "run"))}
+	if status.Failed > 0 {
+		parts = append(parts, text.Count(status.Failed, "")+" failed")
+	}
+	if status.Live != nil {
+		return strings.Join(append(parts, text.Count(status.Live.Stages, "live stage")), ", ")
+	}
+	if pace := (status.Share - s.first) / time.Since(s.began).Seconds(); pace > 0 {
+		rate, unit := pace*float64(status.Runs), "s"
+		for _, longer := range []string{"min", "h"} {
+			if rate < 1 {
+				rate, unit = 60*rate, longer
+			}
+		}
+		parts = append(parts, fmt.Sprintf("%.*f runs/%s", digitsOf(rate), rate, unit), roughly((1-status.Share)/pace)+" left")
+	}
+	return fmt.Sprintf("%.0f%%, %s", 100*status.Share, strings.Join(parts, ", "))
+}
+
+func digitsOf(v float64) int {
+	if v < 10 {
+		return 1
+	}
+	return 0
+}
+
+// roughly writes seconds in a fitting unit.
+func roughly(seconds float64) string {
+	v, unit := seconds, "s"
+	switch {
+	case seconds >= 48*3600:
+		v, unit = seconds/(24*3600), "days"
+	case seconds >= 100*60:
+		v, unit = seconds/3600, "h"
+	case seconds >= 100:
+		v, unit = seconds/60, "min"
+	}
+	return fmt.Sprintf("%.*f %s", digitsOf(v), max(v, 0.1), unit)
+}

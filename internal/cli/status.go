@@ -1,0 +1,194 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/simsweep/simsweep/internal/control"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// statusJSON is what status and list print with --json.
+type statusJSON struct {
+	Name     string         `json:"name"`
+	State    record.State   `json:"state"`
+	Message  string         `json:"message,omitempty"`
+	Fleet    string         `json:"fleet,omitempty"`
+	Created  time.Time      `json:"created"`
+	Cells    int            `json:"cells"`
+	Runs     int            `json:"runs"`
+	OK       int            `json:"ok"`
+	Failed   int            `json:"failed"`
+	Left     int            `json:"left"`
+	Progress float64        `json:"progress"`
+	Causes   []record.Cause `json:"causes"`
+	Live     *liveJSON      `json:"live,omitempty"`
+}
+
+type liveJSON struct {
+	Subject       string `json:"subject"`
+	Stages        int    `json:"stages"`
+	Malformed     int    `json:"malformed"`
+	LastMalformed string `json:"last_malformed,omitempty"`
+	Duplicates    int    `json:"duplicates"`
+	Restarts      int    `json:"stream_restarts"`
+}
+
+func toJSON(s control.Status) statusJSON {
+	j := statusJSON{
+		Name: s.Study.Name, State: s.State, Message: s.Message, Fleet: s.Fleet, Created: s.Study.Created, Cells: len(s.Study.Cells),
+		Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed, Progress: s.Share, Causes: append([]record.Cause{}, s.Causes...),
+	}
+	if c := s.Live; c != nil {
+		j.Live = &liveJSON{s.Study.Live.Subject, c.Stages, c.Malformed, c.LastMalformed, c.Duplicates, c.Restarts}
+	}
+	return j
+}
+
+func causeLine(c record.Cause) string {
+	return fmt.Sprintf("%s, first in cell %d, replication %d: %s", text.Count(c.Runs, "run"), c.Cell, c.Replication, c.Error)
+}
+
+func statusLines(s control.Status) []string {
+	j := toJSON(s)
+	lines := []string{
+		fmt.Sprintf("%s: %s", j.Name, j.State),
+		fmt.Sprintf("  %s ok, %s failed, %s left of %s (%.0f%% of the work)",
+			text.Count(j.OK, ""), text.Count(j.Failed, ""), text.Count(j.Left, ""), text.Count(j.Runs, "run"), 100*j.Progress),
+	}
+	if j.Message != "" {
+		lines[0] += ": " + j.Message
+	}
+	if l := j.Live; l != nil {
+		lines = append(lines, fmt.Sprintf("  %s: %s, %s dropped, %s set aside",
+			l.Subject, text.Count(l.Stages, "stage"), text.Count(l.Duplicates, "duplicate"), text.Count(l.Malformed, "malformed message")))
+		if l.Malformed > 0 {
+			lines = append(lines, "  the last was "+l.LastMalformed)
+		}
+		if l.Restarts > 0 {
+			lines = append(lines, fmt.Sprintf("  its stream was made anew %s; any message unread at the time is lost", text.Count(l.Restarts, "time")))
+		}
+	}
+	for _, c := range j.Causes {
+		lines = append(lines, "  "+causeLine(c))
+	}
+	switch _, external := s.Study.Models["external"]; {
+	case j.State.Active() || j.Left+j.Failed == 0:
+	case !external:
+		lines = append(lines, "Go on with: submit resume "+j.Name)
+	default:
+		lines = append(lines, "Go on with the same submit run, or with submit resume "+j.Name+" where its --simulator is named.")
+	}
+	return lines
+}
+
+func (p *Program) statusCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "status NAME", Short: "Show a study's state, and its runs done, failed and left", Example: "  submit status market\n  submit status market --json"}
+	asJSON := jsonFlag(cmd)
+	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		status, err := p.control.Status(ctx, s)
+		if err != nil {
+			return err
+		} else if *asJSON {
+			return printJSON(toJSON(status))
+		}
+		for _, line := range statusLines(status) {
+			fmt.Println(text.Printable(line))
+		}
+		return nil
+	})
+}
+
+func (p *Program) listCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "list", Short: "List the studies in the store", Example: "  submit list\n  submit list --store s3://bucket/team --json", Args: cobra.NoArgs}
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		studies, err := p.list(cmd.Context())
+		switch {
+		case err != nil:
+			return err
+		case *asJSON:
+			return printJSON(studies)
+		case len(studies) == 0:
+			p.screen.say("%s has no studies", p.settings.Store)
+			return nil
+		}
+		w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+		_, _ = fmt.Fprintln(w, "name\tstate\tok\tfailed\tleft\tcreated") // Flush reports it
+		for _, s := range studies {
+			_, _ = fmt.Fprintf(w, "%s\t%s\t%d\t%d\t%d\t%s\n", s.Name, s.State, s.OK, s.Failed, s.Left, s.Created.Local().Format("2006-01-02 15:04"))
+		}
+		return w.Flush()
+	}
+	return cmd
+}
+
+func (p *Program) list(ctx context.Context) ([]statusJSON, error) {
+	if err := p.settings.CheckStore(ctx); err != nil {
+		return nil, err
+	}
+	studies := []statusJSON{}
+	names, err := record.Names(ctx, p.settings.Store)
+	for _, name := range names {
+		var status control.Status
+		s, err := record.Open(ctx, p.settings.Store, name)
+		if err == nil {
+			status, err = p.control.Status(ctx, s)
+		}
+		switch {
+		case err == nil:
+			studies = append(studies, toJSON(status))
+		case errors.Is(err, record.ErrDamaged), errors.Is(err, record.ErrNewer):
+			p.screen.say("%v", err)
+		case !errors.Is(err, record.ErrNoStudy):
+			return nil, err
+		}
+	}
+	return studies, err
+}
+
+func (p *Program) cancelCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "cancel NAME", Short: "Stop a study at a checkpoint", Example: "  submit cancel market"}
+	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		switch running, err := p.control.Cancel(ctx, s); {
+		case err != nil:
+			return err
+		case running:
+			p.screen.say("%s has stopped. Go on with: submit resume %[1]s", s.Name)
+		default:
+			p.screen.say("%s was not running", s.Name)
+		}
+		return nil
+	})
+}
+
+func (p *Program) deleteCommand() *cobra.Command {
+	cmd := p.onStudy(&cobra.Command{Use: "delete NAME", Short: "Remove a study that is not running, with its results", Example: "  submit delete market"}, nil)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		ctx, name := cmd.Context(), args[0]
+		s, err := p.control.Open(ctx, name)
+		if err == nil {
+			if status, _ := p.control.Status(ctx, s); status.State.Active() {
+				return fmt.Errorf("%s is %s; stop it first with submit cancel %[1]s", name, status.State)
+			}
+		} else if !errors.Is(err, record.ErrDamaged) {
+			return err
+		}
+		folder, err := record.At(p.settings.Store, name)
+		if err == nil {
+			err = folder.Delete(ctx)
+		}
+		if err == nil {
+			p.screen.say("deleted %s", folder.Location())
+		}
+		return err
+	}
+	return cmd
+}

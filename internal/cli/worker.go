@@ -1,0 +1,39 @@
+package cli
+
+import (
+	"log/slog"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/simsweep/simsweep/internal/fleet"
+)
+
+// Worker returns the worker command.
+func (p *Program) Worker() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "worker",
+		Short: "Serve a cluster until stopped",
+		Long: "Serves a cluster's studies until it is stopped, and then checkpoints and hands\nits work back. It waits for Temporal, NATS and the store, and logs JSON.\n\n" +
+			"A control worker runs the workflows, and a compute worker the simulations. A\nfleet needs one of each, or one that is both.",
+		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n  worker --role compute --simulator shop='python3 shop.py' --listen :9090",
+		Args:    cobra.NoArgs,
+	}
+	role := choose(cmd, "role", []string{"both", "control", "compute"})
+	listen := cmd.Flags().String("listen", "", "the `host:port` of /healthz, /readyz and /metrics (default none)")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if !p.settings.Clustered() {
+			return badInput("a worker needs Temporal: set --temporal or TEMPORAL_ADDRESS")
+		}
+		w := &fleet.Worker{
+			Settings: &p.settings, Catalog: p.control.Catalog, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil)),
+			Control: role.value != "compute", Compute: role.value != "control", Listen: *listen,
+		}
+		if err := w.Run(cmd.Context()); err != nil {
+			w.Log.Error("cannot go on", "error", err)
+			return exit{status: exitFailed}
+		}
+		return nil
+	}
+	return cmd
+}

@@ -1,0 +1,43 @@
+package fleet
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// health holds why the worker is not ready, or nil.
+type health struct{ problem atomic.Pointer[error] }
+
+func (h *health) set(problem error) (was error) {
+	if old := h.problem.Swap(&problem); old != nil {
+		return *old
+	}
+	return nil
+}
+
+// serveHTTP serves the probes and the metrics until stop is called.
+func (w *Worker) serveHTTP(ctx context.Context, m *metrics) (stop func(), _ error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", w.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("--listen: %w", err)
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(out http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(out, "ok") })
+	mux.HandleFunc("GET /readyz", func(out http.ResponseWriter, _ *http.Request) {
+		if problem := *w.health.problem.Load(); problem != nil {
+			http.Error(out, problem.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		_, _ = fmt.Fprintln(out, "ok")
+	})
+	mux.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError}))
+	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
+	go func() { _ = server.Serve(listener) }() // until it is closed
+	return func() { _ = server.Close() }, nil
+}

@@ -1,0 +1,126 @@
+// Package services turns flags and the environment into connections to the store, Temporal and NATS.
+package services
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+	"go.temporal.io/api/serviceerror"
+	"go.temporal.io/api/workflowservice/v1"
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/contrib/envconfig"
+	"go.temporal.io/sdk/log"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
+
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
+	"github.com/simsweep/simsweep/storage"
+)
+
+// Settings say where the services are. They are complete after [Settings.Resolve].
+type Settings struct {
+	Store      storage.Store
+	NATS       string // empty for none
+	Fleet      string // the stem of the task queues' names
+	Slots      int
+	Simulators []string
+
+	flags                    *pflag.FlagSet
+	location, address, cores string
+	temporal                 client.Options
+}
+
+// Declare adds the settings' flags to a set. Their defaults are not taken from
+// the environment yet, since help would print them, secrets and all.
+func (s *Settings) Declare(flags *pflag.FlagSet) {
+	s.flags = flags
+	flags.StringVar(&s.location, "store", "", "a `folder` or s3://bucket/prefix [SIMSWEEP_STORE] (default ./simsweep-results)")
+	flags.StringVar(&s.address, "temporal", "", "Temporal's `host:port` [TEMPORAL_ADDRESS]")
+	flags.StringVar(&s.NATS, "nats", "", "NATS's `url` [NATS_URL]")
+	flags.StringVar(&s.Fleet, "fleet", "", "the `name` of a set of workers [SIMSWEEP_FLEET] (default simsweep)")
+	flags.StringVar(&s.cores, "slots", "", "the `number` of cores to use [SIMSWEEP_SLOTS] (default all)")
+	flags.StringArrayVar(&s.Simulators, "simulator", nil, "`name=command` of an external simulator that may run here; repeatable")
+}
+
+// Resolve fills in from the environment what no flag gave, and checks it. It touches no service.
+func (s *Settings) Resolve() (err error) {
+	setting := func(value, flag, variable string) string {
+		if s.flags.Changed(flag) {
+			return value
+		}
+		return strings.TrimSpace(os.Getenv(variable))
+	}
+	s.NATS, s.Fleet = setting(s.NATS, "nats", "NATS_URL"), cmp.Or(setting(s.Fleet, "fleet", "SIMSWEEP_FLEET"), "simsweep")
+	if !study.ValidName(s.Fleet) {
+		return fmt.Errorf("--fleet is %q; it must be letters, digits, - and _", s.Fleet)
+	}
+	cores := cmp.Or(setting(s.cores, "slots", "SIMSWEEP_SLOTS"), strconv.Itoa(runtime.GOMAXPROCS(0)))
+	if s.Slots, err = strconv.Atoi(cores); err != nil || s.Slots < 1 || s.Slots > 10_000 {
+		return fmt.Errorf("--slots is %q; it must be a whole number from 1 to 10000", cores)
+	}
+	if s.Store, err = storage.Open(cmp.Or(setting(s.location, "store", "SIMSWEEP_STORE"), "./simsweep-results")); err != nil {
+		return err
+	}
+	// A profile in the user's home must not send a laptop's study to a cluster unasked.
+	unasked := os.Getenv("TEMPORAL_PROFILE")+os.Getenv("TEMPORAL_CONFIG_FILE") == ""
+	if s.temporal, err = envconfig.LoadClientOptions(envconfig.LoadClientOptionsRequest{DisableFile: unasked}); err != nil {
+		return fmt.Errorf("the settings for Temporal: %w", err)
+	}
+	if s.flags.Changed("temporal") {
+		s.temporal.HostPort = s.address
+	}
+	s.temporal.Namespace = cmp.Or(s.temporal.Namespace, client.DefaultNamespace)
+	if host := s.temporal.HostPort; strings.Contains(host, "@") || strings.HasPrefix(host, "http") && strings.Contains(host, "://") {
+		return fmt.Errorf("--temporal is %s; it takes host:port alone, with TEMPORAL_TLS and TEMPORAL_API_KEY for the rest", text.Redact(host))
+	}
+	return nil
+}
+
+// Clustered reports whether there is an address for Temporal.
+func (s *Settings) Clustered() bool { return s.temporal.HostPort != "" }
+
+// Namespace returns Temporal's namespace.
+func (s *Settings) Namespace() string { return s.temporal.Namespace }
+
+// patience is how long a check waits for a service.
+const patience = 4 * time.Second
+
+// CheckStore reports whether the store answers.
+func (s *Settings) CheckStore(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	_, err := s.Store.List(ctx, "-") // no study's name starts so
+	return err
+}
+
+// Temporal returns a client that connects when it is first used. Metrics may be nil.
+func (s *Settings) Temporal(logger *slog.Logger, metrics client.MetricsHandler) (client.Client, error) {
+	options, retry := s.temporal, backoff.DefaultConfig
+	options.Logger, options.MetricsHandler = log.NewStructuredLogger(logger), metrics
+	retry.BaseDelay, retry.MaxDelay = 200*time.Millisecond, 2*time.Second
+	options.ConnectionOptions.DialOptions = []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: patience})}
+	return client.NewLazyClient(options)
+}
+
+// CheckTemporal reports whether Temporal answers and has the namespace.
+func (s *Settings) CheckTemporal(ctx context.Context, c client.Client) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	_, err := c.WorkflowService().DescribeNamespace(ctx, &workflowservice.DescribeNamespaceRequest{Namespace: s.Namespace()})
+	if missing := (*serviceerror.NamespaceNotFound)(nil); errors.As(err, &missing) {
+		return fmt.Errorf("there is no namespace %s in Temporal at %s; create it, or set TEMPORAL_NAMESPACE", s.Namespace(), s.temporal.HostPort)
+	} else if err != nil {
+		return fmt.Errorf("cannot reach Temporal at %s: %w", s.temporal.HostPort, err)
+	}
+	return nil
+}

@@ -1,0 +1,121 @@
+package summary
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mattn/go-runewidth"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// mostRows is the most cells that a terminal shows.
+const mostRows = 40
+
+// Text returns the summary in lines of at most width columns. With colour, the best cell is bold.
+func (s *Summary) Text(width int, colour bool) string {
+	var b strings.Builder
+	cells := s.Shown(mostRows)
+	columns := s.Columns(cells)
+	for i := range columns {
+		columns[i].align()
+	}
+	columns, dropped := fit(columns, width)
+	for row := -1; row < len(cells); row++ {
+		var parts []string
+		for _, c := range columns {
+			parts = append(parts, c.padded(row))
+		}
+		line := runewidth.Truncate(strings.TrimRight(strings.Join(parts, gutter), " "), width, "…")
+		if colour && row >= 0 && cells[row] == s.Best {
+			line = "\x1b[1m" + line + "\x1b[0m"
+		}
+		b.WriteString(line + "\n")
+	}
+	notes := []string{s.Legend()}
+	if len(cells) < len(s.Cells) {
+		dropped = append(dropped, text.Count(len(s.Cells)-len(cells), "more cell"))
+	}
+	if dropped != nil {
+		notes[0] += fmt.Sprintf(" For %s: submit results %s --table summary", strings.Join(dropped, ", "), s.Study.Name)
+	}
+	for _, w := range s.Warnings {
+		notes = append(notes, fmt.Sprintf("Warning in %s: %s.", text.Count(w.Runs, "run"), text.Printable(w.Text)))
+	}
+	b.WriteString("\n")
+	for _, note := range append(notes, s.Conclusion()) {
+		b.WriteString(text.Wrap(note, width, ""))
+	}
+	return b.String()
+}
+
+const gutter = "  "
+
+// align puts a column's ± signs under each other.
+func (c *Column) align() {
+	after := func(t string) int { return runewidth.StringWidth(t[max(strings.Index(t, " ±"), 0):]) }
+	widest := 0
+	for _, t := range c.Texts {
+		if c.Numeric && strings.Contains(t, "±") {
+			widest = max(widest, after(t))
+		}
+	}
+	for i, t := range c.Texts {
+		if widest > 0 && strings.Contains(t, "±") {
+			c.Texts[i] += strings.Repeat(" ", widest-after(t))
+		} else {
+			c.Texts[i] += strings.Repeat(" ", widest)
+		}
+	}
+}
+
+func (c *Column) width() int {
+	width := runewidth.StringWidth(c.Title)
+	for _, t := range c.Texts {
+		width = max(width, runewidth.StringWidth(t))
+	}
+	return width
+}
+
+// padded returns the text of a row, or the title for −1.
+func (c *Column) padded(row int) string {
+	t := c.Title
+	if row >= 0 {
+		t = c.Texts[row]
+	}
+	if c.Numeric {
+		return runewidth.FillLeft(t, c.width())
+	}
+	return runewidth.FillRight(t, c.width())
+}
+
+// fit drops columns and shortens labels until the table is narrow enough. It returns the titles dropped.
+func fit(columns []Column, width int) (_ []Column, dropped []string) {
+	for {
+		total, least, longest := -len(gutter), 0, 0
+		labelWidth := 0
+		for i := range columns {
+			c := &columns[i]
+			if total += c.width() + len(gutter); c.Worth < columns[least].Worth {
+				least = i
+			}
+			if !c.Numeric && c.width() > labelWidth {
+				longest, labelWidth = i, c.width()
+			}
+		}
+		switch c := &columns[longest]; {
+		case total <= width:
+			return columns, dropped
+		case labelWidth > 24, labelWidth > 8 && columns[least].Worth > 82:
+			c.Title = runewidth.Truncate(c.Title, labelWidth-1, "…")
+			for i, t := range c.Texts {
+				c.Texts[i] = runewidth.Truncate(t, labelWidth-1, "…")
+			}
+		case columns[least].Worth < essential:
+			dropped, columns = append(dropped, columns[least].Title), slices.Delete(columns, least, least+1)
+		default:
+			return columns, dropped
+		}
+	}
+}

@@ -1,0 +1,125 @@
+package simsweep
+
+import (
+	"context"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A Model simulates a system. It must be safe for concurrent use.
+type Model interface {
+	Describe() Description
+
+	// Simulate fills the call's results, which must depend on nothing but the
+	// call. An error or a panic fails the run. If it can take long, it should
+	// return when ctx ends. It must not keep the call.
+	Simulate(ctx context.Context, c *Call) error
+}
+
+// A Description holds the fixed facts of a [Model]. Only Name is required.
+type Description struct {
+	Name string // for model.name in a study
+	Help string
+
+	// Version should change whenever the model's results do. A worker with
+	// another version than a study's adds nothing to that study.
+	Version string
+
+	// Start, Lower and Upper are the defaults of a study's decision block.
+	Start, Lower, Upper []float64
+
+	// Inputs are the uncertain inputs, whose parameters in order are θ.
+	Inputs []Input
+
+	// Truth is the default of model.truth: a θ to simulate data from.
+	Truth []float64
+
+	// Parameters are further keys of the study's model block, with their defaults.
+	Parameters map[string]float64
+
+	// Gradient tells that Simulate fills Gradients. Otherwise finite differences are taken.
+	Gradient bool
+}
+
+// An Input is one column of data, and the family of its distribution: normal
+// (mean, sd), lognormal (mu, sigma), exponential (mean), poisson (mean),
+// bernoulli (p) or gamma (shape, scale).
+type Input struct {
+	Column string
+	Family string
+}
+
+// A Call asks for len(Values) independent simulations at one decision and one θ.
+// The model may change only Random and the contents of Values and Gradients.
+type Call struct {
+	X, Theta   []float64
+	Parameters map[string]float64
+	Random     *random.Stream // the only source of randomness
+
+	Values    []float64 // the cost of each simulation
+	Gradients []float64 // len(X) numbers for each simulation; nil if not wanted
+}
+
+// entry declares a user's model as a part of a study.
+func entry(m Model) part.Entry[part.Model] {
+	d := m.Describe()
+	keys := []key.Key{{Name: "truth", Kind: key.Numbers, Default: d.Truth, Help: "A true θ, to simulate data from and to score decisions under."}}
+	for _, name := range slices.Sorted(maps.Keys(d.Parameters)) {
+		keys = append(keys, key.Key{Name: strings.ToLower(name), Kind: key.Number, Default: d.Parameters[name]})
+	}
+	var columns, families []string
+	for _, in := range d.Inputs {
+		columns, families = append(columns, in.Column), append(families, in.Family)
+	}
+	return part.Entry[part.Model]{Name: strings.ToLower(d.Name), Help: d.Help, Keys: keys, Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
+		described, err := model.Custom(columns, families, s.Numbers("truth"))
+		described.Start, described.Lower, described.Upper, described.Version = d.Start, d.Lower, d.Upper, d.Version
+		if d.Gradient {
+			described.Gradient = part.Pathwise
+		}
+		for _, bound := range [][]float64{d.Lower, d.Upper} {
+			if bound != nil && len(bound) != len(d.Start) {
+				return nil, key.Errorf("name", "is %s, whose Start, Lower and Upper differ in length", d.Name)
+			}
+		}
+		parameters := map[string]float64{}
+		for name := range d.Parameters {
+			parameters[name] = s.Number(strings.ToLower(name))
+		}
+		return &adapter{m, described, parameters}, err
+	}}
+}
+
+type adapter struct {
+	model       Model
+	description part.Description
+	parameters  map[string]float64
+}
+
+var calls = sync.Pool{New: func() any { return new(Call) }}
+
+func (a *adapter) Describe() part.Description { return a.description }
+
+func (a *adapter) Simulate(ctx context.Context, c *part.Call) error {
+	// What a model forgets to fill must fail its run, not pass for a result.
+	for _, results := range [2][]float64{c.Values, c.Gradients} {
+		for i := range results {
+			results[i] = math.NaN()
+		}
+	}
+	// The decision is the run's own state, so the model gets a copy.
+	x := c.Scratch(len(c.X))
+	copy(x, c.X)
+	call := calls.Get().(*Call)
+	defer calls.Put(call)
+	*call = Call{x, c.Theta, a.parameters, &c.Stream, c.Values, c.Gradients}
+	return a.model.Simulate(ctx, call)
+}

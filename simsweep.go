@@ -1,0 +1,45 @@
+// Package simsweep optimizes simulated systems whose input distributions are
+// known only from data. A program calls [Main] to get simsweep's commands with
+// its own Go models added:
+//
+//	func main() { simsweep.Main(shop{}) }
+package simsweep
+
+import (
+	"embed"
+	"io/fs"
+	"os"
+
+	"github.com/simsweep/simsweep/internal/cli"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+//go:embed examples
+var examples embed.FS
+
+// Main runs the submit command, with the worker as one more subcommand, and exits.
+func Main(models ...Model) {
+	p := program(models)
+	os.Exit(p.Execute(p.Submit(p.Worker())))
+}
+
+// Submit runs the submit command alone, and exits.
+func Submit(models ...Model) {
+	p := program(models)
+	os.Exit(p.Execute(p.Submit()))
+}
+
+// Worker runs the worker command alone, and exits.
+func Worker(models ...Model) {
+	p := program(models)
+	os.Exit(p.Execute(p.Worker()))
+}
+
+func program(models []Model) *cli.Program {
+	entries := make([]part.Entry[part.Model], len(models))
+	for i, m := range models {
+		entries[i] = entry(m)
+	}
+	folder, _ := fs.Sub(examples, "examples") // the path is valid
+	return &cli.Program{Models: entries, Examples: folder}
+}
