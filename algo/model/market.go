@@ -21,7 +21,7 @@ var marketEntry = entry{
 		truth, err := s.Vector("truth", 2)
 		return &market{described{part.Description{
 			Start: []float64{5}, Lower: []float64{1}, Upper: []float64{500},
-			Gradient: part.Pathwise, Truth: truth, Inputs: arrivals{}, Belief: "metropolis", Seconds: 2e-7,
+			Gradient: part.Pathwise, Truth: truth, Inputs: arrivals{}, Belief: "metropolis", Seconds: 1.5e-7,
 			Parameters: []part.Parameter{
 				{Name: "customer sensitivity", Lower: leastSensitivity, Upper: mostSensitivity},
 				{Name: "provider sensitivity", Lower: leastSensitivity, Upper: mostSensitivity},
@@ -54,11 +54,17 @@ func (*market) Simulate(_ context.Context, c *part.Call) error {
 	// The slopes of log λ and log μ.
 	dLambda := -c.Theta[0] * (1 - lambda/80)
 	dMu := 10 * c.Theta[1] * (1 - square(mu/20)) / mu
-	gaps := (*[2 * customers]float64)(c.Scratch(2 * customers))
+	var sums waits
 	for i := range c.Values {
-		c.Stream.Exponentials(gaps[:])
-		arrived, served := waiting(gaps, mu/lambda)
-		arrived, served = arrived/(customers*lambda), served/(customers*mu)
+		// Whole groups of simulations go side by side, and the rest one by one.
+		lane := i % abreast
+		if i-lane+abreast > len(c.Values) {
+			lane = 0
+			sums.alone(exponentials(c, 2*customers), mu/lambda)
+		} else if lane == 0 {
+			sums.together(exponentials(c, 2*customers*abreast), mu/lambda)
+		}
+		arrived, served := sums.arrived[lane]/(customers*lambda), sums.served[lane]/(customers*mu)
 		c.Values[i] = served - arrived - x*lambda/25
 		if c.Gradients != nil {
 			c.Gradients[i] = arrived*dLambda - served*dMu - lambda*(1+x*dLambda)/25
@@ -67,19 +73,10 @@ func (*market) Simulate(_ context.Context, c *part.Call) error {
 	return nil
 }
 
-// waiting sums, over the customers who wait, their own arrival times and
-// their providers', both at unit rate. Ratio is μ/λ.
-func waiting(gaps *[2 * customers]float64, ratio float64) (arrived, served float64) {
-	var a, s float64
-	for i := range customers {
-		a += gaps[i]
-		s += gaps[customers+i]
-		if s > a*ratio {
-			arrived += a
-			served += s
-		}
-	}
-	return arrived, served
+func exponentials(c *part.Call, n int) []float64 {
+	draws := c.Scratch(n)
+	c.Stream.Exponentials(draws)
+	return draws
 }
 
 func (*market) Mean(x, theta []float64) float64 {

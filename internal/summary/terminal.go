@@ -38,7 +38,7 @@ func (s *Summary) Text(width int, colour bool) string {
 		dropped = append(dropped, text.Count(len(s.Cells)-len(cells), "more cell"))
 	}
 	if dropped != nil {
-		notes[0] += fmt.Sprintf(" For %s: submit results %s --table summary", strings.Join(dropped, ", "), s.Study.Name)
+		notes = append(notes, fmt.Sprintf("submit results %s --table summary also has %s.", s.Study.Name, strings.Join(dropped, ", ")))
 	}
 	for _, w := range s.Warnings {
 		notes = append(notes, fmt.Sprintf("Warning in %s: %s.", text.Count(w.Runs, "run"), text.Printable(w.Text)))

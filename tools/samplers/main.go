@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	b "github.com/mmcloughlin/avo/build"
 	op "github.com/mmcloughlin/avo/operand"
@@ -19,9 +20,10 @@ const (
 
 // An isa emits the instructions of one vector width.
 type isa struct {
-	name  string
-	bytes int
-	state [4]reg.VecVirtual
+	name     string
+	bytes    int
+	together int
+	state    [4]reg.VecVirtual
 }
 
 // constants holds each constant once, repeated across a row.
@@ -89,19 +91,38 @@ func (v *isa) uniform() reg.VecVirtual {
 	return r
 }
 
-// odd returns x·p(x²), for the coefficients of p from the highest power down.
-func (v *isa) odd(x reg.VecVirtual, coefficients ...float64) reg.VecVirtual {
-	z, p := v.register(), v.load(number(coefficients[0]))
-	b.VMULPD(x, x, z)
-	for _, c := range coefficients[1:] {
-		b.VFMADD213PD(number(c), z, p)
+// A group is the registers of several rows. Each step is emitted for all of
+// them in turn, since one row alone would wait for its own long chain of results.
+type group []reg.VecVirtual
+
+func (g group) each(f func(i int, r reg.VecVirtual)) {
+	for i, r := range g {
+		f(i, r)
 	}
-	b.VMULPD(x, p, p)
+}
+
+func (v *isa) group(rows int, one func() reg.VecVirtual) (g group) {
+	for range rows {
+		g = append(g, one())
+	}
+	return g
+}
+
+// odd returns x·p(x²), for the coefficients of p from the highest power down.
+func (v *isa) odd(x group, coefficients ...float64) group {
+	z, p := v.group(len(x), v.register), v.group(len(x), func() reg.VecVirtual { return v.load(number(coefficients[0])) })
+	x.each(func(i int, x reg.VecVirtual) { b.VMULPD(x, x, z[i]) })
+	for _, c := range coefficients[1:] {
+		constant := v.load(number(c))
+		p.each(func(i int, p reg.VecVirtual) { b.VFMADD213PD(constant, z[i], p) })
+	}
+	p.each(func(i int, p reg.VecVirtual) { b.VMULPD(x[i], p, p) })
 	return p
 }
 
-func (v *isa) exponential() reg.VecVirtual {
-	m, e, s := v.uniform(), v.register(), v.load(number(1))
+// reduce turns a uniform draw into the s and the e of its logarithm.
+func (v *isa) reduce(m reg.VecVirtual) (s, e reg.VecVirtual) {
+	e, s = v.register(), v.load(number(1))
 	b.VPADDQ(word(oneBits-rootBits), m, m)
 	// An integer in the low bits of 2⁵² is that float plus the integer.
 	b.VPSRLQ(op.Imm(52), m, e)
@@ -112,26 +133,47 @@ func (v *isa) exponential() reg.VecVirtual {
 	b.VSUBPD(m, s, s)
 	b.VADDPD(number(1), m, m)
 	b.VDIVPD(m, s, s)
+	return s, e
+}
+
+func (v *isa) minusLog(s, e group) group {
 	p := v.odd(s, 2.0/17, 2.0/15, 2.0/13, 2.0/11, 2.0/9, 2.0/7, 2.0/5, 2.0/3, 2)
-	b.VFMADD231PD(number(-math.Ln2), e, p)
+	p.each(func(i int, p reg.VecVirtual) { b.VFMADD231PD(number(-math.Ln2), e[i], p) })
 	return p
 }
 
-func (v *isa) normal() reg.VecVirtual {
-	radius := v.exponential()
-	b.VADDPD(radius, radius, radius)
-	b.VSQRTPD(radius, radius)
-	angle := v.uniform()
-	b.VSUBPD(number(0.5), angle, angle)
-	b.VMULPD(number(math.Pi), angle, angle)
+func (v *isa) uniforms(rows int) group { return v.group(rows, v.uniform) }
+
+func (v *isa) exponentials(rows int) group {
+	s, e := make(group, rows), make(group, rows)
+	for i := range rows {
+		s[i], e[i] = v.reduce(v.uniform())
+	}
+	return v.minusLog(s, e)
+}
+
+func (v *isa) normals(rows int) group {
+	s, e, angle := make(group, rows), make(group, rows), make(group, rows)
+	for i := range rows {
+		s[i], e[i] = v.reduce(v.uniform())
+		angle[i] = v.uniform()
+		b.VSUBPD(number(0.5), angle[i], angle[i])
+		b.VMULPD(number(math.Pi), angle[i], angle[i])
+	}
+	radius := v.minusLog(s, e)
+	radius.each(func(_ int, r reg.VecVirtual) {
+		b.VADDPD(r, r, r)
+		b.VSQRTPD(r, r)
+	})
 	sine := v.odd(angle, -1.0/121645100408832000, 1.0/355687428096000, -1.0/1307674368000, 1.0/6227020800,
 		-1.0/39916800, 1.0/362880, -1.0/5040, 1.0/120, -1.0/6, 1)
-	b.VMULPD(radius, sine, sine)
+	sine.each(func(i int, r reg.VecVirtual) { b.VMULPD(radius[i], r, r) })
 	return sine
 }
 
-// kernel emits one function. A narrow isa makes one pass for each half of the lanes.
-func (v *isa) kernel(name string, draw func() reg.VecVirtual) {
+// kernel emits one function, which draws so many rows at once while it can,
+// and then single ones. A narrow isa makes one pass for each half of the lanes.
+func (v *isa) kernel(name string, together int, draw func(rows int) group) {
 	b.TEXT(name+v.name, b.NOSPLIT, "func(state *[4][8]uint64, dst []float64)")
 	b.Pragma("noescape")
 	state := op.Mem{Base: b.Load(b.Param("state"), b.GP64())}
@@ -141,12 +183,17 @@ func (v *isa) kernel(name string, draw func() reg.VecVirtual) {
 		for w := range v.state {
 			v.state[w] = v.load(state.Offset(w*rowBytes + offset))
 		}
-		loop := fmt.Sprint("row", offset)
-		b.Label(loop)
-		b.VMOVUPD(draw(), op.Mem{Base: dst, Disp: offset})
-		b.ADDQ(op.Imm(rowBytes), dst)
-		b.SUBQ(op.Imm(8), left)
-		b.JG(op.LabelRef(loop))
+		for _, rows := range slices.Compact([]int{together, 1}) {
+			loop := fmt.Sprintf("rows%d_at%d", rows, offset)
+			b.Label(loop)
+			b.CMPQ(left, op.U32(8*rows))
+			b.JL(op.LabelRef(loop + "_done"))
+			draw(rows).each(func(i int, r reg.VecVirtual) { b.VMOVUPD(r, op.Mem{Base: dst, Disp: i*rowBytes + offset}) })
+			b.ADDQ(op.U32(rows*rowBytes), dst)
+			b.SUBQ(op.U32(8*rows), left)
+			b.JMP(op.LabelRef(loop))
+			b.Label(loop + "_done")
+		}
 		for w, r := range v.state {
 			b.VMOVUPD(r, state.Offset(w*rowBytes+offset))
 		}
@@ -156,10 +203,11 @@ func (v *isa) kernel(name string, draw func() reg.VecVirtual) {
 }
 
 func main() {
-	for _, v := range []*isa{{name: "AVX2", bytes: 32}, {name: "AVX512", bytes: 64}} {
-		v.kernel("uniforms", v.uniform)
-		v.kernel("exponentials", v.exponential)
-		v.kernel("normals", v.normal)
+	// As many rows go together as there are registers for.
+	for _, v := range []*isa{{name: "AVX2", bytes: 32, together: 2}, {name: "AVX512", bytes: 64, together: 5}} {
+		v.kernel("uniforms", 1, v.uniforms)
+		v.kernel("exponentials", v.together, v.exponentials)
+		v.kernel("normals", v.together, v.normals)
 	}
 	b.Generate()
 }

@@ -11,28 +11,31 @@ import (
 
 // multigrid searches a grid of multivariate normals. A point is a pair of a
 // mean vector and a covariance, and given the mean its log posterior is a dot
-// product of the covariance's row in a table with the data's statistics. A
-// bound rules out whole mean vectors. Nothing is carried from one scan to the
+// product of the covariance's row in a table with the data's statistics. Bounds
+// rule out whole mean vectors and covariances. Nothing is carried from one scan to the
 // next, so a point that was negligible returns when the data favours it.
 type multigrid struct {
 	*Multinormal
 	means     []float64 // D for each mean vector
 	meanPrior []float64
-	// table[k][c] is, for covariance c, the log prior, then −½ log det, then the precision's upper triangle.
-	table  [][]float64
-	widest []float64 // the largest variance of each column
+	// table has rows with a number for each covariance: the log prior, then
+	// −½ log det, then the precision's upper triangle.
+	table       []float64
+	covariances int
+	widest      []float64 // the largest variance of each column
 }
 
 // Grid implements [part.Gridder].
 func (m *Multinormal) Grid(axes, logPrior [][]float64) part.Grid {
 	d := m.D
-	g := &multigrid{Multinormal: m, table: make([][]float64, 2+d*(d+1)/2)}
+	g := &multigrid{Multinormal: m, covariances: Size(axes[d:])}
+	g.table = make([]float64, (2+d*(d+1)/2)*g.covariances)
 	theta, p := make([]float64, len(axes)), make([]float64, d*d)
 	for i := range Size(axes[:d]) {
 		g.meanPrior = append(g.meanPrior, Point(axes[:d], logPrior[:d], i, theta))
 		g.means = append(g.means, theta[:d]...)
 	}
-	for c := range Size(axes[d:]) {
+	for c := range g.covariances {
 		row := []float64{Point(axes[d:], logPrior[d:], c, theta[d:]), -m.precision(theta, p) / 2}
 		if math.IsNaN(row[1]) {
 			row[0], row[1] = math.Inf(-1), 0
@@ -42,7 +45,7 @@ func (m *Multinormal) Grid(axes, logPrior [][]float64) part.Grid {
 			row = append(row, p[i*d+i:(i+1)*d]...)
 		}
 		for k, v := range row {
-			g.table[k] = append(g.table[k], v)
+			g.table[k*g.covariances+c] = v
 		}
 	}
 	for i := range d {
@@ -70,28 +73,19 @@ func Point(axes, logPrior [][]float64, index int, theta []float64) (prior float6
 	return prior
 }
 
-// column sets dst to every covariance's log posterior with the mean at mu, and returns the largest.
-func (g *multigrid) column(stats, mu, dst []float64) float64 {
+// column sets dst to the log posterior of each covariance in a table with the
+// mean at mu, and returns the place of the largest. Row k starts at table[k*stride].
+func (g *multigrid) column(stats, mu, table []float64, stride int, dst []float64) (top int) {
 	n, mean, scatter := g.split(stats)
-	prior, logDet := g.table[0][:len(dst)], g.table[1][:len(dst)]
-	for c := range dst {
-		dst[c] = prior[c] + n*logDet[c]
-	}
-	entries := g.table[2:]
-	for i := range g.D {
-		for j := i; j < g.D; j++ {
-			weight := -(scatter[i*g.D+j] + n*(mean[i]-mu[i])*(mean[j]-mu[j]))
-			if i == j {
-				weight /= 2
-			}
-			floats.AddScaled(dst, weight, entries[0])
-			entries = entries[1:]
-		}
-	}
-	top := math.Inf(-1)
-	for _, v := range dst {
-		if v > top {
-			top = v
+	row := func(k int) []float64 { return table[k*stride:][:len(dst)] }
+	floats.AddScaledTo(dst, row(0), n, row(1))
+	g.eachEntry(func(k, i, j int) {
+		floats.AddScaled(dst, -(scatter[i*g.D+j]+n*(mean[i]-mu[i])*(mean[j]-mu[j]))/(1+same(i, j)), row(k))
+	})
+	most := math.Inf(-1)
+	for c, v := range dst {
+		if v > most {
+			top, most = c, v
 		}
 	}
 	return top
@@ -99,36 +93,52 @@ func (g *multigrid) column(stats, mu, dst []float64) float64 {
 
 // Scan implements [part.Grid].
 func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
-	d, covariances := g.D, len(g.table[0])
+	d, all, rows := g.D, g.covariances, len(g.table)/g.covariances
 	n, mean, _ := g.split(stats)
-	dst.Scratch = part.Grow(dst.Scratch, covariances+len(g.meanPrior))
-	column, bound := dst.Scratch[:covariances], dst.Scratch[covariances:]
+	dst.Scratch = part.Grow(dst.Scratch, len(g.meanPrior)+2*all+len(g.table))
+	bound, rest := dst.Scratch[:len(g.meanPrior)], dst.Scratch[len(g.meanPrior):]
+	column, kept, table := rest[:all], rest[all:all], rest[2*all:]
 
 	// No mean vector beats the sample mean, and one that is off by δ in
 	// column i loses at least nδ²/2 over that column's variance.
-	ceiling, first := g.column(stats, mean, column), 0
+	top, first := g.column(stats, mean, g.table, all, column), 0
 	for i := range bound {
 		worst := 0.0
 		for j, mu := range g.means[i*d : (i+1)*d] {
 			worst = max(worst, (mean[j]-mu)*(mean[j]-mu)/g.widest[j])
 		}
-		if bound[i] = ceiling + g.meanPrior[i] - n*worst/2; bound[i] > bound[first] {
+		if bound[i] = g.meanPrior[i] - n*worst/2; bound[i] > bound[first] {
 			first = i
 		}
 	}
 
-	dst.Index, dst.Weight = dst.Index[:0], dst.Weight[:0]
-	best := math.Inf(-1)
-	for k := range bound {
+	// Any one point puts a floor under the best, which rules out covariances.
+	ceiling := column[top]
+	g.column(stats, g.means[first*d:], g.table[top:], all, table[:1])
+	best := table[0] + g.meanPrior[first]
+	for c, floor := 0, best-drop-bound[first]; c < all; c++ {
+		if column[c] > floor {
+			kept = append(kept, float64(c))
+		}
+	}
+	for k := range rows {
+		for at, c := range kept {
+			table[k*all+at] = g.table[k*all+int(c)]
+		}
+	}
+
+	dst.Index, dst.Weight, column = dst.Index[:0], dst.Weight[:0], column[:len(kept)]
+	for k := 0; k < len(bound) && len(kept) > 0; k++ {
 		i := (first + k) % len(bound)
-		if bound[i] < best-drop {
+		if ceiling+bound[i] < best-drop {
 			continue
 		}
-		best = max(best, g.column(stats, g.means[i*d:], column)+g.meanPrior[i])
+		top := g.column(stats, g.means[i*d:], table, all, column)
+		best = max(best, column[top]+g.meanPrior[i])
 		floor := best - drop - g.meanPrior[i]
-		for c, v := range column {
+		for at, v := range column {
 			if v > floor {
-				dst.Index = append(dst.Index, int32(i*covariances+c))
+				dst.Index = append(dst.Index, int32(i*all+int(kept[at])))
 				dst.Weight = append(dst.Weight, v+g.meanPrior[i])
 			}
 		}
@@ -137,9 +147,9 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 
 // Score implements [part.Grid].
 func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
-	d, covariances := g.D, len(g.table[0])
-	off, sums := part.Grow(new(vector)[:], d), part.Grow(new(matrix)[:], len(g.table))
-	terms := part.Grow(new(matrix)[:], len(g.table))
+	d, covariances, rows := g.D, g.covariances, len(g.table)/g.covariances
+	off, sums := part.Grow(new(vector)[:], d), part.Grow(new(matrix)[:], rows)
+	terms := part.Grow(new(matrix)[:], rows)
 	clear(dst)
 	total, top := 0.0, math.Inf(-1) // densities are relative to the largest so far
 	for at := 0; at < len(s.Index); {
@@ -155,20 +165,22 @@ func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
 			if c < 0 || c >= covariances {
 				break
 			}
-			density := g.table[1][c]
+			density := g.table[covariances+c]
 			for k := 2; k < len(terms); k++ {
-				density += terms[k] * g.table[k][c]
+				density += terms[k] * g.table[k*covariances+c]
 			}
 			if density > top {
 				shrink := math.Exp(top - density)
 				total, top = total*shrink, density
-				floats.Scale(shrink, sums)
+				for k := range sums { // floats.Scale would move them to the heap
+					sums[k] *= shrink
+				}
 				floats.Scale(shrink, dst)
 			}
 			weight := s.Weight[at] * math.Exp(density-top)
 			total += weight
 			for k := 2; k < len(sums); k++ {
-				sums[k] += weight * g.table[k][c]
+				sums[k] += weight * g.table[k*covariances+c]
 			}
 		}
 		g.eachEntry(func(k, i, j int) {

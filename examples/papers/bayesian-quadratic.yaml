@@ -1,0 +1,11 @@
+# Liu, Lin and Zhou, "Bayesian Stochastic Gradient Descent for Stochastic Optimization with Streaming Input Data"
+description: Figure 1.
+replications: 100
+model: {name: quadratic, truth: [9]}
+data: {stages: 1000, batch: 1}
+method: {name: sgd, steps: 1, step_size: 2/(t+5), baseline: false}
+sweep:
+  belief:
+    bayesian: {name: grid, points: [{from: 1, to: 20}]}
+    plug-in: {name: mle}
+    oracle: {name: known}

@@ -1,0 +1,187 @@
+//go:build unix
+
+// Package devcluster runs the real Temporal, NATS and S3 servers on loopback,
+// for make cluster and for the tests.
+package devcluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"go.temporal.io/api/workflowservice/v1"
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/log"
+	"golang.org/x/sync/errgroup"
+)
+
+// The S3 server's bucket and keys. It listens on loopback only.
+const (
+	Bucket    = "simsweep"
+	AccessKey = "simsweep"
+	SecretKey = "simsweep-dev-secret"
+)
+
+// A Cluster is the three servers, with their data in one folder.
+type Cluster struct {
+	Dir                string
+	Temporal, NATS, S3 *Process
+	// Their addresses as host:port. UI is Temporal's, and empty if it has none.
+	TemporalAddress, NATSAddress, S3Address, UIAddress string
+}
+
+// New lays out a cluster of the servers in bin, and starts nothing. One for a
+// person has the servers' usual ports where they are free, and Temporal's UI.
+func New(bin, dir string, forPerson bool) (*Cluster, error) {
+	address := func(usual int) string {
+		if forPerson && free(usual) {
+			return fmt.Sprint("127.0.0.1:", usual)
+		}
+		return FreeAddress()
+	}
+	c := &Cluster{Dir: dir, TemporalAddress: address(7233), NATSAddress: address(4222), S3Address: address(7070)}
+	server := func(name, address string, args ...string) *Process {
+		return &Process{
+			Args: append([]string{filepath.Join(bin, name)}, args...), Log: filepath.Join(dir, name+".log"),
+			Env: []string{"HOME=" + dir, "TEMPORAL_VERSION_CHECK_DISABLED=1"}, Ready: listening(address),
+		}
+	}
+	c.NATS = server("nats-server", c.NATSAddress, "-a", "127.0.0.1", "-p", Port(c.NATSAddress), "-js", "-sd", filepath.Join(dir, "nats"))
+	c.S3 = server("versitygw", c.S3Address, "--access", AccessKey, "--secret", SecretKey, "--port", c.S3Address, "--quiet", "posix", filepath.Join(dir, "s3"))
+	c.Temporal = server("temporal", c.TemporalAddress, "server", "start-dev", "--ip", "127.0.0.1", "-p", Port(c.TemporalAddress),
+		"-f", filepath.Join(dir, "temporal", "temporal.db"), "--sqlite-pragma", "journal_mode=wal", "--sqlite-pragma", "synchronous=1",
+		// The defaults make every activity wait several times as long.
+		"--dynamic-config-value", "history.transferProcessorMaxPollRPS=1000",
+		"--dynamic-config-value", "matching.numTaskqueueReadPartitions=1",
+		"--dynamic-config-value", "matching.numTaskqueueWritePartitions=1")
+	if c.Temporal.Ready = c.temporalReady; forPerson {
+		c.UIAddress = address(8233)
+		c.Temporal.Args = append(c.Temporal.Args, "--ui-port", Port(c.UIAddress))
+	} else {
+		c.Temporal.Args = append(c.Temporal.Args, "--headless")
+	}
+	return c, errors.Join(os.MkdirAll(filepath.Join(dir, "s3", Bucket), 0o777), os.MkdirAll(filepath.Join(dir, "temporal"), 0o777))
+}
+
+// Start starts the servers, and returns when they all serve.
+func (c *Cluster) Start(ctx context.Context) error {
+	var group errgroup.Group
+	for _, p := range []*Process{c.Temporal, c.NATS, c.S3} {
+		group.Go(func() error { return p.Start(ctx) })
+	}
+	return group.Wait()
+}
+
+// Stop stops processes together, giving each 10 seconds.
+func Stop(processes ...*Process) {
+	var all sync.WaitGroup
+	for _, p := range processes {
+		all.Go(func() { p.Stop(10 * time.Second) })
+	}
+	all.Wait()
+}
+
+// Env returns the environment that points submit and worker at the cluster.
+func (c *Cluster) Env() []string {
+	return []string{
+		"TEMPORAL_ADDRESS=" + c.TemporalAddress, "NATS_URL=nats://" + c.NATSAddress, "SIMSWEEP_STORE=s3://" + Bucket,
+		"AWS_ENDPOINT_URL=http://" + c.S3Address, "AWS_REGION=us-east-1", "AWS_ACCESS_KEY_ID=" + AccessKey, "AWS_SECRET_ACCESS_KEY=" + SecretKey,
+	}
+}
+
+// CleanEnv returns this process's environment without any setting of simsweep's.
+func CleanEnv() []string {
+	return slices.DeleteFunc(os.Environ(), func(v string) bool {
+		prefix, _, _ := strings.Cut(v, "_")
+		return slices.Contains([]string{"TEMPORAL", "NATS", "AWS", "SIMSWEEP"}, prefix)
+	})
+}
+
+// Client returns a client of the cluster's Temporal.
+func (c *Cluster) Client() (client.Client, error) {
+	return client.NewLazyClient(client.Options{HostPort: c.TemporalAddress, Logger: log.NewStructuredLogger(slog.New(slog.DiscardHandler))})
+}
+
+func (c *Cluster) temporalReady(ctx context.Context) error {
+	if err := listening(c.TemporalAddress)(ctx); err != nil {
+		return err
+	}
+	temporal, err := c.Client()
+	if err != nil {
+		return err
+	}
+	defer temporal.Close()
+	_, err = temporal.WorkflowService().DescribeNamespace(ctx, &workflowservice.DescribeNamespaceRequest{Namespace: client.DefaultNamespace})
+	return err
+}
+
+func listening(address string) func(context.Context) error {
+	return func(ctx context.Context) error {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+		if err != nil {
+			return err
+		}
+		return conn.Close()
+	}
+}
+
+// Logged returns a readiness check that waits for one more occurrence of text in the process's output.
+func (p *Process) Logged(text string) func(context.Context) error {
+	before := strings.Count(p.Output(), text)
+	return func(context.Context) error {
+		if now := strings.Count(p.Output(), text); now > before {
+			before = now
+			return nil
+		}
+		return fmt.Errorf("it has not logged %s", text)
+	}
+}
+
+// WorkerReady is what a worker logs when it serves.
+const WorkerReady = `"msg":"ready"`
+
+// Port returns the port of an address.
+func Port(address string) string { return address[strings.LastIndex(address, ":")+1:] }
+
+var taken sync.Map
+
+// FreeAddress returns a loopback address that nothing listens on. Its port lies
+// below those of outgoing connections, so a server that restarts finds it free.
+func FreeAddress() string {
+	for {
+		port := 12_000 + rand.IntN(20_000)
+		if _, used := taken.LoadOrStore(port, true); !used && free(port) {
+			return "127.0.0.1:" + strconv.Itoa(port)
+		}
+	}
+}
+
+func free(port int) bool {
+	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", fmt.Sprint("127.0.0.1:", port))
+	return err == nil && l.Close() == nil
+}
+
+// Build has make bring programs up to date, and returns the folder that they are in.
+func Build(names ...string) (bin string, _ error) {
+	root, err := os.Getwd()
+	for ; err == nil && root != filepath.Dir(root); root = filepath.Dir(root) {
+		if _, missing := os.Stat(filepath.Join(root, "Makefile")); missing == nil {
+			p := &Process{Args: append([]string{"make", "-C", root}, names...), Env: os.Environ(), Log: os.DevNull}
+			if err = p.Start(context.Background()); err == nil && !p.State().Success() {
+				err = fmt.Errorf("make %s failed", strings.Join(names, " "))
+			}
+			return filepath.Join(root, "bin"), err
+		}
+	}
+	return "", errors.Join(errors.New("there is no Makefile above this folder"), err)
+}

@@ -1,0 +1,82 @@
+// Command dist builds the release archives and their checksums. It is run by make dist.
+package main
+
+import (
+	"archive/tar"
+	"archive/zip"
+	"bytes"
+	"compress/gzip"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+)
+
+func main() {
+	version, out := flag.String("version", "devel", "of the release"), flag.String("out", "dist", "the folder to write")
+	flag.Parse()
+	if err := release(*version, *out, flag.Args()); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func release(version, out string, platforms []string) error {
+	if err := os.MkdirAll(out, 0o777); err != nil {
+		return err
+	}
+	var sums []byte
+	for _, platform := range platforms {
+		name, data, err := archive(version, platform)
+		if err == nil {
+			err = os.WriteFile(filepath.Join(out, name), data, 0o666)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", platform, err)
+		}
+		sums = fmt.Appendf(sums, "%x  %s\n", sha256.Sum256(data), name)
+		fmt.Println(filepath.Join(out, name))
+	}
+	return os.WriteFile(filepath.Join(out, "SHA256SUMS"), sums, 0o666)
+}
+
+// archive returns the archive of a platform such as linux/amd64, which unpacks into one folder.
+func archive(version, platform string) (name string, data []byte, err error) {
+	system, processor, _ := strings.Cut(platform, "/")
+	name = fmt.Sprintf("simsweep-%s-%s-%s", version, system, processor)
+	stage, err := os.MkdirTemp("", "simsweep-dist")
+	if err != nil {
+		return "", nil, err
+	}
+	defer func() { _ = os.RemoveAll(stage) }()
+	dir := filepath.Join(stage, name)
+
+	build := exec.CommandContext(context.Background(), "go", "build", "-o", dir+"/",
+		"-ldflags=-s -w -X github.com/simsweep/simsweep/internal/cli.released="+version, "./cmd/submit", "./cmd/worker")
+	build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+processor), os.Stderr
+	if err := errors.Join(build.Run(), os.CopyFS(filepath.Join(dir, "docs"), os.DirFS("docs"))); err != nil {
+		return "", nil, err
+	}
+	for _, file := range []string{"README.md", "LICENSE"} {
+		content, err := os.ReadFile(file)
+		if err := errors.Join(err, os.WriteFile(filepath.Join(dir, file), content, 0o666)); err != nil {
+			return "", nil, err
+		}
+	}
+
+	var b bytes.Buffer
+	if system == "windows" {
+		w := zip.NewWriter(&b)
+		err = errors.Join(w.AddFS(os.DirFS(stage)), w.Close())
+		return name + ".zip", b.Bytes(), err
+	}
+	compressed := gzip.NewWriter(&b)
+	w := tar.NewWriter(compressed)
+	err = errors.Join(w.AddFS(os.DirFS(stage)), w.Close(), compressed.Close())
+	return name + ".tar.gz", b.Bytes(), err
+}
