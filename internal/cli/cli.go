@@ -67,6 +67,7 @@ func (p *Program) Execute(root *cobra.Command) int {
 	p.settings.Declare(root.PersistentFlags())
 	root.PersistentPreRunE = func(*cobra.Command, []string) error { return p.prepare() }
 	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
 	completionExamples(root)
 	cmd, err := root.ExecuteContextC(ctx)
 	if p.control != nil {
@@ -141,8 +142,15 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 // completionExamples gives cobra's own commands the examples that ours have.
 func completionExamples(root *cobra.Command) {
 	for _, cmd := range root.Commands() {
-		if cmd.Name() == "completion" {
-			cmd.Example = "  source <(" + root.Name() + " completion bash)"
+		if cmd.Name() == "help" {
+			cmd.Example = "  " + root.Name() + " help completion"
+		}
+		if cmd.Name() != "completion" {
+			continue
+		}
+		cmd.Example = "  source <(" + root.Name() + " completion bash)"
+		for _, shell := range cmd.Commands() {
+			shell.Example = fmt.Sprintf("  %s completion %s > %[1]s.%[2]s", root.Name(), shell.Name())
 		}
 	}
 }

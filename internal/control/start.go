@@ -147,10 +147,7 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 	if err != nil {
 		return nil, err
 	}
-	job := schedule.Job{
-		Ref: s.Ref(claim), Blocks: len(s.Blocks), Seconds: s.Seconds, Live: s.Live != nil,
-		Slice: s.Execution.Slice, Heartbeat: s.Execution.Heartbeat, Parallel: s.Execution.MaxParallel,
-	}
+	job := s.Job(claim)
 	switch {
 	case complete:
 		return s, folder.End(ctx, claim.Number, record.End{State: record.Done})

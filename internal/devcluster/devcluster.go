@@ -107,9 +107,12 @@ func CleanEnv() []string {
 	})
 }
 
+// Quiet is a logger for Temporal's SDK that drops everything.
+var Quiet = log.NewStructuredLogger(slog.New(slog.DiscardHandler))
+
 // Client returns a client of the cluster's Temporal.
 func (c *Cluster) Client() (client.Client, error) {
-	return client.NewLazyClient(client.Options{HostPort: c.TemporalAddress, Logger: log.NewStructuredLogger(slog.New(slog.DiscardHandler))})
+	return client.NewLazyClient(client.Options{HostPort: c.TemporalAddress, Logger: Quiet})
 }
 
 func (c *Cluster) temporalReady(ctx context.Context) error {

@@ -17,6 +17,8 @@ type Process struct {
 	Env  []string // the whole environment
 	Dir  string
 	Log  string // the file that its output is appended to
+	// Root and User, if set, confine it. They need a superuser.
+	Root string
 	User *syscall.Credential
 	// Ready, if set, returns nil once the program serves.
 	Ready func(context.Context) error
@@ -35,7 +37,7 @@ func (p *Process) Start(ctx context.Context) error {
 	cmd, exited := exec.Command(p.Args[0], p.Args[1:]...), make(chan struct{}) //nolint:noctx // Stop ends it.
 	cmd.Env, cmd.Dir, cmd.Stdout, cmd.Stderr = p.Env, p.Dir, log, log
 	// In a group of its own it does not see Ctrl-C, so workers can stop before the servers.
-	cmd.SysProcAttr = tied(&syscall.SysProcAttr{Setpgid: true, Credential: p.User})
+	cmd.SysProcAttr = tied(&syscall.SysProcAttr{Setpgid: true, Chroot: p.Root, Credential: p.User})
 	if err := cmd.Start(); err != nil {
 		return err
 	}

@@ -161,3 +161,11 @@ func (f Folder) End(ctx context.Context, claim int, e End) error {
 func (s *Study) Ref(c Claim) schedule.Ref {
 	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token}
 }
+
+// Job returns all that a runner needs to know to work under a claim.
+func (s *Study) Job(c Claim) schedule.Job {
+	return schedule.Job{
+		Ref: s.Ref(c), Blocks: len(s.Blocks), Seconds: s.Seconds, Live: s.Live != nil,
+		Slice: s.Execution.Slice, Heartbeat: s.Execution.Heartbeat, Parallel: s.Execution.MaxParallel,
+	}
+}

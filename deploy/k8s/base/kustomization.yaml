@@ -1,0 +1,19 @@
+# The workers. An overlay points them at your own Temporal, NATS and S3.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [control.yaml, compute.yaml, budgets.yaml]
+patches:
+  - path: worker.yaml
+    target: {kind: Deployment}
+configMapGenerator:
+  - name: simsweep
+    literals:
+      - TEMPORAL_ADDRESS=temporal-frontend.temporal.svc:7233
+      - TEMPORAL_NAMESPACE=default
+      - NATS_URL=nats://nats.nats.svc:4222
+      - SIMSWEEP_STORE=s3://simsweep
+      - SIMSWEEP_FLEET=simsweep
+      - AWS_REGION=us-east-1
+secretGenerator:
+  - name: simsweep
+    literals: [AWS_ACCESS_KEY_ID=, AWS_SECRET_ACCESS_KEY=]

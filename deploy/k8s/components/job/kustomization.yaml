@@ -1,0 +1,7 @@
+# Submits study.yaml, and prints its summary in the Job's log.
+apiVersion: kustomize.config.k8s.io/v1alpha1
+kind: Component
+resources: [job.yaml]
+configMapGenerator:
+  - name: simsweep-study
+    files: [study.yaml]  # list a data file here too

@@ -1,0 +1,28 @@
+apiVersion: keda.sh/v1alpha1
+kind: ScaledObject
+metadata:
+  name: simsweep-compute
+spec:
+  scaleTargetRef: {name: simsweep-compute}
+  minReplicaCount: 0
+  maxReplicaCount: 100
+  pollingInterval: 10
+  cooldownPeriod: 600
+  advanced:
+    horizontalPodAutoscalerConfig:
+      behavior:
+        scaleDown:
+          stabilizationWindowSeconds: 300
+  triggers:
+    - type: temporal
+      metadata:
+        endpoint: ADDRESS  # these three are filled in from the ConfigMap
+        namespace: NAMESPACE
+        taskQueue: FLEET-compute
+        queueTypes: activity
+        targetQueueSize: "2"  # one waiting activity for each slot of a pod
+        activationTargetQueueSize: "0"
+    # The backlog leaves out running work, so by itself it would shrink a fleet that is just large enough.
+    - type: cpu
+      metricType: Utilization
+      metadata: {value: "90"}

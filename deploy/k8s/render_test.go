@@ -1,0 +1,227 @@
+package k8s
+
+import (
+	"maps"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	apps "k8s.io/api/apps/v1"
+	autoscaling "k8s.io/api/autoscaling/v2"
+	batch "k8s.io/api/batch/v1"
+	core "k8s.io/api/core/v1"
+	networking "k8s.io/api/networking/v1"
+	policy "k8s.io/api/policy/v1"
+	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/serializer"
+	"sigs.k8s.io/kustomize/api/krusty"
+	"sigs.k8s.io/kustomize/kyaml/filesys"
+	"sigs.k8s.io/yaml"
+)
+
+// scaledObject has the fields of KEDA's resource that the component uses. Its own check passes over a trigger's keys.
+type scaledObject struct {
+	meta.TypeMeta
+	Metadata meta.ObjectMeta
+	Spec     struct {
+		ScaleTargetRef                                                    struct{ Name string }
+		MinReplicaCount, MaxReplicaCount, PollingInterval, CooldownPeriod int
+		Advanced                                                          struct {
+			HorizontalPodAutoscalerConfig struct {
+				Behavior autoscaling.HorizontalPodAutoscalerBehavior
+			}
+		}
+		Triggers []struct {
+			Type, MetricType string
+			Metadata         map[string]any
+		}
+	}
+}
+
+// A rendering is an overlay's objects.
+type rendering struct {
+	objects []runtime.Object
+	pods    map[string]*core.PodTemplateSpec // by the name of their owner
+	data    map[string]map[string]string     // by ConfigMap/name and Secret/name
+	keda    *scaledObject
+}
+
+func must(t *testing.T, err error) {
+	if t.Helper(); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func render(t *testing.T, dir string) *rendering {
+	scheme := runtime.NewScheme()
+	builder := runtime.NewSchemeBuilder(apps.AddToScheme, autoscaling.AddToScheme, batch.AddToScheme, core.AddToScheme, networking.AddToScheme, policy.AddToScheme)
+	must(t, builder.AddToScheme(scheme))
+	strict := serializer.NewCodecFactory(scheme, serializer.EnableStrict).UniversalDeserializer()
+	resources, err := krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), dir)
+	must(t, err)
+
+	r := &rendering{pods: map[string]*core.PodTemplateSpec{}, data: map[string]map[string]string{}}
+	for _, resource := range resources.Resources() {
+		source, name := []byte(resource.MustYaml()), resource.GetName()
+		if resource.GetKind() == "ScaledObject" {
+			must(t, yaml.UnmarshalStrict(source, &r.keda))
+			continue
+		}
+		object, _, err := strict.Decode(source, nil, nil)
+		must(t, err)
+		switch r.objects = append(r.objects, object); o := object.(type) {
+		case *apps.Deployment:
+			r.pods[name] = &o.Spec.Template
+		case *apps.StatefulSet:
+			r.pods[name] = &o.Spec.Template
+			for _, claim := range o.Spec.VolumeClaimTemplates {
+				o.Spec.Template.Spec.Volumes = append(o.Spec.Template.Spec.Volumes, core.Volume{Name: claim.Name})
+			}
+		case *batch.Job:
+			r.pods[name] = &o.Spec.Template
+		case *core.ConfigMap:
+			r.data["ConfigMap/"+name] = o.Data
+		case *core.Secret:
+			r.data["Secret/"+name] = map[string]string{}
+			for key, value := range o.Data {
+				r.data["Secret/"+name][key] = string(value)
+			}
+		}
+	}
+	return r
+}
+
+func (r *rendering) lookUp(t *testing.T, name string) map[string]string {
+	if t.Helper(); r.data[name] == nil {
+		t.Fatalf("there is no %s", name)
+	}
+	return r.data[name]
+}
+
+// env returns a container's environment, as the kubelet would make it.
+func (r *rendering) env(t *testing.T, c *core.Container) map[string]string {
+	env := map[string]string{}
+	for _, from := range c.EnvFrom {
+		if from.SecretRef != nil {
+			maps.Copy(env, r.lookUp(t, "Secret/"+from.SecretRef.Name))
+		} else {
+			maps.Copy(env, r.lookUp(t, "ConfigMap/"+from.ConfigMapRef.Name))
+		}
+	}
+	for _, v := range c.Env {
+		switch from := v.ValueFrom; {
+		case from.SecretKeyRef != nil:
+			env[v.Name] = r.lookUp(t, "Secret/"+from.SecretKeyRef.Name)[from.SecretKeyRef.Key]
+		case from.ResourceFieldRef.Resource == "limits.cpu":
+			env[v.Name] = strconv.FormatInt(c.Resources.Limits.Cpu().Value(), 10)
+		}
+		if env[v.Name] == "" {
+			t.Errorf("%s has no value", v.Name)
+		}
+	}
+	return env
+}
+
+func port(t *testing.T, c *core.Container, name string) string {
+	at := slices.IndexFunc(c.Ports, func(p core.ContainerPort) bool { return p.Name == name })
+	if t.Helper(); at < 0 {
+		t.Fatalf("%s has no port %s", c.Image, name)
+	}
+	number := strconv.Itoa(int(c.Ports[at].ContainerPort))
+	if !strings.Contains(strings.Join(c.Args, " "), number) {
+		t.Errorf("%s is not told to listen on %s", c.Image, number)
+	}
+	return number
+}
+
+func (r *rendering) checkPod(t *testing.T, name string, pod *core.PodSpec) {
+	c := &pod.Containers[0]
+	r.env(t, c)
+	for _, m := range c.VolumeMounts {
+		if !slices.ContainsFunc(pod.Volumes, func(v core.Volume) bool { return v.Name == m.Name }) {
+			t.Errorf("%s has no volume %s", name, m.Name)
+		}
+	}
+	for _, v := range pod.Volumes {
+		if v.ConfigMap != nil {
+			r.lookUp(t, "ConfigMap/"+v.ConfigMap.Name)
+		}
+	}
+	for _, probe := range []*core.Probe{c.LivenessProbe, c.ReadinessProbe} {
+		if probe != nil && probe.HTTPGet != nil {
+			port(t, c, probe.HTTPGet.Port.StrVal)
+		} else if probe != nil {
+			port(t, c, probe.TCPSocket.Port.StrVal)
+		}
+	}
+	ours := strings.HasPrefix(name, "simsweep")
+	if len(pod.Containers) != 1 || !*pod.SecurityContext.RunAsNonRoot || len(c.Resources.Requests)+len(c.Resources.Limits) != 4 || ours && !*c.SecurityContext.ReadOnlyRootFilesystem {
+		t.Errorf("%s is not confined", name)
+	}
+}
+
+// selects checks that a selector picks the pods of the named owner, and no others.
+func (r *rendering) selects(t *testing.T, name string, selector map[string]string) {
+	for owner, pod := range r.pods {
+		if labels.SelectorFromSet(selector).Matches(labels.Set(pod.Labels)) != (owner == name) || r.pods[name] == nil {
+			t.Errorf("the selector of %s is wrong about %s", name, owner)
+		}
+	}
+}
+
+func TestEveryOverlayRendersAndItsReferencesResolve(t *testing.T) {
+	overlays, _ := filepath.Glob("overlays/*")
+	for _, dir := range append(overlays, "base") {
+		t.Run(dir, func(t *testing.T) {
+			r := render(t, dir)
+			for name, pod := range r.pods {
+				r.checkPod(t, name, &pod.Spec)
+			}
+			scaled, closed := "", false
+			if r.keda != nil {
+				scaled = r.keda.Spec.ScaleTargetRef.Name
+			}
+			for _, object := range r.objects {
+				switch o := object.(type) {
+				case *apps.Deployment:
+					r.selects(t, o.Name, o.Spec.Selector.MatchLabels)
+					if (o.Spec.Replicas == nil) != (o.Name == "simsweep-compute" && strings.Contains("keda cpu-autoscaler", filepath.Base(dir))) {
+						t.Errorf("%s has the wrong owner of its replicas", o.Name)
+					}
+				case *apps.StatefulSet:
+					r.selects(t, o.Name, o.Spec.Selector.MatchLabels)
+				case *policy.PodDisruptionBudget:
+					r.selects(t, o.Name, o.Spec.Selector.MatchLabels)
+				case *core.Service:
+					r.selects(t, o.Name, o.Spec.Selector)
+					for _, p := range o.Spec.Ports {
+						port(t, &r.pods[o.Name].Spec.Containers[0], p.TargetPort.StrVal)
+					}
+				case *autoscaling.HorizontalPodAutoscaler:
+					scaled = o.Spec.ScaleTargetRef.Name
+				case *networking.NetworkPolicy:
+					closed = o.Spec.PodSelector.Size() == 0 && len(o.Spec.Ingress) == 1 && o.Spec.Ingress[0].From[0].NamespaceSelector == nil
+				}
+			}
+			if scaled != "" && r.pods[scaled] == nil || closed != strings.Contains(dir, "trial") {
+				t.Errorf("it scales %q, and is closed: %t", scaled, closed)
+			}
+		})
+	}
+}
+
+func TestKEDAWatchesTheWorkersOwnQueue(t *testing.T) {
+	r := render(t, "overlays/keda")
+	env := r.env(t, &r.pods["simsweep-compute"].Spec.Containers[0])
+	want := map[string]any{
+		"endpoint": env["TEMPORAL_ADDRESS"], "namespace": env["TEMPORAL_NAMESPACE"], "taskQueue": env["SIMSWEEP_FLEET"] + "-compute",
+		"queueTypes": "activity", "targetQueueSize": env["SIMSWEEP_SLOTS"], "activationTargetQueueSize": "0",
+	}
+	if got := r.keda.Spec.Triggers[0].Metadata; !maps.Equal(got, want) || r.keda.Spec.MinReplicaCount != 0 {
+		t.Errorf("the trigger is %v, want %v", got, want)
+	}
+}

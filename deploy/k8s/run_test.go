@@ -1,0 +1,202 @@
+//go:build unix
+
+package k8s
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/devcluster"
+	"go.temporal.io/sdk/client"
+	core "k8s.io/api/core/v1"
+)
+
+// A node runs rendered pods as processes. Only what a container would isolate
+// is changed: addresses become loopback ones, and volumes become folders.
+type node struct {
+	*rendering
+	t         *testing.T
+	bin       string
+	addresses map[string]string // by the servers' ports
+}
+
+func newNode(t *testing.T) *node {
+	bin, err := devcluster.Build("build", "tools")
+	must(t, err)
+	n := &node{render(t, "overlays/trial-job"), t, bin, map[string]string{}}
+	for _, port := range []string{"7233", "8233", "4222", "7070"} {
+		n.addresses[port] = devcluster.FreeAddress()
+	}
+	for owner, program := range map[string]string{"temporal": "temporal", "nats": "nats-server", "s3": "versitygw"} {
+		n.start(owner, program)
+	}
+	return n
+}
+
+type pod struct {
+	*devcluster.Process
+	address string // of its probes
+}
+
+// start starts a pod, and waits for its readiness probe.
+func (n *node) start(owner, program string) pod {
+	t, spec := n.t, &n.pods[owner].Spec
+	c, root := &spec.Containers[0], t.TempDir()
+	p := pod{&devcluster.Process{Dir: root, Log: filepath.Join(t.TempDir(), "log"), Env: []string{"HOME=" + root, "TEMPORAL_VERSION_CHECK_DISABLED=1"}}, devcluster.FreeAddress()}
+	changes := []string{"0.0.0.0", "127.0.0.1", ":9090", p.address}
+	for port, address := range n.addresses {
+		changes = append(changes, port, devcluster.Port(address))
+	}
+	for _, service := range []string{"temporal", "nats", "s3"} {
+		changes = append(changes, service+".simsweep.svc", "127.0.0.1")
+	}
+	// As root, our own programs get what their image has: a root folder with nothing else in it.
+	jailed := program == "" && os.Geteuid() == 0
+	if p.Args = []string{filepath.Join(n.bin, program+strings.Join(c.Command, ""))}; jailed {
+		binary, err := os.ReadFile(p.Args[0])
+		must(t, errors.Join(err, os.WriteFile(filepath.Join(root, c.Command[0]), binary, 0o755)))
+		p.Args[0], p.Root, p.Dir = "/"+c.Command[0], root, "/"
+		p.User = &syscall.Credential{Uid: uint32(*spec.SecurityContext.RunAsUser), Gid: uint32(*spec.SecurityContext.RunAsGroup)}
+	}
+	for _, m := range c.VolumeMounts {
+		n.mount(spec, m, filepath.Join(root, m.MountPath))
+		if !jailed {
+			changes = append(changes, m.MountPath, filepath.Join(root, m.MountPath))
+		}
+	}
+	local := strings.NewReplacer(changes...)
+	for _, arg := range c.Args {
+		p.Args = append(p.Args, local.Replace(arg))
+	}
+	for name, value := range n.env(t, c) {
+		p.Env = append(p.Env, name+"="+local.Replace(value))
+	}
+	if program == "" {
+		must(t, os.Chmod(root, 0o555))
+	}
+	if probe := c.ReadinessProbe; probe != nil {
+		p.Ready = func(ctx context.Context) error {
+			if probe.HTTPGet != nil {
+				return p.probe(ctx, probe)
+			}
+			conn, err := new(net.Dialer).DialContext(ctx, "tcp", n.addresses[port(t, c, probe.TCPSocket.Port.StrVal)])
+			if err == nil {
+				err = conn.Close()
+			}
+			return err
+		}
+	}
+	t.Cleanup(func() { p.Kill(); _ = os.Chmod(root, 0o755) })
+	must(t, p.Start(t.Context()))
+	return p
+}
+
+func (n *node) mount(spec *core.PodSpec, m core.VolumeMount, dir string) {
+	must(n.t, errors.Join(os.MkdirAll(dir, 0o777), os.Chmod(dir, 0o777)))
+	for _, v := range spec.Volumes {
+		if v.Name == m.Name && v.ConfigMap != nil {
+			for name, content := range n.lookUp(n.t, "ConfigMap/"+v.ConfigMap.Name) {
+				must(n.t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o444))
+			}
+		}
+	}
+}
+
+func (p pod) probe(ctx context.Context, probe *core.Probe) error {
+	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+p.address+probe.HTTPGet.Path, nil)
+	response, err := http.DefaultClient.Do(request)
+	if err == nil && response.Body.Close() == nil && response.StatusCode != http.StatusOK {
+		err = errors.New(response.Status)
+	}
+	return err
+}
+
+// backlog makes the call of KEDA's temporal trigger.
+func backlog(t *testing.T, address string, trigger map[string]any) (n int64) {
+	c, err := client.Dial(client.Options{HostPort: address, Namespace: fmt.Sprint(trigger["namespace"]), Logger: devcluster.Quiet})
+	must(t, err)
+	defer c.Close()
+	queue, err := c.DescribeTaskQueueEnhanced(t.Context(), client.DescribeTaskQueueEnhancedOptions{ //nolint:staticcheck // It is KEDA's call.
+		TaskQueue: fmt.Sprint(trigger["taskQueue"]), ReportStats: true,
+		TaskQueueTypes: []client.TaskQueueType{map[any]client.TaskQueueType{"activity": client.TaskQueueTypeActivity}[trigger["queueTypes"]]},
+	})
+	must(t, err)
+	for _, version := range queue.VersionsInfo { //nolint:staticcheck // Likewise.
+		for _, info := range version.TypesInfo {
+			n += info.Stats.ApproximateBacklogCount
+		}
+	}
+	return n
+}
+
+func await(t *testing.T, what string, holds func() bool) {
+	for start := time.Now(); !holds(); time.Sleep(100 * time.Millisecond) {
+		if time.Since(start) > 3*time.Minute {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+func TestTheTrialScalesFromZeroToFourToOne(t *testing.T) {
+	n, trigger := newNode(t), render(t, "overlays/keda").keda.Spec.Triggers[0].Metadata
+	control, compute := n.start("simsweep-control", ""), &n.pods["simsweep-compute"].Spec
+	submit := func(args ...string) string {
+		cmd := exec.CommandContext(t.Context(), filepath.Join(n.bin, "submit"), args...)
+		cmd.Env = control.Env
+		out, err := cmd.Output()
+		if failure := (*exec.ExitError)(nil); errors.As(err, &failure) {
+			t.Fatalf("%s: %s", args, failure.Stderr)
+		}
+		return string(out)
+	}
+	waiting := func() int64 { return backlog(t, n.addresses["7233"], trigger) }
+	if waiting() != 0 {
+		t.Error("an idle fleet has a backlog")
+	}
+
+	// It computes for several seconds, in slices so short that a stop always lands inside a run.
+	file := filepath.Join(t.TempDir(), "long.yaml")
+	must(t, os.WriteFile(file, []byte("{model: market, belief: known, replications: 6, method: {risk: cvar, steps: 700}, execution: {slice: 200ms}}"), 0o666))
+	submit("run", file, "--detach")
+	await(t, "the backlog to show the six runs", func() bool { return waiting() == 6 })
+	var workers []pod
+	for range 4 {
+		workers = append(workers, n.start("simsweep-compute", ""))
+		must(t, workers[0].probe(t.Context(), compute.Containers[0].LivenessProbe))
+	}
+	await(t, "the backlog to go", func() bool { return waiting() == 0 })
+	if status := submit("status", "long"); !strings.Contains(status, "running") {
+		t.Fatalf("the study ended before the fleet shrank: %s", status)
+	}
+	for _, w := range workers[1:] {
+		if w.Stop(time.Duration(*compute.TerminationGracePeriodSeconds) * time.Second); !w.State().Success() {
+			t.Errorf("a worker ended with %s:\n%s", w.State(), w.Tail())
+		}
+	}
+	if slots := `"slots":` + strconv.FormatInt(compute.Containers[0].Resources.Limits.Cpu().Value(), 10); !strings.Contains(workers[0].Output(), slots) {
+		t.Errorf("no %s in %s", slots, workers[0].Output())
+	}
+	submit("watch", "long")
+	local := []string{"--temporal=", "--store", t.TempDir()}
+	submit(append(local, "run", file)...)
+	for _, table := range []string{"final", "trace"} {
+		if args := []string{"results", "long", "--table", table}; submit(args...) != submit(append(local, args...)...) {
+			t.Errorf("scaling changed the %s table", table)
+		}
+	}
+
+	if job := n.start("simsweep-study", ""); !job.State().Success() || !strings.Contains(job.Output(), "Best on true_value") {
+		t.Errorf("the Job ended with %s:\n%s", job.State(), job.Output())
+	}
+}

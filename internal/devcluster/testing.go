@@ -1,0 +1,28 @@
+//go:build unix
+
+package devcluster
+
+import "testing"
+
+// ForTest returns a cluster in a temporary folder, with none of its servers
+// started. It builds them if need be, and kills them when the test ends.
+func ForTest(t testing.TB) *Cluster {
+	t.Helper()
+	bin, err := Build("tools")
+	if err != nil {
+		t.Fatal(err)
+	}
+	c, err := New(bin, t.TempDir(), false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(c.Kill)
+	return c
+}
+
+// Kill kills the servers.
+func (c *Cluster) Kill() {
+	for _, p := range []*Process{c.Temporal, c.NATS, c.S3} {
+		p.Kill()
+	}
+}

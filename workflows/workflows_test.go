@@ -1,0 +1,220 @@
+//go:build unix
+
+package workflows
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/devcluster"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/schedule"
+	"github.com/simsweep/simsweep/internal/stream"
+	studies "github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/storage"
+	"go.temporal.io/api/enums/v1"
+	"go.temporal.io/api/history/v1"
+	"go.temporal.io/api/temporalproto"
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/worker"
+	"go.temporal.io/sdk/workflow"
+)
+
+var recordAs = flag.String("record", "", "also write the histories to this new folder of testdata")
+
+func must(t *testing.T, err error) {
+	if t.Helper(); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func replay(h *history.History) error {
+	r := worker.NewWorkflowReplayer()
+	registerWorkflows(r)
+	// A workflow names its children after itself.
+	id := h.GetEvents()[0].GetWorkflowExecutionStartedEventAttributes().GetWorkflowId()
+	return r.ReplayWorkflowHistoryWithOptions(devcluster.Quiet, h,
+		worker.ReplayWorkflowHistoryOptions{OriginalExecution: workflow.Execution{ID: id}})
+}
+
+// The files in testdata are the histories of released versions. They are never changed or removed.
+func TestRecordedHistoriesReplay(t *testing.T) {
+	files, _ := filepath.Glob("testdata/*/*.json.gz")
+	kinds := map[string]bool{}
+	for _, file := range files {
+		data, err := os.ReadFile(file)
+		must(t, err)
+		reader, err := gzip.NewReader(bytes.NewReader(data))
+		must(t, err)
+		h, err := client.HistoryFromJSON(reader, client.HistoryJSONOptions{})
+		must(t, err)
+		if err := replay(h); err != nil {
+			t.Errorf("%s: %v", file, err)
+		}
+		kinds[kindOf(h)] = true
+
+		for _, e := range h.GetEvents() {
+			if scheduled := e.GetActivityTaskScheduledEventAttributes(); scheduled != nil {
+				if scheduled.ActivityType.Name = "Other"; replay(h) == nil {
+					t.Errorf("%s also replays with another activity", file)
+				}
+				break
+			}
+		}
+	}
+	wantKinds(t, kinds)
+}
+
+func kindOf(h *history.History) string {
+	name := h.GetEvents()[0].GetWorkflowExecutionStartedEventAttributes().GetWorkflowType().GetName()
+	return strings.TrimPrefix(name, "simsweep.") + "-" + strings.TrimPrefix(h.GetEvents()[len(h.GetEvents())-1].GetEventType().String(), "WorkflowExecution")
+}
+
+func wantKinds(t *testing.T, kinds map[string]bool) {
+	for _, kind := range []string{"Study-Completed", "Study-ContinuedAsNew", "Study-Failed", "Lane-Completed", "Lane-ContinuedAsNew", "Lane-Canceled", "Nested-Completed"} {
+		if !kinds[kind] {
+			t.Errorf("there is no history of the kind %s, only %v", kind, kinds)
+		}
+	}
+}
+
+// A rig is a worker in this process, on real servers.
+type rig struct {
+	t      *testing.T
+	client client.Client
+	*activities.Activities
+	kinds map[string]bool
+}
+
+// fewEvents makes workflows continue as new after a few activities.
+const fewEvents = 30
+
+func newRig(t *testing.T) *rig {
+	c := devcluster.ForTest(t)
+	must(t, errors.Join(c.Temporal.Start(t.Context()), c.NATS.Start(t.Context())))
+	r := &rig{t: t, kinds: map[string]bool{}, Activities: &activities.Activities{
+		Catalog: studies.NewCatalog(), Slots: 2, Log: slog.New(slog.DiscardHandler), Queue: "test", FleetSlots: func(context.Context) int { return 2 },
+	}}
+	var errs [3]error
+	r.Store, errs[0] = storage.Open(t.TempDir())
+	r.Bus, errs[1] = stream.Connect(t.Context(), c.NATSAddress)
+	r.client, errs[2] = client.Dial(client.Options{HostPort: c.TemporalAddress, Identity: "test", Logger: devcluster.Quiet})
+	must(t, errors.Join(errs[:]...))
+	options := worker.Options{BuildID: "test", DeadlockDetectionTimeout: time.Minute, MaxHeartbeatThrottleInterval: time.Second} //nolint:staticcheck // It keeps the binary's checksum out of the histories.
+	control, compute := worker.New(r.client, schedule.ControlQueue("test"), options), worker.New(r.client, schedule.ComputeQueue("test"), options)
+	RegisterControl(control, r.Activities)
+	RegisterCompute(compute, r.Activities)
+	must(t, errors.Join(control.Start(), compute.Start()))
+	t.Cleanup(func() { control.Stop(); compute.Stop(); r.client.Close(); r.Bus.Close() })
+	return r
+}
+
+// run runs a study, calling during while it does, and returns how it ended.
+func (r *rig) run(name, source string, during func(*record.Study)) (record.State, record.Progress) {
+	t, ctx := r.t, r.t.Context()
+	parsed, err := studies.Parse(name, []byte(source), nil, r.Catalog)
+	must(t, err)
+	draft, err := record.NewDraft(parsed, "test", func(*studies.Cell) error { return nil })
+	must(t, err)
+	manifest, _, err := draft.Over(nil, r.Catalog)
+	must(t, err)
+	folder, err := record.At(r.Store, name)
+	must(t, err)
+	claim, err := folder.Take(ctx, 0, "test")
+	must(t, err)
+	s, err := folder.Save(ctx, manifest)
+	must(t, err)
+	job := s.Job(claim)
+	must(t, start(ctx, r.client, "test", job, fewEvents))
+	first := r.client.GetWorkflow(ctx, job.WorkflowID(), "")
+	during(s)
+	_ = first.Get(ctx, nil) // the store tells how it ended
+	r.collect(name, job.WorkflowID(), "")
+
+	standing, err := s.Standing(ctx)
+	must(t, err)
+	progress, err := s.Track().Progress(ctx, 0)
+	must(t, err)
+	return standing.End.State, progress
+}
+
+// collect replays a workflow's history, and those of its children and earlier runs.
+func (r *rig) collect(name, id, run string) {
+	h := &history.History{}
+	for events := r.client.GetWorkflowHistory(r.t.Context(), id, run, false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); {
+		e, err := events.Next()
+		must(r.t, err)
+		h.Events = append(h.Events, e)
+		if earlier := e.GetWorkflowExecutionStartedEventAttributes().GetContinuedExecutionRunId(); earlier != "" && !strings.Contains(name, "/") {
+			r.collect(name, id, earlier)
+		}
+		if child := e.GetChildWorkflowExecutionStartedEventAttributes().GetWorkflowExecution(); child != nil {
+			r.collect(name+"/", child.GetWorkflowId(), child.GetRunId())
+		}
+		if next := e.GetWorkflowExecutionContinuedAsNewEventAttributes().GetNewExecutionRunId(); next != "" && strings.Contains(name, "/") {
+			r.collect(name, id, next)
+		}
+	}
+	must(r.t, replay(h))
+	if r.kinds[kindOf(h)] = true; len(h.GetEvents()) > 5*fewEvents {
+		r.t.Errorf("%s has %d events", id, len(h.GetEvents()))
+	}
+	if *recordAs != "" {
+		data, err := temporalproto.CustomJSONMarshalOptions{}.Marshal(h)
+		host, _ := os.Hostname()
+		var b bytes.Buffer
+		w := gzip.NewWriter(&b)
+		_, _ = w.Write(bytes.ReplaceAll(data, []byte(host+":"), []byte("host:")))
+		file := filepath.Join("testdata", *recordAs, fmt.Sprintf("%s-%s.json.gz", strings.Trim(name, "/"), kindOf(h)))
+		must(r.t, errors.Join(err, w.Close(), os.MkdirAll(filepath.Dir(file), 0o777), os.WriteFile(file, b.Bytes(), 0o666)))
+	}
+}
+
+func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
+	r := newRig(t)
+	until := func(s *record.Study, reached func(record.Progress) bool) {
+		for p, _ := s.Track().Progress(t.Context(), 0); !reached(p) && t.Context().Err() == nil; p, _ = s.Track().Progress(t.Context(), 0) {
+			time.Sleep(20 * time.Millisecond)
+		}
+	}
+	feed := func(s *record.Study) {
+		publish, err := r.Bus.Publisher(t.Context(), "xi")
+		for stage := 1; stage <= 6 && err == nil; stage++ {
+			_, err = publish(fmt.Sprint(stage), []byte(`{"xi": 9}`))
+			until(s, func(p record.Progress) bool { return p.Live != nil && p.Live.Stages == stage })
+		}
+		must(t, err)
+	}
+	cancel := func(s *record.Study) {
+		until(s, func(p record.Progress) bool { return p.OK > 0 })
+		must(t, s.Cancel(t.Context(), 1))
+	}
+	nothing := func(*record.Study) {}
+	for _, c := range []struct {
+		name, source string
+		during       func(*record.Study)
+		want         record.State
+	}{
+		{"sweep", "{model: risk-quadratic, method: {steps: 1}, sweep: {seed: {from: 1, to: 20}}, execution: {max_parallel: 2, slice: 1ms}}", nothing, record.Done},
+		{"nested", "{model: risk-quadratic, method: {risk: cvar, steps: 6}, execution: {batches: 3}}", nothing, record.Done},
+		{"live", "{model: quadratic, data: {subject: xi, stages: 6}}", feed, record.Done},
+		{"cancelled", "{model: risk-quadratic, sweep: {method.steps: [1, 1e9]}, execution: {slice: 200ms}}", cancel, record.Cancelled},
+		{"doomed", "{model: queue, replications: 1e7, belief: {name: normal, mean: -1, sd: 0}, execution: {max_parallel: 2, slice: 200ms}}", nothing, record.Failed},
+	} {
+		if state, p := r.run(c.name, c.source, c.during); state != c.want || (state == record.Done) != (p.OK == p.Runs) {
+			t.Errorf("%s is %s: %+v", c.name, state, p)
+		}
+	}
+	wantKinds(t, r.kinds)
+}
