@@ -111,7 +111,7 @@ func newRig(t *testing.T) *rig {
 	r.Bus, errs[1] = stream.Connect(t.Context(), c.NATSAddress)
 	r.client, errs[2] = client.Dial(client.Options{HostPort: c.TemporalAddress, Identity: "test", Logger: devcluster.Quiet})
 	must(t, errors.Join(errs[:]...))
-	options := worker.Options{BuildID: "test", DeadlockDetectionTimeout: time.Minute, MaxHeartbeatThrottleInterval: time.Second} //nolint:staticcheck // It keeps the binary's checksum out of the histories.
+	options := worker.Options{DeadlockDetectionTimeout: time.Minute, MaxHeartbeatThrottleInterval: time.Second}
 	control, compute := worker.New(r.client, schedule.ControlQueue("test"), options), worker.New(r.client, schedule.ComputeQueue("test"), options)
 	RegisterControl(control, r.Activities)
 	RegisterCompute(compute, r.Activities)

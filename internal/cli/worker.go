@@ -27,7 +27,7 @@ func (p *Program) Worker() *cobra.Command {
 		}
 		w := &fleet.Worker{
 			Settings: &p.settings, Catalog: p.control.Catalog, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil)),
-			Control: role.value != "compute", Compute: role.value != "control", Listen: *listen,
+			Control: role.value != "compute", Compute: role.value != "control", Listen: *listen, Version: version(),
 		}
 		if err := w.Run(cmd.Context()); err != nil {
 			w.Log.Error("cannot go on", "error", err)

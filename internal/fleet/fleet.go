@@ -27,6 +27,7 @@ type Worker struct {
 	*services.Settings
 	Catalog          *study.Catalog
 	Log              *slog.Logger
+	Version          string
 	Control, Compute bool   // its roles
 	Listen           string // the address of its probes and metrics; empty for none
 
@@ -103,6 +104,7 @@ func (w *Worker) await(ctx context.Context) bool {
 }
 
 func (w *Worker) serve(ctx context.Context) error {
+	worker.SetBinaryChecksum(w.Version) // or the SDK reads and hashes the whole program
 	fatal := make(chan error, 2)
 	options := worker.Options{
 		Identity: w.Identity(), WorkerStopTimeout: stopTimeout, DisableEagerActivities: true,
@@ -137,7 +139,7 @@ func (w *Worker) serve(ctx context.Context) error {
 		}
 	}
 	w.health.set(nil)
-	w.Log.Info("ready", "fleet", w.Fleet, "control", w.Control, "compute", w.Compute, "slots", w.Slots, "store", w.Store.String(), "numerics", run.Numerics())
+	w.Log.Info("ready", "version", w.Version, "fleet", w.Fleet, "control", w.Control, "compute", w.Compute, "slots", w.Slots, "store", w.Store.String(), "numerics", run.Numerics())
 	err := w.watch(ctx, fatal)
 	w.health.set(errors.New("stopping"))
 	w.Log.Info("stopping")
