@@ -1,6 +1,6 @@
 //go:build unix
 
-package workflows
+package workflows_test
 
 import (
 	"bytes"
@@ -21,8 +21,10 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/schedule"
 	"github.com/simsweep/simsweep/internal/stream"
-	studies "github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/studytest"
 	"github.com/simsweep/simsweep/storage"
+	"github.com/simsweep/simsweep/workflows"
 	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/history/v1"
 	"go.temporal.io/api/temporalproto"
@@ -41,7 +43,7 @@ func must(t *testing.T, err error) {
 
 func replay(h *history.History) error {
 	r := worker.NewWorkflowReplayer()
-	registerWorkflows(r)
+	workflows.RegisterWorkflows(r)
 	// A workflow names its children after itself.
 	id := h.GetEvents()[0].GetWorkflowExecutionStartedEventAttributes().GetWorkflowId()
 	return r.ReplayWorkflowHistoryWithOptions(devcluster.Quiet, h,
@@ -104,7 +106,7 @@ func newRig(t *testing.T) *rig {
 	c := devcluster.ForTest(t)
 	must(t, errors.Join(c.Temporal.Start(t.Context()), c.NATS.Start(t.Context())))
 	r := &rig{t: t, kinds: map[string]bool{}, Activities: &activities.Activities{
-		Catalog: studies.NewCatalog(), Slots: 2, Log: slog.New(slog.DiscardHandler), Queue: "test", FleetSlots: func(context.Context) int { return 2 },
+		Catalog: study.NewCatalog(), Slots: 2, Log: slog.New(slog.DiscardHandler), Queue: "test", FleetSlots: func(context.Context) int { return 2 },
 	}}
 	var errs [3]error
 	r.Store, errs[0] = storage.Open(t.TempDir())
@@ -113,8 +115,8 @@ func newRig(t *testing.T) *rig {
 	must(t, errors.Join(errs[:]...))
 	options := worker.Options{DeadlockDetectionTimeout: time.Minute, MaxHeartbeatThrottleInterval: time.Second}
 	control, compute := worker.New(r.client, schedule.ControlQueue("test"), options), worker.New(r.client, schedule.ComputeQueue("test"), options)
-	RegisterControl(control, r.Activities)
-	RegisterCompute(compute, r.Activities)
+	workflows.RegisterControl(control, r.Activities)
+	workflows.RegisterCompute(compute, r.Activities)
 	must(t, errors.Join(control.Start(), compute.Start()))
 	t.Cleanup(func() { control.Stop(); compute.Stop(); r.client.Close(); r.Bus.Close() })
 	return r
@@ -123,20 +125,8 @@ func newRig(t *testing.T) *rig {
 // run runs a study, calling during while it does, and returns how it ended.
 func (r *rig) run(name, source string, during func(*record.Study)) (record.State, record.Progress) {
 	t, ctx := r.t, r.t.Context()
-	parsed, err := studies.Parse(name, []byte(source), nil, r.Catalog)
-	must(t, err)
-	draft, err := record.NewDraft(parsed, "test", func(*studies.Cell) error { return nil })
-	must(t, err)
-	manifest, _, err := draft.Over(nil, r.Catalog)
-	must(t, err)
-	folder, err := record.At(r.Store, name)
-	must(t, err)
-	claim, err := folder.Take(ctx, 0, "test")
-	must(t, err)
-	s, err := folder.Save(ctx, manifest)
-	must(t, err)
-	job := s.Job(claim)
-	must(t, start(ctx, r.client, "test", job, fewEvents))
+	s, job := studytest.Claim(t, r.Store, name, source)
+	must(t, workflows.StartWithHistory(ctx, r.client, "test", job, fewEvents))
 	first := r.client.GetWorkflow(ctx, job.WorkflowID(), "")
 	during(s)
 	_ = first.Get(ctx, nil) // the store tells how it ended

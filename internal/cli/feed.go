@@ -31,8 +31,8 @@ func (p *Program) feedCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "feed FILE --subject SUBJECT",
 		Short: "Publish a data file to NATS as live data",
-		Long: "Publishes a CSV, TSV or xlsx file, one message a stage. A message's ID comes from\nthe rows up to it, so feeding a file again, or after it has grown, adds only\n" +
-			"what is new.",
+		Long: "Publishes a CSV, TSV or xlsx file, one message a stage. A message's ID comes from\nthe rows up to it, so feeding a file again adds only what is new. If the file\n" +
+			"will grow, keep --batch at 1: a short last message would be sent again, longer.",
 		Example: "  submit feed demand.csv --subject shop.demand --batch 5 --rate 2",
 		Args:    one("data file"),
 		RunE:    func(cmd *cobra.Command, args []string) error { return p.feed(cmd.Context(), args[0], &f) },

@@ -54,7 +54,7 @@ func variants(t testing.TB) []string {
 		encoded(charmap.Windows1252, clean), encoded(charmap.Macintosh, clean),
 		"sep=;\nLead Time;GRÖßE\n1,5;2\n1.234,25;\u22123\n",
 		"Lead time, by größe\n\n Date , größe , LEAD-TIME ,Note\n2026-01-02, 2, 1.5,\"two\nlines\"\n,,,\n\n2026-01-03,-3.0,\"1,234.25\",\n",
-		workbook(t, "Data"),
+		strings.Replace(clean, "1.5", "１．５", 1), workbook(t, "Data"),
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 // marks reads numbers, and keeps what they show about the decimal mark. A
@@ -63,7 +65,7 @@ func parse(s string, mark int) (float64, bool) {
 
 func tidy(s string) string {
 	if strings.ContainsFunc(s, func(r rune) bool { return r > 127 }) {
-		s = typography.Replace(s)
+		s = typography.Replace(width.Fold.String(s))
 	}
 	return strings.TrimSpace(s)
 }

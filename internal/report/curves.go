@@ -17,6 +17,9 @@ import (
 	"github.com/simsweep/simsweep/internal/summary"
 )
 
+// mostCurves is how many lines colours and dashes can tell apart.
+const mostCurves = 12
+
 // A curve is estimates against a number.
 type curve struct {
 	label  string
@@ -45,10 +48,15 @@ type layout struct {
 
 // addCurves adds a plot of curves with their intervals as bands, unless none has two points.
 func (r *Report) addCurves(l layout, curves []curve) {
-	least := math.Inf(1)
+	least, floor := math.Inf(1), 0.0 // a curve that plunges must not flatten the others
+	for _, c := range curves {
+		for _, p := range c.points {
+			floor = max(floor, p.Mean/1e6)
+		}
+	}
 	for i := range curves {
 		c := &curves[i]
-		c.points = slices.DeleteFunc(c.points, func(p point) bool { return l.logY && p.Mean <= 0 })
+		c.points = slices.DeleteFunc(c.points, func(p point) bool { return l.logY && p.Mean <= floor })
 		slices.SortStableFunc(c.points, func(a, b point) int { return cmp.Compare(a.x, b.x) })
 		for _, p := range c.points {
 			least = min(least, p.Mean)
@@ -70,11 +78,12 @@ func (r *Report) addCurves(l layout, curves []curve) {
 			continue
 		}
 		slices.Reverse(high)
+		colour := palette[i%len(palette)]
 		// Dashes tell the lines apart in grey too.
-		line := &plotter.Line{XYs: mean, LineStyle: draw.LineStyle{Color: palette[i], Width: 1.4, Dashes: [][]vg.Length{nil, {5, 2}, {1.5, 1.5}}[i%3]}}
-		f.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: faint(palette[i], 40)}, line)
+		line := &plotter.Line{XYs: mean, LineStyle: draw.LineStyle{Color: colour, Width: 1.4, Dashes: [][]vg.Length{nil, {5, 2}, {1.5, 1.5}}[i%3]}}
+		f.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: faint(colour, 40)}, line)
 		if l.dots && len(mean) <= 40 {
-			f.Add(&plotter.Scatter{XYs: mean, GlyphStyle: draw.GlyphStyle{Color: palette[i], Radius: 2.5, Shape: draw.CircleGlyph{}}})
+			f.Add(&plotter.Scatter{XYs: mean, GlyphStyle: draw.GlyphStyle{Color: colour, Radius: 2.5, Shape: draw.CircleGlyph{}}})
 		}
 		f.explain(c.label, line)
 	}
@@ -100,7 +109,7 @@ const bandCaption = "The mean over runs, with its 95% interval."
 // addTraces plots the decision, its error and the belief against time.
 func (r *Report) addTraces(ctx context.Context) error {
 	s := r.status.Study
-	cells, note := r.pick(len(palette))
+	cells, note := r.pick(mostCurves)
 	type moment struct{ stage, step float64 }
 	tallies, streams := map[int]map[moment][]summary.Tally{}, false
 	err := s.Each(ctx, record.Trace, func(rows *record.Rows) error {
@@ -178,12 +187,12 @@ func (r *Report) addSweeps() {
 			}
 		}
 		caption := bandCaption
-		if plotted++; len(labels) > len(palette) {
-			caption += fmt.Sprintf(" %d of the %d settings of the other keys are shown.", len(palette), len(labels))
+		if plotted++; len(labels) > mostCurves {
+			caption += fmt.Sprintf(" %d of the %d settings of the other keys are shown.", mostCurves, len(labels))
 		}
 		for _, column := range results {
 			var curves []curve
-			for _, others := range summary.Spread(labels, len(palette)) {
+			for _, others := range summary.Spread(labels, mostCurves) {
 				c := curve{label: r.summary.Label(families[others][0], k)}
 				for _, i := range summary.Spread(families[others], 250) {
 					c.add(field.Number(&record.Rows{Cell: i}, 0), r.summary.Estimate(i, column))

@@ -77,9 +77,23 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	cells := r.summary.Shown(mostRows)
 	return page.Execute(w, map[string]any{
 		"Status": r.status, "Study": r.status.Study, "Left": r.status.Runs - r.status.OK - r.status.Failed,
-		"Summary": r.summary, "Cells": cells, "Columns": r.summary.Columns(cells), "Hidden": len(r.summary.Cells) - len(cells),
+		"Summary": r.summary, "Cells": cells, "Columns": r.columns(cells), "Hidden": len(r.summary.Cells) - len(cells),
 		"Pictures": pictures, "Facts": r.facts(), "Document": r.document(),
 	})
+}
+
+// columns returns the table of cells. The verdict comes early, and a wide table loses its least useful columns.
+func (r *Report) columns(cells []int) []summary.Column {
+	columns := r.summary.Columns(cells)
+	if last := len(columns) - 1; columns[last].Title == "verdict" {
+		columns = slices.Insert(columns[:last], 1, columns[last])
+	}
+	for _, title := range []string{"gap", "distance", "versus best"} {
+		if len(columns) > 10 && title != r.status.Study.Yardstick {
+			columns = slices.DeleteFunc(columns, func(c summary.Column) bool { return c.Title == title })
+		}
+	}
+	return columns
 }
 
 // facts lists the study's provenance.

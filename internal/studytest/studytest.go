@@ -59,7 +59,18 @@ func (l *Lab) finish(s *study.Study, err error) *Result {
 	r.check(err)
 	d, err := record.NewDraft(s, "test", func(*study.Cell) error { return nil })
 	r.check(err)
-	started, err := l.Submit(l.t.Context(), d)
+	return l.follow(l.Submit(l.t.Context(), d))
+}
+
+// Resumed resumes a stored study, and runs it until it stops.
+func (l *Lab) Resumed(name string) *Result {
+	l.t.Helper()
+	return l.follow(l.Resume(l.t.Context(), name))
+}
+
+func (l *Lab) follow(started *control.Started, err error) *Result {
+	l.t.Helper()
+	r := &Result{t: l.t}
 	r.check(err)
 	r.Status, err = l.Follow(l.t.Context(), started, func(control.Status) {})
 	r.check(err)

@@ -92,7 +92,8 @@ func (s *Summary) Columns(cells []int) (columns []Column) {
 	add("coverage", true, 82, func(i int) string { return s.Estimate(i, "covered").Percent() })
 	add("beats", true, 81, func(i int) string { return s.Estimate(i, "beats_threshold").Percent() })
 	add("versus best", true, 52, func(i int) string { return s.Cells[i].Versus.String() })
-	add("verdict", false, 90, func(i int) string { return string(s.Cells[i].Verdict) })
+	// Without the yardstick beside it, a verdict would seem to be about value.
+	add("verdict", false, 79, func(i int) string { return string(s.Cells[i].Verdict) })
 	return columns
 }
 

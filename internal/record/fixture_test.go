@@ -1,0 +1,126 @@
+package record_test
+
+import (
+	"errors"
+	"flag"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/schedule"
+	"github.com/simsweep/simsweep/internal/stream"
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/storage"
+)
+
+var recordAs = flag.String("record", "", "first write this version's stored studies to this new folder of testdata")
+
+func must(t *testing.T, err error) {
+	if t.Helper(); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Each folder of testdata is a store that a released version left half done,
+// beside the tables that it would have ended with. None is ever changed or removed.
+func TestStoredStudiesOpenAndFinish(t *testing.T) {
+	if *recordAs != "" {
+		writeFixtures(t, filepath.Join("testdata", *recordAs))
+	}
+	manifests, _ := filepath.Glob("testdata/*/*/study.json")
+	if len(manifests) < len(fixtures) {
+		t.Fatalf("only %s", manifests)
+	}
+	for _, manifest := range manifests {
+		dir, lab := filepath.Dir(manifest), studytest.New(t)
+		lab.Notify = func(s string) { t.Errorf("%s: %s", dir, s) } // such as that a checkpoint cannot be read
+		own := filepath.Join(lab.Store.String(), "old")
+		must(t, os.CopyFS(own, os.DirFS(dir)))
+		if left, _ := os.ReadDir(filepath.Join(own, "checkpoints")); len(left) == 0 {
+			t.Errorf("%s has no checkpoint", dir)
+		}
+		exact := runtime.GOARCH == "amd64" // where they were made; others round differently
+		if !exact {
+			must(t, os.Remove(filepath.Join(own, "numerics")))
+		}
+		r := lab.Resumed("old").Sound()
+		for _, table := range []string{"final", "trace"} {
+			want, err := os.ReadFile(dir + "." + table + ".csv")
+			if must(t, err); exact && r.CSV(table) != string(want) {
+				t.Errorf("the %s table of %s has changed", table, dir)
+			}
+		}
+	}
+}
+
+// Between them these have every kind of object, and every method's state.
+var fixtures = map[string]string{
+	"methods": `
+post_replications: 10
+model: {name: quadratic-2d, dependent: true}
+data: {stages: 3, batch: 2}
+belief: {name: grid, points: [{from: 1, to: 9}]}
+execution: {slice: 1ms}
+sweep:
+  method:
+    done: {steps: 0}
+    paced: {steps: 3, outer: 4, inner: 4e4}
+    adam: {steps: 3, outer: 4, inner: 4e4, update: adam, output: random}
+    four-point: {name: four-point, budget: 8e6, samples: 2e5}
+    evaluate: {name: evaluate, outer: 40, inner: 4e4, batch_means: 1}
+    lbfgs: {name: lbfgs, evaluations: 9, outer: 4, inner: 4e4}`,
+	"batches": `
+model: market
+data: {file: data.csv, at: 10}
+belief: {samples: 1000, burn_in: 1000}
+method: {risk: cvar, steps: 3, outer: 6, inner: 9}
+execution: {batches: 2}`,
+	"live": "{model: quadratic, data: {subject: xi, stages: 2}, replications: 2}",
+}
+
+func writeFixtures(t *testing.T, dir string) {
+	ctx, source := t.Context(), t.TempDir()
+	must(t, errors.Join(os.MkdirAll(filepath.Dir(dir), 0o777), os.Mkdir(dir, 0o777), os.WriteFile(filepath.Join(source, "data.csv"), []byte("customer,provider\n0.03,0.2\n0.02,0.15\n"), 0o666)))
+	store, err := storage.Open(dir)
+	must(t, err)
+	a := &activities.Activities{Store: store, Catalog: study.NewCatalog(), Slots: 1, Log: slog.New(slog.DiscardHandler)}
+	for name, text := range fixtures {
+		s, job := studytest.Claim(t, store, filepath.Join(source, name), text)
+		if s.Live != nil {
+			must(t, s.AddLive(ctx, 0, &stream.Segment{Cursor: stream.Cursor{Sequence: 2, Stages: 1, Malformed: 1}, Sizes: []int{2}, Values: []float64{7, 12}, SetAside: [][]byte{[]byte("?")}}))
+		}
+		for block := range s.Blocks {
+			for range 12 {
+				o, err := a.Advance(ctx, schedule.Work{Ref: job.Ref, Blocks: []int{block}, Stages: 1, Open: strings.Count(name, "batches")})
+				if must(t, err); o.Split != nil {
+					_, err = a.Batch(ctx, o.Split.Part(0))
+					must(t, err)
+					break
+				}
+			}
+		}
+		if s.Live != nil {
+			must(t, s.AddLive(ctx, 1, &stream.Segment{Cursor: stream.Cursor{Sequence: 3, Stages: 2, Malformed: 1}, Sizes: []int{1}, Values: []float64{8}}))
+		}
+		claim := `{"number":1,"token":"` + job.Token + `","host":"host","pid":1}`
+		must(t, errors.Join(store.Put(ctx, name+"/claims/000000001", []byte(claim)), s.End(ctx, 1, record.End{State: record.Cancelled})))
+
+		// The tables come from a run that has no checkpoint to start from.
+		lab := studytest.New(t)
+		fresh := filepath.Join(lab.Store.String(), name)
+		must(t, os.CopyFS(fresh, os.DirFS(filepath.Join(dir, name))))
+		for _, work := range []string{"checkpoints", "batches", "final", "trace"} {
+			must(t, os.RemoveAll(filepath.Join(fresh, work)))
+		}
+		r := lab.Resumed(name).Sound()
+		for _, table := range []string{"final", "trace"} {
+			must(t, os.WriteFile(filepath.Join(dir, name+"."+table+".csv"), []byte(r.CSV(table)), 0o666))
+		}
+	}
+}
