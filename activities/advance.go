@@ -50,7 +50,7 @@ func (a *Activities) triage(ctx context.Context, ref schedule.Ref, err error) er
 	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged), errors.Is(err, stream.ErrDropped):
 		return fmt.Errorf("%w: %w", schedule.ErrHopeless, err)
 	case ctx.Err() != nil:
-		return nil
+		return nil //nolint:nilerr // It was stopped, and has handed back what is left.
 	}
 	if now, last := time.Now().Unix(), a.lastObstacle.Load(); now-last >= 5 && a.lastObstacle.CompareAndSwap(last, now) {
 		a.Log.Warn("work will be tried again", "study", ref.Study, "error", err)

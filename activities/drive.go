@@ -30,7 +30,7 @@ func (j *job) step(ctx context.Context, r *active) (run.Status, error) {
 	case errors.Is(err, errAbandoned):
 		result = run.Record{Replication: r.Replication, Error: fmt.Sprintf("step %d: %v", r.Step(), err)}
 	case err != nil && ctx.Err() != nil:
-		return run.Asking, nil
+		return run.Asking, nil //nolint:nilerr // The run was stopped, and has not failed.
 	case err != nil:
 		if o := (outage{}); errors.As(err, &o) {
 			return run.Asking, o.error

@@ -47,7 +47,7 @@ func TestExactCostsAndOptima(t *testing.T) {
 			}
 			slack := c.precision
 			if c.model == "queue" {
-				slack = 0.005 // rejections over a random time are a ratio, whose bias is of order 1/200 of its 0.09, several times over
+				slack = 0.005 // rejections over a random time are a ratio, with the bias that docs/models.md gives
 			}
 			r.Final(0, "value").Near(t, "the simulated cost", c.cost, slack)
 		})

@@ -1,6 +1,8 @@
 package random
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -138,5 +140,17 @@ func BenchmarkOpenAndDrawOne(b *testing.B) {
 	for i := 0; b.Loop(); i++ {
 		s.Open(key.Child(i))
 		s.Normal()
+	}
+}
+
+// Stored studies depend on these bits, on every processor.
+func TestTheStreamsNeverChange(t *testing.T) {
+	s, v := open(7), make([]float64, 30_003)
+	s.Uniforms(v[:10_000])
+	s.Exponentials(v[10_000:20_000])
+	s.Normals(v[20_000:30_000])
+	copy(v[30_000:], []float64{s.Uniform(), s.Exponential(), s.Normal()})
+	if got := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%b", v))); got != "08d834a4456465a3" {
+		t.Errorf("the digest is %s", got)
 	}
 }

@@ -189,7 +189,7 @@ func TestEveryOverlayRendersAndItsReferencesResolve(t *testing.T) {
 				switch o := object.(type) {
 				case *apps.Deployment:
 					r.selects(t, o.Name, o.Spec.Selector.MatchLabels)
-					if (o.Spec.Replicas == nil) != (o.Name == "simsweep-compute" && strings.Contains("keda cpu-autoscaler", filepath.Base(dir))) {
+					if (o.Spec.Replicas == nil) != (o.Name == "simsweep-compute" && (dir == "overlays/keda" || dir == "overlays/cpu-autoscaler")) {
 						t.Errorf("%s has the wrong owner of its replicas", o.Name)
 					}
 				case *apps.StatefulSet:

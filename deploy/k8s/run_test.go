@@ -127,12 +127,12 @@ func backlog(t *testing.T, address string, trigger map[string]any) (n int64) {
 	c, err := client.Dial(client.Options{HostPort: address, Namespace: fmt.Sprint(trigger["namespace"]), Logger: devcluster.Quiet})
 	must(t, err)
 	defer c.Close()
-	queue, err := c.DescribeTaskQueueEnhanced(t.Context(), client.DescribeTaskQueueEnhancedOptions{ //nolint:staticcheck // It is KEDA's call.
+	queue, err := c.DescribeTaskQueueEnhanced(t.Context(), client.DescribeTaskQueueEnhancedOptions{
 		TaskQueue: fmt.Sprint(trigger["taskQueue"]), ReportStats: true,
 		TaskQueueTypes: []client.TaskQueueType{map[any]client.TaskQueueType{"activity": client.TaskQueueTypeActivity}[trigger["queueTypes"]]},
 	})
 	must(t, err)
-	for _, version := range queue.VersionsInfo { //nolint:staticcheck // Likewise.
+	for _, version := range queue.VersionsInfo { //nolint:staticcheck // It is what KEDA reads.
 		for _, info := range version.TypesInfo {
 			n += info.Stats.ApproximateBacklogCount
 		}

@@ -71,7 +71,7 @@ func (p *Program) validate(ctx context.Context, path string, settings []string) 
 	d, err := p.draft(path, settings, func(c *study.Cell, m *external.Simulator) (err error) {
 		if err := p.trust(path, c, m); err != nil {
 			warn("the simulator was not tried: " + err.Error()) // a cluster's workers may have it
-			return nil
+			return nil                                          //nolint:nilerr // It is a warning.
 		}
 		t, tried := trials[c.Problem]
 		if !tried && len(trials) < 20 || needsGradients(c) && !t.gradients {

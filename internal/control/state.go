@@ -77,13 +77,13 @@ func (c *Controller) ask(ctx context.Context, s *record.Study, standing record.S
 		return Verdict{}, err
 	}
 	id := s.Ref(standing.Claim).WorkflowID()
-	described, err := cluster.DescribeWorkflowExecution(ctx, id, "")
+	described, err := cluster.DescribeWorkflow(ctx, id, "")
 	if missing := (*serviceerror.NotFound)(nil); errors.As(err, &missing) {
 		return Verdict{State: record.Interrupted, Message: "Temporal has no record of its workflow"}, nil
 	} else if err != nil {
 		return Verdict{}, err
 	}
-	if status := described.GetWorkflowExecutionInfo().GetStatus(); status != enums.WORKFLOW_EXECUTION_STATUS_RUNNING && status != enums.WORKFLOW_EXECUTION_STATUS_CONTINUED_AS_NEW {
+	if status := described.Status; status != enums.WORKFLOW_EXECUTION_STATUS_RUNNING && status != enums.WORKFLOW_EXECUTION_STATUS_CONTINUED_AS_NEW {
 		if now, err := s.Standing(ctx); err != nil || now.Token != standing.Token || now.End != nil { // it has only just ended
 			return Verdict{State: record.Running}, err
 		}

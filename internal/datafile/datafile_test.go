@@ -19,8 +19,8 @@ import (
 
 var wanted = Options{Columns: []part.Column{{Name: "lead_time", Range: key.NonNegative}, {Name: "größe", Whole: true}}}
 
-func encoded(e encoding.Encoding, s string) string {
-	s, _ = e.NewEncoder().String(s)
+func encoded(e encoding.Encoding) string {
+	s, _ := e.NewEncoder().String(clean)
 	return s
 }
 
@@ -50,8 +50,8 @@ const clean = "lead_time,größe\n1.5,2\n1234.25,-3\n"
 func variants(t testing.TB) []string {
 	return []string{
 		clean, "\uFEFF" + clean, strings.TrimSpace(clean), strings.ReplaceAll(clean, "\n", "\r\n"), strings.ReplaceAll(clean, "\n", "\r"), strings.ReplaceAll(clean, ",", "\t"),
-		encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), clean), encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), clean),
-		encoded(charmap.Windows1252, clean), encoded(charmap.Macintosh, clean),
+		encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)), encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
+		encoded(charmap.Windows1252), encoded(charmap.Macintosh),
 		"sep=;\nLead Time;GRÖßE\n1,5;2\n1.234,25;\u22123\n",
 		"Lead time, by größe\n\n Date , größe , LEAD-TIME ,Note\n2026-01-02, 2, 1.5,\"two\nlines\"\n,,,\n\n2026-01-03,-3.0,\"1,234.25\",\n",
 		strings.Replace(clean, "1.5", "１．５", 1), workbook(t, "Data"),

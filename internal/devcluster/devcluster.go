@@ -29,7 +29,7 @@ import (
 const (
 	Bucket    = "simsweep"
 	AccessKey = "simsweep"
-	SecretKey = "simsweep-dev-secret"
+	SecretKey = "simsweep-dev-secret" //nolint:gosec // It is printed for all to see.
 )
 
 // A Cluster is the three servers, with their data in one folder.

@@ -102,7 +102,7 @@ func BenchmarkTwoSlots(b *testing.B) {
 	}
 	b.Run("one-run-on-two-workers", func(b *testing.B) {
 		c := u.on(ownCluster(b))
-		args := slices.Concat(table2Run, []string{"--set", "method.steps=5", "--set", "method.outer=10000", "--set", "method.inner=4000"})
+		args := slices.Concat(table2Run, []string{"--set", "method.steps=14", "--set", "method.outer=10000", "--set", "method.inner=4000"})
 		for b.Loop() {
 			first := c.worker()
 			one := c.timed("nested-table2.yaml", args...)

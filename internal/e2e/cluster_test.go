@@ -227,10 +227,10 @@ func TestUnfitWorkersAddNothing(t *testing.T) {
 	u.write("study.yaml", "{model: watched-quadratic, data: {stages: 3}, replications: 2}")
 	u.worker("--role=control")
 	u.submit("run", "study.yaml", "--detach")
-	await(t, "status to miss a worker", func() bool { return u.status("study").Message == "no worker is polling "+u.fleet+"-compute" })
+	await(t, "status to miss a worker", func() bool { return u.status().Message == "no worker is polling "+u.fleet+"-compute" })
 	refuses := func(w *worker, why string) {
 		t.Helper()
-		await(t, why, func() bool { return strings.Contains(u.status("study").Message, why) })
+		await(t, why, func() bool { return strings.Contains(u.status().Message, why) })
 		if w.Stop(time.Minute); len(u.calls()) > 0 || len(u.glob("study/final/*")) > 0 {
 			t.Fatalf("a worker that should say %q did some work", why)
 		}

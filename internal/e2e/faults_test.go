@@ -114,7 +114,7 @@ func (f *trial) restart(server *devcluster.Process) func() {
 
 func (f *trial) resumeInterrupted() {
 	f.each(func(v *victim) {
-		if s := v.status("study"); s.State != "interrupted" {
+		if s := v.status(); s.State != "interrupted" {
 			f.t.Fatalf("a dead study is %s: %s", s.State, s.Message)
 		}
 		v.submit("resume", "study", "--detach")

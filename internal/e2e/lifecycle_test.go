@@ -51,15 +51,15 @@ func TestCtrlCAndCancel(t *testing.T) {
 			t.Errorf("Ctrl-C ended it with %s", p.State())
 		}
 		if u.cluster != nil {
-			contains(t, p.Output()+u.status("study").State, "Detached", "running")
+			contains(t, p.Output()+u.status().State, "Detached", "running")
 		} else {
 			contains(t, p.Output(), "study: cancelled", "submit resume study")
 			allowed = u.allow(60)
-			p = u.background("resume", "study")
+			u.background("resume", "study")
 			u.blocked(allowed)
 		}
 		u.submit("cancel", "study").says(t, "has stopped")
-		if s := u.status("study"); s.State != "cancelled" || s.OK == 0 || s.Left == 0 || len(u.column("study", "x1")) != s.OK {
+		if s := u.status(); s.State != "cancelled" || s.OK == 0 || s.Left == 0 || len(u.column("study", "x1")) != s.OK {
 			t.Errorf("after cancel: %+v", s)
 		}
 		u.submit("report", "study")
@@ -165,7 +165,7 @@ sweep: {model.fault: [none, panic, nan, inf, error, slow, hang]}`)
 				t.Errorf("row %d has the error %q and the decision %q", i+1, errs[i], xs[i])
 			}
 		}
-		if s := u.status("study"); s.Failed != failed || failed == 0 || failed == 36 || s.State != "done" {
+		if s := u.status(); s.Failed != failed || failed == 0 || failed == 36 || s.State != "done" {
 			t.Errorf("%+v, with %d failed rows", s, failed)
 		}
 
@@ -178,7 +178,7 @@ func TestAStudyThatOnlyFailsStopsEarly(t *testing.T) {
 	bothWays(t, func(t *testing.T, u *user) {
 		u.write("study.yaml", "{replications: 20000, model: {name: watched-risk-quadratic, fault: error, sleep: 10ms}}")
 		u.fail(1, "run", "study.yaml").says(t, "stopped early", "step 1: no licence")
-		if s := u.status("study"); s.State != "failed" || s.Left == 0 {
+		if s := u.status(); s.State != "failed" || s.Left == 0 {
 			t.Errorf("%+v", s)
 		}
 	})
@@ -254,7 +254,7 @@ func TestARefusedWriteEndsTheStudyClearly(t *testing.T) {
 	u.submit("run", "study.yaml", "--detach")
 	full.Store(true)
 	u.worker()
-	await(t, "the study to fail", func() bool { return u.status("study").State == "failed" })
+	await(t, "the study to fail", func() bool { return u.status().State == "failed" })
 	u.fail(1, "watch", "study").says(t, "the store refused to write", "The disk is full.")
 	full.Store(false)
 	u.submit("resume", "study")

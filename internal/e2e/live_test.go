@@ -83,7 +83,7 @@ func TestEachLiveMessageCountsOnce(t *testing.T) {
 		await(t, "a repeat to be stored", func() bool { return publish("shop.xi", fmt.Sprint(stages-2), `{"xi": 1000}`) })
 		repeats++
 	}
-	caughtUp := func() { await(t, "the messages", func() bool { return u.status("study").Live.Duplicates == repeats }) }
+	caughtUp := func() { await(t, "the messages", func() bool { return u.status().Live.Duplicates == repeats }) }
 
 	burst()
 	publish("shop.xi", "", `{"xi": "nine"}`)

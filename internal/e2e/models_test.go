@@ -107,8 +107,8 @@ func pass(ctx context.Context, id uint64) error {
 	end, _ := log.Seek(0, io.SeekCurrent)
 	logging.Unlock()
 	for err = errors.Join(err, log.Close()); err == nil; err = ctx.Err() {
-		gate, missing := os.ReadFile(filepath.Join(dir, "gate"))
-		if open, _ := strconv.Atoi(string(gate)); missing != nil || int(end)/callSize <= open {
+		gate, reading := os.ReadFile(filepath.Join(dir, "gate"))
+		if open, _ := strconv.Atoi(string(gate)); os.IsNotExist(reading) || int(end)/callSize <= open {
 			return nil
 		}
 		time.Sleep(20 * time.Millisecond)

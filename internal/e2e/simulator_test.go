@@ -111,7 +111,7 @@ func TestOnlyTheOperatorsCommandsRun(t *testing.T) {
 	u.simulator(`touch ran; echo '{"values": [1]}'`)
 	u.worker("--simulator", "other=sh simulator.sh")
 	u.submit("run", "study.yaml", "--detach")
-	await(t, "the worker to refuse", func() bool { return strings.Contains(u.status("study").Message, "not started with --simulator mine=") })
+	await(t, "the worker to refuse", func() bool { return strings.Contains(u.status().Message, "not started with --simulator mine=") })
 	u.submit("cancel", "study")
 	u.fail(1, "resume", "study", "--temporal=").says(t, "not started with --simulator mine=")
 

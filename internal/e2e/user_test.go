@@ -204,9 +204,10 @@ type status struct {
 	Live             struct{ Stages, Malformed, Duplicates int }
 }
 
-func (u *user) status(name string) (s status) {
+// status returns that of the study called study.
+func (u *user) status() (s status) {
 	u.t.Helper()
-	check(u.t, json.Unmarshal([]byte(u.submit("status", name, "--json").stdout), &s))
+	check(u.t, json.Unmarshal([]byte(u.submit("status", "study", "--json").stdout), &s))
 	return s
 }
 

@@ -158,11 +158,11 @@ func (w *Worker) watch(ctx context.Context, fatal <-chan error) error {
 		case <-time.After(2 * time.Second):
 		}
 		err := w.check(ctx)
-		switch was := w.health.set(err); {
-		case ctx.Err() != nil:
-		case err != nil && was == nil:
+		switch changed := w.health.set(err); {
+		case ctx.Err() != nil || !changed:
+		case err != nil:
 			w.Log.Warn("a service is down", "error", err)
-		case err == nil && was != nil:
+		default:
 			w.Log.Info("the services are back")
 		}
 	}

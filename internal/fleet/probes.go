@@ -14,11 +14,10 @@ import (
 // health holds why the worker is not ready, or nil.
 type health struct{ problem atomic.Pointer[error] }
 
-func (h *health) set(problem error) (was error) {
-	if old := h.problem.Swap(&problem); old != nil {
-		return *old
-	}
-	return nil
+// set reports whether the worker has become ready, or ceased to be.
+func (h *health) set(problem error) (changed bool) {
+	old := h.problem.Swap(&problem)
+	return old != nil && (*old == nil) != (problem == nil)
 }
 
 // serveHTTP serves the probes and the metrics until stop is called.

@@ -74,7 +74,7 @@ func (o ordered) Fields() []parquet.Field { return o.fields }
 
 // A ParquetWriter writes rows as a Parquet file.
 type ParquetWriter struct {
-	w        *parquet.Writer
+	w        *parquet.GenericWriter[any]
 	fields   []Field
 	values   []parquet.Value
 	buffered int
@@ -93,7 +93,7 @@ func NewParquetWriter(to io.Writer, fields []Field) *ParquetWriter {
 		root.Group[f.Name] = parquet.Optional(node)
 		root.fields = append(root.fields, parquet.Group{f.Name: root.Group[f.Name]}.Fields()...)
 	}
-	return &ParquetWriter{fields: fields, w: parquet.NewWriter(to, parquet.NewSchema("simsweep", root),
+	return &ParquetWriter{fields: fields, w: parquet.NewGenericWriter[any](to, parquet.NewSchema("simsweep", root),
 		parquet.Compression(&parquet.Snappy), parquet.CreatedBy("simsweep", strconv.Itoa(Format), "format"),
 		parquet.PageBufferSize(128<<10))}
 }

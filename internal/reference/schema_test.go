@@ -33,7 +33,7 @@ func TestTheSchemaAcceptsTheExamplesAndNoMistakes(t *testing.T) {
 			t.Errorf("%s: %v", file, err)
 		}
 	}
-	for _, source := range []string{"modle: market", "model: markte", "method: {name: sgd, alpha: 95}", "method: {name: lbfgs, steps: 3}", "replications: 1.5"} {
+	for _, source := range []string{"models: market", "model: markte", "method: {name: sgd, alpha: 95}", "method: {name: lbfgs, steps: 3}", "replications: 1.5"} {
 		if validate([]byte(source)) == nil {
 			t.Errorf("%s is accepted", source)
 		}

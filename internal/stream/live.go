@@ -190,7 +190,7 @@ func (r *reading) drain(ctx context.Context, consumer jetstream.Consumer, most i
 	for want := 1; want > 0 && len(r.Values) < 1<<22; {
 		batch, err := consumer.Fetch(want, jetstream.FetchContext(ctx))
 		if err != nil {
-			return nil //nolint:nilerr // Time ran out or the connection broke; the next read will tell.
+			return nil // time ran out or the connection broke; the next read will tell
 		}
 		want = 0
 		for m := range batch.Messages() {
