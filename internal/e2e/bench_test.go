@@ -9,6 +9,7 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -90,6 +91,16 @@ func BenchmarkNewsvendorPaper(b *testing.B) {
 func BenchmarkTwoSlots(b *testing.B) {
 	u := newUser(b)
 	u.example("papers")
+	// Two virtual cores may be one real one, and then no program can be twice as fast.
+	b.Run("two-separate-programs", func(b *testing.B) {
+		for b.Loop() {
+			one := func() {
+				u.timed("nested-table2.yaml", slices.Concat(table2Run, []string{"--set", "replications=2", "--slots=1"})...)
+			}
+			var both sync.WaitGroup
+			b.ReportMetric(2*seconds(one)/seconds(func() { both.Go(one); both.Go(one); both.Wait() }), "times-one-slot")
+		}
+	})
 	for name, args := range map[string][]string{
 		"many-runs": slices.Concat(table2Run, []string{"--set", "replications=8"}),
 		"one-run":   slices.Concat(table2Run, []string{"--set", "method.steps=100", "--set", "method.outer=2000", "--set", "method.inner=800"}),

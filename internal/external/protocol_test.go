@@ -100,7 +100,7 @@ func BenchmarkRequest(b *testing.B) {
 			for b.Loop() {
 				lab := studytest.New(b, ps.Entry())
 				lab.Slots = 1
-				lab.Run("{model: external, decision: {start: 0}, method: {inner: 3, " + method + "}}").Sound()
+				lab.Run("{model: external, decision: {lower: 0, upper: 1}, method: {inner: 3, " + method + "}}").Sound()
 			}
 			b.ReportMetric((processorTime()-start).Seconds()*1e6/1e5/float64(b.N), "µs/request")
 		})

@@ -127,7 +127,13 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 		}
 	}
 
-	dst.Index, dst.Weight, column = dst.Index[:0], dst.Weight[:0], column[:len(kept)]
+	most := 0
+	for _, b := range bound {
+		if ceiling+b >= best-drop {
+			most += len(kept)
+		}
+	}
+	dst.Index, dst.Weight, column = part.Grow(dst.Index, most)[:0], part.Grow(dst.Weight, most)[:0], column[:len(kept)]
 	for k := 0; k < len(bound) && len(kept) > 0; k++ {
 		i := (first + k) % len(bound)
 		if ceiling+bound[i] < best-drop {
