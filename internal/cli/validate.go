@@ -106,9 +106,8 @@ func probe(ctx context.Context, c *study.Cell) (t trial, _ error) {
 	count := min(max(int(c.Plan.Method.Simulations/max(c.Plan.Method.Rows, 1)), 3), 50)
 	x := c.Plan.Problem.Region.Start
 	var calls [2]part.Call
-	// A program's first answers are slow, so a quick one is timed over a few more.
-	for i, spent := 0, time.Duration(0); i < 2 || i < 30 && spent < 200*time.Millisecond; i++ {
-		call, began := &calls[min(i, 1)], time.Now()
+	for i := range calls {
+		call, began := &calls[i], time.Now()
 		*call = part.Call{X: x, Theta: c.LikelyTheta(), Values: make([]float64, count), Gradients: make([]float64, count*len(x))}
 		call.Stream.Open(random.NewKey(uint64(c.Plan.Seed)))
 		if err := c.Plan.Model.Simulate(ctx, call); ctx.Err() != nil {
@@ -116,14 +115,13 @@ func probe(ctx context.Context, c *study.Cell) (t trial, _ error) {
 		} else if err != nil {
 			return t, c.Errorf("model.command", "fails at x = %g, θ = %g: %v", x, call.Theta, err)
 		}
-		took := time.Since(began)
-		if each := took.Seconds() / float64(count); i == 0 || each < t.seconds {
-			t.seconds = each
-		}
-		spent, t.gradients = spent+took, call.Gradients != nil
-		if i == 1 && (!slices.Equal(calls[0].Values, call.Values) || !slices.Equal(calls[0].Gradients, call.Gradients)) {
-			t.warning = fmt.Sprintf("the simulator gave %.6g and then %.6g for one seed. Draw all its randomness from the seed, "+
-				"or results cannot be repeated and finite differences are noise", calls[0].Values[:3], call.Values[:3])
+		t.seconds, t.gradients = time.Since(began).Seconds()/float64(count), call.Gradients != nil
+	}
+	// A quick program will be sent many requests at once, which saves most of its time.
+	if pipeline, ok := c.Plan.Model.(part.Pipeline); ok && pipeline.Depth() > 1 {
+		many, began := slices.Repeat([]part.Call{{X: x, Theta: calls[0].Theta, Values: make([]float64, count)}}, pipeline.Depth()), time.Now()
+		if _, err := pipeline.SimulateAll(ctx, many); err == nil {
+			t.seconds = time.Since(began).Seconds() / float64(count*len(many))
 		}
 	}
 	switch {
@@ -131,6 +129,10 @@ func probe(ctx context.Context, c *study.Cell) (t trial, _ error) {
 		return t, c.Errorf("method.gradient", "is pathwise, but the simulator gives no gradients; use forward or central")
 	case !t.gradients && c.Plan.Method.Gradient == part.Optional:
 		t.seconds *= float64(1 + 2*len(x))
+	}
+	if !slices.Equal(calls[0].Values, calls[1].Values) || !slices.Equal(calls[0].Gradients, calls[1].Gradients) {
+		t.warning = fmt.Sprintf("the simulator gave %.6g and then %.6g for one seed. Draw all its randomness from the seed, "+
+			"or results cannot be repeated and finite differences are noise", calls[0].Values[:3], calls[1].Values[:3])
 	}
 	return t, nil
 }
