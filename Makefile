@@ -22,7 +22,7 @@ cluster: build tools ## the servers and two workers on loopback; WORKER adds fla
 	@exec bin/cluster $(WORKER)
 
 test: build tools ## every test
-	go test -count=1 -timeout=30m -parallel=4 ./...
+	RAPID_SEED=1 go test -count=1 -timeout=30m -parallel=4 ./...
 
 soak: build tools ## 200 seeded faults
 	go test -count=1 -timeout=3h -v -run '^TestFaults$$' ./internal/e2e -faults=200

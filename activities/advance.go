@@ -49,6 +49,8 @@ func (a *Activities) triage(ctx context.Context, ref schedule.Ref, err error) er
 		err = fmt.Errorf("%w: %w", schedule.ErrUnfit, err)
 	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged), errors.Is(err, stream.ErrDropped):
 		return fmt.Errorf("%w: %w", schedule.ErrHopeless, err)
+	case errors.Is(err, schedule.ErrUnfit) && a.Queue == "": // no other process will try
+		return err
 	case ctx.Err() != nil:
 		return nil //nolint:nilerr // It was stopped, and has handed back what is left.
 	}
