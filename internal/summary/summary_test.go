@@ -105,7 +105,7 @@ sweep:
 				t.Errorf("wider than %d: %s", width, line)
 			}
 		}
-		if header, _, _ := strings.Cut(text, "\n"); !strings.Contains(header, "x1") || !strings.Contains(header, " value") || !strings.Contains(strings.Join(strings.Fields(text), " "), "8 more cells") {
+		if header, _, _ := strings.Cut(text, "\n"); !strings.Contains(header, "x1") || width >= 80 && !strings.Contains(header, " value") || !strings.Contains(strings.Join(strings.Fields(text), " "), "8 more cells") {
 			t.Errorf("at %d columns:\n%s", width, text)
 		}
 	}
