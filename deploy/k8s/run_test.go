@@ -165,9 +165,16 @@ func TestTheTrialScalesFromZeroToFourToOne(t *testing.T) {
 		t.Error("an idle fleet has a backlog")
 	}
 
-	// It computes for several seconds, in slices so short that a stop always lands inside a run.
-	file := filepath.Join(t.TempDir(), "long.yaml")
-	must(t, os.WriteFile(file, []byte("{model: market, belief: known, replications: 6, method: {risk: cvar, steps: 700}, execution: {slice: 200ms}}"), 0o666))
+	// Its data is live, so it cannot end before the test lets it. Each stage is several slices of work.
+	file, data, rows := filepath.Join(t.TempDir(), "long.yaml"), filepath.Join(t.TempDir(), "data.csv"), "customer,provider\n"
+	must(t, os.WriteFile(file, []byte(`{model: market, belief: mle, data: {subject: arrivals, stages: 3, at: 10},
+method: {risk: cvar, steps: 100}, sweep: {seed: {from: 1, to: 6}}, execution: {slice: 30ms}}`), 0o666))
+	feed := func() {
+		rows += "0.04,0.2\n"
+		must(t, os.WriteFile(data, []byte(rows), 0o666))
+		submit("feed", data, "--subject", "arrivals")
+	}
+	feed()
 	submit("run", file, "--detach")
 	await(t, "the backlog to show the six runs", func() bool { return waiting() == 6 })
 	var workers []pod
@@ -176,9 +183,7 @@ func TestTheTrialScalesFromZeroToFourToOne(t *testing.T) {
 		must(t, workers[0].probe(t.Context(), compute.Containers[0].LivenessProbe))
 	}
 	await(t, "the backlog to go", func() bool { return waiting() == 0 })
-	if status := submit("status", "long"); !strings.Contains(status, "running") {
-		t.Fatalf("the study ended before the fleet shrank: %s", status)
-	}
+	feed()
 	for _, w := range workers[1:] {
 		if w.Stop(time.Duration(*compute.TerminationGracePeriodSeconds) * time.Second); !w.State().Success() {
 			t.Errorf("a worker ended with %s:\n%s", w.State(), w.Tail())
@@ -187,9 +192,10 @@ func TestTheTrialScalesFromZeroToFourToOne(t *testing.T) {
 	if slots := `"slots":` + strconv.FormatInt(compute.Containers[0].Resources.Limits.Cpu().Value(), 10); !strings.Contains(workers[0].Output(), slots) {
 		t.Errorf("no %s in %s", slots, workers[0].Output())
 	}
+	feed()
 	submit("watch", "long")
 	local := []string{"--temporal=", "--store", t.TempDir()}
-	submit(append(local, "run", file)...)
+	submit(append(local, "run", file, "--set", fmt.Sprintf("data={file: %q, batch: 1, at: 10}", data))...)
 	for _, table := range []string{"final", "trace"} {
 		if args := []string{"results", "long", "--table", table}; submit(args...) != submit(append(local, args...)...) {
 			t.Errorf("scaling changed the %s table", table)
