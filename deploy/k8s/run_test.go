@@ -71,13 +71,13 @@ func (n *node) start(owner, program string) pod {
 	}
 	for _, m := range c.VolumeMounts {
 		n.mount(spec, m, filepath.Join(root, m.MountPath))
-		if !jailed {
-			changes = append(changes, m.MountPath, filepath.Join(root, m.MountPath))
-		}
 	}
 	local := strings.NewReplacer(changes...)
 	for _, arg := range c.Args {
-		p.Args = append(p.Args, local.Replace(arg))
+		if arg = local.Replace(arg); !jailed { // the only paths in arguments are those of volumes
+			arg = strings.Replace(arg, "/", root+"/", 1)
+		}
+		p.Args = append(p.Args, arg)
 	}
 	for name, value := range n.env(t, c) {
 		p.Env = append(p.Env, name+"="+local.Replace(value))
