@@ -22,9 +22,12 @@ func (a *Activities) Batch(ctx context.Context, b schedule.Batch) (reach schedul
 	}
 	block := s.Blocks[b.Block]
 	pieces, err := s.Pieces(ctx, block, b.Replication, b.Step)
+	gapEnd := b.To // rows that an earlier split has computed are not computed again
 	for _, p := range pieces {
 		if p.From <= reach.Row {
 			reach.Row = max(reach.Row, min(p.To, b.To))
+		} else {
+			gapEnd = min(gapEnd, p.From)
 		}
 	}
 	if err != nil || reach.Row == b.To {
@@ -42,7 +45,7 @@ func (a *Activities) Batch(ctx context.Context, b schedule.Batch) (reach schedul
 		}
 		return reach, err
 	}
-	piece, failed := slice.fill(ctx, r, reach.Row, b.To)
+	piece, failed := slice.fill(ctx, r, reach.Row, gapEnd)
 	if piece.To > piece.From {
 		if err := s.SavePiece(context.WithoutCancel(ctx), block, b.Replication, b.Step, piece, r.Reply(piece.From, piece.To)); err != nil {
 			return reach, err

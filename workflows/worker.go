@@ -79,7 +79,9 @@ func attended(ctx context.Context, f func(context.Context) error) error {
 	defer cancel()
 	defer close(done)
 	go func() {
-		ticker, stopping := time.NewTicker(min(activity.GetInfo(ctx).HeartbeatTimeout/4, time.Second)), activity.GetWorkerStopChannel(ctx)
+		// A cancellation arrives with a heartbeat, but a large fleet's heartbeats are most of Temporal's load.
+		timeout := activity.GetInfo(ctx).HeartbeatTimeout
+		ticker, stopping := time.NewTicker(max(timeout/10, min(timeout/4, time.Second))), activity.GetWorkerStopChannel(ctx)
 		defer ticker.Stop()
 		for {
 			select {
