@@ -17,24 +17,19 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/devcluster"
+	"github.com/simsweep/simsweep/internal/studytest"
 	"github.com/simsweep/simsweep/storage"
 )
 
 func open(t *testing.T, location string) storage.Store {
 	s, err := storage.Open(location)
-	must(t, err)
+	studytest.Must(t, err)
 	return s
-}
-
-func must(t *testing.T, err error) {
-	if t.Helper(); err != nil {
-		t.Fatal(err)
-	}
 }
 
 func startS3(t *testing.T) *devcluster.Cluster {
 	c := devcluster.ForTest(t)
-	must(t, c.S3.Start(t.Context()))
+	studytest.Must(t, c.S3.Start(t.Context()))
 	for _, v := range append(c.Env(), "AWS_ENDPOINT_URL_S3=", "AWS_SESSION_TOKEN=", "SIMSWEEP_S3_IAM=", "AWS_SHARED_CREDENTIALS_FILE="+t.TempDir()) {
 		name, value, _ := strings.Cut(v, "=")
 		t.Setenv(name, value)
@@ -46,7 +41,7 @@ func startS3(t *testing.T) *devcluster.Cluster {
 var conformance = map[string]func(*testing.T, storage.Store){
 	"reads-what-was-written": func(t *testing.T, s storage.Store) {
 		for _, want := range [][]byte{[]byte("one"), {}, bytes.Repeat([]byte{0, 255, 10}, 7<<20), []byte("two")} {
-			must(t, s.Put(t.Context(), "a/b c+é", want))
+			studytest.Must(t, s.Put(t.Context(), "a/b c+é", want))
 			if got, err := s.Get(t.Context(), "a/b c+é"); err != nil || !bytes.Equal(got, want) {
 				t.Errorf("got %d bytes and %v, want %d bytes", len(got), err, len(want))
 			}
@@ -56,17 +51,17 @@ var conformance = map[string]func(*testing.T, storage.Store){
 		if _, err := s.Get(t.Context(), "a/b"); !errors.Is(err, fs.ErrNotExist) {
 			t.Error(err)
 		}
-		must(t, errors.Join(s.Delete(t.Context(), "a/b"), s.Delete(t.Context(), "a/")))
+		studytest.Must(t, errors.Join(s.Delete(t.Context(), "a/b"), s.Delete(t.Context(), "a/")))
 		listed(t, s, "a/")
 	},
 	"lists-one-level-in-order": func(t *testing.T, s storage.Store) {
 		for _, key := range []string{"s/b", "s/a.2", "s/a.1", "s/d/e", "s2/a", "top"} {
-			must(t, s.Put(t.Context(), key, nil))
+			studytest.Must(t, s.Put(t.Context(), key, nil))
 		}
 		listed(t, s, "", "s/", "s2/", "top")
 		listed(t, s, "s/", "s/a.1", "s/a.2", "s/b", "s/d/")
 		listed(t, s, "s/a.", "s/a.1", "s/a.2")
-		must(t, s.Delete(t.Context(), "s/"))
+		studytest.Must(t, s.Delete(t.Context(), "s/"))
 		listed(t, s, "s/")
 		listed(t, s, "s2/", "s2/a")
 	},
@@ -74,7 +69,7 @@ var conformance = map[string]func(*testing.T, storage.Store){
 		var keys []string
 		for i := range 1010 {
 			keys = append(keys, fmt.Sprintf("many/%04d", i))
-			must(t, s.Put(t.Context(), keys[i], nil))
+			studytest.Must(t, s.Put(t.Context(), keys[i], nil))
 		}
 		listed(t, s, "many/", keys...)
 	},
@@ -162,7 +157,7 @@ func TestARoleIsAskedForOnlyWhenWanted(t *testing.T) {
 		t.Errorf("without credentials: %v", err)
 	}
 	t.Setenv("SIMSWEEP_S3_IAM", "true")
-	if must(t, open(t, "s3://"+devcluster.Bucket).Put(t.Context(), "k", nil)); asked.Load() == 0 {
+	if studytest.Must(t, open(t, "s3://"+devcluster.Bucket).Put(t.Context(), "k", nil)); asked.Load() == 0 {
 		t.Error("the role was not asked for")
 	}
 }

@@ -35,12 +35,6 @@ import (
 
 var recordAs = flag.String("record", "", "also write the histories to this new folder of testdata")
 
-func must(t *testing.T, err error) {
-	if t.Helper(); err != nil {
-		t.Fatal(err)
-	}
-}
-
 func replay(h *history.History) error {
 	r := worker.NewWorkflowReplayer()
 	workflows.RegisterWorkflows(r)
@@ -56,11 +50,11 @@ func TestRecordedHistoriesReplay(t *testing.T) {
 	kinds := map[string]bool{}
 	for _, file := range files {
 		data, err := os.ReadFile(file)
-		must(t, err)
+		studytest.Must(t, err)
 		reader, err := gzip.NewReader(bytes.NewReader(data))
-		must(t, err)
+		studytest.Must(t, err)
 		h, err := client.HistoryFromJSON(reader, client.HistoryJSONOptions{})
-		must(t, err)
+		studytest.Must(t, err)
 		if err := replay(h); err != nil {
 			t.Errorf("%s: %v", file, err)
 		}
@@ -104,7 +98,7 @@ const fewEvents = 30
 
 func newRig(t *testing.T) *rig {
 	c := devcluster.ForTest(t)
-	must(t, errors.Join(c.Temporal.Start(t.Context()), c.NATS.Start(t.Context())))
+	studytest.Must(t, errors.Join(c.Temporal.Start(t.Context()), c.NATS.Start(t.Context())))
 	r := &rig{t: t, kinds: map[string]bool{}, Activities: &activities.Activities{
 		Catalog: study.NewCatalog(), Slots: 2, Log: slog.New(slog.DiscardHandler), Queue: "test", FleetSlots: func(context.Context) int { return 2 },
 	}}
@@ -112,12 +106,12 @@ func newRig(t *testing.T) *rig {
 	r.Store, errs[0] = storage.Open(t.TempDir())
 	r.Bus, errs[1] = stream.Connect(t.Context(), c.NATSAddress)
 	r.client, errs[2] = client.Dial(client.Options{HostPort: c.TemporalAddress, Identity: "test", Logger: devcluster.Quiet})
-	must(t, errors.Join(errs[:]...))
+	studytest.Must(t, errors.Join(errs[:]...))
 	options := worker.Options{DeadlockDetectionTimeout: time.Minute, MaxHeartbeatThrottleInterval: time.Second}
 	control, compute := worker.New(r.client, schedule.ControlQueue("test"), options), worker.New(r.client, schedule.ComputeQueue("test"), options)
 	workflows.RegisterControl(control, r.Activities)
 	workflows.RegisterCompute(compute, r.Activities)
-	must(t, errors.Join(control.Start(), compute.Start()))
+	studytest.Must(t, errors.Join(control.Start(), compute.Start()))
 	t.Cleanup(func() { control.Stop(); compute.Stop(); r.client.Close(); r.Bus.Close() })
 	return r
 }
@@ -126,16 +120,16 @@ func newRig(t *testing.T) *rig {
 func (r *rig) run(name, source string, during func(*record.Study)) (record.State, record.Progress) {
 	t, ctx := r.t, r.t.Context()
 	s, job := studytest.Claim(t, r.Store, name, source)
-	must(t, workflows.StartWithHistory(ctx, r.client, "test", job, fewEvents))
+	studytest.Must(t, workflows.StartWithHistory(ctx, r.client, "test", job, fewEvents))
 	first := r.client.GetWorkflow(ctx, job.WorkflowID(), "")
 	during(s)
 	_ = first.Get(ctx, nil) // the store tells how it ended
 	r.collect(name, job.WorkflowID(), "")
 
 	standing, err := s.Standing(ctx)
-	must(t, err)
+	studytest.Must(t, err)
 	progress, err := s.Track().Progress(ctx, 0)
-	must(t, err)
+	studytest.Must(t, err)
 	return standing.End.State, progress
 }
 
@@ -144,7 +138,7 @@ func (r *rig) collect(name, id, run string) {
 	h := &history.History{}
 	for events := r.client.GetWorkflowHistory(r.t.Context(), id, run, false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); {
 		e, err := events.Next()
-		must(r.t, err)
+		studytest.Must(r.t, err)
 		h.Events = append(h.Events, e)
 		if earlier := e.GetWorkflowExecutionStartedEventAttributes().GetContinuedExecutionRunId(); earlier != "" && !strings.Contains(name, "/") {
 			r.collect(name, id, earlier)
@@ -156,7 +150,7 @@ func (r *rig) collect(name, id, run string) {
 			r.collect(name, id, next)
 		}
 	}
-	must(r.t, replay(h))
+	studytest.Must(r.t, replay(h))
 	if r.kinds[kindOf(h)] = true; len(h.GetEvents()) > 5*fewEvents {
 		r.t.Errorf("%s has %d events", id, len(h.GetEvents()))
 	}
@@ -167,7 +161,7 @@ func (r *rig) collect(name, id, run string) {
 		w := gzip.NewWriter(&b)
 		_, _ = w.Write(bytes.ReplaceAll(data, []byte(host+":"), []byte("host:")))
 		file := filepath.Join("testdata", *recordAs, fmt.Sprintf("%s-%s.json.gz", strings.Trim(name, "/"), kindOf(h)))
-		must(r.t, errors.Join(err, w.Close(), os.MkdirAll(filepath.Dir(file), 0o777), os.WriteFile(file, b.Bytes(), 0o666)))
+		studytest.Must(r.t, errors.Join(err, w.Close(), os.MkdirAll(filepath.Dir(file), 0o777), os.WriteFile(file, b.Bytes(), 0o666)))
 	}
 }
 
@@ -184,11 +178,11 @@ func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
 			_, err = publish(fmt.Sprint(stage), []byte(`{"xi": 9}`))
 			until(s, func(p record.Progress) bool { return p.Live != nil && p.Live.Stages == stage })
 		}
-		must(t, err)
+		studytest.Must(t, err)
 	}
 	cancel := func(s *record.Study) {
 		until(s, func(p record.Progress) bool { return p.OK > 0 })
-		must(t, s.Cancel(t.Context(), 1))
+		studytest.Must(t, s.Cancel(t.Context(), 1))
 	}
 	nothing := func(*record.Study) {}
 	for _, c := range []struct {

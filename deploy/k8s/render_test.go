@@ -21,6 +21,8 @@ import (
 	"sigs.k8s.io/kustomize/api/krusty"
 	"sigs.k8s.io/kustomize/kyaml/filesys"
 	"sigs.k8s.io/yaml"
+
+	"github.com/simsweep/simsweep/internal/studytest"
 )
 
 // scaledObject has the fields of KEDA's resource that the component uses. Its own check passes over a trigger's keys.
@@ -50,29 +52,23 @@ type rendering struct {
 	keda    *scaledObject
 }
 
-func must(t *testing.T, err error) {
-	if t.Helper(); err != nil {
-		t.Fatal(err)
-	}
-}
-
 func render(t *testing.T, dir string) *rendering {
 	scheme := runtime.NewScheme()
 	builder := runtime.NewSchemeBuilder(apps.AddToScheme, autoscaling.AddToScheme, batch.AddToScheme, core.AddToScheme, networking.AddToScheme, policy.AddToScheme)
-	must(t, builder.AddToScheme(scheme))
+	studytest.Must(t, builder.AddToScheme(scheme))
 	strict := serializer.NewCodecFactory(scheme, serializer.EnableStrict).UniversalDeserializer()
 	resources, err := krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), dir)
-	must(t, err)
+	studytest.Must(t, err)
 
 	r := &rendering{pods: map[string]*core.PodTemplateSpec{}, data: map[string]map[string]string{}}
 	for _, resource := range resources.Resources() {
 		source, name := []byte(resource.MustYaml()), resource.GetName()
 		if resource.GetKind() == "ScaledObject" {
-			must(t, yaml.UnmarshalStrict(source, &r.keda))
+			studytest.Must(t, yaml.UnmarshalStrict(source, &r.keda))
 			continue
 		}
 		object, _, err := strict.Decode(source, nil, nil)
-		must(t, err)
+		studytest.Must(t, err)
 		switch r.objects = append(r.objects, object); o := object.(type) {
 		case *apps.Deployment:
 			r.pods[name] = &o.Spec.Template

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -18,6 +17,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/devcluster"
+	"github.com/simsweep/simsweep/internal/studytest"
 	"go.temporal.io/sdk/client"
 	core "k8s.io/api/core/v1"
 )
@@ -33,7 +33,7 @@ type node struct {
 
 func newNode(t *testing.T) *node {
 	bin, err := devcluster.Build("build", "tools")
-	must(t, err)
+	studytest.Must(t, err)
 	n := &node{render(t, "overlays/trial-job"), t, bin, map[string]string{}}
 	for _, port := range []string{"7233", "8233", "4222", "7070"} {
 		n.addresses[port] = devcluster.FreeAddress()
@@ -65,7 +65,7 @@ func (n *node) start(owner, program string) pod {
 	jailed := program == "" && os.Geteuid() == 0
 	if p.Args = []string{filepath.Join(n.bin, program+strings.Join(c.Command, ""))}; jailed {
 		binary, err := os.ReadFile(p.Args[0])
-		must(t, errors.Join(err, os.WriteFile(filepath.Join(root, c.Command[0]), binary, 0o755)))
+		studytest.Must(t, errors.Join(err, os.WriteFile(filepath.Join(root, c.Command[0]), binary, 0o755)))
 		p.Args[0], p.Root, p.Dir = "/"+c.Command[0], root, "/"
 		p.User = &syscall.Credential{Uid: uint32(*spec.SecurityContext.RunAsUser), Gid: uint32(*spec.SecurityContext.RunAsGroup)}
 	}
@@ -83,31 +83,24 @@ func (n *node) start(owner, program string) pod {
 		p.Env = append(p.Env, name+"="+local.Replace(value))
 	}
 	if program == "" {
-		must(t, os.Chmod(root, 0o555))
+		studytest.Must(t, os.Chmod(root, 0o555))
 	}
-	if probe := c.ReadinessProbe; probe != nil {
-		p.Ready = func(ctx context.Context) error {
-			if probe.HTTPGet != nil {
-				return p.probe(ctx, probe)
-			}
-			conn, err := new(net.Dialer).DialContext(ctx, "tcp", n.addresses[port(t, c, probe.TCPSocket.Port.StrVal)])
-			if err == nil {
-				err = conn.Close()
-			}
-			return err
-		}
+	if probe := c.ReadinessProbe; probe != nil && probe.HTTPGet != nil {
+		p.Ready = func(ctx context.Context) error { return p.probe(ctx, probe) }
+	} else if probe != nil {
+		p.Ready = devcluster.Listening(n.addresses[port(t, c, probe.TCPSocket.Port.StrVal)])
 	}
 	t.Cleanup(func() { p.Kill(); _ = os.Chmod(root, 0o755) })
-	must(t, p.Start(t.Context()))
+	studytest.Must(t, p.Start(t.Context()))
 	return p
 }
 
 func (n *node) mount(spec *core.PodSpec, m core.VolumeMount, dir string) {
-	must(n.t, errors.Join(os.MkdirAll(dir, 0o777), os.Chmod(dir, 0o777)))
+	studytest.Must(n.t, errors.Join(os.MkdirAll(dir, 0o777), os.Chmod(dir, 0o777)))
 	for _, v := range spec.Volumes {
 		if v.Name == m.Name && v.ConfigMap != nil {
 			for name, content := range n.lookUp(n.t, "ConfigMap/"+v.ConfigMap.Name) {
-				must(n.t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o444))
+				studytest.Must(n.t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o444))
 			}
 		}
 	}
@@ -125,27 +118,19 @@ func (p pod) probe(ctx context.Context, probe *core.Probe) error {
 // backlog makes the call of KEDA's temporal trigger.
 func backlog(t *testing.T, address string, trigger map[string]any) (n int64) {
 	c, err := client.Dial(client.Options{HostPort: address, Namespace: fmt.Sprint(trigger["namespace"]), Logger: devcluster.Quiet})
-	must(t, err)
+	studytest.Must(t, err)
 	defer c.Close()
 	queue, err := c.DescribeTaskQueueEnhanced(t.Context(), client.DescribeTaskQueueEnhancedOptions{
 		TaskQueue: fmt.Sprint(trigger["taskQueue"]), ReportStats: true,
 		TaskQueueTypes: []client.TaskQueueType{map[any]client.TaskQueueType{"activity": client.TaskQueueTypeActivity}[trigger["queueTypes"]]},
 	})
-	must(t, err)
+	studytest.Must(t, err)
 	for _, version := range queue.VersionsInfo { //nolint:staticcheck // It is what KEDA reads.
 		for _, info := range version.TypesInfo {
 			n += info.Stats.ApproximateBacklogCount
 		}
 	}
 	return n
-}
-
-func await(t *testing.T, what string, holds func() bool) {
-	for start := time.Now(); !holds(); time.Sleep(100 * time.Millisecond) {
-		if time.Since(start) > 3*time.Minute {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
 }
 
 func TestTheTrialScalesFromZeroToFourToOne(t *testing.T) {
@@ -167,22 +152,22 @@ func TestTheTrialScalesFromZeroToFourToOne(t *testing.T) {
 
 	// Its data is live, so it cannot end before the test lets it. Each stage is several slices of work.
 	file, data, rows := filepath.Join(t.TempDir(), "long.yaml"), filepath.Join(t.TempDir(), "data.csv"), "customer,provider\n"
-	must(t, os.WriteFile(file, []byte(`{model: market, belief: mle, data: {subject: arrivals, stages: 3, at: 10},
+	studytest.Must(t, os.WriteFile(file, []byte(`{model: market, belief: mle, data: {subject: arrivals, stages: 3, at: 10},
 method: {risk: cvar, steps: 100}, sweep: {seed: {from: 1, to: 6}}, execution: {slice: 30ms}}`), 0o666))
 	feed := func() {
 		rows += "0.04,0.2\n"
-		must(t, os.WriteFile(data, []byte(rows), 0o666))
+		studytest.Must(t, os.WriteFile(data, []byte(rows), 0o666))
 		submit("feed", data, "--subject", "arrivals")
 	}
 	feed()
 	submit("run", file, "--detach")
-	await(t, "the backlog to show the six runs", func() bool { return waiting() == 6 })
+	studytest.Await(t, "the backlog to show the six runs", func() bool { return waiting() == 6 })
 	var workers []pod
 	for range 4 {
 		workers = append(workers, n.start("simsweep-compute", ""))
-		must(t, workers[0].probe(t.Context(), compute.Containers[0].LivenessProbe))
+		studytest.Must(t, workers[0].probe(t.Context(), compute.Containers[0].LivenessProbe))
 	}
-	await(t, "the backlog to go", func() bool { return waiting() == 0 })
+	studytest.Await(t, "the backlog to go", func() bool { return waiting() == 0 })
 	feed()
 	for _, w := range workers[1:] {
 		if w.Stop(time.Duration(*compute.TerminationGracePeriodSeconds) * time.Second); !w.State().Success() {

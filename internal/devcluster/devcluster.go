@@ -53,7 +53,7 @@ func New(bin, dir string, forPerson bool) (*Cluster, error) {
 	server := func(name, address string, args ...string) *Process {
 		return &Process{
 			Args: append([]string{filepath.Join(bin, name)}, args...), Log: filepath.Join(dir, name+".log"),
-			Env: []string{"HOME=" + dir, "TEMPORAL_VERSION_CHECK_DISABLED=1"}, Ready: listening(address),
+			Env: []string{"HOME=" + dir, "TEMPORAL_VERSION_CHECK_DISABLED=1"}, Ready: Listening(address),
 		}
 	}
 	c.NATS = server("nats-server", c.NATSAddress, "-a", "127.0.0.1", "-p", Port(c.NATSAddress), "-js", "-sd", filepath.Join(dir, "nats"))
@@ -116,7 +116,7 @@ func (c *Cluster) Client() (client.Client, error) {
 }
 
 func (c *Cluster) temporalReady(ctx context.Context) error {
-	if err := listening(c.TemporalAddress)(ctx); err != nil {
+	if err := Listening(c.TemporalAddress)(ctx); err != nil {
 		return err
 	}
 	temporal, err := c.Client()
@@ -128,7 +128,8 @@ func (c *Cluster) temporalReady(ctx context.Context) error {
 	return err
 }
 
-func listening(address string) func(context.Context) error {
+// Listening returns a readiness check that passes once the address takes connections.
+func Listening(address string) func(context.Context) error {
 	return func(ctx context.Context) error {
 		conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
 		if err != nil {

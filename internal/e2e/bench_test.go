@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/studytest"
 	"go.temporal.io/api/history/v1"
 	"golang.org/x/sys/cpu"
 )
@@ -202,7 +203,7 @@ func BenchmarkSleepingSlots(b *testing.B) {
 		u.cluster.Temporal.Stop(time.Minute)
 		server := u.cluster.Temporal.State()
 		b.ReportMetric(1000*(server.UserTime()+server.SystemTime()).Seconds()/runs, "ms-temporal/activity")
-		check(b, u.cluster.Temporal.Start(b.Context()))
+		studytest.Must(b, u.cluster.Temporal.Start(b.Context()))
 	}
 }
 
@@ -213,7 +214,7 @@ func BenchmarkRecovery(b *testing.B) {
 	busy := u.worker()
 	u.submit("run", "study.yaml", "--detach")
 	working := func(w *worker) {
-		await(b, "a worker to work", func() bool { calls := u.calls(); return len(calls) > 0 && int(calls[len(calls)-1].PID) == w.PID() })
+		studytest.Await(b, "a worker to work", func() bool { calls := u.calls(); return len(calls) > 0 && int(calls[len(calls)-1].PID) == w.PID() })
 	}
 	for b.Loop() {
 		for name, signal := range map[string]os.Signal{"term": syscall.SIGTERM, "kill": syscall.SIGKILL} {

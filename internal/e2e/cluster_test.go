@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"os"
@@ -16,23 +17,32 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/simsweep/simsweep/internal/devcluster"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/schedule"
+	"github.com/simsweep/simsweep/internal/studytest"
 	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/history/v1"
 )
 
+// workflowID returns the ID of the workflow of a study's latest claim.
+func (u *user) workflowID(name string) string {
+	var claim record.Claim
+	data, err := os.ReadFile(u.glob(name + "/claims/?????????")[0])
+	studytest.Must(u.t, err)
+	studytest.Must(u.t, json.Unmarshal(data, &claim))
+	return schedule.Ref{Study: name, Token: claim.Token}.WorkflowID()
+}
+
 // histories visits the events of a study's workflows, with their children and continuations, and returns the most in one history.
 func (u *user) histories(name string, visit func(*history.HistoryEvent)) (longest int) {
 	c, err := u.cluster.Client()
-	check(u.t, err)
+	studytest.Must(u.t, err)
 	defer c.Close()
-	claim, err := os.ReadFile(u.glob(name + "/claims/?????????")[0])
-	check(u.t, err)
-	_, token, _ := strings.Cut(string(claim), `"token":"`)
-	for runs := [][2]string{{"simsweep/" + name + "/" + token[:12], ""}}; len(runs) > 0; runs = runs[1:] {
+	for runs := [][2]string{{u.workflowID(name), ""}}; len(runs) > 0; runs = runs[1:] {
 		n := 0
 		for events := c.GetWorkflowHistory(u.t.Context(), runs[0][0], runs[0][1], false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); n++ {
 			e, err := events.Next()
-			check(u.t, err)
+			studytest.Must(u.t, err)
 			visit(e)
 			if child := e.GetChildWorkflowExecutionStartedEventAttributes().GetWorkflowExecution(); child != nil {
 				runs = append(runs, [2]string{child.GetWorkflowId(), child.GetRunId()})
@@ -56,18 +66,18 @@ func (u *user) batches(name string) (n int) {
 
 func (u *user) nats() (*nats.Conn, jetstream.JetStream) {
 	conn, err := nats.Connect(u.cluster.NATSAddress, nats.MaxReconnects(-1), nats.ReconnectWait(50*time.Millisecond))
-	check(u.t, err)
+	studytest.Must(u.t, err)
 	u.t.Cleanup(conn.Close)
 	js, err := jetstream.New(conn)
-	check(u.t, err)
+	studytest.Must(u.t, err)
 	return conn, js
 }
 
 // listen subscribes, and returns once the server knows.
 func listen(t testing.TB, conn *nats.Conn, subject string) *nats.Subscription {
 	sub, err := conn.SubscribeSync(subject)
-	check(t, err)
-	check(t, conn.Flush())
+	studytest.Must(t, err)
+	studytest.Must(t, conn.Flush())
 	return sub
 }
 
@@ -106,9 +116,9 @@ func TestTheSameBytesEverywhere(t *testing.T) {
 		t.Error("no decision-dependent data was asked for over NATS")
 	}
 	pages, err := js.Stream(t.Context(), "simsweep-data")
-	check(t, err)
+	studytest.Must(t, err)
 	info, err := pages.Info(t.Context(), jetstream.WithSubjectFilter("simsweep.data.*.1.2.256.1024"))
-	if check(t, err); len(info.State.Subjects) == 0 {
+	if studytest.Must(t, err); len(info.State.Subjects) == 0 {
 		t.Error("JetStream has no page of the decision-independent data")
 	}
 }
@@ -196,19 +206,19 @@ func TestAWorkerWaitsForItsServices(t *testing.T) {
 	w := u.spawn("waiting for a service", slices.Concat(u.works, []string{"--listen", address})...)
 	probe := func(path string, want int, parts ...string) {
 		t.Helper()
-		await(t, fmt.Sprint(path, " to answer ", want), func() bool { code, _ := get(t, "http://"+address+path); return code == want })
+		studytest.Await(t, fmt.Sprint(path, " to answer ", want), func() bool { code, _ := get(t, "http://"+address+path); return code == want })
 		_, body := get(t, "http://"+address+path)
 		contains(t, body, parts...)
 	}
 	probe("/healthz", http.StatusOK)
 	probe("/readyz", http.StatusServiceUnavailable, "Temporal", "NATS", "S3")
-	check(t, c.Start(t.Context()))
+	studytest.Must(t, c.Start(t.Context()))
 	probe("/readyz", http.StatusOK)
 	for name, server := range map[string]*devcluster.Process{"NATS": c.NATS, "S3": c.S3, "Temporal": c.Temporal} {
 		server.Kill()
 		probe("/readyz", http.StatusServiceUnavailable, name)
 		probe("/healthz", http.StatusOK)
-		check(t, server.Start(t.Context()))
+		studytest.Must(t, server.Start(t.Context()))
 		probe("/readyz", http.StatusOK)
 	}
 	u.write("study.yaml", "{model: quadratic, data: {stages: 3}, replications: 5}")
@@ -227,10 +237,10 @@ func TestUnfitWorkersAddNothing(t *testing.T) {
 	u.write("study.yaml", "{model: watched-quadratic, data: {stages: 3}, replications: 2}")
 	u.worker("--role=control")
 	u.submit("run", "study.yaml", "--detach")
-	await(t, "status to miss a worker", func() bool { return u.status().Message == "no worker is polling "+u.fleet+"-compute" })
+	studytest.Await(t, "status to miss a worker", func() bool { return u.status().Message == "no worker is polling "+u.fleet+"-compute" })
 	refuses := func(w *worker, why string) {
 		t.Helper()
-		await(t, why, func() bool { return strings.Contains(u.status().Message, why) })
+		studytest.Await(t, why, func() bool { return strings.Contains(u.status().Message, why) })
 		if w.Stop(time.Minute); len(u.calls()) > 0 || len(u.glob("study/final/*")) > 0 {
 			t.Fatalf("a worker that should say %q did some work", why)
 		}
@@ -239,10 +249,10 @@ func TestUnfitWorkersAddNothing(t *testing.T) {
 	plain.works = []string{filepath.Join(bin, "worker")}
 	refuses(plain.worker("--role=compute"), "model.name is watched-quadratic")
 	refuses(u.with("E2E_VERSION=2").worker("--role=compute"), `it has version "2"`)
-	check(t, os.WriteFile(u.stored("study/numerics"), []byte("another"), 0o666))
+	studytest.Must(t, os.WriteFile(u.stored("study/numerics"), []byte("another"), 0o666))
 	refuses(u.worker("--role=compute"), "it rounds differently")
 
-	check(t, os.Remove(u.stored("study/numerics")))
+	studytest.Must(t, os.Remove(u.stored("study/numerics")))
 	u.worker("--role=compute")
 	u.submit("watch", "study")
 	same(t, "on a fit worker", u.tables("study"), u.undisturbed("study.yaml"))
@@ -258,7 +268,7 @@ func TestMakeCluster(t *testing.T) {
 	u.command(1, filepath.Join(bin, "cluster")).says(t, "already running")
 	_, ui, _ := strings.Cut(p.Output(), "UI is at ")
 	ui, _, _ = strings.Cut(ui, ". ")
-	await(t, "Temporal's UI", func() bool { code, _ := get(t, ui); return code == http.StatusOK })
+	studytest.Await(t, "Temporal's UI", func() bool { code, _ := get(t, ui); return code == http.StatusOK })
 	u.command(0, "sh", "-c", `. ./env && "$0" run streaming.yaml --set replications=3`, u.submits[0]).says(t, "on the fleet simsweep", "s3://simsweep/streaming")
 	if p.Signal(syscall.SIGINT); !p.State().Success() {
 		t.Errorf("it ended with %s", p.State())

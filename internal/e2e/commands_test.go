@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/parquet-go/parquet-go"
+	"github.com/simsweep/simsweep/internal/studytest"
 )
 
 func TestMistakesAreOneLineAndStartNothing(t *testing.T) {
@@ -57,10 +58,10 @@ func TestEveryFormatHasTheSameTable(t *testing.T) {
 		X      float64 `json:"x1" parquet:"x1"`
 	}
 	var fromJSON []row
-	check(t, json.Unmarshal([]byte(u.submit("results", "study", "--format=json").stdout), &fromJSON))
+	studytest.Must(t, json.Unmarshal([]byte(u.submit("results", "study", "--format=json").stdout), &fromJSON))
 	file := u.submit("results", "study", "--format=parquet").stdout
 	fromParquet, err := parquet.Read[row](strings.NewReader(file), int64(len(file)))
-	if check(t, err); !slices.Equal(fromJSON, fromParquet) || fromJSON[0].Belief != "=1+1" {
+	if studytest.Must(t, err); !slices.Equal(fromJSON, fromParquet) || fromJSON[0].Belief != "=1+1" {
 		t.Errorf("JSON has %+v, and Parquet %+v", fromJSON, fromParquet)
 	}
 	for i, x := range u.numbers("study", "x1") {
@@ -91,7 +92,7 @@ func TestTheCommandLineExplainsItself(t *testing.T) {
 
 	for file, format := range map[string]string{"reference.md": "markdown", "study.schema.json": "schema"} {
 		committed, err := os.ReadFile(filepath.Join(root, "docs", file))
-		if check(t, err); string(committed) != u.submit("catalog", "--format", format).stdout {
+		if studytest.Must(t, err); string(committed) != u.submit("catalog", "--format", format).stdout {
 			t.Errorf("docs/%s is out of date; run make generate", file)
 		}
 	}
@@ -100,7 +101,7 @@ func TestTheCommandLineExplainsItself(t *testing.T) {
 func TestEveryExampleIsValid(t *testing.T) {
 	t.Parallel()
 	folders, err := os.ReadDir(filepath.Join(root, "examples"))
-	check(t, err)
+	studytest.Must(t, err)
 	for _, folder := range folders {
 		u := newUser(t)
 		u.submit("init", folder.Name())

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/devcluster"
+	"github.com/simsweep/simsweep/internal/studytest"
 )
 
 var faultCount = flag.Int("faults", 0, "the number of seeded faults in TestFaults; by default one of each kind")
@@ -72,7 +73,7 @@ func (f *trial) freezeWorker() {
 		v.workers = append(v.workers, v.worker())
 	})
 	f.each(func(v *victim) {
-		await(f.t, "another worker to take over", func() bool {
+		studytest.Await(f.t, "another worker to take over", func() bool {
 			calls := v.calls()
 			return slices.ContainsFunc(calls[v.allowed:], func(c call) bool {
 				return int(c.PID) != v.busy && slices.Contains(calls, call{c.ID, uint64(v.busy)})
@@ -83,7 +84,7 @@ func (f *trial) freezeWorker() {
 	f.catch()
 	f.each(func(v *victim) {
 		frozen[v].Signal(syscall.SIGCONT)
-		await(f.t, "the frozen worker to end its slice", func() bool { return frozen[v].metric("simulations_total") > before[v] })
+		studytest.Await(f.t, "the frozen worker to end its slice", func() bool { return frozen[v].metric("simulations_total") > before[v] })
 	})
 	f.stopWorker()
 }
@@ -108,7 +109,7 @@ func (f *trial) restart(server *devcluster.Process) func() {
 		server.Kill()
 		f.release()
 		time.Sleep(time.Duration(500+f.random.IntN(1500)) * time.Millisecond) // the length of the outage
-		check(f.t, server.Start(f.t.Context()))
+		studytest.Must(f.t, server.Start(f.t.Context()))
 	}
 }
 
@@ -126,9 +127,9 @@ func (f *trial) wipe() {
 	c := f.cluster
 	for dir, server := range map[string]*devcluster.Process{"temporal": c.Temporal, "nats": c.NATS} {
 		server.Kill()
-		check(f.t, os.RemoveAll(filepath.Join(c.Dir, dir)))
-		check(f.t, os.Mkdir(filepath.Join(c.Dir, dir), 0o777))
-		check(f.t, server.Start(f.t.Context()))
+		studytest.Must(f.t, os.RemoveAll(filepath.Join(c.Dir, dir)))
+		studytest.Must(f.t, os.Mkdir(filepath.Join(c.Dir, dir), 0o777))
+		studytest.Must(f.t, server.Start(f.t.Context()))
 	}
 	f.resumeInterrupted()
 }

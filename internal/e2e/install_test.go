@@ -12,6 +12,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"github.com/simsweep/simsweep/internal/studytest"
 )
 
 // firstSteps does what the README asks of a new user, in an empty folder.
@@ -67,7 +69,7 @@ func TestGoInstallAndAGoModelInAnotherModule(t *testing.T) {
 	firstSteps(t, filepath.Join(u.dir, "submit"), version)
 
 	u.dir = filepath.Join(u.dir, "clinic")
-	check(t, os.Mkdir(u.dir, 0o777))
+	studytest.Must(t, os.Mkdir(u.dir, 0o777))
 	u.submit("init", "go")
 	u.command(0, "go", "mod", "init", "clinic")
 	u.command(0, "go", "get", "github.com/simsweep/simsweep@"+version)

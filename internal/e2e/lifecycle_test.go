@@ -4,7 +4,6 @@ package e2e
 
 import (
 	"bytes"
-	"encoding/json"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -17,6 +16,7 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/internal/devcluster"
+	"github.com/simsweep/simsweep/internal/studytest"
 )
 
 // bothWays runs a test on this machine alone, and on a cluster with one worker of two slots.
@@ -66,7 +66,7 @@ func TestCtrlCAndCancel(t *testing.T) {
 		contains(t, u.read("study.html"), "not finished")
 
 		u.openGate()
-		check(t, os.Rename(u.dir+"/study.yaml", u.dir+"/moved"))
+		studytest.Must(t, os.Rename(u.dir+"/study.yaml", u.dir+"/moved"))
 		u.submit("resume", "study").says(t, "95% interval")
 		u.write("study.yaml", counted)
 		same(t, "resumed", u.tables("study"), u.undisturbed("study.yaml"))
@@ -89,13 +89,9 @@ func TestStatusSaysWhenNobodyIsThere(t *testing.T) {
 	u.submit("status", "study").says(t, "waiting: no worker is polling "+u.fleet+"-control")
 
 	c, err := u.cluster.Client()
-	check(t, err)
+	studytest.Must(t, err)
 	defer c.Close()
-	var claim struct{ Token string }
-	data, err := os.ReadFile(u.stored("study/claims/000000001"))
-	check(t, err)
-	check(t, json.Unmarshal(data, &claim))
-	check(t, c.TerminateWorkflow(t.Context(), "simsweep/study/"+claim.Token, "", "by the operator"))
+	studytest.Must(t, c.TerminateWorkflow(t.Context(), u.workflowID("study"), "", "by the operator"))
 	u.submit("status", "study").says(t, "interrupted: its workflow has ended", "submit resume study")
 	u.worker()
 	u.submit("resume", "study")
@@ -191,9 +187,9 @@ func TestDamageIsNamedAndRecomputed(t *testing.T) {
 	damage := func(pattern string) string {
 		path := u.glob(pattern)[0]
 		data, err := os.ReadFile(path)
-		check(t, err)
+		studytest.Must(t, err)
 		data[len(data)/2] ^= 1
-		check(t, os.WriteFile(path, data, 0o666))
+		studytest.Must(t, os.WriteFile(path, data, 0o666))
 		return strings.TrimPrefix(path, u.dir)
 	}
 	allowed := u.allow(120)
@@ -215,8 +211,8 @@ func TestDamageIsNamedAndRecomputed(t *testing.T) {
 	}
 
 	manifest, err := os.ReadFile(u.stored("study/study.json"))
-	check(t, err)
-	check(t, os.WriteFile(u.stored("study/study.json"), bytes.Replace(manifest, []byte(`"format": 1`), []byte(`"format": 2`), 1), 0o666))
+	studytest.Must(t, err)
+	studytest.Must(t, os.WriteFile(u.stored("study/study.json"), bytes.Replace(manifest, []byte(`"format": 1`), []byte(`"format": 2`), 1), 0o666))
 	for _, args := range [][]string{{"results", "study"}, {"resume", "study"}, {"delete", "study"}, {"run", "study.yaml"}} {
 		u.fail(1, args...).says(t, "newer version of simsweep")
 	}
@@ -254,7 +250,7 @@ func TestARefusedWriteEndsTheStudyClearly(t *testing.T) {
 	u.submit("run", "study.yaml", "--detach")
 	full.Store(true)
 	u.worker()
-	await(t, "the study to fail", func() bool { return u.status().State == "failed" })
+	studytest.Await(t, "the study to fail", func() bool { return u.status().State == "failed" })
 	u.fail(1, "watch", "study").says(t, "the store refused to write", "The disk is full.")
 	full.Store(false)
 	u.submit("resume", "study")

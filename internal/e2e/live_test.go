@@ -11,6 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/simsweep/simsweep/internal/studytest"
 )
 
 func TestFeedingAFileIsReadingIt(t *testing.T) {
@@ -33,8 +34,8 @@ func TestFeedingAFileIsReadingIt(t *testing.T) {
 	}
 	for stage := 1; stage <= 50; stage++ {
 		m, err := decisions.NextMsg(time.Minute)
-		check(t, err)
-		if check(t, json.Unmarshal(m.Data, &d)); d.Stage != stage || d.Observations != 10*stage {
+		studytest.Must(t, err)
+		if studytest.Must(t, json.Unmarshal(m.Data, &d)); d.Stage != stage || d.Observations != 10*stage {
 			t.Fatalf("decision %d is %s", stage, m.Data)
 		}
 	}
@@ -61,16 +62,16 @@ func TestEachLiveMessageCountsOnce(t *testing.T) {
 	conn, js := u.nats()
 	// The server forgets an ID at once, so only the study can tell a repeat.
 	_, err := js.CreateStream(t.Context(), jetstream.StreamConfig{Name: "mine", Subjects: []string{"shop.>"}, Duplicates: 100 * time.Millisecond})
-	check(t, err)
+	studytest.Must(t, err)
 	u.write("study.yaml", "{model: quadratic, data: {subject: shop.xi}, replications: 2, execution: {heartbeat: 3s}}")
 	u.write("other.yaml", "{model: risk-quadratic}")
 	u.submit("run", "study.yaml", "--detach")
 
 	file, stages, repeats := "xi\n", 0, 0
 	publish := func(subject, id, body string) bool {
-		await(t, "NATS", conn.IsConnected)
+		studytest.Await(t, "NATS", conn.IsConnected)
 		ack, err := js.PublishMsg(t.Context(), &nats.Msg{Subject: subject, Data: []byte(body)}, jetstream.WithMsgID(id))
-		check(t, err)
+		studytest.Must(t, err)
 		return !ack.Duplicate
 	}
 	burst := func() {
@@ -80,10 +81,12 @@ func TestEachLiveMessageCountsOnce(t *testing.T) {
 			publish("shop.xi", fmt.Sprint(stages), fmt.Sprintf(`{"XI": %d, "note": "ignored"}`, stages*3%7))
 		}
 		publish("shop.other", "", `{"xi": 1000}`)
-		await(t, "a repeat to be stored", func() bool { return publish("shop.xi", fmt.Sprint(stages-2), `{"xi": 1000}`) })
+		studytest.Await(t, "a repeat to be stored", func() bool { return publish("shop.xi", fmt.Sprint(stages-2), `{"xi": 1000}`) })
 		repeats++
 	}
-	caughtUp := func() { await(t, "the messages", func() bool { return u.status().Live.Duplicates == repeats }) }
+	caughtUp := func() {
+		studytest.Await(t, "the messages", func() bool { return u.status().Live.Duplicates == repeats })
+	}
 
 	burst()
 	publish("shop.xi", "", `{"xi": "nine"}`)
@@ -96,14 +99,14 @@ func TestEachLiveMessageCountsOnce(t *testing.T) {
 	u.worker()
 	caughtUp()
 	u.cluster.NATS.Kill()
-	check(t, u.cluster.NATS.Start(t.Context()))
+	studytest.Must(t, u.cluster.NATS.Start(t.Context()))
 	burst()
 	caughtUp()
 	u.submit("status", "study").says(t, "running", "shop.xi: 20 stages, 4 duplicates dropped, 2 malformed messages set aside", `\x1b[2J`)
 
 	u.write("data.csv", file)
 	want := u.undisturbed("study.yaml", "--set", "data={file: data.csv, batch: 1}")
-	await(t, "the runs to take the last stage", func() bool {
+	studytest.Await(t, "the runs to take the last stage", func() bool {
 		return strings.Contains(want, u.submit("results", "study", "--table", "trace").stdout+"cell,runs")
 	})
 	u.submit("cancel", "study").says(t, "has stopped")
@@ -114,7 +117,7 @@ func TestDroppedMessagesStopTheStudy(t *testing.T) {
 	u := newUser(t).on(commonCluster(t))
 	_, js := u.nats()
 	_, err := js.CreateStream(t.Context(), jetstream.StreamConfig{Name: u.fleet, Subjects: []string{u.fleet + ".xi"}, MaxMsgs: 3})
-	check(t, err)
+	studytest.Must(t, err)
 	u.write("study.yaml", "{model: quadratic, data: {stages: 5, subject: "+u.fleet+".xi}}")
 	u.write("data.csv", "xi\n1\n2\n3\n4\n5\n")
 	u.submit("run", "study.yaml", "--detach")

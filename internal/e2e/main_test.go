@@ -13,6 +13,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/cli"
 	"github.com/simsweep/simsweep/internal/devcluster"
+	"github.com/simsweep/simsweep/internal/studytest"
 )
 
 var (
@@ -56,18 +57,12 @@ func commonCluster(t testing.TB) *devcluster.Cluster {
 			common.err = common.Start(context.WithoutCancel(t.Context()))
 		}
 	})
-	check(t, common.err)
+	studytest.Must(t, common.err)
 	return common.Cluster
 }
 
 func ownCluster(t testing.TB) *devcluster.Cluster {
 	c := devcluster.ForTest(t)
-	check(t, c.Start(t.Context()))
+	studytest.Must(t, c.Start(t.Context()))
 	return c
-}
-
-func check(t testing.TB, err error) {
-	if t.Helper(); err != nil {
-		t.Fatal(err)
-	}
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/studytest"
 )
 
 // testModels has a watched-NAME for each built-in model.
@@ -145,7 +146,7 @@ func (u *user) allow(n int) int {
 // blocked waits until a call stands at a gate that has let so many through, and returns its process.
 func (u *user) blocked(allowed int) int {
 	u.t.Helper()
-	await(u.t, "a call at the gate", func() bool { return len(u.calls()) > allowed })
+	studytest.Await(u.t, "a call at the gate", func() bool { return len(u.calls()) > allowed })
 	return int(u.calls()[allowed].PID)
 }
 

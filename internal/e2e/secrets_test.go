@@ -17,6 +17,7 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/internal/devcluster"
+	"github.com/simsweep/simsweep/internal/studytest"
 	"go.temporal.io/api/history/v1"
 )
 
@@ -45,13 +46,13 @@ func TestTLSAndCredentialsLeaveNoSecret(t *testing.T) {
 	c := devcluster.ForTest(t)
 	u, front := newUser(t).on(c), secureTemporal(t, c.TemporalAddress, apiKey)
 	key, err := x509.MarshalPKCS8PrivateKey(front.TLS.Certificates[0].PrivateKey)
-	check(t, err)
+	studytest.Must(t, err)
 	u.write("cert.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: front.Certificate().Raw})))
 	u.write("key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})))
 	cert, keyFile := filepath.Join(u.dir, "cert.pem"), filepath.Join(u.dir, "key.pem")
 	c.NATS.Args = append(c.NATS.Args, "--tls", "--tlscert", cert, "--tlskey", keyFile, "--user", "me", "--pass", password)
 	c.S3.Args = append([]string{c.S3.Args[0], "--cert", cert, "--key", keyFile}, c.S3.Args[1:]...)
-	check(t, c.Start(t.Context()))
+	studytest.Must(t, c.Start(t.Context()))
 	u = u.with(
 		"TEMPORAL_ADDRESS="+front.Listener.Addr().String(), "TEMPORAL_API_KEY="+apiKey, "TEMPORAL_TLS_SERVER_CA_CERT_PATH="+cert,
 		"TEMPORAL_TLS_CLIENT_CERT_PATH="+cert, "TEMPORAL_TLS_CLIENT_KEY_PATH="+keyFile,
@@ -81,7 +82,7 @@ func TestTLSAndCredentialsLeaveNoSecret(t *testing.T) {
 	}
 	u.histories("study", func(e *history.HistoryEvent) { all += e.String() })
 	store := os.DirFS(u.stored(""))
-	check(t, fs.WalkDir(store, ".", func(path string, _ fs.DirEntry, err error) error {
+	studytest.Must(t, fs.WalkDir(store, ".", func(path string, _ fs.DirEntry, err error) error {
 		data, _ := fs.ReadFile(store, path)
 		all += string(data)
 		return err

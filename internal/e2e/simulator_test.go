@@ -57,7 +57,7 @@ method: {steps: 1}`, each))
 // noSurvivors waits for every process that a simulator has listed to end.
 func (u *user) noSurvivors() {
 	for pid := range strings.FieldsSeq(u.read("pids")) {
-		await(u.t, "process "+pid+" to end", func() bool {
+		studytest.Await(u.t, "process "+pid+" to end", func() bool {
 			n, _ := strconv.Atoi(pid)
 			stat, _ := os.ReadFile("/proc/" + pid + "/stat")
 			return syscall.Kill(n, 0) != nil || strings.Contains(string(stat), ") Z")
@@ -88,7 +88,7 @@ func TestNoSimulatorOutlivesAKill(t *testing.T) {
 	u := newUser(t)
 	u.simulator(`sleep 600 & echo $! >> pids; touch asleep; wait`)
 	p := u.background("run", "study.yaml", "--slots=1", "--set", "model.timeout=1h")
-	await(t, "the simulator", func() bool { _, err := os.Stat(filepath.Join(u.dir, "asleep")); return err == nil })
+	studytest.Await(t, "the simulator", func() bool { _, err := os.Stat(filepath.Join(u.dir, "asleep")); return err == nil })
 	p.Kill()
 	u.noSurvivors()
 }
@@ -111,7 +111,7 @@ func TestOnlyTheOperatorsCommandsRun(t *testing.T) {
 	u.simulator(`touch ran; echo '{"values": [1]}'`)
 	u.worker("--simulator", "other=sh simulator.sh")
 	u.submit("run", "study.yaml", "--detach")
-	await(t, "the worker to refuse", func() bool { return strings.Contains(u.status().Message, "not started with --simulator mine=") })
+	studytest.Await(t, "the worker to refuse", func() bool { return strings.Contains(u.status().Message, "not started with --simulator mine=") })
 	u.submit("cancel", "study")
 	u.fail(1, "resume", "study", "--temporal=").says(t, "not started with --simulator mine=")
 

@@ -18,7 +18,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/simsweep/simsweep/internal/devcluster"
 	"github.com/simsweep/simsweep/internal/studytest"
@@ -46,7 +45,7 @@ func newUser(t testing.TB) *user {
 func newTester(t testing.TB) *user {
 	u := newUser(t)
 	self, err := os.Executable()
-	check(t, err)
+	studytest.Must(t, err)
 	u.submits, u.works = []string{self}, []string{self, "worker"}
 	return u.with("E2E_PROGRAM=" + u.dir)
 }
@@ -76,23 +75,23 @@ func (u *user) stored(key string) string {
 
 func (u *user) glob(pattern string) []string {
 	files, err := filepath.Glob(u.stored(pattern))
-	check(u.t, err)
+	studytest.Must(u.t, err)
 	return files
 }
 
 func (u *user) write(name, content string) {
-	check(u.t, os.WriteFile(filepath.Join(u.dir, name), []byte(content), 0o666))
+	studytest.Must(u.t, os.WriteFile(filepath.Join(u.dir, name), []byte(content), 0o666))
 }
 
 func (u *user) read(name string) string {
 	data, err := os.ReadFile(filepath.Join(u.dir, name))
-	check(u.t, err)
+	studytest.Must(u.t, err)
 	return string(data)
 }
 
 // example copies an example into the user's folder.
 func (u *user) example(name string) {
-	check(u.t, os.CopyFS(u.dir, os.DirFS(filepath.Join(root, "examples", name))))
+	studytest.Must(u.t, os.CopyFS(u.dir, os.DirFS(filepath.Join(root, "examples", name))))
 }
 
 // An outcome is how a command ended.
@@ -152,7 +151,7 @@ func (u *user) spawn(ready string, args ...string) *devcluster.Process {
 			u.t.Logf("%s wrote:\n%s", args[1:], p.Tail())
 		}
 	})
-	check(u.t, p.Start(u.t.Context()))
+	studytest.Must(u.t, p.Start(u.t.Context()))
 	return p
 }
 
@@ -176,7 +175,7 @@ func (u *user) worker(args ...string) *worker {
 // get returns the status and body of a page, or 0.
 func get(t testing.TB, url string) (int, string) {
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
-	check(t, err)
+	studytest.Must(t, err)
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
 		return 0, err.Error()
@@ -194,7 +193,7 @@ func (w *worker) metric(name string) float64 {
 		w.t.Fatalf("no metric %s in %.300s", name, page)
 	}
 	v, err := strconv.ParseFloat(found[1], 64)
-	check(w.t, err)
+	studytest.Must(w.t, err)
 	return v
 }
 
@@ -207,7 +206,7 @@ type status struct {
 // status returns that of the study called study.
 func (u *user) status() (s status) {
 	u.t.Helper()
-	check(u.t, json.Unmarshal([]byte(u.submit("status", "study", "--json").stdout), &s))
+	studytest.Must(u.t, json.Unmarshal([]byte(u.submit("status", "study", "--json").stdout), &s))
 	return s
 }
 
@@ -224,7 +223,7 @@ func (u *user) tables(name string) (all string) {
 func (u *user) column(name, column string) (cells []string) {
 	u.t.Helper()
 	rows, err := csv.NewReader(strings.NewReader(u.submit("results", name).stdout)).ReadAll()
-	check(u.t, err)
+	studytest.Must(u.t, err)
 	for _, row := range rows[1:] {
 		cells = append(cells, row[slices.Index(rows[0], column)])
 	}
@@ -235,7 +234,7 @@ func (u *user) numbers(name, column string) (s studytest.Sample) {
 	u.t.Helper()
 	for _, cell := range u.column(name, column) {
 		v, err := strconv.ParseFloat(cell, 64)
-		check(u.t, err)
+		studytest.Must(u.t, err)
 		s = append(s, v)
 	}
 	return s
@@ -259,15 +258,5 @@ func same(t testing.TB, what, got, want string) {
 	}
 	if len(w) < 3 {
 		t.Fatalf("%s: there are no rows to compare", what)
-	}
-}
-
-// await polls until something holds. Its limit is only there to end a test that hangs.
-func await(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for start, pause := time.Now(), 10*time.Millisecond; !holds(); pause = min(pause*3/2, 300*time.Millisecond) {
-		if time.Sleep(pause); time.Since(start) > 3*time.Minute {
-			t.Fatalf("gave up waiting for %s", what)
-		}
 	}
 }

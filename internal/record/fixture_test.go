@@ -21,12 +21,6 @@ import (
 
 var recordAs = flag.String("record", "", "first write this version's stored studies to this new folder of testdata")
 
-func must(t *testing.T, err error) {
-	if t.Helper(); err != nil {
-		t.Fatal(err)
-	}
-}
-
 // Each folder of testdata is a store that a released version left half done,
 // beside the tables that it would have ended with. None is ever changed or removed.
 func TestStoredStudiesOpenAndFinish(t *testing.T) {
@@ -41,18 +35,18 @@ func TestStoredStudiesOpenAndFinish(t *testing.T) {
 		dir, lab := filepath.Dir(manifest), studytest.New(t)
 		lab.Notify = func(s string) { t.Errorf("%s: %s", dir, s) } // such as that a checkpoint cannot be read
 		own := filepath.Join(lab.Store.String(), "old")
-		must(t, os.CopyFS(own, os.DirFS(dir)))
+		studytest.Must(t, os.CopyFS(own, os.DirFS(dir)))
 		if left, _ := os.ReadDir(filepath.Join(own, "checkpoints")); len(left) == 0 {
 			t.Errorf("%s has no checkpoint", dir)
 		}
 		exact := runtime.GOARCH == "amd64" // where they were made; others round differently
 		if !exact {
-			must(t, os.Remove(filepath.Join(own, "numerics")))
+			studytest.Must(t, os.Remove(filepath.Join(own, "numerics")))
 		}
 		r := lab.Resumed("old").Sound()
 		for _, table := range []string{"final", "trace"} {
 			want, err := os.ReadFile(dir + "." + table + ".csv")
-			if must(t, err); exact && r.CSV(table) != string(want) {
+			if studytest.Must(t, err); exact && r.CSV(table) != string(want) {
 				t.Errorf("the %s table of %s has changed", table, dir)
 			}
 		}
@@ -86,41 +80,41 @@ execution: {batches: 2}`,
 
 func writeFixtures(t *testing.T, dir string) {
 	ctx, source := t.Context(), t.TempDir()
-	must(t, errors.Join(os.MkdirAll(filepath.Dir(dir), 0o777), os.Mkdir(dir, 0o777), os.WriteFile(filepath.Join(source, "data.csv"), []byte("customer,provider\n0.03,0.2\n0.02,0.15\n"), 0o666)))
+	studytest.Must(t, errors.Join(os.MkdirAll(filepath.Dir(dir), 0o777), os.Mkdir(dir, 0o777), os.WriteFile(filepath.Join(source, "data.csv"), []byte("customer,provider\n0.03,0.2\n0.02,0.15\n"), 0o666)))
 	store, err := storage.Open(dir)
-	must(t, err)
+	studytest.Must(t, err)
 	a := &activities.Activities{Store: store, Catalog: study.NewCatalog(), Slots: 1, Log: slog.New(slog.DiscardHandler)}
 	for name, text := range fixtures {
 		s, job := studytest.Claim(t, store, filepath.Join(source, name), text)
 		if s.Live != nil {
-			must(t, s.AddLive(ctx, 0, &stream.Segment{Cursor: stream.Cursor{Sequence: 2, Stages: 1, Malformed: 1}, Sizes: []int{2}, Values: []float64{7, 12}, SetAside: [][]byte{[]byte("?")}}))
+			studytest.Must(t, s.AddLive(ctx, 0, &stream.Segment{Cursor: stream.Cursor{Sequence: 2, Stages: 1, Malformed: 1}, Sizes: []int{2}, Values: []float64{7, 12}, SetAside: [][]byte{[]byte("?")}}))
 		}
 		for block := range s.Blocks {
 			for range 12 {
 				o, err := a.Advance(ctx, schedule.Work{Ref: job.Ref, Blocks: []int{block}, Stages: 1, Open: strings.Count(name, "batches")})
-				if must(t, err); o.Split != nil {
+				if studytest.Must(t, err); o.Split != nil {
 					_, err = a.Batch(ctx, o.Split.Part(0))
-					must(t, err)
+					studytest.Must(t, err)
 					break
 				}
 			}
 		}
 		if s.Live != nil {
-			must(t, s.AddLive(ctx, 1, &stream.Segment{Cursor: stream.Cursor{Sequence: 3, Stages: 2, Malformed: 1}, Sizes: []int{1}, Values: []float64{8}}))
+			studytest.Must(t, s.AddLive(ctx, 1, &stream.Segment{Cursor: stream.Cursor{Sequence: 3, Stages: 2, Malformed: 1}, Sizes: []int{1}, Values: []float64{8}}))
 		}
 		claim := `{"number":1,"token":"` + job.Token + `","host":"host","pid":1}`
-		must(t, errors.Join(store.Put(ctx, name+"/claims/000000001", []byte(claim)), s.End(ctx, 1, record.End{State: record.Cancelled})))
+		studytest.Must(t, errors.Join(store.Put(ctx, name+"/claims/000000001", []byte(claim)), s.End(ctx, 1, record.End{State: record.Cancelled})))
 
 		// The tables come from a run that has no checkpoint to start from.
 		lab := studytest.New(t)
 		fresh := filepath.Join(lab.Store.String(), name)
-		must(t, os.CopyFS(fresh, os.DirFS(filepath.Join(dir, name))))
+		studytest.Must(t, os.CopyFS(fresh, os.DirFS(filepath.Join(dir, name))))
 		for _, work := range []string{"checkpoints", "batches", "final", "trace"} {
-			must(t, os.RemoveAll(filepath.Join(fresh, work)))
+			studytest.Must(t, os.RemoveAll(filepath.Join(fresh, work)))
 		}
 		r := lab.Resumed(name).Sound()
 		for _, table := range []string{"final", "trace"} {
-			must(t, os.WriteFile(filepath.Join(dir, name+"."+table+".csv"), []byte(r.CSV(table)), 0o666))
+			studytest.Must(t, os.WriteFile(filepath.Join(dir, name+"."+table+".csv"), []byte(r.CSV(table)), 0o666))
 		}
 	}
 }

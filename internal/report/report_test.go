@@ -17,17 +17,11 @@ import (
 	"github.com/simsweep/simsweep/internal/studytest"
 )
 
-func must(t *testing.T, err error) {
-	if t.Helper(); err != nil {
-		t.Fatal(err)
-	}
-}
-
 func write(t *testing.T, result *studytest.Result) (*report.Report, []byte) {
 	r, err := report.New(t.Context(), result.Status)
-	must(t, err)
+	studytest.Must(t, err)
 	var page bytes.Buffer
-	must(t, r.WriteHTML(&page))
+	studytest.Must(t, r.WriteHTML(&page))
 	return r, page.Bytes()
 }
 
@@ -81,9 +75,9 @@ func TestInABrowser(t *testing.T) {
 			_, _ = w.Write(page)
 		}))
 		for _, width := range []int64{400, 1300} {
-			must(t, chromedp.Do(browser, chromedp.EmulateViewport(width, 900), chromedp.Navigate(server.URL)))
+			studytest.Must(t, chromedp.Do(browser, chromedp.EmulateViewport(width, 900), chromedp.Navigate(server.URL)))
 			s, err := chromedp.Run(browser, chromedp.Evaluate[seen](inspect))
-			must(t, err)
+			studytest.Must(t, err)
 			missing := slices.DeleteFunc(slices.Clone(study.plots), func(id string) bool { return slices.Contains(s.Plots, id) })
 			if s.Title != "study – simsweep" || s.Broken+s.Active+len(missing) > 0 || s.Overflows || !strings.Contains(s.Text, "Seed") {
 				t.Errorf("%s at %d pixels lacks %s, or is wrong: %.300v", name, width, missing, s)
@@ -101,10 +95,10 @@ func TestInABrowser(t *testing.T) {
 func TestPlotsAreWrittenInThreeFormats(t *testing.T) {
 	r, _ := write(t, studytest.Run(t, studies["streaming"].source))
 	dir := filepath.Join(t.TempDir(), "new")
-	must(t, r.WritePlots(dir))
+	studytest.Must(t, r.WritePlots(dir))
 	for format, mark := range map[string]string{"svg": "<svg", "png": "\x89PNG", "pdf": "%PDF"} {
 		data, err := os.ReadFile(filepath.Join(dir, "trace-distance."+format))
-		if must(t, err); !bytes.Contains(data, []byte(mark)) || bytes.Contains(data, []byte("<script")) {
+		if studytest.Must(t, err); !bytes.Contains(data, []byte(mark)) || bytes.Contains(data, []byte("<script")) {
 			t.Errorf("the %s starts %.100q", format, data)
 		}
 	}

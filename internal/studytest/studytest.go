@@ -26,9 +26,7 @@ type Lab struct {
 // New returns a lab with two slots and any further models.
 func New(t testing.TB, models ...part.Entry[part.Model]) *Lab {
 	store, err := storage.Open(t.TempDir())
-	if err != nil {
-		t.Fatal(err)
-	}
+	Must(t, err)
 	return &Lab{&control.Controller{
 		Settings: &services.Settings{Store: store, Slots: 2}, Catalog: study.NewCatalog(models...), Notify: func(s string) { t.Log(s) },
 	}, t}
@@ -55,10 +53,9 @@ func (l *Lab) Run(source string, settings ...string) *Result {
 
 func (l *Lab) finish(s *study.Study, err error) *Result {
 	l.t.Helper()
-	r := &Result{t: l.t}
-	r.check(err)
+	Must(l.t, err)
 	d, err := record.NewDraft(s, "test", func(*study.Cell) error { return nil })
-	r.check(err)
+	Must(l.t, err)
 	return l.follow(l.Submit(l.t.Context(), d))
 }
 
@@ -71,9 +68,9 @@ func (l *Lab) Resumed(name string) *Result {
 func (l *Lab) follow(started *control.Started, err error) *Result {
 	l.t.Helper()
 	r := &Result{t: l.t}
-	r.check(err)
+	Must(r.t, err)
 	r.Status, err = l.Follow(l.t.Context(), started, func(control.Status) {})
-	r.check(err)
+	Must(r.t, err)
 	return r
 }
 
@@ -81,12 +78,6 @@ func (l *Lab) follow(started *control.Started, err error) *Result {
 type Result struct {
 	control.Status
 	t testing.TB
-}
-
-func (r *Result) check(err error) {
-	if r.t.Helper(); err != nil {
-		r.t.Fatal(err)
-	}
 }
 
 // Sound ends the test unless every run succeeded.
@@ -101,7 +92,7 @@ func (r *Result) Sound() *Result {
 func (r *Result) CSV(name string) string {
 	r.t.Helper()
 	var b bytes.Buffer
-	r.check(table.Write(r.t.Context(), &b, r.Study, name, "csv"))
+	Must(r.t, table.Write(r.t.Context(), &b, r.Study, name, "csv"))
 	return b.String()
 }
 
@@ -127,7 +118,7 @@ func (r *Result) collect(t record.Table, cell int, column string, keep func(*rec
 	if c < 0 {
 		r.t.Fatalf("the %s table has no column %s", t, column)
 	}
-	r.check(r.Study.Each(r.t.Context(), t, func(rows *record.Rows) error {
+	Must(r.t, r.Study.Each(r.t.Context(), t, func(rows *record.Rows) error {
 		for i, v := range rows.Numbers[c] {
 			if keep(rows, i) {
 				s = append(s, v)
@@ -141,7 +132,7 @@ func (r *Result) collect(t record.Table, cell int, column string, keep func(*rec
 // Warned returns 1 for each run of a cell that has a warning, and 0 for each other.
 func (r *Result) Warned(cell int) (s Sample) {
 	r.t.Helper()
-	r.check(r.Study.Each(r.t.Context(), record.Final, func(rows *record.Rows) error {
+	Must(r.t, r.Study.Each(r.t.Context(), record.Final, func(rows *record.Rows) error {
 		for _, w := range rows.Warning {
 			s = append(s, min(1, float64(len(w))))
 		}
