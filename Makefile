@@ -18,14 +18,14 @@ bin/%: tools/%/go.mod tools/%/go.sum
 	go -C tools/$* build -gcflags=all=-dwarf=false -ldflags='-s -w' -o ../../$@ $$(awk '$$1 == "tool" {print $$2}' $<)
 
 cluster: build tools ## the servers and two workers on loopback; WORKER adds flags
-	go build -o bin/ ./internal/devcluster/cluster
+	go build -o bin/ ./internal/testing/devcluster/cluster
 	@exec bin/cluster $(WORKER)
 
 test: build tools ## every test
 	RAPID_SEED=1 go test -count=1 -timeout=30m -parallel=4 ./...
 
 soak: build tools ## 200 seeded faults
-	go test -count=1 -timeout=3h -v -run '^TestFaults$$' ./internal/e2e -faults=200
+	go test -count=1 -timeout=3h -v -run '^TestFaults$$' ./internal/testing/e2e -faults=200
 
 bench: build tools ## the figures of docs/performance.md; BENCH picks some
 	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' ./algo/... ./internal/...

@@ -10,8 +10,8 @@ import (
 
 	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // A Model simulates a system. It must be safe for concurrent use.

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/schedule"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/storage"
 )

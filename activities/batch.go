@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/schedule"
 )
 
 // Batch computes rows of a checkpointed run's request for one slice, and

@@ -5,9 +5,9 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/schedule"
-	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // A study that is resumed on a fleet of another size splits its request differently.

@@ -7,8 +7,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/schedule"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

@@ -7,8 +7,8 @@ import (
 	"io/fs"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/schedule"
 	"github.com/simsweep/simsweep/internal/stream"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"go.temporal.io/sdk/workflow"
 
-	"github.com/simsweep/simsweep/internal/schedule"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
 type laneInput struct {

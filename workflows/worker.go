@@ -12,7 +12,7 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/simsweep/simsweep/activities"
-	"github.com/simsweep/simsweep/internal/schedule"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
 // usualHistory keeps every history under 10,000 events: a lane may go on for

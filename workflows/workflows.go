@@ -15,7 +15,7 @@ import (
 	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/workflow"
 
-	"github.com/simsweep/simsweep/internal/schedule"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
 // The names of the workflows and activities.

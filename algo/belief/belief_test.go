@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/algo/model"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // The exact posterior is by quadrature.

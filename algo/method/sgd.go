@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/formula"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/formula"
+	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var sgdEntry = entry{

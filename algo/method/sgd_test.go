@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/algo/model"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"gonum.org/v1/gonum/floats"
 )
 

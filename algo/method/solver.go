@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/optimize"
 
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var nelderMeadEntry = solverEntry("nelder-mead", "The Nelder-Mead simplex on the nested estimate.", 1000, false,

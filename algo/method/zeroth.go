@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/formula"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/formula"
+	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var (

@@ -4,7 +4,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 const (

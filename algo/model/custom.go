@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/internal/input"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // Families names the distributions that an input of a user's own model may have.

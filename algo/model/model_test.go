@@ -5,7 +5,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // The expected values in this file come from closed forms or quadrature, worked out apart from this code.

@@ -22,7 +22,7 @@ import (
 	"sigs.k8s.io/kustomize/kyaml/filesys"
 	"sigs.k8s.io/yaml"
 
-	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // scaledObject has the fields of KEDA's resource that the component uses. Its own check passes over a trigger's keys.

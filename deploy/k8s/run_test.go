@@ -16,8 +16,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/devcluster"
-	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/internal/testing/devcluster"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"go.temporal.io/sdk/client"
 	core "k8s.io/api/core/v1"
 )

@@ -17,13 +17,13 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/simsweep/simsweep/internal/control"
-	"github.com/simsweep/simsweep/internal/external"
-	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/cluster/control"
+	"github.com/simsweep/simsweep/internal/cluster/services"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/services"
+	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -34,7 +34,7 @@ type Program struct {
 
 	settings services.Settings
 	// These are set once the command line has been understood.
-	programs *external.Programs
+	programs *simulator.Programs
 	control  *control.Controller
 	screen   screen
 }
@@ -108,7 +108,7 @@ func (p *Program) prepare() (err error) {
 	if err := p.settings.Resolve(); err != nil {
 		return err
 	}
-	if p.programs, err = external.NewPrograms(p.settings.Slots, p.settings.Simulators); err != nil {
+	if p.programs, err = simulator.NewPrograms(p.settings.Slots, p.settings.Simulators); err != nil {
 		return err
 	}
 	catalog := study.NewCatalog(slices.Concat([]part.Entry[part.Model]{p.programs.Entry()}, p.Models)...)

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/simsweep/simsweep/internal/present/report"
+	"github.com/simsweep/simsweep/internal/present/table"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/report"
-	"github.com/simsweep/simsweep/internal/table"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

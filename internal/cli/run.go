@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/simsweep/simsweep/internal/control"
-	"github.com/simsweep/simsweep/internal/external"
+	"github.com/simsweep/simsweep/internal/cluster/control"
+	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
-	"github.com/simsweep/simsweep/internal/summary"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -25,13 +25,13 @@ func onFile(cmd *cobra.Command) *[]string {
 }
 
 // draft reads and checks a study file. It shows each cell that has an external simulator to visit.
-func (p *Program) draft(path string, settings []string, visit func(*study.Cell, *external.Simulator) error) (*record.Draft, error) {
+func (p *Program) draft(path string, settings []string, visit func(*study.Cell, *simulator.Simulator) error) (*record.Draft, error) {
 	s, err := study.Load(path, settings, p.control.Catalog)
 	if err != nil {
 		return nil, err
 	}
 	return record.NewDraft(s, version(), func(c *study.Cell) error {
-		if m, ok := c.Plan.Model.(*external.Simulator); ok {
+		if m, ok := c.Plan.Model.(*simulator.Simulator); ok {
 			return visit(c, m)
 		}
 		return nil
@@ -39,7 +39,7 @@ func (p *Program) draft(path string, settings []string, visit func(*study.Cell, 
 }
 
 // trust lets the simulator of a cell from the file at path run here.
-func (p *Program) trust(path string, c *study.Cell, m *external.Simulator) error {
+func (p *Program) trust(path string, c *study.Cell, m *simulator.Simulator) error {
 	if err := p.programs.Trust(m, filepath.Dir(path)); err != nil {
 		return c.Errorf("model.command", "%v", err)
 	}
@@ -59,7 +59,7 @@ func (p *Program) runCommand() *cobra.Command {
 	settings, detach := onFile(cmd), cmd.Flags().Bool("detach", false, detachHelp)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		probed := map[string]bool{}
-		d, err := p.draft(args[0], *settings, func(c *study.Cell, m *external.Simulator) error {
+		d, err := p.draft(args[0], *settings, func(c *study.Cell, m *simulator.Simulator) error {
 			if p.settings.Clustered() {
 				return nil
 			}

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/external"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -68,7 +68,7 @@ func (p *Program) validate(ctx context.Context, path string, settings []string) 
 			v.Warnings = append(v.Warnings, w)
 		}
 	}
-	d, err := p.draft(path, settings, func(c *study.Cell, m *external.Simulator) (err error) {
+	d, err := p.draft(path, settings, func(c *study.Cell, m *simulator.Simulator) (err error) {
 		if err := p.trust(path, c, m); err != nil {
 			warn("the simulator was not tried: " + err.Error()) // a cluster's workers may have it
 			return nil                                          //nolint:nilerr // It is a warning.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/simsweep/simsweep/internal/fleet"
+	"github.com/simsweep/simsweep/internal/cluster/fleet"
 )
 
 // Worker returns the worker command.

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // A Model simulates a system. It must be safe for concurrent use.

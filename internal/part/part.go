@@ -2,7 +2,7 @@
 // model with its inputs, a belief about the inputs, and a method.
 package part
 
-import "github.com/simsweep/simsweep/internal/key"
+import "github.com/simsweep/simsweep/internal/study/key"
 
 // An Entry is one choice of model, belief or method in a study file.
 type Entry[T any] struct {

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/schedule"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
 // A Claim is one attempt to run a study. The highest number owns the study.

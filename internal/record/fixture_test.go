@@ -11,11 +11,11 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/schedule"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/study"
-	"github.com/simsweep/simsweep/internal/studytest"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"github.com/simsweep/simsweep/storage"
 )
 

@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/storage"
 )
 

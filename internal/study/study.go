@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/study/datafile"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

@@ -1,0 +1,204 @@
+package control
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/engine/local"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/stream"
+	"github.com/simsweep/simsweep/workflows"
+)
+
+// A Started is a study that has been submitted or resumed.
+type Started struct {
+	*record.Study
+	Complete bool // it had nothing left to do
+	Attached bool // it was already running
+	// Local is set if the study runs in this process, until the context that
+	// started it ends. It delivers how the study ended.
+	Local <-chan schedule.Ending
+}
+
+// Submit stores a draft, as a new study or as the growth of one, and starts what there is to do.
+func (c *Controller) Submit(ctx context.Context, d *record.Draft) (*Started, error) {
+	return c.start(ctx, d.Name, func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) })
+}
+
+// Resume goes on with a stored study, and runs again what failed.
+func (c *Controller) Resume(ctx context.Context, name string) (*Started, error) {
+	if _, err := c.Open(ctx, name); err != nil {
+		return nil, err
+	}
+	return c.start(ctx, name, func(stored *record.Study) (*record.Manifest, bool, error) {
+		if stored == nil {
+			return nil, false, fmt.Errorf("%w is called %s any more", record.ErrNoStudy, name)
+		}
+		return &stored.Manifest, false, nil
+	})
+}
+
+// A reviser returns the manifest that should replace a stored study's, which may be nil, and whether it adds runs.
+type reviser func(stored *record.Study) (_ *record.Manifest, grown bool, _ error)
+
+func (c *Controller) start(ctx context.Context, name string, revise reviser) (*Started, error) {
+	folder, err := record.At(c.Store, name)
+	if err == nil {
+		err = c.CheckStore(ctx)
+	}
+	for err == nil {
+		var s *Started
+		if s, err = c.attempt(ctx, folder, name, revise); !errors.Is(err, record.ErrTaken) {
+			return s, err
+		}
+		err = pause(ctx, 100*time.Millisecond)
+	}
+	return nil, err
+}
+
+func pause(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}
+
+// attempt fails with [record.ErrTaken] if another submission is in the way.
+func (c *Controller) attempt(ctx context.Context, folder record.Folder, name string, revise reviser) (*Started, error) {
+	// The claim is read first: a manifest changes only under a claim that has not yet beaten.
+	standing, err := folder.Standing(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if submitting(standing) {
+		return nil, record.ErrTaken
+	}
+	stored, err := record.Open(ctx, c.Store, name)
+	if err != nil && !errors.Is(err, record.ErrNoStudy) {
+		return nil, err
+	}
+	m, grown, err := revise(stored)
+	if err == nil {
+		err = c.connect(ctx, m)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if stored != nil {
+		if !grown && c.judge(ctx, stored, standing).State.Active() && !standing.Cancel {
+			return &Started{Study: stored, Attached: true}, nil
+		}
+		if err := stored.Repair(ctx, func(err error) { c.Notify(err.Error() + "; it will be computed again") }); err != nil {
+			return nil, err
+		}
+	}
+	complete := false
+	if !grown {
+		p, err := stored.Track().Progress(ctx, 0)
+		if err != nil {
+			return nil, err
+		}
+		if complete = p.Complete && p.Failed == 0; complete && standing.End != nil && standing.End.State == record.Done && same(m, &stored.Manifest) {
+			return &Started{Study: stored, Complete: true}, nil
+		}
+	}
+	return c.launch(ctx, folder, standing.Number, m, complete)
+}
+
+func same(a, b *record.Manifest) bool {
+	one, _ := json.Marshal(a)
+	other, _ := json.Marshal(b)
+	return bytes.Equal(one, other)
+}
+
+// launch claims a study, stores its manifest, and starts its runner.
+func (c *Controller) launch(ctx context.Context, folder record.Folder, after int, m *record.Manifest, complete bool) (_ *Started, err error) {
+	first, err := c.openLive(ctx, folder, m)
+	if err != nil {
+		return nil, err
+	}
+	fleet := ""
+	if c.Clustered() {
+		fleet = c.Fleet
+	}
+	claim, err := folder.Take(ctx, after, fleet)
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			_ = folder.End(context.WithoutCancel(ctx), claim.Number, record.End{State: record.Failed, Message: err.Error()}) // or it will be seen to have died
+		}
+	}()
+	s := &Started{Complete: complete}
+	if s.Study, err = folder.Save(ctx, m); err == nil && first != nil {
+		err = folder.AddLive(ctx, 0, first)
+	}
+	if err != nil {
+		return nil, err
+	}
+	job := s.Job(claim)
+	switch {
+	case complete:
+		return s, folder.End(ctx, claim.Number, record.End{State: record.Done})
+	case c.Clustered():
+		if err := workflows.Start(ctx, c.temporal, fleet, job); err != nil {
+			return nil, fmt.Errorf("cannot start the workflow on Temporal: %w", err)
+		}
+		_ = folder.Beat(ctx, claim.Number) // the workflow beats too
+		return s, nil
+	}
+	a := &activities.Activities{Store: c.Store, Catalog: c.Catalog, Slots: c.Slots, Bus: c.bus, Log: slog.New(noticeHandler{slog.DiscardHandler, c.Notify})}
+	ending := make(chan schedule.Ending, 1)
+	go func() { ending <- local.Run(ctx, a, job) }()
+	s.Local = ending
+	return s, nil
+}
+
+// openLive makes sure that a new live study's subject is being stored, and returns where it will start to read.
+func (c *Controller) openLive(ctx context.Context, folder record.Folder, m *record.Manifest) (*stream.Segment, error) {
+	if m.Live == nil {
+		return nil, nil
+	}
+	var log stream.Log
+	if err := folder.ReadLive(ctx, &log); err != nil || log.Segments > 0 {
+		return nil, err
+	}
+	if c.bus == nil {
+		return nil, errors.New("data.subject needs NATS: set --nats or NATS_URL")
+	}
+	cursor, err := c.bus.Open(ctx, m.Live.Subject)
+	return &stream.Segment{Cursor: cursor}, err
+}
+
+// Cancel asks a study to stop at a checkpoint, and waits until it has. It reports whether the study was running.
+func (c *Controller) Cancel(ctx context.Context, s *record.Study) (bool, error) {
+	standing, err := s.Standing(ctx)
+	if err != nil || standing.End != nil || standing.Number == 0 {
+		return false, err
+	}
+	claim, running := standing.Number, c.judge(ctx, s, standing).State.Active()
+	if err := s.Cancel(ctx, claim); err != nil {
+		return false, err
+	}
+	for start := time.Now(); err == nil && standing.Number == claim && standing.End == nil; {
+		// With nobody there to stop it, the request stands for whoever comes.
+		if v := c.judge(ctx, s, standing); !v.State.Active() || v.unattended || time.Since(start) > time.Minute {
+			return running, s.End(ctx, claim, record.End{State: record.Cancelled})
+		}
+		err = pause(ctx, 200*time.Millisecond)
+		now, reading := s.Standing(ctx)
+		standing, err = now, cmp.Or(err, reading)
+	}
+	return running, err
+}

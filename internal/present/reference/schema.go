@@ -1,0 +1,98 @@
+package reference
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/study/key"
+)
+
+type object = map[string]any
+
+// Schema returns the JSON Schema of a study file.
+func Schema(c *study.Catalog) ([]byte, error) {
+	sections := study.Sections()
+	root := block(sections[0].Help, sections[0].Keys)
+	properties := root["properties"].(object)
+	for _, s := range sections[1:] {
+		properties[s.Name] = block(s.Help, s.Keys)
+	}
+	for _, g := range groups(c)[1:] {
+		properties[g.block] = choice(g)
+	}
+	properties["$schema"] = object{"type": "string"}
+	properties["sweep"] = object{
+		"description": "From keys, such as method.alpha, to a list of values, a map from labels to values, or {from, to, step}.",
+		"type":        "object", "additionalProperties": object{"type": []string{"array", "object"}},
+	}
+	root["$schema"], root["title"] = "http://json-schema.org/draft-07/schema#", "A simsweep study"
+	data, err := json.Marshal(root)
+	return append(data, '\n'), err
+}
+
+// choice is a block whose name selects its keys. Without a name, a sweep or a default may supply one.
+func choice(g group) object {
+	var names []string
+	var cases []object
+	for _, t := range g.topics {
+		keys := block(t.Help, t.Keys)
+		keys["properties"].(object)["name"] = object{"description": t.Help}
+		named := object{"type": "object", "required": []string{"name"}, "properties": object{"name": object{"const": t.Name}}}
+		names, cases = append(names, t.Name), append(cases, object{"if": named, "then": keys})
+	}
+	return object{"anyOf": []object{{"enum": names}, {"type": "object", "properties": object{"name": object{"enum": names}}, "allOf": cases}}}
+}
+
+func block(help string, keys []key.Key) object {
+	properties, required := object{}, []string{}
+	for _, k := range keys {
+		v := value(&k)
+		if v["description"] = k.Help; usual(&k) != "" {
+			if v["default"] = k.Default; k.Kind == key.Duration {
+				v["default"] = fmt.Sprint(k.Default)
+			}
+		}
+		if properties[k.Name] = v; k.Required {
+			required = append(required, k.Name)
+		}
+	}
+	return object{"description": help, "type": "object", "properties": properties, "required": required, "additionalProperties": false}
+}
+
+func value(k *key.Key) object {
+	oneOrMore := func(item object) object { return object{"anyOf": []object{item, {"type": "array", "items": item}}} }
+	switch k.Kind {
+	case key.Number:
+		return number("number", k.Range)
+	case key.Integer:
+		return number("integer", k.Range)
+	case key.Bool:
+		return object{"type": "boolean"}
+	case key.Choice:
+		return object{"enum": k.Choices}
+	case key.Numbers:
+		return oneOrMore(number("number", k.Range))
+	case key.Texts:
+		return oneOrMore(object{"type": []string{"string", "number"}})
+	case key.Axes:
+		return object{"type": []string{"array", "object", "number"}}
+	case key.Blocks:
+		return oneOrMore(block(k.Help, k.Keys))
+	case key.Free:
+		return object{"type": "object"}
+	}
+	return object{"type": []string{"string", "number"}}
+}
+
+func number(kind string, r *key.Range) object {
+	o := object{"type": kind}
+	if r != nil {
+		o[map[bool]string{false: "minimum", true: "exclusiveMinimum"}[r.OpenMin]] = r.Min
+	}
+	if r != nil && !math.IsInf(r.Max, 1) {
+		o[map[bool]string{false: "maximum", true: "exclusiveMaximum"}[r.OpenMax]] = r.Max
+	}
+	return o
+}

@@ -1,0 +1,146 @@
+// Package table writes a study's tables as CSV, JSON or Parquet, a few rows at a time.
+package table
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"encoding/json"
+	"io"
+	"math"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/stream"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// The names of the tables and of the formats, the usual one first.
+var (
+	Names   = []string{string(record.Final), string(record.Trace), "summary", "live"}
+	Formats = []string{"csv", "json", "parquet"}
+)
+
+// A source shows a table's rows to its argument, in order.
+type source func(visit func(*record.Rows) error) error
+
+// Write writes the named table of a study in the named format.
+func Write(ctx context.Context, to io.Writer, s *record.Study, name, format string) (err error) {
+	var fields []record.Field
+	var each source
+	switch name {
+	case "summary":
+		var sum *summary.Summary
+		if sum, err = summary.Of(ctx, s); err == nil {
+			fields, each = sum.Fields(), sum.Each
+		}
+	case "live":
+		fields, each, err = live(ctx, s)
+	default:
+		fields = s.Fields(record.Table(name))
+		each = func(visit func(*record.Rows) error) error { return s.Each(ctx, record.Table(name), visit) }
+	}
+	if err != nil {
+		return err
+	}
+	out := bufio.NewWriterSize(to, 1<<16)
+	switch format {
+	case "parquet":
+		w := record.NewParquetWriter(out, fields)
+		if err = each(w.Write); err == nil {
+			err = w.Close()
+		}
+	case "json":
+		err = writeJSON(out, fields, each)
+	default:
+		err = writeCSV(out, fields, each)
+	}
+	if err != nil {
+		return err
+	}
+	return out.Flush()
+}
+
+// live is the table of the live data that a study has consumed.
+func live(ctx context.Context, s *record.Study) ([]record.Field, source, error) {
+	var log stream.Log
+	var stage, first int
+	fields := []record.Field{{Name: "stage", Whole: true, Number: func(*record.Rows, int) float64 { return float64(stage + 1) }}}
+	for c, name := range s.Live.Columns {
+		fields = append(fields, record.Field{Name: name, Number: func(_ *record.Rows, i int) float64 { return log.Values[(first+i)*len(s.Live.Columns)+c] }})
+	}
+	return fields, func(visit func(*record.Rows) error) (err error) {
+		for ; stage < len(log.Ends) && err == nil; stage, first = stage+1, log.Ends[stage] {
+			err = visit(&record.Rows{Replication: make([]int, log.Ends[stage]-first)})
+		}
+		return err
+	}, s.ReadLive(ctx, &log)
+}
+
+// A syntax is how a text format writes a row.
+type syntax struct {
+	before []string // each field
+	none   string
+	quote  func(string) string
+}
+
+func (x *syntax) appendRow(line []byte, fields []record.Field, rows *record.Rows, i int) []byte {
+	for c := range fields {
+		line = append(line, x.before[c]...)
+		if f := &fields[c]; f.Number != nil {
+			if v := f.Number(rows, i); !math.IsNaN(v) && !math.IsInf(v, 0) {
+				line = text.AppendNumber(line, v)
+				continue
+			}
+		} else if s := f.Text(rows, i); s != "" {
+			line = append(line, x.quote(s)...)
+			continue
+		}
+		line = append(line, x.none...)
+	}
+	return line
+}
+
+func quoteCSV(s string) string {
+	// A spreadsheet may split at a semicolon too.
+	if s = text.Cell(s); strings.ContainsAny(s, `",;`) {
+		return `"` + strings.ReplaceAll(s, `"`, `""`) + `"`
+	}
+	return s
+}
+
+func writeCSV(out *bufio.Writer, fields []record.Field, each source) error {
+	x := syntax{quote: quoteCSV}
+	for c, f := range fields {
+		x.before = append(x.before, ","[:min(c, 1)])
+		_, _ = out.WriteString(x.before[c] + quoteCSV(f.Name)) // the writer keeps its error
+	}
+	return cmp.Or(out.WriteByte('\n'), each(func(rows *record.Rows) (err error) {
+		for i := 0; i < rows.Len() && err == nil; i++ {
+			_, err = out.Write(append(x.appendRow(out.AvailableBuffer(), fields, rows, i), '\n'))
+		}
+		return err
+	}))
+}
+
+func quoteJSON(s string) string {
+	quoted, _ := json.Marshal(s) // a string always can be
+	return text.PrintableJSON(quoted)
+}
+
+// writeJSON writes an array with one object a line.
+func writeJSON(out *bufio.Writer, fields []record.Field, each source) error {
+	x, separator := syntax{none: "null", quote: quoteJSON}, "\n{"
+	for c, f := range fields {
+		x.before = append(x.before, ","[:min(c, 1)]+quoteJSON(f.Name)+":")
+	}
+	err := cmp.Or(out.WriteByte('['), each(func(rows *record.Rows) (err error) {
+		for i := 0; i < rows.Len() && err == nil; i, separator = i+1, ",\n{" {
+			_, err = out.Write(append(x.appendRow(append(out.AvailableBuffer(), separator...), fields, rows, i), '}'))
+		}
+		return err
+	}))
+	_, _ = out.WriteString("\n]\n")
+	return err
+}

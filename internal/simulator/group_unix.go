@@ -1,0 +1,27 @@
+//go:build unix
+
+package simulator
+
+import (
+	"os"
+	"os/exec"
+	"syscall"
+)
+
+// apart gives a simulator a process group of its own, which a terminal's Ctrl-C does not reach.
+func apart() *syscall.SysProcAttr { return tied(&syscall.SysProcAttr{Setpgid: true}) }
+
+func killAll(p *os.Process) { _ = syscall.Kill(-p.Pid, syscall.SIGKILL) }
+
+// guard sees to it that a simulator's group ends with this process, even
+// after kill -9: a shell in the group waits for our end of a pipe to close.
+// The function that it returns ends the group too.
+func guard(p *os.Process) (dismiss func()) {
+	shell := exec.Command("/bin/sh", "-c", "read _; kill -9 0") //nolint:noctx // The pipe ends it.
+	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: p.Pid}
+	pipe, err := shell.StdinPipe()
+	if err != nil || shell.Start() != nil { // an image may have no shell
+		return func() { killAll(p) }
+	}
+	return func() { _, _ = pipe.Close(), shell.Wait() }
+}

@@ -1,0 +1,76 @@
+//go:build unix
+
+// Command cluster runs the three servers and two workers on loopback until
+// Ctrl-C. Its arguments go to the workers. It is run by make cluster.
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"syscall"
+
+	"github.com/simsweep/simsweep/internal/testing/devcluster"
+)
+
+func main() {
+	if err := run(); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+func run() error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	dir, err := filepath.Abs(cmp.Or(os.Getenv("CLUSTER_DIR"), ".cluster"))
+	if err != nil {
+		return err
+	}
+	c, err := devcluster.New(filepath.Dir(self), dir, true)
+	if err != nil {
+		return err
+	}
+	lock, err := os.Open(dir)
+	if err != nil || syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) != nil {
+		return cmp.Or(err, fmt.Errorf("a cluster is already running in %s; its settings are in the file env there", dir))
+	}
+	defer func() { _ = lock.Close() }()
+	defer devcluster.Stop(c.Temporal, c.NATS, c.S3)
+	if err := c.Start(ctx); err != nil {
+		return err
+	}
+
+	workers := make([]*devcluster.Process, 2)
+	for i := range workers {
+		workers[i] = &devcluster.Process{
+			Args: append([]string{filepath.Join(filepath.Dir(self), "worker"), fmt.Sprint("--slots=", (runtime.GOMAXPROCS(0)+1)/2)}, os.Args[1:]...),
+			Env:  append(devcluster.CleanEnv(), c.Env()...), Log: filepath.Join(dir, fmt.Sprintf("worker%d.log", i+1)),
+		}
+		workers[i].Ready = workers[i].Logged(devcluster.WorkerReady)
+	}
+	defer devcluster.Stop(workers...)
+	for _, w := range workers {
+		if err := w.Start(ctx); err != nil {
+			return err
+		}
+	}
+
+	exports := "export " + strings.Join(c.Env(), "\nexport ") + "\n"
+	if err := os.WriteFile(filepath.Join(dir, "env"), []byte(exports), 0o666); err != nil {
+		return err
+	}
+	fmt.Printf("Temporal, NATS, S3 and two workers are running, with data and logs in %s.\n"+
+		"In another terminal, source the file env there, or paste:\n\n%s\nTemporal's UI is at http://%s. Ctrl-C stops everything.\n", dir, exports, c.UIAddress)
+	<-ctx.Done()
+	return nil
+}

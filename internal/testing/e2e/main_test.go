@@ -1,0 +1,68 @@
+//go:build unix
+
+package e2e
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"github.com/simsweep/simsweep/internal/cli"
+	"github.com/simsweep/simsweep/internal/testing/devcluster"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+var (
+	bin, root string // of the checkout
+	common    struct {
+		sync.Once
+		*devcluster.Cluster
+		err error
+	}
+)
+
+// TestMain lets this program stand in for submit and worker, with the models of models_test.go.
+func TestMain(m *testing.M) {
+	if os.Getenv("E2E_PROGRAM") != "" {
+		p := &cli.Program{Models: testModels()}
+		os.Exit(p.Execute(p.Submit(p.Worker())))
+	}
+	flag.Parse()
+	var err error
+	if bin, err = devcluster.Build("build", "tools"); err != nil {
+		fmt.Println(err)
+		os.Exit(1)
+	}
+	root = filepath.Dir(bin)
+	status := m.Run()
+	if c := common.Cluster; c != nil {
+		c.Kill()
+		_ = os.RemoveAll(c.Dir)
+	}
+	os.Exit(status)
+}
+
+// commonCluster returns the servers of the tests that do them no harm.
+func commonCluster(t testing.TB) *devcluster.Cluster {
+	common.Do(func() {
+		var dir string
+		if dir, common.err = os.MkdirTemp("", "simsweep-e2e"); common.err == nil { //nolint:usetesting // It outlives the test.
+			common.Cluster, common.err = devcluster.New(bin, dir, false)
+		}
+		if common.err == nil {
+			common.err = common.Start(context.WithoutCancel(t.Context()))
+		}
+	})
+	studytest.Must(t, common.err)
+	return common.Cluster
+}
+
+func ownCluster(t testing.TB) *devcluster.Cluster {
+	c := devcluster.ForTest(t)
+	studytest.Must(t, c.Start(t.Context()))
+	return c
+}

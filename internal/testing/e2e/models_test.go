@@ -1,0 +1,153 @@
+//go:build unix
+
+package e2e
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+// testModels has a watched-NAME for each built-in model.
+func testModels() (entries []part.Entry[part.Model]) {
+	for _, e := range model.Catalog() {
+		build := e.Build
+		e.Name, e.Keys = "watched-"+e.Name, append(slices.Clone(e.Keys),
+			key.Key{Name: "sleep", Kind: key.Duration},
+			key.Key{Name: "log", Kind: key.Bool, Default: true},
+			key.Key{Name: "fault", Kind: key.Text},
+			key.Key{Name: "fault_rate", Kind: key.Number, Default: 1.0})
+		e.Build = func(s key.Settings, p *part.Problem) (part.Model, error) {
+			m, err := build(s, p)
+			return &watched{m, s.Duration("sleep"), s.Bool("log"), s.Text("fault"), s.Number("fault_rate")}, err
+		}
+		entries = append(entries, e)
+	}
+	return entries
+}
+
+// A watched model logs each call in the user's folder, and waits at a gate
+// until the test lets so many through. That is how a test knows that work is
+// in flight, whatever the machine's speed. It may also sleep, and go wrong.
+type watched struct {
+	part.Model
+	sleep time.Duration
+	log   bool
+	fault string
+	rate  float64
+}
+
+func (m *watched) Describe() part.Description {
+	d := m.Model.Describe()
+	if d.Version = os.Getenv("E2E_VERSION"); m.sleep >= 10*time.Millisecond {
+		d.Seconds = 0 // to be measured
+	}
+	return d
+}
+
+func (m *watched) Simulate(ctx context.Context, c *part.Call) error {
+	if os.Getenv("E2E_UNWATCHED") != "" {
+		return m.Model.Simulate(ctx, c)
+	}
+	own := c.Stream
+	if m.log {
+		if err := pass(ctx, own.Uint64()); err != nil {
+			return err
+		}
+	}
+	time.Sleep(m.sleep)
+	err := m.Model.Simulate(ctx, c)
+	if own.Uniform() < m.rate {
+		switch m.fault {
+		case "panic":
+			panic("\x1b[31m<b>out of cheese")
+		case "nan":
+			c.Values[0] = math.NaN()
+		case "inf":
+			c.Gradients[0] = math.Inf(1)
+		case "error":
+			return errors.New("no licence")
+		case "slow":
+			<-ctx.Done()
+			return ctx.Err()
+		case "hang":
+			time.Sleep(time.Hour)
+		}
+	}
+	return err
+}
+
+// A call is one entry of the log. Its ID is the same whenever the same work is done.
+type call struct{ ID, PID uint64 }
+
+const callSize = 16
+
+var logging sync.Mutex
+
+func pass(ctx context.Context, id uint64) error {
+	dir := os.Getenv("E2E_PROGRAM")
+	log, err := os.OpenFile(filepath.Join(dir, "calls"), os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o666)
+	if err != nil {
+		return err
+	}
+	logging.Lock()
+	err = binary.Write(log, binary.LittleEndian, call{id, uint64(os.Getpid())})
+	end, _ := log.Seek(0, io.SeekCurrent)
+	logging.Unlock()
+	for err = errors.Join(err, log.Close()); err == nil; err = ctx.Err() {
+		gate, reading := os.ReadFile(filepath.Join(dir, "gate"))
+		if open, _ := strconv.Atoi(string(gate)); os.IsNotExist(reading) || int(end)/callSize <= open {
+			return nil
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+	return err
+}
+
+// calls returns the log.
+func (u *user) calls() []call {
+	data, _ := os.ReadFile(filepath.Join(u.dir, "calls"))
+	calls := make([]call, len(data)/callSize)
+	for i := range calls {
+		calls[i] = call{binary.LittleEndian.Uint64(data[i*callSize:]), binary.LittleEndian.Uint64(data[i*callSize+8:])}
+	}
+	return calls
+}
+
+// repeated counts the calls that had been made before.
+func (u *user) repeated() int {
+	calls, ids := u.calls(), map[uint64]bool{}
+	for _, c := range calls {
+		ids[c.ID] = true
+	}
+	return len(calls) - len(ids)
+}
+
+// allow lets n more calls through the gate, and returns how many that makes.
+func (u *user) allow(n int) int {
+	n += len(u.calls())
+	u.write("gate", strconv.Itoa(n))
+	return n
+}
+
+// blocked waits until a call stands at a gate that has let so many through, and returns its process.
+func (u *user) blocked(allowed int) int {
+	u.t.Helper()
+	studytest.Await(u.t, "a call at the gate", func() bool { return len(u.calls()) > allowed })
+	return int(u.calls()[allowed].PID)
+}
+
+func (u *user) openGate() { u.allow(1 << 40) }

@@ -1,0 +1,29 @@
+package studytest
+
+import (
+	"testing"
+
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/storage"
+)
+
+// Claim stores a new study and claims it, for a test that does the work itself.
+func Claim(t testing.TB, store storage.Store, path, source string) (*record.Study, schedule.Job) {
+	t.Helper()
+	catalog := study.NewCatalog()
+	parsed, err := study.Parse(path, []byte(source), nil, catalog)
+	Must(t, err)
+	draft, err := record.NewDraft(parsed, "test", func(*study.Cell) error { return nil })
+	Must(t, err)
+	manifest, _, err := draft.Over(nil, catalog)
+	Must(t, err)
+	folder, err := record.At(store, parsed.Name)
+	Must(t, err)
+	claim, err := folder.Take(t.Context(), 0, "")
+	Must(t, err)
+	s, err := folder.Save(t.Context(), manifest)
+	Must(t, err)
+	return s, s.Job(claim)
+}
