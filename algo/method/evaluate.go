@@ -12,92 +12,90 @@ import (
 )
 
 var evaluateEntry = entry{
-	Name: "evaluate",
-	Help: "Estimates the risk and its gradient at decision.start, and splits the spread into input uncertainty and simulation noise.",
-	Keys: slices.Concat(nestedKeys("200 by default", "50 by default", 10), gradientKeys, []key.Key{levelKey}),
-	Build: func(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
-		n := readNesting(s, p, 200, 50)
-		n.split = true
-		if err := n.readGradient(s, p.Model.Gradient); err != nil {
-			return nil, err
-		}
-		plan, add := n.newPlan()
-		plan.Columns = []string{"value_se", "ci_low", "ci_high", "gradient", "gradient_se", "input_sd", "noise_sd", "input_share"}
-		level := s.Number("level")
-		plan.New = func(random.Key) part.Method {
-			m := &evaluate{level: level, evaluateState: evaluateState{Baseline: math.NaN()}}
-			m.nest = n.start(&m.Baseline)
-			return m
-		}
-		return plan, add(varsAt(lastClock(p), 1), 1)
-	},
+	Name:  "evaluate",
+	Help:  "Estimates the risk and its gradient at decision.start, and splits the spread into input uncertainty and simulation noise.",
+	Keys:  slices.Concat(nestedKeys("200 by default", "50 by default", 10), gradientKeys, []key.Key{levelKey}),
+	Build: buildEvaluate,
 }
 
+func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+	n := readNesting(s, p)
+	n.moments = true
+	if err := n.readGradient(s, p.Model.Gradient); err != nil {
+		return nil, err
+	}
+	level := s.Number("level")
+	costs := newCostEstimate(n)
+	costs.plan.Columns = []string{"value_se", "ci_low", "ci_high", "gradient", "gradient_se", "input_sd", "noise_sd", "input_share"}
+	costs.plan.New = func(random.Key) part.Method { return &evaluate{estimator: newEstimator(n), level: level} }
+	return costs.plan, costs.add(varsAt(lastClock(p), 1), 1)
+}
+
+// evaluate makes one nested estimate at the start.
 type evaluate struct {
-	nest  nest
-	level float64
-	evaluateState
-}
+	estimator estimator
+	level     float64
 
-type evaluateState struct {
-	Baseline      float64
-	Value         tally
-	Gradient      []tally
-	Means, Within tally // over rows: of the mean cost, and of its variance
-	Inner         float64
+	value         tally   // over independent estimates
+	gradient      []tally // likewise
+	means, within tally   // over rows: of the mean cost, and of one simulation's variance
+	inner         float64
 }
 
 func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
-	if m.Value.N > 0 {
+	if m.value.N > 0 {
 		return false, nil
 	}
-	m.nest.vars = varsAt(c, 1)
-	return true, m.nest.ask(r, m.Decision())
+	m.estimator.vars = varsAt(c, 1)
+	return true, m.estimator.ask(r, m.Decision())
 }
 
 func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply part.Reply) {
-	m.Gradient, m.Inner = make([]tally, reply.Slopes), float64(r.Count(0))
-	visit := func(value float64, gradient []float64) {
-		m.Value.add(value)
-		for i, g := range gradient {
-			m.Gradient[i].add(g)
-		}
-	}
-	// Rows are independent estimates of the mean, so it needs no batches for an interval.
-	byRow := m.nest.risk == risk{kind: mean}
+	m.gradient = make([]tally, reply.Slopes)
+	m.inner = float64(r.Count(0))
+	// Rows are independent estimates of the plain mean, so that needs no batches for an interval.
+	byRow := m.estimator.nesting.risk == risk{kind: mean}
 	if !byRow {
-		m.nest.estimate(reply, visit)
+		m.estimator.estimate(reply, m.addEstimate)
 	}
 	for i := range reply.Len() {
 		row := reply.Row(i)
-		m.Means.add(row[part.Mean])
-		m.Within.add(row[part.Variance])
+		m.means.add(row[part.Mean])
+		m.within.add(row[part.Variance])
 		if byRow {
-			visit(row[part.Mean], row.Gradient())
+			m.addEstimate(row[part.Mean], row.Gradient())
 		}
+	}
+}
+
+func (m *evaluate) addEstimate(value float64, gradient []float64) {
+	m.value.add(value)
+	for i, g := range gradient {
+		m.gradient[i].add(g)
 	}
 }
 
 func (m *evaluate) Report(r *part.Result) {
-	if m.Value.N == 0 {
+	if m.value.N == 0 {
 		return
 	}
-	r.Value, r.SE = m.Value.Mean, m.Value.se()
-	if m.Value.N > 1 {
-		half := r.SE * distuv.StudentsT{Sigma: 1, Nu: m.Value.N - 1}.Quantile((1+m.level)/2)
+	r.Value, r.SE = m.value.Mean, m.value.se()
+	if m.value.N > 1 {
+		half := r.SE * distuv.StudentsT{Sigma: 1, Nu: m.value.N - 1}.Quantile((1+m.level)/2)
 		r.Low, r.High = r.Value-half, r.Value+half
 	} else {
 		r.Warning = "one batch gives no interval; raise method.batch_means"
 	}
-	for i, g := range m.Gradient {
+	for i, g := range m.gradient {
 		r.Gradient[i], r.GradientSE[i] = g.Mean, g.se()
 	}
-	if m.Inner > 1 {
-		input := max(0, m.Means.variance()-m.Within.Mean/m.Inner)
-		r.InputSD, r.NoiseSD = math.Sqrt(input), math.Sqrt(m.Within.Mean)
-		r.InputShare = input / (input + m.Within.Mean/m.Inner)
+	if m.inner > 1 {
+		noise := m.within.Mean / m.inner // the variance that it adds to a row's mean
+		input := max(0, m.means.variance()-noise)
+		r.InputSD = math.Sqrt(input)
+		r.NoiseSD = math.Sqrt(m.within.Mean)
+		r.InputShare = input / (input + noise)
 	}
 }
 
-func (m *evaluate) Decision() []float64 { return m.nest.region.Start }
-func (m *evaluate) State() any          { return &m.evaluateState }
+func (m *evaluate) Decision() []float64 { return m.estimator.nesting.region.Start }

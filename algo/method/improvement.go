@@ -15,7 +15,10 @@ import (
 )
 
 var improvementEntry = func() entry {
-	e := solverEntry("expected-improvement", "Bayesian optimization of the nested estimate with a Gaussian process.", 500, false, improve)
+	e := solverKind{
+		name: "expected-improvement", help: "Bayesian optimization of the nested estimate with a Gaussian process.",
+		mostEvaluations: 500, choose: improve,
+	}.entry()
 	build := e.Build
 	e.Build = func(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		if !p.Region.Bounded() {
@@ -23,7 +26,7 @@ var improvementEntry = func() entry {
 		}
 		plan, err := build(s, p)
 		if err == nil {
-			plan.Seconds = 4e-7 * math.Pow(float64(s.Int("evaluations")), 3)
+			plan.Seconds = 4e-7 * math.Pow(float64(s.Int("evaluations")), 3) // for fitting the process
 		}
 		return plan, err
 	}
@@ -56,7 +59,8 @@ func improve(r *part.Region, k random.Key, seen []evaluation) (next, smoothed []
 		smoothed = append(smoothed, p.mean(e.X))
 	}
 	best := floats.MinIdx(smoothed)
-	centre, most := seen[best].X, -1.0
+	centre := seen[best].X
+	most := -1.0 // expected improvement
 	for try := range 120 + 30*d {
 		x := anywhere()
 		if try%3 > 0 { // near the best candidate so far, at any scale
@@ -66,9 +70,13 @@ func improve(r *part.Region, k random.Key, seen []evaluation) (next, smoothed []
 			}
 			r.Project(x)
 		}
-		gain, sd := smoothed[best]-p.mean(x), p.sd()
-		if gain = gain*distuv.UnitNormal.CDF(gain/sd) + sd*distuv.UnitNormal.Prob(gain/sd); gain > most {
-			next, centre, most = x, x, gain
+		gain := smoothed[best] - p.mean(x)
+		sd := p.sd()
+		expected := gain*distuv.UnitNormal.CDF(gain/sd) + sd*distuv.UnitNormal.Prob(gain/sd)
+		if expected > most {
+			most = expected
+			next = x
+			centre = x
 		}
 	}
 	return next, smoothed
@@ -113,7 +121,8 @@ func fitProcess(r *part.Region, seen []evaluation) (best *process) {
 			p.variance = mat.Dot(&p.weights, values) / float64(n)
 			if likelihood := -float64(n)*math.Log(p.variance) - p.factor.LogDet(); p.variance > 0 && likelihood > top {
 				p.near.CloneFromVec(mat.NewVecDense(n, slices.Clone(y)))
-				best, top = &p, likelihood
+				best = &p
+				top = likelihood
 			}
 		}
 	}

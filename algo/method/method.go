@@ -1,4 +1,16 @@
-// Package method holds the optimization and estimation methods.
+// Package method holds the optimization and estimation methods. Each is a
+// state machine that asks for simulations and is told their results; see part.Method.
+//
+// With h one simulation's cost and H(x, θ) its mean at a fixed θ:
+//
+//   - A risk is a number that sums up how H varies over the belief about θ: its
+//     mean, its mean plus a multiple of its variance, its VaR or its CVaR.
+//   - A nested estimate draws outer values of θ, simulates inner times at each,
+//     and takes the risk of the inner means.
+//   - A zeroth-order method has no gradients, and probes the cost around its iterate.
+//
+// Each method has a type of settings, which a cell's runs share, and a type for
+// one run. What a checkpoint holds of a run is in stored.go.
 package method
 
 import (
@@ -46,7 +58,8 @@ func where(f *formula.Formula, v *formula.Vars) string {
 	return fmt.Sprintf(" at step %d", v.Step)
 }
 
-// stride returns how many steps from t on may stand for each other in a check or an estimate.
+// stride returns how many steps from t on may stand for each other in a check
+// or an estimate. It visits each of the first 256, and 256 in each doubling after that.
 func stride(t, left int) int { return min(1+t/256, left) }
 
 // lastClock returns the clock of the last stage, in which a method that does not stream works.
@@ -57,7 +70,7 @@ func varsAt(c part.Clock, t int) formula.Vars {
 	return formula.Vars{Step: t, StageStep: t, Stage: c.Stage, Observations: c.Observations}
 }
 
-// A Tally is a running mean and variance. Its fields are exported for checkpoints.
+// A tally is a running mean and variance. Checkpoints hold it as it is, so its fields keep their names.
 type tally struct{ N, Mean, Squares float64 }
 
 func (t *tally) add(x float64) {

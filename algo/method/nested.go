@@ -36,28 +36,32 @@ var saaKey = key.Key{Name: "saa", Kind: key.Bool, Default: false, Help: "Reuses 
 
 // A nesting is the settings of a nested estimate.
 type nesting struct {
-	risk
-	region               part.Region
-	outer, inner, delta  *formula.Formula
-	usualOuter           int
-	usualInner           int
-	batchMeans           int
-	gradient             part.Estimator
-	baseline, saa, split bool // split: report the noise within rows
+	risk                       risk
+	region                     part.Region
+	outer, inner, delta        *formula.Formula // nil if left out
+	defaultOuter, defaultInner int
+	batchMeans                 int
+	gradient                   part.Estimator
+	useBaseline                bool
+	saa                        bool
+	moments                    bool // whether to ask for the variance within rows
 }
 
-func readNesting(s key.Settings, p *part.Problem, outer, inner int) *nesting {
+func readNesting(s key.Settings, p *part.Problem) *nesting {
+	r := readRisk(s)
 	return &nesting{
-		risk: readRisk(s), region: p.Region, outer: s.Formula("outer"), inner: s.Formula("inner"),
-		usualOuter: outer, usualInner: inner, batchMeans: s.Int("batch_means"),
+		risk: r, region: p.Region, outer: s.Formula("outer"), inner: s.Formula("inner"),
+		defaultOuter: 200, defaultInner: 50, batchMeans: s.Int("batch_means"), moments: r.kind == meanVariance,
 	}
 }
 
-// readGradient reads gradientKeys.
+// readGradient reads gradientKeys, for a model that offers the given estimator.
 func (n *nesting) readGradient(s key.Settings, offered part.Estimator) error {
-	n.delta, n.baseline = s.Formula("delta"), s.Bool("baseline")
+	n.delta = s.Formula("delta")
+	n.useBaseline = s.Bool("baseline")
+	n.gradient = offered
 	usable := []string{string(part.Forward), string(part.Central)}
-	switch n.gradient = offered; offered {
+	switch offered {
 	case part.NoGradient:
 		n.gradient = part.Central
 	case part.Optional:
@@ -68,9 +72,11 @@ func (n *nesting) readGradient(s key.Settings, offered part.Estimator) error {
 	if !s.Has("gradient") {
 		return nil
 	}
-	if n.gradient = part.Estimator(s.Text("gradient")); !slices.Contains(usable, s.Text("gradient")) {
-		return key.Errorf("gradient", "is %s, which this model does not offer; use %s", n.gradient, key.Or(usable))
+	stated := s.Text("gradient")
+	if !slices.Contains(usable, stated) {
+		return key.Errorf("gradient", "is %s, which this model does not offer; use %s", stated, key.Or(usable))
 	}
+	n.gradient = part.Estimator(stated)
 	return nil
 }
 
@@ -82,120 +88,140 @@ func (n *nesting) slopes() int {
 	return len(n.region.Start)
 }
 
-// A nest is one run's nested estimator.
-type nest struct {
-	*nesting
-	vars     formula.Vars
-	counts   [1]int
-	deltas   []float64
-	slope    []float64 // the gradient that estimate found
-	one      []float64
-	means    []float64
-	baseline *float64 // in the method's state; NaN before the first estimate
-}
-
-func (n *nesting) start(baseline *float64) nest {
-	d := n.slopes()
-	v := make([]float64, 3*d)
-	return nest{nesting: n, deltas: v[:d], slope: v[d : 2*d], one: v[2*d:], baseline: baseline}
-}
-
-// ask fills r with the estimate at x for the step in n.vars.
-func (n *nest) ask(r *part.Request, x []float64) (err error) {
-	least, outer, inner := 1, n.usualOuter, n.usualInner
-	if n.kind == meanVariance {
-		least = 2
+// sizes returns outer and inner for the step in v, and sets v.Outer.
+func (n *nesting) sizes(v *formula.Vars) (outer, inner int, err error) {
+	least := 1
+	if n.risk.kind == meanVariance {
+		least = 2 // for a variance
 	}
+	outer, inner = n.defaultOuter, n.defaultInner
 	if n.outer != nil {
 		most := maxReplyNumbers / part.Reply{Slopes: n.slopes()}.Width() / n.batchMeans
-		if outer, err = count("outer", n.outer, &n.vars, least, most); err != nil {
-			return err
+		outer, err = count("outer", n.outer, v, least, most)
+		if err != nil {
+			return 0, 0, err
 		}
 	}
-	if n.vars.Outer = outer; n.inner != nil {
-		if inner, err = count("inner", n.inner, &n.vars, least, maxSimulations/outer/n.batchMeans); err != nil {
-			return err
-		}
+	v.Outer = outer
+	if n.inner != nil {
+		inner, err = count("inner", n.inner, v, least, maxSimulations/outer/n.batchMeans)
 	}
-	n.counts[0] = inner
+	return outer, inner, err
+}
+
+// An estimator makes one run's nested estimates.
+type estimator struct {
+	nesting  *nesting
+	baseline float64      // of the score: a moving average of costs, or NaN before the first estimate
+	vars     formula.Vars // of the step under way; the method sets them
+
+	// Memory that is kept so that a step allocates nothing:
+	counts                  [1]int
+	deltas                  []float64
+	gradient, batchGradient []float64
+	means                   []float64
+}
+
+func newEstimator(n *nesting) estimator {
+	d := n.slopes()
+	memory := make([]float64, 3*d)
+	return estimator{nesting: n, baseline: math.NaN(), deltas: memory[:d], gradient: memory[d : 2*d], batchGradient: memory[2*d:]}
+}
+
+// ask fills r with the estimate at x.
+func (e *estimator) ask(r *part.Request, x []float64) error {
+	n := e.nesting
+	outer, inner, err := n.sizes(&e.vars)
+	if err != nil {
+		return err
+	}
+	e.counts[0] = inner
 	*r = part.Request{
-		Address: n.vars.Step, Rows: outer * n.batchMeans, X: x, Counts: n.counts[:], Moments: n.split || n.kind == meanVariance,
-		Gradient: n.gradient, Delta: n.deltas, Mixture: n.kind == mean,
+		Address: e.vars.Step, Rows: outer * n.batchMeans, X: x, Counts: e.counts[:], Moments: n.moments,
+		Gradient: n.gradient, Delta: e.deltas, Mixture: n.risk.kind == mean,
 	}
 	if n.saa {
 		r.Address = 0
 	}
-	if n.nesting.baseline && !math.IsNaN(*n.baseline) {
-		r.Baseline = *n.baseline
+	if n.useBaseline && !math.IsNaN(e.baseline) {
+		r.Baseline = e.baseline
 	}
-	return n.setDeltas(x)
+	return e.setDeltas(x)
 }
 
-func (n *nest) setDeltas(x []float64) (err error) {
+// setDeltas sets the steps of the differences at x.
+func (e *estimator) setDeltas(x []float64) (err error) {
+	n := e.nesting
 	if n.gradient == part.Pathwise || n.gradient == part.Score {
 		return nil
 	}
-	for i := 0; i < len(n.deltas) && err == nil; i++ {
-		if span := n.region.Span(i); n.delta == nil {
-			n.deltas[i] = 0.02 * min(max(math.Abs(x[i]), span/20), span)
-		} else {
-			n.deltas[i], err = positive("delta", n.delta, &n.vars)
+	for i := range e.deltas {
+		if n.delta == nil {
+			// 2% of the coordinate's size, which is taken to be from a twentieth to all of its range.
+			span := n.region.Span(i)
+			e.deltas[i] = 0.02 * min(max(math.Abs(x[i]), span/20), span)
+			continue
+		}
+		e.deltas[i], err = positive("delta", n.delta, &e.vars)
+		if err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
-// estimate returns the mean over the batches of the risk, and leaves that of
-// the gradient in n.slope. It shows each batch to visit, unless that is nil.
-func (n *nest) estimate(reply part.Reply, visit func(value float64, gradient []float64)) (value float64) {
-	size := reply.Len() / n.batchMeans
-	n.means = part.Grow(n.means, size)
-	clear(n.slope)
+// estimate returns the risk and its gradient, as means over the batches. The
+// gradient is valid until the next call. It shows each batch to visit, unless that is nil.
+func (e *estimator) estimate(reply part.Reply, visit func(value float64, gradient []float64)) (value float64, gradient []float64) {
+	n := e.nesting
+	outer := reply.Len() / n.batchMeans
+	e.means = part.Grow(e.means, outer)
+	clear(e.gradient)
 	for b := range n.batchMeans {
-		v := n.reduce(reply.Slice(b*size, (b+1)*size), n.counts[0], n.one, n.means)
-		value += (v - value) / float64(b+1)
-		blend(n.slope, 1/float64(b+1), n.one)
+		batchValue := n.risk.reduce(reply.Slice(b*outer, (b+1)*outer), e.counts[0], e.batchGradient, e.means)
+		value += (batchValue - value) / float64(b+1)
+		blend(e.gradient, 1/float64(b+1), e.batchGradient)
 		if visit != nil {
-			visit(v, n.one)
+			visit(batchValue, e.batchGradient)
 		}
 	}
 	if n.gradient == part.Score {
-		n.moveBaseline(reply)
+		e.moveBaseline(reply)
 	}
-	return value
+	return value, e.gradient
 }
 
-func (n *nest) moveBaseline(reply part.Reply) {
+func (e *estimator) moveBaseline(reply part.Reply) {
 	const weight = 0.1
 	var costs tally
 	for i := range reply.Len() {
 		costs.add(reply.Row(i)[part.Mean])
 	}
-	if math.IsNaN(*n.baseline) {
-		*n.baseline = costs.Mean
+	if math.IsNaN(e.baseline) {
+		e.baseline = costs.Mean
 	}
-	*n.baseline += weight * (costs.Mean - *n.baseline)
+	e.baseline += weight * (costs.Mean - e.baseline)
 }
 
-// newPlan returns a plan with no cost yet, and a function that checks the
-// step in its argument and adds that step's cost so many times.
-func (n *nesting) newPlan() (*part.MethodPlan, func(formula.Vars, float64) error) {
-	plan := &part.MethodPlan{Objective: n.risk, Gradient: n.gradient}
-	trial, sides := n.start(new(float64)), 1
-	switch n.gradient {
-	case part.Forward:
-		sides += n.slopes()
-	case part.Central:
-		sides += 2 * n.slopes()
+// A costEstimate adds up, in a new plan, what a run's nested estimates will cost.
+type costEstimate struct {
+	plan    *part.MethodPlan
+	trial   estimator
+	request part.Request
+}
+
+func newCostEstimate(n *nesting) *costEstimate {
+	return &costEstimate{plan: &part.MethodPlan{Objective: n.risk, Gradient: n.gradient}, trial: newEstimator(n)}
+}
+
+// add checks the formulas of the step in v, and adds its cost so many times.
+func (c *costEstimate) add(v formula.Vars, times int) error {
+	n, r := c.trial.nesting, &c.request
+	c.trial.vars = v
+	if err := c.trial.ask(r, n.region.Start); err != nil {
+		return err
 	}
-	var r part.Request
-	return plan, func(v formula.Vars, times float64) error {
-		trial.vars = v
-		if err := trial.ask(&r, n.region.Start); err != nil {
-			return err
-		}
-		plan.Rows += times * float64(r.Rows)
-		plan.Simulations += times * float64(r.Rows*r.Counts[0]*sides)
-		return nil
-	}
+	c.plan.Rows += float64(times) * float64(r.Rows)
+	c.plan.Simulations += float64(times) * float64(r.Rows*r.Counts[0]*n.gradient.Calls(n.slopes()))
+	return nil
 }

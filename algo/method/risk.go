@@ -94,9 +94,9 @@ func (w weights) of(h float64) float64 {
 // weights reorders means. Rows that tie at the quantile share its weight.
 func (r risk) weights(means []float64) weights {
 	n := float64(len(means))
-	all := r.meanWeight / n
+	all := r.meanWeight / n // what every row weighs
 	if r.kind == mean || r.kind == meanVariance {
-		return weights{math.Inf(-1), 0, 0, all + 1/n}
+		return weights{cut: math.Inf(-1), above: all + 1/n}
 	}
 	// 0.55 × 100 is 55.00000000000001, and must count as 55.
 	body := r.alpha * n
@@ -113,17 +113,18 @@ func (r risk) weights(means []float64) weights {
 		}
 	}
 	if r.kind == valueAtRisk {
-		return weights{cut, all, all + 1/tied, all}
+		return weights{cut: cut, below: all, at: all + 1/tied, above: all}
 	}
 	tail := n - body
-	return weights{cut, all, all + (tail-above)/tied/tail, all + 1/tail}
+	return weights{cut: cut, below: all, at: all + (tail-above)/tied/tail, above: all + 1/tail}
 }
 
 // spread returns the weighted variance of H, and adds its gradient. Taking
 // out the noise within rows makes both unbiased; it equals the mean of the
 // products over all splits of the inner samples into two independent halves.
 func (r risk) spread(rows part.Reply, inner int, gradient []float64) (variance float64) {
-	n, centre := float64(rows.Len()), 0.0
+	n := float64(rows.Len())
+	centre := 0.0
 	for i := range rows.Len() {
 		centre += rows.Row(i)[part.Mean] / n
 	}
@@ -141,7 +142,8 @@ func (r risk) spread(rows part.Reply, inner int, gradient []float64) (variance f
 // kthSmallest reorders a and returns what would be a[k] if it were sorted (Hoare's selection).
 func kthSmallest(a []float64, k int) float64 {
 	for lo, hi := 0, len(a)-1; lo < hi; {
-		pivot, i, j := a[k], lo, hi
+		pivot := a[k]
+		i, j := lo, hi
 		for i <= j {
 			for a[i] < pivot {
 				i++

@@ -24,56 +24,61 @@ var sgdEntry = entry{
 	Build: buildSGD,
 }
 
-const maxSteps = 1_000_000_000
+const (
+	maxSteps = 1_000_000_000
+	// oneStageSteps is the default with a single stage of data. With a stream it is one step a stage.
+	oneStageSteps = 1000
+)
 
 type sgdSettings struct {
 	nesting         *nesting
-	steps, stepSize *formula.Formula
-	usualSteps      int
+	steps, stepSize *formula.Formula // nil if left out
+	defaultSteps    int
 	adam            bool
 	output          string
 }
 
 func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
-	n := readNesting(s, p, 200, 50)
-	if n.saa = s.Bool("saa"); n.kind == mean {
-		n.usualOuter, n.usualInner = 1, 1
+	n := readNesting(s, p)
+	n.saa = s.Bool("saa")
+	if n.risk.kind == mean { // one simulation gives an unbiased gradient of the mean
+		n.defaultOuter, n.defaultInner = 1, 1
 	}
 	if err := n.readGradient(s, p.Model.Gradient); err != nil {
 		return nil, err
 	}
-	c := &sgdSettings{
-		nesting: n, steps: s.Formula("steps"), stepSize: s.Formula("step_size"), usualSteps: 1,
+	settings := &sgdSettings{
+		nesting: n, steps: s.Formula("steps"), stepSize: s.Formula("step_size"), defaultSteps: 1,
 		adam: s.Text("update") == "adam", output: s.Text("output"),
 	}
 	if len(p.Schedule) == 1 {
-		c.usualSteps = 1000
+		settings.defaultSteps = oneStageSteps
 	}
-	if c.output == "" && c.stepSize == nil {
-		c.output = "recent"
+	if settings.output == "" && settings.stepSize == nil {
+		settings.output = "recent"
 	}
-	plan, add := n.newPlan()
-	plan.Streams, plan.New = true, c.start
-	return plan, c.rehearse(p.Schedule, add)
+	costs := newCostEstimate(n)
+	costs.plan.Streams = true
+	costs.plan.New = settings.start
+	return costs.plan, settings.checkFormulas(p.Schedule, costs)
 }
 
-// rehearse checks the formulas over a whole run.
-func (c *sgdSettings) rehearse(schedule []part.Stage, add func(formula.Vars, float64) error) error {
+// checkFormulas evaluates the formulas over a whole run, and adds up its cost.
+func (s *sgdSettings) checkFormulas(schedule []part.Stage, costs *costEstimate) error {
 	done := 0
 	for _, stage := range schedule {
 		v := formula.Vars{Step: done + 1, Stage: stage.Stage, Observations: stage.Observations}
-		steps, err := c.stepsOf(&v)
+		steps, err := s.stageSteps(&v)
 		if err != nil {
 			return err
 		}
 		for j := 0; j < steps; j += stride(j, steps-j) {
-			v.Step, v.StageStep = done+j+1, j+1
-			if c.stepSize != nil {
-				if _, err := positive("step_size", c.stepSize, &v); err != nil {
-					return err
-				}
+			v.Step = done + j + 1
+			v.StageStep = j + 1
+			if _, err := s.sizeAt(&v); err != nil {
+				return err
 			}
-			if err := add(v, float64(stride(j, steps-j)*stage.Weight)); err != nil {
+			if err := costs.add(v, stride(j, steps-j)*stage.Weight); err != nil {
 				return err
 			}
 		}
@@ -82,135 +87,157 @@ func (c *sgdSettings) rehearse(schedule []part.Stage, add func(formula.Vars, flo
 	return nil
 }
 
-func (c *sgdSettings) stepsOf(v *formula.Vars) (int, error) {
+// stageSteps returns the number of steps in the stage of v.
+func (s *sgdSettings) stageSteps(v *formula.Vars) (int, error) {
 	switch {
-	case c.steps == nil:
-		return c.usualSteps, nil
-	case c.steps.At(v) < 0 && where(c.steps, v) != "": // a schedule that is ahead of its data waits
+	case s.steps == nil:
+		return s.defaultSteps, nil
+	case s.steps.At(v) < 0 && where(s.steps, v) != "": // a schedule that is ahead of its data waits
 		return 0, nil
 	}
-	return count("steps", c.steps, v, 0, maxSteps)
+	return count("steps", s.steps, v, 0, maxSteps)
 }
+
+// sizeAt returns the stated step size. Without one, 1/√t serves Adam and weighs a random output.
+func (s *sgdSettings) sizeAt(v *formula.Vars) (float64, error) {
+	if s.stepSize == nil {
+		return 1 / math.Sqrt(float64(v.Step)), nil
+	}
+	return positive("step_size", s.stepSize, v)
+}
+
+func (s *sgdSettings) usesStepRule() bool { return s.stepSize == nil && !s.adam }
 
 // sgd is Bayesian SGD (Liu, Lin and Zhou), plug-in stochastic approximation
 // (Song and Shanbhag) or Bayesian risk optimization (Cakmak, Wu and Zhou),
 // as its belief and risk make it.
 type sgd struct {
-	*sgdSettings
-	nest     nest
-	key      random.Key
-	size     float64 // of the step asked for
+	settings  *sgdSettings
+	region    *part.Region
+	estimator estimator
+	key       random.Key
+
+	x      []float64 // the iterate
+	output []float64 // the decision, which is chosen from the iterates
+	value  float64   // a mean of the estimates that favours late ones
+	steps  int       // done in all stages
+
+	stage                 int
+	stageSteps, stageDone int // planned in that stage, and done of those
+
+	rule              stepRule
+	momentum, squares []float64 // Adam's
+	sizeSum           float64   // of the steps so far, for a random output
+
+	// Of the step under way:
+	size     float64
 	previous []float64
-	sgdState
 }
 
-type sgdState struct {
-	X, Output           []float64
-	Done                int // steps in all
-	Stage, Planned, Own int // the stage's steps, and those done of them
-	Value, Baseline     float64
-	SizeSum             float64
-	Momentum, Squares   []float64 // Adam's
-	Pace                pace
-}
-
-func (c *sgdSettings) start(k random.Key) part.Method {
-	start := c.nesting.region.Start
-	m := &sgd{sgdSettings: c, key: k, previous: slices.Clone(start)}
-	m.X, m.Output, m.Value, m.Baseline = slices.Clone(start), slices.Clone(start), math.NaN(), math.NaN()
-	m.nest = c.nesting.start(&m.Baseline)
-	if c.adam {
-		m.Momentum, m.Squares = make([]float64, len(start)), make([]float64, len(start))
-	} else if c.stepSize == nil {
-		m.Pace = newPace(&c.nesting.region)
+func (s *sgdSettings) start(k random.Key) part.Method {
+	region := &s.nesting.region
+	m := &sgd{
+		settings: s, region: region, estimator: newEstimator(s.nesting), key: k, value: math.NaN(),
+		x: slices.Clone(region.Start), output: slices.Clone(region.Start), previous: slices.Clone(region.Start),
+	}
+	if s.adam {
+		m.momentum = make([]float64, len(m.x))
+		m.squares = make([]float64, len(m.x))
+	}
+	if s.usesStepRule() {
+		m.rule = newStepRule(region)
 	}
 	return m
 }
 
 func (m *sgd) Ask(c part.Clock, r *part.Request) (_ bool, err error) {
-	v := &m.nest.vars
-	*v = formula.Vars{Step: m.Done + 1, Stage: c.Stage, Observations: c.Observations}
-	if m.Stage != c.Stage {
-		if m.Planned, err = m.stepsOf(v); err != nil {
+	v := &m.estimator.vars
+	*v = formula.Vars{Step: m.steps + 1, Stage: c.Stage, Observations: c.Observations}
+	if m.stage != c.Stage {
+		m.stageSteps, err = m.settings.stageSteps(v)
+		if err != nil {
 			return false, err
 		}
-		m.Stage, m.Own = c.Stage, 0
+		m.stage = c.Stage
+		m.stageDone = 0
 	}
-	if m.Own == m.Planned {
+	if m.stageDone == m.stageSteps {
 		return false, nil
 	}
-	v.StageStep, m.size = m.Own+1, 1/math.Sqrt(float64(v.Step))
-	if m.stepSize != nil {
-		if m.size, err = positive("step_size", m.stepSize, v); err != nil {
-			return false, err
-		}
+	v.StageStep = m.stageDone + 1
+	m.size, err = m.settings.sizeAt(v)
+	if err != nil {
+		return false, err
 	}
-	return true, m.nest.ask(r, m.X)
+	return true, m.estimator.ask(r, m.x)
 }
 
 func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply part.Reply) {
-	value, g, region := m.nest.estimate(reply, nil), m.nest.slope, &m.nesting.region
-	m.Done++
-	m.Own++
-	if m.Done == 1 {
-		m.Value = value
+	value, gradient := m.estimator.estimate(reply, nil)
+	m.steps++
+	m.stageDone++
+	if m.steps == 1 {
+		m.value = value
 	}
-	m.Value += recent(m.Done, 8) * (value - m.Value)
-
-	copy(m.previous, m.X)
-	switch {
-	case m.adam:
-		m.stepAdam(g)
-	case m.stepSize == nil:
-		m.Pace.step(m.Done, m.X, g)
-	default:
-		for i := range m.X {
-			m.X[i] -= m.size * g[i]
-		}
-	}
-	region.Project(m.X)
-	if m.stepSize == nil && !m.adam {
-		m.Pace.moved(region, m.previous, m.X)
-	}
-	m.choose()
+	m.value += recent(m.steps, 8) * (value - m.value)
+	m.move(gradient)
+	m.updateOutput()
 }
 
-// stepAdam is the update of Kingma and Ba, "Adam: A Method for Stochastic Optimization".
+// move takes one projected step.
+func (m *sgd) move(gradient []float64) {
+	copy(m.previous, m.x)
+	switch {
+	case m.settings.adam:
+		m.stepAdam(gradient)
+	case m.settings.usesStepRule():
+		m.rule.step(m.steps, m.x, gradient)
+	default:
+		for i := range m.x {
+			m.x[i] -= m.size * gradient[i]
+		}
+	}
+	m.region.Project(m.x)
+	if m.settings.usesStepRule() {
+		m.rule.moved(m.region, m.previous, m.x)
+	}
+}
+
+// stepAdam is the update of Kingma and Ba, "Adam: A Method for Stochastic Optimization", with their decay rates.
 func (m *sgd) stepAdam(g []float64) {
 	const first, second = 0.9, 0.999
-	t := float64(m.Done)
+	t := float64(m.steps)
 	correction := math.Sqrt(1-math.Pow(second, t)) / (1 - math.Pow(first, t))
-	for i := range m.X {
-		m.Momentum[i] += (1 - first) * (g[i] - m.Momentum[i])
-		m.Squares[i] += (1 - second) * (g[i]*g[i] - m.Squares[i])
+	for i := range m.x {
+		m.momentum[i] += (1 - first) * (g[i] - m.momentum[i])
+		m.squares[i] += (1 - second) * (g[i]*g[i] - m.squares[i])
 		size := m.size
-		if m.stepSize == nil {
-			size *= m.nesting.region.Span(i) / 50
+		if m.settings.stepSize == nil {
+			size *= m.region.Span(i) / firstMoves
 		}
-		if m.Squares[i] > 0 {
-			m.X[i] -= size * correction * m.Momentum[i] / math.Sqrt(m.Squares[i])
+		if m.squares[i] > 0 {
+			m.x[i] -= size * correction * m.momentum[i] / math.Sqrt(m.squares[i])
 		}
 	}
 }
 
-// choose updates the output after a step.
-func (m *sgd) choose() {
-	switch m.output {
+func (m *sgd) updateOutput() {
+	switch m.settings.output {
 	case "average":
-		blend(m.Output, 1/float64(m.Done), m.X)
+		blend(m.output, 1/float64(m.steps), m.x)
 	case "recent":
-		blend(m.Output, recent(m.Done, 2), m.X)
-	case "random":
+		blend(m.output, recent(m.steps, 2), m.x)
+	case "random": // reservoir sampling, weighted by step size
 		var s random.Stream
-		s.Open(m.key.Child(m.Done))
-		if m.SizeSum += m.size; s.Uniform()*m.SizeSum < m.size {
-			copy(m.Output, m.previous)
+		s.Open(m.key.Child(m.steps))
+		m.sizeSum += m.size
+		if s.Uniform()*m.sizeSum < m.size {
+			copy(m.output, m.previous)
 		}
 	default:
-		copy(m.Output, m.X)
+		copy(m.output, m.x)
 	}
 }
 
-func (m *sgd) Decision() []float64   { return m.Output }
-func (m *sgd) Report(r *part.Result) { r.Value = m.Value }
-func (m *sgd) State() any            { return &m.sgdState }
+func (m *sgd) Decision() []float64   { return m.output }
+func (m *sgd) Report(r *part.Result) { r.Value = m.value }

@@ -13,23 +13,33 @@ import (
 	"github.com/simsweep/simsweep/internal/study/key"
 )
 
-var nelderMeadEntry = solverEntry("nelder-mead", "The Nelder-Mead simplex on the nested estimate.", 1000, false,
-	func(r *part.Region, _ random.Key, seen []evaluation) ([]float64, []float64) {
-		size := math.Inf(1)
-		for i := range r.Start {
-			if span := r.Span(i); span > 0 {
-				size = min(size, span/20)
-			}
-		}
-		return replay(r, seen, &optimize.NelderMead{SimplexSize: min(size, math.MaxFloat32)}), nil
-	})
+var nelderMeadEntry = solverKind{
+	name: "nelder-mead", help: "The Nelder-Mead simplex on the nested estimate.",
+	mostEvaluations: 1000, choose: chooseBySimplex,
+}.entry()
 
-var lbfgsEntry = solverEntry("lbfgs", "L-BFGS on the nested estimate and its gradient.", 1000, true,
-	func(r *part.Region, _ random.Key, seen []evaluation) ([]float64, []float64) {
-		return replay(r, seen, &optimize.LBFGS{}), nil
-	})
+var lbfgsEntry = solverKind{
+	name: "lbfgs", help: "L-BFGS on the nested estimate and its gradient.",
+	mostEvaluations: 1000, usesGradient: true, choose: chooseByLBFGS,
+}.entry()
+
+// chooseBySimplex starts from a simplex that spans a twentieth of the narrowest range.
+func chooseBySimplex(r *part.Region, _ random.Key, seen []evaluation) (next, smoothed []float64) {
+	size := float64(math.MaxFloat32) // if the bounds fix every coordinate
+	for i := range r.Start {
+		if span := r.Span(i); span > 0 {
+			size = min(size, span/20)
+		}
+	}
+	return replay(r, seen, &optimize.NelderMead{SimplexSize: size}), nil
+}
+
+func chooseByLBFGS(r *part.Region, _ random.Key, seen []evaluation) (next, smoothed []float64) {
+	return replay(r, seen, &optimize.LBFGS{}), nil
+}
 
 // An evaluation is one nested estimate that a solver asked for.
+// Checkpoints hold it as it is, so its fields keep their names.
 type evaluation struct {
 	X, Gradient []float64
 	Value       float64
@@ -39,83 +49,89 @@ type evaluation struct {
 // stop. It may also return a smoothed value for each point seen.
 type chooser func(r *part.Region, k random.Key, seen []evaluation) (next, smoothed []float64)
 
-func solverEntry(name, help string, most float64, gradient bool, choose chooser) entry {
+// A solverKind is a general-purpose optimizer.
+type solverKind struct {
+	name, help      string
+	mostEvaluations float64
+	usesGradient    bool
+	choose          chooser
+}
+
+func (k solverKind) entry() entry {
 	keys := slices.Concat([]key.Key{
-		{Name: "evaluations", Kind: key.Integer, Default: 100, Range: key.Between(1, most), Help: "The most nested estimates that it may ask for."},
+		{Name: "evaluations", Kind: key.Integer, Default: 100, Range: key.Between(1, k.mostEvaluations), Help: "The most nested estimates that it may ask for."},
 	}, nestedKeys("200 by default", "50 by default", 1), []key.Key{saaKey})
-	if gradient {
+	if k.usesGradient {
 		keys = append(keys, gradientKeys...)
 	}
-	return entry{Name: name, Help: help, Keys: keys, Build: func(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
-		n, budget := readNesting(s, p, 200, 50), s.Int("evaluations")
-		if n.saa = s.Bool("saa"); gradient {
-			if err := n.readGradient(s, p.Model.Gradient); err != nil {
-				return nil, err
-			}
+	return entry{Name: k.name, Help: k.help, Keys: keys, Build: k.build}
+}
+
+func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+	n := readNesting(s, p)
+	n.saa = s.Bool("saa")
+	if k.usesGradient {
+		if err := n.readGradient(s, p.Model.Gradient); err != nil {
+			return nil, err
 		}
-		plan, add := n.newPlan()
-		plan.Seconds = 2e-6 * float64(budget*budget)
-		plan.New = func(k random.Key) part.Method {
-			m := &solver{choose: choose, budget: budget, key: k}
-			m.Next, m.Value, m.Baseline = p.Region.Start, math.NaN(), math.NaN()
-			m.nest = n.start(&m.Baseline)
-			return m
+	}
+	budget := s.Int("evaluations")
+	costs := newCostEstimate(n)
+	costs.plan.Seconds = 2e-6 * float64(budget*budget) // each step replays all before it
+	costs.plan.New = func(root random.Key) part.Method {
+		return &solver{estimator: newEstimator(n), choose: k.choose, budget: budget, key: root, next: p.Region.Start, value: math.NaN()}
+	}
+	for t := 1; t <= budget; t++ {
+		if err := costs.add(varsAt(lastClock(p), t), 1); err != nil {
+			return nil, err
 		}
-		for t := 1; t <= budget; t++ {
-			if err := add(varsAt(lastClock(p), t), 1); err != nil {
-				return nil, err
-			}
-		}
-		return plan, nil
-	}}
+	}
+	return costs.plan, nil
 }
 
 // A solver drives a general-purpose optimizer, whose whole state is the evaluations that it has seen.
 type solver struct {
-	nest   nest
-	choose chooser
-	budget int
-	key    random.Key
-	solverState
-}
+	estimator estimator
+	choose    chooser
+	budget    int
+	key       random.Key
 
-type solverState struct {
-	Seen            []evaluation
-	Next            []float64
-	Best            int
-	Value, Baseline float64
+	seen  []evaluation
+	next  []float64 // empty once the optimizer has stopped
+	best  int       // of those seen
+	value float64   // there
 }
 
 func (m *solver) Ask(c part.Clock, r *part.Request) (bool, error) {
-	if len(m.Next) == 0 || len(m.Seen) == m.budget {
+	if len(m.next) == 0 || len(m.seen) == m.budget {
 		return false, nil
 	}
-	m.nest.vars = varsAt(c, len(m.Seen)+1)
-	return true, m.nest.ask(r, m.Next)
+	m.estimator.vars = varsAt(c, len(m.seen)+1)
+	return true, m.estimator.ask(r, m.next)
 }
 
 func (m *solver) Tell(_ part.Clock, _ *part.Request, reply part.Reply) {
-	value := m.nest.estimate(reply, nil)
-	m.Seen = append(m.Seen, evaluation{m.Next, slices.Clone(m.nest.slope), value})
-	var values []float64
-	if m.Next, values = m.choose(&m.nest.region, m.key.Child(len(m.Seen)), m.Seen); values == nil {
-		for _, e := range m.Seen {
+	value, gradient := m.estimator.estimate(reply, nil)
+	m.seen = append(m.seen, evaluation{X: m.next, Gradient: slices.Clone(gradient), Value: value})
+	next, values := m.choose(&m.estimator.nesting.region, m.key.Child(len(m.seen)), m.seen)
+	if values == nil {
+		for _, e := range m.seen {
 			values = append(values, e.Value)
 		}
 	}
-	m.Best = floats.MinIdx(values)
-	m.Value = values[m.Best]
+	m.next = next
+	m.best = floats.MinIdx(values)
+	m.value = values[m.best]
 }
 
 func (m *solver) Decision() []float64 {
-	if len(m.Seen) == 0 {
-		return m.nest.region.Start
+	if len(m.seen) == 0 {
+		return m.estimator.nesting.region.Start
 	}
-	return m.Seen[m.Best].X
+	return m.seen[m.best].X
 }
 
-func (m *solver) Report(r *part.Result) { r.Value = m.Value }
-func (m *solver) State() any            { return &m.solverState }
+func (m *solver) Report(r *part.Result) { r.Value = m.value }
 
 var errUnseen = errors.New("the solver asks for a new point")
 
@@ -126,7 +142,8 @@ func replay(r *part.Region, seen []evaluation, method optimize.Method) (next []f
 	var asked []float64
 	answer := func(x []float64) *evaluation {
 		if !slices.Equal(x, asked) { // a value and its gradient are one evaluation
-			asked, at = slices.Clone(x), at+1
+			asked = slices.Clone(x)
+			at++
 		}
 		if at == len(seen) && next == nil && !floats.HasNaN(x) {
 			next = slices.Clone(x)
@@ -140,9 +157,12 @@ func replay(r *part.Region, seen []evaluation, method optimize.Method) (next []f
 			e := answer(x)
 			for i, g := range e.Gradient {
 				// Past a bound the projected objective is flat, and at one it cannot fall outwards.
-				if gradient[i] = g; x[i] < r.Lower[i] || x[i] > r.Upper[i] || x[i] == r.Lower[i] && g > 0 || x[i] == r.Upper[i] && g < 0 {
-					gradient[i] = 0
+				outside := x[i] < r.Lower[i] || x[i] > r.Upper[i]
+				blocked := x[i] == r.Lower[i] && g > 0 || x[i] == r.Upper[i] && g < 0
+				if outside || blocked {
+					g = 0
 				}
+				gradient[i] = g
 			}
 		},
 		Status: func() (optimize.Status, error) {

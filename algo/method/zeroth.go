@@ -44,53 +44,47 @@ func zerothEntry(name, help string, own ...key.Key) entry {
 	}
 }
 
+// zerothSettings are those of four-point and its two baselines.
 type zerothSettings struct {
-	name             string
-	region           part.Region
-	stepSize, width  *formula.Formula
-	k                float64
-	samples, far     int
-	iterations       int
-	pilot, burn      int // iterations
-	search           int // iterations that move
-	level, threshold float64
-	debias           bool
-	axes             []float64 // a unit of the probes' space, along each coordinate
-	room             float64   // the farthest that a probe may be from the centre
-	dimension        float64   // of the coordinates that are free
+	name            string
+	region          part.Region
+	stepSize, width *formula.Formula // nil if left out
+	k               float64
+	samples         int // in an iteration
+	farSamples      int // at each far probe
+
+	// Counts of iterations:
+	iterations int
+	pilot      int // that come before the default step and width can be trusted
+	burnIn     int // that are left out of the estimate
+	search     int // that move the iterate
+
+	level     float64
+	threshold float64 // NaN for no test
+	debias    bool
+
+	// Probes are placed in a space of their own:
+	axes      []float64 // one unit of it, along each coordinate
+	room      float64   // the farthest that a probe may be from the centre
+	dimension float64   // counting only the coordinates that the bounds leave free
 }
+
+// leastIterations is how many must be left for the estimate.
+const leastIterations = 5
 
 func buildZeroth(name string, s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	z := &zerothSettings{
 		name: name, region: p.Region, stepSize: s.Formula("step_size"), width: s.Formula("width"), k: s.Number("k"),
-		samples: s.Int("samples"), iterations: s.Int("budget") / s.Int("samples"), level: s.Number("level"), threshold: math.NaN(),
+		samples: s.Int("samples"), level: s.Number("level"), threshold: math.NaN(),
 	}
-	if z.samples%2 != 0 {
-		return nil, key.Errorf("samples", "is %d; it must be even", z.samples)
-	}
-	z.far = max(1, int(math.Round(float64(z.samples)/(2*(z.k*z.k+1)))))
-	z.search = z.iterations
-	if z.stepSize == nil || z.width == nil {
-		if !p.Region.Bounded() {
-			return nil, key.Errorf("name", "is %s, which needs either step_size and width, or decision.lower and decision.upper", name)
-		}
-		z.pilot = int(math.Ceil(pilotShare * float64(z.iterations)))
-	}
-	if z.burn = z.pilot; s.Has("burn_in") {
-		z.burn = int(s.Number("burn_in") * float64(z.iterations))
-	}
-	switch name {
-	case fourPoint:
-		z.debias = s.Bool("debias") || !s.Has("debias") && z.pilot > 0
-	case searchThenEvaluate:
-		z.search = int(s.Number("split") * float64(z.iterations))
-		z.burn = max(z.burn, z.search)
-	}
-	if z.iterations-z.burn < 5 {
-		return nil, key.Errorf("budget", "leaves %d iterations of %d samples for the estimate; it needs 5", z.iterations-z.burn, z.samples)
+	if err := z.divideBudget(s); err != nil {
+		return nil, err
 	}
 	if err := z.measureRegion(); err != nil {
 		return nil, err
+	}
+	if name == fourPoint {
+		z.debias = s.Bool("debias") || !s.Has("debias") && z.pilot > 0
 	}
 	plan := &part.MethodPlan{
 		New: z.start, OfOptimum: true, Objective: risk{kind: mean}, Columns: []string{"value_se", "ci_low", "ci_high"},
@@ -100,16 +94,46 @@ func buildZeroth(name string, s key.Settings, p *part.Problem) (*part.MethodPlan
 		z.threshold = p.Region.Sign * s.Number("threshold")
 		plan.Columns = append(plan.Columns, "p_value", "beats_threshold")
 	}
-	return plan, z.rehearse(lastClock(p))
+	return plan, z.checkFormulas(lastClock(p))
+}
+
+// divideBudget sets the counts of samples and of iterations.
+func (z *zerothSettings) divideBudget(s key.Settings) error {
+	if z.samples%2 != 0 {
+		return key.Errorf("samples", "is %d; it must be even", z.samples)
+	}
+	// The value's variance is least when near and far probes share the samples as k² to 1.
+	z.farSamples = max(1, int(math.Round(float64(z.samples)/(2*(z.k*z.k+1)))))
+	z.iterations = s.Int("budget") / z.samples
+	z.search = z.iterations
+	if z.stepSize == nil || z.width == nil {
+		if !z.region.Bounded() {
+			return key.Errorf("name", "is %s, which needs either step_size and width, or decision.lower and decision.upper", z.name)
+		}
+		z.pilot = int(math.Ceil(pilotShare * float64(z.iterations)))
+	}
+	z.burnIn = z.pilot
+	if s.Has("burn_in") {
+		z.burnIn = int(s.Number("burn_in") * float64(z.iterations))
+	}
+	if z.name == searchThenEvaluate {
+		z.search = int(s.Number("split") * float64(z.iterations))
+		z.burnIn = max(z.burnIn, z.search)
+	}
+	if left := z.iterations - z.burnIn; left < leastIterations {
+		return key.Errorf("budget", "leaves %d iterations of %d samples for the estimate; it needs %d", left, z.samples, leastIterations)
+	}
+	return nil
 }
 
 // measureRegion sets the probes' units and how far out they may go: a quarter
 // of the box. With both defaults each coordinate is measured in its own range.
 func (z *zerothSettings) measureRegion() error {
 	r := &z.region
-	z.axes, z.room = slices.Repeat([]float64{1}, len(r.Start)), math.Inf(1)
-	var sum, squares float64
-	slack := r.SumAtMost
+	z.axes = slices.Repeat([]float64{1}, len(r.Start))
+	z.room = math.Inf(1)
+	var sum, squares float64 // of the axes
+	slack := r.SumAtMost     // what the limit on the sum leaves above the lower bounds
 	for i := range z.axes {
 		width := r.Upper[i] - r.Lower[i]
 		if width == 0 || z.stepSize == nil && z.width == nil {
@@ -119,22 +143,28 @@ func (z *zerothSettings) measureRegion() error {
 			z.dimension++
 			z.room = min(z.room, width/z.axes[i]/4)
 		}
-		sum, squares, slack = sum+z.axes[i], squares+z.axes[i]*z.axes[i], slack-r.Lower[i]
+		sum += z.axes[i]
+		squares += z.axes[i] * z.axes[i]
+		slack -= r.Lower[i]
 	}
-	if z.room = min(z.room, slack/(sum+math.Sqrt(squares))/2); z.dimension == 0 || z.room == 0 {
+	z.room = min(z.room, slack/(sum+math.Sqrt(squares))/2)
+	if z.dimension == 0 || z.room == 0 {
 		return key.Errorf("name", "is %s, but the decision's bounds leave it no room to probe", z.name)
 	}
 	return nil
 }
 
-func (z *zerothSettings) rehearse(c part.Clock) error {
+// checkFormulas evaluates the stated formulas over a whole run.
+func (z *zerothSettings) checkFormulas(c part.Clock) error {
 	for t := 1; t <= z.search; t += stride(t, z.search) {
 		v := varsAt(c, t)
-		for i, f := range []*formula.Formula{z.stepSize, z.width} {
-			if f == nil {
-				continue
+		if z.stepSize != nil {
+			if _, err := positive("step_size", z.stepSize, &v); err != nil {
+				return err
 			}
-			if _, err := positive([]string{"step_size", "width"}[i], f, &v); err != nil {
+		}
+		if z.width != nil {
+			if _, err := positive("width", z.width, &v); err != nil {
 				return err
 			}
 		}

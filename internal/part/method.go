@@ -31,62 +31,12 @@ type Method interface {
 	// Decision returns the point that it would recommend now.
 	Decision() []float64
 	Report(*Result)
-	// State returns a pointer to everything that changes, for encoding/gob.
-	State() any
+
+	// Save returns everything that has changed since the start, as a value for encoding/gob.
+	Save() any
+	// Restore gives a new method the state that Save returned, which decode reads into a pointer to its type.
+	Restore(decode func(any) error) error
 }
-
-// A Request asks for rows. Each row draws a θ from the belief and simulates
-// at it, on random numbers that depend only on Address and the row's index.
-type Request struct {
-	Address int
-	Rows    int
-	X       []float64 // one decision for all rows, or one for each
-	Counts  []int     // simulations: one count for all rows, or one for each
-	Moments bool      // whether the variances within a row are wanted
-
-	Gradient Estimator
-	Delta    []float64 // the step of a difference, for each coordinate
-	Baseline float64   // of the score
-	Mixture  bool      // take the score of the belief's mixture, if it has one
-}
-
-// Count returns the number of simulations in row i.
-func (r *Request) Count(i int) int { return r.Counts[min(i, len(r.Counts)-1)] }
-
-// A Reply holds the rows of a request.
-type Reply struct {
-	Slopes int // the decision's dimension if gradients were asked for, else 0
-	Data   []float64
-}
-
-// Width returns the length of a row.
-func (r Reply) Width() int { return 3 + 2*r.Slopes }
-
-// Len returns the number of rows.
-func (r Reply) Len() int { return len(r.Data) / r.Width() }
-
-// Row returns row i.
-func (r Reply) Row(i int) Row { return r.Data[i*r.Width() : (i+1)*r.Width()] }
-
-// Slice returns rows lo to hi, not including hi.
-func (r Reply) Slice(lo, hi int) Reply { return Reply{r.Slopes, r.Data[lo*r.Width() : hi*r.Width()]} }
-
-// A Row summarises the simulations at one θ: three numbers, the mean
-// gradient, and the covariance of cost and gradient.
-type Row []float64
-
-// The numbers at the start of a row.
-const (
-	Mean     = iota // of the cost
-	Variance        // of one simulation's cost
-	Spent           // simulations, those of differences included
-)
-
-// Gradient returns the mean gradient.
-func (r Row) Gradient() []float64 { return r[3 : (len(r)+3)/2] }
-
-// Covariance returns the covariance of one simulation's cost and gradient.
-func (r Row) Covariance() []float64 { return r[(len(r)+3)/2:] }
 
 // A Result is what a method found. What does not apply is NaN.
 type Result struct {

@@ -47,6 +47,7 @@ type Description struct {
 	Start, Lower, Upper []float64 // defaults; without Start the study sets the dimension
 	SumAtMost           float64   // a default; 0 for none
 	Gradient            Estimator // what Simulate offers
+	Outputs             []string  // what a simulation measures beside its cost
 
 	Parameters []Parameter // of θ
 	Truth      []float64   // nil if unknown
@@ -99,6 +100,7 @@ type Call struct {
 	Stream    random.Stream
 	Values    []float64
 	Gradients []float64 // ∇ₓh, a row for each value; nil if not wanted, and set to nil by a model that has none
+	Outputs   []float64 // a row of the model's outputs for each value, NaN where one is missing; nil if not wanted
 	Inputs    []float64 // for the score: the ξ behind each value, as a row of data; nil if not wanted
 
 	scratch []float64

@@ -1,5 +1,13 @@
-// Package part defines the parts that a study plugs into the one loop: a
-// model with its inputs, a belief about the inputs, and a method.
+// Package part holds the contracts between the three parts that a study plugs
+// into the one loop.
+//
+//   - A model simulates a cost h at a decision x and an input parameter θ. Its
+//     inputs are the distribution of the data, given θ.
+//   - A belief turns data into a distribution of θ.
+//   - A method chooses x. It never calls the model: it makes a request for rows
+//     of simulations, and gets their statistics as a reply.
+//
+// Data comes in stages. One request and its reply are a step.
 package part
 
 import "github.com/simsweep/simsweep/internal/study/key"

@@ -56,8 +56,9 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 		if err != nil || len(objects) == 0 {
 			return nil, err
 		}
-		c, latest := &Checkpoint{}, objects[len(objects)-1].Key
-		switch err := s.getSealed(ctx, latest, c); {
+		var stored storedCheckpoint
+		latest := objects[len(objects)-1].Key
+		switch err := s.getSealed(ctx, latest, &stored); {
 		case errors.Is(err, fs.ErrNotExist): // it was replaced meanwhile
 			continue
 		case errors.Is(err, ErrDamaged) && repair:
@@ -65,6 +66,7 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 		case err != nil:
 			return nil, err
 		}
+		c := stored.checkpoint()
 		for _, o := range objects {
 			c.keys = append(c.keys, o.Key)
 		}
@@ -77,7 +79,7 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 func (s *Study) SaveCheckpoint(ctx context.Context, b Block, c *Checkpoint, work int, share float64) error {
 	failed := c.failed()
 	key := fmt.Sprintf("%s%s.%019d.%d.%d.%d", checkpoints, s.BlockName(b), c.Work+work, len(c.Records)-failed, failed, int(1000*share))
-	if err := s.putSealed(ctx, key, c); err != nil {
+	if err := s.putSealed(ctx, key, c.stored()); err != nil {
 		return err
 	}
 	older := slices.DeleteFunc(c.keys, func(k string) bool { return k == key })

@@ -48,8 +48,8 @@ const (
 // Active reports whether the study will get on without being resumed.
 func (s State) Active() bool { return s == Running || s == Waiting }
 
-// A Standing is the latest claim and what has been said about it.
-type Standing struct {
+// A Lease is the latest claim, with its runner's last sign of life and whatever else has been said about it.
+type Lease struct {
 	Claim
 	Started, Beat time.Time // Beat is the last sign of life, or zero
 	Cancel        bool      // has been asked for
@@ -70,8 +70,8 @@ var ErrTaken = errors.New("the study was claimed by another submission")
 
 func claimKey(n int) string { return fmt.Sprintf("%s%09d", claims, n) }
 
-// Standing returns the latest claim, whose number is 0 if there is none.
-func (f Folder) Standing(ctx context.Context) (s Standing, _ error) {
+// Lease returns the latest claim, whose number is 0 if there is none.
+func (f Folder) Lease(ctx context.Context) (s Lease, _ error) {
 	objects, err := f.list(ctx, claims)
 	for _, o := range objects {
 		if n, err := strconv.Atoi(strings.TrimPrefix(o.Key, claims)); err == nil {
@@ -125,7 +125,7 @@ func (f Folder) Take(ctx context.Context, after int, queue string) (Claim, error
 	} else if err != nil {
 		return c, err
 	}
-	if s, err := f.Standing(ctx); err != nil {
+	if s, err := f.Lease(ctx); err != nil {
 		return c, err
 	} else if s.Token != c.Token {
 		return c, ErrTaken

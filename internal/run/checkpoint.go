@@ -3,15 +3,38 @@ package run
 import (
 	"bytes"
 	"encoding/gob"
-	"reflect"
+
+	"github.com/simsweep/simsweep/internal/part"
 )
 
-// Saved is a run between two calls. The names of its fields, and of those of
-// the states in it, are part of the checkpoint format.
+// Saved is a run between two calls.
+//
+// It and the types in it are the checkpoint format. Gob matches fields by name,
+// so one may be added, but none may be renamed or given another meaning.
 type Saved struct {
-	State  state
-	Reply  []float64
-	Method []byte
+	State   savedState
+	Reply   []float64 // the rows that are filled
+	Outputs int       // in each of them
+	Method  []byte    // a gob of its own
+}
+
+type savedState struct {
+	Replication        int
+	Phase              int
+	Clock              savedClock
+	Offset             int
+	Steps, Simulations int
+	Stats, Memo        []float64
+	Rows               int
+	Trace              []float64
+	Traced             [2]int // a stage and a step
+	Post, PostSE       float64
+}
+
+type savedClock struct {
+	Stage        int
+	Observations int
+	Last         bool
 }
 
 // Partial returns the replication and its trace so far.
@@ -19,22 +42,56 @@ func (s *Saved) Partial() Record {
 	return Record{Replication: s.State.Replication, Trace: s.State.Trace}
 }
 
+// WaitsAt reports whether this is the given replication, with the given step under way.
+func (s *Saved) WaitsAt(replication, step int) bool {
+	return s.State.Replication == replication && s.State.Steps+1 == step
+}
+
 // Save returns the run's state, which shares memory with the run until it is encoded.
 func (r *Run) Save() (Saved, error) {
 	var method bytes.Buffer
-	err := gob.NewEncoder(&method).Encode(r.method.State())
-	return Saved{r.state, r.reply.Data[:r.Rows*r.reply.Width()], method.Bytes()}, err
+	err := gob.NewEncoder(&method).Encode(r.method.Save())
+	return Saved{
+		State: savedState{
+			Replication: r.replication,
+			Phase:       int(r.phase),
+			Clock:       savedClock(r.clock),
+			Offset:      r.stageRows,
+			Steps:       r.steps,
+			Simulations: r.simulations,
+			Stats:       r.stats,
+			Memo:        r.memo,
+			Rows:        r.filled,
+			Trace:       r.trace,
+			Traced:      [2]int{r.traced.stage, r.traced.step},
+			Post:        r.score.mean,
+			PostSE:      r.score.se,
+		},
+		Reply:   r.Reply(0, r.filled),
+		Outputs: r.reply.Outputs,
+		Method:  method.Bytes(),
+	}, err
 }
 
 // Restore makes r the run that was saved.
-func (r *Run) Restore(s Saved) error {
-	r.Start(s.State.Replication)
-	r.state, r.reply.Data = s.State, s.Reply
-	if r.Rows > 0 {
-		r.reply.Slopes = (len(s.Reply)/r.Rows - 3) / 2
+func (r *Run) Restore(saved Saved) error {
+	s := &saved.State
+	r.Start(s.Replication)
+	r.phase = phase(s.Phase)
+	r.clock = part.Clock(s.Clock)
+	r.stageRows = s.Offset
+	r.steps = s.Steps
+	r.simulations = s.Simulations
+	r.stats = s.Stats
+	r.memo = s.Memo
+	r.trace = s.Trace
+	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
+	r.score = score{mean: s.Post, se: s.PostSE}
+
+	r.filled = s.Rows
+	r.reply = part.Reply{Outputs: saved.Outputs, Data: saved.Reply}
+	if len(saved.Reply) > r.filled*r.reply.Width() { // the rows have gradients too
+		r.reply.Slopes = r.plan.dimension()
 	}
-	r.place.Store(int64(r.Steps + 1))
-	// Gob leaves out fields that are zero.
-	reflect.ValueOf(r.method.State()).Elem().SetZero()
-	return gob.NewDecoder(bytes.NewReader(s.Method)).Decode(r.method.State())
+	return r.method.Restore(gob.NewDecoder(bytes.NewReader(saved.Method)).Decode)
 }

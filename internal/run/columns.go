@@ -13,102 +13,203 @@ type Column struct {
 	Help         string
 	Final, Trace bool // the tables that may have it
 	Whole        bool
-	present      func(*Plan) int // how many of it a plan has
-	value        func(r *Run, i int) float64
+
+	// count returns how many of it a plan has. If it is nil, a plan has one if its belief or method offers it by name.
+	count func(*Plan) int
+	value func(v *view, coordinate int) float64
 }
 
-func always(*Plan) int        { return 1 }
-func coordinates(p *Plan) int { return len(p.Problem.Region.Start) }
-func parameters(p *Plan) int  { return len(p.Problem.Model.Parameters) }
+// Columns lists every numeric column, in the order of the tables.
+var Columns = []Column{
+	{
+		Name: "stage", Help: "The stage of data; 0 in the row of the start.",
+		Trace: true, Whole: true, count: always,
+		value: func(v *view, _ int) float64 { return float64(v.clock.Stage) },
+	},
+	{
+		Name: "step", Help: "The method's steps so far.",
+		Trace: true, Whole: true, count: always,
+		value: func(v *view, _ int) float64 { return float64(v.steps) },
+	},
+	{
+		Name: "x#", Help: "The decision.",
+		Final: true, Trace: true, count: (*Plan).dimension,
+		value: func(v *view, i int) float64 { return v.x[i] },
+	},
+	{
+		Name: "value", Help: "The method's own estimate of its objective. Do not compare it across risks or methods.",
+		Final: true, Trace: true, count: always,
+		value: func(v *view, _ int) float64 { return v.result.Value },
+	},
+	{
+		Name: "observations", Help: "The rows of data seen.",
+		Final: true, Trace: true, Whole: true, count: always,
+		value: func(v *view, _ int) float64 { return float64(v.clock.Observations) },
+	},
+	{
+		Name: "simulations", Help: "The simulations spent, without post-replications.",
+		Final: true, Trace: true, Whole: true, count: always,
+		value: func(v *view, _ int) float64 { return float64(v.simulations) },
+	},
+	{
+		Name: "value_se", Help: "The standard error of value.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.SE },
+	},
+	{
+		Name: "ci_low", Help: "The lower end of the interval for value.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.Low },
+	},
+	{
+		Name: "ci_high", Help: "The upper end.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.High },
+	},
+	{
+		Name: "p_value", Help: "Of the test that the optimal value beats method.threshold.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.PValue },
+	},
+	{
+		Name: "beats_threshold", Help: "1 if that test passes at method.level, else 0.",
+		Final: true, Whole: true,
+		value: func(v *view, _ int) float64 { return v.result.Beats },
+	},
+	{
+		Name: "gradient#", Help: "The gradient of the risk.",
+		Final: true, count: gradients,
+		value: func(v *view, i int) float64 { return v.result.Gradient[i] },
+	},
+	{
+		Name: "gradient#_se", Help: "Its standard error.",
+		Final: true, count: gradients,
+		value: func(v *view, i int) float64 { return v.result.GradientSE[i] },
+	},
+	{
+		Name: "input_sd", Help: "The standard deviation of the mean cost over θ.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.InputSD },
+	},
+	{
+		Name: "noise_sd", Help: "The standard deviation of one simulation at a fixed θ.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.NoiseSD },
+	},
+	{
+		Name: "input_share", Help: "The share of the inner means' variance that is input uncertainty.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.InputShare },
+	},
+	{
+		Name: "theta#", Help: "The belief's mean.",
+		Final: true, Trace: true, count: parameters,
+		value: func(v *view, i int) float64 { return v.belief.Mean[i] },
+	},
+	{
+		Name: "theta#_sd", Help: "The belief's standard deviation.",
+		Final: true, Trace: true, count: parameters,
+		value: func(v *view, i int) float64 { return v.belief.SD[i] },
+	},
+	{
+		Name: "truth_mass", Help: "The grid's posterior probability of the true θ.",
+		Final: true, Trace: true,
+		value: func(v *view, _ int) float64 { return v.belief.TruthMass },
+	},
+	{
+		Name: "acceptance_rate", Help: "The share of moves that the last chain accepted.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.belief.Acceptance },
+	},
+	{
+		Name: "effective_samples", Help: "Its effective sample size, in the worst coordinate.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.belief.Effective },
+	},
+	{
+		Name: "post_value", Help: "The mean cost of the decision on fresh random numbers: under the true θ if there is one, else under the last belief.",
+		Final: true, count: withPostReplications,
+		value: func(v *view, _ int) float64 { return v.postValue },
+	},
+	{
+		Name: "post_se", Help: "Its standard error.",
+		Final: true, count: withPostReplications,
+		value: func(v *view, _ int) float64 { return v.postSE },
+	},
+	{
+		Name: "true_value", Help: "The exact mean cost of the decision under the true θ; for risk-quadratic, the exact risk.",
+		Final: true, Trace: true, count: withTrueValue,
+		value: func(v *view, _ int) float64 { return v.trueValue },
+	},
+	{
+		Name: "gap", Help: "How far true_value is above its minimum within the study's bounds.",
+		Final: true, Trace: true, count: withOptimum,
+		value: func(v *view, _ int) float64 { return v.gap },
+	},
+	{
+		Name: "distance", Help: "From the decision to that minimum.",
+		Final: true, Trace: true, count: withOptimum,
+		value: func(v *view, _ int) float64 { return v.distance },
+	},
+	{
+		Name: "z_score", Help: "The error of value, in standard errors.",
+		Final: true, count: withKnownTarget,
+		value: func(v *view, _ int) float64 { return (v.result.Value - v.target) / v.result.SE },
+	},
+	{
+		Name: "covered", Help: "1 if the interval holds the exact value, else 0.",
+		Final: true, Whole: true, count: withKnownTarget,
+		value: func(v *view, _ int) float64 { return v.covered() },
+	},
+}
 
-func count(yes bool) int {
+func oneIf(yes bool) int {
 	if yes {
 		return 1
 	}
 	return 0
 }
 
-// offered is for a column that a belief or a method lists by name.
-func offered(name string) func(*Plan) int {
-	return func(p *Plan) int {
-		return count(slices.Contains(p.Method.Columns, name) || slices.Contains(p.Belief.Columns, name))
-	}
+// offers reports whether the plan's belief or method fills the named column.
+func (p *Plan) offers(name string) bool {
+	return slices.Contains(p.Method.Columns, name) || slices.Contains(p.Belief.Columns, name)
 }
 
-func gradients(p *Plan) int { return offered("gradient")(p) * coordinates(p) }
-func scored(p *Plan) int    { return count(p.Post > 0) }
-func valued(p *Plan) int    { return count(p.exact != nil) }
-func solved(p *Plan) int    { return count(p.exact != nil && p.exact.optimum != nil) }
+func always(*Plan) int                 { return 1 }
+func parameters(p *Plan) int           { return len(p.Problem.Model.Parameters) }
+func gradients(p *Plan) int            { return oneIf(p.offers("gradient")) * p.dimension() }
+func withPostReplications(p *Plan) int { return oneIf(p.Post > 0) }
+func withTrueValue(p *Plan) int        { return oneIf(p.exact != nil) }
+func withOptimum(p *Plan) int          { return oneIf(p.exact != nil && p.exact.optimum != nil) }
 
-// checkable is for an interval whose target is known.
-func checkable(p *Plan) int {
+// withKnownTarget is for a plan whose method gives an interval for something that is known exactly.
+func withKnownTarget(p *Plan) int {
 	if p.Method.OfOptimum {
-		return solved(p)
+		return withOptimum(p)
 	}
-	return offered("ci_low")(p) * count(p.RiskIsExact())
-}
-
-func optional(name, help string, value func(*Run) float64) Column {
-	return Column{Name: name, Help: help, Final: true, present: offered(name), value: func(r *Run, _ int) float64 { return value(r) }}
-}
-
-// Columns lists every numeric column, in the order of the tables.
-var Columns = []Column{
-	{"stage", "The stage of data; 0 in the row of the start.", false, true, true, always, func(r *Run, _ int) float64 { return float64(r.Clock.Stage) }},
-	{"step", "The method's steps so far.", false, true, true, always, func(r *Run, _ int) float64 { return float64(r.Steps) }},
-	{"x#", "The decision.", true, true, false, coordinates, func(r *Run, i int) float64 { return r.view.x[i] }},
-	{"value", "The method's own estimate of its objective. Do not compare it across risks or methods.", true, true, false, always,
-		func(r *Run, _ int) float64 { return r.view.result.Value }},
-	{"observations", "The rows of data seen.", true, true, true, always, func(r *Run, _ int) float64 { return float64(r.Clock.Observations) }},
-	{"simulations", "The simulations spent, without post-replications.", true, true, true, always, func(r *Run, _ int) float64 { return float64(r.Simulations) }},
-	optional("value_se", "The standard error of value.", func(r *Run) float64 { return r.view.result.SE }),
-	optional("ci_low", "The lower end of the interval for value.", func(r *Run) float64 { return r.view.result.Low }),
-	optional("ci_high", "The upper end.", func(r *Run) float64 { return r.view.result.High }),
-	optional("p_value", "Of the test that the optimal value beats method.threshold.", func(r *Run) float64 { return r.view.result.PValue }),
-	{"beats_threshold", "1 if that test passes at method.level, else 0.", true, false, true, offered("beats_threshold"),
-		func(r *Run, _ int) float64 { return r.view.result.Beats }},
-	{"gradient#", "The gradient of the risk.", true, false, false, gradients, func(r *Run, i int) float64 { return r.view.result.Gradient[i] }},
-	{"gradient#_se", "Its standard error.", true, false, false, gradients, func(r *Run, i int) float64 { return r.view.result.GradientSE[i] }},
-	optional("input_sd", "The standard deviation of the mean cost over θ.", func(r *Run) float64 { return r.view.result.InputSD }),
-	optional("noise_sd", "The standard deviation of one simulation at a fixed θ.", func(r *Run) float64 { return r.view.result.NoiseSD }),
-	optional("input_share", "The share of the inner means' variance that is input uncertainty.", func(r *Run) float64 { return r.view.result.InputShare }),
-	{"theta#", "The belief's mean.", true, true, false, parameters, func(r *Run, i int) float64 { return r.view.summary.Mean[i] }},
-	{"theta#_sd", "The belief's standard deviation.", true, true, false, parameters, func(r *Run, i int) float64 { return r.view.summary.SD[i] }},
-	{"truth_mass", "The grid's posterior probability of the true θ.", true, true, false, offered("truth_mass"),
-		func(r *Run, _ int) float64 { return r.view.summary.TruthMass }},
-	optional("acceptance_rate", "The share of moves that the last chain accepted.", func(r *Run) float64 { return r.view.summary.Acceptance }),
-	optional("effective_samples", "Its effective sample size, in the worst coordinate.", func(r *Run) float64 { return r.view.summary.Effective }),
-	{"post_value", "The mean cost of the decision on fresh random numbers: under the true θ if there is one, else under the last belief.", true, false, false, scored,
-		func(r *Run, _ int) float64 { return r.plan.Problem.Region.Sign * r.Post }},
-	{"post_se", "Its standard error.", true, false, false, scored, func(r *Run, _ int) float64 { return r.PostSE }},
-	{"true_value", "The exact mean cost of the decision under the true θ; for risk-quadratic, the exact risk.", true, true, false, valued,
-		func(r *Run, _ int) float64 { return r.view.trueValue }},
-	{"gap", "How far true_value is above its minimum within the study's bounds.", true, true, false, solved, func(r *Run, _ int) float64 { return r.view.gap }},
-	{"distance", "From the decision to that minimum.", true, true, false, solved, func(r *Run, _ int) float64 { return r.view.distance }},
-	{"z_score", "The error of value, in standard errors.", true, false, false, checkable,
-		func(r *Run, _ int) float64 { return (r.view.result.Value - r.view.target) / r.view.result.SE }},
-	{"covered", "1 if the interval holds the exact value, else 0.", true, false, true, checkable, covered},
-}
-
-func covered(r *Run, _ int) float64 {
-	result := &r.view.result
-	if !finite(result.Low) {
-		return result.Low
-	}
-	return float64(count(result.Low <= r.view.target && r.view.target <= result.High))
+	return oneIf(p.offers("ci_low") && p.RiskIsExact())
 }
 
 // A column is a [Column] at one coordinate.
 type column struct {
-	name  string
-	value func(*Run) float64
+	name       string
+	coordinate int
+	value      func(v *view, coordinate int) float64
 }
 
-func (p *Plan) expand(final bool) (columns []column) {
+// expand lists the plan's columns of one table.
+func (p *Plan) expand(inTable func(*Column) bool) (columns []column) {
 	for _, c := range Columns {
-		for i := 0; (final && c.Final || !final && c.Trace) && i < c.present(p); i++ {
+		if !inTable(&c) {
+			continue
+		}
+		count := oneIf(p.offers(c.Name))
+		if c.count != nil {
+			count = c.count(p)
+		}
+		for i := range count {
 			name := strings.Replace(c.Name, "#", strconv.Itoa(i+1), 1)
-			columns = append(columns, column{name, func(r *Run) float64 { return c.value(r, i) }})
+			columns = append(columns, column{name: name, coordinate: i, value: c.value})
 		}
 	}
 	return columns

@@ -16,22 +16,14 @@ type exact struct {
 	optimum func() (x []float64, value float64) // nil for a maximum, which no built-in model is posed for
 }
 
+// newExact returns nil if the plan's decisions cannot be scored exactly.
 func newExact(p *Plan) *exact {
 	oracle, ok := p.Model.(part.Oracle)
 	model, region := &p.Problem.Model, &p.Problem.Region
 	var e exact
 	switch {
 	case ok && p.RiskIsExact():
-		e.value = func(x []float64) float64 {
-			theta := slices.Clone(p.Belief.Mean)
-			mean, variance := oracle.Mean(x, theta), 0.0
-			for i, sd := range p.Belief.SD {
-				theta[i] += sd
-				variance += math.Pow(oracle.Mean(x, theta)-mean, 2)
-				theta[i] = p.Belief.Mean[i]
-			}
-			return region.Sign * p.Method.Objective.OfNormal(region.Sign*mean, math.Sqrt(variance))
-		}
+		e.value = func(x []float64) float64 { return exactRisk(p, oracle, x) }
 	case ok && model.Truth != nil:
 		e.value = func(x []float64) float64 { return oracle.Mean(x, model.Truth) }
 	default:
@@ -41,13 +33,28 @@ func newExact(p *Plan) *exact {
 		e.optimum = sync.OnceValues(func() ([]float64, float64) {
 			x := slices.Clone(model.Start)
 			copy(x, model.Optimum)
-			if region.Project(x); !slices.Equal(x, model.Optimum) {
+			region.Project(x)
+			if !slices.Equal(x, model.Optimum) { // the model does not know it, or the study's bounds exclude it
 				descend(e.value, region, x)
 			}
 			return x, e.value(x)
 		})
 	}
 	return &e
+}
+
+// exactRisk returns the method's risk at x, for a model that is linear in θ under a normal belief.
+func exactRisk(p *Plan, oracle part.Oracle, x []float64) float64 {
+	theta := slices.Clone(p.Belief.Mean)
+	mean := oracle.Mean(x, theta)
+	variance := 0.0
+	for i, sd := range p.Belief.SD {
+		theta[i] += sd
+		variance += math.Pow(oracle.Mean(x, theta)-mean, 2)
+		theta[i] = p.Belief.Mean[i]
+	}
+	sign := p.Problem.Region.Sign
+	return sign * p.Method.Objective.OfNormal(sign*mean, math.Sqrt(variance))
 }
 
 // descend moves x to the minimum of a smooth f by projected gradient steps with backtracking.

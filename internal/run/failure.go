@@ -24,11 +24,12 @@ func contain(err *error) {
 
 // Failed returns the record of a run that ended in err, with its trace so far.
 func (r *Run) Failed(err error) Record {
-	where := fmt.Sprintf("step %d", r.Steps+1)
-	if r.Phase == scoring {
+	where := fmt.Sprintf("step %d", r.Step())
+	if r.phase == scoring {
 		where = "post-replications"
-	} else if r.Clock.Stage > 1 {
-		where = fmt.Sprintf("stage %d, %s", r.Clock.Stage, where)
+	} else if r.clock.Stage > 1 {
+		where = fmt.Sprintf("stage %d, %s", r.clock.Stage, where)
 	}
-	return Record{Replication: r.Replication, Error: where + ": " + strings.ToValidUTF8(err.Error(), "\uFFFD"), Trace: r.Trace}
+	cause := strings.ToValidUTF8(err.Error(), "\uFFFD")
+	return Record{Replication: r.replication, Error: where + ": " + cause, Trace: r.trace}
 }

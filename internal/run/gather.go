@@ -9,78 +9,63 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// differences sets a unit's gradients from its sides.
-func differences(u *unit, centre *part.Call, sides []part.Call) {
-	d := len(centre.X)
-	for j := range d {
-		one, other := &sides[j], centre
-		if len(sides) > d {
-			one, other = &sides[2*j], &sides[2*j+1]
-		}
-		step := one.X[j] - other.X[j]
-		for s := range centre.Values {
-			if u.gradients[s*d+j] = 0; step != 0 {
-				u.gradients[s*d+j] = (one.Values[s] - other.Values[s]) / step
-			}
-		}
-	}
-}
-
-// addScores adds (h − b)·∇ₓ log f to each of a unit's gradients.
-func (r *Run) addScores(b *Bench, u *unit, c *part.Call) {
-	d, columns := len(c.X), r.view.columns
-	b.score = part.Grow(b.score, 2*d+len(c.Theta))
-	score := b.score[:d]
-	mixture, mixes := r.belief.(part.Mixture)
-	for s, h := range c.Values {
-		if row := c.Inputs[s*columns : (s+1)*columns]; mixes && r.request.Mixture {
-			mixture.Score(row, c.X, score, b.score[d:])
-		} else {
-			r.plan.Problem.Model.Inputs.(part.Scorer).Score(row, c.X, c.Theta, score)
-		}
-		floats.AddScaled(u.gradients[s*d:(s+1)*d], h-r.request.Baseline, score)
-	}
-}
-
-// gather merges a unit into its row (Chan, Golub and LeVeque's update).
-func (r *Run) gather(b *Bench, u *unit, c *part.Call) error {
-	if u.last > u.first {
-		differences(u, c, b.sides[u.first:u.last])
+// gather adds a simulated chunk to its row.
+func (r *Run) gather(w *Workspace, c *chunk, call *part.Call) error {
+	if c.endSide > c.firstSide {
+		takeDifferences(c, call, w.sides[c.firstSide:c.endSide])
 	}
 	if r.plan.Problem.Region.Sign < 0 {
-		floats.Scale(-1, c.Values)
-		floats.Scale(-1, u.gradients)
+		floats.Scale(-1, call.Values)
+		floats.Scale(-1, c.gradients)
 	}
 	if r.request.Gradient == part.Score {
-		r.addScores(b, u, c)
+		r.addScores(w, c, call)
 	}
-	row, d := r.reply.Row(u.row), r.reply.Slopes
-	if u.done == 0 {
-		clear(row)
+	if c.before == 0 {
+		clear(r.Reply(c.row, c.row+1))
 	}
-	n, before := float64(len(c.Values)), float64(u.done)
+	for i, v := range call.Outputs {
+		if !math.IsNaN(v) {
+			r.reply.Output(c.row, i%r.reply.Outputs).Add(v)
+		}
+	}
+	return r.mergeCosts(c, call)
+}
+
+// mergeCosts merges a chunk's costs and gradients into its row, by the update
+// of Chan, Golub and LeVeque. Until the row's last chunk, its variance and
+// covariances are sums of products.
+func (r *Run) mergeCosts(c *chunk, call *part.Call) error {
+	row := r.reply.Row(c.row)
+	sign, d := r.plan.Problem.Region.Sign, r.reply.Slopes
+	n, before := float64(len(call.Values)), float64(c.before)
 	share := n / (n + before)
-	mean := sum(c.Values, 1) / n
+
+	mean := sum(call.Values, 1) / n
 	off := mean - row[part.Mean]
-	row[part.Mean] += share * off
-	row[part.Spent] += n * float64(1+u.last-u.first)
 	if !finite(off) {
-		return notFinite("cost", r.plan.Problem.Region.Sign*mean, c)
+		return notFinite("cost", sign*mean, call)
 	}
+	row[part.Mean] += share * off
+	row[part.Spent] += n * float64(1+c.endSide-c.firstSide)
 	if r.request.Moments {
-		row[part.Variance] += comoment(c.Values, mean, c.Values, mean, 1) + off*off*before*share
+		row[part.Variance] += comoment(call.Values, mean, call.Values, mean, 1) + off*off*before*share
 	}
 	for j := range d {
-		slope := sum(u.gradients[j:], d) / n
+		slope := sum(c.gradients[j:], d) / n
 		if !finite(slope) {
-			return notFinite("gradient", r.plan.Problem.Region.Sign*slope, c)
+			return notFinite("gradient", sign*slope, call)
 		}
-		gap := slope - row.Gradient()[j]
-		if row.Gradient()[j] += share * gap; r.request.Moments {
-			row.Covariance()[j] += comoment(c.Values, mean, u.gradients[j:], slope, d) + off*gap*before*share
+		slopeOff := slope - row.Gradient()[j]
+		row.Gradient()[j] += share * slopeOff
+		if r.request.Moments {
+			row.Covariance()[j] += comoment(call.Values, mean, c.gradients[j:], slope, d) + off*slopeOff*before*share
 		}
 	}
-	if total := r.request.Count(u.row); r.request.Moments && u.done+len(c.Values) == total && total > 1 {
+
+	total := r.request.Count(c.row)
+	isLast := c.before+len(call.Values) == total
+	if r.request.Moments && isLast && total > 1 {
 		row[part.Variance] /= float64(total - 1)
 		floats.Scale(1/float64(total-1), row.Covariance())
 	}
@@ -96,6 +81,7 @@ func sum(v []float64, stride int) (total float64) {
 	return total
 }
 
+// comoment sums the products of the deviations of a and of every stride-th number of b.
 func comoment(a []float64, meanA float64, b []float64, meanB float64, stride int) (total float64) {
 	for i, v := range a {
 		total += (v - meanA) * (b[i*stride] - meanB)

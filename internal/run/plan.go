@@ -1,6 +1,18 @@
-// Package run is the one loop: observe, update the belief, and let the method
-// ask for simulations. A [Run] is a state machine with no I/O and no clock, so
-// its numbers do not depend on who drives it, or on where it is saved and restored.
+// Package run is the one loop:
+//
+//	for each stage of data:
+//		observe, and update the belief about θ
+//		while the method asks:
+//			draw values of θ, simulate at each, and tell the method
+//
+// A run is one replication of one cell, and a plan is what a cell's runs have
+// in common. A [Run] is a state machine with no I/O and no clock: it says what
+// it needs, and its caller supplies that. So its numbers do not depend on who
+// drives it, or on where it is saved and restored.
+//
+// Random numbers are addressed, not consumed. A stream is a function of the
+// seed, a purpose, the replication, the request and the row. A row is simulated
+// in chunks, each with a stream of its own, and sums are taken in order.
 package run
 
 import (
@@ -43,12 +55,17 @@ type Plan struct {
 	once         sync.Once
 	exact        *exact // nil if the model has no oracle
 	final, trace []column
+	dataColumns  int
 }
 
 func (p *Plan) prepare() {
 	p.once.Do(func() {
 		p.exact = newExact(p)
-		p.final, p.trace = p.expand(true), p.expand(false)
+		p.final = p.expand(func(c *Column) bool { return c.Final })
+		p.trace = p.expand(func(c *Column) bool { return c.Trace })
+		if inputs := p.Problem.Model.Inputs; inputs != nil {
+			p.dataColumns = len(inputs.Layout().Columns)
+		}
 	})
 }
 
@@ -61,15 +78,27 @@ func (p *Plan) Columns() (final, trace []string) {
 // RiskIsExact reports whether true_value is the method's own risk instead of the true mean cost.
 func (p *Plan) RiskIsExact() bool { return p.Problem.Model.NormalMean != nil && p.Belief.Mean != nil }
 
+// Rough costs of the loop itself, in seconds.
+const (
+	runSeconds         = 1e-5
+	rowSeconds         = 2e-7 // also of a stage
+	observationSeconds = 3e-8
+)
+
 // Seconds estimates the processor time of one run, given that of one simulation.
 func (p *Plan) Seconds(simulation float64) float64 {
 	last := p.Problem.Schedule[len(p.Problem.Schedule)-1]
-	own := 1e-5 + 2e-7*(p.Method.Rows+float64(last.Stage)) + 3e-8*float64(last.Observations)
+	own := runSeconds + rowSeconds*(p.Method.Rows+float64(last.Stage)) + observationSeconds*float64(last.Observations)
 	if !p.SharedData || !p.Belief.Shares {
 		own += p.Belief.Seconds
 	}
-	return own + p.Method.Seconds + simulation*(p.Method.Simulations+float64(p.Post))
+	return own + p.Method.Seconds + simulation*p.Simulations()
 }
+
+// Simulations estimates those of one run, with its post-replications.
+func (p *Plan) Simulations() float64 { return p.Method.Simulations + float64(p.Post) }
+
+func (p *Plan) dimension() int { return len(p.Problem.Region.Start) }
 
 // Share returns what compute returns, and computes it once for all who ask
 // under the same name. Size is its memory in bytes.

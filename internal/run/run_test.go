@@ -16,13 +16,13 @@ import (
 // A driver takes one run through its cell, a row of a request at a time.
 type driver struct {
 	*run.Run
-	t        testing.TB
-	cell     *study.Cell
-	source   stream.Source
-	bench    run.Bench
-	runs     []*run.Run
-	shared   map[string]any
-	computed int
+	t         testing.TB
+	cell      *study.Cell
+	source    stream.Source
+	workspace run.Workspace
+	runs      []*run.Run
+	shared    map[string]any
+	computed  int
 }
 
 func newDriver(t testing.TB, source string) *driver {
@@ -41,13 +41,13 @@ func newDriver(t testing.TB, source string) *driver {
 
 // renew replaces all that a new process would not have, but for chains, which are slow.
 func (d *driver) renew() {
-	d.Run, d.bench = run.New(d.cell.Plan, func(_ context.Context, name string, _ int, compute func() (any, error)) (_ any, err error) {
+	d.Run, d.workspace = run.New(d.cell.Plan, func(_ context.Context, name string, _ int, compute func() (any, error)) (_ any, err error) {
 		if d.shared[name] == nil {
 			d.computed++
 			d.shared[name], err = compute()
 		}
 		return d.shared[name], err
-	}), run.Bench{}
+	}), run.Workspace{}
 	switch data := &d.cell.Data; {
 	case data.Simulated():
 		d.source = stream.Simulate(data, nil)
@@ -66,11 +66,11 @@ func (d *driver) move(rows int) bool {
 	status, err := d.Advance(context.Background())
 	switch {
 	case err != nil:
-	case status == run.Hungry:
+	case status == run.NeedsData:
 		err = d.source.Feed(context.Background(), d.runs)
-	case status == run.Asking:
-		from, to, _ := d.Pending()
-		to, err = d.Compute(context.Background(), &d.bench, from, min(to, from+rows), never)
+	case status == run.NeedsSimulations:
+		from, to := d.Pending()
+		to, err = d.Compute(context.Background(), &d.workspace, from, min(to, from+rows), never)
 		d.Filled(to)
 	}
 	if err != nil {
@@ -189,7 +189,7 @@ func TestAStepDoesNotAllocate(t *testing.T) {
 	} {
 		d := newDriver(t, "{"+source+"}")
 		steps := func(n int) {
-			for until := d.Steps + n; d.Steps < until; {
+			for until := d.Step() + n; d.Step() < until; {
 				d.move(1 << 30)
 			}
 		}

@@ -10,78 +10,113 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A view is a run as its tables see it, in the study's own sign.
+// A view is a run as its tables see it, in the study's own sign. What does not apply is NaN.
 type view struct {
-	columns                  int // of the data
-	summarised               bool
-	summary                  part.Summary
-	result                   part.Result
-	x                        []float64
+	clock              part.Clock
+	steps, simulations int
+	x                  []float64
+	result             part.Result
+	postValue, postSE  float64
+
+	belief    part.Summary
+	hasBelief bool // belief describes the current one
+
+	// From the model's closed form:
 	trueValue, gap, distance float64
 	target                   float64 // what the method's interval is for
 }
 
 func newView(p *Plan) view {
 	var v view
-	if inputs := p.Problem.Model.Inputs; inputs != nil {
-		v.columns = len(inputs.Layout().Columns)
-	}
-	d, n := len(p.Problem.Region.Start), len(p.Problem.Model.Parameters)
-	v.summary.Mean, v.summary.SD = make([]float64, n), make([]float64, n)
-	v.result.Gradient, v.result.GradientSE = make([]float64, d), make([]float64, d)
+	v.belief.Mean = make([]float64, parameters(p))
+	v.belief.SD = make([]float64, parameters(p))
+	v.result.Gradient = make([]float64, p.dimension())
+	v.result.GradientSE = make([]float64, p.dimension())
 	return v
 }
 
-func blank(vectors ...[]float64) {
-	for _, v := range vectors {
-		for i := range v {
-			v[i] = math.NaN()
-		}
+func (v *view) covered() float64 {
+	if !finite(v.result.Low) {
+		return math.NaN()
+	}
+	return float64(oneIf(v.result.Low <= v.target && v.target <= v.result.High))
+}
+
+// blank sets every number of v to NaN, and returns v.
+func blank(v []float64) []float64 {
+	for i := range v {
+		v[i] = math.NaN()
+	}
+	return v
+}
+
+// refreshView brings the view up to date.
+func (r *Run) refreshView() {
+	v := &r.view
+	v.clock = r.clock
+	v.steps = r.steps
+	v.simulations = r.simulations
+	v.x = r.method.Decision()
+	v.postValue = r.plan.Problem.Region.Sign * r.score.mean
+	v.postSE = r.score.se
+	if !v.hasBelief {
+		r.viewBelief()
+	}
+	r.viewResult()
+	if r.plan.exact != nil {
+		r.viewExact()
 	}
 }
 
-// look brings the view up to date.
-func (r *Run) look() {
-	v, nan, sign := &r.view, math.NaN(), r.plan.Problem.Region.Sign
-	if s := &v.summary; !v.summarised {
-		*s = part.Summary{Mean: s.Mean, SD: s.SD, TruthMass: nan, Acceptance: nan, Effective: nan}
-		if blank(s.Mean, s.SD); r.believed {
-			r.belief.Summarise(s)
-			v.summarised = true
-		}
+func (r *Run) viewBelief() {
+	nan := math.NaN()
+	s := &r.view.belief
+	*s = part.Summary{Mean: blank(s.Mean), SD: blank(s.SD), TruthMass: nan, Acceptance: nan, Effective: nan}
+	if r.beliefIsCurrent {
+		r.belief.Summarise(s)
+		r.view.hasBelief = true
 	}
-	result := &v.result
+}
+
+func (r *Run) viewResult() {
+	nan := math.NaN()
+	result := &r.view.result
 	*result = part.Result{
-		Value: nan, SE: nan, Low: nan, High: nan, Gradient: result.Gradient, GradientSE: result.GradientSE,
+		Value: nan, SE: nan, Low: nan, High: nan, Gradient: blank(result.Gradient), GradientSE: blank(result.GradientSE),
 		InputSD: nan, NoiseSD: nan, InputShare: nan, PValue: nan, Beats: nan,
 	}
-	blank(result.Gradient, result.GradientSE)
-	if r.method.Report(result); sign < 0 {
-		result.Value, result.Low, result.High = -result.Value, -result.High, -result.Low
+	r.method.Report(result)
+	if r.plan.Problem.Region.Sign < 0 {
+		result.Value = -result.Value
+		result.Low, result.High = -result.High, -result.Low
 		floats.Scale(-1, result.Gradient)
-	}
-	v.x = r.method.Decision()
-	e := r.plan.exact
-	if e == nil {
-		return
-	}
-	v.trueValue = e.value(v.x)
-	if v.target = v.trueValue; e.optimum != nil {
-		best, least := e.optimum()
-		if v.gap, v.distance = max(0, v.trueValue-least), 0; r.plan.Method.OfOptimum {
-			v.target = least
-		}
-		for i := range best {
-			v.distance += (v.x[i] - best[i]) * (v.x[i] - best[i])
-		}
-		v.distance = math.Sqrt(v.distance)
 	}
 }
 
+func (r *Run) viewExact() {
+	v, exact := &r.view, r.plan.exact
+	v.trueValue = exact.value(v.x)
+	v.target = v.trueValue
+	if exact.optimum == nil {
+		return
+	}
+	best, least := exact.optimum()
+	if r.plan.Method.OfOptimum {
+		v.target = least
+	}
+	v.gap = max(0, v.trueValue-least)
+	squares := 0.0
+	for i := range best {
+		squares += (v.x[i] - best[i]) * (v.x[i] - best[i])
+	}
+	v.distance = math.Sqrt(squares)
+}
+
+// appendRow appends the run's present numbers in the given columns.
 func (r *Run) appendRow(dst []float64, columns []column) []float64 {
-	r.look()
+	r.refreshView()
 	for _, c := range columns {
-		v := c.value(r)
+		v := c.value(&r.view, c.coordinate)
 		if !finite(v) {
 			v = math.NaN()
 		} else if v == 0 {
@@ -92,35 +127,48 @@ func (r *Run) appendRow(dst []float64, columns []column) []float64 {
 	return dst
 }
 
+// isTraced reports whether the trace has a row at step or stage n. It has
+// thirteen in each power of ten: 10, 15, … 50, 60, … 90, and so on.
+func isTraced(n int) bool {
+	for n >= 10 && n%10 == 0 {
+		n /= 10
+	}
+	return n < 10 || n < 50 && n%5 == 0
+}
+
 func (r *Run) addTrace() {
-	r.Trace, r.Traced = r.appendRow(r.Trace, r.plan.trace), [2]int{r.Clock.Stage, r.Steps}
+	r.trace = r.appendRow(r.trace, r.plan.trace)
+	r.traced = r.now()
 }
 
 // Record returns the rows of a run that is done.
 func (r *Run) Record(ctx context.Context) (_ Record, err error) {
 	defer contain(&err)
-	if err := r.believe(ctx); err != nil {
+	if err := r.updateBelief(ctx); err != nil {
 		return Record{}, err
 	}
 	final := r.appendRow(make([]float64, 0, len(r.plan.final)), r.plan.final)
-	warning := strings.Trim(r.view.summary.Warning+"; "+r.view.result.Warning, "; ")
-	return Record{Replication: r.Replication, Warning: warning, Final: final, Trace: r.Trace}, nil
+	warning := strings.Trim(r.view.belief.Warning+"; "+r.view.result.Warning, "; ")
+	return Record{Replication: r.replication, Warning: warning, Final: final, Trace: r.trace}, nil
 }
 
 // A Snapshot is a run at the end of a stage. It shares memory with the run.
 type Snapshot struct {
 	Stage, Step, Observations int
-	X, Mean, SD               []float64 // the last two of θ; NaN until there is data enough
+	X, Mean, SD               []float64 // the last two of θ; NaN until there is enough data
 	Value                     float64
 }
 
 // Snapshot returns the decision and belief of a run that has just ended a stage.
 func (r *Run) Snapshot(ctx context.Context) (_ Snapshot, err error) {
 	defer contain(&err)
-	if err := r.believe(ctx); err != nil {
+	if err := r.updateBelief(ctx); err != nil {
 		return Snapshot{}, err
 	}
-	r.look()
+	r.refreshView()
 	v := &r.view
-	return Snapshot{r.Clock.Stage, r.Steps, r.Clock.Observations, v.x, v.summary.Mean, v.summary.SD, v.result.Value}, nil
+	return Snapshot{
+		Stage: v.clock.Stage, Step: v.steps, Observations: v.clock.Observations,
+		X: v.x, Mean: v.belief.Mean, SD: v.belief.SD, Value: v.result.Value,
+	}, nil
 }

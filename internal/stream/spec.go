@@ -12,7 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/study/key"
 )
 
-// A Source gives hungry runs their next piece of data, which is small enough
+// A Source gives runs that need data their next piece of it, which is small enough
 // that the caller can stop between pieces.
 type Source interface {
 	Feed(context.Context, []*run.Run) error

@@ -10,7 +10,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/local"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
@@ -76,11 +76,11 @@ func pause(ctx context.Context, d time.Duration) error {
 // attempt fails with [record.ErrTaken] if another submission is in the way.
 func (c *Controller) attempt(ctx context.Context, folder record.Folder, name string, revise reviser) (*Started, error) {
 	// The claim is read first: a manifest changes only under a claim that has not yet beaten.
-	standing, err := folder.Standing(ctx)
+	lease, err := folder.Lease(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if submitting(standing) {
+	if submitting(lease) {
 		return nil, record.ErrTaken
 	}
 	stored, err := record.Open(ctx, c.Store, name)
@@ -95,7 +95,7 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, name str
 		return nil, err
 	}
 	if stored != nil {
-		if !grown && c.judge(ctx, stored, standing).State.Active() && !standing.Cancel {
+		if !grown && c.judge(ctx, stored, lease).State.Active() && !lease.Cancel {
 			return &Started{Study: stored, Attached: true}, nil
 		}
 		if err := stored.Repair(ctx, func(err error) { c.Notify(err.Error() + "; it will be computed again") }); err != nil {
@@ -108,11 +108,11 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, name str
 		if err != nil {
 			return nil, err
 		}
-		if complete = p.Complete && p.Failed == 0; complete && standing.End != nil && standing.End.State == record.Done && same(m, &stored.Manifest) {
+		if complete = p.Complete && p.Failed == 0; complete && lease.End != nil && lease.End.State == record.Done && same(m, &stored.Manifest) {
 			return &Started{Study: stored, Complete: true}, nil
 		}
 	}
-	return c.launch(ctx, folder, standing.Number, m, complete)
+	return c.launch(ctx, folder, lease.Number, m, complete)
 }
 
 func same(a, b *record.Manifest) bool {
@@ -158,9 +158,12 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 		_ = folder.Beat(ctx, claim.Number) // the workflow beats too
 		return s, nil
 	}
-	a := &activities.Activities{Store: c.Store, Catalog: c.Catalog, Slots: c.Slots, Bus: c.bus, Log: slog.New(noticeHandler{slog.DiscardHandler, c.Notify})}
+	e := &engine.Engine{
+		Store: c.Store, Catalog: c.Catalog, Slots: c.Slots, Bus: c.bus, Meter: new(schedule.Meter),
+		Log: slog.New(noticeHandler{Handler: slog.DiscardHandler, notify: c.Notify}),
+	}
 	ending := make(chan schedule.Ending, 1)
-	go func() { ending <- local.Run(ctx, a, job) }()
+	go func() { ending <- local.Run(ctx, e, job) }()
 	s.Local = ending
 	return s, nil
 }
@@ -183,22 +186,22 @@ func (c *Controller) openLive(ctx context.Context, folder record.Folder, m *reco
 
 // Cancel asks a study to stop at a checkpoint, and waits until it has. It reports whether the study was running.
 func (c *Controller) Cancel(ctx context.Context, s *record.Study) (bool, error) {
-	standing, err := s.Standing(ctx)
-	if err != nil || standing.End != nil || standing.Number == 0 {
+	lease, err := s.Lease(ctx)
+	if err != nil || lease.End != nil || lease.Number == 0 {
 		return false, err
 	}
-	claim, running := standing.Number, c.judge(ctx, s, standing).State.Active()
+	claim, running := lease.Number, c.judge(ctx, s, lease).State.Active()
 	if err := s.Cancel(ctx, claim); err != nil {
 		return false, err
 	}
-	for start := time.Now(); err == nil && standing.Number == claim && standing.End == nil; {
+	for start := time.Now(); err == nil && lease.Number == claim && lease.End == nil; {
 		// With nobody there to stop it, the request stands for whoever comes.
-		if v := c.judge(ctx, s, standing); !v.State.Active() || v.unattended || time.Since(start) > time.Minute {
+		if v := c.judge(ctx, s, lease); !v.State.Active() || v.unattended || time.Since(start) > time.Minute {
 			return running, s.End(ctx, claim, record.End{State: record.Cancelled})
 		}
 		err = pause(ctx, 200*time.Millisecond)
-		now, reading := s.Standing(ctx)
-		standing, err = now, cmp.Or(err, reading)
+		now, reading := s.Lease(ctx)
+		lease, err = now, cmp.Or(err, reading)
 	}
 	return running, err
 }

@@ -25,7 +25,7 @@ type Verdict struct {
 // stale is how long a runner, which beats every few seconds, may be silent.
 const stale = 12 * time.Second
 
-func silence(s record.Standing) time.Duration { return min(time.Since(s.Started), time.Since(s.Beat)) }
+func silence(s record.Lease) time.Duration { return min(time.Since(s.Started), time.Since(s.Beat)) }
 
 // gone reports whether the process that made a claim is known to have ended.
 func gone(c record.Claim) bool {
@@ -34,49 +34,49 @@ func gone(c record.Claim) bool {
 }
 
 // submitting reports whether a claim's study is still being stored.
-func submitting(s record.Standing) bool {
+func submitting(s record.Lease) bool {
 	return s.Number > 0 && s.End == nil && s.Beat.IsZero() && silence(s) < stale && !gone(s.Claim)
 }
 
 // judge tells a study's state from its claim, and on a cluster from Temporal if it can.
-func (c *Controller) judge(ctx context.Context, s *record.Study, standing record.Standing) Verdict {
-	quiet := silence(standing).Round(time.Second)
+func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Lease) Verdict {
+	quiet := silence(lease).Round(time.Second)
 	switch {
-	case standing.End != nil:
-		return Verdict{State: standing.End.State, Message: standing.End.Message}
-	case standing.Token == "":
+	case lease.End != nil:
+		return Verdict{State: lease.End.State, Message: lease.End.Message}
+	case lease.Token == "":
 		return Verdict{State: record.Interrupted, Message: "nothing has claimed it"}
-	case submitting(standing):
+	case submitting(lease):
 		return Verdict{State: record.Running}
-	case standing.Queue == "" && gone(standing.Claim):
-		return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its process, %d on %s, has ended", standing.PID, standing.Host)}
-	case standing.Queue != "" && c.Clustered():
-		v, err := c.ask(ctx, s, standing)
+	case lease.Queue == "" && gone(lease.Claim):
+		return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its process, %d on %s, has ended", lease.PID, lease.Host)}
+	case lease.Queue != "" && c.Clustered():
+		v, err := c.ask(ctx, s, lease)
 		if err == nil {
 			return v
 		} else if quiet > stale {
 			return Verdict{record.Waiting, "Temporal does not answer: " + err.Error(), true}
 		}
-	case standing.Queue != "" && quiet > stale:
+	case lease.Queue != "" && quiet > stale:
 		return Verdict{State: record.Interrupted, Message: fmt.Sprintf("no worker has attended it for %s; with --temporal, status can tell whether it only waits for one", quiet)}
 	case quiet > stale:
-		return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its process on %s has been silent for %s", standing.Host, quiet)}
+		return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its process on %s has been silent for %s", lease.Host, quiet)}
 	}
-	if standing.Obstacle != "" {
-		return Verdict{State: record.Running, Message: "trying again after: " + standing.Obstacle}
+	if lease.Obstacle != "" {
+		return Verdict{State: record.Running, Message: "trying again after: " + lease.Obstacle}
 	}
 	return Verdict{State: record.Running}
 }
 
 // ask asks Temporal about a claim's workflow and its workers.
-func (c *Controller) ask(ctx context.Context, s *record.Study, standing record.Standing) (Verdict, error) {
+func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
 	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
 	cluster, err := c.cluster()
 	if err != nil {
 		return Verdict{}, err
 	}
-	id := s.Ref(standing.Claim).WorkflowID()
+	id := s.Ref(lease.Claim).WorkflowID()
 	described, err := cluster.DescribeWorkflow(ctx, id, "")
 	if missing := (*serviceerror.NotFound)(nil); errors.As(err, &missing) {
 		return Verdict{State: record.Interrupted, Message: "Temporal has no record of its workflow"}, nil
@@ -84,7 +84,7 @@ func (c *Controller) ask(ctx context.Context, s *record.Study, standing record.S
 		return Verdict{}, err
 	}
 	if status := described.Status; status != enums.WORKFLOW_EXECUTION_STATUS_RUNNING && status != enums.WORKFLOW_EXECUTION_STATUS_CONTINUED_AS_NEW {
-		if now, err := s.Standing(ctx); err != nil || now.Token != standing.Token || now.End != nil { // it has only just ended
+		if now, err := s.Lease(ctx); err != nil || now.Token != lease.Token || now.End != nil { // it has only just ended
 			return Verdict{State: record.Running}, err
 		}
 		if cause := (*temporal.ApplicationError)(nil); errors.As(cluster.GetWorkflow(ctx, id, "").Get(ctx, nil), &cause) {
@@ -92,20 +92,20 @@ func (c *Controller) ask(ctx context.Context, s *record.Study, standing record.S
 		}
 		return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its workflow has ended (%s)", status)}, nil
 	}
-	return c.workers(ctx, s, standing)
+	return c.workers(ctx, s, lease)
 }
 
 // workers tells whether anybody is there to do a running workflow's work.
-func (c *Controller) workers(ctx context.Context, s *record.Study, standing record.Standing) (Verdict, error) {
-	control, compute := schedule.ControlQueue(standing.Queue), schedule.ComputeQueue(standing.Queue)
+func (c *Controller) workers(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
+	control, compute := schedule.ControlQueue(lease.Queue), schedule.ComputeQueue(lease.Queue)
 	attending, err := c.Census(ctx, c.temporal, control, 0)
-	if err != nil || attending.Slots == 0 || silence(standing) > stale {
+	if err != nil || attending.Slots == 0 || silence(lease) > stale {
 		return Verdict{record.Waiting, "no worker is polling " + control, true}, err
 	}
 	computing, err := c.Census(ctx, c.temporal, compute, s.Execution.Slice)
 	switch {
-	case standing.Obstacle != "":
-		return Verdict{State: record.Running, Message: "a worker will try again after: " + standing.Obstacle}, err
+	case lease.Obstacle != "":
+		return Verdict{State: record.Running, Message: "a worker will try again after: " + lease.Obstacle}, err
 	case computing.Slots == 0, computing.Backlog > 0 && computing.Silence > stale+s.Execution.Slice:
 		return Verdict{State: record.Waiting, Message: "no worker is polling " + compute}, err
 	}

@@ -25,12 +25,12 @@ func (c *Controller) Status(ctx context.Context, s *record.Study) (Status, error
 }
 
 func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, err error) {
-	standing, err := t.Standing(ctx)
+	lease, err := t.Lease(ctx)
 	if err != nil {
 		return s, err
 	}
-	s = Status{Verdict: c.judge(ctx, t.Study, standing), Study: t.Study, Fleet: standing.Queue, claim: standing.Number}
-	s.Progress, err = t.Progress(ctx, standing.Number)
+	s = Status{Verdict: c.judge(ctx, t.Study, lease), Study: t.Study, Fleet: lease.Queue, claim: lease.Number}
+	s.Progress, err = t.Progress(ctx, lease.Number)
 	switch {
 	case s.State == record.Done && !s.Complete:
 		s.Verdict = Verdict{State: record.Interrupted, Message: "some of its results are missing"}
@@ -77,8 +77,8 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 
 // changed reports cheaply whether the claim behind a status is over.
 func (c *Controller) changed(ctx context.Context, s Status) bool {
-	standing, err := s.Study.Standing(ctx)
-	return err == nil && (standing.End != nil || standing.Number != s.claim)
+	lease, err := s.Study.Lease(ctx)
+	return err == nil && (lease.End != nil || lease.Number != s.claim)
 }
 
 // look returns the status, and moves on to the new manifest of a study that was submitted again.

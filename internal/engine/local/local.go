@@ -1,4 +1,5 @@
-// Package local runs a study in this process, on the activities that a cluster would use.
+// Package local runs a study in this process. It makes the calls to the engine
+// that the workflows make on a cluster, with goroutines in place of workers.
 package local
 
 import (
@@ -6,87 +7,116 @@ import (
 	"errors"
 	"time"
 
-	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
 // Run runs a claimed study to its end. When ctx ends it stops at a checkpoint, as if cancelled.
-func Run(ctx context.Context, a *activities.Activities, job schedule.Job) schedule.Ending {
-	work, stop := context.WithCancel(ctx)
-	verdict := make(chan schedule.Ending, 1)
+func Run(ctx context.Context, e *engine.Engine, job schedule.Job) schedule.Ending {
+	working, stop := context.WithCancel(ctx)
+	attended := make(chan schedule.Ending, 1)
 	go func() {
 		defer stop()
-		e, err := retry(work, func() (schedule.Ending, error) { return a.Attend(work, job.Ref) })
-		if work.Err() != nil {
-			e = schedule.Ending{Cancelled: true}
-		} else if err != nil {
-			e = schedule.Ending{Error: err.Error()}
-		}
-		verdict <- e
+		attended <- attend(working, e, job.Ref)
 	}()
-	finished, err := rounds(work, a, job)
+	finished, err := work(working, e, job)
 	stop()
-	ending := <-verdict
+	ending := <-attended
 	if finished {
 		ending = schedule.Ending{}
 	} else if err != nil {
 		ending = schedule.Ending{Error: err.Error()}
 	}
-	_, err = retry(ctx, func() (any, error) { return nil, a.Finish(context.WithoutCancel(ctx), job.Ref, ending) })
+	_, err = retry(ctx, func() (any, error) {
+		return nil, e.Finish(context.WithoutCancel(ctx), job.Ref, ending)
+	})
 	if err != nil && ending.Error == "" {
-		ending = schedule.Ending{Error: err.Error()}
+		return schedule.Ending{Error: err.Error()}
 	}
 	return ending
 }
 
-// rounds goes through the blocks once, or with live data whenever more has come.
-func rounds(ctx context.Context, a *activities.Activities, job schedule.Job) (finished bool, err error) {
+// attend returns why the study should stop, once it should.
+func attend(ctx context.Context, e *engine.Engine, ref schedule.Ref) schedule.Ending {
+	ending, err := retry(ctx, func() (schedule.Ending, error) { return e.Attend(ctx, ref) })
+	switch {
+	case ctx.Err() != nil:
+		return schedule.Ending{Cancelled: true}
+	case err != nil:
+		return schedule.Ending{Error: err.Error()}
+	}
+	return ending
+}
+
+// work goes through the blocks once, or with live data whenever more has come.
+func work(ctx context.Context, e *engine.Engine, job schedule.Job) (finished bool, err error) {
 	for ctx.Err() == nil {
-		in := schedule.Intake{Complete: true}
+		intake := schedule.Intake{Complete: true}
 		if job.Live {
-			if in, err = retry(ctx, func() (schedule.Intake, error) { return a.Ingest(ctx, job) }); err != nil {
+			intake, err = retry(ctx, func() (schedule.Intake, error) { return e.Ingest(ctx, job) })
+			if err != nil {
 				return false, err
 			}
-			job.Stages = in.Stages
+			job.Stages = intake.Stages
 		}
-		q := &schedule.Queue{Job: job, Stride: 1, Window: min(a.Slots, job.Parallel)}
-		if err := drain(ctx, a, q); err != nil || in.Complete {
-			return err == nil && q.Left() == 0, err
+		queue := &schedule.Queue{Job: job, Stride: 1, Window: min(e.Slots, job.Parallel)}
+		if err := drain(ctx, e, queue); err != nil {
+			return false, err
+		}
+		if intake.Complete {
+			return queue.Left() == 0, nil
 		}
 	}
 	return false, nil
 }
 
-func drain(ctx context.Context, a *activities.Activities, q *schedule.Queue) (failure error) {
+// A report is what came of one slice.
+type report struct {
+	blocks  int // that it was given
+	outcome schedule.Outcome
+	err     error
+}
+
+// drain keeps the queue's window of slices in flight until it is empty, one fails, or ctx ends.
+func drain(ctx context.Context, e *engine.Engine, queue *schedule.Queue) (failure error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	reports := make(chan func())
-	for flying := 0; ; flying-- {
-		for ; flying < q.Window && q.Left() > 0 && ctx.Err() == nil; flying++ {
-			w := q.Take()
-			w.Open = 0 // idle slots are borrowed within the process instead
+	reports := make(chan report)
+	inFlight := 0
+	for {
+		for inFlight < queue.Window && queue.Left() > 0 && ctx.Err() == nil {
+			w := queue.Take()
+			w.Open = 0 // nothing fans out: idle slots share a request within the process
+			inFlight++
 			go func() {
-				o, err := retry(ctx, func() (schedule.Outcome, error) { return a.Advance(ctx, w) })
-				reports <- func() {
-					if q.Report(len(w.Blocks), o); err != nil && failure == nil {
-						failure = err
-						cancel()
-					}
-				}
+				outcome, err := retry(ctx, func() (schedule.Outcome, error) { return e.Advance(ctx, w) })
+				reports <- report{blocks: len(w.Blocks), outcome: outcome, err: err}
 			}()
 		}
-		if flying == 0 {
+		if inFlight == 0 {
 			return failure
 		}
-		(<-reports)()
+		r := <-reports
+		inFlight--
+		queue.Report(r.blocks, r.outcome)
+		if r.err != nil && failure == nil {
+			failure = r.err
+			cancel()
+		}
 	}
 }
 
+// The waits between attempts double from the first to the longest.
+const (
+	firstWait   = 250 * time.Millisecond
+	longestWait = 10 * time.Second
+)
+
 // retry calls f until it succeeds, fails in a way that will not pass, or ctx ends.
 func retry[T any](ctx context.Context, f func() (T, error)) (T, error) {
-	for wait := 250 * time.Millisecond; ; wait = min(2*wait, 10*time.Second) {
+	for wait := firstWait; ; wait = min(2*wait, longestWait) {
 		v, err := f()
-		if err == nil || errors.Is(err, schedule.ErrHopeless) || errors.Is(err, schedule.ErrUnfit) {
+		if err == nil || errors.Is(err, schedule.ErrPermanent) || errors.Is(err, schedule.ErrUnfit) {
 			return v, err
 		}
 		select {

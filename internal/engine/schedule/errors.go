@@ -6,6 +6,6 @@ import "errors"
 var (
 	// ErrUnfit is the error of a process that must leave a study to others.
 	ErrUnfit = errors.New("this process cannot run the study")
-	// ErrHopeless is the error that no attempt under this claim can get past.
-	ErrHopeless = errors.New("the study cannot go on")
+	// ErrPermanent is the error that no attempt under this claim can get past.
+	ErrPermanent = errors.New("the study cannot go on")
 )

@@ -1,10 +1,10 @@
-package activities_test
+package engine_test
 
 import (
 	"log/slog"
 	"testing"
 
-	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
@@ -14,7 +14,7 @@ import (
 func TestOverlappingBatchesComputeEachRowOnce(t *testing.T) {
 	const source = "{model: risk-quadratic, method: {risk: cvar, steps: 1, outer: 100, inner: 3}, execution: {batches: 5}}"
 	lab, ctx := studytest.New(t), t.Context()
-	a := &activities.Activities{Store: lab.Store, Catalog: lab.Catalog, Slots: 1, Log: slog.New(slog.DiscardHandler)}
+	a := &engine.Engine{Meter: new(schedule.Meter), Store: lab.Store, Catalog: lab.Catalog, Slots: 1, Log: slog.New(slog.DiscardHandler)}
 	s, job := studytest.Claim(t, lab.Store, "study", source)
 	work := schedule.Work{Ref: job.Ref, Blocks: []int{0}, Open: 1}
 	o, err := a.Advance(ctx, work)

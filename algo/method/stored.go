@@ -1,0 +1,186 @@
+package method
+
+// The types in this file are what checkpoints hold of each method. Gob matches
+// fields by name, so one may be added, but none may be renamed or given another
+// meaning. A field that an older version did not write is restored as zero.
+
+type storedSGD struct {
+	X, Output           []float64
+	Done                int
+	Stage, Planned, Own int
+	Value, Baseline     float64
+	SizeSum             float64
+	Momentum, Squares   []float64
+	Pace                storedStepRule
+}
+
+type storedStepRule struct{ Reach, Squares, Turns, Move []float64 }
+
+func (m *sgd) Save() any {
+	return &storedSGD{
+		X:        m.x,
+		Output:   m.output,
+		Done:     m.steps,
+		Stage:    m.stage,
+		Planned:  m.stageSteps,
+		Own:      m.stageDone,
+		Value:    m.value,
+		Baseline: m.estimator.baseline,
+		SizeSum:  m.sizeSum,
+		Momentum: m.momentum,
+		Squares:  m.squares,
+		Pace: storedStepRule{
+			Reach:   m.rule.reach,
+			Squares: m.rule.squares,
+			Turns:   m.rule.turns,
+			Move:    m.rule.lastMove,
+		},
+	}
+}
+
+func (m *sgd) Restore(decode func(any) error) error {
+	var s storedSGD
+	if err := decode(&s); err != nil {
+		return err
+	}
+	m.x = s.X
+	m.output = s.Output
+	m.steps = s.Done
+	m.stage = s.Stage
+	m.stageSteps = s.Planned
+	m.stageDone = s.Own
+	m.value = s.Value
+	m.estimator.baseline = s.Baseline
+	m.sizeSum = s.SizeSum
+	m.momentum = s.Momentum
+	m.squares = s.Squares
+	m.rule.reach = s.Pace.Reach
+	m.rule.squares = s.Pace.Squares
+	m.rule.turns = s.Pace.Turns
+	m.rule.lastMove = s.Pace.Move
+	return nil
+}
+
+type storedProber struct {
+	Done      int
+	X, Recent []float64
+	Gauge     storedCurvatureFit
+	Ledger    storedValueSums
+}
+
+type storedCurvatureFit struct{ Last, Noise, Cross, Fourth, Spread float64 }
+
+type storedValueSums struct {
+	Values, Early  tally
+	Excess, Pinned float64
+	Pull           []float64
+	PullSquares    float64
+}
+
+func (m *prober) Save() any {
+	return &storedProber{
+		Done:   m.done,
+		X:      m.x,
+		Recent: m.recentX,
+		Gauge: storedCurvatureFit{
+			Last:   m.curvature.lastValue,
+			Noise:  m.curvature.noise,
+			Cross:  m.curvature.cross,
+			Fourth: m.curvature.fourth,
+			Spread: m.curvature.spread,
+		},
+		Ledger: storedValueSums{
+			Values:      m.sums.values,
+			Early:       m.sums.early,
+			Excess:      m.sums.excess,
+			Pinned:      m.sums.pinned,
+			Pull:        m.sums.pull,
+			PullSquares: m.sums.pullSquares,
+		},
+	}
+}
+
+func (m *prober) Restore(decode func(any) error) error {
+	var s storedProber
+	if err := decode(&s); err != nil {
+		return err
+	}
+	m.done = s.Done
+	m.x = s.X
+	m.recentX = s.Recent
+	m.curvature.lastValue = s.Gauge.Last
+	m.curvature.noise = s.Gauge.Noise
+	m.curvature.cross = s.Gauge.Cross
+	m.curvature.fourth = s.Gauge.Fourth
+	m.curvature.spread = s.Gauge.Spread
+	m.sums.values = s.Ledger.Values
+	m.sums.early = s.Ledger.Early
+	m.sums.excess = s.Ledger.Excess
+	m.sums.pinned = s.Ledger.Pinned
+	m.sums.pull = s.Ledger.Pull
+	m.sums.pullSquares = s.Ledger.PullSquares
+	return nil
+}
+
+type storedEvaluate struct {
+	Baseline      float64
+	Value         tally
+	Gradient      []tally
+	Means, Within tally
+	Inner         float64
+}
+
+func (m *evaluate) Save() any {
+	return &storedEvaluate{
+		Baseline: m.estimator.baseline,
+		Value:    m.value,
+		Gradient: m.gradient,
+		Means:    m.means,
+		Within:   m.within,
+		Inner:    m.inner,
+	}
+}
+
+func (m *evaluate) Restore(decode func(any) error) error {
+	var s storedEvaluate
+	if err := decode(&s); err != nil {
+		return err
+	}
+	m.estimator.baseline = s.Baseline
+	m.value = s.Value
+	m.gradient = s.Gradient
+	m.means = s.Means
+	m.within = s.Within
+	m.inner = s.Inner
+	return nil
+}
+
+type storedSolver struct {
+	Seen            []evaluation
+	Next            []float64
+	Best            int
+	Value, Baseline float64
+}
+
+func (m *solver) Save() any {
+	return &storedSolver{
+		Seen:     m.seen,
+		Next:     m.next,
+		Best:     m.best,
+		Value:    m.value,
+		Baseline: m.estimator.baseline,
+	}
+}
+
+func (m *solver) Restore(decode func(any) error) error {
+	var s storedSolver
+	if err := decode(&s); err != nil {
+		return err
+	}
+	m.seen = s.Seen
+	m.next = s.Next
+	m.best = s.Best
+	m.value = s.Value
+	m.estimator.baseline = s.Baseline
+	return nil
+}

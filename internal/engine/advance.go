@@ -1,0 +1,148 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/stream"
+)
+
+// Advance works on blocks in order for one slice. It skips a block that is
+// done, and runs again what failed under an earlier claim.
+func (e *Engine) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
+	outcome, err := e.advance(ctx, w)
+	return outcome, e.classify(ctx, w.Ref, err)
+}
+
+func (e *Engine) advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
+	outcome := schedule.Outcome{Left: w.Blocks}
+	s, _, err := e.openClaimed(ctx, w.Ref)
+	if err != nil {
+		return outcome, err
+	}
+	slice := e.beginSlice(ctx, s)
+	defer slice.end()
+	for len(outcome.Left) > 0 && ctx.Err() == nil {
+		if outcome.Computed > 0 && slice.shouldPause() {
+			break
+		}
+		index := outcome.Left[0]
+		b := &blockRunner{engine: e, study: s, slice: slice, work: w, index: index, block: s.stored.Blocks[index]}
+		unfinished, err := b.load(ctx)
+		if unfinished && err == nil {
+			outcome.Computed++
+			unfinished, err = b.advance(ctx)
+		}
+		outcome.Seconds = slice.seconds()
+		outcome.Split = b.split
+		if unfinished || err != nil {
+			return outcome, err
+		}
+		outcome.Left = outcome.Left[1:]
+	}
+	return outcome, nil
+}
+
+// A blockRunner advances the runs of one block, for part or all of a slice.
+type blockRunner struct {
+	engine *Engine
+	study  *openStudy
+	slice  *slice
+	work   schedule.Work
+	index  int // of the block in the study
+	block  record.Block
+
+	// These are set by load.
+	cell       *cell
+	source     stream.Source
+	checkpoint *record.Checkpoint // holds the records of the runs that have ended
+	active     []*activeRun
+	waiting    []int // replications that have not been started
+
+	spare *run.Run // has ended, and its memory can serve the next replication
+
+	// Fan-out:
+	split      *schedule.Split // the request that this slice hands to batches, if any
+	folded     requestID       // a request whose batches have all ended, and which must not go out again
+	usedPieces []string        // keys of pieces that the next save makes needless
+}
+
+// An activeRun is a run that has started and not ended.
+type activeRun struct {
+	run       *run.Run
+	seconds   float64 // spent computing; counted only under a time limit
+	fannedOut bool    // its pending request has been handed to batches
+}
+
+func (b *blockRunner) unfinished() bool { return len(b.active)+len(b.waiting) > 0 }
+
+// advance runs the block until it ends or has to stop, stores it, and reports whether it needs more time.
+func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
+	stopped := b.driveAll(ctx)
+	needsTime = b.unfinished()
+	if errors.Is(stopped, stream.ErrStarved) { // it needs live data, not time
+		stopped = nil
+		needsTime = false
+	}
+	if b.announces() && stopped == nil {
+		// A decision is published before its stage is stored as done, so at least once.
+		if err := b.engine.Bus.Flush(); err != nil {
+			return true, err
+		}
+	}
+	if err := b.save(context.WithoutCancel(ctx)); err != nil {
+		return true, err
+	}
+	return needsTime, stopped
+}
+
+// driveAll takes each active run as far as its data allows, then gives them
+// all more data, and so on until the block ends or has to stop.
+func (b *blockRunner) driveAll(ctx context.Context) error {
+	atOnce := b.engine.runsAtOnce(b.study, b.cell)
+	var needData []*run.Run
+	for {
+		for len(b.active) < atOnce && len(b.waiting) > 0 {
+			b.startNext()
+		}
+		needData = needData[:0]
+		for i := 0; i < len(b.active); {
+			status, err := b.driveOne(ctx, b.active[i])
+			switch {
+			case err != nil || status == run.NeedsSimulations:
+				return err
+			case status == run.Done:
+				b.active = slices.Delete(b.active, i, i+1)
+			default:
+				needData = append(needData, b.active[i].run)
+				i++
+			}
+		}
+		if !b.unfinished() || b.slice.shouldPause() {
+			return nil
+		}
+		b.slice.progressed = true
+		if len(needData) == 0 {
+			continue
+		}
+		if err := b.source.Feed(ctx, needData); err != nil {
+			return err
+		}
+	}
+}
+
+// startNext starts the first waiting replication.
+func (b *blockRunner) startNext() {
+	r := b.spare
+	b.spare = nil
+	if r == nil {
+		r = run.New(b.cell.built.Plan, b.engine.computeOnce)
+	}
+	r.Start(b.waiting[0])
+	b.waiting = b.waiting[1:]
+	b.active = append(b.active, &activeRun{run: r})
+}

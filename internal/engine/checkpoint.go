@@ -1,0 +1,117 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// load finds what is left to do in the block, and reports whether there is any.
+func (b *blockRunner) load(ctx context.Context) (unfinished bool, err error) {
+	final, failedUnder, err := b.study.stored.Read(ctx, record.Final, b.block)
+	if err := b.engine.ignoreDamage(b.study, err); err != nil {
+		return false, err
+	}
+	failedEarlier := failedUnder > 0 && failedUnder < b.work.Claim
+	if final != nil && !failedEarlier {
+		return false, nil
+	}
+	b.cell, err = b.engine.runnableCell(ctx, b.study, b.block.Cell)
+	if err != nil {
+		return false, err
+	}
+	b.checkpoint, err = b.latestCheckpoint(ctx, final)
+	if err != nil {
+		return false, err
+	}
+	if c := b.checkpoint; c.Claim < b.work.Claim { // a new claim tries failed runs again
+		c.Claim = b.work.Claim
+		c.Records = slices.DeleteFunc(c.Records, func(r run.Record) bool { return r.Error != "" })
+	}
+	b.source, err = b.engine.source(ctx, b.study, b.cell, b.work.Stages)
+	if err != nil {
+		return false, err
+	}
+	return true, b.restoreRuns()
+}
+
+// latestCheckpoint returns the block's stored checkpoint. Without one it makes
+// one, from the runs that succeeded in final if that is not nil.
+func (b *blockRunner) latestCheckpoint(ctx context.Context, final *record.Rows) (*record.Checkpoint, error) {
+	c, err := b.study.stored.Checkpoint(ctx, b.block, true)
+	err = b.engine.ignoreDamage(b.study, err)
+	if c != nil || err != nil {
+		return c, err
+	}
+	c = &record.Checkpoint{}
+	c.Layout.Final, c.Layout.Trace = b.cell.built.Plan.Columns()
+	if final != nil {
+		c.Records, err = b.study.stored.Succeeded(ctx, b.block, final, c.Layout)
+	}
+	return c, b.engine.ignoreDamage(b.study, err)
+}
+
+// restoreRuns sets the active runs and the waiting replications from the checkpoint.
+func (b *blockRunner) restoreRuns() error {
+	started := make([]bool, b.block.Runs())
+	for _, ended := range b.checkpoint.Records {
+		started[ended.Replication-b.block.First] = true
+	}
+	for _, saved := range b.checkpoint.Active {
+		r := run.New(b.cell.built.Plan, b.engine.computeOnce)
+		if err := r.Restore(saved.Run); err != nil {
+			return unfit(fmt.Errorf("a checkpoint does not fit its method: %w", err))
+		}
+		active := &activeRun{run: r, seconds: saved.Seconds, fannedOut: saved.Split}
+		if active.fannedOut {
+			active.seconds += b.work.Spent
+		}
+		b.active = append(b.active, active)
+		started[r.Replication()-b.block.First] = true
+	}
+	for i := range started {
+		if !started[i] {
+			b.waiting = append(b.waiting, b.block.First+i)
+		}
+	}
+	return nil
+}
+
+// save stores the block's results if all its runs have ended, and otherwise a checkpoint.
+func (b *blockRunner) save(ctx context.Context) (err error) {
+	if b.unfinished() {
+		err = b.saveCheckpoint(ctx)
+	} else {
+		err = b.study.stored.Finish(ctx, b.block, b.checkpoint)
+	}
+	if err != nil {
+		return err
+	}
+	return b.study.stored.Remove(ctx, b.usedPieces...)
+}
+
+func (b *blockRunner) saveCheckpoint(ctx context.Context) error {
+	start := time.Now()
+	c := b.checkpoint
+	c.Active = c.Active[:0]
+	var totalWork int
+	var totalShare float64
+	for _, active := range b.active {
+		saved, err := active.run.Save()
+		if err != nil {
+			return err
+		}
+		c.Active = append(c.Active, record.Active{Run: saved, Seconds: active.seconds, Split: active.fannedOut})
+		work, share := active.run.Work()
+		totalWork += work
+		totalShare += share
+	}
+	err := b.study.stored.SaveCheckpoint(ctx, b.block, c, totalWork, totalShare)
+	b.engine.Meter.Checkpoints.Add(1)
+	b.engine.Meter.CheckpointTime.Add(int64(time.Since(start)))
+	return err
+}

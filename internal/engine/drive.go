@@ -1,0 +1,134 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/stream"
+)
+
+// driveOne takes a run on until it needs data, is done, or has to stop while
+// it needs simulations. A run that fails is done; the error is that of a service.
+func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, error) {
+	status, result, err := b.driveInTime(ctx, a)
+	if err == nil && status != run.Done {
+		return status, nil
+	}
+	if errors.Is(err, errAbandoned) {
+		// The model may still write to the run, so its memory is not used again.
+		b.recordEnd(run.Record{Replication: a.run.Replication(), Error: fmt.Sprintf("step %d: %v", a.run.Step(), err)})
+		return run.Done, nil
+	}
+	if err != nil {
+		if ctx.Err() != nil {
+			return run.NeedsSimulations, nil //nolint:nilerr // The run was stopped, and has not failed.
+		}
+		if down, ok := errors.AsType[outage](err); ok {
+			return run.NeedsSimulations, down.cause
+		}
+		result = a.run.Failed(err)
+	}
+	work, _ := a.run.Work()
+	b.checkpoint.Work += work
+	b.spare = a.run
+	b.recordEnd(result)
+	return run.Done, nil
+}
+
+// recordEnd keeps the record of a run that has ended.
+func (b *blockRunner) recordEnd(result run.Record) {
+	b.checkpoint.Work++
+	b.checkpoint.Records = append(b.checkpoint.Records, result)
+	b.slice.progressed = true
+	b.engine.Meter.Runs.Add(1)
+	if result.Error != "" {
+		b.engine.Meter.Failures.Add(1)
+	}
+}
+
+// driveInTime is drive under the study's time limit, if it has one.
+func (b *blockRunner) driveInTime(ctx context.Context, a *activeRun) (run.Status, run.Record, error) {
+	limit := b.study.stored.Execution.Timeout
+	if limit == 0 {
+		return b.drive(ctx, a)
+	}
+	late := fmt.Errorf("the run exceeded execution.timeout of %s", limit)
+	left := limit - time.Duration(a.seconds*float64(time.Second))
+	if left <= 0 {
+		return run.Done, run.Record{}, late
+	}
+	limited, cancel := context.WithTimeout(ctx, left)
+	defer cancel()
+	start := time.Now()
+	status, result, err := b.drive(limited, a)
+	a.seconds += time.Since(start).Seconds()
+	if errors.Is(err, errAbandoned) {
+		err = fmt.Errorf("%w, and %w", late, err)
+	} else if err != nil && limited.Err() != nil && ctx.Err() == nil {
+		err = late
+	}
+	return status, result, err
+}
+
+// drive gives a run what it needs, until that is data or more time. It returns the record of a run that is done.
+func (b *blockRunner) drive(ctx context.Context, a *activeRun) (run.Status, run.Record, error) {
+	for {
+		status, err := a.run.Advance(ctx)
+		switch {
+		case err != nil || status == run.NeedsData:
+			return status, run.Record{}, err
+		case status == run.Done:
+			result, err := a.run.Record(ctx)
+			return status, result, err
+		case status == run.StageEnded:
+			err = b.announce(ctx, a.run)
+		case a.fannedOut:
+			err = b.fold(ctx, a)
+		case b.slice.shouldPause():
+			return status, run.Record{}, nil
+		default:
+			if batches := b.batchesFor(ctx, a.run); batches > 1 {
+				b.fanOut(a, batches)
+				return status, run.Record{}, nil
+			}
+			err = b.simulate(ctx, a.run)
+		}
+		if err != nil {
+			return status, run.Record{}, err
+		}
+	}
+}
+
+// simulate computes as much of a run's request as the slice allows.
+func (b *blockRunner) simulate(ctx context.Context, r *run.Run) error {
+	from, to := r.Pending()
+	reached, err := b.slice.compute(ctx, b.cell, r, from, to)
+	r.Filled(reached)
+	return err
+}
+
+// announces reports whether the block's decisions are published on NATS.
+func (b *blockRunner) announces() bool { return b.study.stored.Live != nil && b.engine.Bus != nil }
+
+// announce publishes the decision of a run that follows live data.
+func (b *blockRunner) announce(ctx context.Context, r *run.Run) error {
+	if !b.announces() {
+		return nil
+	}
+	snapshot, err := r.Snapshot(ctx)
+	if err != nil {
+		return err
+	}
+	labels := map[string]string{}
+	for k, name := range b.study.stored.Keys {
+		labels[name] = b.cell.built.Labels[k]
+	}
+	decision := stream.Decision{Study: b.study.stored.Name, Cell: b.block.Cell + 1, Labels: labels, Replication: r.Replication()}
+	if err := b.engine.Bus.Announce(decision, b.cell.built.ID, snapshot); err != nil {
+		return outage{cause: err}
+	}
+	return nil
+}

@@ -1,0 +1,68 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/stream"
+	"github.com/simsweep/simsweep/storage"
+)
+
+// permanent marks an error that no further attempt under this claim can get past.
+func permanent(err error) error { return fmt.Errorf("%w: %w", schedule.ErrPermanent, err) }
+
+// unfit marks an error of this process alone, which must leave the study to others.
+func unfit(err error) error { return fmt.Errorf("%w: %w", schedule.ErrUnfit, err) }
+
+// An outage is a service's error that reached a run. It never fails the run.
+type outage struct{ cause error }
+
+func (o outage) Error() string { return o.cause.Error() }
+
+// classify returns a call's error as its runner should see it: permanent, or
+// worth another attempt. It reports the second kind as an obstacle.
+func (e *Engine) classify(ctx context.Context, ref schedule.Ref, err error) error {
+	switch {
+	case err == nil || errors.Is(err, schedule.ErrPermanent):
+		return err
+	case errors.Is(err, record.ErrNewer) && !errors.Is(err, schedule.ErrUnfit):
+		err = unfit(err)
+	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged), errors.Is(err, stream.ErrDropped):
+		return permanent(err)
+	case errors.Is(err, schedule.ErrUnfit) && e.Fleet == "": // no other process will try
+		return err
+	case ctx.Err() != nil:
+		return nil //nolint:nilerr // It was stopped, and has handed back what is left.
+	}
+	e.reportObstacle(ctx, ref, err)
+	return err
+}
+
+// obstacleSeconds spaces the reports, since every slot may meet the same obstacle several times a second.
+const obstacleSeconds = 5
+
+// reportObstacle logs why work must be tried again, and stores it for submit status to show.
+func (e *Engine) reportObstacle(ctx context.Context, ref schedule.Ref, obstacle error) {
+	now := time.Now().Unix()
+	last := e.lastObstacle.Load()
+	if now-last < obstacleSeconds || !e.lastObstacle.CompareAndSwap(last, now) {
+		return
+	}
+	e.Log.Warn("work will be tried again", "study", ref.Study, "error", obstacle)
+	if folder, err := record.At(e.Store, ref.Study); err == nil {
+		_ = folder.Obstruct(ctx, ref.Claim, obstacle.Error()) // the store may be what is down
+	}
+}
+
+// ignoreDamage drops the error of a damaged object, which is simply computed again.
+func (e *Engine) ignoreDamage(s *openStudy, err error) error {
+	if !errors.Is(err, record.ErrDamaged) {
+		return err
+	}
+	e.Log.Warn("computing a damaged object again", "study", s.stored.Name, "error", err)
+	return nil
+}

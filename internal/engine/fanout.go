@@ -1,0 +1,111 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// A requestID names a request among those of a block.
+type requestID struct{ replication, step int }
+
+func pendingRequest(r *run.Run) requestID {
+	return requestID{replication: r.Replication(), step: r.Step()}
+}
+
+// Sizes of fanned-out work.
+const (
+	longRequest  = 1.0  // seconds of a request that repay a trip through Temporal
+	batchSeconds = 0.25 // the least work in a batch
+	mostBatches  = 500  // keeps a workflow's history short
+
+	// More batches than slots even out their lengths, and show an autoscaler that there is work.
+	batchesPerSlot = 4
+)
+
+// batchesFor returns how many batches a run's request should go to. With fewer than two it is computed here.
+func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
+	from, to := r.Pending()
+	rows := to - from
+	if b.work.Open == 0 || rows < 2 || b.folded == pendingRequest(r) {
+		return 0
+	}
+	execution := &b.study.stored.Execution
+	if execution.Batches == 1 || execution.Batches > 1 && r.Nested() {
+		return min(execution.Batches, rows)
+	}
+	rowSeconds, known := b.cell.timing.rowSeconds(r.RowSimulations())
+	seconds := rowSeconds * float64(rows)
+	if !known || seconds < longRequest {
+		return 0
+	}
+	// The study's open blocks have equal parts of the fleet.
+	slots := b.engine.FleetSlots(ctx) / b.work.Open
+	if slots < 2 {
+		return 0
+	}
+	batches := min(int(seconds/batchSeconds), batchesPerSlot*slots, execution.MaxParallel/b.work.Open, mostBatches)
+	if batches > slots {
+		batches -= batches % slots // so that the last ones fill every slot too
+	}
+	return min(batches, rows)
+}
+
+// fanOut hands what is left of a run's request to batches.
+func (b *blockRunner) fanOut(a *activeRun, batches int) {
+	from, to := a.run.Pending()
+	a.fannedOut = true
+	b.split = &schedule.Split{
+		Batch: schedule.Batch{
+			Ref: b.work.Ref, Block: b.index, Replication: a.run.Replication(), Step: a.run.Step(), From: from, To: to,
+		},
+		Batches: batches,
+	}
+}
+
+// fold takes in what batches have computed of a run's request, up to the first gap.
+func (b *blockRunner) fold(ctx context.Context, a *activeRun) error {
+	request := pendingRequest(a.run)
+	pieces, err := b.study.stored.Pieces(ctx, b.block, request.replication, request.step)
+	if err != nil {
+		return outage{cause: err}
+	}
+	for _, piece := range pieces {
+		from, to := a.run.Pending()
+		if piece.From > from || piece.To > to {
+			break
+		}
+		if piece.To > from {
+			if err := b.foldPiece(ctx, a.run, piece); err != nil {
+				return outage{cause: err}
+			}
+		}
+		b.usedPieces = append(b.usedPieces, piece.Key)
+	}
+	a.fannedOut = false
+	if b.work.Fold {
+		// Every batch has ended, so a gap is a failure, which the run has to meet for itself.
+		b.folded = request
+	}
+	return nil
+}
+
+// foldPiece copies a piece into the run's reply. One that is damaged or gone leaves a gap.
+func (b *blockRunner) foldPiece(ctx context.Context, r *run.Run, piece record.Piece) error {
+	rows, err := b.study.stored.ReadPiece(ctx, piece)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return b.engine.ignoreDamage(b.study, err)
+	}
+	if reply := r.Reply(piece.From, piece.To); len(rows) == len(reply) {
+		copy(reply, rows)
+		r.Filled(piece.To)
+	}
+	return nil
+}

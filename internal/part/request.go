@@ -1,0 +1,130 @@
+package part
+
+// A Request asks for rows. Each row draws one θ from the belief, and simulates
+// some number of times at that θ and one decision.
+//
+// A row's random numbers depend only on Address and two indices: one picks its
+// θ, and the other its seeds. Rows with equal indices share them, also across
+// requests with the same Address, so decisions can be compared on common random numbers.
+type Request struct {
+	Address int
+	Rows    int
+	X       []float64 // one decision for all rows, or one for each
+	Counts  []int     // simulations: one count for all rows, or one for each
+	Thetas  []int     // the index of each row's θ; nil for the row's own index
+	Seeds   []int     // the index of each row's seeds, likewise
+
+	Moments bool // whether the variances within a row are wanted
+	Outputs bool // whether the model's outputs are wanted, beside the cost
+
+	Gradient Estimator
+	Delta    []float64 // the step of a difference, for each coordinate
+	Baseline float64   // of the score
+	Mixture  bool      // take the score of the belief's mixture, if it has one
+}
+
+// Count returns the number of simulations in row i.
+func (r *Request) Count(i int) int { return r.Counts[min(i, len(r.Counts)-1)] }
+
+// Decision returns the decision of row i, which has so many coordinates.
+func (r *Request) Decision(i, dimension int) []float64 {
+	if len(r.X) == dimension {
+		return r.X
+	}
+	return r.X[i*dimension : (i+1)*dimension]
+}
+
+// Theta returns the index of row i's θ.
+func (r *Request) Theta(i int) int {
+	if r.Thetas == nil {
+		return i
+	}
+	return r.Thetas[i]
+}
+
+// Seed returns the index of row i's seeds.
+func (r *Request) Seed(i int) int {
+	if r.Seeds == nil {
+		return i
+	}
+	return r.Seeds[i]
+}
+
+// Calls returns how many simulations it takes to get one with its gradient in so many coordinates.
+func (e Estimator) Calls(dimension int) int {
+	switch e {
+	case Forward:
+		return 1 + dimension
+	case Central:
+		return 1 + 2*dimension
+	}
+	return 1
+}
+
+// A Reply holds the rows of a request, one after another. Each is a [Row]
+// followed by an [Output] for each of the model's outputs. That layout is part of the checkpoint format.
+type Reply struct {
+	Slopes  int // the decision's dimension if gradients were asked for, else 0
+	Outputs int // how many the model has if they were asked for, else 0
+	Data    []float64
+}
+
+// Width returns how many numbers there are for each row.
+func (r Reply) Width() int { return r.costWidth() + outputWidth*r.Outputs }
+
+func (r Reply) costWidth() int { return rowHead + 2*r.Slopes }
+
+// Len returns the number of rows.
+func (r Reply) Len() int { return len(r.Data) / r.Width() }
+
+// Row returns the statistics of the cost in row i.
+func (r Reply) Row(i int) Row { return r.Data[i*r.Width():][:r.costWidth()] }
+
+// Output returns the statistics of output k in row i.
+func (r Reply) Output(i, k int) Output {
+	return r.Data[i*r.Width()+r.costWidth()+k*outputWidth:][:outputWidth]
+}
+
+// Slice returns rows lo to hi, not including hi.
+func (r Reply) Slice(lo, hi int) Reply {
+	r.Data = r.Data[lo*r.Width() : hi*r.Width()]
+	return r
+}
+
+// A Row summarises the costs at one θ: three numbers, the mean gradient, and
+// the covariance of cost and gradient.
+type Row []float64
+
+// The numbers at the start of a row.
+const (
+	Mean     = iota // of the cost
+	Variance        // of one simulation's cost
+	Spent           // simulations, those of differences included
+	rowHead
+)
+
+// Gradient returns the mean gradient.
+func (r Row) Gradient() []float64 { return r[rowHead : (len(r)+rowHead)/2] }
+
+// Covariance returns the covariance of one simulation's cost and gradient.
+func (r Row) Covariance() []float64 { return r[(len(r)+rowHead)/2:] }
+
+// An Output summarises one output at one θ, over the simulations in which it
+// was not missing. It has the model's own sign, whatever the study's goal.
+type Output []float64
+
+// The numbers of an output.
+const (
+	OutputCount   = iota // simulations in which it was not missing
+	OutputMean           // 0 if there were none
+	OutputSquares        // the sum of squared deviations from the mean
+	outputWidth
+)
+
+// Add counts one more value.
+func (o Output) Add(v float64) {
+	o[OutputCount]++
+	off := v - o[OutputMean]
+	o[OutputMean] += off / o[OutputCount]
+	o[OutputSquares] += off * (v - o[OutputMean])
+}

@@ -1,0 +1,35 @@
+package run
+
+import "github.com/simsweep/simsweep/internal/part"
+
+// These methods are for a run that needs simulations. Its caller may fill the
+// rows of the reply in any order and in any process, and then calls Filled.
+
+// Pending returns the rows of the request that are still to be computed.
+func (r *Run) Pending() (from, to int) { return r.filled, r.request.Rows }
+
+// RowSimulations returns roughly how many simulations a row of the request takes.
+func (r *Run) RowSimulations() int {
+	total := 0
+	for _, count := range r.request.Counts {
+		total += count
+	}
+	return total / len(r.request.Counts) * r.request.Gradient.Calls(r.reply.Slopes)
+}
+
+// Nested reports whether the request is a method's, with rows of one size, as in a nested estimate.
+func (r *Run) Nested() bool { return r.phase == stepping && len(r.request.Counts) == 1 }
+
+// Reply returns the memory of rows lo to hi of the reply, to be read or filled.
+func (r *Run) Reply(lo, hi int) []float64 { return r.reply.Slice(lo, hi).Data }
+
+// Spent returns the simulations behind rows lo to hi of the reply.
+func (r *Run) Spent(lo, hi int) (simulations int) {
+	for i := lo; i < hi; i++ {
+		simulations += int(r.reply.Row(i)[part.Spent])
+	}
+	return simulations
+}
+
+// Filled tells the run that its reply is complete up to a row.
+func (r *Run) Filled(to int) { r.filled = to }
