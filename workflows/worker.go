@@ -26,7 +26,8 @@ func Start(ctx context.Context, c client.Client, fleet string, job schedule.Job)
 
 func start(ctx context.Context, c client.Client, fleet string, job schedule.Job, history int) error {
 	options := client.StartWorkflowOptions{ID: job.WorkflowID(), TaskQueue: schedule.ControlQueue(fleet)}
-	_, err := c.ExecuteWorkflow(ctx, options, studyWorkflow, studyInput{job, placement{schedule.ComputeQueue(fleet), history}})
+	in := studyInput{Job: job, placement: placement{Compute: schedule.ComputeQueue(fleet), History: history}}
+	_, err := c.ExecuteWorkflow(ctx, options, studyWorkflow, in)
 	return err
 }
 
@@ -36,7 +37,7 @@ func RegisterControl(r worker.Registry, a *activities.Activities) {
 	register(r, attendActivity, a.Attend)
 	register(r, ingestActivity, a.Ingest)
 	r.RegisterActivityWithOptions(func(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
-		return attended(ctx, func(ctx context.Context) error { return a.Finish(ctx, ref, e) })
+		return withHeartbeats(ctx, func(ctx context.Context) error { return a.Finish(ctx, ref, e) })
 	}, activity.RegisterOptions{Name: finishActivity})
 }
 
@@ -57,7 +58,7 @@ func RegisterCompute(r worker.ActivityRegistry, a *activities.Activities) {
 
 func register[In, Out any](r worker.ActivityRegistry, name string, f func(context.Context, In) (Out, error)) {
 	r.RegisterActivityWithOptions(func(ctx context.Context, in In) (out Out, err error) {
-		err = attended(ctx, func(ctx context.Context) error {
+		err = withHeartbeats(ctx, func(ctx context.Context) error {
 			out, err = f(ctx, in)
 			return err
 		})
@@ -65,43 +66,49 @@ func register[In, Out any](r worker.ActivityRegistry, name string, f func(contex
 	}, activity.RegisterOptions{Name: name})
 }
 
-// The types of an activity's errors.
+// The types of an activity's errors, as histories record them.
 const (
-	hopeless = "Hopeless"
-	passing  = "Passing"
+	permanentError = "Hopeless"
+	passingError   = "Passing"
 )
 
-// attended calls f, heartbeating for it whatever it is doing, and ends its
-// context when the worker begins to stop.
-func attended(ctx context.Context, f func(context.Context) error) error {
+// withHeartbeats calls f, heartbeating for it whatever it is doing, and ends
+// its context when the worker begins to stop.
+func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 	own, cancel := context.WithCancel(ctx)
-	done := make(chan struct{})
 	defer cancel()
+	done := make(chan struct{})
 	defer close(done)
-	go func() {
-		// A cancellation arrives with a heartbeat, but a large fleet's heartbeats are most of Temporal's load.
-		timeout := activity.GetInfo(ctx).HeartbeatTimeout
-		ticker, stopping := time.NewTicker(max(timeout/10, min(timeout/4, time.Second))), activity.GetWorkerStopChannel(ctx)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-done:
-				return
-			case <-stopping:
-				cancel()
-				stopping = nil
-			case <-ticker.C:
-				activity.RecordHeartbeat(ctx)
-			}
-		}
-	}()
-	switch err := f(own); {
+	go heartbeat(ctx, done, cancel)
+
+	err := f(own)
+	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, schedule.ErrHopeless):
-		return temporal.NewNonRetryableApplicationError(err.Error(), hopeless, nil)
-	default:
-		// The activity has logged it, where that is worth doing.
-		return temporal.NewApplicationErrorWithOptions(err.Error(), passing, temporal.ApplicationErrorOptions{Category: temporal.ApplicationErrorCategoryBenign})
+	case errors.Is(err, schedule.ErrPermanent):
+		return temporal.NewNonRetryableApplicationError(err.Error(), permanentError, nil)
+	}
+	// The activity has logged it, where that is worth doing.
+	benign := temporal.ApplicationErrorOptions{Category: temporal.ApplicationErrorCategoryBenign}
+	return temporal.NewApplicationErrorWithOptions(err.Error(), passingError, benign)
+}
+
+// heartbeat beats until done is closed. It calls stop when the worker begins to stop.
+func heartbeat(ctx context.Context, done <-chan struct{}, stop func()) {
+	// A cancellation arrives with a heartbeat, but a large fleet's heartbeats are most of Temporal's load.
+	timeout := activity.GetInfo(ctx).HeartbeatTimeout
+	ticker := time.NewTicker(max(timeout/10, min(timeout/4, time.Second)))
+	defer ticker.Stop()
+	stopping := activity.GetWorkerStopChannel(ctx)
+	for {
+		select {
+		case <-done:
+			return
+		case <-stopping:
+			stop()
+			stopping = nil
+		case <-ticker.C:
+			activity.RecordHeartbeat(ctx)
+		}
 	}
 }

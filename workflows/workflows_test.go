@@ -126,11 +126,11 @@ func (r *rig) run(name, source string, during func(*record.Study)) (record.State
 	_ = first.Get(ctx, nil) // the store tells how it ended
 	r.collect(name, job.WorkflowID(), "")
 
-	standing, err := s.Standing(ctx)
+	lease, err := s.Lease(ctx)
 	studytest.Must(t, err)
 	progress, err := s.Track().Progress(ctx, 0)
 	studytest.Must(t, err)
-	return standing.End.State, progress
+	return lease.End.State, progress
 }
 
 // collect replays a workflow's history, and those of its children and earlier runs.
