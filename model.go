@@ -77,11 +77,15 @@ func entry(m Model) part.Entry[part.Model] {
 	}
 	var columns, families []string
 	for _, in := range d.Inputs {
-		columns, families = append(columns, in.Column), append(families, in.Family)
+		columns = append(columns, in.Column)
+		families = append(families, in.Family)
 	}
 	return part.Entry[part.Model]{Name: strings.ToLower(d.Name), Help: d.Help, Keys: keys, Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		described, err := model.Custom(columns, families, s.Numbers("truth"))
-		described.Start, described.Lower, described.Upper, described.Version = d.Start, d.Lower, d.Upper, d.Version
+		described.Start = d.Start
+		described.Lower = d.Lower
+		described.Upper = d.Upper
+		described.Version = d.Version
 		if d.Gradient {
 			described.Gradient = part.Pathwise
 		}

@@ -35,7 +35,8 @@ func (f folder) explain(verb, key string, err error) error {
 }
 
 func (f folder) Get(_ context.Context, key string) (data []byte, err error) {
-	if err = checkKey(key); err == nil {
+	err = checkKey(key)
+	if err == nil {
 		data, err = os.ReadFile(f.path(key))
 	}
 	return data, f.explain("read", key, err)
@@ -73,7 +74,8 @@ func (f folder) write(key string, data []byte, publish func(from, to string) err
 		return err
 	}
 	defer func() { _ = os.Remove(file.Name()) }()
-	if _, err = file.Write(data); err == nil {
+	_, err = file.Write(data)
+	if err == nil {
 		err = file.Sync()
 	}
 	if closing := file.Close(); err == nil {
@@ -95,7 +97,8 @@ func (f folder) Delete(_ context.Context, key string) error {
 	case strings.HasSuffix(key, "/"):
 		err = os.RemoveAll(f.path(key))
 	default:
-		if err = os.Remove(f.path(key)); errors.Is(err, fs.ErrNotExist) {
+		err = os.Remove(f.path(key))
+		if errors.Is(err, fs.ErrNotExist) {
 			err = nil
 		}
 	}

@@ -30,7 +30,8 @@ func openS3(path string) (Store, error) {
 	if strings.ContainsAny(name, "@:") {
 		return nil, errors.New("s3:// takes a bucket; set AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY for the rest")
 	}
-	if prefix = strings.Trim(prefix, "/"); prefix != "" {
+	prefix = strings.Trim(prefix, "/")
+	if prefix != "" {
 		prefix += "/"
 	}
 	if err := checkKey(name + "/" + prefix); err != nil {
@@ -46,10 +47,12 @@ func openS3(path string) (Store, error) {
 		return nil, errors.New("AWS_ENDPOINT_URL must be of the form https://host:port")
 	}
 	options.Secure = endpoint.Scheme == "https"
-	if options.Transport, err = transport(options.Secure); err != nil {
+	options.Transport, err = transport(options.Secure)
+	if err != nil {
 		return nil, err
 	}
-	if options.Creds, err = findCredentials(); err != nil {
+	options.Creds, err = findCredentials()
+	if err != nil {
 		return nil, err
 	}
 	client, err := minio.New(endpoint.Host, options)
@@ -61,10 +64,12 @@ func transport(secure bool) (*http.Transport, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.MaxIdleConnsPerHost, t.ResponseHeaderTimeout = 256, 30*time.Second
+	t.MaxIdleConnsPerHost = 256
+	t.ResponseHeaderTimeout = 30 * time.Second
 	if file := os.Getenv("AWS_CA_BUNDLE"); file != "" && secure {
 		pem, err := os.ReadFile(file)
-		if t.TLSClientConfig.RootCAs = x509.NewCertPool(); err != nil || !t.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
+		t.TLSClientConfig.RootCAs = x509.NewCertPool()
+		if err != nil || !t.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
 			return nil, fmt.Errorf("AWS_CA_BUNDLE: %s is not a readable file of certificates", file)
 		}
 	}

@@ -85,7 +85,8 @@ var conformance = map[string]func(*testing.T, storage.Store){
 				}
 			})
 		}
-		if all.Wait(); wins.Load() != 1 {
+		all.Wait()
+		if wins.Load() != 1 {
 			t.Errorf("%d creations succeeded", wins.Load())
 		}
 	},
@@ -157,7 +158,8 @@ func TestARoleIsAskedForOnlyWhenWanted(t *testing.T) {
 		t.Errorf("without credentials: %v", err)
 	}
 	t.Setenv("SIMSWEEP_S3_IAM", "true")
-	if studytest.Must(t, open(t, "s3://"+devcluster.Bucket).Put(t.Context(), "k", nil)); asked.Load() == 0 {
+	studytest.Must(t, open(t, "s3://"+devcluster.Bucket).Put(t.Context(), "k", nil))
+	if asked.Load() == 0 {
 		t.Error("the role was not asked for")
 	}
 }

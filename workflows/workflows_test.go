@@ -62,7 +62,8 @@ func TestRecordedHistoriesReplay(t *testing.T) {
 
 		for _, e := range h.GetEvents() {
 			if scheduled := e.GetActivityTaskScheduledEventAttributes(); scheduled != nil {
-				if scheduled.ActivityType.Name = "Other"; replay(h) == nil {
+				scheduled.ActivityType.Name = "Other"
+				if replay(h) == nil {
 					t.Errorf("%s also replays with another activity", file)
 				}
 				break
@@ -151,7 +152,8 @@ func (r *rig) collect(name, id, run string) {
 		}
 	}
 	studytest.Must(r.t, replay(h))
-	if r.kinds[kindOf(h)] = true; len(h.GetEvents()) > 5*fewEvents {
+	r.kinds[kindOf(h)] = true
+	if len(h.GetEvents()) > 5*fewEvents {
 		r.t.Errorf("%s has %d events", id, len(h.GetEvents()))
 	}
 	if *recordAs != "" {

@@ -59,7 +59,8 @@ func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPla
 	if c.samples*d > maxChainNumbers {
 		return nil, key.Errorf("samples", "would store %d numbers; the limit is %d", c.samples*d, maxChainNumbers)
 	}
-	if c.start, err = thetaKey(s, "start", &p.Model); err != nil {
+	c.start, err = thetaKey(s, "start", &p.Model)
+	if err != nil {
 		return nil, err
 	}
 	if len(c.proposalSD) == 1 {
@@ -69,7 +70,8 @@ func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPla
 	}
 	plan.New = func() part.Belief { return &chain{chainSettings: c} }
 	plan.Columns = []string{"acceptance_rate", "effective_samples"}
-	plan.Seconds, plan.Shares = updateSeconds(p, 3*(c.samples+c.burnIn), false), true
+	plan.Seconds = updateSeconds(p, 3*(c.samples+c.burnIn), false)
+	plan.Shares = true
 	return plan, nil
 }
 
@@ -110,7 +112,9 @@ func (b *chain) Summarise(s *part.Summary) {
 	from := &b.kept.summary
 	copy(s.Mean, from.Mean)
 	copy(s.SD, from.SD)
-	s.Acceptance, s.Effective, s.Warning = from.Acceptance, from.Effective, from.Warning
+	s.Acceptance = from.Acceptance
+	s.Effective = from.Effective
+	s.Warning = from.Warning
 }
 
 // diagnose summarises a chain. The effective sample size is that of the worst
@@ -118,7 +122,8 @@ func (b *chain) Summarise(s *part.Summary) {
 func diagnose(theta []float64, d int, acceptance float64) part.Summary {
 	n := len(theta) / d
 	s := part.Summary{Acceptance: acceptance, Effective: float64(n)}
-	column, means := make([]float64, n), make([]float64, max(20, int(math.Cbrt(float64(n)))))
+	column := make([]float64, n)
+	means := make([]float64, max(20, int(math.Cbrt(float64(n)))))
 	for j := range d {
 		for i := range column {
 			column[i] = theta[i*d+j]
@@ -128,7 +133,8 @@ func diagnose(theta []float64, d int, acceptance float64) part.Summary {
 			means[i] = stat.Mean(column[i*size:(i+1)*size], nil)
 		}
 		mean, variance := stat.MeanVariance(column, nil)
-		s.Mean, s.SD = append(s.Mean, mean), append(s.SD, math.Sqrt(variance))
+		s.Mean = append(s.Mean, mean)
+		s.SD = append(s.SD, math.Sqrt(variance))
 		if between := stat.Variance(means, nil); between > 0 {
 			s.Effective = min(s.Effective, float64(len(means))*variance/between)
 		} else {

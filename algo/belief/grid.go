@@ -64,9 +64,11 @@ func newLattice(s key.Settings, m *part.Description) (*lattice, error) {
 	if weights != nil && !slices.EqualFunc(weights, l.axes, func(w, a []float64) bool { return len(w) == len(a) && floats.Max(w) > 0 }) {
 		return nil, key.Errorf("weights", "must have the shape of points, with a positive weight for each coordinate")
 	}
-	lowest, highest := make([]float64, len(l.axes)), make([]float64, len(l.axes))
+	lowest := make([]float64, len(l.axes))
+	highest := make([]float64, len(l.axes))
 	for i, axis := range l.axes {
-		if l.size *= len(axis); l.size > maxGridPoints {
+		l.size *= len(axis)
+		if l.size > maxGridPoints {
 			return nil, key.Errorf("points", "make a grid above the limit of %d points; use a coarser one, or a chain", maxGridPoints)
 		}
 		lowest[i], highest[i] = floats.Min(axis), floats.Max(axis)
@@ -128,11 +130,15 @@ func (b *grid) Update(_ context.Context, e *part.Evidence) error {
 		if log > top-b.drop {
 			weight := math.Exp(log - top)
 			total += weight
-			s.Index[kept], s.Weight[kept], b.cumulative[kept] = s.Index[i], weight, total
+			s.Index[kept] = s.Index[i]
+			s.Weight[kept] = weight
+			b.cumulative[kept] = total
 			kept++
 		}
 	}
-	s.Index, s.Weight, b.cumulative = s.Index[:kept], s.Weight[:kept], b.cumulative[:kept]
+	s.Index = s.Index[:kept]
+	s.Weight = s.Weight[:kept]
+	b.cumulative = b.cumulative[:kept]
 	floats.Scale(1/total, s.Weight)
 	return nil
 }
@@ -150,7 +156,8 @@ func (b *grid) scan(e *part.Evidence) {
 			*e.Memo = memo
 		}
 		last := len(e.Stats) - group
-		open, closing = e.Stats[last:], e.Stats[int(memo[b.size]):last]
+		open = e.Stats[last:]
+		closing = e.Stats[int(memo[b.size]):last]
 		memo[b.size] = float64(last)
 	}
 	s := &b.support
@@ -165,7 +172,8 @@ func (b *grid) scan(e *part.Evidence) {
 			log += memo[i]
 		}
 		if log > math.Inf(-1) {
-			s.Index, s.Weight = append(s.Index, int32(i)), append(s.Weight, log)
+			s.Index = append(s.Index, int32(i))
+			s.Weight = append(s.Weight, log)
 		}
 	}
 }
@@ -184,7 +192,8 @@ func (b *grid) Score(row, x, dst, scratch []float64) {
 		return
 	}
 	scorer := b.inputs.(part.Scorer)
-	theta, score := scratch[:len(b.axes)], scratch[len(b.axes):][:len(x)]
+	theta := scratch[:len(b.axes)]
+	score := scratch[len(b.axes):][:len(x)]
 	clear(dst)
 	total, top := 0.0, math.Inf(-1) // densities are relative to the largest so far
 	for i, index := range b.support.Index {

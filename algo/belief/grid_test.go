@@ -75,7 +75,8 @@ func (v *vendor) draw(theta []float64) (x, row []float64) {
 func (v *vendor) addDense(dst, x, row []float64) {
 	for i, mean := range v.means {
 		for j := range mean {
-			if mean[j] = row[j] - mean[j]; v.dependent {
+			mean[j] = row[j] - mean[j]
+			if v.dependent {
 				mean[j] -= math.Sqrt(x[j])
 			}
 		}
@@ -108,7 +109,8 @@ func TestFastGridIsTheDensePosterior(t *testing.T) {
 				theta = shifted
 			}
 			x, row := v.draw(theta)
-			if v.addDense(v.dense, x, row); n > 4 && n != 10 && n != 30 && n != 33 && n%50 != 0 {
+			v.addDense(v.dense, x, row)
+			if n > 4 && n != 10 && n != 30 && n != 33 && n%50 != 0 {
 				continue
 			}
 			if err := v.fast.Update(t.Context(), &v.evidence); err != nil {
@@ -176,7 +178,8 @@ func BenchmarkNewsvendorPosterior(b *testing.B) {
 				}
 				fast, start = fast+time.Since(start), time.Now()
 				for i, r := range rows {
-					if v.addDense(v.dense, r[0], r[1]); i%2 == 1 {
+					v.addDense(v.dense, r[0], r[1])
+					if i%2 == 1 {
 						dense = v.normalised(dense)
 					}
 				}

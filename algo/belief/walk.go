@@ -75,11 +75,13 @@ func newWalker(c *chainSettings, stats []float64) (*walker, error) {
 		if p.Power != 0 && z[i] == 0 {
 			z[i] = 1e-3
 		}
-		if w.logged[i] = p.Power != 0 && c.proposalSD == nil; w.logged[i] {
+		w.logged[i] = p.Power != 0 && c.proposalSD == nil
+		if w.logged[i] {
 			z[i] = math.Log(z[i])
 		}
 	}
-	if w.weigh(&w.here); math.IsInf(w.here.density, 0) {
+	w.weigh(&w.here)
+	if math.IsInf(w.here.density, 0) {
 		return nil, impossible("the chain's start; set belief.start")
 	}
 	for i := range d {
@@ -111,7 +113,8 @@ func (w *walker) weigh(at *position) {
 			at.theta[i] = v
 		}
 	}
-	if at.density += w.model.Inputs.LogLikelihood(w.stats, at.theta); math.IsNaN(at.density) {
+	at.density += w.model.Inputs.LogLikelihood(w.stats, at.theta)
+	if math.IsNaN(at.density) {
 		at.density = math.Inf(-1)
 	}
 }
@@ -169,7 +172,8 @@ func (w *walker) move(s *random.Stream) float64 {
 		}
 	}
 	threshold := -s.Exponential()
-	if w.weigh(&w.try); math.IsInf(w.try.density, 0) {
+	w.weigh(&w.try)
+	if math.IsInf(w.try.density, 0) {
 		return 0
 	}
 	w.slope(&w.try)

@@ -102,7 +102,9 @@ func fitProcess(r *part.Region, seen []evaluation) (best *process) {
 	}
 	centre := stat.Mean(y, nil)
 	floats.AddConst(-centre, y)
-	values, kernel, top := mat.NewVecDense(n, y), mat.NewSymDense(n, nil), math.Inf(-1)
+	values := mat.NewVecDense(n, y)
+	kernel := mat.NewSymDense(n, nil)
+	top := math.Inf(-1)
 	for _, length := range []float64{0.05, 0.15, 0.4, 1} {
 		fitted := process{region: r, seen: seen, length: length * math.Sqrt(float64(len(r.Start))), centre: centre}
 		for i := range n {

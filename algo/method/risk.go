@@ -128,7 +128,8 @@ func (r risk) spread(rows part.Reply, inner int, gradient []float64) (variance f
 	for i := range rows.Len() {
 		centre += rows.Row(i)[part.Mean] / n
 	}
-	between, within := r.varianceWeight/(n-1), r.varianceWeight/(n*float64(inner))
+	between := r.varianceWeight / (n - 1)
+	within := r.varianceWeight / (n * float64(inner))
 	for i := range rows.Len() {
 		row := rows.Row(i)
 		off := row[part.Mean] - centre

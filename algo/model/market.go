@@ -47,7 +47,8 @@ func providerRate(x, theta float64) float64 { return 20 * math.Tanh(theta*x/2) }
 
 func (*market) Simulate(_ context.Context, c *part.Call) error {
 	x := c.X[0]
-	lambda, mu := customerRate(x, c.Theta[0]), providerRate(x, c.Theta[1])
+	lambda := customerRate(x, c.Theta[0])
+	mu := providerRate(x, c.Theta[1])
 	if !(lambda > 0 && mu > 0) {
 		return fmt.Errorf("nobody arrives at price %g with θ = %g", x, c.Theta)
 	}
@@ -64,7 +65,8 @@ func (*market) Simulate(_ context.Context, c *part.Call) error {
 		} else if lane == 0 {
 			sums.together(exponentials(c, 2*customers*abreast), mu/lambda)
 		}
-		arrived, served := sums.arrived[lane]/(customers*lambda), sums.served[lane]/(customers*mu)
+		arrived := sums.arrived[lane] / (customers * lambda)
+		served := sums.served[lane] / (customers * mu)
 		c.Values[i] = served - arrived - x*lambda/25
 		if c.Gradients != nil {
 			c.Gradients[i] = arrived*dLambda - served*dMu - lambda*(1+x*dLambda)/25
@@ -80,7 +82,8 @@ func exponentials(c *part.Call, n int) []float64 {
 }
 
 func (*market) Mean(x, theta []float64) float64 {
-	lambda, mu := customerRate(x[0], theta[0]), providerRate(x[0], theta[1])
+	lambda := customerRate(x[0], theta[0])
+	mu := providerRate(x[0], theta[1])
 	q, wait := lambda/(lambda+mu), 0.0
 	if !(q > 0 && q < 1) {
 		return math.NaN()

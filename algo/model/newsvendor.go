@@ -123,7 +123,8 @@ func (m *newsvendor) Simulate(_ context.Context, c *part.Call) error {
 
 func (m *newsvendor) Mean(x, theta []float64) (h float64) {
 	for j := range x {
-		mean, sd := m.demand.Mean(j, x, theta), math.Sqrt(theta[len(x)+j])
+		mean := m.demand.Mean(j, x, theta)
+		sd := math.Sqrt(theta[len(x)+j])
 		left := func(stock float64) float64 { // E (stock − ξ)⁺
 			z := (stock - mean) / sd
 			return sd * (z*distuv.UnitNormal.CDF(z) + distuv.UnitNormal.Prob(z))

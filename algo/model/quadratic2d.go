@@ -30,7 +30,9 @@ var quadratic2DEntry = entry{
 			Belief: "conjugate", Optimum: []float64{1 - truth[0]/2, 2 - truth[0]/2}, Seconds: 1e-8,
 		}}}
 		if m.dependent {
-			m.Inputs, m.Belief, m.Optimum = stretched{}, "metropolis", []float64{4.0 / 3, 5.0 / 3}
+			m.Inputs = stretched{}
+			m.Belief = "metropolis"
+			m.Optimum = []float64{4.0 / 3, 5.0 / 3}
 			m.Parameters[0].Power = 0 // the likelihood stays positive at θ = 0, where 1/θ has no integral
 			m.Parameters[0].Upper = mostStretchedMean
 		}
@@ -50,7 +52,8 @@ func (m *quadratic2D) Simulate(_ context.Context, c *part.Call) error {
 		xi := mean * c.Stream.Exponential()
 		c.Values[i] = square(c.X[0]-1) + square(c.X[1]-2) + xi*weight
 		if c.Gradients != nil {
-			c.Gradients[2*i], c.Gradients[2*i+1] = 2*(c.X[0]-1)+xi*slope, 2*(c.X[1]-2)+xi*slope
+			c.Gradients[2*i] = 2*(c.X[0]-1) + xi*slope
+			c.Gradients[2*i+1] = 2*(c.X[1]-2) + xi*slope
 		}
 		if c.Inputs != nil {
 			c.Inputs[i] = xi

@@ -14,7 +14,8 @@ func TestVectorWaitsAreThePortableOnes(t *testing.T) {
 		var got, want waits
 		s.Exponentials(gaps)
 		got.together(gaps, ratio)
-		if want.portable(gaps, ratio); got != want {
+		want.portable(gaps, ratio)
+		if got != want {
 			t.Fatalf("at ratio %g: %v, want %v", ratio, got, want)
 		}
 	}

@@ -70,7 +70,8 @@ func (s *Stream) Gamma(shape float64) float64 {
 	for {
 		z := own.Normal()
 		v := 1 + z/math.Sqrt(9*d)
-		if v *= v * v; !(v <= 0 || -own.Exponential() >= z*z/2+d-d*v+d*math.Log(v)) {
+		v *= v * v
+		if !(v <= 0 || -own.Exponential() >= z*z/2+d-d*v+d*math.Log(v)) {
 			return scale * d * v
 		}
 	}

@@ -92,7 +92,8 @@ func render(t *testing.T, dir string) *rendering {
 }
 
 func (r *rendering) lookUp(t *testing.T, name string) map[string]string {
-	if t.Helper(); r.data[name] == nil {
+	t.Helper()
+	if r.data[name] == nil {
 		t.Fatalf("there is no %s", name)
 	}
 	return r.data[name]
@@ -124,7 +125,8 @@ func (r *rendering) env(t *testing.T, c *core.Container) map[string]string {
 
 func port(t *testing.T, c *core.Container, name string) string {
 	at := slices.IndexFunc(c.Ports, func(p core.ContainerPort) bool { return p.Name == name })
-	if t.Helper(); at < 0 {
+	t.Helper()
+	if at < 0 {
 		t.Fatalf("%s has no port %s", c.Image, name)
 	}
 	number := strconv.Itoa(int(c.Ports[at].ContainerPort))

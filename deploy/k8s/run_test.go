@@ -63,7 +63,8 @@ func (n *node) start(owner, program string) pod {
 	}
 	// As root, our own programs get what their image has: a root folder with nothing else in it.
 	jailed := program == "" && os.Geteuid() == 0
-	if p.Args = []string{filepath.Join(n.bin, program+strings.Join(c.Command, ""))}; jailed {
+	p.Args = []string{filepath.Join(n.bin, program+strings.Join(c.Command, ""))}
+	if jailed {
 		binary, err := os.ReadFile(p.Args[0])
 		studytest.Must(t, errors.Join(err, os.WriteFile(filepath.Join(root, c.Command[0]), binary, 0o755)))
 		p.Args[0], p.Root, p.Dir = "/"+c.Command[0], root, "/"
@@ -74,7 +75,8 @@ func (n *node) start(owner, program string) pod {
 	}
 	local := strings.NewReplacer(changes...)
 	for _, arg := range c.Args {
-		if arg = local.Replace(arg); !jailed { // the only paths in arguments are those of volumes
+		arg = local.Replace(arg)
+		if !jailed { // the only paths in arguments are those of volumes
 			arg = strings.Replace(arg, "/", root+"/", 1)
 		}
 		p.Args = append(p.Args, arg)
@@ -170,7 +172,8 @@ method: {risk: cvar, steps: 100}, sweep: {seed: {from: 1, to: 6}}, execution: {s
 	studytest.Await(t, "the backlog to go", func() bool { return waiting() == 0 })
 	feed()
 	for _, w := range workers[1:] {
-		if w.Stop(time.Duration(*compute.TerminationGracePeriodSeconds) * time.Second); !w.State().Success() {
+		w.Stop(time.Duration(*compute.TerminationGracePeriodSeconds) * time.Second)
+		if !w.State().Success() {
 			t.Errorf("a worker ended with %s:\n%s", w.State(), w.Tail())
 		}
 	}

@@ -30,11 +30,13 @@ func (p *Program) catalogCommand() *cobra.Command {
 		case len(args) > 0 && format.value != "text":
 			return badInput("--format %s describes the whole catalog; leave out %s", format.value, args[0])
 		case len(args) > 0:
-			if out = []byte(reference.Topic(c, args[0], width())); len(out) == 0 {
+			out = []byte(reference.Topic(c, args[0], width()))
+			if len(out) == 0 {
 				return badInput("the catalog has no %s; %s", args[0], key.Suggest(args[0], reference.Names(c)))
 			}
 		case format.value == "schema":
-			if out, err = reference.Schema(c); err != nil {
+			out, err = reference.Schema(c)
+			if err != nil {
 				return fmt.Errorf("a model has a default that JSON cannot hold: %w", err)
 			}
 		case format.value == "markdown":

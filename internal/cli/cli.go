@@ -63,7 +63,9 @@ func (p *Program) Execute(root *cobra.Command) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal kills
-	root.Version, root.SilenceErrors, root.SilenceUsage = version(), true, true
+	root.Version = version()
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	p.settings.Declare(root.PersistentFlags())
 	root.PersistentPreRunE = func(*cobra.Command, []string) error { return p.prepare() }
 	root.InitDefaultCompletionCmd()
@@ -94,7 +96,8 @@ func (p *Program) Execute(root *cobra.Command) int {
 }
 
 func classify(err error) (e exit) {
-	mistake, changed := (*study.Error)(nil), (*study.Changed)(nil)
+	mistake := (*study.Error)(nil)
+	changed := (*study.Changed)(nil)
 	switch {
 	case err == nil, errors.As(err, &e):
 		return e
@@ -108,7 +111,8 @@ func (p *Program) prepare() (err error) {
 	if err := p.settings.Resolve(); err != nil {
 		return err
 	}
-	if p.programs, err = simulator.NewPrograms(p.settings.Slots, p.settings.Simulators); err != nil {
+	p.programs, err = simulator.NewPrograms(p.settings.Slots, p.settings.Simulators)
+	if err != nil {
 		return err
 	}
 	catalog := study.NewCatalog(slices.Concat([]part.Entry[part.Model]{p.programs.Entry()}, p.Models)...)
@@ -218,7 +222,8 @@ func (c *choice) String() string { return c.value }
 func (*choice) Type() string     { return "name" }
 
 func (c *choice) Set(value string) error {
-	if c.value = strings.ToLower(value); !slices.Contains(c.choices, c.value) {
+	c.value = strings.ToLower(value)
+	if !slices.Contains(c.choices, c.value) {
 		return errors.New(key.Suggest(value, c.choices))
 	}
 	return nil

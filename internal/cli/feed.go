@@ -68,7 +68,8 @@ func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if t, err = datafile.Read(content, f.Options); err != nil {
+	t, err = datafile.Read(content, f.Options)
+	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %s", path, strings.NewReplacer("data.decimal", "--decimal", "data.sheet", "--sheet").Replace(err.Error()))
 	}
 	for v := (formula.Vars{Stage: 1}); v.Observations < t.Rows(); v.Stage++ {
@@ -102,7 +103,10 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 		return err
 	}
 	// A stream tells duplicates across all its subjects, so the subject is part of the ID.
-	values, id, began, repeats := t.Values, sha256.Sum256([]byte(f.subject)), time.Now(), 0
+	values := t.Values
+	id := sha256.Sum256([]byte(f.subject))
+	began := time.Now()
+	repeats := 0
 	for stage, size := range sizes {
 		if f.rate > 0 {
 			select {
@@ -111,7 +115,8 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 			}
 		}
 		body := message(t.Columns, values[:size*len(t.Columns)])
-		values, id = values[size*len(t.Columns):], sha256.Sum256(slices.Concat(id[:], body))
+		values = values[size*len(t.Columns):]
+		id = sha256.Sum256(slices.Concat(id[:], body))
 		repeat, err := publish(fmt.Sprintf("%x", id[:16]), body)
 		if err != nil {
 			return fmt.Errorf("after %s: %w", text.Count(stage, "message"), err)

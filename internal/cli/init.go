@@ -36,7 +36,8 @@ func (p *Program) initCommand() *cobra.Command {
 		Example: "  submit init market",
 	}
 	for _, e := range examples {
-		cmd.Long, cmd.ValidArgs = cmd.Long+fmt.Sprintf("\n  %-10s %s", e.name, e.about), append(cmd.ValidArgs, e.name)
+		cmd.Long = cmd.Long + fmt.Sprintf("\n  %-10s %s", e.name, e.about)
+		cmd.ValidArgs = append(cmd.ValidArgs, e.name)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		at := slices.Index(cmd.ValidArgs, strings.ToLower(strings.Join(args, " ")))
@@ -58,7 +59,8 @@ func (p *Program) writeExample(e example) error {
 	contents := map[string][]byte{}
 	for _, entry := range slices.DeleteFunc(entries, fs.DirEntry.IsDir) {
 		name := entry.Name()
-		if contents[name], err = fs.ReadFile(p.Examples, path.Join(e.name, name)); err != nil {
+		contents[name], err = fs.ReadFile(p.Examples, path.Join(e.name, name))
+		if err != nil {
 			return err
 		}
 		if there, err := os.ReadFile(name); !errors.Is(err, fs.ErrNotExist) && !bytes.Equal(there, contents[name]) {

@@ -21,7 +21,8 @@ func (p *Program) resultsCommand() *cobra.Command {
 		Long:    "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, and live the data that a study has read from its subject.",
 		Example: "  submit results market > market.csv\n  submit results market --table trace --format parquet > trace.parquet",
 	}
-	name, format := choose(cmd, "table", table.Names), choose(cmd, "format", table.Formats)
+	name := choose(cmd, "table", table.Names)
+	format := choose(cmd, "format", table.Formats)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
 		if format.value == "parquet" && isTerminal(os.Stdout) {
 			return badInput("Parquet is not for a terminal; add > %s.parquet", s.Name)
@@ -62,8 +63,11 @@ func (p *Program) reportCommand() *cobra.Command {
 		}
 		if file := cmp.Or(*output, s.Name+".html"); file == "-" {
 			_, err = page.WriteTo(os.Stdout)
-		} else if err = os.WriteFile(file, page.Bytes(), 0o666); err == nil {
-			p.screen.say("wrote %s", file)
+		} else {
+			err = os.WriteFile(file, page.Bytes(), 0o666)
+			if err == nil {
+				p.screen.say("wrote %s", file)
+			}
 		}
 		if err == nil && *plots != "" {
 			err = r.WritePlots(*plots)

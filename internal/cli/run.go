@@ -56,7 +56,8 @@ func (p *Program) runCommand() *cobra.Command {
 			"Ctrl-C stops a local study at a checkpoint, and only detaches from a cluster.",
 		Example: "  submit run market.yaml\n  submit run market.yaml --set name=bolder --set method.alpha=0.7",
 	}
-	settings, detach := onFile(cmd), cmd.Flags().Bool("detach", false, detachHelp)
+	settings := onFile(cmd)
+	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		probed := map[string]bool{}
 		d, err := p.draft(args[0], *settings, func(c *study.Cell, m *simulator.Simulator) error {

@@ -44,11 +44,14 @@ const barSteps = 10_000
 // show updates the progress. One goroutine calls it and then hide.
 func (s *screen) show(status control.Status) {
 	if s.began.IsZero() {
-		s.began, s.printed, s.first = time.Now(), time.Now(), status.Share
+		s.began = time.Now()
+		s.printed = time.Now()
+		s.first = status.Share
 	}
 	// A study waits for a moment whenever it starts.
 	if status.Message != s.message && status.State.Active() && time.Since(s.began) > time.Second {
-		if s.message = status.Message; s.message != "" {
+		s.message = status.Message
+		if s.message != "" {
 			s.say("%s: %s", status.State, s.message)
 		}
 	}

@@ -62,7 +62,8 @@ func (p *Program) validateCommand() *cobra.Command {
 func jsonFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("json", false, "print JSON") }
 
 func (p *Program) validate(ctx context.Context, path string, settings []string) (validation, error) {
-	v, trials := validation{Warnings: []string{}}, map[string]trial{}
+	v := validation{Warnings: []string{}}
+	trials := map[string]trial{}
 	warn := func(w string) {
 		if w != "" && !slices.Contains(v.Warnings, w) {
 			v.Warnings = append(v.Warnings, w)
@@ -85,7 +86,10 @@ func (p *Program) validate(ctx context.Context, path string, settings []string) 
 	if err != nil {
 		return v, err
 	}
-	v.Name, v.Valid, v.Cells, v.Runs = d.Name, true, len(d.Cells), d.Runs()
+	v.Name = d.Name
+	v.Valid = true
+	v.Cells = len(d.Cells)
+	v.Runs = d.Runs()
 	if seconds := d.Estimate().Seconds(); seconds > 0 {
 		v.Seconds = &seconds
 	}
@@ -115,11 +119,13 @@ func probe(ctx context.Context, c *study.Cell) (t trial, _ error) {
 		} else if err != nil {
 			return t, c.Errorf("model.command", "fails at x = %g, θ = %g: %v", x, call.Theta, err)
 		}
-		t.seconds, t.gradients = time.Since(began).Seconds()/float64(count), call.Gradients != nil
+		t.seconds = time.Since(began).Seconds() / float64(count)
+		t.gradients = call.Gradients != nil
 	}
 	// A quick program will be sent many requests at once, which saves most of its time.
 	if pipeline, ok := c.Plan.Model.(part.Pipeline); ok && pipeline.Depth() > 1 {
-		many, began := slices.Repeat([]part.Call{{X: x, Theta: calls[0].Theta, Values: make([]float64, count)}}, pipeline.Depth()), time.Now()
+		many := slices.Repeat([]part.Call{{X: x, Theta: calls[0].Theta, Values: make([]float64, count)}}, pipeline.Depth())
+		began := time.Now()
 		if _, err := pipeline.SimulateAll(ctx, many); err == nil {
 			t.seconds = time.Since(began).Seconds() / float64(count*len(many))
 		}

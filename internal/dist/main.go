@@ -19,7 +19,8 @@ import (
 )
 
 func main() {
-	version, out := flag.String("version", "devel", "of the release"), flag.String("out", "dist", "the folder to write")
+	version := flag.String("version", "devel", "of the release")
+	out := flag.String("out", "dist", "the folder to write")
 	flag.Parse()
 	if err := release(*version, *out, flag.Args()); err != nil {
 		log.Fatal(err)
@@ -58,7 +59,8 @@ func archive(version, platform string) (name string, data []byte, err error) {
 
 	build := exec.CommandContext(context.Background(), "go", "build", "-o", dir+"/",
 		"-ldflags=-s -w -X github.com/simsweep/simsweep/internal/cli.released="+version, "./cmd/submit", "./cmd/worker")
-	build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+processor), os.Stderr
+	build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+processor)
+	build.Stderr = os.Stderr
 	if err := errors.Join(build.Run(), os.CopyFS(filepath.Join(dir, "docs"), os.DirFS("docs"))); err != nil {
 		return "", nil, err
 	}

@@ -31,7 +31,8 @@ func TestOverlappingBatchesComputeEachRowOnce(t *testing.T) {
 		}
 	}
 	work.Fold = true
-	if o, err = a.Advance(ctx, work); err != nil || len(o.Left) > 0 || a.Meter.Simulations.Load() != 300 {
+	o, err = a.Advance(ctx, work)
+	if err != nil || len(o.Left) > 0 || a.Meter.Simulations.Load() != 300 {
 		t.Fatalf("%+v and %v after %d simulations, want 300", o, err, a.Meter.Simulations.Load())
 	}
 	if err := s.End(ctx, job.Claim, record.End{State: record.Done}); err != nil {

@@ -37,7 +37,8 @@ var idPattern = regexp.MustCompile(`^[0-9a-f]{16}$`)
 func (m *Manifest) blocks() (blocks []Block, _ error) {
 	index, covered := map[string]int{}, make([]int, len(m.Cells))
 	for i, c := range m.Cells {
-		if index[c.ID] = i; !idPattern.MatchString(c.ID) || len(c.Labels) != len(m.Keys) {
+		index[c.ID] = i
+		if !idPattern.MatchString(c.ID) || len(c.Labels) != len(m.Keys) {
 			return nil, errors.New("a cell is malformed")
 		}
 	}

@@ -101,7 +101,8 @@ func (f Folder) Lease(ctx context.Context) (s Lease, _ error) {
 // getJSON leaves v alone if the object is gone or garbled, which only makes a claim look dead.
 func (f Folder) getJSON(ctx context.Context, key string, v any) error {
 	data, err := f.get(ctx, key)
-	if _ = json.Unmarshal(data, v); errors.Is(err, fs.ErrNotExist) {
+	_ = json.Unmarshal(data, v)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
 	return err

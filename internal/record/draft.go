@@ -40,8 +40,10 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		if i == 0 {
 			first = c
 		}
-		problems, objectives = problems || c.Problem != first.Problem, objectives || c.Objective != first.Objective
-		scorings, signs = scorings || c.Scoring != first.Scoring, signs || c.Plan.Problem.Region.Sign != first.Plan.Problem.Region.Sign
+		problems = problems || c.Problem != first.Problem
+		objectives = objectives || c.Objective != first.Objective
+		scorings = scorings || c.Scoring != first.Scoring
+		signs = signs || c.Plan.Problem.Region.Sign != first.Plan.Problem.Region.Sign
 		own, ownTrace := c.Plan.Columns()
 		for _, name := range own {
 			final[name]++
@@ -53,13 +55,17 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		if model.Seconds > 0 {
 			seconds = c.Plan.Seconds(model.Seconds)
 		}
-		d.Cells, d.seconds = append(d.Cells, Cell{c.ID, c.Labels}), append(d.seconds, seconds)
-		d.Models[c.Model], d.Stream = model.Version, d.Stream || c.Data.Simulated()
+		d.Cells = append(d.Cells, Cell{c.ID, c.Labels})
+		d.seconds = append(d.seconds, seconds)
+		d.Models[c.Model] = model.Version
+		d.Stream = d.Stream || c.Data.Simulated()
 	}
-	d.Final, d.Trace = slices.Collect(maps.Keys(final)), slices.Collect(maps.Keys(trace))
+	d.Final = slices.Collect(maps.Keys(final))
+	d.Trace = slices.Collect(maps.Keys(trace))
 	run.SortColumns(d.Final)
 	run.SortColumns(d.Trace)
-	switch d.Maximise = first.Plan.Problem.Region.Sign < 0; {
+	d.Maximise = first.Plan.Problem.Region.Sign < 0
+	switch {
 	case signs:
 	case final["true_value"] == s.Cells && !objectives:
 		d.Yardstick = "true_value"
@@ -93,7 +99,8 @@ func (d *Draft) addLive(c *study.Cell, first bool) error {
 func (d *Draft) Estimate() (total time.Duration) {
 	sum := 0.0
 	for _, seconds := range d.seconds {
-		if sum += seconds * float64(d.Replications); seconds == 0 {
+		sum += seconds * float64(d.Replications)
+		if seconds == 0 {
 			return 0
 		}
 	}
@@ -118,9 +125,12 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 			return nil, false, err
 		}
 		for old, i := range indices {
-			m.Cells[i].ID, had[i] = stored.Cells[old].ID, stored.Replications
+			m.Cells[i].ID = stored.Cells[old].ID
+			had[i] = stored.Replications
 		}
-		m.Version, m.Created, m.Spans = stored.Version, stored.Created, slices.Clone(stored.Spans)
+		m.Version = stored.Version
+		m.Created = stored.Created
+		m.Spans = slices.Clone(stored.Spans)
 	}
 	var seconds, blocks float64
 	for i, c := range m.Cells {
@@ -130,11 +140,14 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 		}
 		size = min(max(size, 1+m.Runs()/manyBlocks), blockRuns, m.Replications)
 		if had[i] < m.Replications {
-			m.Spans, grown = append(m.Spans, Span{c.ID, had[i] + 1, m.Replications, size}), true
+			m.Spans = append(m.Spans, Span{c.ID, had[i] + 1, m.Replications, size})
+			grown = true
 		}
-		seconds, blocks = seconds+d.seconds[i]*float64(m.Replications), blocks+float64((m.Replications+size-1)/size)
+		seconds = seconds + d.seconds[i]*float64(m.Replications)
+		blocks = blocks + float64((m.Replications+size-1)/size)
 	}
-	if m.Seconds = 0; d.Estimate() > 0 {
+	m.Seconds = 0
+	if d.Estimate() > 0 {
 		m.Seconds = seconds / blocks
 	}
 	return &m, grown, nil

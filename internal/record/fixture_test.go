@@ -46,7 +46,8 @@ func TestStoredStudiesOpenAndFinish(t *testing.T) {
 		r := lab.Resumed("old").Sound()
 		for _, table := range []string{"final", "trace"} {
 			want, err := os.ReadFile(dir + "." + table + ".csv")
-			if studytest.Must(t, err); exact && r.CSV(table) != string(want) {
+			studytest.Must(t, err)
+			if exact && r.CSV(table) != string(want) {
 				t.Errorf("the %s table of %s has changed", table, dir)
 			}
 		}
@@ -92,7 +93,8 @@ func writeFixtures(t *testing.T, dir string) {
 		for block := range s.Blocks {
 			for range 12 {
 				o, err := a.Advance(ctx, schedule.Work{Ref: job.Ref, Blocks: []int{block}, Stages: 1, Open: strings.Count(name, "batches")})
-				if studytest.Must(t, err); o.Split != nil {
+				studytest.Must(t, err)
+				if o.Split != nil {
 					_, err = a.Batch(ctx, o.Split.Part(0))
 					studytest.Must(t, err)
 					break

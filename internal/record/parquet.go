@@ -119,7 +119,8 @@ func (p *ParquetWriter) Write(rows *Rows) error {
 			return err
 		}
 	}
-	if p.buffered += rows.Len() * len(p.fields); p.buffered > 4<<20 {
+	p.buffered += rows.Len() * len(p.fields)
+	if p.buffered > 4<<20 {
 		p.buffered = 0
 		return p.w.Flush()
 	}
@@ -201,14 +202,16 @@ func (m *Manifest) decode(t Table, cell int, data []byte) (_ *Rows, claim int, _
 	}
 	read("replication", func(i int, v parquet.Value) { rows.Replication[i] = int(v.Int64()) })
 	if t == Final {
-		rows.Error, rows.Warning = make([]string, n), make([]string, n)
+		rows.Error = make([]string, n)
+		rows.Warning = make([]string, n)
 		read("error", func(i int, v parquet.Value) { rows.Error[i] = string(v.ByteArray()) })
 		read("warning", func(i int, v parquet.Value) { rows.Warning[i] = string(v.ByteArray()) })
 	}
 	for _, name := range m.Columns(t) {
 		column := nothing(n)
 		read(name, func(i int, v parquet.Value) {
-			if column[i] = v.Double(); v.Kind() == parquet.Int64 {
+			column[i] = v.Double()
+			if v.Kind() == parquet.Int64 {
 				column[i] = float64(v.Int64())
 			}
 		})
@@ -235,7 +238,8 @@ func readColumn(file *parquet.File, column int, buffer []parquet.Value, set func
 				row++
 			}
 		}
-		if _ = values.Close(); !errors.Is(err, io.EOF) {
+		_ = values.Close()
+		if !errors.Is(err, io.EOF) {
 			return err
 		}
 	}

@@ -127,14 +127,18 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 	cells := map[int]bool{}
 	for _, b := range t.Blocks {
 		e := listing[t.BlockName(b)]
-		if p.Complete = p.Complete && e != nil && e.done; e == nil {
+		p.Complete = p.Complete && e != nil && e.done
+		if e == nil {
 			continue
 		}
 		if !e.done {
-			p.OK, p.Failed, p.Share = p.OK+e.ok, p.Failed+e.failed, p.Share+float64(e.thousandths)/1000
+			p.OK = p.OK + e.ok
+			p.Failed = p.Failed + e.failed
+			p.Share = p.Share + float64(e.thousandths)/1000
 			continue
 		}
-		if p.OK += b.Runs(); !e.suspect {
+		p.OK += b.Runs()
+		if !e.suspect {
 			continue
 		}
 		f, err := t.failures(ctx, b, e)
@@ -142,14 +146,17 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 			return p, err
 		}
 		for _, c := range f.causes {
-			p.OK, p.Failed, p.Causes = p.OK-c.Runs, p.Failed+c.Runs, merge(p.Causes, c)
+			p.OK = p.OK - c.Runs
+			p.Failed = p.Failed + c.Runs
+			p.Causes = merge(p.Causes, c)
 			if f.claim == claim {
 				p.FreshFailed, cells[b.Cell] = p.FreshFailed+c.Runs, true
 			}
 		}
 	}
 	slices.SortStableFunc(p.Causes, func(a, b Cause) int { return b.Runs - a.Runs })
-	p.Share, p.FreshCells = (p.Share+float64(p.OK+p.Failed))/float64(p.Runs), len(cells)
+	p.Share = (p.Share + float64(p.OK+p.Failed)) / float64(p.Runs)
+	p.FreshCells = len(cells)
 	if t.Live != nil {
 		p.Live, err = t.cursor(ctx)
 	}

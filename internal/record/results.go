@@ -135,7 +135,8 @@ func (s *Study) Each(ctx context.Context, t Table, visit func(*Rows) error, cell
 		}
 		return nil
 	})
-	if err = group.Wait(); errors.Is(err, ErrDamaged) {
+	err = group.Wait()
+	if errors.Is(err, ErrDamaged) {
 		return fmt.Errorf("%w; submit resume %s computes it again", err, s.Name)
 	}
 	return err

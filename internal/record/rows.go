@@ -42,7 +42,9 @@ func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *
 	rows := &Rows{Cell: cell}
 	for _, r := range records {
 		if t == Final {
-			rows.Replication, rows.Error, rows.Warning = append(rows.Replication, r.Replication), append(rows.Error, r.Error), append(rows.Warning, r.Warning)
+			rows.Replication = append(rows.Replication, r.Replication)
+			rows.Error = append(rows.Error, r.Error)
+			rows.Warning = append(rows.Warning, r.Warning)
 			continue
 		}
 		for range len(r.Trace) / len(own) {
@@ -50,7 +52,9 @@ func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *
 		}
 	}
 	for _, name := range m.Columns(t) {
-		column, at, row := nothing(rows.Len()), slices.Index(own, name), 0
+		column := nothing(rows.Len())
+		at := slices.Index(own, name)
+		row := 0
 		for i := 0; i < len(records) && at >= 0; i++ {
 			if r := &records[i]; t == Final && r.Error == "" {
 				column[i] = r.Final[at]

@@ -78,7 +78,8 @@ func (f Folder) saveTable(ctx context.Context, t *study.Table) error {
 // Values returns the numbers that were read from a data file.
 func (f Folder) Values(ctx context.Context, t *study.Table) (values []float64, err error) {
 	key := tables + t.Digest + ".numbers"
-	if err = f.getSealed(ctx, key, &values); errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrDamaged) {
+	err = f.getSealed(ctx, key, &values)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrDamaged) {
 		err = f.blame(key, fmt.Errorf("%w or missing; submit run with the study's file restores it", ErrDamaged))
 	}
 	return values, err
@@ -118,7 +119,8 @@ func (f Folder) AddLive(ctx context.Context, n int, s *stream.Segment) error {
 func (f Folder) Pin(ctx context.Context, numerics string) (string, error) {
 	pinned, err := f.get(ctx, numericsKey)
 	if errors.Is(err, fs.ErrNotExist) {
-		if err = f.store.Create(ctx, f.prefix+numericsKey, []byte(numerics)); err == nil || errors.Is(err, fs.ErrExist) {
+		err = f.store.Create(ctx, f.prefix+numericsKey, []byte(numerics))
+		if err == nil || errors.Is(err, fs.ErrExist) {
 			pinned, err = f.get(ctx, numericsKey)
 		}
 	}

@@ -31,7 +31,8 @@ func newDriver(t testing.TB, source string) *driver {
 		t.Fatal(err)
 	}
 	d := &driver{t: t, shared: map[string]any{}}
-	if d.cell, err = s.Cell(0); err != nil {
+	d.cell, err = s.Cell(0)
+	if err != nil {
 		t.Fatal(err)
 	}
 	d.renew()
@@ -89,7 +90,8 @@ func (d *driver) checkpoint() {
 	if err == nil {
 		err = gob.NewDecoder(&b).Decode(&back)
 	}
-	if d.renew(); err == nil {
+	d.renew()
+	if err == nil {
 		err = d.Restore(back)
 	}
 	if err != nil {

@@ -38,9 +38,16 @@ func start(command []string, dir string) (*process, error) {
 	if err != nil {
 		return nil, errors.Join(err, in.Close(), stdin.Close())
 	}
-	p.stdin, p.stdout, p.answers = stdin, stdout, bufio.NewReaderSize(stdout, 1<<16)
-	p.cmd.Dir, p.cmd.Env, p.cmd.SysProcAttr = dir, environment(), apart()
-	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr, p.cmd.WaitDelay = in, out, &p.stderr, 200*time.Millisecond
+	p.stdin = stdin
+	p.stdout = stdout
+	p.answers = bufio.NewReaderSize(stdout, 1<<16)
+	p.cmd.Dir = dir
+	p.cmd.Env = environment()
+	p.cmd.SysProcAttr = apart()
+	p.cmd.Stdin = in
+	p.cmd.Stdout = out
+	p.cmd.Stderr = &p.stderr
+	p.cmd.WaitDelay = 200 * time.Millisecond
 	started := make(chan error)
 	go func() {
 		runtime.LockOSThread() // Linux ties the child's life to the thread that started it
@@ -157,7 +164,8 @@ func (p *process) read(c *part.Call, last bool) error {
 	limit := 1<<20 + 40*len(c.Values)*(1+len(c.X))
 	for p.line = p.line[:0]; ; {
 		piece, err := p.answers.ReadSlice('\n')
-		switch p.line = append(p.line, piece...); {
+		p.line = append(p.line, piece...)
+		switch {
 		case len(p.line) > limit:
 			return quoting(errors.New("printed a line that is far too long"), p.line)
 		case errors.Is(err, bufio.ErrBufferFull):

@@ -90,8 +90,10 @@ func parseList(list []byte, dst []float64, width int, name string) error {
 		case '[':
 			depth++
 		case ']':
-			if depth--; depth == 1 {
-				if rows++; n != rows*width {
+			depth--
+			if depth == 1 {
+				rows++
+				if n != rows*width {
 					return fmt.Errorf("gave %s of the wrong shape; each has %s", name, text.Count(max(width, 1), "number"))
 				}
 			}
@@ -112,7 +114,8 @@ func parseList(list []byte, dst []float64, width int, name string) error {
 			n, i = n+1, max(i, end-1)
 		}
 	}
-	if width = max(width, 1); n != len(dst) {
+	width = max(width, 1)
+	if n != len(dst) {
 		return fmt.Errorf("gave %d %s for a count of %d", n/width, name, len(dst)/width)
 	}
 	return nil

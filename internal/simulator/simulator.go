@@ -50,7 +50,8 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (part.Model, error) {
 	}
 	var columns, families []string
 	for _, in := range s.Blocks("inputs") {
-		columns, families = append(columns, in.Text("column")), append(families, in.Text("family"))
+		columns = append(columns, in.Text("column"))
+		families = append(families, in.Text("family"))
 	}
 	var err error
 	m.description, err = model.Custom(columns, families, s.Numbers("truth"))

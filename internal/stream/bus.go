@@ -46,13 +46,15 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 	}
 	b := &Bus{where: text.Redact(url)}
 	var err error
-	if b.conn, err = nats.Connect(url, options...); err != nil {
+	b.conn, err = nats.Connect(url, options...)
+	if err != nil {
 		if strings.Contains(err.Error(), "parse ") { // it would quote the password
 			err = errors.New("the address is malformed")
 		}
 		return nil, fmt.Errorf("cannot reach NATS at %s: %w", b.where, err)
 	}
-	if b.js, err = jetstream.New(b.conn, jetstream.WithDefaultTimeout(patience)); err == nil {
+	b.js, err = jetstream.New(b.conn, jetstream.WithDefaultTimeout(patience))
+	if err == nil {
 		err = b.Check(ctx)
 	}
 	if err != nil {

@@ -63,7 +63,8 @@ func (l *Link) chunk(ctx context.Context, s *Spec, o order) ([]float64, error) {
 		if err != nil {
 			return nil, l.Bus.outage(err)
 		}
-		if p.first = first; l.pages == nil || len(l.pages) > 64 {
+		p.first = first
+		if l.pages == nil || len(l.pages) > 64 {
 			l.pages = map[int]page{}
 		}
 		l.pages[o.First] = p
@@ -89,7 +90,8 @@ func (b *Bus) replay(ctx context.Context, subject string, generate func() []byte
 	message, err := stream.GetLastMsgForSubject(ctx, subject)
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		_, refused := b.js.Publish(ctx, subject, generate(), jetstream.WithExpectLastSequencePerSubject(0))
-		if message, err = stream.GetLastMsgForSubject(ctx, subject); err != nil && refused != nil {
+		message, err = stream.GetLastMsgForSubject(ctx, subject)
+		if err != nil && refused != nil {
 			err = refused // and not because another worker was first
 		}
 	}
@@ -129,7 +131,8 @@ func (l *Link) ask(ctx context.Context, width int, orders []order) (values []flo
 			subject = *last
 		}
 		var reply *nats.Msg
-		if reply, err = l.Bus.request(ctx, subject, body); err == nil {
+		reply, err = l.Bus.request(ctx, subject, body)
+		if err == nil {
 			responder := reply.Header.Get(responderHeader)
 			l.Bus.responder.Store(&responder)
 			values, err = decode(reply.Data, rows*width)
@@ -157,7 +160,8 @@ func (b *Bus) Answer(fleet string, find func(Cell) (*Spec, error)) error {
 	handle := func(m *nats.Msg) {
 		reply := &nats.Msg{Header: nats.Header{responderHeader: {own}}}
 		values, err := answer(m.Data, find)
-		if reply.Data = encode(values); err != nil {
+		reply.Data = encode(values)
+		if err != nil {
 			reply.Header.Set(errorHeader, err.Error())
 		}
 		_ = m.RespondMsg(reply) // the asker tries again
@@ -172,7 +176,8 @@ func (b *Bus) Answer(fleet string, find func(Cell) (*Spec, error)) error {
 func answer(body []byte, find func(Cell) (*Spec, error)) (values []float64, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			values, err = nil, fmt.Errorf("the request is malformed: %v", cause)
+			values = nil
+			err = fmt.Errorf("the request is malformed: %v", cause)
 		}
 	}()
 	var q question

@@ -232,7 +232,8 @@ func (r *reading) take(m jetstream.Msg, sequence uint64) {
 		return
 	}
 	c.Stages++
-	r.Sizes, r.Values = append(r.Sizes, len(values)/len(r.columns)), append(r.Values, values...)
+	r.Sizes = append(r.Sizes, len(values)/len(r.columns))
+	r.Values = append(r.Values, values...)
 }
 
 // Publisher returns a function that publishes one stage and waits until it is

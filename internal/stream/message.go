@@ -18,7 +18,8 @@ import (
 
 // parseStage reads a live message: one JSON object keyed by column, or an array of them.
 func parseStage(body []byte, columns []part.Column) (values []float64, err error) {
-	if body = bytes.TrimSpace(body); !bytes.HasPrefix(body, []byte("[")) {
+	body = bytes.TrimSpace(body)
+	if !bytes.HasPrefix(body, []byte("[")) {
 		body = append(append([]byte("["), body...), ']')
 	}
 	var rows []map[string]json.RawMessage
@@ -94,8 +95,13 @@ func orNull(values ...float64) []*float64 {
 
 // Announce publishes d, completed from a snapshot. The message's id lets a stream drop a repeat.
 func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
-	d.Stage, d.Step, d.Observations, d.X = s.Stage, s.Step, s.Observations, s.X
-	d.Value, d.Theta, d.ThetaSD = orNull(s.Value)[0], orNull(s.Mean...), orNull(s.SD...)
+	d.Stage = s.Stage
+	d.Step = s.Step
+	d.Observations = s.Observations
+	d.X = s.X
+	d.Value = orNull(s.Value)[0]
+	d.Theta = orNull(s.Mean...)
+	d.ThetaSD = orNull(s.SD...)
 	body, err := json.Marshal(d)
 	if err != nil {
 		return err

@@ -71,7 +71,10 @@ func (s *independent) Feed(ctx context.Context, runs []*run.Run) (err error) {
 			o := order{Replication: p.Replication, First: first, Rows: rows, X: s.At}
 			if s.link == nil {
 				s.values = s.sample(&s.stream, o, s.values[:0])
-			} else if s.values, err = s.link.chunk(ctx, s.Spec, o); err != nil {
+			} else {
+				s.values, err = s.link.chunk(ctx, s.Spec, o)
+			}
+			if err != nil {
 				return err
 			}
 			s.held = want
@@ -97,16 +100,20 @@ func (s *dependent) Feed(ctx context.Context, runs []*run.Run) (err error) {
 	for _, r := range runs {
 		p := r.Position()
 		left, _ := s.left(&s.vars, p)
-		if total += min(left, chunkRows) * s.width; total > messageNumbers && len(s.orders) > 0 {
+		total += min(left, chunkRows) * s.width
+		if total > messageNumbers && len(s.orders) > 0 {
 			break
 		}
-		s.orders = append(s.orders, order{p.Replication, p.Stage, p.Offset, min(left, chunkRows), r.Decision()})
+		s.orders = append(s.orders, order{Replication: p.Replication, Stage: p.Stage, First: p.Offset, Rows: min(left, chunkRows), X: r.Decision()})
 	}
 	if s.link == nil {
 		for _, o := range s.orders {
 			s.values = s.sample(&s.stream, o, s.values)
 		}
-	} else if s.values, err = s.link.ask(ctx, s.width, s.orders); err != nil {
+	} else {
+		s.values, err = s.link.ask(ctx, s.width, s.orders)
+	}
+	if err != nil {
 		return err
 	}
 	values := s.values

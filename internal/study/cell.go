@@ -79,7 +79,8 @@ func (c *Cell) section(name string, keys []key.Key) (key.Settings, error) {
 
 // choose builds the model, belief or method that a block names.
 func choose[T any](c *Cell, section, usual string, entries []part.Entry[T], p *part.Problem) (built T, err error) {
-	block, names := c.doc.get(section).block(), make([]string, len(entries))
+	block := c.doc.get(section).block()
+	names := make([]string, len(entries))
 	for i, e := range entries {
 		names[i] = e.Name
 	}
@@ -112,9 +113,12 @@ func (c *Cell) build(s *Study) (err error) {
 		return err
 	}
 	p, problem := c.Plan, &c.Plan.Problem
-	p.Seed, p.Post = top.Int("seed"), top.Int("post_replications")
-	c.settings["seed"], c.settings["post_replications"] = fmt.Sprint(p.Seed), fmt.Sprint(p.Post)
-	if p.Model, err = choose(c, "model", "", s.catalog.Models, nil); err != nil {
+	p.Seed = top.Int("seed")
+	p.Post = top.Int("post_replications")
+	c.settings["seed"] = fmt.Sprint(p.Seed)
+	c.settings["post_replications"] = fmt.Sprint(p.Post)
+	p.Model, err = choose(c, "model", "", s.catalog.Models, nil)
+	if err != nil {
 		return err
 	}
 	problem.Model = p.Model.Describe()
@@ -124,10 +128,12 @@ func (c *Cell) build(s *Study) (err error) {
 	if err := c.place("data", c.readData(s)); err != nil {
 		return err
 	}
-	if p.Belief, err = choose(c, "belief", problem.Model.Belief, s.catalog.Beliefs, problem); err != nil {
+	p.Belief, err = choose(c, "belief", problem.Model.Belief, s.catalog.Beliefs, problem)
+	if err != nil {
 		return err
 	}
-	if p.Method, err = choose(c, "method", "sgd", s.catalog.Methods, problem); err != nil {
+	p.Method, err = choose(c, "method", "sgd", s.catalog.Methods, problem)
+	if err != nil {
 		return err
 	}
 	return c.checkData()

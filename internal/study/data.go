@@ -19,7 +19,8 @@ func (c *Cell) readData(study *Study) error {
 	p, d := c.Plan, &c.Data
 	*d = stream.Spec{Stages: s.Int("stages"), Batch: s.Formula("batch"), Subject: s.Text("subject"), Seed: p.Seed, Truth: p.Problem.Model.Truth}
 	if len(s.Given) > 0 {
-		if d.Inputs = p.Problem.Model.Inputs; d.Inputs == nil {
+		d.Inputs = p.Problem.Model.Inputs
+		if d.Inputs == nil {
 			return c.Errorf("data", "is given, but this model takes no data")
 		}
 		if err := checkSource(s, d); err != nil {
@@ -31,15 +32,18 @@ func (c *Cell) readData(study *Study) error {
 	}
 	if s.Has("file") {
 		options := datafile.Options{Columns: d.Columns, Sheet: s.Text("sheet"), Decimal: s.Text("decimal")}
-		if c.Table, err = study.table(c.doc.nearest("data.file"), s.Text("file"), options); err != nil {
+		c.Table, err = study.table(c.doc.nearest("data.file"), s.Text("file"), options)
+		if err != nil {
 			return err
 		}
 		// The numbers count, not the file's name or form.
-		d.Rows, c.settings["data.file"] = c.Table.Rows, c.Table.Digest
+		d.Rows = c.Table.Rows
+		c.settings["data.file"] = c.Table.Digest
 		delete(c.settings, "data.sheet")
 		delete(c.settings, "data.decimal")
 	}
-	if p.SharedData = s.Has("file") || s.Has("subject"); !p.SharedData {
+	p.SharedData = s.Has("file") || s.Has("subject")
+	if !p.SharedData {
 		d.Stages = max(d.Stages, 1)
 	}
 	p.Problem.Schedule, err = d.Schedule()
@@ -70,10 +74,12 @@ func checkSource(s key.Settings, d *stream.Spec) error {
 // readDecisionInForce sets the data's columns, and the decision that its rows were observed under.
 func (c *Cell) readDecisionInForce(s key.Settings) (err error) {
 	d, region := &c.Data, &c.Plan.Problem.Region
-	layout, observed := d.Inputs.Layout(), s.Has("file") || s.Has("subject")
+	layout := d.Inputs.Layout()
+	observed := s.Has("file") || s.Has("subject")
 	names := s.Texts("at_columns")
 	d.Columns = slices.Clone(layout.Columns)
-	if d.At, err = s.Vector("at", len(region.Start)); err != nil {
+	d.At, err = s.Vector("at", len(region.Start))
+	if err != nil {
 		return err
 	}
 	switch {
@@ -105,7 +111,8 @@ func (c *Cell) readDecisionInForce(s key.Settings) (err error) {
 // checkData checks that the belief and the method can work with the data.
 func (c *Cell) checkData() error {
 	p, d := c.Plan, &c.Data
-	rows, belief := p.Problem.Schedule[len(p.Problem.Schedule)-1].Observations, c.settings["belief.name"]
+	rows := p.Problem.Schedule[len(p.Problem.Schedule)-1].Observations
+	belief := c.settings["belief.name"]
 	needs := text.Count(p.Belief.Least, "observation")
 	switch {
 	case d.Subject != "" && d.Stages == 0 && !p.Method.Streams:

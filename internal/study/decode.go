@@ -70,7 +70,8 @@ func each[T any](n *node, one func(*node) (T, error)) ([]T, error) {
 	values := make([]T, len(items))
 	for i, item := range items {
 		var err error
-		if values[i], err = one(item); err != nil {
+		values[i], err = one(item)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -89,7 +89,8 @@ func (s *Study) Match(old *Study) ([]int, error) {
 		}
 		kept := true
 		for k, name := range before.Labels {
-			indices[i], kept = indices[i]*len(places[k])+places[k][name]-1, kept && places[k][name] > 0
+			indices[i] = indices[i]*len(places[k]) + places[k][name] - 1
+			kept = kept && places[k][name] > 0
 		}
 		if !kept {
 			continue

@@ -81,18 +81,22 @@ func (n *node) with(path []string, value *node) *node {
 		return value
 	}
 	changed := value.beside(mapping, "")
-	if n = n.block(); n != nil && n.form == mapping {
+	n = n.block()
+	if n != nil && n.form == mapping {
 		*changed = *n
-		changed.keys, changed.items = slices.Clone(n.keys), slices.Clone(n.items)
+		changed.keys = slices.Clone(n.keys)
+		changed.items = slices.Clone(n.items)
 	}
 	child := changed.get(path[0]).with(path[1:], value)
 	switch i := changed.index(path[0]); {
 	case i >= 0 && child.form == null:
-		changed.keys, changed.items = slices.Delete(changed.keys, i, i+1), slices.Delete(changed.items, i, i+1)
+		changed.keys = slices.Delete(changed.keys, i, i+1)
+		changed.items = slices.Delete(changed.items, i, i+1)
 	case i >= 0:
 		changed.items[i] = child
 	case child.form != null:
-		changed.keys, changed.items = append(changed.keys, value.beside(scalar, path[0])), append(changed.items, child)
+		changed.keys = append(changed.keys, value.beside(scalar, path[0]))
+		changed.items = append(changed.items, child)
 	}
 	return changed
 }
@@ -123,7 +127,8 @@ func (n *node) json() string {
 	}
 	parts := make([]string, len(n.items))
 	for i, item := range n.items {
-		if parts[i] = item.json(); n.form == mapping {
+		parts[i] = item.json()
+		if n.form == mapping {
 			parts[i] = (&node{form: scalar, text: n.keys[i].text, quoted: true}).json() + ":" + parts[i]
 		}
 	}
@@ -137,7 +142,8 @@ func (n *node) json() string {
 func (n *node) String() string {
 	parts := make([]string, len(n.items))
 	for i, item := range n.items {
-		if parts[i] = item.String(); n.form == mapping {
+		parts[i] = item.String()
+		if n.form == mapping {
 			parts[i] = n.keys[i].text + ": " + parts[i]
 		}
 	}

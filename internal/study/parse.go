@@ -54,7 +54,8 @@ func parse(origin string, data []byte) (*node, error) {
 		if root.form != null {
 			return nil, b.at(doc.Body).errorf("a second document starts here; a file holds one study")
 		}
-		if root, err = b.build(doc.Body, 0); err != nil {
+		root, err = b.build(doc.Body, 0)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -90,7 +91,8 @@ func (b *builder) checkDepth(tokens token.Tokens) error {
 		case token.SequenceEndType, token.MappingEndType:
 			depth = max(0, depth-1)
 		}
-		if dashes++; t.Type != token.SequenceEntryType && t.Type != token.MappingKeyType {
+		dashes++
+		if t.Type != token.SequenceEntryType && t.Type != token.MappingKeyType {
 			dashes = 0
 		}
 		if depth+dashes > maxDepth {
@@ -110,7 +112,8 @@ func (b *builder) at(from ast.Node) *node {
 
 func (b *builder) build(from ast.Node, depth int) (*node, error) {
 	n := b.at(from)
-	if b.nodes++; b.nodes > maxNodes {
+	b.nodes++
+	if b.nodes > maxNodes {
 		return nil, n.errorf("aliases expand to more than %d values", maxNodes)
 	} else if depth > maxDepth {
 		return nil, b.tooDeep(n.line)
@@ -131,7 +134,9 @@ func (b *builder) build(from ast.Node, depth int) (*node, error) {
 	case *ast.MappingKeyNode:
 		return b.build(from.Value, depth+1)
 	case *ast.LiteralNode:
-		n.form, n.text, n.quoted = scalar, strings.TrimSpace(from.Value.Value), true
+		n.form = scalar
+		n.text = strings.TrimSpace(from.Value.Value)
+		n.quoted = true
 	case *ast.SequenceNode:
 		n.form = list
 		for _, value := range from.Values {
@@ -147,7 +152,9 @@ func (b *builder) build(from ast.Node, depth int) (*node, error) {
 		return n, b.buildMap(n, []*ast.MappingValueNode{from}, depth)
 	default:
 		t := from.GetToken()
-		n.form, n.text, n.quoted = scalar, t.Value, t.Type == token.SingleQuoteType || t.Type == token.DoubleQuoteType
+		n.form = scalar
+		n.text = t.Value
+		n.quoted = t.Type == token.SingleQuoteType || t.Type == token.DoubleQuoteType
 	}
 	return n, nil
 }
@@ -171,13 +178,15 @@ func (b *builder) buildMap(n *node, pairs []*ast.MappingValueNode, depth int) er
 		case name.form != scalar:
 			return name.errorf("a key must be a word")
 		default:
-			n.keys, n.items = append(n.keys, name), append(n.items, value)
+			n.keys = append(n.keys, name)
+			n.items = append(n.items, value)
 		}
 	}
 	for _, other := range merged {
 		for i, name := range other.keys {
 			if n.index(name.text) < 0 {
-				n.keys, n.items = append(n.keys, name), append(n.items, other.items[i])
+				n.keys = append(n.keys, name)
+				n.items = append(n.items, other.items[i])
 			}
 		}
 	}
@@ -203,7 +212,8 @@ func parseJSON(origin string, data []byte) (*node, error) {
 	var value func(depth int) (*node, error)
 	value = func(depth int) (*node, error) {
 		t, err := decoder.Token()
-		line, counted = line+bytes.Count(data[counted:decoder.InputOffset()], []byte("\n")), decoder.InputOffset()
+		line = line + bytes.Count(data[counted:decoder.InputOffset()], []byte("\n"))
+		counted = decoder.InputOffset()
 		n := &node{form: scalar, origin: origin, line: line}
 		switch t := t.(type) {
 		case nil:
@@ -215,7 +225,8 @@ func parseJSON(origin string, data []byte) (*node, error) {
 		case string:
 			n.text, n.quoted = t, true
 		case json.Delim:
-			if n.form = list; depth > maxDepth {
+			n.form = list
+			if depth > maxDepth {
 				return nil, (&builder{origin: origin}).tooDeep(line)
 			} else if t == '{' {
 				n.form = mapping
@@ -231,7 +242,8 @@ func parseJSON(origin string, data []byte) (*node, error) {
 					n.items = append(n.items, item)
 				}
 			}
-			if _, err = decoder.Token(); err == nil {
+			_, err = decoder.Token()
+			if err == nil {
 				err = checkUnique(n)
 			}
 		}

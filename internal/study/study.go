@@ -124,7 +124,9 @@ func (s *Study) readTop() error {
 	if err != nil {
 		return err
 	}
-	s.Name, s.Description, s.Replications = top.Text("name"), top.Text("description"), top.Int("replications")
+	s.Name = top.Text("name")
+	s.Description = top.Text("description")
+	s.Replications = top.Int("replications")
 	if !ValidName(s.Name) {
 		return s.root.nearest("name").mustBe("name", "up to 100 letters, digits, - and _, starting with a letter or digit")
 	}
@@ -133,12 +135,14 @@ func (s *Study) readTop() error {
 		return err
 	}
 	s.Execution = Execution{e.Duration("slice"), e.Int("batches"), e.Int("max_parallel"), e.Duration("timeout"), e.Duration("heartbeat")}
-	if s.axes, err = readSweep(s.root.get("sweep")); err != nil {
+	s.axes, err = readSweep(s.root.get("sweep"))
+	if err != nil {
 		return err
 	}
 	s.Cells = 1
 	for _, a := range s.axes {
-		s.Keys, s.Cells = append(s.Keys, strings.Join(a.path, ".")), s.Cells*len(a.values)
+		s.Keys = append(s.Keys, strings.Join(a.path, "."))
+		s.Cells = s.Cells * len(a.values)
 	}
 	if runs := s.Cells * s.Replications; runs > maxRuns {
 		return s.root.nearest("replications").errorf("the study has %s; the limit is %s", text.Count(runs, "run"), text.Count(maxRuns, ""))

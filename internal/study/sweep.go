@@ -40,7 +40,8 @@ func readSweep(sweep *node) (axes []axis, err error) {
 		if err := a.read(sweep.items[i], "sweep."+name.text); err != nil {
 			return nil, err
 		}
-		if cells *= len(a.values); cells > maxCells {
+		cells *= len(a.values)
+		if cells > maxCells {
 			return nil, name.errorf("the sweep has more than the limit of %s", text.Count(maxCells, "cell"))
 		}
 		axes = append(axes, a)
@@ -95,9 +96,13 @@ func label(n *node) string {
 
 // resolve returns the document of cell i, and its labels. The first key varies slowest.
 func (s *Study) resolve(i int) (*node, []string) {
-	labels, picked, order := make([]string, len(s.axes)), make([]*node, len(s.axes)), make([]int, len(s.axes))
+	labels := make([]string, len(s.axes))
+	picked := make([]*node, len(s.axes))
+	order := make([]int, len(s.axes))
 	for k, a := range slices.Backward(s.axes) {
-		labels[k], picked[k], order[k] = a.labels[i%len(a.values)], a.values[i%len(a.values)], k
+		labels[k] = a.labels[i%len(a.values)]
+		picked[k] = a.values[i%len(a.values)]
+		order[k] = k
 		i /= len(a.values)
 	}
 	// A whole block goes in before the keys inside it.
@@ -121,7 +126,8 @@ func override(root *node, setting string) (*node, error) {
 	value := &node{form: scalar, origin: origin, text: strings.TrimSpace(source)}
 	if value.text == "" || value.text == "null" || strings.ContainsRune(`[{"'`, rune(value.text[0])) {
 		var err error
-		if value, err = parse(origin, []byte(value.text)); err != nil {
+		value, err = parse(origin, []byte(value.text))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -131,7 +137,8 @@ func override(root *node, setting string) (*node, error) {
 	root = root.with(path, value)
 	sweep := root.get("sweep")
 	for i := 0; sweep != nil && i < len(sweep.keys); i++ {
-		at, swept := []string{"sweep", sweep.keys[i].text}, splitPath(sweep.keys[i].text)
+		at := []string{"sweep", sweep.keys[i].text}
+		swept := splitPath(sweep.keys[i].text)
 		switch {
 		case slices.Equal(swept, path):
 			root = root.with(at, value.beside(null, ""))

@@ -35,7 +35,9 @@ func Decode(data []byte, codePage encoding.Encoding) (_ []byte, guessed bool) {
 	case zeros > len(head)/4:
 		from = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	case !utf8.Valid(data):
-		data, from, guessed = bytes.TrimPrefix(data, []byte("\uFEFF")), codePage, true
+		data = bytes.TrimPrefix(data, []byte("\uFEFF"))
+		from = codePage
+		guessed = true
 	}
 	if from != nil {
 		data, _ = from.NewDecoder().Bytes(data) // what cannot be decoded becomes U+FFFD

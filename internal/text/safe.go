@@ -83,7 +83,8 @@ func Redact(addresses string) string {
 	for i, address := range list {
 		if at := strings.LastIndex(address, "@"); at >= 0 {
 			scheme, _, found := strings.Cut(address[:at], "://")
-			if list[i] = address[at+1:]; found {
+			list[i] = address[at+1:]
+			if found {
 				list[i] = scheme + "://" + list[i]
 			}
 		}

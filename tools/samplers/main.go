@@ -110,7 +110,8 @@ func (v *isa) group(rows int, one func() reg.VecVirtual) (g group) {
 
 // odd returns x·p(x²), for the coefficients of p from the highest power down.
 func (v *isa) odd(x group, coefficients ...float64) group {
-	z, p := v.group(len(x), v.register), v.group(len(x), func() reg.VecVirtual { return v.load(number(coefficients[0])) })
+	z := v.group(len(x), v.register)
+	p := v.group(len(x), func() reg.VecVirtual { return v.load(number(coefficients[0])) })
 	x.each(func(i int, x reg.VecVirtual) { b.VMULPD(x, x, z[i]) })
 	for _, c := range coefficients[1:] {
 		constant := v.load(number(c))
@@ -153,7 +154,9 @@ func (v *isa) exponentials(rows int) group {
 }
 
 func (v *isa) normals(rows int) group {
-	s, e, angle := make(group, rows), make(group, rows), make(group, rows)
+	s := make(group, rows)
+	e := make(group, rows)
+	angle := make(group, rows)
 	for i := range rows {
 		s[i], e[i] = v.reduce(v.uniform())
 		angle[i] = v.uniform()

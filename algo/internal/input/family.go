@@ -97,7 +97,9 @@ func normal(mean, sd string, logs bool) *Family {
 		},
 		moments: func(t tally, mean, sd []float64) {
 			variance, _ := inverseGamma((t.n-1)/2, t.second/2)
-			mean[0], sd[0], mean[1] = t.mean, math.Sqrt(variance/t.n), math.NaN()
+			mean[0] = t.mean
+			sd[0] = math.Sqrt(variance / t.n)
+			mean[1] = math.NaN()
 			if t.n > 2 {
 				mean[1] = math.Sqrt(t.second/2/math.Pi) * mathext.Beta(t.n/2-1, 0.5)
 			}
@@ -159,7 +161,10 @@ var poisson = &Family{
 	logLikelihood: func(t tally, theta []float64) float64 { return xlog(t.sum(), theta[0]) - t.n*theta[0] },
 	estimate:      meanIsFirst,
 	draw:          func(s *random.Stream, t tally, theta []float64) { theta[0] = s.Gamma(t.sum()+0.5) / t.n },
-	moments:       func(t tally, mean, sd []float64) { mean[0], sd[0] = (t.sum()+0.5)/t.n, math.Sqrt(t.sum()+0.5)/t.n },
+	moments: func(t tally, mean, sd []float64) {
+		mean[0] = (t.sum() + 0.5) / t.n
+		sd[0] = math.Sqrt(t.sum()+0.5) / t.n
+	},
 }
 
 var bernoulli = &Family{

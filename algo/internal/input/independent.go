@@ -54,7 +54,8 @@ func (in *Independent) Layout() part.Layout { return in.layout }
 // Sample implements [part.Inputs].
 func (in *Independent) Sample(s *random.Stream, _, theta, row []float64) {
 	for i, c := range in.columns {
-		if row[i] = c.sample(s, theta[c.lo:c.hi]); c.logs {
+		row[i] = c.sample(s, theta[c.lo:c.hi])
+		if c.logs {
 			row[i] = math.Exp(row[i])
 		}
 	}

@@ -93,11 +93,16 @@ func (g *multigrid) column(stats, mu, table []float64, stride int, dst []float64
 
 // Scan implements [part.Grid].
 func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
-	d, all, rows := g.D, g.covariances, len(g.table)/g.covariances
+	d := g.D
+	all := g.covariances
+	rows := len(g.table) / g.covariances
 	n, mean, _ := g.split(stats)
 	dst.Scratch = part.Grow(dst.Scratch, len(g.meanPrior)+2*all+len(g.table))
-	bound, rest := dst.Scratch[:len(g.meanPrior)], dst.Scratch[len(g.meanPrior):]
-	column, kept, table := rest[:all], rest[all:all], rest[2*all:]
+	bound := dst.Scratch[:len(g.meanPrior)]
+	rest := dst.Scratch[len(g.meanPrior):]
+	column := rest[:all]
+	kept := rest[all:all]
+	table := rest[2*all:]
 
 	// No mean vector beats the sample mean, and one that is off by δ in
 	// column i loses at least nδ²/2 over that column's variance.
@@ -107,7 +112,8 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 		for j, mu := range g.means[i*d : (i+1)*d] {
 			worst = max(worst, (mean[j]-mu)*(mean[j]-mu)/g.widest[j])
 		}
-		if bound[i] = g.meanPrior[i] - n*worst/2; bound[i] > bound[first] {
+		bound[i] = g.meanPrior[i] - n*worst/2
+		if bound[i] > bound[first] {
 			first = i
 		}
 	}
@@ -133,7 +139,9 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 			most += len(kept)
 		}
 	}
-	dst.Index, dst.Weight, column = part.Grow(dst.Index, most)[:0], part.Grow(dst.Weight, most)[:0], column[:len(kept)]
+	dst.Index = part.Grow(dst.Index, most)[:0]
+	dst.Weight = part.Grow(dst.Weight, most)[:0]
+	column = column[:len(kept)]
 	for k := 0; k < len(bound) && len(kept) > 0; k++ {
 		i := (first + k) % len(bound)
 		if ceiling+bound[i] < best-drop {
@@ -153,8 +161,11 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 
 // Score implements [part.Grid].
 func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
-	d, covariances, rows := g.D, g.covariances, len(g.table)/g.covariances
-	off, sums := part.Grow(new(vector)[:], d), part.Grow(new(matrix)[:], rows)
+	d := g.D
+	covariances := g.covariances
+	rows := len(g.table) / g.covariances
+	off := part.Grow(new(vector)[:], d)
+	sums := part.Grow(new(matrix)[:], rows)
 	terms := part.Grow(new(matrix)[:], rows)
 	clear(dst)
 	total, top := 0.0, math.Inf(-1) // densities are relative to the largest so far

@@ -33,7 +33,8 @@ type (
 func (m *Multinormal) Parameters() []part.Parameter {
 	p := make([]part.Parameter, 2*m.D)
 	for i := range m.D {
-		p[i], p[m.D+i] = location(fmt.Sprint("mean", i+1)), scale(fmt.Sprint("variance", i+1))
+		p[i] = location(fmt.Sprint("mean", i+1))
+		p[m.D+i] = scale(fmt.Sprint("variance", i+1))
 		for j := i + 1; j < m.D; j++ {
 			p = append(p, part.Parameter{Name: fmt.Sprintf("correlation%d-%d", i+1, j+1), Lower: -1, Upper: 1})
 		}
@@ -192,7 +193,9 @@ func (m *Multinormal) Imagine(theta []float64, count float64) []float64 {
 func (m *Multinormal) DrawPosterior(s *random.Stream, stats, theta []float64) {
 	d := m.D
 	n, mean, scatter := m.split(stats)
-	l, a, root := part.Grow(new(matrix)[:], d*d), part.Grow(new(matrix)[:], d*d), part.Grow(new(matrix)[:], d*d)
+	l := part.Grow(new(matrix)[:], d*d)
+	a := part.Grow(new(matrix)[:], d*d)
+	root := part.Grow(new(matrix)[:], d*d)
 	copy(l, scatter)
 	Cholesky(l, d)
 	for i := range d {
@@ -230,7 +233,8 @@ func (m *Multinormal) Moments(stats, mean, sd []float64) {
 // Score implements [part.Scorer], for inputs with a Shift.
 func (m *Multinormal) Score(row, x, theta, dst []float64) float64 {
 	d := m.D
-	p, off := part.Grow(new(matrix)[:], d*d), part.Grow(new(vector)[:], d)
+	p := part.Grow(new(matrix)[:], d*d)
+	off := part.Grow(new(vector)[:], d)
 	sum := m.precision(theta, p)
 	for i := range d {
 		off[i] = row[i] - m.Mean(i, x, theta)

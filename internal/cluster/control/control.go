@@ -52,7 +52,8 @@ func (c *Controller) cluster() (_ client.Client, err error) {
 // connect checks the services that a study will use.
 func (c *Controller) connect(ctx context.Context, m *record.Manifest) (err error) {
 	if c.Clustered() {
-		if _, err = c.cluster(); err == nil {
+		_, err = c.cluster()
+		if err == nil {
 			err = c.CheckTemporal(ctx, c.temporal)
 		}
 	}

@@ -56,7 +56,8 @@ func (c *Controller) start(ctx context.Context, name string, revise reviser) (*S
 	}
 	for err == nil {
 		var s *Started
-		if s, err = c.attempt(ctx, folder, name, revise); !errors.Is(err, record.ErrTaken) {
+		s, err = c.attempt(ctx, folder, name, revise)
+		if !errors.Is(err, record.ErrTaken) {
 			return s, err
 		}
 		err = pause(ctx, 100*time.Millisecond)
@@ -108,7 +109,8 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, name str
 		if err != nil {
 			return nil, err
 		}
-		if complete = p.Complete && p.Failed == 0; complete && lease.End != nil && lease.End.State == record.Done && same(m, &stored.Manifest) {
+		complete = p.Complete && p.Failed == 0
+		if complete && lease.End != nil && lease.End.State == record.Done && same(m, &stored.Manifest) {
 			return &Started{Study: stored, Complete: true}, nil
 		}
 	}
@@ -141,7 +143,8 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 		}
 	}()
 	s := &Started{Complete: complete}
-	if s.Study, err = folder.Save(ctx, m); err == nil && first != nil {
+	s.Study, err = folder.Save(ctx, m)
+	if err == nil && first != nil {
 		err = folder.AddLive(ctx, 0, first)
 	}
 	if err != nil {
@@ -190,7 +193,8 @@ func (c *Controller) Cancel(ctx context.Context, s *record.Study) (bool, error) 
 	if err != nil || lease.End != nil || lease.Number == 0 {
 		return false, err
 	}
-	claim, running := lease.Number, c.judge(ctx, s, lease).State.Active()
+	claim := lease.Number
+	running := c.judge(ctx, s, lease).State.Active()
 	if err := s.Cancel(ctx, claim); err != nil {
 		return false, err
 	}

@@ -97,7 +97,8 @@ func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Leas
 
 // workers tells whether anybody is there to do a running workflow's work.
 func (c *Controller) workers(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
-	control, compute := schedule.ControlQueue(lease.Queue), schedule.ComputeQueue(lease.Queue)
+	control := schedule.ControlQueue(lease.Queue)
+	compute := schedule.ComputeQueue(lease.Queue)
 	attending, err := c.Census(ctx, c.temporal, control, 0)
 	if err != nil || attending.Slots == 0 || silence(lease) > stale {
 		return Verdict{record.Waiting, "no worker is polling " + control, true}, err

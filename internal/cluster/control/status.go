@@ -43,7 +43,8 @@ func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, e
 // Follow shows a study's status from time to time until it stops, and returns the last.
 // When ctx ends it waits for a local run to checkpoint, and leaves any other running.
 func (c *Controller) Follow(ctx context.Context, started *Started, show func(Status)) (Status, error) {
-	tracker, last := started.Track(), Status{Study: started.Study}
+	tracker := started.Track()
+	last := Status{Study: started.Study}
 	var due time.Time
 	for down := false; ; {
 		if time.Now().After(due) || started.Local == nil && c.changed(ctx, last) {
@@ -62,7 +63,8 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 				c.Notify(err.Error() + "; still trying")
 			}
 			// Looking at a large study must not slow it down.
-			down, due = err != nil, time.Now().Add(min(max(40*time.Since(began), 300*time.Millisecond), 5*time.Second))
+			down = err != nil
+			due = time.Now().Add(min(max(40*time.Since(began), 300*time.Millisecond), 5*time.Second))
 		}
 		select {
 		case ending := <-started.Local:

@@ -50,9 +50,15 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		runtime.GOMAXPROCS(procs + 1)
 	}
 	a := &w.activities
-	a.Store, a.Catalog, a.Slots, a.Log, a.Queue, a.FleetSlots = w.Store, w.Catalog, w.Slots, w.Log, w.Fleet, w.fleetSlots
+	a.Store = w.Store
+	a.Catalog = w.Catalog
+	a.Slots = w.Slots
+	a.Log = w.Log
+	a.Queue = w.Fleet
+	a.FleetSlots = w.fleetSlots
 	metrics := newMetrics(&a.Meter, w.Slots)
-	if w.temporal, err = w.Temporal(slog.New(quiet{w.Log.Handler()}), metrics.handler()); err != nil {
+	w.temporal, err = w.Temporal(slog.New(quiet{w.Log.Handler()}), metrics.handler())
+	if err != nil {
 		return err
 	}
 	defer w.temporal.Close()
@@ -91,7 +97,8 @@ func (w *Worker) await(ctx context.Context) bool {
 		if err == nil {
 			return true
 		}
-		if w.health.set(err); time.Since(logged) > 30*time.Second && ctx.Err() == nil {
+		w.health.set(err)
+		if time.Since(logged) > 30*time.Second && ctx.Err() == nil {
 			w.Log.Warn("waiting for a service", "error", err)
 			logged = time.Now()
 		}
@@ -123,7 +130,8 @@ func (w *Worker) serve(ctx context.Context) error {
 	if w.Compute {
 		own := options
 		// Any more and this worker would hoard the backlog, and hide it from an autoscaler.
-		own.MaxConcurrentActivityExecutionSize, own.MaxConcurrentActivityTaskPollers = w.Slots, min(w.Slots, 16)
+		own.MaxConcurrentActivityExecutionSize = w.Slots
+		own.MaxConcurrentActivityTaskPollers = min(w.Slots, 16)
 		own.DisableWorkflowWorker = true
 		workers = append(workers, worker.New(w.temporal, schedule.ComputeQueue(w.Fleet), own))
 		workflows.RegisterCompute(workers[len(workers)-1], &w.activities)

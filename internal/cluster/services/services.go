@@ -60,20 +60,24 @@ func (s *Settings) Resolve() (err error) {
 		}
 		return strings.TrimSpace(os.Getenv(variable))
 	}
-	s.NATS, s.Fleet = setting(s.NATS, "nats", "NATS_URL"), cmp.Or(setting(s.Fleet, "fleet", "SIMSWEEP_FLEET"), "simsweep")
+	s.NATS = setting(s.NATS, "nats", "NATS_URL")
+	s.Fleet = cmp.Or(setting(s.Fleet, "fleet", "SIMSWEEP_FLEET"), "simsweep")
 	if !study.ValidName(s.Fleet) {
 		return fmt.Errorf("--fleet is %q; it must be letters, digits, - and _", s.Fleet)
 	}
 	cores := cmp.Or(setting(s.cores, "slots", "SIMSWEEP_SLOTS"), strconv.Itoa(runtime.GOMAXPROCS(0)))
-	if s.Slots, err = strconv.Atoi(cores); err != nil || s.Slots < 1 || s.Slots > 10_000 {
+	s.Slots, err = strconv.Atoi(cores)
+	if err != nil || s.Slots < 1 || s.Slots > 10_000 {
 		return fmt.Errorf("--slots is %q; it must be a whole number from 1 to 10000", cores)
 	}
-	if s.Store, err = storage.Open(cmp.Or(setting(s.location, "store", "SIMSWEEP_STORE"), "./simsweep-results")); err != nil {
+	s.Store, err = storage.Open(cmp.Or(setting(s.location, "store", "SIMSWEEP_STORE"), "./simsweep-results"))
+	if err != nil {
 		return err
 	}
 	// A profile in the user's home must not send a laptop's study to a cluster unasked.
 	unasked := os.Getenv("TEMPORAL_PROFILE")+os.Getenv("TEMPORAL_CONFIG_FILE") == ""
-	if s.temporal, err = envconfig.LoadClientOptions(envconfig.LoadClientOptionsRequest{DisableFile: unasked}); err != nil {
+	s.temporal, err = envconfig.LoadClientOptions(envconfig.LoadClientOptionsRequest{DisableFile: unasked})
+	if err != nil {
 		return fmt.Errorf("the settings for Temporal: %w", err)
 	}
 	if s.flags.Changed("temporal") {
@@ -106,8 +110,10 @@ func (s *Settings) CheckStore(ctx context.Context) error {
 // Temporal returns a client that connects when it is first used. Metrics may be nil.
 func (s *Settings) Temporal(logger *slog.Logger, metrics client.MetricsHandler) (client.Client, error) {
 	options, retry := s.temporal, backoff.DefaultConfig
-	options.Logger, options.MetricsHandler = log.NewStructuredLogger(logger), metrics
-	retry.BaseDelay, retry.MaxDelay = 200*time.Millisecond, 2*time.Second
+	options.Logger = log.NewStructuredLogger(logger)
+	options.MetricsHandler = metrics
+	retry.BaseDelay = 200 * time.Millisecond
+	retry.MaxDelay = 2 * time.Second
 	options.ConnectionOptions.DialOptions = []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: patience})}
 	return client.NewLazyClient(options)
 }

@@ -64,7 +64,8 @@ type Batch struct {
 // Part returns the i-th of the split's batches.
 func (s *Split) Part(i int) Batch {
 	b, rows := s.Batch, s.To-s.From
-	b.From, b.To = s.From+rows*i/s.Batches, s.From+rows*(i+1)/s.Batches
+	b.From = s.From + rows*i/s.Batches
+	b.To = s.From + rows*(i+1)/s.Batches
 	return b
 }
 

@@ -128,11 +128,16 @@ func Markdown(c *study.Catalog) string {
 			borrowed := map[string][]string{}
 			for _, k := range flatten("", t.Keys) {
 				row := fmt.Sprintf("| `%s` | %s | %s | %s |\n", k.Name, kind(&k), usual(&k), k.Help)
-				if owner := declared[row]; owner == "" {
-					rows, declared[row] = append(rows, row), t.Name
-				} else if borrowed[owner] = append(borrowed[owner], "`"+k.Name+"`"); len(borrowed[owner]) == 1 {
+				owner := declared[row]
+				if owner == "" {
+					rows = append(rows, row)
+					declared[row] = t.Name
+					continue
+				}
+				if borrowed[owner] == nil {
 					owners = append(owners, owner)
 				}
+				borrowed[owner] = append(borrowed[owner], "`"+k.Name+"`")
 			}
 			for _, owner := range owners {
 				fmt.Fprintf(&b, "As in `%s`: %s.\n", owner, strings.Join(borrowed[owner], ", "))

@@ -27,7 +27,8 @@ func Schema(c *study.Catalog) ([]byte, error) {
 		"description": "From keys, such as method.alpha, to a list of values, a map from labels to values, or {from, to, step}.",
 		"type":        "object", "additionalProperties": object{"type": []string{"array", "object"}},
 	}
-	root["$schema"], root["title"] = "http://json-schema.org/draft-07/schema#", "A simsweep study"
+	root["$schema"] = "http://json-schema.org/draft-07/schema#"
+	root["title"] = "A simsweep study"
 	data, err := json.Marshal(root)
 	return append(data, '\n'), err
 }
@@ -40,7 +41,8 @@ func choice(g group) object {
 		keys := block(t.Help, t.Keys)
 		keys["properties"].(object)["name"] = object{"description": t.Help}
 		named := object{"type": "object", "required": []string{"name"}, "properties": object{"name": object{"const": t.Name}}}
-		names, cases = append(names, t.Name), append(cases, object{"if": named, "then": keys})
+		names = append(names, t.Name)
+		cases = append(cases, object{"if": named, "then": keys})
 	}
 	return object{"anyOf": []object{{"enum": names}, {"type": "object", "properties": object{"name": object{"enum": names}}, "allOf": cases}}}
 }
@@ -49,12 +51,15 @@ func block(help string, keys []key.Key) object {
 	properties, required := object{}, []string{}
 	for _, k := range keys {
 		v := value(&k)
-		if v["description"] = k.Help; usual(&k) != "" {
-			if v["default"] = k.Default; k.Kind == key.Duration {
+		v["description"] = k.Help
+		if usual(&k) != "" {
+			v["default"] = k.Default
+			if k.Kind == key.Duration {
 				v["default"] = fmt.Sprint(k.Default)
 			}
 		}
-		if properties[k.Name] = v; k.Required {
+		properties[k.Name] = v
+		if k.Required {
 			required = append(required, k.Name)
 		}
 	}

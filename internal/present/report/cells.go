@@ -29,7 +29,9 @@ func (r *Report) byCell(f *figure, cells []int) {
 	for row, i := range cells {
 		ticks = append(ticks, plot.Tick{Value: float64(-row), Label: short(strings.TrimSuffix(fmt.Sprintf("%d: %s", i+1, r.summary.Label(i)), ": "))})
 	}
-	f.Y.Tick.Marker, f.Y.Min, f.Y.Max = ticks, 0.4-float64(len(cells)), 0.6
+	f.Y.Tick.Marker = ticks
+	f.Y.Min = 0.4 - float64(len(cells))
+	f.Y.Max = 0.6
 	f.height = max(160, vg.Length(60+18*len(cells)))
 	settle(&f.X, false)
 }
@@ -39,7 +41,8 @@ func (r *Report) addComparison() {
 	if r.summary.Best < 0 {
 		return
 	}
-	cells, yardstick := r.summary.Shown(mostCells), r.status.Study.Yardstick
+	cells := r.summary.Shown(mostCells)
+	yardstick := r.status.Study.Yardstick
 	caption := "Paired by replication. The 95% intervals hold all at once; one that reaches 0 cannot be told from the best."
 	if len(cells) < len(r.summary.Cells) {
 		caption += fmt.Sprintf(" The best %d cells are shown.", len(cells))
@@ -119,18 +122,23 @@ func addBoxes(f *figure, cells []int, samples map[int]plotter.Values) {
 		}
 		slices.SortFunc(box.Outside, func(a, b int) int { return int(math.Copysign(1, box.Value(a)-box.Value(b))) })
 		box.Outside = summary.Spread(box.Outside, 25)
-		box.Horizontal, box.FillColor, box.GlyphStyle.Radius, box.WhiskerStyle.Dashes = true, faint(palette[5], 130), 1.8, nil
+		box.Horizontal = true
+		box.FillColor = faint(palette[5], 130)
+		box.GlyphStyle.Radius = 1.8
+		box.WhiskerStyle.Dashes = nil
 		f.Add(box)
 	}
 }
 
 // addHistogram plots a cell's standardised errors, which are standard normal if its intervals are right.
 func (r *Report) addHistogram(cell int, z []float64) {
-	lo, hi := min(-4, math.Floor(slices.Min(z))), max(4, math.Ceil(slices.Max(z)))
+	lo := min(-4, math.Floor(slices.Min(z)))
+	hi := max(4, math.Ceil(slices.Max(z)))
 	bins := make([]plotter.HistogramBin, min(max(int((hi-lo)*math.Cbrt(float64(len(z)))/2.5), 10), 60))
 	step := (hi - lo) / float64(len(bins))
 	for i := range bins {
-		bins[i].Min, bins[i].Max = lo+float64(i)*step, lo+float64(i+1)*step
+		bins[i].Min = lo + float64(i)*step
+		bins[i].Max = lo + float64(i+1)*step
 	}
 	for _, v := range z {
 		bins[min(int((v-lo)/step), len(bins)-1)].Weight += 1 / (step * float64(len(z)))

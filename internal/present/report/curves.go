@@ -72,7 +72,9 @@ func (r *Report) addCurves(l layout, curves []curve) {
 			if l.logY {
 				p.Low = max(p.Low, least/2)
 			}
-			mean, low, high = append(mean, plotter.XY{X: p.x, Y: p.Mean}), append(low, plotter.XY{X: p.x, Y: p.Low}), append(high, plotter.XY{X: p.x, Y: p.High})
+			mean = append(mean, plotter.XY{X: p.x, Y: p.Mean})
+			low = append(low, plotter.XY{X: p.x, Y: p.Low})
+			high = append(high, plotter.XY{X: p.x, Y: p.High})
 		}
 		if mean == nil {
 			continue
@@ -94,7 +96,8 @@ func (r *Report) addCurves(l layout, curves []curve) {
 // pick returns at most so many cells, spread evenly and with the best among them, and a sentence if that leaves some out.
 func (r *Report) pick(most int) (cells []int, note string) {
 	all := r.summary.Shown(math.MaxInt)
-	if cells = summary.Spread(all, most); len(cells) == len(all) {
+	cells = summary.Spread(all, most)
+	if len(cells) == len(all) {
 		return cells, ""
 	}
 	if best := r.summary.Best; best >= 0 && !slices.Contains(cells, best) {
@@ -111,7 +114,8 @@ func (r *Report) addTraces(ctx context.Context) error {
 	s := r.status.Study
 	cells, note := r.pick(mostCurves)
 	type moment struct{ stage, step float64 }
-	tallies, streams := map[int]map[moment][]summary.Tally{}, false
+	tallies := map[int]map[moment][]summary.Tally{}
+	streams := false
 	err := s.Each(ctx, record.Trace, func(rows *record.Rows) error {
 		if tallies[rows.Cell] == nil {
 			tallies[rows.Cell] = map[moment][]summary.Tally{}
@@ -119,7 +123,8 @@ func (r *Report) addTraces(ctx context.Context) error {
 		own := tallies[rows.Cell]
 		for i := range rows.Len() {
 			at := moment{rows.Numbers[0][i], rows.Numbers[1][i]}
-			if streams = streams || at.stage > 1; own[at] == nil {
+			streams = streams || at.stage > 1
+			if own[at] == nil {
 				own[at] = make([]summary.Tally, len(s.Trace))
 			}
 			for c, tally := 0, own[at]; c < len(tally); c++ {
@@ -138,8 +143,10 @@ func (r *Report) addTraces(ctx context.Context) error {
 			// Of the rows at one point of the axis, the last stands; one that few runs have would be a jump.
 			latest, most := map[float64]*summary.Tally{}, 0
 			for _, at := range slices.SortedFunc(maps.Keys(tallies[cells[i]]), func(a, b moment) int { return cmp.Or(cmp.Compare(a.stage, b.stage), cmp.Compare(a.step, b.step)) }) {
-				x, tally := map[string]float64{"stage": at.stage, "step": at.step}[axis], &tallies[cells[i]][at][c]
-				if most = max(most, tally.N); x > 0 && 2*tally.N >= most {
+				x := map[string]float64{"stage": at.stage, "step": at.step}[axis]
+				tally := &tallies[cells[i]][at][c]
+				most = max(most, tally.N)
+				if x > 0 && 2*tally.N >= most {
 					latest[x] = tally
 				}
 			}
@@ -182,12 +189,14 @@ func (r *Report) addSweeps() {
 		families := map[string][]int{}
 		for i, c := range s.Cells {
 			others := fmt.Sprintf("%q", slices.Delete(slices.Clone(c.Labels), k, k+1))
-			if families[others] = append(families[others], i); len(families[others]) == 1 {
+			families[others] = append(families[others], i)
+			if len(families[others]) == 1 {
 				labels = append(labels, others)
 			}
 		}
 		caption := bandCaption
-		if plotted++; len(labels) > mostCurves {
+		plotted++
+		if len(labels) > mostCurves {
 			caption += fmt.Sprintf(" %d of the %d settings of the other keys are shown.", mostCurves, len(labels))
 		}
 		for _, column := range results {
@@ -199,7 +208,8 @@ func (r *Report) addSweeps() {
 				}
 				curves = append(curves, c)
 			}
-			y, axis := strings.Replace(column, "covered", "coverage", 1), short(r.summary.Key(k))
+			y := strings.Replace(column, "covered", "coverage", 1)
+			axis := short(r.summary.Key(k))
 			r.addCurves(layout{fmt.Sprintf("sweep%d-%s", k+1, y), y + " against " + axis, caption, axis, y, geometric(curves[0].points), false, true}, curves)
 		}
 	}

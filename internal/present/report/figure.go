@@ -45,12 +45,19 @@ func (r *Report) newFigure(name, title, caption, x, y string) *figure {
 	f := &figure{Plot: plot.New(), name: name, title: title, caption: caption, legend: plot.NewLegend(), height: 280}
 	f.X.Label.Text, f.Y.Label.Text = x, y
 	for _, axis := range []*plot.Axis{&f.X, &f.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Label.Padding = sans(11), sans(9.5), 4
-		axis.Tick.Marker, axis.Tick.Length = plot.TickerFunc(linearTicks), 4
+		axis.Label.TextStyle.Font = sans(11)
+		axis.Tick.Label.Font = sans(9.5)
+		axis.Label.Padding = 4
+		axis.Tick.Marker = plot.TickerFunc(linearTicks)
+		axis.Tick.Length = 4
 	}
-	f.legend.TextStyle.Font, f.legend.Top, f.legend.Left, f.legend.Padding = sans(9.5), true, true, 4
+	f.legend.TextStyle.Font = sans(9.5)
+	f.legend.Top = true
+	f.legend.Left = true
+	f.legend.Padding = 4
 	grid := plotter.NewGrid()
-	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{Y: 228}, color.Gray{Y: 228}
+	grid.Horizontal.Color = color.Gray{Y: 228}
+	grid.Vertical.Color = color.Gray{Y: 228}
 	f.Add(grid)
 	r.figures = append(r.figures, f)
 	return f
@@ -59,7 +66,8 @@ func (r *Report) newFigure(name, title, caption, x, y string) *figure {
 func short(label string) string { return runewidth.Truncate(label, 34, "…") }
 
 func (f *figure) explain(label string, thumbnails ...plot.Thumbnailer) {
-	if label = short(label); label != "" {
+	label = short(label)
+	if label != "" {
 		f.legend.Add(label, thumbnails...)
 		f.legendWidth = max(f.legendWidth, f.legend.TextStyle.Width(label)+f.legend.ThumbnailWidth+16)
 	}
@@ -100,7 +108,8 @@ func settle(axis *plot.Axis, logarithmic bool) {
 		margin := max(size/10, 1e-9)
 		axis.Min, axis.Max = axis.Min-margin, axis.Max+margin
 	} else if logarithmic && axis.Min > 0 && axis.Max > 15*axis.Min {
-		axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
+		axis.Scale = plot.LogScale{}
+		axis.Tick.Marker = plot.TickerFunc(logTicks)
 		axis.Label.Text += " (log scale)"
 	}
 }

@@ -33,7 +33,8 @@ type Report struct {
 // New reads a study, which may still be running, and makes the plots that fit it.
 func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	r = &Report{status: status}
-	if r.summary, err = summary.Of(ctx, status.Study); err != nil {
+	r.summary, err = summary.Of(ctx, status.Study)
+	if err != nil {
 		return nil, err
 	}
 	r.addComparison()

@@ -86,7 +86,8 @@ func TestInABrowser(t *testing.T) {
 				t.Errorf("%s: a label was not shown as text", name)
 			}
 		}
-		if server.Close(); requests.Load() != 2 {
+		server.Close()
+		if requests.Load() != 2 {
 			t.Errorf("%s: %d requests for two loads", name, requests.Load())
 		}
 	}
@@ -98,7 +99,8 @@ func TestPlotsAreWrittenInThreeFormats(t *testing.T) {
 	studytest.Must(t, r.WritePlots(dir))
 	for format, mark := range map[string]string{"svg": "<svg", "png": "\x89PNG", "pdf": "%PDF"} {
 		data, err := os.ReadFile(filepath.Join(dir, "trace-distance."+format))
-		if studytest.Must(t, err); !bytes.Contains(data, []byte(mark)) || bytes.Contains(data, []byte("<script")) {
+		studytest.Must(t, err)
+		if !bytes.Contains(data, []byte(mark)) || bytes.Contains(data, []byte("<script")) {
 			t.Errorf("the %s starts %.100q", format, data)
 		}
 	}

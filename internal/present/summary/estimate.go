@@ -58,7 +58,8 @@ func (t *Tally) Share() Estimate {
 	}
 	n, z := float64(t.N), distuv.UnitNormal.Quantile((1+Level)/2)
 	p := math.Round(t.mean*n) / n
-	centre, half := p+z*z/(2*n), z*math.Sqrt(p*(1-p)/n+z*z/(4*n*n))
+	centre := p + z*z/(2*n)
+	half := z * math.Sqrt(p*(1-p)/n+z*z/(4*n*n))
 	return Estimate{p, max(0, (centre-half)/(1+z*z/n)), min(1, (centre+half)/(1+z*z/n))}
 }
 

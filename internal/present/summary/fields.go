@@ -21,7 +21,8 @@ func (s *Summary) Fields() []record.Field {
 	number("failed", true, func(i int) float64 { return float64(s.Cells[i].Failed) })
 	number("warnings", true, func(i int) float64 { return float64(s.Cells[i].Warned) })
 	for _, column := range s.Study.Final {
-		stem, of := column, func(i int) Estimate { return s.Estimate(i, column) }
+		stem := column
+		of := func(i int) Estimate { return s.Estimate(i, column) }
 		switch {
 		case strings.HasPrefix(column, "ci_"), strings.HasSuffix(column, "_se"), strings.HasPrefix(column, "theta") && strings.HasSuffix(column, "_sd"):
 			continue // each run's own uncertainty

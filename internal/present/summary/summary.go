@@ -66,7 +66,8 @@ func (s *Summary) add(rows *record.Rows) {
 			c.Failed++
 			continue
 		}
-		if c.OK++; warning == "" {
+		c.OK++
+		if warning == "" {
 			continue
 		}
 		c.Warned++
@@ -94,14 +95,16 @@ func (s *Summary) Tally(cell int, column string) *Tally {
 // Estimate returns a cell's mean of a column. A lone run lends its own interval, if it has one.
 func (s *Summary) Estimate(cell int, column string) Estimate {
 	t := s.Tally(cell, column)
-	e, own := t.Estimate(), func(name string) float64 { return s.Tally(cell, name).Estimate().Mean }
+	e := t.Estimate()
+	own := func(name string) float64 { return s.Tally(cell, name).Estimate().Mean }
 	switch {
 	case column == "covered" || column == "beats_threshold":
 		return t.Share()
 	case t.N == 1 && column == "value":
 		e.Low, e.High = own("ci_low"), own("ci_high")
 	case t.N == 1 && column == "post_value":
-		e.Low, e.High = e.Mean-1.96*own("post_se"), e.Mean+1.96*own("post_se")
+		e.Low = e.Mean - 1.96*own("post_se")
+		e.High = e.Mean + 1.96*own("post_se")
 	}
 	return e
 }
@@ -117,10 +120,13 @@ func (s *Summary) Sign() float64 {
 // compare pairs each cell's runs with the best cell's. Since the best is picked
 // by the same data, the intervals are Bonferroni's for every pair of cells.
 func (s *Summary) compare(ctx context.Context) error {
-	column, best, ranked := slices.Index(s.Study.Final, s.Study.Yardstick), -1, 0.0
+	column := slices.Index(s.Study.Final, s.Study.Yardstick)
+	best := -1
+	ranked := 0.0
 	for i := 0; i < len(s.Cells) && column >= 0; i++ {
 		if t := &s.Cells[i].Tallies[column]; t.N > 1 {
-			if ranked++; best < 0 || s.Sign()*t.mean < s.Sign()*s.Cells[best].Tallies[column].mean {
+			ranked++
+			if best < 0 || s.Sign()*t.mean < s.Sign()*s.Cells[best].Tallies[column].mean {
 				best = i
 			}
 		}
@@ -128,7 +134,8 @@ func (s *Summary) compare(ctx context.Context) error {
 	if ranked < 2 {
 		return nil
 	}
-	values, differences := slices.Repeat([]float64{math.NaN()}, s.Study.Replications+1), make([]Tally, len(s.Cells))
+	values := slices.Repeat([]float64{math.NaN()}, s.Study.Replications+1)
+	differences := make([]Tally, len(s.Cells))
 	err := s.Study.Each(ctx, record.Final, func(rows *record.Rows) error {
 		for i, replication := range rows.Replication {
 			values[replication] = rows.Numbers[column][i]

@@ -97,7 +97,8 @@ func fit(columns []Column, width int) (_ []Column, dropped []string) {
 		labelWidth := 0
 		for i := range columns {
 			c := &columns[i]
-			if total += c.width() + len(gutter); c.Worth < columns[least].Worth {
+			total += c.width() + len(gutter)
+			if c.Worth < columns[least].Worth {
 				least = i
 			}
 			if !c.Numeric && c.width() > labelWidth {
@@ -113,7 +114,8 @@ func fit(columns []Column, width int) (_ []Column, dropped []string) {
 				c.Texts[i] = runewidth.Truncate(t, labelWidth-1, "…")
 			}
 		case columns[least].Worth < essential:
-			dropped, columns = append(dropped, columns[least].Title), slices.Delete(columns, least, least+1)
+			dropped = append(dropped, columns[least].Title)
+			columns = slices.Delete(columns, least, least+1)
 		default:
 			return columns, dropped
 		}

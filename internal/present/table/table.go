@@ -32,7 +32,8 @@ func Write(ctx context.Context, to io.Writer, s *record.Study, name, format stri
 	switch name {
 	case "summary":
 		var sum *summary.Summary
-		if sum, err = summary.Of(ctx, s); err == nil {
+		sum, err = summary.Of(ctx, s)
+		if err == nil {
 			fields, each = sum.Fields(), sum.Each
 		}
 	case "live":
@@ -48,7 +49,8 @@ func Write(ctx context.Context, to io.Writer, s *record.Study, name, format stri
 	switch format {
 	case "parquet":
 		w := record.NewParquetWriter(out, fields)
-		if err = each(w.Write); err == nil {
+		err = each(w.Write)
+		if err == nil {
 			err = w.Close()
 		}
 	case "json":
@@ -104,7 +106,8 @@ func (x *syntax) appendRow(line []byte, fields []record.Field, rows *record.Rows
 
 func quoteCSV(s string) string {
 	// A spreadsheet may split at a semicolon too.
-	if s = text.Cell(s); strings.ContainsAny(s, `",;`) {
+	s = text.Cell(s)
+	if strings.ContainsAny(s, `",;`) {
 		return `"` + strings.ReplaceAll(s, `"`, `""`) + `"`
 	}
 	return s

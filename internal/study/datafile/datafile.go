@@ -40,7 +40,8 @@ func Read(data []byte, o Options) (*Table, error) {
 	defer s.close()
 	t := &Table{Columns: s.columns}
 	for i, name := range s.header {
-		if name = strings.TrimSpace(name); name != "" && !slices.Contains(s.at, i) {
+		name = strings.TrimSpace(name)
+		if name != "" && !slices.Contains(s.at, i) {
 			t.Skipped = append(t.Skipped, name)
 		}
 	}
@@ -100,7 +101,8 @@ func (s *sheet) checkShape(cells []string) error {
 		return fmt.Errorf("has %d cells and the header has %d; if commas are decimal marks, save the file with semicolons between cells", len(cells), len(s.header))
 	}
 	for _, c := range cells {
-		if c = strings.Trim(c, " :"); c != "" && c[0] > '9' && slices.ContainsFunc(totals, func(w string) bool { return strings.EqualFold(c, w) }) {
+		c = strings.Trim(c, " :")
+		if c != "" && c[0] > '9' && slices.ContainsFunc(totals, func(w string) bool { return strings.EqualFold(c, w) }) {
 			return fmt.Errorf("is labelled %q, so it is no observation; delete the row or the label", c)
 		}
 	}

@@ -99,7 +99,8 @@ func (m *marks) read(c cell) (float64, error) {
 	case valid[comma] && values[point] == values[comma]:
 		return values[point], nil
 	case valid[comma]:
-		if notes = &m.doubt; strings.Contains(s, ",") {
+		notes = &m.doubt
+		if strings.Contains(s, ",") {
 			mark = comma
 		}
 	}

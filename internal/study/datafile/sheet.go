@@ -73,7 +73,11 @@ func open(data []byte, o Options) (*sheet, error) {
 
 func delimited(data []byte, delimiter rune) rows {
 	r := csv.NewReader(bytes.NewReader(data))
-	r.Comma, r.FieldsPerRecord, r.ReuseRecord, r.LazyQuotes, r.TrimLeadingSpace = delimiter, -1, true, true, delimiter != '\t'
+	r.Comma = delimiter
+	r.FieldsPerRecord = -1
+	r.ReuseRecord = true
+	r.LazyQuotes = true
+	r.TrimLeadingSpace = delimiter != '\t'
 	return func() ([]string, int, error) {
 		start := r.InputOffset()
 		cells, err := r.Read()
@@ -84,7 +88,8 @@ func delimited(data []byte, delimiter rune) rows {
 		if slices.ContainsFunc(cells, func(c string) bool { return strings.Contains(c, "\n") }) {
 			// A cell may span lines only if it is quoted properly: a stray quote would swallow rows.
 			strict := csv.NewReader(bytes.NewReader(data[start:r.InputOffset()]))
-			strict.Comma, strict.TrimLeadingSpace = r.Comma, r.TrimLeadingSpace
+			strict.Comma = r.Comma
+			strict.TrimLeadingSpace = r.TrimLeadingSpace
 			if _, err := strict.Read(); err != nil {
 				return nil, line, fmt.Errorf("row %d: a quotation mark is not closed", line)
 			}
@@ -109,7 +114,9 @@ func openWorkbook(data []byte, o Options) (*sheet, error) {
 			nearest = append([]string{}, h.nearest...)
 		}
 		if h.line > 0 {
-			s.heading, s.next, found = h, worksheet(book, name), append(found, name)
+			s.heading = h
+			s.next = worksheet(book, name)
+			found = append(found, name)
 		}
 	}
 	switch {
@@ -180,7 +187,8 @@ func findHeading(next rows, wanted []part.Column) (h heading) {
 		}
 		h.match(cells, line, wanted)
 		if !hasNumbers {
-			if previous, previousLine = slices.Clone(cells), line; len(cells) > len(h.nearest) {
+			previous, previousLine = slices.Clone(cells), line
+			if len(cells) > len(h.nearest) {
 				h.nearest = previous
 			}
 		}
@@ -199,12 +207,17 @@ func (h *heading) match(cells []string, line int, wanted []part.Column) {
 		if i < 0 {
 			return
 		}
-		if at = append(at, i); slices.ContainsFunc(cells[i+1:], is) {
+		at = append(at, i)
+		if slices.ContainsFunc(cells[i+1:], is) {
 			err = fmt.Errorf("row %d: two columns are called %s; rename one", line, c.Name)
 		}
 	}
 	if at != nil {
-		h.line, h.header, h.columns, h.at, h.err = line, slices.Clone(cells), wanted, at, err
+		h.line = line
+		h.header = slices.Clone(cells)
+		h.columns = wanted
+		h.at = at
+		h.err = err
 	}
 }
 

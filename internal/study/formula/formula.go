@@ -147,7 +147,9 @@ func (c *compiler) compile(node ast.Node) function {
 			return apply(op, c.compile(n.Left), c.compile(n.Right))
 		}
 	case *ast.ConditionalNode:
-		test, yes, no := c.compile(n.Cond), c.compile(n.Exp1), c.compile(n.Exp2)
+		test := c.compile(n.Cond)
+		yes := c.compile(n.Exp1)
+		no := c.compile(n.Exp2)
 		return func(v *Vars) float64 {
 			if test(v) != 0 {
 				return yes(v)

@@ -64,7 +64,8 @@ func (r *Range) Contains(x float64) bool {
 
 // String describes r so that it can follow "must be".
 func (r *Range) String() string {
-	lo, hi := strconv.FormatFloat(r.Min, 'f', -1, 64), strconv.FormatFloat(r.Max, 'f', -1, 64)
+	lo := strconv.FormatFloat(r.Min, 'f', -1, 64)
+	hi := strconv.FormatFloat(r.Max, 'f', -1, 64)
 	switch {
 	case math.IsInf(r.Max, 1) && r.OpenMin:
 		return "above " + lo

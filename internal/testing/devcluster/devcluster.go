@@ -64,7 +64,8 @@ func New(bin, dir string, forPerson bool) (*Cluster, error) {
 		"--dynamic-config-value", "history.transferProcessorMaxPollRPS=1000",
 		"--dynamic-config-value", "matching.numTaskqueueReadPartitions=1",
 		"--dynamic-config-value", "matching.numTaskqueueWritePartitions=1")
-	if c.Temporal.Ready = c.temporalReady; forPerson {
+	c.Temporal.Ready = c.temporalReady
+	if forPerson {
 		c.UIAddress = address(8233)
 		c.Temporal.Args = append(c.Temporal.Args, "--ui-port", Port(c.UIAddress))
 	} else {
@@ -181,7 +182,8 @@ func Build(names ...string) (bin string, _ error) {
 	for ; err == nil && root != filepath.Dir(root); root = filepath.Dir(root) {
 		if _, missing := os.Stat(filepath.Join(root, "Makefile")); missing == nil {
 			p := &Process{Args: append([]string{"make", "-C", root}, names...), Env: os.Environ(), Log: os.DevNull}
-			if err = p.Start(context.Background()); err == nil && !p.State().Success() {
+			err = p.Start(context.Background())
+			if err == nil && !p.State().Success() {
 				err = fmt.Errorf("make %s failed", strings.Join(names, " "))
 			}
 			return filepath.Join(root, "bin"), err

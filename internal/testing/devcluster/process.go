@@ -34,8 +34,12 @@ func (p *Process) Start(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = log.Close() }()
-	cmd, exited := exec.Command(p.Args[0], p.Args[1:]...), make(chan struct{}) //nolint:noctx // Stop ends it.
-	cmd.Env, cmd.Dir, cmd.Stdout, cmd.Stderr = p.Env, p.Dir, log, log
+	cmd := exec.Command(p.Args[0], p.Args[1:]...)
+	exited := make(chan struct{}) //nolint:noctx // Stop ends it.
+	cmd.Env = p.Env
+	cmd.Dir = p.Dir
+	cmd.Stdout = log
+	cmd.Stderr = log
 	// In a group of its own it does not see Ctrl-C, so workers can stop before the servers.
 	cmd.SysProcAttr = tied(&syscall.SysProcAttr{Setpgid: true, Chroot: p.Root, Credential: p.User})
 	if err := cmd.Start(); err != nil {

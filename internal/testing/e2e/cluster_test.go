@@ -118,7 +118,8 @@ func TestTheSameBytesEverywhere(t *testing.T) {
 	pages, err := js.Stream(t.Context(), "simsweep-data")
 	studytest.Must(t, err)
 	info, err := pages.Info(t.Context(), jetstream.WithSubjectFilter("simsweep.data.*.1.2.256.1024"))
-	if studytest.Must(t, err); len(info.State.Subjects) == 0 {
+	studytest.Must(t, err)
+	if len(info.State.Subjects) == 0 {
 		t.Error("JetStream has no page of the decision-independent data")
 	}
 }
@@ -176,7 +177,8 @@ func TestALongCallKeepsItsWorker(t *testing.T) {
 	u.worker()
 	u.worker()
 	u.write("long.yaml", "{model: {name: watched-risk-quadratic, sleep: 9s}, method: {steps: 1}, execution: {heartbeat: 4s}}")
-	if u.submit("run", "long.yaml"); len(u.calls()) != 1 {
+	u.submit("run", "long.yaml")
+	if len(u.calls()) != 1 {
 		t.Errorf("%d calls, want 1", len(u.calls()))
 	}
 }
@@ -241,7 +243,8 @@ func TestUnfitWorkersAddNothing(t *testing.T) {
 	refuses := func(w *worker, why string) {
 		t.Helper()
 		studytest.Await(t, why, func() bool { return strings.Contains(u.status().Message, why) })
-		if w.Stop(time.Minute); len(u.calls()) > 0 || len(u.glob("study/final/*")) > 0 {
+		w.Stop(time.Minute)
+		if len(u.calls()) > 0 || len(u.glob("study/final/*")) > 0 {
 			t.Fatalf("a worker that should say %q did some work", why)
 		}
 	}
@@ -270,7 +273,8 @@ func TestMakeCluster(t *testing.T) {
 	ui, _, _ = strings.Cut(ui, ". ")
 	studytest.Await(t, "Temporal's UI", func() bool { code, _ := get(t, ui); return code == http.StatusOK })
 	u.command(0, "sh", "-c", `. ./env && "$0" run streaming.yaml --set replications=3`, u.submits[0]).says(t, "on the fleet simsweep", "s3://simsweep/streaming")
-	if p.Signal(syscall.SIGINT); !p.State().Success() {
+	p.Signal(syscall.SIGINT)
+	if !p.State().Success() {
 		t.Errorf("it ended with %s", p.State())
 	}
 	if code, _ := get(t, ui); code != 0 {

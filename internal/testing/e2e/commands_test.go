@@ -38,7 +38,8 @@ func TestMistakesAreOneLineAndStartNothing(t *testing.T) {
 		t.Error("a store was made")
 	}
 	u.write("market.yaml", "mine")
-	if u.fail(2, "init", "market"); u.read("market.yaml") != "mine" {
+	u.fail(2, "init", "market")
+	if u.read("market.yaml") != "mine" {
 		t.Error("init replaced a file")
 	}
 }
@@ -61,7 +62,8 @@ func TestEveryFormatHasTheSameTable(t *testing.T) {
 	studytest.Must(t, json.Unmarshal([]byte(u.submit("results", "study", "--format=json").stdout), &fromJSON))
 	file := u.submit("results", "study", "--format=parquet").stdout
 	fromParquet, err := parquet.Read[row](strings.NewReader(file), int64(len(file)))
-	if studytest.Must(t, err); !slices.Equal(fromJSON, fromParquet) || fromJSON[0].Belief != "=1+1" {
+	studytest.Must(t, err)
+	if !slices.Equal(fromJSON, fromParquet) || fromJSON[0].Belief != "=1+1" {
 		t.Errorf("JSON has %+v, and Parquet %+v", fromJSON, fromParquet)
 	}
 	for i, x := range u.numbers("study", "x1") {
@@ -92,7 +94,8 @@ func TestTheCommandLineExplainsItself(t *testing.T) {
 
 	for file, format := range map[string]string{"reference.md": "markdown", "study.schema.json": "schema"} {
 		committed, err := os.ReadFile(filepath.Join(root, "docs", file))
-		if studytest.Must(t, err); string(committed) != u.submit("catalog", "--format", format).stdout {
+		studytest.Must(t, err)
+		if string(committed) != u.submit("catalog", "--format", format).stdout {
 			t.Errorf("docs/%s is out of date; run make generate", file)
 		}
 	}

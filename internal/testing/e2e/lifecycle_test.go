@@ -33,7 +33,8 @@ func bothWays(t *testing.T, test func(*testing.T, *user)) {
 const counted = "{model: watched-quadratic, data: {stages: 50}, replications: 4, sweep: {seed: [1, 2]}}" // 400 calls
 
 func (u *user) wantCalls(n, repeated int) {
-	if u.t.Helper(); len(u.calls())-u.repeated() != n || u.repeated() > repeated {
+	u.t.Helper()
+	if len(u.calls())-u.repeated() != n || u.repeated() > repeated {
 		u.t.Errorf("%d calls, of which %d repeated; want %d and at most %d more", len(u.calls()), u.repeated(), n, repeated)
 	}
 }
@@ -47,7 +48,8 @@ func TestCtrlCAndCancel(t *testing.T) {
 		u.submit("list").says(t, "study running")
 		u.submit("run", "study.yaml", "--detach", "--temporal", commonCluster(t).TemporalAddress).says(t, "already running")
 		u.fail(1, "delete", "study").says(t, "submit cancel study")
-		if p.Signal(syscall.SIGINT); p.State().ExitCode() != 130 {
+		p.Signal(syscall.SIGINT)
+		if p.State().ExitCode() != 130 {
 			t.Errorf("Ctrl-C ended it with %s", p.State())
 		}
 		if u.cluster != nil {
@@ -157,7 +159,9 @@ sweep: {model.fault: [none, panic, nan, inf, error, slow, hang]}`)
 			step, _, _ := strings.Cut(errs[6+i%6], ":")
 			if errs[i] == "" && xs[i] == xs[i%6] && step == "" {
 				continue
-			} else if failed++; !strings.HasPrefix(step, "step ") || !strings.HasPrefix(errs[i], step+":") || xs[i] != "" {
+			}
+			failed++
+			if !strings.HasPrefix(step, "step ") || !strings.HasPrefix(errs[i], step+":") || xs[i] != "" {
 				t.Errorf("row %d has the error %q and the decision %q", i+1, errs[i], xs[i])
 			}
 		}

@@ -35,7 +35,8 @@ func TestFeedingAFileIsReadingIt(t *testing.T) {
 	for stage := 1; stage <= 50; stage++ {
 		m, err := decisions.NextMsg(time.Minute)
 		studytest.Must(t, err)
-		if studytest.Must(t, json.Unmarshal(m.Data, &d)); d.Stage != stage || d.Observations != 10*stage {
+		studytest.Must(t, json.Unmarshal(m.Data, &d))
+		if d.Stage != stage || d.Observations != 10*stage {
 			t.Fatalf("decision %d is %s", stage, m.Data)
 		}
 	}

@@ -33,7 +33,8 @@ func TestMain(m *testing.M) {
 	}
 	flag.Parse()
 	var err error
-	if bin, err = devcluster.Build("build", "tools"); err != nil {
+	bin, err = devcluster.Build("build", "tools")
+	if err != nil {
 		fmt.Println(err)
 		os.Exit(1)
 	}
@@ -50,7 +51,8 @@ func TestMain(m *testing.M) {
 func commonCluster(t testing.TB) *devcluster.Cluster {
 	common.Do(func() {
 		var dir string
-		if dir, common.err = os.MkdirTemp("", "simsweep-e2e"); common.err == nil { //nolint:usetesting // It outlives the test.
+		dir, common.err = os.MkdirTemp("", "simsweep-e2e")
+		if common.err == nil { //nolint:usetesting // It outlives the test.
 			common.Cluster, common.err = devcluster.New(bin, dir, false)
 		}
 		if common.err == nil {

@@ -52,7 +52,8 @@ type watched struct {
 
 func (m *watched) Describe() part.Description {
 	d := m.Model.Describe()
-	if d.Version = os.Getenv("E2E_VERSION"); m.sleep >= 10*time.Millisecond {
+	d.Version = os.Getenv("E2E_VERSION")
+	if m.sleep >= 10*time.Millisecond {
 		d.Seconds = 0 // to be measured
 	}
 	return d

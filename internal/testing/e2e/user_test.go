@@ -147,7 +147,8 @@ func (u *user) spawn(ready string, args ...string) *devcluster.Process {
 		p.Ready = p.Logged(ready)
 	}
 	u.t.Cleanup(func() {
-		if p.Kill(); u.t.Failed() {
+		p.Kill()
+		if u.t.Failed() {
 			u.t.Logf("%s wrote:\n%s", args[1:], p.Tail())
 		}
 	})

@@ -7,7 +7,8 @@ import (
 
 // Must ends the test on an error.
 func Must(t testing.TB, err error) {
-	if t.Helper(); err != nil {
+	t.Helper()
+	if err != nil {
 		t.Fatal(err)
 	}
 }
@@ -16,7 +17,8 @@ func Must(t testing.TB, err error) {
 func Await(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for start, pause := time.Now(), 10*time.Millisecond; !holds(); pause = min(pause*3/2, 300*time.Millisecond) {
-		if time.Sleep(pause); time.Since(start) > 3*time.Minute {
+		time.Sleep(pause)
+		if time.Since(start) > 3*time.Minute {
 			t.Fatalf("gave up waiting for %s", what)
 		}
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/cluster/services"
 	"github.com/simsweep/simsweep/internal/part"
@@ -14,7 +16,6 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/storage"
-	"gonum.org/v1/gonum/stat"
 )
 
 // A Lab is a store in a temporary folder, and a catalog.
@@ -82,7 +83,8 @@ type Result struct {
 
 // Sound ends the test unless every run succeeded.
 func (r *Result) Sound() *Result {
-	if r.t.Helper(); r.OK != r.Runs {
+	r.t.Helper()
+	if r.OK != r.Runs {
 		r.t.Fatalf("%d of %d runs succeeded: %s %s %v", r.OK, r.Runs, r.State, r.Message, r.Causes)
 	}
 	return r
@@ -158,7 +160,8 @@ func (s Sample) Near(t testing.TB, what string, want, slack float64) {
 
 // Within checks that got is within tolerance of want. NaN never is.
 func Within(t testing.TB, what string, got, want, tolerance float64) {
-	if t.Helper(); !(math.Abs(got-want) <= tolerance) {
+	t.Helper()
+	if !(math.Abs(got-want) <= tolerance) {
 		t.Errorf("%s is %.6g, want %.6g ± %.2g", what, got, want, tolerance)
 	}
 }
