@@ -21,11 +21,11 @@ cluster: build tools ## the servers and two workers on loopback; WORKER adds fla
 	go build -o bin/ ./internal/testing/devcluster/cluster
 	@exec bin/cluster $(WORKER)
 
-test: build tools ## every test
+test: build tools ## every test, the slow ones at a smaller size
 	RAPID_SEED=1 go test -count=1 -timeout=30m -parallel=4 ./...
 
-soak: build tools ## 200 seeded faults
-	go test -count=1 -timeout=3h -v -run '^TestFaults$$' ./internal/testing/e2e -faults=200
+soak: build tools ## every test at full size, with 200 seeded faults
+	SOAK=1 go test -count=1 -timeout=5h -parallel=4 ./...
 
 bench: build tools ## the figures of docs/performance.md; BENCH picks some
 	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' ./algo/... ./internal/...

@@ -117,10 +117,16 @@ sweep: {method.risk: [mean, cvar]}`)
 }
 
 func TestTable2OfCakmakWuAndZhou(t *testing.T) {
-	r := studytest.RunFile(t, papers+"nested-table2.yaml", "replications=1")
-	for cell, want := range []float64{31.46, 27.69, 24.71, 22.24, 20.04, 23.51, 22.14, 20.97, 19.91, 18.95} {
+	alphas := "[0.5, 0.9]"
+	prices := []float64{31.46, 20.04, 23.51, 18.95}
+	if studytest.Soak() {
+		alphas = "[0.5, 0.6, 0.7, 0.8, 0.9]"
+		prices = []float64{31.46, 27.69, 24.71, 22.24, 20.04, 23.51, 22.14, 20.97, 19.91, 18.95}
+	}
+	r := studytest.RunFile(t, papers+"nested-table2.yaml", "replications=1", "sweep.method.alpha="+alphas)
+	for cell, want := range prices {
 		tolerance := 0.15
-		if cell < 5 {
+		if isVaR := cell < len(prices)/2; isVaR {
 			tolerance = 0.3 + 2*0.2 // the paper's runs of VaR have a standard deviation of up to 0.2
 		}
 		studytest.Within(t, "the price", r.Final(cell, "x1").Mean(), want, tolerance)

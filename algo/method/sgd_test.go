@@ -15,18 +15,19 @@ import (
 
 // The reference means are from 4,000 runs of a separate implementation.
 func TestMeanDistancesOfLiuLinAndZhou(t *testing.T) {
+	runs := studytest.Replications(100, 400)
 	for _, c := range []struct {
 		file     string
 		settings []string
 		want     []float64 // for each cell
 	}{
-		{"bayesian-quadratic", []string{"replications=400"}, []float64{0.038, 0.046, 0.039}},
-		{"bayesian-quadratic-2d", []string{"replications=400"}, []float64{0.110, 0.132, 0.106}},
-		{"bayesian-dependent", []string{"replications=400", "data.batch=1"}, []float64{0.090, 0.089}},
-		{"online-dependent", []string{"replications=400", "data.stages=1000"}, []float64{0.108}},
-		{"bayesian-dependent-2d", []string{"replications=400"}, []float64{0.037, 0.037}},
+		{"bayesian-quadratic", []string{runs}, []float64{0.038, 0.046, 0.039}},
+		{"bayesian-quadratic-2d", []string{runs}, []float64{0.110, 0.132, 0.106}},
+		{"bayesian-dependent", []string{runs, "data.batch=1"}, []float64{0.090, 0.089}},
+		{"online-dependent", []string{runs, "data.stages=1000"}, []float64{0.108}},
+		{"bayesian-dependent-2d", []string{runs}, []float64{0.037, 0.037}},
 		{"bayesian-newsvendor", []string{"belief=known"}, []float64{0.161}},
-		{"bayesian-newsvendor-dependent", []string{"replications=400", "belief=known"}, []float64{1.33, 0.267}},
+		{"bayesian-newsvendor-dependent", []string{runs, "belief=known"}, []float64{1.33, 0.267}},
 	} {
 		t.Run(c.file, func(t *testing.T) {
 			r := studytest.RunFile(t, papers+c.file+".yaml", c.settings...)
@@ -43,14 +44,14 @@ func TestMeanDistancesOfLiuLinAndZhou(t *testing.T) {
 
 func TestNewsvendorOnTheFullGridLearnsAsWellAsTheOracle(t *testing.T) {
 	for file, oracle := range map[string]float64{"bayesian-newsvendor": 0.161, "bayesian-newsvendor-dependent": 0.267} {
-		r := studytest.RunFile(t, papers+file+".yaml", "replications=10", "belief=grid", "method.baseline=true")
+		r := studytest.RunFile(t, papers+file+".yaml", studytest.Replications(6, 10), "belief=grid", "method.baseline=true")
 		r.Final(0, "distance").Near(t, "the distance in "+file, oracle, 0)
 	}
 }
 
 // These references move with how well the two sides of a difference stay in step, so they are ceilings.
 func TestQueueOfSongAndShanbhag(t *testing.T) {
-	r := studytest.RunFile(t, papers+"plug-in-queue.yaml", "replications=60", `sweep.method={
+	r := studytest.RunFile(t, papers+"plug-in-queue.yaml", studytest.Replications(20, 60), `sweep.method={
 forward: {steps: ceil(sqrt(N)) - t, step_size: 1/(2*t), gradient: forward, delta: 0.02, inner: 10},
 central: {steps: ceil(sqrt(N)) - t, step_size: 1/(10*t), gradient: central, delta: 0.02, inner: 10}}`)
 	for cell, ceilings := range [][]float64{{0.021, 0.0070, 0.0035, 0.0019}, {0.025, 0.0047, 0.0012, 0.00033}} {
@@ -142,11 +143,11 @@ var untuned = []struct{ model, rest, step string }{
 	{"response, shape: logistic, dimension: 3", "method: {steps: 1000, inner: 100, delta: 1}", "75/(t+20)"},
 }
 
-// Run with -v, this prints the table in docs/methods.md.
+// Run with -v and SOAK=1, this prints the table in docs/methods.md.
 func TestSGDNeedsNoStepSize(t *testing.T) {
 	for _, c := range untuned {
 		t.Run(c.model, func(t *testing.T) {
-			source := fmt.Sprintf("{replications: 100, model: {name: %s}, %s}", c.model, c.rest)
+			source := fmt.Sprintf("{replications: %d, model: {name: %s}, %s}", studytest.Size(25, 100), c.model, c.rest)
 			auto, tuned := studytest.Run(t, source), studytest.Run(t, source, "method.step_size="+c.step)
 			start, got, theirs := auto.At(0, "stage", 0, "distance")[0], auto.Final(0, "distance"), tuned.Final(0, "distance")
 			t.Logf("from %.3g: %.2g ± %.1g untuned, %.2g ± %.1g with %s", start, got.Mean(), 2*got.SE(), theirs.Mean(), 2*theirs.SE(), c.step)

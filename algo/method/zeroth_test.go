@@ -13,7 +13,8 @@ const (
 )
 
 func probe(t *testing.T, response, method string, settings ...string) *studytest.Result {
-	return studytest.Run(t, "{replications: 400, model: {name: response, "+response+"}, method: {name: four-point, "+method+"}}", settings...)
+	settings = append([]string{studytest.Replications(100, 400)}, settings...)
+	return studytest.Run(t, "{model: {name: response, "+response+"}, method: {name: four-point, "+method+"}}", settings...)
 }
 
 // The reference coverages are from a separate implementation.
@@ -38,7 +39,7 @@ func TestFourPointWithStatedSteps(t *testing.T) {
 			if sound := c.coverage > 0.9; sound && warned > 0.1 || !sound && warned < 0.9 {
 				t.Errorf("%g of the runs have a warning", warned)
 			} else if sound {
-				two := probe(t, c.response, c.method, "method.name=two-point", "replications=50")
+				two := probe(t, c.response, c.method, "method.name=two-point", studytest.Replications(10, 50))
 				two.Final(0, "covered").Near(t, "two-point's coverage", 0, 0)
 			}
 		})
@@ -59,17 +60,19 @@ func TestFourPointsPrecision(t *testing.T) {
 	}
 }
 
-// Run with -v, this prints the table in docs/methods.md.
+// Run with -v and SOAK=1, this prints the table in docs/methods.md.
 func TestFourPointsDefaultsAreHonest(t *testing.T) {
 	for _, response := range []string{
 		"noise: bernoulli", "noise: normal", "noise: pareto", "noise: student", logistic,
 		"optimum: 1.8", "optimum: -2, noise: normal", "skew: 0.7", "skew: -1, noise: normal", logistic + ", optimum: 2", logistic + ", skew: 0.3",
 	} {
 		t.Run(response, func(t *testing.T) {
-			r := probe(t, response, "", "replications=1000")
+			r := probe(t, response, "", studytest.Replications(120, 1000))
 			covered, warned := r.Final(0, "covered").Mean(), r.Warned(0).Mean()
 			t.Logf("coverage %.3f, warned %.3f, half-width %.4f, z %.2f, distance %.3f", covered, warned, 1.96*r.Final(0, "value_se").Mean(), r.Final(0, "z_score").Mean(), r.Final(0, "distance").Mean())
-			if covered < 0.92 || warned > 0.1 {
+			// A sound interval covers about 94.5%. With 1,000 runs the floor is 92%.
+			floor := 0.945 - 3.4*math.Sqrt(0.945*0.055/float64(r.OK))
+			if covered < floor || warned > 0.1 {
 				t.Errorf("coverage is %g, with a warning in %g of the runs", covered, warned)
 			}
 		})

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -17,7 +18,7 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-var faultCount = flag.Int("faults", 0, "the number of seeded faults in TestFaults; by default one of each kind")
+var faultCount = flag.Int("faults", 0, "the number of seeded faults in TestFaults; by default one of each kind, and 200 under make soak")
 
 // A slice lasts at most sliceCalls calls, since each sleeps a millisecond. Between faults come up to twice leg.
 const (
@@ -97,7 +98,8 @@ func (f *trial) stopWorker() {
 		if state := v.workers[at].State(); !state.Success() {
 			f.t.Fatalf("a stopped worker ended with %s", state)
 		}
-		if v.workers = slices.Delete(v.workers, at, at+1); len(v.workers) < 2 {
+		v.workers = slices.Delete(v.workers, at, at+1)
+		if len(v.workers) < 2 {
 			v.workers = append(v.workers, v.worker())
 		}
 	})
@@ -162,7 +164,7 @@ func TestFaults(t *testing.T) {
 		{"kill Temporal", f.restart(f.cluster.Temporal)}, {"kill NATS", f.restart(f.cluster.NATS)}, {"kill S3", f.restart(f.cluster.S3)},
 		{"wipe Temporal and NATS", f.wipe}, {"kill a local run", f.killLocalRun},
 	}
-	faults := max(*faultCount, len(kinds))
+	faults := cmp.Or(*faultCount, studytest.Size(len(kinds), 200))
 	calls := (faults + faults/4 + 2) * 2 * leg
 	for _, source := range []string{
 		fmt.Sprintf("model: {name: watched-risk-quadratic, sleep: 1ms}, method: {risk: cvar, outer: 100, inner: 2, steps: %d}", calls/100),
@@ -192,7 +194,8 @@ func TestFaults(t *testing.T) {
 		f.each(func(v *victim) {
 			// Two slices are in flight. One that has timed out may also overlap its successor.
 			again := v.repeated() - before[v]
-			if line += fmt.Sprint(" ", again); again > 4*(sliceCalls+1) {
+			line += fmt.Sprint(" ", again)
+			if again > 4*(sliceCalls+1) {
 				t.Errorf("%s cost %d calls, more than the slices in flight", kind.name, again)
 			}
 		})
