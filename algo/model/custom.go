@@ -19,7 +19,7 @@ func Custom(columns, families []string, truth []float64) (part.Description, erro
 		if len(truth) > 0 {
 			return part.Description{}, key.Errorf("truth", "has no meaning without inputs")
 		}
-		return part.Description{Truth: []float64{}, Belief: "known"}, nil
+		return part.Description{Truth: []float64{}, Belief: "known", UserWritten: true}, nil
 	}
 	const most = 64
 	if len(columns) > most {
@@ -37,7 +37,7 @@ func Custom(columns, families []string, truth []float64) (part.Description, erro
 		}
 		in.With(name, family)
 	}
-	d := part.Description{Parameters: in.Parameters(), Inputs: in.Inputs(), Truth: truth, Belief: "metropolis"}
+	d := part.Description{Parameters: in.Parameters(), Inputs: in.Inputs(), Truth: truth, Belief: "metropolis", UserWritten: true}
 	if _, ok := d.Inputs.(part.Conjugate); ok {
 		d.Belief = "conjugate"
 	}

@@ -92,9 +92,7 @@ func (e *Engine) open(ctx context.Context, name, digest string) (*openStudy, err
 		case stored.Digest != digest:
 			return nil, permanent(fmt.Errorf("the study %s in a worker's store %s is not the one submitted", name, e.Store))
 		}
-		parse := func() (*study.Study, error) {
-			return study.Restore(stored.Document, stored.Tables, e.Catalog)
-		}
+		parse := func() (*study.Study, error) { return stored.Parsed(e.Catalog) }
 		return &openStudy{stored: stored, parsed: sync.OnceValues(parse)}, nil
 	})
 }

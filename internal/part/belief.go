@@ -14,6 +14,7 @@ type BeliefPlan struct {
 	Columns []string  // optional columns that it fills
 	Seconds float64   // rough cost over one run
 	Shares  bool      // runs with the same data pay that cost once
+	Certain bool      // all its draws are one θ
 	// Mean and SD are set when θ is normal with independent coordinates, whatever the data.
 	Mean, SD []float64
 }
@@ -25,6 +26,11 @@ type Belief interface {
 	// Draw is safe for concurrent use.
 	Draw(k random.Key, s *random.Stream, theta []float64)
 	Summarise(*Summary)
+}
+
+// A Doubter is a belief that can say why it should not be trusted, as [Method.Warnings] does.
+type Doubter interface {
+	Warnings(stats []float64) []string
 }
 
 // A Mixture is a belief that can average the inputs' density over θ.

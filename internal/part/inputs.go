@@ -50,6 +50,12 @@ type Conjugate interface {
 	Moments(stats, mean, sd []float64)
 }
 
+// Examiner is [Inputs] that can tell when their data is too poor to learn from.
+type Examiner interface {
+	// Examine returns warnings. With posterior, they include those about the tails of θ's posterior.
+	Examine(stats []float64, posterior bool) []string
+}
+
 // Scorer is [Inputs] whose density is differentiable in the decision.
 type Scorer interface {
 	// Score sets dst to ∇ₓ log f(row; x, θ), and returns log f up to a constant.

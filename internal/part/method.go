@@ -9,10 +9,21 @@ type MethodPlan struct {
 	Streams     bool     // it works in every stage, not only the last
 	OfOptimum   bool     // its value estimates the optimal value, not that of its decision
 	Objective   Objective
+	Risk        Risk // the same, as data
 	Gradient    Estimator
 	Simulations float64 // estimated, in one run
 	Rows        float64 // likewise
 	Seconds     float64 // its own rough cost over one run, if that matters
+}
+
+// A Risk is a method's attitude to an uncertain cost. Its zero value is the mean. Manifests hold it.
+type Risk struct {
+	Kind           string  `json:"kind,omitempty"` // mean-variance, var or cvar; empty for the mean
+	Alpha          float64 `json:"alpha,omitempty"`
+	VarianceWeight float64 `json:"variance_weight,omitempty"`
+	MeanWeight     float64 `json:"mean_weight,omitempty"`
+	// OfOutcome tells that it is of one simulation's cost, and not of the mean cost over θ.
+	OfOutcome bool `json:"of_outcome,omitempty"`
 }
 
 // An Objective is the risk that a method minimises.
@@ -27,10 +38,13 @@ type Method interface {
 	// Ask fills the request, or returns false if it wants no more in this
 	// stage. Until Tell it asks for the same thing.
 	Ask(Clock, *Request) (bool, error)
-	Tell(Clock, *Request, Reply)
+	Tell(Clock, *Request, *Reply)
 	// Decision returns the point that it would recommend now.
 	Decision() []float64
 	Report(*Result)
+	// Warnings says, once it has ended, why its result may be wrong. Each is
+	// a sentence with a cause and a cure, and has none of the run's own numbers.
+	Warnings() []string
 
 	// Save returns everything that has changed since the start, as a value for encoding/gob.
 	Save() any
@@ -46,5 +60,4 @@ type Result struct {
 	InputSD, NoiseSD     float64
 	InputShare           float64
 	PValue, Beats        float64 // of the threshold test
-	Warning              string
 }

@@ -61,7 +61,9 @@ type Description struct {
 
 	Optimum []float64 // of H under the truth and the default bounds; nil to search for it
 	Seconds float64   // rough cost of one simulation; 0 if unknown
-	Version string    // results of different versions are never mixed
+	// UserWritten tells that it may misuse its seed, or refuse a decision that is outside the region by rounding.
+	UserWritten bool
+	Version     string // results of different versions are never mixed
 }
 
 // Check says what is wrong with theta as a value of θ, or returns "".

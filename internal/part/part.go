@@ -26,6 +26,11 @@ type Problem struct {
 	Model    Description
 	Region   Region
 	Schedule []Stage
+	// CertainTheta tells a method that θ never varies: the model has none, or the belief is one point.
+	CertainTheta bool
+	// FirstFormat is set for a stored study of format 1. It must go on as it began:
+	// with that format's warnings only, and without the corrections that change numbers.
+	FirstFormat bool
 }
 
 // A Stage stands for Weight consecutive stages of a run, so that formulas can

@@ -66,3 +66,50 @@ func (r *Region) shift(x []float64) float64 {
 	}
 	return corner + (r.sum(x, corner)-r.SumAtMost)/max(free, 1)
 }
+
+// Slack returns how far the sum of x is below its limit.
+func (r *Region) Slack(x []float64) float64 {
+	slack := r.SumAtMost
+	for _, v := range x {
+		slack -= v
+	}
+	return slack
+}
+
+// OnBoundary reports whether x is at a bound that leaves it room to move, or at the limit on the sum.
+func (r *Region) OnBoundary(x []float64) bool {
+	size := 0.0
+	for i, v := range x {
+		if r.Lower[i] < r.Upper[i] && (v == r.Lower[i] || v == r.Upper[i]) {
+			return true
+		}
+		size += math.Abs(v)
+	}
+	return r.Slack(x) <= 1e-12*size
+}
+
+// Contain removes rounding error from a point of the region, so that its sum is
+// within the limit in whatever order a simulator adds it up.
+func (r *Region) Contain(x []float64) {
+	if math.IsInf(r.SumAtMost, 1) {
+		return
+	}
+	const epsilon = 0x1p-52
+	size, terms, roomiest := math.Abs(r.SumAtMost), 0.0, 0
+	for i, v := range x {
+		size += math.Abs(v)
+		if v != 0 {
+			terms++
+		}
+		if v-r.Lower[i] > x[roomiest]-r.Lower[roomiest] {
+			roomiest = i
+		}
+	}
+	if terms <= 1 && r.Slack(x) >= 0 { // nothing is rounded
+		return
+	}
+	margin := terms * size * epsilon
+	if slack := r.Slack(x); slack < margin {
+		x[roomiest] = max(x[roomiest]+slack-2*margin, r.Lower[roomiest])
+	}
+}

@@ -16,11 +16,42 @@ type Request struct {
 
 	Moments bool // whether the variances within a row are wanted
 	Outputs bool // whether the model's outputs are wanted, beside the cost
+	Extra   Extra
 
 	Gradient Estimator
 	Delta    []float64 // the step of a difference, for each coordinate
 	Baseline float64   // of the score
 	Mixture  bool      // take the score of the belief's mixture, if it has one
+}
+
+// An Extra is further statistics of a row, which show how far a result can be trusted.
+type Extra int
+
+// The extras.
+const (
+	NoExtra Extra = iota
+	// Rises are, for each coordinate, how far the mean cost at the two sides of a
+	// central difference lies above that at the decision. They are 0 where no such difference is taken.
+	Rises
+	// Halves are two numbers, [EvenSum] and [FirstCost].
+	Halves
+)
+
+// The numbers of [Halves].
+const (
+	EvenSum   = iota // of the costs of the row's first, third, fifth… simulations
+	FirstCost        // of its first simulation
+)
+
+// Width returns how many numbers it adds to a row, for a decision with so many coordinates.
+func (e Extra) Width(dimension int) int {
+	switch e {
+	case Rises:
+		return dimension
+	case Halves:
+		return 2
+	}
+	return 0
 }
 
 // Count returns the number of simulations in row i.
@@ -61,34 +92,41 @@ func (e Estimator) Calls(dimension int) int {
 	return 1
 }
 
-// A Reply holds the rows of a request, one after another. Each is a [Row]
-// followed by an [Output] for each of the model's outputs. That layout is part of the checkpoint format.
+// A Reply holds the rows of a request, one after another. Each is a [Row], then an
+// [Output] for each of the model's outputs, then any [Extra]. That layout is part of the checkpoint format.
 type Reply struct {
 	Slopes  int // the decision's dimension if gradients were asked for, else 0
 	Outputs int // how many the model has if they were asked for, else 0
+	Extras  int
 	Data    []float64
 }
 
 // Width returns how many numbers there are for each row.
-func (r Reply) Width() int { return r.costWidth() + outputWidth*r.Outputs }
+func (r *Reply) Width() int { return r.costWidth() + outputWidth*r.Outputs + r.Extras }
 
-func (r Reply) costWidth() int { return rowHead + 2*r.Slopes }
+func (r *Reply) costWidth() int { return rowHead + 2*r.Slopes }
 
 // Len returns the number of rows.
-func (r Reply) Len() int { return len(r.Data) / r.Width() }
+func (r *Reply) Len() int { return len(r.Data) / r.Width() }
 
 // Row returns the statistics of the cost in row i.
-func (r Reply) Row(i int) Row { return r.Data[i*r.Width():][:r.costWidth()] }
+func (r *Reply) Row(i int) Row { return r.Data[i*r.Width():][:r.costWidth()] }
 
 // Output returns the statistics of output k in row i.
-func (r Reply) Output(i, k int) Output {
+func (r *Reply) Output(i, k int) Output {
 	return r.Data[i*r.Width()+r.costWidth()+k*outputWidth:][:outputWidth]
 }
 
-// Slice returns rows lo to hi, not including hi.
-func (r Reply) Slice(lo, hi int) Reply {
-	r.Data = r.Data[lo*r.Width() : hi*r.Width()]
-	return r
+// Extra returns the extra statistics of row i.
+func (r *Reply) Extra(i int) []float64 {
+	end := (i + 1) * r.Width()
+	return r.Data[end-r.Extras : end]
+}
+
+// Numbers returns the memory of rows lo to hi, not including hi.
+func (r *Reply) Numbers(lo, hi int) []float64 {
+	width := r.Width()
+	return r.Data[lo*width : hi*width]
 }
 
 // A Row summarises the costs at one θ: three numbers, the mean gradient, and

@@ -2,11 +2,9 @@ package record
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -20,12 +18,10 @@ type Draft struct {
 // NewDraft builds every cell of a study, and shows each to visit.
 func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*Draft, error) {
 	d := &Draft{study: s, Manifest: Manifest{
-		Format: Format, Name: s.Name, Description: s.Description, Version: version, Created: time.Now().UTC(), Document: s.Document(),
+		Format: s.Format, Name: s.Name, Description: s.Description, Version: version, Created: time.Now().UTC(), Document: s.Document(),
 		Replications: s.Replications, Execution: s.Execution, Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys,
 	}}
-	var first *study.Cell
-	final, trace := map[string]int{}, map[string]int{}
-	var problems, objectives, scorings, signs bool // whether cells differ in them
+	survey := newSurvey()
 	for i := range s.Cells {
 		c, err := s.Cell(i)
 		if err == nil {
@@ -37,44 +33,28 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		if err != nil {
 			return nil, err
 		}
-		if i == 0 {
-			first = c
-		}
-		problems = problems || c.Problem != first.Problem
-		objectives = objectives || c.Objective != first.Objective
-		scorings = scorings || c.Scoring != first.Scoring
-		signs = signs || c.Plan.Problem.Region.Sign != first.Plan.Problem.Region.Sign
-		own, ownTrace := c.Plan.Columns()
-		for _, name := range own {
-			final[name]++
-		}
-		for _, name := range ownTrace {
-			trace[name]++
-		}
-		model, seconds := &c.Plan.Problem.Model, 0.0
-		if model.Seconds > 0 {
-			seconds = c.Plan.Seconds(model.Seconds)
-		}
-		d.Cells = append(d.Cells, Cell{c.ID, c.Labels})
-		d.seconds = append(d.seconds, seconds)
-		d.Models[c.Model] = model.Version
-		d.Stream = d.Stream || c.Data.Simulated()
+		survey.add(c)
+		d.addCell(c)
 	}
-	d.Final = slices.Collect(maps.Keys(final))
-	d.Trace = slices.Collect(maps.Keys(trace))
-	run.SortColumns(d.Final)
-	run.SortColumns(d.Trace)
-	d.Maximise = first.Plan.Problem.Region.Sign < 0
-	switch {
-	case signs:
-	case final["true_value"] == s.Cells && !objectives:
-		d.Yardstick = "true_value"
-	case final["gap"] == s.Cells && problems:
-		d.Yardstick = "gap"
-	case final["post_value"] == s.Cells && !scorings:
-		d.Yardstick = "post_value"
-	}
+	survey.describe(&d.Manifest)
 	return d, nil
+}
+
+func (d *Draft) addCell(c *study.Cell) {
+	model := &c.Plan.Problem.Model
+	cell := Cell{ID: c.ID, Labels: c.Labels}
+	if !c.Plan.Problem.FirstFormat {
+		cell.Risk = c.Plan.Method.Risk
+		cell.BiasedValue = c.Plan.Method.OfOptimum || cell.Risk.Alpha > 0
+	}
+	d.Cells = append(d.Cells, cell)
+	seconds := 0.0
+	if model.Seconds > 0 {
+		seconds = c.Plan.Seconds(model.Seconds)
+	}
+	d.seconds = append(d.seconds, seconds)
+	d.Models[c.Model] = model.Version
+	d.Stream = d.Stream || c.Data.Simulated()
 }
 
 // addLive checks that all cells read the same live data, or none.
@@ -116,6 +96,15 @@ const (
 // Over returns the manifest of the draft as a growth of the stored study, which
 // may be nil. It keeps that study's blocks, and reports whether it adds any.
 func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown bool, _ error) {
+	if stored != nil && stored.Format != d.Format { // it goes on by the rules that it began with
+		older := *d.study
+		older.Format = stored.Format
+		redrafted, err := NewDraft(&older, d.Version, func(*study.Cell) error { return nil })
+		if err != nil {
+			return nil, false, err
+		}
+		return redrafted.Over(stored, catalog)
+	}
 	m := d.Manifest
 	m.Cells, m.Spans = slices.Clone(d.Cells), nil
 	had := make([]int, len(m.Cells))
@@ -130,6 +119,7 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 		}
 		m.Version = stored.Version
 		m.Created = stored.Created
+		m.Warnings = stored.Warnings
 		m.Spans = slices.Clone(stored.Spans)
 	}
 	var seconds, blocks float64
@@ -143,8 +133,8 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 			m.Spans = append(m.Spans, Span{c.ID, had[i] + 1, m.Replications, size})
 			grown = true
 		}
-		seconds = seconds + d.seconds[i]*float64(m.Replications)
-		blocks = blocks + float64((m.Replications+size-1)/size)
+		seconds += d.seconds[i] * float64(m.Replications)
+		blocks += float64((m.Replications + size - 1) / size)
 	}
 	m.Seconds = 0
 	if d.Estimate() > 0 {
@@ -159,7 +149,7 @@ func (d *Draft) match(stored *Study, catalog *study.Catalog) ([]int, error) {
 			return nil, &study.Changed{Name: d.Name, Differences: []string{fmt.Sprintf("model %s: was version %q, now %q", name, version, now)}}
 		}
 	}
-	old, err := study.Restore(stored.Document, stored.Tables, catalog)
+	old, err := stored.Parsed(catalog)
 	if err != nil {
 		return nil, err
 	}

@@ -13,13 +13,18 @@ import (
 	"sync"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/storage"
 )
 
-// Format is the version of the layout that this program writes, and the newest that it reads.
-const Format = 1
+// Format is that of the studies that this program begins, and the newest that it reads.
+// A study keeps its format for life, and is computed by that format's rules.
+const Format = study.Format
+
+// objectFormat is the version of the encodings of results and sealed objects, which every format so far shares.
+const objectFormat = 1
 
 // Errors that callers tell apart.
 var (
@@ -50,8 +55,12 @@ type Manifest struct {
 	Yardstick string   `json:"yardstick,omitempty"` // the column by which cells can be ranked
 	Maximise  bool     `json:"maximise,omitempty"`
 	Cells     []Cell   `json:"cells"`
-	Spans     []Span   `json:"spans"`
-	Seconds   float64  `json:"block_seconds"` // estimated, of a typical block; 0 if unknown
+	// Scored tells that cells share scarce data, and that runs keep their post-replications; see [Study.Scores].
+	Scored bool `json:"scored,omitempty"`
+	// Warnings are about the study as a whole, and were found when it was submitted.
+	Warnings []string `json:"warnings,omitempty"`
+	Spans    []Span   `json:"spans"`
+	Seconds  float64  `json:"block_seconds"` // estimated, of a typical block; 0 if unknown
 }
 
 // Live describes a study's live data.
@@ -65,10 +74,18 @@ type Live struct {
 type Cell struct {
 	ID     string   `json:"id"`
 	Labels []string `json:"labels"`
+	// BiasedValue tells that its runs' values share a bias, which more runs do not shrink.
+	BiasedValue bool      `json:"biased_value,omitempty"`
+	Risk        part.Risk `json:"risk,omitzero"` // that its method minimises
 }
 
 // Runs returns the number of runs in the study.
 func (m *Manifest) Runs() int { return len(m.Cells) * m.Replications }
+
+// Parsed returns the stored study, ready to build its cells.
+func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
+	return study.Restore(m.Document, m.Tables, m.Format, catalog)
+}
 
 // A Study is a stored study, as it was when it was opened.
 type Study struct {
@@ -206,7 +223,7 @@ func (f Folder) Delete(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if err := f.Remove(ctx, claims, checkpoints, batches, failures, finals, traces, liveData, tables, numericsKey, manifestKey); err != nil {
+	if err := f.Remove(ctx, claims, checkpoints, batches, failures, finals, traces, scores, liveData, tables, numericsKey, manifestKey); err != nil {
 		return err
 	}
 	if left, err := f.list(ctx, ""); err != nil || len(left) > 0 { // what a user put there stays
@@ -223,6 +240,7 @@ const (
 	failures    = "failures/"
 	finals      = "final/"
 	traces      = "trace/"
+	scores      = "scores/"
 	liveData    = "live/"
 	tables      = "data/"
 	numericsKey = "numerics"

@@ -94,7 +94,7 @@ func NewParquetWriter(to io.Writer, fields []Field) *ParquetWriter {
 		root.fields = append(root.fields, parquet.Group{f.Name: root.Group[f.Name]}.Fields()...)
 	}
 	return &ParquetWriter{fields: fields, w: parquet.NewGenericWriter[any](to, parquet.NewSchema("simsweep", root),
-		parquet.Compression(&parquet.Snappy), parquet.CreatedBy("simsweep", strconv.Itoa(Format), "format"),
+		parquet.Compression(&parquet.Snappy), parquet.CreatedBy("simsweep", strconv.Itoa(objectFormat), "format"),
 		parquet.PageBufferSize(128<<10))}
 }
 
@@ -158,7 +158,7 @@ func stamp(data []byte) (found []byte, sum uint32) {
 func (s *Study) encode(t Table, rows *Rows, claim int) ([]byte, error) {
 	var b bytes.Buffer
 	w := NewParquetWriter(&b, s.stored[t]())
-	w.w.SetKeyValueMetadata(stampKey, fmt.Sprintf(stampForm, Format, 0))
+	w.w.SetKeyValueMetadata(stampKey, fmt.Sprintf(stampForm, objectFormat, 0))
 	if claim > 0 {
 		w.w.SetKeyValueMetadata(failedKey, strconv.Itoa(claim))
 	}
@@ -166,7 +166,7 @@ func (s *Study) encode(t Table, rows *Rows, claim int) ([]byte, error) {
 		return nil, err
 	}
 	found, sum := stamp(b.Bytes())
-	copy(found, fmt.Sprintf(stampForm, Format, sum))
+	copy(found, fmt.Sprintf(stampForm, objectFormat, sum))
 	return b.Bytes(), nil
 }
 
@@ -181,7 +181,7 @@ func verify(data []byte) error {
 	var format int
 	if _, err := fmt.Sscanf(string(found), stampStart+"%04d", &format); err != nil || string(found) != fmt.Sprintf(stampForm, format, sum) {
 		return ErrDamaged
-	} else if format > Format {
+	} else if format > objectFormat {
 		return ErrNewer
 	}
 	return nil

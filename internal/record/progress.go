@@ -132,9 +132,9 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 			continue
 		}
 		if !e.done {
-			p.OK = p.OK + e.ok
-			p.Failed = p.Failed + e.failed
-			p.Share = p.Share + float64(e.thousandths)/1000
+			p.OK += e.ok
+			p.Failed += e.failed
+			p.Share += float64(e.thousandths) / 1000
 			continue
 		}
 		p.OK += b.Runs()
@@ -146,8 +146,8 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 			return p, err
 		}
 		for _, c := range f.causes {
-			p.OK = p.OK - c.Runs
-			p.Failed = p.Failed + c.Runs
+			p.OK -= c.Runs
+			p.Failed += c.Runs
 			p.Causes = merge(p.Causes, c)
 			if f.claim == claim {
 				p.FreshFailed, cells[b.Cell] = p.FreshFailed+c.Runs, true

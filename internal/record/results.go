@@ -71,6 +71,9 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 			return err
 		}
 	}
+	if err := s.saveScores(ctx, b, c.Records); err != nil {
+		return err
+	}
 	for _, t := range []Table{Trace, Final} {
 		data, err := s.encode(t, s.rows(t, b.Cell, c.Layout.columns(t), c.Records), claim)
 		if err == nil {
@@ -195,16 +198,23 @@ func (s *Study) repair(ctx context.Context, b Block, e *entry) error {
 		_, err := s.Checkpoint(ctx, b, true)
 		return err
 	}
+	err := s.checkResults(ctx, b)
+	if errors.Is(err, ErrDamaged) {
+		return cmp.Or(s.Remove(ctx, s.fileKey(Final, b), s.fileKey(Trace, b)), err)
+	}
+	return err
+}
+
+// checkResults checks the objects of a block that is done.
+func (s *Study) checkResults(ctx context.Context, b Block) error {
 	for _, t := range []Table{Final, Trace} {
 		data, err := s.file(ctx, t, b)
-		if data == nil && err == nil {
-			err = s.blame(s.fileKey(t, b), fmt.Errorf("%w: it is missing", ErrDamaged))
-		}
-		if errors.Is(err, ErrDamaged) {
-			return cmp.Or(s.Remove(ctx, s.fileKey(Final, b), s.fileKey(Trace, b)), err)
-		} else if err != nil {
+		if err != nil {
 			return err
 		}
+		if data == nil {
+			return s.blame(s.fileKey(t, b), fmt.Errorf("%w: it is missing", ErrDamaged))
+		}
 	}
-	return nil
+	return s.checkScores(ctx, b)
 }

@@ -23,7 +23,7 @@ const magic = "simsweep"
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 func seal(v any) ([]byte, error) {
-	b := bytes.NewBuffer(binary.LittleEndian.AppendUint32([]byte(magic), Format))
+	b := bytes.NewBuffer(binary.LittleEndian.AppendUint32([]byte(magic), objectFormat))
 	err := gob.NewEncoder(b).Encode(v)
 	return binary.LittleEndian.AppendUint32(b.Bytes(), crc32.Checksum(b.Bytes(), castagnoli)), err
 }
@@ -33,7 +33,7 @@ func unseal(data []byte, v any) error {
 	if end < len(magic)+4 || crc32.Checksum(data[:end], castagnoli) != binary.LittleEndian.Uint32(data[end:]) {
 		return ErrDamaged
 	}
-	if binary.LittleEndian.Uint32(data[len(magic):]) > Format {
+	if binary.LittleEndian.Uint32(data[len(magic):]) > objectFormat {
 		return ErrNewer
 	}
 	if gob.NewDecoder(bytes.NewReader(data[len(magic)+4:end])).Decode(v) != nil {

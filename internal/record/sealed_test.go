@@ -32,11 +32,11 @@ func TestEveryFlippedBitAndCutIsNoticed(t *testing.T) {
 }
 
 func TestANewerFormatIsNotTakenForDamage(t *testing.T) {
-	sealed := binary.LittleEndian.AppendUint32([]byte(magic), Format+1)
+	sealed := binary.LittleEndian.AppendUint32([]byte(magic), objectFormat+1)
 	sealed = binary.LittleEndian.AppendUint32(sealed, crc32.Checksum(sealed, castagnoli))
-	file := fmt.Appendf(nil, "PAR1"+stampForm+"PAR1", Format+1, 0)
+	file := fmt.Appendf(nil, "PAR1"+stampForm+"PAR1", objectFormat+1, 0)
 	found, sum := stamp(file)
-	copy(found, fmt.Sprintf(stampForm, Format+1, sum))
+	copy(found, fmt.Sprintf(stampForm, objectFormat+1, sum))
 	for _, err := range []error{unseal(sealed, new(Checkpoint)), verify(file)} {
 		if !errors.Is(err, ErrNewer) {
 			t.Error(err)

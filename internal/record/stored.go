@@ -16,6 +16,7 @@ type (
 		Replication    int
 		Error, Warning string
 		Final, Trace   []float64
+		Scores         []float64
 	}
 	storedActive struct {
 		Run     run.Saved

@@ -15,6 +15,7 @@ type Saved struct {
 	State   savedState
 	Reply   []float64 // the rows that are filled
 	Outputs int       // in each of them
+	Extras  int       // likewise
 	Method  []byte    // a gob of its own
 }
 
@@ -29,6 +30,8 @@ type savedState struct {
 	Trace              []float64
 	Traced             [2]int // a stage and a step
 	Post, PostSE       float64
+	Scores             []float64
+	SeedWarning        string
 }
 
 type savedClock struct {
@@ -66,9 +69,12 @@ func (r *Run) Save() (Saved, error) {
 			Traced:      [2]int{r.traced.stage, r.traced.step},
 			Post:        r.score.mean,
 			PostSE:      r.score.se,
+			Scores:      r.score.kept,
+			SeedWarning: r.seedWarning,
 		},
 		Reply:   r.Reply(0, r.filled),
 		Outputs: r.reply.Outputs,
+		Extras:  r.reply.Extras,
 		Method:  method.Bytes(),
 	}, err
 }
@@ -86,10 +92,11 @@ func (r *Run) Restore(saved Saved) error {
 	r.memo = s.Memo
 	r.trace = s.Trace
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
-	r.score = score{mean: s.Post, se: s.PostSE}
+	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores}
+	r.seedWarning = s.SeedWarning
 
 	r.filled = s.Rows
-	r.reply = part.Reply{Outputs: saved.Outputs, Data: saved.Reply}
+	r.reply = part.Reply{Outputs: saved.Outputs, Extras: saved.Extras, Data: saved.Reply}
 	if len(saved.Reply) > r.filled*r.reply.Width() { // the rows have gradients too
 		r.reply.Slopes = r.plan.dimension()
 	}

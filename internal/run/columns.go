@@ -127,7 +127,7 @@ var Columns = []Column{
 		value: func(v *view, _ int) float64 { return v.belief.Effective },
 	},
 	{
-		Name: "post_value", Help: "The mean cost of the decision on fresh random numbers: under the true θ if there is one, else under the last belief.",
+		Name: "post_value", Help: "The mean cost of the decision on fresh random numbers: under the true θ if one is stated or the data is simulated, else under the last belief.",
 		Final: true, count: withPostReplications,
 		value: func(v *view, _ int) float64 { return v.postValue },
 	},

@@ -28,10 +28,12 @@ type chunk struct {
 	row       int
 	before    int // the row's simulations in earlier chunks
 	key       random.Key
+	x         []float64 // its decision, if that had to be copied
 	memory    []float64 // behind its call's slices
 	gradients []float64 // the model's own, or differences
 
 	firstSide, endSide int // its calls among the workspace's sides
+	donor              int // the coordinate that some of them lower to make room under the limit on the sum, or −1
 }
 
 // Compute fills rows lo to hi of the reply, and returns the row that it
@@ -39,6 +41,9 @@ type chunk struct {
 // concurrently on other rows with other workspaces. If rows fail, the error is that of the first.
 func (r *Run) Compute(ctx context.Context, w *Workspace, lo, hi int, pause func() bool) (reached int, err error) {
 	reached = lo
+	if r.phase == checking {
+		defer r.ignoreFailedCheck(ctx, &reached, &err)
+	}
 	defer contain(&err)
 	pipeline, _ := r.plan.Model.(part.Pipeline)
 	row, before := lo, 0 // where the next chunk starts
@@ -84,11 +89,20 @@ func (r *Run) prepare(w *Workspace, i, row, before, count int) {
 	c.row = row
 	c.before = before
 	c.firstSide, c.endSide = 0, 0
-	c.key = r.requestKey.Child(r.request.Seed(row)).Child(before / chunkSize)
+	rowKey := r.requestKey.Child(r.request.Seed(row))
+	c.key = rowKey.Child(before / chunkSize)
 	r.allot(c, call, count)
 	call.X = r.request.Decision(row, r.plan.dimension())
+	if r.plan.containsCalls() {
+		c.x = append(c.x[:0], call.X...)
+		r.plan.Problem.Region.Contain(c.x)
+		call.X = c.x
+	}
 	call.Stream.Open(c.key)
-	r.drawTheta(row, &w.stream, call.Theta)
+	if r.request.Theta(row) != r.request.Seed(row) {
+		rowKey = r.requestKey.Child(r.request.Theta(row))
+	}
+	r.drawTheta(rowKey, &w.stream, call.Theta)
 }
 
 // allot gives a call its slices, out of its chunk's memory. Those that the request does not want are nil.
@@ -118,13 +132,13 @@ func (r *Run) allot(c *chunk, call *part.Call, count int) {
 	}
 }
 
-// drawTheta sets a row's θ. Post-replications take the true one if there is one.
-func (r *Run) drawTheta(row int, s *random.Stream, theta []float64) {
+// drawTheta sets a row's θ, whose index is behind the key. Post-replications take the true one if there is one.
+func (r *Run) drawTheta(key random.Key, s *random.Stream, theta []float64) {
 	truth := r.plan.Problem.Model.Truth
 	if r.phase == scoring && truth != nil {
 		copy(theta, truth)
 	} else if len(theta) > 0 {
-		r.belief.Draw(r.requestKey.Child(r.request.Theta(row)), s, theta)
+		r.belief.Draw(key, s, theta)
 	}
 }
 

@@ -11,8 +11,15 @@ import (
 
 // gather adds a simulated chunk to its row.
 func (r *Run) gather(w *Workspace, c *chunk, call *part.Call) error {
+	if c.before == 0 {
+		clear(r.Reply(c.row, c.row+1))
+	}
 	if c.endSide > c.firstSide {
-		takeDifferences(c, call, w.sides[c.firstSide:c.endSide])
+		sides := w.sides[c.firstSide:c.endSide]
+		takeDifferences(c, call, sides)
+		if r.request.Extra == part.Rises {
+			r.mergeRises(c, call, sides)
+		}
 	}
 	if r.plan.Problem.Region.Sign < 0 {
 		floats.Scale(-1, call.Values)
@@ -21,8 +28,12 @@ func (r *Run) gather(w *Workspace, c *chunk, call *part.Call) error {
 	if r.request.Gradient == part.Score {
 		r.addScores(w, c, call)
 	}
-	if c.before == 0 {
-		clear(r.Reply(c.row, c.row+1))
+	if r.request.Extra == part.Halves {
+		halves := r.reply.Extra(c.row)
+		halves[part.EvenSum] += sum(call.Values[c.before%2:], 2)
+		if c.before == 0 {
+			halves[part.FirstCost] = call.Values[0]
+		}
 	}
 	for i, v := range call.Outputs {
 		if !math.IsNaN(v) {
@@ -39,7 +50,10 @@ func (r *Run) mergeCosts(c *chunk, call *part.Call) error {
 	row := r.reply.Row(c.row)
 	sign, d := r.plan.Problem.Region.Sign, r.reply.Slopes
 	n, before := float64(len(call.Values)), float64(c.before)
-	share := n / (n + before)
+	share := 1.0 // of the chunk in the row so far
+	if c.before > 0 {
+		share = n / (n + before)
+	}
 
 	mean := sum(call.Values, 1) / n
 	off := mean - row[part.Mean]

@@ -21,7 +21,7 @@ func (r *Run) RowSimulations() int {
 func (r *Run) Nested() bool { return r.phase == stepping && len(r.request.Counts) == 1 }
 
 // Reply returns the memory of rows lo to hi of the reply, to be read or filled.
-func (r *Run) Reply(lo, hi int) []float64 { return r.reply.Slice(lo, hi).Data }
+func (r *Run) Reply(lo, hi int) []float64 { return r.reply.Numbers(lo, hi) }
 
 // Spent returns the simulations behind rows lo to hi of the reply.
 func (r *Run) Spent(lo, hi int) (simulations int) {

@@ -17,6 +17,7 @@ package run
 
 import (
 	"context"
+	"math"
 	"sync"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -34,6 +35,7 @@ const (
 	forScoring
 	forBelief
 	forMethod
+	forSeedCheck
 )
 
 // Address returns the root of a replication's streams for one purpose.
@@ -76,7 +78,9 @@ func (p *Plan) Columns() (final, trace []string) {
 }
 
 // RiskIsExact reports whether true_value is the method's own risk instead of the true mean cost.
-func (p *Plan) RiskIsExact() bool { return p.Problem.Model.NormalMean != nil && p.Belief.Mean != nil }
+func (p *Plan) RiskIsExact() bool {
+	return p.Problem.Model.NormalMean != nil && p.Belief.Mean != nil && !p.Method.Risk.OfOutcome
+}
 
 // Rough costs of the loop itself, in seconds.
 const (
@@ -98,6 +102,11 @@ func (p *Plan) Seconds(simulation float64) float64 {
 // Simulations estimates those of one run, with its post-replications.
 func (p *Plan) Simulations() float64 { return p.Method.Simulations + float64(p.Post) }
 
+// containsCalls reports whether decisions must be cleared of rounding error before the model sees them.
+func (p *Plan) containsCalls() bool {
+	return p.Problem.Model.UserWritten && !p.Problem.FirstFormat && !math.IsInf(p.Problem.Region.SumAtMost, 1)
+}
+
 func (p *Plan) dimension() int { return len(p.Problem.Region.Start) }
 
 // Share returns what compute returns, and computes it once for all who ask
@@ -110,4 +119,5 @@ type Record struct {
 	Error, Warning string    // a run with an error has failed
 	Final          []float64 // NaN where a number does not apply; empty if it failed
 	Trace          []float64 // row after row
+	Scores         []float64 // as posterior.Scores, if it keeps them
 }

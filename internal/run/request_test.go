@@ -37,11 +37,12 @@ func (m oneRequest) Ask(_ part.Clock, r *part.Request) (bool, error) {
 	return m.reply.Data == nil, nil
 }
 
-func (m oneRequest) Tell(_ part.Clock, _ *part.Request, reply part.Reply) { *m.reply = reply }
-func (oneRequest) Decision() []float64                                    { return []float64{0} }
-func (oneRequest) Report(*part.Result)                                    {}
-func (oneRequest) Save() any                                              { return 0 }
-func (oneRequest) Restore(func(any) error) error                          { return nil }
+func (m oneRequest) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) { *m.reply = *reply }
+func (oneRequest) Decision() []float64                                     { return []float64{0} }
+func (oneRequest) Report(*part.Result)                                     {}
+func (oneRequest) Warnings() []string                                      { return nil }
+func (oneRequest) Save() any                                               { return 0 }
+func (oneRequest) Restore(func(any) error) error                           { return nil }
 
 func TestRowsShareTheThetaAndSeedsThatTheyName(t *testing.T) {
 	var reply part.Reply

@@ -28,6 +28,7 @@ const (
 	closing                // the stage is over
 	scoring                // serving the post-replications
 	finished
+	checking // serving the check of the simulator's use of its seed
 )
 
 // A Run is one replication of one cell.
@@ -47,6 +48,7 @@ type Run struct {
 	reply       part.Reply
 	filled      int // rows of the reply
 	score       score
+	seedWarning string
 	trace       []float64
 	traced      moment // of the trace's last row
 
@@ -142,9 +144,12 @@ func (r *Run) Advance(ctx context.Context) (_ Status, err error) {
 
 // nextRequest sets the pending request, or closes the stage if there is none.
 func (r *Run) nextRequest(ctx context.Context) error {
-	if r.phase == scoring {
+	switch r.phase {
+	case scoring:
 		r.askForScore()
-	} else {
+	case checking:
+		r.askForSeedCheck()
+	default:
 		wants, err := r.askMethod()
 		if err != nil {
 			return err
@@ -180,29 +185,38 @@ func (r *Run) askMethod() (wants bool, err error) {
 
 // shapeReply makes room for the reply to the request, keeping any rows that a checkpoint had.
 func (r *Run) shapeReply() {
-	restored := r.reply.Slice(0, r.filled).Data
-	r.reply = part.Reply{}
+	reply := &r.reply
+	restored := reply.Numbers(0, r.filled)
+	reply.Slopes, reply.Outputs = 0, 0
 	if r.request.Gradient != part.NoGradient {
-		r.reply.Slopes = r.plan.dimension()
+		reply.Slopes = r.plan.dimension()
 	}
 	if r.request.Outputs {
-		r.reply.Outputs = len(r.plan.Problem.Model.Outputs)
+		reply.Outputs = len(r.plan.Problem.Model.Outputs)
 	}
-	r.reply.Data = part.Grow(restored, r.request.Rows*r.reply.Width())
-	copy(r.reply.Data, restored)
+	reply.Extras = r.request.Extra.Width(r.plan.dimension())
+	reply.Data = part.Grow(restored, r.request.Rows*reply.Width())
+	if len(restored) > 0 {
+		copy(reply.Data, restored)
+	}
 }
 
 // deliverReply hands a complete reply to whoever asked for it.
 func (r *Run) deliverReply() error {
 	r.hasRequest = false
 	r.filled = 0
-	if r.phase == scoring {
+	switch r.phase {
+	case scoring:
 		r.takeScore()
+		r.finishOrCheck()
+		return nil
+	case checking:
+		r.takeSeedCheck()
 		r.phase = finished
 		return nil
 	}
 	r.simulations += r.Spent(0, r.request.Rows)
-	r.method.Tell(r.clock, &r.request, r.reply)
+	r.method.Tell(r.clock, &r.request, &r.reply)
 	for _, x := range r.method.Decision() {
 		if !finite(x) {
 			return fmt.Errorf("the decision became %g; set bounds or a smaller method.step_size", r.method.Decision())
@@ -228,7 +242,7 @@ func (r *Run) closeStage(ctx context.Context) error {
 	case r.plan.Post > 0:
 		r.phase = scoring
 	default:
-		r.phase = finished
+		r.finishOrCheck()
 	}
 	return nil
 }

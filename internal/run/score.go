@@ -3,11 +3,32 @@ package run
 import (
 	"math"
 
+	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
 // A score is the mean cost of the final decision over the post-replications.
-type score struct{ mean, se float64 }
+type score struct {
+	mean, se float64
+	kept     posterior.Scores
+}
+
+// ScoredReplications is how many of a cell's runs keep their post-replications θ by θ.
+const ScoredReplications = 10
+
+// KeepsScores reports whether the plan's post-replications can show what scarce
+// data leaves unknown. That takes a belief that every replication shares, and
+// two simulations at each θ, to tell its effect from noise.
+func (p *Plan) KeepsScores() bool {
+	uncertain := p.Problem.Model.Truth == nil && !p.Belief.Certain && (p.SharedData || p.Belief.Mean != nil)
+	return uncertain && p.Post >= LeastScoredPost && !p.Problem.FirstFormat
+}
+
+// LeastScoredPost is the fewest post-replications that give two at each θ.
+const LeastScoredPost = 2 * scoreRows
+
+func (r *Run) keepsScores() bool { return r.replication <= ScoredReplications && r.plan.KeepsScores() }
 
 // scoreRows is the most values of θ that the post-replications are spread over.
 const scoreRows = 1000
@@ -19,6 +40,9 @@ func (r *Run) askForScore() {
 		counts[i] = (r.plan.Post + i) / len(counts) // as even as they can be
 	}
 	r.request = part.Request{Rows: len(counts), X: r.method.Decision(), Counts: counts}
+	if r.keepsScores() {
+		r.request.Extra = part.Halves
+	}
 	r.requestKey = Address(r.plan.Seed, forScoring, r.replication)
 }
 
@@ -36,4 +60,21 @@ func (r *Run) takeScore() {
 	}
 	rows := float64(r.request.Rows)
 	r.score = score{mean: mean, se: math.Sqrt(squares * rows / (rows - 1))}
+	if r.keepsScores() {
+		r.keepScores()
+	}
+}
+
+func (r *Run) keepScores() {
+	var stream random.Stream
+	theta := make([]float64, parameters(r.plan))
+	r.score.kept = posterior.NewScores(len(theta))
+	for i := range r.request.Rows {
+		r.drawTheta(r.requestKey.Child(i), &stream, theta)
+		count := r.request.Count(i)
+		evens, odds := float64((count+1)/2), float64(count/2)
+		extra := r.reply.Extra(i)
+		oddSum := r.reply.Row(i)[part.Mean]*float64(count) - extra[part.EvenSum]
+		r.score.kept = r.score.kept.Append(theta, extra[part.EvenSum]/evens, oddSum/odds, extra[part.FirstCost])
+	}
 }

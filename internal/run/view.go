@@ -3,6 +3,7 @@ package run
 import (
 	"context"
 	"math"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -56,7 +57,10 @@ func (r *Run) refreshView() {
 	v.clock = r.clock
 	v.steps = r.steps
 	v.simulations = r.simulations
-	v.x = r.method.Decision()
+	v.x = append(v.x[:0], r.method.Decision()...)
+	if r.plan.containsCalls() {
+		r.plan.Problem.Region.Contain(v.x)
+	}
 	v.postValue = r.plan.Problem.Region.Sign * r.score.mean
 	v.postSE = r.score.se
 	if !v.hasBelief {
@@ -148,8 +152,24 @@ func (r *Run) Record(ctx context.Context) (_ Record, err error) {
 		return Record{}, err
 	}
 	final := r.appendRow(make([]float64, 0, len(r.plan.final)), r.plan.final)
-	warning := strings.Trim(r.view.belief.Warning+"; "+r.view.result.Warning, "; ")
-	return Record{Replication: r.replication, Warning: warning, Final: final, Trace: r.trace}, nil
+	return Record{Replication: r.replication, Warning: r.warning(), Final: final, Trace: r.trace, Scores: r.score.kept}, nil
+}
+
+// WarningSeparator stands between the warnings of one run.
+const WarningSeparator = " | "
+
+// warning returns all the warnings of a run that is done.
+func (r *Run) warning() string {
+	warnings := []string{r.seedWarning, r.view.belief.Warning}
+	if doubter, ok := r.belief.(part.Doubter); ok && !r.plan.Problem.FirstFormat {
+		warnings = append(warnings, doubter.Warnings(r.stats)...)
+	}
+	warnings = append(warnings, r.method.Warnings()...)
+	warnings = slices.DeleteFunc(warnings, func(w string) bool { return w == "" })
+	if r.plan.Problem.FirstFormat {
+		return strings.Join(warnings, "; ")
+	}
+	return strings.Join(warnings, WarningSeparator)
 }
 
 // A Snapshot is a run at the end of a stage. It shares memory with the run.

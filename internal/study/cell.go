@@ -122,21 +122,41 @@ func (c *Cell) build(s *Study) (err error) {
 		return err
 	}
 	problem.Model = p.Model.Describe()
+	problem.FirstFormat = s.Format == 1
 	if err := c.place("decision", c.readRegion()); err != nil {
 		return err
 	}
 	if err := c.place("data", c.readData(s)); err != nil {
 		return err
 	}
+	c.dropUnstatedTruth()
 	p.Belief, err = choose(c, "belief", problem.Model.Belief, s.catalog.Beliefs, problem)
 	if err != nil {
 		return err
 	}
+	problem.CertainTheta = p.Belief.Certain
 	p.Method, err = choose(c, "method", "sgd", s.catalog.Methods, problem)
 	if err != nil {
 		return err
 	}
 	return c.checkData()
+}
+
+// dropUnstatedTruth takes away a model's default θ if the data is real. Nobody
+// knows the θ behind a file or live data, unless the study states one, or asks for it as the known belief.
+func (c *Cell) dropUnstatedTruth() {
+	p := c.Plan
+	if !p.SharedData || p.Problem.FirstFormat {
+		return
+	}
+	belief := c.doc.get("belief").block().get("name")
+	switch {
+	case c.doc.get("model").block().get("truth") != nil:
+		// To state the default is now a change.
+		c.settings["model.truth"] = fmt.Sprint(p.Problem.Model.Truth)
+	case belief == nil || !strings.EqualFold(strings.TrimSpace(belief.text), "known"):
+		p.Problem.Model.Truth = nil
+	}
 }
 
 func (c *Cell) readRegion() error {

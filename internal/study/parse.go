@@ -212,7 +212,7 @@ func parseJSON(origin string, data []byte) (*node, error) {
 	var value func(depth int) (*node, error)
 	value = func(depth int) (*node, error) {
 		t, err := decoder.Token()
-		line = line + bytes.Count(data[counted:decoder.InputOffset()], []byte("\n"))
+		line += bytes.Count(data[counted:decoder.InputOffset()], []byte("\n"))
 		counted = decoder.InputOffset()
 		n := &node{form: scalar, origin: origin, line: line}
 		switch t := t.(type) {

@@ -18,8 +18,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// Format numbers the rules by which a new study is computed and stored. A stored
+// study keeps the rules that it began with, so that its runs are never of two kinds.
+const Format = 2
+
 // A Study is a study file whose top level is sound. Its cells are checked as they are built.
 type Study struct {
+	Format       int
 	Name         string
 	Description  string
 	Replications int
@@ -102,17 +107,17 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 		stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 		root = root.with([]string{"name"}, root.beside(scalar, regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")))
 	}
-	s := &Study{catalog: c, root: root, dir: filepath.Dir(path), Tables: map[string]*Table{}}
+	s := &Study{Format: Format, catalog: c, root: root, dir: filepath.Dir(path), Tables: map[string]*Table{}}
 	return s, s.readTop()
 }
 
 // Restore returns the study of a stored [Study.Document] and its tables.
-func Restore(document []byte, tables map[string]*Table, c *Catalog) (*Study, error) {
+func Restore(document []byte, tables map[string]*Table, format int, c *Catalog) (*Study, error) {
 	root, err := parse("the stored study", document)
 	if err != nil {
 		return nil, err
 	}
-	s := &Study{catalog: c, root: root, Tables: tables}
+	s := &Study{Format: format, catalog: c, root: root, Tables: tables}
 	return s, s.readTop()
 }
 
@@ -142,7 +147,7 @@ func (s *Study) readTop() error {
 	s.Cells = 1
 	for _, a := range s.axes {
 		s.Keys = append(s.Keys, strings.Join(a.path, "."))
-		s.Cells = s.Cells * len(a.values)
+		s.Cells *= len(a.values)
 	}
 	if runs := s.Cells * s.Replications; runs > maxRuns {
 		return s.root.nearest("replications").errorf("the study has %s; the limit is %s", text.Count(runs, "run"), text.Count(maxRuns, ""))

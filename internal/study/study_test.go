@@ -166,7 +166,7 @@ func FuzzStudy(f *testing.F) {
 			return
 		}
 		s.dir = "" // no file is read
-		back, err := Restore(s.Document(), s.Tables, s.catalog)
+		back, err := Restore(s.Document(), s.Tables, Format, s.catalog)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -45,7 +45,7 @@ func (s *Settings) Census(ctx context.Context, c client.Client, queue string, sl
 		if silence := time.Since(p.GetLastAccessTime().AsTime()); silence < longPoll+slice {
 			_, number, _ := strings.Cut(p.GetIdentity(), slotsMark)
 			slots, _ := strconv.Atoi(number)
-			census.Slots = census.Slots + max(slots, 1)
+			census.Slots += max(slots, 1)
 			census.Silence = min(census.Silence, silence)
 		}
 	}

@@ -34,8 +34,8 @@ func (p *Process) Start(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = log.Close() }()
-	cmd := exec.Command(p.Args[0], p.Args[1:]...)
-	exited := make(chan struct{}) //nolint:noctx // Stop ends it.
+	cmd := exec.Command(p.Args[0], p.Args[1:]...) //nolint:noctx // Stop ends it.
+	exited := make(chan struct{})
 	cmd.Env = p.Env
 	cmd.Dir = p.Dir
 	cmd.Stdout = log

@@ -3,6 +3,7 @@ package studytest
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -164,4 +165,28 @@ func Within(t testing.TB, what string, got, want, tolerance float64) {
 	if !(math.Abs(got-want) <= tolerance) {
 		t.Errorf("%s is %.6g, want %.6g ± %.2g", what, got, want, tolerance)
 	}
+}
+
+// Warnings returns the warning column of a cell's runs.
+func (r *Result) Warnings(cell int) (warnings []string) {
+	r.t.Helper()
+	Must(r.t, r.Study.Each(r.t.Context(), record.Final, func(rows *record.Rows) error {
+		warnings = append(warnings, rows.Warning...)
+		return nil
+	}, cell))
+	return warnings
+}
+
+// Decisions returns the final decision of each of a cell's runs.
+func (r *Result) Decisions(cell int) (decisions [][]float64) {
+	r.t.Helper()
+	for i := 1; slices.Contains(r.Study.Final, fmt.Sprint("x", i)); i++ {
+		for run, x := range r.Final(cell, fmt.Sprint("x", i)) {
+			if i == 1 {
+				decisions = append(decisions, nil)
+			}
+			decisions[run] = append(decisions[run], x)
+		}
+	}
+	return decisions
 }

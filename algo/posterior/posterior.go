@@ -1,0 +1,114 @@
+// Package posterior finds what scarce data leaves unknown about decisions, from
+// their simulations at many draws of θ.
+//
+// A decision's mean cost H(θ) is seen at each draw through a few noisy
+// simulations. Taken as they are, those means spread more than H does, which
+// would make every risk too cautious and every choice look more open than it
+// is. So the simulations of a draw are kept as two independent halves: what the
+// halves have in common is H, and the rest is noise.
+package posterior
+
+import (
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// Scores are one decision's costs at many draws of θ. The first number is how
+// many coordinates of θ are kept. Then come, for each draw, those coordinates,
+// the means of the two halves, and the cost of one simulation. This layout is stored.
+type Scores []float64
+
+// mostKept is the most coordinates of θ that scores hold. With more, none are kept.
+const mostKept = 40
+
+// NewScores returns scores with no draws, for a θ with so many coordinates.
+func NewScores(parameters int) Scores {
+	if parameters > mostKept {
+		parameters = 0
+	}
+	return Scores{float64(parameters)}
+}
+
+// Append returns the scores with one more draw.
+func (s Scores) Append(theta []float64, half, otherHalf, outcome float64) Scores {
+	return append(append(s, theta[:s.parameters()]...), half, otherHalf, outcome)
+}
+
+// The numbers of a draw that follow its θ.
+const (
+	firstHalf = iota
+	secondHalf
+	outcome
+	costs
+)
+
+func (s Scores) parameters() int { return int(s[0]) }
+
+// Len returns the number of draws.
+func (s Scores) Len() int { return (len(s) - 1) / (s.parameters() + costs) }
+
+// column returns one number of every draw, counting from the first of θ.
+func (s Scores) column(k int) []float64 {
+	column := make([]float64, s.Len())
+	for i := range column {
+		column[i] = s[1+i*(s.parameters()+costs)+k]
+	}
+	return column
+}
+
+func (s Scores) costs(which int) []float64 { return s.column(s.parameters() + which) }
+
+// Outcomes returns the cost of one simulation at each draw.
+func (s Scores) Outcomes() []float64 { return s.costs(outcome) }
+
+// Draws are the values of θ at which some decisions were all scored.
+type Draws struct {
+	basis *mat.Dense // orthonormal columns that span low polynomials in θ
+}
+
+// DrawsOf returns the draws behind some scores.
+func DrawsOf(s Scores) *Draws { return &Draws{basis: polynomials(s)} }
+
+// MeanCosts returns a decision's H at each draw.
+func (d *Draws) MeanCosts(s Scores) []float64 {
+	return mat.Col(nil, 0, d.denoise([][]float64{s.costs(firstHalf)}, [][]float64{s.costs(secondHalf)}))
+}
+
+// ChanceBest returns for each decision the share of the draws at which its H is the lowest.
+// The first decision should be a likely winner: the others are measured against it, which cancels the noise that they share.
+func (d *Draws) ChanceBest(decisions []Scores) []float64 {
+	chances := make([]float64, len(decisions))
+	if len(decisions) == 1 {
+		chances[0] = 1
+		return chances
+	}
+	var halves [2][][]float64
+	for half := range halves {
+		reference := decisions[0].costs(half)
+		for _, s := range decisions[1:] {
+			difference := s.costs(half)
+			floats.Sub(difference, reference)
+			halves[half] = append(halves[half], difference)
+		}
+	}
+	differences := d.denoise(halves[firstHalf], halves[secondHalf])
+	draws, _ := differences.Dims()
+	row := make([]float64, len(decisions))
+	for i := range draws {
+		copy(row[1:], differences.RawRowView(i))
+		addWin(chances, row, 1/float64(draws))
+	}
+	return chances
+}
+
+// addWin shares a weight among the lowest costs.
+func addWin(chances, costs []float64, weight float64) {
+	lowest := floats.Min(costs)
+	rounding := 1e-9 * (floats.Max(costs) - lowest)
+	winners := floats.Count(func(cost float64) bool { return cost <= lowest+rounding }, costs)
+	for k, cost := range costs {
+		if cost <= lowest+rounding {
+			chances[k] += weight / float64(winners)
+		}
+	}
+}

@@ -1,0 +1,100 @@
+package studytest
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/key"
+)
+
+// A Function is a user's model in one line. Studies name it "function".
+type Function struct {
+	// Cost is one simulation. A panic fails the run.
+	Cost func(x, theta []float64, s *random.Stream) float64
+	// Slope is the gradient of a cost in one coordinate, on the same random numbers; nil for none.
+	Slope func(x, theta []float64, s *random.Stream) float64
+	// Families are those of its inputs, whose columns are a, b, c and so on.
+	Families []string
+}
+
+// Entry returns the function as a model.
+func (f Function) Entry() part.Entry[part.Model] {
+	keys := []key.Key{{Name: "truth", Kind: key.Numbers}}
+	return part.Entry[part.Model]{Name: "function", Keys: keys, Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
+		d, err := model.Custom(columnNames(len(f.Families)), f.Families, s.Numbers("truth"))
+		d.Seconds = 3e-8
+		if f.Slope != nil {
+			d.Gradient = part.Pathwise
+		}
+		return &functionModel{function: f, description: d}, err
+	}}
+}
+
+// Run runs a study of the function. Keys are the study's others, as they would stand between braces.
+func (f Function) Run(t testing.TB, keys string, settings ...string) *Result {
+	t.Helper()
+	return New(t, f.Entry()).Run("{model: function, "+keys+"}", settings...)
+}
+
+type functionModel struct {
+	function    Function
+	description part.Description
+}
+
+func (m *functionModel) Describe() part.Description { return m.description }
+
+func (m *functionModel) Simulate(_ context.Context, c *part.Call) error {
+	for i := range c.Values {
+		if c.Gradients != nil {
+			same := c.Stream
+			c.Gradients[i] = m.function.Slope(c.X, c.Theta, &same)
+		}
+		c.Values[i] = m.function.Cost(c.X, c.Theta, &c.Stream)
+	}
+	return nil
+}
+
+func columnNames(n int) (names []string) {
+	for i := range n {
+		names = append(names, string(rune('a'+i)))
+	}
+	return names
+}
+
+// DataFile writes columns of equal length under the names a, b, c and so on, and returns the file's path.
+func DataFile(t testing.TB, columns ...[]float64) string {
+	lines := []string{strings.Join(columnNames(len(columns)), ",")}
+	for i := range columns[0] {
+		var cells []string
+		for _, column := range columns {
+			cells = append(cells, fmt.Sprintf("%.10f", column[i]))
+		}
+		lines = append(lines, strings.Join(cells, ","))
+	}
+	path := filepath.Join(t.TempDir(), "data.csv")
+	Must(t, os.WriteFile(path, []byte(strings.Join(lines, "\n")), 0o666))
+	return path
+}
+
+// NormalRows returns n evenly spread normal quantiles, whose mean and standard deviation are exactly those given.
+func NormalRows(n int, mean, sd float64) []float64 {
+	rows := make([]float64, n)
+	for i := range rows {
+		rows[i] = distuv.UnitNormal.Quantile((float64(i) + 0.5) / float64(n))
+	}
+	spread := stat.StdDev(rows, nil)
+	for i := range rows {
+		rows[i] = mean + sd*rows[i]/spread
+	}
+	return rows
+}
