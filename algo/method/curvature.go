@@ -35,14 +35,19 @@ func (f *curvatureFit) add(t int, value, bend, c float64, forget bool) {
 	f.spread = (1-w)*(1-w)*f.spread + w*w*c2*c2
 }
 
-// meanCurvature returns the mean second derivative along a direction, and its standard error.
-func (m *prober) meanCurvature() (h, se float64) {
-	z, f := m.settings, &m.curvature
+// bendVariance returns the variance of one iteration's bend.
+func (m *prober) bendVariance() float64 {
+	z := m.settings
 	// The variances of a near and of a far mean, over that of one simulation.
 	near := 1 / float64(z.samples/2-z.farSamples)
 	far := 1 / float64(z.farSamples)
-	bendVariance := f.noise * 4 * (near + far) / (math.Pow(z.k, 4)*near + far)
-	return f.cross / f.fourth, math.Sqrt(bendVariance*f.spread) / f.fourth
+	return m.curvature.noise * 4 * (near + far) / (z.kFourth*near + far)
+}
+
+// meanCurvature returns the mean second derivative along a direction, and its standard error.
+func (m *prober) meanCurvature() (h, se float64) {
+	f := &m.curvature
+	return f.cross / f.fourth, math.Sqrt(m.bendVariance()*f.spread) / f.fourth
 }
 
 // cautiousCurvature is the curvature, or what the data cannot tell from 0 if that is more.
@@ -69,7 +74,7 @@ func (m *prober) defaultWidth(t int, reach float64) (c float64, pinned bool) {
 	}
 	c = widest
 	if h := m.cautiousCurvature(); h > 0 {
-		share := bendShare * math.Cbrt(z.dimension) * math.Pow(float64(t), -0.4)
+		share := bendShare * z.cubeRoot * math.Pow(float64(t), -0.4)
 		c = max(min(math.Sqrt(share*math.Sqrt(m.curvature.noise)/h), widest), widest/narrowest)
 	}
 	fits := gapShare * m.gapToBoundary() / reach

@@ -19,7 +19,10 @@ var evaluateEntry = entry{
 }
 
 func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
-	n := readNesting(s, p)
+	n, err := readNesting(s, p)
+	if err != nil {
+		return nil, err
+	}
 	n.moments = true
 	if err := n.readGradient(s, p.Model.Gradient); err != nil {
 		return nil, err
@@ -40,6 +43,7 @@ type evaluate struct {
 	gradient      []tally // likewise
 	means, within tally   // over rows: of the mean cost, and of one simulation's variance
 	inner         float64
+	warnings      []string
 }
 
 func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
@@ -50,7 +54,7 @@ func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
 	return true, m.estimator.ask(r, m.Decision())
 }
 
-func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply part.Reply) {
+func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	m.gradient = make([]tally, reply.Slopes)
 	m.inner = float64(r.Count(0))
 	// Rows are independent estimates of the plain mean, so that needs no batches for an interval.
@@ -65,6 +69,9 @@ func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply part.Reply) {
 		if byRow {
 			m.addEstimate(row[part.Mean], row.Gradient())
 		}
+	}
+	if m.estimator.nesting.warns {
+		m.warnings = m.check(reply)
 	}
 }
 
@@ -83,8 +90,6 @@ func (m *evaluate) Report(r *part.Result) {
 	if m.value.N > 1 {
 		half := r.SE * distuv.StudentsT{Sigma: 1, Nu: m.value.N - 1}.Quantile((1+m.level)/2)
 		r.Low, r.High = r.Value-half, r.Value+half
-	} else {
-		r.Warning = "one batch gives no interval; raise method.batch_means"
 	}
 	for i, g := range m.gradient {
 		r.Gradient[i], r.GradientSE[i] = g.Mean, g.se()
@@ -99,3 +104,43 @@ func (m *evaluate) Report(r *part.Result) {
 }
 
 func (m *evaluate) Decision() []float64 { return m.estimator.nesting.region.Start }
+
+func (m *evaluate) Warnings() []string {
+	if m.value.N == 1 {
+		return append([]string{"one batch gives no interval; raise method.batch_means"}, m.warnings...)
+	}
+	return m.warnings
+}
+
+// check returns the warnings about a reply.
+func (m *evaluate) check(reply *part.Reply) (warnings []string) {
+	n := m.estimator.nesting
+	facts := m.estimator.examine(reply)
+	// A bias of half a standard error takes a 95% interval's coverage down to 92%.
+	tolerance := m.value.se() / 2
+	if m.value.N == 1 {
+		tolerance = facts.spread.tolerance(m.value.Mean)
+	}
+	tail := n.tailWarning(facts.spread, tolerance)
+	if tail == "" && n.risk.hasTail() && n.risk.smallTailBias(facts.spread) > tolerance {
+		tail = fewInTail
+	}
+	warnings = append(warnings, tail)
+	if hangsOnFewRows(reply, m.means) {
+		warnings = append(warnings, rareCosts)
+	}
+	if hasCoarseDifference(reply, facts.spread, m.value.Mean) {
+		warnings = append(warnings, coarseDifference)
+	}
+	return warnings
+}
+
+// hangsOnFewRows reports whether a handful of many rows make up the spread of their means.
+func hangsOnFewRows(reply *part.Reply, means tally) bool {
+	const manyRows = 100
+	fourths := 0.0
+	for i := range reply.Len() {
+		fourths += math.Pow(reply.Row(i)[part.Mean]-means.Mean, 4)
+	}
+	return means.N >= manyRows && means.Squares*means.Squares < handful*fourths
+}

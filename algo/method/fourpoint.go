@@ -25,6 +25,7 @@ type prober struct {
 	recentX   []float64 // a mean of the iterates that favours late ones
 	curvature curvatureFit
 	sums      valueSums
+	shape     shapeFit
 
 	// Of the iteration under way:
 	vars      formula.Vars
@@ -148,7 +149,7 @@ func (m *prober) placeProbes() {
 	}
 }
 
-func (m *prober) Tell(_ part.Clock, r *part.Request, reply part.Reply) {
+func (m *prober) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	z := m.settings
 	m.done++
 	y := func(i int) float64 { return reply.Row(i)[part.Mean] }
@@ -165,6 +166,9 @@ func (m *prober) Tell(_ part.Clock, r *part.Request, reply part.Reply) {
 		slope = (k*k2*(y(0)-y(1)) - (y(2) - y(3))) / (2 * m.width * k * (k2 - 1))
 		bend := (y(2) + y(3) - y(0) - y(1)) / (k2 - 1)
 		m.curvature.add(m.done, value, bend, m.width, z.pilot > 0)
+		if z.checksShape {
+			m.fitShape(bend)
+		}
 	}
 	if m.done > z.burnIn {
 		m.countIteration(value, slope)

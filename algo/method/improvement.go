@@ -36,7 +36,8 @@ var improvementEntry = func() entry {
 // improve picks the point of highest expected improvement (Jones, Schonlau and
 // Welch, "Efficient Global Optimization of Expensive Black-Box Functions")
 // over the best smoothed value, after a few points at random.
-func improve(r *part.Region, k random.Key, seen []evaluation) (next, smoothed []float64) {
+func improve(problem *part.Problem, k random.Key, seen []evaluation) (next, smoothed []float64) {
+	r := &problem.Region
 	var s random.Stream
 	s.Open(k)
 	d := len(r.Start)

@@ -60,9 +60,20 @@ func (m *prober) Report(r *part.Result) {
 			r.Beats = 1
 		}
 	}
-	if doubt := m.doubt(); doubt != "" {
-		r.Warning = "do not trust the interval: " + doubt
+}
+
+func (m *prober) Warnings() []string {
+	if m.sums.values.N < 2 {
+		return nil
 	}
+	doubt := m.doubt()
+	if doubt == "" && m.settings.checksShape {
+		doubt = m.doubtOfShape()
+	}
+	if doubt == "" {
+		return nil
+	}
+	return []string{"do not trust the interval: " + doubt}
 }
 
 // doubt says why the interval may miss the optimal value, or returns "".

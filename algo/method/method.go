@@ -80,6 +80,18 @@ func (t *tally) add(x float64) {
 	t.Squares += off * (x - t.Mean)
 }
 
+func (t *tally) merge(other tally) {
+	if other.N == 0 {
+		return
+	}
+	off := other.Mean - t.Mean
+	share := other.N / (t.N + other.N)
+	t.Squares += other.Squares + off*off*t.N*share
+	t.Mean += off * share
+	t.N += other.N
+}
+
+func (t *tally) sd() float64       { return math.Sqrt(t.variance()) }
 func (t *tally) variance() float64 { return t.Squares / (t.N - 1) }
 func (t *tally) se() float64       { return math.Sqrt(t.variance() / t.N) }
 

@@ -18,7 +18,7 @@ const (
 // nestedKeys declares a nested estimate. Sizes tells the defaults of outer and inner.
 func nestedKeys(outer, inner string, batchMeans int) []key.Key {
 	return append(slices.Clone(riskKeys),
-		key.Key{Name: "outer", Kind: key.Formula, Vars: "tkjN", Help: "The draws of θ in one estimate: " + outer + "."},
+		key.Key{Name: "outer", Kind: key.Formula, Vars: "tkjN", Help: "The draws of θ in one estimate: " + outer + ". For a risk of the outcome, 10,000."},
 		key.Key{Name: "inner", Kind: key.Formula, Vars: "tkjNn", Help: "The simulations at each θ: " + inner + "."},
 		key.Key{Name: "batch_means", Kind: key.Integer, Default: batchMeans, Range: key.Between(1, 1e6),
 			Help: "Averages this many independent estimates. var needs it to be consistent."},
@@ -37,6 +37,9 @@ var saaKey = key.Key{Name: "saa", Kind: key.Bool, Default: false, Help: "Reuses 
 // A nesting is the settings of a nested estimate.
 type nesting struct {
 	risk                       risk
+	ofOutcome                  bool // of single simulations, so inner is 1
+	certainTheta               bool
+	warns                      bool // false for a stored study of format 1
 	region                     part.Region
 	outer, inner, delta        *formula.Formula // nil if left out
 	defaultOuter, defaultInner int
@@ -47,12 +50,23 @@ type nesting struct {
 	moments                    bool // whether to ask for the variance within rows
 }
 
-func readNesting(s key.Settings, p *part.Problem) *nesting {
+func readNesting(s key.Settings, p *part.Problem) (*nesting, error) {
 	r := readRisk(s)
-	return &nesting{
+	n := &nesting{
 		risk: r, region: p.Region, outer: s.Formula("outer"), inner: s.Formula("inner"),
-		defaultOuter: 200, defaultInner: 50, batchMeans: s.Int("batch_means"), moments: r.kind == meanVariance,
+		defaultOuter: 200, defaultInner: 50, batchMeans: s.Int("batch_means"),
+		ofOutcome: s.Text("risk_of") == "outcome" && r.kind != mean, certainTheta: p.CertainTheta, warns: !p.FirstFormat,
 	}
+	n.moments = r.kind == meanVariance || r.hasTail() && n.warns
+	if n.ofOutcome {
+		if n.inner != nil && n.inner.String() != "1" {
+			return nil, key.Errorf("inner", "cannot go with risk_of: outcome, where each simulation is one outcome; set outer to their number")
+		}
+		n.defaultOuter *= n.defaultInner
+		n.defaultInner = 1
+		n.inner = nil
+	}
+	return n, nil
 }
 
 // readGradient reads gradientKeys, for a model that offers the given estimator.
@@ -96,7 +110,7 @@ func (n *nesting) sizes(v *formula.Vars) (outer, inner int, err error) {
 	}
 	outer, inner = n.defaultOuter, n.defaultInner
 	if n.outer != nil {
-		most := maxReplyNumbers / part.Reply{Slopes: n.slopes()}.Width() / n.batchMeans
+		most := maxReplyNumbers / (&part.Reply{Slopes: n.slopes()}).Width() / n.batchMeans
 		outer, err = count("outer", n.outer, v, least, most)
 		if err != nil {
 			return 0, 0, err
@@ -115,17 +129,20 @@ type estimator struct {
 	baseline float64      // of the score: a moving average of costs, or NaN before the first estimate
 	vars     formula.Vars // of the step under way; the method sets them
 
+	outer int // likewise
+
 	// Memory that is kept so that a step allocates nothing:
 	counts                  [1]int
 	deltas                  []float64
 	gradient, batchGradient []float64
 	means                   []float64
+	facts                   replyFacts
 }
 
 func newEstimator(n *nesting) estimator {
 	d := n.slopes()
-	memory := make([]float64, 3*d)
-	return estimator{nesting: n, baseline: math.NaN(), deltas: memory[:d], gradient: memory[d : 2*d], batchGradient: memory[2*d:]}
+	memory := make([]float64, 4*d)
+	return estimator{nesting: n, baseline: math.NaN(), deltas: memory[:d], gradient: memory[d : 2*d], batchGradient: memory[2*d : 3*d], facts: replyFacts{rises: memory[3*d:]}}
 }
 
 // ask fills r with the estimate at x.
@@ -136,9 +153,13 @@ func (e *estimator) ask(r *part.Request, x []float64) error {
 		return err
 	}
 	e.counts[0] = inner
+	e.outer = outer
 	*r = part.Request{
 		Address: e.vars.Step, Rows: outer * n.batchMeans, X: x, Counts: e.counts[:], Moments: n.moments,
 		Gradient: n.gradient, Delta: e.deltas, Mixture: n.risk.kind == mean,
+	}
+	if n.warns && (n.gradient == part.Central || n.gradient == part.Optional) {
+		r.Extra = part.Rises
 	}
 	if n.saa {
 		r.Address = 0
@@ -172,13 +193,13 @@ func (e *estimator) setDeltas(x []float64) (err error) {
 
 // estimate returns the risk and its gradient, as means over the batches. The
 // gradient is valid until the next call. It shows each batch to visit, unless that is nil.
-func (e *estimator) estimate(reply part.Reply, visit func(value float64, gradient []float64)) (value float64, gradient []float64) {
+func (e *estimator) estimate(reply *part.Reply, visit func(value float64, gradient []float64)) (value float64, gradient []float64) {
 	n := e.nesting
-	outer := reply.Len() / n.batchMeans
+	outer := e.outer
 	e.means = part.Grow(e.means, outer)
 	clear(e.gradient)
 	for b := range n.batchMeans {
-		batchValue := n.risk.reduce(reply.Slice(b*outer, (b+1)*outer), e.counts[0], e.batchGradient, e.means)
+		batchValue := n.risk.reduce(reply, b*outer, e.counts[0], e.batchGradient, e.means)
 		value += (batchValue - value) / float64(b+1)
 		blend(e.gradient, 1/float64(b+1), e.batchGradient)
 		if visit != nil {
@@ -191,7 +212,7 @@ func (e *estimator) estimate(reply part.Reply, visit func(value float64, gradien
 	return value, e.gradient
 }
 
-func (e *estimator) moveBaseline(reply part.Reply) {
+func (e *estimator) moveBaseline(reply *part.Reply) {
 	const weight = 0.1
 	var costs tally
 	for i := range reply.Len() {
@@ -211,7 +232,7 @@ type costEstimate struct {
 }
 
 func newCostEstimate(n *nesting) *costEstimate {
-	return &costEstimate{plan: &part.MethodPlan{Objective: n.risk, Gradient: n.gradient}, trial: newEstimator(n)}
+	return &costEstimate{plan: &part.MethodPlan{Objective: n.risk, Risk: n.risk.attitude(n.ofOutcome), Gradient: n.gradient}, trial: newEstimator(n)}
 }
 
 // add checks the formulas of the step in v, and adds its cost so many times.

@@ -1,6 +1,7 @@
 package method
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -21,6 +22,8 @@ var riskKeys = []key.Key{
 	{Name: "risk", Kind: key.Choice, Default: mean, Choices: []string{mean, meanVariance, valueAtRisk, tailMean},
 		Help: "What to optimize about the mean cost H, which is uncertain because θ is."},
 	{Name: "alpha", Kind: key.Number, Default: 0.9, Range: key.Fraction, Help: "The level of var and cvar, which look at the worst 1 − alpha."},
+	{Name: "risk_of", Kind: key.Choice, Default: "inputs", Choices: []string{"inputs", "outcome"},
+		Help: "Whether the risk is that of the mean cost, over what the data leaves unknown, or that of one simulation's cost: the bad days."},
 	{Name: "variance_weight", Kind: key.Number, Default: 0.1, Range: key.NonNegative, Help: "The weight of the variance in mean-variance."},
 	{Name: "mean_weight", Kind: key.Number, Default: 0.0, Range: key.NonNegative, Help: "Adds this multiple of the mean to the risk."},
 }
@@ -44,6 +47,28 @@ func readRisk(s key.Settings) risk {
 	return r
 }
 
+// hasTail reports whether the risk is decided by the worst draws.
+func (r risk) hasTail() bool { return r.kind == valueAtRisk || r.kind == tailMean }
+
+// attitude returns the risk as data. Any multiple of the mean is the same attitude.
+func (r risk) attitude(ofOutcome bool) part.Risk {
+	if r.kind == mean {
+		return part.Risk{}
+	}
+	return part.Risk{Kind: r.kind, Alpha: r.alpha, VarianceWeight: r.varianceWeight, MeanWeight: r.meanWeight, OfOutcome: ofOutcome}
+}
+
+// RiskOf returns a risk of equally likely costs, of which there must be at least two.
+func RiskOf(attitude part.Risk, costs []float64) float64 {
+	r := risk{kind: cmp.Or(attitude.Kind, mean), alpha: attitude.Alpha, varianceWeight: attitude.VarianceWeight, meanWeight: attitude.MeanWeight}
+	var rows part.Reply
+	rows.Data = make([]float64, len(costs)*rows.Width())
+	for i, cost := range costs {
+		rows.Row(i)[part.Mean] = cost
+	}
+	return r.reduce(&rows, 0, 1, nil, make([]float64, len(costs)))
+}
+
 // OfNormal implements [part.Objective].
 func (r risk) OfNormal(mu, sd float64) float64 {
 	value := (1+r.meanWeight)*mu + r.varianceWeight*sd*sd
@@ -56,24 +81,24 @@ func (r risk) OfNormal(mu, sd float64) float64 {
 	return value
 }
 
-// reduce returns the risk of rows, each of inner simulations, and sets its gradient.
-// Scratch has a number for each row.
-func (r risk) reduce(rows part.Reply, inner int, gradient, scratch []float64) (value float64) {
+// reduce returns the risk of consecutive rows, each of inner simulations, and sets its gradient.
+// They begin at first, and scratch has a number for each.
+func (r risk) reduce(rows *part.Reply, first, inner int, gradient, scratch []float64) (value float64) {
 	n := len(scratch)
 	for i := range n {
-		scratch[i] = rows.Row(i)[part.Mean]
+		scratch[i] = rows.Row(first + i)[part.Mean]
 	}
 	weigh := r.weights(scratch)
 	clear(gradient)
 	for i := range n {
-		row := rows.Row(i)
+		row := rows.Row(first + i)
 		if w := weigh.of(row[part.Mean]); w != 0 {
 			value += w * row[part.Mean]
 			floats.AddScaled(gradient, w, row.Gradient())
 		}
 	}
 	if r.kind == meanVariance {
-		value += r.spread(rows, inner, gradient)
+		value += r.spread(rows, first, first+n, inner, gradient)
 	}
 	return value
 }
@@ -122,15 +147,15 @@ func (r risk) weights(means []float64) weights {
 // spread returns the weighted variance of H, and adds its gradient. Taking
 // out the noise within rows makes both unbiased; it equals the mean of the
 // products over all splits of the inner samples into two independent halves.
-func (r risk) spread(rows part.Reply, inner int, gradient []float64) (variance float64) {
-	n := float64(rows.Len())
+func (r risk) spread(rows *part.Reply, from, to, inner int, gradient []float64) (variance float64) {
+	n := float64(to - from)
 	centre := 0.0
-	for i := range rows.Len() {
+	for i := from; i < to; i++ {
 		centre += rows.Row(i)[part.Mean] / n
 	}
 	between := r.varianceWeight / (n - 1)
 	within := r.varianceWeight / (n * float64(inner))
-	for i := range rows.Len() {
+	for i := from; i < to; i++ {
 		row := rows.Row(i)
 		off := row[part.Mean] - centre
 		variance += between*off*off - within*row[part.Variance]

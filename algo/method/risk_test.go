@@ -29,7 +29,7 @@ func TestQuantileWeights(t *testing.T) {
 			rows.Data = append(rows.Data, cost, 0, 1, -cost, 0)
 		}
 		gradient := make([]float64, 1)
-		if got := c.risk.reduce(rows, 1, gradient, make([]float64, c.n)); math.Abs(got-c.want) > 1e-12 || math.Abs(gradient[0]+c.want) > 1e-12 {
+		if got := c.risk.reduce(&rows, 0, 1, gradient, make([]float64, c.n)); math.Abs(got-c.want) > 1e-12 || math.Abs(gradient[0]+c.want) > 1e-12 {
 			t.Errorf("%+v of %d: %g with slope %g, want %g", c.risk, c.n, got, gradient[0], c.want)
 		}
 	}

@@ -39,7 +39,10 @@ type sgdSettings struct {
 }
 
 func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
-	n := readNesting(s, p)
+	n, err := readNesting(s, p)
+	if err != nil {
+		return nil, err
+	}
 	n.saa = s.Bool("saa")
 	if n.risk.kind == mean { // one simulation gives an unbiased gradient of the mean
 		n.defaultOuter, n.defaultInner = 1, 1
@@ -125,11 +128,12 @@ type sgd struct {
 	stage                 int
 	stageSteps, stageDone int // planned in that stage, and done of those
 
+	history           history
 	rule              stepRule
 	momentum, squares []float64 // Adam's
 	sizeSum           float64   // of the steps so far, for a random output
 
-	// Of the step under way:
+	// Of the latest step:
 	size     float64
 	previous []float64
 }
@@ -172,7 +176,7 @@ func (m *sgd) Ask(c part.Clock, r *part.Request) (_ bool, err error) {
 	return true, m.estimator.ask(r, m.x)
 }
 
-func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply part.Reply) {
+func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	value, gradient := m.estimator.estimate(reply, nil)
 	m.steps++
 	m.stageDone++
@@ -180,6 +184,9 @@ func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply part.Reply) {
 		m.value = value
 	}
 	m.value += recent(m.steps, 8) * (value - m.value)
+	if m.settings.nesting.warns {
+		m.history.add(m.stage, m.x, value, gradient, m.estimator.examine(reply))
+	}
 	m.move(gradient)
 	m.updateOutput()
 }

@@ -151,6 +151,7 @@ func TestSGDNeedsNoStepSize(t *testing.T) {
 			auto, tuned := studytest.Run(t, source), studytest.Run(t, source, "method.step_size="+c.step)
 			start, got, theirs := auto.At(0, "stage", 0, "distance")[0], auto.Final(0, "distance"), tuned.Final(0, "distance")
 			t.Logf("from %.3g: %.2g ± %.1g untuned, %.2g ± %.1g with %s", start, got.Mean(), 2*got.SE(), theirs.Mean(), 2*theirs.SE(), c.step)
+			quiet(t, auto)
 			if !(got.Mean() < start/5 && got.Mean() < 3*theirs.Mean()+start/1000) {
 				t.Errorf("the distance went from %g to %g, and to %g with a tuned step", start, got.Mean(), theirs.Mean())
 			}
@@ -163,6 +164,18 @@ func TestSGDNeedsNoStepSize(t *testing.T) {
 					studytest.Within(t, fmt.Sprint("the decision at costs times ", by), x, auto.Final(0, "x1")[i], tolerance)
 				}
 			}
+		})
+	}
+}
+
+// Run with -v and SOAK=1, this prints the last columns of that table: the same models with no key of the method set.
+func TestSGDWithEveryDefaultIsRightOrWarns(t *testing.T) {
+	for _, c := range append(untuned[:len(untuned):len(untuned)], struct{ model, rest, step string }{model: "response"}) {
+		t.Run(c.model, func(t *testing.T) {
+			r := studytest.Run(t, fmt.Sprintf("{model: {name: %s}, %s}", c.model, c.rest), "method=sgd", studytest.Replications(25, 100))
+			start, distance := r.At(0, "stage", 0, "distance")[0], r.Final(0, "distance")
+			t.Logf("from %.3g: %.2g ± %.1g, warned %.2f", start, distance.Mean(), 2*distance.SE(), r.Warned(0).Mean())
+			honest(t, r, func(run int) bool { return distance[run] < start/3 }, flat, moving, worse)
 		})
 	}
 }

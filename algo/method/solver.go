@@ -24,18 +24,40 @@ var lbfgsEntry = solverKind{
 }.entry()
 
 // chooseBySimplex starts from a simplex that spans a twentieth of the narrowest range.
-func chooseBySimplex(r *part.Region, _ random.Key, seen []evaluation) (next, smoothed []float64) {
+//
+// A simplex whose points are projected into the region collapses on its boundary, since all is flat
+// outside. So once the best point lies there, a new simplex starts from it, whose points are mirrored back instead.
+func chooseBySimplex(p *part.Problem, _ random.Key, seen []evaluation) (next, smoothed []float64) {
+	r := &p.Region
 	size := float64(math.MaxFloat32) // if the bounds fix every coordinate
 	for i := range r.Start {
 		if span := r.Span(i); span > 0 {
 			size = min(size, span/20)
 		}
 	}
-	return replay(r, seen, &optimize.NelderMead{SimplexSize: size}), nil
+	method := &optimize.NelderMead{SimplexSize: size}
+	best := math.Inf(1)
+	for i, e := range seen {
+		if e.Value < best && r.OnBoundary(e.X) && !p.FirstFormat {
+			return replay(r, seen[i:], method, mirror), nil
+		}
+		best = min(best, e.Value)
+	}
+	return replay(r, seen, method, (*part.Region).Project), nil
 }
 
-func chooseByLBFGS(r *part.Region, _ random.Key, seen []evaluation) (next, smoothed []float64) {
-	return replay(r, seen, &optimize.LBFGS{}), nil
+// mirror moves a point as far inside the region as it was outside.
+func mirror(r *part.Region, x []float64) {
+	nearest := slices.Clone(x)
+	r.Project(nearest)
+	for i := range x {
+		x[i] = 2*nearest[i] - x[i]
+	}
+	r.Project(x)
+}
+
+func chooseByLBFGS(p *part.Problem, _ random.Key, seen []evaluation) (next, smoothed []float64) {
+	return replay(&p.Region, seen, &optimize.LBFGS{}, (*part.Region).Project), nil
 }
 
 // An evaluation is one nested estimate that a solver asked for.
@@ -47,7 +69,7 @@ type evaluation struct {
 
 // A chooser returns the next point to evaluate after those seen, or nil to
 // stop. It may also return a smoothed value for each point seen.
-type chooser func(r *part.Region, k random.Key, seen []evaluation) (next, smoothed []float64)
+type chooser func(p *part.Problem, k random.Key, seen []evaluation) (next, smoothed []float64)
 
 // A solverKind is a general-purpose optimizer.
 type solverKind struct {
@@ -68,8 +90,12 @@ func (k solverKind) entry() entry {
 }
 
 func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
-	n := readNesting(s, p)
+	n, err := readNesting(s, p)
+	if err != nil {
+		return nil, err
+	}
 	n.saa = s.Bool("saa")
+	n.moments = n.moments || n.warns
 	if k.usesGradient {
 		if err := n.readGradient(s, p.Model.Gradient); err != nil {
 			return nil, err
@@ -79,7 +105,7 @@ func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, er
 	costs := newCostEstimate(n)
 	costs.plan.Seconds = 2e-6 * float64(budget*budget) // each step replays all before it
 	costs.plan.New = func(root random.Key) part.Method {
-		return &solver{estimator: newEstimator(n), choose: k.choose, budget: budget, key: root, next: p.Region.Start, value: math.NaN()}
+		return &solver{estimator: newEstimator(n), problem: p, choose: k.choose, budget: budget, key: root, next: p.Region.Start, value: math.NaN()}
 	}
 	for t := 1; t <= budget; t++ {
 		if err := costs.add(varsAt(lastClock(p), t), 1); err != nil {
@@ -92,6 +118,7 @@ func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, er
 // A solver drives a general-purpose optimizer, whose whole state is the evaluations that it has seen.
 type solver struct {
 	estimator estimator
+	problem   *part.Problem
 	choose    chooser
 	budget    int
 	key       random.Key
@@ -100,6 +127,9 @@ type solver struct {
 	next  []float64 // empty once the optimizer has stopped
 	best  int       // of those seen
 	value float64   // there
+
+	noisy          bool     // some estimate had noise
+	warningsAtBest []string // about the estimate at the best point
 }
 
 func (m *solver) Ask(c part.Clock, r *part.Request) (bool, error) {
@@ -110,10 +140,10 @@ func (m *solver) Ask(c part.Clock, r *part.Request) (bool, error) {
 	return true, m.estimator.ask(r, m.next)
 }
 
-func (m *solver) Tell(_ part.Clock, _ *part.Request, reply part.Reply) {
+func (m *solver) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	value, gradient := m.estimator.estimate(reply, nil)
 	m.seen = append(m.seen, evaluation{X: m.next, Gradient: slices.Clone(gradient), Value: value})
-	next, values := m.choose(&m.estimator.nesting.region, m.key.Child(len(m.seen)), m.seen)
+	next, values := m.choose(m.problem, m.key.Child(len(m.seen)), m.seen)
 	if values == nil {
 		for _, e := range m.seen {
 			values = append(values, e.Value)
@@ -122,6 +152,9 @@ func (m *solver) Tell(_ part.Clock, _ *part.Request, reply part.Reply) {
 	m.next = next
 	m.best = floats.MinIdx(values)
 	m.value = values[m.best]
+	if m.estimator.nesting.warns {
+		m.examine(reply)
+	}
 }
 
 func (m *solver) Decision() []float64 {
@@ -135,9 +168,9 @@ func (m *solver) Report(r *part.Result) { r.Value = m.value }
 
 var errUnseen = errors.New("the solver asks for a new point")
 
-// replay runs one of gonum's methods from the start, answering it from seen,
-// until it asks for more. Points outside the region are projected into it.
-func replay(r *part.Region, seen []evaluation, method optimize.Method) (next []float64) {
+// replay runs one of gonum's methods from the first point seen, answering it from
+// seen, until it asks for more. A point outside the region is brought into it by bringIn.
+func replay(r *part.Region, seen []evaluation, method optimize.Method, bringIn func(*part.Region, []float64)) (next []float64) {
 	at := -1
 	var asked []float64
 	answer := func(x []float64) *evaluation {
@@ -147,7 +180,7 @@ func replay(r *part.Region, seen []evaluation, method optimize.Method) (next []f
 		}
 		if at == len(seen) && next == nil && !floats.HasNaN(x) {
 			next = slices.Clone(x)
-			r.Project(next)
+			bringIn(r, next)
 		}
 		return &seen[min(at, len(seen)-1)]
 	}
@@ -173,6 +206,6 @@ func replay(r *part.Region, seen []evaluation, method optimize.Method) (next []f
 		},
 	}
 	// A method that converges or whose line search fails on noise has simply ended.
-	_, _ = optimize.Minimize(problem, r.Start, &optimize.Settings{FuncEvaluations: 10 * (len(seen) + 10)}, method)
+	_, _ = optimize.Minimize(problem, seen[0].X, &optimize.Settings{FuncEvaluations: 10 * (len(seen) + 10)}, method)
 	return next
 }

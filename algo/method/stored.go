@@ -9,9 +9,10 @@ type storedSGD struct {
 	Done                int
 	Stage, Planned, Own int
 	Value, Baseline     float64
-	SizeSum             float64
+	Size, SizeSum       float64
 	Momentum, Squares   []float64
 	Pace                storedStepRule
+	History             history
 }
 
 type storedStepRule struct{ Reach, Squares, Turns, Move []float64 }
@@ -26,9 +27,11 @@ func (m *sgd) Save() any {
 		Own:      m.stageDone,
 		Value:    m.value,
 		Baseline: m.estimator.baseline,
+		Size:     m.size,
 		SizeSum:  m.sizeSum,
 		Momentum: m.momentum,
 		Squares:  m.squares,
+		History:  m.history,
 		Pace: storedStepRule{
 			Reach:   m.rule.reach,
 			Squares: m.rule.squares,
@@ -51,9 +54,11 @@ func (m *sgd) Restore(decode func(any) error) error {
 	m.stageDone = s.Own
 	m.value = s.Value
 	m.estimator.baseline = s.Baseline
+	m.size = s.Size
 	m.sizeSum = s.SizeSum
 	m.momentum = s.Momentum
 	m.squares = s.Squares
+	m.history = s.History
 	m.rule.reach = s.Pace.Reach
 	m.rule.squares = s.Pace.Squares
 	m.rule.turns = s.Pace.Turns
@@ -66,6 +71,7 @@ type storedProber struct {
 	X, Recent []float64
 	Gauge     storedCurvatureFit
 	Ledger    storedValueSums
+	Shape     shapeFit
 }
 
 type storedCurvatureFit struct{ Last, Noise, Cross, Fourth, Spread float64 }
@@ -82,6 +88,7 @@ func (m *prober) Save() any {
 		Done:   m.done,
 		X:      m.x,
 		Recent: m.recentX,
+		Shape:  m.shape,
 		Gauge: storedCurvatureFit{
 			Last:   m.curvature.lastValue,
 			Noise:  m.curvature.noise,
@@ -108,6 +115,7 @@ func (m *prober) Restore(decode func(any) error) error {
 	m.done = s.Done
 	m.x = s.X
 	m.recentX = s.Recent
+	m.shape = s.Shape
 	m.curvature.lastValue = s.Gauge.Last
 	m.curvature.noise = s.Gauge.Noise
 	m.curvature.cross = s.Gauge.Cross
@@ -128,6 +136,7 @@ type storedEvaluate struct {
 	Gradient      []tally
 	Means, Within tally
 	Inner         float64
+	Warnings      []string
 }
 
 func (m *evaluate) Save() any {
@@ -137,6 +146,7 @@ func (m *evaluate) Save() any {
 		Gradient: m.gradient,
 		Means:    m.means,
 		Within:   m.within,
+		Warnings: m.warnings,
 		Inner:    m.inner,
 	}
 }
@@ -152,6 +162,7 @@ func (m *evaluate) Restore(decode func(any) error) error {
 	m.means = s.Means
 	m.within = s.Within
 	m.inner = s.Inner
+	m.warnings = s.Warnings
 	return nil
 }
 
@@ -159,6 +170,8 @@ type storedSolver struct {
 	Seen            []evaluation
 	Next            []float64
 	Best            int
+	Noisy           bool
+	AtBest          []string
 	Value, Baseline float64
 }
 
@@ -166,6 +179,8 @@ func (m *solver) Save() any {
 	return &storedSolver{
 		Seen:     m.seen,
 		Next:     m.next,
+		Noisy:    m.noisy,
+		AtBest:   m.warningsAtBest,
 		Best:     m.best,
 		Value:    m.value,
 		Baseline: m.estimator.baseline,
@@ -180,6 +195,8 @@ func (m *solver) Restore(decode func(any) error) error {
 	m.seen = s.Seen
 	m.next = s.Next
 	m.best = s.Best
+	m.noisy = s.Noisy
+	m.warningsAtBest = s.AtBest
 	m.value = s.Value
 	m.estimator.baseline = s.Baseline
 	return nil

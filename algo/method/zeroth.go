@@ -59,14 +59,17 @@ type zerothSettings struct {
 	burnIn     int // that are left out of the estimate
 	search     int // that move the iterate
 
-	level     float64
-	threshold float64 // NaN for no test
-	debias    bool
+	level       float64
+	threshold   float64 // NaN for no test
+	debias      bool
+	checksShape bool // false for a stored study of format 1
 
 	// Probes are placed in a space of their own:
 	axes      []float64 // one unit of it, along each coordinate
 	room      float64   // the farthest that a probe may be from the centre
 	dimension float64   // counting only the coordinates that the bounds leave free
+
+	kFourth, cubeRoot float64 // of k and of the dimension, which every iteration needs
 }
 
 // leastIterations is how many must be left for the estimate.
@@ -75,7 +78,7 @@ const leastIterations = 5
 func buildZeroth(name string, s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	z := &zerothSettings{
 		name: name, region: p.Region, stepSize: s.Formula("step_size"), width: s.Formula("width"), k: s.Number("k"),
-		samples: s.Int("samples"), level: s.Number("level"), threshold: math.NaN(),
+		samples: s.Int("samples"), level: s.Number("level"), threshold: math.NaN(), checksShape: !p.FirstFormat,
 	}
 	if err := z.divideBudget(s); err != nil {
 		return nil, err
@@ -83,6 +86,8 @@ func buildZeroth(name string, s key.Settings, p *part.Problem) (*part.MethodPlan
 	if err := z.measureRegion(); err != nil {
 		return nil, err
 	}
+	z.kFourth = math.Pow(z.k, 4)
+	z.cubeRoot = math.Cbrt(z.dimension)
 	if name == fourPoint {
 		z.debias = s.Bool("debias") || !s.Has("debias") && z.pilot > 0
 	}

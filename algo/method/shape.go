@@ -1,0 +1,166 @@
+package method
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// A shapeFit tests the two things that four-point's interval takes for granted:
+// that the cost is a parabola as far as the probes reach, and that it curves in every direction.
+//
+// Checkpoints hold these types as they are, so their fields keep their names.
+type shapeFit struct {
+	// The bends of the early, wide probes, and of those that count towards the value.
+	Wide, Narrow bendSums
+	// The normal equations of a regression of the bend on the Hessian's entries.
+	Products, Targets []float64
+}
+
+// bendSums regress the bend on c².
+type bendSums struct{ Cross, Fourth, LogWidth float64 }
+
+func (s *bendSums) add(bend, c float64) {
+	s.Cross += c * c * bend
+	s.Fourth += c * c * c * c
+	s.LogWidth += c * c * c * c * math.Log(c)
+}
+
+func (s *bendSums) curvature() float64 { return s.Cross / s.Fourth }
+func (s *bendSums) logWidth() float64  { return s.LogWidth / s.Fourth }
+
+// mostFitted is the most coordinates whose Hessian is fitted. Its entries grow as their square.
+const mostFitted = 8
+
+// hessianTerms appends the factor of each entry of the Hessian in the curvature along u.
+func hessianTerms(dst, u []float64) []float64 {
+	for i := range u {
+		for j := range i {
+			dst = append(dst, 2*u[i]*u[j])
+		}
+		dst = append(dst, u[i]*u[i])
+	}
+	return dst
+}
+
+// freeDirection returns the iteration's direction without the coordinates that the bounds fix.
+func (m *prober) freeDirection(dst []float64) []float64 {
+	for i, axis := range m.settings.axes {
+		if axis > 0 {
+			dst = append(dst, m.direction[i])
+		}
+	}
+	return dst
+}
+
+// fitShape takes in an iteration with four probes.
+func (m *prober) fitShape(bend float64) {
+	z, s := m.settings, &m.shape
+	if m.done <= z.iterations/wideShare {
+		s.Wide.add(bend, m.width)
+	} else if m.done > z.iterations/narrowShare {
+		s.Narrow.add(bend, m.width)
+	}
+	if z.dimension < 2 || z.dimension > mostFitted {
+		return
+	}
+	var free [mostFitted]float64
+	var memory [mostFitted * (mostFitted + 1) / 2]float64
+	terms := hessianTerms(memory[:0], m.freeDirection(free[:0]))
+	if s.Targets == nil {
+		s.Targets = make([]float64, len(terms))
+		s.Products = make([]float64, len(terms)*len(terms))
+	}
+	c2 := m.width * m.width
+	for i, a := range terms {
+		s.Targets[i] += c2 * a * bend
+		for j, b := range terms {
+			s.Products[i*len(terms)+j] += c2 * c2 * a * b
+		}
+	}
+}
+
+// The wide probes are the first fiftieth of the iterations, and the narrow ones all but the first seventh.
+const (
+	wideShare   = 50
+	narrowShare = 7
+)
+
+// leastSearch is the iterations for each coordinate below which the other checks have too little power.
+const leastSearch = 100
+
+// doubtOfShape says why the cost's shape or the budget may make the interval miss, or returns "".
+func (m *prober) doubtOfShape() string {
+	z := m.settings
+	switch {
+	case float64(z.search) < leastSearch*z.dimension:
+		return "the budget is too small for the search to settle, or to tell whether it has; raise budget, or lower samples"
+	case z.name != fourPoint:
+		return ""
+	case m.hasWeakDirection():
+		return "the cost curves far less in some direction than in others, and the search is slow along it; " +
+			"narrow the bounds of the steep coordinates, or raise step_size"
+	case m.isNotParabolic():
+		return "the cost is not a parabola as far as the probes reach, as at a kink, which biases the value; " +
+			"narrow the bounds, or use search-then-evaluate"
+	}
+	return ""
+}
+
+// isNotParabolic reports whether the curvature changes with the probes' width, by enough to bias the value.
+//
+// If the cost rises as |x|^p, the curvature goes as c^(p−2), and the value is off by bend·(k² − k^p)/(2(k^p − 1)).
+func (m *prober) isNotParabolic() bool {
+	wide, narrow := &m.shape.Wide, &m.shape.Narrow
+	narrowing := wide.logWidth() - narrow.logWidth()
+	if !(narrow.curvature() > 0 && narrowing > 0.1) {
+		return false
+	}
+	se := math.Sqrt(m.bendVariance() * (1/wide.Fourth + 1/narrow.Fourth))
+	offset := math.Log(max(wide.curvature(), 0)/narrow.curvature()) / narrowing // p − 2
+	// Smooth curves are not exact parabolas either, and most steepen away from the optimum.
+	z := (wide.curvature() - narrow.curvature()) / se
+	sharper := z < -2 && offset < -0.4
+	flatter := z > 3 && offset > 1.2
+	if !sharper && !flatter {
+		return false
+	}
+	k := m.settings.k
+	kp := math.Pow(k, max(2+offset, 0.5))
+	bend := narrow.curvature() * math.Exp(2*narrow.logWidth())
+	return math.Abs(bend*(k*k-kp)/(2*(kp-1))) > m.sums.values.se()
+}
+
+// hasWeakDirection reports whether the least curvature is surely under a third of the mean.
+// Steps of 1/t that suit the mean then no longer converge at the usual rate.
+func (m *prober) hasWeakDirection() bool {
+	n, d := len(m.shape.Targets), int(m.settings.dimension)
+	if n == 0 {
+		return false
+	}
+	var factor mat.Cholesky
+	var entries mat.VecDense
+	if !factor.Factorize(mat.NewSymDense(n, m.shape.Products)) || factor.SolveVecTo(&entries, mat.NewVecDense(n, m.shape.Targets)) != nil {
+		return false
+	}
+	hessian := mat.NewSymDense(d, nil)
+	for i := range d {
+		for j := range i + 1 {
+			hessian.SetSym(i, j, entries.AtVec(i*(i+1)/2+j))
+		}
+	}
+	var eigen mat.EigenSym
+	if !eigen.Factorize(hessian, true) {
+		return false
+	}
+	var vectors mat.Dense
+	eigen.VectorsTo(&vectors)
+	terms := mat.NewVecDense(n, hessianTerms(nil, mat.Col(nil, 0, &vectors)))
+	var solved mat.VecDense
+	_ = factor.SolveVecTo(&solved, terms) // it has just solved another
+	se := math.Sqrt(m.bendVariance() * mat.Dot(terms, &solved))
+
+	least, mean := eigen.Values(nil)[0], mat.Trace(hessian)/float64(d)
+	// Noise alone puts the least eigenvalue about √d standard errors below the rest.
+	return least < mean/3 && mean-least > (2+math.Sqrt(float64(d)))*se
+}

@@ -1,0 +1,88 @@
+package method
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// The warnings of the general solvers.
+const (
+	noisyForSolver = "this solver is made for exact functions, so on noisy estimates it stalls at a lucky one; set method.saa: true, or use sgd"
+	solverOnFlat   = "the search never moved, because the cost is flat at every point that it tried; start elsewhere, or use expected-improvement"
+	solverMoving   = "the search was still moving when it ran out of evaluations; raise method.evaluations"
+	solverStalled  = "the search stopped where the cost still slopes, as it does at a kink or a jump; use nelder-mead, or sgd"
+)
+
+// examine notes what the latest reply shows.
+func (m *solver) examine(reply *part.Reply) {
+	facts := m.estimator.examine(reply)
+	// One simulation cannot show its noise, so it is taken to have some.
+	single := reply.Len() == 1 && facts.spread.Inner == 1
+	m.noisy = m.noisy || single || facts.spread.Between > 0 || facts.spread.Noise > 1e-24*m.value*m.value
+	if m.best != len(m.seen)-1 {
+		return
+	}
+	m.warningsAtBest = []string{m.estimator.nesting.tailWarning(facts.spread, facts.spread.tolerance(m.value))}
+	if hasCoarseDifference(reply, facts.spread, m.value) {
+		m.warningsAtBest = append(m.warningsAtBest, coarseDifference)
+	}
+}
+
+func (m *solver) Warnings() []string {
+	if !m.estimator.nesting.warns || len(m.seen) == 0 {
+		return nil
+	}
+	return append([]string{m.searchWarning()}, m.warningsAtBest...)
+}
+
+func (m *solver) searchWarning() string {
+	first, best := m.seen[0], m.seen[m.best]
+	allEqual := !slices.ContainsFunc(m.seen, func(e evaluation) bool { return e.Value != first.Value })
+	switch {
+	case m.noisy && !m.estimator.nesting.saa:
+		return noisyForSolver
+	case allEqual && (len(m.seen) > 1 || floats.Norm(first.Gradient, 1) == 0):
+		return solverOnFlat
+	case len(m.seen) == m.budget && len(m.next) > 0 && m.isImproving():
+		return solverMoving
+	case len(best.Gradient) > 0 && m.freeSlope(best) > 0.05*m.freeSlope(first):
+		return solverStalled
+	}
+	return ""
+}
+
+// isImproving reports whether the last third of the evaluations gained noticeably on those before.
+func (m *solver) isImproving() bool {
+	earlier := 2 * len(m.seen) / 3
+	if earlier <= len(m.problem.Region.Start) {
+		return true
+	}
+	before := math.Inf(1)
+	for _, e := range m.seen[:earlier] {
+		before = min(before, e.Value)
+	}
+	best := m.seen[m.best].Value
+	gain := m.seen[0].Value - best
+	return before-best > max(0.001*min(gain, math.Abs(best)), 1e-6*gain)
+}
+
+// freeSlope returns the size of the part of a gradient that the region does not block.
+func (m *solver) freeSlope(e evaluation) float64 {
+	region := &m.problem.Region
+	step := math.Inf(1) // short enough to meet only the bounds that e is at
+	for i, g := range e.Gradient {
+		if span := region.Span(i); span > 0 {
+			step = min(step, 1e-6*span/math.Abs(g))
+		}
+	}
+	if math.IsInf(step, 1) {
+		return 0
+	}
+	moved := floats.AddScaledTo(make([]float64, len(e.X)), e.X, -step, e.Gradient)
+	region.Project(moved)
+	return floats.Distance(moved, e.X, 2) / step
+}
