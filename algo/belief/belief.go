@@ -110,3 +110,11 @@ func updateSeconds(p *part.Problem, points int, groupsOnce bool) (seconds float6
 func impossible(what string) error {
 	return fmt.Errorf("the data is impossible at %s", what)
 }
+
+// examine returns the inputs' own warnings about their data, if they have any.
+func examine(inputs any, stats []float64, posterior bool) []string {
+	if examiner, ok := inputs.(part.Examiner); ok {
+		return examiner.Examine(stats, posterior)
+	}
+	return nil
+}

@@ -117,6 +117,9 @@ func (b *chain) Summarise(s *part.Summary) {
 	s.Warning = from.Warning
 }
 
+// Warnings implements [part.Doubter].
+func (b *chain) Warnings(stats []float64) []string { return examine(b.model.Inputs, stats, true) }
+
 // diagnose summarises a chain. The effective sample size is that of the worst
 // coordinate, by batch means.
 func diagnose(theta []float64, d int, acceptance float64) part.Summary {

@@ -42,3 +42,6 @@ func (b *conjugate) Draw(k random.Key, s *random.Stream, theta []float64) {
 }
 
 func (b *conjugate) Summarise(s *part.Summary) { b.form.Moments(b.stats, s.Mean, s.SD) }
+
+// Warnings implements [part.Doubter].
+func (b *conjugate) Warnings(stats []float64) []string { return examine(b.form, stats, true) }

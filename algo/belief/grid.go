@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/algo/internal/input"
 	"github.com/simsweep/simsweep/algo/random"
@@ -183,6 +184,23 @@ func (b *grid) Draw(k random.Key, s *random.Stream, theta []float64) {
 	last := len(b.cumulative) - 1
 	at, _ := slices.BinarySearch(b.cumulative[:last], s.Uniform()*b.cumulative[last])
 	input.Point(b.axes, b.logPrior, int(b.support.Index[at]), theta)
+}
+
+// Warnings implements [part.Doubter].
+func (b *grid) Warnings(stats []float64) []string {
+	if b.truth >= 0 {
+		return nil
+	}
+	theta := make([]float64, len(b.axes))
+	b.inputs.Estimate(stats, theta)
+	free := b.inputs.LogLikelihood(stats, theta)
+	input.Point(b.axes, b.logPrior, int(b.support.Index[floats.MaxIdx(b.support.Weight)]), theta)
+	// Twice the loss is chi-squared if a point of the grid is true (Wilks).
+	loss := free - b.inputs.LogLikelihood(stats, theta)
+	if !(loss > 0) || math.IsInf(loss, 0) || (distuv.ChiSquared{K: float64(len(theta))}).Survival(2*loss) > 1e-4 {
+		return nil
+	}
+	return []string{"the data fits no point of the grid, so the belief is sure of a θ that is wrong; widen or refine belief.points"}
 }
 
 // Score implements [part.Mixture].

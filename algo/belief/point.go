@@ -17,7 +17,7 @@ var known = entry{
 		if truth == nil {
 			return nil, refuse("known", "this model has no true θ", &p.Model)
 		}
-		return &part.BeliefPlan{New: func() part.Belief { return &point{theta: truth} }}, nil
+		return &part.BeliefPlan{New: func() part.Belief { return &point{theta: truth} }, Certain: true}, nil
 	},
 }
 
@@ -27,8 +27,9 @@ var mle = entry{
 	Build: func(_ key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
 		m := p.Model
 		plan := &part.BeliefPlan{
-			New:   func() part.Belief { return &point{m.Inputs, make([]float64, len(m.Parameters))} },
-			Least: m.Inputs.Layout().Least,
+			New:     func() part.Belief { return &point{m.Inputs, make([]float64, len(m.Parameters))} },
+			Least:   m.Inputs.Layout().Least,
+			Certain: true,
 		}
 		if m.Inputs.Layout().Group > 0 {
 			plan.Seconds = updateSeconds(p, 100, false)
@@ -49,6 +50,9 @@ func (b *point) Update(_ context.Context, e *part.Evidence) error {
 	}
 	return nil
 }
+
+// Warnings implements [part.Doubter].
+func (b *point) Warnings(stats []float64) []string { return examine(b.inputs, stats, false) }
 
 func (b *point) Draw(_ random.Key, _ *random.Stream, theta []float64) { copy(theta, b.theta) }
 
@@ -79,7 +83,7 @@ var normalEntry = entry{
 				return nil, key.Errorf(name, "must have one value for each of: %s", m.Names())
 			}
 		}
-		return &part.BeliefPlan{New: func() part.Belief { return b }, Mean: b.mean, SD: b.sd}, nil
+		return &part.BeliefPlan{New: func() part.Belief { return b }, Mean: b.mean, SD: b.sd, Certain: slices.Max(b.sd) == 0}, nil
 	},
 }
 

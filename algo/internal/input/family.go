@@ -28,6 +28,8 @@ type Family struct {
 	// draw and moments describe the posterior; they are nil without a closed form.
 	draw    func(s *random.Stream, t tally, theta []float64)
 	moments func(t tally, mean, sd []float64)
+	// These may be nil. See examine.go.
+	degenerate, heavyTailed func(t tally) bool
 }
 
 // A tally holds a column's sufficient statistics.
@@ -106,8 +108,11 @@ func normal(mean, sd string, logs bool) *Family {
 			sd[1] = math.Sqrt(max(0, variance-mean[1]*mean[1]))
 		},
 	}
+	f.degenerate = normalIsDegenerate
+	f.heavyTailed = normalIsHeavyTailed
 	if logs {
 		f.values = key.Positive
+		f.heavyTailed = lognormalIsHeavyTailed
 	}
 	return f
 }
@@ -128,6 +133,8 @@ func KnownSD(sd float64) *Family {
 }
 
 var exponential = &Family{
+	degenerate:    exponentialIsDegenerate,
+	heavyTailed:   exponentialIsHeavyTailed,
 	parameters:    []part.Parameter{scale("mean")},
 	values:        key.NonNegative,
 	sample:        func(s *random.Stream, theta []float64) float64 { return theta[0] * s.Exponential() },
@@ -189,10 +196,12 @@ var bernoulli = &Family{
 
 // gamma keeps the mean logarithm.
 var gamma = &Family{
-	parameters: []part.Parameter{scale("shape"), scale("scale")},
-	values:     key.Positive,
-	sample:     func(s *random.Stream, theta []float64) float64 { return max(theta[1]*s.Gamma(theta[0]), tiny) },
-	second:     func(t tally, v float64) float64 { return t.second + (math.Log(v)-t.second)/t.n },
+	degenerate:  gammaIsDegenerate,
+	heavyTailed: gammaIsHeavyTailed,
+	parameters:  []part.Parameter{scale("shape"), scale("scale")},
+	values:      key.Positive,
+	sample:      func(s *random.Stream, theta []float64) float64 { return max(theta[1]*s.Gamma(theta[0]), tiny) },
+	second:      func(t tally, v float64) float64 { return t.second + (math.Log(v)-t.second)/t.n },
 	typical: func(theta []float64, _ float64) (_, _ float64) {
 		return theta[0] * theta[1], mathext.Digamma(theta[0]) + math.Log(theta[1])
 	},
