@@ -1,6 +1,7 @@
 description: A price for a two-sided market, from ten observations, at several levels of caution.
 seed: 1
 replications: 5
+post_replications: 20000
 model: {name: market}
 decision: {start: [5], lower: [1], upper: [500]}
 data: {file: arrivals.csv, at: [10]}  # observed at price 10

@@ -8,8 +8,8 @@ model:
   inputs:
     - {column: demand, family: normal}
   parameters: {price: 4, cost: 2, salvage: 1}
-decision: {start: [50], lower: [0], upper: [300], goal: max}
+decision: {start: [100], lower: [0], upper: [300], goal: max}
 data: {file: demand.csv}
-method: {name: sgd, alpha: 0.9, steps: 200, outer: 50, inner: 20}
+method: {name: sgd, alpha: 0.9, steps: 40, outer: 100, inner: 250}
 sweep:
   method.risk: [mean, cvar]

@@ -50,13 +50,14 @@ func (r *Report) addComparison() {
 	f := r.newFigure("comparison", "Each cell against the best", caption, yardstick+" minus the best cell's", "cell")
 	f.Add(&plotter.Line{XYs: plotter.XYs{{Y: 0.6}, {Y: 0.4 - float64(len(cells))}}, LineStyle: draw.LineStyle{Color: palette[6], Width: 0.7}})
 	marks := map[summary.Verdict]draw.GlyphStyle{
-		summary.Best:  {Color: palette[0], Radius: 4, Shape: draw.BoxGlyph{}},
-		summary.Tied:  {Color: palette[5], Radius: 3, Shape: draw.CircleGlyph{}},
-		summary.Worse: {Color: palette[1], Radius: 3.5, Shape: draw.PyramidGlyph{}},
+		summary.Best:   {Color: palette[0], Radius: 4, Shape: draw.BoxGlyph{}},
+		summary.Tied:   {Color: palette[5], Radius: 3, Shape: draw.CircleGlyph{}},
+		summary.Unsure: {Color: palette[6], Radius: 3.5, Shape: draw.RingGlyph{}},
+		summary.Worse:  {Color: palette[1], Radius: 3.5, Shape: draw.PyramidGlyph{}},
 	}
 	for row, i := range cells {
 		c, y := r.summary.Cells[i], float64(-row)
-		if c.Verdict == summary.Best {
+		if i == r.summary.Best {
 			c.Versus = summary.Estimate{}
 		}
 		if e := c.Versus; drawable(e.Low) && drawable(e.High) {
@@ -64,7 +65,7 @@ func (r *Report) addComparison() {
 				&plotter.Scatter{XYs: plotter.XYs{{X: e.Mean, Y: y}}, GlyphStyle: marks[c.Verdict]})
 		}
 	}
-	for _, v := range []summary.Verdict{summary.Best, summary.Tied, summary.Worse} {
+	for _, v := range []summary.Verdict{summary.Best, summary.Tied, summary.Worse, summary.Unsure} {
 		f.explain(string(v), &plotter.Scatter{GlyphStyle: marks[v]})
 	}
 	r.byCell(f, cells)

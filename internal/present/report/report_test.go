@@ -33,11 +33,11 @@ var studies = map[string]struct {
 }{
 	"nested": {
 		"{model: risk-quadratic, replications: 5, post_replications: 100, method: {steps: 30, outer: 20, inner: 5}, sweep: {method.risk: [var, cvar], method.alpha: [0.5, 0.7, 0.9]}}",
-		[]string{"comparison", "sweep2-x1", "trace-x1", "trace-gap", "final-x1", "final-post_value"},
+		[]string{"sweep2-x1", "trace-x1", "trace-gap", "final-x1", "final-post_value"},
 	},
 	"streaming": {
 		`{description: "` + hostile + `", model: quadratic, replications: 5, data: {stages: 100}, sweep: {belief: {"` + hostile + `": mle, "$x^$ 日本 θ": {name: grid, points: [{from: 1, to: 20}]}}}}`,
-		[]string{"trace-distance", "trace-theta1_sd", "trace-truth_mass", "final-true_value"},
+		[]string{"comparison", "trace-distance", "trace-theta1_sd", "trace-truth_mass", "final-true_value"},
 	},
 	"four-point": {"{model: response, replications: 40, method: {name: four-point, budget: 4000}}", []string{"coverage-1", "trace-value"}},
 	"lone":       {"{model: risk-quadratic, method: {name: evaluate}}", nil},

@@ -106,3 +106,8 @@ func (e Estimate) Percent() string {
 	}
 	return fmt.Sprintf("%.1f%% (%.0f–%.0f)", 100*e.Mean, math.Floor(100*e.Low), math.Ceil(100*e.High))
 }
+
+// times returns the estimate of a multiple.
+func (e Estimate) times(by float64) Estimate {
+	return Estimate{Mean: by * e.Mean, Low: min(by*e.Low, by*e.High), High: max(by*e.Low, by*e.High)}
+}

@@ -35,10 +35,25 @@ func (s *Summary) Fields() []record.Field {
 		}
 		interval(stem, of)
 	}
+	for k, risk := range s.Risks {
+		stem := riskColumn(risk)
+		number(stem+"_mean", false, func(i int) float64 { return s.Cells[i].Risks[k].Estimate().Mean })
+		interval(stem, func(i int) Estimate { return s.Cells[i].Risks[k].Estimate() })
+	}
+	estimate := func(name string, of func(cell int) Estimate) {
+		number(name, false, func(i int) float64 { return of(i).Mean })
+		interval(name, of)
+	}
 	if s.Study.Yardstick != "" && len(s.Cells) > 1 {
-		number("versus_best", false, func(i int) float64 { return s.Cells[i].Versus.Mean })
-		interval("versus_best", func(i int) Estimate { return s.Cells[i].Versus })
+		estimate("versus_best", func(i int) Estimate { return s.Cells[i].Versus })
 		fields = append(fields, record.Field{Name: "verdict", Text: func(r *record.Rows, _ int) string { return string(s.Cells[r.Cell].Verdict) }})
+	}
+	switch {
+	case s.mixesRisks() && s.Study.Format > 1:
+		estimate("caution_cost", func(i int) Estimate { return s.Cells[i].Trade.Cost })
+		estimate("caution_gain", func(i int) Estimate { return s.Cells[i].Trade.Gain })
+	case s.Study.Scored && len(s.Cells) > 1:
+		number("chance_best", false, func(i int) float64 { return s.Cells[i].ChanceBest })
 	}
 	return fields
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 )
 
@@ -13,40 +14,36 @@ import (
 type Summary struct {
 	Study *record.Study
 	Cells []Cell
-	Best  int // the cell with the best mean on the yardstick; −1 if cells cannot be compared
-	// Warnings counts the runs with each warning, for the first few.
-	Warnings []Warning
-}
-
-// A Warning is one that runs gave.
-type Warning struct {
-	Text string
-	Runs int
+	// Best is the cell that the others are compared with, or −1 if they cannot be. Its verdict may be unsure.
+	Best     int
+	Warnings []Warning // the commonest first
+	// Risks are the attitudes other than the mean that the cells have, if their decisions can be scored on them.
+	Risks []part.Risk
 }
 
 // A Cell is the summary of one cell. Failed runs are in no mean.
 type Cell struct {
 	OK, Failed, Warned int
-	Tallies            []Tally  // of the final table's numeric columns
-	Versus             Estimate // the paired difference from the best cell on the yardstick
-	Verdict            Verdict
+	Tallies            []Tally // of the final table's numeric columns
+
+	Versus     Estimate // the paired difference from the best cell on the yardstick
+	Verdict    Verdict
+	ChanceBest float64 // given the data; NaN if unknown
+	// OpenByData tells that its runs are worse than the best cell's, but the data leaves open whether it truly is.
+	OpenByData bool
+
+	Risks []Tally // over runs, for each of the summary's
+	Trade Trade
 }
-
-// A Verdict is how a cell compares with the best.
-type Verdict string
-
-// The verdicts. A cell that could not be compared has none.
-const (
-	Best  Verdict = "best"
-	Tied  Verdict = "tied" // it cannot be told from the best
-	Worse Verdict = "worse"
-)
 
 // Of summarises a study, which may still be running.
 func Of(ctx context.Context, study *record.Study) (*Summary, error) {
 	s := &Summary{Study: study, Cells: make([]Cell, len(study.Cells)), Best: -1}
 	for i := range s.Cells {
-		s.Cells[i] = Cell{Tallies: make([]Tally, len(study.Final)), Versus: nothing}
+		s.Cells[i] = Cell{
+			Tallies: make([]Tally, len(study.Final)), Versus: nothing, ChanceBest: math.NaN(),
+			Trade: Trade{Against: -1, Cost: nothing, Gain: nothing},
+		}
 	}
 	err := study.Each(ctx, record.Final, func(rows *record.Rows) error {
 		s.add(rows)
@@ -56,25 +53,29 @@ func Of(ctx context.Context, study *record.Study) (*Summary, error) {
 		return nil, err
 	}
 	slices.SortStableFunc(s.Warnings, func(a, b Warning) int { return b.Runs - a.Runs })
+	switch {
+	case s.assumesTruth():
+		return s, nil
+	case s.mixesRisks():
+		return s, s.weighCaution(ctx)
+	}
+	if _, err := s.scoreRisks(ctx); err != nil {
+		return nil, err
+	}
 	return s, s.compare(ctx)
 }
 
 func (s *Summary) add(rows *record.Rows) {
 	c := &s.Cells[rows.Cell]
-	for i, warning := range rows.Warning {
+	for i, warnings := range rows.Warning {
 		if rows.Error[i] != "" {
 			c.Failed++
 			continue
 		}
 		c.OK++
-		if warning == "" {
-			continue
-		}
-		c.Warned++
-		if at := slices.IndexFunc(s.Warnings, func(w Warning) bool { return w.Text == warning }); at >= 0 {
-			s.Warnings[at].Runs++
-		} else if len(s.Warnings) < 8 {
-			s.Warnings = append(s.Warnings, Warning{warning, 1})
+		if warnings != "" {
+			c.Warned++
+			s.addWarnings(rows.Cell, warnings)
 		}
 	}
 	for column, values := range rows.Numbers {
@@ -103,8 +104,15 @@ func (s *Summary) Estimate(cell int, column string) Estimate {
 	case t.N == 1 && column == "value":
 		e.Low, e.High = own("ci_low"), own("ci_high")
 	case t.N == 1 && column == "post_value":
-		e.Low = e.Mean - 1.96*own("post_se")
-		e.High = e.Mean + 1.96*own("post_se")
+		e.Low, e.High = e.Mean-1.96*own("post_se"), e.Mean+1.96*own("post_se")
+	case column == "value" && s.Study.Cells[cell].BiasedValue && s.Tally(cell, "ci_low").N > 0:
+		// A mean over runs keeps the bias that they share. A run that does not warn
+		// vouches for one of under half its standard error; one that warns, for no more than its interval.
+		bias := own("value_se") / 2
+		if s.Cells[cell].mostlyWarned() {
+			bias = (own("ci_high") - own("ci_low")) / 2
+		}
+		e.Low, e.High = e.Low-bias, e.High+bias
 	}
 	return e
 }
@@ -115,53 +123,4 @@ func (s *Summary) Sign() float64 {
 		return -1
 	}
 	return 1
-}
-
-// compare pairs each cell's runs with the best cell's. Since the best is picked
-// by the same data, the intervals are Bonferroni's for every pair of cells.
-func (s *Summary) compare(ctx context.Context) error {
-	column := slices.Index(s.Study.Final, s.Study.Yardstick)
-	best := -1
-	ranked := 0.0
-	for i := 0; i < len(s.Cells) && column >= 0; i++ {
-		if t := &s.Cells[i].Tallies[column]; t.N > 1 {
-			ranked++
-			if best < 0 || s.Sign()*t.mean < s.Sign()*s.Cells[best].Tallies[column].mean {
-				best = i
-			}
-		}
-	}
-	if ranked < 2 {
-		return nil
-	}
-	values := slices.Repeat([]float64{math.NaN()}, s.Study.Replications+1)
-	differences := make([]Tally, len(s.Cells))
-	err := s.Study.Each(ctx, record.Final, func(rows *record.Rows) error {
-		for i, replication := range rows.Replication {
-			values[replication] = rows.Numbers[column][i]
-		}
-		return nil
-	}, best)
-	if err != nil {
-		return err
-	}
-	err = s.Study.Each(ctx, record.Final, func(rows *record.Rows) error {
-		for i, replication := range rows.Replication {
-			differences[rows.Cell].Add(rows.Numbers[column][i] - values[replication])
-		}
-		return nil
-	})
-	s.Best = best
-	for i, d := range differences {
-		switch c, versus := &s.Cells[i], d.at(1-(1-Level)/(ranked*(ranked-1)/2)); {
-		case i == best:
-			c.Verdict = Best
-		case d.N < 2:
-		case min(s.Sign()*versus.Low, s.Sign()*versus.High) > 0:
-			c.Versus, c.Verdict = versus, Worse
-		default:
-			c.Versus, c.Verdict = versus, Tied
-		}
-	}
-	return err
 }

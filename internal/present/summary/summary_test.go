@@ -84,7 +84,7 @@ func TestEqualCellsAreSeldomCalledWorse(t *testing.T) {
 
 func TestOwnRiskValuesAreNeverRanked(t *testing.T) {
 	s := of(t, studytest.Run(t, "{model: risk-quadratic, replications: 3, method: {steps: 5}, sweep: {method.risk: [mean, cvar]}}"))
-	if s.Best >= 0 || !strings.Contains(s.Conclusion(), "Set post_replications") {
+	if s.Best >= 0 || !strings.Contains(s.Conclusion(), "set post_replications") {
 		t.Errorf("cell %d is best: %s", s.Best+1, s.Conclusion())
 	}
 }

@@ -28,7 +28,7 @@ func (s *Summary) Text(width int, colour bool) string {
 			parts = append(parts, c.padded(row))
 		}
 		line := runewidth.Truncate(strings.TrimRight(strings.Join(parts, gutter), " "), width, "…")
-		if colour && row >= 0 && cells[row] == s.Best {
+		if colour && row >= 0 && s.Cells[cells[row]].Verdict == Best {
 			line = "\x1b[1m" + line + "\x1b[0m"
 		}
 		b.WriteString(line + "\n")
@@ -40,9 +40,7 @@ func (s *Summary) Text(width int, colour bool) string {
 	if dropped != nil {
 		notes = append(notes, fmt.Sprintf("submit results %s --table summary also has %s.", s.Study.Name, strings.Join(dropped, ", ")))
 	}
-	for _, w := range s.Warnings {
-		notes = append(notes, fmt.Sprintf("Warning in %s: %s.", text.Count(w.Runs, "run"), text.Printable(w.Text)))
-	}
+	notes = append(notes, s.WarningLines()...)
 	b.WriteString("\n")
 	for _, note := range append(notes, s.Conclusion()) {
 		b.WriteString(text.Wrap(note, width, ""))

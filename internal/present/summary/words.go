@@ -3,6 +3,7 @@ package summary
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -89,9 +90,15 @@ func (s *Summary) Columns(cells []int) (columns []Column) {
 			estimate(name, map[string]int{"post_value": 56, "true_value": 30, "gap": 25, "distance": 35}[name])
 		}
 	}
+	for k, risk := range s.Risks {
+		add(riskColumn(risk), true, 53, func(i int) string { return s.Cells[i].Risks[k].Estimate().String() })
+	}
+	add("caution costs", true, 78, func(i int) string { return s.Cells[i].Trade.Cost.String() })
+	add("and gains", true, 77, func(i int) string { return s.Cells[i].Trade.Gain.String() })
 	add("coverage", true, 82, func(i int) string { return s.Estimate(i, "covered").Percent() })
 	add("beats", true, 81, func(i int) string { return s.Estimate(i, "beats_threshold").Percent() })
 	add("versus best", true, 52, func(i int) string { return s.Cells[i].Versus.String() })
+	add("chance best", true, 78, func(i int) string { return percent(s.Cells[i].ChanceBest) })
 	// Without the yardstick beside it, a verdict would seem to be about value.
 	add("verdict", false, 79, func(i int) string { return string(s.Cells[i].Verdict) })
 	return columns
@@ -123,42 +130,6 @@ func (s *Summary) Label(cell int, without ...int) string {
 	return strings.Join(parts, ", ")
 }
 
-// Conclusion says which cell is best, or how to find out. It is empty for a single cell.
-func (s *Summary) Conclusion() string {
-	var tied []string
-	compared := 0
-	for i, c := range s.Cells {
-		if c.Verdict == Tied {
-			tied = append(tied, strconv.Itoa(i+1))
-		}
-		if c.Verdict != "" {
-			compared++
-		}
-	}
-	switch {
-	case len(s.Cells) == 1:
-		return ""
-	case s.Study.Yardstick == "" && slices.Contains(s.Study.Final, "post_value"):
-		return "The cells are not ranked, since they differ in goal, or each scores its decision under its own belief. Set model.truth to score them all under one θ."
-	case s.Study.Yardstick == "":
-		return "The cells are not ranked, since value is each cell's own objective. Set post_replications to score every decision alike."
-	case s.Best < 0:
-		return "The cells are not ranked: that takes two good runs in each. Raise replications."
-	}
-	best := fmt.Sprintf("Best on %s: cell %d (%s), at %s over %s. ", s.Study.Yardstick, s.Best+1, s.Label(s.Best),
-		s.Estimate(s.Best, s.Study.Yardstick), text.Count(s.Cells[s.Best].OK, "run"))
-	how := fmt.Sprintf("paired differences, corrected for %s", text.Count(compared*(compared-1)/2, "comparison"))
-	switch {
-	case len(tied) == 0:
-		return best + "Every other cell is worse (" + how + ")."
-	case len(tied) == 1:
-		return best + "Cell " + tied[0] + " cannot be told from it (" + how + ")."
-	case len(tied) > 15:
-		tied = append(tied[:15], text.Count(len(tied)-15, "")+" more")
-	}
-	return fmt.Sprintf("%sCells %s and %s cannot be told from it (%s).", best, strings.Join(tied[:len(tied)-1], ", "), tied[len(tied)-1], how)
-}
-
 // Legend explains the numbers of the table.
 func (s *Summary) Legend() string {
 	if s.Study.Replications == 1 {
@@ -166,3 +137,35 @@ func (s *Summary) Legend() string {
 	}
 	return "Each number is the mean of a cell's ok runs ± its 95% interval."
 }
+
+// percent writes a probability, which an estimate can never show to be 0 or 1.
+func percent(p float64) string {
+	switch {
+	case math.IsNaN(p):
+		return "–"
+	case p < 0.01:
+		return "<1%"
+	case p > 0.99:
+		return ">99%"
+	}
+	return fmt.Sprintf("%.0f%%", 100*p)
+}
+
+// cellList names cells, counted from 0, as in "cells 1, 2 and 5".
+func cellList(cells []int) string {
+	const most = 15
+	var names []string
+	for _, i := range cells[:min(len(cells), most)] {
+		names = append(names, strconv.Itoa(i+1))
+	}
+	if len(cells) > most {
+		names = append(names, text.Count(len(cells)-most, "")+" more")
+	}
+	last := len(names) - 1
+	if last == 0 {
+		return "cell " + names[0]
+	}
+	return "cells " + strings.Join(names[:last], ", ") + " and " + names[last]
+}
+
+func capitalised(s string) string { return strings.ToUpper(s[:1]) + s[1:] }

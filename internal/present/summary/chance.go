@@ -1,0 +1,94 @@
+package summary
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+const (
+	// mostScores bounds the runs whose post-replications are read, except that each cell has one.
+	mostScores = 2000
+	// mostContenders is how many cells' chances are worked out together.
+	mostContenders = 40
+	// hopeless is a chance of beating the best cell below which one's own is taken to be 0.
+	hopeless = 0.005
+)
+
+// scoredReplications returns how many replications' post-replications are used.
+func (s *Summary) scoredReplications() int {
+	if !s.Study.Scored {
+		return 0
+	}
+	return min(s.Study.Replications, run.ScoredReplications, max(1, mostScores/len(s.Cells)))
+}
+
+// findChances sets each cell's chance of truly being the best, given the data.
+// It returns each cell's chance of beating the favourite, which is 0 where that is unknown.
+func (s *Summary) findChances(ctx context.Context, favourite int) (beats []float64, err error) {
+	beats = make([]float64, len(s.Cells))
+	if favourite < 0 || len(s.Cells) == 1 {
+		return beats, nil
+	}
+	chances, duels := make([]Tally, len(s.Cells)), make([]Tally, len(s.Cells))
+	for replication := 1; replication <= s.scoredReplications(); replication++ {
+		if err := s.addChances(ctx, favourite, replication, chances, duels); err != nil {
+			return nil, err
+		}
+	}
+	for i := range s.Cells {
+		s.Cells[i].ChanceBest = chances[i].Estimate().Mean
+		beats[i] = duels[i].mean
+	}
+	return beats, nil
+}
+
+// A contender is a cell's run, with its chance of beating the favourite's.
+type contender struct {
+	cell   int
+	scores posterior.Scores
+	duel   float64
+}
+
+// addChances adds the chances of one replication, whose runs were all scored at the same draws of θ.
+func (s *Summary) addChances(ctx context.Context, favourite, replication int, chances, duels []Tally) error {
+	reference, err := s.Study.Scores(ctx, favourite, replication)
+	if reference == nil {
+		return err
+	}
+	draws := posterior.DrawsOf(reference)
+	contenders := []contender{{cell: favourite, scores: reference, duel: math.Inf(1)}}
+	for i := range s.Cells {
+		scores, err := s.Study.Scores(ctx, i, replication)
+		if err != nil {
+			return err
+		}
+		if scores == nil || i == favourite {
+			continue
+		}
+		duel := draws.ChanceBest([]posterior.Scores{reference, scores})[1]
+		duels[i].Add(duel)
+		if duel < hopeless {
+			chances[i].Add(0)
+			continue
+		}
+		contenders = append(contenders, contender{cell: i, scores: scores, duel: duel})
+		slices.SortStableFunc(contenders, func(a, b contender) int { return cmp.Compare(b.duel, a.duel) })
+		contenders = contenders[:min(len(contenders), mostContenders)]
+	}
+	if !slices.ContainsFunc(duels, func(t Tally) bool { return t.N > 0 }) { // no other cell has ended yet
+		return nil
+	}
+	var all []posterior.Scores
+	for _, c := range contenders {
+		all = append(all, c.scores)
+	}
+	for k, chance := range draws.ChanceBest(all) {
+		chances[contenders[k].cell].Add(chance)
+	}
+	return nil
+}
