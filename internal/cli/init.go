@@ -36,7 +36,7 @@ func (p *Program) initCommand() *cobra.Command {
 		Example: "  submit init market",
 	}
 	for _, e := range examples {
-		cmd.Long = cmd.Long + fmt.Sprintf("\n  %-10s %s", e.name, e.about)
+		cmd.Long += fmt.Sprintf("\n  %-10s %s", e.name, e.about)
 		cmd.ValidArgs = append(cmd.ValidArgs, e.name)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -59,21 +59,32 @@ func (p *Program) runCommand() *cobra.Command {
 	settings := onFile(cmd)
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		var warnings []string
+		tried := false
 		probed := map[string]bool{}
 		d, err := p.draft(args[0], *settings, func(c *study.Cell, m *simulator.Simulator) error {
 			if p.settings.Clustered() {
 				return nil
 			}
-			if err := p.trust(args[0], c, m); err != nil || !needsGradients(c) || probed[c.Problem] {
+			if err := p.trust(args[0], c, m); err != nil || tried && (!needsGradients(c) || probed[c.Problem]) {
 				return err
 			}
+			tried = true
 			probed[c.Problem] = true
-			_, err := probe(cmd.Context(), c)
+			t, err := probe(cmd.Context(), c)
+			if t.warning != "" && warnings == nil {
+				p.screen.say("warning: %s", t.warning)
+				warnings = append(warnings, t.warning)
+			}
+			if !needsGradients(c) { // the runs will meet the failure, and record it
+				return cmd.Context().Err()
+			}
 			return err
 		})
 		if err != nil {
 			return err
 		}
+		d.Warnings = warnings
 		return p.start(cmd.Context(), *detach, func() (*control.Started, error) { return p.control.Submit(cmd.Context(), d) })
 	}
 	return cmd

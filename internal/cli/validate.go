@@ -10,6 +10,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
@@ -136,9 +137,30 @@ func probe(ctx context.Context, c *study.Cell) (t trial, _ error) {
 	case !t.gradients && c.Plan.Method.Gradient == part.Optional:
 		t.seconds *= float64(1 + 2*len(x))
 	}
-	if !slices.Equal(calls[0].Values, calls[1].Values) || !slices.Equal(calls[0].Gradients, calls[1].Gradients) {
-		t.warning = fmt.Sprintf("the simulator gave %.6g and then %.6g for one seed. Draw all its randomness from the seed, "+
-			"or results cannot be repeated and finite differences are noise", calls[0].Values[:3], calls[1].Values[:3])
-	}
+	t.warning = seedWarning(ctx, c, &calls[0], &calls[1])
 	return t, nil
+}
+
+// seedWarning says how a simulator misuses its seed, from two calls with one seed and a few with others.
+func seedWarning(ctx context.Context, c *study.Cell, first, again *part.Call) string {
+	if !slices.Equal(first.Values, again.Values) || !slices.Equal(first.Gradients, again.Gradients) {
+		return fmt.Sprintf("the simulator gave %.6g and then %.6g for one seed. Draw all its randomness from the seed, "+
+			"or results cannot be repeated and finite differences are noise", first.Values[:3], again.Values[:3])
+	}
+	if slices.Min(first.Values) == slices.Max(first.Values) { // it may have no randomness at all
+		return ""
+	}
+	// Few distinct values, such as 0 and 1, agree by chance more often.
+	others := 2
+	if len(slices.Compact(slices.Sorted(slices.Values(first.Values)))) < len(first.Values) {
+		others = 6
+	}
+	for i := range others {
+		other := part.Call{X: first.X, Theta: first.Theta, Values: make([]float64, len(first.Values))}
+		other.Stream.Open(random.NewKey(uint64(c.Plan.Seed)).Child(i))
+		if err := c.Plan.Model.Simulate(ctx, &other); err != nil || !slices.Equal(other.Values, first.Values) {
+			return ""
+		}
+	}
+	return run.FixedSeed
 }

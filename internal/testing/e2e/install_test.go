@@ -22,7 +22,7 @@ func firstSteps(t *testing.T, submit, version string) {
 	u.submits = []string{submit}
 	u.submit("--version").says(t, version)
 	u.submit("init", "market")
-	u.submit("run", "market.yaml", "--set", "method.steps=5").says(t, "Best on true_value")
+	u.submit("run", "market.yaml", "--set", "method.steps=5").says(t, "differ in their attitude to risk")
 	u.submit("report", "market")
 	contains(t, u.read("market.html"), "<img", version)
 }

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"bytes"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -15,6 +16,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -216,7 +218,7 @@ func TestDamageIsNamedAndRecomputed(t *testing.T) {
 
 	manifest, err := os.ReadFile(u.stored("study/study.json"))
 	studytest.Must(t, err)
-	studytest.Must(t, os.WriteFile(u.stored("study/study.json"), bytes.Replace(manifest, []byte(`"format": 1`), []byte(`"format": 2`), 1), 0o666))
+	studytest.Must(t, os.WriteFile(u.stored("study/study.json"), bytes.Replace(manifest, fmt.Append(nil, `"format": `, record.Format), fmt.Append(nil, `"format": `, record.Format+1), 1), 0o666))
 	for _, args := range [][]string{{"results", "study"}, {"resume", "study"}, {"delete", "study"}, {"run", "study.yaml"}} {
 		u.fail(1, args...).says(t, "newer version of simsweep")
 	}

@@ -51,8 +51,8 @@ func TestMain(m *testing.M) {
 func commonCluster(t testing.TB) *devcluster.Cluster {
 	common.Do(func() {
 		var dir string
-		dir, common.err = os.MkdirTemp("", "simsweep-e2e")
-		if common.err == nil { //nolint:usetesting // It outlives the test.
+		dir, common.err = os.MkdirTemp("", "simsweep-e2e") //nolint:usetesting // It outlives the test.
+		if common.err == nil {
 			common.Cluster, common.err = devcluster.New(bin, dir, false)
 		}
 		if common.err == nil {

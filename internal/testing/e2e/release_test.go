@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/csv"
 	"fmt"
 	"os"
 	"os/exec"
@@ -87,16 +88,55 @@ model: {name: external, command: python3 bowl.py, inputs: [{column: v, family: n
 			}
 			today.worker("--simulator", "default=python3 bowl.py")
 			today.submit("watch", "study")
-			same(t, "after the upgrade", today.tables("study"), old.undisturbed("study.yaml"))
+			alone := old.alone()
+			alone.submit("run", "study.yaml")
+			for _, table := range []string{"final", "trace"} {
+				args := []string{"results", "study", "--table", table}
+				same(t, table+" after the upgrade", today.submit(args...).stdout, alone.submit(args...).stdout)
+			}
+			today.submit("run", "study.yaml").says(t, "already done", "an earlier version began this study")
 		})
 	}
 }
 
 // Studies of the first release that take minutes at full size, or that need more than submit.
 var (
-	longExamples  = []string{"nested-curve", "nested-objectives", "nested-objectives-mle", "nested-table2", "zeroth-budgets", "zeroth-splitting"}
+	longExamples  = []string{"nested-curve", "nested-objectives", "nested-objectives-mle", "nested-table2", "plug-in-queue", "zeroth-budgets", "zeroth-splitting"}
 	otherExamples = []string{"go", "live"}
 )
+
+// numbersOf runs a study on this machine, and returns the columns of its final and trace tables.
+func (u *user) numbersOf(name string, args ...string) map[string][]string {
+	alone := u.alone()
+	alone.submit(append([]string{"run", name + ".yaml"}, args...)...)
+	columns := map[string][]string{}
+	for _, table := range []string{"final", "trace"} {
+		rows, err := csv.NewReader(strings.NewReader(alone.submit("results", name, "--table", table).stdout)).ReadAll()
+		studytest.Must(u.t, err)
+		for _, row := range rows[1:] {
+			for c, cell := range row {
+				columns[table+" "+rows[0][c]] = append(columns[table+" "+rows[0][c]], cell)
+			}
+		}
+	}
+	return columns
+}
+
+// sameNumbers checks that today's tables have the bytes of the release's in all of those columns. The
+// exceptions are the warnings, and the columns that scored real data under a θ that the study did not state.
+func sameNumbers(t *testing.T, today, released map[string][]string) {
+	t.Helper()
+	if len(released["final x1"]) == 0 {
+		t.Fatal("there are no rows to compare")
+	}
+	for name, want := range released {
+		_, column, _ := strings.Cut(name, " ")
+		withoutTruth := today[name] == nil && slices.Contains([]string{"true_value", "gap", "distance"}, column) && released["final acceptance_rate"] != nil
+		if column != "warning" && !withoutTruth && !slices.Equal(today[name], want) {
+			t.Errorf("%s has changed", name)
+		}
+	}
+}
 
 func TestTheFirstReleasesExamplesKeepTheirNumbers(t *testing.T) {
 	t.Parallel()
@@ -118,7 +158,7 @@ func TestTheFirstReleasesExamplesKeepTheirNumbers(t *testing.T) {
 			if !studytest.Soak() {
 				smaller = []string{"--set", "replications=1"}
 			}
-			same(t, name, today.undisturbed(name+".yaml", smaller...), today.released(dir).undisturbed(name+".yaml", smaller...))
+			sameNumbers(t, today.numbersOf(name, smaller...), today.released(dir).numbersOf(name, smaller...))
 		})
 	}
 }
@@ -128,7 +168,7 @@ func TestTheFirstReleasesGoExampleBuildsUnchanged(t *testing.T) {
 	dir := releaseDir(t)
 	u := newUser(t).with("CGO_ENABLED=0", "GOFLAGS=-mod=mod -buildvcs=false", "GOPROXY=off")
 	studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(dir, "examples", "go"))))
-	var tables []string
+	var tables []map[string][]string
 	for _, module := range []string{root, dir} {
 		// The module's own requirements and sums let it build from Go's cache alone.
 		own := &user{t: t, dir: module}
@@ -137,7 +177,7 @@ func TestTheFirstReleasesGoExampleBuildsUnchanged(t *testing.T) {
 		u.write("go.sum", own.read("go.sum"))
 		u.command(0, "go", "build")
 		u.submits = []string{"./clinic"}
-		tables = append(tables, u.undisturbed("clinic.yaml", "--set", "method.steps=20"))
+		tables = append(tables, u.numbersOf("clinic", "--set", "method.steps=20"))
 	}
-	same(t, "with today's module", tables[0], tables[1])
+	sameNumbers(t, tables[0], tables[1])
 }

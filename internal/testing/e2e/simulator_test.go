@@ -161,3 +161,30 @@ sweep:
 	u.submit("run", "study.yaml", "--set", "name=box", "--set", "model.inputs=", "--set", "data=", "--set", "belief=", "--set", "method={name: four-point, budget: 20000}")
 	studytest.Within(t, "the optimal value of a black box", u.numbers("box", "value")[0], 0, 4*u.numbers("box", "value_se")[0])
 }
+
+func TestRunChecksTheUseOfTheSeed(t *testing.T) {
+	t.Parallel()
+	studytest.Needs(t, "python3")
+	const program = `
+import json, random, sys
+once = random.Random(42)
+for line in sys.stdin:
+    q = json.loads(line)
+    r = %s
+    print(json.dumps({"values": [(q["x"][0] - r.gauss(2, 1))**2 for _ in range(q["count"])]}))`
+	for generator, want := range map[string]string{
+		"random": "for one seed", "once": "for one seed", "random.Random(42)": "same results for different seeds", `random.Random(q["seed"])`: "",
+	} {
+		u := newUser(t)
+		u.write("model.py", fmt.Sprintf(program, generator))
+		u.write("study.yaml", "{model: {name: external, command: python3 model.py}, decision: {lower: 0, upper: 9}, method: {steps: 1000}}")
+		c := u.on(commonCluster(t))
+		c.worker("--simulator", "default=python3 model.py")
+		for _, o := range []outcome{u.submit("run", "study.yaml"), c.submit("run", "study.yaml")} {
+			contains(t, o.stdout, want)
+			if want == "" && strings.Contains(o.stdout, "Warning") {
+				t.Errorf("a sound simulator got %s", o.stdout)
+			}
+		}
+	}
+}

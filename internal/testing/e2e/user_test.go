@@ -241,10 +241,15 @@ func (u *user) numbers(name, column string) (s studytest.Sample) {
 	return s
 }
 
+// alone returns the user with no servers, and a new store.
+func (u *user) alone() *user {
+	return u.with("TEMPORAL_ADDRESS=", "NATS_URL=", "SIMSWEEP_STORE="+u.t.TempDir(), "E2E_UNWATCHED=1")
+}
+
 // undisturbed returns the tables of a file, run on this machine into a new store.
 func (u *user) undisturbed(file string, args ...string) string {
 	u.t.Helper()
-	alone := u.with("TEMPORAL_ADDRESS=", "NATS_URL=", "SIMSWEEP_STORE="+u.t.TempDir(), "E2E_UNWATCHED=1")
+	alone := u.alone()
 	alone.submit(append([]string{"run", file}, args...)...)
 	return alone.tables(strings.TrimSuffix(file, ".yaml"))
 }
