@@ -1,5 +1,6 @@
-// Package formula compiles the schedules and sizes of a study file, such as
-// 20/(100+t)^0.8, to functions that run without allocating.
+// Package formula compiles the formulas of a study file to functions that run
+// without allocating. A [Formula] is a schedule or a size, such as 20/(100+t)^0.8.
+// A [Term] is an objective or a side of a constraint, over the study's own names.
 package formula
 
 import (
@@ -35,21 +36,30 @@ const maxLength = 1000
 
 // Compile parses text, which may use the variables whose letters are in vars.
 func Compile(text, vars string) (*Formula, error) {
+	tree, err := parse(text)
+	if err != nil {
+		return nil, err
+	}
+	c := compiler{vars: vars}
+	eval := c.compile(tree)
+	if c.err != nil {
+		return nil, c.err
+	}
+	return &Formula{tree.String(), eval}, nil
+}
+
+func parse(text string) (ast.Node, error) {
 	if len(text) > maxLength {
 		return nil, fmt.Errorf("a formula may have at most %d characters", maxLength)
 	}
 	tree, err := parser.Parse(text)
-	if at := (*file.Error)(nil); errors.As(err, &at) {
+	if at, ok := errors.AsType[*file.Error](err); ok {
 		return nil, fmt.Errorf("%s at character %d", at.Message, at.Column+1)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
-	c := compiler{vars: vars}
-	eval := c.compile(tree.Node)
-	if c.err != nil {
-		return nil, c.err
-	}
-	return &Formula{tree.Node.String(), eval}, nil
+	return tree.Node, nil
 }
 
 // String returns the formula with its spacing normalised.

@@ -1,0 +1,145 @@
+package formula
+
+import (
+	"math"
+	"slices"
+
+	"github.com/expr-lang/expr/ast"
+)
+
+// A Point is one simulation, as an objective or a constraint sees it.
+type Point struct {
+	X       []float64
+	Value   float64   // the model's own
+	Outputs []float64 // its others
+}
+
+// A Term is a number in an objective or a constraint, or a text that may be compared.
+type Term struct {
+	eval func(Point) float64
+	// texts are its possible values if it is a text, and eval is then an index into them.
+	texts []string
+	// If it is linear in the decision, it is offset + Σ weights[i]·x[i].
+	isLinear bool
+	offset   float64
+	weights  map[int]float64
+	outputs  []int // that it reads; see [OwnValue]
+}
+
+// OwnValue stands for the model's own value among the indices of outputs.
+const OwnValue = -1
+
+// Constant returns a fixed number.
+func Constant(v float64) Term {
+	return Term{eval: func(Point) float64 { return v }, isLinear: true, offset: v}
+}
+
+// Text returns a fixed text.
+func Text(s string) Term { return Term{eval: Constant(0).eval, texts: []string{s}} }
+
+// Coordinate returns the i-th number of the decision.
+func Coordinate(i int) Term {
+	return Term{eval: func(p Point) float64 { return p.X[i] }, isLinear: true, weights: map[int]float64{i: 1}}
+}
+
+// Choice returns the one of some fixed terms that the i-th coordinate picks. If any is a text, labels stand for them all.
+func Choice(i int, options []Term, labels []string) Term {
+	if slices.ContainsFunc(options, func(t Term) bool { return t.texts != nil }) {
+		return Term{eval: Coordinate(i).eval, texts: labels}
+	}
+	return Term{eval: func(p Point) float64 { return options[int(p.X[i])].offset }}
+}
+
+// Output returns the k-th output.
+func Output(k int) Term {
+	if k == OwnValue {
+		return Term{eval: func(p Point) float64 { return p.Value }, outputs: []int{k}}
+	}
+	return Term{eval: func(p Point) float64 { return p.Outputs[k] }, outputs: []int{k}}
+}
+
+// At evaluates the term. It is NaN if any output that it reads is, also behind a comparison.
+func (t Term) At(x []float64, value float64, outputs []float64) float64 {
+	for _, k := range t.outputs {
+		if k == OwnValue && math.IsNaN(value) || k != OwnValue && math.IsNaN(outputs[k]) {
+			return math.NaN()
+		}
+	}
+	return t.eval(Point{X: x, Value: value, Outputs: outputs})
+}
+
+// ReadsOutputs reports whether it depends on a simulation.
+func (t Term) ReadsOutputs() bool { return t.outputs != nil }
+
+// Linear returns the term as offset + weights·x, if it is that.
+func (t Term) Linear(dimension int) (weights []float64, offset float64, ok bool) {
+	weights = make([]float64, dimension)
+	for i, w := range t.weights {
+		weights[i] = w
+	}
+	return weights, t.offset, t.isLinear
+}
+
+func (t Term) isConstant() bool { return t.isLinear && len(t.weights) == 0 }
+
+// An Operand is what a name or an expression stands for: one term, or a list of them.
+type Operand struct {
+	Terms  []Term
+	IsList bool
+}
+
+// One returns the operand that is a single term.
+func One(t Term) Operand { return Operand{Terms: []Term{t}} }
+
+// Names resolves a name in an objective or a constraint. Its error says what would be right.
+type Names func(name string) (Operand, error)
+
+// Objective compiles a formula that gives one number.
+func Objective(text string, names Names) (Term, error) {
+	tree, err := parse(text)
+	if err != nil {
+		return Term{}, err
+	}
+	c := namedCompiler{names: names}
+	result := c.numbers(tree)
+	if result.IsList {
+		c.fail("it gives a list; take its sum, mean, min or max")
+	}
+	return result.Terms[0], c.err
+}
+
+// A Comparison is one constraint: its Excess is at most 0, below 0, or 0.
+type Comparison struct {
+	Excess        Term
+	Strict, Equal bool
+}
+
+// Constraints compiles comparisons, which may be chained or joined by and. A list is compared item by item.
+func Constraints(text string, names Names) ([]Comparison, error) {
+	tree, err := parse(text)
+	if err != nil {
+		return nil, err
+	}
+	c := namedCompiler{names: names}
+	comparisons := c.comparisons(tree)
+	return comparisons, c.err
+}
+
+func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
+	n, ok := node.(*ast.BinaryNode)
+	if ok && (n.Operator == "&&" || n.Operator == "and") {
+		return append(c.comparisons(n.Left), c.comparisons(n.Right)...)
+	}
+	if !ok || !slices.Contains([]string{"<", "<=", "==", ">=", ">"}, n.Operator) {
+		c.fail("it must compare two sides with <=, >= or ==")
+		return nil
+	}
+	low, high := n.Left, n.Right
+	if n.Operator[0] == '>' {
+		low, high = high, low
+	}
+	for _, excess := range c.pairwise("-", c.numbers(low), c.numbers(high)).Terms {
+		all = append(all, Comparison{Excess: excess, Strict: len(n.Operator) == 1, Equal: n.Operator == "=="})
+	}
+	return all
+}

@@ -1,0 +1,207 @@
+package formula
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/expr-lang/expr/ast"
+)
+
+// A namedCompiler turns a syntax tree into terms. It keeps the first error that it meets.
+type namedCompiler struct {
+	names Names
+	err   error
+}
+
+// fail notes an error, and returns an operand with which compiling can go on.
+func (c *namedCompiler) fail(format string, args ...any) Operand {
+	c.err = cmp.Or(c.err, fmt.Errorf(format, args...))
+	return One(Constant(0))
+}
+
+// numbers compiles a node that must not be a text.
+func (c *namedCompiler) numbers(node ast.Node) Operand {
+	o := c.compile(node)
+	if texts := o.Terms[0].texts; texts != nil {
+		return c.fail("%s is a text; compare it, as in (%[1]s == %q ? 1 : 0)", node, texts[0])
+	}
+	return o
+}
+
+func (c *namedCompiler) compile(node ast.Node) Operand {
+	switch n := node.(type) {
+	case *ast.IntegerNode:
+		return One(Constant(float64(n.Value)))
+	case *ast.FloatNode:
+		return One(Constant(n.Value))
+	case *ast.BoolNode:
+		return One(Constant(truth(n.Value)))
+	case *ast.StringNode:
+		return One(Text(n.Value))
+	case *ast.IdentifierNode:
+		o, err := c.names(n.Value)
+		if err != nil {
+			return c.fail("%w", err)
+		}
+		return o
+	case *ast.ArrayNode:
+		if len(n.Nodes) > 0 {
+			return Operand{Terms: c.flatten(n.Nodes), IsList: true}
+		}
+	case *ast.MemberNode:
+		return c.fail("%s cannot be indexed; its first item is %[1]s1", n.Node)
+	case *ast.UnaryNode:
+		operator := n.Operator
+		if operator != "+" && operator != "-" {
+			operator = "==" // not
+		}
+		return c.pairwise(operator, One(Constant(0)), c.numbers(n.Node))
+	case *ast.BinaryNode:
+		if n.Operator == "==" || n.Operator == "!=" {
+			return c.pairwise(n.Operator, c.compile(n.Left), c.compile(n.Right))
+		}
+		if operators[n.Operator] != nil {
+			return c.pairwise(n.Operator, c.numbers(n.Left), c.numbers(n.Right))
+		}
+	case *ast.ConditionalNode:
+		return c.conditional(n)
+	case *ast.BuiltinNode:
+		return c.call(n.Name, n.Arguments)
+	case *ast.CallNode:
+		return c.call(n.Callee.String(), n.Arguments)
+	}
+	return c.fail("%s is not arithmetic", node)
+}
+
+// flatten returns the numbers of some nodes, lists and all.
+func (c *namedCompiler) flatten(nodes []ast.Node) (terms []Term) {
+	for _, node := range nodes {
+		terms = append(terms, c.numbers(node).Terms...)
+	}
+	return terms
+}
+
+// pairwise applies an operator item by item. A single term goes with every item of a list.
+func (c *namedCompiler) pairwise(operator string, a, b Operand) Operand {
+	if a.IsList && b.IsList && len(a.Terms) != len(b.Terms) {
+		return c.fail("it joins a list of %d with a list of %d", len(a.Terms), len(b.Terms))
+	}
+	result := Operand{IsList: a.IsList || b.IsList}
+	for i := range max(len(a.Terms), len(b.Terms)) {
+		left, right := a.Terms[i%len(a.Terms)], b.Terms[i%len(b.Terms)]
+		if left.texts != nil || right.texts != nil {
+			left, right = c.alike(left, right)
+		}
+		result.Terms = append(result.Terms, combine(operator, left, right))
+	}
+	return result
+}
+
+// alike returns two texts as numbers that are equal when the texts are.
+func (c *namedCompiler) alike(a, b Term) (_, _ Term) {
+	if len(a.texts) < len(b.texts) {
+		a, b = b, a
+	}
+	if b.texts == nil || len(a.texts) > 1 && len(b.texts) == 1 && !slices.Contains(a.texts, b.texts[0]) {
+		c.fail("it compares a choice with something that is none of %s", strings.Join(a.texts, ", "))
+		return a, a
+	}
+	return Term{eval: a.eval}, Term{eval: func(p Point) float64 { return float64(slices.Index(a.texts, b.texts[int(b.eval(p))])) }}
+}
+
+// combine applies an operator, and keeps track of what is linear.
+func combine(operator string, a, b Term) Term {
+	t := joined(operators[operator], a, b)
+	switch {
+	case !a.isLinear || !b.isLinear:
+	case operator == "+":
+		t.setLinear(1, a, 1, b)
+	case operator == "-":
+		t.setLinear(1, a, -1, b)
+	case operator == "*" && a.isConstant():
+		t.setLinear(0, a, a.offset, b)
+	case operator == "*" && b.isConstant():
+		t.setLinear(b.offset, a, 0, b)
+	case operator == "/" && b.isConstant():
+		t.setLinear(1/b.offset, a, 0, b)
+	}
+	return t
+}
+
+// joined applies a function of two numbers.
+func joined(f func(a, b float64) float64, a, b Term) Term {
+	if a.isConstant() && b.isConstant() {
+		return Constant(f(a.offset, b.offset))
+	}
+	return Term{eval: func(p Point) float64 { return f(a.eval(p), b.eval(p)) }, outputs: slices.Concat(a.outputs, b.outputs)}
+}
+
+// setLinear notes that t is u·a + v·b.
+func (t *Term) setLinear(u float64, a Term, v float64, b Term) {
+	t.isLinear = true
+	t.offset = u*a.offset + v*b.offset
+	t.weights = map[int]float64{}
+	for i, w := range a.weights {
+		t.weights[i] = u * w
+	}
+	for i, w := range b.weights {
+		t.weights[i] += v * w
+	}
+}
+
+func (c *namedCompiler) conditional(n *ast.ConditionalNode) Operand {
+	terms := c.flatten([]ast.Node{n.Cond, n.Exp1, n.Exp2})
+	if len(terms) != 3 {
+		return c.fail("%s cannot take a list", n)
+	}
+	test, yes, no := terms[0], terms[1], terms[2]
+	switch {
+	case test.isConstant() && test.offset != 0:
+		return One(yes)
+	case test.isConstant():
+		return One(no)
+	}
+	return One(Term{outputs: slices.Concat(test.outputs, yes.outputs, no.outputs), eval: func(p Point) float64 {
+		if test.eval(p) != 0 {
+			return yes.eval(p)
+		}
+		return no.eval(p)
+	}})
+}
+
+func (c *namedCompiler) call(name string, args []ast.Node) Operand {
+	one, many := unary[name], folds[name]
+	adds := name == "sum" || name == "mean"
+	switch {
+	case one == nil && many == nil && !adds:
+		names := slices.Sorted(slices.Values(append(slices.Collect(maps.Keys(unary)), "min", "max", "pow", "sum", "mean")))
+		return c.fail("%s is not a function; use %s", name, strings.Join(names, ", "))
+	case len(args) == 0, one != nil && len(args) != 1, name == "pow" && len(args) != 2:
+		return c.fail("%s cannot take %d arguments", name, len(args))
+	case name == "pow":
+		return c.pairwise("^", c.numbers(args[0]), c.numbers(args[1]))
+	case one != nil:
+		argument := c.numbers(args[0])
+		result := Operand{IsList: argument.IsList}
+		for _, t := range argument.Terms {
+			result.Terms = append(result.Terms, joined(func(a, _ float64) float64 { return one(a) }, t, Constant(0)))
+		}
+		return result
+	}
+	terms := c.flatten(args)
+	total := terms[0]
+	for _, t := range terms[1:] {
+		if adds {
+			total = combine("+", total, t)
+		} else {
+			total = joined(many, total, t)
+		}
+	}
+	if name == "mean" {
+		total = combine("/", total, Constant(float64(len(terms))))
+	}
+	return One(total)
+}
