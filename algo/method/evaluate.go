@@ -27,9 +27,15 @@ func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	if err := n.readGradient(s, p.Model.Gradient); err != nil {
 		return nil, err
 	}
+	columns := []string{"value_se", "ci_low", "ci_high", "input_sd", "noise_sd", "input_share", "gradient"}
+	if p.Region.Whole != nil || p.Region.Linear != nil { // a difference would leave the region
+		n.gradient = part.NoGradient
+		columns = columns[:len(columns)-1]
+	}
 	level := s.Number("level")
 	costs := newCostEstimate(n)
-	costs.plan.Columns = []string{"value_se", "ci_low", "ci_high", "gradient", "gradient_se", "input_sd", "noise_sd", "input_share"}
+	costs.plan.Columns = columns
+	costs.plan.AnyRegion = true
 	costs.plan.New = func(random.Key) part.Method { return &evaluate{estimator: newEstimator(n), level: level} }
 	return costs.plan, costs.add(varsAt(lastClock(p), 1), 1)
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/simsweep/simsweep/algo/internal/input"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // Families names the distributions that an input of a user's own model may have.
@@ -26,6 +27,7 @@ func Custom(columns, families []string, truth []float64) (part.Description, erro
 		return part.Description{}, key.Errorf("inputs", "has %d columns; the limit is %d", len(columns), most)
 	}
 	in := new(input.Independent)
+	var samplers []part.Sampler
 	for i, name := range columns {
 		same := func(other string) bool { return strings.EqualFold(other, name) }
 		if strings.TrimSpace(name) == "" || slices.ContainsFunc(columns[:i], same) {
@@ -35,9 +37,10 @@ func Custom(columns, families []string, truth []float64) (part.Description, erro
 		if family == nil {
 			return part.Description{}, key.Errorf("inputs", "has the unknown family %q; %s", families[i], key.Suggest(families[i], input.Names))
 		}
+		samplers = append(samplers, input.Sampler(text.Identifier(strings.ToLower(name)), families[i], len(in.Parameters())))
 		in.With(name, family)
 	}
-	d := part.Description{Parameters: in.Parameters(), Inputs: in.Inputs(), Truth: truth, Belief: "metropolis", UserWritten: true}
+	d := part.Description{Parameters: in.Parameters(), Inputs: in.Inputs(), Samplers: samplers, Truth: truth, Belief: "metropolis", UserWritten: true}
 	if _, ok := d.Inputs.(part.Conjugate); ok {
 		d.Belief = "conjugate"
 	}

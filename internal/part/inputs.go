@@ -37,6 +37,18 @@ type Column struct {
 	Whole bool
 }
 
+// A Sampler draws one named input of a user's own model, by inversion.
+type Sampler struct {
+	Name, Family string
+	Parameters   []string // of the family
+	First        int      // the coordinate of θ that is the first of them
+	// Quantile takes the family's own parameters, and a probability strictly between 0 and 1.
+	Quantile func(parameters []float64, p float64) float64
+}
+
+// Of returns the input's own part of θ.
+func (s *Sampler) Of(theta []float64) []float64 { return theta[s.First : s.First+len(s.Parameters)] }
+
 // Imaginer is [Inputs] whose prior can be stated as imagined data.
 type Imaginer interface {
 	// Imagine returns the statistics of count rows that are typical of theta.

@@ -4,10 +4,19 @@ import "github.com/simsweep/simsweep/algo/random"
 
 // A MethodPlan makes the methods of one cell's runs.
 type MethodPlan struct {
-	New         func(random.Key) Method
-	Columns     []string // optional columns that it fills; a stem such as gradient stands for one a coordinate
-	Streams     bool     // it works in every stage, not only the last
-	OfOptimum   bool     // its value estimates the optimal value, not that of its decision
+	New       func(random.Key) Method
+	Columns   []string // optional columns that it fills; a stem such as gradient stands for one a coordinate
+	Streams   bool     // it works in every stage, not only the last
+	OfOptimum bool     // its value estimates the optimal value, not that of its decision
+	// AnyRegion tells that it takes whole numbers, choices, linear constraints and limits on outputs.
+	AnyRegion bool
+	// Measures tells that it reports the model's outputs and the limits itself.
+	Measures bool
+	// Single tells that a run is one simulation.
+	Single bool
+	// Budgeted tells that a run may take no simulation beyond the method's own and the post-replications.
+	Budgeted bool
+
 	Objective   Objective
 	Risk        Risk // the same, as data
 	Gradient    Estimator
@@ -60,4 +69,12 @@ type Result struct {
 	InputSD, NoiseSD     float64
 	InputShare           float64
 	PValue, Beats        float64 // of the threshold test
+
+	Measures []Measured // as [Problem.Measures] lists them; nil if it has none
+}
+
+// A Measured is the mean of an output at a decision. Checkpoints hold it as it is, so its fields keep their names.
+type Measured struct {
+	Mean, SE float64 // NaN if unknown
+	Missing  float64 // the share of simulations that lacked it
 }

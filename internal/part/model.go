@@ -2,6 +2,8 @@ package part
 
 import (
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -22,6 +24,30 @@ type Pipeline interface {
 	// SimulateAll stops at the first call that fails, and returns how many succeeded.
 	SimulateAll(context.Context, []Call) (int, error)
 }
+
+// A Binder is a model that is told what a study calls things, before it simulates.
+type Binder interface {
+	// Bind gives it the decision's variables and, unless that is nil, the names of its outputs.
+	Bind(variables Variables, outputs []string)
+}
+
+// A Parameterised model has settings that an objective or a constraint may name.
+type Parameterised interface {
+	// Parameters returns them as JSON values.
+	Parameters() map[string]json.RawMessage
+}
+
+// ErrUnavailable marks the error of a model that cannot simulate in this process. It fails no run.
+var ErrUnavailable = errors.New("the simulator cannot run here")
+
+// A Failure is the error of one simulation of a call.
+type Failure struct {
+	Seed uint32
+	Err  error
+}
+
+func (f *Failure) Error() string { return f.Err.Error() }
+func (f *Failure) Unwrap() error { return f.Err }
 
 // An Oracle is a model that knows its exact mean cost H(x, θ).
 type Oracle interface {
@@ -47,11 +73,17 @@ type Description struct {
 	Start, Lower, Upper []float64 // defaults; without Start the study sets the dimension
 	SumAtMost           float64   // a default; 0 for none
 	Gradient            Estimator // what Simulate offers
-	Outputs             []string  // what a simulation measures beside its cost
+	Outputs             []string  // what a simulation measures beside its own value
+	NoValue             bool      // it is known to give only those
+	// OpenOutputs tells that nobody has listed its outputs, so that any name in a formula may be one.
+	OpenOutputs bool
+	// Divisible tells that each simulation has a seed of its own, so that a call may be cut anywhere.
+	Divisible bool
 
 	Parameters []Parameter // of θ
 	Truth      []float64   // nil if unknown
 	Inputs     Inputs      // nil if θ cannot be observed
+	Samplers   []Sampler   // of a user's own model, one for each input
 	Belief     string      // the default belief's name
 
 	// NormalMean and NormalSD are the defaults of the normal belief. A model
@@ -102,10 +134,33 @@ type Call struct {
 	Stream    random.Stream
 	Values    []float64
 	Gradients []float64 // ∇ₓh, a row for each value; nil if not wanted, and set to nil by a model that has none
-	Outputs   []float64 // a row of the model's outputs for each value, NaN where one is missing; nil if not wanted
+	Outputs   []float64 // a row of the model's outputs for each value, NaN where one is missing
 	Inputs    []float64 // for the score: the ξ behind each value, as a row of data; nil if not wanted
 
+	// Stream is opened at Key. A divisible model's calls may share a key, and First then counts the simulations before this call's.
+	Key   random.Key
+	First int
+
 	scratch []float64
+}
+
+// Seed returns the seed of the call's i-th simulation. That of the first at a
+// key is also the seed of a whole call. It has 31 bits, which every language takes.
+func (c *Call) Seed(i int) uint32 {
+	key := c.Key
+	if c.First+i > 0 {
+		key = key.Child(c.First + i)
+	}
+	var s random.Stream
+	s.Open(key)
+	return uint32(s.Uint64() >> 33)
+}
+
+// Open sets the call's random numbers.
+func (c *Call) Open(key random.Key, first int) {
+	c.Key = key
+	c.First = first
+	c.Stream.Open(key)
 }
 
 // Scratch returns n numbers of working memory that live as long as the call.

@@ -10,7 +10,12 @@
 // Data comes in stages. One request and its reply are a step.
 package part
 
-import "github.com/simsweep/simsweep/internal/study/key"
+import (
+	"errors"
+	"fmt"
+
+	"github.com/simsweep/simsweep/internal/study/key"
+)
 
 // An Entry is one choice of model, belief or method in a study file.
 type Entry[T any] struct {
@@ -26,11 +31,40 @@ type Problem struct {
 	Model    Description
 	Region   Region
 	Schedule []Stage
+
+	Objective Measure // of one simulation; nil for the model's own value
+	Limits    []Limit
+	Missing   Missing
+	// StatesObjective is false if the study leaves the objective to the model's own value.
+	StatesObjective bool
+	// Excluded tells that the cell's fixed variables break a linear constraint, so that it is never simulated.
+	Excluded bool
+
 	// CertainTheta tells a method that θ never varies: the model has none, or the belief is one point.
 	CertainTheta bool
 	// FirstFormat is set for a stored study of format 1. It must go on as it began:
 	// with that format's warnings only, and without the corrections that change numbers.
 	FirstFormat bool
+}
+
+// Measures returns how many statistics a reply has for each row beside its cost,
+// if they are asked for: the model's outputs, then each limit's excess, then the objective.
+func (p *Problem) Measures() int { return len(p.Model.Outputs) + len(p.Limits) + 1 }
+
+// Where names the decision, θ and seed of the simulation of a call that ended in an error.
+func (p *Problem) Where(c *Call, err error) string {
+	seed := c.Seed(0)
+	if failure, ok := errors.AsType[*Failure](err); ok {
+		seed = failure.Seed
+	}
+	where := "at "
+	if len(c.X) > 0 {
+		where += p.Region.Variables.Show(c.X) + ", "
+	}
+	if len(c.Theta) > 0 {
+		where += fmt.Sprintf("θ = %.6g, ", c.Theta)
+	}
+	return fmt.Sprintf("%sseed %d", where, seed)
 }
 
 // A Stage stands for Weight consecutive stages of a run, so that formulas can

@@ -2,12 +2,18 @@ package part
 
 import "math"
 
-// A Region is the set of allowed decisions: a box, cut by Σx ≤ SumAtMost.
-// Bounds may be infinite.
+// A Region is the set of allowed decisions: a box, cut by Σx ≤ SumAtMost and by
+// any further linear constraints. Bounds may be infinite.
 type Region struct {
 	Start, Lower, Upper []float64
 	SumAtMost           float64
 	Sign                float64 // 1 to minimise, −1 to maximise
+
+	// Only a method with [MethodPlan.AnyRegion] meets these where they matter, and Project ignores them.
+	Whole  []bool // nil if no coordinate is
+	Linear []Linear
+
+	Variables Variables
 }
 
 // Bounded reports whether every bound of the box is finite.

@@ -1,5 +1,7 @@
 package part
 
+import "math"
+
 // A Request asks for rows. Each row draws one θ from the belief, and simulates
 // some number of times at that θ and one decision.
 //
@@ -15,8 +17,11 @@ type Request struct {
 	Seeds   []int     // the index of each row's seeds, likewise
 
 	Moments bool // whether the variances within a row are wanted
-	Outputs bool // whether the model's outputs are wanted, beside the cost
-	Extra   Extra
+	Outputs bool // whether the problem's measures are wanted, beside the cost
+	// Gaps lets an objective that is to be skipped stay missing, where otherwise the
+	// simulation is made again. Its cost is then 0, and only its measure tells. It needs Outputs.
+	Gaps  bool
+	Extra Extra
 
 	Gradient Estimator
 	Delta    []float64 // the step of a difference, for each coordinate
@@ -93,10 +98,10 @@ func (e Estimator) Calls(dimension int) int {
 }
 
 // A Reply holds the rows of a request, one after another. Each is a [Row], then an
-// [Output] for each of the model's outputs, then any [Extra]. That layout is part of the checkpoint format.
+// [Output] for each of the problem's measures, then any [Extra]. That layout is part of the checkpoint format.
 type Reply struct {
 	Slopes  int // the decision's dimension if gradients were asked for, else 0
-	Outputs int // how many the model has if they were asked for, else 0
+	Outputs int // how many measures the problem has if they were asked for, else 0
 	Extras  int
 	Data    []float64
 }
@@ -159,10 +164,49 @@ const (
 	outputWidth
 )
 
+// Merge counts the values of another.
+func (o Output) Merge(other Output) {
+	if other[OutputCount] == 0 {
+		return
+	}
+	off := other[OutputMean] - o[OutputMean]
+	share := other[OutputCount] / (o[OutputCount] + other[OutputCount])
+	o[OutputSquares] += other[OutputSquares] + off*off*o[OutputCount]*share
+	o[OutputMean] += off * share
+	o[OutputCount] += other[OutputCount]
+}
+
 // Add counts one more value.
 func (o Output) Add(v float64) {
 	o[OutputCount]++
 	off := v - o[OutputMean]
 	o[OutputMean] += off / o[OutputCount]
 	o[OutputSquares] += off * (v - o[OutputMean])
+}
+
+// Measure returns the mean of each output over rows lo to hi of the reply to a request. The rows
+// must be independent, but the simulations within one share their θ, so the standard error is taken over rows.
+func (r *Reply) Measure(request *Request, lo, hi int) []Measured {
+	measured := make([]Measured, r.Outputs)
+	for k := range measured {
+		all := make(Output, outputWidth)
+		var asked, rows, squares float64
+		for i := lo; i < hi; i++ {
+			all.Merge(r.Output(i, k))
+			asked += float64(request.Count(i))
+		}
+		for i := lo; i < hi; i++ {
+			if o := r.Output(i, k); o[OutputCount] > 0 {
+				off := (o[OutputMean] - all[OutputMean]) * o[OutputCount] / all[OutputCount]
+				squares += off * off
+				rows++
+			}
+		}
+		measured[k] = Measured{Mean: math.NaN(), SE: math.NaN(), Missing: 1 - all[OutputCount]/asked}
+		if rows > 0 {
+			measured[k].Mean = all[OutputMean]
+			measured[k].SE = math.Sqrt(squares * rows / (rows - 1))
+		}
+	}
+	return measured
 }
