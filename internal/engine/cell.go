@@ -20,6 +20,14 @@ type cell struct {
 	timing timing
 }
 
+// An externalModel is one that runs in other processes.
+type externalModel interface {
+	// Available says why this process cannot run it, or returns nil.
+	Available() error
+	// Expect gives it the digests that its files must have.
+	Expect(digests map[string]string)
+}
+
 // cell builds a study's cell, or returns it from the cache.
 func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, error) {
 	name := fmt.Sprint(s.stored.Digest, "/", index)
@@ -36,7 +44,12 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 		if want := s.stored.Models[built.Model]; model.Version != want {
 			return nil, unfit(fmt.Errorf("it has version %q of the model %s, and the study has %q", model.Version, built.Model, want))
 		}
-		return &cell{index: index, built: built, timing: timing{stated: model.Seconds}}, nil
+		c := &cell{index: index, built: built, timing: timing{stated: model.Seconds}}
+		if external, ok := built.Plan.Model.(externalModel); ok && s.stored.Simulator != nil {
+			external.Expect(s.stored.Simulator.Files)
+			c.timing.assume(s.stored.Simulator.Seconds)
+		}
+		return c, nil
 	})
 }
 
@@ -46,7 +59,7 @@ func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*ce
 	if err != nil {
 		return nil, err
 	}
-	if model, ok := c.built.Plan.Model.(interface{ Available() error }); ok {
+	if model, ok := c.built.Plan.Model.(externalModel); ok {
 		if err := model.Available(); err != nil {
 			return nil, unfit(err)
 		}
@@ -95,6 +108,14 @@ func (t *timing) rowSeconds(simulations int) (seconds float64, known bool) {
 	}
 	each := math.Float64frombits(t.measured.Load())
 	return rowOverhead + each*float64(simulations), t.measurements.Load() >= enoughMeasurements
+}
+
+// assume starts from a time that was measured elsewhere, if there is one, so that no slot idles while a slow simulator is timed.
+func (t *timing) assume(seconds float64) {
+	if seconds > 0 {
+		t.measured.Store(math.Float64bits(seconds))
+		t.measurements.Store(enoughMeasurements)
+	}
 }
 
 // observe takes in the measured time of one simulation. A faster time is

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stream"
 )
@@ -28,6 +29,9 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 		}
 		if down, ok := errors.AsType[outage](err); ok {
 			return run.NeedsSimulations, down.cause
+		}
+		if errors.Is(err, part.ErrUnavailable) {
+			return run.NeedsSimulations, unfit(err)
 		}
 		result = a.run.Failed(err)
 	}

@@ -31,6 +31,7 @@ type savedState struct {
 	Traced             [2]int // a stage and a step
 	Post, PostSE       float64
 	Scores             []float64
+	Measured           []part.Measured
 	SeedWarning        string
 }
 
@@ -70,6 +71,7 @@ func (r *Run) Save() (Saved, error) {
 			Post:        r.score.mean,
 			PostSE:      r.score.se,
 			Scores:      r.score.kept,
+			Measured:    r.score.measured,
 			SeedWarning: r.seedWarning,
 		},
 		Reply:   r.Reply(0, r.filled),
@@ -92,7 +94,7 @@ func (r *Run) Restore(saved Saved) error {
 	r.memo = s.Memo
 	r.trace = s.Trace
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
-	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores}
+	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured}
 	r.seedWarning = s.SeedWarning
 
 	r.filled = s.Rows

@@ -1,13 +1,12 @@
 package run
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
-	"strings"
 )
 
-// A Column is one kind of number in the tables. A # in its name stands for a coordinate, from 1.
+// A Column is one kind of number in the tables. A # in its name stands for a coordinate, from 1,
+// and a word in capitals for one of the study's own names.
 type Column struct {
 	Name         string
 	Help         string
@@ -16,6 +15,8 @@ type Column struct {
 
 	// count returns how many of it a plan has. If it is nil, a plan has one if its belief or method offers it by name.
 	count func(*Plan) int
+	// named returns the names of a plan's columns in its place, where "" is none. It may be nil.
+	named func(*Plan) []string
 	value func(v *view, coordinate int) float64
 }
 
@@ -32,14 +33,49 @@ var Columns = []Column{
 		value: func(v *view, _ int) float64 { return float64(v.steps) },
 	},
 	{
-		Name: "x#", Help: "The decision.",
-		Final: true, Trace: true, count: (*Plan).dimension,
+		Name: "x#", Help: "The decision, if it has no variables.",
+		Final: true, Trace: true, count: unnamedCoordinates,
+		value: func(v *view, i int) float64 { return v.x[i] },
+	},
+	{
+		Name: "VARIABLE", Help: "A variable of the decision. A list has a column for each item, and a choice is text.",
+		Final: true, Trace: true, named: variableColumns,
 		value: func(v *view, i int) float64 { return v.x[i] },
 	},
 	{
 		Name: "value", Help: "The method's own estimate of its objective. Do not compare it across risks or methods.",
-		Final: true, Trace: true, count: always,
+		Final: true, Trace: true, count: withObjective,
 		value: func(v *view, _ int) float64 { return v.result.Value },
+	},
+	{
+		Name: "OUTPUT", Help: "An output of the model: that of the one simulation, or its mean at the final decision on fresh random numbers.",
+		Final: true, named: func(p *Plan) []string { return p.Problem.Model.Outputs },
+		value: func(v *view, k int) float64 { return v.measured(k).Mean },
+	},
+	{
+		Name: "OUTPUT_se", Help: "The standard error of that mean.",
+		Final: true, named: ofOutputMeans("_se"),
+		value: func(v *view, k int) float64 { return v.measured(k).SE },
+	},
+	{
+		Name: "OUTPUT_missing", Help: "The share of those simulations in which it was missing.",
+		Final: true, named: ofOutputMeans("_missing"),
+		value: func(v *view, k int) float64 { return v.measured(k).Missing },
+	},
+	{
+		Name: "excess#", Help: "How far the #th limit on outputs is exceeded, likewise. It holds if the mean of this is at most 0.",
+		Final: true, named: excessColumns(""),
+		value: func(v *view, k int) float64 { return v.measured(k).Mean },
+	},
+	{
+		Name: "excess#_se", Help: "Its standard error.",
+		Final: true, named: excessColumns("_se"),
+		value: func(v *view, k int) float64 { return v.measured(k).SE },
+	},
+	{
+		Name: "seed", Help: "The seed that the one simulation was given.",
+		Final: true, Whole: true, count: func(p *Plan) int { return oneIf(p.Method.Single) },
+		value: func(v *view, _ int) float64 { return float64(v.seed) },
 	},
 	{
 		Name: "observations", Help: "The rows of data seen.",
@@ -190,60 +226,42 @@ func withKnownTarget(p *Plan) int {
 	return oneIf(p.offers("ci_low") && p.RiskIsExact())
 }
 
-// A column is a [Column] at one coordinate.
-type column struct {
-	name       string
-	coordinate int
-	value      func(v *view, coordinate int) float64
-}
+func withObjective(p *Plan) int { return oneIf(p.Problem.StatesObjective || !p.Problem.Model.NoValue) }
 
-// expand lists the plan's columns of one table.
-func (p *Plan) expand(inTable func(*Column) bool) (columns []column) {
-	for _, c := range Columns {
-		if !inTable(&c) {
-			continue
-		}
-		count := oneIf(p.offers(c.Name))
-		if c.count != nil {
-			count = c.count(p)
-		}
-		for i := range count {
-			name := strings.Replace(c.Name, "#", strconv.Itoa(i+1), 1)
-			columns = append(columns, column{name: name, coordinate: i, value: c.value})
+func unnamedCoordinates(p *Plan) int { return oneIf(p.Problem.Region.Variables == nil) * p.dimension() }
+
+func variableColumns(p *Plan) (names []string) {
+	for _, v := range p.Problem.Region.Variables {
+		for i := range v.Len() {
+			names = append(names, v.Column(i))
+			if slices.Contains(p.Swept, v.Column(i)) {
+				names[len(names)-1] = ""
+			}
 		}
 	}
-	return columns
+	return names
 }
 
-func names(columns []column) []string {
-	list := make([]string, len(columns))
-	for i, c := range columns {
-		list[i] = c.name
+// ofOutputMeans names a column for each output that is a mean over several simulations.
+func ofOutputMeans(suffix string) func(*Plan) []string {
+	return func(p *Plan) (names []string) {
+		for i := 0; i < len(p.Problem.Model.Outputs) && !p.Method.Single; i++ {
+			names = append(names, p.Problem.Model.Outputs[i]+suffix)
+		}
+		return names
 	}
-	return list
 }
 
-// find returns the index in Columns of the named column, or −1, and its coordinate.
-func find(name string) (index, coordinate int) {
-	if at := strings.IndexAny(name, "0123456789"); at >= 0 {
-		rest := strings.TrimLeft(name[at:], "0123456789")
-		coordinate, _ = strconv.Atoi(name[at : len(name)-len(rest)])
-		name = name[:at] + "#" + rest
+// excessColumns names a column for each limit, at its place among the measures.
+func excessColumns(suffix string) func(*Plan) []string {
+	return func(p *Plan) []string {
+		names := make([]string, len(p.Problem.Model.Outputs))
+		for i := 0; i < len(p.Problem.Limits) && (suffix == "" || !p.Method.Single); i++ {
+			names = append(names, ExcessColumn(i)+suffix)
+		}
+		return names
 	}
-	return slices.IndexFunc(Columns, func(c Column) bool { return c.Name == name }), coordinate
 }
 
-// Whole reports whether the named column holds whole numbers.
-func Whole(name string) bool {
-	i, _ := find(name)
-	return i >= 0 && Columns[i].Whole
-}
-
-// SortColumns puts names of columns in the order of the tables.
-func SortColumns(names []string) {
-	slices.SortFunc(names, func(a, b string) int {
-		i, x := find(a)
-		j, y := find(b)
-		return cmp.Or(i-j, x-y)
-	})
-}
+// ExcessColumn returns the column of a limit on outputs, counted from 0.
+func ExcessColumn(limit int) string { return "excess" + strconv.Itoa(limit+1) }

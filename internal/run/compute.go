@@ -26,8 +26,7 @@ type Workspace struct {
 // A chunk is the part of one row that one call simulates.
 type chunk struct {
 	row       int
-	before    int // the row's simulations in earlier chunks
-	key       random.Key
+	before    int       // the row's simulations in earlier chunks
 	x         []float64 // its decision, if that had to be copied
 	memory    []float64 // behind its call's slices
 	gradients []float64 // the model's own, or differences
@@ -54,12 +53,13 @@ func (r *Run) Compute(ctx context.Context, w *Workspace, lo, hi int, pause func(
 		}
 		chunks, simulations := 0, 0
 		for chunks < depth && simulations < chunkSize && row < hi {
-			count := min(chunkSize, r.request.Count(row)-before)
+			total := r.part(row).count
+			count := min(chunkSize, total-before)
 			r.prepare(w, chunks, row, before, count)
 			chunks++
 			simulations += count
 			before += count
-			if before == r.request.Count(row) {
+			if before == total {
 				row++
 				before = 0
 			}
@@ -89,18 +89,18 @@ func (r *Run) prepare(w *Workspace, i, row, before, count int) {
 	c.row = row
 	c.before = before
 	c.firstSide, c.endSide = 0, 0
-	rowKey := r.requestKey.Child(r.request.Seed(row))
-	c.key = rowKey.Child(before / chunkSize)
+	asked := r.part(row)
+	rowKey := r.requestKey.Child(r.request.Seed(asked.row))
 	r.allot(c, call, count)
-	call.X = r.request.Decision(row, r.plan.dimension())
+	call.X = r.request.Decision(asked.row, r.plan.dimension())
 	if r.plan.containsCalls() {
 		c.x = append(c.x[:0], call.X...)
 		r.plan.Problem.Region.Contain(c.x)
 		call.X = c.x
 	}
-	call.Stream.Open(c.key)
-	if r.request.Theta(row) != r.request.Seed(row) {
-		rowKey = r.requestKey.Child(r.request.Theta(row))
+	call.Open(rowKey.Child(before/chunkSize), asked.first)
+	if r.request.Theta(asked.row) != r.request.Seed(asked.row) {
+		rowKey = r.requestKey.Child(r.request.Theta(asked.row))
 	}
 	r.drawTheta(rowKey, &w.stream, call.Theta)
 }
@@ -111,7 +111,8 @@ func (r *Run) allot(c *chunk, call *part.Call, count int) {
 	if r.request.Gradient == part.Score {
 		dataColumns = r.plan.dataColumns
 	}
-	c.memory = part.Grow(c.memory, parameters(r.plan)+count*(1+r.reply.Slopes+r.reply.Outputs+dataColumns))
+	outputs := len(r.plan.Problem.Model.Outputs)
+	c.memory = part.Grow(c.memory, parameters(r.plan)+count*(1+r.reply.Slopes+outputs+dataColumns))
 	rest := c.memory
 	take := func(n int) []float64 {
 		if n == 0 {
@@ -123,7 +124,7 @@ func (r *Run) allot(c *chunk, call *part.Call, count int) {
 	}
 	call.Theta = take(parameters(r.plan))
 	call.Values = take(count)
-	call.Outputs = take(count * r.reply.Outputs)
+	call.Outputs = take(count * outputs)
 	call.Inputs = take(count * dataColumns)
 	c.gradients = take(count * r.reply.Slopes)
 	call.Gradients = c.gradients
@@ -170,7 +171,7 @@ func (r *Run) simulateChunks(ctx context.Context, w *Workspace, n int) error {
 		}
 	}
 	for i := range good {
-		if err := r.gather(w, &w.chunks[i], &w.calls[i]); err != nil {
+		if err := r.gather(ctx, w, &w.chunks[i], &w.calls[i]); err != nil {
 			return err
 		}
 	}
@@ -180,11 +181,15 @@ func (r *Run) simulateChunks(ctx context.Context, w *Workspace, n int) error {
 // simulate makes the calls in order, and returns how many succeeded.
 func (r *Run) simulate(ctx context.Context, calls []part.Call) (int, error) {
 	if pipeline, ok := r.plan.Model.(part.Pipeline); ok {
-		return pipeline.SimulateAll(ctx, calls)
+		good, err := pipeline.SimulateAll(ctx, calls)
+		if err != nil {
+			err = r.locate(&calls[good], err)
+		}
+		return good, err
 	}
 	for i := range calls {
 		if err := r.plan.Model.Simulate(ctx, &calls[i]); err != nil {
-			return i, err
+			return i, r.locate(&calls[i], err)
 		}
 	}
 	return len(calls), nil

@@ -13,7 +13,7 @@ import (
 // exact scores decisions by a model's closed form. Methods never see it.
 type exact struct {
 	value   func(x []float64) float64
-	optimum func() (x []float64, value float64) // nil for a maximum, which no built-in model is posed for
+	optimum func() (x []float64, value float64) // nil for a maximum or a region that no built-in model is posed for
 }
 
 // newExact returns nil if the plan's decisions cannot be scored exactly.
@@ -22,6 +22,8 @@ func newExact(p *Plan) *exact {
 	model, region := &p.Problem.Model, &p.Problem.Region
 	var e exact
 	switch {
+	case p.Problem.Objective != nil:
+		return nil
 	case ok && p.RiskIsExact():
 		e.value = func(x []float64) float64 { return exactRisk(p, oracle, x) }
 	case ok && model.Truth != nil:
@@ -29,7 +31,7 @@ func newExact(p *Plan) *exact {
 	default:
 		return nil
 	}
-	if region.Sign > 0 {
+	if region.Sign > 0 && region.Whole == nil && region.Linear == nil && p.Problem.Limits == nil {
 		e.optimum = sync.OnceValues(func() ([]float64, float64) {
 			x := slices.Clone(model.Start)
 			copy(x, model.Optimum)

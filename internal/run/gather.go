@@ -1,6 +1,7 @@
 package run
 
 import (
+	"context"
 	"fmt"
 	"math"
 
@@ -10,12 +11,20 @@ import (
 )
 
 // gather adds a simulated chunk to its row.
-func (r *Run) gather(w *Workspace, c *chunk, call *part.Call) error {
+func (r *Run) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Call) error {
 	if c.before == 0 {
 		clear(r.Reply(c.row, c.row+1))
 	}
-	if c.endSide > c.firstSide {
-		sides := w.sides[c.firstSide:c.endSide]
+	if r.reply.Outputs > 0 {
+		r.addMeasures(c.row, call)
+	}
+	sides := w.sides[c.firstSide:c.endSide]
+	if r.plan.checksObjectives {
+		if err := r.takeAllObjectives(ctx, c.row, call, sides); err != nil {
+			return err
+		}
+	}
+	if len(sides) > 0 {
 		takeDifferences(c, call, sides)
 		if r.request.Extra == part.Rises {
 			r.mergeRises(c, call, sides)
@@ -30,17 +39,25 @@ func (r *Run) gather(w *Workspace, c *chunk, call *part.Call) error {
 	}
 	if r.request.Extra == part.Halves {
 		halves := r.reply.Extra(c.row)
-		halves[part.EvenSum] += sum(call.Values[c.before%2:], 2)
-		if c.before == 0 {
+		before := c.before + call.First
+		halves[part.EvenSum] += sum(call.Values[before%2:], 2)
+		if before == 0 {
 			halves[part.FirstCost] = call.Values[0]
 		}
 	}
-	for i, v := range call.Outputs {
-		if !math.IsNaN(v) {
-			r.reply.Output(c.row, i%r.reply.Outputs).Add(v)
-		}
-	}
 	return r.mergeCosts(c, call)
+}
+
+// takeAllObjectives is takeObjectives for a call and its sides.
+func (r *Run) takeAllObjectives(ctx context.Context, row int, call *part.Call, sides []part.Call) error {
+	spent, err := r.takeObjectives(ctx, call)
+	for i := 0; i < len(sides) && err == nil; i++ {
+		var further int
+		further, err = r.takeObjectives(ctx, &sides[i])
+		spent += further
+	}
+	r.reply.Row(row)[part.Spent] += float64(spent)
+	return err
 }
 
 // mergeCosts merges a chunk's costs and gradients into its row, by the update
@@ -77,11 +94,8 @@ func (r *Run) mergeCosts(c *chunk, call *part.Call) error {
 		}
 	}
 
-	total := r.request.Count(c.row)
-	isLast := c.before+len(call.Values) == total
-	if r.request.Moments && isLast && total > 1 {
-		row[part.Variance] /= float64(total - 1)
-		floats.Scale(1/float64(total-1), row.Covariance())
+	if r.request.Moments && c.before+len(call.Values) == r.part(c.row).count {
+		normalise(row, r.part(c.row).count)
 	}
 	return nil
 }

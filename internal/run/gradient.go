@@ -22,7 +22,8 @@ func (r *Run) prepareSides(w *Workspace, i, next int) int {
 		side.X[coordinate] = x
 		side.Theta = centre.Theta
 		side.Values = part.Grow(side.Values, len(centre.Values))
-		side.Stream.Open(c.key)
+		side.Outputs = part.Grow(side.Outputs, len(centre.Outputs))
+		side.Open(centre.Key, centre.First)
 		next++
 		return side.X
 	}

@@ -6,15 +6,19 @@ import "github.com/simsweep/simsweep/internal/part"
 // rows of the reply in any order and in any process, and then calls Filled.
 
 // Pending returns the rows of the request that are still to be computed.
-func (r *Run) Pending() (from, to int) { return r.filled, r.request.Rows }
+func (r *Run) Pending() (from, to int) { return r.filled, r.rows() }
 
 // RowSimulations returns roughly how many simulations a row of the request takes.
 func (r *Run) RowSimulations() int {
+	calls := r.request.Gradient.Calls(r.reply.Slopes)
+	if len(r.parts) > 0 {
+		return r.parts[0].count * calls
+	}
 	total := 0
 	for _, count := range r.request.Counts {
 		total += count
 	}
-	return total / len(r.request.Counts) * r.request.Gradient.Calls(r.reply.Slopes)
+	return total / len(r.request.Counts) * calls
 }
 
 // Nested reports whether the request is a method's, with rows of one size, as in a nested estimate.

@@ -50,19 +50,23 @@ type Plan struct {
 	Problem    part.Problem
 	Belief     *part.BeliefPlan
 	Method     *part.MethodPlan
-	Post       int    // post-replications
-	SharedData bool   // every replication sees the same data
-	BeliefName string // equal for plans whose beliefs are the same function of the evidence
+	Post       int      // post-replications
+	SharedData bool     // every replication sees the same data
+	Swept      []string // the study's swept keys, whose columns a variable need not repeat
+	BeliefName string   // equal for plans whose beliefs are the same function of the evidence
 
 	once         sync.Once
 	exact        *exact // nil if the model has no oracle
 	final, trace []column
 	dataColumns  int
+	// checksObjectives is false if a simulation's cost is simply the model's value, which saves a quick model time.
+	checksObjectives bool
 }
 
 func (p *Plan) prepare() {
 	p.once.Do(func() {
 		p.exact = newExact(p)
+		p.checksObjectives = p.Problem.Model.UserWritten || p.Problem.Objective != nil || p.Problem.Missing != part.Missing{}
 		p.final = p.expand(func(c *Column) bool { return c.Final })
 		p.trace = p.expand(func(c *Column) bool { return c.Trace })
 		if inputs := p.Problem.Model.Inputs; inputs != nil {
@@ -100,7 +104,7 @@ func (p *Plan) Seconds(simulation float64) float64 {
 }
 
 // Simulations estimates those of one run, with its post-replications.
-func (p *Plan) Simulations() float64 { return p.Method.Simulations + float64(p.Post) }
+func (p *Plan) Simulations() float64 { return p.Method.Simulations + float64(p.scoringSimulations()) }
 
 // containsCalls reports whether decisions must be cleared of rounding error before the model sees them.
 func (p *Plan) containsCalls() bool {

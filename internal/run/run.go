@@ -57,6 +57,7 @@ type Run struct {
 	beliefIsCurrent bool
 	evidence        part.Evidence
 	request         part.Request
+	parts           []rowPart  // of the request; empty if its rows are whole
 	hasRequest      bool       // request is the pending one
 	requestKey      random.Key // the root of its random numbers
 	requestsRoot    random.Key
@@ -92,6 +93,7 @@ func (r *Run) Start(replication int) {
 		stats:    append(r.stats[:0], p.Belief.Prior...),
 		trace:    make([]float64, 0, len(r.trace)),
 		reply:    part.Reply{Data: r.reply.Data[:0]},
+		parts:    r.parts[:0],
 		belief:   r.belief,
 		evidence: r.evidence,
 		view:     r.view,
@@ -133,7 +135,7 @@ func (r *Run) Advance(ctx context.Context) (_ Status, err error) {
 			return StageEnded, r.closeStage(ctx)
 		case !r.hasRequest:
 			err = r.nextRequest(ctx)
-		case r.filled < r.request.Rows:
+		case r.filled < r.rows():
 			return NeedsSimulations, nil
 		default:
 			err = r.deliverReply()
@@ -159,6 +161,7 @@ func (r *Run) nextRequest(ctx context.Context) error {
 			return nil
 		}
 	}
+	r.cutRequest()
 	r.shapeReply()
 	if err := r.updateBelief(ctx); err != nil {
 		return err
@@ -172,7 +175,7 @@ func (r *Run) askMethod() (wants bool, err error) {
 	switch {
 	case !r.hasEnoughData() && r.clock.Last:
 		return false, fmt.Errorf("the belief needs %d observations, and the data has %d", r.plan.Belief.Least, r.clock.Observations)
-	case !r.hasEnoughData(), !r.plan.Method.Streams && !r.clock.Last:
+	case !r.hasEnoughData(), r.plan.Problem.Excluded, !r.plan.Method.Streams && !r.clock.Last:
 		return false, nil
 	}
 	wants, err = r.method.Ask(r.clock, &r.request)
@@ -192,10 +195,10 @@ func (r *Run) shapeReply() {
 		reply.Slopes = r.plan.dimension()
 	}
 	if r.request.Outputs {
-		reply.Outputs = len(r.plan.Problem.Model.Outputs)
+		reply.Outputs = r.plan.Problem.Measures()
 	}
 	reply.Extras = r.request.Extra.Width(r.plan.dimension())
-	reply.Data = part.Grow(restored, r.request.Rows*reply.Width())
+	reply.Data = part.Grow(restored, r.rows()*reply.Width())
 	if len(restored) > 0 {
 		copy(reply.Data, restored)
 	}
@@ -205,6 +208,7 @@ func (r *Run) shapeReply() {
 func (r *Run) deliverReply() error {
 	r.hasRequest = false
 	r.filled = 0
+	r.joinParts()
 	switch r.phase {
 	case scoring:
 		r.takeScore()
@@ -239,7 +243,9 @@ func (r *Run) closeStage(ctx context.Context) error {
 	switch {
 	case !r.clock.Last:
 		r.phase = observing
-	case r.plan.Post > 0:
+	case r.plan.Problem.Excluded:
+		r.phase = finished
+	case r.plan.scoringSimulations() > 0:
 		r.phase = scoring
 	default:
 		r.finishOrCheck()

@@ -12,6 +12,19 @@ import (
 type score struct {
 	mean, se float64
 	kept     posterior.Scores
+	measured []part.Measured
+}
+
+// scoresOutputs reports whether the outputs at the final decision are left to the post-replications.
+func (p *Plan) scoresOutputs() bool { return len(p.Problem.Model.Outputs) > 0 && !p.Method.Measures }
+
+// scoringSimulations returns the post-replications, or without any the few that it takes to measure the outputs.
+func (p *Plan) scoringSimulations() int {
+	const few = 200
+	if p.Post == 0 && p.scoresOutputs() {
+		return int(min(max(p.Method.Simulations/10, 2), few))
+	}
+	return p.Post
 }
 
 // ScoredReplications is how many of a cell's runs keep their post-replications θ by θ.
@@ -35,11 +48,12 @@ const scoreRows = 1000
 
 // askForScore sets the request to the post-replications.
 func (r *Run) askForScore() {
-	counts := make([]int, min(r.plan.Post, scoreRows))
+	total := r.plan.scoringSimulations()
+	counts := make([]int, min(total, scoreRows))
 	for i := range counts {
-		counts[i] = (r.plan.Post + i) / len(counts) // as even as they can be
+		counts[i] = (total + i) / len(counts) // as even as they can be
 	}
-	r.request = part.Request{Rows: len(counts), X: r.method.Decision(), Counts: counts}
+	r.request = part.Request{Rows: len(counts), X: r.method.Decision(), Counts: counts, Outputs: r.plan.scoresOutputs()}
 	if r.keepsScores() {
 		r.request.Extra = part.Halves
 	}
@@ -49,7 +63,7 @@ func (r *Run) askForScore() {
 // takeScore reduces the post-replications. Rows are independent, but the
 // simulations within one share their θ, so the standard error is taken over rows.
 func (r *Run) takeScore() {
-	total := float64(r.plan.Post)
+	total := float64(r.plan.scoringSimulations())
 	var mean, squares float64
 	for i := range r.request.Rows {
 		mean += r.reply.Row(i)[part.Mean] * float64(r.request.Count(i)) / total
@@ -60,6 +74,9 @@ func (r *Run) takeScore() {
 	}
 	rows := float64(r.request.Rows)
 	r.score = score{mean: mean, se: math.Sqrt(squares * rows / (rows - 1))}
+	if r.request.Outputs {
+		r.score.measured = r.reply.Measure(&r.request, 0, r.request.Rows)
+	}
 	if r.keepsScores() {
 		r.keepScores()
 	}

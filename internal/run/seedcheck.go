@@ -28,7 +28,7 @@ var checkSeeds = []int{0, 0, 1, 2}
 func (r *Run) finishOrCheck() {
 	p := r.plan
 	r.phase = finished
-	if r.replication == 1 && p.Problem.Model.UserWritten && p.Simulations() >= checkedFrom && !p.Problem.FirstFormat {
+	if r.replication == 1 && p.Problem.Model.UserWritten && p.Simulations() >= checkedFrom && !p.Problem.FirstFormat && !p.Method.Budgeted {
 		r.phase = checking
 	}
 }

@@ -18,6 +18,7 @@ type view struct {
 	x                  []float64
 	result             part.Result
 	postValue, postSE  float64
+	seed               uint32 // of a run that is one simulation
 
 	belief    part.Summary
 	hasBelief bool // belief describes the current one
@@ -43,6 +44,14 @@ func (v *view) covered() float64 {
 	return float64(oneIf(v.result.Low <= v.target && v.target <= v.result.High))
 }
 
+// measured returns the k-th of the problem's measures.
+func (v *view) measured(k int) part.Measured {
+	if v.result.Measures == nil {
+		return part.Measured{Mean: math.NaN(), SE: math.NaN(), Missing: math.NaN()}
+	}
+	return v.result.Measures[k]
+}
+
 // blank sets every number of v to NaN, and returns v.
 func blank(v []float64) []float64 {
 	for i := range v {
@@ -63,6 +72,13 @@ func (r *Run) refreshView() {
 	}
 	v.postValue = r.plan.Problem.Region.Sign * r.score.mean
 	v.postSE = r.score.se
+	if r.plan.Problem.Excluded {
+		v.postValue, v.postSE = math.NaN(), math.NaN()
+	}
+	if r.plan.Method.Single {
+		first := part.Call{Key: r.requestsRoot.Child(0).Child(0).Child(0)} // of the first request, row and chunk
+		v.seed = first.Seed(0)
+	}
 	if !v.hasBelief {
 		r.viewBelief()
 	}
@@ -87,7 +103,7 @@ func (r *Run) viewResult() {
 	result := &r.view.result
 	*result = part.Result{
 		Value: nan, SE: nan, Low: nan, High: nan, Gradient: blank(result.Gradient), GradientSE: blank(result.GradientSE),
-		InputSD: nan, NoiseSD: nan, InputShare: nan, PValue: nan, Beats: nan,
+		InputSD: nan, NoiseSD: nan, InputShare: nan, PValue: nan, Beats: nan, Measures: r.score.measured,
 	}
 	r.method.Report(result)
 	if r.plan.Problem.Region.Sign < 0 {
@@ -164,7 +180,9 @@ func (r *Run) warning() string {
 	if doubter, ok := r.belief.(part.Doubter); ok && !r.plan.Problem.FirstFormat {
 		warnings = append(warnings, doubter.Warnings(r.stats)...)
 	}
-	warnings = append(warnings, r.method.Warnings()...)
+	if !r.plan.Problem.Excluded {
+		warnings = append(warnings, r.method.Warnings()...)
+	}
 	warnings = slices.DeleteFunc(warnings, func(w string) bool { return w == "" })
 	if r.plan.Problem.FirstFormat {
 		return strings.Join(warnings, "; ")
@@ -177,6 +195,7 @@ type Snapshot struct {
 	Stage, Step, Observations int
 	X, Mean, SD               []float64 // the last two of θ; NaN until there is enough data
 	Value                     float64
+	Variables                 []byte // the decision as a JSON object; nil if it has no names
 }
 
 // Snapshot returns the decision and belief of a run that has just ended a stage.
@@ -187,8 +206,13 @@ func (r *Run) Snapshot(ctx context.Context) (_ Snapshot, err error) {
 	}
 	r.refreshView()
 	v := &r.view
+	var named []byte
+	if variables := r.plan.Problem.Region.Variables; variables != nil {
+		named = variables.AppendJSON(nil, v.x)
+	}
 	return Snapshot{
-		Stage: v.clock.Stage, Step: v.steps, Observations: v.clock.Observations,
+		Variables: named,
+		Stage:     v.clock.Stage, Step: v.steps, Observations: v.clock.Observations,
 		X: v.x, Mean: v.belief.Mean, SD: v.belief.SD, Value: v.result.Value,
 	}, nil
 }

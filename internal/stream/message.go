@@ -73,13 +73,14 @@ type Decision struct {
 	Labels      map[string]string `json:"labels,omitempty"`
 	Replication int               `json:"replication"`
 
-	Stage        int        `json:"stage"`
-	Step         int        `json:"step"`
-	Observations int        `json:"observations"`
-	X            []float64  `json:"x"`
-	Value        *float64   `json:"value"`
-	Theta        []*float64 `json:"theta"`
-	ThetaSD      []*float64 `json:"theta_sd"`
+	Stage        int             `json:"stage"`
+	Step         int             `json:"step"`
+	Observations int             `json:"observations"`
+	X            []float64       `json:"x"`
+	Variables    json.RawMessage `json:"variables,omitempty"`
+	Value        *float64        `json:"value"`
+	Theta        []*float64      `json:"theta"`
+	ThetaSD      []*float64      `json:"theta_sd"`
 }
 
 // orNull points at each number, but leaves nil what JSON cannot hold.
@@ -99,6 +100,7 @@ func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
 	d.Step = s.Step
 	d.Observations = s.Observations
 	d.X = s.X
+	d.Variables = s.Variables
 	d.Value = orNull(s.Value)[0]
 	d.Theta = orNull(s.Mean...)
 	d.ThetaSD = orNull(s.SD...)

@@ -1,0 +1,112 @@
+package run
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// outputsOf returns the outputs of a call's i-th simulation.
+func outputsOf(call *part.Call, i int) []float64 {
+	width := len(call.Outputs) / len(call.Values)
+	return call.Outputs[i*width : (i+1)*width]
+}
+
+// objective returns that of a call's i-th simulation, or NaN if it is missing and has no substitute.
+func (p *Plan) objective(call *part.Call, i int) float64 {
+	v := call.Values[i]
+	if p.Problem.Objective != nil {
+		v = p.Problem.Objective(call.X, v, outputsOf(call, i))
+	}
+	if math.IsNaN(v) && p.Problem.Missing.Substitute {
+		return p.Problem.Missing.Value
+	}
+	return v
+}
+
+// addMeasures counts a call's simulations in the measures of a row.
+func (r *Run) addMeasures(row int, call *part.Call) {
+	for i, value := range call.Values {
+		k := 0
+		add := func(v float64) {
+			if finite(v) {
+				r.reply.Output(row, k).Add(v)
+			}
+			k++
+		}
+		outputs := outputsOf(call, i)
+		for _, v := range outputs {
+			add(v)
+		}
+		for _, limit := range r.plan.Problem.Limits {
+			add(limit.Excess(call.X, value, outputs))
+		}
+		add(r.plan.objective(call, i))
+	}
+}
+
+// takeObjectives puts each simulation's objective in place of the model's own value.
+// It returns how many further simulations it took to replace missing ones.
+func (r *Run) takeObjectives(ctx context.Context, call *part.Call) (further int, err error) {
+	problem := &r.plan.Problem
+	for i := range call.Values {
+		call.Values[i] = r.plan.objective(call, i)
+		switch {
+		case finite(call.Values[i]):
+		case !math.IsNaN(call.Values[i]) || !problem.Missing.Skip:
+			return 0, r.locate(call, &part.Failure{Seed: call.Seed(i), Err: badObjective(call.Values[i])})
+		case r.request.Gaps:
+			call.Values[i] = 0
+		default:
+			taken, err := r.replace(ctx, call, i)
+			if err != nil {
+				return 0, err
+			}
+			further += taken
+		}
+	}
+	return further, nil
+}
+
+func badObjective(v float64) error {
+	if math.IsNaN(v) {
+		return errors.New("the objective is missing (None, null or NaN); set decision.missing to skip, or to a number to use instead")
+	}
+	return fmt.Errorf("the objective is %g, which is not a finite number", v)
+}
+
+// mostReplacements fails a run whose objective is hardly ever there. One that is there in a tenth of its simulations passes.
+const mostReplacements = 300
+
+// replace simulates on further seeds until one gives the objective that a call's i-th simulation lacks.
+// Its mean is then that of the simulations that have it. It returns how many it took.
+func (r *Run) replace(ctx context.Context, call *part.Call, i int) (int, error) {
+	d := len(call.X)
+	for attempt := 1; attempt <= mostReplacements; attempt++ {
+		again := []part.Call{{X: call.X, Theta: call.Theta, Values: []float64{0}, Outputs: slices.Clone(outputsOf(call, i))}}
+		if call.Gradients != nil {
+			again[0].Gradients = call.Gradients[i*d : (i+1)*d]
+		}
+		again[0].Open(call.Key.Child(-attempt).Child(call.First+i), 0)
+		if _, err := r.simulate(ctx, again); err != nil {
+			return 0, err
+		}
+		call.Values[i] = r.plan.objective(&again[0], 0)
+		if !math.IsNaN(call.Values[i]) {
+			return attempt, nil
+		}
+	}
+	return 0, r.locate(call, fmt.Errorf("the objective was missing in %d simulations in a row; set decision.missing to a number", mostReplacements))
+}
+
+// locate adds to the error of a user's own model what it takes to try the simulation again.
+func (r *Run) locate(call *part.Call, err error) error {
+	if !r.plan.Problem.Model.UserWritten {
+		return err
+	}
+	return fmt.Errorf("%w (%s)", err, r.plan.Problem.Where(call, err))
+}
