@@ -11,8 +11,9 @@ import (
 // A Draft is a checked study that has not been stored yet.
 type Draft struct {
 	Manifest
-	study   *study.Study
-	seconds []float64 // estimated, of one run of each cell; 0 if unknown
+	Simulations float64 // estimated, of all its runs
+	study       *study.Study
+	seconds     []float64 // estimated, of one run of each cell; 0 if unknown
 }
 
 // NewDraft builds every cell of a study, and shows each to visit.
@@ -30,11 +31,16 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		if err == nil {
 			err = visit(c)
 		}
+		if err == nil {
+			err = survey.add(c)
+		}
 		if err != nil {
 			return nil, err
 		}
-		survey.add(c)
 		d.addCell(c)
+	}
+	if survey.excluded == s.Cells {
+		return nil, survey.first.Errorf("decision.constraints", "do not hold at the variables' fixed values, in any cell")
 	}
 	survey.describe(&d.Manifest)
 	return d, nil
@@ -42,7 +48,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 
 func (d *Draft) addCell(c *study.Cell) {
 	model := &c.Plan.Problem.Model
-	cell := Cell{ID: c.ID, Labels: c.Labels}
+	cell := Cell{ID: c.ID, Labels: c.Labels, Single: c.Plan.Method.Single, Excluded: c.Plan.Problem.Excluded}
 	if !c.Plan.Problem.FirstFormat {
 		cell.Risk = c.Plan.Method.Risk
 		cell.BiasedValue = c.Plan.Method.OfOptimum || cell.Risk.Alpha > 0
@@ -53,6 +59,9 @@ func (d *Draft) addCell(c *study.Cell) {
 		seconds = c.Plan.Seconds(model.Seconds)
 	}
 	d.seconds = append(d.seconds, seconds)
+	if !cell.Excluded {
+		d.Simulations += c.Plan.Simulations() * float64(d.Replications)
+	}
 	d.Models[c.Model] = model.Version
 	d.Stream = d.Stream || c.Data.Simulated()
 }
@@ -91,6 +100,7 @@ const (
 	blockSeconds = 0.5
 	blockRuns    = 1024
 	manyBlocks   = 200_000
+	enoughBlocks = 64
 )
 
 // Over returns the manifest of the draft as a growth of the stored study, which
@@ -99,6 +109,7 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 	if stored != nil && stored.Format != d.Format { // it goes on by the rules that it began with
 		older := *d.study
 		older.Format = stored.Format
+		older.Outputs = nil
 		redrafted, err := NewDraft(&older, d.Version, func(*study.Cell) error { return nil })
 		if err != nil {
 			return nil, false, err
@@ -127,6 +138,9 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 		size := m.Runs() / blockRuns // with no estimate, keep blocks small while they are few
 		if d.seconds[i] > 0 {
 			size = int(min(blockSeconds/d.seconds[i], blockRuns))
+		}
+		if m.Simulator != nil { // its time is that of one cell, and others may be far slower
+			size = min(size, m.Runs()/enoughBlocks)
 		}
 		size = min(max(size, 1+m.Runs()/manyBlocks), blockRuns, m.Replications)
 		if had[i] < m.Replications {

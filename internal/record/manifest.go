@@ -44,23 +44,40 @@ type Manifest struct {
 	Replications int             `json:"replications"`
 	Execution    study.Execution `json:"execution"`
 
-	Models map[string]string       `json:"models"` // their versions
-	Tables map[string]*study.Table `json:"data,omitempty"`
-	Live   *Live                   `json:"live,omitempty"`
-	Stream bool                    `json:"simulated_data"`
+	Models    map[string]string       `json:"models"` // their versions
+	Simulator *Simulator              `json:"simulator,omitempty"`
+	Tables    map[string]*study.Table `json:"data,omitempty"`
+	Live      *Live                   `json:"live,omitempty"`
+	Stream    bool                    `json:"simulated_data"`
 
-	Keys      []string `json:"swept"`
-	Final     []string `json:"final_columns"` // the numeric ones
-	Trace     []string `json:"trace_columns"`
-	Yardstick string   `json:"yardstick,omitempty"` // the column by which cells can be ranked
-	Maximise  bool     `json:"maximise,omitempty"`
-	Cells     []Cell   `json:"cells"`
+	Keys  []string `json:"swept"`
+	Final []string `json:"final_columns"` // the numeric ones
+	Trace []string `json:"trace_columns"`
+	// Variables, Outputs and Limits say which of those columns have the study's own names.
+	Variables part.Variables `json:"variables,omitempty"`
+	Outputs   []string       `json:"outputs,omitempty"`
+	Limits    []string       `json:"limits,omitempty"`    // on outputs, as the study has them
+	Yardstick string         `json:"yardstick,omitempty"` // the column by which cells can be ranked
+	Maximise  bool           `json:"maximise,omitempty"`
+	Cells     []Cell         `json:"cells"`
 	// Scored tells that cells share scarce data, and that runs keep their post-replications; see [Study.Scores].
 	Scored bool `json:"scored,omitempty"`
 	// Warnings are about the study as a whole, and were found when it was submitted.
 	Warnings []string `json:"warnings,omitempty"`
 	Spans    []Span   `json:"spans"`
 	Seconds  float64  `json:"block_seconds"` // estimated, of a typical block; 0 if unknown
+}
+
+// A Simulator is what was found of a study's external simulator when the study was submitted.
+type Simulator struct {
+	// Files has the SHA-256 of each of its files, by its path from the study file's folder.
+	Files map[string]string `json:"files,omitempty"`
+	// Outputs are those that a trial showed; nil if it had none.
+	Outputs []string `json:"outputs,omitempty"`
+	// Seconds is how long a simulation took in that trial; 0 if unknown.
+	Seconds float64 `json:"seconds,omitempty"`
+	// StudyFile is the base name of the study's file.
+	StudyFile string `json:"study_file"`
 }
 
 // Live describes a study's live data.
@@ -77,6 +94,10 @@ type Cell struct {
 	// BiasedValue tells that its runs' values share a bias, which more runs do not shrink.
 	BiasedValue bool      `json:"biased_value,omitempty"`
 	Risk        part.Risk `json:"risk,omitzero"` // that its method minimises
+	// Single tells that a run is one simulation.
+	Single bool `json:"single,omitempty"`
+	// Excluded tells that its swept variables break a linear constraint, so that its runs simulate nothing.
+	Excluded bool `json:"excluded,omitempty"`
 }
 
 // Runs returns the number of runs in the study.
@@ -84,7 +105,11 @@ func (m *Manifest) Runs() int { return len(m.Cells) * m.Replications }
 
 // Parsed returns the stored study, ready to build its cells.
 func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
-	return study.Restore(m.Document, m.Tables, m.Format, catalog)
+	s, err := study.Restore(m.Document, m.Tables, m.Format, catalog)
+	if err == nil && m.Simulator != nil {
+		s.Outputs = m.Simulator.Outputs
+	}
+	return s, err
 }
 
 // A Study is a stored study, as it was when it was opened.
@@ -223,7 +248,7 @@ func (f Folder) Delete(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if err := f.Remove(ctx, claims, checkpoints, batches, failures, finals, traces, scores, liveData, tables, numericsKey, manifestKey); err != nil {
+	if err := f.Remove(ctx, contents...); err != nil {
 		return err
 	}
 	if left, err := f.list(ctx, ""); err != nil || len(left) > 0 { // what a user put there stays
@@ -231,6 +256,9 @@ func (f Folder) Delete(ctx context.Context) error {
 	}
 	return f.Remove(ctx, "")
 }
+
+// contents are all of a study's folders and objects, with the manifest last.
+var contents = []string{claims, checkpoints, batches, failures, finals, traces, scores, liveData, tables, numericsKey, manifestKey}
 
 // The folders of a study.
 const (

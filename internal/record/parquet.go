@@ -12,7 +12,6 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
-	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -56,7 +55,7 @@ func (m *Manifest) Fields(t Table) []Field {
 		fields = append(fields, Field{Name: "status", Text: status}, Field{Name: "error", Text: func(r *Rows, i int) string { return r.Error[i] }})
 	}
 	for c, name := range m.Columns(t) {
-		fields = append(fields, Field{Name: name, Whole: run.Whole(name), Number: func(r *Rows, i int) float64 { return r.Numbers[c][i] }})
+		fields = append(fields, m.numberField(name, c))
 	}
 	if t == Final {
 		fields = append(fields, Field{Name: "warning", Text: func(r *Rows, i int) string { return r.Warning[i] }})
@@ -209,10 +208,15 @@ func (m *Manifest) decode(t Table, cell int, data []byte) (_ *Rows, claim int, _
 	}
 	for _, name := range m.Columns(t) {
 		column := nothing(n)
+		choices := m.choiceIndices(name)
 		read(name, func(i int, v parquet.Value) {
-			column[i] = v.Double()
-			if v.Kind() == parquet.Int64 {
+			switch v.Kind() {
+			case parquet.ByteArray:
+				column[i] = choices[string(v.ByteArray())]
+			case parquet.Int64:
 				column[i] = float64(v.Int64())
+			default:
+				column[i] = v.Double()
 			}
 		})
 		rows.Numbers = append(rows.Numbers, column)

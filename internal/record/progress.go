@@ -68,6 +68,12 @@ type Cause struct {
 type Tracker struct {
 	*Study
 	failed map[Block]*failedBlock
+	soFar  map[Block]causesSoFar
+}
+
+type causesSoFar struct {
+	failed int
+	causes []Cause
 }
 
 type failedBlock struct {
@@ -77,14 +83,25 @@ type failedBlock struct {
 }
 
 // Track returns a tracker of the study.
-func (s *Study) Track() *Tracker { return &Tracker{s, map[Block]*failedBlock{}} }
+func (s *Study) Track() *Tracker {
+	return &Tracker{Study: s, failed: map[Block]*failedBlock{}, soFar: map[Block]causesSoFar{}}
+}
 
 var digits = regexp.MustCompile(`[-+]?\d[\d.e+-]*`)
 
-// merge counts c with the cause that differs from it only in numbers, of which it keeps a few.
+// Kind returns what causes have in common that differ only in numbers, or in the decision at which they happened.
+func (c Cause) Kind() string {
+	what := c.Error
+	if at := strings.LastIndex(what, " (at "); at >= 0 {
+		what = what[:at]
+	}
+	return digits.ReplaceAllString(what, "")
+}
+
+// merge counts c with the cause of its kind, of which it keeps a few.
 func merge(causes []Cause, c Cause) []Cause {
-	kind := digits.ReplaceAllString(c.Error, "")
-	if i := slices.IndexFunc(causes, func(o Cause) bool { return digits.ReplaceAllString(o.Error, "") == kind }); i >= 0 {
+	kind := c.Kind()
+	if i := slices.IndexFunc(causes, func(o Cause) bool { return o.Kind() == kind }); i >= 0 {
 		causes[i].Runs += c.Runs
 		return causes
 	} else if len(causes) == 8 {
@@ -117,6 +134,28 @@ func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock
 	return f, nil
 }
 
+// addCausesSoFar adds those of an unfinished block in which so many runs have failed.
+func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, failed int) error {
+	known := t.soFar[b]
+	if known.failed != failed {
+		c, _ := t.Checkpoint(ctx, b, false)
+		if c == nil { // it has just finished, or whoever goes on with it will be told of the damage
+			return ctx.Err()
+		}
+		known = causesSoFar{failed: failed}
+		for _, r := range c.Records {
+			if r.Error != "" {
+				known.causes = merge(known.causes, Cause{Runs: 1, Cell: b.Cell + 1, Replication: r.Replication, Error: r.Error})
+			}
+		}
+		t.soFar[b] = known
+	}
+	for _, c := range known.causes {
+		p.Causes = merge(p.Causes, c)
+	}
+	return nil
+}
+
 // Progress returns the study's progress, in which failures under the given claim count as fresh.
 func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error) {
 	listing, err := t.listing(ctx)
@@ -135,6 +174,9 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 			p.OK += e.ok
 			p.Failed += e.failed
 			p.Share += float64(e.thousandths) / 1000
+			if err := t.addCausesSoFar(ctx, &p, b, e.failed); err != nil {
+				return p, err
+			}
 			continue
 		}
 		p.OK += b.Runs()

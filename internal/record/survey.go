@@ -2,26 +2,34 @@ package record
 
 import (
 	"maps"
+	"reflect"
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
 // A survey finds what a study's cells have in common, and so by what they can be compared.
 type survey struct {
-	first        *study.Cell
-	cells        int
-	final, trace map[string]int // the cells that have each column
-	scored       int            // the cells that keep their post-replications
+	first            *study.Cell
+	cells            int
+	final, trace     map[string]int // the cells that have each column
+	places           run.Places
+	variables        part.Variables
+	outputs          []string
+	single, excluded int // the cells whose runs are one simulation, and those that are never simulated
+	scored           int // the cells that keep their post-replications
 
 	// Whether any cell differs from the first:
 	problems, objectives, scorings, goals bool
 }
 
-func newSurvey() *survey { return &survey{final: map[string]int{}, trace: map[string]int{}} }
+func newSurvey() *survey {
+	return &survey{final: map[string]int{}, trace: map[string]int{}, places: run.Places{}}
+}
 
-func (s *survey) add(c *study.Cell) {
+func (s *survey) add(c *study.Cell) error {
 	if s.first == nil {
 		s.first = c
 	}
@@ -40,21 +48,59 @@ func (s *survey) add(c *study.Cell) {
 	for _, name := range trace {
 		s.trace[name]++
 	}
+	s.places.Add(c.Plan)
+	if c.Plan.Method.Single {
+		s.single++
+	}
+	if c.Plan.Problem.Excluded {
+		s.excluded++
+	}
+	return s.addNames(c)
+}
+
+// addNames notes a cell's variables and outputs. A column must mean the same in every cell.
+func (s *survey) addNames(c *study.Cell) error {
+	problem := &c.Plan.Problem
+	for _, name := range problem.Model.Outputs {
+		if !slices.Contains(s.outputs, name) {
+			s.outputs = append(s.outputs, name)
+		}
+	}
+	for _, v := range problem.Region.Variables {
+		known := s.variables.Find(v.Name)
+		switch {
+		case known == nil:
+			s.variables = append(s.variables, v)
+		case !reflect.DeepEqual(known.Choices, v.Choices) || (known.Size == 0) != (v.Size == 0):
+			return c.Errorf("decision.variables."+v.Name, "must have the same choices in every cell, and be a list in all or none; to try one choice at a time, sweep %s itself", v.Name)
+		default:
+			known.Size = max(known.Size, v.Size)
+			known.Integer = known.Integer && v.Integer
+		}
+	}
+	return nil
 }
 
 // describe sets a manifest's columns and its yardstick.
 func (s *survey) describe(m *Manifest) {
 	m.Final = slices.Collect(maps.Keys(s.final))
 	m.Trace = slices.Collect(maps.Keys(s.trace))
-	run.SortColumns(m.Final)
-	run.SortColumns(m.Trace)
+	s.places.Sort(m.Final)
+	s.places.Sort(m.Trace)
+	m.Variables = s.variables
+	m.Outputs = s.outputs
+	for _, limit := range s.first.Plan.Problem.Limits {
+		m.Limits = append(m.Limits, limit.Text)
+	}
 	m.Maximise = s.first.Plan.Problem.Region.Sign < 0
 	m.Scored = s.scored == s.cells && !s.scorings && !s.goals
 	switch {
 	case s.goals:
-	case s.final["true_value"] == s.cells && !s.objectives:
+	case s.single == s.cells && s.final["value"] == s.cells:
+		m.Yardstick = "value" // of one simulation, so no method's own estimate
+	case s.final["true_value"] == s.cells && !s.objectives && m.Has("true_value"):
 		m.Yardstick = "true_value"
-	case s.final["gap"] == s.cells && s.problems:
+	case s.final["gap"] == s.cells && s.problems && m.Has("gap"):
 		m.Yardstick = "gap"
 	case s.final["post_value"] == s.cells && !s.scorings:
 		m.Yardstick = "post_value"

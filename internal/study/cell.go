@@ -3,7 +3,6 @@ package study
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -15,6 +14,7 @@ import (
 
 // A Cell is one combination of swept values, ready to run.
 type Cell struct {
+	Index  int    // in its study, from 0
 	ID     string // a digest of everything that its numbers depend on
 	Labels []string
 	Model  string // its name
@@ -27,13 +27,18 @@ type Cell struct {
 	// post-replications take θ from the same place.
 	Problem, Objective, Scoring string
 
+	// Named tells that it uses names for its decision or its outputs.
+	Named bool
+	// InFormulas has the names that its objective and constraints use.
+	InFormulas map[string]bool
+
 	doc      *node
 	settings settings
 }
 
 // Cell builds cell i, counted from 0.
 func (s *Study) Cell(i int) (*Cell, error) {
-	c := &Cell{Plan: &run.Plan{}, settings: settings{}}
+	c := &Cell{Index: i, Plan: &run.Plan{}, settings: settings{}}
 	c.doc, c.Labels = s.resolve(i)
 	if err := c.build(s); err != nil {
 		return nil, err
@@ -43,7 +48,7 @@ func (s *Study) Cell(i int) (*Cell, error) {
 	c.ID = digest(append(slices.Clone(c.Labels), c.settings.digest(""))...)
 	c.Data.World = c.settings.digest("seed", "model.", "data.at")
 	p.BeliefName = c.settings.digest("model.", "belief.")
-	c.Problem = c.settings.digest("model.", "decision.goal")
+	c.Problem = c.settings.digest("model.", "decision.goal", "decision.objective", "decision.missing")
 	c.Objective = c.Problem
 	if p.RiskIsExact() {
 		c.Objective = digest(c.Problem, p.BeliefName, fmt.Sprint(p.Method.Objective))
@@ -52,6 +57,17 @@ func (s *Study) Cell(i int) (*Cell, error) {
 		c.Scoring = c.settings.digest("belief.", "data.", "model.inputs")
 	}
 	return c, nil
+}
+
+// Model builds only the model of cell i, which needs no data.
+func (s *Study) Model(i int) (part.Model, error) {
+	c := &Cell{settings: settings{}}
+	c.doc, _ = s.resolve(i)
+	return c.chooseModel(s.catalog)
+}
+
+func (c *Cell) chooseModel(catalog *Catalog) (part.Model, error) {
+	return choose(c, "model", impliedModel(c.doc.get("model")), catalog.Models, nil)
 }
 
 // Errorf returns an error about the key at a dotted path, placed at its line.
@@ -117,13 +133,14 @@ func (c *Cell) build(s *Study) (err error) {
 	p.Post = top.Int("post_replications")
 	c.settings["seed"] = fmt.Sprint(p.Seed)
 	c.settings["post_replications"] = fmt.Sprint(p.Post)
-	p.Model, err = choose(c, "model", "", s.catalog.Models, nil)
+	p.Swept = s.Keys
+	p.Model, err = c.chooseModel(s.catalog)
 	if err != nil {
 		return err
 	}
 	problem.Model = p.Model.Describe()
 	problem.FirstFormat = s.Format == 1
-	if err := c.place("decision", c.readRegion()); err != nil {
+	if err := c.place("decision", c.readDecision(s.Outputs)); err != nil {
 		return err
 	}
 	if err := c.place("data", c.readData(s)); err != nil {
@@ -135,11 +152,30 @@ func (c *Cell) build(s *Study) (err error) {
 		return err
 	}
 	problem.CertainTheta = p.Belief.Certain
-	p.Method, err = choose(c, "method", "sgd", s.catalog.Methods, problem)
+	p.Method, err = choose(c, "method", usualMethod, s.catalog.Methods, problem)
 	if err != nil {
 		return err
 	}
-	return c.checkData()
+	if err := c.checkMethod(); err != nil {
+		return err
+	}
+	if err := c.checkData(); err != nil {
+		return err
+	}
+	return c.checkNames()
+}
+
+// impliedModel returns the name of the model that a block means if it has none: external, if it names a simulator.
+func impliedModel(block *node) string {
+	if isFunction(block) || block.get("command") != nil || block.get("simulator") != nil {
+		return "external"
+	}
+	return ""
+}
+
+// isFunction reports whether a model block names a simulator that takes its arguments by name.
+func isFunction(block *node) bool {
+	return block.get("python") != nil || block.get("r") != nil || block.get("run") != nil
 }
 
 // dropUnstatedTruth takes away a model's default θ if the data is real. Nobody
@@ -157,76 +193,6 @@ func (c *Cell) dropUnstatedTruth() {
 	case belief == nil || !strings.EqualFold(strings.TrimSpace(belief.text), "known"):
 		p.Problem.Model.Truth = nil
 	}
-}
-
-func (c *Cell) readRegion() error {
-	s, err := c.section("decision", decisionKeys)
-	if err != nil {
-		return err
-	}
-	m, r := &c.Plan.Problem.Model, &c.Plan.Problem.Region
-	d := len(m.Start)
-	if d == 0 {
-		d = max(len(s.Numbers("start")), len(s.Numbers("lower")), len(s.Numbers("upper")))
-	}
-	if d == 0 || d > maxDimension {
-		return key.Errorf("start", "must have from 1 to %d values, since this model has no default decision", maxDimension)
-	}
-	read := func(name string, usual []float64, otherwise float64) []float64 {
-		v := s.Numbers(name)
-		switch {
-		case v == nil && usual != nil:
-			return slices.Clone(usual)
-		case v == nil:
-			v = []float64{otherwise}
-		case len(v) != 1 && len(v) != d:
-			err = key.Errorf(name, "has %d values; the decision has %d", len(v), d)
-		}
-		return slices.Repeat(v, max(1, d/len(v)))
-	}
-	*r = part.Region{
-		Start: read("start", m.Start, math.NaN()), Lower: read("lower", m.Lower, math.Inf(-1)), Upper: read("upper", m.Upper, math.Inf(1)),
-		SumAtMost: math.Inf(1), Sign: 1,
-	}
-	if s.Has("sum_at_most") {
-		r.SumAtMost = s.Number("sum_at_most")
-	} else if m.SumAtMost != 0 {
-		r.SumAtMost = m.SumAtMost
-	}
-	if s.Text("goal") == "max" {
-		r.Sign = -1
-	}
-	if err != nil {
-		return err
-	}
-	return settleStart(r, s.Has("start"))
-}
-
-// settleStart checks the region, and moves a default start into it.
-func settleStart(r *part.Region, given bool) error {
-	var least, sum float64
-	for i, x := range r.Start {
-		switch {
-		case r.Lower[i] > r.Upper[i]:
-			return key.Errorf("lower", "has %g, above the upper bound %g", r.Lower[i], r.Upper[i])
-		case math.IsNaN(x) && !r.Bounded():
-			return key.Errorf("start", "is missing; give it, or both decision.lower and decision.upper")
-		case math.IsNaN(x):
-			r.Start[i] = r.Lower[i]/2 + r.Upper[i]/2
-		case given && (x < r.Lower[i] || x > r.Upper[i]):
-			return key.Errorf("start", "has %g, outside the bounds %g and %g", x, r.Lower[i], r.Upper[i])
-		}
-		least, sum = least+r.Lower[i], sum+x
-	}
-	switch {
-	case least > r.SumAtMost:
-		return key.Errorf("sum_at_most", "is %g, below the sum of the lower bounds", r.SumAtMost)
-	case given && sum > r.SumAtMost+1e-9*math.Abs(r.SumAtMost):
-		return key.Errorf("start", "sums to %g, above the limit of %g", sum, r.SumAtMost)
-	case !given:
-		r.Project(r.Start)
-	}
-	return nil
 }
 
 // LikelyTheta returns a θ to try the model at: its truth, the estimate from a file just loaded, or any valid one.

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -79,7 +80,12 @@ func each[T any](n *node, one func(*node) (T, error)) ([]T, error) {
 }
 
 func decodeValue(n *node, path string, k *key.Key) (any, error) {
-	number := func(n *node) (float64, error) { return decodeNumber(n, path, k.Range) }
+	number := func(n *node) (float64, error) {
+		if found := infinity.FindStringSubmatch(n.text); found != nil && k.Infinite {
+			return strconv.ParseFloat(found[1]+"Inf", 64)
+		}
+		return decodeNumber(n, path, k.Range)
+	}
 	word := func(n *node) (string, error) {
 		if n.form != scalar {
 			return "", n.mustBe(path, "one value")
@@ -106,6 +112,16 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 		return each(n, func(axis *node) ([]float64, error) { return decodeAxis(axis, path, k.Range) })
 	case key.Blocks:
 		return each(n, func(block *node) (key.Settings, error) { return decode(block, path, path, k.Keys) })
+	case key.Named:
+		return decodeNamed(n, path, k.Keys)
+	case key.Values:
+		if n.form == list && len(n.items) == 0 {
+			return nil, n.mustBe(path, "one or more values")
+		}
+		return each(n, func(item *node) (json.RawMessage, error) {
+			_, err := word(item)
+			return json.RawMessage(item.value()), err
+		})
 	case key.Free:
 		if n.form != mapping {
 			return nil, n.mustBe(path, "a map")
@@ -116,6 +132,27 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 		return nil, err
 	}
 	return decodeWord(n, path, k)
+}
+
+var infinity = regexp.MustCompile(`(?i)^([-+]?)\.?inf(inity)?$`)
+
+func decodeNamed(n *node, path string, keys []key.Key) (blocks []key.Settings, _ error) {
+	if n.form != mapping || len(n.keys) == 0 {
+		return nil, n.mustBe(path, "a map from names to their keys")
+	}
+	for i, name := range n.keys {
+		block := n.items[i]
+		if block.form == null {
+			block = nil
+		}
+		s, err := decode(block, join(path, name.text), join(path, name.text), keys)
+		if err != nil {
+			return nil, err
+		}
+		s.Name = name.text
+		blocks = append(blocks, s)
+	}
+	return blocks, nil
 }
 
 func decodeWord(n *node, path string, k *key.Key) (any, error) {

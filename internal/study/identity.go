@@ -115,5 +115,5 @@ type Changed struct {
 
 func (e *Changed) Error() string {
 	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values. "+
-		"Give this one another name (--set name=…), or delete the stored one.", e.Name, strings.Join(e.Differences, "\n  "))
+		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, or give it another name (--set name=…).", e.Name, strings.Join(e.Differences, "\n  "))
 }

@@ -58,9 +58,13 @@ var rootKeys = []key.Key{
 var blockNames = []string{"model", "decision", "data", "belief", "method", "sweep", "execution", "$schema"}
 
 var decisionKeys = []key.Key{
+	{Name: "variables", Kind: key.Named, Keys: variableKeys, Help: "The decision by name, in place of start, lower and upper."},
+	{Name: "objective", Kind: key.Text, Help: "A formula over outputs, variables and parameters, taken for each simulation. By default the output value."},
+	{Name: "constraints", Kind: key.Texts, Help: "Comparisons. One that names no output must be linear, and holds in every call of the simulator. One that names an output holds for its mean."},
+	{Name: "missing", Kind: key.Text, Default: "fail", Help: "What a missing objective does: fail the run, skip the simulation, or count as a number given here."},
 	{Name: "start", Kind: key.Numbers, Help: "The first decision. By default the model's, or the middle of the bounds. One number serves every coordinate."},
-	{Name: "lower", Kind: key.Numbers, Help: "The lower bounds. By default the model's, or none."},
-	{Name: "upper", Kind: key.Numbers, Help: "The upper bounds, likewise."},
+	{Name: "lower", Kind: key.Numbers, Infinite: true, Help: "The lower bounds. By default the model's, or none."},
+	{Name: "upper", Kind: key.Numbers, Infinite: true, Help: "The upper bounds, likewise."},
 	{Name: "sum_at_most", Kind: key.Number, Help: "A limit on the sum of the coordinates."},
 	{Name: "goal", Kind: key.Choice, Default: "min", Choices: []string{"min", "max"}, Help: "Whether low or high values are good. Risk always looks at the bad tail."},
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/text"
@@ -136,6 +137,14 @@ func (n *node) json() string {
 		return "[" + strings.Join(parts, ",") + "]"
 	}
 	return "{" + strings.Join(parts, ",") + "}"
+}
+
+// value is json for a scalar, but a number that JSON would write otherwise, such as .5, stays a number.
+func (n *node) value() string {
+	if v, err := strconv.ParseFloat(n.text, 64); err == nil && !n.quoted && text.IsNumber(n.text) && !json.Valid([]byte(n.text)) {
+		return text.Number(v)
+	}
+	return n.json()
 }
 
 // String returns the node as it might be written on one line.

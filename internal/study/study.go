@@ -32,6 +32,9 @@ type Study struct {
 	Keys         []string // that are swept
 	Cells        int
 
+	// Outputs are those that a trial of the simulator showed, or nil if there was none. Set them before building a cell.
+	Outputs []string
+
 	// Tables holds what the cells have read of data files, by file and way of reading.
 	Tables map[string]*Table
 
@@ -98,7 +101,7 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 		err = root.errorf("this is not a study, which has keys such as model and method; submit init writes an example")
 	}
 	for i := 0; i < len(settings) && err == nil; i++ {
-		root, err = override(root, settings[i])
+		root, err = override(root, settings[i], c)
 	}
 	if err != nil {
 		return nil, err
@@ -140,13 +143,13 @@ func (s *Study) readTop() error {
 		return err
 	}
 	s.Execution = Execution{e.Duration("slice"), e.Int("batches"), e.Int("max_parallel"), e.Duration("timeout"), e.Duration("heartbeat")}
-	s.axes, err = readSweep(s.root.get("sweep"))
+	s.axes, err = readSweep(s.root, s.catalog)
 	if err != nil {
 		return err
 	}
 	s.Cells = 1
 	for _, a := range s.axes {
-		s.Keys = append(s.Keys, strings.Join(a.path, "."))
+		s.Keys = append(s.Keys, a.name)
 		s.Cells *= len(a.values)
 	}
 	if runs := s.Cells * s.Replications; runs > maxRuns {

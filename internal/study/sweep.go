@@ -5,11 +5,13 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
 // An axis is one swept key.
 type axis struct {
+	name   string // of its column
 	path   []string
 	labels []string
 	values []*node
@@ -24,7 +26,36 @@ func splitPath(dotted string) []string {
 	return path
 }
 
-func readSweep(sweep *node) (axes []axis, err error) {
+// pathOf is splitPath for a key that may also be the bare name of a variable or a parameter. It returns the key's name too.
+func pathOf(root *node, dotted string, c *Catalog) (path []string, name string) {
+	path = splitPath(dotted)
+	name = strings.Join(path, ".")
+	top := slices.Concat(keyNames(rootKeys), blockNames)
+	if len(path) > 1 || slices.Contains(top, name) {
+		return path, name
+	}
+	model := root.get("model").block()
+	variables, parameters := root.get("decision").get("variables"), model.get("parameters")
+	if i := variables.index(name); i >= 0 {
+		return []string{"decision", "variables", variables.keys[i].text, "fixed"}, variables.keys[i].text
+	}
+	if i := parameters.index(name); i >= 0 {
+		return []string{"model", "parameters", parameters.keys[i].text}, parameters.keys[i].text
+	}
+	// A function's parameter need not be declared, but a slip in a key of our own must not pass for one.
+	if isFunction(model) && text.IsIdentifier(name) && !slices.ContainsFunc(top, func(own string) bool { return key.IsSlip(name, own) }) {
+		return []string{"model", "parameters", strings.TrimSpace(dotted)}, strings.TrimSpace(dotted)
+	}
+	for _, entry := range c.Models {
+		if chosen := model.get("name"); chosen != nil && strings.EqualFold(chosen.text, entry.Name) && slices.Contains(keyNames(entry.Keys), name) {
+			return []string{"model", name}, name
+		}
+	}
+	return path, name
+}
+
+func readSweep(root *node, c *Catalog) (axes []axis, err error) {
+	sweep := root.get("sweep")
 	if sweep == nil {
 		return nil, nil
 	}
@@ -33,7 +64,8 @@ func readSweep(sweep *node) (axes []axis, err error) {
 	}
 	cells := 1
 	for i, name := range sweep.keys {
-		a := axis{path: splitPath(name.text)}
+		var a axis
+		a.path, a.name = pathOf(root, name.text, c)
 		if slices.Contains([]string{"name", "description", "replications", "execution", "sweep", ""}, a.path[0]) || len(a.path) > maxDepth {
 			return nil, name.errorf("%s cannot be swept", name.shown())
 		}
@@ -116,10 +148,10 @@ func (s *Study) resolve(i int) (*node, []string) {
 
 // override applies one --set key=value. It replaces a sweep of that key, and
 // reaches into each value of a sweep of a block around it.
-func override(root *node, setting string) (*node, error) {
+func override(root *node, setting string, c *Catalog) (*node, error) {
 	origin := "--set " + text.Clip(setting, 60)
 	name, source, found := strings.Cut(setting, "=")
-	path := splitPath(name)
+	path, _ := pathOf(root, name, c)
 	if !found || slices.Contains(path, "") || len(path) > maxDepth {
 		return nil, &Error{origin, 0, "write key=value, as in method.alpha=0.9"}
 	}
@@ -132,13 +164,14 @@ func override(root *node, setting string) (*node, error) {
 		}
 	}
 	if path[0] == "sweep" && len(path) > 1 {
-		return root.with([]string{"sweep", strings.Join(path[1:], ".")}, value), nil
+		_, swept, _ := strings.Cut(strings.TrimSpace(name), ".")
+		return root.with([]string{"sweep", swept}, value), nil
 	}
 	root = root.with(path, value)
 	sweep := root.get("sweep")
 	for i := 0; sweep != nil && i < len(sweep.keys); i++ {
 		at := []string{"sweep", sweep.keys[i].text}
-		swept := splitPath(sweep.keys[i].text)
+		swept, _ := pathOf(root, sweep.keys[i].text, c)
 		switch {
 		case slices.Equal(swept, path):
 			root = root.with(at, value.beside(null, ""))

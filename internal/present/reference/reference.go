@@ -84,7 +84,11 @@ func Topic(c *study.Catalog, name string, width int) string {
 func flatten(prefix string, keys []key.Key) (all []key.Key) {
 	for _, k := range keys {
 		k.Name = prefix + k.Name
-		all = append(append(all, k), flatten(k.Name+"[].", k.Keys)...)
+		within := "[]."
+		if k.Kind == key.Named {
+			within = ".NAME."
+		}
+		all = append(append(all, k), flatten(k.Name+within, k.Keys)...)
 	}
 	return all
 }
@@ -94,6 +98,7 @@ func kind(k *key.Key) string {
 		key.Number: "number", key.Integer: "whole number", key.Bool: "true or false", key.Text: "text", key.Choice: key.Or(k.Choices),
 		key.Formula: "formula over " + strings.Join(strings.Split(k.Vars, ""), ", "), key.Duration: "duration", key.Numbers: "numbers",
 		key.Texts: "list of texts", key.Axes: "lists or ranges", key.Blocks: "list of maps", key.Free: "map",
+		key.Named: "map of maps", key.Values: "numbers or texts",
 	}[k.Kind]
 	if k.Range != nil {
 		name += ", " + k.Range.String()
@@ -147,7 +152,7 @@ func Markdown(c *study.Catalog) string {
 			}
 		}
 	}
-	b.WriteString("\n## Columns\n\nThe numeric columns of the [tables](results.md). A study has those that apply to it, and # counts coordinates from 1.\n\n" +
+	b.WriteString("\n## Columns\n\nThe numeric columns of the [tables](results.md). A study has those that apply to it, # counts coordinates from 1, and capitals stand for its own names.\n\n" +
 		"| Column | Tables | Meaning |\n|---|---|---|\n")
 	for _, column := range run.Columns {
 		tables := map[[2]bool]string{{true, true}: "final, trace", {true, false}: "final", {false, true}: "trace"}[[2]bool{column.Final, column.Trace}]

@@ -41,6 +41,9 @@ func choice(g group) object {
 		keys := block(t.Help, t.Keys)
 		keys["properties"].(object)["name"] = object{"description": t.Help}
 		named := object{"type": "object", "required": []string{"name"}, "properties": object{"name": object{"const": t.Name}}}
+		if t.Name == "external" { // which these keys imply
+			named = object{"type": "object", "anyOf": []object{named, {"required": []string{"python"}}, {"required": []string{"r"}}, {"required": []string{"run"}}}}
+		}
 		names = append(names, t.Name)
 		cases = append(cases, object{"if": named, "then": keys})
 	}
@@ -77,6 +80,10 @@ func value(k *key.Key) object {
 		return object{"type": "boolean"}
 	case key.Choice:
 		return object{"enum": k.Choices}
+	case key.Named:
+		return object{"type": "object", "additionalProperties": block(k.Help, k.Keys)}
+	case key.Values:
+		return oneOrMore(object{"type": []string{"string", "number", "boolean"}})
 	case key.Numbers:
 		return oneOrMore(number("number", k.Range))
 	case key.Texts:

@@ -25,6 +25,8 @@ const (
 	Axes                 // [][]float64; each a list or {from, to, step}
 	Blocks               // []Settings, each with Keys
 	Free                 // json.RawMessage: a map that is passed on unread
+	Named                // []Settings, each with Keys and its Name: a map from the study's own names to blocks
+	Values               // []json.RawMessage, each a number, a text or a truth value; one is a list of one
 )
 
 // A Key is one setting.
@@ -35,6 +37,7 @@ type Key struct {
 	Default  any // of the kind's type, but a string for a formula
 	Required bool
 	Range    *Range // of a number, or of each in a list
+	Infinite bool   // a number may be .inf or -.inf
 	Choices  []string
 	Vars     string
 	Keys     []Key

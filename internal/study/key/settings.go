@@ -11,6 +11,7 @@ import (
 // Settings are the checked values of one block of a study. A getter returns
 // the key's default when no value was given, or else the zero value.
 type Settings struct {
+	Name  string // of a block of a [Named] key
 	Keys  []Key
 	Given map[string]any
 }
@@ -76,8 +77,11 @@ func (s Settings) Texts(name string) []string { return get[[]string](s, name) }
 // Axes returns the value of an [Axes] key.
 func (s Settings) Axes(name string) [][]float64 { return get[[][]float64](s, name) }
 
-// Blocks returns the value of a [Blocks] key.
+// Blocks returns the value of a [Blocks] or [Named] key.
 func (s Settings) Blocks(name string) []Settings { return get[[]Settings](s, name) }
+
+// Values returns the value of a [Values] key.
+func (s Settings) Values(name string) []json.RawMessage { return get[[]json.RawMessage](s, name) }
 
 // Free returns the value of a [Free] key.
 func (s Settings) Free(name string) json.RawMessage { return get[json.RawMessage](s, name) }
@@ -101,8 +105,15 @@ func (s Settings) Flatten(prefix string, dst map[string]string) {
 		switch v := v.(type) {
 		case []Settings:
 			for i, block := range v {
-				block.Flatten(fmt.Sprintf("%s%s[%d].", prefix, name, i+1), dst)
+				place := fmt.Sprintf("%s%s[%d]", prefix, name, i+1)
+				if block.Name != "" {
+					dst[place] = block.Name
+					place = prefix + name + "." + block.Name
+				}
+				block.Flatten(place+".", dst)
 			}
+		case []json.RawMessage:
+			dst[prefix+name] = fmt.Sprintf("%s", v)
 		case json.RawMessage:
 			dst[prefix+name] = string(v)
 		default:

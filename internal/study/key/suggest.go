@@ -26,6 +26,9 @@ func Suggest(word string, valid []string) string {
 	return "use " + Or(valid)
 }
 
+// IsSlip reports whether a word is a long one with a letter or two wrong.
+func IsSlip(word, meant string) bool { return levenshtein.ComputeDistance(word, meant) <= len(meant)/5 }
+
 // Or joins words as in "a, b or c".
 func Or(words []string) string {
 	if len(words) < 2 {

@@ -1,0 +1,77 @@
+package record
+
+import (
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// Variable returns the variable that a column belongs to, or nil.
+func (m *Manifest) Variable(column string) *part.Variable {
+	for k := range m.Variables {
+		v := &m.Variables[k]
+		for i := 0; i < v.Len() && strings.HasPrefix(column, v.Name); i++ {
+			if v.Column(i) == column {
+				return v
+			}
+		}
+	}
+	return nil
+}
+
+// IsChoice reports whether a column's numbers are indices of choices.
+func (m *Manifest) IsChoice(column string) bool {
+	v := m.Variable(column)
+	return v != nil && v.Choices != nil
+}
+
+// IsOwn reports whether the study itself named a column, as a variable or an output.
+func (m *Manifest) IsOwn(column string) bool {
+	return slices.Contains(m.Outputs, column) || m.Variable(column) != nil
+}
+
+// Has reports whether the final table has one of the product's columns, and not merely one of the study's own by that name.
+func (m *Manifest) Has(column string) bool {
+	return slices.Contains(m.Final, column) && !m.IsOwn(column)
+}
+
+var coordinatePattern = regexp.MustCompile(`^x\d+$`)
+
+// DecisionColumns lists the columns of the decision.
+func (m *Manifest) DecisionColumns() []string {
+	return slices.DeleteFunc(slices.Clone(m.Final), func(column string) bool {
+		return m.Variable(column) == nil && (m.IsOwn(column) || !coordinatePattern.MatchString(column))
+	})
+}
+
+// numberField returns the c-th numeric column of a table as it is written out.
+func (m *Manifest) numberField(name string, c int) Field {
+	v := m.Variable(name)
+	if v != nil && v.Choices != nil {
+		return Field{Name: name, Text: func(r *Rows, i int) string {
+			if math.IsNaN(r.Numbers[c][i]) {
+				return ""
+			}
+			return v.Label(int(r.Numbers[c][i]))
+		}}
+	}
+	whole := v != nil && v.Integer || run.Whole(name) && !m.IsOwn(name)
+	return Field{Name: name, Whole: whole, Number: func(r *Rows, i int) float64 { return r.Numbers[c][i] }}
+}
+
+// choiceIndices returns the index of each of a column's choices by its text, or nil if it has none.
+func (m *Manifest) choiceIndices(column string) map[string]float64 {
+	if !m.IsChoice(column) {
+		return nil
+	}
+	v := m.Variable(column)
+	indices := map[string]float64{}
+	for k := range v.Choices {
+		indices[v.Label(k)] = float64(k)
+	}
+	return indices
+}

@@ -1,0 +1,199 @@
+package study
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/formula"
+	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A scope is the names that a cell's objective and constraints may use.
+type scope struct {
+	problem    *part.Problem
+	parameters map[string]json.RawMessage
+	used       map[string]bool
+}
+
+// ownValue is the name of the number that a model gives as its result.
+const ownValue = "value"
+
+func (s *scope) resolve(name string) (formula.Operand, error) {
+	s.used[name] = true
+	model := &s.problem.Model
+	if o, ok := s.variable(name); ok {
+		return o, nil
+	}
+	if raw := s.parameters[name]; raw != nil {
+		return constants(name, raw)
+	}
+	if name == ownValue && !model.NoValue {
+		return formula.One(formula.Output(formula.OwnValue)), nil
+	}
+	if model.OpenOutputs && !slices.Contains(model.Outputs, name) {
+		model.Outputs = append(slices.Clip(model.Outputs), name)
+	}
+	if k := slices.Index(model.Outputs, name); k >= 0 {
+		return formula.One(formula.Output(k)), nil
+	}
+	known := slices.Concat(model.Outputs, slices.Sorted(maps.Keys(s.parameters)))
+	for _, v := range s.problem.Region.Names() {
+		known = append(known, v.Name)
+	}
+	if !model.NoValue {
+		known = append(known, ownValue)
+	}
+	return formula.Operand{}, fmt.Errorf("%s is no output, variable or parameter; %s", name, key.Suggest(name, known))
+}
+
+// variable resolves the name of a variable, or of an item of one.
+func (s *scope) variable(name string) (formula.Operand, bool) {
+	for _, v := range s.problem.Region.Names() {
+		o := formula.Operand{IsList: v.Size > 0}
+		for i := range v.Len() {
+			if v.Column(i) == name {
+				return formula.One(coordinate(&v, i)), true
+			}
+			if v.Name == name {
+				o.Terms = append(o.Terms, coordinate(&v, i))
+			}
+		}
+		if o.Terms != nil {
+			return o, true
+		}
+	}
+	return formula.Operand{}, false
+}
+
+func coordinate(v *part.Variable, i int) formula.Term {
+	if v.Choices == nil {
+		return formula.Coordinate(v.First + i)
+	}
+	var options []formula.Term
+	var labels []string
+	for k, raw := range v.Choices {
+		option, _ := constants(v.Name, raw) // a choice is a single value
+		options = append(options, option.Terms[0])
+		labels = append(labels, v.Label(k))
+	}
+	return formula.Choice(v.First+i, options, labels)
+}
+
+// constants returns a JSON value as an operand.
+func constants(name string, raw json.RawMessage) (formula.Operand, error) {
+	var value any
+	_ = json.Unmarshal(raw, &value) // we wrote it
+	var numbers []float64
+	switch value := value.(type) {
+	case float64:
+		return formula.One(formula.Constant(value)), nil
+	case string:
+		return formula.One(formula.Text(value)), nil
+	case bool:
+		if value {
+			return formula.One(formula.Constant(1)), nil
+		}
+		return formula.One(formula.Constant(0)), nil
+	}
+	if json.Unmarshal(raw, &numbers) != nil || len(numbers) == 0 {
+		return formula.Operand{}, fmt.Errorf("the parameter %s is not a number, a text or a list of numbers", name)
+	}
+	o := formula.Operand{IsList: true}
+	for _, v := range numbers {
+		o.Terms = append(o.Terms, formula.Constant(v))
+	}
+	return o, nil
+}
+
+// readObjective sets the problem's objective, its constraints, and its rule for missing objectives.
+func (c *Cell) readObjective(s key.Settings) error {
+	problem := &c.Plan.Problem
+	c.InFormulas = map[string]bool{}
+	names := &scope{problem: problem, used: c.InFormulas}
+	if model, ok := c.Plan.Model.(part.Parameterised); ok {
+		names.parameters = model.Parameters()
+	}
+	objective := strings.TrimSpace(s.Text("objective"))
+	problem.StatesObjective = objective != ""
+	if problem.StatesObjective {
+		term, err := formula.Objective(objective, names.resolve)
+		if err != nil {
+			return key.Errorf("objective", "is %s: %v", text.Clip(objective, 60), err)
+		}
+		if objective != ownValue {
+			problem.Objective = term.At
+			problem.Model.Gradient = part.NoGradient // the model's is that of its own value
+		}
+	}
+	for _, constraint := range s.Texts("constraints") {
+		if err := addConstraint(problem, constraint, names); err != nil {
+			return key.Errorf("constraints", "has %s: %v", text.Clip(constraint, 60), err)
+		}
+	}
+	return readMissing(&problem.Missing, s)
+}
+
+func readMissing(m *part.Missing, s key.Settings) error {
+	rule := strings.ToLower(strings.TrimSpace(s.Text("missing")))
+	switch {
+	case rule == "skip":
+		m.Skip = true
+	case text.IsNumber(rule):
+		m.Substitute = true
+		m.Value, _ = strconv.ParseFloat(rule, 64)
+	case rule != "fail":
+		return key.Errorf("missing", "is %s; it must be fail, skip or a number", text.Clip(rule, 60))
+	}
+	return nil
+}
+
+var loneEquals = regexp.MustCompile(`[^<>=!]=[^=]`)
+
+func addConstraint(problem *part.Problem, constraint string, names *scope) error {
+	comparisons, err := formula.Constraints(constraint, names.resolve)
+	if err != nil && loneEquals.MatchString(constraint) {
+		return errors.New("write <=, >= or ==")
+	}
+	if err != nil {
+		return err
+	}
+	r := &problem.Region
+	for _, c := range comparisons {
+		weights, offset, isLinear := c.Excess.Linear(len(r.Start))
+		switch {
+		case c.Excess.ReadsOutputs() && c.Equal:
+			return errors.New("a simulated mean can never be shown to equal a number; use <= or >=")
+		case c.Excess.ReadsOutputs():
+			problem.Limits = append(problem.Limits, part.Limit{Text: constraint, Excess: c.Excess.At})
+		case !isLinear || math.IsNaN(floats.Sum(weights)*0+offset*0):
+			return errors.New("one that names no output must be linear in the variables, and name no choice; " +
+				"for any other, have the simulator return its two sides' difference as an output")
+		case c.Strict:
+			r.Linear = append(r.Linear, part.Linear{Weights: weights, Limit: justBelow(-offset, weights, r)})
+		default:
+			r.Linear = append(r.Linear, part.Linear{Weights: weights, Limit: -offset, Equal: c.Equal})
+		}
+	}
+	return nil
+}
+
+// justBelow returns the limit that makes a strict inequality an ordinary one.
+func justBelow(limit float64, weights []float64, r *part.Region) float64 {
+	for i, w := range weights {
+		if w != 0 && (!r.IsWhole(i) || w != math.Round(w)) {
+			return limit - 1e-9*max(1, math.Abs(limit))
+		}
+	}
+	return math.Ceil(limit) - 1
+}

@@ -1,0 +1,187 @@
+package study
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+var variableKeys = []key.Key{
+	{Name: "lower", Kind: key.Numbers, Infinite: true, Help: "Its lower bound, if it has one. A list may have one for each item, here and below."},
+	{Name: "upper", Kind: key.Numbers, Infinite: true, Help: "Its upper bound, likewise."},
+	{Name: "start", Kind: key.Values, Help: "Where a search begins, and what simulate and evaluate take. By default the middle of its bounds, or its first choice."},
+	{Name: "integer", Kind: key.Bool, Default: false, Help: "Whether it is a whole number."},
+	{Name: "size", Kind: key.Integer, Range: key.Between(1, maxDimension), Help: "Makes it a list of this many."},
+	{Name: "choices", Kind: key.Values, Help: "The texts or numbers that it may be, in no order, in place of bounds."},
+	{Name: "fixed", Kind: key.Values, Help: "Holds it at this value. A sweep or --set of the variable's bare name sets this."},
+}
+
+// readVariables sets the region's coordinates from decision.variables. A start that is not given is NaN.
+// It reports whether any variable is fixed.
+func (c *Cell) readVariables(s key.Settings) (anyFixed bool, err error) {
+	for _, name := range []string{"start", "lower", "upper"} {
+		if s.Has(name) {
+			return false, key.Errorf(name, "cannot go with decision.variables; give each variable its own")
+		}
+	}
+	model, r := &c.Plan.Problem.Model, &c.Plan.Problem.Region
+	for _, block := range s.Blocks("variables") {
+		if err := addVariable(r, block, model); err != nil {
+			if e, ok := errors.AsType[*key.Error](err); ok {
+				e.Key = strings.TrimSuffix("decision.variables."+block.Name+"."+e.Key, ".")
+			}
+			return false, err
+		}
+		anyFixed = anyFixed || block.Has("fixed")
+	}
+	if d := len(model.Start); d > 0 && d != len(r.Start) {
+		return false, key.Errorf("variables", "has %s in all; this model's decision has %d", text.Count(len(r.Start), "value"), d)
+	}
+	if len(r.Start) > maxDimension {
+		return false, key.Errorf("variables", "has %d values in all; the limit is %d", len(r.Start), maxDimension)
+	}
+	if !slices.Contains(r.Whole, true) {
+		r.Whole = nil
+	}
+	return anyFixed, nil
+}
+
+func addVariable(r *part.Region, s key.Settings, model *part.Description) error {
+	v := part.Variable{Name: s.Name, First: len(r.Start), Size: s.Int("size"), Integer: s.Bool("integer"), Choices: s.Values("choices")}
+	if !text.IsIdentifier(v.Name) {
+		return key.Errorf("", "is not a name that a function can take; use letters, digits and _, as in %s", text.Identifier(v.Name))
+	}
+	if err := checkChoices(&v, s); err != nil {
+		return err
+	}
+	for _, name := range []string{"lower", "upper", "start", "fixed"} {
+		if n := countOf(s, name); n > 1 && n != v.Len() {
+			return key.Errorf(name, "has %d values, and the variable has %d; a list needs size", n, v.Len())
+		}
+	}
+	for i := range v.Len() {
+		lower, upper := boundsOf(&v, i, s, model)
+		if lower > upper || math.IsInf(lower, 1) || math.IsInf(upper, -1) {
+			return key.Errorf("lower", "leaves it no value up to its upper bound")
+		}
+		stated := "start"
+		if s.Has("fixed") {
+			stated = "fixed"
+		}
+		start, err := valueOf(&v, i, s, stated)
+		if err != nil {
+			return err
+		}
+		if start < lower || start > upper {
+			return key.Errorf(stated, "has %g, outside the bounds %g and %g", start, lower, upper)
+		}
+		if s.Has("fixed") {
+			lower, upper = start, start
+		}
+		r.Start = append(r.Start, start)
+		r.Lower = append(r.Lower, lower)
+		r.Upper = append(r.Upper, upper)
+		r.Whole = append(r.Whole, v.Integer || v.Choices != nil)
+	}
+	r.Variables = append(r.Variables, v)
+	return nil
+}
+
+func countOf(s key.Settings, name string) int {
+	if name == "lower" || name == "upper" {
+		return len(s.Numbers(name))
+	}
+	return len(s.Values(name))
+}
+
+func checkChoices(v *part.Variable, s key.Settings) error {
+	for _, name := range []string{"lower", "upper", "integer"} {
+		if v.Choices != nil && s.Has(name) {
+			return key.Errorf(name, "cannot go with choices")
+		}
+	}
+	seen := map[string]bool{}
+	for i := range v.Choices {
+		if seen[v.Label(i)] || v.Label(i) == "" {
+			return key.Errorf("choices", "has %s twice, or one that is empty", v.Choices[i])
+		}
+		seen[v.Label(i)] = true
+	}
+	return nil
+}
+
+// boundsOf returns those of a variable's i-th coordinate: its own, or else the model's.
+func boundsOf(v *part.Variable, i int, s key.Settings, model *part.Description) (lower, upper float64) {
+	if v.Choices != nil {
+		return 0, float64(len(v.Choices) - 1)
+	}
+	bound := func(stated, usual []float64, none float64) float64 {
+		switch {
+		case stated != nil:
+			return stated[i%len(stated)]
+		case v.First+i < len(usual):
+			return usual[v.First+i]
+		}
+		return none
+	}
+	lower = bound(s.Numbers("lower"), model.Lower, math.Inf(-1))
+	upper = bound(s.Numbers("upper"), model.Upper, math.Inf(1))
+	if v.Integer {
+		return math.Ceil(lower), math.Floor(upper)
+	}
+	return lower, upper
+}
+
+// valueOf returns a variable's i-th coordinate as the named key has it, or NaN.
+func valueOf(v *part.Variable, i int, s key.Settings, name string) (float64, error) {
+	values := s.Values(name)
+	if values == nil {
+		return math.NaN(), nil
+	}
+	given := (&part.Variable{Choices: values}).Label(i % len(values))
+	number, err := strconv.ParseFloat(given, 64)
+	if v.Choices != nil {
+		var labels []string
+		for k := range v.Choices {
+			labels = append(labels, v.Label(k))
+			if own, notNumber := strconv.ParseFloat(labels[k], 64); labels[k] == given || err == nil && notNumber == nil && own == number {
+				return float64(k), nil
+			}
+		}
+		return 0, key.Errorf(name, "is %s; %s", given, key.Suggest(given, labels))
+	}
+	switch {
+	case !text.IsNumber(given):
+		return 0, key.Errorf(name, "is %s; it must be a number", given)
+	case v.Integer && number != math.Round(number):
+		return 0, key.Errorf(name, "is %s; it must be a whole number", given)
+	}
+	return number, nil
+}
+
+// usualStart returns that of a variable's coordinate for which the study gives none.
+func usualStart(r *part.Region, i int, model *part.Description) (start float64) {
+	lower, upper := r.Lower[i], r.Upper[i]
+	switch {
+	case r.IsChoice(i):
+		return lower
+	case model.Start != nil:
+		start = model.Start[i]
+	case !math.IsInf(upper-lower, 0):
+		start = lower/2 + upper/2
+	case lower >= 0:
+		start = lower + max(1, lower)
+	case upper <= 0:
+		start = upper - max(1, -upper)
+	}
+	if r.IsWhole(i) {
+		start = math.Floor(start)
+	}
+	return min(max(start, lower), upper)
+}
