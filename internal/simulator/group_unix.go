@@ -15,13 +15,16 @@ func killAll(p *os.Process) { _ = syscall.Kill(-p.Pid, syscall.SIGKILL) }
 
 // guard sees to it that a simulator's group ends with this process, even
 // after kill -9: a shell in the group waits for our end of a pipe to close.
-// The function that it returns ends the group too.
-func guard(p *os.Process) (dismiss func()) {
-	shell := exec.Command("/bin/sh", "-c", "read _; kill -9 0") //nolint:noctx // The pipe ends it.
+// It then removes any scratch folder. The function that it returns ends the group too, and leaves the folder.
+func guard(p *os.Process, scratch string) (dismiss func()) {
+	shell := exec.Command("/bin/sh", "-c", `read -r dismissed || [ -z "$0" ] || rm -rf "$0"; kill -9 0`, scratch) //nolint:noctx // The pipe ends it.
 	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: p.Pid}
 	pipe, err := shell.StdinPipe()
 	if err != nil || shell.Start() != nil { // an image may have no shell
 		return func() { killAll(p) }
 	}
-	return func() { _, _ = pipe.Close(), shell.Wait() }
+	return func() {
+		_, _ = pipe.Write([]byte("\n"))
+		_, _ = pipe.Close(), shell.Wait()
+	}
 }

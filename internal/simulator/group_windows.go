@@ -16,7 +16,7 @@ func apart() *syscall.SysProcAttr {
 func killAll(p *os.Process) { _ = p.Kill() }
 
 // guard puts a simulator in a job, whose processes Windows ends when our handle of it closes.
-func guard(p *os.Process) (dismiss func()) {
+func guard(p *os.Process, _ string) (dismiss func()) {
 	job, err := windows.CreateJobObject(nil, nil)
 	if err != nil {
 		return func() {}

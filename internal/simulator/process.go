@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"math"
 	"os"
 	"os/exec"
 	"runtime"
@@ -13,7 +15,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -23,13 +24,36 @@ type process struct {
 	stdin, stdout *os.File
 	answers       *bufio.Reader
 	stderr        tail
+	scratch       string // a folder that goes when it does, or ""
 	exited        chan struct{}
 	killed        atomic.Bool
 	request, line []byte
+
+	version string // of the files that it was started on
+	// Of a function's runner:
+	takes   []string
+	checked *Simulator // whose names are known to fit those
+	// slowest is the longest that a simulation has taken it under the protocol; 0 before the first.
+	slowest time.Duration
 }
 
-func start(command []string, dir string) (*process, error) {
-	p := &process{cmd: exec.Command(command[0], command[1:]...), exited: make(chan struct{})} //nolint:noctx // It outlives any one call.
+// A setup is how to start a process.
+type setup struct {
+	command     []string
+	dir         string
+	environment []string // defaults, which ours overrides
+	scratch     string
+	echo        io.Writer // nil for none
+}
+
+func start(s setup) (_ *process, err error) {
+	p := &process{cmd: exec.Command(s.command[0], s.command[1:]...), scratch: s.scratch, exited: make(chan struct{})} //nolint:noctx // It outlives any one call.
+	p.stderr.echo = s.echo
+	defer func() {
+		if err != nil {
+			p.removeScratch()
+		}
+	}()
 	in, stdin, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -41,8 +65,8 @@ func start(command []string, dir string) (*process, error) {
 	p.stdin = stdin
 	p.stdout = stdout
 	p.answers = bufio.NewReaderSize(stdout, 1<<16)
-	p.cmd.Dir = dir
-	p.cmd.Env = environment()
+	p.cmd.Dir = s.dir
+	p.cmd.Env = append(s.environment, environment()...)
 	p.cmd.SysProcAttr = apart()
 	p.cmd.Stdin = in
 	p.cmd.Stdout = out
@@ -58,7 +82,7 @@ func start(command []string, dir string) (*process, error) {
 			started <- err
 			return
 		}
-		dismiss := guard(p.cmd.Process)
+		dismiss := guard(p.cmd.Process, s.scratch)
 		started <- nil
 		_ = p.cmd.Wait() // its state is read when a failure is explained
 		dismiss()
@@ -101,6 +125,13 @@ func (p *process) close() {
 	p.kill()
 	<-p.exited
 	_, _ = p.stdin.Close(), p.stdout.Close()
+	p.removeScratch()
+}
+
+func (p *process) removeScratch() {
+	if p.scratch != "" {
+		_ = os.RemoveAll(p.scratch)
+	}
 }
 
 // retire gives the process a moment to end by itself at the end of its input.
@@ -116,76 +147,72 @@ func (p *process) retire() {
 // pipeRoom is what a pipe surely holds, so that writing it cannot block.
 const pipeRoom = 4096
 
-// exchange sends all the calls and then reads their answers. It returns how many succeeded.
-func (p *process) exchange(ctx context.Context, calls []part.Call, parameters []byte, timeout time.Duration) (done int, failure error) {
-	p.request = p.request[:0]
-	for i := range calls {
-		p.request = appendRequest(p.request, &calls[i], parameters)
-	}
-	var late atomic.Bool
-	timer := time.AfterFunc(timeout, func() { late.Store(true); p.kill() })
-	defer timer.Stop()
-	defer context.AfterFunc(ctx, p.kill)()
-
-	// A program that has gone shows it when it is read.
-	if request := p.request; len(request) <= pipeRoom {
+// send writes the request, and returns a function that waits until that is over. A program that has gone shows it when it is read.
+func (p *process) send() (wait func()) {
+	request := p.request
+	if len(request) <= pipeRoom {
 		_, _ = p.stdin.Write(request)
-	} else {
-		var writing sync.WaitGroup
-		writing.Go(func() { _, _ = p.stdin.Write(request) })
-		defer writing.Wait()
+		return func() {}
 	}
-	for i := range calls {
-		err := p.read(&calls[i], i == len(calls)-1)
-		var refused refusal
-		switch {
-		case err == nil && failure == nil:
-			done++
-		case err == nil: // read on, so that the process stays in step
-		case errors.As(err, &refused):
-			if failure == nil {
-				failure = err
-			}
-		case failure != nil:
-			p.close()
-			return done, failure
-		default:
-			return done, p.explain(ctx, err, &late, timeout)
-		}
-		timer.Reset(timeout)
-	}
-	return done, failure
+	var writing sync.WaitGroup
+	writing.Go(func() { _, _ = p.stdin.Write(request) })
+	return writing.Wait
+}
+
+// A watchdog kills a process that is silent for too long, or whose caller has given up.
+type watchdog struct {
+	timeout   time.Duration // for one simulation
+	advice    string        // that follows the news of it
+	late      atomic.Bool
+	timer     *time.Timer
+	stopAfter func() bool
+}
+
+func (p *process) watch(ctx context.Context, limit time.Duration) *watchdog {
+	w := &watchdog{timeout: limit, stopAfter: context.AfterFunc(ctx, p.kill)}
+	w.timer = time.AfterFunc(limit, func() {
+		w.late.Store(true)
+		p.kill()
+	})
+	return w
+}
+
+func (w *watchdog) renew(limit time.Duration) {
+	w.timer.Reset(limit)
+}
+
+func (w *watchdog) stop() {
+	w.timer.Stop()
+	w.stopAfter()
 }
 
 var errSilent = errors.New("no answer")
 
-// read reads the answer to one call.
-func (p *process) read(c *part.Call, last bool) error {
-	limit := 1<<20 + 40*len(c.Values)*(1+len(c.X))
-	for p.line = p.line[:0]; ; {
+// longestLine is the most that is kept of a line that has no limit of its own.
+const longestLine = 16 << 20
+
+// readLine reads the next line of standard output, which must be within the limit.
+func (p *process) readLine(limit int) error {
+	p.line = p.line[:0]
+	for {
 		piece, err := p.answers.ReadSlice('\n')
-		p.line = append(p.line, piece...)
+		if len(p.line) < longestLine || limit < math.MaxInt {
+			p.line = append(p.line, piece...)
+		}
 		switch {
 		case len(p.line) > limit:
 			return quoting(errors.New("printed a line that is far too long"), p.line)
 		case errors.Is(err, bufio.ErrBufferFull):
-			continue
 		case err != nil:
 			return errSilent
+		default:
+			return nil
 		}
-		break
 	}
-	if err := parseAnswer(p.line, c); err != nil {
-		return err
-	}
-	if extra, _ := p.answers.Peek(p.answers.Buffered()); last && len(extra) > 0 {
-		return quoting(errors.New("printed more than its answer"), extra)
-	}
-	return nil
 }
 
 // explain ends a process that is out of step, and says what became of it.
-func (p *process) explain(ctx context.Context, err error, late *atomic.Bool, timeout time.Duration) error {
+func (p *process) explain(ctx context.Context, err error, w *watchdog) error {
 	silent := errors.Is(err, errSilent)
 	if silent { // let it finish its last words
 		select {
@@ -197,26 +224,41 @@ func (p *process) explain(ctx context.Context, err error, late *atomic.Bool, tim
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case silent && late.Load():
-		err = fmt.Errorf("the simulator gave no answer within model.timeout of %s; does it flush each line?", timeout)
+	case silent && w.late.Load():
+		err = mishap{fmt.Errorf("the simulator gave no answer within model.timeout of %s%s", w.timeout, w.advice)}
 	case silent:
-		err = fmt.Errorf("the simulator ended without an answer (%s)", p.cmd.ProcessState)
+		err = mishap{fmt.Errorf("the simulator ended without an answer (%s)", p.cmd.ProcessState)}
 	}
 	if silent && len(p.line) > 0 {
 		err = fmt.Errorf("%w; it had printed %q", err, text.Clip(string(p.line), quoted))
 	}
-	if said := strings.TrimSpace(string(p.stderr)); said != "" {
+	if said := p.stderr.String(); said != "" {
 		err = fmt.Errorf("%w; its standard error ends %q", err, said)
 	}
 	return err
 }
 
-// A tail keeps the end of what is written to it. It is read only after the process has exited.
-type tail []byte
+// A tail keeps the end of what is written to it, and passes all of it on to any echo.
+type tail struct {
+	mu   sync.Mutex
+	kept []byte
+	echo io.Writer
+}
 
 func (t *tail) Write(data []byte) (int, error) {
-	const kept = 500
-	*t = append(*t, data[max(0, len(data)-kept):]...)
-	*t = (*t)[max(0, len(*t)-kept):]
+	const most = 500
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.echo != nil {
+		_, _ = t.echo.Write(data)
+	}
+	t.kept = append(t.kept, data[max(0, len(data)-most):]...)
+	t.kept = t.kept[max(0, len(t.kept)-most):]
 	return len(data), nil
+}
+
+func (t *tail) String() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return strings.TrimSpace(string(t.kept))
 }

@@ -29,6 +29,8 @@ func TestMain(m *testing.M) {
 	}
 }
 
+func quiet() *Simulator { return &Simulator{programs: &Programs{}} }
+
 func newCall() *part.Call {
 	return &part.Call{X: []float64{12.5, 1}, Theta: []float64{}, Values: make([]float64, 2), Gradients: make([]float64, 4)}
 }
@@ -38,9 +40,9 @@ var answers = map[string]string{
 	"\uFEFF{\"values\":[1,2],\"error\":null}\r\n":                      "<nil> [1 2] []",
 	`{"values": [1, 2], "gradients": [[3], [4, 5, 6]]}`:                "wrong shape",
 	`{"values": [1, 2], "gradients": [3, 4, 5, 6]}`:                    "not a list of lists",
-	`{"values": [1, null]}`:                                            "finite number",
-	`{"values": [1, -Infinity]}`:                                       "finite number",
-	`{"values": [1, 1e999]}`:                                           "finite number",
+	`{"values": ["NA", null]}`:                                         "<nil> [NaN NaN]",
+	`{"values": [1, -Infinity]}`:                                       "<nil> [1 -Inf]",
+	`{"values": [1, "2"]}`:                                             "not numbers",
 	`{"values": [1]}`:                                                  "gave 1 values for a count of 2",
 	`{"error": "why"}`:                                                 "says: why",
 	`{"value": [1, 2]}`:                                                "not an answer",
@@ -49,7 +51,7 @@ var answers = map[string]string{
 func TestAnswers(t *testing.T) {
 	for line, want := range answers {
 		c := newCall()
-		err := parseAnswer([]byte(line), c)
+		err := quiet().parseAnswer([]byte(line), c)
 		if got := fmt.Sprint(err, c.Values, c.Gradients); !strings.Contains(got, want) {
 			t.Errorf("%s gives %s, want %s", line, got, want)
 		}
@@ -58,29 +60,34 @@ func TestAnswers(t *testing.T) {
 
 func TestTheRequestLineIsStable(t *testing.T) {
 	c := newCall()
-	c.Stream.Open(random.NewKey(1))
+	c.Open(random.NewKey(1), 0)
 	own := c.Stream
-	want := fmt.Sprintf(`{"x":[12.5,1],"theta":[],"count":2,"seed":%d,"parameters":{"a":1}}`+"\n", own.Uint64()>>33)
-	if got := string(appendRequest(nil, c, []byte(`{"a":1}`))); got != want {
+	want := fmt.Sprintf(`{"x":[12.5,1],"theta":[],"count":2,"seed":%d,"parameters":{"a":1},"variables":{"n":12.5,"rota":"late"},"inputs":{}}`+"\n", own.Uint64()>>33)
+	m := Simulator{parameters: []byte(`{"a":1}`), variables: part.Variables{{Name: "n"}, {Name: "rota", First: 1, Choices: []json.RawMessage{[]byte(`"early"`), []byte(`"late"`)}}}}
+	if got := string(m.appendRequest(nil, c)); got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
 
-// Whatever our reader accepts, the standard one reads alike.
+// Whatever both our reader and the standard one accept, they read alike.
 func FuzzAnswer(f *testing.F) {
 	for line := range answers {
 		f.Add([]byte(line))
 	}
 	f.Fuzz(func(t *testing.T, line []byte) {
 		c := newCall()
-		if parseAnswer(line, c) != nil {
+		if quiet().parseAnswer(line, c) != nil {
 			return
 		}
 		var raw struct{ Values, Gradients json.RawMessage }
 		var values []float64
 		var gradients [][]float64
-		_ = json.Unmarshal(bytes.TrimPrefix(line, []byte("\uFEFF")), &raw)
-		_, _ = json.Unmarshal(raw.Values, &values), json.Unmarshal(raw.Gradients, &gradients)
+		if json.Unmarshal(line, &raw) != nil || json.Unmarshal(raw.Values, &values) != nil || json.Unmarshal(raw.Gradients, &gradients) != nil {
+			return
+		}
+		if bytes.Contains(line, []byte("null")) || bytes.Count(bytes.ToLower(line), []byte("value")) > 1 { // we take these otherwise
+			return
+		}
 		if !slices.Equal(values, c.Values) || !slices.Equal(slices.Concat(gradients...), c.Gradients) {
 			t.Fatalf("read %g and %g, want %g and %g", c.Values, c.Gradients, values, gradients)
 		}

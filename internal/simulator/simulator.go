@@ -1,10 +1,20 @@
-// Package simulator runs a user's own simulator: a program that stays alive
-// and answers each line of JSON with another.
+// Package simulator makes a model of a user's own simulator, which runs in other processes. It may be
+//
+//   - a Python or R function, which a runner of ours calls (function.go);
+//   - a plain program, started for each simulation (plain.go); or
+//   - a program that stays alive and speaks the protocol (protocol.go).
+//
+// A launch says which, and what to run. A study has one, but only a launch that the
+// operator has named or trusted becomes a program, whose processes do the work.
 package simulator
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
+	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -12,24 +22,39 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
+const usualName = "default"
+
 var keys = []key.Key{
-	{Name: "simulator", Kind: key.Text, Default: "default", Help: "The name that workers know it by: worker --simulator NAME=COMMAND."},
-	{Name: "command", Kind: key.Texts, Help: "The program and its arguments, run in the study file's folder. Only a local submit run or validate uses it."},
+	{Name: "python", Kind: key.Text, Help: "FILE:FUNCTION of a Python function that makes one simulation. Paths start from the study file's folder."},
+	{Name: "r", Kind: key.Text, Help: "FILE:FUNCTION of an R function, likewise."},
+	{Name: "interpreter", Kind: key.Texts, Inert: true, Help: "The program that runs the function: by default python3 or Rscript."},
+	{Name: "run", Kind: key.Texts, Help: "A program and its arguments, started for each simulation in an empty folder. {NAME} stands for a variable, a parameter, seed, or the file of an input's draws."},
+	{Name: "read", Kind: key.Text, Help: "The JSON or CSV file in which that program leaves its outputs. By default they are the last line that it prints."},
+	{Name: "draws", Kind: key.Integer, Default: 10_000, Range: key.Between(1, 1e8), Help: "How many values of each input that program gets."},
+	{Name: "command", Kind: key.Texts, Help: "A program that speaks the protocol, and its arguments. It runs in the study file's folder."},
+	{Name: "simulator", Kind: key.Text, Default: usualName, Help: "The name that workers know it by: worker --simulator NAME=COMMAND."},
 	{Name: "inputs", Kind: key.Blocks, Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.", Keys: []key.Key{
 		{Name: "column", Kind: key.Text, Required: true, Help: "The column of the data."},
 		{Name: "family", Kind: key.Choice, Required: true, Choices: model.Families(), Help: "Its distribution."},
+		{Name: "name", Kind: key.Text, Help: "What the simulator calls it. By default the column's name, in lower case with _ for spaces."},
 	}},
+	{Name: "outputs", Kind: key.Texts, Help: "The names of its outputs. By default those of a trial simulation."},
 	{Name: "truth", Kind: key.Numbers, Help: "A true θ, to simulate data from and to score decisions under."},
-	{Name: "parameters", Kind: key.Free, Help: "A map that is passed on in every request. Its keys can be swept."},
-	{Name: "timeout", Kind: key.Duration, Default: 5 * time.Minute, Range: key.Positive, Inert: true, Help: "A run fails if one answer takes longer."},
-	{Name: "version", Kind: key.Text, Help: "Change it whenever the program changes, so that old and new results are never mixed."},
+	{Name: "parameters", Kind: key.Free, Help: "Named values for the simulator and for formulas. They can be swept."},
+	{Name: "files", Kind: key.Texts, Inert: true, Help: "Further files, folders or patterns that the simulator reads. A change in one is a change of the study."},
+	{Name: "timeout", Kind: key.Duration, Range: key.Positive, Inert: true, Help: "How long one simulation may take: by default 1h, or 5m with command."},
+	{Name: "retries", Kind: key.Integer, Default: 2, Range: key.Between(0, 100), Inert: true, Help: "How often a simulation that crashes, raises an error or stays silent is tried again."},
+	{Name: "on_failure", Kind: key.Choice, Default: "fail", Choices: []string{"fail", "missing"},
+		Help: "What a simulation does that still fails: fail its run, or count as one whose outputs are all missing."},
+	{Name: "version", Kind: key.Text, Help: "Change it when something other than its files changes its results, such as a library."},
 }
 
 // Entry returns the external model, whose simulators run among these programs.
 func (ps *Programs) Entry() part.Entry[part.Model] {
-	return part.Entry[part.Model]{Name: "external", Help: "Your own simulator, in any language.", Keys: keys, Build: ps.build}
+	return part.Entry[part.Model]{Name: "external", Help: "Your own simulator, in any language. Any of python, r, run and command implies this name.", Keys: keys, Build: ps.build}
 }
 
 // A Simulator is the external model of one cell.
@@ -37,44 +62,130 @@ type Simulator struct {
 	programs    *Programs
 	description part.Description
 	name        string
-	command     []string
-	parameters  []byte
-	timeout     time.Duration
-	pace        atomic.Int64 // the nanoseconds that a request lately took
+	launch      launch
+	parameters  json.RawMessage // an object, or nil
+	listed      []string        // model.files
+	read        string
+	draws       int
+
+	timeout          time.Duration // 0 for the usual one
+	retries          int
+	missingOnFailure bool
+
+	// These are set before it simulates.
+	variables     part.Variables
+	statedOutputs []string
+	files         map[string]string // the digests that the study has
+	version       string            // a digest of those
+	// watch, if set, is shown every output in place of the operator's notices.
+	watch func(name string, value float64)
+
+	pace atomic.Int64 // the nanoseconds that a call lately took
 }
 
-func (ps *Programs) build(s key.Settings, _ *part.Problem) (part.Model, error) {
-	m := &Simulator{programs: ps, name: s.Text("simulator"), command: s.Texts("command"), parameters: s.Free("parameters"), timeout: s.Duration("timeout")}
+func (ps *Programs) build(s key.Settings, _ *part.Problem) (_ part.Model, err error) {
+	m := &Simulator{
+		programs: ps, name: s.Text("simulator"), parameters: s.Free("parameters"), listed: s.Texts("files"), read: s.Text("read"), draws: s.Int("draws"),
+		timeout: s.Duration("timeout"), retries: s.Int("retries"), missingOnFailure: s.Text("on_failure") == "missing",
+	}
 	if !study.ValidName(m.name) {
 		return nil, key.Errorf("simulator", "is %q; it must be letters, digits, - and _", m.name)
 	}
+	if m.read != "" && !filepath.IsLocal(m.read) {
+		return nil, key.Errorf("read", "is %s; it must be a file in the folder that the program is started in", m.read)
+	}
+	m.launch, err = readLaunch(s)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range s.Texts("outputs") {
+		m.statedOutputs = append(m.statedOutputs, text.Identifier(name))
+	}
+	return m, m.describe(s)
+}
+
+func (m *Simulator) describe(s key.Settings) (err error) {
 	var columns, families []string
-	for _, in := range s.Blocks("inputs") {
+	inputs := s.Blocks("inputs")
+	for _, in := range inputs {
 		columns = append(columns, in.Text("column"))
 		families = append(families, in.Text("family"))
 	}
-	var err error
-	m.description, err = model.Custom(columns, families, s.Numbers("truth"))
-	m.description.Gradient = part.Optional
-	return m, err
+	d := &m.description
+	*d, err = model.Custom(columns, families, s.Numbers("truth"))
+	if err != nil {
+		return err
+	}
+	for i, in := range inputs {
+		d.Samplers[i].Name = cmp.Or(in.Text("name"), d.Samplers[i].Name)
+		if name := d.Samplers[i].Name; !text.IsIdentifier(name) {
+			return key.Errorf("inputs", "has the name %q; use letters, digits and _", name)
+		}
+	}
+	d.Divisible = m.launch.kind != protocol && m.launch.kind != ""
+	if !d.Divisible {
+		d.Gradient = part.Optional
+	}
+	return nil
 }
 
 // Describe implements [part.Model].
 func (m *Simulator) Describe() part.Description { return m.description }
 
+// ownValue is the output that is a call's values.
+const ownValue = "value"
+
+// Bind implements [part.Binder].
+func (m *Simulator) Bind(variables part.Variables, outputs []string) {
+	m.variables = variables
+	if m.statedOutputs != nil {
+		outputs = m.statedOutputs
+	}
+	d := &m.description
+	d.OpenOutputs = outputs == nil
+	d.NoValue = outputs != nil && !slices.Contains(outputs, ownValue)
+	d.Outputs = nil
+	for _, name := range outputs {
+		if name != ownValue {
+			d.Outputs = append(d.Outputs, name)
+		}
+	}
+}
+
+// Parameters implements [part.Parameterised].
+func (m *Simulator) Parameters() (parameters map[string]json.RawMessage) {
+	_ = json.Unmarshal(m.parameters, &parameters) // it is an object, or there are none
+	return parameters
+}
+
+// Key returns the key of the study that names the simulator.
+func (m *Simulator) Key() string { return "model." + string(cmp.Or(m.launch.kind, protocol)) }
+
+// SpeaksProtocol reports whether the study names a command, or leaves the simulator to the operator.
+func (m *Simulator) SpeaksProtocol() bool { return !m.description.Divisible }
+
+// Launch returns a text that is equal for simulators that run the same thing.
+func (m *Simulator) Launch() string { return m.name + " " + m.launch.String() }
+
 // Available says why this process cannot run the simulator, or returns nil.
 func (m *Simulator) Available() error {
-	if m.programs.find(m) == nil {
-		return fmt.Errorf("it was not started with --simulator %s=COMMAND", m.name)
+	p := m.programs.find(m)
+	if p == nil {
+		what := "COMMAND"
+		if m.launch.kind.isFunction() {
+			what = fmt.Sprintf("%s:%s:%s", m.launch.kind, text.Printable(m.launch.file), text.Printable(m.launch.function))
+		}
+		return fmt.Errorf("it was not started with --simulator %s=%s", m.name, what)
 	}
 	return nil
 }
 
-// Depth implements [part.Pipeline]. A slow program gets one request at a
+// Depth implements [part.Pipeline]. A slow program gets one call at a
 // time, so that a checkpoint never waits for a queue of them.
 func (m *Simulator) Depth() int {
+	const queued, most = 20 * time.Millisecond, 256
 	if pace := m.pace.Load(); pace > 0 {
-		return int(min(max(int64(20*time.Millisecond)/pace, 1), 64))
+		return int(min(max(int64(queued)/pace, 1), most))
 	}
 	return 1
 }
@@ -89,17 +200,40 @@ func (m *Simulator) Simulate(ctx context.Context, c *part.Call) error {
 
 // SimulateAll implements [part.Pipeline].
 func (m *Simulator) SimulateAll(ctx context.Context, calls []part.Call) (int, error) {
-	program := m.programs.find(m)
-	if program == nil {
+	p := m.programs.find(m)
+	if p == nil {
 		return 0, m.Available()
 	}
-	p, err := program.acquire(ctx)
-	if err != nil {
-		return 0, err
-	}
-	defer program.release(p)
 	start := time.Now()
-	n, err := p.exchange(ctx, calls, m.parameters, m.timeout)
+	done, err := p.simulate(ctx, m, calls)
 	m.pace.Store(max(1, int64(time.Since(start))/int64(len(calls))))
-	return n, err
+	return done, err
+}
+
+// store keeps an output of a call's i-th simulation.
+func (m *Simulator) store(c *part.Call, i int, name string, value float64) {
+	outputs := m.description.Outputs
+	k := slices.Index(outputs, name)
+	if k < 0 && name != ownValue {
+		name = text.Identifier(name)
+		k = slices.Index(outputs, name)
+	}
+	if m.watch != nil {
+		m.watch(name, value)
+	}
+	switch {
+	case k >= 0:
+		c.Outputs[i*len(outputs)+k] = value
+	case name == ownValue:
+		c.Values[i] = value
+	default:
+		m.ignore(name, "has no column; to keep it, list all its outputs in model.outputs")
+	}
+}
+
+// ignore tells the operator, once, of something in an answer that is dropped.
+func (m *Simulator) ignore(name, why string) {
+	if m.watch == nil {
+		m.programs.tell(fmt.Sprintf("warning: the simulator gave %s, which %s", text.Clip(name, 60), why))
+	}
 }

@@ -21,3 +21,14 @@ func Needs(t testing.TB, names ...string) string {
 	t.Skipf("%s is not installed", names[0])
 	return ""
 }
+
+// NeedsPython is [Needs] for a Python that has a package. A version manager's may hide the system's, which has it.
+func NeedsPython(t testing.TB, module string) string {
+	t.Helper()
+	for _, python := range []string{"python3", "/usr/bin/python3"} {
+		if exec.CommandContext(t.Context(), python, "-c", "import "+module).Run() == nil {
+			return Needs(t, python)
+		}
+	}
+	return Needs(t, "Python with "+module)
+}

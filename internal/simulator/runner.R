@@ -1,0 +1,127 @@
+# Calls a user's function for simsweep, with nothing but R's own packages.
+# Each line of its input is a batch as an R expression, and it answers each
+# simulation with a line; see function.go. Its names stay out of the user's way,
+# and it does not see the user's.
+local(envir = new.env(parent = baseenv()), {
+  path <- Sys.getenv("SIMSWEEP_FILE")
+  name <- Sys.getenv("SIMSWEEP_FUNCTION")
+  longest_list <- 100 # a longer output is a series, and gets no columns
+
+  # What the function prints shares this stream, so an answer starts a line of its own with a mark.
+  say <- function(kind, fields) {
+    while (sink.number() > 0) sink()
+    cat("\n\036", paste(c(kind, gsub("[\t\r\n]+", " ", fields)), collapse = "\t"), "\n", sep = "")
+    flush(stdout())
+  }
+
+  quantile_of <- function(spec) {
+    switch(spec$family,
+      normal = function(p) stats::qnorm(p, spec$mean, spec$sd),
+      lognormal = function(p) stats::qlnorm(p, spec$mu, spec$sigma),
+      exponential = function(p) -spec$mean * log1p(-p),
+      poisson = function(p) stats::qpois(p, spec$mean),
+      bernoulli = function(p) floor(p + spec$p),
+      gamma = function(p) stats::qgamma(p, spec$shape, scale = spec$scale)
+    )
+  }
+
+  # R has one generator, so an input's own stream is swapped in to fill a buffer.
+  sampler <- function(quantile, seed) {
+    force(quantile)
+    force(seed)
+    state <- NULL
+    buffer <- numeric()
+    used <- 0
+    function(n = 1) {
+      if (used + n > length(buffer)) {
+        global <- get(".Random.seed", globalenv())
+        if (is.null(state)) set.seed(seed, kind = "Mersenne-Twister") else assign(".Random.seed", state, globalenv())
+        buffer <<- c(buffer[seq_along(buffer) > used], stats::runif(max(n, 256)))
+        used <<- 0
+        state <<- get(".Random.seed", globalenv())
+        assign(".Random.seed", global, globalenv())
+      }
+      used <<- used + n
+      quantile(buffer[used - n + seq_len(n)])
+    }
+  }
+
+  # Names and numbers in turn. What is no number has the text ?.
+  outputs_of <- function(label, result) {
+    own <- if (label == "") "value" else label
+    is_number <- is.numeric(result) || is.logical(result) || inherits(result, "difftime")
+    if (is.null(result) || is_number && length(result) == 0) {
+      return(c(own, "nan"))
+    }
+    if (is_number && length(result) == 1 && (label != "" || is.null(names(result)))) {
+      return(c(own, if (is.na(result)) "nan" else sprintf("%.17g", as.numeric(result))))
+    }
+    if (!(is_number || is.list(result)) || length(result) == 0 || label != "" && length(result) > longest_list) {
+      return(c(own, "?"))
+    }
+    labels <- paste0(own, seq_along(result))
+    named <- which(nzchar(names(result)))
+    labels[named] <- paste0(label, if (label != "") "_", names(result)[named])
+    unlist(lapply(seq_along(result), function(i) outputs_of(labels[i], result[[i]])))
+  }
+
+  # Evaluates code, or says in one line what went wrong and where. It reports whether all went well.
+  attempt <- function(code) {
+    where <- ""
+    note <- function(e) {
+      for (call in sys.calls()) {
+        file <- utils::getSrcFilename(call)
+        if (length(file) == 1 && nzchar(file) && file != "<text>") {
+          where <<- sprintf("File \"%s\", line %d: ", file, utils::getSrcLocation(call))
+        }
+      }
+    }
+    tryCatch(
+      {
+        withCallingHandlers(code, error = note)
+        TRUE
+      },
+      error = function(e) {
+        said <- gsub(paste0(dirname(path), "/"), "", conditionMessage(e), fixed = TRUE)
+        message("Error: ", where, said)
+        say("error", paste0(where, said))
+        FALSE
+      }
+    )
+  }
+
+  serve <- function(simulate, takes, batch) {
+    for (call in batch$calls) {
+      arguments <- c(batch$parameters, call$variables)
+      quantiles <- lapply(call$inputs, quantile_of)
+      for (seed in call$seeds) {
+        for (i in seq_along(quantiles)) {
+          arguments[[names(quantiles)[i]]] <- sampler(quantiles[[i]], (seed + i * 715827883) %% 2147483647)
+        }
+        if ("seed" %in% takes) arguments$seed <- seed
+        if ("rng" %in% takes) arguments$rng <- function(n = 1) stats::runif(n)
+        set.seed(seed, kind = "Mersenne-Twister")
+        wanted <- "..." %in% takes | names(arguments) %in% takes
+        result <- do.call(simulate, as.list(arguments[wanted]), envir = globalenv())
+        say("outputs", outputs_of("", result))
+      }
+    }
+  }
+
+  options(keep.source = TRUE, warn = 1)
+  set.seed(0) # for what the file draws as it loads
+  if (!attempt(source(path, keep.source = TRUE, encoding = "UTF-8"))) quit()
+  simulate <- get0(name, globalenv(), mode = "function", inherits = FALSE)
+  if (is.null(simulate)) {
+    say("has", as.character(utils::lsf.str(globalenv())))
+    quit()
+  }
+  defaults <- formals(simulate)
+  takes <- names(defaults)
+  required <- vapply(defaults, function(d) identical(d, quote(expr = )), TRUE)
+  say("takes", paste0(takes, ifelse(required, "", "=")))
+  requests <- file("stdin", "r")
+  while (length(line <- readLines(requests, n = 1)) > 0) {
+    attempt(serve(simulate, takes, eval(str2lang(line), baseenv())))
+  }
+})

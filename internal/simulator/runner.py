@@ -1,0 +1,289 @@
+"""Calls a user's function for simsweep, with nothing but the standard library.
+
+Its arguments are the function's file and name. Each line of its input is a
+batch in JSON, and it answers each simulation with a line; see function.go.
+"""
+
+from __future__ import annotations
+
+import sys
+
+if sys.path[:1] == [""]:  # a user's random.py must not stand in for Python's
+    del sys.path[0]
+
+import copy
+import inspect
+import json
+import math
+import os
+import random
+import re
+import statistics
+import traceback
+import types
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TextIO
+
+MARK = "\x1e"
+LONGEST_LIST = 100  # a longer output is a series, and gets no columns
+Quantile = Callable[[float], float]
+unit_normal = statistics.NormalDist().inv_cdf
+
+
+def gamma_cdf(shape: float, x: float) -> float:
+    """The regularised incomplete gamma function, by its series or its continued fraction."""
+    front = math.exp(shape * math.log(x) - x - math.lgamma(shape))
+    if x < shape + 1:
+        total = term = 1 / shape
+        while term > 1e-16 * total:
+            shape += 1
+            term *= x / shape
+            total += term
+        return front * total
+    b = x + 1 - shape
+    c, d = math.inf, 1 / b
+    fraction = d
+    for i in range(1, 100_000):
+        a = i * (shape - i)
+        b += 2
+        c, d = b + a / c, 1 / (b + a * d)
+        fraction *= c * d
+        if abs(c * d - 1) < 1e-15:
+            break
+    return 1 - front * fraction
+
+
+def unit_gamma(shape: float, p: float) -> float:
+    """Newton's method on log x, from the guess of Wilson and Hilferty."""
+    root = 1 - 1 / (9 * shape) + unit_normal(p) / (3 * math.sqrt(shape))
+    least = math.exp((math.log(p) + math.lgamma(shape + 1)) / shape)
+    x = max(shape * root**3, least)
+    for _ in range(50 if x > 1e-300 else 0):
+        slope = math.exp(shape * math.log(x) - x - math.lgamma(shape))
+        step = (gamma_cdf(shape, x) - p) / (slope or math.inf)
+        x *= math.exp(-max(-1.0, min(step, 1.0)))
+        if abs(step) < 1e-7:  # and the next would be its square
+            break
+    return x
+
+
+def poisson(mean: float, p: float) -> int:
+    """Walk from a guess, which for a small mean is 0."""
+    k = 0
+    mass = total = math.exp(-mean)
+    if mean > 50:
+        k = max(0, int(mean + math.sqrt(mean) * unit_normal(p)))
+        mass = math.exp(k * math.log(mean) - mean - math.lgamma(k + 1))
+        total = 1 - gamma_cdf(k + 1, mean)
+    while k > 0 and total - mass >= p:
+        total -= mass
+        mass *= k / mean
+        k -= 1
+    while total < p and mass > 1e-20:
+        k += 1
+        mass *= mean / k
+        total += mass
+    return k
+
+
+def quantile_of(spec: dict[str, Any]) -> Quantile:
+    """The inverse distribution function of an input."""
+    return FAMILIES[spec.pop("family")](**spec)
+
+
+FAMILIES: dict[str, Callable[..., Quantile]] = {
+    "normal": lambda mean, sd: lambda p: mean + sd * unit_normal(p),
+    "lognormal": lambda mu, sigma: lambda p: math.exp(mu + sigma * unit_normal(p)),
+    "exponential": lambda mean: lambda p: -mean * math.log1p(-p),
+    "poisson": lambda mean: lambda p: poisson(mean, p),
+    "bernoulli": lambda p: lambda u: int(u + p),
+    "gamma": lambda shape, scale: lambda p: scale * unit_gamma(shape, p),
+}
+
+
+def sampler(quantile: Quantile, seed: int) -> Callable[..., Any]:
+    """One draw, or a list of so many, from a stream of the input's own."""
+    uniform = random.Random(seed).random
+
+    def draw(size: int | None = None) -> Any:
+        if size is None:
+            return quantile(uniform() or 1e-17)
+        return [quantile(uniform() or 1e-17) for _ in range(size)]
+
+    return draw
+
+
+class Generators:
+    """Seeds the global generators. As an import hook, it seeds NumPy's as soon as that loads."""
+
+    current = 0
+
+    def seed(self, seed: int) -> None:
+        self.current = seed
+        random.seed(seed)
+        if "numpy.random" in sys.modules:
+            sys.modules["numpy.random"].seed(seed)
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> Any:
+        if name != "numpy.random":
+            return None
+        others = (f.find_spec(name, path, target) for f in sys.meta_path if f is not self)
+        spec: Any = next(filter(None, others), None)
+        if spec is not None:
+            load = spec.loader.exec_module
+
+            def load_and_seed(module: types.ModuleType) -> None:
+                load(module)
+                if module.__name__ == name:
+                    module.seed(self.current)
+
+            spec.loader.exec_module = load_and_seed
+        return spec
+
+
+def outputs_of(name: str, result: Any) -> Iterator[str]:
+    """Names and numbers in turn. What is no number has the text ?."""
+    if hasattr(result, "_asdict"):
+        result = result._asdict()
+    elif hasattr(result, "__dataclass_fields__"):
+        result = {field: getattr(result, field) for field in result.__dataclass_fields__}
+    elif hasattr(result, "to_dict"):
+        result = result.to_dict()
+    elif hasattr(result, "tolist"):
+        result = result.tolist()
+    if isinstance(result, Mapping):
+        for key, item in result.items():
+            label = re.sub(r"\s", " ", str(key))
+            yield from outputs_of(f"{name}_{label}" if name else label, item)
+        return
+    name = name or "value"
+    if result is None:
+        yield from (name, "nan")
+    elif hasattr(result, "__float__"):
+        yield from (name, repr(float(result)))
+    elif isinstance(result, (list, tuple)) and 0 < len(result) <= LONGEST_LIST:
+        for i, item in enumerate(result):
+            yield from outputs_of(f"{name}{i + 1}", item)
+    else:
+        yield from (name, "?")
+
+
+def explain(error: BaseException, folder: str) -> str:
+    """An exception in one line, with the places in the user's own files, innermost first."""
+    traceback.print_exception(type(error), error, error.__traceback__)
+    while type(error.__cause__) is type(error):  # SimPy raises a copy
+        error = error.__cause__
+    frames = traceback.extract_tb(error.__traceback__)
+    places = [(f.filename, f.lineno, f", in {f.name}") for f in frames]
+    if isinstance(error, SyntaxError):
+        places.append((error.filename or "", error.lineno, ""))
+    own = [
+        f'File "{os.path.relpath(file, folder)}", line {line}{within}'
+        for file, line, within in reversed(places)
+        if file.startswith(folder) and "site-packages" not in file[len(folder):]
+    ]
+    where = ", called from ".join(own[:3])
+    said = error.msg if isinstance(error, SyntaxError) else str(error)
+    return " ".join(f"{where}: {type(error).__name__}: {said}".strip(": ").split())
+
+
+def load(path: str, name: str) -> Any:
+    """The function. Its file is not the main program, so what that guards does not run."""
+    stem = os.path.splitext(os.path.basename(path))[0]
+    module = types.ModuleType("simulator" if stem in sys.modules else stem)
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    sys.path.insert(0, os.path.dirname(path))
+    sys.argv = [path]
+    with open(path, "rb") as source:
+        exec(compile(source.read(), path, "exec", dont_inherit=True), vars(module))
+    if callable(vars(module).get(name)):
+        return vars(module)[name]
+    return [n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__]
+
+
+class Runner:
+    """Serves one function."""
+
+    def __init__(self, function: Callable[..., Any], folder: str, answers: TextIO) -> None:
+        self.function = function
+        self.folder = folder
+        self.answers = answers
+        parameters = inspect.signature(function).parameters.values()
+        self.named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+        self.names = {p.name for p in self.named}
+        self.takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+
+    def signature(self) -> list[str]:
+        names = [p.name if p.default is p.empty else p.name + "=" for p in self.named]
+        return names + ["..."] * self.takes_any
+
+    def wanted(self, given: dict[str, Any]) -> dict[str, Any]:
+        return given if self.takes_any else {k: v for k, v in given.items() if k in self.names}
+
+    def serve(self, batch: dict[str, Any]) -> None:
+        """Answer a batch's simulations in order, up to the first that fails."""
+        parameters = self.wanted(batch["parameters"])
+        try:
+            for call in batch["calls"]:
+                self.simulate({**parameters, **self.wanted(call["variables"])}, call)
+        except (Exception, SystemExit) as error:
+            say(self.answers, "error", [explain(error, self.folder)])
+
+    def simulate(self, arguments: dict[str, Any], call: dict[str, Any]) -> None:
+        inputs = [
+            (name, quantile_of(spec), (i + 1) << 32)
+            for i, (name, spec) in enumerate(call["inputs"].items())
+            if self.takes_any or name in self.names
+        ]
+        changeable = {k: v for k, v in arguments.items() if isinstance(v, (list, dict))}
+        if "rng" in self.names:
+            arguments["rng"] = GLOBAL_RNG
+        for seed in call["seeds"]:
+            for name, value in changeable.items():
+                flat = isinstance(value, list) and all(type(v) in (int, float) for v in value)
+                arguments[name] = value[:] if flat else copy.deepcopy(value)
+            for name, quantile, stream in inputs:
+                arguments[name] = sampler(quantile, stream + seed)
+            if "seed" in self.names:
+                arguments["seed"] = seed
+            GENERATORS.seed(seed)
+            result = self.function(**arguments)
+            plain = type(result) in (float, int)
+            fields = ["value", repr(result)] if plain else list(outputs_of("", result))
+            say(self.answers, "outputs", fields)
+
+
+GENERATORS = Generators()
+# One generator is seeded in half the time of two, and two with one seed would repeat each other.
+GLOBAL_RNG = getattr(random.random, "__self__")
+
+
+def say(answers: TextIO, kind: str, fields: Sequence[str]) -> None:
+    answers.write(MARK + "\t".join((kind, *fields)) + "\n")
+    answers.flush()
+
+
+def main(path: str, name: str) -> None:
+    # The function and its children get standard error for their output, and no input.
+    requests = open(os.dup(0), encoding="utf-8")
+    answers = open(os.dup(1), "w", encoding="utf-8", errors="replace")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.meta_path.insert(0, GENERATORS)
+    GENERATORS.seed(0)  # for what the file draws as it loads
+    folder = os.path.join(os.path.dirname(path), "")
+    try:
+        function = load(path, name)
+        if not callable(function):
+            return say(answers, "has", function)
+        runner = Runner(function, folder, answers)
+    except (Exception, SystemExit) as error:
+        return say(answers, "error", [explain(error, folder)])
+    say(answers, "takes", runner.signature())
+    for line in requests:
+        runner.serve(json.loads(line))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,223 @@
+package simulator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A Trial is what a few simulations showed of a simulator.
+type Trial struct {
+	Outputs   []string // nil if no simulation succeeded
+	Seconds   float64  // of one simulation
+	Gradients bool
+	Warnings  []string
+}
+
+// A Trier tries simulators before a study is stored.
+type Trier struct {
+	// Thorough fails on the first failure, and checks the use of the seed however slow the simulator is.
+	Thorough bool
+	// Say tells of progress, if a simulation is slow.
+	Say func(string)
+}
+
+// Limits on what a trial spends.
+const (
+	mostAttempts  = 12               // to find a simulation that succeeds, and has the outputs that formulas name
+	longestSearch = 20 * time.Second // for those
+	slow          = 2 * time.Second  // a simulation that is checked only by a thorough trial
+	checkTime     = 100 * time.Millisecond
+	mostChecked   = 50 // simulations in a call of the check
+)
+
+// A sample is what one call gave.
+type sample struct {
+	names     []string
+	values    []float64 // of those names, simulation after simulation or name after name
+	gradients []float64
+	took      time.Duration
+}
+
+func (s sample) equals(other sample) bool {
+	same := func(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }
+	return slices.EqualFunc(s.values, other.values, same) && slices.EqualFunc(s.gradients, other.gradients, same)
+}
+
+// isConstant reports whether each output was the same in all the simulations.
+func (s sample) isConstant() bool {
+	first := map[string]float64{}
+	for i, name := range s.names {
+		if v, seen := first[name]; seen && v != s.values[i] {
+			return false
+		}
+		first[name] = s.values[i]
+	}
+	return true
+}
+
+// take makes one call at a cell's start and a likely θ, on the seed with the given number.
+func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (s sample, _ error) {
+	m := c.Plan.Model.(*Simulator)
+	m.watch = func(name string, value float64) {
+		s.names = append(s.names, name)
+		s.values = append(s.values, value)
+	}
+	defer func() { m.watch = nil }()
+	x := c.Plan.Problem.Region.Start
+	call := part.Call{
+		X: x, Theta: c.LikelyTheta(), Values: make([]float64, count),
+		Gradients: make([]float64, count*len(x)), Outputs: make([]float64, count*len(m.description.Outputs)),
+	}
+	call.Open(random.NewKey(uint64(c.Plan.Seed)).Child(seed), 0)
+	waiting := time.AfterFunc(time.Second, func() { t.Say("trying the simulator…") })
+	began := time.Now()
+	err := m.Simulate(ctx, &call)
+	s.took = time.Since(began)
+	if !waiting.Stop() && err == nil {
+		t.Say(fmt.Sprintf("%s took %.1f s", text.Count(count, "simulation"), s.took.Seconds()))
+	}
+	s.gradients = call.Gradients
+	if _, isMistake := errors.AsType[*Mistake](err); err != nil && !isMistake {
+		err = fmt.Errorf("%w (%s)", err, c.Plan.Problem.Where(&call, err))
+	}
+	return s, err
+}
+
+// Try tries the simulator of some cells, which all launch the same one. Its error is
+// a [Mistake], that of ctx, or in a thorough trial that of a simulation.
+func (t Trier) Try(ctx context.Context, cells []*study.Cell) (trial Trial, _ error) {
+	for _, c := range cells {
+		warnings, err := c.Plan.Model.(*Simulator).checkNames(ctx, c.InFormulas)
+		if err := t.fatal(ctx, err); err != nil {
+			return trial, err
+		}
+		trial.Warnings = append(trial.Warnings, warnings...)
+	}
+	began := time.Now()
+	for attempt := 0; attempt < mostAttempts && (attempt < 2 || time.Since(began) < longestSearch); attempt++ {
+		c := cells[attempt%len(cells)]
+		s, err := t.take(ctx, c, attempt, 1)
+		if err := t.fatal(ctx, err); err != nil {
+			return trial, err
+		}
+		if err != nil && s.took > time.Second { // perhaps every simulation times out
+			break
+		}
+		// A function may return None in place of its map, which shows nothing of its outputs.
+		if err != nil || len(s.names) == 0 || slices.Equal(s.names, []string{ownValue}) && math.IsNaN(s.values[0]) {
+			continue
+		}
+		if trial.Outputs == nil {
+			trial.Gradients = s.gradients != nil
+			trial.Seconds = s.took.Seconds()
+			if t.Thorough || s.took < slow {
+				t.checkSeed(ctx, c, attempt, s, &trial)
+			}
+		}
+		trial.addOutputs(s)
+		if trial.hasOutputsOf(c) {
+			break
+		}
+	}
+	return trial, ctx.Err()
+}
+
+// fatal returns an error if it ends the trial.
+func (t Trier) fatal(ctx context.Context, err error) error {
+	if mistake, ok := errors.AsType[*Mistake](err); ok {
+		return mistake
+	}
+	if t.Thorough && ctx.Err() == nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+func (trial *Trial) addOutputs(s sample) {
+	for _, name := range s.names {
+		if !slices.Contains(trial.Outputs, name) {
+			trial.Outputs = append(trial.Outputs, name)
+		}
+	}
+}
+
+// hasOutputsOf reports whether the trial has shown all the outputs that a cell's formulas name.
+func (trial *Trial) hasOutputsOf(c *study.Cell) bool {
+	lacks := func(name string) bool { return c.InFormulas[name] && !slices.Contains(trial.Outputs, name) }
+	return !slices.ContainsFunc(c.Plan.Problem.Model.Outputs, lacks)
+}
+
+// checkNames checks a study's names against those that its simulator takes, and returns any warnings.
+func (m *Simulator) checkNames(ctx context.Context, inFormulas map[string]bool) ([]string, error) {
+	p := m.programs.find(m)
+	if p.launch.kind == protocol {
+		return nil, nil
+	}
+	takes := p.takes()
+	if p.launch.kind.isFunction() {
+		err := p.withProcess(ctx, m, func(own *process) error {
+			takes = own.takes
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return m.unused(takes, inFormulas), m.checkArguments(takes)
+}
+
+// checkSeed simulates again on the seed of a first sample, and on others. It also times the simulator, which is warm by now.
+func (t Trier) checkSeed(ctx context.Context, c *study.Cell, seed int, first sample, trial *Trial) {
+	again, err := t.take(ctx, c, seed, 1)
+	if err != nil {
+		return
+	}
+	trial.Seconds = again.took.Seconds()
+	// A single 0 or 1 would often agree by chance, so a quick simulator is asked for more.
+	count := int(min(checkTime/max(again.took, 1), mostChecked))
+	if first.equals(again) && count > 1 {
+		first, err = t.take(ctx, c, seed, count)
+		if err == nil {
+			again, err = t.take(ctx, c, seed, count)
+		}
+		if err != nil {
+			return
+		}
+		trial.Seconds = again.took.Seconds() / float64(count)
+	}
+	if !first.equals(again) {
+		shown := func(s sample) []float64 { return s.values[:min(len(s.values), 3)] }
+		trial.Warnings = append(trial.Warnings, fmt.Sprintf("the simulator gave %.6g and then %.6g for one seed. Draw all its randomness from the seed, "+
+			"and keep nothing between simulations, or results cannot be repeated and differences between decisions are noise", shown(first), shown(again)))
+		return
+	}
+	other, err := t.take(ctx, c, mostAttempts, max(count, 1))
+	// A simulator may have no randomness at all. It has if its simulations differ from each other, or if it sets a seed.
+	if err == nil && first.equals(other) && (!first.isConstant() || c.Plan.Model.(*Simulator).setsItsOwnSeed()) {
+		trial.Warnings = append(trial.Warnings, run.FixedSeed)
+	}
+}
+
+var seeding = regexp.MustCompile(`(?:seed|Random|RandomState|default_rng)\(\s*(?:seed\s*=\s*)?([\w.]+)\s*\)`)
+
+// setsItsOwnSeed reports whether a function's file seeds a generator with anything but its argument.
+func (m *Simulator) setsItsOwnSeed() bool {
+	p := m.programs.find(m)
+	if !p.launch.kind.isFunction() {
+		return false
+	}
+	source, _ := os.ReadFile(within(p.dir, p.launch.file)) // it has just been loaded
+	return slices.ContainsFunc(seeding.FindAllSubmatch(source, -1), func(call [][]byte) bool { return string(call[1]) != seedArgument })
+}
