@@ -79,7 +79,19 @@ func (r *Report) addDistributions(ctx context.Context) error {
 		note += fmt.Sprintf(" Each has its first %d runs.", mostRuns)
 	}
 	samples := map[string]map[int]plotter.Values{}
-	for _, column := range []string{"x1", "x2", "x3", "true_value", "post_value", "z_score"} {
+	var boxes [][2]string // columns and titles
+	for _, column := range r.plottedDecision() {
+		boxes = append(boxes, [2]string{column, "Final decisions: " + column})
+	}
+	if s.Cells[0].Single {
+		for _, column := range slices.Concat([]string{"value"}, r.plottedOutputs()) {
+			boxes = append(boxes, [2]string{column, "The spread of " + column + " between simulations"})
+		}
+	}
+	boxes = append(boxes, [2]string{"true_value", "True value of the final decisions"}, [2]string{"post_value", "Final decisions scored on fresh simulations"})
+	samples["z_score"] = map[int]plotter.Values{}
+	for _, box := range boxes {
+		column := box[0]
 		samples[column] = map[int]plotter.Values{}
 	}
 	err := s.Each(ctx, record.Final, func(rows *record.Rows) error {
@@ -95,10 +107,7 @@ func (r *Report) addDistributions(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, box := range [][2]string{
-		{"x1", "Final decisions: x1"}, {"x2", "Final decisions: x2"}, {"x3", "Final decisions: x3"},
-		{"true_value", "True value of the final decisions"}, {"post_value", "Final decisions scored on fresh simulations"},
-	} {
+	for _, box := range boxes {
 		if len(samples[box[0]]) > 0 && s.Replications > 1 {
 			f := r.newFigure("final-"+box[0], box[1], "The median and quartiles over runs, with outliers as circles."+note, box[0], "cell")
 			addBoxes(f, cells, samples[box[0]])

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
@@ -107,6 +106,24 @@ func (r *Report) pick(most int) (cells []int, note string) {
 	return cells, fmt.Sprintf(" %d of the %d cells are shown.", len(cells), len(all))
 }
 
+// plottedDecision returns the first few columns of the decision that are numbers, and that runs may move.
+func (r *Report) plottedDecision() []string {
+	const most = 3
+	s := r.status.Study
+	if s.Cells[0].Single {
+		return nil
+	}
+	columns := slices.DeleteFunc(s.DecisionColumns(), s.IsChoice)
+	return columns[:min(len(columns), most)]
+}
+
+// plottedOutputs returns the first few outputs.
+func (r *Report) plottedOutputs() []string {
+	const most = 6
+	outputs := r.status.Study.Outputs
+	return outputs[:min(len(outputs), most)]
+}
+
 const bandCaption = "The mean over runs, with its 95% interval."
 
 // addTraces plots the decision, its error and the belief against time.
@@ -157,11 +174,13 @@ func (r *Report) addTraces(ctx context.Context) error {
 		}
 		r.addCurves(layout{"trace-" + column, title, bandCaption + note, axis, column, true, logY, false}, curves)
 	}
-	for _, x := range []string{"x1", "x2", "x3"} {
+	for _, x := range r.plottedDecision() {
 		against("step", x, "The decision "+x+" by step", false)
 	}
-	against("step", "distance", "Distance to the optimum", true)
-	against("step", "gap", "True cost above the optimum", true)
+	if s.Has("gap") {
+		against("step", "distance", "Distance to the optimum", true)
+		against("step", "gap", "True cost above the optimum", true)
+	}
 	if !slices.Contains(s.Trace, "gap") || slices.Contains(s.Final, "ci_low") {
 		against("step", "value", "The method's own estimate", false)
 	}
@@ -177,8 +196,9 @@ func (r *Report) addTraces(ctx context.Context) error {
 // addSweeps plots results against each of the first two numeric keys.
 func (r *Report) addSweeps() {
 	s, plotted := r.status.Study, 0
-	results := []string{"x1", "value", s.Yardstick}
-	if slices.Contains(s.Final, "covered") {
+	decision := r.plottedDecision()
+	results := slices.Concat(decision[:min(len(decision), 1)], slices.Compact([]string{"value", s.Yardstick}), r.plottedOutputs())
+	if s.Has("covered") {
 		results = append(results, "covered")
 	}
 	for k, field := range s.LabelFields()[1:] {
@@ -208,7 +228,10 @@ func (r *Report) addSweeps() {
 				}
 				curves = append(curves, c)
 			}
-			y := strings.Replace(column, "covered", "coverage", 1)
+			y := column
+			if column == "covered" && s.Has(column) {
+				y = "coverage"
+			}
 			axis := short(r.summary.Key(k))
 			r.addCurves(layout{fmt.Sprintf("sweep%d-%s", k+1, y), y + " against " + axis, caption, axis, y, geometric(curves[0].points), false, true}, curves)
 		}

@@ -16,8 +16,9 @@ const (
 	Best  Verdict = "best"
 	Tied  Verdict = "tied" // it cannot be told from the best
 	Worse Verdict = "worse"
-	// Unsure is for a cell that would win, but only on the runs that did not fail, or on runs that mostly warn.
-	Unsure Verdict = "unsure"
+	// Unsure is for a cell that would win, but only on the runs that did not fail, on runs that mostly warn, or if it keeps a limit that it is near.
+	Unsure     Verdict = "unsure"
+	Infeasible Verdict = "infeasible"
 )
 
 // cost returns a cell's mean of a column, with the sign that makes low values good.
@@ -36,13 +37,16 @@ func (s *Summary) leader(column string, passes func(cell int) bool) int {
 	return best
 }
 
-func (s *Summary) isRanked(cell int) bool { return s.Tally(cell, s.Study.Yardstick).N > 1 }
+func (s *Summary) isRanked(cell int) bool {
+	return s.Tally(cell, s.Study.Yardstick).N > 1 && s.Cells[cell].Verdict != Infeasible
+}
 
 // pickBest returns the best of the most trustworthy cells. Runs that fail may be
 // just the bad ones, so a cell with any comes last, and before it one that mostly warns.
 func (s *Summary) pickBest() int {
 	for _, trusted := range []func(*Cell) bool{
-		func(c *Cell) bool { return c.Failed == 0 && !c.mostlyWarned() },
+		func(c *Cell) bool { return c.Failed == 0 && c.feasibility == feasible && !c.mostlyWarned() },
+		func(c *Cell) bool { return c.Failed == 0 && c.feasibility == feasible },
 		func(c *Cell) bool { return c.Failed == 0 },
 	} {
 		if best := s.leader(s.Study.Yardstick, func(i int) bool { return s.isRanked(i) && trusted(&s.Cells[i]) }); best >= 0 {
@@ -61,7 +65,7 @@ func (s *Summary) compare(ctx context.Context) error {
 			ranked++
 		}
 	}
-	if ranked < 2 {
+	if ranked == 0 || ranked == 1 && s.cellsThat(func(c *Cell) bool { return c.Verdict == Infeasible }) == nil {
 		_, err := s.findChances(ctx, s.leader("post_value", func(int) bool { return true }))
 		return err
 	}
@@ -74,11 +78,12 @@ func (s *Summary) compare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	level := 1 - (1-Level)/float64(ranked*(ranked-1)/2)
+	level := 1 - (1-Level)/float64(max(1, ranked*(ranked-1)/2))
 	for i, difference := range differences {
 		c := &s.Cells[i]
 		switch {
-		case i == s.Best && c.Failed > 0:
+		case c.Verdict == Infeasible:
+		case i == s.Best && (c.Failed > 0 || c.feasibility == borderline):
 			c.Verdict = Unsure
 		case i == s.Best:
 			c.Verdict = Best

@@ -14,7 +14,13 @@ import (
 func (s *Summary) Conclusion() string {
 	var sentences []string
 	switch {
+	case len(s.Cells) == 1 && s.Cells[0].Verdict == Infeasible:
+		return "It breaks a limit on its outputs."
 	case len(s.Cells) == 1:
+	case s.Study.Cells[0].Single && s.Study.Yardstick == "":
+		sentences = append(s.feasibilitySentences(), "The cells are not ranked. To rank them, set decision.objective to a formula over the outputs.")
+	case !slices.ContainsFunc(s.Cells, func(c Cell) bool { return c.Verdict != Infeasible }):
+		sentences = s.feasibilitySentences()
 	case s.assumesTruth():
 		return "The cells are not ranked: true_value, gap, distance and post_value rest on the model's built-in θ, which need not be that of the data."
 	case s.mixesRisks():
@@ -26,7 +32,7 @@ func (s *Summary) Conclusion() string {
 	case s.Best < 0:
 		return "The cells are not ranked: that takes two good runs in each. Raise replications."
 	default:
-		sentences = slices.Concat(s.rankingSentences(), s.unsureSentences(), s.dataSentences(), s.repeatWarnings(s.Best))
+		sentences = slices.Concat(s.rankingSentences(), s.feasibilitySentences(), s.unsureSentences(), s.dataSentences(), s.repeatWarnings(s.Best))
 	}
 	return strings.Join(sentences, " ")
 }
@@ -48,7 +54,7 @@ func (s *Summary) rankingSentences() []string {
 	yardstick, best := s.Study.Yardstick, &s.Cells[s.Best]
 	tied := s.cellsThat(func(c *Cell) bool { return c.Verdict == Tied })
 	unsure := s.cellsThat(func(c *Cell) bool { return c.Verdict == Unsure })
-	compared := len(s.cellsThat(func(c *Cell) bool { return c.Verdict != "" }))
+	compared := len(s.cellsThat(func(c *Cell) bool { return c.Verdict != "" && c.Verdict != Infeasible }))
 
 	score := fmt.Sprintf("%s, at %s over %s.", s.name(s.Best), s.Estimate(s.Best, yardstick), text.Count(best.OK, "run"))
 	sentences := []string{fmt.Sprintf("Best on %s: %s", yardstick, score)}
@@ -64,6 +70,8 @@ func (s *Summary) rankingSentences() []string {
 		sentences = append(sentences, capitalised(cellList(tied))+" cannot be told from it "+how)
 	case unsure == nil && compared == len(s.Cells):
 		sentences = append(sentences, "Every other cell is worse "+how)
+	case unsure == nil && compared > 1 && compared+len(s.cellsThat(func(c *Cell) bool { return c.Verdict == Infeasible })) == len(s.Cells):
+		sentences = append(sentences, "Every other feasible cell is worse "+how)
 	}
 	if unranked := s.cellsThat(func(c *Cell) bool { return c.Verdict == "" }); unranked != nil {
 		sentences = append(sentences, fmt.Sprintf("There are too few good runs to judge %s.", cellList(unranked)))
@@ -79,7 +87,7 @@ func (s *Summary) unsureSentences() (sentences []string) {
 		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: its lead is only on the runs that did not fail, "+
 			"and those that failed may be the bad ones.", cellList(failing)))
 	}
-	if warned := s.cellsThat(func(c *Cell) bool { return c.Verdict == Unsure && c.Failed == 0 }); warned != nil {
+	if warned := s.cellsThat(func(c *Cell) bool { return c.Verdict == Unsure && c.Failed == 0 && c.mostlyWarned() }); warned != nil {
 		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: it scores better, but most of its runs warn: %s.",
 			cellList(warned), strings.Join(s.warningsOf(warned[0]), "; and ")))
 	}

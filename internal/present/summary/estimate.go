@@ -17,12 +17,14 @@ const Level = 0.95
 type Tally struct {
 	N             int
 	mean, squares float64
+	beyondZeroOne bool // it has counted something other than 0 and 1
 }
 
 // Add counts v.
 func (t *Tally) Add(v float64) {
 	if !math.IsNaN(v) {
 		t.N++
+		t.beyondZeroOne = t.beyondZeroOne || v != 0 && v != 1
 		off := v - t.mean
 		t.mean += off / float64(t.N)
 		t.squares += off * (v - t.mean)

@@ -1,6 +1,9 @@
 package summary
 
 import (
+	"fmt"
+	"math"
+	"slices"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/record"
@@ -20,13 +23,20 @@ func (s *Summary) Fields() []record.Field {
 	number("ok", true, func(i int) float64 { return float64(s.Cells[i].OK) })
 	number("failed", true, func(i int) float64 { return float64(s.Cells[i].Failed) })
 	number("warnings", true, func(i int) float64 { return float64(s.Cells[i].Warned) })
+	outcomes := s.outcomes()
 	for _, column := range s.Study.Final {
 		stem := column
 		of := func(i int) Estimate { return s.Estimate(i, column) }
 		switch {
-		case strings.HasPrefix(column, "ci_"), strings.HasSuffix(column, "_se"), strings.HasPrefix(column, "theta") && strings.HasSuffix(column, "_sd"):
-			continue // each run's own uncertainty
-		case column == "covered":
+		case s.Study.IsChoice(column):
+			fields = append(fields, record.Field{Name: column, Text: func(r *record.Rows, _ int) string {
+				label, _ := s.Commonest(r.Cell, column)
+				return label
+			}})
+			continue
+		case !s.Study.IsOwn(column) && isAside(column):
+			continue
+		case column == "covered" && s.Study.Has(column):
 			stem = "coverage"
 			number(stem, false, func(i int) float64 { return of(i).Mean })
 		default:
@@ -34,6 +44,18 @@ func (s *Summary) Fields() []record.Field {
 			number(stem+"_sd", false, func(i int) float64 { return s.Tally(i, column).SD() })
 		}
 		interval(stem, of)
+		isOutcome := slices.Contains(outcomes, column)
+		for k := 0; k < len(percentiles) && isOutcome; k++ {
+			number(fmt.Sprintf("%s_p%d", stem, percentiles[k]), false, func(i int) float64 {
+				if found, ok := s.Cells[i].Percentiles[column]; ok {
+					return found[k]
+				}
+				return math.NaN()
+			})
+		}
+		if isOutcome || slices.Contains(s.Study.Outputs, column) {
+			number(stem+"_missing", false, func(i int) float64 { return s.Missing(i, column) })
+		}
 	}
 	for k, risk := range s.Risks {
 		stem := riskColumn(risk)
@@ -44,8 +66,11 @@ func (s *Summary) Fields() []record.Field {
 		number(name, false, func(i int) float64 { return of(i).Mean })
 		interval(name, of)
 	}
-	if s.Study.Yardstick != "" && len(s.Cells) > 1 {
+	isRanked := s.Study.Yardstick != "" && len(s.Cells) > 1
+	if isRanked {
 		estimate("versus_best", func(i int) Estimate { return s.Cells[i].Versus })
+	}
+	if isRanked || s.Study.Limits != nil || slices.ContainsFunc(s.Study.Cells, func(c record.Cell) bool { return c.Excluded }) {
 		fields = append(fields, record.Field{Name: "verdict", Text: func(r *record.Rows, _ int) string { return string(s.Cells[r.Cell].Verdict) }})
 	}
 	switch {
@@ -56,6 +81,12 @@ func (s *Summary) Fields() []record.Field {
 		number("chance_best", false, func(i int) float64 { return s.Cells[i].ChanceBest })
 	}
 	return fields
+}
+
+// isAside reports whether one of the product's columns is about a run's own uncertainty or making, and has no mean worth showing.
+func isAside(column string) bool {
+	return column == "seed" || strings.HasPrefix(column, "ci_") || strings.HasSuffix(column, "_se") || strings.HasSuffix(column, "_missing") ||
+		strings.HasPrefix(column, "theta") && strings.HasSuffix(column, "_sd")
 }
 
 // Each shows visit one row for each cell.

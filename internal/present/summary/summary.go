@@ -5,6 +5,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
@@ -19,6 +20,8 @@ type Summary struct {
 	Warnings []Warning // the commonest first
 	// Risks are the attitudes other than the mean that the cells have, if their decisions can be scored on them.
 	Risks []part.Risk
+
+	choiceColumns []int
 }
 
 // A Cell is the summary of one cell. Failed runs are in no mean.
@@ -34,6 +37,10 @@ type Cell struct {
 
 	Risks []Tally // over runs, for each of the summary's
 	Trade Trade
+
+	Percentiles map[string]Percentiles // by column, if its runs are single simulations
+	choices     map[string][]int       // by column, the runs that made each
+	feasibility feasibility
 }
 
 // Of summarises a study, which may still be running.
@@ -45,13 +52,23 @@ func Of(ctx context.Context, study *record.Study) (*Summary, error) {
 			Trade: Trade{Against: -1, Cost: nothing, Gain: nothing},
 		}
 	}
+	for column, name := range study.Final {
+		if study.IsChoice(name) {
+			s.choiceColumns = append(s.choiceColumns, column)
+		}
+	}
+	sorter := s.newSorter()
 	err := study.Each(ctx, record.Final, func(rows *record.Rows) error {
 		s.add(rows)
+		s.addChoices(rows)
+		sorter.add(rows)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
+	sorter.endCell()
+	s.markInfeasible()
 	slices.SortStableFunc(s.Warnings, func(a, b Warning) int { return b.Runs - a.Runs })
 	switch {
 	case s.assumesTruth():
@@ -98,7 +115,13 @@ func (s *Summary) Estimate(cell int, column string) Estimate {
 	t := s.Tally(cell, column)
 	e := t.Estimate()
 	own := func(name string) float64 { return s.Tally(cell, name).Estimate().Mean }
+	isOutput := slices.Contains(s.Study.Outputs, column)
 	switch {
+	case s.Study.Cells[cell].Single && (isOutput || column == "value") && t.N > 1 && !t.beyondZeroOne:
+		return t.Share()
+	case t.N == 1 && (isOutput || strings.HasPrefix(column, "excess")):
+		e.Low, e.High = e.Mean-1.96*own(column+"_se"), e.Mean+1.96*own(column+"_se")
+	case s.Study.IsOwn(column):
 	case column == "covered" || column == "beats_threshold":
 		return t.Share()
 	case t.N == 1 && column == "value":

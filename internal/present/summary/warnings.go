@@ -60,6 +60,7 @@ func (s *Summary) WarningLines() (lines []string) {
 	for _, sentence := range s.Study.Warnings {
 		lines = append(lines, "Warning: "+text.Printable(sentence)+".")
 	}
+	lines = append(lines, s.MissingLines()...)
 	for _, w := range s.Warnings {
 		if slices.Contains(s.Study.Warnings, w.Text) {
 			continue

@@ -22,6 +22,12 @@ type Column struct {
 // The worth of a column that always stays.
 const essential = 100
 
+// The most columns of a decision and of outputs that the table has.
+const (
+	mostCoordinates = 6
+	mostOutputs     = 12
+)
+
 // Shown returns the cells to show, in order: all of them, or the best so many, or an even spread.
 func (s *Summary) Shown(most int) []int {
 	cells := make([]int, len(s.Cells))
@@ -35,7 +41,12 @@ func (s *Summary) Shown(most int) []int {
 		return Spread(cells, most)
 	}
 	// NaN sorts first, so cells with no result come last.
-	goodness := func(i int) float64 { return -s.Sign() * s.Tally(i, s.Study.Yardstick).Estimate().Mean }
+	goodness := func(i int) float64 {
+		if s.Cells[i].Verdict == Infeasible {
+			return math.Inf(-1)
+		}
+		return -s.cost(i, s.Study.Yardstick)
+	}
 	slices.SortStableFunc(cells, func(a, b int) int { return cmp.Compare(goodness(b), goodness(a)) })
 	return slices.Sorted(slices.Values(cells[:most]))
 }
@@ -78,12 +89,33 @@ func (s *Summary) Columns(cells []int) (columns []Column) {
 	count("ok", func(c *Cell) int { return c.OK })
 	count("failed", func(c *Cell) int { return c.Failed })
 	count("warned", func(c *Cell) int { return c.Warned })
-	estimate("x1", 95)
-	for i := 2; i <= 6; i++ {
-		estimate("x"+strconv.Itoa(i), 70-5*i)
+	decision := s.Study.DecisionColumns()
+	for k, name := range decision[:min(len(decision), mostCoordinates)] {
+		worth := 65 - 5*k
+		if k == 0 || s.Study.Variables != nil {
+			worth = 95 - k
+		}
+		add(name, true, worth, func(i int) string { return s.decisionText(i, name) })
 	}
-	estimate("value", 85)
+	// An objective that is simply an output is shown once, under that name.
+	isObjective := func(name string) bool {
+		return !slices.ContainsFunc(cells, func(i int) bool { return s.Estimate(i, name).String() != s.Estimate(i, "value").String() })
+	}
+	objective := slices.IndexFunc(s.Study.Outputs, isObjective)
+	if objective < 0 {
+		estimate("value", 85)
+	} else {
+		estimate(s.Study.Outputs[objective], 85)
+	}
+	for k, name := range s.Study.Outputs[:min(len(s.Study.Outputs), mostOutputs)] {
+		if k != objective {
+			estimate(name, 76-k)
+		}
+	}
 	for _, name := range []string{"post_value", "true_value", "gap", "distance"} {
+		if !s.Study.Has(name) {
+			continue
+		}
 		if name == s.Study.Yardstick {
 			estimate(name, 80)
 		} else {
@@ -95,7 +127,9 @@ func (s *Summary) Columns(cells []int) (columns []Column) {
 	}
 	add("caution costs", true, 78, func(i int) string { return s.Cells[i].Trade.Cost.String() })
 	add("and gains", true, 77, func(i int) string { return s.Cells[i].Trade.Gain.String() })
-	add("coverage", true, 82, func(i int) string { return s.Estimate(i, "covered").Percent() })
+	if s.Study.Has("covered") {
+		add("coverage", true, 82, func(i int) string { return s.Estimate(i, "covered").Percent() })
+	}
 	add("beats", true, 81, func(i int) string { return s.Estimate(i, "beats_threshold").Percent() })
 	add("versus best", true, 52, func(i int) string { return s.Cells[i].Versus.String() })
 	add("chance best", true, 78, func(i int) string { return percent(s.Cells[i].ChanceBest) })
