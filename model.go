@@ -2,6 +2,7 @@ package simsweep
 
 import (
 	"context"
+	"encoding/json"
 	"maps"
 	"math"
 	"slices"
@@ -9,9 +10,9 @@ import (
 	"sync"
 
 	"github.com/simsweep/simsweep/algo/model"
-	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Model simulates a system. It must be safe for concurrent use.
@@ -47,6 +48,9 @@ type Description struct {
 
 	// Gradient tells that Simulate fills Gradients. Otherwise finite differences are taken.
 	Gradient bool
+
+	// Outputs name what a simulation measures beside its value. Fill them through [Call.Output].
+	Outputs []string
 }
 
 // An Input is one column of data, and the family of its distribution: normal
@@ -55,17 +59,6 @@ type Description struct {
 type Input struct {
 	Column string
 	Family string
-}
-
-// A Call asks for len(Values) independent simulations at one decision and one θ.
-// The model may change only Random and the contents of Values and Gradients.
-type Call struct {
-	X, Theta   []float64
-	Parameters map[string]float64
-	Random     *random.Stream // the only source of randomness
-
-	Values    []float64 // the cost of each simulation
-	Gradients []float64 // len(X) numbers for each simulation; nil if not wanted
 }
 
 // entry declares a user's model as a part of a study.
@@ -86,6 +79,12 @@ func entry(m Model) part.Entry[part.Model] {
 		described.Lower = d.Lower
 		described.Upper = d.Upper
 		described.Version = d.Version
+		described.Outputs = d.Outputs
+		for i, name := range d.Outputs {
+			if !text.IsIdentifier(name) || slices.Index(d.Outputs, name) < i {
+				return nil, key.Errorf("name", "is %s, whose output %q needs a name of its own, of letters, digits and _", d.Name, name)
+			}
+		}
 		if d.Gradient {
 			described.Gradient = part.Pathwise
 		}
@@ -98,7 +97,7 @@ func entry(m Model) part.Entry[part.Model] {
 		for name := range d.Parameters {
 			parameters[name] = s.Number(strings.ToLower(name))
 		}
-		return &adapter{m, described, parameters}, err
+		return &adapter{model: m, description: described, parameters: parameters}, err
 	}}
 }
 
@@ -106,15 +105,34 @@ type adapter struct {
 	model       Model
 	description part.Description
 	parameters  map[string]float64
+	variables   part.Variables
 }
 
 var calls = sync.Pool{New: func() any { return new(Call) }}
 
 func (a *adapter) Describe() part.Description { return a.description }
 
+func (a *adapter) Bind(variables part.Variables, _ []string) { a.variables = variables }
+
+func (a *adapter) Parameters() map[string]json.RawMessage {
+	parameters := map[string]json.RawMessage{}
+	for name, v := range a.parameters {
+		parameters[name] = text.AppendNumber(nil, v)
+	}
+	return parameters
+}
+
+func (a *adapter) variable(name string) *part.Variable {
+	v := a.variables.Find(name)
+	if v == nil {
+		panic("the study's decision has no variable " + name)
+	}
+	return v
+}
+
 func (a *adapter) Simulate(ctx context.Context, c *part.Call) error {
 	// What a model forgets to fill must fail its run, not pass for a result.
-	for _, results := range [2][]float64{c.Values, c.Gradients} {
+	for _, results := range [3][]float64{c.Values, c.Gradients, c.Outputs} {
 		for i := range results {
 			results[i] = math.NaN()
 		}
@@ -124,6 +142,6 @@ func (a *adapter) Simulate(ctx context.Context, c *part.Call) error {
 	copy(x, c.X)
 	call := calls.Get().(*Call)
 	defer calls.Put(call)
-	*call = Call{x, c.Theta, a.parameters, &c.Stream, c.Values, c.Gradients}
+	*call = Call{X: x, Theta: c.Theta, Parameters: a.parameters, Random: &c.Stream, Values: c.Values, Gradients: c.Gradients, adapter: a, inner: c}
 	return a.model.Simulate(ctx, call)
 }

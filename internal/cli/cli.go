@@ -115,6 +115,7 @@ func (p *Program) prepare() (err error) {
 	if err != nil {
 		return err
 	}
+	p.programs.Notify = func(s string) { p.screen.say("%s", s) }
 	catalog := study.NewCatalog(slices.Concat([]part.Entry[part.Model]{p.programs.Entry()}, p.Models)...)
 	for i, m := range catalog.Models {
 		if !study.ValidName(m.Name) || slices.ContainsFunc(catalog.Models[:i], func(other part.Entry[part.Model]) bool { return other.Name == m.Name }) {
@@ -137,7 +138,7 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 	}
 	root.AddCommand(
 		p.initCommand(), p.validateCommand(), p.runCommand(), p.listCommand(), p.statusCommand(), p.watchCommand(), p.cancelCommand(),
-		p.resumeCommand(), p.deleteCommand(), p.resultsCommand(), p.reportCommand(), p.feedCommand(), p.catalogCommand(),
+		p.resumeCommand(), p.replayCommand(), p.deleteCommand(), p.resultsCommand(), p.reportCommand(), p.feedCommand(), p.catalogCommand(),
 	)
 	root.AddCommand(more...)
 	return root

@@ -19,6 +19,8 @@ import (
 type example struct{ name, about, next string }
 
 var examples = []example{
+	{"clinic", "a SimPy function as it is: how many nurses", "submit run clinic.yaml"},
+	{"r", "an R function and a spreadsheet: a stock level", "submit run stock.yaml"},
 	{"market", "a risk-averse price from ten observations in a CSV file", "submit run market.yaml"},
 	{"streaming", "beliefs compared as simulated data arrives", "submit run streaming.yaml"},
 	{"black-box", "an optimal value with its interval, from noisy values alone", "submit run black-box.yaml"},

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -24,28 +23,6 @@ func onFile(cmd *cobra.Command) *[]string {
 	return cmd.Flags().StringArray("set", nil, "`key=value` in place of the file's; repeatable")
 }
 
-// draft reads and checks a study file. It shows each cell that has an external simulator to visit.
-func (p *Program) draft(path string, settings []string, visit func(*study.Cell, *simulator.Simulator) error) (*record.Draft, error) {
-	s, err := study.Load(path, settings, p.control.Catalog)
-	if err != nil {
-		return nil, err
-	}
-	return record.NewDraft(s, version(), func(c *study.Cell) error {
-		if m, ok := c.Plan.Model.(*simulator.Simulator); ok {
-			return visit(c, m)
-		}
-		return nil
-	})
-}
-
-// trust lets the simulator of a cell from the file at path run here.
-func (p *Program) trust(path string, c *study.Cell, m *simulator.Simulator) error {
-	if err := p.programs.Trust(m, filepath.Dir(path)); err != nil {
-		return c.Errorf("model.command", "%v", err)
-	}
-	return nil
-}
-
 const detachHelp = "leave it running on the cluster, and return at once"
 
 func (p *Program) runCommand() *cobra.Command {
@@ -58,36 +35,37 @@ func (p *Program) runCommand() *cobra.Command {
 	}
 	settings := onFile(cmd)
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
+	fresh := cmd.Flags().Bool("fresh", false, "start anew, and keep any stored study of this name under a dated one")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		var warnings []string
-		tried := false
-		probed := map[string]bool{}
-		d, err := p.draft(args[0], *settings, func(c *study.Cell, m *simulator.Simulator) error {
-			if p.settings.Clustered() {
-				return nil
-			}
-			if err := p.trust(args[0], c, m); err != nil || tried && (!needsGradients(c) || probed[c.Problem]) {
-				return err
-			}
-			tried = true
-			probed[c.Problem] = true
-			t, err := probe(cmd.Context(), c)
-			if t.warning != "" && warnings == nil {
-				p.screen.say("warning: %s", t.warning)
-				warnings = append(warnings, t.warning)
-			}
-			if !needsGradients(c) { // the runs will meet the failure, and record it
-				return cmd.Context().Err()
-			}
-			return err
-		})
+		ctx := cmd.Context()
+		d, err := p.draftToRun(ctx, args[0], *settings, *fresh)
 		if err != nil {
 			return err
 		}
-		d.Warnings = warnings
-		return p.start(cmd.Context(), *detach, func() (*control.Started, error) { return p.control.Submit(cmd.Context(), d) })
+		return p.start(ctx, *detach, func() (*control.Started, error) {
+			if *fresh {
+				if err := p.control.SetAside(ctx, d.Name); err != nil {
+					return nil, err
+				}
+			}
+			return p.control.Submit(ctx, d)
+		})
 	}
 	return cmd
+}
+
+// draftToRun reads a study file, as one that goes on with the stored study of its name unless it is fresh.
+func (p *Program) draftToRun(ctx context.Context, path string, settings []string, fresh bool) (*record.Draft, error) {
+	s, err := study.Load(path, settings, p.control.Catalog)
+	if err != nil {
+		return nil, err
+	}
+	r := reading{program: p, path: path, goesOn: !fresh}
+	d, err := r.draft(ctx, s)
+	for _, w := range r.warnings {
+		p.screen.say("warning: %s", w)
+	}
+	return d, err
 }
 
 func (p *Program) resumeCommand() *cobra.Command {
@@ -95,11 +73,18 @@ func (p *Program) resumeCommand() *cobra.Command {
 		Use:   "resume NAME",
 		Short: "Go on with a stored study, and retry its failed runs",
 		Long: "Goes on with a study from the store alone, here or on a cluster, wherever it\nbegan. It retries failed runs, and computes damaged results again.\n\n" +
-			"It never runs a stored command: name an external simulator with --simulator.",
+			"It never runs what only the store names. A python, r or run simulator is taken\nfrom the study's file if that is in this folder; name any other with --simulator.",
 		Example: "  submit resume market\n  submit resume shop --simulator shop='python3 shop.py'",
 	}
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		changed, err := p.trustStudyFile(s, "", func(m *simulator.Simulator) bool { return !m.SpeaksProtocol() && !p.settings.Clustered() })
+		if err != nil {
+			return err
+		}
+		if changed != nil {
+			return &study.Changed{Name: s.Name, Differences: changed}
+		}
 		return p.start(ctx, *detach, func() (*control.Started, error) { return p.control.Resume(ctx, s.Name) })
 	})
 }
@@ -171,6 +156,10 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 		text.Count(status.Failed, ""), text.Count(status.Runs, "run"), s.Name), width(), ""))
 	for _, c := range status.Causes {
 		fmt.Print(text.Wrap(text.Printable(causeLine(c)), width(), "  "))
+	}
+	if len(status.Causes) > 0 {
+		first := status.Causes[0]
+		fmt.Printf("To watch one fail: submit replay %s --cell %d --replication %d\n", s.Name, first.Cell, first.Replication)
 	}
 	return exit{status: exitFailed}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,7 @@ import (
 	"github.com/vbauerster/mpb/v8/decor"
 
 	"github.com/simsweep/simsweep/internal/cluster/control"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -26,6 +28,7 @@ type screen struct {
 	began, printed time.Time
 	first          float64 // the share that was done when it began
 	message        string
+	shown          []string // kinds of failure
 }
 
 // say writes one line, which cannot control the terminal.
@@ -55,6 +58,7 @@ func (s *screen) show(status control.Status) {
 			s.say("%s: %s", status.State, s.message)
 		}
 	}
+	s.showCauses(status.Causes)
 	line := s.describe(status)
 	s.line.Store(" " + line)
 	if !isTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" {
@@ -71,6 +75,16 @@ func (s *screen) show(status control.Status) {
 		s.bar = s.bars.AddBar(barSteps+1, mpb.AppendDecorators(decor.Any(func(decor.Statistics) string { return s.line.Load().(string) })))
 	}
 	s.bar.SetCurrent(int64(status.Share * barSteps))
+}
+
+// showCauses shows each new way in which runs fail.
+func (s *screen) showCauses(causes []record.Cause) {
+	for _, c := range causes {
+		if !slices.Contains(s.shown, c.Kind()) {
+			s.shown = append(s.shown, c.Kind())
+			s.say("failed: cell %d, replication %d: %s", c.Cell, c.Replication, c.Error)
+		}
+	}
 }
 
 func (s *screen) hide() {

@@ -16,7 +16,7 @@ func (p *Program) Worker() *cobra.Command {
 		Short: "Serve a cluster until stopped",
 		Long: "Serves a cluster's studies until it is stopped, and then checkpoints and hands\nits work back. It waits for Temporal, NATS and the store, and logs JSON.\n\n" +
 			"A control worker runs the workflows, and a compute worker the simulations. A\nfleet needs one of each, or one that is both.",
-		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n  worker --role compute --simulator shop='python3 shop.py' --listen :9090",
+		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n  worker --role compute --simulator clinic=python:clinic.py:simulate --listen :9090",
 		Args:    cobra.NoArgs,
 	}
 	role := choose(cmd, "role", []string{"both", "control", "compute"})

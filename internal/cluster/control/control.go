@@ -3,12 +3,17 @@ package control
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 
 	"go.temporal.io/sdk/client"
 
 	"github.com/simsweep/simsweep/internal/cluster/services"
+	"github.com/simsweep/simsweep/internal/engine"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -81,4 +86,39 @@ func (h noticeHandler) Handle(_ context.Context, r slog.Record) error {
 	})
 	h.notify(line)
 	return nil
+}
+
+func (c *Controller) localEngine() *engine.Engine {
+	return &engine.Engine{
+		Store: c.Store, Catalog: c.Catalog, Slots: c.Slots, Bus: c.bus, Meter: new(schedule.Meter),
+		Log: slog.New(noticeHandler{Handler: slog.DiscardHandler, notify: c.Notify}),
+	}
+}
+
+// Replay does one run of a cell, counted from 0, in this process. It returns the names of its final numbers too.
+func (c *Controller) Replay(ctx context.Context, s *record.Study, cell, replication int) ([]string, run.Record, error) {
+	return c.localEngine().Replay(ctx, s, cell, replication)
+}
+
+// SetAside moves the named study, if there is one, to a dated name.
+func (c *Controller) SetAside(ctx context.Context, name string) error {
+	s, err := c.Open(ctx, name)
+	if errors.Is(err, record.ErrNoStudy) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	status, err := c.Status(ctx, s)
+	if err != nil {
+		return err
+	}
+	if status.State.Active() {
+		return fmt.Errorf("%s is %s; stop it first with submit cancel %[1]s", name, status.State)
+	}
+	dated, err := s.Archive(ctx)
+	if err == nil {
+		c.Notify(fmt.Sprintf("the earlier %s is kept as %s", name, dated))
+	}
+	return err
 }

@@ -7,10 +7,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"log/slog"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/local"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
@@ -161,10 +159,7 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 		_ = folder.Beat(ctx, claim.Number) // the workflow beats too
 		return s, nil
 	}
-	e := &engine.Engine{
-		Store: c.Store, Catalog: c.Catalog, Slots: c.Slots, Bus: c.bus, Meter: new(schedule.Meter),
-		Log: slog.New(noticeHandler{Handler: slog.DiscardHandler, notify: c.Notify}),
-	}
+	e := c.localEngine()
 	ending := make(chan schedule.Ending, 1)
 	go func() { ending <- local.Run(ctx, e, job) }()
 	s.Local = ending

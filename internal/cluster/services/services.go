@@ -49,7 +49,7 @@ func (s *Settings) Declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.NATS, "nats", "", "NATS's `url` [NATS_URL]")
 	flags.StringVar(&s.Fleet, "fleet", "", "the `name` of a set of workers [SIMSWEEP_FLEET] (default simsweep)")
 	flags.StringVar(&s.cores, "slots", "", "the `number` of cores to use [SIMSWEEP_SLOTS] (default all)")
-	flags.StringArrayVar(&s.Simulators, "simulator", nil, "`name=command` of an external simulator that may run here; repeatable")
+	flags.StringArrayVar(&s.Simulators, "simulator", nil, "`name=command` of a simulator that may run here, or name=python:FILE:FUNCTION, name=r:FILE:FUNCTION or name=run:COMMAND; repeatable")
 }
 
 // Resolve fills in from the environment what no flag gave, and checks it. It touches no service.

@@ -1,0 +1,78 @@
+package simsweep
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A Call asks for len(Values) independent simulations at one decision and one θ.
+// The model may change only Random and the contents of Values and Gradients.
+type Call struct {
+	X, Theta   []float64
+	Parameters map[string]float64
+	Random     *random.Stream // the only source of randomness
+
+	Values    []float64 // the cost of each simulation
+	Gradients []float64 // len(X) numbers for each simulation; nil if not wanted
+
+	adapter *adapter
+	inner   *part.Call
+}
+
+// Variable returns the value of one of the study's variables: a number, or the first of a list.
+// It panics if there is none by that name, which fails the run.
+func (c *Call) Variable(name string) float64 { return c.List(name)[0] }
+
+// List returns the values of one of the study's variables. A choice must be among numbers.
+func (c *Call) List(name string) []float64 {
+	v := c.adapter.variable(name)
+	values := v.Of(c.X)
+	if v.Choices == nil {
+		return values
+	}
+	numbers := make([]float64, len(values))
+	for i, choice := range values {
+		if json.Unmarshal(v.Choices[int(choice)], &numbers[i]) != nil {
+			panic(fmt.Sprintf("the variable %s is a text; use Choice", name))
+		}
+	}
+	return numbers
+}
+
+// Choice returns the text of one of the study's variables that has choices.
+func (c *Call) Choice(name string) string {
+	v := c.adapter.variable(name)
+	if v.Choices == nil {
+		panic(fmt.Sprintf("the variable %s has no choices; use Variable", name))
+	}
+	return v.Label(int(c.X[v.First]))
+}
+
+// Input returns a sampler of the named input for the call's i-th simulation. The name is
+// its column's, in lower case with _ for spaces. Each sampler has a stream of its
+// own and draws by inversion, so its numbers stay in step across decisions and across θ.
+func (c *Call) Input(name string, i int) func() float64 {
+	samplers := c.adapter.description.Samplers
+	k := slices.IndexFunc(samplers, func(s part.Sampler) bool { return s.Name == name })
+	if k < 0 {
+		panic("the model has no input " + name)
+	}
+	var stream random.Stream
+	stream.Open(c.inner.Key.Child(i).Child(k))
+	parameters := samplers[k].Of(c.Theta)
+	return func() float64 { return samplers[k].Quantile(parameters, stream.Uniform()) }
+}
+
+// Output sets one of the model's outputs for the call's i-th simulation. One that is not set, or is NaN, is missing.
+func (c *Call) Output(name string, i int, value float64) {
+	outputs := c.adapter.description.Outputs
+	k := slices.Index(outputs, name)
+	if k < 0 {
+		panic(fmt.Sprintf("%s is not among the Outputs of the model's Description", name))
+	}
+	c.inner.Outputs[i*len(outputs)+k] = value
+}

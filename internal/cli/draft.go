@@ -1,0 +1,245 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"path/filepath"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// A reading is one of a study file, for run or validate.
+type reading struct {
+	program  *Program
+	path     string
+	thorough bool // for validate
+	goesOn   bool // with any stored study of its name
+
+	stored   *record.Study // that study, or nil
+	study    *study.Study
+	found    record.Simulator
+	warnings []string
+	// These are by launch.
+	launches []string
+	cells    map[string][]*study.Cell // a few, to try it on
+	trials   map[string]simulator.Trial
+}
+
+func (r *reading) dir() string { return filepath.Dir(r.path) }
+
+func (r *reading) warn(warning string) {
+	if !slices.Contains(r.warnings, warning) {
+		r.warnings = append(r.warnings, warning)
+	}
+}
+
+// draft checks a study, and tries any simulator of its own.
+func (r *reading) draft(ctx context.Context, s *study.Study) (*record.Draft, error) {
+	r.study = s
+	r.found = record.Simulator{Files: map[string]string{}, StudyFile: filepath.Base(r.path)}
+	r.cells = map[string][]*study.Cell{}
+	r.trials = map[string]simulator.Trial{}
+	d, err := record.NewDraft(s, version(), r.collect)
+	if err != nil || r.launches == nil {
+		return d, err
+	}
+	if err := r.compareFiles(ctx); err != nil {
+		return nil, err
+	}
+	for _, launch := range r.launches {
+		if err := r.try(ctx, launch); err != nil {
+			return nil, err
+		}
+	}
+	if err := r.dropWrittenFiles(); err != nil {
+		return nil, err
+	}
+	s.Outputs = r.found.Outputs
+	d, err = record.NewDraft(s, version(), r.complete)
+	if err != nil {
+		return nil, err
+	}
+	d.Simulator = &r.found
+	d.Warnings = r.warnings
+	return d, nil
+}
+
+// collect notes a cell's simulator and its files. It keeps the first, a middle and the last cell of each launch.
+func (r *reading) collect(c *study.Cell) error {
+	m, ok := c.Plan.Model.(*simulator.Simulator)
+	if !ok || c.Plan.Problem.Excluded {
+		return nil
+	}
+	const kept = 3
+	cells := r.cells[m.Launch()]
+	switch {
+	case cells == nil:
+		r.launches = append(r.launches, m.Launch())
+		if err := m.Files(r.dir(), r.found.Files); err != nil {
+			return c.Errorf("model.files", "%v", err)
+		}
+	case len(cells) == kept && c.Index <= r.study.Cells/2:
+		cells = cells[:1]
+	case len(cells) == kept:
+		cells = cells[:kept-1]
+	}
+	r.cells[m.Launch()] = append(cells, c)
+	return nil
+}
+
+// compareFiles refuses to go on with a stored study whose simulator has changed, and takes over what was found of it.
+func (r *reading) compareFiles(ctx context.Context) (err error) {
+	if r.goesOn {
+		r.stored, err = r.program.control.Open(ctx, r.study.Name)
+	}
+	if err != nil && !errors.Is(err, record.ErrNoStudy) {
+		return err
+	}
+	if r.stored == nil || r.stored.Simulator == nil {
+		return nil
+	}
+	before := r.stored.Simulator
+	if changed := changedFiles(before.Files, r.found.Files); changed != nil {
+		return &study.Changed{Name: r.stored.Name, Differences: changed}
+	}
+	maps.Copy(r.found.Files, before.Files)
+	r.found.Outputs = before.Outputs
+	r.found.Seconds = before.Seconds
+	return nil
+}
+
+// changedFiles says which of a simulator's files differ. One that is not here cannot be compared, and cannot run either.
+func changedFiles(before, now map[string]string) (changed []string) {
+	for _, file := range slices.Sorted(maps.Keys(before)) {
+		if now[file] != "" && now[file] != before[file] {
+			changed = append(changed, file+": has changed since the study was begun")
+		}
+	}
+	return changed
+}
+
+// dropWrittenFiles leaves out of the simulator's files any that its trial changed, such as a log that its command names.
+func (r *reading) dropWrittenFiles() error {
+	after := map[string]string{}
+	for launch := range r.trials {
+		if err := simulatorOf(r.cells[launch][0]).Files(r.dir(), after); err != nil {
+			return err
+		}
+	}
+	maps.DeleteFunc(r.found.Files, func(file, digest string) bool { return after[file] != "" && after[file] != digest })
+	return nil
+}
+
+func simulatorOf(c *study.Cell) *simulator.Simulator { return c.Plan.Model.(*simulator.Simulator) }
+
+// try lets one launch run here, and tries it if there is anything to learn.
+func (r *reading) try(ctx context.Context, launch string) error {
+	cells := r.cells[launch]
+	first, m := cells[0], simulatorOf(cells[0])
+	// A command whose study names no output or variable is never run for a cluster, so its outputs must be listed.
+	findsOutputs := first.Named || !m.SpeaksProtocol()
+	elsewhere := r.program.settings.Clustered() || r.thorough // workers may have what this machine lacks
+	if r.program.settings.Clustered() && !r.thorough && !findsOutputs {
+		return nil
+	}
+	if err := r.program.programs.Trust(m, r.dir()); err != nil {
+		if elsewhere && (m.SpeaksProtocol() || r.program.settings.Clustered()) {
+			r.skip(err)
+			return nil
+		}
+		return first.Errorf(m.Key(), "%v", err)
+	}
+	if r.stored != nil && (!findsOutputs || r.stored.Simulator != nil && r.stored.Simulator.Outputs != nil) {
+		return nil
+	}
+	for _, c := range cells {
+		simulatorOf(c).Expect(r.found.Files)
+	}
+	trier := simulator.Trier{Thorough: r.thorough, Say: func(s string) { r.program.screen.say("%s", s) }}
+	trial, err := trier.Try(ctx, cells)
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case errors.Is(err, part.ErrUnavailable) && r.program.settings.Clustered():
+		r.skip(err)
+		return nil
+	case err != nil:
+		return first.Errorf(m.Key(), "fails: %v", err)
+	}
+	r.trials[launch] = trial
+	r.found.Seconds = max(r.found.Seconds, trial.Seconds)
+	for _, w := range trial.Warnings {
+		r.warn(w)
+	}
+	for _, name := range trial.Outputs {
+		if findsOutputs && !slices.Contains(r.found.Outputs, name) {
+			r.found.Outputs = append(r.found.Outputs, name)
+		}
+	}
+	return nil
+}
+
+// skip tells that a simulator could not be tried here.
+func (r *reading) skip(reason error) {
+	if r.thorough {
+		r.warn("the simulator was not tried: " + reason.Error())
+		return
+	}
+	r.program.screen.say("The simulator was not tried here (%v), so its outputs are those that model.outputs or the formulas name.", reason)
+}
+
+// complete gives a cell what the trial showed, and checks it against that.
+func (r *reading) complete(c *study.Cell) error {
+	m, ok := c.Plan.Model.(*simulator.Simulator)
+	if !ok {
+		return nil
+	}
+	seconds := r.found.Seconds
+	trial := r.trials[m.Launch()]
+	switch gradient := c.Plan.Method.Gradient; {
+	case trial.Outputs == nil || trial.Gradients:
+	case gradient == part.Pathwise:
+		return c.Errorf("method.gradient", "is pathwise, but the simulator gives no gradients; use forward or central")
+	case gradient == part.Optional:
+		c.Plan.Method.Simulations *= float64(part.Central.Calls(len(c.Plan.Problem.Region.Start)))
+	}
+	c.Plan.Problem.Model.Seconds = seconds
+	return nil
+}
+
+// trustStudyFile lets a stored study's simulator run if the study's own file, in
+// this folder or at the given path, names it. Nothing that only the store names ever runs.
+// It returns what has changed of the simulator's files.
+func (p *Program) trustStudyFile(s *record.Study, path string, wanted func(*simulator.Simulator) bool) (changed []string, _ error) {
+	if s.Simulator == nil && path == "" {
+		return nil, nil
+	}
+	given := path != ""
+	if !given {
+		path = filepath.Base(s.Simulator.StudyFile)
+	}
+	own, err := study.Load(path, nil, p.control.Catalog)
+	files := map[string]string{}
+	seen := map[string]bool{}
+	for i := 0; err == nil && i < own.Cells; i++ {
+		var model part.Model
+		model, err = own.Model(i)
+		if m, ok := model.(*simulator.Simulator); ok && err == nil && wanted(m) && !seen[m.Launch()] {
+			seen[m.Launch()] = true
+			err = cmp.Or(p.programs.Trust(m, filepath.Dir(path)), m.Files(filepath.Dir(path), files))
+		}
+	}
+	switch {
+	case err != nil && given:
+		return nil, err
+	case s.Simulator == nil:
+		return nil, nil
+	}
+	return changedFiles(s.Simulator.Files, files), nil // without the file, the study says what it lacks
+}

@@ -1,0 +1,71 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+func (p *Program) replayCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "replay NAME",
+		Short: "Do one run again here, showing what the simulator prints",
+		Long: "Does one run of a stored study again, on the same random numbers, and prints its\nresult. It stores nothing, and takes the simulator's files as they are now.\n\n" +
+			"The simulator is the one that the study's file in this folder names, or --file,\nor --simulator.",
+		Example: "  submit replay clinic --cell 2 --replication 17",
+	}
+	cell := cmd.Flags().Int("cell", 1, "the run's cell")
+	replication := cmd.Flags().Int("replication", 1, "the run's replication")
+	file := cmd.Flags().String("file", "", "the study's `file`, if it is not in this folder")
+	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		if *cell < 1 || *cell > len(s.Cells) || *replication < 1 || *replication > s.Replications {
+			return badInput("%s has cells 1 to %d, and replications 1 to %d", s.Name, len(s.Cells), s.Replications)
+		}
+		changed, err := p.trustStudyFile(s, *file, func(*simulator.Simulator) bool { return true })
+		if err != nil {
+			return err
+		}
+		for _, line := range changed {
+			p.screen.say("%s", line)
+		}
+		p.programs.Echo = os.Stderr
+		columns, result, err := p.control.Replay(ctx, s, *cell-1, *replication)
+		switch {
+		case errors.Is(err, schedule.ErrUnfit) && s.Simulator != nil:
+			return fmt.Errorf("%w; or name the study's file with --file", err)
+		case err != nil:
+			return err
+		case result.Error != "":
+			return fmt.Errorf("the run failed: %s", result.Error)
+		}
+		printRun(s, columns, result)
+		return nil
+	})
+}
+
+// printRun prints a run's row of the final table, one column a line.
+func printRun(s *record.Study, columns []string, result run.Record) {
+	for i, name := range columns {
+		switch v := result.Final[i]; {
+		case math.IsNaN(v):
+			fmt.Printf("%s: –\n", name)
+		case s.IsChoice(name):
+			fmt.Printf("%s: %s\n", name, text.Printable(s.Variable(name).Label(int(v))))
+		default:
+			fmt.Printf("%s: %s\n", name, text.Number(v))
+		}
+	}
+	if result.Warning != "" {
+		fmt.Printf("warning: %s\n", text.Printable(result.Warning))
+	}
+}
