@@ -12,9 +12,10 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // The shop's best stock is the 2/3 quantile of tomorrow's demand, which is Student's t under the weak prior.
@@ -49,7 +50,7 @@ func (u *user) simulator(each string) {
 	u.write("simulator.sh", script)
 	u.write("study.yaml", fmt.Sprintf(`
 replications: 2
-model: {name: external, simulator: mine, command: [sh, simulator.sh, %q], timeout: 2s}
+model: {name: external, simulator: mine, command: [sh, simulator.sh, %q], timeout: 2s, retries: 0}
 decision: {start: 0}
 method: {steps: 1}`, each))
 }
@@ -71,7 +72,7 @@ func TestABrokenSimulatorFailsItsRunsClearly(t *testing.T) {
 		`echo Traceback: boom >&2; exit 3`:                     {"ended without an answer (exit status 3)", `standard error ends "Traceback: boom"`},
 		`echo thinking >&2; sleep 600 & echo $! >> pids; wait`: {"no answer within model.timeout of 2s", "thinking"},
 		`echo '{"values": [1, 2]}'`:                            {"gave 2 values for a count of 1", `[1, 2]`},
-		`echo '{"values": [NaN]}'`:                             {"other than a finite number", "NaN"},
+		`echo '{"values": [NaN]}'`:                             {"the objective is missing"},
 		`echo '{"values": [1], "gradients": [[1, 2]]}'`:        {"gradients of the wrong shape"},
 		`echo starting up; echo '{"values": [1]}'`:             {"not an answer", `"starting up"`},
 		`echo '{"error": "stock is negative"}'`:                {"the simulator says: stock is negative"},
@@ -96,10 +97,10 @@ func TestNoSimulatorOutlivesAKill(t *testing.T) {
 func TestValidateTriesTheSimulator(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
-	u.simulator(`n=$((n+1)); echo "{\"values\": [$n, 1, 1]}"`)
-	u.submit("validate", "study.yaml").says(t, "warning: the simulator gave [1 1 1] and then [2 1 1] for one seed")
+	u.simulator(`n=$((n+1)); echo "{\"values\": [$n]}"`)
+	u.submit("validate", "study.yaml").says(t, "warning: the simulator gave [1] and then [2] for one seed")
 	u.fail(2, "run", "study.yaml", "--set", "method.gradient=pathwise").says(t, "gives no gradients; use forward or central")
-	u.simulator(`echo '{"values": [1, 1, 1]}'`)
+	u.simulator(`echo '{"values": [1]}'`)
 	if o := u.submit("validate", "study.yaml"); o.stderr != "" {
 		t.Errorf("a sound simulator got %s", o.stderr)
 	}

@@ -221,10 +221,18 @@ func (u *user) tables(name string) (all string) {
 }
 
 // column returns a column of the final table.
-func (u *user) column(name, column string) (cells []string) {
+func (u *user) column(name, column string) []string {
 	u.t.Helper()
-	rows, err := csv.NewReader(strings.NewReader(u.submit("results", name).stdout)).ReadAll()
+	return u.columnOf(name, "final", column)
+}
+
+func (u *user) columnOf(name, table, column string) (cells []string) {
+	u.t.Helper()
+	rows, err := csv.NewReader(strings.NewReader(u.submit("results", name, "--table", table).stdout)).ReadAll()
 	studytest.Must(u.t, err)
+	if !slices.Contains(rows[0], column) {
+		u.t.Fatalf("there is no %s among %s", column, rows[0])
+	}
 	for _, row := range rows[1:] {
 		cells = append(cells, row[slices.Index(rows[0], column)])
 	}
