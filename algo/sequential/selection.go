@@ -1,0 +1,238 @@
+package sequential
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// A Candidate is one cell's results. Low costs are good.
+type Candidate struct {
+	Costs    Series
+	Excesses []Series // of its limits, each of which holds if its mean is at most 0
+	Excluded bool     // it is known to be infeasible
+}
+
+// A State is where a candidate stands in a selection.
+type State int
+
+// The states.
+const (
+	Open       State = iota // it may still be better than the leader by the tolerance
+	Leader                  // it is feasible, and the one to choose so far
+	Beaten                  // by the leader
+	Infeasible              // it breaks a limit
+	Void                    // none of its runs has a cost
+)
+
+// A Selection is where a search for the best candidate stands.
+type Selection struct {
+	States []State
+	Leader int   // −1 if no candidate is known to be feasible
+	Next   []int // how many replications each should have
+}
+
+// Select looks for a feasible candidate whose mean cost is within a tolerance of the best one's.
+// None is given more replications than the limit. It has found one when no candidate is open.
+//
+// A leader beats a rival when their paired differences cross the boundary of Kim and Nelson, "A Fully Sequential
+// Procedure for Indifference-Zone Selection in Simulation". Their guarantee needs the best to lead all others by the
+// tolerance, since a rival that is dropped stays dropped. Here the last leader must itself have
+// beaten every rival, or that one is taken up again. So a bad choice must have beaten the true
+// best, which each does with a chance of at most (1 − Level)/(candidates − 1), whatever the other means are.
+func Select(candidates []Candidate, tolerance float64, limit int) Selection {
+	s := selector{candidates: candidates, tolerance: tolerance, risk: (1 - Level) / float64(max(len(candidates)-1, 1))}
+	s.risk = min(s.risk, mostRisk)
+	if len(candidates[0].Excesses) > 0 {
+		s.risk /= 2 // the other half is for a wrong word on feasibility
+	}
+	s.quantiles = map[[2]float64]float64{}
+	s.describe()
+	result := Selection{States: make([]State, len(candidates)), Leader: -1, Next: make([]int, len(candidates))}
+	for i, c := range candidates {
+		result.Next[i] = len(c.Costs)
+		result.States[i] = s.feasibility(i)
+		if result.States[i] == Leader && (result.Leader < 0 || s.leads(i, result.Leader)) {
+			result.Leader = i
+		}
+	}
+	leaderRuns := 0
+	if result.Leader >= 0 {
+		leaderRuns = len(candidates[result.Leader].Costs)
+	}
+	for i, state := range result.States {
+		if i == result.Leader || state == Infeasible || state == Void {
+			continue
+		}
+		if result.Leader >= 0 && s.beats(result.Leader, i) {
+			result.States[i] = Beaten
+			continue
+		}
+		result.States[i] = Open
+		next := nextRung(result.Next[i])
+		if next < leaderRuns { // it was taken up again, and catches up in fewer rounds
+			next = nextRung(next)
+		}
+		result.Next[i] = max(result.Next[i], min(next, limit))
+		if result.Leader >= 0 {
+			result.Next[result.Leader] = max(result.Next[result.Leader], min(result.Next[i], nextRung(leaderRuns)))
+		}
+	}
+	return result
+}
+
+// mostRisk keeps a margin for results that are not normal. With many candidates, the split of the risk among them has one already.
+const mostRisk = 0.01
+
+type selector struct {
+	candidates []Candidate
+	tolerance  float64
+	risk       float64 // that one comparison goes wrong
+
+	quantiles map[[2]float64]float64 // of Student's t, which are slow to find
+	costs     []moments
+	// jumps is for each candidate the size of a change that its runs may not have shown yet, if its costs repeat; otherwise 0.
+	jumps []float64
+}
+
+func (s *selector) describe() {
+	widest := 0.0
+	for _, c := range s.candidates {
+		m := momentsOf(c.Costs)
+		s.costs = append(s.costs, m)
+		if m.n > 0 {
+			widest = max(widest, m.most-m.least)
+		}
+	}
+	for i, c := range s.candidates {
+		s.jumps = append(s.jumps, jumpOf(c.Costs, s.costs[i], widest))
+	}
+}
+
+// jumpOf returns the size of a change that a series with repeated numbers may have in store. A constant one has that of others.
+func jumpOf(s Series, m moments, others float64) float64 {
+	start := slices.Sorted(slices.Values(s[:min(len(s), firstRung)]))
+	switch {
+	case m.n == 0 || len(slices.Compact(start)) > len(start)*3/4:
+		return 0
+	case m.isConstant():
+		return others
+	}
+	return m.most - m.least
+}
+
+// leads reports whether one feasible candidate is a better leader than another: it has more runs, or as many and a lower mean.
+func (s *selector) leads(i, other int) bool {
+	return cmp.Or(len(s.candidates[other].Costs)-len(s.candidates[i].Costs), cmp.Compare(s.costs[i].mean, s.costs[other].mean)) < 0
+}
+
+// A tally is a running mean and sum of squares.
+type tally struct{ n, mean, squares float64 }
+
+func (t *tally) add(v float64) {
+	if !math.IsNaN(v) {
+		t.n++
+		off := v - t.mean
+		t.mean += off / t.n
+		t.squares += off * (v - t.mean)
+	}
+}
+
+// variance counts in one more result that is a jump away from the mean.
+func (t *tally) variance(jump float64) float64 { return (t.squares + jump*jump) / (t.n - 1) }
+
+// leastJudged is the fewest numbers that are judged. A first rung has them unless most of its runs fail.
+const leastJudged = firstRung / 2
+
+// onSomeRung reports whether a test passes on the first so many numbers, for any rung or for all n of them.
+// It is told how many rungs came before.
+func onSomeRung(n int, number func(int) float64, passes func(t *tally, earlier int) bool) bool {
+	var t tally
+	rung, earlier := firstRung, 0
+	for i := range n {
+		t.add(number(i))
+		if i+1 != rung && i+1 != n {
+			continue
+		}
+		if t.n >= leastJudged && passes(&t, earlier) {
+			return true
+		}
+		rung = nextRung(rung)
+		earlier++
+	}
+	return false
+}
+
+// beats reports whether the leader's runs have shown that a rival is not better by the tolerance.
+func (s *selector) beats(leader, rival int) bool {
+	own, other := s.candidates[leader].Costs, s.candidates[rival].Costs
+	jump := max(s.jumps[leader], s.jumps[rival])
+	lead := func(i int) float64 { return other[i] - own[i] }
+	return onSomeRung(min(len(own), len(other)), lead, func(t *tally, earlier int) bool {
+		if t.squares == 0 && t.mean == 0 && s.costs[leader].isConstant() && t.n < constantRuns {
+			return false
+		}
+		// Their straight boundary is the quickest for a near tie. An interval is quicker for a rival
+		// that is far behind, and it also ends a comparison with one that is ahead by nearly the tolerance.
+		const straightShare = 0.75 // of the risk
+		// With many runs this is log(1/risk). It is larger with few, whose variance is in doubt.
+		evidence := (t.n - 1) / 2 * math.Expm1(-2*math.Log(straightShare*s.risk)/(t.n-1))
+		return t.mean >= evidence*t.variance(jump)/(s.tolerance*t.n)-s.tolerance/2 ||
+			t.mean >= s.halfWidth(t, jump, earlier, (1-straightShare)*s.risk)-s.tolerance
+	})
+}
+
+// halfWidth returns that of an interval whose one side is wrong, on any rung at all, with at most the given risk.
+func (s *selector) halfWidth(t *tally, jump float64, earlierRungs int, risk float64) float64 {
+	const spread = 4 // the rungs share the risk, by weights that sum to 1
+	risk *= spread / float64((earlierRungs+spread)*(earlierRungs+spread+1))
+	at := [2]float64{t.n, risk}
+	if s.quantiles[at] == 0 {
+		s.quantiles[at] = -distuv.StudentsT{Sigma: 1, Nu: t.n - 1}.Quantile(risk)
+	}
+	return s.quantiles[at] * math.Sqrt(t.variance(jump)/t.n)
+}
+
+// feasibility returns Leader for a candidate that is known to keep its limits, and Open if that is not known yet.
+func (s *selector) feasibility(i int) State {
+	c := s.candidates[i]
+	switch {
+	case c.Excluded:
+		return Infeasible
+	case len(c.Costs) == 0:
+		return Open
+	case s.costs[i].n == 0:
+		return Void
+	}
+	state := Leader
+	for _, excess := range c.Excesses {
+		switch s.side(excess, len(c.Excesses)) {
+		case 1:
+			return Infeasible
+		case 0:
+			state = Open
+		}
+	}
+	return state
+}
+
+// side returns 1 or −1 if a limit's mean excess has been shown to have that sign, and otherwise 0.
+func (s *selector) side(excess Series, limits int) (sign int) {
+	m := momentsOf(excess)
+	jump := jumpOf(excess, m, 0)
+	onSomeRung(len(excess), func(i int) float64 { return excess[i] }, func(t *tally, earlier int) bool {
+		if t.squares == 0 && t.mean <= 0 && t.n < constantRuns { // what breaks it may be rare
+			return false
+		}
+		switch half := s.halfWidth(t, jump, earlier, s.risk/float64(2*limits)); {
+		case t.mean > half:
+			sign = 1
+		case t.mean <= -half:
+			sign = -1
+		}
+		return sign != 0
+	})
+	return sign
+}
