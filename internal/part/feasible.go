@@ -191,7 +191,8 @@ func (r *Region) takeWholeStep(x, target, scale []float64, constraints []Linear)
 		}
 		distance := 0.0
 		for i := range trial {
-			distance += math.Pow((trial[i]-target[i])/scale[i], 2)
+			off := (trial[i] - target[i]) / scale[i]
+			distance += off * off
 		}
 		if distance < nearest && breach(constraints, trial, true) < before*(1-1e-9) {
 			best, nearest = trial, distance

@@ -73,8 +73,8 @@ var Columns = []Column{
 		value: func(v *view, k int) float64 { return v.measured(k).SE },
 	},
 	{
-		Name: "seed", Help: "The seed that the one simulation was given.",
-		Final: true, Whole: true, count: func(p *Plan) int { return oneIf(p.Method.Single) },
+		Name: "seed", Help: "The seed that the one simulation was given, unless the study sweeps its own.",
+		Final: true, Whole: true, count: func(p *Plan) int { return oneIf(p.Method.Single && !slices.Contains(p.Swept, "seed")) },
 		value: func(v *view, _ int) float64 { return float64(v.seed) },
 	},
 	{

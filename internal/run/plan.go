@@ -119,6 +119,7 @@ type Share func(ctx context.Context, name string, size int, compute func() (any,
 
 // A Record is what one run adds to the tables.
 type Record struct {
+	Member         int // of the block that holds it, if that is a pack
 	Replication    int
 	Error, Warning string    // a run with an error has failed
 	Final          []float64 // NaN where a number does not apply; empty if it failed

@@ -170,7 +170,7 @@ func (m *Simulator) Expect(digests map[string]string) {
 // checkFiles checks that the program's files are those of the simulator's study. An operator's own
 // command is not checked, since it may rightly differ, as a build for another processor does.
 func (p *program) checkFiles(m *Simulator) error {
-	if p.byFlag && !(p.launch.kind.isFunction() && m.launch.kind.isFunction()) {
+	if p.byFlag && (!p.launch.kind.isFunction() || !m.launch.kind.isFunction()) {
 		return nil
 	}
 	for _, file := range slices.Sorted(maps.Keys(m.files)) {

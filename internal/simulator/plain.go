@@ -153,7 +153,8 @@ func (p *process) finish(ctx context.Context, patience time.Duration) (last []by
 func (m *Simulator) storePlain(t task, answer []byte) error {
 	decoded, _ := text.Decode(answer, text.CodePages[0])
 	answer = bytes.TrimSpace(decoded)
-	fields, ok := []string{ownValue, asNumber(string(answer))}, true
+	fields := []string{ownValue, asNumber(string(answer))}
+	var ok bool
 	switch {
 	case bytes.HasPrefix(answer, []byte("{")):
 		fields, ok = jsonFields("", withoutNaN(answer))

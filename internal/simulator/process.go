@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -66,7 +67,7 @@ func start(s setup) (_ *process, err error) {
 	p.stdout = stdout
 	p.answers = bufio.NewReaderSize(stdout, 1<<16)
 	p.cmd.Dir = s.dir
-	p.cmd.Env = append(s.environment, environment()...)
+	p.cmd.Env = slices.Concat(s.environment, environment())
 	p.cmd.SysProcAttr = apart()
 	p.cmd.Stdin = in
 	p.cmd.Stdout = out

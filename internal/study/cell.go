@@ -140,7 +140,7 @@ func (c *Cell) build(s *Study) (err error) {
 	}
 	problem.Model = p.Model.Describe()
 	problem.FirstFormat = s.Format == 1
-	if err := c.place("decision", c.readDecision(s.Outputs)); err != nil {
+	if err := c.place("decision", c.readDecision(s)); err != nil {
 		return err
 	}
 	if err := c.place("data", c.readData(s)); err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/method"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/study/key"
 )
 
@@ -25,7 +26,7 @@ func (c *Cell) methodName() string {
 const usualMethod = "sgd"
 
 // readDecision sets the problem's region, objective and constraints, and tells the model its names.
-func (c *Cell) readDecision(outputs []string) error {
+func (c *Cell) readDecision(study *Study) error {
 	s, err := c.section("decision", decisionKeys)
 	if err != nil {
 		return err
@@ -51,10 +52,11 @@ func (c *Cell) readDecision(outputs []string) error {
 		return err
 	}
 	c.Named = s.Has("variables") || s.Has("objective") || s.Has("constraints") || c.methodName() == method.Simulate || c.methodName() == "optimize"
-	c.bind(outputs)
+	c.bind(study.Outputs)
 	if err := c.readObjective(s); err != nil {
 		return err
 	}
+	c.addWatchedOutputs(study.Until)
 	if model, ok := c.Plan.Model.(part.Binder); ok && problem.Model.OpenOutputs {
 		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue)) // with those that the formulas name
 	}
@@ -62,6 +64,23 @@ func (c *Cell) readDecision(outputs []string) error {
 		return c.meetConstraints(s.Has("start"), anyFixed)
 	}
 	return nil
+}
+
+// addWatchedOutputs takes the columns of until for outputs, while nobody has listed those, unless they are the product's own.
+func (c *Cell) addWatchedOutputs(until *Until) {
+	problem := &c.Plan.Problem
+	if until == nil || !problem.Model.OpenOutputs {
+		return
+	}
+	for _, name := range until.Of {
+		stem := strings.TrimRight(name, "0123456789")
+		isOwn := slices.ContainsFunc(run.Columns, func(c run.Column) bool {
+			return c.Name == stem+"#" || c.Name == name && strings.Contains(name, "value")
+		})
+		if !isOwn && problem.Region.Variables.Find(name) == nil && problem.Region.Variables.Find(stem) == nil && !slices.Contains(problem.Model.Outputs, name) {
+			problem.Model.Outputs = append(slices.Clip(problem.Model.Outputs), name)
+		}
+	}
 }
 
 // bind tells the model its names, if it wants them.

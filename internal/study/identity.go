@@ -69,33 +69,32 @@ func (s *Study) Match(old *Study) ([]int, error) {
 		note("sweep: was over [%s], now over [%s]", strings.Join(old.Keys, ", "), strings.Join(s.Keys, ", "))
 		return nil, &Changed{s.Name, differ}
 	}
-	places := make([]map[string]int, len(s.axes))
-	for k, a := range s.axes {
-		places[k] = map[string]int{}
-		for i, name := range a.labels {
-			places[k][name] = i + 1
-		}
-		for _, name := range old.axes[k].labels {
-			if places[k][name] == 0 {
-				note("sweep.%s: no longer has %s", s.Keys[k], name)
-			}
-		}
+	if old.Until != nil && s.Until == nil || old.Until == nil && s.Until != nil && old.Format == 1 {
+		note("until: cannot be taken away, or added to a study of the first release")
+	}
+	if s.Samples < old.Samples || s.Samples > 0 && old.Samples == 0 {
+		note("samples: was %d, now %d", old.Samples, s.Samples)
+		return nil, &Changed{s.Name, differ}
+	}
+	places := map[string]int{}
+	for i := range s.Cells {
+		_, labels := s.valuesOf(i)
+		places[fmt.Sprintf("%q", labels)] = i
 	}
 	indices := make([]int, old.Cells)
 	for i := range indices {
+		_, labels := old.valuesOf(i)
+		index, kept := places[fmt.Sprintf("%q", labels)]
+		if !kept {
+			s.noteLost(labels, note)
+			continue
+		}
+		indices[i] = index
 		before, err := old.Cell(i)
 		if err != nil {
 			return nil, err
 		}
-		kept := true
-		for k, name := range before.Labels {
-			indices[i] = indices[i]*len(places[k]) + places[k][name] - 1
-			kept = kept && places[k][name] > 0
-		}
-		if !kept {
-			continue
-		}
-		after, err := s.Cell(indices[i])
+		after, err := s.Cell(index)
 		if err != nil {
 			return nil, err
 		}
@@ -107,6 +106,19 @@ func (s *Study) Match(old *Study) ([]int, error) {
 	return indices, nil
 }
 
+// noteLost says why the study has no cell with the given labels.
+func (s *Study) noteLost(labels []string, note func(string, ...any)) {
+	if s.design != nil {
+		note("sweep: under samples, its ranges and lists must stay as they were")
+		return
+	}
+	for k, label := range labels {
+		if !slices.Contains(s.axes[k].labels, label) {
+			note("sweep.%s: no longer has %s", s.Keys[k], label)
+		}
+	}
+}
+
 // Changed is the error of a study that differs from the stored one of its name.
 type Changed struct {
 	Name        string
@@ -114,6 +126,6 @@ type Changed struct {
 }
 
 func (e *Changed) Error() string {
-	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values. "+
+	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values, or change its until. "+
 		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, or give it another name (--set name=…).", e.Name, strings.Join(e.Differences, "\n  "))
 }

@@ -30,6 +30,28 @@ func NewCatalog(models ...part.Entry[part.Model]) *Catalog {
 	return &Catalog{append(model.Catalog(), models...), belief.Catalog(), method.Catalog()}
 }
 
+// keysOf returns all the keys that a block may have, whichever part it names.
+func (c *Catalog) keysOf(block string) []key.Key {
+	switch block {
+	case "model":
+		return keysOf(c.Models)
+	case "belief":
+		return keysOf(c.Beliefs)
+	case "method":
+		return keysOf(c.Methods)
+	case "data":
+		return dataKeys
+	}
+	return nil
+}
+
+func keysOf[T any](entries []part.Entry[T]) (keys []key.Key) {
+	for _, e := range entries {
+		keys = append(keys, e.Keys...)
+	}
+	return keys
+}
+
 // A Section is a block of a study that has fixed keys. The top level has no name.
 type Section struct {
 	Name, Help string
@@ -42,6 +64,7 @@ func Sections() []Section {
 		{"", "The top level of a study.", rootKeys},
 		{"decision", "What is being chosen.", decisionKeys},
 		{"data", "Where the observations come from.", dataKeys},
+		{"until", "When the cells have enough replications.", untilKeys},
 		{"execution", "How the work is cut up. These keys never change a number.", executionKeys},
 	}
 }
@@ -50,12 +73,13 @@ var rootKeys = []key.Key{
 	{Name: "name", Kind: key.Text, Help: "Letters, digits, - and _. By default the file's name."},
 	{Name: "description", Kind: key.Text, Help: "Shown in the report. It may change at any time."},
 	{Name: "seed", Kind: key.Integer, Default: 1, Range: key.Between(0, 1<<53-1), Help: "The root of all random numbers."},
-	{Name: "replications", Kind: key.Integer, Default: 1, Range: key.Between(1, maxRuns), Help: "The runs of each cell."},
+	{Name: "replications", Kind: key.Integer, Default: 1, Range: key.Between(1, maxRuns), Help: "The runs of each cell. With until it is the most, and by default 10,000."},
+	{Name: "samples", Kind: key.Integer, Range: key.Between(1, maxCells), Help: "Takes this many cells, spread evenly over the swept keys, in place of their whole grid. A range then needs no step."},
 	{Name: "post_replications", Kind: key.Integer, Default: 0, Range: key.Between(0, 1e11), Help: "Scores each final decision on this many fresh simulations."},
 }
 
 // blockNames are the other keys at the top of a study. Editors find the schema of a JSON file through $schema.
-var blockNames = []string{"model", "decision", "data", "belief", "method", "sweep", "execution", "$schema"}
+var blockNames = []string{"model", "decision", "data", "belief", "method", "sweep", "until", "execution", "$schema"}
 
 var decisionKeys = []key.Key{
 	{Name: "variables", Kind: key.Named, Keys: variableKeys, Help: "The decision by name, in place of start, lower and upper."},

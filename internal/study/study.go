@@ -28,6 +28,8 @@ type Study struct {
 	Name         string
 	Description  string
 	Replications int
+	Until        *Until // nil if every cell gets all its replications
+	Samples      int    // 0 for a whole grid
 	Execution    Execution
 	Keys         []string // that are swept
 	Cells        int
@@ -41,7 +43,8 @@ type Study struct {
 	catalog *Catalog
 	root    *node
 	axes    []axis
-	dir     string // of the file; empty for a stored study, whose tables are all known
+	design  *design // nil for a whole grid
+	dir     string  // of the file; empty for a stored study, whose tables are all known
 }
 
 // Execution is the settings that never change a number.
@@ -143,7 +146,11 @@ func (s *Study) readTop() error {
 		return err
 	}
 	s.Execution = Execution{e.Duration("slice"), e.Int("batches"), e.Int("max_parallel"), e.Duration("timeout"), e.Duration("heartbeat")}
-	s.axes, err = readSweep(s.root, s.catalog)
+	if err := s.readUntil(top); err != nil {
+		return err
+	}
+	s.Samples = top.Int("samples")
+	s.axes, err = readSweep(s.root, s.catalog, s.Samples > 0)
 	if err != nil {
 		return err
 	}
@@ -152,7 +159,14 @@ func (s *Study) readTop() error {
 		s.Keys = append(s.Keys, a.name)
 		s.Cells *= len(a.values)
 	}
-	if runs := s.Cells * s.Replications; runs > maxRuns {
+	if s.Samples > 0 {
+		if s.axes == nil {
+			return s.Errorf("samples", "needs a sweep, whose keys it spreads the cells over")
+		}
+		s.design = newDesign(s.axes, s.Samples)
+		s.Cells = len(s.design.points)
+	}
+	if runs := s.Cells * s.Replications; runs > maxRuns && s.Until == nil {
 		return s.root.nearest("replications").errorf("the study has %s; the limit is %s", text.Count(runs, "run"), text.Count(maxRuns, ""))
 	}
 	return nil

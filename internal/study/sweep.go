@@ -15,6 +15,7 @@ type axis struct {
 	path   []string
 	labels []string
 	values []*node
+	span   *span // in place of those, under samples
 }
 
 // splitPath lowers the letter case of a key, but not within model.parameters.
@@ -54,7 +55,7 @@ func pathOf(root *node, dotted string, c *Catalog) (path []string, name string) 
 	return path, name
 }
 
-func readSweep(root *node, c *Catalog) (axes []axis, err error) {
+func readSweep(root *node, c *Catalog, sampled bool) (axes []axis, err error) {
 	sweep := root.get("sweep")
 	if sweep == nil {
 		return nil, nil
@@ -66,15 +67,22 @@ func readSweep(root *node, c *Catalog) (axes []axis, err error) {
 	for i, name := range sweep.keys {
 		var a axis
 		a.path, a.name = pathOf(root, name.text, c)
-		if slices.Contains([]string{"name", "description", "replications", "execution", "sweep", ""}, a.path[0]) || len(a.path) > maxDepth {
+		if slices.Contains([]string{"name", "description", "replications", "samples", "until", "execution", "sweep", ""}, a.path[0]) || len(a.path) > maxDepth {
 			return nil, name.errorf("%s cannot be swept", name.shown())
 		}
-		if err := a.read(sweep.items[i], "sweep."+name.text); err != nil {
+		isSpan := false
+		if sampled {
+			isSpan, err = a.readSpan(sweep.items[i], "sweep."+name.text, takesWholeNumbers(root, a.path, c))
+		}
+		if !isSpan && err == nil {
+			err = a.read(sweep.items[i], "sweep."+name.text)
+		}
+		if err != nil {
 			return nil, err
 		}
 		cells *= len(a.values)
-		if cells > maxCells {
-			return nil, name.errorf("the sweep has more than the limit of %s", text.Count(maxCells, "cell"))
+		if cells > maxCells && !sampled {
+			return nil, name.errorf("the sweep has more than the limit of %s; samples takes fewer", text.Count(maxCells, "cell"))
 		}
 		axes = append(axes, a)
 	}
@@ -126,16 +134,27 @@ func label(n *node) string {
 	return n.String()
 }
 
-// resolve returns the document of cell i, and its labels. The first key varies slowest.
-func (s *Study) resolve(i int) (*node, []string) {
-	labels := make([]string, len(s.axes))
-	picked := make([]*node, len(s.axes))
-	order := make([]int, len(s.axes))
+// valuesOf returns the swept values of cell i, and their labels. In a grid, the first key varies slowest.
+func (s *Study) valuesOf(i int) (values []*node, labels []string) {
+	if s.design != nil {
+		return s.design.at(s.axes, s.design.points[i])
+	}
+	values = make([]*node, len(s.axes))
+	labels = make([]string, len(s.axes))
 	for k, a := range slices.Backward(s.axes) {
+		values[k] = a.values[i%len(a.values)]
 		labels[k] = a.labels[i%len(a.values)]
-		picked[k] = a.values[i%len(a.values)]
-		order[k] = k
 		i /= len(a.values)
+	}
+	return values, labels
+}
+
+// resolve returns the document of cell i, and its labels.
+func (s *Study) resolve(i int) (*node, []string) {
+	picked, labels := s.valuesOf(i)
+	order := make([]int, len(s.axes))
+	for k := range order {
+		order[k] = k
 	}
 	// A whole block goes in before the keys inside it.
 	slices.SortStableFunc(order, func(a, b int) int { return len(s.axes[a].path) - len(s.axes[b].path) })
