@@ -65,6 +65,12 @@ func (a *Activities) Ingest(ctx context.Context, job schedule.Job) (schedule.Int
 	return a.engine().Ingest(ctx, job)
 }
 
+// NextRound decides and stores the round that follows a job's blocks, and returns its job.
+// Like Attend, it returns its context's error.
+func (a *Activities) NextRound(ctx context.Context, job schedule.Job) (schedule.Job, error) {
+	return a.engine().NextRound(ctx, job)
+}
+
 // Finish records how a claim ended.
 func (a *Activities) Finish(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
 	return a.engine().Finish(ctx, ref, e)

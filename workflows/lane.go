@@ -16,8 +16,8 @@ type laneInput struct {
 }
 
 // lane works through a queue of blocks. When its history is long it lets what
-// is in flight end, and continues as new.
-func lane(parent workflow.Context, in laneInput) error {
+// is in flight end, and continues as new. It returns how long a block takes.
+func lane(parent workflow.Context, in laneInput) (seconds float64, _ error) {
 	ctx, cancel := workflow.WithCancel(onQueue(parent, &in.Job, in.Compute))
 	defer cancel()
 	l := &laneState{queue: &in.Queue, placement: in.placement, selector: workflow.NewSelector(ctx), cancel: cancel}
@@ -32,9 +32,9 @@ func lane(parent workflow.Context, in laneInput) error {
 		l.selector.Select(ctx)
 	}
 	if err := cmp.Or(l.failure, ctx.Err()); err != nil || l.queue.Left() == 0 {
-		return err
+		return l.queue.Seconds, err
 	}
-	return workflow.NewContinueAsNewError(parent, laneWorkflow, in)
+	return 0, workflow.NewContinueAsNewError(parent, laneWorkflow, in)
 }
 
 type laneState struct {

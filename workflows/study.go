@@ -17,6 +17,13 @@ type studyInput struct {
 	placement
 }
 
+func (in *studyInput) workflowName() string {
+	if in.Rounds {
+		return roundsWorkflow
+	}
+	return studyWorkflow
+}
+
 // study runs a claimed study to its end.
 func study(ctx workflow.Context, in studyInput) error {
 	// Attend runs beside the work, and stops it if the study is cancelled or all its runs fail.
@@ -42,7 +49,7 @@ func study(ctx workflow.Context, in studyInput) error {
 	case err != nil:
 		ending = endingOf(err)
 	default:
-		return workflow.NewContinueAsNewError(ctx, studyWorkflow, in)
+		return workflow.NewContinueAsNewError(ctx, in.workflowName(), in)
 	}
 	return finish(ctx, &in.Job, ending)
 }
@@ -71,7 +78,7 @@ func endingOf(err error) schedule.Ending {
 }
 
 // work goes through the blocks once, or with live data whenever more has
-// come. It stops unfinished when the history is long.
+// come, or round after round. It stops unfinished when the history is long.
 func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 	for !historyExceeds(ctx, in.History) {
 		intake := schedule.Intake{Complete: true}
@@ -87,6 +94,14 @@ func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 		}
 		if err := runLanes(ctx, in); err != nil {
 			return false, err
+		}
+		if in.Rounds {
+			var next schedule.Job
+			if err := workflow.ExecuteActivity(onQueue(ctx, &in.Job, ownQueue), roundActivity, in.Job).Get(ctx, &next); err != nil {
+				return false, err
+			}
+			in.Job = next
+			intake.Complete = next.First == next.Blocks
 		}
 		if intake.Complete {
 			return true, nil
@@ -107,19 +122,23 @@ const (
 func runLanes(ctx workflow.Context, in *studyInput) (failure error) {
 	ctx, cancel := workflow.WithCancel(ctx)
 	defer cancel()
-	window := min(in.Parallel, in.Blocks)
+	window := min(in.Parallel, in.Blocks-in.First)
 	lanes := (window + laneWindow - 1) / laneWindow
 	selector := workflow.NewSelector(ctx)
 	for i := range lanes {
 		own := laneInput{
-			Queue:     schedule.Queue{Job: in.Job, Next: i, Stride: lanes, Window: (window + i) / lanes},
+			Queue:     schedule.Queue{Job: in.Job, Next: in.First + i, Stride: lanes, Window: (window + i) / lanes},
 			placement: placement{Compute: in.Compute, History: in.History + in.History*(i%staggers)/staggers},
 		}
-		name := fmt.Sprintf("%d.%d", in.Stages, i)
+		name := fmt.Sprintf("%d.%d", in.Stages+in.First, i) // only one of the two is ever above 0
 		selector.AddFuture(workflow.ExecuteChildWorkflow(forChild(ctx, name), laneWorkflow, own), func(f workflow.Future) {
-			if err := f.Get(ctx, nil); err != nil && failure == nil {
+			var seconds float64 // the first release's lanes return nothing
+			if err := f.Get(ctx, &seconds); err != nil && failure == nil {
 				failure = err
 				cancel()
+			}
+			if in.Rounds {
+				in.Seconds = max(in.Seconds, seconds)
 			}
 		})
 	}

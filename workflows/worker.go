@@ -27,7 +27,7 @@ func Start(ctx context.Context, c client.Client, fleet string, job schedule.Job)
 func start(ctx context.Context, c client.Client, fleet string, job schedule.Job, history int) error {
 	options := client.StartWorkflowOptions{ID: job.WorkflowID(), TaskQueue: schedule.ControlQueue(fleet)}
 	in := studyInput{Job: job, placement: placement{Compute: schedule.ComputeQueue(fleet), History: history}}
-	_, err := c.ExecuteWorkflow(ctx, options, studyWorkflow, in)
+	_, err := c.ExecuteWorkflow(ctx, options, in.workflowName(), in)
 	return err
 }
 
@@ -36,6 +36,7 @@ func RegisterControl(r worker.Registry, a *activities.Activities) {
 	registerWorkflows(r)
 	register(r, attendActivity, a.Attend)
 	register(r, ingestActivity, a.Ingest)
+	register(r, roundActivity, a.NextRound)
 	r.RegisterActivityWithOptions(func(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
 		return withHeartbeats(ctx, func(ctx context.Context) error { return a.Finish(ctx, ref, e) })
 	}, activity.RegisterOptions{Name: finishActivity})
@@ -46,6 +47,7 @@ func registerWorkflows(r interface {
 },
 ) {
 	r.RegisterWorkflowWithOptions(study, workflow.RegisterOptions{Name: studyWorkflow})
+	r.RegisterWorkflowWithOptions(study, workflow.RegisterOptions{Name: roundsWorkflow})
 	r.RegisterWorkflowWithOptions(lane, workflow.RegisterOptions{Name: laneWorkflow})
 	r.RegisterWorkflowWithOptions(nested, workflow.RegisterOptions{Name: nestedWorkflow})
 }

@@ -1,6 +1,8 @@
 // Package workflows decides what runs next on Temporal. There are three workflows:
 //
 //   - Study runs one claim on a study to its end, and divides its blocks among lanes.
+//     With until it does so round after round, under the name Rounds, which a worker
+//     from before there were rounds does not know, and so leaves to others.
 //   - A Lane keeps a window of Advance activities in flight over its blocks.
 //   - Nested takes over a block whose run has a long request. It fans the
 //     request out as Batch activities, and advances the block again.
@@ -24,6 +26,7 @@ import (
 // The names of the workflows and activities.
 const (
 	studyWorkflow  = "simsweep.Study"
+	roundsWorkflow = "simsweep.Rounds"
 	laneWorkflow   = "simsweep.Lane"
 	nestedWorkflow = "simsweep.Nested"
 
@@ -31,6 +34,7 @@ const (
 	batchActivity   = "Batch"
 	attendActivity  = "Attend"
 	ingestActivity  = "Ingest"
+	roundActivity   = "NextRound"
 	finishActivity  = "Finish"
 )
 

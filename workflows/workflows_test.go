@@ -16,6 +16,13 @@ import (
 	"testing"
 	"time"
 
+	"go.temporal.io/api/enums/v1"
+	"go.temporal.io/api/history/v1"
+	"go.temporal.io/api/temporalproto"
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/worker"
+	"go.temporal.io/sdk/workflow"
+
 	"github.com/simsweep/simsweep/activities"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
@@ -25,12 +32,6 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"github.com/simsweep/simsweep/storage"
 	"github.com/simsweep/simsweep/workflows"
-	"go.temporal.io/api/enums/v1"
-	"go.temporal.io/api/history/v1"
-	"go.temporal.io/api/temporalproto"
-	"go.temporal.io/sdk/client"
-	"go.temporal.io/sdk/worker"
-	"go.temporal.io/sdk/workflow"
 )
 
 var recordAs = flag.String("record", "", "also write the histories to this new folder of testdata")
@@ -79,7 +80,7 @@ func kindOf(h *history.History) string {
 }
 
 func wantKinds(t *testing.T, kinds map[string]bool) {
-	for _, kind := range []string{"Study-Completed", "Study-ContinuedAsNew", "Study-Failed", "Lane-Completed", "Lane-ContinuedAsNew", "Lane-Canceled", "Nested-Completed"} {
+	for _, kind := range []string{"Study-Completed", "Study-ContinuedAsNew", "Study-Failed", "Lane-Completed", "Lane-ContinuedAsNew", "Lane-Canceled", "Nested-Completed", "Rounds-Completed", "Rounds-ContinuedAsNew"} {
 		if !kinds[kind] {
 			t.Errorf("there is no history of the kind %s, only %v", kind, kinds)
 		}
@@ -194,6 +195,7 @@ func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
 	}{
 		{"sweep", "{model: risk-quadratic, method: {steps: 1}, sweep: {seed: {from: 1, to: 20}}, execution: {max_parallel: 2, slice: 1ms}}", nothing, record.Done},
 		{"nested", "{model: risk-quadratic, method: {risk: cvar, steps: 6}, execution: {batches: 3}}", nothing, record.Done},
+		{"rounds", "{model: risk-quadratic, method: simulate, until: {within: 3}, sweep: {decision.start: [1, 1.1, 2]}, execution: {max_parallel: 2}}", nothing, record.Done},
 		{"live", "{model: quadratic, data: {subject: xi, stages: 6}}", feed, record.Done},
 		{"cancelled", "{model: risk-quadratic, sweep: {method.steps: [1, 1e9]}, execution: {slice: 200ms}}", cancel, record.Cancelled},
 		{"doomed", "{model: queue, replications: 1e7, belief: {name: normal, mean: -1, sd: 0}, execution: {max_parallel: 2, slice: 200ms}}", nothing, record.Failed},

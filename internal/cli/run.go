@@ -105,6 +105,9 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 		return err
 	}
 	size := fmt.Sprintf("%s in %s", text.Count(s.Runs(), "run"), text.Count(len(s.Cells), "cell"))
+	if s.Until != nil && !s.Complete {
+		size = fmt.Sprintf("rounds of up to %s in each of %s", text.Count(s.Replications, "run"), text.Count(len(s.Cells), "cell"))
+	}
 	switch {
 	case s.Complete:
 		p.screen.say("%s: all %s are already done", s.Name, size)

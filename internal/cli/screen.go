@@ -102,6 +102,9 @@ func (s *screen) describe(status control.Status) string {
 	if status.Failed > 0 {
 		parts = append(parts, text.Count(status.Failed, "")+" failed")
 	}
+	if status.Study.Until != nil {
+		return roundOf(status.Study) + ", " + strings.Join(parts, ", ")
+	}
 	if status.Live != nil {
 		return strings.Join(append(parts, text.Count(status.Live.Stages, "live stage")), ", ")
 	}
@@ -115,6 +118,10 @@ func (s *screen) describe(status control.Status) string {
 		parts = append(parts, fmt.Sprintf("%.*f runs/%s", digitsOf(rate), rate, unit), roughly((1-status.Share)/pace)+" left")
 	}
 	return fmt.Sprintf("%.0f%%, %s", 100*status.Share, strings.Join(parts, ", "))
+}
+
+func roundOf(s *record.Study) string {
+	return fmt.Sprintf("round %d, %s of %s left", s.Round, text.Count(s.CellsLeft, ""), text.Count(len(s.Cells), "cell"))
 }
 
 func digitsOf(v float64) int {

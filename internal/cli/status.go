@@ -17,19 +17,21 @@ import (
 
 // statusJSON is what status and list print with --json.
 type statusJSON struct {
-	Name     string         `json:"name"`
-	State    record.State   `json:"state"`
-	Message  string         `json:"message,omitempty"`
-	Fleet    string         `json:"fleet,omitempty"`
-	Created  time.Time      `json:"created"`
-	Cells    int            `json:"cells"`
-	Runs     int            `json:"runs"`
-	OK       int            `json:"ok"`
-	Failed   int            `json:"failed"`
-	Left     int            `json:"left"`
-	Progress float64        `json:"progress"`
-	Causes   []record.Cause `json:"causes"`
-	Live     *liveJSON      `json:"live,omitempty"`
+	Name      string         `json:"name"`
+	State     record.State   `json:"state"`
+	Message   string         `json:"message,omitempty"`
+	Fleet     string         `json:"fleet,omitempty"`
+	Created   time.Time      `json:"created"`
+	Cells     int            `json:"cells"`
+	Runs      int            `json:"runs"`
+	OK        int            `json:"ok"`
+	Failed    int            `json:"failed"`
+	Left      int            `json:"left"`
+	Progress  float64        `json:"progress"`
+	Causes    []record.Cause `json:"causes"`
+	Round     int            `json:"round,omitempty"`
+	CellsLeft int            `json:"cells_left,omitempty"` // that have runs in that round
+	Live      *liveJSON      `json:"live,omitempty"`
 }
 
 type liveJSON struct {
@@ -45,6 +47,10 @@ func toJSON(s control.Status) statusJSON {
 	j := statusJSON{
 		Name: s.Study.Name, State: s.State, Message: s.Message, Fleet: s.Fleet, Created: s.Study.Created, Cells: len(s.Study.Cells),
 		Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed, Progress: s.Share, Causes: append([]record.Cause{}, s.Causes...),
+	}
+	j.Round = s.Study.Round
+	if s.State != record.Done {
+		j.CellsLeft = s.Study.CellsLeft
 	}
 	if c := s.Live; c != nil {
 		j.Live = &liveJSON{s.Study.Live.Subject, c.Stages, c.Malformed, c.LastMalformed, c.Duplicates, c.Restarts}
@@ -66,6 +72,9 @@ func statusLines(s control.Status) []string {
 	if j.Message != "" {
 		lines[0] += ": " + j.Message
 	}
+	if j.CellsLeft > 0 {
+		lines = append(lines, "  "+roundOf(s.Study))
+	}
 	if l := j.Live; l != nil {
 		lines = append(lines, fmt.Sprintf("  %s: %s, %s dropped, %s set aside",
 			l.Subject, text.Count(l.Stages, "stage"), text.Count(l.Duplicates, "duplicate"), text.Count(l.Malformed, "malformed message")))
@@ -80,7 +89,7 @@ func statusLines(s control.Status) []string {
 		lines = append(lines, "  "+causeLine(c))
 	}
 	switch _, external := s.Study.Models["external"]; {
-	case j.State.Active() || j.Left+j.Failed == 0:
+	case j.State.Active() || j.Left+j.Failed == 0 && (j.State == record.Done || s.Study.Until == nil):
 	case !external:
 		lines = append(lines, "Go on with: submit resume "+j.Name)
 	default:

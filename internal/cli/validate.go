@@ -17,8 +17,9 @@ type validation struct {
 	Error       string   `json:"error,omitempty"`
 	Cells       int      `json:"cells"`
 	Runs        int      `json:"runs"`
-	Simulations int      `json:"simulations"` // estimated
-	Seconds     *float64 `json:"cpu_seconds"` // null if unknown
+	Simulations int      `json:"simulations"`       // estimated
+	Seconds     *float64 `json:"cpu_seconds"`       // null if unknown
+	AtMost      bool     `json:"at_most,omitempty"` // until may stop it sooner
 	Warnings    []string `json:"warnings"`
 }
 
@@ -46,7 +47,11 @@ func (p *Program) validateCommand() *cobra.Command {
 		if v.Seconds != nil {
 			cost = "roughly " + roughly(*v.Seconds) + " of processor time"
 		}
-		fmt.Printf("%s: %s, %s, %s, for %s\n", v.Name, text.Count(v.Cells, "cell"), text.Count(v.Runs, "run"), cost, text.Count(v.Simulations, "simulation"))
+		runs := text.Count(v.Runs, "run")
+		if v.AtMost {
+			runs = "at most " + runs
+		}
+		fmt.Printf("%s: %s, %s, %s, for %s\n", v.Name, text.Count(v.Cells, "cell"), runs, cost, text.Count(v.Simulations, "simulation"))
 		for _, w := range v.Warnings {
 			p.screen.say("warning: %s", w)
 		}
@@ -71,6 +76,7 @@ func (p *Program) validate(ctx context.Context, path string, settings []string) 
 	}
 	v.Name = d.Name
 	v.Valid = true
+	v.AtMost = d.Until != nil
 	v.Cells = len(d.Cells)
 	v.Runs = d.Runs()
 	v.Simulations = int(min(d.Simulations, 1e18))

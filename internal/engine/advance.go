@@ -31,7 +31,11 @@ func (e *Engine) advance(ctx context.Context, w schedule.Work) (schedule.Outcome
 			break
 		}
 		index := outcome.Left[0]
-		b := &blockRunner{engine: e, study: s, slice: slice, work: w, index: index, block: s.stored.Blocks[index]}
+		block, err := s.block(ctx, index)
+		if err != nil {
+			return outcome, err
+		}
+		b := &blockRunner{engine: e, study: s, slice: slice, work: w, index: index, block: block}
 		unfinished, err := b.load(ctx)
 		if unfinished && err == nil {
 			outcome.Computed++
@@ -56,12 +60,15 @@ type blockRunner struct {
 	index  int // of the block in the study
 	block  record.Block
 
+	// The block's members are taken one after another. These are of the one under way.
+	member int
+	cell   *cell
+	source stream.Source
+
 	// These are set by load.
-	cell       *cell
-	source     stream.Source
 	checkpoint *record.Checkpoint // holds the records of the runs that have ended
 	active     []*activeRun
-	waiting    []int // replications that have not been started
+	waiting    []runID // that have not been started
 
 	spare *run.Run // has ended, and its memory can serve the next replication
 
@@ -70,6 +77,9 @@ type blockRunner struct {
 	folded     requestID       // a request whose batches have all ended, and which must not go out again
 	usedPieces []string        // keys of pieces that the next save makes needless
 }
+
+// A runID names a run of a block.
+type runID struct{ member, replication int }
 
 // An activeRun is a run that has started and not ended.
 type activeRun struct {
@@ -103,10 +113,15 @@ func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
 // driveAll takes each active run as far as its data allows, then gives them
 // all more data, and so on until the block ends or has to stop.
 func (b *blockRunner) driveAll(ctx context.Context) error {
-	atOnce := b.engine.runsAtOnce(b.study, b.cell)
 	var needData []*run.Run
-	for {
-		for len(b.active) < atOnce && len(b.waiting) > 0 {
+	for b.unfinished() {
+		if len(b.active) == 0 && b.waiting[0].member != b.member {
+			if err := b.turnTo(ctx, b.waiting[0].member); err != nil {
+				return err
+			}
+		}
+		atOnce := b.engine.runsAtOnce(b.study, b.cell)
+		for len(b.active) < atOnce && len(b.waiting) > 0 && b.waiting[0].member == b.member {
 			b.startNext()
 		}
 		needData = needData[:0]
@@ -133,6 +148,24 @@ func (b *blockRunner) driveAll(ctx context.Context) error {
 			return err
 		}
 	}
+	return nil
+}
+
+// turnTo makes one of the block's members the one under way.
+func (b *blockRunner) turnTo(ctx context.Context, member int) error {
+	c, err := b.engine.runnableCell(ctx, b.study, b.block.Members()[member].Cell)
+	if err != nil {
+		return err
+	}
+	source, err := b.engine.source(ctx, b.study, c, b.work.Stages)
+	if err != nil {
+		return err
+	}
+	b.member = member
+	b.cell = c
+	b.source = source
+	b.spare = nil
+	return nil
 }
 
 // startNext starts the first waiting replication.
@@ -142,7 +175,7 @@ func (b *blockRunner) startNext() {
 	if r == nil {
 		r = run.New(b.cell.built.Plan, b.engine.computeOnce)
 	}
-	r.Start(b.waiting[0])
+	r.Start(b.waiting[0].replication)
 	b.waiting = b.waiting[1:]
 	b.active = append(b.active, &activeRun{run: r})
 }

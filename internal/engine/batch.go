@@ -22,7 +22,10 @@ func (e *Engine) batch(ctx context.Context, b schedule.Batch) (schedule.Reach, e
 	if err != nil {
 		return schedule.Reach{Row: b.From}, err
 	}
-	block := s.stored.Blocks[b.Block]
+	block, err := s.block(ctx, b.Block)
+	if err != nil {
+		return schedule.Reach{Row: b.From}, err
+	}
 	pieces, err := s.stored.Pieces(ctx, block, b.Replication, b.Step)
 	from, to := firstGap(pieces, b.From, b.To)
 	if err != nil || from == b.To {
@@ -35,7 +38,7 @@ func (e *Engine) batch(ctx context.Context, b schedule.Batch) (schedule.Reach, e
 	if err != nil {
 		return schedule.Reach{Row: from}, err
 	}
-	r, err := e.waitingRun(ctx, s, c, b)
+	r, err := e.waitingRun(ctx, s, c, block, b)
 	if err != nil {
 		return schedule.Reach{Row: from}, err
 	}
@@ -71,8 +74,8 @@ func firstGap(pieces []record.Piece, lo, hi int) (from, to int) {
 }
 
 // waitingRun restores the run that a batch is for, or returns nil if it no longer waits at that step.
-func (e *Engine) waitingRun(ctx context.Context, s *openStudy, c *cell, b schedule.Batch) (*run.Run, error) {
-	checkpoint, err := s.stored.Checkpoint(ctx, s.stored.Blocks[b.Block], false)
+func (e *Engine) waitingRun(ctx context.Context, s *openStudy, c *cell, block record.Block, b schedule.Batch) (*run.Run, error) {
+	checkpoint, err := s.stored.Checkpoint(ctx, block, false)
 	if errors.Is(err, record.ErrDamaged) {
 		return nil, nil
 	}

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/simsweep/simsweep/internal/engine/memo"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -17,6 +18,7 @@ import (
 type cell struct {
 	index  int
 	built  *study.Cell
+	layout record.Layout
 	timing timing
 }
 
@@ -45,6 +47,7 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 			return nil, unfit(fmt.Errorf("it has version %q of the model %s, and the study has %q", model.Version, built.Model, want))
 		}
 		c := &cell{index: index, built: built, timing: timing{stated: model.Seconds}}
+		c.layout.Final, c.layout.Trace = built.Plan.Columns()
 		if external, ok := built.Plan.Model.(externalModel); ok && s.stored.Simulator != nil {
 			external.Expect(s.stored.Simulator.Files)
 			c.timing.assume(s.stored.Simulator.Seconds)

@@ -20,8 +20,7 @@ func (b *blockRunner) load(ctx context.Context) (unfinished bool, err error) {
 	if final != nil && !failedEarlier {
 		return false, nil
 	}
-	b.cell, err = b.engine.runnableCell(ctx, b.study, b.block.Cell)
-	if err != nil {
+	if err := b.turnTo(ctx, 0); err != nil {
 		return false, err
 	}
 	b.checkpoint, err = b.latestCheckpoint(ctx, final)
@@ -32,23 +31,22 @@ func (b *blockRunner) load(ctx context.Context) (unfinished bool, err error) {
 		c.Claim = b.work.Claim
 		c.Records = slices.DeleteFunc(c.Records, func(r run.Record) bool { return r.Error != "" })
 	}
-	b.source, err = b.engine.source(ctx, b.study, b.cell, b.work.Stages)
-	if err != nil {
-		return false, err
-	}
-	return true, b.restoreRuns()
+	return true, b.restoreRuns(ctx)
 }
 
 // latestCheckpoint returns the block's stored checkpoint. Without one it makes
 // one, from the runs that succeeded in final if that is not nil.
-func (b *blockRunner) latestCheckpoint(ctx context.Context, final *record.Rows) (*record.Checkpoint, error) {
+func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows) (*record.Checkpoint, error) {
 	c, err := b.study.stored.Checkpoint(ctx, b.block, true)
 	err = b.engine.ignoreDamage(b.study, err)
 	if c != nil || err != nil {
 		return c, err
 	}
 	c = &record.Checkpoint{}
-	c.Layout.Final, c.Layout.Trace = b.cell.built.Plan.Columns()
+	c.Layout = b.cell.layout
+	if b.block.IsPack() { // whose cells may differ
+		c.Layout = record.Layout{Final: b.study.stored.Final, Trace: b.study.stored.Trace}
+	}
 	if final != nil {
 		c.Records, err = b.study.stored.Succeeded(ctx, b.block, final, c.Layout)
 	}
@@ -56,12 +54,17 @@ func (b *blockRunner) latestCheckpoint(ctx context.Context, final *record.Rows) 
 }
 
 // restoreRuns sets the active runs and the waiting replications from the checkpoint.
-func (b *blockRunner) restoreRuns() error {
-	started := make([]bool, b.block.Runs())
+func (b *blockRunner) restoreRuns(ctx context.Context) error {
+	started := map[runID]bool{}
 	for _, ended := range b.checkpoint.Records {
-		started[ended.Replication-b.block.First] = true
+		started[runID{member: ended.Member, replication: ended.Replication}] = true
 	}
 	for _, saved := range b.checkpoint.Active {
+		if saved.Member != b.member {
+			if err := b.turnTo(ctx, saved.Member); err != nil {
+				return err
+			}
+		}
 		r := run.New(b.cell.built.Plan, b.engine.computeOnce)
 		if err := r.Restore(saved.Run); err != nil {
 			return unfit(fmt.Errorf("a checkpoint does not fit its method: %w", err))
@@ -71,11 +74,13 @@ func (b *blockRunner) restoreRuns() error {
 			active.seconds += b.work.Spent
 		}
 		b.active = append(b.active, active)
-		started[r.Replication()-b.block.First] = true
+		started[runID{member: b.member, replication: r.Replication()}] = true
 	}
-	for i := range started {
-		if !started[i] {
-			b.waiting = append(b.waiting, b.block.First+i)
+	for i, member := range b.block.Members() {
+		for replication := member.First; replication <= member.Last; replication++ {
+			if id := (runID{member: i, replication: replication}); !started[id] {
+				b.waiting = append(b.waiting, id)
+			}
 		}
 	}
 	return nil
@@ -105,7 +110,7 @@ func (b *blockRunner) saveCheckpoint(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		c.Active = append(c.Active, record.Active{Run: saved, Seconds: active.seconds, Split: active.fannedOut})
+		c.Active = append(c.Active, record.Active{Member: b.member, Run: saved, Seconds: active.seconds, Split: active.fannedOut})
 		work, share := active.run.Work()
 		totalWork += work
 		totalShare += share

@@ -44,6 +44,10 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 
 // recordEnd keeps the record of a run that has ended.
 func (b *blockRunner) recordEnd(result run.Record) {
+	if b.block.IsPack() {
+		result = b.checkpoint.Layout.Convert(result, b.cell.layout)
+		result.Member = b.member
+	}
 	b.checkpoint.Work++
 	b.checkpoint.Records = append(b.checkpoint.Records, result)
 	b.slice.progressed = true

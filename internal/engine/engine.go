@@ -7,6 +7,8 @@
 //   - A claim is one attempt to run a study. Every call names the claim that it works under.
 //   - A block is consecutive replications of one cell. It is the unit of
 //     scheduling, of checkpoints and of result files.
+//   - A round is the blocks that a study with until adds at once. One of them may be
+//     a pack, whose members are replications of several cells.
 //   - A slot is a process's room for one computation, usually one core.
 //   - A slice is one call's time on a slot. It ends with results or a checkpoint in the store.
 //   - To share a request is to spread its rows over the idle slots of this process.
@@ -63,6 +65,9 @@ const (
 type openStudy struct {
 	stored *record.Study
 	parsed func() (*study.Study, error)
+
+	roundsMu sync.Mutex
+	latest   *record.Study // with the rounds that have been read since; nil before any
 
 	// sameNumerics is set once this process is known to round as the study's first one did.
 	sameNumerics atomic.Bool

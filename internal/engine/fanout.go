@@ -31,7 +31,7 @@ const (
 func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	from, to := r.Pending()
 	rows := to - from
-	if b.work.Open == 0 || rows < 2 || b.folded == pendingRequest(r) {
+	if b.work.Open == 0 || b.block.IsPack() || rows < 2 || b.folded == pendingRequest(r) {
 		return 0
 	}
 	execution := &b.study.stored.Execution

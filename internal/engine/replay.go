@@ -33,9 +33,8 @@ func (e *Engine) Replay(ctx context.Context, stored *record.Study, index, replic
 	}
 	r := run.New(c.built.Plan, e.computeOnce)
 	r.Start(replication)
-	columns, _ = c.built.Plan.Columns()
 	result, err := runToEnd(ctx, r, source)
-	return columns, result, err
+	return c.layout.Final, result, err
 }
 
 // runToEnd returns the record of a run, which may have failed. Its error is that of ctx or of the data.

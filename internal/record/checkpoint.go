@@ -34,6 +34,7 @@ func (c *Checkpoint) failed() (n int) {
 
 // Active is a run under way.
 type Active struct {
+	Member  int // of its block
 	Run     run.Saved
 	Seconds float64 // that it has computed for
 	Split   bool    // its pending request was handed to batches

@@ -166,7 +166,7 @@ func (s *Study) Ref(c Claim) schedule.Ref {
 // Job returns all that a runner needs to know to work under a claim.
 func (s *Study) Job(c Claim) schedule.Job {
 	return schedule.Job{
-		Ref: s.Ref(c), Blocks: len(s.Blocks), Seconds: s.Seconds, Live: s.Live != nil,
+		Ref: s.Ref(c), Blocks: len(s.Blocks), Seconds: s.Seconds, Live: s.Live != nil, Rounds: s.Until != nil,
 		Slice: s.Execution.Slice, Heartbeat: s.Execution.Heartbeat, Parallel: s.Execution.MaxParallel,
 	}
 }

@@ -1,6 +1,8 @@
 package record
 
 import (
+	"bytes"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"time"
@@ -20,7 +22,7 @@ type Draft struct {
 func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*Draft, error) {
 	d := &Draft{study: s, Manifest: Manifest{
 		Format: s.Format, Name: s.Name, Description: s.Description, Version: version, Created: time.Now().UTC(), Document: s.Document(),
-		Replications: s.Replications, Execution: s.Execution, Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys,
+		Replications: s.Replications, Samples: s.Samples, Execution: s.Execution, Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys,
 	}}
 	survey := newSurvey()
 	for i := range s.Cells {
@@ -43,7 +45,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		return nil, survey.first.Errorf("decision.constraints", "do not hold at the variables' fixed values, in any cell")
 	}
 	survey.describe(&d.Manifest)
-	return d, nil
+	return d, d.checkUntil()
 }
 
 func (d *Draft) addCell(c *study.Cell) {
@@ -133,6 +135,10 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 		m.Warnings = stored.Warnings
 		m.Spans = slices.Clone(stored.Spans)
 	}
+	if m.Until != nil { // its rounds add the runs
+		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
+		return &m, stored == nil || !bytes.Equal(compact(stored.Document), compact(m.Document)), nil
+	}
 	var seconds, blocks float64
 	for i, c := range m.Cells {
 		size := m.Runs() / blockRuns // with no estimate, keep blocks small while they are few
@@ -155,6 +161,12 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 		m.Seconds = seconds / blocks
 	}
 	return &m, grown, nil
+}
+
+func compact(document []byte) []byte {
+	var b bytes.Buffer
+	_ = json.Compact(&b, document) // it has been parsed
+	return b.Bytes()
 }
 
 func (d *Draft) match(stored *Study, catalog *study.Catalog) ([]int, error) {

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -42,6 +43,8 @@ type Manifest struct {
 	Created      time.Time       `json:"created"`
 	Document     json.RawMessage `json:"study"`
 	Replications int             `json:"replications"`
+	Until        *study.Until    `json:"until,omitempty"`
+	Samples      int             `json:"samples,omitempty"`
 	Execution    study.Execution `json:"execution"`
 
 	Models    map[string]string       `json:"models"` // their versions
@@ -63,9 +66,10 @@ type Manifest struct {
 	// Scored tells that cells share scarce data, and that runs keep their post-replications; see [Study.Scores].
 	Scored bool `json:"scored,omitempty"`
 	// Warnings are about the study as a whole, and were found when it was submitted.
-	Warnings []string `json:"warnings,omitempty"`
-	Spans    []Span   `json:"spans"`
-	Seconds  float64  `json:"block_seconds"` // estimated, of a typical block; 0 if unknown
+	Warnings   []string `json:"warnings,omitempty"`
+	Spans      []Span   `json:"spans"`
+	Seconds    float64  `json:"block_seconds"`         // estimated, of a typical block; 0 if unknown
+	RunSeconds float64  `json:"run_seconds,omitempty"` // likewise of a run, under until
 }
 
 // A Simulator is what was found of a study's external simulator when the study was submitted.
@@ -100,7 +104,20 @@ type Cell struct {
 	Excluded bool `json:"excluded,omitempty"`
 }
 
-// Runs returns the number of runs in the study.
+// Sign is 1 if low values of the yardstick are good, and −1 if high ones are.
+func (m *Manifest) Sign() float64 {
+	if m.Maximise && m.Yardstick != "gap" {
+		return -1
+	}
+	return 1
+}
+
+// MixesRisks reports whether the cells differ in their attitude to risk.
+func (m *Manifest) MixesRisks() bool {
+	return slices.ContainsFunc(m.Cells, func(c Cell) bool { return c.Risk != m.Cells[0].Risk })
+}
+
+// Runs returns the number of runs in the study, which under until is the most.
 func (m *Manifest) Runs() int { return len(m.Cells) * m.Replications }
 
 // Parsed returns the stored study, ready to build its cells.
@@ -118,8 +135,12 @@ type Study struct {
 	Folder
 	Digest string // of the manifest
 	Blocks []Block
+	// Under until, these are of the latest round.
+	Round, CellsLeft int
 
-	stored map[Table]func() []Field // the columns of its files
+	cellIndex map[string]int           // by ID
+	planned   []int                    // for each cell, the replications that blocks hold
+	stored    map[Table]func() []Field // the columns of its files
 }
 
 // A Folder is the place of one study in a store.
@@ -201,10 +222,10 @@ func Open(ctx context.Context, store storage.Store, name string) (*Study, error)
 	} else if err != nil {
 		return nil, err
 	}
-	return f.parse(data)
+	return f.parse(ctx, data)
 }
 
-func (f Folder) parse(data []byte) (*Study, error) {
+func (f Folder) parse(ctx context.Context, data []byte) (*Study, error) {
 	s := &Study{Folder: f, Digest: fmt.Sprintf("%.8x", sha256.Sum256(data))}
 	err := json.Unmarshal(data, &s.Manifest) // which reads the format whatever else it trips on
 	if s.Format > Format {
@@ -212,7 +233,7 @@ func (f Folder) parse(data []byte) (*Study, error) {
 	}
 	if err == nil {
 		s.Name = strings.TrimSuffix(f.prefix, "/") // a study may be renamed by moving its folder
-		s.Blocks, err = s.blocks()
+		err = s.layOut()
 	}
 	if err != nil {
 		return nil, f.blame(manifestKey, fmt.Errorf("%w (%w); restore it from a copy, or delete the study", ErrDamaged, err))
@@ -221,7 +242,7 @@ func (f Folder) parse(data []byte) (*Study, error) {
 	for _, t := range []Table{Final, Trace} {
 		s.stored[t] = sync.OnceValue(func() []Field { return s.storedFields(t) })
 	}
-	return s, nil
+	return s.WithRounds(ctx)
 }
 
 // Save stores a study's data files and then its manifest.
@@ -238,7 +259,7 @@ func (f Folder) Save(ctx context.Context, m *Manifest) (*Study, error) {
 	if err != nil {
 		return nil, err
 	}
-	return f.parse(data)
+	return f.parse(ctx, data)
 }
 
 // Delete removes a study. The manifest goes last, so that an interrupted deletion can be repeated.
@@ -258,7 +279,7 @@ func (f Folder) Delete(ctx context.Context) error {
 }
 
 // contents are all of a study's folders and objects, with the manifest last.
-var contents = []string{claims, checkpoints, batches, failures, finals, traces, scores, liveData, tables, numericsKey, manifestKey}
+var contents = []string{claims, checkpoints, batches, failures, finals, traces, scores, rounds, liveData, tables, numericsKey, manifestKey}
 
 // The folders of a study.
 const (
@@ -269,6 +290,7 @@ const (
 	finals      = "final/"
 	traces      = "trace/"
 	scores      = "scores/"
+	rounds      = "rounds/"
 	liveData    = "live/"
 	tables      = "data/"
 	numericsKey = "numerics"

@@ -154,14 +154,19 @@ func stamp(data []byte) (found []byte, sum uint32) {
 
 // encode returns a block's file. It names the cell by its ID, since its number may change.
 // Claim is that under which runs failed, or 0.
-func (s *Study) encode(t Table, rows *Rows, claim int) ([]byte, error) {
+func (s *Study) encode(t Table, members []*Rows, claim int) ([]byte, error) {
 	var b bytes.Buffer
 	w := NewParquetWriter(&b, s.stored[t]())
 	w.w.SetKeyValueMetadata(stampKey, fmt.Sprintf(stampForm, objectFormat, 0))
 	if claim > 0 {
 		w.w.SetKeyValueMetadata(failedKey, strconv.Itoa(claim))
 	}
-	if err := errors.Join(w.Write(rows), w.Close()); err != nil {
+	for _, rows := range members {
+		if err := w.Write(rows); err != nil {
+			return nil, err
+		}
+	}
+	if err := w.Close(); err != nil {
 		return nil, err
 	}
 	found, sum := stamp(b.Bytes())
@@ -186,14 +191,14 @@ func verify(data []byte) error {
 	return nil
 }
 
-// decode reads a verified file, and returns the claim under which any of its runs failed.
-func (m *Manifest) decode(t Table, cell int, data []byte) (_ *Rows, claim int, _ error) {
+// decode reads a verified file as the rows of each of a block's members, and returns the claim under which any of its runs failed.
+func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, _ error) {
 	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return nil, 0, err
 	}
 	n, buffer := int(file.NumRows()), make([]parquet.Value, 256)
-	rows := &Rows{Cell: cell, Replication: make([]int, n)}
+	rows := &Rows{Cell: b.Cell, Replication: make([]int, n)}
 	read := func(name string, set func(i int, v parquet.Value)) {
 		if leaf, ok := file.Schema().Lookup(name); ok && err == nil {
 			err = readColumn(file, leaf.ColumnIndex, buffer, set)
@@ -224,7 +229,27 @@ func (m *Manifest) decode(t Table, cell int, data []byte) (_ *Rows, claim int, _
 	if value, ok := file.Lookup(failedKey); ok {
 		claim, _ = strconv.Atoi(value)
 	}
-	return rows, claim, err
+	if !b.IsPack() {
+		return []*Rows{rows}, claim, err
+	}
+	// The members stand in order, and each has a cell of its own.
+	counts := map[string]*int{}
+	for _, member := range b.Members() {
+		counts[m.Cells[member.Cell].ID] = new(int)
+	}
+	read("cell_id", func(_ int, v parquet.Value) {
+		if count := counts[string(v.ByteArray())]; count != nil {
+			*count++
+		}
+	})
+	var members []*Rows
+	first := 0
+	for _, member := range b.Members() {
+		count := *counts[m.Cells[member.Cell].ID]
+		members = append(members, rows.part(member.Cell, first, first+count))
+		first += count
+	}
+	return members, claim, err
 }
 
 // readColumn calls set with each value that is not null.

@@ -3,6 +3,7 @@ package record
 import (
 	"context"
 	"errors"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -48,7 +49,7 @@ func (s *Study) listing(ctx context.Context) (map[string]*entry, error) {
 type Progress struct {
 	Runs, OK, Failed int
 	Share            float64 // of the work, with runs under way
-	Complete         bool    // every block has its results
+	Complete         bool    // every block has its results; under until, another round may yet follow
 	Causes           []Cause // the commonest first
 	Live             *stream.Cursor
 
@@ -67,8 +68,8 @@ type Cause struct {
 // A Tracker follows a study's progress, and reads a failed block only once.
 type Tracker struct {
 	*Study
-	failed map[Block]*failedBlock
-	soFar  map[Block]causesSoFar
+	failed map[string]*failedBlock
+	soFar  map[string]causesSoFar
 }
 
 type causesSoFar struct {
@@ -80,11 +81,12 @@ type failedBlock struct {
 	modified, read time.Time
 	claim          int
 	causes         []Cause
+	cells          map[int]bool // in which runs failed
 }
 
 // Track returns a tracker of the study.
 func (s *Study) Track() *Tracker {
-	return &Tracker{Study: s, failed: map[Block]*failedBlock{}, soFar: map[Block]causesSoFar{}}
+	return &Tracker{Study: s, failed: map[string]*failedBlock{}, soFar: map[string]causesSoFar{}}
 }
 
 var digits = regexp.MustCompile(`[-+]?\d[\d.e+-]*`)
@@ -114,29 +116,32 @@ func merge(causes []Cause, c Cause) []Cause {
 
 func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock, error) {
 	// A listing's time may be no finer than a second.
-	if f := t.failed[b]; f != nil && f.modified.Equal(e.modified) && f.read.Sub(f.modified) > time.Second {
+	if f := t.failed[t.BlockName(b)]; f != nil && f.modified.Equal(e.modified) && f.read.Sub(f.modified) > time.Second {
 		return f, nil
 	}
-	f := &failedBlock{modified: e.modified, read: time.Now()}
-	rows, claim, err := t.Read(ctx, Final, b)
-	if rows == nil {
+	f := &failedBlock{modified: e.modified, read: time.Now(), cells: map[int]bool{}}
+	members, claim, err := t.Only().Read(ctx, Final, b)
+	if members == nil {
 		if errors.Is(err, ErrDamaged) {
 			err = nil // whoever reads the results is told
 		}
 		return f, err
 	}
-	for i, text := range rows.Error {
-		if text != "" {
-			f.causes = merge(f.causes, Cause{1, b.Cell + 1, rows.Replication[i], text})
+	for _, rows := range members {
+		for i, text := range rows.Error {
+			if text != "" {
+				f.causes = merge(f.causes, Cause{Runs: 1, Cell: rows.Cell + 1, Replication: rows.Replication[i], Error: text})
+				f.cells[rows.Cell] = true
+			}
 		}
 	}
-	f.claim, t.failed[b] = claim, f
+	f.claim, t.failed[t.BlockName(b)] = claim, f
 	return f, nil
 }
 
 // addCausesSoFar adds those of an unfinished block in which so many runs have failed.
 func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, failed int) error {
-	known := t.soFar[b]
+	known := t.soFar[t.BlockName(b)]
 	if known.failed != failed {
 		c, _ := t.Checkpoint(ctx, b, false)
 		if c == nil { // it has just finished, or whoever goes on with it will be told of the damage
@@ -145,10 +150,10 @@ func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, fail
 		known = causesSoFar{failed: failed}
 		for _, r := range c.Records {
 			if r.Error != "" {
-				known.causes = merge(known.causes, Cause{Runs: 1, Cell: b.Cell + 1, Replication: r.Replication, Error: r.Error})
+				known.causes = merge(known.causes, Cause{Runs: 1, Cell: b.Members()[r.Member].Cell + 1, Replication: r.Replication, Error: r.Error})
 			}
 		}
-		t.soFar[b] = known
+		t.soFar[t.BlockName(b)] = known
 	}
 	for _, c := range known.causes {
 		p.Causes = merge(p.Causes, c)
@@ -158,6 +163,11 @@ func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, fail
 
 // Progress returns the study's progress, in which failures under the given claim count as fresh.
 func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error) {
+	latest, err := t.WithRounds(ctx)
+	if err != nil {
+		return p, err
+	}
+	t.Study = latest
 	listing, err := t.listing(ctx)
 	if err != nil {
 		return p, err
@@ -192,12 +202,13 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 			p.Failed += c.Runs
 			p.Causes = merge(p.Causes, c)
 			if f.claim == claim {
-				p.FreshFailed, cells[b.Cell] = p.FreshFailed+c.Runs, true
+				p.FreshFailed += c.Runs
+				maps.Copy(cells, f.cells)
 			}
 		}
 	}
 	slices.SortStableFunc(p.Causes, func(a, b Cause) int { return b.Runs - a.Runs })
-	p.Share = (p.Share + float64(p.OK+p.Failed)) / float64(p.Runs)
+	p.Share = (p.Share + float64(p.OK+p.Failed)) / float64(max(p.Runs, 1))
 	p.FreshCells = len(cells)
 	if t.Live != nil {
 		p.Live, err = t.cursor(ctx)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"sort"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -32,13 +33,13 @@ func (s *Study) file(ctx context.Context, t Table, b Block) ([]byte, error) {
 	return data, nil
 }
 
-// Read returns a block's stored rows, or nil, and the claim under which any of its runs failed.
-func (s *Study) Read(ctx context.Context, t Table, b Block) (*Rows, int, error) {
+// Read returns the stored rows of each of a block's members, or nil, and the claim under which any of its runs failed.
+func (s *Study) Read(ctx context.Context, t Table, b Block) ([]*Rows, int, error) {
 	data, err := s.file(ctx, t, b)
 	if data == nil {
 		return nil, 0, err
 	}
-	rows, claim, err := s.decode(t, b.Cell, data)
+	rows, claim, err := s.decode(t, b, data)
 	if err != nil {
 		return nil, 0, s.blame(s.fileKey(t, b), fmt.Errorf("%w: %w", ErrDamaged, err))
 	}
@@ -46,20 +47,32 @@ func (s *Study) Read(ctx context.Context, t Table, b Block) (*Rows, int, error) 
 }
 
 // Succeeded returns the records of the runs in a block's final rows that did not fail.
-func (s *Study) Succeeded(ctx context.Context, b Block, final *Rows, layout Layout) ([]run.Record, error) {
+func (s *Study) Succeeded(ctx context.Context, b Block, final []*Rows, layout Layout) (records []run.Record, _ error) {
 	trace, _, err := s.Read(ctx, Trace, b)
-	if trace == nil {
-		return nil, err
+	for member := range trace {
+		for _, r := range s.records(final[member], trace[member], layout) {
+			r.Member = member
+			records = append(records, r)
+		}
 	}
-	return s.records(final, trace, layout), nil
+	return records, err
 }
 
-func byReplication(a, b run.Record) int { return a.Replication - b.Replication }
+// rowsOf lays out a block's records as rows of each of its members. It sorts them.
+func (s *Study) rowsOf(t Table, b Block, c *Checkpoint) (rows []*Rows) {
+	slices.SortFunc(c.Records, func(a, b run.Record) int { return cmp.Or(a.Member-b.Member, a.Replication-b.Replication) })
+	rest := c.Records
+	for i, member := range b.Members() {
+		n := sort.Search(len(rest), func(k int) bool { return rest[k].Member > i })
+		rows = append(rows, s.rows(t, member.Cell, c.Layout.columns(t), rest[:n]))
+		rest = rest[n:]
+	}
+	return rows
+}
 
 // Finish stores the results of a block whose runs have all ended, and removes its checkpoints.
 // The final file goes last, and marks the block as done.
 func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
-	slices.SortFunc(c.Records, byReplication)
 	claim := 0
 	if c.failed() > 0 {
 		// A failure can be one worker's alone, so it never replaces another's results.
@@ -75,7 +88,7 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 		return err
 	}
 	for _, t := range []Table{Trace, Final} {
-		data, err := s.encode(t, s.rows(t, b.Cell, c.Layout.columns(t), c.Records), claim)
+		data, err := s.encode(t, s.rowsOf(t, b, c), claim)
 		if err == nil {
 			err = s.put(ctx, s.fileKey(t, b), data)
 		}
@@ -84,86 +97,6 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 		}
 	}
 	return s.Remove(ctx, c.keys...)
-}
-
-// readers is how many objects are fetched at once.
-const readers = 4
-
-// Each shows visit the rows of a table so far, in the study's order. They
-// include what checkpoints hold. With cells, it shows only theirs.
-func (s *Study) Each(ctx context.Context, t Table, visit func(*Rows) error, cells ...int) error {
-	listing, err := s.listing(ctx)
-	if err != nil {
-		return err
-	}
-	blocks := slices.DeleteFunc(slices.Clone(s.Blocks), func(b Block) bool {
-		e := listing[s.BlockName(b)]
-		return e == nil || cells != nil && !slices.Contains(cells, b.Cell)
-	})
-	slices.SortFunc(blocks, func(a, b Block) int { return cmp.Or(a.Cell-b.Cell, a.First-b.First) })
-	group, ctx := errgroup.WithContext(ctx)
-	ahead := make(chan chan *Rows, readers)
-	group.Go(func() error {
-		defer close(ahead)
-		for _, b := range blocks {
-			result := make(chan *Rows, 1)
-			select {
-			case ahead <- result:
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-			group.Go(func() error {
-				rows, err := s.soFar(ctx, t, b, listing[s.BlockName(b)].done)
-				if err == nil {
-					result <- rows
-				}
-				return err
-			})
-		}
-		return nil
-	})
-	group.Go(func() error {
-		for result := range ahead {
-			select {
-			case rows := <-result:
-				if rows == nil || rows.Len() == 0 {
-					continue
-				}
-				if err := visit(rows); err != nil {
-					return err
-				}
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-		}
-		return nil
-	})
-	err = group.Wait()
-	if errors.Is(err, ErrDamaged) {
-		return fmt.Errorf("%w; submit resume %s computes it again", err, s.Name)
-	}
-	return err
-}
-
-func (s *Study) soFar(ctx context.Context, t Table, b Block, done bool) (*Rows, error) {
-	if !done {
-		c, err := s.Checkpoint(ctx, b, false)
-		if err != nil {
-			return nil, err
-		}
-		if c != nil {
-			for i := 0; i < len(c.Active) && t == Trace; i++ {
-				c.Records = append(c.Records, c.Active[i].Run.Partial())
-			}
-			slices.SortFunc(c.Records, byReplication)
-			return s.rows(t, b.Cell, c.Layout.columns(t), c.Records), nil
-		}
-	}
-	rows, _, err := s.Read(ctx, t, b)
-	if rows == nil && err == nil && done {
-		err = s.blame(s.fileKey(t, b), fmt.Errorf("%w: it is missing", ErrDamaged))
-	}
-	return rows, err
 }
 
 // Repair checks every result and checkpoint. It deletes those that are
@@ -216,5 +149,10 @@ func (s *Study) checkResults(ctx context.Context, b Block) error {
 			return s.blame(s.fileKey(t, b), fmt.Errorf("%w: it is missing", ErrDamaged))
 		}
 	}
-	return s.checkScores(ctx, b)
+	for _, member := range b.Members() {
+		if err := s.checkScores(ctx, member); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -35,6 +35,19 @@ type Rows struct {
 // Len returns the number of rows.
 func (r *Rows) Len() int { return len(r.Replication) }
 
+// part returns rows lo to hi as those of a cell. They share their memory.
+func (r *Rows) part(cell, lo, hi int) *Rows {
+	own := &Rows{Cell: cell, Replication: r.Replication[lo:hi]}
+	if r.Error != nil {
+		own.Error = r.Error[lo:hi]
+		own.Warning = r.Warning[lo:hi]
+	}
+	for _, column := range r.Numbers {
+		own.Numbers = append(own.Numbers, column[lo:hi])
+	}
+	return own
+}
+
 func nothing(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
 
 // rows lays out records, whose own columns are given, as rows of a table.
@@ -92,6 +105,28 @@ func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Rec
 
 // A Layout names the numbers in one cell's records.
 type Layout struct{ Final, Trace []string }
+
+// Convert returns a record of another layout in this one.
+func (l Layout) Convert(r run.Record, from Layout) run.Record {
+	convert := func(t Table, numbers []float64) (converted []float64) {
+		own := from.columns(t)
+		if slices.Equal(own, l.columns(t)) {
+			return numbers
+		}
+		for row := range slices.Chunk(numbers, len(own)) {
+			for _, name := range l.columns(t) {
+				converted = append(converted, math.NaN())
+				if at := slices.Index(own, name); at >= 0 {
+					converted[len(converted)-1] = row[at]
+				}
+			}
+		}
+		return converted
+	}
+	r.Final = convert(Final, r.Final)
+	r.Trace = convert(Trace, r.Trace)
+	return r
+}
 
 func (l Layout) columns(t Table) []string {
 	if t == Final {

@@ -20,7 +20,7 @@ func (s *Study) saveScores(ctx context.Context, b Block, records []run.Record) e
 		if len(r.Scores) == 0 {
 			continue
 		}
-		if err := s.putSealed(ctx, s.scoresKey(b.Cell, r.Replication), r.Scores); err != nil {
+		if err := s.putSealed(ctx, s.scoresKey(b.Members()[r.Member].Cell, r.Replication), r.Scores); err != nil {
 			return err
 		}
 	}

@@ -13,12 +13,14 @@ type (
 	}
 	storedLayout struct{ Final, Trace []string }
 	storedRecord struct {
+		Member         int
 		Replication    int
 		Error, Warning string
 		Final, Trace   []float64
 		Scores         []float64
 	}
 	storedActive struct {
+		Member  int
 		Run     run.Saved
 		Seconds float64
 		Split   bool

@@ -111,6 +111,7 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, name str
 		if complete && lease.End != nil && lease.End.State == record.Done && same(m, &stored.Manifest) {
 			return &Started{Study: stored, Complete: true}, nil
 		}
+		complete = complete && m.Until == nil // only a runner finds out whether another round follows
 	}
 	return c.launch(ctx, folder, lease.Number, m, complete)
 }

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -29,12 +30,13 @@ func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, e
 	if err != nil {
 		return s, err
 	}
-	s = Status{Verdict: c.judge(ctx, t.Study, lease), Study: t.Study, Fleet: lease.Queue, claim: lease.Number}
+	s = Status{Verdict: c.judge(ctx, t.Study, lease), Fleet: lease.Queue, claim: lease.Number}
 	s.Progress, err = t.Progress(ctx, lease.Number)
+	s.Study = t.Study // with its latest round
 	switch {
 	case s.State == record.Done && !s.Complete:
 		s.Verdict = Verdict{State: record.Interrupted, Message: "some of its results are missing"}
-	case s.State == record.Interrupted && s.Complete:
+	case s.State == record.Interrupted && s.Complete && s.Study.Until == nil:
 		s.Verdict = Verdict{State: record.Done}
 	}
 	return s, err
@@ -86,12 +88,13 @@ func (c *Controller) changed(ctx context.Context, s Status) bool {
 // look returns the status, and moves on to the new manifest of a study that was submitted again.
 func (c *Controller) look(ctx context.Context, tracker **record.Tracker, last Status) (Status, error) {
 	s, err := c.status(ctx, *tracker)
-	if err != nil || s.claim == last.claim && s.State.Active() {
+	// A round that seems damaged may be one of the new manifest.
+	if !errors.Is(err, record.ErrDamaged) && (err != nil || s.claim == last.claim && s.State.Active()) {
 		return s, err
 	}
-	now, err := record.Open(ctx, c.Store, s.Study.Name)
-	if err != nil || now.Digest == s.Study.Digest {
-		return s, err
+	now, opening := record.Open(ctx, c.Store, s.Study.Name)
+	if opening != nil || now.Digest == s.Study.Digest {
+		return s, cmp.Or(opening, err)
 	}
 	*tracker = now.Track()
 	return c.status(ctx, *tracker)

@@ -48,21 +48,39 @@ func attend(ctx context.Context, e *engine.Engine, ref schedule.Ref) schedule.En
 	return ending
 }
 
-// work goes through the blocks once, or with live data whenever more has come.
+// work goes through the blocks, and then through those of any further rounds.
 func work(ctx context.Context, e *engine.Engine, job schedule.Job) (finished bool, err error) {
+	for {
+		finished, err = workRound(ctx, e, &job)
+		if !finished || !job.Rounds {
+			return finished, err
+		}
+		job, err = retry(ctx, func() (schedule.Job, error) { return e.NextRound(ctx, job) })
+		if ctx.Err() != nil {
+			return false, nil //nolint:nilerr // It was stopped, and has not failed.
+		}
+		if err != nil || job.First == job.Blocks {
+			return err == nil, err
+		}
+	}
+}
+
+// workRound goes through a job's blocks once, or with live data whenever more has come. It notes how long a block takes.
+func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finished bool, err error) {
 	for ctx.Err() == nil {
 		intake := schedule.Intake{Complete: true}
 		if job.Live {
-			intake, err = retry(ctx, func() (schedule.Intake, error) { return e.Ingest(ctx, job) })
+			intake, err = retry(ctx, func() (schedule.Intake, error) { return e.Ingest(ctx, *job) })
 			if err != nil {
 				return false, err
 			}
 			job.Stages = intake.Stages
 		}
-		queue := &schedule.Queue{Job: job, Stride: 1, Window: min(e.Slots, job.Parallel)}
+		queue := &schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: min(e.Slots, job.Parallel)}
 		if err := drain(ctx, e, queue); err != nil {
 			return false, err
 		}
+		job.Seconds = queue.Seconds
 		if intake.Complete {
 			return queue.Left() == 0, nil
 		}

@@ -23,6 +23,9 @@ type Job struct {
 	Parallel  int           `json:"parallel"`
 	Live      bool          `json:"live,omitempty"`
 	Stages    int           `json:"stages,omitempty"` // of live data that runs may use
+	// Rounds tells that more blocks may follow when these are done. Those before First are known to be.
+	Rounds bool `json:"rounds,omitempty"`
+	First  int  `json:"first,omitempty"`
 }
 
 // Work asks for a slice of work on some blocks, in order.
