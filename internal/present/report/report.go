@@ -38,7 +38,11 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 		return nil, err
 	}
 	r.addComparison()
-	r.addSweeps()
+	if status.Study.Samples > 0 {
+		r.addScatters()
+	} else {
+		r.addSweeps()
+	}
 	if err := r.addTraces(ctx); err != nil {
 		return nil, err
 	}
@@ -76,9 +80,11 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		return err
 	}
 	cells := r.summary.Shown(mostRows)
+	results, influences := r.influences()
 	return page.Execute(w, map[string]any{
 		"Status": r.status, "Study": r.status.Study, "Left": r.status.Runs - r.status.OK - r.status.Failed,
 		"Summary": r.summary, "Cells": cells, "Columns": r.columns(cells), "Hidden": len(r.summary.Cells) - len(cells),
+		"Results": results, "Influences": influences,
 		"Pictures": pictures, "Facts": r.facts(), "Document": r.document(),
 	})
 }

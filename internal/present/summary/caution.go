@@ -10,7 +10,6 @@ import (
 	"github.com/simsweep/simsweep/algo/method"
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/record"
 )
 
 // A Trade is what a cell's attitude to risk costs and buys. Neither is better
@@ -31,7 +30,7 @@ func (s *Summary) mixesRisks() bool {
 			return slices.Contains([]string{"method.risk", "method.alpha", "method.variance_weight", "method.mean_weight"}, key)
 		})
 	}
-	return slices.ContainsFunc(s.Study.Cells, func(c record.Cell) bool { return c.Risk != s.Study.Cells[0].Risk })
+	return s.Study.MixesRisks()
 }
 
 // riskColumn names the column in which every decision is scored on a risk, such as post_cvar_0.9.
@@ -119,11 +118,11 @@ func (s *Summary) weighCaution(ctx context.Context) error {
 		if trade.Against < 0 {
 			continue
 		}
-		trade.Cost = costs[i].Estimate().times(s.Sign())
+		trade.Cost = costs[i].Estimate().times(s.Study.Sign())
 		if k := slices.Index(s.Risks, s.Study.Cells[i].Risk); k >= 0 {
 			var gain Tally
 			for replication, own := range risks[i] {
-				gain.Add(s.Sign() * (risks[trade.Against][replication][k] - own[k]))
+				gain.Add(s.Study.Sign() * (risks[trade.Against][replication][k] - own[k]))
 			}
 			trade.Gain = gain.Estimate()
 		}

@@ -23,7 +23,7 @@ const (
 
 // cost returns a cell's mean of a column, with the sign that makes low values good.
 func (s *Summary) cost(cell int, column string) float64 {
-	return s.Sign() * s.Tally(cell, column).Estimate().Mean
+	return s.Study.Sign() * s.Tally(cell, column).Estimate().Mean
 }
 
 // leader returns the cell with the best mean among those that pass a test, or −1.
@@ -44,6 +44,9 @@ func (s *Summary) isRanked(cell int) bool {
 // pickBest returns the best of the most trustworthy cells. Runs that fail may be
 // just the bad ones, so a cell with any comes last, and before it one that mostly warns.
 func (s *Summary) pickBest() int {
+	if s.selected() >= 0 {
+		return s.selected()
+	}
 	for _, trusted := range []func(*Cell) bool{
 		func(c *Cell) bool { return c.Failed == 0 && c.feasibility == feasible && !c.mostlyWarned() },
 		func(c *Cell) bool { return c.Failed == 0 && c.feasibility == feasible },
@@ -98,11 +101,11 @@ func (s *Summary) compare(ctx context.Context) error {
 // judge gives a verdict on a cell other than the best, given the chance that it truly beats that one.
 func (s *Summary) judge(cell int, beatsBest float64) {
 	c := &s.Cells[cell]
-	yardstick := s.Study.Yardstick
+	isDoubted := c.Failed > 0 || c.mostlyWarned() || c.feasibility == borderline
 	switch {
-	case s.cost(cell, yardstick) < s.cost(s.Best, yardstick):
+	case isDoubted && s.Study.Sign()*c.Versus.Mean < 0:
 		c.Verdict = Unsure
-	case min(s.Sign()*c.Versus.Low, s.Sign()*c.Versus.High) <= 0:
+	case min(s.Study.Sign()*c.Versus.Low, s.Study.Sign()*c.Versus.High) <= 0:
 		c.Verdict = Tied
 	case beatsBest > 1-Level || c.ChanceBest > 1-Level:
 		c.Verdict = Tied
@@ -115,12 +118,12 @@ func (s *Summary) judge(cell int, beatsBest float64) {
 // pairedDifferences tallies, for each cell, a column of its runs minus that of
 // the same replications of another cell, which against names. It may name −1 for none.
 func (s *Summary) pairedDifferences(ctx context.Context, name string, against func(cell int) int) ([]Tally, error) {
-	column := slices.Index(s.Study.Final, name)
+	study := s.Study.Only(name)
 	values := map[int][]float64{} // of the cells that others are paired with, by replication
 	var references []int
 	for i := range s.Cells {
 		if other := against(i); other >= 0 && values[other] == nil {
-			values[other] = slices.Repeat([]float64{math.NaN()}, s.Study.Replications+1)
+			values[other] = slices.Repeat([]float64{math.NaN()}, s.Study.RunsOf(other)+1)
 			references = append(references, other)
 		}
 	}
@@ -128,19 +131,19 @@ func (s *Summary) pairedDifferences(ctx context.Context, name string, against fu
 	if references == nil {
 		return differences, nil
 	}
-	err := s.Study.Each(ctx, record.Final, func(rows *record.Rows) error {
+	err := study.Each(ctx, record.Final, func(rows *record.Rows) error {
 		for i, replication := range rows.Replication {
-			values[rows.Cell][replication] = rows.Numbers[column][i]
+			values[rows.Cell][replication] = rows.Numbers[0][i]
 		}
 		return nil
 	}, references...)
 	if err != nil {
 		return nil, err
 	}
-	return differences, s.Study.Each(ctx, record.Final, func(rows *record.Rows) error {
+	return differences, study.Each(ctx, record.Final, func(rows *record.Rows) error {
 		other := values[against(rows.Cell)]
-		for i := 0; i < rows.Len() && other != nil; i++ {
-			differences[rows.Cell].Add(rows.Numbers[column][i] - other[rows.Replication[i]])
+		for i := 0; i < rows.Len() && rows.Replication[i] < len(other); i++ {
+			differences[rows.Cell].Add(rows.Numbers[0][i] - other[rows.Replication[i]])
 		}
 		return nil
 	})

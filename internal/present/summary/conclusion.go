@@ -10,8 +10,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Conclusion says which cell is best and how sure that is, or how to find out. It is empty for a single cell.
+// Conclusion says what the study has shown. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
+	return strings.TrimSpace(strings.Join(slices.Concat([]string{s.comparison()}, s.untilSentences(), s.influenceSentence()), " "))
+}
+
+// comparison says which cell is best and how sure that is, or how to find out.
+func (s *Summary) comparison() string {
 	var sentences []string
 	switch {
 	case len(s.Cells) == 1 && s.Cells[0].Verdict == Infeasible:
@@ -66,6 +71,7 @@ func (s *Summary) rankingSentences() []string {
 	}
 	how := fmt.Sprintf("(paired differences, corrected for %s).", text.Count(compared*(compared-1)/2, "comparison"))
 	switch {
+	case s.selected() >= 0: // it drops a cell long before that can be told from the best
 	case tied != nil:
 		sentences = append(sentences, capitalised(cellList(tied))+" cannot be told from it "+how)
 	case unsure == nil && compared == len(s.Cells):

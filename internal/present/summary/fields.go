@@ -19,7 +19,7 @@ func (s *Summary) Fields() []record.Field {
 		number(stem+"_ci_low", false, func(i int) float64 { return of(i).Low })
 		number(stem+"_ci_high", false, func(i int) float64 { return of(i).High })
 	}
-	number("runs", true, func(int) float64 { return float64(s.Study.Replications) })
+	number("runs", true, func(i int) float64 { return float64(s.Study.RunsOf(i)) })
 	number("ok", true, func(i int) float64 { return float64(s.Cells[i].OK) })
 	number("failed", true, func(i int) float64 { return float64(s.Cells[i].Failed) })
 	number("warnings", true, func(i int) float64 { return float64(s.Cells[i].Warned) })

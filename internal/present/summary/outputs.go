@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
@@ -146,7 +147,7 @@ func (s *Summary) Commonest(cell int, column string) (label string, share float6
 func (s *Summary) decisionText(cell int, column string) string {
 	v := s.Study.Variable(column)
 	switch t := s.Tally(cell, column); {
-	case v != nil && s.Study.Cells[cell].Single: // the study itself says what it is
+	case s.Study.Cells[cell].Single: // the study itself says what it is
 		return ""
 	case v != nil && v.Choices != nil:
 		label, share := s.Commonest(cell, column)
@@ -172,6 +173,12 @@ const (
 // feasibility judges a cell by the intervals of its limits' excesses.
 func (s *Summary) feasibility(cell int) (worst feasibility) {
 	if s.Study.Cells[cell].Excluded {
+		return infeasible
+	}
+	if cell == s.selected() {
+		return feasible
+	}
+	if s.standing != nil && s.standing.Selection.States != nil && s.standing.Selection.States[cell] == sequential.Infeasible {
 		return infeasible
 	}
 	for limit := range s.Study.Limits {

@@ -22,6 +22,7 @@ type Summary struct {
 	Risks []part.Risk
 
 	choiceColumns []int
+	standing      *record.Standing // nil without until
 }
 
 // A Cell is the summary of one cell. Failed runs are in no mean.
@@ -41,6 +42,7 @@ type Cell struct {
 	Percentiles map[string]Percentiles // by column, if its runs are single simulations
 	choices     map[string][]int       // by column, the runs that made each
 	feasibility feasibility
+	stopped     map[string]Estimate // by column, those whose intervals decided when to stop
 }
 
 // Of summarises a study, which may still be running.
@@ -68,6 +70,9 @@ func Of(ctx context.Context, study *record.Study) (*Summary, error) {
 		return nil, err
 	}
 	sorter.endCell()
+	if err := s.judgeUntil(ctx); err != nil {
+		return nil, err
+	}
 	s.markInfeasible()
 	slices.SortStableFunc(s.Warnings, func(a, b Warning) int { return b.Runs - a.Runs })
 	switch {
@@ -112,6 +117,9 @@ func (s *Summary) Tally(cell int, column string) *Tally {
 
 // Estimate returns a cell's mean of a column. A lone run lends its own interval, if it has one.
 func (s *Summary) Estimate(cell int, column string) Estimate {
+	if e, ok := s.Cells[cell].stopped[column]; ok {
+		return e
+	}
 	t := s.Tally(cell, column)
 	e := t.Estimate()
 	own := func(name string) float64 { return s.Tally(cell, name).Estimate().Mean }
@@ -138,12 +146,4 @@ func (s *Summary) Estimate(cell int, column string) Estimate {
 		e.Low, e.High = e.Low-bias, e.High+bias
 	}
 	return e
-}
-
-// Sign is 1 if low values of the yardstick are good, and −1 if high ones are.
-func (s *Summary) Sign() float64 {
-	if s.Study.Maximise && s.Study.Yardstick != "gap" {
-		return -1
-	}
-	return 1
 }

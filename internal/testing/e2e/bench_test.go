@@ -14,9 +14,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"go.temporal.io/api/history/v1"
 	"golang.org/x/sys/cpu"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 func seconds(f func()) float64 {
@@ -231,5 +232,23 @@ func BenchmarkRecovery(b *testing.B) {
 			b.ReportMetric(time.Since(start).Seconds(), "s-takeover-"+name)
 			busy = next
 		}
+	}
+}
+
+// BenchmarkSelection finds the best of 10,000 starts of a noisy bowl on the cluster. Each has noise of its own.
+func BenchmarkSelection(b *testing.B) {
+	for b.Loop() {
+		u := newTester(b).on(ownCluster(b))
+		workers := []*worker{u.worker(), u.worker()}
+		u.write("study.yaml", "{model: out-of-step, method: simulate, until: {best_within: 0.1}, replications: 1e5, sweep: {decision.start: {from: 0, to: 9.999, step: 0.001}}}")
+		var ran outcome
+		b.ReportMetric(seconds(func() { ran = u.submit("run", "study.yaml").says(b, "With 95% confidence") }), "s")
+		peak := megabytes(ran.state)
+		b.ReportMetric(float64(u.status().OK), "runs")
+		for _, w := range workers {
+			w.Stop(time.Minute)
+			peak = max(peak, megabytes(w.State()))
+		}
+		b.ReportMetric(peak, "MB-peak")
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/parquet-go/parquet-go"
+
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
@@ -106,10 +107,11 @@ func TestEveryExampleIsValid(t *testing.T) {
 	folders, err := os.ReadDir(filepath.Join(root, "examples"))
 	studytest.Must(t, err)
 	for _, folder := range folders {
-		u := newUser(t)
+		u := newPythonUser(t, "", "{model: response}")
+		studytest.Needs(t, "Rscript")
 		u.submit("init", folder.Name())
 		files, _ := filepath.Glob(filepath.Join(u.dir, "*.yaml"))
-		if len(files) == 0 {
+		if len(files) == 1 {
 			t.Errorf("init %s wrote no study", folder.Name())
 		}
 		for i := 0; i < len(files) && folder.Name() != "go"; i++ {

@@ -7,10 +7,11 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"github.com/xuri/excelize/v2"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 func TestDataFilesAsPeopleSaveThem(t *testing.T) {
@@ -43,6 +44,7 @@ func TestDataFilesAsPeopleSaveThem(t *testing.T) {
 		u.fail(2, "run", "study.yaml").says(t, message)
 	}
 	// A stated prior makes up for the missing row.
+	u.write("data.csv", "wait\n1")
 	u.submit("run", "study.yaml", "--set", "belief={prior: [3, 1], prior_count: 2}", "--set", "method.steps=0")
 	studytest.Within(t, "the mean logarithm", u.numbers("study", "theta1")[0], (2*3+0)/3.0, 1e-12)
 }

@@ -170,9 +170,11 @@ func TestFaults(t *testing.T) {
 		fmt.Sprintf("model: {name: watched-risk-quadratic, sleep: 1ms}, method: {risk: cvar, outer: 100, inner: 2, steps: %d}", calls/100),
 		fmt.Sprintf("model: {name: watched-quadratic, sleep: 1ms}, data: {stages: %d, batch: 50}, replications: 4, sweep: {seed: [1, 2]}", calls/8),
 		fmt.Sprintf("model: {name: watched-quadratic, sleep: 1ms, dependent: true}, data: {stages: %d}, replications: 4, sweep: {seed: [1, 2]}", calls/8),
+		// Its target is out of reach, so its rounds take each cell to the limit, in blocks of one cell or of two.
+		fmt.Sprintf("model: {name: watched-risk-quadratic, sleep: 1ms}, method: simulate, until: {within: 1e-9}, replications: %d, sweep: {seed: {from: 1, to: 5}}", calls/5),
 	} {
 		v := &victim{user: newTester(t).on(f.cluster)}
-		v.write("study.yaml", fmt.Sprintf("{%s, execution: {slice: %dms, heartbeat: 3s, batches: 2}}", source, sliceCalls))
+		v.write("study.yaml", fmt.Sprintf("{%s, execution: {slice: %dms, heartbeat: 3s, batches: 2, max_parallel: 2}}", source, sliceCalls))
 		v.workers, f.victims = []*worker{v.worker(), v.worker()}, append(f.victims, v)
 	}
 	f.release()

@@ -27,8 +27,8 @@ func newPythonUser(t testing.TB, source, study string) *user {
 // summary returns a column of the summary table.
 func (u *user) summary(name, column string) []string { return u.columnOf(name, "summary", column) }
 
-func (u *user) summaryNumber(name, column string, cell int) float64 {
-	v, err := strconv.ParseFloat(u.summary(name, column)[cell], 64)
+func (u *user) summaryNumber(column string, cell int) float64 {
+	v, err := strconv.ParseFloat(u.summary("study", column)[cell], 64)
 	studytest.Must(u.t, err)
 	return v
 }
@@ -104,8 +104,8 @@ if __name__ == "__main__":
 	equal(t, "the global generator's draws", u.column("study", "own"), u.column("study", "expected")...)
 	equal(t, "the seeds", u.column("study", "seed"), u.column("study", "given")...)
 	draws := slices.Sorted(slices.Values(u.numbers("study", "own")))
-	studytest.Within(t, "the median", u.summaryNumber("study", "own_p50", 0), (draws[14]+draws[15])/2, 1e-15)
-	studytest.Within(t, "the 95th percentile", u.summaryNumber("study", "own_p95", 0), 0.45*draws[27]+0.55*draws[28], 1e-12)
+	studytest.Within(t, "the median", u.summaryNumber("own_p50", 0), (draws[14]+draws[15])/2, 1e-15)
+	studytest.Within(t, "the 95th percentile", u.summaryNumber("own_p95", 0), 0.45*draws[27]+0.55*draws[28], 1e-12)
 	u.submit("replay", "study", "--replication=7").says(t, "a patient arrives", "from a child", "own: "+u.column("study", "own")[6])
 }
 
@@ -201,8 +201,8 @@ decision: {variables: {rate: {lower: 0, upper: .inf, start: 3}}}
 method: simulate
 replications: 1000`)
 	u.submit("run", "study.yaml").says(t, "wait is missing in")
-	studytest.Within(t, "the mean", u.summaryNumber("study", "wait_mean", 0), 4, 0)
-	studytest.Within(t, "the missing share", u.summaryNumber("study", "wait_missing", 0), 1-u.summaryNumber("study", "patients_mean", 0)/10, 1e-12)
+	studytest.Within(t, "the mean", u.summaryNumber("wait_mean", 0), 4, 0)
+	studytest.Within(t, "the missing share", u.summaryNumber("wait_missing", 0), 1-u.summaryNumber("patients_mean", 0)/10, 1e-12)
 
 	scored := []string{"run", "study.yaml", "--set", "decision.objective=wait", "--fresh"}
 	u.fail(1, scored...).says(t, "the objective is missing", "decision.missing", "at rate = 3.0, seed")

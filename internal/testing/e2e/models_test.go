@@ -21,7 +21,7 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// testModels has a watched-NAME for each built-in model.
+// testModels has a watched-NAME for each built-in model, and out-of-step.
 func testModels() (entries []part.Entry[part.Model]) {
 	for _, e := range model.Catalog() {
 		build := e.Build
@@ -36,7 +36,22 @@ func testModels() (entries []part.Entry[part.Model]) {
 		}
 		entries = append(entries, e)
 	}
-	return entries
+	return append(entries, part.Entry[part.Model]{Name: "out-of-step", Build: func(key.Settings, *part.Problem) (part.Model, error) { return outOfStep{}, nil }})
+}
+
+// outOfStep costs x², and noise that equal seeds do not make equal at different x. Like a Go model, it does not know its speed.
+type outOfStep struct{}
+
+func (outOfStep) Describe() part.Description {
+	return part.Description{Start: []float64{0}, Truth: []float64{}, Belief: "known", UserWritten: true}
+}
+
+func (outOfStep) Simulate(_ context.Context, c *part.Call) error {
+	c.Stream.Open(c.Key.Child(int(math.Float64bits(c.X[0]))))
+	for i := range c.Values {
+		c.Values[i] = c.X[0]*c.X[0] + c.Stream.Normal()
+	}
+	return nil
 }
 
 // A watched model logs each call in the user's folder, and waits at a gate
