@@ -102,8 +102,9 @@ func (s *Summary) compare(ctx context.Context) error {
 func (s *Summary) judge(cell int, beatsBest float64) {
 	c := &s.Cells[cell]
 	isDoubted := c.Failed > 0 || c.mostlyWarned() || c.feasibility == borderline
+	seemsBetter := s.Study.Sign()*c.Versus.Mean < 0 || s.cost(cell, s.Study.Yardstick) < s.cost(s.Best, s.Study.Yardstick)
 	switch {
-	case isDoubted && s.Study.Sign()*c.Versus.Mean < 0:
+	case isDoubted && seemsBetter:
 		c.Verdict = Unsure
 	case min(s.Study.Sign()*c.Versus.Low, s.Study.Sign()*c.Versus.High) <= 0:
 		c.Verdict = Tied
