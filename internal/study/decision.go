@@ -51,7 +51,7 @@ func (c *Cell) readDecision(study *Study) error {
 	if err != nil {
 		return err
 	}
-	c.Named = s.Has("variables") || s.Has("objective") || s.Has("constraints") || c.methodName() == method.Simulate || c.methodName() == "optimize"
+	c.Named = s.Has("variables") || s.Has("objective") || s.Has("constraints") || c.methodName() == method.Simulate || c.methodName() == method.Optimize
 	c.bind(study.Outputs)
 	if err := c.readObjective(s); err != nil {
 		return err

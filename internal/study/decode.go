@@ -35,6 +35,9 @@ func decode(n *node, path, owner string, keys []key.Key, others ...string) (key.
 	if n.form != mapping {
 		return s, n.errorf("%s is %s; it must be a map of keys such as %s", owner, n.shown(), keys[0].Name)
 	}
+	if err := checkUniqueAs(n, strings.ToLower); err != nil {
+		return s, err
+	}
 	for i, name := range n.keys {
 		lower := strings.ToLower(name.text)
 		at := slices.IndexFunc(keys, func(k key.Key) bool { return k.Name == lower })

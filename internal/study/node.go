@@ -57,10 +57,13 @@ func (n *node) index(name string) int {
 	if n == nil {
 		return -1
 	}
+	if exact := slices.IndexFunc(n.keys, func(k *node) bool { return k.text == name }); exact >= 0 {
+		return exact
+	}
 	return slices.IndexFunc(n.keys, func(k *node) bool { return strings.EqualFold(k.text, name) })
 }
 
-// get returns a map's value, or nil. Letter case does not matter.
+// get returns a map's value, or nil. Letter case matters only between keys that differ in nothing else.
 func (n *node) get(name string) *node {
 	if i := n.index(name); i >= 0 && n.items[i].form != null {
 		return n.items[i]

@@ -193,13 +193,16 @@ func (b *builder) buildMap(n *node, pairs []*ast.MappingValueNode, depth int) er
 	return checkUnique(n)
 }
 
-func checkUnique(n *node) error {
+// checkUnique refuses a map that has a key twice. The study's own names, such as s and S, may differ in case alone.
+func checkUnique(n *node) error { return checkUniqueAs(n, func(key string) string { return key }) }
+
+func checkUniqueAs(n *node, fold func(string) string) error {
 	seen := map[string]*node{}
 	for _, name := range n.keys {
-		if first := seen[strings.ToLower(name.text)]; first != nil {
+		if first := seen[fold(name.text)]; first != nil {
 			return name.errorf("%s is given twice; it is also on line %d", name.shown(), first.line)
 		}
-		seen[strings.ToLower(name.text)] = name
+		seen[fold(name.text)] = name
 	}
 	return nil
 }

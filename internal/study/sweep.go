@@ -37,10 +37,10 @@ func pathOf(root *node, dotted string, c *Catalog) (path []string, name string) 
 	}
 	model := root.get("model").block()
 	variables, parameters := root.get("decision").get("variables"), model.get("parameters")
-	if i := variables.index(name); i >= 0 {
+	if i := variables.index(strings.TrimSpace(dotted)); i >= 0 {
 		return []string{"decision", "variables", variables.keys[i].text, "fixed"}, variables.keys[i].text
 	}
-	if i := parameters.index(name); i >= 0 {
+	if i := parameters.index(strings.TrimSpace(dotted)); i >= 0 {
 		return []string{"model", "parameters", parameters.keys[i].text}, parameters.keys[i].text
 	}
 	// A function's parameter need not be declared, but a slip in a key of our own must not pass for one.
@@ -62,6 +62,13 @@ func readSweep(root *node, c *Catalog, sampled bool) (axes []axis, err error) {
 	}
 	if sweep.form != mapping {
 		return nil, sweep.mustBe("sweep", "a map from keys, such as method.alpha, to their values")
+	}
+	err = checkUniqueAs(sweep, func(key string) string {
+		_, name := pathOf(root, key, c)
+		return name
+	})
+	if err != nil {
+		return nil, err
 	}
 	cells := 1
 	for i, name := range sweep.keys {
