@@ -16,6 +16,8 @@ type MethodPlan struct {
 	Single bool
 	// Budgeted tells that a run may take no simulation beyond the method's own and the post-replications.
 	Budgeted bool
+	// Unbiased tells that its value scores its decision on fresh random numbers.
+	Unbiased bool
 
 	Objective   Objective
 	Risk        Risk // the same, as data
@@ -69,6 +71,8 @@ type Result struct {
 	InputSD, NoiseSD     float64
 	InputShare           float64
 	PValue, Beats        float64 // of the threshold test
+
+	Common, CommonSE float64 // its value on random numbers that every replication shares
 
 	Measures []Measured // as [Problem.Measures] lists them; nil if it has none
 }

@@ -58,7 +58,7 @@ type Oracle interface {
 type Estimator string
 
 // The estimators. Optional is pathwise wherever the model gives a gradient,
-// and central wherever it does not.
+// and central wherever it does not. IfGiven is 0 there.
 const (
 	NoGradient Estimator = ""
 	Pathwise   Estimator = "pathwise"
@@ -66,6 +66,7 @@ const (
 	Forward    Estimator = "forward"
 	Central    Estimator = "central"
 	Optional   Estimator = "optional"
+	IfGiven    Estimator = "if-given"
 )
 
 // A Description holds the fixed facts of a model.
@@ -97,6 +98,12 @@ type Description struct {
 	UserWritten bool
 	Version     string // results of different versions are never mixed
 }
+
+// mostFeatures bounds the size of a reply.
+const mostFeatures = 100
+
+// Features returns how many numbers describe a draw of θ to a regression: its first coordinates.
+func (d *Description) Features() int { return min(len(d.Parameters), mostFeatures) }
 
 // Check says what is wrong with theta as a value of θ, or returns "".
 func (d *Description) Check(theta []float64) string {

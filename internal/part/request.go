@@ -10,6 +10,7 @@ import "math"
 // requests with the same Address, so decisions can be compared on common random numbers.
 type Request struct {
 	Address int
+	Common  bool // its random numbers are the same in every replication
 	Rows    int
 	X       []float64 // one decision for all rows, or one for each
 	Counts  []int     // simulations: one count for all rows, or one for each
@@ -40,6 +41,8 @@ const (
 	Rises
 	// Halves are two numbers, [EvenSum] and [FirstCost].
 	Halves
+	// Features describe the row's θ; see [Description.Features].
+	Features
 )
 
 // The numbers of [Halves].
@@ -48,13 +51,15 @@ const (
 	FirstCost        // of its first simulation
 )
 
-// Width returns how many numbers it adds to a row, for a decision with so many coordinates.
-func (e Extra) Width(dimension int) int {
+// Width returns how many numbers it adds to a row.
+func (e Extra) Width(p *Problem) int {
 	switch e {
 	case Rises:
-		return dimension
+		return len(p.Region.Start)
 	case Halves:
 		return 2
+	case Features:
+		return p.Model.Features()
 	}
 	return 0
 }

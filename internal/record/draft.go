@@ -53,7 +53,7 @@ func (d *Draft) addCell(c *study.Cell) {
 	cell := Cell{ID: c.ID, Labels: c.Labels, Single: c.Plan.Method.Single, Excluded: c.Plan.Problem.Excluded}
 	if !c.Plan.Problem.FirstFormat {
 		cell.Risk = c.Plan.Method.Risk
-		cell.BiasedValue = c.Plan.Method.OfOptimum || cell.Risk.Alpha > 0
+		cell.BiasedValue = c.Plan.Method.OfOptimum || cell.Risk.Alpha > 0 && !c.Plan.Method.Unbiased
 	}
 	d.Cells = append(d.Cells, cell)
 	seconds := 0.0

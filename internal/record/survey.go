@@ -19,6 +19,7 @@ type survey struct {
 	variables        part.Variables
 	outputs          []string
 	single, excluded int // the cells whose runs are one simulation, and those that are never simulated
+	unbiased         int // the cells whose value scores their decision
 	scored           int // the cells that keep their post-replications
 
 	// Whether any cell differs from the first:
@@ -51,6 +52,9 @@ func (s *survey) add(c *study.Cell) error {
 	s.places.Add(c.Plan)
 	if c.Plan.Method.Single {
 		s.single++
+	}
+	if c.Plan.Method.Unbiased {
+		s.unbiased++
 	}
 	if c.Plan.Problem.Excluded {
 		s.excluded++
@@ -102,6 +106,8 @@ func (s *survey) describe(m *Manifest) {
 		m.Yardstick = "true_value"
 	case s.final["gap"] == s.cells && s.problems && m.Has("gap"):
 		m.Yardstick = "gap"
+	case s.unbiased == s.cells && !s.scorings && !m.MixesRisks():
+		m.Yardstick = "value"
 	case s.final["post_value"] == s.cells && !s.scorings:
 		m.Yardstick = "post_value"
 	}

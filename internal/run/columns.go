@@ -103,6 +103,16 @@ var Columns = []Column{
 		value: func(v *view, _ int) float64 { return v.result.High },
 	},
 	{
+		Name: "common_value", Help: "The decision's value on a few further simulations, which are the same in every replication, so that their decisions can be compared.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.Common },
+	},
+	{
+		Name: "common_se", Help: "Its standard error.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.CommonSE },
+	},
+	{
 		Name: "p_value", Help: "Of the test that the optimal value beats method.threshold.",
 		Final: true,
 		value: func(v *view, _ int) float64 { return v.result.PValue },

@@ -154,6 +154,10 @@ func (r *Run) simulateChunks(ctx context.Context, w *Workspace, n int) error {
 		if r.reply.Slopes == 0 || w.calls[i].Gradients != nil {
 			continue
 		}
+		if r.request.Gradient == part.IfGiven {
+			clear(w.chunks[i].gradients)
+			continue
+		}
 		if r.request.Gradient == part.Pathwise {
 			good = i
 			failure = errNoGradients

@@ -45,6 +45,9 @@ func (r *Run) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 			halves[part.FirstCost] = call.Values[0]
 		}
 	}
+	if r.request.Extra == part.Features {
+		copy(r.reply.Extra(c.row), call.Theta)
+	}
 	return r.mergeCosts(c, call)
 }
 

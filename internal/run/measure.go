@@ -61,6 +61,9 @@ func (r *Run) takeObjectives(ctx context.Context, call *part.Call) (further int,
 			return 0, r.locate(call, &part.Failure{Seed: call.Seed(i), Err: badObjective(call.Values[i])})
 		case r.request.Gaps:
 			call.Values[i] = 0
+			if call.Gradients != nil {
+				clear(call.Gradients[i*len(call.X):][:len(call.X)])
+			}
 		default:
 			taken, err := r.replace(ctx, call, i)
 			if err != nil {

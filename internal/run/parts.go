@@ -61,7 +61,7 @@ func (r *Run) joinParts() {
 		}
 		extra := r.reply.Extra(p.row)
 		for j, v := range parts.Extra(i) {
-			if r.request.Extra == part.Rises {
+			if r.request.Extra != part.Halves { // which are sums
 				v = (v - extra[j]) * float64(p.count) / float64(p.first+p.count)
 			}
 			extra[j] += v

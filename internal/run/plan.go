@@ -36,6 +36,7 @@ const (
 	forBelief
 	forMethod
 	forSeedCheck
+	forCommon
 )
 
 // Address returns the root of a replication's streams for one purpose.
@@ -108,7 +109,9 @@ func (p *Plan) Simulations() float64 { return p.Method.Simulations + float64(p.s
 
 // containsCalls reports whether decisions must be cleared of rounding error before the model sees them.
 func (p *Plan) containsCalls() bool {
-	return p.Problem.Model.UserWritten && !p.Problem.FirstFormat && !math.IsInf(p.Problem.Region.SumAtMost, 1)
+	region := &p.Problem.Region
+	isLegalised := region.Whole != nil || region.Linear != nil // by the only methods that take such a region
+	return p.Problem.Model.UserWritten && !p.Problem.FirstFormat && !math.IsInf(region.SumAtMost, 1) && !isLegalised
 }
 
 func (p *Plan) dimension() int { return len(p.Problem.Region.Start) }

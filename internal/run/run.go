@@ -183,6 +183,9 @@ func (r *Run) askMethod() (wants bool, err error) {
 		return false, fmt.Errorf("method.%w", err)
 	}
 	r.requestKey = r.requestsRoot.Child(r.request.Address)
+	if r.request.Common {
+		r.requestKey = Address(r.plan.Seed, forCommon, 0).Child(r.request.Address)
+	}
 	return wants, nil
 }
 
@@ -197,7 +200,7 @@ func (r *Run) shapeReply() {
 	if r.request.Outputs {
 		reply.Outputs = r.plan.Problem.Measures()
 	}
-	reply.Extras = r.request.Extra.Width(r.plan.dimension())
+	reply.Extras = r.request.Extra.Width(&r.plan.Problem)
 	reply.Data = part.Grow(restored, r.rows()*reply.Width())
 	if len(restored) > 0 {
 		copy(reply.Data, restored)

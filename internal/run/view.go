@@ -103,11 +103,12 @@ func (r *Run) viewResult() {
 	result := &r.view.result
 	*result = part.Result{
 		Value: nan, SE: nan, Low: nan, High: nan, Gradient: blank(result.Gradient), GradientSE: blank(result.GradientSE),
-		InputSD: nan, NoiseSD: nan, InputShare: nan, PValue: nan, Beats: nan, Measures: r.score.measured,
+		InputSD: nan, NoiseSD: nan, InputShare: nan, PValue: nan, Beats: nan, Common: nan, CommonSE: nan, Measures: r.score.measured,
 	}
 	r.method.Report(result)
 	if r.plan.Problem.Region.Sign < 0 {
 		result.Value = -result.Value
+		result.Common = -result.Common
 		result.Low, result.High = -result.High, -result.Low
 		floats.Scale(-1, result.Gradient)
 	}

@@ -3,7 +3,6 @@ package studytest
 
 import (
 	"bytes"
-	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -180,9 +179,9 @@ func (r *Result) Warnings(cell int) (warnings []string) {
 // Decisions returns the final decision of each of a cell's runs.
 func (r *Result) Decisions(cell int) (decisions [][]float64) {
 	r.t.Helper()
-	for i := 1; slices.Contains(r.Study.Final, fmt.Sprint("x", i)); i++ {
-		for run, x := range r.Final(cell, fmt.Sprint("x", i)) {
-			if i == 1 {
+	for i, column := range r.Study.DecisionColumns() {
+		for run, x := range r.Final(cell, column) {
+			if i == 0 {
 				decisions = append(decisions, nil)
 			}
 			decisions[run] = append(decisions[run], x)
