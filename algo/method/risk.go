@@ -18,10 +18,12 @@ const (
 	tailMean     = "cvar"
 )
 
+var alphaKey = key.Key{Name: "alpha", Kind: key.Number, Default: 0.9, Range: key.Fraction, Help: "The level of var and cvar, which look at the worst 1 − alpha."}
+
 var riskKeys = []key.Key{
 	{Name: "risk", Kind: key.Choice, Default: mean, Choices: []string{mean, meanVariance, valueAtRisk, tailMean},
 		Help: "What to optimize about the mean cost H, which is uncertain because θ is."},
-	{Name: "alpha", Kind: key.Number, Default: 0.9, Range: key.Fraction, Help: "The level of var and cvar, which look at the worst 1 − alpha."},
+	alphaKey,
 	{Name: "risk_of", Kind: key.Choice, Default: "inputs", Choices: []string{"inputs", "outcome"},
 		Help: "Whether the risk is that of the mean cost, over what the data leaves unknown, or that of one simulation's cost: the bad days."},
 	{Name: "variance_weight", Kind: key.Number, Default: 0.1, Range: key.NonNegative, Help: "The weight of the variance in mean-variance."},

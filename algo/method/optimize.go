@@ -1,0 +1,68 @@
+package method
+
+import (
+	"github.com/simsweep/simsweep/algo/optimize"
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/key"
+)
+
+// Optimize is the name of the method for users' own problems.
+const Optimize = "optimize"
+
+var optimizeEntry = entry{
+	Name: Optimize,
+	Help: "Finds a good decision within a budget of simulations, and scores it on fresh ones. It takes every kind of variable and constraint.",
+	Keys: []key.Key{
+		{Name: "budget", Kind: key.Integer, Required: true, Range: key.Between(leastBudget, 1e11), Help: "The most simulations in a run, or with streaming data in each stage."},
+		{Name: "risk", Kind: key.Choice, Default: mean, Choices: []string{mean, valueAtRisk, tailMean}, Help: "What to optimize about the cost."},
+		alphaKey,
+		{Name: "risk_of", Kind: key.Choice, Choices: []string{"inputs", "outcome"},
+			Help: "Whether the risk is that of the mean cost, over what the data leaves unknown, or that of one simulation's cost: the bad days. " +
+				"By default inputs, or outcome if there is no θ."},
+	},
+	Build: buildOptimize,
+}
+
+const (
+	leastBudget     = 20
+	mostCoordinates = 100
+)
+
+func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+	r := risk{kind: s.Text("risk")}
+	if r.hasTail() {
+		r.alpha = s.Number("alpha")
+	}
+	ofOutcome := s.Text("risk_of") == "outcome" || !s.Has("risk_of") && len(p.Model.Parameters) == 0
+	attitude := r.attitude(ofOutcome)
+	settings := &optimize.Settings{
+		Problem: p, Budget: s.Int("budget"), Risk: attitude,
+		Gradients: p.Model.Gradient == part.Pathwise || p.Model.Gradient == part.Optional,
+	}
+	if r.hasTail() && !ofOutcome && p.CertainTheta { // every risk of a certain number is that number
+		settings.Risk = part.Risk{}
+		settings.Warning = noInputRisk
+	}
+	free := 0
+	for i := range p.Region.Start {
+		if p.Region.IsFree(i) {
+			free++
+		}
+	}
+	if free > mostCoordinates {
+		return nil, key.Errorf("name", "is optimize, which takes at most %d coordinates; this decision has %d, so use sgd", mostCoordinates, free)
+	}
+	if least := leastBudget * optimize.LeastEffort(settings.Risk); settings.Budget < least {
+		return nil, key.Errorf("budget", "is %d; a tail of %.3g takes at least %d", settings.Budget, 1-r.alpha, least)
+	}
+	settings.Prepare()
+	simulations := float64(settings.Budget) * float64(lastClock(p).Stage)
+	return &part.MethodPlan{
+		New:     func(k random.Key) part.Method { return optimize.New(settings, k) },
+		Columns: []string{"value_se", "ci_low", "ci_high", "common_value", "common_se"},
+		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Unbiased: true,
+		Objective: r, Risk: attitude, Simulations: simulations, Rows: min(simulations, 1e6),
+		Seconds: 1e-3 * float64(free*free+1) * float64(lastClock(p).Stage),
+	}, nil
+}

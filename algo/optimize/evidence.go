@@ -1,0 +1,73 @@
+package optimize
+
+import (
+	"math"
+	"slices"
+)
+
+// evidence is what a stage has shown, beside what its searches keep.
+type evidence struct {
+	Jumps      []float64 // for each limit, the widest spread of one simulation's excess at any point
+	FirstValue float64   // the median cost of the first batch's points
+	Compared   int       // batches with several points
+	Differed   bool      // some two points have given different results,
+	Resolved   bool      // and surely not by chance
+
+	Rematched bool // a contest has had its second match
+
+	Rounds  int       // of the main descent
+	Shapes  []shape   // of the cost at its latest centres
+	Regrets []float64 // that its latest models expected
+
+	Ledger     ledger
+	Promising  [][]float64 // for the next race of neighbours
+	Hopeful    [][]float64 // that would beat the incumbent if they keep the limits
+	PolishGain float64     // that the last race of neighbours surely found
+}
+
+// renew returns the evidence that still holds when the data has changed.
+func (e *evidence) renew() evidence {
+	return evidence{Jumps: e.Jumps, FirstValue: e.FirstValue, Differed: e.Differed, Resolved: e.Resolved}
+}
+
+func (e *evidence) observe(r *results) {
+	if e.Jumps == nil {
+		e.Jumps = make([]float64, len(r.units[0])-1)
+	}
+	if len(r.points) > 1 {
+		e.Compared++
+	}
+	for _, own := range r.units {
+		for measure, units := range own {
+			difference := tallyOf(minus(units, r.units[0][measure]), nil)
+			e.Differed = e.Differed || difference.Mean != 0 || difference.Squares > 0
+			// The threshold allows for the many comparisons of a run, and for the few units of some.
+			sure := 4 + 60/math.Pow(difference.N-1, 1.5)
+			isExact := difference.N > 1 && difference.Squares <= 1e-18*difference.Mean*difference.Mean
+			e.Resolved = e.Resolved || difference.Mean != 0 && (isExact || difference.N > 3 && math.Abs(difference.Mean) > sure*difference.se())
+			if measure > 0 && r.layout.effort() == r.layout.units {
+				e.Jumps[measure-1] = max(e.Jumps[measure-1], slices.Max(units)-slices.Min(units))
+			}
+		}
+	}
+}
+
+func (r *results) medianCost() float64 {
+	var costs []float64
+	for _, own := range r.units {
+		costs = append(costs, mean(own[0]))
+	}
+	return slices.Sorted(slices.Values(costs))[len(costs)/2]
+}
+
+// noteRound takes in a round of the main descent, and the regret that the search then expects.
+func (e *evidence) noteRound(r *results, regret float64) {
+	const most = 8
+	e.Rounds++
+	kept := min(most, 1+e.Rounds/4) // whose centres are near the last
+	e.Shapes = append(e.Shapes[max(0, len(e.Shapes)+1-kept):], shapeOf(r.units[0][0], r.layout))
+	e.Regrets = append(e.Regrets[max(0, len(e.Regrets)+1-kept):], regret)
+}
+
+// regret returns the median of the latest.
+func (e *evidence) regret() float64 { return slices.Sorted(slices.Values(e.Regrets))[len(e.Regrets)/2] }

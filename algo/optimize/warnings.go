@@ -1,0 +1,106 @@
+package optimize
+
+import "math"
+
+// The warnings.
+const (
+	noObjective = "the objective was missing in every simulation of the decision; check the simulator, or set decision.missing to a number"
+	tooSmall    = "the budget is too small for a search of this many variables; raise method.budget"
+	noEffect    = "no two decisions that were tried gave different results, so the decision is arbitrary; " +
+		"check that the simulator uses its variables, or narrow their bounds to where they matter"
+	stillImproving = "the search was still improving when its budget ended, so a better decision lies further on; " +
+		"raise method.budget or start from this decision, and bound any variable that runs away"
+	tooNoisy = "the noise hides much of the difference between decisions, so this one may be well short of the best; " +
+		"raise method.budget, and draw each random quantity from a stream of its own, as model.inputs are"
+	rareEvents = "a handful of rare events decide the cost, so neither the decision nor its interval is sure; raise method.budget"
+	unranked   = "the simulations cannot tell which values of θ are the worst, so the risk may be misjudged; raise method.budget"
+	notShown   = "no decision was found at which every limit on the outputs holds with 95% confidence; " +
+		"raise method.budget, or loosen the limits or the bounds"
+)
+
+// warnings says why the decision that has just been scored may be wrong.
+func (o *Optimizer) warnings(score *results, costs shape) (warnings []string) {
+	add := func(warning string, applies bool) {
+		if applies {
+			warnings = append(warnings, warning)
+		}
+	}
+	const handful = 1.5 // events' worth of the variance
+	add(o.settings.Warning, o.settings.Warning != "")
+	add(notShown, !o.limitsHold())
+	search := o.searchWarning()
+	add(search, search != "")
+	add(rareEvents, costs.Units > 100 && costs.events() < handful && o.Evidence.Rounds > 0)
+	add(unranked, math.Abs(score.unranked[0]) > 2*o.Result.SE)
+	return warnings
+}
+
+// searchWarning returns the likeliest reason why the decision is not the best, or "".
+func (o *Optimizer) searchWarning() string {
+	const leastRounds = 8
+	e := &o.Evidence
+	switch {
+	case len(o.space.numbers)+len(o.space.choices) == 0:
+		return ""
+	case e.Compared == 0, len(o.space.numbers) > 0 && (e.Rounds < leastRounds || o.Searches[0].Model == nil):
+		return tooSmall
+	case !e.Differed:
+		return noEffect
+	case e.PolishGain > o.tolerance():
+		return stillImproving
+	case len(o.space.numbers) == 0 && !e.Resolved:
+		return tooNoisy
+	case len(o.space.numbers) == 0:
+		return ""
+	case o.Searches[0].lateGain() > o.tolerance():
+		return stillImproving
+	case !e.Resolved && !o.Searches[0].Resolved || o.isNoisy():
+		return tooNoisy
+	}
+	return ""
+}
+
+// tolerance is the regret that matters: one that the value's own interval would show, and that is not lost beside the value or the gain over a poor decision.
+func (o *Optimizer) tolerance() float64 {
+	value := math.Abs(o.Result.Value)
+	gain := math.Abs(o.Evidence.FirstValue - o.Result.Value)
+	return max(o.Result.SE, min(0.002*value, 0.01*gain), 1e-7*gain, 1e-10*value)
+}
+
+// isNoisy reports whether the regret that noise leaves is large: beside all that there was to gain, or beside both the value and its error.
+// Some regret is always left, and that is no news.
+func (o *Optimizer) isNoisy() bool {
+	regret := o.Evidence.regret()
+	gain := math.Abs(o.Evidence.FirstValue - o.Result.Value)
+	return regret > 0.1*gain && regret > o.Result.SE/10 || regret > max(3*o.Result.SE, 0.03*math.Abs(o.Result.Value), 0.002*gain)
+}
+
+// lateGain returns what the latest model makes of the search's last few steps, if they went somewhere and did not merely wander.
+func (s *search) lateGain() float64 {
+	const steps = 6
+	path := s.Path[max(0, len(s.Path)-1-steps):]
+	walked := 0.0
+	for k, centre := range path[1:] {
+		walked += norm(s.Model.local(minus(centre, path[k])))
+	}
+	way := s.Model.local(minus(s.Centre, path[0]))
+	if len(path) > 3 && (norm(way) < 0.7*walked || largest(way) < 1) {
+		return 0
+	}
+	// Only the slope is trusted so far out. It is taken halfway along the last step.
+	return -dot(combine(s.Model.Coefficients, s.mix())[:len(way)], way)
+}
+
+// limitsHold reports whether all the simulations at and next to the decision show each limit to hold, with 95% confidence.
+func (o *Optimizer) limitsHold() bool {
+	const z = 1.645
+	if o.keepsLedger() {
+		return o.Evidence.breachInLedger(o.Incumbent, z) == 0
+	}
+	for limit := range o.Evidence.Jumps {
+		if excess, se := o.level(limit); excess+z*se > 1e-50 {
+			return false
+		}
+	}
+	return true
+}
