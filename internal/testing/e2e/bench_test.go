@@ -252,3 +252,20 @@ func BenchmarkSelection(b *testing.B) {
 		b.ReportMetric(peak, "MB-peak")
 	}
 }
+
+// BenchmarkOneSlowRun counts from the start of submit run to its end, while one run of optimize has 32 slots.
+func BenchmarkOneSlowRun(b *testing.B) {
+	const slots, sleep = 32, 0.2
+	u := newPythonUser(b, "import time\ndef f(x, rng):\n time.sleep(0.2)\n return sum((v - rng.gauss(3, 1)) ** 2 for v in x)",
+		"{model: {python: model.py:f}, decision: {lower: [0, 0, 0], upper: 9}, method: {name: optimize, budget: 10000}}")
+	c := u.on(ownCluster(b))
+	for range 2 {
+		c.worker(fmt.Sprint("--slots=", slots/2), "--simulator=default=python:model.py:f")
+	}
+	for b.Loop() {
+		for name, user := range map[string]*user{"cluster": c, "local": u} {
+			took := user.timed("study.yaml", fmt.Sprint("--slots=", slots))
+			b.ReportMetric(100*user.numbers(fmt.Sprint("timed", serial.Load()), "simulations")[0]*sleep/(slots*took), "%-busy-"+name)
+		}
+	}
+}
