@@ -12,7 +12,7 @@ import (
 
 // Conclusion says what the study has shown. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
-	return strings.TrimSpace(strings.Join(slices.Concat([]string{s.comparison()}, s.untilSentences(), s.influenceSentence()), " "))
+	return strings.TrimSpace(strings.Join(slices.Concat([]string{s.comparison()}, s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " "))
 }
 
 // comparison says which cell is best and how sure that is, or how to find out.
@@ -82,7 +82,7 @@ func (s *Summary) rankingSentences() []string {
 	if unranked := s.cellsThat(func(c *Cell) bool { return c.Verdict == "" }); unranked != nil {
 		sentences = append(sentences, fmt.Sprintf("There are too few good runs to judge %s.", cellList(unranked)))
 	}
-	if risk := s.Study.Cells[s.Best].Risk; risk.Kind != "" && s.hasRealData() {
+	if risk := s.Study.Cells[s.Best].Risk; risk.Kind != "" && s.hasRealData() && yardstick != "value" {
 		sentences = append(sentences, fmt.Sprintf("That compares their means, and not the %s that they optimize.", risk.Kind))
 	}
 	return sentences

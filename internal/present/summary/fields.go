@@ -57,6 +57,7 @@ func (s *Summary) Fields() []record.Field {
 			number(stem+"_missing", false, func(i int) float64 { return s.Missing(i, column) })
 		}
 	}
+	fields = append(fields, s.recommendedFields()...)
 	for k, risk := range s.Risks {
 		stem := riskColumn(risk)
 		number(stem+"_mean", false, func(i int) float64 { return s.Cells[i].Risks[k].Estimate().Mean })
@@ -85,7 +86,7 @@ func (s *Summary) Fields() []record.Field {
 
 // isAside reports whether one of the product's columns is about a run's own uncertainty or making, and has no mean worth showing.
 func isAside(column string) bool {
-	return column == "seed" || strings.HasPrefix(column, "ci_") || strings.HasSuffix(column, "_se") || strings.HasSuffix(column, "_missing") ||
+	return column == "seed" || column == "common_value" || strings.HasPrefix(column, "ci_") || strings.HasSuffix(column, "_se") || strings.HasSuffix(column, "_missing") ||
 		strings.HasPrefix(column, "theta") && strings.HasSuffix(column, "_sd")
 }
 

@@ -136,7 +136,7 @@ func (s *Summary) addChoices(rows *record.Rows) {
 func (s *Summary) Commonest(cell int, column string) (label string, share float64) {
 	counts := s.Cells[cell].choices[column]
 	runs := s.Tally(cell, column).N
-	if runs == 0 {
+	if runs == 0 || counts == nil {
 		return "", math.NaN()
 	}
 	most := slices.Max(counts)
@@ -149,6 +149,8 @@ func (s *Summary) decisionText(cell int, column string) string {
 	switch t := s.Tally(cell, column); {
 	case s.Study.Cells[cell].Single: // the study itself says what it is
 		return ""
+	case s.Cells[cell].Recommended != nil:
+		return text.Clip(text.Printable(s.recommendedText(cell, column)), 40)
 	case v != nil && v.Choices != nil:
 		label, share := s.Commonest(cell, column)
 		if share < 1 {

@@ -39,6 +39,7 @@ type Cell struct {
 	Risks []Tally // over runs, for each of the summary's
 	Trade Trade
 
+	Recommended *Recommendation        // nil unless its method is optimize
 	Percentiles map[string]Percentiles // by column, if its runs are single simulations
 	choices     map[string][]int       // by column, the runs that made each
 	feasibility feasibility
@@ -60,16 +61,19 @@ func Of(ctx context.Context, study *record.Study) (*Summary, error) {
 		}
 	}
 	sorter := s.newSorter()
+	recommender := s.newRecommender()
 	err := study.Each(ctx, record.Final, func(rows *record.Rows) error {
 		s.add(rows)
 		s.addChoices(rows)
 		sorter.add(rows)
+		recommender.add(rows)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
 	sorter.endCell()
+	recommender.endCell()
 	if err := s.judgeUntil(ctx); err != nil {
 		return nil, err
 	}

@@ -169,6 +169,9 @@ func (s *Summary) Legend() string {
 	if s.Study.Replications == 1 {
 		return "Each cell is one run, so ± is that run's own interval where it has one. Raise replications to get the others."
 	}
+	if slices.ContainsFunc(s.Cells, func(c Cell) bool { return c.Recommended != nil }) {
+		return "Each decision is that of the cell's best run. Each other number is the mean of its ok runs ± its 95% interval."
+	}
 	return "Each number is the mean of a cell's ok runs ± its 95% interval."
 }
 
