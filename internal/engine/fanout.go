@@ -24,7 +24,9 @@ const (
 	mostBatches  = 500  // keeps a workflow's history short
 
 	// More batches than slots even out their lengths, and show an autoscaler that there is work.
-	batchesPerSlot = 4
+	// But each costs a trip, so a slot gets several only if they are long.
+	batchesPerSlot   = 4
+	longBatchSeconds = 2.0
 )
 
 // batchesFor returns how many batches a run's request should go to. With fewer than two it is computed here.
@@ -48,7 +50,8 @@ func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	if slots < 2 {
 		return 0
 	}
-	batches := min(int(seconds/batchSeconds), batchesPerSlot*slots, execution.MaxParallel/b.work.Open, mostBatches)
+	each := min(max(int(seconds/float64(slots)/longBatchSeconds), 1), batchesPerSlot)
+	batches := min(int(seconds/batchSeconds), each*slots, execution.MaxParallel/b.work.Open, mostBatches)
 	if batches > slots {
 		batches -= batches % slots // so that the last ones fill every slot too
 	}
