@@ -10,6 +10,6 @@ model:
   parameters: {price: 4, cost: 2, salvage: 1}
 decision: {start: [100], lower: [0], upper: [300], goal: max}
 data: {file: demand.csv}
-method: {name: sgd, alpha: 0.9, steps: 40, outer: 100, inner: 250}
+method: {name: optimize, budget: 50000, alpha: 0.9}
 sweep:
   method.risk: [mean, cvar]

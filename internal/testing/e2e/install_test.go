@@ -76,7 +76,7 @@ func TestGoInstallAndAGoModelInAnotherModule(t *testing.T) {
 	u.command(0, "go", "build")
 	u.submits, u.works = []string{"./clinic"}, []string{filepath.Join(u.dir, "clinic"), "worker"}
 	u.submit("catalog", "clinic").says(t, "staff_cost")
-	u.write("small.yaml", strings.Replace(u.read("clinic.yaml"), "steps: 200", "steps: 40", 1))
+	u.write("small.yaml", strings.Replace(u.read("clinic.yaml"), "budget: 100000", "budget: 30000", 1))
 	u = u.on(commonCluster(t))
 	u.worker()
 	u.submit("run", "small.yaml")

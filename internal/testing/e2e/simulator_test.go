@@ -33,10 +33,10 @@ func TestThePythonShopFindsItsOptimum(t *testing.T) {
 	}
 	mean, sd := stat.MeanStdDev(demand, nil)
 	best := distuv.StudentsT{Mu: mean, Sigma: sd * math.Sqrt(1+1.0/12), Nu: 11}.Quantile(2.0 / 3)
-	u.submit("run", "shop.yaml", "--set", "method={steps: 200, outer: 10, inner: 5}", "--set", "replications=20", "--set", "method.risk=mean", "--set", "post_replications=0")
+	u.submit("run", "shop.yaml", "--set", "method.budget=10000", "--set", "replications=20", "--set", "method.risk=mean", "--set", "post_replications=0")
 	u.numbers("shop", "x1").Near(t, "the stock", best, 0)
 
-	small := []string{"--set", "method.steps=5", "--set", "replications=2", "--set", "post_replications=100"}
+	small := []string{"--set", "method.budget=3000", "--set", "replications=2", "--set", "post_replications=100"}
 	c := u.on(commonCluster(t))
 	c.worker("--slots=2", "--simulator", "shop=python3 shop.py")
 	c.submit(append([]string{"run", "shop.yaml", "--set", "execution.batches=2"}, small...)...)
