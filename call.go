@@ -56,6 +56,12 @@ func (c *Call) Choice(name string) string {
 // its column's, in lower case with _ for spaces. Each sampler has a stream of its
 // own and draws by inversion, so its numbers stay in step across decisions and across θ.
 func (c *Call) Input(name string, i int) func() float64 {
+	rows := c.Rows(name, i)
+	return func() float64 { return rows()[0] }
+}
+
+// Rows is [Call.Input] for an input with several columns. Each draw overwrites the last.
+func (c *Call) Rows(name string, i int) func() []float64 {
 	samplers := c.adapter.description.Samplers
 	k := slices.IndexFunc(samplers, func(s part.Sampler) bool { return s.Name == name })
 	if k < 0 {
@@ -63,8 +69,12 @@ func (c *Call) Input(name string, i int) func() float64 {
 	}
 	var stream random.Stream
 	stream.Open(c.inner.Key.Child(i).Child(k))
-	parameters := samplers[k].Of(c.Theta)
-	return func() float64 { return samplers[k].Quantile(parameters, stream.Uniform()) }
+	distribution := samplers[k].At(c.inner.Theta)
+	row := make([]float64, len(samplers[k].Columns))
+	return func() []float64 {
+		distribution.Draw(stream.Uniform(), row)
+		return row
+	}
 }
 
 // Output sets one of the model's outputs for the call's i-th simulation. One that is not set, or is NaN, is missing.

@@ -51,14 +51,50 @@ type Description struct {
 
 	// Outputs name what a simulation measures beside its value. Fill them through [Call.Output].
 	Outputs []string
+
+	// InputOptions are those of some of the inputs, by their Column.
+	InputOptions map[string]InputOptions
 }
 
 // An Input is one column of data, and the family of its distribution: normal
 // (mean, sd), lognormal (mu, sigma), exponential (mean), poisson (mean),
-// bernoulli (p) or gamma (shape, scale).
+// bernoulli (p), gamma (shape, scale), weibull (shape, scale), triangular (low,
+// mode, high), negative-binomial (mean, size), empirical, or by default auto.
+// The last two show only a mean and an sd in θ, so draw from them with [Call.Input].
 type Input struct {
 	Column string
 	Family string
+}
+
+// InputOptions say more about an [Input].
+type InputOptions struct {
+	// Name is what [Call.Input] knows it by. By default it is its columns' names, in lower case with _ for spaces and between them.
+	Name string
+	// With are further columns, whose rows are drawn together with its own. Draw them with [Call.Rows].
+	With []string
+	// Gaps tells that the column holds times, and that the observations are the gaps between them, up to any LongestGap.
+	Gaps       bool
+	LongestGap float64
+	// Unit is seconds, minutes, hours or days: what durations and gaps are turned into.
+	Unit string
+	// Window, unless it is 0, is how many of the latest observations count.
+	Window int
+}
+
+func (d *Description) inputs() (inputs []part.Input, _ error) {
+	for _, in := range d.Inputs {
+		o := d.InputOptions[in.Column]
+		inputs = append(inputs, part.Input{
+			Name: o.Name, Columns: append([]string{in.Column}, o.With...), Rows: len(o.With) > 0, Family: in.Family,
+			Gaps: o.Gaps, LongestGap: o.LongestGap, Unit: o.Unit, Window: o.Window,
+		})
+	}
+	for _, column := range slices.Sorted(maps.Keys(d.InputOptions)) {
+		if !slices.ContainsFunc(d.Inputs, func(in Input) bool { return in.Column == column }) {
+			return nil, key.Errorf("name", "is %s, which has InputOptions for %q, but no input with that Column", d.Name, column)
+		}
+	}
+	return inputs, nil
 }
 
 // entry declares a user's model as a part of a study.
@@ -68,13 +104,12 @@ func entry(m Model) part.Entry[part.Model] {
 	for _, name := range slices.Sorted(maps.Keys(d.Parameters)) {
 		keys = append(keys, key.Key{Name: strings.ToLower(name), Kind: key.Number, Default: d.Parameters[name]})
 	}
-	var columns, families []string
-	for _, in := range d.Inputs {
-		columns = append(columns, in.Column)
-		families = append(families, in.Family)
-	}
 	return part.Entry[part.Model]{Name: strings.ToLower(d.Name), Help: d.Help, Keys: keys, Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
-		described, err := model.Custom(columns, families, s.Numbers("truth"))
+		inputs, err := d.inputs()
+		if err != nil {
+			return nil, err
+		}
+		described, err := model.Custom(inputs, s.Numbers("truth"))
 		described.Start = d.Start
 		described.Lower = d.Lower
 		described.Upper = d.Upper
@@ -142,6 +177,6 @@ func (a *adapter) Simulate(ctx context.Context, c *part.Call) error {
 	copy(x, c.X)
 	call := calls.Get().(*Call)
 	defer calls.Put(call)
-	*call = Call{X: x, Theta: c.Theta, Parameters: a.parameters, Random: &c.Stream, Values: c.Values, Gradients: c.Gradients, adapter: a, inner: c}
+	*call = Call{X: x, Theta: a.description.Shown(c.Theta), Parameters: a.parameters, Random: &c.Stream, Values: c.Values, Gradients: c.Gradients, adapter: a, inner: c}
 	return a.model.Simulate(ctx, call)
 }

@@ -14,9 +14,9 @@ type entry = part.Entry[*part.BeliefPlan]
 // Catalog lists the beliefs.
 func Catalog() []part.Entry[*part.BeliefPlan] {
 	return []entry{
-		known, learning(mle), learning(gridEntry), learning(conjugateEntry),
-		learning(chainEntry("metropolis", "Random-walk Metropolis. θ is drawn from the stored chain.", false)),
-		learning(chainEntry("langevin", "A Metropolis-adjusted Langevin chain. θ is drawn from the stored chain.", true)),
+		known, learning(mle), learning(parametric(gridEntry)), learning(conjugateEntry),
+		learning(parametric(chainEntry("metropolis", "Random-walk Metropolis. θ is drawn from the stored chain.", false))),
+		learning(parametric(chainEntry("langevin", "A Metropolis-adjusted Langevin chain. θ is drawn from the stored chain.", true))),
 		normalEntry,
 	}
 }
@@ -37,6 +37,28 @@ func learning(e entry) entry {
 	return e
 }
 
+const noFixedParameters = "an empirical or auto input has no fixed parameters"
+
+// parametric marks a belief as one that needs a likelihood over the coordinates of θ.
+func parametric(e entry) entry {
+	build := e.Build
+	e.Build = func(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
+		if p.Model.Hidden > 0 {
+			return nil, refuse(e.Name, noFixedParameters, &p.Model)
+		}
+		return build(s, p)
+	}
+	return e
+}
+
+// fitted returns inputs that are quick to use on the given statistics.
+func fitted(inputs part.Inputs, stats []float64) part.Inputs {
+	if keeper, ok := inputs.(part.Keeper); ok {
+		return keeper.Fit(stats)
+	}
+	return inputs
+}
+
 // refuse says why a belief cannot serve a model, and which can.
 func refuse(name, why string, m *part.Description) error {
 	var usable []string
@@ -44,12 +66,15 @@ func refuse(name, why string, m *part.Description) error {
 		usable = append(usable, "known")
 	}
 	if m.Inputs != nil {
-		usable = append(usable, "mle", "grid", "metropolis", "langevin")
+		usable = append(usable, "mle")
+	}
+	if m.Inputs != nil && m.Hidden == 0 {
+		usable = append(usable, "grid", "metropolis", "langevin")
 	}
 	if _, ok := m.Inputs.(part.Conjugate); ok {
 		usable = append(usable, "conjugate")
 	}
-	if len(m.Parameters) > 0 {
+	if len(m.Parameters) > 0 && m.Hidden == 0 {
 		usable = append(usable, "normal")
 	}
 	return key.Errorf("name", "is %s, but %s; use %s", name, why, key.Or(usable))
@@ -84,6 +109,9 @@ func withPrior(s key.Settings, m *part.Description) (*part.BeliefPlan, error) {
 			err = key.Errorf("prior_count", "needs a prior")
 		}
 		return plan, err
+	}
+	if _, ok := m.Inputs.(part.Keeper); ok {
+		return nil, key.Errorf("prior", "needs every input to be normal, lognormal, exponential, poisson, bernoulli or gamma, with no gaps or window")
 	}
 	imaginer, ok := m.Inputs.(part.Imaginer)
 	if !ok {

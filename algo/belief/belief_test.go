@@ -70,7 +70,7 @@ func (echo) Simulate(_ context.Context, c *part.Call) error {
 
 func echoOf(family string, truth []float64) part.Entry[part.Model] {
 	return part.Entry[part.Model]{Name: "echo", Build: func(key.Settings, *part.Problem) (part.Model, error) {
-		d, err := model.Custom([]string{"v"}, []string{family}, truth)
+		d, err := model.Custom([]part.Input{{Columns: []string{"v"}, Family: family}}, truth)
 		d.Start, d.Lower, d.Upper, d.Seconds = []float64{0}, []float64{0}, []float64{1.5}, 1e-9
 		return echo{d}, err
 	}}

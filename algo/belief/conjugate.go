@@ -10,7 +10,7 @@ import (
 
 var conjugateEntry = entry{
 	Name: "conjugate",
-	Help: "The exact posterior, where it has a closed form.",
+	Help: "The posterior, where it can be drawn from directly.",
 	Keys: priorKeys,
 	Build: func(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
 		form, ok := p.Model.Inputs.(part.Conjugate)
@@ -21,18 +21,20 @@ var conjugateEntry = entry{
 		if err != nil {
 			return nil, err
 		}
-		plan.New = func() part.Belief { return &conjugate{form: form} }
+		plan.New = func() part.Belief { return &conjugate{inputs: p.Model.Inputs, form: form} }
 		return plan, nil
 	},
 }
 
 type conjugate struct {
-	form  part.Conjugate
-	stats []float64
+	inputs part.Inputs
+	form   part.Conjugate
+	stats  []float64
 }
 
 func (b *conjugate) Update(_ context.Context, e *part.Evidence) error {
 	b.stats = e.Stats
+	b.form = fitted(b.inputs, e.Stats).(part.Conjugate)
 	return nil
 }
 

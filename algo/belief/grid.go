@@ -163,8 +163,9 @@ func (b *grid) scan(e *part.Evidence) {
 	}
 	s := &b.support
 	s.Index, s.Weight = s.Index[:0], s.Weight[:0]
+	inputs := fitted(b.inputs, open)
 	for i := range b.size {
-		log := input.Point(b.axes, b.logPrior, i, b.theta) + b.inputs.LogLikelihood(open, b.theta)
+		log := input.Point(b.axes, b.logPrior, i, b.theta) + inputs.LogLikelihood(open, b.theta)
 		if len(memo) > 0 {
 			// Group by group, so that the sum does not depend on when updates happened.
 			for at := 0; at < len(closing); at += group {

@@ -27,7 +27,7 @@ var mle = entry{
 	Build: func(_ key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
 		m := p.Model
 		plan := &part.BeliefPlan{
-			New:     func() part.Belief { return &point{m.Inputs, make([]float64, len(m.Parameters))} },
+			New:     func() part.Belief { return &point{m.Inputs, make([]float64, m.ThetaSize())} },
 			Least:   m.Inputs.Layout().Least,
 			Certain: true,
 		}
@@ -72,6 +72,9 @@ var normalEntry = entry{
 		m := &p.Model
 		if len(m.Parameters) == 0 {
 			return nil, refuse("normal", "this model has no θ", m)
+		}
+		if m.Hidden > 0 {
+			return nil, refuse("normal", noFixedParameters, m)
 		}
 		b := &normal{m.NormalMean, m.NormalSD}
 		for i, dst := range []*[]float64{&b.mean, &b.sd} {

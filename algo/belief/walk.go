@@ -9,12 +9,14 @@ import (
 
 	"github.com/simsweep/simsweep/algo/internal/input"
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
 )
 
 // A walker makes Metropolis-Hastings moves. It walks in z, which is θ with
 // the positive coordinates in logs, unless the study fixed the proposal.
 type walker struct {
 	*chainSettings
+	inputs    part.Inputs
 	stats     []float64
 	logged    []bool
 	shape     []float64 // lower triangular: a move is size·shape·noise
@@ -64,12 +66,12 @@ func newWalker(c *chainSettings, stats []float64) (*walker, error) {
 		return position{z: make([]float64, d), theta: make([]float64, d), drift: make([]float64, d)}
 	}
 	w := &walker{
-		chainSettings: c, stats: stats, logged: make([]bool, d), shape: make([]float64, d*d), size: 1,
+		chainSettings: c, inputs: fitted(c.model.Inputs, stats), stats: stats, logged: make([]bool, d), shape: make([]float64, d*d), size: 1,
 		here: fresh(), try: fresh(), probe: fresh(), noise: make([]float64, d),
 	}
 	z := w.here.z
 	if copy(z, c.start) == 0 {
-		c.model.Inputs.Estimate(stats, z)
+		w.inputs.Estimate(stats, z)
 	}
 	for i, p := range c.model.Parameters {
 		if p.Power != 0 && z[i] == 0 {
@@ -113,7 +115,7 @@ func (w *walker) weigh(at *position) {
 			at.theta[i] = v
 		}
 	}
-	at.density += w.model.Inputs.LogLikelihood(w.stats, at.theta)
+	at.density += w.inputs.LogLikelihood(w.stats, at.theta)
 	if math.IsNaN(at.density) {
 		at.density = math.Inf(-1)
 	}

@@ -27,6 +27,7 @@ var optimizeEntry = entry{
 const (
 	leastBudget     = 20
 	mostCoordinates = 100
+	mostReserved    = 4000 // of the budget, for the inputs' shares
 )
 
 func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
@@ -56,12 +57,17 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	if least := leastBudget * optimize.LeastEffort(settings.Risk); settings.Budget < least {
 		return nil, key.Errorf("budget", "is %d; a tail of %.3g takes at least %d", settings.Budget, 1-r.alpha, least)
 	}
+	reserved := 0
+	if len(p.Model.Samplers) > 1 && !p.CertainTheta && settings.Budget >= 2*leastBudget*optimize.LeastEffort(settings.Risk) {
+		reserved = min(settings.Budget/20, mostReserved)
+		settings.Budget -= reserved
+	}
 	settings.Prepare()
 	simulations := float64(settings.Budget) * float64(lastClock(p).Stage)
 	return &part.MethodPlan{
 		New:     func(k random.Key) part.Method { return optimize.New(settings, k) },
 		Columns: []string{"value_se", "ci_low", "ci_high", "common_value", "common_se"},
-		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Unbiased: true,
+		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Unbiased: true, Reserved: reserved,
 		Objective: r, Risk: attitude, Simulations: simulations, Rows: min(simulations, 1e6),
 		Seconds: 1e-3 * float64(free*free+1) * float64(lastClock(p).Stage),
 	}, nil

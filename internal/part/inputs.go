@@ -6,7 +6,7 @@ import (
 )
 
 // Inputs is the distribution of a model's observable inputs, given θ and the
-// decision x. Data reaches it only as sufficient statistics.
+// decision x. Data reaches it only as statistics, whose form is its own.
 type Inputs interface {
 	Layout() Layout
 	// Sample draws one row of data.
@@ -35,19 +35,28 @@ type Column struct {
 	Name  string
 	Range *key.Range
 	Whole bool
+	// Family is the one that a built-in model takes it to have, if a study could name that.
+	Family string
+
+	// Optional tells that it is a user's own, which is read alone: a blank in it is NaN, and the rest of the row counts.
+	Optional bool
+	Unit     string // that durations and times are turned into
+	Times    bool   // it holds times, whose gaps are wanted
 }
 
-// A Sampler draws one named input of a user's own model, by inversion.
-type Sampler struct {
-	Name, Family string
-	Parameters   []string // of the family
-	First        int      // the coordinate of θ that is the first of them
-	// Quantile takes the family's own parameters, and a probability strictly between 0 and 1.
-	Quantile func(parameters []float64, p float64) float64
+// Counter is [Inputs] whose columns may have had fewer observations than there were rows.
+type Counter interface {
+	// HasEnough reports whether each has had enough to determine its part of θ.
+	HasEnough(stats []float64) bool
 }
 
-// Of returns the input's own part of θ.
-func (s *Sampler) Of(theta []float64) []float64 { return theta[s.First : s.First+len(s.Parameters)] }
+// Keeper is [Inputs] whose statistics are the data itself.
+type Keeper interface {
+	// Fit returns inputs that have done the work of reading the statistics, and serve only those.
+	Fit(stats []float64) Inputs
+	// Condense returns statistics of bounded size that give the same results, but can take no further row.
+	Condense(stats []float64) []float64
+}
 
 // Imaginer is [Inputs] whose prior can be stated as imagined data.
 type Imaginer interface {

@@ -16,6 +16,8 @@ type MethodPlan struct {
 	Single bool
 	// Budgeted tells that a run may take no simulation beyond the method's own and the post-replications.
 	Budgeted bool
+	// Reserved is the part of such a budget that it leaves for weighing the inputs.
+	Reserved int
 	// Unbiased tells that its value scores its decision on fresh random numbers.
 	Unbiased bool
 

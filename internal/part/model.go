@@ -82,6 +82,7 @@ type Description struct {
 	Divisible bool
 
 	Parameters []Parameter // of θ
+	Hidden     int         // further coordinates of θ, which only the samplers read
 	Truth      []float64   // nil if unknown
 	Inputs     Inputs      // nil if θ cannot be observed
 	Samplers   []Sampler   // of a user's own model, one for each input
@@ -97,6 +98,26 @@ type Description struct {
 	// UserWritten tells that it may misuse its seed, or refuse a decision that is outside the region by rounding.
 	UserWritten bool
 	Version     string // results of different versions are never mixed
+}
+
+// ThetaSize returns the numbers in a θ.
+func (d *Description) ThetaSize() int { return len(d.Parameters) + d.Hidden }
+
+// Shown returns the coordinates of θ that are not hidden.
+func (d *Description) Shown(theta []float64) []float64 { return theta[:len(theta)-d.Hidden] }
+
+// Observed returns the inputs that data is read for.
+func (d *Description) Observed() (inputs []Input) {
+	for _, s := range d.Samplers {
+		inputs = append(inputs, s.Input)
+	}
+	if inputs != nil || d.Inputs == nil {
+		return inputs
+	}
+	for _, c := range d.Inputs.Layout().Columns {
+		inputs = append(inputs, Input{Name: c.Name, Columns: []string{c.Name}, Family: c.Family})
+	}
+	return inputs
 }
 
 // mostFeatures bounds the size of a reply.

@@ -62,7 +62,7 @@ func (p *Problem) Where(c *Call, err error) string {
 		where += p.Region.Variables.Show(c.X) + ", "
 	}
 	if len(c.Theta) > 0 {
-		where += fmt.Sprintf("θ = %.6g, ", c.Theta)
+		where += fmt.Sprintf("θ = %.6g, ", p.Model.Shown(c.Theta))
 	}
 	return fmt.Sprintf("%sseed %d", where, seed)
 }

@@ -32,6 +32,7 @@ type savedState struct {
 	Post, PostSE       float64
 	Scores             []float64
 	Measured           []part.Measured
+	Shares             []float64
 	SeedWarning        string
 }
 
@@ -72,6 +73,7 @@ func (r *Run) Save() (Saved, error) {
 			PostSE:      r.score.se,
 			Scores:      r.score.kept,
 			Measured:    r.score.measured,
+			Shares:      r.score.shares,
 			SeedWarning: r.seedWarning,
 		},
 		Reply:   r.Reply(0, r.filled),
@@ -94,7 +96,7 @@ func (r *Run) Restore(saved Saved) error {
 	r.memo = s.Memo
 	r.trace = s.Trace
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
-	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured}
+	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured, shares: s.Shares}
 	r.seedWarning = s.SeedWarning
 
 	r.filled = s.Rows

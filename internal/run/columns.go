@@ -148,6 +148,11 @@ var Columns = []Column{
 		value: func(v *view, _ int) float64 { return v.result.InputShare },
 	},
 	{
+		Name: "INPUT_share", Help: "An input's share of what the data leaves unknown about the decision's mean cost. More data helps most where it is largest.",
+		Final: true, named: shareColumns,
+		value: func(v *view, i int) float64 { return v.share(i) },
+	},
+	{
 		Name: "theta#", Help: "The belief's mean.",
 		Final: true, Trace: true, count: parameters,
 		value: func(v *view, i int) float64 { return v.belief.Mean[i] },

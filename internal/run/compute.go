@@ -40,7 +40,7 @@ type chunk struct {
 // concurrently on other rows with other workspaces. If rows fail, the error is that of the first.
 func (r *Run) Compute(ctx context.Context, w *Workspace, lo, hi int, pause func() bool) (reached int, err error) {
 	reached = lo
-	if r.phase == checking {
+	if r.phase == checking || r.phase == weighing {
 		defer r.ignoreFailedCheck(ctx, &reached, &err)
 	}
 	defer contain(&err)
@@ -112,7 +112,7 @@ func (r *Run) allot(c *chunk, call *part.Call, count int) {
 		dataColumns = r.plan.dataColumns
 	}
 	outputs := len(r.plan.Problem.Model.Outputs)
-	c.memory = part.Grow(c.memory, parameters(r.plan)+count*(1+r.reply.Slopes+outputs+dataColumns))
+	c.memory = part.Grow(c.memory, r.plan.Problem.Model.ThetaSize()+count*(1+r.reply.Slopes+outputs+dataColumns))
 	rest := c.memory
 	take := func(n int) []float64 {
 		if n == 0 {
@@ -122,7 +122,7 @@ func (r *Run) allot(c *chunk, call *part.Call, count int) {
 		rest = rest[n:]
 		return taken
 	}
-	call.Theta = take(parameters(r.plan))
+	call.Theta = take(r.plan.Problem.Model.ThetaSize())
 	call.Values = take(count)
 	call.Outputs = take(count * outputs)
 	call.Inputs = take(count * dataColumns)

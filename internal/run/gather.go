@@ -78,7 +78,7 @@ func (r *Run) mergeCosts(c *chunk, call *part.Call) error {
 	mean := sum(call.Values, 1) / n
 	off := mean - row[part.Mean]
 	if !finite(off) {
-		return notFinite("cost", sign*mean, call)
+		return r.notFinite("cost", sign*mean, call)
 	}
 	row[part.Mean] += share * off
 	row[part.Spent] += n * float64(1+c.endSide-c.firstSide)
@@ -88,7 +88,7 @@ func (r *Run) mergeCosts(c *chunk, call *part.Call) error {
 	for j := range d {
 		slope := sum(c.gradients[j:], d) / n
 		if !finite(slope) {
-			return notFinite("gradient", sign*slope, call)
+			return r.notFinite("gradient", sign*slope, call)
 		}
 		slopeOff := slope - row.Gradient()[j]
 		row.Gradient()[j] += share * slopeOff
@@ -120,8 +120,8 @@ func comoment(a []float64, meanA float64, b []float64, meanB float64, stride int
 	return total
 }
 
-func notFinite(what string, v float64, c *part.Call) error {
-	return fmt.Errorf("the model gave a %s of %g at x = %g, θ = %g", what, v, c.X, c.Theta)
+func (r *Run) notFinite(what string, v float64, c *part.Call) error {
+	return fmt.Errorf("the model gave a %s of %g at x = %g, θ = %g", what, v, c.X, r.plan.Problem.Model.Shown(c.Theta))
 }
 
 func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

@@ -1,6 +1,11 @@
 package run
 
-import "context"
+import (
+	"context"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
 
 // A Position is where a run stands in its data.
 type Position struct {
@@ -17,11 +22,30 @@ func (r *Run) Position() Position {
 
 // Observe gives a run that needs data one row, made under the decision x.
 func (r *Run) Observe(x, row []float64) {
-	if learns := r.plan.Belief.Least > 0 || r.plan.Belief.Prior != nil; learns {
+	if r.plan.learns() {
 		r.stats = r.plan.Problem.Model.Inputs.Add(r.stats, x, row)
 	}
 	r.stageRows++
 	r.clock.Observations++
+}
+
+func (p *Plan) learns() bool { return p.Belief.Least > 0 || p.Belief.Prior != nil }
+
+// ObserveAll gives a run that has seen no data all that it will get, which must be the same for every run of its plan.
+// So only the first of them calls observe, which must call Observe for each of so many rows.
+func (r *Run) ObserveAll(rows int, observe func()) {
+	p := r.plan
+	p.observeOnce.Do(func() {
+		observe()
+		p.allStats = slices.Clone(r.stats)
+		if keeper, ok := p.Problem.Model.Inputs.(part.Keeper); ok && p.learns() {
+			p.allStats = keeper.Condense(r.stats)
+			r.stats = nil
+		}
+	})
+	r.stats = append(r.stats[:0], p.allStats...)
+	r.clock.Observations = rows
+	r.EndStage(true)
 }
 
 // EndStage tells a run that needs data that the stage has no more.
@@ -35,7 +59,11 @@ func (r *Run) EndStage(last bool) {
 }
 
 func (r *Run) hasEnoughData() bool {
-	return r.clock.Stage > 0 && r.clock.Observations >= r.plan.Belief.Least
+	if !r.hadEnoughData && r.clock.Stage > 0 && r.clock.Observations >= r.plan.Belief.Least {
+		counter, counts := r.plan.Problem.Model.Inputs.(part.Counter)
+		r.hadEnoughData = !counts || !r.plan.learns() || counter.HasEnough(r.stats)
+	}
+	return r.hadEnoughData
 }
 
 // updateBelief brings the belief up to date, if there is enough data. It is

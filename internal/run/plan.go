@@ -37,6 +37,7 @@ const (
 	forMethod
 	forSeedCheck
 	forCommon
+	forShares
 )
 
 // Address returns the root of a replication's streams for one purpose.
@@ -62,6 +63,9 @@ type Plan struct {
 	dataColumns  int
 	// checksObjectives is false if a simulation's cost is simply the model's value, which saves a quick model time.
 	checksObjectives bool
+
+	observeOnce sync.Once
+	allStats    []float64 // see [Run.ObserveAll]
 }
 
 func (p *Plan) prepare() {
@@ -105,7 +109,9 @@ func (p *Plan) Seconds(simulation float64) float64 {
 }
 
 // Simulations estimates those of one run, with its post-replications.
-func (p *Plan) Simulations() float64 { return p.Method.Simulations + float64(p.scoringSimulations()) }
+func (p *Plan) Simulations() float64 {
+	return p.Method.Simulations + float64(p.scoringSimulations()+p.weighingSimulations())
+}
 
 // containsCalls reports whether decisions must be cleared of rounding error before the model sees them.
 func (p *Plan) containsCalls() bool {

@@ -29,6 +29,7 @@ const (
 	scoring                // serving the post-replications
 	finished
 	checking // serving the check of the simulator's use of its seed
+	weighing // serving the request that shows each input's share
 )
 
 // A Run is one replication of one cell.
@@ -55,6 +56,7 @@ type Run struct {
 	// These follow from those above.
 	belief          part.Belief
 	beliefIsCurrent bool
+	hadEnoughData   bool
 	evidence        part.Evidence
 	request         part.Request
 	parts           []rowPart  // of the request; empty if its rows are whole
@@ -151,6 +153,8 @@ func (r *Run) nextRequest(ctx context.Context) error {
 		r.askForScore()
 	case checking:
 		r.askForSeedCheck()
+	case weighing:
+		r.askForShares()
 	default:
 		wants, err := r.askMethod()
 		if err != nil {
@@ -173,6 +177,8 @@ func (r *Run) nextRequest(ctx context.Context) error {
 // askMethod sets the request to the method's next one, and reports whether it has any in this stage.
 func (r *Run) askMethod() (wants bool, err error) {
 	switch {
+	case !r.hasEnoughData() && r.clock.Last && r.clock.Observations >= r.plan.Belief.Least:
+		return false, fmt.Errorf("the data has %d rows, but some input has too few observations in them", r.clock.Observations)
 	case !r.hasEnoughData() && r.clock.Last:
 		return false, fmt.Errorf("the belief needs %d observations, and the data has %d", r.plan.Belief.Least, r.clock.Observations)
 	case !r.hasEnoughData(), r.plan.Problem.Excluded, !r.plan.Method.Streams && !r.clock.Last:
@@ -215,6 +221,10 @@ func (r *Run) deliverReply() error {
 	switch r.phase {
 	case scoring:
 		r.takeScore()
+		r.weighOrFinish()
+		return nil
+	case weighing:
+		r.takeShares()
 		r.finishOrCheck()
 		return nil
 	case checking:
@@ -251,7 +261,7 @@ func (r *Run) closeStage(ctx context.Context) error {
 	case r.plan.scoringSimulations() > 0:
 		r.phase = scoring
 	default:
-		r.finishOrCheck()
+		r.weighOrFinish()
 	}
 	return nil
 }

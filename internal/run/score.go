@@ -13,6 +13,7 @@ type score struct {
 	mean, se float64
 	kept     posterior.Scores
 	measured []part.Measured
+	shares   []float64 // of the inputs; see shares.go
 }
 
 // scoresOutputs reports whether the outputs at the final decision are left to the post-replications.
@@ -84,8 +85,8 @@ func (r *Run) takeScore() {
 
 func (r *Run) keepScores() {
 	var stream random.Stream
-	theta := make([]float64, parameters(r.plan))
-	r.score.kept = posterior.NewScores(len(theta))
+	theta := make([]float64, r.plan.Problem.Model.ThetaSize())
+	r.score.kept = posterior.NewScores(parameters(r.plan))
 	for i := range r.request.Rows {
 		r.drawTheta(r.requestKey.Child(i), &stream, theta)
 		count := r.request.Count(i)

@@ -18,6 +18,7 @@ type view struct {
 	x                  []float64
 	result             part.Result
 	postValue, postSE  float64
+	shares             []float64
 	seed               uint32 // of a run that is one simulation
 
 	belief    part.Summary
@@ -72,6 +73,7 @@ func (r *Run) refreshView() {
 	}
 	v.postValue = r.plan.Problem.Region.Sign * r.score.mean
 	v.postSE = r.score.se
+	v.shares = r.score.shares
 	if r.plan.Problem.Excluded {
 		v.postValue, v.postSE = math.NaN(), math.NaN()
 	}
@@ -216,4 +218,12 @@ func (r *Run) Snapshot(ctx context.Context) (_ Snapshot, err error) {
 		Stage:     v.clock.Stage, Step: v.steps, Observations: v.clock.Observations,
 		X: v.x, Mean: v.belief.Mean, SD: v.belief.SD, Value: v.result.Value,
 	}, nil
+}
+
+// share returns that of the i-th input.
+func (v *view) share(i int) float64 {
+	if len(v.shares) == 0 {
+		return math.NaN()
+	}
+	return v.shares[i]
 }

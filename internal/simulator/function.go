@@ -211,20 +211,3 @@ func (m *Simulator) appendBatch(line []byte, tasks []task) []byte {
 	}
 	return append(line, "]}]}\n"...)
 }
-
-// appendInputs appends, as a JSON object, each input's family and its parameters at θ.
-func (m *Simulator) appendInputs(line []byte, theta []float64) []byte {
-	line = append(line, '{')
-	for i := range m.description.Samplers {
-		s := &m.description.Samplers[i]
-		if i > 0 {
-			line = append(line, ',')
-		}
-		line = append(line, `"`+s.Name+`":{"family":"`+s.Family+`"`...)
-		for k, v := range s.Of(theta) {
-			line = text.AppendNumber(append(line, `,"`+s.Parameters[k]+`":`...), v)
-		}
-		line = append(line, '}')
-	}
-	return append(line, '}')
-}

@@ -61,12 +61,13 @@ func TestEveryFamilyIsDrawnByInversion(t *testing.T) {
 			for family, thetas := range map[string][][]float64{
 				"normal": {{5, 2}}, "lognormal": {{1, 0.5}}, "bernoulli": {{0.3}},
 				"poisson": {{0.2}, {30}, {5000}}, "gamma": {{0.05, 1}, {2.5, 3}, {900, 0.1}},
+				"weibull": {{0.7, 3}}, "triangular": {{1, 2, 7}, {1, 1, 7}}, "negative-binomial": {{3, 0.4}, {40, 1e4}, {200, 1.5}, {3000, 500}},
 			} {
-				d, err := model.Custom([]string{"a"}, []string{family}, nil)
+				d, err := model.Custom([]part.Input{{Columns: []string{"a"}, Family: family}}, nil)
 				studytest.Must(t, err)
 				for _, theta := range thetas {
 					for i, got := range draw(family, theta) {
-						want := d.Samplers[0].Quantile(theta, -math.Expm1(-exponentials[i]))
+						want := d.Samplers[0].At(theta).Quantile(theta, -math.Expm1(-exponentials[i]))
 						studytest.Within(t, fmt.Sprint(family, theta), got, want, 1e-6*math.Abs(want)+1e-12)
 					}
 				}

@@ -17,8 +17,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -98,16 +96,6 @@ func (p *program) fillIn(m *Simulator, t task, folder string) (command []string,
 		}))
 	}
 	return command, nil
-}
-
-// draws returns so many values of the i-th input, one a line.
-func draws(s *part.Sampler, i int, t task, count int) (lines []byte) {
-	var stream random.Stream
-	stream.Open(random.NewKey(uint64(t.seed())).Child(i))
-	for range count {
-		lines = append(text.AppendNumber(lines, s.Quantile(s.Of(t.call.Theta), stream.Uniform())), '\n')
-	}
-	return lines
 }
 
 // asArgument writes a JSON value as a program expects it: a text with no quotes, and a list with commas.

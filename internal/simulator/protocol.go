@@ -80,7 +80,7 @@ func (p *process) readAnswer(m *Simulator, t task, last bool) error {
 // appendRequest appends the line that asks for a call.
 func (m *Simulator) appendRequest(line []byte, c *part.Call) []byte {
 	line = appendList(append(line, `{"x":`...), c.X)
-	line = appendList(append(line, `,"theta":`...), c.Theta)
+	line = appendList(append(line, `,"theta":`...), m.description.Shown(c.Theta))
 	line = strconv.AppendInt(append(line, `,"count":`...), int64(len(c.Values)), 10)
 	line = strconv.AppendUint(append(line, `,"seed":`...), uint64(c.Seed(0)), 10)
 	if m.parameters != nil {

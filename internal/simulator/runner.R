@@ -21,8 +21,27 @@ local(envir = new.env(parent = baseenv()), {
       exponential = function(p) -spec$mean * log1p(-p),
       poisson = function(p) stats::qpois(p, spec$mean),
       bernoulli = function(p) floor(p + spec$p),
-      gamma = function(p) stats::qgamma(p, spec$shape, scale = spec$scale)
+      gamma = function(p) stats::qgamma(p, spec$shape, scale = spec$scale),
+      weibull = function(p) stats::qweibull(p, spec$shape, spec$scale),
+      triangular = function(p) triangular(p, spec$low, spec$mode, spec$high),
+      "negative-binomial" = function(p) stats::qnbinom(p, spec$size, mu = spec$mean),
+      empirical = empirical(spec$values, spec$weights)
     )
+  }
+
+  triangular <- function(p, low, mode, high) {
+    span <- high - low
+    ifelse(p * span < mode - low, low + sqrt(p * span * (mode - low)), high - sqrt((1 - p) * span * (high - mode)))
+  }
+
+  # One draw of a row is a vector, and several are a matrix.
+  empirical <- function(values, weights) {
+    cumulative <- cumsum(weights)[-length(weights)] / sum(weights)
+    if (!is.list(values)) {
+      return(function(p) values[findInterval(p, cumulative) + 1])
+    }
+    rows <- do.call(rbind, values)
+    function(p) rows[findInterval(p, cumulative) + 1, , drop = length(p) == 1]
   }
 
   # R has one generator, so an input's own stream is swapped in to fill a buffer.

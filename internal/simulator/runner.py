@@ -11,8 +11,10 @@ import sys
 if sys.path[:1] == [""]:  # a user's random.py must not stand in for Python's
     del sys.path[0]
 
+import bisect
 import copy
 import inspect
+import itertools
 import json
 import math
 import os
@@ -26,7 +28,7 @@ from typing import Any, TextIO
 
 MARK = "\x1e"
 LONGEST_LIST = 100  # a longer output is a series, and gets no columns
-Quantile = Callable[[float], float]
+Quantile = Callable[[float], Any]
 unit_normal = statistics.NormalDist().inv_cdf
 
 
@@ -86,6 +88,59 @@ def poisson(mean: float, p: float) -> int:
     return k
 
 
+def beta_cdf(a: float, b: float, x: float) -> float:
+    """The regularised incomplete beta function, by its continued fraction."""
+    if x > (a + 1) / (a + b + 2):
+        return 1 - beta_cdf(b, a, 1 - x)
+    front = a * math.log(x) + b * math.log1p(-x) + math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+    c, d, fraction = 1.0, 0.0, 1.0
+    for i in range(1, 100_000):
+        m = i // 2
+        top = -(a + m) * (a + b + m) if i % 2 else m * (b - m)
+        term = top * x / ((a + i - 1) * (a + i))
+        c, d = (1 + term / c) or 1e-300, 1 / ((1 + term * d) or 1e-300)
+        fraction *= c * d
+        if abs(c * d - 1) < 1e-14:
+            break
+    return math.exp(front) / (a * fraction)
+
+
+def negative_binomial(mean: float, size: float, p: float) -> int:
+    """Walk from a guess, which for a small mean is 0."""
+    more = mean / (mean + size)
+    k = 0
+    mass = total = math.exp(-size * math.log1p(mean / size))
+    if mean > 50:
+        spread = 1 + mean / size
+        k = int(spread * unit_gamma(mean / spread, p))
+        ways = math.lgamma(k + size) - math.lgamma(size) - math.lgamma(k + 1)
+        mass = math.exp(ways + k * math.log(more) - size * math.log1p(mean / size))
+        total = beta_cdf(size, k + 1, 1 - more)
+    while k > 0 and total - mass >= p:
+        total -= mass
+        mass *= k / ((k - 1 + size) * more)
+        k -= 1
+    while total < p and (mass > 1e-20 or k < mean):
+        k += 1
+        mass *= (k - 1 + size) * more / k
+        total += mass
+    return k
+
+
+def triangular(low: float, mode: float, high: float, p: float) -> float:
+    if p * (high - low) < mode - low:
+        return low + math.sqrt(p * (high - low) * (mode - low))
+    return high - math.sqrt((1 - p) * (high - low) * (high - mode))
+
+
+def empirical(values: list[Any], weights: list[float]) -> Quantile:
+    if isinstance(values[0], list):
+        values = [tuple(row) for row in values]
+    cumulative = list(itertools.accumulate(weights))
+    total = cumulative.pop()
+    return lambda p: values[bisect.bisect_left(cumulative, p * total)]
+
+
 def quantile_of(spec: dict[str, Any]) -> Quantile:
     """The inverse distribution function of an input."""
     return FAMILIES[spec.pop("family")](**spec)
@@ -98,6 +153,10 @@ FAMILIES: dict[str, Callable[..., Quantile]] = {
     "poisson": lambda mean: lambda p: poisson(mean, p),
     "bernoulli": lambda p: lambda u: int(u + p),
     "gamma": lambda shape, scale: lambda p: scale * unit_gamma(shape, p),
+    "weibull": lambda shape, scale: lambda p: scale * (-math.log1p(-p)) ** (1 / shape),
+    "triangular": lambda low, mode, high: lambda p: triangular(low, mode, high, p),
+    "negative-binomial": lambda mean, size: lambda p: negative_binomial(mean, size, p),
+    "empirical": empirical,
 }
 
 

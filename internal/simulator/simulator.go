@@ -36,11 +36,7 @@ var keys = []key.Key{
 	{Name: "draws", Kind: key.Integer, Default: 10_000, Range: key.Between(1, 1e8), Help: "How many values of each input that program gets."},
 	{Name: "command", Kind: key.Texts, Help: "A program that speaks the protocol, and its arguments. It runs in the study file's folder."},
 	{Name: "simulator", Kind: key.Text, Default: usualName, Help: "The name that workers know it by: worker --simulator NAME=COMMAND."},
-	{Name: "inputs", Kind: key.Blocks, Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.", Keys: []key.Key{
-		{Name: "column", Kind: key.Text, Required: true, Help: "The column of the data."},
-		{Name: "family", Kind: key.Choice, Required: true, Choices: model.Families(), Help: "Its distribution."},
-		{Name: "name", Kind: key.Text, Help: "What the simulator calls it. By default the column's name, in lower case with _ for spaces."},
-	}},
+	{Name: "inputs", Kind: key.Blocks, Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.", Keys: inputKeys},
 	{Name: "outputs", Kind: key.Texts, Help: "The names of its outputs. By default those of a trial simulation."},
 	{Name: "truth", Kind: key.Numbers, Help: "A true θ, to simulate data from and to score decisions under."},
 	{Name: "parameters", Kind: key.Free, Help: "Named values for the simulator and for formulas. They can be swept."},
@@ -105,22 +101,18 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (_ part.Model, err er
 }
 
 func (m *Simulator) describe(s key.Settings) (err error) {
-	var columns, families []string
-	inputs := s.Blocks("inputs")
-	for _, in := range inputs {
-		columns = append(columns, in.Text("column"))
-		families = append(families, in.Text("family"))
+	var inputs []part.Input
+	for _, block := range s.Blocks("inputs") {
+		in, err := readInput(block)
+		if err != nil {
+			return err
+		}
+		inputs = append(inputs, in)
 	}
 	d := &m.description
-	*d, err = model.Custom(columns, families, s.Numbers("truth"))
+	*d, err = model.Custom(inputs, s.Numbers("truth"))
 	if err != nil {
 		return err
-	}
-	for i, in := range inputs {
-		d.Samplers[i].Name = cmp.Or(in.Text("name"), d.Samplers[i].Name)
-		if name := d.Samplers[i].Name; !text.IsIdentifier(name) {
-			return key.Errorf("inputs", "has the name %q; use letters, digits and _", name)
-		}
 	}
 	d.Divisible = m.launch.kind != protocol && m.launch.kind != ""
 	if !d.Divisible {

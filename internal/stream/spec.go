@@ -108,6 +108,13 @@ func (s *Spec) Schedule() (stages []part.Stage, err error) {
 
 // observe gives a run rows of data, and ends the stage if they are all that it lacked.
 func (s *Spec) observe(r *run.Run, width int, values []float64, left int, last bool) {
+	if s.give(r, width, values) == left {
+		r.EndStage(last)
+	}
+}
+
+// give gives a run rows of data, and returns how many.
+func (s *Spec) give(r *run.Run, width int, values []float64) (rows int) {
 	for x, stride := s.At, len(s.Columns); len(values) > 0; values = values[stride:] {
 		switch {
 		case stride > width:
@@ -116,11 +123,9 @@ func (s *Spec) observe(r *run.Run, width int, values []float64, left int, last b
 			x = r.Decision()
 		}
 		r.Observe(x, values[:width])
-		left--
+		rows++
 	}
-	if left == 0 {
-		r.EndStage(last)
-	}
+	return rows
 }
 
 // base is what every source has.
@@ -153,6 +158,10 @@ func (s *replay) Feed(_ context.Context, runs []*run.Run) error {
 	for _, r := range runs {
 		p := r.Position()
 		left, last := s.left(&s.vars, p)
+		if last && p.Observations == 0 && left > 0 {
+			r.ObserveAll(left, func() { s.give(r, s.width, s.values[:left*len(s.Columns)]) })
+			continue
+		}
 		s.observe(r, s.width, s.values[p.Observations*len(s.Columns):][:min(left, piece)*len(s.Columns)], left, last)
 	}
 	return nil

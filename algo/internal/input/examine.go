@@ -8,17 +8,21 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-const addPrior = "add data, or a guess at θ such as belief: {prior: [%s], prior_count: 10}"
+const (
+	isDegenerate  = "the belief about %s is degenerate: its observations are all equal, so it is taken never to vary; "
+	isHeavyTailed = "the belief about %s rests on so few observations that its mean or variance is infinite, and a few huge draws decide the result; "
+	addPrior      = "add data, or a guess at θ such as belief: {prior: [%s], prior_count: 10}"
+)
 
 // Examine implements [part.Examiner].
 func (in *Independent) Examine(stats []float64, posterior bool) (warnings []string) {
 	for i, c := range in.columns {
 		problem := ""
-		switch t := tallyOf(stats, i); {
+		switch t := in.tallyOf(stats, i); {
 		case c.degenerate != nil && c.degenerate(t):
-			problem = "the belief about %s is degenerate: its observations are all equal, so it is taken never to vary; "
+			problem = isDegenerate
 		case posterior && c.heavyTailed != nil && c.heavyTailed(t):
-			problem = "the belief about %s rests on so few observations that its mean or variance is infinite, and a few huge draws decide the result; "
+			problem = isHeavyTailed
 		default:
 			continue
 		}

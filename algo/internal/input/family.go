@@ -1,5 +1,7 @@
-// Package input holds the distributions of observable inputs that several
-// models share.
+// Package input holds the distributions of observable inputs, and what data says of them.
+//
+// [Independent] inputs reduce their data to sufficient statistics. [Kept] inputs keep it, which the
+// empirical and later families need, and so do windows and gaps. [Profile] describes data and checks it against its inputs.
 package input
 
 import (
@@ -37,14 +39,11 @@ type tally struct{ n, mean, second float64 }
 
 func (t tally) sum() float64 { return t.n * t.mean }
 
-// Families are the ones that a study may name, in the order of [Names].
-var (
-	Names    = []string{"normal", "lognormal", "exponential", "poisson", "bernoulli", "gamma"}
-	Families = map[string]*Family{
-		"normal": normal("mean", "sd", false), "lognormal": normal("mu", "sigma", true),
-		"exponential": exponential, "poisson": poisson, "bernoulli": bernoulli, "gamma": gamma,
-	}
-)
+// Families are those that a study may name and that have sufficient statistics.
+var Families = map[string]*Family{
+	"normal": normal("mean", "sd", false), "lognormal": normal("mu", "sigma", true),
+	"exponential": exponential, "poisson": poisson, "bernoulli": bernoulli, "gamma": gamma,
+}
 
 // tiny stands in for an estimate of zero where the density needs a positive one.
 const tiny = 1e-300

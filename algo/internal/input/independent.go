@@ -9,6 +9,7 @@ import (
 
 // Independent is inputs whose columns are independent of each other and of
 // the decision. Its statistics are a count, then two numbers for each column.
+// Once any column has had a blank, the count of each column's blanks follows.
 type Independent struct {
 	columns    []column
 	layout     part.Layout
@@ -24,13 +25,26 @@ type column struct {
 func (in *Independent) With(name string, f *Family) *Independent {
 	at := len(in.parameters)
 	in.columns = append(in.columns, column{f, at, at + len(f.parameters)})
-	in.layout.Columns = append(in.layout.Columns, part.Column{Name: name, Range: f.values, Whole: f.whole})
+	in.layout.Columns = append(in.layout.Columns, part.Column{Name: name, Range: f.values, Whole: f.whole, Family: f.name()})
 	in.layout.Least = max(in.layout.Least, len(f.parameters))
 	for _, p := range f.parameters {
 		p.Name = name + " " + p.Name
 		in.parameters = append(in.parameters, p)
 	}
 	return in
+}
+
+// name returns that by which a study would name the family, or "".
+func (f *Family) name() string {
+	if f == Rate {
+		return "exponential"
+	}
+	for name, other := range Families {
+		if other == f {
+			return name
+		}
+	}
+	return ""
 }
 
 // Parameters lists the columns' parameters in order.
@@ -46,7 +60,40 @@ func (in *Independent) Inputs() part.Inputs {
 	return Closed{in}
 }
 
-func tallyOf(stats []float64, i int) tally { return tally{stats[0], stats[1+2*i], stats[2+2*i]} }
+// Tallied returns a user's inputs, none of which [NeedsKeeping].
+func Tallied(inputs []part.Input) part.Inputs {
+	in := new(Independent)
+	for i, own := range inputs {
+		in.With(own.Columns[0], Families[own.Family])
+		in.layout.Columns[i].Optional = true
+		in.layout.Columns[i].Unit = own.Unit
+	}
+	return in.Inputs()
+}
+
+// blanks returns the part of the statistics that counts them, which may be empty.
+func (in *Independent) blanks(stats []float64) []float64 { return stats[1+2*len(in.columns):] }
+
+func (in *Independent) tallyOf(stats []float64, i int) tally {
+	t := tally{n: stats[0], mean: stats[1+2*i], second: stats[2+2*i]}
+	if blanks := in.blanks(stats); len(blanks) > 0 {
+		t.n -= blanks[i]
+	}
+	return t
+}
+
+// HasEnough implements [part.Counter].
+func (in *Independent) HasEnough(stats []float64) bool {
+	if len(stats) == 0 || len(in.blanks(stats)) == 0 {
+		return true
+	}
+	for i, c := range in.columns {
+		if in.tallyOf(stats, i).n < float64(len(c.parameters)) {
+			return false
+		}
+	}
+	return true
+}
 
 // Layout implements [part.Inputs].
 func (in *Independent) Layout() part.Layout { return in.layout }
@@ -68,7 +115,14 @@ func (in *Independent) Add(stats, _, row []float64) []float64 {
 	}
 	stats[0]++
 	for i, c := range in.columns {
-		v, t := row[i], tallyOf(stats, i)
+		v, t := row[i], in.tallyOf(stats, i)
+		if math.IsNaN(v) {
+			if len(in.blanks(stats)) == 0 {
+				stats = append(stats, make([]float64, len(in.columns))...)
+			}
+			in.blanks(stats)[i]++
+			continue
+		}
 		if c.logs {
 			v = math.Log(v)
 		}
@@ -83,7 +137,7 @@ func (in *Independent) Add(stats, _, row []float64) []float64 {
 // LogLikelihood implements [part.Inputs].
 func (in *Independent) LogLikelihood(stats, theta []float64) (sum float64) {
 	for i, c := range in.columns {
-		sum += c.logLikelihood(tallyOf(stats, i), theta[c.lo:c.hi])
+		sum += c.logLikelihood(in.tallyOf(stats, i), theta[c.lo:c.hi])
 	}
 	if math.IsNaN(sum) {
 		return math.Inf(-1)
@@ -94,7 +148,7 @@ func (in *Independent) LogLikelihood(stats, theta []float64) (sum float64) {
 // Estimate implements [part.Inputs].
 func (in *Independent) Estimate(stats, theta []float64) {
 	for i, c := range in.columns {
-		c.estimate(tallyOf(stats, i), theta[c.lo:c.hi])
+		c.estimate(in.tallyOf(stats, i), theta[c.lo:c.hi])
 	}
 }
 
@@ -114,13 +168,13 @@ type Closed struct{ *Independent }
 // DrawPosterior implements [part.Conjugate].
 func (in Closed) DrawPosterior(s *random.Stream, stats, theta []float64) {
 	for i, c := range in.columns {
-		c.draw(s, tallyOf(stats, i), theta[c.lo:c.hi])
+		c.draw(s, in.tallyOf(stats, i), theta[c.lo:c.hi])
 	}
 }
 
 // Moments implements [part.Conjugate].
 func (in Closed) Moments(stats, mean, sd []float64) {
 	for i, c := range in.columns {
-		c.moments(tallyOf(stats, i), mean[c.lo:c.hi], sd[c.lo:c.hi])
+		c.moments(in.tallyOf(stats, i), mean[c.lo:c.hi], sd[c.lo:c.hi])
 	}
 }

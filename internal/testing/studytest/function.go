@@ -31,7 +31,11 @@ type Function struct {
 func (f Function) Entry() part.Entry[part.Model] {
 	keys := []key.Key{{Name: "truth", Kind: key.Numbers}}
 	return part.Entry[part.Model]{Name: "function", Keys: keys, Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
-		d, err := model.Custom(columnNames(len(f.Families)), f.Families, s.Numbers("truth"))
+		var inputs []part.Input
+		for i, name := range columnNames(len(f.Families)) {
+			inputs = append(inputs, part.Input{Columns: []string{name}, Family: f.Families[i]})
+		}
+		d, err := model.Custom(inputs, s.Numbers("truth"))
 		d.Seconds = 3e-8
 		if f.Slope != nil {
 			d.Gradient = part.Pathwise

@@ -1,0 +1,114 @@
+package input
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// With fewer observations than these, no test could reject a family. With more, the data needs none.
+const fewestToChoose, mostToChoose = 6, 2000
+
+// choose returns the simplest family that fits a sample of one column, or nil if it is best taken as it is.
+func choose(s *sample) (best *distribution, fitted *posterior) {
+	const level = 0.1 // a wrong family costs more than a needless bootstrap
+	if s.plain.n < fewestToChoose && !s.isBinary() || s.plain.n > mostToChoose || s.plain.second == 0 && !s.isBinary() {
+		return nil, nil
+	}
+	highest := math.Inf(-1)
+	for _, d := range distributions {
+		if !isCandidate(d, s) {
+			continue
+		}
+		p := d.fit(s)
+		score := d.logLikelihood(s, p.best) - complexity(d)
+		if !p.heavyTailed && score > highest && !fitsPoorly(d, p.best, s, level) {
+			best, fitted, highest = d, p, score
+		}
+	}
+	return best, fitted
+}
+
+func (s *sample) isBinary() bool {
+	lowest, highest := s.ends()
+	return s.whole && lowest >= 0 && highest <= 1
+}
+
+// isCandidate reports whether a family's draws would be of the data's kind: whole if that is, and never negative if that is not.
+func isCandidate(d *distribution, s *sample) bool {
+	const negligible = 1e-8 // the chance of a negative draw
+	lowest, highest := s.ends()
+	switch {
+	case d.moments == nil, d.whole != s.whole, !d.values.Contains(lowest), !d.values.Contains(highest):
+		return false
+	case d.whole:
+		return s.isBinary() == (d.name == "bernoulli")
+	case d.values == nil && lowest >= 0:
+		n := s.plain.n
+		next := distuv.StudentsT{Mu: s.plain.mean, Sigma: math.Sqrt(s.plain.second / (n - 1) * (1 + 1/n)), Nu: n - 1}
+		return next.CDF(0) < negligible
+	}
+	return true
+}
+
+// complexity is what a family must gain in log-likelihood to be worth its parameters. Of two that fit alike, the normal is the plainer.
+func complexity(d *distribution) float64 {
+	const perParameter, lessPlain = 1.5, 1
+	if len(d.parameters) > 1 && d.name != "normal" {
+		return perParameter*float64(len(d.parameters)) + lessPlain
+	}
+	return perParameter * float64(len(d.parameters))
+}
+
+// fitsPoorly is the test of Anderson and Darling at a level, for fitted parameters.
+// Its critical values follow Stephens, "EDF Statistics for Goodness of Fit and Some Comparisons".
+func fitsPoorly(d *distribution, theta []float64, s *sample, level float64) bool {
+	critical := 0.76 + 0.18*math.Log(0.05/level)
+	if len(d.parameters) != 2 {
+		critical = 1.32 + 0.4*math.Log(0.05/level)
+	}
+	return !(andersonDarling(d, theta, s) <= critical)
+}
+
+// andersonDarling returns that statistic. Equal observations are spread evenly over the interval that rounds to them. A large
+// sample counts as mostToChoose of its quantiles, so that a misfit too slight to matter is not found.
+func andersonDarling(d *distribution, theta []float64, s *sample) float64 {
+	var values, counts []float64
+	s.each(func(v, weight float64) {
+		if len(values) == 0 || v != values[len(values)-1] {
+			values = append(values, v)
+			counts = append(counts, 0)
+		}
+		counts[len(counts)-1] += weight
+	})
+	half := 0.5
+	if !d.whole {
+		half = resolution(values, s) / 2
+	}
+	n := min(s.plain.n, mostToChoose)
+	sum, before := 0.0, 0.0
+	rank := 0.5
+	for k, v := range values {
+		share := counts[k] * n / s.plain.n
+		if rank < before+share {
+			from, to := d.cdf(theta, v-half), d.cdf(theta, v+half)
+			for ; rank < before+share; rank++ {
+				const extreme = 1e-12
+				p := min(max(from+(to-from)*(rank-before)/share, extreme), 1-extreme)
+				sum += rank*math.Log(p) + (n-rank)*math.Log1p(-p)
+			}
+		}
+		before += share
+	}
+	return -n - 2*sum/n
+}
+
+// resolution returns the step to which some sorted, distinct values seem rounded. A coarse one is no rounding, but a shape.
+func resolution(values []float64, s *sample) float64 {
+	_, sd := s.moments(0)
+	step := sd / 2
+	for k := 1; k < len(values); k++ {
+		step = min(step, values[k]-values[k-1])
+	}
+	return step
+}

@@ -1,0 +1,185 @@
+package input
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// falseAlarms is the share of clean files on which each of the four checks warns, however many inputs they have.
+const falseAlarms = 0.015
+
+// Much data shows effects that are too slight to matter. These are the least that are warned of.
+const (
+	leastShift       = 0.2 // standard deviations
+	leastCorrelation = 0.1
+	fewestToCheck    = 12 // observations
+)
+
+// An examination looks for what contradicts independent draws from each input's family.
+type examination struct {
+	level    float64 // of each test of one input
+	series   []series
+	warnings []string
+}
+
+// A series is one column's observations in their order.
+type series struct {
+	input  *part.Input
+	name   string
+	rows   []int
+	values []float64
+	scores []float64 // normal scores of their ranks, which no outlier or skew can mislead
+}
+
+func (e *examination) addSeries(in *part.Input, name string, rows []int, values []float64) {
+	// A sorted column has lost its order, and its pairing with others.
+	isDescending := slices.IsSortedFunc(values, func(a, b float64) int { return cmp.Compare(b, a) })
+	if len(values) >= fewestToCheck && !slices.IsSorted(values) && !isDescending {
+		e.series = append(e.series, series{input: in, name: name, rows: rows, values: values, scores: normalScores(values)})
+	}
+}
+
+// normalScores returns them with mean 0 and variance 1. Equal values share the middle of their ranks.
+func normalScores(values []float64) []float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	scores := make([]float64, len(values))
+	for i, v := range values {
+		below, _ := slices.BinarySearch(sorted, v)
+		equal := 1
+		if below+1 < len(sorted) && sorted[below+1] == v {
+			equal, _ = slices.BinarySearch(sorted[below:], math.Nextafter(v, math.Inf(1)))
+		}
+		scores[i] = distuv.UnitNormal.Quantile((float64(below) + float64(equal)/2) / float64(len(values)))
+	}
+	mean, sd := stat.PopMeanStdDev(scores, nil)
+	for i := range scores {
+		scores[i] = (scores[i] - mean) / sd
+	}
+	return scores
+}
+
+func (e *examination) checkFit(in *part.Input, f inputFit) {
+	if f.family == nil || f.data.plain.n < fewestToChoose || f.data.plain.second == 0 || !fitsPoorly(f.family, f.posterior.best, f.data, e.level) {
+		return
+	}
+	better := Empirical
+	if chosen, _ := choose(f.data); chosen != nil {
+		better = chosen.name
+	}
+	e.warnf("the %s family fits the data of %s poorly, so the decision may be far off; use family: auto, which would take %s", in.Family, in.Name, better)
+}
+
+// checkOrder looks for a drift in each series, and for autocorrelation in what a drift leaves.
+func (e *examination) checkOrder() {
+	for _, s := range e.series {
+		n := float64(len(s.scores))
+		split, bridge := widestSplit(s.scores)
+		rest := withoutDrift(s.scores, split)
+		// Autocorrelation makes a mean wander too, by this much more.
+		memory := min(max(lagOne(rest), 0), 0.99)
+		wander := math.Sqrt(n * (1 + memory) / (1 - memory))
+		shift := bridge * n / float64(split*(len(s.scores)-split))
+		if bridge > wander*math.Sqrt(math.Log(2/e.level)/2) && shift > leastShift {
+			e.warnf("%s drifts: its mean is %.4g in the first %d observations and %.4g in the last %d, and the belief mixes them; "+
+				"if the latest are like the future, set its window to %[5]d or less", s.name, stat.Mean(s.values[:split], nil), split, stat.Mean(s.values[split:], nil), len(s.values)-split)
+		} else {
+			rest = s.scores
+		}
+		if r := lagOne(rest); isCorrelated(r+1/n, n, e.level) {
+			e.warnf("%s is autocorrelated, at %.2f between neighbours, so its %d observations say as much of its mean as %.0f independent ones, and simulations lack its runs; "+
+				"use rows that lie further apart, or model the dependence in the simulator", s.name, r, len(s.scores), n*(1-r)/(1+max(r, -0.99)))
+		}
+	}
+}
+
+// widestSplit returns the count of first scores whose sum is farthest from 0, and how far.
+func widestSplit(scores []float64) (split int, widest float64) {
+	sum := 0.0
+	split = 1
+	for i, v := range scores[:len(scores)-1] {
+		sum += v
+		if math.Abs(sum) > widest {
+			split, widest = i+1, math.Abs(sum)
+		}
+	}
+	return split, widest
+}
+
+// withoutDrift returns scores less a step at the split, or less a straight line if that fits better.
+func withoutDrift(scores []float64, split int) []float64 {
+	times := make([]float64, len(scores))
+	for i := range times {
+		times[i] = float64(i)
+	}
+	intercept, slope := stat.LinearRegression(times, scores, nil, false)
+	before, after := stat.Mean(scores[:split], nil), stat.Mean(scores[split:], nil)
+	lessStep, lessLine := make([]float64, len(scores)), make([]float64, len(scores))
+	for i, v := range scores {
+		lessLine[i] = v - intercept - slope*times[i]
+		lessStep[i] = v - after
+		if i < split {
+			lessStep[i] = v - before
+		}
+	}
+	if stat.Variance(lessLine, nil) < stat.Variance(lessStep, nil) {
+		return lessLine
+	}
+	return lessStep
+}
+
+// lagOne returns the autocorrelation of centred values.
+func lagOne(values []float64) float64 {
+	products, squares := 0.0, values[0]*values[0]
+	for i := 1; i < len(values); i++ {
+		products += values[i] * values[i-1]
+		squares += values[i] * values[i]
+	}
+	return products / cmp.Or(squares, 1)
+}
+
+func isCorrelated(r, n, level float64) bool {
+	return math.Abs(r) > max(distuv.UnitNormal.Quantile(1-level/2)/math.Sqrt(n-1), leastCorrelation)
+}
+
+// checkPairs looks for correlation between the columns of different inputs.
+func (e *examination) checkPairs() {
+	const mostShown = 5
+	level := falseAlarms / float64(max(len(e.series)*(len(e.series)-1)/2, 1))
+	shown := 0
+	for i, b := range e.series {
+		for _, a := range e.series[:i] {
+			if a.input == b.input || shown == mostShown {
+				continue
+			}
+			left, right := paired(a, b)
+			if len(left) < fewestToCheck {
+				continue
+			}
+			if r := stat.Correlation(left, right, nil); isCorrelated(r, float64(len(left)), level) {
+				shown++
+				e.warnf("%s and %s are correlated, at %.2f, but are drawn independently; to draw whole rows, make them one input with columns: [%[1]s, %[2]s]", a.name, b.name, r)
+			}
+		}
+	}
+}
+
+// paired returns the scores of two series in the rows that both have.
+func paired(a, b series) (left, right []float64) {
+	k := 0
+	for i, row := range a.rows {
+		for k < len(b.rows) && b.rows[k] < row {
+			k++
+		}
+		if k < len(b.rows) && b.rows[k] == row {
+			left = append(left, a.scores[i])
+			right = append(right, b.scores[k])
+		}
+	}
+	return left, right
+}

@@ -1,0 +1,178 @@
+package input
+
+import (
+	"math"
+	"slices"
+	"sort"
+
+	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study/key"
+)
+
+// A distribution is a parametric family that a study may name.
+type distribution struct {
+	name       string
+	parameters []part.Parameter
+	values     *key.Range
+	whole      bool
+	least      int // observations that it needs, if more than one for each parameter
+
+	quantile, cdf, logDensity func(theta []float64, at float64) float64
+	moments                   func(theta []float64) (mean, sd float64)
+	fit                       func(*sample) *posterior
+}
+
+// The families that are not parametric.
+const (
+	Empirical = "empirical"
+	Auto      = "auto"
+)
+
+var distributions = []*distribution{
+	tallied("normal", distribution{
+		quantile:   normalQuantile,
+		cdf:        func(t []float64, v float64) float64 { return distuv.Normal{Mu: t[0], Sigma: t[1]}.CDF(v) },
+		logDensity: func(t []float64, v float64) float64 { return distuv.Normal{Mu: t[0], Sigma: t[1]}.LogProb(v) },
+		moments:    func(t []float64) (_, _ float64) { return t[0], t[1] },
+	}),
+	tallied("lognormal", distribution{
+		quantile:   func(t []float64, p float64) float64 { return math.Exp(normalQuantile(t, p)) },
+		cdf:        func(t []float64, v float64) float64 { return distuv.LogNormal{Mu: t[0], Sigma: t[1]}.CDF(max(v, tiny)) },
+		logDensity: func(t []float64, v float64) float64 { return distuv.LogNormal{Mu: t[0], Sigma: t[1]}.LogProb(v) },
+		moments: func(t []float64) (_, _ float64) {
+			d := distuv.LogNormal{Mu: t[0], Sigma: t[1]}
+			return d.Mean(), d.StdDev()
+		},
+	}),
+	tallied("exponential", distribution{
+		quantile:   func(t []float64, p float64) float64 { return -t[0] * math.Log1p(-p) },
+		cdf:        func(t []float64, v float64) float64 { return -math.Expm1(-max(v, 0) / t[0]) },
+		logDensity: func(t []float64, v float64) float64 { return -math.Log(t[0]) - v/t[0] },
+		moments:    func(t []float64) (_, _ float64) { return t[0], t[0] },
+	}),
+	tallied("poisson", distribution{
+		quantile:   poissonQuantile,
+		cdf:        func(t []float64, v float64) float64 { return distuv.Poisson{Lambda: t[0]}.CDF(v) },
+		logDensity: func(t []float64, v float64) float64 { return xlog(v, t[0]) - t[0] - logGamma(v+1) },
+		moments:    func(t []float64) (_, _ float64) { return t[0], math.Sqrt(t[0]) },
+	}),
+	tallied("bernoulli", distribution{
+		quantile:   func(t []float64, p float64) float64 { return math.Floor(p + t[0]) },
+		cdf:        func(t []float64, v float64) float64 { return distuv.Bernoulli{P: t[0]}.CDF(v) },
+		logDensity: func(t []float64, v float64) float64 { return xlog(v, t[0]) + xlog(1-v, 1-t[0]) },
+		moments:    func(t []float64) (_, _ float64) { return t[0], math.Sqrt(t[0] * (1 - t[0])) },
+	}),
+	tallied("gamma", distribution{
+		quantile:   func(t []float64, p float64) float64 { return t[1] * mathext.GammaIncRegInv(t[0], p) },
+		cdf:        func(t []float64, v float64) float64 { return mathext.GammaIncReg(t[0], max(v, 0)/t[1]) },
+		logDensity: func(t []float64, v float64) float64 { return distuv.Gamma{Alpha: t[0], Beta: 1 / t[1]}.LogProb(v) },
+		moments:    func(t []float64) (_, _ float64) { return t[0] * t[1], math.Sqrt(t[0]) * t[1] },
+	}),
+	{
+		name: "weibull", parameters: []part.Parameter{scale("shape"), scale("scale")}, values: key.Positive,
+		quantile:   func(t []float64, p float64) float64 { return t[1] * math.Pow(-math.Log1p(-p), 1/t[0]) },
+		cdf:        func(t []float64, v float64) float64 { return -math.Expm1(-math.Pow(max(v, 0)/t[1], t[0])) },
+		logDensity: func(t []float64, v float64) float64 { return distuv.Weibull{K: t[0], Lambda: t[1]}.LogProb(v) },
+		moments: func(t []float64) (_, _ float64) {
+			d := distuv.Weibull{K: t[0], Lambda: t[1]}
+			return d.Mean(), math.Sqrt(max(d.Variance(), 0))
+		},
+		fit: fitWeibull,
+	},
+	{
+		name: "triangular", parameters: []part.Parameter{location("low"), location("mode"), location("high")}, least: 5,
+		quantile: triangleQuantile, cdf: triangleCDF, logDensity: triangleLogDensity, fit: fitTriangle,
+	},
+	{
+		name: "negative-binomial", parameters: []part.Parameter{scale("mean"), scale("size")}, values: key.NonNegative, whole: true,
+		quantile: negativeBinomialQuantile, cdf: negativeBinomialCDF, logDensity: negativeBinomialLogMass,
+		moments: func(t []float64) (_, _ float64) { return t[0], math.Sqrt(t[0] + t[0]*t[0]/t[1]) },
+		fit:     fitNegativeBinomial,
+	},
+}
+
+// Names returns the families that a study may name.
+func Names() (names []string) {
+	for _, d := range distributions {
+		names = append(names, d.name)
+	}
+	return append(names, Empirical, Auto)
+}
+
+// named returns the parametric family of that name, or nil.
+func named(name string) *distribution {
+	at := slices.IndexFunc(distributions, func(d *distribution) bool { return d.name == name })
+	if at < 0 {
+		return nil
+	}
+	return distributions[at]
+}
+
+// tallied completes the distribution of one of the [Families], which have sufficient statistics.
+func tallied(name string, d distribution) *distribution {
+	f := Families[name]
+	d.name = name
+	d.parameters = f.parameters
+	d.values = f.values
+	d.whole = f.whole
+	d.fit = func(s *sample) *posterior { return fitTally(f, s) }
+	return &d
+}
+
+// at returns the distribution with the given parameters, as a simulator gets it.
+func (d *distribution) at(theta []float64) part.Distribution {
+	return part.Distribution{Family: d.name, Names: d.parameters, Parameters: theta, Quantile: d.quantile}
+}
+
+// logLikelihood returns that of a sample.
+func (d *distribution) logLikelihood(s *sample, theta []float64) (sum float64) {
+	s.each(func(v, weight float64) { sum += weight * d.logDensity(theta, v) })
+	return sum
+}
+
+func logGamma(v float64) float64 {
+	log, _ := math.Lgamma(v)
+	return log
+}
+
+func normalQuantile(theta []float64, p float64) float64 {
+	return theta[0] + theta[1]*distuv.UnitNormal.Quantile(p)
+}
+
+func poissonQuantile(theta []float64, p float64) float64 {
+	mean := theta[0]
+	if mean == 0 {
+		return 0
+	}
+	beyond := int(mean + 10*math.Sqrt(mean) + 40) // any probability that a float can hold
+	return float64(sort.Search(beyond, func(k int) bool { return mathext.GammaIncRegComp(float64(k+1), mean) >= p }))
+}
+
+func negativeBinomialCDF(theta []float64, v float64) float64 {
+	if v < 0 {
+		return 0
+	}
+	mean, size := theta[0], theta[1]
+	return mathext.RegIncBeta(size, math.Floor(v)+1, size/(size+mean))
+}
+
+func negativeBinomialLogMass(theta []float64, v float64) float64 {
+	mean, size := theta[0], theta[1]
+	if size > largestSize {
+		return math.Inf(-1)
+	}
+	return logGamma(v+size) - logGamma(size) - logGamma(v+1) - size*math.Log1p(mean/size) + xlog(v, mean/(size+mean))
+}
+
+func negativeBinomialQuantile(theta []float64, p float64) float64 {
+	const largest = 1 << 52
+	reaches := func(k int) bool { return negativeBinomialCDF(theta, float64(k)) >= p }
+	beyond := int(min(2*theta[0]+1, largest))
+	for beyond < largest && !reaches(beyond) {
+		beyond *= 2
+	}
+	return float64(sort.Search(beyond, reaches))
+}

@@ -1,0 +1,196 @@
+package input
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+)
+
+// A sample is one input's observations in bounded space. Near neighbours share
+// a stratum, of which a few members are kept. Up to mostStrata distinct observations, nothing is lost.
+type sample struct {
+	width  int // numbers in an observation
+	strata []stratum
+	// These are exact. They are of the first column, and logs is 0 unless that is all positive.
+	plain, logs tally
+	lowest      float64
+	whole       bool
+}
+
+type stratum struct {
+	count   float64   // of the observations that it stands for
+	members []float64 // observation after observation
+}
+
+const (
+	mostStrata  = 256
+	mostMembers = 16
+)
+
+// newSample takes observations, one after another.
+func newSample(values []float64, width int) *sample {
+	s := &sample{width: width, whole: true, lowest: math.Inf(1)}
+	for row := range slices.Chunk(values, width) {
+		s.plain.add(row[0])
+		s.lowest = min(s.lowest, row[0])
+		s.whole = s.whole && row[0] == math.Floor(row[0])
+	}
+	for i := 0; i < len(values) && s.lowest > 0; i += width {
+		s.logs.add(math.Log(values[i]))
+	}
+	rows := sortedRows(values, width)
+	if s.addEachDistinct(rows) {
+		return s
+	}
+	s.strata = nil
+	if width == 1 {
+		s.addByRank(rows)
+	} else {
+		s.addByHalving(rows, mostStrata, spreadsOf(rows))
+	}
+	return s
+}
+
+// add counts a value in a tally whose second statistic is the sum of squared deviations.
+func (t *tally) add(v float64) {
+	t.n++
+	off := v - t.mean
+	t.mean += off / t.n
+	t.second += off * (v - t.mean)
+}
+
+func sortedRows(values []float64, width int) [][]float64 {
+	if width == 1 { // several times as fast
+		return slices.Collect(slices.Chunk(slices.Sorted(slices.Values(values)), 1))
+	}
+	return slices.SortedFunc(slices.Chunk(values, width), slices.Compare)
+}
+
+// addEachDistinct gives each distinct row a stratum, and reports whether there was room.
+func (s *sample) addEachDistinct(rows [][]float64) bool {
+	for i, row := range rows {
+		if i == 0 || !slices.Equal(row, rows[i-1]) {
+			if len(s.strata) == mostStrata {
+				return false
+			}
+			s.strata = append(s.strata, stratum{members: slices.Clone(row)})
+		}
+		s.strata[len(s.strata)-1].count++
+	}
+	return true
+}
+
+// addByRank cuts sorted values into strata that are finest in the tails, where neighbours differ most.
+func (s *sample) addByRank(rows [][]float64) {
+	spare := float64(len(rows) - mostStrata)
+	first := 0
+	for k := 1; k <= mostStrata; k++ {
+		end := k + int(math.Round(spare*(1-math.Cos(math.Pi*float64(k)/mostStrata))/2))
+		s.addStratum(rows[first:end])
+		first = end
+	}
+}
+
+// addByHalving cuts rows into so many strata, each time at the median of the column that varies most beside its whole spread.
+func (s *sample) addByHalving(rows [][]float64, strata int, whole []float64) {
+	spreads := spreadsOf(rows)
+	for k := range spreads {
+		spreads[k] /= cmp.Or(whole[k], 1)
+	}
+	widest := floats.MaxIdx(spreads)
+	slices.SortFunc(rows, func(a, b []float64) int {
+		if a[widest] != b[widest] {
+			return cmp.Compare(a[widest], b[widest])
+		}
+		return slices.Compare(a, b)
+	})
+	if strata == 1 {
+		s.addStratum(rows)
+		return
+	}
+	s.addByHalving(rows[:len(rows)/2], strata/2, whole)
+	s.addByHalving(rows[len(rows)/2:], strata/2, whole)
+}
+
+func spreadsOf(rows [][]float64) []float64 {
+	spreads := make([]float64, len(rows[0]))
+	for k := range spreads {
+		var t tally
+		for _, row := range rows {
+			t.add(row[k])
+		}
+		spreads[k] = math.Sqrt(t.second / t.n)
+	}
+	return spreads
+}
+
+// addStratum keeps evenly spaced members of some sorted rows.
+func (s *sample) addStratum(rows [][]float64) {
+	own := stratum{count: float64(len(rows))}
+	kept := min(len(rows), mostMembers)
+	for k := range kept {
+		own.members = append(own.members, rows[(2*k+1)*len(rows)/(2*kept)]...)
+	}
+	s.strata = append(s.strata, own)
+}
+
+// each visits the members of a sample of one column, in order, with the observations that each stands for.
+func (s *sample) each(visit func(v, weight float64)) {
+	for _, own := range s.strata {
+		for _, v := range own.members {
+			visit(v, own.count/float64(len(own.members)))
+		}
+	}
+}
+
+// ends returns the least and the greatest member of a sample of one column.
+func (s *sample) ends() (lowest, highest float64) {
+	return s.strata[0].members[0], slices.Max(s.strata[len(s.strata)-1].members)
+}
+
+// moments returns the mean and standard deviation of one column's members.
+func (s *sample) moments(column int) (mean, sd float64) {
+	if column == 0 {
+		return s.plain.mean, math.Sqrt(s.plain.second / s.plain.n)
+	}
+	var values, weights []float64
+	for _, own := range s.strata {
+		for member := range slices.Chunk(own.members, s.width) {
+			values = append(values, member[column])
+			weights = append(weights, own.count*float64(s.width)/float64(len(own.members)))
+		}
+	}
+	return stat.PopMeanStdDev(values, weights)
+}
+
+// appendTo writes the sample as numbers. Checkpoints hold this layout.
+func (s *sample) appendTo(stats []float64) []float64 {
+	whole := 0.0
+	if s.whole {
+		whole = 1
+	}
+	stats = append(stats, s.plain.n, s.plain.mean, s.plain.second, s.logs.mean, s.logs.second, s.lowest, whole, float64(len(s.strata)))
+	for _, own := range s.strata {
+		stats = append(stats, own.count, float64(len(own.members)))
+		stats = append(stats, own.members...)
+	}
+	return stats
+}
+
+// readSample is the inverse of appendTo, and also returns the numbers that follow.
+func readSample(stats []float64, width int) (_ *sample, rest []float64) {
+	s := &sample{
+		width: width, plain: tally{n: stats[0], mean: stats[1], second: stats[2]}, logs: tally{n: stats[0], mean: stats[3], second: stats[4]},
+		lowest: stats[5], whole: stats[6] == 1, strata: make([]stratum, int(stats[7])),
+	}
+	rest = stats[8:]
+	for k := range s.strata {
+		end := 2 + int(rest[1])
+		s.strata[k] = stratum{count: rest[0], members: rest[2:end]}
+		rest = rest[end:]
+	}
+	return s, rest
+}

@@ -1,0 +1,86 @@
+package run
+
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A run ends by weighing its inputs: it finds how much of the doubt about its decision's
+// mean cost comes from each. That takes pairs of simulations that share a seed and differ in θ.
+
+// hasShares reports whether the plan has a column for each input's share.
+func (p *Plan) hasShares() bool {
+	isWanted := len(p.Problem.Model.Samplers) > 0 && !p.Belief.Certain && !p.Problem.FirstFormat && withObjective(p) > 0
+	return isWanted && (len(p.Problem.Model.Samplers) == 1 || p.weighingBudget() > 0)
+}
+
+// weighingBudget returns the simulations that may go to it: a little beside what the method or the post-replications take.
+func (p *Plan) weighingBudget() int {
+	const most, methodsPart, postsPart = 4000, 20, 2
+	own := int(min(p.Method.Simulations/methodsPart, most))
+	if p.Method.Budgeted {
+		own = p.Method.Reserved
+	}
+	budget := max(own, min(p.Post/postsPart, most))
+	const leastForEach = 8 // coordinate of θ
+	if budget < leastForEach*parameters(p) || p.Problem.Model.Features() < parameters(p) {
+		return 0
+	}
+	return budget - budget%2
+}
+
+func (p *Plan) weighingSimulations() int {
+	if len(p.Problem.Model.Samplers) < 2 || !p.hasShares() {
+		return 0
+	}
+	return p.weighingBudget()
+}
+
+// shareColumns names those of the inputs, but leaves a name that is taken to its older meaning.
+func shareColumns(p *Plan) (names []string) {
+	for i := 0; i < len(p.Problem.Model.Samplers) && p.hasShares(); i++ {
+		name := p.Problem.Model.Samplers[i].Name + "_share"
+		if name == "input_share" || slices.Contains(slices.Concat(p.Problem.Model.Outputs, variableColumns(p), p.Swept), name) {
+			name = ""
+		}
+		names = append(names, name)
+	}
+	return names
+}
+
+func (r *Run) weighOrFinish() {
+	if r.plan.weighingSimulations() > 0 {
+		r.phase = weighing
+		return
+	}
+	if r.plan.hasShares() { // of its only input
+		r.score.shares = []float64{1}
+	}
+	r.finishOrCheck()
+}
+
+func (r *Run) askForShares() {
+	seeds := make([]int, r.plan.weighingSimulations())
+	for row := range seeds {
+		seeds[row] = row / 2
+	}
+	r.request = part.Request{Rows: len(seeds), X: r.method.Decision(), Counts: []int{1}, Seeds: seeds, Extra: part.Features}
+	r.requestKey = Address(r.plan.Seed, forShares, r.replication)
+}
+
+func (r *Run) takeShares() {
+	var pairs []posterior.Pair
+	for row := 0; row < r.request.Rows; row += 2 {
+		rise := r.reply.Row(row + 1)[part.Mean] - r.reply.Row(row)[part.Mean]
+		if finite(rise) {
+			pairs = append(pairs, posterior.Pair{From: r.reply.Extra(row), To: r.reply.Extra(row + 1), Rise: rise})
+		}
+	}
+	var ends []int
+	for _, s := range r.plan.Problem.Model.Samplers {
+		ends = append(ends, s.End)
+	}
+	r.score.shares = posterior.Shares(pairs, ends)
+}
