@@ -1,12 +1,15 @@
-// Package datafile reads columns of numbers from CSV, TSV and xlsx files as
-// people save them. What it cannot read for certain, it refuses.
+// Package datafile reads columns of numbers from CSV, TSV, xlsx and Parquet files as
+// people save them. What it has to guess, it says; what it cannot read, it refuses.
+//
+// A file is opened as a grid of text (open.go), in which a heading is found. The rows below it are read
+// cell by cell (reader.go). Decimal marks and rows of totals are settled last, when the whole file has been seen.
 package datafile
 
 import (
 	"errors"
 	"fmt"
-	"io"
 	"math"
+	"os"
 	"slices"
 	"strings"
 
@@ -16,66 +19,105 @@ import (
 
 // Options say how to read a file.
 type Options struct {
-	Columns []part.Column // nil for every column that starts with a number
-	Sheet   string        // of a workbook; by default the only one with the columns
-	Decimal string        // "point" or "comma"; by default what the numbers show
+	Columns   []part.Column // nil for every column that starts with a number
+	Sheet     string        // of a workbook; by default the only one with the columns
+	Decimal   string        // "point" or "comma"; by default what the numbers show
+	Dates     string        // "day-first" or "month-first"; likewise
+	Durations string        // "h:mm" or "m:ss", for those with two parts
+	Totals    string        // "keep" or "drop"; by default rows are dropped if they add up
+	// AsFound takes durations and times in any column, in seconds, and keeps the rows in their order.
+	AsFound bool
 }
 
 // A Table is the columns that were read.
 type Table struct {
 	Columns []part.Column
-	Values  []float64 // row after row
-	Skipped []string  // the file's other columns
+	Forms   []Form    // of each
+	Values  []float64 // row after row; NaN is a blank, which only an optional column has
+	// Blanks counts each column's in the rows that were left out for having too many.
+	Blanks  []int
+	Skipped []string // the file's other columns
+
+	Notes    []string // what was guessed or left out
+	Warnings []string // what was kept, but may be wrong
 }
 
 // Rows returns the number of rows.
 func (t *Table) Rows() int { return len(t.Values) / len(t.Columns) }
 
+func (t *Table) row(i int) []float64 { return t.Values[i*len(t.Columns):][:len(t.Columns)] }
+
+func (t *Table) notef(format string, args ...any) {
+	t.Notes = append(t.Notes, fmt.Sprintf(format, args...))
+}
+
+func (t *Table) warnf(format string, args ...any) {
+	t.Warnings = append(t.Warnings, fmt.Sprintf(format, args...))
+}
+
+// Limits on a file.
+const (
+	mostBytes   = 512 << 20 // also of what is unpacked from it
+	mostNumbers = 25_000_000
+)
+
+var (
+	errTooLarge = fmt.Errorf("is larger than the limit of %d MiB; keep only the rows and columns that the study needs", mostBytes>>20)
+	errTooMany  = fmt.Errorf("has more than the limit of %s; keep only the rows that the study needs", text.Count(mostNumbers, "number"))
+)
+
+// Load returns the content of a file that is within the limit.
+func Load(path string) ([]byte, error) {
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return nil, err
+	case !info.Mode().IsRegular():
+		return nil, errors.New("it is not a regular file")
+	case info.Size() > mostBytes:
+		return nil, fmt.Errorf("it %w", errTooLarge)
+	}
+	return os.ReadFile(path)
+}
+
 // Read reads a whole file's content.
 func Read(data []byte, o Options) (*Table, error) {
-	s, err := open(data, o)
+	data, err := unpack(data)
 	if err != nil {
 		return nil, err
 	}
-	defer s.close()
-	t := &Table{Columns: s.columns}
-	for i, name := range s.header {
-		name = strings.TrimSpace(name)
-		if name != "" && !slices.Contains(s.at, i) {
-			t.Skipped = append(t.Skipped, name)
+	r := reader{options: o}
+	t, err := r.read(data)
+	if o.Dates != "" || r.slashedDate.line == 0 {
+		return t, err
+	}
+	// It was read with the month first. Only one order may be possible, or both may give the same gaps.
+	o.Dates = dayFirst
+	again := reader{options: o}
+	other, otherErr := again.read(data)
+	switch {
+	case err != nil && otherErr == nil:
+		return other, nil
+	case err == nil && otherErr == nil && !haveSameGaps(t, other):
+		return nil, r.slashedDate.errorf("is ambiguous; set data.dates to day-first or month-first")
+	}
+	return t, err
+}
+
+func haveSameGaps(a, b *Table) bool {
+	for column := range a.Columns {
+		offset := math.NaN()
+		for i := range a.Rows() {
+			off := a.row(i)[column] - b.row(i)[column]
+			if math.IsNaN(offset) {
+				offset = off
+			}
+			if math.Abs(off-offset) > 1e-3 {
+				return false
+			}
 		}
 	}
-	marks := marks{stated: o.Decimal, doubtPoints: s.delimiter == ';'}
-	for {
-		cells, line, err := s.next()
-		switch {
-		case errors.Is(err, io.EOF) && len(t.Values) == 0:
-			return nil, fmt.Errorf("has no rows below its header in row %d", s.line)
-		case errors.Is(err, io.EOF):
-			return t, marks.check()
-		case err != nil:
-			return nil, err
-		case line <= s.line || blank(cells):
-			continue
-		}
-		if err := s.checkShape(cells); err != nil {
-			return nil, fmt.Errorf("row %d: %w", line, err)
-		}
-		for i, at := range s.at {
-			c := cell{line: line, column: s.columns[i].Name}
-			if at < len(cells) {
-				c.text = cells[at]
-			}
-			v, err := marks.read(c)
-			if err != nil {
-				return nil, err
-			}
-			if problem := Check(&s.columns[i], v); problem != "" {
-				return nil, c.errorf("%s", problem)
-			}
-			t.Values = append(t.Values, v)
-		}
-	}
+	return true
 }
 
 // Check says why a column cannot hold v, or returns "".
@@ -93,31 +135,19 @@ func blank(cells []string) bool {
 	return !slices.ContainsFunc(cells, func(c string) bool { return strings.TrimSpace(c) != "" })
 }
 
-var totals = []string{"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "summe", "gesamt"}
-
-// checkShape refuses a row whose numbers are not observations, or not under their own headings.
-func (s *sheet) checkShape(cells []string) error {
-	if s.delimiter != 0 && len(cells) > len(s.header) && !blank(cells[len(s.header):]) {
-		return fmt.Errorf("has %d cells and the header has %d; if commas are decimal marks, save the file with semicolons between cells", len(cells), len(s.header))
-	}
-	for _, c := range cells {
-		c = strings.Trim(c, " :")
-		if c != "" && c[0] > '9' && slices.ContainsFunc(totals, func(w string) bool { return strings.EqualFold(c, w) }) {
-			return fmt.Errorf("is labelled %q, so it is no observation; delete the row or the label", c)
-		}
-	}
-	return nil
-}
-
 type cell struct {
 	line         int
 	column, text string
+	address      string // in a workbook, such as B3
 }
 
 func (c cell) errorf(format string, args ...any) error {
 	what := "the cell"
 	if shown := strings.TrimSpace(c.text); shown != "" {
 		what = fmt.Sprintf("%q", text.Clip(shown, 40))
+	}
+	if c.address != "" {
+		what += " at " + c.address
 	}
 	return fmt.Errorf("row %d, column %s: %s %s", c.line, c.column, what, fmt.Sprintf(format, args...))
 }

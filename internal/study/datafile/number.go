@@ -8,15 +8,6 @@ import (
 	"golang.org/x/text/width"
 )
 
-// marks reads numbers, and keeps what they show about the decimal mark. A
-// number such as 1,234 shows nothing, and is read as a decimal only if
-// another number proves the mark.
-type marks struct {
-	stated       string
-	doubtPoints  bool    // 1.234 needs proof too
-	proof, doubt [2]cell // the first of each, for point and for comma
-}
-
 const (
 	point = iota
 	comma
@@ -70,17 +61,26 @@ func tidy(s string) string {
 	return strings.TrimSpace(s)
 }
 
-func numeric(s string) bool {
-	_, withPoint := parse(tidy(s), point)
-	_, withComma := parse(tidy(s), comma)
+func isNumber(s string) bool {
+	_, withPoint := parse(s, point)
+	_, withComma := parse(s, comma)
 	return withPoint || withComma
 }
 
-func (m *marks) read(c cell) (float64, error) {
-	s := tidy(c.text)
-	if s == "" {
-		return 0, c.errorf("is empty; fill it in or delete the row")
-	}
+// marks reads numbers, and keeps what they show about the decimal mark. A number such
+// as 1,234 shows nothing. It is read as a decimal at first, and settled when all have been seen.
+type marks struct {
+	stated      string
+	doubtPoints bool // 1.234 needs proof too
+
+	// These are for point and for comma.
+	proof, doubt [2]cell // the first of each
+	doubted      [2][]int32
+	elsewhere    [2]bool // another column has proof
+}
+
+// read returns the number in s, which is the given cell's and will be the table's value at an index.
+func (m *marks) read(s string, c cell, index int) (float64, bool) {
 	var values [2]float64
 	var valid [2]bool
 	for mark := range values {
@@ -90,37 +90,62 @@ func (m *marks) read(c cell) (float64, error) {
 	}
 	mark, notes := point, &m.proof
 	switch {
-	case !valid[point] && !valid[comma] && m.stated != "":
-		return 0, c.errorf("is not a number with a decimal %s", m.stated)
 	case !valid[point] && !valid[comma]:
-		return 0, c.errorf("is not a number")
+		return 0, false
 	case !valid[point]:
 		mark = comma
 	case valid[comma] && values[point] == values[comma]:
-		return values[point], nil
+		return values[point], true
 	case valid[comma]:
 		notes = &m.doubt
 		if strings.Contains(s, ",") {
 			mark = comma
 		}
+		m.doubted[mark] = append(m.doubted[mark], int32(index))
 	}
 	if notes[mark].line == 0 {
 		notes[mark] = c
 	}
-	return values[mark], nil
+	return values[mark], true
 }
 
-// check reports numbers that the file as a whole leaves in doubt.
-func (m *marks) check() error {
+// glance notes what a cell of an unwanted column shows.
+func (m *marks) glance(s string) {
+	_, withPoint := parse(s, point)
+	_, withComma := parse(s, comma)
+	m.elsewhere[point] = m.elsewhere[point] || withPoint && !withComma
+	m.elsewhere[comma] = m.elsewhere[comma] || withComma && !withPoint
+}
+
+// settle corrects the values in doubt by what the file as a whole shows, or refuses them.
+func (m *marks) settle(t *Table) error {
 	const advice = "set data.decimal to point or comma"
 	points, commas := m.proof[point], m.proof[comma]
-	switch {
-	case points.line > 0 && commas.line > 0:
+	if points.line > 0 && commas.line > 0 {
 		return commas.errorf("has a decimal comma, but %q in row %d has a decimal point; use one mark throughout", points.text, points.line)
-	case m.doubt[comma].line > 0 && commas.line == 0:
-		return m.doubt[comma].errorf("is ambiguous: the comma may mark decimals or thousands; %s", advice)
-	case m.doubt[point].line > 0 && points.line == 0 && (commas.line > 0 || m.doubtPoints):
-		return m.doubt[point].errorf("is ambiguous: the point may mark decimals or thousands; %s", advice)
+	}
+	for mark, first := range m.doubt {
+		other := m.proof[1-mark]
+		isSuspect := mark == comma || m.doubtPoints || m.elsewhere[comma] && !m.elsewhere[point]
+		switch {
+		case first.line == 0 || m.proof[mark].line > 0:
+		case other.line > 0:
+			for _, index := range m.doubted[mark] {
+				t.Values[index] = thousandfold(t.Values[index])
+			}
+			t.notef("took the %s in %q to mark thousands, since %q in row %d has a decimal %s; data.decimal overrides that",
+				markNames[mark], first.text, other.text, other.line, markNames[1-mark])
+		case isSuspect:
+			return first.errorf("is ambiguous: the %s may mark decimals or thousands; %s", markNames[mark], advice)
+		}
 	}
 	return nil
+}
+
+// thousandfold returns 1,000 times a number of few digits, without rounding error.
+func thousandfold(v float64) float64 { return shifted(v, "e3") }
+
+func shifted(v float64, exponent string) float64 {
+	v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'f', -1, 64)+exponent, 64) // it is a number
+	return v
 }

@@ -1,0 +1,177 @@
+package datafile
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A row is one of a grid. Its memory is that of the next.
+type row struct {
+	line  int
+	cells []string
+	raw   []byte  // of delimited text
+	kinds []trait // of each cell, in a file whose cells have types
+	// hidden tells that a workbook does not show it.
+	hidden bool
+}
+
+// A trait is something that a cell's text does not show.
+type trait uint8
+
+const (
+	isExact   trait = 1 << iota // it is a number with a decimal point, whatever the file's language
+	isUnsaved                   // it is a formula whose value was not stored
+	isSummary                   // it is a formula over the cells above it
+)
+
+func (r *row) cell(at int) string {
+	if at < len(r.cells) {
+		return r.cells[at]
+	}
+	return ""
+}
+
+func (r *row) has(at int, t trait) bool { return at < len(r.kinds) && r.kinds[at]&t != 0 }
+
+// rows returns a grid's next row, or io.EOF.
+type rows func() (row, error)
+
+// A sheet is a grid, and where its header is.
+type sheet struct {
+	next      rows
+	delimiter rune // 0 unless it is delimited text
+	heading
+	// merged returns the ranges of a workbook's merged cells, once its rows have been read. It may be nil.
+	merged func() []string
+}
+
+// unpack returns the content of a gzip file, and any other file as it is.
+func unpack(data []byte) ([]byte, error) {
+	if !bytes.HasPrefix(data, []byte("\x1f\x8b")) {
+		return data, nil
+	}
+	into := func(w io.Writer) (int64, error) {
+		r, err := gzip.NewReader(bytes.NewReader(data))
+		if err != nil {
+			return 0, err
+		}
+		return io.Copy(w, io.LimitReader(r, mostBytes+1))
+	}
+	size, err := into(io.Discard) // so that too large a one takes no memory
+	if err != nil {
+		return nil, fmt.Errorf("cannot be unpacked as gzip: %w", err)
+	}
+	if size > mostBytes {
+		return nil, fmt.Errorf("when unpacked, %w", errTooLarge)
+	}
+	unpacked := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
+	_, err = into(unpacked)
+	return unpacked.Bytes(), err
+}
+
+// unreadable has what some other kinds of file begin with.
+var unreadable = []struct {
+	start *regexp.Regexp
+	what  string
+}{
+	{regexp.MustCompile(`^%PDF-`), "a PDF file"},
+	{regexp.MustCompile(`^SQLite format`), "an SQLite database"},
+	{regexp.MustCompile(`^ARROW1`), "an Arrow or Feather file"},
+	{regexp.MustCompile(`^BZh[1-9]1AY|^.7zXZ\x00|^7z..'\x1c|^\(./.[\x00-\xff]`), "packed by something other than gzip"},
+	{regexp.MustCompile(`^\s*(\[\s*[\[{]|\{\s*")`), "JSON"},
+	{regexp.MustCompile(`^\s*<(?i:\?xml|!doctype|html|table)`), "XML or HTML"},
+}
+
+func open(data []byte, o Options) (*sheet, error) {
+	switch {
+	case bytes.HasPrefix(data, []byte("PK\x03\x04")):
+		return openWorkbook(data, o)
+	case bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
+		return nil, errors.New("is an old or password-protected workbook; save it as plain xlsx or CSV")
+	case o.Sheet != "":
+		return nil, errors.New("is not a workbook, so it has no sheets; remove data.sheet")
+	case bytes.HasPrefix(data, []byte("PAR1\x15")):
+		return openParquet(data, o)
+	}
+	s, err := openText(data, o)
+	if s != nil {
+		return s, err
+	}
+	for _, kind := range unreadable {
+		if kind.start.Match(data[:min(len(data), 64)]) {
+			return nil, fmt.Errorf("is %s; save it as CSV, xlsx or Parquet", kind.what)
+		}
+	}
+	return nil, err
+}
+
+func openText(data []byte, o Options) (*sheet, error) {
+	var nearest []string
+	for _, page := range text.CodePages { // only a heading can tell them apart
+		decoded, guessed := text.Decode(data, page)
+		var best sheet
+		// With one column any delimiter fits; the first then leaves decimal commas alone.
+		for _, delimiter := range "\t;,| " {
+			if delimiter == ' ' && (best.line > 0 || !bytes.HasPrefix(decoded, []byte(`"`))) { // only as R writes a table
+				break
+			}
+			h := findHeading(delimited(decoded, delimiter), o.Columns)
+			if len(h.nearest) > len(nearest) {
+				nearest = h.nearest
+			}
+			if h.line > 0 && len(h.header) > len(best.header) {
+				best = sheet{next: delimited(decoded, delimiter), delimiter: delimiter, heading: h}
+			}
+		}
+		if best.line > 0 {
+			return &best, best.err
+		}
+		if !guessed {
+			break
+		}
+	}
+	return nil, noHeader(o.Columns, nearest)
+}
+
+// longestRow bounds the memory of a row's cells, which is many times their text.
+const longestRow = 16 << 20
+
+func delimited(data []byte, delimiter rune) rows {
+	r := csv.NewReader(bytes.NewReader(data))
+	r.Comma = delimiter
+	r.FieldsPerRecord = -1
+	r.ReuseRecord = true
+	r.LazyQuotes = true
+	r.TrimLeadingSpace = delimiter != '\t'
+	return func() (row, error) {
+		start := r.InputOffset()
+		if rest := data[start:]; len(rest) > longestRow && bytes.IndexByte(rest[:longestRow], '\n') < 0 {
+			return row{}, fmt.Errorf("has a row that is longer than the limit of %d MiB", longestRow>>20)
+		}
+		cells, err := r.Read()
+		if err != nil {
+			return row{}, err
+		}
+		line, _ := r.FieldPos(0)
+		raw := data[start:r.InputOffset()]
+		if slices.ContainsFunc(cells, func(c string) bool { return strings.Contains(c, "\n") }) {
+			// A cell may span lines only if it is quoted properly: a stray quote would swallow rows.
+			strict := csv.NewReader(bytes.NewReader(raw))
+			strict.Comma = r.Comma
+			strict.TrimLeadingSpace = r.TrimLeadingSpace
+			if _, err := strict.Read(); err != nil {
+				return row{}, fmt.Errorf("row %d: a quotation mark is not closed", line)
+			}
+		}
+		return row{line: line, cells: cells, raw: raw}, nil
+	}
+}

@@ -1,0 +1,128 @@
+package datafile
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Values of the options about times.
+const (
+	dayFirst   = "day-first"
+	yearFirst  = "year-first" // and no other
+	hoursFirst = "h:mm"
+)
+
+var (
+	clockPattern = regexp.MustCompile(`^(?:(\d+) days?,? +)?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?: ?([AaPp])\.?[Mm]\.?)?$`)
+	datePattern  = regexp.MustCompile(`^(\d{1,4})([-/.])(\d{1,2})[-/.](\d{1,4})(?:(?:T|,? +)(.+?))?(?: ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?))?$`)
+	unitWords    = strings.NewReplacer(" ", "", "mins", "m", "min", "m", "secs", "s", "sec", "s", "hrs", "h", "hr", "h")
+
+	errNoSuchDate = errors.New("is not a date that exists; if its day and month are the other way round, set data.dates")
+	errTwoParts   = errors.New("may be hours and minutes, or minutes and seconds; set data.durations to h:mm or m:ss")
+)
+
+// parseTime returns the seconds of a duration, or those since 1970 of a date. The form is noForm for any other text.
+func parseTime(s string, o *Options) (seconds float64, _ Form, _ error) {
+	if s == "" || s[0] < '0' || s[0] > '9' {
+		return 0, noForm, nil
+	}
+	if parts := datePattern.FindStringSubmatch(s); parts != nil {
+		return parseDate(parts, o.Dates)
+	}
+	if parts := clockPattern.FindStringSubmatch(s); parts != nil {
+		seconds, err := parseClock(parts, o.Durations)
+		return seconds, Duration, err
+	}
+	if length, err := time.ParseDuration(unitWords.Replace(s)); err == nil && s != "0" {
+		return length.Seconds(), Duration, nil
+	}
+	return 0, noForm, nil
+}
+
+func number(digits string) float64 {
+	v, _ := strconv.ParseFloat(strings.Replace(digits, ",", ".", 1), 64) // or 0 if it is empty
+	return v
+}
+
+func parseClock(parts []string, twoParts string) (float64, error) {
+	days, hours, minutes, seconds, fraction := number(parts[1]), number(parts[2]), number(parts[3]), number(parts[4]), number(parts[5])
+	half := strings.ToLower(parts[6])
+	if half != "" {
+		hours = math.Mod(hours, 12)
+	}
+	if half == "p" {
+		hours += 12
+	}
+	switch {
+	case parts[4] != "" || half != "" || parts[1] != "":
+	case fraction > 0 || twoParts != "" && twoParts != hoursFirst:
+		hours, minutes, seconds = 0, hours, minutes
+	case twoParts == "":
+		return 0, errTwoParts
+	}
+	total := ((days*24+hours)*60+minutes)*60 + seconds + fraction
+	if math.IsInf(total, 0) {
+		return 0, errNoNumber
+	}
+	return total, nil
+}
+
+// parseDate takes a date with no time zone to be in UTC. With no order stated, one with points has its day first, and any other its month.
+func parseDate(parts []string, order string) (float64, Form, error) {
+	year, month, day := number(parts[1]), number(parts[3]), number(parts[4])
+	switch {
+	case len(parts[1]) == 4:
+	case len(parts[4]) != 4 && len(parts[4]) != 2:
+		return 0, noForm, nil
+	case order == yearFirst:
+		return 0, Date, errors.New("does not begin with its year")
+	case order == dayFirst || order == "" && parts[2] == ".":
+		year, day = day, year
+	default:
+		year, month, day = day, year, month
+	}
+	if year < 100 {
+		year += 2000
+	}
+	date := time.Date(int(year), time.Month(month), int(day), 0, 0, 0, 0, time.UTC)
+	seconds := float64(date.Unix())
+	if parts[5] != "" {
+		clock := clockPattern.FindStringSubmatch(parts[5])
+		if clock == nil {
+			return 0, noForm, nil
+		}
+		ofDay, err := parseClock(clock, hoursFirst)
+		if err != nil {
+			return 0, Date, err
+		}
+		seconds += ofDay
+	}
+	if zone := strings.Replace(parts[6], ":", "", 1); strings.ContainsAny(zone, "+-") {
+		seconds -= math.Copysign(math.Abs(number(zone[:3]))*3600+number(zone[3:])*60, number(zone[:1]+"1"))
+	}
+	if date.Day() != int(day) || int(date.Month()) != int(month) {
+		return 0, Date, errNoSuchDate
+	}
+	return seconds, Date, nil
+}
+
+// isSlashed reports whether a date leaves the order of its day and month open.
+func isSlashed(date string) bool {
+	at := strings.IndexAny(date, "-/.")
+	return at < 4 && date[at] != '.'
+}
+
+// Write returns the text of a duration or a date, given its seconds, to the microsecond.
+func (f Form) Write(seconds float64) string {
+	micros := int64(math.Round(seconds * 1e6))
+	if f == Date {
+		return time.UnixMicro(micros).UTC().Format("2006-01-02 15:04:05.999999")
+	}
+	whole := micros / 1e6
+	return strings.TrimSuffix(strings.TrimRight(fmt.Sprintf("%d:%02d:%02d.%06d", whole/3600, whole/60%60, whole%60, micros%1e6), "0"), ".")
+}

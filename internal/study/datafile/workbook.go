@@ -1,0 +1,242 @@
+package datafile
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/study/key"
+)
+
+// A workbook is an xlsx file. Its sheets are read as streams, so one that is not wanted costs only its first rows.
+// The spreadsheet libraries unpack every sheet, and give a cell's format and formula only from a sheet in memory.
+type workbook struct {
+	archive  *zip.Reader
+	names    []string
+	parts    []string // of the sheets
+	texts    []string // that cells share
+	forms    []Form   // of each style; noForm for a plain number
+	from1904 bool     // its dates count from that year
+}
+
+func openWorkbook(data []byte, o Options) (*sheet, error) {
+	book, err := readWorkbook(data)
+	if err != nil {
+		return nil, err
+	}
+	s := &sheet{}
+	var found, nearest []string
+	for i, name := range book.names {
+		if o.Sheet != "" && !strings.EqualFold(name, o.Sheet) {
+			continue
+		}
+		h := findHeading(book.worksheet(book.parts[i]).next, o.Columns)
+		if nearest == nil {
+			nearest = append([]string{}, h.nearest...)
+		}
+		if h.line == 0 {
+			continue
+		}
+		w := book.worksheet(book.parts[i])
+		s = &sheet{heading: h, next: w.next, merged: func() []string { return w.merged }}
+		if w.size > mostBytes {
+			s.err = fmt.Errorf("has a sheet %s that, when unpacked, %w", name, errTooLarge)
+		}
+		found = append(found, name)
+	}
+	switch {
+	case len(found) > 1:
+		s.err = fmt.Errorf("has these columns in several sheets; set data.sheet to %s", key.Or(found))
+	case nearest == nil:
+		s.err = fmt.Errorf("has no sheet %q; %s", o.Sheet, key.Suggest(o.Sheet, book.names))
+	case len(found) == 0:
+		s.err = noHeader(o.Columns, nearest)
+	}
+	return s, s.err
+}
+
+func readWorkbook(data []byte) (*workbook, error) {
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil && !errors.Is(err, zip.ErrInsecurePath) { // nothing is written by those paths
+		return nil, fmt.Errorf("cannot be read as an xlsx workbook: %w", err)
+	}
+	b := &workbook{archive: archive}
+	switch {
+	case b.find("xl/workbook.xml") != nil:
+	case b.find("content.xml") != nil:
+		return nil, errors.New("is an OpenDocument (ods) spreadsheet; save it as xlsx or CSV")
+	case b.find("xl/workbook.bin") != nil:
+		return nil, errors.New("is a binary (xlsb) workbook; save it as xlsx or CSV")
+	default:
+		return nil, errors.New("is a zip archive, but no xlsx workbook; unpack it, or save it as xlsx or CSV")
+	}
+	for _, read := range []func() error{b.readSheets, b.readStyles, b.readTexts} {
+		if err := read(); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("cannot be read as an xlsx workbook: %w", err)
+		}
+	}
+	return b, nil
+}
+
+func (b *workbook) find(name string) *zip.File {
+	at := slices.IndexFunc(b.archive.File, func(f *zip.File) bool { return strings.EqualFold(strings.ReplaceAll(f.Name, `\`, "/"), name) })
+	if at < 0 {
+		return nil
+	}
+	return b.archive.File[at]
+}
+
+// A ration is a reader that fails when it has given too much since it was last renewed.
+type ration struct {
+	io.Reader
+	left int
+}
+
+func (r *ration) renew() { r.left = longestRow }
+
+func (r *ration) Read(p []byte) (int, error) {
+	if r.left <= 0 {
+		return 0, fmt.Errorf("has a row or a text that is longer than the limit of %d MiB", longestRow>>20)
+	}
+	n, err := r.Reader.Read(p)
+	r.left -= n
+	return n, err
+}
+
+// decoder returns that of one part of the archive.
+func (b *workbook) decoder(name string) (*xml.Decoder, *ration, error) {
+	file := b.find(name)
+	if file == nil {
+		return nil, nil, fmt.Errorf("%s: %w", name, fs.ErrNotExist)
+	}
+	content, err := file.Open()
+	limited := &ration{Reader: content, left: longestRow}
+	return xml.NewDecoder(limited), limited, err
+}
+
+func (b *workbook) decode(name string, v any) error {
+	decoder, _, err := b.decoder(name)
+	if err != nil {
+		return err
+	}
+	return decoder.Decode(v)
+}
+
+func (b *workbook) readSheets() error {
+	var index struct {
+		Properties struct {
+			From1904 string `xml:"date1904,attr"`
+		} `xml:"workbookPr"`
+		Sheets []struct {
+			Name string `xml:"name,attr"`
+			Link string `xml:"id,attr"`
+		} `xml:"sheets>sheet"`
+	}
+	var links struct {
+		Each []struct {
+			ID     string `xml:"Id,attr"`
+			Target string `xml:"Target,attr"`
+		} `xml:"Relationship"`
+	}
+	if err := errors.Join(b.decode("xl/workbook.xml", &index), b.decode("xl/_rels/workbook.xml.rels", &links)); err != nil {
+		return errors.New(err.Error()) // unlike the other parts, these must exist
+	}
+	b.from1904 = isTrue(index.Properties.From1904)
+	targets := map[string]string{}
+	for _, link := range links.Each {
+		targets[link.ID] = path.Join("xl", link.Target)
+		if path.IsAbs(link.Target) {
+			targets[link.ID] = link.Target[1:]
+		}
+	}
+	for _, s := range index.Sheets {
+		b.names = append(b.names, s.Name)
+		b.parts = append(b.parts, targets[s.Link])
+	}
+	return nil
+}
+
+func isTrue(attribute string) bool { return attribute == "1" || attribute == "true" }
+
+func (b *workbook) readStyles() error {
+	type format struct {
+		ID   int    `xml:"numFmtId,attr"`
+		Code string `xml:"formatCode,attr"`
+	}
+	var styles struct {
+		Own   []format `xml:"numFmts>numFmt"`
+		Cells []format `xml:"cellXfs>xf"`
+	}
+	err := b.decode("xl/styles.xml", &styles)
+	codes := map[int]string{}
+	for _, f := range styles.Own {
+		codes[f.ID] = f.Code
+	}
+	for _, f := range styles.Cells {
+		b.forms = append(b.forms, formOf(f.ID, codes[f.ID]))
+	}
+	return err
+}
+
+// literals are the parts of a format's code that show no part of its number: texts, colours and the like.
+var literals = regexp.MustCompile(`"[^"]*"|[\\_*].|\[[^hms\]][^\]]*\]|\[magenta\]|general|am/pm`)
+
+// formOf tells from a number format whether a cell shows a date or a duration. The numbers are those that the standard reserves.
+func formOf(id int, code string) Form {
+	code = literals.ReplaceAllString(strings.ToLower(code), "")
+	switch {
+	case strings.ContainsAny(code, "dy"), strings.Contains(code, "mmm"):
+		return Date
+	case strings.ContainsAny(code, "hms"):
+		return Duration
+	case code != "":
+		return noForm
+	case id >= 18 && id <= 21, id >= 45 && id <= 47, id == 32, id == 33:
+		return Duration
+	case id >= 14 && id <= 22, id >= 27 && id <= 36, id >= 50 && id <= 58:
+		return Date
+	}
+	return noForm
+}
+
+// A richText is one that may come in runs.
+type richText struct {
+	Plain string   `xml:"t"`
+	Runs  []string `xml:"r>t"`
+}
+
+func (t *richText) String() string { return t.Plain + strings.Join(t.Runs, "") }
+
+func (b *workbook) readTexts() error {
+	const name, mostTextBytes = "xl/sharedStrings.xml", mostBytes / 4 // they are all held in memory
+	decoder, limited, err := b.decoder(name)
+	if err != nil {
+		return err
+	}
+	if b.find(name).UncompressedSize64 > mostTextBytes {
+		return fmt.Errorf("its texts unpack to more than the limit of %d MiB", mostTextBytes>>20)
+	}
+	for {
+		token, err := decoder.Token()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if start, ok := token.(xml.StartElement); ok && start.Name.Local == "si" {
+			var t richText
+			err = decoder.DecodeElement(&t, &start)
+			b.texts = append(b.texts, t.String())
+			limited.renew()
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
