@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
@@ -19,6 +20,7 @@ type reading struct {
 	program  *Program
 	path     string
 	thorough bool // for validate
+	quiet    bool // of the data, which JSON will describe
 	goesOn   bool // with any stored study of its name
 
 	stored   *record.Study // that study, or nil
@@ -46,8 +48,12 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*record.Draft, err
 	r.cells = map[string][]*study.Cell{}
 	r.trials = map[string]simulator.Trial{}
 	d, err := record.NewDraft(s, version(), r.collect)
-	if err != nil || r.launches == nil {
-		return d, err
+	if err != nil {
+		return nil, err
+	}
+	r.describeData(d)
+	if r.launches == nil {
+		return d, nil
 	}
 	if err := r.compareFiles(ctx); err != nil {
 		return nil, err
@@ -68,6 +74,17 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*record.Draft, err
 	d.Simulator = &r.found
 	d.Warnings = r.warnings
 	return d, nil
+}
+
+// describeData says what has been read.
+func (r *reading) describeData(d *record.Draft) {
+	for i := 0; i < len(d.Inputs) && !r.quiet; i++ {
+		r.program.screen.say("%s", summary.InputLine(&d.Inputs[i]))
+	}
+	for i := 0; i < len(d.Notes) && !r.quiet; i++ {
+		r.program.screen.say("note: %s", d.Notes[i])
+	}
+	r.warnings = slices.Clone(d.Warnings)
 }
 
 // collect notes a cell's simulator and its files. It keeps the first, a middle and the last cell of each launch.

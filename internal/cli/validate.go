@@ -6,21 +6,24 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A validation is what validate prints. Its JSON is part of the product.
 type validation struct {
-	Name        string   `json:"name"`
-	Valid       bool     `json:"valid"`
-	Error       string   `json:"error,omitempty"`
-	Cells       int      `json:"cells"`
-	Runs        int      `json:"runs"`
-	Simulations int      `json:"simulations"`       // estimated
-	Seconds     *float64 `json:"cpu_seconds"`       // null if unknown
-	AtMost      bool     `json:"at_most,omitempty"` // until may stop it sooner
-	Warnings    []string `json:"warnings"`
+	Name        string         `json:"name"`
+	Valid       bool           `json:"valid"`
+	Error       string         `json:"error,omitempty"`
+	Cells       int            `json:"cells"`
+	Runs        int            `json:"runs"`
+	Simulations int            `json:"simulations"`       // estimated
+	Seconds     *float64       `json:"cpu_seconds"`       // null if unknown
+	AtMost      bool           `json:"at_most,omitempty"` // until may stop it sooner
+	Warnings    []string       `json:"warnings"`
+	Inputs      []part.Profile `json:"inputs,omitempty"`
+	Notes       []string       `json:"notes,omitempty"` // on reading the data
 }
 
 func (p *Program) validateCommand() *cobra.Command {
@@ -32,7 +35,7 @@ func (p *Program) validateCommand() *cobra.Command {
 	}
 	settings, asJSON := onFile(cmd), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		v, err := p.validate(cmd.Context(), args[0], *settings)
+		v, err := p.validate(cmd.Context(), args[0], *settings, *asJSON)
 		switch {
 		case *asJSON && err != nil:
 			v.Error = err.Error()
@@ -62,13 +65,13 @@ func (p *Program) validateCommand() *cobra.Command {
 
 func jsonFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("json", false, "print JSON") }
 
-func (p *Program) validate(ctx context.Context, path string, settings []string) (validation, error) {
+func (p *Program) validate(ctx context.Context, path string, settings []string, asJSON bool) (validation, error) {
 	v := validation{Warnings: []string{}}
 	s, err := study.Load(path, settings, p.control.Catalog)
 	if err != nil {
 		return v, err
 	}
-	r := reading{program: p, path: path, thorough: true}
+	r := reading{program: p, path: path, thorough: true, quiet: asJSON}
 	d, err := r.draft(ctx, s)
 	v.Warnings = append(v.Warnings, r.warnings...)
 	if err != nil {
@@ -76,6 +79,8 @@ func (p *Program) validate(ctx context.Context, path string, settings []string) 
 	}
 	v.Name = d.Name
 	v.Valid = true
+	v.Inputs = d.Inputs
+	v.Notes = d.Notes
 	v.AtMost = d.Until != nil
 	v.Cells = len(d.Cells)
 	v.Runs = d.Runs()

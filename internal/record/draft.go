@@ -15,6 +15,7 @@ type Draft struct {
 	Manifest
 	Simulations float64 // estimated, of all its runs
 	study       *study.Study
+	findings    []*study.Findings
 	seconds     []float64 // estimated, of one run of each cell; 0 if unknown
 }
 
@@ -66,6 +67,30 @@ func (d *Draft) addCell(c *study.Cell) {
 	}
 	d.Models[c.Model] = model.Version
 	d.Stream = d.Stream || c.Data.Simulated()
+	if d.Format > 1 { // an older manifest stays as it was
+		d.addFindings(c.Findings())
+	}
+}
+
+// addFindings adds those of a cell's data, which may be nil, unless there are already too many to read.
+func (d *Draft) addFindings(f *study.Findings) {
+	const mostInputs = 100
+	if f == nil || slices.Contains(d.findings, f) || len(d.Inputs) >= mostInputs {
+		return
+	}
+	d.findings = append(d.findings, f)
+	d.Inputs = append(d.Inputs, f.Inputs...)
+	d.Notes = appendNew(d.Notes, f.Notes)
+	d.Warnings = appendNew(d.Warnings, f.Warnings)
+}
+
+func appendNew(sentences, more []string) []string {
+	for _, s := range more {
+		if !slices.Contains(sentences, s) {
+			sentences = append(sentences, s)
+		}
+	}
+	return sentences
 }
 
 // addLive checks that all cells read the same live data, or none.
@@ -73,6 +98,10 @@ func (d *Draft) addLive(c *study.Cell, first bool) error {
 	var live *Live
 	if c.Data.Subject != "" {
 		live = &Live{Subject: c.Data.Subject, Stages: c.Data.Stages}
+		if d.Format > 1 {
+			live.Inputs = c.Plan.Problem.Model.Observed()
+			live.Dependent = c.Data.Inputs.Layout().Dependent
+		}
 		for _, column := range c.Data.Columns {
 			live.Columns = append(live.Columns, column.Name)
 		}
@@ -80,10 +109,22 @@ func (d *Draft) addLive(c *study.Cell, first bool) error {
 	if first {
 		d.Live = live
 	}
-	if fmt.Sprint(live) != fmt.Sprint(d.Live) {
-		return c.Errorf("data.subject", "must be the same in every cell, and so must its stages and columns")
+	if live.reading() != d.Live.reading() {
+		return c.Errorf("data.subject", "must be the same in every cell, and so must its stages, columns and units")
 	}
 	return nil
+}
+
+// reading returns a text that is equal if messages are read alike.
+func (l *Live) reading() string {
+	if l == nil {
+		return ""
+	}
+	var units []string
+	for _, in := range l.Inputs {
+		units = append(units, slices.Repeat([]string{fmt.Sprint(in.Unit, in.Gaps)}, len(in.Columns))...)
+	}
+	return fmt.Sprint(l.Subject, l.Stages, l.Columns, units)
 }
 
 // Estimate returns a rough processor time for the study, or 0 if a model's cost is unknown.
@@ -132,7 +173,7 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 		}
 		m.Version = stored.Version
 		m.Created = stored.Created
-		m.Warnings = stored.Warnings
+		m.Warnings = appendNew(slices.Clone(stored.Warnings), m.Warnings)
 		m.Spans = slices.Clone(stored.Spans)
 	}
 	if m.Until != nil { // its rounds add the runs

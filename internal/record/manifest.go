@@ -51,7 +51,10 @@ type Manifest struct {
 	Simulator *Simulator              `json:"simulator,omitempty"`
 	Tables    map[string]*study.Table `json:"data,omitempty"`
 	Live      *Live                   `json:"live,omitempty"`
-	Stream    bool                    `json:"simulated_data"`
+	// Inputs describe the data in those tables, and Notes say what was guessed in reading them.
+	Inputs []part.Profile `json:"inputs,omitempty"`
+	Notes  []string       `json:"notes,omitempty"`
+	Stream bool           `json:"simulated_data"`
 
 	Keys  []string `json:"swept"`
 	Final []string `json:"final_columns"` // the numeric ones
@@ -89,6 +92,9 @@ type Live struct {
 	Subject string   `json:"subject"`
 	Stages  int      `json:"stages"` // 0 for no end
 	Columns []string `json:"columns"`
+	// Inputs are those of the first cell, and Dependent tells that they depend on the decision.
+	Inputs    []part.Input `json:"inputs,omitempty"`
+	Dependent bool         `json:"dependent,omitempty"`
 }
 
 // A Cell is one combination of swept values. Its ID survives the study's growth; its number may not.
@@ -279,7 +285,7 @@ func (f Folder) Delete(ctx context.Context) error {
 }
 
 // contents are all of a study's folders and objects, with the manifest last.
-var contents = []string{claims, checkpoints, batches, failures, finals, traces, scores, rounds, liveData, tables, numericsKey, manifestKey}
+var contents = []string{claims, checkpoints, batches, failures, finals, traces, scores, rounds, liveData, notices, tables, numericsKey, manifestKey}
 
 // The folders of a study.
 const (
@@ -292,6 +298,7 @@ const (
 	scores      = "scores/"
 	rounds      = "rounds/"
 	liveData    = "live/"
+	notices     = "notices/"
 	tables      = "data/"
 	numericsKey = "numerics"
 )

@@ -52,6 +52,7 @@ type Progress struct {
 	Complete         bool    // every block has its results; under until, another round may yet follow
 	Causes           []Cause // the commonest first
 	Live             *stream.Cursor
+	Notices          []string // about live data
 
 	// Of the failures under one claim:
 	FreshFailed, FreshCells int
@@ -212,6 +213,9 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 	p.FreshCells = len(cells)
 	if t.Live != nil {
 		p.Live, err = t.cursor(ctx)
+	}
+	if t.Live != nil && err == nil {
+		p.Notices, err = t.Notices(ctx)
 	}
 	return p, err
 }

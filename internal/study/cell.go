@@ -198,7 +198,7 @@ func (c *Cell) dropUnstatedTruth() {
 // LikelyTheta returns a θ to try the model at: its truth, the estimate from a file just loaded, or any valid one.
 func (c *Cell) LikelyTheta() []float64 {
 	m := &c.Plan.Problem.Model
-	switch theta := slices.Repeat([]float64{0.5}, len(m.Parameters)); {
+	switch theta := append(slices.Repeat([]float64{0.5}, len(m.Parameters)), make([]float64, m.Hidden)...); {
 	case m.Truth != nil:
 		return m.Truth
 	case c.Plan.Belief.Mean != nil:
@@ -206,9 +206,11 @@ func (c *Cell) LikelyTheta() []float64 {
 	case c.Table != nil:
 		var stats []float64
 		for row := range slices.Chunk(c.Table.Values, len(c.Data.Columns)) {
-			stats = m.Inputs.Add(stats, c.Plan.Problem.Region.Start, row)
+			stats = m.Inputs.Add(stats, c.Plan.Problem.Region.Start, row[:len(m.Inputs.Layout().Columns)])
 		}
-		m.Inputs.Estimate(stats, theta)
+		if counter, ok := m.Inputs.(part.Counter); !ok || counter.HasEnough(stats) {
+			m.Inputs.Estimate(stats, theta)
+		}
 		fallthrough
 	default:
 		return theta

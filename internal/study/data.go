@@ -31,7 +31,10 @@ func (c *Cell) readData(study *Study) error {
 		}
 	}
 	if s.Has("file") {
-		options := datafile.Options{Columns: d.Columns, Sheet: s.Text("sheet"), Decimal: s.Text("decimal")}
+		options := datafile.Options{
+			Columns: d.Columns, Sheet: s.Text("sheet"), Decimal: s.Text("decimal"),
+			Dates: s.Text("dates"), Durations: s.Text("durations"), Totals: s.Text("totals"),
+		}
 		c.Table, err = study.table(c.doc.nearest("data.file"), s.Text("file"), options)
 		if err != nil {
 			return err
@@ -39,8 +42,9 @@ func (c *Cell) readData(study *Study) error {
 		// The numbers count, not the file's name or form.
 		d.Rows = c.Table.Rows
 		c.settings["data.file"] = c.Table.Digest
-		delete(c.settings, "data.sheet")
-		delete(c.settings, "data.decimal")
+		for _, name := range readingKeys {
+			delete(c.settings, "data."+name)
+		}
 	}
 	p.SharedData = s.Has("file") || s.Has("subject")
 	if !p.SharedData {
@@ -50,8 +54,11 @@ func (c *Cell) readData(study *Study) error {
 	return err
 }
 
+// readingKeys are those of the data block that say how to read a file.
+var readingKeys = []string{"sheet", "decimal", "dates", "durations", "totals"}
+
 func checkSource(s key.Settings, d *stream.Spec) error {
-	for _, name := range []string{"sheet", "decimal"} {
+	for _, name := range readingKeys {
 		if s.Has(name) && !s.Has("file") {
 			return key.Errorf(name, "needs data.file")
 		}
@@ -67,6 +74,8 @@ func checkSource(s key.Settings, d *stream.Spec) error {
 		return key.Errorf("stages", "needs data.batch, to say how many rows of the file make a stage")
 	case !s.Has("file") && !s.Has("subject") && d.Truth == nil:
 		return key.Errorf("file", "is missing, and the model has no truth to simulate data from")
+	case !s.Has("file") && !s.Has("subject") && slices.ContainsFunc(d.Inputs.Layout().Columns, func(c part.Column) bool { return c.Times }):
+		return key.Errorf("file", "is missing, and data cannot be simulated for an input with gaps")
 	}
 	return nil
 }
@@ -78,6 +87,9 @@ func (c *Cell) readDecisionInForce(s key.Settings) (err error) {
 	observed := s.Has("file") || s.Has("subject")
 	names := s.Texts("at_columns")
 	d.Columns = slices.Clone(layout.Columns)
+	for i := 0; i < len(d.Columns) && c.Plan.Problem.FirstFormat; i++ { // which set aside a message with a blank
+		d.Columns[i].Optional = false
+	}
 	d.At, err = s.Vector("at", len(region.Start))
 	if err != nil {
 		return err
@@ -118,7 +130,7 @@ func (c *Cell) checkData() error {
 	case d.Subject != "" && d.Stages == 0 && !p.Method.Streams:
 		return c.Errorf("data.stages", "is missing; %s works after the last stage, so live data must have one", c.settings["method.name"])
 	case d.Subject != "" || rows >= p.Belief.Least:
-		return nil
+		return c.checkEachColumn()
 	case d.Inputs == nil:
 		return c.Errorf("data", "is missing; the %s belief needs data.file, data.subject, or data.stages and data.batch to simulate some", belief)
 	case c.Table != nil:
@@ -126,4 +138,18 @@ func (c *Cell) checkData() error {
 			c.Table.File, text.Count(rows, "row"), d.Columns[0].Name, belief, needs)
 	}
 	return c.Errorf("data.batch", "gives %s in all; the %s belief needs %s", text.Count(rows, "row"), belief, needs)
+}
+
+// checkEachColumn checks that blanks and gaps have left each input observations enough.
+func (c *Cell) checkEachColumn() error {
+	findings := c.Findings()
+	if findings == nil || c.Plan.Belief.Least == 0 {
+		return nil
+	}
+	for _, p := range findings.Inputs {
+		if p.Count < p.Needed && c.Plan.Belief.Prior == nil {
+			return c.Errorf("data.file", "%s gives %s of %s; it needs %d", c.Table.File, text.Count(p.Count, "observation"), p.Column, p.Needed)
+		}
+	}
+	return nil
 }

@@ -94,7 +94,7 @@ var decisionKeys = []key.Key{
 }
 
 var dataKeys = []key.Key{
-	{Name: "file", Kind: key.Text, Help: "A CSV, TSV or xlsx file, relative to the study file. Without a file or a subject, data is simulated from the model's truth."},
+	{Name: "file", Kind: key.Text, Help: "A CSV, TSV, xlsx or Parquet file, which may be gzipped, relative to the study file. Without a file or a subject, data is simulated from the model's truth."},
 	{Name: "subject", Kind: key.Text, Help: "A JetStream subject of live data. Each message is one stage."},
 	{Name: "stages", Kind: key.Integer, Range: key.Between(1, stream.MaxStages),
 		Help: "How many stages: by default 1 of simulated data, all of a file, and live data until cancelled."},
@@ -103,6 +103,10 @@ var dataKeys = []key.Key{
 	{Name: "at_columns", Kind: key.Texts, Help: "The columns that give each row's decision, in place of at."},
 	{Name: "sheet", Kind: key.Text, Help: "The sheet of a workbook. By default the only one that has the columns."},
 	{Name: "decimal", Kind: key.Choice, Choices: []string{"point", "comma"}, Help: "The file's decimal mark, when its numbers leave that in doubt."},
+	{Name: "dates", Kind: key.Choice, Choices: []string{"day-first", "month-first"}, Help: "The order in a date such as 01/03/2024, when the file leaves that in doubt."},
+	{Name: "durations", Kind: key.Choice, Choices: []string{"h:mm", "m:ss"}, Help: "What a duration with two parts, such as 3:25, is."},
+	{Name: "totals", Kind: key.Choice, Choices: []string{"keep", "drop"},
+		Help: "What to do with rows that are labelled like totals or averages. By default they are left out if they add up."},
 }
 
 var executionKeys = []key.Key{

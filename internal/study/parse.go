@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -42,6 +43,9 @@ func parse(origin string, data []byte) (*node, error) {
 		if strings.Contains(message, "mapping value is not allowed") {
 			message += "; check the indentation, and put quotes around a formula that has a colon"
 		}
+		if comment := jsonComment.FindIndex(data); comment != nil {
+			return nil, &Error{origin, 1 + bytes.Count(data[:comment[1]], []byte("\n")), "JSON has no // or /* comments; remove it, or start it with #, as in YAML"}
+		}
 		return nil, &Error{origin, at.GetToken().Position.Line, message}
 	} else if err != nil {
 		return nil, &Error{origin, 0, err.Error()}
@@ -61,6 +65,8 @@ func parse(origin string, data []byte) (*node, error) {
 	}
 	return root, nil
 }
+
+var jsonComment = regexp.MustCompile(`(?m)(?:^|[,{\["\d]) *\t*(?://|/\*)`)
 
 func parseTokens(tokens token.Tokens) (_ *ast.File, err error) {
 	defer func() {

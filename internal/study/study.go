@@ -3,9 +3,7 @@
 package study
 
 import (
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -14,7 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/study/datafile"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -54,18 +51,6 @@ type Execution struct {
 	MaxParallel int           `json:"max_parallel"`
 	Timeout     time.Duration `json:"timeout,omitempty"`
 	Heartbeat   time.Duration `json:"heartbeat"`
-}
-
-// A Table is the numbers read from a data file.
-type Table struct {
-	File     string `json:"file"`   // its base name
-	Checksum string `json:"sha256"` // of the file
-	Digest   string `json:"digest"` // of the numbers
-	Rows     int    `json:"rows"`
-
-	// These are set only by [Load].
-	Content []byte    `json:"-"`
-	Values  []float64 `json:"-"`
 }
 
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]{0,99}$`)
@@ -170,41 +155,4 @@ func (s *Study) readTop() error {
 		return s.root.nearest("replications").errorf("the study has %s; the limit is %s", text.Count(runs, "run"), text.Count(maxRuns, ""))
 	}
 	return nil
-}
-
-// table returns the columns of a data file, reading it only once.
-func (s *Study) table(at *node, file string, o datafile.Options) (*Table, error) {
-	name := []string{file, o.Sheet, o.Decimal}
-	for _, c := range o.Columns {
-		name = append(name, c.Name, fmt.Sprint(c.Range, c.Whole))
-	}
-	id := digest(name...)
-	if t := s.Tables[id]; t != nil {
-		return t, nil
-	}
-	if s.dir == "" {
-		return nil, at.errorf("data.file %s is not in the store", file)
-	}
-	path := filepath.FromSlash(strings.ReplaceAll(file, `\`, "/"))
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(s.dir, path)
-	}
-	if info, err := os.Stat(path); err != nil {
-		return nil, at.errorf("data.file %s cannot be read: %s", path, reason(err))
-	} else if !info.Mode().IsRegular() {
-		return nil, at.errorf("data.file %s is not a regular file", path)
-	}
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return nil, at.errorf("data.file %s cannot be read: %s", path, reason(err))
-	}
-	read, err := datafile.Read(content, o)
-	if err != nil {
-		return nil, &Error{path, 0, err.Error()}
-	}
-	s.Tables[id] = &Table{
-		File: filepath.Base(path), Checksum: fmt.Sprintf("%x", sha256.Sum256(content)), Digest: digestNumbers(read.Values),
-		Rows: read.Rows(), Content: content, Values: read.Values,
-	}
-	return s.Tables[id], nil
 }

@@ -46,7 +46,11 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	if err := r.addTraces(ctx); err != nil {
 		return nil, err
 	}
-	return r, r.addDistributions(ctx)
+	if err := r.addDistributions(ctx); err != nil {
+		return nil, err
+	}
+	r.addInputs()
+	return r, nil
 }
 
 //go:embed page.html

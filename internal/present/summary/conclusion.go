@@ -12,7 +12,7 @@ import (
 
 // Conclusion says what the study has shown. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
-	return strings.TrimSpace(strings.Join(slices.Concat([]string{s.comparison()}, s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " "))
+	return strings.TrimSpace(strings.Join(slices.Concat([]string{s.comparison()}, s.agreementSentences(), s.untilSentences(), s.influenceSentence(), s.scarcitySentence()), " "))
 }
 
 // comparison says which cell is best and how sure that is, or how to find out.

@@ -19,8 +19,10 @@ type Summary struct {
 	Best     int
 	Warnings []Warning // the commonest first
 	// Risks are the attitudes other than the mean that the cells have, if their decisions can be scored on them.
-	Risks []part.Risk
+	Risks  []part.Risk
+	Inputs []part.Profile
 
+	dataWarnings  []string // of live data
 	choiceColumns []int
 	standing      *record.Standing // nil without until
 }
@@ -75,6 +77,9 @@ func Of(ctx context.Context, study *record.Study) (*Summary, error) {
 	sorter.endCell()
 	recommender.endCell()
 	if err := s.judgeUntil(ctx); err != nil {
+		return nil, err
+	}
+	if err := s.examineData(ctx); err != nil {
 		return nil, err
 	}
 	s.markInfeasible()

@@ -57,7 +57,7 @@ func (s *Summary) WarningLines() (lines []string) {
 		lines = append(lines, "Warning: an earlier version began this study, and all its runs are computed as that version did, "+
 			"without the later checks and corrections; run it under a new name to get them.")
 	}
-	for _, sentence := range s.Study.Warnings {
+	for _, sentence := range slices.Concat(s.Study.Warnings, s.dataWarnings) {
 		lines = append(lines, "Warning: "+text.Printable(sentence)+".")
 	}
 	lines = append(lines, s.MissingLines()...)
