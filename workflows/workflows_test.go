@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -176,9 +177,9 @@ func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
 		}
 	}
 	feed := func(s *record.Study) {
-		publish, err := r.Bus.Publisher(t.Context(), "xi")
+		feeder, err := r.Bus.Feeder(t.Context(), "xi", slices.Repeat([][]byte{[]byte(`{"xi": 9}`)}, 6))
 		for stage := 1; stage <= 6 && err == nil; stage++ {
-			_, err = publish(fmt.Sprint(stage), []byte(`{"xi": 9}`))
+			_, err = feeder.Publish(t.Context(), stage-1)
 			until(s, func(p record.Progress) bool { return p.Live != nil && p.Live.Stages == stage })
 		}
 		studytest.Must(t, err)

@@ -2,10 +2,9 @@ package cli
 
 import (
 	"context"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
-	"os"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -31,8 +30,8 @@ func (p *Program) feedCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "feed FILE --subject SUBJECT",
 		Short: "Publish a data file to NATS as live data",
-		Long: "Publishes a CSV, TSV or xlsx file, one message a stage. A message's ID comes from\nthe rows up to it, so feeding a file again adds only what is new. If the file\n" +
-			"will grow, keep --batch at 1: a short last message would be sent again, longer.",
+		Long: "Publishes a data file, one message a stage. Feeding a file again adds only the\nrows that it has gained; one that differs in any earlier row is new data. If\n" +
+			"the file will grow, keep --batch at 1, or a short last message would differ.",
 		Example: "  submit feed demand.csv --subject shop.demand --batch 5 --rate 2",
 		Args:    one("data file"),
 		RunE:    func(cmd *cobra.Command, args []string) error { return p.feed(cmd.Context(), args[0], &f) },
@@ -41,12 +40,17 @@ func (p *Program) feedCommand() *cobra.Command {
 	flags.StringVar(&f.subject, "subject", "", "the `subject` that a study's data.subject names")
 	flags.StringVar(&f.batch, "batch", "1", "the `rows` in a message: a number, or a formula as in data.batch")
 	flags.Float64Var(&f.rate, "rate", 0, "`messages` a second (default as fast as NATS takes them)")
-	flags.StringSliceVar(&f.columns, "columns", nil, "the `names` to send (default every column of numbers)")
+	flags.StringSliceVar(&f.columns, "columns", nil, "the `names` to send (default every column of plain numbers)")
 	flags.StringVar(&f.Sheet, "sheet", "", "the `name` of a workbook's sheet")
 	flags.StringVar(&f.Decimal, "decimal", "", "`point` or comma, if the numbers leave it in doubt")
+	flags.StringVar(&f.Dates, "dates", "", "`day-first` or month-first, likewise")
+	flags.StringVar(&f.Durations, "durations", "", "`h:mm` or m:ss, for durations with two parts")
+	flags.StringVar(&f.Totals, "totals", "", "`keep` or drop rows that are labelled like totals")
 	_ = cmd.MarkFlagRequired("subject") // the flag exists
 	return cmd
 }
+
+var asFlags = strings.NewReplacer("data.decimal", "--decimal", "data.sheet", "--sheet", "data.dates", "--dates", "data.durations", "--durations", "data.totals:", "--totals", "data.totals", "--totals")
 
 // read checks the settings, and returns the file's columns and the rows in each message.
 func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
@@ -60,17 +64,24 @@ func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
 		return nil, nil, fmt.Errorf("--rate is %g; it must be above 0", f.rate)
 	case !slices.Contains([]string{"", "point", "comma"}, f.Decimal):
 		return nil, nil, fmt.Errorf("--decimal is %s; use point or comma", f.Decimal)
+	case !slices.Contains([]string{"", "day-first", "month-first"}, f.Dates):
+		return nil, nil, fmt.Errorf("--dates is %s; use day-first or month-first", f.Dates)
+	case !slices.Contains([]string{"", "h:mm", "m:ss"}, f.Durations):
+		return nil, nil, fmt.Errorf("--durations is %s; use h:mm or m:ss", f.Durations)
+	case !slices.Contains([]string{"", "keep", "drop"}, f.Totals):
+		return nil, nil, fmt.Errorf("--totals is %s; use keep or drop", f.Totals)
 	}
 	for _, name := range f.columns {
 		f.Columns = append(f.Columns, part.Column{Name: name})
 	}
-	content, err := os.ReadFile(path)
+	content, err := datafile.Load(path)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, fmt.Errorf("cannot read %s: %w", path, err)
 	}
+	f.AsFound = true
 	t, err = datafile.Read(content, f.Options)
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s: %s", path, strings.NewReplacer("data.decimal", "--decimal", "data.sheet", "--sheet").Replace(err.Error()))
+		return nil, nil, fmt.Errorf("%s: %s", path, asFlags.Replace(err.Error()))
 	}
 	for v := (formula.Vars{Stage: 1}); v.Observations < t.Rows(); v.Stage++ {
 		n := batch.Count(&v)
@@ -91,36 +102,42 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 		return badInput("feed needs NATS: set --nats or NATS_URL")
 	}
 	if t.Skipped != nil && f.columns == nil {
-		p.screen.say("leaving out what does not start with a number: %s", strings.Join(t.Skipped, ", "))
+		p.screen.say("leaving out what does not start with a number: %s; --columns can name them", strings.Join(t.Skipped, ", "))
+	}
+	for _, note := range slices.Concat(t.Notes, t.Warnings) {
+		p.screen.say("note: %s", asFlags.Replace(note))
 	}
 	bus, err := stream.Connect(ctx, p.settings.NATS)
 	if err != nil {
 		return err
 	}
 	defer bus.Close()
-	publish, err := bus.Publisher(ctx, f.subject)
+	feeder, err := bus.Feeder(ctx, f.subject, messages(t, sizes))
 	if err != nil {
 		return err
 	}
-	// A stream tells duplicates across all its subjects, so the subject is part of the ID.
-	values := t.Values
-	id := sha256.Sum256([]byte(f.subject))
+	if feeder.Forked {
+		p.screen.say("note: %s begins like a file that was fed before, but goes on differently, so all of it counts as new data", path)
+	}
 	began := time.Now()
-	repeats := 0
-	for stage, size := range sizes {
+	sent, repeats := 0, 0
+	for stage := range sizes {
+		if feeder.Has(stage) {
+			repeats++
+			continue
+		}
 		if f.rate > 0 {
 			select {
 			case <-ctx.Done():
-			case <-time.After(time.Until(began.Add(time.Duration(float64(stage) / f.rate * float64(time.Second))))):
+			case <-time.After(time.Until(began.Add(time.Duration(float64(sent) / f.rate * float64(time.Second))))):
 			}
 		}
-		body := message(t.Columns, values[:size*len(t.Columns)])
-		values = values[size*len(t.Columns):]
-		id = sha256.Sum256(slices.Concat(id[:], body))
-		repeat, err := publish(fmt.Sprintf("%x", id[:16]), body)
+		repeat, err := feeder.Publish(ctx, stage)
 		if err != nil {
 			return fmt.Errorf("after %s: %w", text.Count(stage, "message"), err)
-		} else if repeat {
+		}
+		sent++
+		if repeat {
 			repeats++
 		}
 	}
@@ -131,15 +148,26 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 	return nil
 }
 
-// message returns rows as a JSON array of objects.
-func message(columns []part.Column, values []float64) []byte {
-	var rows []map[string]float64
-	for row := range slices.Chunk(values, len(columns)) {
-		rows = append(rows, map[string]float64{})
-		for i, c := range columns {
-			rows[len(rows)-1][datafile.Fold(c.Name)] = row[i]
+// messages returns a table's rows as JSON arrays of objects, with so many in each. Blanks are left out.
+func messages(t *datafile.Table, sizes []int) (bodies [][]byte) {
+	values := t.Values
+	for _, size := range sizes {
+		rows := make([]map[string]any, size)
+		for r := range rows {
+			rows[r] = map[string]any{}
+			for i, c := range t.Columns {
+				switch form := t.Forms[i]; {
+				case math.IsNaN(values[i]):
+				case form == datafile.Date || form == datafile.Duration:
+					rows[r][datafile.Fold(c.Name)] = form.Write(values[i])
+				default:
+					rows[r][datafile.Fold(c.Name)] = values[i]
+				}
+			}
+			values = values[len(t.Columns):]
 		}
+		body, _ := json.Marshal(rows) // a file's numbers are finite
+		bodies = append(bodies, body)
 	}
-	body, _ := json.Marshal(rows) // a file's numbers are finite
-	return body
+	return bodies
 }

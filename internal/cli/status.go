@@ -35,12 +35,13 @@ type statusJSON struct {
 }
 
 type liveJSON struct {
-	Subject       string `json:"subject"`
-	Stages        int    `json:"stages"`
-	Malformed     int    `json:"malformed"`
-	LastMalformed string `json:"last_malformed,omitempty"`
-	Duplicates    int    `json:"duplicates"`
-	Restarts      int    `json:"stream_restarts"`
+	Subject       string   `json:"subject"`
+	Stages        int      `json:"stages"`
+	Malformed     int      `json:"malformed"`
+	LastMalformed string   `json:"last_malformed,omitempty"`
+	Duplicates    int      `json:"duplicates"`
+	Restarts      int      `json:"stream_restarts"`
+	Warnings      []string `json:"warnings,omitempty"`
 }
 
 func toJSON(s control.Status) statusJSON {
@@ -53,7 +54,10 @@ func toJSON(s control.Status) statusJSON {
 		j.CellsLeft = s.Study.CellsLeft
 	}
 	if c := s.Live; c != nil {
-		j.Live = &liveJSON{s.Study.Live.Subject, c.Stages, c.Malformed, c.LastMalformed, c.Duplicates, c.Restarts}
+		j.Live = &liveJSON{
+			Subject: s.Study.Live.Subject, Stages: c.Stages, Malformed: c.Malformed, LastMalformed: c.LastMalformed,
+			Duplicates: c.Duplicates, Restarts: c.Restarts, Warnings: s.Notices,
+		}
 	}
 	return j
 }
@@ -83,6 +87,9 @@ func statusLines(s control.Status) []string {
 		}
 		if l.Restarts > 0 {
 			lines = append(lines, fmt.Sprintf("  its stream was made anew %s; any message unread at the time is lost", text.Count(l.Restarts, "time")))
+		}
+		for _, w := range l.Warnings {
+			lines = append(lines, "  warning: "+w)
 		}
 	}
 	for _, c := range j.Causes {

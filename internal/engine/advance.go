@@ -100,7 +100,7 @@ func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
 	}
 	if b.announces() && stopped == nil {
 		// A decision is published before its stage is stored as done, so at least once.
-		if err := b.engine.Bus.Flush(); err != nil {
+		if err := b.flushDecisions(ctx); err != nil {
 			return true, err
 		}
 	}

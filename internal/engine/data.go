@@ -121,7 +121,11 @@ func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 			return nothingNew, unfit(fmt.Errorf("it has used the %s of live data in the store, and needs --nats for more", text.Count(stages, "stage")))
 		}
 		segment, err := e.Bus.Read(ctx, s.stored.Live.Subject, c.built.Data.Columns, log, wanted-stages, ingestPatience)
-		if segment != nil {
+		if segment != nil && segment.Cursor.Unseen > log.Cursor.Unseen {
+			err = s.stored.AddNotice(ctx, "live data may have been lost: its stream has other subjects too, and dropped messages that the study had not yet passed, "+
+				"without telling whose they were; raise its limits, or give the subject a stream of its own")
+		}
+		if segment != nil && err == nil {
 			err = s.stored.AddLive(ctx, log.Segments, segment)
 		}
 		if err != nil {

@@ -140,3 +140,12 @@ func (b *blockRunner) announce(ctx context.Context, r *run.Run) error {
 	}
 	return nil
 }
+
+// flushDecisions returns once the server has them, or has been seen to refuse them.
+func (b *blockRunner) flushDecisions(ctx context.Context) error {
+	if err := b.engine.Bus.Flush(); err != nil || !b.engine.Bus.IsMuted() {
+		return err
+	}
+	return b.study.stored.AddNotice(context.WithoutCancel(ctx),
+		"decisions were not published, since the NATS user has no permission to publish to simsweep.decisions.>; grant it, or read them from the trace table")
+}

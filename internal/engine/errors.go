@@ -31,7 +31,7 @@ func (e *Engine) classify(ctx context.Context, ref schedule.Ref, err error) erro
 		return err
 	case errors.Is(err, record.ErrNewer) && !errors.Is(err, schedule.ErrUnfit):
 		err = unfit(err)
-	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged), errors.Is(err, stream.ErrDropped):
+	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged), errors.Is(err, stream.ErrDropped), errors.Is(err, stream.ErrUnsafe):
 		return permanent(err)
 	case errors.Is(err, schedule.ErrUnfit) && e.Fleet == "": // no other process will try
 		return err

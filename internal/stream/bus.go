@@ -24,6 +24,9 @@ type Bus struct {
 	js        jetstream.JetStream
 	where     string                 // without credentials
 	responder atomic.Pointer[string] // the subject of the worker that answered last
+	streams   streamSettings
+	denied    atomic.Bool // the server has refused to take some message
+	muted     atomic.Bool // and that was a decision
 }
 
 const patience = 5 * time.Second
@@ -31,9 +34,14 @@ const patience = 5 * time.Second
 // Connect connects to NATS. It takes a credentials file and TLS files from
 // NATS_CREDS, NATS_CA, NATS_CERT and NATS_KEY.
 func Connect(ctx context.Context, url string) (*Bus, error) {
+	streams, err := readStreamSettings()
+	if err != nil {
+		return nil, err
+	}
+	b := &Bus{where: text.Redact(url), streams: streams}
 	options := []nats.Option{
 		nats.Name("simsweep"), nats.Timeout(3 * time.Second), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
-		nats.PingInterval(5 * time.Second), nats.IgnoreAuthErrorAbort(), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}),
+		nats.PingInterval(5 * time.Second), nats.IgnoreAuthErrorAbort(), nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { b.noteDenial(err) }),
 	}
 	if file := os.Getenv("NATS_CREDS"); file != "" {
 		options = append(options, nats.UserCredentials(file))
@@ -44,8 +52,6 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 	if file := os.Getenv("NATS_CERT"); file != "" {
 		options = append(options, nats.ClientCert(file, os.Getenv("NATS_KEY")))
 	}
-	b := &Bus{where: text.Redact(url)}
-	var err error
 	b.conn, err = nats.Connect(url, options...)
 	if err != nil {
 		if strings.Contains(err.Error(), "parse ") { // it would quote the password
@@ -62,6 +68,16 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 		return nil, err
 	}
 	return b, nil
+}
+
+// noteDenial takes an error that belongs to no call, which is how a server refuses a message.
+func (b *Bus) noteDenial(err error) {
+	if errors.Is(err, nats.ErrPermissionViolation) {
+		b.denied.Store(true)
+		if strings.Contains(err.Error(), `"`+decisionSubjects) {
+			b.muted.Store(true)
+		}
+	}
 }
 
 // Check reports whether JetStream answers.

@@ -79,9 +79,9 @@ func (b *Bus) replay(ctx context.Context, subject string, generate func() []byte
 	stream, err := b.js.Stream(ctx, pageStream)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		// Pages can always be made again, so old ones may go.
-		stream, err = b.js.CreateStream(ctx, jetstream.StreamConfig{
+		stream, err = b.createStream(ctx, jetstream.StreamConfig{
 			Name: pageStream, Subjects: []string{"simsweep.data.>"}, MaxMsgsPerSubject: 1,
-			MaxBytes: 256 << 20, MaxAge: 24 * time.Hour, AllowDirect: true,
+			MaxAge: 24 * time.Hour, AllowDirect: true,
 		})
 	}
 	if err != nil {

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"strconv"
+	"slices"
 
 	"github.com/nats-io/nats.go"
 
@@ -37,6 +37,9 @@ func parseStage(body []byte, columns []part.Column) (values []float64, err error
 			}
 			values = append(values, v)
 		}
+		if !slices.ContainsFunc(values[i*len(columns):], func(v float64) bool { return !math.IsNaN(v) }) {
+			return nil, fmt.Errorf("observation %d: %s is missing", i+1, columns[0].Name)
+		}
 	}
 	return values, nil
 }
@@ -53,17 +56,42 @@ func field(row map[string]json.RawMessage, c *part.Column) (float64, error) {
 		}
 		raw = value
 	}
-	v, err := strconv.ParseFloat(string(raw), 64)
+	v, err := parseValue(raw, c)
 	switch {
-	case raw == nil:
-		return 0, errors.New("is missing")
 	case err != nil:
-		return 0, fmt.Errorf("is %s, which is not a number", text.Clip(string(raw), 40))
+		return 0, fmt.Errorf("is %s, which %w", text.Clip(string(raw), 40), err)
+	case math.IsNaN(v) && c.Optional:
+		return v, nil
+	case math.IsNaN(v):
+		return 0, errors.New("is missing")
 	}
 	if problem := datafile.Check(c, v); problem != "" {
 		return 0, fmt.Errorf("is %g; it %s", v, problem)
 	}
 	return v, nil
+}
+
+// parseValue returns NaN for a blank. Only a user's own column takes anything but a number.
+func parseValue(raw json.RawMessage, c *part.Column) (float64, error) {
+	var value any
+	if raw != nil && json.Unmarshal(raw, &value) != nil {
+		value = raw
+	}
+	switch v := value.(type) {
+	case nil:
+		return math.NaN(), nil
+	case float64:
+		return v, nil
+	case bool:
+		if c.Optional {
+			return map[bool]float64{true: 1}[v], nil
+		}
+	case string:
+		if c.Optional {
+			return datafile.ReadText(v, c)
+		}
+	}
+	return 0, errors.New("is not a number")
 }
 
 // A Decision is what a run publishes after each live stage.
@@ -94,6 +122,8 @@ func orNull(values ...float64) []*float64 {
 	return pointers
 }
 
+const decisionSubjects = "simsweep.decisions."
+
 // Announce publishes d, completed from a snapshot. The message's id lets a stream drop a repeat.
 func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
 	d.Stage = s.Stage
@@ -109,7 +139,7 @@ func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
 		return err
 	}
 	return b.outage(b.conn.PublishMsg(&nats.Msg{
-		Subject: fmt.Sprintf("simsweep.decisions.%s.%d.%d", d.Study, d.Cell, d.Replication),
+		Subject: fmt.Sprintf("%s%s.%d.%d", decisionSubjects, d.Study, d.Cell, d.Replication),
 		Header:  nats.Header{nats.MsgIdHdr: {fmt.Sprintf("%s.%s.%d.%d", d.Study, digest, d.Replication, d.Stage)}},
 		Data:    body,
 	}))
@@ -117,3 +147,9 @@ func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
 
 // Flush returns once the server has everything published so far.
 func (b *Bus) Flush() error { return b.outage(b.conn.FlushTimeout(patience)) }
+
+// IsMuted reports whether the server has refused a decision that was published before the last Flush.
+func (b *Bus) IsMuted() bool {
+	b.noteDenial(b.conn.LastError()) // the handler may not have been called yet
+	return b.muted.Load()
+}

@@ -33,6 +33,20 @@ func TestLiveMessages(t *testing.T) {
 	}
 }
 
+func TestAUsersOwnColumnsAreReadAloneAndAsTimes(t *testing.T) {
+	own := []part.Column{{Name: "at", Optional: true, Unit: "minutes", Times: true}, {Name: "took", Optional: true, Unit: "seconds"}}
+	for body, want := range map[string]string{
+		`[{"at": "1970-01-01T02:00:30+01:00"}, {"at": null, "took": "0:03:25"}, {"took": true}]`: "[60.5 NaN NaN 205 NaN 1] <nil>",
+		`{"other": 1}`:               "at is missing",
+		`{"at": "01/03/2024 09:00"}`: "does not begin with its year",
+		`{"took": "2024-03-01"}`:     "is a date",
+	} {
+		if got := fmt.Sprint(parseStage([]byte(body), own)); !strings.Contains(got, want) {
+			t.Errorf("%s gives %s, want %s", body, got, want)
+		}
+	}
+}
+
 func FuzzMessage(f *testing.F) {
 	for body := range messages {
 		f.Add([]byte(body))
