@@ -316,9 +316,9 @@ func (r *regression) solve(m *model, mix []float64) *fit {
 			residuals += e.weight * residual * residual
 			total += e.weight * result * result
 			for g, v := range results {
-				error := (v - result) * shares[g] * math.Sqrt(groups/max(groups-1, 1))
-				floats.AddScaled(pulls[g], e.weight*error, e.terms)
-				noise += e.weight * error * error
+				off := (v - result) * shares[g] * math.Sqrt(groups/max(groups-1, 1))
+				floats.AddScaled(pulls[g], e.weight*off, e.terms)
+				noise += e.weight * off * off
 			}
 		}
 		for _, pull := range pulls {

@@ -26,7 +26,7 @@ func TestItSaysWhenItShouldNotBeTrusted(t *testing.T) {
 			noisy("", "variables: {x: {size: 30, lower: -9, upper: 9}}", 300, 0, nil, bowl, tilted(1)),
 			noisy("", "variables: {x: {size: 3, lower: -9, upper: 9}}", 20, 0, nil, bowl, tilted(1)),
 		},
-		"no two decisions": {noisy("", "lower: 0, upper: 9", 500, 0, nil, total, func(x []float64, s stream) float64 { return -x[0] })},
+		"no two decisions": {noisy("", "lower: 0, upper: 9", 500, 0, nil, total, func(x []float64, _ stream) float64 { return -x[0] })},
 		"still improving":  {noisy("", "start: 0", 500, 0, nil, total, tilted(0.1)), noisy("", "start: [1, 1], goal: max", 900, 0, nil, total, none)},
 		"the noise hides": {
 			noisy("", "variables: {x: {size: 3, lower: -2, upper: 3}}", 2000, 0, nil, bowl, unshared(100)),

@@ -92,7 +92,8 @@ def beta_cdf(a: float, b: float, x: float) -> float:
     """The regularised incomplete beta function, by its continued fraction."""
     if x > (a + 1) / (a + b + 2):
         return 1 - beta_cdf(b, a, 1 - x)
-    front = a * math.log(x) + b * math.log1p(-x) + math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+    log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+    front = a * math.log(x) + b * math.log1p(-x) - log_beta
     c, d, fraction = 1.0, 0.0, 1.0
     for i in range(1, 100_000):
         m = i // 2
@@ -230,7 +231,7 @@ def outputs_of(name: str, result: Any) -> Iterator[str]:
 def explain(error: BaseException, folder: str) -> str:
     """An exception in one line, with the places in the user's own files, innermost first."""
     traceback.print_exception(type(error), error, error.__traceback__)
-    while type(error.__cause__) is type(error):  # SimPy raises a copy
+    while error.__cause__ and type(error.__cause__) is type(error):  # SimPy raises a copy
         error = error.__cause__
     frames = traceback.extract_tb(error.__traceback__)
     places = [(f.filename, f.lineno, f", in {f.name}") for f in frames]

@@ -162,7 +162,7 @@ func (r *reading) skipTo(sequence uint64) error {
 		return nil
 	}
 	if r.alone {
-		missing := int(sequence - c.Sequence) //nolint:gosec // No stream has so many.
+		missing := int(sequence - c.Sequence)
 		if sequence > c.Began || missing > c.Holes && c.Stages+c.Malformed > 0 {
 			return r.dropped(sequence)
 		}

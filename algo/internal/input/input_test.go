@@ -182,7 +182,8 @@ func TestEachFamilysPosteriorIsCalibrated(t *testing.T) {
 		for range studytest.Size(40, 400) {
 			mean, sd := believe(one(w.family), w.rows(s, 150)).moments()
 			for k := range errors {
-				errors[k] = append(errors[k], math.Pow((mean[k]-w.theta[k])/sd[k], 2))
+				z := (mean[k] - w.theta[k]) / sd[k]
+				errors[k] = append(errors[k], z*z)
 			}
 		}
 		for k := range errors {

@@ -1,7 +1,6 @@
 package datafile
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -10,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -125,10 +123,9 @@ func (r *reader) excuse(row *row, err error) error {
 	startsWithDigit := func(s string) bool {
 		return strings.IndexAny(strings.TrimLeft(tidy(s), "-+<>~≈ "), "0123456789") == 0
 	}
-	if !errors.Is(err, errNoNumber) || slices.ContainsFunc(row.cells, isValue) || slices.ContainsFunc(row.cells, startsWithDigit) {
-		return err
-	}
 	switch {
+	case !errors.Is(err, errNoNumber) || slices.ContainsFunc(row.cells, isValue) || slices.ContainsFunc(row.cells, startsWithDigit):
+		return err
 	case r.previousLine == r.line:
 		r.table.notef("took row %d, which has no number, for part of the heading", row.line)
 	case r.footnote != nil:
@@ -137,7 +134,7 @@ func (r *reader) excuse(row *row, err error) error {
 	default:
 		return err
 	}
-	return nil
+	return nil //nolint:nilerr // It is excused.
 }
 
 // value returns that of a row in the i-th wanted column, or NaN for a blank.
@@ -251,6 +248,9 @@ func (r *reader) finish() (*Table, error) {
 		if c.Times {
 			putInOrder(t, i)
 		}
+		if c.Times && c.Unit != "days" && t.Forms[i] == Number && areSerialDates(t, i) {
+			t.warnf("the times of %s look like a spreadsheet's dates, which count days, and plain numbers are not converted; format them as dates, or use unit: days", c.Name)
+		}
 	}
 	return t, nil
 }
@@ -285,29 +285,4 @@ func (r *reader) keepObservations(totals map[int]bool) error {
 	}
 	t.Values = t.Values[:kept*len(t.Columns)]
 	return nil
-}
-
-// putInOrder sorts a column of dates, and turns round any column of times that has its latest first.
-// Other times may start again each day, so they stay as they are. Whole rows move if every row has a time.
-func putInOrder(t *Table, column int) {
-	var rows []int
-	for i := range t.Rows() {
-		if isThere(t.row(i)[column]) {
-			rows = append(rows, i)
-		}
-	}
-	earlier := func(i, j int) int { return cmp.Compare(t.row(i)[column], t.row(j)[column]) }
-	isBackwards := slices.IsSortedFunc(rows, func(i, j int) int { return earlier(j, i) })
-	if slices.IsSortedFunc(rows, earlier) || t.Forms[column] != Date && !isBackwards {
-		return
-	}
-	t.notef("put the times of %s in order", t.Columns[column].Name)
-	before := Table{Columns: t.Columns, Values: slices.Clone(t.Values)}
-	movesRows := len(rows) == t.Rows() && !slices.ContainsFunc(t.Columns[:column], func(c part.Column) bool { return c.Times })
-	for k, from := range slices.SortedStableFunc(slices.Values(rows), earlier) {
-		t.row(rows[k])[column] = before.row(from)[column]
-		if movesRows {
-			copy(t.row(k), before.row(from))
-		}
-	}
 }

@@ -28,6 +28,7 @@ var (
 
 // parseTime returns the seconds of a duration, or those since 1970 of a date. The form is noForm for any other text.
 func parseTime(s string, o *Options) (seconds float64, _ Form, _ error) {
+	s = withNumberedMonth(s)
 	if s == "" || s[0] < '0' || s[0] > '9' {
 		return 0, noForm, nil
 	}
@@ -42,6 +43,29 @@ func parseTime(s string, o *Options) (seconds float64, _ Form, _ error) {
 		return length.Seconds(), Duration, nil
 	}
 	return 0, noForm, nil
+}
+
+var (
+	dayThenMonth = regexp.MustCompile(`^(?P<day>\d\d?)\.?[- ](?P<month>[A-Za-z]{3,9})\.?[- ](?P<year>\d{4}|\d\d)\b`)
+	monthThenDay = regexp.MustCompile(`^(?P<month>[A-Za-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})\b`)
+)
+
+// withNumberedMonth returns a date that has an English month's name with its year first, and any other text as it is.
+func withNumberedMonth(s string) string {
+	const shortest = len("1-Jan-24")
+	if len(s) < shortest || s[4] == '-' && s[5] <= '9' {
+		return s
+	}
+	for _, pattern := range []*regexp.Regexp{dayThenMonth, monthThenDay} {
+		parts := pattern.FindStringSubmatch(s)
+		for month := time.January; parts != nil && month <= time.December; month++ {
+			part := func(name string) string { return parts[pattern.SubexpIndex(name)] }
+			if strings.HasPrefix(strings.ToLower(month.String()), strings.ToLower(part("month"))) {
+				return fmt.Sprintf("%04s-%d-%s%s", part("year"), month, part("day"), s[len(parts[0]):])
+			}
+		}
+	}
+	return s
 }
 
 func number(digits string) float64 {
@@ -113,6 +137,7 @@ func parseDate(parts []string, order string) (float64, Form, error) {
 
 // isSlashed reports whether a date leaves the order of its day and month open.
 func isSlashed(date string) bool {
+	date = withNumberedMonth(date)
 	at := strings.IndexAny(date, "-/.")
 	return at < 4 && date[at] != '.'
 }
