@@ -160,7 +160,7 @@ func (o *Optimizer) ask(p *phase, b batch, allowance float64, leastUnits int) bo
 		return false
 	}
 	b.Effort = min(max(int(allowance)/len(b.Points), least), affordable)
-	if unit == 1 && p.Task == descending {
+	if unit == 1 && len(b.Points) > 1 {
 		b.Effort = fillWaves(len(b.Points), b.Effort, least, affordable)
 	}
 	o.Pending = b
@@ -170,10 +170,11 @@ func (o *Optimizer) ask(p *phase, b batch, allowance float64, leastUnits int) bo
 // fillWaves returns an effort near the wanted one at which a batch of so many points leaves few slots idle at its end.
 // No number may depend on how many slots there are, so it goes by a count that the usual ones divide.
 func fillWaves(points, wanted, least, most int) int {
-	const wave, leeway = 32, 6 // slots; the wanted effort over how far it may change
+	const wave, leeway = 32, 3 // slots; the wanted effort over how far it may change
 	idle := func(effort int) int { return (wave - points*effort%wave) % wave }
+	const slight = 0.03 // a share of idle slots
 	best := wanted
-	for change := 1; change <= min(wanted/leeway, wave); change++ {
+	for change := 1; change <= wanted/leeway && float64(idle(best)) > slight*float64(points*best); change++ {
 		for _, effort := range []int{wanted - change, wanted + change} {
 			if effort >= least && effort <= most && idle(effort) < idle(best) {
 				best = effort

@@ -34,6 +34,7 @@ func (e *Engine) batch(ctx context.Context, b schedule.Batch) (schedule.Reach, e
 
 	slice := e.beginSlice(ctx, s)
 	defer slice.end()
+	slice.isBatch = true
 	c, err := e.runnableCell(ctx, s, block.Cell)
 	if err != nil {
 		return schedule.Reach{Row: from}, err

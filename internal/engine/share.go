@@ -15,6 +15,7 @@ type rowTask struct {
 	cell    *cell
 	run     *run.Run
 	expired *atomic.Bool // of the slice
+	isBatch bool
 }
 
 // Sizes of shared work.
@@ -23,6 +24,8 @@ const (
 	leastShare    = 20e-6  // seconds; less would be mostly overhead
 	mostShare     = 50e-3  // seconds; a borrowed slot is soon given back
 	sharesPerSlot = 16     // so that the slots end at nearly the same time
+
+	fellowsSeconds = 0.5 // within which the batches of a request all start
 )
 
 // compute fills rows until the slice expires, on idle slots too if that pays. It returns the row that it reached.
@@ -38,7 +41,12 @@ func (t rowTask) compute(ctx context.Context, w *run.Workspace, from, to int) (r
 	shareSeconds := min(max(seconds/float64(sharesPerSlot*t.engine.Slots), leastShare), mostShare)
 	shared := &sharedTask{task: t, to: to, shareRows: max(1, int(shareSeconds/rowSeconds))}
 	shared.next.Store(int64(from))
-	return shared.lead(ctx, w)
+	// The slots that look idle to a batch are about to get its fellows, which would then each wait for a slow row.
+	var wait time.Duration
+	if t.isBatch && rowSeconds > mostShare {
+		wait = time.Duration(min(rowSeconds/2, fellowsSeconds) * float64(time.Second))
+	}
+	return shared.lead(ctx, w, wait)
 }
 
 // computeAlone fills rows on this goroutine, and times a model that does not state its cost.
@@ -70,22 +78,32 @@ type sharedTask struct {
 	err       error
 }
 
-// lead takes shares on the slice's own slot, and before each starts helpers on any idle ones.
-func (s *sharedTask) lead(ctx context.Context, w *run.Workspace) (reached int, err error) {
-	for {
-		spareShares := (s.to - int(s.next.Load()) - 1) / s.shareRows
-		for ; spareShares > 0 && s.task.engine.borrowSlot(); spareShares-- {
-			s.helpers.Go(func() { s.help(ctx) })
-		}
-		if !s.takeShare(ctx, w) {
-			break
-		}
+// lead takes shares on the slice's own slot, and with each starts helpers on any idle ones: the first time, after a wait.
+func (s *sharedTask) lead(ctx context.Context, w *run.Workspace, wait time.Duration) (reached int, err error) {
+	if wait == 0 {
+		s.recruit(ctx, 1)
+	} else {
+		s.helpers.Go(func() {
+			time.Sleep(wait)
+			s.recruit(ctx, 0)
+		})
+	}
+	for s.takeShare(ctx, w) {
+		s.recruit(ctx, 1)
 	}
 	s.helpers.Wait()
 	if s.err != nil {
 		return s.failedRow, s.err
 	}
 	return min(int(s.next.Load()), s.to), nil
+}
+
+// recruit starts a helper for each share that is left, but for so many, as far as slots are idle.
+func (s *sharedTask) recruit(ctx context.Context, kept int) {
+	spare := (s.to-int(s.next.Load())+s.shareRows-1)/s.shareRows - kept
+	for ; spare > 0 && s.task.engine.borrowSlot(); spare-- {
+		s.helpers.Go(func() { s.help(ctx) })
+	}
 }
 
 // borrowSlot takes a slot if one is idle.

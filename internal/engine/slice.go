@@ -12,6 +12,7 @@ import (
 // A slice is one call's time on a slot. It belongs to the goroutine of that
 // call; others may only read expired.
 type slice struct {
+	isBatch   bool // it computes part of a request that has been fanned out
 	engine    *Engine
 	workspace *run.Workspace
 	start     time.Time
@@ -50,7 +51,7 @@ func (s *slice) shouldPause() bool { return s.progressed && s.expired.Load() }
 
 // compute fills rows of a run's request until the slice expires, and returns the row that it reached.
 func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) (reached int, err error) {
-	task := rowTask{engine: s.engine, cell: c, run: r, expired: &s.expired}
+	task := rowTask{isBatch: s.isBatch, engine: s.engine, cell: c, run: r, expired: &s.expired}
 	if s.timeLimit {
 		reached, err = s.computeOrAbandon(ctx, task, from, to)
 	} else {
