@@ -2,11 +2,14 @@ package optimize_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // erlangLoss is the share of calls that so many lines lose under a load.
@@ -116,6 +119,17 @@ var laterProblems = []*problem{
 	},
 }
 
-// The method falls short on the likelihood and the portfolio, as docs/methods.md says. So this holds
-// the ten to their first score, and to the usual targets for warnings and intervals.
-func TestLaterProblems(t *testing.T) { meetTargets(t, withoutData(laterProblems), 0, 0.81) }
+// isBeyondIt reports whether the method misses its targets on a problem, as docs/methods.md says.
+func isBeyondIt(p *problem) bool { return p.name == "likelihood" || p.name == "portfolio" }
+
+func TestLaterProblems(t *testing.T) {
+	meetTargets(t, withoutData(slices.DeleteFunc(slices.Clone(laterProblems), isBeyondIt)), 0.8, 0.95)
+}
+
+func TestWhereItFallsShortMostRunsAreNearOrWarn(t *testing.T) {
+	for _, p := range laterProblems {
+		if isBeyondIt(p) && p.score(t, p.run(t, studytest.Size(20, 100))).silent > 0.5 {
+			t.Errorf("most runs miss %s in silence", p.name)
+		}
+	}
+}

@@ -145,6 +145,10 @@ func (s *Summary) Estimate(cell int, column string) Estimate {
 		e.Low, e.High = own("ci_low"), own("ci_high")
 	case t.N == 1 && column == "post_value":
 		e.Low, e.High = e.Mean-1.96*own("post_se"), e.Mean+1.96*own("post_se")
+	case column == "value" && s.Tally(cell, "common_value").N > 0:
+		// A few runs of optimize may agree by chance, but each knows its own error.
+		half := 1.96 * own("value_se") / math.Sqrt(float64(t.N))
+		e.Low, e.High = min(e.Low, e.Mean-half), max(e.High, e.Mean+half)
 	case column == "value" && s.Study.Cells[cell].BiasedValue && s.Tally(cell, "ci_low").N > 0:
 		// A mean over runs keeps the bias that they share. A run that does not warn
 		// vouches for one of under half its standard error; one that warns, for no more than its interval.
