@@ -134,7 +134,8 @@ func withoutData(problems []*problem) (cases []scored) {
 }
 
 // meetTargets runs problems, and checks each one's share of solved runs and their mean score.
-func meetTargets(t *testing.T, problems []scored, leastEach, leastMean float64) {
+func meetTargets(t *testing.T, problems []scored) {
+	const leastEach, leastMean = 0.8, 0.95
 	want := score{solved: leastMean, silent: 0.01, needless: 0.1, covered: 0.9}
 	runs := studytest.Size(10, 100)
 	// Few runs give only an estimate of a share, so two standard errors of one are allowed.

@@ -111,7 +111,7 @@ func TestRisksOverInputs(t *testing.T) {
 	} {
 		cases = append(cases, scored{problem: &p.problem, run: p.run})
 	}
-	meetTargets(t, cases, 0.8, 0.95)
+	meetTargets(t, cases)
 }
 
 // The optimal prices are those of Table 2 of Cakmak, Wu and Zhou. A chain of its own length would add an error that all runs share.

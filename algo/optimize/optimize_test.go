@@ -50,7 +50,7 @@ func TestMissingObjectivesAreLeftOut(t *testing.T) {
 		}
 		return 0.3 * s.Normal() * x[0]
 	})
-	meetTargets(t, withoutData([]*problem{p}), 0.8, 0.95)
+	meetTargets(t, withoutData([]*problem{p}))
 }
 
 func TestEveryBudgetIsKeptAndScored(t *testing.T) {

@@ -293,5 +293,5 @@ var outcomeProblems = []*problem{badDays("cvar of bad days", "cvar", 0.5), badDa
 // With -v and SOAK=1 this prints the figures of docs/methods.md.
 func TestProblemsOfEveryKind(t *testing.T) {
 	all := slices.Concat(constrainedProblems, outcomeProblems, scaleProblems, jointProblems)
-	meetTargets(t, withoutData(all), 0.8, 0.95)
+	meetTargets(t, withoutData(all))
 }

@@ -123,7 +123,7 @@ var laterProblems = []*problem{
 func isBeyondIt(p *problem) bool { return p.name == "likelihood" || p.name == "portfolio" }
 
 func TestLaterProblems(t *testing.T) {
-	meetTargets(t, withoutData(slices.DeleteFunc(slices.Clone(laterProblems), isBeyondIt)), 0.8, 0.95)
+	meetTargets(t, withoutData(slices.DeleteFunc(slices.Clone(laterProblems), isBeyondIt)))
 }
 
 func TestWhereItFallsShortMostRunsAreNearOrWarn(t *testing.T) {
