@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/text"
@@ -75,9 +76,12 @@ func (r *recommender) add(rows *record.Rows) {
 
 func (r *recommender) endCell() {
 	if best := r.summary.Cells[r.cell].Recommended; best != nil {
-		// The best of several is lucky by about two standard errors, and a fiftieth is rarely worth a word.
+		// Equal decisions score apart by chance, the more so the more pairs of them there are. And a fiftieth is rarely worth a word.
+		const falseAlarms = 0.01
+		runs := float64(len(r.costs))
+		byChance := math.Sqrt2 * distuv.UnitNormal.Quantile(1-falseAlarms/max(runs*(runs-1), 2))
 		lowest := r.cost(best.Numbers[r.value])
-		tolerance := max(4*r.errors.mean, math.Abs(lowest)/50)
+		tolerance := max(byChance*r.errors.mean, math.Abs(lowest)/50)
 		best.Runs = len(r.costs)
 		best.Agreeing = floats.Count(func(cost float64) bool { return cost <= lowest+tolerance }, r.costs)
 	}
