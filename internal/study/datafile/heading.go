@@ -44,7 +44,9 @@ func findHeading(next rows, wanted []part.Column) (h heading) {
 		if blank(cells) {
 			continue
 		}
-		hasNumbers := slices.ContainsFunc(cells, isValue)
+		// A heading such as No could be a truth value, so values other than plain numbers count only if they fill the row.
+		isName := func(c string) bool { return tidy(c) != "" && !isValue(c) }
+		hasNumbers := slices.ContainsFunc(cells, isPlainNumber) || !slices.ContainsFunc(cells, isName)
 		if h.line > 0 && h.at[0] < len(cells) && isValue(cells[h.at[0]]) {
 			break
 		}
@@ -64,9 +66,11 @@ func findHeading(next rows, wanted []part.Column) (h heading) {
 	return h
 }
 
+func isPlainNumber(c string) bool { return isNumber(tidy(c)) }
+
 // columnsWithValues returns those that begin with a plain number, or if none does, with any value.
 func columnsWithValues(header, first []string) (columns []part.Column) {
-	for _, counts := range []func(string) bool{func(c string) bool { return isNumber(tidy(c)) }, isValue} {
+	for _, counts := range []func(string) bool{isPlainNumber, isValue} {
 		for i, c := range first {
 			if name := strings.TrimSpace(header[i]); counts(c) && name != "" {
 				columns = append(columns, part.Column{Name: name})

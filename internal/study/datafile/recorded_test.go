@@ -293,6 +293,16 @@ func TestColumnsAreReadAloneOrRowByRow(t *testing.T) {
 	}
 }
 
+func TestColumnsAreFoundByTheirFirstRow(t *testing.T) {
+	for file, want := range map[string]string{"No,v,took\n1,5,0:01:10\n": "[1 5]", "took\n0:01:10\n": "[70]"} {
+		table, err := Read([]byte(file), Options{AsFound: true})
+		must(t, err)
+		if got := fmt.Sprint(table.Values); got != want {
+			t.Errorf("%q gives %s, want %s", file, got, want)
+		}
+	}
+}
+
 func TestWhatIsTooLargeTakesLittleMemory(t *testing.T) {
 	filler := bytes.Repeat([]byte("<row><c><v>1</v></c></row>"), 40_000)
 	twoSheets := book(t, [][]any{{"v"}, {7}}, func(b *excelize.File, _ string) error {
