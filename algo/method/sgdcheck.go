@@ -88,13 +88,11 @@ func (c *sgdCheck) searchWarning() string {
 	return ""
 }
 
-func (c *sgdCheck) isFree(i int) bool { return c.method.region.Lower[i] < c.method.region.Upper[i] }
-
 // hasNoisySlopes reports whether some coordinate's late slopes vary by a good part of its first ones.
 func (c *sgdCheck) hasNoisySlopes() bool {
 	for i, late := range c.late.Coordinates {
 		opening := c.method.history.Opening.Coordinates[i].Slope
-		if c.isFree(i) && late.Slope.sd() > 0.5*math.Hypot(opening.Mean, opening.sd()) {
+		if c.method.region.IsFree(i) && late.Slope.sd() > 0.5*math.Hypot(opening.Mean, opening.sd()) {
 			return true
 		}
 	}
@@ -104,7 +102,7 @@ func (c *sgdCheck) hasNoisySlopes() bool {
 // isFlat reports whether some coordinate had no slope and no curvature at all in the late steps.
 func (c *sgdCheck) isFlat() bool {
 	for i, late := range c.late.Coordinates {
-		if c.isFree(i) && late.SlopeFourths == 0 && late.Slope.Mean == 0 && late.Rise.Mean == 0 && !c.convergedExactly(i) {
+		if c.method.region.IsFree(i) && late.SlopeFourths == 0 && late.Slope.Mean == 0 && late.Rise.Mean == 0 && !c.convergedExactly(i) {
 			return true
 		}
 	}
@@ -172,7 +170,7 @@ func (c *sgdCheck) hangsOnRareEvents() bool {
 		squares := g.Squares + g.N*g.Mean*g.Mean
 		// A noiseless search that dies away looks alike, but its slopes are too small to matter.
 		matters := math.Sqrt(squares/g.N)*max(late.X.sd(), late.Delta) > c.tolerance
-		if c.isFree(i) && g.N >= manySteps && squares*squares < handful*late.SlopeFourths && matters {
+		if c.method.region.IsFree(i) && g.N >= manySteps && squares*squares < handful*late.SlopeFourths && matters {
 			return true
 		}
 	}

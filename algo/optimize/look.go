@@ -41,8 +41,9 @@ func (o *Optimizer) firstPoints(budget int) [][]float64 {
 		for _, i := range sp.numbers {
 			point[i] = sp.spread(i, o.Incumbent[i], k, shares[i], float64(k)/float64(count))
 		}
+		point = sp.legal(point, sp.spans)
 		// Under an equation, many of these come back to the start.
-		if point = sp.legal(point, sp.spans); point != nil && !isNear(point, o.Incumbent) {
+		if point != nil && !isNear(point, o.Incumbent) {
 			points = append(points, point)
 		}
 	}

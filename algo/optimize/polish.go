@@ -53,7 +53,8 @@ func (o *Optimizer) endScan() {
 			break
 		}
 	}
-	if moved = o.space.legal(moved, o.space.spans); moved != nil && !slices.Equal(moved, o.Incumbent) {
+	moved = o.space.legal(moved, o.space.spans)
+	if moved != nil && !slices.Equal(moved, o.Incumbent) {
 		o.Searches[0].jump(o.space, moved)
 		o.Incumbent = moved
 	}

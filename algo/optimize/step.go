@@ -132,7 +132,7 @@ func (s *search) moveBy(sp *space, f *fit, step []float64) {
 	}
 	s.Back = nil
 	point := sp.legal(sp.withNumbers(s.Point, centre), s.scale(sp))
-	if point != nil && !math.IsNaN(dot(centre, centre)) {
+	if point != nil {
 		if largest(step) > checked && !slices.Equal(point, s.Point) {
 			s.Back = s.Point
 		}

@@ -78,13 +78,16 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*record.Draft, err
 
 // describeData says what has been read.
 func (r *reading) describeData(d *record.Draft) {
-	for i := 0; i < len(d.Inputs) && !r.quiet; i++ {
+	r.warnings = slices.Clone(d.Warnings)
+	if r.quiet {
+		return
+	}
+	for i := range d.Inputs {
 		r.program.screen.say("%s", summary.InputLine(&d.Inputs[i]))
 	}
-	for i := 0; i < len(d.Notes) && !r.quiet; i++ {
-		r.program.screen.say("note: %s", d.Notes[i])
+	for _, note := range d.Notes {
+		r.program.screen.say("note: %s", note)
 	}
-	r.warnings = slices.Clone(d.Warnings)
 }
 
 // collect notes a cell's simulator and its files. It keeps the first, a middle and the last cell of each launch.

@@ -140,9 +140,12 @@ func (d *Description) Check(theta []float64) string {
 }
 
 // Names lists the coordinates of θ.
-func (d *Description) Names() string {
-	names := make([]string, len(d.Parameters))
-	for i, p := range d.Parameters {
+func (d *Description) Names() string { return ParameterNames(d.Parameters) }
+
+// ParameterNames lists parameters for a message.
+func ParameterNames(parameters []Parameter) string {
+	names := make([]string, len(parameters))
+	for i, p := range parameters {
 		names[i] = p.Name
 	}
 	return strings.Join(names, ", ")

@@ -86,7 +86,7 @@ func (r *Region) Slack(x []float64) float64 {
 func (r *Region) OnBoundary(x []float64) bool {
 	size := 0.0
 	for i, v := range x {
-		if r.Lower[i] < r.Upper[i] && (v == r.Lower[i] || v == r.Upper[i]) {
+		if r.IsFree(i) && (v == r.Lower[i] || v == r.Upper[i]) {
 			return true
 		}
 		size += math.Abs(v)

@@ -22,7 +22,7 @@ var UnitSeconds = map[string]float64{"seconds": 1, "minutes": 60, "hours": 3600,
 // A Sampler draws one input of a user's own model.
 type Sampler struct {
 	Input
-	First, End int // its coordinates of θ
+	End int // of its coordinates of θ, which follow those of the input before it
 	// At returns its distribution, which shares memory with θ.
 	At func(theta []float64) Distribution
 }

@@ -32,8 +32,9 @@ type Cell struct {
 	// InFormulas has the names that its objective and constraints use.
 	InFormulas map[string]bool
 
-	doc      *node
-	settings settings
+	doc         *node
+	settings    settings
+	likelyTheta []float64
 }
 
 // Cell builds cell i, counted from 0.
@@ -196,7 +197,15 @@ func (c *Cell) dropUnstatedTruth() {
 }
 
 // LikelyTheta returns a θ to try the model at: its truth, the estimate from a file just loaded, or any valid one.
+// It is found once, since an estimate takes a pass over the file. Only one goroutine may call it.
 func (c *Cell) LikelyTheta() []float64 {
+	if c.likelyTheta == nil {
+		c.likelyTheta = c.findLikelyTheta()
+	}
+	return c.likelyTheta
+}
+
+func (c *Cell) findLikelyTheta() []float64 {
 	m := &c.Plan.Problem.Model
 	switch theta := append(slices.Repeat([]float64{0.5}, len(m.Parameters)), make([]float64, m.Hidden)...); {
 	case m.Truth != nil:

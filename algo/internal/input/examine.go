@@ -3,9 +3,10 @@ package input
 import (
 	"fmt"
 	"math"
-	"strings"
 
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/internal/part"
 )
 
 const (
@@ -26,17 +27,9 @@ func (in *Independent) Examine(stats []float64, posterior bool) (warnings []stri
 		default:
 			continue
 		}
-		warnings = append(warnings, fmt.Sprintf(problem+addPrior, in.layout.Columns[i].Name, in.parameterNames()))
+		warnings = append(warnings, fmt.Sprintf(problem+addPrior, in.layout.Columns[i].Name, part.ParameterNames(in.parameters)))
 	}
 	return warnings
-}
-
-func (in *Independent) parameterNames() string {
-	names := make([]string, len(in.parameters))
-	for i, p := range in.parameters {
-		names[i] = p.Name
-	}
-	return strings.Join(names, ", ")
 }
 
 func normalIsDegenerate(t tally) bool      { return t.second <= 1e-24*t.n*t.mean*t.mean }

@@ -35,11 +35,12 @@ type placed struct {
 	form   int           // where its form begins among the hidden ones
 }
 
-func (p *placed) least() int {
-	if p.family == nil {
+// leastFor returns the observations that a family needs. It is nil for one that is not parametric.
+func leastFor(family *distribution) int {
+	if family == nil {
 		return 1
 	}
-	return max(p.family.least, len(p.family.parameters))
+	return max(family.least, len(family.parameters))
 }
 
 // NeedsKeeping reports whether an input is beyond what [Independent] can do.
@@ -68,7 +69,7 @@ func Keep(inputs []part.Input) *Kept {
 			}
 		}
 		p.hi = len(k.parameters)
-		k.layout.Least = max(k.layout.Least, p.least())
+		k.layout.Least = max(k.layout.Least, leastFor(p.family))
 		k.inputs = append(k.inputs, p)
 	}
 	return k
@@ -89,7 +90,7 @@ func (k *Kept) Samplers() (samplers []part.Sampler) {
 			}
 			return readForm(theta[len(k.parameters)+p.form:], len(p.Columns))
 		}
-		samplers = append(samplers, part.Sampler{Input: p.Input, First: p.lo, End: p.hi, At: at})
+		samplers = append(samplers, part.Sampler{Input: p.Input, End: p.hi, At: at})
 	}
 	return samplers
 }
@@ -158,7 +159,7 @@ func (k *Kept) HasEnough(stats []float64) bool {
 	stride, data := len(k.layout.Columns), stats[1:]
 	for rows := 8; ; rows *= 8 {
 		head := data[:min(rows*stride, len(data))]
-		if !slices.ContainsFunc(k.inputs, func(p placed) bool { return len(observe(&p.Input, head, p.column, stride).rows) < p.least() }) {
+		if !slices.ContainsFunc(k.inputs, func(p placed) bool { return len(observe(&p.Input, head, p.column, stride).rows) < leastFor(p.family) }) {
 			return true
 		}
 		if len(head) == len(data) {
@@ -169,7 +170,7 @@ func (k *Kept) HasEnough(stats []float64) bool {
 
 func (k *Kept) samplesSuffice(samples []*sample) bool {
 	for i, s := range samples {
-		if int(s.plain.n) < k.inputs[i].least() {
+		if int(s.plain.n) < leastFor(k.inputs[i].family) {
 			return false
 		}
 	}

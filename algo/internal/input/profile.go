@@ -24,7 +24,7 @@ func Profile(inputs []part.Input, data []float64, stride int, check bool) (profi
 		var fitted inputFit
 		least := 0
 		if family != "" {
-			least = (&placed{family: named(family)}).least()
+			least = leastFor(named(family))
 		}
 		if family != "" && len(o.rows) >= least {
 			fitted = fitInput(family, newSample(o.values, len(in.Columns)))

@@ -16,7 +16,6 @@ type sample struct {
 	strata []stratum
 	// These are exact. They are of the first column, and logs is 0 unless that is all positive.
 	plain, logs tally
-	lowest      float64
 	whole       bool
 }
 
@@ -32,13 +31,14 @@ const (
 
 // newSample takes observations, one after another.
 func newSample(values []float64, width int) *sample {
-	s := &sample{width: width, whole: true, lowest: math.Inf(1)}
+	s := &sample{width: width, whole: true}
+	lowest := math.Inf(1)
 	for row := range slices.Chunk(values, width) {
 		s.plain.add(row[0])
-		s.lowest = min(s.lowest, row[0])
+		lowest = min(lowest, row[0])
 		s.whole = s.whole && row[0] == math.Floor(row[0])
 	}
-	for i := 0; i < len(values) && s.lowest > 0; i += width {
+	for i := 0; i < len(values) && lowest > 0; i += width {
 		s.logs.add(math.Log(values[i]))
 	}
 	rows := sortedRows(values, width)
@@ -172,7 +172,7 @@ func (s *sample) appendTo(stats []float64) []float64 {
 	if s.whole {
 		whole = 1
 	}
-	stats = append(stats, s.plain.n, s.plain.mean, s.plain.second, s.logs.mean, s.logs.second, s.lowest, whole, float64(len(s.strata)))
+	stats = append(stats, s.plain.n, s.plain.mean, s.plain.second, s.logs.mean, s.logs.second, whole, float64(len(s.strata)))
 	for _, own := range s.strata {
 		stats = append(stats, own.count, float64(len(own.members)))
 		stats = append(stats, own.members...)
@@ -184,9 +184,9 @@ func (s *sample) appendTo(stats []float64) []float64 {
 func readSample(stats []float64, width int) (_ *sample, rest []float64) {
 	s := &sample{
 		width: width, plain: tally{n: stats[0], mean: stats[1], second: stats[2]}, logs: tally{n: stats[0], mean: stats[3], second: stats[4]},
-		lowest: stats[5], whole: stats[6] == 1, strata: make([]stratum, int(stats[7])),
+		whole: stats[5] == 1, strata: make([]stratum, int(stats[6])),
 	}
-	rest = stats[8:]
+	rest = stats[7:]
 	for k := range s.strata {
 		end := 2 + int(rest[1])
 		s.strata[k] = stratum{count: rest[0], members: rest[2:end]}
