@@ -11,17 +11,26 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
+	"syscall"
+	"time"
 )
 
 // A folder is a store on a file system. Files whose names start with a dot are writes under way.
-type folder string
+type folder struct {
+	root string
 
-func (f folder) String() string { return string(f) }
+	clock    sync.Mutex
+	measured time.Time
+	ahead    time.Duration // the file server's clock less ours
+}
 
-func (f folder) path(key string) string { return filepath.Join(string(f), filepath.FromSlash(key)) }
+func (f *folder) String() string { return f.root }
+
+func (f *folder) path(key string) string { return filepath.Join(f.root, filepath.FromSlash(key)) }
 
 // explain marks every failure as a refusal: unlike a server, a file system does not come back by itself.
-func (f folder) explain(verb, key string, err error) error {
+func (f *folder) explain(verb, key string, err error) error {
 	if err == nil || errors.Is(err, ErrRefused) {
 		return err
 	}
@@ -31,23 +40,50 @@ func (f folder) explain(verb, key string, err error) error {
 	if verb == "read" && errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s: %w", f.path(key), err)
 	}
-	return fmt.Errorf("the store %w to %s %s: %s", ErrRefused, verb, f.path(key), err.Error())
+	kind := ErrRefused
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+		kind = ErrDenied
+	}
+	return fmt.Errorf("the store %w to %s %s: %s", kind, verb, f.path(key), err.Error())
 }
 
-func (f folder) Get(_ context.Context, key string) (data []byte, err error) {
+func isBusy(err error) bool {
+	return slices.ContainsFunc(busyErrors, func(busy error) bool { return errors.Is(err, busy) })
+}
+
+// now reads the clock of a network file system from a new file, at most once a minute.
+func (f *folder) now() time.Time {
+	f.clock.Lock()
+	defer f.clock.Unlock()
+	if time.Since(f.measured) > time.Minute {
+		f.measured = time.Now()
+		if file, err := os.CreateTemp(f.root, ".clock"); err == nil {
+			if info, err := file.Stat(); err == nil {
+				f.ahead = time.Until(info.ModTime())
+			}
+			_, _ = file.Close(), os.Remove(file.Name())
+		}
+	}
+	return time.Now().Add(f.ahead)
+}
+
+func (f *folder) Get(ctx context.Context, key string) (data []byte, err error) {
 	err = checkKey(key)
 	if err == nil {
-		data, err = os.ReadFile(f.path(key))
+		err = retry(ctx, isBusy, func() (err error) {
+			data, err = os.ReadFile(f.path(key))
+			return err
+		})
 	}
 	return data, f.explain("read", key, err)
 }
 
-func (f folder) Put(_ context.Context, key string, data []byte) error {
-	return f.explain("write", key, f.write(key, data, os.Rename))
+func (f *folder) Put(ctx context.Context, key string, data []byte) error {
+	return f.explain("write", key, f.write(ctx, key, data, os.Rename))
 }
 
-func (f folder) Create(_ context.Context, key string, data []byte) error {
-	return f.explain("write", key, f.write(key, data, func(from, to string) error {
+func (f *folder) Create(ctx context.Context, key string, data []byte) error {
+	return f.explain("write", key, f.write(ctx, key, data, func(from, to string) error {
 		err := os.Link(from, to)
 		if err == nil || errors.Is(err, fs.ErrExist) {
 			return err
@@ -61,7 +97,7 @@ func (f folder) Create(_ context.Context, key string, data []byte) error {
 }
 
 // write makes a complete file beside the key's, and has publish put it in place.
-func (f folder) write(key string, data []byte, publish func(from, to string) error) error {
+func (f *folder) write(ctx context.Context, key string, data []byte, publish func(from, to string) error) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
@@ -82,7 +118,7 @@ func (f folder) write(key string, data []byte, publish func(from, to string) err
 		err = closing
 	}
 	if err == nil {
-		err = publish(file.Name(), f.path(key))
+		err = retry(ctx, isBusy, func() error { return publish(file.Name(), f.path(key)) })
 	}
 	if d, opening := os.Open(dir); opening == nil {
 		_, _ = d.Sync(), d.Close() // not every system can sync a folder
@@ -90,14 +126,14 @@ func (f folder) write(key string, data []byte, publish func(from, to string) err
 	return err
 }
 
-func (f folder) Delete(_ context.Context, key string) error {
+func (f *folder) Delete(ctx context.Context, key string) error {
 	err := checkKey(key)
 	switch {
 	case err != nil:
 	case strings.HasSuffix(key, "/"):
-		err = os.RemoveAll(f.path(key))
+		err = retry(ctx, isBusy, func() error { return os.RemoveAll(f.path(key)) })
 	default:
-		err = os.Remove(f.path(key))
+		err = retry(ctx, isBusy, func() error { return os.Remove(f.path(key)) })
 		if errors.Is(err, fs.ErrNotExist) {
 			err = nil
 		}
@@ -105,12 +141,16 @@ func (f folder) Delete(_ context.Context, key string) error {
 	return f.explain("delete", key, err)
 }
 
-func (f folder) List(_ context.Context, prefix string) (objects []Object, _ error) {
+func (f *folder) List(ctx context.Context, prefix string) (objects []Object, _ error) {
 	if err := checkKey(prefix); err != nil {
 		return nil, err
 	}
 	dir, start := path.Split(prefix)
-	entries, err := os.ReadDir(f.path(dir))
+	var entries []fs.DirEntry
+	err := retry(ctx, isBusy, func() (err error) {
+		entries, err = os.ReadDir(f.path(dir))
+		return err
+	})
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
@@ -121,7 +161,7 @@ func (f folder) List(_ context.Context, prefix string) (objects []Object, _ erro
 		if e.IsDir() {
 			objects = append(objects, Object{Key: dir + e.Name() + "/"})
 		} else if info, err := e.Info(); err == nil { // or it has just been deleted
-			objects = append(objects, Object{dir + e.Name(), info.ModTime()})
+			objects = append(objects, Object{Key: dir + e.Name(), Modified: info.ModTime()})
 		}
 	}
 	return sorted(objects), f.explain("list", dir, err)

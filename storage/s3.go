@@ -4,25 +4,27 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"net/http"
 	"net/url"
-	"os"
+	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/minio/minio-go/v7"
-	"github.com/minio/minio-go/v7/pkg/credentials"
 	"golang.org/x/sync/errgroup"
 )
 
 type bucket struct {
 	client       *minio.Client
+	transport    *transport
 	name, prefix string
+	// unconditional is set once the server has said that it has no conditional writes.
+	unconditional atomic.Bool
 }
 
 func openS3(path string) (Store, error) {
@@ -37,85 +39,87 @@ func openS3(path string) (Store, error) {
 	if err := checkKey(name + "/" + prefix); err != nil {
 		return nil, fmt.Errorf("s3://%s is not of the form s3://bucket/prefix", path)
 	}
-	address := cmp.Or(os.Getenv("AWS_ENDPOINT_URL_S3"), os.Getenv("AWS_ENDPOINT_URL"))
-	options := &minio.Options{Region: cmp.Or(os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")), MaxRetries: 3}
-	if address != "" {
-		options.Region = cmp.Or(options.Region, "us-east-1")
+	settings, err := findAWSSettings()
+	if err != nil {
+		return nil, err
 	}
-	endpoint, err := url.Parse(cmp.Or(address, "https://s3.amazonaws.com"))
+	if settings.endpoint != "" { // Amazon's own can be asked for a bucket's region
+		settings.region = cmp.Or(settings.region, usualRegion)
+	}
+	endpoint, err := url.Parse(cmp.Or(settings.endpoint, "https://s3.amazonaws.com"))
 	if err != nil || endpoint.Host == "" || endpoint.User != nil || endpoint.Scheme != "http" && endpoint.Scheme != "https" {
 		return nil, errors.New("AWS_ENDPOINT_URL must be of the form https://host:port")
 	}
-	options.Secure = endpoint.Scheme == "https"
-	options.Transport, err = transport(options.Secure)
+	b := &bucket{name: name, prefix: prefix}
+	b.transport, err = newTransport(endpoint, settings)
 	if err != nil {
 		return nil, err
 	}
-	options.Creds, err = findCredentials()
-	if err != nil {
-		return nil, err
-	}
-	client, err := minio.New(endpoint.Host, options)
-	return &bucket{client, name, prefix}, err
-}
-
-func transport(secure bool) (*http.Transport, error) {
-	t, err := minio.DefaultTransport(secure)
-	if err != nil {
-		return nil, err
-	}
-	t.MaxIdleConnsPerHost = 256
-	t.ResponseHeaderTimeout = 30 * time.Second
-	if file := os.Getenv("AWS_CA_BUNDLE"); file != "" && secure {
-		pem, err := os.ReadFile(file)
-		t.TLSClientConfig.RootCAs = x509.NewCertPool()
-		if err != nil || !t.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("AWS_CA_BUNDLE: %s is not a readable file of certificates", file)
-		}
-	}
-	return t, nil
-}
-
-// findCredentials never falls back to anonymous access, and asks the machine for a role only when told to.
-func findCredentials() (*credentials.Credentials, error) {
-	if os.Getenv("SIMSWEEP_S3_IAM") == "true" {
-		return credentials.NewIAM(""), nil
-	}
-	for _, c := range []*credentials.Credentials{credentials.NewEnvAWS(), credentials.NewFileAWSCredentials("", "")} {
-		if v, err := c.GetWithContext(nil); err == nil && v.AccessKeyID != "" && v.SecretAccessKey != "" {
-			return c, nil
-		}
-	}
-	return nil, errors.New("S3 needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or SIMSWEEP_S3_IAM=true to use this machine's role")
+	b.client, err = minio.New(endpoint.Host, &minio.Options{
+		Region: settings.region, Secure: endpoint.Scheme == "https", Creds: settings.credentials, Transport: b.transport, MaxRetries: 3,
+	})
+	return b, err
 }
 
 func (b *bucket) String() string { return strings.TrimSuffix("s3://"+b.name+"/"+b.prefix, "/") }
 
-// do runs one request about a key, and explains its failure.
+func (b *bucket) now() time.Time { return time.Now().Add(time.Duration(b.transport.ahead.Load())) }
+
+// do runs one request about a key, again while the server asks for that, and explains its failure.
 func (b *bucket) do(ctx context.Context, verb, key string, request func(ctx context.Context, object string) error) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Minute)
 	defer cancel()
-	err := request(ctx, b.prefix+key)
-	var reply minio.ErrorResponse
-	errors.As(err, &reply)
-	switch status := reply.StatusCode; {
-	case err == nil:
+	err := retry(ctx, isBusyReply, func() error { return request(ctx, b.prefix+key) })
+	if err == nil {
 		return nil
+	}
+	err = b.explain(verb, key, err)
+	if errors.Is(err, ErrDenied) {
+		b.transport.settings.credentials.Expire() // they may be renewed before the next request
+	}
+	return err
+}
+
+// isBusyReply reports whether the server is overloaded, or met two conditional writes at once.
+func isBusyReply(err error) bool {
+	reply, _ := errors.AsType[minio.ErrorResponse](err)
+	return slices.Contains([]int{http.StatusConflict, http.StatusTooManyRequests, http.StatusInternalServerError, http.StatusServiceUnavailable}, reply.StatusCode)
+}
+
+func (b *bucket) explain(verb, key string, err error) error {
+	if cause, ok := errors.AsType[credentialsError](err); ok {
+		return fmt.Errorf("credentials for %s were %w: %s", b, ErrDenied, cause.Error())
+	}
+	reply, _ := errors.AsType[minio.ErrorResponse](err)
+	refusal := func(kind error, why string) error {
+		return fmt.Errorf("the store %w to %s %s/%s: %s", kind, verb, b, key, why)
+	}
+	switch status := reply.StatusCode; {
 	case reply.Code == minio.NoSuchKey && verb == "read":
 		return fmt.Errorf("%s/%s: %w", b, key, fs.ErrNotExist)
 	case status == http.StatusPreconditionFailed:
 		return fmt.Errorf("%s/%s: %w", b, key, fs.ErrExist)
-	case status == http.StatusUnauthorized, status == http.StatusForbidden, status == http.StatusInsufficientStorage,
-		reply.Code == minio.NoSuchBucket, strings.Contains(reply.Code, "Quota"):
-		return fmt.Errorf("the store %w to %s %s/%s: %s", ErrRefused, verb, b, key, cmp.Or(reply.Message, reply.Code))
+	case status == http.StatusNotImplemented:
+		return fmt.Errorf("%w (%w)", refusal(ErrRefused, reply.Error()), errors.ErrUnsupported)
+	case status == http.StatusInsufficientStorage, strings.Contains(reply.Code, "Quota"):
+		return refusal(ErrRefused, reply.Error())
+	case strings.HasPrefix(reply.Code, "ExpiredToken"), reply.Code == "InvalidToken", reply.Code == "TokenRefreshRequired":
+		return refusal(ErrDenied, fmt.Sprintf("the session token has expired or is not valid (%s); renew the credentials", reply.Code))
+	case status == http.StatusMovedPermanently, reply.Code == minio.AuthorizationHeaderMalformed, reply.Code == minio.InvalidRegion:
+		if reply.Region == "" {
+			return refusal(ErrDenied, "the bucket is in another region; set AWS_REGION to it")
+		}
+		return refusal(ErrDenied, fmt.Sprintf("the bucket is in the region %s; set AWS_REGION=%[1]s", reply.Region))
+	case status == http.StatusUnauthorized, status == http.StatusForbidden, reply.Code == minio.NoSuchBucket:
+		return refusal(ErrDenied, reply.Error())
 	}
-	if inner := (*url.Error)(nil); errors.As(err, &inner) {
+	if inner, ok := errors.AsType[*url.Error](err); ok {
 		err = inner.Err
 	}
-	return fmt.Errorf("cannot reach S3 at %s to %s %s/%s: %w", b.client.EndpointURL(), verb, b, key, err)
+	return fmt.Errorf("cannot reach S3 at %s%s to %s %s/%s: %w", b.client.EndpointURL(), b.transport.path, verb, b, key, err)
 }
 
 func (b *bucket) Get(ctx context.Context, key string) (data []byte, err error) {
@@ -134,7 +138,9 @@ func (b *bucket) Get(ctx context.Context, key string) (data []byte, err error) {
 }
 
 func (b *bucket) put(ctx context.Context, key string, data []byte, options minio.PutObjectOptions) error {
-	options.DisableMultipart = true // which would drop a condition
+	options.DisableMultipart = true                       // which would drop a condition
+	options.SendContentMd5 = true                         // a bucket with Object Lock takes no write without a checksum
+	options.DisableContentSha256 = b.transport.path != "" // a body that is signed in chunks cannot be signed again
 	return b.do(ctx, "write", key, func(ctx context.Context, object string) error {
 		_, err := b.client.PutObject(ctx, b.name, object, bytes.NewReader(data), int64(len(data)), options)
 		return err
@@ -152,9 +158,15 @@ func (b *bucket) Create(ctx context.Context, key string, data []byte) error {
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	var options minio.PutObjectOptions
-	options.SetMatchETagExcept("*")
-	return b.put(ctx, key, data, options)
+	if !b.unconditional.Load() {
+		var options minio.PutObjectOptions
+		options.SetMatchETagExcept("*")
+		if err := b.put(ctx, key, data, options); !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
+		b.unconditional.Store(true)
+	}
+	return b.Put(ctx, key, data)
 }
 
 func (b *bucket) Delete(ctx context.Context, key string) error {
@@ -180,12 +192,13 @@ func (b *bucket) List(ctx context.Context, prefix string) ([]Object, error) {
 
 func (b *bucket) list(ctx context.Context, prefix string, recursive bool) (objects []Object, err error) {
 	err = b.do(ctx, "list", prefix, func(ctx context.Context, object string) error {
+		objects = nil
 		for o := range b.client.ListObjectsIter(ctx, b.name, minio.ListObjectsOptions{Prefix: object, Recursive: recursive}) {
 			if o.Err != nil {
 				return o.Err
 			}
 			if key := strings.TrimPrefix(o.Key, b.prefix); key != prefix || !strings.HasSuffix(key, "/") && key != "" {
-				objects = append(objects, Object{key, o.LastModified})
+				objects = append(objects, Object{Key: key, Modified: o.LastModified})
 			}
 		}
 		return ctx.Err()

@@ -38,6 +38,19 @@ type Object struct {
 // ErrRefused marks an error that waiting will not cure, such as a full disk or a missing permission.
 var ErrRefused = errors.New("refused")
 
+// ErrDenied marks a refusal that is due to this process's credentials or settings, so
+// that another process may fare better. It matches [ErrRefused] too.
+var ErrDenied = fmt.Errorf("%w", ErrRefused)
+
+// Now returns the time on the clock that dates a store's objects, to within a second.
+// Where that cannot be read, it returns this machine's.
+func Now(s Store) time.Time {
+	if clock, ok := s.(interface{ now() time.Time }); ok {
+		return clock.now()
+	}
+	return time.Now()
+}
+
 // Open returns the store at a folder's path or at s3://bucket/prefix. It does not touch it.
 func Open(location string) (Store, error) {
 	scheme, rest, found := strings.Cut(location, "://")
@@ -45,7 +58,7 @@ func Open(location string) (Store, error) {
 	case location == "":
 		return nil, errors.New("the store's location is empty")
 	case !found:
-		return folder(location), nil
+		return &folder{root: location}, nil
 	case strings.EqualFold(scheme, "s3"):
 		return openS3(rest)
 	}
@@ -58,4 +71,20 @@ func checkKey(key string) error {
 		return fmt.Errorf("%w: %q is not a valid key", ErrRefused, key)
 	}
 	return nil
+}
+
+// retry calls f again while its error is one that soon passes, for about six seconds in all.
+func retry(ctx context.Context, passing func(error) bool, f func() error) error {
+	const firstWait, longestWait = 25 * time.Millisecond, 4 * time.Second
+	for wait := firstWait; ; wait *= 2 {
+		err := f()
+		if err == nil || !passing(err) || wait > longestWait {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(wait):
+		}
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -30,7 +31,8 @@ func open(t *testing.T, location string) storage.Store {
 func startS3(t *testing.T) *devcluster.Cluster {
 	c := devcluster.ForTest(t)
 	studytest.Must(t, c.S3.Start(t.Context()))
-	for _, v := range append(c.Env(), "AWS_ENDPOINT_URL_S3=", "AWS_SESSION_TOKEN=", "SIMSWEEP_S3_IAM=", "AWS_SHARED_CREDENTIALS_FILE="+t.TempDir()) {
+	for _, v := range append(c.Env(), "AWS_ENDPOINT_URL_S3=", "AWS_SESSION_TOKEN=", "SIMSWEEP_S3_IAM=", "AWS_PROFILE=",
+		"AWS_SHARED_CREDENTIALS_FILE="+os.DevNull, "AWS_CONFIG_FILE="+os.DevNull) {
 		name, value, _ := strings.Cut(v, "=")
 		t.Setenv(name, value)
 	}

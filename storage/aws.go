@@ -1,0 +1,117 @@
+package storage
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/config"
+	"github.com/aws/aws-sdk-go-v2/feature/ec2/imds"
+	"github.com/aws/smithy-go/logging"
+	"github.com/minio/minio-go/v7/pkg/credentials"
+)
+
+// usualRegion serves where requests must name a region and nothing gives one.
+const usualRegion = "us-east-1"
+
+// awsSettings are what the environment and AWS's shared files say about S3. Any text may be empty.
+type awsSettings struct {
+	region, endpoint, caBundle string
+	credentials                *credentials.Credentials
+}
+
+// mayAskMachine reports whether credentials may come from the machine's or container's metadata address.
+func mayAskMachine() bool { return os.Getenv("SIMSWEEP_S3_IAM") == "true" }
+
+// loadConfig reads AWS's settings as its own tools do. It makes no request.
+func loadConfig(ctx context.Context) (aws.Config, error) {
+	options := []func(*config.LoadOptions) error{
+		config.WithDefaultRegion(usualRegion), config.WithLogger(logging.Nop{}),
+		config.WithDefaultsMode(aws.DefaultsModeStandard), // "auto" would ask the metadata address
+	}
+	if !mayAskMachine() {
+		options = append(options, config.WithEC2IMDSClientEnableState(imds.ClientDisabled))
+	}
+	c, err := config.LoadDefaultConfig(ctx, options...)
+	switch {
+	case err != nil:
+		return c, fmt.Errorf("the settings for AWS: %w", err)
+	case !mayAskMachine() && usesSource(c, aws.CredentialSourceIMDS, aws.CredentialSourceHTTP):
+		return c, errors.New("S3 needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or SIMSWEEP_S3_IAM=true to use this machine's role")
+	}
+	return c, nil
+}
+
+// usesSource reports whether any of the sources is a step on the way to a configuration's credentials.
+func usesSource(c aws.Config, sources ...aws.CredentialSource) bool {
+	chain, ok := c.Credentials.(aws.CredentialProviderSource)
+	return ok && slices.ContainsFunc(chain.ProviderSources(), func(s aws.CredentialSource) bool { return slices.Contains(sources, s) })
+}
+
+func findAWSSettings() (s awsSettings, _ error) {
+	ctx := context.Background()
+	c, err := loadConfig(ctx)
+	if err != nil {
+		return s, err
+	}
+	var env config.EnvConfig
+	var profile config.SharedConfig
+	for _, source := range c.ConfigSources {
+		switch source := source.(type) {
+		case config.EnvConfig:
+			env = source
+		case config.SharedConfig:
+			profile = source
+		}
+	}
+	s.region = cmp.Or(env.Region, profile.Region)
+	s.caBundle = cmp.Or(env.CustomCABundle, profile.CustomCABundle)
+	if ignored := cmp.Or(env.IgnoreConfiguredEndpoints, profile.IgnoreConfiguredEndpoints); !aws.ToBool(ignored) {
+		// Neither call can fail.
+		envEndpoint, _, _ := env.GetServiceBaseEndpoint(ctx, "S3")
+		profileEndpoint, _, _ := profile.GetServiceBaseEndpoint(ctx, "S3")
+		s.endpoint = cmp.Or(envEndpoint, env.BaseEndpoint, profileEndpoint, profile.BaseEndpoint)
+	}
+	s.credentials = credentials.New(new(awsProvider))
+	if mayAskMachine() && !usesSource(c, aws.CredentialSourceSTSAssumeRole) { // the machine's role then beats any keys
+		s.credentials = credentials.NewIAM("")
+	}
+	return s, nil
+}
+
+// An awsProvider gives minio-go the credentials that AWS's own package finds.
+type awsProvider struct{ latest aws.Credentials }
+
+// A credentialsError is a failure to get credentials.
+type credentialsError struct{ error }
+
+// Retrieve reads the settings again, so that a renewed credentials file is used.
+func (p *awsProvider) Retrieve() (credentials.Value, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	c, err := loadConfig(ctx)
+	if err == nil {
+		p.latest, err = c.Credentials.Retrieve(ctx)
+	}
+	if err != nil {
+		return credentials.Value{}, credentialsError{err}
+	}
+	return credentials.Value{
+		AccessKeyID: p.latest.AccessKeyID, SecretAccessKey: p.latest.SecretAccessKey, SessionToken: p.latest.SessionToken,
+		SignerType: credentials.SignatureV4,
+	}, nil
+}
+
+func (p *awsProvider) RetrieveWithCredContext(*credentials.CredContext) (credentials.Value, error) {
+	return p.Retrieve()
+}
+
+func (p *awsProvider) IsExpired() bool {
+	const margin = time.Minute // for a request that is under way
+	return !p.latest.HasKeys() || p.latest.CanExpire && time.Until(p.latest.Expires) < margin
+}
