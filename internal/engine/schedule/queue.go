@@ -1,5 +1,7 @@
 package schedule
 
+import "math/bits"
+
 // A Queue hands out every Stride-th block of a job, packed so that an
 // activity is worth its overhead and there are still enough to go round.
 type Queue struct {
@@ -9,6 +11,8 @@ type Queue struct {
 	Window int   `json:"window"` // the most activities in flight
 	Again  []int `json:"again,omitempty"`
 	Out    int   `json:"out,omitempty"` // blocks in flight
+	// Mixed varies which block of each stride the queue takes. Otherwise the slow cells of a sweep may all fall to one lane.
+	Mixed bool `json:"mixed,omitempty"`
 }
 
 const (
@@ -25,18 +29,36 @@ func (q *Queue) Left() int {
 
 // Take returns the next work; Left must be positive. Started blocks come first.
 func (q *Queue) Take() Work {
-	w := Work{Ref: q.Ref, Stages: q.Stages, Open: (q.Left() + q.Out) * q.Stride}
+	w := q.work()
 	for range min(q.pack(), q.Left()) {
 		if len(q.Again) > 0 {
 			w.Blocks = append(w.Blocks, q.Again[0])
 			q.Again = q.Again[1:]
 		} else {
-			w.Blocks = append(w.Blocks, q.Next)
+			w.Blocks = append(w.Blocks, q.nextBlock())
 			q.Next += q.Stride
 		}
 	}
 	q.Out += len(w.Blocks)
 	return w
+}
+
+// work returns work on no block yet.
+func (q *Queue) work() Work {
+	return Work{Ref: q.Ref, Stages: q.Stages, Open: (q.Left() + q.Out) * q.Stride}
+}
+
+// nextBlock returns the first block that has never been taken.
+func (q *Queue) nextBlock() int {
+	place := (q.Next - q.First) % q.Stride
+	start := q.Next - place
+	if !q.Mixed || start+q.Stride > q.Blocks {
+		return q.Next
+	}
+	// Every lane turns a stride by the same amount, which follows no period that cells could have.
+	const goldenRatio = 0x9e3779b97f4a7c15 // its fraction, in 64 bits
+	turn, _ := bits.Mul64(uint64(start/q.Stride)*goldenRatio, uint64(q.Stride))
+	return start + (place+int(turn))%q.Stride
 }
 
 // pack returns how many blocks the next activity should get: few enough to

@@ -1,6 +1,6 @@
 // Package schedule holds what both runners share: the messages between a
-// runner and its activities, and the queue that packs blocks into them. It is
-// deterministic, and its types are part of the recorded workflow histories.
+// runner and its activities, and what packs blocks into them and shares out a fleet.
+// It is deterministic, and its types are part of the recorded workflow histories.
 package schedule
 
 import "time"
@@ -11,6 +11,8 @@ type Ref struct {
 	Digest string `json:"digest"`
 	Claim  int    `json:"claim"`
 	Token  string `json:"token"`
+	// Created tells the study from another of its name. It is in Unix microseconds, and 0 from the first release.
+	Created int64 `json:"created,omitempty"`
 }
 
 // A Job is all that a runner needs to know of a study.
@@ -21,6 +23,7 @@ type Job struct {
 	Slice     time.Duration `json:"slice"`
 	Heartbeat time.Duration `json:"heartbeat"`
 	Parallel  int           `json:"parallel"`
+	Priority  int           `json:"priority,omitempty"` // 0 for the usual one
 	Live      bool          `json:"live,omitempty"`
 	Stages    int           `json:"stages,omitempty"` // of live data that runs may use
 	// Rounds tells that more blocks may follow when these are done. Those before First are known to be.
@@ -38,6 +41,10 @@ type Work struct {
 	// After batches, Fold is set, and Spent is the seconds that they took.
 	Fold  bool    `json:"fold,omitempty"`
 	Spent float64 `json:"spent,omitempty"`
+	// Expected is the seconds that the blocks should take; 0 if unknown.
+	Expected float64 `json:"expected,omitempty"`
+	// Crowded tells that other studies want the fleet, so that every task waits its turn.
+	Crowded bool `json:"crowded,omitempty"`
 }
 
 // An Outcome is what came of [Work].
@@ -99,3 +106,9 @@ func ControlQueue(fleet string) string { return fleet + "-control" }
 
 // ComputeQueue returns the task queue of a fleet's simulations.
 func ComputeQueue(fleet string) string { return fleet + "-compute" }
+
+// RollQueue returns the task queue that never has a task. Compute workers poll it even when busy, and so can be counted.
+func RollQueue(fleet string) string { return fleet + "-roll" }
+
+// AttendHeartbeats is for how many of a job's heartbeat times a study may go unattended after a control worker is killed.
+const AttendHeartbeats = 6
