@@ -6,12 +6,9 @@ import (
 	"os"
 	"os/exec"
 	"syscall"
+
+	"github.com/simsweep/simsweep/internal/proc"
 )
-
-// apart gives a simulator a process group of its own, which a terminal's Ctrl-C does not reach.
-func apart() *syscall.SysProcAttr { return tied(&syscall.SysProcAttr{Setpgid: true}) }
-
-func killAll(p *os.Process) { _ = syscall.Kill(-p.Pid, syscall.SIGKILL) }
 
 // guard sees to it that a simulator's group ends with this process, even
 // after kill -9: a shell in the group waits for our end of a pipe to close.
@@ -21,7 +18,7 @@ func guard(p *os.Process, scratch string) (dismiss func()) {
 	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: p.Pid}
 	pipe, err := shell.StdinPipe()
 	if err != nil || shell.Start() != nil { // an image may have no shell
-		return func() { killAll(p) }
+		return func() { proc.KillAll(p) }
 	}
 	return func() {
 		_, _ = pipe.Write([]byte("\n"))

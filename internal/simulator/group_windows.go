@@ -2,18 +2,10 @@ package simulator
 
 import (
 	"os"
-	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/windows"
 )
-
-// apart keeps a console's Ctrl-C from a simulator.
-func apart() *syscall.SysProcAttr {
-	return &syscall.SysProcAttr{CreationFlags: syscall.CREATE_NEW_PROCESS_GROUP}
-}
-
-func killAll(p *os.Process) { _ = p.Kill() }
 
 // guard puts a simulator in a job, whose processes Windows ends when our handle of it closes.
 func guard(p *os.Process, _ string) (dismiss func()) {

@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/proc"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -68,7 +69,7 @@ func start(s setup) (_ *process, err error) {
 	p.answers = bufio.NewReaderSize(stdout, 1<<16)
 	p.cmd.Dir = s.dir
 	p.cmd.Env = slices.Concat(s.environment, environment())
-	p.cmd.SysProcAttr = apart()
+	p.cmd.SysProcAttr = proc.Apart()
 	p.cmd.Stdin = in
 	p.cmd.Stdout = out
 	p.cmd.Stderr = &p.stderr
@@ -117,7 +118,7 @@ func (p *process) alive() bool {
 // kill ends the process and all that it started, and wakes whoever waits for an answer.
 func (p *process) kill() {
 	if p.alive() && !p.killed.Swap(true) {
-		killAll(p.cmd.Process)
+		proc.KillAll(p.cmd.Process)
 	}
 	_ = p.stdout.SetReadDeadline(time.Now())
 }

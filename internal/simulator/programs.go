@@ -23,15 +23,17 @@ type Programs struct {
 	// Echo, if set before anything simulates, gets all that simulators print. A function then runs in its own folder, not in a copy.
 	Echo io.Writer
 
-	slots   int
-	named   map[string]*program
-	trusted map[string]*program // by launch
-	told    sync.Map            // the notices so far
+	slots    int
+	named    map[string]*program
+	trusted  map[string]*program // by launch
+	received received
+	told     sync.Map // the notices so far
 }
 
 // NewPrograms returns the programs of settings of the form name=command. Each may have one process a slot.
 func NewPrograms(slots int, settings []string) (*Programs, error) {
 	ps := &Programs{slots: slots, named: map[string]*program{}, trusted: map[string]*program{}}
+	ps.received.programs = map[string]*sentProgram{}
 	for _, setting := range settings {
 		name, line, _ := strings.Cut(setting, "=")
 		l, err := parseLaunch(line)
@@ -91,15 +93,18 @@ func (ps *Programs) tell(notice string) {
 	}
 }
 
-// Close ends every process that is idle.
+// Close ends every process that is idle, and removes the programs that were sent.
 func (ps *Programs) Close() {
 	var stopping sync.WaitGroup
 	for _, programs := range []map[string]*program{ps.named, ps.trusted} {
 		for _, p := range programs {
-			for len(p.idle) > 0 {
-				stopping.Go((<-p.idle).retire)
-			}
+			stopping.Go(p.retire)
 		}
+	}
+	ps.received.mu.Lock()
+	defer ps.received.mu.Unlock()
+	for _, sent := range ps.received.programs {
+		stopping.Go(sent.remove)
 	}
 	stopping.Wait()
 }
@@ -133,6 +138,15 @@ func (ps *Programs) newProgram(l launch, dir string) (*program, error) {
 		programs: ps, launch: l, command: slices.Concat([]string{found}, words[1:]), dir: dir,
 		turns: make(chan struct{}, ps.slots), idle: make(chan *process, ps.slots),
 	}, nil
+}
+
+// retire ends the idle processes.
+func (p *program) retire() {
+	var stopping sync.WaitGroup
+	for len(p.idle) > 0 {
+		stopping.Go((<-p.idle).retire)
+	}
+	stopping.Wait()
 }
 
 // takeTurn waits until fewer processes than slots are in use. The caller must end its turn.

@@ -5,7 +5,7 @@
 //   - a program that stays alive and speaks the protocol (protocol.go).
 //
 // A launch says which, and what to run. A study has one, but only a launch that the
-// operator has named or trusted becomes a program, whose processes do the work.
+// operator has named or trusted, or whose signer the operator trusts, becomes a program, whose processes do the work.
 package simulator
 
 import (
@@ -76,7 +76,8 @@ type Simulator struct {
 	// watch, if set, is shown every output in place of the operator's notices.
 	watch func(name string, value float64)
 
-	pace atomic.Int64 // the nanoseconds that a call lately took
+	sent atomic.Pointer[sentProgram] // nil unless it runs from a bundle
+	pace atomic.Int64                // the nanoseconds that a call lately took
 }
 
 func (ps *Programs) build(s key.Settings, _ *part.Problem) (_ part.Model, err error) {
@@ -192,7 +193,7 @@ func (m *Simulator) Simulate(ctx context.Context, c *part.Call) error {
 
 // SimulateAll implements [part.Pipeline].
 func (m *Simulator) SimulateAll(ctx context.Context, calls []part.Call) (int, error) {
-	p := m.programs.find(m)
+	p := m.program()
 	if p == nil {
 		return 0, m.Available()
 	}

@@ -9,6 +9,8 @@ import (
 	"os/exec"
 	"syscall"
 	"time"
+
+	"github.com/simsweep/simsweep/internal/proc"
 )
 
 // A Process is a program that can be stopped, killed and started again.
@@ -41,7 +43,9 @@ func (p *Process) Start(ctx context.Context) error {
 	cmd.Stdout = log
 	cmd.Stderr = log
 	// In a group of its own it does not see Ctrl-C, so workers can stop before the servers.
-	cmd.SysProcAttr = tied(&syscall.SysProcAttr{Setpgid: true, Chroot: p.Root, Credential: p.User})
+	cmd.SysProcAttr = proc.Apart()
+	cmd.SysProcAttr.Chroot = p.Root
+	cmd.SysProcAttr.Credential = p.User
 	if err := cmd.Start(); err != nil {
 		return err
 	}

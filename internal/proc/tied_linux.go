@@ -1,8 +1,7 @@
-package devcluster
+package proc
 
 import "syscall"
 
-// tied has the kernel kill the child if we die without stopping it.
 func tied(a *syscall.SysProcAttr) *syscall.SysProcAttr {
 	a.Pdeathsig = syscall.SIGKILL
 	return a

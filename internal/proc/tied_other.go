@@ -1,6 +1,6 @@
 //go:build unix && !linux
 
-package simulator
+package proc
 
 import "syscall"
 

@@ -1,0 +1,114 @@
+package bundle
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/crypto/ssh"
+	"golang.org/x/crypto/ssh/agent"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// Trust is the path of a file of public keys, in authorized_keys form. It is read at every use, so a change needs no restart.
+type Trust string
+
+// Check reports whether the file can be used.
+func (t Trust) Check() error {
+	_, err := t.keys()
+	return err
+}
+
+func (t Trust) keys() (keys []ssh.PublicKey, _ error) {
+	content, err := os.ReadFile(string(t))
+	if err != nil {
+		return nil, err
+	}
+	content, _ = text.Decode(content, text.CodePages[0])
+	for i, line := range strings.Split(string(content), "\n") {
+		line = strings.TrimSpace(line)
+		if line == "" || strings.HasPrefix(line, "#") {
+			continue
+		}
+		key, _, options, _, err := ssh.ParseAuthorizedKey([]byte(line))
+		if err != nil {
+			return nil, fmt.Errorf("%s:%d: this is not a public key, such as the line in id_ed25519.pub", t, i+1)
+		}
+		// An option that narrows a key's use must not be dropped in silence.
+		if len(options) > 0 {
+			return nil, fmt.Errorf("%s:%d: the option %s cannot be honoured; give the key alone", t, i+1, options[0])
+		}
+		keys = append(keys, key)
+	}
+	return keys, nil
+}
+
+func sameKey(a, b ssh.PublicKey) bool { return bytes.Equal(a.Marshal(), b.Marshal()) }
+
+// Accept returns nil if the key that signed a bundle is trusted.
+func (t Trust) Accept(b *Bundle) error {
+	keys, err := t.keys()
+	if err != nil {
+		return refuse("--trust: %v", err)
+	}
+	if !slices.ContainsFunc(keys, func(key ssh.PublicKey) bool { return sameKey(key, b.key) }) {
+		return refuse("it was signed with an unknown key, %s, which is not in the worker's --trust file", ssh.FingerprintSHA256(b.key))
+	}
+	return nil
+}
+
+// LoadKey returns the signer of an SSH key's file. For a public key, or one with a
+// passphrase, it turns to ssh-agent, and then to askPassphrase, which may be nil.
+func LoadKey(ctx context.Context, path string, askPassphrase func() ([]byte, error)) (ssh.Signer, error) {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	signer, err := ssh.ParsePrivateKey(content)
+	if err == nil {
+		return signer, nil
+	}
+	if locked, ok := errors.AsType[*ssh.PassphraseMissingError](err); ok {
+		if signer := fromAgent(ctx, locked.PublicKey); signer != nil {
+			return signer, nil
+		}
+		if askPassphrase == nil {
+			return nil, fmt.Errorf("%s has a passphrase; add the key to ssh-agent, or run this in a terminal", path)
+		}
+		passphrase, err := askPassphrase()
+		if err != nil {
+			return nil, err
+		}
+		return ssh.ParsePrivateKeyWithPassphrase(content, passphrase)
+	}
+	public, _, _, _, err := ssh.ParseAuthorizedKey(content)
+	if err != nil {
+		return nil, fmt.Errorf("%s is not an SSH key; make one with ssh-keygen -t ed25519", path)
+	}
+	if signer := fromAgent(ctx, public); signer != nil {
+		return signer, nil
+	}
+	return nil, fmt.Errorf("%s is a public key that ssh-agent does not hold; name the private one", path)
+}
+
+// fromAgent returns ssh-agent's signer of a key, or nil. The connection stays open for it.
+func fromAgent(ctx context.Context, key ssh.PublicKey) ssh.Signer {
+	conn, err := new(net.Dialer).DialContext(ctx, "unix", os.Getenv("SSH_AUTH_SOCK"))
+	if err != nil {
+		return nil
+	}
+	signers, _ := agent.NewClient(conn).Signers() // an agent that fails holds none
+	for _, signer := range signers {
+		if key != nil && sameKey(signer.PublicKey(), key) {
+			return signer
+		}
+	}
+	_ = conn.Close()
+	return nil
+}
