@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/run"
 )
@@ -52,7 +53,7 @@ func parseMark(key string) (block string, m mark, ok bool) {
 // Checkpoint returns a block's latest checkpoint, or nil. If that is damaged
 // it returns the error, and with repair also deletes it.
 func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoint, error) {
-	for {
+	for wait := time.Millisecond; ; wait = min(2*wait, time.Second) {
 		objects, err := s.list(ctx, checkpoints+s.BlockName(b)+".")
 		if err != nil || len(objects) == 0 {
 			return nil, err
@@ -60,8 +61,13 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 		var stored storedCheckpoint
 		latest := objects[len(objects)-1].Key
 		switch err := s.getSealed(ctx, latest, &stored); {
-		case errors.Is(err, fs.ErrNotExist): // it was replaced meanwhile
-			continue
+		case errors.Is(err, fs.ErrNotExist): // it was replaced meanwhile, or a network file system's listing is out of date
+			select {
+			case <-ctx.Done():
+				return nil, ctx.Err()
+			case <-time.After(wait):
+				continue
+			}
 		case errors.Is(err, ErrDamaged) && repair:
 			return nil, errors.Join(err, s.Remove(ctx, latest))
 		case err != nil:
@@ -122,5 +128,7 @@ func (s *Study) ReadPiece(ctx context.Context, p Piece) (rows []float64, err err
 	return rows, err
 }
 
-// Tidy removes the checkpoints and pieces that a slow writer left behind a finished study.
-func (s *Study) Tidy(ctx context.Context) error { return s.Remove(ctx, checkpoints, batches) }
+// Tidy removes the checkpoints, pieces and marks that workers left behind a finished study.
+func (s *Study) Tidy(ctx context.Context) error {
+	return s.Remove(ctx, checkpoints, batches, overdue, visits)
+}

@@ -53,6 +53,7 @@ type Lease struct {
 	Claim
 	Started, Beat time.Time // Beat is the last sign of life, or zero
 	Cancel        bool      // has been asked for
+	Isolate       bool      // its work is done in child processes, since a run has ended or held up one
 	End           *End
 	Obstacle      string // what has lately kept work from being done
 }
@@ -61,6 +62,7 @@ type Lease struct {
 const (
 	beatMark     = ".beat"
 	cancelMark   = ".cancel"
+	isolateMark  = ".isolate"
 	endMark      = ".end"
 	obstacleMark = ".obstacle"
 )
@@ -71,31 +73,50 @@ var ErrTaken = errors.New("the study was claimed by another submission")
 func claimKey(n int) string { return fmt.Sprintf("%s%09d", claims, n) }
 
 // Lease returns the latest claim, whose number is 0 if there is none.
-func (f Folder) Lease(ctx context.Context) (s Lease, _ error) {
+func (f Folder) Lease(ctx context.Context) (Lease, error) { return f.LeaseSince(ctx, Lease{}) }
+
+// obstacleLife is how long an obstacle is shown unless it is met again.
+const obstacleLife = 20 * time.Second
+
+// LeaseSince is Lease for a caller that has an earlier one. It saves a read if the claim is the same.
+func (f Folder) LeaseSince(ctx context.Context, earlier Lease) (s Lease, _ error) {
 	objects, err := f.list(ctx, claims)
 	for _, o := range objects {
 		if n, err := strconv.Atoi(strings.TrimPrefix(o.Key, claims)); err == nil {
 			s.Number, s.Started = n, o.Modified
 		}
 	}
+	own := claimKey(s.Number)
 	for i := 0; i < len(objects) && err == nil; i++ {
-		switch o, own := objects[i], claimKey(s.Number); o.Key {
+		switch o := objects[i]; o.Key {
 		case own:
-			err = f.getJSON(ctx, o.Key, &s.Claim)
+			if earlier.Token != "" && earlier.Number == s.Number && earlier.Started.Equal(s.Started) {
+				s.Claim = earlier.Claim
+			} else {
+				err = f.getJSON(ctx, o.Key, &s.Claim)
+			}
 		case own + beatMark:
 			s.Beat = o.Modified
 		case own + cancelMark:
 			s.Cancel = true
+		case own + isolateMark:
+			s.Isolate = true
 		case own + endMark:
 			s.End = &End{State: Interrupted}
 			err = f.getJSON(ctx, o.Key, s.End)
 		case own + obstacleMark:
-			if time.Since(o.Modified) < 20*time.Second {
+			if f.age(o.Modified) < obstacleLife {
 				err = f.getJSON(ctx, o.Key, &s.Obstacle)
 			}
 		}
 	}
 	return s, err
+}
+
+// Claim reads a claim by its number, which works while a network file system's listing still lacks it. One that is not there has no token.
+func (f Folder) Claim(ctx context.Context, number int) (c Claim, _ error) {
+	err := f.getJSON(ctx, claimKey(number), &c)
+	return c, err
 }
 
 // getJSON leaves v alone if the object is gone or garbled, which only makes a claim look dead.
@@ -119,16 +140,20 @@ func (f Folder) putJSON(ctx context.Context, key string, v any) error {
 // Take makes the claim after the one given, for this process or for a cluster's queue.
 func (f Folder) Take(ctx context.Context, after int, queue string) (Claim, error) {
 	host, _ := os.Hostname()
-	c := Claim{after + 1, strings.ToLower(rand.Text()[:12]), host, os.Getpid(), queue}
+	c := Claim{Number: after + 1, Token: strings.ToLower(rand.Text()[:12]), Host: host, PID: os.Getpid(), Queue: queue}
 	data, _ := json.Marshal(c)
-	if err := f.store.Create(ctx, f.prefix+claimKey(c.Number), data); errors.Is(err, fs.ErrExist) {
-		return c, ErrTaken
-	} else if err != nil {
+	// The claim may exist and still be ours, if the write was repeated after its reply was lost.
+	if err := f.store.Create(ctx, f.prefix+claimKey(c.Number), data); err != nil && !errors.Is(err, fs.ErrExist) {
 		return c, err
 	}
-	if s, err := f.Lease(ctx); err != nil {
+	latest, err := f.Lease(ctx)
+	if err == nil && latest.Number < c.Number {
+		latest.Claim, err = f.Claim(ctx, c.Number)
+	}
+	if err != nil {
 		return c, err
-	} else if s.Token != c.Token {
+	}
+	if latest.Token != c.Token {
 		return c, ErrTaken
 	}
 	objects, err := f.list(ctx, claims)
@@ -138,14 +163,14 @@ func (f Folder) Take(ctx context.Context, after int, queue string) (Claim, error
 	return c, err
 }
 
-// Beat records that a claim's runner is alive.
-func (f Folder) Beat(ctx context.Context, claim int) error {
-	return f.put(ctx, claimKey(claim)+beatMark, nil)
-}
-
 // Cancel asks a claim's runner to stop at a checkpoint.
 func (f Folder) Cancel(ctx context.Context, claim int) error {
 	return f.put(ctx, claimKey(claim)+cancelMark, nil)
+}
+
+// Isolate asks every worker to do a claim's work in child processes.
+func (f Folder) Isolate(ctx context.Context, claim int) error {
+	return f.put(ctx, claimKey(claim)+isolateMark, nil)
 }
 
 // Obstruct records why work under a claim has to be tried again.
@@ -160,13 +185,13 @@ func (f Folder) End(ctx context.Context, claim int, e End) error {
 
 // Ref returns the name by which runners know a claim on the study.
 func (s *Study) Ref(c Claim) schedule.Ref {
-	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token}
+	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token, Created: s.Created.UnixMicro()}
 }
 
 // Job returns all that a runner needs to know to work under a claim.
 func (s *Study) Job(c Claim) schedule.Job {
 	return schedule.Job{
 		Ref: s.Ref(c), Blocks: len(s.Blocks), Seconds: s.Seconds, Live: s.Live != nil, Rounds: s.Until != nil,
-		Slice: s.Execution.Slice, Heartbeat: s.Execution.Heartbeat, Parallel: s.Execution.MaxParallel,
+		Slice: s.Execution.Slice, Heartbeat: s.Execution.Heartbeat, Parallel: s.Execution.MaxParallel, Priority: s.Execution.Priority,
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -14,9 +15,11 @@ import (
 type Draft struct {
 	Manifest
 	Simulations float64 // estimated, of all its runs
-	study       *study.Study
-	findings    []*study.Findings
-	seconds     []float64 // estimated, of one run of each cell; 0 if unknown
+	// Sent is the simulator, if it is to be stored with the study.
+	Sent     *bundle.Packed
+	study    *study.Study
+	findings []*study.Findings
+	seconds  []float64 // estimated, of one run of each cell; 0 if unknown
 }
 
 // NewDraft builds every cell of a study, and shows each to visit.
@@ -178,7 +181,7 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 	}
 	if m.Until != nil { // its rounds add the runs
 		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
-		return &m, stored == nil || !bytes.Equal(compact(stored.Document), compact(m.Document)), nil
+		return &m, stored == nil || !m.HasDocumentOf(&stored.Manifest), nil
 	}
 	var seconds, blocks float64
 	for i, c := range m.Cells {
@@ -202,6 +205,11 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 		m.Seconds = seconds / blocks
 	}
 	return &m, grown, nil
+}
+
+// HasDocumentOf reports whether two manifests are of a study with all the same settings.
+func (m *Manifest) HasDocumentOf(other *Manifest) bool {
+	return bytes.Equal(compact(m.Document), compact(other.Document))
 }
 
 func compact(document []byte) []byte {

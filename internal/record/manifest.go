@@ -285,11 +285,16 @@ func (f Folder) Delete(ctx context.Context) error {
 }
 
 // contents are all of a study's folders and objects, with the manifest last.
-var contents = []string{claims, checkpoints, batches, failures, finals, traces, scores, rounds, liveData, notices, tables, numericsKey, manifestKey}
+var contents = []string{
+	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, rounds, liveData, notices, tables, sent, numericsKey, manifestKey,
+}
 
 // The folders of a study.
 const (
 	claims      = "claims/"
+	overdue     = "overdue/"
+	visits      = "visits/"
+	sent        = "simulator/"
 	checkpoints = "checkpoints/"
 	batches     = "batches/"
 	failures    = "failures/"

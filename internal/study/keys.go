@@ -113,7 +113,8 @@ var executionKeys = []key.Key{
 	{Name: "slice", Kind: key.Duration, Default: 5 * time.Second, Range: key.Between(0.001, 3600), Help: "The work between two checkpoints."},
 	{Name: "batches", Kind: key.Integer, Range: key.Between(1, 500),
 		Help: "Splits each nested estimate into this many activities on a cluster. Any other request, and by default every one, is split if it is long and slots are free."},
-	{Name: "max_parallel", Kind: key.Integer, Default: 500, Range: key.Between(1, 50_000), Help: "The most activities under way or queued at once."},
+	{Name: "max_parallel", Kind: key.Integer, Default: 500, Range: key.Between(1, 50_000), Help: "The most activities under way or queued at once, batches included."},
+	{Name: "priority", Kind: key.Integer, Range: key.Between(1, 5), Help: "On a busy fleet, studies of a lower number go first, and those of one number share equally. By default 3."},
 	{Name: "timeout", Kind: key.Duration, Range: key.Positive, Help: "A run that has computed for this long fails. No limit by default."},
 	{Name: "heartbeat", Kind: key.Duration, Default: 10 * time.Second, Range: key.Between(1, 3600), Help: "A worker that is silent for this long loses its work to another."},
 }

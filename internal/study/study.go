@@ -49,6 +49,7 @@ type Execution struct {
 	Slice       time.Duration `json:"slice"`
 	Batches     int           `json:"batches,omitempty"`
 	MaxParallel int           `json:"max_parallel"`
+	Priority    int           `json:"priority,omitempty"` // 0 for the usual one
 	Timeout     time.Duration `json:"timeout,omitempty"`
 	Heartbeat   time.Duration `json:"heartbeat"`
 }
@@ -130,7 +131,10 @@ func (s *Study) readTop() error {
 	if err != nil {
 		return err
 	}
-	s.Execution = Execution{e.Duration("slice"), e.Int("batches"), e.Int("max_parallel"), e.Duration("timeout"), e.Duration("heartbeat")}
+	s.Execution = Execution{
+		Slice: e.Duration("slice"), Batches: e.Int("batches"), MaxParallel: e.Int("max_parallel"), Priority: e.Int("priority"),
+		Timeout: e.Duration("timeout"), Heartbeat: e.Duration("heartbeat"),
+	}
 	if err := s.readUntil(top); err != nil {
 		return err
 	}
