@@ -1,0 +1,119 @@
+package isolate
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+)
+
+// A Pool is a worker's children, and its slots.
+type Pool struct {
+	slots int64
+	turns *semaphore.Weighted
+
+	mu   sync.Mutex
+	idle []*child
+}
+
+// NewPool returns the pool of a worker with so many slots. It starts children as they are needed.
+func NewPool(slots int) *Pool {
+	return &Pool{slots: int64(slots), turns: semaphore.NewWeighted(int64(slots))}
+}
+
+// A Turn is one call's hold on the worker. Every call has one, whether it runs in a child or not.
+type Turn struct {
+	pool *Pool
+	held int64
+}
+
+// Begin waits while another call has the worker to itself, or until ctx ends. The caller must end the turn.
+func (p *Pool) Begin(ctx context.Context) *Turn {
+	t := &Turn{pool: p}
+	t.take(ctx, 1)
+	return t
+}
+
+func (t *Turn) take(ctx context.Context, slots int64) {
+	if t.pool.turns.Acquire(ctx, slots) == nil {
+		t.held = slots
+	}
+}
+
+// Alone takes the whole worker, once its other calls have ended. It gives up after some time, since one of them may hang.
+func (t *Turn) Alone(ctx context.Context, patience time.Duration) {
+	if t.held < t.pool.slots {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		t.End()
+		t.take(ctx, t.pool.slots)
+		t.pool.Close() // idle children hold memory
+	}
+}
+
+// End gives the slots back.
+func (t *Turn) End() {
+	t.pool.turns.Release(t.held)
+	t.held = 0
+}
+
+// idleLife is how long a child waits for another call.
+const idleLife = time.Minute
+
+// Do has a child do a call. If the child does not live to reply, the error is a [*Death].
+func (p *Pool) Do(ctx context.Context, call Call) (*Reply, error) {
+	c, err := p.lend()
+	if err != nil {
+		return nil, err
+	}
+	reply, err := c.do(ctx, call)
+	if err != nil || reply.Counts.Abandoned > 0 { // a model that has not returned ends only with its process
+		c.kill()
+		return reply, err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.idle = append(p.idle, c)
+	c.expiry = time.AfterFunc(idleLife, func() { p.retire(c) })
+	return reply, nil
+}
+
+func (p *Pool) lend() (*child, error) {
+	p.mu.Lock()
+	if len(p.idle) == 0 {
+		p.mu.Unlock()
+		return startChild()
+	}
+	defer p.mu.Unlock()
+	c := p.idle[len(p.idle)-1]
+	p.idle = p.idle[:len(p.idle)-1]
+	c.expiry.Stop()
+	return c, nil
+}
+
+// retire ends a child, if it is idle.
+func (p *Pool) retire(c *child) {
+	p.mu.Lock()
+	at := slices.Index(p.idle, c)
+	if at >= 0 {
+		p.idle = slices.Delete(p.idle, at, at+1)
+	}
+	p.mu.Unlock()
+	if at >= 0 {
+		c.dismiss()
+	}
+}
+
+// Close ends the idle children.
+func (p *Pool) Close() {
+	p.mu.Lock()
+	idle := slices.Clone(p.idle)
+	p.mu.Unlock()
+	var all sync.WaitGroup
+	for _, c := range idle {
+		all.Go(func() { p.retire(c) })
+	}
+	all.Wait()
+}
