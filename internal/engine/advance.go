@@ -4,7 +4,10 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
+	"time"
 
+	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
@@ -14,22 +17,38 @@ import (
 // Advance works on blocks in order for one slice. It skips a block that is
 // done, and runs again what failed under an earlier claim.
 func (e *Engine) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
-	outcome, err := e.advance(ctx, w)
-	return outcome, e.classify(ctx, w.Ref, err)
+	reply, err := e.compute(ctx, w.Ref, schedule.Task{Work: &w}, isolate.Reply{Outcome: schedule.Outcome{Left: w.Blocks}})
+	return reply.Outcome, err
 }
 
-func (e *Engine) advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
-	outcome := schedule.Outcome{Left: w.Blocks}
-	s, _, err := e.openClaimed(ctx, w.Ref)
-	if err != nil {
-		return outcome, err
+// packTime returns how long the blocks of some work may take before the rest are handed back, since other slots may be idle.
+func packTime(w *schedule.Work, slice time.Duration) time.Duration {
+	const least = 500 * time.Millisecond
+	if w.Expected == 0 {
+		return slice
 	}
-	slice := e.beginSlice(ctx, s)
+	return min(slice, least+time.Duration(2*w.Expected*float64(time.Second)))
+}
+
+// releaseTime is how much longer they may wait behind a block that has not paused.
+const releaseTime = time.Second
+
+func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedule.Outcome, error) {
+	outcome := schedule.Outcome{Left: w.Blocks}
+	s := c.study
+	slice := e.beginSlice(ctx, c)
 	defer slice.end()
+	allowed := packTime(&w, s.stored.Execution.Slice)
+	var current atomic.Int32 // among the blocks
+	if release := c.attempt.Release; release != nil && len(w.Blocks) > 1 {
+		timer := time.AfterFunc(allowed+releaseTime, func() { release(w.Blocks[current.Load()+1:]) })
+		defer timer.Stop()
+	}
 	for len(outcome.Left) > 0 && ctx.Err() == nil {
-		if outcome.Computed > 0 && slice.shouldPause() {
+		if outcome.Computed > 0 && (slice.shouldPause() || time.Since(slice.start) > allowed) {
 			break
 		}
+		current.Store(int32(len(w.Blocks) - len(outcome.Left)))
 		index := outcome.Left[0]
 		block, err := s.block(ctx, index)
 		if err != nil {
@@ -93,6 +112,9 @@ func (b *blockRunner) unfinished() bool { return len(b.active)+len(b.waiting) > 
 // advance runs the block until it ends or has to stop, stores it, and reports whether it needs more time.
 func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
 	stopped := b.driveAll(ctx)
+	if b.slice.call.abandoned.Load() {
+		return true, nil
+	}
 	needsTime = b.unfinished()
 	if errors.Is(stopped, stream.ErrStarved) { // it needs live data, not time
 		stopped = nil

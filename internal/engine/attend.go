@@ -23,16 +23,19 @@ func (e *Engine) Attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 	return ending, err
 }
 
-const (
-	checkEvery = 500 * time.Millisecond // bounds the wait of submit cancel
-	beatEvery  = 2 * time.Second        // well within the silence after which status calls a study interrupted
-)
+// beatEvery spaces the beats of a runner that looks at its claim more often.
+const beatEvery = 2 * time.Second
 
 func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending, error) {
+	s, err := e.open(ctx, ref)
+	if err != nil {
+		return schedule.Ending{Cancelled: true}, err
+	}
 	var failures failureWatch
+	var lease record.Lease
 	var lastBeat time.Time
-	for {
-		s, lease, err := e.openClaimed(ctx, ref)
+	for start := time.Now(); ; {
+		lease, err = e.checkClaim(ctx, s, ref, lease)
 		if err != nil || lease.Cancel {
 			return schedule.Ending{Cancelled: true}, err
 		}
@@ -42,14 +45,15 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 			}
 			lastBeat = time.Now()
 		}
-		reason, err := failures.reasonToStop(ctx, s.stored, ref.Claim)
+		pace := s.stored.Pace(time.Since(start))
+		reason, err := failures.reasonToStop(ctx, s.stored, ref.Claim, pace)
 		if err != nil || reason != "" {
 			return schedule.Ending{Error: reason}, err
 		}
 		select {
 		case <-ctx.Done():
 			return schedule.Ending{}, ctx.Err()
-		case <-time.After(checkEvery):
+		case <-time.After(pace):
 		}
 	}
 }
@@ -64,14 +68,16 @@ const (
 // A failureWatch finds out whether all of a study's runs fail.
 type failureWatch struct {
 	tracker   *record.Tracker
+	looked    time.Time
 	succeeded bool // some run has, so there is nothing more to watch for
 }
 
 // reasonToStop says why the study should stop early, or returns "".
-func (w *failureWatch) reasonToStop(ctx context.Context, s *record.Study, claim int) (string, error) {
-	if w.succeeded {
+func (w *failureWatch) reasonToStop(ctx context.Context, s *record.Study, claim int, pace time.Duration) (string, error) {
+	if w.succeeded || s.IsRemote() && time.Since(w.looked) < 3*pace {
 		return "", nil
 	}
+	w.looked = time.Now()
 	if troubled, err := s.Troubled(ctx); !troubled {
 		return "", err
 	}

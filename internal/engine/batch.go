@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
@@ -13,15 +14,12 @@ import (
 // Batch computes rows of a checkpointed run's request for one slice, and
 // stores them for the next [Engine.Advance] to fold in.
 func (e *Engine) Batch(ctx context.Context, b schedule.Batch) (schedule.Reach, error) {
-	reach, err := e.batch(ctx, b)
-	return reach, e.classify(ctx, b.Ref, err)
+	reply, err := e.compute(ctx, b.Ref, schedule.Task{Batch: &b}, isolate.Reply{Reach: schedule.Reach{Row: b.From}})
+	return reply.Reach, err
 }
 
-func (e *Engine) batch(ctx context.Context, b schedule.Batch) (schedule.Reach, error) {
-	s, _, err := e.openClaimed(ctx, b.Ref)
-	if err != nil {
-		return schedule.Reach{Row: b.From}, err
-	}
+func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (schedule.Reach, error) {
+	s := call.study
 	block, err := s.block(ctx, b.Block)
 	if err != nil {
 		return schedule.Reach{Row: b.From}, err
@@ -32,7 +30,7 @@ func (e *Engine) batch(ctx context.Context, b schedule.Batch) (schedule.Reach, e
 		return schedule.Reach{Row: from}, err
 	}
 
-	slice := e.beginSlice(ctx, s)
+	slice := e.beginSlice(ctx, call)
 	defer slice.end()
 	slice.isBatch = true
 	c, err := e.runnableCell(ctx, s, block.Cell)
@@ -47,8 +45,10 @@ func (e *Engine) batch(ctx context.Context, b schedule.Batch) (schedule.Reach, e
 		return schedule.Reach{Row: b.To}, nil
 	}
 
+	call.enter(&runPlace{run: schedule.Run{Block: b.Block, Replication: b.Replication}, cell: block.Cell})
 	reached, failure := fill(ctx, s, slice, c, r, from, to)
-	if reached > from {
+	call.leave()
+	if reached > from && !call.abandoned.Load() {
 		piece := record.Piece{From: from, To: reached}
 		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, b.Replication, b.Step, piece, r.Reply(from, reached)); err != nil {
 			return schedule.Reach{Row: from}, err

@@ -28,11 +28,14 @@ type externalModel interface {
 	Available() error
 	// Expect gives it the digests that its files must have.
 	Expect(digests map[string]string)
+	// MayBeSent reports whether it should run from files that were sent with the study, which Receive gives it.
+	MayBeSent() bool
+	Receive(id string, unpack func(dir string) error) error
 }
 
 // cell builds a study's cell, or returns it from the cache.
 func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, error) {
-	name := fmt.Sprint(s.stored.Digest, "/", index)
+	name := fmt.Sprint(s.stored.Name, s.stored.Digest, "/", index)
 	return memo.Get(ctx, &e.cells, name, 1, keptCells, func() (*cell, error) {
 		parsed, err := s.parsed()
 		if err != nil {
@@ -63,8 +66,8 @@ func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*ce
 		return nil, err
 	}
 	if model, ok := c.built.Plan.Model.(externalModel); ok {
-		if err := model.Available(); err != nil {
-			return nil, unfit(err)
+		if err := e.findSimulator(ctx, s, model); err != nil {
+			return nil, err
 		}
 	}
 	needsBus := e.Fleet != "" && (c.built.Data.Simulated() || s.stored.Live != nil)

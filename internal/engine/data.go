@@ -9,6 +9,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/engine/memo"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/text"
@@ -67,7 +68,7 @@ func (e *Engine) runsAtOnce(s *openStudy, c *cell) int {
 func (e *Engine) Serve() error {
 	return e.Bus.Answer(e.Fleet, func(ref stream.Cell) (*stream.Spec, error) {
 		ctx := context.Background()
-		s, err := e.open(ctx, ref.Study, ref.Digest)
+		s, err := e.open(ctx, schedule.Ref{Study: ref.Study, Digest: ref.Digest})
 		if err != nil {
 			return nil, err
 		}
@@ -89,7 +90,7 @@ func (e *Engine) Ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 	return intake, e.classify(ctx, job.Ref, err)
 }
 
-// ingestPatience is how long one read waits on NATS before the store is checked for another reader's data.
+// ingestPatience is how long one read waits on NATS before it checks that the stream is still the same.
 const ingestPatience = 5 * time.Second
 
 func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake, error) {
@@ -109,9 +110,14 @@ func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 	s.forIngest.mu.Lock()
 	defer s.forIngest.mu.Unlock()
 	log := &s.forIngest.log
+	checked := time.Now()
+	var looked time.Time // at the store, where an attempt that was given up may still add data
 	for ctx.Err() == nil {
-		if err := s.stored.ReadLive(ctx, log); err != nil {
-			return nothingNew, err
+		if !s.stored.IsRemote() || time.Since(looked) > time.Minute {
+			if err := s.stored.ReadLive(ctx, log); err != nil {
+				return nothingNew, err
+			}
+			looked = time.Now()
 		}
 		stages := log.Cursor.Stages
 		if stages > job.Stages || stages >= wanted {
@@ -121,7 +127,11 @@ func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 			return nothingNew, unfit(fmt.Errorf("it has used the %s of live data in the store, and needs --nats for more", text.Count(stages, "stage")))
 		}
 		segment, err := e.Bus.Read(ctx, s.stored.Live.Subject, c.built.Data.Columns, log, wanted-stages, ingestPatience)
-		if segment != nil && segment.Cursor.Unseen > log.Cursor.Unseen {
+		if segment != nil && err == nil {
+			looked = time.Time{}
+			err = e.checkIngesting(ctx, s, job.Ref, &checked)
+		}
+		if segment != nil && err == nil && segment.Cursor.Unseen > log.Cursor.Unseen {
 			err = s.stored.AddNotice(ctx, "live data may have been lost: its stream has other subjects too, and dropped messages that the study had not yet passed, "+
 				"without telling whose they were; raise its limits, or give the subject a stream of its own")
 		}
@@ -133,4 +143,17 @@ func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 		}
 	}
 	return nothingNew, nil
+}
+
+// checkIngesting makes sure that the study has not been stopped during a long wait for data. Temporal may take a while to say so.
+func (e *Engine) checkIngesting(ctx context.Context, s *openStudy, ref schedule.Ref, checked *time.Time) error {
+	if time.Since(*checked) < 100*time.Millisecond {
+		return nil
+	}
+	*checked = time.Now()
+	lease, err := e.checkClaim(ctx, s, ref, record.Lease{})
+	if err == nil && lease.Cancel {
+		return errCancelling
+	}
+	return err
 }

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stream"
@@ -14,7 +16,15 @@ import (
 // driveOne takes a run on until it needs data, is done, or has to stop while
 // it needs simulations. A run that fails is done; the error is that of a service.
 func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, error) {
+	call := b.slice.call
+	place := &runPlace{run: schedule.Run{Block: b.index, Member: b.member, Replication: a.run.Replication()}, cell: b.cell.index}
+	if at := slices.IndexFunc(call.attempt.Crashes, func(c schedule.Crash) bool { return c.Run == place.run }); at >= 0 {
+		b.recordCrash(a, call.attempt.Crashes[at].Cause)
+		return run.Done, nil
+	}
+	call.enter(place)
 	status, result, err := b.driveInTime(ctx, a)
+	call.leave()
 	if err == nil && status != run.Done {
 		return status, nil
 	}
@@ -40,6 +50,14 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 	b.spare = a.run
 	b.recordEnd(result)
 	return run.Done, nil
+}
+
+// recordCrash fails a run that would end the process. It ends the slice too, so that the next crash loses nothing.
+func (b *blockRunner) recordCrash(a *activeRun, cause string) {
+	work, _ := a.run.Work()
+	b.checkpoint.Work += work
+	b.recordEnd(run.Record{Replication: a.run.Replication(), Error: cause})
+	b.slice.expired.Store(true)
 }
 
 // recordEnd keeps the record of a run that has ended.

@@ -11,6 +11,7 @@
 //     a pack, whose members are replications of several cells.
 //   - A slot is a process's room for one computation, usually one core.
 //   - A slice is one call's time on a slot. It ends with results or a checkpoint in the store.
+//   - To isolate work is to do it in a child process, where a run that crashes harms no other.
 //   - To share a request is to spread its rows over the idle slots of this process.
 //   - To fan a request out is to split its rows into batches for other workers.
 //     A batch stores its rows as a piece, and the run then folds the pieces in.
@@ -26,9 +27,11 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/memo"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/storage"
@@ -46,10 +49,13 @@ type Engine struct {
 	// On a cluster, Fleet names the workers and FleetSlots counts their slots.
 	Fleet      string
 	FleetSlots func(context.Context) int
+	Isolation  *isolate.Pool // nil to do all work in this process
+	Trust      bundle.Trust  // empty to run no simulator that was sent with a study
 
 	studies      memo.Cache
 	cells        memo.Cache
-	shared       memo.Cache   // chains and data files, which many runs use
+	shared       memo.Cache // chains and data files, which many runs use
+	visits       visits
 	lastObstacle atomic.Int64 // when one was last reported, in Unix seconds
 }
 
@@ -69,6 +75,9 @@ type openStudy struct {
 	roundsMu sync.Mutex
 	latest   *record.Study // with the rounds that have been read since; nil before any
 
+	sent      atomic.Pointer[bundle.Bundle] // its simulator, once the signature has been checked
+	seenToken atomic.Value                  // of the latest claim that this process has found in its store
+
 	// sameNumerics is set once this process is known to round as the study's first one did.
 	sameNumerics atomic.Bool
 
@@ -83,36 +92,69 @@ type liveLog struct {
 	log stream.Log
 }
 
-// open returns the named study, whose manifest must have the given digest.
-func (e *Engine) open(ctx context.Context, name, digest string) (*openStudy, error) {
-	return memo.Get(ctx, &e.studies, name+digest, 1, keptStudies, func() (*openStudy, error) {
-		stored, err := record.Open(ctx, e.Store, name)
+var errSuperseded = permanent(errors.New("the study was deleted or submitted again"))
+
+// open returns the study that ref names, whatever its claim.
+func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error) {
+	return memo.Get(ctx, &e.studies, ref.Study+ref.Digest, 1, keptStudies, func() (*openStudy, error) {
+		stored, err := record.Open(ctx, e.Store, ref.Study)
 		switch {
 		case errors.Is(err, record.ErrNewer):
 			return nil, unfit(err)
 		case errors.Is(err, record.ErrNoStudy):
-			return nil, permanent(fmt.Errorf("a worker finds no study %s in its store %s; give submit and the workers the same --store", name, e.Store))
+			return nil, e.absent("has no study " + ref.Study)
 		case err != nil:
 			return nil, err
-		case stored.Digest != digest:
-			return nil, permanent(fmt.Errorf("the study %s in a worker's store %s is not the one submitted", name, e.Store))
+		case stored.Digest == ref.Digest:
+			parse := func() (*study.Study, error) { return stored.Parsed(e.Catalog) }
+			return &openStudy{stored: stored, parsed: sync.OnceValues(parse)}, nil
 		}
-		parse := func() (*study.Study, error) { return stored.Parsed(e.Catalog) }
-		return &openStudy{stored: stored, parsed: sync.OnceValues(parse)}, nil
+		lease, err := stored.Lease(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if lease.Number > ref.Claim && (ref.Created == 0 || ref.Created == stored.Created.UnixMicro()) {
+			return nil, errSuperseded
+		}
+		return nil, e.absent("has another study called " + ref.Study)
 	})
+}
+
+// absent returns the error of a store that lacks what a call names. On a fleet, only this worker's store may be wrong.
+func (e *Engine) absent(what string) error {
+	if e.Fleet == "" {
+		return errSuperseded
+	}
+	return fmt.Errorf("%w: its store %s %s; give submit and the workers the same --store", schedule.ErrAbsent, e.Store, what)
 }
 
 // openClaimed opens a study, and checks that ref is still the latest claim on it.
 func (e *Engine) openClaimed(ctx context.Context, ref schedule.Ref) (*openStudy, record.Lease, error) {
-	s, err := e.open(ctx, ref.Study, ref.Digest)
+	s, err := e.open(ctx, ref)
 	if err != nil {
 		return nil, record.Lease{}, err
 	}
-	lease, err := s.stored.Lease(ctx)
-	if err == nil && lease.Token != ref.Token {
-		err = permanent(errors.New("the study was deleted or submitted again"))
-	}
+	lease, err := e.checkClaim(ctx, s, ref, record.Lease{})
 	return s, lease, err
+}
+
+// checkClaim returns the lease of ref's claim. Earlier is the one that the caller last got, if any.
+func (e *Engine) checkClaim(ctx context.Context, s *openStudy, ref schedule.Ref, earlier record.Lease) (record.Lease, error) {
+	lease, err := s.stored.LeaseSince(ctx, earlier)
+	if err == nil && lease.Number < ref.Claim { // the listing may be out of date
+		lease = record.Lease{}
+		lease.Claim, err = s.stored.Claim(ctx, ref.Claim)
+	}
+	switch {
+	case err != nil:
+		return lease, err
+	case lease.Token == ref.Token:
+		s.seenToken.Store(ref.Token)
+		return lease, nil
+	case lease.Number > ref.Claim || s.seenToken.Load() == ref.Token:
+		return lease, errSuperseded
+	}
+	return lease, e.absent("has no record of this submission of " + ref.Study)
 }
 
 // computeOnce implements run.Share.

@@ -15,8 +15,13 @@ import (
 // permanent marks an error that no further attempt under this claim can get past.
 func permanent(err error) error { return fmt.Errorf("%w: %w", schedule.ErrPermanent, err) }
 
-// unfit marks an error of this process alone, which must leave the study to others.
-func unfit(err error) error { return fmt.Errorf("%w: %w", schedule.ErrUnfit, err) }
+// unfit marks an error of this process alone, which must leave the study to others. It leaves nil as it is.
+func unfit(err error) error {
+	if err == nil || errors.Is(err, schedule.ErrUnfit) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", schedule.ErrUnfit, err)
+}
 
 // An outage is a service's error that reached a run. It never fails the run.
 type outage struct{ cause error }
@@ -29,6 +34,10 @@ func (e *Engine) classify(ctx context.Context, ref schedule.Ref, err error) erro
 	switch {
 	case err == nil || errors.Is(err, schedule.ErrPermanent):
 		return err
+	case errors.Is(err, errCancelling): // it is tried again until its runner has heard
+		return err
+	case errors.Is(err, storage.ErrDenied) && e.Fleet != "":
+		err = unfit(err)
 	case errors.Is(err, record.ErrNewer) && !errors.Is(err, schedule.ErrUnfit):
 		err = unfit(err)
 	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged), errors.Is(err, stream.ErrDropped), errors.Is(err, stream.ErrUnsafe):
@@ -53,7 +62,7 @@ func (e *Engine) reportObstacle(ctx context.Context, ref schedule.Ref, obstacle 
 		return
 	}
 	e.Log.Warn("work will be tried again", "study", ref.Study, "error", obstacle)
-	if folder, err := record.At(e.Store, ref.Study); err == nil {
+	if folder, err := record.At(e.Store, ref.Study); err == nil && !errors.Is(obstacle, schedule.ErrAbsent) {
 		_ = folder.Obstruct(ctx, ref.Claim, obstacle.Error()) // the store may be what is down
 	}
 }

@@ -19,9 +19,10 @@ func pendingRequest(r *run.Run) requestID {
 
 // Sizes of fanned-out work.
 const (
-	longRequest  = 1.0  // seconds of a request that repay a trip through Temporal
-	batchSeconds = 0.25 // the least work in a batch
-	mostBatches  = 500  // keeps a workflow's history short
+	longRequest   = 1.0  // seconds of a request that repay a trip through Temporal
+	crowdedSlices = 4    // likewise in slices, on a fleet where the batches and their folding each wait about two
+	batchSeconds  = 0.25 // the least work in a batch
+	mostBatches   = 500  // keeps a workflow's history short
 
 	// More batches than slots even out their lengths, and show an autoscaler that there is work.
 	// But each costs a trip, so a slot gets several only if they are long.
@@ -42,7 +43,7 @@ func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	}
 	rowSeconds, known := b.cell.timing.rowSeconds(r.RowSimulations())
 	seconds := rowSeconds * float64(rows)
-	if !known || seconds < longRequest {
+	if !known || seconds < longRequest || b.work.Crowded && seconds < crowdedSlices*execution.Slice.Seconds() {
 		return 0
 	}
 	// The study's open blocks have equal parts of the fleet.

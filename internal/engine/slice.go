@@ -14,6 +14,7 @@ import (
 type slice struct {
 	isBatch   bool // it computes part of a request that has been fanned out
 	engine    *Engine
+	call      *call
 	workspace *run.Workspace
 	start     time.Time
 	timeLimit bool // the study has execution.timeout
@@ -22,24 +23,29 @@ type slice struct {
 	progressed  bool        // it has got something done
 	simulations int         // that the meter has not been told of
 
-	timer       *time.Timer
-	stopWatcher func() bool // of the context
+	stopWatching func() // the time and the context
 }
 
 // beginSlice takes a slot. The caller must end the slice.
-func (e *Engine) beginSlice(ctx context.Context, study *openStudy) *slice {
-	execution := &study.stored.Execution
-	s := &slice{engine: e, workspace: new(run.Workspace), start: time.Now(), timeLimit: execution.Timeout > 0}
+func (e *Engine) beginSlice(ctx context.Context, c *call) *slice {
+	execution := &c.study.stored.Execution
+	s := &slice{engine: e, call: c, workspace: new(run.Workspace), start: time.Now(), timeLimit: execution.Timeout > 0}
 	expire := func() { s.expired.Store(true) }
-	s.timer = time.AfterFunc(execution.Slice, expire)
-	s.stopWatcher = context.AfterFunc(ctx, expire)
+	watching, stop := context.WithCancel(ctx)
+	context.AfterFunc(watching, expire)
+	timer := time.AfterFunc(execution.Slice, expire)
+	late := time.AfterFunc(overdueAfter(&c.study.stored.Manifest), func() { c.reportOverdue(watching, s.start) })
+	s.stopWatching = func() {
+		timer.Stop()
+		late.Stop()
+		stop()
+	}
 	e.Meter.Busy.Add(1)
 	return s
 }
 
 func (s *slice) end() {
-	s.timer.Stop()
-	s.stopWatcher()
+	s.stopWatching()
 	s.engine.Meter.Busy.Add(-1)
 	s.engine.Meter.Simulations.Add(int64(s.simulations))
 }
@@ -92,6 +98,7 @@ func (s *slice) computeOrAbandon(ctx context.Context, task rowTask, from, to int
 		return r.reached, r.err
 	case <-time.After(time.Until(deadline) + gracePeriod):
 		s.workspace = new(run.Workspace)
+		s.engine.Meter.Abandoned.Add(1)
 		return from, errAbandoned
 	}
 }

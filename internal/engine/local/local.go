@@ -71,57 +71,76 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 		intake := schedule.Intake{Complete: true}
 		if job.Live {
 			intake, err = retry(ctx, func() (schedule.Intake, error) { return e.Ingest(ctx, *job) })
+			if ctx.Err() != nil {
+				break
+			}
 			if err != nil {
 				return false, err
 			}
 			job.Stages = intake.Stages
 		}
-		queue := &schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: min(e.Slots, job.Parallel)}
-		if err := drain(ctx, e, queue); err != nil {
+		d := &schedule.Dispatcher{Queue: schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: min(e.Slots, job.Parallel)}}
+		if err := drain(ctx, e, d); err != nil {
 			return false, err
 		}
-		job.Seconds = queue.Seconds
+		job.Seconds = d.Queue.Seconds
 		if intake.Complete {
-			return queue.Left() == 0, nil
+			return d.Done(), nil
 		}
 	}
 	return false, nil
 }
 
-// A report is what came of one slice.
+// A report is news of one slice: what came of it, or blocks that it releases while it goes on.
 type report struct {
-	blocks  int // that it was given
-	outcome schedule.Outcome
-	err     error
+	task     *schedule.Task
+	released []int
+	ended    bool
+	outcome  schedule.Outcome
+	err      error
 }
 
-// drain keeps the queue's window of slices in flight until it is empty, one fails, or ctx ends.
-func drain(ctx context.Context, e *engine.Engine, queue *schedule.Queue) (failure error) {
+// drain keeps the dispatcher's window of slices in flight until it is done, one fails, or ctx ends.
+func drain(ctx context.Context, e *engine.Engine, d *schedule.Dispatcher) (failure error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	reports := make(chan report)
-	inFlight := 0
 	for {
-		for inFlight < queue.Window && queue.Left() > 0 && ctx.Err() == nil {
-			w := queue.Take()
-			w.Open = 0 // nothing fans out: idle slots share a request within the process
-			inFlight++
-			go func() {
-				outcome, err := retry(ctx, func() (schedule.Outcome, error) { return e.Advance(ctx, w) })
-				reports <- report{blocks: len(w.Blocks), outcome: outcome, err: err}
-			}()
+		for ctx.Err() == nil {
+			task, ok := d.Take(schedule.Share{})
+			if !ok {
+				break
+			}
+			go advance(ctx, e, &task, *task.Work, reports)
 		}
-		if inFlight == 0 {
+		if d.InFlight == 0 {
 			return failure
 		}
 		r := <-reports
-		inFlight--
-		queue.Report(r.blocks, r.outcome)
-		if r.err != nil && failure == nil {
+		if !r.ended {
+			d.Report(r.task.Release(r.released))
+			continue
+		}
+		d.Report(r.task.Advanced(r.outcome))
+		r.task.Work = new(schedule.Work) // so that a late release finds nothing
+		if r.err != nil && ctx.Err() == nil {
 			failure = r.err
 			cancel()
 		}
 	}
+}
+
+// advance does a task's work, and reports on it.
+func advance(ctx context.Context, e *engine.Engine, task *schedule.Task, w schedule.Work, reports chan<- report) {
+	w.Open = 0 // nothing fans out: idle slots share a request within the process
+	attempt := schedule.WithAttempt(ctx, schedule.Attempt{Release: func(blocks []int) {
+		select {
+		case reports <- report{task: task, released: blocks}:
+		case <-ctx.Done():
+		}
+	}})
+	outcome, err := retry(ctx, func() (schedule.Outcome, error) { return e.Advance(attempt, w) })
+	reports <- report{task: task, ended: true, outcome: outcome, err: err}
 }
 
 // The waits between attempts double from the first to the longest.

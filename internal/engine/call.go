@@ -1,0 +1,111 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/engine/isolate"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+)
+
+// A call is one attempt at a task in this process, as other goroutines may see it.
+type call struct {
+	ref       schedule.Ref
+	study     *openStudy
+	attempt   schedule.Attempt
+	working   atomic.Pointer[runPlace] // nil between runs
+	abandoned atomic.Bool              // its caller has stopped waiting, and it must store nothing
+}
+
+// A runPlace is a run, and its cell.
+type runPlace struct {
+	run  schedule.Run
+	cell int
+}
+
+func (c *call) enter(p *runPlace) {
+	c.working.Store(p)
+	if c.attempt.Working != nil {
+		c.attempt.Working(&p.run)
+	}
+}
+
+func (c *call) leave() {
+	c.working.Store(nil)
+	if c.attempt.Working != nil {
+		c.attempt.Working(nil)
+	}
+}
+
+var errCancelling = errors.New("the study is being cancelled")
+
+// compute does a task, in this process or in a child. Whatever else happens, it returns nothing less than untouched.
+func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Task, untouched isolate.Reply) (isolate.Reply, error) {
+	s, lease, err := e.openClaimed(ctx, ref)
+	if err == nil && lease.Cancel {
+		err = errCancelling
+	}
+	var suspect bool
+	if err == nil {
+		suspect, err = e.isSuspect(ctx, s, lease)
+	}
+	if err != nil {
+		return untouched, e.classify(ctx, ref, err)
+	}
+	var turn *isolate.Turn
+	if e.Isolation != nil {
+		turn = e.Isolation.Begin(ctx)
+		defer turn.End()
+	}
+	if suspect {
+		reply, err := e.isolated(ctx, s, ref, turn, task)
+		if err != nil {
+			return untouched, e.classify(ctx, ref, err)
+		}
+		return *reply, reply.Err() // which the child has classified
+	}
+
+	abandoned := e.Meter.Abandoned.Load()
+	reply, err := e.computeHere(ctx, &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}, task, untouched)
+	if e.Isolation != nil && ctx.Err() == nil && e.Meter.Abandoned.Load() > abandoned && s.stored.Execution.Timeout > 0 {
+		_ = s.stored.Isolate(ctx, ref.Claim) // so that the next model to hang can be ended; if this fails, that one will try
+	}
+	return reply, e.classify(ctx, ref, err)
+}
+
+// stopTime is how long a model has to return once its call has been stopped. A worker's own stop allows for it.
+const stopTime = 5 * time.Second
+
+// computeHere does a task on a goroutine of its own. If a model ignores the end of ctx, that goroutine is left behind.
+func (e *Engine) computeHere(ctx context.Context, c *call, task schedule.Task, untouched isolate.Reply) (isolate.Reply, error) {
+	var reply isolate.Reply
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		if task.Batch != nil {
+			reply.Reach, err = e.batch(ctx, c, *task.Batch)
+		} else {
+			reply.Outcome, err = e.advance(ctx, c, *task.Work)
+		}
+		done <- err
+	}()
+	stopped := ctx.Done()
+	var late <-chan time.Time
+	for {
+		select {
+		case err := <-done:
+			return reply, err
+		case <-stopped:
+			stopped = nil
+			late = time.Tick(stopTime)
+		case <-late:
+			if c.working.Load() != nil {
+				c.abandoned.Store(true)
+				e.Meter.Abandoned.Add(1)
+				return untouched, nil
+			}
+		}
+	}
+}
