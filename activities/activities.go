@@ -10,7 +10,9 @@ import (
 	"sync"
 
 	"github.com/simsweep/simsweep/internal/engine"
+	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/storage"
@@ -27,6 +29,10 @@ type Activities struct {
 	// On a cluster, Queue names the fleet and FleetSlots counts its slots.
 	Queue      string
 	FleetSlots func(context.Context) int
+	// CountFleet, if set, counts its backlog too.
+	CountFleet func(context.Context) (schedule.Census, error)
+	Isolation  *isolate.Pool // nil to do all work in this process
+	Trust      bundle.Trust  // empty to run no simulator that is sent with a study
 	Meter      schedule.Meter
 
 	once    sync.Once
@@ -37,7 +43,7 @@ func (a *Activities) engine() *engine.Engine {
 	a.once.Do(func() {
 		a.started = &engine.Engine{
 			Store: a.Store, Catalog: a.Catalog, Slots: a.Slots, Log: a.Log, Bus: a.Bus,
-			Fleet: a.Queue, FleetSlots: a.FleetSlots, Meter: &a.Meter,
+			Fleet: a.Queue, FleetSlots: a.FleetSlots, Meter: &a.Meter, Isolation: a.Isolation, Trust: a.Trust,
 		}
 	})
 	return a.started
@@ -74,6 +80,22 @@ func (a *Activities) NextRound(ctx context.Context, job schedule.Job) (schedule.
 // Finish records how a claim ended.
 func (a *Activities) Finish(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
 	return a.engine().Finish(ctx, ref, e)
+}
+
+// Census counts the fleet's compute slots, and the tasks that wait for one.
+func (a *Activities) Census(ctx context.Context) (schedule.Census, error) {
+	if a.CountFleet == nil {
+		return schedule.Census{Slots: a.FleetSlots(ctx)}, nil
+	}
+	return a.CountFleet(ctx)
+}
+
+// Close ends any child processes, and records that this one has stopped in good order. Call it after the last activity.
+func (a *Activities) Close(ctx context.Context) {
+	a.engine().Leave(ctx)
+	if a.Isolation != nil {
+		a.Isolation.Close()
+	}
 }
 
 // Serve answers the fleet's requests for decision-dependent data until the bus closes.

@@ -29,7 +29,7 @@ func study(ctx workflow.Context, in studyInput) error {
 	// Attend runs beside the work, and stops it if the study is cancelled or all its runs fail.
 	working, stop := workflow.WithCancel(ctx)
 	var attended schedule.Ending
-	attend := workflow.ExecuteActivity(onQueue(working, &in.Job, ownQueue), attendActivity, in.Ref)
+	attend := workflow.ExecuteActivity(waiting(working, &in.Job, schedule.AttendHeartbeats), attendActivity, in.Ref)
 	workflow.Go(ctx, func(ctx workflow.Context) {
 		if err := attend.Get(ctx, &attended); err != nil {
 			attended = endingOf(err)
@@ -83,7 +83,7 @@ func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 	for !historyExceeds(ctx, in.History) {
 		intake := schedule.Intake{Complete: true}
 		if in.Live {
-			err := workflow.ExecuteActivity(onQueue(ctx, &in.Job, ownQueue), ingestActivity, in.Job).Get(ctx, &intake)
+			err := workflow.ExecuteActivity(waiting(ctx, &in.Job, ingestHeartbeats), ingestActivity, in.Job).Get(ctx, &intake)
 			if err != nil {
 				return false, err
 			}
@@ -110,29 +110,23 @@ func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 	return false, nil
 }
 
-const (
-	// laneWindow is the most activities that a lane has in flight. It keeps a lane's workflow tasks short.
-	laneWindow = 125
-	// staggers is how many different lengths of history the lanes wind down at,
-	// so that the others keep the workers busy while one does.
-	staggers = 8
-)
+// laneWindow is the most activities that a lane has in flight, which is as many as Temporal advises for a workflow.
+const laneWindow = 500
 
 // runLanes runs the blocks in as many lanes as the study's window needs. The first failure cancels the rest.
 func runLanes(ctx workflow.Context, in *studyInput) (failure error) {
+	if workflow.GetVersion(ctx, "shifts", workflow.DefaultVersion, 1) == workflow.DefaultVersion {
+		return runLegacyLanes(ctx, in)
+	}
 	ctx, cancel := workflow.WithCancel(ctx)
 	defer cancel()
-	window := min(in.Parallel, in.Blocks-in.First)
-	lanes := (window + laneWindow - 1) / laneWindow
+	lanes := min((in.Parallel+laneWindow-1)/laneWindow, in.Blocks-in.First)
 	selector := workflow.NewSelector(ctx)
 	for i := range lanes {
-		own := laneInput{
-			Queue:     schedule.Queue{Job: in.Job, Next: in.First + i, Stride: lanes, Window: (window + i) / lanes},
-			placement: placement{Compute: in.Compute, History: in.History + in.History*(i%staggers)/staggers},
-		}
+		queue := schedule.Queue{Job: in.Job, Next: in.First + i, Stride: lanes, Mixed: true, Window: min((in.Parallel+i)/lanes, laneWindow)}
 		name := fmt.Sprintf("%d.%d", in.Stages+in.First, i) // only one of the two is ever above 0
-		selector.AddFuture(workflow.ExecuteChildWorkflow(forChild(ctx, name), laneWorkflow, own), func(f workflow.Future) {
-			var seconds float64 // the first release's lanes return nothing
+		selector.AddFuture(workflow.ExecuteChildWorkflow(forChild(ctx, name), laneWorkflow, newLane(queue, in.placement)), func(f workflow.Future) {
+			var seconds float64
 			if err := f.Get(ctx, &seconds); err != nil && failure == nil {
 				failure = err
 				cancel()

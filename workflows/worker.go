@@ -2,12 +2,9 @@ package workflows
 
 import (
 	"context"
-	"errors"
-	"time"
 
 	"go.temporal.io/sdk/activity"
 	"go.temporal.io/sdk/client"
-	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/worker"
 	"go.temporal.io/sdk/workflow"
 
@@ -15,8 +12,8 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// usualHistory keeps every history under 10,000 events: a lane may go on for
-// up to twice this, and then has a window of activities to wait for.
+// usualHistory keeps every history under 10,000 events: a shift goes on for
+// twice this, and then has a window of activities to wait for.
 const usualHistory = 3000
 
 // Start starts a claimed study's workflow on the fleet of the given name.
@@ -37,6 +34,7 @@ func RegisterControl(r worker.Registry, a *activities.Activities) {
 	register(r, attendActivity, a.Attend)
 	register(r, ingestActivity, a.Ingest)
 	register(r, roundActivity, a.NextRound)
+	r.RegisterActivityWithOptions(a.Census, activity.RegisterOptions{Name: censusActivity})
 	r.RegisterActivityWithOptions(func(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
 		return withHeartbeats(ctx, func(ctx context.Context) error { return a.Finish(ctx, ref, e) })
 	}, activity.RegisterOptions{Name: finishActivity})
@@ -49,6 +47,9 @@ func registerWorkflows(r interface {
 	r.RegisterWorkflowWithOptions(study, workflow.RegisterOptions{Name: studyWorkflow})
 	r.RegisterWorkflowWithOptions(study, workflow.RegisterOptions{Name: roundsWorkflow})
 	r.RegisterWorkflowWithOptions(lane, workflow.RegisterOptions{Name: laneWorkflow})
+	r.RegisterWorkflowWithOptions(shift, workflow.RegisterOptions{Name: shiftWorkflow})
+	r.RegisterWorkflowWithOptions(sharing, workflow.RegisterOptions{Name: sharingWorkflow})
+	r.RegisterWorkflowWithOptions(legacyLane, workflow.RegisterOptions{Name: legacyLaneWorkflow})
 	r.RegisterWorkflowWithOptions(nested, workflow.RegisterOptions{Name: nestedWorkflow})
 }
 
@@ -66,51 +67,4 @@ func register[In, Out any](r worker.ActivityRegistry, name string, f func(contex
 		})
 		return out, err
 	}, activity.RegisterOptions{Name: name})
-}
-
-// The types of an activity's errors, as histories record them.
-const (
-	permanentError = "Hopeless"
-	passingError   = "Passing"
-)
-
-// withHeartbeats calls f, heartbeating for it whatever it is doing, and ends
-// its context when the worker begins to stop.
-func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
-	own, cancel := context.WithCancel(ctx)
-	defer cancel()
-	done := make(chan struct{})
-	defer close(done)
-	go heartbeat(ctx, done, cancel)
-
-	err := f(own)
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, schedule.ErrPermanent):
-		return temporal.NewNonRetryableApplicationError(err.Error(), permanentError, nil)
-	}
-	// The activity has logged it, where that is worth doing.
-	benign := temporal.ApplicationErrorOptions{Category: temporal.ApplicationErrorCategoryBenign}
-	return temporal.NewApplicationErrorWithOptions(err.Error(), passingError, benign)
-}
-
-// heartbeat beats until done is closed. It calls stop when the worker begins to stop.
-func heartbeat(ctx context.Context, done <-chan struct{}, stop func()) {
-	// A cancellation arrives with a heartbeat, but a large fleet's heartbeats are most of Temporal's load.
-	timeout := activity.GetInfo(ctx).HeartbeatTimeout
-	ticker := time.NewTicker(max(timeout/10, min(timeout/4, time.Second)))
-	defer ticker.Stop()
-	stopping := activity.GetWorkerStopChannel(ctx)
-	for {
-		select {
-		case <-done:
-			return
-		case <-stopping:
-			stop()
-			stopping = nil
-		case <-ticker.C:
-			activity.RecordHeartbeat(ctx)
-		}
-	}
 }

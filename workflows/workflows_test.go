@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -72,7 +73,7 @@ func TestRecordedHistoriesReplay(t *testing.T) {
 			}
 		}
 	}
-	wantKinds(t, kinds)
+	wantKinds(t, kinds, "Lane-Completed", "Lane-ContinuedAsNew", "Lane-Canceled", "Nested-Completed")
 }
 
 func kindOf(h *history.History) string {
@@ -80,8 +81,12 @@ func kindOf(h *history.History) string {
 	return strings.TrimPrefix(name, "simsweep.") + "-" + strings.TrimPrefix(h.GetEvents()[len(h.GetEvents())-1].GetEventType().String(), "WorkflowExecution")
 }
 
-func wantKinds(t *testing.T, kinds map[string]bool) {
-	for _, kind := range []string{"Study-Completed", "Study-ContinuedAsNew", "Study-Failed", "Lane-Completed", "Lane-ContinuedAsNew", "Lane-Canceled", "Nested-Completed", "Rounds-Completed", "Rounds-ContinuedAsNew"} {
+func wantKinds(t *testing.T, kinds map[string]bool, older ...string) {
+	todays := []string{
+		"Study-Completed", "Study-ContinuedAsNew", "Study-Failed", "Rounds-Completed", "Rounds-ContinuedAsNew",
+		"Relay-Completed", "Relay-ContinuedAsNew", "Relay-Canceled", "Shift-Completed", "Shift-Canceled", "Sharing-Completed",
+	}
+	for _, kind := range append(todays, older...) {
 		if !kinds[kind] {
 			t.Errorf("there is no history of the kind %s, only %v", kind, kinds)
 		}
@@ -93,7 +98,8 @@ type rig struct {
 	t      *testing.T
 	client client.Client
 	*activities.Activities
-	kinds map[string]bool
+	kinds    map[string]bool
+	censuses atomic.Int32
 }
 
 // fewEvents makes workflows continue as new after a few activities.
@@ -105,6 +111,10 @@ func newRig(t *testing.T) *rig {
 	r := &rig{t: t, kinds: map[string]bool{}, Activities: &activities.Activities{
 		Catalog: study.NewCatalog(), Slots: 2, Log: slog.New(slog.DiscardHandler), Queue: "test", FleetSlots: func(context.Context) int { return 2 },
 	}}
+	r.CountFleet = func(context.Context) (schedule.Census, error) {
+		r.censuses.Add(1)
+		return schedule.Census{Slots: 2, Backlog: 1}, nil
+	}
 	var errs [3]error
 	r.Store, errs[0] = storage.Open(t.TempDir())
 	r.Bus, errs[1] = stream.Connect(t.Context(), c.NATSAddress)
@@ -147,6 +157,7 @@ func (r *rig) collect(name, id, run string) {
 			r.collect(name, id, earlier)
 		}
 		if child := e.GetChildWorkflowExecutionStartedEventAttributes().GetWorkflowExecution(); child != nil {
+			_ = r.client.GetWorkflow(r.t.Context(), child.GetWorkflowId(), child.GetRunId()).Get(r.t.Context(), nil) // it may outlive its parent
 			r.collect(name+"/", child.GetWorkflowId(), child.GetRunId())
 		}
 		if next := e.GetWorkflowExecutionContinuedAsNewEventAttributes().GetNewExecutionRunId(); next != "" && strings.Contains(name, "/") {
@@ -170,6 +181,7 @@ func (r *rig) collect(name, id, run string) {
 }
 
 func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
+	const crowded = "{model: risk-quadratic, method: {steps: 1e8}, replications: 6, execution: {slice: 300ms}}"
 	r := newRig(t)
 	until := func(s *record.Study, reached func(record.Progress) bool) {
 		for p, _ := s.Track().Progress(t.Context(), 0); !reached(p) && t.Context().Err() == nil; p, _ = s.Track().Progress(t.Context(), 0) {
@@ -188,6 +200,13 @@ func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
 		until(s, func(p record.Progress) bool { return p.OK > 0 })
 		studytest.Must(t, s.Cancel(t.Context(), 1))
 	}
+	// A rival has the sharing count the fleet, and give both a share.
+	rival := func(s *record.Study) {
+		other, job := studytest.Claim(t, r.Store, "rival", crowded)
+		studytest.Must(t, workflows.StartWithHistory(t.Context(), r.client, "test", job, fewEvents))
+		until(other, func(p record.Progress) bool { return p.Share > 0 && r.censuses.Load() > 1 })
+		studytest.Must(t, errors.Join(s.Cancel(t.Context(), 1), other.Cancel(t.Context(), 1)))
+	}
 	nothing := func(*record.Study) {}
 	for _, c := range []struct {
 		name, source string
@@ -199,6 +218,7 @@ func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
 		{"rounds", "{model: risk-quadratic, method: simulate, until: {within: 3}, sweep: {decision.start: [1, 1.1, 2]}, execution: {max_parallel: 2}}", nothing, record.Done},
 		{"live", "{model: quadratic, data: {subject: xi, stages: 6}}", feed, record.Done},
 		{"cancelled", "{model: risk-quadratic, sweep: {method.steps: [1, 1e9]}, execution: {slice: 200ms}}", cancel, record.Cancelled},
+		{"crowded", crowded, rival, record.Cancelled},
 		{"doomed", "{model: queue, replications: 1e7, belief: {name: normal, mean: -1, sd: 0}, execution: {max_parallel: 2, slice: 200ms}}", nothing, record.Failed},
 	} {
 		if state, p := r.run(c.name, c.source, c.during); state != c.want || (state == record.Done) != (p.OK == p.Runs) {

@@ -1,0 +1,97 @@
+package workflows
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"go.temporal.io/sdk/activity"
+	"go.temporal.io/sdk/temporal"
+
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+)
+
+// The types of an activity's errors, as histories record them.
+const (
+	permanentError = "Hopeless"
+	passingError   = "Passing"
+)
+
+// tally is an activity's heartbeat details, which Temporal passes from one attempt to the next.
+// Its own count of attempts does not tell those that returned an error from those that were lost.
+type tally struct {
+	Errors int `json:"errors,omitempty"`
+	Absent int `json:"absent,omitempty"` // how many of the latest, in a row, were [schedule.ErrAbsent]
+}
+
+// mostAbsent is after how many such attempts, which take over an hour, a study is taken to have been removed.
+const mostAbsent = 1000
+
+// withHeartbeats calls f, heartbeating for it whatever it is doing, and ends
+// its context when the worker begins to stop.
+func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
+	var earlier tally
+	_ = activity.GetHeartbeatDetails(ctx, &earlier) // the first attempt has none
+	own, cancel := context.WithCancel(schedule.WithAttempt(ctx, schedule.Attempt{
+		Losses:  int(activity.GetInfo(ctx).Attempt) - 1 - earlier.Errors,
+		Release: func(blocks []int) { sendRelease(ctx, blocks) },
+	}))
+	defer cancel()
+	done := make(chan struct{})
+	defer close(done)
+	go heartbeat(ctx, earlier, done, cancel)
+
+	err := f(own)
+	if err == nil {
+		return nil
+	}
+	now := tally{Errors: earlier.Errors + 1}
+	if errors.Is(err, schedule.ErrAbsent) {
+		now.Absent = earlier.Absent + 1
+	}
+	if errors.Is(err, schedule.ErrPermanent) || now.Absent > mostAbsent {
+		return temporal.NewNonRetryableApplicationError(err.Error(), permanentError, nil)
+	}
+	activity.RecordHeartbeat(ctx, now)
+	// The activity has logged it, where that is worth doing.
+	benign := temporal.ApplicationErrorOptions{Category: temporal.ApplicationErrorCategoryBenign}
+	return temporal.NewApplicationErrorWithOptions(err.Error(), passingError, benign)
+}
+
+// heartbeat beats until done is closed. It calls stop when the worker begins to stop.
+func heartbeat(ctx context.Context, details tally, done <-chan struct{}, stop func()) {
+	// A cancellation arrives with a heartbeat, but a large fleet's heartbeats are most of Temporal's load.
+	info := activity.GetInfo(ctx)
+	interval := max(info.HeartbeatTimeout/10, min(info.HeartbeatTimeout/4, time.Second))
+	if name := info.ActivityType.Name; name == attendActivity || name == ingestActivity { // nothing waits for these to stop
+		interval = info.HeartbeatTimeout / 3
+	}
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	stopping := activity.GetWorkerStopChannel(ctx)
+	for {
+		select {
+		case <-done:
+			return
+		case <-stopping:
+			stop()
+			stopping = nil
+		case <-ticker.C:
+			activity.RecordHeartbeat(ctx, details)
+		}
+	}
+}
+
+// A release offers other slots some blocks of an activity that goes on.
+type release struct {
+	Activity string `json:"activity"`
+	Blocks   []int  `json:"blocks"`
+}
+
+func sendRelease(ctx context.Context, blocks []int) {
+	info := activity.GetInfo(ctx)
+	if to := info.WorkflowExecution; info.WorkflowType.Name == shiftWorkflow {
+		// If this is lost, the blocks come back with the activity's outcome.
+		_ = activity.GetClient(ctx).SignalWorkflow(ctx, to.ID, to.RunID, releaseSignal, release{Activity: info.ActivityID, Blocks: blocks})
+	}
+}

@@ -1,0 +1,137 @@
+package workflows
+
+import (
+	"slices"
+	"time"
+
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+)
+
+// A task queue is first in, first out, unless its server has been told otherwise. So
+// studies share a fleet by how many tasks each keeps in that queue. A study that is alone has no limit,
+// and an autoscaler sees all its demand.
+const (
+	// tasksPerSlot is what all studies together may have in flight: one running and two waiting. A
+	// newcomer then waits about two slices, and an autoscaler that follows the backlog still doubles the fleet.
+	tasksPerSlot = 3
+	// mostSlack bounds how far that is raised while the studies that have the shares leave slots idle.
+	mostSlack = 64
+
+	censusEvery = 5 * time.Second
+	// claimLife is how long a demand stands unless it is repeated, since a terminated lane does not withdraw it.
+	claimLife = 3 * time.Minute
+)
+
+// A claimant is a lane that wants some of the fleet, or with no tasks one that no longer does.
+type claimant struct {
+	Lane   string          `json:"lane"` // the ID of its workflow
+	Demand schedule.Demand `json:"demand"`
+	Share  schedule.Share  `json:"share"` // that it has
+	Heard  time.Time       `json:"heard"`
+}
+
+// sharingInput starts a fleet's sharing, or continues it as new.
+type sharingInput struct {
+	placement
+	Claimants []claimant `json:"claimants"`
+	Slack     int        `json:"slack"`
+}
+
+func sharingID(p placement) string { return "simsweep-sharing/" + p.Compute }
+
+// announce tells the fleet's sharing of a demand, and starts it if need be. A lane repeats this, so a failure heals.
+func announce(ctx workflow.Context, p placement, c claimant) {
+	id := sharingID(p)
+	if signal(ctx, id, demandSignal, c) {
+		return
+	}
+	c.Heard = workflow.Now(ctx)
+	child := workflow.ExecuteChildWorkflow(forDetached(ctx, id), sharingWorkflow, sharingInput{placement: p, Claimants: []claimant{c}, Slack: 1})
+	if child.GetChildWorkflowExecution().Get(ctx, nil) != nil { // another lane was first
+		signal(ctx, id, demandSignal, c)
+	}
+}
+
+// sharing keeps the lanes' shares up to date for as long as any wants the fleet.
+func sharing(ctx workflow.Context, in sharingInput) error {
+	selector := workflow.NewSelector(ctx)
+	onSignal(ctx, selector, demandSignal, func(c claimant) {
+		in.Claimants = slices.DeleteFunc(in.Claimants, func(old claimant) bool { return old.Lane == c.Lane })
+		if c.Demand.Tasks > 0 {
+			c.Heard = workflow.Now(ctx)
+			in.Claimants = append(in.Claimants, c)
+		}
+	})
+	for settled := false; ; {
+		in.Claimants = slices.DeleteFunc(in.Claimants, func(c claimant) bool { return since(ctx, c.Heard) > claimLife })
+		in.divide(ctx, settled)
+		switch {
+		case selector.HasPending():
+			catchUp(ctx, selector)
+			settled = false
+			continue
+		case len(in.Claimants) == 0 || ctx.Err() != nil:
+			return ctx.Err()
+		case historyExceeds(ctx, in.History):
+			return workflow.NewContinueAsNewError(ctx, sharingWorkflow, in)
+		}
+		wait := claimLife
+		if in.hasRivals() {
+			wait = censusEvery
+		}
+		news, _ := workflow.AwaitWithTimeout(ctx, wait, selector.HasPending) // a cancellation is seen above
+		catchUp(ctx, selector)
+		settled = !news
+	}
+}
+
+func (in *sharingInput) hasRivals() bool {
+	return slices.ContainsFunc(in.Claimants, func(c claimant) bool { return c.Demand.Study != in.Claimants[0].Demand.Study })
+}
+
+// divide tells each lane whose share has changed. Settled tells that the last shares have had time to show in the backlog.
+func (in *sharingInput) divide(ctx workflow.Context, settled bool) {
+	var census schedule.Census
+	if in.hasRivals() {
+		counting := workflow.WithActivityOptions(ctx, workflow.ActivityOptions{StartToCloseTimeout: 2 * censusEvery})
+		if workflow.ExecuteActivity(counting, censusActivity).Get(ctx, &census) != nil {
+			return
+		}
+	}
+	// A study that no worker is fit for holds its share and uses none of it.
+	switch limited := slices.ContainsFunc(in.Claimants, func(c claimant) bool { return c.Share.Limits() }); {
+	case census.Slots == 0:
+		in.Slack = 1
+	case settled && limited && census.Backlog == 0:
+		in.Slack = min(2*in.Slack, mostSlack)
+	case census.Backlog > 2*tasksPerSlot*census.Slots:
+		in.Slack = max(in.Slack/2, 1)
+	}
+
+	var windows []int
+	if census.Slots > 0 {
+		demands := make([]schedule.Demand, len(in.Claimants))
+		for i, c := range in.Claimants {
+			demands[i] = c.Demand
+		}
+		windows = schedule.Divide(in.Slack*tasksPerSlot*census.Slots, demands)
+	}
+	sent := make([]workflow.Future, len(in.Claimants))
+	for i := range in.Claimants {
+		var share schedule.Share
+		if windows != nil {
+			share = schedule.Share{Window: windows[i], Slots: census.Slots}
+		}
+		if c := &in.Claimants[i]; c.Share != share {
+			c.Share = share
+			sent[i] = workflow.SignalExternalWorkflow(ctx, c.Lane, "", shareSignal, share)
+		}
+	}
+	for i, future := range sent {
+		if future != nil && future.Get(ctx, nil) != nil {
+			in.Claimants[i].Heard = time.Time{} // it has gone
+		}
+	}
+}
