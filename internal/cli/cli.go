@@ -43,6 +43,7 @@ type Program struct {
 const (
 	exitFailed      = 1
 	exitBadInput    = 2
+	exitCancelled   = 3
 	exitInterrupted = 130
 )
 
@@ -133,7 +134,7 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 		Use:   "submit",
 		Short: "Optimize a simulated system whose inputs are known only from data",
 		Long: "submit runs studies and reads their results. With no address for Temporal it\nruns them on this machine, and needs no server.\n\n" +
-			"Exit status: 0 done, 1 the study or some runs failed, 2 bad input.",
+			"Exit status: 0 done, 1 the study or some runs failed, 2 bad input, 3 cancelled.",
 		Example: "  submit init market\n  submit run market.yaml\n  submit report market",
 	}
 	root.AddCommand(

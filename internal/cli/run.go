@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -30,16 +31,27 @@ func (p *Program) runCommand() *cobra.Command {
 		Use:   "run FILE",
 		Short: "Run a study and print its summary",
 		Long: "Runs a study and prints its summary. The same file again resumes it or does\nnothing; more replications or swept values compute only what is new.\n\n" +
-			"Ctrl-C stops a local study at a checkpoint, and only detaches from a cluster.",
+			"Ctrl-C stops a local study at a checkpoint, and only detaches from a cluster.\n\n" +
+			"With an SSH key's file in SIMSWEEP_KEY, it signs the simulator and sends it with\nthe study, for workers that trust that key.",
 		Example: "  submit run market.yaml\n  submit run market.yaml --set name=bolder --set method.alpha=0.7",
 	}
 	settings := onFile(cmd)
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	fresh := cmd.Flags().Bool("fresh", false, "start anew, and keep any stored study of this name under a dated one")
+	unlessCancelled := cmd.Flags().Bool("unless-cancelled", false, "leave a study that was cancelled as it is; for a job that restarts")
+	cmd.MarkFlagsMutuallyExclusive("fresh", "unless-cancelled")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
 		d, err := p.draftToRun(ctx, args[0], *settings, *fresh)
 		if err != nil {
+			return err
+		}
+		if *unlessCancelled {
+			if err := p.refuseCancelled(ctx, d.Name); err != nil {
+				return err
+			}
+		}
+		if err := p.sign(ctx, d, filepath.Dir(args[0])); err != nil {
 			return err
 		}
 		return p.start(ctx, *detach, func() (*control.Started, error) {
@@ -52,6 +64,19 @@ func (p *Program) runCommand() *cobra.Command {
 		})
 	}
 	return cmd
+}
+
+// refuseCancelled returns an error if a study of this name has been cancelled.
+func (p *Program) refuseCancelled(ctx context.Context, name string) error {
+	folder, err := record.At(p.settings.Store, name)
+	if err != nil {
+		return err
+	}
+	lease, err := folder.Lease(ctx)
+	if lease.End == nil && lease.Cancel || lease.End != nil && lease.End.State == record.Cancelled {
+		return exit{status: exitCancelled, cause: fmt.Errorf("%s was cancelled. Go on with: submit resume %[1]s", name)}
+	}
+	return err
 }
 
 // draftToRun reads a study file, as one that goes on with the stored study of its name unless it is fresh.
@@ -112,7 +137,7 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 	case s.Complete:
 		p.screen.say("%s: all %s are already done", s.Name, size)
 	case s.Attached:
-		p.screen.say("%s: already running", s.Name)
+		p.screen.say("%s: already running %s", s.Name, s.Where)
 	case s.Local != nil:
 		p.screen.say("%s: %s, on %s", s.Name, size, text.Count(p.settings.Slots, "slot"))
 	default:
@@ -142,6 +167,9 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 		}
 		if ctx.Err() != nil {
 			return ctx.Err()
+		}
+		if status.State == record.Cancelled {
+			return exit{status: exitCancelled}
 		}
 		return exit{status: exitFailed}
 	case !s.Complete && !s.Attached:

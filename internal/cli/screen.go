@@ -28,6 +28,7 @@ type screen struct {
 	began, printed time.Time
 	first          float64 // the share that was done when it began
 	message        string
+	overdue        int      // the most runs that it has told of
 	shown          []string // kinds of failure
 }
 
@@ -59,6 +60,12 @@ func (s *screen) show(status control.Status) {
 		}
 	}
 	s.showCauses(status.Causes)
+	if status.Overdue > s.overdue {
+		s.overdue = status.Overdue
+		for _, line := range status.OverdueLines() {
+			s.say("%s", line)
+		}
+	}
 	line := s.describe(status)
 	s.line.Store(" " + line)
 	if !isTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" {

@@ -17,21 +17,23 @@ import (
 
 // statusJSON is what status and list print with --json.
 type statusJSON struct {
-	Name      string         `json:"name"`
-	State     record.State   `json:"state"`
-	Message   string         `json:"message,omitempty"`
-	Fleet     string         `json:"fleet,omitempty"`
-	Created   time.Time      `json:"created"`
-	Cells     int            `json:"cells"`
-	Runs      int            `json:"runs"`
-	OK        int            `json:"ok"`
-	Failed    int            `json:"failed"`
-	Left      int            `json:"left"`
-	Progress  float64        `json:"progress"`
-	Causes    []record.Cause `json:"causes"`
-	Round     int            `json:"round,omitempty"`
-	CellsLeft int            `json:"cells_left,omitempty"` // that have runs in that round
-	Live      *liveJSON      `json:"live,omitempty"`
+	Name         string           `json:"name"`
+	State        record.State     `json:"state"`
+	Message      string           `json:"message,omitempty"`
+	Fleet        string           `json:"fleet,omitempty"`
+	Created      time.Time        `json:"created"`
+	Cells        int              `json:"cells"`
+	Runs         int              `json:"runs"`
+	OK           int              `json:"ok"`
+	Failed       int              `json:"failed"`
+	Left         int              `json:"left"`
+	Progress     float64          `json:"progress"`
+	Causes       []record.Cause   `json:"causes"`
+	Round        int              `json:"round,omitempty"`
+	CellsLeft    int              `json:"cells_left,omitempty"` // that have runs in that round
+	Overdue      int              `json:"overdue,omitempty"`
+	FirstOverdue []record.Overdue `json:"first_overdue,omitempty"`
+	Live         *liveJSON        `json:"live,omitempty"`
 }
 
 type liveJSON struct {
@@ -49,6 +51,8 @@ func toJSON(s control.Status) statusJSON {
 		Name: s.Study.Name, State: s.State, Message: s.Message, Fleet: s.Fleet, Created: s.Study.Created, Cells: len(s.Study.Cells),
 		Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed, Progress: s.Share, Causes: append([]record.Cause{}, s.Causes...),
 	}
+	j.Overdue = s.Overdue
+	j.FirstOverdue = s.FirstOverdue
 	j.Round = s.Study.Round
 	if s.State != record.Done {
 		j.CellsLeft = s.Study.CellsLeft
@@ -94,6 +98,9 @@ func statusLines(s control.Status) []string {
 	}
 	for _, c := range j.Causes {
 		lines = append(lines, "  "+causeLine(c))
+	}
+	for _, line := range s.OverdueLines() {
+		lines = append(lines, "  "+line)
 	}
 	switch _, external := s.Study.Models["external"]; {
 	case j.State.Active() || j.Left+j.Failed == 0 && (j.State == record.Done || s.Study.Until == nil):

@@ -1,12 +1,14 @@
 package cli
 
 import (
+	"cmp"
 	"log/slog"
 	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/simsweep/simsweep/internal/cluster/fleet"
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
 )
 
 // Worker returns the worker command.
@@ -16,18 +18,25 @@ func (p *Program) Worker() *cobra.Command {
 		Short: "Serve a cluster until stopped",
 		Long: "Serves a cluster's studies until it is stopped, and then checkpoints and hands\nits work back. It waits for Temporal, NATS and the store, and logs JSON.\n\n" +
 			"A control worker runs the workflows, and a compute worker the simulations. A\nfleet needs one of each, or one that is both.",
-		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n  worker --role compute --simulator clinic=python:clinic.py:simulate --listen :9090",
+		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n  worker --role compute --simulator clinic=python:clinic.py:simulate --listen :9090\n  worker --trust authorized_keys",
 		Args:    cobra.NoArgs,
 	}
 	role := choose(cmd, "role", []string{"both", "control", "compute"})
 	listen := cmd.Flags().String("listen", "", "the `host:port` of /healthz, /readyz and /metrics (default none)")
+	trustFile := cmd.Flags().String("trust", "", "a `file` of the public SSH keys whose simulators may run here [SIMSWEEP_TRUST] (default none)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if !p.settings.Clustered() {
 			return badInput("a worker needs Temporal: set --temporal or TEMPORAL_ADDRESS")
 		}
+		trust := bundle.Trust(cmp.Or(*trustFile, os.Getenv("SIMSWEEP_TRUST")))
+		if trust != "" {
+			if err := trust.Check(); err != nil {
+				return badInput("--trust: %v", err)
+			}
+		}
 		w := &fleet.Worker{
 			Settings: &p.settings, Catalog: p.control.Catalog, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil)),
-			Control: role.value != "compute", Compute: role.value != "control", Listen: *listen, Version: version(),
+			Control: role.value != "compute", Compute: role.value != "control", Listen: *listen, Version: version(), Trust: trust,
 		}
 		if err := w.Run(cmd.Context()); err != nil {
 			w.Log.Error("cannot go on", "error", err)

@@ -91,6 +91,12 @@ func (b *Bus) Check(ctx context.Context) error {
 	return b.outage(err)
 }
 
+// OnMessage calls f whenever a message is published on a subject, until the bus closes.
+func (b *Bus) OnMessage(subject string, f func()) error {
+	_, err := b.conn.Subscribe(subject, func(*nats.Msg) { f() })
+	return b.outage(err)
+}
+
 // Close sends what is buffered, and disconnects.
 func (b *Bus) Close() {
 	if b.conn.IsConnected() {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync"
 
 	"go.temporal.io/sdk/client"
 
@@ -24,6 +25,7 @@ type Controller struct {
 	Catalog *study.Catalog
 	Notify  func(string) // tells the user something; it may be called from any goroutine
 
+	dialing  sync.Mutex
 	temporal client.Client
 	bus      *stream.Bus
 }
@@ -48,6 +50,8 @@ func (c *Controller) Open(ctx context.Context, name string) (*record.Study, erro
 
 // cluster returns the client of Temporal, which must have an address.
 func (c *Controller) cluster() (_ client.Client, err error) {
+	c.dialing.Lock()
+	defer c.dialing.Unlock()
 	if c.temporal == nil {
 		c.temporal, err = c.Temporal(slog.New(slog.DiscardHandler), nil)
 	}

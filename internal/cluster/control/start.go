@@ -2,7 +2,6 @@ package control
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,6 +11,7 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/local"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/workflows"
 )
@@ -19,8 +19,9 @@ import (
 // A Started is a study that has been submitted or resumed.
 type Started struct {
 	*record.Study
-	Complete bool // it had nothing left to do
-	Attached bool // it was already running
+	Complete bool   // it had nothing left to do
+	Attached bool   // it was already running
+	Where    string // in words, if so
 	// Local is set if the study runs in this process, until the context that
 	// started it ends. It delivers how the study ended.
 	Local <-chan schedule.Ending
@@ -28,7 +29,8 @@ type Started struct {
 
 // Submit stores a draft, as a new study or as the growth of one, and starts what there is to do.
 func (c *Controller) Submit(ctx context.Context, d *record.Draft) (*Started, error) {
-	return c.start(ctx, d.Name, func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) })
+	revise := func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) }
+	return c.start(ctx, submission{name: d.Name, revise: revise, sent: d.Sent})
 }
 
 // Resume goes on with a stored study, and runs again what failed.
@@ -36,25 +38,38 @@ func (c *Controller) Resume(ctx context.Context, name string) (*Started, error) 
 	if _, err := c.Open(ctx, name); err != nil {
 		return nil, err
 	}
-	return c.start(ctx, name, func(stored *record.Study) (*record.Manifest, bool, error) {
+	revise := func(stored *record.Study) (*record.Manifest, bool, error) {
 		if stored == nil {
 			return nil, false, fmt.Errorf("%w is called %s any more", record.ErrNoStudy, name)
 		}
 		return &stored.Manifest, false, nil
-	})
+	}
+	return c.start(ctx, submission{name: name, revise: revise})
 }
 
-// A reviser returns the manifest that should replace a stored study's, which may be nil, and whether it adds runs.
-type reviser func(stored *record.Study) (_ *record.Manifest, grown bool, _ error)
+// A submission is a request to run a study.
+type submission struct {
+	name string
+	// revise returns the manifest that should replace a stored study's, which may be nil, and whether it adds runs.
+	revise func(stored *record.Study) (_ *record.Manifest, grown bool, _ error)
+	sent   *bundle.Packed // nil to leave any stored simulator as it is
+}
 
-func (c *Controller) start(ctx context.Context, name string, revise reviser) (*Started, error) {
-	folder, err := record.At(c.Store, name)
+func (sub submission) saveSent(ctx context.Context, folder record.Folder) error {
+	if sub.sent == nil {
+		return nil
+	}
+	return folder.SaveSent(ctx, sub.sent.Contents, sub.sent.Signed)
+}
+
+func (c *Controller) start(ctx context.Context, sub submission) (*Started, error) {
+	folder, err := record.At(c.Store, sub.name)
 	if err == nil {
 		err = c.CheckStore(ctx)
 	}
 	for err == nil {
 		var s *Started
-		s, err = c.attempt(ctx, folder, name, revise)
+		s, err = c.attempt(ctx, folder, sub)
 		if !errors.Is(err, record.ErrTaken) {
 			return s, err
 		}
@@ -73,20 +88,20 @@ func pause(ctx context.Context, d time.Duration) error {
 }
 
 // attempt fails with [record.ErrTaken] if another submission is in the way.
-func (c *Controller) attempt(ctx context.Context, folder record.Folder, name string, revise reviser) (*Started, error) {
+func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub submission) (*Started, error) {
 	// The claim is read first: a manifest changes only under a claim that has not yet beaten.
 	lease, err := folder.Lease(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if submitting(lease) {
+	if submitting(folder, lease) {
 		return nil, record.ErrTaken
 	}
-	stored, err := record.Open(ctx, c.Store, name)
+	stored, err := record.Open(ctx, c.Store, sub.name)
 	if err != nil && !errors.Is(err, record.ErrNoStudy) {
 		return nil, err
 	}
-	m, grown, err := revise(stored)
+	m, grown, err := sub.revise(stored)
 	if err == nil {
 		err = c.connect(ctx, m)
 	}
@@ -94,8 +109,9 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, name str
 		return nil, err
 	}
 	if stored != nil {
-		if !grown && c.judge(ctx, stored, lease).State.Active() && !lease.Cancel {
-			return &Started{Study: stored, Attached: true}, nil
+		revises := lease.Queue != "" && lease.Queue == c.fleet() && !m.HasDocumentOf(&stored.Manifest)
+		if !grown && !revises && !lease.Cancel && c.judge(ctx, stored, lease).State.Active() {
+			return c.attach(ctx, stored, lease, m, sub)
 		}
 		if err := stored.Repair(ctx, func(err error) { c.Notify(err.Error() + "; it will be computed again") }); err != nil {
 			return nil, err
@@ -113,7 +129,38 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, name str
 		}
 		complete = complete && m.Until == nil // only a runner finds out whether another round follows
 	}
-	return c.launch(ctx, folder, lease.Number, m, complete)
+	s, err := c.launch(ctx, folder, lease.Number, m, sub, complete)
+	if err == nil {
+		c.hurry(ctx, s.Study, lease)
+	}
+	return s, err
+}
+
+// fleet returns the fleet that would run a study, or "" for this process.
+func (c *Controller) fleet() string {
+	if c.Clustered() {
+		return c.Fleet
+	}
+	return ""
+}
+
+// attach joins a study that is running, unless it was asked to run in another way.
+func (c *Controller) attach(ctx context.Context, stored *record.Study, lease record.Lease, m *record.Manifest, sub submission) (*Started, error) {
+	where := "on the fleet " + lease.Queue
+	if lease.Queue == "" {
+		where = fmt.Sprintf("in process %d on %s", lease.PID, lease.Host)
+	}
+	switch {
+	case lease.Queue != "" && c.Clustered() && lease.Queue != c.Fleet:
+		return nil, fmt.Errorf("%s is running %s; to move it to %s, first stop it with submit cancel %[1]s", stored.Name, where, c.Fleet)
+	case m.Execution != stored.Execution:
+		return nil, fmt.Errorf("%s is running %s; to change its execution, first stop it with submit cancel %[1]s", stored.Name, where)
+	}
+	s := &Started{Study: stored, Attached: true, Where: where}
+	if !m.HasDocumentOf(&stored.Manifest) {
+		return s, nil
+	}
+	return s, sub.saveSent(ctx, stored.Folder) // its workers may be waiting for a signature that they trust
 }
 
 func same(a, b *record.Manifest) bool {
@@ -123,15 +170,12 @@ func same(a, b *record.Manifest) bool {
 }
 
 // launch claims a study, stores its manifest, and starts its runner.
-func (c *Controller) launch(ctx context.Context, folder record.Folder, after int, m *record.Manifest, complete bool) (_ *Started, err error) {
+func (c *Controller) launch(ctx context.Context, folder record.Folder, after int, m *record.Manifest, sub submission, complete bool) (_ *Started, err error) {
 	first, err := c.openLive(ctx, folder, m)
 	if err != nil {
 		return nil, err
 	}
-	fleet := ""
-	if c.Clustered() {
-		fleet = c.Fleet
-	}
+	fleet := c.fleet()
 	claim, err := folder.Take(ctx, after, fleet)
 	if err != nil {
 		return nil, err
@@ -141,6 +185,9 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 			_ = folder.End(context.WithoutCancel(ctx), claim.Number, record.End{State: record.Failed, Message: err.Error()}) // or it will be seen to have died
 		}
 	}()
+	if err := sub.saveSent(ctx, folder); err != nil {
+		return nil, err
+	}
 	s := &Started{Complete: complete}
 	s.Study, err = folder.Save(ctx, m)
 	if err == nil && first != nil {
@@ -181,27 +228,4 @@ func (c *Controller) openLive(ctx context.Context, folder record.Folder, m *reco
 	}
 	cursor, err := c.bus.Open(ctx, m.Live.Subject)
 	return &stream.Segment{Cursor: cursor}, err
-}
-
-// Cancel asks a study to stop at a checkpoint, and waits until it has. It reports whether the study was running.
-func (c *Controller) Cancel(ctx context.Context, s *record.Study) (bool, error) {
-	lease, err := s.Lease(ctx)
-	if err != nil || lease.End != nil || lease.Number == 0 {
-		return false, err
-	}
-	claim := lease.Number
-	running := c.judge(ctx, s, lease).State.Active()
-	if err := s.Cancel(ctx, claim); err != nil {
-		return false, err
-	}
-	for start := time.Now(); err == nil && lease.Number == claim && lease.End == nil; {
-		// With nobody there to stop it, the request stands for whoever comes.
-		if v := c.judge(ctx, s, lease); !v.State.Active() || v.unattended || time.Since(start) > time.Minute {
-			return running, s.End(ctx, claim, record.End{State: record.Cancelled})
-		}
-		err = pause(ctx, 200*time.Millisecond)
-		now, reading := s.Lease(ctx)
-		lease, err = now, cmp.Or(err, reading)
-	}
-	return running, err
 }

@@ -15,9 +15,10 @@ import (
 
 	"github.com/simsweep/simsweep/activities"
 	"github.com/simsweep/simsweep/internal/cluster/services"
+	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/stream"
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/workflows"
 )
@@ -28,8 +29,9 @@ type Worker struct {
 	Catalog          *study.Catalog
 	Log              *slog.Logger
 	Version          string
-	Control, Compute bool   // its roles
-	Listen           string // the address of its probes and metrics; empty for none
+	Control, Compute bool         // its roles
+	Listen           string       // the address of its probes and metrics; empty for none
+	Trust            bundle.Trust // empty to run no simulator that is sent with a study
 
 	temporal   client.Client
 	activities activities.Activities
@@ -55,7 +57,13 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 	a.Slots = w.Slots
 	a.Log = w.Log
 	a.Queue = w.Fleet
+	a.Trust = w.Trust
+	if isolate.IsChild() {
+		return w.serveParent(ctx)
+	}
 	a.FleetSlots = w.fleetSlots
+	a.CountFleet = w.census
+	a.Isolation = isolate.NewPool(w.Slots)
 	metrics := newMetrics(&a.Meter, w.Slots)
 	w.temporal, err = w.Temporal(slog.New(quiet{w.Log.Handler()}), metrics.handler())
 	if err != nil {
@@ -79,42 +87,19 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 	return w.serve(ctx)
 }
 
-// check reports whether every service answers, and connects to NATS if it has not yet.
-func (w *Worker) check(ctx context.Context) (err error) {
-	switch a := &w.activities; {
-	case a.Bus != nil:
-		err = a.Bus.Check(ctx)
-	case w.NATS != "":
-		a.Bus, err = stream.Connect(ctx, w.NATS)
+// computeSlots returns the slots that the worker adds to its fleet.
+func (w *Worker) computeSlots() int {
+	if w.Compute {
+		return w.Slots
 	}
-	return errors.Join(w.CheckTemporal(ctx, w.temporal), w.CheckStore(ctx), err)
-}
-
-// await waits until the services answer, and reports false if ctx ended first.
-func (w *Worker) await(ctx context.Context) bool {
-	for logged := (time.Time{}); ctx.Err() == nil; {
-		err := w.check(ctx)
-		if err == nil {
-			return true
-		}
-		w.health.set(err)
-		if time.Since(logged) > 30*time.Second && ctx.Err() == nil {
-			w.Log.Warn("waiting for a service", "error", err)
-			logged = time.Now()
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(500 * time.Millisecond):
-		}
-	}
-	return false
+	return 0
 }
 
 func (w *Worker) serve(ctx context.Context) error {
 	worker.SetBinaryChecksum(w.Version) // or the SDK reads and hashes the whole program
 	fatal := make(chan error, 2)
 	options := worker.Options{
-		Identity: w.Identity(), WorkerStopTimeout: stopTimeout, DisableEagerActivities: true,
+		Identity: services.Identity(w.Slots), WorkerStopTimeout: stopTimeout, DisableEagerActivities: true,
 		MaxHeartbeatThrottleInterval: time.Second, // a cancellation arrives with a heartbeat's reply
 		DeadlockDetectionTimeout:     time.Minute, // every core may be busy
 		OnFatalError:                 func(err error) { fatal <- err },
@@ -131,7 +116,7 @@ func (w *Worker) serve(ctx context.Context) error {
 		own := options
 		// Any more and this worker would hoard the backlog, and hide it from an autoscaler.
 		own.MaxConcurrentActivityExecutionSize = w.Slots
-		own.MaxConcurrentActivityTaskPollers = min(w.Slots, 16)
+		own.MaxConcurrentActivityTaskPollers = min(w.Slots, 3) // each asks again once a minute when idle
 		own.DisableWorkflowWorker = true
 		workers = append(workers, worker.New(w.temporal, schedule.ComputeQueue(w.Fleet), own))
 		workflows.RegisterCompute(workers[len(workers)-1], &w.activities)
@@ -148,32 +133,26 @@ func (w *Worker) serve(ctx context.Context) error {
 	}
 	w.health.set(nil)
 	w.Log.Info("ready", "version", w.Version, "fleet", w.Fleet, "control", w.Control, "compute", w.Compute, "slots", w.Slots, "store", w.Store.String(), "numerics", run.Numerics())
-	err := w.watch(ctx, fatal)
+	watching, stopWatching := context.WithCancel(ctx)
+	var watcher sync.WaitGroup
+	watcher.Go(func() { w.watch(watching) })
+	var err error
+	select {
+	case <-ctx.Done():
+	case err = <-fatal:
+	}
+	stopWatching()
+	watcher.Wait()
 	w.health.set(errors.New("stopping"))
 	w.Log.Info("stopping")
+	ctx = context.WithoutCancel(ctx)
+	watcher.Go(func() { w.LeaveRoll(ctx, w.temporal) })
 	stop(workers)
+	watcher.Wait()
+	leaving, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	w.activities.Close(leaving)
 	return err
-}
-
-// watch keeps the readiness up to date until ctx ends or Temporal gives the worker up.
-func (w *Worker) watch(ctx context.Context, fatal <-chan error) error {
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case err := <-fatal:
-			return err
-		case <-time.After(2 * time.Second):
-		}
-		err := w.check(ctx)
-		switch changed := w.health.set(err); {
-		case ctx.Err() != nil || !changed:
-		case err != nil:
-			w.Log.Warn("a service is down", "error", err)
-		default:
-			w.Log.Info("the services are back")
-		}
-	}
 }
 
 // stop stops workers together. One that cannot reach Temporal is not waited for.
@@ -193,12 +172,17 @@ func stop(workers []worker.Worker) {
 	}
 }
 
-// fleetSlots counts the slots of the fleet's compute workers, at most every two seconds.
+func (w *Worker) census(ctx context.Context) (schedule.Census, error) {
+	census, err := w.Census(ctx, w.temporal, w.Fleet)
+	return census.Census, err
+}
+
+// fleetSlots counts the slots of the fleet's compute workers. The more there are, the more rarely each counts them again.
 func (w *Worker) fleetSlots(ctx context.Context) int {
 	w.counting.Lock()
 	defer w.counting.Unlock()
-	if time.Since(w.counted) > 2*time.Second {
-		if census, err := w.Census(ctx, w.temporal, schedule.ComputeQueue(w.Fleet), 0); err == nil {
+	if time.Since(w.counted) > 2*time.Second+time.Duration(w.slots/w.Slots)*100*time.Millisecond {
+		if census, err := w.census(ctx); err == nil {
 			w.slots = census.Slots
 		}
 		w.counted = time.Now()

@@ -5,20 +5,10 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
-
-// health holds why the worker is not ready, or nil.
-type health struct{ problem atomic.Pointer[error] }
-
-// set reports whether the worker has become ready, or ceased to be.
-func (h *health) set(problem error) (changed bool) {
-	old := h.problem.Swap(&problem)
-	return old != nil && (*old == nil) != (problem == nil)
-}
 
 // serveHTTP serves the probes and the metrics until stop is called.
 func (w *Worker) serveHTTP(ctx context.Context, m *metrics) (stop func(), _ error) {

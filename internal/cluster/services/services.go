@@ -123,10 +123,16 @@ func (s *Settings) CheckTemporal(ctx context.Context, c client.Client) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	_, err := c.WorkflowService().DescribeNamespace(ctx, &workflowservice.DescribeNamespaceRequest{Namespace: s.Namespace()})
+	return s.temporalError(err)
+}
+
+// temporalError words the error of a request to Temporal. It leaves nil as it is.
+func (s *Settings) temporalError(err error) error {
+	if err == nil {
+		return nil
+	}
 	if missing := (*serviceerror.NamespaceNotFound)(nil); errors.As(err, &missing) {
 		return fmt.Errorf("there is no namespace %s in Temporal at %s; create it, or set TEMPORAL_NAMESPACE", s.Namespace(), s.temporal.HostPort)
-	} else if err != nil {
-		return fmt.Errorf("cannot reach Temporal at %s: %w", s.temporal.HostPort, err)
 	}
-	return nil
+	return fmt.Errorf("cannot reach Temporal at %s: %w", s.temporal.HostPort, err)
 }

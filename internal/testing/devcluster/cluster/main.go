@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -50,11 +51,15 @@ func run() error {
 		return err
 	}
 
+	key := filepath.Join(dir, "key")
+	if err := devcluster.MakeKey(key); err != nil {
+		return err
+	}
 	workers := make([]*devcluster.Process, 2)
 	for i := range workers {
 		workers[i] = &devcluster.Process{
 			Args: append([]string{filepath.Join(filepath.Dir(self), "worker"), fmt.Sprint("--slots=", (runtime.GOMAXPROCS(0)+1)/2)}, os.Args[1:]...),
-			Env:  append(devcluster.CleanEnv(), c.Env()...), Log: filepath.Join(dir, fmt.Sprintf("worker%d.log", i+1)),
+			Env:  slices.Concat(devcluster.CleanEnv(), c.Env(), []string{"SIMSWEEP_TRUST=" + key + ".pub"}), Log: filepath.Join(dir, fmt.Sprintf("worker%d.log", i+1)),
 		}
 		workers[i].Ready = workers[i].Logged(devcluster.WorkerReady)
 	}
@@ -65,7 +70,7 @@ func run() error {
 		}
 	}
 
-	exports := "export " + strings.Join(c.Env(), "\nexport ") + "\n"
+	exports := "export " + strings.Join(c.Env(), "\nexport ") + "\nexport SIMSWEEP_KEY='" + strings.ReplaceAll(key, "'", `'\''`) + "'\n"
 	if err := os.WriteFile(filepath.Join(dir, "env"), []byte(exports), 0o666); err != nil {
 		return err
 	}

@@ -1,0 +1,47 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+
+	"golang.org/x/term"
+
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// sign adds a study's simulator to its draft, if the user has named a key. Dir is the study file's folder.
+func (p *Program) sign(ctx context.Context, d *record.Draft, dir string) error {
+	path := os.Getenv("SIMSWEEP_KEY")
+	if path == "" || d.Simulator == nil {
+		return nil
+	}
+	// A local run is signed too, so that it can move to a cluster, but it does not ask or fail for that.
+	clustered := p.settings.Clustered()
+	var ask func() ([]byte, error)
+	if clustered && isTerminal(os.Stdin) {
+		ask = func() ([]byte, error) { return askPassphrase(path) }
+	}
+	signer, err := bundle.LoadKey(ctx, path, ask)
+	if err == nil {
+		d.Sent, err = bundle.Pack(bundle.Subject{Name: d.Name, Document: d.Document, Files: d.Simulator.Files}, dir, signer)
+	}
+	switch {
+	case !clustered:
+		return nil
+	case err != nil:
+		return badInput("the simulator cannot be sent with SIMSWEEP_KEY: %v", err)
+	}
+	for _, outside := range d.Sent.Outside {
+		p.screen.say("warning: %s leaves the study's folder, so workers will not run the simulator that is sent", outside)
+	}
+	return nil
+}
+
+func askPassphrase(path string) ([]byte, error) {
+	fmt.Fprintf(os.Stderr, "Passphrase for %s: ", text.Printable(path))
+	defer fmt.Fprintln(os.Stderr)
+	return term.ReadPassword(int(os.Stdin.Fd()))
+}

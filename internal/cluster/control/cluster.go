@@ -1,0 +1,93 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.temporal.io/api/enums/v1"
+	"go.temporal.io/api/serviceerror"
+	"go.temporal.io/sdk/temporal"
+
+	"github.com/simsweep/simsweep/internal/cluster/services"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/workflows"
+)
+
+// workflowOf returns the ID of the workflow of a claim on a cluster.
+func workflowOf(s *record.Study, lease record.Lease) string { return s.Ref(lease.Claim).WorkflowID() }
+
+// ask asks Temporal about a claim's workflow and its workers.
+func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	cluster, err := c.cluster()
+	if err != nil {
+		return Verdict{}, err
+	}
+	id := workflowOf(s, lease)
+	described, err := cluster.DescribeWorkflowExecution(ctx, id, "")
+	if _, missing := errors.AsType[*serviceerror.NotFound](err); missing { //nolint:errcheck // Only its kind matters.
+		return Verdict{State: record.Interrupted, Message: "Temporal has no record of its workflow"}, nil
+	}
+	if err != nil {
+		return Verdict{}, err
+	}
+	status := described.GetWorkflowExecutionInfo().GetStatus()
+	if status == enums.WORKFLOW_EXECUTION_STATUS_RUNNING || status == enums.WORKFLOW_EXECUTION_STATUS_CONTINUED_AS_NEW {
+		return c.judgeWorkers(ctx, s, lease, workflows.ActivityOf(ctx, cluster, described))
+	}
+	now, err := s.Lease(ctx)
+	if err != nil || now.Token != lease.Token || now.End != nil { // it has only just ended
+		return Verdict{State: record.Running}, err
+	}
+	if cause, ok := errors.AsType[*temporal.ApplicationError](cluster.GetWorkflow(ctx, id, "").Get(ctx, nil)); ok {
+		return Verdict{State: record.Failed, Message: cause.Message()}, nil
+	}
+	return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its workflow has ended (%s)", status)}, nil
+}
+
+// judgeWorkers tells whether anybody is there to do a running workflow's work. Work under way settles that without a census.
+func (c *Controller) judgeWorkers(ctx context.Context, s *record.Study, lease record.Lease, work workflows.Activity) (Verdict, error) {
+	if !work.Attended || s.HasLapsed(ctx, lease, 0) {
+		attended, err := c.HasControl(ctx, c.temporal, lease.Queue)
+		if err != nil || !attended {
+			return Verdict{State: record.Waiting, Message: "no worker is polling " + schedule.ControlQueue(lease.Queue), unattended: true}, err
+		}
+	}
+	if !work.Computing {
+		census, err := c.Census(ctx, c.temporal, lease.Queue)
+		if err != nil || census.Slots == 0 {
+			return Verdict{State: record.Waiting, Message: "no worker is polling " + schedule.ComputeQueue(lease.Queue)}, err
+		}
+	}
+	// A worker with the wrong store can tell only Temporal.
+	if obstacle := cmp.Or(lease.Obstacle, work.Obstacle); obstacle != "" {
+		return Verdict{State: record.Running, Message: "a worker will try again after: " + obstacle}, nil
+	}
+	return Verdict{State: record.Running}, nil
+}
+
+// hurry tells a claim's workflow to stop, which would otherwise take until it next looks at the store.
+func (c *Controller) hurry(ctx context.Context, s *record.Study, lease record.Lease) {
+	if lease.Queue == "" || lease.End != nil || !c.Clustered() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+	defer cancel()
+	if cluster, err := c.cluster(); err == nil {
+		_ = cluster.CancelWorkflow(ctx, workflowOf(s, lease), "")
+	}
+}
+
+// FleetCensus counts the workers of a fleet. It needs a cluster.
+func (c *Controller) FleetCensus(ctx context.Context, fleet string) (services.Census, error) {
+	cluster, err := c.cluster()
+	if err != nil {
+		return services.Census{}, err
+	}
+	return c.Census(ctx, cluster, fleet)
+}

@@ -1,0 +1,34 @@
+//go:build unix
+
+package devcluster
+
+import (
+	"crypto/ed25519"
+	"encoding/pem"
+	"os"
+
+	"golang.org/x/crypto/ssh"
+)
+
+// MakeKey writes an SSH key to path, and its public half to path.pub, unless they are there.
+func MakeKey(path string) error {
+	if _, err := os.Stat(path + ".pub"); err == nil {
+		return nil
+	}
+	_, private, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return err
+	}
+	signer, err := ssh.NewSignerFromKey(private)
+	if err != nil {
+		return err
+	}
+	block, err := ssh.MarshalPrivateKey(private, "")
+	if err == nil {
+		err = os.WriteFile(path, pem.EncodeToMemory(block), 0o600)
+	}
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path+".pub", ssh.MarshalAuthorizedKey(signer.PublicKey()), 0o644)
+}
