@@ -208,6 +208,35 @@ func BenchmarkSleepingSlots(b *testing.B) {
 	}
 }
 
+// BenchmarkSkewedSweep is BenchmarkSleepingSlots for cells whose runs take from 0.05 s to 5 s.
+func BenchmarkSkewedSweep(b *testing.B) {
+	const slots, replications, steps = 200, 3000, 5
+	const stepSeconds = 0.01 + 1 + 0.1 + 0.3 // of the cells together
+	u := newTester(b).on(ownCluster(b))
+	for range 4 {
+		u.worker(fmt.Sprint("--slots=", slots/4))
+	}
+	u.write("study.yaml", fmt.Sprintf("{model: {name: watched-risk-quadratic, log: false}, method: {steps: %d}, replications: %d, sweep: {model.sleep: [10ms, 1s, 100ms, 300ms]}}", steps, replications))
+	for b.Loop() {
+		b.ReportMetric(100*replications*steps*stepSeconds/(slots*u.timed("study.yaml")), "%-busy")
+	}
+}
+
+// BenchmarkShortBehindLong times one short run on 8 slots, alone and behind 600 runs of 5 s.
+func BenchmarkShortBehindLong(b *testing.B) {
+	u := newTester(b).on(ownCluster(b))
+	u.worker("--slots=8")
+	u.write("short.yaml", "{model: risk-quadratic, method: {steps: 1}}")
+	u.write("long.yaml", "{model: {name: watched-risk-quadratic, sleep: 500ms}, method: {steps: 10}, replications: 600}")
+	for b.Loop() {
+		b.ReportMetric(u.timed("short.yaml"), "s-alone")
+		u.submit("run", "long.yaml", "--detach", "--fresh")
+		u.blocked(len(u.calls()) + 100)
+		b.ReportMetric(u.timed("short.yaml"), "s-behind")
+		u.submit("cancel", "long")
+	}
+}
+
 // BenchmarkRecovery times, with the default settings, a worker's exit and the takeover of its work.
 func BenchmarkRecovery(b *testing.B) {
 	u := newTester(b).on(ownCluster(b))

@@ -6,13 +6,16 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/simsweep/simsweep/algo/model"
@@ -68,6 +71,7 @@ type watched struct {
 func (m *watched) Describe() part.Description {
 	d := m.Model.Describe()
 	d.Version = os.Getenv("E2E_VERSION")
+	d.UserWritten = d.UserWritten || slices.Contains([]string{"overflow", "exit", "killed"}, m.fault)
 	if m.sleep >= 10*time.Millisecond {
 		d.Seconds = 0 // to be measured
 	}
@@ -101,9 +105,25 @@ func (m *watched) Simulate(ctx context.Context, c *part.Call) error {
 			return ctx.Err()
 		case "hang":
 			time.Sleep(time.Hour)
+		case "overflow":
+			debug.SetMaxStack(1 << 20)
+			c.Values[0] = bottomless(0)
+		case "exit":
+			fmt.Fprintln(os.Stderr, "the licence has run out")
+			os.Exit(7)
+		case "killed": // as the kernel does for memory
+			_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+			time.Sleep(time.Hour)
 		}
 	}
 	return err
+}
+
+func bottomless(depth float64) float64 {
+	if depth < 0 {
+		return 0
+	}
+	return 1 + bottomless(depth+1)
 }
 
 // A call is one entry of the log. Its ID is the same whenever the same work is done.

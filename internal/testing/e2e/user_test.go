@@ -201,13 +201,19 @@ func (w *worker) metric(name string) float64 {
 type status struct {
 	State, Message   string
 	OK, Failed, Left int
+	Overdue          int
 	Live             struct{ Stages, Malformed, Duplicates int }
 }
 
 // status returns that of the study called study.
-func (u *user) status() (s status) {
+func (u *user) status() status {
 	u.t.Helper()
-	studytest.Must(u.t, json.Unmarshal([]byte(u.submit("status", "study", "--json").stdout), &s))
+	return u.statusOf("study")
+}
+
+func (u *user) statusOf(name string) (s status) {
+	u.t.Helper()
+	studytest.Must(u.t, json.Unmarshal([]byte(u.submit("status", name, "--json").stdout), &s))
 	return s
 }
 

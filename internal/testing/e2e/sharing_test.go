@@ -1,0 +1,142 @@
+//go:build unix
+
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"strings"
+	"testing"
+
+	"go.temporal.io/api/history/v1"
+	"go.temporal.io/sdk/client"
+
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+// backlog makes the call of KEDA's trigger.
+func (u *user) backlog() (n int) {
+	c, err := u.cluster.Client()
+	studytest.Must(u.t, err)
+	defer c.Close()
+	queue, err := c.DescribeTaskQueueEnhanced(u.t.Context(), client.DescribeTaskQueueEnhancedOptions{
+		TaskQueue: u.fleet + "-compute", ReportStats: true, TaskQueueTypes: []client.TaskQueueType{client.TaskQueueTypeActivity},
+	})
+	studytest.Must(u.t, err)
+	for _, version := range queue.VersionsInfo { //nolint:staticcheck // It is what KEDA reads.
+		for _, info := range version.TypesInfo {
+			n += int(info.Stats.ApproximateBacklogCount)
+		}
+	}
+	return n
+}
+
+// lastShare returns the window that the fleet's sharing last gave a study, or 0.
+func (u *user) lastShare(name string) int {
+	var share schedule.Share
+	u.histories(name, func(e *history.HistoryEvent) {
+		if signal := e.GetWorkflowExecutionSignaledEventAttributes(); signal.GetSignalName() == "share" {
+			share = schedule.Share{}
+			studytest.Must(u.t, json.Unmarshal(signal.GetInput().GetPayloads()[0].GetData(), &share))
+		}
+	})
+	return share.Window
+}
+
+func TestAShortStudyPassesALongQueue(t *testing.T) {
+	t.Parallel()
+	const slots = 4
+	u := newTester(t).on(commonCluster(t))
+	u.write("long.yaml", "{model: {name: watched-risk-quadratic, sleep: 10ms}, method: {steps: 1}, replications: 400}")
+	u.write("short.yaml", "{model: risk-quadratic, method: {steps: 1}}")
+	u.allow(0)
+	u.worker(fmt.Sprint("--slots=", slots))
+	u.submit("run", "long.yaml", "--detach")
+	studytest.Await(t, "an autoscaler to see all the demand", func() bool { return u.backlog() == 400-slots })
+
+	u.submit("run", "short.yaml", "--detach")
+	studytest.Await(t, "the long study to make room", func() bool { return u.lastShare("long") > 0 })
+	if u.backlog() < slots {
+		t.Errorf("a backlog of %d would not make an autoscaler add to %d slots", u.backlog(), slots)
+	}
+	// Three rounds of the slots are enough.
+	u.write("gate", strconv.Itoa(3*slots))
+	u.submit("watch", "short")
+	u.openGate()
+	u.submit("watch", "long")
+	same(t, "the study that made room", u.tables("long"), u.undisturbed("long.yaml"))
+}
+
+func TestAnEarlierPriorityGetsTheFleet(t *testing.T) {
+	t.Parallel()
+	const slots, runs = 4, 100
+	u := newTester(t).on(commonCluster(t))
+	u.write("study.yaml", fmt.Sprintf("{model: {name: watched-risk-quadratic, sleep: 600ms}, method: {steps: 1}, replications: %d}", runs))
+	u.allow(0)
+	u.worker(fmt.Sprint("--slots=", slots))
+	u.submit("run", "study.yaml", "--detach")
+	u.blocked(0)
+	u.submit("run", "study.yaml", "--detach", "--set", "name=urgent", "--set", "execution.priority=1")
+	studytest.Await(t, "the first study to make room", func() bool { return u.lastShare("study") == 1 })
+	u.openGate()
+	u.submit("watch", "urgent")
+	// An equal share would have let it do as many as the other.
+	if done := u.status().OK; done > runs/2 {
+		t.Errorf("the usual study did %d runs while the urgent one did %d", done, runs)
+	}
+	u.submit("cancel", "study")
+
+	tagged := 0
+	u.histories("urgent", func(e *history.HistoryEvent) {
+		if p := e.GetActivityTaskScheduledEventAttributes().GetPriority(); p.GetPriorityKey() == 1 && p.GetFairnessKey() != "" {
+			tagged++
+		}
+	})
+	if tagged < runs {
+		t.Errorf("%d activities tell a server with fairness whose they are", tagged)
+	}
+	u.fail(2, "run", "study.yaml", "--set", "execution.priority=6").says(t, "execution.priority")
+}
+
+func TestASlowCellGetsEverySlot(t *testing.T) {
+	t.Parallel()
+	const slots = 250
+	u := newTester(t).on(commonCluster(t))
+	// Only the second cell's runs wait at the gate.
+	u.write("study.yaml", fmt.Sprintf(`{model: {name: watched-risk-quadratic, sleep: 10ms}, method: {steps: 1}, replications: 200,
+sweep: {model.log: [false, true]}, execution: {max_parallel: %d, heartbeat: 60s}}`, slots))
+	u.allow(0)
+	u.worker(fmt.Sprint("--slots=", slots))
+	u.submit("run", "study.yaml", "--detach")
+	studytest.Await(t, "all the slow runs to be under way, and the quick ones done", func() bool { return len(u.calls()) == 200 && u.status().OK == 200 })
+	u.openGate()
+	u.submit("watch", "study")
+}
+
+func TestMaxParallelCountsBatches(t *testing.T) {
+	t.Parallel()
+	u := newUser(t).on(commonCluster(t))
+	u.write("study.yaml", "{model: risk-quadratic, method: {risk: cvar, steps: 1, outer: 100, inner: 2}, replications: 4, execution: {batches: 20, max_parallel: 4}}")
+	u.worker()
+	u.submit("run", "study.yaml")
+	inFlight, most := 0, 0
+	compute := map[int64]bool{}
+	u.histories("study", func(e *history.HistoryEvent) {
+		if e.GetEventId() == 1 {
+			clear(compute)
+		}
+		if strings.HasSuffix(e.GetActivityTaskScheduledEventAttributes().GetTaskQueue().GetName(), "-compute") {
+			compute[e.GetEventId()] = true
+			inFlight++
+		}
+		if compute[e.GetActivityTaskCompletedEventAttributes().GetScheduledEventId()] {
+			inFlight--
+		}
+		most = max(most, inFlight)
+	})
+	if batches := u.batches("study"); most != 4 || batches != 80 {
+		t.Errorf("%d of %d batches were in flight at once, want 4 of 80", most, batches)
+	}
+}
