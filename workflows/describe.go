@@ -20,7 +20,7 @@ type Activity struct {
 
 // ActivityOf looks at a study's workflow, one of its lanes and that lane's latest shift. What cannot be read shows nothing.
 func ActivityOf(ctx context.Context, c client.Client, study *workflowservice.DescribeWorkflowExecutionResponse) (a Activity) {
-	for described := study; described != nil; {
+	for described := study; ; {
 		for _, pending := range described.GetPendingActivities() {
 			a.note(pending)
 		}
@@ -33,7 +33,11 @@ func ActivityOf(ctx context.Context, c client.Client, study *workflowservice.Des
 		latest := slices.MaxFunc(children, func(a, b *workflowpb.PendingChildExecutionInfo) int {
 			return cmp.Compare(a.GetInitiatedId(), b.GetInitiatedId())
 		})
-		described, _ = c.DescribeWorkflowExecution(ctx, latest.GetWorkflowId(), "")
+		child, err := c.DescribeWorkflow(ctx, latest.GetWorkflowId(), "")
+		if err != nil {
+			break
+		}
+		described = child.RawResponse
 	}
 	return a
 }

@@ -1,2 +1,2 @@
-// Package proc holds what differs between systems in starting, ending and looking for other processes.
+// Package proc holds what differs between systems in starting, ending and finding processes, and in their limits.
 package proc

@@ -29,16 +29,16 @@ func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Leas
 		return Verdict{}, err
 	}
 	id := workflowOf(s, lease)
-	described, err := cluster.DescribeWorkflowExecution(ctx, id, "")
-	if _, missing := errors.AsType[*serviceerror.NotFound](err); missing { //nolint:errcheck // Only its kind matters.
+	described, err := cluster.DescribeWorkflow(ctx, id, "")
+	if _, missing := errors.AsType[*serviceerror.NotFound](err); missing {
 		return Verdict{State: record.Interrupted, Message: "Temporal has no record of its workflow"}, nil
 	}
 	if err != nil {
 		return Verdict{}, err
 	}
-	status := described.GetWorkflowExecutionInfo().GetStatus()
+	status := described.Status
 	if status == enums.WORKFLOW_EXECUTION_STATUS_RUNNING || status == enums.WORKFLOW_EXECUTION_STATUS_CONTINUED_AS_NEW {
-		return c.judgeWorkers(ctx, s, lease, workflows.ActivityOf(ctx, cluster, described))
+		return c.judgeWorkers(ctx, s, lease, workflows.ActivityOf(ctx, cluster, described.RawResponse))
 	}
 	now, err := s.Lease(ctx)
 	if err != nil || now.Token != lease.Token || now.End != nil { // it has only just ended

@@ -138,7 +138,7 @@ func (f *follower) awaitWorkflow(ctx context.Context, id string) bool {
 		return false
 	}
 	err = cluster.GetWorkflow(ctx, id, "").Get(ctx, nil)
-	_, failed := errors.AsType[*temporal.WorkflowExecutionError](err) //nolint:errcheck // Only its kind matters.
+	_, failed := errors.AsType[*temporal.WorkflowExecutionError](err)
 	return err == nil || failed
 }
 

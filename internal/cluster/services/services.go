@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -22,6 +21,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 
+	"github.com/simsweep/simsweep/internal/proc"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 	"github.com/simsweep/simsweep/storage"
@@ -65,7 +65,7 @@ func (s *Settings) Resolve() (err error) {
 	if !study.ValidName(s.Fleet) {
 		return fmt.Errorf("--fleet is %q; it must be letters, digits, - and _", s.Fleet)
 	}
-	cores := cmp.Or(setting(s.cores, "slots", "SIMSWEEP_SLOTS"), strconv.Itoa(runtime.GOMAXPROCS(0)))
+	cores := cmp.Or(setting(s.cores, "slots", "SIMSWEEP_SLOTS"), strconv.Itoa(proc.Cores()))
 	s.Slots, err = strconv.Atoi(cores)
 	if err != nil || s.Slots < 1 || s.Slots > 10_000 {
 		return fmt.Errorf("--slots is %q; it must be a whole number from 1 to 10000", cores)

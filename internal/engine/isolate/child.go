@@ -143,7 +143,7 @@ func (c *child) death(working *schedule.Run) *Death {
 // kill ends the process, and waits until it has gone.
 func (c *child) kill() {
 	_ = c.cmd.Process.Kill() // its simulators end with it
-	for range c.messages {   //nolint:revive // They are dropped.
+	for range c.messages {   // they are dropped
 	}
 }
 
@@ -152,6 +152,6 @@ func (c *child) dismiss() {
 	_ = c.stdin.Close()
 	late := time.AfterFunc(2*time.Second, func() { _ = c.cmd.Process.Kill() })
 	defer late.Stop()
-	for range c.messages { //nolint:revive // They are dropped.
+	for range c.messages { // they are dropped
 	}
 }

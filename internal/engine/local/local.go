@@ -72,7 +72,7 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 		if job.Live {
 			intake, err = retry(ctx, func() (schedule.Intake, error) { return e.Ingest(ctx, *job) })
 			if ctx.Err() != nil {
-				break
+				return false, nil //nolint:nilerr // It was stopped, and has not failed.
 			}
 			if err != nil {
 				return false, err

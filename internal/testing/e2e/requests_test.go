@@ -122,9 +122,9 @@ func TestIdlenessCostsUnderOneRequestInFiveSeconds(t *testing.T) {
 
 var modifiedTime = regexp.MustCompile(`<LastModified>([^<]*)`)
 
-// turnClock makes an S3 server's answers seem to come from a clock that is off.
-func turnClock(by time.Duration) func(*http.Response) error {
-	return func(r *http.Response) error {
+// withClockOff returns the user with an S3 server whose answers seem to come from a clock that is off.
+func (u *user) withClockOff(by time.Duration) *user {
+	return u.behindProxy(nil, func(r *http.Response) error {
 		r.Header.Set("Date", time.Now().Add(by).UTC().Format(http.TimeFormat))
 		if !r.Request.URL.Query().Has("list-type") {
 			return nil
@@ -137,7 +137,7 @@ func turnClock(by time.Duration) func(*http.Response) error {
 		r.Body = io.NopCloser(bytes.NewReader(body))
 		r.Header.Set("Content-Length", strconv.Itoa(len(body)))
 		return err
-	}
+	})
 }
 
 func TestAStoresClockMayBeOff(t *testing.T) {
@@ -148,11 +148,11 @@ func TestAStoresClockMayBeOff(t *testing.T) {
 	u.blocked(0)
 	studytest.Await(t, "a beat", func() bool { return len(u.glob("study/claims/*.beat")) > 0 })
 	for _, by := range []time.Duration{-15 * time.Second, -10 * time.Minute} {
-		behind := u.behindProxy(nil, turnClock(by))
+		behind := u.withClockOff(by)
 		equal(t, fmt.Sprint("the state at ", by), []string{behind.status().State}, "running")
 		behind.fail(1, "delete", "study").says(t, "is running")
 	}
 	run.Signal(syscall.SIGSTOP)
-	ahead := u.behindProxy(nil, turnClock(time.Hour))
+	ahead := u.withClockOff(time.Hour)
 	studytest.Await(t, "a silent run to be missed", func() bool { return ahead.status().State == "interrupted" })
 }
