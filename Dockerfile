@@ -1,4 +1,9 @@
-FROM golang:1.26 AS build
+# The image has submit and worker, and nothing else. With --target python it has Python too, for
+# functions that are sent with their studies; PYTHON_PACKAGES are what those may import.
+ARG GO_IMAGE=golang:1.26
+ARG PYTHON_IMAGE=python:3.13-slim
+
+FROM ${GO_IMAGE} AS build
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
@@ -6,6 +11,13 @@ COPY . .
 ARG VERSION=devel
 RUN CGO_ENABLED=0 go build -trimpath -o /out/ \
     -ldflags="-s -w -X github.com/simsweep/simsweep/internal/cli.released=$VERSION" ./cmd/submit ./cmd/worker
+
+FROM ${PYTHON_IMAGE} AS python
+ARG PYTHON_PACKAGES="simpy numpy scipy"
+RUN [ -z "$PYTHON_PACKAGES" ] || python3 -m pip install --no-cache-dir $PYTHON_PACKAGES
+COPY --from=build /out/ /usr/local/bin/
+USER 65532:65532
+CMD ["worker"]
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/

@@ -223,3 +223,14 @@ func TestKEDAWatchesTheWorkersOwnQueue(t *testing.T) {
 		t.Errorf("the trigger is %v, want %v", got, want)
 	}
 }
+
+func TestTheJobGivesUpOnACancelledStudy(t *testing.T) {
+	const cancelled = 3 // submit's exit status
+	objects := render(t, "overlays/trial-job").objects
+	job := objects[slices.IndexFunc(objects, func(o runtime.Object) bool { return o.GetObjectKind().GroupVersionKind().Kind == "Job" })].(*batch.Job)
+	rule := job.Spec.PodFailurePolicy.Rules[0]
+	if rule.Action != batch.PodFailurePolicyActionFailJob || !slices.Contains(rule.OnExitCodes.Values, cancelled) ||
+		!slices.Contains(job.Spec.Template.Spec.Containers[0].Args, "--unless-cancelled") {
+		t.Errorf("the Job would resume it: %+v", job.Spec)
+	}
+}

@@ -13,7 +13,12 @@ spec:
     spec:
       containers:
         - name: worker
-          args: [--role=compute, "--listen=:9090"]
+          args: [--role=compute, "--listen=:9090", --trust=/etc/simsweep/trusted_keys]
+          volumeMounts:
+            - {name: trust, mountPath: /etc/simsweep, readOnly: true}
           resources:
             requests: {cpu: "2", memory: 1Gi}
             limits: {cpu: "2", memory: 2Gi}
+      volumes:
+        - name: trust
+          configMap: {name: simsweep-trust}

@@ -14,6 +14,9 @@ configMapGenerator:
       - SIMSWEEP_STORE=s3://simsweep
       - SIMSWEEP_FLEET=simsweep
       - AWS_REGION=us-east-1
+  - name: simsweep-trust
+    files: [trusted_keys]
+    options: {disableNameSuffixHash: true}  # workers read it anew, and need no restart
 secretGenerator:
   - name: simsweep
     literals: [AWS_ACCESS_KEY_ID=, AWS_SECRET_ACCESS_KEY=]

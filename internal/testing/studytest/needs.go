@@ -22,6 +22,18 @@ func Needs(t testing.TB, names ...string) string {
 	return ""
 }
 
+// NeedsDocker is [Needs] for a Docker engine. It returns the command of Compose.
+func NeedsDocker(t testing.TB) []string {
+	t.Helper()
+	if exec.CommandContext(t.Context(), "docker", "info").Run() != nil {
+		Needs(t, "a Docker engine")
+	}
+	if exec.CommandContext(t.Context(), "docker", "compose", "version").Run() == nil {
+		return []string{"docker", "compose"}
+	}
+	return []string{Needs(t, "docker-compose")}
+}
+
 // NeedsPython is [Needs] for a Python that has a package. A version manager's may hide the system's, which has it.
 func NeedsPython(t testing.TB, module string) string {
 	t.Helper()

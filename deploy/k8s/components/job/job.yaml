@@ -4,6 +4,10 @@ metadata:
   name: simsweep-study
 spec:
   backoffLimit: 10  # submit run is repeatable, and fails at once while a service is down
+  podFailurePolicy:
+    rules:
+      - action: FailJob  # bad input, or a study that was cancelled
+        onExitCodes: {containerName: submit, operator: In, values: [2, 3]}
   ttlSecondsAfterFinished: 3600
   template:
     spec:
@@ -19,7 +23,7 @@ spec:
         - name: submit
           image: simsweep:dev
           command: [submit]
-          args: [run, /study/study.yaml]
+          args: [run, /study/study.yaml, --unless-cancelled]
           envFrom:
             - configMapRef: {name: simsweep}
             - secretRef: {name: simsweep}

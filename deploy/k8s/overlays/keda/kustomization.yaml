@@ -13,6 +13,9 @@ configMapGenerator:
       - TEMPORAL_ADDRESS=temporal.example.com:7233
       - NATS_URL=nats://nats.example.com:4222
       - SIMSWEEP_STORE=s3://your-bucket/simsweep
+  - name: simsweep-trust
+    behavior: replace
+    literals: ["trusted_keys=# the public SSH keys whose simulators may run"]  # or: files: [trusted_keys]
 secretGenerator:
   - name: simsweep
     behavior: replace
