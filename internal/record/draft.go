@@ -28,6 +28,9 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		Format: s.Format, Name: s.Name, Description: s.Description, Version: version, Created: time.Now().UTC(), Document: s.Document(),
 		Replications: s.Replications, Samples: s.Samples, Execution: s.Execution, Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys,
 	}}
+	if s.Format > 1 { // an older manifest stays as it was
+		d.Source = s.Source
+	}
 	survey := newSurvey()
 	for i := range s.Cells {
 		c, err := s.Cell(i)

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/stream"
@@ -32,7 +33,7 @@ func TestStoredStudiesOpenAndFinish(t *testing.T) {
 		t.Fatalf("only %s", manifests)
 	}
 	for _, manifest := range manifests {
-		dir, lab := filepath.Dir(manifest), studytest.New(t)
+		dir, lab := filepath.Dir(manifest), studytest.New(t, ownModel)
 		lab.Notify = func(s string) { t.Errorf("%s: %s", dir, s) } // such as that a checkpoint cannot be read
 		own := filepath.Join(lab.Store.String(), "old")
 		studytest.Must(t, os.CopyFS(own, os.DirFS(dir)))
@@ -77,20 +78,47 @@ belief: {samples: 1000, burn_in: 1000}
 method: {risk: cvar, steps: 3, outer: 6, inner: 9}
 execution: {batches: 2}`,
 	"live": "{model: quadratic, data: {subject: xi, stages: 2}, replications: 2}",
+	"optimize": `
+model: {name: function}
+data: {file: rows.csv, batch: 6}
+decision:
+  variables: {x: {lower: 0, upper: 9}, n: {lower: 1, upper: 5, integer: true}, side: {choices: [left, right]}}
+  objective: value + n
+  constraints: [value <= 50]
+execution: {slice: 1ms}
+sweep:
+  method:
+    early: {name: optimize, budget: 3e4}
+    late: {name: optimize, budget: 1e4}
+    risk: {name: optimize, budget: 15000, risk: cvar}`,
+	"rounds": "{model: risk-quadratic, method: {steps: 3, outer: 4, inner: 2e4}, post_replications: 5, replications: 25, until: {within: 1e-9}, sweep: {seed: [1, 2]}, execution: {slice: 1ms}}",
 }
+
+// ownModel has an input with no sufficient statistics, so its runs keep their rows.
+var ownModel = studytest.Function{
+	Families: []string{"gamma"},
+	Cost: func(x, theta []float64, s *random.Stream) float64 {
+		return (x[0]-theta[0])*(x[0]-theta[0]) + x[2] + s.Normal()
+	},
+}.Entry()
 
 func writeFixtures(t *testing.T, dir string) {
 	ctx, source := t.Context(), t.TempDir()
 	studytest.Must(t, errors.Join(os.MkdirAll(filepath.Dir(dir), 0o777), os.Mkdir(dir, 0o777), os.WriteFile(filepath.Join(source, "data.csv"), []byte("customer,provider\n0.03,0.2\n0.02,0.15\n"), 0o666)))
+	studytest.Must(t, os.WriteFile(filepath.Join(source, "rows.csv"), []byte("a\n3\n5\n4\n7\n2\n6\n4\n9\n3\n5\n1\n4\n"), 0o666))
 	store, err := storage.Open(dir)
 	studytest.Must(t, err)
-	a := &activities.Activities{Store: store, Catalog: study.NewCatalog(), Slots: 1, Log: slog.New(slog.DiscardHandler)}
+	a := &activities.Activities{Store: store, Catalog: study.NewCatalog(ownModel), Slots: 1, Log: slog.New(slog.DiscardHandler)}
 	for name, text := range fixtures {
-		s, job := studytest.Claim(t, store, filepath.Join(source, name), text)
+		s, job := studytest.Claim(t, store, filepath.Join(source, name), text, ownModel)
 		if s.Live != nil {
 			studytest.Must(t, s.AddLive(ctx, 0, &stream.Segment{Cursor: stream.Cursor{Sequence: 2, Stages: 1, Malformed: 1}, Sizes: []int{2}, Values: []float64{7, 12}, SetAside: [][]byte{[]byte("?")}}))
 		}
-		for block := range s.Blocks {
+		if s.Until != nil {
+			job, err = a.NextRound(ctx, job)
+			studytest.Must(t, err)
+		}
+		for block := range job.Blocks {
 			for range 12 {
 				o, err := a.Advance(ctx, schedule.Work{Ref: job.Ref, Blocks: []int{block}, Stages: 1, Open: strings.Count(name, "batches")})
 				studytest.Must(t, err)
@@ -103,15 +131,16 @@ func writeFixtures(t *testing.T, dir string) {
 		}
 		if s.Live != nil {
 			studytest.Must(t, s.AddLive(ctx, 1, &stream.Segment{Cursor: stream.Cursor{Sequence: 3, Stages: 2, Malformed: 1}, Sizes: []int{1}, Values: []float64{8}}))
+			studytest.Must(t, s.AddNotice(ctx, "live data may have been lost"))
 		}
 		claim := `{"number":1,"token":"` + job.Token + `","host":"host","pid":1}`
 		studytest.Must(t, errors.Join(store.Put(ctx, name+"/claims/000000001", []byte(claim)), s.End(ctx, 1, record.End{State: record.Cancelled})))
 
 		// The tables come from a run that has no checkpoint to start from.
-		lab := studytest.New(t)
+		lab := studytest.New(t, ownModel)
 		fresh := filepath.Join(lab.Store.String(), name)
 		studytest.Must(t, os.CopyFS(fresh, os.DirFS(filepath.Join(dir, name))))
-		for _, work := range []string{"checkpoints", "batches", "final", "trace"} {
+		for _, work := range []string{"checkpoints", "batches", "final", "trace", "rounds"} {
 			studytest.Must(t, os.RemoveAll(filepath.Join(fresh, work)))
 		}
 		r := lab.Resumed(name).Sound()

@@ -42,6 +42,7 @@ type Manifest struct {
 	Version      string          `json:"version"` // of the program that first submitted it
 	Created      time.Time       `json:"created"`
 	Document     json.RawMessage `json:"study"`
+	Source       *study.Source   `json:"source,omitempty"` // of the latest submission
 	Replications int             `json:"replications"`
 	Until        *study.Until    `json:"until,omitempty"`
 	Samples      int             `json:"samples,omitempty"`
@@ -63,6 +64,7 @@ type Manifest struct {
 	Variables part.Variables `json:"variables,omitempty"`
 	Outputs   []string       `json:"outputs,omitempty"`
 	Limits    []string       `json:"limits,omitempty"`    // on outputs, as the study has them
+	Objective string         `json:"objective,omitempty"` // its formula, if all cells have the same one
 	Yardstick string         `json:"yardstick,omitempty"` // the column by which cells can be ranked
 	Maximise  bool           `json:"maximise,omitempty"`
 	Cells     []Cell         `json:"cells"`
@@ -143,6 +145,8 @@ type Study struct {
 	Blocks []Block
 	// Under until, these are of the latest round.
 	Round, CellsLeft int
+	// RoundCells counts the cells that got runs in each round.
+	RoundCells []int
 
 	cellIndex map[string]int           // by ID
 	planned   []int                    // for each cell, the replications that blocks hold

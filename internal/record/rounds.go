@@ -56,6 +56,7 @@ func (s *Study) withRound(round *storedRound) (_ *Study, ok bool) {
 	longer := *s
 	longer.Round++
 	longer.CellsLeft = round.Open
+	longer.RoundCells = append(slices.Clip(s.RoundCells), round.Open)
 	longer.Blocks = slices.Clip(s.Blocks)
 	longer.planned = slices.Clone(s.planned)
 	for _, ranges := range round.Blocks {

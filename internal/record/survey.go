@@ -23,7 +23,7 @@ type survey struct {
 	scored           int // the cells that keep their post-replications
 
 	// Whether any cell differs from the first:
-	problems, objectives, scorings, goals bool
+	problems, objectives, scorings, goals, formulas bool
 }
 
 func newSurvey() *survey {
@@ -37,6 +37,7 @@ func (s *survey) add(c *study.Cell) error {
 	s.cells++
 	s.problems = s.problems || c.Problem != s.first.Problem
 	s.objectives = s.objectives || c.Objective != s.first.Objective
+	s.formulas = s.formulas || c.Formula != s.first.Formula
 	s.scorings = s.scorings || c.Scoring != s.first.Scoring
 	s.goals = s.goals || c.Plan.Problem.Region.Sign != s.first.Plan.Problem.Region.Sign
 	if c.Plan.KeepsScores() {
@@ -95,6 +96,9 @@ func (s *survey) describe(m *Manifest) {
 	m.Outputs = s.outputs
 	for _, limit := range s.first.Plan.Problem.Limits {
 		m.Limits = append(m.Limits, limit.Text)
+	}
+	if !s.formulas {
+		m.Objective = s.first.Formula
 	}
 	m.Maximise = s.first.Plan.Problem.Region.Sign < 0
 	m.Scored = s.scored == s.cells && !s.scorings && !s.goals

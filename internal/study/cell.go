@@ -29,6 +29,8 @@ type Cell struct {
 
 	// Named tells that it uses names for its decision or its outputs.
 	Named bool
+	// Formula is decision.objective as it was written, or "".
+	Formula string
 	// InFormulas has the names that its objective and constraints use.
 	InFormulas map[string]bool
 

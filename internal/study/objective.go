@@ -125,6 +125,7 @@ func (c *Cell) readObjective(s key.Settings) error {
 		names.parameters = model.Parameters()
 	}
 	objective := strings.TrimSpace(s.Text("objective"))
+	c.Formula = objective
 	problem.StatesObjective = objective != ""
 	if problem.StatesObjective {
 		term, err := formula.Objective(objective, names.resolve)

@@ -30,6 +30,7 @@ type Study struct {
 	Execution    Execution
 	Keys         []string // that are swept
 	Cells        int
+	Source       *Source // nil for a stored study
 
 	// Outputs are those that a trial of the simulator showed, or nil if there was none. Set them before building a cell.
 	Outputs []string
@@ -42,6 +43,13 @@ type Study struct {
 	axes    []axis
 	design  *design // nil for a whole grid
 	dir     string  // of the file; empty for a stored study, whose tables are all known
+}
+
+// A Source is a study as its author wrote it. Manifests hold it only to show it.
+type Source struct {
+	File     string   `json:"file"` // its base name
+	Text     string   `json:"text"`
+	Settings []string `json:"settings,omitempty"` // key=value, in place of the file's
 }
 
 // Execution is the settings that never change a number.
@@ -100,6 +108,8 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 		root = root.with([]string{"name"}, root.beside(scalar, regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")))
 	}
 	s := &Study{Format: Format, catalog: c, root: root, dir: filepath.Dir(path), Tables: map[string]*Table{}}
+	written, _ := text.Decode(data, text.CodePages[0])
+	s.Source = &Source{File: filepath.Base(path), Text: string(written), Settings: settings}
 	return s, s.readTop()
 }
 

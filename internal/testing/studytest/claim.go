@@ -4,15 +4,16 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/storage"
 )
 
 // Claim stores a new study and claims it, for a test that does the work itself.
-func Claim(t testing.TB, store storage.Store, path, source string) (*record.Study, schedule.Job) {
+func Claim(t testing.TB, store storage.Store, path, source string, models ...part.Entry[part.Model]) (*record.Study, schedule.Job) {
 	t.Helper()
-	catalog := study.NewCatalog()
+	catalog := study.NewCatalog(models...)
 	parsed, err := study.Parse(path, []byte(source), nil, catalog)
 	Must(t, err)
 	draft, err := record.NewDraft(parsed, "test", func(*study.Cell) error { return nil })
