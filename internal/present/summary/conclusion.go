@@ -10,9 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Conclusion says what the study has shown. It may be empty for a single cell.
+// Conclusion gives the reasons for the [Summary.Answer], and how sure it is. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
-	return strings.TrimSpace(strings.Join(slices.Concat([]string{s.comparison()}, s.agreementSentences(), s.untilSentences(), s.influenceSentence(), s.scarcitySentence()), " "))
+	return strings.TrimSpace(strings.Join(slices.Concat([]string{s.comparison()}, s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " "))
 }
 
 // comparison says which cell is best and how sure that is, or how to find out.

@@ -16,6 +16,9 @@ const mostRows = 40
 // Text returns the summary in lines of at most width columns. With colour, the best cell is bold.
 func (s *Summary) Text(width int, colour bool) string {
 	var b strings.Builder
+	if answer := s.Answer(); answer != "" {
+		b.WriteString(text.Wrap(answer, width, "") + "\n")
+	}
 	cells := s.Shown(mostRows)
 	columns := s.Columns(cells)
 	for i := range columns {

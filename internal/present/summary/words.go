@@ -166,6 +166,13 @@ func (s *Summary) Label(cell int, without ...int) string {
 
 // Legend explains the numbers of the table.
 func (s *Summary) Legend() string {
+	if formula := s.Study.Objective; formula != "" && !text.IsIdentifier(formula) {
+		return fmt.Sprintf("%s The column value is the %s, %s.", s.intervalLegend(), s.objectiveName(), text.Clip(text.Printable(formula), 200))
+	}
+	return s.intervalLegend()
+}
+
+func (s *Summary) intervalLegend() string {
 	if s.Study.Replications == 1 {
 		return "Each cell is one run, so ± is that run's own interval where it has one. Raise replications to get the others."
 	}
@@ -198,11 +205,10 @@ func cellList(cells []int) string {
 	if len(cells) > most {
 		names = append(names, text.Count(len(cells)-most, "")+" more")
 	}
-	last := len(names) - 1
-	if last == 0 {
+	if len(names) == 1 {
 		return "cell " + names[0]
 	}
-	return "cells " + strings.Join(names[:last], ", ") + " and " + names[last]
+	return "cells " + listOf(names)
 }
 
 func capitalised(s string) string { return strings.ToUpper(s[:1]) + s[1:] }
