@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"image/color"
-	"math"
-	"slices"
 
 	"github.com/mattn/go-runewidth"
 	"gonum.org/v1/plot"
@@ -16,17 +14,21 @@ import (
 	"gonum.org/v1/plot/vg/vgimg"
 	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A figure is one plot, with its legend beside it.
+// A figure is one plot, with its legend beneath it.
 type figure struct {
 	*plot.Plot
 	name, title, caption string
-	legend               plot.Legend
-	legendWidth, height  vg.Length
+	height               vg.Length // without the legend
+	legend               []legendEntry
+	readings             readings
 }
 
-const figureWidth = 500 * vg.Length(1)
+// figureWidth is narrow enough for a plot's text to be read on a phone.
+const figureWidth = 400 * vg.Length(1)
 
 // palette is Okabe and Ito's, which readers with any kind of colour blindness can tell apart.
 var palette = []color.NRGBA{
@@ -42,35 +44,43 @@ func sans(size vg.Length) font.Font {
 
 // newFigure adds an empty figure to the report.
 func (r *Report) newFigure(name, title, caption, x, y string) *figure {
-	f := &figure{Plot: plot.New(), name: name, title: title, caption: caption, legend: plot.NewLegend(), height: 280}
-	f.X.Label.Text, f.Y.Label.Text = x, y
+	f := &figure{Plot: plot.New(), name: name, title: title, caption: caption, height: 250}
+	f.X.Label.Text = x
+	f.Y.Label.Text = y
 	for _, axis := range []*plot.Axis{&f.X, &f.Y} {
-		axis.Label.TextStyle.Font = sans(11)
-		axis.Tick.Label.Font = sans(9.5)
+		axis.Label.TextStyle.Font = sans(11.5)
+		axis.Tick.Label.Font = sans(10.5)
 		axis.Label.Padding = 4
 		axis.Tick.Marker = plot.TickerFunc(linearTicks)
 		axis.Tick.Length = 4
 	}
-	f.legend.TextStyle.Font = sans(9.5)
-	f.legend.Top = true
-	f.legend.Left = true
-	f.legend.Padding = 4
 	grid := plotter.NewGrid()
 	grid.Horizontal.Color = color.Gray{Y: 228}
 	grid.Vertical.Color = color.Gray{Y: 228}
-	f.Add(grid)
+	f.Add(grid, &f.readings)
 	r.figures = append(r.figures, f)
 	return f
 }
 
-func short(label string) string { return runewidth.Truncate(label, 34, "…") }
+func short(label string) string { return runewidth.Truncate(label, 30, "…") }
 
-func (f *figure) explain(label string, thumbnails ...plot.Thumbnailer) {
-	label = short(label)
-	if label != "" {
-		f.legend.Add(label, thumbnails...)
-		f.legendWidth = max(f.legendWidth, f.legend.TextStyle.Width(label)+f.legend.ThumbnailWidth+16)
+// omits has the caption say that some points are not drawn.
+func (f *figure) omits(count int, noun, why string) {
+	if count > 0 {
+		f.caption += fmt.Sprintf(" Not shown: %s %s.", text.Count(count, noun), why)
 	}
+}
+
+// shownOf returns a sentence for a caption if only some of all the things are shown.
+func shownOf(shown, all int, things string) string {
+	if shown >= all {
+		return ""
+	}
+	verb := "are"
+	if shown == 1 {
+		verb = "is"
+	}
+	return fmt.Sprintf(" %s of the %s %s %s shown.", text.Count(shown, ""), text.Count(all, ""), things, verb)
 }
 
 func (f *figure) render(format string) (_ []byte, err error) {
@@ -79,70 +89,28 @@ func (f *figure) render(format string) (_ []byte, err error) {
 			err = fmt.Errorf("cannot draw the plot %s: %v", f.name, cause)
 		}
 	}()
+	height := f.height + f.legendHeight()
 	var canvas vg.CanvasWriterTo
 	switch format {
 	case "png":
-		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(figureWidth, f.height), vgimg.UseDPI(200))}
+		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(figureWidth, height), vgimg.UseDPI(200))}
 	case "pdf":
-		canvas = vgpdf.New(figureWidth, f.height)
+		canvas = vgpdf.New(figureWidth, height)
 	default:
-		canvas = vgsvg.New(figureWidth, f.height)
+		canvas = vgsvg.New(figureWidth, height)
 	}
 	whole := draw.New(canvas)
 	whole.SetColor(color.White)
 	whole.Fill(whole.Path())
-	whole = draw.Crop(whole, 4, -8, 4, -8)
-	f.Draw(draw.Crop(whole, 0, -f.legendWidth, 0, 0))
-	f.legend.Draw(draw.Crop(whole, whole.Size().X-f.legendWidth+10, 0, 0, 0))
+	whole = draw.Crop(whole, 4, -14, 4, -8)
+	f.Draw(draw.Crop(whole, 0, 0, f.legendHeight(), 0))
+	f.drawLegend(draw.Crop(whole, 0, 0, 0, f.legendHeight()-whole.Size().Y))
 	var b bytes.Buffer
 	_, err = canvas.WriteTo(&b)
-	return b.Bytes(), err
-}
-
-// drawable reports whether an axis can hold v.
-func drawable(v float64) bool { return math.Abs(v) < 1e150 }
-
-// settle widens an axis that has no extent, and makes it logarithmic if that is wanted and helps.
-func settle(axis *plot.Axis, logarithmic bool) {
-	if size := max(math.Abs(axis.Min), math.Abs(axis.Max)); axis.Max-axis.Min <= 1e-9*size {
-		margin := max(size/10, 1e-9)
-		axis.Min, axis.Max = axis.Min-margin, axis.Max+margin
-	} else if logarithmic && axis.Min > 0 && axis.Max > 15*axis.Min {
-		axis.Scale = plot.LogScale{}
-		axis.Tick.Marker = plot.TickerFunc(logTicks)
-		axis.Label.Text += " (log scale)"
+	if format != "svg" {
+		return b.Bytes(), err
 	}
-}
-
-// linearTicks puts some five ticks at multiples of 1, 2 or 5.
-func linearTicks(lo, hi float64) (ticks []plot.Tick) {
-	unit := math.Pow(10, math.Floor(math.Log10((hi-lo)/7)))
-	multiples := []float64{1, 2, 5, 10}
-	step := unit * multiples[max(0, slices.IndexFunc(multiples, func(m float64) bool { return (hi-lo)/(m*unit) <= 7 }))]
-	for i := math.Ceil(lo / step); i*step <= hi && len(ticks) < 10; i++ {
-		ticks = append(ticks, plot.Tick{Value: i * step, Label: tickLabel(i * step)})
-	}
-	return ticks
-}
-
-// logTicks labels powers of ten, and over a short range also their doubles and halves.
-func logTicks(lo, hi float64) (ticks []plot.Tick) {
-	decades := math.Log10(hi) - math.Log10(lo)
-	for power := math.Floor(math.Log10(lo)); power <= math.Log10(hi)+1e-9; power += math.Ceil(decades / 7) {
-		for _, m := range []float64{1, 2, 5} {
-			if v := m * math.Pow(10, power); v >= lo && v <= hi && (m == 1 || decades < 2.5) {
-				ticks = append(ticks, plot.Tick{Value: v, Label: tickLabel(v)})
-			}
-		}
-	}
-	return ticks
-}
-
-func tickLabel(v float64) string {
-	if v == 0 {
-		return "0" // not −0
-	} else if math.Abs(v) >= 1e6 && v == float64(float32(v)) {
-		return fmt.Sprintf("%g", v)
-	}
-	return fmt.Sprintf("%.11g", v)
+	// Text is placed by this font's widths, which the others share.
+	const style = `style="font-family:Liberation Sans`
+	return bytes.ReplaceAll(b.Bytes(), []byte(style), []byte(style+",Arial,Helvetica,sans-serif")), err
 }

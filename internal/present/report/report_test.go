@@ -2,18 +2,19 @@ package report_test
 
 import (
 	"bytes"
-	"context"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
 
-	"github.com/chromedp/chromedp"
 	"github.com/simsweep/simsweep/internal/present/report"
+	"github.com/simsweep/simsweep/internal/testing/browser"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
@@ -43,30 +44,8 @@ var studies = map[string]struct {
 	"lone":       {"{model: risk-quadratic, method: {name: evaluate}}", nil},
 }
 
-// seen is what a browser makes of a page.
-type seen struct {
-	Title, Text    string
-	Plots          []string
-	Broken, Active int
-	Overflows      bool
-}
-
-const inspect = `({
-	Title: document.title, Text: document.body.innerText,
-	Plots: [...document.querySelectorAll("figure")].map(f => f.id),
-	Broken: [...document.images].filter(i => !i.naturalWidth).length,
-	Active: document.querySelectorAll("script, iframe, object, img:not(figure img)").length,
-	Overflows: document.documentElement.scrollWidth > innerWidth})`
-
 func TestInABrowser(t *testing.T) {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(studytest.Needs(t, "chromium", "chromium-browser", "google-chrome")),
-		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	allocator, stop := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
-	defer stop()
-	browser, stop := chromedp.NewContext(allocator)
-	defer stop()
-
+	b := browser.New(t)
 	for name, study := range studies {
 		_, page := write(t, studytest.Run(t, study.source))
 		var requests atomic.Int32
@@ -74,12 +53,11 @@ func TestInABrowser(t *testing.T) {
 			requests.Add(1)
 			_, _ = w.Write(page)
 		}))
-		for _, width := range []int64{400, 1300} {
-			studytest.Must(t, chromedp.Do(browser, chromedp.EmulateViewport(width, 900), chromedp.Navigate(server.URL)))
-			s, err := chromedp.Run(browser, chromedp.Evaluate[seen](inspect))
-			studytest.Must(t, err)
+		for _, width := range browser.Widths {
+			b.Open(server.URL, width)
+			s := b.Check("report-" + name)
 			missing := slices.DeleteFunc(slices.Clone(study.plots), func(id string) bool { return slices.Contains(s.Plots, id) })
-			if s.Title != "study – simsweep" || s.Broken+s.Active+len(missing) > 0 || s.Overflows || !strings.Contains(s.Text, "Seed") {
+			if s.Title != "study – simsweep" || len(missing) > 0 || !strings.Contains(s.Text, "Seed") {
 				t.Errorf("%s at %d pixels lacks %s, or is wrong: %.300v", name, width, missing, s)
 			}
 			if strings.Contains(study.source, hostile) != strings.Contains(s.Text, hostile) {
@@ -110,5 +88,42 @@ func TestFiveHundredCellsMakeASmallPage(t *testing.T) {
 	_, page := write(t, studytest.Run(t, "{model: quadratic-2d, replications: 10, data: {stages: 100}, sweep: {data.batch: {from: 1, to: 25}, method.inner: {from: 1, to: 20}}}"))
 	if len(page) > 5e6 || bytes.Count(page, []byte("<tr class=")) != 500 {
 		t.Errorf("%d bytes with %d rows", len(page), bytes.Count(page, []byte("<tr class=")))
+	}
+}
+
+func TestAPlotSaysWhatItLeavesOut(t *testing.T) {
+	for source, want := range map[string]string{
+		"{model: risk-quadratic, method: simulate, sweep: {decision.start: {from: 0, to: 2.99, step: 0.01}}}":              "250 of the 300 values of start are shown",
+		"{model: risk-quadratic, method: simulate, replications: 6000}":                                                    "Only the first 5,000 runs of a cell are shown",
+		"{model: risk-quadratic, method: {steps: 2}, replications: 2, sweep: {seed: {from: 1, to: 30}}}":                   "12 of the 30 cells are shown",
+		"{model: risk-quadratic, method: {steps: 2}, sweep: {seed: [1, 2], method.inner: [1, 2], decision.start: [1, 2]}}": "2 of the 3 swept keys with numbers are shown",
+	} {
+		if _, page := write(t, studytest.Run(t, source)); !bytes.Contains(page, []byte(want)) {
+			t.Errorf("%s does not say %q", source, want)
+		}
+	}
+}
+
+func TestAViewReachesEveryCell(t *testing.T) {
+	r, _ := write(t, studytest.Run(t, "{model: risk-quadratic, method: simulate, sweep: {decision.start: {from: -2, to: 3.995, step: 0.005}}}"))
+	firstCell := regexp.MustCompile(`<tr class="[a-z]*"><td class="n">(\d+)`)
+	for query, want := range map[string]string{
+		"sort=-cell&filter=cell>1197":            "1200 1199 1198",
+		"sort=start&filter=START <= -1.99":       "1 2 3",
+		"sort=-start&filter=start>=2 cell < 803": "802 801",
+		"filter=start=3.5":                       "1101",
+		"filter=nothing":                         "",
+	} {
+		values, err := url.ParseQuery(query)
+		studytest.Must(t, err)
+		content, err := r.Content(report.ViewOf(values))
+		studytest.Must(t, err)
+		var cells []string
+		for _, match := range firstCell.FindAllStringSubmatch(string(content), -1) {
+			cells = append(cells, match[1])
+		}
+		if got := strings.Join(cells, " "); got != want {
+			t.Errorf("%s shows the cells %.60q, want %q", query, got, want)
+		}
 	}
 }

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/plot/plotter"
@@ -17,8 +18,15 @@ type influenceRow struct {
 	Shares []string // for each result
 }
 
-// influences returns the results that the table of what matters has, and its rows.
-func (r *Report) influences() (results []string, rows []influenceRow) {
+// An influenceTable says which swept keys matter to which results.
+type influenceTable struct {
+	Results []string
+	Rows    []influenceRow
+}
+
+func (r *Report) weighKeys() influenceTable {
+	var results []string
+	var rows []influenceRow
 	for k := range r.status.Study.Keys {
 		rows = append(rows, influenceRow{Key: r.summary.Key(k)})
 	}
@@ -30,36 +38,33 @@ func (r *Report) influences() (results []string, rows []influenceRow) {
 		}
 		rest.Shares = append(rest.Shares, fmt.Sprintf("%.0f%%", 100*influence.Unexplained))
 	}
-	return results, append(rows, rest)
+	return influenceTable{Results: results, Rows: append(rows, rest)}
 }
 
 // addScatters plots each result of a study with samples against the numeric keys that matter most to it.
 func (r *Report) addScatters() {
-	const mostKeys, mostPoints = 2, 2000
+	const mostDots = 2000
 	s := r.status.Study
 	fields := s.LabelFields()[1:]
-	caption := "A dot is the mean of a cell. The spread around the trend is the other keys' doing, and noise."
-	if len(s.Cells) > mostPoints {
-		caption += fmt.Sprintf(" The first %d cells are shown.", mostPoints)
-	}
+	cells := r.summary.Shown(math.MaxInt)[:min(len(s.Cells), mostDots)] // the first so many fill the space too
+	caption := "A dot is the mean of a cell. The spread around the trend is the other keys' doing, and noise." + shownOf(len(cells), len(s.Cells), "cells")
 	for _, influence := range r.summary.Influences() {
-		var keys []int
-		for k, field := range fields {
-			if field.Number != nil {
-				keys = append(keys, k)
-			}
-		}
+		keys := r.numericKeys()
 		slices.SortStableFunc(keys, func(a, b int) int { return cmp.Compare(influence.Total[b], influence.Total[a]) })
 		for _, k := range keys[:min(len(keys), mostKeys)] {
 			dots := &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: faint(palette[0], 150), Radius: 2, Shape: draw.CircleGlyph{}}}
-			for i := range min(len(s.Cells), mostPoints) {
-				if y := r.summary.Estimate(i, influence.Column).Mean; drawable(y) {
-					dots.XYs = append(dots.XYs, plotter.XY{X: fields[k].Number(&record.Rows{Cell: i}, 0), Y: y})
+			axis, name := short(r.summary.Key(k)), r.summary.Name(influence.Column)
+			f := r.newFigure(fmt.Sprintf("sweep%d-%s", k+1, influence.Column), name+" against "+axis, caption, axis, name)
+			for _, i := range cells {
+				x, e := fields[k].Number(&record.Rows{Cell: i}, 0), r.summary.Estimate(i, influence.Column)
+				if drawable(x) && drawable(e.Mean) {
+					dots.XYs = append(dots.XYs, plotter.XY{X: x, Y: e.Mean})
+					f.readings.add(x, e.Mean, "cell %d, %s %.6g: %s", i+1, axis, x, e)
 				}
 			}
-			axis := short(r.summary.Key(k))
-			f := r.newFigure(fmt.Sprintf("sweep%d-%s", k+1, influence.Column), influence.Column+" against "+axis, caption, axis, influence.Column)
+			f.omits(len(cells)-len(dots.XYs), "cell", "with no result")
 			f.Add(dots)
+			r.addLimits(f, influence.Column, cells, false)
 			settle(&f.X, false)
 			settle(&f.Y, false)
 		}

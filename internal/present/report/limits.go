@@ -1,0 +1,96 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/simsweep/simsweep/internal/present/summary"
+)
+
+// A rule is a line right across a plot.
+type rule struct {
+	draw.LineStyle
+	at         float64
+	isVertical bool
+}
+
+// Plot implements [plot.Plotter].
+func (r rule) Plot(c draw.Canvas, p *plot.Plot) {
+	x, y := p.Transforms(&c)
+	if r.isVertical {
+		c.StrokeLine2(r.LineStyle, x(r.at), c.Min.Y, x(r.at), c.Max.Y)
+	} else {
+		c.StrokeLine2(r.LineStyle, c.Min.X, y(r.at), c.Max.X, y(r.at))
+	}
+}
+
+// Thumbnail implements [plot.Thumbnailer].
+func (r rule) Thumbnail(c *draw.Canvas) {
+	c.StrokeLine2(r.LineStyle, c.Min.X, c.Center().Y, c.Max.X, c.Center().Y)
+}
+
+const limitPlot = "limit-"
+
+// addLimits draws the limits on an output that all of some cells have, and makes room for them.
+func (r *Report) addLimits(f *figure, output string, cells []int, isVertical bool) {
+	axis := &f.Y
+	if isVertical {
+		axis = &f.X
+	}
+	// A far limit would flatten the data, which matters unless the plot is about the limit.
+	reach := 3 * (axis.Max - axis.Min)
+	if f.name == limitPlot+output {
+		reach = math.Inf(1)
+	}
+	near := func(a, b summary.Limit) bool { return math.Abs(a.Value-b.Value) <= 1e-6*math.Abs(a.Value) }
+	var limits []summary.Limit
+	for _, i := range cells {
+		own := r.summary.Limits(i, output)
+		if limits != nil && own != nil && !slices.EqualFunc(limits, own, near) {
+			f.caption += " The limit differs between cells, and is not shown."
+			return
+		}
+		if own != nil {
+			limits = own
+		}
+	}
+	for _, limit := range limits {
+		if !drawable(limit.Value) || max(limit.Value-axis.Max, axis.Min-limit.Value) > reach {
+			f.caption += fmt.Sprintf(" The limit of %.6g is far off the plot.", limit.Value)
+			continue
+		}
+		line := rule{at: limit.Value, isVertical: isVertical, LineStyle: draw.LineStyle{Color: palette[6], Width: 1.2, Dashes: []vg.Length{6, 3}}}
+		f.Add(line)
+		f.explain(fmt.Sprintf("limit on the mean: %.6g", limit.Value), line)
+		margin := (max(axis.Max, limit.Value) - min(axis.Min, limit.Value)) / 25
+		axis.Min = min(axis.Min, limit.Value-margin)
+		axis.Max = max(axis.Max, limit.Value+margin)
+	}
+}
+
+// addLimitsByCell plots each limited output beside its limit, in a study that has no number to plot it against.
+func (r *Report) addLimitsByCell() {
+	if r.numericKeys() != nil {
+		return
+	}
+	all, note := r.pick(mostCells)
+	for _, output := range r.status.Study.Outputs {
+		cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool { return !drawable(r.summary.Estimate(i, output).Mean) })
+		if len(cells) == 0 || r.summary.Limits(cells[0], output) == nil {
+			continue
+		}
+		f := r.newFigure(limitPlot+output, output+" and its limit", r.bandCaption()+note, output, "cell")
+		f.omits(len(all)-len(cells), "cell", "with no result")
+		for row, i := range cells {
+			f.addInterval(row, r.summary.Estimate(i, output), marks[r.summary.Cells[i].Verdict], r.cellName(i))
+		}
+		r.explainVerdicts(f, cells)
+		r.addLimits(f, output, cells, true)
+		r.byCell(f, cells)
+	}
+}

@@ -1,0 +1,209 @@
+package report
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// mostRuns is the most runs of a cell in a distribution.
+const mostRuns = 5000
+
+// A sample is the values of one column, by cell.
+type sample map[int]plotter.Values
+
+// readSamples returns some columns of some cells' first runs.
+func (r *Report) readSamples(ctx context.Context, columns []string, cells []int) (map[string]sample, error) {
+	s := r.status.Study
+	columns = slices.DeleteFunc(slices.Clone(columns), func(column string) bool { return !slices.Contains(s.Final, column) })
+	samples := map[string]sample{}
+	if len(columns) == 0 {
+		return samples, nil
+	}
+	for _, column := range columns {
+		samples[column] = sample{}
+	}
+	return samples, s.Only(columns...).Each(ctx, record.Final, func(rows *record.Rows) error {
+		for c, column := range columns {
+			for i, v := range rows.Numbers[c] {
+				if drawable(v) && rows.Replication[i] <= mostRuns {
+					samples[column][rows.Cell] = append(samples[column][rows.Cell], v)
+				}
+			}
+		}
+		return nil
+	}, cells...)
+}
+
+// addDistributions plots how the runs of each cell ended.
+func (r *Report) addDistributions(ctx context.Context) error {
+	s := r.status.Study
+	cells, note := r.pick(mostCells)
+	runsNote := ""
+	if slices.ContainsFunc(cells, func(i int) bool { return s.RunsOf(i) > mostRuns }) {
+		runsNote = fmt.Sprintf(" Only the first %s of a cell are shown.", text.Count(mostRuns, "run"))
+	}
+	columns := r.plottedDecision()
+	if s.Cells[0].Single {
+		columns = r.plottedOutcomes()
+	}
+	for _, column := range []string{"true_value", "post_value", "z_score"} {
+		if s.Has(column) {
+			columns = append(columns, column)
+		}
+	}
+	samples, err := r.readSamples(ctx, columns, cells)
+	if err != nil {
+		return err
+	}
+	for _, column := range columns {
+		chosen := r.summary.Chosen()
+		if s.Cells[0].Single && chosen >= 0 && r.isInAnswer(chosen, column) {
+			r.addOutcomes(chosen, column, samples[column][chosen], runsNote)
+		}
+		if column != "z_score" && len(samples[column]) > 0 && s.Replications > 1 {
+			r.addBoxes(column, cells, samples[column], note+runsNote)
+		}
+	}
+	scored := slices.DeleteFunc(cells, func(i int) bool { return len(samples["z_score"][i]) < 10 })
+	shown := summary.Spread(scored, 6)
+	for _, i := range shown {
+		r.addCoverage(i, samples["z_score"][i], shownOf(len(shown), len(s.Cells), "cells")+runsNote)
+	}
+	return nil
+}
+
+// isInAnswer reports whether a column is the objective, or has a limit.
+func (r *Report) isInAnswer(cell int, column string) bool {
+	return column == r.plottedOutcomes()[0] || r.summary.Limits(cell, column) != nil
+}
+
+func (r *Report) addBoxes(column string, cells []int, values sample, note string) {
+	const mostOutliers = 25
+	name := r.summary.Name(column)
+	title := "How " + name + " varies between runs"
+	if r.status.Study.Cells[0].Single {
+		title = "The spread of " + name + " between simulations"
+	}
+	f := r.newFigure("final-"+column, title, "The median and quartiles, with outliers as circles."+note, name, "cell")
+	omitted := 0
+	for row, i := range cells {
+		box, err := plotter.NewBoxPlot(11, float64(-row), values[i])
+		if err != nil { // it has no runs
+			continue
+		}
+		slices.SortFunc(box.Outside, func(a, b int) int { return cmp.Compare(box.Value(a), box.Value(b)) })
+		omitted += max(len(box.Outside)-mostOutliers, 0)
+		box.Outside = summary.Spread(box.Outside, mostOutliers)
+		box.Horizontal = true
+		box.FillColor = faint(palette[5], 130)
+		box.GlyphStyle.Radius = 1.8
+		box.WhiskerStyle.Dashes = nil
+		f.Add(box)
+		f.readings.add(box.Median, float64(-row), "%s: median %.4g, quartiles %.4g and %.4g", r.cellName(i), box.Median, box.Quartile1, box.Quartile3)
+		for _, k := range box.Outside {
+			f.readings.add(box.Value(k), float64(-row), "%s: %.4g", r.cellName(i), box.Value(k))
+		}
+	}
+	f.omits(omitted, "outlier", "between those that are")
+	r.byCell(f, cells)
+}
+
+// addOutcomes plots what single simulations of one decision gave.
+func (r *Report) addOutcomes(cell int, column string, values []float64, note string) {
+	const leastValues, mostBins = 20, 30
+	if len(values) < leastValues {
+		return
+	}
+	values = slices.Sorted(slices.Values(values))
+	lo, hi := values[0], values[len(values)-1]
+	if hi-lo <= 1e-9*math.Abs(hi) {
+		return
+	}
+	name := r.summary.Name(column)
+	at := func(share float64) float64 { return stat.Quantile(share, stat.LinInterp, values, nil) }
+	caption := fmt.Sprintf("Of %s, 90%% lie between %.4g and %.4g.", text.Count(len(values), "simulation"), at(0.05), at(0.95))
+	title := "Single outcomes of " + name
+	if label := r.summary.Label(cell); label != "" {
+		title += ", with " + label
+	}
+	f := r.newFigure("outcomes-"+column, title, caption+note, name, "share of simulations")
+	f.addHistogram(values, lo, hi, min(int(3*math.Cbrt(float64(len(values)))), mostBins), 1)
+	mean := rule{at: stat.Mean(values, nil), isVertical: true, LineStyle: draw.LineStyle{Color: palette[1], Width: 1.6}}
+	f.Add(mean)
+	f.explain(fmt.Sprintf("mean %.4g", mean.at), mean)
+	r.addLimits(f, column, []int{cell}, true)
+}
+
+// addScoredOutcomes is addOutcomes for a decision that a search found, from its post-replications.
+func (r *Report) addScoredOutcomes(ctx context.Context) error {
+	s := r.status.Study
+	if !s.Scored {
+		return nil
+	}
+	cell := max(r.summary.Chosen(), 0)
+	replication := 1
+	if best := r.summary.Cells[cell].Recommended; best != nil {
+		replication = best.Replication
+	}
+	scores, err := s.Scores(ctx, cell, replication)
+	if scores == nil {
+		return err
+	}
+	outcomes := slices.DeleteFunc(scores.Outcomes(), func(v float64) bool { return !drawable(v) })
+	if s.Maximise { // scores are costs
+		floats.Scale(-1, outcomes)
+	}
+	r.addOutcomes(cell, "value", outcomes, fmt.Sprintf(" They are at the decision of replication %d.", replication))
+	return nil
+}
+
+// addHistogram adds bars over a range that holds all the values. Their heights add up to total.
+func (f *figure) addHistogram(values []float64, lo, hi float64, count int, total float64) *plotter.Histogram {
+	step := (hi - lo) / float64(count)
+	counts := make([]int, count)
+	for _, v := range values {
+		counts[min(int((v-lo)/step), count-1)]++
+	}
+	bars := &plotter.Histogram{Width: step, FillColor: faint(palette[5], 170), LineStyle: draw.LineStyle{Color: palette[0], Width: 0.5}}
+	for i, n := range counts {
+		bin := plotter.HistogramBin{Min: lo + float64(i)*step, Max: lo + float64(i+1)*step, Weight: total * float64(n) / float64(len(values))}
+		bars.Bins = append(bars.Bins, bin)
+		f.readings.add(bin.Min+step/2, bin.Weight, "%.4g to %.4g: %s", bin.Min, bin.Max, text.Count(n, ""))
+	}
+	f.Add(bars)
+	f.Y.Min = 0
+	return bars
+}
+
+// addCoverage plots a cell's standardised errors, which are standard normal if its intervals are right.
+func (r *Report) addCoverage(cell int, z []float64, note string) {
+	lo := min(-4, math.Floor(slices.Min(z)))
+	hi := max(4, math.Ceil(slices.Max(z)))
+	count := min(max(int((hi-lo)*math.Cbrt(float64(len(z)))/2.5), 10), 60)
+	title := strings.TrimSuffix("Standardised estimates: "+r.summary.Label(cell), ": ")
+	caption := fmt.Sprintf("Coverage %s over %d runs. Sound intervals put the bars under the normal curve.",
+		r.summary.Estimate(cell, "covered").Percent(), r.summary.Tally(cell, "covered").N)
+	f := r.newFigure(fmt.Sprintf("coverage-%d", cell+1), title, caption+note, "(value − exact value) / standard error", "density")
+	bars := f.addHistogram(z, lo, hi, count, float64(count)/(hi-lo))
+	normal := &plotter.Line{LineStyle: draw.LineStyle{Color: palette[1], Width: 1.6}}
+	for x := -4.0; x <= 4; x += 0.125 {
+		normal.XYs = append(normal.XYs, plotter.XY{X: x, Y: distuv.UnitNormal.Prob(x)})
+	}
+	f.Add(normal)
+	f.explain("runs", bars)
+	f.explain("normal", normal)
+}

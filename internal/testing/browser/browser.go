@@ -1,0 +1,117 @@
+// Package browser drives a headless Chromium that can reach nothing but loopback.
+package browser
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+// Widths are those of a phone and of a desktop, in pixels.
+var Widths = []int64{390, 1300}
+
+// A Browser is one tab. Any failure ends the test.
+type Browser struct {
+	t   testing.TB
+	ctx context.Context
+}
+
+// New starts a browser, which ends with the test. Without Chromium the test is left out.
+func New(t testing.TB) *Browser {
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(studytest.Needs(t, "chromium", "chromium-browser", "google-chrome")),
+		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.WSURLReadTimeout(3*time.Minute))
+	allocator, stop := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
+	t.Cleanup(stop)
+	ctx, stop := chromedp.NewContext(allocator)
+	t.Cleanup(stop)
+	return &Browser{t: t, ctx: ctx}
+}
+
+// Open shows a page at some width.
+func (b *Browser) Open(url string, width int64) {
+	b.t.Helper()
+	studytest.Must(b.t, chromedp.Do(b.ctx, chromedp.EmulateViewport(width, 900), chromedp.Navigate(url)))
+}
+
+// Evaluate returns the value of some JavaScript.
+func Evaluate[T any](b *Browser, script string) T {
+	b.t.Helper()
+	v, err := chromedp.Run(b.ctx, chromedp.Evaluate[T](script))
+	studytest.Must(b.t, err)
+	return v
+}
+
+// Text returns that of all the visible elements that a selector picks, joined by |. It is empty while a page loads.
+func (b *Browser) Text(selector string) string {
+	script := fmt.Sprintf(`[...document.querySelectorAll(%q)].filter(e => !e.hidden).map(e => e.innerText).join("|")`, selector)
+	text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string](script))
+	return text
+}
+
+// Await waits until that text matches a regular expression.
+func (b *Browser) Await(selector, pattern string) {
+	b.t.Helper()
+	matches := regexp.MustCompile(pattern).MatchString
+	studytest.Await(b.t, selector+" to match "+pattern, func() bool { return matches(b.Text(selector)) })
+}
+
+// Click clicks on an element.
+func (b *Browser) Click(selector string) {
+	b.t.Helper()
+	Evaluate[bool](b, fmt.Sprintf(`document.querySelector(%q).click(); true`, selector))
+}
+
+// Type types into an element.
+func (b *Browser) Type(selector, keys string) {
+	b.t.Helper()
+	studytest.Must(b.t, chromedp.Do(b.ctx, chromedp.SendKeys(selector, keys)))
+}
+
+// Point moves the pointer to a place in the window.
+func (b *Browser) Point(x, y float64) {
+	b.t.Helper()
+	studytest.Must(b.t, chromedp.Do(b.ctx, chromedp.MouseEvent("mouseMoved", x, y)))
+}
+
+// A Page is what the browser has made of one.
+type Page struct {
+	Title, Text string
+	Plots       []string // their IDs
+}
+
+const inspect = `({
+	Title: document.title, Text: document.body.innerText,
+	Plots: [...document.querySelectorAll("figure")].map(f => f.id),
+	Broken: [...document.images].filter(i => i.complete && !i.naturalWidth).length,
+	Active: document.querySelectorAll("script:not(head > [src='/ui.js']), iframe, object, img:not(figure img)").length,
+	Overflows: document.documentElement.scrollWidth > innerWidth})`
+
+// Check fails the test if the page is wider than the window, has a broken image, or has an element that
+// only a user's text could have made. If SCREENSHOTS names a folder, it saves a picture there.
+func (b *Browser) Check(name string) Page {
+	b.t.Helper()
+	seen := Evaluate[struct {
+		Page
+		Broken, Active int
+		Overflows      bool
+	}](b, inspect)
+	if seen.Broken > 0 || seen.Active > 0 || seen.Overflows {
+		b.t.Errorf("%s is wrong: %+.300v", name, seen)
+	}
+	if dir := os.Getenv("SCREENSHOTS"); dir != "" {
+		picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
+		file := filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, Evaluate[int](b, "innerWidth")))
+		studytest.Must(b.t, errors.Join(err, os.WriteFile(file, picture, 0o666)))
+	}
+	return seen.Page
+}
