@@ -16,10 +16,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/testing/devcluster"
-	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"go.temporal.io/sdk/client"
 	core "k8s.io/api/core/v1"
+
+	"github.com/simsweep/simsweep/internal/testing/devcluster"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // A node runs rendered pods as processes. Only what a container would isolate
@@ -54,7 +55,7 @@ func (n *node) start(owner, program string) pod {
 	t, spec := n.t, &n.pods[owner].Spec
 	c, root := &spec.Containers[0], t.TempDir()
 	p := pod{&devcluster.Process{Dir: root, Log: filepath.Join(t.TempDir(), "log"), Env: []string{"HOME=" + root, "TEMPORAL_VERSION_CHECK_DISABLED=1"}}, devcluster.FreeAddress()}
-	changes := []string{"0.0.0.0", "127.0.0.1", ":9090", p.address}
+	changes := []string{"0.0.0.0", "127.0.0.1", ":9090", p.address, "127.0.0.1:8240", p.address}
 	for port, address := range n.addresses {
 		changes = append(changes, port, devcluster.Port(address))
 	}
@@ -193,4 +194,7 @@ method: {risk: cvar, steps: 100}, sweep: {seed: {from: 1, to: 6}}, execution: {s
 	if job := n.start("simsweep-study", ""); !job.State().Success() || !strings.Contains(job.Output(), "Best on true_value") {
 		t.Errorf("the Job ended with %s:\n%s", job.State(), job.Output())
 	}
+	pages, page := n.start("simsweep-ui", ""), &core.Probe{}
+	page.HTTPGet = &core.HTTPGetAction{Path: "/studies/first-study"}
+	studytest.Await(t, "the Job's study to have a page", func() bool { return pages.probe(t.Context(), page) == nil })
 }

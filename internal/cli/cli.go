@@ -139,7 +139,8 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 	}
 	root.AddCommand(
 		p.initCommand(), p.validateCommand(), p.runCommand(), p.listCommand(), p.statusCommand(), p.watchCommand(), p.cancelCommand(),
-		p.resumeCommand(), p.replayCommand(), p.deleteCommand(), p.resultsCommand(), p.reportCommand(), p.feedCommand(), p.catalogCommand(),
+		p.resumeCommand(), p.replayCommand(), p.deleteCommand(), p.resultsCommand(), p.reportCommand(), p.uiCommand(),
+		p.feedCommand(), p.catalogCommand(),
 	)
 	root.AddCommand(more...)
 	return root

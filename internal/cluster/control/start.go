@@ -2,6 +2,7 @@ package control
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -30,11 +31,16 @@ type Started struct {
 // Submit stores a draft, as a new study or as the growth of one, and starts what there is to do.
 func (c *Controller) Submit(ctx context.Context, d *record.Draft) (*Started, error) {
 	revise := func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) }
-	return c.start(ctx, submission{name: d.Name, revise: revise, sent: d.Sent})
+	return c.start(ctx, submission{name: d.Name, fleet: c.fleet(""), revise: revise, sent: d.Sent})
 }
 
 // Resume goes on with a stored study, and runs again what failed.
 func (c *Controller) Resume(ctx context.Context, name string) (*Started, error) {
+	return c.ResumeOn(ctx, name, "")
+}
+
+// ResumeOn is Resume for another of the cluster's fleets. An empty name stands for that of the settings.
+func (c *Controller) ResumeOn(ctx context.Context, name, fleet string) (*Started, error) {
 	if _, err := c.Open(ctx, name); err != nil {
 		return nil, err
 	}
@@ -44,12 +50,13 @@ func (c *Controller) Resume(ctx context.Context, name string) (*Started, error) 
 		}
 		return &stored.Manifest, false, nil
 	}
-	return c.start(ctx, submission{name: name, revise: revise})
+	return c.start(ctx, submission{name: name, fleet: c.fleet(fleet), revise: revise})
 }
 
 // A submission is a request to run a study.
 type submission struct {
-	name string
+	name  string
+	fleet string // empty for this process
 	// revise returns the manifest that should replace a stored study's, which may be nil, and whether it adds runs.
 	revise func(stored *record.Study) (_ *record.Manifest, grown bool, _ error)
 	sent   *bundle.Packed // nil to leave any stored simulator as it is
@@ -109,7 +116,7 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub subm
 		return nil, err
 	}
 	if stored != nil {
-		revises := lease.Queue != "" && lease.Queue == c.fleet() && !m.HasDocumentOf(&stored.Manifest)
+		revises := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
 		if !grown && !revises && !lease.Cancel && c.judge(ctx, stored, lease).State.Active() {
 			return c.attach(ctx, stored, lease, m, sub)
 		}
@@ -136,10 +143,10 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub subm
 	return s, err
 }
 
-// fleet returns the fleet that would run a study, or "" for this process.
-func (c *Controller) fleet() string {
+// fleet returns the wanted fleet or else that of the settings, or "" if there is no cluster.
+func (c *Controller) fleet(wanted string) string {
 	if c.Clustered() {
-		return c.Fleet
+		return cmp.Or(wanted, c.Fleet)
 	}
 	return ""
 }
@@ -151,8 +158,8 @@ func (c *Controller) attach(ctx context.Context, stored *record.Study, lease rec
 		where = fmt.Sprintf("in process %d on %s", lease.PID, lease.Host)
 	}
 	switch {
-	case lease.Queue != "" && c.Clustered() && lease.Queue != c.Fleet:
-		return nil, fmt.Errorf("%s is running %s; to move it to %s, first stop it with submit cancel %[1]s", stored.Name, where, c.Fleet)
+	case lease.Queue != "" && sub.fleet != "" && lease.Queue != sub.fleet:
+		return nil, fmt.Errorf("%s is running %s; to move it to %s, first stop it with submit cancel %[1]s", stored.Name, where, sub.fleet)
 	case m.Execution != stored.Execution:
 		return nil, fmt.Errorf("%s is running %s; to change its execution, first stop it with submit cancel %[1]s", stored.Name, where)
 	}
@@ -175,8 +182,7 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 	if err != nil {
 		return nil, err
 	}
-	fleet := c.fleet()
-	claim, err := folder.Take(ctx, after, fleet)
+	claim, err := folder.Take(ctx, after, sub.fleet)
 	if err != nil {
 		return nil, err
 	}
@@ -201,7 +207,7 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 	case complete:
 		return s, folder.End(ctx, claim.Number, record.End{State: record.Done})
 	case c.Clustered():
-		if err := workflows.Start(ctx, c.temporal, fleet, job); err != nil {
+		if err := workflows.Start(ctx, c.temporal, sub.fleet, job); err != nil {
 			return nil, fmt.Errorf("cannot start the workflow on Temporal: %w", err)
 		}
 		_ = folder.Beat(ctx, claim.Number) // the workflow beats too

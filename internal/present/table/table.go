@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/present/summary"
@@ -21,6 +22,11 @@ var (
 	Names   = []string{string(record.Final), string(record.Trace), "summary", "live"}
 	Formats = []string{"csv", "json", "parquet"}
 )
+
+// NamesOf returns the names of the tables that a study has.
+func NamesOf(s *record.Study) []string {
+	return slices.DeleteFunc(slices.Clone(Names), func(name string) bool { return name == "live" && s.Live == nil })
+}
 
 // A source shows a table's rows to its argument, in order.
 type source func(visit func(*record.Rows) error) error

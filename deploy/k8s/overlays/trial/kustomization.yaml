@@ -3,6 +3,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: simsweep
 resources: [namespace.yaml, ../../base, temporal.yaml, nats.yaml, s3.yaml]
+components: [../../components/ui]
 patches:
   - path: server.yaml
     target: {kind: StatefulSet}

@@ -1,0 +1,56 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/simsweep/simsweep/internal/present/ui"
+)
+
+func (p *Program) uiCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "ui",
+		Short: "Show the store's studies in a browser, as they run",
+		Long: "Serves web pages of the store's studies until it is stopped. With an address for\nTemporal it shows the fleet too. The pages have no login.\n\n" +
+			"They only read, unless --control lets them cancel and resume. They never start\na simulator.",
+		Example: "  submit ui\n  submit ui --store s3://bucket/team --control",
+		Args:    cobra.NoArgs,
+	}
+	listen := cmd.Flags().String("listen", "127.0.0.1:8240", "the `host:port` of the pages")
+	mayControl := cmd.Flags().Bool("control", false, "let the pages cancel and resume studies")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return p.serveUI(cmd.Context(), *listen, *mayControl) }
+	return cmd
+}
+
+func (p *Program) serveUI(ctx context.Context, address string, mayControl bool) error {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return badInput("--listen is %q; it must be host:port, such as 127.0.0.1:8240", address)
+	}
+	host = cmp.Or(host, "127.0.0.1") // every interface must be asked for by name
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(host, port))
+	if err != nil {
+		return fmt.Errorf("%w; choose another address with --listen", err)
+	}
+	if !ui.IsLoopback(host) {
+		p.screen.say("warning: %s is not a loopback address, and the pages have no login: whoever can reach it can use them", host)
+	}
+	ctx, stop := context.WithCancel(ctx)
+	pages := ui.New(ctx, p.control, mayControl)
+	defer pages.Wait()
+	defer stop()
+	server := &http.Server{Handler: pages.Handler(host), ReadHeaderTimeout: 10 * time.Second}
+	context.AfterFunc(ctx, func() { _ = server.Close() })
+	p.screen.say("The studies in %s are at http://%s. Ctrl-C stops it.", p.settings.Store, listener.Addr())
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,146 @@
+// Package ui serves a store's studies as web pages. It reads only the store, and Temporal if it has an address.
+//
+// Pages never read the store themselves. Each shows a snapshot that is renewed at its own pace for as long as
+// any page asks for it, so that ten open pages cost the store what one does.
+package ui
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"embed"
+	"errors"
+	"fmt"
+	"html/template"
+	"io"
+	"math"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+
+	"github.com/simsweep/simsweep/internal/cluster/control"
+	"github.com/simsweep/simsweep/internal/present/report"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A Server is the pages of one store.
+type Server struct {
+	ctx     context.Context // of its background work
+	control *control.Controller
+	// token is in the forms of our own pages, which no other site can read. It is empty if they may only read.
+	token string
+
+	overview *snapshot[overview]
+	studies  studies
+
+	acting    sync.Mutex     // on any study
+	localRuns sync.WaitGroup // that have been resumed in this process
+}
+
+// New returns a server that works until ctx ends. With mayControl, its pages can cancel and resume studies.
+func New(ctx context.Context, c *control.Controller, mayControl bool) *Server {
+	s := &Server{ctx: ctx, control: c, studies: studies{byName: map[string]*snapshot[studyPage]{}}}
+	s.overview = newSnapshot(ctx, (&lister{control: c, known: map[string]*listed{}, noticed: &s.studies.changed}).renew)
+	if mayControl {
+		s.token = rand.Text()
+	}
+	return s
+}
+
+// Wait waits, once the server's context has ended, until the studies that it runs have reached a checkpoint.
+func (s *Server) Wait() { s.localRuns.Wait() }
+
+//go:embed *.html ui.js ui.css
+var assets embed.FS
+
+var templates = sync.OnceValue(func() *template.Template {
+	functions := template.FuncMap{
+		"count": text.Count, "printable": text.Printable,
+		"percent": func(share float64) string { return fmt.Sprintf("%.0f%%", math.Floor(100*share+1e-9)) },
+	}
+	return template.Must(template.New("").Funcs(functions).ParseFS(assets, "*.html"))
+})
+
+// Handler returns the pages, for a server that listens on the given host.
+func (s *Server) Handler(host string) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /{$}", s.showOverview)
+	mux.HandleFunc("GET /studies/{name}", s.showStudy)
+	mux.HandleFunc("GET /studies/{name}/report.html", s.sendReport)
+	mux.HandleFunc("GET /studies/{name}/{table}", s.sendTable)
+	mux.HandleFunc("POST /studies/{name}/cancel", s.action(s.cancel))
+	mux.HandleFunc("POST /studies/{name}/resume", s.action(s.resume))
+	mux.HandleFunc("GET /ui.js", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "text/javascript; charset=utf-8") // Windows's registry may say otherwise
+		http.ServeFileFS(w, r, assets, "ui.js")
+	})
+	mux.HandleFunc("GET /ui.css", func(w http.ResponseWriter, _ *http.Request) {
+		own, _ := assets.ReadFile("ui.css") // it is embedded
+		w.Header().Set("Content-Type", "text/css; charset=utf-8")
+		_, _ = io.WriteString(w, report.Style+string(own))
+	})
+	return guard(host, http.NewCrossOriginProtection().Handler(mux))
+}
+
+// policy lets a page use nothing but our own script and style, and keeps it out of other sites' frames.
+const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src data:; connect-src 'self'; " +
+	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+
+// guard refuses a request for any other host. A site that points its own name at this machine could otherwise read the pages.
+func guard(host string, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		header := w.Header()
+		header.Set("Content-Security-Policy", policy)
+		header.Set("X-Content-Type-Options", "nosniff")
+		header.Set("Cross-Origin-Resource-Policy", "same-origin")
+		header.Set("Referrer-Policy", "same-origin")
+		header.Set("Cache-Control", "no-store")
+		// Any port will do, since a tunnel may have another.
+		asked := (&url.URL{Host: r.Host}).Hostname()
+		if !IsLoopback(asked) && (asked == "" || !strings.EqualFold(asked, host)) {
+			http.Error(w, "This server answers only to localhost, and to the address that it listens on.", http.StatusForbidden)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+// IsLoopback reports whether a host is this machine, as only this machine can reach it.
+func IsLoopback(host string) bool {
+	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
+}
+
+// render writes a page.
+func render(w http.ResponseWriter, status int, name string, data map[string]any) {
+	var page bytes.Buffer
+	if err := templates().ExecuteTemplate(&page, name, data); err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.WriteHeader(status)
+	_, _ = page.WriteTo(w) // the browser may have gone
+}
+
+// isCurrent answers a page that already shows this version, and reports whether it did.
+func isCurrent(w http.ResponseWriter, r *http.Request, version string) bool {
+	tag := fmt.Sprintf(`"%.8x"`, sha256.Sum256([]byte(version+r.URL.RawQuery)))
+	w.Header().Set("ETag", tag)
+	if r.Header.Get("If-None-Match") != tag {
+		return false
+	}
+	w.WriteHeader(http.StatusNotModified)
+	return true
+}
+
+// fail shows an error as a page.
+func fail(w http.ResponseWriter, status int, err error) {
+	if errors.Is(err, record.ErrNoStudy) {
+		status = http.StatusNotFound
+	}
+	render(w, status, "error.html", map[string]any{"Title": http.StatusText(status), "Error": err.Error()})
+}
