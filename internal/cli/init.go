@@ -19,6 +19,7 @@ import (
 type example struct{ name, about, next string }
 
 var examples = []example{
+	{"bakery", "a three-line Python function and twelve days of data: how many loaves", "submit run bakery.yaml"},
 	{"clinic", "a SimPy function as it is: how many nurses", "submit run clinic.yaml"},
 	{"r", "an R function and a spreadsheet: a stock level", "submit run stock.yaml"},
 	{"market", "a risk-averse price from ten observations in a CSV file", "submit run market.yaml"},

@@ -10,18 +10,20 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"go.temporal.io/api/enums/v1"
+	"go.temporal.io/api/history/v1"
+
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
-	"go.temporal.io/api/enums/v1"
-	"go.temporal.io/api/history/v1"
 )
 
 // workflowID returns the ID of the workflow of a study's latest claim.
@@ -261,8 +263,13 @@ func TestUnfitWorkersAddNothing(t *testing.T) {
 	same(t, "on a fit worker", u.tables("study"), u.undisturbed("study.yaml"))
 }
 
+// usualPorts is held by a test whose cluster takes the servers' usual ports where they are free.
+var usualPorts sync.Mutex
+
 func TestMakeCluster(t *testing.T) {
 	t.Parallel()
+	usualPorts.Lock()
+	t.Cleanup(usualPorts.Unlock)
 	u := newUser(t)
 	u = u.with("CLUSTER_DIR=" + u.dir)
 	u.example("streaming")
