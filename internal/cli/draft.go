@@ -96,7 +96,7 @@ func (r *reading) collect(c *study.Cell) error {
 	if !ok || c.Plan.Problem.Excluded {
 		return nil
 	}
-	const kept = 3
+	const kept = record.TriedCells
 	cells := r.cells[m.Launch()]
 	switch {
 	case cells == nil:

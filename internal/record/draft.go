@@ -197,7 +197,12 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 		}
 		size = min(max(size, 1+m.Runs()/manyBlocks), blockRuns, m.Replications)
 		if had[i] < m.Replications {
-			m.Spans = append(m.Spans, Span{c.ID, had[i] + 1, m.Replications, size})
+			span := Span{Cell: c.ID, First: had[i] + 1, Last: m.Replications, Size: size}
+			if d.mayBeSkewed(i) && m.Runs()/size < manyBlocks/2 {
+				m.Spans = append(m.Spans, span.tapered()...)
+			} else {
+				m.Spans = append(m.Spans, span)
+			}
 			grown = true
 		}
 		seconds += d.seconds[i] * float64(m.Replications)
@@ -209,6 +214,14 @@ func (d *Draft) Over(stored *Study, catalog *study.Catalog) (_ *Manifest, grown 
 	}
 	return &m, grown, nil
 }
+
+// mayBeSkewed reports whether a cell may be far slower than the others, unknown to the estimate.
+func (d *Draft) mayBeSkewed(cell int) bool {
+	return len(d.Cells) > 1 && d.seconds[cell] == 0 || d.Simulator != nil && len(d.Cells) > TriedCells
+}
+
+// TriedCells is on how many cells a simulator is tried when it is submitted.
+const TriedCells = 3
 
 // HasDocumentOf reports whether two manifests are of a study with all the same settings.
 func (m *Manifest) HasDocumentOf(other *Manifest) bool {

@@ -140,3 +140,14 @@ func TestMaxParallelCountsBatches(t *testing.T) {
 		t.Errorf("%d of %d batches were in flight at once, want 4 of 80", most, batches)
 	}
 }
+
+func TestASweepOfUnknownCostEndsOnShortBlocks(t *testing.T) {
+	t.Parallel()
+	u := newTester(t)
+	u.write("study.yaml", "{model: out-of-step, method: simulate, replications: 2048, sweep: {decision.start: [0, 1]}}")
+	u.submit("run", "study.yaml")
+	first, last := u.glob("study/final/*-000000001-000000004.parquet"), u.glob("study/final/*-000002048-000002048.parquet")
+	if len(first) != 2 || len(last) != 2 || u.status().OK != 4096 {
+		t.Errorf("the first blocks are %s, and the last %s", first, last)
+	}
+}
