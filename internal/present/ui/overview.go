@@ -58,8 +58,13 @@ type listed struct {
 	read  bool // it has a row
 }
 
-// stoppedAtOnce is how many stopped studies a renewal looks at, in turn. Such a study changes only if it is resumed.
-const stoppedAtOnce = 25
+// stoppedAtOnce returns how many stopped studies a renewal looks at, in turn. Such a study changes only if it is resumed.
+func (l *lister) stoppedAtOnce() int {
+	if strings.HasPrefix(l.control.Store.String(), "s3://") { // whose requests cost money
+		return 10
+	}
+	return 200
+}
 
 func (l *lister) renew(ctx context.Context, _ *overview) *overview {
 	o := new(overview)
@@ -115,7 +120,7 @@ func (l *lister) look(ctx context.Context, names []string) {
 		known[name] = study
 	}
 	l.known = known
-	for range min(len(stopped), stoppedAtOnce) {
+	for range min(len(stopped), l.stoppedAtOnce()) {
 		l.turn++
 		due = append(due, stopped[l.turn%len(stopped)])
 	}
