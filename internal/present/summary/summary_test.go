@@ -105,7 +105,9 @@ sweep:
 				t.Errorf("wider than %d: %s", width, line)
 			}
 		}
-		if header, _, _ := strings.Cut(text, "\n"); !strings.Contains(header, "x1") || width >= 80 && !strings.Contains(header, " value") || !strings.Contains(strings.Join(strings.Fields(text), " "), "8 more cells") {
+		_, table, _ := strings.Cut(text, "\n\n") // after the answer
+		header, _, _ := strings.Cut(table, "\n")
+		if !strings.Contains(header, "x1") || width >= 80 && !strings.Contains(header, " value") || !strings.Contains(strings.Join(strings.Fields(text), " "), "8 more cells") {
 			t.Errorf("at %d columns:\n%s", width, text)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"crypto/rsa"
 	"encoding/pem"
 	"errors"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"testing"
 
 	"golang.org/x/crypto/ssh"
+	"golang.org/x/crypto/ssh/agent"
 )
 
 func must[T any](v T, err error) T {
@@ -79,6 +81,44 @@ func TestALockedKeyNeedsItsPassphrase(t *testing.T) {
 	}
 	if _, err := LoadKey(t.Context(), path, func() ([]byte, error) { return []byte("secret"), nil }); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestAnAgentSignsForALockedOrPublicKey(t *testing.T) {
+	keyring := agent.NewKeyring()
+	t.Chdir(t.TempDir()) // a socket's path must be short
+	const socket = "agent"
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "unix", socket)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = listener.Close() }()
+	go func() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			go func() { _ = agent.ServeAgent(keyring, conn) }()
+		}
+	}()
+	t.Setenv("SSH_AUTH_SOCK", socket)
+
+	public := write(t, "key.pub", ssh.MarshalAuthorizedKey(must(ssh.NewPublicKey(testKey.Public()))))
+	locked := write(t, "key", pem.EncodeToMemory(must(ssh.MarshalPrivateKeyWithPassphrase(testKey, "", []byte("secret")))))
+	if _, err := LoadKey(t.Context(), public, nil); err == nil || !strings.Contains(err.Error(), "ssh-agent does not hold") {
+		t.Errorf("with an empty agent: %v", err)
+	}
+	if err := keyring.Add(agent.AddedKey{PrivateKey: testKey}); err != nil {
+		t.Fatal(err)
+	}
+	subject, _, trust := packed(t, testKey, "model.py")
+	dir := filepath.Dir(write(t, "model.py", []byte(source)))
+	for _, path := range []string{public, locked} {
+		signed := must(Pack(subject, dir, must(LoadKey(t.Context(), path, nil)))).Signed
+		if _, err := trust.Open(signed, subject); err != nil {
+			t.Errorf("%s: %v", path, err)
+		}
 	}
 }
 
