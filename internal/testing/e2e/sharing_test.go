@@ -13,6 +13,7 @@ import (
 	"go.temporal.io/sdk/client"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/testing/devcluster"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
@@ -47,8 +48,18 @@ func (u *user) lastShare(name string) int {
 
 func TestAShortStudyPassesALongQueue(t *testing.T) {
 	t.Parallel()
+	t.Run("on a usual server", func(t *testing.T) { checkAShortStudyPasses(t, commonCluster(t)) })
+	t.Run("on a server with fairness", func(t *testing.T) {
+		c := devcluster.ForTest(t)
+		c.Temporal.Args = append(c.Temporal.Args, "--dynamic-config-value", "matching.enableFairness=true")
+		studytest.Must(t, c.Start(t.Context()))
+		checkAShortStudyPasses(t, c)
+	})
+}
+
+func checkAShortStudyPasses(t *testing.T, c *devcluster.Cluster) {
 	const slots = 4
-	u := newTester(t).on(commonCluster(t))
+	u := newTester(t).on(c)
 	u.write("long.yaml", "{model: {name: watched-risk-quadratic, sleep: 10ms}, method: {steps: 1}, replications: 400}")
 	u.write("short.yaml", "{model: risk-quadratic, method: {steps: 1}}")
 	u.allow(0)
