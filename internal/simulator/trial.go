@@ -203,9 +203,15 @@ func (t Trier) checkSeed(ctx context.Context, c *study.Cell, seed int, first sam
 			"and keep nothing between simulations, or results cannot be repeated and differences between decisions are noise", shown(first), shown(again)))
 		return
 	}
-	other, err := t.take(ctx, c, mostAttempts, max(count, 1))
+	count = max(count, 1)
+	other, err := t.take(ctx, c, mostAttempts, count)
+	if err != nil {
+		return
+	}
+	// R compiles a function at its second call. An estimate from that alone would cut a study into thousands of tiny blocks.
+	trial.Seconds = min(trial.Seconds, other.took.Seconds()/float64(count))
 	// A simulator may have no randomness at all. It has if its simulations differ from each other, or if it sets a seed.
-	if err == nil && first.equals(other) && (!first.isConstant() || c.Plan.Model.(*Simulator).setsItsOwnSeed()) {
+	if first.equals(other) && (!first.isConstant() || c.Plan.Model.(*Simulator).setsItsOwnSeed()) {
 		trial.Warnings = append(trial.Warnings, run.FixedSeed)
 	}
 }

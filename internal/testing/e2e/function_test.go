@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -84,6 +85,25 @@ func TestTheRExampleRunsHereAndOnTheCluster(t *testing.T) {
 	u.alone().fail(1, "run", "stock.yaml", "--set", "replications=1").says(t, `File "stock.R", line 2: object 'nothing' not found`)
 	u.write("stock.R", "simulate <- function(stok) 1")
 	u.fail(2, "validate", "stock.yaml").says(t, "takes stok", "did you mean stock?")
+}
+
+func TestOneSlowCallDoesNotSetTheEstimate(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, `
+import time
+calls = []
+def f(rng):
+    calls.append(1)
+    if len(calls) == 2:
+        time.sleep(3)  # as if it were being compiled
+    return rng.random()`, plainStudy)
+	var estimate struct {
+		Seconds float64 `json:"cpu_seconds"`
+	}
+	studytest.Must(t, json.Unmarshal([]byte(u.submit("validate", "study.yaml", "--json").stdout), &estimate))
+	if slow := 30 * 3.0; estimate.Seconds <= 0 || estimate.Seconds >= slow {
+		t.Errorf("the estimate of %g s is that of the slow call", estimate.Seconds)
+	}
 }
 
 const plainStudy = "{model: {python: model.py:f}, method: simulate, replications: 30}"
