@@ -21,11 +21,14 @@ cluster: build tools ## the servers and two workers on loopback; WORKER adds fla
 	go build -o bin/ ./internal/testing/devcluster/cluster
 	@exec bin/cluster $(WORKER)
 
+# The tests are bound by processor time, so they collect garbage seldom, and leave vet to lint.
+GOTEST := GOGC=300 go test -count=1 -vet=off -parallel=6
+
 test: build tools ## every test, the slow ones at a smaller size
-	RAPID_SEED=1 go test -count=1 -timeout=30m -parallel=6 ./...
+	RAPID_SEED=1 $(GOTEST) -timeout=45m ./...
 
 soak: build tools ## every test at full size, with 200 seeded faults
-	SOAK=1 go test -count=1 -timeout=5h -parallel=6 ./...
+	SOAK=1 $(GOTEST) -timeout=5h ./...
 
 bench: build tools ## the figures of docs/performance.md; BENCH picks some
 	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' ./algo/... ./internal/...

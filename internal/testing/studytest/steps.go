@@ -16,10 +16,16 @@ func Must(t testing.TB, err error) {
 // Await polls until something holds. Its limit is only there to end a test that hangs.
 func Await(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for start, pause := time.Now(), 10*time.Millisecond; !holds(); pause = min(pause*3/2, 300*time.Millisecond) {
-		time.Sleep(pause)
-		if time.Since(start) > 3*time.Minute {
+	start := time.Now()
+	for pause := 10 * time.Millisecond; ; pause = min(pause*3/2, 300*time.Millisecond) {
+		asked := time.Now()
+		if holds() {
+			return
+		}
+		if time.Since(start) > 10*time.Minute {
 			t.Fatalf("gave up waiting for %s", what)
 		}
+		// A check that runs a command would otherwise take the processor from what it waits for.
+		time.Sleep(max(pause, min(4*time.Since(asked), 3*time.Second)))
 	}
 }
