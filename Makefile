@@ -7,7 +7,7 @@ DIST ?= dist
 BENCH ?= .
 FUZZTIME ?= 30s
 
-.PHONY: build tools cluster test soak bench fuzz lint generate dist
+.PHONY: build tools cluster test soak test-long test-rest bench fuzz lint generate dist
 
 build: ## bin/submit and bin/worker
 	go build -o bin/ ./cmd/submit ./cmd/worker
@@ -22,13 +22,21 @@ cluster: build tools ## the servers and two workers on loopback; WORKER adds fla
 	@exec bin/cluster $(WORKER)
 
 # The tests are bound by processor time, so they collect garbage seldom, and leave vet to lint.
-GOTEST := GOGC=300 go test -count=1 -vet=off -parallel=6
+GOTEST := MAKEFLAGS= GOGC=300 go test -count=1 -vet=off -parallel=5 -timeout=$(if $(SOAK),5h,45m)
+# These two are long and mostly wait, so they run beside the rest from the start.
+LONG := '^(TestCompose|TestFaults)$$'
 
 test: build tools ## every test, the slow ones at a smaller size
-	RAPID_SEED=1 $(GOTEST) -timeout=45m ./...
+	RAPID_SEED=1 $(MAKE) --no-print-directory --keep-going -j2 test-long test-rest
 
 soak: build tools ## every test at full size, with 200 seeded faults
-	SOAK=1 $(GOTEST) -timeout=5h ./...
+	SOAK=1 $(MAKE) --no-print-directory --keep-going -j2 test-long test-rest
+
+test-long:
+	$(GOTEST) -run=$(LONG) ./internal/testing/e2e
+
+test-rest:
+	$(GOTEST) -skip=$(LONG) ./...
 
 bench: build tools ## the figures of docs/performance.md; BENCH picks some
 	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' ./algo/... ./internal/...
