@@ -60,7 +60,8 @@ func TestAShortStudyPassesALongQueue(t *testing.T) {
 func checkAShortStudyPasses(t *testing.T, c *devcluster.Cluster) {
 	const slots = 4
 	u := newTester(t).on(c)
-	u.write("long.yaml", "{model: {name: watched-risk-quadratic, sleep: 10ms}, method: {steps: 1}, replications: 400}")
+	// A missed heartbeat would free a slot, and with fairness the short study would then be done before any share is seen.
+	u.write("long.yaml", "{model: {name: watched-risk-quadratic, sleep: 10ms}, method: {steps: 1}, replications: 400, execution: {heartbeat: 120s}}")
 	u.write("short.yaml", "{model: risk-quadratic, method: {steps: 1}}")
 	u.allow(0)
 	u.worker(fmt.Sprint("--slots=", slots))
