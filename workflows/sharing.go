@@ -14,7 +14,7 @@ import (
 // and an autoscaler sees all its demand.
 const (
 	// tasksPerSlot is what all studies together may have in flight: one running and two waiting. A
-	// newcomer then waits about two slices, and an autoscaler that follows the backlog still doubles the fleet.
+	// newcomer then waits two or three slices, and an autoscaler that follows the backlog still doubles the fleet.
 	tasksPerSlot = 3
 	// mostSlack bounds how far that is raised while the studies that have the shares leave slots idle.
 	mostSlack = 64

@@ -18,7 +18,7 @@ type Demand struct {
 // A Share limits a lane while other studies want the fleet. The zero value is no limit.
 type Share struct {
 	Window int `json:"window,omitempty"` // the most tasks in flight
-	// Slots are the fleet's. Tasks start in order, so any past so many have not started, and can be withdrawn at no loss.
+	// Slots are the fleet's. Tasks start roughly in order, so those past so many have seldom started, and cost little to withdraw.
 	Slots int `json:"slots,omitempty"`
 }
 

@@ -46,6 +46,14 @@ func (u *user) lastShare(name string) int {
 	return share.Window
 }
 
+// hasWithdrawn reports whether a study has taken back activities. That comes a moment after it is told its share.
+func (u *user) hasWithdrawn(name string) (has bool) {
+	u.histories(name, func(e *history.HistoryEvent) {
+		has = has || e.GetActivityTaskCanceledEventAttributes() != nil
+	})
+	return has
+}
+
 func TestAShortStudyPassesALongQueue(t *testing.T) {
 	t.Parallel()
 	t.Run("on a usual server", func(t *testing.T) { checkAShortStudyPasses(t, commonCluster(t)) })
@@ -60,7 +68,7 @@ func TestAShortStudyPassesALongQueue(t *testing.T) {
 func checkAShortStudyPasses(t *testing.T, c *devcluster.Cluster) {
 	const slots = 4
 	u := newTester(t).on(c)
-	// A missed heartbeat would free a slot, and with fairness the short study would then be done before any share is seen.
+	// A missed heartbeat would free a slot, and with fairness the short study would then be done before the long one makes room.
 	u.write("long.yaml", "{model: {name: watched-risk-quadratic, sleep: 10ms}, method: {steps: 1}, replications: 400, execution: {heartbeat: 120s}}")
 	u.write("short.yaml", "{model: risk-quadratic, method: {steps: 1}}")
 	u.allow(0)
@@ -69,13 +77,13 @@ func checkAShortStudyPasses(t *testing.T, c *devcluster.Cluster) {
 	studytest.Await(t, "an autoscaler to see all the demand", func() bool { return u.backlog() == 400-slots })
 
 	u.submit("run", "short.yaml", "--detach")
-	studytest.Await(t, "the long study to make room", func() bool { return u.lastShare("long") > 0 })
+	studytest.Await(t, "the long study to make room", func() bool { return u.hasWithdrawn("long") })
 	if u.backlog() < slots {
 		t.Errorf("a backlog of %d would not make an autoscaler add to %d slots", u.backlog(), slots)
 	}
-	// Three rounds of the slots are enough.
-	u.write("gate", strconv.Itoa(3*slots))
-	u.submit("watch", "short")
+	// Its share is three rounds of the slots. Temporal keeps order only roughly, so those that are running may be a fourth.
+	u.write("gate", strconv.Itoa(4*slots))
+	studytest.Await(t, "the short study to end", func() bool { return u.statusOf("short").State == "done" })
 	u.openGate()
 	u.submit("watch", "long")
 	same(t, "the study that made room", u.tables("long"), u.undisturbed("long.yaml"))
