@@ -65,8 +65,9 @@ sweep: {decision.start: [-1, 0, 1, 2]}`)
 	b.Click("#studies a")
 	b.Await("#progress", `(?s)running.*0 of 120 runs`)
 	browser.Evaluate[bool](b, "window.neverReloaded = true")
-	u.write("gate", "70")
-	b.Await("#progress", `70 of 120 runs`)
+	// A replication fails in all four cells, so a failure is among these in whatever order they start.
+	u.write("gate", "118")
+	b.Await("#progress", `118 of 120 runs`)
 	b.Await("#answer", "^So far: ")
 	b.Await(".cause", "<b>out of cheese")
 	if !browser.Evaluate[bool](b, "window.neverReloaded === true") {
