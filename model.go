@@ -10,8 +10,9 @@ import (
 	"sync"
 
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -140,14 +141,14 @@ type adapter struct {
 	model       Model
 	description part.Description
 	parameters  map[string]float64
-	variables   part.Variables
+	variables   region.Variables
 }
 
 var calls = sync.Pool{New: func() any { return new(Call) }}
 
 func (a *adapter) Describe() part.Description { return a.description }
 
-func (a *adapter) Bind(variables part.Variables, _ []string) { a.variables = variables }
+func (a *adapter) Bind(variables region.Variables, _ []string) { a.variables = variables }
 
 func (a *adapter) Parameters() map[string]json.RawMessage {
 	parameters := map[string]json.RawMessage{}
@@ -157,7 +158,7 @@ func (a *adapter) Parameters() map[string]json.RawMessage {
 	return parameters
 }
 
-func (a *adapter) variable(name string) *part.Variable {
+func (a *adapter) variable(name string) *region.Variable {
 	v := a.variables.Find(name)
 	if v == nil {
 		panic("the study's decision has no variable " + name)

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 type entry = part.Entry[*part.BeliefPlan]

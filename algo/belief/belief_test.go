@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 

@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var conjugateEntry = entry{

@@ -7,8 +7,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/formula"
 )
 
 // A prober is the method of Wu, Zheng, Wang, Zhang, Zhang and Wang, "Joint
@@ -36,7 +37,7 @@ type prober struct {
 	pinned    bool      // by a bound, which kept the centre from where it would be
 	points    []float64
 	counts    [4]int
-	inside    part.Region // where the centre may be
+	inside    region.Region // where the centre may be
 }
 
 func (z *zerothSettings) start(k random.Key) part.Method {
@@ -45,7 +46,7 @@ func (z *zerothSettings) start(k random.Key) part.Method {
 	return &prober{
 		settings: z, key: k, x: vector(), recentX: vector(), sums: valueSums{pull: make([]float64, d)},
 		direction: vector(), centre: vector(), points: make([]float64, 4*d),
-		inside: part.Region{Lower: vector(), Upper: vector()},
+		inside: region.Region{Lower: vector(), Upper: vector()},
 	}
 }
 

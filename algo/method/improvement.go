@@ -10,8 +10,9 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var improvementEntry = func() entry {
@@ -85,7 +86,7 @@ func improve(problem *part.Problem, k random.Key, seen []evaluation) (next, smoo
 
 // A process is a Gaussian process with a squared-exponential kernel on the unit box.
 type process struct {
-	region           *part.Region
+	region           *region.Region
 	seen             []evaluation
 	length           float64
 	centre, variance float64
@@ -95,7 +96,7 @@ type process struct {
 }
 
 // fitProcess returns the most likely process on a grid of lengths and noise levels, or nil.
-func fitProcess(r *part.Region, seen []evaluation) (best *process) {
+func fitProcess(r *region.Region, seen []evaluation) (best *process) {
 	n := len(seen)
 	y := make([]float64, n)
 	for i, e := range seen {

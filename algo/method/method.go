@@ -18,9 +18,9 @@ import (
 	"math"
 	"strings"
 
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/formula"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 type entry = part.Entry[*part.MethodPlan]

@@ -4,9 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/formula"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // Limits of one nested estimate.
@@ -40,7 +41,7 @@ type nesting struct {
 	ofOutcome                  bool // of single simulations, so inner is 1
 	certainTheta               bool
 	warns                      bool // false for a stored study of format 1
-	region                     part.Region
+	region                     region.Region
 	outer, inner, delta        *formula.Formula // nil if left out
 	defaultOuter, defaultInner int
 	batchMeans                 int

@@ -3,8 +3,8 @@ package method
 import (
 	"github.com/simsweep/simsweep/algo/optimize"
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // Optimize is the name of the method for users' own problems.

@@ -5,9 +5,10 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/formula"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var sgdEntry = entry{
@@ -116,7 +117,7 @@ func (s *sgdSettings) usesStepRule() bool { return s.stepSize == nil && !s.adam 
 // as its belief and risk make it.
 type sgd struct {
 	settings  *sgdSettings
-	region    *part.Region
+	region    *region.Region
 	estimator estimator
 	key       random.Key
 

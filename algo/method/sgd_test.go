@@ -6,11 +6,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/simsweep/simsweep/algo/model"
-	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
-	"github.com/simsweep/simsweep/internal/testing/studytest"
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // The reference means are from 4,000 runs of a separate implementation.

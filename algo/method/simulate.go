@@ -2,8 +2,9 @@ package method
 
 import (
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // Simulate is the name of the one method that needs no decision.
@@ -22,7 +23,7 @@ var simulateEntry = entry{
 }
 
 type simulation struct {
-	region   *part.Region
+	region   *region.Region
 	measured []part.Measured // nil until it has been told
 }
 

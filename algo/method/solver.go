@@ -9,8 +9,9 @@ import (
 	"gonum.org/v1/gonum/optimize"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var nelderMeadEntry = solverKind{
@@ -43,11 +44,11 @@ func chooseBySimplex(p *part.Problem, _ random.Key, seen []evaluation) (next, sm
 		}
 		best = min(best, e.Value)
 	}
-	return replay(r, seen, method, (*part.Region).Project), nil
+	return replay(r, seen, method, (*region.Region).Project), nil
 }
 
 // mirror moves a point as far inside the region as it was outside.
-func mirror(r *part.Region, x []float64) {
+func mirror(r *region.Region, x []float64) {
 	nearest := slices.Clone(x)
 	r.Project(nearest)
 	for i := range x {
@@ -57,7 +58,7 @@ func mirror(r *part.Region, x []float64) {
 }
 
 func chooseByLBFGS(p *part.Problem, _ random.Key, seen []evaluation) (next, smoothed []float64) {
-	return replay(&p.Region, seen, &optimize.LBFGS{}, (*part.Region).Project), nil
+	return replay(&p.Region, seen, &optimize.LBFGS{}, (*region.Region).Project), nil
 }
 
 // An evaluation is one nested estimate that a solver asked for.
@@ -170,7 +171,7 @@ var errUnseen = errors.New("the solver asks for a new point")
 
 // replay runs one of gonum's methods from the first point seen, answering it from
 // seen, until it asks for more. A point outside the region is brought into it by bringIn.
-func replay(r *part.Region, seen []evaluation, method optimize.Method, bringIn func(*part.Region, []float64)) (next []float64) {
+func replay(r *region.Region, seen []evaluation, method optimize.Method, bringIn func(*region.Region, []float64)) (next []float64) {
 	at := -1
 	var asked []float64
 	answer := func(x []float64) *evaluation {

@@ -3,7 +3,7 @@ package method
 import (
 	"math"
 
-	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/algo/region"
 )
 
 // A stepRule chooses step sizes without knowing the scale of the costs. A
@@ -26,7 +26,7 @@ type stepRule struct {
 // firstMoves is how many of a default first reach would cross a coordinate's range.
 const firstMoves = 50
 
-func newStepRule(r *part.Region) stepRule {
+func newStepRule(r *region.Region) stepRule {
 	d := len(r.Start)
 	groups := d
 	if !math.IsInf(r.SumAtMost, 1) {
@@ -62,7 +62,7 @@ func (s *stepRule) step(t int, x, g []float64) {
 }
 
 // moved takes note of a step, as it was after projection.
-func (s *stepRule) moved(r *part.Region, from, to []float64) {
+func (s *stepRule) moved(r *region.Region, from, to []float64) {
 	groups := len(s.reach)
 	for group := range groups {
 		var alongLast, length float64

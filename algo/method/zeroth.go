@@ -4,9 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/formula"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var (
@@ -47,7 +48,7 @@ func zerothEntry(name, help string, own ...key.Key) entry {
 // zerothSettings are those of four-point and its two baselines.
 type zerothSettings struct {
 	name            string
-	region          part.Region
+	region          region.Region
 	stepSize, width *formula.Formula // nil if left out
 	k               float64
 	samples         int // in an iteration

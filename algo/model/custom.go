@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/internal/input"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

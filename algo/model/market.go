@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var marketEntry = entry{

@@ -4,8 +4,8 @@ package model
 import (
 	"math"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 type entry = part.Entry[part.Model]

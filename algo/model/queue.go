@@ -6,8 +6,8 @@ import (
 
 	"github.com/simsweep/simsweep/algo/internal/input"
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var queueEntry = entry{

@@ -4,8 +4,8 @@ import (
 	"context"
 	"math"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var riskQuadraticEntry = entry{

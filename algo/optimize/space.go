@@ -6,19 +6,19 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/algo/region"
 )
 
 // A space is the region as the optimizer sees it. A point is a whole decision, and its numbers are those coordinates that a search moves.
 type space struct {
-	*part.Region
+	*region.Region
 	numbers, choices []int // the free coordinates of each kind
 	continuous       int   // how many of the numbers are
-	constraints      []part.Linear
+	constraints      []region.Linear
 	spans            []float64 // a size for each coordinate, which is never 0
 }
 
-func newSpace(r *part.Region) *space {
+func newSpace(r *region.Region) *space {
 	s := &space{Region: r, constraints: r.Constraints()}
 	for i := range r.Start {
 		s.spans = append(s.spans, cmp.Or(r.Span(i), 1))

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/present/reference"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 func (p *Program) catalogCommand() *cobra.Command {

@@ -19,11 +19,11 @@ import (
 
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/cluster/services"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stream"
-	"github.com/simsweep/simsweep/internal/study/datafile"
-	"github.com/simsweep/simsweep/internal/study/formula"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/key"
 )
 
 // An example is a folder of the embedded ones.

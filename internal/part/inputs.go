@@ -2,7 +2,7 @@ package part
 
 import (
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/key"
 )
 
 // Inputs is the distribution of a model's observable inputs, given θ and the

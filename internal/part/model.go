@@ -8,7 +8,8 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 )
 
 // A Model simulates a system. It must be safe for concurrent use.
@@ -28,7 +29,7 @@ type Pipeline interface {
 // A Binder is a model that is told what a study calls things, before it simulates.
 type Binder interface {
 	// Bind gives it the decision's variables and, unless that is nil, the names of its outputs.
-	Bind(variables Variables, outputs []string)
+	Bind(variables region.Variables, outputs []string)
 }
 
 // A Parameterised model has settings that an objective or a constraint may name.

@@ -14,7 +14,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 )
 
 // An Entry is one choice of model, belief or method in a study file.
@@ -29,7 +30,7 @@ type Entry[T any] struct {
 // the model's exact solution.
 type Problem struct {
 	Model    Description
-	Region   Region
+	Region   region.Region
 	Schedule []Stage
 
 	Objective Measure // of one simulation; nil for the model's own value

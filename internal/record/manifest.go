@@ -14,9 +14,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/storage"
 )
 
@@ -61,13 +62,13 @@ type Manifest struct {
 	Final []string `json:"final_columns"` // the numeric ones
 	Trace []string `json:"trace_columns"`
 	// Variables, Outputs and Limits say which of those columns have the study's own names.
-	Variables part.Variables `json:"variables,omitempty"`
-	Outputs   []string       `json:"outputs,omitempty"`
-	Limits    []string       `json:"limits,omitempty"`    // on outputs, as the study has them
-	Objective string         `json:"objective,omitempty"` // its formula, if all cells have the same one
-	Yardstick string         `json:"yardstick,omitempty"` // the column by which cells can be ranked
-	Maximise  bool           `json:"maximise,omitempty"`
-	Cells     []Cell         `json:"cells"`
+	Variables region.Variables `json:"variables,omitempty"`
+	Outputs   []string         `json:"outputs,omitempty"`
+	Limits    []string         `json:"limits,omitempty"`    // on outputs, as the study has them
+	Objective string           `json:"objective,omitempty"` // its formula, if all cells have the same one
+	Yardstick string           `json:"yardstick,omitempty"` // the column by which cells can be ranked
+	Maximise  bool             `json:"maximise,omitempty"`
+	Cells     []Cell           `json:"cells"`
 	// Scored tells that cells share scarce data, and that runs keep their post-replications; see [Study.Scores].
 	Scored bool `json:"scored,omitempty"`
 	// Warnings are about the study as a whole, and were found when it was submitted.

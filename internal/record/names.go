@@ -6,12 +6,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/run"
 )
 
 // Variable returns the variable that a column belongs to, or nil.
-func (m *Manifest) Variable(column string) *part.Variable {
+func (m *Manifest) Variable(column string) *region.Variable {
 	for k := range m.Variables {
 		v := &m.Variables[k]
 		for i := 0; i < v.Len() && strings.HasPrefix(column, v.Name); i++ {

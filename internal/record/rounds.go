@@ -11,8 +11,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/algo/sequential"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // A study with until gets its blocks round by round. Each round is an object that is

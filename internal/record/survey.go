@@ -5,7 +5,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -16,7 +16,7 @@ type survey struct {
 	cells            int
 	final, trace     map[string]int // the cells that have each column
 	places           run.Places
-	variables        part.Variables
+	variables        region.Variables
 	outputs          []string
 	single, excluded int // the cells whose runs are one simulation, and those that are never simulated
 	unbiased         int // the cells whose value scores their decision

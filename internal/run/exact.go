@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -19,7 +20,7 @@ type exact struct {
 // newExact returns nil if the plan's decisions cannot be scored exactly.
 func newExact(p *Plan) *exact {
 	oracle, ok := p.Model.(part.Oracle)
-	model, region := &p.Problem.Model, &p.Problem.Region
+	model, allowed := &p.Problem.Model, &p.Problem.Region
 	var e exact
 	switch {
 	case p.Problem.Objective != nil:
@@ -31,13 +32,13 @@ func newExact(p *Plan) *exact {
 	default:
 		return nil
 	}
-	if region.Sign > 0 && region.Whole == nil && region.Linear == nil && p.Problem.Limits == nil {
+	if allowed.Sign > 0 && allowed.Whole == nil && allowed.Linear == nil && p.Problem.Limits == nil {
 		e.optimum = sync.OnceValues(func() ([]float64, float64) {
 			x := slices.Clone(model.Start)
 			copy(x, model.Optimum)
-			region.Project(x)
+			allowed.Project(x)
 			if !slices.Equal(x, model.Optimum) { // the model does not know it, or the study's bounds exclude it
-				descend(e.value, region, x)
+				descend(e.value, allowed, x)
 			}
 			return x, e.value(x)
 		})
@@ -60,7 +61,7 @@ func exactRisk(p *Plan, oracle part.Oracle, x []float64) float64 {
 }
 
 // descend moves x to the minimum of a smooth f by projected gradient steps with backtracking.
-func descend(f func([]float64) float64, region *part.Region, x []float64) {
+func descend(f func([]float64) float64, allowed *region.Region, x []float64) {
 	g, next := make([]float64, len(x)), make([]float64, len(x))
 	size := 1.0
 	for range 10_000 {
@@ -74,7 +75,7 @@ func descend(f func([]float64) float64, region *part.Region, x []float64) {
 		}
 		here := f(x)
 		for size *= 2; ; size /= 2 {
-			region.Project(floats.AddScaledTo(next, x, -size, g))
+			allowed.Project(floats.AddScaledTo(next, x, -size, g))
 			promised := 0.0
 			for i := range x {
 				promised += g[i] * (x[i] - next[i])

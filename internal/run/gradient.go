@@ -41,7 +41,7 @@ func (r *Run) prepareSides(w *Workspace, i, next int) int {
 		// Between its lower bound and the limit on the sum, a coordinate can rise only at another's expense.
 		borrowed := 0.0
 		if cornered := max(slack, x-down) < delta/2; cornered {
-			if donor := roomiest(region, centre.X); donor != j {
+			if donor := region.FarthestFromLower(centre.X); donor != j {
 				c.donor = donor
 				up = min(x+delta, region.Upper[j], x+slack+centre.X[donor]-region.Lower[donor])
 				borrowed = max(0, up-x-slack)
@@ -64,16 +64,6 @@ func (r *Run) prepareSides(w *Workspace, i, next int) int {
 		}
 	}
 	return next
-}
-
-// roomiest returns the coordinate of x that is farthest above its lower bound.
-func roomiest(region *part.Region, x []float64) (best int) {
-	for j := range x {
-		if x[j]-region.Lower[j] > x[best]-region.Lower[best] {
-			best = j
-		}
-	}
-	return best
 }
 
 // sidesOf returns the two ends of coordinate j's difference, for which there are one or two sides.

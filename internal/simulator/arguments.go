@@ -10,7 +10,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/key"
 )
 
 // What a simulator may ask for besides the study's own names.

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/key"
 )
 
 // A kind is a way to run a simulator. It is named by its key in a study.

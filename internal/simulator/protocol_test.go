@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -63,7 +64,7 @@ func TestTheRequestLineIsStable(t *testing.T) {
 	c.Open(random.NewKey(1), 0)
 	own := c.Stream
 	want := fmt.Sprintf(`{"x":[12.5,1],"theta":[],"count":2,"seed":%d,"parameters":{"a":1},"variables":{"n":12.5,"rota":"late"},"inputs":{}}`+"\n", own.Uint64()>>33)
-	m := Simulator{parameters: []byte(`{"a":1}`), variables: part.Variables{{Name: "n"}, {Name: "rota", First: 1, Choices: []json.RawMessage{[]byte(`"early"`), []byte(`"late"`)}}}}
+	m := Simulator{parameters: []byte(`{"a":1}`), variables: region.Variables{{Name: "n"}, {Name: "rota", First: 1, Choices: []json.RawMessage{[]byte(`"early"`), []byte(`"late"`)}}}}
 	if got := string(m.appendRequest(nil, c)); got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}

@@ -19,9 +19,10 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -69,7 +70,7 @@ type Simulator struct {
 	missingOnFailure bool
 
 	// These are set before it simulates.
-	variables     part.Variables
+	variables     region.Variables
 	statedOutputs []string
 	files         map[string]string // the digests that the study has
 	version       string            // a digest of those
@@ -129,7 +130,7 @@ func (m *Simulator) Describe() part.Description { return m.description }
 const ownValue = "value"
 
 // Bind implements [part.Binder].
-func (m *Simulator) Bind(variables part.Variables, outputs []string) {
+func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 	m.variables = variables
 	if m.statedOutputs != nil {
 		outputs = m.statedOutputs

@@ -10,9 +10,9 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/simsweep/simsweep/internal/datafile"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/study/datafile"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 var (

@@ -6,10 +6,10 @@ import (
 	"context"
 	"math"
 
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/study/formula"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // A Source gives runs that need data their next piece of it, which is small enough

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stream"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // A Cell is one combination of swept values, ready to run.

@@ -3,10 +3,10 @@ package study
 import (
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stream"
-	"github.com/simsweep/simsweep/internal/study/datafile"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

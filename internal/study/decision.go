@@ -10,9 +10,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/algo/method"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // methodName returns the name of the cell's method, before that is built.
@@ -33,7 +34,7 @@ func (c *Cell) readDecision(study *Study) error {
 	}
 	problem := &c.Plan.Problem
 	r := &problem.Region
-	*r = part.Region{SumAtMost: math.Inf(1), Sign: 1}
+	*r = region.Region{SumAtMost: math.Inf(1), Sign: 1}
 	if s.Has("sum_at_most") {
 		r.SumAtMost = s.Number("sum_at_most")
 	} else if problem.Model.SumAtMost != 0 {
@@ -128,7 +129,7 @@ func (c *Cell) readCoordinates(s key.Settings) (err error) {
 }
 
 // settleStart checks the region, and moves a default start into it.
-func settleStart(r *part.Region, given bool) error {
+func settleStart(r *region.Region, given bool) error {
 	var least, sum float64
 	for i, x := range r.Start {
 		switch {
@@ -184,7 +185,7 @@ func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 	default:
 		r.Start = moved
 	}
-	r.Linear = slices.DeleteFunc(r.Linear, func(l part.Linear) bool { return problem.Excluded || absorb(r, l) })
+	r.Linear = slices.DeleteFunc(r.Linear, func(l region.Linear) bool { return problem.Excluded || absorb(r, l) })
 	if len(r.Linear) == 0 {
 		r.Linear = nil
 	}
@@ -192,7 +193,7 @@ func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 }
 
 // absorb makes a linear constraint the limit on the sum, which every method takes, if that is what it is.
-func absorb(r *part.Region, l part.Linear) bool {
+func absorb(r *region.Region, l region.Linear) bool {
 	if l.Equal || slices.ContainsFunc(l.Weights, func(w float64) bool { return w != 1 }) {
 		return false
 	}
@@ -235,7 +236,7 @@ func (c *Cell) checkMethod() error {
 }
 
 // differences returns the width of the region's box along each coordinate.
-func differences(r *part.Region) []float64 {
+func differences(r *region.Region) []float64 {
 	return floats.SubTo(make([]float64, len(r.Upper)), r.Upper, r.Lower)
 }
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/study/formula"
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

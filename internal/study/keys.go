@@ -6,9 +6,9 @@ import (
 	"github.com/simsweep/simsweep/algo/belief"
 	"github.com/simsweep/simsweep/algo/method"
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stream"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // Limits of a study.

@@ -13,9 +13,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/formula"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -76,7 +77,7 @@ func (s *scope) variable(name string) (formula.Operand, bool) {
 	return formula.Operand{}, false
 }
 
-func coordinate(v *part.Variable, i int) formula.Term {
+func coordinate(v *region.Variable, i int) formula.Term {
 	if v.Choices == nil {
 		return formula.Coordinate(v.First + i)
 	}
@@ -181,16 +182,16 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 			return errors.New("one that names no output must be linear in the variables, and name no choice; " +
 				"for any other, have the simulator return its two sides' difference as an output")
 		case c.Strict:
-			r.Linear = append(r.Linear, part.Linear{Weights: weights, Limit: justBelow(-offset, weights, r)})
+			r.Linear = append(r.Linear, region.Linear{Weights: weights, Limit: justBelow(-offset, weights, r)})
 		default:
-			r.Linear = append(r.Linear, part.Linear{Weights: weights, Limit: -offset, Equal: c.Equal})
+			r.Linear = append(r.Linear, region.Linear{Weights: weights, Limit: -offset, Equal: c.Equal})
 		}
 	}
 	return nil
 }
 
 // justBelow returns the limit that makes a strict inequality an ordinary one.
-func justBelow(limit float64, weights []float64, r *part.Region) float64 {
+func justBelow(limit float64, weights []float64, r *region.Region) float64 {
 	for i, w := range weights {
 		if w != 0 && (!r.IsWhole(i) || w != math.Round(w)) {
 			return limit - 1e-9*max(1, math.Abs(limit))

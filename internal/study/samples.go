@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/datafile"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/datafile"
 )
 
 // A Table is the numbers read from a data file.

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 

@@ -7,8 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -52,8 +53,8 @@ func (c *Cell) readVariables(s key.Settings) (anyFixed bool, err error) {
 	return anyFixed, nil
 }
 
-func addVariable(r *part.Region, s key.Settings, model *part.Description) error {
-	v := part.Variable{Name: s.Name, First: len(r.Start), Size: s.Int("size"), Integer: s.Bool("integer"), Choices: s.Values("choices")}
+func addVariable(r *region.Region, s key.Settings, model *part.Description) error {
+	v := region.Variable{Name: s.Name, First: len(r.Start), Size: s.Int("size"), Integer: s.Bool("integer"), Choices: s.Values("choices")}
 	if !text.IsIdentifier(v.Name) {
 		return key.Errorf("", "is not a name that a function can take; use letters, digits and _, as in %s", text.Identifier(v.Name))
 	}
@@ -100,7 +101,7 @@ func countOf(s key.Settings, name string) int {
 	return len(s.Values(name))
 }
 
-func checkChoices(v *part.Variable, s key.Settings) error {
+func checkChoices(v *region.Variable, s key.Settings) error {
 	for _, name := range []string{"lower", "upper", "integer"} {
 		if v.Choices != nil && s.Has(name) {
 			return key.Errorf(name, "cannot go with choices")
@@ -117,7 +118,7 @@ func checkChoices(v *part.Variable, s key.Settings) error {
 }
 
 // boundsOf returns those of a variable's i-th coordinate: its own, or else the model's.
-func boundsOf(v *part.Variable, i int, s key.Settings, model *part.Description) (lower, upper float64) {
+func boundsOf(v *region.Variable, i int, s key.Settings, model *part.Description) (lower, upper float64) {
 	if v.Choices != nil {
 		return 0, float64(len(v.Choices) - 1)
 	}
@@ -139,12 +140,12 @@ func boundsOf(v *part.Variable, i int, s key.Settings, model *part.Description) 
 }
 
 // valueOf returns a variable's i-th coordinate as the named key has it, or NaN.
-func valueOf(v *part.Variable, i int, s key.Settings, name string) (float64, error) {
+func valueOf(v *region.Variable, i int, s key.Settings, name string) (float64, error) {
 	values := s.Values(name)
 	if values == nil {
 		return math.NaN(), nil
 	}
-	given := (&part.Variable{Choices: values}).Label(i % len(values))
+	given := (&region.Variable{Choices: values}).Label(i % len(values))
 	number, err := strconv.ParseFloat(given, 64)
 	if v.Choices != nil {
 		var labels []string
@@ -166,7 +167,7 @@ func valueOf(v *part.Variable, i int, s key.Settings, name string) (float64, err
 }
 
 // usualStart returns that of a variable's coordinate for which the study gives none.
-func usualStart(r *part.Region, i int, model *part.Description) (start float64) {
+func usualStart(r *region.Region, i int, model *part.Description) (start float64) {
 	lower, upper := r.Lower[i], r.Upper[i]
 	switch {
 	case r.IsChoice(i):

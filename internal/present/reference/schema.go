@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/study"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 type object = map[string]any

@@ -8,9 +8,10 @@ import (
 	"testing"
 
 	"github.com/mattn/go-runewidth"
+
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/present/summary"
-	"github.com/simsweep/simsweep/internal/study/key"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 

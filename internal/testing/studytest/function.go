@@ -13,8 +13,8 @@ import (
 
 	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study/key"
 )
 
 // A Function is a user's model in one line. Studies name it "function".

@@ -1,4 +1,4 @@
-package part
+package region
 
 import (
 	"slices"

@@ -1,4 +1,6 @@
-package part
+// Package region holds the set of allowed decisions: their variables, bounds and linear
+// constraints, and how to move a point into that set.
+package region
 
 import "math"
 
@@ -9,11 +11,18 @@ type Region struct {
 	SumAtMost           float64
 	Sign                float64 // 1 to minimise, −1 to maximise
 
-	// Only a method with [MethodPlan.AnyRegion] meets these where they matter, and Project ignores them.
+	// Project ignores these two. Only a method that calls Legalise keeps them.
 	Whole  []bool // nil if no coordinate is
 	Linear []Linear
 
 	Variables Variables
+}
+
+// A Linear constraint is Weights·x ≤ Limit, or = Limit.
+type Linear struct {
+	Weights []float64
+	Limit   float64
+	Equal   bool
 }
 
 // Bounded reports whether every bound of the box is finite.
@@ -101,14 +110,11 @@ func (r *Region) Contain(x []float64) {
 		return
 	}
 	const epsilon = 0x1p-52
-	size, terms, roomiest := math.Abs(r.SumAtMost), 0.0, 0
-	for i, v := range x {
+	size, terms := math.Abs(r.SumAtMost), 0.0
+	for _, v := range x {
 		size += math.Abs(v)
 		if v != 0 {
 			terms++
-		}
-		if v-r.Lower[i] > x[roomiest]-r.Lower[roomiest] {
-			roomiest = i
 		}
 	}
 	if terms <= 1 && r.Slack(x) >= 0 { // nothing is rounded
@@ -116,6 +122,17 @@ func (r *Region) Contain(x []float64) {
 	}
 	margin := terms * size * epsilon
 	if slack := r.Slack(x); slack < margin {
-		x[roomiest] = max(x[roomiest]+slack-2*margin, r.Lower[roomiest])
+		i := r.FarthestFromLower(x)
+		x[i] = max(x[i]+slack-2*margin, r.Lower[i])
 	}
+}
+
+// FarthestFromLower returns the coordinate of x that is farthest above its lower bound.
+func (r *Region) FarthestFromLower(x []float64) (farthest int) {
+	for i := range x {
+		if x[i]-r.Lower[i] > x[farthest]-r.Lower[farthest] {
+			farthest = i
+		}
+	}
+	return farthest
 }

@@ -13,7 +13,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/study/key"
+	"github.com/simsweep/simsweep/internal/key"
 )
 
 // A workbook is an xlsx file. Its sheets are read as streams, so one that is not wanted costs only its first rows.

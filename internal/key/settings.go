@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/study/formula"
+	"github.com/simsweep/simsweep/internal/formula"
 )
 
 // Settings are the checked values of one block of a study. A getter returns

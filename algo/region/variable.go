@@ -1,4 +1,4 @@
-package part
+package region
 
 import (
 	"encoding/json"
@@ -107,28 +107,4 @@ func (vs Variables) Show(x []float64) string {
 		parts[i] = vs[i].Name + " = " + string(vs[i].AppendJSON(nil, x))
 	}
 	return strings.Join(parts, ", ")
-}
-
-// A Linear constraint is Weights·x ≤ Limit, or = Limit.
-type Linear struct {
-	Weights []float64
-	Limit   float64
-	Equal   bool
-}
-
-// A Measure is a number that a formula makes of one simulation: of its decision, of the
-// model's own value and of its other outputs. It is NaN if an output that it needs is missing.
-type Measure func(x []float64, value float64, outputs []float64) float64
-
-// A Limit is a constraint on the mean of some outputs.
-type Limit struct {
-	Text   string  // as the study has it
-	Excess Measure // its mean must be at most 0
-}
-
-// Missing is what becomes of a simulation whose objective is missing.
-type Missing struct {
-	Skip       bool // leave it out
-	Substitute bool // take Value for it
-	Value      float64
 }
