@@ -4,11 +4,10 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 var evaluateEntry = entry{
@@ -45,9 +44,9 @@ type evaluate struct {
 	estimator estimator
 	level     float64
 
-	value         tally   // over independent estimates
-	gradient      []tally // likewise
-	means, within tally   // over rows: of the mean cost, and of one simulation's variance
+	value         stats.Tally   // over independent estimates
+	gradient      []stats.Tally // likewise
+	means, within stats.Tally   // over rows: of the mean cost, and of one simulation's variance
 	inner         float64
 	warnings      []string
 }
@@ -61,7 +60,7 @@ func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
 }
 
 func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
-	m.gradient = make([]tally, reply.Slopes)
+	m.gradient = make([]stats.Tally, reply.Slopes)
 	m.inner = float64(r.Count(0))
 	// Rows are independent estimates of the plain mean, so that needs no batches for an interval.
 	byRow := m.estimator.nesting.risk == risk{kind: mean}
@@ -70,8 +69,8 @@ func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	}
 	for i := range reply.Len() {
 		row := reply.Row(i)
-		m.means.add(row[part.Mean])
-		m.within.add(row[part.Variance])
+		m.means.Add(row[part.Mean])
+		m.within.Add(row[part.Variance])
 		if byRow {
 			m.addEstimate(row[part.Mean], row.Gradient())
 		}
@@ -82,9 +81,9 @@ func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 }
 
 func (m *evaluate) addEstimate(value float64, gradient []float64) {
-	m.value.add(value)
+	m.value.Add(value)
 	for i, g := range gradient {
-		m.gradient[i].add(g)
+		m.gradient[i].Add(g)
 	}
 }
 
@@ -92,17 +91,17 @@ func (m *evaluate) Report(r *part.Result) {
 	if m.value.N == 0 {
 		return
 	}
-	r.Value, r.SE = m.value.Mean, m.value.se()
+	r.Value, r.SE = m.value.Mean, m.value.SE()
 	if m.value.N > 1 {
-		half := r.SE * distuv.StudentsT{Sigma: 1, Nu: m.value.N - 1}.Quantile((1+m.level)/2)
+		half := r.SE * stats.StudentQuantile(m.value.N-1, (1+m.level)/2)
 		r.Low, r.High = r.Value-half, r.Value+half
 	}
 	for i, g := range m.gradient {
-		r.Gradient[i], r.GradientSE[i] = g.Mean, g.se()
+		r.Gradient[i], r.GradientSE[i] = g.Mean, g.SE()
 	}
 	if m.inner > 1 {
 		noise := m.within.Mean / m.inner // the variance that it adds to a row's mean
-		input := max(0, m.means.variance()-noise)
+		input := max(0, m.means.Variance()-noise)
 		r.InputSD = math.Sqrt(input)
 		r.NoiseSD = math.Sqrt(m.within.Mean)
 		r.InputShare = input / (input + noise)
@@ -123,7 +122,7 @@ func (m *evaluate) check(reply *part.Reply) (warnings []string) {
 	n := m.estimator.nesting
 	facts := m.estimator.examine(reply)
 	// A bias of half a standard error takes a 95% interval's coverage down to 92%.
-	tolerance := m.value.se() / 2
+	tolerance := m.value.SE() / 2
 	if m.value.N == 1 {
 		tolerance = facts.spread.tolerance(m.value.Mean)
 	}
@@ -142,7 +141,7 @@ func (m *evaluate) check(reply *part.Reply) (warnings []string) {
 }
 
 // hangsOnFewRows reports whether a handful of many rows make up the spread of their means.
-func hangsOnFewRows(reply *part.Reply, means tally) bool {
+func hangsOnFewRows(reply *part.Reply, means stats.Tally) bool {
 	const manyRows = 100
 	fourths := 0.0
 	for i := range reply.Len() {

@@ -1,5 +1,7 @@
 package method
 
+import "github.com/simsweep/simsweep/internal/stats"
+
 // A history sums up a run's steps in a few periods of equal length, for the
 // checks at its end. When they are full, neighbours merge and the length doubles.
 //
@@ -11,7 +13,7 @@ type history struct {
 	Opening    period  // the first few steps
 	FirstValue float64
 	// Curvatures are over all steps, for each coordinate: the second derivatives that central differences saw.
-	Curvatures []tally
+	Curvatures []stats.Tally
 
 	Differenced bool // the slopes are finite differences
 	FirstStage  int
@@ -25,13 +27,13 @@ const (
 
 // A period is some consecutive steps.
 type period struct {
-	Value       tally
+	Value       stats.Tally
 	Spread      spread // the mean over its steps
 	Coordinates []coordinateSums
 }
 
 type coordinateSums struct {
-	X, Slope, Rise tally
+	X, Slope, Rise stats.Tally
 	SlopeFourths   float64 // the sum of the slopes' fourth powers
 	Delta          float64 // the latest
 }
@@ -49,13 +51,13 @@ func (h *history) add(stage int, x []float64, value float64, gradient []float64,
 	h.current().add(x, value, gradient, facts)
 	for i, rise := range facts.rises {
 		if rise != 0 {
-			h.Curvatures[i].add(2 * rise / (facts.deltas[i] * facts.deltas[i]))
+			h.Curvatures[i].Add(2 * rise / (facts.deltas[i] * facts.deltas[i]))
 		}
 	}
 }
 
 func (h *history) begin(stage, dimension int, value float64) {
-	*h = history{Length: 1, FirstStage: stage, FirstValue: value, Curvatures: make([]tally, dimension), Periods: make([]period, mostPeriods)}
+	*h = history{Length: 1, FirstStage: stage, FirstValue: value, Curvatures: make([]stats.Tally, dimension), Periods: make([]period, mostPeriods)}
 	memory := make([]coordinateSums, (mostPeriods+1)*dimension)
 	for i := range h.Periods {
 		h.Periods[i].Coordinates = memory[i*dimension:][:dimension]
@@ -97,16 +99,16 @@ func (h *history) between(from, to float64) *period {
 }
 
 func (p *period) add(x []float64, value float64, gradient []float64, facts *replyFacts) {
-	p.Value.add(value)
+	p.Value.Add(value)
 	p.Spread.blend(1/p.Value.N, facts.spread)
 	for i, g := range gradient {
 		c := &p.Coordinates[i]
-		c.X.add(x[i])
-		c.Slope.add(g)
+		c.X.Add(x[i])
+		c.Slope.Add(g)
 		c.SlopeFourths += g * g * g * g
 		c.Delta = facts.deltas[i]
 		if c.Delta > 0 {
-			c.Rise.add(facts.rises[i])
+			c.Rise.Add(facts.rises[i])
 		}
 	}
 }
@@ -115,13 +117,13 @@ func (p *period) merge(later *period) {
 	if later.Value.N == 0 {
 		return
 	}
-	p.Value.merge(later.Value)
+	p.Value.Merge(later.Value)
 	p.Spread.blend(later.Value.N/p.Value.N, later.Spread)
 	for i, other := range later.Coordinates {
 		c := &p.Coordinates[i]
-		c.X.merge(other.X)
-		c.Slope.merge(other.Slope)
-		c.Rise.merge(other.Rise)
+		c.X.Merge(other.X)
+		c.Slope.Merge(other.Slope)
+		c.Rise.Merge(other.Rise)
 		c.SlopeFourths += other.SlopeFourths
 		c.Delta = other.Delta
 	}

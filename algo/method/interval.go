@@ -7,14 +7,15 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // valueSums add up the iterations that count towards the optimal value, with what shows whether to trust them.
 type valueSums struct {
-	values tally
-	early  tally   // the first half of them
-	excess float64 // the cost of the iterate's wandering
-	pinned float64 // iterations at a bound
+	values stats.Tally
+	early  stats.Tally // the first half of them
+	excess float64     // the cost of the iterate's wandering
+	pinned float64     // iterations at a bound
 
 	// Over the second half: the slopes times their directions, and the squared slopes.
 	pull        []float64
@@ -24,7 +25,7 @@ type valueSums struct {
 // countIteration adds an iteration to the estimate of the optimal value.
 func (m *prober) countIteration(value, slope float64) {
 	z, s := m.settings, &m.sums
-	s.values.add(value)
+	s.values.Add(value)
 	if 2*int(s.values.N) <= z.iterations-z.burnIn {
 		s.early = s.values
 	} else {
@@ -45,7 +46,7 @@ func (m *prober) Report(r *part.Result) {
 	if s.values.N < 2 {
 		return
 	}
-	r.Value, r.SE = s.values.Mean, s.values.se()
+	r.Value, r.SE = s.values.Mean, s.values.SE()
 	if z.debias {
 		excess := s.excess / s.values.N
 		r.Value -= excess
@@ -79,7 +80,7 @@ func (m *prober) Warnings() []string {
 // doubt says why the interval may miss the optimal value, or returns "".
 func (m *prober) doubt() string {
 	z, s := m.settings, &m.sums
-	se := s.values.se()
+	se := s.values.SE()
 	tolerated := 1.5 // standard errors of excess
 	if z.debias {
 		tolerated = 4

@@ -70,31 +70,6 @@ func varsAt(c part.Clock, t int) formula.Vars {
 	return formula.Vars{Step: t, StageStep: t, Stage: c.Stage, Observations: c.Observations}
 }
 
-// A tally is a running mean and variance. Checkpoints hold it as it is, so its fields keep their names.
-type tally struct{ N, Mean, Squares float64 }
-
-func (t *tally) add(x float64) {
-	t.N++
-	off := x - t.Mean
-	t.Mean += off / t.N
-	t.Squares += off * (x - t.Mean)
-}
-
-func (t *tally) merge(other tally) {
-	if other.N == 0 {
-		return
-	}
-	off := other.Mean - t.Mean
-	share := other.N / (t.N + other.N)
-	t.Squares += other.Squares + off*off*t.N*share
-	t.Mean += off * share
-	t.N += other.N
-}
-
-func (t *tally) sd() float64       { return math.Sqrt(t.variance()) }
-func (t *tally) variance() float64 { return t.Squares / (t.N - 1) }
-func (t *tally) se() float64       { return math.Sqrt(t.variance() / t.N) }
-
 // recent is the weight of the t-th term in a running average that favours
 // late terms as t^power does (Shamir and Zhang's polynomial decay).
 func recent(t int, power float64) float64 { return (power + 1) / (float64(t) + power) }

@@ -8,6 +8,7 @@ import (
 	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // Limits of one nested estimate.
@@ -56,7 +57,7 @@ func readNesting(s key.Settings, p *part.Problem) (*nesting, error) {
 	n := &nesting{
 		risk: r, region: p.Region, outer: s.Formula("outer"), inner: s.Formula("inner"),
 		defaultOuter: 200, defaultInner: 50, batchMeans: s.Int("batch_means"),
-		ofOutcome: s.Text("risk_of") == "outcome" && r.kind != mean, certainTheta: p.CertainTheta, warns: !p.FirstFormat,
+		ofOutcome: s.Text("risk_of") == "outcome" && r.kind != mean, certainTheta: p.CertainTheta, warns: !p.Rules.FewChecks,
 	}
 	n.moments = r.kind == meanVariance || r.hasTail() && n.warns
 	if n.ofOutcome {
@@ -215,9 +216,9 @@ func (e *estimator) estimate(reply *part.Reply, visit func(value float64, gradie
 
 func (e *estimator) moveBaseline(reply *part.Reply) {
 	const weight = 0.1
-	var costs tally
+	var costs stats.Tally
 	for i := range reply.Len() {
-		costs.add(reply.Row(i)[part.Mean])
+		costs.Add(reply.Row(i)[part.Mean])
 	}
 	if math.IsNaN(e.baseline) {
 		e.baseline = costs.Mean

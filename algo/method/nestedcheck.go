@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // The warnings that all methods with a nested estimate share.
@@ -120,19 +121,19 @@ func (r risk) smallTailBias(s spread) float64 {
 // it misleads. A convex cost's optimum may be below the point where the
 // difference is zero by as much as the rise. But on a parabola a difference of
 // any size is exact, and it shows as a curvature that is the same everywhere.
-func isCoarse(rise, curvature tally, noiseSD, value float64) bool {
-	if !(rise.N > 1) || curvature.N > 1 && math.Sqrt(curvature.variance()) < 1e-3*curvature.Mean {
+func isCoarse(rise, curvature stats.Tally, noiseSD, value float64) bool {
+	if !(rise.N > 1) || curvature.N > 1 && math.Sqrt(curvature.Variance()) < 1e-3*curvature.Mean {
 		return false
 	}
-	return rise.Mean > 3*rise.se() && rise.Mean > 0.2*noiseSD && rise.Mean > 0.001*math.Abs(value)
+	return rise.Mean > 3*rise.SE() && rise.Mean > 0.2*noiseSD && rise.Mean > 0.001*math.Abs(value)
 }
 
 // hasCoarseDifference is [isCoarse] for any coordinate of a single reply.
 func hasCoarseDifference(reply *part.Reply, s spread, value float64) bool {
 	for i := range reply.Extras {
-		var rise tally
+		var rise stats.Tally
 		for row := range reply.Len() {
-			rise.add(reply.Extra(row)[i])
+			rise.Add(reply.Extra(row)[i])
 		}
 		if isCoarse(rise, rise, s.simulationSD(), value) {
 			return true

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // The warnings of sgd.
@@ -61,7 +62,7 @@ func (c *sgdCheck) searchWarning() string {
 	// it must also be noticeable beside the value or beside the gain, or a search could never end.
 	value := c.fourth.Value
 	gain := math.Abs(m.history.FirstValue - value.Mean)
-	c.tolerance = max(0.05*value.sd(), min(0.002*math.Abs(value.Mean), 0.001*gain), 1e-9*gain, 1e-12*math.Abs(value.Mean))
+	c.tolerance = max(0.05*value.SD(), min(0.002*math.Abs(value.Mean), 0.001*gain), 1e-9*gain, 1e-12*math.Abs(value.Mean))
 	if noise := c.fourth.Spread.simulationSD(); !math.IsNaN(noise) {
 		c.tolerance = max(c.tolerance, min(0.01*noise, 0.002*math.Abs(value.Mean)))
 	}
@@ -92,7 +93,7 @@ func (c *sgdCheck) searchWarning() string {
 func (c *sgdCheck) hasNoisySlopes() bool {
 	for i, late := range c.late.Coordinates {
 		opening := c.method.history.Opening.Coordinates[i].Slope
-		if c.method.region.IsFree(i) && late.Slope.sd() > 0.5*math.Hypot(opening.Mean, opening.sd()) {
+		if c.method.region.IsFree(i) && late.Slope.SD() > 0.5*math.Hypot(opening.Mean, opening.SD()) {
 			return true
 		}
 	}
@@ -122,14 +123,14 @@ func (c *sgdCheck) endedWorse() bool {
 	}
 	// Early steps may be far noisier than late ones, or may have missed the rare costs that late ones show.
 	end := c.fourth.Value
-	betterThanEnd := func(earlier tally) bool {
-		variance := end.variance()
+	betterThanEnd := func(earlier stats.Tally) bool {
+		variance := end.Variance()
 		if earlier.N > 1 {
-			variance = max(variance, earlier.variance())
+			variance = max(variance, earlier.Variance())
 		}
-		return end.Mean-earlier.Mean > 4.5*math.Sqrt(variance/earlier.N+end.variance()/end.N)+c.tolerance
+		return end.Mean-earlier.Mean > 4.5*math.Sqrt(variance/earlier.N+end.Variance()/end.N)+c.tolerance
 	}
-	if betterThanEnd(h.Opening.Value) || betterThanEnd(tally{N: 1, Mean: h.FirstValue}) && h.FirstValue < end.Mean-4.5*h.Opening.Value.sd() {
+	if betterThanEnd(h.Opening.Value) || betterThanEnd(stats.Tally{N: 1, Mean: h.FirstValue}) && h.FirstValue < end.Mean-4.5*h.Opening.Value.SD() {
 		return true
 	}
 	return slices.ContainsFunc(h.Periods, func(p period) bool { return p.Value.N > 1 && betterThanEnd(p.Value) })
@@ -140,7 +141,7 @@ func (c *sgdCheck) isCoarse() bool {
 	value := c.fourth.Value
 	noise := c.late.Spread.simulationSD()
 	if noise == 0 { // a step has one row
-		noise = value.sd() * math.Sqrt(c.late.Spread.Inner)
+		noise = value.SD() * math.Sqrt(c.late.Spread.Inner)
 	}
 	for i, late := range c.late.Coordinates {
 		if isCoarse(late.Rise, m.history.Curvatures[i], noise, value.Mean) {
@@ -149,7 +150,7 @@ func (c *sgdCheck) isCoarse() bool {
 		// A one-sided difference shows no curvature, but one that is as noisy as the cost itself spans the whole bend.
 		forward := m.settings.nesting.gradient == part.Forward
 		atBound := min(late.X.Mean-m.region.Lower[i], m.region.Upper[i]-late.X.Mean) < late.Delta/2
-		if (forward || atBound && m.history.Differenced) && value.Squares > 0 && late.Slope.sd()*late.Delta > max(0.7*value.sd(), 14*c.tolerance) {
+		if (forward || atBound && m.history.Differenced) && value.Squares > 0 && late.Slope.SD()*late.Delta > max(0.7*value.SD(), 14*c.tolerance) {
 			return true
 		}
 		// A forward difference is zero half a step before the optimum.
@@ -169,7 +170,7 @@ func (c *sgdCheck) hangsOnRareEvents() bool {
 		g := late.Slope
 		squares := g.Squares + g.N*g.Mean*g.Mean
 		// A noiseless search that dies away looks alike, but its slopes are too small to matter.
-		matters := math.Sqrt(squares/g.N)*max(late.X.sd(), late.Delta) > c.tolerance
+		matters := math.Sqrt(squares/g.N)*max(late.X.SD(), late.Delta) > c.tolerance
 		if c.method.region.IsFree(i) && g.N >= manySteps && squares*squares < handful*late.SlopeFourths && matters {
 			return true
 		}
@@ -181,12 +182,12 @@ func (c *sgdCheck) hangsOnRareEvents() bool {
 // or else from how the slope has changed since the start. It is 0 if neither shows one.
 func (c *sgdCheck) curvature(i int) float64 {
 	late, opening := &c.late.Coordinates[i], &c.method.history.Opening.Coordinates[i]
-	if late.Rise.Mean > 0 && late.Rise.Mean > 2*late.Rise.se() {
+	if late.Rise.Mean > 0 && late.Rise.Mean > 2*late.Rise.SE() {
 		return 2 * late.Rise.Mean / (late.Delta * late.Delta)
 	}
 	change := opening.Slope.Mean - late.Slope.Mean
 	way := opening.X.Mean - late.X.Mean
-	if change*way > 0 && math.Abs(change) > 2*c.fourth.Coordinates[i].Slope.sd()/math.Sqrt(opening.Slope.N) {
+	if change*way > 0 && math.Abs(change) > 2*c.fourth.Coordinates[i].Slope.SD()/math.Sqrt(opening.Slope.N) {
 		return change / way
 	}
 	return 0
@@ -202,7 +203,7 @@ func (c *sgdCheck) regretOfSlope() (gain float64) {
 	for i, late := range c.late.Coordinates {
 		last := c.fourth.Coordinates[i]
 		from[i], to[i] = last.X.Mean, last.X.Mean
-		if math.Abs(late.Slope.Mean) <= threshold*late.Slope.se() || last.Slope.Mean*late.Slope.Mean <= 0 {
+		if math.Abs(late.Slope.Mean) <= threshold*late.Slope.SE() || last.Slope.Mean*late.Slope.Mean <= 0 {
 			continue
 		}
 		slopes[i] = last.Slope.Mean
@@ -219,7 +220,7 @@ func (c *sgdCheck) regretOfSlope() (gain float64) {
 		}
 		region.Project(to)
 		for i, last := range c.fourth.Coordinates {
-			gain -= 2 * math.Abs(to[i]-from[i]) * last.Slope.se() // what noise alone might promise
+			gain -= 2 * math.Abs(to[i]-from[i]) * last.Slope.SE() // what noise alone might promise
 		}
 	}
 	for i := range to {
@@ -239,7 +240,7 @@ func (c *sgdCheck) regretOfDrift() float64 {
 		way := fourth.X.Mean - third.X.Mean
 		before -= third.Slope.Mean * way
 		after -= fourth.Slope.Mean * way
-		variance += way * way * fourth.Slope.variance() / fourth.Slope.N
+		variance += way * way * fourth.Slope.Variance() / fourth.Slope.N
 	}
 	if !(before > 0 && after > 0) {
 		return 0
@@ -257,14 +258,14 @@ func (c *sgdCheck) regretOfLag() (regret float64) {
 	m := c.method
 	for i, last := range c.fourth.Coordinates {
 		lag := m.output[i] - last.X.Mean
-		if math.Abs(lag) > 3*last.X.sd() {
+		if math.Abs(lag) > 3*last.X.SD() {
 			regret += c.curvature(i)*lag*lag/2 + max(0, last.Slope.Mean*lag)
 		}
 	}
 	if m.history.Streamed {
 		return regret
 	}
-	return max(regret, m.value-c.fourth.Value.Mean-4*c.fourth.Value.se())
+	return max(regret, m.value-c.fourth.Value.Mean-4*c.fourth.Value.SE())
 }
 
 // regretOfNoise is what the noise in the slopes leaves unknown, or what the last iterate's wandering costs if that is the decision.
@@ -272,16 +273,16 @@ func (c *sgdCheck) regretOfNoise() (regret float64) {
 	m := c.method
 	for i, last := range c.fourth.Coordinates {
 		h := c.curvature(i)
-		variance := last.X.variance()
+		variance := last.X.Variance()
 		if averaged := m.settings.output == "recent" || m.settings.output == "average"; averaged && h > 0 {
 			// A mean removes all of the wandering only on a parabola. Elsewhere a tenth is taken to stay.
-			unknown := c.late.Coordinates[i].Slope.variance() / float64(m.steps) / (h * h)
+			unknown := c.late.Coordinates[i].Slope.Variance() / float64(m.steps) / (h * h)
 			variance = min(variance, max(unknown, variance/10))
 		}
 		cost := h * variance / 2
 		if m.settings.stepSize != nil && !m.settings.adam {
 			// Steps of a fixed size a settle at a cost of a·Var(slope)/4. A schedule that restarts ends near that.
-			cost = min(cost, m.size*last.Slope.variance()/2)
+			cost = min(cost, m.size*last.Slope.Variance()/2)
 		}
 		regret += cost
 	}

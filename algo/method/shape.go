@@ -128,7 +128,7 @@ func (m *prober) isNotParabolic() bool {
 	k := m.settings.k
 	kp := math.Pow(k, max(2+offset, 0.5))
 	bend := narrow.curvature() * math.Exp(2*narrow.logWidth())
-	return math.Abs(bend*(k*k-kp)/(2*(kp-1))) > m.sums.values.se()
+	return math.Abs(bend*(k*k-kp)/(2*(kp-1))) > m.sums.values.SE()
 }
 
 // hasWeakDirection reports whether the least curvature is surely under a third of the mean.

@@ -39,7 +39,7 @@ func chooseBySimplex(p *part.Problem, _ random.Key, seen []evaluation) (next, sm
 	method := &optimize.NelderMead{SimplexSize: size}
 	best := math.Inf(1)
 	for i, e := range seen {
-		if e.Value < best && r.OnBoundary(e.X) && !p.FirstFormat {
+		if e.Value < best && r.OnBoundary(e.X) && !p.Rules.NoSimplexRestart {
 			return replay(r, seen[i:], method, mirror), nil
 		}
 		best = min(best, e.Value)

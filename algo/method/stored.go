@@ -1,5 +1,7 @@
 package method
 
+import "github.com/simsweep/simsweep/internal/stats"
+
 // The types in this file are what checkpoints hold of each method. Gob matches
 // fields by name, so one may be added, but none may be renamed or given another
 // meaning. A field that an older version did not write is restored as zero.
@@ -77,7 +79,7 @@ type storedProber struct {
 type storedCurvatureFit struct{ Last, Noise, Cross, Fourth, Spread float64 }
 
 type storedValueSums struct {
-	Values, Early  tally
+	Values, Early  stats.Tally
 	Excess, Pinned float64
 	Pull           []float64
 	PullSquares    float64
@@ -132,9 +134,9 @@ func (m *prober) Restore(decode func(any) error) error {
 
 type storedEvaluate struct {
 	Baseline      float64
-	Value         tally
-	Gradient      []tally
-	Means, Within tally
+	Value         stats.Tally
+	Gradient      []stats.Tally
+	Means, Within stats.Tally
 	Inner         float64
 	Warnings      []string
 }

@@ -79,7 +79,7 @@ const leastIterations = 5
 func buildZeroth(name string, s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	z := &zerothSettings{
 		name: name, region: p.Region, stepSize: s.Formula("step_size"), width: s.Formula("width"), k: s.Number("k"),
-		samples: s.Int("samples"), level: s.Number("level"), threshold: math.NaN(), checksShape: !p.FirstFormat,
+		samples: s.Int("samples"), level: s.Number("level"), threshold: math.NaN(), checksShape: !p.Rules.FewChecks,
 	}
 	if err := z.divideBudget(s); err != nil {
 		return nil, err

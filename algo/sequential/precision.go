@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A Precision is how narrow an interval must be: its half-width, or that as a share of its mean.
@@ -37,14 +37,13 @@ type Interval struct{ Mean, Low, High float64 }
 func IntervalOf(s Series) Interval { return momentsOf(s).interval() }
 
 func (m moments) interval() Interval {
-	z := distuv.UnitNormal.Quantile((1 + Level) / 2)
 	if m.zeroOne {
-		centre := m.mean + z*z/(2*m.n)
-		half := z*math.Sqrt(m.mean*(1-m.mean)/m.n+z*z/(4*m.n*m.n)) + 1/(2*m.n) // corrected for continuity
-		return Interval{Mean: m.mean, Low: max(0, (centre-half)/(1+z*z/m.n)), High: min(1, (centre+half)/(1+z*z/m.n))}
+		continuity := 1 / (2 * m.n)
+		return Interval(stats.Wilson(m.mean, m.n, continuity))
 	}
+	z := stats.Z
 	se := math.Sqrt(m.variance / m.n)
-	t := distuv.StudentsT{Sigma: 1, Nu: m.n - 1}.Quantile((1 + Level) / 2)
+	t := stats.StudentQuantile(m.n-1, (1+Level)/2)
 	t *= 1 + m.kurtosis/m.n // stopping selects a low sample variance, whose own variance grows with the kurtosis
 	lean := tailAllowance * (2*z*z + 1) / 6 * m.skewness / math.Sqrt(m.n)
 	return Interval{Mean: m.mean, Low: m.mean - se*(t+max(-lean, -lean/6)), High: m.mean + se*(t+max(lean, lean/6))}

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A Candidate is one cell's results. Low costs are good.
@@ -48,7 +48,6 @@ func Select(candidates []Candidate, tolerance float64, limit int) Selection {
 	if len(candidates[0].Excesses) > 0 {
 		s.risk /= 2 // the other half is for a wrong word on feasibility
 	}
-	s.quantiles = map[[2]float64]float64{}
 	s.describe()
 	result := Selection{States: make([]State, len(candidates)), Leader: -1, Next: make([]int, len(candidates))}
 	for i, c := range candidates {
@@ -91,8 +90,7 @@ type selector struct {
 	tolerance  float64
 	risk       float64 // that one comparison goes wrong
 
-	quantiles map[[2]float64]float64 // of Student's t, which are slow to find
-	costs     []moments
+	costs []moments
 	// jumps is for each candidate the size of a change that its runs may not have shown yet, if its costs repeat; otherwise 0.
 	jumps []float64
 }
@@ -128,35 +126,23 @@ func (s *selector) leads(i, other int) bool {
 	return cmp.Or(len(s.candidates[other].Costs)-len(s.candidates[i].Costs), cmp.Compare(s.costs[i].mean, s.costs[other].mean)) < 0
 }
 
-// A tally is a running mean and sum of squares.
-type tally struct{ n, mean, squares float64 }
-
-func (t *tally) add(v float64) {
-	if !math.IsNaN(v) {
-		t.n++
-		off := v - t.mean
-		t.mean += off / t.n
-		t.squares += off * (v - t.mean)
-	}
-}
-
-// variance counts in one more result that is a jump away from the mean.
-func (t *tally) variance(jump float64) float64 { return (t.squares + jump*jump) / (t.n - 1) }
+// varianceWith returns a tally's variance, counting in one more result that is a jump away from the mean.
+func varianceWith(t *stats.Tally, jump float64) float64 { return (t.Squares + jump*jump) / (t.N - 1) }
 
 // leastJudged is the fewest numbers that are judged. A first rung has them unless most of its runs fail.
 const leastJudged = firstRung / 2
 
 // onSomeRung reports whether a test passes on the first so many numbers, for any rung or for all n of them.
 // It is told how many rungs came before.
-func onSomeRung(n int, number func(int) float64, passes func(t *tally, earlier int) bool) bool {
-	var t tally
+func onSomeRung(n int, number func(int) float64, passes func(t *stats.Tally, earlier int) bool) bool {
+	var t stats.Tally
 	rung, earlier := firstRung, 0
 	for i := range n {
-		t.add(number(i))
+		t.AddKnown(number(i))
 		if i+1 != rung && i+1 != n {
 			continue
 		}
-		if t.n >= leastJudged && passes(&t, earlier) {
+		if t.N >= leastJudged && passes(&t, earlier) {
 			return true
 		}
 		rung = nextRung(rung)
@@ -170,29 +156,25 @@ func (s *selector) beats(leader, rival int) bool {
 	own, other := s.candidates[leader].Costs, s.candidates[rival].Costs
 	jump := max(s.jumps[leader], s.jumps[rival])
 	lead := func(i int) float64 { return other[i] - own[i] }
-	return onSomeRung(min(len(own), len(other)), lead, func(t *tally, earlier int) bool {
-		if t.squares == 0 && t.mean == 0 && s.costs[leader].isConstant() && t.n < constantRuns {
+	return onSomeRung(min(len(own), len(other)), lead, func(t *stats.Tally, earlier int) bool {
+		if t.Squares == 0 && t.Mean == 0 && s.costs[leader].isConstant() && t.N < constantRuns {
 			return false
 		}
 		// Their straight boundary is the quickest for a near tie. An interval is quicker for a rival
 		// that is far behind, and it also ends a comparison with one that is ahead by nearly the tolerance.
 		const straightShare = 0.75 // of the risk
 		// With many runs this is log(1/risk). It is larger with few, whose variance is in doubt.
-		evidence := (t.n - 1) / 2 * math.Expm1(-2*math.Log(straightShare*s.risk)/(t.n-1))
-		return t.mean >= evidence*t.variance(jump)/(s.tolerance*t.n)-s.tolerance/2 ||
-			t.mean >= s.halfWidth(t, jump, earlier, (1-straightShare)*s.risk)-s.tolerance
+		evidence := (t.N - 1) / 2 * math.Expm1(-2*math.Log(straightShare*s.risk)/(t.N-1))
+		return t.Mean >= evidence*varianceWith(t, jump)/(s.tolerance*t.N)-s.tolerance/2 ||
+			t.Mean >= halfWidth(t, jump, earlier, (1-straightShare)*s.risk)-s.tolerance
 	})
 }
 
 // halfWidth returns that of an interval whose one side is wrong, on any rung at all, with at most the given risk.
-func (s *selector) halfWidth(t *tally, jump float64, earlierRungs int, risk float64) float64 {
+func halfWidth(t *stats.Tally, jump float64, earlierRungs int, risk float64) float64 {
 	const spread = 4 // the rungs share the risk, by weights that sum to 1
 	risk *= spread / float64((earlierRungs+spread)*(earlierRungs+spread+1))
-	at := [2]float64{t.n, risk}
-	if s.quantiles[at] == 0 {
-		s.quantiles[at] = -distuv.StudentsT{Sigma: 1, Nu: t.n - 1}.Quantile(risk)
-	}
-	return s.quantiles[at] * math.Sqrt(t.variance(jump)/t.n)
+	return -stats.StudentQuantile(t.N-1, risk) * math.Sqrt(varianceWith(t, jump)/t.N)
 }
 
 // feasibility returns Leader for a candidate that is known to keep its limits, and Open if that is not known yet.
@@ -222,14 +204,14 @@ func (s *selector) feasibility(i int) State {
 func (s *selector) side(excess Series, limits int) (sign int) {
 	m := momentsOf(excess)
 	jump := jumpOf(excess, m, 0)
-	onSomeRung(len(excess), func(i int) float64 { return excess[i] }, func(t *tally, earlier int) bool {
-		if t.squares == 0 && t.mean <= 0 && t.n < constantRuns { // what breaks it may be rare
+	onSomeRung(len(excess), func(i int) float64 { return excess[i] }, func(t *stats.Tally, earlier int) bool {
+		if t.Squares == 0 && t.Mean <= 0 && t.N < constantRuns { // what breaks it may be rare
 			return false
 		}
-		switch half := s.halfWidth(t, jump, earlier, s.risk/float64(2*limits)); {
-		case t.mean > half:
+		switch half := halfWidth(t, jump, earlier, s.risk/float64(2*limits)); {
+		case t.Mean > half:
 			sign = 1
-		case t.mean <= -half:
+		case t.Mean <= -half:
 			sign = -1
 		}
 		return sign != 0

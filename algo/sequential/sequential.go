@@ -6,10 +6,14 @@
 // every target, so cells can be paired, and a tighter target goes on from a looser one.
 package sequential
 
-import "math"
+import (
+	"math"
+
+	"github.com/simsweep/simsweep/internal/stats"
+)
 
 // Level is the confidence of the intervals and of the choice.
-const Level = 0.95
+const Level = stats.Level
 
 // A Series is one column of a cell's runs, by replication. A run that failed, or lacks the number, is NaN.
 type Series []float64

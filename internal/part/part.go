@@ -16,6 +16,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/rules"
 )
 
 // An Entry is one choice of model, belief or method in a study file.
@@ -43,9 +44,8 @@ type Problem struct {
 
 	// CertainTheta tells a method that θ never varies: the model has none, or the belief is one point.
 	CertainTheta bool
-	// FirstFormat is set for a stored study of format 1. It must go on as it began:
-	// with that format's warnings only, and without the corrections that change numbers.
-	FirstFormat bool
+
+	Rules rules.Rules // of the study's format
 }
 
 // Measures returns how many statistics a reply has for each row beside its cost,

@@ -1,6 +1,10 @@
 package part
 
-import "math"
+import (
+	"math"
+
+	"github.com/simsweep/simsweep/internal/stats"
+)
 
 // A Request asks for rows. Each row draws one θ from the belief, and simulates
 // some number of times at that θ and one decision.
@@ -169,24 +173,28 @@ const (
 	outputWidth
 )
 
+func (o Output) tally() stats.Tally {
+	return stats.Tally{N: o[OutputCount], Mean: o[OutputMean], Squares: o[OutputSquares]}
+}
+
+func (o Output) set(t stats.Tally) {
+	o[OutputCount] = t.N
+	o[OutputMean] = t.Mean
+	o[OutputSquares] = t.Squares
+}
+
 // Merge counts the values of another.
 func (o Output) Merge(other Output) {
-	if other[OutputCount] == 0 {
-		return
-	}
-	off := other[OutputMean] - o[OutputMean]
-	share := other[OutputCount] / (o[OutputCount] + other[OutputCount])
-	o[OutputSquares] += other[OutputSquares] + off*off*o[OutputCount]*share
-	o[OutputMean] += off * share
-	o[OutputCount] += other[OutputCount]
+	t := o.tally()
+	t.Merge(other.tally())
+	o.set(t)
 }
 
 // Add counts one more value.
 func (o Output) Add(v float64) {
-	o[OutputCount]++
-	off := v - o[OutputMean]
-	o[OutputMean] += off / o[OutputCount]
-	o[OutputSquares] += off * (v - o[OutputMean])
+	t := o.tally()
+	t.Add(v)
+	o.set(t)
 }
 
 // Measure returns the mean of each output over rows lo to hi of the reply to a request. The rows

@@ -28,7 +28,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		Format: s.Format, Name: s.Name, Description: s.Description, Version: version, Created: time.Now().UTC(), Document: s.Document(),
 		Replications: s.Replications, Samples: s.Samples, Execution: s.Execution, Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys,
 	}}
-	if s.Format > 1 { // an older manifest stays as it was
+	if !d.Rules().BareManifest {
 		d.Source = s.Source
 	}
 	survey := newSurvey()
@@ -58,7 +58,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 func (d *Draft) addCell(c *study.Cell) {
 	model := &c.Plan.Problem.Model
 	cell := Cell{ID: c.ID, Labels: c.Labels, Single: c.Plan.Method.Single, Excluded: c.Plan.Problem.Excluded}
-	if !c.Plan.Problem.FirstFormat {
+	if !d.Rules().BareManifest {
 		cell.Risk = c.Plan.Method.Risk
 		cell.BiasedValue = c.Plan.Method.OfOptimum || cell.Risk.Alpha > 0 && !c.Plan.Method.Unbiased
 	}
@@ -73,7 +73,7 @@ func (d *Draft) addCell(c *study.Cell) {
 	}
 	d.Models[c.Model] = model.Version
 	d.Stream = d.Stream || c.Data.Simulated()
-	if d.Format > 1 { // an older manifest stays as it was
+	if !d.Rules().BareManifest {
 		d.addFindings(c.Findings())
 	}
 }
@@ -104,7 +104,7 @@ func (d *Draft) addLive(c *study.Cell, first bool) error {
 	var live *Live
 	if c.Data.Subject != "" {
 		live = &Live{Subject: c.Data.Subject, Stages: c.Data.Stages}
-		if d.Format > 1 {
+		if !d.Rules().BareManifest {
 			live.Inputs = c.Plan.Problem.Model.Observed()
 			live.Dependent = c.Data.Inputs.Layout().Dependent
 		}

@@ -17,13 +17,10 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/storage"
 )
-
-// Format is that of the studies that this program begins, and the newest that it reads.
-// A study keeps its format for life, and is computed by that format's rules.
-const Format = study.Format
 
 // objectFormat is the version of the encodings of results and sealed objects, which every format so far shares.
 const objectFormat = 1
@@ -112,6 +109,9 @@ type Cell struct {
 	// Excluded tells that its swept variables break a linear constraint, so that its runs simulate nothing.
 	Excluded bool `json:"excluded,omitempty"`
 }
+
+// Rules returns those of the study's format.
+func (m *Manifest) Rules() rules.Rules { return rules.Of(m.Format) }
 
 // Sign is 1 if low values of the yardstick are good, and −1 if high ones are.
 func (m *Manifest) Sign() float64 {
@@ -239,7 +239,7 @@ func Open(ctx context.Context, store storage.Store, name string) (*Study, error)
 func (f Folder) parse(ctx context.Context, data []byte) (*Study, error) {
 	s := &Study{Folder: f, Digest: fmt.Sprintf("%.8x", sha256.Sum256(data))}
 	err := json.Unmarshal(data, &s.Manifest) // which reads the format whatever else it trips on
-	if s.Format > Format {
+	if s.Format > rules.Format {
 		return nil, f.blame(manifestKey, ErrNewer)
 	}
 	if err == nil {

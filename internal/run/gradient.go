@@ -28,7 +28,7 @@ func (r *Run) prepareSides(w *Workspace, i, next int) int {
 		return side.X
 	}
 	slack := math.Inf(1)
-	if !r.plan.Problem.FirstFormat {
+	if !r.plan.Problem.Rules.LooseSumLimit {
 		slack = max(0, region.Slack(centre.X))
 	}
 	c.firstSide = next

@@ -116,8 +116,11 @@ func (p *Plan) Simulations() float64 {
 // containsCalls reports whether decisions must be cleared of rounding error before the model sees them.
 func (p *Plan) containsCalls() bool {
 	region := &p.Problem.Region
-	isLegalised := region.Whole != nil || region.Linear != nil // by the only methods that take such a region
-	return p.Problem.Model.UserWritten && !p.Problem.FirstFormat && !math.IsInf(region.SumAtMost, 1) && !isLegalised
+	if region.Whole != nil || region.Linear != nil { // the only methods that take such a region do that themselves
+		return false
+	}
+	hasSumLimit := !math.IsInf(region.SumAtMost, 1)
+	return hasSumLimit && p.Problem.Model.UserWritten && !p.Problem.Rules.LooseSumLimit
 }
 
 func (p *Plan) dimension() int { return len(p.Problem.Region.Start) }

@@ -26,11 +26,15 @@ const (
 var checkSeeds = []int{0, 0, 1, 2}
 
 func (r *Run) finishOrCheck() {
-	p := r.plan
 	r.phase = finished
-	if r.replication == 1 && p.Problem.Model.UserWritten && p.Simulations() >= checkedFrom && !p.Problem.FirstFormat && !p.Method.Budgeted {
+	if r.replication == 1 && r.plan.checksSeed() {
 		r.phase = checking
 	}
+}
+
+func (p *Plan) checksSeed() bool {
+	isAffordable := p.Simulations() >= checkedFrom && !p.Method.Budgeted
+	return p.Problem.Model.UserWritten && isAffordable && !p.Problem.Rules.FewChecks
 }
 
 func (r *Run) askForSeedCheck() {

@@ -12,8 +12,14 @@ import (
 
 // hasShares reports whether the plan has a column for each input's share.
 func (p *Plan) hasShares() bool {
-	isWanted := len(p.Problem.Model.Samplers) > 0 && !p.Belief.Certain && !p.Problem.FirstFormat && withObjective(p) > 0
-	return isWanted && (len(p.Problem.Model.Samplers) == 1 || p.weighingBudget() > 0)
+	inputs := len(p.Problem.Model.Samplers)
+	switch {
+	case p.Problem.Rules.NoInputUncertainty, p.Belief.Certain, withObjective(p) == 0:
+		return false
+	case inputs <= 1: // a lone input has all of it, which takes no simulation to tell
+		return inputs == 1
+	}
+	return p.weighingBudget() > 0
 }
 
 // weighingBudget returns the simulations that may go to it: a little beside what the method or the post-replications take.

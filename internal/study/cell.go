@@ -142,7 +142,7 @@ func (c *Cell) build(s *Study) (err error) {
 		return err
 	}
 	problem.Model = p.Model.Describe()
-	problem.FirstFormat = s.Format == 1
+	problem.Rules = s.Rules()
 	if err := c.place("decision", c.readDecision(s)); err != nil {
 		return err
 	}
@@ -185,7 +185,7 @@ func isFunction(block *node) bool {
 // knows the θ behind a file or live data, unless the study states one, or asks for it as the known belief.
 func (c *Cell) dropUnstatedTruth() {
 	p := c.Plan
-	if !p.SharedData || p.Problem.FirstFormat {
+	if !p.SharedData || p.Problem.Rules.BuiltInTruth {
 		return
 	}
 	belief := c.doc.get("belief").block().get("name")

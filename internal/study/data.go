@@ -87,8 +87,10 @@ func (c *Cell) readDecisionInForce(s key.Settings) (err error) {
 	observed := s.Has("file") || s.Has("subject")
 	names := s.Texts("at_columns")
 	d.Columns = slices.Clone(layout.Columns)
-	for i := 0; i < len(d.Columns) && c.Plan.Problem.FirstFormat; i++ { // which set aside a message with a blank
-		d.Columns[i].Optional = false
+	if c.Plan.Problem.Rules.RejectBlanks {
+		for i := range d.Columns {
+			d.Columns[i].Optional = false
+		}
 	}
 	d.At, err = s.Vector("at", len(region.Start))
 	if err != nil {

@@ -69,7 +69,8 @@ func (s *Study) Match(old *Study) ([]int, error) {
 		note("sweep: was over [%s], now over [%s]", strings.Join(old.Keys, ", "), strings.Join(s.Keys, ", "))
 		return nil, &Changed{s.Name, differ}
 	}
-	if old.Until != nil && s.Until == nil || old.Until == nil && s.Until != nil && old.Format == 1 {
+	lostUntil := old.Until != nil && s.Until == nil
+	if lostUntil || s.Until != nil && old.Rules().NoRounds {
 		note("until: cannot be taken away, or added to a study of the first release")
 	}
 	if s.Samples < old.Samples || s.Samples > 0 && old.Samples == 0 {

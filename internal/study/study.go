@@ -12,12 +12,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/text"
 )
-
-// Format numbers the rules by which a new study is computed and stored. A stored
-// study keeps the rules that it began with, so that its runs are never of two kinds.
-const Format = 2
 
 // A Study is a study file whose top level is sound. Its cells are checked as they are built.
 type Study struct {
@@ -107,7 +104,7 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 		stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 		root = root.with([]string{"name"}, root.beside(scalar, regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")))
 	}
-	s := &Study{Format: Format, catalog: c, root: root, dir: filepath.Dir(path), Tables: map[string]*Table{}}
+	s := &Study{Format: rules.Format, catalog: c, root: root, dir: filepath.Dir(path), Tables: map[string]*Table{}}
 	written, _ := text.Decode(data, text.CodePages[0])
 	s.Source = &Source{File: filepath.Base(path), Text: string(written), Settings: settings}
 	return s, s.readTop()
@@ -122,6 +119,9 @@ func Restore(document []byte, tables map[string]*Table, format int, c *Catalog) 
 	s := &Study{Format: format, catalog: c, root: root, Tables: tables}
 	return s, s.readTop()
 }
+
+// Rules returns those of the study's format.
+func (s *Study) Rules() rules.Rules { return rules.Of(s.Format) }
 
 // Document returns the study as JSON, with its settings applied.
 func (s *Study) Document() []byte { return []byte(s.root.json()) }

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A fit is [Kept] inputs that have been fitted to some statistics. Its methods pass over the statistics that they are given.
@@ -109,15 +110,15 @@ func (f *fit) findMoments() (mean, sd []float64) {
 			own.posterior.moments(mean[p.lo:p.hi], sd[p.lo:p.hi])
 			continue
 		}
-		tallies := make([]tally, p.hi-p.lo)
+		tallies := make([]stats.Tally, p.hi-p.lo)
 		for range draws {
 			f.set(i, &s, theta)
 			for k := range tallies {
-				tallies[k].add(theta[p.lo+k])
+				tallies[k].Add(theta[p.lo+k])
 			}
 		}
 		for k, t := range tallies {
-			mean[p.lo+k], sd[p.lo+k] = t.mean, math.Sqrt(t.second/(t.n-1))
+			mean[p.lo+k], sd[p.lo+k] = t.Mean, t.SD()
 		}
 		for column := 0; column < own.data.width && own.family == nil; column++ {
 			centre, spread := own.data.moments(column)

@@ -7,6 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A sample is one input's observations in bounded space. Near neighbours share
@@ -33,14 +35,17 @@ const (
 func newSample(values []float64, width int) *sample {
 	s := &sample{width: width, whole: true}
 	lowest := math.Inf(1)
+	var plain, logs stats.Tally
 	for row := range slices.Chunk(values, width) {
-		s.plain.add(row[0])
+		plain.Add(row[0])
 		lowest = min(lowest, row[0])
 		s.whole = s.whole && row[0] == math.Floor(row[0])
 	}
 	for i := 0; i < len(values) && lowest > 0; i += width {
-		s.logs.add(math.Log(values[i]))
+		logs.Add(math.Log(values[i]))
 	}
+	s.plain = tally{n: plain.N, mean: plain.Mean, second: plain.Squares}
+	s.logs = tally{n: logs.N, mean: logs.Mean, second: logs.Squares}
 	rows := sortedRows(values, width)
 	if s.addEachDistinct(rows) {
 		return s
@@ -52,14 +57,6 @@ func newSample(values []float64, width int) *sample {
 		s.addByHalving(rows, mostStrata, spreadsOf(rows))
 	}
 	return s
-}
-
-// add counts a value in a tally whose second statistic is the sum of squared deviations.
-func (t *tally) add(v float64) {
-	t.n++
-	off := v - t.mean
-	t.mean += off / t.n
-	t.second += off * (v - t.mean)
 }
 
 func sortedRows(values []float64, width int) [][]float64 {
@@ -118,11 +115,11 @@ func (s *sample) addByHalving(rows [][]float64, strata int, whole []float64) {
 func spreadsOf(rows [][]float64) []float64 {
 	spreads := make([]float64, len(rows[0]))
 	for k := range spreads {
-		var t tally
+		var t stats.Tally
 		for _, row := range rows {
-			t.add(row[k])
+			t.Add(row[k])
 		}
-		spreads[k] = math.Sqrt(t.second / t.n)
+		spreads[k] = math.Sqrt(t.Squares / t.N)
 	}
 	return spreads
 }

@@ -1,0 +1,50 @@
+// Package stats holds the elementary statistics that several layers need: a
+// running mean and variance, Student's quantile, and intervals for a mean and for a proportion.
+//
+// Their rounding is part of stored results, so the order of their operations must stay as it is.
+package stats
+
+import "math"
+
+// A Tally is a running mean and variance. Checkpoints hold it as it is, so its fields keep their names.
+type Tally struct {
+	N       float64
+	Mean    float64 // 0 if N is
+	Squares float64 // the sum of squared deviations from the mean
+}
+
+// Add counts a value, by Welford's update.
+func (t *Tally) Add(v float64) {
+	t.N++
+	deviation := v - t.Mean
+	t.Mean += deviation / t.N
+	t.Squares += deviation * (v - t.Mean)
+}
+
+// AddKnown counts a value unless it is NaN, which tables have for a number that is missing.
+func (t *Tally) AddKnown(v float64) {
+	if !math.IsNaN(v) {
+		t.Add(v)
+	}
+}
+
+// Merge counts the values of another tally, by the update of Chan, Golub and LeVeque.
+func (t *Tally) Merge(other Tally) {
+	if other.N == 0 {
+		return
+	}
+	deviation := other.Mean - t.Mean
+	weight := other.N / (t.N + other.N)
+	t.Squares += other.Squares + deviation*deviation*t.N*weight
+	t.Mean += deviation * weight
+	t.N += other.N
+}
+
+// Variance returns the sample variance. It needs two values.
+func (t *Tally) Variance() float64 { return t.Squares / (t.N - 1) }
+
+// SD returns the sample standard deviation. It needs two values.
+func (t *Tally) SD() float64 { return math.Sqrt(t.Variance()) }
+
+// SE returns the standard error of the mean. It needs two values.
+func (t *Tally) SE() float64 { return math.Sqrt(t.Variance() / t.N) }
