@@ -12,6 +12,7 @@ import (
 
 var evaluateEntry = entry{
 	Name:  "evaluate",
+	Kind:  part.Evaluation,
 	Help:  "Estimates the risk and its gradient at decision.start, and splits the spread into input uncertainty and simulation noise.",
 	Keys:  slices.Concat(nestedKeys("200 by default", "50 by default", 10), gradientKeys, []key.Key{levelKey}),
 	Build: buildEvaluate,

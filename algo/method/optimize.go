@@ -12,6 +12,7 @@ const Optimize = "optimize"
 
 var optimizeEntry = entry{
 	Name: Optimize,
+	Kind: part.ScoredSearch,
 	Help: "Finds a good decision within a budget of simulations, and scores it on fresh ones. It takes every kind of variable and constraint.",
 	Keys: []key.Key{
 		{Name: "budget", Kind: key.Integer, Required: true, Range: key.Between(leastBudget, 1e11), Help: "The most simulations in a run, or with streaming data in each stage."},
@@ -67,7 +68,8 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	return &part.MethodPlan{
 		New:     func(k random.Key) part.Method { return optimize.New(settings, k) },
 		Columns: []string{"value_se", "ci_low", "ci_high", "common_value", "common_se"},
-		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Unbiased: true, Reserved: reserved,
+		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Reserved: reserved,
+		Revision: optimize.Revision, Measuring: settings.LeastScoring(),
 		Objective: r, Risk: attitude, Simulations: simulations, Rows: min(simulations, 1e6),
 		Seconds: 1e-3 * float64(free*free+1) * float64(lastClock(p).Stage),
 	}, nil

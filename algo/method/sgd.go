@@ -13,6 +13,7 @@ import (
 
 var sgdEntry = entry{
 	Name: "sgd",
+	Kind: part.Search,
 	Help: "Projected stochastic gradient descent on a nested estimate of the risk, in every stage.",
 	Keys: slices.Concat([]key.Key{
 		{Name: "steps", Kind: key.Formula, Vars: "tkN", Help: "The steps in each stage, which may be 0: 1,000 with one stage, otherwise 1."},

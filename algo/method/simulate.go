@@ -12,11 +12,12 @@ const Simulate = "simulate"
 
 var simulateEntry = entry{
 	Name: Simulate,
+	Kind: part.Simulation,
 	Help: "One simulation a run, at the decision's start if there is a decision, and at one draw of θ.",
 	Build: func(_ key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		return &part.MethodPlan{
 			New:       func(random.Key) part.Method { return &simulation{region: &p.Region} },
-			AnyRegion: true, Measures: true, Single: true, Budgeted: true,
+			AnyRegion: true, Measures: true, Budgeted: true,
 			Objective: risk{kind: mean}, Simulations: 1, Rows: 1,
 		}, nil
 	},

@@ -87,7 +87,7 @@ func (k solverKind) entry() entry {
 	if k.usesGradient {
 		keys = append(keys, gradientKeys...)
 	}
-	return entry{Name: k.name, Help: k.help, Keys: keys, Build: k.build}
+	return entry{Name: k.name, Kind: part.Search, Help: k.help, Keys: keys, Build: k.build}
 }
 
 func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {

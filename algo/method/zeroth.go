@@ -29,7 +29,7 @@ const (
 
 func zerothEntry(name, help string, own ...key.Key) entry {
 	return entry{
-		Name: name, Help: help,
+		Name: name, Kind: part.Search, Help: help,
 		Keys: append([]key.Key{
 			{Name: "budget", Kind: key.Integer, Default: 100_000, Range: key.Between(1, 1e12), Help: "The simulations to spend."},
 			{Name: "samples", Kind: key.Integer, Default: 20, Range: key.Between(4, 1e9), Help: "The simulations in one iteration; an even number."},

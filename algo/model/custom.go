@@ -35,7 +35,7 @@ func Custom(stated []part.Input, truth []float64) (part.Description, error) {
 	kept := input.Keep(inputs)
 	d := part.Description{
 		Parameters: kept.Parameters(), Hidden: kept.Hidden(), Inputs: kept, Samplers: kept.Samplers(),
-		Truth: truth, Belief: "conjugate", UserWritten: true,
+		InputsRevision: input.Revision(inputs), Truth: truth, Belief: "conjugate", UserWritten: true,
 	}
 	if !slices.ContainsFunc(inputs, input.NeedsKeeping) {
 		d.Inputs = input.Tallied(inputs)

@@ -88,11 +88,23 @@ func (o *Optimizer) beginStage(stage int) {
 	add(phase{Task: certifying, Steps: 6, Budget: o.share(slideShare)}, o.keepsLedger() && (numbers || choices))
 	add(phase{Task: sliding, Steps: len(slideWeights), Budget: o.share(slideShare)}, slides)
 	add(phase{Task: comparing, Steps: 1, Budget: max(o.share(compareShare), o.leastEffort(&batch{}))}, numbers || choices)
+	add(phase{Task: scoring, Steps: 1, Budget: o.scoringBudget()}, true)
+}
+
+// scoringBudget returns the simulations that are kept for scoring the decision.
+func (o *Optimizer) scoringBudget() int {
 	score := scoreShare
 	if o.settings.Risk.Kind != "" {
 		score = tailScoreShare
 	}
-	add(phase{Task: scoring, Steps: 1, Budget: max(o.share(score), 2*o.leastEffort(&batch{}))}, true)
+	return max(o.share(score), 2*o.leastEffort(&batch{}))
+}
+
+// LeastScoring returns what a run's means rest on at least. Its score also gets what the search leaves.
+func (s *Settings) LeastScoring() part.Sample {
+	o := &Optimizer{settings: s}
+	l := o.layoutOf(&batch{Points: [][]float64{s.Problem.Region.Start}, Effort: o.scoringBudget()})
+	return part.Sample{Simulations: l.effort(), Freedom: l.units - 1}
 }
 
 // descentRounds returns the most batches of the main descent. More coordinates take more steps, and fewer batches keep a cluster busier.

@@ -101,7 +101,7 @@ func (p *problem) score(t testing.TB, r *studytest.Result) (s score) {
 			t.Errorf("%s: a run spent %g", p.name, spent[run])
 		}
 		exact := p.exact(x)
-		regret := r.Study.Sign() * (exact - p.exact(p.best)) / p.within
+		regret := r.Study.Cells[0].Sign() * (exact - p.exact(p.best)) / p.within
 		if p.feasible != nil && !p.feasible(x) {
 			regret = math.Inf(1)
 		}

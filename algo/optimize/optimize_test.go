@@ -87,15 +87,15 @@ func TestTheSummaryRecommendsOneOfTheRuns(t *testing.T) {
 	r := valleys.run(t, 12)
 	s, err := summary.Of(t.Context(), r.Study)
 	studytest.Must(t, err)
-	if x := r.Final(0, "x1"); slices.Min(x) > 0 || slices.Max(x) < 0 || !slices.Contains(x, s.Recommended(0, "x1")) || !strings.Contains(s.Conclusion(), "The runs agree") {
-		t.Errorf("of %.2f it recommends %g: %s", x, s.Recommended(0, "x1"), s.Conclusion())
+	if x := r.Final(0, "x1"); slices.Min(x) > 0 || slices.Max(x) < 0 || !slices.Contains(x, s.Recommended(0, "x1").Mean) || !strings.Contains(s.Conclusion(), "The runs agree") {
+		t.Errorf("of %.2f it recommends %g: %s", x, s.Recommended(0, "x1").Mean, s.Conclusion())
 	}
 
 	// Only some runs find the narrow valley, and one of those is recommended.
 	narrow := noisy("", "lower: 0, upper: 10", 300, 0, nil, func(x []float64) float64 { return min(10+square(x[0]-2)/20, 5+80*square(x[0]-8)) }, tilted(0.01))
 	s, err = summary.Of(t.Context(), narrow.run(t, 20).Study)
 	studytest.Must(t, err)
-	if x := s.Recommended(0, "x1"); math.Abs(x-8) > 0.05 || !strings.Contains(s.Conclusion(), "do not agree") {
+	if x := s.Recommended(0, "x1").Mean; math.Abs(x-8) > 0.05 || !strings.Contains(s.Conclusion(), "do not agree") {
 		t.Errorf("it recommends %g: %s", x, s.Conclusion())
 	}
 }

@@ -45,7 +45,7 @@ type Selection struct {
 func Select(candidates []Candidate, tolerance float64, limit int) Selection {
 	s := selector{candidates: candidates, tolerance: tolerance, risk: (1 - Level) / float64(max(len(candidates)-1, 1))}
 	s.risk = min(s.risk, mostRisk)
-	if len(candidates[0].Excesses) > 0 {
+	if slices.ContainsFunc(candidates, func(c Candidate) bool { return len(c.Excesses) > 0 }) {
 		s.risk /= 2 // the other half is for a wrong word on feasibility
 	}
 	s.describe()

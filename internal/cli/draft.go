@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
@@ -42,20 +43,24 @@ func (r *reading) warn(warning string) {
 }
 
 // draft checks a study, and tries any simulator of its own.
-func (r *reading) draft(ctx context.Context, s *study.Study) (*record.Draft, error) {
+func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error) {
 	r.study = s
 	r.found = record.Simulator{Files: map[string]string{}, StudyFile: filepath.Base(r.path)}
 	r.cells = map[string][]*study.Cell{}
 	r.trials = map[string]simulator.Trial{}
-	d, err := record.NewDraft(s, version(), r.collect)
+	opening := r.openStored(ctx)
+	d, err := plan.NewDraft(s, version(), r.collect)
 	if err != nil {
 		return nil, err
 	}
 	r.describeData(d)
+	if opening != nil { // a mistake in the study comes first
+		return nil, opening
+	}
 	if r.launches == nil {
 		return d, nil
 	}
-	if err := r.compareFiles(ctx); err != nil {
+	if err := r.compareFiles(); err != nil {
 		return nil, err
 	}
 	for _, launch := range r.launches {
@@ -67,7 +72,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*record.Draft, err
 		return nil, err
 	}
 	s.Outputs = r.found.Outputs
-	d, err = record.NewDraft(s, version(), r.complete)
+	d, err = plan.NewDraft(s, version(), r.complete)
 	if err != nil {
 		return nil, err
 	}
@@ -76,8 +81,25 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*record.Draft, err
 	return d, nil
 }
 
+// openStored finds the study that this one goes on with, if any, and takes that one's format.
+func (r *reading) openStored(ctx context.Context) error {
+	if !r.goesOn {
+		return nil
+	}
+	stored, err := r.program.control.Open(ctx, r.study.Name)
+	switch {
+	case errors.Is(err, record.ErrNoStudy):
+		return nil
+	case err != nil:
+		return err
+	}
+	r.stored = stored
+	r.study.Format = stored.Format
+	return nil
+}
+
 // describeData says what has been read.
-func (r *reading) describeData(d *record.Draft) {
+func (r *reading) describeData(d *plan.Draft) {
 	r.warnings = slices.Clone(d.Warnings)
 	if r.quiet {
 		return
@@ -96,7 +118,7 @@ func (r *reading) collect(c *study.Cell) error {
 	if !ok || c.Plan.Problem.Excluded {
 		return nil
 	}
-	const kept = record.TriedCells
+	const kept = plan.TriedCells
 	cells := r.cells[m.Launch()]
 	switch {
 	case cells == nil:
@@ -114,13 +136,7 @@ func (r *reading) collect(c *study.Cell) error {
 }
 
 // compareFiles refuses to go on with a stored study whose simulator has changed, and takes over what was found of it.
-func (r *reading) compareFiles(ctx context.Context) (err error) {
-	if r.goesOn {
-		r.stored, err = r.program.control.Open(ctx, r.study.Name)
-	}
-	if err != nil && !errors.Is(err, record.ErrNoStudy) {
-		return err
-	}
+func (r *reading) compareFiles() error {
 	if r.stored == nil || r.stored.Simulator == nil {
 		return nil
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/simsweep/simsweep/internal/cluster/control"
+	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
@@ -80,7 +81,7 @@ func (p *Program) refuseCancelled(ctx context.Context, name string) error {
 }
 
 // draftToRun reads a study file, as one that goes on with the stored study of its name unless it is fresh.
-func (p *Program) draftToRun(ctx context.Context, path string, settings []string, fresh bool) (*record.Draft, error) {
+func (p *Program) draftToRun(ctx context.Context, path string, settings []string, fresh bool) (*plan.Draft, error) {
 	s, err := study.Load(path, settings, p.control.Catalog)
 	if err != nil {
 		return nil, err

@@ -7,13 +7,13 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
 // sign adds a study's simulator to its draft, if the user has named a key. Dir is the study file's folder.
-func (p *Program) sign(ctx context.Context, d *record.Draft, dir string) error {
+func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
 	path := os.Getenv("SIMSWEEP_KEY")
 	if path == "" || d.Simulator == nil {
 		return nil

@@ -93,7 +93,7 @@ type blockRunner struct {
 
 	// Fan-out:
 	split      *schedule.Split // the request that this slice hands to batches, if any
-	folded     requestID       // a request whose batches have all ended, and which must not go out again
+	folded     record.Request  // a request whose batches have all ended, and which must not go out again
 	usedPieces []string        // keys of pieces that the next save makes needless
 }
 

@@ -24,7 +24,12 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	if err != nil {
 		return schedule.Reach{Row: b.From}, err
 	}
-	pieces, err := s.stored.Pieces(ctx, block, b.Replication, b.Step)
+	c, err := e.runnableCell(ctx, s, block.Cell)
+	if err != nil {
+		return schedule.Reach{Row: b.From}, err
+	}
+	request := record.Request{Replication: b.Replication, Step: b.Step, Revisions: c.built.Plan.Revisions()}
+	pieces, err := s.stored.Pieces(ctx, block, request)
 	from, to := firstGap(pieces, b.From, b.To)
 	if err != nil || from == b.To {
 		return schedule.Reach{Row: from}, err
@@ -33,10 +38,6 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	slice := e.beginSlice(ctx, call)
 	defer slice.end()
 	slice.isBatch = true
-	c, err := e.runnableCell(ctx, s, block.Cell)
-	if err != nil {
-		return schedule.Reach{Row: from}, err
-	}
 	r, err := e.waitingRun(ctx, s, c, block, b)
 	if err != nil {
 		return schedule.Reach{Row: from}, err
@@ -50,7 +51,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	call.leave()
 	if reached > from && !call.abandoned.Load() {
 		piece := record.Piece{From: from, To: reached}
-		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, b.Replication, b.Step, piece, r.Reply(from, reached)); err != nil {
+		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, request, piece, r.Reply(from, reached)); err != nil {
 			return schedule.Reach{Row: from}, err
 		}
 	}
@@ -89,9 +90,13 @@ func (e *Engine) waitingRun(ctx context.Context, s *openStudy, c *cell, block re
 	if at < 0 {
 		return nil, nil
 	}
+	saved := checkpoint.Active[at].Run
 	r := run.New(c.built.Plan, e.computeOnce)
-	if err := r.Restore(checkpoint.Active[at].Run); err != nil {
-		return nil, err
+	if err := r.Restore(saved); err != nil {
+		return nil, unrestorable(err)
+	}
+	if !saved.IsOf(c.built.Plan) { // its request is not the one that this process would make
+		return nil, nil
 	}
 	if status, err := r.Advance(ctx); err != nil || status != run.NeedsSimulations {
 		return nil, ctx.Err()

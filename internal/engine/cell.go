@@ -49,6 +49,10 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 		if want := s.stored.Models[built.Model]; model.Version != want {
 			return nil, unfit(fmt.Errorf("it has version %q of the model %s, and the study has %q", model.Version, built.Model, want))
 		}
+		if own, begun := built.Plan.Revisions(), s.stored.Cells[index]; own.Precedes(begun.Revisions) {
+			return nil, unfit(fmt.Errorf("it has revision %d of %s and %d of the input models, and the study has %d and %d; upgrade it",
+				own.Method, begun.Method, own.Inputs, begun.Revisions.Method, begun.Revisions.Inputs))
+		}
 		c := &cell{index: index, built: built, timing: timing{stated: model.Seconds}}
 		c.layout.Final, c.layout.Trace = built.Plan.Columns()
 		if external, ok := built.Plan.Model.(externalModel); ok && s.stored.Simulator != nil {

@@ -67,10 +67,10 @@ func (b *blockRunner) restoreRuns(ctx context.Context) error {
 		}
 		r := run.New(b.cell.built.Plan, b.engine.computeOnce)
 		if err := r.Restore(saved.Run); err != nil {
-			return unfit(fmt.Errorf("a checkpoint does not fit its method: %w", err))
+			return unrestorable(err)
 		}
-		active := &activeRun{run: r, seconds: saved.Seconds, fannedOut: saved.Split}
-		if active.fannedOut {
+		active := &activeRun{run: r, seconds: saved.Seconds, fannedOut: saved.Split && saved.Run.IsOf(b.cell.built.Plan)}
+		if saved.Split {
 			active.seconds += b.work.Spent
 		}
 		b.active = append(b.active, active)
@@ -84,6 +84,10 @@ func (b *blockRunner) restoreRuns(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func unrestorable(err error) error {
+	return unfit(fmt.Errorf("it cannot go on from a checkpoint: %w", err))
 }
 
 // save stores the block's results if all its runs have ended, and otherwise a checkpoint.

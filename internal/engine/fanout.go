@@ -10,11 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// A requestID names a request among those of a block.
-type requestID struct{ replication, step int }
-
-func pendingRequest(r *run.Run) requestID {
-	return requestID{replication: r.Replication(), step: r.Step()}
+func (b *blockRunner) pendingRequest(r *run.Run) record.Request {
+	return record.Request{Replication: r.Replication(), Step: r.Step(), Revisions: b.cell.built.Plan.Revisions()}
 }
 
 // Sizes of fanned-out work.
@@ -34,7 +31,7 @@ const (
 func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	from, to := r.Pending()
 	rows := to - from
-	if b.work.Open == 0 || b.block.IsPack() || rows < 2 || b.folded == pendingRequest(r) {
+	if b.work.Open == 0 || b.block.IsPack() || rows < 2 || b.folded == b.pendingRequest(r) {
 		return 0
 	}
 	execution := &b.study.stored.Execution
@@ -73,8 +70,8 @@ func (b *blockRunner) fanOut(a *activeRun, batches int) {
 
 // fold takes in what batches have computed of a run's request, up to the first gap.
 func (b *blockRunner) fold(ctx context.Context, a *activeRun) error {
-	request := pendingRequest(a.run)
-	pieces, err := b.study.stored.Pieces(ctx, b.block, request.replication, request.step)
+	request := b.pendingRequest(a.run)
+	pieces, err := b.study.stored.Pieces(ctx, b.block, request)
 	if err != nil {
 		return outage{cause: err}
 	}

@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 )
 
@@ -28,11 +29,13 @@ func (e *Engine) nextRound(ctx context.Context, job schedule.Job) (schedule.Job,
 		return job, err
 	}
 	if len(stored.Blocks) == job.Blocks { // otherwise an earlier attempt has stored it
-		standing, err := stored.Standing(ctx)
+		standing, err := plan.StandingOf(ctx, stored)
 		if err != nil {
 			return job, err
 		}
-		stored, err = stored.AddRound(ctx, standing.Next, runSeconds(stored, job))
+		if blocks := plan.Round(stored, standing.Next, runSeconds(stored, job)); blocks != nil {
+			stored, err = stored.AddRound(ctx, blocks)
+		}
 		if err != nil {
 			return job, err
 		}

@@ -24,6 +24,7 @@ type Term struct {
 	offset   float64
 	weights  map[int]float64
 	outputs  []int // that it reads; see [OwnValue]
+	isOutput bool  // it is simply the one of those
 }
 
 // OwnValue stands for the model's own value among the indices of outputs.
@@ -53,9 +54,9 @@ func Choice(i int, options []Term, labels []string) Term {
 // Output returns the k-th output.
 func Output(k int) Term {
 	if k == OwnValue {
-		return Term{eval: func(p Point) float64 { return p.Value }, outputs: []int{k}}
+		return Term{eval: func(p Point) float64 { return p.Value }, outputs: []int{k}, isOutput: true}
 	}
-	return Term{eval: func(p Point) float64 { return p.Outputs[k] }, outputs: []int{k}}
+	return Term{eval: func(p Point) float64 { return p.Outputs[k] }, outputs: []int{k}, isOutput: true}
 }
 
 // At evaluates the term. It is NaN if any output that it reads is, also behind a comparison.
@@ -70,6 +71,17 @@ func (t Term) At(x []float64, value float64, outputs []float64) float64 {
 
 // ReadsOutputs reports whether it depends on a simulation.
 func (t Term) ReadsOutputs() bool { return t.outputs != nil }
+
+// AsOutput returns the index of the output that the term simply is, if it is one.
+func (t Term) AsOutput() (k int, ok bool) {
+	if !t.isOutput {
+		return 0, false
+	}
+	return t.outputs[0], true
+}
+
+// AsConstant returns the term's value, if that is fixed.
+func (t Term) AsConstant() (v float64, ok bool) { return t.offset, t.isConstant() }
 
 // Linear returns the term as offset + weights·x, if it is that.
 func (t Term) Linear(dimension int) (weights []float64, offset float64, ok bool) {
@@ -91,6 +103,9 @@ type Operand struct {
 // One returns the operand that is a single term.
 func One(t Term) Operand { return Operand{Terms: []Term{t}} }
 
+// item returns a list's i-th term. A single term goes with every item.
+func (o Operand) item(i int) Term { return o.Terms[i%len(o.Terms)] }
+
 // Names resolves a name in an objective or a constraint. Its error says what would be right.
 type Names func(name string) (Operand, error)
 
@@ -110,7 +125,8 @@ func Objective(text string, names Names) (Term, error) {
 
 // A Comparison is one constraint: its Excess is at most 0, below 0, or 0.
 type Comparison struct {
-	Excess        Term
+	Low, High     Term // its two sides
+	Excess        Term // Low − High
 	Strict, Equal bool
 }
 
@@ -138,8 +154,12 @@ func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
 	if n.Operator[0] == '>' {
 		low, high = high, low
 	}
-	for _, excess := range c.pairwise("-", c.numbers(low), c.numbers(high)).Terms {
-		all = append(all, Comparison{Excess: excess, Strict: len(n.Operator) == 1, Equal: n.Operator == "=="})
+	lows, highs := c.numbers(low), c.numbers(high)
+	for i, excess := range c.pairwise("-", lows, highs).Terms {
+		all = append(all, Comparison{
+			Low: lows.item(i), High: highs.item(i), Excess: excess,
+			Strict: len(n.Operator) == 1, Equal: n.Operator == "==",
+		})
 	}
 	return all
 }

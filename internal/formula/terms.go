@@ -91,7 +91,7 @@ func (c *namedCompiler) pairwise(operator string, a, b Operand) Operand {
 	}
 	result := Operand{IsList: a.IsList || b.IsList}
 	for i := range max(len(a.Terms), len(b.Terms)) {
-		left, right := a.Terms[i%len(a.Terms)], b.Terms[i%len(b.Terms)]
+		left, right := a.item(i), b.item(i)
 		if left.texts != nil || right.texts != nil {
 			left, right = c.alike(left, right)
 		}

@@ -2,8 +2,29 @@ package part
 
 import "github.com/simsweep/simsweep/algo/random"
 
+// A Kind says what a method's run is, and so how a cell's runs are summed up. Manifests hold it.
+type Kind string
+
+// The kinds.
+const (
+	// Simulation is one simulation at the stated decision.
+	Simulation Kind = "simulation"
+	// Evaluation is an estimate at the stated decision, with an interval of its own.
+	Evaluation Kind = "evaluation"
+	// Search looks for a decision. Its value is its own estimate, and a cell has the mean of its runs' decisions.
+	Search Kind = "search"
+	// ScoredSearch then scores its decision on fresh random numbers, and on some that
+	// all replications share. So its value has no bias, and a cell has the decision of its best run.
+	ScoredSearch Kind = "scored-search"
+)
+
+// Searches reports whether a run chooses its decision, and does not take the stated one.
+func (k Kind) Searches() bool { return k == Search || k == ScoredSearch }
+
 // A MethodPlan makes the methods of one cell's runs.
 type MethodPlan struct {
+	Kind      Kind // that of its entry
+	Revision  int  // see [Revisions]; 0 stands for the first
 	New       func(random.Key) Method
 	Columns   []string // optional columns that it fills; a stem such as gradient stands for one a coordinate
 	Streams   bool     // it works in every stage, not only the last
@@ -12,14 +33,12 @@ type MethodPlan struct {
 	AnyRegion bool
 	// Measures tells that it reports the model's outputs and the limits itself.
 	Measures bool
-	// Single tells that a run is one simulation.
-	Single bool
+	// Measuring is the least that those rest on.
+	Measuring Sample
 	// Budgeted tells that a run may take no simulation beyond the method's own and the post-replications.
 	Budgeted bool
 	// Reserved is the part of such a budget that it leaves for weighing the inputs.
 	Reserved int
-	// Unbiased tells that its value scores its decision on fresh random numbers.
-	Unbiased bool
 
 	Objective   Objective
 	Risk        Risk // the same, as data
@@ -27,6 +46,13 @@ type MethodPlan struct {
 	Simulations float64 // estimated, in one run
 	Rows        float64 // likewise
 	Seconds     float64 // its own rough cost over one run, if that matters
+}
+
+// A Sample is the size of what is behind a run's mean and its standard error. Manifests hold it.
+type Sample struct {
+	Simulations int `json:"simulations"`
+	// Freedom is the degrees of freedom of the standard error. Simulations that share a θ or a seed count as one.
+	Freedom int `json:"degrees_of_freedom"`
 }
 
 // A Risk is a method's attitude to an uncertain cost. Its zero value is the mean. Manifests hold it.

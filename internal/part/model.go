@@ -87,7 +87,9 @@ type Description struct {
 	Truth      []float64   // nil if unknown
 	Inputs     Inputs      // nil if θ cannot be observed
 	Samplers   []Sampler   // of a user's own model, one for each input
-	Belief     string      // the default belief's name
+	// InputsRevision is the latest in which any of their families changed; see [Revisions]. 0 stands for the first.
+	InputsRevision int
+	Belief         string // the default belief's name
 
 	// NormalMean and NormalSD are the defaults of the normal belief. A model
 	// that has them is linear in θ, so its risks under that belief are exact.

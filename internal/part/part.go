@@ -24,6 +24,7 @@ type Entry[T any] struct {
 	Name  string
 	Help  string
 	Keys  []key.Key
+	Kind  Kind                                    // of a method
 	Build func(key.Settings, *Problem) (T, error) // the problem is nil for a model
 }
 

@@ -52,22 +52,6 @@ type Span struct {
 	Size  int    `json:"size"`
 }
 
-// tapered cuts a long span into three, whose blocks halve in size. Blocks start in order, so
-// a slow cell then ends on short ones, and no fleet waits for a last few long ones. It takes twice as many blocks.
-func (s Span) tapered() []Span {
-	const leastBlocks = 8
-	runs := s.Last - s.First + 1
-	if s.Size == 1 || runs < leastBlocks*s.Size {
-		return []Span{s}
-	}
-	half, lastQuarter := s.First+runs/2, s.First+runs*3/4
-	return []Span{
-		{Cell: s.Cell, First: s.First, Last: half - 1, Size: s.Size},
-		{Cell: s.Cell, First: half, Last: lastQuarter - 1, Size: s.Size / 2},
-		{Cell: s.Cell, First: lastQuarter, Last: s.Last, Size: max(s.Size/4, 1)},
-	}
-}
-
 // BlockName returns the name of a block's objects.
 func (m *Manifest) BlockName(b Block) string {
 	return fmt.Sprintf("%s-%09d-%09d", m.Cells[b.Cell].ID, b.First, b.Last)

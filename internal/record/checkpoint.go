@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 )
 
@@ -100,13 +101,23 @@ type Piece struct {
 	From, To int
 }
 
-func (s *Study) piecePrefix(b Block, replication, step int) string {
-	return fmt.Sprintf("%s%s.%d.%d.", batches, s.BlockName(b), replication, step)
+// A Request names the one that a run of a block makes at a step. Other revisions may make another there.
+type Request struct {
+	Replication, Step int
+	Revisions         part.Revisions
 }
 
-// Pieces lists, by their first row, the stored pieces of a run's request at a step.
-func (s *Study) Pieces(ctx context.Context, b Block, replication, step int) (pieces []Piece, _ error) {
-	prefix := s.piecePrefix(b, replication, step)
+func (s *Study) piecePrefix(b Block, r Request) string {
+	block := s.BlockName(b)
+	if r.Revisions != part.FirstRevisions {
+		block += fmt.Sprintf("-r%d-%d", r.Revisions.Method, r.Revisions.Inputs)
+	}
+	return fmt.Sprintf("%s%s.%d.%d.", batches, block, r.Replication, r.Step)
+}
+
+// Pieces lists, by their first row, the stored pieces of a request.
+func (s *Study) Pieces(ctx context.Context, b Block, r Request) (pieces []Piece, _ error) {
+	prefix := s.piecePrefix(b, r)
 	objects, err := s.list(ctx, prefix)
 	for _, o := range objects {
 		p := Piece{Key: o.Key}
@@ -118,8 +129,8 @@ func (s *Study) Pieces(ctx context.Context, b Block, replication, step int) (pie
 }
 
 // SavePiece stores rows of a run's request.
-func (s *Study) SavePiece(ctx context.Context, b Block, replication, step int, p Piece, rows []float64) error {
-	return s.putSealed(ctx, fmt.Sprintf("%s%09d.%09d", s.piecePrefix(b, replication, step), p.From, p.To), rows)
+func (s *Study) SavePiece(ctx context.Context, b Block, r Request, p Piece, rows []float64) error {
+	return s.putSealed(ctx, fmt.Sprintf("%s%09d.%09d", s.piecePrefix(b, r), p.From, p.To), rows)
 }
 
 // ReadPiece returns the rows of a piece.

@@ -11,8 +11,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
 // A Claim is one attempt to run a study. The highest number owns the study.
@@ -181,17 +179,4 @@ func (f Folder) Obstruct(ctx context.Context, claim int, why string) error {
 // End records how a claim ended.
 func (f Folder) End(ctx context.Context, claim int, e End) error {
 	return f.putJSON(ctx, claimKey(claim)+endMark, e)
-}
-
-// Ref returns the name by which runners know a claim on the study.
-func (s *Study) Ref(c Claim) schedule.Ref {
-	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token, Created: s.Created.UnixMicro()}
-}
-
-// Job returns all that a runner needs to know to work under a claim.
-func (s *Study) Job(c Claim) schedule.Job {
-	return schedule.Job{
-		Ref: s.Ref(c), Blocks: len(s.Blocks), Seconds: s.Seconds, Live: s.Live != nil, Rounds: s.Until != nil,
-		Slice: s.Execution.Slice, Heartbeat: s.Execution.Heartbeat, Parallel: s.Execution.MaxParallel, Priority: s.Execution.Priority,
-	}
 }

@@ -51,6 +51,13 @@ func (s *Study) stops(ctx context.Context, cells []int) (stops []stop, _ error) 
 	return stops, err
 }
 
+// Only returns the study as if its final table had only some numeric columns, which is quicker to read.
+func (s *Study) Only(columns ...string) *Study {
+	narrow := *s
+	narrow.Final = columns
+	return &narrow
+}
+
 // Each shows visit the rows of a table so far, in the study's order. They
 // include what checkpoints hold. With cells, it shows only theirs.
 func (s *Study) Each(ctx context.Context, t Table, visit func(*Rows) error, cells ...int) error {

@@ -3,27 +3,25 @@
 package record
 
 import (
-	"context"
-	"crypto/sha256"
+	"bytes"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io/fs"
 	"slices"
-	"strings"
-	"sync"
 	"time"
 
 	"github.com/simsweep/simsweep/algo/region"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/study"
-	"github.com/simsweep/simsweep/storage"
 )
 
-// objectFormat is the version of the encodings of results and sealed objects, which every format so far shares.
-const objectFormat = 1
+// The versions of the encodings of results and sealed objects.
+const (
+	objectFormat = 1
+	// revisedFormat is the same encoding. It marks a checkpoint of a later revision than
+	// the first, which a program that knows of no revisions would otherwise take for its own.
+	revisedFormat = 2
+)
 
 // Errors that callers tell apart.
 var (
@@ -58,14 +56,17 @@ type Manifest struct {
 	Keys  []string `json:"swept"`
 	Final []string `json:"final_columns"` // the numeric ones
 	Trace []string `json:"trace_columns"`
-	// Variables, Outputs and Limits say which of those columns have the study's own names.
+	// Variables and Outputs say which of those columns have the study's own names.
 	Variables region.Variables `json:"variables,omitempty"`
 	Outputs   []string         `json:"outputs,omitempty"`
-	Limits    []string         `json:"limits,omitempty"`    // on outputs, as the study has them
-	Objective string           `json:"objective,omitempty"` // its formula, if all cells have the same one
-	Yardstick string           `json:"yardstick,omitempty"` // the column by which cells can be ranked
-	Maximise  bool             `json:"maximise,omitempty"`
-	Cells     []Cell           `json:"cells"`
+	// OldLimits, OldObjective and OldMaximise are only for earlier programs; see upgrade.go.
+	OldLimits    []string `json:"limits,omitempty"`
+	OldObjective string   `json:"objective,omitempty"`
+	Yardstick    string   `json:"yardstick,omitempty"` // the column that measures every cell's decision alike
+	OldMaximise  bool     `json:"maximise,omitempty"`
+	Cells        []Cell   `json:"cells"`
+	// Specs are the distinct ones of the cells, as they are stored.
+	Specs []*study.Spec `json:"specs,omitempty"`
 	// Scored tells that cells share scarce data, and that runs keep their post-replications; see [Study.Scores].
 	Scored bool `json:"scored,omitempty"`
 	// Warnings are about the study as a whole, and were found when it was submitted.
@@ -97,37 +98,44 @@ type Live struct {
 	Dependent bool         `json:"dependent,omitempty"`
 }
 
-// A Cell is one combination of swept values. Its ID survives the study's growth; its number may not.
-type Cell struct {
-	ID     string   `json:"id"`
-	Labels []string `json:"labels"`
-	// BiasedValue tells that its runs' values share a bias, which more runs do not shrink.
-	BiasedValue bool      `json:"biased_value,omitempty"`
-	Risk        part.Risk `json:"risk,omitzero"` // that its method minimises
-	// Single tells that a run is one simulation.
-	Single bool `json:"single,omitempty"`
-	// Excluded tells that its swept variables break a linear constraint, so that its runs simulate nothing.
-	Excluded bool `json:"excluded,omitempty"`
-}
-
 // Rules returns those of the study's format.
 func (m *Manifest) Rules() rules.Rules { return rules.Of(m.Format) }
 
-// Sign is 1 if low values of the yardstick are good, and −1 if high ones are.
-func (m *Manifest) Sign() float64 {
-	if m.Maximise && m.Yardstick != "gap" {
-		return -1
-	}
-	return 1
-}
-
-// MixesRisks reports whether the cells differ in their attitude to risk.
-func (m *Manifest) MixesRisks() bool {
-	return slices.ContainsFunc(m.Cells, func(c Cell) bool { return c.Risk != m.Cells[0].Risk })
-}
+// HasRealData reports whether the study reads a file or live data, which all its runs share.
+func (m *Manifest) HasRealData() bool { return len(m.Tables) > 0 || m.Live != nil }
 
 // Runs returns the number of runs in the study, which under until is the most.
 func (m *Manifest) Runs() int { return len(m.Cells) * m.Replications }
+
+// HasDocumentOf reports whether two manifests are of a study with all the same settings.
+func (m *Manifest) HasDocumentOf(other *Manifest) bool {
+	return bytes.Equal(compact(m.Document), compact(other.Document))
+}
+
+func compact(document []byte) []byte {
+	var b bytes.Buffer
+	_ = json.Compact(&b, document) // it has been parsed
+	return b.Bytes()
+}
+
+// encode returns the manifest as it is stored.
+func (m *Manifest) encode() ([]byte, error) {
+	stored := *m
+	stored.Cells = slices.Clone(m.Cells)
+	if m.Rules().UndescribedCells {
+		stored.describeAsOld()
+	} else if err := stored.listSpecs(); err != nil {
+		return nil, err
+	}
+	return json.MarshalIndent(&stored, "", " ")
+}
+
+// Equal reports whether two manifests would be stored alike.
+func (m *Manifest) Equal(other *Manifest) bool {
+	one, err := m.encode()
+	another, _ := other.encode()
+	return err == nil && bytes.Equal(one, another)
+}
 
 // Parsed returns the stored study, ready to build its cells.
 func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
@@ -137,178 +145,3 @@ func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
 	}
 	return s, err
 }
-
-// A Study is a stored study, as it was when it was opened.
-type Study struct {
-	Manifest
-	Folder
-	Digest string // of the manifest
-	Blocks []Block
-	// Under until, these are of the latest round.
-	Round, CellsLeft int
-	// RoundCells counts the cells that got runs in each round.
-	RoundCells []int
-
-	cellIndex map[string]int           // by ID
-	planned   []int                    // for each cell, the replications that blocks hold
-	stored    map[Table]func() []Field // the columns of its files
-}
-
-// A Folder is the place of one study in a store.
-type Folder struct {
-	store  storage.Store
-	prefix string
-}
-
-// At returns the place of the named study, which need not exist.
-func At(store storage.Store, name string) (Folder, error) {
-	if !study.ValidName(name) {
-		return Folder{}, fmt.Errorf("%w is called %q: a name has only letters, digits, - and _", ErrNoStudy, name)
-	}
-	return Folder{store, name + "/"}, nil
-}
-
-// Location returns where the study is kept.
-func (f Folder) Location() string {
-	return strings.TrimSuffix(f.store.String(), "/") + "/" + strings.TrimSuffix(f.prefix, "/")
-}
-
-const manifestKey = "study.json"
-
-func (f Folder) get(ctx context.Context, key string) ([]byte, error) {
-	return f.store.Get(ctx, f.prefix+key)
-}
-
-func (f Folder) put(ctx context.Context, key string, data []byte) error {
-	return f.store.Put(ctx, f.prefix+key, data)
-}
-
-// Remove deletes objects of the study.
-func (f Folder) Remove(ctx context.Context, keys ...string) error {
-	for _, key := range keys {
-		if err := f.store.Delete(ctx, f.prefix+key); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (f Folder) list(ctx context.Context, prefix string) ([]storage.Object, error) {
-	objects, err := f.store.List(ctx, f.prefix+prefix)
-	for i := range objects {
-		objects[i].Key = strings.TrimPrefix(objects[i].Key, f.prefix)
-	}
-	return objects, err
-}
-
-// blame returns an error about one object.
-func (f Folder) blame(key string, err error) error {
-	return fmt.Errorf("%s/%s %w", f.Location(), key, err)
-}
-
-// Names lists the studies in a store, and any other folders.
-func Names(ctx context.Context, store storage.Store) (names []string, _ error) {
-	objects, err := store.List(ctx, "")
-	for _, o := range objects {
-		if name, folder := strings.CutSuffix(o.Key, "/"); folder && study.ValidName(name) {
-			names = append(names, name)
-		}
-	}
-	return names, err
-}
-
-// Open reads the named study.
-func Open(ctx context.Context, store storage.Store, name string) (*Study, error) {
-	f, err := At(store, name)
-	if err != nil {
-		return nil, err
-	}
-	data, err := f.get(ctx, manifestKey)
-	if errors.Is(err, fs.ErrNotExist) {
-		advice := "check --store"
-		if names, _ := Names(ctx, store); len(names) > 0 && len(names) < 20 {
-			advice = key.Suggest(name, names)
-		}
-		return nil, fmt.Errorf("%w is called %s in %s; %s", ErrNoStudy, name, store, advice)
-	} else if err != nil {
-		return nil, err
-	}
-	return f.parse(ctx, data)
-}
-
-func (f Folder) parse(ctx context.Context, data []byte) (*Study, error) {
-	s := &Study{Folder: f, Digest: fmt.Sprintf("%.8x", sha256.Sum256(data))}
-	err := json.Unmarshal(data, &s.Manifest) // which reads the format whatever else it trips on
-	if s.Format > rules.Format {
-		return nil, f.blame(manifestKey, ErrNewer)
-	}
-	if err == nil {
-		s.Name = strings.TrimSuffix(f.prefix, "/") // a study may be renamed by moving its folder
-		err = s.layOut()
-	}
-	if err != nil {
-		return nil, f.blame(manifestKey, fmt.Errorf("%w (%w); restore it from a copy, or delete the study", ErrDamaged, err))
-	}
-	s.stored = map[Table]func() []Field{}
-	for _, t := range []Table{Final, Trace} {
-		s.stored[t] = sync.OnceValue(func() []Field { return s.storedFields(t) })
-	}
-	return s.WithRounds(ctx)
-}
-
-// Save stores a study's data files and then its manifest.
-func (f Folder) Save(ctx context.Context, m *Manifest) (*Study, error) {
-	for _, t := range m.Tables {
-		if err := f.saveTable(ctx, t); err != nil {
-			return nil, err
-		}
-	}
-	data, err := json.MarshalIndent(m, "", " ")
-	if err == nil {
-		err = f.put(ctx, manifestKey, data)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return f.parse(ctx, data)
-}
-
-// Delete removes a study. The manifest goes last, so that an interrupted deletion can be repeated.
-func (f Folder) Delete(ctx context.Context) error {
-	if _, err := f.get(ctx, manifestKey); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%w is at %s", ErrNoStudy, f.Location())
-	} else if err != nil {
-		return err
-	}
-	if err := f.Remove(ctx, contents...); err != nil {
-		return err
-	}
-	if left, err := f.list(ctx, ""); err != nil || len(left) > 0 { // what a user put there stays
-		return err
-	}
-	return f.Remove(ctx, "")
-}
-
-// contents are all of a study's folders and objects, with the manifest last.
-var contents = []string{
-	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, rounds, liveData, notices, tables, sent, numericsKey, manifestKey,
-}
-
-// The folders of a study.
-const (
-	claims      = "claims/"
-	overdue     = "overdue/"
-	visits      = "visits/"
-	sent        = "simulator/"
-	checkpoints = "checkpoints/"
-	batches     = "batches/"
-	failures    = "failures/"
-	finals      = "final/"
-	traces      = "trace/"
-	scores      = "scores/"
-	rounds      = "rounds/"
-	liveData    = "live/"
-	notices     = "notices/"
-	tables      = "data/"
-	numericsKey = "numerics"
-)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -146,8 +147,8 @@ func stamp(data []byte) (found []byte, sum uint32) {
 		return nil, 0
 	}
 	end := at + stampSize
-	for _, part := range [][]byte{data[:end-8], []byte("00000000"), data[end:]} {
-		sum = crc32.Update(sum, castagnoli, part)
+	for _, piece := range [][]byte{data[:end-8], []byte("00000000"), data[end:]} {
+		sum = crc32.Update(sum, castagnoli, piece)
 	}
 	return data[at:end], sum
 }
@@ -177,8 +178,27 @@ func (s *Study) encode(t Table, members []*Rows, claim int) ([]byte, error) {
 func (m *Manifest) storedFields(t Table) []Field {
 	fields := m.Fields(t)
 	fields[0] = Field{Name: "cell_id", Text: func(r *Rows, _ int) string { return m.Cells[r.Cell].ID }}
-	return fields
+	if t == Trace {
+		return fields
+	}
+	revision := func(name string, of func(part.Revisions) int) Field {
+		return Field{Name: name, Whole: true, Number: func(r *Rows, i int) float64 {
+			if r.Error[i] != "" {
+				return math.NaN()
+			}
+			return float64(of(r.Revisions[i]))
+		}}
+	}
+	return append(fields,
+		revision(methodRevision, func(r part.Revisions) int { return r.Method }),
+		revision(inputsRevision, func(r part.Revisions) int { return r.Inputs }))
 }
+
+// The columns of a stored final file that have each run's revisions. No swept key or output can have these names.
+const (
+	methodRevision = "revision.method"
+	inputsRevision = "revision.inputs"
+)
 
 func verify(data []byte) error {
 	found, sum := stamp(data)
@@ -210,6 +230,9 @@ func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, 
 		rows.Warning = make([]string, n)
 		read("error", func(i int, v parquet.Value) { rows.Error[i] = string(v.ByteArray()) })
 		read("warning", func(i int, v parquet.Value) { rows.Warning[i] = string(v.ByteArray()) })
+		rows.Revisions = slices.Repeat([]part.Revisions{part.FirstRevisions}, n)
+		read(methodRevision, func(i int, v parquet.Value) { rows.Revisions[i].Method = int(v.Int64()) })
+		read(inputsRevision, func(i int, v parquet.Value) { rows.Revisions[i].Inputs = int(v.Int64()) })
 	}
 	for _, name := range m.Columns(t) {
 		column := nothing(n)

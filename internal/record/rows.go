@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 )
 
@@ -28,8 +29,9 @@ func (m *Manifest) Columns(t Table) []string {
 type Rows struct {
 	Cell           int // from 0
 	Replication    []int
-	Error, Warning []string    // in the final table
-	Numbers        [][]float64 // for each of the table's columns; NaN where there is none
+	Error, Warning []string         // in the final table
+	Revisions      []part.Revisions // likewise: those that finished each run
+	Numbers        [][]float64      // for each of the table's columns; NaN where there is none
 }
 
 // Len returns the number of rows.
@@ -41,6 +43,7 @@ func (r *Rows) part(cell, lo, hi int) *Rows {
 	if r.Error != nil {
 		own.Error = r.Error[lo:hi]
 		own.Warning = r.Warning[lo:hi]
+		own.Revisions = r.Revisions[lo:hi]
 	}
 	for _, column := range r.Numbers {
 		own.Numbers = append(own.Numbers, column[lo:hi])
@@ -58,6 +61,7 @@ func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *
 			rows.Replication = append(rows.Replication, r.Replication)
 			rows.Error = append(rows.Error, r.Error)
 			rows.Warning = append(rows.Warning, r.Warning)
+			rows.Revisions = append(rows.Revisions, r.Revisions.OrFirst())
 			continue
 		}
 		for range len(r.Trace) / len(own) {
@@ -92,7 +96,8 @@ func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Rec
 	}
 	next := 0
 	for i, replication := range final.Replication {
-		r := run.Record{Replication: replication, Warning: final.Warning[i], Final: pick(nil, Final, layout.Final, final, i)}
+		r := run.Record{Replication: replication, Revisions: final.Revisions[i], Warning: final.Warning[i]}
+		r.Final = pick(nil, Final, layout.Final, final, i)
 		for ; next < trace.Len() && trace.Replication[next] == replication; next++ {
 			r.Trace = pick(r.Trace, Trace, layout.Trace, trace, next)
 		}

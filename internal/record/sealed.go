@@ -23,7 +23,11 @@ const magic = "simsweep"
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 func seal(v any) ([]byte, error) {
-	b := bytes.NewBuffer(binary.LittleEndian.AppendUint32([]byte(magic), objectFormat))
+	format := uint32(objectFormat)
+	if c, ok := v.(*storedCheckpoint); ok && c.isRevised() {
+		format = revisedFormat
+	}
+	b := bytes.NewBuffer(binary.LittleEndian.AppendUint32([]byte(magic), format))
 	err := gob.NewEncoder(b).Encode(v)
 	return binary.LittleEndian.AppendUint32(b.Bytes(), crc32.Checksum(b.Bytes(), castagnoli)), err
 }
@@ -33,7 +37,7 @@ func unseal(data []byte, v any) error {
 	if end < len(magic)+4 || crc32.Checksum(data[:end], castagnoli) != binary.LittleEndian.Uint32(data[end:]) {
 		return ErrDamaged
 	}
-	if binary.LittleEndian.Uint32(data[len(magic):]) > objectFormat {
+	if binary.LittleEndian.Uint32(data[len(magic):]) > revisedFormat {
 		return ErrNewer
 	}
 	if gob.NewDecoder(bytes.NewReader(data[len(magic)+4:end])).Decode(v) != nil {

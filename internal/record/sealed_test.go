@@ -32,7 +32,7 @@ func TestEveryFlippedBitAndCutIsNoticed(t *testing.T) {
 }
 
 func TestANewerFormatIsNotTakenForDamage(t *testing.T) {
-	sealed := binary.LittleEndian.AppendUint32([]byte(magic), objectFormat+1)
+	sealed := binary.LittleEndian.AppendUint32([]byte(magic), revisedFormat+1)
 	sealed = binary.LittleEndian.AppendUint32(sealed, crc32.Checksum(sealed, castagnoli))
 	file := fmt.Appendf(nil, "PAR1"+stampForm+"PAR1", objectFormat+1, 0)
 	found, sum := stamp(file)

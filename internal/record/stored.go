@@ -1,6 +1,11 @@
 package record
 
-import "github.com/simsweep/simsweep/internal/run"
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
+)
 
 // These types are the checkpoint format. Gob matches fields by name, so one
 // may be added, but none may be renamed or given another meaning.
@@ -15,6 +20,7 @@ type (
 	storedRecord struct {
 		Member         int
 		Replication    int
+		Revisions      part.Revisions
 		Error, Warning string
 		Final, Trace   []float64
 		Scores         []float64
@@ -49,4 +55,10 @@ func (s *storedCheckpoint) checkpoint() *Checkpoint {
 		c.Active = append(c.Active, Active(a))
 	}
 	return c
+}
+
+// isRevised reports whether any of its runs is of a later revision than the first.
+func (s *storedCheckpoint) isRevised() bool {
+	return slices.ContainsFunc(s.Active, func(a storedActive) bool { return part.FirstRevisions.Precedes(a.Run.Revisions) }) ||
+		slices.ContainsFunc(s.Records, func(r storedRecord) bool { return part.FirstRevisions.Precedes(r.Revisions) })
 }

@@ -6,7 +6,7 @@
 package rules
 
 // Format is that of the studies that this program begins, and the newest that it reads.
-const Format = 2
+const Format = 3
 
 // Rules are the ways in which a study departs from one that is begun today. The zero value has none.
 type Rules struct {
@@ -25,7 +25,7 @@ type Rules struct {
 	NoSimplexRestart bool
 	// NoRounds tells that the study cannot be given an until.
 	NoRounds bool
-	// BareManifest tells that the manifest has no source text, no description of the inputs, and no risks.
+	// BareManifest tells that the manifest has no source text, no risks, and no description of the inputs or of the simulator.
 	BareManifest bool
 
 	// UndescribedCells tells that the stored cells do not say what they are, so that this is worked out when the study is opened.

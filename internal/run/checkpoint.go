@@ -3,6 +3,8 @@ package run
 import (
 	"bytes"
 	"encoding/gob"
+	"errors"
+	"fmt"
 
 	"github.com/simsweep/simsweep/internal/part"
 )
@@ -17,6 +19,8 @@ type Saved struct {
 	Outputs int       // in each of them
 	Extras  int       // likewise
 	Method  []byte    // a gob of its own
+	// Revisions are those that saved it. A checkpoint of the first two formats has none.
+	Revisions part.Revisions
 }
 
 type savedState struct {
@@ -76,15 +80,24 @@ func (r *Run) Save() (Saved, error) {
 			Shares:      r.score.shares,
 			SeedWarning: r.seedWarning,
 		},
-		Reply:   r.Reply(0, r.filled),
-		Outputs: r.reply.Outputs,
-		Extras:  r.reply.Extras,
-		Method:  method.Bytes(),
+		Reply:     r.Reply(0, r.filled),
+		Outputs:   r.reply.Outputs,
+		Extras:    r.reply.Extras,
+		Method:    method.Bytes(),
+		Revisions: r.plan.Revisions(),
 	}, err
 }
 
-// Restore makes r the run that was saved.
+// IsOf reports whether the run was saved by the revisions that a plan has.
+func (s *Saved) IsOf(p *Plan) bool { return s.Revisions.OrFirst() == p.Revisions() }
+
+// Restore makes r the run that was saved. If earlier revisions saved it, its
+// pending request is asked anew, and a revised method takes over from its best decision.
 func (r *Run) Restore(saved Saved) error {
+	own, theirs := r.plan.Revisions(), saved.Revisions.OrFirst()
+	if own.Precedes(theirs) {
+		return errors.New("a later revision of its method or its input models saved it; upgrade this program")
+	}
 	s := &saved.State
 	r.Start(s.Replication)
 	r.phase = phase(s.Phase)
@@ -98,11 +111,25 @@ func (r *Run) Restore(saved Saved) error {
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
 	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured, shares: s.Shares}
 	r.seedWarning = s.SeedWarning
+	if own == theirs {
+		r.restoreReply(&saved)
+	}
 
-	r.filled = s.Rows
+	decode := gob.NewDecoder(bytes.NewReader(saved.Method)).Decode
+	if own.Method == theirs.Method {
+		return r.method.Restore(decode)
+	}
+	successor, ok := r.method.(part.Successor)
+	if !ok {
+		return fmt.Errorf("revision %d of the method cannot take over from revision %d", own.Method, theirs.Method)
+	}
+	return successor.TakeOver(decode)
+}
+
+func (r *Run) restoreReply(saved *Saved) {
+	r.filled = saved.State.Rows
 	r.reply = part.Reply{Outputs: saved.Outputs, Extras: saved.Extras, Data: saved.Reply}
 	if len(saved.Reply) > r.filled*r.reply.Width() { // the rows have gradients too
 		r.reply.Slopes = r.plan.dimension()
 	}
-	return r.method.Restore(gob.NewDecoder(bytes.NewReader(saved.Method)).Decode)
 }

@@ -74,7 +74,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "seed", Help: "The seed that the one simulation was given, unless the study sweeps its own.",
-		Final: true, Whole: true, count: func(p *Plan) int { return oneIf(p.Method.Single && !slices.Contains(p.Swept, "seed")) },
+		Final: true, Whole: true, count: func(p *Plan) int { return oneIf(p.isOneSimulation() && !slices.Contains(p.Swept, "seed")) },
 		value: func(v *view, _ int) float64 { return float64(v.seed) },
 	},
 	{
@@ -260,7 +260,7 @@ func variableColumns(p *Plan) (names []string) {
 // ofOutputMeans names a column for each output that is a mean over several simulations.
 func ofOutputMeans(suffix string) func(*Plan) []string {
 	return func(p *Plan) (names []string) {
-		for i := 0; i < len(p.Problem.Model.Outputs) && !p.Method.Single; i++ {
+		for i := 0; i < len(p.Problem.Model.Outputs) && !p.isOneSimulation(); i++ {
 			names = append(names, p.Problem.Model.Outputs[i]+suffix)
 		}
 		return names
@@ -271,7 +271,7 @@ func ofOutputMeans(suffix string) func(*Plan) []string {
 func excessColumns(suffix string) func(*Plan) []string {
 	return func(p *Plan) []string {
 		names := make([]string, len(p.Problem.Model.Outputs))
-		for i := 0; i < len(p.Problem.Limits) && (suffix == "" || !p.Method.Single); i++ {
+		for i := 0; i < len(p.Problem.Limits) && (suffix == "" || !p.isOneSimulation()); i++ {
 			names = append(names, ExcessColumn(i)+suffix)
 		}
 		return names

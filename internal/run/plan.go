@@ -123,6 +123,13 @@ func (p *Plan) containsCalls() bool {
 	return hasSumLimit && p.Problem.Model.UserWritten && !p.Problem.Rules.LooseSumLimit
 }
 
+// Revisions returns those of this program's method and input models.
+func (p *Plan) Revisions() part.Revisions {
+	return part.Revisions{Method: p.Method.Revision, Inputs: p.Problem.Model.InputsRevision}.OrFirst()
+}
+
+func (p *Plan) isOneSimulation() bool { return p.Method.Kind == part.Simulation }
+
 func (p *Plan) dimension() int { return len(p.Problem.Region.Start) }
 
 // Share returns what compute returns, and computes it once for all who ask
@@ -133,8 +140,9 @@ type Share func(ctx context.Context, name string, size int, compute func() (any,
 type Record struct {
 	Member         int // of the block that holds it, if that is a pack
 	Replication    int
-	Error, Warning string    // a run with an error has failed
-	Final          []float64 // NaN where a number does not apply; empty if it failed
-	Trace          []float64 // row after row
-	Scores         []float64 // as posterior.Scores, if it keeps them
+	Revisions      part.Revisions // that finished it; zero if it failed
+	Error, Warning string         // a run with an error has failed
+	Final          []float64      // NaN where a number does not apply; empty if it failed
+	Trace          []float64      // row after row
+	Scores         []float64      // as posterior.Scores, if it keeps them
 }

@@ -21,11 +21,29 @@ func (p *Plan) scoresOutputs() bool { return len(p.Problem.Model.Outputs) > 0 &&
 
 // scoringSimulations returns the post-replications, or without any the few that it takes to measure the outputs.
 func (p *Plan) scoringSimulations() int {
-	const few = 200
 	if p.Post == 0 && p.scoresOutputs() {
-		return int(min(max(p.Method.Simulations/10, 2), few))
+		return MeasuringSimulations(p.Method.Simulations)
 	}
 	return p.Post
+}
+
+// MeasuringSimulations returns those that measure the outputs after a method's own, if there are no post-replications.
+func MeasuringSimulations(methods float64) int {
+	const fraction, least, most = 10, 2, 200
+	return int(min(max(methods/fraction, least), most))
+}
+
+// PostSample returns what is behind a mean over so many post-replications.
+func PostSample(simulations int) part.Sample {
+	return part.Sample{Simulations: simulations, Freedom: max(0, min(simulations, scoreRows)-1)}
+}
+
+// OutputSample returns the least that is behind a run's means of its outputs.
+func (p *Plan) OutputSample() part.Sample {
+	if p.Method.Measures {
+		return p.Method.Measuring
+	}
+	return PostSample(p.scoringSimulations())
 }
 
 // ScoredReplications is how many of a cell's runs keep their post-replications θ by θ.

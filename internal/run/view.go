@@ -77,7 +77,7 @@ func (r *Run) refreshView() {
 	if r.plan.Problem.Excluded {
 		v.postValue, v.postSE = math.NaN(), math.NaN()
 	}
-	if r.plan.Method.Single {
+	if r.plan.isOneSimulation() {
 		first := part.Call{Key: r.requestsRoot.Child(0).Child(0).Child(0)} // of the first request, row and chunk
 		v.seed = first.Seed(0)
 	}
@@ -171,7 +171,10 @@ func (r *Run) Record(ctx context.Context) (_ Record, err error) {
 		return Record{}, err
 	}
 	final := r.appendRow(make([]float64, 0, len(r.plan.final)), r.plan.final)
-	return Record{Replication: r.replication, Warning: r.warning(), Final: final, Trace: r.trace, Scores: r.score.kept}, nil
+	return Record{
+		Replication: r.replication, Revisions: r.plan.Revisions(),
+		Warning: r.warning(), Final: final, Trace: r.trace, Scores: r.score.kept,
+	}, nil
 }
 
 // WarningSeparator stands between the warnings of one run.

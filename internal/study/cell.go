@@ -29,13 +29,13 @@ type Cell struct {
 
 	// Named tells that it uses names for its decision or its outputs.
 	Named bool
-	// Formula is decision.objective as it was written, or "".
-	Formula string
 	// InFormulas has the names that its objective and constraints use.
 	InFormulas map[string]bool
 
 	doc         *node
 	settings    settings
+	formula     string    // decision.objective as it was written, or ""
+	kind        part.Kind // of its method, which is known before that is built; "" if there is no such method
 	likelyTheta []float64
 }
 
@@ -143,6 +143,7 @@ func (c *Cell) build(s *Study) (err error) {
 	}
 	problem.Model = p.Model.Describe()
 	problem.Rules = s.Rules()
+	c.kind = s.catalog.kindOf(c.methodName())
 	if err := c.place("decision", c.readDecision(s)); err != nil {
 		return err
 	}
@@ -159,6 +160,7 @@ func (c *Cell) build(s *Study) (err error) {
 	if err != nil {
 		return err
 	}
+	p.Method.Kind = c.kind
 	if err := c.checkMethod(); err != nil {
 		return err
 	}
@@ -190,13 +192,15 @@ func (c *Cell) dropUnstatedTruth() {
 	}
 	belief := c.doc.get("belief").block().get("name")
 	switch {
-	case c.doc.get("model").block().get("truth") != nil:
+	case c.statesTruth():
 		// To state the default is now a change.
 		c.settings["model.truth"] = fmt.Sprint(p.Problem.Model.Truth)
 	case belief == nil || !strings.EqualFold(strings.TrimSpace(belief.text), "known"):
 		p.Problem.Model.Truth = nil
 	}
 }
+
+func (c *Cell) statesTruth() bool { return c.doc.get("model").block().get("truth") != nil }
 
 // LikelyTheta returns a θ to try the model at: its truth, the estimate from a file just loaded, or any valid one.
 // It is found once, since an estimate takes a pass over the file. Only one goroutine may call it.

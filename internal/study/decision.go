@@ -9,7 +9,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/simsweep/simsweep/algo/method"
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
@@ -52,7 +51,8 @@ func (c *Cell) readDecision(study *Study) error {
 	if err != nil {
 		return err
 	}
-	c.Named = s.Has("variables") || s.Has("objective") || s.Has("constraints") || c.methodName() == method.Simulate || c.methodName() == method.Optimize
+	usesNames := s.Has("variables") || s.Has("objective") || s.Has("constraints")
+	c.Named = usesNames || c.kind == part.Simulation || c.kind == part.ScoredSearch
 	c.bind(study.Outputs)
 	if err := c.readObjective(s); err != nil {
 		return err
@@ -100,7 +100,7 @@ func (c *Cell) readCoordinates(s key.Settings) (err error) {
 		d = max(len(s.Numbers("start")), len(s.Numbers("lower")), len(s.Numbers("upper")))
 	}
 	switch {
-	case d == 0 && c.methodName() == method.Simulate:
+	case d == 0 && c.kind == part.Simulation:
 		return nil
 	case d == 0:
 		return key.Errorf("start", "is missing, and this model has no default decision; give it or decision.variables, or set method: simulate for plain replications")
@@ -171,7 +171,6 @@ func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 		}
 		scale[i] = cmp.Or(r.Span(i), 1)
 	}
-	isScenario := c.methodName() == method.Simulate || c.methodName() == "evaluate" // so its start is what it is about
 	start, moved := slices.Clone(r.Start), slices.Clone(r.Start)
 	switch {
 	case stated.Legalise(start, scale):
@@ -180,7 +179,7 @@ func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 		return key.Errorf("constraints", "leave no decision within the bounds")
 	case !anyFixed:
 		return key.Errorf("constraints", "do not hold at the start, %s", r.Variables.Show(r.Start))
-	case isScenario || !r.Legalise(moved, scale):
+	case !c.kind.Searches() || !r.Legalise(moved, scale):
 		problem.Excluded = true
 	default:
 		r.Start = moved
@@ -205,10 +204,13 @@ func absorb(r *region.Region, l region.Linear) bool {
 func (c *Cell) checkMethod() error {
 	p := c.Plan
 	problem, r := &p.Problem, &p.Problem.Region
-	if p.Method.Single && !problem.StatesObjective && len(problem.Model.Outputs) > 0 && !problem.Missing.Substitute {
-		problem.Missing.Skip = true // its value is then one output among others
-	}
-	if problem.Model.NoValue && !problem.StatesObjective && !p.Method.Single {
+	switch {
+	case problem.StatesObjective:
+	case c.kind == part.Simulation:
+		if len(problem.Model.Outputs) > 0 && !problem.Missing.Substitute {
+			problem.Missing.Skip = true // its value is then one output among others
+		}
+	case problem.Model.NoValue:
 		return c.Errorf("decision.objective", "is missing, and the simulator has no output called value; write a formula over %s", key.Or(problem.Model.Outputs))
 	}
 	cannot := func(what string) error {

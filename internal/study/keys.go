@@ -30,6 +30,16 @@ func NewCatalog(models ...part.Entry[part.Model]) *Catalog {
 	return &Catalog{append(model.Catalog(), models...), belief.Catalog(), method.Catalog()}
 }
 
+// kindOf returns that of the named method, or "" if there is none.
+func (c *Catalog) kindOf(method string) part.Kind {
+	for _, e := range c.Methods {
+		if e.Name == method {
+			return e.Kind
+		}
+	}
+	return ""
+}
+
 // keysOf returns all the keys that a block may have, whichever part it names.
 func (c *Catalog) keysOf(block string) []key.Key {
 	switch block {

@@ -126,7 +126,7 @@ func (c *Cell) readObjective(s key.Settings) error {
 		names.parameters = model.Parameters()
 	}
 	objective := strings.TrimSpace(s.Text("objective"))
-	c.Formula = objective
+	c.formula = objective
 	problem.StatesObjective = objective != ""
 	if problem.StatesObjective {
 		term, err := formula.Objective(objective, names.resolve)
@@ -177,8 +177,10 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 		case c.Excess.ReadsOutputs() && c.Equal:
 			return errors.New("a simulated mean can never be shown to equal a number; use <= or >=")
 		case c.Excess.ReadsOutputs():
-			problem.Limits = append(problem.Limits, part.Limit{Text: constraint, Excess: c.Excess.At})
-		case !isLinear || math.IsNaN(floats.Sum(weights)*0+offset*0):
+			problem.Limits = append(problem.Limits, part.Limit{
+				LimitSpec: limitSpec(constraint, c, problem.Model.Outputs), Excess: c.Excess.At,
+			})
+		case !isLinear || !isFinite(floats.Sum(weights)) || !isFinite(offset):
 			return errors.New("one that names no output must be linear in the variables, and name no choice; " +
 				"for any other, have the simulator return its two sides' difference as an output")
 		case c.Strict:
@@ -188,6 +190,28 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 		}
 	}
 	return nil
+}
+
+func isFinite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
+
+// limitSpec describes one comparison of a constraint, which reads some of the given outputs.
+func limitSpec(constraint string, c formula.Comparison, outputs []string) part.LimitSpec {
+	limited, bound, isUpper := c.Low, c.High, true
+	if c.High.ReadsOutputs() {
+		limited, bound, isUpper = c.High, c.Low, false
+	}
+	k, isOutput := limited.AsOutput()
+	if !isOutput || bound.ReadsOutputs() {
+		return part.LimitSpec{Text: constraint}
+	}
+	spec := part.LimitSpec{Text: constraint, Output: ownValue, IsUpper: isUpper}
+	if k != formula.OwnValue {
+		spec.Output = outputs[k]
+	}
+	if v, ok := bound.AsConstant(); ok && isFinite(v) {
+		spec.Bound = &v
+	}
+	return spec
 }
 
 // justBelow returns the limit that makes a strict inequality an ordinary one.

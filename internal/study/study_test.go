@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/simsweep/simsweep/internal/rules"
 )
 
 // cells builds up to 200 cells of a study.
@@ -166,7 +168,7 @@ func FuzzStudy(f *testing.F) {
 			return
 		}
 		s.dir = "" // no file is read
-		back, err := Restore(s.Document(), s.Tables, Format, s.catalog)
+		back, err := Restore(s.Document(), s.Tables, rules.Format, s.catalog)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -15,7 +15,8 @@ type axis struct {
 	path   []string
 	labels []string
 	values []*node
-	span   *span // in place of those, under samples
+	places map[string]int // of the labels
+	span   *span          // in place of those, under samples
 }
 
 // splitPath lowers the letter case of a key, but not within model.parameters.
@@ -115,18 +116,27 @@ func (a *axis) read(n *node, path string) error {
 	default:
 		a.values = n.items
 	}
-	seen := map[string]bool{}
+	a.places = map[string]int{}
 	for i, value := range a.values {
 		name := label(value)
 		if n.form == mapping && !isRange(n) {
 			name = n.keys[i].text
 		}
-		if seen[name] {
+		if _, seen := a.places[name]; seen {
 			return value.errorf("%s has %s twice", path, value.shown())
 		}
-		a.labels, seen[name] = append(a.labels, name), true
+		a.labels = append(a.labels, name)
+		a.places[name] = i
 	}
 	return nil
+}
+
+// labelled returns the value that has a label. A number that was sampled from a range is its own label.
+func (a *axis) labelled(label string, near *node) *node {
+	if i, ok := a.places[label]; ok {
+		return a.values[i]
+	}
+	return near.beside(scalar, label)
 }
 
 // label names a swept value that the study did not label.
@@ -158,18 +168,22 @@ func (s *Study) valuesOf(i int) (values []*node, labels []string) {
 
 // resolve returns the document of cell i, and its labels.
 func (s *Study) resolve(i int) (*node, []string) {
-	picked, labels := s.valuesOf(i)
-	order := make([]int, len(s.axes))
+	values, labels := s.valuesOf(i)
+	return withSwept(s.root, s.axes, values), labels
+}
+
+// withSwept returns a document with one value of each axis in its place.
+func withSwept(doc *node, axes []axis, values []*node) *node {
+	order := make([]int, len(axes))
 	for k := range order {
 		order[k] = k
 	}
 	// A whole block goes in before the keys inside it.
-	slices.SortStableFunc(order, func(a, b int) int { return len(s.axes[a].path) - len(s.axes[b].path) })
-	doc := s.root
+	slices.SortStableFunc(order, func(a, b int) int { return len(axes[a].path) - len(axes[b].path) })
 	for _, k := range order {
-		doc = doc.with(s.axes[k].path, picked[k])
+		doc = doc.with(axes[k].path, values[k])
 	}
-	return doc, labels
+	return doc
 }
 
 // override applies one --set key=value. It replaces a sweep of that key, and

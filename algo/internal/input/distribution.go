@@ -176,3 +176,21 @@ func negativeBinomialQuantile(theta []float64, p float64) float64 {
 	}
 	return float64(sort.Search(beyond, reaches))
 }
+
+// revised has, for each family whose numbers have changed since the first release of it, the revision of the
+// input models in which they last did. A change takes the number after the highest that is here; see [part.Revisions].
+var revised = map[string]int{}
+
+// Revision returns the latest in which the family of any of some inputs changed.
+func Revision(inputs []part.Input) int {
+	latest := 1
+	for _, in := range inputs {
+		latest = max(latest, revised[in.Family])
+		if in.Family == Auto { // which may choose any family
+			for _, revision := range revised {
+				latest = max(latest, revision)
+			}
+		}
+	}
+	return latest
+}

@@ -12,13 +12,16 @@ import (
 	"go.temporal.io/sdk/temporal"
 
 	"github.com/simsweep/simsweep/internal/cluster/services"
+	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/workflows"
 )
 
 // workflowOf returns the ID of the workflow of a claim on a cluster.
-func workflowOf(s *record.Study, lease record.Lease) string { return s.Ref(lease.Claim).WorkflowID() }
+func workflowOf(s *record.Study, lease record.Lease) string {
+	return engine.RefOf(s, lease.Claim).WorkflowID()
+}
 
 // ask asks Temporal about a claim's workflow and its workers.
 func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {

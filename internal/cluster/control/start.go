@@ -1,16 +1,16 @@
 package control
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/local"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/stream"
@@ -29,7 +29,7 @@ type Started struct {
 }
 
 // Submit stores a draft, as a new study or as the growth of one, and starts what there is to do.
-func (c *Controller) Submit(ctx context.Context, d *record.Draft) (*Started, error) {
+func (c *Controller) Submit(ctx context.Context, d *plan.Draft) (*Started, error) {
 	revise := func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) }
 	return c.start(ctx, submission{name: d.Name, fleet: c.fleet(""), revise: revise, sent: d.Sent})
 }
@@ -126,21 +126,30 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub subm
 	}
 	complete := false
 	if !grown {
-		p, err := stored.Track().Progress(ctx, 0)
+		complete, err = isComplete(ctx, stored)
 		if err != nil {
 			return nil, err
 		}
-		complete = p.Complete && p.Failed == 0
-		if complete && lease.End != nil && lease.End.State == record.Done && same(m, &stored.Manifest) {
+		endedWell := lease.End != nil && lease.End.State == record.Done
+		if complete && endedWell && m.Equal(&stored.Manifest) {
 			return &Started{Study: stored, Complete: true}, nil
 		}
-		complete = complete && m.Until == nil // only a runner finds out whether another round follows
 	}
 	s, err := c.launch(ctx, folder, lease.Number, m, sub, complete)
 	if err == nil {
 		c.hurry(ctx, s.Study, lease)
 	}
 	return s, err
+}
+
+// isComplete reports whether a stored study has nothing left to do: no run that is missing or has failed, and no further round.
+func isComplete(ctx context.Context, s *record.Study) (bool, error) {
+	p, err := s.Track().Progress(ctx, 0)
+	if err != nil || !p.Complete || p.Failed > 0 {
+		return false, err
+	}
+	due, err := plan.IsDueARound(ctx, s)
+	return !due, err
 }
 
 // fleet returns the wanted fleet or else that of the settings, or "" if there is no cluster.
@@ -170,12 +179,6 @@ func (c *Controller) attach(ctx context.Context, stored *record.Study, lease rec
 	return s, sub.saveSent(ctx, stored.Folder) // its workers may be waiting for a signature that they trust
 }
 
-func same(a, b *record.Manifest) bool {
-	one, _ := json.Marshal(a)
-	other, _ := json.Marshal(b)
-	return bytes.Equal(one, other)
-}
-
 // launch claims a study, stores its manifest, and starts its runner.
 func (c *Controller) launch(ctx context.Context, folder record.Folder, after int, m *record.Manifest, sub submission, complete bool) (_ *Started, err error) {
 	first, err := c.openLive(ctx, folder, m)
@@ -202,7 +205,7 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 	if err != nil {
 		return nil, err
 	}
-	job := s.Job(claim)
+	job := engine.JobOf(s.Study, claim)
 	switch {
 	case complete:
 		return s, folder.End(ctx, claim.Number, record.End{State: record.Done})

@@ -12,7 +12,9 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // mostCells is the most in a plot with a row for each.
@@ -42,17 +44,17 @@ func (r *Report) byCell(f *figure, cells []int) {
 
 // addComparison plots each cell's paired difference from the best.
 func (r *Report) addComparison() {
-	if r.summary.Best < 0 {
+	if r.summary.Ranking.Best < 0 {
 		return
 	}
 	cells := r.summary.Shown(mostCells)
-	yardstick := r.status.Study.Yardstick
+	yardstick := r.summary.Ranking.Yardstick
 	caption := "Paired by replication. The 95% intervals hold all at once; one that reaches 0 cannot be told from the best."
 	caption += shownOf(len(cells), len(r.summary.Cells), "cells, the best ones,")
 	all := len(cells)
 	cells = slices.DeleteFunc(cells, func(i int) bool {
 		e := r.summary.Cells[i].Versus
-		return i != r.summary.Best && (!drawable(e.Low) || !drawable(e.High))
+		return i != r.summary.Ranking.Best && (!drawable(e.Low) || !drawable(e.High))
 	})
 	if len(cells) < 2 {
 		return
@@ -63,8 +65,8 @@ func (r *Report) addComparison() {
 	for row, i := range cells {
 		c := &r.summary.Cells[i]
 		e := c.Versus
-		if i == r.summary.Best {
-			e = summary.Estimate{}
+		if i == r.summary.Ranking.Best {
+			e = stats.Interval{}
 		}
 		f.addInterval(row, e, marks[c.Verdict], r.cellName(i))
 	}
@@ -73,18 +75,18 @@ func (r *Report) addComparison() {
 }
 
 // marks differ in shape, so that verdicts can be told apart in grey too.
-var marks = map[summary.Verdict]draw.GlyphStyle{
-	summary.Best:       {Color: palette[0], Radius: 4, Shape: draw.BoxGlyph{}},
-	summary.Tied:       {Color: palette[5], Radius: 3, Shape: draw.CircleGlyph{}},
-	summary.Unsure:     {Color: palette[6], Radius: 3.5, Shape: draw.RingGlyph{}},
-	summary.Worse:      {Color: palette[1], Radius: 3.5, Shape: draw.PyramidGlyph{}},
-	summary.Infeasible: {Color: palette[7], Radius: 3, Shape: draw.BoxGlyph{}},
-	"":                 {Color: palette[2], Radius: 3, Shape: draw.CircleGlyph{}},
+var marks = map[analysis.Verdict]draw.GlyphStyle{
+	analysis.Best:       {Color: palette[0], Radius: 4, Shape: draw.BoxGlyph{}},
+	analysis.Tied:       {Color: palette[5], Radius: 3, Shape: draw.CircleGlyph{}},
+	analysis.Unsure:     {Color: palette[6], Radius: 3.5, Shape: draw.RingGlyph{}},
+	analysis.Worse:      {Color: palette[1], Radius: 3.5, Shape: draw.PyramidGlyph{}},
+	analysis.Infeasible: {Color: palette[7], Radius: 3, Shape: draw.BoxGlyph{}},
+	"":                  {Color: palette[2], Radius: 3, Shape: draw.CircleGlyph{}},
 }
 
 // explainVerdicts adds to the legend those that some cells have.
 func (r *Report) explainVerdicts(f *figure, cells []int) {
-	for _, v := range []summary.Verdict{summary.Best, summary.Tied, summary.Worse, summary.Unsure, summary.Infeasible} {
+	for _, v := range []analysis.Verdict{analysis.Best, analysis.Tied, analysis.Worse, analysis.Unsure, analysis.Infeasible} {
 		if slices.ContainsFunc(cells, func(i int) bool { return r.summary.Cells[i].Verdict == v }) {
 			f.explain(string(v), &plotter.Scatter{GlyphStyle: marks[v]})
 		}
@@ -92,13 +94,13 @@ func (r *Report) explainVerdicts(f *figure, cells []int) {
 }
 
 // addInterval draws an estimate in a row of a figure.
-func (f *figure) addInterval(row int, e summary.Estimate, mark draw.GlyphStyle, name string) {
+func (f *figure) addInterval(row int, e stats.Interval, mark draw.GlyphStyle, name string) {
 	y := float64(-row)
 	if drawable(e.Low) && drawable(e.High) {
 		f.Add(&plotter.Line{XYs: plotter.XYs{{X: e.Low, Y: y}, {X: e.High, Y: y}}, LineStyle: draw.LineStyle{Color: mark.Color, Width: 1.6}})
 	}
 	f.Add(&plotter.Scatter{XYs: plotter.XYs{{X: e.Mean, Y: y}}, GlyphStyle: mark})
-	f.readings.add(e.Mean, y, "%s: %s", name, e)
+	f.readings.add(e.Mean, y, "%s: %s", name, summary.PlusMinus(e))
 }
 
 func (r *Report) cellName(cell int) string {

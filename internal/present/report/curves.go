@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // mostCurves is how many lines colours and dashes can tell apart.
@@ -25,15 +26,15 @@ type curve struct {
 
 type point struct {
 	x float64
-	summary.Estimate
+	stats.Interval
 }
 
-func (c *curve) add(x float64, e summary.Estimate) {
+func (c *curve) add(x float64, e stats.Interval) {
 	if !drawable(e.Low) || !drawable(e.High) {
 		e.Low, e.High = e.Mean, e.Mean
 	}
 	if drawable(e.Mean) && drawable(x) {
-		c.points = append(c.points, point{x: x, Estimate: e})
+		c.points = append(c.points, point{x: x, Interval: e})
 	} else {
 		c.lacking++
 	}
@@ -74,7 +75,7 @@ func (r *Report) addCurves(l layout, curves []curve) *figure {
 	for i, c := range curves {
 		var mean, low, high plotter.XYs
 		for _, p := range c.points {
-			f.readings.add(p.x, p.Mean, "%s%s %.6g: %s", strings.TrimPrefix(c.label+", ", ", "), l.x, p.x, p.Estimate)
+			f.readings.add(p.x, p.Mean, "%s%s %.6g: %s", strings.TrimPrefix(c.label+", ", ", "), l.x, p.x, summary.PlusMinus(p.Interval))
 			if l.logY {
 				p.Low = max(p.Low, least/2)
 			}

@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/analysis"
 )
 
 // A rule is a line right across a plot.
@@ -47,10 +47,10 @@ func (r *Report) addLimits(f *figure, output string, cells []int, isVertical boo
 	if f.name == limitPlot+output {
 		reach = math.Inf(1)
 	}
-	near := func(a, b summary.Limit) bool { return math.Abs(a.Value-b.Value) <= 1e-6*math.Abs(a.Value) }
-	var limits []summary.Limit
+	near := func(a, b analysis.Limit) bool { return math.Abs(a.Value-b.Value) <= 1e-6*math.Abs(a.Value) }
+	var limits []analysis.Limit
 	for _, i := range cells {
-		own := r.summary.Limits(i, output)
+		own := r.summary.Cells[i].LimitsOn(output)
 		if limits != nil && own != nil && !slices.EqualFunc(limits, own, near) {
 			f.caption += " The limit differs between cells, and is not shown."
 			return
@@ -80,14 +80,14 @@ func (r *Report) addLimitsByCell() {
 	}
 	all, note := r.pick(mostCells)
 	for _, output := range r.status.Study.Outputs {
-		cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool { return !drawable(r.summary.Estimate(i, output).Mean) })
-		if len(cells) == 0 || r.summary.Limits(cells[0], output) == nil {
+		cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool { return !drawable(r.summary.Mean(i, output).Mean) })
+		if !slices.ContainsFunc(cells, func(i int) bool { return r.summary.Cells[i].LimitsOn(output) != nil }) {
 			continue
 		}
 		f := r.newFigure(limitPlot+output, output+" and its limit", r.bandCaption()+note, output, "cell")
 		f.omits(len(all)-len(cells), "cell", "with no result")
 		for row, i := range cells {
-			f.addInterval(row, r.summary.Estimate(i, output), marks[r.summary.Cells[i].Verdict], r.cellName(i))
+			f.addInterval(row, r.summary.Mean(i, output), marks[r.summary.Cells[i].Verdict], r.cellName(i))
 		}
 		r.explainVerdicts(f, cells)
 		r.addLimits(f, output, cells, true)

@@ -21,7 +21,7 @@ func (r *Report) pick(most int) (cells []int, note string) {
 	if len(cells) == len(all) {
 		return cells, ""
 	}
-	if best := r.summary.Best; best >= 0 && !slices.Contains(cells, best) {
+	if best := r.summary.Ranking.Best; best >= 0 && !slices.Contains(cells, best) {
 		at, _ := slices.BinarySearch(cells, best)
 		cells[min(at, most-1)] = best
 	}
@@ -31,7 +31,7 @@ func (r *Report) pick(most int) (cells []int, note string) {
 // plottedDecision returns the first few columns of the decision that are numbers, and that runs may move.
 func (r *Report) plottedDecision() []string {
 	s := r.status.Study
-	if s.Cells[0].Single {
+	if r.onlySimulates {
 		return nil
 	}
 	columns := slices.DeleteFunc(s.DecisionColumns(), s.IsChoice)
@@ -48,8 +48,8 @@ func (r *Report) plottedOutputs() []string {
 func (r *Report) plottedOutcomes() []string {
 	s := r.status.Study
 	objective := "value"
-	if slices.Contains(s.Outputs, s.Objective) && s.Cells[0].Single {
-		objective = s.Objective
+	if name := r.summary.Name("value"); r.onlySimulates && slices.Contains(s.Outputs, name) {
+		objective = name
 	}
 	outputs := slices.DeleteFunc(slices.Clone(r.plottedOutputs()), func(output string) bool { return output == objective })
 	if !slices.Contains(s.Final, objective) && len(outputs) > 0 {
@@ -62,7 +62,7 @@ func (r *Report) plottedOutcomes() []string {
 func (r *Report) unplotted() string {
 	s := r.status.Study
 	note := shownOf(len(r.plottedOutputs()), len(s.Outputs), "outputs")
-	if !s.Cells[0].Single {
+	if !r.onlySimulates {
 		note += shownOf(len(r.plottedDecision()), len(s.DecisionColumns()), "columns of the decision")
 	}
 	return note + shownOf(mostKeys, len(r.numericKeys()), "swept keys with numbers")

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/simsweep/simsweep/internal/cluster/control"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/present/summary"
 )
 
@@ -17,6 +18,8 @@ type Report struct {
 	status  control.Status
 	summary *summary.Summary
 	figures []*figure
+	// onlySimulates tells that every run is one simulation, so that no decision moves and the spread of runs is that of outcomes.
+	onlySimulates bool
 	// These are worked out once, however many pages show the report.
 	pictures   func() ([]picture, error)
 	allCells   func() []summary.Column
@@ -25,7 +28,7 @@ type Report struct {
 
 // New reads a study, which may still be running, and makes the plots that fit it.
 func New(ctx context.Context, status control.Status) (r *Report, err error) {
-	r = &Report{status: status}
+	r = &Report{status: status, onlySimulates: status.Study.AllAre(part.Simulation)}
 	r.summary, err = summary.Of(ctx, status.Study)
 	if err != nil {
 		return nil, err

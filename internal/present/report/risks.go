@@ -8,17 +8,19 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/record"
 )
 
 // addRisks plots each cell's mean against its risk, which shows what caution costs.
 func (r *Report) addRisks() {
 	const mostRisks = 2
 	s := r.status.Study
-	if s.Cells[0].Single && s.Yardstick == "value" {
-		// The bad end of the outcomes is the high one, unless the goal is to maximise.
+	if r.onlySimulates && r.summary.Ranking.Yardstick == "value" {
+		// The bad end of the outcomes is the high one, unless the goal, which ranked cells share, is to maximise.
 		percentile, y := 2, "95th percentile of "
-		if s.Maximise {
+		if s.AnyCell(func(c *record.Cell) bool { return c.Maximise }) {
 			percentile, y = 0, "5th percentile of "
 		}
 		r.addRisk("risk-outcome", "value", y+r.summary.Name("value"), "One simulation in twenty is worse than the percentile.", func(cell int) float64 {
@@ -27,6 +29,9 @@ func (r *Report) addRisks() {
 			}
 			return math.NaN()
 		})
+	}
+	if s.MixesObjectives() { // no axis would mean the same for all cells
+		return
 	}
 	shown := summary.Spread(r.summary.Risks, mostRisks)
 	for _, risk := range shown {
@@ -37,7 +42,7 @@ func (r *Report) addRisks() {
 		}
 		caption += shownOf(len(shown), len(r.summary.Risks), "risks")
 		r.addRisk(fmt.Sprint("risk-", k+1), "post_value", r.summary.RiskName(risk), caption, func(cell int) float64 {
-			return r.summary.Cells[cell].Risks[k].Estimate().Mean
+			return r.summary.Cells[cell].Risks[k].Mean
 		})
 	}
 }
@@ -46,7 +51,7 @@ func (r *Report) addRisks() {
 func (r *Report) addRisk(name, column, y, caption string, riskOf func(cell int) float64) {
 	const mostDots = 500
 	all, note := r.pick(mostDots)
-	cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool { return !drawable(riskOf(i)) || !drawable(r.summary.Estimate(i, column).Mean) })
+	cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool { return !drawable(riskOf(i)) || !drawable(r.summary.Mean(i, column).Mean) })
 	if len(cells) < 2 {
 		return
 	}
@@ -55,18 +60,18 @@ func (r *Report) addRisk(name, column, y, caption string, riskOf func(cell int) 
 	f.omits(len(all)-len(cells), "cell", "with no result")
 	shapes := []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}}
 	for n, i := range cells {
-		mean := r.summary.Estimate(i, column)
+		mean := r.summary.Mean(i, column)
 		dot := &plotter.Scatter{XYs: plotter.XYs{{X: mean.Mean, Y: riskOf(i)}}, GlyphStyle: marks[r.summary.Cells[i].Verdict]}
 		if len(cells) <= mostCurves {
 			dot.GlyphStyle = draw.GlyphStyle{Color: palette[n%len(palette)], Radius: 4, Shape: shapes[n%len(shapes)]}
 			label := r.summary.Label(i)
-			if r.summary.Cells[i].Verdict == summary.Infeasible {
+			if r.summary.Cells[i].Verdict == analysis.Infeasible {
 				label += " (infeasible)"
 			}
 			f.explain(label, dot)
 		}
 		f.Add(dot)
-		f.readings.add(mean.Mean, riskOf(i), "%s: mean %s, risk %.4g", r.cellName(i), mean, riskOf(i))
+		f.readings.add(mean.Mean, riskOf(i), "%s: mean %s, risk %.4g", r.cellName(i), summary.PlusMinus(mean), riskOf(i))
 	}
 	if len(cells) > mostCurves {
 		r.explainVerdicts(f, cells)

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
 )
 
@@ -31,7 +32,7 @@ func (r *Report) weighKeys() influenceTable {
 		rows = append(rows, influenceRow{Key: r.summary.Key(k)})
 	}
 	rest := influenceRow{Key: "unexplained"}
-	for _, influence := range r.summary.Influences() {
+	for _, influence := range r.summary.Influences {
 		results = append(results, influence.Column)
 		for k := range rows {
 			rows[k].Shares = append(rows[k].Shares, fmt.Sprintf("%.0f%% (%.0f%% alone)", 100*influence.Total[k], 100*influence.Alone[k]))
@@ -48,7 +49,7 @@ func (r *Report) addScatters() {
 	fields := s.LabelFields()[1:]
 	cells := r.summary.Shown(math.MaxInt)[:min(len(s.Cells), mostDots)] // the first so many fill the space too
 	caption := "A dot is the mean of a cell. The spread around the trend is the other keys' doing, and noise." + shownOf(len(cells), len(s.Cells), "cells")
-	for _, influence := range r.summary.Influences() {
+	for _, influence := range r.summary.Influences {
 		keys := r.numericKeys()
 		slices.SortStableFunc(keys, func(a, b int) int { return cmp.Compare(influence.Total[b], influence.Total[a]) })
 		for _, k := range keys[:min(len(keys), mostKeys)] {
@@ -56,10 +57,10 @@ func (r *Report) addScatters() {
 			axis, name := short(r.summary.Key(k)), r.summary.Name(influence.Column)
 			f := r.newFigure(fmt.Sprintf("sweep%d-%s", k+1, influence.Column), name+" against "+axis, caption, axis, name)
 			for _, i := range cells {
-				x, e := fields[k].Number(&record.Rows{Cell: i}, 0), r.summary.Estimate(i, influence.Column)
+				x, e := fields[k].Number(&record.Rows{Cell: i}, 0), r.summary.Mean(i, influence.Column)
 				if drawable(x) && drawable(e.Mean) {
 					dots.XYs = append(dots.XYs, plotter.XY{X: x, Y: e.Mean})
-					f.readings.add(x, e.Mean, "cell %d, %s %.6g: %s", i+1, axis, x, e)
+					f.readings.add(x, e.Mean, "cell %d, %s %.6g: %s", i+1, axis, x, summary.PlusMinus(e))
 				}
 			}
 			f.omits(len(cells)-len(dots.XYs), "cell", "with no result")

@@ -57,7 +57,7 @@ func (r *Report) addDistributions(ctx context.Context) error {
 		runsNote = fmt.Sprintf(" Only the first %s of a cell are shown.", text.Count(mostRuns, "run"))
 	}
 	columns := r.plottedDecision()
-	if s.Cells[0].Single {
+	if r.onlySimulates {
 		columns = r.plottedOutcomes()
 	}
 	for _, column := range []string{"true_value", "post_value", "z_score"} {
@@ -70,8 +70,8 @@ func (r *Report) addDistributions(ctx context.Context) error {
 		return err
 	}
 	for _, column := range columns {
-		chosen := r.summary.Chosen()
-		if s.Cells[0].Single && chosen >= 0 && r.isInAnswer(chosen, column) {
+		chosen := r.summary.Answer.Cell
+		if r.onlySimulates && chosen >= 0 && r.isInAnswer(chosen, column) {
 			r.addOutcomes(chosen, column, samples[column][chosen], runsNote)
 		}
 		if column != "z_score" && len(samples[column]) > 0 && s.Replications > 1 {
@@ -88,14 +88,14 @@ func (r *Report) addDistributions(ctx context.Context) error {
 
 // isInAnswer reports whether a column is the objective, or has a limit.
 func (r *Report) isInAnswer(cell int, column string) bool {
-	return column == r.plottedOutcomes()[0] || r.summary.Limits(cell, column) != nil
+	return column == r.plottedOutcomes()[0] || r.summary.Cells[cell].LimitsOn(column) != nil
 }
 
 func (r *Report) addBoxes(column string, cells []int, values sample, note string) {
 	const mostOutliers = 25
 	name := r.summary.Name(column)
 	title := "How " + name + " varies between runs"
-	if r.status.Study.Cells[0].Single {
+	if r.onlySimulates {
 		title = "The spread of " + name + " between simulations"
 	}
 	f := r.newFigure("final-"+column, title, "The median and quartiles, with outliers as circles."+note, name, "cell")
@@ -154,7 +154,7 @@ func (r *Report) addScoredOutcomes(ctx context.Context) error {
 	if !s.Scored {
 		return nil
 	}
-	cell := max(r.summary.Chosen(), 0)
+	cell := max(r.summary.Answer.Cell, 0)
 	replication := 1
 	if best := r.summary.Cells[cell].Recommended; best != nil {
 		replication = best.Replication
@@ -164,9 +164,7 @@ func (r *Report) addScoredOutcomes(ctx context.Context) error {
 		return err
 	}
 	outcomes := slices.DeleteFunc(scores.Outcomes(), func(v float64) bool { return !drawable(v) })
-	if s.Maximise { // scores are costs
-		floats.Scale(-1, outcomes)
-	}
+	floats.Scale(s.Cells[cell].Sign(), outcomes) // scores are costs
 	r.addOutcomes(cell, "value", outcomes, fmt.Sprintf(" They are at the decision of replication %d.", replication))
 	return nil
 }
@@ -196,7 +194,7 @@ func (r *Report) addCoverage(cell int, z []float64, note string) {
 	count := min(max(int((hi-lo)*math.Cbrt(float64(len(z)))/2.5), 10), 60)
 	title := strings.TrimSuffix("Standardised estimates: "+r.summary.Label(cell), ": ")
 	caption := fmt.Sprintf("Coverage %s over %d runs. Sound intervals put the bars under the normal curve.",
-		r.summary.Estimate(cell, "covered").Percent(), r.summary.Tally(cell, "covered").N)
+		summary.Proportion(r.summary.Mean(cell, "covered")), r.summary.Statistic(cell, "covered").N)
 	f := r.newFigure(fmt.Sprintf("coverage-%d", cell+1), title, caption+note, "(value − exact value) / standard error", "density")
 	bars := f.addHistogram(z, lo, hi, count, float64(count)/(hi-lo))
 	normal := &plotter.Line{LineStyle: draw.LineStyle{Color: palette[1], Width: 1.6}}

@@ -53,7 +53,7 @@ func (r *Report) addSweep(k int, column string, families [][]int) {
 	for _, family := range summary.Spread(families, mostCurves) {
 		c := curve{label: r.summary.Label(family[0], k)}
 		for _, i := range summary.Spread(family, mostPoints) {
-			c.add(field.Number(&record.Rows{Cell: i}, 0), r.summary.Estimate(i, column))
+			c.add(field.Number(&record.Rows{Cell: i}, 0), r.summary.Mean(i, column))
 			cells = append(cells, i)
 		}
 		curves = append(curves, c)

@@ -7,33 +7,33 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // addTraces plots the decision, its error and the belief against time.
 func (r *Report) addTraces(ctx context.Context) error {
 	s := r.status.Study
-	if s.Cells[0].Single { // a simulation has no steps
+	if r.onlySimulates { // a simulation has no steps
 		return nil
 	}
 	cells, note := r.pick(mostCurves)
 	type moment struct{ stage, step float64 }
-	tallies := map[int]map[moment][]summary.Tally{}
+	tallies := map[int]map[moment][]stats.Tally{}
 	streams := false
 	err := s.Each(ctx, record.Trace, func(rows *record.Rows) error {
 		if tallies[rows.Cell] == nil {
-			tallies[rows.Cell] = map[moment][]summary.Tally{}
+			tallies[rows.Cell] = map[moment][]stats.Tally{}
 		}
 		own := tallies[rows.Cell]
 		for i := range rows.Len() {
 			at := moment{rows.Numbers[0][i], rows.Numbers[1][i]}
 			streams = streams || at.stage > 1
 			if own[at] == nil {
-				own[at] = make([]summary.Tally, len(s.Trace))
+				own[at] = make([]stats.Tally, len(s.Trace))
 			}
 			for c, tally := 0, own[at]; c < len(tally); c++ {
-				tally[c].Add(rows.Numbers[c][i])
+				tally[c].AddKnown(rows.Numbers[c][i])
 			}
 		}
 		return nil
@@ -47,7 +47,7 @@ func (r *Report) addTraces(ctx context.Context) error {
 		thin := 0
 		for i := 0; i < len(cells) && c >= 0; i++ {
 			// Of the rows at one point of the axis, the last stands; one that few runs have would be a jump.
-			latest, most := map[float64]*summary.Tally{}, 0
+			latest, most := map[float64]*stats.Tally{}, 0.0
 			for _, at := range slices.SortedFunc(maps.Keys(tallies[cells[i]]), func(a, b moment) int { return cmp.Or(cmp.Compare(a.stage, b.stage), cmp.Compare(a.step, b.step)) }) {
 				x := map[string]float64{"stage": at.stage, "step": at.step}[axis]
 				tally := &tallies[cells[i]][at][c]
@@ -62,7 +62,7 @@ func (r *Report) addTraces(ctx context.Context) error {
 			}
 			curves[i].label = r.summary.Label(cells[i])
 			for x, tally := range latest {
-				curves[i].add(x, tally.Estimate())
+				curves[i].add(x, tally.Interval(stats.Level))
 			}
 		}
 		caption := fmt.Sprintf("%s It begins at %s 1.%s", r.bandCaption(), axis, note)

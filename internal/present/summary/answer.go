@@ -1,61 +1,50 @@
 package summary
 
 import (
-	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
-	"github.com/simsweep/simsweep/algo/sequential"
+	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Answer says what to do and what to expect, in the study's own names. It is empty until some run has ended well.
-func (s *Summary) Answer() string {
-	cells := s.cellsThat(func(c *Cell) bool { return c.OK > 0 })
+// AnswerText says what to do and what to expect, in the study's own names. It is empty until some run has ended well.
+func (s *Summary) AnswerText() string {
 	var sentences []string
-	switch {
-	case !slices.ContainsFunc(cells, func(i int) bool { return !s.Study.Cells[i].Excluded }):
+	switch s.Answer.Form {
+	case analysis.NoAnswer:
 		return ""
-	case len(s.Cells) > 1 && s.cellsThat(func(c *Cell) bool { return c.Verdict != Infeasible }) == nil:
+	case analysis.NoneFeasible:
 		sentences = []string{"Nothing that was tried keeps the constraints."}
-	case s.Chosen() >= 0:
-		sentences = append([]string{s.advice(s.Chosen())}, s.rivalSentence()...)
-	case s.Study.Cells[0].Single:
-		sentences = s.rangeSentence(cells)
-	default:
-		sentences = s.unrankedSentences(cells)
+	case analysis.OneCell:
+		sentences = append([]string{s.advice(s.Answer.Cell)}, s.rivalSentence()...)
+	case analysis.Extremes:
+		sentences = []string{s.extremesSentence()}
+	case analysis.Unranked:
+		sentences = s.unrankedSentences()
 	}
-	answer := strings.Join(append(sentences, s.scarcitySentence()...), " ")
-	if answer != "" && s.isUnfinished() {
+	if scarcest := s.Scarcest; scarcest != nil {
+		sentences = append(sentences, fmt.Sprintf("More data on %s would help most: it has %.0f%% of what the data leaves unknown.",
+			scarcest.Input, 100*scarcest.Fraction))
+	}
+	answer := strings.Join(sentences, " ")
+	if !s.Finished {
 		return "So far: " + strings.ToLower(answer[:1]) + answer[1:]
 	}
 	return answer
 }
 
-// Chosen returns the cell that the answer is about, or −1.
-func (s *Summary) Chosen() int {
-	if len(s.Cells) == 1 {
-		return 0
-	}
-	return s.Best
-}
-
-func (s *Summary) isUnfinished() bool {
-	if s.standing != nil {
-		return s.hasMoreToRun()
-	}
-	return slices.ContainsFunc(s.Cells, func(c Cell) bool { return c.OK+c.Failed < s.Study.Replications })
-}
-
 // advice is the sentence about the chosen cell. It says "use" only of a decision that nothing casts doubt on.
 func (s *Summary) advice(cell int) string {
 	decision, setting, results := s.decisionWords(cell), s.settingWords(cell), s.resultWords(cell)
-	both := strings.Join(slices.DeleteFunc([]string{setting, decision}, func(words string) bool { return words == "" }), ", with ")
-	doubt := s.doubtAbout(cell)
-	isSearch := !s.Study.Cells[cell].Single && !s.Study.Has("input_sd") // which is evaluate's
+	both := joinGiven(", with ", setting, decision)
+	doubt := s.doubtWords(cell)
+	searches := s.Study.Cells[cell].Kind.Searches()
 	switch {
-	case len(s.Cells) == 1 && !isSearch:
+	case len(s.Cells) == 1 && !searches:
 		sentence := "On average: " + results + "."
 		if decision != "" {
 			sentence = fmt.Sprintf("With %s: %s.", decision, results)
@@ -68,76 +57,110 @@ func (s *Summary) advice(cell int) string {
 		return fmt.Sprintf("There is no sure answer. The best that was found is %s: %s. But %s.", both, results, doubt)
 	case setting != "":
 		return fmt.Sprintf("The best is %s: %s.", both, results)
-	case s.Study.Stream && isSearch: // each run has data of its own
+	case s.Study.Stream && searches: // each run has data of its own
 		return fmt.Sprintf("On average the runs end at %s: %s.", decision, results)
 	}
 	return fmt.Sprintf("Use %s: %s.", decision, results)
 }
 
-// doubtAbout returns the weightiest reason not to act on a cell's result, or "".
-func (s *Summary) doubtAbout(cell int) string {
-	c := &s.Cells[cell]
-	switch {
-	case c.feasibility == infeasible:
+// joinGiven joins those of some texts that are not empty.
+func joinGiven(separator string, texts ...string) string {
+	return strings.Join(slices.DeleteFunc(texts, func(t string) bool { return t == "" }), separator)
+}
+
+// doubtWords returns the reason not to act on a cell's result, or "".
+func (s *Summary) doubtWords(cell int) string {
+	switch c := &s.Cells[cell]; c.Doubt {
+	case analysis.BreaksLimit:
 		return "it breaks a limit"
-	case c.Failed > 0:
+	case analysis.FailedRuns:
 		return "that leaves out " + text.Count(c.Failed, "failed run")
-	case c.Recommended != nil && c.Recommended.Agreeing < c.Recommended.Runs:
+	case analysis.RunsDisagree:
 		return "its runs do not agree"
-	case c.mostlyWarned():
+	case analysis.RunsWarn:
 		return "its runs warn, as told below"
-	case c.feasibility == borderline && c.Recommended == nil: // optimize warns of that itself
+	case analysis.NearLimit:
 		return "it is too near a limit to tell whether it keeps it"
 	}
 	return ""
 }
 
-// rivalSentence tells of the cells that the best has not been shown to beat.
 func (s *Summary) rivalSentence() []string {
-	rivals := s.cellsThat(func(c *Cell) bool { return c.Verdict == Tied || c.Verdict == Unsure || c.Verdict == "" })
-	rivals = slices.DeleteFunc(rivals, func(i int) bool { return i == s.Chosen() })
-	if s.selected() >= 0 { // a selection has its own word on each
-		rivals = slices.DeleteFunc(rivals, func(i int) bool { return s.standing.Selection.States[i] != sequential.Open })
-	}
-	switch len(rivals) {
+	switch rivals := s.Answer.Rivals; len(rivals) {
 	case 0:
 		return nil
 	case 1:
-		return []string{fmt.Sprintf("%s may be as good.", capitalised(s.name(rivals[0])))}
+		return []string{capitalised(s.cellName(rivals[0])) + " may be as good."}
+	default:
+		return []string{text.Count(len(rivals), "other cell") + " may be as good."}
 	}
-	return []string{fmt.Sprintf("%s may be as good.", text.Count(len(rivals), "other cell"))}
 }
 
-// rangeSentence is the answer of simulations that have not been ranked.
-func (s *Summary) rangeSentence(cells []int) []string {
-	outcomes := s.outcomes()
-	if len(outcomes) == 0 {
-		return nil
-	}
-	column := outcomes[0]
-	cells = slices.DeleteFunc(cells, func(i int) bool { return s.Tally(i, column).N == 0 })
-	if len(cells) == 0 {
-		return nil
-	}
-	byMean := func(a, b int) int { return cmp.Compare(s.Tally(a, column).mean, s.Tally(b, column).mean) }
-	least, most := slices.MinFunc(cells, byMean), slices.MaxFunc(cells, byMean)
-	return []string{fmt.Sprintf("On average %s goes from %s (%s) to %s (%s).",
-		s.Name(column), s.Estimate(least, column), s.Label(least), s.Estimate(most, column), s.Label(most))}
+func (s *Summary) extremesSentence() string {
+	column, least, most := s.Answer.Column, s.Answer.Examples[0], s.Answer.Examples[1]
+	return fmt.Sprintf("On average %s goes from %s (%s) to %s (%s).",
+		s.Name(column), PlusMinus(s.Mean(least, column)), s.Label(least), PlusMinus(s.Mean(most, column)), s.Label(most))
 }
 
-// unrankedSentences give the decisions of the first and last of some cells, none of which is the best.
-func (s *Summary) unrankedSentences(cells []int) []string {
-	const most = 2
+func (s *Summary) unrankedSentences() []string {
 	sentences := []string{"The cells are not ranked."}
-	if s.mixesRisks() {
+	if s.Ranking.Obstacle == analysis.MixedRisks {
 		sentences[0] = "It depends on how cautious you are."
 	}
-	for _, i := range Spread(cells, most) {
-		sentence := fmt.Sprintf("With %s, the decision is %s: %s", s.Label(i), s.decisionWords(i), s.resultWords(i))
-		if doubt := s.doubtAbout(i); doubt != "" {
-			sentence += ", but " + doubt
+	for _, i := range s.Answer.Examples {
+		sentence := "With " + s.Label(i)
+		if s.Study.Cells[i].Kind != part.Simulation { // whose label has any decision
+			sentence += ", the decision is " + s.decisionWords(i)
 		}
-		sentences = append(sentences, sentence+".")
+		sentences = append(sentences, joinGiven(", but ", sentence+": "+s.resultWords(i), s.doubtWords(i))+".")
 	}
 	return sentences
+}
+
+// resultWords lists what a cell's decision gives: its objective, the outputs that have limits, and a few others.
+func (s *Summary) resultWords(cell int) string {
+	const enough = 3
+	c, objective := &s.Cells[cell], s.objectiveName(cell)
+	var parts []string
+	add := func(name, column string) {
+		if result := s.AtDecision(cell, column); !math.IsNaN(result.Mean) {
+			parts = append(parts, name+" "+PlusMinus(result)+limitWords(c.LimitsOn(name)))
+		}
+	}
+	name := s.nameWith(c.Headline, objective)
+	if risk := s.Study.Cells[cell].Risk; c.Headline == "value" && risk.Kind != "" {
+		name = riskWords(risk) + " of " + objective
+	}
+	add(name, c.Headline)
+
+	others := slices.DeleteFunc(slices.Clone(s.Study.Outputs), func(output string) bool {
+		return name == output || name == "mean "+output
+	})
+	for _, output := range others {
+		if c.LimitsOn(output) != nil {
+			add(output, output)
+		}
+	}
+	for _, output := range others {
+		if c.LimitsOn(output) == nil && len(parts) < enough {
+			add(output, output)
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+// limitWords returns " (limit 5)" or the like, or "".
+func limitWords(limits []analysis.Limit) string {
+	if limits == nil {
+		return ""
+	}
+	var parts []string
+	for _, limit := range limits {
+		word := "at least"
+		if limit.IsUpper {
+			word = "limit"
+		}
+		parts = append(parts, fmt.Sprintf("%s %.6g", word, limit.Value))
+	}
+	return " (" + strings.Join(parts, ", ") + ")"
 }

@@ -6,94 +6,112 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Conclusion gives the reasons for the [Summary.Answer], and how sure it is. It may be empty for a single cell.
+// Conclusion gives the reasons for the answer, and how sure it is. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
-	return strings.TrimSpace(strings.Join(slices.Concat([]string{s.comparison()}, s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " "))
+	return strings.Join(slices.Concat(s.comparison(), s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " ")
+}
+
+// unrankedBecause has the sentences about each obstacle that needs no more said.
+var unrankedBecause = map[analysis.Obstacle]string{
+	analysis.AssumedTruth: "The cells are not ranked: true_value, gap, distance and post_value rest on the model's built-in θ, " +
+		"which need not be that of the data.",
+	analysis.MixedObjectives: "The cells are not ranked, since they differ in their objective or their goal.",
+	analysis.NoObjective:     "The cells are not ranked. To rank them, set decision.objective to a formula over the outputs.",
+	analysis.MixedBeliefs: "The cells are not ranked, since each scores its decision under its own belief. " +
+		"Set model.truth to score them all under one θ.",
+	analysis.OwnValues: "The cells are not ranked, since value is each cell's own objective. " +
+		"Set post_replications to score every decision alike.",
+	analysis.TooFewRuns: "The cells are not ranked: that takes two good runs in each. Raise replications.",
 }
 
 // comparison says which cell is best and how sure that is, or how to find out.
-func (s *Summary) comparison() string {
-	var sentences []string
-	switch {
-	case len(s.Cells) == 1 && s.Cells[0].Verdict == Infeasible:
-		return "It breaks a limit on its outputs."
+func (s *Summary) comparison() []string {
+	infeasible := len(s.CellsWith(analysis.Infeasible))
+	switch obstacle := s.Ranking.Obstacle; {
+	case len(s.Cells) == 1 && infeasible == 1:
+		return []string{"It breaks a limit on its outputs."}
 	case len(s.Cells) == 1:
-	case s.Study.Cells[0].Single && s.Study.Yardstick == "":
-		sentences = append(s.feasibilitySentences(), "The cells are not ranked. To rank them, set decision.objective to a formula over the outputs.")
-	case !slices.ContainsFunc(s.Cells, func(c Cell) bool { return c.Verdict != Infeasible }):
-		sentences = s.feasibilitySentences()
-	case s.assumesTruth():
-		return "The cells are not ranked: true_value, gap, distance and post_value rest on the model's built-in θ, which need not be that of the data."
-	case s.mixesRisks():
-		sentences = s.tradeSentences()
-	case s.Study.Yardstick == "" && slices.Contains(s.Study.Final, "post_value"):
-		return "The cells are not ranked, since they differ in goal, or each scores its decision under its own belief. Set model.truth to score them all under one θ."
-	case s.Study.Yardstick == "":
-		return "The cells are not ranked, since value is each cell's own objective. Set post_replications to score every decision alike."
-	case s.Best < 0:
-		return "The cells are not ranked: that takes two good runs in each. Raise replications."
-	default:
-		sentences = slices.Concat(s.rankingSentences(), s.feasibilitySentences(), s.unsureSentences(), s.dataSentences(), s.repeatWarnings(s.Best))
+		return nil
+	case infeasible == len(s.Cells):
+		return []string{"No cell keeps the constraints."}
+	case obstacle == analysis.MixedRisks:
+		return slices.Concat(s.tradeSentences(), s.feasibilitySentences())
+	case obstacle != analysis.NoObstacle:
+		return append(s.feasibilitySentences(), unrankedBecause[obstacle])
 	}
-	return strings.Join(sentences, " ")
-}
-
-// name returns a cell's number and label.
-func (s *Summary) name(cell int) string { return fmt.Sprintf("cell %d (%s)", cell+1, s.Label(cell)) }
-
-// cellsThat lists the cells that pass a test.
-func (s *Summary) cellsThat(pass func(*Cell) bool) (cells []int) {
-	for i := range s.Cells {
-		if pass(&s.Cells[i]) {
-			cells = append(cells, i)
-		}
-	}
-	return cells
+	return slices.Concat(s.rankingSentences(), s.feasibilitySentences(), s.unsureSentences(), s.dataSentences(), s.repeatWarnings(s.Ranking.Best))
 }
 
 func (s *Summary) rankingSentences() []string {
-	yardstick, best := s.Study.Yardstick, &s.Cells[s.Best]
-	tied := s.cellsThat(func(c *Cell) bool { return c.Verdict == Tied })
-	unsure := s.cellsThat(func(c *Cell) bool { return c.Verdict == Unsure })
-	compared := len(s.cellsThat(func(c *Cell) bool { return c.Verdict != "" && c.Verdict != Infeasible }))
-
-	score := fmt.Sprintf("%s, at %s over %s.", s.name(s.Best), s.Estimate(s.Best, yardstick), text.Count(best.OK, "run"))
-	sentences := []string{fmt.Sprintf("Best on %s: %s", yardstick, score)}
+	yardstick, best := s.Ranking.Yardstick, s.Ranking.Best
+	lead := "Best on %s:"
 	switch {
-	case best.Verdict == Unsure:
-		sentences[0] = fmt.Sprintf("No cell can be called best. The one that leads on %s is %s", yardstick, score)
-	case unsure != nil:
-		sentences[0] = fmt.Sprintf("Best on %s, of the cells that can be trusted: %s", yardstick, score)
+	case s.Cells[best].Verdict == analysis.Unsure:
+		lead = "No cell can be called best. The one that leads on %s is"
+	case s.CellsWith(analysis.Unsure) != nil:
+		lead = "Best on %s, of the cells that can be trusted:"
 	}
-	how := fmt.Sprintf("(paired differences, corrected for %s).", text.Count(compared*(compared-1)/2, "comparison"))
-	switch {
-	case s.selected() >= 0: // it drops a cell long before that can be told from the best
-	case tied != nil:
-		sentences = append(sentences, capitalised(cellList(tied))+" cannot be told from it "+how)
-	case unsure == nil && compared == len(s.Cells):
-		sentences = append(sentences, "Every other cell is worse "+how)
-	case unsure == nil && compared > 1 && compared+len(s.cellsThat(func(c *Cell) bool { return c.Verdict == Infeasible })) == len(s.Cells):
-		sentences = append(sentences, "Every other feasible cell is worse "+how)
-	}
-	if unranked := s.cellsThat(func(c *Cell) bool { return c.Verdict == "" }); unranked != nil {
+	sentences := []string{fmt.Sprintf(lead+" %s, at %s over %s.",
+		yardstick, s.cellName(best), PlusMinus(s.Mean(best, yardstick)), text.Count(s.Cells[best].OK, "run"))}
+	sentences = append(sentences, s.othersSentence()...)
+	if unranked := s.CellsWith(""); unranked != nil {
 		sentences = append(sentences, fmt.Sprintf("There are too few good runs to judge %s.", cellList(unranked)))
 	}
-	if risk := s.Study.Cells[s.Best].Risk; risk.Kind != "" && s.hasRealData() && yardstick != "value" {
+	if risk := s.Study.Cells[best].Risk; risk.Kind != "" && s.Study.HasRealData() && yardstick != "value" {
 		sentences = append(sentences, fmt.Sprintf("That compares their means, and not the %s that they optimize.", risk.Kind))
 	}
 	return sentences
 }
 
+// othersSentence says how the other cells stand to the best.
+func (s *Summary) othersSentence() []string {
+	if s.Until != nil && s.Until.Selection != nil && s.Until.Selection.Leader >= 0 {
+		return nil // a selection drops a cell long before that can be told from the best
+	}
+	infeasible, unranked := len(s.CellsWith(analysis.Infeasible)), len(s.CellsWith(""))
+	compared := len(s.Cells) - infeasible - unranked
+	how := fmt.Sprintf(" (paired differences, corrected for %s).", text.Count(compared*(compared-1)/2, "comparison"))
+	switch tied := s.CellsWith(analysis.Tied); {
+	case tied != nil:
+		return []string{capitalised(cellList(tied)) + " cannot be told from it" + how}
+	case s.CellsWith(analysis.Unsure) != nil, unranked > 0, compared == 1:
+		return nil
+	case infeasible > 0:
+		return []string{"Every other feasible cell is worse" + how}
+	}
+	return []string{"Every other cell is worse" + how}
+}
+
+// feasibilitySentences say which cells break a constraint, and which would win if they are found to keep them.
+func (s *Summary) feasibilitySentences() (sentences []string) {
+	if broken := s.CellsWith(analysis.Infeasible); broken != nil {
+		sentences = append(sentences, "A constraint is broken in "+cellList(broken)+".")
+	}
+	if open := s.unsureCells(func(c *analysis.Cell) bool { return c.Feasibility == analysis.Borderline }); open != nil {
+		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: "+
+			"it is too near a limit to tell whether it keeps it; raise replications.", cellList(open)))
+	}
+	return sentences
+}
+
+// unsureCells lists the cells with that verdict for which a reason holds.
+func (s *Summary) unsureCells(reason func(*analysis.Cell) bool) []int {
+	return s.CellsThat(func(c *analysis.Cell) bool { return c.Verdict == analysis.Unsure && reason(c) })
+}
+
 func (s *Summary) unsureSentences() (sentences []string) {
-	if failing := s.cellsThat(func(c *Cell) bool { return c.Verdict == Unsure && c.Failed > 0 }); failing != nil {
+	if failing := s.unsureCells(func(c *analysis.Cell) bool { return c.Failed > 0 }); failing != nil {
 		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: its lead is only on the runs that did not fail, "+
 			"and those that failed may be the bad ones.", cellList(failing)))
 	}
-	if warned := s.cellsThat(func(c *Cell) bool { return c.Verdict == Unsure && c.Failed == 0 && c.mostlyWarned() }); warned != nil {
+	if warned := s.unsureCells(func(c *analysis.Cell) bool { return c.Failed == 0 && c.MostlyWarned() }); warned != nil {
 		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: it scores better, but most of its runs warn: %s.",
 			cellList(warned), strings.Join(s.warningsOf(warned[0]), "; and ")))
 	}
@@ -102,16 +120,16 @@ func (s *Summary) unsureSentences() (sentences []string) {
 
 // dataSentences say how far scarce data leaves the ranking open.
 func (s *Summary) dataSentences() []string {
-	chance := s.Cells[s.Best].ChanceBest
-	switch {
+	best := s.Ranking.Best
+	switch chance := s.Cells[best].ChanceBest; {
 	case !math.IsNaN(chance):
-		sentence := fmt.Sprintf("Given the data, the chance that cell %d is truly the best is %s.", s.Best+1, percent(chance))
-		if open := s.cellsThat(func(c *Cell) bool { return c.OpenByData }); open != nil {
+		sentence := fmt.Sprintf("Given the data, the chance that cell %d is truly the best is %s.", best+1, percent(chance))
+		if open := s.CellsThat(func(c *analysis.Cell) bool { return c.OpenByData }); open != nil {
 			return []string{sentence, fmt.Sprintf("It takes more data, not more runs, to tell it from %s.", cellList(open))}
 		}
 		return []string{sentence}
-	case s.hasRealData() && s.Study.Yardstick == "post_value" && !s.statesTruth():
-		return []string{"This leaves out what scarce data leaves unknown, so another cell may truly be the best. " + adviceToScore("chance_best")}
+	case s.Ranking.OmitsScarcity:
+		return []string{"This leaves out what scarce data leaves unknown, so another cell may truly be the best.", adviceToScore("chance_best")}
 	}
 	return nil
 }
@@ -121,40 +139,75 @@ func adviceToScore(what string) string {
 		what, text.Count(run.LeastScoredPost, ""))
 }
 
-// repeatWarnings repeats those of a cell that the conclusion names.
-func (s *Summary) repeatWarnings(cell int) []string {
-	warnings := s.warningsOf(cell)
-	if warnings == nil {
-		return nil
-	}
-	c := &s.Cells[cell]
-	return []string{fmt.Sprintf("Cell %d has a warning in %s of its %s: %s.",
-		cell+1, text.Count(c.Warned, ""), text.Count(c.OK, "run"), strings.Join(warnings, "; and "))}
-}
-
 // mostTrades is how many the conclusion spells out. The table has the others.
 const mostTrades = 2
 
 func (s *Summary) tradeSentences() []string {
 	sentences := []string{"The cells differ in their attitude to risk, so none is ranked above another."}
-	traded := s.cellsThat(func(c *Cell) bool { return !math.IsNaN(c.Trade.Cost.Mean) })
+	traded := s.CellsThat(func(c *analysis.Cell) bool { return !math.IsNaN(c.Trade.Cost.Mean) })
 	for _, i := range Spread(traded, mostTrades) {
 		trade := s.Cells[i].Trade
-		sentence := fmt.Sprintf("Against %s, %s costs %s on average", s.name(trade.Against), s.name(i), trade.Cost)
+		sentence := fmt.Sprintf("Against %s, %s costs %s on average", s.cellName(trade.Against), s.cellName(i), PlusMinus(trade.Cost))
 		if !math.IsNaN(trade.Gain.Mean) {
-			sentence += fmt.Sprintf(", and gains %s on %s", trade.Gain, riskColumn(s.Study.Cells[i].Risk))
+			sentence += fmt.Sprintf(", and gains %s on %s", PlusMinus(trade.Gain), RiskColumn(s.Study.Cells[i].Risk))
 		}
 		sentences = append(sentences, sentence+".")
-		if s.Cells[i].mostlyWarned() {
+		if s.Cells[i].MostlyWarned() {
 			sentences = append(sentences, s.repeatWarnings(i)...)
 		}
 	}
 	switch {
 	case s.Risks != nil:
-	case s.Study.Stream || s.statesTruth():
+	case s.Study.Stream || s.Study.StatesTruth():
 		sentences = append(sentences, "Decisions are scored under one true θ, which cannot show what caution gains in the tail.")
 	default:
 		sentences = append(sentences, adviceToScore("what caution costs on average and gains in the tail"))
 	}
 	return sentences
+}
+
+// agreementSentences say whether the runs of the cell that the answer is about agree.
+func (s *Summary) agreementSentences() []string {
+	if s.Answer.Cell < 0 {
+		return s.disagreementSentence()
+	}
+	c := &s.Cells[s.Answer.Cell]
+	best := c.Recommended
+	if best == nil || best.Runs == 1 {
+		return s.disagreementSentence()
+	}
+	sentences := []string{fmt.Sprintf("The recommended decision is that of replication %d, which scored best on random numbers that all %s share.",
+		best.Replication, text.Count(best.Runs, "run"))}
+	if best.IsDisputed() {
+		return append(sentences, fmt.Sprintf("The runs do not agree: %d of them scored clearly worse, "+
+			"so one run is not to be trusted; raise method.budget.", best.Runs-best.Agreeing))
+	}
+	for _, column := range s.Study.DecisionColumns() {
+		if choice, ok := c.Choices[column]; ok && choice.Fraction < 1 {
+			return append(sentences, fmt.Sprintf("The runs agree on the value, but not on %s, so several choices are about as good.", column))
+		}
+	}
+	return append(sentences, "The runs agree: their decisions score alike.")
+}
+
+func (s *Summary) disagreementSentence() []string {
+	cells := s.CellsThat(func(c *analysis.Cell) bool { return c.Recommended.IsDisputed() })
+	if cells == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("The runs of %s do not agree, so one run is not to be trusted; raise method.budget.", cellList(cells))}
+}
+
+// influenceSentence names the key that matters most to the first result.
+func (s *Summary) influenceSentence() []string {
+	if len(s.Influences) == 0 || len(s.Study.Keys) == 1 {
+		return nil
+	}
+	first := s.Influences[0]
+	k := floats.MaxIdx(first.Total)
+	if first.Total[k] == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("%s matters most to %s, with a part in %s of its variance between cells; submit report has the rest.",
+		s.Key(k), first.Column, percent(first.Total[k]))}
 }

@@ -3,50 +3,97 @@ package summary
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// objectiveName returns what to call the objective.
-func (s *Summary) objectiveName() string {
-	study := s.Study
-	switch {
-	case slices.Contains(study.Outputs, study.Objective):
-		return study.Objective
-	case study.Objective == "" || study.Objective == "value":
+// objectiveName returns what to call a cell's objective.
+func (s *Summary) objectiveName(cell int) string {
+	switch spec := s.Study.Cells[cell].Spec; {
+	case spec.ValueIsOwn():
 		return "value"
-	case study.Maximise || study.IsOwn("cost"):
+	case slices.Contains(s.Study.Outputs, spec.Objective):
+		return spec.Objective
+	case spec.Maximise || s.Study.IsOwn("cost"):
 		return "objective"
 	}
 	return "cost"
 }
 
-// Name returns what to call a column of the final table.
-func (s *Summary) Name(column string) string {
+// Name returns what to call a column of the final table, in all cells.
+func (s *Summary) Name(column string) string { return s.nameWith(column, s.objective) }
+
+func (s *Summary) nameWith(column, objective string) string {
 	switch {
 	case s.Study.IsOwn(column):
 	case column == "value":
-		return s.objectiveName()
+		return objective
 	case column == "post_value":
-		return "mean " + s.objectiveName()
+		return "mean " + objective
 	case column == "true_value":
-		return "true " + s.objectiveName()
+		return "true " + objective
 	}
 	return column
 }
 
 // RiskName returns a risk of the objective in words, such as "CVaR 0.9 of cost".
-func (s *Summary) RiskName(r part.Risk) string {
-	name := fmt.Sprintf("%s %g", cmp.Or(map[string]string{"var": "VaR", "cvar": "CVaR"}[r.Kind], r.Kind), r.Alpha+r.VarianceWeight)
+func (s *Summary) RiskName(r part.Risk) string { return riskWords(r) + " of " + s.objective }
+
+func riskWords(r part.Risk) string {
+	kind := cmp.Or(map[string]string{"var": "VaR", "cvar": "CVaR"}[r.Kind], r.Kind)
+	words := fmt.Sprintf("%s %g", kind, r.Alpha+r.VarianceWeight) // a risk has only one of the two
 	if r.MeanWeight != 0 {
-		name += fmt.Sprintf(" plus %g × the mean", r.MeanWeight)
+		words += fmt.Sprintf(" plus %g × the mean", r.MeanWeight)
 	}
-	return name + " of " + s.objectiveName()
+	return words
+}
+
+// RiskColumn names the column in which every decision is scored on a risk, such as post_cvar_0.9.
+func RiskColumn(r part.Risk) string {
+	name := fmt.Sprintf("post_%s_%g", strings.ReplaceAll(r.Kind, "-", "_"), r.Alpha+r.VarianceWeight)
+	if r.MeanWeight != 0 {
+		name += fmt.Sprintf("_plus_%g_mean", r.MeanWeight)
+	}
+	if r.OfOutcome {
+		name += "_outcome"
+	}
+	return name
+}
+
+// Key returns the last word of the k-th swept key, or all of it if another ends alike.
+func (s *Summary) Key(k int) string {
+	last := func(key string) string { return key[strings.LastIndex(key, ".")+1:] }
+	name := last(s.Study.Keys[k])
+	for other, key := range s.Study.Keys {
+		if name == "name" || name == "value" || other != k && last(key) == name {
+			return text.Printable(s.Study.Keys[k])
+		}
+	}
+	return text.Printable(name)
+}
+
+// Label names a cell by its swept values, leaving out any keys given.
+func (s *Summary) Label(cell int, without ...int) string {
+	var parts []string
+	for k, label := range s.Study.Cells[cell].Labels {
+		if text.IsNumber(label) || label == "true" || label == "false" {
+			label = s.Key(k) + " " + label
+		}
+		if !slices.Contains(without, k) {
+			parts = append(parts, text.Clip(text.Printable(label), 60))
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+// cellName returns a cell's number and label.
+func (s *Summary) cellName(cell int) string {
+	return fmt.Sprintf("cell %d (%s)", cell+1, s.Label(cell))
 }
 
 // isDecisionKey reports whether the k-th swept key sets part of the decision.
@@ -69,13 +116,13 @@ func (s *Summary) settingWords(cell int) string {
 // decisionWords returns a cell's decision, such as "5 nurses and the early rota". Of simulations it has only what was swept.
 func (s *Summary) decisionWords(cell int) string {
 	var parts []string
-	single := s.Study.Cells[cell].Single
-	for k, key := range s.Study.Keys {
-		if single && s.isDecisionKey(k) {
-			parts = append(parts, s.valueWords(strings.TrimPrefix(key, "decision."), text.Clip(text.Printable(s.Study.Cells[cell].Labels[k]), 60)))
+	if own := &s.Study.Cells[cell]; own.Kind == part.Simulation {
+		for k, key := range s.Study.Keys {
+			if s.isDecisionKey(k) {
+				value := text.Clip(text.Printable(own.Labels[k]), 60)
+				parts = append(parts, s.valueWords(strings.TrimPrefix(key, "decision."), value))
+			}
 		}
-	}
-	if single {
 		return listOf(parts)
 	}
 	columns := s.Study.DecisionColumns()
@@ -96,10 +143,11 @@ var (
 
 // valueWords puts a variable and its value as one would say them, where English makes that safe.
 func (s *Summary) valueWords(name, value string) string {
+	isWord := plainWord.MatchString(value) && value != "true" && value != "false"
 	switch {
 	case pluralWord.MatchString(name) && manyOf.MatchString(value):
 		return value + " " + name
-	case s.Study.IsChoice(name) && plainWord.MatchString(name) && plainWord.MatchString(value) && value != "true" && value != "false":
+	case s.Study.IsChoice(name) && plainWord.MatchString(name) && isWord:
 		return "the " + value + " " + name
 	}
 	return name + " = " + value
@@ -114,49 +162,20 @@ func listOf(words []string) string {
 	return strings.Join(words[:last], ", ") + " and " + words[last]
 }
 
-// resultWords lists what a cell's decision gives: its objective, the outputs that have limits, and a few others.
-func (s *Summary) resultWords(cell int) string {
-	const enough = 3
-	var parts []string
-	column := s.headline(cell)
-	name := s.Name(column)
-	if risk := s.Study.Cells[cell].Risk; column == "value" && risk.Kind != "" {
-		name = s.RiskName(risk)
+// cellList names cells, counted from 0, as in "cells 1, 2 and 5".
+func cellList(cells []int) string {
+	const most = 15
+	var names []string
+	for _, i := range cells[:min(len(cells), most)] {
+		names = append(names, strconv.Itoa(i+1))
 	}
-	if e := s.atDecision(cell, column); !math.IsNaN(e.Mean) {
-		parts = append(parts, name+" "+e.String()+s.limitWords(cell, name))
+	if len(cells) > most {
+		names = append(names, text.Count(len(cells)-most, "")+" more")
 	}
-	for _, limited := range []bool{true, false} {
-		for _, output := range s.Study.Outputs {
-			limit, e := s.limitWords(cell, output), s.atDecision(cell, output)
-			if output != name && "mean "+output != name && !math.IsNaN(e.Mean) && (limit != "") == limited && (limited || len(parts) < enough) {
-				parts = append(parts, output+" "+e.String()+limit)
-			}
-		}
+	if len(names) == 1 {
+		return "cell " + names[0]
 	}
-	return strings.Join(parts, ", ")
+	return "cells " + listOf(names)
 }
 
-// headline returns the column that best tells how good a cell's decision is.
-func (s *Summary) headline(cell int) string {
-	switch {
-	case len(s.Cells) > 1 && s.Study.Yardstick != "" && !s.assumesTruth() && !s.mixesRisks():
-		return s.Study.Yardstick
-	case s.Cells[cell].Recommended == nil && s.Study.Has("post_value") && !s.assumesTruth() && !s.mixesRisks():
-		return "post_value"
-	}
-	return "value"
-}
-
-// atDecision returns a result of the decision that a cell stands for: that of the run that it recommends, if any.
-func (s *Summary) atDecision(cell int, column string) Estimate {
-	mean := s.Recommended(cell, column)
-	half := 1.96 * s.Recommended(cell, column+"_se")
-	if math.IsNaN(half) {
-		return s.Estimate(cell, column)
-	}
-	if low := s.Recommended(cell, "ci_low"); column == "value" && !math.IsNaN(low) {
-		return Estimate{Mean: mean, Low: low, High: s.Recommended(cell, "ci_high")}
-	}
-	return Estimate{Mean: mean, Low: mean - half, High: mean + half}
-}
+func capitalised(s string) string { return strings.ToUpper(s[:1]) + s[1:] }

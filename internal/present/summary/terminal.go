@@ -7,6 +7,7 @@ import (
 
 	"github.com/mattn/go-runewidth"
 
+	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -16,7 +17,7 @@ const mostRows = 40
 // Text returns the summary in lines of at most width columns. With colour, the best cell is bold.
 func (s *Summary) Text(width int, colour bool) string {
 	var b strings.Builder
-	if answer := s.Answer(); answer != "" {
+	if answer := s.AnswerText(); answer != "" {
 		b.WriteString(text.Wrap(answer, width, "") + "\n")
 	}
 	cells := s.Shown(mostRows)
@@ -31,7 +32,7 @@ func (s *Summary) Text(width int, colour bool) string {
 			parts = append(parts, c.padded(row))
 		}
 		line := runewidth.Truncate(strings.TrimRight(strings.Join(parts, gutter), " "), width, "…")
-		if colour && row >= 0 && s.Cells[cells[row]].Verdict == Best {
+		if colour && row >= 0 && s.Cells[cells[row]].Verdict == analysis.Best {
 			line = "\x1b[1m" + line + "\x1b[0m"
 		}
 		b.WriteString(line + "\n")
@@ -109,7 +110,7 @@ func fit(columns []Column, width int) (_ []Column, dropped []string) {
 		switch c := &columns[longest]; {
 		case total <= width:
 			return columns, dropped
-		case labelWidth > 24, labelWidth > 8 && columns[least].Worth > 82:
+		case labelWidth > 24, labelWidth > 8 && columns[least].Worth > coverageWorth:
 			c.Title = runewidth.Truncate(c.Title, labelWidth-1, "…")
 			for i, t := range c.Texts {
 				c.Texts[i] = runewidth.Truncate(t, labelWidth-1, "…")

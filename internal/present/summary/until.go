@@ -1,79 +1,37 @@
 package summary
 
 import (
-	"context"
 	"fmt"
 
 	"github.com/simsweep/simsweep/algo/sequential"
+	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// judgeUntil finds how near a study with until is to its target.
-func (s *Summary) judgeUntil(ctx context.Context) (err error) {
-	if s.Study.Until == nil {
-		return nil
-	}
-	s.standing, err = s.Study.Standing(ctx)
-	if err != nil {
-		return err
-	}
-	for i, columns := range s.standing.Series {
-		s.Cells[i].stopped = map[string]Estimate{}
-		for k, series := range columns {
-			if column := s.Study.Until.Of[k]; s.Tally(i, column).N > 1 {
-				s.Cells[i].stopped[column] = Estimate(sequential.IntervalOf(series))
-			}
-		}
-	}
-	return nil
-}
-
-// selected returns the leader of a study with best_within, or −1.
-func (s *Summary) selected() int {
-	if s.standing == nil || s.standing.Selection.States == nil {
-		return -1
-	}
-	return s.standing.Selection.Leader
-}
-
-// hasMoreToRun reports whether a study with until has runs that have not ended, or is due another round.
-func (s *Summary) hasMoreToRun() bool {
-	for i, c := range s.Cells {
-		if c.OK+c.Failed < s.standing.Next[i] {
-			return true
-		}
-	}
-	return false
-}
-
 // untilSentences state the guarantee that holds, or why it does not.
-func (s *Summary) untilSentences() []string {
+func (s *Summary) untilSentences() (sentences []string) {
 	switch {
-	case s.standing == nil:
+	case s.Until == nil:
 		return nil
-	case s.hasMoreToRun():
+	case !s.Finished:
 		return []string{"The study has not reached its until yet."}
-	case s.Study.Until.BestWithin > 0:
-		return []string{s.selectionSentence()}
+	case s.Until.Selection != nil:
+		return []string{s.selectionSentence(s.Until.Selection)}
 	}
-	return s.precisionSentences()
+	for _, precision := range s.Until.Precisions {
+		sentences = append(sentences, s.precisionSentences(precision)...)
+	}
+	return sentences
 }
 
 func (s *Summary) limitCameFirst() string {
 	return fmt.Sprintf("The limit of %s came first", text.Count(s.Study.Replications, "replication"))
 }
 
-func (s *Summary) selectionSentence() string {
-	selection := &s.standing.Selection
-	var open []int
-	for i, state := range selection.States {
-		if state == sequential.Open {
-			open = append(open, i)
-		}
-	}
-	tolerance, leader := s.Study.Until.BestWithin, selection.Leader
+func (s *Summary) selectionSentence(selection *analysis.Selection) string {
+	tolerance, leader, open := s.Study.Until.BestWithin, selection.Leader, selection.Open
 	best := "the best"
-	if s.Study.Limits != nil {
+	if s.Study.MostLimits() > 0 {
 		best = "the best feasible one"
 	}
 	switch {
@@ -91,32 +49,24 @@ func (s *Summary) selectionSentence() string {
 		leader+1, tolerance, best, s.Study.Yardstick, text.Count(s.Study.Runs(), "run"), text.Count(s.Study.Round, "round"))
 }
 
-func (s *Summary) precisionSentences() (sentences []string) {
-	until := s.Study.Until
+func (s *Summary) precisionSentences(precision analysis.Precision) (sentences []string) {
+	until, column, cells := s.Study.Until, precision.Column, precision.Cells
 	target := fmt.Sprintf("± %g", until.Within)
 	if until.Relative {
 		target = fmt.Sprintf("± %.6g%%", 100*until.Within)
 	}
-	for k, column := range until.Of {
-		cells := map[sequential.Reach][]int{}
-		for i, series := range s.standing.Series {
-			if !s.Study.Cells[i].Excluded {
-				reach := s.standing.Precision.Reach(series[k])
-				cells[reach] = append(cells[reach], i)
-			}
-		}
-		say := func(reach sequential.Reach, format string) {
-			if cells[reach] != nil {
-				sentences = append(sentences, fmt.Sprintf(format, column, target, cellList(cells[reach])))
-			}
-		}
-		if len(cells) == 1 && cells[sequential.Narrow] != nil {
-			sentences = append(sentences, fmt.Sprintf("Each 95%% interval of %s is within %s, after %s in all.", column, target, text.Count(s.Study.Runs(), "run")))
-		}
-		say(sequential.Wide, s.limitCameFirst()+": the interval of %s is wider than %s in %s; raise replications to go on.")
-		say(sequential.NearZero, "The mean of %s is too near 0 for %s in %s, so the interval is within that share of its standard deviation instead.")
-		say(sequential.Constant, "Every run had the same %s in %[3]s, but something that happens less than once in 100 runs may have been missed.")
-		say(sequential.Empty, "No run has a %s in %[3]s.")
+	if len(cells) == 1 && cells[sequential.Narrow] != nil {
+		runs := text.Count(s.Study.Runs(), "run")
+		return []string{fmt.Sprintf("Each 95%% interval of %s is within %s, after %s in all.", column, target, runs)}
 	}
+	say := func(reach sequential.Reach, format string) {
+		if cells[reach] != nil {
+			sentences = append(sentences, fmt.Sprintf(format, column, target, cellList(cells[reach])))
+		}
+	}
+	say(sequential.Wide, s.limitCameFirst()+": the interval of %s is wider than %s in %s; raise replications to go on.")
+	say(sequential.NearZero, "The mean of %s is too near 0 for %s in %s, so the interval is within that share of its standard deviation instead.")
+	say(sequential.Constant, "Every run had the same %s in %[3]s, but something that happens less than once in 100 runs may have been missed.")
+	say(sequential.Empty, "No run has a %s in %[3]s.")
 	return sentences
 }

@@ -1,68 +1,31 @@
 package summary
 
 import (
-	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A Warning is one that runs gave.
-type Warning struct {
-	Text  string
-	Runs  int
-	Cells []int // in order
-}
-
-// mostWarnings bounds the distinct ones. A study has only a few, unless each of many inputs has its own.
-const mostWarnings = 100
-
-// addWarnings counts those of one run. Runs come in the order of their cells.
-func (s *Summary) addWarnings(cell int, all string) {
-	for sentence := range strings.SplitSeq(all, run.WarningSeparator) {
-		at := slices.IndexFunc(s.Warnings, func(w Warning) bool { return w.Text == sentence })
-		if at < 0 {
-			if len(s.Warnings) == mostWarnings {
-				continue
-			}
-			at = len(s.Warnings)
-			s.Warnings = append(s.Warnings, Warning{Text: sentence})
-		}
-		w := &s.Warnings[at]
-		w.Runs++
-		if len(w.Cells) == 0 || w.Cells[len(w.Cells)-1] != cell {
-			w.Cells = append(w.Cells, cell)
-		}
-	}
-}
-
-func (c *Cell) mostlyWarned() bool { return c.Warned > 0 && 2*c.Warned >= c.OK }
-
-// warningsOf returns the warnings that a cell's runs gave.
-func (s *Summary) warningsOf(cell int) (sentences []string) {
-	for _, w := range s.Warnings {
-		if _, found := slices.BinarySearch(w.Cells, cell); found {
-			sentences = append(sentences, text.Printable(w.Text))
-		}
-	}
-	return sentences
-}
-
 // WarningLines returns each distinct warning as a sentence: those about the whole study, and then those of runs.
 func (s *Summary) WarningLines() (lines []string) {
-	if s.Study.Format == 1 {
+	if s.Study.Rules().FewChecks {
 		lines = append(lines, "Warning: an earlier version began this study, and all its runs are computed as that version did, "+
 			"without the later checks and corrections; run it under a new name to get them.")
 	}
-	for _, sentence := range slices.Concat(s.Study.Warnings, s.dataWarnings) {
+	for _, mixture := range s.Mixtures {
+		lines = append(lines, mixtureLine(mixture))
+	}
+	for _, sentence := range s.StudyWarnings {
 		lines = append(lines, "Warning: "+text.Printable(sentence)+".")
 	}
-	lines = append(lines, s.MissingLines()...)
-	for _, w := range s.Warnings {
-		if slices.Contains(s.Study.Warnings, w.Text) {
+	lines = append(lines, s.missingLines()...)
+	for _, w := range s.RunWarnings {
+		if slices.Contains(s.StudyWarnings, w.Text) {
 			continue
 		}
 		where := text.Count(w.Runs, "run")
@@ -74,14 +37,57 @@ func (s *Summary) WarningLines() (lines []string) {
 	return lines
 }
 
-// hasRealData reports whether the study reads a file or live data, which all its runs share.
-func (s *Summary) hasRealData() bool { return len(s.Study.Tables) > 0 || s.Study.Live != nil }
-
-func (s *Summary) statesTruth() bool {
-	return bytes.Contains(bytes.ToLower(s.Study.Document), []byte(`truth":`))
+func mixtureLine(m analysis.Mixture) string {
+	var revisions []string
+	for _, revision := range m.Revisions {
+		revisions = append(revisions, strconv.Itoa(revision))
+	}
+	return fmt.Sprintf("Warning: the runs are mixed: simsweep was upgraded after the study began, so they are of revisions %s of %s; "+
+		"submit run --fresh computes them all anew.", listOf(revisions), cmp.Or(m.Method, "the input models"))
 }
 
-// assumesTruth reports whether a study of format 1 scored real data under a built-in θ that it never stated.
-func (s *Summary) assumesTruth() bool {
-	return s.Study.Format == 1 && s.hasRealData() && !s.statesTruth() && slices.Contains(s.Study.Final, "true_value")
+// missingLines says how often each output was missing.
+func (s *Summary) missingLines() (lines []string) {
+	outputs := s.Outcomes
+	if outputs == nil {
+		outputs = s.Study.Outputs
+	}
+	for _, output := range outputs {
+		worst, most := -1, 0.0
+		for i := range s.Cells {
+			if missing := s.Statistic(i, output).Missing; missing > most {
+				worst, most = i, missing
+			}
+		}
+		if worst < 0 {
+			continue
+		}
+		where := ""
+		if len(s.Cells) > 1 {
+			where = fmt.Sprintf(" of cell %d, and no more often in any other", worst+1)
+		}
+		lines = append(lines, fmt.Sprintf("%s is missing in %.3g%% of the simulations%s; its means leave those out.", output, 100*most, where))
+	}
+	return lines
+}
+
+// warningsOf returns the warnings that a cell's runs gave.
+func (s *Summary) warningsOf(cell int) (sentences []string) {
+	for _, w := range s.RunWarnings {
+		if _, found := slices.BinarySearch(w.Cells, cell); found {
+			sentences = append(sentences, text.Printable(w.Text))
+		}
+	}
+	return sentences
+}
+
+// repeatWarnings repeats those of a cell that the conclusion names.
+func (s *Summary) repeatWarnings(cell int) []string {
+	warnings := s.warningsOf(cell)
+	if warnings == nil {
+		return nil
+	}
+	c := &s.Cells[cell]
+	return []string{fmt.Sprintf("Cell %d has a warning in %s of its %s: %s.",
+		cell+1, text.Count(c.Warned, ""), text.Count(c.OK, "run"), strings.Join(warnings, "; and "))}
 }

@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/text"
@@ -37,11 +36,7 @@ func Write(ctx context.Context, to io.Writer, s *record.Study, name, format stri
 	var each source
 	switch name {
 	case "summary":
-		var sum *summary.Summary
-		sum, err = summary.Of(ctx, s)
-		if err == nil {
-			fields, each = sum.Fields(), sum.Each
-		}
+		fields, each, err = summaryOf(ctx, s)
 	case "live":
 		fields, each, err = live(ctx, s)
 	default:

@@ -3,8 +3,10 @@ package studytest
 import (
 	"testing"
 
+	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/storage"
@@ -16,7 +18,7 @@ func Claim(t testing.TB, store storage.Store, path, source string, models ...par
 	catalog := study.NewCatalog(models...)
 	parsed, err := study.Parse(path, []byte(source), nil, catalog)
 	Must(t, err)
-	draft, err := record.NewDraft(parsed, "test", func(*study.Cell) error { return nil })
+	draft, err := plan.NewDraft(parsed, "test", func(*study.Cell) error { return nil })
 	Must(t, err)
 	manifest, _, err := draft.Over(nil, catalog)
 	Must(t, err)
@@ -26,5 +28,5 @@ func Claim(t testing.TB, store storage.Store, path, source string, models ...par
 	Must(t, err)
 	s, err := folder.Save(t.Context(), manifest)
 	Must(t, err)
-	return s, s.Job(claim)
+	return s, engine.JobOf(s, claim)
 }

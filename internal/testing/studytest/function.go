@@ -23,6 +23,9 @@ type Function struct {
 	Cost func(x, theta []float64, s *random.Stream) float64
 	// Slope is the gradient of a cost in one coordinate, on the same random numbers; nil for none.
 	Slope func(x, theta []float64, s *random.Stream) float64
+	// Outputs are what it measures beside its cost, and Measure sets them for one simulation. NaN is a missing one.
+	Outputs []string
+	Measure func(x, theta []float64, s *random.Stream, outputs []float64)
 	// Families are those of its inputs, whose columns are a, b, c and so on.
 	Families []string
 }
@@ -37,6 +40,7 @@ func (f Function) Entry() part.Entry[part.Model] {
 		}
 		d, err := model.Custom(inputs, s.Numbers("truth"))
 		d.Seconds = 3e-8
+		d.Outputs = f.Outputs
 		if f.Slope != nil {
 			d.Gradient = part.Pathwise
 		}
@@ -64,6 +68,9 @@ func (m *functionModel) Simulate(_ context.Context, c *part.Call) error {
 			c.Gradients[i] = m.function.Slope(c.X, c.Theta, &same)
 		}
 		c.Values[i] = m.function.Cost(c.X, c.Theta, &c.Stream)
+		if n := len(m.function.Outputs); n > 0 {
+			m.function.Measure(c.X, c.Theta, &c.Stream, c.Outputs[i*n:][:n])
+		}
 	}
 	return nil
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/cluster/services"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/plan"
+	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/present/table"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
@@ -55,7 +57,7 @@ func (l *Lab) Run(source string, settings ...string) *Result {
 func (l *Lab) finish(s *study.Study, err error) *Result {
 	l.t.Helper()
 	Must(l.t, err)
-	d, err := record.NewDraft(s, "test", func(*study.Cell) error { return nil })
+	d, err := plan.NewDraft(s, "test", func(*study.Cell) error { return nil })
 	Must(l.t, err)
 	return l.follow(l.Submit(l.t.Context(), d))
 }
@@ -96,6 +98,14 @@ func (r *Result) CSV(name string) string {
 	var b bytes.Buffer
 	Must(r.t, table.Write(r.t.Context(), &b, r.Study, name, "csv"))
 	return b.String()
+}
+
+// Summary returns the study's analysis, with its wording.
+func (r *Result) Summary() *summary.Summary {
+	r.t.Helper()
+	s, err := summary.Of(r.t.Context(), r.Study)
+	Must(r.t, err)
+	return s
 }
 
 // Final returns a column of the final table for one cell, counted from 0.

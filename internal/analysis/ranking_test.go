@@ -1,6 +1,7 @@
-package summary_test
+package analysis_test
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"os"
@@ -8,10 +9,14 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
-	"gonum.org/v1/gonum/stat/distuv"
 )
 
 func verdicts(s *summary.Summary) string {
@@ -49,11 +54,11 @@ func TestRealDataHasNoTruthUnlessTheStudyStatesOne(t *testing.T) {
 	for want, settings := range map[string][]string{
 		"worse best": {"model.truth=[0.05, 0.05]"}, "best worse": {"model.truth=[0.1, 0.05]"}, "best worse ": {"belief=known"},
 	} {
-		if got := verdicts(of(t, studytest.Run(t, source, settings...))); got != strings.TrimSpace(want) {
+		if got := verdicts(studytest.Run(t, source, settings...).Summary()); got != strings.TrimSpace(want) {
 			t.Errorf("with %s the verdicts are %s", settings, got)
 		}
 	}
-	if s := of(t, r); s.Best != 1 {
+	if s := r.Summary(); s.Ranking.Best != 1 {
 		t.Errorf("under the belief: %s", s.Conclusion())
 	}
 }
@@ -88,7 +93,7 @@ func TestScarceDataLeavesTheRankingOpen(t *testing.T) {
 	} {
 		file := studytest.DataFile(t, studytest.NormalRows(c.rows, 10, 3), studytest.NormalRows(c.rows, 10+c.gap, 3))
 		r := pick.Run(t, "replications: 10, method: {steps: 0}, sweep: {decision.start: [0, 1]}, data: {file: "+file+"}", fmt.Sprint("post_replications=", c.post))
-		s := of(t, r.Sound())
+		s := r.Sound().Summary()
 		want := chanceOfLess(c.gap, 3/math.Sqrt(float64(c.rows)), float64(c.rows-1))
 		studytest.Within(t, fmt.Sprint("the chance of the second in ", c), s.Cells[1].ChanceBest, want, 0.03)
 		studytest.Within(t, "the sum of the chances", s.Cells[0].ChanceBest+s.Cells[1].ChanceBest, 1, 1e-9)
@@ -101,7 +106,7 @@ func TestScarceDataLeavesTheRankingOpen(t *testing.T) {
 	file := studytest.DataFile(t, studytest.NormalRows(6, 10, 3), studytest.NormalRows(6, 12, 3))
 	for _, setting := range []string{"post_replications=500", "belief=mle"} {
 		r := pick.Run(t, "replications: 5, post_replications: 2000, method: {steps: 0}, sweep: {decision.start: [0, 1]}, data: {file: "+file+"}", setting)
-		says(t, of(t, r).Conclusion(), "leaves out what scarce data leaves unknown")
+		says(t, r.Summary().Conclusion(), "leaves out what scarce data leaves unknown")
 	}
 }
 
@@ -115,7 +120,7 @@ func TestSurvivorsAreUnsure(t *testing.T) {
 		return cost
 	}}
 	for means, want := range map[string]string{"[10, 15]": "best unsure", "[1, 15]": "best worse", "[15, 30]": "unsure worse"} {
-		s := of(t, f.Run(t, "replications: 200, post_replications: 1, method: {steps: 0}, sweep: {decision.start: "+means+"}"))
+		s := f.Run(t, "replications: 200, post_replications: 1, method: {steps: 0}, sweep: {decision.start: "+means+"}").Summary()
 		if means == "[15, 30]" && !strings.Contains(verdicts(s), "best") {
 			says(t, s.Conclusion(), "No cell can be called best")
 			continue
@@ -140,8 +145,8 @@ func TestCautionIsWeighedAndNotRanked(t *testing.T) {
 	} {
 		r := shop.Run(t, fmt.Sprintf(`replications: 10, post_replications: 20000, decision: {goal: max, start: 112}, data: {file: %s},
 sweep: {method: {mean: {steps: 1000, inner: 30}, cvar: {steps: 0, risk: cvar}}}`, studytest.DataFile(t, c.rows)), fmt.Sprint("decision.start=", c.stock))
-		s := of(t, r.Sound())
-		cvar, trade := s.Cells[1].Risks[0].Estimate(), s.Cells[1].Trade
+		s := r.Sound().Summary()
+		cvar, trade := s.Cells[1].Risks[0], s.Cells[1].Trade
 		studytest.Within(t, "the CVaR of the cautious stock", cvar.Mean, c.cvar, cvar.High-cvar.Low)
 		if verdicts(s) != "" || trade.Against != 0 || !(trade.Cost.Mean > 0) || !(trade.Gain.Mean > 0) {
 			t.Errorf("the verdicts are %q, and the trade is %+v", verdicts(s), trade)
@@ -151,8 +156,8 @@ sweep: {method: {mean: {steps: 1000, inner: 30}, cvar: {steps: 0, risk: cvar}}}`
 }
 
 func TestACellThatWarnsIsNotCalledBest(t *testing.T) {
-	s := of(t, studytest.RunFile(t, "../../../examples/black-box/black-box.yaml", "replications=40"))
-	if s.Cells[1].Verdict != summary.Unsure {
+	s := studytest.RunFile(t, "../../examples/black-box/black-box.yaml", "replications=40").Summary()
+	if s.Cells[1].Verdict != analysis.Unsure {
 		t.Errorf("two-point is %s", s.Cells[1].Verdict)
 	}
 	says(t, s.Conclusion(), "most of its runs warn", "use four-point")
@@ -163,8 +168,60 @@ func TestMoreRunsDoNotHideASharedBias(t *testing.T) {
 	f := studytest.Function{Cost: func(x, _ []float64, s *random.Stream) float64 { return x[0] + 1/x[0] + 0.1*s.Normal() }}
 	for _, budget := range []int{600, 1000, 3000, 20_000} {
 		r := f.Run(t, fmt.Sprintf("replications: 200, decision: {start: 2, lower: 0.001, upper: 4}, method: {name: four-point, budget: %d}", budget))
-		if e := of(t, r).Estimate(0, "value"); !(e.Low <= 2 && 2 <= e.High) {
-			t.Errorf("with a budget of %d the least value is %s, and not 2", budget, e)
+		if e := r.Summary().Mean(0, "value"); !(e.Low <= 2 && 2 <= e.High) {
+			t.Errorf("with a budget of %d the least value is %v, and not 2", budget, e)
 		}
+	}
+}
+
+// arms costs its decision, plus large noise that the cells share, plus small noise of each arm's own.
+type arms struct{}
+
+func (arms) Describe() part.Description {
+	return part.Description{Start: []float64{0}, Truth: []float64{}, Belief: "known", Seconds: 1e-8}
+}
+
+func (arms) Simulate(_ context.Context, c *part.Call) error {
+	arm, fraction := math.Modf(c.X[0])
+	c.Values[0] = 1000*c.Stream.Normal() + 10*fraction
+	for range int(arm) {
+		c.Stream.Normal()
+	}
+	c.Values[0] += c.Stream.Normal()
+	return nil
+}
+
+func compare(t *testing.T, settings ...string) *summary.Summary {
+	entry := part.Entry[part.Model]{Name: "arms", Build: func(key.Settings, *part.Problem) (part.Model, error) { return arms{}, nil }}
+	return studytest.New(t, entry).Run("{model: arms, replications: 30, post_replications: 1, method: {steps: 0}}", settings...).Sound().Summary()
+}
+
+func TestPairingFindsWhatTheMeansHide(t *testing.T) {
+	for goal, want := range map[string]string{"min": "worse best worse", "max": "best worse worse"} {
+		s := compare(t, "sweep.decision.start=[1.9, 2, 3.5]", "decision.goal="+goal)
+		if got := fmt.Sprint(s.Cells[0].Verdict, " ", s.Cells[1].Verdict, " ", s.Cells[2].Verdict); got != want {
+			t.Errorf("for a %s: %s", goal, got)
+		}
+	}
+}
+
+// Among eight equal cells, an uncorrected test would call some cell worse in about half of the studies.
+func TestEqualCellsAreSeldomCalledWorse(t *testing.T) {
+	const studies = 60
+	wrong := 0.0
+	for seed := range studies {
+		if strings.Contains(compare(t, "sweep.decision.start={from: 1, to: 8}", fmt.Sprint("seed=", seed)).Text(100, false), "worse") {
+			wrong++
+		}
+	}
+	if wrong > 0.05*studies+4*math.Sqrt(0.05*0.95*studies) {
+		t.Errorf("%g of %d studies call a cell worse", wrong, studies)
+	}
+}
+
+func TestOwnRiskValuesAreNeverRanked(t *testing.T) {
+	s := studytest.Run(t, "{model: risk-quadratic, replications: 3, method: {steps: 5}, sweep: {method.risk: [mean, cvar]}}").Summary()
+	if s.Ranking.Best >= 0 || !strings.Contains(s.Conclusion(), "set post_replications") {
+		t.Errorf("cell %d is best: %s", s.Ranking.Best+1, s.Conclusion())
 	}
 }

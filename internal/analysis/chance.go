@@ -1,4 +1,4 @@
-package summary
+package analysis
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 const (
@@ -20,29 +21,31 @@ const (
 )
 
 // scoredReplications returns how many replications' post-replications are used.
-func (s *Summary) scoredReplications() int {
-	if !s.Study.Scored {
+func (a *analyser) scoredReplications() int {
+	if !a.Study.Scored {
 		return 0
 	}
-	return min(s.Study.Replications, run.ScoredReplications, max(1, mostScores/len(s.Cells)))
+	return min(a.Study.Replications, run.ScoredReplications, max(1, mostScores/len(a.Cells)))
 }
 
 // findChances sets each cell's chance of truly being the best, given the data.
 // It returns each cell's chance of beating the favourite, which is 0 where that is unknown.
-func (s *Summary) findChances(ctx context.Context, favourite int) (beats []float64, err error) {
-	beats = make([]float64, len(s.Cells))
-	if favourite < 0 || len(s.Cells) == 1 {
+func (a *analyser) findChances(ctx context.Context, favourite int) (beats []float64, err error) {
+	beats = make([]float64, len(a.Cells))
+	if favourite < 0 || len(a.Cells) == 1 {
 		return beats, nil
 	}
-	chances, duels := make([]Tally, len(s.Cells)), make([]Tally, len(s.Cells))
-	for replication := 1; replication <= s.scoredReplications(); replication++ {
-		if err := s.addChances(ctx, favourite, replication, chances, duels); err != nil {
+	chances, duels := make([]stats.Tally, len(a.Cells)), make([]stats.Tally, len(a.Cells))
+	for replication := 1; replication <= a.scoredReplications(); replication++ {
+		if err := a.addChances(ctx, favourite, replication, chances, duels); err != nil {
 			return nil, err
 		}
 	}
-	for i := range s.Cells {
-		s.Cells[i].ChanceBest = chances[i].Estimate().Mean
-		beats[i] = duels[i].mean
+	for i := range a.Cells {
+		if chances[i].N > 0 {
+			a.Cells[i].ChanceBest = chances[i].Mean
+		}
+		beats[i] = duels[i].Mean
 	}
 	return beats, nil
 }
@@ -55,15 +58,15 @@ type contender struct {
 }
 
 // addChances adds the chances of one replication, whose runs were all scored at the same draws of θ.
-func (s *Summary) addChances(ctx context.Context, favourite, replication int, chances, duels []Tally) error {
-	reference, err := s.Study.Scores(ctx, favourite, replication)
+func (a *analyser) addChances(ctx context.Context, favourite, replication int, chances, duels []stats.Tally) error {
+	reference, err := a.Study.Scores(ctx, favourite, replication)
 	if reference == nil {
 		return err
 	}
 	draws := posterior.DrawsOf(reference)
 	contenders := []contender{{cell: favourite, scores: reference, duel: math.Inf(1)}}
-	for i := range s.Cells {
-		scores, err := s.Study.Scores(ctx, i, replication)
+	for i := range a.Cells {
+		scores, err := a.Study.Scores(ctx, i, replication)
 		if err != nil {
 			return err
 		}
@@ -77,10 +80,10 @@ func (s *Summary) addChances(ctx context.Context, favourite, replication int, ch
 			continue
 		}
 		contenders = append(contenders, contender{cell: i, scores: scores, duel: duel})
-		slices.SortStableFunc(contenders, func(a, b contender) int { return cmp.Compare(b.duel, a.duel) })
+		slices.SortStableFunc(contenders, func(one, other contender) int { return cmp.Compare(other.duel, one.duel) })
 		contenders = contenders[:min(len(contenders), mostContenders)]
 	}
-	if !slices.ContainsFunc(duels, func(t Tally) bool { return t.N > 0 }) { // no other cell has ended yet
+	if !slices.ContainsFunc(duels, func(t stats.Tally) bool { return t.N > 0 }) { // no other cell has ended yet
 		return nil
 	}
 	var all []posterior.Scores

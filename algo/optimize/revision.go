@@ -1,0 +1,41 @@
+package optimize
+
+// Revision is that of the method. Raise it with any change to a run's numbers; see [part.Revisions].
+const Revision = 1
+
+// inheritance is the part of [State] whose meaning every revision keeps.
+type inheritance struct {
+	Stage, Left, Batches int
+	Agenda               []struct{ Steps int } // empty once the stage is over
+	Incumbent            []float64
+	Evidence             struct{ FirstValue float64 }
+	Result               result
+}
+
+// TakeOver implements [part.Successor]. The search begins again at the earlier
+// revision's best decision, as it does in a later stage of data.
+func (o *Optimizer) TakeOver(decode func(any) error) error {
+	var earlier inheritance
+	if err := decode(&earlier); err != nil || earlier.Batches == 0 { // then it has learnt nothing
+		return err
+	}
+	o.Stage = earlier.Stage
+	o.Batches = earlier.Batches
+	o.Incumbent = earlier.Incumbent
+	o.Evidence.FirstValue = earlier.Evidence.FirstValue
+	o.Result = earlier.Result
+	o.Ranked = [][]float64{o.Incumbent}
+	o.startSearches()
+	if len(earlier.Agenda) == 0 {
+		return nil
+	}
+	o.beginStage(earlier.Stage)
+	o.Left = earlier.Left
+	for i := range o.Agenda {
+		if p := &o.Agenda[i]; p.Task != scoring && p.Task != comparing {
+			p.Budget = int(float64(p.Budget) * float64(o.Left) / float64(o.settings.Budget))
+		}
+	}
+	o.advance()
+	return nil
+}

@@ -1,0 +1,137 @@
+package analysis
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/sequential"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// An Answer is what a study has to say first.
+type Answer struct {
+	Form Form
+	// Cell is the one that the answer is about: the only one, or the best. It is −1 if there is none.
+	Cell int
+	// Rivals are the cells that it has not been shown to beat.
+	Rivals []int
+
+	// Column is the outcome that an [Extremes] answer is about.
+	Column string
+	// Examples are the cells with its least and its greatest mean. Those of an [Unranked] answer are the first and the last with a result.
+	Examples []int
+}
+
+// A Form is the shape of an answer.
+type Form int
+
+// The forms.
+const (
+	NoAnswer     Form = iota // no run has ended well yet
+	NoneFeasible             // every cell breaks a constraint
+	OneCell
+	Extremes // of simulations that are not ranked
+	Unranked
+)
+
+// A Doubt is a reason not to act on a cell's result.
+type Doubt int
+
+// The doubts, the weightiest first.
+const (
+	NoDoubt Doubt = iota
+	BreaksLimit
+	FailedRuns
+	RunsDisagree
+	RunsWarn
+	NearLimit
+)
+
+// answer sets the answer, and what it says of each cell.
+func (a *analyser) answer() {
+	for i := range a.Cells {
+		a.Cells[i].Doubt = a.Cells[i].doubt()
+		a.Cells[i].Headline = a.headline(i)
+	}
+	answer := &a.Answer
+	answer.Cell = a.Ranking.Best
+	if len(a.Cells) == 1 {
+		answer.Cell = 0
+	}
+	withResults := a.CellsThat(func(c *Cell) bool { return c.OK > 0 })
+	switch {
+	case !slices.ContainsFunc(withResults, func(i int) bool { return !a.Study.Cells[i].Excluded }):
+		answer.Form = NoAnswer
+	case len(a.Cells) > 1 && len(a.CellsWith(Infeasible)) == len(a.Cells):
+		answer.Form = NoneFeasible
+	case answer.Cell >= 0:
+		answer.Form = OneCell
+		answer.Rivals = a.rivals(answer.Cell)
+	case a.Study.AllAre(part.Simulation) && !a.Study.MixesObjectives():
+		a.answerWithExtremes()
+	default:
+		answer.Form = Unranked
+		answer.Examples = slices.Compact([]int{withResults[0], withResults[len(withResults)-1]})
+	}
+}
+
+func (c *Cell) doubt() Doubt {
+	switch {
+	case c.Feasibility == Broken:
+		return BreaksLimit
+	case c.Failed > 0:
+		return FailedRuns
+	case c.Recommended.IsDisputed():
+		return RunsDisagree
+	case c.MostlyWarned():
+		return RunsWarn
+	case c.Feasibility == Borderline && c.Recommended == nil: // a scored search warns of that itself
+		return NearLimit
+	}
+	return NoDoubt
+}
+
+func (a *analyser) headline(cell int) string {
+	switch obstacle := a.Ranking.Obstacle; {
+	case obstacle == AssumedTruth, obstacle == MixedRisks:
+	case len(a.Cells) > 1 && a.Ranking.Yardstick != "":
+		return a.Ranking.Yardstick
+	case a.Cells[cell].Recommended == nil && a.Study.Has("post_value"):
+		return "post_value"
+	}
+	return "value"
+}
+
+func (a *analyser) rivals(chosen int) (rivals []int) {
+	selection := a.selection()
+	hasLeader := selection != nil && selection.Leader >= 0
+	for i, c := range a.Cells {
+		switch {
+		case i == chosen, c.Verdict == Worse, c.Verdict == Infeasible:
+		case hasLeader && selection.States[i] != sequential.Open: // a selection has its own word on each cell
+		default:
+			rivals = append(rivals, i)
+		}
+	}
+	return rivals
+}
+
+func (a *analyser) answerWithExtremes() {
+	if len(a.Outcomes) == 0 {
+		return
+	}
+	column := a.Outcomes[0]
+	var cells []int
+	for i := range a.Cells {
+		if a.tally(i, column).N > 0 {
+			cells = append(cells, i)
+		}
+	}
+	if cells == nil {
+		return
+	}
+	byMean := func(i, j int) int { return cmp.Compare(a.mean(i, column), a.mean(j, column)) }
+	a.Answer.Form = Extremes
+	a.Answer.Column = column
+	a.Answer.Examples = []int{slices.MinFunc(cells, byMean), slices.MaxFunc(cells, byMean)}
+}

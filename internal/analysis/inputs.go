@@ -1,0 +1,65 @@
+package analysis
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/stats"
+	"github.com/simsweep/simsweep/internal/stream"
+)
+
+// An InputShare is an input's fraction of the variance that scarce data leaves in the mean cost.
+type InputShare struct {
+	Input    string
+	Fraction float64
+}
+
+// examineData describes the study's inputs. A file's were found when it was submitted, and live data's are found now.
+func (a *analyser) examineData(ctx context.Context) error {
+	a.Inputs = a.Study.Inputs
+	a.StudyWarnings = slices.Clone(a.Study.Warnings)
+	live := a.Study.Live
+	if live == nil {
+		return nil
+	}
+	notices, err := a.Study.Notices(ctx)
+	a.StudyWarnings = append(a.StudyWarnings, notices...)
+	if err != nil || live.Inputs == nil {
+		return err
+	}
+	var log stream.Log
+	if err := a.Study.ReadLive(ctx, &log); err != nil {
+		return err
+	}
+	inputs, warnings := model.Profile(live.Inputs, log.Values, len(live.Columns), !live.Dependent)
+	a.Inputs = inputs
+	a.StudyWarnings = append(a.StudyWarnings, warnings...)
+	return nil
+}
+
+// findScarcest finds the input whose scarcity matters most at the best cell, or over all cells if none is best.
+func (a *analyser) findScarcest() {
+	var shares []InputShare
+	for _, p := range a.Inputs {
+		column := p.Input + "_share"
+		isAnothers := a.Study.IsOwn(column) || column == "input_share"
+		if isAnothers || slices.ContainsFunc(shares, func(s InputShare) bool { return s.Input == p.Input }) {
+			continue
+		}
+		var fraction stats.Tally
+		for cell := range a.Cells {
+			if a.Ranking.Best < 0 || a.Ranking.Best == cell {
+				fraction.AddKnown(a.mean(cell, column))
+			}
+		}
+		if fraction.N > 0 {
+			shares = append(shares, InputShare{Input: p.Input, Fraction: fraction.Mean})
+		}
+	}
+	if len(shares) > 1 {
+		most := slices.MaxFunc(shares, func(one, other InputShare) int { return cmp.Compare(one.Fraction, other.Fraction) })
+		a.Scarcest = &most
+	}
+}

@@ -1,0 +1,89 @@
+package analysis
+
+import (
+	"math"
+
+	"github.com/simsweep/simsweep/algo/sequential"
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// A Limit is a constraint that compares the mean of one column with a number.
+type Limit struct {
+	Column  string
+	Value   float64
+	IsUpper bool
+}
+
+// LimitsOn returns those on a column. A constraint on several outputs together is none.
+func (c *Cell) LimitsOn(column string) (limits []Limit) {
+	for _, limit := range c.Limits {
+		if limit.Column == column {
+			limits = append(limits, limit)
+		}
+	}
+	return limits
+}
+
+// A Feasibility is whether a cell keeps its constraints.
+type Feasibility int
+
+// The feasibilities.
+const (
+	Kept       Feasibility = iota
+	Borderline             // its runs cannot tell
+	Broken
+)
+
+// judgeLimits sets a cell's limits and its feasibility. It needs the cell's statistics.
+func (a *analyser) judgeLimits(cell int) {
+	c, spec := &a.Cells[cell], a.Study.Cells[cell].Spec
+	for k, limit := range spec.Limits {
+		// The model's own value has a column only if it is the objective.
+		hasColumn := limit.Output != "" && (limit.Output != "value" || spec.ValueIsOwn())
+		if value := a.bound(cell, k); hasColumn && !math.IsNaN(value) {
+			c.Limits = append(c.Limits, Limit{Column: limit.Output, Value: value, IsUpper: limit.IsUpper})
+		}
+	}
+	c.Feasibility = a.feasibility(cell)
+	if c.Feasibility == Broken {
+		c.Verdict = Infeasible
+	}
+}
+
+// bound returns the number that a cell's k-th limit compares an output with. If that depends on the decision, it follows from the excess.
+func (a *analyser) bound(cell, k int) float64 {
+	limit := a.Study.Cells[cell].Limits[k]
+	if limit.Bound != nil {
+		return *limit.Bound
+	}
+	output, excess := a.AtDecision(cell, limit.Output).Mean, a.AtDecision(cell, run.ExcessColumn(k)).Mean
+	if limit.IsUpper {
+		return output - excess
+	}
+	return output + excess
+}
+
+// feasibility judges a cell by the intervals of its limits' excesses, unless a selection already has.
+func (a *analyser) feasibility(cell int) Feasibility {
+	if a.Study.Cells[cell].Excluded {
+		return Broken
+	}
+	if selection := a.selection(); selection != nil {
+		switch selection.States[cell] {
+		case sequential.Leader:
+			return Kept
+		case sequential.Infeasible:
+			return Broken
+		}
+	}
+	worst := Kept
+	for k := range a.Study.Cells[cell].Limits {
+		switch excess := a.Mean(cell, run.ExcessColumn(k)); {
+		case excess.Low > 0:
+			return Broken
+		case excess.High > 0, math.IsNaN(excess.High):
+			worst = Borderline
+		}
+	}
+	return worst
+}

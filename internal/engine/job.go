@@ -1,0 +1,26 @@
+package engine
+
+import (
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+)
+
+// RefOf returns the name by which runners know a claim on a study.
+func RefOf(s *record.Study, c record.Claim) schedule.Ref {
+	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token, Created: s.Created.UnixMicro()}
+}
+
+// JobOf returns all that a runner needs to know to work under a claim.
+func JobOf(s *record.Study, c record.Claim) schedule.Job {
+	return schedule.Job{
+		Ref:       RefOf(s, c),
+		Blocks:    len(s.Blocks),
+		Seconds:   s.Seconds,
+		Live:      s.Live != nil,
+		Rounds:    s.Until != nil,
+		Slice:     s.Execution.Slice,
+		Heartbeat: s.Execution.Heartbeat,
+		Parallel:  s.Execution.MaxParallel,
+		Priority:  s.Execution.Priority,
+	}
+}

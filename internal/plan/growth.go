@@ -1,0 +1,85 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// Over returns the manifest of the draft as a growth of the stored study, which
+// may be nil. It keeps that study's blocks, and reports whether it adds any.
+func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Manifest, grown bool, _ error) {
+	if stored != nil && stored.Format != d.Format {
+		redrafted, err := d.inFormat(stored.Format)
+		if err != nil {
+			return nil, false, err
+		}
+		return redrafted.Over(stored, catalog)
+	}
+	m := d.Manifest
+	m.Cells = slices.Clone(d.Cells)
+	if m.Rules().BareManifest {
+		m.Simulator = nil
+		m.Warnings = nil
+	}
+	had := make([]int, len(m.Cells)) // replications
+	if stored != nil {
+		indices, err := d.match(stored, catalog)
+		if err != nil {
+			return nil, false, err
+		}
+		for old, i := range indices {
+			m.Cells[i].ID = stored.Cells[old].ID
+			m.Cells[i].Spec = begunUnder(*m.Cells[i].Spec, stored.Cells[old].Revisions)
+			had[i] = stored.Replications
+		}
+		m.Version = stored.Version
+		m.Created = stored.Created
+		m.Warnings = appendNew(slices.Clone(stored.Warnings), m.Warnings)
+		m.Spans = slices.Clone(stored.Spans)
+	}
+	if m.Until != nil { // its rounds add the runs
+		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
+		return &m, stored == nil || !m.HasDocumentOf(&stored.Manifest), nil
+	}
+	spans, blockSeconds := d.cut(&m, had)
+	m.Spans = append(m.Spans, spans...)
+	m.Seconds = blockSeconds
+	return &m, len(spans) > 0, nil
+}
+
+// inFormat returns the draft by the rules of an earlier format, since a stored study goes on as it began.
+func (d *Draft) inFormat(format int) (*Draft, error) {
+	older := *d.study
+	older.Format = format
+	redrafted, err := NewDraft(&older, d.Version, d.visit)
+	if err != nil {
+		return nil, err
+	}
+	redrafted.Simulator = d.Simulator
+	redrafted.Warnings = d.Warnings
+	return redrafted, nil
+}
+
+func begunUnder(spec study.Spec, revisions part.Revisions) *study.Spec {
+	spec.Revisions = revisions
+	return &spec
+}
+
+// match returns the index in the draft of each of a stored study's cells, or says how the two differ.
+func (d *Draft) match(stored *record.Study, catalog *study.Catalog) ([]int, error) {
+	for name, version := range stored.Models {
+		if now, used := d.Models[name]; used && now != version {
+			difference := fmt.Sprintf("model %s: was version %q, now %q", name, version, now)
+			return nil, &study.Changed{Name: d.Name, Differences: []string{difference}}
+		}
+	}
+	old, err := stored.Parsed(catalog)
+	if err != nil {
+		return nil, err
+	}
+	return d.study.Match(old)
+}

@@ -1,0 +1,54 @@
+package summary
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// PlusMinus writes a mean to the precision that two digits of its interval's half-width have.
+func PlusMinus(i stats.Interval) string {
+	half := (i.High - i.Low) / 2
+	switch size := max(math.Abs(i.Mean), half); {
+	case math.IsNaN(i.Mean):
+		return "–"
+	case math.IsNaN(half):
+		return strconv.FormatFloat(i.Mean, 'g', 5, 64)
+	case half <= 1e-9*size:
+		return fmt.Sprintf("%.6g ± 0", i.Mean)
+	case size >= 1e7 || size < 1e-4:
+		digits := min(max(magnitude(size)-magnitude(half)+1, 1), 9)
+		return shortExponents.Replace(fmt.Sprintf("%.*e ± %.1e", digits, i.Mean, half))
+	}
+	decimals := max(0, 1-magnitude(half))
+	return fmt.Sprintf("%.*f ± %.*f", decimals, i.Mean, decimals, half)
+}
+
+var shortExponents = strings.NewReplacer("e-0", "e-", "e+0", "e", "e+", "e")
+
+// magnitude returns the power of ten of a positive number's first digit.
+func magnitude(v float64) int { return int(math.Floor(math.Log10(v))) }
+
+// Proportion writes one as a percentage, with its interval.
+func Proportion(i stats.Interval) string {
+	if math.IsNaN(i.Mean) {
+		return "–"
+	}
+	return fmt.Sprintf("%.1f%% (%.0f–%.0f)", 100*i.Mean, math.Floor(100*i.Low), math.Ceil(100*i.High))
+}
+
+// percent writes a probability, which an estimate can never show to be 0 or 1.
+func percent(p float64) string {
+	switch {
+	case math.IsNaN(p):
+		return "–"
+	case p < 0.01:
+		return "<1%"
+	case p > 0.99:
+		return ">99%"
+	}
+	return fmt.Sprintf("%.0f%%", 100*p)
+}

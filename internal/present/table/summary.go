@@ -1,0 +1,166 @@
+package table
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// A summaryTable collects the columns of the table that has a row for each cell.
+type summaryTable struct {
+	*analysis.Result
+	fields []record.Field
+}
+
+func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, source, error) {
+	result, err := analysis.Of(ctx, s)
+	if err != nil {
+		return nil, nil, err
+	}
+	t := &summaryTable{Result: result, fields: s.LabelFields()}
+	t.addCounts()
+	for _, column := range s.Final {
+		t.addColumn(column)
+	}
+	t.addRecommendations()
+	t.addComparisons()
+	return t.fields, t.each, nil
+}
+
+func (t *summaryTable) each(visit func(*record.Rows) error) error {
+	for i := range t.Cells {
+		if err := visit(&record.Rows{Cell: i, Replication: []int{0}}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *summaryTable) number(name string, of func(cell int) float64) {
+	t.fields = append(t.fields, record.Field{Name: name, Number: func(r *record.Rows, _ int) float64 { return of(r.Cell) }})
+}
+
+func (t *summaryTable) wholeNumber(name string, of func(cell int) float64) {
+	t.number(name, of)
+	t.fields[len(t.fields)-1].Whole = true
+}
+
+func (t *summaryTable) text(name string, of func(cell int) string) {
+	t.fields = append(t.fields, record.Field{Name: name, Text: func(r *record.Rows, _ int) string { return of(r.Cell) }})
+}
+
+// ends adds the two ends of an interval.
+func (t *summaryTable) ends(stem string, of func(cell int) stats.Interval) {
+	t.number(stem+"_ci_low", func(i int) float64 { return of(i).Low })
+	t.number(stem+"_ci_high", func(i int) float64 { return of(i).High })
+}
+
+// interval adds a mean under the stem and a suffix, and then its ends.
+func (t *summaryTable) interval(stem, suffix string, of func(cell int) stats.Interval) {
+	t.number(stem+suffix, func(i int) float64 { return of(i).Mean })
+	t.ends(stem, of)
+}
+
+func (t *summaryTable) addCounts() {
+	t.wholeNumber("runs", func(i int) float64 { return float64(t.Study.RunsOf(i)) })
+	t.wholeNumber("ok", func(i int) float64 { return float64(t.Cells[i].OK) })
+	t.wholeNumber("failed", func(i int) float64 { return float64(t.Cells[i].Failed) })
+	t.wholeNumber("warnings", func(i int) float64 { return float64(t.Cells[i].Warned) })
+}
+
+// addColumn adds the statistics of one of the final table's columns.
+func (t *summaryTable) addColumn(column string) {
+	mean := func(i int) stats.Interval { return t.Mean(i, column) }
+	switch isOwn := t.Study.IsOwn(column); {
+	case t.Study.IsChoice(column):
+		t.text(column, func(i int) string { return t.Cells[i].Choices[column].Label })
+		return
+	case !isOwn && isAside(column):
+		return
+	case !isOwn && column == "covered":
+		t.interval("coverage", "", mean)
+		return
+	}
+	t.number(column+"_mean", func(i int) float64 { return mean(i).Mean })
+	t.number(column+"_sd", func(i int) float64 { return t.Statistic(i, column).SD })
+	t.ends(column, mean)
+	isOutcome := slices.Contains(t.Outcomes, column)
+	if isOutcome {
+		t.addPercentiles(column)
+	}
+	if isOutcome || slices.Contains(t.Study.Outputs, column) {
+		t.number(column+"_missing", func(i int) float64 { return t.Statistic(i, column).Missing })
+	}
+}
+
+// isAside reports whether one of the product's columns is about a run's own uncertainty or making, and has no mean worth showing.
+var isAside = regexp.MustCompile(`^(seed|common_value|ci_.*|.*_se|.*_missing|theta.*_sd)$`).MatchString
+
+func (t *summaryTable) addPercentiles(column string) {
+	for k, percent := range analysis.Percents {
+		t.number(fmt.Sprintf("%s_p%d", column, percent), func(i int) float64 {
+			if found, ok := t.Cells[i].Percentiles[column]; ok {
+				return found[k]
+			}
+			return math.NaN()
+		})
+	}
+}
+
+func (t *summaryTable) addRecommendations() {
+	if !t.Recommends {
+		return
+	}
+	count := func(name string, of func(*analysis.Recommendation) int) {
+		t.wholeNumber(name, func(i int) float64 {
+			if best := t.Cells[i].Recommended; best != nil {
+				return float64(of(best))
+			}
+			return math.NaN()
+		})
+	}
+	count("recommended", func(best *analysis.Recommendation) int { return best.Replication })
+	count("agreeing", func(best *analysis.Recommendation) int { return best.Agreeing })
+	for _, column := range t.Study.DecisionColumns() {
+		value := func(i int) float64 { return t.Recommended(i, column).Mean }
+		if !t.Study.IsChoice(column) {
+			t.number(column+"_recommended", value)
+			continue
+		}
+		t.text(column+"_recommended", func(i int) string {
+			if math.IsNaN(value(i)) {
+				return ""
+			}
+			return t.Study.Variable(column).Label(int(value(i)))
+		})
+	}
+}
+
+// addComparisons adds the columns that compare cells. Which there are depends on the study alone, and not on its results.
+func (t *summaryTable) addComparisons() {
+	s := t.Study
+	for k, risk := range t.Risks {
+		t.interval(summary.RiskColumn(risk), "_mean", func(i int) stats.Interval { return t.Cells[i].Risks[k] })
+	}
+	isRanked := s.Yardstick != "" && len(s.Cells) > 1
+	if isRanked {
+		t.interval("versus_best", "", func(i int) stats.Interval { return t.Cells[i].Versus })
+	}
+	if isRanked || s.AnyCell(func(c *record.Cell) bool { return c.Limits != nil || c.Excluded }) {
+		t.text("verdict", func(i int) string { return string(t.Cells[i].Verdict) })
+	}
+	switch {
+	case s.MixesRisks() && !s.Rules().BareManifest:
+		t.interval("caution_cost", "", func(i int) stats.Interval { return t.Cells[i].Trade.Cost })
+		t.interval("caution_gain", "", func(i int) stats.Interval { return t.Cells[i].Trade.Gain })
+	case s.Scored && len(s.Cells) > 1:
+		t.number("chance_best", func(i int) float64 { return t.Cells[i].ChanceBest })
+	}
+}

@@ -1,0 +1,120 @@
+package record
+
+import (
+	"encoding/json"
+	"errors"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// A Cell is one combination of swept values. Its ID survives the study's growth; its number may not.
+type Cell struct {
+	ID     string   `json:"id"`
+	Labels []string `json:"labels"`
+	// Spec says what the cell is. Many cells have the same one, so it is stored as SpecIndex, into the manifest's list.
+	*study.Spec `json:"-"`
+	SpecIndex   int `json:"spec,omitempty"`
+	// BiasedValue tells that its runs' values share a bias, which more runs do not shrink.
+	BiasedValue bool      `json:"biased_value,omitempty"`
+	Risk        part.Risk `json:"risk,omitzero"` // that its method minimises
+	// OldSingle is only for earlier programs; see upgrade.go.
+	OldSingle bool `json:"single,omitempty"`
+	// Excluded tells that its swept variables break a linear constraint, so that its runs simulate nothing.
+	Excluded bool `json:"excluded,omitempty"`
+}
+
+// listSpecs sets the manifest's list of specs, and each cell's index into it.
+func (m *Manifest) listSpecs() error {
+	m.Specs = nil
+	indices := map[string]int{}
+	for i := range m.Cells {
+		c := &m.Cells[i]
+		encoded, err := json.Marshal(c.Spec)
+		if err != nil {
+			return err
+		}
+		index, listed := indices[string(encoded)]
+		if !listed {
+			index = len(m.Specs)
+			indices[string(encoded)] = index
+			m.Specs = append(m.Specs, c.Spec)
+		}
+		c.SpecIndex = index
+	}
+	return nil
+}
+
+// findSpecs gives each cell of a manifest that has just been read its spec.
+func (m *Manifest) findSpecs() error {
+	if m.Rules().UndescribedCells {
+		return m.recoverSpecs()
+	}
+	for i := range m.Cells {
+		c := &m.Cells[i]
+		if c.SpecIndex < 0 || c.SpecIndex >= len(m.Specs) || m.Specs[c.SpecIndex] == nil {
+			return errors.New("a cell has no spec")
+		}
+		c.Spec = m.Specs[c.SpecIndex]
+	}
+	return nil
+}
+
+// AnyCell reports whether some cell passes a test.
+func (m *Manifest) AnyCell(passes func(*Cell) bool) bool {
+	for i := range m.Cells {
+		if passes(&m.Cells[i]) {
+			return true
+		}
+	}
+	return false
+}
+
+// AnyIs reports whether some cell's runs are of a kind.
+func (m *Manifest) AnyIs(kind part.Kind) bool {
+	return m.AnyCell(func(c *Cell) bool { return c.Kind == kind })
+}
+
+// AllAre reports whether every cell's runs are of a kind.
+func (m *Manifest) AllAre(kind part.Kind) bool {
+	return !m.AnyCell(func(c *Cell) bool { return c.Kind != kind })
+}
+
+// MixesGoals reports whether some cells minimise and others maximise.
+func (m *Manifest) MixesGoals() bool {
+	return m.AnyCell(func(c *Cell) bool { return c.Maximise != m.Cells[0].Maximise })
+}
+
+// MixesObjectives reports whether the cells differ in the formula of their objective.
+func (m *Manifest) MixesObjectives() bool {
+	return m.AnyCell(func(c *Cell) bool { return !c.HasObjectiveOf(m.Cells[0].Spec) })
+}
+
+// MixesRisks reports whether the cells differ in their attitude to risk.
+func (m *Manifest) MixesRisks() bool {
+	if m.Rules().BareManifest {
+		return m.sweepsRisk()
+	}
+	return m.AnyCell(func(c *Cell) bool { return c.Risk != m.Cells[0].Risk })
+}
+
+// MostLimits returns how many limits on outputs the cell with the most has.
+func (m *Manifest) MostLimits() (most int) {
+	for _, c := range m.Cells {
+		most = max(most, len(c.Limits))
+	}
+	return most
+}
+
+// YardstickSign is 1 if low values of the yardstick are good for a cell, and −1 if high ones are.
+func (m *Manifest) YardstickSign(cell int) float64 {
+	if m.Yardstick == "gap" { // a distance from the best, whatever the goal
+		return 1
+	}
+	return m.Cells[cell].Sign()
+}
+
+// StatesTruth reports whether the study gives the true θ in any cell.
+func (m *Manifest) StatesTruth() bool {
+	return m.AnyCell(func(c *Cell) bool { return c.StatesTruth })
+}

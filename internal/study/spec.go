@@ -1,0 +1,72 @@
+package study
+
+import (
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// A Spec says what a cell is, so that its results can be read without its model. Manifests hold it.
+type Spec struct {
+	Method    string           `json:"method"`
+	Kind      part.Kind        `json:"kind"`
+	Maximise  bool             `json:"maximise,omitempty"`
+	Objective string           `json:"objective,omitempty"` // its formula; "" for the model's own value
+	Limits    []part.LimitSpec `json:"limits,omitempty"`    // on outputs, in the order of their columns
+	// StatesTruth tells that the study gives the true θ.
+	StatesTruth bool `json:"states_truth,omitempty"`
+
+	// OutputSample is the least that is behind a run's means of its outputs and its limits' excesses.
+	// It is zero if a run is one simulation, or if that was not recorded.
+	OutputSample part.Sample `json:"output_sample,omitzero"`
+	// PostSample is what is behind its post_value.
+	PostSample part.Sample `json:"post_sample,omitzero"`
+
+	// Families are those of the model's inputs, as the study has them.
+	Families []string `json:"families,omitempty"`
+	// Revisions are those under which the cell was begun.
+	Revisions part.Revisions `json:"revisions"`
+}
+
+// Sign is 1 if low values of the objective are good, and −1 if high ones are.
+func (s *Spec) Sign() float64 {
+	if s.Maximise {
+		return -1
+	}
+	return 1
+}
+
+// ValueIsOwn reports whether the objective is simply the model's own value.
+func (s *Spec) ValueIsOwn() bool { return s.Objective == "" || s.Objective == ownValue }
+
+// HasObjectiveOf reports whether two cells have the same formula, however it is spaced.
+func (s *Spec) HasObjectiveOf(other *Spec) bool {
+	if s.Objective == other.Objective || s.ValueIsOwn() && other.ValueIsOwn() {
+		return true
+	}
+	unspaced := func(formula string) string { return strings.Join(strings.Fields(formula), "") }
+	return unspaced(s.Objective) == unspaced(other.Objective)
+}
+
+// Spec returns what the cell is.
+func (c *Cell) Spec() *Spec {
+	p := c.Plan
+	spec := &Spec{
+		Method:       c.methodName(),
+		Kind:         c.kind,
+		Maximise:     p.Problem.Region.Sign < 0,
+		Objective:    c.formula,
+		StatesTruth:  c.statesTruth(),
+		OutputSample: p.OutputSample(),
+		PostSample:   run.PostSample(p.Post),
+		Revisions:    p.Revisions(),
+	}
+	for _, limit := range p.Problem.Limits {
+		spec.Limits = append(spec.Limits, limit.LimitSpec)
+	}
+	for _, sampler := range p.Problem.Model.Samplers {
+		spec.Families = append(spec.Families, sampler.Family)
+	}
+	return spec
+}
