@@ -6,6 +6,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - errorlint
     - gocritic
     - gosec
@@ -19,6 +20,129 @@ linters:
     - unparam
     - usetesting
   settings:
+    # The layers of docs/architecture.md, from the top. Each rule refuses all that stands above its own layer.
+    depguard:
+      rules:
+        cli:
+          files: ["!$test", "${base-path}/internal/cli/**"]
+          deny: [
+            &testing {pkg: github.com/simsweep/simsweep/internal/testing, desc: it is in a higher layer}]
+        present:
+          files: ["!$test", "${base-path}/internal/present/**"]
+          deny: [
+            *testing,
+            &cli {pkg: github.com/simsweep/simsweep/internal/cli, desc: it is in a higher layer}]
+        cluster:
+          files: ["!$test", "${base-path}/internal/cluster/**"]
+          deny: [
+            *testing, *cli,
+            &present {pkg: github.com/simsweep/simsweep/internal/present, desc: it is in a higher layer}]
+        workflows:
+          files: ["!$test", "${base-path}/workflows/**"]
+          deny: [
+            *testing, *cli, *present,
+            &cluster {pkg: github.com/simsweep/simsweep/internal/cluster, desc: it is in a higher layer}]
+        activities:
+          files: ["!$test", "${base-path}/activities/**"]
+          deny: [
+            *testing, *cli, *present, *cluster,
+            &workflows {pkg: github.com/simsweep/simsweep/workflows, desc: it is in a higher layer}]
+        engine:
+          files: ["!$test", "${base-path}/internal/engine/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows,
+            &activities {pkg: github.com/simsweep/simsweep/activities, desc: it is in a higher layer}]
+        analysis:
+          files: ["!$test", "${base-path}/internal/analysis/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities,
+            &engine {pkg: github.com/simsweep/simsweep/internal/engine, desc: it is in a higher layer}]
+        plan:
+          files: ["!$test", "${base-path}/internal/plan/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine,
+            &analysis {pkg: github.com/simsweep/simsweep/internal/analysis, desc: it is in a higher layer}]
+        record:
+          files: ["!$test", "${base-path}/internal/record/**", "${base-path}/internal/simulator/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis,
+            &plan {pkg: github.com/simsweep/simsweep/internal/plan, desc: it is in a higher layer}]
+        study:
+          files: ["!$test", "${base-path}/internal/study/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan,
+            &record {pkg: github.com/simsweep/simsweep/internal/record, desc: it is in a higher layer},
+            &simulator {pkg: github.com/simsweep/simsweep/internal/simulator, desc: it is in a higher layer}]
+        data:
+          files: ["!$test", "${base-path}/internal/stream/**", "${base-path}/internal/datafile/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator,
+            &study {pkg: github.com/simsweep/simsweep/internal/study, desc: it is in a higher layer}]
+        run:
+          files: ["!$test", "${base-path}/internal/run/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            &stream {pkg: github.com/simsweep/simsweep/internal/stream, desc: it is in a higher layer},
+            &datafile {pkg: github.com/simsweep/simsweep/internal/datafile, desc: it is in a higher layer}]
+        parts:
+          files: ["!$test", "${base-path}/algo/model/**", "${base-path}/algo/belief/**", "${base-path}/algo/method/**",
+            "${base-path}/algo/optimize/**", "${base-path}/algo/internal/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *stream, *datafile,
+            &run {pkg: github.com/simsweep/simsweep/internal/run, desc: it is in a higher layer}]
+        contracts:
+          files: ["!$test", "${base-path}/internal/part/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *stream, *datafile, *run,
+            &model {pkg: github.com/simsweep/simsweep/algo/model, desc: it is in a higher layer},
+            &belief {pkg: github.com/simsweep/simsweep/algo/belief, desc: it is in a higher layer},
+            &method {pkg: github.com/simsweep/simsweep/algo/method, desc: it is in a higher layer},
+            &optimize {pkg: github.com/simsweep/simsweep/algo/optimize, desc: it is in a higher layer},
+            &input {pkg: github.com/simsweep/simsweep/algo/internal, desc: it is in a higher layer}]
+        numerics:
+          files: ["!$test", "${base-path}/algo/random/**", "${base-path}/algo/polytope/**", "${base-path}/algo/region/**",
+            "${base-path}/algo/posterior/**", "${base-path}/algo/sensitivity/**", "${base-path}/algo/sequential/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *stream, *datafile, *run, *model, *belief, *method, *optimize, *input,
+            &part {pkg: github.com/simsweep/simsweep/internal/part, desc: it is in a higher layer}]
+        keys:
+          files: ["!$test", "${base-path}/internal/key/**", "${base-path}/internal/formula/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *stream, *datafile, *run, *model, *belief, *method, *optimize, *input, *part,
+            &random {pkg: github.com/simsweep/simsweep/algo/random, desc: it is in a higher layer},
+            &polytope {pkg: github.com/simsweep/simsweep/algo/polytope, desc: it is in a higher layer},
+            &region {pkg: github.com/simsweep/simsweep/algo/region, desc: it is in a higher layer},
+            &posterior {pkg: github.com/simsweep/simsweep/algo/posterior, desc: it is in a higher layer},
+            &sensitivity {pkg: github.com/simsweep/simsweep/algo/sensitivity, desc: it is in a higher layer},
+            &sequential {pkg: github.com/simsweep/simsweep/algo/sequential, desc: it is in a higher layer}]
+        basics:
+          files: ["!$test", "${base-path}/internal/text/**", "${base-path}/internal/proc/**", "${base-path}/internal/stats/**",
+            "${base-path}/internal/rules/**", "${base-path}/storage/**"]
+          deny: [
+            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *stream, *datafile, *run, *model, *belief, *method, *optimize, *input, *part, *random, *polytope, *region, *posterior,
+            *sensitivity, *sequential,
+            &key {pkg: github.com/simsweep/simsweep/internal/key, desc: it is in a higher layer},
+            &formula {pkg: github.com/simsweep/simsweep/internal/formula, desc: it is in a higher layer}]
+        unplaced: # a new package must be given its layer
+          files: [
+            "${base-path}/algo/**", "${base-path}/internal/**", "!${base-path}/internal/cli/**",
+            "!${base-path}/internal/present/**", "!${base-path}/internal/cluster/**", "!${base-path}/internal/engine/**",
+            "!${base-path}/internal/analysis/**", "!${base-path}/internal/plan/**", "!${base-path}/internal/record/**",
+            "!${base-path}/internal/simulator/**", "!${base-path}/internal/study/**", "!${base-path}/internal/stream/**",
+            "!${base-path}/internal/datafile/**", "!${base-path}/internal/run/**", "!${base-path}/algo/model/**",
+            "!${base-path}/algo/belief/**", "!${base-path}/algo/method/**", "!${base-path}/algo/optimize/**",
+            "!${base-path}/algo/internal/**", "!${base-path}/internal/part/**", "!${base-path}/algo/random/**",
+            "!${base-path}/algo/polytope/**", "!${base-path}/algo/region/**", "!${base-path}/algo/posterior/**",
+            "!${base-path}/algo/sensitivity/**", "!${base-path}/algo/sequential/**", "!${base-path}/internal/key/**",
+            "!${base-path}/internal/formula/**", "!${base-path}/internal/text/**", "!${base-path}/internal/proc/**",
+            "!${base-path}/internal/stats/**", "!${base-path}/internal/rules/**", "!${base-path}/internal/testing/**",
+            "!${base-path}/internal/dist/**"]
+          deny: [{pkg: github.com/simsweep/simsweep, desc: this package has no layer in .golangci.yml}]
     gosec:
       excludes:
         - G115 # conversions between integer types: sizes are bounded when a study is read
