@@ -3,7 +3,10 @@
 package e2e
 
 import (
+	"crypto/sha256"
 	"encoding/csv"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -12,33 +15,38 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// firstRelease is the commit whose programs, studies and stores must keep working.
-const firstRelease = "8f3aa7d"
+// A release is a commit whose programs, studies and stores must keep working.
+type release struct {
+	commit   string
+	building sync.Mutex
+}
 
-var buildingRelease sync.Mutex
+var (
+	firstRelease  = &release{commit: "8f3aa7d"} // of format 1
+	secondRelease = &release{commit: "5ed0497"} // of format 2
+	releases      = []*release{firstRelease, secondRelease}
+)
 
-// releaseDir returns a checkout of the first release with its commands built.
-// It is kept under bin. Without the git history the test is left out.
-func releaseDir(t *testing.T) string {
-	buildingRelease.Lock()
-	defer buildingRelease.Unlock()
-	if exec.CommandContext(t.Context(), "git", "-C", root, "cat-file", "-e", firstRelease+"^{commit}").Run() != nil {
-		t.Skip("this checkout lacks the history of", firstRelease)
+// dir returns a checkout of the release with its commands built. It is kept under bin.
+func (r *release) dir(t *testing.T) string {
+	r.building.Lock()
+	defer r.building.Unlock()
+	if exec.CommandContext(t.Context(), "git", "-C", root, "cat-file", "-e", r.commit+"^{commit}").Run() != nil {
+		studytest.Lacks(t, "the git history back to "+r.commit+", which git fetch --unshallow gets")
 	}
-	dir := filepath.Join(bin, "release-"+firstRelease)
-	if _, err := os.Stat(filepath.Join(dir, "bin", "worker")); err != nil {
+	dir := filepath.Join(bin, "release-"+r.commit)
+	if !exists(filepath.Join(dir, "bin", "worker")) {
 		const build = `mkdir -p "$1" && git -C "$0" archive "$2" | tar -x -C "$1" && GOFLAGS=-buildvcs=false make -C "$1" build`
-		newUser(t).command(0, "sh", "-c", build, root, dir, firstRelease)
+		newUser(t).command(0, "sh", "-c", build, root, dir, r.commit)
 	}
 	return dir
 }
 
-// released returns the user with the first release's commands.
+// released returns the user with the commands of a release, whose checkout is in dir.
 func (u *user) released(dir string) *user {
 	other := *u
 	other.submits = []string{filepath.Join(dir, "bin", "submit")}
@@ -46,70 +54,22 @@ func (u *user) released(dir string) *user {
 	return &other
 }
 
-// gatedSimulator answers like a noisy bowl around θ. With GATED set, it stops
-// answering after 150 requests, and makes the file "waiting".
-const gatedSimulator = `
-import json, os, random, sys, time
-for asked, line in enumerate(sys.stdin):
-    while asked >= 150 and "GATED" in os.environ:
-        open("waiting", "w").close()
-        time.sleep(0.02)
-    q = json.loads(line)
-    r = random.Random(q["seed"])
-    x, (mean, sd) = q["x"][0], q["theta"]
-    time.sleep(0.001)
-    print(json.dumps({"values": [(x - r.gauss(mean, sd))**2 for _ in range(q["count"])]}), flush=True)
-`
-
-func TestTodaysWorkerFinishesTheFirstReleasesStudy(t *testing.T) {
-	t.Parallel()
-	studytest.Needs(t, "python3")
-	dir := releaseDir(t)
-	for name, rest := range map[string]string{
-		"fanned out": "method: {risk: cvar, steps: 8, outer: 12, inner: 3}, execution: {slice: 20ms, batches: 2}",
-		"swept":      "replications: 2, sweep: {method: [{name: four-point, budget: 800}, {steps: 40}, {name: lbfgs, evaluations: 4, outer: 9, inner: 2}]}, execution: {slice: 20ms}",
-	} {
-		t.Run(name, func(t *testing.T) {
-			today := newUser(t).on(commonCluster(t))
-			old := today.released(dir)
-			today.write("bowl.py", gatedSimulator)
-			today.write("data.csv", "v\n3\n5\n4\n7\n2\n")
-			today.write("study.yaml", `{post_replications: 20, decision: {start: 1, lower: 0, upper: 9}, data: {file: data.csv},
-model: {name: external, command: python3 bowl.py, inputs: [{column: v, family: normal}]}, `+rest+"}")
-			first := old.with("GATED=1").worker("--simulator", "default=python3 bowl.py")
-			old.submit("run", "study.yaml", "--detach")
-			studytest.Await(t, "the study to be under way", func() bool {
-				_, err := os.Stat(filepath.Join(today.dir, "waiting"))
-				return err == nil
-			})
-			first.Stop(time.Minute)
-			if len(today.glob("study/checkpoints/*")) == 0 || today.status().Left == 0 {
-				t.Fatal("the first worker left no run half done")
-			}
-			today.worker("--simulator", "default=python3 bowl.py")
-			today.submit("watch", "study")
-			alone := old.alone()
-			alone.submit("run", "study.yaml")
-			for _, table := range []string{"final", "trace"} {
-				args := []string{"results", "study", "--table", table}
-				same(t, table+" after the upgrade", today.submit(args...).stdout, alone.submit(args...).stdout)
-			}
-			today.submit("run", "study.yaml").says(t, "already done", "an earlier version began this study")
-		})
-	}
-}
-
-// Studies of the first release that take minutes at full size, or that need more than submit.
+// Examples that take minutes at full size, and folders of those that need more than submit.
 var (
-	longExamples  = []string{"nested-curve", "nested-objectives", "nested-objectives-mle", "nested-table2", "plug-in-queue", "zeroth-budgets", "zeroth-splitting"}
+	longExamples = []string{
+		"nested-curve", "nested-objectives", "nested-objectives-mle", "nested-table2", "plug-in-queue", "zeroth-budgets", "zeroth-splitting",
+	}
 	otherExamples = []string{"go", "live"}
 )
 
-// numbersOf runs a study on this machine, and returns the columns of its final and trace tables.
-func (u *user) numbersOf(name string, args ...string) map[string][]string {
+// numbers are the columns of a study's final and trace tables, by table and name.
+type numbers map[string][]string
+
+// numbersOf runs a study on this machine.
+func (u *user) numbersOf(name string, args ...string) numbers {
 	alone := u.alone()
 	alone.submit(append([]string{"run", name + ".yaml"}, args...)...)
-	columns := map[string][]string{}
+	columns := numbers{}
 	for _, table := range []string{"final", "trace"} {
 		rows, err := csv.NewReader(strings.NewReader(alone.submit("results", name, "--table", table).stdout)).ReadAll()
 		studytest.Must(u.t, err)
@@ -122,62 +82,107 @@ func (u *user) numbersOf(name string, args ...string) map[string][]string {
 	return columns
 }
 
-// sameNumbers checks that today's tables have the bytes of the release's in all of those columns. The
-// exceptions are the warnings, and the columns that scored real data under a θ that the study did not state.
-func sameNumbers(t *testing.T, today, released map[string][]string) {
+// remembered returns a release's numbers of a study. They never change, so they are kept beside its checkout.
+func remembered(t *testing.T, dir, study string, compute func() numbers) (known numbers) {
+	file := filepath.Join(dir, fmt.Sprintf("numbers-%.8x.json", sha256.Sum256([]byte(study))))
+	if data, err := os.ReadFile(file); err == nil && json.Unmarshal(data, &known) == nil {
+		return known
+	}
+	known = compute()
+	data, err := json.Marshal(known)
+	studytest.Must(t, errors.Join(err, os.WriteFile(file, data, 0o666)))
+	return known
+}
+
+// keepsNumbers checks that today's tables have the bytes of the release's in all of those columns.
+func (r *release) keepsNumbers(t *testing.T, today, released numbers) {
 	t.Helper()
-	if len(released["final x1"]) == 0 {
+	if len(released["final simulations"]) == 0 {
 		t.Fatal("there are no rows to compare")
 	}
 	for name, want := range released {
-		_, column, _ := strings.Cut(name, " ")
-		withoutTruth := today[name] == nil && slices.Contains([]string{"true_value", "gap", "distance"}, column) && released["final acceptance_rate"] != nil
-		if column != "warning" && !withoutTruth && !slices.Equal(today[name], want) {
-			t.Errorf("%s has changed", name)
+		if !slices.Equal(today[name], want) && !r.wasCorrected(name, today, released) {
+			t.Errorf("%s has changed since %s", name, r.commit)
 		}
 	}
 }
 
-func TestTheFirstReleasesExamplesKeepTheirNumbers(t *testing.T) {
-	t.Parallel()
-	studytest.Needs(t, "python3")
-	dir := releaseDir(t)
-	files, _ := filepath.Glob(filepath.Join(dir, "examples", "*", "*.yaml"))
-	if len(files) < 20 {
-		t.Fatalf("only %s", files)
+// wasCorrected reports whether a column is one that the second release corrected: the
+// warnings, and those that scored real data under a θ that the study did not state.
+func (r *release) wasCorrected(name string, today, released numbers) bool {
+	if r != firstRelease {
+		return false
 	}
-	for _, file := range files {
-		name := strings.TrimSuffix(filepath.Base(file), ".yaml")
-		if slices.Contains(longExamples, name) || slices.Contains(otherExamples, filepath.Base(filepath.Dir(file))) {
-			continue
+	_, column, _ := strings.Cut(name, " ")
+	restsOnTruth := slices.Contains([]string{"true_value", "gap", "distance"}, column)
+	hasRealData := released["final acceptance_rate"] != nil
+	return column == "warning" || restsOnTruth && hasRealData && today[name] == nil
+}
+
+func TestTheReleasesExamplesKeepTheirNumbers(t *testing.T) {
+	t.Parallel()
+	studytest.Needs(t, "Rscript")
+	var smaller []string
+	if !studytest.Soak() {
+		smaller = []string{"--set", "replications=1"}
+	}
+	todays := map[string]numbers{} // by example, most of which both releases have
+	for _, r := range releases {
+		dir := r.dir(t)
+		files, _ := filepath.Glob(filepath.Join(dir, "examples", "*", "*.yaml"))
+		if len(files) < 20 {
+			t.Fatalf("only %s", files)
 		}
-		t.Run(name, func(t *testing.T) {
-			today := newUser(t)
-			studytest.Must(t, os.CopyFS(today.dir, os.DirFS(filepath.Dir(file))))
-			var smaller []string
-			if !studytest.Soak() {
-				smaller = []string{"--set", "replications=1"}
+		for _, file := range files {
+			name := strings.TrimSuffix(filepath.Base(file), ".yaml")
+			if slices.Contains(longExamples, name) || slices.Contains(otherExamples, filepath.Base(filepath.Dir(file))) {
+				continue
 			}
-			sameNumbers(t, today.numbersOf(name, smaller...), today.released(dir).numbersOf(name, smaller...))
-		})
+			t.Run(r.commit+"/"+name, func(t *testing.T) {
+				u := newPythonUser(t, "", "")
+				studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Dir(file))))
+				study := fmt.Sprint(name, smaller, u.read(name+".yaml"), u.allButStudies())
+				if todays[study] == nil {
+					todays[study] = u.numbersOf(name, smaller...)
+				}
+				r.keepsNumbers(t, todays[study], remembered(t, dir, study, func() numbers { return u.released(dir).numbersOf(name, smaller...) }))
+			})
+		}
 	}
 }
 
-func TestTheFirstReleasesGoExampleBuildsUnchanged(t *testing.T) {
-	t.Parallel()
-	dir := releaseDir(t)
-	u := newUser(t).with("CGO_ENABLED=0", "GOFLAGS=-mod=mod -buildvcs=false", "GOPROXY=off")
-	studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(dir, "examples", "go"))))
-	var tables []map[string][]string
-	for _, module := range []string{root, dir} {
-		// The module's own requirements and sums let it build from Go's cache alone.
-		own := &user{t: t, dir: module}
-		requirements := strings.Replace(own.read("go.mod"), "module github.com/simsweep/simsweep", "module clinic", 1)
-		u.write("go.mod", requirements+fmt.Sprintf("\nrequire github.com/simsweep/simsweep v0.0.0\nreplace github.com/simsweep/simsweep => %q\n", module))
-		u.write("go.sum", own.read("go.sum"))
-		u.command(0, "go", "build")
-		u.submits = []string{"./clinic"}
-		tables = append(tables, u.numbersOf("clinic", "--set", "method.steps=20"))
+// allButStudies returns the contents of the user's other files.
+func (u *user) allButStudies() (contents []string) {
+	entries, err := os.ReadDir(u.dir)
+	studytest.Must(u.t, err)
+	for _, e := range entries {
+		if !e.IsDir() && filepath.Ext(e.Name()) != ".yaml" {
+			contents = append(contents, u.read(e.Name()))
+		}
 	}
-	sameNumbers(t, tables[0], tables[1])
+	return contents
+}
+
+func TestTheReleasesGoExamplesBuildUnchanged(t *testing.T) {
+	t.Parallel()
+	for _, r := range releases {
+		dir := r.dir(t)
+		u := newUser(t).with("CGO_ENABLED=0", "GOFLAGS=-mod=mod -buildvcs=false", "GOPROXY=off")
+		studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(dir, "examples", "go"))))
+		smaller := []string{"--set", "method.steps=20"}
+		if r != firstRelease {
+			smaller = []string{"--set", "method.budget=5000"}
+		}
+		against := func(module string) numbers {
+			// The module's own requirements and sums let it build from Go's cache alone.
+			own := &user{t: t, dir: module}
+			requirements := strings.Replace(own.read("go.mod"), "module github.com/simsweep/simsweep", "module clinic", 1)
+			u.write("go.mod", requirements+fmt.Sprintf("\nrequire github.com/simsweep/simsweep v0.0.0\nreplace github.com/simsweep/simsweep => %q\n", module))
+			u.write("go.sum", own.read("go.sum"))
+			u.command(0, "go", "build", "-ldflags=-s -w")
+			u.submits = []string{"./clinic"}
+			return u.numbersOf("clinic", smaller...)
+		}
+		r.keepsNumbers(t, against(root), remembered(t, dir, fmt.Sprint("go", smaller), func() numbers { return against(dir) }))
+	}
 }

@@ -1,13 +1,24 @@
 package studytest
 
 import (
+	"context"
 	"os"
 	"os/exec"
+	"strings"
+	"sync"
 	"testing"
 )
 
-// Needs returns the path of the first of some programs that is installed.
-// Without one the test is left out, except under CI, where it fails.
+// Lacks ends a test that cannot run here for want of something. The test is left out, except under CI, where it fails.
+func Lacks(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatal("this test needs", what)
+	}
+	t.Skip("this test needs", what)
+}
+
+// Needs returns the path of the first of some programs that is installed; see [Lacks].
 func Needs(t testing.TB, names ...string) string {
 	t.Helper()
 	for _, name := range names {
@@ -15,10 +26,7 @@ func Needs(t testing.TB, names ...string) string {
 			return path
 		}
 	}
-	if os.Getenv("CI") != "" {
-		t.Fatalf("%s is not installed", names[0])
-	}
-	t.Skipf("%s is not installed", names[0])
+	Lacks(t, names[0])
 	return ""
 }
 
@@ -26,7 +34,7 @@ func Needs(t testing.TB, names ...string) string {
 func NeedsDocker(t testing.TB) []string {
 	t.Helper()
 	if exec.CommandContext(t.Context(), "docker", "info").Run() != nil {
-		Needs(t, "a Docker engine")
+		Lacks(t, "a Docker engine")
 	}
 	if exec.CommandContext(t.Context(), "docker", "compose", "version").Run() == nil {
 		return []string{"docker", "compose"}
@@ -34,13 +42,30 @@ func NeedsDocker(t testing.TB) []string {
 	return []string{Needs(t, "docker-compose")}
 }
 
-// NeedsPython is [Needs] for a Python that has a package. A version manager's may hide the system's, which has it.
+// pythons holds the path of a Python by the module that it has.
+var pythons sync.Map
+
+// NeedsPython is [Needs] for a Python that has a module. A version manager's may hide the system's, which has it.
 func NeedsPython(t testing.TB, module string) string {
 	t.Helper()
+	python := FindPython(module)
+	if python == "" {
+		Lacks(t, "Python with "+module)
+	}
+	return python
+}
+
+// FindPython returns the path of such a Python, or "". It is that of the program itself, and not of a version manager's slow shim.
+func FindPython(module string) string {
+	if known, ok := pythons.Load(module); ok {
+		return known.(string)
+	}
 	for _, python := range []string{"python3", "/usr/bin/python3"} {
-		if exec.CommandContext(t.Context(), python, "-c", "import "+module).Run() == nil {
-			return Needs(t, python)
+		out, err := exec.CommandContext(context.Background(), python, "-c", "import sys, "+module+"; print(sys.executable)").Output()
+		if path := strings.TrimSpace(string(out)); err == nil {
+			pythons.Store(module, path)
+			return path
 		}
 	}
-	return Needs(t, "Python with "+module)
+	return ""
 }

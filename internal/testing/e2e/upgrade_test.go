@@ -1,0 +1,191 @@
+//go:build unix
+
+package e2e
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+// gatedSimulator answers like a noisy bowl around θ. With GATED set, it stops
+// answering after 150 requests, and makes the file "waiting".
+const gatedSimulator = `
+import json, os, random, sys, time
+for asked, line in enumerate(sys.stdin):
+    while asked >= 150 and "GATED" in os.environ:
+        open("waiting", "w").close()
+        time.sleep(0.02)
+    q = json.loads(line)
+    r = random.Random(q["seed"])
+    x, (mean, sd) = q["x"][0], q["theta"]
+    time.sleep(0.001)
+    print(json.dumps({"values": [(x - r.gauss(mean, sd))**2 for _ in range(q["count"])]}), flush=True)
+`
+
+func TestTodaysWorkerFinishesTheFirstReleasesStudy(t *testing.T) {
+	t.Parallel()
+	studytest.Needs(t, "python3")
+	dir := firstRelease.dir(t)
+	for name, rest := range map[string]string{
+		"fanned out": "method: {risk: cvar, steps: 8, outer: 12, inner: 3}, execution: {slice: 20ms, batches: 2}",
+		"swept":      "replications: 2, sweep: {method: [{name: four-point, budget: 800}, {steps: 40}, {name: lbfgs, evaluations: 4, outer: 9, inner: 2}]}, execution: {slice: 20ms}",
+	} {
+		t.Run(name, func(t *testing.T) {
+			today := newUser(t).on(commonCluster(t))
+			old := today.released(dir)
+			today.write("bowl.py", gatedSimulator)
+			today.write("data.csv", "v\n3\n5\n4\n7\n2\n")
+			today.write("study.yaml", `{post_replications: 20, decision: {start: 1, lower: 0, upper: 9}, data: {file: data.csv},
+model: {name: external, command: python3 bowl.py, inputs: [{column: v, family: normal}]}, `+rest+"}")
+			first := old.with("GATED=1").worker("--simulator", "default=python3 bowl.py")
+			old.submit("run", "study.yaml", "--detach")
+			today.awaitFile("waiting")
+			first.Stop(time.Minute)
+			if len(today.glob("study/checkpoints/*")) == 0 || today.status().Left == 0 {
+				t.Fatal("the first worker left no run half done")
+			}
+			today.worker("--simulator", "default=python3 bowl.py")
+			today.submit("watch", "study")
+			alone := old.alone()
+			alone.submit("run", "study.yaml")
+			same(t, "after the upgrade", today.runs(), alone.runs())
+			today.submit("run", "study.yaml").says(t, "already done", "an earlier version began this study")
+		})
+	}
+}
+
+// gatedFunction is a shop whose stock is to be chosen. With GATE set to a
+// file's path, it makes that file after 100 calls, and never returns. Calls count once the
+// path in STORED exists, so that those of the trial do not. They take five slices at least.
+const gatedFunction = `
+import itertools, os, time
+calls = itertools.count()
+def f(stock, demand):
+    if "GATE" in os.environ and os.path.exists(os.environ["STORED"]):
+        time.sleep(0.001)
+        if next(calls) >= 100:
+            open(os.environ["GATE"], "w").close()
+            time.sleep(3600)
+    wanted = demand()
+    return {"profit": 3 * min(stock, wanted) - stock, "sold_out": wanted > stock}`
+
+const shopStudy = `
+model: {python: model.py:f, inputs: [{column: demand}], timeout: 1h}
+data: {file: demand.csv}
+decision: {variables: {stock: {lower: 0, upper: 30, integer: true}}, objective: profit, goal: max, constraints: [sold_out <= 0.6]}
+execution: {slice: 20ms}
+`
+
+// shopMethods complete that study in each way that the second release added.
+var shopMethods = map[string]string{
+	"simulate": "method: simulate\nreplications: 80\nsweep: {stock: [8, 13, 20]}",
+	"until":    "method: simulate\nreplications: 150\nsweep: {stock: [8, 13, 14]}\nuntil: {best_within: 0.2}",
+	"optimize": "method: {name: optimize, budget: 250}\nreplications: 2",
+}
+
+// newShopkeeper returns a user of that study with today's commands, and the same one with the second release's.
+func newShopkeeper(t *testing.T, method string) (today, old *user) {
+	today = newPythonUser(t, gatedFunction, shopStudy+shopMethods[method])
+	today.write("demand.csv", "demand\n12\n9\n15\n11\n14\n8\n13\n10\n17\n12\n")
+	return today, today.released(secondRelease.dir(t))
+}
+
+func (u *user) gated(stored string) *user {
+	return u.with("GATE="+filepath.Join(u.dir, "waiting"), "STORED="+filepath.Join(u.dir, stored))
+}
+
+// wantHalfDone checks that the study has been begun and not finished.
+func (u *user) wantHalfDone() {
+	u.t.Helper()
+	if s := u.status(); s.Left == 0 || s.OK == 0 && len(u.glob("study/checkpoints/*")) == 0 {
+		u.t.Fatalf("the study is not half done: %+v", s)
+	}
+}
+
+func TestTheSecondReleasesStudiesOfAFunctionOpenAndFinish(t *testing.T) {
+	t.Parallel()
+	for method := range shopMethods {
+		t.Run(method, func(t *testing.T) {
+			today, old := newShopkeeper(t, method)
+			answer, _, _ := strings.Cut(old.submit("run", "study.yaml").stdout, ":")
+			want, manifest := old.runs(), today.read("simsweep-results/study/study.json")
+
+			today.submit("run", "study.yaml").says(t, "already done", answer)
+			today.submit("report", "study")
+			same(t, "the finished study", today.runs(), want)
+			same(t, "its manifest", today.read("simsweep-results/study/study.json"), manifest)
+			for _, column := range []string{"verdict", "value_mean", "sold_out_mean", "sold_out_missing"} {
+				equal(t, column, today.summary("study", column), old.summary("study", column)...)
+			}
+
+			// It grows in its own format, so the release that began it can still read it.
+			more := []string{"run", "study.yaml", "--set", "sweep.seed=[1, 2]", "--set", "name=grown"}
+			old.submit(append(more, "--set", "sweep.seed=[1]")...)
+			today.submit(more...)
+			fresh := old.alone()
+			fresh.submit(more...)
+			same(t, "the grown study", old.tables("grown"), fresh.tables("grown"))
+
+			for _, goOn := range [][]string{{"run", "study.yaml"}, {"resume", "study"}} {
+				today.submit("delete", "study")
+				first := old.gated("simsweep-results/study/study.json").background("run", "study.yaml", "--slots=1")
+				today.awaitFile("waiting")
+				first.Kill()
+				studytest.Must(t, os.Remove(filepath.Join(today.dir, "waiting")))
+				today.wantHalfDone()
+				today.submit(goOn...).says(t, answer)
+				same(t, "after "+goOn[0], today.runs(), want)
+			}
+		})
+	}
+}
+
+func TestTodaysWorkerFinishesTheSecondReleasesStudy(t *testing.T) {
+	t.Parallel()
+	for method := range shopMethods {
+		t.Run(method, func(t *testing.T) {
+			today, _ := newShopkeeper(t, method)
+			today, public := today.on(commonCluster(t)).withKey()
+			old := today.released(secondRelease.dir(t))
+			first := old.gated("study.yaml").remoteWorker("--trust", public)
+			old.submit("run", "study.yaml", "--detach")
+			today.awaitFile("waiting")
+			first.Stop(time.Minute)
+			today.wantHalfDone()
+			today.remoteWorker("--trust", public)
+			today.submit("watch", "study")
+			alone := old.alone()
+			alone.submit("run", "study.yaml")
+			same(t, "after the upgrade", today.runs(), alone.runs())
+		})
+	}
+}
+
+func TestAReleasedWorkerLeavesANewStudyAlone(t *testing.T) {
+	t.Parallel()
+	for _, r := range releases {
+		t.Run(r.commit, func(t *testing.T) {
+			today := newUser(t).on(commonCluster(t))
+			today.write("study.yaml", "{model: quadratic, data: {stages: 3}, replications: 4}")
+			old := today.released(r.dir(t))
+			first := old.worker()
+			today.submit("run", "study.yaml", "--detach")
+			studytest.Await(t, "status to say why nothing is done", func() bool {
+				return strings.Contains(today.status().Message, "study.json was written by a newer version of simsweep; upgrade")
+			})
+			old.fail(1, "results", "study").says(t, "newer version")
+			first.Stop(time.Minute)
+			if s := today.status(); s.Left != 4 || len(today.glob("study/checkpoints/*")) > 0 {
+				t.Errorf("the released worker has touched the study: %+v", s)
+			}
+			today.worker()
+			today.submit("watch", "study")
+			same(t, "on today's worker", today.tables("study"), today.undisturbed("study.yaml"))
+		})
+	}
+}
