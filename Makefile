@@ -7,7 +7,7 @@ DIST ?= dist
 BENCH ?= .
 FUZZTIME ?= 30s
 
-.PHONY: build tools cluster test soak test-long test-rest bench fuzz lint generate dist
+.PHONY: build tools cluster quick test soak test-servers test-rest bench fuzz lint generate dist
 
 build: ## bin/submit and bin/worker
 	go build -o bin/ ./cmd/submit ./cmd/worker
@@ -21,22 +21,30 @@ cluster: build tools ## the servers and two workers on loopback; WORKER adds fla
 	go build -o bin/ ./internal/testing/devcluster/cluster
 	@exec bin/cluster $(WORKER)
 
-# The tests are bound by processor time, so they collect garbage seldom, and leave vet to lint.
-GOTEST := MAKEFLAGS= GOGC=300 go test -count=1 -vet=off -parallel=5 -timeout=$(if $(SOAK),5h,45m)
-# These two are long and mostly wait, so they run beside the rest from the start.
-LONG := '^(TestCompose|TestFaults)$$'
+# The tests are bound by processor time. So they collect garbage seldom, keep their memory's pages, and leave vet to lint.
+GOTEST := MAKEFLAGS= $(if $(SOAK),,RAPID_SEED=1) GOGC=300 GODEBUG=madvdontneed=0 go test -vet=off -timeout=$(if $(SOAK),5h,45m)
+# Their files go to memory, where there is room and programs may run there.
+MEMORY := $(shell awk '$$2 == "/dev/shm" && $$4 !~ /noexec/ {print $$2; exit}' /proc/mounts 2>/dev/null)
+ifneq ($(and $(MEMORY),$(shell df -Pm $(MEMORY) | awk 'NR == 2 && $$4 > 4000')),)
+GOTEST := TMPDIR=$(MEMORY) $(GOTEST)
+endif
+WITH_SERVERS := /(e2e|k8s|storage|workflows)$$
+
+quick: ## the tests that take little time and start no server
+	$(GOTEST) -short $$(go list ./... | grep -v '/e2e$$')
 
 test: build tools ## every test, the slow ones at a smaller size
-	RAPID_SEED=1 $(MAKE) --no-print-directory --keep-going -j2 test-long test-rest
+	$(MAKE) --no-print-directory --keep-going -j2 test-servers test-rest
 
-soak: build tools ## every test at full size, with 200 seeded faults
-	SOAK=1 $(MAKE) --no-print-directory --keep-going -j2 test-long test-rest
+soak: ## every test at full size, with 200 seeded faults
+	SOAK=1 $(MAKE) --no-print-directory test
 
-test-long:
-	$(GOTEST) -run=$(LONG) ./internal/testing/e2e
+# These mostly wait, so many run at once, and the rest take the processor time that they leave.
+test-servers:
+	$(GOTEST) -count=1 -parallel=8 $$(go list ./... | grep -E '$(WITH_SERVERS)')
 
 test-rest:
-	$(GOTEST) -skip=$(LONG) ./...
+	nice env $(GOTEST) -count=1 $$(go list ./... | grep -vE '$(WITH_SERVERS)')
 
 bench: build tools ## the figures of docs/performance.md; BENCH picks some
 	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' ./algo/... ./internal/...

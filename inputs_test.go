@@ -59,6 +59,7 @@ func shuffled(seed, n int, mean, sd float64) (rows []float64) {
 const z90 = 1.2816
 
 func TestTheCureOfEachContradictionGivesTheRightStock(t *testing.T) {
+	studytest.Slow(t)
 	steady := shuffled(1, 500, 100, 20)
 	twin := shuffled(2, 500, 0, 20*math.Sqrt(1-0.95*0.95))
 	for i := range twin {
@@ -104,6 +105,7 @@ func TestEveryMethodAndBeliefTakesTheLaterFamilies(t *testing.T) {
 
 // The posterior variance of a normal mean is s²/n × (n − 1)/(n − 3), and that of a bootstrap's s²/n × (n − 1)/(n + 1).
 func TestSharesMatchTheClosedForm(t *testing.T) {
+	studytest.Slow(t)
 	const few, many = 12, 60
 	scarce := append(shuffled(1, few, 50, 4), slices.Repeat([]float64{math.NaN()}, many-few)...)
 	for family, shift := range map[string]float64{"normal": -3, "empirical": 1} {

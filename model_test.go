@@ -30,6 +30,7 @@ func (desk) Simulate(_ context.Context, c *Call) error {
 }
 
 func TestAGoModelHasNamesInputsAndOutputs(t *testing.T) {
+	studytest.Slow(t)
 	r := studytest.New(t, entry(desk{})).Run(`
 model: desk
 belief: known

@@ -225,5 +225,9 @@ func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
 			t.Errorf("%s is %s: %+v", c.name, state, p)
 		}
 	}
+	// Whichever lane came first has started the sharing, and that may be the rival's.
+	const sharing = "simsweep-sharing/test-compute"
+	studytest.Must(t, r.client.GetWorkflow(t.Context(), sharing, "").Get(t.Context(), nil))
+	r.collect("crowded/", sharing, "")
 	wantKinds(t, r.kinds)
 }

@@ -100,6 +100,9 @@ func (v *vendor) normalised(dst []float64) []float64 {
 }
 
 func TestFastGridIsTheDensePosterior(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it is slow")
+	}
 	for _, dependent := range []bool{false, true} {
 		v, shifted := newVendor(t, dependent), []float64{20, 5, 25, 12, 1, 3, 0.5, 0.1, 0.2}
 		var dense []float64

@@ -80,6 +80,7 @@ sweep: {method.risk: [mean, mean-variance]}`)
 
 // The reference means are from 4,000 runs of a separate implementation.
 func TestTable1OfCakmakWuAndZhou(t *testing.T) {
+	studytest.Slow(t)
 	const nested = "risk: cvar, alpha: 0.75, outer: 100, inner: 20"
 	r := studytest.Run(t, "{replications: 400, model: risk-quadratic, method: {steps: 100, step_size: 0.05/(1+t)^0.8, "+nested+"}}")
 	for step, want := range map[int]float64{10: 1.21e-2, 20: 0.175e-2, 50: 0.037e-2, 100: 0.019e-2} {
@@ -117,6 +118,7 @@ sweep: {method.risk: [mean, cvar]}`)
 }
 
 func TestTable2OfCakmakWuAndZhou(t *testing.T) {
+	studytest.Slow(t)
 	alphas := "[0.5, 0.9]"
 	prices := []float64{31.46, 20.04, 23.51, 18.95}
 	if studytest.Soak() {
@@ -134,6 +136,7 @@ func TestTable2OfCakmakWuAndZhou(t *testing.T) {
 }
 
 func TestStreamingCVaRFindsTheTrueOptimum(t *testing.T) {
+	studytest.Slow(t)
 	r := studytest.RunFile(t, "../../examples/market/market-streaming.yaml", "replications=4")
 	if n := r.At(0, "stage", 1, "observations")[0]; n != 10 {
 		t.Errorf("it starts from %g observations", n)

@@ -16,6 +16,7 @@ import (
 
 // The reference means are from 4,000 runs of a separate implementation.
 func TestMeanDistancesOfLiuLinAndZhou(t *testing.T) {
+	studytest.Slow(t)
 	runs := studytest.Replications(100, 400)
 	for _, c := range []struct {
 		file     string
@@ -44,6 +45,7 @@ func TestMeanDistancesOfLiuLinAndZhou(t *testing.T) {
 }
 
 func TestNewsvendorOnTheFullGridLearnsAsWellAsTheOracle(t *testing.T) {
+	studytest.Slow(t)
 	for file, oracle := range map[string]float64{"bayesian-newsvendor": 0.161, "bayesian-newsvendor-dependent": 0.267} {
 		r := studytest.RunFile(t, papers+file+".yaml", studytest.Replications(6, 10), "belief=grid", "method.baseline=true")
 		r.Final(0, "distance").Near(t, "the distance in "+file, oracle, 0)
@@ -68,6 +70,7 @@ central: {steps: ceil(sqrt(N)) - t, step_size: 1/(10*t), gradient: central, delt
 }
 
 func TestBothSchedulesSolveThePortfolio(t *testing.T) {
+	studytest.Slow(t)
 	r := studytest.RunFile(t, papers+"plug-in-portfolio.yaml")
 	for cell := range 2 {
 		// The gap falls as one over the steps, which grow tenfold from stage 50 to 500.
@@ -146,6 +149,7 @@ var untuned = []struct{ model, rest, step string }{
 
 // Run with -v and SOAK=1, this prints the table in docs/methods.md.
 func TestSGDNeedsNoStepSize(t *testing.T) {
+	studytest.Slow(t)
 	for _, c := range untuned {
 		t.Run(c.model, func(t *testing.T) {
 			source := fmt.Sprintf("{replications: %d, model: {name: %s}, %s}", studytest.Size(25, 100), c.model, c.rest)

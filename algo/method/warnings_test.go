@@ -156,6 +156,7 @@ func TestAStepForEachOfFewRowsIsTooFew(t *testing.T) {
 
 // The exact optima and values are by quadrature over the posterior.
 func TestInnerNoiseIsWarnedOf(t *testing.T) {
+	studytest.Slow(t)
 	const cause = "inner noise"
 	study := func(rows []float64, method string) *studytest.Result {
 		return shop.Run(t, "decision: {start: 109, lower: 0, upper: 300, goal: max}, data: {file: "+studytest.DataFile(t, rows)+"}, method: {"+method+"}", "replications=10")
@@ -282,6 +283,7 @@ decision.start: [[1, 0, 0], [0.1, 0.2, 0.7], [0, 0, 0]], method: [{name: sgd}, {
 }
 
 func TestFourPointCoversOrWarns(t *testing.T) {
+	studytest.Slow(t)
 	uneven := func(weight, a, b float64) func([]float64) float64 {
 		return func(x []float64) float64 { return square(x[0]-a) + weight*square(x[1]-b) }
 	}
@@ -322,6 +324,7 @@ func TestFourPointCoversOrWarns(t *testing.T) {
 
 // Run with -v and SOAK=1, this prints the rates in docs/methods.md.
 func TestThePapersStudiesSeldomWarn(t *testing.T) {
+	studytest.Slow(t)
 	const converging = "{risk: cvar, alpha: 0.75, outer: 100, inner: 20"
 	for file, settings := range map[string][]string{
 		"papers/bayesian-quadratic": nil, "papers/bayesian-quadratic-2d": nil,
@@ -329,7 +332,8 @@ func TestThePapersStudiesSeldomWarn(t *testing.T) {
 		"papers/bayesian-newsvendor":           {"sweep.belief=[mle, known]"},
 		"papers/bayesian-newsvendor-dependent": {"belief=known", "method.baseline=true"},
 		"papers/online-batch":                  nil, "papers/online-dependent": nil, "papers/online-independent": nil, "papers/online-steps": nil,
-		"papers/plug-in-portfolio": {studytest.Replications(5, 30)}, "papers/plug-in-queue": {studytest.Replications(5, 30)},
+		"papers/plug-in-portfolio": {studytest.Replications(5, 30)},
+		"papers/plug-in-queue":     {studytest.Replications(5, 30), fmt.Sprint("data.stages=", studytest.Size(250, 500))},
 		"papers/nested-table1": {studytest.Replications(10, 50), "sweep.method.saa=[true]", "sweep.method=[" + converging + ", steps: 100, step_size: 0.05/(1+t)^0.8}, " +
 			converging + ", name: lbfgs}, " + converging + ", name: nelder-mead}, " + converging + ", name: expected-improvement, evaluations: 50}]"},
 		"papers/nested-table2":    {studytest.Replications(1, 5), "sweep.method.alpha=[0.7]"},

@@ -19,6 +19,7 @@ func probe(t *testing.T, response, method string, settings ...string) *studytest
 
 // The reference coverages are from a separate implementation.
 func TestFourPointWithStatedSteps(t *testing.T) {
+	studytest.Slow(t)
 	for _, c := range []struct {
 		response, method string
 		coverage         float64
@@ -62,6 +63,7 @@ func TestFourPointsPrecision(t *testing.T) {
 
 // Run with -v and SOAK=1, this prints the table in docs/methods.md.
 func TestFourPointsDefaultsAreHonest(t *testing.T) {
+	studytest.Slow(t)
 	for _, response := range []string{
 		"noise: bernoulli", "noise: normal", "noise: pareto", "noise: student", logistic,
 		"optimum: 1.8", "optimum: -2, noise: normal", "skew: 0.7", "skew: -1, noise: normal", logistic + ", optimum: 2", logistic + ", skew: 0.3",

@@ -100,6 +100,7 @@ func (p *inputProblem) run(t testing.TB, runs int) *studytest.Result {
 }
 
 func TestRisksOverInputs(t *testing.T) {
+	studytest.Slow(t)
 	var cases []scored
 	for _, p := range []*inputProblem{
 		stockUnder("cvar, 15 rows", "cvar", 15, 100000, 0.1, inStep),
@@ -116,6 +117,7 @@ func TestRisksOverInputs(t *testing.T) {
 
 // The optimal prices are those of Table 2 of Cakmak, Wu and Zhou. A chain of its own length would add an error that all runs share.
 func TestTheMarketFromAFourteenthOfThePapersSimulations(t *testing.T) {
+	studytest.Slow(t)
 	for _, c := range []struct {
 		risk                 string
 		alpha, price, within float64

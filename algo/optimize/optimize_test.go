@@ -70,6 +70,7 @@ func TestEveryBudgetIsKeptAndScored(t *testing.T) {
 }
 
 func TestItFollowsStreamingDataUnderEveryBelief(t *testing.T) {
+	studytest.Slow(t)
 	for _, belief := range []string{"known", "mle", "conjugate", "{name: grid, points: [{from: 1, to: 20, step: 0.1}]}", "{name: metropolis, samples: 2000, burn_in: 500}"} {
 		for _, risk := range []string{"mean", "cvar"} {
 			r := studytest.Run(t, "{model: quadratic, data: {stages: 6, batch: 20*k^2}, method: {name: optimize, budget: 3000}, replications: 8}", "belief="+belief, "method.risk="+risk)
@@ -102,6 +103,7 @@ func TestTheSummaryRecommendsOneOfTheRuns(t *testing.T) {
 
 // With -v and SOAK=1 this prints the comparison in docs/methods.md.
 func TestBesideThePapersMethods(t *testing.T) {
+	studytest.Slow(t)
 	for _, p := range slices.Concat(scaleProblems, jointProblems) {
 		if !slices.Contains([]string{"far from 0", "pole", "penalty", "valley", "unshared noise", "twelve arcs"}, p.name) {
 			continue

@@ -7,6 +7,8 @@ import (
 	"sort"
 	"strings"
 	"testing"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 func newsvendor(name, bounds string, mean, sd, short, within float64, budget int) *problem {
@@ -292,6 +294,7 @@ var outcomeProblems = []*problem{badDays("cvar of bad days", "cvar", 0.5), badDa
 
 // With -v and SOAK=1 this prints the figures of docs/methods.md.
 func TestProblemsOfEveryKind(t *testing.T) {
+	studytest.Slow(t)
 	all := slices.Concat(constrainedProblems, outcomeProblems, scaleProblems, jointProblems)
 	meetTargets(t, withoutData(all))
 }

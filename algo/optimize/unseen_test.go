@@ -123,6 +123,7 @@ var laterProblems = []*problem{
 func isBeyondIt(p *problem) bool { return p.name == "likelihood" || p.name == "portfolio" }
 
 func TestLaterProblems(t *testing.T) {
+	studytest.Slow(t)
 	meetTargets(t, withoutData(slices.DeleteFunc(slices.Clone(laterProblems), isBeyondIt)))
 }
 

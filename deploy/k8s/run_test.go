@@ -33,6 +33,7 @@ type node struct {
 }
 
 func newNode(t *testing.T) *node {
+	studytest.Slow(t)
 	bin, err := devcluster.Build("build", "tools")
 	studytest.Must(t, err)
 	n := &node{render(t, "overlays/trial-job"), t, bin, map[string]string{}}

@@ -6,11 +6,13 @@ import (
 	"encoding/gob"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // A driver takes one run through its cell, a row of a request at a time.
@@ -108,6 +110,7 @@ func (d *driver) result() string {
 }
 
 func TestResumingAtEveryCheckpointGivesTheSameBits(t *testing.T) {
+	studytest.Slow(t)
 	const nested = "outer: 4, inner: 3, risk: "
 	methods := map[string][]string{
 		"sgd": {
@@ -153,8 +156,12 @@ func TestResumingAtEveryCheckpointGivesTheSameBits(t *testing.T) {
 		for more := true; more; {
 			more = whole.move(1 << 30)
 		}
+		rows := 1
+		if strings.Contains(source, "optimize") { // whose state is slow to restore
+			rows = studytest.Size(5, 1)
+		}
 		for more := true; more; cut.checkpoint() {
-			more = cut.move(1)
+			more = cut.move(rows)
 		}
 		if whole.result() != cut.result() {
 			t.Errorf("checkpoints change the result of %s", source)

@@ -115,6 +115,7 @@ func meanCost(stock float64, demands []float64) (cost float64) {
 }
 
 func TestAutoCostsANewsvendorLittle(t *testing.T) {
+	studytest.Slow(t)
 	for _, w := range worlds {
 		s := stream(1)
 		future := w.rows(s, 20_000)
@@ -145,6 +146,7 @@ func atLeast(t *testing.T, what string, count, trials int, want float64) {
 }
 
 func TestPosteriorIntervalsCoverTheMeanCost(t *testing.T) {
+	studytest.Slow(t)
 	const draws, quantiles = 200, 200
 	costAt := func(d part.Distribution, stock float64) (cost float64) {
 		row := []float64{0}

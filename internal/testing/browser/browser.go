@@ -27,6 +27,7 @@ type Browser struct {
 
 // New starts a browser, which ends with the test. Without Chromium the test is left out.
 func New(t testing.TB) *Browser {
+	studytest.Slow(t)
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(studytest.Needs(t, "chromium", "chromium-browser", "google-chrome")),
 		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.WSURLReadTimeout(3*time.Minute))

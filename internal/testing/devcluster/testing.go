@@ -5,9 +5,12 @@ package devcluster
 import "testing"
 
 // ForTest returns a cluster in a temporary folder, with none of its servers
-// started. It builds them if need be, and kills them when the test ends.
+// started. It builds them if need be, and kills them when the test ends. Under make quick the test is left out.
 func ForTest(t testing.TB) *Cluster {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("it starts servers")
+	}
 	bin, err := Build("tools")
 	if err != nil {
 		t.Fatal(err)

@@ -57,6 +57,10 @@ func newStack(t *testing.T) *stack {
 	for name, address := range map[string]string{"TEMPORAL": servers.TemporalAddress, "TEMPORAL_UI": devcluster.FreeAddress(), "NATS": servers.NATSAddress, "S3": servers.S3Address} {
 		env = append(env, name+"_PORT="+devcluster.Port(address))
 	}
+	// Compose must find the docker that this test does. Another version would not use the layers that this one has built.
+	docker := t.TempDir()
+	studytest.Must(t, os.Symlink(studytest.Needs(t, "docker"), filepath.Join(docker, "docker")))
+	env = append(env, "PATH="+docker+":"+filepath.Dir(studytest.NeedsPython(t, "simpy"))+":"+os.Getenv("PATH"))
 	s := &stack{user: u.with(env...).with(servers.Env()...), project: fmt.Sprint(imageLabel, os.Getpid()), rows: "v\n"}
 	// The name of a server that has been cut off must not be looked up anywhere else.
 	s.write("test.yaml", "services: {worker: {dns: [127.0.0.1], build: {network: none}}}")

@@ -59,15 +59,16 @@ func TestTheClinicAgreesWithErlangC(t *testing.T) {
 		t.Errorf("the clinic has %d lines", lines)
 	}
 	// The formula is for known rates and the steady state.
-	steady := []string{"--set", "belief=mle", "--set", "warm_up=2000", "--set", "day=2000", "--set", "replications=300"}
+	runs := studytest.Size(100, 300)
+	steady := []string{"--set", "belief=mle", "--set", "warm_up=2000", "--set", "day=2000", "--set", fmt.Sprint("replications=", runs)}
 	c := u.on(commonCluster(t))
 	c.worker("--slots=2", "--simulator", "clinic=python:"+filepath.Join(u.dir, "clinic.py")+":simulate")
 	c.submit(append([]string{"run", "clinic.yaml"}, steady...)...).says(t, "Best on value: cell 2 (nurses 4)")
 	same(t, "on the cluster", c.tables("clinic"), u.undisturbed("clinic.yaml", steady...))
 	waits, busy := c.numbers("clinic", "wait"), c.numbers("clinic", "busy")
 	for cell, nurses := range []int{3, 4, 5, 6} {
-		waits[300*cell:][:300].Near(t, fmt.Sprint("the wait with ", nurses), erlangWait(nurses, 5, 12), 0)
-		busy[300*cell:][:300].Near(t, fmt.Sprint("the load with ", nurses), 2.4/float64(nurses), 0)
+		waits[runs*cell:][:runs].Near(t, fmt.Sprint("the wait with ", nurses), erlangWait(nurses, 5, 12), 0)
+		busy[runs*cell:][:runs].Near(t, fmt.Sprint("the load with ", nurses), 2.4/float64(nurses), 0)
 	}
 	equal(t, "the verdicts", c.summary("clinic", "verdict"), "infeasible", "best", "worse", "worse")
 }
@@ -161,6 +162,7 @@ func TestAChangedSimulatorIsNoticed(t *testing.T) {
 	for _, name := range regexp.MustCompile(`study-20\S+`).FindAllString(u.submit("list").stdout, -1) {
 		kept = append(kept, u.column(name, "value")...)
 	}
+	slices.Sort(kept) // those that were begun within one second are listed in no useful order
 	equal(t, "the earlier studies' values", kept, "11", "12", "22")
 
 	// A worker with another copy adds nothing.

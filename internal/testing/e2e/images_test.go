@@ -139,11 +139,6 @@ func (u *user) pythonImage(t *testing.T) string {
 	}, "ENV PATH=/usr/local/bin:"+prefix+"/bin:/bin")
 }
 
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
-}
-
 // goImage has this machine's Go. Its module proxy is a folder with what go.sum names, so a build needs no network.
 func (u *user) goImage(t *testing.T) string {
 	builder := u.with("CGO_ENABLED=0")

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
@@ -58,7 +60,9 @@ func TestFeedingAFileIsReadingIt(t *testing.T) {
 
 func TestEachLiveMessageCountsOnce(t *testing.T) {
 	t.Parallel()
-	u := newUser(t).on(ownCluster(t))
+	c := onCommonTemporal(t)
+	studytest.Must(t, errors.Join(c.NATS.Start(t.Context()), c.S3.Start(t.Context())))
+	u := newUser(t).on(c)
 	w := u.worker()
 	conn, js := u.nats()
 	// The server forgets an ID at once, so only the study can tell a repeat.

@@ -39,6 +39,9 @@ func TestMain(m *testing.M) {
 		os.Exit(1)
 	}
 	root = filepath.Dir(bin)
+	if python := studytest.FindPython("os"); python != "" {
+		_ = os.Setenv("PATH", filepath.Dir(python)+":"+os.Getenv("PATH")) // any shim would only be slower
+	}
 	status := m.Run()
 	if c := common.Cluster; c != nil {
 		c.Kill()
@@ -61,6 +64,13 @@ func commonCluster(t testing.TB) *devcluster.Cluster {
 	})
 	studytest.Must(t, common.err)
 	return common.Cluster
+}
+
+// onCommonTemporal returns a cluster whose NATS and S3 are the test's own, and have not been started. Temporal is by far the dearest to start.
+func onCommonTemporal(t testing.TB) *devcluster.Cluster {
+	c := devcluster.ForTest(t)
+	c.TemporalAddress = commonCluster(t).TemporalAddress
+	return c
 }
 
 func ownCluster(t testing.TB) *devcluster.Cluster {

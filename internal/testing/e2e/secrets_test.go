@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"io/fs"
 	"net/http"
 	"net/http/httptest"
@@ -16,9 +17,10 @@ import (
 	"strings"
 	"testing"
 
+	"go.temporal.io/api/history/v1"
+
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
-	"go.temporal.io/api/history/v1"
 )
 
 // secureTemporal puts TLS and an API key in front of the development server, which has neither.
@@ -43,7 +45,7 @@ func secureTemporal(t *testing.T, address, apiKey string) *httptest.Server {
 func TestTLSAndCredentialsLeaveNoSecret(t *testing.T) {
 	t.Parallel()
 	const apiKey, password = "temporal-key-7731", "nats-pass-5512" //nolint:gosec // They exist only here.
-	c := devcluster.ForTest(t)
+	c := onCommonTemporal(t)
 	u, front := newUser(t).on(c), secureTemporal(t, c.TemporalAddress, apiKey)
 	key, err := x509.MarshalPKCS8PrivateKey(front.TLS.Certificates[0].PrivateKey)
 	studytest.Must(t, err)
@@ -52,7 +54,7 @@ func TestTLSAndCredentialsLeaveNoSecret(t *testing.T) {
 	cert, keyFile := filepath.Join(u.dir, "cert.pem"), filepath.Join(u.dir, "key.pem")
 	c.NATS.Args = append(c.NATS.Args, "--tls", "--tlscert", cert, "--tlskey", keyFile, "--user", "me", "--pass", password)
 	c.S3.Args = append([]string{c.S3.Args[0], "--cert", cert, "--key", keyFile}, c.S3.Args[1:]...)
-	studytest.Must(t, c.Start(t.Context()))
+	studytest.Must(t, errors.Join(c.NATS.Start(t.Context()), c.S3.Start(t.Context())))
 	u = u.with(
 		"TEMPORAL_ADDRESS="+front.Listener.Addr().String(), "TEMPORAL_API_KEY="+apiKey, "TEMPORAL_TLS_SERVER_CA_CERT_PATH="+cert,
 		"TEMPORAL_TLS_CLIENT_CERT_PATH="+cert, "TEMPORAL_TLS_CLIENT_KEY_PATH="+keyFile,

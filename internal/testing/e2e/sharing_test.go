@@ -3,7 +3,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"strconv"
 	"strings"
@@ -12,7 +11,6 @@ import (
 	"go.temporal.io/api/history/v1"
 	"go.temporal.io/sdk/client"
 
-	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -32,18 +30,6 @@ func (u *user) backlog() (n int) {
 		}
 	}
 	return n
-}
-
-// lastShare returns the window that the fleet's sharing last gave a study, or 0.
-func (u *user) lastShare(name string) int {
-	var share schedule.Share
-	u.histories(name, func(e *history.HistoryEvent) {
-		if signal := e.GetWorkflowExecutionSignaledEventAttributes(); signal.GetSignalName() == "share" {
-			share = schedule.Share{}
-			studytest.Must(u.t, json.Unmarshal(signal.GetInput().GetPayloads()[0].GetData(), &share))
-		}
-	})
-	return share.Window
 }
 
 // hasWithdrawn reports whether a study has taken back activities. That comes a moment after it is told its share.
@@ -99,7 +85,7 @@ func TestAnEarlierPriorityGetsTheFleet(t *testing.T) {
 	u.submit("run", "study.yaml", "--detach")
 	u.blocked(0)
 	u.submit("run", "study.yaml", "--detach", "--set", "name=urgent", "--set", "execution.priority=1")
-	studytest.Await(t, "the first study to make room", func() bool { return u.lastShare("study") == 1 })
+	studytest.Await(t, "the first study to make room", func() bool { return u.hasWithdrawn("study") })
 	u.openGate()
 	u.submit("watch", "urgent")
 	// An equal share would have let it do as many as the other.

@@ -33,7 +33,7 @@ func TestThePythonShopFindsItsOptimum(t *testing.T) {
 	}
 	mean, sd := stat.MeanStdDev(demand, nil)
 	best := distuv.StudentsT{Mu: mean, Sigma: sd * math.Sqrt(1+1.0/12), Nu: 11}.Quantile(2.0 / 3)
-	u.submit("run", "shop.yaml", "--set", "method.budget=10000", "--set", "replications=20", "--set", "method.risk=mean", "--set", "post_replications=0")
+	u.submit("run", "shop.yaml", "--set", "method.budget=10000", "--set", studytest.Replications(10, 20), "--set", "method.risk=mean", "--set", "post_replications=0")
 	u.numbers("shop", "x1").Near(t, "the stock", best, 0)
 
 	small := []string{"--set", "method.budget=3000", "--set", "replications=2", "--set", "post_replications=100"}
@@ -89,7 +89,7 @@ func TestNoSimulatorOutlivesAKill(t *testing.T) {
 	u := newUser(t)
 	u.simulator(`sleep 600 & echo $! >> pids; touch asleep; wait`)
 	p := u.background("run", "study.yaml", "--slots=1", "--set", "model.timeout=1h")
-	studytest.Await(t, "the simulator", func() bool { _, err := os.Stat(filepath.Join(u.dir, "asleep")); return err == nil })
+	u.awaitFile("asleep")
 	p.Kill()
 	u.noSurvivors()
 }

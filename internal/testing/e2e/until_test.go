@@ -15,7 +15,7 @@ const starts = "model: out-of-step\nmethod: simulate\nsweep: {decision.start: {f
 func TestATighterTargetGoesOnFromALooserOne(t *testing.T) {
 	t.Parallel()
 	u := newTester(t)
-	u.write("study.yaml", "{model: out-of-step, method: simulate, sweep: {decision.start: [1, 3]}, until: {within: 10%}}")
+	u.write("study.yaml", "{model: out-of-step, method: simulate, sweep: {decision.start: [1, 3]}, until: {within: 10%}, execution: {max_parallel: 8}}")
 	u.submit("run", "study.yaml").says(t, "Each 95% interval of value is within ± 10%")
 	loose := u.submit("results", "study").stdout
 	u.submit("run", "study.yaml").says(t, "already done")
@@ -44,7 +44,7 @@ func TestATighterTargetGoesOnFromALooserOne(t *testing.T) {
 func TestTheBestOfManyCellsIsTheSameEverywhere(t *testing.T) {
 	t.Parallel()
 	u := newTester(t).on(commonCluster(t))
-	u.write("study.yaml", starts+"until: {best_within: 0.1}\ndecision: {constraints: [value >= 0.28]}\nexecution: {slice: 50ms}\nreplications: 1e5")
+	u.write("study.yaml", starts+"until: {best_within: 0.1}\ndecision: {constraints: [value >= 0.28]}\nexecution: {slice: 50ms, max_parallel: 8}\nreplications: 1e5")
 	u.worker("--slots=2")
 	u.submit("run", "study.yaml").says(t, "With 95% confidence", "within 0.1 of the best feasible one")
 	same(t, "on the cluster", u.tables("study"), u.undisturbed("study.yaml", "--slots=1", "--set", "execution.slice=5s"))

@@ -89,6 +89,17 @@ func (u *user) read(name string) string {
 	return string(data)
 }
 
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// awaitFile waits until the user's folder has a file.
+func (u *user) awaitFile(name string) {
+	u.t.Helper()
+	studytest.Await(u.t, "the file "+name, func() bool { return exists(filepath.Join(u.dir, name)) })
+}
+
 // example copies an example into the user's folder.
 func (u *user) example(name string) {
 	studytest.Must(u.t, os.CopyFS(u.dir, os.DirFS(filepath.Join(root, "examples", name))))
@@ -224,6 +235,12 @@ func (u *user) tables(name string) (all string) {
 		all += u.submit("results", name, "--table", table).stdout
 	}
 	return all
+}
+
+// runs returns the two tables that the runs of the study called study write.
+func (u *user) runs() string {
+	u.t.Helper()
+	return u.submit("results", "study").stdout + u.submit("results", "study", "--table", "trace").stdout
 }
 
 // column returns a column of the final table.

@@ -3,10 +3,19 @@ package studytest
 import (
 	"fmt"
 	"os"
+	"testing"
 )
 
 // Soak reports whether slow tests run at full size, as under make soak.
 func Soak() bool { return os.Getenv("SOAK") != "" }
+
+// Slow leaves a test out of make quick. It is for one that takes over a second or two.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it is slow")
+	}
+}
 
 // Size returns the size of a slow test: quick under make test, and full under
 // make soak. The test's tolerance must follow from the size, as that of [Sample.Near] does.
