@@ -40,8 +40,9 @@ soak: ## every test at full size, with 200 seeded faults
 	SOAK=1 $(MAKE) --no-print-directory test
 
 # These mostly wait, so many run at once, and the rest take the processor time that they leave.
+# A server with one thread spends less of it on waking others.
 test-servers:
-	$(GOTEST) -count=1 -parallel=8 $$(go list ./... | grep -E '$(WITH_SERVERS)')
+	SERVER_GOMAXPROCS=1 $(GOTEST) -count=1 -parallel=8 $$(go list ./... | grep -E '$(WITH_SERVERS)')
 
 test-rest:
 	nice env $(GOTEST) -count=1 $$(go list ./... | grep -vE '$(WITH_SERVERS)')

@@ -112,7 +112,7 @@ func TestSharesMatchTheClosedForm(t *testing.T) {
 		a, b := 4*4*(few-1.0)/few/(few+shift), 6*6*(many-1.0)/many/(many+shift)
 		m := stall{inputs: []Input{{"a", family}, {"b", family}}, sums: true}
 		for _, method := range []string{"{name: evaluate}", "{name: optimize, budget: 20000}"} {
-			r := m.run(t, method, []string{"replications=20"}, scarce, shuffled(2, many, 30, 6))
+			r := m.run(t, method, []string{studytest.Replications(10, 20)}, scarce, shuffled(2, many, 30, 6))
 			r.Final(0, "a_share").Near(t, family+", "+method, a/(a+b), 0.01)
 			r.Final(0, "b_share").Near(t, family+", "+method, b/(a+b), 0.01)
 		}

@@ -53,7 +53,11 @@ func New(bin, dir string, forPerson bool) (*Cluster, error) {
 	server := func(name, address string, args ...string) *Process {
 		return &Process{
 			Args: append([]string{filepath.Join(bin, name)}, args...), Log: filepath.Join(dir, name+".log"),
-			Env: []string{"HOME=" + dir, "TEMPORAL_VERSION_CHECK_DISABLED=1", "GOGC=" + os.Getenv("GOGC"), "GODEBUG=" + os.Getenv("GODEBUG")}, Ready: Listening(address),
+			Env: []string{
+				"HOME=" + dir, "TEMPORAL_VERSION_CHECK_DISABLED=1",
+				"GOGC=" + os.Getenv("GOGC"), "GODEBUG=" + os.Getenv("GODEBUG"), "GOMAXPROCS=" + os.Getenv("SERVER_GOMAXPROCS"),
+			},
+			Ready: Listening(address),
 		}
 	}
 	c.NATS = server("nats-server", c.NATSAddress, "-a", "127.0.0.1", "-p", Port(c.NATSAddress), "-js", "-sd", filepath.Join(dir, "nats"))

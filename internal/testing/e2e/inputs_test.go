@@ -68,7 +68,8 @@ func TestALogAsItWasRecordedReachesEveryKindOfSimulator(t *testing.T) {
 func TestALogGivesTheSameBytesFromAFileAndLiveOnTheCluster(t *testing.T) {
 	t.Parallel()
 	u := newPythonUser(t, "def f(x, gap, handling_time, pair):\n return (x[0] - handling_time() / 60 - gap() - pair()[0]) ** 2",
-		"{model: {python: \"model.py:f\", "+logInputs+"}, decision: {lower: 0, upper: 30}, method: {name: optimize, budget: 2500, risk: cvar, alpha: 0.7}, replications: 2}")
+		"{model: {python: \"model.py:f\", "+logInputs+"}, decision: {lower: 0, upper: 30}, method: {name: optimize, budget: 2500, risk: cvar, alpha: 0.7}, "+
+			fmt.Sprintf("replications: %d}", studytest.Size(1, 2)))
 	u.write("calls.csv", callLog())
 	c := u.on(commonCluster(t))
 	c.worker("--slots=2", "--simulator=default=python:model.py:f")
