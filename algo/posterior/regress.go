@@ -1,0 +1,185 @@
+package posterior
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// A fit is a constant and a coefficient for each of some terms, with the variance of each one's error.
+type fit struct {
+	terms             []term
+	level             float64
+	slopes, variances []float64
+}
+
+// regress fits the standard results in some rows by Newton's method. It reports false if that breaks down.
+func regress(terms []term, y []float64, rows []int, s shape) (fit, bool) {
+	const mostSteps, settled = 30, 1e-3
+	y = pick(y, rows)
+	columns := [][]float64{slices.Repeat([]float64{1}, len(rows))}
+	for _, t := range terms {
+		columns = append(columns, pick(t.values, rows))
+	}
+	ridge := ridgeOf(terms, y, s)
+	coefficients := make([]float64, len(columns))
+	coefficients[0] = s.eta(mean(y))
+	residuals, weights := make([]float64, len(y)), make([]float64, len(y))
+	setResiduals := func() {
+		clear(residuals)
+		for k, column := range columns {
+			floats.AddScaled(residuals, coefficients[k], column)
+		}
+		for i, eta := range residuals {
+			fitted := s.mean(eta)
+			residuals[i], weights[i] = y[i]-fitted, s.slope(fitted)
+		}
+	}
+	var curvature cholesky
+	for range mostSteps {
+		setResiduals()
+		step := make([]float64, len(columns))
+		for k, column := range columns {
+			step[k] = dot(column, residuals) - ridge[k]*coefficients[k]
+		}
+		if curvature = factorise(gram(columns, weights), ridge); curvature == nil {
+			return fit{}, false
+		}
+		curvature.solve(step)
+		if s == straight { // one step is exact
+			floats.Add(coefficients, step)
+			break
+		}
+		length := floats.Norm(step, math.Inf(1))
+		floats.AddScaled(coefficients, 1/max(1, length), step)
+		if length < settled {
+			break
+		}
+	}
+	setResiduals()
+	variances := sandwich(columns, residuals, curvature)
+	f := fit{terms: terms, level: coefficients[0], slopes: coefficients[1:], variances: variances[1:]}
+	return f, !floats.HasNaN(coefficients) && !floats.HasNaN(variances)
+}
+
+// ridgeOf returns each coefficient's penalty. Through a curved link a few events could pull a
+// slope to infinity, so there each has a normal prior, which is the tighter the higher its degree.
+func ridgeOf(terms []term, y []float64, s shape) []float64 {
+	const slight = 1e-9 // for terms that are alike in the rows that have results
+	ridge := slices.Repeat([]float64{slight}, 1+len(terms))
+	if s == straight {
+		return ridge
+	}
+	centre := mean(y)
+	dispersion := (dot(y, y)/float64(len(y)) - centre*centre) / s.slope(centre)
+	for k, t := range terms {
+		ridge[1+k] = dispersion * math.Pow(float64(t.degree), 4)
+	}
+	return ridge
+}
+
+// gram returns the weighted products of each column with each other.
+func gram(columns [][]float64, weights []float64) [][]float64 {
+	products := make([][]float64, len(columns))
+	weighted := make([]float64, len(weights))
+	for i, column := range columns {
+		floats.MulTo(weighted, column, weights)
+		products[i] = make([]float64, len(columns))
+		for j := range i + 1 {
+			products[i][j] = dot(weighted, columns[j])
+			products[j][i] = products[i][j]
+		}
+	}
+	return products
+}
+
+// sandwich returns the variance of each coefficient, as in White, "A Heteroskedasticity-Consistent
+// Covariance Matrix Estimator and a Direct Test for Heteroskedasticity". So it holds whatever the noise is like.
+func sandwich(columns [][]float64, residuals []float64, curvature cholesky) []float64 {
+	n := float64(len(residuals))
+	filling := gram(columns, floats.MulTo(make([]float64, len(residuals)), residuals, residuals))
+	variances := make([]float64, len(columns))
+	for k := range variances {
+		pull := make([]float64, len(columns))
+		pull[k] = 1
+		curvature.solve(pull)
+		for j, row := range filling {
+			variances[k] += pull[j] * dot(row, pull)
+		}
+		variances[k] = max(0, variances[k]) * n / max(1, n-float64(len(columns)))
+	}
+	return variances
+}
+
+// A cholesky is the rows of a lower triangular factor. Gonum's would round by where in memory it lies.
+type cholesky [][]float64
+
+// factorise returns that of a symmetric matrix plus a diagonal, or nil if their sum is not positive definite. It overwrites the matrix.
+func factorise(matrix [][]float64, diagonal []float64) cholesky {
+	for i, row := range matrix {
+		for j := range i {
+			row[j] = (row[j] - dot(row[:j], matrix[j])) / matrix[j][j]
+		}
+		row[i] = math.Sqrt(row[i] + diagonal[i] - dot(row[:i], row))
+		if !(row[i] > 0) {
+			return nil
+		}
+	}
+	return matrix
+}
+
+// solve multiplies v by the inverse of the matrix that was factorised.
+func (c cholesky) solve(v []float64) {
+	for i, row := range c {
+		v[i] = (v[i] - dot(row[:i], v)) / row[i]
+	}
+	for i := len(c) - 1; i >= 0; i-- {
+		v[i] /= c[i][i]
+		for j := range i {
+			v[j] -= c[i][j] * v[i]
+		}
+	}
+}
+
+// at returns the polynomial at so many draws, with each term counted by a weight.
+func (f *fit) at(draws int, weight func(*term) float64) []float64 {
+	values := slices.Repeat([]float64{f.level}, draws)
+	for k := range f.terms {
+		if w := weight(&f.terms[k]); w != 0 {
+			floats.AddScaled(values, w*f.slopes[k], f.terms[k].values)
+		}
+	}
+	return values
+}
+
+func whole(*term) float64 { return 1 }
+
+// A part is what some terms add to a fit.
+type part struct {
+	terms    float64
+	variance float64 // over the draws
+	noise    float64 // how much of that the coefficients' errors make on average
+}
+
+func (f *fit) part(has func(*term) bool) (p part) {
+	for k := range f.terms {
+		if has(&f.terms[k]) {
+			p.terms++
+			p.variance += f.slopes[k] * f.slopes[k]
+			p.noise += f.variances[k]
+		}
+	}
+	return p
+}
+
+// signal returns an estimate of the part's true variance.
+func (p part) signal() float64 { return max(0, p.variance-p.noise) }
+
+// trust returns the share of the part's variance that is true.
+func (p part) trust() float64 {
+	if p.variance == 0 {
+		return 0
+	}
+	return p.signal() / p.variance
+}
