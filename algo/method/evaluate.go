@@ -57,7 +57,9 @@ func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
 		return false, nil
 	}
 	m.estimator.vars = varsAt(c, 1)
-	return true, m.estimator.ask(r, m.Decision())
+	err := m.estimator.ask(r, m.Decision())
+	r.Scores = true
+	return true, err
 }
 
 func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {

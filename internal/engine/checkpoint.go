@@ -45,7 +45,7 @@ func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows
 	c = &record.Checkpoint{}
 	c.Layout = b.cell.layout
 	if b.block.IsPack() { // whose cells may differ
-		c.Layout = record.Layout{Final: b.study.stored.Final, Trace: b.study.stored.Trace}
+		c.Layout = record.Layout{Final: b.study.stored.Columns(record.Final), Trace: b.study.stored.Trace}
 	}
 	if final != nil {
 		c.Records, err = b.study.stored.Succeeded(ctx, b.block, final, c.Layout)

@@ -62,8 +62,9 @@ func (b *blockRunner) recordCrash(a *activeRun, cause string) {
 
 // recordEnd keeps the record of a run that has ended.
 func (b *blockRunner) recordEnd(result run.Record) {
+	// A pack has the columns of all its cells, and the checkpoint of an earlier program may lack some.
+	result = b.checkpoint.Layout.Convert(result, b.cell.layout)
 	if b.block.IsPack() {
-		result = b.checkpoint.Layout.Convert(result, b.cell.layout)
 		result.Member = b.member
 	}
 	b.checkpoint.Work++

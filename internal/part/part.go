@@ -37,6 +37,8 @@ type Problem struct {
 
 	Objective Measure // of one simulation; nil for the model's own value
 	Limits    []Limit
+	// Assurance is the least chance over θ with which those must all hold; 0 if they need hold only on average.
+	Assurance float64
 	Missing   Missing
 	// StatesObjective is false if the study leaves the objective to the model's own value.
 	StatesObjective bool

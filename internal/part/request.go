@@ -21,6 +21,9 @@ type Request struct {
 	Thetas  []int     // the index of each row's θ; nil for the row's own index
 	Seeds   []int     // the index of each row's seeds, likewise
 
+	// Scores tells that its rows all simulate the method's decision, and had no part in choosing it. They then show its ranges.
+	Scores bool
+
 	Moments bool // whether the variances within a row are wanted
 	Outputs bool // whether the problem's measures are wanted, beside the cost
 	// Gaps lets an objective that is to be skipped stay missing, where otherwise the

@@ -86,6 +86,9 @@ func (s *survey) describe(m *record.Manifest) {
 	m.Trace = slices.Collect(maps.Keys(s.trace))
 	s.places.Sort(m.Final)
 	s.places.Sort(m.Trace)
+	if first := slices.IndexFunc(m.Final, run.IsDraw); first >= 0 { // they come last
+		m.Final, m.Draws = slices.Clip(m.Final[:first]), m.Final[first:]
+	}
 	m.Variables = s.variables
 	m.Outputs = s.outputs
 	m.Scored = s.scored == s.cells && !s.scorings && !m.MixesGoals()

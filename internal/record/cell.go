@@ -118,3 +118,13 @@ func (m *Manifest) YardstickSign(cell int) float64 {
 func (m *Manifest) StatesTruth() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.StatesTruth })
 }
+
+// HasRanges reports whether any cell's results may have ranges.
+func (m *Manifest) HasRanges() bool {
+	return m.AnyCell(func(c *Cell) bool { return c.Regressors != nil })
+}
+
+// HasAssurance reports whether any cell has one.
+func (m *Manifest) HasAssurance() bool {
+	return m.AnyCell(func(c *Cell) bool { return c.Assurance > 0 })
+}

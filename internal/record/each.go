@@ -55,7 +55,17 @@ func (s *Study) stops(ctx context.Context, cells []int) (stops []stop, _ error) 
 func (s *Study) Only(columns ...string) *Study {
 	narrow := *s
 	narrow.Final = columns
+	narrow.Draws = nil
 	return &narrow
+}
+
+// UpTo returns the study as if it had only the blocks that hold some of the first so many replications.
+func (s *Study) UpTo(replications int) *Study {
+	short := *s
+	short.Blocks = slices.DeleteFunc(slices.Clone(s.Blocks), func(b Block) bool {
+		return !slices.ContainsFunc(b.Members(), func(member Block) bool { return member.First <= replications })
+	})
+	return &short
 }
 
 // Each shows visit the rows of a table so far, in the study's order. They

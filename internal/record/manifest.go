@@ -56,6 +56,8 @@ type Manifest struct {
 	Keys  []string `json:"swept"`
 	Final []string `json:"final_columns"` // the numeric ones
 	Trace []string `json:"trace_columns"`
+	// Draws are further columns of the stored final files, which no table shows; see [run.DrawColumn].
+	Draws []string `json:"draw_columns,omitempty"`
 	// Variables and Outputs say which of those columns have the study's own names.
 	Variables region.Variables `json:"variables,omitempty"`
 	Outputs   []string         `json:"outputs,omitempty"`

@@ -13,6 +13,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -56,7 +57,9 @@ func (m *Manifest) Fields(t Table) []Field {
 		fields = append(fields, Field{Name: "status", Text: status}, Field{Name: "error", Text: func(r *Rows, i int) string { return r.Error[i] }})
 	}
 	for c, name := range m.Columns(t) {
-		fields = append(fields, m.numberField(name, c))
+		if !run.IsDraw(name) {
+			fields = append(fields, m.numberField(name, c))
+		}
 	}
 	if t == Final {
 		fields = append(fields, Field{Name: "warning", Text: func(r *Rows, i int) string { return r.Warning[i] }})
@@ -180,6 +183,9 @@ func (m *Manifest) storedFields(t Table) []Field {
 	fields[0] = Field{Name: "cell_id", Text: func(r *Rows, _ int) string { return m.Cells[r.Cell].ID }}
 	if t == Trace {
 		return fields
+	}
+	for k, name := range m.Draws {
+		fields = append(fields, m.numberField(name, len(m.Final)+k))
 	}
 	revision := func(name string, of func(part.Revisions) int) Field {
 		return Field{Name: name, Whole: true, Number: func(r *Rows, i int) float64 {

@@ -17,10 +17,10 @@ const (
 	Trace Table = "trace"
 )
 
-// Columns returns the names of a table's numeric columns.
+// Columns returns the names of a table's numeric columns, as they are stored.
 func (m *Manifest) Columns(t Table) []string {
 	if t == Final {
-		return m.Final
+		return append(slices.Clip(m.Final), m.Draws...)
 	}
 	return m.Trace
 }
@@ -89,8 +89,12 @@ func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *
 // records is the inverse of rows, for the runs that did not fail.
 func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Record) {
 	pick := func(dst []float64, t Table, own []string, rows *Rows, i int) []float64 {
+		stored := m.Columns(t)
 		for _, name := range own {
-			dst = append(dst, rows.Numbers[slices.Index(m.Columns(t), name)][i])
+			dst = append(dst, math.NaN())
+			if at := slices.Index(stored, name); at >= 0 {
+				dst[len(dst)-1] = rows.Numbers[at][i]
+			}
 		}
 		return dst
 	}

@@ -32,6 +32,10 @@ type Rules struct {
 	UndescribedCells bool
 	// SelectAcrossObjectives lets until.best_within go on among cells whose objectives differ.
 	SelectAcrossObjectives bool
+	// NoRanges leaves out the ranges, and the draws of θ from which they are found.
+	NoRanges bool
+	// OverlooksMissing lets optimize count a limit's missing results as data, and keep quiet about skipped simulations.
+	OverlooksMissing bool
 }
 
 // Of returns the rules of a format.
@@ -49,6 +53,8 @@ func Of(format int) (r Rules) {
 	if format < 3 {
 		r.UndescribedCells = true
 		r.SelectAcrossObjectives = true
+		r.NoRanges = true
+		r.OverlooksMissing = true
 	}
 	return r
 }

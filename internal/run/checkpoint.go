@@ -37,6 +37,7 @@ type savedState struct {
 	Scores             []float64
 	Measured           []part.Measured
 	Shares             []float64
+	Doubt              doubt
 	SeedWarning        string
 }
 
@@ -78,6 +79,7 @@ func (r *Run) Save() (Saved, error) {
 			Scores:      r.score.kept,
 			Measured:    r.score.measured,
 			Shares:      r.score.shares,
+			Doubt:       r.score.doubt,
 			SeedWarning: r.seedWarning,
 		},
 		Reply:     r.Reply(0, r.filled),
@@ -109,7 +111,7 @@ func (r *Run) Restore(saved Saved) error {
 	r.memo = s.Memo
 	r.trace = s.Trace
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
-	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured, shares: s.Shares}
+	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured, shares: s.Shares, doubt: s.Doubt}
 	r.seedWarning = s.SeedWarning
 	if own == theirs {
 		r.restoreReply(&saved)

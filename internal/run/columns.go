@@ -12,6 +12,7 @@ type Column struct {
 	Help         string
 	Final, Trace bool // the tables that may have it
 	Whole        bool
+	Stored       bool // it is only in the store's own files
 
 	// count returns how many of it a plan has. If it is nil, a plan has one if its belief or method offers it by name.
 	count func(*Plan) int
@@ -93,6 +94,11 @@ var Columns = []Column{
 		value: func(v *view, _ int) float64 { return v.result.SE },
 	},
 	{
+		Name: "value_missing", Help: "The share of optimize's scoring simulations that decision.missing skipped.",
+		Final: true, named: skippedColumn,
+		value: func(v *view, _ int) float64 { return v.measured(len(v.result.Measures) - 1).Missing },
+	},
+	{
 		Name: "ci_low", Help: "The lower end of the interval for value.",
 		Final: true,
 		value: func(v *view, _ int) float64 { return v.result.Low },
@@ -148,9 +154,34 @@ var Columns = []Column{
 		value: func(v *view, _ int) float64 { return v.result.InputShare },
 	},
 	{
-		Name: "INPUT_share", Help: "An input's share of what the data leaves unknown about the decision's mean cost. More data helps most where it is largest.",
+		Name: "INPUT_share", Help: "An input's share of what the data leaves unknown about the decision's mean cost.",
 		Final: true, named: shareColumns,
 		value: func(v *view, i int) float64 { return v.share(i) },
+	},
+	{
+		Name: "value_range_low", Help: "The lower end of the range of the objective's long-run mean at the decision: what the data allows.",
+		Final: true, named: valueRangeColumn("_range_low"),
+		value: func(v *view, _ int) float64 { return end(v.doubt.Low, -1) },
+	},
+	{
+		Name: "value_range_high", Help: "The upper end.",
+		Final: true, named: valueRangeColumn("_range_high"),
+		value: func(v *view, _ int) float64 { return end(v.doubt.High, -1) },
+	},
+	{
+		Name: "OUTPUT_range_low", Help: "The lower end of an output's range.",
+		Final: true, named: rangeColumns("_range_low"),
+		value: func(v *view, k int) float64 { return end(v.doubt.Low, k) },
+	},
+	{
+		Name: "OUTPUT_range_high", Help: "The upper end.",
+		Final: true, named: rangeColumns("_range_high"),
+		value: func(v *view, k int) float64 { return end(v.doubt.High, k) },
+	},
+	{
+		Name: "chance_kept", Help: "The probability, given the data, that the decision keeps all the limits on outputs.",
+		Final: true, named: chanceKeptColumn,
+		value: func(v *view, _ int) float64 { return v.doubt.chance() },
 	},
 	{
 		Name: "theta#", Help: "The belief's mean.",
@@ -212,6 +243,11 @@ var Columns = []Column{
 		Final: true, Whole: true, count: withKnownTarget,
 		value: func(v *view, _ int) float64 { return v.covered() },
 	},
+	{
+		Name: "draw.#", Help: "The θ of the one simulation, and then some weights of its empirical inputs.",
+		Final: true, Stored: true, named: drawColumns,
+		value: func(v *view, k int) float64 { return v.drawn(k) },
+	},
 }
 
 func oneIf(yes bool) int {
@@ -265,6 +301,13 @@ func ofOutputMeans(suffix string) func(*Plan) []string {
 		}
 		return names
 	}
+}
+
+func skippedColumn(p *Plan) []string {
+	if !p.Problem.Missing.Skip || !p.Method.Measures || p.isOneSimulation() || p.Problem.Rules.OverlooksMissing {
+		return nil
+	}
+	return []string{p.unlessTaken("value_missing")}
 }
 
 // excessColumns names a column for each limit, at its place among the measures.

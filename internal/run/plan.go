@@ -20,6 +20,7 @@ import (
 	"math"
 	"sync"
 
+	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 )
@@ -60,6 +61,7 @@ type Plan struct {
 	once         sync.Once
 	exact        *exact // nil if the model has no oracle
 	final, trace []column
+	regressors   []posterior.Regressor
 	dataColumns  int
 	// checksObjectives is false if a simulation's cost is simply the model's value, which saves a quick model time.
 	checksObjectives bool
@@ -71,6 +73,7 @@ type Plan struct {
 func (p *Plan) prepare() {
 	p.once.Do(func() {
 		p.exact = newExact(p)
+		p.regressors = p.Regressors()
 		p.checksObjectives = p.Problem.Model.UserWritten || p.Problem.Objective != nil || p.Problem.Missing != part.Missing{}
 		p.final = p.expand(func(c *Column) bool { return c.Final })
 		p.trace = p.expand(func(c *Column) bool { return c.Trace })

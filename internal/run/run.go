@@ -233,6 +233,9 @@ func (r *Run) deliverReply() error {
 		return nil
 	}
 	r.simulations += r.Spent(0, r.request.Rows)
+	if r.request.Scores {
+		r.findRanges()
+	}
 	r.method.Tell(r.clock, &r.request, &r.reply)
 	for _, x := range r.method.Decision() {
 		if !finite(x) {

@@ -14,6 +14,7 @@ type score struct {
 	kept     posterior.Scores
 	measured []part.Measured
 	shares   []float64 // of the inputs; see shares.go
+	doubt    doubt
 }
 
 // scoresOutputs reports whether the outputs at the final decision are left to the post-replications.
@@ -92,7 +93,10 @@ func (r *Run) takeScore() {
 		squares += off * off
 	}
 	rows := float64(r.request.Rows)
-	r.score = score{mean: mean, se: math.Sqrt(squares * rows / (rows - 1))}
+	r.score = score{mean: mean, se: math.Sqrt(squares * rows / (rows - 1)), doubt: r.score.doubt}
+	if r.plan.Problem.Model.Truth == nil { // else the rows were all at that θ
+		r.findRanges()
+	}
 	if r.request.Outputs {
 		r.score.measured = r.reply.Measure(&r.request, 0, r.request.Rows)
 	}

@@ -1,8 +1,6 @@
 package run
 
 import (
-	"slices"
-
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/part"
 )
@@ -47,8 +45,8 @@ func (p *Plan) weighingSimulations() int {
 // shareColumns names those of the inputs, but leaves a name that is taken to its older meaning.
 func shareColumns(p *Plan) (names []string) {
 	for i := 0; i < len(p.Problem.Model.Samplers) && p.hasShares(); i++ {
-		name := p.Problem.Model.Samplers[i].Name + "_share"
-		if name == "input_share" || slices.Contains(slices.Concat(p.Problem.Model.Outputs, variableColumns(p), p.Swept), name) {
+		name := p.unlessTaken(p.Problem.Model.Samplers[i].Name + "_share")
+		if name == "input_share" {
 			name = ""
 		}
 		names = append(names, name)

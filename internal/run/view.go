@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -19,7 +20,13 @@ type view struct {
 	result             part.Result
 	postValue, postSE  float64
 	shares             []float64
-	seed               uint32 // of a run that is one simulation
+	doubt              doubt
+
+	// Of a run that is one simulation:
+	seed   uint32
+	draw   []float64 // its regressors; empty if they are not recorded
+	theta  []float64 // room for finding those
+	stream random.Stream
 
 	belief    part.Summary
 	hasBelief bool // belief describes the current one
@@ -74,12 +81,17 @@ func (r *Run) refreshView() {
 	v.postValue = r.plan.Problem.Region.Sign * r.score.mean
 	v.postSE = r.score.se
 	v.shares = r.score.shares
+	v.doubt = doubt{}
+	if r.score.doubt.Stage == r.clock.Stage {
+		v.doubt = r.score.doubt
+	}
 	if r.plan.Problem.Excluded {
 		v.postValue, v.postSE = math.NaN(), math.NaN()
 	}
 	if r.plan.isOneSimulation() {
 		first := part.Call{Key: r.requestsRoot.Child(0).Child(0).Child(0)} // of the first request, row and chunk
 		v.seed = first.Seed(0)
+		r.viewDraw()
 	}
 	if !v.hasBelief {
 		r.viewBelief()
@@ -202,6 +214,9 @@ type Snapshot struct {
 	X, Mean, SD               []float64 // the last two of θ; NaN until there is enough data
 	Value                     float64
 	Variables                 []byte // the decision as a JSON object; nil if it has no names
+	// Ranges has the two ends of each that the stage has found, by column. ChanceKept is NaN without them or without limits.
+	Ranges     map[string][2]float64
+	ChanceKept float64
 }
 
 // Snapshot returns the decision and belief of a run that has just ended a stage.
@@ -216,9 +231,15 @@ func (r *Run) Snapshot(ctx context.Context) (_ Snapshot, err error) {
 	if variables := r.plan.Problem.Region.Variables; variables != nil {
 		named = variables.AppendJSON(nil, v.x)
 	}
+	ranges := map[string][2]float64{}
+	for k, low := range v.doubt.Low {
+		if finite(low) && finite(v.doubt.High[k]) {
+			ranges[r.plan.ranged()[k]] = [2]float64{low, v.doubt.High[k]}
+		}
+	}
 	return Snapshot{
-		Variables: named,
-		Stage:     v.clock.Stage, Step: v.steps, Observations: v.clock.Observations,
+		Variables: named, Ranges: ranges, ChanceKept: v.doubt.chance(),
+		Stage: v.clock.Stage, Step: v.steps, Observations: v.clock.Observations,
 		X: v.x, Mean: v.belief.Mean, SD: v.belief.SD, Value: v.result.Value,
 	}, nil
 }
@@ -229,4 +250,12 @@ func (v *view) share(i int) float64 {
 		return math.NaN()
 	}
 	return v.shares[i]
+}
+
+// drawn returns the k-th regressor of the run's draw of θ.
+func (v *view) drawn(k int) float64 {
+	if len(v.draw) == 0 {
+		return math.NaN()
+	}
+	return v.draw[k]
 }

@@ -109,6 +109,9 @@ type Decision struct {
 	Value        *float64        `json:"value"`
 	Theta        []*float64      `json:"theta"`
 	ThetaSD      []*float64      `json:"theta_sd"`
+	// Ranges are by output, and the objective's is that of value.
+	Ranges     map[string][2]float64 `json:"ranges,omitempty"`
+	ChanceKept *float64              `json:"chance_kept,omitempty"`
 }
 
 // orNull points at each number, but leaves nil what JSON cannot hold.
@@ -134,6 +137,8 @@ func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
 	d.Value = orNull(s.Value)[0]
 	d.Theta = orNull(s.Mean...)
 	d.ThetaSD = orNull(s.SD...)
+	d.Ranges = s.Ranges
+	d.ChanceKept = orNull(s.ChanceKept)[0]
 	body, err := json.Marshal(d)
 	if err != nil {
 		return err

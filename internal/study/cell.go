@@ -167,6 +167,9 @@ func (c *Cell) build(s *Study) (err error) {
 	if err := c.checkData(); err != nil {
 		return err
 	}
+	if err := c.checkAssurance(); err != nil {
+		return err
+	}
 	return c.checkNames()
 }
 

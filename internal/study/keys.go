@@ -95,6 +95,8 @@ var decisionKeys = []key.Key{
 	{Name: "variables", Kind: key.Named, Keys: variableKeys, Help: "The decision by name, in place of start, lower and upper."},
 	{Name: "objective", Kind: key.Text, Help: "A formula over outputs, variables and parameters, taken for each simulation. By default the output value."},
 	{Name: "constraints", Kind: key.Texts, Help: "Comparisons. One that names no output must be linear, and holds in every call of the simulator. One that names an output holds for its mean."},
+	{Name: "assurance", Kind: key.Number, Range: key.Between(0.5, 0.999),
+		Help: "The least chance, given the data, that all the limits on outputs really hold. Without it they need hold only on average over θ."},
 	{Name: "missing", Kind: key.Text, Default: "fail", Help: "What a missing objective does: fail the run, skip the simulation, or count as a number given here."},
 	{Name: "start", Kind: key.Numbers, Help: "The first decision. By default the model's, or the middle of the bounds. One number serves every coordinate."},
 	{Name: "lower", Kind: key.Numbers, Infinite: true, Help: "The lower bounds. By default the model's, or none."},

@@ -143,7 +143,23 @@ func (c *Cell) readObjective(s key.Settings) error {
 			return key.Errorf("constraints", "has %s: %v", text.Clip(constraint, 60), err)
 		}
 	}
+	if s.Has("assurance") {
+		problem.Assurance = s.Number("assurance")
+	}
 	return readMissing(&problem.Missing, s)
+}
+
+// checkAssurance refuses one that could change nothing.
+func (c *Cell) checkAssurance() error {
+	switch p := c.Plan; {
+	case p.Problem.Assurance == 0:
+	case p.Problem.Limits == nil:
+		return c.Errorf("decision.assurance", "needs a constraint on an output, such as wait <= 5")
+	case !p.DoubtsRealData():
+		return c.Errorf("decision.assurance", "is about what scarce data leaves unknown, so it needs data.file or data.subject, "+
+			"a belief other than mle and known, and at most 100 coordinates in θ")
+	}
+	return nil
 }
 
 func readMissing(m *part.Missing, s key.Settings) error {

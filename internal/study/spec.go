@@ -3,6 +3,7 @@ package study
 import (
 	"strings"
 
+	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 )
@@ -14,6 +15,8 @@ type Spec struct {
 	Maximise  bool             `json:"maximise,omitempty"`
 	Objective string           `json:"objective,omitempty"` // its formula; "" for the model's own value
 	Limits    []part.LimitSpec `json:"limits,omitempty"`    // on outputs, in the order of their columns
+	// Assurance is the least chance, given the data, with which they must all hold; 0 if they need hold only on average.
+	Assurance float64 `json:"assurance,omitempty"`
 	// StatesTruth tells that the study gives the true θ.
 	StatesTruth bool `json:"states_truth,omitempty"`
 
@@ -22,6 +25,11 @@ type Spec struct {
 	OutputSample part.Sample `json:"output_sample,omitzero"`
 	// PostSample is what is behind its post_value.
 	PostSample part.Sample `json:"post_sample,omitzero"`
+
+	// Regressors describe its draws of θ. It has ranges only if it has these.
+	Regressors []posterior.Regressor `json:"regressors,omitempty"`
+	// CertainTheta tells that its belief has only one θ.
+	CertainTheta bool `json:"certain_theta,omitempty"`
 
 	// Families are those of the model's inputs, as the study has them.
 	Families []string `json:"families,omitempty"`
@@ -60,10 +68,11 @@ func (c *Cell) Spec() *Spec {
 		StatesTruth:  c.statesTruth(),
 		OutputSample: p.OutputSample(),
 		PostSample:   run.PostSample(p.Post),
+		Limits:       p.LimitSpecs(),
+		Assurance:    p.Problem.Assurance,
+		Regressors:   p.Regressors(),
+		CertainTheta: p.Belief.Certain && !p.Problem.Rules.NoRanges,
 		Revisions:    p.Revisions(),
-	}
-	for _, limit := range p.Problem.Limits {
-		spec.Limits = append(spec.Limits, limit.LimitSpec)
 	}
 	for _, sampler := range p.Problem.Model.Samplers {
 		spec.Families = append(spec.Families, sampler.Family)

@@ -156,6 +156,9 @@ func Markdown(c *study.Catalog) string {
 		"| Column | Tables | Meaning |\n|---|---|---|\n")
 	for _, column := range run.Columns {
 		tables := map[[2]bool]string{{true, true}: "final, trace", {true, false}: "final", {false, true}: "trace"}[[2]bool{column.Final, column.Trace}]
+		if column.Stored {
+			tables = "[the store's](store.md) final"
+		}
 		fmt.Fprintf(&b, "| `%s` | %s | %s |\n", column.Name, tables, column.Help)
 	}
 	return b.String()
