@@ -63,6 +63,10 @@ type State struct {
 	Searches []*search
 	Visits   []visit // of the slide, and then of the score
 
+	Skipping skipping
+	Lacking  []tally // by limit, the share of rows that had no result for it
+	Premiums []tally // by limit, under an assurance; see assure.go
+
 	Gradients gradientCheck
 	Evidence  evidence
 	Result    result
@@ -103,6 +107,10 @@ func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
 	}
 	o.layoutOf(&o.Pending).fill(r, &o.Pending)
 	r.Address = o.Batches
+	r.Scores = o.Agenda[0].Task == scoring
+	if o.settings.Problem.Assurance > 0 {
+		r.Extra = part.Features
+	}
 	if o.Pending.Common {
 		r.Address = 0
 	}
@@ -118,6 +126,7 @@ func (o *Optimizer) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	o.Pending = batch{}
 	results := o.read(&told, layout, reply)
 	o.Evidence.observe(results)
+	o.observeSkips(reply, layout.rows())
 	if o.Batches == 1 {
 		o.Evidence.FirstValue = results.medianCost()
 		o.Gradients.Trusted = results.hasSlopes()

@@ -3,6 +3,7 @@ package optimize
 import (
 	"math"
 
+	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -43,7 +44,19 @@ func (o *Optimizer) unitEffort(b *batch) int {
 }
 
 // leastEffort returns the fewest simulations that say anything about a batch's risk.
-func (o *Optimizer) leastEffort(b *batch) int { return LeastEffort(o.risk(b)) }
+// A limit that is often missing takes enough for a few rows to have it.
+func (o *Optimizer) leastEffort(b *batch) int {
+	const fewRows, often, mostLacking = 6, 0.1, 0.9
+	least := LeastEffort(o.risk(b))
+	for _, lacking := range o.Lacking {
+		if lacking.Mean > often {
+			unit := o.unitEffort(b)
+			rows := min(fewRows/(1-min(lacking.Mean, mostLacking)), float64(o.settings.Budget)/100)
+			least = max(least, int(rows)/unit*unit)
+		}
+	}
+	return least
+}
 
 // LeastEffort returns the fewest simulations of one decision that say anything about a risk.
 func LeastEffort(r part.Risk) int {
@@ -128,8 +141,16 @@ func (o *Optimizer) read(b *batch, l layout, reply *part.Reply) *results {
 		r.units[p] = [][]float64{tail.units}
 		r.unranked = append(r.unranked, tail.unranked)
 	}
+	var design *posterior.Design
+	if problem.Assurance > 0 {
+		design = designOf(reply, l.rows())
+	}
 	for limit := range limits {
-		for p, rows := range measureRows(reply, outputs+limit, 1, l.rows()) {
+		excesses := o.excessRows(reply, limit, l.rows())
+		if design != nil {
+			o.assure(limit, excesses, design)
+		}
+		for p, rows := range excesses {
 			r.units[p] = append(r.units[p], unitMeans(rows, l.units))
 		}
 	}

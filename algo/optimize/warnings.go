@@ -14,7 +14,9 @@ const (
 		"raise method.budget, and draw each random quantity from a stream of its own, as model.inputs are"
 	rareEvents = "a handful of rare events decide the cost, so neither the decision nor its interval is sure; raise method.budget"
 	unranked   = "the simulations cannot tell which values of θ are the worst, so the risk may be misjudged; raise method.budget"
-	notShown   = "no decision was found at which every limit on the outputs holds with 95% confidence; " +
+	skipped    = "the objective was missing in some simulations of the decision, and the search favours decisions whose bad days are skipped; " +
+		"set decision.missing to what such a day costs"
+	notShown = "no decision was found at which every limit on the outputs holds with 95% confidence; " +
 		"raise method.budget, or loosen the limits or the bounds"
 )
 
@@ -27,7 +29,8 @@ func (o *Optimizer) warnings(score *results, costs shape) (warnings []string) {
 	}
 	const handful = 1.5 // events' worth of the variance
 	add(o.settings.Warning, o.settings.Warning != "")
-	add(notShown, !o.limitsHold())
+	add(notShown, !o.limitsHold() || o.lacksPremium())
+	add(skipped, o.skipsMatter())
 	search := o.searchWarning()
 	add(search, search != "")
 	add(rareEvents, costs.Units > 100 && costs.events() < handful && o.Evidence.Rounds > 0)
