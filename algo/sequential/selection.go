@@ -13,6 +13,8 @@ type Candidate struct {
 	Costs    Series
 	Excesses []Series // of its limits, each of which holds if its mean is at most 0
 	Excluded bool     // it is known to be infeasible
+	// Shortfall is set if a test of its own decides whether it is feasible. That is by how many standard errors it fails, or NaN while its runs are too few.
+	Shortfall *float64
 }
 
 // A State is where a candidate stands in a selection.
@@ -172,9 +174,13 @@ func (s *selector) beats(leader, rival int) bool {
 
 // halfWidth returns that of an interval whose one side is wrong, on any rung at all, with at most the given risk.
 func halfWidth(t *stats.Tally, jump float64, earlierRungs int, risk float64) float64 {
-	const spread = 4 // the rungs share the risk, by weights that sum to 1
-	risk *= spread / float64((earlierRungs+spread)*(earlierRungs+spread+1))
-	return -stats.StudentQuantile(t.N-1, risk) * math.Sqrt(varianceWith(t, jump)/t.N)
+	return -stats.StudentQuantile(t.N-1, rungRisk(risk, earlierRungs)) * math.Sqrt(varianceWith(t, jump)/t.N)
+}
+
+// rungRisk returns one rung's share of a risk. The shares of all rungs sum to it.
+func rungRisk(risk float64, earlierRungs int) float64 {
+	const spread = 4
+	return risk * (spread / float64((earlierRungs+spread)*(earlierRungs+spread+1)))
 }
 
 // feasibility returns Leader for a candidate that is known to keep its limits, and Open if that is not known yet.
@@ -188,7 +194,13 @@ func (s *selector) feasibility(i int) State {
 	case s.costs[i].n == 0:
 		return Void
 	}
+	if c.Shortfall != nil && !math.IsNaN(*c.Shortfall) {
+		return s.tested(*c.Shortfall, len(c.Costs))
+	}
 	state := Leader
+	if c.Shortfall != nil { // its means can then only rule it out
+		state = Open
+	}
 	for _, excess := range c.Excesses {
 		switch s.side(excess, len(c.Excesses)) {
 		case 1:
@@ -198,6 +210,21 @@ func (s *selector) feasibility(i int) State {
 		}
 	}
 	return state
+}
+
+// tested is feasibility for a candidate with a test of its own, after so many runs.
+func (s *selector) tested(shortfall float64, runs int) State {
+	earlier := 0
+	for rung := firstRung; rung < runs; rung = nextRung(rung) {
+		earlier++
+	}
+	switch critical := -stats.StudentQuantile(float64(runs-1), rungRisk(s.risk/2, earlier)); {
+	case shortfall > critical:
+		return Infeasible
+	case shortfall <= -critical:
+		return Leader
+	}
+	return Open
 }
 
 // side returns 1 or −1 if a limit's mean excess has been shown to have that sign, and otherwise 0.

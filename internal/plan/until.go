@@ -86,11 +86,18 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 	if err != nil {
 		return nil, err
 	}
+	short, err := shortfalls(ctx, s)
+	if err != nil {
+		return nil, err
+	}
 	candidates := make([]sequential.Candidate, len(s.Cells))
 	for i, c := range s.Cells {
 		costs, excesses := series[i][0], series[i][1:]
 		floats.Scale(s.YardstickSign(i), costs)
 		candidates[i] = sequential.Candidate{Costs: costs, Excesses: excesses[:len(c.Limits)], Excluded: c.Excluded}
+		if c.Assurance > 0 && HasDraws(&c) {
+			candidates[i].Shortfall = &short[i]
+		}
 	}
 	selection := sequential.Select(candidates, s.Until.BestWithin, s.Replications)
 	return &Standing{Next: selection.Next, Selection: selection}, nil
