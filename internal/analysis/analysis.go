@@ -35,6 +35,11 @@ func Of(ctx context.Context, study *record.Study) (*Result, error) {
 	}
 	for i := range a.Cells {
 		a.estimate(i)
+	}
+	if err := a.findRanges(ctx); err != nil {
+		return nil, err
+	}
+	for i := range a.Cells {
 		a.judgeLimits(i)
 	}
 	if err := a.rank(ctx); err != nil {
@@ -65,7 +70,7 @@ func newAnalyser(study *record.Study) *analyser {
 	for i := range r.Cells {
 		a.tallies[i] = make([]stats.Tally, len(study.Final))
 		r.Cells[i] = Cell{
-			Versus: stats.Unknown(), ChanceBest: math.NaN(),
+			Versus: stats.Unknown(), ChanceBest: math.NaN(), ChanceKept: math.NaN(), shortfall: math.NaN(),
 			Trade: Trade{Against: -1, Cost: stats.Unknown(), Gain: stats.Unknown()},
 		}
 	}
@@ -91,7 +96,7 @@ func (a *analyser) readRuns(ctx context.Context) error {
 			r.endCell(current)
 		}
 	}
-	err := a.Study.Each(ctx, record.Final, func(rows *record.Rows) error {
+	err := a.Study.Only(a.Study.Final...).Each(ctx, record.Final, func(rows *record.Rows) error {
 		if rows.Cell != current {
 			endCell()
 			current = rows.Cell

@@ -4,7 +4,9 @@ import (
 	"math"
 
 	"github.com/simsweep/simsweep/algo/sequential"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A Limit is a constraint that compares the mean of one column with a number.
@@ -63,7 +65,7 @@ func (a *analyser) bound(cell, k int) float64 {
 	return output + excess
 }
 
-// feasibility judges a cell by the intervals of its limits' excesses, unless a selection already has.
+// feasibility judges a cell, unless a selection already has.
 func (a *analyser) feasibility(cell int) Feasibility {
 	if a.Study.Cells[cell].Excluded {
 		return Broken
@@ -76,6 +78,32 @@ func (a *analyser) feasibility(cell int) Feasibility {
 			return Broken
 		}
 	}
+	if a.Study.Cells[cell].Assurance > 0 {
+		return a.assuredFeasibility(cell)
+	}
+	return a.meanFeasibility(cell)
+}
+
+// assuredFeasibility judges a cell by its chance of keeping its limits.
+func (a *analyser) assuredFeasibility(cell int) Feasibility {
+	c, spec := &a.Cells[cell], a.Study.Cells[cell].Spec
+	switch {
+	case c.shortfall > stats.Z:
+		return Broken
+	case c.shortfall <= -stats.Z:
+		return Kept
+	case !math.IsNaN(c.shortfall):
+		return Borderline
+	case c.ChanceKept >= spec.Assurance:
+		return Kept
+	case c.ChanceKept < spec.Assurance && spec.Kind == part.Evaluation: // a search has seen more than the rows that scored it
+		return Broken
+	}
+	return max(Borderline, a.meanFeasibility(cell))
+}
+
+// meanFeasibility judges a cell by its limits' means over θ.
+func (a *analyser) meanFeasibility(cell int) Feasibility {
 	worst := Kept
 	for k := range a.Study.Cells[cell].Limits {
 		switch excess := a.Mean(cell, run.ExcessColumn(k)); {

@@ -160,6 +160,9 @@ func (a *analyser) compare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := a.weighData(ctx, best); err != nil {
+		return err
+	}
 	pairs := max(1, ranked*(ranked-1)/2)
 	level := 1 - (1-stats.Level)/float64(pairs)
 	for i, difference := range differences {

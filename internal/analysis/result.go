@@ -33,6 +33,8 @@ type Result struct {
 	Risks []part.Risk
 
 	Inputs []part.Profile
+	// Worth is nil unless the cells are simulations at the same draws of θ, and have the runs to show it.
+	Worth *Worth
 	// Scarcest is the input that accounts for most of what the data leaves unknown, or nil unless there are several.
 	Scarcest *InputShare
 	// Influences are those of a study with samples: on its objective, and then on its first outputs.
@@ -63,6 +65,9 @@ type Cell struct {
 
 	Limits      []Limit
 	Feasibility Feasibility
+	// ChanceKept is the probability, given the data, that all its limits hold.
+	ChanceKept float64
+	Hinge      Hinge
 	// Doubt is the weightiest reason not to act on its result.
 	Doubt Doubt
 
@@ -74,6 +79,10 @@ type Cell struct {
 
 	Risks []stats.Interval // over runs, for each of the result's
 	Trade Trade
+
+	ranges    map[string]Range // by column
+	isBlurred bool             // if its runs are single simulations
+	shortfall float64          // of its assurance, in standard errors
 }
 
 // A Statistic sums up one column of a cell's runs.

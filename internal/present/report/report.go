@@ -40,6 +40,7 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	}
 	r.addLimitsByCell()
 	r.addComparison()
+	r.addTipping()
 	r.addRounds()
 	r.addRisks()
 	for _, add := range []func(context.Context) error{r.addScoredOutcomes, r.addTraces, r.addDistributions} {

@@ -1,6 +1,7 @@
 package summary
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -20,21 +21,38 @@ func (s *Summary) AnswerText() string {
 	case analysis.NoneFeasible:
 		sentences = []string{"Nothing that was tried keeps the constraints."}
 	case analysis.OneCell:
-		sentences = append([]string{s.advice(s.Answer.Cell)}, s.rivalSentence()...)
+		cell := s.Answer.Cell
+		advice := s.advice(cell)
+		// One more sentence is all that can be read aloud. The conclusion names the rivals in any case.
+		sentences = []string{advice, s.scopeOf(advice, cell), cmp.Or(s.keptSentence(cell), s.rivalSentence())}
 	case analysis.Extremes:
-		sentences = []string{s.extremesSentence()}
+		extremes := s.extremesSentence()
+		sentences = []string{extremes, s.scopeOf(extremes, s.Answer.Examples[0])}
 	case analysis.Unranked:
-		sentences = s.unrankedSentences()
+		unranked := strings.Join(s.unrankedSentences(), " ")
+		sentences = []string{unranked, s.scopeOf(unranked, s.Answer.Examples[0])}
 	}
-	if scarcest := s.Scarcest; scarcest != nil {
-		sentences = append(sentences, fmt.Sprintf("More data on %s would help most: it has %.0f%% of what the data leaves unknown.",
-			scarcest.Input, 100*scarcest.Fraction))
-	}
-	answer := strings.Join(sentences, " ")
+	answer := joinGiven(" ", sentences...)
 	if !s.Finished {
 		return "So far: " + strings.ToLower(answer[:1]) + answer[1:]
 	}
 	return answer
+}
+
+// scopeOf says what the ranges or the intervals in some words about a cell are, or is "" if they have neither.
+func (s *Summary) scopeOf(words string, cell int) string {
+	hasRanges := slices.ContainsFunc(append([]string{s.Cells[cell].Headline}, s.Study.Outputs...), func(column string) bool {
+		found, ok := s.rangeOf(cell, column)
+		return ok && found.High > found.Low
+	})
+	switch {
+	case hasRanges:
+	case !strings.Contains(words, "±"):
+		return ""
+	case s.Omission(cell) == analysis.NoOmission: // it has ranges, but the words are of a risk
+		return "The ± is only the simulation's error; the summary table has the ranges that the data allows."
+	}
+	return s.scopeSentence(cell)
 }
 
 // advice is the sentence about the chosen cell. It says "use" only of a decision that nothing casts doubt on.
@@ -85,21 +103,27 @@ func (s *Summary) doubtWords(cell int) string {
 	return ""
 }
 
-func (s *Summary) rivalSentence() []string {
+func (s *Summary) rivalSentence() string {
 	switch rivals := s.Answer.Rivals; len(rivals) {
 	case 0:
-		return nil
+		return ""
 	case 1:
-		return []string{capitalised(s.cellName(rivals[0])) + " may be as good."}
+		return capitalised(s.cellName(rivals[0])) + " may be as good."
 	default:
-		return []string{text.Count(len(rivals), "other cell") + " may be as good."}
+		return text.Count(len(rivals), "other cell") + " may be as good."
 	}
 }
 
 func (s *Summary) extremesSentence() string {
 	column, least, most := s.Answer.Column, s.Answer.Examples[0], s.Answer.Examples[1]
-	return fmt.Sprintf("On average %s goes from %s (%s) to %s (%s).",
-		s.Name(column), PlusMinus(s.Mean(least, column)), s.Label(least), PlusMinus(s.Mean(most, column)), s.Label(most))
+	at := func(cell int) string {
+		amount := s.amountWords(cell, column, nil)
+		if strings.HasSuffix(amount, ")") {
+			return amount + " with " + s.Label(cell)
+		}
+		return amount + " (" + s.Label(cell) + ")"
+	}
+	return fmt.Sprintf("On average %s goes from %s to %s.", s.Name(column), at(least), at(most))
 }
 
 func (s *Summary) unrankedSentences() []string {
@@ -123,8 +147,8 @@ func (s *Summary) resultWords(cell int) string {
 	c, objective := &s.Cells[cell], s.objectiveName(cell)
 	var parts []string
 	add := func(name, column string) {
-		if result := s.AtDecision(cell, column); !math.IsNaN(result.Mean) {
-			parts = append(parts, name+" "+PlusMinus(result)+limitWords(c.LimitsOn(name)))
+		if !math.IsNaN(s.AtDecision(cell, column).Mean) {
+			parts = append(parts, name+" "+s.amountWords(cell, column, c.LimitsOn(name)))
 		}
 	}
 	name := s.nameWith(c.Headline, objective)
@@ -149,11 +173,8 @@ func (s *Summary) resultWords(cell int) string {
 	return strings.Join(parts, ", ")
 }
 
-// limitWords returns " (limit 5)" or the like, or "".
+// limitWords returns "limit 5" or the like, or "".
 func limitWords(limits []analysis.Limit) string {
-	if limits == nil {
-		return ""
-	}
 	var parts []string
 	for _, limit := range limits {
 		word := "at least"
@@ -162,5 +183,5 @@ func limitWords(limits []analysis.Limit) string {
 		}
 		parts = append(parts, fmt.Sprintf("%s %.6g", word, limit.Value))
 	}
-	return " (" + strings.Join(parts, ", ") + ")"
+	return strings.Join(parts, ", ")
 }

@@ -176,6 +176,7 @@ func (t *table) addComparisons() {
 		t.add("beats", true, thresholdWorth, func(i int) string { return Proportion(t.Mean(i, "beats_threshold")) })
 	}
 	t.add("versus best", true, versusWorth, func(i int) string { return PlusMinus(t.Cells[i].Versus) })
+	t.add("chance kept", true, chanceWorth-1, func(i int) string { return percent(t.Cells[i].ChanceKept) })
 	t.add("chance best", true, chanceWorth, func(i int) string { return percent(t.Cells[i].ChanceBest) })
 	t.add("verdict", false, verdictWorth, func(i int) string { return string(t.Cells[i].Verdict) })
 }
@@ -220,6 +221,9 @@ func (s *Summary) recommendedText(cell int, column string) string {
 // Legend explains the numbers of the table.
 func (s *Summary) Legend() string {
 	legend := s.intervalLegend()
+	if s.Study.HasRanges() {
+		legend += " Each ± is only the simulation's error."
+	}
 	if s.Study.MixesObjectives() {
 		return legend + " The column value is each cell's own objective."
 	}

@@ -15,7 +15,7 @@ import (
 
 // Conclusion gives the reasons for the answer, and how sure it is. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
-	return strings.Join(slices.Concat(s.comparison(), s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " ")
+	return strings.Join(slices.Concat(s.comparison(), s.worthSentences(), s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " ")
 }
 
 // unrankedBecause has the sentences about each obstacle that needs no more said.

@@ -51,6 +51,9 @@ func (s *Summary) missingLines() (lines []string) {
 	outputs := s.Outcomes
 	if outputs == nil {
 		outputs = s.Study.Outputs
+		if s.Study.Has("value_missing") && !slices.Contains(outputs, s.Name("value")) {
+			outputs = append([]string{"value"}, outputs...)
+		}
 	}
 	for _, output := range outputs {
 		worst, most := -1, 0.0

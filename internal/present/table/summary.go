@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -31,6 +32,8 @@ func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, source, er
 	}
 	t.addRecommendations()
 	t.addComparisons()
+	t.addRanges()
+	t.addWorths()
 	return t.fields, t.each, nil
 }
 
@@ -95,13 +98,13 @@ func (t *summaryTable) addColumn(column string) {
 	if isOutcome {
 		t.addPercentiles(column)
 	}
-	if isOutcome || slices.Contains(t.Study.Outputs, column) {
+	if isOutcome || slices.Contains(t.Study.Outputs, column) || column == "value" && t.Study.Has("value_missing") {
 		t.number(column+"_missing", func(i int) float64 { return t.Statistic(i, column).Missing })
 	}
 }
 
 // isAside reports whether one of the product's columns is about a run's own uncertainty or making, and has no mean worth showing.
-var isAside = regexp.MustCompile(`^(seed|common_value|ci_.*|.*_se|.*_missing|theta.*_sd)$`).MatchString
+var isAside = regexp.MustCompile(`^(seed|common_value|ci_.*|.*_se|.*_missing|.*_range_low|.*_range_high|chance_kept|theta.*_sd)$`).MatchString
 
 func (t *summaryTable) addPercentiles(column string) {
 	for k, percent := range analysis.Percents {
@@ -162,5 +165,45 @@ func (t *summaryTable) addComparisons() {
 		t.interval("caution_gain", "", func(i int) stats.Interval { return t.Cells[i].Trade.Gain })
 	case s.Scored && len(s.Cells) > 1:
 		t.number("chance_best", func(i int) float64 { return t.Cells[i].ChanceBest })
+	}
+}
+
+// numberIfFree adds a column, unless its name has another meaning in this study.
+func (t *summaryTable) numberIfFree(name string, of func(cell int) float64) {
+	if !slices.ContainsFunc(t.fields, func(f record.Field) bool { return f.Name == name }) {
+		t.number(name, of)
+	}
+}
+
+func (t *summaryTable) addRanges() {
+	for _, column := range t.Ranged() {
+		rangeOf := func(cell int) analysis.Range {
+			if found, ok := t.Range(cell, column); ok {
+				return found
+			}
+			return analysis.Range{Low: math.NaN(), High: math.NaN()}
+		}
+		t.numberIfFree(column+"_range_low", func(i int) float64 { return rangeOf(i).Low })
+		t.numberIfFree(column+"_range_high", func(i int) float64 { return rangeOf(i).High })
+	}
+	if t.Study.HasRanges() && t.Study.MostLimits() > 0 {
+		t.numberIfFree("chance_kept", func(i int) float64 { return t.Cells[i].ChanceKept })
+	}
+}
+
+// addWorths adds what more data would do. A worth is that of the whole study, and stands in every row.
+func (t *summaryTable) addWorths() {
+	if !t.WeighsData() {
+		return
+	}
+	t.numberIfFree("chance_best", func(i int) float64 { return t.Cells[i].ChanceBest })
+	worth := cmp.Or(t.Worth, &analysis.Worth{Data: math.NaN()})
+	t.numberIfFree("data_worth", func(int) float64 { return worth.Data })
+	for _, input := range t.WeighedInputs() {
+		gain, ok := worth.Inputs[input]
+		if !ok {
+			gain = math.NaN()
+		}
+		t.numberIfFree(input+"_worth", func(int) float64 { return gain })
 	}
 }

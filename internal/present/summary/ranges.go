@@ -1,0 +1,107 @@
+package summary
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// rangeOf returns the range that goes with a column of a cell. A risk has none, and nor has a search's own estimate.
+func (s *Summary) rangeOf(cell int, column string) (analysis.Range, bool) {
+	own := &s.Study.Cells[cell]
+	switch {
+	case column == "post_value" && !own.StatesTruth:
+		column = "value"
+	case column == "value" && (own.Risk.Kind != "" || own.Kind == part.Search):
+		return analysis.Range{}, false
+	}
+	return s.Range(cell, column)
+}
+
+// amountWords returns a result of a cell's decision, with its range or else its interval, and any limits.
+func (s *Summary) amountWords(cell int, column string, limits []analysis.Limit) string {
+	result, notes := s.AtDecision(cell, column), limitWords(limits)
+	found, ok := s.rangeOf(cell, column)
+	words := PlusMinus(result)
+	if ok && found.High > found.Low {
+		write := toPrecisionOf(found)
+		words = write(result.Mean)
+		notes = joinGiven("; ", write(found.Low)+" to "+write(found.High), notes)
+	}
+	if notes != "" {
+		words += " (" + notes + ")"
+	}
+	return words
+}
+
+// toPrecisionOf returns a writer of numbers with the digits that a range calls for: two of its width.
+func toPrecisionOf(r analysis.Range) func(float64) string {
+	width, size := r.High-r.Low, max(math.Abs(r.Low), math.Abs(r.High))
+	return func(v float64) string {
+		if size >= 1e7 || size < 1e-4 {
+			return shortExponents.Replace(fmt.Sprintf("%.*e", min(max(magnitude(size)-magnitude(width)+1, 1), 9), v))
+		}
+		written := fmt.Sprintf("%.*f", min(max(0, 1-magnitude(width)), 12), v)
+		if strings.Trim(written, "-0.") == "" {
+			return "0"
+		}
+		return written
+	}
+}
+
+// omitted says what the ± of an answer with no range leaves out, and what would help.
+var omitted = map[analysis.Omission]string{
+	analysis.EarlierFormat:     "run the study under a new name to get ranges",
+	analysis.CertainTheta:      "a belief other than mle or known gives ranges",
+	analysis.NotScored:         "post_replications gives ranges, if no truth is stated",
+	analysis.TooManyInputs:     "θ has too many coordinates for ranges",
+	analysis.TooFewSimulations: "more simulations would give ranges",
+}
+
+// scopeSentence says what the numbers in an answer about a cell are about.
+func (s *Summary) scopeSentence(cell int) string {
+	switch omission := s.Omission(cell); {
+	case omission == analysis.NoRealData && s.Study.Stream:
+		return "The ± is only the noise of the simulation and of its simulated data."
+	case omission == analysis.NoRealData:
+		return "The ± is only the simulation's error, and takes the model as it stands."
+	case omission != analysis.NoOmission:
+		return "The ± is only the simulation's error, and leaves out what the data leaves unknown; " + omitted[omission] + "."
+	case s.IsBlurred(cell):
+		return "The ranges are what " + s.dataWords(cell) + ", and more simulations would narrow them."
+	}
+	return "The ranges are what " + s.dataWords(cell) + "."
+}
+
+func (s *Summary) dataWords(cell int) string {
+	if rows := s.Mean(cell, "observations").Mean; rows > 1 {
+		return text.Count(int(math.Round(rows)), "observation") + " allow"
+	}
+	return "the data allows"
+}
+
+// keptSentence gives the chance that a cell keeps its limits, or is "" if that is unknown.
+func (s *Summary) keptSentence(cell int) string {
+	const usualAssurance = 0.9
+	spec, chance := s.Study.Cells[cell].Spec, s.Cells[cell].ChanceKept
+	if math.IsNaN(chance) {
+		return ""
+	}
+	subject := "all the limits really hold"
+	switch {
+	case len(spec.Limits) > 1:
+	case spec.Limits[0].Output == "":
+		subject = "the limit really holds"
+	default:
+		subject = spec.Limits[0].Output + " really keeps its limit"
+	}
+	sentence := fmt.Sprintf("The chance that %s is %s", subject, percent(chance))
+	if spec.Assurance == 0 && chance < usualAssurance-0.005 && (len(s.Cells) > 1 || spec.Kind.Searches()) {
+		sentence += fmt.Sprintf("; decision.assurance: %g would make that %s", usualAssurance, percent(usualAssurance))
+	}
+	return sentence + "."
+}

@@ -1,0 +1,99 @@
+package summary
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// worthSentences say what would change the decision, and what more data is worth.
+func (s *Summary) worthSentences() []string {
+	switch w := s.Worth; {
+	case w == nil && s.WeighsData() && s.Ranking.Best >= 0:
+		return []string{"What more data is worth is unknown: that takes more runs, of cells that share their data and belief."}
+	case w == nil:
+		return s.scarcestSentence()
+	case w.LimitBinds && w.Hinge.Input != "":
+		return []string{fmt.Sprintf("The choice hangs on whether %s really holds, and so mostly on %s; more data on it would tell.",
+			text.Printable(w.Hinge.Limit.Text), w.Hinge.Input)}
+	case w.LimitBinds:
+		return []string{fmt.Sprintf("The choice hangs on whether %s really holds.", text.Printable(w.Hinge.Limit.Text))}
+	case math.IsNaN(w.Data):
+		return append(s.tippingSentence(), "The runs are too few to tell what more data is worth; raise replications.")
+	case w.Data == 0 && s.Cells[s.Ranking.Best].ChanceBest < 0.99:
+		return []string{"More data would change this decision only by what it showed of the limits."}
+	case w.Data == 0:
+		return []string{"More data would not change this decision."}
+	}
+	return append(s.tippingSentence(), s.gainSentence())
+}
+
+func (s *Summary) gainSentence() string {
+	const mostNamed = 3
+	w := s.Worth
+	sentence := fmt.Sprintf("Knowing the inputs exactly would improve %s by %s on average", s.Name("value"), rounded(w.Data, 2))
+	inputs := slices.DeleteFunc(s.WeighedInputs(), func(input string) bool { return w.Inputs[input] == 0 })
+	slices.SortStableFunc(inputs, func(one, other string) int { return cmp.Compare(w.Inputs[other], w.Inputs[one]) })
+	var gains []string
+	for _, input := range inputs[:min(len(inputs), mostNamed)] {
+		gains = append(gains, rounded(w.Inputs[input], 2)+" for "+input)
+	}
+	if gains == nil {
+		return sentence + "."
+	}
+	return sentence + "; as many observations again would gain " + listOf(gains) + "."
+}
+
+// rounded writes a number to so many significant digits, with no exponent unless it is far from 1.
+func rounded(v float64, digits int) string {
+	v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'e', digits-1, 64), 64)
+	return text.Number(v)
+}
+
+func (s *Summary) tippingSentence() []string {
+	t := s.Worth.Tipping
+	if t == nil {
+		return nil
+	}
+	// Enough digits to tell the points from each other and from the middle.
+	spread := t.Points[len(t.Points)-1] - t.Points[0]
+	write := func(v float64) string {
+		if v == 0 || spread == 0 {
+			return rounded(v, 3)
+		}
+		return rounded(v, max(3, magnitude(math.Abs(v))-magnitude(spread)+2))
+	}
+	var sides []string
+	if !math.IsNaN(t.Below) {
+		sides = append(sides, "under "+write(t.Below))
+	}
+	if !math.IsNaN(t.Above) {
+		sides = append(sides, "over "+write(t.Above))
+	}
+	best := cmp.Or(joinGiven(", with ", s.settingWords(s.Ranking.Best), s.decisionWords(s.Ranking.Best)), "it")
+	return []string{fmt.Sprintf("The choice of %s stays best unless %s is %s, which has a chance of %s.",
+		best, RegressorName(t.Regressor), strings.Join(sides, " or "), percent(t.Chance))}
+}
+
+// RegressorName returns a coordinate of θ in words, such as "the mean of service".
+func RegressorName(r posterior.Regressor) string {
+	at := strings.LastIndex(r.Name, " ")
+	if r.Input == "" || at < 0 {
+		return text.Printable(r.Name)
+	}
+	return text.Printable("the " + r.Name[at+1:] + " of " + r.Name[:at])
+}
+
+// scarcestSentence names the input that leaves the most doubt. That need not be the one on which the decision hangs.
+func (s *Summary) scarcestSentence() []string {
+	if s.Scarcest == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("Of what the data leaves unknown about %s, %s has %.0f%%.", s.Name("value"), s.Scarcest.Input, 100*s.Scarcest.Fraction)}
+}
