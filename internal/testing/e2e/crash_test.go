@@ -83,9 +83,10 @@ func TestKillsFromOutsideNeverFailARun(t *testing.T) {
 func TestHangingRunsHoldUpNoOther(t *testing.T) {
 	t.Parallel()
 	u := newTester(t).on(commonCluster(t))
-	// Each step of a healthy run is an activity, so they fill several histories.
+	// Each step of a healthy run is an activity, so they fill a history. That takes 700 steps
+	// if the two runs always share their workflow tasks, as they may on a busy machine.
 	u.write("study.yaml", fmt.Sprintf(`{model: {name: watched-risk-quadratic, sleep: 10ms, log: false}, replications: 2, method: {steps: %d},
-sweep: {model.fault: [hang, none]}, execution: {slice: 1ms, heartbeat: 4s}}`, studytest.Size(600, 3000)))
+sweep: {model.fault: [hang, none]}, execution: {slice: 1ms, heartbeat: 4s}}`, studytest.Size(800, 3000)))
 	w := u.worker("--slots=4")
 	u.submit("run", "study.yaml", "--detach")
 	studytest.Await(t, "the healthy runs to end", func() bool { s := u.status(); return s.OK == 2 && s.Overdue == 2 })
