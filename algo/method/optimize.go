@@ -2,6 +2,7 @@ package method
 
 import (
 	"github.com/simsweep/simsweep/algo/optimize"
+	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
@@ -63,14 +64,35 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		reserved = min(settings.Budget/20, mostReserved)
 		settings.Budget -= reserved
 	}
+	comparing := comparingBudget(settings)
+	settings.Budget -= comparing
 	settings.Prepare()
 	simulations := float64(settings.Budget) * float64(lastClock(p).Stage)
 	return &part.MethodPlan{
 		New:     func(k random.Key) part.Method { return optimize.New(settings, k) },
 		Columns: []string{"value_se", "ci_low", "ci_high", "common_value", "common_se"},
-		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Reserved: reserved,
+		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Reserved: reserved, Comparing: comparing,
 		Revision: optimize.Revision, Measuring: settings.LeastScoring(),
 		Objective: r, Risk: attitude, Simulations: simulations, Rows: min(simulations, 1e6),
 		Seconds: 1e-3 * float64(free*free+1) * float64(lastClock(p).Stage),
 	}, nil
+}
+
+// comparingBudget returns the simulations that are left for the decision's neighbours, or 0 if they would show nothing.
+// The worth of data is a gain on average, so it says nothing under another risk.
+func comparingBudget(s *optimize.Settings) int {
+	const mostDraws = 5000
+	p := s.Problem
+	neighbours := p.Region.MostNeighbours(1)
+	if !p.HasRanges || s.Risk.Kind != "" || neighbours == 0 || lastClock(p).Stage > 1 {
+		return 0
+	}
+	budget := s.Budget / 5
+	if p.Limits != nil { // which mostly bind, and then there is no worth to find
+		budget /= 2
+	}
+	if budget < (1+neighbours)*posterior.LeastContestDraws(len(p.Model.Parameters)) {
+		return 0
+	}
+	return min(budget, mostDraws*(1+p.Region.MostNeighbours(2)))
 }

@@ -1,7 +1,7 @@
 package optimize
 
 // Revision is that of the method. Raise it with any change to a run's numbers; see [part.Revisions].
-const Revision = 1
+const Revision = 2
 
 // inheritance is the part of [State] whose meaning every revision keeps.
 type inheritance struct {

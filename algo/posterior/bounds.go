@@ -71,6 +71,9 @@ func (bounds Bounds) Shortfall(chance float64) float64 {
 
 // Tightest returns the index of the bound that is least likely to hold.
 func (bounds Bounds) Tightest() (tightest int) {
+	if len(bounds) == 1 {
+		return 0
+	}
 	least := math.Inf(1)
 	for k := range bounds {
 		if chance := bounds[k : k+1].Chance(); chance < least {

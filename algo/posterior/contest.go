@@ -17,6 +17,9 @@ type Contest struct {
 	halves [2][]fit
 }
 
+// LeastContestDraws returns the fewest for a θ of so many coordinates. With fewer, noise would pass for doubt.
+func LeastContestDraws(coordinates int) int { return 100 + 10*coordinates }
+
 // NewContest takes each decision's cost at each draw, which is NaN where there is none.
 // A rival with too few is taken to stay as far behind as it is on average, if it was never ahead. Otherwise there is no contest.
 func (d *Design) NewContest(costs [][]float64) *Contest {
@@ -25,16 +28,15 @@ func (d *Design) NewContest(costs [][]float64) *Contest {
 		differences[k] = floats.SubTo(make([]float64, d.draws), rival, costs[0])
 	}
 	known := knownRows(costs[0])
-	const least, perCoordinate = 100, 10 // with fewer, noise would pass for doubt
-	if len(known) < least+perCoordinate*len(d.coordinates) {
+	if len(known) < LeastContestDraws(len(d.coordinates)) {
 		return nil
 	}
 	terms := d.basis(d.room(len(known)), differences...)
-	c := &Contest{design: d}
-	var ok bool
-	if c.own, ok = regress(terms, costs[0], known, straight); !ok {
+	own, ok := regress(terms, costs[0], known, straight)
+	if !ok {
 		return nil
 	}
+	c := &Contest{design: d, own: own}
 	for _, difference := range differences {
 		if !c.addRival(terms, difference) {
 			return nil
@@ -120,25 +122,37 @@ func (c *Contest) gain(choosing, pricing []fit, weight func(*term) float64) (gai
 	return gain / float64(c.design.draws)
 }
 
-// worth returns the mean saving from choosing with some knowledge of θ, and whether the simulations can tell it.
-//
-// A fit that prices its own choice overrates it, by its noise. One that is
-// priced by the other half underrates it by twice as much, since it has twice the noise. So their weighted mean has no such bias.
-func (c *Contest) worth(weight func(*term) float64) (worth float64, isSure bool) {
-	const leastAgreement = 0.3
-	hopeful := c.gain(c.rivals, c.rivals, weight)
-	wary := (c.gain(c.halves[0], c.halves[1], weight) + c.gain(c.halves[1], c.halves[0], weight)) / 2
-	return max(0, (2*hopeful+wary)/3), hopeful == 0 || wary >= leastAgreement*hopeful
+// A saving is the mean one from choosing with some knowledge of θ, by two estimates.
+type saving struct {
+	hopeful float64 // by a fit that prices its own choice, which overrates it by its noise
+	wary    float64 // by each half's fit, as the other prices it, which underrates it by twice as much
 }
 
-// DataWorth returns what would be saved on average if θ were known, or NaN if the simulations cannot tell.
-// This is the regression estimate of Strong, Oakley and Brennan, "Estimating Multiparameter Partial
-// Expected Value of Perfect Information from a Probabilistic Sensitivity Analysis Sample".
-func (c *Contest) DataWorth() float64 {
-	if worth, isSure := c.worth(whole); isSure {
-		return worth
+func (c *Contest) saving(weight func(*term) float64) saving {
+	return saving{
+		hopeful: c.gain(c.rivals, c.rivals, weight),
+		wary:    (c.gain(c.halves[0], c.halves[1], weight) + c.gain(c.halves[1], c.halves[0], weight)) / 2,
 	}
-	return math.NaN()
+}
+
+// unbiased returns the weighted mean in which their biases cancel.
+func (s saving) unbiased() float64 { return max(0, (2*s.hopeful+s.wary)/3) }
+
+// DataWorth returns what would be saved on average in all of some contests if θ were known, or NaN if the
+// simulations cannot tell. This is the regression estimate of Strong, Oakley and Brennan, "Estimating
+// Multiparameter Partial Expected Value of Perfect Information from a Probabilistic Sensitivity Analysis Sample".
+func DataWorth(contests ...*Contest) float64 {
+	const leastAgreement = 0.3
+	var total saving
+	for _, c := range contests {
+		own := c.saving(whole)
+		total.hopeful += own.hopeful
+		total.wary += own.wary
+	}
+	if total.hopeful > 0 && total.wary < leastAgreement*total.hopeful {
+		return math.NaN()
+	}
+	return total.unbiased()
 }
 
 // InputWorth returns what as many observations again of an input would save on average.
@@ -149,13 +163,12 @@ func (c *Contest) InputWorth(input string) float64 {
 	if !slices.ContainsFunc(c.rivals, func(f fit) bool { return f.part(isOwn).isSeen() }) {
 		return 0
 	}
-	worth, _ := c.worth(func(t *term) float64 {
+	return c.saving(func(t *term) float64 {
 		if !isOwn(t) {
 			return 0
 		}
 		return math.Pow(0.5, float64(t.degree)/2)
-	})
-	return worth
+	}).unbiased()
 }
 
 // isSeen reports whether a part is more than noise would make, in all but about one fit in a thousand.

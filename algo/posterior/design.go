@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/algo/polytope"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 )
@@ -14,6 +15,16 @@ type Regressor struct {
 	// Name is that of a coordinate of θ. A weight in an empirical distribution has none.
 	Name  string `json:"name,omitempty"`
 	Input string `json:"input,omitempty"` // that it describes; "" if the model does not say
+}
+
+// InputsOf lists the inputs that some regressors describe.
+func InputsOf(regressors []Regressor) (inputs []string) {
+	for _, r := range regressors {
+		if r.Input != "" && !slices.Contains(inputs, r.Input) {
+			inputs = append(inputs, r.Input)
+		}
+	}
+	return inputs
 }
 
 // A Design is some draws of θ, on which results can be regressed. It is not safe for concurrent use.
@@ -218,13 +229,7 @@ func pick(values []float64, rows []int) []float64 {
 }
 
 // dot and mean add in order. The sums of gonum's floats depend on where in memory the numbers lie, and these are in results.
-func dot(a, b []float64) (sum float64) {
-	b = b[:len(a)]
-	for i, v := range a {
-		sum += v * b[i]
-	}
-	return sum
-}
+func dot(a, b []float64) float64 { return polytope.Dot(a, b) }
 
 func mean(values []float64) float64 {
 	sum := 0.0

@@ -43,7 +43,8 @@ func regress(terms []term, y []float64, rows []int, s shape) (fit, bool) {
 		for k, column := range columns {
 			step[k] = dot(column, residuals) - ridge[k]*coefficients[k]
 		}
-		if curvature = factorise(gram(columns, weights), ridge); curvature == nil {
+		curvature = factorise(gram(columns, weights), ridge)
+		if curvature == nil {
 			return fit{}, false
 		}
 		curvature.solve(step)

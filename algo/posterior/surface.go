@@ -51,10 +51,11 @@ func (d *Design) Fit(y []float64, overall stats.Interval) *Surface {
 	for i, v := range y {
 		standard[i] = s.link.standard(v)
 	}
-	var ok bool
-	if s.fit, ok = regress(d.basis(d.room(len(rows)), y), standard, rows, s.link.shape); !ok {
+	fitted, ok := regress(d.basis(d.room(len(rows)), y), standard, rows, s.link.shape)
+	if !ok {
 		return nil
 	}
+	s.fit = fitted
 	s.denoise(d.draws)
 	slope := s.centre(s.link.standard(overall.Mean))
 	s.levelError = meanError / math.Abs(s.link.unit) / slope

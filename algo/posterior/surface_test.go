@@ -59,7 +59,7 @@ func TestAnyResultsGiveAnOrderedRangeOrNone(t *testing.T) {
 		}
 		if c := d.NewContest([][]float64{y, series("rival")}); c != nil {
 			c.Tipping()
-			if c.DataWorth() < 0 || c.InputWorth("a") < 0 {
+			if posterior.DataWorth(c) < 0 || c.InputWorth("a") < 0 {
 				t.Fatal("a worth is negative")
 			}
 		}

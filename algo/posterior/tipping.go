@@ -8,6 +8,7 @@ import (
 )
 
 // A Tipping is how far one coordinate of θ must go, the others being as in doubt as they are, before the favourite is no longer best.
+// The store holds it as it is, so its fields keep their names.
 type Tipping struct {
 	Regressor Regressor
 	// Below and Above are those points. Each is NaN if no draw is beyond it.

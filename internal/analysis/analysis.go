@@ -27,6 +27,9 @@ func Of(ctx context.Context, study *record.Study) (*Result, error) {
 	if err := a.readRuns(ctx); err != nil {
 		return nil, err
 	}
+	if err := a.readDetails(ctx); err != nil {
+		return nil, err
+	}
 	if err := a.readStanding(ctx); err != nil {
 		return nil, err
 	}

@@ -67,6 +67,7 @@ func (a *analyser) answer() {
 	case answer.Cell >= 0:
 		answer.Form = OneCell
 		answer.Rivals = a.rivals(answer.Cell)
+		a.Worth = a.WorthOf(answer.Cell)
 	case a.Study.AllAre(part.Simulation) && !a.Study.MixesObjectives():
 		a.answerWithExtremes()
 	default:

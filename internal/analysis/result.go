@@ -33,7 +33,8 @@ type Result struct {
 	Risks []part.Risk
 
 	Inputs []part.Profile
-	// Worth is nil unless the cells are simulations at the same draws of θ, and have the runs to show it.
+	// Worth is that of the answer. It is nil unless that is a search, or one of some
+	// simulations at the same draws of θ, and has the runs to show it.
 	Worth *Worth
 	// Scarcest is the input that accounts for most of what the data leaves unknown, or nil unless there are several.
 	Scarcest *InputShare
@@ -81,6 +82,7 @@ type Cell struct {
 	Trade Trade
 
 	ranges    map[string]Range // by column
+	worth     *Worth           // if its runs are searches
 	isBlurred bool             // if its runs are single simulations
 	shortfall float64          // of its assurance, in standard errors
 }

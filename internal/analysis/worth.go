@@ -6,24 +6,26 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// A Worth is what more data would do for a choice among cells. Amounts are in the objective's units, and are NaN if unknown.
+// A Worth is what more data would do for a choice among cells, or for the decision of a search. Amounts are in the objective's units, and are NaN if unknown.
 type Worth struct {
 	// LimitBinds tells that the choice hangs on whether a limit holds, which has no price. Then there are no amounts.
 	LimitBinds bool
-	// Hinge is then that limit.
+	// Hinge is then that limit. It is zero for a linear constraint.
 	Hinge Hinge
 
 	Data   float64            // the mean gain from knowing θ
 	Inputs map[string]float64 // and from as many observations again of each input
 	// Tipping is nil unless one coordinate of θ could alone make another cell the best. Its costs are low where the objective is good.
 	Tipping *posterior.Tipping
-	// Contenders are the cells that it compares, the best first.
+	// Contenders are the cells that it compares, the best first. A search's are Decisions instead: its own, and its neighbours.
 	Contenders []int
+	Decisions  [][]float64
 }
 
 // WeighsData reports whether the study may have a worth, which depends on the study alone.
@@ -34,13 +36,14 @@ func (r *Result) WeighsData() bool {
 }
 
 // WeighedInputs lists the inputs that then have one each.
-func (r *Result) WeighedInputs() (inputs []string) {
-	for _, regressor := range r.Study.Cells[0].Regressors {
-		if regressor.Input != "" && !slices.Contains(inputs, regressor.Input) {
-			inputs = append(inputs, regressor.Input)
-		}
+func (r *Result) WeighedInputs() []string { return posterior.InputsOf(r.Study.Cells[0].Regressors) }
+
+// WorthOf returns that which goes with a cell, or nil: that of its own search, or else that of the choice among all cells.
+func (r *Result) WorthOf(cell int) *Worth {
+	if r.Study.Cells[cell].Kind == part.ScoredSearch {
+		return r.Cells[cell].worth
 	}
-	return inputs
+	return r.Worth
 }
 
 // mostWeighed is how many cells are compared over θ.
@@ -89,15 +92,16 @@ func (a *analyser) weighData(ctx context.Context, best int) error {
 	}
 	draws = slices.DeleteFunc(draws, func(d *plan.Draws) bool { return a.Cells[d.Cell].Feasibility == Broken })
 	if len(draws) < len(cells) {
-		if contest = a.contestOf(draws); contest == nil {
-			return nil
-		}
+		contest = a.contestOf(draws)
+	}
+	if contest == nil {
+		return nil
 	}
 	for _, d := range draws {
 		a.Worth.Contenders = append(a.Worth.Contenders, d.Cell)
 	}
 	a.Worth.Tipping = contest.Tipping()
-	a.Worth.Data = contest.DataWorth()
+	a.Worth.Data = posterior.DataWorth(contest)
 	if math.IsNaN(a.Worth.Data) {
 		return nil
 	}
@@ -115,7 +119,8 @@ func (a *analyser) alignedDraws(ctx context.Context, cells []int) ([]*plan.Draws
 		return nil, err
 	}
 	for k, d := range draws[1:] {
-		if draws[1+k] = align(d, draws[0]); draws[1+k] == nil {
+		draws[1+k] = align(d, draws[0])
+		if draws[1+k] == nil {
 			return nil, nil
 		}
 	}
@@ -185,7 +190,7 @@ func (a *analyser) setChancesBest(contest *posterior.Contest, draws []*plan.Draw
 
 // bindingCell returns a cell whose limits decide the choice, or −1: the best one if it may break them, or a cheaper one that may keep them.
 func (a *analyser) bindingCell(best int) int {
-	const slight = 0.05
+	const slight = run.SlightChance
 	if a.Cells[best].ChanceKept < 1-slight {
 		return best
 	}

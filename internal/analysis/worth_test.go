@@ -79,14 +79,10 @@ func TestTheWorthsMatchTheirClosedForms(t *testing.T) {
 			t.Errorf("seed %d: %s", seed, s.Conclusion())
 		}
 	}
-	near := func(values studytest.Sample, want float64) (count int) {
-		t.Logf("%.3g on average, for %.3g", values.Mean(), want)
-		return floats.Count(func(v float64) bool { return math.Abs(v-want) <= want/4 }, values)
-	}
-	wantShare(t, "data_worth is within a quarter", near(data, dataWorth), len(data), 0.9)
-	wantShare(t, "the demand's is", near(demand, demandWorth), len(data), 0.9)
-	wantShare(t, "the fee's is nil", near(fee, 0), len(data), 0.9)
-	wantShare(t, "chance_best is within a quarter", near(chance, chances[4]), len(data), 0.9)
+	wantShare(t, "data_worth is within a quarter", countNear(t, data, dataWorth), len(data), 0.9)
+	wantShare(t, "the demand's is", countNear(t, demand, demandWorth), len(data), 0.9)
+	wantShare(t, "the fee's is nil", countNear(t, fee, 0), len(data), 0.9)
+	wantShare(t, "chance_best is within a quarter", countNear(t, chance, chances[4]), len(data), 0.9)
 }
 
 func TestTheConclusionSaysWhatWouldChangeTheDecision(t *testing.T) {
@@ -109,4 +105,54 @@ func TestTheConclusionSaysWhatWouldChangeTheDecision(t *testing.T) {
 			t.Errorf("%q lacks %q", conclusion, want)
 		}
 	}
+}
+
+// A search may take any order, so knowing the mean demand is worth more to it than to the sweep.
+func TestOptimizeComparesItsDecisionWithItsNeighbours(t *testing.T) {
+	studytest.Slow(t)
+	var data, demand, fee studytest.Sample
+	for seed := range studytest.Size(4, 60) {
+		r := spares.Run(t, sparesStudy(t), "order=null", "replications=1", "method={name: optimize, budget: 1e5}", fmt.Sprint("seed=", seed)).Sound()
+		s := r.Summary()
+		data, demand, fee = append(data, s.Worth.Data), append(demand, s.Worth.Inputs["a"]), append(fee, s.Worth.Inputs["b"])
+		if spent := r.Final(0, "simulations")[0]; spent > 1e5 {
+			t.Errorf("it spent %g", spent)
+		}
+		if !strings.Contains(s.Conclusion(), "stays better than its neighbours") || !strings.Contains(r.CSV("summary"), "chance_best,data_worth,a_worth") {
+			t.Error(s.Conclusion(), r.CSV("summary"))
+		}
+	}
+	wantShare(t, "data_worth is within a quarter", countNear(t, data, 15.2), len(data), 0.8)
+	wantShare(t, "the demand's is", countNear(t, demand, 7.8), len(data), 0.8)
+	wantShare(t, "the fee's is nil", countNear(t, fee, 0), len(data), 0.9)
+}
+
+func TestASearchSaysWhatWouldChangeItsDecision(t *testing.T) {
+	// Batches of 100 cost the same for 1 and 2 where the mean demand is 90.3, and for 2 and 3 at 153.6.
+	batches := spares
+	batches.Cost = func(x, theta []float64, s *random.Stream) float64 {
+		return spares.Cost([]float64{100 * x[0]}, theta, s)
+	}
+	keys := sparesStudy(t)
+	search := []string{"order=null", "replications=1", "method={name: optimize, budget: 4e4}"}
+	s := batches.Run(t, keys, append(search, "decision.variables.order={lower: 0, upper: 9, integer: true}")...).Sound().Summary()
+	rate := distuv.Gamma{Alpha: 10, Beta: 1000}
+	studytest.Within(t, "the tipping point", s.Worth.Tipping.Below, 90.3, 8)
+	studytest.Within(t, "chance_best", s.Cells[0].ChanceBest, rate.CDF(1/90.3)-rate.CDF(1/153.6), 0.12)
+
+	for want, r := range map[string]*studytest.Result{
+		"More data would not change this decision":                          spares.Run(t, keys, append(search, "decision.variables.order.upper=10")...),
+		"A larger method.budget":                                            spares.Run(t, keys, append(search, "method.budget=500")...),
+		"hangs on whether sold_out <= 0.2 really holds, and so mostly on a": bakery.Run(t, bakeryOn(twelveDays(t)), search[2]),
+	} {
+		if conclusion := r.Sound().Summary().Conclusion(); !strings.Contains(conclusion, want) {
+			t.Errorf("%q lacks %q", conclusion, want)
+		}
+	}
+}
+
+// countNear counts the values that are within a quarter of one.
+func countNear(t *testing.T, values studytest.Sample, want float64) int {
+	t.Logf("%.3g on average, for %.3g", values.Mean(), want)
+	return floats.Count(func(v float64) bool { return math.Abs(v-want) <= want/4 }, values)
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/simsweep/simsweep/algo/optimize"
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
@@ -116,7 +117,7 @@ func TestARevisedMethodGoesOnFromTheBestDecisionWithTheBudgetLeft(t *testing.T) 
 		if spent := r.Final(0, "simulations")[0]; spent > budget || spent < 0.99*budget {
 			t.Errorf("%sit spent %g of %d", what, spent, budget)
 		}
-		wantMixed(t, r, "revisions 1 and 2 of optimize")
+		wantMixed(t, r, fmt.Sprintf("revisions %d and %d of optimize", optimize.Revision, optimize.Revision+1))
 	}
 }
 
@@ -153,7 +154,7 @@ func TestAFinishedRunStaysAsItWasStored(t *testing.T) {
 		if !strings.HasPrefix(r.CSV("final"), before) {
 			t.Errorf("with %s the first run has changed", growth)
 		}
-		wantMixed(t, r, "revisions 1 and 3 of optimize")
+		wantMixed(t, r, fmt.Sprintf("revisions %d and %d of optimize", optimize.Revision, optimize.Revision+2))
 	}
 }
 

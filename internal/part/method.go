@@ -39,6 +39,8 @@ type MethodPlan struct {
 	Budgeted bool
 	// Reserved is the part of such a budget that it leaves for weighing the inputs.
 	Reserved int
+	// Comparing is the part that it leaves for comparing its decision with the neighbours, on real data.
+	Comparing int
 
 	Objective   Objective
 	Risk        Risk // the same, as data

@@ -47,6 +47,8 @@ type Problem struct {
 
 	// CertainTheta tells a method that θ never varies: the model has none, or the belief is one point.
 	CertainTheta bool
+	// HasRanges tells it that θ is uncertain, given data of the user's own, and that its results get ranges.
+	HasRanges bool
 
 	Rules rules.Rules // of the study's format
 }

@@ -100,7 +100,11 @@ func (s *Study) Each(ctx context.Context, t Table, visit func(*Rows) error, cell
 		return nil
 	})
 	group.Go(func() error { return visitInOrder(ctx, ahead, visit) })
-	err = group.Wait()
+	return s.adviseResume(group.Wait())
+}
+
+// adviseResume adds to the error of a damaged result what to do.
+func (s *Study) adviseResume(err error) error {
 	if errors.Is(err, ErrDamaged) {
 		return fmt.Errorf("%w; submit resume %s computes it again", err, s.Name)
 	}

@@ -1,12 +1,16 @@
 package record_test
 
 import (
+	"encoding/csv"
 	"errors"
 	"flag"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -48,9 +52,35 @@ func TestStoredStudiesOpenAndFinish(t *testing.T) {
 		for _, table := range []string{"final", "trace"} {
 			want, err := os.ReadFile(dir + "." + table + ".csv")
 			studytest.Must(t, err)
-			if exact && r.CSV(table) != string(want) {
+			if r.Summary().Mixtures != nil {
+				wantAsGood(t, dir, r.CSV(table), string(want))
+			} else if exact && r.CSV(table) != string(want) {
 				t.Errorf("the %s table of %s has changed", table, dir)
 			}
+		}
+	}
+}
+
+// wantAsGood checks a table whose runs a later revision has finished. It has the columns that it would
+// have had, and if it is a final table, its values are no worse but for noise and for their last hundredth.
+func wantAsGood(t *testing.T, dir, table, recorded string) {
+	t.Helper()
+	got, err := csv.NewReader(strings.NewReader(table)).ReadAll()
+	studytest.Must(t, err)
+	want, err := csv.NewReader(strings.NewReader(recorded)).ReadAll()
+	studytest.Must(t, err)
+	if !slices.Equal(got[0], want[0]) {
+		t.Fatalf("%s has the columns %s", dir, got[0])
+	}
+	for row := 1; row < len(want) && slices.Contains(want[0], "value_se"); row++ {
+		number := func(rows [][]string, column string) float64 {
+			v, err := strconv.ParseFloat(rows[row][slices.Index(rows[0], column)], 64)
+			studytest.Must(t, err)
+			return v
+		}
+		noise := 4 * math.Hypot(number(got, "value_se"), number(want, "value_se"))
+		if now, then := number(got, "value"), number(want, "value"); now > then+noise+math.Abs(then)/100 {
+			t.Errorf("run %d of %s ends at %g, and would have at %g", row, dir, now, then)
 		}
 	}
 }

@@ -92,7 +92,7 @@ func (f Folder) Delete(ctx context.Context) error {
 
 // contents are all of a study's folders and objects, with the manifest last.
 var contents = []string{
-	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, rounds, liveData, notices, tables, sent, numericsKey, manifestKey,
+	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, details, rounds, liveData, notices, tables, sent, numericsKey, manifestKey,
 }
 
 // The folders of a study.
@@ -107,6 +107,7 @@ const (
 	finals      = "final/"
 	traces      = "trace/"
 	scores      = "scores/"
+	details     = "details/"
 	rounds      = "rounds/"
 	liveData    = "live/"
 	notices     = "notices/"

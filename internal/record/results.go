@@ -49,10 +49,20 @@ func (s *Study) Read(ctx context.Context, t Table, b Block) ([]*Rows, int, error
 // Succeeded returns the records of the runs in a block's final rows that did not fail.
 func (s *Study) Succeeded(ctx context.Context, b Block, final []*Rows, layout Layout) (records []run.Record, _ error) {
 	trace, _, err := s.Read(ctx, Trace, b)
+	if err != nil {
+		return nil, err
+	}
 	for member := range trace {
 		for _, r := range s.records(final[member], trace[member], layout) {
 			r.Member = member
 			records = append(records, r)
+		}
+	}
+	all, err := s.readDetails(ctx, b)
+	for _, d := range all {
+		at := slices.IndexFunc(records, func(r run.Record) bool { return r.Member == d.Member && r.Replication == d.Replication })
+		if at >= 0 {
+			records[at].Details = d.Details
 		}
 	}
 	return records, err
@@ -85,6 +95,9 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 		}
 	}
 	if err := s.saveScores(ctx, b, c.Records); err != nil {
+		return err
+	}
+	if err := s.saveDetails(ctx, b, c.Records); err != nil {
 		return err
 	}
 	for _, t := range []Table{Trace, Final} {
@@ -154,5 +167,6 @@ func (s *Study) checkResults(ctx context.Context, b Block) error {
 			return err
 		}
 	}
-	return nil
+	_, err := s.readDetails(ctx, b)
+	return err
 }

@@ -24,6 +24,7 @@ type (
 		Error, Warning string
 		Final, Trace   []float64
 		Scores         []float64
+		Details        *run.Details
 	}
 	storedActive struct {
 		Member  int

@@ -38,6 +38,7 @@ type savedState struct {
 	Measured           []part.Measured
 	Shares             []float64
 	Doubt              doubt
+	Comparison         *Comparison
 	SeedWarning        string
 }
 
@@ -80,6 +81,7 @@ func (r *Run) Save() (Saved, error) {
 			Measured:    r.score.measured,
 			Shares:      r.score.shares,
 			Doubt:       r.score.doubt,
+			Comparison:  r.score.comparison,
 			SeedWarning: r.seedWarning,
 		},
 		Reply:     r.Reply(0, r.filled),
@@ -111,7 +113,10 @@ func (r *Run) Restore(saved Saved) error {
 	r.memo = s.Memo
 	r.trace = s.Trace
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
-	r.score = score{mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured, shares: s.Shares, doubt: s.Doubt}
+	r.score = score{
+		mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured,
+		shares: s.Shares, doubt: s.Doubt, comparison: s.Comparison,
+	}
 	r.seedWarning = s.SeedWarning
 	if own == theirs {
 		r.restoreReply(&saved)

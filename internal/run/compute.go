@@ -40,7 +40,7 @@ type chunk struct {
 // concurrently on other rows with other workspaces. If rows fail, the error is that of the first.
 func (r *Run) Compute(ctx context.Context, w *Workspace, lo, hi int, pause func() bool) (reached int, err error) {
 	reached = lo
-	if r.phase == checking || r.phase == weighing {
+	if r.phase == checking || r.phase == weighing || r.phase == comparing {
 		defer r.ignoreFailedCheck(ctx, &reached, &err)
 	}
 	defer contain(&err)

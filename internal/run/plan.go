@@ -39,6 +39,7 @@ const (
 	forSeedCheck
 	forCommon
 	forShares
+	forNeighbours
 )
 
 // Address returns the root of a replication's streams for one purpose.
@@ -113,7 +114,7 @@ func (p *Plan) Seconds(simulation float64) float64 {
 
 // Simulations estimates those of one run, with its post-replications.
 func (p *Plan) Simulations() float64 {
-	return p.Method.Simulations + float64(p.scoringSimulations()+p.weighingSimulations())
+	return p.Method.Simulations + float64(p.scoringSimulations()+p.weighingSimulations()+p.Method.Comparing)
 }
 
 // containsCalls reports whether decisions must be cleared of rounding error before the model sees them.
@@ -148,4 +149,5 @@ type Record struct {
 	Final          []float64      // NaN where a number does not apply; empty if it failed
 	Trace          []float64      // row after row
 	Scores         []float64      // as posterior.Scores, if it keeps them
+	Details        *Details       // nil if it has none
 }

@@ -32,7 +32,7 @@ func (p *Plan) mostDraws() int {
 func (p *Plan) Regressors() []posterior.Regressor {
 	model := &p.Problem.Model
 	switch {
-	case p.Problem.Rules.NoRanges, !p.DoubtsRealData():
+	case !p.Problem.HasRanges:
 		return nil
 	case p.Method.Kind == part.Search && (p.Post == 0 || model.Truth != nil): // nothing scores its decision over θ
 		return nil
@@ -167,22 +167,27 @@ func (p *Plan) LimitSpecs() (specs []part.LimitSpec) {
 	return specs
 }
 
-// fitReply returns the fits of the reply's rows.
-func (r *Run) fitReply() *Fits {
-	rows := r.independentRows()
-	fitted := rows[:min(len(rows), MostDraws)]
+// designOf returns the draws of θ in some rows of the request.
+func (r *Run) designOf(rows []int) *posterior.Design {
 	model := &r.plan.Problem.Model
 	values := make([][]float64, len(r.plan.regressors))
 	theta := make([]float64, model.ThetaSize())
 	var stream random.Stream
 	var described []float64
-	for _, row := range fitted {
+	for _, row := range rows {
 		r.belief.Draw(r.requestKey.Child(r.request.Theta(row)), &stream, theta)
 		described = model.AppendRegressors(described[:0], theta)
 		for k, v := range described {
 			values[k] = append(values[k], v)
 		}
 	}
+	return posterior.NewDesign(r.plan.regressors, values)
+}
+
+// fitReply returns the fits of the reply's rows.
+func (r *Run) fitReply() *Fits {
+	rows := r.independentRows()
+	fitted := rows[:min(len(rows), MostDraws)]
 	results := func(column string) ([]float64, stats.Interval) {
 		result := r.resultOf(column)
 		var all, independent stats.Tally
@@ -200,7 +205,7 @@ func (r *Run) fitReply() *Fits {
 		}
 		return y[:len(fitted)], stats.Around(all.Mean, (spread.High-spread.Low)/2)
 	}
-	return &Fits{Design: posterior.NewDesign(r.plan.regressors, values), Results: results}
+	return &Fits{Design: r.designOf(fitted), Results: results}
 }
 
 // independentRows lists rows of the request of which no two share a θ or a seed.

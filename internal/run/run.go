@@ -28,8 +28,9 @@ const (
 	closing                // the stage is over
 	scoring                // serving the post-replications
 	finished
-	checking // serving the check of the simulator's use of its seed
-	weighing // serving the request that shows each input's share
+	checking  // serving the check of the simulator's use of its seed
+	weighing  // serving the request that shows each input's share
+	comparing // serving the request that compares the decision with its neighbours
 )
 
 // A Run is one replication of one cell.
@@ -155,6 +156,8 @@ func (r *Run) nextRequest(ctx context.Context) error {
 		r.askForSeedCheck()
 	case weighing:
 		r.askForShares()
+	case comparing:
+		r.askForComparison()
 	default:
 		wants, err := r.askMethod()
 		if err != nil {
@@ -225,6 +228,10 @@ func (r *Run) deliverReply() error {
 		return nil
 	case weighing:
 		r.takeShares()
+		r.compareOrFinish()
+		return nil
+	case comparing:
+		r.takeComparison()
 		r.finishOrCheck()
 		return nil
 	case checking:

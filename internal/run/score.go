@@ -10,11 +10,12 @@ import (
 
 // A score is the mean cost of the final decision over the post-replications.
 type score struct {
-	mean, se float64
-	kept     posterior.Scores
-	measured []part.Measured
-	shares   []float64 // of the inputs; see shares.go
-	doubt    doubt
+	mean, se   float64
+	kept       posterior.Scores
+	measured   []part.Measured
+	shares     []float64 // of the inputs; see shares.go
+	doubt      doubt
+	comparison *Comparison
 }
 
 // scoresOutputs reports whether the outputs at the final decision are left to the post-replications.

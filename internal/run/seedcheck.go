@@ -45,8 +45,8 @@ func (r *Run) askForSeedCheck() {
 	r.requestKey = Address(r.plan.Seed, forSeedCheck, r.replication)
 }
 
-// ignoreFailedCheck turns the failure of a row of the check, or of the weighing, into a blank row. It
-// tells them nothing, and must not fail a run that has its result.
+// ignoreFailedCheck turns the failure of a row of the check, the weighing or the comparison into a blank row.
+// It tells them nothing, and must not fail a run that has its result.
 func (r *Run) ignoreFailedCheck(ctx context.Context, row *int, err *error) {
 	if *err == nil || ctx.Err() != nil {
 		return

@@ -62,7 +62,7 @@ func (r *Run) weighOrFinish() {
 	if r.plan.hasShares() { // of its only input
 		r.score.shares = []float64{1}
 	}
-	r.finishOrCheck()
+	r.compareOrFinish()
 }
 
 func (r *Run) askForShares() {

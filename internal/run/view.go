@@ -185,7 +185,7 @@ func (r *Run) Record(ctx context.Context) (_ Record, err error) {
 	final := r.appendRow(make([]float64, 0, len(r.plan.final)), r.plan.final)
 	return Record{
 		Replication: r.replication, Revisions: r.plan.Revisions(),
-		Warning: r.warning(), Final: final, Trace: r.trace, Scores: r.score.kept,
+		Warning: r.warning(), Final: final, Trace: r.trace, Scores: r.score.kept, Details: r.details(),
 	}, nil
 }
 

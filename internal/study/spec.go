@@ -28,6 +28,8 @@ type Spec struct {
 
 	// Regressors describe its draws of θ. It has ranges only if it has these.
 	Regressors []posterior.Regressor `json:"regressors,omitempty"`
+	// HasDetails tells that its runs store some; see [run.Details].
+	HasDetails bool `json:"has_details,omitempty"`
 	// CertainTheta tells that its belief has only one θ.
 	CertainTheta bool `json:"certain_theta,omitempty"`
 
@@ -72,6 +74,7 @@ func (c *Cell) Spec() *Spec {
 		Assurance:    p.Problem.Assurance,
 		Regressors:   p.Regressors(),
 		CertainTheta: p.Belief.Certain && !p.Problem.Rules.NoRanges,
+		HasDetails:   p.HasDetails(),
 		Revisions:    p.Revisions(),
 	}
 	for _, sampler := range p.Problem.Model.Samplers {

@@ -13,7 +13,7 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// addTipping plots the objective of the leading cells against the coordinate of θ that is likeliest to change the choice.
+// addTipping plots the objective of the leading cells or decisions against the coordinate of θ that is likeliest to change the choice.
 func (r *Report) addTipping() {
 	worth := r.summary.Worth
 	if worth == nil || worth.Tipping == nil {
@@ -22,17 +22,16 @@ func (r *Report) addTipping() {
 	t := worth.Tipping
 	var curves []curve
 	for _, k := range leaders(t) {
-		cell := worth.Contenders[k]
-		c := curve{label: r.summary.Label(cell)}
+		c := curve{label: r.summary.ContenderName(k)}
 		for i, x := range t.Points {
-			c.add(x, stats.Around(r.status.Study.Cells[cell].Sign()*t.Costs[k][i], 0))
+			c.add(x, stats.Around(r.status.Study.Cells[r.summary.Answer.Cell].Sign()*t.Costs[k][i], 0))
 		}
 		curves = append(curves, c)
 	}
 	x, y := summary.RegressorName(t.Regressor), r.summary.Name("value")
 	f := r.addCurves(layout{
 		name: "tipping", title: y + " against " + x, x: short(x), y: y,
-		caption: "The long-run mean of the leading cells, over the values that the data allows. It is fitted to the runs.",
+		caption: "The long-run mean of the leading choices, over the values that the data allows. It is fitted to the runs.",
 	}, curves)
 	if f == nil {
 		return
@@ -42,7 +41,7 @@ func (r *Report) addTipping() {
 		line := rule{at: at, isVertical: true, LineStyle: draw.LineStyle{Color: palette[6], Width: 1.2, Dashes: []vg.Length{6, 3}}}
 		f.Add(line)
 		if i == 0 {
-			f.explain("where the best cell changes", line)
+			f.explain("where the best choice changes", line)
 		}
 	}
 }

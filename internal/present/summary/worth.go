@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -18,20 +20,41 @@ func (s *Summary) worthSentences() []string {
 	case w == nil && s.WeighsData() && s.Ranking.Best >= 0:
 		return []string{"What more data is worth is unknown: that takes more runs, of cells that share their data and belief."}
 	case w == nil:
-		return s.scarcestSentence()
+		return append(s.scarcestSentence(), s.budgetSentence()...)
+	case w.LimitBinds && w.Hinge.Limit.Text == "":
+		return append(s.scarcestSentence(), "A linear constraint holds the decision where it is, so what more data is worth is unknown.")
 	case w.LimitBinds && w.Hinge.Input != "":
 		return []string{fmt.Sprintf("The choice hangs on whether %s really holds, and so mostly on %s; more data on it would tell.",
 			text.Printable(w.Hinge.Limit.Text), w.Hinge.Input)}
 	case w.LimitBinds:
 		return []string{fmt.Sprintf("The choice hangs on whether %s really holds.", text.Printable(w.Hinge.Limit.Text))}
 	case math.IsNaN(w.Data):
-		return append(s.tippingSentence(), "The runs are too few to tell what more data is worth; raise replications.")
-	case w.Data == 0 && s.Cells[s.Ranking.Best].ChanceBest < 0.99:
+		return append(s.tippingSentence(), "The simulations are too few to tell what more data is worth; raise "+s.effortKey()+".")
+	case w.Data == 0 && w.Decisions == nil && s.Cells[s.Answer.Cell].ChanceBest < 0.99:
 		return []string{"More data would change this decision only by what it showed of the limits."}
 	case w.Data == 0:
 		return []string{"More data would not change this decision."}
 	}
 	return append(s.tippingSentence(), s.gainSentence())
+}
+
+// effortKey names the key that buys the answer more simulations.
+func (s *Summary) effortKey() string {
+	if s.Study.Cells[s.Answer.Cell].Kind == part.ScoredSearch {
+		return "method.budget"
+	}
+	return "replications"
+}
+
+// budgetSentence tells of a search that had too few simulations to compare its decision with the neighbours.
+func (s *Summary) budgetSentence() []string {
+	if s.Answer.Form != analysis.OneCell || !s.WeighsSearches() {
+		return nil
+	}
+	if own := &s.Study.Cells[s.Answer.Cell]; own.Kind != part.ScoredSearch || own.Risk.Kind != "" || s.Study.Live != nil {
+		return nil
+	}
+	return []string{"A larger method.budget, on data in one stage, would also tell what more data is worth."}
 }
 
 func (s *Summary) gainSentence() string {
@@ -76,9 +99,51 @@ func (s *Summary) tippingSentence() []string {
 	if !math.IsNaN(t.Above) {
 		sides = append(sides, "over "+write(t.Above))
 	}
-	best := cmp.Or(joinGiven(", with ", s.settingWords(s.Ranking.Best), s.decisionWords(s.Ranking.Best)), "it")
-	return []string{fmt.Sprintf("The choice of %s stays best unless %s is %s, which has a chance of %s.",
-		best, RegressorName(t.Regressor), strings.Join(sides, " or "), percent(t.Chance))}
+	best := cmp.Or(joinGiven(", with ", s.settingWords(s.Answer.Cell), s.decisionWords(s.Answer.Cell)), "it")
+	stays := "stays best"
+	if s.Worth.Decisions != nil {
+		stays = "stays better than its neighbours" + s.neighbourWords()
+	}
+	return []string{fmt.Sprintf("The choice of %s %s unless %s is %s, which has a chance of %s.",
+		best, stays, RegressorName(t.Regressor), strings.Join(sides, " or "), percent(t.Chance))}
+}
+
+// neighbourWords lists those of a decision that has one number, in brackets, and is otherwise "".
+func (s *Summary) neighbourWords() string {
+	var values []float64
+	for _, x := range s.Worth.Decisions[1:] {
+		values = append(values, x...)
+	}
+	if len(s.Worth.Decisions[0]) > 1 || s.Study.IsChoice(s.Study.DecisionColumns()[0]) {
+		return ""
+	}
+	var words []string
+	for _, v := range slices.Sorted(slices.Values(values)) {
+		words = append(words, rounded(v, 4))
+	}
+	return " (" + listOf(words) + ")"
+}
+
+// ContenderName names the k-th of the cells or decisions that the worth compares.
+func (s *Summary) ContenderName(k int) string {
+	decisions := s.Worth.Decisions
+	switch {
+	case decisions == nil:
+		return s.Label(s.Worth.Contenders[k])
+	case k == 0:
+		return "the decision"
+	}
+	var changes []string
+	for i, column := range s.Study.DecisionColumns() {
+		switch v := decisions[k][i]; {
+		case v == decisions[0][i]:
+		case s.Study.IsChoice(column):
+			changes = append(changes, s.valueWords(column, s.Study.Variable(column).Label(int(v))))
+		default:
+			changes = append(changes, s.valueWords(column, rounded(v, 4)))
+		}
+	}
+	return text.Printable(listOf(changes))
 }
 
 // RegressorName returns a coordinate of θ in words, such as "the mean of service".

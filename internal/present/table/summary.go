@@ -191,19 +191,22 @@ func (t *summaryTable) addRanges() {
 	}
 }
 
-// addWorths adds what more data would do. A worth is that of the whole study, and stands in every row.
+// addWorths adds what more data would do. The worth of a choice among cells stands in every row.
 func (t *summaryTable) addWorths() {
-	if !t.WeighsData() {
+	if !t.WeighsData() && !t.WeighsSearches() {
 		return
 	}
-	t.numberIfFree("chance_best", func(i int) float64 { return t.Cells[i].ChanceBest })
-	worth := cmp.Or(t.Worth, &analysis.Worth{Data: math.NaN()})
-	t.numberIfFree("data_worth", func(int) float64 { return worth.Data })
+	if t.WeighsData() || len(t.Cells) == 1 {
+		t.numberIfFree("chance_best", func(i int) float64 { return t.Cells[i].ChanceBest })
+	}
+	worth := func(cell int) *analysis.Worth { return cmp.Or(t.WorthOf(cell), &analysis.Worth{Data: math.NaN()}) }
+	t.numberIfFree("data_worth", func(i int) float64 { return worth(i).Data })
 	for _, input := range t.WeighedInputs() {
-		gain, ok := worth.Inputs[input]
-		if !ok {
-			gain = math.NaN()
-		}
-		t.numberIfFree(input+"_worth", func(int) float64 { return gain })
+		t.numberIfFree(input+"_worth", func(i int) float64 {
+			if gain, ok := worth(i).Inputs[input]; ok {
+				return gain
+			}
+			return math.NaN()
+		})
 	}
 }

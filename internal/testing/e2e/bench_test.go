@@ -298,3 +298,30 @@ func BenchmarkOneSlowRun(b *testing.B) {
 		}
 	}
 }
+
+// BenchmarkRanges compares the processor time of studies with that of the last release that had no ranges and no worths.
+// The function is as quick as one in Python can be, so the ratios are the worst that a user will see.
+func BenchmarkRanges(b *testing.B) {
+	today := newPythonUser(b, gatedFunction, shopStudy)
+	today.write("demand.csv", "demand\n12\n9\n15\n11\n14\n8\n13\n10\n17\n12\n")
+	old := today.released(secondRelease.dir(b))
+	for b.Loop() {
+		for name, settings := range map[string][]string{
+			"sweep":    {"method=simulate", "replications=20000", "sweep.stock=[8, 13, 20]"},
+			"optimize": {"method={name: optimize, budget: 2e5}"},
+		} {
+			fastest := map[*user]time.Duration{today: time.Hour, old: time.Hour}
+			for range 5 {
+				for u := range fastest {
+					args := []string{"run", "study.yaml", "--set", "execution=null", "--set", fmt.Sprint("name=timed", serial.Add(1))}
+					for _, setting := range settings {
+						args = append(args, "--set", setting)
+					}
+					state := u.submit(args...).state
+					fastest[u] = min(fastest[u], state.UserTime()+state.SystemTime())
+				}
+			}
+			b.ReportMetric(fastest[today].Seconds()/fastest[old].Seconds(), name+"-times")
+		}
+	}
+}

@@ -8,10 +8,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -32,7 +34,7 @@ var (
 )
 
 // dir returns a checkout of the release with its commands built. It is kept under bin.
-func (r *release) dir(t *testing.T) string {
+func (r *release) dir(t testing.TB) string {
 	r.building.Lock()
 	defer r.building.Unlock()
 	if exec.CommandContext(t.Context(), "git", "-C", root, "cat-file", "-e", r.commit+"^{commit}").Run() != nil {
@@ -95,16 +97,31 @@ func remembered(t *testing.T, dir, study string, compute func() numbers) (known 
 }
 
 // keepsNumbers checks that today's tables have the bytes of the release's in all of those columns.
+// Only optimize has been revised since. Its tables must have the columns, and a value that is within their noise.
 func (r *release) keepsNumbers(t *testing.T, today, released numbers) {
 	t.Helper()
 	if len(released["final simulations"]) == 0 {
 		t.Fatal("there are no rows to compare")
 	}
+	isOptimize := released["final common_value"] != nil
 	for name, want := range released {
-		if !slices.Equal(today[name], want) && !r.wasCorrected(name, today, released) {
+		switch {
+		case isOptimize && today[name] == nil:
+			t.Errorf("%s is gone since %s", name, r.commit)
+		case !isOptimize && !slices.Equal(today[name], want) && !r.wasCorrected(name, today, released):
 			t.Errorf("%s has changed since %s", name, r.commit)
 		}
 	}
+	if isOptimize {
+		noise := 4 * math.Hypot(today.first(t, "final value_se"), released.first(t, "final value_se"))
+		studytest.Within(t, "the value", today.first(t, "final value"), released.first(t, "final value"), noise)
+	}
+}
+
+func (n numbers) first(t *testing.T, column string) float64 {
+	v, err := strconv.ParseFloat(n[column][0], 64)
+	studytest.Must(t, err)
+	return v
 }
 
 // wasCorrected reports whether a column is one that the second release corrected: the

@@ -1,0 +1,17 @@
+package run
+
+// Details are what a run has found that has no place in the tables.
+// The store holds them as they are, so the fields here and within keep their names.
+type Details struct {
+	Comparison *Comparison
+}
+
+// HasDetails reports whether the plan's runs may have any.
+func (p *Plan) HasDetails() bool { return p.ComparesNeighbours() }
+
+func (r *Run) details() *Details {
+	if r.score.comparison == nil {
+		return nil
+	}
+	return &Details{Comparison: r.score.comparison}
+}
