@@ -1,8 +1,9 @@
-// Package datafile reads columns of numbers from CSV, TSV, xlsx and Parquet files as
+// Package datafile reads columns of numbers and labels from CSV, TSV, xlsx and Parquet files as
 // people save them. What it has to guess, it says; what it cannot read, it refuses.
 //
 // A file is opened as a grid of text (open.go), in which a heading is found. The rows below it are read
-// cell by cell (reader.go). Decimal marks and rows of totals are settled last, when the whole file has been seen.
+// cell by cell (reader.go). Decimal marks and rows of totals are settled when the whole file has been
+// seen. Last, conditions choose the rows, and the wanted columns are made of those that were read (derive.go).
 package datafile
 
 import (
@@ -25,15 +26,21 @@ type Options struct {
 	Dates     string        // "day-first" or "month-first"; likewise
 	Durations string        // "h:mm" or "m:ss", for those with two parts
 	Totals    string        // "keep" or "drop"; by default rows are dropped if they add up
+	// Header is "false" if the file has none, so that its columns are named 1, 2 and so on. By default one is looked for.
+	Header string
+	Where  string // a formula over the file's columns; only the rows of which it is true count
 	// AsFound takes durations and times in any column, in seconds, and keeps the rows in their order.
 	AsFound bool
+
+	ignoresZones bool
 }
 
 // A Table is the columns that were read.
 type Table struct {
 	Columns []part.Column
-	Forms   []Form    // of each
-	Values  []float64 // row after row; NaN is a blank, which only an optional column has
+	Forms   []Form     // of each
+	Labels  [][]string // of each that holds some, the commonest first
+	Values  []float64  // row after row; NaN is a blank, which only an optional column has
 	// Blanks counts each column's in the rows that were left out for having too many.
 	Blanks  []int
 	Skipped []string // the file's other columns
@@ -66,12 +73,14 @@ var (
 	errTooMany  = fmt.Errorf("has more than the limit of %s; keep only the rows that the study needs", text.Count(mostNumbers, "number"))
 )
 
-// Load returns the content of a file that is within the limit.
+// Load returns the content of a file that is within the limit. That of a folder of Parquet files is an archive of them.
 func Load(path string) ([]byte, error) {
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
 		return nil, err
+	case info.IsDir():
+		return packFolder(path)
 	case !info.Mode().IsRegular():
 		return nil, errors.New("it is not a regular file")
 	case info.Size() > mostBytes:
@@ -105,6 +114,9 @@ func Read(data []byte, o Options) (*Table, error) {
 }
 
 func haveSameGaps(a, b *Table) bool {
+	if a.Rows() != b.Rows() {
+		return false
+	}
 	for column := range a.Columns {
 		offset := math.NaN()
 		for i := range a.Rows() {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -15,13 +16,15 @@ import (
 
 // A heading is where a grid names the wanted columns.
 type heading struct {
-	line    int // 0 if there is none
+	line    int // 0 if none was found, and −1 if the grid is said to have none
 	header  []string
 	columns []part.Column
 	at      []int    // the position of each
 	nearest []string // the row most like a header
 	err     error
 }
+
+func (h *heading) isFound() bool { return h.line != 0 }
 
 // Fold returns the form in which two names of a column are compared: without
 // letter case, and with any run of spaces, hyphens and underscores alike.
@@ -32,7 +35,11 @@ func Fold(name string) string {
 
 // findHeading returns the last row that names every wanted column before the
 // numbers begin, since a title may name one too.
-func findHeading(next rows, wanted []part.Column) (h heading) {
+func findHeading(next rows, o Options) (h heading) {
+	wanted := o.Columns
+	if o.Header == "false" {
+		return numberColumns(next, wanted)
+	}
 	var previous []string
 	var previousLine int
 	for range 200 {
@@ -56,6 +63,11 @@ func findHeading(next rows, wanted []part.Column) (h heading) {
 			break
 		}
 		h.match(cells, line, wanted)
+		if h.line == line && o.Header == "" && isObservation(cells, h.at) {
+			h.err = fmt.Errorf("row %d has the numbers that name the columns, but looks like data; "+
+				"set data.header to false if the file has no header, or else to true", line)
+			break
+		}
 		if !hasNumbers {
 			previous, previousLine = slices.Clone(cells), line
 			if len(cells) > len(h.nearest) {
@@ -64,6 +76,46 @@ func findHeading(next rows, wanted []part.Column) (h heading) {
 		}
 	}
 	return h
+}
+
+// numberColumns returns the heading of a grid that has none.
+func numberColumns(next rows, wanted []part.Column) (h heading) {
+	const rowsSeen = 20
+	for range rowsSeen {
+		r, err := next()
+		if err != nil {
+			break
+		}
+		for len(h.nearest) < len(r.cells) {
+			h.nearest = append(h.nearest, strconv.Itoa(len(h.nearest)+1))
+		}
+	}
+	h.match(h.nearest, -1, wanted)
+	return h
+}
+
+// isObservation reports whether a row matched only because it holds the numbers of the wanted
+// columns' places. A real header of such numbers counts up from 0 or 1, as pandas writes it.
+func isObservation(cells []string, at []int) bool {
+	isPlace := func(at int) bool {
+		return len(cells[at]) <= 3 && digits(tidy(cells[at])) > 0 && digits(tidy(cells[at])) <= len(cells)
+	}
+	if slices.ContainsFunc(at, func(at int) bool { return !isPlace(at) }) {
+		return false
+	}
+	var numbers []string
+	for _, c := range cells {
+		if isValue(c) {
+			numbers = append(numbers, tidy(c))
+		}
+	}
+	first := digits(numbers[0])
+	for k, n := range numbers {
+		if n != strconv.Itoa(first+k) {
+			return true
+		}
+	}
+	return first > 1 || len(numbers) == 1
 }
 
 func isPlainNumber(c string) bool { return isNumber(tidy(c)) }
@@ -108,17 +160,31 @@ func (h *heading) match(cells []string, line int, wanted []part.Column) {
 	}
 }
 
-func noHeader(wanted []part.Column, nearest []string) error {
+func noHeader(o Options, nearest []string) error {
+	wanted := o.Columns
 	if wanted == nil {
 		return errors.New("has no header row with numbers below it")
 	}
-	names := make([]string, len(wanted))
-	for i, c := range wanted {
-		names[i] = c.Name
+	var names []string
+	for _, c := range wanted {
+		if !slices.Contains(names, c.Name) {
+			names = append(names, c.Name)
+		}
 	}
 	message := "has no header row with the columns " + strings.Join(names, ", ")
+	if o.Header == "false" {
+		return &NoColumns{fmt.Sprintf("has the columns 1 to %d, since data.header is false, and not all of %s", len(nearest), strings.Join(names, ", "))}
+	}
 	if len(nearest) > 0 {
 		message += fmt.Sprintf("; the nearest has %q", text.Clip(strings.Join(nearest, ", "), 200))
 	}
-	return errors.New(message)
+	if digits(names[0]) > 0 || len(nearest) == 0 {
+		message += "; if it has no header, set data.header to false and name its columns 1, 2 and so on"
+	}
+	return &NoColumns{message}
 }
+
+// NoColumns is the error of a file that lacks some of the wanted columns.
+type NoColumns struct{ message string }
+
+func (e *NoColumns) Error() string { return e.message }

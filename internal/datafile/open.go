@@ -28,9 +28,11 @@ type row struct {
 type trait uint8
 
 const (
-	isExact   trait = 1 << iota // it is a number with a decimal point, whatever the file's language
-	isUnsaved                   // it is a formula whose value was not stored
-	isSummary                   // it is a formula over the cells above it
+	isExact       trait = 1 << iota // it is a number with a decimal point, whatever the file's language
+	isUnsaved                       // it is a formula whose value was not stored
+	isSummary                       // it is a formula over the cells above it
+	isPlaceholder                   // it is a formula with the value 0, in a workbook that asks to be computed when it is opened
+	isComputed                      // it is a formula with any other value
 )
 
 func (r *row) cell(at int) string {
@@ -93,6 +95,8 @@ var unreadable = []struct {
 
 func open(data []byte, o Options) (*sheet, error) {
 	switch {
+	case isPackedFolder(data):
+		return openFolder(data, o)
 	case bytes.HasPrefix(data, []byte("PK\x03\x04")):
 		return openWorkbook(data, o)
 	case bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
@@ -121,25 +125,25 @@ func openText(data []byte, o Options) (*sheet, error) {
 		var best sheet
 		// With one column any delimiter fits; the first then leaves decimal commas alone.
 		for _, delimiter := range "\t;,| " {
-			if delimiter == ' ' && (best.line > 0 || !bytes.HasPrefix(decoded, []byte(`"`))) { // only as R writes a table
+			if delimiter == ' ' && (best.isFound() || !bytes.HasPrefix(decoded, []byte(`"`))) { // only as R writes a table
 				break
 			}
-			h := findHeading(delimited(decoded, delimiter), o.Columns)
+			h := findHeading(delimited(decoded, delimiter), o)
 			if len(h.nearest) > len(nearest) {
 				nearest = h.nearest
 			}
-			if h.line > 0 && len(h.header) > len(best.header) {
+			if h.isFound() && len(h.header) > len(best.header) {
 				best = sheet{next: delimited(decoded, delimiter), delimiter: delimiter, heading: h}
 			}
 		}
-		if best.line > 0 {
+		if best.isFound() {
 			return &best, best.err
 		}
 		if !guessed {
 			break
 		}
 	}
-	return nil, noHeader(o.Columns, nearest)
+	return nil, noHeader(o, nearest)
 }
 
 // longestRow bounds the memory of a row's cells, which is many times their text.

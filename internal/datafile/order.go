@@ -2,8 +2,11 @@ package datafile
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/simsweep/simsweep/internal/part"
 )
@@ -23,14 +26,110 @@ func putInOrder(t *Table, column int) {
 		return
 	}
 	t.notef("put the times of %s in order", t.Columns[column].Name)
+	type timed struct {
+		time float64
+		row  int
+	}
+	sorted := make([]timed, len(rows))
+	for k, i := range rows {
+		sorted[k] = timed{time: t.row(i)[column], row: i}
+	}
+	slices.SortFunc(sorted, func(a, b timed) int { return cmp.Or(cmp.Compare(a.time, b.time), a.row-b.row) })
 	before := Table{Columns: t.Columns, Values: slices.Clone(t.Values)}
 	movesRows := len(rows) == t.Rows() && !slices.ContainsFunc(t.Columns[:column], func(c part.Column) bool { return c.Times })
-	for k, from := range slices.SortedStableFunc(slices.Values(rows), earlier) {
-		t.row(rows[k])[column] = before.row(from)[column]
+	for k, from := range sorted {
+		t.row(rows[k])[column] = from.time
 		if movesRows {
-			copy(t.row(k), before.row(from))
+			copy(t.row(k), before.row(from.row))
 		}
 	}
+}
+
+// A datesAside follows the first columns that are not wanted and hold dates, or times of day.
+type datesAside struct {
+	dates, clocks string // their names, or ""
+	at            int    // the place of the dates
+	distinct      map[string]bool
+	last          string
+	changes       int // from one row's date to another
+}
+
+func (d *datesAside) look(r *reader, next *row) {
+	const mostDistinct = 100_000
+	if r.lines == nil && slices.ContainsFunc(r.table.Columns, func(c part.Column) bool { return c.Times }) {
+		d.find(r, next)
+	}
+	if date := next.cell(d.at); d.dates != "" && date != d.last && date != "" && len(d.distinct) < mostDistinct {
+		d.last = strings.Clone(date)
+		d.distinct[d.last] = true
+		d.changes++
+	}
+}
+
+func (d *datesAside) find(r *reader, first *row) {
+	d.distinct = map[string]bool{}
+	for at, name := range slices.Backward(r.header) {
+		cell := tidy(first.cell(at))
+		_, form, _ := parseTime(cell, &Options{Durations: hoursFirst})
+		isWanted := slices.ContainsFunc(r.derivation.wanted, func(c part.Column) bool { return Fold(c.Name) == Fold(name) })
+		switch {
+		case isWanted:
+		case form == Date:
+			d.dates, d.at = strings.TrimSpace(name), at
+		case form == Duration && strings.Contains(cell, ":"):
+			d.clocks = strings.TrimSpace(name)
+		}
+	}
+}
+
+// checkTimes warns of a column whose gaps are not those between the arrivals, and refuses one that cannot show a cycle.
+func (r *reader) checkTimes(column int) error {
+	t, c := r.table, &r.table.Columns[column]
+	var steps, backwards, still int
+	hasClock, previous := false, math.NaN()
+	for i := range t.Rows() {
+		v := t.row(i)[column]
+		if !isThere(v) {
+			continue
+		}
+		seconds := math.Round(v * part.UnitSeconds[c.Unit])
+		hasClock = hasClock || seconds != startOfDay(seconds)
+		if isThere(previous) {
+			steps++
+			backwards += max(cmp.Compare(previous, v), 0)
+			still += oneIf(previous == v)
+		}
+		previous = v
+	}
+	problem := ""
+	switch form, aside := t.Forms[column], &r.dates; {
+	case form == Number && c.Unit != "days" && areSerialDates(t, column):
+		t.warnf("the times of %s look like a spreadsheet's dates, which count days, and plain numbers are not converted; "+
+			"format them as dates, or use unit: days", c.Name)
+	case form == Date && !hasClock && (c.Cycles && aside.clocks != "" || 2*still > steps):
+		problem = fmt.Sprintf("%s has dates with no time of day, so most of its gaps are 0; join the two with columns: [%[1]s, %s]",
+			c.Name, cmp.Or(aside.clocks, "TIME"))
+	case form != Duration:
+	case len(aside.distinct) > 1 && (c.Cycles || aside.changes > len(aside.distinct) || backwards >= len(aside.distinct)):
+		problem = fmt.Sprintf("%s has times of day, whose gaps mean nothing without the dates under %s; join the two with columns: [%[2]s, %[1]s]",
+			c.Name, aside.dates)
+	case c.Cycles && backwards > 0, aside.dates == "" && backwards > 2 && 4*backwards > steps:
+		problem = fmt.Sprintf("%s has times of day that often go backwards; give their dates too, with columns: [DATE, %[1]s]", c.Name)
+	}
+	if problem != "" && c.Cycles {
+		return errors.New(problem)
+	}
+	if problem != "" {
+		t.warnf("%s", problem)
+	}
+	return nil
+}
+
+func oneIf(yes bool) int {
+	if yes {
+		return 1
+	}
+	return 0
 }
 
 // areSerialDates reports whether a column holds days since 1900, with fractions, from 1982 to 2064.

@@ -2,19 +2,20 @@ package datafile
 
 import (
 	"bytes"
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"math/big"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/klauspost/compress/snappy"
 	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -42,8 +43,8 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	}
 	s := &sheet{}
 	s.match(names, 1, wanted)
-	if s.line == 0 {
-		return nil, noHeader(wanted, names)
+	if !s.isFound() {
+		return nil, noHeader(Options{Columns: wanted}, names)
 	}
 	size := int64(0)
 	for _, group := range file.Metadata().RowGroups {
@@ -57,7 +58,7 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	if file.NumRows() > int64(mostNumbers/len(s.at)) {
 		return nil, errTooMany
 	}
-	s.next = parquetRows(leaves, s.at, pandasTicks(file))
+	s.next = parquetRows(leaves, s.at, durationTicks(file), func(c *parquet.Column) []int { return nullPages(data, file, c) })
 	return s, s.err
 }
 
@@ -68,11 +69,11 @@ func refuseParquet(err *error) {
 	}
 }
 
-func parquetRows(leaves []*parquet.Column, wanted []int, ticks map[string]time.Duration) rows {
+func parquetRows(leaves []*parquet.Column, wanted []int, ticks map[string]time.Duration, findNulls func(*parquet.Column) []int) rows {
 	r := row{line: 1, cells: make([]string, slices.Max(wanted)+1), kinds: make([]trait, slices.Max(wanted)+1)}
 	var columns []parquetColumn
 	for _, at := range wanted {
-		columns = append(columns, parquetColumn{pages: leaves[at].Pages()})
+		columns = append(columns, parquetColumn{pages: leaves[at].Pages(), nullPages: findNulls(leaves[at])})
 	}
 	return func() (_ row, err error) {
 		defer refuseParquet(&err)
@@ -90,16 +91,22 @@ func parquetRows(leaves []*parquet.Column, wanted []int, ticks map[string]time.D
 
 // A parquetColumn reads one column's values in order.
 type parquetColumn struct {
-	pages   parquet.Pages
-	page    parquet.ValueReader
-	buffer  [256]parquet.Value
-	waiting []parquet.Value
+	pages     parquet.Pages
+	page      parquet.ValueReader
+	buffer    [256]parquet.Value
+	waiting   []parquet.Value
+	nullPages []int // that are still to come
 }
 
 func (c *parquetColumn) next() (parquet.Value, error) {
 	for len(c.waiting) == 0 {
 		if c.page == nil {
 			page, err := c.pages.ReadPage()
+			if errors.Is(err, snappy.ErrCorrupt) && len(c.nullPages) > 0 {
+				c.waiting = make([]parquet.Value, c.nullPages[0])
+				c.nullPages = c.nullPages[1:]
+				continue
+			}
 			if err != nil {
 				return parquet.Value{}, parquetError(err)
 			}
@@ -119,6 +126,33 @@ func (c *parquetColumn) next() (parquet.Value, error) {
 	return v, nil
 }
 
+// nullPages returns the length of each of a column's pages that has only nulls and no bytes for its values.
+// Some writers leave out even Snappy's header there, and the library then fails on that page alone.
+func nullPages(data []byte, file *parquet.File, c *parquet.Column) (lengths []int) {
+	for _, group := range file.Metadata().RowGroups {
+		chunk := &group.Columns[c.Index()].MetaData
+		if chunk.Codec != format.Snappy {
+			continue
+		}
+		rest := bytes.NewReader(data[cmp.Or(chunk.DictionaryPageOffset, chunk.DataPageOffset):][:chunk.TotalCompressedSize])
+		decoder := thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(rest))
+		for {
+			var header format.PageHeader
+			if decoder.Decode(&header) != nil || header.CompressedPageSize < 0 {
+				break
+			}
+			_, _ = rest.Seek(int64(header.CompressedPageSize), io.SeekCurrent) // beyond the end, the next header fails
+			page := header.DataPageHeaderV2.V
+			isEmpty := header.CompressedPageSize == page.DefinitionLevelsByteLength+page.RepetitionLevelsByteLength
+			isCompressed := !page.IsCompressed.Valid || page.IsCompressed.V
+			if header.DataPageHeaderV2.Valid && isEmpty && isCompressed && page.NumNulls == page.NumValues {
+				lengths = append(lengths, int(min(max(page.NumValues, 0), mostNumbers)))
+			}
+		}
+	}
+	return lengths
+}
+
 func parquetError(err error) error {
 	if errors.Is(err, io.EOF) {
 		return io.EOF
@@ -126,30 +160,9 @@ func parquetError(err error) error {
 	return fmt.Errorf("cannot be read as Parquet: %w", err)
 }
 
-var pandasDuration = regexp.MustCompile(`^timedelta64\[(s|ms|us|ns)\]$`)
-
-// pandasTicks returns the length of a tick in each column that pandas wrote as durations. Parquet itself has no such type.
-func pandasTicks(file *parquet.File) map[string]time.Duration {
-	var frame struct {
-		Columns []struct {
-			Name string `json:"field_name"`
-			Type string `json:"numpy_type"`
-		}
-	}
-	description, _ := file.Lookup("pandas")
-	_ = json.Unmarshal([]byte(description), &frame) // or else it has no columns
-	ticks := map[string]time.Duration{}
-	for _, c := range frame.Columns {
-		if parts := pandasDuration.FindStringSubmatch(c.Type); parts != nil {
-			ticks[c.Name], _ = time.ParseDuration("1" + parts[1]) // it is one of Go's units
-		}
-	}
-	return ticks
-}
-
-// parquetText returns a value as a text file would have it. Tick is 0 unless its column holds pandas's durations.
+// parquetText returns a value as a text file would have it. Tick is 0 unless its column holds durations.
 func parquetText(c *parquet.Column, v parquet.Value, tick time.Duration) (string, trait) {
-	const daySeconds, julian1970 = 86_400, 2_440_588
+	const julian1970 = 2_440_588
 	if v.IsNull() {
 		return "NA", 0
 	}
@@ -179,6 +192,12 @@ func parquetText(c *parquet.Column, v parquet.Value, tick time.Duration) (string
 		logical = t.Value
 	}
 	switch t := logical.(type) {
+	case *format.IntType:
+		if !t.IsSigned && v.Kind() == parquet.Int32 {
+			whole.SetUint64(uint64(v.Uint32()))
+		} else if !t.IsSigned {
+			whole.SetUint64(v.Uint64())
+		}
 	case *format.DecimalType:
 		return fmt.Sprintf("%se%d", whole, -t.Scale), isExact
 	case *format.TimestampType:

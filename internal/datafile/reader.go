@@ -8,13 +8,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A reader turns the rows of a sheet into a table.
 type reader struct {
-	options Options
+	options    Options
+	derivation *derivation
 	*sheet
 	table *Table
 	lines []int32 // of the table's rows
@@ -25,7 +24,10 @@ type reader struct {
 	columns []columnState
 
 	slashedDate cell // the first
-	hidden      int  // rows
+	dates       datesAside
+	// deferred are the errors of rows that the where may yet leave out, by their index.
+	deferred map[int]error
+	hidden   int // rows
 	// footnote is the error of a row of text, which is none if no observation follows it.
 	footnote     error
 	footnoteLine int
@@ -34,20 +36,31 @@ type reader struct {
 
 // A columnState is what a column's cells have shown so far.
 type columnState struct {
-	first    cell // that had its form
-	currency rune
+	first      cell // that had its form
+	currency   rune
+	vocabulary *vocabulary // nil unless it holds labels
+	// placeholder is the first formula whose 0 may stand for a value that was never computed, and hasComputed tells of another that is not 0.
+	placeholder cell
+	hasComputed bool
 }
 
 func (r *reader) read(data []byte) (_ *Table, err error) {
+	r.derivation, err = newDerivation(r.options)
+	if err != nil {
+		return nil, err
+	}
+	r.options.Columns = r.derivation.sources
 	r.sheet, err = open(data, r.options)
 	if err != nil {
 		return nil, err
 	}
 	width := len(r.sheet.columns)
-	r.table = &Table{Columns: r.sheet.columns, Forms: make([]Form, width), Blanks: make([]int, width)}
+	r.table = &Table{Columns: r.sheet.columns, Forms: make([]Form, width), Labels: make([][]string, width), Blanks: make([]int, width)}
 	r.columns = make([]columnState, width)
 	r.marks = marks{stated: r.options.Decimal, doubtPoints: r.delimiter == ';'}
 	r.previousLine = r.line
+	r.deferred = map[int]error{}
+	r.startLabels()
 	for i, name := range r.header {
 		if name := strings.TrimSpace(name); name != "" && !slices.Contains(r.at, i) {
 			r.table.Skipped = append(r.table.Skipped, name)
@@ -83,12 +96,16 @@ func (r *reader) take(row *row) error {
 	for i := range r.at {
 		v, err := r.value(row, i)
 		if err != nil {
-			t.Values = t.Values[:start]
-			return r.excuse(row, err)
+			err = r.excuse(row, err)
+			if err == nil || !r.postpone(i, err) {
+				t.Values = t.Values[:start]
+				return err
+			}
+			v = math.NaN()
 		}
 		t.Values = append(t.Values, v)
 	}
-	if !slices.ContainsFunc(t.Values[start:], isThere) && isRemark(row) {
+	if r.hasNoValue(t.Values[start:]) && isRemark(row) {
 		t.Values = t.Values[:start]
 		return nil
 	}
@@ -103,12 +120,35 @@ func (r *reader) take(row *row) error {
 		digits, _, _ := undress(tidy(row.cells[at]))
 		r.marks.glance(digits)
 	}
+	r.dates.look(r, row)
 	r.labels.look(row, len(r.lines), r.at)
 	r.lines = append(r.lines, int32(row.line))
 	if row.hidden {
 		r.hidden++
 	}
 	return nil
+}
+
+// postpone keeps the error of the current row's i-th source for later, if a where may yet leave that row out.
+func (r *reader) postpone(i int, err error) bool {
+	if r.derivation.where == nil || r.derivation.filters(i) {
+		return false
+	}
+	if r.deferred[len(r.lines)] == nil {
+		r.deferred[len(r.lines)] = err
+	}
+	return true
+}
+
+// hasNoValue reports whether a row has only blanks. Where the file has several columns, a label in its first is none.
+func (r *reader) hasNoValue(values []float64) bool {
+	for i, v := range values {
+		mayBeRemark := r.columns[i].vocabulary != nil && r.at[i] == 0 && len(values) > 1
+		if isThere(v) && !mayBeRemark {
+			return false
+		}
+	}
+	return true
 }
 
 func isThere(v float64) bool { return !math.IsNaN(v) }
@@ -120,9 +160,6 @@ func isRemark(row *row) bool {
 
 // excuse returns the error of a row, unless the row is text that may stand above or below the observations.
 func (r *reader) excuse(row *row, err error) error {
-	startsWithDigit := func(s string) bool {
-		return strings.IndexAny(strings.TrimLeft(tidy(s), "-+<>~≈ "), "0123456789") == 0
-	}
 	switch {
 	case !errors.Is(err, errNoNumber) || slices.ContainsFunc(row.cells, isValue) || slices.ContainsFunc(row.cells, startsWithDigit):
 		return err
@@ -147,13 +184,24 @@ func (r *reader) value(row *row, i int) (float64, error) {
 		}
 		return 0, &cellError{message: c.errorf("%v", err).Error(), cause: err}
 	}
-	if row.has(at, isUnsaved) {
-		return fail(errors.New("is a formula whose value was not saved; open the workbook in a spreadsheet program and save it"))
+	switch {
+	case row.has(at, isUnsaved):
+		return fail(errUnsaved)
+	case row.has(at, isPlaceholder) && state.placeholder.line == 0:
+		state.placeholder = c
+		state.placeholder.address = addressOf(at, row.line)
+	case row.has(at, isComputed):
+		state.hasComputed = true
+	}
+	if state.vocabulary != nil {
+		return state.vocabulary.index(c.text), nil
 	}
 	v, form, currency, err := r.parse(c, i, row.has(at, isExact))
 	known := &r.table.Forms[i]
 	switch {
 	case form == noForm && err == nil:
+		return math.NaN(), nil
+	case form == noForm && r.table.Columns[i].Times && hintOf(c.text) >= statistic: // the audit of totals will judge its row
 		return math.NaN(), nil
 	case form != noForm && *known != noForm && form != *known && (v != 0 || err != nil):
 		return fail(fmt.Errorf("is %s, but %q in row %d is %s; if a spreadsheet changed one of them, type it again", form, state.first.text, state.first.line, *known))
@@ -168,6 +216,8 @@ func (r *reader) value(row *row, i int) (float64, error) {
 	state.currency = max(state.currency, currency)
 	return v, nil
 }
+
+var errUnsaved = errors.New("is a formula whose value was not saved; open the workbook in a spreadsheet program and save it")
 
 type cellError struct {
 	message string
@@ -186,6 +236,12 @@ func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency r
 			return 0, noForm, 0, errNoNumber
 		}
 		return v, Number, 0, nil
+	}
+	if known := r.table.Forms[i]; known == Date || known == Duration { // a log's cells mostly are what the last was
+		v, form, err := readTime(s, &r.table.Columns[i], &r.options)
+		if form == known && (form == Duration || r.slashedDate.line > 0 || !isSlashed(s)) {
+			return v, form, 0, err
+		}
 	}
 	if v, ok := r.marks.read(s, c, index); ok {
 		return v, Number, 0, nil
@@ -211,78 +267,4 @@ func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency r
 		err = fmt.Errorf("%w with a decimal %s", err, r.options.Decimal)
 	}
 	return v, form, 0, err
-}
-
-// finish settles what only the whole file can show.
-func (r *reader) finish() (*Table, error) {
-	t := r.table
-	if err := r.checkMerged(); err != nil {
-		return nil, err
-	}
-	if err := r.marks.settle(t); err != nil {
-		return nil, err
-	}
-	totals, err := findTotals(t, r.labels.found, r.lines, r.options.Totals)
-	if err != nil {
-		return nil, err
-	}
-	if err := r.keepObservations(totals); err != nil {
-		return nil, err
-	}
-	if t.Rows() == 0 {
-		if r.footnote != nil {
-			return nil, r.footnote
-		}
-		return nil, fmt.Errorf("has no rows below its header in row %d", r.line)
-	}
-	if r.footnote != nil {
-		t.notef("took the text from row %d on for a footnote", r.footnoteLine)
-	}
-	if r.hidden > 0 {
-		t.notef("read %s that the workbook hides; delete any that should not count", text.Count(r.hidden, "row"))
-	}
-	for i, c := range t.Columns {
-		if t.Forms[i] == Percentage {
-			t.notef("read the percentages of %s as fractions: 12%% is 0.12", c.Name)
-		}
-		if c.Times {
-			putInOrder(t, i)
-		}
-		if c.Times && c.Unit != "days" && t.Forms[i] == Number && areSerialDates(t, i) {
-			t.warnf("the times of %s look like a spreadsheet's dates, which count days, and plain numbers are not converted; format them as dates, or use unit: days", c.Name)
-		}
-	}
-	return t, nil
-}
-
-// keepObservations checks the rows, and leaves out the given ones and those with too many blanks.
-func (r *reader) keepObservations(totals map[int]bool) error {
-	t := r.table
-	kept := 0
-	for i, line := range r.lines {
-		if totals[i] {
-			continue
-		}
-		row := t.row(i)
-		counts := slices.ContainsFunc(row, isThere)
-		for k, v := range row {
-			c := &t.Columns[k]
-			if !isThere(v) {
-				counts = counts && (c.Optional || r.options.AsFound)
-			} else if problem := Check(c, v); problem != "" {
-				return cell{line: int(line), column: c.Name, text: text.Number(v)}.errorf("%s", problem)
-			}
-		}
-		for k := 0; k < len(row) && !counts; k++ {
-			if !isThere(row[k]) {
-				t.Blanks[k]++
-			}
-		}
-		if counts {
-			copy(t.row(kept), row)
-			kept++
-		}
-	}
-	t.Values = t.Values[:kept*len(t.Columns)]
-	return nil
 }

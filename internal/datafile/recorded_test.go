@@ -35,7 +35,7 @@ type (
 		value float64
 		code  string
 	}
-	formula struct {
+	computed struct {
 		text  string
 		value any
 	}
@@ -54,7 +54,7 @@ func book(t testing.TB, rows [][]any, changes ...func(*excelize.File, string) er
 				style, err := b.NewStyle(&excelize.Style{CustomNumFmt: &c.code})
 				must(t, err)
 				row[k] = excelize.Cell{StyleID: style, Value: c.value}
-			case formula:
+			case computed:
 				row[k] = excelize.Cell{Formula: c.text, Value: c.value}
 			}
 		}
@@ -153,9 +153,9 @@ func totalCases(t testing.TB) (cases []recordedCase) {
 		{file: "product,v\nSoap,10\nTotal Care,10\nGel,30\nTotal Care,28\n", want: "[10 10 30 28]"},
 		{file: "rating,v\nGood,10\nPoor,30\nAverage,20\nGood,7\n", want: "[10 30 20 7]"},
 		{file: "v\n0\n1\n0\n0\n1\n", want: "[0 1 0 0 1]"},
-		{file: book(t, [][]any{{"v"}, {10}, {30}, {formula{"SUM(A2:A3)", 40}}}), want: "[10 30]|left out row 4"},
-		{file: book(t, [][]any{{"v"}, {10}, {30}, {formula{"SUBTOTAL(109,A2:A3)", 30}}}), want: "[10 30]|left out row 4"},
-		{file: book(t, [][]any{{"v", "a"}, {formula{"SUM(B2:C2)", 4}, 4}, {formula{"SUM(B3:C3)", 5}, 5}}), want: "[4 5]"},
+		{file: book(t, [][]any{{"v"}, {10}, {30}, {computed{"SUM(A2:A3)", 40}}}), want: "[10 30]|left out row 4"},
+		{file: book(t, [][]any{{"v"}, {10}, {30}, {computed{"SUBTOTAL(109,A2:A3)", 30}}}), want: "[10 30]|left out row 4"},
+		{file: book(t, [][]any{{"v", "a"}, {computed{"SUM(B2:C2)", 4}, 4}, {computed{"SUM(B3:C3)", 5}, 5}}), want: "[4 5]"},
 	}...)
 }
 

@@ -28,12 +28,21 @@ var (
 
 // parseTime returns the seconds of a duration, or those since 1970 of a date. The form is noForm for any other text.
 func parseTime(s string, o *Options) (seconds float64, _ Form, _ error) {
+	if seconds, ok := plainClock(s); ok {
+		return seconds, Duration, nil
+	}
+	if seconds, ok := plainDate(s); ok {
+		return seconds, Date, nil
+	}
+	if parts := isoDuration(s); parts != nil {
+		return ((number(parts[1])*24+number(parts[2]))*60+number(parts[3]))*60 + number(parts[4]), Duration, nil
+	}
 	s = withNumberedMonth(s)
 	if s == "" || s[0] < '0' || s[0] > '9' {
 		return 0, noForm, nil
 	}
 	if parts := datePattern.FindStringSubmatch(s); parts != nil {
-		return parseDate(parts, o.Dates)
+		return parseDate(parts, o)
 	}
 	if parts := clockPattern.FindStringSubmatch(s); parts != nil {
 		seconds, err := parseClock(parts, o.Durations)
@@ -43,6 +52,54 @@ func parseTime(s string, o *Options) (seconds float64, _ Form, _ error) {
 		return length.Seconds(), Duration, nil
 	}
 	return 0, noForm, nil
+}
+
+// plainClock reads h:mm:ss. With plainDate it reads most logs, several times as fast as the patterns do.
+func plainClock(s string) (seconds float64, ok bool) {
+	end := len(s) - len(":mm:ss")
+	if end < 1 || end > 2 || s[end] != ':' || s[end+3] != ':' {
+		return 0, false
+	}
+	hours, minutes, rest := digits(s[:end]), digits(s[end+1:end+3]), digits(s[end+4:])
+	return float64((hours*60+minutes)*60 + rest), min(hours, minutes, rest) >= 0 && max(minutes, rest) < 60
+}
+
+// plainDate reads yyyy-mm-dd, alone or before such a clock.
+func plainDate(s string) (seconds float64, ok bool) {
+	const end = len("yyyy-mm-dd")
+	if len(s) < end || s[4] != '-' || s[7] != '-' {
+		return 0, false
+	}
+	if len(s) > end {
+		seconds, ok = plainClock(s[end+1:])
+		if !ok || s[end] != ' ' && s[end] != 'T' {
+			return 0, false
+		}
+	}
+	year, month, day := digits(s[:4]), digits(s[5:7]), digits(s[8:end])
+	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+	return float64(date.Unix()) + seconds, year >= 100 && date.Day() == day && int(date.Month()) == month
+}
+
+// digits returns the number that a few digits make, or −1 if there is anything else.
+func digits(s string) (n int) {
+	for _, c := range []byte(s) {
+		if c < '0' || c > '9' {
+			return -1
+		}
+		n = 10*n + int(c-'0')
+	}
+	return n
+}
+
+var isoPattern = regexp.MustCompile(`^P(?:(\d{1,9})D)?T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9}(?:\.\d+)?)S)?$`)
+
+// isoDuration returns the days, hours, minutes and seconds of a duration as ISO 8601 writes it, after the whole of it; or nil.
+func isoDuration(s string) []string {
+	if len(s) < len("PT0S") || s[0] != 'P' {
+		return nil
+	}
+	return isoPattern.FindStringSubmatch(s)
 }
 
 var (
@@ -97,7 +154,8 @@ func parseClock(parts []string, twoParts string) (float64, error) {
 }
 
 // parseDate takes a date with no time zone to be in UTC. With no order stated, one with points has its day first, and any other its month.
-func parseDate(parts []string, order string) (float64, Form, error) {
+func parseDate(parts []string, o *Options) (float64, Form, error) {
+	order := o.Dates
 	year, month, day := number(parts[1]), number(parts[3]), number(parts[4])
 	switch {
 	case len(parts[1]) == 4:
@@ -126,7 +184,7 @@ func parseDate(parts []string, order string) (float64, Form, error) {
 		}
 		seconds += ofDay
 	}
-	if zone := strings.Replace(parts[6], ":", "", 1); strings.ContainsAny(zone, "+-") {
+	if zone := strings.Replace(parts[6], ":", "", 1); strings.ContainsAny(zone, "+-") && !o.ignoresZones {
 		seconds -= math.Copysign(math.Abs(number(zone[:3]))*3600+number(zone[3:])*60, number(zone[:1]+"1"))
 	}
 	if date.Day() != int(day) || int(date.Month()) != int(month) {
@@ -137,6 +195,9 @@ func parseDate(parts []string, order string) (float64, Form, error) {
 
 // isSlashed reports whether a date leaves the order of its day and month open.
 func isSlashed(date string) bool {
+	if _, isPlain := plainDate(date); isPlain {
+		return false
+	}
 	date = withNumberedMonth(date)
 	at := strings.IndexAny(date, "-/.")
 	return at < 4 && date[at] != '.'

@@ -206,7 +206,7 @@ func findTotals(t *Table, suspects []suspect, lines []int32, option string) (map
 func (a *audit) count(from, to int) {
 	for i := from; i < to; i++ {
 		for k, v := range a.table.row(i) {
-			if isThere(v) {
+			if isThere(v) && a.table.Forms[k] != Text {
 				a.ledgers[k].add(v)
 			}
 		}
@@ -216,12 +216,13 @@ func (a *audit) count(from, to int) {
 func (a *audit) addsUp(s suspect, isTrailing bool) bool {
 	row := a.table.row(s.row)
 	present := 0
-	for _, v := range row {
-		if isThere(v) {
+	for k, v := range row {
+		if isThere(v) && a.table.Forms[k] != Text {
 			present++
 		}
 	}
-	if len(s.cells) == present && present > 0 || present == 0 && s.hint >= partly {
+	isLabelled := slices.Contains(a.table.Forms, Text) // so that a label such as Total Care may be all that is wanted of the row
+	if len(s.cells) == present && present > 0 || present == 0 && (s.hint == plainly || s.hint == partly && !isLabelled) {
 		return true
 	}
 	if s.hint == noHint || a.cleared[s.label] {
@@ -230,7 +231,7 @@ func (a *audit) addsUp(s suspect, isTrailing bool) bool {
 	for k, v := range row {
 		l := &a.ledgers[k]
 		switch {
-		case !isThere(v):
+		case !isThere(v), a.table.Forms[k] == Text:
 		case s.hint == unlabelled && l.isSum(v, 2) && v != l.values[len(l.values)-1] && v > 1,
 			s.hint >= partly && l.isSum(v, 1),
 			s.hint == plainly && (l.isStatistic(v) || a.sumsWhatFollows(s.row, k)),
@@ -320,7 +321,7 @@ func (a *audit) checkEnds(drop bool) {
 			}
 		}
 		const fewest = 4 // with the total itself
-		if positive < fewest || c.Times {
+		if positive < fewest || c.Times || t.Forms[k] == Text {
 			continue
 		}
 		v := t.row(last)[k]

@@ -22,10 +22,11 @@ const (
 	Percentage
 	Duration // or a time of day
 	Date     // with or without a time
+	Text     // labels
 )
 
 func (f Form) String() string {
-	return [...]string{"empty", "a plain number", "a percentage", "a duration", "a date"}[f]
+	return [...]string{"empty", "a plain number", "a percentage", "a duration", "a date", "text"}[f]
 }
 
 var blanks = []string{"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", ".", `\n`}
@@ -68,6 +69,7 @@ var errNoNumber = errors.New("is not a number")
 // readTime returns a duration or a date as a column takes it. Its error follows the cell's text in a sentence.
 func readTime(s string, c *part.Column, o *Options) (float64, Form, error) {
 	own := *o
+	own.ignoresZones = c.Cycles
 	if c.Times && own.Durations == "" {
 		own.Durations = hoursFirst
 	}

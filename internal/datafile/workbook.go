@@ -11,6 +11,7 @@ import (
 	"path"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/key"
@@ -25,6 +26,7 @@ type workbook struct {
 	texts    []string // that cells share
 	forms    []Form   // of each style; noForm for a plain number
 	from1904 bool     // its dates count from that year
+	isStale  bool     // it asks to be computed when it is opened, as those do that a program has written
 }
 
 func openWorkbook(data []byte, o Options) (*sheet, error) {
@@ -38,11 +40,11 @@ func openWorkbook(data []byte, o Options) (*sheet, error) {
 		if o.Sheet != "" && !strings.EqualFold(name, o.Sheet) {
 			continue
 		}
-		h := findHeading(book.worksheet(book.parts[i]).next, o.Columns)
+		h := findHeading(book.worksheet(book.parts[i]).next, o)
 		if nearest == nil {
 			nearest = append([]string{}, h.nearest...)
 		}
-		if h.line == 0 {
+		if !h.isFound() {
 			continue
 		}
 		w := book.worksheet(book.parts[i])
@@ -58,7 +60,7 @@ func openWorkbook(data []byte, o Options) (*sheet, error) {
 	case nearest == nil:
 		s.err = fmt.Errorf("has no sheet %q; %s", o.Sheet, key.Suggest(o.Sheet, book.names))
 	case len(found) == 0:
-		s.err = noHeader(o.Columns, nearest)
+		s.err = noHeader(o, nearest)
 	}
 	return s, s.err
 }
@@ -135,6 +137,9 @@ func (b *workbook) readSheets() error {
 		Properties struct {
 			From1904 string `xml:"date1904,attr"`
 		} `xml:"workbookPr"`
+		Calculation struct {
+			OnLoad string `xml:"fullCalcOnLoad,attr"`
+		} `xml:"calcPr"`
 		Sheets []struct {
 			Name string `xml:"name,attr"`
 			Link string `xml:"id,attr"`
@@ -149,6 +154,7 @@ func (b *workbook) readSheets() error {
 	if err := errors.Join(b.decode("xl/workbook.xml", &index), b.decode("xl/_rels/workbook.xml.rels", &links)); err != nil {
 		return errors.New(err.Error()) // unlike the other parts, these must exist
 	}
+	b.isStale = isTrue(index.Calculation.OnLoad)
 	b.from1904 = isTrue(index.Properties.From1904)
 	targets := map[string]string{}
 	for _, link := range links.Each {
@@ -189,10 +195,14 @@ func (b *workbook) readStyles() error {
 // literals are the parts of a format's code that show no part of its number: texts, colours and the like.
 var literals = regexp.MustCompile(`"[^"]*"|[\\_*].|\[[^hms\]][^\]]*\]|\[magenta\]|general|am/pm`)
 
+var daysThenHours = regexp.MustCompile(`^dd?[ .:,]*\[?h[^dy]*$`)
+
 // formOf tells from a number format whether a cell shows a date or a duration. The numbers are those that the standard reserves.
 func formOf(id int, code string) Form {
 	code = literals.ReplaceAllString(strings.ToLower(code), "")
 	switch {
+	case daysThenHours.MatchString(code):
+		return Duration
 	case strings.ContainsAny(code, "dy"), strings.Contains(code, "mmm"):
 		return Date
 	case strings.ContainsAny(code, "hms"):
@@ -213,7 +223,19 @@ type richText struct {
 	Runs  []string `xml:"r>t"`
 }
 
-func (t *richText) String() string { return t.Plain + strings.Join(t.Runs, "") }
+// escaped matches a character that XML cannot hold, such as _x000D_ for a carriage return.
+var escaped = regexp.MustCompile(`_x[[:xdigit:]]{4}_`)
+
+func (t *richText) String() string {
+	whole := t.Plain + strings.Join(t.Runs, "")
+	if !strings.Contains(whole, "_x") {
+		return whole
+	}
+	return escaped.ReplaceAllStringFunc(whole, func(code string) string {
+		r, _ := strconv.ParseInt(code[2:6], 16, 32) // it is four digits
+		return string(rune(r))
+	})
+}
 
 func (b *workbook) readTexts() error {
 	const name, mostTextBytes = "xl/sharedStrings.xml", mostBytes / 4 // they are all held in memory

@@ -22,10 +22,12 @@ type worksheet struct {
 
 	line   int
 	merged []string
+	// summaries tells, of each formula that was dragged over several cells, whether it sums up those above.
+	summaries map[string]bool
 }
 
 func (b *workbook) worksheet(name string) *worksheet {
-	w := &worksheet{book: b}
+	w := &worksheet{book: b, summaries: map[string]bool{}}
 	w.decoder, w.limited, w.err = b.decoder(name)
 	if w.err == nil {
 		w.size = b.find(name).UncompressedSize64
@@ -40,12 +42,18 @@ type storedRow struct {
 }
 
 type storedCell struct {
-	Address string   `xml:"r,attr"`
-	Type    string   `xml:"t,attr"`
-	Style   int      `xml:"s,attr"`
-	Value   string   `xml:"v"`
-	Formula *string  `xml:"f"`
-	Inline  richText `xml:"is"`
+	Address string         `xml:"r,attr"`
+	Type    string         `xml:"t,attr"`
+	Style   int            `xml:"s,attr"`
+	Value   string         `xml:"v"`
+	Formula *storedFormula `xml:"f"`
+	Inline  richText       `xml:"is"`
+}
+
+// A storedFormula that was dragged has its text only in its first cell. The others have its index.
+type storedFormula struct {
+	Text  string `xml:",chardata"`
+	Index string `xml:"si,attr"`
 }
 
 func (w *worksheet) next() (row, error) {
@@ -89,15 +97,27 @@ func (w *worksheet) convert(stored *storedRow) (row, error) {
 		r.cells = append(r.cells, make([]string, column-len(r.cells))...)
 		r.kinds = append(r.kinds, make([]trait, column-len(r.kinds))...)
 		r.cells[column-1], r.kinds[column-1] = w.textOf(&c)
-		switch {
-		case c.Formula == nil:
-		case sumsUp(*c.Formula, column, w.line):
-			r.kinds[column-1] |= isSummary
-		case c.Value == "" && c.Type != "str":
-			r.kinds[column-1] |= isUnsaved
+		if c.Formula != nil {
+			r.kinds[column-1] |= w.traitOfFormula(&c, column)
 		}
 	}
 	return r, nil
+}
+
+func (w *worksheet) traitOfFormula(c *storedCell, column int) trait {
+	f := c.Formula
+	if f.Text != "" {
+		w.summaries[f.Index] = sumsUp(f.Text, column, w.line)
+	}
+	switch {
+	case w.summaries[f.Index] && f.Text+f.Index != "":
+		return isSummary
+	case c.Value == "" && c.Type != "str":
+		return isUnsaved
+	case c.Value == "0" && w.book.isStale:
+		return isPlaceholder
+	}
+	return isComputed
 }
 
 // textOf returns a cell as a text file would have it, but with all its digits.
@@ -124,7 +144,6 @@ func (w *worksheet) textOf(c *storedCell) (string, trait) {
 		return c.Value, isExact
 	}
 	const (
-		daySeconds      = 86_400
 		from1900To1970  = 25_569
 		from1904To1970  = 24_107
 		longestDuration = 20_000 // days; anything longer is a date that shows only its time

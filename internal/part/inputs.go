@@ -28,6 +28,8 @@ type Layout struct {
 	// list of groups of this many numbers, of which only the last still
 	// changes, and the log-likelihood is a sum over them.
 	Group int
+	// Empty are the statistics of no data, if a belief can be formed from those.
+	Empty []float64
 }
 
 // A Column is one observed quantity.
@@ -42,7 +44,27 @@ type Column struct {
 	Optional bool
 	Unit     string // that durations and times are turned into
 	Times    bool   // it holds times, whose gaps are wanted
+	// TimeOfDay names a second column of the file, whose times of day are added to this one's dates.
+	TimeOfDay string
+	// Cycles tells that the hour of its times matters, so that they are taken as the clock showed them, whatever their zone.
+	Cycles bool
+
+	Labels Labelling
+	// Condition, if set, is a formula over the file's columns. The column is 1 where that holds, and otherwise 0.
+	Condition string
+	// IsCompanion tells that it only says more about the column before it, so that a row with nothing else is no observation.
+	IsCompanion bool
 }
+
+// A Labelling says whether a column's cells are read as labels. Its numbers are then indices into those.
+type Labelling int
+
+// The labellings.
+const (
+	NoLabels Labelling = iota
+	LabelsIfText
+	AlwaysLabels
+)
 
 // Counter is [Inputs] whose columns may have had fewer observations than there were rows.
 type Counter interface {

@@ -1,0 +1,135 @@
+package datafile
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// finish settles what only the whole file can show.
+func (r *reader) finish() (*Table, error) {
+	t := r.table
+	if err := cmp.Or(r.checkMerged(), r.checkPlaceholders(), r.marks.settle(t)); err != nil {
+		return nil, err
+	}
+	for i, state := range r.columns {
+		if state.vocabulary != nil {
+			t.Labels[i] = state.vocabulary.labels
+		}
+	}
+	left, err := r.rowsToLeave()
+	if err == nil {
+		err = r.derivation.derive(t)
+	}
+	if err == nil {
+		err = r.keepObservations(left)
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case t.Rows() == 0 && r.footnote != nil:
+		return nil, r.footnote
+	case t.Rows() == 0 && r.line < 0:
+		return nil, errors.New("has no rows")
+	case t.Rows() == 0:
+		return nil, fmt.Errorf("has no rows below its header in row %d", r.line)
+	}
+	if r.footnote != nil {
+		t.notef("took the text from row %d on for a footnote", r.footnoteLine)
+	}
+	if r.hidden > 0 {
+		t.notef("read %s that the workbook hides; delete any that should not count", text.Count(r.hidden, "row"))
+	}
+	for i := range t.Columns {
+		if err := r.finishColumn(i); err != nil {
+			return nil, err
+		}
+	}
+	return t, nil
+}
+
+// checkPlaceholders refuses a column whose formulas all hold the 0 that a program stores when it cannot compute them.
+func (r *reader) checkPlaceholders() error {
+	for _, state := range r.columns {
+		if state.placeholder.line > 0 && !state.hasComputed {
+			return state.placeholder.errorf("%v", errUnsaved)
+		}
+	}
+	return nil
+}
+
+// rowsToLeave marks the totals, and the rows of which the where is false.
+func (r *reader) rowsToLeave() ([]bool, error) {
+	totals, err := findTotals(r.table, r.labels.found, r.lines, r.options.Totals)
+	if err != nil {
+		return nil, err
+	}
+	left := make([]bool, len(r.lines))
+	for i := range totals {
+		left[i] = true
+	}
+	if err := r.derivation.filter(r.table, left); err != nil {
+		return nil, err
+	}
+	for _, i := range slices.Sorted(maps.Keys(r.deferred)) {
+		if i < len(left) && !left[i] {
+			return nil, r.deferred[i]
+		}
+	}
+	return left, nil
+}
+
+func (r *reader) finishColumn(i int) error {
+	t := r.table
+	switch {
+	case t.Forms[i] == Text:
+		return settleLabels(t, i)
+	case t.Forms[i] == Percentage:
+		t.notef("read the percentages of %s as fractions: 12%% is 0.12", t.Columns[i].Name)
+	}
+	if !t.Columns[i].Times {
+		return nil
+	}
+	putInOrder(t, i)
+	return r.checkTimes(i)
+}
+
+// keepObservations checks the rows, and leaves out the given ones and those with too many blanks.
+func (r *reader) keepObservations(left []bool) error {
+	t := r.table
+	kept := 0
+	for i, line := range r.lines {
+		if left[i] {
+			continue
+		}
+		row := t.row(i)
+		hasAny, lacksNeeded := false, false
+		for k, v := range row {
+			c := &t.Columns[k]
+			if !isThere(v) {
+				lacksNeeded = lacksNeeded || !c.Optional && !r.options.AsFound
+				continue
+			}
+			hasAny = hasAny || !c.IsCompanion
+			if problem := Check(c, v); problem != "" {
+				return cell{line: int(line), column: c.Name, text: text.Number(v)}.errorf("%s", problem)
+			}
+		}
+		if hasAny && !lacksNeeded {
+			copy(t.row(kept), row)
+			kept++
+			continue
+		}
+		for k, v := range row {
+			if !isThere(v) {
+				t.Blanks[k]++
+			}
+		}
+	}
+	t.Values = t.Values[:kept*len(t.Columns)]
+	return nil
+}

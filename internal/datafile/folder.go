@@ -1,0 +1,111 @@
+package datafile
+
+import (
+	"archive/zip"
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// Spark and others write one table as a folder of Parquet files. Such a folder is packed
+// into one archive, so that it can be stored and checked as a single file is.
+
+const folderComment = "a folder of Parquet files"
+
+func packFolder(path string) ([]byte, error) {
+	var packed bytes.Buffer
+	archive, folder := zip.NewWriter(&packed), os.DirFS(path)
+	parts := 0
+	err := fs.WalkDir(folder, ".", func(name string, entry fs.DirEntry, err error) error {
+		isAside := name != "." && err == nil && strings.ContainsAny(entry.Name()[:1], "._") // such as _SUCCESS, and checksums
+		switch {
+		case err != nil:
+			return err
+		case isAside && entry.IsDir():
+			return fs.SkipDir
+		case isAside, entry.IsDir(), !strings.HasSuffix(strings.ToLower(name), ".parquet"):
+			return nil
+		}
+		parts++
+		content, err := Load(filepath.Join(path, name))
+		if err != nil {
+			return err
+		}
+		if packed.Len()+len(content) > mostBytes {
+			return fmt.Errorf("it %w", errTooLarge)
+		}
+		w, err := archive.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Store})
+		if err == nil {
+			_, err = w.Write(content)
+		}
+		return err
+	})
+	if err == nil && parts == 0 {
+		err = errors.New("it is not a regular file, or a folder of Parquet files")
+	}
+	if err := cmp.Or(err, archive.SetComment(folderComment), archive.Close()); err != nil {
+		return nil, err
+	}
+	return packed.Bytes(), nil
+}
+
+func isPackedFolder(data []byte) bool {
+	return bytes.HasPrefix(data, []byte("PK\x03\x04")) && bytes.HasSuffix(data, []byte(folderComment))
+}
+
+// openFolder gives the rows of each file in turn, under the first one's heading.
+func openFolder(data []byte, o Options) (*sheet, error) {
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil || len(archive.File) == 0 {
+		return nil, errors.New("cannot be read as a folder of Parquet files")
+	}
+	waiting := archive.File
+	current, err := openPart(waiting[0], o)
+	if err != nil {
+		return nil, err
+	}
+	whole := *current
+	o.Columns = whole.columns
+	joined := row{line: 1, cells: make([]string, len(whole.header)), kinds: make([]trait, len(whole.header))}
+	whole.next = func() (row, error) {
+		next, err := current.next()
+		for errors.Is(err, io.EOF) && len(waiting) > 1 {
+			waiting = waiting[1:]
+			current, err = openPart(waiting[0], o)
+			if err == nil {
+				next, err = current.next()
+			}
+		}
+		if err != nil {
+			return row{}, err
+		}
+		joined.line++
+		for i, at := range current.at { // the files may order their columns differently
+			joined.cells[whole.at[i]], joined.kinds[whole.at[i]] = next.cells[at], next.kinds[at]
+		}
+		return joined, nil
+	}
+	return &whole, nil
+}
+
+func openPart(file *zip.File, o Options) (*sheet, error) {
+	r, err := file.Open()
+	if err != nil {
+		return nil, err
+	}
+	content, err := io.ReadAll(io.LimitReader(r, mostBytes))
+	if err != nil {
+		return nil, err
+	}
+	s, err := openParquet(content, o)
+	if err != nil {
+		return nil, fmt.Errorf("has a file %s that %w", file.Name, err)
+	}
+	return s, nil
+}

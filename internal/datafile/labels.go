@@ -1,0 +1,139 @@
+package datafile
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// mostLabels is how many distinct ones a wanted column may have.
+const mostLabels = 100
+
+// A vocabulary numbers the labels of one column as they come.
+type vocabulary struct {
+	indices map[string]int
+	labels  []string
+}
+
+// index returns that of a cell's label, or NaN for a blank. None is a label like any other.
+func (v *vocabulary) index(cell string) float64 {
+	label := tidy(cell)
+	if index, known := v.indices[label]; known {
+		return float64(index)
+	}
+	if isBlank(label) && !strings.EqualFold(label, "none") {
+		return math.NaN()
+	}
+	label = strings.Clone(label)
+	v.indices[label] = len(v.labels)
+	v.labels = append(v.labels, label)
+	return float64(len(v.labels) - 1)
+}
+
+// startLabels gives a vocabulary to each column that holds labels. It looks ahead, for those that may hold numbers instead.
+func (r *reader) startLabels() {
+	var ahead []row
+	if slices.ContainsFunc(r.sheet.columns, func(c part.Column) bool { return c.Labels == part.LabelsIfText }) {
+		ahead = r.lookAhead()
+	}
+	for i, c := range r.sheet.columns {
+		if c.Labels == part.AlwaysLabels || c.Labels == part.LabelsIfText && isText(ahead, r.at[i]) {
+			r.columns[i].vocabulary = &vocabulary{indices: map[string]int{}}
+			r.table.Forms[i] = Text
+		}
+	}
+}
+
+// lookAhead returns the first rows below the header, which the sheet then gives again.
+func (r *reader) lookAhead() (ahead []row) {
+	const most = 1000
+	var failure error
+	for failure == nil && len(ahead) < most {
+		next, err := r.next()
+		failure = err
+		if err == nil && next.line > r.line {
+			next.cells, next.kinds = slices.Clone(next.cells), slices.Clone(next.kinds)
+			ahead = append(ahead, next)
+		}
+	}
+	waiting, later := ahead, r.next
+	r.next = func() (row, error) {
+		switch {
+		case len(waiting) > 0:
+			next := waiting[0]
+			waiting = waiting[1:]
+			return next, nil
+		case failure != nil:
+			return row{}, failure
+		}
+		return later()
+	}
+	return ahead
+}
+
+// isText reports whether most of a column's cells are words, and not all of those are truth values.
+// So a few words among numbers are still a mistake, and so are numbers that cannot be read.
+func isText(rows []row, at int) bool {
+	var words, truthValues, others int
+	for _, r := range rows {
+		cell := tidy(r.cell(at))
+		_, isTruth := truths[strings.ToLower(cell)]
+		switch {
+		case isBlank(cell):
+		case isTruth:
+			truthValues++
+		case startsWithDigit(cell) || isValue(cell) || cell[0] == '#': // as a spreadsheet's errors do
+			others++
+		default:
+			words++
+		}
+	}
+	const leastWords = 2 // one may be a unit under the heading, or a footnote
+	return words >= leastWords && words+truthValues > others
+}
+
+func startsWithDigit(s string) bool {
+	return strings.IndexAny(strings.TrimLeft(tidy(s), "-+<>~≈ "), "0123456789") == 0
+}
+
+// settleLabels keeps those of a column that its rows have, the commonest first. So the order of the rows does not matter.
+func settleLabels(t *Table, column int) error {
+	found := t.Labels[column]
+	counts := make([]int, len(found))
+	for i := range t.Rows() {
+		if v := t.row(i)[column]; isThere(v) {
+			counts[int(v)]++
+		}
+	}
+	var kept []int
+	for index, count := range counts {
+		if count > 0 {
+			kept = append(kept, index)
+		}
+	}
+	slices.SortFunc(kept, func(a, b int) int { return cmp.Or(counts[b]-counts[a], strings.Compare(found[a], found[b])) })
+	name := t.Columns[column].Name
+	if len(kept) > mostLabels {
+		return fmt.Errorf("has %d different labels under %s, such as %q; the limit is %d", len(kept), name, text.Clip(found[kept[0]], 40), mostLabels)
+	}
+	places, labels := make([]float64, len(found)), []string{}
+	for place, index := range kept {
+		places[index] = float64(place)
+		if at := slices.IndexFunc(labels, func(l string) bool { return strings.EqualFold(l, found[index]) }); at >= 0 {
+			t.warnf("%s has both %q and %q, which count as two labels; spell them alike if they are one", name, labels[at], found[index])
+		}
+		labels = append(labels, found[index])
+	}
+	for i := range t.Rows() {
+		if v := t.row(i)[column]; isThere(v) {
+			t.row(i)[column] = places[int(v)]
+		}
+	}
+	t.Labels[column] = labels
+	return nil
+}

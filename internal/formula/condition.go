@@ -1,0 +1,285 @@
+package formula
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/expr-lang/expr/ast"
+)
+
+// A Condition is a formula over the columns of a data file, which is true or false of each row.
+type Condition struct {
+	Fields []Field
+	// Texts has, for each field, those that it is compared with.
+	Texts [][]string
+	// Dated lists the fields whose dates it takes.
+	Dated []int
+
+	holds func(Row) float64
+}
+
+// A Field is a column as a condition reads it. That follows from what it is compared with.
+type Field struct {
+	Column string
+	Kind   FieldKind
+}
+
+// A FieldKind is a way to read a column.
+type FieldKind int
+
+// The kinds.
+const (
+	NumberField FieldKind = iota // durations are in seconds, and truth values are 1 and 0
+	TextField
+	TimeField // dates and times of day, in seconds since 1970 or since midnight
+)
+
+// A Row gives the cells of a condition's fields, by their index.
+type Row interface {
+	Number(field int) float64 // NaN for a blank
+	Text(field int) string    // "" for a blank
+}
+
+// A TimeReader returns the seconds of a date or a time of day, and whether the text is one.
+type TimeReader func(text string) (seconds float64, ok bool)
+
+const daySeconds = 86_400
+
+// Weekdays are the values of weekday().
+var Weekdays = []string{"mon", "tue", "wed", "thu", "fri", "sat", "sun"}
+
+// Weekday returns the index among those of a time, in seconds since 1970.
+func Weekday(seconds float64) int {
+	const firstDay = 3 // 1970 began on a Thursday
+	return int(remainder(math.Floor(seconds/daySeconds)+firstDay, 7))
+}
+
+// ParseWeekday returns the index of a day's English name or its first three letters, or −1.
+func ParseWeekday(name string) int {
+	names := []string{"monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"}
+	name = strings.ToLower(name)
+	return slices.IndexFunc(names, func(whole string) bool { return len(name) >= 3 && strings.HasPrefix(whole, name) })
+}
+
+// remainder is never negative.
+func remainder(v, by float64) float64 { return v - by*math.Floor(v/by) }
+
+// NewCondition compiles one. A column is named as it is, or as column("its name").
+func NewCondition(text string, times TimeReader) (*Condition, error) {
+	tree, err := parse(text)
+	if err != nil {
+		return nil, err
+	}
+	c := conditionCompiler{Condition: &Condition{}, times: times}
+	c.holds = c.number(tree)
+	if c.Fields == nil {
+		c.fail("it names no column")
+	}
+	return c.Condition, c.err
+}
+
+// Holds reports whether it is true of a row. A comparison of a blank number or time is false.
+func (c *Condition) Holds(r Row) bool { return isTrue(c.holds(r)) }
+
+func isTrue(v float64) bool { return v != 0 && !math.IsNaN(v) }
+
+// A conditionCompiler keeps the first error that it meets.
+type conditionCompiler struct {
+	*Condition
+	times TimeReader
+	err   error
+}
+
+type cellFunction = func(Row) float64
+
+func constant(v float64) cellFunction { return func(Row) float64 { return v } }
+
+func (c *conditionCompiler) fail(format string, args ...any) cellFunction {
+	c.err = cmp.Or(c.err, fmt.Errorf(format, args...))
+	return constant(0)
+}
+
+// callOf returns the name and the arguments of a call, or "".
+func callOf(node ast.Node) (name string, args []ast.Node) {
+	switch n := node.(type) {
+	case *ast.BuiltinNode:
+		return n.Name, n.Arguments
+	case *ast.CallNode:
+		return n.Callee.String(), n.Arguments
+	}
+	return "", nil
+}
+
+// columnOf returns the name of the column that a node simply is, or "".
+func columnOf(node ast.Node) string {
+	if name, args := callOf(node); name == "column" && len(args) == 1 {
+		switch arg := args[0].(type) {
+		case *ast.StringNode:
+			return arg.Value
+		case *ast.IntegerNode:
+			return strconv.Itoa(arg.Value)
+		}
+	}
+	if n, ok := node.(*ast.IdentifierNode); ok {
+		return n.Value
+	}
+	return ""
+}
+
+// field returns the index of the field that a node names.
+func (c *conditionCompiler) field(node ast.Node, kind FieldKind) int {
+	f := Field{Column: columnOf(node), Kind: kind}
+	if f.Column == "" {
+		c.fail("%s must be the name of a column", node)
+	}
+	if !slices.Contains(c.Fields, f) {
+		c.Fields = append(c.Fields, f)
+		c.Texts = append(c.Texts, nil)
+	}
+	return slices.Index(c.Fields, f)
+}
+
+func (c *conditionCompiler) cell(node ast.Node, kind FieldKind) cellFunction {
+	field := c.field(node, kind)
+	return func(r Row) float64 { return r.Number(field) }
+}
+
+func mapped(f func(float64) float64, a cellFunction) cellFunction {
+	return func(r Row) float64 { return f(a(r)) }
+}
+
+func (c *conditionCompiler) number(node ast.Node) cellFunction {
+	if columnOf(node) != "" {
+		return c.cell(node, NumberField)
+	}
+	if name, args := callOf(node); name != "" {
+		return c.call(name, args)
+	}
+	switch n := node.(type) {
+	case *ast.IntegerNode:
+		return constant(float64(n.Value))
+	case *ast.FloatNode:
+		return constant(n.Value)
+	case *ast.BoolNode:
+		return constant(truth(n.Value))
+	case *ast.StringNode:
+		return c.fail("the text %s can only be compared with a column", n)
+	case *ast.UnaryNode:
+		return c.unary(n)
+	case *ast.BinaryNode:
+		return c.binary(n.Operator, n.Left, n.Right)
+	}
+	return c.fail("%s is neither a comparison nor arithmetic", node)
+}
+
+func (c *conditionCompiler) unary(n *ast.UnaryNode) cellFunction {
+	switch a := c.number(n.Node); n.Operator {
+	case "+":
+		return a
+	case "-":
+		return mapped(func(v float64) float64 { return -v }, a)
+	default:
+		return mapped(func(v float64) float64 { return truth(!isTrue(v)) }, a)
+	}
+}
+
+func (c *conditionCompiler) call(name string, args []ast.Node) cellFunction {
+	switch {
+	case name == "weekday":
+		return c.fail(`weekday() is a text; compare it, as in weekday(date) not in ["sat", "sun"]`)
+	case name != "hour" && unary[name] == nil:
+		return c.fail("%s is not a function; use weekday, hour, column, abs, floor or the like", name)
+	case len(args) != 1:
+		return c.fail("%s cannot take %d arguments", name, len(args))
+	case name == "hour":
+		return mapped(func(v float64) float64 { return math.Floor(remainder(v, daySeconds) / 3600) }, c.cell(args[0], TimeField))
+	}
+	return mapped(unary[name], c.number(args[0]))
+}
+
+// mirrored has each comparison as it reads with its sides exchanged.
+var mirrored = map[string]string{"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
+func (c *conditionCompiler) binary(operator string, left, right ast.Node) cellFunction {
+	leftText, _ := left.(*ast.StringNode)
+	rightText, _ := right.(*ast.StringNode)
+	switch {
+	case operator == "in":
+		return c.among(left, right)
+	case leftText != nil && rightText == nil && mirrored[operator] != "":
+		return c.binary(mirrored[operator], right, left)
+	case rightText != nil && mirrored[operator] != "":
+		return c.comparedWithText(operator, left, rightText.Value)
+	case operators[operator] == nil:
+		return c.fail("it has %s; compare with ==, !=, <, <=, >, >= or in", operator)
+	}
+	return applyToCells(operator, c.number(left), c.number(right))
+}
+
+func applyToCells(operator string, a, b cellFunction) cellFunction {
+	apply := operators[operator]
+	switch operator {
+	case "and", "&&":
+		return func(r Row) float64 { return truth(isTrue(a(r)) && isTrue(b(r))) }
+	case "or", "||":
+		return func(r Row) float64 { return truth(isTrue(a(r)) || isTrue(b(r))) }
+	}
+	return func(r Row) float64 {
+		one, other := a(r), b(r)
+		if math.IsNaN(one) || math.IsNaN(other) {
+			return math.NaN()
+		}
+		return apply(one, other)
+	}
+}
+
+func (c *conditionCompiler) among(left, list ast.Node) cellFunction {
+	items, ok := list.(*ast.ArrayNode)
+	if !ok {
+		return c.fail("in takes a list, such as [1, 2]")
+	}
+	some := constant(0)
+	for _, item := range items.Nodes {
+		some = applyToCells("or", some, c.binary("==", left, item))
+	}
+	return some
+}
+
+func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, text string) cellFunction {
+	name, args := callOf(node)
+	seconds, isTime := c.times(text)
+	switch {
+	case isTime && name != "weekday":
+		return applyToCells(operator, c.timeLike(node, seconds), constant(seconds))
+	case operator != "==" && operator != "!=":
+		return c.fail(`%q is no date or time, such as "2024-03-01" or "9:00", so it can only be compared with == or !=`, text)
+	case name == "weekday" && len(args) == 1:
+		day := ParseWeekday(text)
+		if day < 0 {
+			return c.fail("%q is no day of the week; use %s", text, strings.Join(Weekdays, ", "))
+		}
+		c.Dated = append(c.Dated, c.field(args[0], TimeField))
+		weekday := func(v float64) float64 { return float64(Weekday(v)) + 0*v } // which keeps a blank
+		return applyToCells(operator, mapped(weekday, c.cell(args[0], TimeField)), constant(float64(day)))
+	}
+	field, wanted := c.field(node, TextField), strings.TrimSpace(text)
+	c.Texts[field] = append(c.Texts[field], wanted)
+	return func(r Row) float64 { return truth(strings.EqualFold(r.Text(field), wanted) == (operator == "==")) }
+}
+
+// timeLike returns as much of a column's times as another time has: the time of day, the date, or both.
+func (c *conditionCompiler) timeLike(node ast.Node, other float64) cellFunction {
+	own := c.cell(node, TimeField)
+	if other >= 0 && other <= daySeconds {
+		return mapped(func(v float64) float64 { return remainder(v, daySeconds) }, own)
+	}
+	c.Dated = append(c.Dated, c.field(node, TimeField))
+	if remainder(other, daySeconds) == 0 {
+		return mapped(func(v float64) float64 { return v - remainder(v, daySeconds) }, own)
+	}
+	return own
+}
