@@ -62,6 +62,42 @@ func (c *Call) Input(name string, i int) func() float64 {
 
 // Rows is [Call.Input] for an input with several columns. Each draw overwrites the last.
 func (c *Call) Rows(name string, i int) func() []float64 {
+	d, stream, width := c.open(name, i)
+	switch {
+	case d.Groups != nil:
+		panic(fmt.Sprintf("the input %s has groups; use Groups", name))
+	case d.Labels != nil:
+		panic(fmt.Sprintf("the input %s is a text; use Label", name))
+	}
+	return d.Drawer(stream, width)
+}
+
+// Label is [Call.Input] for a categorical input.
+func (c *Call) Label(name string, i int) func() string {
+	d, stream, _ := c.open(name, i)
+	if d.Labels == nil || d.Groups != nil {
+		panic(fmt.Sprintf("the input %s is not categorical", name))
+	}
+	draw := d.Drawer(stream, 1)
+	return func() string { return d.Labels[int(draw()[0])] }
+}
+
+// Groups is [Call.Input] for an input with By. It returns a sampler for each label, and those share one stream.
+func (c *Call) Groups(name string, i int) map[string]func() float64 {
+	d, stream, width := c.open(name, i)
+	if d.Groups == nil || width > 1 {
+		panic(fmt.Sprintf("the input %s has no groups, or has several columns", name))
+	}
+	samplers := map[string]func() float64{}
+	for k, label := range d.Labels {
+		draw := d.Groups[k].Drawer(stream, 1)
+		samplers[label] = func() float64 { return draw()[0] }
+	}
+	return samplers
+}
+
+// open returns an input's distribution, its stream for the call's i-th simulation, and the numbers in a draw.
+func (c *Call) open(name string, i int) (_ part.Distribution, _ *random.Stream, width int) {
 	samplers := c.adapter.description.Samplers
 	k := slices.IndexFunc(samplers, func(s part.Sampler) bool { return s.Name == name })
 	if k < 0 {
@@ -69,12 +105,7 @@ func (c *Call) Rows(name string, i int) func() []float64 {
 	}
 	var stream random.Stream
 	stream.Open(c.inner.Key.Child(i).Child(k))
-	distribution := samplers[k].At(c.inner.Theta)
-	row := make([]float64, len(samplers[k].Columns))
-	return func() []float64 {
-		distribution.Draw(stream.Uniform(), row)
-		return row
-	}
+	return samplers[k].At(c.inner.Theta), &stream, samplers[k].Width()
 }
 
 // Output sets one of the model's outputs for the call's i-th simulation. One that is not set, or is NaN, is missing.

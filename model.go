@@ -57,47 +57,6 @@ type Description struct {
 	InputOptions map[string]InputOptions
 }
 
-// An Input is one column of data, and the family of its distribution: normal
-// (mean, sd), lognormal (mu, sigma), exponential (mean), poisson (mean),
-// bernoulli (p), gamma (shape, scale), weibull (shape, scale), triangular (low,
-// mode, high), negative-binomial (mean, size), empirical, or by default auto.
-// The last two show only a mean and an sd in θ, so draw from them with [Call.Input].
-type Input struct {
-	Column string
-	Family string
-}
-
-// InputOptions say more about an [Input].
-type InputOptions struct {
-	// Name is what [Call.Input] knows it by. By default it is its columns' names, in lower case with _ for spaces and between them.
-	Name string
-	// With are further columns, whose rows are drawn together with its own. Draw them with [Call.Rows].
-	With []string
-	// Gaps tells that the column holds times, and that the observations are the gaps between them, up to any LongestGap.
-	Gaps       bool
-	LongestGap float64
-	// Unit is seconds, minutes, hours or days: what durations and gaps are turned into.
-	Unit string
-	// Window, unless it is 0, is how many of the latest observations count.
-	Window int
-}
-
-func (d *Description) inputs() (inputs []part.Input, _ error) {
-	for _, in := range d.Inputs {
-		o := d.InputOptions[in.Column]
-		inputs = append(inputs, part.Input{
-			Name: o.Name, Columns: append([]string{in.Column}, o.With...), Rows: len(o.With) > 0, Family: in.Family,
-			Gaps: o.Gaps, LongestGap: o.LongestGap, Unit: o.Unit, Window: o.Window,
-		})
-	}
-	for _, column := range slices.Sorted(maps.Keys(d.InputOptions)) {
-		if !slices.ContainsFunc(d.Inputs, func(in Input) bool { return in.Column == column }) {
-			return nil, key.Errorf("name", "is %s, which has InputOptions for %q, but no input with that Column", d.Name, column)
-		}
-	}
-	return inputs, nil
-}
-
 // entry declares a user's model as a part of a study.
 func entry(m Model) part.Entry[part.Model] {
 	d := m.Describe()
@@ -149,6 +108,8 @@ var calls = sync.Pool{New: func() any { return new(Call) }}
 func (a *adapter) Describe() part.Description { return a.description }
 
 func (a *adapter) Bind(variables region.Variables, _ []string) { a.variables = variables }
+
+func (a *adapter) BindInputs(inputs []part.Input) { model.SetInputs(&a.description, inputs) }
 
 func (a *adapter) Parameters() map[string]json.RawMessage {
 	parameters := map[string]json.RawMessage{}

@@ -29,15 +29,21 @@ func learning(e entry) entry {
 			return nil, refuse(e.Name, "this model takes no data", &p.Model)
 		}
 		plan, err := build(s, p)
-		if err == nil && plan.Prior == nil {
+		if err != nil {
+			return nil, err
+		}
+		if plan.Prior == nil {
+			plan.Prior = p.Model.Inputs.Layout().Empty
+		}
+		if plan.Prior == nil {
 			plan.Least = max(plan.Least, 1)
 		}
-		return plan, err
+		return plan, nil
 	}
 	return e
 }
 
-const noFixedParameters = "an empirical or auto input has no fixed parameters"
+const noFixedParameters = "an empirical or auto input has no fixed parameters, nor has one with labels, a cycle, blocks or a guess"
 
 // parametric marks a belief as one that needs a likelihood over the coordinates of θ.
 func parametric(e entry) entry {
@@ -111,7 +117,7 @@ func withPrior(s key.Settings, m *part.Description) (*part.BeliefPlan, error) {
 		return plan, err
 	}
 	if _, ok := m.Inputs.(part.Keeper); ok {
-		return nil, key.Errorf("prior", "needs every input to be normal, lognormal, exponential, poisson, bernoulli or gamma, with no gaps or window")
+		return nil, key.Errorf("prior", "needs every input to be normal, lognormal, exponential, poisson, bernoulli or gamma, with no gaps or window; give one input a guess instead")
 	}
 	imaginer, ok := m.Inputs.(part.Imaginer)
 	if !ok {

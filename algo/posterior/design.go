@@ -15,6 +15,8 @@ type Regressor struct {
 	// Name is that of a coordinate of θ. A weight in an empirical distribution has none.
 	Name  string `json:"name,omitempty"`
 	Input string `json:"input,omitempty"` // that it describes; "" if the model does not say
+	// IsDetail tells that it is used only if there are draws to spare.
+	IsDetail bool `json:"detail,omitempty"`
 }
 
 // InputsOf lists the inputs that some regressors describe.
@@ -58,15 +60,25 @@ type term struct {
 func NewDesign(regressors []Regressor, values [][]float64) *Design {
 	d := &Design{regressors: regressors, values: values, draws: len(values[0])}
 	quantiles := normalQuantiles(d.draws)
+	var details []term
 	for k, r := range regressors {
 		if slices.ContainsFunc(values[k], math.IsNaN) {
 			continue
 		}
 		own := term{values: normalScores(values[k], quantiles), degree: 1, regressor: k, input: r.Input, isWeight: r.Name == ""}
-		if own.isWeight {
+		switch {
+		case own.isWeight:
 			d.weights = append(d.weights, own)
-		} else {
+		case r.IsDetail:
+			details = append(details, own)
+		default:
 			d.coordinates = extend(d.coordinates, own)
+		}
+	}
+	const drawsPerCoordinate = 6
+	for _, detail := range details {
+		if d.draws >= drawsPerCoordinate*(len(d.coordinates)+1) {
+			d.coordinates = extend(d.coordinates, detail)
 		}
 	}
 	return d

@@ -33,9 +33,9 @@ func (a *analyser) examineData(ctx context.Context) error {
 	if err := a.Study.ReadLive(ctx, &log); err != nil {
 		return err
 	}
-	inputs, warnings := model.Profile(live.Inputs, log.Values, len(live.Columns), !live.Dependent)
-	a.Inputs = inputs
-	a.StudyWarnings = append(a.StudyWarnings, warnings...)
+	found := model.Profile(live.Inputs, model.Reading{Values: log.Values, Stride: len(live.Columns)}, !live.Dependent)
+	a.Inputs = found.Inputs
+	a.StudyWarnings = append(a.StudyWarnings, found.Warnings...)
 	return nil
 }
 

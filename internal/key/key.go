@@ -26,6 +26,7 @@ const (
 	Blocks               // []Settings, each with Keys
 	Free                 // json.RawMessage: a map that is passed on unread
 	Named                // []Settings, each with Keys and its Name: a map from the study's own names to blocks
+	Block                // Settings with Keys
 	Values               // []json.RawMessage, each a number, a text or a truth value; one is a list of one
 )
 

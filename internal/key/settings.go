@@ -80,6 +80,9 @@ func (s Settings) Axes(name string) [][]float64 { return get[[][]float64](s, nam
 // Blocks returns the value of a [Blocks] or [Named] key.
 func (s Settings) Blocks(name string) []Settings { return get[[]Settings](s, name) }
 
+// Block returns the value of a [Block] key.
+func (s Settings) Block(name string) Settings { return get[Settings](s, name) }
+
 // Values returns the value of a [Values] key.
 func (s Settings) Values(name string) []json.RawMessage { return get[[]json.RawMessage](s, name) }
 
@@ -112,6 +115,8 @@ func (s Settings) Flatten(prefix string, dst map[string]string) {
 				}
 				block.Flatten(place+".", dst)
 			}
+		case Settings:
+			v.Flatten(prefix+name+".", dst)
 		case []json.RawMessage:
 			dst[prefix+name] = fmt.Sprintf("%s", v)
 		case json.RawMessage:

@@ -160,6 +160,8 @@ type Parameter struct {
 	Name         string
 	Lower, Upper float64
 	Power        float64
+	// IsDetail tells that others of its input say most of what it does, so that a small regression may leave it out.
+	IsDetail bool
 }
 
 // A Call asks for len(Values) independent simulations at one decision and one θ.

@@ -16,7 +16,7 @@ const mostWeighed = 4
 // weighed returns the samplers whose distributions may be tables, or none if they are too many.
 func (d *Description) weighed() (samplers []*Sampler) {
 	for i := range d.Samplers {
-		if s := &d.Samplers[i]; s.Family == "empirical" || s.Family == "auto" {
+		if s := &d.Samplers[i]; s.MayBeTable {
 			samplers = append(samplers, s)
 		}
 	}
@@ -30,7 +30,7 @@ func (d *Description) weighed() (samplers []*Sampler) {
 func (d *Description) Regressors() (regressors []posterior.Regressor) {
 	input := 0
 	for k, p := range d.Parameters {
-		r := posterior.Regressor{Name: p.Name}
+		r := posterior.Regressor{Name: p.Name, IsDetail: p.IsDetail}
 		for input < len(d.Samplers) && k >= d.Samplers[input].End {
 			input++
 		}

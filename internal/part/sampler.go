@@ -1,74 +1,131 @@
 package part
 
-import "sort"
+import (
+	"math"
+	"sort"
 
-// An Input is one uncertain input of a model, as a study states it. A manifest holds it as JSON.
-type Input struct {
-	Name    string   `json:"name"`
-	Columns []string `json:"columns"`
-	// Rows tells that a draw is a whole row of its columns, even if there is only one.
-	Rows   bool   `json:"rows,omitempty"`
-	Family string `json:"family,omitempty"` // "" for a built-in model's that no study could name
-	// Gaps tells that its column holds times, and that it is the gaps between them, up to any LongestGap.
-	Gaps       bool    `json:"gaps,omitempty"`
-	LongestGap float64 `json:"longest_gap,omitempty"`
-	Unit       string  `json:"unit,omitempty"`
-	Window     int     `json:"window,omitempty"` // the latest observations that count; 0 for all
-}
+	"gonum.org/v1/gonum/mathext"
 
-// UnitSeconds has the seconds in each unit that an input may have.
-var UnitSeconds = map[string]float64{"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
+	"github.com/simsweep/simsweep/algo/random"
+)
 
 // A Sampler draws one input of a user's own model.
 type Sampler struct {
 	Input
 	End int // of its coordinates of θ, which follow those of the input before it
+	// MayBeTable tells that its distribution may be a table of values in rising order.
+	MayBeTable bool
 	// At returns its distribution, which shares memory with θ.
 	At func(theta []float64) Distribution
 }
 
-// A Distribution is that of one input at one θ: a parametric family, or a table of weighted values.
+// A Distribution is that of one input at one θ. It is a parametric family, a table of weighted entries, a cycle or some groups.
 type Distribution struct {
 	Family string
 
 	Names      []Parameter
 	Parameters []float64
-	Quantile   func(parameters []float64, p float64) float64 // nil for a table
+	Quantile   func(parameters []float64, p float64) float64 // nil unless it is parametric
 
 	Cumulative []float64 // the weights up to each entry, the last being 1
 	Values     []float64 // entry after entry
+	Block      int       // the draws in an entry, which are taken in turn; 0 if an entry is one draw
+
+	// Labels are those of its groups, or else those into which its values are indices.
+	Labels []string
+	Groups []Distribution
+	Cycle  *Cycle
 }
 
-// Draw sets a row, which has a number for each of the input's columns, by inversion of a probability strictly between 0 and 1.
-func (d *Distribution) Draw(p float64, row []float64) {
+// Draw sets an entry by inversion of a probability strictly between 0 and 1. It is for a family or a table.
+func (d *Distribution) Draw(p float64, entry []float64) {
 	if d.Quantile != nil {
-		row[0] = d.Quantile(d.Parameters, p)
+		entry[0] = d.Quantile(d.Parameters, p)
 		return
 	}
-	copy(row, d.Values[sort.SearchFloat64s(d.Cumulative[:len(d.Cumulative)-1], p)*len(row):])
+	copy(entry, d.Values[sort.SearchFloat64s(d.Cumulative[:len(d.Cumulative)-1], p)*len(entry):])
 }
 
-// A Profile describes the observations in one column of an input. Its JSON is part of the product.
-type Profile struct {
-	Input  string `json:"input"`
-	Column string `json:"column"`
-	Family string `json:"family,omitempty"`
-	Chosen bool   `json:"chosen,omitempty"` // by auto
-	Unit   string `json:"unit,omitempty"`
-	Gaps   bool   `json:"gaps,omitempty"`
+// Drawer returns a function that gives one draw after another, of so many numbers. Each overwrites the last. It is not for groups.
+func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
+	entry := make([]float64, width*max(d.Block, 1))
+	if d.Cycle != nil {
+		clock := d.Cycle.start(s)
+		return func() []float64 {
+			entry[0] = clock.gap(-math.Log1p(-s.Uniform()))
+			return entry
+		}
+	}
+	var left []float64
+	return func() []float64 {
+		if len(left) == 0 {
+			d.Draw(s.Uniform(), entry)
+			left = entry
+		}
+		row := left[:width]
+		left = left[width:]
+		return row
+	}
+}
 
-	Count  int `json:"count"`
-	Needed int `json:"-"` // by its family
-	Blanks int `json:"blanks"`
-	Breaks int `json:"breaks,omitempty"` // gaps that were too long, or went backwards
+// A Cycle is a Poisson process whose rate follows the clock. Each day, and each period of it, scales
+// that rate by a gamma factor with mean 1. Times are in the input's unit.
+type Cycle struct {
+	Lengths, Rates  [][]float64 // by day and period
+	DaySD, PeriodSD float64     // of those factors
+	Starts          float64     // after the first day's midnight
+}
 
-	Min  float64 `json:"min"`
-	Mean float64 `json:"mean"`
-	Max  float64 `json:"max"`
+// A clock is where one simulation stands in a cycle.
+type clock struct {
+	*Cycle
+	factors     random.Stream // of their own, so that they do not hang on how many arrivals there have been
+	day, period int           // that come next
+	dayFactor   float64
+	left, rate  float64 // of the current period
+}
 
-	// A histogram: the count in each bin, and what the fitted family expects there.
-	From     float64   `json:"bins_from"`
-	Step     float64   `json:"bin_width"`
-	Observed []int     `json:"observed,omitempty"`
-	Expected []float64 `json:"expected,omitempty"`
+func (c *Cycle) start(s *random.Stream) *clock {
+	k := &clock{Cycle: c}
+	k.factors.Open(random.NewKey(s.Uint64()))
+	k.advance()
+	skipped := c.Starts
+	for skipped >= k.left {
+		skipped -= k.left
+		k.advance()
+	}
+	k.left -= skipped
+	return k
+}
+
+func (k *clock) factor(sd float64) float64 {
+	p := k.factors.Uniform()
+	if sd == 0 {
+		return 1
+	}
+	return sd * sd * mathext.GammaIncRegInv(1/(sd*sd), p)
+}
+
+// advance begins the next period.
+func (k *clock) advance() {
+	if k.period == 0 {
+		k.dayFactor = k.factor(k.DaySD)
+	}
+	k.left = k.Lengths[k.day][k.period]
+	k.rate = k.Rates[k.day][k.period] * k.dayFactor * k.factor(k.PeriodSD)
+	k.period++
+	if k.period == len(k.Lengths[k.day]) {
+		k.day, k.period = (k.day+1)%len(k.Lengths), 0
+	}
+}
+
+// gap returns the time until so many arrivals are to be expected.
+func (k *clock) gap(expected float64) (waited float64) {
+	for expected >= k.left*k.rate {
+		expected -= k.left * k.rate
+		waited += k.left
+		k.advance()
+	}
+	k.left -= expected / k.rate
+	return waited + expected/k.rate
 }

@@ -22,7 +22,7 @@ type Draft struct {
 
 	study    *study.Study
 	visit    func(*study.Cell) error
-	findings []*study.Findings
+	findings []*part.Findings
 	seconds  []float64 // estimated, of one run of each cell; 0 if unknown
 }
 
@@ -81,11 +81,12 @@ func (d *Draft) addCell(c *study.Cell) {
 		d.Simulations += c.Plan.Simulations() * float64(d.Replications)
 	}
 	d.Models[c.Model] = model.Version
+	d.HasGuesses = d.HasGuesses || slices.ContainsFunc(model.Samplers, func(s part.Sampler) bool { return s.Guess != nil })
 	d.Stream = d.Stream || c.Data.Simulated()
 }
 
 // addFindings adds those of a cell's data, which may be nil, unless there are already too many to read.
-func (d *Draft) addFindings(f *study.Findings) {
+func (d *Draft) addFindings(f *part.Findings) {
 	const mostInputs = 100
 	if f == nil || slices.Contains(d.findings, f) || len(d.Inputs) >= mostInputs {
 		return

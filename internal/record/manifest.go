@@ -49,9 +49,10 @@ type Manifest struct {
 	Tables    map[string]*study.Table `json:"data,omitempty"`
 	Live      *Live                   `json:"live,omitempty"`
 	// Inputs describe the data in those tables, and Notes say what was guessed in reading them.
-	Inputs []part.Profile `json:"inputs,omitempty"`
-	Notes  []string       `json:"notes,omitempty"`
-	Stream bool           `json:"simulated_data"`
+	Inputs     []part.Profile `json:"inputs,omitempty"`
+	Notes      []string       `json:"notes,omitempty"`
+	HasGuesses bool           `json:"has_guesses,omitempty"`
+	Stream     bool           `json:"simulated_data"`
 
 	Keys  []string `json:"swept"`
 	Final []string `json:"final_columns"` // the numeric ones
@@ -103,8 +104,10 @@ type Live struct {
 // Rules returns those of the study's format.
 func (m *Manifest) Rules() rules.Rules { return rules.Of(m.Format) }
 
-// HasRealData reports whether the study reads a file or live data, which all its runs share.
-func (m *Manifest) HasRealData() bool { return len(m.Tables) > 0 || m.Live != nil }
+// HasRealData reports whether the study reads a file or live data, or has guesses in their place, which all its runs share.
+func (m *Manifest) HasRealData() bool {
+	return len(m.Tables) > 0 || m.Live != nil || m.HasGuesses && !m.Stream
+}
 
 // Runs returns the number of runs in the study, which under until is the most.
 func (m *Manifest) Runs() int { return len(m.Cells) * m.Replications }

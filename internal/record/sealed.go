@@ -69,12 +69,14 @@ func (f Folder) saveTable(ctx context.Context, t *study.Table) error {
 	if t.Values == nil {
 		return nil
 	}
-	extension := strings.ToLower(path.Ext(t.File))
-	if !study.ValidName(strings.TrimPrefix(extension, ".")) {
-		extension = ""
-	}
-	if err := f.put(ctx, tables+t.Checksum+extension, t.Content); err != nil {
-		return err
+	for _, file := range t.Files() {
+		extension := strings.ToLower(path.Ext(file.File))
+		if !study.ValidName(strings.TrimPrefix(extension, ".")) {
+			extension = ""
+		}
+		if err := f.put(ctx, tables+file.Checksum+extension, file.Content); err != nil {
+			return err
+		}
 	}
 	return f.putSealed(ctx, tables+t.Digest+".numbers", t.Values)
 }

@@ -25,6 +25,7 @@ local(envir = new.env(parent = baseenv()), {
       weibull = function(p) stats::qweibull(p, spec$shape, spec$scale),
       triangular = function(p) triangular(p, spec$low, spec$mode, spec$high),
       "negative-binomial" = function(p) stats::qnbinom(p, spec$size, mu = spec$mean),
+      categorical = ,
       empirical = empirical(spec$values, spec$weights)
     )
   }
@@ -45,8 +46,7 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   # R has one generator, so an input's own stream is swapped in to fill a buffer.
-  sampler <- function(quantile, seed) {
-    force(quantile)
+  stream <- function(seed) {
     force(seed)
     state <- NULL
     buffer <- numeric()
@@ -61,8 +61,78 @@ local(envir = new.env(parent = baseenv()), {
         assign(".Random.seed", global, globalenv())
       }
       used <<- used + n
-      quantile(buffer[used - n + seq_len(n)])
+      buffer[used - n + seq_len(n)]
     }
+  }
+
+  # Returns what makes an input's sampler for one simulation, from a stream of the input's own.
+  prepare <- function(spec) {
+    if (spec$family == "groups") {
+      groups <- lapply(spec$groups, prepare)
+      return(function(uniform) lapply(groups, function(own) own(uniform)))
+    }
+    if (spec$family == "cycle") {
+      return(function(uniform) arrivals(spec, uniform))
+    }
+    if (spec$family == "blocks") {
+      return(function(uniform) in_blocks(spec, uniform))
+    }
+    quantile <- quantile_of(spec)
+    function(uniform) {
+      force(uniform)
+      function(n = 1) quantile(uniform(n))
+    }
+  }
+
+  in_blocks <- function(spec, uniform) {
+    force(uniform)
+    choose <- empirical(seq_along(spec$values), spec$weights)
+    left <- NULL
+    function(n = 1) {
+      while (length(left) < n) left <<- c(left, spec$values[[choose(uniform())]])
+      drawn <- left[seq_len(n)]
+      left <<- left[seq_along(left) > n]
+      if (!is.list(drawn)) drawn else if (n == 1) drawn[[1]] else do.call(rbind, drawn)
+    }
+  }
+
+  # Gaps that keep a clock. Each day and each period is busier or quieter by chance, on a stream of its own.
+  arrivals <- function(spec, uniform) {
+    luck <- stream(floor(uniform() * 2147483647))
+    factors <- function(sd, n) {
+      p <- luck(n)
+      if (sd == 0) 1 else stats::qgamma(p, sd^-2, sd^-2)
+    }
+    day <- 0
+    lengths <- rates <- numeric()
+    advance <- function() {
+      if (length(lengths) > 1) {
+        lengths <<- lengths[-1]
+        rates <<- rates[-1]
+        return()
+      }
+      day <<- day %% length(spec$lengths) + 1
+      lengths <<- spec$lengths[[day]]
+      rates <<- spec$rates[[day]] * factors(spec$day_sd, 1) * factors(spec$period_sd, length(lengths))
+    }
+    advance()
+    skipped <- spec$starts
+    while (skipped >= lengths[1]) {
+      skipped <- skipped - lengths[1]
+      advance()
+    }
+    lengths[1] <- lengths[1] - skipped
+    gap <- function(expected) {
+      waited <- 0
+      while (expected >= lengths[1] * rates[1]) {
+        expected <- expected - lengths[1] * rates[1]
+        waited <- waited + lengths[1]
+        advance()
+      }
+      lengths[1] <<- lengths[1] - expected / rates[1]
+      waited + expected / rates[1]
+    }
+    function(n = 1) vapply(-log1p(-uniform(n)), gap, 0)
   }
 
   # Names and numbers in turn. What is no number has the text ?.
@@ -112,10 +182,10 @@ local(envir = new.env(parent = baseenv()), {
   serve <- function(simulate, takes, batch) {
     for (call in batch$calls) {
       arguments <- c(batch$parameters, call$variables)
-      quantiles <- lapply(call$inputs, quantile_of)
+      samplers <- lapply(call$inputs, prepare)
       for (seed in call$seeds) {
-        for (i in seq_along(quantiles)) {
-          arguments[[names(quantiles)[i]]] <- sampler(quantiles[[i]], (seed + i * 715827883) %% 2147483647)
+        for (i in seq_along(samplers)) {
+          arguments[[names(samplers)[i]]] <- samplers[[i]](stream((seed + i * 715827883) %% 2147483647))
         }
         if ("seed" %in% takes) arguments$seed <- seed
         if ("rng" %in% takes) arguments$rng <- function(n = 1) stats::runif(n)

@@ -23,12 +23,15 @@ import re
 import statistics
 import traceback
 import types
+import typing
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 MARK = "\x1e"
 LONGEST_LIST = 100  # a longer output is a series, and gets no columns
 Quantile = Callable[[float], Any]
+Uniform = Callable[[], float]
+Sampler = Callable[..., Any]
 unit_normal = statistics.NormalDist().inv_cdf
 
 
@@ -142,11 +145,6 @@ def empirical(values: list[Any], weights: list[float]) -> Quantile:
     return lambda p: values[bisect.bisect_left(cumulative, p * total)]
 
 
-def quantile_of(spec: dict[str, Any]) -> Quantile:
-    """The inverse distribution function of an input."""
-    return FAMILIES[spec.pop("family")](**spec)
-
-
 FAMILIES: dict[str, Callable[..., Quantile]] = {
     "normal": lambda mean, sd: lambda p: mean + sd * unit_normal(p),
     "lognormal": lambda mu, sigma: lambda p: math.exp(mu + sigma * unit_normal(p)),
@@ -158,17 +156,104 @@ FAMILIES: dict[str, Callable[..., Quantile]] = {
     "triangular": lambda low, mode, high: lambda p: triangular(low, mode, high, p),
     "negative-binomial": lambda mean, size: lambda p: negative_binomial(mean, size, p),
     "empirical": empirical,
+    "categorical": empirical,
 }
 
 
-def sampler(quantile: Quantile, seed: int) -> Callable[..., Any]:
-    """One draw, or a list of so many, from a stream of the input's own."""
-    uniform = random.Random(seed).random
+def prepare(spec: dict[str, Any]) -> Callable[[Uniform], Any]:
+    """What makes an input's sampler for one simulation, from a stream of the input's own."""
+    family = spec.pop("family")
+    if family == "groups":
+        groups = {label: prepare(own) for label, own in spec["groups"].items()}
+        return lambda uniform: Groups((label, own(uniform)) for label, own in groups.items())
+    if family == "cycle":
+        return lambda uniform: arrivals(uniform, **spec)
+    if family == "blocks":
+        block = empirical(**spec)
+        return lambda uniform: in_blocks(block, uniform)
+    quantile = FAMILIES[family](**spec)
+    return lambda uniform: independent(quantile, uniform)
+
+
+def independent(quantile: Quantile, uniform: Uniform) -> Sampler:
+    """One draw, or a list of so many."""
 
     def draw(size: int | None = None) -> Any:
         if size is None:
             return quantile(uniform() or 1e-17)
         return [quantile(uniform() or 1e-17) for _ in range(size)]
+
+    return draw
+
+
+class Groups(typing.Dict[str, Sampler]):
+    """A sampler for each label. They share one stream."""
+
+    def __missing__(self, label: Any) -> Sampler:
+        written = f"{label:.15g}" if isinstance(label, (int, float)) else None
+        if written in self:
+            return self[str(written)]
+        raise KeyError(f"no row has the label {label!r}; the data has {', '.join(self)}")
+
+    def __call__(self, *_: Any) -> None:
+        raise TypeError(f"an input with by takes a label first, as in [{next(iter(self))!r}]()")
+
+
+def in_blocks(block: Quantile, uniform: Uniform) -> Sampler:
+    def recorded() -> Iterator[Any]:
+        while True:
+            for value in block(uniform()):
+                yield tuple(value) if isinstance(value, list) else value
+
+    values = recorded()
+
+    def draw(size: int | None = None) -> Any:
+        return next(values) if size is None else list(itertools.islice(values, size))
+
+    return draw
+
+
+def periods(
+    uniform: Uniform,
+    lengths: list[list[float]],
+    rates: list[list[float]],
+    day_sd: float,
+    period_sd: float,
+) -> Iterator[tuple[float, float]]:
+    """Each period's length and rate, day after day. Each is busier or quieter by chance."""
+
+    def factor(sd: float) -> float:
+        p = uniform() or 1e-17
+        return sd * sd * unit_gamma(sd**-2, p) if sd else 1.0
+
+    for day in itertools.cycle(zip(lengths, rates)):
+        level = factor(day_sd)
+        for length, rate in zip(*day):
+            yield length, rate * level * factor(period_sd)
+
+
+def arrivals(uniform: Uniform, starts: float, **cycle: Any) -> Sampler:
+    """Gaps that keep a clock. The periods have their own stream, so they stay in step."""
+    coming = periods(random.Random(uniform()).random, **cycle)
+    left, rate = next(coming)
+    while starts >= left:
+        starts -= left
+        left, rate = next(coming)
+    left -= starts
+    log = math.log
+
+    def draw(size: int | None = None) -> Any:
+        nonlocal left, rate
+        if size is not None:
+            return [draw() for _ in range(size)]
+        expected = -log(1.0 - uniform())
+        waited = 0.0
+        while expected >= left * rate:
+            expected -= left * rate
+            waited += left
+            left, rate = next(coming)
+        left -= expected / rate
+        return waited + expected / rate
 
     return draw
 
@@ -292,7 +377,7 @@ class Runner:
 
     def simulate(self, arguments: dict[str, Any], call: dict[str, Any]) -> None:
         inputs = [
-            (name, quantile_of(spec), (i + 1) << 32)
+            (name, prepare(spec), (i + 1) << 32)
             for i, (name, spec) in enumerate(call["inputs"].items())
             if self.takes_any or name in self.names
         ]
@@ -303,8 +388,8 @@ class Runner:
             for name, value in changeable.items():
                 flat = isinstance(value, list) and all(type(v) in (int, float) for v in value)
                 arguments[name] = value[:] if flat else copy.deepcopy(value)
-            for name, quantile, stream in inputs:
-                arguments[name] = sampler(quantile, stream + seed)
+            for name, sampler, stream in inputs:
+                arguments[name] = sampler(random.Random(stream + seed).random)
             if "seed" in self.names:
                 arguments["seed"] = seed
             GENERATORS.seed(seed)

@@ -32,16 +32,16 @@ type Cell struct {
 	// InFormulas has the names that its objective and constraints use.
 	InFormulas map[string]bool
 
-	doc         *node
-	settings    settings
-	formula     string    // decision.objective as it was written, or ""
-	kind        part.Kind // of its method, which is known before that is built; "" if there is no such method
-	likelyTheta []float64
+	study    *Study
+	doc      *node
+	settings settings
+	formula  string    // decision.objective as it was written, or ""
+	kind     part.Kind // of its method, which is known before that is built; "" if there is no such method
 }
 
 // Cell builds cell i, counted from 0.
 func (s *Study) Cell(i int) (*Cell, error) {
-	c := &Cell{Index: i, Plan: &run.Plan{}, settings: settings{}}
+	c := &Cell{Index: i, study: s, Plan: &run.Plan{}, settings: settings{}}
 	c.doc, c.Labels = s.resolve(i)
 	if err := c.build(s); err != nil {
 		return nil, err
@@ -147,7 +147,7 @@ func (c *Cell) build(s *Study) (err error) {
 	if err := c.place("decision", c.readDecision(s)); err != nil {
 		return err
 	}
-	if err := c.place("data", c.readData(s)); err != nil {
+	if err := c.place("data", c.readData()); err != nil {
 		return err
 	}
 	c.dropUnstatedTruth()
@@ -205,33 +205,3 @@ func (c *Cell) dropUnstatedTruth() {
 }
 
 func (c *Cell) statesTruth() bool { return c.doc.get("model").block().get("truth") != nil }
-
-// LikelyTheta returns a θ to try the model at: its truth, the estimate from a file just loaded, or any valid one.
-// It is found once, since an estimate takes a pass over the file. Only one goroutine may call it.
-func (c *Cell) LikelyTheta() []float64 {
-	if c.likelyTheta == nil {
-		c.likelyTheta = c.findLikelyTheta()
-	}
-	return c.likelyTheta
-}
-
-func (c *Cell) findLikelyTheta() []float64 {
-	m := &c.Plan.Problem.Model
-	switch theta := append(slices.Repeat([]float64{0.5}, len(m.Parameters)), make([]float64, m.Hidden)...); {
-	case m.Truth != nil:
-		return m.Truth
-	case c.Plan.Belief.Mean != nil:
-		return c.Plan.Belief.Mean
-	case c.Table != nil:
-		var stats []float64
-		for row := range slices.Chunk(c.Table.Values, len(c.Data.Columns)) {
-			stats = m.Inputs.Add(stats, c.Plan.Problem.Region.Start, row[:len(m.Inputs.Layout().Columns)])
-		}
-		if counter, ok := m.Inputs.(part.Counter); !ok || counter.HasEnough(stats) {
-			m.Inputs.Estimate(stats, theta)
-		}
-		fallthrough
-	default:
-		return theta
-	}
-}

@@ -1,9 +1,9 @@
 package study
 
 import (
+	"cmp"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/datafile"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stream"
@@ -11,58 +11,65 @@ import (
 )
 
 // readData sets the cell's data and its schedule.
-func (c *Cell) readData(study *Study) error {
+func (c *Cell) readData() error {
 	s, err := c.section("data", dataKeys)
 	if err != nil {
 		return err
 	}
 	p, d := c.Plan, &c.Data
 	*d = stream.Spec{Stages: s.Int("stages"), Batch: s.Formula("batch"), Subject: s.Text("subject"), Seed: p.Seed, Truth: p.Problem.Model.Truth}
-	if len(s.Given) > 0 {
+	hasFile := s.Has("file") || hasOwnFiles(&p.Problem.Model)
+	if len(s.Given) > 0 || hasFile {
 		d.Inputs = p.Problem.Model.Inputs
-		if d.Inputs == nil {
+		if d.Inputs == nil || len(d.Inputs.Layout().Columns) == 0 {
 			return c.Errorf("data", "is given, but this model takes no data")
 		}
-		if err := checkSource(s, d); err != nil {
+		if err := cmp.Or(c.checkNeedsOfFiles(s, hasFile), checkSource(s, d, hasFile)); err != nil {
 			return err
 		}
-		if err := c.readDecisionInForce(s); err != nil {
+		if err := c.readDecisionInForce(s, hasFile || s.Has("subject")); err != nil {
 			return err
 		}
 	}
-	if s.Has("file") {
-		options := datafile.Options{
-			Columns: d.Columns, Sheet: s.Text("sheet"), Decimal: s.Text("decimal"),
-			Dates: s.Text("dates"), Durations: s.Text("durations"), Totals: s.Text("totals"),
-		}
-		c.Table, err = study.table(c.doc.nearest("data.file"), s.Text("file"), options)
-		if err != nil {
+	if hasFile {
+		if err := c.readFiles(s); err != nil {
 			return err
 		}
-		// The numbers count, not the file's name or form.
-		d.Rows = c.Table.Rows
-		c.settings["data.file"] = c.Table.Digest
-		for _, name := range readingKeys {
-			delete(c.settings, "data."+name)
-		}
-	}
-	p.SharedData = s.Has("file") || s.Has("subject")
-	if !p.SharedData {
+	} else if !s.Has("subject") {
 		d.Stages = max(d.Stages, 1)
 	}
+	p.SharedData = hasFile || s.Has("subject") || c.RestsOnGuesses()
 	p.Problem.Schedule, err = d.Schedule()
 	return err
 }
 
-// readingKeys are those of the data block that say how to read a file.
-var readingKeys = []string{"sheet", "decimal", "dates", "durations", "totals"}
+// RestsOnGuesses reports whether the cell has no data, and needs none, since each of its inputs has a guess.
+func (c *Cell) RestsOnGuesses() bool {
+	inputs := c.Plan.Problem.Model.Inputs
+	return c.Data.Inputs == nil && inputs != nil && inputs.Layout().Empty != nil
+}
 
-func checkSource(s key.Settings, d *stream.Spec) error {
+// checkNeedsOfFiles refuses live or simulated data for an input that only a file can serve.
+func (c *Cell) checkNeedsOfFiles(s key.Settings, hasFile bool) error {
+	for _, in := range c.Plan.Problem.Model.Samplers {
+		switch needs := in.NeedsFile(); {
+		case needs == "":
+		case s.Has("subject"):
+			return key.Errorf("subject", "cannot go with the input %s, whose %s needs a file", in.Name, needs)
+		case !hasFile:
+			return key.Errorf("file", "is missing, and the %s of the input %s needs one", needs, in.Name)
+		}
+	}
+	return nil
+}
+
+func checkSource(s key.Settings, d *stream.Spec, hasFile bool) error {
 	for _, name := range readingKeys {
-		if s.Has(name) && !s.Has("file") {
+		if s.Has(name) && !hasFile {
 			return key.Errorf(name, "needs data.file")
 		}
 	}
+	isSimulated := !hasFile && !s.Has("subject")
 	switch {
 	case s.Has("file") && s.Has("subject"):
 		return key.Errorf("subject", "cannot go with data.file; keep one")
@@ -70,21 +77,20 @@ func checkSource(s key.Settings, d *stream.Spec) error {
 		return key.Errorf("batch", "cannot go with data.subject, where each message is one stage")
 	case s.Has("subject") && stream.CheckSubject(d.Subject) != "":
 		return key.Errorf("subject", "is %q; it %s", d.Subject, stream.CheckSubject(d.Subject))
-	case s.Has("file") && d.Stages > 1 && !s.Has("batch"):
+	case hasFile && d.Stages > 1 && !s.Has("batch"):
 		return key.Errorf("stages", "needs data.batch, to say how many rows of the file make a stage")
-	case !s.Has("file") && !s.Has("subject") && d.Truth == nil:
+	case isSimulated && d.Truth == nil:
 		return key.Errorf("file", "is missing, and the model has no truth to simulate data from")
-	case !s.Has("file") && !s.Has("subject") && slices.ContainsFunc(d.Inputs.Layout().Columns, func(c part.Column) bool { return c.Times }):
+	case isSimulated && slices.ContainsFunc(d.Inputs.Layout().Columns, func(c part.Column) bool { return c.Times }):
 		return key.Errorf("file", "is missing, and data cannot be simulated for an input with gaps")
 	}
 	return nil
 }
 
 // readDecisionInForce sets the data's columns, and the decision that its rows were observed under.
-func (c *Cell) readDecisionInForce(s key.Settings) (err error) {
+func (c *Cell) readDecisionInForce(s key.Settings, observed bool) (err error) {
 	d, region := &c.Data, &c.Plan.Problem.Region
 	layout := d.Inputs.Layout()
-	observed := s.Has("file") || s.Has("subject")
 	names := s.Texts("at_columns")
 	d.Columns = slices.Clone(layout.Columns)
 	if c.Plan.Problem.Rules.RejectBlanks {
@@ -149,8 +155,13 @@ func (c *Cell) checkEachColumn() error {
 		return nil
 	}
 	for _, p := range findings.Inputs {
-		if p.Count < p.Needed && c.Plan.Belief.Prior == nil {
-			return c.Errorf("data.file", "%s gives %s of %s; it needs %d", c.Table.File, text.Count(p.Count, "observation"), p.Column, p.Needed)
+		switch {
+		case p.Count >= p.Needed || c.Plan.Belief.Prior != nil:
+		case p.Censored > 0:
+			return c.Errorf("data.file", "%s gives %s of %s, of which %d are censored; it needs more that are not",
+				c.Table.File, text.Count(p.Count, "observation"), p.Title(), p.Censored)
+		default:
+			return c.Errorf("data.file", "%s gives %s of %s; it needs %d", c.Table.File, text.Count(p.Count, "observation"), p.Title(), p.Needed)
 		}
 	}
 	return nil

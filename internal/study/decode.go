@@ -115,6 +115,8 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 		return each(n, func(axis *node) ([]float64, error) { return decodeAxis(axis, path, k.Range) })
 	case key.Blocks:
 		return each(n, func(block *node) (key.Settings, error) { return decode(block, path, path, k.Keys) })
+	case key.Block:
+		return decode(n, path, path, k.Keys)
 	case key.Named:
 		return decodeNamed(n, path, k.Keys)
 	case key.Values:

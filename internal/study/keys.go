@@ -106,13 +106,15 @@ var decisionKeys = []key.Key{
 }
 
 var dataKeys = []key.Key{
-	{Name: "file", Kind: key.Text, Help: "A CSV, TSV, xlsx or Parquet file, which may be gzipped, relative to the study file. Without a file or a subject, data is simulated from the model's truth."},
+	{Name: "file", Kind: key.Text, Help: "A CSV, TSV, xlsx or Parquet file, which may be gzipped, or a folder of Parquet files, relative to the study file. Without a file or a subject, data is simulated from the model's truth."},
 	{Name: "subject", Kind: key.Text, Help: "A JetStream subject of live data. Each message is one stage."},
 	{Name: "stages", Kind: key.Integer, Range: key.Between(1, stream.MaxStages),
 		Help: "How many stages: by default 1 of simulated data, all of a file, and live data until cancelled."},
 	{Name: "batch", Kind: key.Formula, Vars: "kN", Help: "The rows in a stage, N being those before it: by default 1 simulated row, or the whole file."},
 	{Name: "at", Kind: key.Numbers, Help: "The decision in force when the data was observed. Simulated data without it follows the run's own decision."},
 	{Name: "at_columns", Kind: key.Texts, Help: "The columns that give each row's decision, in place of at."},
+	{Name: "where", Kind: key.Text, Help: "Only the rows of which this formula is true count. It may name the file's columns, and take weekday() and hour() of a time."},
+	{Name: "header", Kind: key.Bool, Help: "Whether the file has one. If not, its columns are named 1, 2 and so on. By default it must have one."},
 	{Name: "sheet", Kind: key.Text, Help: "The sheet of a workbook. By default the only one that has the columns."},
 	{Name: "decimal", Kind: key.Choice, Choices: []string{"point", "comma"}, Help: "The file's decimal mark, when its numbers leave that in doubt."},
 	{Name: "dates", Kind: key.Choice, Choices: []string{"day-first", "month-first"}, Help: "The order in a date such as 01/03/2024, when the file leaves that in doubt."},

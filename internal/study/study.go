@@ -38,6 +38,7 @@ type Study struct {
 	catalog *Catalog
 	root    *node
 	axes    []axis
+	looks   map[string]*look
 	design  *design // nil for a whole grid
 	dir     string  // of the file; empty for a stored study, whose tables are all known
 }
@@ -127,6 +128,7 @@ func (s *Study) Rules() rules.Rules { return rules.Of(s.Format) }
 func (s *Study) Document() []byte { return []byte(s.root.json()) }
 
 func (s *Study) readTop() error {
+	s.looks = map[string]*look{}
 	top, err := decode(s.root, "", "a study", rootKeys, blockNames...)
 	if err != nil {
 		return err

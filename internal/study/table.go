@@ -2,105 +2,158 @@ package study
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
+	"math"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/internal/datafile"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A Table is the numbers read from a data file.
+// A Table is the numbers read from a study's data: from one file, or from several one after another.
 type Table struct {
-	File     string `json:"file"`   // its base name
-	Checksum string `json:"sha256"` // of the file
-	Digest   string `json:"digest"` // of the numbers
-	Rows     int    `json:"rows"`
+	DataFile
+	// Further are the other files, where inputs have their own.
+	Further []DataFile `json:"further,omitempty"`
+	Digest  string     `json:"digest"` // of the numbers
+	Rows    int        `json:"rows"`
+	// Labels has those of each column, into which its numbers are indices. It is nil if none has any.
+	Labels [][]string `json:"labels,omitempty"`
 
 	// These are set only by [Load].
-	Content  []byte    `json:"-"`
-	Values   []float64 `json:"-"`
-	read     *datafile.Table
-	findings map[string]*Findings // by the inputs that they are about
+	Values        []float64  `json:"-"`
+	blanks        []int      // to add to those in each column
+	part.Findings `json:"-"` // of the reading
 }
 
-// Findings are what a look at some data has shown.
-type Findings struct {
-	Inputs   []part.Profile
-	Notes    []string // what was guessed in reading it
-	Warnings []string
+// A DataFile is one that a table was read from.
+type DataFile struct {
+	File     string `json:"file"`   // its base name
+	Checksum string `json:"sha256"` // of the file
+	Content  []byte `json:"-"`      // set only by [Load]
 }
 
-// table returns the columns of a data file, reading it only once.
-func (s *Study) table(at *node, file string, o datafile.Options) (*Table, error) {
-	id := tableID(file, o)
+// Files returns all those of the table.
+func (t *Table) Files() []DataFile { return append([]DataFile{t.DataFile}, t.Further...) }
+
+// A source is some of a cell's columns, and how to read them from one file.
+type source struct {
+	key     string // of the study, that names the file
+	file    string
+	options datafile.Options
+	places  []int // of its columns among all the cell's
+	// fallback is its own where, if that of the data block is to be dropped for a file that lacks the columns.
+	fallback *string
+}
+
+// table returns the columns of some sources, which are so many in all. It reads them only once.
+func (c *Cell) table(sources []source, width int) (*Table, error) {
+	s, id := c.study, tableID(sources)
 	if t := s.Tables[id]; t != nil {
 		return t, nil
 	}
 	if s.dir == "" {
-		return nil, at.errorf("data.file %s is not in the store", file)
+		return nil, c.Errorf(sources[0].key, "%s is not in the store", sources[0].file)
 	}
-	path := filepath.FromSlash(strings.ReplaceAll(file, `\`, "/"))
+	t := &Table{Labels: make([][]string, width), blanks: make([]int, width)}
+	for _, own := range sources {
+		file, read, err := c.readSource(own)
+		if err != nil {
+			return nil, err
+		}
+		t.add(file, read, own.places)
+	}
+	t.Digest = digestNumbers(t.Values)
+	if slices.ContainsFunc(t.Labels, func(labels []string) bool { return labels != nil }) {
+		t.Digest = digest(t.Digest, fmt.Sprintf("%q", t.Labels))
+	} else {
+		t.Labels = nil
+	}
+	s.Tables[id] = t
+	return t, nil
+}
+
+func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
+	path := filepath.FromSlash(strings.ReplaceAll(own.file, `\`, "/"))
 	if !filepath.IsAbs(path) {
-		path = filepath.Join(s.dir, path)
+		path = filepath.Join(c.study.dir, path)
 	}
 	content, err := datafile.Load(path)
 	if err != nil {
-		return nil, at.errorf("data.file %s cannot be read: %s", path, reason(err))
+		return DataFile{}, nil, c.Errorf(own.key, "%s cannot be read: %s", path, reason(err))
 	}
-	read, err := datafile.Read(content, o)
-	if err != nil {
-		return nil, &Error{path, 0, err.Error()}
-	}
-	s.Tables[id] = &Table{
-		File: filepath.Base(path), Checksum: fmt.Sprintf("%x", sha256.Sum256(content)), Digest: digestNumbers(read.Values),
-		Rows: read.Rows(), Content: content, Values: read.Values, read: read, findings: map[string]*Findings{},
-	}
-	return s.Tables[id], nil
-}
-
-// tableID names a way of reading a file. Manifests hold it, so an option that is not set must add nothing.
-func tableID(file string, o datafile.Options) string {
-	name := []string{file, o.Sheet, o.Decimal}
-	for _, c := range o.Columns {
-		name = append(name, c.Name, fmt.Sprint(c.Range, c.Whole))
-		if c.Unit != "" {
-			name = append(name, fmt.Sprint(c.Unit, c.Times))
+	read, err := datafile.Read(content, own.options)
+	if _, lacksColumns := errors.AsType[*datafile.NoColumns](err); lacksColumns && own.fallback != nil {
+		own.options.Where = *own.fallback
+		read, err = datafile.Read(content, own.options)
+		if err == nil {
+			read.Notes = append(read.Notes, "lacks the columns that data.where names, so that leaves out none of its rows")
 		}
 	}
-	if o.Dates+o.Durations+o.Totals != "" {
-		name = append(name, o.Dates, o.Durations, o.Totals)
+	if err != nil {
+		return DataFile{}, nil, &Error{path, 0, err.Error()}
+	}
+	return DataFile{File: filepath.Base(path), Checksum: fmt.Sprintf("%x", sha256.Sum256(content)), Content: content}, read, nil
+}
+
+// add puts a file's rows below those so far, with its columns at the given places and blanks in the others.
+func (t *Table) add(file DataFile, read *datafile.Table, places []int) {
+	switch isKnown := func(other DataFile) bool { return other.Checksum == file.Checksum }; {
+	case t.Checksum == "":
+		t.DataFile = file
+	case !slices.ContainsFunc(t.Files(), isKnown):
+		t.Further = append(t.Further, file)
+	}
+	for _, note := range read.Notes {
+		t.Notes = append(t.Notes, file.File+": "+note)
+	}
+	for _, warning := range read.Warnings {
+		t.Warnings = append(t.Warnings, file.File+": "+warning)
+	}
+	width, rows := len(t.blanks), read.Rows()
+	for column := range t.blanks {
+		t.blanks[column] -= rows // which only pad it, unless it is one of these
+	}
+	for k, column := range places {
+		t.Labels[column] = read.Labels[k]
+		t.blanks[column] += rows + read.Blanks[k]
+	}
+	t.Rows += rows
+	if len(places) == width {
+		t.Values = read.Values
+		return
+	}
+	first := len(t.Values)
+	t.Values = append(t.Values, slices.Repeat([]float64{math.NaN()}, rows*width)...)
+	for at, v := range read.Values {
+		t.Values[first+at/len(places)*width+places[at%len(places)]] = v
+	}
+}
+
+// tableID names a way of reading some files. Manifests hold it, so an option that is not set must add nothing.
+func tableID(sources []source) string {
+	var name []string
+	for _, own := range sources {
+		o := &own.options
+		name = append(name, own.file, o.Sheet, o.Decimal)
+		for _, c := range o.Columns {
+			name = append(name, c.Name, fmt.Sprint(c.Range, c.Whole))
+			if c.Unit != "" {
+				name = append(name, fmt.Sprint(c.Unit, c.Times))
+			}
+			if c.TimeOfDay+c.Condition != "" || c.Cycles || c.Labels == part.AlwaysLabels {
+				name = append(name, c.TimeOfDay, c.Condition, fmt.Sprint(c.Cycles, c.Labels, c.IsCompanion))
+			}
+		}
+		if o.Dates+o.Durations+o.Totals != "" {
+			name = append(name, o.Dates, o.Durations, o.Totals)
+		}
+		if o.Header+o.Where != "" || len(sources) > 1 {
+			name = append(name, o.Header, o.Where, fmt.Sprint(own.places))
+		}
 	}
 	return digest(name...)
-}
-
-// Findings returns those of the cell's data file, which are the same for cells with the same inputs. They are nil unless it has just been loaded.
-func (c *Cell) Findings() *Findings {
-	t, m := c.Table, &c.Plan.Problem.Model
-	if t == nil || t.read == nil {
-		return nil
-	}
-	inputs := m.Observed()
-	id := fmt.Sprint(inputs)
-	if t.findings[id] != nil {
-		return t.findings[id]
-	}
-	f := &Findings{}
-	// Data that depends on the decision need not look alike from row to row.
-	f.Inputs, f.Warnings = model.Profile(inputs, t.Values, len(c.Data.Columns), !m.Inputs.Layout().Dependent)
-	for i := range f.Inputs {
-		f.Inputs[i].Blanks += t.read.Blanks[i]
-	}
-	inFile := func(sentences []string) (placed []string) {
-		for _, s := range sentences {
-			placed = append(placed, t.File+": "+s)
-		}
-		return placed
-	}
-	f.Notes = inFile(t.read.Notes)
-	f.Warnings = slices.Concat(inFile(t.read.Warnings), f.Warnings)
-	t.findings[id] = f
-	return f
 }

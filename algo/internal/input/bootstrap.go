@@ -17,8 +17,8 @@ const (
 	firstFamily        // then come its parameters
 )
 
-// formSize returns the numbers in the form of an input with so many columns.
-func formSize(width int) int { return 2 + mostStrata*(1+width) }
+// formSize returns the numbers in the form of a table with so many entries, each of so many numbers.
+func formSize(entries, width int) int { return 2 + entries*(1+width) }
 
 // readForm returns the distribution that a form holds.
 func readForm(form []float64, width int) part.Distribution {
@@ -43,11 +43,8 @@ func bootstrap(s *random.Stream, data *sample, moments, form []float64) {
 	clear(moments)
 	total := 0.0
 	for k, own := range data.strata {
-		weight, place := own.count, 0.5
-		if s != nil {
-			weight, place = s.Gamma(own.count), s.Uniform()
-		}
-		member := own.members[int(place*float64(len(own.members)/data.width))*data.width:][:data.width]
+		weight, place := drawStratum(s, own.count)
+		member := own.member(place, data.width)
 		copy(values[k*data.width:], member)
 		total += weight
 		cumulative[k] = total
@@ -63,4 +60,60 @@ func bootstrap(s *random.Stream, data *sample, moments, form []float64) {
 	for column := range data.width {
 		moments[2*column+1] = math.Sqrt(max(moments[2*column+1], 0) / total)
 	}
+}
+
+// An entry is one of a table of single numbers.
+type entry struct{ value, weight float64 }
+
+// setTable sets a form to some entries, which are in order, and the moments to their mean and standard deviation.
+func setTable(entries []entry, moments, form []float64) {
+	form[0], form[1] = tableKind, float64(len(entries))
+	cumulative, values := form[2:][:len(entries)], form[2+len(entries):]
+	total := 0.0
+	for k, e := range entries {
+		total += e.weight
+		cumulative[k], values[k] = total, e.value
+	}
+	for k := range cumulative {
+		cumulative[k] /= total
+	}
+	moments[0], moments[1] = momentsOf(readForm(form, 1))
+}
+
+// momentsOf returns the mean and standard deviation of a family, or of all the numbers in a table.
+func momentsOf(d part.Distribution) (mean, sd float64) {
+	switch {
+	case d.Family == "triangular":
+		low, mode, high := d.Parameters[0], d.Parameters[1], d.Parameters[2]
+		return (low + mode + high) / 3, math.Sqrt((math.Pow(high-low, 2) + math.Pow(mode-low, 2) + math.Pow(high-mode, 2)) / 36)
+	case d.Quantile != nil:
+		return named(d.Family).moments(d.Parameters)
+	}
+	width := len(d.Values) / len(d.Cumulative)
+	over := func(f func(v float64) float64) (sum float64) {
+		before := 0.0
+		for k, cumulative := range d.Cumulative {
+			for _, v := range d.Values[k*width:][:width] {
+				sum += (cumulative - before) * f(v) / float64(width)
+			}
+			before = cumulative
+		}
+		return sum
+	}
+	mean = over(func(v float64) float64 { return v })
+	return mean, math.Sqrt(over(func(v float64) float64 { return (v - mean) * (v - mean) }))
+}
+
+// drawStratum returns a weight for a stratum that counts as so many observations, and
+// where in it, from 0 to 1, its one member lies. Without a stream those are its count and its middle.
+func drawStratum(s *random.Stream, count float64) (weight, place float64) {
+	if s == nil {
+		return count, 0.5
+	}
+	return max(s.Gamma(count), tiny), s.Uniform()
+}
+
+// member returns the observation of so many numbers at a place in the stratum.
+func (own stratum) member(place float64, width int) []float64 {
+	return own.members[int(place*float64(len(own.members)/width))*width:][:width]
 }

@@ -3,6 +3,7 @@ package input
 import (
 	"math"
 
+	"github.com/simsweep/simsweep/algo/random"
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
@@ -16,17 +17,32 @@ func choose(s *sample) (best *distribution, fitted *posterior) {
 		return nil, nil
 	}
 	highest := math.Inf(-1)
+	least, most := s.ends()
 	for _, d := range distributions {
 		if !isCandidate(d, s) {
 			continue
 		}
 		p := d.fit(s)
 		score := d.logLikelihood(s, p.best) - complexity(d)
-		if !p.heavyTailed && score > highest && !fitsPoorly(d, p.best, s, level) {
+		if !p.heavyTailed && score > highest && !fitsPoorly(d, p.best, s, level) && !runsAway(d, p, least, most) {
 			best, fitted, highest = d, p, score
 		}
 	}
 	return best, fitted
+}
+
+// runsAway reports whether more than one draw in a thousand would lie ten times as far out as the highest observation.
+// With scarce data that comes of the doubt about a shape, even where the likeliest fit has no such tail.
+func runsAway(d *distribution, p *posterior, lowest, highest float64) bool {
+	const draws, far, often = 400, 10, 1e-3
+	var s random.Stream
+	s.Open(random.NewKey(0))
+	theta, beyond := make([]float64, len(d.parameters)), 0.0
+	for range draws {
+		p.draw(&s, theta)
+		beyond += (1 - d.cdf(theta, lowest+far*(highest-lowest))) / draws
+	}
+	return highest > lowest && !(beyond <= often)
 }
 
 func (s *sample) isBinary() bool {
@@ -66,6 +82,9 @@ func fitsPoorly(d *distribution, theta []float64, s *sample, level float64) bool
 	critical := 0.76 + 0.18*math.Log(0.05/level)
 	if len(d.parameters) != 2 {
 		critical = 1.32 + 0.4*math.Log(0.05/level)
+	}
+	if d.name == "gamma" { // whose critical values rise as its shape falls
+		critical *= 1 + 0.04/max(theta[0], 0.1)
 	}
 	return !(andersonDarling(d, theta, s) <= critical)
 }

@@ -2,6 +2,7 @@ package input
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -25,37 +26,49 @@ const (
 type examination struct {
 	level    float64 // of each test of one input
 	series   []series
-	warnings []string
+	findings []finding
+	found    int // faults, counting each input
+	notes    []string
 }
 
 // A series is one column's observations in their order.
 type series struct {
-	input  *part.Input
+	input  *plainKind
+	level  float64 // of each test of it
 	name   string
 	rows   []int
 	values []float64
 	scores []float64 // normal scores of their ranks, which no outlier or skew can mislead
 }
 
-func (e *examination) addSeries(in *part.Input, name string, rows []int, values []float64) {
+func (e *examination) addSeries(in *plainKind, name string, rows []int, values []float64) {
+	if in.isGroup {
+		name, rows = in.Name, nil // its rows are numbered within the group, and pair with no others
+	}
 	// A sorted column has lost its order, and its pairing with others.
 	isDescending := slices.IsSortedFunc(values, func(a, b float64) int { return cmp.Compare(b, a) })
 	if len(values) >= fewestToCheck && !slices.IsSorted(values) && !isDescending {
-		e.series = append(e.series, series{input: in, name: name, rows: rows, values: values, scores: normalScores(values)})
+		e.series = append(e.series, series{input: in, level: e.level, name: name, rows: rows, values: values, scores: normalScores(values)})
 	}
 }
 
 // normalScores returns them with mean 0 and variance 1. Equal values share the middle of their ranks.
 func normalScores(values []float64) []float64 {
 	sorted := slices.Sorted(slices.Values(values))
+	distinct, own := sorted[:0], []float64(nil)
+	for first := 0; first < len(sorted); {
+		end := first + 1
+		for end < len(sorted) && sorted[end] == sorted[first] {
+			end++
+		}
+		distinct = append(distinct, sorted[first])
+		own = append(own, distuv.UnitNormal.Quantile(float64(first+end)/2/float64(len(values))))
+		first = end
+	}
 	scores := make([]float64, len(values))
 	for i, v := range values {
-		below, _ := slices.BinarySearch(sorted, v)
-		equal := 1
-		if below+1 < len(sorted) && sorted[below+1] == v {
-			equal, _ = slices.BinarySearch(sorted[below:], math.Nextafter(v, math.Inf(1)))
-		}
-		scores[i] = distuv.UnitNormal.Quantile((float64(below) + float64(equal)/2) / float64(len(values)))
+		at, _ := slices.BinarySearch(distinct, v)
+		scores[i] = own[at]
 	}
 	mean, sd := stat.PopMeanStdDev(scores, nil)
 	for i := range scores {
@@ -64,15 +77,22 @@ func normalScores(values []float64) []float64 {
 	return scores
 }
 
-func (e *examination) checkFit(in *part.Input, f inputFit) {
-	if f.family == nil || f.data.plain.n < fewestToChoose || f.data.plain.second == 0 || !fitsPoorly(f.family, f.posterior.best, f.data, e.level) {
+func (e *examination) checkFit(in *part.Input, f *plainFit) {
+	if f.family == nil || f.data.plain.n < fewestToChoose || f.data.plain.second == 0 {
 		return
 	}
-	better := Empirical
-	if chosen, _ := choose(f.data); chosen != nil {
-		better = chosen.name
+	lowest, highest := f.data.ends()
+	switch {
+	case fitsPoorly(f.family, f.posterior.best, f.data, e.level):
+		better := Empirical
+		if chosen, _ := choose(f.data); chosen != nil {
+			better = chosen.name
+		}
+		e.warnPoorFit(in, better)
+	case runsAway(f.family, f.posterior, lowest, highest):
+		e.warnf(runaway, in.Name, "the %s family gives %s some draws far beyond its highest observation of %.4g, and those may decide the result; "+
+			"use family: auto, or add data", in.Family, in.Name, highest)
 	}
-	e.warnf("the %s family fits the data of %s poorly, so the decision may be far off; use family: auto, which would take %s", in.Family, in.Name, better)
 }
 
 // checkOrder looks for a drift in each series, and for autocorrelation in what a drift leaves.
@@ -85,17 +105,27 @@ func (e *examination) checkOrder() {
 		memory := min(max(lagOne(rest), 0), 0.99)
 		wander := math.Sqrt(n * (1 + memory) / (1 - memory))
 		shift := bridge * n / float64(split*(len(s.scores)-split))
-		if bridge > wander*math.Sqrt(math.Log(2/e.level)/2) && shift > leastShift {
-			e.warnf("%s drifts: its mean is %.4g in the first %d observations and %.4g in the last %d, and the belief mixes them; "+
+		if bridge > wander*math.Sqrt(math.Log(2/s.level)/2) && shift > leastShift {
+			e.warnf(drift, s.name, "%s drifts: its mean is %.4g in the first %d observations and %.4g in the last %d, and the belief mixes them; "+
 				"if the latest are like the future, set its window to %[5]d or less", s.name, stat.Mean(s.values[:split], nil), split, stat.Mean(s.values[split:], nil), len(s.values)-split)
 		} else {
 			rest = s.scores
 		}
-		if r := lagOne(rest); isCorrelated(r+1/n, n, e.level) {
-			e.warnf("%s is autocorrelated, at %.2f between neighbours, so its %d observations say as much of its mean as %.0f independent ones, and simulations lack its runs; "+
-				"use rows that lie further apart, or model the dependence in the simulator", s.name, r, len(s.scores), n*(1-r)/(1+max(r, -0.99)))
+		if r := lagOne(rest); s.input.Blocks <= 1 && isCorrelated(r+1/n, n, s.level) {
+			e.warnAutocorrelated(s.name, r, n)
 		}
 	}
+}
+
+func (e *examination) warnAutocorrelated(name string, r, n float64) {
+	const memories = 4 // that a block should span
+	consequence := "simulations lack that alternation"
+	if r > 0 {
+		consequence = fmt.Sprintf("simulations lack its runs, and its %.0f observations say only as much of its mean as %.0f independent ones", n, n*(1-r)/(1+r))
+	}
+	blocks := max(min(math.Ceil(memories/(1-math.Abs(r))), math.Floor(n/5)), 2)
+	e.warnf(autocorrelation, name, "%s is autocorrelated, at %.2f between neighbours, so %s; give it blocks: %.0f, or as many rows as a season has",
+		name, r, consequence, blocks)
 }
 
 // widestSplit returns the count of first scores whose sum is farthest from 0, and how far.
@@ -149,12 +179,10 @@ func isCorrelated(r, n, level float64) bool {
 
 // checkPairs looks for correlation between the columns of different inputs.
 func (e *examination) checkPairs() {
-	const mostShown = 5
 	level := falseAlarms / float64(max(len(e.series)*(len(e.series)-1)/2, 1))
-	shown := 0
 	for i, b := range e.series {
 		for _, a := range e.series[:i] {
-			if a.input == b.input || shown == mostShown {
+			if a.input == b.input {
 				continue
 			}
 			left, right := paired(a, b)
@@ -162,8 +190,8 @@ func (e *examination) checkPairs() {
 				continue
 			}
 			if r := stat.Correlation(left, right, nil); isCorrelated(r, float64(len(left)), level) {
-				shown++
-				e.warnf("%s and %s are correlated, at %.2f, but are drawn independently; to draw whole rows, make them one input with columns: [%[1]s, %[2]s]", a.name, b.name, r)
+				e.warnf(correlation, a.name+" with "+b.name, "%s and %s are correlated, at %.2f, but are drawn independently; "+
+					"to draw whole rows, make them one input with columns: [%[1]s, %[2]s]", a.name, b.name, r)
 			}
 		}
 	}

@@ -27,8 +27,9 @@ type distribution struct {
 
 // The families that are not parametric.
 const (
-	Empirical = "empirical"
-	Auto      = "auto"
+	Empirical   = "empirical"
+	Auto        = "auto"
+	Categorical = "categorical"
 )
 
 var distributions = []*distribution{
@@ -99,7 +100,7 @@ func Names() (names []string) {
 	for _, d := range distributions {
 		names = append(names, d.name)
 	}
-	return append(names, Empirical, Auto)
+	return append(names, Categorical, Empirical, Auto)
 }
 
 // named returns the parametric family of that name, or nil.
@@ -179,7 +180,7 @@ func negativeBinomialQuantile(theta []float64, p float64) float64 {
 
 // revised has, for each family whose numbers have changed since the first release of it, the revision of the
 // input models in which they last did. A change takes the number after the highest that is here; see [part.Revisions].
-var revised = map[string]int{}
+var revised = map[string]int{Auto: 2}
 
 // Revision returns the latest in which the family of any of some inputs changed.
 func Revision(inputs []part.Input) int {

@@ -229,7 +229,8 @@ func TestABootstrapOfManyRowsKeepsTheirMomentsAndDependence(t *testing.T) {
 func TestGapsAndWindows(t *testing.T) {
 	nan := math.NaN()
 	gaps := []part.Input{{Name: "v", Columns: []string{"v"}, Family: "exponential", Gaps: true, LongestGap: 100}}
-	profiles, _ := input.Profile(gaps, []float64{1.7e9 + 0.1, 1.7e9 + 70.2, nan, 1.7e9 + 80.2, 1.7e9 + 9000, 5, 25}, 1, true)
+	times := []float64{1.7e9 + 0.1, 1.7e9 + 70.2, nan, 1.7e9 + 80.2, 1.7e9 + 9000, 5, 25}
+	profiles := input.Profile(gaps, input.Reading{Values: times, Stride: 1}, true).Inputs
 	if p := profiles[0]; p.Count != 3 || p.Blanks != 1 || p.Breaks != 2 || p.Min != 10 || p.Max != 70.1 {
 		t.Errorf("got %+v", p)
 	}
@@ -253,8 +254,8 @@ func TestGapsAndWindows(t *testing.T) {
 }
 
 func warningsOf(inputs []part.Input, rows []float64) string {
-	_, warnings := input.Profile(inputs, rows, len(inputs), true)
-	return strings.Join(warnings, "\n")
+	stride := len(input.Keep(inputs).Layout().Columns)
+	return strings.Join(input.Profile(inputs, input.Reading{Values: rows, Stride: stride}, true).Warnings, "\n")
 }
 
 func several(family string, n int) (inputs []part.Input) {

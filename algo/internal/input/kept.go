@@ -12,7 +12,7 @@ import (
 // Kept is independent inputs of which some have no sufficient statistics. So it keeps the data itself.
 //
 // Its statistics begin with one of two marks. After rowsMark come the rows as they were
-// observed. After samplesMark comes a [sample] of each input, and no row can be added.
+// observed. After samplesMark comes a [summary] of each input, and no row can be added.
 type Kept struct {
 	inputs     []placed
 	layout     part.Layout
@@ -28,51 +28,50 @@ const (
 
 // A placed input knows where its numbers are.
 type placed struct {
-	part.Input
-	family *distribution // nil if it is not parametric
-	column int           // its first, in a row
-	lo, hi int           // its coordinates of θ
-	form   int           // where its form begins among the hidden ones
-}
-
-// leastFor returns the observations that a family needs. It is nil for one that is not parametric.
-func leastFor(family *distribution) int {
-	if family == nil {
-		return 1
-	}
-	return max(family.least, len(family.parameters))
+	kind
+	input         part.Input
+	column, width int // in a row
+	lo, hi        int // its coordinates of θ
+	form          int // where its form begins among the hidden ones
 }
 
 // NeedsKeeping reports whether an input is beyond what [Independent] can do.
-func NeedsKeeping(in part.Input) bool { return Families[in.Family] == nil || in.Gaps || in.Window > 0 }
+func NeedsKeeping(in part.Input) bool {
+	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || in.By != "" || in.Censored != "" || in.Guess != nil
+}
 
-// Keep returns the given inputs, whose families must be among [Names].
+// Keep returns the given inputs, which must have been checked.
 func Keep(inputs []part.Input) *Kept {
 	k := &Kept{}
-	for _, in := range inputs {
-		p := placed{Input: in, family: named(in.Family), column: len(k.layout.Columns), lo: len(k.parameters), form: k.hidden}
-		own := []part.Parameter{location("mean"), scale("sd")}
-		if p.family != nil {
-			own = p.family.parameters
-		} else {
-			k.hidden += formSize(len(in.Columns))
-		}
-		for _, name := range in.Columns {
-			column := part.Column{Name: name, Optional: true, Unit: in.Unit, Times: in.Gaps}
-			if p.family != nil && !in.Gaps {
-				column.Range, column.Whole = p.family.values, p.family.whole
-			}
-			k.layout.Columns = append(k.layout.Columns, column)
-			for _, parameter := range own {
-				parameter.Name = name + " " + parameter.Name
-				k.parameters = append(k.parameters, parameter)
-			}
-		}
+	for i, own := range kindsOf(inputs) {
+		p := placed{kind: own, input: inputs[i], column: len(k.layout.Columns), lo: len(k.parameters), form: k.hidden}
+		k.layout.Columns = append(k.layout.Columns, own.columns()...)
+		k.parameters = append(k.parameters, own.parameters()...)
+		k.hidden += own.formSize()
+		p.width = len(k.layout.Columns) - p.column
 		p.hi = len(k.parameters)
-		k.layout.Least = max(k.layout.Least, leastFor(p.family))
+		if inputs[i].Guess == nil {
+			k.layout.Least = max(k.layout.Least, own.least())
+		}
 		k.inputs = append(k.inputs, p)
 	}
+	if k.layout.Least == 0 {
+		k.layout.Empty = []float64{rowsMark}
+	}
 	return k
+}
+
+// split returns an input's shown coordinates of θ, and its form.
+func (k *Kept) split(p *placed, theta []float64) (shown, form []float64) {
+	return theta[p.lo:p.hi], theta[len(k.parameters)+p.form:]
+}
+
+// rowsOf returns an input's own columns of some data.
+func (k *Kept) rowsOf(p *placed, data []float64) []float64 {
+	if p.width == 0 {
+		return nil
+	}
+	return rowsOf(data, len(k.layout.Columns), p.column, p.width)
 }
 
 // Parameters lists the coordinates of θ that are not hidden.
@@ -84,15 +83,20 @@ func (k *Kept) Hidden() int { return k.hidden }
 // Samplers returns one for each input.
 func (k *Kept) Samplers() (samplers []part.Sampler) {
 	for _, p := range k.inputs {
-		at := func(theta []float64) part.Distribution {
-			if p.family != nil {
-				return p.family.at(theta[p.lo:p.hi])
-			}
-			return readForm(theta[len(k.parameters)+p.form:], len(p.Columns))
-		}
-		samplers = append(samplers, part.Sampler{Input: p.Input, End: p.hi, At: at})
+		samplers = append(samplers, part.Sampler{
+			Input: p.input, End: p.hi, MayBeTable: !hasDetails(p.input) && p.formSize() > 0,
+			At: func(theta []float64) part.Distribution { return p.at(k.split(&p, theta)) },
+		})
 	}
 	return samplers
+}
+
+// Widths returns how many columns of a row each input has.
+func (k *Kept) Widths() (widths []int) {
+	for _, p := range k.inputs {
+		widths = append(widths, p.width)
+	}
+	return widths
 }
 
 // Layout implements [part.Inputs].
@@ -101,7 +105,8 @@ func (k *Kept) Layout() part.Layout { return k.layout }
 // Sample implements [part.Inputs], for parametric inputs that are not gaps.
 func (k *Kept) Sample(s *random.Stream, _, theta, row []float64) {
 	for _, p := range k.inputs {
-		row[p.column] = p.family.quantile(theta[p.lo:p.hi], s.Uniform())
+		d := p.at(k.split(&p, theta))
+		d.Draw(s.Uniform(), row[p.column:][:1])
 	}
 }
 
@@ -125,15 +130,15 @@ func (k *Kept) staleRows(data []float64) int {
 	rows := len(data) / stride
 	stale := rows
 	for _, p := range k.inputs {
-		if p.Window == 0 {
+		if p.input.Window == 0 || p.width != len(p.input.Columns) {
 			return 0
 		}
-		o := observe(&p.Input, data, p.column, stride)
-		if len(o.rows) < p.Window {
+		o := observe(&p.input, k.rowsOf(&p, data))
+		if len(o.rows) < p.input.Window {
 			return 0
 		}
 		first := o.rows[0]
-		if p.Gaps { // the first gap needs the time before it
+		if p.input.Gaps { // the first gap needs the time before it
 			first--
 			for math.IsNaN(data[first*stride+p.column]) {
 				first--
@@ -153,13 +158,13 @@ func (k *Kept) HasEnough(stats []float64) bool {
 		return false
 	}
 	if stats[0] == samplesMark {
-		return k.samplesSuffice(k.samples(stats))
+		return k.suffices(stats)
 	}
 	// The first few rows nearly always settle it.
 	stride, data := len(k.layout.Columns), stats[1:]
 	for rows := 8; ; rows *= 8 {
 		head := data[:min(rows*stride, len(data))]
-		if !slices.ContainsFunc(k.inputs, func(p placed) bool { return len(observe(&p.Input, head, p.column, stride).rows) < leastFor(p.family) }) {
+		if k.suffices(stats[:1+len(head)]) {
 			return true
 		}
 		if len(head) == len(data) {
@@ -168,34 +173,33 @@ func (k *Kept) HasEnough(stats []float64) bool {
 	}
 }
 
-func (k *Kept) samplesSuffice(samples []*sample) bool {
-	for i, s := range samples {
-		if int(s.plain.n) < leastFor(k.inputs[i].family) {
+func (k *Kept) suffices(stats []float64) bool {
+	for i, s := range k.summaries(stats) {
+		if s.count() < k.inputs[i].least() {
 			return false
 		}
 	}
 	return true
 }
 
-func (k *Kept) samples(stats []float64) (samples []*sample) {
-	rest := stats[1:]
+func (k *Kept) summaries(stats []float64) (summaries []summary) {
+	rest := k.Condense(stats)[1:]
 	for _, p := range k.inputs {
-		var s *sample
-		if stats[0] == samplesMark {
-			s, rest = readSample(rest, len(p.Columns))
-		} else {
-			s = newSample(observe(&p.Input, rest, p.column, len(k.layout.Columns)).values, len(p.Columns))
-		}
-		samples = append(samples, s)
+		var s summary
+		s, rest = p.read(rest)
+		summaries = append(summaries, s)
 	}
-	return samples
+	return summaries
 }
 
 // Condense implements [part.Keeper].
 func (k *Kept) Condense(stats []float64) []float64 {
+	if stats[0] == samplesMark {
+		return stats
+	}
 	condensed := []float64{samplesMark}
-	for _, s := range k.samples(stats) {
-		condensed = s.appendTo(condensed)
+	for _, p := range k.inputs {
+		condensed = p.summarise(condensed, k.rowsOf(&p, stats[1:]))
 	}
 	return condensed
 }
@@ -205,12 +209,12 @@ func (k *Kept) Fit(stats []float64) part.Inputs { return k.fit(stats) }
 
 func (k *Kept) fit(stats []float64) *fit {
 	if stats[0] == rowsMark {
-		return newFit(k, k.samples(stats))
+		return newFit(k, stats)
 	}
 	f := k.latest.Load()
 	if f == nil || !slices.Equal(f.stats, stats) {
 		stats = slices.Clone(stats)
-		f = newFit(k, k.samples(stats))
+		f = newFit(k, stats)
 		f.stats = stats
 		k.latest.Store(f)
 	}

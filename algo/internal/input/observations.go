@@ -16,12 +16,14 @@ type observations struct {
 	breaks, impossible int
 }
 
-// observe returns an input's observations within its window. Its columns begin at first, in rows of so many numbers.
-func observe(in *part.Input, data []float64, first, stride int) (o observations) {
+// observe returns an input's observations within its window. The rows have only its columns.
+func observe(in *part.Input, rows []float64) (o observations) {
+	width := in.Width()
+	o.values, o.rows = make([]float64, 0, len(rows)), make([]int, 0, len(rows)/width)
 	family := named(in.Family)
 	previous := math.NaN()
-	for row := range len(data) / stride {
-		own := data[row*stride+first:][:len(in.Columns)]
+	for row := range len(rows) / width {
+		own := rows[row*width:][:width]
 		if slices.ContainsFunc(own, math.IsNaN) {
 			o.blanks++
 			continue
@@ -45,7 +47,7 @@ func observe(in *part.Input, data []float64, first, stride int) (o observations)
 		}
 	}
 	if old := len(o.rows) - in.Window; in.Window > 0 && old > 0 {
-		o.values = o.values[old*len(in.Columns):]
+		o.values = o.values[old*width:]
 		o.rows = o.rows[old:]
 	}
 	return o

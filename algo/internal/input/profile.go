@@ -1,61 +1,46 @@
 package input
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Profile describes rows of data, of so many numbers each, whose first columns are those of the inputs.
-// With check, it also warns where the data contradicts them.
-func Profile(inputs []part.Input, data []float64, stride int, check bool) (profiles []part.Profile, warnings []string) {
+// A Reading is rows of data, whose first columns are those of some inputs.
+type Reading struct {
+	Values []float64
+	Stride int // the numbers in a row
+	// Blanks has, for each column, how many to add to those in the rows. It may be nil.
+	Blanks []int
+}
+
+// Profile describes the data of some inputs. With check, it also warns where that contradicts them.
+func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings) {
 	e := examination{level: falseAlarms / float64(len(inputs))}
 	first := 0
-	for i := range inputs {
-		in := &inputs[i]
-		o := observe(in, data, first, stride)
-		first += len(in.Columns)
-		family := in.Family
-		var fitted inputFit
-		least := 0
-		if family != "" {
-			least = leastFor(named(family))
+	for _, k := range kindsOf(inputs) {
+		var rows []float64
+		width := len(k.columns())
+		if width > 0 && data.Values != nil {
+			rows = rowsOf(data.Values, data.Stride, first, width)
 		}
-		if family != "" && len(o.rows) >= least {
-			fitted = fitInput(family, newSample(o.values, len(in.Columns)))
-			family = Empirical
-		}
-		if fitted.family != nil {
-			family = fitted.family.name
-		}
-		for column, name := range in.Columns {
-			values := columnOf(o.values, column, len(in.Columns))
-			p := part.Profile{
-				Input: in.Name, Column: name, Family: family, Chosen: in.Family == Auto, Unit: in.Unit, Gaps: in.Gaps,
-				Count: len(values), Needed: least, Blanks: o.blanks, Breaks: o.breaks,
+		for i, p := range k.examine(&e, rows) {
+			if data.Blanks != nil && width > 0 && p.Group == "" {
+				p.Blanks += data.Blanks[first+i]
 			}
-			describe(&p, values, fitted)
-			profiles = append(profiles, p)
-			e.addSeries(in, name, o.rows, values)
+			found.Inputs = append(found.Inputs, p)
 		}
-		if o.impossible > 0 {
-			e.warnf("%s has %s that the %s family cannot have, such as 0, which are left out; use family: auto", in.Name, text.Count(o.impossible, "gap"), in.Family)
-		}
-		if in.Family != Auto {
-			e.checkFit(in, fitted)
-		}
+		first += width
 	}
-	if !check {
-		return profiles, nil
+	if check {
+		e.checkOrder()
+		e.checkPairs()
+		found.Notes, found.Warnings = e.notes, e.warnings()
 	}
-	e.checkOrder()
-	e.checkPairs()
-	return profiles, e.warnings
+	return found
 }
 
 func columnOf(values []float64, column, width int) []float64 {
@@ -67,7 +52,7 @@ func columnOf(values []float64, column, width int) []float64 {
 }
 
 // describe sets a profile's range and histogram.
-func describe(p *part.Profile, values []float64, fitted inputFit) {
+func describe(p *part.Profile, values []float64, fitted *plainFit) {
 	if len(values) == 0 {
 		return
 	}
@@ -96,8 +81,4 @@ func describe(p *part.Profile, values []float64, fitted inputFit) {
 		}
 		p.Expected = append(p.Expected, share*float64(len(values)))
 	}
-}
-
-func (e *examination) warnf(format string, args ...any) {
-	e.warnings = append(e.warnings, fmt.Sprintf(format, args...))
 }

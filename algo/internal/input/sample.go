@@ -31,8 +31,8 @@ const (
 	mostMembers = 16
 )
 
-// newSample takes observations, one after another.
-func newSample(values []float64, width int) *sample {
+// newSample takes observations, one after another. It makes at most so many strata, which for several columns must be a power of 2.
+func newSample(values []float64, width, strata int) *sample {
 	s := &sample{width: width, whole: true}
 	lowest := math.Inf(1)
 	var plain, logs stats.Tally
@@ -47,14 +47,14 @@ func newSample(values []float64, width int) *sample {
 	s.plain = tally{n: plain.N, mean: plain.Mean, second: plain.Squares}
 	s.logs = tally{n: logs.N, mean: logs.Mean, second: logs.Squares}
 	rows := sortedRows(values, width)
-	if s.addEachDistinct(rows) {
+	if s.addEachDistinct(rows, strata) {
 		return s
 	}
 	s.strata = nil
 	if width == 1 {
-		s.addByRank(rows)
+		s.addByRank(rows, strata)
 	} else {
-		s.addByHalving(rows, mostStrata, spreadsOf(rows))
+		s.addByHalving(rows, strata, spreadsOf(rows))
 	}
 	return s
 }
@@ -67,10 +67,10 @@ func sortedRows(values []float64, width int) [][]float64 {
 }
 
 // addEachDistinct gives each distinct row a stratum, and reports whether there was room.
-func (s *sample) addEachDistinct(rows [][]float64) bool {
+func (s *sample) addEachDistinct(rows [][]float64, strata int) bool {
 	for i, row := range rows {
 		if i == 0 || !slices.Equal(row, rows[i-1]) {
-			if len(s.strata) == mostStrata {
+			if len(s.strata) == strata {
 				return false
 			}
 			s.strata = append(s.strata, stratum{members: slices.Clone(row)})
@@ -81,11 +81,11 @@ func (s *sample) addEachDistinct(rows [][]float64) bool {
 }
 
 // addByRank cuts sorted values into strata that are finest in the tails, where neighbours differ most.
-func (s *sample) addByRank(rows [][]float64) {
-	spare := float64(len(rows) - mostStrata)
+func (s *sample) addByRank(rows [][]float64, strata int) {
+	spare := float64(len(rows) - strata)
 	first := 0
-	for k := 1; k <= mostStrata; k++ {
-		end := k + int(math.Round(spare*(1-math.Cos(math.Pi*float64(k)/mostStrata))/2))
+	for k := 1; k <= strata; k++ {
+		end := k + int(math.Round(spare*(1-math.Cos(math.Pi*float64(k)/float64(strata)))/2))
 		s.addStratum(rows[first:end])
 		first = end
 	}

@@ -84,10 +84,7 @@ func Topic(c *study.Catalog, name string, width int) string {
 func flatten(prefix string, keys []key.Key) (all []key.Key) {
 	for _, k := range keys {
 		k.Name = prefix + k.Name
-		within := "[]."
-		if k.Kind == key.Named {
-			within = ".NAME."
-		}
+		within := map[key.Kind]string{key.Blocks: "[].", key.Named: ".NAME.", key.Block: "."}[k.Kind]
 		all = append(append(all, k), flatten(k.Name+within, k.Keys)...)
 	}
 	return all
@@ -97,7 +94,7 @@ func kind(k *key.Key) string {
 	name := map[key.Kind]string{
 		key.Number: "number", key.Integer: "whole number", key.Bool: "true or false", key.Text: "text", key.Choice: key.Or(k.Choices),
 		key.Formula: "formula over " + strings.Join(strings.Split(k.Vars, ""), ", "), key.Duration: "duration", key.Numbers: "numbers",
-		key.Texts: "list of texts", key.Axes: "lists or ranges", key.Blocks: "list of maps", key.Free: "map",
+		key.Texts: "list of texts", key.Axes: "lists or ranges", key.Blocks: "list of maps", key.Free: "map", key.Block: "map",
 		key.Named: "map of maps", key.Values: "numbers or texts",
 	}[k.Kind]
 	if k.Range != nil {

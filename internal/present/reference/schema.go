@@ -92,6 +92,8 @@ func value(k *key.Key) object {
 		return object{"type": []string{"array", "object", "number"}}
 	case key.Blocks:
 		return oneOrMore(block(k.Help, k.Keys))
+	case key.Block:
+		return block(k.Help, k.Keys)
 	case key.Free:
 		return object{"type": "object"}
 	}

@@ -38,6 +38,9 @@ func (r *Report) facts() []fact {
 	for _, id := range summary.Spread(slices.Sorted(maps.Keys(s.Tables)), 100) {
 		t := s.Tables[id]
 		facts = append(facts, fact{"Data", fmt.Sprintf("%s, %s, SHA-256 %s", t.File, text.Count(t.Rows, "row"), t.Checksum)})
+		for _, file := range t.Further {
+			facts = append(facts, fact{"Data", fmt.Sprintf("%s, among those rows, SHA-256 %s", file.File, file.Checksum)})
+		}
 	}
 	if s.Stream {
 		facts = append(facts, fact{"Data", "simulated from the seed"})

@@ -10,23 +10,49 @@ import (
 
 // InputLine describes the observations of one input.
 func InputLine(p *part.Profile) string {
+	family := p.Family
+	if p.Chosen {
+		family += " (auto)"
+	}
+	return text.Printable(p.Title() + ": " + joinGiven("; ", countWords(p), valueRangeWords(p), joinGiven(", ", family, p.Summary)))
+}
+
+func countWords(p *part.Profile) string {
 	noun := "observation"
-	if p.Gaps {
+	switch {
+	case p.Column == "":
+		return ""
+	case p.Rates != nil:
+		noun = "arrival"
+	case p.Gaps:
 		noun = "gap"
 	}
 	parts := []string{text.Count(p.Count, noun), text.Count(p.Blanks, "blank")}
+	if p.Censored > 0 {
+		parts = append(parts, text.Count(p.Censored, "")+" censored")
+	}
 	if p.Breaks > 0 {
 		parts = append(parts, text.Count(p.Breaks, "break")+" left out")
 	}
-	line := p.Column + ": " + strings.Join(parts, ", ")
-	if p.Count > 0 {
-		line += strings.TrimSuffix(fmt.Sprintf("; min %.6g, mean %.6g, max %.6g %s", p.Min, p.Mean, p.Max, p.Unit), " ")
+	return strings.Join(parts, ", ")
+}
+
+func valueRangeWords(p *part.Profile) string {
+	const mostNamed = 6
+	switch {
+	case p.Count == 0, p.Rates != nil:
+		return ""
+	case p.Censored > 0: // whose mean is that of no real thing
+		return strings.TrimSpace(fmt.Sprintf("min %.6g, max %.6g %s", p.Min, p.Max, p.Unit))
+	case p.Labels == nil:
+		return strings.TrimSpace(fmt.Sprintf("min %.6g, mean %.6g, max %.6g %s", p.Min, p.Mean, p.Max, p.Unit))
 	}
-	if p.Family != "" {
-		line += "; " + p.Family
+	var shares []string
+	for k, label := range p.Labels[:min(len(p.Labels), mostNamed)] {
+		shares = append(shares, fmt.Sprintf("%s %.3g%%", text.Clip(label, 40), 100*float64(p.Observed[k])/float64(p.Count)))
 	}
-	if p.Chosen {
-		line += " (auto)"
+	if len(p.Labels) > mostNamed {
+		shares = append(shares, text.Count(len(p.Labels)-mostNamed, "more label"))
 	}
-	return text.Printable(line)
+	return strings.Join(shares, ", ")
 }

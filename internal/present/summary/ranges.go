@@ -78,8 +78,15 @@ func (s *Summary) scopeSentence(cell int) string {
 }
 
 func (s *Summary) dataWords(cell int) string {
-	if rows := s.Mean(cell, "observations").Mean; rows > 1 {
-		return text.Count(int(math.Round(rows)), "observation") + " allow"
+	rows := s.Mean(cell, "observations").Mean
+	observations := text.Count(int(math.Round(rows)), "observation")
+	switch {
+	case s.Study.HasGuesses && rows > 0:
+		return observations + " and the guesses allow"
+	case s.Study.HasGuesses:
+		return "the guesses allow"
+	case rows > 1:
+		return observations + " allow"
 	}
 	return "the data allows"
 }

@@ -61,6 +61,8 @@ type functionModel struct {
 
 func (m *functionModel) Describe() part.Description { return m.description }
 
+func (m *functionModel) BindInputs(inputs []part.Input) { model.SetInputs(&m.description, inputs) }
+
 func (m *functionModel) Simulate(_ context.Context, c *part.Call) error {
 	for i := range c.Values {
 		if c.Gradients != nil {

@@ -1,0 +1,106 @@
+package input
+
+import (
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+	"gonum.org/v1/gonum/floats"
+)
+
+// A categoricalKind is an input whose draws are labels. Their probabilities are a Bayesian bootstrap of the rows.
+// Its form is their cumulative probabilities.
+type categoricalKind struct {
+	part.Input
+	details int
+}
+
+func (k *categoricalKind) columns() []part.Column {
+	return []part.Column{{Name: k.Columns[0], Optional: true, Labels: part.AlwaysLabels}}
+}
+
+// parameters are the probabilities of the commonest labels. The last label's follows from the others'.
+func (k *categoricalKind) parameters() (parameters []part.Parameter) {
+	for i, label := range k.labels()[:min(max(len(k.Labels)-1, 1), 1+k.details)] {
+		parameters = append(parameters, part.Parameter{Name: k.Name + " " + label + " probability", Upper: 1, IsDetail: i > 0})
+	}
+	return parameters
+}
+
+// labels returns its own, or one to stand in until the data has been read.
+func (k *categoricalKind) labels() []string {
+	if len(k.Labels) == 0 {
+		return []string{"?"}
+	}
+	return k.Labels
+}
+
+func (k *categoricalKind) formSize() int { return len(k.labels()) }
+func (k *categoricalKind) least() int    { return 1 }
+
+func (k *categoricalKind) summarise(stats, rows []float64) []float64 {
+	counts := make([]float64, k.formSize())
+	for _, label := range observe(&k.Input, rows).values {
+		counts[int(label)]++
+	}
+	return append(stats, counts...)
+}
+
+func (k *categoricalKind) read(stats []float64) (summary, []float64) {
+	return labelCounts(stats[:k.formSize()]), stats[k.formSize():]
+}
+
+// labelIndices are 0, 1, 2 and so on, as many as a column may have labels.
+var labelIndices = floats.Span(make([]float64, 100), 0, 99)
+
+func (k *categoricalKind) at(_, form []float64) part.Distribution {
+	return part.Distribution{Family: Categorical, Labels: k.labels(), Cumulative: form[:k.formSize()], Values: labelIndices[:k.formSize()]}
+}
+
+func (k *categoricalKind) examine(_ *examination, rows []float64) []part.Profile {
+	o := observe(&k.Input, rows)
+	p := part.Profile{
+		Input: k.Name, Column: k.Columns[0], Family: Categorical,
+		Count: len(o.rows), Needed: k.least(), Blanks: o.blanks, Labels: k.labels(),
+	}
+	for _, count := range k.summarise(nil, rows) {
+		p.Observed = append(p.Observed, int(count))
+	}
+	return []part.Profile{p}
+}
+
+// labelCounts are the observations of each label.
+type labelCounts []float64
+
+func (c labelCounts) count() (total int) {
+	for _, count := range c {
+		total += int(count)
+	}
+	return total
+}
+
+func (c labelCounts) fit() fitted { return c }
+
+func (c labelCounts) set(s *random.Stream, shown, form []float64) {
+	total := 0.0
+	for label, weight := range c {
+		if s != nil && weight > 0 {
+			weight = s.Gamma(weight)
+		}
+		total += weight
+		form[label] = total
+	}
+	before := 0.0
+	for label := range c {
+		form[label] /= total
+		if label < len(shown) {
+			shown[label] = form[label] - before
+		}
+		before = form[label]
+	}
+}
+
+func (c labelCounts) problem(bool) string {
+	if c.count() < fewToBootstrap {
+		return isSmallBootstrap
+	}
+	return ""
+}

@@ -1,0 +1,185 @@
+package input
+
+import (
+	"math"
+	"slices"
+	"sort"
+	"sync"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// fitCensored returns a family's posterior, given exact values and values that the real ones are at least.
+func fitCensored(d *distribution, exact, bounds *sample) *posterior {
+	if d.name == "exponential" { // only the count of the exact values and the sum of all matter
+		n := exact.plain.n
+		return fitTally(exponential, &sample{plain: tally{n: n, mean: (exact.plain.sum() + bounds.plain.sum()) / n}})
+	}
+	known, reached := pointsOf(exact, d.whole), pointsOf(bounds, d.whole)
+	logLikelihood := func(theta []float64) (sum float64) {
+		for _, e := range known {
+			sum += e.weight * d.logDensity(theta, e.value)
+		}
+		for _, e := range reached {
+			below := e.value
+			if d.whole {
+				below--
+			}
+			sum += e.weight * math.Log(max(1-d.cdf(theta, below), 1e-16))
+		}
+		if math.IsNaN(sum) {
+			return math.Inf(-1)
+		}
+		return sum
+	}
+	s := newSurface(d, exact, logLikelihood)
+	mode := s.climb()
+	grid := sync.OnceValue(func() *planeGrid { return s.gridAround(mode) })
+	return &posterior{
+		best: s.theta(mode), logLikelihood: logLikelihood, heavyTailed: exact.plain.n <= veryFew,
+		draw: func(stream *random.Stream, theta []float64) { copy(theta, s.theta(grid().draw(stream))) },
+	}
+}
+
+// pointsOf returns one value for each stratum of a sample: the mean of its members.
+func pointsOf(s *sample, whole bool) (points []entry) {
+	for _, own := range s.strata {
+		var t stats.Tally
+		for _, v := range own.members {
+			t.Add(v)
+		}
+		if whole {
+			t.Mean = math.Round(t.Mean)
+		}
+		points = append(points, entry{value: t.Mean, weight: own.count})
+	}
+	return points
+}
+
+// A point is one or two parameters, as changes from a first guess: in logarithms, or for a location in standard deviations.
+type point [2]float64
+
+// A surface is a log posterior over such points.
+type surface struct {
+	family        *distribution
+	first         []float64
+	logLikelihood func(theta []float64) float64
+}
+
+func newSurface(d *distribution, exact *sample, logLikelihood func([]float64) float64) *surface {
+	const largestFirst = 100 // shape or size, which a few close values would put at its limit
+	s := &surface{family: d, first: slices.Clone(d.fit(exact).best), logLikelihood: logLikelihood}
+	for k, p := range d.parameters {
+		switch {
+		case p.Name == "size", p.Name == "shape" && exact.plain.n <= veryFew:
+			s.first[k] = min(s.first[k], largestFirst)
+		case p.Lower == 0 && !(s.first[k] > 0):
+			s.first[k] = 1
+		}
+	}
+	return s
+}
+
+func (s *surface) theta(at point) []float64 {
+	theta := make([]float64, len(s.first))
+	for k, p := range s.family.parameters {
+		theta[k] = s.first[k] * math.Exp(at[k])
+		if p.Lower < 0 { // the location of a normal, which is followed by its spread
+			theta[k] = s.first[k] + at[k]*s.first[1]
+		}
+	}
+	return theta
+}
+
+// height has the family's weak prior, and a wide normal one that keeps the posterior proper however much is censored.
+func (s *surface) height(at point) float64 {
+	const wide = 10
+	height := s.logLikelihood(s.theta(at)) - (at[0]*at[0]+at[1]*at[1])/(2*wide*wide)
+	for k, p := range s.family.parameters {
+		if p.Lower == 0 {
+			height += (p.Power + 1) * at[k]
+		}
+	}
+	return height
+}
+
+// derivatives returns the slopes at a point, and the rows of a Cholesky factor of the curvature, which is raised until it has one.
+func (s *surface) derivatives(at point) (slopes point, factor [4]float64) {
+	const h = 1e-3
+	height := func(first, second float64) float64 { return s.height(point{at[0] + first*h, at[1] + second*h}) }
+	here, east, west, north, south := height(0, 0), height(1, 0), height(-1, 0), height(0, 1), height(0, -1)
+	slopes = point{(east - west) / (2 * h), (north - south) / (2 * h)}
+	across := (height(1, -1) + height(-1, 1) - height(1, 1) - height(-1, -1)) / (4 * h * h)
+	for raise := 0.0; raise < 1e30; raise = 4*raise + 1e-3 {
+		factor = [4]float64{(2*here-east-west)/(h*h) + raise, across, across, (2*here-north-south)/(h*h) + raise}
+		if Cholesky(factor[:], 2) {
+			return slopes, factor
+		}
+	}
+	return point{}, [4]float64{1, 0, 0, 1}
+}
+
+// spread returns the move that is so many standard deviations along each axis of a normal with that curvature.
+func spread(factor [4]float64, z point) point {
+	second := z[1] / factor[3]
+	return point{(z[0] - factor[2]*second) / factor[0], second}
+}
+
+// climb finds the mode by Newton's method, halving any step that does not rise.
+func (s *surface) climb() (at point) {
+	const mostSteps, shortest, settled = 100, 1e-6, 1e-6
+	for range mostSteps {
+		slopes, factor := s.derivatives(at)
+		first := slopes[0] / factor[0]
+		step := spread(factor, point{first, (slopes[1] - factor[2]*first) / factor[3]})
+		here, before := s.height(at), at
+		for length := 1 / max(1, math.Hypot(step[0], step[1])); length > shortest && at == before; length /= 2 {
+			if next := (point{at[0] + length*step[0], at[1] + length*step[1]}); s.height(next) > here {
+				at = next
+			}
+		}
+		if !(s.height(at) > here+settled) {
+			break
+		}
+	}
+	return at
+}
+
+// A planeGrid is a posterior on square cells, in standard deviations around its mode.
+type planeGrid struct {
+	mode       point
+	factor     [4]float64
+	cumulative []float64
+}
+
+const (
+	gridCells = 35  // along each axis
+	cellSize  = 0.4 // standard deviations
+)
+
+func (s *surface) gridAround(mode point) *planeGrid {
+	g := &planeGrid{mode: mode}
+	_, g.factor = s.derivatives(mode)
+	top, total := s.height(mode), 0.0
+	for cell := range gridCells * gridCells {
+		if weight := math.Exp(min(s.height(g.within(cell, 0.5, 0.5))-top, 50)); weight > 0 {
+			total += weight
+		}
+		g.cumulative = append(g.cumulative, total)
+	}
+	return g
+}
+
+// within returns the point at some fractions of a cell's sides.
+func (g *planeGrid) within(cell int, across, up float64) point {
+	const middle = gridCells / 2.0
+	move := spread(g.factor, point{(float64(cell%gridCells) + across - middle) * cellSize, (float64(cell/gridCells) + up - middle) * cellSize})
+	return point{g.mode[0] + move[0], g.mode[1] + move[1]}
+}
+
+func (g *planeGrid) draw(s *random.Stream) point {
+	last := len(g.cumulative) - 1
+	cell := sort.SearchFloat64s(g.cumulative[:last], s.Uniform()*g.cumulative[last])
+	return g.within(cell, s.Uniform(), s.Uniform())
+}

@@ -1,0 +1,85 @@
+package input
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A fault is a sort of thing that data may contradict. A study gets one warning for each, however many inputs have it.
+type fault int
+
+const (
+	impossibleValues fault = iota
+	poorFit
+	runaway
+	drift
+	autocorrelation
+	correlation
+	nightGaps
+	dailyPeak
+	weeklyPeak
+	tooFewInGroup
+	beyondData
+	conflict
+)
+
+// A finding is the warning about the first subject that has a fault, and the names of the others.
+type finding struct {
+	fault    fault
+	sentence string
+	others   []string
+}
+
+func (e *examination) warnf(f fault, subject, format string, args ...any) {
+	e.found++
+	if at := slices.IndexFunc(e.findings, func(other finding) bool { return other.fault == f }); at >= 0 {
+		e.findings[at].others = append(e.findings[at].others, subject)
+		return
+	}
+	e.findings = append(e.findings, finding{fault: f, sentence: fmt.Sprintf(format, args...)})
+}
+
+func (e *examination) notef(format string, args ...any) {
+	e.notes = append(e.notes, fmt.Sprintf(format, args...))
+}
+
+func (e *examination) warnings() (sentences []string) {
+	const mostNamed = 10
+	for _, f := range e.findings {
+		others := f.others
+		if len(others) > mostNamed {
+			others = append(others[:mostNamed:mostNamed], fmt.Sprint(len(others)-mostNamed, " more"))
+		}
+		if others != nil {
+			f.sentence += ". The same goes for " + strings.Join(others, ", ")
+		}
+		sentences = append(sentences, f.sentence)
+	}
+	return sentences
+}
+
+func (e *examination) warnImpossible(in *part.Input, count string) {
+	e.warnf(impossibleValues, in.Name, "%s has %s that the %s family cannot have, such as 0, which are left out; use family: auto", in.Name, count, in.Family)
+}
+
+// warnPoorFit names the family that auto would take, unless that is "".
+func (e *examination) warnPoorFit(in *part.Input, better string) {
+	if better != "" {
+		better = ", which would take " + better
+	}
+	e.warnf(poorFit, in.Name, "the %s family fits the data of %s poorly, so the decision may be far off; use family: auto%s", in.Family, in.Name, better)
+}
+
+// noteCounts says what auto has assumed of data that is all whole numbers. The family may be nil.
+func (e *examination) noteCounts(name string, chosen *distribution) {
+	switch {
+	case chosen == nil || !chosen.whole:
+	case chosen.name == "bernoulli":
+		e.notef("took %s for yes or no, since it is only ever 0 or 1; if it is a count that could be 2, set its family to poisson", name)
+	default:
+		e.notef("took %s for a count, since it is all whole numbers; if it is a rounded time or amount, set its family, such as to gamma or weibull", name)
+	}
+}

@@ -1,0 +1,221 @@
+package input
+
+import (
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A plainKind is an input whose draws are independent, from one family or from its own observations.
+type plainKind struct {
+	part.Input
+	family  *distribution // nil if it is not parametric
+	entries int           // the most in its table
+	isGroup bool          // of an input with by
+}
+
+func (k *plainKind) columns() (columns []part.Column) {
+	for _, name := range k.Columns {
+		c := part.Column{Name: name, Optional: true, Unit: k.Unit, Times: k.Gaps, TimeOfDay: k.TimeOfDay}
+		if k.family != nil && !k.Gaps {
+			c.Range, c.Whole = k.family.values, k.family.whole
+		}
+		if k.mayBeText() {
+			c.Labels = part.LabelsIfText
+		}
+		columns = append(columns, c)
+	}
+	return columns
+}
+
+// mayBeText reports whether nothing that the study says of the input takes numbers.
+func (k *plainKind) mayBeText() bool {
+	takesNumbers := k.Rows || k.Gaps || k.Unit != "" || k.Censored != "" || k.Blocks > 0 || k.Guess != nil || k.isGroup
+	return !takesNumbers && (k.Family == Auto || k.Family == Empirical)
+}
+
+func (k *plainKind) parameters() (parameters []part.Parameter) {
+	own := []part.Parameter{location("mean"), scale("sd")}
+	if k.family != nil {
+		own = k.family.parameters
+	}
+	if len(k.Columns) == 0 || k.TimeOfDay != "" || k.Censored != "" || k.Where != "" {
+		return withPrefix(k.Name, own...)
+	}
+	for _, name := range k.Columns {
+		parameters = append(parameters, withPrefix(name, own...)...)
+	}
+	return parameters
+}
+
+func (k *plainKind) formSize() int {
+	if k.family != nil {
+		return 0
+	}
+	return formSize(k.entries, k.Width())
+}
+
+func (k *plainKind) least() int {
+	if k.family == nil {
+		return 1
+	}
+	return max(k.family.least, len(k.family.parameters))
+}
+
+func (k *plainKind) at(shown, form []float64) part.Distribution {
+	if k.family != nil {
+		return k.family.at(shown)
+	}
+	return readForm(form, k.Width())
+}
+
+// sampleOf returns that of some observations, and of any that a guess imagines.
+func (k *plainKind) sampleOf(values []float64) *sample {
+	if k.Guess != nil && k.family != nil {
+		values = append(imagined(k.Guess, k.family), values...)
+	}
+	return newSample(values, k.Width(), k.entries)
+}
+
+func (k *plainKind) summarise(stats, rows []float64) []float64 {
+	return k.sampleOf(observe(&k.Input, rows).values).appendTo(stats)
+}
+
+func (k *plainKind) read(stats []float64) (summary, []float64) {
+	data, rest := readSample(stats, k.Width())
+	return &plainFit{kind: k, data: data}, rest
+}
+
+// A plainFit is a sample, and once it is fitted what that says.
+type plainFit struct {
+	kind *plainKind
+	data *sample
+	// These are nil if the input is bootstrapped.
+	family    *distribution
+	posterior *posterior
+}
+
+func (f *plainFit) count() int { return int(f.data.plain.n) }
+
+func (f *plainFit) fit() fitted {
+	switch k := f.kind; {
+	case k.family != nil:
+		f.family, f.posterior = k.family, k.family.fit(f.data)
+	case k.Family == Auto && f.data.width == 1:
+		f.family, f.posterior = choose(f.data)
+	}
+	return f
+}
+
+func (f *plainFit) set(s *random.Stream, shown, form []float64) {
+	if f.family == nil {
+		bootstrap(s, f.data, shown, form)
+		return
+	}
+	parameters := shown
+	if f.kind.family == nil {
+		parameters = form[1:][:len(f.family.parameters)]
+	}
+	if s == nil {
+		copy(parameters, f.posterior.best)
+	} else {
+		f.posterior.draw(s, parameters)
+	}
+	if f.kind.family == nil {
+		form[0] = float64(firstFamily + slices.Index(distributions, f.family))
+		shown[0], shown[1] = f.family.moments(parameters)
+	}
+}
+
+// closedMoments sets the posterior's, if they have a closed form.
+func (f *plainFit) closedMoments(mean, sd []float64) bool {
+	showsParameters := f.kind.family != nil || f.family == named("normal")
+	if showsParameters && f.posterior.moments != nil {
+		f.posterior.moments(mean, sd)
+		return true
+	}
+	return false
+}
+
+// correctMoments puts those of a bootstrap's means, which are known, in place of their estimates.
+func (f *plainFit) correctMoments(mean, sd []float64) {
+	for column := 0; column < f.data.width && f.family == nil; column++ {
+		centre, spread := f.data.moments(column)
+		mean[2*column], sd[2*column] = centre, spread/math.Sqrt(f.data.plain.n+1)
+	}
+}
+
+func (f *plainFit) logLikelihood(parameters []float64) float64 {
+	if f.posterior.logLikelihood != nil {
+		return f.posterior.logLikelihood(parameters)
+	}
+	return f.family.logLikelihood(f.data, parameters)
+}
+
+const fewToBootstrap = 10
+
+const isSmallBootstrap = "the belief about %s is a bootstrap of so few observations that it understates the doubt, and never goes beyond them; "
+
+func (f *plainFit) problem(posterior bool) string {
+	hasSpread := f.family == nil || !f.family.whole && len(f.family.parameters) > 1
+	switch {
+	case f.data.width == 1 && f.data.plain.second == 0 && hasSpread:
+		return isDegenerate
+	case f.family == nil && f.data.plain.n < fewToBootstrap:
+		return isSmallBootstrap
+	case f.family != nil && posterior && f.posterior.heavyTailed:
+		return isHeavyTailed
+	}
+	return ""
+}
+
+// profileOf begins that of one column of some observations.
+func (k *plainKind) profileOf(column string, o *observations) part.Profile {
+	return part.Profile{
+		Input: k.Name, Column: column, Family: k.Family, Chosen: k.Family == Auto, Unit: k.Unit, Gaps: k.Gaps,
+		Count: len(o.rows), Blanks: o.blanks, Breaks: o.breaks,
+	}
+}
+
+func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Profile) {
+	o := observe(&k.Input, rows)
+	own := &plainFit{kind: k, data: k.sampleOf(o.values)}
+	isFitted := k.Family != "" && own.count() >= k.least()
+	if isFitted {
+		own.fit()
+	}
+	isExplained := k.Gaps && e.checkArrivals(&k.Input, rows, &o)
+	for column, name := range k.Columns {
+		values, p := columnOf(o.values, column, k.Width()), k.profileOf(name, &o)
+		switch {
+		case own.family != nil:
+			p.Family = own.family.name
+		case isFitted:
+			p.Family = Empirical
+		}
+		if k.Family != "" && k.Guess == nil {
+			p.Needed = k.least()
+		}
+		describe(&p, values, own)
+		profiles = append(profiles, p)
+		if !isExplained {
+			e.addSeries(k, name, o.rows, values)
+		}
+	}
+	if o.impossible > 0 {
+		e.warnImpossible(&k.Input, text.Count(o.impossible, "gap"))
+	}
+	switch {
+	case k.Guess != nil:
+		e.checkGuess(k.Name, baseOf(k.Guess, ""), k.Guess, o.values)
+		describeGuess(&profiles[0], baseOf(k.Guess, ""), k.Guess)
+	case k.Family == Auto:
+		e.noteCounts(k.Name, own.family)
+	case !isExplained:
+		e.checkFit(&k.Input, own)
+	}
+	return profiles
+}

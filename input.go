@@ -1,0 +1,122 @@
+package simsweep
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// An Input is one column of data, and the family of its distribution: normal
+// (mean, sd), lognormal (mu, sigma), exponential (mean), poisson (mean),
+// bernoulli (p), gamma (shape, scale), weibull (shape, scale), triangular (low,
+// mode, high), negative-binomial (mean, size), categorical, empirical, or by default auto.
+// The last two show only a mean and an sd in θ, so draw from them with [Call.Input], and labels with [Call.Label].
+type Input struct {
+	Column string
+	Family string
+}
+
+// InputOptions say more about an [Input].
+type InputOptions struct {
+	// Name is what [Call.Input] knows it by. By default it is its columns' names, in lower case with _ for spaces and between them.
+	Name string
+	// With are further columns, whose rows are drawn together with its own. Draw them with [Call.Rows].
+	// With Gaps it is one column: the times of day of its own column's dates.
+	With []string
+	// Gaps tells that the column holds times, and that the observations are the gaps between them, up to any LongestGap.
+	Gaps       bool
+	LongestGap float64
+	// Unit is seconds, minutes, hours or days: what durations and gaps are turned into.
+	Unit string
+	// Window, unless it is 0, is how many of the latest observations count.
+	Window int
+
+	// Cycle is day or week, if the rate of its arrivals follows one. A simulation begins at Starts, such as 7:00 or mon 7:00.
+	Cycle, Starts string
+	// By is a column of labels, for each of which it has a distribution. Draw from those with [Call.Groups].
+	By string
+	// Censored is a column, or a formula over the columns, that is true where the real value is at least the recorded one.
+	Censored string
+	// Blocks, unless it is 0, is how many draws in a row follow the recorded order.
+	Blocks int
+	// Guess, unless it is nil, is a stated distribution, which data outweighs as it grows.
+	Guess *Guess
+	// File, Sheet and Where say which data it is read from, where that differs from the study's data block.
+	File, Sheet, Where string
+}
+
+// A Guess is a distribution that somebody states. Set one of Triangle, Quantiles and Moments.
+type Guess struct {
+	Triangle  *[3]float64 // low, likely and high
+	Quantiles *[3]float64 // at 10%, 50% and 90%
+	Moments   *[2]float64 // mean and standard deviation
+	// Worth is how many observations it counts as: 10 if it is 0, and infinite if it is certain.
+	Worth float64
+	// NoData tells that the input's Column only names it, and is in no file.
+	NoData bool
+}
+
+func (g *Guess) stated() (*part.Guess, bool) {
+	var guesses []part.Guess
+	if g.Triangle != nil {
+		guesses = append(guesses, part.Guess{Form: part.GuessedTriangle, Numbers: g.Triangle[:]})
+	}
+	if g.Quantiles != nil {
+		guesses = append(guesses, part.Guess{Form: part.GuessedQuantiles, Numbers: g.Quantiles[:]})
+	}
+	if g.Moments != nil {
+		guesses = append(guesses, part.Guess{Form: part.GuessedMoments, Numbers: g.Moments[:]})
+	}
+	worth := cmp.Or(g.Worth, part.UsualWorth)
+	if len(guesses) != 1 || !(worth >= 1) {
+		return nil, false
+	}
+	if !math.IsInf(worth, 1) {
+		guesses[0].Worth = worth
+	}
+	return &guesses[0], true
+}
+
+func (d *Description) input(in Input) (part.Input, error) {
+	o := d.InputOptions[in.Column]
+	own := part.Input{
+		Name: o.Name, Columns: append([]string{in.Column}, o.With...), Rows: len(o.With) > 0, Family: in.Family,
+		Gaps: o.Gaps, LongestGap: o.LongestGap, Unit: o.Unit, Window: o.Window,
+		Cycle: o.Cycle, Starts: o.Starts, By: o.By, Censored: o.Censored, Blocks: o.Blocks,
+		Source: part.Source{File: o.File, Sheet: o.Sheet, Where: o.Where},
+	}
+	if o.Guess == nil {
+		return own, nil
+	}
+	guess, ok := o.Guess.stated()
+	if !ok {
+		return own, key.Errorf("name", "is %s, whose guess at %q needs one of Triangle, Quantiles and Moments, and a Worth of at least 1", d.Name, in.Column)
+	}
+	own.Guess = guess
+	if o.Guess.NoData {
+		own.Name, own.Columns = cmp.Or(o.Name, text.Identifier(strings.ToLower(in.Column))), nil
+	}
+	return own, nil
+}
+
+func (d *Description) inputs() (inputs []part.Input, _ error) {
+	for _, in := range d.Inputs {
+		own, err := d.input(in)
+		if err != nil {
+			return nil, err
+		}
+		inputs = append(inputs, own)
+	}
+	for _, column := range slices.Sorted(maps.Keys(d.InputOptions)) {
+		if !slices.ContainsFunc(d.Inputs, func(in Input) bool { return in.Column == column }) {
+			return nil, key.Errorf("name", "is %s, which has InputOptions for %q, but no input with that Column", d.Name, column)
+		}
+	}
+	return inputs, nil
+}
