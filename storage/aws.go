@@ -39,6 +39,9 @@ func loadConfig(ctx context.Context) (aws.Config, error) {
 	}
 	c, err := config.LoadDefaultConfig(ctx, options...)
 	switch {
+	case errors.Is(err, config.AssumeRoleTokenProviderNotSetError{}):
+		return c, errors.New("the AWS profile has mfa_serial, and simsweep cannot ask for a code; " +
+			"get temporary keys with aws configure export-credentials --format env, set them, and unset AWS_PROFILE")
 	case err != nil:
 		return c, fmt.Errorf("the settings for AWS: %w", err)
 	case !mayAskMachine() && usesSource(c, aws.CredentialSourceIMDS, aws.CredentialSourceHTTP):

@@ -89,6 +89,12 @@ func isBusyReply(err error) bool {
 	return slices.Contains([]int{http.StatusConflict, http.StatusTooManyRequests, http.StatusInternalServerError, http.StatusServiceUnavailable}, reply.StatusCode)
 }
 
+// isMissingKey reports whether the server has the bucket, and no such object in it.
+func isMissingKey(err error) bool {
+	reply, _ := errors.AsType[minio.ErrorResponse](err)
+	return reply.StatusCode == http.StatusNotFound && reply.Code != minio.NoSuchBucket
+}
+
 func (b *bucket) explain(verb, key string, err error) error {
 	if cause, ok := errors.AsType[credentialsError](err); ok {
 		return fmt.Errorf("credentials for %s were %w: %s", b, ErrDenied, cause.Error())
@@ -172,7 +178,11 @@ func (b *bucket) Create(ctx context.Context, key string, data []byte) error {
 func (b *bucket) Delete(ctx context.Context, key string) error {
 	if !strings.HasSuffix(key, "/") {
 		return b.do(ctx, "delete", key, func(ctx context.Context, object string) error {
-			return b.client.RemoveObject(ctx, b.name, object, minio.RemoveObjectOptions{})
+			err := b.client.RemoveObject(ctx, b.name, object, minio.RemoveObjectOptions{})
+			if isMissingKey(err) { // Amazon takes that for a success, and Google's store does not
+				return nil
+			}
+			return err
 		})
 	}
 	objects, err := b.list(ctx, key, true)

@@ -123,6 +123,15 @@ func TestADenialNamesItsCause(t *testing.T) {
 	}
 }
 
+func TestDeletingAMissingKeySucceedsWhereTheStoreAnswers404(t *testing.T) {
+	for code, want := range map[string]error{"NoSuchKey": nil, "NotFound": nil, "NoSuchBucket": storage.ErrDenied} {
+		newMock(t, func(w http.ResponseWriter, _ *http.Request) bool { return refuse(w, http.StatusNotFound, code) })
+		if err := open(t, "s3://bucket").Delete(t.Context(), "k"); !errors.Is(err, want) {
+			t.Errorf("%s: %v, want %v", code, err, want)
+		}
+	}
+}
+
 // useProfile makes a file of profiles the only source of settings.
 func useProfile(t *testing.T, profiles string) (file string) {
 	file = filepath.Join(t.TempDir(), "config")
@@ -150,6 +159,15 @@ func TestAProfileGivesTheRegionTheRoleAndTheEndpoint(t *testing.T) {
 	header := m.written[0].Header
 	if signed := header.Get("Authorization"); !strings.Contains(signed, "=of-the-role/") || !strings.Contains(signed, "/eu-north-1/") || header.Get("X-Amz-Security-Token") != "token" {
 		t.Errorf("the write had %v", header)
+	}
+}
+
+func TestAProfileThatNeedsACodeSaysWhatToDo(t *testing.T) {
+	m := newMock(t, nil)
+	useProfile(t, "[profile me]\naws_access_key_id = mine\naws_secret_access_key = s\n"+
+		"[profile team]\nrole_arn = arn:aws:iam::1:role/team\nsource_profile = me\nmfa_serial = arn:aws:iam::1:mfa/me\nendpoint_url = "+m.url)
+	if _, err := storage.Open("s3://bucket"); err == nil || !strings.Contains(err.Error(), "has mfa_serial") {
+		t.Error(err)
 	}
 }
 
