@@ -7,7 +7,6 @@ import (
 	"crypto/rsa"
 	"encoding/pem"
 	"errors"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -85,25 +84,7 @@ func TestALockedKeyNeedsItsPassphrase(t *testing.T) {
 }
 
 func TestAnAgentSignsForALockedOrPublicKey(t *testing.T) {
-	keyring := agent.NewKeyring()
-	t.Chdir(t.TempDir()) // a socket's path must be short
-	const socket = "agent"
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "unix", socket)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = listener.Close() }()
-	go func() {
-		for {
-			conn, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go func() { _ = agent.ServeAgent(keyring, conn) }()
-		}
-	}()
-	t.Setenv("SSH_AUTH_SOCK", socket)
-
+	keyring := startAgent(t)
 	public := write(t, "key.pub", ssh.MarshalAuthorizedKey(must(ssh.NewPublicKey(testKey.Public()))))
 	locked := write(t, "key", pem.EncodeToMemory(must(ssh.MarshalPrivateKeyWithPassphrase(testKey, "", []byte("secret")))))
 	if _, err := LoadKey(t.Context(), public, nil); err == nil || !strings.Contains(err.Error(), "ssh-agent does not hold") {

@@ -2,7 +2,9 @@ package bundle
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"net"
@@ -75,17 +77,24 @@ func LoadKey(ctx context.Context, path string, askPassphrase func() ([]byte, err
 		return signer, nil
 	}
 	if locked, ok := errors.AsType[*ssh.PassphraseMissingError](err); ok {
-		if signer := fromAgent(ctx, locked.PublicKey); signer != nil {
+		if signer := fromAgent(ctx, cmp.Or(locked.PublicKey, publicKeyBeside(path))); signer != nil {
 			return signer, nil
 		}
 		if askPassphrase == nil {
-			return nil, fmt.Errorf("%s has a passphrase; add the key to ssh-agent, or run this in a terminal", path)
+			return nil, fmt.Errorf("%s has a passphrase; add the key to ssh-agent and keep %[1]s.pub beside it, or run this in a terminal", path)
 		}
 		passphrase, err := askPassphrase()
 		if err != nil {
 			return nil, err
 		}
 		return ssh.ParsePrivateKeyWithPassphrase(content, passphrase)
+	}
+	// The ssh package cannot read every private key, such as one in PKCS #8 with a passphrase. The agent may hold it still.
+	if block, _ := pem.Decode(content); block != nil && strings.HasSuffix(block.Type, "PRIVATE KEY") {
+		if signer := fromAgent(ctx, publicKeyBeside(path)); signer != nil {
+			return signer, nil
+		}
+		return nil, fmt.Errorf("%s is a private key that only ssh-agent can use; add it with ssh-add, and keep %[1]s.pub beside it", path)
 	}
 	public, _, _, _, err := ssh.ParseAuthorizedKey(content)
 	if err != nil {
@@ -95,6 +104,16 @@ func LoadKey(ctx context.Context, path string, askPassphrase func() ([]byte, err
 		return signer, nil
 	}
 	return nil, fmt.Errorf("%s is a public key that ssh-agent does not hold; name the private one", path)
+}
+
+// publicKeyBeside returns the key in a private key's .pub file, or nil. Only OpenSSH's own format shows it without the passphrase.
+func publicKeyBeside(path string) ssh.PublicKey {
+	content, err := os.ReadFile(path + ".pub")
+	if err != nil {
+		return nil
+	}
+	key, _, _, _, _ := ssh.ParseAuthorizedKey(content) // nil if it is none
+	return key
 }
 
 // fromAgent returns ssh-agent's signer of a key, or nil. The connection stays open for it.
