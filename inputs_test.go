@@ -135,3 +135,50 @@ func BenchmarkManyRows(b *testing.B) {
 		b.ReportMetric(perSimulation(1e6)/perSimulation(1e3), "times-a-thousand")
 	}
 }
+
+// counter measures one thing of each kind of input.
+type counter struct{}
+
+func (counter) Describe() Description {
+	return Description{
+		Name: "counter", Outputs: []string{"slow", "fits", "waits", "run", "rests"},
+		Inputs: []Input{{Column: "at"}, {Column: "type"}, {Column: "talk"}, {Column: "queued", Family: "exponential"}, {Column: "row"}, {Column: "rest"}},
+		InputOptions: map[string]InputOptions{
+			"at": {Gaps: true, Unit: "minutes", Cycle: "day", Starts: "9:00"}, "talk": {By: "type"}, "queued": {Censored: "served"}, "row": {Blocks: 2},
+			"rest": {Guess: &Guess{Triangle: &[3]float64{0, 3, 9}, NoData: true}},
+		},
+	}
+}
+
+func (counter) Simulate(_ context.Context, c *Call) error {
+	truth := map[bool]float64{true: 1}
+	for i := range c.Values {
+		gap, row, label := c.Input("at", i), c.Input("row", i), c.Label("type", i)()
+		c.Values[i] = 0
+		for now := gap(); now < 30; now += gap() {
+			c.Values[i]++
+		}
+		first := row()
+		c.Output("run", i, math.Mod(row()-first+120, 120))
+		c.Output("slow", i, truth[label == "slow"])
+		c.Output("fits", i, truth[(c.Groups("talk", i)[label]() > 100) == (label == "slow")])
+		c.Output("waits", i, c.Input("queued", i)())
+		c.Output("rests", i, c.Input("rest", i)())
+	}
+	return nil
+}
+
+func TestAGoModelTakesEveryKindOfInput(t *testing.T) {
+	lines := []string{"at,type,talk,queued,served,row"}
+	for i := range 120 {
+		label, talk := "quick", 1+float64(i)/200
+		if i%4 == 0 {
+			label, talk = "slow", talk+100
+		}
+		lines = append(lines, fmt.Sprintf("2025-01-%02d 09:%02d:30,%s,%g,10,%t,%d", 6+i/60, i%60, label, talk, i%3 > 0, i))
+	}
+	r := studytest.New(t, entry(counter{})).Run(fmt.Sprintf("{model: counter, data: {file: %q}, method: simulate, replications: 2000}", studytest.LinesFile(t, lines)))
+	for output, want := range map[string]float64{"value": 30, "slow": 0.25, "fits": 1, "waits": 1200.0 / 39, "run": 1, "rests": 4} {
+		r.Sound().Final(0, output).Near(t, output, want, 0)
+	}
+}

@@ -78,18 +78,17 @@ func (a *analyser) weighData(ctx context.Context, best int) error {
 		return err
 	}
 	contest := a.contestOf(draws)
+	if contest != nil && isWhole {
+		a.setChancesBest(contest, draws)
+	}
+	if binding := a.bindingCell(best); binding >= 0 { // which takes fewer runs to tell than a contest does
+		a.Worth = &Worth{Data: math.NaN(), LimitBinds: true, Hinge: a.Cells[binding].Hinge}
+		return nil
+	}
 	if contest == nil {
 		return nil
 	}
-	if isWhole {
-		a.setChancesBest(contest, draws)
-	}
 	a.Worth = &Worth{Data: math.NaN(), Inputs: map[string]float64{}}
-	if binding := a.bindingCell(best); binding >= 0 {
-		a.Worth.LimitBinds = true
-		a.Worth.Hinge = a.Cells[binding].Hinge
-		return nil
-	}
 	draws = slices.DeleteFunc(draws, func(d *plan.Draws) bool { return a.Cells[d.Cell].Feasibility == Broken })
 	if len(draws) < len(cells) {
 		contest = a.contestOf(draws)

@@ -21,6 +21,7 @@ type example struct{ name, about, next string }
 var examples = []example{
 	{"bakery", "a three-line Python function and twelve days of data: how many loaves", "submit run bakery.yaml"},
 	{"clinic", "a SimPy function as it is: how many nurses", "submit run clinic.yaml"},
+	{"calls", "a raw call log with rush hours, kinds of caller and patience: how many agents", "submit run calls.yaml"},
 	{"r", "an R function and a spreadsheet: a stock level", "submit run stock.yaml"},
 	{"market", "a risk-averse price from ten observations in a CSV file", "submit run market.yaml"},
 	{"streaming", "beliefs compared as simulated data arrives", "submit run streaming.yaml"},

@@ -42,6 +42,7 @@ func findHeading(next rows, o Options) (h heading) {
 	}
 	var previous []string
 	var previousLine int
+	followsNumbers := false
 	for range 200 {
 		r, err := next()
 		if err != nil {
@@ -63,11 +64,12 @@ func findHeading(next rows, o Options) (h heading) {
 			break
 		}
 		h.match(cells, line, wanted)
-		if h.line == line && o.Header == "" && isObservation(cells, h.at) {
+		if h.line == line && o.Header == "" && isObservation(cells, h.at, followsNumbers) {
 			h.err = fmt.Errorf("row %d has the numbers that name the columns, but looks like data; "+
 				"set data.header to false if the file has no header, or else to true", line)
 			break
 		}
+		followsNumbers = hasNumbers
 		if !hasNumbers {
 			previous, previousLine = slices.Clone(cells), line
 			if len(cells) > len(h.nearest) {
@@ -95,8 +97,8 @@ func numberColumns(next rows, wanted []part.Column) (h heading) {
 }
 
 // isObservation reports whether a row matched only because it holds the numbers of the wanted
-// columns' places. A real header of such numbers counts up from 0 or 1, as pandas writes it.
-func isObservation(cells []string, at []int) bool {
+// columns' places. A real header of such numbers counts up from 0 or 1, as pandas writes it, and has no numbers above it.
+func isObservation(cells []string, at []int, followsNumbers bool) bool {
 	isPlace := func(at int) bool {
 		return len(cells[at]) <= 3 && digits(tidy(cells[at])) > 0 && digits(tidy(cells[at])) <= len(cells)
 	}
@@ -115,7 +117,7 @@ func isObservation(cells []string, at []int) bool {
 			return true
 		}
 	}
-	return first > 1 || len(numbers) == 1
+	return followsNumbers || first > 1 || len(numbers) == 1
 }
 
 func isPlainNumber(c string) bool { return isNumber(tidy(c)) }

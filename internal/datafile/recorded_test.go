@@ -262,7 +262,7 @@ func formatCases(t testing.TB) []recordedCase {
 }
 
 func recordedCases(t testing.TB) []recordedCase {
-	return slices.Concat(totalCases(t), timeCases(t), numberCases(t), layoutCases(t), formatCases(t))
+	return slices.Concat(totalCases(t), timeCases(t), numberCases(t), layoutCases(t), formatCases(t), logCases(), writerCases(t))
 }
 
 func TestDataAsItWasRecorded(t *testing.T) {

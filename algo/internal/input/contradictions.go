@@ -189,7 +189,10 @@ func (e *examination) checkPairs() {
 			if len(left) < fewestToCheck {
 				continue
 			}
-			if r := stat.Correlation(left, right, nil); isCorrelated(r, float64(len(left)), level) {
+			// Two series that each have a memory often move together by chance. This is Bartlett's allowance for that.
+			memory := min(max(lagOne(left)*lagOne(right), 0), 0.99)
+			independent := max(float64(len(left))*(1-memory)/(1+memory), 2)
+			if r := stat.Correlation(left, right, nil); isCorrelated(r, independent, level) {
 				e.warnf(correlation, a.name+" with "+b.name, "%s and %s are correlated, at %.2f, but are drawn independently; "+
 					"to draw whole rows, make them one input with columns: [%[1]s, %[2]s]", a.name, b.name, r)
 			}

@@ -314,3 +314,58 @@ func TestContradictionsAreWarnedOf(t *testing.T) {
 		atLeast(t, name+" is not taken for "+c.deny, right, trials, 0.8)
 	}
 }
+
+func TestAutoTakesNoFamilyThatRunsFarBeyondTheData(t *testing.T) {
+	for _, c := range []struct{ zeros, others, value int }{{34, 5, 2}, {20, 3, 3}, {60, 4, 5}} {
+		rows := append(make([]float64, c.zeros), slices.Repeat([]float64{float64(c.value)}, c.others)...)
+		b, s, draws := believe(one("auto"), rows), stream(8), make(studytest.Sample, 20_000)
+		for i := range draws {
+			d := b.draw(s)
+			d.Draw(s.Uniform(), draws[i:][:1])
+		}
+		mean := studytest.Sample(rows).Mean()
+		if slices.Max(draws) > 20*float64(c.value) || math.Abs(draws.Mean()-mean) > mean/4 {
+			t.Errorf("%v: the draws have a mean of %g for %g, and reach %g", c, draws.Mean(), mean, slices.Max(draws))
+		}
+	}
+}
+
+func TestWhatAutoAssumesOfWholeNumbersIsSaid(t *testing.T) {
+	for want, w := range map[string]world{
+		"family to poisson": {family: "bernoulli", theta: []float64{0.3}},
+		"for a count":       {family: "negative-binomial", theta: []float64{200, 3}},
+	} {
+		notes := input.Profile(one("auto"), input.Reading{Values: w.rows(stream(9), 100), Stride: 1}, true).Notes
+		if !strings.Contains(strings.Join(notes, "\n"), want) {
+			t.Errorf("%v has the notes %q", w, notes)
+		}
+	}
+}
+
+func TestAWarningOfOneKindNamesAllItsColumns(t *testing.T) {
+	const columns = 4
+	s, rows := stream(10), make([]float64, 400*columns)
+	for i := columns; i < len(rows); i++ {
+		rows[i] = 0.8*rows[i-columns] + s.Normal()
+	}
+	warnings := warningsOf(several("normal", columns), rows)
+	if strings.Contains(warnings, "\n") || !strings.Contains(warnings, "v1, v2, v3") || !strings.Contains(warnings, "blocks") {
+		t.Error(warnings)
+	}
+}
+
+// auto falls back from a gamma only if it fails the test at the 10% level.
+func TestATrueGammaFailsTheTestOfFitOneTimeInTen(t *testing.T) {
+	for _, shape := range []float64{0.15, 0.3, 1, 5} {
+		s, failed := stream(11), studytest.Sample{}
+		for range studytest.Size(600, 6000) {
+			rows := make([]float64, 100)
+			for i := range rows {
+				rows[i] = s.Gamma(shape)
+			}
+			failed = append(failed, input.FailsAsGamma(rows))
+		}
+		t.Log(shape, failed.Mean())
+		failed.Near(t, fmt.Sprint("shape ", shape), 0.1, 0)
+	}
+}

@@ -208,7 +208,7 @@ func (k *Kept) Condense(stats []float64) []float64 {
 func (k *Kept) Fit(stats []float64) part.Inputs { return k.fit(stats) }
 
 func (k *Kept) fit(stats []float64) *fit {
-	if stats[0] == rowsMark {
+	if stats[0] == rowsMark && len(stats) > 1 { // with no rows, as where all are guesses, every run has the same fit
 		return newFit(k, stats)
 	}
 	f := k.latest.Load()

@@ -23,11 +23,18 @@ const mostCells = 24
 // byCell gives a figure a row for each cell, the first on top at height 0.
 func (r *Report) byCell(f *figure, cells []int) {
 	var ticks plot.ConstantTicks
-	longest := 0
 	for row, i := range cells {
 		label := short(strings.TrimSuffix(fmt.Sprintf("%d: %s", i+1, r.summary.Label(i)), ": "))
 		ticks = append(ticks, plot.Tick{Value: float64(-row), Label: label})
-		longest = max(longest, runewidth.StringWidth(label))
+	}
+	f.byRow(ticks)
+}
+
+// byRow gives a figure some labelled rows, at heights 0, −1 and so on.
+func (f *figure) byRow(ticks plot.ConstantTicks) {
+	longest := 0
+	for _, tick := range ticks {
+		longest = max(longest, runewidth.StringWidth(tick.Label))
 	}
 	for i := range ticks { // room for a reader whose nearest font is wider
 		ticks[i].Label += strings.Repeat(" ", 1+longest/4)
@@ -36,9 +43,9 @@ func (r *Report) byCell(f *figure, cells []int) {
 	f.X.Tick.Marker = plot.TickerFunc(func(lo, hi float64) []plot.Tick { return roundTicks(lo, hi, roomy) })
 	f.Y.Tick.Marker = ticks
 	f.Y.Label.Text = ""
-	f.Y.Min = 0.4 - float64(len(cells))
+	f.Y.Min = 0.4 - float64(len(ticks))
 	f.Y.Max = 0.6
-	f.height = max(130, vg.Length(60+18*len(cells)))
+	f.height = max(130, vg.Length(60+18*len(ticks)))
 	settle(&f.X, false)
 }
 

@@ -103,3 +103,129 @@ func TestValidateDescribesTheDataAndItsContradictions(t *testing.T) {
 	u.write("study.json", "{\"model\": \"quadratic\",\n // a note\n \"seed\": 2}")
 	u.fail(2, "validate", "study.json").says(t, "study.json:2", "JSON has no //")
 }
+
+// kindsLog has two days of calls from 9:00 to 11:00, at one a minute and then one in ten minutes. A slow call takes over 100, and a quick one under 2.
+func kindsLog() string {
+	lines := []string{"date,time,type,talk,queued,served,week"}
+	for i := range 2 * 66 {
+		minute, kind, talk := i%66, "quick", 1+float64(i)/200
+		if minute >= 60 {
+			minute = 60 + 10*(minute-60) + 9
+		}
+		if i%4 == 0 {
+			kind, talk = "très lent", talk+100
+		}
+		lines = append(lines, fmt.Sprintf("2025-01-%02d,%d:%02d:30,%s,%g,%d,%t,%d", 6+i/66, 9+minute/60, minute%60, kind, talk, 5+i%2*10, i%3 > 0, i))
+	}
+	return strings.Join(lines, "\n")
+}
+
+const kindsInputs = `inputs: [{columns: [date, time], name: gap, gaps: true, unit: minutes, cycle: day, starts: "9:00"}, {column: type, name: kind},
+	{column: talk, by: type}, {column: queued, name: patience, censored: served, family: exponential}, {column: week, blocks: 4},
+	{name: rest, guess: {low: 0, likely: 3, high: 9}}, {column: minutes, name: pause, file: breaks.csv, where: minutes < 50}]`
+
+const kindsInPython = `def f(gap, kind, talk, patience, week, rest, pause):
+    t, early = gap(), 0
+    while t < 50:
+        t, early = t + gap(), early + 1
+    label, first, rest_of = kind(), week(), week(3)
+    return {"value": early, "slow": label == "très lent", "fits": (talk[label]() > 100) == (label != "quick"), "waits": patience(),
+            "run": (rest_of[2] - first) % 132, "rests": rest(), "pauses": pause()}
+`
+
+func TestEveryKindOfInputReachesEveryKindOfSimulator(t *testing.T) {
+	for simulator, source := range map[string]string{
+		`python: "model:f"`: kindsInPython,
+		`r: "model:f"`: `f <- function(gap, kind, talk, patience, week, rest, pause) {
+			label <- kind(); first <- week()
+			list(value = sum(cumsum(gap(200)) < 50), slow = label != "quick", fits = (talk[[label]]() > 100) == (label != "quick"),
+			     waits = patience(), run = (week(3)[3] - first) %% 132, rests = rest(), pauses = pause())
+		}`,
+		`draws: 200, run: [awk, -f, model, "{gap}", "{kind}", "{talk}", "{patience}", "{week}", "{rest}", "{pause}"]`: `BEGIN { FS = "," }
+			FNR == 1 { file++; first[file] = $1 }
+			file == 1 { t += $1; early += t < 50 }
+			file == 3 && FNR == 2 { fits = first[3] == "quick" && $1 < 2 && $2 > 100 }
+			file == 5 && FNR == 4 { run = ($1 - first[5] + 132) % 132 }
+			END { printf "{\"value\": %d, \"slow\": %d, \"fits\": %d, \"waits\": %s, \"run\": %d, \"rests\": %s, \"pauses\": %s}\n",
+				early, first[2] != "quick", fits, first[4], run, first[6], first[7] }`,
+	} {
+		t.Run(simulator[:1], func(t *testing.T) {
+			t.Parallel()
+			studytest.Needs(t, "python3")
+			studytest.Needs(t, "Rscript")
+			u := newUser(t)
+			u.write("model", source)
+			u.write("calls.csv", kindsLog())
+			u.write("breaks.csv", "minutes\n5\n7\n60\n9\n")
+			u.write("study.yaml", fmt.Sprintf("{model: {%s, %s}, data: {file: calls.csv}, method: simulate, replications: 200}", simulator, kindsInputs))
+			u.submit("run", "study.yaml")
+			// The mean of the patience is that of an inverse gamma: the total time over one less than those who left.
+			for output, want := range map[string]float64{"value": 50, "slow": 0.25, "fits": 1, "waits": 1320.0 / 43, "run": 3, "rests": 4, "pauses": 7} {
+				u.numbers("study", output).Near(t, output, want, 0)
+			}
+		})
+	}
+}
+
+func TestEveryKindOfInputGivesTheSameBytesOnTheCluster(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, kindsInPython, fmt.Sprintf("{model: {python: \"model.py:f\", %s}, data: {file: calls.csv}, method: simulate, replications: 40}", kindsInputs))
+	u.write("calls.csv", kindsLog())
+	u.write("breaks.csv", "minutes\n5\n7\n60\n9\n")
+	c := u.on(commonCluster(t))
+	c.worker("--slots=2", "--simulator=default=python:model.py:f")
+	c.submit("run", "study.yaml", "--set", "execution={batches: 2, slice: 20ms}")
+	same(t, "the cluster", c.tables("study"), u.undisturbed("study.yaml"))
+	c.submit("report", "study")
+	contains(t, u.read("study.html"), "allows for the mean rate", "The data of talk très lent", "Kaplan and Meier", "The guess at rest", "The data of type")
+	c.fail(2, "run", "study.yaml", "--set", "name=live", "--set", "data={stages: 2, subject: calls}").says(t, "gap", "needs a file")
+}
+
+// BenchmarkALongLog reports the seconds in which a million rows with a cycle, ten groups and a where are ready.
+func BenchmarkALongLog(b *testing.B) {
+	var s random.Stream
+	s.Open(random.NewKey(1))
+	var log strings.Builder
+	log.WriteString("date,time,type,talk\n")
+	at := time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC)
+	for range 1_000_000 {
+		at = at.Add(time.Duration((20 + float64(at.Hour())) * s.Exponential() * float64(time.Second)))
+		fmt.Fprintf(&log, "%s,type %d,%.1f\n", at.Format("2006-01-02,15:04:05"), int(10*s.Uniform()), 60*s.Gamma(3))
+	}
+	u := newUser(b)
+	u.write("model.py", "def f(gap, talk): return gap() + talk['type 1']()")
+	u.write("calls.csv", log.String())
+	u.write("study.yaml", `{model: {python: "model.py:f", inputs: [{columns: [date, time], name: gap, gaps: true, unit: seconds, cycle: day, starts: "0:00"},
+		{column: talk, by: type}]}, data: {file: calls.csv, where: 'weekday(date) != "sun"'}, method: simulate}`)
+	for b.Loop() {
+		u.submit("validate", "study.yaml")
+	}
+}
+
+func TestInputsThatCannotBeAreRefused(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.write("model.py", "def f(**inputs): return 0")
+	u.write("calls.csv", "at,type,v,done\n"+strings.Repeat("2025-01-06 09:00:00,a,1,yes\n2025-01-06 09:30:00,b,2,yes\n", 5))
+	for input, want := range map[string]string{
+		`column: at, gaps: true, unit: minutes, cycle: day`:                   `starts: "`,
+		`column: at, gaps: true, unit: minutes, cycle: week, starts: "7:00"`:  "mon",
+		`column: at, gaps: true, unit: minutes, cycle: month, starts: "7:00"`: "day or week",
+		`column: v, cycle: day, starts: "7:00"`:                               "gaps: true",
+		`column: v, by: kind`:                                                 "kind",
+		`column: type, family: normal`:                                        "type",
+		`column: v, censored: done`:                                           "censored",
+		`column: v, censored: 'type = "a"'`:                                   "formula",
+		`column: v, blocks: 50`:                                               "needs",
+		`column: v, where: 'type == "c"'`:                                     "where",
+		`column: v, file: nowhere.csv`:                                        "nowhere.csv",
+		`guess: {low: 1, likely: 2, high: 3}`:                                 "name",
+		`name: g, guess: {low: 3, likely: 2, high: 1}`:                        "low",
+		`name: g, guess: {low: 1, p50: 2, high: 3}`:                           "p10",
+		`name: g, guess: {mean: 1, sd: -1}`:                                   "sd",
+		`name: g, guess: {mean: 1, sd: 1, worth: 0}`:                          "worth",
+	} {
+		u.write("study.yaml", fmt.Sprintf("{model: {python: \"model.py:f\", inputs: [{%s}]}, data: {file: calls.csv}, method: simulate}", input))
+		t.Log(u.fail(2, "validate", "study.yaml").says(t, want).stderr)
+	}
+}

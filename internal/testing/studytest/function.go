@@ -28,6 +28,9 @@ type Function struct {
 	Measure func(x, theta []float64, s *random.Stream, outputs []float64)
 	// Families are those of its inputs, whose columns are a, b, c and so on.
 	Families []string
+	// Inputs are any further ones. Drawn, if it is set, takes the place of Cost, and has the distributions of all inputs at θ.
+	Inputs []part.Input
+	Drawn  func(x []float64, inputs []part.Distribution, s *random.Stream) float64
 }
 
 // Entry returns the function as a model.
@@ -38,7 +41,7 @@ func (f Function) Entry() part.Entry[part.Model] {
 		for i, name := range columnNames(len(f.Families)) {
 			inputs = append(inputs, part.Input{Columns: []string{name}, Family: f.Families[i]})
 		}
-		d, err := model.Custom(inputs, s.Numbers("truth"))
+		d, err := model.Custom(append(inputs, f.Inputs...), s.Numbers("truth"))
 		d.Seconds = 3e-8
 		d.Outputs = f.Outputs
 		if f.Slope != nil {
@@ -64,12 +67,20 @@ func (m *functionModel) Describe() part.Description { return m.description }
 func (m *functionModel) BindInputs(inputs []part.Input) { model.SetInputs(&m.description, inputs) }
 
 func (m *functionModel) Simulate(_ context.Context, c *part.Call) error {
+	cost := m.function.Cost
+	if m.function.Drawn != nil {
+		var inputs []part.Distribution
+		for _, sampler := range m.description.Samplers {
+			inputs = append(inputs, sampler.At(c.Theta))
+		}
+		cost = func(x, _ []float64, s *random.Stream) float64 { return m.function.Drawn(x, inputs, s) }
+	}
 	for i := range c.Values {
 		if c.Gradients != nil {
 			same := c.Stream
 			c.Gradients[i] = m.function.Slope(c.X, c.Theta, &same)
 		}
-		c.Values[i] = m.function.Cost(c.X, c.Theta, &c.Stream)
+		c.Values[i] = cost(c.X, c.Theta, &c.Stream)
 		if n := len(m.function.Outputs); n > 0 {
 			m.function.Measure(c.X, c.Theta, &c.Stream, c.Outputs[i*n:][:n])
 		}
@@ -94,6 +105,11 @@ func DataFile(t testing.TB, columns ...[]float64) string {
 		}
 		lines = append(lines, strings.Join(cells, ","))
 	}
+	return LinesFile(t, lines)
+}
+
+// LinesFile writes a CSV file of some lines, and returns its path.
+func LinesFile(t testing.TB, lines []string) string {
 	path := filepath.Join(t.TempDir(), "data.csv")
 	Must(t, os.WriteFile(path, []byte(strings.Join(lines, "\n")), 0o666))
 	return path
