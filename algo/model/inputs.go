@@ -56,7 +56,9 @@ func checkColumns(in *part.Input, earlier []part.Input) error {
 }
 
 func complete(in *part.Input, all []part.Input) {
-	in.Name = cmp.Or(in.Name, text.Identifier(strings.ToLower(strings.Join(in.Columns, "_"))))
+	if in.Name == "" && len(in.Columns) > 0 {
+		in.Name = text.Identifier(strings.ToLower(strings.Join(in.Columns, "_")))
+	}
 	in.Family = cmp.Or(in.Family, input.Auto)
 	if in.Gaps {
 		in.Unit = cmp.Or(in.Unit, "seconds")

@@ -154,6 +154,11 @@ func (c *boundCondition) check(t *Table) error {
 			if wanted != "" && !slices.ContainsFunc(labels, func(label string) bool { return strings.EqualFold(label, wanted) }) {
 				advice := key.Suggest(wanted, labels[:min(len(labels), mostLabels)])
 				t.warnf("no row has %q for %s, as in %s; %s", wanted, column, c.text, text.Clip(advice, 200))
+				continue
+			}
+			isNearMiss := func(label string) bool { return lookAlike(label, wanted) && !strings.EqualFold(label, wanted) }
+			if at := slices.IndexFunc(labels, isNearMiss); at >= 0 {
+				t.warnf("%s has %q, which %s does not take for %q; spell them alike if they are one", column, labels[at], c.text, wanted)
 			}
 		}
 		switch form := t.Forms[source]; {
@@ -214,7 +219,7 @@ func (r recipe) reader(t *Table, wanted *part.Column) (func(row int) float64, er
 	if t.Forms[date] != Date {
 		date, clock = clock, date
 	}
-	if t.Forms[date] != Date || t.Forms[clock] != Duration && t.Forms[clock] != Date {
+	if t.Rows() > 0 && (t.Forms[date] != Date || t.Forms[clock] != Duration && t.Forms[clock] != Date) {
 		return nil, fmt.Errorf("has %s under %s and %s under %s; %w",
 			t.Forms[r.source], wanted.Name, t.Forms[r.timeOfDay], wanted.TimeOfDay, errNotDateAndTime)
 	}

@@ -6,6 +6,9 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
@@ -30,9 +33,26 @@ func (v *vocabulary) index(cell string) float64 {
 		return math.NaN()
 	}
 	label = strings.Clone(label)
-	v.indices[label] = len(v.labels)
-	v.labels = append(v.labels, label)
-	return float64(len(v.labels) - 1)
+	composed := norm.NFC.String(label) // an accent may be stored with its letter or after it
+	index, known := v.indices[composed]
+	if !known {
+		index = len(v.labels)
+		v.labels = append(v.labels, composed)
+	}
+	v.indices[label], v.indices[composed] = index, index
+	return float64(index)
+}
+
+// lookAlike reports whether two labels differ at most in case, spaces, points and what cannot be seen.
+func lookAlike(a, b string) bool {
+	bare := func(r rune) rune {
+		if r == '.' || r == ' ' || !unicode.IsPrint(r) {
+			return -1
+		}
+		return r
+	}
+	isCode := startsWithDigit(a) // in which a point matters
+	return strings.EqualFold(a, b) || !isCode && strings.EqualFold(strings.Map(bare, a), strings.Map(bare, b))
 }
 
 // startLabels gives a vocabulary to each column that holds labels. It looks ahead, for those that may hold numbers instead.
@@ -124,7 +144,7 @@ func settleLabels(t *Table, column int) error {
 	places, labels := make([]float64, len(found)), []string{}
 	for place, index := range kept {
 		places[index] = float64(place)
-		if at := slices.IndexFunc(labels, func(l string) bool { return strings.EqualFold(l, found[index]) }); at >= 0 {
+		if at := slices.IndexFunc(labels, func(l string) bool { return lookAlike(l, found[index]) }); at >= 0 {
 			t.warnf("%s has both %q and %q, which count as two labels; spell them alike if they are one", name, labels[at], found[index])
 		}
 		labels = append(labels, found[index])

@@ -219,13 +219,13 @@ func TestInputsThatCannotBeAreRefused(t *testing.T) {
 		`column: v, blocks: 50`:                                               "needs",
 		`column: v, where: 'type == "c"'`:                                     "where",
 		`column: v, file: nowhere.csv`:                                        "nowhere.csv",
-		`guess: {low: 1, likely: 2, high: 3}`:                                 "name",
+		`column: v}, {guess: {low: 1, likely: 2, high: 3}`:                    "name",
 		`name: g, guess: {low: 3, likely: 2, high: 1}`:                        "low",
 		`name: g, guess: {low: 1, p50: 2, high: 3}`:                           "p10",
 		`name: g, guess: {mean: 1, sd: -1}`:                                   "sd",
 		`name: g, guess: {mean: 1, sd: 1, worth: 0}`:                          "worth",
 	} {
 		u.write("study.yaml", fmt.Sprintf("{model: {python: \"model.py:f\", inputs: [{%s}]}, data: {file: calls.csv}, method: simulate}", input))
-		t.Log(u.fail(2, "validate", "study.yaml").says(t, want).stderr)
+		u.fail(2, "validate", "study.yaml").says(t, want)
 	}
 }
