@@ -95,6 +95,12 @@ func (w *Worker) computeSlots() int {
 	return 0
 }
 
+// pollers returns how many polls a compute worker keeps open while it is idle. Temporal allows a namespace only so many.
+func pollers(slots int) int {
+	const slotsEach, most = 2, 3
+	return min((slots+slotsEach-1)/slotsEach, most)
+}
+
 func (w *Worker) serve(ctx context.Context) error {
 	worker.SetBinaryChecksum(w.Version) // or the SDK reads and hashes the whole program
 	fatal := make(chan error, 2)
@@ -116,7 +122,7 @@ func (w *Worker) serve(ctx context.Context) error {
 		own := options
 		// Any more and this worker would hoard the backlog, and hide it from an autoscaler.
 		own.MaxConcurrentActivityExecutionSize = w.Slots
-		own.MaxConcurrentActivityTaskPollers = min(w.Slots, 3) // each asks again once a minute when idle
+		own.MaxConcurrentActivityTaskPollers = pollers(w.Slots)
 		own.DisableWorkflowWorker = true
 		workers = append(workers, worker.New(w.temporal, schedule.ComputeQueue(w.Fleet), own))
 		workflows.RegisterCompute(workers[len(workers)-1], &w.activities)

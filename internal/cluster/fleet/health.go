@@ -53,9 +53,11 @@ func (w *Worker) watch(ctx context.Context) {
 	for {
 		began := time.Now()
 		err := w.AnswerRoll(ctx, w.temporal, w.computeSlots())
+		if errors.Is(err, services.ErrTooManyPolls) {
+			w.Log.Warn("cannot answer the roll", "error", err)
+		}
 		if err != nil && w.CheckTemporal(ctx, w.temporal) == nil { // it has only dropped the poll
 			err = nil
-			sleep(ctx, time.Until(began.Add(services.RollEvery/2)))
 		}
 		err = errors.Join(err, w.checkOthers(ctx))
 		if ctx.Err() != nil {
@@ -69,7 +71,9 @@ func (w *Worker) watch(ctx context.Context) {
 			}
 			w.health.set(nil)
 			w.Log.Info("the services are back")
+			continue
 		}
+		sleep(ctx, time.Until(began.Add(services.RollEvery)))
 	}
 }
 
@@ -79,9 +83,8 @@ func (w *Worker) awaitWhileAnswering(ctx context.Context) bool {
 	defer stop()
 	go func() {
 		for answering.Err() == nil {
-			if w.AnswerRoll(answering, w.temporal, w.computeSlots()) != nil {
-				sleep(answering, services.RollEvery)
-			}
+			_ = w.AnswerRoll(answering, w.temporal, w.computeSlots()) // await tells of Temporal too
+			sleep(answering, services.RollEvery)
 		}
 	}()
 	return w.await(ctx)

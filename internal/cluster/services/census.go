@@ -2,8 +2,6 @@ package services
 
 import (
 	"context"
-	"fmt"
-	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -16,53 +14,8 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// Temporal knows a worker only by its polls, and a busy one asks for no work. So every
-// worker also polls its fleet's roll, a queue that never has a task, and gives its slots as part of its name.
-const (
-	slotsMark = "/slots="
-	leftMark  = "/left"
-
-	// RollEvery is how long one poll of the roll lasts.
-	RollEvery = 20 * time.Second
-	rollLife  = 2*RollEvery + 5*time.Second
-	// longPoll is how long an idle worker may go without asking for work.
-	longPoll = 70 * time.Second
-)
-
-func processName() string {
-	host, _ := os.Hostname()
-	return fmt.Sprintf("%d@%s", os.Getpid(), host)
-}
-
-// Identity returns the name of this process as a worker with so many compute slots.
-func Identity(slots int) string { return processName() + slotsMark + strconv.Itoa(slots) }
-
-func taskQueue(name string) *taskqueue.TaskQueue {
-	return &taskqueue.TaskQueue{Name: name, Kind: enums.TASK_QUEUE_KIND_NORMAL}
-}
-
-// AnswerRoll tells Temporal that this worker is there. It takes about [RollEvery], unless Temporal fails.
-func (s *Settings) AnswerRoll(ctx context.Context, c client.Client, slots int) error {
-	return s.temporalError(s.pollRoll(ctx, c, Identity(slots)))
-}
-
-// LeaveRoll tells Temporal that this worker is stopping. If that fails, the worker is missed a little later.
-func (s *Settings) LeaveRoll(ctx context.Context, c client.Client) {
-	const timeToArrive = 300 * time.Millisecond // Temporal refuses a poll whose own deadline is that short
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	defer time.AfterFunc(timeToArrive, cancel).Stop()
-	_ = s.pollRoll(ctx, c, processName()+leftMark)
-}
-
-func (s *Settings) pollRoll(ctx context.Context, c client.Client, identity string) error {
-	ctx, cancel := context.WithTimeout(ctx, RollEvery)
-	defer cancel()
-	_, err := c.WorkflowService().PollActivityTaskQueue(ctx, &workflowservice.PollActivityTaskQueueRequest{
-		Namespace: s.Namespace(), TaskQueue: taskQueue(schedule.RollQueue(s.Fleet)), Identity: identity,
-	})
-	return err
-}
+// longPoll is how long an idle worker may go without asking for work.
+const longPoll = 70 * time.Second
 
 // A Census is what Temporal knows of a fleet.
 type Census struct {
@@ -78,7 +31,7 @@ func (s *Settings) Census(ctx context.Context, c client.Client, fleet string) (C
 	}
 	pollers, backlog, err := s.describe(ctx, c, schedule.ComputeQueue(fleet))
 	census := Census{Census: schedule.Census{Backlog: backlog}}
-	for _, w := range present(roll, pollers) {
+	for _, w := range present(roll, pollers, s.Now(ctx, c)) {
 		if w.slots > 0 {
 			census.Workers++
 			census.Slots += w.slots
@@ -94,7 +47,7 @@ func (s *Settings) HasControl(ctx context.Context, c client.Client, fleet string
 		return false, err
 	}
 	pollers, _, err := s.describe(ctx, c, schedule.ControlQueue(fleet))
-	for name := range present(roll, pollers) {
+	for name := range present(roll, pollers, s.Now(ctx, c)) {
 		if _, polls := pollers[name]; polls {
 			return true, err
 		}
@@ -109,29 +62,35 @@ type sighting struct {
 	left  bool
 }
 
-// present returns the processes that are still there. A worker of the first release answers no roll.
-func present(roll, pollers map[string]sighting) map[string]sighting {
+// present returns the processes that are still there at a time on Temporal's clock.
+func present(roll, pollers map[string]sighting, now time.Time) map[string]sighting {
 	workers := map[string]sighting{}
 	for name, w := range pollers {
-		if _, answers := roll[name]; !answers && time.Since(w.at) < longPoll {
+		// A worker of the first release answers no roll, and Temporal may refuse another's answers while it goes on polling.
+		offRoll := w.at.Sub(roll[name].at) > rollLife
+		if offRoll && now.Sub(w.at) < longPoll {
 			workers[name] = w
 		}
 	}
 	for name, w := range roll {
-		if !w.left && time.Since(w.at) < rollLife {
+		if !w.left && now.Sub(w.at) < rollLife {
 			workers[name] = w
 		}
 	}
 	return workers
 }
 
+func (s *Settings) describeRequest(queue string) *workflowservice.DescribeTaskQueueRequest {
+	return &workflowservice.DescribeTaskQueueRequest{
+		Namespace: s.Namespace(), TaskQueue: taskQueue(queue), TaskQueueType: enums.TASK_QUEUE_TYPE_ACTIVITY, ReportStats: true,
+	}
+}
+
 // describe returns the pollers of an activity queue by process, and its backlog.
 func (s *Settings) describe(ctx context.Context, c client.Client, queue string) (_ map[string]sighting, backlog int, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	request := &workflowservice.DescribeTaskQueueRequest{
-		Namespace: s.Namespace(), TaskQueue: taskQueue(queue), TaskQueueType: enums.TASK_QUEUE_TYPE_ACTIVITY, ReportStats: true,
-	}
+	request := s.describeRequest(queue)
 	root, err := c.WorkflowService().DescribeTaskQueue(ctx, request)
 	if err != nil {
 		return nil, 0, err

@@ -38,6 +38,7 @@ type Settings struct {
 	flags                    *pflag.FlagSet
 	location, address, cores string
 	temporal                 client.Options
+	probe                    probe
 }
 
 // Declare adds the settings' flags to a set. Their defaults are not taken from
