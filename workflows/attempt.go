@@ -3,6 +3,7 @@ package workflows
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"go.temporal.io/sdk/activity"
@@ -32,9 +33,17 @@ const mostAbsent = 1000
 func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 	var earlier tally
 	_ = activity.GetHeartbeatDetails(ctx, &earlier) // the first attempt has none
+	id := activity.GetInfo(ctx).ActivityID
+	var toldOverdue atomic.Bool
 	own, cancel := context.WithCancel(schedule.WithAttempt(ctx, schedule.Attempt{
-		Losses:  int(activity.GetInfo(ctx).Attempt) - 1 - earlier.Errors,
-		Release: func(blocks []int) { sendRelease(ctx, blocks) },
+		Losses: int(activity.GetInfo(ctx).Attempt) - 1 - earlier.Errors,
+		// If a release is lost, the blocks come back with the activity's outcome.
+		Release: func(blocks []int) { tellShift(ctx, releaseSignal, release{Activity: id, Blocks: blocks}) },
+		Overdue: func() {
+			if !toldOverdue.Load() && tellShift(ctx, overdueSignal, id) {
+				toldOverdue.Store(true)
+			}
+		},
 	}))
 	defer cancel()
 	done := make(chan struct{})
@@ -88,10 +97,9 @@ type release struct {
 	Blocks   []int  `json:"blocks"`
 }
 
-func sendRelease(ctx context.Context, blocks []int) {
+// tellShift signals an activity's workflow, if that is a shift, and reports whether it has.
+func tellShift(ctx context.Context, name string, message any) bool {
 	info := activity.GetInfo(ctx)
-	if to := info.WorkflowExecution; info.WorkflowType.Name == shiftWorkflow {
-		// If this is lost, the blocks come back with the activity's outcome.
-		_ = activity.GetClient(ctx).SignalWorkflow(ctx, to.ID, to.RunID, releaseSignal, release{Activity: info.ActivityID, Blocks: blocks})
-	}
+	to := info.WorkflowExecution
+	return info.WorkflowType.Name == shiftWorkflow && activity.GetClient(ctx).SignalWorkflow(ctx, to.ID, to.RunID, name, message) == nil
 }

@@ -21,6 +21,8 @@ type laneInput struct {
 	Latest  int                  `json:"latest,omitempty"`  // the number of a shift
 	Open    []int                `json:"open,omitempty"`    // the shifts that have not ended
 	Results []schedule.Result    `json:"results,omitempty"` // of earlier shifts, for the latest
+	// Stalls are those of the open shifts that have one, by their number.
+	Stalls map[int]schedule.Stall `json:"stalls,omitempty"`
 
 	Demand    schedule.Demand `json:"demand"`
 	Announced int             `json:"announced,omitempty"` // the tasks that the sharing was last told of
@@ -57,9 +59,9 @@ type laneState struct {
 func lane(ctx workflow.Context, in laneInput) (seconds float64, _ error) {
 	l := &laneState{in: in, selector: workflow.NewSelector(ctx)}
 	onCancel(ctx, l.selector, func() {})
-	onSignal(ctx, l.selector, reportSignal, l.take)
+	onSignal(ctx, l.selector, reportSignal, func(r report) { l.take(ctx, r) })
 	onSignal(ctx, l.selector, shareSignal, func(share schedule.Share) {
-		l.in.Share = share
+		l.in.Share = understood(ctx, share)
 		l.shareChanged = true
 	})
 	if in.Latest == 0 {
@@ -80,6 +82,8 @@ func lane(ctx workflow.Context, in laneInput) (seconds float64, _ error) {
 			l.startShift(ctx)
 		case !stopping && len(l.in.Results) > 0:
 			l.passResults(ctx)
+		case l.shareChanged && l.in.Share.Held:
+			l.passShare(ctx, 0)
 		case l.shareChanged:
 			l.passShare(ctx, l.in.Latest-1) // earlier shifts have only stragglers
 		case since(ctx, l.in.Checked) > checkEvery:
@@ -106,10 +110,13 @@ func (l *laneState) announceIn(ctx workflow.Context, delay time.Duration) {
 }
 
 // take takes in a shift's report.
-func (l *laneState) take(r report) {
+func (l *laneState) take(ctx workflow.Context, r report) {
 	l.in.Results = append(l.in.Results, r.Results...)
 	l.in.Waiting = cmp.Or(r.Handover, l.in.Waiting)
 	l.failure = cmp.Or(l.failure, r.Failure)
+	if r.Stall != l.in.Stalls[r.Shift] && hasChange(ctx, holdsChange) {
+		l.noteStall(r.Shift, r.Stall)
+	}
 	if r.Ended {
 		l.close(r.Shift)
 	}
@@ -125,11 +132,29 @@ func (l *laneState) take(r report) {
 	}
 }
 
+// noteStall takes in a shift's new stall, and has the lane's announced.
+func (l *laneState) noteStall(shift int, stall schedule.Stall) {
+	if l.in.Stalls == nil {
+		l.in.Stalls = map[int]schedule.Stall{}
+	}
+	l.in.Stalls[shift] = stall
+	if !stall.Stalled {
+		delete(l.in.Stalls, shift)
+	}
+	l.in.Demand.Stall = schedule.Stall{Stalled: len(l.in.Stalls) > 0}
+	for _, open := range l.in.Open {
+		l.in.Demand.Overdue += l.in.Stalls[open].Overdue
+	}
+	l.announce = true
+}
+
 func (l *laneState) close(shift int) {
 	l.in.Open = slices.DeleteFunc(l.in.Open, func(open int) bool { return open == shift })
 }
 
-func shiftID(ctx workflow.Context, shift int) string { return fmt.Sprint(ownID(ctx), "/", shift) }
+func shiftID(ctx workflow.Context, shift int) string { return shiftOf(ownID(ctx), shift) }
+
+func shiftOf(lane string, shift int) string { return fmt.Sprint(lane, "/", shift) }
 
 func (l *laneState) startShift(ctx workflow.Context) {
 	l.in.Latest++
@@ -153,7 +178,7 @@ const stoppedFromOutside = "one of the study's workflows was stopped from outsid
 func (l *laneState) noteGone(ctx workflow.Context, shift int) {
 	var r report
 	for workflow.GetSignalChannel(ctx, reportSignal).ReceiveAsync(&r) {
-		l.take(r)
+		l.take(ctx, r)
 		r = report{}
 	}
 	if slices.Contains(l.in.Open, shift) {
@@ -177,8 +202,15 @@ func (l *laneState) passResults(ctx workflow.Context) {
 // passShare sends the share to the open shifts from a number on.
 func (l *laneState) passShare(ctx workflow.Context, first int) {
 	l.shareChanged = false
+	earlier := 0 // overdue tasks
 	for _, shift := range slices.Clone(l.in.Open) {
-		if shift >= first && !signal(ctx, shiftID(ctx, shift), shareSignal, l.in.Share) {
+		share := l.in.Share
+		if share.Held && shift < l.in.Latest { // only the latest counts the tasks of the others itself
+			share.Window = max(share.Window-earlier, 0)
+			share.Slots = share.Window
+			earlier += l.in.Stalls[shift].Overdue
+		}
+		if shift >= first && !signal(ctx, shiftID(ctx, shift), shareSignal, share) {
 			l.noteGone(ctx, shift)
 		}
 	}

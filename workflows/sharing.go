@@ -1,6 +1,7 @@
 package workflows
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -18,6 +19,9 @@ const (
 	tasksPerSlot = 3
 	// mostSlack bounds how far that is raised while the studies that have the shares leave slots idle.
 	mostSlack = 64
+
+	// mostSignals are sent at once. By default, Temporal fails a workflow's task that would leave over 2,000 pending.
+	mostSignals = 100
 
 	censusEvery = 5 * time.Second
 	// claimLife is how long a demand stands unless it is repeated, since a terminated lane does not withdraw it.
@@ -56,6 +60,9 @@ func announce(ctx workflow.Context, p placement, c claimant) {
 
 // sharing keeps the lanes' shares up to date for as long as any wants the fleet.
 func sharing(ctx workflow.Context, in sharingInput) error {
+	if err := workflow.SetQueryHandler(ctx, demandsQuery, func() ([]schedule.Demand, error) { return in.demands(), nil }); err != nil {
+		return err
+	}
 	selector := workflow.NewSelector(ctx)
 	onSignal(ctx, selector, demandSignal, func(c claimant) {
 		in.Claimants = slices.DeleteFunc(in.Claimants, func(old claimant) bool { return old.Lane == c.Lane })
@@ -70,6 +77,10 @@ func sharing(ctx workflow.Context, in sharingInput) error {
 		switch {
 		case selector.HasPending():
 			catchUp(ctx, selector)
+			// Thousands of lanes may never leave it a quiet moment.
+			if historyExceeds(ctx, in.History) && ctx.Err() == nil && hasChange(ctx, manyLanesChange) {
+				return workflow.NewContinueAsNewError(ctx, sharingWorkflow, in)
+			}
 			settled = false
 			continue
 		case len(in.Claimants) == 0 || ctx.Err() != nil:
@@ -85,6 +96,14 @@ func sharing(ctx workflow.Context, in sharingInput) error {
 		catchUp(ctx, selector)
 		settled = !news
 	}
+}
+
+func (in *sharingInput) demands() []schedule.Demand {
+	demands := make([]schedule.Demand, len(in.Claimants))
+	for i, c := range in.Claimants {
+		demands[i] = c.Demand
+	}
+	return demands
 }
 
 func (in *sharingInput) hasRivals() bool {
@@ -110,28 +129,56 @@ func (in *sharingInput) divide(ctx workflow.Context, settled bool) {
 		in.Slack = max(in.Slack/2, 1)
 	}
 
-	var windows []int
-	if census.Slots > 0 {
-		demands := make([]schedule.Demand, len(in.Claimants))
-		for i, c := range in.Claimants {
-			demands[i] = c.Demand
-		}
-		windows = schedule.Divide(in.Slack*tasksPerSlot*census.Slots, demands)
+	in.tell(ctx, in.shares(ctx, census.Slots))
+}
+
+// shares returns each claimant's share of so many slots. It may reorder the claimants.
+func (in *sharingInput) shares(ctx workflow.Context, slots int) []schedule.Share {
+	shares := make([]schedule.Share, len(in.Claimants))
+	if slots == 0 {
+		return shares
 	}
-	sent := make([]workflow.Future, len(in.Claimants))
-	for i := range in.Claimants {
-		var share schedule.Share
-		if windows != nil {
-			share = schedule.Share{Window: windows[i], Slots: census.Slots}
+	if schedule.Hold(slots, in.demands()) != nil && hasChange(ctx, holdsChange) {
+		// In a fixed order, the same lanes keep their overdue tasks each time.
+		slices.SortFunc(in.Claimants, func(a, b claimant) int { return cmp.Compare(a.Lane, b.Lane) })
+		shares = schedule.Hold(slots, in.demands())
+	}
+	demands := in.demands()
+	for i, share := range shares {
+		if share.Held {
+			demands[i].Tasks = share.Window
 		}
+	}
+	for i, window := range schedule.Divide(in.Slack*tasksPerSlot*slots, demands) {
+		if !shares[i].Held {
+			shares[i] = schedule.Share{Window: window, Slots: slots}
+		}
+	}
+	return shares
+}
+
+// tell sends the claimants those of their shares that have changed.
+func (in *sharingInput) tell(ctx workflow.Context, shares []schedule.Share) {
+	var changed []*claimant
+	for i, share := range shares {
 		if c := &in.Claimants[i]; c.Share != share {
 			c.Share = share
-			sent[i] = workflow.SignalExternalWorkflow(ctx, c.Lane, "", shareSignal, share)
+			changed = append(changed, c)
 		}
 	}
-	for i, future := range sent {
-		if future != nil && future.Get(ctx, nil) != nil {
-			in.Claimants[i].Heard = time.Time{} // it has gone
+	atOnce := mostSignals
+	if len(changed) > atOnce && !hasChange(ctx, manyLanesChange) {
+		atOnce = len(changed)
+	}
+	for group := range slices.Chunk(changed, atOnce) {
+		sent := make([]workflow.Future, len(group))
+		for i, c := range group {
+			sent[i] = workflow.SignalExternalWorkflow(ctx, c.Lane, "", shareSignal, c.Share)
+		}
+		for i, c := range group {
+			if sent[i].Get(ctx, nil) != nil {
+				c.Heard = time.Time{} // it has gone
+			}
 		}
 	}
 }

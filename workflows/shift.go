@@ -27,10 +27,11 @@ type report struct {
 	Shift  int `json:"shift"`
 	Demand int `json:"demand,omitempty"` // the most since the last report; 0 after the handover
 	// Handover is the rest of the work, for the next shift. Results are those that came after it.
-	Handover *schedule.Dispatcher `json:"handover,omitempty"`
-	Results  []schedule.Result    `json:"results,omitempty"`
-	Failure  string               `json:"failure,omitempty"`
-	Ended    bool                 `json:"ended,omitempty"`
+	Handover       *schedule.Dispatcher `json:"handover,omitempty"`
+	Results        []schedule.Result    `json:"results,omitempty"`
+	Failure        string               `json:"failure,omitempty"`
+	Ended          bool                 `json:"ended,omitempty"`
+	schedule.Stall                      // of this shift, now
 	// Done tells that every block is, and Seconds how long one takes.
 	Done    bool    `json:"done,omitempty"`
 	Seconds float64 `json:"seconds,omitempty"`
@@ -47,9 +48,10 @@ type shiftState struct {
 	job        schedule.Job
 	dispatcher *schedule.Dispatcher // nil after the handover
 	selector   workflow.Selector
-	flights    []*flight // the oldest first
+	flights    []*flight // the oldest first, or after a hold the overdue
 	started    int       // activities
 	stopping   bool
+	stalled    bool // see [schedule.Stall]
 
 	news         report
 	timed, isDue bool // the next report has a timer; it should go now
@@ -61,13 +63,16 @@ type flight struct {
 	task      schedule.Task
 	cancel    workflow.CancelFunc
 	withdrawn bool
+	overdue   bool
 }
 
 // shift runs a dispatcher's tasks until they are done, or its history is long.
 func shift(ctx workflow.Context, in shiftInput) error {
 	s := &shiftState{in: in, job: in.Dispatcher.Queue.Job, dispatcher: &in.Dispatcher, selector: workflow.NewSelector(ctx)}
+	s.in.Share = understood(ctx, in.Share)
 	onCancel(ctx, s.selector, s.stop)
-	onSignal(ctx, s.selector, shareSignal, s.limit)
+	onSignal(ctx, s.selector, shareSignal, func(share schedule.Share) { s.limit(understood(ctx, share)) })
+	onSignal(ctx, s.selector, overdueSignal, func(activity string) { s.noteOverdue(ctx, activity) })
 	onSignal(ctx, s.selector, releaseSignal, func(r release) { s.release(ctx, r) })
 	onSignal(ctx, s.selector, resultsSignal, func(results []schedule.Result) {
 		for _, r := range results {
@@ -127,6 +132,9 @@ func (s *shiftState) start(ctx workflow.Context, task schedule.Task) {
 func (s *shiftState) land(ctx workflow.Context, f *flight, future workflow.Future) {
 	s.flights = slices.DeleteFunc(s.flights, func(other *flight) bool { return other == f })
 	f.cancel()
+	if !f.withdrawn && s.overdue() == 0 {
+		s.stalled = false
+	}
 	var result schedule.Result
 	var err error
 	if f.task.Batch != nil {
@@ -152,9 +160,36 @@ func (s *shiftState) land(ctx workflow.Context, f *flight, future workflow.Futur
 }
 
 func (s *shiftState) release(ctx workflow.Context, r release) {
-	if at := slices.IndexFunc(s.flights, func(f *flight) bool { return f.id == r.Activity }); at >= 0 {
-		s.note(ctx, s.flights[at].task.Release(r.Blocks))
+	if f := s.flight(r.Activity); f != nil {
+		s.note(ctx, f.task.Release(r.Blocks))
 	}
+}
+
+// flight returns that of an activity, or nil if it has ended.
+func (s *shiftState) flight(activity string) *flight {
+	if at := slices.IndexFunc(s.flights, func(f *flight) bool { return f.id == activity }); at >= 0 {
+		return s.flights[at]
+	}
+	return nil
+}
+
+// noteOverdue takes in that an activity has kept its slot far beyond a slice.
+func (s *shiftState) noteOverdue(ctx workflow.Context, activity string) {
+	if f := s.flight(activity); f != nil && hasChange(ctx, holdsChange) {
+		f.overdue = true
+		s.stalled = true
+		s.reportIn(ctx, resultsDelay)
+	}
+}
+
+// overdue counts such activities, without those that are being stopped.
+func (s *shiftState) overdue() (count int) {
+	for _, f := range s.flights {
+		if f.overdue && !f.withdrawn {
+			count++
+		}
+	}
+	return count
 }
 
 // note gives a result to the dispatcher, or keeps it for the shift that has that now.
@@ -176,6 +211,7 @@ func (s *shiftState) reportIn(ctx workflow.Context, delay time.Duration) {
 }
 
 // limit takes a new share, and withdraws the waiting activities that exceed it, so that other studies need not wait behind them.
+// A share that is held stops running ones too.
 func (s *shiftState) limit(share schedule.Share) {
 	s.in.Share = share
 	if !share.Limits() {
@@ -185,7 +221,21 @@ func (s *shiftState) limit(share schedule.Share) {
 	if s.dispatcher != nil { // those of earlier shifts are ahead of this one's
 		kept -= s.dispatcher.InFlight - len(s.flights)
 	}
+	if share.Held {
+		slices.SortStableFunc(s.flights, func(a, b *flight) int { return b.worthKeeping() - a.worthKeeping() })
+	}
 	s.withdrawAfter(max(kept, 0))
+}
+
+// worthKeeping ranks a flight by what stopping it would lose.
+func (f *flight) worthKeeping() int {
+	switch {
+	case f.withdrawn:
+		return 0
+	case f.overdue:
+		return 2
+	}
+	return 1
 }
 
 func (s *shiftState) stop() {
@@ -193,7 +243,7 @@ func (s *shiftState) stop() {
 	s.withdrawAfter(0)
 }
 
-// withdrawAfter cancels all but the oldest so many activities.
+// withdrawAfter cancels all but the first so many activities.
 func (s *shiftState) withdrawAfter(kept int) {
 	for _, f := range s.flights[min(kept, len(s.flights)):] {
 		f.withdrawn = true
@@ -209,6 +259,7 @@ func (s *shiftState) report(ctx workflow.Context, ended bool) {
 	s.isDue = false
 	news.Shift = s.in.Number
 	news.Ended = ended
+	news.Stall = schedule.Stall{Overdue: s.overdue(), Stalled: s.stalled && !ended}
 	if d := s.dispatcher; d != nil {
 		news.Done = d.Done() && !s.stopping
 		news.Seconds = d.Queue.Seconds

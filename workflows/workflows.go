@@ -45,11 +45,33 @@ const (
 // The names of the signals.
 const (
 	releaseSignal = "release" // from an activity to its shift
+	overdueSignal = "overdue" // likewise
 	reportSignal  = "report"  // from a shift to its lane
 	resultsSignal = "results" // from a lane to its latest shift
 	demandSignal  = "demand"  // from a lane to the sharing
 	shareSignal   = "share"   // from the sharing to a lane, and on to its shifts
 )
+
+// demandsQuery asks the sharing what the lanes want.
+const demandsQuery = "demands"
+
+// The changes to the commands that running workflows issue.
+const (
+	holdsChange     = "holds"      // overdue tasks are reported, and held to a part of the fleet
+	manyLanesChange = "many-lanes" // the sharing copes with thousands of lanes
+)
+
+// hasChange reports whether a workflow's history has a change. Ask only where the change makes a
+// difference: a workflow that an earlier release began then gets it too, unless it has passed such a place.
+func hasChange(ctx workflow.Context, change string) bool {
+	return workflow.GetVersion(ctx, change, workflow.DefaultVersion, 1) != workflow.DefaultVersion
+}
+
+// understood returns a share as the workflow's history reads it.
+func understood(ctx workflow.Context, share schedule.Share) schedule.Share {
+	share.Held = share.Held && hasChange(ctx, holdsChange)
+	return share
+}
 
 // forever is an activity's time limit. Heartbeats tell whether it is alive.
 const forever = 10 * 365 * 24 * time.Hour

@@ -8,6 +8,8 @@ type Attempt struct {
 	Losses int
 	// Release, if set, offers other slots the blocks that wait behind a slow one. It may be called from any goroutine.
 	Release func(blocks []int)
+	// Overdue, if set, is told again and again while the task keeps its slot far beyond a slice. The same holds for it.
+	Overdue func()
 
 	// These are for a task in a process of its own. Working, if set, is told of each run before it computes, and nil after.
 	Working func(*Run)

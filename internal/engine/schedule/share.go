@@ -13,6 +13,7 @@ type Demand struct {
 	Study    string `json:"study"`
 	Priority int    `json:"priority"`
 	Tasks    int    `json:"tasks"`
+	Stall
 }
 
 // A Share limits a lane while other studies want the fleet. The zero value is no limit.
@@ -20,10 +21,12 @@ type Share struct {
 	Window int `json:"window,omitempty"` // the most tasks in flight
 	// Slots are the fleet's. Tasks start roughly in order, so those past so many have seldom started, and cost little to withdraw.
 	Slots int `json:"slots,omitempty"`
+	// Held tells that the window, which may then be 0, binds even tasks that have started. See [Hold].
+	Held bool `json:"held,omitempty"`
 }
 
 // Limits reports whether the share is a limit.
-func (s Share) Limits() bool { return s.Window > 0 }
+func (s Share) Limits() bool { return s.Window > 0 || s.Held }
 
 // A Census counts a fleet's compute slots, and the tasks that wait for one.
 type Census struct {
@@ -40,11 +43,13 @@ func Divide(tasks int, demands []Demand) (windows []int) {
 		lanes []int
 	}
 	var studies []study
+	places := map[string]int{} // among the studies
 	total := 0
 	for i, d := range demands {
-		at := slices.IndexFunc(studies, func(s study) bool { return s.Study == d.Study })
-		if at < 0 {
+		at, seen := places[d.Study]
+		if !seen {
 			at = len(studies)
+			places[d.Study] = at
 			studies = append(studies, study{Demand: Demand{Study: d.Study, Priority: cmp.Or(d.Priority, UsualPriority)}})
 		}
 		studies[at].Tasks += d.Tasks
@@ -71,4 +76,21 @@ func Divide(tasks int, demands []Demand) (windows []int) {
 		}
 	}
 	return windows
+}
+
+// Wanted returns how many slots a fleet has use for: one for each task that runs or waits for a slot.
+func Wanted(census Census, demands []Demand) int {
+	tasks, heldBack := 0, 0
+	for _, d := range demands {
+		tasks += d.Tasks
+	}
+	for i, share := range Hold(census.Slots, demands) {
+		if share.Held {
+			heldBack += demands[i].Tasks - share.Window
+		}
+	}
+	// Tasks that no worker is fit for neither run nor wait for a slot, and must not make the fleet grow.
+	usable := census.Slots + census.Backlog + heldBack
+	// The lanes tell of their tasks a little later than the queue does.
+	return max(min(tasks, usable), census.Backlog)
 }
