@@ -15,6 +15,8 @@ type call struct {
 	ref       schedule.Ref
 	study     *openStudy
 	attempt   schedule.Attempt
+	expected  float64                  // seconds, going by the study's earlier tasks; 0 if unknown
+	overdue   atomic.Bool              // its runner has been told so
 	working   atomic.Pointer[runPlace] // nil between runs
 	abandoned atomic.Bool              // its caller has stopped waiting, and it must store nothing
 }
@@ -60,7 +62,7 @@ func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Ta
 		defer turn.End()
 	}
 	if suspect {
-		reply, err := e.isolated(ctx, s, ref, turn, task)
+		reply, err := e.countingDeaths(ctx, s, ref, turn, task)
 		if err != nil {
 			return untouched, e.classify(ctx, ref, err)
 		}
@@ -68,9 +70,15 @@ func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Ta
 	}
 
 	abandoned := e.Meter.Abandoned.Load()
-	reply, err := e.computeHere(ctx, &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}, task, untouched)
-	if e.Isolation != nil && ctx.Err() == nil && e.Meter.Abandoned.Load() > abandoned && s.stored.Execution.Timeout > 0 {
-		_ = s.stored.Isolate(ctx, ref.Claim) // so that the next model to hang can be ended; if this fails, that one will try
+	c := &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}
+	if task.Work != nil {
+		c.expected = task.Work.Expected
+	}
+	reply, err := e.computeHere(ctx, c, task, untouched)
+	outlivedLimit := ctx.Err() == nil && e.Meter.Abandoned.Load() > abandoned && s.stored.Execution.Timeout > 0
+	outlivedStop := c.overdue.Load() && c.abandoned.Load()
+	if e.Isolation != nil && (outlivedLimit || outlivedStop) {
+		_ = s.stored.Isolate(context.WithoutCancel(ctx), ref.Claim) // so that the next model to hang can be ended; if this fails, that one will try
 	}
 	return reply, e.classify(ctx, ref, err)
 }

@@ -86,11 +86,18 @@ func (e *Engine) Leave(ctx context.Context) {
 	}
 }
 
+// childPatience returns how long a child process may be silent.
+func childPatience(s *openStudy) time.Duration {
+	const least = 5 * time.Second
+	return max(s.stored.Execution.Heartbeat, least)
+}
+
+// aloneWait returns how long a call waits for the worker's others to end.
+func aloneWait(s *openStudy) time.Duration { return 2*s.stored.Execution.Slice + childPatience(s) }
+
 // isolated does a task in a child process, and fails any run that keeps ending it.
 func (e *Engine) isolated(ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task) (*isolate.Reply, error) {
-	const leastPatience = 5 * time.Second
-	execution := &s.stored.Execution
-	call := isolate.Call{Task: task, FleetSlots: e.FleetSlots(ctx), Patience: max(execution.Heartbeat, leastPatience)}
+	call := isolate.Call{Task: task, FleetSlots: e.FleetSlots(ctx), Patience: childPatience(s)}
 	e.Meter.Busy.Add(1)
 	defer e.Meter.Busy.Add(-1)
 	var suspect schedule.Run
@@ -115,7 +122,7 @@ func (e *Engine) isolated(ctx context.Context, s *openStudy, ref schedule.Ref, t
 		deaths++
 		switch {
 		case death.FromOutside && deaths < outsideDeaths:
-			turn.Alone(ctx, 2*execution.Slice+call.Patience)
+			turn.Alone(ctx, aloneWait(s))
 		case deaths < ownDeaths:
 		case task.Batch != nil: // the run will meet the crash in the gap that this leaves
 			return &isolate.Reply{Reach: schedule.Reach{Row: task.Batch.To}}, nil

@@ -104,13 +104,15 @@ func (c *child) do(ctx context.Context, call Call) (*Reply, error) {
 	for {
 		select {
 		case m, open := <-c.messages:
-			switch release := schedule.AttemptOf(ctx).Release; {
+			switch attempt := schedule.AttemptOf(ctx); {
 			case !open:
 				return nil, c.death(working)
 			case m.Reply != nil:
 				return m.Reply, nil
-			case m.Release != nil && release != nil:
-				go release(m.Release)
+			case m.Release != nil && attempt.Release != nil:
+				go attempt.Release(m.Release)
+			case m.Overdue && attempt.Overdue != nil:
+				go attempt.Overdue()
 			case m.Working != nil || m.Rested:
 				working = m.Working
 			}

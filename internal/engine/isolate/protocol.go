@@ -35,6 +35,7 @@ type message struct {
 	Working *schedule.Run `json:",omitempty"`
 	Rested  bool          `json:",omitempty"` // it works on no run
 	Release []int         `json:",omitempty"`
+	Overdue bool          `json:",omitempty"`
 	Reply   *Reply        `json:",omitempty"`
 }
 

@@ -55,6 +55,7 @@ func (s *Server) begin(call *Call) (stop func()) {
 	ctx, stop := context.WithCancel(schedule.WithAttempt(context.Background(), schedule.Attempt{
 		Crashes: call.Crashes,
 		Release: func(blocks []int) { s.send(message{Release: blocks}) },
+		Overdue: func() { s.send(message{Overdue: true}) },
 		Working: func(r *schedule.Run) { s.send(message{Working: r, Rested: r == nil}) },
 	}))
 	s.fleetSlots.Store(int64(call.FleetSlots))
