@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
 	"time"
 
 	"go.temporal.io/api/enums/v1"
@@ -15,6 +18,7 @@ import (
 	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/text"
 	"github.com/simsweep/simsweep/workflows"
 )
 
@@ -55,14 +59,20 @@ func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Leas
 
 // judgeWorkers tells whether anybody is there to do a running workflow's work. Work under way settles that without a census.
 func (c *Controller) judgeWorkers(ctx context.Context, s *record.Study, lease record.Lease, work workflows.Activity) (Verdict, error) {
+	// Workers whose polls are refused may also seem not to be there.
+	if (!work.Attended || !work.Queued.IsZero()) && c.RefusesPolls(ctx, c.temporal) {
+		return Verdict{State: record.Running, Message: services.ErrTooManyPolls.Error()}, nil
+	}
 	if !work.Attended || s.HasLapsed(ctx, lease, 0) {
 		attended, err := c.HasControl(ctx, c.temporal, lease.Queue)
 		if err != nil || !attended {
 			return Verdict{State: record.Waiting, Message: "no worker is polling " + schedule.ControlQueue(lease.Queue), unattended: true}, err
 		}
 	}
+	var census services.Census
 	if !work.Computing {
-		census, err := c.Census(ctx, c.temporal, lease.Queue)
+		var err error
+		census, err = c.Census(ctx, c.temporal, lease.Queue)
 		if err != nil || census.Slots == 0 {
 			return Verdict{State: record.Waiting, Message: "no worker is polling " + schedule.ComputeQueue(lease.Queue)}, err
 		}
@@ -71,7 +81,38 @@ func (c *Controller) judgeWorkers(ctx context.Context, s *record.Study, lease re
 	if obstacle := cmp.Or(lease.Obstacle, work.Obstacle); obstacle != "" {
 		return Verdict{State: record.Running, Message: "a worker will try again after: " + obstacle}, nil
 	}
+	const usualWait = 4 // slices, on a fleet that others want too
+	if !work.Computing && !work.Queued.IsZero() && c.Now(ctx, c.temporal).Sub(work.Queued) > usualWait*s.Execution.Slice {
+		demands, _ := workflows.Demands(ctx, c.temporal, lease.Queue) // without them, no study is named
+		return Verdict{State: record.Running, Message: waitingFor(s.Name, census.Slots, demands)}, nil
+	}
 	return Verdict{State: record.Running}, nil
+}
+
+// waitingFor says which studies have the slots that one waits for. Those with the most overdue runs come first.
+func waitingFor(study string, slots int, demands []schedule.Demand) string {
+	const shown = 3
+	overdue := map[string]int{}
+	for _, d := range demands {
+		if d.Study != study {
+			overdue[d.Study] += d.Overdue
+		}
+	}
+	others := slices.SortedFunc(maps.Keys(overdue), func(a, b string) int { return cmp.Or(overdue[b]-overdue[a], cmp.Compare(a, b)) })
+	if len(others) == 0 {
+		return ""
+	}
+	var names []string
+	for _, name := range others[:min(len(others), shown)] {
+		if overdue[name] > 0 {
+			name += " (" + text.Count(overdue[name], "overdue run") + ")"
+		}
+		names = append(names, name)
+	}
+	if more := len(others) - shown; more > 0 {
+		names = append(names, text.Count(more, "other"))
+	}
+	return fmt.Sprintf("it waits for a slot behind %s, on a fleet of %s", strings.Join(names, ", "), text.Count(slots, "slot"))
 }
 
 // hurry tells a claim's workflow to stop, which would otherwise take until it next looks at the store.

@@ -10,7 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
 
-// serveHTTP serves the probes and the metrics until stop is called.
+// serveHTTP serves the probes, the metrics and the demand until stop is called.
 func (w *Worker) serveHTTP(ctx context.Context, m *metrics) (stop func(), _ error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", w.Listen)
 	if err != nil {
@@ -26,6 +26,7 @@ func (w *Worker) serveHTTP(ctx context.Context, m *metrics) (stop func(), _ erro
 		_, _ = fmt.Fprintln(out, "ok")
 	})
 	mux.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError}))
+	mux.HandleFunc("GET /demand", w.serveDemand)
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = server.Serve(listener) }() // until it is closed
 	return func() { _ = server.Close() }, nil

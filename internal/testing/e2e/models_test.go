@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
@@ -111,6 +112,11 @@ func (m *watched) Simulate(ctx context.Context, c *part.Call) error {
 		case "exit":
 			fmt.Fprintln(os.Stderr, "the licence has run out")
 			os.Exit(7)
+		case "evicted": // as a pod is for a full disk, with all its processes
+			if isolate.IsChild() {
+				_ = syscall.Kill(os.Getppid(), syscall.SIGKILL)
+			}
+			fallthrough
 		case "killed": // as the kernel does for memory
 			_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
 			time.Sleep(time.Hour)
