@@ -117,3 +117,21 @@ func (c *Call) Output(name string, i int, value float64) {
 	}
 	c.inner.Outputs[i*len(outputs)+k] = value
 }
+
+// Series sets one of the model's series for the call's i-th simulation, to a copy of some items. An item that is NaN is missing.
+// It panics beyond 100,000 items, which fails the run.
+func (c *Call) Series(name string, i int, items []float64) {
+	described := &c.adapter.description
+	k := slices.IndexFunc(described.Series, func(s part.Series) bool { return s.Name == name })
+	switch {
+	case k < 0:
+		panic(fmt.Sprintf("%s is not among the Series of the model's Description", name))
+	case len(items) > part.MostItems:
+		panic(fmt.Sprintf("the series %s has %d items; the limit is %d", name, len(items), part.MostItems))
+	}
+	series := described.Series[k]
+	c.inner.Series[i*len(described.Series)+k] = append([]float64{}, items...)
+	if first := slices.Index(described.Outputs, series.Column(0)); series.Items <= part.MostItemColumns {
+		copy(c.inner.Outputs[i*len(described.Outputs)+first:][:series.Items], items)
+	}
+}

@@ -53,6 +53,8 @@ type Description struct {
 	// Outputs name what a simulation measures beside its value. Fill them through [Call.Output].
 	Outputs []string
 
+	// Series name the outputs that are lists, each with the length that it is expected to have. Fill them through [Call.Series].
+	Series map[string]int
 	// InputOptions are those of some of the inputs, by their Column.
 	InputOptions map[string]InputOptions
 }
@@ -74,11 +76,8 @@ func entry(m Model) part.Entry[part.Model] {
 		described.Lower = d.Lower
 		described.Upper = d.Upper
 		described.Version = d.Version
-		described.Outputs = d.Outputs
-		for i, name := range d.Outputs {
-			if !text.IsIdentifier(name) || slices.Index(d.Outputs, name) < i {
-				return nil, key.Errorf("name", "is %s, whose output %q needs a name of its own, of letters, digits and _", d.Name, name)
-			}
+		if err := d.describeOutputs(&described); err != nil {
+			return nil, err
 		}
 		if d.Gradient {
 			described.Gradient = part.Pathwise
@@ -94,6 +93,26 @@ func entry(m Model) part.Entry[part.Model] {
 		}
 		return &adapter{model: m, description: described, parameters: parameters}, err
 	}}
+}
+
+func (d *Description) describeOutputs(described *part.Description) error {
+	described.Outputs = slices.Clip(d.Outputs)
+	for _, name := range slices.Sorted(maps.Keys(d.Series)) {
+		series := part.Series{Name: name, Items: d.Series[name]}
+		if series.Items < 1 || series.Items > part.MostItems {
+			return key.Errorf("name", "is %s, whose series %s must have from 1 to %s", d.Name, name, text.Count(part.MostItems, "item"))
+		}
+		described.Series = append(described.Series, series)
+		described.Outputs = append(described.Outputs, series.Columns()...)
+	}
+	taken := map[string]bool{}
+	for _, name := range described.OutputNames() {
+		if !text.IsIdentifier(name) || taken[name] {
+			return key.Errorf("name", "is %s, whose output %q needs a name of its own, of letters, digits and _", d.Name, name)
+		}
+		taken[name] = true
+	}
+	return nil
 }
 
 type adapter struct {

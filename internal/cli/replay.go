@@ -57,7 +57,7 @@ func (p *Program) replayCommand() *cobra.Command {
 func printRun(s *record.Study, columns []string, result run.Record) {
 	for i, name := range columns {
 		switch v := result.Final[i]; {
-		case run.IsDraw(name):
+		case run.IsHidden(name):
 		case math.IsNaN(v):
 			fmt.Printf("%s: –\n", name)
 		case s.IsChoice(name):

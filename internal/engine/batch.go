@@ -51,7 +51,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	call.leave()
 	if reached > from && !call.abandoned.Load() {
 		piece := record.Piece{From: from, To: reached}
-		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, request, piece, r.Reply(from, reached)); err != nil {
+		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, request, piece, r.Piece(from, reached)); err != nil {
 			return schedule.Reach{Row: from}, err
 		}
 	}

@@ -104,9 +104,6 @@ func (b *blockRunner) foldPiece(ctx context.Context, r *run.Run, piece record.Pi
 	if err != nil {
 		return b.engine.ignoreDamage(b.study, err)
 	}
-	if reply := r.Reply(piece.From, piece.To); len(rows) == len(reply) {
-		copy(reply, rows)
-		r.Filled(piece.To)
-	}
+	r.Take(piece.From, piece.To, rows)
 	return nil
 }

@@ -12,6 +12,12 @@ type Point struct {
 	X       []float64
 	Value   float64   // the model's own
 	Outputs []float64 // its others
+	Series  [][]float64
+
+	item    int   // of the series, where a formula is taken item by item
+	lacking *bool // set by an item that is missing
+	// folded has the sums and the like that have been taken, so that beds - mean(beds) takes the mean once.
+	folded map[*Term]fold
 }
 
 // A Term is a number in an objective or a constraint, or a text that may be compared.
@@ -23,8 +29,28 @@ type Term struct {
 	isLinear bool
 	offset   float64
 	weights  map[int]float64
-	outputs  []int // that it reads; see [OwnValue]
-	isOutput bool  // it is simply the one of those
+	reads
+	isOutput bool  // it is simply the one output that it reads
+	asItem   *Item // nil unless it is simply that
+}
+
+// reads says what a term takes from a simulation.
+type reads struct {
+	outputs   []int // see [OwnValue]
+	hasSeries bool
+	// runsOver lists the series for each of whose items the term stands, and usualItems is how many those are expected to have.
+	runsOver   []int
+	usualItems int
+}
+
+func readsOf(terms ...Term) (all reads) {
+	for _, t := range terms {
+		all.outputs = append(all.outputs, t.outputs...)
+		all.hasSeries = all.hasSeries || t.hasSeries
+		all.runsOver = append(all.runsOver, t.runsOver...)
+		all.usualItems = max(all.usualItems, t.usualItems)
+	}
+	return all
 }
 
 // OwnValue stands for the model's own value among the indices of outputs.
@@ -54,23 +80,31 @@ func Choice(i int, options []Term, labels []string) Term {
 // Output returns the k-th output.
 func Output(k int) Term {
 	if k == OwnValue {
-		return Term{eval: func(p Point) float64 { return p.Value }, outputs: []int{k}, isOutput: true}
+		return Term{eval: func(p Point) float64 { return p.Value }, reads: reads{outputs: []int{k}}, isOutput: true}
 	}
-	return Term{eval: func(p Point) float64 { return p.Outputs[k] }, outputs: []int{k}, isOutput: true}
+	return Term{eval: func(p Point) float64 { return p.Outputs[k] }, reads: reads{outputs: []int{k}}, isOutput: true}
 }
 
 // At evaluates the term. It is NaN if any output that it reads is, also behind a comparison.
-func (t Term) At(x []float64, value float64, outputs []float64) float64 {
+func (t Term) At(x []float64, value float64, outputs []float64, series [][]float64) float64 {
 	for _, k := range t.outputs {
 		if k == OwnValue && math.IsNaN(value) || k != OwnValue && math.IsNaN(outputs[k]) {
 			return math.NaN()
 		}
 	}
-	return t.eval(Point{X: x, Value: value, Outputs: outputs})
+	p := Point{X: x, Value: value, Outputs: outputs, Series: series}
+	if !t.hasSeries {
+		return t.eval(p)
+	}
+	p.lacking, p.folded = new(bool), map[*Term]fold{}
+	if v := t.eval(p); !*p.lacking {
+		return v
+	}
+	return math.NaN()
 }
 
 // ReadsOutputs reports whether it depends on a simulation.
-func (t Term) ReadsOutputs() bool { return t.outputs != nil }
+func (t Term) ReadsOutputs() bool { return t.outputs != nil || t.hasSeries }
 
 // AsOutput returns the index of the output that the term simply is, if it is one.
 func (t Term) AsOutput() (k int, ok bool) {
@@ -98,6 +132,8 @@ func (t Term) isConstant() bool { return t.isLinear && len(t.weights) == 0 }
 type Operand struct {
 	Terms  []Term
 	IsList bool
+	// MayBeSeries tells that it is an output that no trial has shown yet.
+	MayBeSeries bool
 }
 
 // One returns the operand that is a single term.
@@ -117,7 +153,7 @@ func Objective(text string, names Names) (Term, error) {
 	}
 	c := namedCompiler{names: names}
 	result := c.numbers(tree)
-	if result.IsList {
+	if result.IsList || result.isSeries() {
 		c.fail("it gives a list; take its sum, mean, min or max")
 	}
 	return result.Terms[0], c.err
@@ -128,6 +164,9 @@ type Comparison struct {
 	Low, High     Term // its two sides
 	Excess        Term // Low − High
 	Strict, Equal bool
+	// Item counts from 1 which of a series' items it is about, or is 0. Series then lists those that it compares.
+	Item   int
+	Series []int
 }
 
 // Constraints compiles comparisons, which may be chained or joined by and. A list is compared item by item.
@@ -155,11 +194,20 @@ func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
 		low, high = high, low
 	}
 	lows, highs := c.numbers(low), c.numbers(high)
+	over := readsOf(lows.Terms[0], highs.Terms[0])
+	if over.usualItems > mostLimitedItems {
+		c.fail("it would be a limit on each of %d items, and there may be %d; limit their max, min or mean", over.usualItems, mostLimitedItems)
+		return nil
+	}
+	lows, highs = lows.spelledOut(over.usualItems), highs.spelledOut(over.usualItems)
 	for i, excess := range c.pairwise("-", lows, highs).Terms {
 		all = append(all, Comparison{
 			Low: lows.item(i), High: highs.item(i), Excess: excess,
 			Strict: len(n.Operator) == 1, Equal: n.Operator == "==",
 		})
+		if over.runsOver != nil {
+			all[i].Item, all[i].Series = i+1, over.runsOver
+		}
 	}
 	return all
 }

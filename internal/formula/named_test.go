@@ -16,6 +16,7 @@ func clinic(name string) (Operand, error) {
 		"rota":  One(Choice(2, []Term{Text("early"), Text("late")}, []string{"early", "late"})),
 		"wage":  One(Constant(30)),
 		"wait":  One(Output(0)),
+		"beds":  One(Series(0, 2)),
 		"value": One(Output(OwnValue)),
 	}[name]
 	if !ok {
@@ -25,18 +26,21 @@ func clinic(name string) (Operand, error) {
 }
 
 var objectives = map[string]string{
-	"wage * sum(staff) + 3 * wait":  "171",
-	"sum([1, 10] * staff) - value":  "21",
-	`rota == "late" ? wait : 0`:     "7",
-	`"early" != rota`:               "1",
-	"max(staff) + min(a, 1) - -a^2": "8",
-	"mean(abs(staff - 4))":          "1.5",
-	"staff":                         "gives a list",
-	"staff[0]":                      "staff1",
-	"2 * rota":                      "is a text",
-	`rota == "night"`:               "none of early, late",
-	"sum(staff + [1, 2, 3])":        "a list of 2 with a list of 3",
-	"median(staff)":                 "not a function",
+	"wage * sum(staff) + 3 * wait":               "171",
+	"sum([1, 10] * staff) - value":               "21",
+	`rota == "late" ? wait : 0`:                  "7",
+	`"early" != rota`:                            "1",
+	"max(staff) + min(a, 1) - -a^2":              "8",
+	"mean(abs(staff - 4))":                       "1.5",
+	"staff":                                      "gives a list",
+	"staff[0]":                                   "counted from 1",
+	"staff[2] + beds[2]":                         "8",
+	"max(beds - mean(beds)) + sum(beds * staff)": "19",
+	"beds":                   "gives a list",
+	"2 * rota":               "is a text",
+	`rota == "night"`:        "none of early, late",
+	"sum(staff + [1, 2, 3])": "a list of 2 with a list of 3",
+	"median(staff)":          "not a function",
 }
 
 func TestObjectives(t *testing.T) {
@@ -44,7 +48,7 @@ func TestObjectives(t *testing.T) {
 		term, err := Objective(text, clinic)
 		got := fmt.Sprint(err)
 		if err == nil {
-			got = fmt.Sprint(term.At([]float64{2, 3, 1}, 11, []float64{7}))
+			got = fmt.Sprint(term.At([]float64{2, 3, 1}, 11, []float64{7}, [][]float64{{1, 5}}))
 		}
 		if got != want && (err == nil || !strings.Contains(got, want)) {
 			t.Errorf("%s gives %s, want %s", text, got, want)
@@ -54,7 +58,7 @@ func TestObjectives(t *testing.T) {
 
 func TestAMissingOutputIsNotHiddenByAComparison(t *testing.T) {
 	term, _ := Objective("wait > 5 ? 100 : 0", clinic)
-	if v := term.At(nil, 0, []float64{math.NaN()}); !math.IsNaN(v) {
+	if v := term.At(nil, 0, []float64{math.NaN()}, nil); !math.IsNaN(v) {
 		t.Errorf("got %g", v)
 	}
 }
@@ -94,7 +98,7 @@ func FuzzObjective(f *testing.F) {
 		if err != nil {
 			return
 		}
-		got := term.At([]float64{2, 3, 1}, 11, []float64{7})
+		got := term.At([]float64{2, 3, 1}, 11, []float64{7}, [][]float64{{1, 5}})
 		weights, offset, ok := term.Linear(3)
 		if want := offset + 2*weights[0] + 3*weights[1]; ok && len(text) < 12 && math.Abs(got-want) > 1e-6*(1+math.Abs(want)) && math.Abs(got) < 1e9 {
 			t.Errorf("%s is %g, and its weights give %g", text, got, want)

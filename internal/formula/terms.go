@@ -49,10 +49,14 @@ func (c *namedCompiler) compile(node ast.Node) Operand {
 		return o
 	case *ast.ArrayNode:
 		if len(n.Nodes) > 0 {
-			return Operand{Terms: c.flatten(n.Nodes), IsList: true}
+			terms := c.flatten(n.Nodes)
+			if readsOf(terms...).runsOver != nil {
+				return c.fail("%s cannot hold a series", n)
+			}
+			return Operand{Terms: terms, IsList: true}
 		}
 	case *ast.MemberNode:
-		return c.fail("%s cannot be indexed; its first item is %[1]s1", n.Node)
+		return c.index(n)
 	case *ast.UnaryNode:
 		operator := n.Operator
 		if operator != "+" && operator != "-" {
@@ -86,6 +90,10 @@ func (c *namedCompiler) flatten(nodes []ast.Node) (terms []Term) {
 
 // pairwise applies an operator item by item. A single term goes with every item of a list.
 func (c *namedCompiler) pairwise(operator string, a, b Operand) Operand {
+	if a.IsList != b.IsList { // a series goes with a list item by item
+		items := readsOf(a.Terms[0], b.Terms[0]).usualItems
+		a, b = a.spelledOut(items), b.spelledOut(items)
+	}
 	if a.IsList && b.IsList && len(a.Terms) != len(b.Terms) {
 		return c.fail("it joins a list of %d with a list of %d", len(a.Terms), len(b.Terms))
 	}
@@ -136,7 +144,7 @@ func joined(f func(a, b float64) float64, a, b Term) Term {
 	if a.isConstant() && b.isConstant() {
 		return Constant(f(a.offset, b.offset))
 	}
-	return Term{eval: func(p Point) float64 { return f(a.eval(p), b.eval(p)) }, outputs: slices.Concat(a.outputs, b.outputs)}
+	return Term{eval: func(p Point) float64 { return f(a.eval(p), b.eval(p)) }, reads: readsOf(a, b)}
 }
 
 // setLinear notes that t is u·a + v·b.
@@ -164,7 +172,7 @@ func (c *namedCompiler) conditional(n *ast.ConditionalNode) Operand {
 	case test.isConstant():
 		return One(no)
 	}
-	return One(Term{outputs: slices.Concat(test.outputs, yes.outputs, no.outputs), eval: func(p Point) float64 {
+	return One(Term{reads: readsOf(terms...), eval: func(p Point) float64 {
 		if test.eval(p) != 0 {
 			return yes.eval(p)
 		}
@@ -192,6 +200,14 @@ func (c *namedCompiler) call(name string, args []ast.Node) Operand {
 		return result
 	}
 	terms := c.flatten(args)
+	if readsOf(terms...).runsOver != nil {
+		if name == "mean" && len(terms) > 1 {
+			return c.fail("mean takes a series only by itself")
+		}
+		for i, t := range terms {
+			terms[i] = t.reduced(name)
+		}
+	}
 	total := terms[0]
 	for _, t := range terms[1:] {
 		if adds {
@@ -200,7 +216,7 @@ func (c *namedCompiler) call(name string, args []ast.Node) Operand {
 			total = joined(many, total, t)
 		}
 	}
-	if name == "mean" {
+	if name == "mean" && len(terms) > 1 {
 		total = combine("/", total, Constant(float64(len(terms))))
 	}
 	return One(total)

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -28,7 +29,7 @@ type Pipeline interface {
 
 // A Binder is a model that is told what a study calls things, before it simulates.
 type Binder interface {
-	// Bind gives it the decision's variables and, unless that is nil, the names of its outputs.
+	// Bind gives it the decision's variables and, unless that is nil, the names of its outputs. See [ParseSeries] for those that are lists.
 	Bind(variables region.Variables, outputs []string)
 }
 
@@ -76,6 +77,7 @@ type Description struct {
 	SumAtMost           float64   // a default; 0 for none
 	Gradient            Estimator // what Simulate offers
 	Outputs             []string  // what a simulation measures beside its own value
+	Series              []Series  // likewise
 	NoValue             bool      // it is known to give only those
 	// OpenOutputs tells that nobody has listed its outputs, so that any name in a formula may be one.
 	OpenOutputs bool
@@ -101,6 +103,15 @@ type Description struct {
 	// UserWritten tells that it may misuse its seed, or refuse a decision that is outside the region by rounding.
 	UserWritten bool
 	Version     string // results of different versions are never mixed
+}
+
+// OutputNames returns those of its outputs, and then of its series.
+func (d *Description) OutputNames() []string {
+	names := slices.Clone(d.Outputs)
+	for _, s := range d.Series {
+		names = append(names, s.Name)
+	}
+	return names
 }
 
 // ThetaSize returns the numbers in a θ.
@@ -171,7 +182,9 @@ type Call struct {
 	Values    []float64
 	Gradients []float64 // ∇ₓh, a row for each value; nil if not wanted, and set to nil by a model that has none
 	Outputs   []float64 // a row of the model's outputs for each value, NaN where one is missing
-	Inputs    []float64 // for the score: the ξ behind each value, as a row of data; nil if not wanted
+	// Series has likewise a row of the model's series for each value. They start as [AbsentSeries], and the call owns what is put there.
+	Series [][]float64
+	Inputs []float64 // for the score: the ξ behind each value, as a row of data; nil if not wanted
 
 	// Stream is opened at Key. A divisible model's calls may share a key, and First then counts the simulations before this call's.
 	Key   random.Key

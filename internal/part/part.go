@@ -37,6 +37,7 @@ type Problem struct {
 
 	Objective Measure // of one simulation; nil for the model's own value
 	Limits    []Limit
+	Asides    []Aside
 	// Assurance is the least chance over θ with which those must all hold; 0 if they need hold only on average.
 	Assurance float64
 	Missing   Missing
@@ -54,8 +55,8 @@ type Problem struct {
 }
 
 // Measures returns how many statistics a reply has for each row beside its cost,
-// if they are asked for: the model's outputs, then each limit's excess, then the objective.
-func (p *Problem) Measures() int { return len(p.Model.Outputs) + len(p.Limits) + 1 }
+// if they are asked for: the model's outputs, then each limit's excess, then the asides, then the objective.
+func (p *Problem) Measures() int { return len(p.Model.Outputs) + len(p.Limits) + len(p.Asides) + 1 }
 
 // Where names the decision, θ and seed of the simulation of a call that ended in an error.
 func (p *Problem) Where(c *Call, err error) string {

@@ -51,7 +51,13 @@ func blockSize(m *record.Manifest, runSeconds float64) int {
 	if m.Simulator != nil { // its time is that of one cell, and others may be far slower
 		size = min(size, m.Runs()/enoughBlocks)
 	}
-	return min(max(size, 1+m.Runs()/manyBlocks), blockRuns, m.Replications)
+	return min(max(size, 1+m.Runs()/manyBlocks), blockRuns, m.Replications, runsThatFit(m))
+}
+
+// runsThatFit returns how many runs' series and columns a block may hold, since it is read and written whole.
+func runsThatFit(m *record.Manifest) int {
+	const blockNumbers = 1 << 20
+	return max(blockNumbers/(1+m.SeriesNumbers+len(m.Final)), 1)
 }
 
 // mayBeSkewed reports whether a cell may be far slower than the others, unknown to the estimate.
@@ -114,5 +120,5 @@ func roundBlockSize(m *record.Manifest, runs int, runSeconds float64) int {
 	if seconds := cmp.Or(runSeconds, m.RunSeconds); seconds > 0 {
 		blocks = int(min(float64(runs)*seconds/blockSeconds, float64(4*m.Execution.MaxParallel)))
 	}
-	return min(1+(runs-1)/max(blocks, leastBlocks), mostRuns)
+	return min(1+(runs-1)/max(blocks, leastBlocks), mostRuns, runsThatFit(m))
 }

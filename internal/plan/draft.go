@@ -29,7 +29,7 @@ type Draft struct {
 // NewDraft builds every cell of a study, and shows each to visit.
 func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*Draft, error) {
 	d := &Draft{study: s, visit: visit, Manifest: record.Manifest{
-		Format: s.Format, Name: s.Name, Description: s.Description, Version: version, Created: time.Now().UTC(),
+		Format: s.Format, Name: s.Name, Description: s.Description, Show: s.Show, Version: version, Created: time.Now().UTC(),
 		Document: s.Document(), Replications: s.Replications, Samples: s.Samples, Execution: s.Execution,
 		Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys,
 	}}
@@ -80,6 +80,7 @@ func (d *Draft) addCell(c *study.Cell) {
 	if !cell.Excluded {
 		d.Simulations += c.Plan.Simulations() * float64(d.Replications)
 	}
+	d.SeriesNumbers = max(d.SeriesNumbers, c.Plan.SeriesSamples()*part.TotalItems(model.Series))
 	d.Models[c.Model] = model.Version
 	d.HasGuesses = d.HasGuesses || slices.ContainsFunc(model.Samplers, func(s part.Sampler) bool { return s.Guess != nil })
 	d.Stream = d.Stream || c.Data.Simulated()

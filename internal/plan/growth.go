@@ -27,11 +27,15 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 	}
 	had := make([]int, len(m.Cells)) // replications
 	if stored != nil {
-		indices, err := d.match(stored, catalog)
+		match, err := d.match(stored, catalog)
 		if err != nil {
 			return nil, false, err
 		}
-		for old, i := range indices {
+		m.Judgement = stored.Judgement
+		if match.NewFormulas {
+			m.Judgement++
+		}
+		for old, i := range match.Cells {
 			m.Cells[i].ID = stored.Cells[old].ID
 			m.Cells[i].Spec = begunUnder(*m.Cells[i].Spec, stored.Cells[old].Revisions)
 			had[i] = stored.Replications
@@ -40,6 +44,9 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		m.Created = stored.Created
 		m.Warnings = appendNew(slices.Clone(stored.Warnings), m.Warnings)
 		m.Spans = slices.Clone(stored.Spans)
+		if len(m.Inputs) == len(stored.Inputs) { // it has no further data, so what was said of that stands
+			m.Inputs, m.Notes = stored.Inputs, stored.Notes
+		}
 	}
 	if m.Until != nil { // its rounds add the runs
 		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
@@ -69,8 +76,8 @@ func begunUnder(spec study.Spec, revisions part.Revisions) *study.Spec {
 	return &spec
 }
 
-// match returns the index in the draft of each of a stored study's cells, or says how the two differ.
-func (d *Draft) match(stored *record.Study, catalog *study.Catalog) ([]int, error) {
+// match says how the draft goes on with a stored study, or how the two differ.
+func (d *Draft) match(stored *record.Study, catalog *study.Catalog) (*study.Match, error) {
 	for name, version := range stored.Models {
 		if now, used := d.Models[name]; used && now != version {
 			difference := fmt.Sprintf("model %s: was version %q, now %q", name, version, now)

@@ -20,6 +20,7 @@ type survey struct {
 	places       run.Places
 	variables    region.Variables
 	outputs      []string
+	isOutput     map[string]bool
 	excluded     int // the cells that are never simulated
 	scored       int // the cells that keep their post-replications
 
@@ -28,7 +29,7 @@ type survey struct {
 }
 
 func newSurvey() *survey {
-	return &survey{final: map[string]int{}, trace: map[string]int{}, places: run.Places{}}
+	return &survey{final: map[string]int{}, trace: map[string]int{}, places: run.Places{}, isOutput: map[string]bool{}}
 }
 
 func (s *survey) add(c *study.Cell) error {
@@ -60,7 +61,8 @@ func (s *survey) add(c *study.Cell) error {
 func (s *survey) addNames(c *study.Cell) error {
 	problem := &c.Plan.Problem
 	for _, name := range problem.Model.Outputs {
-		if !slices.Contains(s.outputs, name) {
+		if !s.isOutput[name] {
+			s.isOutput[name] = true
 			s.outputs = append(s.outputs, name)
 		}
 	}
@@ -82,6 +84,8 @@ func (s *survey) addNames(c *study.Cell) error {
 
 // describe sets the columns and the yardstick of a manifest that has its cells.
 func (s *survey) describe(m *record.Manifest) {
+	m.KeepsOwnValue = s.final[run.OwnValueColumn] > 0
+	delete(s.final, run.OwnValueColumn)
 	m.Final = slices.Collect(maps.Keys(s.final))
 	m.Trace = slices.Collect(maps.Keys(s.trace))
 	s.places.Sort(m.Final)

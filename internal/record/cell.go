@@ -3,6 +3,7 @@ package record
 import (
 	"encoding/json"
 	"errors"
+	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
@@ -127,4 +128,26 @@ func (m *Manifest) HasRanges() bool {
 // HasAssurance reports whether any cell has one.
 func (m *Manifest) HasAssurance() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Assurance > 0 })
+}
+
+// SeriesNames lists the series that any cell has.
+func (m *Manifest) SeriesNames() (names []string) {
+	var last *study.Spec
+	for _, c := range m.Cells {
+		for i := 0; i < len(c.Series) && c.Spec != last; i++ {
+			if !slices.Contains(names, c.Series[i].Name) {
+				names = append(names, c.Series[i].Name)
+			}
+		}
+		last = c.Spec
+	}
+	return names
+}
+
+// Tradeoff returns the two formulas of the trade-off that all cells have, or nil.
+func (m *Manifest) Tradeoff() []string {
+	if m.AnyCell(func(c *Cell) bool { return !slices.Equal(c.Tradeoff, m.Cells[0].Tradeoff) }) {
+		return nil
+	}
+	return m.Cells[0].Tradeoff
 }

@@ -73,6 +73,10 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 			return nil, errors.Join(err, s.Remove(ctx, latest))
 		case err != nil:
 			return nil, err
+		case stored.Judgement < s.Judgement && repair: // it would hide later ones that have less work
+			return nil, s.Remove(ctx, latest)
+		case stored.Judgement != s.Judgement:
+			return nil, nil
 		}
 		c := stored.checkpoint()
 		for _, o := range objects {
@@ -87,7 +91,9 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 func (s *Study) SaveCheckpoint(ctx context.Context, b Block, c *Checkpoint, work int, share float64) error {
 	failed := c.failed()
 	key := fmt.Sprintf("%s%s.%019d.%d.%d.%d", checkpoints, s.BlockName(b), c.Work+work, len(c.Records)-failed, failed, int(1000*share))
-	if err := s.putSealed(ctx, key, c.stored()); err != nil {
+	stored := c.stored()
+	stored.Judgement = s.Judgement
+	if err := s.putSealed(ctx, key, stored); err != nil {
 		return err
 	}
 	older := slices.DeleteFunc(c.keys, func(k string) bool { return k == key })

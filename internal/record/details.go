@@ -51,9 +51,9 @@ func (s *Study) readDetails(ctx context.Context, b Block) (all []storedDetails, 
 	return all, err
 }
 
-// EachDetails shows visit the details of each run that has ended with some, in the study's order.
-func (s *Study) EachDetails(ctx context.Context, visit func(cell, replication int, d *run.Details)) error {
-	stops, err := s.stops(ctx, nil)
+// EachDetails shows visit the details of each run that has ended with some, in the study's order. With cells, it shows only theirs.
+func (s *Study) EachDetails(ctx context.Context, visit func(cell, replication int, d *run.Details), cells ...int) error {
+	stops, err := s.stops(ctx, cells)
 	if err != nil {
 		return err
 	}

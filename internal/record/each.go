@@ -56,6 +56,7 @@ func (s *Study) Only(columns ...string) *Study {
 	narrow := *s
 	narrow.Final = columns
 	narrow.Draws = nil
+	narrow.KeepsOwnValue = false
 	return &narrow
 }
 

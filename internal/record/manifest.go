@@ -35,6 +35,7 @@ type Manifest struct {
 	Format       int             `json:"format"`
 	Name         string          `json:"name"`
 	Description  string          `json:"description,omitempty"`
+	Show         []string        `json:"show,omitempty"`
 	Version      string          `json:"version"` // of the program that first submitted it
 	Created      time.Time       `json:"created"`
 	Document     json.RawMessage `json:"study"`
@@ -59,6 +60,11 @@ type Manifest struct {
 	Trace []string `json:"trace_columns"`
 	// Draws are further columns of the stored final files, which no table shows; see [run.DrawColumn].
 	Draws []string `json:"draw_columns,omitempty"`
+	// KeepsOwnValue tells that they also have [run.OwnValueColumn].
+	KeepsOwnValue bool `json:"own_value,omitempty"`
+	// Judgement counts how often the study's formulas have changed. A result or a checkpoint says which it was made under.
+	Judgement         int  `json:"judgement,omitempty"`
+	readsAnyJudgement bool // while its results are judged anew
 	// Variables and Outputs say which of those columns have the study's own names.
 	Variables region.Variables `json:"variables,omitempty"`
 	Outputs   []string         `json:"outputs,omitempty"`
@@ -77,6 +83,8 @@ type Manifest struct {
 	Spans      []Span   `json:"spans"`
 	Seconds    float64  `json:"block_seconds"`         // estimated, of a typical block; 0 if unknown
 	RunSeconds float64  `json:"run_seconds,omitempty"` // likewise of a run, under until
+	// SeriesNumbers is the most that a run is expected to keep of its series.
+	SeriesNumbers int `json:"series_numbers,omitempty"`
 }
 
 // A Simulator is what was found of a study's external simulator when the study was submitted.

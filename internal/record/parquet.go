@@ -57,7 +57,7 @@ func (m *Manifest) Fields(t Table) []Field {
 		fields = append(fields, Field{Name: "status", Text: status}, Field{Name: "error", Text: func(r *Rows, i int) string { return r.Error[i] }})
 	}
 	for c, name := range m.Columns(t) {
-		if !run.IsDraw(name) {
+		if !run.IsHidden(name) {
 			fields = append(fields, m.numberField(name, c))
 		}
 	}
@@ -141,6 +141,7 @@ const (
 	stampForm  = stampStart + "%04d-crc32c-%08x"
 	stampSize  = len(stampStart) + 4 + len("-crc32c-") + 8
 	failedKey  = "simsweep.claim"
+	judgedKey  = "simsweep.judgement"
 )
 
 // stamp finds a file's stamp, and returns it with the checksum that it should hold.
@@ -165,6 +166,9 @@ func (s *Study) encode(t Table, members []*Rows, claim int) ([]byte, error) {
 	if claim > 0 {
 		w.w.SetKeyValueMetadata(failedKey, strconv.Itoa(claim))
 	}
+	if s.Judgement > 0 {
+		w.w.SetKeyValueMetadata(judgedKey, strconv.Itoa(s.Judgement))
+	}
 	for _, rows := range members {
 		if err := w.Write(rows); err != nil {
 			return nil, err
@@ -184,7 +188,7 @@ func (m *Manifest) storedFields(t Table) []Field {
 	if t == Trace {
 		return fields
 	}
-	for k, name := range m.Draws {
+	for k, name := range m.Columns(Final)[len(m.Final):] {
 		fields = append(fields, m.numberField(name, len(m.Final)+k))
 	}
 	revision := func(name string, of func(part.Revisions) int) Field {
@@ -222,6 +226,9 @@ func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, 
 	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return nil, 0, err
+	}
+	if judgementOf(file) != m.Judgement && !m.readsAnyJudgement {
+		return nil, 0, errOtherJudgement
 	}
 	n, buffer := int(file.NumRows()), make([]parquet.Value, 256)
 	rows := &Rows{Cell: b.Cell, Replication: make([]int, n)}

@@ -60,8 +60,10 @@ func (s *Study) Succeeded(ctx context.Context, b Block, final []*Rows, layout La
 	}
 	all, err := s.readDetails(ctx, b)
 	for _, d := range all {
-		at := slices.IndexFunc(records, func(r run.Record) bool { return r.Member == d.Member && r.Replication == d.Replication })
-		if at >= 0 {
+		at, found := slices.BinarySearchFunc(records, d, func(r run.Record, d storedDetails) int {
+			return cmp.Or(r.Member-d.Member, r.Replication-d.Replication)
+		})
+		if found {
 			records[at].Details = d.Details
 		}
 	}
@@ -100,6 +102,13 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 	if err := s.saveDetails(ctx, b, c.Records); err != nil {
 		return err
 	}
+	if err := s.saveTables(ctx, b, c, claim); err != nil {
+		return err
+	}
+	return s.Remove(ctx, c.keys...)
+}
+
+func (s *Study) saveTables(ctx context.Context, b Block, c *Checkpoint, claim int) error {
 	for _, t := range []Table{Trace, Final} {
 		data, err := s.encode(t, s.rowsOf(t, b, c), claim)
 		if err == nil {
@@ -109,7 +118,7 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 			return err
 		}
 	}
-	return s.Remove(ctx, c.keys...)
+	return nil
 }
 
 // Repair checks every result and checkpoint. It deletes those that are

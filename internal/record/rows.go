@@ -19,10 +19,13 @@ const (
 
 // Columns returns the names of a table's numeric columns, as they are stored.
 func (m *Manifest) Columns(t Table) []string {
-	if t == Final {
-		return append(slices.Clip(m.Final), m.Draws...)
+	switch {
+	case t != Final:
+		return m.Trace
+	case m.KeepsOwnValue:
+		return slices.Concat(m.Final, m.Draws, []string{run.OwnValueColumn})
 	}
-	return m.Trace
+	return append(slices.Clip(m.Final), m.Draws...)
 }
 
 // Rows are part of a table, all of one cell and in the order of their replications.

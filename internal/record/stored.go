@@ -12,6 +12,7 @@ import (
 type (
 	storedCheckpoint struct {
 		Claim, Work int
+		Judgement   int // the manifest's
 		Layout      storedLayout
 		Records     []storedRecord
 		Active      []storedActive

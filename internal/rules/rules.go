@@ -36,6 +36,10 @@ type Rules struct {
 	NoRanges bool
 	// OverlooksMissing lets optimize count a limit's missing results as data, and keep quiet about skipped simulations.
 	OverlooksMissing bool
+	// NoSeries keeps of a list only its columns.
+	NoSeries bool
+	// FixedJudgement tells that runs do not keep the model's own value, so that they cannot be judged anew.
+	FixedJudgement bool
 }
 
 // Of returns the rules of a format.
@@ -55,6 +59,8 @@ func Of(format int) (r Rules) {
 		r.SelectAcrossObjectives = true
 		r.NoRanges = true
 		r.OverlooksMissing = true
+		r.NoSeries = true
+		r.FixedJudgement = true
 	}
 	return r
 }

@@ -18,6 +18,7 @@ type Saved struct {
 	Reply   []float64 // the rows that are filled
 	Outputs int       // in each of them
 	Extras  int       // likewise
+	Series  []float64 // that those rows have kept
 	Method  []byte    // a gob of its own
 	// Revisions are those that saved it. A checkpoint of the first two formats has none.
 	Revisions part.Revisions
@@ -39,6 +40,7 @@ type savedState struct {
 	Shares             []float64
 	Doubt              doubt
 	Comparison         *Comparison
+	Series             []SeriesSample
 	SeedWarning        string
 }
 
@@ -82,11 +84,13 @@ func (r *Run) Save() (Saved, error) {
 			Shares:      r.score.shares,
 			Doubt:       r.score.doubt,
 			Comparison:  r.score.comparison,
+			Series:      r.score.series,
 			SeedWarning: r.seedWarning,
 		},
 		Reply:     r.Reply(0, r.filled),
 		Outputs:   r.reply.Outputs,
 		Extras:    r.reply.Extras,
+		Series:    r.appendSeries(nil, 0, r.filled),
 		Method:    method.Bytes(),
 		Revisions: r.plan.Revisions(),
 	}, err
@@ -115,7 +119,7 @@ func (r *Run) Restore(saved Saved) error {
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
 	r.score = score{
 		mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured,
-		shares: s.Shares, doubt: s.Doubt, comparison: s.Comparison,
+		shares: s.Shares, doubt: s.Doubt, comparison: s.Comparison, series: s.Series,
 	}
 	r.seedWarning = s.SeedWarning
 	if own == theirs {
@@ -135,6 +139,7 @@ func (r *Run) Restore(saved Saved) error {
 
 func (r *Run) restoreReply(saved *Saved) {
 	r.filled = saved.State.Rows
+	r.readSeries(saved.Series)
 	r.reply = part.Reply{Outputs: saved.Outputs, Extras: saved.Extras, Data: saved.Reply}
 	if len(saved.Reply) > r.filled*r.reply.Width() { // the rows have gradients too
 		r.reply.Slopes = r.plan.dimension()

@@ -74,6 +74,16 @@ var Columns = []Column{
 		value: func(v *view, k int) float64 { return v.measured(k).SE },
 	},
 	{
+		Name: "tradeoff#", Help: "The #th formula of decision.tradeoff, likewise.",
+		Final: true, named: asideColumns("", TradeoffColumns[:]...),
+		value: func(v *view, k int) float64 { return v.measured(k).Mean },
+	},
+	{
+		Name: "tradeoff#_se", Help: "Its standard error.",
+		Final: true, named: asideColumns("_se", TradeoffColumns[:]...),
+		value: func(v *view, k int) float64 { return v.measured(k).SE },
+	},
+	{
 		Name: "seed", Help: "The seed that the one simulation was given, unless the study sweeps its own.",
 		Final: true, Whole: true, count: func(p *Plan) int { return oneIf(p.isOneSimulation() && !slices.Contains(p.Swept, "seed")) },
 		value: func(v *view, _ int) float64 { return float64(v.seed) },
@@ -244,6 +254,11 @@ var Columns = []Column{
 		value: func(v *view, _ int) float64 { return v.covered() },
 	},
 	{
+		Name: OwnValueColumn, Help: "The model's own value in the one simulation, from which another objective can be judged.",
+		Final: true, Stored: true, named: asideColumns("", OwnValueColumn),
+		value: func(v *view, k int) float64 { return v.measured(k).Mean },
+	},
+	{
 		Name: "draw.#", Help: "The θ of the one simulation, and then some weights of its empirical inputs.",
 		Final: true, Stored: true, named: drawColumns,
 		value: func(v *view, k int) float64 { return v.drawn(k) },
@@ -316,6 +331,26 @@ func excessColumns(suffix string) func(*Plan) []string {
 		names := make([]string, len(p.Problem.Model.Outputs))
 		for i := 0; i < len(p.Problem.Limits) && (suffix == "" || !p.isOneSimulation()); i++ {
 			names = append(names, ExcessColumn(i)+suffix)
+		}
+		return names
+	}
+}
+
+// OwnValueColumn is only in the store. No swept key or output can have its name.
+const OwnValueColumn = "own.value"
+
+// TradeoffColumns are those of a trade-off's two formulas.
+var TradeoffColumns = [2]string{"tradeoff1", "tradeoff2"}
+
+// asideColumns names a column for each of the given asides that a plan has, at its place among the measures.
+func asideColumns(suffix string, wanted ...string) func(*Plan) []string {
+	return func(p *Plan) []string {
+		names := make([]string, p.Problem.Measures())
+		first := len(p.Problem.Model.Outputs) + len(p.Problem.Limits)
+		for k, aside := range p.Problem.Asides {
+			if slices.Contains(wanted, aside.Column) && (suffix == "" || !p.isOneSimulation()) {
+				names[first+k] = aside.Column + suffix
+			}
 		}
 		return names
 	}

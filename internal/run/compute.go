@@ -52,9 +52,9 @@ func (r *Run) Compute(ctx context.Context, w *Workspace, lo, hi int, pause func(
 			depth = pipeline.Depth()
 		}
 		chunks, simulations := 0, 0
-		for chunks < depth && simulations < chunkSize && row < hi {
+		for chunks < depth && simulations < r.plan.chunkSize && row < hi {
 			total := r.part(row).count
-			count := min(chunkSize, total-before)
+			count := min(r.plan.chunkSize, total-before)
 			r.prepare(w, chunks, row, before, count)
 			chunks++
 			simulations += count
@@ -98,7 +98,7 @@ func (r *Run) prepare(w *Workspace, i, row, before, count int) {
 		r.plan.Problem.Region.Contain(c.x)
 		call.X = c.x
 	}
-	call.Open(rowKey.Child(before/chunkSize), asked.first)
+	call.Open(rowKey.Child(before/r.plan.chunkSize), asked.first)
 	if r.request.Theta(asked.row) != r.request.Seed(asked.row) {
 		rowKey = r.requestKey.Child(r.request.Theta(asked.row))
 	}
@@ -184,6 +184,9 @@ func (r *Run) simulateChunks(ctx context.Context, w *Workspace, n int) error {
 
 // simulate makes the calls in order, and returns how many succeeded.
 func (r *Run) simulate(ctx context.Context, calls []part.Call) (int, error) {
+	for i := 0; i < len(calls) && r.plan.Problem.Model.Series != nil; i++ {
+		r.plan.clearSeries(&calls[i])
+	}
 	if pipeline, ok := r.plan.Model.(part.Pipeline); ok {
 		good, err := pipeline.SimulateAll(ctx, calls)
 		if err != nil {

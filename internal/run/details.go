@@ -4,14 +4,15 @@ package run
 // The store holds them as they are, so the fields here and within keep their names.
 type Details struct {
 	Comparison *Comparison
+	Series     []SeriesSample
 }
 
 // HasDetails reports whether the plan's runs may have any.
-func (p *Plan) HasDetails() bool { return p.ComparesNeighbours() }
+func (p *Plan) HasDetails() bool { return p.ComparesNeighbours() || p.Problem.Model.Series != nil }
 
 func (r *Run) details() *Details {
-	if r.score.comparison == nil {
+	if r.score.comparison == nil && r.score.series == nil {
 		return nil
 	}
-	return &Details{Comparison: r.score.comparison}
+	return &Details{Comparison: r.score.comparison, Series: r.score.series}
 }

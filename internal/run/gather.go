@@ -15,6 +15,12 @@ func (r *Run) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 	if c.before == 0 {
 		clear(r.Reply(c.row, c.row+1))
 	}
+	for i := 0; i < len(call.Values) && len(call.Series) > 0; i++ {
+		if err := r.plan.checkLengths(seriesOf(call, i)); err != nil {
+			return err
+		}
+	}
+	r.keepSeries(c, call)
 	if r.reply.Outputs > 0 {
 		r.addMeasures(c.row, call)
 	}

@@ -20,7 +20,7 @@ func outputsOf(call *part.Call, i int) []float64 {
 func (p *Plan) objective(call *part.Call, i int) float64 {
 	v := call.Values[i]
 	if p.Problem.Objective != nil {
-		v = p.Problem.Objective(call.X, v, outputsOf(call, i))
+		v = p.Problem.Objective(call.X, v, outputsOf(call, i), seriesOf(call, i))
 	}
 	if math.IsNaN(v) && p.Problem.Missing.Substitute {
 		return p.Problem.Missing.Value
@@ -28,24 +28,31 @@ func (p *Plan) objective(call *part.Call, i int) float64 {
 	return v
 }
 
+// eachMeasure shows visit the problem's measures of a call's i-th simulation, in order.
+func (p *Plan) eachMeasure(call *part.Call, i int, visit func(float64)) {
+	value, outputs, series := call.Values[i], outputsOf(call, i), seriesOf(call, i)
+	for _, v := range outputs {
+		visit(v)
+	}
+	for _, limit := range p.Problem.Limits {
+		visit(limit.Excess(call.X, value, outputs, series))
+	}
+	for _, aside := range p.Problem.Asides {
+		visit(aside.Measure(call.X, value, outputs, series))
+	}
+	visit(p.objective(call, i))
+}
+
 // addMeasures counts a call's simulations in the measures of a row.
 func (r *Run) addMeasures(row int, call *part.Call) {
-	for i, value := range call.Values {
+	for i := range call.Values {
 		k := 0
-		add := func(v float64) {
+		r.plan.eachMeasure(call, i, func(v float64) {
 			if finite(v) {
 				r.reply.Output(row, k).Add(v)
 			}
 			k++
-		}
-		outputs := outputsOf(call, i)
-		for _, v := range outputs {
-			add(v)
-		}
-		for _, limit := range r.plan.Problem.Limits {
-			add(limit.Excess(call.X, value, outputs))
-		}
-		add(r.plan.objective(call, i))
+		})
 	}
 }
 

@@ -27,7 +27,7 @@ func (r *Run) cutRequest() {
 		total += r.request.Count(i)
 		longest = max(longest, r.request.Count(i))
 	}
-	size := min((total+mostParts-1)/mostParts, chunkSize)
+	size := min((total+mostParts-1)/mostParts, r.plan.chunkSize)
 	for i := 0; i < r.request.Rows && longest > size; i++ {
 		count := r.request.Count(i)
 		for first := 0; first < count; first += size {

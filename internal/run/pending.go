@@ -1,6 +1,10 @@
 package run
 
-import "github.com/simsweep/simsweep/internal/part"
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
 
 // These methods are for a run that needs simulations. Its caller may fill the
 // rows of the reply in any order and in any process, and then calls Filled.
@@ -23,6 +27,19 @@ func (r *Run) RowSimulations() int {
 
 // Nested reports whether the request is a method's, with rows of one size, as in a nested estimate.
 func (r *Run) Nested() bool { return r.phase == stepping && len(r.request.Counts) == 1 }
+
+// Piece returns all that has been computed of rows lo to hi, for another process to [Run.Take].
+func (r *Run) Piece(lo, hi int) []float64 {
+	return r.appendSeries(slices.Clip(r.Reply(lo, hi)), lo, hi)
+}
+
+// Take fills the reply up to row hi from a piece, unless that is of another request.
+func (r *Run) Take(lo, hi int, piece []float64) {
+	if reply := r.Reply(lo, hi); len(piece) >= len(reply) && r.readSeries(piece[len(reply):]) {
+		copy(reply, piece)
+		r.Filled(hi)
+	}
+}
 
 // Reply returns the memory of rows lo to hi of the reply, to be read or filled.
 func (r *Run) Reply(lo, hi int) []float64 { return r.reply.Numbers(lo, hi) }

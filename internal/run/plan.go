@@ -64,6 +64,7 @@ type Plan struct {
 	final, trace []column
 	regressors   []posterior.Regressor
 	dataColumns  int
+	chunkSize    int
 	// checksObjectives is false if a simulation's cost is simply the model's value, which saves a quick model time.
 	checksObjectives bool
 
@@ -75,6 +76,7 @@ func (p *Plan) prepare() {
 	p.once.Do(func() {
 		p.exact = newExact(p)
 		p.regressors = p.Regressors()
+		p.chunkSize = p.chunkLength()
 		p.checksObjectives = p.Problem.Model.UserWritten || p.Problem.Objective != nil || p.Problem.Missing != part.Missing{}
 		p.final = p.expand(func(c *Column) bool { return c.Final })
 		p.trace = p.expand(func(c *Column) bool { return c.Trace })

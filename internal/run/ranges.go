@@ -51,6 +51,9 @@ const drawPrefix = "draw."
 // DrawColumn names the stored column that has a regressor's value at a run's draw of θ. Regressors are counted from 0.
 func DrawColumn(regressor int) string { return drawPrefix + strconv.Itoa(regressor+1) }
 
+// IsHidden reports whether a column is only in the store's own files.
+func IsHidden(column string) bool { return IsDraw(column) || column == OwnValueColumn }
+
 // IsDraw reports whether a column is one of those. No swept key or output can have such a name.
 func IsDraw(column string) bool { return strings.HasPrefix(column, drawPrefix) }
 
@@ -229,6 +232,9 @@ func (r *Run) resultOf(column string) func(row int) float64 {
 	measures := slices.Clone(problem.Model.Outputs)
 	for k := range problem.Limits {
 		measures = append(measures, ExcessColumn(k))
+	}
+	for _, aside := range problem.Asides {
+		measures = append(measures, aside.Column)
 	}
 	k := slices.Index(append(measures, "value"), column)
 	return func(row int) float64 {

@@ -49,6 +49,7 @@ type Run struct {
 	method      part.Method
 	reply       part.Reply
 	filled      int // rows of the reply
+	series      keptSeries
 	score       score
 	seedWarning string
 	trace       []float64
@@ -221,6 +222,7 @@ func (r *Run) deliverReply() error {
 	r.hasRequest = false
 	r.filled = 0
 	r.joinParts()
+	r.takeSeries()
 	switch r.phase {
 	case scoring:
 		r.takeScore()

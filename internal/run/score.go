@@ -16,10 +16,14 @@ type score struct {
 	shares     []float64 // of the inputs; see shares.go
 	doubt      doubt
 	comparison *Comparison
+	series     []SeriesSample
 }
 
 // scoresOutputs reports whether the outputs at the final decision are left to the post-replications.
-func (p *Plan) scoresOutputs() bool { return len(p.Problem.Model.Outputs) > 0 && !p.Method.Measures }
+func (p *Plan) scoresOutputs() bool {
+	problem := &p.Problem
+	return len(problem.Model.Outputs)+len(problem.Model.Series)+len(problem.Asides) > 0 && !p.Method.Measures
+}
 
 // scoringSimulations returns the post-replications, or without any the few that it takes to measure the outputs.
 func (p *Plan) scoringSimulations() int {
@@ -94,7 +98,7 @@ func (r *Run) takeScore() {
 		squares += off * off
 	}
 	rows := float64(r.request.Rows)
-	r.score = score{mean: mean, se: math.Sqrt(squares * rows / (rows - 1)), doubt: r.score.doubt}
+	r.score = score{mean: mean, se: math.Sqrt(squares * rows / (rows - 1)), doubt: r.score.doubt, series: r.score.series}
 	if r.plan.Problem.Model.Truth == nil { // else the rows were all at that θ
 		r.findRanges()
 	}

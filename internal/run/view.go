@@ -151,15 +151,20 @@ func (r *Run) viewExact() {
 func (r *Run) appendRow(dst []float64, columns []column) []float64 {
 	r.refreshView()
 	for _, c := range columns {
-		v := c.value(&r.view, c.coordinate)
-		if !finite(v) {
-			v = math.NaN()
-		} else if v == 0 {
-			v = 0 // not −0, which a checkpoint does not keep
-		}
-		dst = append(dst, v)
+		dst = append(dst, tabled(c.value(&r.view, c.coordinate)))
 	}
 	return dst
+}
+
+// tabled returns a number as a table holds it.
+func tabled(v float64) float64 {
+	switch {
+	case !finite(v):
+		return math.NaN()
+	case v == 0:
+		return 0 // not −0, which a checkpoint does not keep
+	}
+	return v
 }
 
 // isTraced reports whether the trace has a row at step or stage n. It has

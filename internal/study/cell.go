@@ -36,6 +36,7 @@ type Cell struct {
 	doc      *node
 	settings settings
 	formula  string    // decision.objective as it was written, or ""
+	tradeoff []string  // its two formulas
 	kind     part.Kind // of its method, which is known before that is built; "" if there is no such method
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // methodName returns the name of the cell's method, before that is built.
@@ -51,13 +52,16 @@ func (c *Cell) readDecision(study *Study) error {
 	if err != nil {
 		return err
 	}
-	usesNames := s.Has("variables") || s.Has("objective") || s.Has("constraints")
+	usesNames := s.Has("variables") || s.Has("objective") || s.Has("constraints") || s.Has("tradeoff")
 	c.Named = usesNames || c.kind == part.Simulation || c.kind == part.ScoredSearch
 	c.bind(study.Outputs)
 	if err := c.readObjective(s); err != nil {
 		return err
 	}
 	c.addWatchedOutputs(study.Until)
+	if err := c.checkShown(study.Show); err != nil {
+		return err
+	}
 	if model, ok := c.Plan.Model.(part.Binder); ok && problem.Model.OpenOutputs {
 		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue)) // with those that the formulas name
 	}
@@ -82,6 +86,17 @@ func (c *Cell) addWatchedOutputs(until *Until) {
 			problem.Model.Outputs = append(slices.Clip(problem.Model.Outputs), name)
 		}
 	}
+}
+
+// checkShown refuses a name in show that is no output, once those are known.
+func (c *Cell) checkShown(show []string) error {
+	model := &c.Plan.Problem.Model
+	for _, name := range show {
+		if known := model.OutputNames(); !model.OpenOutputs && name != ownValue && !slices.Contains(known, name) {
+			return c.Errorf("show", "has %s, which is no output; %s", text.Clip(name, 60), key.Suggest(name, append(known, ownValue)))
+		}
+	}
+	return nil
 }
 
 // bind tells the model its names, if it wants them.
@@ -207,11 +222,11 @@ func (c *Cell) checkMethod() error {
 	switch {
 	case problem.StatesObjective:
 	case c.kind == part.Simulation:
-		if len(problem.Model.Outputs) > 0 && !problem.Missing.Substitute {
+		if len(problem.Model.OutputNames()) > 0 && !problem.Missing.Substitute {
 			problem.Missing.Skip = true // its value is then one output among others
 		}
 	case problem.Model.NoValue:
-		return c.Errorf("decision.objective", "is missing, and the simulator has no output called value; write a formula over %s", key.Or(problem.Model.Outputs))
+		return c.Errorf("decision.objective", "is missing, and the simulator has no output called value; write a formula over %s", key.Or(problem.Model.OutputNames()))
 	}
 	cannot := func(what string) error {
 		return c.Errorf("method.name", "is %s, which cannot handle %s; use optimize, or simulate with a sweep", c.methodName(), what)
@@ -277,7 +292,7 @@ func (c *Cell) checkNames() error {
 		}
 	}
 	arguments := maps.Clone(meaning)
-	for _, name := range problem.Model.Outputs {
+	for _, name := range problem.Model.OutputNames() {
 		if c.InFormulas[name] {
 			claim(name, "an output")
 		}

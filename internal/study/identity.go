@@ -54,8 +54,25 @@ func compare(before, after settings, note func(string, ...any)) {
 	}
 }
 
-// Match checks that s only adds to an older study, and returns the index in s of each of its cells.
-func (s *Study) Match(old *Study) ([]int, error) {
+// A Match is how a study goes on with an older one.
+type Match struct {
+	Cells []int // its index of each of the older one's
+	// NewFormulas tells that the runs of those must be judged anew.
+	NewFormulas bool
+}
+
+// judgingKeys are those that say only what is made of a simulation's outputs.
+var judgingKeys = []string{"decision.objective", "decision.goal", "decision.constraints", "decision.assurance", "decision.tradeoff", "decision.missing"}
+
+// simulatesAs reports whether the stored runs of another cell can be judged by this one's formulas.
+func (c *Cell) simulatesAs(other *Cell) bool {
+	own, theirs := &c.Plan.Problem, &other.Plan.Problem
+	return c.Plan.CanRejudge() && other.Plan.CanRejudge() && own.Excluded == theirs.Excluded && slices.Equal(own.Region.Start, theirs.Region.Start) &&
+		own.Model.NoValue == theirs.Model.NoValue && slices.Equal(own.Model.OutputNames(), theirs.Model.OutputNames())
+}
+
+// Match checks that s only adds to an older study, or judges its runs anew.
+func (s *Study) Match(old *Study) (*Match, error) {
 	var differ []string
 	note := func(format string, args ...any) {
 		if line := fmt.Sprintf(format, args...); !slices.Contains(differ, line) && len(differ) < 20 {
@@ -82,15 +99,15 @@ func (s *Study) Match(old *Study) ([]int, error) {
 		_, labels := s.valuesOf(i)
 		places[fmt.Sprintf("%q", labels)] = i
 	}
-	indices := make([]int, old.Cells)
-	for i := range indices {
+	match := &Match{Cells: make([]int, old.Cells)}
+	for i := range match.Cells {
 		_, labels := old.valuesOf(i)
 		index, kept := places[fmt.Sprintf("%q", labels)]
 		if !kept {
 			s.noteLost(labels, note)
 			continue
 		}
-		indices[i] = index
+		match.Cells[i] = index
 		before, err := old.Cell(i)
 		if err != nil {
 			return nil, err
@@ -99,12 +116,18 @@ func (s *Study) Match(old *Study) ([]int, error) {
 		if err != nil {
 			return nil, err
 		}
+		for _, name := range judgingKeys {
+			if before.settings[name] != after.settings[name] && after.simulatesAs(before) {
+				before.settings[name] = after.settings[name]
+				match.NewFormulas = true
+			}
+		}
 		compare(before.settings, after.settings, note)
 	}
 	if differ != nil {
 		return nil, &Changed{s.Name, differ}
 	}
-	return indices, nil
+	return match, nil
 }
 
 // noteLost says why the study has no cell with the given labels.
@@ -127,6 +150,7 @@ type Changed struct {
 }
 
 func (e *Changed) Error() string {
-	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values, or change its until. "+
+	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values, or change its until; "+
+		"under simulate with no post_replications, also its objective and limits. "+
 		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, or give it another name (--set name=…).", e.Name, strings.Join(e.Differences, "\n  "))
 }

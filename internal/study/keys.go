@@ -82,6 +82,7 @@ func Sections() []Section {
 var rootKeys = []key.Key{
 	{Name: "name", Kind: key.Text, Help: "Letters, digits, - and _. By default the file's name."},
 	{Name: "description", Kind: key.Text, Help: "Shown in the report. It may change at any time."},
+	{Name: "show", Kind: key.Texts, Help: "The outputs that the summary and the plots lead with; by default those that the formulas name. It may change at any time."},
 	{Name: "seed", Kind: key.Integer, Default: 1, Range: key.Between(0, 1<<53-1), Help: "The root of all random numbers."},
 	{Name: "replications", Kind: key.Integer, Default: 1, Range: key.Between(1, maxRuns), Help: "The runs of each cell. With until it is the most, and by default 10,000."},
 	{Name: "samples", Kind: key.Integer, Range: key.Between(1, maxCells), Help: "Takes this many cells, spread evenly over the swept keys, in place of their whole grid. A range then needs no step."},
@@ -97,6 +98,7 @@ var decisionKeys = []key.Key{
 	{Name: "constraints", Kind: key.Texts, Help: "Comparisons. One that names no output must be linear, and holds in every call of the simulator. One that names an output holds for its mean."},
 	{Name: "assurance", Kind: key.Number, Range: key.Between(0.5, 0.999),
 		Help: "The least chance, given the data, that all the limits on outputs really hold. Without it they need hold only on average over θ."},
+	{Name: "tradeoff", Kind: key.Texts, Help: "Two formulas, each to be low, such as [cost, wait]. The summary marks the cells that no other beats on both."},
 	{Name: "missing", Kind: key.Text, Default: "fail", Help: "What a missing objective does: fail the run, skip the simulation, or count as a number given here."},
 	{Name: "start", Kind: key.Numbers, Help: "The first decision. By default the model's, or the middle of the bounds. One number serves every coordinate."},
 	{Name: "lower", Kind: key.Numbers, Infinite: true, Help: "The lower bounds. By default the model's, or none."},

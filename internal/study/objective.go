@@ -17,6 +17,7 @@ import (
 	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -46,9 +47,16 @@ func (s *scope) resolve(name string) (formula.Operand, error) {
 		model.Outputs = append(slices.Clip(model.Outputs), name)
 	}
 	if k := slices.Index(model.Outputs, name); k >= 0 {
-		return formula.One(formula.Output(k)), nil
+		return formula.Operand{Terms: []formula.Term{formula.Output(k)}, MayBeSeries: model.OpenOutputs}, nil
 	}
-	known := slices.Concat(model.Outputs, slices.Sorted(maps.Keys(s.parameters)))
+	known := slices.Sorted(maps.Keys(s.parameters))
+	for k, series := range model.Series {
+		if series.Name == name {
+			return formula.One(formula.Series(k, series.Items)), nil
+		}
+		known = append(known, series.Name)
+	}
+	known = slices.Concat(model.Outputs, known)
 	for _, v := range s.problem.Region.Names() {
 		known = append(known, v.Name)
 	}
@@ -143,10 +151,31 @@ func (c *Cell) readObjective(s key.Settings) error {
 			return key.Errorf("constraints", "has %s: %v", text.Clip(constraint, 60), err)
 		}
 	}
+	if err := c.readTradeoff(s.Texts("tradeoff"), names); err != nil {
+		return err
+	}
+	if c.kind == part.Simulation && !problem.Model.NoValue && !problem.Rules.FixedJudgement {
+		problem.Asides = append(problem.Asides, part.Aside{Column: run.OwnValueColumn, Measure: formula.Output(formula.OwnValue).At})
+	}
 	if s.Has("assurance") {
 		problem.Assurance = s.Number("assurance")
 	}
 	return readMissing(&problem.Missing, s)
+}
+
+func (c *Cell) readTradeoff(formulas []string, names *scope) error {
+	if formulas != nil && len(formulas) != len(run.TradeoffColumns) {
+		return key.Errorf("tradeoff", "has %s; it takes two, each of which is to be low, as in [cost, wait] or [cost, -level]", text.Count(len(formulas), "formula"))
+	}
+	for k, written := range formulas {
+		term, err := formula.Objective(written, names.resolve)
+		if err != nil {
+			return key.Errorf("tradeoff", "has %s: %v", text.Clip(written, 60), err)
+		}
+		c.tradeoff = append(c.tradeoff, strings.TrimSpace(written))
+		c.Plan.Problem.Asides = append(c.Plan.Problem.Asides, part.Aside{Column: run.TradeoffColumns[k], Measure: term.At})
+	}
+	return nil
 }
 
 // checkAssurance refuses one that could change nothing.
@@ -187,15 +216,17 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 		return err
 	}
 	r := &problem.Region
-	for _, c := range comparisons {
+	for i, c := range comparisons {
 		weights, offset, isLinear := c.Excess.Linear(len(r.Start))
 		switch {
 		case c.Excess.ReadsOutputs() && c.Equal:
 			return errors.New("a simulated mean can never be shown to equal a number; use <= or >=")
 		case c.Excess.ReadsOutputs():
-			problem.Limits = append(problem.Limits, part.Limit{
-				LimitSpec: limitSpec(constraint, c, problem.Model.Outputs), Excess: c.Excess.At,
-			})
+			limit := part.Limit{LimitSpec: limitSpec(constraint, c, &problem.Model), Excess: c.Excess.At}
+			if i == len(comparisons)-1 || comparisons[i+1].Item <= c.Item {
+				limit.LastOf = c.Series
+			}
+			problem.Limits = append(problem.Limits, limit)
 		case !isLinear || !isFinite(floats.Sum(weights)) || !isFinite(offset):
 			return errors.New("one that names no output must be linear in the variables, and name no choice; " +
 				"for any other, have the simulator return its two sides' difference as an output")
@@ -210,20 +241,30 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 
 func isFinite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
 
-// limitSpec describes one comparison of a constraint, which reads some of the given outputs.
-func limitSpec(constraint string, c formula.Comparison, outputs []string) part.LimitSpec {
+// limitSpec describes one comparison of a constraint, which reads some of a model's outputs.
+func limitSpec(constraint string, c formula.Comparison, model *part.Description) part.LimitSpec {
 	limited, bound, isUpper := c.Low, c.High, true
 	if c.High.ReadsOutputs() {
 		limited, bound, isUpper = c.High, c.Low, false
 	}
 	k, isOutput := limited.AsOutput()
-	if !isOutput || bound.ReadsOutputs() {
-		return part.LimitSpec{Text: constraint}
+	item, isItem := limited.AsItem()
+	spec := part.LimitSpec{Text: constraint, Item: c.Item}
+	switch {
+	case !isOutput && !isItem || bound.ReadsOutputs():
+		return spec
+	case isItem:
+		series := model.Series[item.Series]
+		spec.Series, spec.Item = series.Name, item.Index+1
+		if column := series.Column(item.Index); slices.Contains(model.Outputs, column) {
+			spec.Output = column
+		}
+	case k == formula.OwnValue:
+		spec.Output = ownValue
+	default:
+		spec.Output = model.Outputs[k]
 	}
-	spec := part.LimitSpec{Text: constraint, Output: ownValue, IsUpper: isUpper}
-	if k != formula.OwnValue {
-		spec.Output = outputs[k]
-	}
+	spec.IsUpper = isUpper
 	if v, ok := bound.AsConstant(); ok && isFinite(v) {
 		spec.Bound = &v
 	}

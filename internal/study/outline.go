@@ -104,7 +104,7 @@ func (o *Outline) limits(constraints []string, parameters *node) (limits []part.
 		comparisons, _ := formula.Constraints(constraint, resolve) // it was checked when the study was submitted
 		for _, c := range comparisons {
 			if c.Excess.ReadsOutputs() {
-				limits = append(limits, limitSpec(constraint, c, o.names.Outputs))
+				limits = append(limits, limitSpec(constraint, c, &problem.Model))
 			}
 		}
 	}

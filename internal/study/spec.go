@@ -16,7 +16,11 @@ type Spec struct {
 	Objective string           `json:"objective,omitempty"` // its formula; "" for the model's own value
 	Limits    []part.LimitSpec `json:"limits,omitempty"`    // on outputs, in the order of their columns
 	// Assurance is the least chance, given the data, with which they must all hold; 0 if they need hold only on average.
-	Assurance float64 `json:"assurance,omitempty"`
+	Assurance float64  `json:"assurance,omitempty"`
+	Tradeoff  []string `json:"tradeoff,omitempty"` // its two formulas
+	// Reads lists the outputs and series that all those formulas name.
+	Reads  []string      `json:"reads,omitempty"`
+	Series []part.Series `json:"series,omitempty"` // of the model, in the order in which runs keep them
 	// StatesTruth tells that the study gives the true θ.
 	StatesTruth bool `json:"states_truth,omitempty"`
 
@@ -72,10 +76,17 @@ func (c *Cell) Spec() *Spec {
 		PostSample:   run.PostSample(p.Post),
 		Limits:       p.LimitSpecs(),
 		Assurance:    p.Problem.Assurance,
+		Series:       p.Problem.Model.Series,
+		Tradeoff:     c.tradeoff,
 		Regressors:   p.Regressors(),
 		CertainTheta: p.Belief.Certain && !p.Problem.Rules.NoRanges,
 		HasDetails:   p.HasDetails(),
 		Revisions:    p.Revisions(),
+	}
+	for _, name := range p.Problem.Model.OutputNames() {
+		if c.InFormulas[name] {
+			spec.Reads = append(spec.Reads, name)
+		}
 	}
 	for _, sampler := range p.Problem.Model.Samplers {
 		spec.Families = append(spec.Families, sampler.Family)

@@ -21,6 +21,7 @@ type Study struct {
 	Format       int
 	Name         string
 	Description  string
+	Show         []string // the outputs to lead with
 	Replications int
 	Until        *Until // nil if every cell gets all its replications
 	Samples      int    // 0 for a whole grid
@@ -135,6 +136,7 @@ func (s *Study) readTop() error {
 	}
 	s.Name = top.Text("name")
 	s.Description = top.Text("description")
+	s.Show = top.Texts("show")
 	s.Replications = top.Int("replications")
 	if !ValidName(s.Name) {
 		return s.root.nearest("name").mustBe("name", "up to 100 letters, digits, - and _, starting with a letter or digit")

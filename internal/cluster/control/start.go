@@ -117,10 +117,13 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub subm
 	}
 	if stored != nil {
 		revises := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
+		if m.Judgement != stored.Judgement && c.judge(ctx, stored, lease).State.Active() {
+			return nil, fmt.Errorf("%s is running; to change its objective or limits, wait for it, or stop it with submit cancel %[1]s", stored.Name)
+		}
 		if !grown && !revises && !lease.Cancel && c.judge(ctx, stored, lease).State.Active() {
 			return c.attach(ctx, stored, lease, m, sub)
 		}
-		if err := stored.Repair(ctx, func(err error) { c.Notify(err.Error() + "; it will be computed again") }); err != nil {
+		if err := c.mend(ctx, stored, m); err != nil {
 			return nil, err
 		}
 	}
@@ -140,6 +143,17 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub subm
 		c.hurry(ctx, s.Study, lease)
 	}
 	return s, err
+}
+
+// mend readies a stored study's results for its next manifest.
+func (c *Controller) mend(ctx context.Context, stored *record.Study, m *record.Manifest) error {
+	if err := stored.Repair(ctx, func(err error) { c.Notify(err.Error() + "; it will be computed again") }); err != nil {
+		return err
+	}
+	if err := plan.Rejudge(ctx, stored, c.Catalog); err != nil { // an earlier submission may have been cut short
+		return err
+	}
+	return plan.CheckJudgement(ctx, stored, m, c.Catalog)
 }
 
 // isComplete reports whether a stored study has nothing left to do: no run that is missing or has failed, and no further round.
@@ -199,6 +213,9 @@ func (c *Controller) launch(ctx context.Context, folder record.Folder, after int
 	}
 	s := &Started{Complete: complete}
 	s.Study, err = folder.Save(ctx, m)
+	if err == nil {
+		err = plan.Rejudge(ctx, s.Study, c.Catalog)
+	}
 	if err == nil && first != nil {
 		err = folder.AddLive(ctx, 0, first)
 	}

@@ -99,7 +99,7 @@ func TestValidateDescribesTheDataAndItsContradictions(t *testing.T) {
 	} {
 		u.fail(2, "validate", "study.yaml", "--set", setting).says(t, want)
 	}
-	u.fail(2, "validate", "study.yaml", "--set", "model.inputs=[{column: demand}]", "--set", "belief=grid").says(t, "no fixed parameters; use mle or conjugate")
+	u.fail(2, "validate", "study.yaml", "--set", "model.inputs=[{column: demand}]", "--set", "belief=grid").says(t, "no fixed parameters", "use mle or conjugate")
 	u.write("study.json", "{\"model\": \"quadratic\",\n // a note\n \"seed\": 2}")
 	u.fail(2, "validate", "study.json").says(t, "study.json:2", "JSON has no //")
 }

@@ -62,6 +62,25 @@ func (l *Lab) finish(s *study.Study, err error) *Result {
 	return l.follow(l.Submit(l.t.Context(), d))
 }
 
+// Refusal returns the error with which a study is turned down. If it is not, the test ends.
+func (l *Lab) Refusal(source string, settings ...string) error {
+	l.t.Helper()
+	s, err := study.Parse("study.yaml", []byte(source), settings, l.Catalog)
+	if err != nil {
+		return err
+	}
+	d, err := plan.NewDraft(s, "test", func(*study.Cell) error { return nil })
+	if err != nil {
+		return err
+	}
+	started, err := l.Submit(l.t.Context(), d)
+	if err == nil {
+		l.follow(started, nil)
+		l.t.Fatalf("%s with %q was accepted", source, settings)
+	}
+	return err
+}
+
 // Resumed resumes a stored study, and runs it until it stops.
 func (l *Lab) Resumed(name string) *Result {
 	l.t.Helper()
