@@ -39,6 +39,10 @@ func Of(ctx context.Context, study *record.Study) (*Result, error) {
 	for i := range a.Cells {
 		a.estimate(i)
 	}
+	a.orderOutputs()
+	if err := a.findShapes(ctx); err != nil {
+		return nil, err
+	}
 	if err := a.findRanges(ctx); err != nil {
 		return nil, err
 	}
@@ -46,6 +50,9 @@ func Of(ctx context.Context, study *record.Study) (*Result, error) {
 		a.judgeLimits(i)
 	}
 	if err := a.rank(ctx); err != nil {
+		return nil, err
+	}
+	if err := a.findFront(ctx); err != nil {
 		return nil, err
 	}
 	a.judgeUntil()
@@ -60,6 +67,7 @@ func newAnalyser(study *record.Study) *analyser {
 	for at, name := range study.Final {
 		r.columns[name] = at
 	}
+	r.findItemColumns()
 	if study.AnyIs(part.Simulation) {
 		if study.Has("value") {
 			r.Outcomes = []string{"value"}

@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/sequential"
@@ -16,7 +17,7 @@ type Answer struct {
 	// Rivals are the cells that it has not been shown to beat.
 	Rivals []int
 
-	// Column is the outcome that an [Extremes] answer is about.
+	// Column is the outcome or the series that an [Extremes] answer is about.
 	Column string
 	// Examples are the cells with its least and its greatest mean. Those of an [Unranked] answer are the first and the last with a result.
 	Examples []int
@@ -32,6 +33,7 @@ const (
 	OneCell
 	Extremes // of simulations that are not ranked
 	Unranked
+	Tradeoff // see [Front]
 )
 
 // A Doubt is a reason not to act on a cell's result.
@@ -64,6 +66,10 @@ func (a *analyser) answer() {
 		answer.Form = NoAnswer
 	case len(a.Cells) > 1 && len(a.CellsWith(Infeasible)) == len(a.Cells):
 		answer.Form = NoneFeasible
+	case a.Front != nil && a.Front.Steps != nil && (answer.Cell < 0 || !a.Study.AllAre(part.Simulation)):
+		// Searches that differ in a limit are ranked only by how loose that is.
+		answer.Form, answer.Cell = Tradeoff, -1
+		answer.Examples = []int{a.Front.Steps[0].From, a.Front.Steps[len(a.Front.Steps)-1].To}
 	case answer.Cell >= 0:
 		answer.Form = OneCell
 		answer.Rivals = a.rivals(answer.Cell)
@@ -117,22 +123,25 @@ func (a *analyser) rivals(chosen int) (rivals []int) {
 	return rivals
 }
 
+// answerWithExtremes takes the objective, or else the first output that has a result. A series counts by its peak.
 func (a *analyser) answerWithExtremes() {
-	if len(a.Outcomes) == 0 {
-		return
+	columns := a.Outputs
+	if a.Study.Has("value") && a.Study.Show == nil {
+		columns = append([]string{"value"}, columns...)
 	}
-	column := a.Outcomes[0]
-	var cells []int
-	for i := range a.Cells {
-		if a.tally(i, column).N > 0 {
-			cells = append(cells, i)
+	for _, column := range columns {
+		mean := func(cell int) float64 {
+			if shape, ok := a.Cells[cell].Shapes[column]; ok {
+				return shape.Peak.Mean
+			}
+			return a.mean(cell, column)
+		}
+		cells := slices.DeleteFunc(a.CellsThat(func(*Cell) bool { return true }), func(i int) bool { return math.IsNaN(mean(i)) })
+		if len(cells) > 0 {
+			byMean := func(i, j int) int { return cmp.Compare(mean(i), mean(j)) }
+			a.Answer.Form, a.Answer.Column = Extremes, column
+			a.Answer.Examples = []int{slices.MinFunc(cells, byMean), slices.MaxFunc(cells, byMean)}
+			return
 		}
 	}
-	if cells == nil {
-		return
-	}
-	byMean := func(i, j int) int { return cmp.Compare(a.mean(i, column), a.mean(j, column)) }
-	a.Answer.Form = Extremes
-	a.Answer.Column = column
-	a.Answer.Examples = []int{slices.MinFunc(cells, byMean), slices.MaxFunc(cells, byMean)}
 }

@@ -121,11 +121,14 @@ func (a *analyser) runInterval(cell int, column string, number func(column strin
 	return stats.Around(mean, math.NaN())
 }
 
-// outputBehind reports whether a column is an output or a limit's excess.
-// It returns the output that it measures, which is "" for a limit on several.
+// outputBehind reports whether a column is an output, a limit's excess or a formula of a trade-off.
+// It returns the output that it measures, which is "" for a formula.
 func (a *analyser) outputBehind(cell int, column string) (output string, ok bool) {
 	if slices.Contains(a.Study.Outputs, column) {
 		return column, true
+	}
+	if a.Study.Cells[cell].Tradeoff != nil && slices.Contains(run.TradeoffColumns[:], column) {
+		return "", true
 	}
 	for k, limit := range a.Study.Cells[cell].Limits {
 		if column == run.ExcessColumn(k) {

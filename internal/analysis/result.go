@@ -27,6 +27,13 @@ type Result struct {
 
 	// Outcomes are the columns that hold what one simulation gave. There are none unless some cell's runs are single simulations.
 	Outcomes []string
+	// Outputs are the model's, series among them, in the order in which they are shown. The first so many are Leading:
+	// show or a formula names them. The items of a series are not listed, unless they are named.
+	Outputs []string
+	Leading int
+	Series  []string
+	// Front is nil unless the cells have a trade-off.
+	Front *Front
 	// Recommends tells that some cells stand for the decision of their best run; see [Recommendation].
 	Recommends bool
 	// Risks are the attitudes other than the mean that the cells have, if their decisions can be scored on them.
@@ -47,7 +54,8 @@ type Result struct {
 	// Mixtures lists the parts of which more than one revision has computed runs.
 	Mixtures []Mixture
 
-	columns map[string]int // the place of each in the final table
+	columns  map[string]int    // the place of each in the final table
+	seriesOf map[string]string // by the column of an item
 }
 
 // A Cell is what one cell's runs show.
@@ -57,6 +65,8 @@ type Cell struct {
 	Statistics []Statistic
 	// Percentiles are by column, if its runs are single simulations.
 	Percentiles map[string]Percentiles
+	// Shapes are by series.
+	Shapes map[string]Shape
 	// Choices has, by column, the choice that most of its runs made.
 	Choices map[string]Choice
 	// Recommended is nil unless its runs are scored searches of one problem.
@@ -77,6 +87,7 @@ type Cell struct {
 	ChanceBest float64        // given the data
 	// OpenByData tells that its runs are worse than the best cell's, but the data leaves open whether it truly is.
 	OpenByData bool
+	Efficient  bool // see [Front]
 
 	Risks []stats.Interval // over runs, for each of the result's
 	Trade Trade

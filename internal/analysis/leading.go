@@ -1,0 +1,71 @@
+package analysis
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// orderOutputs sets the order in which outputs and series are shown: first those that the study
+// is about, and last those that never vary. It needs the cells' statistics.
+func (a *analyser) orderOutputs() {
+	const unnamed, constant = 1 << 30, 1<<30 + 1
+	places := map[string]int{}
+	name := func(output string) {
+		if _, named := places[output]; !named {
+			places[output] = len(places)
+		}
+	}
+	for _, output := range a.Study.Show {
+		name(output)
+	}
+	for _, c := range a.Study.Cells {
+		name(c.Objective)
+		for _, limit := range c.Limits {
+			name(cmp.Or(limit.Series, limit.Output))
+		}
+		for _, output := range c.Reads {
+			name(output)
+		}
+	}
+	for _, output := range slices.Concat(a.Study.Outputs, a.Series) {
+		_, named := places[output]
+		switch {
+		case named:
+			a.Leading++
+		case a.SeriesOf(output) != "": // its series stands for it
+			continue
+		case a.isConstant(output):
+			places[output] = constant
+		default:
+			places[output] = unnamed
+		}
+		a.Outputs = append(a.Outputs, output)
+	}
+	slices.SortStableFunc(a.Outputs, func(one, other string) int { return places[one] - places[other] })
+}
+
+// isConstant reports whether an output has been the same in every simulation, of which there were several.
+func (a *analyser) isConstant(output string) bool {
+	first, runs := math.NaN(), 0.0
+	for i := range a.Cells {
+		t := a.tally(i, output)
+		if t.N == 0 {
+			continue
+		}
+		if runs == 0 {
+			first = t.Mean
+		}
+		if t.Squares > 0 || t.Mean != first || a.mean(i, output+"_se") > 0 {
+			return false
+		}
+		runs += t.N
+	}
+	return runs > 1 || runs == 1 && a.mean(0, output+"_se") == 0
+}
+
+// IsSeries reports whether one of the outputs is a list.
+func (r *Result) IsSeries(output string) bool { return slices.Contains(r.Series, output) }
+
+// Numbers returns the outputs that are single numbers, in the order in which they are shown.
+func (r *Result) Numbers() []string { return slices.DeleteFunc(slices.Clone(r.Outputs), r.IsSeries) }

@@ -1,0 +1,195 @@
+package analysis
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/sequential"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// A Shape sums up the mean of a cell's series. Items are counted from 1.
+type Shape struct {
+	Items    int // that at least half of its simulations have
+	Peak     stats.Interval
+	PeakItem int
+	// Settles is the item from which it has stopped drifting, or 0 if it never does.
+	Settles int
+}
+
+// A Curve is a cell's series, item by item. It is too large to keep for every cell; see [Result.EachCurve].
+type Curve struct {
+	Cell        int
+	Name        string
+	Simulations int
+	Means       []stats.Interval
+	Percentiles []Percentiles // of single simulations
+}
+
+// A seriesTally takes in one series of one cell.
+type seriesTally struct {
+	items       []stats.Tally
+	simulations int
+	// first are the earliest simulations' own, for percentiles. They have so many numbers in all.
+	first   [][]float64
+	numbers int
+}
+
+// Percentiles come from the first simulations of a cell that hold so many numbers, but from no fewer than so many.
+const (
+	percentileNumbers     = 10_000_000
+	percentileSimulations = 100
+)
+
+// add keeps the items themselves while it has fewer numbers than room.
+func (t *seriesTally) add(items []float64, room int) {
+	t.simulations++
+	if more := len(items) - len(t.items); more > 0 {
+		t.items = append(t.items, make([]stats.Tally, more)...)
+	}
+	for i, v := range items {
+		if isFinite(v) {
+			t.items[i].Add(v)
+		}
+	}
+	if t.numbers < room || room > 0 && len(t.first) < percentileSimulations {
+		t.first = append(t.first, items)
+		t.numbers += len(items)
+	}
+}
+
+func isFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
+
+func (t *seriesTally) percentiles() []Percentiles {
+	found := make([]Percentiles, len(t.items))
+	var values []float64
+	for i := range found {
+		values = values[:0]
+		for _, items := range t.first {
+			if i < len(items) && isFinite(items[i]) {
+				values = append(values, items[i])
+			}
+		}
+		found[i] = Percentiles{math.NaN(), math.NaN(), math.NaN()}
+		if len(values) > 0 {
+			found[i] = percentilesOf(values)
+		}
+	}
+	return found
+}
+
+// eachSeries shows visit each series of one cell after another. Those of a search are at the decision that it recommends.
+func (r *Result) eachSeries(ctx context.Context, room int, visit func(cell int, s part.Series, t *seriesTally), cells ...int) error {
+	current, tallies := -1, []seriesTally(nil)
+	endCell := func() {
+		for k := range tallies {
+			visit(current, r.Study.Cells[current].Series[k], &tallies[k])
+		}
+	}
+	err := r.Study.EachDetails(ctx, func(cell, replication int, d *run.Details) {
+		if best := r.Cells[cell].Recommended; best != nil && best.Replication != replication {
+			return
+		}
+		if cell != current {
+			endCell()
+			current, tallies = cell, make([]seriesTally, len(r.Study.Cells[cell].Series))
+		}
+		for _, sample := range d.Series {
+			for k, items := range sample {
+				tallies[k].add(items, room/len(tallies))
+			}
+		}
+	}, cells...)
+	if err == nil {
+		endCell()
+	}
+	return err
+}
+
+// itemMeans returns the mean of each item. Where one has a column, it is that column's, which a search measures on more simulations.
+func (r *Result) itemMeans(cell int, s part.Series, t *seriesTally) []stats.Interval {
+	means := make([]stats.Interval, len(t.items))
+	critical := map[float64]float64{} // by the count, since most items share one
+	for i := range means {
+		switch own := &t.items[i]; {
+		case i < part.MostItemColumns && r.SeriesOf(s.Column(i)) == s.Name:
+			means[i] = r.AtDecision(cell, s.Column(i))
+		case own.N == 0:
+			means[i] = stats.Unknown()
+		case own.N == 1:
+			means[i] = stats.Around(own.Mean, math.NaN())
+		default:
+			if critical[own.N] == 0 {
+				critical[own.N] = stats.CriticalT(own.N-1, stats.Level)
+			}
+			means[i] = stats.Around(own.Mean, critical[own.N]*own.SD()/math.Sqrt(own.N))
+		}
+	}
+	return means
+}
+
+// EachCurve shows visit each series of each cell, in order. With cells, it shows only theirs.
+func (r *Result) EachCurve(ctx context.Context, visit func(*Curve), cells ...int) error {
+	return r.eachSeries(ctx, percentileNumbers, func(cell int, s part.Series, t *seriesTally) {
+		visit(&Curve{Cell: cell, Name: s.Name, Simulations: t.simulations, Means: r.itemMeans(cell, s, t), Percentiles: t.percentiles()})
+	}, cells...)
+}
+
+// findShapes sets those of every cell. It needs the cells' statistics.
+func (a *analyser) findShapes(ctx context.Context) error {
+	if a.Series == nil {
+		return nil
+	}
+	return a.eachSeries(ctx, 0, func(cell int, s part.Series, t *seriesTally) {
+		most := 0.0
+		for _, item := range t.items {
+			most = max(most, item.N)
+		}
+		// The last items of a series whose length varies are those of a few unusual simulations.
+		usual := len(t.items)
+		for usual > 0 && (2*t.items[usual-1].N < most || most == 0) {
+			usual--
+		}
+		shape := Shape{Items: usual}
+		var known []float64
+		var items []int // of those
+		for i, mean := range a.itemMeans(cell, s, t)[:usual] {
+			if math.IsNaN(mean.Mean) {
+				continue
+			}
+			known, items = append(known, mean.Mean), append(items, i+1)
+			if shape.PeakItem == 0 || mean.Mean > shape.Peak.Mean {
+				shape.Peak, shape.PeakItem = mean, i+1
+			}
+		}
+		if known == nil {
+			return
+		}
+		if warmUp, ok := sequential.WarmUp(known); ok {
+			shape.Settles = items[warmUp]
+		}
+		if a.Cells[cell].Shapes == nil {
+			a.Cells[cell].Shapes = map[string]Shape{}
+		}
+		a.Cells[cell].Shapes[s.Name] = shape
+	})
+}
+
+// SeriesOf returns the series of which a column is an item, or "".
+func (r *Result) SeriesOf(column string) string { return r.seriesOf[column] }
+
+func (r *Result) findItemColumns() {
+	r.Series, r.seriesOf = r.Study.SeriesNames(), map[string]string{}
+	for _, name := range r.Series {
+		for i := range part.MostItemColumns {
+			column := part.Series{Name: name}.Column(i)
+			if _, exists := r.columns[column]; !exists || !slices.Contains(r.Study.Outputs, column) {
+				break
+			}
+			r.seriesOf[column] = name
+		}
+	}
+}
