@@ -18,7 +18,7 @@ func (p *Program) resultsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "results NAME",
 		Short:   "Write one of a study's tables to standard output",
-		Long:    "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, and live the data that a study has read from its subject.",
+		Long:    "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, series a row for each item of an output that is a list, and live the data\nthat a study has read from its subject.",
 		Example: "  submit results market > market.csv\n  submit results market --table trace --format parquet > trace.parquet",
 	}
 	name := choose(cmd, "table", table.Names)
@@ -28,6 +28,9 @@ func (p *Program) resultsCommand() *cobra.Command {
 			return badInput("Parquet is not for a terminal; add > %s.parquet", s.Name)
 		} else if name.value == "live" && s.Live == nil {
 			return badInput("%s has no data.subject, so it has no live table", s.Name)
+		}
+		if name.value == "series" && s.SeriesNames() == nil {
+			return badInput("%s has no output that is a list, so it has no series table", s.Name)
 		}
 		progress, err := s.Track().Progress(ctx, 0)
 		if err != nil {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -44,6 +45,7 @@ func (c *curve) add(x float64, e stats.Interval) {
 type layout struct {
 	name, title, caption, x, y string
 	logX, logY, dots           bool
+	bandsAreOutcomes           bool // and not intervals of the mean
 }
 
 // addCurves adds a plot of curves with their intervals as bands, unless none has two points.
@@ -75,7 +77,11 @@ func (r *Report) addCurves(l layout, curves []curve) *figure {
 	for i, c := range curves {
 		var mean, low, high plotter.XYs
 		for _, p := range c.points {
-			f.readings.add(p.x, p.Mean, "%s%s %.6g: %s", strings.TrimPrefix(c.label+", ", ", "), l.x, p.x, summary.PlusMinus(p.Interval))
+			reading := summary.PlusMinus(p.Interval)
+			if l.bandsAreOutcomes {
+				reading = fmt.Sprintf("%.4g, mostly %.4g to %.4g", p.Mean, p.Low, p.High)
+			}
+			f.readings.add(p.x, p.Mean, "%s%s %.6g: %s", strings.TrimPrefix(c.label+", ", ", "), l.x, p.x, reading)
 			if l.logY {
 				p.Low = max(p.Low, least/2)
 			}

@@ -36,6 +36,8 @@ func (r rule) Thumbnail(c *draw.Canvas) {
 
 const limitPlot = "limit-"
 
+var limitStyle = draw.LineStyle{Color: palette[6], Width: 1.2, Dashes: []vg.Length{6, 3}}
+
 // addLimits draws the limits on an output that all of some cells have, and makes room for them.
 func (r *Report) addLimits(f *figure, output string, cells []int, isVertical bool) {
 	axis := &f.Y
@@ -64,7 +66,7 @@ func (r *Report) addLimits(f *figure, output string, cells []int, isVertical boo
 			f.caption += fmt.Sprintf(" The limit of %.6g is far off the plot.", limit.Value)
 			continue
 		}
-		line := rule{at: limit.Value, isVertical: isVertical, LineStyle: draw.LineStyle{Color: palette[6], Width: 1.2, Dashes: []vg.Length{6, 3}}}
+		line := rule{at: limit.Value, isVertical: isVertical, LineStyle: limitStyle}
 		f.Add(line)
 		f.explain(fmt.Sprintf("limit on the mean: %.6g", limit.Value), line)
 		margin := (max(axis.Max, limit.Value) - min(axis.Min, limit.Value)) / 25
@@ -79,7 +81,7 @@ func (r *Report) addLimitsByCell() {
 		return
 	}
 	all, note := r.pick(mostCells)
-	for _, output := range r.status.Study.Outputs {
+	for _, output := range r.summary.Numbers() {
 		cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool { return !drawable(r.summary.Mean(i, output).Mean) })
 		if !slices.ContainsFunc(cells, func(i int) bool { return r.summary.Cells[i].LimitsOn(output) != nil }) {
 			continue

@@ -38,10 +38,10 @@ func (r *Report) plottedDecision() []string {
 	return columns[:min(len(columns), mostCoordinates)]
 }
 
-// plottedOutputs returns the first few outputs.
+// plottedOutputs returns the first few that are single numbers, and all that the study is about, within reason.
 func (r *Report) plottedOutputs() []string {
-	outputs := r.status.Study.Outputs
-	return outputs[:min(len(outputs), mostOutputs)]
+	outputs := r.summary.Numbers()
+	return outputs[:min(len(outputs), max(mostOutputs, min(r.summary.Leading, 2*mostOutputs), len(r.status.Study.Show)))]
 }
 
 // plottedOutcomes returns the objective, unless it is simply an output or there is none, and then those outputs.
@@ -52,7 +52,7 @@ func (r *Report) plottedOutcomes() []string {
 		objective = name
 	}
 	outputs := slices.DeleteFunc(slices.Clone(r.plottedOutputs()), func(output string) bool { return output == objective })
-	if !slices.Contains(s.Final, objective) && len(outputs) > 0 {
+	if !slices.Contains(s.Final, objective) && (len(outputs) > 0 || r.summary.Series != nil) {
 		return outputs
 	}
 	return append([]string{objective}, outputs...)
@@ -61,7 +61,7 @@ func (r *Report) plottedOutcomes() []string {
 // unplotted says which columns have no plots.
 func (r *Report) unplotted() string {
 	s := r.status.Study
-	note := shownOf(len(r.plottedOutputs()), len(s.Outputs), "outputs")
+	note := shownOf(len(r.plottedOutputs())+len(r.plottedSeries()), len(r.summary.Outputs), "outputs")
 	if !r.onlySimulates {
 		note += shownOf(len(r.plottedDecision()), len(s.DecisionColumns()), "columns of the decision")
 	}

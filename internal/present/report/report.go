@@ -33,6 +33,11 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	if err != nil {
 		return nil, err
 	}
+	r.addFront()
+	if err := r.addSeries(ctx); err != nil {
+		return nil, err
+	}
+	r.addLists()
 	if status.Study.Samples > 0 {
 		r.addScatters()
 	} else {

@@ -28,6 +28,11 @@ func (s *Summary) AnswerText() string {
 	case analysis.Extremes:
 		extremes := s.extremesSentence()
 		sentences = []string{extremes, s.scopeOf(extremes, s.Answer.Examples[0])}
+	case analysis.Tradeoff:
+		sentences = []string{s.frontSentence()}
+		if strings.Contains(sentences[0], "±") {
+			sentences = append(sentences, "The ± is only the simulation's error.")
+		}
 	case analysis.Unranked:
 		unranked := strings.Join(s.unrankedSentences(), " ")
 		sentences = []string{unranked, s.scopeOf(unranked, s.Answer.Examples[0])}
@@ -116,6 +121,10 @@ func (s *Summary) rivalSentence() string {
 
 func (s *Summary) extremesSentence() string {
 	column, least, most := s.Answer.Column, s.Answer.Examples[0], s.Answer.Examples[1]
+	if s.IsSeries(column) {
+		peak := func(cell int) string { return plainly(s.Cells[cell].Shapes[column].Peak) + " (" + s.Label(cell) + ")" }
+		return fmt.Sprintf("The peak of the mean of %s goes from %s to %s.", column, peak(least), peak(most))
+	}
 	at := func(cell int) string {
 		amount := s.amountWords(cell, column, nil)
 		if strings.HasSuffix(amount, ")") {
@@ -157,17 +166,26 @@ func (s *Summary) resultWords(cell int) string {
 	}
 	add(name, c.Headline)
 
-	others := slices.DeleteFunc(slices.Clone(s.Study.Outputs), func(output string) bool {
-		return name == output || name == "mean "+output
-	})
-	for _, output := range others {
-		if c.LimitsOn(output) != nil {
-			add(output, output)
+	isLimited := func(output string) bool {
+		return slices.ContainsFunc(s.Study.Cells[cell].Limits, func(l part.LimitSpec) bool { return cmp.Or(l.Series, l.Output) == output })
+	}
+	var wanted, others []string
+	for _, output := range s.Outputs {
+		switch {
+		case name == output, name == "mean "+output:
+		case isLimited(output), slices.Contains(s.Study.Show, output):
+			wanted = append(wanted, output)
+		default:
+			others = append(others, output)
 		}
 	}
-	for _, output := range others {
-		if c.LimitsOn(output) == nil && len(parts) < enough {
+	for k, output := range append(wanted, others...) {
+		switch {
+		case k >= len(wanted) && len(parts) >= enough:
+		case !s.IsSeries(output):
 			add(output, output)
+		case s.seriesWords(cell, output) != "":
+			parts = append(parts, s.seriesWords(cell, output))
 		}
 	}
 	return strings.Join(parts, ", ")

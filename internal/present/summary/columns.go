@@ -5,7 +5,9 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
@@ -24,6 +26,7 @@ const (
 	essential       = 100 // it always stays
 	variableWorth   = 95
 	objectiveWorth  = 85
+	leadingWorth    = 84 // of an output that the study is about
 	coverageWorth   = 82
 	thresholdWorth  = 81
 	yardstickWorth  = 80
@@ -32,6 +35,7 @@ const (
 	tradeWorth      = 78
 	outputWorth     = 76
 	coordinateWorth = 65
+	warmUpWorth     = 54
 	riskWorth       = 53
 	versusWorth     = 52
 )
@@ -97,6 +101,7 @@ func (s *Summary) Columns(cells []int) []Column {
 	t.addCounts()
 	t.addDecision()
 	t.addOutputs()
+	t.addTradeoff()
 	t.addScores()
 	t.addComparisons()
 	return t.all
@@ -121,13 +126,14 @@ func (t *table) addCounts() {
 }
 
 func (t *table) addDecision() {
-	decision := t.Study.DecisionColumns()
+	decision := t.decisionParts()
 	for k, column := range decision[:min(len(decision), mostCoordinates)] {
 		worth := coordinateWorth - 5*k
 		if k == 0 || t.Study.Variables != nil {
 			worth = variableWorth - k
 		}
-		t.add(column, true, worth, func(i int) string { return t.decisionText(i, column) })
+		v := t.Study.Variables.Find(column)
+		t.add(column, v == nil || v.Size == 0, worth, func(i int) string { return t.decisionText(i, column) })
 	}
 }
 
@@ -137,16 +143,74 @@ func (t *table) addOutputs() {
 		differs := func(i int) bool { return PlusMinus(t.Mean(i, output)) != PlusMinus(t.Mean(i, "value")) }
 		return !slices.ContainsFunc(t.shown, differs)
 	}
-	outputs := t.Study.Outputs
+	outputs := t.Numbers()
 	objective := slices.IndexFunc(outputs, isObjective)
 	if objective < 0 {
 		t.addMean("value", objectiveWorth)
 	} else {
 		t.addMean(outputs[objective], objectiveWorth)
 	}
-	for k, output := range outputs[:min(len(outputs), mostOutputs)] {
-		if k != objective {
-			t.addMean(output, outputWorth-k)
+	for k, output := range t.tabled() {
+		worth := outputWorth - k
+		if k < t.Leading {
+			worth = leadingWorth - min(k, leadingWorth-chanceWorth-1)
+		}
+		switch {
+		case t.IsSeries(output):
+			t.addShape(output, worth)
+		case objective < 0 || output != outputs[objective]:
+			t.addMean(output, worth)
+		}
+	}
+}
+
+// tabled returns the outputs that the table has.
+func (s *Summary) tabled() []string {
+	return s.Outputs[:min(len(s.Outputs), max(mostOutputs, len(s.Study.Show)))]
+}
+
+// untabled lists the outputs and the columns of the decision that the table leaves out.
+func (s *Summary) untabled() []string {
+	var decision []string
+	if parts := s.decisionParts(); !s.Study.AllAre(part.Simulation) && len(parts) > mostCoordinates {
+		decision = parts[mostCoordinates:]
+	}
+	return append(decision, slices.DeleteFunc(slices.Clone(s.Outputs[len(s.tabled()):]), s.IsSeries)...)
+}
+
+// UntabledNote names those, or is "" if there are none.
+func (s *Summary) UntabledNote() string {
+	if left := s.untabled(); len(left) > 0 {
+		return "The summary table also has " + shortList(left, "more columns") + "."
+	}
+	return ""
+}
+
+// addShape adds the peak of a series' mean, and its warm-up.
+func (t *table) addShape(series string, worth int) {
+	t.add(series+" peak", true, worth, func(i int) string {
+		if shape, ok := t.Cells[i].Shapes[series]; ok {
+			return PlusMinus(shape.Peak)
+		}
+		return ""
+	})
+	t.add(series+" settles", true, warmUpWorth, func(i int) string {
+		if item := t.Cells[i].Shapes[series].Settles; item > 0 {
+			return text.Count(item, "")
+		}
+		return "–"
+	})
+}
+
+// addTradeoff adds those of its formulas that have no column yet.
+func (t *table) addTradeoff() {
+	if t.Front == nil {
+		return
+	}
+	for k, side := range t.Sides() {
+		isShown := func(c Column) bool { return c.Title == side.Name || c.Title == "value" && side.Name == t.objective }
+		if !slices.ContainsFunc(t.all, isShown) {
+			t.add(side.Name, true, objectiveWorth, func(i int) string { return PlusMinus(t.TradeoffOf(i)[k].Times(side.Sign)) })
 		}
 	}
 }
@@ -178,12 +242,46 @@ func (t *table) addComparisons() {
 	t.add("versus best", true, versusWorth, func(i int) string { return PlusMinus(t.Cells[i].Versus) })
 	t.add("chance kept", true, chanceWorth-1, func(i int) string { return percent(t.Cells[i].ChanceKept) })
 	t.add("chance best", true, chanceWorth, func(i int) string { return percent(t.Cells[i].ChanceBest) })
+	t.add("efficient", false, verdictWorth, func(i int) string { return map[bool]string{true: "yes"}[t.Cells[i].Efficient] })
 	t.add("verdict", false, verdictWorth, func(i int) string { return string(t.Cells[i].Verdict) })
 }
 
-// decisionText returns a cell's decision in one column.
+// decisionParts lists the columns of the decision, but a list variable by its name alone.
+func (s *Summary) decisionParts() []string {
+	parts := s.Study.DecisionColumns()
+	for k, column := range parts {
+		if v := s.Study.Variable(column); v != nil {
+			parts[k] = v.Name
+		}
+	}
+	return slices.Compact(parts)
+}
+
+// listText returns all the items of a list variable. One that differs between runs is their mean.
+func (s *Summary) listText(cell int, v *region.Variable) string {
+	const most = 200
+	var items []string
+	for i := range min(v.Size, most) {
+		item, _, _ := strings.Cut(s.decisionText(cell, v.Column(i)), " ±")
+		if item != "" && item != "–" {
+			items = append(items, item)
+		}
+	}
+	switch {
+	case items == nil:
+		return ""
+	case v.Size > most:
+		items = append(items, "and "+text.Count(v.Size-most, "")+" more")
+	}
+	return "[" + strings.Join(items, ", ") + "]"
+}
+
+// decisionText returns one of the parts of a cell's decision, or one column of it.
 func (s *Summary) decisionText(cell int, column string) string {
 	const longest = 40
+	if v := s.Study.Variables.Find(column); v != nil && v.Size > 0 {
+		return s.listText(cell, v)
+	}
 	c := &s.Cells[cell]
 	switch statistic := s.Statistic(cell, column); {
 	case s.Study.Cells[cell].Kind == part.Simulation: // the study itself says what it is

@@ -15,7 +15,7 @@ import (
 
 // Conclusion gives the reasons for the answer, and how sure it is. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
-	return strings.Join(slices.Concat(s.comparison(), s.worthSentences(), s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " ")
+	return strings.Join(slices.Concat(s.comparison(), s.frontSentences(), s.worthSentences(), s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " ")
 }
 
 // unrankedBecause has the sentences about each obstacle that needs no more said.
@@ -41,6 +41,8 @@ func (s *Summary) comparison() []string {
 		return nil
 	case infeasible == len(s.Cells):
 		return []string{"No cell keeps the constraints."}
+	case s.Answer.Form == analysis.Tradeoff:
+		return s.feasibilitySentences()
 	case obstacle == analysis.MixedRisks:
 		return slices.Concat(s.tradeSentences(), s.feasibilitySentences())
 	case obstacle != analysis.NoObstacle:

@@ -119,13 +119,13 @@ func (s *Summary) decisionWords(cell int) string {
 	if own := &s.Study.Cells[cell]; own.Kind == part.Simulation {
 		for k, key := range s.Study.Keys {
 			if s.isDecisionKey(k) {
-				value := text.Clip(text.Printable(own.Labels[k]), 60)
+				value := text.Clip(text.Printable(own.Labels[k]), 600)
 				parts = append(parts, s.valueWords(strings.TrimPrefix(key, "decision."), value))
 			}
 		}
 		return listOf(parts)
 	}
-	columns := s.Study.DecisionColumns()
+	columns := s.decisionParts()
 	for _, column := range columns[:min(len(columns), mostCoordinates)] {
 		parts = append(parts, s.valueWords(column, strings.TrimSuffix(s.decisionText(cell, column), " ± 0")))
 	}

@@ -26,7 +26,7 @@ func (s *Summary) rangeOf(cell int, column string) (analysis.Range, bool) {
 func (s *Summary) amountWords(cell int, column string, limits []analysis.Limit) string {
 	result, notes := s.AtDecision(cell, column), limitWords(limits)
 	found, ok := s.rangeOf(cell, column)
-	words := PlusMinus(result)
+	words := plainly(result)
 	if ok && found.High > found.Low {
 		write := toPrecisionOf(found)
 		words = write(result.Mean)

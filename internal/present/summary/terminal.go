@@ -26,6 +26,7 @@ func (s *Summary) Text(width int, colour bool) string {
 		columns[i].align()
 	}
 	columns, dropped := fit(columns, width)
+	dropped = append(dropped, s.untabled()...)
 	for row := -1; row < len(cells); row++ {
 		var parts []string
 		for _, c := range columns {
@@ -38,11 +39,15 @@ func (s *Summary) Text(width int, colour bool) string {
 		b.WriteString(line + "\n")
 	}
 	notes := []string{s.Legend()}
+	further := shortList(dropped, "more columns")
 	if len(cells) < len(s.Cells) {
-		dropped = append(dropped, text.Count(len(s.Cells)-len(cells), "more cell"))
+		further = joinGiven(", and ", further, text.Count(len(s.Cells)-len(cells), "more cell"))
 	}
-	if dropped != nil {
-		notes = append(notes, fmt.Sprintf("submit results %s --table summary also has %s.", s.Study.Name, strings.Join(dropped, ", ")))
+	if further != "" {
+		notes = append(notes, fmt.Sprintf("submit results %s --table summary also has %s.", s.Study.Name, further))
+	}
+	if note := s.seriesNote(); note != "" {
+		notes = append(notes, note)
 	}
 	notes = append(notes, s.WarningLines()...)
 	b.WriteString("\n")
@@ -92,8 +97,15 @@ func (c *Column) padded(row int) string {
 	return runewidth.FillRight(t, c.width())
 }
 
-// fit drops columns and shortens labels until the table is narrow enough. It returns the titles dropped.
+// fit drops columns and shortens labels until the table is narrow enough. It returns the titles dropped, in the table's order.
 func fit(columns []Column, width int) (_ []Column, dropped []string) {
+	var titles []string
+	for _, c := range columns {
+		titles = append(titles, c.Title)
+	}
+	defer func() {
+		slices.SortStableFunc(dropped, func(a, b string) int { return slices.Index(titles, a) - slices.Index(titles, b) })
+	}()
 	for {
 		total, least, longest := -len(gutter), 0, 0
 		labelWidth := 0

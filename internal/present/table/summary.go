@@ -18,6 +18,8 @@ import (
 type summaryTable struct {
 	*analysis.Result
 	fields []record.Field
+	taken  map[string]bool // the names of the first so many of those
+	noted  int
 }
 
 func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, source, error) {
@@ -25,7 +27,7 @@ func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, source, er
 	if err != nil {
 		return nil, nil, err
 	}
-	t := &summaryTable{Result: result, fields: s.LabelFields()}
+	t := &summaryTable{Result: result, fields: s.LabelFields(), taken: map[string]bool{}}
 	t.addCounts()
 	for _, column := range s.Final {
 		t.addColumn(column)
@@ -34,6 +36,8 @@ func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, source, er
 	t.addComparisons()
 	t.addRanges()
 	t.addWorths()
+	t.addWarmUps()
+	t.addEfficiency()
 	return t.fields, t.each, nil
 }
 
@@ -170,9 +174,42 @@ func (t *summaryTable) addComparisons() {
 
 // numberIfFree adds a column, unless its name has another meaning in this study.
 func (t *summaryTable) numberIfFree(name string, of func(cell int) float64) {
-	if !slices.ContainsFunc(t.fields, func(f record.Field) bool { return f.Name == name }) {
+	if t.isFree(name) {
 		t.number(name, of)
 	}
+}
+
+func (t *summaryTable) isFree(name string) bool {
+	for ; t.noted < len(t.fields); t.noted++ {
+		t.taken[t.fields[t.noted].Name] = true
+	}
+	return !t.taken[name]
+}
+
+func (t *summaryTable) addWarmUps() {
+	for _, name := range t.Series {
+		if !t.isFree(name + "_settles") {
+			continue
+		}
+		t.wholeNumber(name+"_settles", func(i int) float64 {
+			if item := t.Cells[i].Shapes[name].Settles; item > 0 {
+				return float64(item)
+			}
+			return math.NaN()
+		})
+	}
+}
+
+func (t *summaryTable) addEfficiency() {
+	if t.Front == nil || !t.isFree("efficient") {
+		return
+	}
+	t.wholeNumber("efficient", func(i int) float64 {
+		if t.Cells[i].Efficient {
+			return 1
+		}
+		return 0
+	})
 }
 
 func (t *summaryTable) addRanges() {

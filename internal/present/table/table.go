@@ -18,13 +18,15 @@ import (
 
 // The names of the tables and of the formats, the usual one first.
 var (
-	Names   = []string{string(record.Final), string(record.Trace), "summary", "live"}
+	Names   = []string{string(record.Final), string(record.Trace), "summary", "series", "live"}
 	Formats = []string{"csv", "json", "parquet"}
 )
 
 // NamesOf returns the names of the tables that a study has.
 func NamesOf(s *record.Study) []string {
-	return slices.DeleteFunc(slices.Clone(Names), func(name string) bool { return name == "live" && s.Live == nil })
+	return slices.DeleteFunc(slices.Clone(Names), func(name string) bool {
+		return name == "live" && s.Live == nil || name == "series" && s.SeriesNames() == nil
+	})
 }
 
 // A source shows a table's rows to its argument, in order.
@@ -37,6 +39,8 @@ func Write(ctx context.Context, to io.Writer, s *record.Study, name, format stri
 	switch name {
 	case "summary":
 		fields, each, err = summaryOf(ctx, s)
+	case "series":
+		fields, each, err = seriesOf(ctx, s)
 	case "live":
 		fields, each, err = live(ctx, s)
 	default:

@@ -1,0 +1,88 @@
+package summary
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A Side is one formula of a trade-off as people read it. One such as -level is read as level, which is to be high.
+type Side struct {
+	Name string
+	Sign float64 // by which its means are multiplied
+}
+
+// Sides returns the two of the study's trade-off.
+func (s *Summary) Sides() (sides [2]Side) {
+	for k, formula := range s.Front.Formulas {
+		name, isNegated := strings.CutPrefix(formula, "-")
+		switch spec := s.Study.Cells[0].Spec; {
+		case isNegated && text.IsIdentifier(strings.TrimSpace(name)):
+			sides[k] = Side{Name: strings.TrimSpace(name), Sign: -1}
+		case formula == spec.Objective && !text.IsIdentifier(formula):
+			sides[k] = Side{Name: s.objective, Sign: 1}
+		default:
+			sides[k] = Side{Name: text.Clip(text.Printable(formula), 40), Sign: 1}
+		}
+	}
+	return sides
+}
+
+// ChoiceWords names a cell as something to choose, such as "5 nurses".
+func (s *Summary) ChoiceWords(cell int) string {
+	if s.Study.Cells[cell].Kind != part.Simulation {
+		return s.Label(cell)
+	}
+	return joinGiven(" with ", s.decisionWords(cell), s.settingWords(cell))
+}
+
+// plainly writes a mean with its interval, unless it is exact.
+func plainly(i stats.Interval) string { return strings.TrimSuffix(PlusMinus(i), " ± 0") }
+
+// frontSentence is the answer of a study that is about its trade-off.
+func (s *Summary) frontSentence() string {
+	sides := s.Sides()
+	end := func(cell int) string {
+		means := s.TradeoffOf(cell)
+		return fmt.Sprintf("%s (%s %s, %s %s)", s.ChoiceWords(cell),
+			sides[0].Name, plainly(means[0].Times(sides[0].Sign)), sides[1].Name, plainly(means[1].Times(sides[1].Sign)))
+	}
+	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %s.", sides[0].Name, sides[1].Name,
+		text.Count(len(s.Front.Efficient), "efficient choice"), end(s.Answer.Examples[0]), end(s.Answer.Examples[1]))
+}
+
+// frontSentences say which cells are efficient, and price a few steps between them: those around the best cell, or else the first.
+func (s *Summary) frontSentences() []string {
+	const mostSteps = 4
+	if s.Front == nil || len(s.Cells) == 1 || s.Front.Efficient == nil {
+		return nil
+	}
+	sides, steps := s.Sides(), s.Front.Steps
+	sentences := []string{fmt.Sprintf("No other cell surely beats %s on both %s and %s.",
+		cellList(slices.Sorted(slices.Values(s.Front.Efficient))), sides[0].Name, sides[1].Name)}
+	reachesBest := slices.IndexFunc(steps, func(step analysis.Step) bool { return step.To == s.Answer.Cell })
+	first := max(min(reachesBest-1, len(steps)-mostSteps), 0)
+	for _, step := range steps[first:min(first+mostSteps, len(steps))] {
+		sentences = append(sentences, fmt.Sprintf("Going from %s to %s %s, and %s.",
+			s.ChoiceWords(step.From), s.ChoiceWords(step.To), sides[0].change(step.Cost), sides[1].change(step.Gain.Times(-1))))
+	}
+	if len(steps) > mostSteps {
+		sentences = append(sentences, fmt.Sprintf("submit report draws all %d steps.", len(steps)))
+	}
+	return sentences
+}
+
+// change words a rise of the side's formula.
+func (side Side) change(rise stats.Interval) string {
+	rise = rise.Times(side.Sign)
+	if math.Signbit(rise.Mean) {
+		return fmt.Sprintf("takes %s off %s", plainly(rise.Times(-1)), side.Name)
+	}
+	return fmt.Sprintf("adds %s to %s", plainly(rise), side.Name)
+}

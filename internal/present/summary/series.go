@@ -1,0 +1,78 @@
+package summary
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// seriesWords says what matters most of a cell's series: the item that is nearest to its limit, or else its peak. It is "" if it has no result.
+func (s *Summary) seriesWords(cell int, name string) string {
+	tightest, most, limited := -1, math.Inf(-1), 0
+	limits := s.Study.Cells[cell].Limits
+	for k, limit := range limits {
+		if limit.Series != name || limit.Output == "" {
+			continue
+		}
+		limited++
+		if excess := s.AtDecision(cell, run.ExcessColumn(k)).Mean; excess > most {
+			tightest, most = k, excess
+		}
+	}
+	if tightest >= 0 {
+		limit := limits[tightest]
+		words := fmt.Sprintf("%s[%d] %s", name, limit.Item, s.amountWords(cell, limit.Output, s.Cells[cell].LimitsOn(limit.Output)))
+		if limited > 1 {
+			words += fmt.Sprintf(", the tightest of %d", limited)
+		}
+		return words
+	}
+	shape, ok := s.Cells[cell].Shapes[name]
+	if !ok {
+		return ""
+	}
+	return fmt.Sprintf("%s peaks at %s, in item %s of %s", name, plainly(shape.Peak), text.Count(shape.PeakItem, ""), text.Count(shape.Items, ""))
+}
+
+// seriesNote says where the series can be seen, or is "" if there are none.
+func (s *Summary) seriesNote() string {
+	if s.Series == nil {
+		return ""
+	}
+	names := slices.DeleteFunc(slices.Clone(s.Outputs), func(output string) bool { return !s.IsSeries(output) })
+	return fmt.Sprintf("submit report draws %s item by item, and submit results --table series has the numbers.", shortList(names, "more series"))
+}
+
+// shortList joins the first few of some words, and counts the others.
+func shortList(words []string, others string) string {
+	const most = 12
+	if len(words) > most+1 {
+		words = append(slices.Clone(words[:most]), text.Count(len(words)-most, "")+" "+others)
+	}
+	return listOf(words)
+}
+
+// ListOf returns the items of a list variable in the decision that a cell stands for.
+func (s *Summary) ListOf(cell int, v *region.Variable) (items []float64) {
+	if k := slices.Index(s.Study.Keys, v.Name); k >= 0 { // it may then have no columns
+		if json.Unmarshal([]byte(s.Study.Cells[cell].Labels[k]), &items) == nil {
+			return items
+		}
+	}
+	items = nil
+	for i := range v.Size {
+		item := s.Mean(cell, v.Column(i)).Mean
+		if s.Cells[cell].Recommended != nil {
+			item = s.Recommended(cell, v.Column(i)).Mean
+		}
+		if !math.IsNaN(item) {
+			items = append(items, item)
+		}
+	}
+	return items
+}
