@@ -91,10 +91,12 @@ type blockRunner struct {
 
 	spare *run.Run // has ended, and its memory can serve the next replication
 
+	failedEarlier map[record.FailedRun]bool // the runs whose state was kept when they failed; nil until it is needed
+
 	// Fan-out:
 	split      *schedule.Split // the request that this slice hands to batches, if any
 	folded     record.Request  // a request whose batches have all ended, and which must not go out again
-	usedPieces []string        // keys of pieces that the next save makes needless
+	usedPieces []string        // keys of pieces, and of failed runs' states, that the next save makes needless
 }
 
 // A runID names a run of a block.
@@ -144,7 +146,9 @@ func (b *blockRunner) driveAll(ctx context.Context) error {
 		}
 		atOnce := b.engine.runsAtOnce(b.study, b.cell)
 		for len(b.active) < atOnce && len(b.waiting) > 0 && b.waiting[0].member == b.member {
-			b.startNext()
+			if err := b.startNext(ctx); err != nil {
+				return err
+			}
 		}
 		needData = needData[:0]
 		for i := 0; i < len(b.active); {
@@ -191,13 +195,18 @@ func (b *blockRunner) turnTo(ctx context.Context, member int) error {
 }
 
 // startNext starts the first waiting replication.
-func (b *blockRunner) startNext() {
+func (b *blockRunner) startNext(ctx context.Context) error {
 	r := b.spare
 	b.spare = nil
 	if r == nil {
 		r = run.New(b.cell.built.Plan, b.engine.computeOnce)
 	}
 	r.Start(b.waiting[0].replication)
+	started := &activeRun{run: r}
+	if err := b.restoreFailed(ctx, started); err != nil {
+		return err
+	}
 	b.waiting = b.waiting[1:]
-	b.active = append(b.active, &activeRun{run: r})
+	b.active = append(b.active, started)
+	return nil
 }

@@ -43,6 +43,7 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 		if errors.Is(err, part.ErrUnavailable) {
 			return run.NeedsSimulations, unfit(err)
 		}
+		b.keepFailed(ctx, a, err)
 		result = a.run.Failed(err)
 	}
 	work, _ := a.run.Work()
