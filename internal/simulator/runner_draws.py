@@ -1,0 +1,234 @@
+"""The samplers of inputs. Each draw inverts one uniform number of the input's own stream.
+
+A sampler gives one draw, or a list of so many. Each family has its formula in the sampler itself,
+since a call of a shared function would take as long as the draw.
+"""
+
+from __future__ import annotations
+
+import itertools
+import random
+import typing
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from math import exp, log, log1p, sqrt
+from typing import Any
+
+import runner_quantiles as quantiles
+from runner_quantiles import LEAST, Maker, Sampler, Uniform, normal_quantile
+
+
+def normal(mean: float, sd: float) -> Maker:
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            return mean + sd * normal_quantile(uniform() or LEAST, 0.0, 1.0)
+
+        return draw
+
+    return make
+
+
+def lognormal(mu: float, sigma: float) -> Maker:
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            return exp(mu + sigma * normal_quantile(uniform() or LEAST, 0.0, 1.0))
+
+        return draw
+
+    return make
+
+
+def exponential(mean: float) -> Maker:
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            return -mean * log1p(-(uniform() or LEAST))
+
+        return draw
+
+    return make
+
+
+def bernoulli(p: float) -> Maker:
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            return int(uniform() + p)
+
+        return draw
+
+    return make
+
+
+def weibull(shape: float, scale: float) -> Maker:
+    power = 1 / shape
+
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            return scale * (-log1p(-(uniform() or LEAST))) ** power
+
+        return draw
+
+    return make
+
+
+def triangular(low: float, mode: float, high: float) -> Maker:
+    span, rise, fall = high - low, mode - low, high - mode
+
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            p = uniform() or LEAST
+            if p * span < rise:
+                return low + sqrt(p * span * rise)
+            return high - sqrt((1 - p) * span * fall)
+
+        return draw
+
+    return make
+
+
+def empirical(values: list[Any], weights: list[float]) -> Maker:
+    if isinstance(values[0], list):
+        values = [tuple(row) for row in values]
+    cumulative = list(itertools.accumulate(weights))
+    total = cumulative.pop()
+
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: int | None = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            return values[bisect_left(cumulative, (uniform() or LEAST) * total)]
+
+        return draw
+
+    return make
+
+
+def poisson(mean: float) -> Maker:
+    return quantiles.counts(quantiles.poisson, quantiles.poisson_table, mean, mean)
+
+
+def negative_binomial(mean: float, size: float) -> Maker:
+    variance = mean + mean * mean / size
+    table = quantiles.negative_binomial_table
+    return quantiles.counts(quantiles.negative_binomial, table, variance, mean, size)
+
+
+class Groups(typing.Dict[str, Sampler]):
+    """A sampler for each label. They share one stream."""
+
+    def __missing__(self, label: Any) -> Sampler:
+        written = f"{label:.15g}" if isinstance(label, (int, float)) else None
+        if written in self:
+            return self[str(written)]
+        raise KeyError(f"no row has the label {label!r}; the data has {', '.join(self)}")
+
+    def __call__(self, *_: Any) -> None:
+        raise TypeError(f"an input with by takes a label first, as in [{next(iter(self))!r}]()")
+
+
+def groups(groups: dict[str, Any]) -> Callable[[Uniform], Groups]:
+    makers = {label: prepare(spec) for label, spec in groups.items()}
+    return lambda uniform: Groups((label, make(uniform)) for label, make in makers.items())
+
+
+def blocks(values: list[Any], weights: list[float]) -> Maker:
+    chooser = empirical(values, weights)
+
+    def recorded(block: Sampler) -> Iterator[Any]:
+        while True:
+            for value in block():
+                yield tuple(value) if isinstance(value, list) else value
+
+    def make(uniform: Uniform) -> Sampler:
+        coming = recorded(chooser(uniform))
+
+        def draw(size: int | None = None) -> Any:
+            return next(coming) if size is None else list(itertools.islice(coming, size))
+
+        return draw
+
+    return make
+
+
+def factors(sd: float) -> Maker:
+    """Gamma factors with a mean of 1. Without spread they still use up their uniform numbers."""
+    return quantiles.gamma(sd**-2, sd * sd) if sd else normal(1.0, 0.0)
+
+
+def cycle(
+    starts: float,
+    lengths: list[list[float]],
+    rates: list[list[float]],
+    day_sd: float,
+    period_sd: float,
+) -> Maker:
+    of_days, of_periods = factors(day_sd), factors(period_sd)
+
+    def periods(uniform: Uniform) -> Iterator[tuple[float, float]]:
+        """Each period's length and rate, day after day. Each is busier or quieter by chance."""
+        day_factor, period_factor = of_days(uniform), of_periods(uniform)
+        for day in itertools.cycle(zip(lengths, rates)):
+            level = day_factor()
+            for length, rate in zip(*day):
+                yield length, rate * level * period_factor()
+
+    # The periods have their own stream, so they stay in step.
+    return lambda uniform: arrivals(uniform, starts, periods(random.Random(uniform()).random))
+
+
+def arrivals(uniform: Uniform, starts: float, coming: Iterator[tuple[float, float]]) -> Sampler:
+    """Gaps that keep a clock, which starts so far into the coming periods."""
+    left, rate = next(coming)
+    while starts >= left:
+        starts -= left
+        left, rate = next(coming)
+    left -= starts
+
+    def draw(size: int | None = None) -> Any:
+        nonlocal left, rate
+        if size is not None:
+            return [draw() for _ in range(size)]
+        expected = -log(1.0 - uniform())
+        waited = 0.0
+        while expected >= left * rate:
+            expected -= left * rate
+            waited += left
+            left, rate = next(coming)
+        left -= expected / rate
+        return waited + expected / rate
+
+    return draw
+
+
+FAMILIES: dict[str, Callable[..., Callable[[Uniform], Any]]] = {
+    "normal": normal,
+    "lognormal": lognormal,
+    "exponential": exponential,
+    "poisson": poisson,
+    "bernoulli": bernoulli,
+    "gamma": quantiles.gamma,
+    "weibull": weibull,
+    "triangular": triangular,
+    "negative-binomial": negative_binomial,
+    "empirical": empirical,
+    "categorical": empirical,
+    "groups": groups,
+    "blocks": blocks,
+    "cycle": cycle,
+}
+
+
+def prepare(spec: dict[str, Any]) -> Callable[[Uniform], Any]:
+    """What makes an input's sampler for one simulation, from a stream of the input's own."""
+    return FAMILIES[spec.pop("family")](**spec)

@@ -1,0 +1,296 @@
+"""Quantiles that have no closed form: each exactly, and quickly for many draws.
+
+Which way a draw is made never depends on what its process has drawn for other simulations.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import statistics
+from bisect import bisect_left
+from math import exp, floor
+from operator import mul
+from typing import Any, Callable, List, Optional, Sequence, Tuple
+
+Uniform = Callable[[], float]
+Sampler = Callable[..., Any]
+Maker = Callable[[Uniform], Sampler]  # makes one simulation's sampler from a stream
+Polynomial = List[float]  # from the constant up
+
+LEAST = 1e-17  # stands in for a uniform number that is 0
+unit_normal = statistics.NormalDist().inv_cdf
+# The function behind that takes half the time.
+normal_quantile: Callable[[float, float, float], float] = getattr(
+    statistics, "_normal_dist_inv_cdf", lambda p, mean, sd: mean + sd * unit_normal(p)
+)
+
+
+def gamma_cdf(shape: float, x: float) -> float:
+    """The regularised incomplete gamma function, by its series or its continued fraction."""
+    front = math.exp(shape * math.log(x) - x - math.lgamma(shape))
+    if x < shape + 1:
+        total = term = 1 / shape
+        while term > 1e-16 * total:
+            shape += 1
+            term *= x / shape
+            total += term
+        return front * total
+    b = x + 1 - shape
+    c, d = math.inf, 1 / b
+    fraction = d
+    for i in range(1, 100_000):
+        a = i * (shape - i)
+        b += 2
+        c, d = b + a / c, 1 / (b + a * d)
+        fraction *= c * d
+        if abs(c * d - 1) < 1e-15:
+            break
+    return 1 - front * fraction
+
+
+def unit_gamma(shape: float, p: float) -> float:
+    """Newton's method on log x, from the guess of Wilson and Hilferty."""
+    root = 1 - 1 / (9 * shape) + unit_normal(p) / (3 * math.sqrt(shape))
+    least = math.exp((math.log(p) + math.lgamma(shape + 1)) / shape)
+    x = max(shape * root**3, least)
+    for _ in range(50 if x > 1e-300 else 0):
+        slope = math.exp(shape * math.log(x) - x - math.lgamma(shape))
+        step = (gamma_cdf(shape, x) - p) / (slope or math.inf)
+        x *= math.exp(-max(-1.0, min(step, 1.0)))
+        if abs(step) < 1e-7:  # and the next would be its square
+            break
+    return x
+
+
+def poisson_at(mean: float, k: int) -> tuple[float, float]:
+    """The chance of k, and of at most k."""
+    if mean == 0:
+        return 1.0, 1.0
+    return math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)), 1 - gamma_cdf(k + 1, mean)
+
+
+def poisson(mean: float, p: float) -> int:
+    """Walk from a guess, which for a small mean is 0."""
+    k = 0
+    mass = total = math.exp(-mean)
+    if mean > 50:
+        k = max(0, int(mean + math.sqrt(mean) * unit_normal(p)))
+        mass, total = poisson_at(mean, k)
+    while k > 0 and total - mass >= p:
+        total -= mass
+        mass *= k / mean
+        k -= 1
+    while total < p and mass > 1e-20:
+        k += 1
+        mass *= mean / k
+        total += mass
+    return k
+
+
+def beta_cdf(a: float, b: float, x: float) -> float:
+    """The regularised incomplete beta function, by its continued fraction."""
+    if x > (a + 1) / (a + b + 2):
+        return 1 - beta_cdf(b, a, 1 - x)
+    log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+    front = a * math.log(x) + b * math.log1p(-x) - log_beta
+    c, d, fraction = 1.0, 0.0, 1.0
+    for i in range(1, 100_000):
+        m = i // 2
+        top = -(a + m) * (a + b + m) if i % 2 else m * (b - m)
+        term = top * x / ((a + i - 1) * (a + i))
+        c, d = (1 + term / c) or 1e-300, 1 / ((1 + term * d) or 1e-300)
+        fraction *= c * d
+        if abs(c * d - 1) < 1e-14:
+            break
+    return math.exp(front) / (a * fraction)
+
+
+def negative_binomial_at(mean: float, size: float, k: int) -> tuple[float, float]:
+    """The chance of k, and of at most k."""
+    more = mean / (mean + size)
+    log_none = -size * math.log1p(mean / size)
+    if k == 0:
+        return math.exp(log_none), math.exp(log_none)
+    ways = math.lgamma(k + size) - math.lgamma(size) - math.lgamma(k + 1)
+    return math.exp(ways + k * math.log(more) + log_none), beta_cdf(size, k + 1, 1 - more)
+
+
+def negative_binomial(mean: float, size: float, p: float) -> int:
+    """Walk from a guess, which for a small mean is 0."""
+    more = mean / (mean + size)
+    k = 0
+    mass = total = math.exp(-size * math.log1p(mean / size))
+    if mean > 50:
+        spread = 1 + mean / size
+        k = int(spread * unit_gamma(mean / spread, p))
+        mass, total = negative_binomial_at(mean, size, k)
+    while k > 0 and total - mass >= p:
+        total -= mass
+        mass *= k / ((k - 1 + size) * more)
+        k -= 1
+    while total < p and (mass > 1e-20 or k < mean):
+        k += 1
+        mass *= (k - 1 + size) * more / k
+        total += mass
+    return k
+
+
+Table = Tuple[int, List[float]]  # a count, and the chances of at most that and each next one
+TABLE_TAIL = 1e-4  # the chance at each end that a table leaves out
+
+
+def table_of(low: int, high: int, at_low: tuple[float, float], a: float, b: float) -> Table:
+    """The table of a count whose chance of k is a + b / k times that of k - 1."""
+    mass, total = at_low
+    ratios = [a + b / k for k in range(low + 1, high + 1)]
+    masses = itertools.accumulate(ratios, mul, initial=mass)
+    return low - 1, list(itertools.accumulate(masses, initial=total - mass if low else 0.0))
+
+
+@functools.lru_cache(maxsize=128)
+def poisson_table(mean: float) -> Table:
+    low, high = poisson(mean, TABLE_TAIL), poisson(mean, 1 - TABLE_TAIL)
+    return table_of(low, high, poisson_at(mean, low), 0, mean)
+
+
+@functools.lru_cache(maxsize=128)
+def negative_binomial_table(mean: float, size: float) -> Table:
+    low, high = (negative_binomial(mean, size, p) for p in (TABLE_TAIL, 1 - TABLE_TAIL))
+    more = mean / (mean + size)
+    return table_of(low, high, negative_binomial_at(mean, size, low), more, (size - 1) * more)
+
+
+def counts(
+    quantile: Callable[..., int], table: Callable[..., Table], variance: float, *theta: float
+) -> Maker:
+    """Draws of a count, by search in a table once a simulation has drawn enough to repay that."""
+
+    def make(uniform: Uniform) -> Sampler:
+        drawn = before = length = 0
+        totals: Sequence[float] = ()
+
+        def draw(size: Optional[int] = None) -> Any:
+            nonlocal drawn, before, totals, length
+            if size is not None:
+                return [draw() for _ in range(size)]
+            p = uniform() or LEAST
+            if length:
+                at = bisect_left(totals, p)
+                return before + at if 0 < at < length else quantile(*theta, p)
+            drawn += 1
+            # A table has about eight entries for each standard deviation, and a walk costs 50.
+            if drawn > 4 and variance < min((6 * drawn) ** 2, 1e9):
+                before, totals = table(*theta)
+                length = len(totals)
+            return quantile(*theta, p)
+
+        return draw
+
+    return make
+
+
+# A gamma quantile's logarithm is smooth in the normal quantile z of the same chance, and in the
+# logarithm of the shape. So that plane is cut into patches, each with a polynomial in both. A patch
+# is fitted when it is first needed, and then serves every θ.
+BANDS_PER_E = 12  # of shapes, from one to e times that
+DEGREE = 7  # in z
+NODES = [math.cos(math.pi * (i + 0.5) / 6) / 2 for i in range(6)]  # Chebyshev's, across a band
+WIDEST_Z = 4.5  # beyond which unit_gamma itself has fewer digits
+TOLERANCE = 2e-10
+
+
+def lagrange(node: float) -> Polynomial:
+    """The polynomial that is 1 at a node, and 0 at the others."""
+    product = [1.0]
+    for other in NODES:
+        if other != node:
+            pairs = zip([0.0] + product, product + [0.0])
+            product = [(lower - other * same) / (node - other) for lower, same in pairs]
+    return product
+
+
+FROM_NODES = list(zip(*map(lagrange, NODES)))  # for each power, the weights of the nodes' values
+
+
+def taylor(shape: float, z: float, step: float) -> Polynomial:
+    """The series of y = log x at z, in steps, where x is the gamma quantile.
+
+    Its slope u has u' = u ((x - shape) u - z), and x' = x u. See Steinbrecher and Shaw,
+    "Quantile Mechanics".
+    """
+    x = [unit_gamma(shape, math.erfc(-z / math.sqrt(2)) / 2)]
+    y = [math.log(x[0])]
+    log_density = shape * y[0] - x[0] - math.lgamma(shape)
+    u = [exp(-z * z / 2 - log_density) / math.sqrt(2 * math.pi)]
+    bracket: Polynomial = []
+    for k in range(DEGREE):
+        y.append(u[k] / (k + 1) * step ** (k + 1))
+        xu = sum(map(mul, x, reversed(u)))
+        bracket.append(xu - shape * u[k] - (z if k == 0 else k == 1))
+        x.append(xu / (k + 1))
+        u.append(sum(map(mul, bracket, reversed(u))) / (k + 1))
+    return y
+
+
+def value_of(polynomial: Sequence[float], at: float) -> float:
+    return sum(c * at**power for power, c in enumerate(polynomial))
+
+
+def steps_per_z(band: int) -> float:
+    """Small shapes bend more."""
+    return 4.0 if band >= 0 else 8.0
+
+
+@functools.lru_cache(maxsize=4096)
+def patch(band: int, step: int) -> list[Polynomial]:
+    """For each power of z, a polynomial in the shape. It is empty if it would be inexact."""
+    width = 1 / steps_per_z(band)
+    z = step * width
+    if abs(z) > WIDEST_Z:
+        return []
+    try:
+        series = [taylor(exp((band + node) / BANDS_PER_E), z, width) for node in NODES]
+        rows = [[sum(map(mul, values, row)) for row in FROM_NODES] for values in zip(*series)]
+        for corner in (-0.5, 0.5):
+            p = math.erfc(-(z + corner * width) / math.sqrt(2)) / 2
+            exact = math.log(unit_gamma(exp((band + corner) / BANDS_PER_E), p))
+            fitted = value_of([value_of(row, corner) for row in rows], corner)
+            if not abs(fitted - exact) < TOLERANCE:
+                return []
+    except (ValueError, OverflowError):  # the quantile is too small for a float
+        return []
+    return rows
+
+
+def gamma(shape: float, scale: float) -> Maker:
+    position = math.log(shape) * BANDS_PER_E
+    band = round(position)
+    t = position - band
+    per_z = steps_per_z(band)
+    at_shape: dict[int, Polynomial] = {}
+
+    def make(uniform: Uniform) -> Sampler:
+        def draw(size: Optional[int] = None) -> Any:
+            if size is not None:
+                return [draw() for _ in range(size)]
+            p = uniform() or LEAST
+            z = normal_quantile(p, 0.0, per_z)
+            step = floor(z + 0.5)
+            polynomial = at_shape.get(step)
+            if polynomial is None:
+                polynomial = at_shape[step] = [
+                    a + t * (b + t * (c + t * (d + t * (e + t * f))))
+                    for a, b, c, d, e, f in patch(band, step)
+                ]
+            if not polynomial:
+                return scale * unit_gamma(shape, p)
+            a, b, c, d, e, f, g, h = polynomial
+            z -= step
+            y = a + z * (b + z * (c + z * (d + z * (e + z * (f + z * (g + z * h))))))
+            return scale * exp(y)
+
+        return draw
+
+    return make
