@@ -77,8 +77,63 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 		return nil, err
 	}
 	d.Simulator = &r.found
+	if err := r.recheck(ctx, d); err != nil {
+		return nil, err
+	}
+	if err := r.tryAsSent(ctx); err != nil {
+		return nil, err
+	}
 	d.Warnings = r.warnings
 	return d, nil
+}
+
+// sends reports whether workers will run the simulator from the files that are sent with the study.
+func (r *reading) sends() bool { return r.program.settings.Clustered() && signingKey() != "" }
+
+// recheck checks that the simulator still gives the results of any stored study that the draft goes on with.
+func (r *reading) recheck(ctx context.Context, d *plan.Draft) error {
+	// A command that the workers' operator names need not be the one that the study names.
+	isOperators := func(launch string) bool { return simulatorOf(r.cells[launch][0]).SpeaksProtocol() && !r.sends() }
+	if r.stored == nil || r.program.settings.Clustered() && slices.ContainsFunc(r.launches, isOperators) {
+		return nil
+	}
+	_, grows, err := d.Over(r.stored, r.program.control.Catalog)
+	if err != nil {
+		return err
+	}
+	return r.program.recheck(ctx, r.stored, grows)
+}
+
+// tryAsSent checks that a simulator which is sent gives with the study's files what it gives in its folder.
+func (r *reading) tryAsSent(ctx context.Context) error {
+	if !r.sends() {
+		return nil
+	}
+	for _, launch := range r.launches {
+		cells := r.cells[launch]
+		m := simulatorOf(cells[0])
+		if err := m.CheckSendable(r.dir()); err != nil {
+			return cells[0].Errorf(m.Key(), "%v", err)
+		}
+		if m.Available() != nil || r.found.Seconds == 0 { // it has not simulated here
+			continue
+		}
+		for _, c := range cells {
+			simulatorOf(c).Expect(r.found.Files)
+		}
+		warnings, err := r.trier().TryAsSent(ctx, cells, r.found.Seconds)
+		if err != nil {
+			return cmp.Or(ctx.Err(), cells[0].Errorf(m.Key(), "%v", err))
+		}
+		for _, w := range warnings {
+			r.warn(w)
+		}
+	}
+	return nil
+}
+
+func (r *reading) trier() simulator.Trier {
+	return simulator.Trier{Thorough: r.thorough, Say: func(s string) { r.program.screen.say("%s", s) }}
 }
 
 // openStored finds the study that this one goes on with, if any, and takes that one's format.
@@ -178,10 +233,10 @@ func simulatorOf(c *study.Cell) *simulator.Simulator { return c.Plan.Model.(*sim
 func (r *reading) try(ctx context.Context, launch string) error {
 	cells := r.cells[launch]
 	first, m := cells[0], simulatorOf(cells[0])
-	// A command whose study names no output or variable is never run for a cluster, so its outputs must be listed.
+	// A command whose study names no output or variable is not run for a cluster unless it is sent, so its outputs must be listed.
 	findsOutputs := first.Named || !m.SpeaksProtocol()
 	elsewhere := r.program.settings.Clustered() || r.thorough // workers may have what this machine lacks
-	if r.program.settings.Clustered() && !r.thorough && !findsOutputs {
+	if r.program.settings.Clustered() && !r.thorough && !findsOutputs && !r.sends() {
 		return nil
 	}
 	if err := r.program.programs.Trust(m, r.dir()); err != nil {
@@ -197,8 +252,7 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	for _, c := range cells {
 		simulatorOf(c).Expect(r.found.Files)
 	}
-	trier := simulator.Trier{Thorough: r.thorough, Say: func(s string) { r.program.screen.say("%s", s) }}
-	trial, err := trier.Try(ctx, cells)
+	trial, err := r.trier().Try(ctx, cells)
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()

@@ -12,9 +12,12 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// signingKey returns the path of the user's SSH key, or "".
+func signingKey() string { return os.Getenv("SIMSWEEP_KEY") }
+
 // sign adds a study's simulator to its draft, if the user has named a key. Dir is the study file's folder.
 func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
-	path := os.Getenv("SIMSWEEP_KEY")
+	path := signingKey()
 	if path == "" || d.Simulator == nil {
 		return nil
 	}

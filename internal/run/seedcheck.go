@@ -2,6 +2,7 @@ package run
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 
@@ -46,9 +47,9 @@ func (r *Run) askForSeedCheck() {
 }
 
 // ignoreFailedCheck turns the failure of a row of the check, the weighing or the comparison into a blank row.
-// It tells them nothing, and must not fail a run that has its result.
+// It tells them nothing, and must not fail a run that has its result. A fault of this machine stays one.
 func (r *Run) ignoreFailedCheck(ctx context.Context, row *int, err *error) {
-	if *err == nil || ctx.Err() != nil {
+	if *err == nil || ctx.Err() != nil || errors.Is(*err, part.ErrUnavailable) {
 		return
 	}
 	clear(r.Reply(*row, *row+1))

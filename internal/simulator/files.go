@@ -5,16 +5,11 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"maps"
 	"os"
 	"path"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
-	"sync"
-
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 func isFile(path string) bool {
@@ -22,17 +17,23 @@ func isFile(path string) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
+// isSource reports whether a file is one of Python or R.
+func isSource(file string) bool {
+	extension := strings.ToLower(filepath.Ext(file))
+	return extension == ".py" || extension == ".r"
+}
+
 // Files adds the SHA-256 of each of the simulator's files to digests, by its path from
 // dir, the study file's folder. A folder or a pattern of model.files stands for the names in it too.
 func (m *Simulator) Files(dir string, digests map[string]string) error {
 	f := finder{dir: dir, found: map[string]bool{}}
 	if m.launch.kind.isFunction() {
-		f.add(m.launch.file, path.Dir(m.launch.file))
+		f.addFunction(m.launch.entryIn(dir))
 	} else if words, err := m.launch.words(dir); err == nil {
 		for i, word := range words {
 			// A program on the path is not the study's own.
 			if _, file := fileIn(word, dir); file != "" && (i > 0 || filepath.Base(word) != word && !filepath.IsAbs(word)) {
-				f.add(file, path.Dir(filepath.ToSlash(file)))
+				f.add(file, []string{path.Dir(filepath.ToSlash(file))})
 			}
 		}
 	}
@@ -78,52 +79,88 @@ var (
 	rSource      = regexp.MustCompile(`\b(?:source|sourceCpp)\(\s*(?:file\s*=\s*)?["']([^"']+)["']`)
 )
 
-// add takes in a file if it exists. Root is the folder that its imports start from.
-func (f *finder) add(file, root string) {
+// addFunction takes in a function's file. If that is imported from a package, it takes in all the package's modules,
+// since they may load each other by names that no import statement has.
+func (f *finder) addFunction(e entry) {
+	roots := e.importPath()
+	f.add(e.file, roots)
+	if e.file == "" || e.module == "" {
+		return
+	}
+	name, _, _ := strings.Cut(e.module, ".")
+	var addPackage func(folder string)
+	addPackage = func(folder string) {
+		if !isFile(within(f.dir, folder+"/__init__.py")) {
+			return
+		}
+		entries, _ := os.ReadDir(within(f.dir, folder)) // its imports are followed all the same
+		for _, entry := range entries {
+			if entry.IsDir() {
+				addPackage(path.Join(folder, entry.Name()))
+			} else if path.Ext(entry.Name()) == ".py" {
+				f.add(path.Join(folder, entry.Name()), roots)
+			}
+		}
+	}
+	addPackage(path.Join(e.root, name))
+	f.addModule(e.root, e.module, roots)
+}
+
+// add takes in a file if it exists. Roots are the folders that its imports start from.
+func (f *finder) add(file string, roots []string) {
 	file = path.Clean(filepath.ToSlash(file))
+	if strings.HasPrefix(file, "../") { // which may lead back in
+		if direct, err := filepath.Rel(within(f.dir, "."), within(f.dir, file)); err == nil {
+			file = filepath.ToSlash(direct)
+		}
+	}
 	if f.found[file] || !isFile(within(f.dir, file)) {
 		return
 	}
 	f.found[file] = true
-	extension := strings.ToLower(path.Ext(file))
-	if extension != ".py" && extension != ".r" {
+	if !isSource(file) {
 		return
 	}
 	source, _ := os.ReadFile(within(f.dir, file)) // its digest will meet any error
-	if extension == ".r" {
+	if strings.EqualFold(path.Ext(file), ".r") {
 		for _, match := range rSource.FindAllSubmatch(source, -1) {
-			f.add(string(match[1]), root)
-			f.add(path.Join(root, string(match[1])), root)
+			f.add(string(match[1]), roots)
+			f.add(path.Join(roots[0], string(match[1])), roots)
 		}
 		return
 	}
 	for _, match := range pythonImport.FindAllSubmatch(source, -1) {
-		module, base := string(match[1]), root
+		module, bases := string(match[1]), roots
 		if relative := strings.TrimLeft(module, "."); relative != module {
-			base = path.Join(file, strings.Repeat("../", len(module)-len(relative)))
+			bases = []string{path.Join(file, strings.Repeat("../", len(module)-len(relative)))}
 			module = relative
 		}
-		f.addModule(base, module, root)
-		for _, name := range pythonName.FindAllString(string(match[2]), -1) {
-			f.addModule(base, module+"."+name, root)
+		for _, base := range bases {
+			f.addModule(base, module, roots)
+			for _, name := range pythonName.FindAllString(string(match[2]), -1) {
+				f.addModule(base, module+"."+name, roots)
+			}
 		}
 	}
 }
 
 // addModule takes in a dotted module under a folder, and the packages on the way to it.
-func (f *finder) addModule(folder, module, root string) {
+func (f *finder) addModule(folder, module string, roots []string) {
 	for name := range strings.FieldsFuncSeq(module, func(r rune) bool { return r == '.' }) {
 		folder = path.Join(folder, name)
-		f.add(folder+".py", root)
-		f.add(folder+"/__init__.py", root)
+		f.add(folder+".py", roots)
+		f.add(folder+"/__init__.py", roots)
 	}
 }
 
+// globEscaper makes a pattern that matches only the given path.
+var globEscaper = strings.NewReplacer("[", "[[]", "*", "[*]", "?", "[?]")
+
 // list takes in the files of one entry of model.files, and returns their names.
 func (f *finder) list(pattern string) (names []string, _ error) {
-	matches, _ := filepath.Glob(within(f.dir, pattern)) // a malformed pattern matches nothing
-	if whole := within(f.dir, pattern); isFile(whole) {
-		matches = []string{whole}
+	matches := []string{within(f.dir, pattern)}
+	if _, err := os.Stat(matches[0]); err != nil {
+		matches, _ = filepath.Glob(within(globEscaper.Replace(within(f.dir, ".")), pattern)) // a malformed pattern matches nothing
 	}
 	for _, match := range matches {
 		err := filepath.WalkDir(match, func(file string, entry fs.DirEntry, err error) error {
@@ -137,7 +174,7 @@ func (f *finder) list(pattern string) (names []string, _ error) {
 				file, err = filepath.Rel(within(f.dir, "."), file)
 			}
 			names = append(names, filepath.ToSlash(file))
-			f.add(file, path.Dir(filepath.ToSlash(file)))
+			f.add(file, []string{path.Dir(filepath.ToSlash(file))})
 			return err
 		})
 		if err != nil {
@@ -159,52 +196,4 @@ func digestFile(path string) (string, error) {
 	hash := sha256.New()
 	_, err = io.Copy(hash, f)
 	return fmt.Sprintf("%x", hash.Sum(nil)), err
-}
-
-// Expect gives the simulator the digests of the study's files. It then runs only on files that match. Call it before it simulates.
-func (m *Simulator) Expect(digests map[string]string) {
-	m.files = digests
-	m.version = fmt.Sprint(digests) // in the order of its keys
-}
-
-// checkFiles checks that the program's files are those of the simulator's study. An operator's own
-// command is not checked, since it may rightly differ, as a build for another processor does.
-func (p *program) checkFiles(m *Simulator) error {
-	if p.byFlag && (!p.launch.kind.isFunction() || !m.launch.kind.isFunction()) {
-		return nil
-	}
-	for _, file := range slices.Sorted(maps.Keys(m.files)) {
-		own := within(p.dir, file)
-		if p.byFlag { // its files lie around its function's as the study's do
-			own = within(p.dir, p.launch.file)
-			if relative, err := filepath.Rel(path.Dir(m.launch.file), file); file != m.launch.file && err == nil {
-				own = filepath.Join(filepath.Dir(own), relative)
-			} else if file != m.launch.file {
-				continue
-			}
-		}
-		if digest := p.digests.of(own); digest != "" && digest != m.files[file] {
-			return &Mistake{OfMachine: true, Err: fmt.Errorf("its %s is not the one that the study was begun with", text.Printable(file))}
-		}
-	}
-	return nil
-}
-
-// A digestCache reads a file again only when its size or time has changed.
-type digestCache struct{ known sync.Map }
-
-// of returns a file's digest, or "" if there is no such file.
-func (c *digestCache) of(path string) string {
-	info, err := os.Stat(path)
-	if err != nil || !info.Mode().IsRegular() {
-		return ""
-	}
-	type entry struct{ stamp, digest string }
-	stamp := fmt.Sprint(info.Size(), info.ModTime().UnixNano())
-	if known, ok := c.known.Load(path); ok && known.(entry).stamp == stamp {
-		return known.(entry).digest
-	}
-	digest, _ := digestFile(path) // the simulator will meet any error, and say more about it
-	c.known.Store(path, entry{stamp: stamp, digest: digest})
-	return digest
 }

@@ -2,15 +2,14 @@ package simulator
 
 import (
 	"bytes"
-	"cmp"
 	"context"
-	_ "embed"
+	"embed"
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,50 +28,42 @@ import (
 //
 //	takes    the function's parameters, with = after those that have defaults and ... for any others
 //	has      the file's functions, which lack the one that is wanted
-//	outputs  names and numbers in turn, of the next simulation
+//	old      the version of a Python that is too old
+//	outputs  paths and numbers in turn, of the next simulation; see outputs.go
 //	error    what went wrong, which ends a batch
-var (
-	//go:embed runner.py
-	pythonRunner string
-	//go:embed runner.R
-	rRunner string
-)
+//
+//go:embed runner*.py runner.R
+var runners embed.FS
 
 const mark = '\x1e'
 
-// A Mistake is an error that every simulation would meet, such as a wrong argument or a file that cannot be loaded.
-type Mistake struct {
-	Err error
-	// OfMachine tells that another machine may not have it, as with a package that is not installed.
-	OfMachine bool
-}
+// pythonStart is valid in every Python, so that one which is too old can say so. Its first argument is the runner's folder.
+// It takes the working folder off the import path, since a user's random.py must not stand in for Python's.
+const pythonStart = `import sys
+if sys.version_info < (3, 8):
+    sys.stdout.write('\x1eold\t%d.%d\n' % sys.version_info[:2])
+    sys.exit()
+sys.path[:] = [sys.argv.pop(1)] + [folder for folder in sys.path if folder]
+import runpy
+runpy.run_module('runner', run_name='__main__')`
 
-func (m *Mistake) Error() string { return m.Err.Error() }
-
-// Is makes a mistake of this machine a reason to leave the work to others.
-func (m *Mistake) Is(target error) bool { return m.OfMachine && target == part.ErrUnavailable }
-
-func mistakef(format string, args ...any) error { return &Mistake{Err: fmt.Errorf(format, args...)} }
-
-// startFunction starts a runner, and waits until it has loaded the function.
-func (p *program) startFunction(ctx context.Context, m *Simulator) (*process, error) {
-	if err := p.checkFiles(m); err != nil {
-		return nil, err
+// startFunction starts a runner in a workspace, and waits until it has loaded the function.
+func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace) (*process, error) {
+	runnerDir := filepath.Join(w.path, "runner")
+	if err := os.CopyFS(runnerDir, runners); err != nil {
+		return nil, noRoom(err)
 	}
-	file := within(p.dir, p.launch.file)
-	s := setup{dir: p.dir, echo: p.programs.Echo, environment: repeatable()}
-	if p.byFlag {
-		s.dir = filepath.Dir(file)
+	file := ""
+	if p.entry.file != "" {
+		file = w.copyOf(within(p.dir, p.entry.file))
 	}
-	if s.echo == nil {
-		s.scratch = mirror(s.dir)
-		s.dir = cmp.Or(s.scratch, s.dir)
-	}
+	s := setup{dir: w.home, files: w, echo: p.programs.Echo}
+	s.environment = append(repeatable(), "SIMSWEEP_FILE="+file, "SIMSWEEP_FUNCTION="+p.launch.function, "SIMSWEEP_COPY="+w.tree())
 	if p.launch.kind == python {
-		s.command = append(slices.Clip(p.command), "-c", pythonRunner, file, p.launch.function)
-	} else { // Rscript garbles a long expression
-		s.command = append(slices.Clip(p.command), "-e", `eval(str2expression(Sys.getenv("SIMSWEEP_RUNNER")))`)
-		s.environment = append(s.environment, "SIMSWEEP_RUNNER="+rRunner, "SIMSWEEP_FILE="+file, "SIMSWEEP_FUNCTION="+p.launch.function)
+		s.command = append(slices.Clip(p.command), "-c", pythonStart, runnerDir)
+		s.environment = append(s.environment, "SIMSWEEP_MODULE="+p.entry.module, "SIMSWEEP_ROOT="+w.copyOf(within(p.dir, p.entry.root)))
+	} else {
+		s.command = append(slices.Clip(p.command), filepath.Join(runnerDir, "runner.R"))
 	}
 	started, err := start(s)
 	if err != nil {
@@ -80,7 +71,7 @@ func (p *program) startFunction(ctx context.Context, m *Simulator) (*process, er
 	}
 	if err := started.greet(ctx, p.launch, m.patience(p.launch.kind)); err != nil {
 		started.close()
-		return nil, err
+		return nil, loadFailure{err}
 	}
 	return started, nil
 }
@@ -89,8 +80,6 @@ func (p *program) startFunction(ctx context.Context, m *Simulator) (*process, er
 func repeatable() []string {
 	return []string{"PYTHONHASHSEED=0", "PYTHONDONTWRITEBYTECODE=1", "PYTHONUTF8=1", "OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1"}
 }
-
-var notInstalled = regexp.MustCompile(`ModuleNotFoundError|ImportError|there is no package called`)
 
 // greet reads the runner's first line.
 func (p *process) greet(ctx context.Context, l launch, patience time.Duration) error {
@@ -104,12 +93,14 @@ func (p *process) greet(ctx context.Context, l launch, patience time.Duration) e
 	case fields[0] == "takes":
 		p.takes = fields[1:]
 		return nil
+	case fields[0] == "old":
+		return ofMachine(fmt.Errorf("%s is Python %s, and a function needs 3.8 or later; name another model.interpreter", p.cmd.Path, fields[len(fields)-1]))
 	case fields[0] == "has" && len(fields) > 1:
 		return mistakef("%s has no function %s; %s", path.Base(l.file), l.function, key.Suggest(l.function, fields[1:]))
 	case fields[0] == "has":
 		return mistakef("%s has no function %s", path.Base(l.file), l.function)
 	}
-	said := text.Clip(strings.Join(fields[1:], " "), longestError)
+	said := p.errorIn(fields)
 	mistake := &Mistake{Err: fmt.Errorf("%s cannot be loaded: %s", path.Base(l.file), said), OfMachine: notInstalled.MatchString(said)}
 	if mistake.OfMachine {
 		mistake.Err = fmt.Errorf("%w; install it for %s, or name another model.interpreter", mistake.Err, p.cmd.Path)
@@ -117,7 +108,11 @@ func (p *process) greet(ctx context.Context, l launch, patience time.Duration) e
 	return mistake
 }
 
-const longestError = 1000
+// errorIn returns the text of a runner's error line.
+func (p *process) errorIn(fields []string) string {
+	const longest = 1000
+	return text.Clip(p.withUsersPaths(strings.Join(fields[1:], " ")), longest)
+}
 
 // readMarked returns the fields of the runner's next line. Other lines are the function's own.
 func (p *process) readMarked() ([]string, error) {
@@ -155,7 +150,7 @@ func (p *process) askFunction(ctx context.Context, m *Simulator, k kind, tasks [
 			return done, p.explain(ctx, err, w)
 		}
 		if fields[0] != "outputs" {
-			return done, mishap{errors.New(text.Clip(strings.Join(fields[1:], " "), longestError))}
+			return done, mishap{errors.New(p.errorIn(fields))}
 		}
 		if err := m.storeFields(t, fields[1:]); err != nil {
 			p.close() // it is in the middle of a batch
@@ -165,24 +160,6 @@ func (p *process) askFunction(ctx context.Context, m *Simulator, k kind, tasks [
 		w.renew(m.patience(k))
 	}
 	return done, nil
-}
-
-// storeFields keeps a simulation's outputs, which are names and numbers in turn.
-func (m *Simulator) storeFields(t task, fields []string) error {
-	t.blank()
-	for i := 0; i+1 < len(fields); i += 2 {
-		name := fields[i]
-		value, err := strconv.ParseFloat(fields[i+1], 64)
-		switch {
-		case err == nil || errors.Is(err, strconv.ErrRange):
-			m.store(t.call, t.first, name, value)
-		case name == ownValue && len(fields) == 2:
-			return errors.New("the function returned neither a number nor a map of named numbers")
-		default:
-			m.programs.tell(fmt.Sprintf("warning: the simulator's output %s is not a number, and is left out", text.Clip(name, 60)))
-		}
-	}
-	return nil
 }
 
 // appendBatch appends the line that asks for tasks. Those at one decision and θ go together.

@@ -19,7 +19,15 @@ import (
 )
 
 // callFunction makes one call of a function in a file with the given source, and returns its outputs by name.
-func callFunction(t *testing.T, k kind, source, inputs string, theta []float64, count int) map[string][]float64 {
+func callFunction(t testing.TB, k kind, source, inputs string, theta []float64, count int) map[string][]float64 {
+	t.Helper()
+	outputs, err := tryFunction(t, k, source, inputs, theta, count)
+	studytest.Must(t, err)
+	return outputs
+}
+
+// tryFunction is callFunction for a call that may fail, with any further settings of its study.
+func tryFunction(t testing.TB, k kind, source, inputs string, theta []float64, count int, settings ...string) (map[string][]float64, error) {
 	t.Helper()
 	studytest.Needs(t, map[kind]string{python: "python3", rScript: "Rscript"}[k])
 	dir := t.TempDir()
@@ -28,7 +36,7 @@ func callFunction(t *testing.T, k kind, source, inputs string, theta []float64, 
 	studytest.Must(t, err)
 	defer ps.Close()
 	document := fmt.Sprintf(`{model: {%s: "f:f", inputs: [%s], parameters: {odd: ["a\"); stop('é", {b: [1, 2]}]}}}`, k, inputs)
-	s, err := study.Parse("s.yaml", []byte(document), nil, study.NewCatalog(ps.Entry()))
+	s, err := study.Parse("s.yaml", []byte(document), settings, study.NewCatalog(ps.Entry()))
 	studytest.Must(t, err)
 	model, err := s.Model(0)
 	studytest.Must(t, err)
@@ -38,8 +46,7 @@ func callFunction(t *testing.T, k kind, source, inputs string, theta []float64, 
 	m.watch = func(name string, v float64) { outputs[name] = append(outputs[name], v) }
 	call := part.Call{Theta: theta, Values: make([]float64, count)}
 	call.Open(random.NewKey(1), 0)
-	studytest.Must(t, m.Simulate(t.Context(), &call))
-	return outputs
+	return outputs, m.Simulate(t.Context(), &call)
 }
 
 var drawers = map[kind]string{

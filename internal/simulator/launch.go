@@ -7,7 +7,9 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"sync"
 
 	"github.com/simsweep/simsweep/internal/key"
 )
@@ -64,9 +66,9 @@ func readLaunch(s key.Settings) (l launch, err error) {
 // setFunction reads FILE:FUNCTION. The interpreter may be nil.
 func (l *launch) setFunction(name string, interpreter []string) error {
 	colon := strings.LastIndex(name, ":")
-	example, usual := "clinic.py:simulate", "python3"
+	example, usual := "clinic.py:simulate", usualPython()
 	if l.kind == rScript {
-		example, usual = "clinic.R:simulate", "Rscript"
+		example, usual = "clinic.R:simulate", []string{"Rscript"}
 	}
 	if colon < 1 || colon == len(name)-1 || strings.ContainsAny(name[colon:], `/\`) {
 		return fmt.Errorf("is %q; it must be FILE:FUNCTION, as in %s", name, example)
@@ -75,9 +77,24 @@ func (l *launch) setFunction(name string, interpreter []string) error {
 	l.function = strings.TrimSuffix(strings.TrimSpace(name[colon+1:]), "()")
 	l.command = interpreter
 	if interpreter == nil {
-		l.command = []string{usual}
+		l.command = usual
 	}
 	return nil
+}
+
+// usualPython returns the command of Python where a study names none.
+var usualPython = sync.OnceValue(func() []string { return pythonOn(runtime.GOOS, exec.LookPath) })
+
+func pythonOn(system string, lookPath func(string) (string, error)) []string {
+	if system != "windows" {
+		return []string{"python3"}
+	}
+	// Windows has a python.exe under WindowsApps that may only open its store.
+	found, err := lookPath("python")
+	if _, noLauncher := lookPath("py"); noLauncher == nil && (err != nil || strings.Contains(found, "WindowsApps")) {
+		return []string{"py", "-3"}
+	}
+	return []string{"python"}
 }
 
 // parseLaunch reads what follows the = of a --simulator flag: python:FILE:FUNCTION

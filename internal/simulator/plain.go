@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -31,24 +32,19 @@ func (p *program) takes() (names []string) {
 }
 
 // runPlain starts a plain program for one simulation, and waits for its end.
-func (p *program) runPlain(ctx context.Context, m *Simulator, t task) error {
-	if err := cmp.Or(p.checkFiles(m), m.checkArguments(p.takes())); err != nil {
+func (p *program) runPlain(ctx context.Context, m *Simulator, w *workspace, t task) error {
+	if err := m.checkArguments(p.takes()); err != nil {
 		return err
 	}
-	if err := p.takeTurn(ctx); err != nil {
-		return err
+	folder := filepath.Join(w.path, "simulation")
+	if err := cmp.Or(os.RemoveAll(folder), os.Mkdir(folder, 0o777)); err != nil {
+		return mishap{err}
 	}
-	defer p.endTurn()
-	folder, err := os.MkdirTemp("", "simsweep-")
-	if err != nil {
-		return &Mistake{OfMachine: true, Err: fmt.Errorf("the simulator needs a temporary folder: %w", err)}
-	}
-	defer func() { _ = os.RemoveAll(folder) }()
-	command, err := p.fillIn(m, t, folder)
+	command, err := p.fillIn(m, w, t, folder)
 	if err != nil {
 		return err
 	}
-	own, err := start(setup{command: command, dir: folder, scratch: folder, echo: p.programs.Echo, environment: repeatable()})
+	own, err := start(setup{command: command, dir: folder, files: w, echo: p.programs.Echo, environment: repeatable()})
 	if err != nil {
 		return err
 	}
@@ -67,7 +63,7 @@ func (p *program) runPlain(ctx context.Context, m *Simulator, t task) error {
 }
 
 // fillIn returns the command of one simulation, and writes the draws that it names to the folder.
-func (p *program) fillIn(m *Simulator, t task, folder string) (command []string, _ error) {
+func (p *program) fillIn(m *Simulator, w *workspace, t task, folder string) (command []string, _ error) {
 	values := m.Parameters()
 	if values == nil {
 		values = map[string]json.RawMessage{}
@@ -83,13 +79,13 @@ func (p *program) fillIn(m *Simulator, t task, folder string) (command []string,
 		file := s.Name + ".draws"
 		values[s.Name] = []byte(file)
 		if err := os.WriteFile(filepath.Join(folder, file), draws(&s, i, t, m.draws), 0o666); err != nil {
-			return nil, &Mistake{OfMachine: true, Err: err}
+			return nil, ofMachine(err)
 		}
 	}
-	command = p.command[:1:1]
+	command = p.commandIn(w)[:1]
 	for _, argument := range p.command[1:] {
-		if prefix, file := fileIn(argument, p.dir); file != "" { // the program starts elsewhere
-			argument = prefix + within(p.dir, file)
+		if prefix, file := fileIn(argument, p.dir); file != "" && path.Clean(file) != path.Clean(m.read) && !filepath.IsAbs(file) {
+			argument = prefix + w.copyOf(within(p.dir, file)) // the program starts elsewhere
 		}
 		command = append(command, placeholder.ReplaceAllStringFunc(argument, func(place string) string {
 			return asArgument(values[place[1:len(place)-1]])
@@ -187,7 +183,7 @@ func jsonFields(name string, value json.RawMessage) (fields []string, ok bool) {
 	var items []json.RawMessage
 	if members, isObject := membersOf(value); isObject {
 		for _, member := range members {
-			own, _ := jsonFields(strings.TrimPrefix(name+"_", "_")+member.name, member.value)
+			own, _ := jsonFields(strings.TrimPrefix(name+byKey, byKey)+member.name, member.value)
 			fields = append(fields, own...)
 		}
 		return fields, true
@@ -199,7 +195,7 @@ func jsonFields(name string, value json.RawMessage) (fields []string, ok bool) {
 		return jsonFields(name, items[0])
 	}
 	for i, item := range items {
-		own, _ := jsonFields(name+strconv.Itoa(i+1), item)
+		own, _ := jsonFields(name+byPosition+strconv.Itoa(i+1), item)
 		fields = append(fields, own...)
 	}
 	return fields, true

@@ -26,12 +26,14 @@ type process struct {
 	stdin, stdout *os.File
 	answers       *bufio.Reader
 	stderr        tail
-	scratch       string // a folder that goes when it does, or ""
+	files         *workspace
 	exited        chan struct{}
 	killed        atomic.Bool
 	request, line []byte
 
-	version string // of the files that it was started on
+	isUsed bool // it has been asked for a simulation
+	// portion is how many tasks it should next be asked for at once.
+	portion int
 	// Of a function's runner:
 	takes   []string
 	checked *Simulator // whose names are known to fit those
@@ -44,31 +46,26 @@ type setup struct {
 	command     []string
 	dir         string
 	environment []string // defaults, which ours overrides
-	scratch     string
+	files       *workspace
 	echo        io.Writer // nil for none
 }
 
-func start(s setup) (_ *process, err error) {
-	p := &process{cmd: exec.Command(s.command[0], s.command[1:]...), scratch: s.scratch, exited: make(chan struct{})} //nolint:noctx // It outlives any one call.
+func start(s setup) (*process, error) {
+	p := &process{cmd: exec.Command(s.command[0], s.command[1:]...), files: s.files, portion: 1, exited: make(chan struct{})} //nolint:noctx // It outlives any one call.
 	p.stderr.echo = s.echo
-	defer func() {
-		if err != nil {
-			p.removeScratch()
-		}
-	}()
 	in, stdin, err := os.Pipe()
 	if err != nil {
-		return nil, err
+		return nil, ofMachine(err)
 	}
 	stdout, out, err := os.Pipe()
 	if err != nil {
-		return nil, errors.Join(err, in.Close(), stdin.Close())
+		return nil, ofMachine(errors.Join(err, in.Close(), stdin.Close()))
 	}
 	p.stdin = stdin
 	p.stdout = stdout
 	p.answers = bufio.NewReaderSize(stdout, 1<<16)
 	p.cmd.Dir = s.dir
-	p.cmd.Env = slices.Concat(s.environment, environment())
+	p.cmd.Env = slices.Concat(s.environment, environment(), []string{"PWD=" + s.dir})
 	p.cmd.SysProcAttr = proc.Apart()
 	p.cmd.Stdin = in
 	p.cmd.Stdout = out
@@ -84,13 +81,13 @@ func start(s setup) (_ *process, err error) {
 			started <- err
 			return
 		}
-		dismiss := guard(p.cmd.Process, s.scratch)
+		dismiss := guard(p.cmd.Process, s.files.path)
 		started <- nil
 		_ = p.cmd.Wait() // its state is read when a failure is explained
 		dismiss()
 	}()
 	if err := <-started; err != nil {
-		return nil, errors.Join(fmt.Errorf("the simulator could not start: %w", err), stdin.Close(), stdout.Close())
+		return nil, ofMachine(errors.Join(fmt.Errorf("the simulator could not start: %w", err), stdin.Close(), stdout.Close()))
 	}
 	return p, nil
 }
@@ -127,13 +124,6 @@ func (p *process) close() {
 	p.kill()
 	<-p.exited
 	_, _ = p.stdin.Close(), p.stdout.Close()
-	p.removeScratch()
-}
-
-func (p *process) removeScratch() {
-	if p.scratch != "" {
-		_ = os.RemoveAll(p.scratch)
-	}
 }
 
 // retire gives the process a moment to end by itself at the end of its input.
@@ -234,10 +224,15 @@ func (p *process) explain(ctx context.Context, err error, w *watchdog) error {
 	if silent && len(p.line) > 0 {
 		err = fmt.Errorf("%w; it had printed %q", err, text.Clip(string(p.line), quoted))
 	}
-	if said := p.stderr.String(); said != "" {
+	if said := p.withUsersPaths(p.stderr.String()); said != "" {
 		err = fmt.Errorf("%w; its standard error ends %q", err, said)
 	}
 	return err
+}
+
+// withUsersPaths rewrites the workspace's paths in what the process has said as those that they stand for.
+func (p *process) withUsersPaths(said string) string {
+	return strings.ReplaceAll(said, p.files.tree(), "")
 }
 
 // A tail keeps the end of what is written to it, and passes all of it on to any echo.

@@ -1,11 +1,11 @@
 package simulator
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
+	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -20,18 +20,20 @@ import (
 type Programs struct {
 	// Notify tells the operator something. It may be nil, and may be called from any goroutine.
 	Notify func(string)
-	// Echo, if set before anything simulates, gets all that simulators print. A function then runs in its own folder, not in a copy.
+	// Echo, if set before anything simulates, gets all that simulators print. Their workspaces are then left behind.
 	Echo io.Writer
 
 	slots    int
 	named    map[string]*program
 	trusted  map[string]*program // by launch
 	received received
+	sessions pool
 	told     sync.Map // the notices so far
 }
 
-// NewPrograms returns the programs of settings of the form name=command. Each may have one process a slot.
+// NewPrograms returns the programs of settings of the form name=command. It clears away what killed processes have left.
 func NewPrograms(slots int, settings []string) (*Programs, error) {
+	sweepTemporaries()
 	ps := &Programs{slots: slots, named: map[string]*program{}, trusted: map[string]*program{}}
 	ps.received.programs = map[string]*sentProgram{}
 	for _, setting := range settings {
@@ -95,114 +97,53 @@ func (ps *Programs) tell(notice string) {
 
 // Close ends every process that is idle, and removes the programs that were sent.
 func (ps *Programs) Close() {
-	var stopping sync.WaitGroup
-	for _, programs := range []map[string]*program{ps.named, ps.trusted} {
-		for _, p := range programs {
-			stopping.Go(p.retire)
-		}
-	}
+	ps.sessions.retire(func(*session) bool { return true })
 	ps.received.mu.Lock()
 	defer ps.received.mu.Unlock()
 	for _, sent := range ps.received.programs {
-		stopping.Go(sent.remove)
+		sent.remove()
 	}
-	stopping.Wait()
 }
 
-// A program is a launch and its processes.
+// A program is a launch that may run here.
 type program struct {
 	programs *Programs
 	launch   launch
+	entry    entry    // of a function
 	command  []string // the launch's, with the program's full path
-	dir      string   // that the launch's paths start from
+	dir      string   // that the launch's paths start from; absolute
 	byFlag   bool
+	isSent   bool
 
-	turns   chan struct{} // holds one for each process in use
-	idle    chan *process
+	turns   chan struct{} // holds one for each session in use
 	digests digestCache
+	lasting lastingErrors
 }
 
 func (ps *Programs) newProgram(l launch, dir string) (*program, error) {
-	words, err := l.words(dir)
+	p := &program{programs: ps, launch: l, dir: within(dir, "."), turns: make(chan struct{}, ps.slots)}
+	words, err := l.words(p.dir)
 	if err != nil {
 		return nil, err
 	}
-	found, err := findProgram(words[0], dir)
+	found, err := findProgram(words[0], p.dir)
 	if err != nil {
 		return nil, err
 	}
-	if l.kind.isFunction() && !isFile(within(dir, l.file)) {
+	p.command = slices.Concat([]string{found}, words[1:])
+	p.entry = l.entryIn(p.dir)
+	if l.kind.isFunction() && p.entry == (entry{}) {
 		return nil, fmt.Errorf("names %s, and there is no such file", filepath.Join(dir, l.file))
 	}
-	return &program{
-		programs: ps, launch: l, command: slices.Concat([]string{found}, words[1:]), dir: dir,
-		turns: make(chan struct{}, ps.slots), idle: make(chan *process, ps.slots),
-	}, nil
+	return p, nil
 }
 
-// retire ends the idle processes.
-func (p *program) retire() {
-	var stopping sync.WaitGroup
-	for len(p.idle) > 0 {
-		stopping.Go((<-p.idle).retire)
+// commandIn returns the program's command in a workspace. A program in the study's folder is run from its copy, as it may write beside itself.
+func (p *program) commandIn(w *workspace) []string {
+	command := slices.Clone(p.command)
+	isCopied := slices.ContainsFunc(w.layout.copies, func(o original) bool { return o.path == command[0] })
+	if info, err := os.Lstat(command[0]); err == nil && info.Mode().IsRegular() && isCopied && strings.HasPrefix(command[0], p.dir) {
+		command[0] = w.copyOf(command[0])
 	}
-	stopping.Wait()
-}
-
-// takeTurn waits until fewer processes than slots are in use. The caller must end its turn.
-func (p *program) takeTurn(ctx context.Context) error {
-	select {
-	case p.turns <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (p *program) endTurn() { <-p.turns }
-
-// withProcess lends a process that was started on the simulator's version of its files.
-func (p *program) withProcess(ctx context.Context, m *Simulator, use func(*process) error) error {
-	if err := p.takeTurn(ctx); err != nil {
-		return err
-	}
-	defer p.endTurn()
-	own, err := p.process(ctx, m)
-	if err != nil {
-		return err
-	}
-	err = use(own)
-	if own.alive() {
-		p.idle <- own
-	} else {
-		own.close()
-	}
-	return err
-}
-
-// process returns an idle process, or starts one.
-func (p *program) process(ctx context.Context, m *Simulator) (*process, error) {
-	for {
-		select {
-		case idle := <-p.idle:
-			if idle.alive() && idle.version == m.version {
-				return idle, nil
-			}
-			idle.close() // it is out of date, or it died between runs, which is the fault of none
-		default:
-			return p.start(ctx, m)
-		}
-	}
-}
-
-func (p *program) start(ctx context.Context, m *Simulator) (started *process, err error) {
-	if p.launch.kind.isFunction() {
-		started, err = p.startFunction(ctx, m)
-	} else {
-		started, err = start(setup{command: p.command, dir: p.dir, echo: p.programs.Echo})
-	}
-	if err == nil {
-		started.version = m.version
-	}
-	return started, err
+	return command
 }

@@ -111,6 +111,9 @@ func (r refusal) Error() string { return "the simulator says: " + text.Clip(stri
 const quoted = 200
 
 func quoting(problem error, line []byte) error {
+	if _, isMistake := errors.AsType[*Mistake](problem); isMistake { // which is a sentence of its own
+		return problem
+	}
 	return fmt.Errorf("the simulator %w: %q", problem, text.Clip(string(bytes.TrimSpace(line)), quoted))
 }
 
@@ -207,6 +210,7 @@ func (m *Simulator) storeOutputs(c *part.Call, values, outputs json.RawMessage) 
 		lists = slices.Insert(lists, 0, member{name: ownValue, value: values})
 	}
 	numbers := c.Scratch(len(c.Values))
+	a := answer{simulator: m}
 	for _, list := range lists {
 		what := "values"
 		if list.name != ownValue {
@@ -215,8 +219,8 @@ func (m *Simulator) storeOutputs(c *part.Call, values, outputs json.RawMessage) 
 		if err := parseList(list.value, numbers, 0, what); err != nil {
 			return err
 		}
-		for i, v := range numbers {
-			m.store(c, i, list.name, v)
+		if err := a.store(task{call: c}, list.name, numbers...); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -3,6 +3,8 @@ package simulator
 import (
 	"fmt"
 	"os"
+	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +18,7 @@ type received struct {
 
 type sentProgram struct {
 	program *program
+	folder  *temporary
 	used    atomic.Bool // since it was last looked at
 }
 
@@ -43,18 +46,15 @@ func (m *Simulator) Receive(id string, unpack func(dir string) error) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	sent := r.programs[name]
+	if sent != nil && sent.program.checkFiles(m) != nil { // a cleaner has been at it
+		delete(r.programs, name)
+		sent.remove()
+		sent = nil
+	}
 	if sent == nil {
-		dir, err := os.MkdirTemp("", "simsweep-sent-")
+		var err error
+		sent, err = m.programs.unpack(m.launch, unpack)
 		if err != nil {
-			return fmt.Errorf("a simulator that is sent needs a temporary folder that can be written: %w", err)
-		}
-		sent = new(sentProgram)
-		err = unpack(dir)
-		if err == nil {
-			sent.program, err = m.programs.newProgram(m.launch, dir)
-		}
-		if err != nil {
-			_ = os.RemoveAll(dir)
 			return err
 		}
 		r.programs[name] = sent
@@ -63,6 +63,30 @@ func (m *Simulator) Receive(id string, unpack func(dir string) error) error {
 	sent.used.Store(true)
 	m.sent.Store(sent)
 	return nil
+}
+
+// unpack makes a program of the files that a function writes into a folder.
+func (ps *Programs) unpack(l launch, write func(dir string) error) (*sentProgram, error) {
+	folder, err := newTemporary()
+	if err != nil {
+		return nil, fmt.Errorf("a simulator that is sent needs a temporary folder that can be written: %w", err)
+	}
+	sent := &sentProgram{folder: folder}
+	// It lies so deep that its workspaces show nothing of the folders around it.
+	dir := filepath.Join(folder.path, strings.Repeat("sent/", levelsAbove+1))
+	err = os.MkdirAll(dir, 0o700)
+	if err == nil {
+		err = write(dir)
+	}
+	if err == nil {
+		sent.program, err = ps.newProgram(l, dir)
+	}
+	if err != nil {
+		folder.remove()
+		return nil, err
+	}
+	sent.program.isSent = true
+	return sent, nil
 }
 
 // expire removes a program once it has gone unused for a whole sentLife.
@@ -74,14 +98,16 @@ func (r *received) expire(name string, sent *sentProgram) {
 			r.expire(name, sent)
 			return
 		}
-		delete(r.programs, name)
+		if r.programs[name] == sent {
+			delete(r.programs, name)
+		}
 		go sent.remove()
 	})
 }
 
 func (s *sentProgram) remove() {
-	s.program.retire()
-	_ = os.RemoveAll(s.program.dir)
+	s.program.programs.sessions.retire(func(idle *session) bool { return idle.program == s.program })
+	s.folder.remove()
 }
 
 // program returns what runs the simulator, or nil.

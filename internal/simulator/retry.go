@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"time"
 
@@ -31,11 +32,6 @@ func (t task) blank() {
 	}
 }
 
-// A mishap is the error of a simulation that may go otherwise when it is tried again: a crash, an exception or silence.
-type mishap struct{ error }
-
-func (m mishap) Unwrap() error { return m.error }
-
 func (p *program) tasks(calls []part.Call) []task {
 	tasks := make([]task, 0, len(calls))
 	for k := range calls {
@@ -55,28 +51,29 @@ func (p *program) tasks(calls []part.Call) []task {
 // simulate makes calls in order, and returns how many succeeded.
 func (p *program) simulate(ctx context.Context, m *Simulator, calls []part.Call) (int, error) {
 	tasks := p.tasks(calls)
-	for failures := 0; len(tasks) > 0; {
-		done, err := p.attempt(ctx, m, tasks)
-		if err == nil {
-			break
-		}
-		if done > 0 {
-			failures = 0
-		}
-		failures++
+	var tries retries // of the first task
+	for len(tasks) > 0 {
+		done, err := p.attempt(ctx, m, tasks, tries.fresh)
 		tasks = tasks[done:]
+		if done > 0 {
+			tries = retries{}
+		}
+		if err == nil {
+			continue
+		}
 		failed := tasks[0]
+		err = p.prepareRetry(ctx, m, &tries, err)
 		_, isMishap := errors.AsType[mishap](err)
 		_, isRefusal := errors.AsType[refusal](err)
 		switch {
 		case ctx.Err() != nil:
 			return failed.index, ctx.Err()
-		case isMishap && failures <= m.retries:
+		case err == nil:
 		case (isMishap || isRefusal) && m.missingOnFailure && m.watch == nil:
 			failed.blank()
 			clear(failed.call.Gradients)
 			tasks = tasks[1:]
-			failures = 0
+			tries = retries{}
 		default:
 			return failed.index, &part.Failure{Seed: failed.seed(), Err: err}
 		}
@@ -84,25 +81,94 @@ func (p *program) simulate(ctx context.Context, m *Simulator, calls []part.Call)
 	return len(calls), nil
 }
 
-// attempt does tasks in order until one fails, and returns how many it did.
-func (p *program) attempt(ctx context.Context, m *Simulator, tasks []task) (done int, err error) {
-	if p.launch.kind == plain {
-		for done < len(tasks) {
-			if err := p.runPlain(ctx, m, tasks[done]); err != nil {
-				return done, err
-			}
-			done++
-		}
-		return done, nil
+// retries are those of one task.
+type retries struct {
+	counted int  // against model.retries
+	free    int  // after what was surely not the simulation's fault
+	fresh   bool // the latest has a fresh session
+}
+
+// The pauses before a task's retries grow fourfold from the first to the longest.
+const (
+	firstPause   = 250 * time.Millisecond
+	longestPause = 2 * time.Second
+)
+
+// prepareRetry returns nil once a task that met an error should be tried again, or else the error that it ends with.
+func (p *program) prepareRetry(ctx context.Context, m *Simulator, tries *retries, err error) error {
+	const mostFree = 3
+	_, isSpoiled := errors.AsType[spoiled](err)
+	_, isMishap := errors.AsType[mishap](err)
+	_, isRefusal := errors.AsType[refusal](err)
+	_, isLoadFailure := errors.AsType[loadFailure](err)
+	inTrial := m.watch != nil
+	// A function that loaded for its trial and does not load now has met a fault of this machine.
+	isOfMachine := isLoadFailure && !inTrial
+	if isMishap || isRefusal {
+		isOfMachine = isOfMachine || machineFull.MatchString(err.Error())
 	}
-	err = p.withProcess(ctx, m, func(own *process) error {
-		if p.launch.kind == protocol {
-			done, err = own.askProtocol(ctx, m, tasks)
-		} else {
-			done, err = own.askFunction(ctx, m, p.launch.kind, tasks)
+	switch {
+	case isSpoiled && tries.free < mostFree, isMishap && !tries.fresh && processFull.MatchString(err.Error()):
+		tries.free++
+		tries.fresh = true
+		return nil
+	case isSpoiled, errors.Is(err, part.ErrUnavailable):
+		return ofMachine(err)
+	case (isMishap || isRefusal) && notInstalled.MatchString(err.Error()):
+		return ofMachine(fmt.Errorf("%w; install what %s lacks", err, p.command[0]))
+	case (isMishap || isOfMachine) && tries.counted < m.retries:
+		tries.counted++
+		tries.fresh = !inTrial && !p.lasting.has(err)
+		if !tries.fresh {
+			return nil
+		}
+		select {
+		case <-time.After(min(firstPause<<(2*min(tries.counted-1, 2)), longestPause)):
+		case <-ctx.Done():
+		}
+		return nil
+	case isOfMachine:
+		return ofMachine(err)
+	case isMishap && tries.fresh:
+		p.lasting.add(err)
+	}
+	return err
+}
+
+// attempt does the first few tasks in order, or stops at one that fails. It returns how many it did.
+func (p *program) attempt(ctx context.Context, m *Simulator, tasks []task, fresh bool) (done int, err error) {
+	err = p.withSession(ctx, m, fresh, func(s *session) error {
+		done, err = s.ask(ctx, m, tasks)
+		if changed := s.files.checkIfDue(); changed != nil {
+			s.retire()
+			done, err = 0, changed
 		}
 		return err
 	})
+	return done, err
+}
+
+// portionTime is about how long a process is left to itself, before its files and its memory are looked at again.
+const portionTime = 50 * time.Millisecond
+
+func (s *session) ask(ctx context.Context, m *Simulator, tasks []task) (done int, err error) {
+	own, k := s.process, s.program.launch.kind
+	if k == plain {
+		if err := s.program.runPlain(ctx, m, s.files, tasks[0]); err != nil {
+			return 0, err
+		}
+		return 1, nil
+	}
+	tasks = tasks[:min(len(tasks), own.portion)]
+	own.isUsed = true
+	began := time.Now()
+	if k == protocol {
+		done, err = own.askProtocol(ctx, m, tasks)
+	} else {
+		done, err = own.askFunction(ctx, m, k, tasks)
+	}
+	each := max(time.Since(began)/time.Duration(max(done, 1)), 1)
+	own.portion = max(min(int(portionTime/each), 4*own.portion), 1)
 	return done, err
 }
 

@@ -5,6 +5,7 @@
 local(envir = new.env(parent = baseenv()), {
   path <- Sys.getenv("SIMSWEEP_FILE")
   name <- Sys.getenv("SIMSWEEP_FUNCTION")
+  tree <- Sys.getenv("SIMSWEEP_COPY")
   longest_list <- 100 # a longer output is a series, and gets no columns
 
   # What the function prints shares this stream, so an answer starts a line of its own with a mark.
@@ -135,7 +136,7 @@ local(envir = new.env(parent = baseenv()), {
     function(n = 1) vapply(-log1p(-uniform(n)), gap, 0)
   }
 
-  # Names and numbers in turn. What is no number has the text ?.
+  # Paths and numbers in turn; see outputs.go. What is no number has the text ?.
   outputs_of <- function(label, result) {
     own <- if (label == "") "value" else label
     is_number <- is.numeric(result) || is.logical(result) || inherits(result, "difftime")
@@ -143,14 +144,16 @@ local(envir = new.env(parent = baseenv()), {
       return(c(own, "nan"))
     }
     if (is_number && length(result) == 1 && (label != "" || is.null(names(result)))) {
+      # R picks a difference's unit by its size, so the unit is part of its path.
+      if (inherits(result, "difftime") && !is.na(result)) own <- paste0(own, "\034", units(result))
       return(c(own, if (is.na(result)) "nan" else sprintf("%.17g", as.numeric(result))))
     }
     if (!(is_number || is.list(result)) || length(result) == 0 || label != "" && length(result) > longest_list) {
       return(c(own, "?"))
     }
-    labels <- paste0(own, seq_along(result))
+    labels <- paste0(own, "\037", seq_along(result))
     named <- which(nzchar(names(result)))
-    labels[named] <- paste0(label, if (label != "") "_", names(result)[named])
+    labels[named] <- paste0(label, if (label != "") "\035", names(result)[named])
     unlist(lapply(seq_along(result), function(i) outputs_of(labels[i], result[[i]])))
   }
 
@@ -197,9 +200,85 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
+  # In any other locale, R stops reading a file at the first letter that the locale lacks.
+  use_utf8 <- function() {
+    for (locale in c("C.UTF-8", "en_US.UTF-8", "UTF-8")) {
+      if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+    }
+  }
+
+  encoding_of <- function(file) {
+    bytes <- readBin(file, "raw", file.size(file))
+    if (identical(bytes[1:3], as.raw(c(0xef, 0xbb, 0xbf)))) {
+      return("UTF-8-BOM")
+    }
+    text <- rawToChar(bytes)
+    if (validUTF8(text)) "UTF-8" else if (is.na(iconv(text, "CP1252", "UTF-8"))) "latin1" else "CP1252"
+  }
+
+  # Stands in for source, which only warns when it leaves out the rest of a file that is not in the encoding that it expects.
+  source_whole <- function(file, ..., local = FALSE, encoding = getOption("encoding")) {
+    if (isTRUE(local)) local <- parent.frame()
+    if (missing(file)) {
+      return(source(..., local = local))
+    }
+    if (is.character(file) && file.exists(file) && !grepl("[.](gz|bz2|xz)$", file) && encoding[1] %in% c("native.enc", "UTF-8", "utf-8")) {
+      encoding <- encoding_of(file)
+    }
+    withCallingHandlers(source(file, local = local, ..., encoding = encoding), warning = function(w) {
+      if (is.character(file) && conditionMessage(w) == gettextf("invalid input found on input connection '%s'", file, domain = "R")) {
+        stop(basename(file), " has letters that this machine's locale lacks")
+      }
+    })
+  }
+
+  # The workspace's links lead to the user's own files; see workspace.go. This puts a copy in place of those on the way to a path.
+  make_own <- function(target) {
+    if (!startsWith(target, "/")) target <- file.path(getwd(), target)
+    if (!startsWith(target, paste0(tree, "/"))) {
+      return()
+    }
+    reached <- tree
+    for (step in strsplit(substring(target, nchar(tree) + 2), "/", fixed = TRUE)[[1]]) {
+      reached <- file.path(reached, step)
+      original <- Sys.readlink(reached)
+      if (!isTRUE(startsWith(original, "/"))) next
+      unguarded$file.remove(reached)
+      if (dir.exists(original)) {
+        unguarded$dir.create(reached)
+        for (entry in list.files(original, all.files = TRUE, no.. = TRUE)) file.symlink(file.path(original, entry), reached)
+      } else if (!file.copy(original, reached, copy.date = TRUE)) {
+        stop("cannot copy ", original, " to write to it")
+      }
+    }
+  }
+
+  # Has the functions through which R writes files call make_own first. Each has an expression for the paths that it changes.
+  # A connection that is opened later may be for either use, and most are for reading.
+  connection <- quote(if (grepl("[wa+]", open)) description)
+  changes <- list(
+    file = connection, gzfile = connection, bzfile = connection, xzfile = connection,
+    file.create = quote(c(...)), file.append = quote(file1), setwd = quote(dir), dir.create = quote(dirname(path)),
+    file.remove = quote(dirname(c(...))), unlink = quote(if (is.character(x)) dirname(x)), file.rename = quote(dirname(c(from, to)))
+  )
+  unguarded <- mget(names(changes), baseenv())
+  guard_links <- function() {
+    make_all_own <- function(paths) if (is.character(paths)) for (target in paths[nzchar(paths) & !is.na(paths)]) make_own(target)
+    for (changer in names(changes)) {
+      guarded <- unguarded[[changer]]
+      body(guarded) <- call("{", as.call(list(make_all_own, changes[[changer]])), body(guarded))
+      unlockBinding(changer, baseenv())
+      assign(changer, guarded, baseenv())
+      lockBinding(changer, baseenv())
+    }
+  }
+
+  use_utf8()
+  if (.Platform$OS.type == "unix") guard_links()
+  attach(list(source = source_whole), name = "simsweep", warn.conflicts = FALSE)
   options(keep.source = TRUE, warn = 1)
   set.seed(0) # for what the file draws as it loads
-  if (!attempt(source(path, keep.source = TRUE, encoding = "UTF-8"))) quit()
+  if (!attempt(source_whole(path, keep.source = TRUE))) quit()
   simulate <- get0(name, globalenv(), mode = "function", inherits = FALSE)
   if (is.null(simulate)) {
     say("has", as.character(utils::lsf.str(globalenv())))

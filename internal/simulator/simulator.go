@@ -6,6 +6,7 @@
 //
 // A launch says which, and what to run. A study has one, but only a launch that the
 // operator has named or trusted, or whose signer the operator trusts, becomes a program, whose processes do the work.
+// A session is what a program keeps for one slot: a process, and a workspace, which is its copy of the study's folder.
 package simulator
 
 import (
@@ -29,13 +30,13 @@ import (
 const usualName = "default"
 
 var keys = []key.Key{
-	{Name: "python", Kind: key.Text, Help: "FILE:FUNCTION of a Python function that makes one simulation. Paths start from the study file's folder."},
+	{Name: "python", Kind: key.Text, Help: "FILE:FUNCTION or MODULE:FUNCTION of a Python function that makes one simulation. Paths start from the study file's folder."},
 	{Name: "r", Kind: key.Text, Help: "FILE:FUNCTION of an R function, likewise."},
 	{Name: "interpreter", Kind: key.Texts, Inert: true, Help: "The program that runs the function: by default python3 or Rscript."},
 	{Name: "run", Kind: key.Texts, Help: "A program and its arguments, started for each simulation in an empty folder. {NAME} stands for a variable, a parameter, seed, or the file of an input's draws."},
 	{Name: "read", Kind: key.Text, Help: "The JSON or CSV file in which that program leaves its outputs. By default they are the last line that it prints."},
 	{Name: "draws", Kind: key.Integer, Default: 10_000, Range: key.Between(1, 1e8), Help: "How many values of each input that program gets."},
-	{Name: "command", Kind: key.Texts, Help: "A program that speaks the protocol, and its arguments. It runs in the study file's folder."},
+	{Name: "command", Kind: key.Texts, Help: "A program that speaks the protocol, and its arguments. It runs in a copy of the study file's folder."},
 	{Name: "simulator", Kind: key.Text, Default: usualName, Help: "The name that workers know it by: worker --simulator NAME=COMMAND."},
 	{Name: "inputs", Kind: key.Blocks, Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.", Keys: inputKeys},
 	{Name: "outputs", Kind: key.Texts, Help: "The names of its outputs. By default those of a trial simulation."},
@@ -43,7 +44,7 @@ var keys = []key.Key{
 	{Name: "parameters", Kind: key.Free, Help: "Named values for the simulator and for formulas. They can be swept."},
 	{Name: "files", Kind: key.Texts, Inert: true, Help: "Further files, folders or patterns that the simulator reads. A change in one is a change of the study."},
 	{Name: "timeout", Kind: key.Duration, Range: key.Positive, Inert: true, Help: "How long one simulation may take: by default 1h, or 5m with command."},
-	{Name: "retries", Kind: key.Integer, Default: 2, Range: key.Between(0, 100), Inert: true, Help: "How often a simulation that crashes, raises an error or stays silent is tried again."},
+	{Name: "retries", Kind: key.Integer, Default: 2, Range: key.Between(0, 100), Inert: true, Help: "How often a simulation that crashes, raises an error or stays silent is tried again, after a pause and in a fresh process."},
 	{Name: "on_failure", Kind: key.Choice, Default: "fail", Choices: []string{"fail", "missing"},
 		Help: "What a simulation does that still fails: fail its run, or count as one whose outputs are all missing."},
 	{Name: "version", Kind: key.Text, Help: "Change it when something other than its files changes its results, such as a library."},
@@ -77,8 +78,9 @@ type Simulator struct {
 	// watch, if set, is shown every output in place of the operator's notices.
 	watch func(name string, value float64)
 
-	sent atomic.Pointer[sentProgram] // nil unless it runs from a bundle
-	pace atomic.Int64                // the nanoseconds that a call lately took
+	outputs knownOutputs
+	sent    atomic.Pointer[sentProgram] // nil unless it runs from a bundle
+	pace    atomic.Int64                // the nanoseconds that a call lately took
 }
 
 func (ps *Programs) build(s key.Settings, _ *part.Problem) (_ part.Model, err error) {
@@ -125,9 +127,6 @@ func (m *Simulator) describe(s key.Settings) (err error) {
 
 // Describe implements [part.Model].
 func (m *Simulator) Describe() part.Description { return m.description }
-
-// ownValue is the output that is a call's values.
-const ownValue = "value"
 
 // Bind implements [part.Binder].
 func (m *Simulator) Bind(variables region.Variables, outputs []string) {
@@ -202,32 +201,4 @@ func (m *Simulator) SimulateAll(ctx context.Context, calls []part.Call) (int, er
 	done, err := p.simulate(ctx, m, calls)
 	m.pace.Store(max(1, int64(time.Since(start))/int64(len(calls))))
 	return done, err
-}
-
-// store keeps an output of a call's i-th simulation.
-func (m *Simulator) store(c *part.Call, i int, name string, value float64) {
-	outputs := m.description.Outputs
-	k := slices.Index(outputs, name)
-	if k < 0 && name != ownValue {
-		name = text.Identifier(name)
-		k = slices.Index(outputs, name)
-	}
-	if m.watch != nil {
-		m.watch(name, value)
-	}
-	switch {
-	case k >= 0:
-		c.Outputs[i*len(outputs)+k] = value
-	case name == ownValue:
-		c.Values[i] = value
-	default:
-		m.ignore(name, "has no column; to keep it, list all its outputs in model.outputs")
-	}
-}
-
-// ignore tells the operator, once, of something in an answer that is dropped.
-func (m *Simulator) ignore(name, why string) {
-	if m.watch == nil {
-		m.programs.tell(fmt.Sprintf("warning: the simulator gave %s, which %s", text.Clip(name, 60), why))
-	}
 }

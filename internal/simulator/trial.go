@@ -35,11 +35,12 @@ type Trier struct {
 
 // Limits on what a trial spends.
 const (
-	mostAttempts  = 12               // to find a simulation that succeeds, and has the outputs that formulas name
-	longestSearch = 20 * time.Second // for those
-	slow          = 2 * time.Second  // a simulation that is checked only by a thorough trial
-	checkTime     = 100 * time.Millisecond
-	mostChecked   = 50 // simulations in a call of the check
+	mostAttempts    = 12               // to find a simulation that succeeds, and has the outputs that formulas name
+	longestSearch   = 20 * time.Second // for those
+	slow            = 2 * time.Second  // a simulation that is checked only by a thorough trial, or if a run has many
+	manySimulations = 40               // beside which the two of the check hardly count
+	checkTime       = 100 * time.Millisecond
+	mostChecked     = 50 // simulations in a call of the check
 )
 
 // A sample is what one call gave.
@@ -50,9 +51,10 @@ type sample struct {
 	took      time.Duration
 }
 
+func isSame(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }
+
 func (s sample) equals(other sample) bool {
-	same := func(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }
-	return slices.EqualFunc(s.values, other.values, same) && slices.EqualFunc(s.gradients, other.gradients, same)
+	return slices.EqualFunc(s.values, other.values, isSame) && slices.EqualFunc(s.gradients, other.gradients, isSame)
 }
 
 // isConstant reports whether each output was the same in all the simulations.
@@ -122,7 +124,7 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (trial Trial, _ err
 		if trial.Outputs == nil {
 			trial.Gradients = s.gradients != nil
 			trial.Seconds = s.took.Seconds()
-			if t.Thorough || s.took < slow {
+			if t.Thorough || s.took < slow || c.Plan.Simulations() >= manySimulations {
 				t.checkSeed(ctx, c, attempt, s, &trial)
 			}
 		}
@@ -167,8 +169,8 @@ func (m *Simulator) checkNames(ctx context.Context, inFormulas map[string]bool) 
 	}
 	takes := p.takes()
 	if p.launch.kind.isFunction() {
-		err := p.withProcess(ctx, m, func(own *process) error {
-			takes = own.takes
+		err := p.withSession(ctx, m, false, func(s *session) error {
+			takes = s.process.takes
 			return nil
 		})
 		if err != nil {
@@ -224,6 +226,6 @@ func (m *Simulator) setsItsOwnSeed() bool {
 	if !p.launch.kind.isFunction() {
 		return false
 	}
-	source, _ := os.ReadFile(within(p.dir, p.launch.file)) // it has just been loaded
+	source, _ := os.ReadFile(within(p.dir, p.entry.file)) // it has just been loaded
 	return slices.ContainsFunc(seeding.FindAllSubmatch(source, -1), func(call [][]byte) bool { return string(call[1]) != seedArgument })
 }

@@ -357,7 +357,7 @@ const slow = `
 import os, time
 def f(x, seed):
     time.sleep(0.1)
-    print(seed, file=open(os.path.join(os.path.dirname(__file__), "log"), "a"))
+    print(seed, file=open(os.environ["LOG"], "a"))
     return x[0] + seed % 7`
 
 func TestAKillLosesOnlyTheSimulationsInFlight(t *testing.T) {
@@ -367,6 +367,7 @@ model: {python: model.py:f, timeout: 3s}
 decision: {variables: {x: {size: 1, integer: true, start: 1}}}
 method: {name: evaluate, outer: 1, inner: 60, batch_means: 1}
 execution: {slice: 1ms}`)
+	u = u.with("LOG=" + filepath.Join(u.dir, "log"))
 	u.submit("validate", "study.yaml")
 	trial := strings.Count(u.read("log"), "\n")
 	if trial > 4 {

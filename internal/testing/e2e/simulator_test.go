@@ -43,10 +43,11 @@ func TestThePythonShopFindsItsOptimum(t *testing.T) {
 	same(t, "on the cluster", c.tables("shop"), u.undisturbed("shop.yaml", small...))
 }
 
-// script is a simulator in the shell that does its first argument for each request.
-const script = `echo $$ >> pids; while read -r line; do eval "$1"; done`
+// script is a simulator in the shell that does its first argument for each request. It leaves its traces in the user's folder.
+const script = `cd "$USERS_FOLDER"; echo $$ >> pids; while read -r line; do eval "$1"; done`
 
 func (u *user) simulator(each string) {
+	u.env = append(u.env, "USERS_FOLDER="+u.dir)
 	u.write("simulator.sh", script)
 	u.write("study.yaml", fmt.Sprintf(`
 replications: 2

@@ -1,0 +1,148 @@
+package simulator
+
+import (
+	"errors"
+	"fmt"
+	"math/big"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// ownValue is the output that is a call's values.
+const ownValue = "value"
+
+// An output's path is its name, and then the steps that lead to a number within it. Each step starts with one of these.
+const (
+	byKey      = "\x1d" // and a key of a map
+	byPosition = "\x1f" // and a position in a list, from 1
+	inUnit     = "\x1c" // and the unit of a duration
+)
+
+var pathStep = regexp.MustCompile("[" + byKey + byPosition + inUnit + "][^" + byKey + byPosition + inUnit + "]*")
+
+// columnOf returns the name of a path's column.
+func columnOf(path string) string {
+	return text.Identifier(pathStep.ReplaceAllStringFunc(path, func(step string) string {
+		return map[string]string{byKey: "_" + step[1:], byPosition: step[1:]}[step[:1]]
+	}))
+}
+
+// showPath writes a path for a message.
+func showPath(path string) string {
+	return text.Clip(pathStep.ReplaceAllStringFunc(path, func(step string) string {
+		if step[:1] == inUnit {
+			return " in " + step[1:]
+		}
+		return "[" + step[1:] + "]"
+	}), 60)
+}
+
+// An output is one number that the simulator gives.
+type output struct {
+	path, column string
+	index        int // of its column among the description's outputs, or −1
+	serial       int // in the order in which they were first seen
+}
+
+// knownOutputs are those that a simulator has given. The zero value is ready.
+type knownOutputs struct {
+	byPath   sync.Map
+	mu       sync.Mutex
+	byColumn map[string]*output
+}
+
+// output returns the output at a path, unless another has its column.
+func (m *Simulator) output(path string) (*output, error) {
+	known := &m.outputs
+	if o, ok := known.byPath.Load(path); ok {
+		return o.(*output), nil
+	}
+	known.mu.Lock()
+	defer known.mu.Unlock()
+	column := columnOf(path)
+	if other := known.byColumn[column]; other != nil && other.path == path {
+		return other, nil
+	} else if other != nil {
+		return nil, mistakef("the outputs %s and %s would both be the column %s; rename one, or give a duration one unit",
+			showPath(other.path), showPath(path), column)
+	}
+	o := &output{path: strings.Clone(path), column: column, index: m.indexOf(path), serial: len(known.byColumn)}
+	if known.byColumn == nil {
+		known.byColumn = map[string]*output{}
+	}
+	known.byColumn[column] = o
+	known.byPath.Store(o.path, o)
+	return o, nil
+}
+
+// indexOf returns the place of a path's column among the description's outputs, or −1.
+func (m *Simulator) indexOf(path string) int {
+	columns := m.description.Outputs
+	// A study that was begun when a pandas Series counted as a map has the columns q_0, q_1 and so on.
+	if list, position, ok := strings.Cut(path, byPosition); ok && !slices.Contains(columns, columnOf(list+byPosition+"1")) {
+		if n, err := strconv.Atoi(position); err == nil {
+			return slices.Index(columns, columnOf(list+byKey+strconv.Itoa(n-1)))
+		}
+	}
+	return slices.Index(columns, columnOf(path))
+}
+
+// An answer stores the outputs that a simulator gives at once.
+type answer struct {
+	simulator *Simulator
+	given     big.Int // has a bit for each output's serial number
+}
+
+// store keeps an output of some simulations of a task.
+func (a *answer) store(t task, path string, values ...float64) error {
+	m := a.simulator
+	o, err := m.output(path)
+	if err != nil {
+		return err
+	}
+	if a.given.Bit(o.serial) == 1 {
+		return mistakef("the simulator gave two outputs called %s; rename one", showPath(path))
+	}
+	a.given.SetBit(&a.given, o.serial, 1)
+	for i, value := range values {
+		if m.watch != nil {
+			m.watch(o.column, value)
+		}
+		switch {
+		case o.index >= 0:
+			t.call.Outputs[(t.first+i)*len(m.description.Outputs)+o.index] = value
+		case o.column == ownValue:
+			t.call.Values[t.first+i] = value
+		case m.watch == nil:
+			m.programs.tell(fmt.Sprintf("warning: the simulator gave %s, which has no column; to keep it, list all its outputs in model.outputs",
+				text.Clip(o.column, 60)))
+		}
+	}
+	return nil
+}
+
+// storeFields keeps a simulation's outputs, which are paths and numbers in turn.
+func (m *Simulator) storeFields(t task, fields []string) error {
+	t.blank()
+	a := answer{simulator: m}
+	for i := 0; i+1 < len(fields); i += 2 {
+		path := fields[i]
+		value, err := strconv.ParseFloat(fields[i+1], 64)
+		switch {
+		case err == nil || errors.Is(err, strconv.ErrRange):
+			if err := a.store(t, path, value); err != nil {
+				return err
+			}
+		case path == ownValue && len(fields) == 2:
+			return errors.New("the function returned neither a number nor a map of named numbers")
+		default:
+			m.programs.tell(fmt.Sprintf("warning: the simulator's output %s is not a number, and is left out", showPath(path)))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,183 @@
+package simulator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// CheckSendable returns an error if the simulator is run by a program in dir that workers would not get.
+func (m *Simulator) CheckSendable(dir string) error {
+	words, err := m.launch.words(dir)
+	if err != nil || filepath.IsAbs(words[0]) || filepath.Base(words[0]) == words[0] {
+		return nil //nolint:nilerr // It names no program of the study's folder.
+	}
+	program := filepath.Clean(words[0])
+	inEnvironment := isEnvironment(filepath.Dir(filepath.Dir(within(dir, program))))
+	if inEnvironment || m.launch.kind.isFunction() && !m.isListed(filepath.ToSlash(program)) {
+		return fmt.Errorf("is run by %s, which is not sent to the workers; name a program that they have, such as python3, and install its packages there",
+			text.Printable(words[0]))
+	}
+	return nil
+}
+
+// TryAsSent simulates some cells, which all launch the same simulator, both in the study's folder and with only the study's files,
+// as a worker would. It returns an error that names the missing files if the two differ, and otherwise any warnings.
+// Seconds is how long a simulation took in the trial.
+func (t Trier) TryAsSent(ctx context.Context, cells []*study.Cell, seconds float64) (warnings []string, _ error) {
+	m := cells[0].Plan.Model.(*Simulator)
+	p := m.programs.find(m)
+	if p.byFlag || !m.staysInside() { // which signing tells of
+		return nil, nil
+	}
+	if seconds > slow.Seconds() && p.unsent(ctx, m) == nil { // nothing suggests that more would be learnt
+		return nil, nil
+	}
+	sent, err := m.programs.unpack(m.launch, func(dir string) error { return p.copyStudysFiles(m, dir) })
+	if err != nil {
+		return nil, err
+	}
+	defer sent.remove()
+	patience := 2*slow + time.Duration(4*seconds*float64(time.Second)) // another cell may take for ever
+	for i, c := range cells {
+		limited, cancel := context.WithTimeout(ctx, patience)
+		home, err := t.take(limited, c, i, 1)
+		cancel()
+		if err != nil { // which is for the trial or the study to judge
+			break
+		}
+		count := max(int(min(checkTime/max(home.took, 1), mostChecked)), 1)
+		if err := t.compareAsSent(ctx, c, sent, home, i, count); err != nil {
+			return nil, fmt.Errorf("%w; %s", err, adviceOn(p.unsent(ctx, m)))
+		}
+		if home.took > slow {
+			break
+		}
+	}
+	if unsent := p.unsent(ctx, m); unsent != nil {
+		warnings = append(warnings, "the simulator uses files that are not sent to the workers; "+adviceOn(unsent))
+	}
+	return warnings, ctx.Err()
+}
+
+func (m *Simulator) staysInside() bool {
+	for file := range m.files {
+		if !filepath.IsLocal(file) {
+			return false
+		}
+	}
+	return true
+}
+
+// copyStudysFiles does for a trial what unpacking a bundle does on a worker.
+func (p *program) copyStudysFiles(m *Simulator, dir string) error {
+	for file, path := range p.ownFiles(m) {
+		info, err := os.Stat(path)
+		if err != nil {
+			return err
+		}
+		to := within(dir, file)
+		if err := os.MkdirAll(filepath.Dir(to), 0o700); err != nil {
+			return err
+		}
+		if err := copyFile(original{path: path, info: info}, to); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// compareAsSent returns an error if so many simulations give other results as sent. Home is the first of them, in the study's folder.
+func (t Trier) compareAsSent(ctx context.Context, c *study.Cell, sent *sentProgram, home sample, seed, count int) (err error) {
+	if count > 1 {
+		home, err = t.take(ctx, c, seed, count)
+		if err != nil {
+			return ctx.Err()
+		}
+	}
+	m := c.Plan.Model.(*Simulator)
+	m.sent.Store(sent)
+	away, err := t.take(ctx, c, seed, count)
+	m.sent.Store(nil)
+	if err != nil {
+		return fmt.Errorf("fails with only the files that are sent to the workers (%w)", err)
+	}
+	if away.equals(home) {
+		return nil
+	}
+	m.programs.sessions.retire(func(*session) bool { return true })                   // it may differ from one process to the next
+	if again, err := t.take(ctx, c, seed, count); err != nil || !again.equals(home) { // it differs from itself too
+		return ctx.Err()
+	}
+	here, there := home.firstDifference(away)
+	return errors.New("gives " + here + " here, but " + there + " with only the files that are sent to the workers")
+}
+
+// firstDifference words the first output in which two samples differ.
+func (s sample) firstDifference(other sample) (own, others string) {
+	for i := range min(len(s.values), len(other.values)) {
+		if !isSame(s.values[i], other.values[i]) {
+			return fmt.Sprintf("%s = %.6g", s.names[i], s.values[i]), fmt.Sprintf("%.6g", other.values[i])
+		}
+	}
+	return "one answer", "another"
+}
+
+// unsent returns the files beside the study's own that the simulator has read, or where that cannot be told, that it mentions.
+func (p *program) unsent(ctx context.Context, m *Simulator) (names []string) {
+	_ = p.withSession(ctx, m, false, func(s *session) error { // without a session there are none to name
+		w := s.files
+		tellsReads := w.tellsReads()
+		add := func(o original, isUsed bool) {
+			if name, err := filepath.Rel(p.dir, o.path); err == nil && isUsed && !w.layout.needed[o.path] {
+				names = append(names, filepath.ToSlash(name))
+			}
+		}
+		for _, o := range w.layout.copies {
+			add(o, tellsReads && wasOnlyRead(w.copyOf(o.path), o) || !tellsReads && o.isWanted)
+		}
+		for _, o := range w.layout.links {
+			add(o, o.isWanted && o.isNear)
+		}
+		return nil
+	})
+	slices.Sort(names)
+	return names
+}
+
+// tellsReads reports whether the workspace's file system notes when a file is read.
+func (w *workspace) tellsReads() bool {
+	probe := filepath.Join(w.path, "probe")
+	if os.WriteFile(probe, []byte("?"), 0o600) != nil || os.Chtimes(probe, unread, unread) != nil {
+		return false
+	}
+	_, _ = os.ReadFile(probe) // only the reading counts
+	info, err := os.Stat(probe)
+	return err == nil && accessed(info).After(unread)
+}
+
+// wasOnlyRead reports whether the copy of a file has been read, and not written.
+func wasOnlyRead(path string, o original) bool {
+	info, err := os.Stat(path)
+	return err == nil && accessed(info).After(unread) && info.ModTime().Equal(o.info.ModTime())
+}
+
+func adviceOn(unsent []string) string {
+	const most = 8
+	if unsent == nil {
+		return "add those that it reads to model.files"
+	}
+	names := strings.Join(unsent[:min(len(unsent), most)], ", ")
+	if len(unsent) > most {
+		names += fmt.Sprintf(" and %d more", len(unsent)-most)
+	}
+	return "add " + text.Printable(names) + " to model.files"
+}
