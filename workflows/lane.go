@@ -146,6 +146,7 @@ func (l *laneState) noteStall(shift int, stall schedule.Stall) {
 		l.in.Demand.Overdue += l.in.Stalls[open].Overdue
 	}
 	l.announce = true
+	l.shareChanged = l.shareChanged || l.in.Share.Held // the shifts' parts of it have
 }
 
 func (l *laneState) close(shift int) {
