@@ -70,7 +70,7 @@ func (s *Settings) pollBriefly(ctx context.Context, c client.Client, queue, iden
 		return ErrTooManyPolls
 	}
 	if polling.Err() != nil {
-		return nil //nolint:nilerr // It was given up, as was meant.
+		return nil // it was given up, as was meant
 	}
 	return s.temporalError(err)
 }
