@@ -1,7 +1,10 @@
 package k8s
 
 import (
+	"bytes"
+	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -160,6 +163,61 @@ func (r *rendering) checkPod(t *testing.T, name string, pod *core.PodSpec) {
 	if len(pod.Containers) != 1 || !*pod.SecurityContext.RunAsNonRoot || len(c.Resources.Requests)+len(c.Resources.Limits) != 4 || ours && !*c.SecurityContext.ReadOnlyRootFilesystem {
 		t.Errorf("%s is not confined", name)
 	}
+	if !isRestricted(pod) {
+		t.Errorf("%s would not be admitted under Pod Security's restricted level", name)
+	}
+}
+
+// isRestricted checks those rules of Pod Security's restricted level that bear on the fields that our pods use.
+func isRestricted(pod *core.PodSpec) bool {
+	own := pod.Containers[0].SecurityContext
+	forbiddenVolume := slices.ContainsFunc(pod.Volumes, func(v core.Volume) bool { return v.HostPath != nil })
+	if forbiddenVolume || pod.HostNetwork || pod.HostPID || pod.HostIPC {
+		return false
+	}
+	unprivileged := own.Privileged == nil && !*own.AllowPrivilegeEscalation && *pod.SecurityContext.RunAsUser != 0
+	noCapabilities := slices.Contains(own.Capabilities.Drop, "ALL") && len(own.Capabilities.Add) == 0
+	return unprivileged && noCapabilities && pod.SecurityContext.SeccompProfile.Type == core.SeccompProfileTypeRuntimeDefault
+}
+
+// objectOf returns a rendering's first object of a type.
+func objectOf[T runtime.Object](t *testing.T, r *rendering) (object T) {
+	t.Helper()
+	for _, o := range r.objects {
+		if object, ok := o.(T); ok {
+			return object
+		}
+	}
+	t.Fatalf("there is no %T", object)
+	return object
+}
+
+func TestEveryOverlayMakesItsOwnRestrictedNamespace(t *testing.T) {
+	overlays, _ := filepath.Glob("overlays/*")
+	for _, dir := range overlays {
+		r := render(t, dir)
+		namespace := objectOf[*core.Namespace](t, r)
+		if namespace.Labels["pod-security.kubernetes.io/enforce"] != "restricted" {
+			t.Errorf("%s: its labels are %v", dir, namespace.Labels)
+		}
+		for _, object := range r.objects {
+			if o := object.(meta.Object); object != namespace && o.GetNamespace() != namespace.Name {
+				t.Errorf("%s: %s is in the namespace %q", dir, o.GetName(), o.GetNamespace())
+			}
+		}
+	}
+}
+
+func TestTheTrialAsksForUnderOneCPUAndTwoGiB(t *testing.T) {
+	var milliCPU, memory int64
+	for _, pod := range render(t, "overlays/trial-job").pods { // each has one replica
+		requests := pod.Spec.Containers[0].Resources.Requests
+		milliCPU += requests.Cpu().MilliValue()
+		memory += requests.Memory().Value()
+	}
+	if milliCPU >= 1000 || memory >= 2<<30 {
+		t.Errorf("it asks for %d thousandths of a CPU and %d MiB", milliCPU, memory>>20)
+	}
 }
 
 // selects checks that a selector picks the pods of the named owner, and no others.
@@ -221,6 +279,30 @@ func TestKEDAWatchesTheWorkersOwnQueue(t *testing.T) {
 	}
 	if got := r.keda.Spec.Triggers[0].Metadata; !maps.Equal(got, want) || r.keda.Spec.MinReplicaCount != 0 {
 		t.Errorf("the trigger is %v, want %v", got, want)
+	}
+}
+
+func TestKEDAAsksTheControlWorkersInAnyNamespace(t *testing.T) {
+	dir := t.TempDir()
+	studytest.Must(t, os.CopyFS(dir, os.DirFS(".")))
+	file := filepath.Join(dir, "overlays/keda/kustomization.yaml")
+	overlay, err := os.ReadFile(file)
+	studytest.Must(t, err)
+	studytest.Must(t, os.WriteFile(file, bytes.Replace(overlay, []byte("namespace: simsweep"), []byte("namespace: team"), 1), 0o666))
+
+	r := render(t, filepath.Dir(file))
+	service := objectOf[*core.Service](t, r)
+	want := map[string]any{
+		"url":           fmt.Sprintf("http://%s.team.svc:%d/demand", service.Name, service.Spec.Ports[0].Port),
+		"valueLocation": "wanted", "activationTargetValue": "0",
+		"targetValue": r.env(t, &r.pods["simsweep-compute"].Spec.Containers[0])["SIMSWEEP_SLOTS"],
+	}
+	triggers := r.keda.Spec.Triggers
+	if len(triggers) != 2 || triggers[1].Type != "metrics-api" || !maps.Equal(triggers[1].Metadata, want) {
+		t.Errorf("the triggers are %v, want the second to be %v", triggers, want)
+	}
+	if name := objectOf[*core.Namespace](t, r).Name; name != "team" {
+		t.Errorf("it makes the namespace %s", name)
 	}
 }
 

@@ -4,9 +4,12 @@ package k8s
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,7 +19,6 @@ import (
 	"testing"
 	"time"
 
-	"go.temporal.io/sdk/client"
 	core "k8s.io/api/core/v1"
 
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
@@ -119,26 +121,30 @@ func (p pod) probe(ctx context.Context, probe *core.Probe) error {
 	return err
 }
 
-// backlog makes the call of KEDA's temporal trigger.
-func backlog(t *testing.T, address string, trigger map[string]any) (n int64) {
-	c, err := client.Dial(client.Options{HostPort: address, Namespace: fmt.Sprint(trigger["namespace"]), Logger: devcluster.Quiet})
+// podsWanted does what KEDA's metrics-api trigger and the autoscaler behind it do, with a control pod for its Service. It is -1 on an error.
+func podsWanted(t *testing.T, control pod, trigger map[string]any) int {
+	address, err := url.Parse(fmt.Sprint(trigger["url"]))
 	studytest.Must(t, err)
-	defer c.Close()
-	queue, err := c.DescribeTaskQueueEnhanced(t.Context(), client.DescribeTaskQueueEnhancedOptions{
-		TaskQueue: fmt.Sprint(trigger["taskQueue"]), ReportStats: true,
-		TaskQueueTypes: []client.TaskQueueType{map[any]client.TaskQueueType{"activity": client.TaskQueueTypeActivity}[trigger["queueTypes"]]},
-	})
+	address.Host = control.address
+	request, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, address.String(), nil)
+	response, err := http.DefaultClient.Do(request)
 	studytest.Must(t, err)
-	for _, version := range queue.VersionsInfo { //nolint:staticcheck // It is what KEDA reads.
-		for _, info := range version.TypesInfo {
-			n += info.Stats.ApproximateBacklogCount
-		}
+	defer func() { _ = response.Body.Close() }()
+	if response.StatusCode != http.StatusOK {
+		return -1
 	}
-	return n
+	var values map[string]float64
+	studytest.Must(t, json.NewDecoder(response.Body).Decode(&values))
+	value, found := values[fmt.Sprint(trigger["valueLocation"])]
+	target, err := strconv.ParseFloat(fmt.Sprint(trigger["targetValue"]), 64)
+	if !found || err != nil {
+		t.Fatalf("the trigger %v cannot read %v", trigger, values)
+	}
+	return int(math.Ceil(value / target))
 }
 
 func TestTheTrialScalesFromZeroToFourToOne(t *testing.T) {
-	n, trigger := newNode(t), render(t, "overlays/keda").keda.Spec.Triggers[0].Metadata
+	n, triggers := newNode(t), render(t, "overlays/keda").keda.Spec.Triggers
 	control, compute := n.start("simsweep-control", ""), &n.pods["simsweep-compute"].Spec
 	submit := func(args ...string) string {
 		cmd := exec.CommandContext(t.Context(), filepath.Join(n.bin, "submit"), args...)
@@ -149,7 +155,15 @@ func TestTheTrialScalesFromZeroToFourToOne(t *testing.T) {
 		}
 		return string(out)
 	}
-	waiting := func() int64 { return backlog(t, n.addresses["7233"], trigger) }
+	waiting := func() int {
+		trigger := triggers[0].Metadata
+		backlog, err := devcluster.Backlog(t.Context(), n.addresses["7233"], fmt.Sprint(trigger["namespace"]), fmt.Sprint(trigger["taskQueue"]))
+		studytest.Must(t, err)
+		return backlog
+	}
+	wants := func(pods int) func() bool {
+		return func() bool { return podsWanted(t, control, triggers[1].Metadata) == pods }
+	}
 	if waiting() != 0 {
 		t.Error("an idle fleet has a backlog")
 	}
@@ -166,12 +180,14 @@ method: {risk: cvar, steps: 100}, sweep: {seed: {from: 1, to: 6}}, execution: {s
 	feed()
 	submit("run", file, "--detach")
 	studytest.Await(t, "the backlog to show the six runs", func() bool { return waiting() == 6 })
+	studytest.Await(t, "three pods to be wanted for them", wants(3))
 	var workers []pod
 	for range 4 {
 		workers = append(workers, n.start("simsweep-compute", ""))
 		studytest.Must(t, workers[0].probe(t.Context(), compute.Containers[0].LivenessProbe))
 	}
 	studytest.Await(t, "the backlog to go", func() bool { return waiting() == 0 })
+	studytest.Await(t, "no pod to be wanted while the study waits for data", wants(0))
 	feed()
 	for _, w := range workers[1:] {
 		w.Stop(time.Duration(*compute.TerminationGracePeriodSeconds) * time.Second)

@@ -16,19 +16,9 @@ import (
 )
 
 // backlog makes the call of KEDA's trigger.
-func (u *user) backlog() (n int) {
-	c, err := u.cluster.Client()
+func (u *user) backlog() int {
+	n, err := devcluster.Backlog(u.t.Context(), u.cluster.TemporalAddress, client.DefaultNamespace, u.fleet+"-compute")
 	studytest.Must(u.t, err)
-	defer c.Close()
-	queue, err := c.DescribeTaskQueueEnhanced(u.t.Context(), client.DescribeTaskQueueEnhancedOptions{
-		TaskQueue: u.fleet + "-compute", ReportStats: true, TaskQueueTypes: []client.TaskQueueType{client.TaskQueueTypeActivity},
-	})
-	studytest.Must(u.t, err)
-	for _, version := range queue.VersionsInfo { //nolint:staticcheck // It is what KEDA reads.
-		for _, info := range version.TypesInfo {
-			n += int(info.Stats.ApproximateBacklogCount)
-		}
-	}
 	return n
 }
 

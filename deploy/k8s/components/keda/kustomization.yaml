@@ -1,7 +1,8 @@
-# Scales the compute workers on Temporal's backlog, down to zero. It needs KEDA 2.17 or later.
+# Scales the compute workers on their busy slots and Temporal's backlog, down to zero.
+# It needs KEDA 2.17 or later, and no metrics server.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
-resources: [scaledobject.yaml]
+resources: [scaledobject.yaml, service.yaml]
 patches:
   - target: {kind: Deployment, name: simsweep-compute}
     patch: "- {op: remove, path: /spec/replicas}"  # the autoscaler owns it

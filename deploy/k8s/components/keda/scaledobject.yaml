@@ -22,7 +22,10 @@ spec:
         queueTypes: activity
         targetQueueSize: "2"  # one waiting activity for each slot of a pod
         activationTargetQueueSize: "0"
-    # The backlog leaves out running work, so by itself it would shrink a fleet that is just large enough.
-    - type: cpu
-      metricType: Utilization
-      metadata: {value: "90"}
+    # The backlog leaves out running work, so by itself it would take a busy fleet to zero.
+    - type: metrics-api
+      metadata:
+        url: http://simsweep-control.simsweep.svc:9090/demand
+        valueLocation: wanted  # slots: those that are busy, and one for each task that waits
+        targetValue: "2"  # the slots of a pod
+        activationTargetValue: "0"

@@ -3,7 +3,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: simsweep
 resources: [../../base]
-components: [../../components/cpu-autoscaler]
+components: [../../components/namespace, ../../components/cpu-autoscaler]
 images:
   - {name: simsweep, newName: example.com/your/simsweep, newTag: v1}
 configMapGenerator:

@@ -3,7 +3,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: simsweep
 resources: [../../base]
-components: [../../components/keda]
+components: [../../components/namespace, ../../components/keda]
 images:
   - {name: simsweep, newName: example.com/your/simsweep, newTag: v1}
 configMapGenerator:
@@ -20,3 +20,10 @@ secretGenerator:
   - name: simsweep
     behavior: replace
     literals: [AWS_ACCESS_KEY_ID=yours, AWS_SECRET_ACCESS_KEY=yours]  # better: envs, with a file kept out of git
+replacements:
+  # KEDA asks the control workers from a namespace of its own.
+  - source: {kind: Service, name: simsweep-control, fieldPath: metadata.namespace}
+    targets:
+      - select: {kind: ScaledObject}
+        fieldPaths: [spec.triggers.1.metadata.url]
+        options: {delimiter: ".", index: 1}

@@ -1,12 +1,14 @@
 # A whole system in one namespace, on development servers with one replica each.
+# Their volumes need a default StorageClass.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: simsweep
-resources: [namespace.yaml, ../../base, temporal.yaml, nats.yaml, s3.yaml]
-components: [../../components/ui]
+resources: [network.yaml, ../../base, temporal.yaml, nats.yaml, s3.yaml]
+components: [../../components/namespace, ../../components/ui]
 patches:
   - path: server.yaml
     target: {kind: StatefulSet}
+  - path: small.yaml
 replicas:
   - {name: simsweep-control, count: 1}
   - {name: simsweep-compute, count: 1}

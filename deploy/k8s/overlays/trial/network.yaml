@@ -1,8 +1,3 @@
-apiVersion: v1
-kind: Namespace
-metadata:
-  name: simsweep
----
 # The trial's Temporal and NATS ask for no credentials, so only this namespace may reach them.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
