@@ -101,7 +101,7 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) error {
 	if err != nil {
 		return err
 	}
-	return r.program.recheck(ctx, r.stored, grows)
+	return r.program.recheck(ctx, r.stored, grows, r.warn)
 }
 
 // tryAsSent checks that a simulator which is sent gives with the study's files what it gives in its folder.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -22,7 +23,7 @@ const (
 
 // recheck does a few of a study's stored runs again, and refuses to add to it if they now give other results.
 // That finds a change in what no digest covers, such as a file that the study does not list, or a library.
-func (p *Program) recheck(ctx context.Context, s *record.Study, grows bool) error {
+func (p *Program) recheck(ctx context.Context, s *record.Study, grows bool, warn func(string)) error {
 	if s.Simulator == nil || s.Live != nil {
 		return nil
 	}
@@ -31,7 +32,7 @@ func (p *Program) recheck(ctx context.Context, s *record.Study, grows bool) erro
 		const leastSimulations = 4
 		patience = max(recheckToGrow, time.Duration(leastSimulations*s.Simulator.Seconds*float64(time.Second)))
 	} else if progress, err := s.Track().Progress(ctx, 0); err != nil || progress.Complete && progress.Failed == 0 {
-		return nil //nolint:nilerr // Starting it will meet the error too, and may mend it.
+		return nil // starting it will meet any error too, and may mend it
 	}
 	began := time.Now()
 	limited, cancel := context.WithTimeout(ctx, patience)
@@ -50,12 +51,18 @@ func (p *Program) recheck(ctx context.Context, s *record.Study, grows bool) erro
 			continue
 		}
 		if again := p.redo(limited, s, stored); again.results != nil && now.differsIn(again) != "" {
-			p.screen.say("warning: the simulator gives different results for one seed, so a change in it would not be noticed")
+			warn("the simulator gives different results for one seed, so a change in it would not be noticed")
 			break
 		}
-		return &study.Changed{Name: s.Name, Differences: []string{fmt.Sprintf(
-			"the simulator: cell %d, replication %d gave %s = %.7g, and now gives %.7g; a file that is not in model.files, or a library, may have changed",
-			stored.cell+1, stored.replication, name, stored.results[name], now.results[name])}}
+		difference := fmt.Sprintf("cell %d, replication %d gave %s = %.7g, and now gives %.7g",
+			stored.cell+1, stored.replication, name, stored.results[name], now.results[name])
+		if !grows && s.Format < rules.Format { // the release that began it may have run the simulator wrongly, and it must still finish
+			warn("its runs mix two behaviours of the simulator: " + difference)
+			break
+		}
+		return &study.Changed{Name: s.Name, Differences: []string{
+			"the simulator: " + difference + "; a file that is not in model.files, or a library, may have changed",
+		}}
 	}
 	return ctx.Err()
 }

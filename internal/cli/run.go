@@ -111,7 +111,7 @@ func (p *Program) resumeCommand() *cobra.Command {
 		if changed != nil {
 			return &study.Changed{Name: s.Name, Differences: changed}
 		}
-		if err := p.recheck(ctx, s, false); err != nil {
+		if err := p.recheck(ctx, s, false, func(warning string) { p.screen.say("warning: %s", warning) }); err != nil {
 			return err
 		}
 		return p.start(ctx, *detach, func() (*control.Started, error) { return p.control.Resume(ctx, s.Name) })

@@ -50,9 +50,18 @@ func newLayout(home string, files []string, mentioned map[string]bool) *layout {
 			}
 		}
 	}
-	listed := map[string]bool{}
-	for dir := home; len(listed) <= levelsAbove && !listed[dir]; dir = filepath.Dir(dir) {
-		listed[dir] = true
+	listed := map[string]bool{} // the folders that have all their entries, if only as links
+	list := func(dir string) {
+		for range levelsAbove + 1 {
+			listed[dir] = true
+			dir = filepath.Dir(dir)
+		}
+	}
+	list(home)
+	for _, file := range files {
+		if isSource(file) && !strings.HasPrefix(file, home+string(filepath.Separator)) { // it may read what lies around it
+			list(filepath.Dir(file))
+		}
 	}
 	for ; len(queue) > 0; queue = queue[1:] { // breadth first, so that what is deep gives way
 		dir := queue[0]
@@ -147,7 +156,7 @@ func (l *layout) place(dir original, name string) (folders []original) {
 // isEnvironment reports whether a folder holds installed packages or a tool's own records, and so none of a model's work.
 func isEnvironment(dir string) bool {
 	switch filepath.Base(dir) {
-	case ".git", ".hg", "node_modules", "renv", "site-packages", "__pycache__", "simsweep-results":
+	case ".git", ".hg", "node_modules", "renv", "site-packages", "simsweep-results":
 		return true
 	}
 	return isFile(filepath.Join(dir, "pyvenv.cfg")) || isFile(filepath.Join(dir, "conda-meta", "history"))

@@ -137,7 +137,8 @@ func (p *program) unsent(ctx context.Context, m *Simulator) (names []string) {
 		w := s.files
 		tellsReads := w.tellsReads()
 		add := func(o original, isUsed bool) {
-			if name, err := filepath.Rel(p.dir, o.path); err == nil && isUsed && !w.layout.needed[o.path] {
+			isCache := filepath.Base(filepath.Dir(o.path)) == "__pycache__"
+			if name, err := filepath.Rel(p.dir, o.path); err == nil && isUsed && !isCache && !w.layout.needed[o.path] {
 				names = append(names, filepath.ToSlash(name))
 			}
 		}

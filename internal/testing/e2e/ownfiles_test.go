@@ -68,7 +68,7 @@ f <- function(level) {
 		`run: [sh, model, "{level}", work.txt]`: `echo $1 > "$2"; cd "$(dirname "$0")"; echo $1 > sub/deep/work.txt; sleep 0.01; cat sub/deep/work.txt`,
 		"command: [sh, model]":                  `while read -r line; do line=${line#*[}; echo "${line%%]*}" > work.txt; sleep 0.01; echo "{\"values\": $(cat work.txt)}"; done`,
 	} {
-		t.Run(model[:strings.Index(model, ":")], func(t *testing.T) {
+		t.Run(strings.Split(model, ":")[0], func(t *testing.T) {
 			if strings.HasPrefix(model, "r:") {
 				studytest.Needs(t, "Rscript")
 			}
@@ -199,4 +199,25 @@ func TestAModelMayBeInAPackage(t *testing.T) {
 	named.worker("--simulator", "default=python:ward.relative:f")
 	named.submit("run", "study.yaml", "--set", "model.python=ward.relative:f")
 	equal(t, "on a worker that names it", slices.Compact(named.column("study", "value")), "8")
+}
+
+func TestAFunctionOutsideTheStudysFolderFindsWhatLiesBesideIt(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, "", "")
+	u.writeIn("models/ward/beds.txt", "7")
+	u.write("models/ward/model.py", "import pathlib\ndef f(): return int(next(pathlib.Path(__file__).parent.glob('*.txt')).read_text())")
+	u.writeIn("studies/study.yaml", "{model: {python: ../models/ward/model.py:f}, method: simulate, replications: 1}")
+	u.submit("run", "studies/study.yaml")
+	equal(t, "the value", u.column("study", "value"), "7")
+}
+
+func TestAReleasesStudyFinishesThoughItsSimulatorNowDiffers(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, `
+import numpy, os
+def f(seed):
+    assert seed % 2 or "MENDED" in os.environ
+    return numpy.timedelta64(10**9, "ns")`, "{model: {python: model.py:f, interpreter: "+studytest.NeedsPython(t, "numpy")+"}, method: simulate, replications: 10}")
+	u.released(secondRelease.dir(t)).fail(1, "run", "study.yaml")
+	u.with("MENDED=1").submit("resume", "study").says(t, "mix two behaviours", "gave value = 1e+09, and now gives 1")
 }
