@@ -17,14 +17,15 @@ const quickStudy = "{model: risk-quadratic, method: {steps: 1}, replications: 3,
 
 func TestAHangingStudyCannotHoldTheFleet(t *testing.T) {
 	t.Parallel()
-	for _, c := range []struct {
+	cases := []struct {
 		name, fault           string
 		slots, priority, kept int
 	}{
 		{"a model that ignores being stopped", "hang", 4, 5, 2},
-		{"an earlier priority", "slow", 4, 1, 3},
 		{"the only slot", "slow", 1, 3, 0},
-	} {
+		{"an earlier priority", "slow", 4, 1, 3},
+	}
+	for _, c := range cases[:studytest.Size(2, len(cases))] {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			u := newTester(t).on(commonCluster(t))
@@ -33,7 +34,7 @@ execution: {slice: 100ms, heartbeat: 6s, priority: %d}}`, c.fault, c.priority))
 			u.write("quick.yaml", quickStudy)
 			w := u.worker(fmt.Sprint("--slots=", c.slots))
 			u.submit("run", "study.yaml", "--detach")
-			studytest.Await(t, "every slot to be overdue", func() bool { return u.status().Overdue == c.slots })
+			studytest.Await(t, "every slot to be overdue", func() bool { return len(u.glob("study/overdue/*")) == c.slots })
 			u.submit("run", "quick.yaml")
 			same(t, "the study that came second", u.tables("quick"), u.undisturbed("quick.yaml"))
 
@@ -59,7 +60,7 @@ sweep: {decision.start: [1, 2, 3, 4, 5, 6, 7, 8]}, execution: {slice: 100ms, hea
 	u.write("quick.yaml", "{model: {python: model.py:f}, method: simulate, replications: 4, decision: {start: 0}, execution: {priority: 1}}")
 	u.remoteWorker("--slots=4", "--trust", public)
 	u.submit("run", "study.yaml", "--detach")
-	studytest.Await(t, "every slot to be overdue", func() bool { return u.status().Overdue == 4 })
+	studytest.Await(t, "every slot to be overdue", func() bool { return len(u.glob("study/overdue/*")) == 4 })
 	u.submit("run", "quick.yaml")
 	if s := u.status(); s.State != "running" || s.Failed > 0 {
 		t.Errorf("the hanging study is %+v", s)
@@ -118,7 +119,7 @@ func TestAStudyThatKeepsEndingItsWorkersStops(t *testing.T) {
 	u.worker("--role=control")
 	u.submit("run", "study.yaml", "--detach")
 	u.submit("run", "healthy.yaml", "--detach")
-	ended := func(name string) bool { s := u.statusOf(name).State; return s == "done" || s == "failed" }
+	ended := func(name string) bool { return len(u.glob(name+"/claims/*.end")) > 0 }
 	deaths := u.restarting(func() bool { return ended("study") && ended("healthy") }, "--role=compute", "--slots=2")
 	if s := u.status(); deaths != 10 || s.State != "failed" || s.Failed > 0 {
 		t.Errorf("after %d deaths it is %+v", deaths, s)
