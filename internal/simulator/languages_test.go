@@ -5,6 +5,7 @@ package simulator
 import (
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -83,14 +84,15 @@ from typing import TYPE_CHECKING
 import sys
 if TYPE_CHECKING:
     from decimal import Decimal
-exec("def f(a: %s): return a(50)[49] > 0" % ("Decimal" if sys.version_info >= (3, 14) else "'Decimal'"))`
+exec("def f(a: %s): return a(50)[49]" % ("Decimal" if sys.version_info >= (3, 14) else "'Decimal'"))`
+	want := callFunction(t, python, source, "{column: a, family: gamma}", []float64{2, 1}, 1)["value"][0]
 	for _, path := range append(pythons, studytest.Needs(t, "python3")) {
 		isOld := exec.CommandContext(t.Context(), path, "-c", "import sys; sys.exit(sys.version_info < (3, 8))").Run() != nil
 		got, err := tryFunction(t, python, source, "{column: a, family: gamma}", []float64{2, 1}, 1, "model.interpreter="+path)
 		switch {
 		case isOld && (!errors.Is(err, part.ErrUnavailable) || !strings.Contains(err.Error(), "needs 3.8 or later")):
 			t.Errorf("%s gives %v", path, err)
-		case !isOld && (err != nil || got["value"][0] != 1):
+		case !isOld && (err != nil || math.Abs(got["value"][0]-want) > 1e-12):
 			t.Errorf("%s gives %v and %v", path, got, err)
 		}
 	}

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import random
+import sys
 import typing
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -16,6 +17,9 @@ from typing import Any
 
 import runner_quantiles as quantiles
 from runner_quantiles import LEAST, Maker, Sampler, Uniform, normal_quantile
+
+# The generator behind random.Random. It starts sooner, and since 3.10 takes a whole seed alike.
+Stream: Any = random.Random.__base__ if sys.version_info >= (3, 10) else random.Random
 
 
 def normal(mean: float, sd: float) -> Maker:

@@ -64,7 +64,7 @@ def unit_gamma(shape: float, p: float) -> float:
     return x
 
 
-def poisson_at(mean: float, k: int) -> tuple[float, float]:
+def poisson_at(mean: float, k: float) -> tuple[float, float]:
     """The chance of k, and of at most k."""
     if mean == 0:
         return 1.0, 1.0
@@ -73,20 +73,20 @@ def poisson_at(mean: float, k: int) -> tuple[float, float]:
 
 def poisson(mean: float, p: float) -> int:
     """Walk from a guess, which for a small mean is 0."""
-    k = 0
+    k = 0.0  # arithmetic is quickest among floats
     mass = total = math.exp(-mean)
     if mean > 50:
-        k = max(0, int(mean + math.sqrt(mean) * unit_normal(p)))
+        k = max(0.0, (mean + math.sqrt(mean) * unit_normal(p)) // 1)
         mass, total = poisson_at(mean, k)
-    while k > 0 and total - mass >= p:
+    while k > 0.0 and total - mass >= p:
         total -= mass
         mass *= k / mean
-        k -= 1
+        k -= 1.0
     while total < p and mass > 1e-20:
-        k += 1
+        k += 1.0
         mass *= mean / k
         total += mass
-    return k
+    return int(k)
 
 
 def beta_cdf(a: float, b: float, x: float) -> float:
@@ -107,7 +107,7 @@ def beta_cdf(a: float, b: float, x: float) -> float:
     return math.exp(front) / (a * fraction)
 
 
-def negative_binomial_at(mean: float, size: float, k: int) -> tuple[float, float]:
+def negative_binomial_at(mean: float, size: float, k: float) -> tuple[float, float]:
     """The chance of k, and of at most k."""
     more = mean / (mean + size)
     log_none = -size * math.log1p(mean / size)
@@ -120,21 +120,21 @@ def negative_binomial_at(mean: float, size: float, k: int) -> tuple[float, float
 def negative_binomial(mean: float, size: float, p: float) -> int:
     """Walk from a guess, which for a small mean is 0."""
     more = mean / (mean + size)
-    k = 0
+    k = 0.0  # arithmetic is quickest among floats
     mass = total = math.exp(-size * math.log1p(mean / size))
     if mean > 50:
         spread = 1 + mean / size
-        k = int(spread * unit_gamma(mean / spread, p))
+        k = spread * unit_gamma(mean / spread, p) // 1
         mass, total = negative_binomial_at(mean, size, k)
-    while k > 0 and total - mass >= p:
+    while k > 0.0 and total - mass >= p:
         total -= mass
-        mass *= k / ((k - 1 + size) * more)
-        k -= 1
+        mass *= k / ((k - 1.0 + size) * more)
+        k -= 1.0
     while total < p and (mass > 1e-20 or k < mean):
-        k += 1
-        mass *= (k - 1 + size) * more / k
+        k += 1.0
+        mass *= (k - 1.0 + size) * more / k
         total += mass
-    return k
+    return int(k)
 
 
 Table = Tuple[int, List[float]]  # a count, and the chances of at most that and each next one
