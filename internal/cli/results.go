@@ -5,10 +5,12 @@ import (
 	"cmp"
 	"context"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/simsweep/simsweep/internal/present/report"
+	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/present/table"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/text"
@@ -16,14 +18,21 @@ import (
 
 func (p *Program) resultsCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "results NAME",
-		Short:   "Write one of a study's tables to standard output",
-		Long:    "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, series a row for each item of an output that is a list, and live the data\nthat a study has read from its subject.",
+		Use:   "results NAME",
+		Short: "Write one of a study's tables to standard output",
+		Long: "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, series a row for each item of an output that is a list, and live the data\nthat a study has read from its subject.\n\n" +
+			"answer is one JSON object, with the decision and what to expect of it.",
 		Example: "  submit results market > market.csv\n  submit results market --table trace --format parquet > trace.parquet",
 	}
-	name := choose(cmd, "table", table.Names)
+	name := choose(cmd, "table", append(slices.Clone(table.Names), "answer"))
 	format := choose(cmd, "format", table.Formats)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		if name.value == "answer" {
+			if cmd.Flags().Changed("format") && format.value != "json" {
+				return badInput("the answer is one JSON object; use --format json, or --table summary")
+			}
+			return printAnswer(ctx, s)
+		}
 		if format.value == "parquet" && isTerminal(os.Stdout) {
 			return badInput("Parquet is not for a terminal; add > %s.parquet", s.Name)
 		} else if name.value == "live" && s.Live == nil {
@@ -41,6 +50,14 @@ func (p *Program) resultsCommand() *cobra.Command {
 		}
 		return table.Write(ctx, os.Stdout, s, name.value, format.value)
 	})
+}
+
+func printAnswer(ctx context.Context, s *record.Study) error {
+	sum, err := summary.Of(ctx, s)
+	if err != nil {
+		return err
+	}
+	return printJSON(table.AnswerOf(sum))
 }
 
 func (p *Program) reportCommand() *cobra.Command {

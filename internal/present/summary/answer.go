@@ -47,7 +47,7 @@ func (s *Summary) AnswerText() string {
 // scopeOf says what the ranges or the intervals in some words about a cell are, or is "" if they have neither.
 func (s *Summary) scopeOf(words string, cell int) string {
 	hasRanges := slices.ContainsFunc(append([]string{s.Cells[cell].Headline}, s.Study.Outputs...), func(column string) bool {
-		found, ok := s.rangeOf(cell, column)
+		found, ok := s.RangeOf(cell, column)
 		return ok && found.High > found.Low
 	})
 	switch {

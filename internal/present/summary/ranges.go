@@ -10,8 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// rangeOf returns the range that goes with a column of a cell. A risk has none, and nor has a search's own estimate.
-func (s *Summary) rangeOf(cell int, column string) (analysis.Range, bool) {
+// RangeOf returns the range that goes with a column of a cell. A risk has none, and nor has a search's own estimate.
+func (s *Summary) RangeOf(cell int, column string) (analysis.Range, bool) {
 	own := &s.Study.Cells[cell]
 	switch {
 	case column == "post_value" && !own.StatesTruth:
@@ -25,7 +25,7 @@ func (s *Summary) rangeOf(cell int, column string) (analysis.Range, bool) {
 // amountWords returns a result of a cell's decision, with its range or else its interval, and any limits.
 func (s *Summary) amountWords(cell int, column string, limits []analysis.Limit) string {
 	result, notes := s.AtDecision(cell, column), limitWords(limits)
-	found, ok := s.rangeOf(cell, column)
+	found, ok := s.RangeOf(cell, column)
 	words := plainly(result)
 	if ok && found.High > found.Low {
 		write := toPrecisionOf(found)

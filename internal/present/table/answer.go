@@ -1,0 +1,136 @@
+package table
+
+import (
+	"encoding/json"
+	"math"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/present/summary"
+)
+
+// An Answer is what a study's summary leads with, for programs. Its JSON is part of the product; see docs/python.md.
+type Answer struct {
+	Name       string   `json:"name"`
+	Finished   bool     `json:"finished"`
+	Answer     string   `json:"answer"`
+	Conclusion string   `json:"conclusion"`
+	Warnings   []string `json:"warnings"`
+	Failed     int      `json:"failed"` // runs
+
+	// The rest is of the only cell or the best one, and is null if there is neither.
+	Cell       *int              `json:"cell"` // from 1
+	Doubtful   *bool             `json:"doubtful"`
+	Settings   map[string]any    `json:"settings"`
+	Decision   map[string]any    `json:"decision"`
+	Results    map[string]amount `json:"results"`
+	ChanceKept *float64          `json:"chance_kept"`
+}
+
+// An amount is the objective or an output, at the decision.
+type amount struct {
+	Mean      *float64 `json:"mean"`
+	CILow     *float64 `json:"ci_low"`
+	CIHigh    *float64 `json:"ci_high"`
+	RangeLow  *float64 `json:"range_low"`
+	RangeHigh *float64 `json:"range_high"`
+}
+
+// AnswerOf returns a summary's answer.
+func AnswerOf(s *summary.Summary) Answer {
+	a := Answer{
+		Name: s.Study.Name, Finished: s.Finished, Answer: s.AnswerText(), Conclusion: s.Conclusion(),
+		Warnings: append([]string{}, s.WarningLines()...),
+	}
+	for i := range s.Cells {
+		a.Failed += s.Cells[i].Failed
+	}
+	if s.Answer.Form != analysis.OneCell {
+		return a
+	}
+	cell := s.Answer.Cell
+	a.Cell = new(cell + 1)
+	a.Doubtful = new(s.Cells[cell].Doubt != analysis.NoDoubt)
+	a.ChanceKept = known(s.Cells[cell].ChanceKept)
+	a.Decision = decisionOf(s.Result, cell)
+	a.Settings = map[string]any{}
+	for k, key := range s.Study.Keys {
+		value := labelValue(s.Study.Cells[cell].Labels[k])
+		if s.Study.Variables.Find(key) == nil {
+			a.Settings[key] = value
+		} else if _, found := a.Decision[key]; !found {
+			a.Decision[key] = value
+		}
+	}
+	a.Results = map[string]amount{}
+	for _, column := range append([]string{s.Cells[cell].Headline}, s.Study.Outputs...) {
+		if result := s.AtDecision(cell, column); !math.IsNaN(result.Mean) {
+			own := amount{Mean: known(result.Mean), CILow: known(result.Low), CIHigh: known(result.High)}
+			if found, ok := s.RangeOf(cell, column); ok {
+				own.RangeLow, own.RangeHigh = known(found.Low), known(found.High)
+			}
+			a.Results[column] = own
+		}
+	}
+	return a
+}
+
+// known returns nil for a number that JSON lacks.
+func known(v float64) *float64 {
+	if math.IsNaN(v) || math.IsInf(v, 0) {
+		return nil
+	}
+	return &v
+}
+
+// labelValue returns a swept value as the number, truth value or list that it spells, or else as text.
+func labelValue(label string) any {
+	if json.Valid([]byte(label)) && label != "null" && !strings.HasPrefix(label, `"`) {
+		return json.RawMessage(label)
+	}
+	return label
+}
+
+// decisionOf returns a cell's decision by the names that a simulator knows it by.
+func decisionOf(r *analysis.Result, cell int) map[string]any {
+	decision := map[string]any{}
+	for _, column := range r.Study.DecisionColumns() {
+		value := coordinateOf(r, cell, column)
+		name := "x"
+		if v := r.Study.Variable(column); v != nil {
+			name = v.Name
+			if v.Size == 0 {
+				decision[name] = value
+				continue
+			}
+		} else if value == nil { // another cell's decision is longer
+			continue
+		}
+		list, _ := decision[name].([]any)
+		decision[name] = append(list, value)
+	}
+	return decision
+}
+
+// coordinateOf returns one column of a decision: that of the recommended run, or else the runs' mean or commonest choice.
+func coordinateOf(r *analysis.Result, cell int, column string) any {
+	c, v := &r.Cells[cell], r.Study.Variable(column)
+	value := r.Mean(cell, column).Mean
+	if c.Recommended != nil {
+		value = r.Recommended(cell, column).Mean
+	}
+	switch {
+	case r.Study.IsChoice(column) && c.Recommended == nil:
+		for i, choice := range v.Choices {
+			if v.Label(i) == c.Choices[column].Label {
+				return choice
+			}
+		}
+		return nil
+	case known(value) == nil:
+		return nil
+	case r.Study.IsChoice(column):
+		return v.Choices[int(value)]
+	}
+	return value
+}
