@@ -68,7 +68,14 @@ func (p *Program) Execute(root *cobra.Command) int {
 	root.SilenceErrors = true
 	root.SilenceUsage = true
 	p.settings.Declare(root.PersistentFlags())
-	root.PersistentPreRunE = func(*cobra.Command, []string) error { return p.prepare() }
+	ctx, interrupt := context.WithCancel(ctx)
+	defer interrupt()
+	root.PersistentPreRunE = func(*cobra.Command, []string) error {
+		if p.screen.events {
+			followCaller(interrupt)
+		}
+		return p.prepare()
+	}
 	root.InitDefaultCompletionCmd()
 	root.InitDefaultHelpCmd()
 	completionExamples(root)
@@ -84,7 +91,9 @@ func (p *Program) Execute(root *cobra.Command) int {
 	case errors.Is(err, context.Canceled) && ctx.Err() != nil:
 		e = exit{status: exitInterrupted}
 	}
-	if e.cause != nil {
+	if e.cause != nil && p.screen.events {
+		p.screen.tell(errorEvent(e.cause))
+	} else if e.cause != nil {
 		lines := []string{e.cause.Error()}
 		if changed := (*study.Changed)(nil); p.control == nil || errors.As(err, &changed) {
 			lines = strings.Split(strings.ReplaceAll(lines[0], "\t", "  "), "\n")
@@ -143,6 +152,7 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 		p.feedCommand(), p.catalogCommand(),
 	)
 	root.AddCommand(more...)
+	root.PersistentFlags().BoolVar(&p.screen.events, "events", false, "for a calling program: write JSON, and stop when standard input ends")
 	return root
 }
 

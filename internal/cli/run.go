@@ -12,6 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/present/table"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
@@ -89,7 +90,7 @@ func (p *Program) draftToRun(ctx context.Context, path string, settings []string
 	r := reading{program: p, path: path, goesOn: !fresh}
 	d, err := r.draft(ctx, s)
 	for _, w := range r.warnings {
-		p.screen.say("warning: %s", w)
+		p.screen.warn("%s", w)
 	}
 	return d, err
 }
@@ -137,16 +138,18 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 	if s.Until != nil && !s.Complete {
 		size = fmt.Sprintf("rounds of up to %s in each of %s", text.Count(s.Replications, "run"), text.Count(len(s.Cells), "cell"))
 	}
+	var words string
 	switch {
 	case s.Complete:
-		p.screen.say("%s: all %s are already done", s.Name, size)
+		words = fmt.Sprintf("all %s are already done", size)
 	case s.Attached:
-		p.screen.say("%s: already running %s", s.Name, s.Where)
+		words = "already running " + s.Where
 	case s.Local != nil:
-		p.screen.say("%s: %s, on %s", s.Name, size, text.Count(p.settings.Slots, "slot"))
+		words = fmt.Sprintf("%s, on %s", size, text.Count(p.settings.Slots, "slot"))
 	default:
-		p.screen.say("%s: %s, on the fleet %s", s.Name, size, p.settings.Fleet)
+		words = fmt.Sprintf("%s, on the fleet %s", size, p.settings.Fleet)
 	}
+	p.screen.tell(event{Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete})
 	if detach {
 		p.screen.say("Follow it with: submit watch %s", s.Name)
 		return nil
@@ -159,6 +162,9 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 	began := time.Now()
 	status, err := p.control.Follow(ctx, s, p.screen.show)
 	p.screen.hide()
+	if err == nil && p.screen.events {
+		p.screen.tell(event{Event: "progress", Text: string(status.State), Status: new(toJSON(status))})
+	}
 	switch {
 	case errors.Is(err, context.Canceled):
 		p.screen.say("Detached; %s goes on. Follow it with submit watch %[1]s, or stop it with submit cancel %[1]s.", s.Name)
@@ -183,10 +189,24 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 	if err != nil {
 		return err
 	}
-	fmt.Print(sum.Text(width(), colour()))
-	if status.Failed == 0 {
-		return nil
+	if p.screen.events {
+		err = printJSON(table.AnswerOf(sum))
+	} else {
+		fmt.Print(sum.Text(width(), colour()))
+		printFailures(status)
 	}
+	if err == nil && status.Failed > 0 {
+		return exit{status: exitFailed}
+	}
+	return err
+}
+
+// printFailures says why any runs of a finished study failed.
+func printFailures(status control.Status) {
+	if status.Failed == 0 {
+		return
+	}
+	s := status.Study
 	fmt.Print(text.Wrap(fmt.Sprintf("%s of %s failed, and no mean includes them. submit resume %s tries them again.",
 		text.Count(status.Failed, ""), text.Count(status.Runs, "run"), s.Name), width(), ""))
 	for _, c := range status.Causes {
@@ -196,5 +216,4 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 		first := status.Causes[0]
 		fmt.Printf("To watch one fail: submit replay %s --cell %d --replication %d\n", s.Name, first.Cell, first.Replication)
 	}
-	return exit{status: exitFailed}
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -20,6 +21,8 @@ import (
 
 // A screen is standard error: messages, and a study's progress as a bar on a terminal or as lines in a pipe.
 type screen struct {
+	events bool // it writes those instead, for a program
+
 	mu   sync.Mutex
 	bars *mpb.Progress // nil unless a bar is showing
 	bar  *mpb.Bar
@@ -34,13 +37,30 @@ type screen struct {
 
 // say writes one line, which cannot control the terminal.
 func (s *screen) say(format string, args ...any) {
+	s.tell(event{Event: "message", Text: fmt.Sprintf(format, args...)})
+}
+
+func (s *screen) warn(format string, args ...any) {
+	s.tell(event{Event: "warning", Text: fmt.Sprintf(format, args...)})
+}
+
+// tell writes an event: whole for a program, and its text for a person.
+func (s *screen) tell(e event) {
+	line := text.Printable(e.Text)
+	if s.events {
+		e.Text = line
+		data, _ := json.Marshal(e) // its numbers are finite
+		line = text.PrintableJSON(data)
+	} else if e.Event == "warning" {
+		line = "warning: " + line
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var to io.Writer = os.Stderr
 	if s.bars != nil {
 		to = s.bars
 	}
-	_, _ = fmt.Fprintln(to, text.Printable(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(to, line)
 }
 
 const barSteps = 10_000
@@ -67,6 +87,10 @@ func (s *screen) show(status control.Status) {
 		}
 	}
 	line := s.describe(status)
+	if s.events {
+		s.tell(event{Event: "progress", Text: line, Status: new(toJSON(status))})
+		return
+	}
 	s.line.Store(" " + line)
 	if !isTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" {
 		if time.Since(s.printed) > 10*time.Second {

@@ -38,7 +38,7 @@ func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
 		return badInput("the simulator cannot be sent with SIMSWEEP_KEY: %v", err)
 	}
 	for _, outside := range d.Sent.Outside {
-		p.screen.say("warning: %s leaves the study's folder, so workers will not run the simulator that is sent", outside)
+		p.screen.warn("%s leaves the study's folder, so workers will not run the simulator that is sent", outside)
 	}
 	return nil
 }

@@ -56,7 +56,7 @@ func (p *Program) validateCommand() *cobra.Command {
 		}
 		fmt.Printf("%s: %s, %s, %s, for %s\n", v.Name, text.Count(v.Cells, "cell"), runs, cost, text.Count(v.Simulations, "simulation"))
 		for _, w := range v.Warnings {
-			p.screen.say("warning: %s", w)
+			p.screen.warn("%s", w)
 		}
 		return nil
 	}

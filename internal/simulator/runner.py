@@ -6,6 +6,7 @@ and it answers each simulation with a line; see function.go.
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import datetime
 import importlib
@@ -112,9 +113,26 @@ def outputs_of(name: str, result: Any) -> Iterator[str]:
         yield from (name, "?")
 
 
+def keep_traceback(error: BaseException, folder: str) -> None:
+    """Leave an error's traceback where the Python package has asked for it, without our frames."""
+    path = os.environ.get("SIMSWEEP_TRACEBACK")
+    if not path:
+        return
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals is globals():
+        frames = frames.tb_next
+    text = "".join(traceback.format_exception(type(error), error, frames))
+    staged = f"{path}.{os.getpid()}"  # other slots may fail at the same time
+    with contextlib.suppress(OSError):  # the error itself is still told
+        with open(staged, "w", encoding="utf-8", errors="replace") as file:
+            file.write(text.replace(folder, ""))
+        os.replace(staged, path)
+
+
 def explain(error: BaseException, folder: str) -> str:
     """An exception in one line, with the places in the user's own files, innermost first."""
     traceback.print_exception(type(error), error, error.__traceback__)
+    keep_traceback(error, folder)
     while error.__cause__ and type(error.__cause__) is type(error):  # SimPy raises a copy
         error = error.__cause__
     frames = traceback.extract_tb(error.__traceback__)
