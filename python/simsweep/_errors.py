@@ -1,0 +1,35 @@
+"""What can go wrong."""
+
+from __future__ import annotations
+
+
+class Error(Exception):
+    """A study could not be run or read."""
+
+
+class StudyError(Error, ValueError):
+    """A mistake in a study. `argument` names the argument or the key, if it is known."""
+
+    def __init__(self, message: str, argument: str | None = None) -> None:
+        super().__init__(f"{argument}: {message}" if argument else message)
+        self.argument = argument
+
+
+class SendError(StudyError):
+    """The function uses something that cannot go to another process."""
+
+
+class ModelError(Error):
+    """The model failed. `traceback` is its own, or empty if it failed on another machine."""
+
+    def __init__(self, message: str, traceback: str = "") -> None:
+        super().__init__(f"{message}\n\n{traceback}".rstrip())
+        self.traceback = traceback
+
+
+class Cancelled(Error):
+    """The study was cancelled. The same call again goes on with it."""
+
+
+class StudyWarning(UserWarning):
+    """A reason to doubt a result or its data."""

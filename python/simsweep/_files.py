@@ -1,0 +1,126 @@
+"""The files of a study: its own, the user's modules, and whatever those name."""
+
+from __future__ import annotations
+
+import ast
+import hashlib
+import importlib.machinery
+import os
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from ._errors import SendError
+from ._source import parse
+
+MODULE_SUFFIXES = (".py", *importlib.machinery.EXTENSION_SUFFIXES)
+
+
+def own_module(name: str) -> Path | None:
+    """The file or folder of a top-level module of the user's. An installed one has none."""
+    if name in ("__main__", "simsweep", *sys.builtin_module_names):
+        return None
+    spec = getattr(sys.modules.get(name), "__spec__", None)
+    for finder in sys.meta_path:
+        spec = spec or getattr(finder, "find_spec", lambda *_: None)(name, None)
+    if spec is None:
+        return None
+    places = list(spec.submodule_search_locations or [spec.origin or ""])
+    if not os.path.exists(places[0]):
+        return None
+    path = Path(places[0]).absolute()
+    library = Path(sysconfig.get_path("stdlib")).resolve()
+    is_standard = any(map(path.resolve().is_relative_to, (library, Path(sys.base_prefix, "DLLs"))))
+    return None if is_standard or {"site-packages", "dist-packages"} & set(path.parts) else path
+
+
+def files_under(path: Path) -> Iterator[Path]:
+    """A file, or those of a folder that are neither hidden nor compiled."""
+    if path.is_file():
+        yield path
+    for file in sorted(path.rglob("*")):
+        parts = file.relative_to(path).parts
+        if file.is_file() and not any(p.startswith(".") or p == "__pycache__" for p in parts):
+            yield file
+
+
+def is_local(name: str) -> bool:
+    """Whether a path stays within the folder that it starts from."""
+    return bool(name) and not os.path.isabs(name) and ".." not in Path(name).parts
+
+
+class Files:
+    """The content of a study's folder, by path."""
+
+    def __init__(self) -> None:
+        self.content: dict[str, bytes] = {}
+        self.programs: set[str] = set()
+        self.modules: set[str] = set()  # the user's, at the top level
+
+    def add(self, name: str, content: bytes) -> None:
+        if self.content.setdefault(name, content) != content:
+            raise SendError(f"the study needs two different files called {name}; rename one")
+
+    def copy(self, path: Path, name: str, follows: bool = True) -> None:
+        """Take in a file or a folder, and what any Python in it uses."""
+        for file in files_under(path):
+            own = Path(name, file.relative_to(path)).as_posix()
+            is_new = own not in self.content
+            self.add(own, file.read_bytes())
+            if os.name == "posix" and os.access(file, os.X_OK):
+                self.programs.add(own)
+            if follows and is_new and file.suffix == ".py":
+                tree = parse(self.content[own].decode("utf-8-sig", errors="replace"))
+                self.follow(tree, file.parent, Path(own).parent)
+
+    def add_module(self, name: str) -> None:
+        """Take in a module with all its package, if it is the user's."""
+        top = name.partition(".")[0]
+        path = None if top in self.modules else own_module(top)
+        if path is None:
+            return
+        self.modules.add(top)
+        for file in files_under(path):
+            if file.name.endswith(MODULE_SUFFIXES):
+                self.copy(file, file.relative_to(path.parent).as_posix())
+
+    def follow(self, tree: ast.AST, folder: Path, place: Path = Path()) -> None:
+        """Take in what some code imports or names. It lies in `folder`, and goes to `place`."""
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                for alias in node.names:
+                    self.follow_import(alias.name, folder, place)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                self.follow_import(node.module, folder, place)
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                self.add_named(node.value, folder, place)
+                self.add_named(node.value, Path(), Path())
+
+    def follow_import(self, module: str, folder: Path, place: Path) -> None:
+        self.add_module(module)
+        self.add_named(module.partition(".")[0] + ".py", folder, place)
+
+    def add_named(self, name: str, folder: Path, place: Path) -> None:
+        """Take in a file that a text names, if there is one."""
+        if is_local(name) and os.path.isfile(os.path.join(folder, name)):
+            self.copy(folder / name, (place / name).as_posix())
+
+    def digest(self, *more: str) -> str:
+        parts = [(name, hashlib.sha256(data).hexdigest()) for name, data in self.content.items()]
+        return hashlib.sha256(repr([*sorted(parts), *more]).encode()).hexdigest()[:12]
+
+    def write(self, folder: Path) -> None:
+        """Each file appears whole, since another process may be running the same study."""
+        for name, content in self.content.items():
+            path = folder / name
+            if path.is_file() and path.read_bytes() == content:
+                continue
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as stage:
+                staged = Path(stage, path.name)
+                staged.write_bytes(content)
+                if name in self.programs:
+                    staged.chmod(staged.stat().st_mode | 0o111)
+                staged.replace(path)
