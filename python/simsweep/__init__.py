@@ -1,0 +1,90 @@
+"""Find a good decision for a simulated system whose inputs are known from a little data.
+
+    result = simsweep.optimize(
+        day, data=frame, inputs=[{"column": "demand"}],
+        variables={"loaves": {"lower": 0, "upper": 300, "integer": True}},
+        objective="profit", goal="max", budget=50_000)
+    result.decision
+
+This is a client of the simsweep command. `simsweep catalog` lists the keys of a study.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any, Callable
+
+from ._arguments import study_of
+from ._errors import Cancelled, Error, ModelError, SendError, StudyError, StudyWarning
+from ._result import PathLike, Result, resolve_store, sources_of
+from ._study import STUDY_FILE, Study
+
+__all__ = [
+    "Cancelled", "Error", "ModelError", "Result", "SendError", "StudyError", "StudyWarning",
+    "open", "optimize", "run", "simulate",
+]
+
+
+def optimize(
+    model: Callable[..., Any] | str, /, *,
+    wait: bool = True, store: PathLike | None = None, slots: int | None = None, **keys: Any,
+) -> Result:
+    """Search for the best decision. One call of `model` is one simulation.
+
+    The other arguments are a study's keys: those of its model (inputs, parameters), its decision
+    (variables, objective, goal, constraints, assurance), its method (budget) and its top level
+    (data, seed, sweep, name). `data` may be a path, a DataFrame or a dict of lists. See `run`.
+    """
+    return _start(Study(study_of("optimize", model, keys), from_arguments=True), wait, store, slots)
+
+
+def simulate(
+    model: Callable[..., Any] | str, /, *,
+    wait: bool = True, store: PathLike | None = None, slots: int | None = None, **keys: Any,
+) -> Result:
+    """Simulate each cell of a `sweep` for some `replications`, and compare them.
+
+    The arguments are as in `optimize`, with no budget.
+    """
+    return _start(Study(study_of("simulate", model, keys), from_arguments=True), wait, store, slots)
+
+
+def run(
+    study: PathLike | Mapping[str, Any], *,
+    wait: bool = True, store: PathLike | None = None, slots: int | None = None,
+) -> Result:
+    """Run a study file, or a dict of the same keys. The same study again resumes, or is done.
+
+    In a dict, model.python may be a function, and any `file` a DataFrame or a dict of lists.
+    With `wait=False` it returns once the study has started. `store` is a folder or
+    s3://bucket/prefix, and `slots` the number of cores to use.
+    """
+    if isinstance(study, Mapping):
+        return _start(Study(study), wait, store, slots)
+    if not isinstance(study, (str, os.PathLike)):
+        raise StudyError("must be a path or a dict; optimize and simulate take a function", "study")
+    result = Result("", resolve_store(store))
+    result._start([*_slots_flag(slots), "--", os.fspath(study)])
+    return result.wait() if wait else result
+
+
+def open(name: str, *, store: PathLike | None = None) -> Result:
+    """A stored or running study. Its `wait()` follows it to its end."""
+    result = Result(name, resolve_store(store))
+    result.status  # which fails if there is none
+    return result
+
+
+def _start(study: Study, wait: bool, store: PathLike | None, slots: int | None) -> Result:
+    result = Result(study.name, resolve_store(store))
+    result._study = study
+    sources = sources_of(study.name, result.store)
+    study.files.write(sources / study.digest)
+    result._start([*_slots_flag(slots), str(sources / study.digest / STUDY_FILE)])
+    (sources / "latest").write_text(study.digest)
+    return result.wait() if wait else result
+
+
+def _slots_flag(slots: int | None) -> list[str]:
+    return [] if slots is None else ["--slots", str(slots)]

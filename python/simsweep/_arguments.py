@@ -1,0 +1,52 @@
+"""Sorts a call's arguments into a study's blocks, by the keys that the command says it has."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from ._command import output_of
+from ._errors import StudyError
+
+
+@functools.lru_cache(maxsize=None)
+def blocks() -> dict[str, Any]:
+    """The schema of each key at the top of a study."""
+    return dict(json.loads(output_of("catalog", "--format", "schema"))["properties"])
+
+
+def keys_of(block: str, part: str | None = None) -> list[str]:
+    """The keys of a block, or those that it has when it names a part."""
+    schema = blocks()[block]
+    cases = [case for form in schema.get("anyOf", []) for case in form.get("allOf", [])]
+    for case in cases:
+        naming = case["if"].get("anyOf", [case["if"]])[0]  # other keys may imply the name too
+        if naming["properties"]["name"]["const"] == part:
+            schema = case["then"]
+    return list(schema.get("properties", {}))
+
+
+def study_of(method: str, function: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The study that a call such as optimize(function, **arguments) stands for."""
+    if not callable(function) and not isinstance(function, str):
+        raise StudyError(f"is of the type {type(function).__name__}; it must be callable", "model")
+    places = {  # where two have a key, the later one gets it
+        **dict.fromkeys(keys_of("model", "external"), "model"),
+        **dict.fromkeys(keys_of("method", method), "method"),
+        **dict.fromkeys(keys_of("decision"), "decision"),
+        **dict.fromkeys(blocks(), ""),
+    }
+    for given in ("model", "python", "decision", "method", "$schema"):
+        del places[given]
+    study: dict[str, Any] = {"model": {"python": function}, "method": {"name": method}}
+    for name, value in arguments.items():
+        if name not in places:
+            near = difflib.get_close_matches(name, places, 1)
+            hint = f"did you mean {near[0]}?" if near else f"it takes {', '.join(sorted(places))}"
+            raise StudyError(f"{method}() has no such argument; {hint}", name)
+        if value is not None:
+            (study.setdefault(places[name], {}) if places[name] else study)[name] = value
+    return study

@@ -1,0 +1,126 @@
+"""Runs the simsweep command, which does all the work, and reads its events."""
+
+from __future__ import annotations
+
+import json
+import os
+import queue
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ._errors import Error, StudyError
+
+Event = dict[str, Any]
+
+# The command's exit statuses.
+BAD_INPUT = 2
+CANCELLED = 3
+INTERRUPTED = 130
+
+
+def program() -> str:
+    own = Path(__file__).parent / "bin" / ("simsweep.exe" if os.name == "nt" else "simsweep")
+    path = os.environ.get("SIMSWEEP_COMMAND") or str(own)
+    if not os.path.isfile(path):
+        raise Error(f"there is no {path}; install the wheel, or set SIMSWEEP_COMMAND to bin/submit")
+    return os.path.abspath(path)
+
+
+def environment() -> dict[str, str]:
+    """Ours, with this interpreter first on the path, for a study that names none."""
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", os.defpath)])
+    return {**os.environ, "PATH": path}
+
+
+def output_of(*arguments: str) -> bytes:
+    """Run a command that only reads or takes a moment, and return its standard output."""
+    with Command(arguments) as command:
+        while command.next_event() is not None:
+            pass
+        if command.status != 0:
+            raise (StudyError if command.status == BAD_INPUT else Error)(command.reason())
+        return command.output()
+
+
+class Command:
+    """A command under way. It stops at a checkpoint when it is closed, or this process ends."""
+
+    def __init__(self, arguments: Sequence[str]) -> None:
+        self.status: int | None = None
+        self.error: Event = {}
+        self.stray: list[str] = []  # lines that are no events, as of a crash
+        self.events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        self.stdout = tempfile.TemporaryFile()  # a pipe would need a reader of its own
+        self.scratch = tempfile.TemporaryDirectory(prefix="simsweep-")
+        self.traceback_file = Path(self.scratch.name, "traceback")
+        self.process = subprocess.Popen(
+            [program(), "--events", *arguments],
+            stdin=subprocess.PIPE, stdout=self.stdout, stderr=subprocess.PIPE,
+            env={**environment(), "SIMSWEEP_TRACEBACK": str(self.traceback_file)},
+            # Ctrl-C goes to Python alone, which knows whether it is meant for this command.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        # The thread also keeps the command alive when nothing else refers to it.
+        threading.Thread(target=self.read, daemon=True).start()
+
+    def __enter__(self) -> Command:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def read(self) -> None:
+        assert self.process.stderr
+        with self.process.stderr as lines:
+            for line in lines:
+                try:
+                    self.events.put(json.loads(line))
+                except ValueError:
+                    self.stray.append(line.decode(errors="replace"))
+        self.process.wait()
+        self.events.put(None)
+
+    def next_event(self) -> Event | None:
+        """Wait for an event. After the last, `status` is set."""
+        while self.status is None:
+            try:
+                event = self.events.get(timeout=0.2)  # Windows cannot interrupt a longer wait
+            except queue.Empty:
+                continue
+            if event is None:
+                self.status = self.process.returncode
+            elif event["event"] == "error":
+                self.error = event
+            else:
+                return event
+        return None
+
+    def output(self) -> bytes:
+        self.stdout.seek(0)
+        return self.stdout.read()
+
+    def reason(self) -> str:
+        said = self.error.get("text") or "".join(self.stray).strip()
+        return said or f"the command ended with status {self.status}"
+
+    def traceback(self) -> str:
+        """That of the latest error of a Python model on this machine, or ""."""
+        exists = self.traceback_file.exists()
+        return self.traceback_file.read_text("utf-8", errors="replace") if exists else ""
+
+    def close(self) -> None:
+        """Interrupt it, and wait for its checkpoint. A second interrupt does not wait."""
+        assert self.process.stdin
+        try:
+            self.process.stdin.close()
+            self.process.wait()
+        finally:
+            self.process.kill()
+            self.stdout.close()
+            self.scratch.cleanup()

@@ -1,0 +1,211 @@
+"""A study that has been started, and what can be read of it."""
+
+from __future__ import annotations
+
+import html
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any, Union
+
+from . import _tables
+from ._command import BAD_INPUT, CANCELLED, INTERRUPTED, Command, Event, output_of
+from ._errors import Cancelled, Error, ModelError, StudyError, StudyWarning
+from ._files import Files
+from ._progress import Progress
+from ._study import STUDY_FILE, Study
+
+PathLike = Union[str, "os.PathLike[str]"]
+REPORT_HEIGHT = 720  # pixels, in a notebook
+# What an interrupt does.
+STOPS = "stops at a checkpoint; the same call again goes on with it."
+GOES_ON = "goes on elsewhere; simsweep.open(name).cancel() stops it."
+
+
+def resolve_store(store: PathLike | None) -> str:
+    """The store's full name, which holds if the working folder changes."""
+    name = os.fspath(store or os.environ.get("SIMSWEEP_STORE", "").strip() or "simsweep-results")
+    return name if "://" in name else os.path.abspath(name)
+
+
+def sources_of(name: str, store: str) -> Path:
+    """Where the folders of a study are kept. No study's name starts with a dot."""
+    return Path(os.path.abspath("simsweep-results") if "://" in store else store, ".python", name)
+
+
+def warn(text: str) -> None:
+    """Warn at the line that called this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, StudyWarning, stacklevel=level)
+
+
+class Result:
+    """A study that is running or stored. While it runs, each reading is of the runs so far."""
+
+    def __init__(self, name: str, store: str) -> None:
+        self.name = name
+        self.store = store
+        self._command: Command | None = None  # that runs or follows it
+        self._is_elsewhere = True  # and not run by that command
+        self._study: Study | None = None  # if this process wrote it
+        self._final: dict[str, Any] | None = None
+        self._warned: list[str] = []
+
+    @property
+    def answer(self) -> str:
+        """What to do and what to expect, in words."""
+        return str(self.details["answer"])
+
+    @property
+    def decision(self) -> dict[str, Any] | None:
+        """The value of each variable, or None if no cell is the best."""
+        decision: dict[str, Any] | None = self.details["decision"]
+        return decision
+
+    @property
+    def warnings(self) -> list[str]:
+        """The reasons to doubt the result."""
+        return list(self.details["warnings"])
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The whole answer, as `submit results --table answer` gives it."""
+        found = self._final or json.loads(self._output("results", "--table", "answer"))
+        self._final = found if found["finished"] else None
+        return dict(found)
+
+    @property
+    def status(self) -> dict[str, Any]:
+        """Its state and its counts of runs, as `submit status --json` gives them."""
+        return dict(json.loads(self._output("status", "--json")))
+
+    def table(self, name: str = "final") -> Any:
+        """A table, such as "summary": a DataFrame, or a list of dicts without pandas."""
+        if name == "answer":
+            return self.details
+        return _tables.read(lambda form: self._output("results", "--table", name, "--format", form))
+
+    def report(self, path: PathLike | None = None) -> Path:
+        """Write the summary and the plots as one HTML page, by default NAME.html."""
+        file = Path(path or f"{self.name}.html")
+        file.write_bytes(self._output("report", "--output", "-"))
+        return file
+
+    def save(self, folder: PathLike) -> Path:
+        """Write a study that the command runs to the same tables, and return its file."""
+        sources = sources_of(self.name, self.store)
+        files = Files()
+        if self._study:
+            files = self._study.files
+        elif (sources / "latest").exists():
+            files.copy(sources / (sources / "latest").read_text(), ".", follows=False)
+        else:
+            raise Error(f"{self.name} was not made here from a function or a dict; copy its file")
+        for name, content in files.content.items():
+            path = Path(folder, name)
+            if path.exists() and path.read_bytes() != content:
+                raise FileExistsError(f"{path} would be overwritten; save to another folder")
+        files.write(Path(folder))
+        return Path(folder, STUDY_FILE)
+
+    def wait(self) -> Result:
+        """Show progress until the study ends. An interrupt stops it, unless it is on a cluster."""
+        command = self._command or Command(["watch", self.name, "--store", self.store])
+        self._command = None
+        progress = Progress()
+        status: dict[str, Any] = {}
+        with command:
+            try:
+                while (event := command.next_event()) is not None:
+                    status = event.get("status", status)
+                    self._show(event, progress)
+            except KeyboardInterrupt:
+                progress.say(f"{self.name} {GOES_ON if self._is_elsewhere else STOPS}")
+                raise
+            finally:
+                progress.hide()
+            self._conclude(command, status)
+        return self
+
+    def cancel(self) -> None:
+        """Stop the study at a checkpoint. The same call again goes on with it."""
+        self._output("cancel")
+        if self._command:
+            self._command.close()
+            self._command = None
+
+    def __repr__(self) -> str:
+        return f"{self.name}: {self.answer or 'no answer yet'}"
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the report's style from the notebook's.
+        page = html.escape(self._output("report", "--output", "-").decode())
+        frame = f'srcdoc="{page}" sandbox width="100%" height="{REPORT_HEIGHT}" style="border: 0"'
+        return f'<iframe title="{self.name}" {frame}></iframe>'
+
+    def _output(self, command: str, *flags: str) -> bytes:
+        return output_of(command, "--store", self.store, *flags, "--", self.name)
+
+    def _start(self, arguments: list[str]) -> None:
+        """Submit a study, and return once it has passed its checks."""
+        command = Command(["run", "--store", self.store, *arguments])
+        try:
+            while (event := command.next_event()) is not None:
+                if event["event"] == "started":
+                    self.name = event["name"]
+                    self._command = command
+                    self._is_elsewhere = event.get("detached", False)
+                    return
+                self._show(event, Progress())
+            is_changed = command.error.get("changed") and self._study and "--fresh" not in arguments
+            if not is_changed:
+                raise self._refusal(command)
+        finally:
+            if self._command is None:
+                command.close()
+        self._start(["--fresh", *arguments])
+
+    def _refusal(self, command: Command) -> Error:
+        """Why a study did not start."""
+        problem, argument = command.reason(), None
+        if self._study and Path(command.error.get("file", "")).name == STUDY_FILE:
+            problem = command.error["problem"]
+            argument = self._study.argument_at(command.error.get("line", 0))
+        if command.traceback():
+            return ModelError(problem, command.traceback())
+        return StudyError(problem, argument) if command.status == BAD_INPUT else Error(problem)
+
+    def _show(self, event: Event, progress: Progress) -> None:
+        if event["event"] == "progress":
+            progress.show(event["status"]["progress"], f"{self.name}: {event['text']}")
+        elif event["event"] == "warning":
+            self._warn(event["text"])
+        elif event["event"] == "message":
+            progress.say(event["text"])
+
+    def _warn(self, text: str) -> None:
+        """The answer repeats, as sentences, the warnings that were given at the start."""
+        if not any(earlier in text for earlier in self._warned):
+            self._warned.append(text)
+            warn(text)
+
+    def _conclude(self, command: Command, status: dict[str, Any]) -> None:
+        """Raise or warn of anything that went wrong."""
+        if command.status in (CANCELLED, INTERRUPTED) or status.get("state") == "cancelled":
+            raise Cancelled(f"{self.name} was cancelled; the same call again goes on with it")
+        if status.get("failed"):
+            causes = "\n".join(cause["error"] for cause in status["causes"])
+            failure = f"{status['failed']} of {status['runs']} runs failed: {causes}"
+            if not status["ok"]:
+                raise ModelError(failure, command.traceback())
+            self._warn(f"{failure}\n{command.traceback()}".rstrip())
+        if not command.output():
+            stop = f"{self.name} is {status.get('state')}. {status.get('message', '')}".strip()
+            raise Error(stop if status and not command.error else command.reason())
+        self._final = json.loads(command.output())
+        for text in self.warnings:
+            self._warn(text)

@@ -1,0 +1,120 @@
+"""Tables on their way to the command and back. None of this needs pandas."""
+
+from __future__ import annotations
+
+import datetime
+import importlib
+import io
+import json
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from ._errors import StudyError
+
+ACCEPTED = "a path, a DataFrame, a dict of lists or a list of dicts"
+NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def columns_of(table: Any, argument: str | None) -> dict[str, list[Any]]:
+    """The columns of a table in any form."""
+    if hasattr(table, "to_frame"):  # a Series
+        table = table.to_frame()
+    if hasattr(table, "reset_index"):  # of pandas, whose index may hold the times
+        if any(name is not None and name not in table.columns for name in table.index.names):
+            table = table.reset_index()
+        if not table.columns.is_unique:
+            raise StudyError("two of its columns have the same name", argument)
+    if hasattr(table, "columns"):
+        table = {name: table[name] for name in table.columns}
+    elif isinstance(table, list) and table and all(isinstance(row, Mapping) for row in table):
+        names = dict.fromkeys(name for row in table for name in row)
+        table = {name: [row.get(name) for row in table] for name in names}
+    if not isinstance(table, Mapping):
+        raise StudyError(f"is of the type {type(table).__name__}; it must be {ACCEPTED}", argument)
+    columns = {}
+    for name, column in table.items():
+        if isinstance(column, (str, bytes, Mapping)) or not isinstance(column, Iterable):
+            raise StudyError(f"its column {name} is not a list of values", argument)
+        columns[str(name)] = values_of(column)
+    lengths = {name: len(column) for name, column in columns.items()}
+    if len(set(lengths.values())) > 1:
+        raise StudyError(f"its columns differ in length: {lengths}", argument)
+    return columns
+
+
+def values_of(column: Any) -> list[Any]:
+    """A column as Python's own values."""
+    kind = str(getattr(column, "dtype", ""))
+    if re.fullmatch(r"(datetime|timedelta)64\[\w+\]", kind):  # NumPy's, with no time zone
+        # In nanoseconds they would become whole numbers.
+        times = getattr(column, "values", column).astype(kind.partition("[")[0] + "[us]")
+        if kind.startswith("date"):
+            days = times.astype("datetime64[D]")
+            times = days if ((days == times) | (times != times)).all() else times
+        return list(times.tolist())
+    return list(column.tolist() if hasattr(column, "tolist") else column)
+
+
+def field(value: Any) -> Any:
+    """A value as a data file has it. What is missing is None."""
+    if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
+        return None
+    if isinstance(value, bool):
+        return int(value)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        return "-" * (value.total_seconds() < 0) + clock
+    if type(value).__module__ == "numpy" and value.dtype.kind in "biuf":
+        return field(value.item())
+    return value
+
+
+def texts_of(column: list[Any]) -> list[str]:
+    """A column's fields in CSV. Whole columns are taken at once, for a log may have millions."""
+    kinds = set(map(type, column))
+    if kinds <= {int, float, datetime.datetime, datetime.date}:
+        return ["" if text == "nan" else text for text in map(str, column)]
+    if kinds != {str}:
+        column = ["" if own is None else str(own) for own in map(field, column)]
+    special = filter(NEEDS_QUOTES.search, set(column))
+    quoted = {text: '"' + text.replace('"', '""') + '"' for text in special}
+    return [quoted.get(text, text) for text in column] if quoted else column
+
+
+def to_csv(table: Any, argument: str | None) -> bytes:
+    columns = columns_of(table, argument)
+    rows = map(",".join, zip(*map(texts_of, columns.values())))
+    # An empty line would be no row, where this is a row with nothing in it.
+    lines = [",".join(texts_of(list(columns))), *(row or '""' for row in rows), ""]
+    return "\n".join(lines).encode()
+
+
+def read(written_as: Callable[[str], bytes]) -> Any:
+    """A DataFrame, or a list of dicts without pandas. The argument gives the table in a format."""
+    try:
+        pandas = importlib.import_module("pandas")
+    except ImportError:
+        return json.loads(written_as("json"))
+    content = written_as("csv")
+    # Only an empty field is missing, and every number must come back to its last digit.
+    options = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pandas.errors.DtypeWarning)
+            frame = pandas.read_csv(io.BytesIO(content), **options)
+    except pandas.errors.DtypeWarning:  # reading in pieces is faster, but they may differ in type
+        frame = pandas.read_csv(io.BytesIO(content), low_memory=False, **options)
+    frame.columns = [unguard(name) for name in frame.columns]
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        guarded = {text: unguard(text) for text in frame[name].dropna().unique()}
+        if any(text != plain for text, plain in guarded.items()):
+            frame[name] = frame[name].map(guarded)
+    return frame
+
+
+def unguard(text: Any) -> Any:
+    """Take off the quote that keeps a spreadsheet from reading a text as a formula."""
+    return re.sub(r"^'(?=\s*[-=+@])", "", text) if isinstance(text, str) else text
