@@ -7,7 +7,7 @@ DIST ?= dist
 BENCH ?= .
 FUZZTIME ?= 30s
 
-.PHONY: build tools cluster quick test soak test-servers test-rest bench fuzz lint generate dist
+.PHONY: build tools cluster quick test soak test-servers test-rest bench fuzz lint generate dist wheel
 
 build: ## bin/submit and bin/worker
 	go build -o bin/ ./cmd/submit ./cmd/worker
@@ -68,3 +68,6 @@ generate: ## the vector kernels, the reference page and the schema
 
 dist: ## archives and their checksums
 	go run ./internal/dist -version '$(VERSION)' -out '$(DIST)' $(PLATFORMS)
+
+wheel: ## the Python package, as a wheel for each platform
+	python3 python/wheels.py '$(DIST)' '$(VERSION)' $(PLATFORMS)

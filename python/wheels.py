@@ -1,0 +1,145 @@
+"""Builds the package's wheels: as pip's build backend (PEP 517), and for make wheel.
+
+It needs Go and nothing from an index. A wheel is the package with the stripped command inside it,
+so it suits one platform and any Python.
+
+    python3 python/wheels.py FOLDER VERSION linux/amd64 darwin/arm64
+"""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import io
+import os
+import re
+import shutil
+import stat
+import subprocess
+import sys
+import tarfile
+import tempfile
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+# The command is linked statically, so any C library will do. macOS 12 is the oldest that Go takes.
+PLATFORM_TAGS = {
+    "linux/amd64": "manylinux2014_x86_64.musllinux_1_1_x86_64",
+    "linux/arm64": "manylinux2014_aarch64.musllinux_1_1_aarch64",
+    "darwin/amd64": "macosx_12_0_x86_64",
+    "darwin/arm64": "macosx_12_0_arm64",
+    "windows/amd64": "win_amd64",
+    "windows/arm64": "win_arm64",
+}
+METADATA = """\
+Metadata-Version: 2.1
+Name: simsweep
+Version: {version}
+Summary: Optimize a simulated system whose inputs are known only from data
+License: Apache-2.0
+Classifier: Typing :: Typed
+Requires-Python: >=3.9
+Provides-Extra: pandas
+Requires-Dist: pandas; extra == "pandas"
+Description-Content-Type: text/markdown
+
+{readme}"""
+
+
+def build_wheel(
+    wheel_directory: str, config_settings: object = None, metadata_directory: object = None
+) -> str:
+    platform = "/".join(go("env", "GOOS", "GOARCH").split())
+    return write_wheel(Path(wheel_directory), release(), platform).name
+
+
+def build_sdist(sdist_directory: str, config_settings: object = None) -> str:
+    name = f"simsweep-{python_version(release())}"
+    files = subprocess.check_output(["git", "ls-files", "-z"], cwd=ROOT, text=True)
+    with tarfile.open(Path(sdist_directory, name + ".tar.gz"), "w:gz") as archive:
+        for file in filter(None, files.split("\0")):
+            archive.add(ROOT / file, f"{name}/{file}")
+        entry, content = tarfile.TarInfo(f"{name}/PKG-INFO"), metadata(release())
+        entry.size = len(content)
+        archive.addfile(entry, io.BytesIO(content))
+    return name + ".tar.gz"
+
+
+def go(*arguments: str, **environment: str) -> str:
+    if not shutil.which("go"):
+        sys.exit("Building simsweep needs Go on the path. A wheel installs without it.")
+    env = {**os.environ, "CGO_ENABLED": "0", **environment}
+    return subprocess.check_output(["go", *arguments], cwd=ROOT, env=env, text=True)
+
+
+def release() -> str:
+    """The version that git gives, or that a source archive was made with."""
+    if (ROOT / "PKG-INFO").exists():
+        return str(re.findall("^Version: (.*)", (ROOT / "PKG-INFO").read_text("utf-8"), re.M)[0])
+    try:
+        describe = ["git", "describe", "--tags", "--always", "--dirty"]
+        return subprocess.check_output(describe, cwd=ROOT, text=True).strip()
+    except (OSError, subprocess.CalledProcessError):
+        return "devel"
+
+
+def python_version(version: str) -> str:
+    """A version in the form of PEP 440: v1.2.0-3-gabc becomes 1.2.0+3.gabc, and abc 0+abc."""
+    match = re.fullmatch(r"v?(\d+(?:\.\d+)+|0(?=\+))(.*)", version)
+    number, rest = match.groups() if match else ("0", version)
+    local = ".".join(re.findall("[a-z0-9]+", rest.lower()))
+    return f"{number}+{local}" if local else number
+
+
+def metadata(version: str) -> bytes:
+    readme = (ROOT / "docs" / "python.md").read_text("utf-8")
+    return METADATA.format(version=python_version(version), readme=readme).encode()
+
+
+def command(version: str, platform: str) -> bytes:
+    system, processor = platform.split("/")
+    flags = f"-ldflags=-s -w -X github.com/simsweep/simsweep/internal/cli.released={version}"
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "simsweep")
+        go("build", "-o", str(file), flags, "./cmd/simsweep", GOOS=system, GOARCH=processor)
+        return file.read_bytes()
+
+
+def write_wheel(folder: Path, version: str, platform: str) -> Path:
+    if platform not in PLATFORM_TAGS:
+        sys.exit(f"There is no wheel for {platform}, only for {', '.join(PLATFORM_TAGS)}.")
+    name, tags = f"simsweep-{python_version(version)}", PLATFORM_TAGS[platform]
+    package, info = ROOT / "python" / "simsweep", f"{name}.dist-info"
+    program = "simsweep/bin/simsweep" + ".exe" * platform.startswith("windows")
+    files = {f"simsweep/{file.name}": file.read_bytes() for file in sorted(package.glob("*.py"))}
+    files["simsweep/py.typed"] = b""
+    files[program] = command(version, platform)
+    files[f"{info}/METADATA"] = metadata(version)
+    files[f"{info}/LICENSE"] = (ROOT / "LICENSE").read_bytes()
+    files[f"{info}/entry_points.txt"] = b"[console_scripts]\nsimsweep = simsweep.__main__:main\n"
+    files[f"{info}/WHEEL"] = (
+        "Wheel-Version: 1.0\nGenerator: simsweep\nRoot-Is-Purelib: false\n"
+        + "".join(f"Tag: py3-none-{tag}\n" for tag in tags.split("."))
+    ).encode()
+    record = "".join(record_line(file, content) for file, content in files.items())
+    files[f"{info}/RECORD"] = f"{record}{info}/RECORD,,\n".encode()
+
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{name}-py3-none-{tags}.whl"
+    with zipfile.ZipFile(path, "w") as wheel:
+        for file, content in files.items():
+            entry = zipfile.ZipInfo(file)  # with a fixed date, so equal builds are equal wheels
+            entry.external_attr = (stat.S_IFREG | (0o755 if file == program else 0o644)) << 16
+            wheel.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return path
+
+
+def record_line(file: str, content: bytes) -> str:
+    digest = base64.urlsafe_b64encode(hashlib.sha256(content).digest()).rstrip(b"=").decode()
+    return f"{file},sha256={digest},{len(content)}\n"
+
+
+if __name__ == "__main__":
+    for own in sys.argv[3:]:
+        print(write_wheel(Path(sys.argv[1]), sys.argv[2], own))
