@@ -306,13 +306,20 @@ func TestKEDAAsksTheControlWorkersInAnyNamespace(t *testing.T) {
 	}
 }
 
-func TestTheJobGivesUpOnACancelledStudy(t *testing.T) {
-	const cancelled = 3 // submit's exit status
-	objects := render(t, "overlays/trial-job").objects
-	job := objects[slices.IndexFunc(objects, func(o runtime.Object) bool { return o.GetObjectKind().GroupVersionKind().Kind == "Job" })].(*batch.Job)
-	rule := job.Spec.PodFailurePolicy.Rules[0]
-	if rule.Action != batch.PodFailurePolicyActionFailJob || !slices.Contains(rule.OnExitCodes.Values, cancelled) ||
-		!slices.Contains(job.Spec.Template.Spec.Containers[0].Args, "--unless-cancelled") {
-		t.Errorf("the Job would resume it: %+v", job.Spec)
+func TestTheJobRetriesOnlyAnOutage(t *testing.T) {
+	job := objectOf[*batch.Job](t, render(t, "overlays/trial-job")).Spec
+	// The first rule that matches counts, and an evicted pod has an exit status too.
+	eviction, end := job.PodFailurePolicy.Rules[0], job.PodFailurePolicy.Rules[1]
+	if eviction.Action != batch.PodFailurePolicyActionIgnore || eviction.OnPodConditions[0].Type != core.DisruptionTarget {
+		t.Errorf("an eviction would use up a retry: %+v", eviction)
+	}
+	const badInput, cancelled, studyFailed = 2, 3, 4 // submit's exit statuses
+	if end.Action != batch.PodFailurePolicyActionFailJob || !slices.Equal(end.OnExitCodes.Values, []int32{badInput, cancelled, studyFailed}) {
+		t.Errorf("it gives up on %+v", end)
+	}
+	for _, flag := range []string{"--unless-cancelled", "--detailed-exit-status"} {
+		if !slices.Contains(job.Template.Spec.Containers[0].Args, flag) {
+			t.Errorf("it lacks %s", flag)
+		}
 	}
 }

@@ -37,6 +37,8 @@ type Program struct {
 	programs *simulator.Programs
 	control  *control.Controller
 	screen   screen
+
+	detailedExit bool // a study that has failed gets an exit status of its own
 }
 
 // The exit statuses other than 0.
@@ -44,6 +46,7 @@ const (
 	exitFailed      = 1
 	exitBadInput    = 2
 	exitCancelled   = 3
+	exitStudyFailed = 4 // only with --detailed-exit-status
 	exitInterrupted = 130
 )
 

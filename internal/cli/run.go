@@ -41,6 +41,7 @@ func (p *Program) runCommand() *cobra.Command {
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	fresh := cmd.Flags().Bool("fresh", false, "start anew, and keep any stored study of this name under a dated one")
 	unlessCancelled := cmd.Flags().Bool("unless-cancelled", false, "leave a study that was cancelled as it is; for a job that restarts")
+	cmd.Flags().BoolVar(&p.detailedExit, "detailed-exit-status", false, "exit with 4 if the study or some runs failed, so that 1 is worth a retry")
 	cmd.MarkFlagsMutuallyExclusive("fresh", "unless-cancelled")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
@@ -181,6 +182,9 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 		if status.State == record.Cancelled {
 			return exit{status: exitCancelled}
 		}
+		if status.State == record.Failed {
+			return p.studyFailed()
+		}
 		return exit{status: exitFailed}
 	case !s.Complete && !s.Attached:
 		p.screen.say("%s: done in %s; results are in %s", s.Name, roughly(time.Since(began).Seconds()), s.Location())
@@ -196,7 +200,7 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 		printFailures(status)
 	}
 	if err == nil && status.Failed > 0 {
-		return exit{status: exitFailed}
+		return p.studyFailed()
 	}
 	return err
 }
@@ -216,4 +220,12 @@ func printFailures(status control.Status) {
 		first := status.Causes[0]
 		fmt.Printf("To watch one fail: submit replay %s --cell %d --replication %d\n", s.Name, first.Cell, first.Replication)
 	}
+}
+
+// studyFailed returns the exit of a study that has failed, or has failed runs.
+func (p *Program) studyFailed() exit {
+	if p.detailedExit {
+		return exit{status: exitStudyFailed}
+	}
+	return exit{status: exitFailed}
 }

@@ -157,3 +157,13 @@ func TestWorkersFitInTemporalsLimitOnPolls(t *testing.T) {
 	u.worker("--role=compute", "--slots=6")
 	studytest.Await(t, "status to show the refusal", says("raise its frontend.namespaceCount"))
 }
+
+func TestAJobCanTellAFailedStudyFromAnOutage(t *testing.T) {
+	t.Parallel()
+	u := newTester(t)
+	u.write("study.yaml", "{model: {name: watched-risk-quadratic, fault: error, fault_rate: 0.15}, method: {steps: 1}, replications: 20}")
+	u.fail(1, "run", "study.yaml")
+	u.fail(4, "run", "study.yaml", "--detailed-exit-status").says(t, "no licence")
+	u.fail(4, "run", "study.yaml", "--detailed-exit-status", "--set=name=doomed", "--set=model.fault_rate=1", "--set=replications=1e7").says(t, "stopped early")
+	u.with("TEMPORAL_ADDRESS="+devcluster.FreeAddress()).fail(1, "run", "study.yaml", "--detailed-exit-status").says(t, "cannot reach Temporal")
+}

@@ -6,8 +6,10 @@ spec:
   backoffLimit: 10  # submit run is repeatable, and fails at once while a service is down
   podFailurePolicy:
     rules:
-      - action: FailJob  # bad input, or a study that was cancelled
-        onExitCodes: {containerName: submit, operator: In, values: [2, 3]}
+      - action: Ignore  # an eviction uses up no retry
+        onPodConditions: [{type: DisruptionTarget, status: "True"}]
+      - action: FailJob  # bad input, a study that was cancelled, or one that failed or has failed runs
+        onExitCodes: {containerName: submit, operator: In, values: [2, 3, 4]}
   ttlSecondsAfterFinished: 3600
   template:
     spec:
@@ -23,7 +25,7 @@ spec:
         - name: submit
           image: simsweep:dev
           command: [submit]
-          args: [run, /study/study.yaml, --unless-cancelled]
+          args: [run, /study/study.yaml, --unless-cancelled, --detailed-exit-status]
           envFrom:
             - configMapRef: {name: simsweep}
             - secretRef: {name: simsweep}

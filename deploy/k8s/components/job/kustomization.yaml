@@ -1,4 +1,5 @@
-# Submits study.yaml, and prints its summary in the Job's log.
+# Submits study.yaml, and prints its summary in the Job's log. A Job cannot be changed, so after an edit:
+#   kubectl -n simsweep delete job simsweep-study --ignore-not-found, and apply again
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 resources: [job.yaml]
