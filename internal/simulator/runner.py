@@ -22,7 +22,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 import runner_links
-from runner_draws import prepare
+from runner_draws import Stream, prepare
 
 MARK = "\x1e"
 BY_KEY, BY_POSITION = "\x1d", "\x1f"  # start the steps of an output's path; see outputs.go
@@ -222,7 +222,7 @@ class Runner:
                 flat = isinstance(value, list) and all(type(v) in (int, float) for v in value)
                 arguments[name] = value[:] if flat else copy.deepcopy(value)
             for name, sampler, stream in inputs:
-                arguments[name] = sampler(random.Random(stream + seed).random)
+                arguments[name] = sampler(Stream(stream + seed).random)
             if "seed" in self.names:
                 arguments["seed"] = seed
             GENERATORS.seed(seed)
