@@ -103,7 +103,8 @@ linters:
             &input {pkg: github.com/simsweep/simsweep/algo/internal, desc: it is in a higher layer}]
         numerics:
           files: ["!$test", "${base-path}/algo/random/**", "${base-path}/algo/polytope/**", "${base-path}/algo/region/**",
-            "${base-path}/algo/posterior/**", "${base-path}/algo/sensitivity/**", "${base-path}/algo/sequential/**"]
+            "${base-path}/algo/posterior/**", "${base-path}/algo/sensitivity/**", "${base-path}/algo/sequential/**",
+            "${base-path}/algo/kriging/**"]
           deny: [
             *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input,
@@ -116,6 +117,7 @@ linters:
             &random {pkg: github.com/simsweep/simsweep/algo/random, desc: it is in a higher layer},
             &polytope {pkg: github.com/simsweep/simsweep/algo/polytope, desc: it is in a higher layer},
             &region {pkg: github.com/simsweep/simsweep/algo/region, desc: it is in a higher layer},
+            &kriging {pkg: github.com/simsweep/simsweep/algo/kriging, desc: it is in a higher layer},
             &posterior {pkg: github.com/simsweep/simsweep/algo/posterior, desc: it is in a higher layer},
             &sensitivity {pkg: github.com/simsweep/simsweep/algo/sensitivity, desc: it is in a higher layer},
             &sequential {pkg: github.com/simsweep/simsweep/algo/sequential, desc: it is in a higher layer}]
@@ -125,7 +127,7 @@ linters:
           deny: [
             *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input, *part, *random, *polytope, *region, *posterior,
-            *sensitivity, *sequential,
+            *sensitivity, *sequential, *kriging,
             &key {pkg: github.com/simsweep/simsweep/internal/key, desc: it is in a higher layer},
             &formula {pkg: github.com/simsweep/simsweep/internal/formula, desc: it is in a higher layer}]
         unplaced: # a new package must be given its layer
@@ -138,6 +140,7 @@ linters:
             "!${base-path}/algo/belief/**", "!${base-path}/algo/method/**", "!${base-path}/algo/optimize/**",
             "!${base-path}/algo/internal/**", "!${base-path}/internal/part/**", "!${base-path}/algo/random/**",
             "!${base-path}/algo/polytope/**", "!${base-path}/algo/region/**", "!${base-path}/algo/posterior/**",
+            "!${base-path}/algo/kriging/**",
             "!${base-path}/algo/sensitivity/**", "!${base-path}/algo/sequential/**", "!${base-path}/internal/key/**",
             "!${base-path}/internal/formula/**", "!${base-path}/internal/text/**", "!${base-path}/internal/proc/**",
             "!${base-path}/internal/stats/**", "!${base-path}/internal/rules/**", "!${base-path}/internal/testing/**",
