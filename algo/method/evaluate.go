@@ -28,7 +28,7 @@ func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		return nil, err
 	}
 	columns := []string{"value_se", "ci_low", "ci_high", "input_sd", "noise_sd", "input_share", "gradient"}
-	if p.Region.Whole != nil || p.Region.Linear != nil { // a difference would leave the region
+	if !p.Region.IsPlain() { // a difference would leave the region
 		n.gradient = part.NoGradient
 		columns = columns[:len(columns)-1]
 	}

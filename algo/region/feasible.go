@@ -80,6 +80,9 @@ func (r *Region) Allows(x []float64) bool { return breach(r.Constraints(), x, tr
 // the linear constraints, and whole where it must be. Distance along each
 // coordinate is measured in its scale. It reports whether it found one.
 func (r *Region) Legalise(x, scale []float64) bool {
+	if r.Step != nil {
+		return r.legaliseSteps(x, scale)
+	}
 	target := slices.Clone(x)
 	constraints := r.Constraints()
 	r.clip(x)
@@ -106,6 +109,17 @@ func (r *Region) Legalise(x, scale []float64) bool {
 			return false
 		}
 	}
+}
+
+func (r *Region) legaliseSteps(x, scale []float64) bool {
+	chart := r.stepChart()
+	point, scale := chart.Point(x), slices.Clone(scale)
+	for i := range scale {
+		scale[i] /= chart.Rate(point, i)
+	}
+	found := chart.Region.Legalise(point, scale)
+	copy(x, chart.Decision(point))
+	return found
 }
 
 func (r *Region) clip(x []float64) {

@@ -46,8 +46,8 @@ func (r *Region) MostNeighbours(sizes int) (most int) {
 		case !r.IsFree(i):
 		case r.IsChoice(i):
 			most += int(others)
-		case r.IsWhole(i):
-			most += int(min(others, float64(2*sizes)))
+		case r.StepOf(i) > 0:
+			most += int(min(math.Round(others/r.StepOf(i)), float64(2*sizes)))
 		default:
 			most += 2 * sizes
 		}
@@ -63,10 +63,13 @@ func (r *Region) nearbyValues(x []float64, i int, sizes []float64) (values []flo
 		return values
 	}
 	scale := min(max(math.Abs(x[i]), r.Span(i)/10), r.Span(i))
-	step := 0.0
+	if r.IsLog(i) {
+		scale = min(x[i], r.Span(i))
+	}
+	step, unit := 0.0, r.StepOf(i)
 	for _, size := range sizes {
-		if r.IsWhole(i) {
-			step = max(math.Floor(size*scale), step+1)
+		if unit > 0 {
+			step = max(math.Floor(size*scale/unit)*unit, step+unit)
 		} else {
 			step = size * scale
 		}

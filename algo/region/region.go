@@ -11,9 +11,12 @@ type Region struct {
 	SumAtMost           float64
 	Sign                float64 // 1 to minimise, −1 to maximise
 
-	// Project ignores these two. Only a method that calls Legalise keeps them.
-	Whole  []bool // nil if no coordinate is
+	// Project ignores these three. Only a method that calls Legalise keeps them.
+	Whole  []bool    // nil if no coordinate is
+	Step   []float64 // a coordinate that has one is its lower bound plus a multiple; nil if all are 0
 	Linear []Linear
+
+	Log []bool // which coordinates matter by their logarithm; nil if none does
 
 	Variables Variables
 }

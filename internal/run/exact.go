@@ -32,7 +32,7 @@ func newExact(p *Plan) *exact {
 	default:
 		return nil
 	}
-	if allowed.Sign > 0 && allowed.Whole == nil && allowed.Linear == nil && p.Problem.Limits == nil {
+	if allowed.Sign > 0 && allowed.IsPlain() && p.Problem.Limits == nil {
 		e.optimum = sync.OnceValues(func() ([]float64, float64) {
 			x := slices.Clone(model.Start)
 			copy(x, model.Optimum)

@@ -122,7 +122,7 @@ func (p *Plan) Simulations() float64 {
 // containsCalls reports whether decisions must be cleared of rounding error before the model sees them.
 func (p *Plan) containsCalls() bool {
 	region := &p.Problem.Region
-	if region.Whole != nil || region.Linear != nil { // the only methods that take such a region do that themselves
+	if !region.IsPlain() { // the only methods that take such a region do that themselves
 		return false
 	}
 	hasSumLimit := !math.IsInf(region.SumAtMost, 1)

@@ -236,9 +236,11 @@ func (c *Cell) checkMethod() error {
 	}
 	for _, v := range r.Variables {
 		switch {
-		case !r.IsWhole(v.First) || !slices.ContainsFunc(v.Of(differences(r)), func(span float64) bool { return span > 0 }):
+		case r.StepOf(v.First) == 0 || !slices.ContainsFunc(v.Of(differences(r)), func(span float64) bool { return span > 0 }):
 		case v.Choices != nil:
 			return cannot("a choice such as " + v.Name)
+		case !v.Integer:
+			return cannot("a step, as " + v.Name + " has")
 		default:
 			return cannot("an integer such as " + v.Name)
 		}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/text"
@@ -222,6 +223,8 @@ var rangeKeys = []key.Key{
 	{Name: "from", Kind: key.Number, Required: true, Help: "The first value."},
 	{Name: "to", Kind: key.Number, Required: true, Help: "The last value."},
 	{Name: "step", Kind: key.Number, Default: 1.0, Range: key.Positive, Help: "The distance between values."},
+	{Name: "count", Kind: key.Integer, Range: key.Between(2, maxAxis), Help: "How many values there are, evenly spaced, in place of step."},
+	{Name: "log", Kind: key.Bool, Default: false, Help: "Spaces them evenly on a log scale. It needs count, except under samples."},
 }
 
 const maxAxis = 1_000_000
@@ -238,6 +241,9 @@ func decodeAxis(n *node, path string, within *key.Range) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s.Has("count") || s.Bool("log") {
+		return countedAxis(n, path, s, within)
+	}
 	from, step := s.Number("from"), s.Number("step")
 	steps := math.Floor((s.Number("to")-from)/step + 1e-9)
 	if !(steps >= 0 && steps < maxAxis) || !within.Contains(from) {
@@ -251,4 +257,33 @@ func decodeAxis(n *node, path string, within *key.Range) ([]float64, error) {
 		}
 	}
 	return axis, nil
+}
+
+// countedAxis returns the values of a range that says how many it has.
+func countedAxis(n *node, path string, s key.Settings, within *key.Range) ([]float64, error) {
+	from, to := s.Number("from"), s.Number("to")
+	switch {
+	case !s.Has("count") || n.get("step") != nil:
+		return nil, n.mustBe(path, "a range with a step, or one with a count and perhaps log")
+	case from >= to || !within.Contains(from):
+		return nil, n.mustBe(path, "a rising range")
+	case s.Bool("log") && from <= 0:
+		return nil, n.mustBe(path, "a range above 0, since it has log")
+	}
+	axis := make([]float64, s.Int("count"))
+	for i := range axis {
+		share := float64(i) / float64(len(axis)-1)
+		axis[i] = region.Stepped(from, share, to-from)
+		if s.Bool("log") {
+			axis[i] = onLogScale(from, to, share)
+		}
+	}
+	axis[0], axis[len(axis)-1] = from, to
+	return axis, nil
+}
+
+// onLogScale returns the value at a share of the way between two. Six digits keep a label short, and hide how the processor rounds.
+func onLogScale(from, to, share float64) float64 {
+	v, _ := strconv.ParseFloat(strconv.FormatFloat(from*math.Pow(to/from, share), 'g', 6, 64), 64)
+	return min(max(v, from), to)
 }

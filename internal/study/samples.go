@@ -14,21 +14,25 @@ import (
 // A span is a swept range that samples take any number from.
 type span struct {
 	from, to float64
+	isLog    bool
 	at       *node
 }
 
 // readSpan makes the axis a span if it is a range with no step, and its key takes more than whole numbers.
 func (a *axis) readSpan(n *node, path string, isWhole bool) (bool, error) {
-	if !isRange(n) || n.get("step") != nil || isWhole {
+	if !isRange(n) || n.get("step") != nil || n.get("count") != nil || isWhole {
 		return false, nil
 	}
 	s, err := decode(n, path, "a range", rangeKeys)
 	if err != nil {
 		return false, err
 	}
-	a.span = &span{from: s.Number("from"), to: s.Number("to"), at: n}
+	a.span = &span{from: s.Number("from"), to: s.Number("to"), isLog: s.Bool("log"), at: n}
 	if a.span.from >= a.span.to {
 		return false, n.mustBe(path, "a rising range")
+	}
+	if a.span.isLog && a.span.from <= 0 {
+		return false, n.mustBe(path, "a range above 0, since it has log")
 	}
 	return true, nil
 }
@@ -55,6 +59,10 @@ func (a *axis) pick(u float64) (*node, string) {
 	if a.span == nil {
 		i := int(u * float64(len(a.values)))
 		return a.values[i], a.labels[i]
+	}
+	if a.span.isLog {
+		label := text.Number(onLogScale(a.span.from, a.span.to, u))
+		return a.span.at.beside(scalar, label), label
 	}
 	// Six digits of the range keep labels short, and hide how the processor rounds.
 	width := a.span.to - a.span.from

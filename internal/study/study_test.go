@@ -32,31 +32,37 @@ const (
 )
 
 var mistakes = map[string]string{
-	risk + "method:\n  alpha: 95":                 "study.yaml:3: method.alpha is 95; it must be between 0 and 1 (did you mean 0.95?)",
-	risk + "method:\n  stepsize: 1":               "study.yaml:3: method.stepsize is not a key of method sgd; did you mean step_size?",
-	risk + "replicatons: 3":                       "study.yaml:2: replicatons is not a key of a study; did you mean replications?",
-	risk + "method: {step_size: 1/(t+}":           "study.yaml:2: method.step_size is 1/(t+, which is not a formula",
-	risk + "method: {step_size: 1/n}":             "n is not a variable here",
-	risk + "method: {step_size: 1/(200-t)}":       "study.yaml:2: method.step_size is +Inf at step 200",
-	risk + "method: {risk: cvr}":                  "did you mean",
-	risk + "\n\nsweep:\n  method.alpha: [0.5, 2]": "study.yaml:5: method.alpha is 2",
-	risk + "sweep: {method.alpha: [0.5, 5e-1]}":   "twice",
-	risk + "sweep: {replications: [1, 2]}":        "cannot be swept",
-	risk + "seed: 1\nSeed: 2":                     "study.yaml:3: Seed is given twice; it is also on line 2",
-	risk + "replications: 2.5":                    "a whole number",
-	risk + "decision: {start: 11}":                "outside the bounds",
-	risk + "decision: {start: [1, 2]}":            "the decision has 1",
-	risk + "data: {stages: 3}":                    "this model takes no data",
-	risk + "name: a/b":                            "letters, digits",
-	risk + "---\n" + risk:                         "a second document",
-	"model: markte":                               "did you mean market?",
-	"model: market":                               "data is missing",
-	"model: queue\ndata: {file: absent.csv}":      "study.yaml:2: data.file absent.csv cannot be read",
-	"model: queue\ndata: {subject: a.*}":          "with no wildcard",
-	"model: queue\ndata: {subject: a.>}":          "with no wildcard",
-	"model: queue\ndata: {subject: simsweep.a}":   "which the workers use",
-	"model: portfolio\ndata: {batch: 2}":          "needs 5 observations",
-	"":                                            "this is not a study",
+	risk + "decision: {variables: {x: {lower: 0, log: true}}}":                "decision.variables.x.log needs a lower bound above 0",
+	risk + "decision: {variables: {x: {lower: 1, step: 0.25, start: 1.3}}}":   "the nearest is 1.25",
+	risk + "decision: {variables: {x: {lower: 1, step: 0.5, integer: true}}}": "must be a whole number",
+	risk + "decision: {variables: {x: {lower: 1, step: 0.5}}}":                "cannot handle a step",
+	risk + "sweep: {method.alpha: {from: 0.1, to: 0.9, log: true}}":           "one with a count",
+	risk + "sweep: {method.alpha: {from: 0, to: 0.9, count: 3, log: true}}":   "a range",
+	risk + "method:\n  alpha: 95":                                             "study.yaml:3: method.alpha is 95; it must be between 0 and 1 (did you mean 0.95?)",
+	risk + "method:\n  stepsize: 1":                                           "study.yaml:3: method.stepsize is not a key of method sgd; did you mean step_size?",
+	risk + "replicatons: 3":                                                   "study.yaml:2: replicatons is not a key of a study; did you mean replications?",
+	risk + "method: {step_size: 1/(t+}":                                       "study.yaml:2: method.step_size is 1/(t+, which is not a formula",
+	risk + "method: {step_size: 1/n}":                                         "n is not a variable here",
+	risk + "method: {step_size: 1/(200-t)}":                                   "study.yaml:2: method.step_size is +Inf at step 200",
+	risk + "method: {risk: cvr}":                                              "did you mean",
+	risk + "\n\nsweep:\n  method.alpha: [0.5, 2]":                             "study.yaml:5: method.alpha is 2",
+	risk + "sweep: {method.alpha: [0.5, 5e-1]}":                               "twice",
+	risk + "sweep: {replications: [1, 2]}":                                    "cannot be swept",
+	risk + "seed: 1\nSeed: 2":                                                 "study.yaml:3: Seed is given twice; it is also on line 2",
+	risk + "replications: 2.5":                                                "a whole number",
+	risk + "decision: {start: 11}":                                            "outside the bounds",
+	risk + "decision: {start: [1, 2]}":                                        "the decision has 1",
+	risk + "data: {stages: 3}":                                                "this model takes no data",
+	risk + "name: a/b":                                                        "letters, digits",
+	risk + "---\n" + risk:                                                     "a second document",
+	"model: markte":                                                           "did you mean market?",
+	"model: market":                                                           "data is missing",
+	"model: queue\ndata: {file: absent.csv}":                                  "study.yaml:2: data.file absent.csv cannot be read",
+	"model: queue\ndata: {subject: a.*}":                                      "with no wildcard",
+	"model: queue\ndata: {subject: a.>}":                                      "with no wildcard",
+	"model: queue\ndata: {subject: simsweep.a}":                               "which the workers use",
+	"model: portfolio\ndata: {batch: 2}":                                      "needs 5 observations",
+	"":                                                                        "this is not a study",
 
 	market + "belief: conjugate":                    "has no closed form; use known, mle, grid, metropolis, langevin or normal",
 	market + "method: {gradient: score}":            "does not offer; use forward, central or pathwise",
@@ -180,4 +186,23 @@ func FuzzStudy(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestARangeWithACountIsEvenOnItsScale(t *testing.T) {
+	for sweep, want := range map[string]string{
+		"{from: 0.001, to: 1, count: 4, log: true}": "0.001 0.01 0.1 1",
+		"{from: -0.3, to: 0.3, count: 4}":           "-0.3 -0.1 0.1 0.3",
+	} {
+		all, err := cells(risk + "sweep: {decision.start: " + sweep + "}")
+		if err != nil {
+			t.Fatal(err)
+		}
+		var labels []string
+		for _, c := range all {
+			labels = append(labels, c.Labels...)
+		}
+		if got := strings.Join(labels, " "); got != want {
+			t.Errorf("%s gives %s", sweep, got)
+		}
+	}
 }

@@ -16,8 +16,10 @@ import (
 var variableKeys = []key.Key{
 	{Name: "lower", Kind: key.Numbers, Infinite: true, Help: "Its lower bound, if it has one. A list may have one for each item, here and below."},
 	{Name: "upper", Kind: key.Numbers, Infinite: true, Help: "Its upper bound, likewise."},
-	{Name: "start", Kind: key.Values, Help: "Where a search begins, and what simulate and evaluate take. By default the middle of its bounds, or its first choice."},
+	{Name: "start", Kind: key.Values, Help: "Where a search begins, and what simulate and evaluate take. By default the middle of its bounds, on its scale, or its first choice."},
 	{Name: "integer", Kind: key.Bool, Default: false, Help: "Whether it is a whole number."},
+	{Name: "step", Kind: key.Number, Range: key.Positive, Help: "Keeps it to lower plus a multiple of this."},
+	{Name: "log", Kind: key.Bool, Default: false, Help: "Whether optimize searches it on a log scale. It needs a positive lower bound."},
 	{Name: "size", Kind: key.Integer, Range: key.Between(1, maxDimension), Help: "Makes it a list of this many."},
 	{Name: "choices", Kind: key.Values, Help: "The texts or numbers that it may be, in no order, in place of bounds."},
 	{Name: "fixed", Kind: key.Values, Help: "Holds it at this value. A sweep or --set of the variable's bare name sets this."},
@@ -49,6 +51,12 @@ func (c *Cell) readVariables(s key.Settings) (anyFixed bool, err error) {
 	}
 	if !slices.Contains(r.Whole, true) {
 		r.Whole = nil
+	}
+	if !slices.Contains(r.Log, true) {
+		r.Log = nil
+	}
+	if !slices.ContainsFunc(r.Step, func(step float64) bool { return step > 0 }) {
+		r.Step = nil
 	}
 	return anyFixed, nil
 }
@@ -82,9 +90,21 @@ func addVariable(r *region.Region, s key.Settings, model *part.Description) erro
 		if start < lower || start > upper {
 			return key.Errorf(stated, "has %g, outside the bounds %g and %g", start, lower, upper)
 		}
-		if s.Has("fixed") {
-			lower, upper = start, start
+		step, err := readStep(s, stated, start, lower)
+		if err != nil {
+			return err
 		}
+		if s.Bool("log") && lower <= 0 {
+			return key.Errorf("log", "needs a lower bound above 0")
+		}
+		switch {
+		case s.Has("fixed"):
+			lower, upper, step = start, start, 0
+		case step > 0 && !math.IsInf(upper, 1):
+			upper = region.Stepped(lower, region.StepsWithin(upper-lower, step), step)
+		}
+		r.Step = append(r.Step, step)
+		r.Log = append(r.Log, s.Bool("log"))
 		r.Start = append(r.Start, start)
 		r.Lower = append(r.Lower, lower)
 		r.Upper = append(r.Upper, upper)
@@ -92,6 +112,25 @@ func addVariable(r *region.Region, s key.Settings, model *part.Description) erro
 	}
 	r.Variables = append(r.Variables, v)
 	return nil
+}
+
+// readStep returns a variable's step, or 0. The value that a key has stated must be on one.
+func readStep(s key.Settings, stated string, value, lower float64) (float64, error) {
+	if !s.Has("step") {
+		return 0, nil
+	}
+	step := s.Number("step")
+	count := (value - lower) / step
+	switch {
+	case math.IsInf(lower, -1):
+		return 0, key.Errorf("step", "needs a lower bound to count from")
+	case s.Bool("integer") && step != math.Round(step):
+		return 0, key.Errorf("step", "is %g; that of an integer must be a whole number", step)
+	case math.Abs(count-math.Round(count)) > 1e-6:
+		return 0, key.Errorf(stated, "has %g, which is not %g plus a multiple of the step; the nearest is %g",
+			value, lower, region.Stepped(lower, math.Round(count), step))
+	}
+	return step, nil
 }
 
 func countOf(s key.Settings, name string) int {
@@ -102,7 +141,7 @@ func countOf(s key.Settings, name string) int {
 }
 
 func checkChoices(v *region.Variable, s key.Settings) error {
-	for _, name := range []string{"lower", "upper", "integer"} {
+	for _, name := range []string{"lower", "upper", "integer", "step", "log"} {
 		if v.Choices != nil && s.Has(name) {
 			return key.Errorf(name, "cannot go with choices")
 		}
@@ -174,6 +213,8 @@ func usualStart(r *region.Region, i int, model *part.Description) (start float64
 		return lower
 	case model.Start != nil:
 		start = model.Start[i]
+	case !math.IsInf(upper-lower, 0) && r.IsLog(i):
+		start = math.Sqrt(lower) * math.Sqrt(upper)
 	case !math.IsInf(upper-lower, 0):
 		start = lower/2 + upper/2
 	case lower >= 0:
@@ -183,6 +224,9 @@ func usualStart(r *region.Region, i int, model *part.Description) (start float64
 	}
 	if r.IsWhole(i) {
 		start = math.Floor(start)
+	}
+	if step := r.StepOf(i); step > 0 {
+		start = region.Stepped(lower, region.StepsWithin(start-lower, step), step)
 	}
 	return min(max(start, lower), upper)
 }
