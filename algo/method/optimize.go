@@ -74,7 +74,7 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Reserved: reserved, Comparing: comparing,
 		Revision: optimize.Revision, Measuring: settings.LeastScoring(),
 		Objective: r, Risk: attitude, Simulations: simulations, Rows: min(simulations, 1e6),
-		Seconds: 1e-3 * float64(free*free+1) * float64(lastClock(p).Stage),
+		Seconds: settings.Seconds() * float64(lastClock(p).Stage),
 	}, nil
 }
 

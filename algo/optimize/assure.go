@@ -19,12 +19,11 @@ func limitLevel(p *part.Problem) float64 { return 1 - (1-p.Assurance)/float64(le
 
 // designOf returns the draws of θ in a reply's first rows, which all its points share.
 func designOf(reply *part.Reply, rows int) *posterior.Design {
-	const mostDraws = 5000
 	regressors := make([]posterior.Regressor, reply.Extras)
 	values := make([][]float64, reply.Extras)
 	for k := range values {
 		regressors[k].Name = "θ"
-		for row := range min(rows, mostDraws) {
+		for row := range min(rows, mostPremiumDraws) {
 			values[k] = append(values[k], reply.Extra(row)[k])
 		}
 	}
@@ -33,10 +32,6 @@ func designOf(reply *part.Reply, rows int) *posterior.Design {
 
 // assure turns one limit's excesses, by point and row, into numbers whose mean is that quantile and whose spread gives its error.
 func (o *Optimizer) assure(limit int, points [][]float64, design *posterior.Design) {
-	const (
-		enoughRows = 400 // for a point to have a premium of its own
-		memory     = 0.7 // the weight that earlier batches keep, whose points were elsewhere
-	)
 	level := limitLevel(o.settings.Problem)
 	premiumOf := func(rows []float64) (premium float64, ok bool) {
 		var t stats.Tally
@@ -64,11 +59,11 @@ func (o *Optimizer) assure(limit int, points [][]float64, design *posterior.Desi
 		}
 	}
 	if found.Weight > 0 {
-		usual.Weight *= memory
+		usual.Weight *= batchMemory
 		usual.add(found.Mean, float64(rows))
 	}
 	for p, own := range points {
-		if rows < enoughRows || found.Weight < float64(len(points)) {
+		if rows < ownPremiumRows || found.Weight < float64(len(points)) {
 			premiums[p] = usual.Mean
 		}
 		centre := mean(own)
@@ -81,4 +76,12 @@ func (o *Optimizer) assure(limit int, points [][]float64, design *posterior.Desi
 // lacksPremium reports whether there is an assurance, and no batch was large enough to show what it takes.
 func (o *Optimizer) lacksPremium() bool {
 	return slices.ContainsFunc(o.Premiums, func(t tally) bool { return t.Weight == 0 })
+}
+
+// premium returns what an assurance adds to a limit's excess near the incumbent, as far as that is known.
+func (o *Optimizer) premium(limit int) float64 {
+	if o.Premiums == nil {
+		return 0
+	}
+	return o.Premiums[limit].Mean
 }

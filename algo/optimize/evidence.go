@@ -5,29 +5,9 @@ import (
 	"slices"
 )
 
-// evidence is what a stage has shown, beside what its searches keep.
-type evidence struct {
-	Jumps      []float64 // for each limit, the widest spread of one simulation's excess at any point
-	FirstValue float64   // the median cost of the first batch's points
-	Compared   int       // batches with several points
-	Differed   bool      // some two points have given different results,
-	Resolved   bool      // and surely not by chance
-
-	Rematched bool // a contest has had its second match
-
-	Rounds  int       // of the main descent
-	Shapes  []shape   // of the cost at its latest centres
-	Regrets []float64 // that its latest models expected
-
-	Ledger     ledger
-	Promising  [][]float64 // for the next race of neighbours
-	Hopeful    [][]float64 // that would beat the incumbent if they keep the limits
-	PolishGain float64     // that the last race of neighbours surely found
-}
-
 // renew returns the evidence that still holds when the data has changed.
 func (e *evidence) renew() evidence {
-	return evidence{Jumps: e.Jumps, FirstValue: e.FirstValue, Differed: e.Differed, Resolved: e.Resolved}
+	return evidence{Jumps: e.Jumps, FirstValue: e.FirstValue, Noiseless: e.Noiseless, Differed: e.Differed, Resolved: e.Resolved}
 }
 
 func (e *evidence) observe(r *results) {
@@ -52,6 +32,12 @@ func (e *evidence) observe(r *results) {
 	}
 }
 
+// areNoiseless reports whether each point was simulated several times, and always gave the same.
+func (r *results) areNoiseless() bool {
+	varies := func(units []float64) bool { return slices.Min(units) < slices.Max(units) }
+	return r.layout.units > 1 && !slices.ContainsFunc(slices.Concat(r.units...), varies)
+}
+
 func (r *results) medianCost() float64 {
 	var costs []float64
 	for _, own := range r.units {
@@ -62,9 +48,8 @@ func (r *results) medianCost() float64 {
 
 // noteRound takes in a round of the main descent, and the regret that the search then expects.
 func (e *evidence) noteRound(r *results, regret float64) {
-	const most = 8
 	e.Rounds++
-	kept := min(most, 1+e.Rounds/4) // whose centres are near the last
+	kept := min(mostNotedRounds, 1+e.Rounds/4) // whose centres are near the last
 	e.Shapes = append(e.Shapes[max(0, len(e.Shapes)+1-kept):], shapeOf(r.units[0][0], r.layout))
 	e.Regrets = append(e.Regrets[max(0, len(e.Regrets)+1-kept):], regret)
 }

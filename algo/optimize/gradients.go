@@ -9,7 +9,8 @@ import (
 // none, and those that it gives are wrong for the mean if its cost jumps, as a penalty does.
 type gradientCheck struct {
 	Trusted bool
-	// Strikes counts the recent rounds in which the values belied the gradients.
+	Seen    bool // the first batch had some
+	// Strikes counts the recent rounds in which the values contradicted the gradients.
 	Strikes int
 }
 
@@ -20,18 +21,17 @@ func (r *results) hasSlopes() bool {
 
 // check judges a round, and reports whether its gradients should be used.
 func (g *gradientCheck) check(sp *space, r *results) bool {
-	const mostStrikes = 3
 	g.Strikes = max(0, g.Strikes-1)
-	if belied(sp, r) {
+	if contradictsGradients(sp, r) {
 		g.Strikes += 3
 	}
 	g.Trusted = g.Strikes <= mostStrikes
 	return g.Trusted
 }
 
-// belied reports whether the change of the cost from a round's first point to another surely lies
-// well outside the slopes at its two ends. Between them it lies for any curve that bends one way.
-func belied(sp *space, r *results) bool {
+// contradictsGradients reports whether the change of the cost from a round's first point to another surely lies
+// well outside the slopes at its two ends. Between them it lies for any curve that curves one way.
+func contradictsGradients(sp *space, r *results) bool {
 	for p := 1; p < len(r.points); p++ {
 		move := minus(sp.numbersOf(r.points[p]), sp.numbersOf(r.points[0]))
 		change := minus(r.units[p][0], r.units[0][0])

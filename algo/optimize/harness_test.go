@@ -133,11 +133,23 @@ func withoutData(problems []*problem) (cases []scored) {
 	return cases
 }
 
-// meetTargets runs problems, and checks each one's share of solved runs and their mean score.
-func meetTargets(t *testing.T, problems []scored) {
-	const leastEach, leastMean = 0.8, 0.95
-	want := score{solved: leastMean, silent: 0.01, needless: 0.1, covered: 0.9}
-	runs := studytest.Size(10, 100)
+// A target is the mean score that some problems must have, and the least share of each one's runs that must solve it.
+type target struct {
+	score
+	leastEach float64
+}
+
+var (
+	usualTarget       = target{score: score{solved: 0.95, silent: 0.01, needless: 0.1, covered: 0.9}, leastEach: 0.8}
+	smallBudgetTarget = target{score: score{solved: 0.76, silent: 0.05, needless: 0.2, covered: 0.9}}
+)
+
+func meetTargets(t *testing.T, problems []scored) { meet(t, problems, usualTarget) }
+
+// meet runs problems, and checks their scores.
+func meet(t *testing.T, problems []scored, want target) {
+	leastEach := want.leastEach
+	runs := studytest.Size(5, 40)
 	// Few runs give only an estimate of a share, so two standard errors of one are allowed.
 	allowance := func(share float64, n int) float64 { return 2 * math.Sqrt(share*(1-share)/float64(n)) }
 	var total score

@@ -11,13 +11,12 @@ type skipping struct {
 
 // observeSkips takes in a batch's reply.
 func (o *Optimizer) observeSkips(reply *part.Reply, rows int) {
-	const memory = 0.7 // the weight that earlier batches keep, whose points were further from the decision
 	if !o.settings.Problem.Missing.Skip || reply.Len() == rows {
 		return
 	}
 	s := &o.Skipping
-	s.Contrasts *= memory
-	s.Noise *= memory
+	s.Contrasts *= batchMemory
+	s.Noise *= batchMemory
 	present := func(row int) float64 { return reply.Output(row, reply.Outputs-1)[part.OutputCount] }
 	for first := rows; first < reply.Len(); first += rows {
 		contrast := 0.0
@@ -32,13 +31,9 @@ func (o *Optimizer) observeSkips(reply *part.Reply, rows int) {
 
 // skipsMatter reports whether the decision's skipped simulations are many, or are some and depend on the decision.
 func (o *Optimizer) skipsMatter() bool {
-	const (
-		many, some = 0.25, 0.02
-		sure, few  = 2, 3 // times the noise; differences that show nothing
-	)
 	skipped := o.Result.Measures[len(o.Result.Measures)-1].Missing
-	depends := o.Skipping.Contrasts > sure*(o.Skipping.Noise+few)
-	return !o.settings.Problem.Rules.OverlooksMissing && (skipped > many || skipped > some && depends)
+	depends := o.Skipping.Contrasts > skipContrast*(o.Skipping.Noise+fewSkips)
+	return !o.settings.Problem.Rules.OverlooksMissing && (skipped > manySkips || skipped > someSkips && depends)
 }
 
 // excessRows is measureRows for a limit. A row that lacks it is no evidence. So a point's other rows are
@@ -46,7 +41,7 @@ func (o *Optimizer) skipsMatter() bool {
 func (o *Optimizer) excessRows(reply *part.Reply, limit, rows int) [][]float64 {
 	problem := o.settings.Problem
 	measure := len(problem.Model.Outputs) + limit
-	points := measureRows(reply, measure, 1, rows)
+	points := measureRows(reply, measure, 1, rows, func(int) bool { return false })
 	if problem.Rules.OverlooksMissing {
 		return points
 	}
@@ -75,3 +70,35 @@ func (o *Optimizer) excessRows(reply *part.Reply, limit, rows int) [][]float64 {
 
 // unmeasured is the least excess of a limit that no simulation has measured.
 const unmeasured = 1e-9
+
+// lacks tells, by point and measure, whether a reply has no result. Unless the study skips such simulations, one without the objective is enough.
+func (o *Optimizer) lacks(reply *part.Reply, l layout) (lacks [][]bool) {
+	problem := o.settings.Problem
+	for first := 0; first < reply.Len(); first += l.rows() {
+		present := func(measure int) (count int) {
+			for row := range l.rows() {
+				count += int(reply.Output(first+row, measure)[part.OutputCount])
+			}
+			return count
+		}
+		costs := present(reply.Outputs - 1)
+		own := []bool{costs == 0 || !problem.Missing.Skip && costs < l.effort()}
+		for limit := range problem.Limits {
+			own = append(own, present(len(problem.Model.Outputs)+limit) == 0)
+		}
+		lacks = append(lacks, own)
+	}
+	return lacks
+}
+
+// observeUndefined notes the points that had no objective, in a study that skips none.
+func (o *Optimizer) observeUndefined(r *results) {
+	if o.settings.Problem.Missing.Skip {
+		return
+	}
+	o.Barren = len(r.points) > 1
+	for _, lacks := range r.lacks {
+		o.Undefined = o.Undefined || lacks[0]
+		o.Barren = o.Barren && lacks[0]
+	}
+}

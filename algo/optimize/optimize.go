@@ -1,14 +1,16 @@
 // Package optimize finds a good decision of a noisy simulator, given nothing but a budget of simulations.
 //
-// It works through an agenda of phases, each with a share of the budget:
+// A run works through an agenda of phases (agenda.go), each a type. The budget chooses its search:
 //
-//  1. Look: race the start and points all over the region, at every scale.
-//  2. Contest: if the best points differ in their choices, or lie in different valleys, descend a little from each and keep the best.
-//  3. Descend: follow quadratic regressions in a trust region; see search.go.
-//  4. Scan: race the result against far values of each coordinate, and descend again.
-//  5. Polish: race whole numbers and choices against their neighbours.
-//  6. Slide to just inside the limits on outputs, or with only whole numbers, certify the cheapest point that keeps them.
-//  7. Score the decision on fresh random numbers.
+//   - A small one fits Gaussian processes to all that it has seen: surrogate.go, metamodel.go and window.go.
+//   - A large one races points at every scale (look.go) and holds a contest of the valleys and choices (contest.go). It then descends
+//     by quadratic regressions in a trust region (trustregion.go, quadratic.go, step.go), races far values and whole
+//     neighbours (polish.go), and moves to just inside the limits (slide.go, certify.go).
+//
+// Either is followed by the checks of guarantee.go, which rest on limits.go, and by the score on fresh random numbers (score.go).
+//
+// The trust region is of the kind of Chang, Hong and Wan, "Stochastic Trust-Region Response-Surface Method (STRONG)". A tail's
+// error comes from its influence function, and package kriging has the surrogate's sources.
 //
 // Its terms:
 //
@@ -17,13 +19,15 @@
 //   - A unit is an independent part of a batch. A risk is turned into one number for each unit, whose mean is the
 //     risk (risk.go). So all that follows deals with plain means and their errors.
 //
-// The fields of [State], and of the types in it, are the checkpoint format: gob matches them by name.
+// The merit of a point is its cost, plus its limits' excesses times their Lagrange multipliers.
+// What a checkpoint holds is in stored.go, and the chosen numbers are in constants.go.
 package optimize
 
 import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -35,11 +39,25 @@ type Settings struct {
 	Gradients bool   // the model may give them
 	Warning   string // that every run gives, if any
 
+	chart *region.Chart
 	space *space
 }
 
 // Prepare must be called once, before the settings are used.
-func (s *Settings) Prepare() { s.space = newSpace(&s.Problem.Region) }
+func (s *Settings) Prepare() {
+	s.chart = s.Problem.Region.Chart()
+	s.space = newSpace(s.chart.Region)
+}
+
+// Seconds returns a rough guess at a stage's own arithmetic.
+func (s *Settings) Seconds() float64 {
+	o := &Optimizer{settings: s, space: s.space, State: State{Budget: s.Budget}}
+	d := float64(len(s.space.free()))
+	if o.suitsSurrogate() {
+		return 0.05 * d * float64(1+len(s.Problem.Limits))
+	}
+	return 1e-3 * (d*d + 1)
+}
 
 // An Optimizer is one run. It implements [part.Method].
 type Optimizer struct {
@@ -49,42 +67,10 @@ type Optimizer struct {
 	State
 }
 
-// State is all that a run has learnt.
-type State struct {
-	Stage     int // of data, that it is working on or has finished
-	Left      int // of the stage's budget
-	Batches   int
-	Agenda    []phase // the first is under way
-	Pending   batch
-	Incumbent []float64
-
-	Race     race
-	Ranked   [][]float64 // the first look's points, the best first
-	Searches []*search
-	Visits   []visit // of the slide, and then of the score
-
-	Skipping skipping
-	Lacking  []tally // by limit, the share of rows that had no result for it
-	Premiums []tally // by limit, under an assurance; see assure.go
-
-	Gradients gradientCheck
-	Evidence  evidence
-	Result    result
-}
-
-// A batch is what is being asked for. It has no points when nothing is.
-type batch struct {
-	Points [][]float64
-	Effort int
-	OfMean bool // it takes the mean, whatever the study's risk
-	Common bool // its scenarios are the same in every replication
-	Slopes bool
-}
-
 // New returns a run, whose own random numbers are drawn at the key.
 func New(s *Settings, key random.Key) *Optimizer {
 	o := &Optimizer{settings: s, space: s.space, key: key}
-	o.Incumbent = slices.Clone(s.Problem.Region.Start)
+	o.Incumbent = slices.Clone(s.space.Start)
 	o.Gradients.Trusted = s.Gradients
 	return o
 }
@@ -99,15 +85,17 @@ func (o *Optimizer) stream(purpose int) *random.Stream {
 // Ask implements [part.Method].
 func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
 	if o.Stage != c.Stage {
-		o.beginStage(c.Stage)
+		o.beginStage(c.Stage, o.settings.Budget)
 		o.advance()
 	}
 	if o.Pending.Points == nil {
 		return false, nil
 	}
-	o.layoutOf(&o.Pending).fill(r, &o.Pending)
+	o.layoutOf(&o.Pending).fill(r, &o.Pending, o.settings.chart)
 	r.Address = o.Batches
-	r.Scores = o.Agenda[0].Task == scoring
+	r.Scores = o.Agenda[0].Kind == scoring
+	// A probe may lack its objective. But the decision may not, nor may batch after batch.
+	r.Probes = !r.Scores && !o.Barren
 	if o.settings.Problem.Assurance > 0 {
 		r.Extra = part.Features
 	}
@@ -125,46 +113,35 @@ func (o *Optimizer) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	o.Batches++
 	o.Pending = batch{}
 	results := o.read(&told, layout, reply)
+	results.request, results.reply = r, reply
 	o.Evidence.observe(results)
-	o.observeSkips(reply, layout.rows())
+	if o.Agenda[0].Kind != checking { // whose start may lie far from the decision
+		o.observeSkips(reply, layout.rows())
+	}
+	o.observeUndefined(results)
 	if o.Batches == 1 {
 		o.Evidence.FirstValue = results.medianCost()
-		o.Gradients.Trusted = results.hasSlopes()
+		o.Evidence.Noiseless = results.areNoiseless()
+		o.Gradients.Seen = results.hasSlopes()
+		o.Gradients.Trusted = o.Gradients.Seen
 	}
-	if o.keepsLedger() {
-		o.Evidence.Ledger = o.Evidence.Ledger.add(results)
+	if o.hasLimits() && !told.Unassured {
+		o.Evidence.record(results)
 	}
-	o.learn(&o.Agenda[0], results, r, reply)
+	current := &o.Agenda[0]
+	current.phase().learn(o, current, results)
 	o.advance()
-}
-
-// advance sets the next batch, going on to later phases as earlier ones end.
-func (o *Optimizer) advance() {
-	for len(o.Agenda) > 0 {
-		current := &o.Agenda[0]
-		if !current.Begun {
-			current.Begun = true
-			o.begin(current)
-		}
-		if o.propose(current) {
-			current.Step++
-			return
-		}
-		ended := *current
-		o.Agenda = o.Agenda[1:]
-		o.end(&ended)
-	}
 }
 
 // ask sets the pending batch, with as much effort as an allowance of simulations pays for.
 // It takes the least effort if the allowance is too low, and reports false if the phase cannot pay even for that.
-func (o *Optimizer) ask(p *phase, b batch, allowance float64, leastUnits int) bool {
+func (o *Optimizer) ask(t *task, b batch, allowance float64, leastUnits int) bool {
 	if len(b.Points) == 0 {
 		return false
 	}
 	unit := o.unitEffort(&b)
 	least := max(leastUnits*unit, o.leastEffort(&b))
-	affordable := (o.Left - p.Floor) / len(b.Points)
+	affordable := (o.Left - t.Floor) / len(b.Points)
 	if affordable < least {
 		return false
 	}
@@ -179,11 +156,9 @@ func (o *Optimizer) ask(p *phase, b batch, allowance float64, leastUnits int) bo
 // fillWaves returns an effort near the wanted one at which a batch of so many points leaves few slots idle at its end.
 // No number may depend on how many slots there are, so it goes by a count that the usual ones divide.
 func fillWaves(points, wanted, least, most int) int {
-	const wave, leeway = 32, 3 // slots; the wanted effort over how far it may change
 	idle := func(effort int) int { return (wave - points*effort%wave) % wave }
-	const slight = 0.03 // a share of idle slots
 	best := wanted
-	for change := 1; change <= wanted/leeway && float64(idle(best)) > slight*float64(points*best); change++ {
+	for change := 1; change <= wanted/waveLeeway && float64(idle(best)) > slightIdleness*float64(points*best); change++ {
 		for _, effort := range []int{wanted - change, wanted + change} {
 			if effort >= least && effort <= most && idle(effort) < idle(best) {
 				best = effort
@@ -194,7 +169,7 @@ func fillWaves(points, wanted, least, most int) int {
 }
 
 // Decision implements [part.Method].
-func (o *Optimizer) Decision() []float64 { return o.Incumbent }
+func (o *Optimizer) Decision() []float64 { return o.settings.chart.Decision(o.Incumbent) }
 
 // Save implements [part.Method].
 func (o *Optimizer) Save() any { return &o.State }

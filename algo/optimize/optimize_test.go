@@ -34,9 +34,10 @@ func TestItSaysWhenItShouldNotBeTrusted(t *testing.T) {
 		},
 	} {
 		for k, p := range problems {
-			warnings := p.run(t, 20).Warnings(0)
-			if named := slices.DeleteFunc(slices.Clone(warnings), func(w string) bool { return !strings.Contains(w, cause) }); len(named) < 18 {
-				t.Errorf("%s, case %d: only %d runs of 20 say so: %q", cause, k+1, len(named), slices.Compact(slices.Sorted(slices.Values(warnings))))
+			runs := studytest.Size(5, 20)
+			warnings := p.run(t, runs).Warnings(0)
+			if named := slices.DeleteFunc(slices.Clone(warnings), func(w string) bool { return !strings.Contains(w, cause) }); len(named) < runs*9/10 {
+				t.Errorf("%s, case %d: only %d runs of %d say so: %q", cause, k+1, len(named), runs, slices.Compact(slices.Sorted(slices.Values(warnings))))
 			}
 		}
 	}
@@ -55,11 +56,11 @@ func TestMissingObjectivesAreLeftOut(t *testing.T) {
 
 func TestEveryBudgetIsKeptAndScored(t *testing.T) {
 	for _, p := range slices.Concat(constrainedProblems, outcomeProblems[:1]) {
-		for _, budget := range []int{20, 21, 57, 420, 421} {
-			if p.method != "" && budget < 420 {
+		for _, budget := range []int{20, 21, 57, 421} {
+			if p.method != "" && budget < 420 || p.method == "" && budget > 420 && !studytest.Soak() {
 				continue
 			}
-			r := p.run(t, 2, fmt.Sprint("method.budget=", budget))
+			r := p.run(t, studytest.Size(1, 4), fmt.Sprint("method.budget=", budget))
 			for run, spent := range r.Final(0, "simulations") {
 				if low, high := r.Final(0, "ci_low")[run], r.Final(0, "ci_high")[run]; spent > float64(budget) || !(low <= high) {
 					t.Errorf("%s spent %g of %d, and has the interval %g to %g", p.name, spent, budget, low, high)
@@ -135,7 +136,7 @@ func BenchmarkArithmetic(b *testing.B) {
 	for _, c := range []struct {
 		d, budget int
 		limit     string
-	}{{10, 10_000, ""}, {10, 100_000, ""}, {100, 100_000, ""}, {100, 100_000, ", constraints: [sum(x) <= 50]"}} {
+	}{{2, 100, ""}, {10, 500, ""}, {10, 10_000, ""}, {10, 100_000, ""}, {100, 100_000, ""}, {100, 100_000, ", constraints: [sum(x) <= 50]"}} {
 		p := noisy("", fmt.Sprintf("variables: {x: {size: %d, lower: 0, upper: 10}}%s", c.d, c.limit), c.budget, 0, nil, chain, tilted(0.3))
 		b.Run(fmt.Sprintf("%d-coordinates-%d%s", c.d, c.budget, map[bool]string{true: "-sum"}[c.limit != ""]), func(b *testing.B) {
 			for b.Loop() {

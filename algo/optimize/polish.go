@@ -5,13 +5,19 @@ import (
 	"slices"
 )
 
+// scan races the incumbent against far values of each coordinate.
+type scan struct{ racing }
+
+func (scan) begin(o *Optimizer, t *task) {
+	o.Race = newChallenge(o.Incumbent, o.farPoints(t.Budget), -optimism)
+}
+
 // farPoints returns points that differ from the incumbent in one coordinate, by far more than a search would try.
 // They find a coordinate that was left on a plateau, or in a poor valley.
 func (o *Optimizer) farPoints(budget int) [][]float64 {
-	const mostEach = 24
 	sp, s := o.space, o.stream(forPoints)
 	affordable := budget / 3 / o.leastEffort(&batch{})
-	each := min(max(affordable/len(sp.numbers), 2), mostEach)
+	each := min(max(affordable/len(sp.numbers), 2), mostScanPoints)
 	var points [][]float64
 	for _, i := range sp.numbers {
 		for k, stratum := range s.Permutation(each) {
@@ -23,17 +29,16 @@ func (o *Optimizer) farPoints(budget int) [][]float64 {
 	return atMost(affordable-1, distinct(append(points, sp.otherChoices(o.Incumbent)...)), s)
 }
 
-// mix returns the weights of the measures in the merit of a point: its cost, and its limits at their prices.
-func (o *Optimizer) mix() []float64 {
+// meritWeights returns the weights of the measures in the merit of a point: its cost, and its limits at their multipliers.
+func (o *Optimizer) meritWeights() []float64 {
 	if o.Searches == nil {
 		return axis(1+len(o.settings.Problem.Limits), 0)
 	}
-	return o.Searches[0].mix()
+	return o.Searches[0].meritWeights()
 }
 
-// endScan moves the search to a far point that has surely done better. If several have, each in its own coordinate, it takes them all.
-func (o *Optimizer) endScan() {
-	const sure = 3 // standard errors
+// end moves the search to a far point that has surely done better. If several have, each in its own coordinate, it takes them all.
+func (scan) end(o *Optimizer) {
 	r := &o.Race
 	if r.Weights == nil {
 		return
@@ -44,7 +49,7 @@ func (o *Optimizer) endScan() {
 		if i == 0 {
 			break
 		}
-		lead := r.lead(i, o.mix())
+		lead := r.lead(i, o.meritWeights())
 		mendsLimits := breach > 0 && r.breach(i, 0, &o.Evidence) < breach/2
 		if !mendsLimits && (lead.N < 2 || lead.Mean <= sure*lead.se()) {
 			continue
@@ -76,6 +81,33 @@ func (o *Optimizer) adoptChange(point, rival []float64) bool {
 		}
 	}
 	return changed == 1
+}
+
+// polish races the incumbent against its neighbours in whole numbers and choices.
+type polish struct{ racing }
+
+// planPolishing adds its races, each larger than the last. If there are only choices, they are the whole search.
+func (o *Optimizer) planPolishing() {
+	discrete := len(o.space.numbers) - o.space.continuous + len(o.space.choices)
+	if discrete == 0 {
+		return
+	}
+	total := polishShare
+	if len(o.space.numbers) == 0 {
+		total = 1 - lookShare - 2*checkShare - recheckShare - tailScoreShare
+	}
+	if len(o.space.numbers) == 0 && o.hasLimits() {
+		total -= limitShare + retreatShare
+	}
+	races := min(1+discrete, mostPolishes)
+	for k := 1; k <= races; k++ {
+		share := total * float64(2*k) / float64(races*(races+1))
+		o.Agenda = append(o.Agenda, task{Kind: polishing, Steps: raceBatches, Budget: o.share(share)})
+	}
+}
+
+func (polish) begin(o *Optimizer, t *task) {
+	o.Race = newChallenge(o.Incumbent, o.neighbours(t.Budget), o.polishMargin())
 }
 
 // neighbours returns the points next to the incumbent: with another choice, or with a step in one or two whole numbers.
@@ -120,7 +152,7 @@ func (o *Optimizer) refit(point []float64) []float64 {
 	if o.space.continuous == 0 || o.Searches[0].Model == nil {
 		return point
 	}
-	return o.Searches[0].Model.follow(o.space, o.Incumbent, point, o.mix())
+	return o.Searches[0].Model.follow(o.space, o.Incumbent, point, o.meritWeights())
 }
 
 // likeliest returns so many of the points: those that the search's model expects most of.
@@ -134,7 +166,7 @@ func (o *Optimizer) likeliest(points [][]float64, n int) [][]float64 {
 	}
 	var all []rated
 	for _, point := range points {
-		all = append(all, rated{point: point, merit: dot(o.mix(), o.Searches[0].Model.predict(o.space.numbersOf(point)))})
+		all = append(all, rated{point: point, merit: dot(o.meritWeights(), o.Searches[0].Model.predict(o.space.numbersOf(point)))})
 	}
 	slices.SortStableFunc(all, func(a, b rated) int { return cmp.Compare(a.merit, b.merit) })
 	for i := range n {
@@ -151,28 +183,28 @@ func (o *Optimizer) polishMargin() float64 {
 	return safety
 }
 
-// endPolish takes the race's winner. It keeps the other improvements, all together, for the next race to try.
-func (o *Optimizer) endPolish() {
+// end takes the race's winner. It keeps the other improvements, all together, for the next race to try.
+func (polish) end(o *Optimizer) {
 	r := &o.Race
 	if r.Weights == nil {
 		return
 	}
 	winner := r.Running[0]
-	if o.space.continuous > 0 && len(o.Evidence.Jumps) > 0 { // the slide pays for a limit at its price
-		winner = slices.MinFunc(r.Running, func(i, j int) int { return cmp.Compare(r.lead(j, o.mix()).Mean, r.lead(i, o.mix()).Mean) })
+	if o.space.continuous > 0 && len(o.Evidence.Jumps) > 0 { // the slide pays for a limit at its multiplier
+		winner = slices.MinFunc(r.Running, func(i, j int) int {
+			return cmp.Compare(r.lead(j, o.meritWeights()).Mean, r.lead(i, o.meritWeights()).Mean)
+		})
 	}
-	lead := r.lead(winner, o.mix())
-	if o.keepsLedger() {
-		lead = r.lead(winner, axis(len(o.mix()), 0))
+	lead := r.lead(winner, o.meritWeights())
+	if o.cannotSlide() {
+		lead = r.lead(winner, axis(len(o.meritWeights()), 0))
 	}
-	// The incumbent has earlier evidence on its side, so a rival must lead by more than a hair.
-	const hair = 0.5 // standard errors
-	if lead.Mean < hair*lead.se() && (!o.keepsLedger() || r.breach(0, r.Margin, &o.Evidence) == 0) {
+	if lead.Mean < hair*lead.se() && (!o.cannotSlide() || r.breach(0, r.Margin, &o.Evidence) == 0) {
 		winner = 0
 	}
 	together := slices.Clone(o.Incumbent)
 	for _, i := range slices.Concat(r.Running, r.Dropped) {
-		if other := r.lead(i, o.mix()); other.Mean > other.se() {
+		if other := r.lead(i, o.meritWeights()); other.Mean > other.se() {
 			o.adoptChange(together, r.Entrants[i].Point)
 		}
 	}
@@ -186,7 +218,7 @@ func (o *Optimizer) endPolish() {
 	if winner != 0 && len(o.Evidence.Jumps) == 0 {
 		o.Evidence.PolishGain = lead.Mean - 3*lead.se()
 	}
-	if o.keepsLedger() {
+	if o.cannotSlide() {
 		o.noteHopeful(winner)
 	}
 	o.Incumbent = r.Entrants[winner].Point

@@ -6,28 +6,16 @@ import (
 	"slices"
 )
 
-// A race finds the best of some points. Each of its batches drops the worst two thirds of those that are still running.
-type race struct {
-	Entrants []entrant
-	Running  []int     // the best first
-	Dropped  []int     // likewise
-	Weights  []float64 // of the groups so far
-	// Margin is in standard errors. A limit is taken to hold if its mean excess plus that margin is at most 0.
-	Margin float64
-	// Defended tells that the first entrant is the incumbent, which runs to the end.
-	Defended bool
+// racing is embedded by a phase that runs a race. Each of its batches drops the worst two thirds of the points that are still running.
+type racing struct{ idle }
+
+func (racing) propose(o *Optimizer, t *task) bool {
+	return len(o.Race.Running) > 1 && o.ask(t, batch{Points: o.Race.points()}, o.evenPart(t), 1)
 }
 
-type entrant struct {
-	Point  []float64
-	Groups [][]float64 // by measure
+func (racing) learn(o *Optimizer, t *task, r *results) {
+	o.Race.learn(r, &o.Evidence, t.Step == t.Steps)
 }
-
-// Margins, in standard errors.
-const (
-	optimism = 2   // within which a limit may yet hold
-	safety   = 2.4 // by which it is made to, so that fresh simulations seldom fail to confirm it at 95%
-)
 
 func newRace(points [][]float64, margin float64) race {
 	r := race{Margin: margin}
@@ -67,16 +55,15 @@ func (r *race) lead(i int, mix []float64) tally {
 
 // isDecided reports whether a race of two has shown which has the lower merit, or that they are the same.
 func (r *race) isDecided(mix []float64) bool {
-	const sure = 2.5 // standard errors
 	if len(r.Entrants) != 2 || r.Weights == nil {
 		return false
 	}
 	lead := r.lead(1, mix)
-	return math.Abs(lead.Mean) >= sure*lead.se() && lead.N > 3
+	return math.Abs(lead.Mean) >= decisive*lead.se() && lead.N > 3
 }
 
-// learn takes in a batch of the running entrants.
-func (r *race) learn(results *results, e *evidence, isLast bool) {
+// record takes in a batch of the running entrants.
+func (r *race) record(results *results) {
 	r.Weights = append(r.Weights, results.layout.groupWeights()...)
 	for p, i := range r.Running {
 		own := &r.Entrants[i]
@@ -87,6 +74,11 @@ func (r *race) learn(results *results, e *evidence, isLast bool) {
 			own.Groups[measure] = append(own.Groups[measure], grouped(units)...)
 		}
 	}
+}
+
+// learn records a batch, and drops the worst entrants unless it is the last.
+func (r *race) learn(results *results, e *evidence, isLast bool) {
+	r.record(results)
 	safest := r.order(r.Margin, e)
 	if isLast {
 		r.Running = safest
@@ -105,14 +97,7 @@ func (r *race) learn(results *results, e *evidence, isLast bool) {
 
 // breach returns how far an entrant breaks the limits under a margin.
 func (r *race) breach(i int, margin float64, e *evidence) float64 {
-	if e.Ledger != nil {
-		return e.breachInLedger(r.Entrants[i].Point, margin)
-	}
-	var excesses []tally
-	for limit := range e.Jumps {
-		excesses = append(excesses, r.tally(i, 1+limit))
-	}
-	return e.breach(excesses, margin)
+	return e.breachInLedger(r.Entrants[i].Point, margin)
 }
 
 // order returns the running entrants by their breach of the limits, and then by their cost. Of equals, the earlier entrant comes first.

@@ -24,18 +24,10 @@ func (o *Optimizer) TakeOver(decode func(any) error) error {
 	o.Incumbent = earlier.Incumbent
 	o.Evidence.FirstValue = earlier.Evidence.FirstValue
 	o.Result = earlier.Result
-	o.Ranked = [][]float64{o.Incumbent}
-	o.startSearches()
 	if len(earlier.Agenda) == 0 {
 		return nil
 	}
-	o.beginStage(earlier.Stage)
-	o.Left = earlier.Left
-	for i := range o.Agenda {
-		if p := &o.Agenda[i]; p.Task != scoring && p.Task != comparing {
-			p.Budget = int(float64(p.Budget) * float64(o.Left) / float64(o.settings.Budget))
-		}
-	}
+	o.beginStage(earlier.Stage, earlier.Left)
 	o.advance()
 	return nil
 }

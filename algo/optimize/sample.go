@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -46,12 +47,11 @@ func (o *Optimizer) unitEffort(b *batch) int {
 // leastEffort returns the fewest simulations that say anything about a batch's risk.
 // A limit that is often missing takes enough for a few rows to have it.
 func (o *Optimizer) leastEffort(b *batch) int {
-	const fewRows, often, mostLacking = 6, 0.1, 0.9
 	least := LeastEffort(o.risk(b))
 	for _, lacking := range o.Lacking {
-		if lacking.Mean > often {
+		if lacking.Mean > oftenLacking {
 			unit := o.unitEffort(b)
-			rows := min(fewRows/(1-min(lacking.Mean, mostLacking)), float64(o.settings.Budget)/100)
+			rows := min(leastPresentRows/(1-min(lacking.Mean, mostLacking)), float64(o.Budget)/100)
 			least = max(least, int(rows)/unit*unit)
 		}
 	}
@@ -60,8 +60,7 @@ func (o *Optimizer) leastEffort(b *batch) int {
 
 // LeastEffort returns the fewest simulations of one decision that say anything about a risk.
 func LeastEffort(r part.Risk) int {
-	const inTail = 2 // draws
-	draws := int(math.Ceil(inTail / min(1-r.Alpha, 0.25)))
+	draws := int(math.Ceil(leastTailDraws / min(1-r.Alpha, 0.25)))
 	switch {
 	case r.Kind == "":
 		return 1
@@ -94,7 +93,7 @@ func (o *Optimizer) layoutOf(b *batch) layout {
 }
 
 // fill sets a request to a batch: all the rows of its first point, then those of its second, and so on.
-func (l layout) fill(r *part.Request, b *batch) {
+func (l layout) fill(r *part.Request, b *batch, chart *region.Chart) {
 	rows := l.rows() * len(b.Points)
 	*r = part.Request{
 		Rows: rows, Counts: []int{l.count}, Outputs: true, Gaps: true, Common: b.Common,
@@ -106,16 +105,21 @@ func (l layout) fill(r *part.Request, b *batch) {
 	if l.crossed {
 		r.Extra = part.Features
 	}
-	for _, point := range b.Points {
+	for p, point := range b.Points {
+		x := chart.Decision(point)
+		first := 0 // of its scenarios
+		if b.Scenarios != nil {
+			first = b.Scenarios[p] * l.rows()
+		}
 		for row := range l.rows() {
 			theta, seed := row, row
 			if l.crossed {
 				theta = row / 2
 				seed = row/crossedRows*2 + row%2
 			}
-			r.X = append(r.X, point...)
-			r.Thetas = append(r.Thetas, theta)
-			r.Seeds = append(r.Seeds, seed)
+			r.X = append(r.X, x...)
+			r.Thetas = append(r.Thetas, first+theta)
+			r.Seeds = append(r.Seeds, first+seed)
 		}
 	}
 }
@@ -128,6 +132,19 @@ type results struct {
 	slopes [][][]float64 // by point and number, likewise; nil if they were not asked for
 	// unranked is, by point, how much more a risk over inputs may be than its units say.
 	unranked []float64
+	// lacks tells, by point and measure, that it has no result. Its units then only put it behind the others.
+	lacks     [][]bool
+	scenarios []int // as its batch has them
+
+	request *part.Request
+	reply   *part.Reply
+}
+
+func (r *results) scenario(p int) int {
+	if r.scenarios == nil {
+		return 0
+	}
+	return r.scenarios[p]
 }
 
 // read turns a reply into results.
@@ -135,14 +152,16 @@ func (o *Optimizer) read(b *batch, l layout, reply *part.Reply) *results {
 	problem := o.settings.Problem
 	outputs, limits := len(problem.Model.Outputs), len(problem.Limits)
 	r := &results{points: b.Points, layout: l, units: make([][][]float64, len(b.Points))}
-	costs := measureRows(reply, outputs+limits, problem.Region.Sign, l.rows())
+	r.scenarios = b.Scenarios
+	r.lacks = o.lacks(reply, l)
+	costs := measureRows(reply, outputs+limits, problem.Region.Sign, l.rows(), func(p int) bool { return r.lacks[p][0] })
 	tails := o.reduce(o.risk(b), costs, reply)
 	for p, tail := range tails {
 		r.units[p] = [][]float64{tail.units}
 		r.unranked = append(r.unranked, tail.unranked)
 	}
 	var design *posterior.Design
-	if problem.Assurance > 0 {
+	if problem.Assurance > 0 && !b.Unassured {
 		design = designOf(reply, l.rows())
 	}
 	for limit := range limits {
@@ -159,7 +178,7 @@ func (o *Optimizer) read(b *batch, l layout, reply *part.Reply) *results {
 		for _, i := range o.space.numbers {
 			rows := make([]float64, l.rows())
 			for row := range rows {
-				rows[row] = reply.Row(p*l.rows() + row).Gradient()[i]
+				rows[row] = reply.Row(p*l.rows() + row).Gradient()[i] * o.settings.chart.Rate(b.Points[p], i)
 				if tails[p].weights != nil {
 					rows[row] *= tails[p].weights[row]
 				}
@@ -173,7 +192,7 @@ func (o *Optimizer) read(b *batch, l layout, reply *part.Reply) *results {
 
 // measureRows returns one of a reply's measures, times a sign, by point and row. A row that lacks
 // it gets the mean of its point's others, and a point that has none is put behind all the rest.
-func measureRows(reply *part.Reply, measure int, sign float64, rows int) [][]float64 {
+func measureRows(reply *part.Reply, measure int, sign float64, rows int, hasNone func(point int) bool) [][]float64 {
 	points := make([][]float64, reply.Len()/rows)
 	means := make([]float64, len(points))
 	least, most := math.Inf(1), math.Inf(-1)
@@ -181,7 +200,7 @@ func measureRows(reply *part.Reply, measure int, sign float64, rows int) [][]flo
 		var present tally
 		for row := range rows {
 			v := math.NaN()
-			if output := reply.Output(p*rows+row, measure); output[part.OutputCount] > 0 {
+			if output := reply.Output(p*rows+row, measure); output[part.OutputCount] > 0 && !hasNone(p) {
 				v = sign * output[part.OutputMean]
 				present.add(v, 1)
 				least, most = min(least, v), max(most, v)

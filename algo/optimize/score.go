@@ -8,15 +8,27 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A result is what fresh simulations say of the last stage's decision.
-type result struct {
-	Scored           bool
-	Value, SE        float64
-	Low, High        float64
-	Compared         bool
-	Common, CommonSE float64
-	Measures         []part.Measured
-	Warnings         []string
+// score simulates the decision on fresh random numbers, with all that is left of the budget.
+type score struct{ idle }
+
+// scoringBudget returns the simulations that are kept for it.
+func (o *Optimizer) scoringBudget() int {
+	share := scoreShare
+	if o.settings.Risk.Kind != "" {
+		share = tailScoreShare
+	}
+	return min(max(int(share*float64(o.settings.Budget)), 2*o.leastEffort(&batch{}), leastScore), o.Budget)
+}
+
+// LeastScoring returns what a run's means rest on at least. Its score also gets what the search leaves.
+func (s *Settings) LeastScoring() part.Sample {
+	o := &Optimizer{settings: s, State: State{Budget: s.Budget}}
+	l := o.layoutOf(&batch{Points: [][]float64{s.Problem.Region.Start}, Effort: o.scoringBudget()})
+	return part.Sample{Simulations: l.effort(), Freedom: l.units - 1}
+}
+
+func (score) propose(o *Optimizer, t *task) bool {
+	return o.ask(t, batch{Points: [][]float64{o.Incumbent}}, o.left(t), 1)
 }
 
 // Report implements [part.Method].
@@ -35,25 +47,10 @@ func (o *Optimizer) Report(r *part.Result) {
 // Warnings implements [part.Method].
 func (o *Optimizer) Warnings() []string { return o.Result.Warnings }
 
-func (o *Optimizer) learnComparison(r *results, reply *part.Reply) {
-	t := tallyOf(r.units[0][0], nil)
-	o.Result.Compared = hasObjective(reply)
-	o.Result.Common, o.Result.CommonSE = t.Mean, t.se()
-}
-
-func hasObjective(reply *part.Reply) bool {
-	for row := range reply.Len() {
-		if reply.Output(row, reply.Outputs-1)[part.OutputCount] > 0 {
-			return true
-		}
-	}
-	return false
-}
-
-func (o *Optimizer) learnScore(r *results, request *part.Request, reply *part.Reply) {
+func (score) learn(o *Optimizer, _ *task, r *results) {
 	result := &o.Result
 	result.Scored = true
-	result.Measures = measure(r.layout, request, reply)
+	result.Measures = measure(r.layout, r.request, r.reply)
 	objective := result.Measures[len(result.Measures)-1]
 	units := r.units[0][0]
 	own := tallyOf(units, nil)
@@ -75,7 +72,7 @@ func (o *Optimizer) learnScore(r *results, request *part.Request, reply *part.Re
 	result.Value += unranked
 	result.Low = result.Value - result.SE*(t+max(0, -lean)) - math.Abs(unranked)
 	result.High = result.Value + result.SE*(t+max(0, lean)) + math.Abs(unranked)
-	o.Visits = append(o.Visits, visitOf(r, 0))
+	o.addVisit(r)
 	result.Warnings = o.warnings(r, shape)
 	if objective.Missing == 1 {
 		result.Value, result.SE, result.Low, result.High = math.NaN(), math.NaN(), math.NaN(), math.NaN()

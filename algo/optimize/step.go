@@ -12,38 +12,38 @@ import (
 
 // A section is a model's merit along one direction of its frame.
 type section struct {
-	local []float64
-	slope float64 // of the cost
-	bend  float64 // of the merit; it is positive, and no less than noise could hide
+	local     []float64
+	slope     float64 // of the cost
+	curvature float64 // of the merit; it is positive, and no less than noise could hide
 	// These are standard errors: of the merit's slope, and of its rise over a radius.
-	slopeNoise, bendNoise float64
+	slopeNoise, curvatureNoise float64
 }
 
-// sectionOf returns a fit's section along a direction of unit length, along which it has the given bend.
-func sectionOf(f *fit, direction []float64, bend float64) section {
-	linear := append(slices.Clone(direction), make([]float64, len(f.model.Ways))...)
+// sectionOf returns a fit's section along a direction of unit length, along which it has the given curvature.
+func sectionOf(f *fit, direction []float64, curvature float64) section {
+	linear := append(slices.Clone(direction), make([]float64, len(f.model.Directions))...)
 	a := section{
 		local: direction, slope: dot(f.model.Coefficients[0], linear),
-		slopeNoise: f.noise(linear), bendNoise: f.noise(minus(f.model.terms(direction), linear)),
+		slopeNoise: f.noise(linear), curvatureNoise: f.noise(minus(f.model.terms(direction), linear)),
 	}
-	a.bend = max(math.Abs(bend), 2*a.bendNoise)
+	a.curvature = max(math.Abs(curvature), 2*a.curvatureNoise)
 	return a
 }
 
 // sections returns a fit's along its principal axes, and along the directions by which the region is resized.
-// Without cross terms those are the frame's own, whose bends are each known far better than those of mixtures.
+// Without cross terms those are the frame's own, whose curvatures are each known far better than those of mixtures.
 func (s *search) sections(f *fit) (principal, sized []section) {
 	d := len(s.Centre)
-	bends := floats.ScaleTo(make([]float64, len(f.model.Ways)), 2, combine(f.model.Coefficients, s.mix())[d:])
+	curvatures := floats.ScaleTo(make([]float64, len(f.model.Directions)), 2, combine(f.model.Coefficients, s.meritWeights())[d:])
 	for k := 0; k < d && !s.Full; k++ {
 		whole := 0.0
-		for w, way := range f.model.Ways {
-			whole += bends[w] * way[k] * way[k]
+		for w, way := range f.model.Directions {
+			whole += curvatures[w] * way[k] * way[k]
 		}
 		sized = append(sized, sectionOf(f, axis(d, k), whole))
-		bends[k] += sized[k].bend - whole
+		curvatures[k] += sized[k].curvature - whole
 	}
-	values, directions := eigen(f.model.Ways, bends)
+	values, directions := eigen(f.model.Directions, curvatures)
 	for k, direction := range directions {
 		principal = append(principal, sectionOf(f, direction, values[k]))
 	}
@@ -59,15 +59,15 @@ func (s *search) step(sp *space, f *fit, wary bool) {
 	d := len(axes)
 	flattest := 0.0
 	for _, a := range axes {
-		flattest = max(flattest, 1e-8*a.bend, 1e-4*math.Abs(a.slope))
+		flattest = max(flattest, 1e-8*a.curvature, 1e-4*math.Abs(a.slope))
 	}
-	// In coordinates that are scaled by the roots of the bends, the optimum is the nearest allowed point to the free one.
+	// In coordinates that are scaled by the roots of the curvatures, the optimum is the nearest allowed point to the free one.
 	free := make([]float64, d)
 	locals := make([][]float64, d)
 	s.Metric = make([][]float64, d)
 	noise := 0.0 // the squared length that noise alone would give a step there
 	for k, a := range axes {
-		unit := 1 / math.Sqrt(cmp.Or(max(a.bend, a.slopeNoise*largest(a.local), flattest), 1))
+		unit := 1 / math.Sqrt(cmp.Or(max(a.curvature, a.slopeNoise*largest(a.local), flattest), 1))
 		free[k] = -a.slope * unit
 		noise += a.slopeNoise * unit * a.slopeNoise * unit
 		locals[k] = floats.ScaleTo(make([]float64, d), unit, a.local)
@@ -80,16 +80,16 @@ func (s *search) step(sp *space, f *fit, wary bool) {
 		}
 	}
 	var limits []polytope.Constraint
-	for limit := range s.Prices {
+	for limit := range s.Multipliers {
 		slope := f.model.Coefficients[1+limit][:d]
 		// A limit that is far from holding is asked only for what one step can give.
-		limits = append(limits, polytope.Constraint{Normal: times(locals, slope), Room: max(-f.levels[1+limit], -0.8*norm(slope))})
+		limits = append(limits, polytope.Constraint{Normal: times(locals, slope), Room: max(-f.levels[1+limit], -limitStep*norm(slope))})
 	}
-	scaled, prices := solve(free, limits, walls)
-	s.setPrices(f, prices)
+	scaled, multipliers := solve(free, limits, walls)
+	s.setMultipliers(f, multipliers)
 	step := combine(locals, scaled)
 	if len(s.Rounds[len(s.Rounds)-1].Weights) > 1 {
-		s.Clear = dot(scaled, scaled) > 30*noise
+		s.Clear = dot(scaled, scaled) > clearStep*noise
 		s.Wandered++
 		if dot(scaled, scaled) > 2*noise {
 			s.Wandered = 0
@@ -97,23 +97,21 @@ func (s *search) step(sp *space, f *fit, wary bool) {
 	}
 
 	// A step that is mostly noise is cut short, unless earlier rounds have already averaged that noise out.
-	const leastGain = 0.3
 	if limits == nil && largest(step) < 0.99 {
-		gain := max(1-noise/cmp.Or(dot(scaled, scaled), 1), leastGain, 1-f.newest)
+		gain := max(1-noise/cmp.Or(dot(scaled, scaled), 1), leastStepShare, 1-f.newest)
 		floats.Scale(gain, step)
 	}
 	s.moveBy(sp, f, step)
 	s.resize(sp, f, sized, step, wary)
 }
 
-// setPrices takes the limits' new multipliers halfway, and keeps them from growing without end where a limit cannot be met.
-func (s *search) setPrices(f *fit, prices []float64) {
-	const most = 5 // times the price at which a limit's slope matches the cost's
+// setMultipliers takes the limits' new multipliers halfway, and keeps them from growing without end where a limit cannot be met.
+func (s *search) setMultipliers(f *fit, multipliers []float64) {
 	d := len(s.Centre)
-	for limit, price := range prices {
-		steepness := max(norm(f.model.Coefficients[1+limit][:d]), math.Abs(f.levels[1+limit])/most)
+	for limit, multiplier := range multipliers {
+		steepness := max(norm(f.model.Coefficients[1+limit][:d]), math.Abs(f.levels[1+limit])/mostMultiplier)
 		if steepness > 0 {
-			s.Prices[limit] = min((s.Prices[limit]+price)/2, most*norm(f.model.Coefficients[0][:d])/steepness)
+			s.Multipliers[limit] = min((s.Multipliers[limit]+multiplier)/2, mostMultiplier*norm(f.model.Coefficients[0][:d])/steepness)
 		}
 	}
 }
@@ -139,7 +137,7 @@ func (s *search) moveBy(sp *space, f *fit, step []float64) {
 		s.Centre, s.Point = centre, point
 	}
 	last := s.Rounds[len(s.Rounds)-1]
-	s.Doubt = f.noise(f.model.terms(step)) * math.Sqrt(float64(len(f.pulls))*mean(last.Weights))
+	s.Doubt = f.noise(f.model.terms(step)) * math.Sqrt(float64(len(f.influences))*mean(last.Weights))
 	s.Path = append(s.Path, s.Centre)
 }
 
@@ -151,38 +149,36 @@ func (s *search) resize(sp *space, f *fit, axes []section, step []float64, wary 
 	s.Regret = 0
 	calm := s.calm()
 	for k, a := range axes {
-		const sure, leastGroups = 5, 24 // standard errors, and the groups that it takes to trust one
-		s.Resolved = s.Resolved || len(f.pulls) >= leastGroups && (math.Abs(a.slope) > sure*a.slopeNoise || a.bend > 2*sure*a.bendNoise)
-		bend := a.bend
-		for limit, price := range s.Prices { // one that binds holds the point as a bend would
+		s.Resolved = s.Resolved || len(f.influences) >= leastResolvingGroups && (math.Abs(a.slope) > resolving*a.slopeNoise || a.curvature > 2*resolving*a.curvatureNoise)
+		curvature := a.curvature
+		for limit, multiplier := range s.Multipliers { // one that binds holds the point as a curvature would
 			slope := f.model.Coefficients[1+limit][:d]
 			along := dot(slope, a.local)
-			bend += price * along * along / cmp.Or(2*norm(slope), 1)
+			curvature += multiplier * along * along / cmp.Or(2*norm(slope), 1)
 		}
-		// A wider region helps against noise that common scenarios do not cancel, which shows in the bend.
+		// A wider region helps against noise that common scenarios do not cancel, which shows in the curvature.
 		// Against noise in the slope it does not, but the region must hold the centre's wandering.
-		rises[k] = max(bend, math.Abs(dot(combine(f.model.Coefficients, s.mix())[:d], a.local))-2*a.slopeNoise)
+		rises[k] = max(curvature, math.Abs(dot(combine(f.model.Coefficients, s.meritWeights())[:d], a.local))-2*a.slopeNoise)
 		factors[k] = math.Inf(1)
 		if rises[k] > 0 {
-			factors[k] = math.Hypot(stride*dot(step, a.local), (calm*width*a.bendNoise+wander*a.slopeNoise)/rises[k])
+			factors[k] = math.Hypot(stride*dot(step, a.local), (calm*width*a.curvatureNoise+wander*a.slopeNoise)/rises[k])
 			s.Regret += a.slopeNoise * a.slopeNoise / (2 * rises[k])
 		}
 		highest = max(highest, rises[k]*min(factors[k], 1)*min(factors[k], 1))
 	}
-	most := expand
+	most := expansion
 	if wary {
 		most = 1
 	}
 	var moves [][]float64
 	for k, a := range axes {
 		// An axis that rose far less than the steepest would be drowned by that one's misfit.
-		const leastRise = 0.02
 		if rises[k] > 0 {
 			factors[k] = max(factors[k], math.Sqrt(leastRise*highest/rises[k]))
 		}
 		factors[k] = math.Sqrt(factors[k]) // halfway there, since one round is noisy
 		if math.Abs(dot(step, a.local)) > 0.9 && math.Abs(a.slope) > 3*a.slopeNoise {
-			factors[k] = expand
+			factors[k] = expansion
 		}
 		factors[k] = min(max(factors[k], shrink), most)
 		moves = append(moves, floats.ScaleTo(make([]float64, d), factors[k], combine(s.Frame.Axes, a.local)))
@@ -197,21 +193,20 @@ func (s *search) resize(sp *space, f *fit, axes []section, step []float64, wary 
 // calm is 1, unless the latest rounds were far noisier at their probes than at their centres.
 // Noise then comes of the region's width, and is no reason to widen it.
 func (s *search) calm() float64 {
-	const rounds, usual = 4, 1.5 // the ratio of the variances that chance explains
 	var atCentre, overall float64
-	for _, r := range s.Rounds[max(0, len(s.Rounds)-rounds):] {
+	for _, r := range s.Rounds[max(0, len(s.Rounds)-calmRounds):] {
 		for p, values := range r.Values {
-			t := tallyOf(combine(values, s.mix()), r.Weights)
+			t := tallyOf(combine(values, s.meritWeights()), r.Weights)
 			overall += t.Squares / float64(len(r.Values))
 			if p == 0 {
 				atCentre += t.Squares
 			}
 		}
 	}
-	if overall <= usual*atCentre {
+	if overall <= calmRatio*atCentre {
 		return 1
 	}
-	return max(usual*atCentre/overall, 0)
+	return max(calmRatio*atCentre/overall, 0)
 }
 
 // walls returns the bounds and linear constraints on a move from a point, by so much of each of some directions in its numbers.
@@ -241,18 +236,17 @@ func (s *space) walls(point []float64, directions [][]float64) (walls []polytope
 
 // solve returns the point nearest to a free one within some walls and limits, and the limits' multipliers.
 // Limits that cannot all be met are eased, halfway at a time, towards what holds at the origin.
-func solve(free []float64, limits, walls []polytope.Constraint) (point, prices []float64) {
-	const attempts = 6
-	for attempt := range attempts {
+func solve(free []float64, limits, walls []polytope.Constraint) (point, multipliers []float64) {
+	for attempt := range easings {
 		var shifted []polytope.Constraint
 		for k, c := range slices.Concat(limits, walls) {
 			if k < len(limits) && c.Room < 0 {
-				c.Room *= math.Ldexp(1, -attempt) * float64(min(attempts-1-attempt, 1))
+				c.Room *= math.Ldexp(1, -attempt) * float64(min(easings-1-attempt, 1))
 			}
 			shifted = append(shifted, polytope.Constraint{Normal: c.Normal, Room: c.Room - dot(c.Normal, free)})
 		}
-		if shift, multipliers, ok := polytope.Nearest(len(free), shifted); ok {
-			return plusScaled(free, 1, shift), multipliers[:len(limits)]
+		if shift, all, ok := polytope.Nearest(len(free), shifted); ok {
+			return plusScaled(free, 1, shift), all[:len(limits)]
 		}
 		if len(limits) == 0 {
 			break

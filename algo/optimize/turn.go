@@ -20,19 +20,18 @@ type turns struct {
 }
 
 // proposeTurn asks for the points that show the cross terms, if that is due and can be paid for.
-func (o *Optimizer) proposeTurn(p *phase) bool {
-	const firstAfter, every, seldom, mostShare = 5, 8, 30, 0.22
+func (o *Optimizer) proposeTurn(p *task) bool {
 	s := o.Searches[0]
 	t := &s.Turns
-	due := t.Since >= seldom || t.Done == 0 && t.Since >= firstAfter || t.Coupled && t.Since >= every
+	due := t.Since >= idleTurnInterval || t.Done == 0 && t.Since >= firstTurn || t.Coupled && t.Since >= turnInterval
 	if s.Full || len(o.Searches) > 1 || !due || p.Steps-p.Step < 2 {
 		return false
 	}
 	t.Since = 0
 	b := batch{Points: s.turnPoints(o.space, o.Gradients.Trusted), Slopes: o.Gradients.Trusted}
 	cost := len(b.Points) * max(2*o.unitEffort(&b), o.leastEffort(&b))
-	allowance := max(cost, o.share(mostShare/10))
-	if t.Spent+allowance > o.share(mostShare) || !o.ask(p, b, float64(allowance), 2) {
+	allowance := max(cost, o.share(turnShare/10))
+	if t.Spent+allowance > o.share(turnShare) || !o.ask(p, b, float64(allowance), 2) {
 		t.Moves, t.Pairs = nil, nil
 		return false
 	}
@@ -92,7 +91,7 @@ func (s *search) turnPoints(sp *space, gradients bool) [][]float64 {
 // secondDifferences returns the merit's, over each pair of the pending moves, by unit. It leaves out those that were not measured.
 func (s *search) secondDifferences(r *results) map[[2]int][]float64 {
 	t := &s.Turns
-	merit := func(p int) []float64 { return combine(r.units[p], s.mix()) }
+	merit := func(p int) []float64 { return combine(r.units[p], s.meritWeights()) }
 	differences := map[[2]int][]float64{}
 	at := map[int]int{} // the point of each axis's move
 	next := 1
@@ -136,7 +135,7 @@ func (s *search) learnTurn(sp *space, r *results) {
 	}
 	// Of so many terms, some would pass a lower threshold by chance.
 	threshold := math.Sqrt(noise.Mean * 2 * math.Log(noise.N+1))
-	roots := make([]float64, d) // of the bends along the moves, each with the sign of its move
+	roots := make([]float64, d) // of the curvatures along the moves, each with the sign of its move
 	var ways [][]float64
 	var weights []float64
 	diagonal := slices.Repeat([]float64{1}, d)
@@ -159,21 +158,19 @@ func (s *search) learnTurn(sp *space, r *results) {
 	for i := range d {
 		ways = append(ways, axis(d, i))
 	}
-	bends, directions := eigen(ways, append(weights, diagonal...))
-	const coupled = 2 // the ratio of the bends from which a turn pays
-	t.Coupled = slices.Max(bends) > coupled*slices.Min(bends)
+	curvatures, directions := eigen(ways, append(weights, diagonal...))
+	t.Coupled = slices.Max(curvatures) > coupledRatio*slices.Min(curvatures)
 	if t.Coupled {
-		s.conjugate(sp, roots, bends, directions)
+		s.conjugate(sp, roots, curvatures, directions)
 	}
 	t.Moves, t.Pairs = nil, nil
 }
 
-// conjugate turns the frame, given the eigensystem of its bends' correlations and the roots of the bends along the moves.
-func (s *search) conjugate(sp *space, roots, bends []float64, directions [][]float64) {
-	const flattest = 1e-3 // a lower bend is more likely an error
+// conjugate turns the frame, given the eigensystem of its curvatures' correlations and the roots of the curvatures along the moves.
+func (s *search) conjugate(sp *space, roots, curvatures []float64, directions [][]float64) {
 	d := len(roots)
 	s.stretch(sp, slices.Repeat([]float64{1}, d)) // which copies the frame that the model shares
-	// First make the axes bend alike, which the correlations suppose.
+	// First make the axes curve alike, which the correlations suppose.
 	var steepness []float64
 	sizes := slices.Repeat([]float64{1}, d)
 	for k, root := range roots {
@@ -191,8 +188,8 @@ func (s *search) conjugate(sp *space, roots, bends []float64, directions [][]flo
 		floats.Scale(1/sizes[k], s.Frame.Inverse[k])
 	}
 	factors := make([]float64, d)
-	for j, bend := range bends {
-		factors[j] = min(1/math.Sqrt(max(math.Abs(bend), flattest)), 1/sp.thinnest())
+	for j, curvature := range curvatures {
+		factors[j] = min(1/math.Sqrt(max(math.Abs(curvature), leastCurvature)), 1/sp.thinnest())
 	}
 	s.Frame.turn(directions, factors)
 	s.stretch(sp, slices.Repeat([]float64{1}, d))

@@ -52,7 +52,7 @@ func replacementCycle(age, life float64) float64 {
 	return (1+9*indicator(life < age))/10 - 0.03*min(age, life)
 }
 
-// These were written when the design was settled. Their first score, at 20 runs each, is in docs/methods.md.
+// These were written when the trust region was settled. Both searches have since been tuned with them in view.
 var laterProblems = []*problem{
 	of1("service rate", "lower: 1.02, upper: 6", 3000, 0.03, 1.1, 4,
 		func(x float64, s stream) float64 { return x + 2*meanWait(x, s) }, func(x float64) float64 { return x + 2/(x*(x-1)) }),
@@ -119,18 +119,17 @@ var laterProblems = []*problem{
 	},
 }
 
-// isBeyondIt reports whether the method misses its targets on a problem, as docs/methods.md says.
-func isBeyondIt(p *problem) bool { return p.name == "likelihood" || p.name == "portfolio" }
+// isImprecise reports whether the method solves a problem too seldom for its usual target, as docs/methods.md says.
+func isImprecise(p *problem) bool { return p.name == "likelihood" || p.name == "portfolio" }
 
 func TestLaterProblems(t *testing.T) {
 	studytest.Slow(t)
-	meetTargets(t, withoutData(slices.DeleteFunc(slices.Clone(laterProblems), isBeyondIt)))
+	meetTargets(t, withoutData(slices.DeleteFunc(slices.Clone(laterProblems), isImprecise)))
 }
 
-func TestWhereItFallsShortMostRunsAreNearOrWarn(t *testing.T) {
-	for _, p := range laterProblems {
-		if isBeyondIt(p) && p.score(t, p.run(t, studytest.Size(20, 100))).silent > 0.5 {
-			t.Errorf("most runs miss %s in silence", p.name)
-		}
-	}
+func TestWhereItFallsShortRunsAreNearOrWarn(t *testing.T) {
+	studytest.Slow(t)
+	want := usualTarget
+	want.solved, want.leastEach = 0, 0
+	meet(t, withoutData(slices.DeleteFunc(slices.Clone(laterProblems), func(p *problem) bool { return !isImprecise(p) })), want)
 }

@@ -1,6 +1,8 @@
 package optimize
 
-import "math"
+import (
+	"math"
+)
 
 // The warnings.
 const (
@@ -16,6 +18,10 @@ const (
 	unranked   = "the simulations cannot tell which values of θ are the worst, so the risk may be misjudged; raise method.budget"
 	skipped    = "the objective was missing in some simulations of the decision, and the search favours decisions whose bad days are skipped; " +
 		"set decision.missing to what such a day costs"
+	undefined = "the objective was missing or infinite at some decisions that were tried, so the search avoided them; " +
+		"narrow the bounds, or set decision.missing"
+	fellBack = "the search ended at a decision that proved worse than an earlier one, or broke a limit, so the earlier one stands; " +
+		"raise method.budget, or narrow the bounds"
 	notShown = "no decision was found at which every limit on the outputs holds with 95% confidence; " +
 		"raise method.budget, or loosen the limits or the bounds"
 )
@@ -27,10 +33,11 @@ func (o *Optimizer) warnings(score *results, costs shape) (warnings []string) {
 			warnings = append(warnings, warning)
 		}
 	}
-	const handful = 1.5 // events' worth of the variance
 	add(o.settings.Warning, o.settings.Warning != "")
 	add(notShown, !o.limitsHold() || o.lacksPremium())
 	add(skipped, o.skipsMatter())
+	add(undefined, o.Undefined)
+	add(fellBack, o.Evidence.FellBack)
 	search := o.searchWarning()
 	add(search, search != "")
 	add(rareEvents, costs.Units > 100 && costs.events() < handful && o.Evidence.Rounds > 0)
@@ -40,12 +47,13 @@ func (o *Optimizer) warnings(score *results, costs shape) (warnings []string) {
 
 // searchWarning returns the likeliest reason why the decision is not the best, or "".
 func (o *Optimizer) searchWarning() string {
-	const leastRounds = 8
 	e := &o.Evidence
 	switch {
 	case len(o.space.numbers)+len(o.space.choices) == 0:
 		return ""
-	case e.Compared == 0, len(o.space.numbers) > 0 && (e.Rounds < leastRounds || o.Searches[0].Model == nil):
+	case o.Surrogate.Observations != nil:
+		return o.surrogateWarning()
+	case e.Compared == 0, len(o.space.numbers) > 0 && (e.Rounds < leastDescentRounds || o.Searches[0].Model == nil):
 		return tooSmall
 	case !e.Differed:
 		return noEffect
@@ -80,8 +88,7 @@ func (o *Optimizer) isNoisy() bool {
 
 // lateGain returns what the latest model makes of the search's last few steps, if they went somewhere and did not merely wander.
 func (s *search) lateGain() float64 {
-	const steps = 6
-	path := s.Path[max(0, len(s.Path)-1-steps):]
+	path := s.Path[max(0, len(s.Path)-1-lateSteps):]
 	walked := 0.0
 	for k, centre := range path[1:] {
 		walked += norm(s.Model.local(minus(centre, path[k])))
@@ -91,19 +98,22 @@ func (s *search) lateGain() float64 {
 		return 0
 	}
 	// Only the slope is trusted so far out. It is taken halfway along the last step.
-	return -dot(combine(s.Model.Coefficients, s.mix())[:len(way)], way)
+	return -dot(combine(s.Model.Coefficients, s.meritWeights())[:len(way)], way)
 }
 
-// limitsHold reports whether all the simulations at and next to the decision show each limit to hold, with 95% confidence.
-func (o *Optimizer) limitsHold() bool {
-	const z = 1.645
-	if o.keepsLedger() {
-		return o.Evidence.breachInLedger(o.Incumbent, z) == 0
+// surrogateWarning is searchWarning for a surrogate search.
+func (o *Optimizer) surrogateWarning() string {
+	s := &o.Surrogate
+	gain := math.Abs(o.Evidence.FirstValue - o.Result.Value)
+	switch {
+	case len(s.Observations) < fewObservations*len(o.space.free()):
+		return tooSmall
+	case !o.Evidence.Differed:
+		return noEffect
+	case s.AtRim:
+		return stillImproving
+	case s.Regret > worryingRegret*gain:
+		return tooNoisy
 	}
-	for limit := range o.Evidence.Jumps {
-		if excess, se := o.level(limit); excess+z*se > 1e-50 {
-			return false
-		}
-	}
-	return true
+	return ""
 }

@@ -28,8 +28,11 @@ type Request struct {
 	Outputs bool // whether the problem's measures are wanted, beside the cost
 	// Gaps lets an objective that is to be skipped stay missing, where otherwise the
 	// simulation is made again. Its cost is then 0, and only its measure tells. It needs Outputs.
-	Gaps  bool
-	Extra Extra
+	Gaps bool
+	// Probes lets the objective be missing or infinite even where that would fail the run, since its
+	// decisions are only being tried. It is then as under Gaps.
+	Probes bool
+	Extra  Extra
 
 	Gradient Estimator
 	Delta    []float64 // the step of a difference, for each coordinate

@@ -64,7 +64,7 @@ func (r *Run) takeObjectives(ctx context.Context, call *part.Call) (further int,
 		call.Values[i] = r.plan.objective(call, i)
 		switch {
 		case finite(call.Values[i]):
-		case !math.IsNaN(call.Values[i]) || !problem.Missing.Skip:
+		case !r.request.Probes && (!math.IsNaN(call.Values[i]) || !problem.Missing.Skip):
 			return 0, r.locate(call, &part.Failure{Seed: call.Seed(i), Err: badObjective(call.Values[i])})
 		case r.request.Gaps:
 			call.Values[i] = 0

@@ -1,6 +1,7 @@
 package run
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -66,7 +67,7 @@ func (r *Run) compareOrFinish() {
 func (r *Run) askForComparison() {
 	decisions := decisionsOf(r.method.Decision(), r.neighbours())
 	draws := min(r.plan.Method.Comparing/len(decisions), MostDraws)
-	r.request = part.Request{Rows: draws * len(decisions), Counts: []int{1}, Outputs: true, Gaps: true}
+	r.request = part.Request{Rows: draws * len(decisions), Counts: []int{1}, Outputs: true, Gaps: true, Probes: true}
 	for _, x := range decisions {
 		for draw := range draws {
 			r.request.X = append(r.request.X, x...)
@@ -173,7 +174,7 @@ func (r *Run) binding(contenders []contender) *contender {
 			saving.AddKnown(own.costs[draw] - cost)
 		}
 		i := c.Coordinate
-		isAdjacent := allowed.IsChoice(i) || allowed.IsWhole(i) && math.Abs(c.X[i]-own.X[i]) == 1
+		isAdjacent := allowed.IsChoice(i) || math.Abs(c.X[i]-own.X[i]) < 1.5*allowed.StepOf(i)
 		isRuledOut := isAdjacent && c.chance <= SlightChance
 		if c.IsBent || saving.Mean > 0 && c.chance < 1-SlightChance && !isRuledOut {
 			return c
@@ -208,14 +209,15 @@ func (r *Run) findWorths(c *Comparison, design *posterior.Design, contenders []c
 
 func (r *Run) lineOf(coordinate int, contenders []contender) posterior.Line {
 	allowed, own := &r.plan.Problem.Region, contenders[0].X[coordinate]
-	line := posterior.Line{IsWhole: allowed.IsWhole(coordinate)}
+	line := posterior.Line{IsWhole: allowed.StepOf(coordinate) > 0}
+	unit := cmp.Or(allowed.StepOf(coordinate), 1)
 	if !allowed.IsChoice(coordinate) {
-		line.Least = allowed.Lower[coordinate] - own
-		line.Most = allowed.Upper[coordinate] - own
+		line.Least = (allowed.Lower[coordinate] - own) / unit
+		line.Most = (allowed.Upper[coordinate] - own) / unit
 	}
 	for _, c := range contenders {
 		if c.Coordinate == coordinate {
-			line.Steps = append(line.Steps, c.X[coordinate]-own)
+			line.Steps = append(line.Steps, (c.X[coordinate]-own)/unit)
 			line.Costs = append(line.Costs, c.costs)
 		}
 	}

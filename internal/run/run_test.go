@@ -119,7 +119,7 @@ func TestResumingAtEveryCheckpointGivesTheSameBits(t *testing.T) {
 			"outer: 1, inner: 5000",
 		},
 		"four-point": {"budget: 600, threshold: 1", "budget: 200, step_size: 1/t, width: 1"}, "two-point": {"budget: 400"}, "search-then-evaluate": {"budget: 400"},
-		"optimize":    {"budget: 200", "budget: 900, risk: var, alpha: 0.7", "budget: 500, risk: cvar, risk_of: outcome"},
+		"optimize":    {"budget: 30", "budget: 200", "budget: 900, risk: var, alpha: 0.7", "budget: 500, risk: cvar, risk_of: outcome"},
 		"simulate":    {""},
 		"evaluate":    {"batch_means: 2, " + nested + "cvar"},
 		"nelder-mead": {"evaluations: 8, " + nested + "cvar"}, "lbfgs": {"evaluations: 8, " + nested + "mean"}, "expected-improvement": {"evaluations: 8, " + nested + "var"},

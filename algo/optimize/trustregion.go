@@ -19,21 +19,21 @@ type search struct {
 	Centre []float64 // its numbers, which need not be whole
 	Point  []float64 // the legal point nearest to it
 	Frame  frame
-	// Full tells that the model has every cross term. Otherwise it bends only along the axes and the path.
+	// Full tells that the model has every cross term. Otherwise it curves only along the axes and the path.
 	Full bool
 
-	Ways   [][]float64 // of the pending round: directions in the frame, along which the model may bend
-	Design int         // how many points that round has
-	Back   []float64   // the last point, if the step from it was long enough to be checked
+	Directions [][]float64 // of the pending round: directions in the frame, along which the model may curve
+	Design     int         // how many points that round has
+	Back       []float64   // the last point, if the step from it was long enough to be checked
 
-	Rounds []round
-	Path   [][]float64 // the centres so far
-	Prices []float64   // of the limits: their Lagrange multipliers
-	Model  *model      // the latest; nil before the first
-	// Metric has directions in the numbers, along each of which the model's merit bends alike.
+	Rounds      []round
+	Path        [][]float64 // the centres so far
+	Multipliers []float64   // of the limits: their Lagrange multipliers
+	Model       *model      // the latest; nil before the first
+	// Metric has directions in the numbers, along each of which the model's merit curves alike.
 	Metric   [][]float64
 	Doubt    float64 // the standard deviation, for one simulation, of the gain that the last step promised
-	Resolved bool    // some fit has found a slope or a bend that is surely not noise
+	Resolved bool    // some fit has found a slope or a curvature that is surely not noise
 	Wary     bool    // the last round went wrong, so the region may not grow
 	Clear    bool    // the last slope stood far above its noise
 	Wandered int     // steps in a row that noise could explain
@@ -41,22 +41,8 @@ type search struct {
 	Regret   float64 // what the noise in the model is expected to cost
 }
 
-const (
-	reach   = 2   // radii, within which earlier points count
-	stride  = 2   // a radius tends to this many steps,
-	width   = 4   // or standard errors of the optimum that a wider one would lessen,
-	wander  = 2   // and of those that it would not
-	shrink  = 0.5 // the most that a radius changes in a round
-	expand  = 1.8
-	misfit  = 10   // times the noise, above which earlier rounds are forgotten
-	checked = 0.15 // radii, from which a step is checked
-)
-
-// lags are how many rounds back the centres lie towards which a model without cross terms bends.
-var lags = []int{1, 2, 4, 8, 16}
-
 func (o *Optimizer) newSearch(point, radii []float64) *search {
-	s := &search{Prices: make([]float64, len(o.settings.Problem.Limits))}
+	s := &search{Multipliers: make([]float64, len(o.settings.Problem.Limits))}
 	s.Frame = diagonalFrame(radii)
 	s.restart(o.space, point)
 	return s
@@ -64,13 +50,12 @@ func (o *Optimizer) newSearch(point, radii []float64) *search {
 
 // affordsCrossTerms reports whether every round can measure them, and still have scenarios enough.
 func (o *Optimizer) affordsCrossTerms() bool {
-	const leastRounds, leastSeeds, mostCrossed = 40, 4, 12
 	d := len(o.space.numbers)
 	if len(o.Searches) > 1 {
 		return d <= 2
 	}
-	round := (d*d + 3*d + 2) / 2 * max(leastSeeds, o.leastEffort(&batch{}))
-	return d <= 3 || d <= mostCrossed && leastRounds*round <= o.share(0.75)
+	round := (d*d + 3*d + 2) / 2 * max(leastFullScenarios, o.leastEffort(&batch{}))
+	return d <= 3 || d <= mostFullNumbers && leastFullRounds*round <= o.share(0.75)
 }
 
 // restart forgets all that the search has seen but the shape of its region, and moves it to a point.
@@ -95,10 +80,13 @@ func (s *search) jump(sp *space, point []float64) {
 	s.restart(sp, point)
 }
 
-func (s *search) mix() []float64 { return append([]float64{1}, s.Prices...) }
+func (s *search) meritWeights() []float64 { return append([]float64{1}, s.Multipliers...) }
 
-// proposeRound asks for a round of every search. Rounds grow, since a late one's noise stays in the result.
-func (o *Optimizer) proposeRound(p *phase) bool {
+// descent has each search take steps.
+type descent struct{ idle }
+
+// propose asks for a round of every search. Rounds grow, since a late one's noise stays in the result.
+func (descent) propose(o *Optimizer, p *task) bool {
 	for _, s := range o.Searches {
 		s.Full = o.affordsCrossTerms()
 	}
@@ -106,8 +94,7 @@ func (o *Optimizer) proposeRound(p *phase) bool {
 		return true
 	}
 	// Once only noise moves a search, the rest of the budget should go to rounds that its last fit will still hold.
-	const settled = 4 // rounds
-	if s := o.Searches[0]; p.Share == 1 && s.Wandered >= settled && s.Rounds != nil {
+	if s := o.Searches[0]; p.IsFinal && s.Wandered >= settledRounds && s.Rounds != nil {
 		p.Steps = min(p.Steps, p.Step+s.capacity()*3/2)
 	}
 	leastUnits := 2 // to tell the noise
@@ -117,22 +104,22 @@ func (o *Optimizer) proposeRound(p *phase) bool {
 	b := batch{Slopes: o.Gradients.Trusted}
 	for k, s := range o.Searches {
 		// Gradients tell of every coordinate at each point, but only of the cost.
-		few := o.Gradients.Trusted && len(s.Prices) == 0
+		few := o.Gradients.Trusted && len(s.Multipliers) == 0
 		design := s.design(o.space, o.stream(forDesign+k), few)
 		s.Design = len(design)
 		b.Points = append(b.Points, design...)
 	}
 	total := 0.0
 	weight := func(step int) float64 {
-		return p.FirstWeight + (p.LastWeight-p.FirstWeight)*float64(step)/float64(p.Steps)
+		return 1 + (p.Growth-1)*float64(step)/float64(p.Steps)
 	}
 	for step := p.Step; step < p.Steps; step++ {
 		total += weight(step)
 	}
-	return o.ask(p, b, float64(o.Left-p.Floor)*weight(p.Step)/total, leastUnits)
+	return o.ask(p, b, o.left(p)*weight(p.Step)/total, leastUnits)
 }
 
-func (o *Optimizer) learnRound(r *results) {
+func (descent) learn(o *Optimizer, _ *task, r *results) {
 	if s := o.Searches[0]; s.Turns.Moves != nil {
 		s.learnTurn(o.space, r)
 		return
@@ -167,15 +154,14 @@ func (s *search) design(sp *space, random *random.Stream, few bool) [][]float64 
 	d := len(s.Centre)
 	sign := func() float64 { return math.Copysign(1, random.Uniform()-0.5) }
 	var both, single [][]float64 // directions that are probed both ways, or one way
-	s.Ways = nil
+	s.Directions = nil
 	for i := range d {
-		s.Ways = append(s.Ways, axis(d, i))
+		s.Directions = append(s.Directions, axis(d, i))
 	}
-	both = s.Ways
-	const fewDirections = 3
-	if few && d > fewDirections {
+	both = s.Directions
+	if few && d > gradientDirections {
 		both = nil
-		for range fewDirections {
+		for range gradientDirections {
 			corner := make([]float64, d)
 			for i := range corner {
 				corner[i] = sign() / 2
@@ -187,7 +173,7 @@ func (s *search) design(sp *space, random *random.Stream, few bool) [][]float64 
 		for j := range i {
 			way := with(axis(d, i), j, sign())
 			floats.Scale(sign()/math.Sqrt2, way)
-			s.Ways = append(s.Ways, way)
+			s.Directions = append(s.Directions, way)
 			if !few {
 				single = append(single, way)
 			}
@@ -199,17 +185,17 @@ func (s *search) design(sp *space, random *random.Stream, few bool) [][]float64 
 		}
 		if way := s.Frame.local(minus(s.Centre, s.Path[len(s.Path)-1-lag])); largest(way) > 0 {
 			floats.Scale(1/norm(way), way)
-			s.Ways = append(s.Ways, way)
+			s.Directions = append(s.Directions, way)
 			both = append(slices.Clip(both), floats.ScaleTo(make([]float64, d), 1/math.Sqrt(largest(way)), way))
 		}
 	}
 	points := [][]float64{s.Point, s.Back}
 	for _, way := range both {
-		length := 0.75 + 0.4*random.Uniform() // so that rounds differ in what a wrong shape does to them
+		length := shortestProbe + probeSpread*random.Uniform() // so that rounds differ in what a wrong shape does to them
 		points = append(points, s.probe(sp, way, length), s.probe(sp, way, -length))
 	}
 	for _, way := range single {
-		points = append(points, s.probe(sp, way, 1.2))
+		points = append(points, s.probe(sp, way, crossProbe))
 	}
 	return distinct(points)
 }
@@ -218,9 +204,8 @@ func (s *search) design(sp *space, random *random.Stream, few bool) [][]float64 
 func (s *search) probe(sp *space, way []float64, length float64) []float64 {
 	numbers, scale := sp.numbersOf(s.Point), s.scale(sp)
 	move := combine(s.Frame.Axes, way)
-	const blocked = 0.25 // of the way that it was meant to go
 	point := sp.legal(sp.withNumbers(s.Point, plusScaled(numbers, length, move)), scale)
-	if point == nil || norm(s.Frame.local(minus(sp.numbersOf(point), numbers))) < blocked*math.Abs(length)*norm(way) {
+	if point == nil || norm(s.Frame.local(minus(sp.numbersOf(point), numbers))) < blockedProbe*math.Abs(length)*norm(way) {
 		return sp.legal(sp.withNumbers(s.Point, plusScaled(numbers, -length/2, move)), scale)
 	}
 	return point
@@ -230,8 +215,8 @@ func (s *search) probe(sp *space, way []float64, length float64) []float64 {
 func (s *search) learn(sp *space, r *results) {
 	s.Turns.Since++
 	latest := newRound(sp, r)
-	wild := latest.wildPoints(s.mix())
-	stepFailed := s.Back != nil && (slices.Contains(wild, 0) || s.brokePromise(sp, r))
+	wild := latest.wildPoints(s.meritWeights())
+	stepFailed := s.Back != nil && (slices.Contains(wild, 0) || s.rejectsStep(sp, r))
 	wasWary := s.Wary
 	s.Wary = stepFailed || wild != nil
 	for _, p := range slices.Backward(wild) {
@@ -246,7 +231,7 @@ func (s *search) learn(sp *space, r *results) {
 		return
 	}
 	if slices.Contains(wild, 0) { // with no step to take back, it goes to the best of the other points
-		s.Point = sp.withNumbers(s.Point, latest.best(s.mix()))
+		s.Point = sp.withNumbers(s.Point, latest.best(s.meritWeights()))
 		s.Centre = sp.numbersOf(s.Point)
 		return
 	}
@@ -266,10 +251,10 @@ func (s *search) stepBack(sp *space) {
 	s.Centre = sp.numbersOf(s.Point)
 	length := largest(s.Frame.local(move))
 	d := len(s.Centre)
-	bends := combine(s.Model.Coefficients, s.mix())[d : 2*d]
+	curvatures := combine(s.Model.Coefficients, s.meritWeights())[d : 2*d]
 	factors := make([]float64, d)
-	for k, bend := range bends {
-		factors[k] = 0.85 - 0.3*math.Abs(bend)/cmp.Or(largest(bends), 1)
+	for k, curvature := range curvatures {
+		factors[k] = rejectedShrink - steepestShrink*math.Abs(curvature)/cmp.Or(largest(curvatures), 1)
 	}
 	s.stretch(sp, factors)
 	s.shrinkAlong(sp, move, min(max(length, 0.3), 0.85))
@@ -294,18 +279,17 @@ func (s *search) remember(r round) {
 
 // capacity returns how many rounds like its last a search keeps.
 func (s *search) capacity() int {
-	const mostPoints, fewest = 900, 6
 	last := s.Rounds[len(s.Rounds)-1]
 	size := len(last.Numbers)
 	if last.Slopes != nil {
 		size *= 1 + len(s.Centre)/10
 	}
-	return max(mostPoints/size, fewest)
+	return max(mostFittedPoints/size, leastFittedRounds)
 }
 
-// brokePromise reports whether the step from the round's second point to its first has clearly done worse than the model said.
-func (s *search) brokePromise(sp *space, r *results) bool {
-	mix := s.mix()
+// rejectsStep reports whether the step from the round's second point to its first has clearly done worse than the model said.
+func (s *search) rejectsStep(sp *space, r *results) bool {
+	mix := s.meritWeights()
 	promised := minus(s.Model.predict(sp.numbersOf(s.Back)), s.Model.predict(sp.numbersOf(s.Point)))
 	for measure := 1; measure < len(mix); measure++ {
 		rise := tallyOf(minus(r.units[0][measure], r.units[1][measure]), nil)

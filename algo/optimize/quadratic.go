@@ -37,7 +37,6 @@ func newRound(sp *space, r *results) round {
 // wildPoints returns those whose merit lies far from the others' in most groups, and not surely below: beyond a pole, or where a queue explodes.
 // They would swamp a fit. A rare event does not make a point wild, since it shows in few groups.
 func (r *round) wildPoints(mix []float64) (wild []int) {
-	const far = 25 // times the usual distance from the middle
 	n := len(r.Values)
 	if n < 3 {
 		return nil
@@ -68,9 +67,9 @@ func (r *round) wildPoints(mix []float64) (wild []int) {
 	usual := distances[min(n-2, 3*n/4)]
 	for p, own := range offsets {
 		t := tallyOf(own, r.Weights)
-		limit := far * usual
-		if usualVariance > 0 && variances[p] > far*usualVariance { // its noise has exploded too, which takes less to prove
-			limit = min(limit, math.Sqrt(far)*max(distances[n/2], math.Sqrt(usualVariance)/2))
+		limit := outlying * usual
+		if usualVariance > 0 && variances[p] > outlying*usualVariance { // its noise has exploded too, which takes less to prove
+			limit = min(limit, math.Sqrt(outlying)*max(distances[n/2], math.Sqrt(usualVariance)/2))
 		}
 		near := floats.Count(func(v float64) bool { return math.Abs(v) <= limit }, own)
 		if usual > 0 && 2*near < len(own) && t.Mean+3*t.se() > 0 {
@@ -101,7 +100,7 @@ func (r *round) remove(p int) {
 type model struct {
 	Origin       []float64
 	Frame        frame
-	Ways         [][]float64
+	Directions   [][]float64
 	Coefficients [][]float64 // by measure
 }
 
@@ -109,11 +108,11 @@ func (m *model) local(move []float64) []float64 { return m.Frame.local(move) }
 
 // terms returns those at local coordinates. The first ways are the axes.
 func (m *model) terms(u []float64) []float64 {
-	terms := append(make([]float64, 0, len(u)+len(m.Ways)), u...)
+	terms := append(make([]float64, 0, len(u)+len(m.Directions)), u...)
 	for _, v := range u {
 		terms = append(terms, v*v)
 	}
-	for _, way := range m.Ways[len(u):] {
+	for _, way := range m.Directions[len(u):] {
 		along := dot(way, u)
 		terms = append(terms, along*along)
 	}
@@ -125,9 +124,9 @@ func (m *model) derivatives(u []float64) [][]float64 {
 	d := len(u)
 	rows := make([][]float64, d)
 	for i := range rows {
-		rows[i] = axis(d+len(m.Ways), i)
+		rows[i] = axis(d+len(m.Directions), i)
 	}
-	for w, way := range m.Ways {
+	for w, way := range m.Directions {
 		along := dot(way, u)
 		for i, v := range way {
 			rows[i][d+w] = 2 * along * v
@@ -148,13 +147,13 @@ func (m *model) slope(measure int) []float64 {
 // follow returns a point whose continuous numbers have moved, each alone, as far as its change from another point shifts their optimum.
 func (m *model) follow(sp *space, from, point, mix []float64) []float64 {
 	d := len(m.Origin)
-	bends := combine(m.Coefficients, mix)[d:]
-	change := times(m.Ways, m.local(minus(sp.numbersOf(point), sp.numbersOf(from))))
+	curvatures := combine(m.Coefficients, mix)[d:]
+	change := times(m.Directions, m.local(minus(sp.numbersOf(point), sp.numbersOf(from))))
 	radii := extents(m.Frame.Axes)
 	point = slices.Clone(point)
 	for k, i := range sp.numbers {
-		along := times(m.Ways, m.local(axis(d, k)))
-		weighted := floats.MulTo(make([]float64, len(along)), along, bends)
+		along := times(m.Directions, m.local(axis(d, k)))
+		weighted := floats.MulTo(make([]float64, len(along)), along, curvatures)
 		if own := dot(weighted, along); own > 0 && !sp.IsWhole(i) {
 			point[i] -= min(max(dot(weighted, change)/own, -radii[k]), radii[k])
 		}
@@ -166,15 +165,15 @@ func (m *model) follow(sp *space, from, point, mix []float64) []float64 {
 type fit struct {
 	model  *model
 	levels []float64 // of the measures at the origin
-	// pulls are changes of the merit's coefficients, one for each group, whose squares add up to their variance.
-	pulls [][]float64
+	// influences are changes of the merit's coefficients, one for each group, whose squares add up to their variance.
+	influences [][]float64
 	// misfit is the variance of the residuals over that which noise would give them.
 	misfit float64
 	newest float64 // the latest round's share of the weight
 }
 
 // noise returns the standard error of the sum of the merit's coefficients, each times a weight.
-func (f *fit) noise(weights []float64) float64 { return norm(times(f.pulls, weights)) }
+func (f *fit) noise(weights []float64) float64 { return norm(times(f.influences, weights)) }
 
 // An equation is one observation of a regression: its terms, and a result for each group of its round.
 type equation struct {
@@ -197,7 +196,7 @@ func nearness(u []float64) float64 {
 
 // fit regresses the rounds' results near the centre. With gradients, the cost is fitted to those.
 func (s *search) fit() *fit {
-	m := &model{Origin: s.Centre, Frame: s.Frame, Ways: s.Ways}
+	m := &model{Origin: s.Centre, Frame: s.Frame, Directions: s.Directions}
 	var values, slopes regression
 	var origins []equation // each round's mean
 	for k, r := range s.Rounds {
@@ -230,7 +229,7 @@ func (s *search) fit() *fit {
 		}
 		slopes.add(derivatives, shares)
 	}
-	f := values.solve(m, s.mix())
+	f := values.solve(m, s.meritWeights())
 	if s.Rounds[len(s.Rounds)-1].Slopes != nil {
 		ofValues := m.Coefficients
 		f = slopes.solve(m, []float64{1})
@@ -287,7 +286,7 @@ func (r *regression) add(equations []equation, shares []float64) {
 
 // solve sets a model's coefficients by weighted least squares, and finds the errors of a mix of the targets.
 func (r *regression) solve(m *model, mix []float64) *fit {
-	size := len(m.Origin) + len(m.Ways)
+	size := len(m.Origin) + len(m.Directions)
 	solve := r.normalEquations(size, len(m.Origin))
 	m.Coefficients = nil
 	for target := range mix {
@@ -305,9 +304,9 @@ func (r *regression) solve(m *model, mix []float64) *fit {
 	for k, equations := range r.equations {
 		shares := r.weights[k]
 		groups := float64(len(shares))
-		pulls := make([][]float64, len(shares))
-		for g := range pulls {
-			pulls[g] = make([]float64, size)
+		influences := make([][]float64, len(shares))
+		for g := range influences {
+			influences[g] = make([]float64, size)
 		}
 		for _, e := range equations {
 			results := combine(e.results, mix)
@@ -317,22 +316,20 @@ func (r *regression) solve(m *model, mix []float64) *fit {
 			total += e.weight * result * result
 			for g, v := range results {
 				off := (v - result) * shares[g] * math.Sqrt(groups/max(groups-1, 1))
-				floats.AddScaled(pulls[g], e.weight*off, e.terms)
+				floats.AddScaled(influences[g], e.weight*off, e.terms)
 				noise += e.weight * off * off
 			}
 		}
-		for _, pull := range pulls {
-			f.pulls = append(f.pulls, solve(pull))
+		for _, influence := range influences {
+			f.influences = append(f.influences, solve(influence))
 		}
 	}
-	const negligible = 1e-6 // of the results' own variance, for a simulator with no noise
-	f.misfit = residuals / (noise + negligible*total + math.SmallestNonzeroFloat64)
+	f.misfit = residuals / (noise + negligibleMisfit*total + math.SmallestNonzeroFloat64)
 	return f
 }
 
 // normalEquations returns the function that solves them. A slight ridge settles what the points leave open, such as the slope across an equation.
 func (r *regression) normalEquations(size, linear int) func([]float64) []float64 {
-	const slopeRidge, bendRidge = 1e-8, 1e-5
 	gram := mat.NewSymDense(size, nil)
 	for _, equations := range r.equations {
 		for _, e := range equations {
@@ -341,7 +338,7 @@ func (r *regression) normalEquations(size, linear int) func([]float64) []float64
 	}
 	typical := gram.Trace()/float64(size) + 1e-9
 	for j := range size {
-		ridge := bendRidge
+		ridge := curvatureRidge
 		if j < linear {
 			ridge = slopeRidge
 		}
