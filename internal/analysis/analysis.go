@@ -59,6 +59,12 @@ func Of(ctx context.Context, study *record.Study) (*Result, error) {
 	a.findScarcest()
 	a.findInfluences()
 	a.answer()
+	if a.Answer.Form == NoAnswer {
+		var err error
+		if a.Answer.Interim, err = study.Interim(ctx); err != nil {
+			return nil, err
+		}
+	}
 	return a.Result, nil
 }
 

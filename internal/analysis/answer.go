@@ -7,6 +7,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
 )
 
 // An Answer is what a study has to say first.
@@ -21,6 +22,8 @@ type Answer struct {
 	Column string
 	// Examples are the cells with its least and its greatest mean. Those of an [Unranked] answer are the first and the last with a result.
 	Examples []int
+	// Interim is all that there is to say while no run has ended. It may be nil.
+	Interim *record.Interim
 }
 
 // A Form is the shape of an answer.

@@ -84,7 +84,7 @@ func TestEachCellRecommendsByItsOwnGoal(t *testing.T) {
 	// So small a budget leaves the runs at different points of a bumpy cost.
 	bumpy := studytest.Function{Cost: func(x, _ []float64, _ *random.Stream) float64 { return math.Sin(x[0]) + math.Sin(7*x[0]) }}
 	for _, goals := range [][]string{{"min", "max"}, {"max", "min"}} {
-		r := bumpy.Run(t, fmt.Sprintf(`decision: {lower: 0, upper: 50}, method: {name: optimize, budget: 100}, replications: 12,
+		r := bumpy.Run(t, fmt.Sprintf(`decision: {lower: [0, 0], upper: [50, 1]}, method: {name: optimize, budget: 20}, replications: 12,
 sweep: {decision.goal: [%s]}`, strings.Join(goals, ", "))).Sound()
 		s := r.Summary()
 		for cell, goal := range goals {

@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"math"
+	"slices"
 
 	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/part"
@@ -49,6 +50,11 @@ func (a *analyser) judgeLimits(cell int) {
 	c.Feasibility = a.feasibility(cell)
 	if c.Feasibility == Broken {
 		c.Verdict = Infeasible
+	}
+	for k, limit := range slices.Backward(spec.Limits) {
+		if c.Feasibility == Broken && a.AtDecision(cell, run.ExcessColumn(k)).Low > 0 {
+			c.BrokenLimit = limit.Text
+		}
 	}
 }
 
@@ -106,7 +112,7 @@ func (a *analyser) assuredFeasibility(cell int) Feasibility {
 func (a *analyser) meanFeasibility(cell int) Feasibility {
 	worst := Kept
 	for k := range a.Study.Cells[cell].Limits {
-		switch excess := a.Mean(cell, run.ExcessColumn(k)); {
+		switch excess := a.AtDecision(cell, run.ExcessColumn(k)); {
 		case excess.Low > 0:
 			return Broken
 		case excess.High > 0, math.IsNaN(excess.High):

@@ -2,12 +2,14 @@ package analysis
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -19,6 +21,8 @@ type Recommendation struct {
 	Numbers []stats.Interval
 	// Agreeing is how many of the runs scored as well as it did, for all that their noise can tell.
 	Runs, Agreeing int
+	// Breaking is how many others were left out of those, since they do less well by the limits.
+	Breaking int
 }
 
 // IsDisputed reports whether some runs scored clearly worse. It is false of nil.
@@ -27,20 +31,24 @@ func (r *Recommendation) IsDisputed() bool { return r != nil && r.Agreeing < r.R
 // A recommender finds those.
 type recommender struct {
 	*analyser
-	best   scoredRun   // of the cell so far
-	costs  []float64   // of all its runs
-	errors stats.Tally // the standard errors of those
+	best   scoredRun             // of the cell so far
+	costs  [Broken + 1][]float64 // of all its runs, by their feasibility
+	errors stats.Tally           // the standard errors of those
 }
 
 type scoredRun struct {
 	replication int
 	cost        float64 // on the shared random numbers; low is good
+	feasibility Feasibility
 	warned      bool
 	numbers     []float64
 }
 
-// beats reports whether a run is the better one to recommend. One that warns may owe its score to a broken limit.
+// beats reports whether a run is the better one to recommend. A run may owe its score to a broken limit, or to what it warns of.
 func (r *scoredRun) beats(other *scoredRun) bool {
+	if r.feasibility != other.feasibility {
+		return r.feasibility < other.feasibility
+	}
 	if r.warned != other.warned {
 		return other.warned
 	}
@@ -57,19 +65,42 @@ func (r *recommender) add(rows *record.Rows) {
 			continue
 		}
 		own := scoredRun{replication: rows.Replication[i], cost: spec.Sign() * v, warned: rows.Warning[i] != ""}
-		if len(r.costs) == 0 || own.beats(&r.best) {
+		own.feasibility = r.runFeasibility(rows, i)
+		if r.best.numbers == nil || own.beats(&r.best) {
 			for _, column := range rows.Numbers {
 				own.numbers = append(own.numbers, column[i])
 			}
 			r.best = own
 		}
-		r.costs = append(r.costs, own.cost)
+		r.costs[own.feasibility] = append(r.costs[own.feasibility], own.cost)
 		r.errors.AddKnown(rows.Numbers[r.columns["common_se"]][i])
 	}
 }
 
+// runFeasibility judges one run. Its search has seen more than its score, and warns if it has not shown the limits to hold.
+func (r *recommender) runFeasibility(rows *record.Rows, i int) (worst Feasibility) {
+	if rows.Warning[i] == "" {
+		return Kept
+	}
+	number := func(column string) float64 {
+		if at, ok := r.columns[column]; ok {
+			return rows.Numbers[at][i]
+		}
+		return math.NaN()
+	}
+	for k := range r.Study.Cells[rows.Cell].Limits {
+		switch excess := r.runInterval(rows.Cell, run.ExcessColumn(k), number); {
+		case excess.Low > 0:
+			return Broken
+		case excess.Mean > 0:
+			worst = Borderline
+		}
+	}
+	return worst
+}
+
 func (r *recommender) endCell(cell int) {
-	if len(r.costs) == 0 {
+	if r.best.numbers == nil {
 		return
 	}
 	number := func(column string) float64 {
@@ -78,12 +109,14 @@ func (r *recommender) endCell(cell int) {
 		}
 		return math.NaN()
 	}
-	recommended := &Recommendation{Replication: r.best.replication, Runs: len(r.costs), Agreeing: r.agreeing()}
+	recommended := &Recommendation{Replication: r.best.replication, Runs: len(r.costs[r.best.feasibility]), Agreeing: r.agreeing()}
+	recommended.Breaking = len(slices.Concat(r.costs[:]...)) - recommended.Runs
 	for _, column := range r.Study.Final {
 		recommended.Numbers = append(recommended.Numbers, r.runInterval(cell, column, number))
 	}
 	r.Cells[cell].Recommended = recommended
-	r.costs = r.costs[:0]
+	clear(r.costs[:])
+	r.best = scoredRun{}
 	r.errors = stats.Tally{}
 }
 
@@ -93,9 +126,10 @@ func (r *recommender) agreeing() int {
 		falseAlarms = 0.01 // in all the comparisons of a cell whose runs are equally good
 		negligible  = 0.02 // of the best score
 	)
-	runs := float64(len(r.costs))
+	costs := r.costs[r.best.feasibility]
+	runs := float64(len(costs))
 	orderedPairs := max(runs*(runs-1), 2)
 	byChance := math.Sqrt2 * distuv.UnitNormal.Quantile(1-falseAlarms/orderedPairs) * r.errors.Mean
 	tolerance := max(byChance, negligible*math.Abs(r.best.cost))
-	return floats.Count(func(cost float64) bool { return cost <= r.best.cost+tolerance }, r.costs)
+	return floats.Count(func(cost float64) bool { return cost <= r.best.cost+tolerance }, costs)
 }

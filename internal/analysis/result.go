@@ -76,6 +76,7 @@ type Cell struct {
 
 	Limits      []Limit
 	Feasibility Feasibility
+	BrokenLimit string // the first constraint on outputs that it surely breaks, or ""
 	// ChanceKept is the probability, given the data, that all its limits hold.
 	ChanceKept float64
 	Hinge      Hinge

@@ -173,6 +173,10 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 	case err != nil:
 		return err
 	case status.State != record.Done:
+		// An interrupt has ended ctx. A store that cannot be read leaves only this line out.
+		lookUp, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		status.Interim, _ = status.Study.Interim(lookUp)
 		for _, line := range statusLines(status) {
 			p.screen.say("%s", line)
 		}

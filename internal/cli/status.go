@@ -34,6 +34,7 @@ type statusJSON struct {
 	Overdue      int              `json:"overdue,omitempty"`
 	FirstOverdue []record.Overdue `json:"first_overdue,omitempty"`
 	Live         *liveJSON        `json:"live,omitempty"`
+	BestSoFar    *record.Interim  `json:"best_so_far,omitempty"`
 }
 
 type liveJSON struct {
@@ -51,6 +52,7 @@ func toJSON(s control.Status) statusJSON {
 		Name: s.Study.Name, State: s.State, Message: s.Message, Fleet: s.Fleet, Created: s.Study.Created, Cells: len(s.Study.Cells),
 		Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed, Progress: s.Share, Causes: append([]record.Cause{}, s.Causes...),
 	}
+	j.BestSoFar = s.Interim
 	j.Overdue = s.Overdue
 	j.FirstOverdue = s.FirstOverdue
 	j.Round = s.Study.Round
@@ -79,6 +81,9 @@ func statusLines(s control.Status) []string {
 	}
 	if j.Message != "" {
 		lines[0] += ": " + j.Message
+	}
+	if s.Interim != nil {
+		lines = append(lines, "  "+s.Interim.String())
 	}
 	if j.CellsLeft > 0 {
 		lines = append(lines, "  "+roundOf(s.Study))

@@ -42,6 +42,7 @@ type savedState struct {
 	Comparison         *Comparison
 	Series             []SeriesSample
 	SeedWarning        string
+	Decision           []float64 // for those who only read the checkpoint; the first two formats have none
 }
 
 type savedClock struct {
@@ -53,6 +54,11 @@ type savedClock struct {
 // Partial returns the replication and its trace so far.
 func (s *Saved) Partial() Record {
 	return Record{Replication: s.State.Replication, Trace: s.State.Trace}
+}
+
+// Decision returns the one in force, and the simulations that led to it.
+func (s *Saved) Decision() (x []float64, simulations int) {
+	return s.State.Decision, s.State.Simulations
 }
 
 // WaitsAt reports whether this is the given replication, with the given step under way.
@@ -86,6 +92,7 @@ func (r *Run) Save() (Saved, error) {
 			Comparison:  r.score.comparison,
 			Series:      r.score.series,
 			SeedWarning: r.seedWarning,
+			Decision:    r.method.Decision(),
 		},
 		Reply:     r.Reply(0, r.filled),
 		Outputs:   r.reply.Outputs,

@@ -18,13 +18,19 @@ type Status struct {
 	// Overdue counts the runs whose slices should have ended long ago, and FirstOverdue has a few of them.
 	Overdue      int
 	FirstOverdue []record.Overdue
+	// Interim is set only by [Controller.Status], and only while a search is unfinished.
+	Interim *record.Interim
 
 	lease record.Lease
 }
 
 // Status returns a study's status now.
 func (c *Controller) Status(ctx context.Context, s *record.Study) (Status, error) {
-	return c.status(ctx, s.Track())
+	status, err := c.status(ctx, s.Track())
+	if err == nil && !status.Complete {
+		status.Interim, err = status.Study.Interim(ctx)
+	}
+	return status, err
 }
 
 func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, err error) {

@@ -12,12 +12,12 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// AnswerText says what to do and what to expect, in the study's own names. It is empty until some run has ended well.
+// AnswerText says what to do and what to expect, in the study's own names. Until some run has ended well, it is a search's best decision so far, or empty.
 func (s *Summary) AnswerText() string {
 	var sentences []string
 	switch s.Answer.Form {
 	case analysis.NoAnswer:
-		return ""
+		return s.Answer.Interim.String()
 	case analysis.NoneFeasible:
 		sentences = []string{"Nothing that was tried keeps the constraints."}
 	case analysis.OneCell:
@@ -95,6 +95,9 @@ func joinGiven(separator string, texts ...string) string {
 func (s *Summary) doubtWords(cell int) string {
 	switch c := &s.Cells[cell]; c.Doubt {
 	case analysis.BreaksLimit:
+		if c.BrokenLimit != "" {
+			return "it breaks a limit, " + text.Printable(c.BrokenLimit)
+		}
 		return "it breaks a limit"
 	case analysis.FailedRuns:
 		return "that leaves out " + text.Count(c.Failed, "failed run")

@@ -175,11 +175,18 @@ func (s *Summary) agreementSentences() []string {
 	}
 	c := &s.Cells[s.Answer.Cell]
 	best := c.Recommended
-	if best == nil || best.Runs == 1 {
+	if best == nil || best.Runs+best.Breaking == 1 {
 		return s.disagreementSentence()
 	}
 	sentences := []string{fmt.Sprintf("The recommended decision is that of replication %d, which scored best on random numbers that all %s share.",
 		best.Replication, text.Count(best.Runs, "run"))}
+	if best.Breaking > 0 {
+		sentences = []string{fmt.Sprintf("The recommended decision is that of replication %d, which scored best once %s that went over a limit had been left out.",
+			best.Replication, text.Count(best.Breaking, "run"))}
+	}
+	if best.Runs == 1 {
+		return sentences
+	}
 	if best.IsDisputed() {
 		return append(sentences, fmt.Sprintf("The runs do not agree: %d of them scored clearly worse, "+
 			"so one run is not to be trusted; raise method.budget.", best.Runs-best.Agreeing))
