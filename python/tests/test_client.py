@@ -15,6 +15,7 @@ import unittest
 import warnings
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import simsweep
 from support import InFolder, command, notebook, until
@@ -80,6 +81,11 @@ class Client(InFolder):
         self.assertEqual(tables(result.name, "--store", "other"), tables(result.name))
         with self.assertRaisesRegex(FileExistsError, "would be overwritten"):
             self.shop(seed=2).save("saved")
+
+    def test_a_terminal_gets_a_bar_that_goes_away(self) -> None:
+        with mock.patch.object(sys, "stderr", mock.Mock(wraps=self.said, isatty=lambda: True)):
+            self.shop(name="shop")
+        self.assertRegex(self.said.getvalue(), r"\r\[=+\] shop: done *\r\r +\r")
 
     def test_an_edit_starts_a_new_study_and_keeps_the_old(self) -> None:
         first = self.shop()
