@@ -27,7 +27,7 @@ func (a *analyser) isProportion(cell int, column string) bool {
 	if !a.Study.IsOwn(column) && (column == "covered" || column == "beats_threshold") {
 		return true
 	}
-	isOutcome := a.Study.Cells[cell].Kind == part.Simulation && slices.Contains(a.Outcomes, column)
+	isOutcome := a.Study.Cells[cell].Kind == part.Simulation && a.IsOutcome(column)
 	return isOutcome && a.tally(cell, column).N > 1 && !a.notZeroOne[a.quantityOf(cell, column)]
 }
 
@@ -48,7 +48,7 @@ func (a *analyser) estimate(cell int) {
 // missing returns the fraction of a cell's simulations that lacked an output, or NaN if that is unknown.
 func (a *analyser) missing(cell int, column string) float64 {
 	switch own := &a.Study.Cells[cell]; {
-	case own.Excluded, column != "value" && !slices.Contains(a.Study.Outputs, column):
+	case own.Excluded, column != "value" && !a.Study.IsOutput(column):
 		return math.NaN()
 	case own.Kind == part.Simulation:
 		return 1 - a.tally(cell, column).N/float64(a.Cells[cell].OK)
@@ -124,7 +124,7 @@ func (a *analyser) runInterval(cell int, column string, number func(column strin
 // outputBehind reports whether a column is an output, a limit's excess or a formula of a trade-off.
 // It returns the output that it measures, which is "" for a formula.
 func (a *analyser) outputBehind(cell int, column string) (output string, ok bool) {
-	if slices.Contains(a.Study.Outputs, column) {
+	if a.Study.IsOutput(column) {
 		return column, true
 	}
 	if a.Study.Cells[cell].Tradeoff != nil && slices.Contains(run.TradeoffColumns[:], column) {

@@ -37,6 +37,7 @@ func (a *analyser) orderOutputs() {
 			continue
 		case a.isConstant(output):
 			places[output] = constant
+			a.Constant++
 		default:
 			places[output] = unnamed
 		}
@@ -67,5 +68,8 @@ func (a *analyser) isConstant(output string) bool {
 // IsSeries reports whether one of the outputs is a list.
 func (r *Result) IsSeries(output string) bool { return slices.Contains(r.Series, output) }
 
-// Numbers returns the outputs that are single numbers, in the order in which they are shown.
-func (r *Result) Numbers() []string { return slices.DeleteFunc(slices.Clone(r.Outputs), r.IsSeries) }
+// Notable returns the outputs that lead or vary.
+func (r *Result) Notable() []string { return r.Outputs[:len(r.Outputs)-r.Constant] }
+
+// Numbers returns those of them that are single numbers.
+func (r *Result) Numbers() []string { return slices.DeleteFunc(slices.Clone(r.Notable()), r.IsSeries) }

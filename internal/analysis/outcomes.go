@@ -110,3 +110,8 @@ func (r *choiceReader) endCell(cell int) {
 		clear(counts)
 	}
 }
+
+// IsOutcome reports whether a column is one of the result's Outcomes.
+func (r *Result) IsOutcome(column string) bool {
+	return len(r.Outcomes) > 0 && (column == r.Outcomes[0] || r.Study.IsOutput(column))
+}

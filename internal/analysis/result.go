@@ -28,10 +28,10 @@ type Result struct {
 	// Outcomes are the columns that hold what one simulation gave. There are none unless some cell's runs are single simulations.
 	Outcomes []string
 	// Outputs are the model's, series among them, in the order in which they are shown. The first so many are Leading:
-	// show or a formula names them. The items of a series are not listed, unless they are named.
-	Outputs []string
-	Leading int
-	Series  []string
+	// show or a formula names them. The last so many are Constant. The items of a series are not listed, unless they are named.
+	Outputs           []string
+	Leading, Constant int
+	Series            []string
 	// Front is nil unless the cells have a trade-off.
 	Front *Front
 	// Recommends tells that some cells stand for the decision of their best run; see [Recommendation].

@@ -3,7 +3,6 @@ package analysis
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/part"
@@ -186,7 +185,7 @@ func (r *Result) findItemColumns() {
 	for _, name := range r.Series {
 		for i := range part.MostItemColumns {
 			column := part.Series{Name: name}.Column(i)
-			if _, exists := r.columns[column]; !exists || !slices.Contains(r.Study.Outputs, column) {
+			if _, exists := r.columns[column]; !exists || !r.Study.IsOutput(column) {
 				break
 			}
 			r.seriesOf[column] = name

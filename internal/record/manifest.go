@@ -68,6 +68,7 @@ type Manifest struct {
 	// Variables and Outputs say which of those columns have the study's own names.
 	Variables region.Variables `json:"variables,omitempty"`
 	Outputs   []string         `json:"outputs,omitempty"`
+	isOutput  map[string]int   // once it has been read
 	// OldLimits, OldObjective and OldMaximise are only for earlier programs; see upgrade.go.
 	OldLimits    []string `json:"limits,omitempty"`
 	OldObjective string   `json:"objective,omitempty"`

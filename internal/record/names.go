@@ -29,9 +29,26 @@ func (m *Manifest) IsChoice(column string) bool {
 	return v != nil && v.Choices != nil
 }
 
+// IsOutput reports whether a column is one of the model's outputs.
+func (m *Manifest) IsOutput(column string) bool {
+	if m.isOutput == nil { // it has not been stored yet
+		return slices.Contains(m.Outputs, column)
+	}
+	return m.isOutput[column] > 0
+}
+
+// placesOf returns the place of each of some names, counted from 1.
+func placesOf(names []string) map[string]int {
+	places := make(map[string]int, len(names))
+	for at, name := range names {
+		places[name] = at + 1
+	}
+	return places
+}
+
 // IsOwn reports whether the study itself named a column, as a variable or an output.
 func (m *Manifest) IsOwn(column string) bool {
-	return slices.Contains(m.Outputs, column) || m.Variable(column) != nil
+	return m.IsOutput(column) || m.Variable(column) != nil
 }
 
 // Has reports whether the final table has one of the product's columns, and not merely one of the study's own by that name.

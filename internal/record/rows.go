@@ -71,9 +71,10 @@ func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *
 			rows.Replication = append(rows.Replication, r.Replication)
 		}
 	}
+	places := placesOf(own)
 	for _, name := range m.Columns(t) {
 		column := nothing(rows.Len())
-		at := slices.Index(own, name)
+		at := places[name] - 1
 		row := 0
 		for i := 0; i < len(records) && at >= 0; i++ {
 			if r := &records[i]; t == Final && r.Error == "" {
@@ -91,11 +92,11 @@ func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *
 
 // records is the inverse of rows, for the runs that did not fail.
 func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Record) {
+	places := map[Table]map[string]int{Final: placesOf(m.Columns(Final)), Trace: placesOf(m.Trace)}
 	pick := func(dst []float64, t Table, own []string, rows *Rows, i int) []float64 {
-		stored := m.Columns(t)
 		for _, name := range own {
 			dst = append(dst, math.NaN())
-			if at := slices.Index(stored, name); at >= 0 {
+			if at := places[t][name] - 1; at >= 0 {
 				dst[len(dst)-1] = rows.Numbers[at][i]
 			}
 		}
@@ -125,10 +126,11 @@ func (l Layout) Convert(r run.Record, from Layout) run.Record {
 		if slices.Equal(own, l.columns(t)) {
 			return numbers
 		}
+		places := placesOf(own)
 		for row := range slices.Chunk(numbers, len(own)) {
 			for _, name := range l.columns(t) {
 				converted = append(converted, math.NaN())
-				if at := slices.Index(own, name); at >= 0 {
+				if at := places[name] - 1; at >= 0 {
 					converted[len(converted)-1] = row[at]
 				}
 			}

@@ -58,6 +58,7 @@ func (f Folder) parse(ctx context.Context, data []byte) (*Study, error) {
 	}
 	if err == nil {
 		s.Name = strings.TrimSuffix(f.prefix, "/") // a study may be renamed by moving its folder
+		s.isOutput = placesOf(s.Outputs)
 		err = s.layOut()
 	}
 	if err == nil {

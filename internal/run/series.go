@@ -98,8 +98,8 @@ func (p *Plan) checkLengths(series [][]float64) error {
 	for _, limit := range p.Problem.Limits {
 		for _, k := range limit.LastOf {
 			if name := p.Problem.Model.Series[k].Name; len(series[k]) > limit.Item {
-				return fmt.Errorf("%s has %d items, and %s was set up for %d; limit its max or min, or list it in model.outputs as %s[%[2]d]",
-					name, len(series[k]), limit.Text, limit.Item, name)
+				return fmt.Errorf("%s has %d items, and %s was set up for %d; limit its max or min, or set model.series to {%[1]s: %[2]d}",
+					name, len(series[k]), limit.Text, limit.Item)
 			}
 		}
 	}

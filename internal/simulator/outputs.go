@@ -9,7 +9,9 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -45,8 +47,10 @@ func showPath(path string) string {
 // An output is one number that the simulator gives.
 type output struct {
 	path, column string
-	index        int // of its column among the description's outputs, or −1
-	serial       int // in the order in which they were first seen
+	index        int         // of its column among the description's outputs, or −1
+	series       int         // likewise among its series
+	isDropped    atomic.Bool // and the operator has been told
+	serial       int         // in the order in which they were first seen
 }
 
 // knownOutputs are those that a simulator has given. The zero value is ready.
@@ -54,6 +58,8 @@ type knownOutputs struct {
 	byPath   sync.Map
 	mu       sync.Mutex
 	byColumn map[string]*output
+	indices  map[string]int // of the description's outputs
+	dropped  atomic.Int64
 }
 
 // output returns the output at a path, unless another has its column.
@@ -71,9 +77,17 @@ func (m *Simulator) output(path string) (*output, error) {
 		return nil, mistakef("the outputs %s and %s would both be the column %s; rename one, or give a duration one unit",
 			showPath(other.path), showPath(path), column)
 	}
-	o := &output{path: strings.Clone(path), column: column, index: m.indexOf(path), serial: len(known.byColumn)}
 	if known.byColumn == nil {
-		known.byColumn = map[string]*output{}
+		known.byColumn, known.indices = map[string]*output{}, map[string]int{}
+		for k, name := range m.description.Outputs {
+			known.indices[name] = k
+		}
+	}
+	o := &output{path: strings.Clone(path), column: column, index: known.indexOf(path), serial: len(known.byColumn)}
+	o.series = slices.IndexFunc(m.description.Series, func(s part.Series) bool { return s.Name == column })
+	if len(known.byColumn) > 2*part.MostOutputs && o.index < 0 && o.series < 0 { // its names vary, and would fill the memory
+		o.serial = -1
+		return o, nil
 	}
 	known.byColumn[column] = o
 	known.byPath.Store(o.path, o)
@@ -81,21 +95,41 @@ func (m *Simulator) output(path string) (*output, error) {
 }
 
 // indexOf returns the place of a path's column among the description's outputs, or −1.
-func (m *Simulator) indexOf(path string) int {
-	columns := m.description.Outputs
+func (known *knownOutputs) indexOf(path string) int {
+	index := func(path string) int {
+		if k, ok := known.indices[columnOf(path)]; ok {
+			return k
+		}
+		return -1
+	}
 	// A study that was begun when a pandas Series counted as a map has the columns q_0, q_1 and so on.
-	if list, position, ok := strings.Cut(path, byPosition); ok && !slices.Contains(columns, columnOf(list+byPosition+"1")) {
+	if list, position, ok := strings.Cut(path, byPosition); ok && index(list+byPosition+"1") < 0 {
 		if n, err := strconv.Atoi(position); err == nil {
-			return slices.Index(columns, columnOf(list+byKey+strconv.Itoa(n-1)))
+			return index(list + byKey + strconv.Itoa(n-1))
 		}
 	}
-	return slices.Index(columns, columnOf(path))
+	return index(path)
+}
+
+// dropped tells the operator of an output that has no place, unless there have been many.
+func (m *Simulator) dropped(o *output, cure string) {
+	const mostTold = 10
+	if o.isDropped.Swap(true) {
+		return
+	}
+	switch count := m.outputs.dropped.Add(1); {
+	case count <= mostTold:
+		m.programs.tell(fmt.Sprintf("warning: the simulator gave %s, which has no column; to keep it, %s", text.Clip(o.column, 60), cure))
+	case count == mostTold+1:
+		m.programs.tell("warning: the simulator gave further outputs that have no column; if their names vary from run to run, return one list instead")
+	}
 }
 
 // An answer stores the outputs that a simulator gives at once.
 type answer struct {
 	simulator *Simulator
 	given     big.Int // has a bit for each output's serial number
+	count     int
 }
 
 // store keeps an output of some simulations of a task.
@@ -104,6 +138,14 @@ func (a *answer) store(t task, path string, values ...float64) error {
 	o, err := m.output(path)
 	if err != nil {
 		return err
+	}
+	a.count++
+	if m.watch != nil && a.count > part.MostOutputs {
+		return mistakef("the simulator gives more than the limit of %s, such as %s; return a long list of numbers as one series, or fewer outputs",
+			text.Count(part.MostOutputs, "output"), showPath(path))
+	}
+	if o.serial < 0 {
+		return nil
 	}
 	if a.given.Bit(o.serial) == 1 {
 		return mistakef("the simulator gave two outputs called %s; rename one", showPath(path))
@@ -116,11 +158,14 @@ func (a *answer) store(t task, path string, values ...float64) error {
 		switch {
 		case o.index >= 0:
 			t.call.Outputs[(t.first+i)*len(m.description.Outputs)+o.index] = value
+		case o.series >= 0: // R writes a list of one as a number
+			if err := a.storeList(task{call: t.call, first: t.first + i}, path, []float64{value}); err != nil {
+				return err
+			}
 		case o.column == ownValue:
 			t.call.Values[t.first+i] = value
 		case m.watch == nil:
-			m.programs.tell(fmt.Sprintf("warning: the simulator gave %s, which has no column; to keep it, list all its outputs in model.outputs",
-				text.Clip(o.column, 60)))
+			m.dropped(o, "list all its outputs in model.outputs")
 		}
 	}
 	return nil
@@ -132,6 +177,16 @@ func (m *Simulator) storeFields(t task, fields []string) error {
 	a := answer{simulator: m}
 	for i := 0; i+1 < len(fields); i += 2 {
 		path := fields[i]
+		if list, isList := strings.CutPrefix(fields[i+1], listMark); isList {
+			items, ok := parseItems(list)
+			if !ok {
+				return fmt.Errorf("the output %s is not a list of numbers", showPath(path))
+			}
+			if err := a.storeList(t, path, items); err != nil {
+				return err
+			}
+			continue
+		}
 		value, err := strconv.ParseFloat(fields[i+1], 64)
 		switch {
 		case err == nil || errors.Is(err, strconv.ErrRange):

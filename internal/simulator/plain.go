@@ -18,6 +18,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -151,7 +152,7 @@ func (m *Simulator) storePlain(t task, answer []byte) error {
 	case ok:
 		return m.storeFields(t, fields)
 	case m.read != "":
-		return quoting(fmt.Errorf("wrote %s, which is not a number, a JSON object, or CSV with names and one row of numbers", m.read), answer)
+		return quoting(fmt.Errorf("wrote %s, which is not a number, a JSON object, or CSV with names over rows of numbers", m.read), answer)
 	}
 	return quoting(errors.New("printed a last line that is neither a number nor a JSON object"), answer)
 }
@@ -175,9 +176,6 @@ func asNumber(word string) string {
 	return word
 }
 
-// longestList is the most items of an output that get columns. A longer one is a series.
-const longestList = 100
-
 // jsonFields returns the names and numbers in a JSON value, in turn, and whether it is valid.
 func jsonFields(name string, value json.RawMessage) (fields []string, ok bool) {
 	var items []json.RawMessage
@@ -188,11 +186,16 @@ func jsonFields(name string, value json.RawMessage) (fields []string, ok bool) {
 		}
 		return fields, true
 	}
+	isOther := func(item json.RawMessage) bool { return asNumber(string(item)) == notANumber }
 	switch {
-	case json.Unmarshal(value, &items) != nil || len(items) == 0 || len(items) > longestList:
+	case json.Unmarshal(value, &items) != nil || items == nil:
 		return []string{name, asNumber(string(value))}, json.Valid(value)
 	case len(items) == 1: // as R writes a number
 		return jsonFields(name, items[0])
+	case !slices.ContainsFunc(items, isOther):
+		return []string{name, strings.TrimSpace(strings.TrimSuffix(string(bytes.TrimSpace(value)), "]"))}, true
+	case len(items) > part.MostItemColumns:
+		return []string{name, notANumber}, true
 	}
 	for i, item := range items {
 		own, _ := jsonFields(name+byPosition+strconv.Itoa(i+1), item)
@@ -201,7 +204,7 @@ func jsonFields(name string, value json.RawMessage) (fields []string, ok bool) {
 	return fields, true
 }
 
-// csvFields is jsonFields for a table of names over one row of numbers, or of a name and a number in each row.
+// csvFields is jsonFields for a table of names over rows of numbers, or of a name and a number in each row.
 func csvFields(content []byte) (fields []string, ok bool) {
 	reader := csv.NewReader(bytes.NewReader(content))
 	reader.TrimLeadingSpace = true
@@ -226,13 +229,28 @@ func csvFields(content []byte) (fields []string, ok bool) {
 		}
 		return fields, fields != nil
 	}
-	if len(rows) != 2 || slices.ContainsFunc(rows[0], isNumber) {
+	if len(rows) < 2 || slices.ContainsFunc(rows[0], isNumber) {
 		return nil, false
 	}
 	for i, name := range rows[0] {
 		if name != "" { // R and pandas write a row's number under no name
-			fields = append(fields, name, asNumber(rows[1][i]))
+			fields = append(fields, name, csvColumn(rows[1:], i))
 		}
 	}
 	return fields, true
+}
+
+// csvColumn returns the field of one column: a number, or from several rows a list.
+func csvColumn(rows [][]string, column int) string {
+	words := make([]string, len(rows))
+	for k, row := range rows {
+		words[k] = asNumber(row[column])
+	}
+	switch {
+	case slices.Contains(words, notANumber):
+		return notANumber
+	case len(words) == 1:
+		return words[0]
+	}
+	return listMark + strings.Join(words, ",")
 }

@@ -64,7 +64,7 @@ func (p *process) patienceFor(count, timeout time.Duration) time.Duration {
 func (p *process) readAnswer(m *Simulator, t task, last bool) error {
 	c := t.call
 	const numberBytes, spareOutputs = 40, 100
-	if err := p.readLine(1<<20 + numberBytes*len(c.Values)*(spareOutputs+len(c.X)+len(m.description.Outputs))); err != nil {
+	if err := p.readLine(1<<20 + numberBytes*len(c.Values)*(spareOutputs+len(c.X)+len(m.description.Outputs)+m.seriesRoom())); err != nil {
 		return err
 	}
 	t.blank()
@@ -212,6 +212,11 @@ func (m *Simulator) storeOutputs(c *part.Call, values, outputs json.RawMessage) 
 	numbers := c.Scratch(len(c.Values))
 	a := answer{simulator: m}
 	for _, list := range lists {
+		if isSeries, err := m.storeLists(c, list); err != nil {
+			return err
+		} else if isSeries {
+			continue
+		}
 		what := "values"
 		if list.name != ownValue {
 			what += " of " + text.Clip(list.name, 60)

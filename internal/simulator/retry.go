@@ -24,6 +24,10 @@ func (t task) seed() uint32 { return t.call.Seed(t.first) }
 
 // blank makes all the task's outputs missing.
 func (t task) blank() {
+	series := len(t.call.Series) / len(t.call.Values)
+	for i := t.first * series; i < t.end*series; i++ {
+		t.call.Series[i] = part.AbsentSeries
+	}
 	width := len(t.call.Outputs) / len(t.call.Values)
 	for _, results := range [2][]float64{t.call.Values[t.first:t.end], t.call.Outputs[t.first*width : t.end*width]} {
 		for i := range results {

@@ -6,7 +6,7 @@ local(envir = new.env(parent = baseenv()), {
   path <- Sys.getenv("SIMSWEEP_FILE")
   name <- Sys.getenv("SIMSWEEP_FUNCTION")
   tree <- Sys.getenv("SIMSWEEP_COPY")
-  longest_list <- 100 # a longer output is a series, and gets no columns
+  longest_list <- 100 # of anything but unnamed numbers, whose items are outputs of their own
 
   # What the function prints shares this stream, so an answer starts a line of its own with a mark.
   say <- function(kind, fields) {
@@ -147,6 +147,10 @@ local(envir = new.env(parent = baseenv()), {
       # R picks a difference's unit by its size, so the unit is part of its path.
       if (inherits(result, "difftime") && !is.na(result)) own <- paste0(own, "\034", units(result))
       return(c(own, if (is.na(result)) "nan" else sprintf("%.17g", as.numeric(result))))
+    }
+    if ((is.numeric(result) || is.logical(result)) && is.null(names(result))) {
+      items <- sprintf("%.17g", as.numeric(result))
+      return(c(own, paste0("[", paste(replace(items, is.na(result), "nan"), collapse = ","))))
     }
     if (!(is_number || is.list(result)) || length(result) == 0 || label != "" && length(result) > longest_list) {
       return(c(own, "?"))

@@ -26,7 +26,7 @@ from runner_draws import Stream, prepare
 
 MARK = "\x1e"
 BY_KEY, BY_POSITION = "\x1d", "\x1f"  # start the steps of an output's path; see outputs.go
-LONGEST_LIST = 100  # a longer output is a series, and gets no columns
+LONGEST_LIST = 100  # of anything but numbers, whose items are outputs of their own
 
 
 class Generators:
@@ -92,8 +92,14 @@ def as_plain(result: Any) -> Any:
     return from_numpy(result) if hasattr(result, "tolist") else result
 
 
+def is_series(items: Any) -> bool:
+    """Whether each item is a single number, or missing."""
+    kinds = set(map(type, items)) - {type(None)}
+    return all(hasattr(kind, "__float__") and not hasattr(kind, "__len__") for kind in kinds)
+
+
 def outputs_of(name: str, result: Any) -> Iterator[str]:
-    """Paths and numbers in turn. What is no number has the text ?."""
+    """Paths and numbers in turn. A series starts with [, and what is no number has the text ?."""
     if type(result) not in (float, int, dict, list):
         result = as_plain(result)
     if isinstance(result, Mapping):
@@ -106,6 +112,8 @@ def outputs_of(name: str, result: Any) -> Iterator[str]:
         yield from (name, "nan")
     elif hasattr(result, "__float__"):
         yield from (name, repr(float(result)))
+    elif isinstance(result, (list, tuple)) and is_series(result):
+        yield from (name, "[" + ",".join(["nan" if v is None else repr(float(v)) for v in result]))
     elif isinstance(result, (list, tuple)) and 0 < len(result) <= LONGEST_LIST:
         for i, item in enumerate(result):
             yield from outputs_of(f"{name}{BY_POSITION}{i + 1}", item)

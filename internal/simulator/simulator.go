@@ -40,6 +40,7 @@ var keys = []key.Key{
 	{Name: "simulator", Kind: key.Text, Default: usualName, Help: "The name that workers know it by: worker --simulator NAME=COMMAND."},
 	{Name: "inputs", Kind: key.Blocks, Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.", Keys: inputKeys},
 	{Name: "outputs", Kind: key.Texts, Help: "The names of its outputs. By default those of a trial simulation."},
+	{Name: "series", Kind: key.Free, Help: "The outputs that are lists, each with its usual length, as in {beds: 365}. By default those of a trial simulation."},
 	{Name: "truth", Kind: key.Numbers, Help: "A true θ, to simulate data from and to score decisions under."},
 	{Name: "parameters", Kind: key.Free, Help: "Named values for the simulator and for formulas. They can be swept."},
 	{Name: "files", Kind: key.Texts, Inert: true, Help: "Further files, folders or patterns that the simulator reads. A change in one is a change of the study."},
@@ -73,6 +74,7 @@ type Simulator struct {
 	// These are set before it simulates.
 	variables     region.Variables
 	statedOutputs []string
+	statedSeries  []part.Series
 	files         map[string]string // the digests that the study has
 	version       string            // a digest of those
 	// watch, if set, is shown every output in place of the operator's notices.
@@ -95,6 +97,10 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (_ part.Model, err er
 		return nil, key.Errorf("read", "is %s; it must be a file in the folder that the program is started in", m.read)
 	}
 	m.launch, err = readLaunch(s)
+	if err != nil {
+		return nil, err
+	}
+	m.statedSeries, err = readSeries(s)
 	if err != nil {
 		return nil, err
 	}
@@ -131,12 +137,10 @@ func (m *Simulator) Describe() part.Description { return m.description }
 // Bind implements [part.Binder].
 func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 	m.variables = variables
-	if m.statedOutputs != nil {
-		outputs = m.statedOutputs
-	}
 	d := &m.description
-	d.OpenOutputs = outputs == nil
-	d.NoValue = outputs != nil && !slices.Contains(outputs, ownValue)
+	d.OpenOutputs = outputs == nil && m.statedOutputs == nil
+	outputs, d.Series = m.splitOutputs(outputs)
+	d.NoValue = !d.OpenOutputs && !slices.Contains(outputs, ownValue)
 	d.Outputs = nil
 	for _, name := range outputs {
 		if name != ownValue {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -148,16 +149,15 @@ func (t Trier) fatal(ctx context.Context, err error) error {
 }
 
 func (trial *Trial) addOutputs(s sample) {
-	for _, name := range s.names {
-		if !slices.Contains(trial.Outputs, name) {
-			trial.Outputs = append(trial.Outputs, name)
-		}
-	}
+	trial.Outputs = text.Distinct(append(trial.Outputs, s.names...))
 }
 
 // hasOutputsOf reports whether the trial has shown all the outputs that a cell's formulas name.
 func (trial *Trial) hasOutputsOf(c *study.Cell) bool {
-	lacks := func(name string) bool { return c.InFormulas[name] && !slices.Contains(trial.Outputs, name) }
+	lacks := func(name string) bool {
+		isIt := func(output string) bool { return output == name || strings.HasPrefix(output, name+"[") }
+		return c.InFormulas[name] && !slices.ContainsFunc(trial.Outputs, isIt)
+	}
 	return !slices.ContainsFunc(c.Plan.Problem.Model.Outputs, lacks)
 }
 

@@ -101,6 +101,9 @@ func (c *Cell) checkShown(show []string) error {
 
 // bind tells the model its names, if it wants them.
 func (c *Cell) bind(outputs []string) {
+	if c.study.Rules().NoSeries {
+		outputs = slices.DeleteFunc(slices.Clone(outputs), func(output string) bool { return strings.Contains(output, "[") })
+	}
 	if model, ok := c.Plan.Model.(part.Binder); ok {
 		model.Bind(c.Plan.Problem.Region.Names(), outputs)
 		c.Plan.Problem.Model = c.Plan.Model.Describe()
@@ -294,7 +297,7 @@ func (c *Cell) checkNames() error {
 		}
 	}
 	arguments := maps.Clone(meaning)
-	for _, name := range problem.Model.OutputNames() {
+	for _, name := range problem.Model.Outputs {
 		if c.InFormulas[name] {
 			claim(name, "an output")
 		}

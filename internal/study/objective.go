@@ -26,6 +26,7 @@ type scope struct {
 	problem    *part.Problem
 	parameters map[string]json.RawMessage
 	used       map[string]bool
+	isUntried  bool // no trial has shown which outputs are series
 }
 
 // ownValue is the name of the number that a model gives as its result.
@@ -43,20 +44,18 @@ func (s *scope) resolve(name string) (formula.Operand, error) {
 	if name == ownValue && !model.NoValue {
 		return formula.One(formula.Output(formula.OwnValue)), nil
 	}
-	if model.OpenOutputs && !slices.Contains(model.Outputs, name) {
-		model.Outputs = append(slices.Clip(model.Outputs), name)
-	}
-	if k := slices.Index(model.Outputs, name); k >= 0 {
-		return formula.Operand{Terms: []formula.Term{formula.Output(k)}, MayBeSeries: model.OpenOutputs}, nil
-	}
-	known := slices.Sorted(maps.Keys(s.parameters))
 	for k, series := range model.Series {
 		if series.Name == name {
 			return formula.One(formula.Series(k, series.Items)), nil
 		}
-		known = append(known, series.Name)
 	}
-	known = slices.Concat(model.Outputs, known)
+	if model.OpenOutputs && !slices.Contains(model.Outputs, name) {
+		model.Outputs = append(slices.Clip(model.Outputs), name)
+	}
+	if k := slices.Index(model.Outputs, name); k >= 0 {
+		return formula.Operand{Terms: []formula.Term{formula.Output(k)}, MayBeSeries: s.isUntried}, nil
+	}
+	known := slices.Concat(model.OutputNames(), slices.Sorted(maps.Keys(s.parameters)))
 	for _, v := range s.problem.Region.Names() {
 		known = append(known, v.Name)
 	}
@@ -129,7 +128,8 @@ func constants(name string, raw json.RawMessage) (formula.Operand, error) {
 func (c *Cell) readObjective(s key.Settings) error {
 	problem := &c.Plan.Problem
 	c.InFormulas = map[string]bool{}
-	names := &scope{problem: problem, used: c.InFormulas}
+	isExternal := c.settings["model.name"] == "external"
+	names := &scope{problem: problem, used: c.InFormulas, isUntried: c.study.Outputs == nil && isExternal}
 	if model, ok := c.Plan.Model.(part.Parameterised); ok {
 		names.parameters = model.Parameters()
 	}

@@ -1,13 +1,13 @@
 package summary
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -34,12 +34,16 @@ func (s *Summary) Sides() (sides [2]Side) {
 	return sides
 }
 
-// ChoiceWords names a cell as something to choose, such as "5 nurses".
+// ChoiceWords names an efficient cell by what tells it from the others, such as "5 nurses".
 func (s *Summary) ChoiceWords(cell int) string {
-	if s.Study.Cells[cell].Kind != part.Simulation {
-		return s.Label(cell)
+	var parts []string
+	for k, label := range s.Study.Cells[cell].Labels {
+		differs := func(other int) bool { return s.Study.Cells[other].Labels[k] != label }
+		if slices.ContainsFunc(s.Front.Efficient, differs) {
+			parts = append(parts, s.valueWords(s.Key(k), text.Clip(text.Printable(label), 60)))
+		}
 	}
-	return joinGiven(" with ", s.decisionWords(cell), s.settingWords(cell))
+	return cmp.Or(listOf(parts), s.Label(cell))
 }
 
 // plainly writes a mean with its interval, unless it is exact.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"slices"
 
 	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/present/summary"
@@ -98,11 +97,11 @@ func (t *summaryTable) addColumn(column string) {
 	t.number(column+"_mean", func(i int) float64 { return mean(i).Mean })
 	t.number(column+"_sd", func(i int) float64 { return t.Statistic(i, column).SD })
 	t.ends(column, mean)
-	isOutcome := slices.Contains(t.Outcomes, column)
+	isOutcome := t.IsOutcome(column)
 	if isOutcome {
 		t.addPercentiles(column)
 	}
-	if isOutcome || slices.Contains(t.Study.Outputs, column) || column == "value" && t.Study.Has("value_missing") {
+	if isOutcome || t.Study.IsOutput(column) || column == "value" && t.Study.Has("value_missing") {
 		t.number(column+"_missing", func(i int) float64 { return t.Statistic(i, column).Missing })
 	}
 }
