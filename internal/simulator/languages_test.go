@@ -68,7 +68,12 @@ def f():
 
 func TestAStoredStudyKeepsTheColumnsOfItsSeries(t *testing.T) {
 	m := &Simulator{description: part.Description{Outputs: []string{"q_0", "q_1", "r1", "r_0"}}}
-	got := []int{m.indexOf("q" + byPosition + "1"), m.indexOf("q" + byPosition + "2"), m.indexOf("r" + byPosition + "1")}
+	var got []int
+	for _, path := range []string{"q" + byPosition + "1", "q" + byPosition + "2", "r" + byPosition + "1"} {
+		o, err := m.output(path)
+		studytest.Must(t, err)
+		got = append(got, o.index)
+	}
 	if !slices.Equal(got, []int{0, 1, 2}) {
 		t.Errorf("the columns are %d", got)
 	}

@@ -62,7 +62,7 @@ func (s sample) equals(other sample) bool {
 func (s sample) isConstant() bool {
 	first := map[string]float64{}
 	for i, name := range s.names {
-		if v, seen := first[name]; seen && v != s.values[i] {
+		if v, seen := first[name]; seen && !isSame(v, s.values[i]) {
 			return false
 		}
 		first[name] = s.values[i]

@@ -89,8 +89,8 @@ func TestANewLimitIsJudgedWithoutTheSimulator(t *testing.T) {
 
 func TestTooManyOutputsAreRefusedAndVaryingNamesWarnOnce(t *testing.T) {
 	t.Parallel()
-	u := newPythonUser(t, "def f(): return {'grid': [[[0.5] * 100] * 100] * 10}", "{model: {python: \"model.py:f\"}, method: simulate, replications: 200}")
-	u.fail(2, "run", "study.yaml").says(t, "limit of 10,000 outputs", "grid[")
+	u := newPythonUser(t, "def f(): return {f'row{k}_': [0.5] * 100 for k in range(1000)}", "{model: {python: \"model.py:f\"}, method: simulate, replications: 200}")
+	u.fail(2, "run", "study.yaml").says(t, "limit of 10,000 outputs", "row100_[")
 	u.write("model.py", "def f(): return {'all': [0.5] * 100_001}")
 	u.fail(2, "run", "study.yaml").says(t, "100,001 items; the limit is 100,000")
 	u.write("model.py", "def f(seed): return {'value': 1, f'at{seed}': 1, 'bell\\x1b[31m': 2}")
