@@ -14,6 +14,7 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A reading is one of a study file, for run or validate.
@@ -267,10 +268,8 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	for _, w := range trial.Warnings {
 		r.warn(w)
 	}
-	for _, name := range trial.Outputs {
-		if findsOutputs && !slices.Contains(r.found.Outputs, name) {
-			r.found.Outputs = append(r.found.Outputs, name)
-		}
+	if findsOutputs {
+		r.found.Outputs = text.Distinct(append(r.found.Outputs, trial.Outputs...))
 	}
 	return nil
 }

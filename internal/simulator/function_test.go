@@ -43,10 +43,19 @@ func tryFunction(t testing.TB, k kind, source, inputs string, theta []float64, c
 	m := model.(*Simulator)
 	studytest.Must(t, ps.Trust(m, dir))
 	outputs := map[string][]float64{}
-	m.watch = func(name string, v float64) { outputs[name] = append(outputs[name], v) }
+	m.watch = ofColumns(func(name string, v float64) { outputs[name] = append(outputs[name], v) })
 	call := part.Call{Theta: theta, Values: make([]float64, count)}
 	call.Open(random.NewKey(1), 0)
 	return outputs, m.Simulate(t.Context(), &call)
+}
+
+// ofColumns keeps from a watch what a trial is shown of whole series.
+func ofColumns(watch func(string, float64)) func(string, float64) {
+	return func(name string, v float64) {
+		if _, isSeries := part.ParseSeries(name); !isSeries {
+			watch(name, v)
+		}
+	}
 }
 
 var drawers = map[kind]string{
@@ -112,14 +121,14 @@ var plainAnswers = map[string]string{
 	"a,b\n1,2\n":                             "a 1 b 2",
 	"\uFEFF\"\",\"a\"\r\n\"1\",7\r\n":        "a 7",
 	"name;value\nwait;3\nbusy;0.5\n":         "wait 3 busy 0.5",
-	"a,b\n1,2\n3,4\n":                        "one row of numbers",
+	"a,b\n1,2\n3,4\n":                        "a1 1 a2 3 b1 2 b2 4",
 	"done":                                   "not a number",
 	`{"a": 1`:                                "not a number",
 }
 
 func readPlain(answer string) string {
 	var fields []string
-	m := &Simulator{programs: &Programs{}, read: "out", watch: func(name string, v float64) { fields = append(fields, fmt.Sprint(name, " ", v)) }}
+	m := &Simulator{programs: &Programs{}, read: "out", watch: ofColumns(func(name string, v float64) { fields = append(fields, fmt.Sprint(name, " ", v)) })}
 	if err := m.storePlain(task{call: &part.Call{Values: []float64{0}}, end: 1}, []byte(answer)); err != nil {
 		return err.Error()
 	}

@@ -25,6 +25,9 @@ const (
 	inUnit     = "\x1c" // and the unit of a duration
 )
 
+// wholeList ends the path of a list itself.
+const wholeList = "\x1a"
+
 var pathStep = regexp.MustCompile("[" + byKey + byPosition + inUnit + "][^" + byKey + byPosition + inUnit + "]*")
 
 // columnOf returns the name of a path's column.
@@ -36,7 +39,7 @@ func columnOf(path string) string {
 
 // showPath writes a path for a message.
 func showPath(path string) string {
-	return text.Clip(pathStep.ReplaceAllStringFunc(path, func(step string) string {
+	return text.Clip(pathStep.ReplaceAllStringFunc(strings.TrimSuffix(path, wholeList), func(step string) string {
 		if step[:1] == inUnit {
 			return " in " + step[1:]
 		}
@@ -70,8 +73,13 @@ func (m *Simulator) output(path string) (*output, error) {
 	}
 	known.mu.Lock()
 	defer known.mu.Unlock()
-	column := columnOf(path)
-	if other := known.byColumn[column]; other != nil && other.path == path {
+	stem, isList := strings.CutSuffix(path, wholeList)
+	column := columnOf(stem)
+	place := column
+	if isList { // which may have the name of another list's item
+		place += wholeList
+	}
+	if other := known.byColumn[place]; other != nil && other.path == path {
 		return other, nil
 	} else if other != nil {
 		return nil, mistakef("the outputs %s and %s would both be the column %s; rename one, or give a duration one unit",
@@ -83,13 +91,13 @@ func (m *Simulator) output(path string) (*output, error) {
 			known.indices[name] = k
 		}
 	}
-	o := &output{path: strings.Clone(path), column: column, index: known.indexOf(path), serial: len(known.byColumn)}
+	o := &output{path: strings.Clone(path), column: column, index: known.indexOf(stem), serial: len(known.byColumn)}
 	o.series = slices.IndexFunc(m.description.Series, func(s part.Series) bool { return s.Name == column })
 	if len(known.byColumn) > 2*part.MostOutputs && o.index < 0 && o.series < 0 { // its names vary, and would fill the memory
 		o.serial = -1
 		return o, nil
 	}
-	known.byColumn[column] = o
+	known.byColumn[place] = o
 	known.byPath.Store(o.path, o)
 	return o, nil
 }

@@ -35,6 +35,7 @@ func readSeries(s key.Settings) (all []part.Series, _ error) {
 // splitOutputs parts those that a trial showed into numbers and series, and adds the stated series.
 // A series that it showed at several lengths has the longest.
 func (m *Simulator) splitOutputs(shown []string) (numbers []string, series []part.Series) {
+	isShown := setOf(shown)
 	series = slices.Clone(m.statedSeries)
 	for _, output := range shown {
 		own, isSeries := part.ParseSeries(output)
@@ -42,6 +43,7 @@ func (m *Simulator) splitOutputs(shown []string) (numbers []string, series []par
 		switch {
 		case !isSeries:
 			numbers = append(numbers, output)
+		case m.statedOutputs == nil && isShown[own.Name]: // as an item of another list is, and that keeps the name
 		case m.statedOutputs != nil && !slices.Contains(m.statedOutputs, own.Name):
 		case at < 0:
 			series = append(series, own)
@@ -52,15 +54,20 @@ func (m *Simulator) splitOutputs(shown []string) (numbers []string, series []par
 	if m.statedOutputs != nil {
 		numbers = slices.Clone(m.statedOutputs)
 	}
-	isListed := map[string]bool{}
-	for _, name := range numbers {
-		isListed[name] = true
-	}
+	isListed := setOf(numbers)
 	for _, s := range series {
 		numbers = slices.DeleteFunc(numbers, func(name string) bool { return name == s.Name })
 		numbers = append(numbers, slices.DeleteFunc(s.Columns(), func(column string) bool { return isListed[column] })...)
 	}
 	return numbers, series
+}
+
+func setOf(names []string) map[string]bool {
+	set := make(map[string]bool, len(names))
+	for _, name := range names {
+		set[name] = true
+	}
+	return set
 }
 
 // parseItems reads the numbers after a listMark, and reports whether they all are some.
@@ -82,7 +89,7 @@ func parseItems(list string) ([]float64, bool) {
 // storeList keeps a list of a task's first simulation as a series, and its first items in any columns that they have.
 func (a *answer) storeList(t task, path string, items []float64) error {
 	m := a.simulator
-	o, err := m.output(path)
+	o, err := m.output(path + wholeList)
 	switch {
 	case err != nil:
 		return err

@@ -28,11 +28,14 @@ func splitPath(dotted string) []string {
 	return path
 }
 
+// laterKeys are those of the top level that came after a user's variable or parameter could have their names, and so yield to one.
+var laterKeys = []string{"show", "observed"}
+
 // pathOf is splitPath for a key that may also be the bare name of a variable or a parameter. It returns the key's name too.
 func pathOf(root *node, dotted string, c *Catalog) (path []string, name string) {
 	path = splitPath(dotted)
 	name = strings.Join(path, ".")
-	top := slices.Concat(keyNames(rootKeys), blockNames)
+	top := slices.DeleteFunc(slices.Concat(keyNames(rootKeys), blockNames), func(own string) bool { return slices.Contains(laterKeys, own) })
 	if len(path) > 1 || slices.Contains(top, name) {
 		return path, name
 	}
@@ -192,6 +195,11 @@ func override(root *node, setting string, c *Catalog) (*node, error) {
 	origin := "--set " + text.Clip(setting, 60)
 	name, source, found := strings.Cut(setting, "=")
 	path, _ := pathOf(root, name, c)
+	own := strings.TrimSpace(name)
+	isUndeclared := len(path) == 3 && root.get("model").get("parameters").index(own) < 0
+	if slices.Contains(laterKeys, own) && isUndeclared && strings.ContainsAny(source, "[{") {
+		path = []string{own}
+	}
 	if !found || slices.Contains(path, "") || len(path) > maxDepth {
 		return nil, &Error{origin, 0, "write key=value, as in method.alpha=0.9"}
 	}

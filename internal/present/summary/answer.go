@@ -173,7 +173,7 @@ func (s *Summary) resultWords(cell int) string {
 		return slices.ContainsFunc(s.Study.Cells[cell].Limits, func(l part.LimitSpec) bool { return cmp.Or(l.Series, l.Output) == output })
 	}
 	var wanted, others []string
-	for _, output := range s.Outputs {
+	for _, output := range s.Notable() {
 		switch {
 		case name == output, name == "mean "+output:
 		case isLimited(output), slices.Contains(s.Study.Show, output):

@@ -87,6 +87,14 @@ func TestANewLimitIsJudgedWithoutTheSimulator(t *testing.T) {
 	u.with("BROKEN=1").submit("run", "study.yaml", "--set", "decision.constraints=[wait <= 60]").says(t, "Use 7 beds")
 }
 
+func TestAParameterMayStillBeCalledShow(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, "def f(show=0): return {'a': 1, 'b': show}", "{model: {python: \"model.py:f\"}, method: simulate}")
+	u.submit("run", "study.yaml", "--set", "show=7").says(t, "a 1, b 7")
+	u.submit("run", "study.yaml", "--set", "name=led", "--set", "show=[b]").says(t, "b 0, a 1")
+	u.submit("run", "study.yaml", "--set", "name=swept", "--set", "sweep.show=[3, 4]", "--set", "replications=2").says(t, "b goes from 3")
+}
+
 func TestTooManyOutputsAreRefusedAndVaryingNamesWarnOnce(t *testing.T) {
 	t.Parallel()
 	u := newPythonUser(t, "def f(): return {f'row{k}_': [0.5] * 100 for k in range(1000)}", "{model: {python: \"model.py:f\"}, method: simulate, replications: 200}")
