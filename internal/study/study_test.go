@@ -32,6 +32,7 @@ const (
 )
 
 var mistakes = map[string]string{
+	risk + "decision: {variables: {a: {size: 600}, b: {size: 600}, c: {size: 600}}}": "has 1200 values or more",
 	risk + "decision: {variables: {x: {lower: 0, log: true}}}":                "decision.variables.x.log needs a lower bound above 0",
 	risk + "decision: {variables: {x: {lower: 1, step: 0.25, start: 1.3}}}":   "the nearest is 1.25",
 	risk + "decision: {variables: {x: {lower: 1, step: 0.5, integer: true}}}": "must be a whole number",

@@ -42,12 +42,12 @@ func (c *Cell) readVariables(s key.Settings) (anyFixed bool, err error) {
 			return false, err
 		}
 		anyFixed = anyFixed || block.Has("fixed")
+		if len(r.Start) > maxDimension { // before the others take any memory
+			return false, key.Errorf("variables", "has %d values or more; the limit is %d", len(r.Start), maxDimension)
+		}
 	}
 	if d := len(model.Start); d > 0 && d != len(r.Start) {
 		return false, key.Errorf("variables", "has %s in all; this model's decision has %d", text.Count(len(r.Start), "value"), d)
-	}
-	if len(r.Start) > maxDimension {
-		return false, key.Errorf("variables", "has %d values in all; the limit is %d", len(r.Start), maxDimension)
 	}
 	if !slices.Contains(r.Whole, true) {
 		r.Whole = nil
