@@ -106,6 +106,14 @@ func TestPipInstallsFromAGitURL(t *testing.T) {
 	checkInstalled(t, u, "git+file://"+filepath.Join(u.dir, "simsweep.git")+"@"+version)
 }
 
+func TestTheNotebookIsDoneAfterARestart(t *testing.T) {
+	t.Parallel()
+	u := newUser(t).withPackage()
+	u.example("calls")
+	u = u.with("IPYTHONDIR="+t.TempDir(), "JUPYTER_RUNTIME_DIR="+t.TempDir())
+	u.command(0, studytest.NeedsPython(t, "pandas, nbclient, ipykernel"), "-m", "unittest", "in_a_kernel")
+}
+
 func TestPythonSubmitsToAClusterAndComesBack(t *testing.T) {
 	t.Parallel()
 	python := studytest.NeedsPython(t, "zoneinfo")
