@@ -55,5 +55,5 @@ class Progress:
 
     def rewrite(self, line: str) -> None:
         if line or self.width:
-            print(f"\r{line:{self.width}}\r", end="", file=sys.stderr, flush=True)
+            print(f"\r{line.ljust(self.width)}\r", end="", file=sys.stderr, flush=True)
         self.width = len(line)
