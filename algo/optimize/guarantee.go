@@ -55,7 +55,7 @@ func (o *Optimizer) fallBackTo(point []float64) {
 
 // finalCheck simulates the decision beside the start, and beside the safest point if its limits are in doubt. It takes one of
 // those if that is the better. Its first batch is the same in every replication, so that it compares the runs' decisions too.
-type finalCheck struct{ idle }
+type finalCheck struct{}
 
 // checkEffort returns that of its first batch.
 func (o *Optimizer) checkEffort() int {

@@ -12,7 +12,7 @@ import (
 //
 // After a Latin hypercube, each round fits a Gaussian process to each measure, and draws plausible winners from
 // those by Thompson sampling. It then simulates the points that tell most about which of them wins.
-type surrogateSearch struct{ idle }
+type surrogateSearch struct{}
 
 // suitsSurrogate reports whether the stage's budget is one for that search.
 func (o *Optimizer) suitsSurrogate() bool {
