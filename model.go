@@ -3,9 +3,11 @@ package simsweep
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -66,10 +68,21 @@ func entry(m Model) part.Entry[part.Model] {
 	for _, name := range slices.Sorted(maps.Keys(d.Parameters)) {
 		keys = append(keys, key.Key{Name: strings.ToLower(name), Kind: key.Number, Default: d.Parameters[name]})
 	}
+	if !slices.ContainsFunc(keys, func(k key.Key) bool { return k.Name == model.UnknownsKey.Name }) { // a parameter may have that name
+		keys = append(keys, model.UnknownsKey)
+	}
+	takesUnknowns := keys[len(keys)-1].Kind == key.Named
 	return part.Entry[part.Model]{Name: strings.ToLower(d.Name), Help: d.Help, Keys: keys, Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		inputs, err := d.inputs()
 		if err != nil {
 			return nil, err
+		}
+		if takesUnknowns {
+			unknowns, err := model.ReadUnknowns(s)
+			if err != nil {
+				return nil, err
+			}
+			inputs = append(inputs, unknowns...)
 		}
 		described, err := model.Custom(inputs, s.Numbers("truth"))
 		described.Start = d.Start
@@ -90,6 +103,11 @@ func entry(m Model) part.Entry[part.Model] {
 		parameters := map[string]float64{}
 		for name := range d.Parameters {
 			parameters[name] = s.Number(strings.ToLower(name))
+		}
+		for _, in := range inputs {
+			if in.Unknown != nil { // it takes the place of any default
+				delete(parameters, in.Name)
+			}
 		}
 		return &adapter{model: m, description: described, parameters: parameters}, err
 	}}
@@ -138,6 +156,28 @@ func (a *adapter) Parameters() map[string]json.RawMessage {
 	return parameters
 }
 
+func (a *adapter) BindConditions(like []part.Setting) error {
+	for _, s := range like {
+		if !text.IsNumber(string(s.Value)) {
+			return fmt.Errorf("a Go model's parameters are numbers, and %s is a text; make it a variable with choices", s.Name)
+		}
+	}
+	return nil
+}
+
+// parametersIn returns the study's, with those that a call sets.
+func (a *adapter) parametersIn(c *part.Call) map[string]float64 {
+	settings := a.description.Settings(c)
+	if len(settings) == 0 {
+		return a.parameters
+	}
+	parameters := maps.Clone(a.parameters)
+	for _, s := range settings {
+		parameters[s.Name], _ = strconv.ParseFloat(string(s.Value), 64) // each is a number
+	}
+	return parameters
+}
+
 func (a *adapter) variable(name string) *region.Variable {
 	v := a.variables.Find(name)
 	if v == nil {
@@ -158,6 +198,6 @@ func (a *adapter) Simulate(ctx context.Context, c *part.Call) error {
 	copy(x, c.X)
 	call := calls.Get().(*Call)
 	defer calls.Put(call)
-	*call = Call{X: x, Theta: a.description.Shown(c.Theta), Parameters: a.parameters, Random: &c.Stream, Values: c.Values, Gradients: c.Gradients, adapter: a, inner: c}
+	*call = Call{X: x, Theta: a.description.Shown(c.Theta), Parameters: a.parametersIn(c), Random: &c.Stream, Values: c.Values, Gradients: c.Gradients, adapter: a, inner: c}
 	return a.model.Simulate(ctx, call)
 }

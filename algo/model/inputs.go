@@ -19,6 +19,9 @@ func completeInputs(stated []part.Input) ([]part.Input, error) {
 	columns := 0
 	for i := range inputs {
 		in := &inputs[i]
+		if in.Unknown != nil { // see [ReadUnknowns]
+			continue
+		}
 		if err := checkColumns(in, inputs[:i]); err != nil {
 			return nil, err
 		}

@@ -21,6 +21,7 @@ type Input struct {
 	Blocks   int    `json:"blocks,omitempty"`   // how many draws in a row follow the recorded order
 	Guess    *Guess `json:"guess,omitempty"`
 
+	Unknown *Unknown `json:"unknown,omitempty"`
 	Source
 	// Labels are its own if it is categorical, or else those of its groups. They come from the data, the commonest first.
 	Labels []string `json:"labels,omitempty"`

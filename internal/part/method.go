@@ -16,6 +16,8 @@ const (
 	// ScoredSearch then scores its decision on fresh random numbers, and on some that
 	// all replications share. So its value has no bias, and a cell has the decision of its best run.
 	ScoredSearch Kind = "scored-search"
+	// Calibration has no objective and chooses no decision. It finds a [Posterior].
+	Calibration Kind = "calibration"
 )
 
 // Searches reports whether a run chooses its decision, and does not take the stated one.

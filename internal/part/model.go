@@ -177,11 +177,13 @@ type Parameter struct {
 
 // A Call asks for len(Values) independent simulations at one decision and one θ.
 type Call struct {
-	X, Theta  []float64
-	Stream    random.Stream
-	Values    []float64
-	Gradients []float64 // ∇ₓh, a row for each value; nil if not wanted, and set to nil by a model that has none
-	Outputs   []float64 // a row of the model's outputs for each value, NaN where one is missing
+	X, Theta []float64
+	// Conditions are parameters that an observed case sets, in place of the study's.
+	Conditions []Setting
+	Stream     random.Stream
+	Values     []float64
+	Gradients  []float64 // ∇ₓh, a row for each value; nil if not wanted, and set to nil by a model that has none
+	Outputs    []float64 // a row of the model's outputs for each value, NaN where one is missing
 	// Series has likewise a row of the model's series for each value. They start as [AbsentSeries], and the call owns what is put there.
 	Series [][]float64
 	Inputs []float64 // for the score: the ξ behind each value, as a row of data; nil if not wanted

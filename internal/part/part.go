@@ -38,6 +38,7 @@ type Problem struct {
 	Objective Measure // of one simulation; nil for the model's own value
 	Limits    []Limit
 	Asides    []Aside
+	Observed  *Observed // nil unless it is to be calibrated
 	// Assurance is the least chance over θ with which those must all hold; 0 if they need hold only on average.
 	Assurance float64
 	Missing   Missing

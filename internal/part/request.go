@@ -21,6 +21,10 @@ type Request struct {
 	Thetas  []int     // the index of each row's θ; nil for the row's own index
 	Seeds   []int     // the index of each row's seeds, likewise
 
+	// Cases has, for each row, the index of an observed case whose conditions it takes; nil for none. Unknowns
+	// then has a value of each unknown with a range, row after row, in place of the drawn ones.
+	Cases    []int
+	Unknowns []float64
 	// Scores tells that its rows all simulate the method's decision, and had no part in choosing it. They then show its ranges.
 	Scores bool
 
@@ -53,6 +57,8 @@ const (
 	Halves
 	// Features describe the row's θ; see [Description.Features].
 	Features
+	// Likeness is the values of an observed [Case] in the row's only simulation, and then its Features.
+	Likeness
 )
 
 // The numbers of [Halves].
@@ -70,6 +76,8 @@ func (e Extra) Width(p *Problem) int {
 		return 2
 	case Features:
 		return p.Model.Features()
+	case Likeness:
+		return p.Observed.Width() + p.Model.Features()
 	}
 	return 0
 }

@@ -28,6 +28,11 @@ func (m *Simulator) supplied() (names []string) {
 	for _, s := range m.description.Samplers {
 		names = append(names, s.Name)
 	}
+	for _, s := range m.conditions {
+		if !slices.Contains(names, s.Name) {
+			names = append(names, s.Name)
+		}
+	}
 	return names
 }
 

@@ -18,6 +18,9 @@ func (m *Simulator) appendInputs(line []byte, theta []float64) []byte {
 	line = append(line, '{')
 	for i := range m.description.Samplers {
 		s := &m.description.Samplers[i]
+		if s.Unknown != nil { // which is a parameter. They come last.
+			break
+		}
 		d := s.At(theta)
 		if i > 0 {
 			line = append(line, ',')

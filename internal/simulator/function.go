@@ -173,13 +173,13 @@ func (m *Simulator) appendBatch(line []byte, tasks []task) []byte {
 	for _, t := range tasks {
 		c := t.call
 		switch {
-		case last != nil && slices.Equal(last.X, c.X) && slices.Equal(last.Theta, c.Theta):
+		case last != nil && slices.Equal(last.X, c.X) && slices.Equal(last.Theta, c.Theta) && c.Conditions == nil:
 			line = append(line, ',')
 		case last != nil:
 			line = append(line, "]},"...)
 			fallthrough
 		default:
-			line = m.variables.AppendJSON(append(line, `{"variables":`...), c.X)
+			line = m.appendArguments(append(line, `{"variables":`...), c)
 			line = m.appendInputs(append(line, `,"inputs":`...), c.Theta)
 			line = append(line, `,"seeds":[`...)
 		}

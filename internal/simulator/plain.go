@@ -65,16 +65,13 @@ func (p *program) runPlain(ctx context.Context, m *Simulator, w *workspace, t ta
 
 // fillIn returns the command of one simulation, and writes the draws that it names to the folder.
 func (p *program) fillIn(m *Simulator, w *workspace, t task, folder string) (command []string, _ error) {
-	values := m.Parameters()
-	if values == nil {
-		values = map[string]json.RawMessage{}
-	}
+	values := m.parametersIn(t.call)
 	for _, v := range m.variables {
 		values[v.Name] = v.AppendJSON(nil, t.call.X)
 	}
 	values[seedArgument] = strconv.AppendUint(nil, uint64(t.seed()), 10)
 	for i, s := range m.description.Samplers {
-		if !slices.Contains(p.takes(), s.Name) {
+		if !slices.Contains(p.takes(), s.Name) || s.Unknown != nil {
 			continue
 		}
 		file := s.Name + ".draws"

@@ -83,8 +83,8 @@ func (m *Simulator) appendRequest(line []byte, c *part.Call) []byte {
 	line = appendList(append(line, `,"theta":`...), m.description.Shown(c.Theta))
 	line = strconv.AppendInt(append(line, `,"count":`...), int64(len(c.Values)), 10)
 	line = strconv.AppendUint(append(line, `,"seed":`...), uint64(c.Seed(0)), 10)
-	if m.parameters != nil {
-		line = append(append(line, `,"parameters":`...), m.parameters...)
+	if parameters := m.parametersJSON(c); parameters != nil {
+		line = append(append(line, `,"parameters":`...), parameters...)
 	}
 	line = m.variables.AppendJSON(append(line, `,"variables":`...), c.X)
 	line = m.appendInputs(append(line, `,"inputs":`...), c.Theta)

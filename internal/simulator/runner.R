@@ -188,7 +188,7 @@ local(envir = new.env(parent = baseenv()), {
 
   serve <- function(simulate, takes, batch) {
     for (call in batch$calls) {
-      arguments <- c(batch$parameters, call$variables)
+      arguments <- c(batch$parameters[setdiff(names(batch$parameters), names(call$variables))], call$variables)
       samplers <- lapply(call$inputs, prepare)
       for (seed in call$seeds) {
         for (i in seq_along(samplers)) {

@@ -39,6 +39,7 @@ var keys = []key.Key{
 	{Name: "command", Kind: key.Texts, Help: "A program that speaks the protocol, and its arguments. It runs in a copy of the study file's folder."},
 	{Name: "simulator", Kind: key.Text, Default: usualName, Help: "The name that workers know it by: worker --simulator NAME=COMMAND."},
 	{Name: "inputs", Kind: key.Blocks, Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.", Keys: inputKeys},
+	model.UnknownsKey,
 	{Name: "outputs", Kind: key.Texts, Help: "The names of its outputs. By default those of a trial simulation."},
 	{Name: "series", Kind: key.Free, Help: "The outputs that are lists, each with its usual length, as in {beds: 365}. By default those of a trial simulation."},
 	{Name: "truth", Kind: key.Numbers, Help: "A true θ, to simulate data from and to score decisions under."},
@@ -74,6 +75,7 @@ type Simulator struct {
 	// These are set before it simulates.
 	variables     region.Variables
 	statedOutputs []string
+	conditions    []part.Setting // like those of its calls
 	statedSeries  []part.Series
 	files         map[string]string // the digests that the study has
 	version       string            // a digest of those
@@ -119,8 +121,12 @@ func (m *Simulator) describe(s key.Settings) (err error) {
 		}
 		inputs = append(inputs, in)
 	}
+	unknowns, err := model.ReadUnknowns(s)
+	if err != nil {
+		return err
+	}
 	d := &m.description
-	*d, err = model.Custom(inputs, s.Numbers("truth"))
+	*d, err = model.Custom(append(inputs, unknowns...), s.Numbers("truth"))
 	if err != nil {
 		return err
 	}

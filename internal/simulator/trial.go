@@ -80,7 +80,7 @@ func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (s samp
 	defer func() { m.watch = nil }()
 	x := c.Plan.Problem.Region.Start
 	call := part.Call{
-		X: x, Theta: c.LikelyTheta(), Values: make([]float64, count),
+		X: x, Theta: c.LikelyTheta(), Conditions: m.conditions, Values: make([]float64, count),
 		Gradients: make([]float64, count*len(x)), Outputs: make([]float64, count*len(m.description.Outputs)),
 	}
 	call.Open(random.NewKey(uint64(c.Plan.Seed)).Child(seed), 0)

@@ -30,6 +30,10 @@ func (f *fit) DrawPosterior(s *random.Stream, _, theta []float64) {
 	for i, own := range f.each {
 		shown, form := f.split(&f.inputs[i], theta)
 		own.set(s, shown, form)
+		if leader := f.leaderOf(i); leader != nil {
+			_, leaders := f.split(leader, theta)
+			own.(*unknownFit).setAt(leaders[0], shown, form)
+		}
 	}
 }
 

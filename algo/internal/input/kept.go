@@ -37,7 +37,7 @@ type placed struct {
 
 // NeedsKeeping reports whether an input is beyond what [Independent] can do.
 func NeedsKeeping(in part.Input) bool {
-	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || in.By != "" || in.Censored != "" || in.Guess != nil
+	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || in.By != "" || in.Censored != "" || in.Guess != nil || in.Unknown != nil
 }
 
 // Keep returns the given inputs, which must have been checked.
@@ -84,7 +84,7 @@ func (k *Kept) Hidden() int { return k.hidden }
 func (k *Kept) Samplers() (samplers []part.Sampler) {
 	for _, p := range k.inputs {
 		samplers = append(samplers, part.Sampler{
-			Input: p.input, End: p.hi, MayBeTable: !hasDetails(p.input) && p.formSize() > 0,
+			Input: p.input, End: p.hi, MayBeTable: !hasDetails(p.input) && p.formSize() > 0 && p.input.Unknown == nil,
 			At: func(theta []float64) part.Distribution { return p.at(k.split(&p, theta)) },
 		})
 	}

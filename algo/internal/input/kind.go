@@ -68,6 +68,8 @@ func plainOf(in part.Input) plainKind {
 // kindOf returns that of an input, which may show so many details.
 func kindOf(plain plainKind, details int) kind {
 	switch in := plain.Input; {
+	case in.Unknown != nil:
+		return &parameterKind{Input: in}
 	case in.By != "":
 		return newGroupsKind(in, details)
 	case in.Cycle != "":

@@ -1,0 +1,43 @@
+package model
+
+import (
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// UnknownsKey is that of every model that a user writes.
+var UnknownsKey = key.Key{Name: "unknowns", Kind: key.Named, Help: "Parameters that nobody measured. They are part of θ, and the simulator gets each as a number.", Keys: []key.Key{
+	{Name: "lower", Kind: key.Number, Help: "The least that it could be."},
+	{Name: "upper", Kind: key.Number, Help: "The most."},
+	{Name: "log", Kind: key.Bool, Default: false, Help: "It is as likely in each decade, and not evenly."},
+	{Name: "file", Kind: key.Text, Inert: true, Help: "In place of a range: a file of draws, with a column of its name. Unknowns from one file are drawn by the row."},
+}}
+
+// ReadUnknowns returns those of a model block, as inputs.
+func ReadUnknowns(s key.Settings) (inputs []part.Input, _ error) {
+	for _, block := range s.Blocks(UnknownsKey.Name) {
+		in := part.Input{Name: block.Name, Unknown: &part.Unknown{}}
+		refusal := ""
+		switch hasRange := block.Has("lower") && block.Has("upper"); {
+		case !text.IsIdentifier(in.Name):
+			refusal = "needs a name of letters, digits and _"
+		case block.Has("file") && len(block.Given) == 1:
+			in.Columns, in.File = []string{in.Name}, block.Text("file")
+		case block.Has("file"), !hasRange:
+			refusal = "needs lower and upper, or else only a file"
+		default:
+			*in.Unknown = part.Unknown{Lower: block.Number("lower"), Upper: block.Number("upper"), Log: block.Bool("log")}
+			if !in.Unknown.HasRange() {
+				refusal = "must have its lower below its upper; a number that is known belongs in model.parameters"
+			} else if in.Unknown.Log && in.Unknown.Lower <= 0 {
+				refusal = "has log, which needs a lower above 0"
+			}
+		}
+		if refusal != "" {
+			return nil, key.Errorf("model.unknowns."+in.Name, "%s", refusal)
+		}
+		inputs = append(inputs, in)
+	}
+	return inputs, nil
+}
