@@ -1,0 +1,180 @@
+// Package calibrate learns a model's unknowns from observations of its outputs, with no likelihood.
+//
+// It simulates in waves, one observed case a simulation, each wave nearer to the posterior (waves.go). After each it turns the
+// outputs into features (features.go), and regresses those on the unknowns for a synthetic likelihood (likelihood.go).
+// A last batch simulates from the posterior, to test the model against the observations (check.go).
+//
+// Within the package an unknown is the normal score of its share of its range. So the prior is a standard normal.
+package calibrate
+
+import (
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// Limits.
+const (
+	LeastBudget  = 200
+	MostBudget   = 200_000
+	MostUnknowns = 10
+)
+
+const (
+	waves = 11
+	draws = 1000 // of the posterior
+)
+
+// A Calibration is one run. It implements [part.Method] and [part.Calibrator].
+type Calibration struct {
+	problem  *part.Problem
+	unknowns []part.Sampler
+	key      random.Key
+	design   *design
+	// waveSize and checkSize are the simulations of a wave and of the last batch.
+	waveSize, checkSize int
+	state
+}
+
+// state is the checkpoint format. Gob matches its fields by name.
+type state struct {
+	Proposals []proposal // of the waves so far, and of the next
+	Simulated []simulation
+	// These are set after the last wave.
+	Draws     [][]float64 // as normal scores
+	Effective float64     // how many simulations they amount to
+	// These are set by the last batch.
+	Verdict *verdict
+}
+
+// A simulation is one of a wave.
+type simulation struct {
+	Scores    []float64 // of its unknowns
+	Case      int       // among the design's
+	Summaries []float64
+	Inputs    []float64 // the rest of its θ
+}
+
+// New returns a calibration that takes at most a budget of simulations.
+func New(p *part.Problem, budget int, key random.Key) *Calibration {
+	c := &Calibration{problem: p, unknowns: p.Model.Calibrated(), key: key}
+	c.checkSize = min(max(budget/10, 300), budget/4, 1000)
+	if len(c.unknowns) == 0 {
+		c.checkSize = min(budget, 5000)
+		c.Draws = [][]float64{{}}
+	}
+	c.waveSize = (budget - c.checkSize) / waves
+	c.design = newDesign(p.Observed, budget, c.stream(-1))
+	c.Proposals = []proposal{prior(len(c.unknowns))}
+	return c
+}
+
+func (c *Calibration) stream(purpose int) *random.Stream {
+	var s random.Stream
+	s.Open(c.key.Child(purpose))
+	return &s
+}
+
+// pending returns the simulations of the next batch, without their results.
+func (c *Calibration) pending() (batch []simulation) {
+	if c.Draws != nil {
+		cases := c.checkedCases()
+		for i := range c.checkSize / cases * cases {
+			batch = append(batch, simulation{Scores: c.Draws[i%len(c.Draws)], Case: i % cases})
+		}
+		return batch
+	}
+	wave := len(c.Proposals) - 1
+	s := c.stream(wave)
+	for i := range c.waveSize {
+		batch = append(batch, simulation{Scores: c.Proposals[wave].draw(s), Case: (len(c.Simulated) + i) % len(c.design.cases)})
+	}
+	return batch
+}
+
+// values returns the unknowns at some scores.
+func (c *Calibration) values(scores []float64) (values []float64) {
+	for k, s := range c.unknowns {
+		values = append(values, s.Unknown.At(distuv.UnitNormal.CDF(scores[k])))
+	}
+	return values
+}
+
+// Ask implements [part.Method].
+func (c *Calibration) Ask(_ part.Clock, r *part.Request) (bool, error) {
+	if c.Verdict != nil {
+		return false, nil
+	}
+	batch := c.pending()
+	*r = part.Request{Address: len(c.Proposals), Rows: len(batch), X: c.Decision(), Counts: []int{1}, Outputs: true, Gaps: true, Extra: part.Likeness}
+	for _, s := range batch {
+		r.Cases = append(r.Cases, c.design.cases[s.Case].row)
+		r.Unknowns = append(r.Unknowns, c.values(s.Scores)...)
+	}
+	return true, nil
+}
+
+// Tell implements [part.Method].
+func (c *Calibration) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
+	batch, width := c.pending(), c.problem.Observed.Width()
+	values := make([][]float64, len(batch))
+	for i := range batch {
+		extra := reply.Extra(i)
+		values[i] = extra[:width]
+		batch[i].Summaries = c.design.summarise(batch[i].Case, values[i])
+		batch[i].Inputs = c.otherInputs(extra[width:])
+	}
+	if c.Draws != nil {
+		c.Verdict = c.check(batch, values)
+		return
+	}
+	c.Simulated = append(c.Simulated, batch...)
+	c.endWave()
+}
+
+// otherInputs returns the main coordinates of a θ that are not being calibrated.
+func (c *Calibration) otherInputs(theta []float64) (others []float64) {
+	const most = 20
+	first := 0
+	for _, s := range c.problem.Model.Samplers {
+		for k := first; k < min(s.End, len(theta)) && !s.Unknown.HasRange() && len(others) < most; k++ {
+			if !c.problem.Model.Parameters[k].IsDetail {
+				others = append(others, theta[k])
+			}
+		}
+		first = s.End
+	}
+	return others
+}
+
+// Decision implements [part.Method].
+func (c *Calibration) Decision() []float64 { return c.problem.Region.Start }
+
+// Report implements [part.Method].
+func (c *Calibration) Report(r *part.Result) {
+	if c.Verdict != nil {
+		r.PValue = c.Verdict.PValue
+	}
+}
+
+// Posterior implements [part.Calibrator].
+func (c *Calibration) Posterior() *part.Posterior {
+	if c.Verdict == nil {
+		return nil
+	}
+	found := &part.Posterior{PValue: c.Verdict.PValue, Predictions: c.Verdict.Predictions}
+	for i := 0; i < len(c.Draws) && len(c.unknowns) > 0; i++ {
+		found.Draws = append(found.Draws, c.values(c.Draws[i]))
+	}
+	return found
+}
+
+// Save implements [part.Method].
+func (c *Calibration) Save() any { return c.state }
+
+// Restore implements [part.Method].
+func (c *Calibration) Restore(decode func(any) error) error {
+	c.state = state{}
+	return decode(&c.state)
+}

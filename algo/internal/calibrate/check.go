@@ -1,0 +1,129 @@
+package calibrate
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A verdict is what the last batch shows. Checkpoints hold it.
+type verdict struct {
+	PValue      float64
+	Worst       int   // the output that fits worst
+	Lacking     []int // the outputs that no simulation gave
+	Predictions []part.Prediction
+}
+
+// checkedCases returns how many of the design's first cases the last batch simulates, each several times.
+func (c *Calibration) checkedCases() int {
+	const fewestReplicas = 5
+	return min(len(c.design.cases), c.checkSize/fewestReplicas)
+}
+
+// check compares the observed cases with a batch of replicas from the posterior, which have the given values.
+func (c *Calibration) check(batch []simulation, values [][]float64) *verdict {
+	cases, outputs := c.checkedCases(), len(c.problem.Observed.Outputs)
+	pools := make([][][]float64, cases) // by case: its own summaries, and then its replicas'
+	for i := range pools {
+		pools[i] = [][]float64{c.design.cases[i].summaries}
+	}
+	for _, s := range batch {
+		pools[s.Case] = append(pools[s.Case], s.Summaries)
+	}
+	each := len(batch[0].Summaries) / outputs
+	v := &verdict{Predictions: c.predictions(values)}
+	v.PValue, _ = c.test(pools, 0, each*outputs)
+	worst := 0.0
+	for k, name := range c.problem.Observed.Outputs {
+		if _, distance := c.test(pools, k*each, (k+1)*each); distance > worst {
+			v.Worst, worst = k, distance
+		}
+		if !slices.ContainsFunc(v.Predictions, func(p part.Prediction) bool { return p.Output == name }) {
+			v.Lacking = append(v.Lacking, k)
+		}
+	}
+	return v
+}
+
+// test asks whether each observed case could as well be one of its replicas, by some of the summaries. It compares their
+// means, spreads and slopes over the cases with those of many picks among the replicas, by Mahalanobis's distance.
+func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance float64) {
+	const picks = 2000
+	features := make([][][]float64, len(pools))
+	for i, pool := range pools {
+		for _, z := range standardised(finiteColumns(pool, from, to)) {
+			if len(pools) > 1 {
+				z = expand(z, c.design.conditions[c.design.cases[i].group], false)
+			}
+			features[i] = append(features[i], z)
+		}
+	}
+	s, sums := c.stream(waves+1), make([][]float64, picks)
+	for pick := range sums {
+		sums[pick] = make([]float64, len(features[0][0]))
+		for _, own := range features {
+			chosen := own[int(s.Uniform()*float64(len(own)))*min(pick, 1)] // the first pick is the observations
+			for k, v := range chosen {
+				sums[pick][k] += v
+			}
+		}
+	}
+	white := orthonormal(standardised(sums))
+	if white == nil { // every replica equals its observation
+		return 1, 0
+	}
+	rows := rowsOf(white)
+	distance = dot(rows[0], rows[0])
+	for _, row := range rows {
+		if dot(row, row) >= distance*(1-1e-9) {
+			pValue++
+		}
+	}
+	return pValue / picks, distance
+}
+
+// finiteColumns returns some columns of a pool. A summary that a simulation lacked is put just below all the others.
+func finiteColumns(pool [][]float64, from, to int) [][]float64 {
+	rows := make([][]float64, len(pool))
+	for k := from; k < to; k++ {
+		finite := slices.DeleteFunc(columnOf(pool, k), func(v float64) bool { return math.IsInf(v, 0) })
+		if len(finite) == 0 {
+			finite = []float64{0}
+		}
+		low, high := slices.Min(finite), slices.Max(finite)
+		margin := max(high-low, math.Abs(low)/10, 1e-9)
+		for i, row := range pool {
+			rows[i] = append(rows[i], min(max(row[k], low-margin), high+margin))
+		}
+	}
+	return rows
+}
+
+// predictions describes the replicas of each observed number that the last batch has simulated.
+func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
+	observed, cases := c.problem.Observed, c.checkedCases()
+	items := max(observed.Items, 1)
+	for own := range cases {
+		row := c.design.cases[own].row
+		for at, real := range observed.Cases[row].Values {
+			var replicas []float64
+			for i := own; i < len(values); i += cases {
+				if v := values[i][at]; math.Abs(v) <= math.MaxFloat64 {
+					replicas = append(replicas, v)
+				}
+			}
+			if replicas == nil || math.IsNaN(real) {
+				continue
+			}
+			slices.Sort(replicas)
+			quantile := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, replicas, nil) }
+			all = append(all, part.Prediction{
+				Output: observed.Outputs[at/items], Place: 1 + row + at%items, Observed: real, Low: quantile(0.05), Median: quantile(0.5), High: quantile(0.95),
+			})
+		}
+	}
+	return all
+}

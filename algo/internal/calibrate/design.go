@@ -1,0 +1,111 @@
+package calibrate
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A design is the observed cases that a calibration uses, in a random order.
+type design struct {
+	observed *part.Observed
+	cases    []observedCase
+	// conditions has those of each group of like cases, as normal scores. One that never varies is left out.
+	conditions [][]float64
+}
+
+type observedCase struct {
+	row       int // among all the observed ones
+	group     int // the cases of one have the same conditions and the same blanks
+	summaries []float64
+}
+
+// newDesign takes as many groups as the budget can give enough simulations each.
+func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
+	const perGroup = 20
+	d := &design{observed: observed}
+	groups := map[string]int{}
+	var conditions [][]float64
+	for _, row := range s.Permutation(len(observed.Cases)) {
+		own := &observed.Cases[row]
+		name := fmt.Sprint(own.Conditions)
+		for i := 0; i < len(own.Values) && observed.Items == 0; i++ {
+			name += fmt.Sprint(math.IsNaN(own.Values[i]))
+		}
+		if _, known := groups[name]; !known && len(groups) >= budget/perGroup || len(d.cases) >= budget/2 {
+			continue
+		} else if !known {
+			groups[name] = len(groups)
+			conditions = append(conditions, own.Conditions)
+		}
+		d.cases = append(d.cases, observedCase{row: row, group: groups[name]})
+		last := len(d.cases) - 1
+		d.cases[last].summaries = d.summarise(last, own.Values)
+	}
+	d.conditions = make([][]float64, len(groups))
+	for k := range conditions[0] {
+		scores := normalScores(columnOf(conditions, k))
+		for group := 0; group < len(groups) && slices.Max(scores) > 0; group++ {
+			d.conditions[group] = append(d.conditions[group], scores[group])
+		}
+	}
+	return d
+}
+
+// summarise returns the numbers by which values under a case are compared. What is blank in the case is 0 in all.
+// What only the simulation lacks is −∞, and so unlike any observation.
+func (d *design) summarise(own int, values []float64) (summaries []float64) {
+	real := d.observed.Cases[d.cases[own].row].Values
+	if items := d.observed.Items; items > 0 {
+		for first := 0; first < len(values); first += items {
+			summaries = append(summaries, summariseSeries(values[first:first+items], real[first:first+items])...)
+		}
+	} else {
+		summaries = slices.Clone(values)
+	}
+	for k, v := range summaries {
+		switch {
+		case d.observed.Items == 0 && math.IsNaN(real[k]):
+			summaries[k] = 0
+		case math.IsNaN(v):
+			summaries[k] = math.Inf(-1)
+		}
+	}
+	return summaries
+}
+
+// summariseSeries describes the items of a series that the real one has: how much has come by
+// four times, how high and when its peak is, where its weight lies and how widely, and how jagged it is.
+func summariseSeries(series, real []float64) []float64 {
+	var items []float64
+	for i, v := range series {
+		if !math.IsNaN(real[i]) {
+			items = append(items, v)
+		}
+	}
+	totals := make([]float64, 4) // of the first eighth, quarter and half, and of all
+	var weight, moment, secondMoment, squares, jumps float64
+	peak := 0
+	for i, v := range items {
+		for k := range totals {
+			if i<<(len(totals)-1-k) < len(items) {
+				totals[k] += v
+			}
+		}
+		if v > items[peak] {
+			peak = i
+		}
+		time := float64(i)
+		weight, moment, secondMoment = weight+math.Abs(v), moment+math.Abs(v)*time, secondMoment+math.Abs(v)*time*time
+		squares += v * v
+		if i > 0 {
+			jumps += (v - items[i-1]) * (v - items[i-1])
+		}
+	}
+	weight, squares = max(weight, math.SmallestNonzeroFloat64), max(squares, math.SmallestNonzeroFloat64)
+	centre := moment / weight
+	return append(totals, items[peak], float64(peak), centre, secondMoment/weight-centre*centre, jumps/squares)
+}
