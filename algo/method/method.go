@@ -27,7 +27,7 @@ type entry = part.Entry[*part.MethodPlan]
 
 // Catalog lists the methods.
 func Catalog() []part.Entry[*part.MethodPlan] {
-	return []entry{simulateEntry, optimizeEntry, sgdEntry, fourPointEntry, twoPointEntry, searchEntry, evaluateEntry, nelderMeadEntry, lbfgsEntry, improvementEntry}
+	return []entry{simulateEntry, optimizeEntry, calibrateEntry, sgdEntry, fourPointEntry, twoPointEntry, searchEntry, evaluateEntry, nelderMeadEntry, lbfgsEntry, improvementEntry}
 }
 
 var levelKey = key.Key{Name: "level", Kind: key.Number, Default: 0.95, Range: key.Fraction, Help: "The confidence level of the interval."}

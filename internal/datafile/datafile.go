@@ -31,6 +31,8 @@ type Options struct {
 	Where  string // a formula over the file's columns; only the rows of which it is true count
 	// AsFound takes durations and times in any column, in seconds, and keeps the rows in their order.
 	AsFound bool
+	// KeepsBlankRows keeps a row whose wanted cells are all blank, since its place matters.
+	KeepsBlankRows bool
 
 	ignoresZones bool
 }

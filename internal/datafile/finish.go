@@ -138,7 +138,7 @@ func (r *reader) keepObservations(left []bool) error {
 				return cell{line: int(line), column: c.Name, text: text.Number(v)}.errorf("%s", problem)
 			}
 		}
-		if hasAny && !lacksNeeded {
+		if (hasAny || r.options.KeepsBlankRows) && !lacksNeeded {
 			copy(t.row(kept), row)
 			kept++
 			continue

@@ -70,6 +70,7 @@ func (d *Draft) addCell(c *study.Cell) {
 		hasTail := method.Risk.Alpha > 0
 		cell.BiasedValue = method.OfOptimum || hasTail && method.Kind != part.ScoredSearch
 		d.addFindings(c.Findings())
+		d.addFindings(c.ObservedFindings())
 	}
 	d.Cells = append(d.Cells, cell)
 	seconds := 0.0
@@ -82,7 +83,8 @@ func (d *Draft) addCell(c *study.Cell) {
 	}
 	d.SeriesNumbers = max(d.SeriesNumbers, c.Plan.SeriesSamples()*part.TotalItems(model.Series))
 	d.Models[c.Model] = model.Version
-	d.HasGuesses = d.HasGuesses || slices.ContainsFunc(model.Samplers, func(s part.Sampler) bool { return s.Guess != nil })
+	d.HasGuesses = d.HasGuesses || slices.ContainsFunc(model.Samplers, func(s part.Sampler) bool { return s.Guess != nil || s.Unknown != nil })
+	d.HasUnknowns = d.HasUnknowns || slices.ContainsFunc(model.Samplers, func(s part.Sampler) bool { return s.Unknown != nil })
 	d.Stream = d.Stream || c.Data.Simulated()
 }
 

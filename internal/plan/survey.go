@@ -61,7 +61,7 @@ func (s *survey) add(c *study.Cell) error {
 func (s *survey) addNames(c *study.Cell) error {
 	problem := &c.Plan.Problem
 	for _, name := range problem.Model.Outputs {
-		if !s.isOutput[name] {
+		if !s.isOutput[name] && problem.Observed == nil {
 			s.isOutput[name] = true
 			s.outputs = append(s.outputs, name)
 		}

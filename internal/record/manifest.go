@@ -50,10 +50,11 @@ type Manifest struct {
 	Tables    map[string]*study.Table `json:"data,omitempty"`
 	Live      *Live                   `json:"live,omitempty"`
 	// Inputs describe the data in those tables, and Notes say what was guessed in reading them.
-	Inputs     []part.Profile `json:"inputs,omitempty"`
-	Notes      []string       `json:"notes,omitempty"`
-	HasGuesses bool           `json:"has_guesses,omitempty"`
-	Stream     bool           `json:"simulated_data"`
+	Inputs      []part.Profile `json:"inputs,omitempty"`
+	Notes       []string       `json:"notes,omitempty"`
+	HasGuesses  bool           `json:"has_guesses,omitempty"` // or unknowns
+	HasUnknowns bool           `json:"has_unknowns,omitempty"`
+	Stream      bool           `json:"simulated_data"`
 
 	Keys  []string `json:"swept"`
 	Final []string `json:"final_columns"` // the numeric ones

@@ -50,7 +50,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "OUTPUT", Help: "An output of the model: that of the one simulation, or its mean at the final decision on fresh random numbers.",
-		Final: true, named: func(p *Plan) []string { return p.Problem.Model.Outputs },
+		Final: true, named: (*Plan).tabledOutputs,
 		value: func(v *view, k int) float64 { return v.measured(k).Mean },
 	},
 	{
@@ -130,6 +130,11 @@ var Columns = []Column{
 	},
 	{
 		Name: "p_value", Help: "Of the test that the optimal value beats method.threshold.",
+		Final: true,
+		value: func(v *view, _ int) float64 { return v.result.PValue },
+	},
+	{
+		Name: "fit_p_value", Help: "Of the test that the calibrated model could have given the observations. Below 0.01 it could not.",
 		Final: true,
 		value: func(v *view, _ int) float64 { return v.result.PValue },
 	},
@@ -292,7 +297,9 @@ func withKnownTarget(p *Plan) int {
 	return oneIf(p.offers("ci_low") && p.RiskIsExact())
 }
 
-func withObjective(p *Plan) int { return oneIf(p.Problem.StatesObjective || !p.Problem.Model.NoValue) }
+func withObjective(p *Plan) int {
+	return oneIf(!p.calibrates() && (p.Problem.StatesObjective || !p.Problem.Model.NoValue))
+}
 
 func unnamedCoordinates(p *Plan) int { return oneIf(p.Problem.Region.Variables == nil) * p.dimension() }
 
@@ -311,7 +318,7 @@ func variableColumns(p *Plan) (names []string) {
 // ofOutputMeans names a column for each output that is a mean over several simulations.
 func ofOutputMeans(suffix string) func(*Plan) []string {
 	return func(p *Plan) (names []string) {
-		for i := 0; i < len(p.Problem.Model.Outputs) && !p.isOneSimulation(); i++ {
+		for i := 0; i < len(p.tabledOutputs()) && !p.isOneSimulation(); i++ {
 			names = append(names, p.Problem.Model.Outputs[i]+suffix)
 		}
 		return names

@@ -103,6 +103,7 @@ func (r *Run) prepare(w *Workspace, i, row, before, count int) {
 		rowKey = r.requestKey.Child(r.request.Theta(asked.row))
 	}
 	r.drawTheta(rowKey, &w.stream, call.Theta)
+	r.takeCase(call, asked.row)
 }
 
 // allot gives a call its slices, out of its chunk's memory. Those that the request does not want are nil.

@@ -21,6 +21,9 @@ func (r *Run) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 		}
 	}
 	r.keepSeries(c, call)
+	if r.request.Extra == part.Likeness {
+		r.keepLikeness(c.row, call)
+	}
 	if r.reply.Outputs > 0 {
 		r.addMeasures(c.row, call)
 	}

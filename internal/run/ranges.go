@@ -32,7 +32,7 @@ func (p *Plan) mostDraws() int {
 func (p *Plan) Regressors() []posterior.Regressor {
 	model := &p.Problem.Model
 	switch {
-	case !p.Problem.HasRanges:
+	case !p.Problem.HasRanges, p.calibrates():
 		return nil
 	case p.Method.Kind == part.Search && (p.Post == 0 || model.Truth != nil): // nothing scores its decision over θ
 		return nil

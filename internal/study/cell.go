@@ -32,12 +32,13 @@ type Cell struct {
 	// InFormulas has the names that its objective and constraints use.
 	InFormulas map[string]bool
 
-	study    *Study
-	doc      *node
-	settings settings
-	formula  string    // decision.objective as it was written, or ""
-	tradeoff []string  // its two formulas
-	kind     part.Kind // of its method, which is known before that is built; "" if there is no such method
+	study            *Study
+	doc              *node
+	settings         settings
+	formula          string         // decision.objective as it was written, or ""
+	observedFindings *part.Findings // of the reading of observed.file, if the study has just been loaded
+	tradeoff         []string       // its two formulas
+	kind             part.Kind      // of its method, which is known before that is built; "" if there is no such method
 }
 
 // Cell builds cell i, counted from 0.

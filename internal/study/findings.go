@@ -80,3 +80,6 @@ func (c *Cell) estimateTheta() []float64 {
 	}
 	return theta
 }
+
+// ObservedFindings returns what was guessed or doubted in reading observed.file, or nil.
+func (c *Cell) ObservedFindings() *part.Findings { return c.observedFindings }

@@ -51,6 +51,8 @@ func (c *Catalog) keysOf(block string) []key.Key {
 		return keysOf(c.Methods)
 	case "data":
 		return dataKeys
+	case "observed":
+		return observedKeys
 	}
 	return nil
 }
@@ -74,6 +76,7 @@ func Sections() []Section {
 		{"", "The top level of a study.", rootKeys},
 		{"decision", "What is being chosen.", decisionKeys},
 		{"data", "Where the observations come from.", dataKeys},
+		{"observed", "What the real system did, for calibrate.", observedKeys},
 		{"until", "When the cells have enough replications.", untilKeys},
 		{"execution", "How the work is cut up. These keys never change a number.", executionKeys},
 	}
@@ -90,7 +93,7 @@ var rootKeys = []key.Key{
 }
 
 // blockNames are the other keys at the top of a study. Editors find the schema of a JSON file through $schema.
-var blockNames = []string{"model", "decision", "data", "belief", "method", "sweep", "until", "execution", "$schema"}
+var blockNames = []string{"model", "decision", "data", "observed", "belief", "method", "sweep", "until", "execution", "$schema"}
 
 var decisionKeys = []key.Key{
 	{Name: "variables", Kind: key.Named, Keys: variableKeys, Help: "The decision by name, in place of start, lower and upper."},

@@ -157,6 +157,9 @@ func (c *Cell) readObjective(s key.Settings) error {
 	if c.kind == part.Simulation && !problem.Model.NoValue && !problem.Rules.FixedJudgement {
 		problem.Asides = append(problem.Asides, part.Aside{Column: run.OwnValueColumn, Measure: formula.Output(formula.OwnValue).At})
 	}
+	if err := c.readObserved(names); err != nil {
+		return err
+	}
 	if s.Has("assurance") {
 		problem.Assurance = s.Number("assurance")
 	}

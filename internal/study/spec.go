@@ -21,6 +21,8 @@ type Spec struct {
 	// Reads lists the outputs and series that all those formulas name.
 	Reads  []string      `json:"reads,omitempty"`
 	Series []part.Series `json:"series,omitempty"` // of the model, in the order in which runs keep them
+	// Unknowns are those that it calibrates, in the order of their draws.
+	Unknowns []part.Input `json:"unknowns,omitempty"`
 	// StatesTruth tells that the study gives the true θ.
 	StatesTruth bool `json:"states_truth,omitempty"`
 
@@ -86,6 +88,12 @@ func (c *Cell) Spec() *Spec {
 	for _, name := range p.Problem.Model.OutputNames() {
 		if c.InFormulas[name] {
 			spec.Reads = append(spec.Reads, name)
+		}
+	}
+	if c.kind == part.Calibration {
+		spec.Series = nil // it keeps none
+		for _, s := range p.Problem.Model.Calibrated() {
+			spec.Unknowns = append(spec.Unknowns, s.Input)
 		}
 	}
 	for _, sampler := range p.Problem.Model.Samplers {

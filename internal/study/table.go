@@ -22,6 +22,8 @@ type Table struct {
 	Rows    int        `json:"rows"`
 	// Labels has those of each column, into which its numbers are indices. It is nil if none has any.
 	Labels [][]string `json:"labels,omitempty"`
+	// Written has the numbers themselves, with spaces between them, if they are observations to calibrate to.
+	Written string `json:"numbers,omitempty"`
 
 	// These are set only by [Load].
 	Values        []float64  `json:"-"`
@@ -147,6 +149,9 @@ func tableID(sources []source) string {
 			if c.TimeOfDay+c.Condition != "" || c.Cycles || c.Labels == part.AlwaysLabels {
 				name = append(name, c.TimeOfDay, c.Condition, fmt.Sprint(c.Cycles, c.Labels, c.IsCompanion))
 			}
+		}
+		if own.key == "observed.file" {
+			name = append(name, own.key, fmt.Sprint(o.KeepsBlankRows))
 		}
 		if o.Dates+o.Durations+o.Totals != "" {
 			name = append(name, o.Dates, o.Durations, o.Totals)
