@@ -37,6 +37,7 @@ const (
 	Extremes // of simulations that are not ranked
 	Unranked
 	Tradeoff // see [Front]
+	Calibrated
 )
 
 // A Doubt is a reason not to act on a cell's result.
@@ -67,6 +68,9 @@ func (a *analyser) answer() {
 	switch {
 	case !slices.ContainsFunc(withResults, func(i int) bool { return !a.Study.Cells[i].Excluded }):
 		answer.Form = NoAnswer
+	case a.Study.AllAre(part.Calibration):
+		answer.Form = Calibrated
+		answer.Examples = slices.Compact([]int{withResults[0], withResults[len(withResults)-1]})
 	case len(a.Cells) > 1 && len(a.CellsWith(Infeasible)) == len(a.Cells):
 		answer.Form = NoneFeasible
 	case a.Front != nil && a.Front.Steps != nil && (answer.Cell < 0 || !a.Study.AllAre(part.Simulation)):

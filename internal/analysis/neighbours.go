@@ -36,10 +36,11 @@ func (a *analyser) takeComparison(cell, replication int, found *run.Comparison) 
 
 // readDetails takes in what the runs have found beside their rows.
 func (a *analyser) readDetails(ctx context.Context) error {
-	if !a.Study.AnyCell(func(c *record.Cell) bool { return c.HasDetails && c.Kind == part.ScoredSearch }) {
+	if !a.Study.AnyCell(func(c *record.Cell) bool { return c.HasDetails && c.Kind != part.Simulation }) {
 		return nil
 	}
 	return a.Study.EachDetails(ctx, func(cell, replication int, d *run.Details) {
 		a.takeComparison(cell, replication, d.Comparison)
+		a.takePosterior(cell, d.Posterior)
 	})
 }

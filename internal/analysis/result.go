@@ -65,6 +65,8 @@ type Cell struct {
 	Statistics []Statistic
 	// Percentiles are by column, if its runs are single simulations.
 	Percentiles map[string]Percentiles
+	// Calibration is nil unless a run that calibrates has ended.
+	Calibration *Calibration
 	// Shapes are by series.
 	Shapes map[string]Shape
 	// Choices has, by column, the choice that most of its runs made.

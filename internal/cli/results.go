@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/present/report"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/present/table"
@@ -20,7 +21,7 @@ func (p *Program) resultsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "results NAME",
 		Short: "Write one of a study's tables to standard output",
-		Long: "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, series a row for each item of an output that is a list, and live the data\nthat a study has read from its subject.\n\n" +
+		Long: "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, series a row for each item of an output that is a list, draws those of a\ncalibration, and live the data that a study has read from its subject.\n\n" +
 			"answer is one JSON object, with the decision and what to expect of it.",
 		Example: "  submit results market > market.csv\n  submit results market --table trace --format parquet > trace.parquet",
 	}
@@ -40,6 +41,9 @@ func (p *Program) resultsCommand() *cobra.Command {
 		}
 		if name.value == "series" && s.SeriesNames() == nil {
 			return badInput("%s has no output that is a list, so it has no series table", s.Name)
+		}
+		if name.value == "draws" && !s.AnyIs(part.Calibration) {
+			return badInput("%s does not calibrate, so it has no draws table", s.Name)
 		}
 		progress, err := s.Track().Progress(ctx, 0)
 		if err != nil {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/present/summary"
 )
 
@@ -31,7 +32,7 @@ func (r *Report) pick(most int) (cells []int, note string) {
 // plottedDecision returns the first few columns of the decision that are numbers, and that runs may move.
 func (r *Report) plottedDecision() []string {
 	s := r.status.Study
-	if r.onlySimulates {
+	if r.onlySimulates || s.AllAre(part.Calibration) {
 		return nil
 	}
 	columns := slices.DeleteFunc(s.DecisionColumns(), s.IsChoice)

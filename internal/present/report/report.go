@@ -33,6 +33,7 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	if err != nil {
 		return nil, err
 	}
+	r.addCalibration()
 	r.addFront()
 	if err := r.addSeries(ctx); err != nil {
 		return nil, err

@@ -28,6 +28,8 @@ func (s *Summary) AnswerText() string {
 	case analysis.Extremes:
 		extremes := s.extremesSentence()
 		sentences = []string{extremes, s.scopeOf(extremes, s.Answer.Examples[0])}
+	case analysis.Calibrated:
+		sentences = s.calibratedSentences()
 	case analysis.Tradeoff:
 		sentences = []string{s.frontSentence()}
 		if strings.Contains(sentences[0], "±") {

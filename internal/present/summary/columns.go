@@ -99,6 +99,7 @@ func (s *Summary) Columns(cells []int) []Column {
 	t := &table{Summary: s, shown: cells}
 	t.addLabels()
 	t.addCounts()
+	t.addCalibration()
 	t.addDecision()
 	t.addOutputs()
 	t.addTradeoff()
@@ -284,7 +285,7 @@ func (s *Summary) decisionText(cell int, column string) string {
 	}
 	c := &s.Cells[cell]
 	switch statistic := s.Statistic(cell, column); {
-	case s.Study.Cells[cell].Kind == part.Simulation: // the study itself says what it is
+	case s.Study.Cells[cell].Kind == part.Simulation, c.Calibration != nil: // the study itself says what it is
 		return ""
 	case c.Recommended != nil:
 		return text.Clip(text.Printable(s.recommendedText(cell, column)), longest)
@@ -333,6 +334,8 @@ func (s *Summary) Legend() string {
 
 func (s *Summary) intervalLegend() string {
 	switch {
+	case s.Study.AllAre(part.Calibration):
+		return "A p-value below 0.01 means that the model could not have given the observations."
 	case s.Study.Replications == 1:
 		return "Each cell is one run, so ± is that run's own interval where it has one. Raise replications to get the others."
 	case s.CellsThat(func(c *analysis.Cell) bool { return c.Recommended != nil }) != nil:

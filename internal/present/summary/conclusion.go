@@ -15,6 +15,9 @@ import (
 
 // Conclusion gives the reasons for the answer, and how sure it is. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
+	if s.Answer.Form == analysis.Calibrated {
+		return strings.Join(s.calibratedAdvice(), " ")
+	}
 	return strings.Join(slices.Concat(s.comparison(), s.frontSentences(), s.worthSentences(), s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " ")
 }
 

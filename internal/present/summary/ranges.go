@@ -81,6 +81,8 @@ func (s *Summary) dataWords(cell int) string {
 	rows := s.Mean(cell, "observations").Mean
 	observations := text.Count(int(math.Round(rows)), "observation")
 	switch {
+	case s.Study.HasUnknowns:
+		return "the doubt about the inputs and the unknowns allows"
 	case s.Study.HasGuesses && rows > 0:
 		return observations + " and the guesses allow"
 	case s.Study.HasGuesses:

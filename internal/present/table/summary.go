@@ -36,6 +36,7 @@ func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, source, er
 	t.addRanges()
 	t.addWorths()
 	t.addWarmUps()
+	t.addUnknowns()
 	t.addEfficiency()
 	return t.fields, t.each, nil
 }
@@ -89,6 +90,9 @@ func (t *summaryTable) addColumn(column string) {
 		t.text(column, func(i int) string { return t.Cells[i].Choices[column].Label })
 		return
 	case !isOwn && isAside(column):
+		return
+	case !isOwn && column == "fit_p_value":
+		t.number(column, func(i int) float64 { return mean(i).Mean })
 		return
 	case !isOwn && column == "covered":
 		t.interval("coverage", "", mean)

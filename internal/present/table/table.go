@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/text"
@@ -18,14 +19,14 @@ import (
 
 // The names of the tables and of the formats, the usual one first.
 var (
-	Names   = []string{string(record.Final), string(record.Trace), "summary", "series", "live"}
+	Names   = []string{string(record.Final), string(record.Trace), "summary", "series", "draws", "live"}
 	Formats = []string{"csv", "json", "parquet"}
 )
 
 // NamesOf returns the names of the tables that a study has.
 func NamesOf(s *record.Study) []string {
 	return slices.DeleteFunc(slices.Clone(Names), func(name string) bool {
-		return name == "live" && s.Live == nil || name == "series" && s.SeriesNames() == nil
+		return name == "live" && s.Live == nil || name == "series" && s.SeriesNames() == nil || name == "draws" && !s.AnyIs(part.Calibration)
 	})
 }
 
@@ -41,6 +42,8 @@ func Write(ctx context.Context, to io.Writer, s *record.Study, name, format stri
 		fields, each, err = summaryOf(ctx, s)
 	case "series":
 		fields, each, err = seriesOf(ctx, s)
+	case "draws":
+		fields, each, err = drawsOf(ctx, s)
 	case "live":
 		fields, each, err = live(ctx, s)
 	default:

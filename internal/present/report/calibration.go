@@ -1,0 +1,79 @@
+package report
+
+import (
+	"cmp"
+	"slices"
+
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// addCalibration plots, for the first cell that has any, each unknown before and after, and the observations over what the model predicts.
+func (r *Report) addCalibration() {
+	for cell, c := range r.summary.Cells {
+		if c.Calibration == nil {
+			continue
+		}
+		note := shownOf(1, len(r.summary.Cells), "cells")
+		for _, unknown := range r.status.Study.Cells[cell].Unknowns {
+			r.addUnknown(unknown, r.summary.DrawsOf(cell, unknown.Name), note)
+		}
+		byOutput := map[string][]part.Prediction{}
+		var outputs []string
+		for _, p := range c.Calibration.Predictions {
+			if byOutput[p.Output] == nil {
+				outputs = append(outputs, p.Output)
+			}
+			byOutput[p.Output] = append(byOutput[p.Output], p)
+		}
+		for _, output := range outputs {
+			r.addPredictions(output, byOutput[output], note)
+		}
+		return
+	}
+}
+
+func (r *Report) addUnknown(unknown part.Input, draws []float64, note string) {
+	const bins = 40
+	f := r.newFigure("unknown-"+unknown.Name, unknown.Name+", before and after", "Its range, and what the observations allow."+note, unknown.Name, "share of draws")
+	bars := newBars()
+	for bin := range bins { // each holds as much of the range as the next
+		bars.Bins = append(bars.Bins, plotter.HistogramBin{Min: unknown.Unknown.At(float64(bin) / bins), Max: unknown.Unknown.At(float64(bin+1) / bins)})
+	}
+	for _, v := range draws {
+		at, _ := slices.BinarySearchFunc(bars.Bins, v, func(b plotter.HistogramBin, v float64) int { return cmp.Compare(b.Max, v) })
+		bars.Bins[min(at, bins-1)].Weight += 1 / float64(len(draws))
+	}
+	for _, b := range bars.Bins {
+		f.readings.add((b.Min+b.Max)/2, b.Weight, "%.4g to %.4g: %.1f%%", b.Min, b.Max, 100*b.Weight)
+	}
+	before := rule{at: 1.0 / bins, LineStyle: draw.LineStyle{Color: palette[1], Width: 1.6, Dashes: []vg.Length{5, 2}}}
+	f.Add(bars, before)
+	f.explain("before", before)
+	f.explain("after", bars)
+	f.Y.Min = 0
+	settle(&f.X, unknown.Unknown.Log)
+}
+
+func (r *Report) addPredictions(output string, predictions []part.Prediction, note string) {
+	slices.SortFunc(predictions, func(a, b part.Prediction) int { return a.Place - b.Place })
+	model := curve{label: "the model"}
+	observed := &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: palette[6], Radius: 2, Shape: draw.CircleGlyph{}}}
+	for _, p := range predictions {
+		model.add(float64(p.Place), stats.Interval{Mean: p.Median, Low: p.Low, High: p.High})
+		if drawable(p.Observed) {
+			observed.XYs = append(observed.XYs, plotter.XY{X: float64(p.Place), Y: p.Observed})
+		}
+	}
+	l := layout{name: "observed-" + output, title: output + ", observed and simulated", x: "row", y: output, bandsAreOutcomes: true}
+	l.caption = "The calibrated model's median, and the band that holds 90% of its simulations." + note
+	if f := r.addCurves(l, []curve{model}); f != nil {
+		f.Add(observed)
+		f.explain("observed", observed)
+		f.X.Tick.Marker = wholeTicks
+	}
+}
