@@ -22,6 +22,8 @@ var examples = []example{
 	{"bakery", "a three-line Python function and twelve days of data: how many loaves", "submit run bakery.yaml"},
 	{"clinic", "a SimPy function as it is: how many nurses", "submit run clinic.yaml"},
 	{"calls", "a raw call log with rush hours, kinds of caller and patience: how many agents", "submit run calls.yaml"},
+	{"outbreak", "an epidemic calibrated to what was observed, and then how many beds",
+		"submit run calibrate.yaml && submit results calibrate --table draws > draws.csv && submit run beds.yaml"},
 	{"r", "an R function and a spreadsheet: a stock level", "submit run stock.yaml"},
 	{"market", "a risk-averse price from ten observations in a CSV file", "submit run market.yaml"},
 	{"streaming", "beliefs compared as simulated data arrives", "submit run streaming.yaml"},

@@ -22,7 +22,7 @@ from ._study import STUDY_FILE, Study
 
 __all__ = [
     "Cancelled", "Error", "ModelError", "Result", "SendError", "StudyError", "StudyWarning",
-    "open", "optimize", "run", "simulate",
+    "calibrate", "open", "optimize", "run", "simulate",
 ]
 
 
@@ -48,6 +48,18 @@ def simulate(
     The arguments are as in `optimize`, with no budget.
     """
     return _start(Study(study_of("simulate", model, keys), from_arguments=True), wait, store, slots)
+
+
+def calibrate(
+    model: Callable[..., Any] | str, /, *,
+    wait: bool = True, store: PathLike | None = None, slots: int | None = None, **keys: Any,
+) -> Result:
+    """Learn the model's `unknowns` from what was `observed`, whose file may be a DataFrame.
+
+    The arguments are as in `optimize`, with no objective. `table("draws")` has the result.
+    """
+    study = Study(study_of("calibrate", model, keys), from_arguments=True)
+    return _start(study, wait, store, slots)
 
 
 def run(

@@ -82,6 +82,14 @@ class Client(InFolder):
         with self.assertRaisesRegex(FileExistsError, "would be overwritten"):
             self.shop(seed=2).save("saved")
 
+    def test_a_calibration_gives_draws(self) -> None:
+        self.write("model.py", "def day(rate, rng): return {'sold': rng.gauss(rate, 1)}")
+        result = simsweep.calibrate(
+            "model.py:day", unknowns={"rate": {"lower": 0, "upper": 50}}, budget=1000,
+            observed={"file": {"sold": [19, 21, 20, 18.5, 21.5, 20]}, "outputs": ["sold"]})
+        draws = sorted(row["rate"] for row in rows(result.table("draws")))
+        self.assertAlmostEqual(draws[len(draws) // 2], 20, delta=0.5)
+
     def test_a_terminal_gets_a_bar_that_goes_away(self) -> None:
         with mock.patch.object(sys, "stderr", mock.Mock(wraps=self.said, isatty=lambda: True)):
             self.shop(name="shop")
