@@ -189,7 +189,8 @@ func TestUnknownsGiveADecisionItsDoubt(t *testing.T) {
 		lines = append(lines, fmt.Sprintf("%.4f,%.4f", u, -u))
 	}
 	m := &scripted{Description: Description{Outputs: []string{"torn", "free"}}, simulate: func(c *Call, i int) {
-		c.Values[i] = math.Pow(c.X[0]-c.Parameters["u"], 2) + c.Random.Normal()
+		off := c.X[0] - c.Parameters["u"]
+		c.Values[i] = off*off + c.Random.Normal()
 		c.Output("torn", i, math.Abs(c.Parameters["u"]+c.Parameters["v"]))
 		c.Output("free", i, c.Parameters["w"])
 	}}

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
@@ -73,6 +74,22 @@ func TestFormulasThatCannotBeJudgedLeaveTheStudyAsItWas(t *testing.T) {
 	searched := strings.Replace(source, "simulate", "{name: evaluate, outer: 4, inner: 2}", 1)
 	lab.Run(searched, "name=other", "replications=1")
 	wantWords(t, fmt.Sprint(lab.Refusal(searched, "name=other", "replications=1", "decision.objective=wait")), "decision.objective: was the default")
+}
+
+func TestAResultThatMissedANewJudgementIsNeverReadAsItIs(t *testing.T) {
+	lab, source := ward().lab(t), wardStudy(t)
+	first := lab.Run(source).Sound().Study
+	key := "study/final/" + first.BlockName(first.Blocks[0]) + ".parquet"
+	earlier, err := lab.Store.Get(t.Context(), key)
+	studytest.Must(t, err)
+	judged := lab.Run(source, "decision.objective=wait")
+	want := judged.CSV("final")
+	studytest.Must(t, lab.Store.Put(t.Context(), key, earlier)) // as a crash or a late worker would leave it
+	_, err = analysis.Of(t.Context(), judged.Study)
+	wantWords(t, fmt.Sprint(err), "judged by other formulas", "submit resume study")
+	if lab.Resumed("study").CSV("final") != want {
+		t.Error("resuming gave other rows")
+	}
 }
 
 func TestATradeoffPricesItsSteps(t *testing.T) {

@@ -85,10 +85,10 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 
 func (r *reader) finishColumn(i int) error {
 	t := r.table
-	switch {
-	case t.Forms[i] == Text:
+	if t.Forms[i] == Text {
 		return settleLabels(t, i)
-	case t.Forms[i] == Percentage:
+	}
+	if t.Forms[i] == Percentage {
 		t.notef("read the percentages of %s as fractions: 12%% is 0.12", t.Columns[i].Name)
 	}
 	if !t.Columns[i].Times {

@@ -138,9 +138,10 @@ func (m *Simulator) storeLists(c *part.Call, output member) (isOne bool, _ error
 	var lists []json.RawMessage
 	inner := strings.TrimLeft(strings.TrimPrefix(string(output.value[:min(len(output.value), 100)]), "["), " \t")
 	isSeries := slices.ContainsFunc(m.description.Series, func(s part.Series) bool { return s.Name == columnOf(output.name) })
-	if output.name == ownValue || !isSeries && !strings.HasPrefix(inner, "[") || json.Unmarshal(output.value, &lists) != nil {
+	if output.name == ownValue || !isSeries && !strings.HasPrefix(inner, "[") {
 		return false, nil
 	}
+	_ = json.Unmarshal(output.value, &lists) // or else it has none
 	if len(lists) != len(c.Values) {
 		return true, fmt.Errorf("gave %s of %s for a count of %d", text.Count(len(lists), "list"), text.Clip(output.name, 60), len(c.Values))
 	}

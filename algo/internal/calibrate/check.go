@@ -108,20 +108,20 @@ func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 	items := max(observed.Items, 1)
 	for own := range cases {
 		row := c.design.cases[own].row
-		for at, real := range observed.Cases[row].Values {
+		for at, actual := range observed.Cases[row].Values {
 			var replicas []float64
 			for i := own; i < len(values); i += cases {
 				if v := values[i][at]; math.Abs(v) <= math.MaxFloat64 {
 					replicas = append(replicas, v)
 				}
 			}
-			if replicas == nil || math.IsNaN(real) {
+			if replicas == nil || math.IsNaN(actual) {
 				continue
 			}
 			slices.Sort(replicas)
 			quantile := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, replicas, nil) }
 			all = append(all, part.Prediction{
-				Output: observed.Outputs[at/items], Place: 1 + row + at%items, Observed: real, Low: quantile(0.05), Median: quantile(0.5), High: quantile(0.95),
+				Output: observed.Outputs[at/items], Place: 1 + row + at%items, Observed: actual, Low: quantile(0.05), Median: quantile(0.5), High: quantile(0.95),
 			})
 		}
 	}

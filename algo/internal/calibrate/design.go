@@ -58,17 +58,17 @@ func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 // summarise returns the numbers by which values under a case are compared. What is blank in the case is 0 in all.
 // What only the simulation lacks is −∞, and so unlike any observation.
 func (d *design) summarise(own int, values []float64) (summaries []float64) {
-	real := d.observed.Cases[d.cases[own].row].Values
+	actual := d.observed.Cases[d.cases[own].row].Values
 	if items := d.observed.Items; items > 0 {
 		for first := 0; first < len(values); first += items {
-			summaries = append(summaries, summariseSeries(values[first:first+items], real[first:first+items])...)
+			summaries = append(summaries, summariseSeries(values[first:first+items], actual[first:first+items])...)
 		}
 	} else {
 		summaries = slices.Clone(values)
 	}
 	for k, v := range summaries {
 		switch {
-		case d.observed.Items == 0 && math.IsNaN(real[k]):
+		case d.observed.Items == 0 && math.IsNaN(actual[k]):
 			summaries[k] = 0
 		case math.IsNaN(v):
 			summaries[k] = math.Inf(-1)
@@ -79,10 +79,10 @@ func (d *design) summarise(own int, values []float64) (summaries []float64) {
 
 // summariseSeries describes the items of a series that the real one has: how much has come by
 // four times, how high and when its peak is, where its weight lies and how widely, and how jagged it is.
-func summariseSeries(series, real []float64) []float64 {
+func summariseSeries(series, actual []float64) []float64 {
 	var items []float64
 	for i, v := range series {
-		if !math.IsNaN(real[i]) {
+		if !math.IsNaN(actual[i]) {
 			items = append(items, v)
 		}
 	}

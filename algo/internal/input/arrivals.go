@@ -83,7 +83,7 @@ func (e *examination) checkPeak(in *part.Input, c *calendar) {
 			continue
 		}
 		periods++
-		statistic += math.Pow(p.count-rate*p.slots, 2) / (rate * p.slots)
+		statistic += square(p.count-rate*p.slots) / (rate * p.slots)
 		if p.slots >= hourSlots*float64(p.day) {
 			quietest, busiest = min(quietest, p.count/p.slots), max(busiest, p.count/p.slots)
 		}
@@ -130,7 +130,7 @@ func (e *examination) checkWeekdays(name string, t *countTable) {
 	}
 	const poissonVariance = 0.25 // of a root
 	statistic := (all.Squares - within) / (groups - 1) / max(within/freedom, poissonVariance)
-	low, high := math.Pow(weekdays[quietest].Mean, 2), math.Pow(weekdays[busiest].Mean, 2)
+	low, high := square(weekdays[quietest].Mean), square(weekdays[busiest].Mean)
 	if high > leastRatio*low && (distuv.F{D1: groups - 1, D2: freedom}).Survival(statistic) < e.level {
 		e.warnf(weeklyPeak, name, "the days of the week differ for %s, from about %.3g arrivals on %s to %.3g on %s, and cycle: day mixes them; "+
 			"use cycle: week, or keep days that are alike with where and weekday()", name, low, formula.Weekdays[quietest], high, formula.Weekdays[busiest])

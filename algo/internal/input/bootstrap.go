@@ -85,7 +85,7 @@ func momentsOf(d part.Distribution) (mean, sd float64) {
 	switch {
 	case d.Family == "triangular":
 		low, mode, high := d.Parameters[0], d.Parameters[1], d.Parameters[2]
-		return (low + mode + high) / 3, math.Sqrt((math.Pow(high-low, 2) + math.Pow(mode-low, 2) + math.Pow(high-mode, 2)) / 36)
+		return (low + mode + high) / 3, math.Sqrt((square(high-low) + square(mode-low) + square(high-mode)) / 36)
 	case d.Quantile != nil:
 		return named(d.Family).moments(d.Parameters)
 	}

@@ -112,7 +112,7 @@ func varianceAt(statistic func(variance float64) float64, value float64) float64
 			high = sd
 		}
 	}
-	return math.Pow((low+high)/2, 2)
+	return square((low + high) / 2)
 }
 
 // periodStatistic is Pearson's, for the counts around their days' levels.

@@ -41,7 +41,7 @@ func baseOf(g *part.Guess, family string) part.Distribution {
 		return part.Distribution{Parameters: g.Numbers, Quantile: twoPieceQuantile}
 	case part.GuessedMoments:
 	}
-	mean, relative := g.Numbers[0], math.Pow(g.Numbers[1]/g.Numbers[0], 2)
+	mean, relative := g.Numbers[0], square(g.Numbers[1]/g.Numbers[0])
 	switch {
 	case family == "normal" || mean <= 0:
 		return named("normal").at(g.Numbers)

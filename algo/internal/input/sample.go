@@ -191,3 +191,5 @@ func readSample(stats []float64, width int) (_ *sample, rest []float64) {
 	}
 	return s, rest
 }
+
+func square(v float64) float64 { return v * v }

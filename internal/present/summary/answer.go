@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -46,17 +47,15 @@ func (s *Summary) AnswerText() string {
 	return answer
 }
 
+var writtenRange = regexp.MustCompile(`\(-?\d[^ ()]* to -?\d`)
+
 // scopeOf says what the ranges or the intervals in some words about a cell are, or is "" if they have neither.
 func (s *Summary) scopeOf(words string, cell int) string {
-	hasRanges := slices.ContainsFunc(append([]string{s.Cells[cell].Headline}, s.Study.Outputs...), func(column string) bool {
-		found, ok := s.RangeOf(cell, column)
-		return ok && found.High > found.Low
-	})
 	switch {
-	case hasRanges:
+	case writtenRange.MatchString(words):
 	case !strings.Contains(words, "±"):
 		return ""
-	case s.Omission(cell) == analysis.NoOmission: // it has ranges, but the words are of a risk
+	case s.Omission(cell) == analysis.NoOmission: // it has ranges, but the words are of a risk or a series
 		return "The ± is only the simulation's error; the summary table has the ranges that the data allows."
 	}
 	return s.scopeSentence(cell)

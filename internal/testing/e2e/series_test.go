@@ -63,6 +63,8 @@ func TestSeriesHaveTheSameBytesUnderKillsAndOnTheCluster(t *testing.T) {
 		u.submit("run", "study.yaml", "--slots=1")
 		want := series(u)
 		contains(t, want, ",ill,120,")
+		u.submit("report", "study")
+		contains(t, u.read("study.html"), "ill, item by item", "full, item by item")
 
 		killed := newPythonUser(t, outbreak, source)
 		first := killed.background("run", "study.yaml", "--slots=2")
