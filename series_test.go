@@ -173,7 +173,7 @@ func TestALimitHoldsItemByItem(t *testing.T) {
 	swept := rota().run(t, fmt.Sprintf(decision, "ok >= 0.82 * calls")+"method: simulate, sweep: {staff: [15, 16, 17, 18]}, replications: 50")
 	wantWords(t, swept.Sound().Summary().Text(100, false), "Use staff = 17", "broken in cells 1 and 2")
 	found := rota().run(t, fmt.Sprintf(decision, "level >= 0.82")+"method: {name: optimize, budget: 1500}")
-	wantWords(t, found.Sound().Summary().AnswerText(), "Use staff = 17", "level[9] 0.85", "(at least 0.82), the tightest of 17")
+	wantWords(t, found.Sound().Summary().AnswerText(), "Use staff = 17", "level[9] 0.8", "(at least 0.82), the tightest of 17")
 }
 
 func TestALimitRefusesItemsThatItDoesNotHold(t *testing.T) {

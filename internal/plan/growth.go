@@ -50,11 +50,18 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 	}
 	if m.Until != nil { // its rounds add the runs
 		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
-		return &m, stored == nil || !m.HasDocumentOf(&stored.Manifest), nil
+		if stored == nil || !m.HasDocumentOf(&stored.Manifest) {
+			return &m, true, nil
+		}
+		m.RunSeconds = stored.RunSeconds
+		return &m, false, nil
 	}
 	spans, blockSeconds := d.cut(&m, had)
 	m.Spans = append(m.Spans, spans...)
 	m.Seconds = blockSeconds
+	if len(spans) == 0 { // another estimate is no reason to store it again
+		m.Seconds = stored.Seconds
+	}
 	return &m, len(spans) > 0, nil
 }
 

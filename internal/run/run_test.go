@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/study"
@@ -27,8 +29,8 @@ type driver struct {
 	computed  int
 }
 
-func newDriver(t testing.TB, source string) *driver {
-	s, err := study.Parse("study.yaml", []byte(source), nil, study.NewCatalog())
+func newDriver(t testing.TB, source string, models ...part.Entry[part.Model]) *driver {
+	s, err := study.Parse("study.yaml", []byte(source), nil, study.NewCatalog(models...))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -121,6 +123,7 @@ func TestResumingAtEveryCheckpointGivesTheSameBits(t *testing.T) {
 		"four-point": {"budget: 600, threshold: 1", "budget: 200, step_size: 1/t, width: 1"}, "two-point": {"budget: 400"}, "search-then-evaluate": {"budget: 400"},
 		"optimize":    {"budget: 30", "budget: 200", "budget: 900, risk: var, alpha: 0.7", "budget: 500, risk: cvar, risk_of: outcome"},
 		"simulate":    {""},
+		"calibrate":   nil, // which needs a model of its own; see the next test
 		"evaluate":    {"batch_means: 2, " + nested + "cvar"},
 		"nelder-mead": {"evaluations: 8, " + nested + "cvar"}, "lbfgs": {"evaluations: 8, " + nested + "mean"}, "expected-improvement": {"evaluations: 8, " + nested + "var"},
 	}
@@ -166,6 +169,30 @@ func TestResumingAtEveryCheckpointGivesTheSameBits(t *testing.T) {
 		if whole.result() != cut.result() {
 			t.Errorf("checkpoints change the result of %s", source)
 		}
+	}
+}
+
+func TestACalibrationResumesAtEveryCheckpointToTheSameBits(t *testing.T) {
+	model := studytest.Function{
+		Inputs: []part.Input{{Name: "u", Unknown: &part.Unknown{Lower: 0, Upper: 10}}},
+		Cost:   func(_, theta []float64, s *random.Stream) float64 { return theta[0] + s.Normal() },
+	}.Entry()
+	source := fmt.Sprintf("{model: function, observed: {file: %q, outputs: [value]}, method: {name: calibrate, budget: 300}}",
+		studytest.LinesFile(t, []string{"value", "4", "5.5", "3.9", "6"}))
+	whole, cut := newDriver(t, source, model), newDriver(t, source, model)
+	for more := true; more; {
+		more = whole.move(1 << 30)
+	}
+	for more := true; more; cut.checkpoint() {
+		more = cut.move(7)
+	}
+	posterior := func(d *driver) string {
+		record, err := d.Record(t.Context())
+		studytest.Must(t, err)
+		return fmt.Sprint(*record.Details.Posterior)
+	}
+	if whole.result() != cut.result() || posterior(whole) != posterior(cut) {
+		t.Error("checkpoints change the result")
 	}
 }
 

@@ -80,7 +80,7 @@ func TestRoundsWorkWithAnyMethodAndWithFailures(t *testing.T) {
 	u := newPythonUser(t, `
 import os
 def f(rng, x, level):
-    if "BROKEN" in os.environ and rng.random() < 0.1: raise ValueError("broken")
+    if rng.random() < 0.1 and "BROKEN" in os.environ: raise ValueError("broken")
     return {"value": level + (x[0] - 1) ** 2 + rng.gauss(0, 1), "late": rng.random() < 0.3}`, `
 model: {python: model.py:f, retries: 0}
 decision: {lower: 0, upper: 3}
