@@ -16,4 +16,5 @@ def outbreak(contacts: float, days_ill: float, beds: int = 0,
         caught = chosen(well, 1 - math.exp(-contacts * ill / pupils))
         well, ill = well - caught, ill + caught - chosen(ill, 1 / days_ill)
         in_bed.append(ill)
-    return {"in_bed": in_bed, "unbedded": sum(max(n - beds, 0) for n in in_bed) / (sum(in_bed) or 1)}
+    unbedded = sum(max(n - beds, 0) for n in in_bed)
+    return {"in_bed": in_bed, "unbedded": unbedded / (sum(in_bed) or 1)}
