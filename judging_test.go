@@ -105,10 +105,10 @@ func TestATradeoffPricesItsSteps(t *testing.T) {
 	if marks := columnsOf(t, swept, "summary")["efficient"]; !slices.Equal(marks, []float64{1, 1, 1, 0}) {
 		t.Errorf("efficient is %g", marks)
 	}
-	m.Parameters = map[string]float64{"least": 0}
-	searched := m.run(t, keys+"method: {name: optimize, budget: 400}, sweep: {model.least: [0.2, 0.4]}",
+	m.Parameters = map[string]float64{"least": 0, "idle": 0}
+	searched := m.run(t, keys+"method: {name: optimize, budget: 400}, sweep: {model.least: [0.2, 0.4], model.idle: [1]}",
 		"replications=1", "decision.constraints=[level >= least]", "decision.tradeoff=[nurses, -level]", "decision.variables.nurses.integer=true")
-	wantWords(t, searched.Sound().Summary().Text(100, false), "It depends on what you will give in nurses for level", "adds 2 to nurses, and adds 0.2 to level")
+	wantWords(t, searched.Sound().Summary().Text(100, false), "It depends on what you will give in nurses for level", "all with idle = 1", "adds 2 to nurses, and adds 0.2 to level")
 	wantWords(t, fmt.Sprint(m.lab(t).Refusal("{model: m, "+keys+"method: simulate}", "decision.tradeoff=[wait]")), "it takes two")
 }
 

@@ -36,14 +36,18 @@ func (s *Summary) Sides() (sides [2]Side) {
 
 // ChoiceWords names an efficient cell by what tells it from the others, such as "5 nurses".
 func (s *Summary) ChoiceWords(cell int) string {
-	var parts []string
+	own, _ := s.sweptWords(cell)
+	return cmp.Or(own, s.Label(cell))
+}
+
+// sweptWords names a cell's swept values: those in which the efficient cells differ, and those that they share.
+func (s *Summary) sweptWords(cell int) (own, shared string) {
+	parts := map[bool][]string{}
 	for k, label := range s.Study.Cells[cell].Labels {
-		differs := func(other int) bool { return s.Study.Cells[other].Labels[k] != label }
-		if slices.ContainsFunc(s.Front.Efficient, differs) {
-			parts = append(parts, s.valueWords(s.Key(k), text.Clip(text.Printable(label), 60)))
-		}
+		differs := slices.ContainsFunc(s.Front.Efficient, func(other int) bool { return s.Study.Cells[other].Labels[k] != label })
+		parts[differs] = append(parts[differs], s.valueWords(s.Key(k), text.Clip(text.Printable(label), 60)))
 	}
-	return cmp.Or(listOf(parts), s.Label(cell))
+	return listOf(parts[true]), listOf(parts[false])
 }
 
 // plainly writes a mean with its interval, unless it is exact.
@@ -57,8 +61,10 @@ func (s *Summary) frontSentence() string {
 		return fmt.Sprintf("%s (%s %s, %s %s)", s.ChoiceWords(cell),
 			sides[0].Name, plainly(means[0].Times(sides[0].Sign)), sides[1].Name, plainly(means[1].Times(sides[1].Sign)))
 	}
+	_, shared := s.sweptWords(s.Answer.Examples[0])
+	last := joinGiven(", all with ", end(s.Answer.Examples[1]), shared)
 	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %s.", sides[0].Name, sides[1].Name,
-		text.Count(len(s.Front.Efficient), "efficient choice"), end(s.Answer.Examples[0]), end(s.Answer.Examples[1]))
+		text.Count(len(s.Front.Efficient), "efficient choice"), end(s.Answer.Examples[0]), last)
 }
 
 // frontSentences say which cells are efficient, and price a few steps between them: those around the best cell, or else the first.
