@@ -54,10 +54,10 @@ func (r *Report) addFront() {
 		}
 	}
 	f.Add(names)
-	for _, axis := range []*plot.Axis{&f.X, &f.Y} {
+	for axis, room := range map[*plot.Axis]float64{&f.X: 0.2, &f.Y: 0.07} { // for the names
 		settle(axis, false)
-		margin := (axis.Max - axis.Min) / 14 // for the names
-		axis.Min, axis.Max = axis.Min-margin/2, axis.Max+margin
+		span := axis.Max - axis.Min
+		axis.Min, axis.Max = axis.Min-span/25, axis.Max+room*span
 	}
 }
 
