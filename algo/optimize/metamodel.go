@@ -117,7 +117,8 @@ func (m *metamodel) isAvoided(u []float64) bool {
 	distances := make([]float64, len(m.cube))
 	nearestResult := math.Inf(1)
 	for k, other := range m.cube {
-		if distances[k] = floats.Distance(u, other, 2); !m.lacking[k] {
+		distances[k] = floats.Distance(u, other, 2)
+		if !m.lacking[k] {
 			nearestResult = min(nearestResult, distances[k])
 		}
 	}

@@ -106,7 +106,8 @@ func (o *Optimizer) handOver() {
 		for _, excess := range a.Values[1:] {
 			r.breach += max(0, excess)
 		}
-		if r.cost = a.Values[0]; math.IsNaN(r.cost + r.breach) {
+		r.cost = a.Values[0]
+		if math.IsNaN(r.cost + r.breach) {
 			return rating{breach: math.Inf(1)}
 		}
 		return r

@@ -42,7 +42,8 @@ func (r *Region) Chart() *Chart {
 	own, constraints := c.Region, r.Constraints()
 	for i := range r.Log {
 		isConstrained := slices.ContainsFunc(constraints, func(l Linear) bool { return l.Weights[i] != 0 })
-		if c.logs[i] = r.Log[i] && !own.IsWhole(i) && !isConstrained; c.logs[i] {
+		c.logs[i] = r.Log[i] && !own.IsWhole(i) && !isConstrained
+		if c.logs[i] {
 			own.Log[i] = false
 			own.Start[i], own.Lower[i], own.Upper[i] = math.Log(r.Start[i]), math.Log(r.Lower[i]), math.Log(r.Upper[i])
 		}

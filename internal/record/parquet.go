@@ -221,9 +221,13 @@ func verify(data []byte) error {
 	return nil
 }
 
+func openParquet(data []byte) (*parquet.File, error) {
+	return parquet.OpenFile(bytes.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+}
+
 // decode reads a verified file as the rows of each of a block's members, and returns the claim under which any of its runs failed.
 func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, _ error) {
-	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	file, err := openParquet(data)
 	if err != nil {
 		return nil, 0, err
 	}

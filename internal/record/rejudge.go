@@ -1,7 +1,6 @@
 package record
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"strconv"
@@ -58,7 +57,7 @@ func (s *Study) rejudge(ctx context.Context, b Block, judge Judge, save bool) er
 	if data == nil {
 		return err
 	}
-	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true))
+	file, err := openParquet(data)
 	if err != nil || judgementOf(file) >= s.Judgement {
 		return err
 	}

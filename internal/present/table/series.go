@@ -33,7 +33,8 @@ func seriesOf(ctx context.Context, s *record.Study) ([]record.Field, source, err
 	return append(labels, own...), func(visit func(*record.Rows) error) error {
 		var failure error
 		err := result.EachCurve(ctx, func(next *analysis.Curve) {
-			if curve = next; failure == nil {
+			curve = next
+			if failure == nil {
 				failure = visit(&record.Rows{Cell: curve.Cell, Replication: make([]int, len(curve.Means))})
 			}
 		})
