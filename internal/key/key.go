@@ -28,6 +28,7 @@ const (
 	Named                // []Settings, each with Keys and its Name: a map from the study's own names to blocks
 	Block                // Settings with Keys
 	Values               // []json.RawMessage, each a number, a text or a truth value; one is a list of one
+	Integers             // []int; one number is a list of one
 )
 
 // A Key is one setting.

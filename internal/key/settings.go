@@ -71,6 +71,9 @@ func (s Settings) Duration(name string) time.Duration { return get[time.Duration
 // Numbers returns the value of a [Numbers] key, which the caller must not change.
 func (s Settings) Numbers(name string) []float64 { return get[[]float64](s, name) }
 
+// Ints returns the value of an [Integers] key, which the caller must not change.
+func (s Settings) Ints(name string) []int { return get[[]int](s, name) }
+
 // Texts returns the value of a [Texts] key.
 func (s Settings) Texts(name string) []string { return get[[]string](s, name) }
 
@@ -122,9 +125,17 @@ func (s Settings) Flatten(prefix string, dst map[string]string) {
 		case json.RawMessage:
 			dst[prefix+name] = string(v)
 		default:
-			if text := fmt.Sprint(v); text != fmt.Sprint(Settings{Keys: s.Keys}.value(name)) {
+			if text := textOf(v); text != textOf(Settings{Keys: s.Keys}.value(name)) {
 				dst[prefix+name] = text
 			}
 		}
 	}
+}
+
+// textOf writes a lone whole number as it does that of an [Integer] key, so that such a key can come to take a list.
+func textOf(value any) string {
+	if list, ok := value.([]int); ok && len(list) == 1 {
+		value = list[0]
+	}
+	return fmt.Sprint(value)
 }

@@ -106,6 +106,11 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 			return nil, n.mustBe(path, "one or more numbers")
 		}
 		return each(n, number)
+	case key.Integers:
+		if n.form == list && len(n.items) == 0 {
+			return nil, n.mustBe(path, "one or more whole numbers")
+		}
+		return each(n, func(item *node) (int, error) { return decodeInteger(item, path, k.Range) })
 	case key.Texts:
 		return each(n, word)
 	case key.Axes:

@@ -95,7 +95,7 @@ func kind(k *key.Key) string {
 		key.Number: "number", key.Integer: "whole number", key.Bool: "true or false", key.Text: "text", key.Choice: key.Or(k.Choices),
 		key.Formula: "formula over " + strings.Join(strings.Split(k.Vars, ""), ", "), key.Duration: "duration", key.Numbers: "numbers",
 		key.Texts: "list of texts", key.Axes: "lists or ranges", key.Blocks: "list of maps", key.Free: "map", key.Block: "map",
-		key.Named: "map of maps", key.Values: "numbers or texts",
+		key.Named: "map of maps", key.Values: "numbers or texts", key.Integers: "whole number or list",
 	}[k.Kind]
 	if k.Range != nil {
 		name += ", " + k.Range.String()

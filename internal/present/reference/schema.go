@@ -86,6 +86,8 @@ func value(k *key.Key) object {
 		return oneOrMore(object{"type": []string{"string", "number", "boolean"}})
 	case key.Numbers:
 		return oneOrMore(number("number", k.Range))
+	case key.Integers:
+		return oneOrMore(number("integer", k.Range))
 	case key.Texts:
 		return oneOrMore(object{"type": []string{"string", "number"}})
 	case key.Axes:
