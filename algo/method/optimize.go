@@ -16,7 +16,8 @@ var optimizeEntry = entry{
 	Kind: part.ScoredSearch,
 	Help: "Finds a good decision within a budget of simulations, and scores it on fresh ones. It takes every kind of variable and constraint.",
 	Keys: []key.Key{
-		{Name: "budget", Kind: key.Integer, Required: true, Range: key.Between(leastBudget, 1e11), Help: "The most simulations in a run, or with streaming data in each stage."},
+		{Name: "budget", Kind: key.Integers, Required: true, Range: key.Between(leastBudget, 1e11),
+			Help: "The most simulations in a run, or with streaming data in each stage." + legsHelp},
 		{Name: "risk", Kind: key.Choice, Default: mean, Choices: []string{mean, valueAtRisk, tailMean}, Help: "What to optimize about the cost."},
 		alphaKey,
 		{Name: "risk_of", Kind: key.Choice, Choices: []string{"inputs", "outcome"},
@@ -40,7 +41,7 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	ofOutcome := s.Text("risk_of") == "outcome" || !s.Has("risk_of") && len(p.Model.Parameters) == 0
 	attitude := r.attitude(ofOutcome)
 	settings := &optimize.Settings{
-		Problem: p, Budget: s.Int("budget"), Risk: attitude,
+		Problem: p, Risk: attitude,
 		Gradients: p.Model.Gradient == part.Pathwise || p.Model.Gradient == part.Optional,
 	}
 	if r.hasTail() && !ofOutcome && p.CertainTheta { // every risk of a certain number is that number
@@ -56,22 +57,32 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	if free > mostCoordinates {
 		return nil, key.Errorf("name", "is optimize, which takes at most %d coordinates; this decision has %d, so use sgd", mostCoordinates, free)
 	}
-	if least := leastBudget * optimize.LeastEffort(settings.Risk); settings.Budget < least {
-		return nil, key.Errorf("budget", "is %d; a tail of %.3g takes at least %d", settings.Budget, 1-r.alpha, least)
+	budgets, least := s.Ints("budget"), leastBudget*optimize.LeastEffort(settings.Risk)
+	if budgets[0] < least {
+		return nil, key.Errorf("budget", "is %d; a tail of %.3g takes at least %d", budgets[0], 1-r.alpha, least)
 	}
-	reserved := 0
-	if len(p.Model.Samplers) > 1 && !p.CertainTheta && settings.Budget >= 2*leastBudget*optimize.LeastEffort(settings.Risk) {
-		reserved = min(settings.Budget/20, mostReserved)
-		settings.Budget -= reserved
+	legs, err := legsOf(budgets, least, p)
+	if err != nil {
+		return nil, err
 	}
-	comparing := comparingBudget(settings)
-	settings.Budget -= comparing
+	// Each leg leaves what its run would have spent had it ended there. That of the last is really spent.
+	var reserved, comparing int
+	var simulations float64
+	for _, leg := range legs {
+		reserved = 0
+		if len(p.Model.Samplers) > 1 && !p.CertainTheta && leg >= 2*least {
+			reserved = min(leg/20, mostReserved)
+		}
+		comparing = comparingBudget(settings, leg-reserved)
+		settings.Legs = append(settings.Legs, leg-reserved-comparing)
+		simulations += float64(leg-reserved-comparing) * float64(lastClock(p).Stage)
+	}
 	settings.Prepare()
-	simulations := float64(settings.Budget) * float64(lastClock(p).Stage)
 	return &part.MethodPlan{
 		New:     func(k random.Key) part.Method { return optimize.New(settings, k) },
 		Columns: []string{"value_se", "ci_low", "ci_high", "common_value", "common_se"},
 		Streams: true, AnyRegion: true, Measures: true, Budgeted: true, Reserved: reserved, Comparing: comparing,
+		Budgets: budgets, EndedAt: optimize.EndedAt,
 		Revision: optimize.Revision, Measuring: settings.LeastScoring(),
 		Objective: r, Risk: attitude, Simulations: simulations, Rows: min(simulations, 1e6),
 		Seconds: settings.Seconds() * float64(lastClock(p).Stage),
@@ -80,14 +91,14 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 
 // comparingBudget returns the simulations that are left for the decision's neighbours, or 0 if they would show nothing.
 // The worth of data is a gain on average, so it says nothing under another risk.
-func comparingBudget(s *optimize.Settings) int {
+func comparingBudget(s *optimize.Settings, total int) int {
 	const mostDraws = 5000
 	p := s.Problem
 	neighbours := p.Region.MostNeighbours(1)
 	if !p.HasRanges || s.Risk.Kind != "" || neighbours == 0 || lastClock(p).Stage > 1 {
 		return 0
 	}
-	budget := s.Budget / 5
+	budget := total / 5
 	if p.Limits != nil { // which mostly bind, and then there is no worth to find
 		budget /= 2
 	}

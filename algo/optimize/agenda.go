@@ -95,21 +95,31 @@ func (o *Optimizer) putFirst(tasks ...task) { o.Agenda = append(tasks, o.Agenda.
 
 // beginStage sets the agenda of a stage of data, which goes on from the last decision.
 func (o *Optimizer) beginStage(stage, budget int) {
-	isFirst := o.Batches == 0
-	o.Stage, o.Budget, o.Left = stage, budget, budget
+	o.Stage = stage
+	o.renew(budget)
+	o.Surrogate.Observations = nil
+	if len(o.space.free()) > 0 {
+		o.planSearch(o.Batches == 0)
+	}
+	o.planEnd()
+}
+
+// renew gives the run a budget, and an empty agenda.
+func (o *Optimizer) renew(budget int) {
+	o.Budget, o.Left = budget, budget
 	o.Origin = o.Incumbent
 	o.Evidence = o.Evidence.renew()
 	o.Visits, o.Agenda = nil, nil
-	o.Surrogate.Observations = nil
-	switch {
-	case len(o.space.free()) == 0:
-	case o.suitsSurrogate():
+}
+
+// planSearch adds the search that suits the budget.
+func (o *Optimizer) planSearch(isFirst bool) {
+	if o.suitsSurrogate() {
 		o.Searches = nil
 		o.planSurrogate()
-	default:
-		o.planTrustRegion(isFirst)
+		return
 	}
-	o.planEnd()
+	o.planTrustRegion(isFirst)
 }
 
 // planEnd adds what follows any search.

@@ -59,6 +59,7 @@ const (
 	observations              = 70
 	observationsPerCoordinate = 40
 	mostObservations          = 300 // whose fits take a few seconds in all
+	mostKeptObservations      = 450 // under a higher budget, whose fits then take three times as long
 
 	hypercubeShare  = 0.2 // of the observations
 	leastHypercube  = 5   // points, which show a curve and its noise

@@ -101,10 +101,16 @@ func (finalCheck) end(o *Optimizer) {
 		return
 	}
 	chosen := o.betterRival(true)
-	o.Evidence.FellBack = chosen > 0
+	o.Evidence.FellBack = chosen > 0 && !o.defendsOrigin(o.Race.Entrants[chosen].Point)
 	o.fallBackTo(o.Race.Entrants[chosen].Point)
 	common := o.Evidence.Common[chosen]
 	o.Result.Compared, o.Result.Common, o.Result.CommonSE = common.IsKnown, common.Value, common.SE
+}
+
+// defendsOrigin reports whether a point is the last leg's decision, with more simulations behind it than this leg's.
+// It then stands unless it seems the worse, and that is no cause for a warning.
+func (o *Optimizer) defendsOrigin(point []float64) bool {
+	return o.Evidence.IsTopUp && slices.Equal(point, o.Origin)
 }
 
 // betterRival returns the entrant of the final check that surely is better than the incumbent, or that may be. It returns 0 if there is none.
@@ -120,6 +126,9 @@ func (o *Optimizer) betterRival(surely bool) int {
 	for i := 1; i < len(r.Entrants); i++ {
 		point, saving := r.Entrants[i].Point, r.lead(i, cost)
 		doubt := stats.StudentQuantile(max(saving.N-1, 1), checkLevel) * saving.se()
+		if surely && o.defendsOrigin(point) {
+			doubt = 0
+		}
 		switch {
 		case !e.Common[i].IsKnown, o.hasLimits() && e.breachInLedger(point, 0) > 0:
 		case breaksLimits, !e.Common[0].IsKnown:

@@ -34,7 +34,7 @@ import (
 // Settings are what the runs of a cell have in common.
 type Settings struct {
 	Problem   *part.Problem
-	Budget    int // for each stage of data
+	Legs      []int // the budget of each stage of data, and then what each higher one adds; see legs.go
 	Risk      part.Risk
 	Gradients bool   // the model may give them
 	Warning   string // that every run gives, if any
@@ -51,7 +51,7 @@ func (s *Settings) Prepare() {
 
 // Seconds returns a rough guess at a stage's own arithmetic.
 func (s *Settings) Seconds() float64 {
-	o := &Optimizer{settings: s, space: s.space, State: State{Budget: s.Budget}}
+	o := &Optimizer{settings: s, space: s.space, State: State{Budget: s.Legs[0]}}
 	d := float64(len(s.space.free()))
 	if o.suitsSurrogate() {
 		return 0.05 * d * float64(1+len(s.Problem.Limits))
@@ -85,14 +85,14 @@ func (o *Optimizer) stream(purpose int) *random.Stream {
 // Ask implements [part.Method].
 func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
 	if o.Stage != c.Stage {
-		o.beginStage(c.Stage, o.settings.Budget)
+		o.beginStage(c.Stage, o.settings.Legs[0])
 		o.advance()
 	}
 	if o.Pending.Points == nil {
 		return false, nil
 	}
 	o.layoutOf(&o.Pending).fill(r, &o.Pending, o.settings.chart)
-	r.Address = o.Batches
+	r.Address = o.Inherited + o.Batches
 	r.Scores = o.Agenda[0].Kind == scoring
 	// A probe may lack its objective. But the decision may not, nor may batch after batch.
 	r.Probes = !r.Scores && !o.Barren

@@ -5,11 +5,11 @@ const Revision = 2
 
 // inheritance is the part of [State] whose meaning every revision keeps.
 type inheritance struct {
-	Stage, Left, Batches int
-	Agenda               []struct{ Steps int } // empty once the stage is over
-	Incumbent            []float64
-	Evidence             struct{ FirstValue float64 }
-	Result               result
+	Stage, Leg, Left, Batches int
+	Agenda                    []struct{ Steps int } // empty once the stage is over
+	Incumbent                 []float64
+	Evidence                  struct{ FirstValue float64 }
+	Result                    result
 }
 
 // TakeOver implements [part.Successor]. The search begins again at the earlier
@@ -20,6 +20,7 @@ func (o *Optimizer) TakeOver(decode func(any) error) error {
 		return err
 	}
 	o.Stage = earlier.Stage
+	o.Leg = earlier.Leg
 	o.Batches = earlier.Batches
 	o.Incumbent = earlier.Incumbent
 	o.Evidence.FirstValue = earlier.Evidence.FirstValue
@@ -31,3 +32,7 @@ func (o *Optimizer) TakeOver(decode func(any) error) error {
 	o.advance()
 	return nil
 }
+
+// EndedAt is [part.MethodPlan.EndedAt], for a run of the first revision, which kept no more.
+// That had no log or step, so its decision is a point.
+func EndedAt(x []float64, steps int) any { return &State{Stage: 1, Incumbent: x, Inherited: steps} }

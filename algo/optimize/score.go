@@ -2,6 +2,7 @@ package optimize
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -17,18 +18,33 @@ func (o *Optimizer) scoringBudget() int {
 	if o.settings.Risk.Kind != "" {
 		share = tailScoreShare
 	}
-	return min(max(int(share*float64(o.settings.Budget)), 2*o.leastEffort(&batch{}), leastScore), o.Budget)
+	// A higher budget's score is its share of the total, so that the answer is no less sure than the last.
+	wanted := min(int(share*float64(o.spentBefore()+o.settings.Legs[o.Leg])), o.settings.Legs[o.Leg]/2)
+	return min(max(wanted, 2*o.leastEffort(&batch{}), leastScore), o.Budget)
 }
 
 // LeastScoring returns what a run's means rest on at least. Its score also gets what the search leaves.
 func (s *Settings) LeastScoring() part.Sample {
-	o := &Optimizer{settings: s, State: State{Budget: s.Budget}}
+	last := len(s.Legs) - 1
+	o := &Optimizer{settings: s, State: State{Leg: last, Budget: s.Legs[last]}}
 	l := o.layoutOf(&batch{Points: [][]float64{s.Problem.Region.Start}, Effort: o.scoringBudget()})
 	return part.Sample{Simulations: l.effort(), Freedom: l.units - 1}
 }
 
 func (score) propose(o *Optimizer, t *task) bool {
 	return o.ask(t, batch{Points: [][]float64{o.Incumbent}}, o.left(t), 1)
+}
+
+// end drops what no later stage or leg reads, since the state of a run that has ended is kept.
+func (score) end(o *Optimizer) {
+	o.Ranked = o.Ranked[:min(len(o.Ranked), goodPoints)]
+	for _, s := range o.Searches {
+		s.Rounds, s.Path = nil, nil
+	}
+	safest := o.safest()
+	o.Evidence.Ledger = slices.DeleteFunc(o.Evidence.Ledger, func(v visit) bool {
+		return !slices.Equal(v.Point, o.Incumbent) && !slices.Equal(v.Point, safest)
+	})
 }
 
 // Report implements [part.Method].

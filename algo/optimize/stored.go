@@ -10,7 +10,9 @@ type State struct {
 	Stage     int // of data, that it is working on or has finished
 	Budget    int // of that stage
 	Left      int // of that budget
+	Leg       int // from 0; Budget and Left are of the one under way
 	Batches   int
+	Inherited int    // batches before those, of which only the decision is known
 	Agenda    []task // the first is under way
 	Pending   batch
 	Incumbent []float64
@@ -146,6 +148,7 @@ type evidence struct {
 	Differed   bool      // some two points have given different results,
 	Resolved   bool      // and surely not by chance
 
+	IsTopUp   bool // a trust region has less to spend than its decision has had
 	Rematched bool // a contest has had its second match
 
 	Rounds  int       // of the main descent

@@ -40,6 +40,7 @@ type savedState struct {
 	Shares             []float64
 	Doubt              doubt
 	Comparison         *Comparison
+	Comparing          int
 	Series             []SeriesSample
 	SeedWarning        string
 	Decision           []float64 // for those who only read the checkpoint; the first two formats have none
@@ -90,6 +91,7 @@ func (r *Run) Save() (Saved, error) {
 			Shares:      r.score.shares,
 			Doubt:       r.score.doubt,
 			Comparison:  r.score.comparison,
+			Comparing:   r.score.comparing,
 			Series:      r.score.series,
 			SeedWarning: r.seedWarning,
 			Decision:    r.method.Decision(),
@@ -126,7 +128,7 @@ func (r *Run) Restore(saved Saved) error {
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
 	r.score = score{
 		mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured,
-		shares: s.Shares, doubt: s.Doubt, comparison: s.Comparison, series: s.Series,
+		shares: s.Shares, doubt: s.Doubt, comparison: s.Comparison, comparing: s.Comparing, series: s.Series,
 	}
 	r.seedWarning = s.SeedWarning
 	if own == theirs {

@@ -131,7 +131,8 @@ func contestOf(design *posterior.Design, contenders []contender) *posterior.Cont
 }
 
 func (r *Run) takeComparison() {
-	r.simulations += r.Spent(0, r.request.Rows)
+	r.score.comparing = r.Spent(0, r.request.Rows)
+	r.simulations += r.score.comparing
 	design := r.designOf(r.independentRows())
 	contenders := r.contenders(design)
 	contest := contestOf(design, contenders)

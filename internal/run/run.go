@@ -270,6 +270,8 @@ func (r *Run) closeStage(ctx context.Context) error {
 		r.phase = observing
 	case r.plan.Problem.Excluded:
 		r.phase = finished
+	case r.extend():
+		r.phase = stepping
 	case r.plan.scoringSimulations() > 0:
 		r.phase = scoring
 	default:

@@ -16,6 +16,7 @@ type score struct {
 	shares     []float64 // of the inputs; see shares.go
 	doubt      doubt
 	comparison *Comparison
+	comparing  int // the simulations behind that
 	series     []SeriesSample
 }
 

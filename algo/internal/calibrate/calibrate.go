@@ -22,29 +22,43 @@ const (
 )
 
 const (
-	waves = 11
+	waves = 11   // in a leg
 	draws = 1000 // of the posterior
+
+	// The simulations of the last batch, which tests the fit. With no unknowns it is the only one.
+	usualCheck    = 300
+	mostCheck     = 1000
+	mostSoleCheck = 5000
 )
 
-// A Calibration is one run. It implements [part.Method] and [part.Calibrator].
+// The purposes of a leg's own random numbers. Those below these are its waves'.
+const (
+	forDraws = waves + iota
+	forTest
+	purposes
+)
+
+// A Calibration is one run. It implements [part.Method], [part.Extender] and [part.Calibrator].
 type Calibration struct {
 	problem  *part.Problem
 	unknowns []part.Sampler
 	key      random.Key
+	legs     []int // its first budget, and what each higher one adds
 	design   *design
-	// waveSize and checkSize are the simulations of a wave and of the last batch.
-	waveSize, checkSize int
 	state
 }
 
 // state is the checkpoint format. Gob matches its fields by name.
 type state struct {
-	Proposals []proposal // of the waves so far, and of the next
-	Simulated []simulation
-	// These are set after the last wave.
+	Leg          int        // from 0
+	Wave         int        // of that leg, from 0
+	DesignBudget int        // for which the observed cases were chosen
+	Proposals    []proposal // of the waves so far, and of the next
+	Simulated    []simulation
+	// These are set after a leg's last wave.
 	Draws     [][]float64 // as normal scores
 	Effective float64     // how many simulations they amount to
-	// These are set by the last batch.
+	// This is set by its last batch.
 	Verdict *verdict
 }
 
@@ -56,23 +70,59 @@ type simulation struct {
 	Inputs    []float64 // the rest of its θ
 }
 
-// New returns a calibration that takes at most a budget of simulations.
-func New(p *part.Problem, budget int, key random.Key) *Calibration {
-	c := &Calibration{problem: p, unknowns: p.Model.Calibrated(), key: key}
-	c.checkSize = min(max(budget/10, 300), budget/4, 1000)
-	if len(c.unknowns) == 0 {
-		c.checkSize = min(budget, 5000)
-		c.Draws = [][]float64{{}}
-	}
-	c.waveSize = (budget - c.checkSize) / waves
-	c.design = newDesign(p.Observed, budget, c.stream(-1))
-	c.Proposals = []proposal{prior(len(c.unknowns))}
+// New returns a calibration that takes at most so many simulations in each leg.
+func New(p *part.Problem, legs []int, key random.Key) *Calibration {
+	c := &Calibration{problem: p, unknowns: p.Model.Calibrated(), key: key, legs: legs}
+	c.begin(0)
 	return c
 }
 
+// begin starts from the prior, with the budget of a leg.
+func (c *Calibration) begin(leg int) {
+	c.state = state{Leg: leg, DesignBudget: c.legs[leg], Proposals: []proposal{prior(len(c.unknowns))}}
+	c.design = c.designFor(c.DesignBudget)
+	if len(c.unknowns) == 0 {
+		c.Draws = [][]float64{{}}
+	}
+}
+
+func (c *Calibration) designFor(budget int) *design {
+	var s random.Stream
+	s.Open(c.key.Child(-1))
+	return newDesign(c.problem.Observed, budget, &s)
+}
+
+// Extend implements [part.Extender]. The next leg adds its waves to those so far. But if it can
+// take in more of the observed cases it begins anew, since all cases need the same spread of unknowns.
+func (c *Calibration) Extend() bool {
+	next := c.Leg + 1
+	switch {
+	case next == len(c.legs):
+		return false
+	case len(c.unknowns) == 0, len(c.designFor(c.legs[next]).cases) > len(c.design.cases):
+		c.begin(next)
+	default:
+		c.Leg, c.Wave, c.Draws, c.Verdict = next, 0, nil, nil
+	}
+	return true
+}
+
+// checkSize returns the simulations of the leg's last batch.
+func (c *Calibration) checkSize() int {
+	budget := c.legs[c.Leg]
+	if len(c.unknowns) == 0 {
+		return min(budget, mostSoleCheck)
+	}
+	return min(max(budget/10, usualCheck), budget/4, mostCheck)
+}
+
+// waveSize returns those of each of its waves.
+func (c *Calibration) waveSize() int { return (c.legs[c.Leg] - c.checkSize()) / waves }
+
+// stream returns random numbers that are new for each leg and purpose.
 func (c *Calibration) stream(purpose int) *random.Stream {
 	var s random.Stream
-	s.Open(c.key.Child(purpose))
+	s.Open(c.key.Child(c.Leg*purposes + purpose))
 	return &s
 }
 
@@ -80,15 +130,14 @@ func (c *Calibration) stream(purpose int) *random.Stream {
 func (c *Calibration) pending() (batch []simulation) {
 	if c.Draws != nil {
 		cases := c.checkedCases()
-		for i := range c.checkSize / cases * cases {
+		for i := range c.checkSize() / cases * cases {
 			batch = append(batch, simulation{Scores: c.Draws[i%len(c.Draws)], Case: i % cases})
 		}
 		return batch
 	}
-	wave := len(c.Proposals) - 1
-	s := c.stream(wave)
-	for i := range c.waveSize {
-		batch = append(batch, simulation{Scores: c.Proposals[wave].draw(s), Case: (len(c.Simulated) + i) % len(c.design.cases)})
+	next, s := c.Proposals[len(c.Proposals)-1], c.stream(c.Wave)
+	for i := range c.waveSize() {
+		batch = append(batch, simulation{Scores: next.draw(s), Case: (len(c.Simulated) + i) % len(c.design.cases)})
 	}
 	return batch
 }
@@ -107,7 +156,10 @@ func (c *Calibration) Ask(_ part.Clock, r *part.Request) (bool, error) {
 		return false, nil
 	}
 	batch := c.pending()
-	*r = part.Request{Address: len(c.Proposals), Rows: len(batch), X: c.Decision(), Counts: []int{1}, Outputs: true, Gaps: true, Extra: part.Likeness}
+	*r = part.Request{
+		Address: c.Leg*purposes + c.Wave + 1, Rows: len(batch), X: c.Decision(), Counts: []int{1},
+		Outputs: true, Gaps: true, Extra: part.Likeness,
+	}
 	for _, s := range batch {
 		r.Cases = append(r.Cases, c.design.cases[s.Case].row)
 		r.Unknowns = append(r.Unknowns, c.values(s.Scores)...)
@@ -130,6 +182,7 @@ func (c *Calibration) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 		return
 	}
 	c.Simulated = append(c.Simulated, batch...)
+	c.Proposals[len(c.Proposals)-1].Drawn = len(batch)
 	c.endWave()
 }
 
@@ -176,5 +229,9 @@ func (c *Calibration) Save() any { return c.state }
 // Restore implements [part.Method].
 func (c *Calibration) Restore(decode func(any) error) error {
 	c.state = state{}
-	return decode(&c.state)
+	if err := decode(&c.state); err != nil {
+		return err
+	}
+	c.design = c.designFor(c.DesignBudget)
+	return nil
 }

@@ -20,7 +20,7 @@ type verdict struct {
 // checkedCases returns how many of the design's first cases the last batch simulates, each several times.
 func (c *Calibration) checkedCases() int {
 	const fewestReplicas = 5
-	return min(len(c.design.cases), c.checkSize/fewestReplicas)
+	return min(len(c.design.cases), c.checkSize()/fewestReplicas)
 }
 
 // check compares the observed cases with a batch of replicas from the posterior, which have the given values.
@@ -61,7 +61,7 @@ func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance 
 			features[i] = append(features[i], z)
 		}
 	}
-	s, sums := c.stream(waves+1), make([][]float64, picks)
+	s, sums := c.stream(forTest), make([][]float64, picks)
 	for pick := range sums {
 		sums[pick] = make([]float64, len(features[0][0]))
 		for _, own := range features {

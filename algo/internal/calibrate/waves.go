@@ -14,6 +14,7 @@ import (
 type proposal struct {
 	Centre []float64
 	Root   [][]float64 // the rows of its covariance's Cholesky factor, each up to the diagonal
+	Drawn  int         // simulations, once its wave has ended
 }
 
 func prior(unknowns int) proposal {
@@ -53,16 +54,16 @@ func (c *Calibration) endWave() {
 			densities[wave] = p.logDensity(s.Scores)
 		}
 		highest, sum := slices.Max(densities), 0.0
-		for _, log := range densities {
-			sum += math.Exp(log - highest)
+		for wave, log := range densities {
+			sum += float64(c.Proposals[wave].Drawn) * math.Exp(log-highest)
 		}
 		logs[i] += densities[0] - highest - math.Log(sum)
 	}
 	weights := tempered(logs, float64(10+2*len(c.unknowns)))
 	c.Proposals = append(c.Proposals, c.proposalFor(weights))
-	if len(c.Proposals) > waves {
+	c.Wave++
+	if c.Wave == waves {
 		c.Draws, c.Effective = c.resample(weights), 1/dot(weights, weights)
-		c.Simulated = nil
 	}
 }
 
@@ -129,7 +130,7 @@ func (c *Calibration) proposalFor(weights []float64) proposal {
 
 // resample returns equally likely draws, in a random order. They are taken at even steps along the first unknown, which adds the least noise.
 func (c *Calibration) resample(weights []float64) [][]float64 {
-	s := c.stream(waves)
+	s := c.stream(forDraws)
 	order := make([]int, len(weights))
 	for i := range order {
 		order[i] = i
