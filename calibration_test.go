@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -225,5 +226,39 @@ func TestACalibrationThatCannotBeIsRefused(t *testing.T) {
 		"observed.outputs=[other]":                 "the model lacks",
 	} {
 		wantWords(t, fmt.Sprint(m.lab(t).Refusal(source, setting)), want)
+	}
+}
+
+func TestAHigherBudgetGoesOnWithACalibration(t *testing.T) {
+	// At a budget of 300 the slope's rows are too many, so its second leg begins anew. The mean's adds to its first.
+	for _, system := range realSystems[:2] {
+		t.Run(system.name, func(t *testing.T) {
+			var calls atomic.Int64
+			counting := *system.model
+			counting.simulate = func(c *Call, i int) {
+				calls.Add(1)
+				system.model.simulate(c, i)
+			}
+			const truth = 4
+			lab, source := counting.lab(t), calibration(t, oneUnknown, system.observed, system.observe(seeded(1), truth))
+			lab.Run(source, "method.budget=300").Sound()
+			calls.Store(0)
+			grown := lab.Run(source, "method.budget=1500").Sound()
+			if calls.Load() > 1200 {
+				t.Errorf("it took %d simulations", calls.Load())
+			}
+			stated := system.model.lab(t).Run(source, "method.budget=[300, 1500]").Sound()
+			for _, table := range []string{"summary", "draws"} {
+				if grown.CSV(table) != stated.CSV(table) {
+					t.Errorf("the %s table differs from that of the stated budgets", table)
+				}
+			}
+			found := columnsOf(t, grown, "summary")
+			studytest.Within(t, "the posterior's mean", found["u_mean"][0], truth, 4*system.exactSD)
+			studytest.Within(t, "its width over the exact one", (found["u_p95"][0]-found["u_p5"][0])/(3.29*system.exactSD), 1.15, 0.35)
+			if warnings := grown.Warnings(0)[0]; warnings != "" {
+				t.Errorf("it warns: %s", warnings)
+			}
+		})
 	}
 }

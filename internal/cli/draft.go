@@ -98,9 +98,12 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) error {
 	if r.stored == nil || r.program.settings.Clustered() && slices.ContainsFunc(r.launches, isOperators) {
 		return nil
 	}
-	_, grows, err := d.Over(r.stored, r.program.control.Catalog)
+	next, grows, err := d.Over(r.stored, r.program.control.Catalog)
 	if err != nil {
 		return err
+	}
+	if len(plan.RaisedCells(r.stored, next)) > 0 { // to do a run again would cost all that going on saves
+		return nil
 	}
 	return r.program.recheck(ctx, r.stored, grows, r.warn)
 }

@@ -120,6 +120,9 @@ func (p *Program) storedRuns(ctx context.Context, s *record.Study, patience time
 		if err != nil || s.Cells[index].Excluded {
 			continue
 		}
+		if cell := s.Cells[index]; cell.FormerIDs != nil && cell.Revisions != c.Plan.Revisions() { // its runs began under another
+			continue
+		}
 		if c.Plan.Simulations()*s.Simulator.Seconds > patience.Seconds() {
 			tooLong = true
 			continue

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -32,7 +33,7 @@ func (p *Program) runCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run FILE",
 		Short: "Run a study and print its summary",
-		Long: "Runs a study and prints its summary. The same file again resumes it or does\nnothing; more replications or swept values compute only what is new.\n\n" +
+		Long: "Runs a study and prints its summary. The same file again resumes it or does\nnothing; more replications, swept values or budget compute only what is new.\n\n" +
 			"Ctrl-C stops a local study at a checkpoint, and only detaches from a cluster.\n\n" +
 			"With an SSH key's file in SIMSWEEP_KEY, it signs the simulator and sends it with\nthe study, for workers that trust that key.",
 		Example: "  submit run market.yaml\n  submit run market.yaml --set name=bolder --set method.alpha=0.7",
@@ -151,6 +152,10 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 		words = fmt.Sprintf("%s, on the fleet %s", size, p.settings.Fleet)
 	}
 	p.screen.tell(event{Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete})
+	if budgets := s.Budgets(); budgets != nil && s.Cells[0].FormerIDs != nil && !s.Complete {
+		p.screen.say("It goes on from its budget of %s. A new study would give the same numbers with budget: %s.",
+			text.Count(budgets[len(budgets)-2], ""), strings.ReplaceAll(fmt.Sprint(budgets), " ", ", "))
+	}
 	if detach {
 		p.screen.say("Follow it with: submit watch %s", s.Name)
 		return nil

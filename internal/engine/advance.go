@@ -203,6 +203,9 @@ func (b *blockRunner) startNext(ctx context.Context) error {
 	}
 	r.Start(b.waiting[0].replication)
 	started := &activeRun{run: r}
+	if err := b.restoreEnd(ctx, started); err != nil {
+		return err
+	}
 	if err := b.restoreFailed(ctx, started); err != nil {
 		return err
 	}

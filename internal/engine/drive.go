@@ -45,6 +45,8 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 		}
 		b.keepFailed(ctx, a, err)
 		result = a.run.Failed(err)
+	} else {
+		b.keepEnd(ctx, a)
 	}
 	work, _ := a.run.Work()
 	b.checkpoint.Work += work

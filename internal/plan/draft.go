@@ -65,6 +65,9 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 func (d *Draft) addCell(c *study.Cell) {
 	model, method := &c.Plan.Problem.Model, c.Plan.Method
 	cell := record.Cell{ID: c.ID, Labels: c.Labels, Spec: c.Spec(), Excluded: c.Plan.Problem.Excluded}
+	if len(method.Budgets) > 1 {
+		cell.Budgets = method.Budgets
+	}
 	if !d.Rules().BareManifest {
 		cell.Risk = method.Risk
 		hasTail := method.Risk.Alpha > 0

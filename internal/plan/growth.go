@@ -19,6 +19,13 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		}
 		return redrafted.Over(stored, catalog)
 	}
+	raised, err := d.withBudgetsOf(stored, catalog)
+	if err != nil {
+		return nil, false, err
+	}
+	if raised != nil {
+		return raised.Over(stored, catalog)
+	}
 	m := d.Manifest
 	m.Cells = slices.Clone(d.Cells)
 	if m.Rules().BareManifest {
@@ -35,15 +42,22 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		if match.NewFormulas {
 			m.Judgement++
 		}
+		isRaised := map[string]bool{} // by its ID so far
 		for old, i := range match.Cells {
-			m.Cells[i].ID = stored.Cells[old].ID
-			m.Cells[i].Spec = begunUnder(*m.Cells[i].Spec, stored.Cells[old].Revisions)
+			before, c := &stored.Cells[old], &m.Cells[i]
+			c.Spec = begunUnder(*c.Spec, before.Revisions)
+			if match.Raised[old] {
+				c.FormerIDs = append([]string{before.ID}, before.FormerIDs...)
+				isRaised[before.ID] = true
+				continue
+			}
+			c.ID, c.FormerIDs = before.ID, before.FormerIDs
 			had[i] = stored.Replications
 		}
 		m.Version = stored.Version
 		m.Created = stored.Created
 		m.Warnings = appendNew(slices.Clone(stored.Warnings), m.Warnings)
-		m.Spans = slices.Clone(stored.Spans)
+		m.Spans = slices.DeleteFunc(slices.Clone(stored.Spans), func(s record.Span) bool { return isRaised[s.Cell] })
 		if len(m.Inputs) == len(stored.Inputs) { // it has no further data, so what was said of that stands
 			m.Inputs, m.Notes = stored.Inputs, stored.Notes
 		}
@@ -69,7 +83,12 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 func (d *Draft) inFormat(format int) (*Draft, error) {
 	older := *d.study
 	older.Format = format
-	redrafted, err := NewDraft(&older, d.Version, d.visit)
+	return d.redraft(&older)
+}
+
+// redraft returns the draft of a variant of its study, with what was found of the simulator.
+func (d *Draft) redraft(s *study.Study) (*Draft, error) {
+	redrafted, err := NewDraft(s, d.Version, d.visit)
 	if err != nil {
 		return nil, err
 	}

@@ -59,13 +59,15 @@ func (m *Manifest) BlockName(b Block) string {
 
 var idPattern = regexp.MustCompile(`^[0-9a-f]{16}$`)
 
+func isMalformed(id string) bool { return !idPattern.MatchString(id) }
+
 // layOut lists the blocks of the manifest's spans by their first replication, so that all cells get on together.
 func (s *Study) layOut() error {
 	s.cellIndex = map[string]int{}
 	s.planned = make([]int, len(s.Cells))
 	for i, c := range s.Cells {
 		s.cellIndex[c.ID] = i
-		if !idPattern.MatchString(c.ID) || len(c.Labels) != len(s.Keys) {
+		if isMalformed(c.ID) || slices.ContainsFunc(c.FormerIDs, isMalformed) || len(c.Labels) != len(s.Keys) {
 			return errors.New("a cell is malformed")
 		}
 	}

@@ -13,6 +13,10 @@ import (
 type Cell struct {
 	ID     string   `json:"id"`
 	Labels []string `json:"labels"`
+	// Budgets are those that it has had, if it has had several.
+	Budgets []int `json:"budgets,omitempty"`
+	// FormerIDs are those that it had under lower budgets, the latest first. Its runs go on from theirs; see ends.go.
+	FormerIDs []string `json:"former_ids,omitempty"`
 	// Spec says what the cell is. Many cells have the same one, so it is stored as SpecIndex, into the manifest's list.
 	*study.Spec `json:"-"`
 	SpecIndex   int `json:"spec,omitempty"`
@@ -150,4 +154,12 @@ func (m *Manifest) Tradeoff() []string {
 		return nil
 	}
 	return m.Cells[0].Tradeoff
+}
+
+// Budgets returns those that all cells have had, if there were several, or nil.
+func (m *Manifest) Budgets() []int {
+	if m.AnyCell(func(c *Cell) bool { return !slices.Equal(c.Budgets, m.Cells[0].Budgets) }) {
+		return nil
+	}
+	return m.Cells[0].Budgets
 }

@@ -147,5 +147,8 @@ func (s *Study) ReadPiece(ctx context.Context, p Piece) (rows []float64, err err
 
 // Tidy removes the checkpoints, pieces and marks that workers left behind a finished study.
 func (s *Study) Tidy(ctx context.Context) error {
+	if err := s.removeFormerResults(ctx); err != nil {
+		return err
+	}
 	return s.Remove(ctx, checkpoints, batches, overdue, visits)
 }

@@ -92,7 +92,8 @@ func (f Folder) Delete(ctx context.Context) error {
 
 // contents are all of a study's folders and objects, with the manifest last.
 var contents = []string{
-	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, details, rounds, liveData, notices, tables, sent, numericsKey, manifestKey,
+	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds, liveData, notices,
+	tables, sent, numericsKey, manifestKey,
 }
 
 // The folders of a study.
@@ -108,6 +109,7 @@ const (
 	traces      = "trace/"
 	scores      = "scores/"
 	details     = "details/"
+	ends        = "ends/"
 	rounds      = "rounds/"
 	liveData    = "live/"
 	notices     = "notices/"

@@ -59,6 +59,8 @@ type Match struct {
 	Cells []int // its index of each of the older one's
 	// NewFormulas tells that the runs of those must be judged anew.
 	NewFormulas bool
+	// Raised tells, for each of those, that its runs go on under a higher budget.
+	Raised []bool
 }
 
 // judgingKeys are those that say only what is made of a simulation's outputs.
@@ -99,7 +101,7 @@ func (s *Study) Match(old *Study) (*Match, error) {
 		_, labels := s.valuesOf(i)
 		places[fmt.Sprintf("%q", labels)] = i
 	}
-	match := &Match{Cells: make([]int, old.Cells)}
+	match := &Match{Cells: make([]int, old.Cells), Raised: make([]bool, old.Cells)}
 	for i := range match.Cells {
 		_, labels := old.valuesOf(i)
 		index, kept := places[fmt.Sprintf("%q", labels)]
@@ -121,6 +123,10 @@ func (s *Study) Match(old *Study) (*Match, error) {
 				before.settings[name] = after.settings[name]
 				match.NewFormulas = true
 			}
+		}
+		if after.raises(before) {
+			before.settings["method.budget"] = after.settings["method.budget"]
+			match.Raised[i] = true
 		}
 		compare(before.settings, after.settings, note)
 	}
@@ -150,7 +156,8 @@ type Changed struct {
 }
 
 func (e *Changed) Error() string {
-	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values, or change its until; "+
-		"under simulate with no post_replications, also its objective and limits. "+
+	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values, or change its until. "+
+		"Under optimize and calibrate its budget can rise, unless it has until or streaming data. "+
+		"Under simulate with no post_replications its objective and limits can change. "+
 		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, or give it another name (--set name=…).", e.Name, strings.Join(e.Differences, "\n  "))
 }

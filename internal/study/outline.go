@@ -68,7 +68,7 @@ func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 	switch spec.Kind {
 	case part.Simulation:
 	case part.ScoredSearch:
-		spec.OutputSample = firstOptimizeSample(wholeNumber(c.doc.get("method").get("budget")), risk, o.names.Inputs)
+		spec.OutputSample = firstOptimizeSample(lastLeg(c.doc.get("method").get("budget")), risk, o.names.Inputs)
 	default:
 		spec.OutputSample = spec.PostSample
 	}
@@ -82,6 +82,19 @@ func wholeNumber(n *node) int {
 	}
 	count, _ := decodeInteger(n, "", key.NonNegative)
 	return count
+}
+
+// lastLeg returns a budget, or what the last of several adds.
+func lastLeg(budget *node) int {
+	if budget == nil || budget.form != list {
+		return wholeNumber(budget)
+	}
+	reached, leg := 0, 0
+	for _, item := range budget.items {
+		leg = wholeNumber(item) - reached
+		reached += leg
+	}
+	return leg
 }
 
 // limits returns the limits on outputs among some constraints.

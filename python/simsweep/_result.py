@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import html
 import json
 import os
@@ -41,6 +42,18 @@ def warn(text: str) -> None:
     while frame.f_back and frame.f_globals.get("__package__") == __package__:
         level, frame = level + 1, frame.f_back
     warnings.warn(text, StudyWarning, stacklevel=level)
+
+
+def with_budgets(files: Files, budgets: list[int] | None) -> Files:
+    """A study's files, with all the budgets that it has had, since its numbers depend on them."""
+    document = json.loads(files.content[STUDY_FILE])
+    method = document.get("method")
+    if not budgets or not isinstance(method, dict) or method.get("budget") == budgets:
+        return files
+    method["budget"] = budgets
+    stated = copy.copy(files)
+    stated.content = {**files.content, STUDY_FILE: json.dumps(document, indent=2).encode()}
+    return stated
 
 
 class Result:
@@ -105,6 +118,7 @@ class Result:
             files.copy(sources / (sources / "latest").read_text(), ".", follows=False)
         else:
             raise Error(f"{self.name} was not made here from a function or a dict; copy its file")
+        files = with_budgets(files, self.details["budgets"])
         for name, content in files.content.items():
             path = Path(folder, name)
             if path.exists() and path.read_bytes() != content:

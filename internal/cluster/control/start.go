@@ -153,6 +153,9 @@ func (c *Controller) mend(ctx context.Context, stored *record.Study, m *record.M
 	if err := plan.Rejudge(ctx, stored, c.Catalog); err != nil { // an earlier submission may have been cut short
 		return err
 	}
+	if err := plan.HandOver(ctx, stored, m, c.Catalog); err != nil {
+		return err
+	}
 	return plan.CheckJudgement(ctx, stored, m, c.Catalog)
 }
 

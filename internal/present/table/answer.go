@@ -17,6 +17,8 @@ type Answer struct {
 	Conclusion string   `json:"conclusion"`
 	Warnings   []string `json:"warnings"`
 	Failed     int      `json:"failed"` // runs
+	// Budgets are those that every cell has had, or null unless there were several.
+	Budgets []int `json:"budgets"`
 
 	// The rest is of the only cell or the best one, and is null if there is neither.
 	Cell       *int              `json:"cell"` // from 1
@@ -40,7 +42,7 @@ type amount struct {
 func AnswerOf(s *summary.Summary) Answer {
 	a := Answer{
 		Name: s.Study.Name, Finished: s.Finished, Answer: s.AnswerText(), Conclusion: s.Conclusion(),
-		Warnings: append([]string{}, s.WarningLines()...),
+		Warnings: append([]string{}, s.WarningLines()...), Budgets: s.Study.Budgets(),
 	}
 	for i := range s.Cells {
 		a.Failed += s.Cells[i].Failed

@@ -204,3 +204,21 @@ func TestAReleasedWorkerLeavesANewStudyAlone(t *testing.T) {
 		})
 	}
 }
+
+func TestTheSecondReleasesSearchGoesOnUnderAHigherBudget(t *testing.T) {
+	t.Parallel()
+	today, old := newShopkeeper(t, "optimize")
+	old.submit("run", "study.yaml")
+	today.submit("run", "study.yaml", "--set", "method.budget=400").says(t, "goes on from its budget of 250", "budget: [250, 400]", "the runs are mixed")
+	// The release's trace stands, so its simulations were not done again.
+	trace := func(u *user) string { return u.submit("results", "study", "--table", "trace").stdout }
+	released := old.alone()
+	released.submit("run", "study.yaml")
+	grown := trace(today)
+	for line := range strings.Lines(trace(released)) {
+		if !strings.Contains(grown, line) {
+			t.Fatalf("the trace has lost %s", line)
+		}
+	}
+	today.submit("run", "study.yaml", "--set", "method.budget=400").says(t, "already done")
+}
