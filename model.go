@@ -15,6 +15,7 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -144,7 +145,9 @@ var calls = sync.Pool{New: func() any { return new(Call) }}
 
 func (a *adapter) Describe() part.Description { return a.description }
 
-func (a *adapter) Bind(variables region.Variables, _ []string) { a.variables = variables }
+func (a *adapter) Bind(variables region.Variables, _ []string, _ rules.Rules) {
+	a.variables = variables
+}
 
 func (a *adapter) BindInputs(inputs []part.Input) { model.SetInputs(&a.description, inputs) }
 

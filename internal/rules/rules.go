@@ -38,6 +38,8 @@ type Rules struct {
 	OverlooksMissing bool
 	// NoSeries keeps of a list only its columns.
 	NoSeries bool
+	// SharedColumns lets two outputs whose names give one column keep the later value there, with a warning.
+	SharedColumns bool
 	// FixedJudgement tells that runs do not keep the model's own value, so that they cannot be judged anew.
 	FixedJudgement bool
 }
@@ -60,6 +62,7 @@ func Of(format int) (r Rules) {
 		r.NoRanges = true
 		r.OverlooksMissing = true
 		r.NoSeries = true
+		r.SharedColumns = true
 		r.FixedJudgement = true
 	}
 	return r

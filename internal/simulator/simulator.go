@@ -23,6 +23,7 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -73,6 +74,7 @@ type Simulator struct {
 	missingOnFailure bool
 
 	// These are set before it simulates.
+	sharesColumns bool
 	variables     region.Variables
 	statedOutputs []string
 	conditions    []part.Setting // like those of its calls
@@ -141,8 +143,9 @@ func (m *Simulator) describe(s key.Settings) (err error) {
 func (m *Simulator) Describe() part.Description { return m.description }
 
 // Bind implements [part.Binder].
-func (m *Simulator) Bind(variables region.Variables, outputs []string) {
+func (m *Simulator) Bind(variables region.Variables, outputs []string, under rules.Rules) {
 	m.variables = variables
+	m.sharesColumns = under.SharedColumns
 	d := &m.description
 	d.OpenOutputs = outputs == nil && m.statedOutputs == nil
 	outputs, d.Series = m.splitOutputs(outputs)

@@ -63,7 +63,7 @@ func (c *Cell) readDecision(study *Study) error {
 		return err
 	}
 	if model, ok := c.Plan.Model.(part.Binder); ok && problem.Model.OpenOutputs {
-		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue)) // with those that the formulas name
+		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue), problem.Rules) // with those that the formulas name
 	}
 	if r.Variables != nil || r.Linear != nil {
 		return c.meetConstraints(s.Has("start"), anyFixed)
@@ -105,7 +105,7 @@ func (c *Cell) bind(outputs []string) {
 		outputs = slices.DeleteFunc(slices.Clone(outputs), func(output string) bool { return strings.Contains(output, "[") })
 	}
 	if model, ok := c.Plan.Model.(part.Binder); ok {
-		model.Bind(c.Plan.Problem.Region.Names(), outputs)
+		model.Bind(c.Plan.Problem.Region.Names(), outputs, c.study.Rules())
 		c.Plan.Problem.Model = c.Plan.Model.Describe()
 	}
 }

@@ -222,3 +222,14 @@ func TestTheSecondReleasesSearchGoesOnUnderAHigherBudget(t *testing.T) {
 	}
 	today.submit("run", "study.yaml", "--set", "method.budget=400").says(t, "already done")
 }
+
+func TestTheSecondReleasesStudyWhoseOutputsShareAColumnStillGrows(t *testing.T) {
+	t.Parallel()
+	today := newPythonUser(t, "def f(rng): return {'P(wait>5)': 1, 'P(wait<5)': rng.random()}", plainStudy)
+	old := today.released(secondRelease.dir(t))
+	old.submit("run", "study.yaml", "--set", "replications=2")
+	today.submit("run", "study.yaml", "--set", "replications=4").says(t, "P(wait>5) and P(wait<5) share the column P_wait_5")
+	fresh := old.alone()
+	fresh.submit("run", "study.yaml", "--set", "replications=4")
+	same(t, "the grown study", today.runs(), fresh.runs())
+}
