@@ -50,7 +50,7 @@ func (t *seriesTally) add(items []float64, room int) {
 		t.items = append(t.items, make([]stats.Tally, more)...)
 	}
 	for i, v := range items {
-		if isFinite(v) {
+		if stats.IsFinite(v) {
 			t.items[i].Add(v)
 		}
 	}
@@ -60,15 +60,13 @@ func (t *seriesTally) add(items []float64, room int) {
 	}
 }
 
-func isFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
-
 func (t *seriesTally) percentiles() []Percentiles {
 	found := make([]Percentiles, len(t.items))
 	var values []float64
 	for i := range found {
 		values = values[:0]
 		for _, items := range t.first {
-			if i < len(items) && isFinite(items[i]) {
+			if i < len(items) && stats.IsFinite(items[i]) {
 				values = append(values, items[i])
 			}
 		}

@@ -51,3 +51,6 @@ type Prediction struct {
 	Observed          float64
 	Low, Median, High float64 // with 90% of the simulations between the ends
 }
+
+// MisfitLevel is the p-value below which a model is said not to reproduce the observations.
+const MisfitLevel = 0.01

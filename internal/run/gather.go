@@ -3,11 +3,11 @@ package run
 import (
 	"context"
 	"fmt"
-	"math"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // gather adds a simulated chunk to its row.
@@ -86,7 +86,7 @@ func (r *Run) mergeCosts(c *chunk, call *part.Call) error {
 
 	mean := sum(call.Values, 1) / n
 	off := mean - row[part.Mean]
-	if !finite(off) {
+	if !stats.IsFinite(off) {
 		return r.notFinite("cost", sign*mean, call)
 	}
 	row[part.Mean] += share * off
@@ -96,7 +96,7 @@ func (r *Run) mergeCosts(c *chunk, call *part.Call) error {
 	}
 	for j := range d {
 		slope := sum(c.gradients[j:], d) / n
-		if !finite(slope) {
+		if !stats.IsFinite(slope) {
 			return r.notFinite("gradient", sign*slope, call)
 		}
 		slopeOff := slope - row.Gradient()[j]
@@ -132,5 +132,3 @@ func comoment(a []float64, meanA float64, b []float64, meanB float64, stride int
 func (r *Run) notFinite(what string, v float64, c *part.Call) error {
 	return fmt.Errorf("the model gave a %s of %g at x = %g, θ = %g", what, v, c.X, r.plan.Problem.Model.Shown(c.Theta))
 }
-
-func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

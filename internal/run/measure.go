@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // outputsOf returns the outputs of a call's i-th simulation.
@@ -48,7 +49,7 @@ func (r *Run) addMeasures(row int, call *part.Call) {
 	for i := range call.Values {
 		k := 0
 		r.plan.eachMeasure(call, i, func(v float64) {
-			if finite(v) {
+			if stats.IsFinite(v) {
 				r.reply.Output(row, k).Add(v)
 			}
 			k++
@@ -63,7 +64,7 @@ func (r *Run) takeObjectives(ctx context.Context, call *part.Call) (further int,
 	for i := range call.Values {
 		call.Values[i] = r.plan.objective(call, i)
 		switch {
-		case finite(call.Values[i]):
+		case stats.IsFinite(call.Values[i]):
 		case !r.request.Probes && (!math.IsNaN(call.Values[i]) || !problem.Missing.Skip):
 			return 0, r.locate(call, &part.Failure{Seed: call.Seed(i), Err: badObjective(call.Values[i])})
 		case r.request.Gaps:

@@ -10,7 +10,7 @@ func (r *Run) takeCase(call *part.Call, row int) {
 	}
 	observed := &r.plan.Problem.Observed.Cases[r.request.Cases[row]]
 	call.X, call.Conditions = observed.X, observed.Settings
-	unknowns := r.plan.Problem.Model.Calibrated()
+	unknowns := r.plan.calibrated
 	for k, s := range unknowns {
 		call.Theta[s.End-1] = r.request.Unknowns[row*len(unknowns)+k]
 	}

@@ -63,6 +63,7 @@ type Plan struct {
 	exact        *exact // nil if the model has no oracle
 	final, trace []column
 	regressors   []posterior.Regressor
+	calibrated   []part.Sampler
 	dataColumns  int
 	chunkSize    int
 	// checksObjectives is false if a simulation's cost is simply the model's value, which saves a quick model time.
@@ -76,6 +77,7 @@ func (p *Plan) prepare() {
 	p.once.Do(func() {
 		p.exact = newExact(p)
 		p.regressors = p.Regressors()
+		p.calibrated = p.Problem.Model.Calibrated()
 		p.chunkSize = p.chunkLength()
 		p.checksObjectives = p.Problem.Model.UserWritten || p.Problem.Objective != nil || p.Problem.Missing != part.Missing{}
 		p.final = p.expand(func(c *Column) bool { return c.Final })

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // CanRejudge reports whether all of the plan's results that hang on its formulas follow from a run's stored outputs.
@@ -36,7 +37,7 @@ func (p *Plan) Rejudge(r *Record) error {
 	var measures []float64
 	p.eachMeasure(&call, 0, func(v float64) { measures = append(measures, tabled(v)) })
 	objective := p.objective(&call, 0)
-	if !finite(objective) && (!math.IsNaN(objective) || !problem.Missing.Skip) {
+	if !stats.IsFinite(objective) && (!math.IsNaN(objective) || !problem.Missing.Skip) {
 		return badObjective(objective)
 	}
 	for at, c := range p.final {

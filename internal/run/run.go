@@ -6,6 +6,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A Status is what a run needs next.
@@ -247,7 +248,7 @@ func (r *Run) deliverReply() error {
 	}
 	r.method.Tell(r.clock, &r.request, &r.reply)
 	for _, x := range r.method.Decision() {
-		if !finite(x) {
+		if !stats.IsFinite(x) {
 			return fmt.Errorf("the decision became %g; set bounds or a smaller method.step_size", r.method.Decision())
 		}
 	}

@@ -3,6 +3,7 @@ package run
 import (
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A run ends by weighing its inputs: it finds how much of the doubt about its decision's
@@ -78,7 +79,7 @@ func (r *Run) takeShares() {
 	var pairs []posterior.Pair
 	for row := 0; row < r.request.Rows; row += 2 {
 		rise := r.reply.Row(row + 1)[part.Mean] - r.reply.Row(row)[part.Mean]
-		if finite(rise) {
+		if stats.IsFinite(rise) {
 			pairs = append(pairs, posterior.Pair{From: r.reply.Extra(row), To: r.reply.Extra(row + 1), Rise: rise})
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A view is a run as its tables see it, in the study's own sign. What does not apply is NaN.
@@ -46,7 +47,7 @@ func newView(p *Plan) view {
 }
 
 func (v *view) covered() float64 {
-	if !finite(v.result.Low) {
+	if !stats.IsFinite(v.result.Low) {
 		return math.NaN()
 	}
 	return float64(oneIf(v.result.Low <= v.target && v.target <= v.result.High))
@@ -159,7 +160,7 @@ func (r *Run) appendRow(dst []float64, columns []column) []float64 {
 // tabled returns a number as a table holds it.
 func tabled(v float64) float64 {
 	switch {
-	case !finite(v):
+	case !stats.IsFinite(v):
 		return math.NaN()
 	case v == 0:
 		return 0 // not −0, which a checkpoint does not keep
@@ -238,7 +239,7 @@ func (r *Run) Snapshot(ctx context.Context) (_ Snapshot, err error) {
 	}
 	ranges := map[string][2]float64{}
 	for k, low := range v.doubt.Low {
-		if finite(low) && finite(v.doubt.High[k]) {
+		if stats.IsFinite(low) && stats.IsFinite(v.doubt.High[k]) {
 			ranges[r.plan.ranged()[k]] = [2]float64{low, v.doubt.High[k]}
 		}
 	}

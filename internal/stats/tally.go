@@ -48,3 +48,6 @@ func (t *Tally) SD() float64 { return math.Sqrt(t.Variance()) }
 
 // SE returns the standard error of the mean. It needs two values.
 func (t *Tally) SE() float64 { return math.Sqrt(t.Variance() / t.N) }
+
+// IsFinite reports whether a number is neither NaN nor infinite.
+func IsFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

@@ -18,6 +18,7 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/stats"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -230,7 +231,7 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 				limit.LastOf = c.Series
 			}
 			problem.Limits = append(problem.Limits, limit)
-		case !isLinear || !isFinite(floats.Sum(weights)) || !isFinite(offset):
+		case !isLinear || !stats.IsFinite(floats.Sum(weights)) || !stats.IsFinite(offset):
 			return errors.New("one that names no output must be linear in the variables, and name no choice; " +
 				"for any other, have the simulator return its two sides' difference as an output")
 		case c.Strict:
@@ -241,8 +242,6 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 	}
 	return nil
 }
-
-func isFinite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
 
 // limitSpec describes one comparison of a constraint, which reads some of a model's outputs.
 func limitSpec(constraint string, c formula.Comparison, model *part.Description) part.LimitSpec {
@@ -268,7 +267,7 @@ func limitSpec(constraint string, c formula.Comparison, model *part.Description)
 		spec.Output = model.Outputs[k]
 	}
 	spec.IsUpper = isUpper
-	if v, ok := bound.AsConstant(); ok && isFinite(v) {
+	if v, ok := bound.AsConstant(); ok && stats.IsFinite(v) {
 		spec.Bound = &v
 	}
 	return spec

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A verdict is what the last batch shows. Checkpoints hold it.
@@ -111,7 +112,7 @@ func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 		for at, actual := range observed.Cases[row].Values {
 			var replicas []float64
 			for i := own; i < len(values); i += cases {
-				if v := values[i][at]; math.Abs(v) <= math.MaxFloat64 {
+				if v := values[i][at]; stats.IsFinite(v) {
 					replicas = append(replicas, v)
 				}
 			}

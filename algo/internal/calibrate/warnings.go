@@ -7,11 +7,12 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/internal/part"
 )
 
 // Where the warnings begin.
 const (
-	misfit = 0.01 // a p-value
 	// An unknown is loose if 90% of its draws take up this share of its range. Of the prior's they take 0.9.
 	loose = 0.7
 	// It presses on an end if half of its draws lie within this share of its range from there.
@@ -31,8 +32,8 @@ func (c *Calibration) Warnings() (warnings []string) {
 	for _, k := range c.Verdict.Lacking {
 		warnf("no simulation gave %s, so nothing was learnt from it; check its name, and if it is a list, model.series", outputs[k])
 	}
-	if c.Verdict.PValue < misfit {
-		warnf("the model cannot reproduce the observations, least of all those of %s; mend the model or widen the unknowns' ranges before trusting these values",
+	if c.Verdict.PValue < part.MisfitLevel {
+		warnf("the model cannot reproduce the observations, least of all those of %s; correct the model or widen the unknowns' ranges before trusting these values",
 			outputs[c.Verdict.Worst])
 	}
 	if len(c.design.cases) < len(c.problem.Observed.Cases) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/part"
 )
 
 // learntWords returns an unknown's median with its 90% interval, or "".
@@ -24,7 +25,6 @@ func (s *Summary) learntWords(cell int, unknown string) string {
 
 // calibratedSentences say what the observations show of the unknowns, and whether the model could have given them.
 func (s *Summary) calibratedSentences() (sentences []string) {
-	const misfit = 0.01
 	for _, cell := range s.Answer.Examples {
 		var found []string
 		for _, unknown := range s.Study.Cells[cell].Unknowns {
@@ -32,13 +32,13 @@ func (s *Summary) calibratedSentences() (sentences []string) {
 		}
 		p := s.Mean(cell, "fit_p_value").Mean
 		verdict := "the model could have given the observations"
-		if p < misfit {
+		if p < part.MisfitLevel {
 			verdict = "the model cannot reproduce the observations"
 		}
 		sentence := fmt.Sprintf("%s (p = %.2g)", verdict, p)
 		switch {
 		case found == nil:
-		case p < misfit:
+		case p < part.MisfitLevel:
 			sentence += "; it comes nearest with " + listOf(found)
 		default:
 			sentence += ", with " + listOf(found)
