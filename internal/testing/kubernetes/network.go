@@ -1,0 +1,64 @@
+//go:build linux
+
+// Package kubernetes runs a real control plane for the tests: etcd, the API server, the controllers, the scheduler and KEDA.
+//
+// A kubelet would change the machine's kernel settings, so a stand-in for the node runs each pod as a process (node.go, pod.go)
+// and forwards each Service (services.go). Some of these programs listen on every interface, and the overlays name outside
+// servers. So everything runs in a network namespace of its own, which has only loopback.
+package kubernetes
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const isolatedVariable = "KUBERNETES_TEST_IS_ISOLATED"
+
+// Isolate runs this program again in network and mount namespaces of its own, and exits with its status. In there it returns.
+func Isolate() error {
+	if os.Getenv(isolatedVariable) != "" {
+		return errors.Join(unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""), setUpLoopback())
+	}
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	cmd := exec.CommandContext(context.Background(), self, os.Args[1:]...)
+	cmd.Env = append(os.Environ(), isolatedVariable+"=1")
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
+	if os.Geteuid() != 0 {
+		cmd.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
+		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
+		cmd.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
+	}
+	if err := cmd.Start(); err != nil {
+		return fmt.Errorf("these tests need root, or leave to make a user namespace: %w", err)
+	}
+	_ = cmd.Wait() // its status tells
+	os.Exit(cmd.ProcessState.ExitCode())
+	return nil
+}
+
+// setUpLoopback brings it up, and gives it all of 10.0.0.0/8 for pods and Services. Kubernetes takes no endpoint in 127.0.0.0/8.
+func setUpLoopback() error {
+	socket, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unix.Close(socket) }()
+	loopback, _ := unix.NewIfreq("lo") // which fails only on a long name
+	loopback.SetUint16(unix.IFF_UP | unix.IFF_LOOPBACK)
+	alias, _ := unix.NewIfreq("lo:1")
+	return errors.Join(
+		unix.IoctlIfreq(socket, unix.SIOCSIFFLAGS, loopback),
+		alias.SetInet4Addr([]byte{10, 0, 0, 1}),
+		unix.IoctlIfreq(socket, unix.SIOCSIFADDR, alias),
+	)
+}

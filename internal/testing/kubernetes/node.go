@@ -1,0 +1,152 @@
+//go:build linux
+
+package kubernetes
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	core "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+// A Node stands in for a kubelet, a Service proxy and the cluster's DNS.
+type Node struct {
+	plane *Plane
+
+	mu   sync.Mutex
+	pods map[types.UID]*pod // all that it has started
+}
+
+const nodeObjects = `
+apiVersion: v1
+kind: Node
+metadata: {name: node}
+status:
+  capacity: {cpu: 64, memory: 256Gi, pods: 110}
+  conditions: [{type: Ready, status: "True"}]
+---
+apiVersion: storage.k8s.io/v1
+kind: StorageClass
+metadata: {name: standard, annotations: {storageclass.kubernetes.io/is-default-class: "true"}}
+provisioner: kubernetes.io/no-provisioner
+`
+
+// volume is one for a claim to bind to. Its path is never used: see [mount].
+const volume = `---
+apiVersion: v1
+kind: PersistentVolume
+metadata: {name: volume-%d}
+spec: {storageClassName: standard, capacity: {storage: 5Gi}, accessModes: [ReadWriteOnce], hostPath: {path: /unused}}
+`
+
+func startNode(p *Plane) *Node {
+	const volumes, period = 8, 200 * time.Millisecond
+	objects := nodeObjects
+	for i := range volumes {
+		objects += fmt.Sprintf(volume, i)
+	}
+	p.Create(objects)
+	p.Kubectl("taint", "node", "node", "node.kubernetes.io/not-ready-")
+	services, err := newServices(p.api, p.file("hosts"))
+	studytest.Must(p.t, err)
+
+	n := &Node{plane: p, pods: map[types.UID]*pod{}}
+	ctx, ended := p.t.Context(), make(chan struct{})
+	go func() {
+		defer close(ended)
+		for last := ""; ctx.Err() == nil; time.Sleep(period) {
+			// An error is mostly a race with a controller, which the next pass makes good.
+			if err := errors.Join(services.sync(ctx, n.listens), n.sync(ctx)); err != nil && ctx.Err() == nil && err.Error() != last {
+				last = err.Error()
+				p.t.Logf("the node will try again: %.200s", last)
+			}
+		}
+	}()
+	p.t.Cleanup(func() {
+		<-ended
+		services.close()
+		for _, own := range n.pods {
+			own.process.Kill()
+			if p.t.Failed() {
+				p.t.Logf("%s:\n%s", own.name, own.process.Tail())
+			}
+		}
+	})
+	return n
+}
+
+// sync takes each of the node's pods a step on, and tells the API server of it.
+func (n *Node) sync(ctx context.Context) error {
+	var list core.PodList
+	err := n.plane.Get(ctx, "/api/v1/pods?fieldSelector=spec.nodeName=node", &list)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for i := range list.Items {
+		err = errors.Join(err, n.syncPod(ctx, &list.Items[i]))
+	}
+	return err
+}
+
+func (n *Node) syncPod(ctx context.Context, object *core.Pod) error {
+	path := "/api/v1/namespaces/" + object.Namespace + "/pods/" + object.Name
+	own, isLeaving := n.pods[object.UID], object.DeletionTimestamp != nil
+	if own == nil && !isLeaving {
+		count := len(n.pods)
+		started, err := startPod(ctx, n.plane, object, fmt.Sprintf("10.1.%d.%d", count/200, 1+count%200))
+		if started == nil { // it stays pending, as if its image could not be pulled
+			return err
+		}
+		own, n.pods[object.UID] = started, started
+	}
+	if own != nil {
+		if err := own.supervise(ctx, object); err != nil {
+			return err
+		}
+		if status, changed := own.status(ctx, object); changed {
+			object.Status = status
+			return n.plane.send(ctx, http.MethodPut, path+"/status", object)
+		}
+	}
+	if isLeaving && (own == nil || own.hasExited()) && *object.DeletionGracePeriodSeconds > 0 {
+		return n.plane.send(ctx, http.MethodDelete, path+"?gracePeriodSeconds=0", nil)
+	}
+	return nil
+}
+
+// listens returns where the pod with an address really listens.
+func (n *Node) listens(address string) string {
+	for _, own := range n.pods { // which only this goroutine changes
+		if own.address == address {
+			return own.listens
+		}
+	}
+	return address
+}
+
+// A Report is what has become of a pod.
+type Report struct {
+	Name, Output string
+	Restarts     int
+	Exit         string // such as "exit status 0"; empty while it runs
+}
+
+// Pods returns one for each pod that the node has started.
+func (n *Node) Pods() (reports []Report) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, own := range n.pods {
+		r := Report{Name: own.name, Output: own.process.Output(), Restarts: own.restarts}
+		if own.hasExited() {
+			r.Exit = own.process.State().String()
+		}
+		reports = append(reports, r)
+	}
+	return reports
+}
