@@ -7,15 +7,27 @@ DIST ?= dist
 BENCH ?= .
 FUZZTIME ?= 30s
 
-.PHONY: build tools cluster quick test soak test-servers test-rest bench fuzz lint generate dist wheel
+.PHONY: build tools cluster quick test soak test-kubernetes test-servers test-rest bench fuzz lint generate dist wheel
 
 build: ## bin/submit and bin/worker
 	go build -o bin/ ./cmd/submit ./cmd/worker
 
 tools: $(SERVERS) ## the three servers
 
+TOOLFLAGS := -gcflags=all=-dwarf=false -ldflags='-s -w'
+
 bin/%: tools/%/go.mod tools/%/go.sum
-	go -C tools/$* build -gcflags=all=-dwarf=false -ldflags='-s -w' -o ../../$@ $$(awk '$$1 == "tool" {print $$2}' $<)
+	go -C tools/$* build $(TOOLFLAGS) -o ../../$@ $$(awk '$$1 == "tool" {print $$2}' $<)
+
+# Each of these builds its whole folder. Go calls etcd's program "server".
+bin/kubernetes/etcd: tools/kubernetes/go.mod tools/kubernetes/go.sum
+	go -C tools/kubernetes build $(TOOLFLAGS) -o ../../$(@D)/ tool
+	mv $(@D)/server $@
+
+bin/keda/crds: tools/keda/go.mod tools/keda/go.sum
+	go -C tools/keda build $(TOOLFLAGS) -o ../../$(@D)/ tool
+	rm -rf $@
+	install -D -m 644 -t $@ "$$(go -C tools/keda list -m -f '{{.Dir}}' github.com/kedacore/keda/v2)"/config/crd/bases/*.yaml
 
 cluster: build tools ## the servers and two workers on loopback; WORKER adds flags
 	go build -o bin/ ./internal/testing/devcluster/cluster
@@ -37,7 +49,10 @@ test: build tools ## every test, the slow ones at a smaller size
 	$(MAKE) --no-print-directory --keep-going -j2 test-servers test-rest
 
 soak: ## every test at full size, with 200 seeded faults
-	SOAK=1 $(MAKE) --no-print-directory test
+	SOAK=1 $(MAKE) --no-print-directory --keep-going test $(if $(filter Linux,$(shell uname)),test-kubernetes)
+
+test-kubernetes: build tools bin/kubernetes/etcd bin/keda/crds ## the manifests on a real control plane with KEDA; Linux only
+	$(GOTEST) -count=1 -tags=kubernetes ./internal/testing/kubernetes
 
 # These mostly wait, so many run at once, and the rest take the processor time that they leave.
 # A server with one thread spends less of it on waking others.
@@ -55,7 +70,7 @@ fuzz: ## each fuzz target for FUZZTIME
 		go test -run='^$$' -fuzz="^$$name$$" -fuzztime=$(FUZZTIME) "$$(dirname "$$file")"; done
 
 lint: bin/golangci-lint
-	go vet ./...
+	go vet -tags=kubernetes ./...
 	bin/golangci-lint run ./...
 	cd tools/samplers && ../../bin/golangci-lint run ./...
 	git ls-files -z '*.py' | xargs -0 flake8 --max-line-length=100
