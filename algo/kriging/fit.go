@@ -23,6 +23,7 @@ type hyperparameters struct {
 	signal, additive float64   // the variances of f's two parts
 	offset, surface  float64   // those of a scenario's parts
 	noise            float64
+	roughness        float64 // Matérn's share of the correlation, whose odds have the prior
 	spare            float64 // the shift beyond its least, in usual distances of the values from their lowest
 }
 
@@ -52,12 +53,13 @@ func priors(dimension int) []prior {
 	length := prior{mean: math.Log(0.4 * math.Sqrt(float64(dimension))), sd: 0.4}
 	power := prior{sd: 0.3}
 	signal := prior{sd: 1.5}
-	noise := prior{mean: -4, sd: 3} // anything from none to all of the variance
+	noise := prior{mean: -4, sd: 3}     // anything from none to all of the variance
+	roughOdds := prior{mean: -1, sd: 3} // from smooth to all rough
 	spare := prior{sd: 1.5}
 	return slices.Concat(
 		slices.Repeat([]prior{length}, dimension),
 		slices.Repeat([]prior{power}, 2*dimension),
-		[]prior{signal, signal, noise, noise, noise, spare},
+		[]prior{signal, signal, noise, noise, noise, roughOdds, spare},
 	)
 }
 
@@ -72,7 +74,8 @@ func hyperparametersOf(scores []float64, d int) hyperparameters {
 	rest := values[3*d:]
 	return hyperparameters{
 		scores: slices.Clone(scores), lengths: values[:d], lowPowers: values[d : 2*d], highPowers: values[2*d : 3*d],
-		signal: rest[0], additive: rest[1], offset: rest[2], surface: rest[3], noise: rest[4], spare: rest[5],
+		signal: rest[0], additive: rest[1], offset: rest[2], surface: rest[3], noise: rest[4],
+		roughness: rest[5] / (1 + rest[5]), spare: rest[6],
 	}
 }
 
@@ -244,7 +247,7 @@ func (l *likelihood) kernelGradient(p *Process) []float64 {
 
 	byLengths := make([]float64, d)
 	byWarped := slices.Collect(slices.Chunk(make([]float64, n*d), d))
-	var bySignal, byAdditive, byOffset, bySurface, byNoise float64
+	var bySignal, byAdditive, byOffset, bySurface, byNoise, byRoughness float64
 	for i := range n {
 		for j := i; j < n; j++ {
 			at := i*n + j
@@ -262,6 +265,7 @@ func (l *likelihood) kernelGradient(p *Process) []float64 {
 				bySurface += byPair * p.surface * c.joint
 				variance += p.surface
 			}
+			byRoughness += byPair * variance * c.byRoughness
 			byJoint, byAlong := byPair*variance*c.slope, -byPair*p.additive/float64(6*d)
 			for k, isCategorical := range l.data.Categorical {
 				own := along(p.squaredGap(p.warped[i], p.warped[j], k))
@@ -287,7 +291,7 @@ func (l *likelihood) kernelGradient(p *Process) []float64 {
 			byHigh[k] -= common * math.Log(1-power)
 		}
 	}
-	return slices.Concat(byLengths, byLow, byHigh, []float64{bySignal, byAdditive, byOffset, bySurface, byNoise})
+	return slices.Concat(byLengths, byLow, byHigh, []float64{bySignal, byAdditive, byOffset, bySurface, byNoise, byRoughness})
 }
 
 // shiftGradient returns the derivative by the logarithm of the spare shift.

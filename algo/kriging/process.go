@@ -4,8 +4,9 @@
 //
 //	log(y − least + shift) = f(u) + offset(s) + surface(s, u) + noise,
 //
-// where f and each scenario's surface have a Matérn 5/2 covariance in warped coordinates. So it learns how much of the
-// noise common random numbers cancel. A part of f is a sum of one function of each coordinate, as many costs are.
+// where f and each scenario's surface have one correlation in warped coordinates. So it learns how much of the noise
+// common random numbers cancel. That correlation is a learnt mix of Matérn's 3/2, which can follow a kink, and the Gaussian,
+// which pools more of a smooth cost. A part of f is a sum of one function of each coordinate, as many costs are.
 // All but the simulator's own values are on the scale of f, called the latent scale.
 //
 // Its sources:
@@ -66,9 +67,16 @@ func (p *Process) NoiseSD() float64 { return math.Sqrt(p.offset + p.surface + p.
 
 // A correlation is that of two warped points.
 type correlation struct {
-	joint, slope float64 // Matérn's 5/2, and its derivative by their squared distance
+	joint, slope float64 // that over all coordinates, and its derivative by their squared distance
+	byRoughness  float64 // its derivative by the log odds of the roughness
 	additive     float64 // the mean over the coordinates of that along each alone
 }
+
+// At these rates, Matérn's 3/2 and the Gaussian correlation both fall to about a half at one length, which is √5 when warped.
+const (
+	roughRate  = 0.6
+	smoothRate = 1.0 / 8
+)
 
 // squaredGap returns that of two warped points along one coordinate.
 func (p *Process) squaredGap(a, b []float64, k int) float64 {
@@ -79,7 +87,7 @@ func (p *Process) squaredGap(a, b []float64, k int) float64 {
 	return off * off
 }
 
-// along returns the correlation along one coordinate. It is Cauchy's, which needs no exponential, with the curvature of Matérn's.
+// along returns the correlation along one coordinate. It is Cauchy's, which needs no exponential.
 func along(squaredGap float64) float64 { return 6 / (6 + squaredGap) }
 
 func (p *Process) correlation(a, b []float64) (c correlation) {
@@ -89,9 +97,17 @@ func (p *Process) correlation(a, b []float64) (c correlation) {
 		squares += gap
 		c.additive += along(gap)
 	}
-	r := math.Sqrt(squares)
+	r := roughRate * math.Sqrt(squares)
 	decay := math.Exp(-r)
-	return correlation{joint: (1 + r + squares/3) * decay, slope: -(1 + r) * decay / 6, additive: c.additive / float64(len(a))}
+	rough, roughSlope := (1+r)*decay, -roughRate*roughRate/2*decay
+	smooth := math.Exp(-smoothRate * squares)
+	smoothSlope := -smoothRate * smooth
+
+	c.joint = smooth + p.roughness*(rough-smooth)
+	c.slope = smoothSlope + p.roughness*(roughSlope-smoothSlope)
+	c.byRoughness = p.roughness * (1 - p.roughness) * (rough - smooth)
+	c.additive /= float64(len(a))
+	return c
 }
 
 // covariance returns that of f. The 1 stands for its unknown level.
