@@ -58,6 +58,8 @@ type fleet struct {
 	t   *testing.T
 	dir string   // of the study
 	env []string // of submit
+	// onlyGrows tells that no work is handed back, which may count twice for a moment.
+	onlyGrows bool
 
 	mu       sync.Mutex
 	replicas []int32 // that the compute workers have been set to, without repeats
@@ -137,6 +139,13 @@ func (f *fleet) history() []int32 {
 	return slices.Clone(f.replicas)
 }
 
+// wantHeld checks that the fleet has kept its pods, while the gate is closed.
+func (f *fleet) wantHeld() {
+	if held := f.history(); slices.Contains(held[1:], 0) || f.onlyGrows && !slices.IsSorted(held) {
+		f.t.Fatalf("the fleet shrank while runs computed: %v", held)
+	}
+}
+
 // running returns the names of the compute pods whose processes have not ended.
 func (f *fleet) running() (names []string) {
 	for _, pod := range f.Node.Pods() {
@@ -150,6 +159,9 @@ func (f *fleet) running() (names []string) {
 func (f *fleet) awaitPods(count int) {
 	f.t.Helper()
 	studytest.Await(f.t, fmt.Sprint(count, " compute pods"), func() bool {
+		if count > 0 {
+			f.wantHeld()
+		}
 		var d apps.Deployment
 		studytest.Must(f.t, f.Get(f.t.Context(), deployments+"/simsweep-compute", &d))
 		return int(*d.Spec.Replicas) == count && int(d.Status.ReadyReplicas) == count && len(f.running()) == count
@@ -162,6 +174,7 @@ func (f *fleet) gate() string { return filepath.Join(f.dir, "gate") }
 func (f *fleet) awaitWaiting(count int) {
 	f.t.Helper()
 	studytest.Await(f.t, fmt.Sprint(count, " simulations to wait"), func() bool {
+		f.wantHeld()
 		files, err := os.ReadDir(f.gate())
 		studytest.Must(f.t, err)
 		hasEnded := func(file os.DirEntry) bool {
@@ -192,9 +205,7 @@ func (f *fleet) begin(settings []string) {
 
 // finish opens the gate, and checks the study and the fleet to their ends.
 func (f *fleet) finish(settings []string) {
-	if held := f.history(); slices.Contains(held[1:], 0) {
-		f.t.Errorf("the fleet went to zero while runs computed: %v", held)
-	}
+	f.wantHeld()
 	studytest.Must(f.t, os.Rename(f.gate(), f.gate()+"-open"))
 	f.submit(f.env, "watch", "study")
 	f.submit(nil, append([]string{"run", "study.yaml"}, settings...)...)
@@ -220,6 +231,7 @@ func (f *fleet) finish(settings []string) {
 
 func TestEightWaitingRunsHoldFourPods(t *testing.T) {
 	f := newFleet(t)
+	f.onlyGrows = true
 	f.begin(nil)
 	f.awaitWaiting(8)
 	f.awaitPods(4)
