@@ -26,6 +26,7 @@ func (t *task) phase() phase {
 		scanning:      scan{},
 		polishing:     polish{},
 		certifying:    certification{},
+		repairing:     repair{},
 		sliding:       slide{},
 		retreating:    retreat{},
 		checking:      finalCheck{},
@@ -123,11 +124,13 @@ func (o *Optimizer) planSearch(isFirst bool) {
 }
 
 // planEnd adds what follows any search.
-func (o *Optimizer) planEnd() {
+func (o *Optimizer) planEnd() { o.Agenda = append(o.Agenda, o.endTasks()...) }
+
+func (o *Optimizer) endTasks() (tasks []task) {
 	if len(o.space.free()) > 0 {
-		o.planGuarantees()
+		tasks = o.guaranteeTasks()
 	}
-	o.Agenda = append(o.Agenda, task{Kind: scoring, Steps: 1, Budget: o.scoringBudget()})
+	return append(tasks, task{Kind: scoring, Steps: 1, Budget: o.scoringBudget()})
 }
 
 func (o *Optimizer) hasLimits() bool { return len(o.settings.Problem.Limits) > 0 }

@@ -17,14 +17,27 @@ func (o *Optimizer) cannotSlide() bool { return o.hasLimits() && o.space.continu
 func (certification) propose(o *Optimizer, t *task) bool {
 	o.takeCertified()
 	e := &o.Evidence
-	if len(e.Hopeful) == 0 {
+	if len(e.Hopeful) == 0 || o.needsRepair() && t.Step >= t.Steps/2 {
 		return false
 	}
-	likeliest := slices.MinFunc(e.Hopeful, func(a, b []float64) int { return cmp.Compare(e.breachInLedger(a, 1), e.breachInLedger(b, 1)) })
-	return o.ask(t, batch{Points: [][]float64{likeliest}, OfMean: true}, o.evenPart(t), 2)
+	return o.ask(t, batch{Points: [][]float64{e.likeliestHopeful()}, OfMean: true}, o.evenPart(t), 2)
 }
 
-func (certification) end(o *Optimizer) { o.takeCertified() }
+func (e *evidence) likeliestHopeful() []float64 {
+	return slices.MinFunc(e.Hopeful, func(a, b []float64) int { return cmp.Compare(e.breachInLedger(a, 1), e.breachInLedger(b, 1)) })
+}
+
+// end leaves the rest of its budget to a repair, if no point has been shown to keep the limits.
+func (certification) end(o *Optimizer) {
+	o.takeCertified()
+	if !o.needsRepair() {
+		return
+	}
+	if len(o.Evidence.Hopeful) > 0 {
+		o.Incumbent = o.Evidence.likeliestHopeful()
+	}
+	o.putFirst(task{Kind: repairing, Steps: repairBatches, Share: 1})
+}
 
 func (o *Optimizer) takeCertified() {
 	e := &o.Evidence

@@ -10,6 +10,7 @@ const (
 	confidence      = 1.645 // by which a limit must hold for the run not to warn: 95%, on one side
 	safety          = 2.4   // by which a search makes it hold, so that fresh simulations seldom fail to confirm it
 	surrogateSafety = 2.2   // likewise; it is less, since few fresh simulations follow
+	attainedMargin  = 0.8   // of the widest that a surrogate has seen, if that is less. So many points have it
 	certain         = 2     // at which a hopeful point is taken, which allows for several looks at it
 	optimism        = 2     // within which a limit may yet hold
 	decisive        = 2.5   // by which one of two must lead for their race to end early
@@ -50,7 +51,9 @@ const (
 	mostSurrogateCoordinates = 10
 	// wholeLimitsFactor raises it for limits on whole numbers alone. A trust region tests those point by point, and a surrogate pools them.
 	wholeLimitsFactor = 5
-	leastExactBudget  = 60 // for each number, which pays for a dozen rounds of a trust region
+	// mostWholeCoordinates is for those too, as of a rota by the hour. Each of its limits mostly hangs on a few of them.
+	mostWholeCoordinates = 24
+	leastExactBudget     = 60 // for each number, which pays for a dozen rounds of a trust region
 	// A surrogate search warns if it has under fewObservations for each coordinate, or if its
 	// expected regret is over worryingRegret of what its decision gains on a usual point.
 	fewObservations = 10
@@ -63,7 +66,8 @@ const (
 
 	hypercubeShare  = 0.2 // of the observations
 	leastHypercube  = 5   // points, which show a curve and its noise
-	surrogateRounds = 20  // each is a wait for the slowest simulation
+	surrogateRounds = 20  // at most. Each is a wait for the slowest simulation
+	mostBatches     = 25  // of a whole run, with its checks and its score
 	leastRound      = 3   // points, so that common random numbers have something to compare
 	premiumShare    = 0.15
 
@@ -131,6 +135,9 @@ const (
 	mostPolishes   = 4
 	limitShare     = 0.25 // a limit's level gains nothing from common random numbers, so it takes many simulations
 	certifyBatches = 6
+	repairBatches  = 4
+	// mostRepairSteps is how far one repair moves a whole number. A slope holds only nearby, and the next batch corrects it.
+	mostRepairSteps = 4
 )
 
 // slideWeights are the relative sizes of the slide's batches. The later are nearer the decision, and so tell more.

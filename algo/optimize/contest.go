@@ -91,7 +91,8 @@ func (ridgeTest) propose(o *Optimizer, t *task) bool {
 		if !o.space.sameChoices(best, other) || len(points)/2 == min(t.Budget/simulationsPerLook, mostRidges) {
 			continue
 		}
-		if halfway := o.space.legal(plusScaled(best, 0.5, minus(other, best)), o.space.spans); halfway != nil {
+		other, halfway := o.space.halve(best, other)
+		if other != nil && halfway != nil {
 			points = append(points, other, halfway)
 		}
 	}
@@ -99,6 +100,20 @@ func (ridgeTest) propose(o *Optimizer, t *task) bool {
 		return false
 	}
 	return o.ask(t, batch{Points: points, OfMean: true}, o.left(t), 2)
+}
+
+// halve returns a legal point near another, and the one halfway there, either of which may be nil.
+// Whole numbers are an even distance apart, since a rounded halfway point could cost more than both ends of a straight line.
+func (s *space) halve(from, to []float64) (end, halfway []float64) {
+	half := plusScaled(make([]float64, len(from)), 0.5, minus(to, from))
+	end = slices.Clone(to)
+	for _, i := range s.numbers {
+		if s.IsWhole(i) {
+			half[i] = math.Trunc(half[i])
+			end[i] = from[i] + 2*half[i]
+		}
+	}
+	return s.legal(end, s.spans), s.legal(plusScaled(from, 1, half), s.spans)
 }
 
 func (ridgeTest) learn(o *Optimizer, _ *task, r *results) {

@@ -10,15 +10,15 @@ import (
 // Whichever search ran, two phases stand between it and the score. They see to it that the
 // decision keeps the limits if a point that does was seen, and that it is not surely worse than the start.
 
-func (o *Optimizer) planGuarantees() {
+func (o *Optimizer) guaranteeTasks() (tasks []task) {
 	if budget := o.share(retreatShare); o.hasLimits() && budget >= leastRetreat {
-		o.Agenda = append(o.Agenda, task{Kind: retreating, Steps: raceBatches, Budget: budget})
+		tasks = append(tasks, task{Kind: retreating, Steps: raceBatches, Budget: budget})
 	}
 	budget := 2 * o.checkEffort()
 	if again := o.share(recheckShare); again >= leastRecheck && !o.Evidence.Noiseless {
 		budget += again
 	}
-	o.Agenda = append(o.Agenda, task{Kind: checking, Steps: 2, Budget: budget})
+	return append(tasks, task{Kind: checking, Steps: 2, Budget: budget})
 }
 
 // retreat takes a decision that is not shown to keep the limits towards the safest point, as far as it must.

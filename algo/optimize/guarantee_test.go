@@ -114,8 +114,12 @@ func TestLogsAndStepsHoldInEverySimulation(t *testing.T) {
 func TestASmallBudgetTakesFewBatches(t *testing.T) {
 	p := noisy("", "variables: {x: {size: 3, lower: -9, upper: 9}}, constraints: [a <= 1]", 200, 0, nil, bowl, tilted(1))
 	p.limited = func(x []float64, s stream) (_, _ float64) { return x[0] + s.Normal(), 0 }
-	if batches := slices.Max(p.run(t, 2).At(0, "stage", 1, "step")); batches > 25 {
-		t.Errorf("it takes %g", batches)
+	// A limit that cannot be shown to hold makes it retreat, which takes batches of its own.
+	for _, limit := range []string{"a <= 1", "a <= -9"} {
+		r := p.run(t, 2, "method.budget=300", "decision.constraints=["+limit+"]")
+		if batches := slices.Max(r.At(0, "stage", 1, "step")); batches > 25 {
+			t.Errorf("under %s it takes %g", limit, batches)
+		}
 	}
 }
 

@@ -30,6 +30,7 @@ type limitModel struct {
 	threshold float64 // the latent value at which the shifted excess is 0
 	residuals tally
 	inflation float64 // of the process's standard deviation, where the noise is above its average
+	margin    float64 // in those standard deviations
 }
 
 // fitSurrogate returns the metamodel of the observations in the window, or nil if some measure has none.
@@ -67,6 +68,9 @@ func (o *Optimizer) fitSurrogate() *metamodel {
 		if measure > 0 {
 			m.limits = append(m.limits, newLimitModel(p, data, o.premium(measure-1)))
 		}
+	}
+	for limit := range m.limits {
+		m.limits[limit].margin = m.marginOf(limit)
 	}
 	return m
 }
@@ -132,10 +136,38 @@ func (r rating) compare(other rating) int {
 	return cmp.Or(cmp.Compare(r.breach, other.breach), cmp.Compare(r.cost, other.cost))
 }
 
+// marginOf returns a limit's, in standard errors. The more limits there are, the likelier one is to be
+// broken by chance. Half of Bonferroni's rise is taken for that, since some of them mostly do not bind.
+//
+// A limit that levels off may hold nowhere by so much. It then gets a margin that can be had, or no cost would be too high for a little more.
+func (m *metamodel) marginOf(limit int) float64 {
+	wanted := math.Sqrt(surrogateSafety*surrogateSafety + math.Log(float64(len(m.limits))))
+	l, widest := m.limits[limit], 0.0
+	for _, u := range m.cube {
+		mean, sd := m.processes[1+limit].Predict(u)
+		widest = max(widest, attainedMargin*(l.threshold-mean)/(l.inflation*sd))
+		if widest >= wanted {
+			break
+		}
+	}
+	if widest > 0 {
+		return min(widest, wanted)
+	}
+	return wanted
+}
+
 // cautiousExcess returns a limit's latent excess at a point of the cube, with its margin.
 func (m *metamodel) cautiousExcess(limit int, u []float64) float64 {
 	mean, sd := m.processes[1+limit].Predict(u)
-	return mean + surrogateSafety*m.limits[limit].inflation*sd - m.limits[limit].threshold
+	return mean + m.limits[limit].margin*m.limits[limit].inflation*sd - m.limits[limit].threshold
+}
+
+// breach returns the sum of those that are above 0.
+func (m *metamodel) breach(u []float64) (total float64) {
+	for limit := range m.limits {
+		total += max(0, m.cautiousExcess(limit, u))
+	}
+	return total
 }
 
 // best returns the few best of some points, the best first.
@@ -146,9 +178,7 @@ func (m *metamodel) best(points [][]float64) (best [][]float64) {
 		u := m.toCube(point)
 		order[k] = k
 		ratings[k].cost = m.processes[0].Mean(u)
-		for limit := range m.limits {
-			ratings[k].breach += max(0, m.cautiousExcess(limit, u))
-		}
+		ratings[k].breach = m.breach(u)
 		if m.isAvoided(u) {
 			ratings[k].breach = math.Inf(1)
 		}

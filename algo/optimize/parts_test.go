@@ -86,3 +86,27 @@ func TestAWindowWidensOnlyWhereThereIsNoBound(t *testing.T) {
 		t.Errorf("at %g it becomes %g", corner, b)
 	}
 }
+
+func wholeSpace(lower, upper, start []float64) *space {
+	whole := slices.Repeat([]bool{true}, len(start))
+	return newSpace(&region.Region{Lower: lower, Upper: upper, Start: start, Whole: whole, SumAtMost: math.Inf(1)})
+}
+
+func TestARepairStepsOnlyTheNumbersThatItsLimitsNeed(t *testing.T) {
+	// The first limit needs two more of the first number. The second holds. The third is met most cheaply
+	// by the last number, but that reaches its bound after one step, so the third number takes the other.
+	sp := wholeSpace([]float64{0, 0, 0, 0}, []float64{9, 9, 9, 6}, []float64{5, 5, 5, 5})
+	got := sp.stepInside(sp.Start, []float64{1, 1, 3, 1}, []float64{0.15, -0.2, 0.2},
+		[][]float64{{-0.1, 0, 0, 0}, {0, -0.1, 0, 0}, {0, 0, -0.15, -0.1}})
+	if want := []float64{7, 5, 6, 6}; !slices.Equal(got, want) {
+		t.Errorf("it ends at %g, want %g", got, want)
+	}
+}
+
+func TestAStraightLineOfWholeNumbersHasNoRidge(t *testing.T) {
+	sp := wholeSpace([]float64{0, 0, 0}, []float64{9, 9, 9}, []float64{2, 7, 4})
+	end, halfway := sp.halve(sp.Start, []float64{7, 2, 5})
+	if !slices.Equal(end, []float64{6, 3, 4}) || !slices.Equal(halfway, []float64{4, 5, 4}) {
+		t.Errorf("it goes to %g, by way of %g", end, halfway)
+	}
+}

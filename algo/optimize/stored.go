@@ -53,6 +53,7 @@ const (
 	retreating
 	checking
 	scoring
+	repairing
 )
 
 // A task is one item of the agenda: a phase, and what it may spend.

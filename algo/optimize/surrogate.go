@@ -16,12 +16,14 @@ type surrogateSearch struct{}
 
 // suitsSurrogate reports whether the stage's budget is one for that search.
 func (o *Optimizer) suitsSurrogate() bool {
-	most := surrogateBudget
-	if d := len(o.space.free()); d <= mostSurrogateCoordinates && o.settings.Risk.Kind == "" {
+	most, d := surrogateBudget, len(o.space.free())
+	hasWholeLimits := o.cannotSlide() && len(o.space.numbers) > 0
+	switch {
+	case o.settings.Risk.Kind != "":
+	case d <= mostSurrogateCoordinates && hasWholeLimits:
+		most *= d * wholeLimitsFactor
+	case d <= mostSurrogateCoordinates, d <= mostWholeCoordinates && hasWholeLimits:
 		most *= d
-		if o.cannotSlide() && len(o.space.numbers) > 0 {
-			most *= wholeLimitsFactor
-		}
 	}
 	return o.Budget <= most && !o.favoursTrustRegion()
 }
@@ -37,17 +39,31 @@ func (o *Optimizer) planSurrogate() {
 	if o.Surrogate.Box.Low == nil {
 		o.Surrogate.Box = o.space.firstBox(o.Incumbent)
 	}
+	steps := o.surrogateSteps()
 	if o.settings.Problem.Assurance == 0 {
-		o.Agenda = append(o.Agenda, task{Kind: modelling, Steps: 1 + surrogateRounds, Share: 1, IsFinal: true})
+		o.Agenda = append(o.Agenda, task{Kind: modelling, Steps: steps, Share: 1, IsFinal: true})
 		return
 	}
 	// A premium differs from point to point, so it is taken where the search has got to, and again nearer its end.
 	premium := task{Kind: assuring, Steps: 1, Budget: o.share(premiumShare)}
+	quarter := (steps - 2*premium.Steps) / 4
 	o.Agenda = append(o.Agenda,
-		task{Kind: modelling, Steps: surrogateRounds / 2, Share: 0.5}, premium,
-		task{Kind: modelling, Steps: surrogateRounds / 4, Share: 0.5}, premium,
-		task{Kind: modelling, Steps: surrogateRounds / 4, Share: 1, IsFinal: true},
+		task{Kind: modelling, Steps: steps - 2*(premium.Steps+quarter), Share: 0.5}, premium,
+		task{Kind: modelling, Steps: quarter, Share: 0.5}, premium,
+		task{Kind: modelling, Steps: quarter, Share: 1, IsFinal: true},
 	)
+}
+
+// surrogateSteps returns the batches that the search may take, its hypercube included, beside those that end a run.
+func (o *Optimizer) surrogateSteps() int {
+	left := mostBatches
+	for _, t := range o.endTasks() {
+		left -= t.Steps
+	}
+	if !o.settings.Problem.CertainTheta { // its inputs may be weighed, and its neighbours compared
+		left -= 2
+	}
+	return min(1+surrogateRounds, left)
 }
 
 func (o *Optimizer) window() window { return window{space: o.space, box: &o.Surrogate.Box} }
@@ -195,7 +211,9 @@ func (o *Optimizer) nextRound(count int) (points [][]float64, scenarios []int) {
 		s.Elite = m.observed
 	}
 	o.recommend(m, slices.Concat(s.Elite, s.Winners), generations, stream)
-	if m.widen(o.Incumbent) {
+	// A window may have closed in before any bad day was seen, and so hold no point that keeps the limits.
+	keepsLimits := m.breach(m.toCube(o.Incumbent)) == 0
+	if m.widen(o.Incumbent) || !keepsLimits && m.cover(s.Observations) {
 		m = o.fitSurrogate()
 	}
 	candidates := m.candidates(s.Elite, s.Winners, stream)
@@ -221,7 +239,9 @@ func (o *Optimizer) nextRound(count int) (points [][]float64, scenarios []int) {
 		points = append(points, candidates[c])
 	}
 	kept := max(leastKept+keptPerNumber*len(m.numbers), len(m.observed)/3)
-	m.narrow(o.Incumbent, s.Winners, m.observed, kept)
+	if keepsLimits {
+		m.narrow(o.Incumbent, s.Winners, m.observed, kept)
+	}
 	return points, best.Scenarios
 }
 

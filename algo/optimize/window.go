@@ -110,6 +110,18 @@ func (w window) widen(point []float64) (widened bool) {
 	return widened
 }
 
+// cover widens the window until it holds all of some observations, and reports whether it had to.
+func (w window) cover(observations []observation) (widened bool) {
+	for _, seen := range observations {
+		for _, i := range w.numbers {
+			if v := w.scaled(i, seen.Point[i]); v < w.Low[i] || v > w.High[i] {
+				w.Low[i], w.High[i], widened = min(w.Low[i], v), max(w.High[i], v), true
+			}
+		}
+	}
+	return widened
+}
+
 // narrow closes in on a point along each number in which the plausible winners
 // take up little room, as far as leaves so many of the observed points inside.
 func (w window) narrow(point []float64, winners, observed [][]float64, kept int) {
