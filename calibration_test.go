@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -233,19 +232,14 @@ func TestAHigherBudgetGoesOnWithACalibration(t *testing.T) {
 	// At a budget of 300 the slope's rows are too many, so its second leg begins anew. The mean's adds to its first.
 	for _, system := range realSystems[:2] {
 		t.Run(system.name, func(t *testing.T) {
-			var calls atomic.Int64
-			counting := *system.model
-			counting.simulate = func(c *Call, i int) {
-				calls.Add(1)
-				system.model.simulate(c, i)
-			}
+			counting := &scripted{Description: system.model.Description, simulate: system.model.simulate}
 			const truth = 4
 			lab, source := counting.lab(t), calibration(t, oneUnknown, system.observed, system.observe(seeded(1), truth))
 			lab.Run(source, "method.budget=300").Sound()
-			calls.Store(0)
+			counting.calls.Store(0)
 			grown := lab.Run(source, "method.budget=1500").Sound()
-			if calls.Load() > 1200 {
-				t.Errorf("it took %d simulations", calls.Load())
+			if calls := counting.calls.Load(); calls > 1200 {
+				t.Errorf("it took %d simulations", calls)
 			}
 			stated := system.model.lab(t).Run(source, "method.budget=[300, 1500]").Sound()
 			for _, table := range []string{"summary", "draws"} {
