@@ -33,6 +33,8 @@ func (r *reader) finish() (*Table, error) {
 		return nil, err
 	case t.Rows() == 0 && r.footnote != nil:
 		return nil, r.footnote
+	case t.Rows() == 0 && r.blankColumn() != "":
+		return nil, fmt.Errorf("has no row with all that is wanted, since %s is blank", r.blankColumn())
 	case t.Rows() == 0 && r.line < 0:
 		return nil, errors.New("has no rows")
 	case t.Rows() == 0:
@@ -151,4 +153,13 @@ func (r *reader) keepObservations(left []bool) error {
 	}
 	t.Values = t.Values[:kept*len(t.Columns)]
 	return nil
+}
+
+// blankColumn returns the name of the column that was blank in the most rows that were left out for their blanks, or "".
+func (r *reader) blankColumn() string {
+	t := r.table
+	if len(t.Blanks) == 0 || slices.Max(t.Blanks) == 0 {
+		return ""
+	}
+	return t.Columns[slices.Index(t.Blanks, slices.Max(t.Blanks))].Name
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,6 +28,18 @@ const (
 	mostObservedRows    = 5000
 	mostObservedColumns = 20
 )
+
+const observedFile = "observed.file"
+
+var readingKey = regexp.MustCompile(`\bdata\.(` + strings.Join(readingKeys, "|") + `)\b`)
+
+// inOwnKeys returns a reader's message with the keys that it advises under observed, if the source is that file.
+func (s *source) inOwnKeys(message string) string {
+	if s.key != observedFile {
+		return message
+	}
+	return readingKey.ReplaceAllString(message, "observed.$1")
+}
 
 // nameOf returns what a model calls a column.
 func nameOf(column string) string { return text.Identifier(strings.TrimSpace(column)) }
@@ -72,7 +85,7 @@ func (c *Cell) readObserved(names *scope) error {
 // readObservedFile returns its rows. They are few, so the table holds them as text, and the manifest with it.
 func (c *Cell) readObservedFile(s key.Settings, compared, conditions []string) (_ *Table, rows [][]float64, _ error) {
 	own := newSource(s, part.Source{})
-	own.key = "observed.file"
+	own.key = observedFile
 	for _, name := range compared {
 		own.options.Columns = append(own.options.Columns, part.Column{Name: name, Optional: true})
 	}

@@ -96,7 +96,12 @@ func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
 		}
 	}
 	if err != nil {
-		return DataFile{}, nil, &Error{path, 0, err.Error()}
+		return DataFile{}, nil, &Error{path, 0, own.inOwnKeys(err.Error())}
+	}
+	for _, sentences := range [][]string{read.Notes, read.Warnings} {
+		for i, sentence := range sentences {
+			sentences[i] = own.inOwnKeys(sentence)
+		}
 	}
 	return DataFile{File: filepath.Base(path), Checksum: fmt.Sprintf("%x", sha256.Sum256(content)), Content: content}, read, nil
 }
@@ -150,7 +155,7 @@ func tableID(sources []source) string {
 				name = append(name, c.TimeOfDay, c.Condition, fmt.Sprint(c.Cycles, c.Labels, c.IsCompanion))
 			}
 		}
-		if own.key == "observed.file" {
+		if own.key == observedFile {
 			name = append(name, own.key, fmt.Sprint(o.KeepsBlankRows))
 		}
 		if o.Dates+o.Durations+o.Totals != "" {
