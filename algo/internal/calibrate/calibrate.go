@@ -1,8 +1,9 @@
 // Package calibrate learns a model's unknowns from observations of its outputs, with no likelihood.
 //
-// It simulates in waves, one observed case a simulation, each wave nearer to the posterior (waves.go). After each it turns the
-// outputs into features (features.go), and regresses those on the unknowns for a synthetic likelihood (likelihood.go).
-// A last batch simulates from the posterior, to test the model against the observations (check.go).
+// It simulates in waves, one observed case a simulation, each wave nearer to the posterior
+// (waves.go). After each it turns the outputs into features (features.go), and regresses those on
+// the unknowns for a synthetic likelihood (likelihood.go). A last batch simulates from the
+// posterior, to test the model against the observations (check.go).
 //
 // Within the package an unknown is the normal score of its share of its range. So the prior is a standard normal.
 package calibrate

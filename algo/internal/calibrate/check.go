@@ -49,8 +49,9 @@ func (c *Calibration) check(batch []simulation, values [][]float64) *verdict {
 	return v
 }
 
-// test asks whether each observed case could as well be one of its replicas, by some of the summaries. It compares their
-// means, spreads and slopes over the cases with those of many picks among the replicas, by Mahalanobis's distance.
+// test asks whether each observed case could as well be one of its replicas, by some of the
+// summaries. It compares their means, spreads and slopes over the cases with those of many
+// picks among the replicas, by Mahalanobis's distance.
 func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance float64) {
 	const picks = 2000
 	features := make([][][]float64, len(pools))
@@ -122,7 +123,8 @@ func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 			slices.Sort(replicas)
 			quantile := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, replicas, nil) }
 			all = append(all, part.Prediction{
-				Output: observed.Outputs[at/items], Place: 1 + row + at%items, Observed: actual, Low: quantile(0.05), Median: quantile(0.5), High: quantile(0.95),
+				Output: observed.Outputs[at/items], Place: 1 + row + at%items, Observed: actual,
+				Low: quantile(0.05), Median: quantile(0.5), High: quantile(0.95),
 			})
 		}
 	}

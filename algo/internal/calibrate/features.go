@@ -25,8 +25,9 @@ func scoresByGroup(rows [][]float64, members [][]int) [][]float64 {
 	return scores
 }
 
-// features returns those of some simulations, and their mean over the observed cases. They are the summaries' scores; their
-// squares and products, which show a spread; and their products with the conditions, which show a slope.
+// features returns those of some simulations, and their mean over the observed cases.
+// They are the summaries' scores; their squares and products, which show a spread; and
+// their products with the conditions, which show a slope.
 func (d *design) features(simulated []simulation) (own [][]float64, observed []float64) {
 	const rowsPerProduct = 20
 	var rows [][]float64
@@ -78,8 +79,9 @@ func subtract(rows [][]float64, centre []float64) {
 	}
 }
 
-// informative returns the matrix that takes features to their canonical variates against some standardised unknowns and their squares.
-// It keeps only those whose correlation is above what noise would give, and is nil if none is. The others would only make the likelihood too sure.
+// informative returns the matrix that takes features to their canonical variates against some standardised
+// unknowns and their squares. It keeps only those whose correlation is above what noise would give, and is
+// nil if none is. The others would only make the likelihood too sure.
 func informative(features *mat.Dense, unknowns [][]float64) *mat.Dense {
 	curved := make([][]float64, len(unknowns))
 	for i, row := range unknowns {

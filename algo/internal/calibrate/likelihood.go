@@ -8,8 +8,9 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// An emulator is a regression of some simulations' canonical variates on their unknowns. It takes the variates for normal, with a polynomial
-// mean and a log-linear variance: the synthetic likelihood of Wood, "Statistical Inference for Noisy Nonlinear Ecological Dynamic Systems".
+// An emulator is a regression of some simulations' canonical variates on their unknowns. It takes the
+// variates for normal, with a polynomial mean and a log-linear variance: the synthetic likelihood of Wood,
+// "Statistical Inference for Noisy Nonlinear Ecological Dynamic Systems".
 type emulator struct {
 	target []float64 // the observed cases' mean
 	// These have a row for each simulation.
@@ -62,7 +63,8 @@ func (d *design) emulate(simulated []simulation) *emulator {
 	return e
 }
 
-// bestBasis returns orthonormal polynomials of the unknowns, of the degree that Akaike's criterion picks. Its penalty is 3, which leans to the plainer.
+// bestBasis returns orthonormal polynomials of the unknowns, of the degree that Akaike's
+// criterion picks. Its penalty is 3, which leans to the plainer.
 func bestBasis(unknowns [][]float64, variates *mat.Dense) (best *mat.Dense) {
 	const highest, mostTerms, rowsPerTerm, penalty = 4, 40, 10, 3
 	least := math.Inf(1)
@@ -89,7 +91,8 @@ func bestBasis(unknowns [][]float64, variates *mat.Dense) (best *mat.Dense) {
 	return best
 }
 
-// fitSpreads returns standard deviations of residuals whose logarithms are linear in some centred, orthonormal columns. It takes damped steps of Fisher's scoring.
+// fitSpreads returns standard deviations of residuals whose logarithms are linear in some
+// centred, orthonormal columns. It takes damped steps of Fisher's scoring.
 func fitSpreads(residuals [][]float64, linear *mat.Dense) [][]float64 {
 	const steps, damping = 6, 0.7
 	n, sds := len(residuals), make([][]float64, len(residuals))
@@ -113,7 +116,8 @@ func fitSpreads(residuals [][]float64, linear *mat.Dense) [][]float64 {
 	return sds
 }
 
-// splitNoise sets the covariance of some residuals, and the part of it that some orthonormal columns explain beyond chance. Those may be nil.
+// splitNoise sets the covariance of some residuals, and the part of it that some
+// orthonormal columns explain beyond chance. Those may be nil.
 func (e *emulator) splitNoise(residuals, inputs *mat.Dense) {
 	n := float64(len(e.means))
 	e.noise, e.shared = &mat.SymDense{}, mat.NewSymDense(width(residuals), nil)
@@ -149,9 +153,11 @@ func (e *emulator) logLikelihood(i, cases int) float64 {
 	return -dot(gaps.RawVector().Data, solved.RawVector().Data)/2 - root.LogDet()/2 - logScale
 }
 
-// implausibilities returns how far each simulation is from so many observed cases, as a squared number of standard deviations.
+// implausibilities returns how far each simulation is from so many observed
+// cases, as a squared number of standard deviations.
 func (e *emulator) implausibilities(cases int) []float64 {
-	// One case is far from normal. So the fit then closes in on simulations that look like it, as approximate Bayesian computation does.
+	// One case is far from normal. So the fit then closes in on simulations that
+	// look like it, as approximate Bayesian computation does.
 	rows := e.means
 	if cases == 1 {
 		rows = e.variates

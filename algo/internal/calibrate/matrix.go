@@ -79,7 +79,8 @@ func standardised(rows [][]float64) [][]float64 {
 	return scaled
 }
 
-// whitening returns the matrix that turns the columns of m into orthonormal ones. Those that depend on others are lost, and it is nil if all are.
+// whitening returns the matrix that turns the columns of m into orthonormal ones.
+// Those that depend on others are lost, and it is nil if all are.
 func whitening(m *mat.Dense) *mat.Dense {
 	if m == nil {
 		return nil

@@ -18,7 +18,8 @@ const (
 	// It presses on an end if half of its draws lie within this share of its range from there.
 	pressed = 0.03
 	tied    = 0.9 // a correlation of two unknowns
-	// fewEffective is how many simulations the draws must amount to. With fewer, their 5% and 95% points rest on one each.
+	// fewEffective is how many simulations the draws must amount to. With
+	// fewer, their 5% and 95% points rest on one each.
 	fewEffective = 30
 )
 
@@ -33,7 +34,8 @@ func (c *Calibration) Warnings() (warnings []string) {
 		warnf("no simulation gave %s, so nothing was learnt from it; check its name, and if it is a list, model.series", outputs[k])
 	}
 	if c.Verdict.PValue < part.MisfitLevel {
-		warnf("the model cannot reproduce the observations, least of all those of %s; correct the model or widen the unknowns' ranges before trusting these values",
+		warnf("the model cannot reproduce the observations, least of all those of %s; "+
+			"correct the model or widen the unknowns' ranges before trusting these values",
 			outputs[c.Verdict.Worst])
 	}
 	if len(c.design.cases) < len(c.problem.Observed.Cases) {

@@ -44,8 +44,9 @@ func (p proposal) logDensity(x []float64) (log float64) {
 	return log
 }
 
-// endWave weighs all the simulations so far, as if each had come from the mixture of all the waves' proposals:
-// Cornuet, Marin, Mira and Robert, "Adaptive Multiple Importance Sampling". Then it sets the next proposal, or the draws.
+// endWave weighs all the simulations so far, as if each had come from the mixture of all
+// the waves' proposals: Cornuet, Marin, Mira and Robert, "Adaptive Multiple Importance
+// Sampling". Then it sets the next proposal, or the draws.
 func (c *Calibration) endWave() {
 	logs := c.design.logLikelihoods(c.Simulated)
 	densities := make([]float64, len(c.Proposals))
@@ -128,7 +129,8 @@ func (c *Calibration) proposalFor(weights []float64) proposal {
 	return p
 }
 
-// resample returns equally likely draws, in a random order. They are taken at even steps along the first unknown, which adds the least noise.
+// resample returns equally likely draws, in a random order. They are taken at even
+// steps along the first unknown, which adds the least noise.
 func (c *Calibration) resample(weights []float64) [][]float64 {
 	s := c.stream(forDraws)
 	order := make([]int, len(weights))
