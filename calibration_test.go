@@ -85,7 +85,7 @@ func drifting(s *random.Stream, drift float64) (path []float64) {
 
 const oneUnknown = "u: {lower: 0, upper: 10}"
 
-func calibration(t *testing.T, unknowns, observed string, lines []string) string {
+func calibration(t testing.TB, unknowns, observed string, lines []string) string {
 	if unknowns != "" {
 		unknowns = "unknowns: {" + unknowns + "}"
 	}
@@ -225,6 +225,46 @@ func TestACalibrationThatCannotBeIsRefused(t *testing.T) {
 		"observed.outputs=[other]":                 "the model lacks",
 	} {
 		wantWords(t, fmt.Sprint(m.lab(t).Refusal(source, setting)), want)
+	}
+}
+
+func TestAMistakeInTheObservedFileNamesItsCause(t *testing.T) {
+	system := realSystems[1]
+	for want, lines := range map[string][]string{
+		"set observed.decimal": {"load;a", "1;1,234", "2;2,345"},
+		"since load is blank":  {"load,a", ",3", ",4"},
+	} {
+		wantWords(t, fmt.Sprint(system.model.lab(t).Refusal(calibration(t, oneUnknown, system.observed, lines))), want)
+	}
+}
+
+// BenchmarkCalibration gives the time of a run whose simulations cost next to nothing.
+func BenchmarkCalibration(b *testing.B) {
+	for _, count := range []int{1, 10} {
+		var outputs, unknowns []string
+		for k := range count {
+			outputs = append(outputs, fmt.Sprint("y", k))
+			unknowns = append(unknowns, fmt.Sprintf("u%d: {lower: 0, upper: 10}", k))
+		}
+		model := &scripted{Description: Description{Outputs: outputs}, simulate: func(c *Call, i int) {
+			for _, output := range outputs {
+				c.Output(output, i, c.Parameters["u"+output[1:]]+2*c.Random.Normal())
+			}
+		}}
+		lines, s := []string{strings.Join(outputs, ",")}, seeded(1)
+		for range 40 {
+			var cells []string
+			for range count {
+				cells = append(cells, fmt.Sprintf("%.4f", 4+2*s.Normal()))
+			}
+			lines = append(lines, strings.Join(cells, ","))
+		}
+		source := calibration(b, strings.Join(unknowns, ", "), "outputs: ["+lines[0]+"]", lines)
+		b.Run(fmt.Sprint(count, "-unknowns"), func(b *testing.B) {
+			for b.Loop() {
+				model.lab(b).Run(source, "method.budget=10000").Sound()
+			}
+		})
 	}
 }
 

@@ -110,6 +110,15 @@ class Client(InFolder):
         self.shop(SHOP.replace("3", "4"), name="shop")
         self.assertEqual(sorted(s["ok"] for s in json.loads(command("list", "--json"))), [120, 160])
 
+    def test_a_higher_budget_goes_on_and_is_saved_with_the_lower(self) -> None:
+        self.write("model.py", "def day(x, rng): return (x - 2) ** 2 + rng.gauss(0, 0.1)")
+        keys = {"name": "bowl", "variables": {"x": {"lower": 0, "upper": 9}}}
+        simsweep.optimize("model.py:day", budget=40, **keys)
+        result = simsweep.optimize("model.py:day", budget=70, **keys)
+        self.assertEqual(result.details["budgets"], [40, 70])
+        command("run", result.save("saved"), "--store", "other")
+        self.assertEqual(tables("bowl", "--store", "other"), tables("bowl"))
+
     def test_a_file_and_a_dict_give_the_same(self) -> None:
         self.write("model.py", "import costs\ndef day(rota, staff): return costs.of(rota, staff)")
         self.write("costs.py", "def of(rota, staff): return len(rota) + sum(staff)")

@@ -19,9 +19,12 @@ func TestTheOutbreakIsCalibratedAndDecidedOnTheCluster(t *testing.T) {
 	u.submit("init", "outbreak")
 	c, alone := u.on(commonCluster(t)), u.alone()
 	c.worker("--slots=2", "--simulator=default=python:epidemic.py:outbreak")
-	budget := fmt.Sprint("--set=method.budget=", studytest.Size(1200, 3000))
+	budget := fmt.Sprint("--set=method.budget=", studytest.Size(600, 3000))
 	c.submit("run", "calibrate.yaml", budget, "--set=execution={batches: 3, slice: 50ms}").says(t, "could have given the observations", "--table draws")
 	alone.submit("run", "calibrate.yaml", budget)
+	higher := fmt.Sprint("--set=method.budget=", studytest.Size(1200, 4000))
+	c.submit("run", "calibrate.yaml", higher, "--set=execution={batches: 2, slice: 50ms}").says(t, "goes on from its budget")
+	alone.submit("run", "calibrate.yaml", higher)
 	draws := c.submit("results", "calibrate", "--table", "draws").stdout
 	same(t, "the draws", c.tables("calibrate")+draws, alone.tables("calibrate")+alone.submit("results", "calibrate", "--table", "draws").stdout)
 	for unknown, truth := range map[string]float64{"contacts": 1.1, "days_ill": 3} {

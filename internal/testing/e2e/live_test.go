@@ -130,3 +130,15 @@ func TestDroppedMessagesStopTheStudy(t *testing.T) {
 	u.worker()
 	u.fail(1, "watch", "study").says(t, "dropped messages 1 to 2 before the study read them")
 }
+
+func TestAGuessAndBlocksTakeLiveDataAsTheyDoAFile(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, "def f(sales, lead): return sum(sales(6)) * lead()", `{method: simulate, replications: 20, model: {python: "model.py:f",
+inputs: [{column: sales, blocks: 3}, {column: lead, guess: {low: 1, likely: 2, high: 6}}]}}`)
+	u.write("weeks.csv", "sales,lead\n"+strings.Repeat("12,2.5\n15,1.5\n19,3.5\n14,2.25\n9,4.5\n8,1.75\n", 3))
+	c := u.on(commonCluster(t)).with("TEMPORAL_ADDRESS=")
+	subject := c.fleet + ".weeks"
+	c.submit("feed", "weeks.csv", "--subject", subject, "--batch", "9", "--columns", "sales,lead")
+	c.submit("run", "study.yaml", "--set", "data={stages: 2, subject: "+subject+"}")
+	same(t, "live", c.tables("study"), u.undisturbed("study.yaml", "--set", "data={file: weeks.csv, batch: 9}"))
+}
