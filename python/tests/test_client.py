@@ -190,10 +190,12 @@ class Client(InFolder):
             self.assertEqual(names["start"]().status["ok"], 4)
 
     def test_an_interrupt_or_a_kill_leaves_no_process(self) -> None:
-        self.write("script.py", GATED + "start()")
+        # A run may begin before the script has heard of its study's start. Progress comes after.
+        shows = "simsweep._progress.Progress.show = lambda *_: open('shown', 'w').close()\n"
+        self.write("script.py", GATED + shows + "start()")
         for sent in (signal.SIGINT, signal.SIGKILL):
             script = subprocess.Popen([sys.executable, "script.py"], stderr=subprocess.PIPE)
-            until(lambda: list(Path().glob("*.waits")) or script.poll())
+            until(lambda: list(Path().glob("*.waits")) and os.path.exists("shown") or script.poll())
             notes = list(Path().glob("*.waits"))
             script.send_signal(sent)
             said = script.communicate()[1].decode()
@@ -201,7 +203,7 @@ class Client(InFolder):
             until(lambda: not any(is_running(int(pid)) for n in notes for pid in n.stem.split()))
             self.assertEqual("stops at a checkpoint" in said, sent == signal.SIGINT)
             self.assertNotIn(simsweep.open("gated").status["state"], ("running", "done"))
-            for note in Path().glob("*.waits"):
+            for note in [*Path().glob("*.waits"), Path("shown")]:
                 os.remove(note)
         self.write("gate", "")
         subprocess.run([sys.executable, "script.py"], check=True, capture_output=True)

@@ -48,7 +48,7 @@ func published(t *testing.T) (_ *user, version string) {
 	}
 	u.command(0, "git", "init", "--bare", "--initial-branch=main", repository)
 	git("add", "--all")
-	git("commit", "--message=The checkout")
+	git("commit", "--message=The checkout, for "+t.Name()) // so that no test removes another's version from Go's cache
 	version = "v0.0.1-t" + git("rev-parse", "--short=10", "HEAD")
 	git("tag", version)
 	cache := strings.TrimSpace(u.command(0, "go", "env", "GOMODCACHE").stdout)
