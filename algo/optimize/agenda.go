@@ -19,6 +19,8 @@ func (t *task) phase() phase {
 		modelling:     surrogateSearch{},
 		assuring:      premiumSample{},
 		looking:       firstLook{},
+		testingSeeds:  seedTest{},
+		rivalling:     rivalSearch{},
 		findingRidges: ridgeTest{},
 		challenging:   choiceChallenge{},
 		picking:       pick{},
@@ -147,6 +149,7 @@ func (o *Optimizer) planTrustRegion(isFirst bool) {
 		o.resumeSearches()
 	}
 	add(task{Kind: looking, Steps: lookBatches, Budget: o.share(lookShare)}, isFirst)
+	add(task{Kind: testingSeeds, Steps: 1, Budget: seedTestBudget}, isFirst && o.mayNeedRival())
 	add(task{Kind: findingRidges, Steps: 1, Budget: o.share(ridgeShare)}, isFirst && numbers)
 	add(task{Kind: challenging}, numbers && (choices > 1 || choices > 0 && !isFirst))
 	rounds := min(descentRounds+roundsPerNumber*len(o.space.numbers), mostDescentRounds) / 2

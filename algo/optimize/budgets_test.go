@@ -45,6 +45,21 @@ func TestAHigherBudgetSolvesNoFewer(t *testing.T) {
 	}
 }
 
+// Each of these budgets is just too high for a surrogate search.
+func TestTheChangeOfSearchLosesNothing(t *testing.T) {
+	studytest.Slow(t)
+	// The best dilution lies far below most of its range, and seeds share none of the noise.
+	assay := func(x []float64) float64 { return 2 + square(math.Log(x[0]/0.004))/4 + square(x[1]-3) }
+	// Beyond a price of 50 nobody buys, and there is no noise either.
+	profit := func(x []float64) float64 { return indicator(x[0] <= 50) * (90 - square(x[0]-22)) }
+	meetTargets(t, withoutData([]*problem{
+		noisy("assay", "lower: [1e-5, 0], upper: [2, 5]", 3200, 0.02, []float64{0.004, 3}, assay,
+			func(x []float64, s stream) float64 { return 0.15 * assay(x) * outOfStep(x, s) }),
+		noisy("plateau", "variables: {price: {lower: 0, start: 17}}, goal: max", 1600, 4, []float64{22}, profit,
+			func(x []float64, s stream) float64 { return indicator(x[0] <= 50) * 70 * s.Normal() }),
+	}))
+}
+
 func TestARotaGainsStaffOnlyInTheHoursThatLackThem(t *testing.T) {
 	studytest.Slow(t)
 	loads := []float64{3, 5, 8, 11, 12, 10, 7, 9, 11, 8, 5, 3}

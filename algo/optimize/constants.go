@@ -2,8 +2,8 @@ package optimize
 
 // The numbers that were chosen, and not derived, stand here with their reasons. Those that only
 // guard against rounding, bound a size in memory or shape a single formula stay beside their code.
-// A change to one changes the
-// runs' numbers, so it takes a new [Revision] once released, and must be judged on all of the tests' problems.
+// A change to one changes the runs' numbers. So once released it takes a new [Revision],
+// and it must be judged on all of the tests' problems.
 
 // Margins, in standard errors.
 const (
@@ -143,6 +143,18 @@ const (
 // slideWeights are the relative sizes of the slide's batches. The later are nearer the decision, and so tell more.
 var slideWeights = []float64{1, 1.5, 2.5, 5}
 
+// A trust region's rival.
+const (
+	// rivalShare is about half of what is left for searching. So a budget that is doubled
+	// across the change of search leaves the surrogate about what it had.
+	rivalShare            = 0.35
+	rivalBatches          = 16
+	mostRivalObservations = 150   // whose fits take an eighth of the time of mostObservations
+	seedTestBudget        = 32    // simulations, which tell a tenth of the noise from a half
+	twinDistance          = 0.001 // first radii: so short that only streams that fall out of step make a difference
+	unsharedNoise         = 0.1   // the share of the variance, left by equal seeds, from which a rival pays
+)
+
 // The trust region. Lengths are in radii.
 const (
 	reach                = 2   // radii, within which earlier points count
@@ -200,7 +212,9 @@ const (
 	decadesDown     = 4   // powers of ten below the bounds or the start, that are tried
 	decadesUp       = 2   // and above an unbounded start
 	goodPoints      = 6   // whose distances set the first radii
-	mostScanPoints  = 24  // for each number
+	// widestFirstRadius, of a positive number's size, keeps the first probes on its scale.
+	widestFirstRadius = 0.5
+	mostScanPoints    = 24 // for each number
 )
 
 // Warnings.

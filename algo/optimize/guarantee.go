@@ -67,7 +67,7 @@ func (o *Optimizer) checkEffort() int {
 }
 
 func (finalCheck) begin(o *Optimizer, _ *task) {
-	rivals := [][]float64{o.space.Start, o.Origin}
+	rivals := [][]float64{o.space.Start, o.Origin, o.Evidence.Rival}
 	if !o.limitsHold() {
 		rivals = append(rivals, o.safest())
 	}
@@ -101,16 +101,16 @@ func (finalCheck) end(o *Optimizer) {
 		return
 	}
 	chosen := o.betterRival(true)
-	o.Evidence.FellBack = chosen > 0 && !o.defendsOrigin(o.Race.Entrants[chosen].Point)
+	o.Evidence.FellBack = chosen > 0 && !o.isFavoured(o.Race.Entrants[chosen].Point)
 	o.fallBackTo(o.Race.Entrants[chosen].Point)
 	common := o.Evidence.Common[chosen]
 	o.Result.Compared, o.Result.Common, o.Result.CommonSE = common.IsKnown, common.Value, common.SE
 }
 
-// defendsOrigin reports whether a point is the last leg's decision, with more simulations behind it than this leg's.
-// It then stands unless it seems the worse, and that is no cause for a warning.
-func (o *Optimizer) defendsOrigin(point []float64) bool {
-	return o.Evidence.IsTopUp && slices.Equal(point, o.Origin)
+// isFavoured reports whether a point has more evidence behind it than the incumbent: a rival search's decision,
+// or the last leg's if this one is smaller. It stands unless it is surely the worse, and that is no cause for a warning.
+func (o *Optimizer) isFavoured(point []float64) bool {
+	return slices.Equal(point, o.Evidence.Rival) || o.Evidence.IsTopUp && slices.Equal(point, o.Origin)
 }
 
 // betterRival returns the entrant of the final check that surely is better than the incumbent, or that may be. It returns 0 if there is none.
@@ -126,8 +126,9 @@ func (o *Optimizer) betterRival(surely bool) int {
 	for i := 1; i < len(r.Entrants); i++ {
 		point, saving := r.Entrants[i].Point, r.lead(i, cost)
 		doubt := stats.StudentQuantile(max(saving.N-1, 1), checkLevel) * saving.se()
-		if surely && o.defendsOrigin(point) {
-			doubt = 0
+		own, incumbent := r.tally(i, 0), r.tally(0, 0)
+		if surely && o.isFavoured(point) && luck(own.se(), incumbent.se()) == 0 {
+			doubt = -doubt
 		}
 		switch {
 		case !e.Common[i].IsKnown, o.hasLimits() && e.breachInLedger(point, 0) > 0:

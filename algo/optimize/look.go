@@ -105,6 +105,10 @@ func (o *Optimizer) firstRadii(point []float64) []float64 {
 		for _, other := range others {
 			radii[k] += math.Abs(other[i]-point[i]) / float64(len(others)) / 2
 		}
+		// The other points may lie on a plateau far off. A region that reached them would hide the valley around this one.
+		if size := max(point[i], o.space.Start[i]); o.space.Lower[i] >= 0 && size > 0 {
+			radii[k] = min(radii[k], widestFirstRadius*size)
+		}
 		if radii[k] <= rounding*math.Abs(point[i]) {
 			radii[k] = min(max(math.Abs(point[i]), 1), o.space.spans[i]) / 10
 		}

@@ -6,6 +6,7 @@
 //   - A large one races points at every scale (look.go) and holds a contest of the valleys and choices (contest.go). It then descends
 //     by quadratic regressions in a trust region (trustregion.go, quadratic.go, step.go), races far values and whole
 //     neighbours (polish.go), and moves to just inside the limits (slide.go, certify.go, repair.go).
+//     Where a trust region is weak, a surrogate search runs beside it (rival.go).
 //
 // Either is followed by the checks of guarantee.go, which rest on limits.go, and by the score on fresh random numbers (score.go).
 //

@@ -110,3 +110,13 @@ func TestAStraightLineOfWholeNumbersHasNoRidge(t *testing.T) {
 		t.Errorf("it goes to %g, by way of %g", end, halfway)
 	}
 }
+
+func TestFarPointsDoNotWidenARegionBeyondAPositiveNumbersScale(t *testing.T) {
+	start := []float64{10, 10}
+	o := &Optimizer{space: boxSpace([]float64{0, -9000}, []float64{9000, 9000}, start)}
+	o.Ranked = [][]float64{start, {4010, 4010}}
+	// The second number may be negative, so its size says nothing. Its radius is half the mean distance.
+	if radii := o.firstRadii(start); !slices.Equal(radii, []float64{5, 1000}) {
+		t.Errorf("the radii are %g", radii)
+	}
+}

@@ -111,11 +111,14 @@ func (r *race) order(margin float64, e *evidence) []int {
 	usual := slices.Sorted(slices.Values(errors))[(len(errors)-1)/2]
 	for _, i := range r.Running {
 		breaches[i] = r.breach(i, margin, e)
-		// A point whose noise has exploded would often win by luck.
 		cost := r.tally(i, 0)
-		costs[i] = cost.Mean + optimism*max(0, cost.se()-2*usual)
+		costs[i] = cost.Mean + luck(cost.se(), usual)
 	}
 	return slices.SortedFunc(slices.Values(r.Running), func(i, j int) int {
 		return cmp.Or(cmp.Compare(breaches[i], breaches[j]), cmp.Compare(costs[i], costs[j]), i-j)
 	})
 }
+
+// luck returns the handicap of a mean whose standard error is far above the usual one.
+// A point whose noise has exploded would otherwise often win.
+func luck(se, usual float64) float64 { return optimism * max(0, se-2*usual) }

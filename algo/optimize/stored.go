@@ -54,6 +54,8 @@ const (
 	checking
 	scoring
 	repairing
+	testingSeeds
+	rivalling
 )
 
 // A task is one item of the agenda: a phase, and what it may spend.
@@ -148,6 +150,8 @@ type evidence struct {
 	Compared   int       // batches with several points
 	Differed   bool      // some two points have given different results,
 	Resolved   bool      // and surely not by chance
+
+	Rival []float64 // the decision of a surrogate search beside a trust region; see rival.go
 
 	IsTopUp   bool // a trust region has less to spend than its decision has had
 	Rematched bool // a contest has had its second match

@@ -1,6 +1,7 @@
 package optimize
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -68,14 +69,22 @@ func (o *Optimizer) surrogateSteps() int {
 
 func (o *Optimizer) window() window { return window{space: o.space, box: &o.Surrogate.Box} }
 
-// begin sets how many simulations make one observation. A fit's time grows as the cube of their number.
 func (surrogateSearch) begin(o *Optimizer, t *task) {
 	if o.Surrogate.Observations == nil {
-		most := min(observations+observationsPerCoordinate*len(o.space.free()), mostObservations)
-		unit := o.unitEffort(&batch{})
-		units := int(math.Ceil(float64(t.Budget) / t.Share / float64(most*unit)))
-		o.Surrogate.Effort = max(units*unit, LeastEffort(o.settings.Risk))
+		o.setEffort(float64(t.Budget)/t.Share, o.mostObservations())
 	}
+}
+
+// mostObservations returns how many a search may take. A fit's time grows as the cube of their number.
+func (o *Optimizer) mostObservations() int {
+	return min(observations+observationsPerCoordinate*len(o.space.free()), mostObservations)
+}
+
+// setEffort sets how many simulations make one observation, so that a budget pays for at most so many of those.
+func (o *Optimizer) setEffort(budget float64, count int) {
+	unit := o.unitEffort(&batch{})
+	units := int(math.Ceil(budget / float64(count*unit)))
+	o.Surrogate.Effort = max(units*unit, LeastEffort(o.settings.Risk))
 }
 
 func (surrogateSearch) propose(o *Optimizer, t *task) bool {
@@ -86,7 +95,7 @@ func (surrogateSearch) propose(o *Optimizer, t *task) bool {
 	case affordable == 0:
 		return false
 	case s.Observations == nil:
-		count := max(int(hypercubeShare*float64(affordable)/t.Share), leastHypercube)
+		count := max(int(hypercubeShare*float64(affordable)/cmp.Or(t.Share, 1)), leastHypercube)
 		b.Points = o.hypercube(min(count, affordable))
 	default:
 		rounds := max(1, min(t.Steps-t.Step, affordable/leastRound))

@@ -2,6 +2,7 @@ package optimize
 
 import (
 	"math"
+	"slices"
 )
 
 // The warnings.
@@ -51,9 +52,11 @@ func (o *Optimizer) searchWarning() string {
 	switch {
 	case len(o.space.numbers)+len(o.space.choices) == 0:
 		return ""
-	case o.Surrogate.Observations != nil:
+	case o.Surrogate.Observations != nil && len(o.Surrogate.Observations) < fewObservations*len(o.space.free()):
+		return tooSmall
+	case o.Surrogate.Observations != nil, slices.Equal(o.Incumbent, e.Rival), e.Rival != nil && o.hardlyDescended():
 		return o.surrogateWarning()
-	case e.Compared == 0, len(o.space.numbers) > 0 && (e.Rounds < leastDescentRounds || o.Searches[0].Model == nil):
+	case e.Compared == 0, o.hardlyDescended():
 		return tooSmall
 	case !e.Differed:
 		return noEffect
@@ -69,6 +72,11 @@ func (o *Optimizer) searchWarning() string {
 		return tooNoisy
 	}
 	return ""
+}
+
+// hardlyDescended reports whether a trust region had too few rounds to find its size.
+func (o *Optimizer) hardlyDescended() bool {
+	return len(o.space.numbers) > 0 && (o.Evidence.Rounds < leastDescentRounds || o.Searches[0].Model == nil)
 }
 
 // tolerance is the regret that matters: one that the value's own interval would show, and that is not lost beside the value or the gain over a poor decision.
@@ -106,8 +114,6 @@ func (o *Optimizer) surrogateWarning() string {
 	s := &o.Surrogate
 	gain := math.Abs(o.Evidence.FirstValue - o.Result.Value)
 	switch {
-	case len(s.Observations) < fewObservations*len(o.space.free()):
-		return tooSmall
 	case !o.Evidence.Differed:
 		return noEffect
 	case s.AtRim:
