@@ -223,6 +223,22 @@ const (
 	leastDescentRounds = 8   // below which a trust region has hardly found its size
 	lateSteps          = 6   // that show whether a search was still going somewhere
 	mostNotedRounds    = 8   // whose noise and regret stand for those at the decision
+	manyUnits          = 100 // of a score. Among fewer, a handful decide the variance of any cost
+	unrankedErrors     = 2   // of the value, beyond which a doubtful ranking of θ shows in it
+	directPath         = 0.7 // of the way walked, that a search's late steps must advance not to have wandered
+
+	// A difference is no chance beyond clearDifference standard errors, since a run makes thousands of comparisons.
+	// Student's quantile rises as the units get fewer, and fewUnitsMargin scales that rise.
+	clearDifference = 4
+	fewUnitsMargin  = 60
+	tooFewUnits     = 3 // to trust a standard error at all
+
+	// A regret is weighed against the decision's value, and against its gain on a usual point.
+	slightShare        = 0.002 // of either, which nobody would notice
+	tolerableGainShare = 0.01  // that a search may still be making when it ends
+	largeGainShare     = 0.1   // that noise may not cost with no warning
+	largeValueShare    = 0.03  // likewise
+	invisibleRegret    = 10    // times less than the value's error, and so no news however little there was to gain
 )
 
 // Missing results, and assurance.

@@ -21,15 +21,24 @@ func (e *evidence) observe(r *results) {
 		for measure, units := range own {
 			difference := tallyOf(minus(units, r.units[0][measure]), nil)
 			e.Differed = e.Differed || difference.Mean != 0 || difference.Squares > 0
-			// The threshold allows for the many comparisons of a run, and for the few units of some.
-			sure := 4 + 60/math.Pow(difference.N-1, 1.5)
-			isExact := difference.N > 1 && difference.Squares <= 1e-18*difference.Mean*difference.Mean
-			e.Resolved = e.Resolved || difference.Mean != 0 && (isExact || difference.N > 3 && math.Abs(difference.Mean) > sure*difference.se())
+			e.Resolved = e.Resolved || isBeyondChance(difference)
 			if measure > 0 && r.layout.effort() == r.layout.units {
 				e.Jumps[measure-1] = max(e.Jumps[measure-1], slices.Max(units)-slices.Min(units))
 			}
 		}
 	}
+}
+
+// isBeyondChance reports whether a difference stands out among all the comparisons of a run.
+func isBeyondChance(difference tally) bool {
+	if difference.Mean == 0 || difference.N <= 1 {
+		return false
+	}
+	if isExact := difference.Squares <= 1e-18*difference.Mean*difference.Mean; isExact {
+		return true
+	}
+	margin := clearDifference + fewUnitsMargin/math.Pow(difference.N-1, 1.5)
+	return difference.N > tooFewUnits && math.Abs(difference.Mean) > margin*difference.se()
 }
 
 // areNoiseless reports whether each point was simulated several times, and always gave the same.

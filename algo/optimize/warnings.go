@@ -41,8 +41,8 @@ func (o *Optimizer) warnings(score *results, costs shape) (warnings []string) {
 	add(fellBack, o.Evidence.FellBack)
 	search := o.searchWarning()
 	add(search, search != "")
-	add(rareEvents, costs.Units > 100 && costs.events() < handful && o.Evidence.Rounds > 0)
-	add(unranked, math.Abs(score.unranked[0]) > 2*o.Result.SE)
+	add(rareEvents, costs.Units > manyUnits && costs.events() < handful && o.Evidence.Rounds > 0)
+	add(unranked, math.Abs(score.unranked[0]) > unrankedErrors*o.Result.SE)
 	return warnings
 }
 
@@ -83,7 +83,7 @@ func (o *Optimizer) hardlyDescended() bool {
 func (o *Optimizer) tolerance() float64 {
 	value := math.Abs(o.Result.Value)
 	gain := math.Abs(o.Evidence.FirstValue - o.Result.Value)
-	return max(o.Result.SE, min(0.002*value, 0.01*gain), 1e-7*gain, 1e-10*value)
+	return max(o.Result.SE, min(slightShare*value, tolerableGainShare*gain), 1e-7*gain, 1e-10*value)
 }
 
 // isNoisy reports whether the regret that noise leaves is large: beside all that there was to gain, or beside both the value and its error.
@@ -91,7 +91,9 @@ func (o *Optimizer) tolerance() float64 {
 func (o *Optimizer) isNoisy() bool {
 	regret := o.Evidence.regret()
 	gain := math.Abs(o.Evidence.FirstValue - o.Result.Value)
-	return regret > 0.1*gain && regret > o.Result.SE/10 || regret > max(3*o.Result.SE, 0.03*math.Abs(o.Result.Value), 0.002*gain)
+	losesTheGain := regret > largeGainShare*gain && regret > o.Result.SE/invisibleRegret
+	spoilsTheValue := regret > max(sure*o.Result.SE, largeValueShare*math.Abs(o.Result.Value), slightShare*gain)
+	return losesTheGain || spoilsTheValue
 }
 
 // lateGain returns what the latest model makes of the search's last few steps, if they went somewhere and did not merely wander.
@@ -102,7 +104,7 @@ func (s *search) lateGain() float64 {
 		walked += norm(s.Model.local(minus(centre, path[k])))
 	}
 	way := s.Model.local(minus(s.Centre, path[0]))
-	if len(path) > 3 && (norm(way) < 0.7*walked || largest(way) < 1) {
+	if len(path) > 3 && (norm(way) < directPath*walked || largest(way) < 1) {
 		return 0
 	}
 	// Only the slope is trusted so far out. It is taken halfway along the last step.
