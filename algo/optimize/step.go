@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/simsweep/simsweep/algo/polytope"
 )
@@ -17,6 +18,8 @@ type section struct {
 	curvature float64 // of the merit; it is positive, and no less than noise could hide
 	// These are standard errors: of the merit's slope, and of its rise over a radius.
 	slopeNoise, curvatureNoise float64
+	// isAcross tells that it crosses an equation, so that nothing is known of it.
+	isAcross bool
 }
 
 // sectionOf returns a fit's section along a direction of unit length, along which it has the given curvature.
@@ -32,7 +35,7 @@ func sectionOf(f *fit, direction []float64, curvature float64) section {
 
 // sections returns a fit's along its principal axes, and along the directions by which the region is resized.
 // Without cross terms those are the frame's own, whose curvatures are each known far better than those of mixtures.
-func (s *search) sections(f *fit) (principal, sized []section) {
+func (s *search) sections(f *fit, across normals) (principal, sized []section) {
 	d := len(s.Centre)
 	curvatures := floats.ScaleTo(make([]float64, len(f.model.Directions)), 2, combine(f.model.Coefficients, s.meritWeights())[d:])
 	for k := 0; k < d && !s.Full; k++ {
@@ -43,9 +46,14 @@ func (s *search) sections(f *fit) (principal, sized []section) {
 		sized = append(sized, sectionOf(f, axis(d, k), whole))
 		curvatures[k] += sized[k].curvature - whole
 	}
-	values, directions := eigen(f.model.Directions, curvatures)
+	values, directions := across.principalAxes(f.model.Directions, curvatures)
+	steepest := 0.0
 	for k, direction := range directions {
 		principal = append(principal, sectionOf(f, direction, values[k]))
+		steepest = max(steepest, principal[k].curvature)
+	}
+	for _, normal := range across { // any curvature of the usual size will do, since no step goes that way
+		principal = append(principal, section{local: normal, curvature: steepest, isAcross: true})
 	}
 	if s.Full {
 		sized = principal
@@ -55,7 +63,7 @@ func (s *search) sections(f *fit) (principal, sized []section) {
 
 // step moves the centre to the model's optimum within the region, and sizes the region anew.
 func (s *search) step(sp *space, f *fit, wary bool) {
-	axes, sized := s.sections(f)
+	axes, sized := s.sections(f, sp.normalsIn(&s.Frame))
 	d := len(axes)
 	flattest := 0.0
 	for _, a := range axes {
@@ -149,6 +157,9 @@ func (s *search) resize(sp *space, f *fit, axes []section, step []float64, wary 
 	s.Regret = 0
 	calm := s.calm()
 	for k, a := range axes {
+		if a.isAcross {
+			continue
+		}
 		s.Resolved = s.Resolved || len(f.influences) >= leastResolvingGroups && (math.Abs(a.slope) > resolving*a.slopeNoise || a.curvature > 2*resolving*a.curvatureNoise)
 		curvature := a.curvature
 		for limit, multiplier := range s.Multipliers { // one that binds holds the point as a curvature would
@@ -181,6 +192,9 @@ func (s *search) resize(sp *space, f *fit, axes []section, step []float64, wary 
 			factors[k] = expansion
 		}
 		factors[k] = min(max(factors[k], shrink), most)
+		if a.isAcross && k > 0 { // these come last, and keep in proportion to the others
+			factors[k] = stat.GeometricMean(factors[:k], nil)
+		}
 		moves = append(moves, floats.ScaleTo(make([]float64, d), factors[k], combine(s.Frame.Axes, a.local)))
 	}
 	if s.Full {
