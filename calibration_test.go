@@ -73,6 +73,27 @@ var realSystems = []realSystem{
 			return lines
 		},
 	},
+	{
+		// The logarithm of a standard deviation is known to 1/√2n.
+		name: "a series' spread", observed: "series: [path]", exactSD: 5 / math.Sqrt(120),
+		model: &scripted{Description: Description{Series: map[string]int{"path": 60}}, simulate: func(c *Call, i int) {
+			c.Series("path", i, shaking(c.Random, c.Parameters["u"]))
+		}},
+		observe: func(s *random.Stream, u float64) []string {
+			lines := []string{"path"}
+			for _, v := range shaking(s, u) {
+				lines = append(lines, fmt.Sprintf("%.6f", v))
+			}
+			return lines
+		},
+	},
+}
+
+func shaking(s *random.Stream, strength float64) (path []float64) {
+	for range 60 {
+		path = append(path, math.Exp(strength/5)*s.Normal())
+	}
+	return path
 }
 
 func drifting(s *random.Stream, drift float64) (path []float64) {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 )
@@ -78,7 +80,7 @@ func (d *design) summarise(own int, values []float64) (summaries []float64) {
 }
 
 // summariseSeries describes the items of a series that the real one has: how much has come by
-// four times, how high and when its peak is, where its weight lies and how widely, and how jagged it is.
+// four times, how high and when its peak is, where its weight lies and how widely, how jagged it is, and how much it varies.
 func summariseSeries(series, actual []float64) []float64 {
 	var items []float64
 	for i, v := range series {
@@ -107,5 +109,5 @@ func summariseSeries(series, actual []float64) []float64 {
 	}
 	weight, squares = max(weight, math.SmallestNonzeroFloat64), max(squares, math.SmallestNonzeroFloat64)
 	centre := moment / weight
-	return append(totals, items[peak], float64(peak), centre, secondMoment/weight-centre*centre, jumps/squares)
+	return append(totals, items[peak], float64(peak), centre, secondMoment/weight-centre*centre, jumps/squares, stat.PopVariance(items, nil))
 }

@@ -180,6 +180,19 @@ func (e *emulator) implausibilities(cases int) []float64 {
 	return distances
 }
 
+// reliefs returns what to add to each log likelihood after closing in on one case. That closing in then does most of the likelihood's
+// work, on the same overfitted variates. So it is flattened as much: it is taken for a normal density of the simulations' means.
+func (e *emulator) reliefs() []float64 {
+	const farthest = 3 // standard deviations, beyond which the means are not like a normal sample
+	reliefs := make([]float64, len(e.means))
+	for i, row := range standardised(e.means) {
+		for _, z := range row {
+			reliefs[i] += (1 - 1/e.overfit) * min(z*z, farthest*farthest) / 2
+		}
+	}
+	return reliefs
+}
+
 // logLikelihoods returns that of each simulation's unknowns. As in history matching, it fits, rules out up
 // to half of them, and fits the rest again, until few need go. A polynomial is then good where it matters.
 func (d *design) logLikelihoods(all []simulation) []float64 {
@@ -210,6 +223,11 @@ func (d *design) logLikelihoods(all []simulation) []float64 {
 		if float64(len(staying)) > settled*float64(len(kept)) || len(staying) == 0 {
 			for i, place := range places {
 				logs[place] = e.logLikelihood(i, len(d.cases))
+			}
+			if len(d.cases) == 1 && len(kept) < len(all) {
+				for i, relief := range e.reliefs() {
+					logs[places[i]] += relief
+				}
 			}
 			return logs
 		}
