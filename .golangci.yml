@@ -155,7 +155,8 @@ linters:
         - G301 # folders,
         - G302 # and files,
         - G306 # get the permissions that the user's umask leaves
-        - G703 # (G304 again, by taint analysis)
+        - G702 # (G204 again, by taint analysis)
+        - G703 # (G304 again, likewise)
         - G602 # it takes indices into fixed arrays for overruns
         - G404 # simulations need no cryptographic randomness
     nolintlint:

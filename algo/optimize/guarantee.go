@@ -126,7 +126,7 @@ func (o *Optimizer) betterRival(surely bool) int {
 	for i := 1; i < len(r.Entrants); i++ {
 		point, saving := r.Entrants[i].Point, r.lead(i, cost)
 		doubt := stats.StudentQuantile(max(saving.N-1, 1), checkLevel) * saving.se()
-		own, incumbent := r.tally(i, 0), r.tally(0, 0)
+		own, incumbent := r.cost(i), r.cost(0)
 		if surely && o.isFavoured(point) && luck(own.se(), incumbent.se()) == 0 {
 			doubt = -doubt
 		}

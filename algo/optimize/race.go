@@ -44,8 +44,8 @@ func (r *race) points() [][]float64 { return r.pointsOf(r.Running) }
 // ranked returns all the points, the best first.
 func (r *race) ranked() [][]float64 { return r.pointsOf(slices.Concat(r.Running, r.Dropped)) }
 
-// tally returns a measure of an entrant.
-func (r *race) tally(i, measure int) tally { return tallyOf(r.Entrants[i].Groups[measure], r.Weights) }
+// cost returns an entrant's.
+func (r *race) cost(i int) tally { return tallyOf(r.Entrants[i].Groups[0], r.Weights) }
 
 // lead returns how much lower a mix of the measures is for an entrant than for the first one, over the groups that both have.
 func (r *race) lead(i int, mix []float64) tally {
@@ -105,13 +105,13 @@ func (r *race) order(margin float64, e *evidence) []int {
 	breaches, costs := make([]float64, len(r.Entrants)), make([]float64, len(r.Entrants))
 	var errors []float64
 	for _, i := range r.Running {
-		cost := r.tally(i, 0)
+		cost := r.cost(i)
 		errors = append(errors, cost.se())
 	}
 	usual := slices.Sorted(slices.Values(errors))[(len(errors)-1)/2]
 	for _, i := range r.Running {
 		breaches[i] = r.breach(i, margin, e)
-		cost := r.tally(i, 0)
+		cost := r.cost(i)
 		costs[i] = cost.Mean + luck(cost.se(), usual)
 	}
 	return slices.SortedFunc(slices.Values(r.Running), func(i, j int) int {

@@ -83,7 +83,7 @@ func Watch[T any](ctx context.Context, p *Plane, path string, visit func(*T)) er
 	for events := json.NewDecoder(body); ; {
 		var event struct{ Object T }
 		if err := events.Decode(&event); ctx.Err() != nil {
-			return nil //nolint:nilerr // That is its end.
+			return nil // which is how a watch ends
 		} else if err != nil {
 			return err
 		}
