@@ -41,7 +41,7 @@ func startChild() (*child, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &child{cmd: exec.Command(program, os.Args[1:]...), messages: make(chan message)} //nolint:noctx,gosec // It is this program, and outlives any one call.
+	c := &child{cmd: exec.Command(program, os.Args[1:]...), messages: make(chan message)} //nolint:noctx // It outlives any one call.
 	c.cmd.Env = append(os.Environ(), childVariable+"=1")
 	c.cmd.SysProcAttr = proc.Apart()
 	c.cmd.WaitDelay = time.Second
