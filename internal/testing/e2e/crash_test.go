@@ -85,10 +85,15 @@ func TestHangingRunsHoldUpNoOther(t *testing.T) {
 	u := newTester(t).on(commonCluster(t))
 	// Each step of a healthy run is an activity, so they fill a history. That takes 700 steps
 	// if the two runs always share their workflow tasks, as they may on a busy machine.
+	steps := studytest.Size(800, 3000)
 	u.write("study.yaml", fmt.Sprintf(`{model: {name: watched-risk-quadratic, sleep: 10ms, log: false}, replications: 2, method: {steps: %d},
-sweep: {model.fault: [hang, none]}, execution: {slice: 1ms, heartbeat: 4s}}`, studytest.Size(800, 3000)))
+sweep: {model.fault: [hang, none]}, execution: {slice: 1ms, heartbeat: 4s}}`, steps))
 	w := u.worker("--slots=4")
 	u.submit("run", "study.yaml", "--detach")
+	// Thousands of activities in a row may outlast one wait on a busy machine, so each hundred steps get their own.
+	for done := 200; done <= 2*steps; done += 200 {
+		studytest.Await(t, "the healthy runs to go on", func() bool { return w.metric("simulations_total") >= float64(done) || u.status().OK == 2 })
+	}
 	studytest.Await(t, "the healthy runs to end", func() bool { s := u.status(); return s.OK == 2 && s.Overdue == 2 })
 	u.submit("status", "study").says(t, "running", "overdue: cell 1, replication 2 has not paused for", "execution.timeout")
 
