@@ -112,7 +112,7 @@ class Client(InFolder):
 
     def test_a_higher_budget_goes_on_and_is_saved_with_the_lower(self) -> None:
         self.write("model.py", "def day(x, rng): return (x - 2) ** 2 + rng.gauss(0, 0.1)")
-        keys = {"name": "bowl", "variables": {"x": {"lower": 0, "upper": 9}}}
+        keys: dict[str, Any] = {"name": "bowl", "variables": {"x": {"lower": 0, "upper": 9}}}
         simsweep.optimize("model.py:day", budget=40, **keys)
         result = simsweep.optimize("model.py:day", budget=70, **keys)
         self.assertEqual(result.details["budgets"], [40, 70])
