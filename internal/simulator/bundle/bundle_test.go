@@ -84,7 +84,7 @@ func TestALockedKeyNeedsItsPassphrase(t *testing.T) {
 }
 
 func TestAnAgentSignsForALockedOrPublicKey(t *testing.T) {
-	keyring := startAgent(t)
+	keyring := StartAgent(t)
 	public := write(t, "key.pub", ssh.MarshalAuthorizedKey(must(ssh.NewPublicKey(testKey.Public()))))
 	locked := write(t, "key", pem.EncodeToMemory(must(ssh.MarshalPrivateKeyWithPassphrase(testKey, "", []byte("secret")))))
 	if _, err := LoadKey(t.Context(), public, nil); err == nil || !strings.Contains(err.Error(), "ssh-agent does not hold") {
