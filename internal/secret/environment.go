@@ -1,0 +1,92 @@
+package secret
+
+import (
+	"encoding/base64"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var (
+	// secretName matches the name of a variable or setting, in capitals, that usually holds a secret.
+	// The short words count only at the end of a word, or alone, since KEYBOARD and COMPASS hold none.
+	secretName = regexp.MustCompile(`TOKEN|SECRET|PASSWORD|PASSWD|PASSPHRASE|PASSCODE|CREDENTIAL|AUTHORIZATION|` +
+		`(KEYS?|[A-Z_]PWD|DBPASS)($|[^A-Z])|(^|[^A-Z])(PASS|PW|PAT|AUTH|CREDS|COOKIE|JWT|BEARER|SIG|WEBHOOK)($|[^A-Z])`)
+	// describingName matches a name that says where a secret is or how it is used, such as PASSWORD_FILE.
+	describingName = regexp.MustCompile(`_(FILE|PATH|DIR|SOCK|NAME|USER|USERNAME|TYPE|METHOD|MODE)$|KEY_ID$|^OLDPWD$`)
+
+	// userInfo matches what stands before the host in a URL. A password may hold a slash or an @ of its own.
+	userInfo = regexp.MustCompile(`://([^\s:/@]*)(?::(\S*?))?@[^\s@,/]*(?:$|[\s,/])`)
+	// setting matches NAME=VALUE in a connection string, a query or a list of options, and "NAME": "VALUE" in JSON.
+	setting = regexp.MustCompile(`([\w.-]+)(?:=|"\s*:\s*)(?:"([^"]*)"|'([^']*)'|([^\s;&,"'{]+))`)
+
+	// trivialValue matches a switch or a small number. To mask those would garble messages and protect nothing.
+	trivialValue = regexp.MustCompile(`(?i)^(.{0,3}|[0-9.]{0,5}|true|false|none|null|auto|default|(en|dis)abled?)$`)
+)
+
+// secretValues returns the secrets in a list of variables, each of which is NAME=VALUE.
+func secretValues(environment []string) []string {
+	var values []string
+	for _, variable := range environment {
+		name, value, _ := strings.Cut(variable, "=")
+		value = strings.TrimSpace(value)
+		if isSecretName(name) && !isPath(value) {
+			values = append(values, value)
+			// A header's value, such as "Bearer abc123", is often shown without its first word.
+			if words := strings.Fields(value); len(words) == 2 && len(words[1]) >= distinctiveValue {
+				values = append(values, words[1])
+			}
+		}
+		values = append(values, credentialsInURLs(value)...)
+		for _, match := range setting.FindAllStringSubmatch(value, -1) {
+			inner := match[2] + match[3] + match[4] // only one of them has matched
+			if (isSecretName(match[1]) || strings.EqualFold(match[1], "pwd")) && !isPath(inner) {
+				values = append(values, inner, unescaped(inner))
+			}
+		}
+	}
+	slices.Sort(values)
+	return slices.DeleteFunc(slices.Compact(values), trivialValue.MatchString)
+}
+
+func isSecretName(name string) bool {
+	name = strings.ToUpper(name)
+	return secretName.MatchString(name) && !describingName.MatchString(name)
+}
+
+// credentialsInURLs returns the passwords and tokens of any URLs in a text.
+func credentialsInURLs(text string) (values []string) {
+	for _, match := range userInfo.FindAllStringSubmatch(text, -1) {
+		user, password := match[1], match[2]
+		switch {
+		case password != "":
+			basicAuth := base64.StdEncoding.EncodeToString([]byte(unescaped(user + ":" + password)))
+			values = append(values, password, unescaped(password), basicAuth)
+		case len(user) >= distinctiveValue: // a token stands alone where a user's name would
+			values = append(values, user, unescaped(user))
+		}
+	}
+	return values
+}
+
+// unescaped undoes a URL's encoding, if the text has one.
+func unescaped(text string) string {
+	if plain, err := url.PathUnescape(text); err == nil {
+		return plain
+	}
+	return text
+}
+
+// isPath reports whether a value names a file, as that of SIMSWEEP_KEY does. Its form alone cannot tell,
+// because a secret in base 64 may start with a slash. So the file, or at least its folder, has to exist.
+func isPath(value string) bool {
+	if _, err := os.Stat(value); err == nil || strings.HasPrefix(value, "~/") {
+		return true
+	}
+	folder := filepath.Dir(value)
+	_, err := os.Stat(folder)
+	return err == nil && folder != filepath.Dir(folder)
+}
