@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"slices"
 	"time"
@@ -82,7 +83,7 @@ func findAWSSettings() (s awsSettings, _ error) {
 	}
 	s.credentials = credentials.New(new(awsProvider))
 	if mayAskMachine() && !usesSource(c, aws.CredentialSourceSTSAssumeRole) { // the machine's role then beats any keys
-		s.credentials = credentials.NewIAM("")
+		s.credentials = credentials.New(&credentials.IAM{Client: &http.Client{Timeout: longestPatience}})
 	}
 	return s, nil
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -17,6 +18,8 @@ import (
 
 	"github.com/minio/minio-go/v7"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/simsweep/simsweep/internal/stall"
 )
 
 type bucket struct {
@@ -65,14 +68,23 @@ func (b *bucket) String() string { return strings.TrimSuffix("s3://"+b.name+"/"+
 
 func (b *bucket) now() time.Time { return time.Now().Add(time.Duration(b.transport.ahead.Load())) }
 
-// do runs one request about a key, again while the server asks for that, and explains its failure.
-func (b *bucket) do(ctx context.Context, verb, key string, request func(ctx context.Context, object string) error) error {
+// A request that makes no progress is given up and made again. Each attempt has twice the patience of the one before,
+// so a lost reply costs a few seconds, and a server that is merely slow still gets to answer.
+const (
+	firstPatience   = 5 * time.Second
+	longestPatience = 20 * time.Second
+)
+
+// A request does something to the object or prefix with the given full name. It may be made more than once.
+type request func(ctx context.Context, object string) error
+
+// do runs one request about a key, again while its failure is one that soon passes, and explains its failure.
+func (b *bucket) do(ctx context.Context, verb, key string, r request) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Minute)
-	defer cancel()
-	err := retry(ctx, isBusyReply, func() error { return request(ctx, b.prefix+key) })
+	passing := func(err error) bool { return isBusyReply(err) || isCutShort(err) }
+	err := retry(ctx, passing, func() error { return b.outlastStalls(ctx, verb, key, r) })
 	if err == nil {
 		return nil
 	}
@@ -81,6 +93,37 @@ func (b *bucket) do(ctx context.Context, verb, key string, request func(ctx cont
 		b.transport.settings.credentials.Expire() // they may be renewed before the next request
 	}
 	return err
+}
+
+// outlastStalls makes a request until an attempt does not stall, or patience has run out. It reports each stall.
+func (b *bucket) outlastStalls(ctx context.Context, verb, key string, r request) error {
+	for patience := firstPatience; ; patience *= 2 {
+		err := withWatchdog(ctx, patience, func(ctx context.Context) error { return r(ctx, b.prefix+key) })
+		if !errors.Is(err, errNoProgress) {
+			return err
+		}
+		stalled := &stall.Error{Service: b.service(), Request: fmt.Sprintf("%s %s/%s", verb, b, key), Silence: patience}
+		stall.Report(ctx, stalled)
+		// Whatever cut this connection off, such as a firewall that forgot it, may have cut off the idle ones too.
+		b.transport.next.CloseIdleConnections()
+		if patience >= longestPatience {
+			return stalled
+		}
+	}
+}
+
+// service names the server in errors.
+func (b *bucket) service() string {
+	return fmt.Sprintf("S3 at %s%s", b.client.EndpointURL(), b.transport.path)
+}
+
+// isCutShort reports whether the connection broke in the body of a reply. If it breaks earlier, minio-go tries again.
+func isCutShort(err error) bool {
+	if _, beforeReply := errors.AsType[*url.Error](err); beforeReply {
+		return false
+	}
+	_, broken := errors.AsType[*net.OpError](err)
+	return broken || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 // isBusyReply reports whether the server is overloaded, or met two conditional writes at once.
@@ -96,6 +139,9 @@ func isMissingKey(err error) bool {
 }
 
 func (b *bucket) explain(verb, key string, err error) error {
+	if _, stalled := errors.AsType[*stall.Error](err); stalled {
+		return err
+	}
 	if cause, ok := errors.AsType[credentialsError](err); ok {
 		return fmt.Errorf("credentials for %s were %w: %s", b, ErrDenied, cause.Error())
 	}
@@ -125,11 +171,11 @@ func (b *bucket) explain(verb, key string, err error) error {
 	if inner, ok := errors.AsType[*url.Error](err); ok {
 		err = inner.Err
 	}
-	return fmt.Errorf("cannot reach S3 at %s%s to %s %s/%s: %w", b.client.EndpointURL(), b.transport.path, verb, b, key, err)
+	return fmt.Errorf("cannot reach %s to %s %s/%s: %w", b.service(), verb, b, key, err)
 }
 
 func (b *bucket) Get(ctx context.Context, key string) (data []byte, err error) {
-	err = b.do(ctx, "read", key, func(ctx context.Context, object string) error {
+	err = b.do(ctx, "read", key, b.unmasking(func(ctx context.Context, object string) error {
 		body, info, _, err := minio.Core{Client: b.client}.GetObject(ctx, b.name, object, minio.GetObjectOptions{})
 		if err != nil {
 			return err
@@ -139,8 +185,41 @@ func (b *bucket) Get(ctx context.Context, key string) (data []byte, err error) {
 		_, err = io.Copy(buffer, body)
 		data = buffer.Bytes()
 		return err
-	})
+	}))
 	return data, err
+}
+
+// unmasking returns a request that tells a missing key from a denial. Under a policy that lets a user list only some
+// prefix, Ceph answers "access denied" for a key that does not exist. A listing of that key shows which is meant.
+func (b *bucket) unmasking(r request) request {
+	return func(ctx context.Context, object string) error {
+		err := r(ctx, object)
+		if reply, _ := errors.AsType[minio.ErrorResponse](err); reply.Code != minio.AccessDenied {
+			return err
+		}
+		exists, listing := b.isListed(ctx, object)
+		reply, _ := errors.AsType[minio.ErrorResponse](listing)
+		switch {
+		case reply.StatusCode == http.StatusForbidden:
+			return err
+		case listing != nil: // an outage must not be taken for a denial, which would stop the study
+			return listing
+		case !exists:
+			return minio.ErrorResponse{StatusCode: http.StatusNotFound, Code: minio.NoSuchKey}
+		}
+		// Either the denial is true, or the object was written between the two requests.
+		return r(ctx, object)
+	}
+}
+
+// isListed reports whether a listing has the object with the given full name.
+func (b *bucket) isListed(ctx context.Context, object string) (bool, error) {
+	for entry := range b.client.ListObjectsIter(ctx, b.name, minio.ListObjectsOptions{Prefix: object}) {
+		if entry.Err != nil || entry.Key == object {
+			return entry.Err == nil, entry.Err
+		}
+	}
+	return false, ctx.Err()
 }
 
 func (b *bucket) put(ctx context.Context, key string, data []byte, options minio.PutObjectOptions) error {
@@ -177,8 +256,11 @@ func (b *bucket) Create(ctx context.Context, key string, data []byte) error {
 
 func (b *bucket) Delete(ctx context.Context, key string) error {
 	if !strings.HasSuffix(key, "/") {
+		remove := b.unmasking(func(ctx context.Context, object string) error {
+			return b.client.RemoveObject(ctx, b.name, object, minio.RemoveObjectOptions{})
+		})
 		return b.do(ctx, "delete", key, func(ctx context.Context, object string) error {
-			err := b.client.RemoveObject(ctx, b.name, object, minio.RemoveObjectOptions{})
+			err := remove(ctx, object)
 			if isMissingKey(err) { // Amazon takes that for a success, and Google's store does not
 				return nil
 			}

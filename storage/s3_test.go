@@ -11,8 +11,10 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -223,5 +225,63 @@ func TestNowIsTheServersTime(t *testing.T) {
 	studytest.Must(t, s.Put(t.Context(), "k", nil))
 	if now := storage.Now(s); now.UTC().Year() != 2000 {
 		t.Errorf("it is %s", now)
+	}
+}
+
+// newCeph returns a bucket that answers as Ceph does for a user who may list only the prefix team/.
+// It denies every read of a key that is missing, and of team/secret, which exists.
+func newCeph(t *testing.T) (listingIsDown *atomic.Bool) {
+	listingIsDown = new(atomic.Bool)
+	keys := []string{"team/claim.beat", "team/secret"}
+	newMock(t, func(w http.ResponseWriter, r *http.Request) bool {
+		key, prefix := strings.TrimPrefix(r.URL.Path, "/bucket/"), r.URL.Query().Get("prefix")
+		switch {
+		case r.Method == http.MethodPut && strings.HasPrefix(key, "team/"):
+			keys = append(keys, key)
+			return false
+		case strings.HasPrefix(prefix, "team/") && listingIsDown.Load():
+			return refuse(w, http.StatusBadGateway, "BadGateway")
+		case strings.HasPrefix(prefix, "team/"):
+			_, _ = io.WriteString(w, "<ListBucketResult>")
+			for _, key := range keys {
+				if strings.HasPrefix(key, prefix) {
+					_, _ = fmt.Fprintf(w, "<Contents><Key>%s</Key></Contents>", key)
+				}
+			}
+			_, _ = io.WriteString(w, "</ListBucketResult>")
+			return true
+		case slices.Contains(keys, key) && key != "team/secret":
+			w.Header().Set("Last-Modified", time.Now().UTC().Format(http.TimeFormat))
+			return true
+		}
+		return refuse(w, http.StatusForbidden, "AccessDenied")
+	})
+	return listingIsDown
+}
+
+func TestAMissingKeyIsToldFromADenialWhereBothAre403(t *testing.T) {
+	listingIsDown := newCeph(t)
+	ctx, s := t.Context(), open(t, "s3://bucket/team")
+	read := func(s storage.Store, key string) error {
+		_, err := s.Get(ctx, key)
+		return err
+	}
+	want := func(what string, err, wanted error) {
+		t.Helper()
+		if !errors.Is(err, wanted) {
+			t.Errorf("%s: %v, want %v", what, err, wanted)
+		}
+	}
+	want("reading a missing key", read(s, "claim"), fs.ErrNotExist)
+	want("deleting it", s.Delete(ctx, "claim"), nil)
+	want("creating it", s.Create(ctx, "claim", nil), nil)
+	want("creating it again", s.Create(ctx, "claim", nil), fs.ErrExist)
+	want("reading a forbidden key", read(s, "secret"), storage.ErrDenied)
+	want("deleting it", s.Delete(ctx, "secret"), storage.ErrDenied)
+	want("reading under another prefix", read(open(t, "s3://bucket/others"), "claim"), storage.ErrDenied)
+
+	listingIsDown.Store(true)
+	if err := read(s, "missing"); err == nil || errors.Is(err, storage.ErrRefused) || errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("an outage of the listing is taken for an answer: %v", err)
 	}
 }

@@ -3,6 +3,7 @@ package storage
 import (
 	"crypto/x509"
 	"fmt"
+	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -14,10 +15,10 @@ import (
 	"github.com/minio/minio-go/v7/pkg/signer"
 )
 
-// A transport carries a bucket's requests. It adds the path of an endpoint that
-// has one, which minio-go cannot, and reads the server's clock from the replies.
+// A transport carries a bucket's requests. It puts each under a watchdog, adds the path of
+// an endpoint that has one, which minio-go cannot, and reads the server's clock from the replies.
 type transport struct {
-	next     http.RoundTripper
+	next     *http.Transport
 	path     string // with no slash at its end
 	settings awsSettings
 	ahead    atomic.Int64 // the server's clock less ours, in nanoseconds
@@ -30,7 +31,10 @@ func newTransport(endpoint *url.URL, settings awsSettings) (*transport, error) {
 		return nil, err
 	}
 	next.MaxIdleConnsPerHost = 256
-	next.ResponseHeaderTimeout = 30 * time.Second
+	// The watchdog limits every step of a request. But connecting goes on after the request has been given up.
+	next.DialContext = (&net.Dialer{Timeout: longestPatience, Control: limitUnsent}).DialContext
+	next.TLSHandshakeTimeout = longestPatience
+	next.ResponseHeaderTimeout = 0
 	if file := settings.caBundle; file != "" && secure {
 		pem, err := os.ReadFile(file)
 		next.TLSClientConfig.RootCAs = x509.NewCertPool()
@@ -48,7 +52,7 @@ func (t *transport) RoundTrip(request *http.Request) (_ *http.Response, err erro
 			return nil, err
 		}
 	}
-	reply, err := t.next.RoundTrip(request)
+	reply, err := roundTripWatched(t.next, request)
 	if err != nil {
 		return nil, err
 	}
