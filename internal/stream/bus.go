@@ -13,23 +13,22 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/simsweep/simsweep/internal/stall"
+	"github.com/simsweep/simsweep/internal/stream/timed"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Bus is a connection to NATS, which it keeps up for as long as it is open.
 type Bus struct {
 	conn      *nats.Conn
-	js        jetstream.JetStream
+	js        *timed.Client
 	where     string                 // without credentials
 	responder atomic.Pointer[string] // the subject of the worker that answered last
 	streams   streamSettings
 	denied    atomic.Bool // the server has refused to take some message
 	muted     atomic.Bool // and that was a decision
 }
-
-const patience = 5 * time.Second
 
 // Connect connects to NATS. It takes a credentials file and TLS files from
 // NATS_CREDS, NATS_CA, NATS_CERT and NATS_KEY.
@@ -41,7 +40,12 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 	b := &Bus{where: text.Redact(url), streams: streams}
 	options := []nats.Option{
 		nats.Name("simsweep"), nats.Timeout(3 * time.Second), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
-		nats.PingInterval(5 * time.Second), nats.IgnoreAuthErrorAbort(), nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { b.noteDenial(err) }),
+		// A connection that has gone silent is replaced after two pings without an answer.
+		nats.PingInterval(timed.Patience),
+		// A write that blocks holds the connection's lock, and with it every request, whatever its deadline.
+		nats.FlusherTimeout(timed.Patience), nats.ReconnectOnFlusherError(),
+		nats.IgnoreAuthErrorAbort(),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { b.noteDenial(err) }),
 	}
 	if file := os.Getenv("NATS_CREDS"); file != "" {
 		options = append(options, nats.UserCredentials(file))
@@ -59,7 +63,7 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 		}
 		return nil, fmt.Errorf("cannot reach NATS at %s: %w", b.where, err)
 	}
-	b.js, err = jetstream.New(b.conn, jetstream.WithDefaultTimeout(patience))
+	b.js, err = timed.New(b.conn, b.service())
 	if err == nil {
 		err = b.Check(ctx)
 	}
@@ -85,10 +89,7 @@ func (b *Bus) Check(ctx context.Context) error {
 	if !b.conn.IsConnected() {
 		return b.outage(nats.ErrDisconnected)
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	_, err := b.js.AccountInfo(ctx)
-	return b.outage(err)
+	return b.outage(b.js.Ping(ctx))
 }
 
 // OnMessage calls f whenever a message is published on a subject, until the bus closes.
@@ -105,11 +106,15 @@ func (b *Bus) Close() {
 	b.conn.Close()
 }
 
+// service names the server in errors.
+func (b *Bus) service() string { return "NATS at " + b.where }
+
+// outage adds the server's name to an error that lacks it. It leaves nil as it is.
 func (b *Bus) outage(err error) error {
-	if err == nil {
-		return nil
+	if _, named := errors.AsType[*stall.Error](err); named || err == nil {
+		return err
 	}
-	return fmt.Errorf("NATS at %s: %w", b.where, err)
+	return fmt.Errorf("%s: %w", b.service(), err)
 }
 
 var subjectPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*(\.[\w-]+)*$`)

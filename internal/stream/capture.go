@@ -10,15 +10,15 @@ import (
 	"strconv"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/simsweep/simsweep/internal/stream/timed"
 )
 
 // ErrUnsafe is the error of a stream that could lose messages with no trace.
 var ErrUnsafe = errors.New("live data could be lost unnoticed")
 
 // capture returns the stream that stores a subject, making one if there is none.
-func (b *Bus) capture(ctx context.Context, subject string) (jetstream.Stream, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
+func (b *Bus) capture(ctx context.Context, subject string) (*timed.Stream, error) {
 	name, err := b.js.StreamNameBySubject(ctx, subject)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		name = fmt.Sprintf("simsweep-live-%.6x", sha256.Sum256([]byte(subject)))
@@ -71,7 +71,7 @@ func readStreamSettings() (streamSettings, error) {
 }
 
 // createStream makes a stream with a size limit. The server sets that much aside, so where there is less room the limit is lower.
-func (b *Bus) createStream(ctx context.Context, config jetstream.StreamConfig) (jetstream.Stream, error) {
+func (b *Bus) createStream(ctx context.Context, config jetstream.StreamConfig) (*timed.Stream, error) {
 	const leastBytes, shrink = 1 << 20, 4
 	const noResources, noStorage, overAccountLimit = 10023, 10047, 10122 // the server's codes
 	config.Replicas = b.streams.replicas

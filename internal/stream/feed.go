@@ -10,6 +10,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/simsweep/simsweep/internal/stream/timed"
 )
 
 // afterHeader holds the ID of the message that came before in the same file.
@@ -74,33 +76,27 @@ func (f *Feeder) forks() bool {
 }
 
 // survey reads the IDs that the stream has on the subject.
-func (f *Feeder) survey(ctx context.Context, stream jetstream.Stream) error {
+func (f *Feeder) survey(ctx context.Context, stream *timed.Stream) error {
 	if stream.CachedInfo().State.Msgs == 0 {
 		return nil
 	}
-	creating, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	consumer, err := stream.CreateConsumer(creating, jetstream.ConsumerConfig{
+	consumer, err := stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
 		FilterSubject: f.subject, HeadersOnly: true, AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, InactiveThreshold: 30 * time.Second, Replicas: 1,
 	})
 	if err != nil {
 		return err
 	}
-	defer func() { _ = stream.DeleteConsumer(context.WithoutCancel(ctx), consumer.CachedInfo().Name) }() // or it expires
+	defer consumer.Delete(ctx)
 	for left := consumer.CachedInfo().NumPending; left > 0; {
-		batch, err := consumer.Fetch(int(min(left, 2000)), jetstream.FetchMaxWait(patience))
-		if err != nil {
+		messages, err := consumer.Fetch(ctx, int(min(left, 2000)), timed.Patience)
+		if err != nil || len(messages) == 0 { // with none, the rest has been dropped meanwhile
 			return err
 		}
-		before := left
-		for m := range batch.Messages() {
+		for _, m := range messages {
 			id := m.Headers().Get(nats.MsgIdHdr)
 			f.next[id] += ""
 			f.next[m.Headers().Get(afterHeader)] = id
 			left--
-		}
-		if batch.Error() != nil || left == before { // the rest has been dropped meanwhile
-			return batch.Error()
 		}
 	}
 	return nil
@@ -120,9 +116,7 @@ func (f *Feeder) Publish(ctx context.Context, i int) (repeat bool, _ error) {
 		m.Header.Set(afterHeader, f.ids[i-1])
 	}
 	for start := time.Now(); ; time.Sleep(250 * time.Millisecond) {
-		attempt, cancel := context.WithTimeout(ctx, patience)
-		ack, err := f.bus.js.PublishMsg(attempt, m, jetstream.WithMsgID(f.ids[i]))
-		cancel()
+		ack, err := f.bus.js.Publish(ctx, m, jetstream.WithMsgID(f.ids[i]))
 		var refusal *jetstream.APIError
 		switch {
 		case err == nil:

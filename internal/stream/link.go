@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/stall"
 )
 
 // A Link carries one cell's simulated data over NATS. It is not safe for concurrent use.
@@ -74,8 +75,6 @@ func (l *Link) chunk(ctx context.Context, s *Spec, o order) ([]float64, error) {
 
 // replay returns the message stored under subject, first publishing it if there is none.
 func (b *Bus) replay(ctx context.Context, subject string, generate func() []byte) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
 	stream, err := b.js.Stream(ctx, pageStream)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		// Pages can always be made again, so old ones may go.
@@ -87,10 +86,11 @@ func (b *Bus) replay(ctx context.Context, subject string, generate func() []byte
 	if err != nil {
 		return nil, err
 	}
-	message, err := stream.GetLastMsgForSubject(ctx, subject)
+	message, err := stream.LastMessage(ctx, subject)
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
-		_, refused := b.js.Publish(ctx, subject, generate(), jetstream.WithExpectLastSequencePerSubject(0))
-		message, err = stream.GetLastMsgForSubject(ctx, subject)
+		page := &nats.Msg{Subject: subject, Data: generate()}
+		_, refused := b.js.Publish(ctx, page, jetstream.WithExpectLastSequencePerSubject(0))
+		message, err = stream.LastMessage(ctx, subject)
 		if err != nil && refused != nil {
 			err = refused // and not because another worker was first
 		}
@@ -144,9 +144,14 @@ func (l *Link) ask(ctx context.Context, width int, orders []order) (values []flo
 }
 
 func (b *Bus) request(ctx context.Context, subject string, body []byte) (*nats.Msg, error) {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	// This is short, since the worker that was asked may be frozen while others could answer.
+	const patience = time.Second
+	limited, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	reply, err := b.conn.RequestWithContext(ctx, subject, body)
+	reply, err := b.conn.RequestWithContext(limited, subject, body)
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		return nil, &stall.Error{Service: b.service(), Request: "get simulated data from a worker", Silence: patience}
+	}
 	if err == nil && reply.Header.Get(errorHeader) != "" {
 		err = errors.New(reply.Header.Get(errorHeader))
 	}

@@ -13,6 +13,8 @@ import (
 	"github.com/simsweep/simsweep/internal/datafile"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/stall"
+	"github.com/simsweep/simsweep/internal/stream/timed"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -151,7 +153,13 @@ func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
 }
 
 // Flush returns once the server has everything published so far.
-func (b *Bus) Flush() error { return b.outage(b.conn.FlushTimeout(patience)) }
+func (b *Bus) Flush() error {
+	err := b.conn.FlushTimeout(timed.Patience)
+	if errors.Is(err, nats.ErrTimeout) {
+		return &stall.Error{Service: b.service(), Request: "publish decisions", Silence: timed.Patience}
+	}
+	return b.outage(err)
+}
 
 // IsMuted reports whether the server has refused a decision that was published before the last Flush.
 func (b *Bus) IsMuted() bool {

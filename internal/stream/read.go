@@ -12,6 +12,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stall"
+	"github.com/simsweep/simsweep/internal/stream/timed"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -61,7 +63,7 @@ type reading struct {
 	log     *Log
 	subject string
 	columns []part.Column
-	stream  jetstream.Stream
+	stream  *timed.Stream
 	info    jetstream.StreamInfo // when it began
 	alone   bool
 	count   uint64 // messages taken
@@ -82,7 +84,7 @@ func (r *reading) read(ctx context.Context, most int, wait time.Duration) error 
 	if err != nil {
 		return errors.Join(checkSafe(&r.info.Config, r.subject), err)
 	}
-	defer func() { _ = r.stream.DeleteConsumer(context.WithoutCancel(ctx), consumer.CachedInfo().Name) }() // or it expires
+	defer consumer.Delete(ctx)
 	if consumer.CachedInfo().NumPending == 0 {
 		if err := r.skipTo(r.info.State.LastSeq); err != nil {
 			return err
@@ -102,7 +104,7 @@ func (r *reading) checkContinuity(ctx context.Context) error {
 	wentBack := !isNew && info.State.LastSeq < max(c.Sequence, c.Began)
 	if !isNew && !wentBack && c.LastSequence >= max(info.State.FirstSeq, 1) {
 		// It may have gone back and grown again. Its last message that was read is then another.
-		last, err := r.stream.GetMsg(ctx, c.LastSequence)
+		last, err := r.stream.Message(ctx, c.LastSequence)
 		if err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) {
 			return err
 		}
@@ -178,7 +180,7 @@ func (r *reading) dropped(last uint64) error {
 }
 
 // catchUp moves the cursor past what other subjects brought while the consumer was listening, so that it is not missed when they go.
-func (r *reading) catchUp(ctx context.Context, consumer jetstream.Consumer) error {
+func (r *reading) catchUp(ctx context.Context, consumer *timed.Consumer) error {
 	now, streamErr := r.stream.Info(ctx)
 	own, consumerErr := consumer.Info(ctx)
 	if streamErr != nil || consumerErr != nil || own.NumPending > 0 || own.Delivered.Consumer != r.count {
@@ -188,16 +190,16 @@ func (r *reading) catchUp(ctx context.Context, consumer jetstream.Consumer) erro
 }
 
 // drain waits for one message, and then takes those that are already there.
-func (r *reading) drain(ctx context.Context, consumer jetstream.Consumer, most int, wait time.Duration) error {
-	ctx, cancel := context.WithTimeout(ctx, wait)
-	defer cancel()
-	for want := 1; want > 0 && len(r.Values) < 1<<22; {
-		batch, err := consumer.Fetch(want, jetstream.FetchContext(ctx))
-		if err != nil {
-			return nil // time ran out or the connection broke; the next read will tell
+func (r *reading) drain(ctx context.Context, consumer *timed.Consumer, most int, wait time.Duration) error {
+	end := time.Now().Add(wait)
+	for want := 1; want > 0 && len(r.Values) < 1<<22 && time.Now().Before(end); {
+		messages, err := consumer.Fetch(ctx, want, wait)
+		if _, stalled := errors.AsType[*stall.Error](err); stalled && r.count == 0 {
+			return err
 		}
+		// After any other failure, what was read stands, and the next read will tell whether the failure lasts.
 		want = 0
-		for m := range batch.Messages() {
+		for _, m := range messages {
 			meta, err := m.Metadata()
 			if err != nil {
 				return err
