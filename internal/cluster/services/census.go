@@ -14,9 +14,6 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// longPoll is how long an idle worker may go without asking for work.
-const longPoll = 70 * time.Second
-
 // A Census is what Temporal knows of a fleet.
 type Census struct {
 	schedule.Census
@@ -66,7 +63,7 @@ type sighting struct {
 func present(roll, pollers map[string]sighting, now time.Time) map[string]sighting {
 	workers := map[string]sighting{}
 	for name, w := range pollers {
-		// A worker of the first release answers no roll, and Temporal may refuse another's answers while it goes on polling.
+		// Temporal may refuse a worker's answers to the roll while the worker goes on polling for work.
 		offRoll := w.at.Sub(roll[name].at) > rollLife
 		if offRoll && now.Sub(w.at) < longPoll {
 			workers[name] = w
@@ -88,8 +85,6 @@ func (s *Settings) describeRequest(queue string) *workflowservice.DescribeTaskQu
 
 // describe returns the pollers of an activity queue by process, and its backlog.
 func (s *Settings) describe(ctx context.Context, c client.Client, queue string) (_ map[string]sighting, backlog int, _ error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
 	request := s.describeRequest(queue)
 	root, err := c.WorkflowService().DescribeTaskQueue(ctx, request)
 	if err != nil {

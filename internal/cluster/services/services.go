@@ -10,6 +10,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -22,6 +23,7 @@ import (
 	"google.golang.org/grpc/backoff"
 
 	"github.com/simsweep/simsweep/internal/proc"
+	"github.com/simsweep/simsweep/internal/stall"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 	"github.com/simsweep/simsweep/storage"
@@ -102,9 +104,15 @@ const patience = 4 * time.Second
 
 // CheckStore reports whether the store answers.
 func (s *Settings) CheckStore(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	// One lost reply is no outage, so the store gets the time to repeat a stalled request, but not to wait that one out.
+	const storePatience = 2 * patience
+	checking, cancel := context.WithTimeout(ctx, storePatience)
 	defer cancel()
-	_, err := s.Store.List(ctx, "-") // no study's name starts so
+	var stalled atomic.Pointer[stall.Error]
+	_, err := s.Store.List(stall.WithReporter(checking, stalled.Store), "-") // no study's name starts so
+	if cause := stalled.Load(); cause != nil && errors.Is(err, context.DeadlineExceeded) {
+		return cause
+	}
 	return err
 }
 
@@ -115,7 +123,15 @@ func (s *Settings) Temporal(logger *slog.Logger, metrics client.MetricsHandler) 
 	options.MetricsHandler = metrics
 	retry.BaseDelay = 200 * time.Millisecond
 	retry.MaxDelay = 2 * time.Second
-	options.ConnectionOptions.DialOptions = []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: patience})}
+	limits := &deadlines{service: "Temporal at " + options.HostPort}
+	options.ConnectionOptions.DialOptions = []grpc.DialOption{
+		grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: patience}),
+		grpc.WithChainUnaryInterceptor(limits.intercept),
+	}
+	// All requests share one connection, so one that has gone silent must soon be replaced.
+	// Temporal drops a client that pings more often than every 10 s.
+	options.ConnectionOptions.KeepAliveTime = 12 * time.Second
+	options.ConnectionOptions.KeepAliveTimeout = 5 * time.Second
 	return client.NewLazyClient(options)
 }
 

@@ -1,0 +1,90 @@
+package services
+
+import (
+	"context"
+	"path"
+	"strings"
+	"sync"
+	"time"
+
+	"go.temporal.io/api/workflowservice/v1"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/simsweep/simsweep/internal/stall"
+)
+
+const (
+	// requestPatience is how long a request to Temporal may take. The SDK allows its own calls as long.
+	requestPatience = 10 * time.Second
+	// longPoll is the same for a request that Temporal holds open, for a minute, until it has something to say.
+	// It is thus also how long an idle worker may go without asking for work.
+	longPoll = 70 * time.Second
+	// worthReporting is how long Temporal must have answered nothing before that counts as a stall.
+	// A heartbeat is given up after a second, which a server that is merely busy may take now and then.
+	worthReporting = 5 * time.Second
+)
+
+// deadlines gives every request of one client of Temporal a deadline, whatever the context that it is made with.
+type deadlines struct {
+	service string // names the server in errors
+
+	mu          sync.Mutex
+	silentSince time.Time // when the first request since Temporal's latest answer was made; zero if there is none
+}
+
+// intercept is a [grpc.UnaryClientInterceptor].
+func (d *deadlines) intercept(
+	ctx context.Context, method string, request, reply any,
+	conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
+) error {
+	name := path.Base(method)
+	if isLongPoll(name, request) {
+		// A poll that runs out of time is nothing unusual, so its error stays as it is.
+		polling, cancel := context.WithTimeout(ctx, longPoll)
+		defer cancel()
+		return invoke(polling, method, request, reply, conn, options...)
+	}
+
+	limited, cancel := context.WithTimeout(ctx, requestPatience)
+	defer cancel()
+	began := time.Now()
+	err := invoke(limited, method, request, reply, conn, options...)
+	code := status.Code(err)
+	if code == codes.Canceled {
+		return err
+	}
+	answered := code != codes.DeadlineExceeded && code != codes.Unavailable
+	if silence := d.note(began, answered); silence >= worthReporting {
+		stall.Report(ctx, &stall.Error{Service: d.service, Request: "do " + name, Silence: silence})
+	}
+	if code != codes.DeadlineExceeded {
+		return err
+	}
+	// The SDK keeps only an error's code and text, so the error cannot keep its type.
+	stalled := &stall.Error{Service: d.service, Request: "do " + name, Silence: time.Since(began)}
+	return status.Error(code, stalled.Error())
+}
+
+// note takes in the outcome of a request, and returns for how long Temporal has answered none.
+func (d *deadlines) note(began time.Time, answered bool) time.Duration {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if answered {
+		d.silentSince = time.Time{}
+		return 0
+	}
+	if d.silentSince.IsZero() {
+		d.silentSince = began
+	}
+	return time.Since(d.silentSince)
+}
+
+// isLongPoll reports whether Temporal holds a request open on purpose.
+func isLongPoll(name string, request any) bool {
+	if history, ok := request.(*workflowservice.GetWorkflowExecutionHistoryRequest); ok {
+		return history.GetWaitNewEvent()
+	}
+	return strings.HasPrefix(name, "Poll")
+}
