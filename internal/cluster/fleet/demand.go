@@ -3,8 +3,13 @@ package fleet
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
+	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/workflows"
@@ -17,20 +22,81 @@ type demand struct {
 	Wanted int `json:"wanted"`
 }
 
-// serveDemand answers with the fleet's demand, or with an error, so that an autoscaler never takes an outage for an idle fleet.
-func (w *Worker) serveDemand(out http.ResponseWriter, r *http.Request) {
-	const patience = 10 * time.Second
-	ctx, cancel := context.WithTimeout(r.Context(), patience)
-	defer cancel()
-	census, err := w.census(ctx)
+// measureDemand asks Temporal for the fleet's demand.
+func (w *Worker) measureDemand(ctx context.Context) (demand, error) {
+	var census schedule.Census
 	var lanes []schedule.Demand
-	if err == nil {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() (err error) {
+		census, err = w.census(ctx)
+		return err
+	})
+	group.Go(func() (err error) {
 		lanes, err = workflows.Demands(ctx, w.temporal, w.Fleet)
+		return err
+	})
+	err := group.Wait()
+	return demand{Census: census, Wanted: schedule.Wanted(census, lanes)}, err
+}
+
+const (
+	// answerWithin leaves room for the network within the 3 s that KEDA waits for an answer.
+	answerWithin = 2 * time.Second
+	// demandLife is how long a measurement may stand in for a newer one. KEDA asks several times in that time.
+	demandLife = time.Minute
+)
+
+var errStillMeasuring = errors.New("the demand is not known yet, since Temporal is slow to answer")
+
+// A demandHandler answers an autoscaler in time, however slow Temporal is. Each request starts a measurement, unless
+// one is under way. If that takes too long it goes on, and the request gets the one before.
+//
+// Without a recent measurement the answer is an error, so that an autoscaler never takes an outage for an idle fleet.
+type demandHandler struct {
+	measure   func(context.Context) (demand, error)
+	measuring singleflight.Group
+
+	mu       sync.Mutex
+	latest   demand
+	failure  error     // of the latest measurement
+	measured time.Time // when it ended
+}
+
+func (h *demandHandler) ServeHTTP(out http.ResponseWriter, r *http.Request) {
+	ended := h.measuring.DoChan("", func() (any, error) {
+		h.refresh(context.WithoutCancel(r.Context()))
+		return nil, nil
+	})
+	select {
+	case <-ended:
+	case <-time.After(answerWithin):
 	}
+	latest, err := h.recent()
 	if err != nil {
 		http.Error(out, err.Error(), http.StatusServiceUnavailable)
 		return
 	}
 	out.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(out).Encode(demand{Census: census, Wanted: schedule.Wanted(census, lanes)}) // the caller has gone
+	_ = json.NewEncoder(out).Encode(latest) // the caller has gone
+}
+
+// refresh makes a measurement, and keeps its outcome.
+func (h *demandHandler) refresh(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, demandLife)
+	defer cancel()
+	latest, err := h.measure(ctx)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.latest, h.failure = latest, err
+	h.measured = time.Now()
+}
+
+// recent returns the outcome of the latest measurement, unless that is too old.
+func (h *demandHandler) recent() (demand, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if time.Since(h.measured) > demandLife {
+		return demand{}, errStillMeasuring
+	}
+	return h.latest, h.failure
 }

@@ -188,6 +188,10 @@ func (w *Worker) fleetSlots(ctx context.Context) int {
 	w.counting.Lock()
 	defer w.counting.Unlock()
 	if time.Since(w.counted) > 2*time.Second+time.Duration(w.slots/w.Slots)*100*time.Millisecond {
+		// Tasks wait for the count, and an old one serves them nearly as well.
+		const patience = 4 * time.Second
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
 		if census, err := w.census(ctx); err == nil {
 			w.slots = census.Slots
 		}

@@ -26,7 +26,7 @@ func (w *Worker) serveHTTP(ctx context.Context, m *metrics) (stop func(), _ erro
 		_, _ = fmt.Fprintln(out, "ok")
 	})
 	mux.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError}))
-	mux.HandleFunc("GET /demand", w.serveDemand)
+	mux.Handle("GET /demand", &demandHandler{measure: w.measureDemand})
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = server.Serve(listener) }() // until it is closed
 	return func() { _ = server.Close() }, nil
