@@ -49,6 +49,11 @@ func (a *Activities) engine() *engine.Engine {
 	return a.started
 }
 
+// ReportingStalls returns a context for an activity, in which a request that stalls becomes the claim's obstacle.
+func (a *Activities) ReportingStalls(ctx context.Context, ref schedule.Ref) context.Context {
+	return a.engine().ReportingStalls(ctx, ref)
+}
+
 // Advance works on blocks in order for one slice.
 func (a *Activities) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
 	return a.engine().Advance(ctx, w)

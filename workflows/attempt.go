@@ -10,6 +10,7 @@ import (
 	"go.temporal.io/sdk/temporal"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/stall"
 )
 
 // The types of an activity's errors, as histories record them.
@@ -23,6 +24,8 @@ const (
 type tally struct {
 	Errors int `json:"errors,omitempty"`
 	Absent int `json:"absent,omitempty"` // how many of the latest, in a row, were [schedule.ErrAbsent]
+	// Stall is a request that has lately stalled in this attempt. It may be one to the store, which cannot then be told.
+	Stall string `json:"stall,omitempty"`
 }
 
 // mostAbsent is after how many such attempts, which take over an hour, a study is taken to have been removed.
@@ -33,6 +36,7 @@ const mostAbsent = 1000
 func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 	var earlier tally
 	_ = activity.GetHeartbeatDetails(ctx, &earlier) // the first attempt has none
+	earlier.Stall = ""
 	id := activity.GetInfo(ctx).ActivityID
 	var toldOverdue atomic.Bool
 	own, cancel := context.WithCancel(schedule.WithAttempt(ctx, schedule.Attempt{
@@ -48,9 +52,15 @@ func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 	defer cancel()
 	done := make(chan struct{})
 	defer close(done)
-	go heartbeat(ctx, earlier, done, cancel)
+	stalls := make(chan string, 1)
+	go heartbeat(ctx, earlier, stalls, done, cancel)
 
-	err := f(own)
+	err := f(stall.WithReporter(own, func(stalled *stall.Error) {
+		select {
+		case stalls <- stalled.Error():
+		default: // another is about to be told
+		}
+	}))
 	if err == nil {
 		return nil
 	}
@@ -67,8 +77,11 @@ func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 	return temporal.NewApplicationErrorWithOptions(err.Error(), passingError, benign)
 }
 
-// heartbeat beats until done is closed. It calls stop when the worker begins to stop.
-func heartbeat(ctx context.Context, details tally, done <-chan struct{}, stop func()) {
+// stallLife is how long the heartbeats tell of a stall. It outlasts the wait for the next, if the request stalls again.
+const stallLife = 25 * time.Second
+
+// heartbeat beats until done is closed, and at once for each stall. It calls stop when the worker begins to stop.
+func heartbeat(ctx context.Context, details tally, stalls <-chan string, done <-chan struct{}, stop func()) {
 	// A cancellation arrives with a heartbeat, but a large fleet's heartbeats are most of Temporal's load.
 	info := activity.GetInfo(ctx)
 	interval := max(info.HeartbeatTimeout/10, min(info.HeartbeatTimeout/4, time.Second))
@@ -78,6 +91,7 @@ func heartbeat(ctx context.Context, details tally, done <-chan struct{}, stop fu
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	stopping := activity.GetWorkerStopChannel(ctx)
+	var stallOver <-chan time.Time
 	for {
 		select {
 		case <-done:
@@ -85,9 +99,14 @@ func heartbeat(ctx context.Context, details tally, done <-chan struct{}, stop fu
 		case <-stopping:
 			stop()
 			stopping = nil
+			continue
+		case details.Stall = <-stalls:
+			stallOver = time.After(stallLife)
+		case <-stallOver:
+			details.Stall = ""
 		case <-ticker.C:
-			activity.RecordHeartbeat(ctx, details)
 		}
+		activity.RecordHeartbeat(ctx, details)
 	}
 }
 
@@ -97,9 +116,8 @@ type release struct {
 	Blocks   []int  `json:"blocks"`
 }
 
-// tellShift signals an activity's workflow, if that is a shift, and reports whether it has.
+// tellShift signals the shift that started an activity, and reports whether it has.
 func tellShift(ctx context.Context, name string, message any) bool {
-	info := activity.GetInfo(ctx)
-	to := info.WorkflowExecution
-	return info.WorkflowType.Name == shiftWorkflow && activity.GetClient(ctx).SignalWorkflow(ctx, to.ID, to.RunID, name, message) == nil
+	to := activity.GetInfo(ctx).WorkflowExecution
+	return activity.GetClient(ctx).SignalWorkflow(ctx, to.ID, to.RunID, name, message) == nil
 }

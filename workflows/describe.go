@@ -21,7 +21,7 @@ import (
 type Activity struct {
 	Attended  bool   // a control worker has it
 	Computing bool   // a compute worker has some of it
-	Obstacle  string // why an activity waits to be tried again
+	Obstacle  string // why an activity, or a request of one, has to be tried again
 	// Queued is since when, on Temporal's clock, the oldest activity that no worker has taken has waited. It is zero if there is none.
 	Queued time.Time
 }
@@ -62,7 +62,7 @@ func children(parent *workflowservice.DescribeWorkflowExecutionResponse) (ids []
 func inheritedShifts(ctx context.Context, c client.Client, lane *workflowservice.DescribeWorkflowExecutionResponse) (ids []string) {
 	info := lane.GetWorkflowExecutionInfo()
 	execution := info.GetExecution()
-	if info.GetType().GetName() != laneWorkflow || info.GetFirstRunId() == execution.GetRunId() {
+	if info.GetFirstRunId() == execution.GetRunId() {
 		return nil
 	}
 	events := c.GetWorkflowHistory(ctx, execution.GetWorkflowId(), execution.GetRunId(), false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
@@ -97,6 +97,7 @@ func (a *Activity) noteAll(described *workflowservice.DescribeWorkflowExecutionR
 }
 
 func (a *Activity) note(pending *workflowpb.PendingActivityInfo) {
+	a.Obstacle = cmp.Or(stallOf(pending), a.Obstacle)
 	switch name := pending.GetActivityType().GetName(); {
 	case pending.GetState() == enums.PENDING_ACTIVITY_STATE_SCHEDULED:
 		// Only a failure that the activity itself reported has a message for users.
@@ -111,6 +112,18 @@ func (a *Activity) note(pending *workflowpb.PendingActivityInfo) {
 	case name == advanceActivity || name == batchActivity:
 		a.Computing = true
 	}
+}
+
+// stallOf returns the stall that a running activity's latest heartbeat tells of, or "".
+func stallOf(pending *workflowpb.PendingActivityInfo) string {
+	running := pending.GetState() == enums.PENDING_ACTIVITY_STATE_STARTED
+	// Until an attempt beats, the details are those of the attempt before it.
+	hasBeaten := pending.GetLastHeartbeatTime().AsTime().After(pending.GetLastStartedTime().AsTime())
+	var details tally
+	if running && hasBeaten {
+		_ = converter.GetDefaultDataConverter().FromPayloads(pending.GetHeartbeatDetails(), &details) // none tell of none
+	}
+	return details.Stall
 }
 
 // Demands returns what the lanes of a fleet's studies want. It needs a control worker.

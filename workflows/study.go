@@ -115,9 +115,7 @@ const laneWindow = 500
 
 // runLanes runs the blocks in as many lanes as the study's window needs. The first failure cancels the rest.
 func runLanes(ctx workflow.Context, in *studyInput) (failure error) {
-	if workflow.GetVersion(ctx, "shifts", workflow.DefaultVersion, 1) == workflow.DefaultVersion {
-		return runLegacyLanes(ctx, in)
-	}
+	workflow.GetVersion(ctx, shiftsChange, 1, 1) // a history without it cannot go on: see IsOutdated
 	ctx, cancel := workflow.WithCancel(ctx)
 	defer cancel()
 	lanes := min((in.Parallel+laneWindow-1)/laneWindow, in.Blocks-in.First)

@@ -31,13 +31,14 @@ func start(ctx context.Context, c client.Client, fleet string, job schedule.Job,
 // RegisterControl registers the workflows, and the activities that take no compute slot.
 func RegisterControl(r worker.Registry, a *activities.Activities) {
 	registerWorkflows(r)
-	register(r, attendActivity, a.Attend)
-	register(r, ingestActivity, a.Ingest)
-	register(r, roundActivity, a.NextRound)
-	r.RegisterActivityWithOptions(a.Census, activity.RegisterOptions{Name: censusActivity})
-	r.RegisterActivityWithOptions(func(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
-		return withHeartbeats(ctx, func(ctx context.Context) error { return a.Finish(ctx, ref, e) })
-	}, activity.RegisterOptions{Name: finishActivity})
+	register(r, attendActivity, reportingStalls(a, beating(a.Attend)))
+	register(r, ingestActivity, reportingStalls(a, beating(a.Ingest)))
+	register(r, roundActivity, reportingStalls(a, beating(a.NextRound)))
+	register(r, censusActivity, a.Census)
+	register(r, finishActivity, func(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
+		finish := func(ctx context.Context) error { return a.Finish(ctx, ref, e) }
+		return withHeartbeats(a.ReportingStalls(ctx, ref), finish)
+	})
 }
 
 func registerWorkflows(r interface {
@@ -49,22 +50,38 @@ func registerWorkflows(r interface {
 	r.RegisterWorkflowWithOptions(lane, workflow.RegisterOptions{Name: laneWorkflow})
 	r.RegisterWorkflowWithOptions(shift, workflow.RegisterOptions{Name: shiftWorkflow})
 	r.RegisterWorkflowWithOptions(sharing, workflow.RegisterOptions{Name: sharingWorkflow})
-	r.RegisterWorkflowWithOptions(legacyLane, workflow.RegisterOptions{Name: legacyLaneWorkflow})
-	r.RegisterWorkflowWithOptions(nested, workflow.RegisterOptions{Name: nestedWorkflow})
 }
 
 // RegisterCompute registers the activities that simulate.
 func RegisterCompute(r worker.ActivityRegistry, a *activities.Activities) {
-	register(r, advanceActivity, a.Advance)
-	register(r, batchActivity, a.Batch)
+	register(r, advanceActivity, reportingStalls(a, beating(a.Advance)))
+	register(r, batchActivity, reportingStalls(a, beating(a.Batch)))
 }
 
-func register[In, Out any](r worker.ActivityRegistry, name string, f func(context.Context, In) (Out, error)) {
-	r.RegisterActivityWithOptions(func(ctx context.Context, in In) (out Out, err error) {
+func register(r worker.ActivityRegistry, name string, f any) {
+	r.RegisterActivityWithOptions(f, activity.RegisterOptions{Name: name})
+}
+
+// An activityFunc is an activity with one input and one result.
+type activityFunc[In, Out any] = func(context.Context, In) (Out, error)
+
+// beating returns an activity that heartbeats while it calls f.
+func beating[In, Out any](f activityFunc[In, Out]) activityFunc[In, Out] {
+	return func(ctx context.Context, in In) (out Out, err error) {
 		err = withHeartbeats(ctx, func(ctx context.Context) error {
 			out, err = f(ctx, in)
 			return err
 		})
 		return out, err
-	}, activity.RegisterOptions{Name: name})
+	}
+}
+
+// claimed is the input of an activity that works under a claim.
+type claimed interface{ Reference() schedule.Ref }
+
+// reportingStalls returns an activity that tells the store of each request that stalls, its heartbeats included.
+func reportingStalls[In claimed, Out any](a *activities.Activities, f activityFunc[In, Out]) activityFunc[In, Out] {
+	return func(ctx context.Context, in In) (Out, error) {
+		return f(a.ReportingStalls(ctx, in.Reference()), in)
+	}
 }

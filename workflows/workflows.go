@@ -1,8 +1,7 @@
 // Package workflows decides what runs next on Temporal. There are four workflows:
 //
 //   - Study runs one claim on a study to its end, and divides its blocks among lanes.
-//     With until it does so round after round, under the name Rounds, which a worker
-//     from before there were rounds does not know, and so leaves to others.
+//     With until it does so round after round, under the name Rounds.
 //   - A lane, whose workflow is named Relay, sees its blocks through in one shift after another.
 //   - A Shift keeps a window of Advance and Batch activities in flight. When its history
 //     is long it hands the rest over at once, and stays only for what it has started.
@@ -57,6 +56,7 @@ const demandsQuery = "demands"
 
 // The changes to the commands that running workflows issue.
 const (
+	shiftsChange    = "shifts"     // lanes work in shifts
 	holdsChange     = "holds"      // overdue tasks are reported, and held to a part of the fleet
 	manyLanesChange = "many-lanes" // the sharing copes with thousands of lanes
 )
@@ -97,8 +97,10 @@ func onQueue(ctx workflow.Context, job *schedule.Job, queue string) workflow.Con
 		HeartbeatTimeout:    job.Heartbeat,
 		WaitForCancellation: queue != ownQueue, // compute activities checkpoint when cancelled
 		RetryPolicy:         &temporal.RetryPolicy{InitialInterval: 250 * time.Millisecond, MaximumInterval: 5 * time.Second},
-		// A server that has priorities or fairness uses these, and any other ignores them.
-		Priority: temporal.Priority{PriorityKey: job.Priority, FairnessKey: job.Token},
+		// A server that has fairness takes the studies' tasks in turn, and any other ignores the key.
+		// The study's priority acts only through its share. A server that knew it would give a later priority
+		// nothing while an earlier one has a backlog, and every study is promised one task.
+		Priority: temporal.Priority{FairnessKey: job.Token},
 	})
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/stall"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/storage"
 )
@@ -51,6 +52,15 @@ func (e *Engine) classify(ctx context.Context, ref schedule.Ref, err error) erro
 	return err
 }
 
+// ReportingStalls returns a context for calls under a claim, in which a request that stalls is reported as an obstacle
+// at once. The service's client may go on to repeat the request, so the call itself may fail much later or never.
+func (e *Engine) ReportingStalls(ctx context.Context, ref schedule.Ref) context.Context {
+	return stall.WithReporter(ctx, func(stalled *stall.Error) { go e.reportObstacle(ctx, ref, stalled) })
+}
+
+// obstaclePatience is how long a report may take. The store may be what has stalled, and the work must not wait for it.
+const obstaclePatience = 3 * time.Second
+
 // obstacleSeconds spaces the reports, since every slot may meet the same obstacle several times a second.
 const obstacleSeconds = 5
 
@@ -62,6 +72,8 @@ func (e *Engine) reportObstacle(ctx context.Context, ref schedule.Ref, obstacle 
 		return
 	}
 	e.Log.Warn("work will be tried again", "study", ref.Study, "error", obstacle)
+	ctx, cancel := context.WithTimeout(ctx, obstaclePatience)
+	defer cancel()
 	if folder, err := record.At(e.Store, ref.Study); err == nil && !errors.Is(obstacle, schedule.ErrAbsent) {
 		_ = folder.Obstruct(ctx, ref.Claim, obstacle.Error()) // the store may be what is down
 	}

@@ -27,9 +27,26 @@ func workflowOf(s *record.Study, lease record.Lease) string {
 	return engine.RefOf(s, lease.Claim).WorkflowID()
 }
 
+// askPatience is how long a command waits for Temporal to tell it about a study or a fleet.
+const askPatience = 5 * time.Second
+
 // ask asks Temporal about a claim's workflow and its workers.
+// Without an answer it fails, unless the claim is alive and has no obstacle of its own to show.
 func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	verdict, err := c.judgeWorkflow(ctx, s, lease)
+	if err == nil || ctx.Err() != nil || lease.Obstacle != "" || s.HasLapsed(ctx, lease, 0) {
+		return verdict, err
+	}
+	// A worker goes on beating in the store while Temporal is down, but it gets no more tasks.
+	return Verdict{State: record.Running, Message: "Temporal does not answer: " + err.Error()}, nil
+}
+
+// outdated is what is said of a study whose workflow today's workers cannot continue.
+const outdated = "an earlier release began its workflow, which today's workers cannot continue; submit resume begins a new one"
+
+// judgeWorkflow tells a study's state from its workflow.
+func (c *Controller) judgeWorkflow(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
+	ctx, cancel := context.WithTimeout(ctx, askPatience)
 	defer cancel()
 	cluster, err := c.cluster()
 	if err != nil {
@@ -45,6 +62,9 @@ func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Leas
 	}
 	status := described.Status
 	if status == enums.WORKFLOW_EXECUTION_STATUS_RUNNING || status == enums.WORKFLOW_EXECUTION_STATUS_CONTINUED_AS_NEW {
+		if workflows.IsOutdated(ctx, cluster, described.RawResponse) {
+			return Verdict{State: record.Interrupted, Message: outdated}, nil
+		}
 		return c.judgeWorkers(ctx, s, lease, workflows.ActivityOf(ctx, cluster, described.RawResponse))
 	}
 	now, err := s.Lease(ctx)
@@ -122,8 +142,16 @@ func (c *Controller) hurry(ctx context.Context, s *record.Study, lease record.Le
 	}
 	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
-	if cluster, err := c.cluster(); err == nil {
-		_ = cluster.CancelWorkflow(ctx, workflowOf(s, lease), "")
+	cluster, err := c.cluster()
+	if err != nil {
+		return
+	}
+	id := workflowOf(s, lease)
+	_ = cluster.CancelWorkflow(ctx, id, "")
+	// No worker can act on the cancellation of an outdated workflow, so it would stay open for ever.
+	described, err := cluster.DescribeWorkflow(ctx, id, "")
+	if err == nil && workflows.IsOutdated(ctx, cluster, described.RawResponse) {
+		_ = cluster.TerminateWorkflow(ctx, id, "", "today's workers cannot continue it")
 	}
 }
 
@@ -133,5 +161,7 @@ func (c *Controller) FleetCensus(ctx context.Context, fleet string) (services.Ce
 	if err != nil {
 		return services.Census{}, err
 	}
+	ctx, cancel := context.WithTimeout(ctx, askPatience)
+	defer cancel()
 	return c.Census(ctx, cluster, fleet)
 }

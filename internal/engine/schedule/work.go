@@ -15,6 +15,9 @@ type Ref struct {
 	Created int64 `json:"created,omitempty"`
 }
 
+// Reference returns the Ref itself, and so gives every message that embeds one a way to name its claim.
+func (r Ref) Reference() Ref { return r }
+
 // A Job is all that a runner needs to know of a study.
 type Job struct {
 	Ref

@@ -86,7 +86,7 @@ func TestAnEarlierPriorityGetsTheFleet(t *testing.T) {
 
 	tagged := 0
 	u.histories("urgent", func(e *history.HistoryEvent) {
-		if p := e.GetActivityTaskScheduledEventAttributes().GetPriority(); p.GetPriorityKey() == 1 && p.GetFairnessKey() != "" {
+		if e.GetActivityTaskScheduledEventAttributes().GetPriority().GetFairnessKey() != "" {
 			tagged++
 		}
 	})
@@ -94,6 +94,35 @@ func TestAnEarlierPriorityGetsTheFleet(t *testing.T) {
 		t.Errorf("%d activities tell a server with fairness whose they are", tagged)
 	}
 	u.fail(2, "run", "study.yaml", "--set", "execution.priority=6").says(t, "execution.priority")
+}
+
+// Temporal's new matcher gives a task nothing while any of an earlier priority waits.
+func TestALaterPriorityKeepsOneTask(t *testing.T) {
+	t.Parallel()
+	const slots, urgentRuns = 2, 60
+	c := devcluster.ForTest(t)
+	c.Temporal.Args = append(c.Temporal.Args, "--dynamic-config-value", "matching.useNewMatcher=true")
+	studytest.Must(t, c.Start(t.Context()))
+	u := newTester(t).on(c)
+	const source = `{model: {name: watched-risk-quadratic, sleep: 10ms}, method: {steps: 1}, replications: %d,
+execution: {priority: %d, slice: 1ms, heartbeat: 120s}}`
+	u.write("urgent.yaml", fmt.Sprintf(source, urgentRuns, 1))
+	u.write("study.yaml", fmt.Sprintf(source, 3, 5))
+	u.allow(0)
+	u.worker(fmt.Sprint("--slots=", slots))
+	u.submit("run", "urgent.yaml", "--detach")
+	u.blocked(slots - 1)
+	u.submit("run", "study.yaml", "--detach")
+	studytest.Await(t, "the urgent study to be held to its share", func() bool { return u.hasWithdrawn("urgent") })
+
+	// The queue holds three tasks a slot, so one task in each round of them is the later study's.
+	u.write("gate", strconv.Itoa(urgentRuns/2))
+	u.blocked(urgentRuns/2 + slots - 1)
+	if later, urgent := u.status(), u.statusOf("urgent"); later.OK == 0 || urgent.Left == 0 {
+		t.Errorf("the later study is %+v, while the urgent one is %+v", later, urgent)
+	}
+	u.openGate()
+	u.submit("watch", "study")
 }
 
 func TestASlowCellGetsEverySlot(t *testing.T) {
