@@ -17,6 +17,8 @@ func isFile(path string) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
+func isRoot(path string) bool { return filepath.Dir(path) == path }
+
 // isSource reports whether a file is one of Python or R.
 func isSource(file string) bool {
 	extension := strings.ToLower(filepath.Ext(file))

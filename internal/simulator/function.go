@@ -17,6 +17,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -48,20 +49,21 @@ import runpy
 runpy.run_module('runner', run_name='__main__')`
 
 // startFunction starts a runner in a workspace, and waits until it has loaded the function.
-func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace) (*process, error) {
-	runnerDir := filepath.Join(w.path, "runner")
+func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.Workspace) (*process, error) {
+	runnerDir := filepath.Join(w.Path, "runner")
 	if err := os.CopyFS(runnerDir, runners); err != nil {
 		return nil, noRoom(err)
 	}
 	file := ""
 	if p.entry.file != "" {
-		file = w.copyOf(within(p.dir, p.entry.file))
+		file = w.CopyOf(within(p.dir, p.entry.file))
 	}
-	s := setup{dir: w.home, files: w, echo: p.programs.Echo}
-	s.environment = append(repeatable(), "SIMSWEEP_FILE="+file, "SIMSWEEP_FUNCTION="+p.launch.function, "SIMSWEEP_COPY="+w.tree())
+	s := setup{dir: w.Home, files: w, echo: p.programs.Echo}
+	s.environment = append(repeatable(), "SIMSWEEP_FILE="+file, "SIMSWEEP_FUNCTION="+p.launch.function)
 	if p.launch.kind == python {
 		s.command = append(slices.Clip(p.command), "-c", pythonStart, runnerDir)
-		s.environment = append(s.environment, "SIMSWEEP_MODULE="+p.entry.module, "SIMSWEEP_ROOT="+w.copyOf(within(p.dir, p.entry.root)))
+		s.environment = append(s.environment, "SIMSWEEP_MODULE="+p.entry.module, "SIMSWEEP_ROOT="+w.CopyOf(within(p.dir, p.entry.root)))
+		s.environment = append(s.environment, "SIMSWEEP_COPY="+w.Root(), "SIMSWEEP_HOME="+w.RealHome())
 	} else {
 		s.command = append(slices.Clip(p.command), filepath.Join(runnerDir, "runner.R"))
 	}
@@ -94,7 +96,7 @@ func (p *process) greet(ctx context.Context, l launch, patience time.Duration) e
 		p.takes = fields[1:]
 		return nil
 	case fields[0] == "old":
-		return ofMachine(fmt.Errorf("%s is Python %s, and a function needs 3.8 or later; name another model.interpreter", p.cmd.Path, fields[len(fields)-1]))
+		return ofMachine(fmt.Errorf("%s is Python %s, and a function needs 3.8 or later; name another model.interpreter", p.program, fields[len(fields)-1]))
 	case fields[0] == "has" && len(fields) > 1:
 		return mistakef("%s has no function %s; %s", path.Base(l.file), l.function, key.Suggest(l.function, fields[1:]))
 	case fields[0] == "has":
@@ -103,7 +105,7 @@ func (p *process) greet(ctx context.Context, l launch, patience time.Duration) e
 	said := p.errorIn(fields)
 	mistake := &Mistake{Err: fmt.Errorf("%s cannot be loaded: %s", path.Base(l.file), said), OfMachine: notInstalled.MatchString(said)}
 	if mistake.OfMachine {
-		mistake.Err = fmt.Errorf("%w; install it for %s, or name another model.interpreter", mistake.Err, p.cmd.Path)
+		mistake.Err = fmt.Errorf("%w; install it for %s, or name another model.interpreter", mistake.Err, p.program)
 	}
 	return mistake
 }

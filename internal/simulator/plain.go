@@ -2,7 +2,6 @@ package simulator
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/csv"
 	"encoding/json"
@@ -19,6 +18,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -33,12 +33,12 @@ func (p *program) takes() (names []string) {
 }
 
 // runPlain starts a plain program for one simulation, and waits for its end.
-func (p *program) runPlain(ctx context.Context, m *Simulator, w *workspace, t task) error {
+func (p *program) runPlain(ctx context.Context, m *Simulator, w *workspace.Workspace, t task) error {
 	if err := m.checkArguments(p.takes()); err != nil {
 		return err
 	}
-	folder := filepath.Join(w.path, "simulation")
-	if err := cmp.Or(os.RemoveAll(folder), os.Mkdir(folder, 0o777)); err != nil {
+	folder, err := w.EmptyFolder()
+	if err != nil {
 		return mishap{err}
 	}
 	command, err := p.fillIn(m, w, t, folder)
@@ -64,7 +64,7 @@ func (p *program) runPlain(ctx context.Context, m *Simulator, w *workspace, t ta
 }
 
 // fillIn returns the command of one simulation, and writes the draws that it names to the folder.
-func (p *program) fillIn(m *Simulator, w *workspace, t task, folder string) (command []string, _ error) {
+func (p *program) fillIn(m *Simulator, w *workspace.Workspace, t task, folder string) (command []string, _ error) {
 	values := m.parametersIn(t.call)
 	for _, v := range m.variables {
 		values[v.Name] = v.AppendJSON(nil, t.call.X)
@@ -83,7 +83,7 @@ func (p *program) fillIn(m *Simulator, w *workspace, t task, folder string) (com
 	command = p.commandIn(w)[:1]
 	for _, argument := range p.command[1:] {
 		if prefix, file := fileIn(argument, p.dir); file != "" && path.Clean(file) != path.Clean(m.read) && !filepath.IsAbs(file) {
-			argument = prefix + w.copyOf(within(p.dir, file)) // the program starts elsewhere
+			argument = prefix + w.CopyOf(within(p.dir, file)) // the program starts elsewhere
 		}
 		command = append(command, placeholder.ReplaceAllStringFunc(argument, func(place string) string {
 			return asArgument(values[place[1:len(place)-1]])

@@ -2,16 +2,19 @@ package simulator
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
 )
 
 // A session is what a program keeps for one slot between simulations.
 type session struct {
 	program *program
 	version string // of the files that it was begun on
-	files   *workspace
+	files   *workspace.Workspace
 	process *process // nil for a plain program, which is started for each simulation
 
 	idleSince time.Time
@@ -119,26 +122,34 @@ func (p *program) withSession(ctx context.Context, m *Simulator, fresh bool, use
 	return err
 }
 
-func (p *program) begin(ctx context.Context, m *Simulator) (_ *session, err error) {
-	s := &session{program: p, version: m.version}
-	s.files, err = p.newWorkspace(m)
-	if err != nil {
-		return nil, err
-	}
-	if p.programs.Echo != nil {
-		p.programs.tell("The simulator runs in " + s.files.home + ", which is kept until the next command.")
-	}
-	switch {
-	case p.launch.kind.isFunction():
-		s.process, err = p.startFunction(ctx, m, s.files)
-	case p.launch.kind == protocol:
-		s.process, err = start(setup{command: p.commandIn(s.files), dir: s.files.home, files: s.files, echo: p.programs.Echo})
-	}
-	if err != nil {
+// begin starts a session. A function that needs more files than its first workspace has, in order to load, gets them.
+func (p *program) begin(ctx context.Context, m *Simulator) (*session, error) {
+	for {
+		files, err := p.newWorkspace(ctx, m)
+		if err != nil {
+			return nil, err
+		}
+		s := &session{program: p, version: m.version, files: files}
+		if p.programs.Echo != nil {
+			p.programs.tell("The simulator runs in " + files.Home + ", which is kept until the next command.")
+		}
+		switch {
+		case p.launch.kind.isFunction():
+			s.process, err = p.startFunction(ctx, m, files)
+		case p.launch.kind == protocol:
+			s.process, err = start(setup{command: p.commandIn(files), dir: files.Home, files: files, echo: p.programs.Echo})
+		}
+		if unsound := s.checkFiles(err); unsound != nil {
+			err = unsound
+		}
+		if err == nil {
+			return s, nil
+		}
 		s.retire()
-		return nil, err
+		if !errors.Is(err, workspace.ErrOutgrown) {
+			return nil, err
+		}
 	}
-	return s, nil
 }
 
 func (s *session) isAlive() bool { return s.files != nil && (s.process == nil || s.process.alive()) }
@@ -149,7 +160,7 @@ func (s *session) retire() {
 		s.process.retire()
 	}
 	if s.files != nil && s.program.programs.Echo == nil {
-		s.files.remove()
+		s.files.Remove()
 	}
 	s.process = nil
 	s.files = nil

@@ -2,6 +2,7 @@ package simulator
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,16 +18,18 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/proc"
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A process is one running simulator. One goroutine uses it at a time.
 type process struct {
+	program       string // its path, which cmd lacks if it runs under an overlay
 	cmd           *exec.Cmd
 	stdin, stdout *os.File
 	answers       *bufio.Reader
 	stderr        tail
-	files         *workspace
+	files         *workspace.Workspace
 	exited        chan struct{}
 	killed        atomic.Bool
 	request, line []byte
@@ -46,12 +49,13 @@ type setup struct {
 	command     []string
 	dir         string
 	environment []string // defaults, which ours overrides
-	files       *workspace
+	files       *workspace.Workspace
 	echo        io.Writer // nil for none
 }
 
 func start(s setup) (*process, error) {
 	p := &process{cmd: exec.Command(s.command[0], s.command[1:]...), files: s.files, portion: 1, exited: make(chan struct{})} //nolint:noctx // It outlives any one call.
+	p.program = s.command[0]
 	p.stderr.echo = s.echo
 	in, stdin, err := os.Pipe()
 	if err != nil {
@@ -71,6 +75,7 @@ func start(s setup) (*process, error) {
 	p.cmd.Stdout = out
 	p.cmd.Stderr = &p.stderr
 	p.cmd.WaitDelay = 200 * time.Millisecond
+	p.cmd.Err = cmp.Or(p.cmd.Err, s.files.Confine(p.cmd)) // which Start returns
 	started := make(chan error)
 	go func() {
 		runtime.LockOSThread() // Linux ties the child's life to the thread that started it
@@ -81,7 +86,7 @@ func start(s setup) (*process, error) {
 			started <- err
 			return
 		}
-		dismiss := guard(p.cmd.Process, s.files.path)
+		dismiss := guard(p.cmd.Process, s.files.Path)
 		started <- nil
 		_ = p.cmd.Wait() // its state is read when a failure is explained
 		dismiss()
@@ -232,7 +237,7 @@ func (p *process) explain(ctx context.Context, err error, w *watchdog) error {
 
 // withUsersPaths rewrites the workspace's paths in what the process has said as those that they stand for.
 func (p *process) withUsersPaths(said string) string {
-	return strings.ReplaceAll(said, p.files.tree(), "")
+	return strings.ReplaceAll(said, p.files.Root(), "")
 }
 
 // A tail keeps the end of what is written to it, and passes all of it on to any echo.

@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -33,7 +33,7 @@ type Programs struct {
 
 // NewPrograms returns the programs of settings of the form name=command. It clears away what killed processes have left.
 func NewPrograms(slots int, settings []string) (*Programs, error) {
-	sweepTemporaries()
+	workspace.Sweep()
 	ps := &Programs{slots: slots, named: map[string]*program{}, trusted: map[string]*program{}}
 	ps.received.programs = map[string]*sentProgram{}
 	for _, setting := range settings {
@@ -98,6 +98,11 @@ func (ps *Programs) tell(notice string) {
 // Close ends every process that is idle, and removes the programs that were sent.
 func (ps *Programs) Close() {
 	ps.sessions.retire(func(*session) bool { return true })
+	for _, programs := range []map[string]*program{ps.named, ps.trusted} {
+		for _, p := range programs {
+			p.workspaces.Close()
+		}
+	}
 	ps.received.mu.Lock()
 	defer ps.received.mu.Unlock()
 	for _, sent := range ps.received.programs {
@@ -114,10 +119,12 @@ type program struct {
 	dir      string   // that the launch's paths start from; absolute
 	byFlag   bool
 	isSent   bool
+	isUsers  bool // the command's program is a file of the user's, which runs from its copy
 
-	turns   chan struct{} // holds one for each session in use
-	digests digestCache
-	lasting lastingErrors
+	turns      chan struct{} // holds one for each session in use
+	workspaces workspace.Maker
+	digests    digestCache
+	lasting    lastingErrors
 }
 
 func (ps *Programs) newProgram(l launch, dir string) (*program, error) {
@@ -131,19 +138,10 @@ func (ps *Programs) newProgram(l launch, dir string) (*program, error) {
 		return nil, err
 	}
 	p.command = slices.Concat([]string{found}, words[1:])
+	p.isUsers = p.isUsersProgram(words[0])
 	p.entry = l.entryIn(p.dir)
 	if l.kind.isFunction() && p.entry == (entry{}) {
 		return nil, fmt.Errorf("names %s, and there is no such file", filepath.Join(dir, l.file))
 	}
 	return p, nil
-}
-
-// commandIn returns the program's command in a workspace. A program in the study's folder is run from its copy, as it may write beside itself.
-func (p *program) commandIn(w *workspace) []string {
-	command := slices.Clone(p.command)
-	isCopied := slices.ContainsFunc(w.layout.copies, func(o original) bool { return o.path == command[0] })
-	if info, err := os.Lstat(command[0]); err == nil && info.Mode().IsRegular() && isCopied && strings.HasPrefix(command[0], p.dir) {
-		command[0] = w.copyOf(command[0])
-	}
-	return command
 }

@@ -4,10 +4,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
 )
 
 // received holds the programs that were sent with studies, each in a temporary folder of its own.
@@ -18,7 +19,7 @@ type received struct {
 
 type sentProgram struct {
 	program *program
-	folder  *temporary
+	folder  *workspace.Temporary
 	used    atomic.Bool // since it was last looked at
 }
 
@@ -67,13 +68,12 @@ func (m *Simulator) Receive(id string, unpack func(dir string) error) error {
 
 // unpack makes a program of the files that a function writes into a folder.
 func (ps *Programs) unpack(l launch, write func(dir string) error) (*sentProgram, error) {
-	folder, err := newTemporary()
+	folder, err := workspace.NewTemporary()
 	if err != nil {
 		return nil, fmt.Errorf("a simulator that is sent needs a temporary folder that can be written: %w", err)
 	}
 	sent := &sentProgram{folder: folder}
-	// It lies so deep that its workspaces show nothing of the folders around it.
-	dir := filepath.Join(folder.path, strings.Repeat("sent/", levelsAbove+1))
+	dir := filepath.Join(folder.Path, "sent")
 	err = os.MkdirAll(dir, 0o700)
 	if err == nil {
 		err = write(dir)
@@ -82,7 +82,7 @@ func (ps *Programs) unpack(l launch, write func(dir string) error) (*sentProgram
 		sent.program, err = ps.newProgram(l, dir)
 	}
 	if err != nil {
-		folder.remove()
+		folder.Remove()
 		return nil, err
 	}
 	sent.program.isSent = true
@@ -107,7 +107,8 @@ func (r *received) expire(name string, sent *sentProgram) {
 
 func (s *sentProgram) remove() {
 	s.program.programs.sessions.retire(func(idle *session) bool { return idle.program == s.program })
-	s.folder.remove()
+	s.program.workspaces.Close()
+	s.folder.Remove()
 }
 
 // program returns what runs the simulator, or nil.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
 )
 
 // A task is what a program is asked for, and tried again on, as a whole:
@@ -112,6 +113,8 @@ func (p *program) prepareRetry(ctx context.Context, m *Simulator, tries *retries
 		isOfMachine = isOfMachine || machineFull.MatchString(err.Error())
 	}
 	switch {
+	case errors.Is(err, workspace.ErrOutgrown): // each new workspace has more, so this cannot go on for ever
+		return nil
 	case isSpoiled && tries.free < mostFree, isMishap && !tries.fresh && processFull.MatchString(err.Error()):
 		tries.free++
 		tries.fresh = true
@@ -143,9 +146,9 @@ func (p *program) prepareRetry(ctx context.Context, m *Simulator, tries *retries
 func (p *program) attempt(ctx context.Context, m *Simulator, tasks []task, fresh bool) (done int, err error) {
 	err = p.withSession(ctx, m, fresh, func(s *session) error {
 		done, err = s.ask(ctx, m, tasks)
-		if changed := s.files.checkIfDue(); changed != nil {
+		if unsound := s.checkFiles(err); unsound != nil {
 			s.retire()
-			done, err = 0, changed
+			done, err = 0, unsound
 		}
 		return err
 	})

@@ -5,7 +5,6 @@
 local(envir = new.env(parent = baseenv()), {
   path <- Sys.getenv("SIMSWEEP_FILE")
   name <- Sys.getenv("SIMSWEEP_FUNCTION")
-  tree <- Sys.getenv("SIMSWEEP_COPY")
   longest_list <- 100 # of anything but unnamed numbers, whose items are outputs of their own
 
   # What the function prints shares this stream, so an answer starts a line of its own with a mark.
@@ -236,49 +235,7 @@ local(envir = new.env(parent = baseenv()), {
     })
   }
 
-  # The workspace's links lead to the user's own files; see workspace.go. This puts a copy in place of those on the way to a path.
-  make_own <- function(target) {
-    if (!startsWith(target, "/")) target <- file.path(getwd(), target)
-    if (!startsWith(target, paste0(tree, "/"))) {
-      return()
-    }
-    reached <- tree
-    for (step in strsplit(substring(target, nchar(tree) + 2), "/", fixed = TRUE)[[1]]) {
-      reached <- file.path(reached, step)
-      original <- Sys.readlink(reached)
-      if (!isTRUE(startsWith(original, "/"))) next
-      unguarded$file.remove(reached)
-      if (dir.exists(original)) {
-        unguarded$dir.create(reached)
-        for (entry in list.files(original, all.files = TRUE, no.. = TRUE)) file.symlink(file.path(original, entry), reached)
-      } else if (!file.copy(original, reached, copy.date = TRUE)) {
-        stop("cannot copy ", original, " to write to it")
-      }
-    }
-  }
-
-  # Has the functions through which R writes files call make_own first. Each has an expression for the paths that it changes.
-  # A connection that is opened later may be for either use, and most are for reading.
-  connection <- quote(if (grepl("[wa+]", open)) description)
-  changes <- list(
-    file = connection, gzfile = connection, bzfile = connection, xzfile = connection,
-    file.create = quote(c(...)), file.append = quote(file1), setwd = quote(dir), dir.create = quote(dirname(path)),
-    file.remove = quote(dirname(c(...))), unlink = quote(if (is.character(x)) dirname(x)), file.rename = quote(dirname(c(from, to)))
-  )
-  unguarded <- mget(names(changes), baseenv())
-  guard_links <- function() {
-    make_all_own <- function(paths) if (is.character(paths)) for (target in paths[nzchar(paths) & !is.na(paths)]) make_own(target)
-    for (changer in names(changes)) {
-      guarded <- unguarded[[changer]]
-      body(guarded) <- call("{", as.call(list(make_all_own, changes[[changer]])), body(guarded))
-      unlockBinding(changer, baseenv())
-      assign(changer, guarded, baseenv())
-      lockBinding(changer, baseenv())
-    }
-  }
-
   use_utf8()
-  if (.Platform$OS.type == "unix") guard_links()
   attach(list(source = source_whole), name = "simsweep", warn.conflicts = FALSE)
   options(keep.source = TRUE, warn = 1)
   set.seed(0) # for what the file draws as it loads

@@ -21,7 +21,6 @@ import types
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
-import runner_links
 from runner_draws import Stream, prepare
 
 MARK = "\x1e"
@@ -250,13 +249,31 @@ def say(answers: TextIO, kind: str, fields: Sequence[str]) -> None:
     answers.flush()
 
 
+def import_from_copy(tree: str) -> None:
+    """Point the import path at the copy of the study's folder, wherever it names the real one.
+
+    PYTHONPATH or an editable install may do that. A module that was imported from the real folder
+    would write to the user's own files through its __file__.
+    """
+    home = os.getcwd()
+    real_home = os.path.join(os.environ.pop("SIMSWEEP_HOME", home), "")
+    installations = tuple(
+        os.path.join(os.path.realpath(prefix), "") for prefix in (sys.prefix, sys.base_prefix)
+    )
+    for i, folder in enumerate(sys.path):
+        real = os.path.join(os.path.realpath(folder), "")
+        is_installed = real.startswith(installations) or "site-packages" in real
+        if real.startswith(real_home) and not is_installed and not real.startswith(tree):
+            sys.path[i] = os.path.normpath(os.path.join(home, real[len(real_home):]))
+
+
 def main() -> None:
     del sys.path[0]  # the runner's own folder
     path, module, root, name, tree = (
         os.environ.pop("SIMSWEEP_" + key, "")
         for key in ("FILE", "MODULE", "ROOT", "FUNCTION", "COPY")
     )
-    runner_links.guard(tree)
+    import_from_copy(tree)
     # The function and its children get standard error for their output, and no input.
     requests = open(os.dup(0), encoding="utf-8")
     answers = open(os.dup(1), "w", encoding="utf-8", errors="replace")

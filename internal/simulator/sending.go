@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -21,7 +21,7 @@ func (m *Simulator) CheckSendable(dir string) error {
 		return nil //nolint:nilerr // It names no program of the study's folder.
 	}
 	program := filepath.Clean(words[0])
-	inEnvironment := isEnvironment(filepath.Dir(filepath.Dir(within(dir, program))))
+	inEnvironment := isInstalled(within(dir, program))
 	if inEnvironment || m.launch.kind.isFunction() && !m.isListed(filepath.ToSlash(program)) {
 		return fmt.Errorf("is run by %s, which is not sent to the workers; name a program that they have, such as python3, and install its packages there",
 			text.Printable(words[0]))
@@ -41,7 +41,7 @@ func (t Trier) TryAsSent(ctx context.Context, cells []*study.Cell, seconds float
 	if seconds > slow.Seconds() && p.unsent(ctx, m) == nil { // nothing suggests that more would be learnt
 		return nil, nil
 	}
-	sent, err := m.programs.unpack(m.launch, func(dir string) error { return p.copyStudysFiles(m, dir) })
+	sent, err := m.programs.unpack(m.launch, func(dir string) error { return p.copyStudysFiles(ctx, m, dir) })
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +78,7 @@ func (m *Simulator) staysInside() bool {
 }
 
 // copyStudysFiles does for a trial what unpacking a bundle does on a worker.
-func (p *program) copyStudysFiles(m *Simulator, dir string) error {
+func (p *program) copyStudysFiles(ctx context.Context, m *Simulator, dir string) error {
 	for file, path := range p.ownFiles(m) {
 		info, err := os.Stat(path)
 		if err != nil {
@@ -88,7 +88,7 @@ func (p *program) copyStudysFiles(m *Simulator, dir string) error {
 		if err := os.MkdirAll(filepath.Dir(to), 0o700); err != nil {
 			return err
 		}
-		if err := copyFile(original{path: path, info: info}, to); err != nil {
+		if err := workspace.CopyFile(ctx, path, to, info); err != nil {
 			return err
 		}
 	}
@@ -134,41 +134,10 @@ func (s sample) firstDifference(other sample) (own, others string) {
 // unsent returns the files beside the study's own that the simulator has read, or where that cannot be told, that it mentions.
 func (p *program) unsent(ctx context.Context, m *Simulator) (names []string) {
 	_ = p.withSession(ctx, m, false, func(s *session) error { // without a session there are none to name
-		w := s.files
-		tellsReads := w.tellsReads()
-		add := func(o original, isUsed bool) {
-			isCache := filepath.Base(filepath.Dir(o.path)) == "__pycache__"
-			if name, err := filepath.Rel(p.dir, o.path); err == nil && isUsed && !isCache && !w.layout.needed[o.path] {
-				names = append(names, filepath.ToSlash(name))
-			}
-		}
-		for _, o := range w.layout.copies {
-			add(o, tellsReads && wasOnlyRead(w.copyOf(o.path), o) || !tellsReads && o.isWanted)
-		}
-		for _, o := range w.layout.links {
-			add(o, o.isWanted && o.isNear)
-		}
+		names = s.files.FurtherFiles()
 		return nil
 	})
-	slices.Sort(names)
 	return names
-}
-
-// tellsReads reports whether the workspace's file system notes when a file is read.
-func (w *workspace) tellsReads() bool {
-	probe := filepath.Join(w.path, "probe")
-	if os.WriteFile(probe, []byte("?"), 0o600) != nil || os.Chtimes(probe, unread, unread) != nil {
-		return false
-	}
-	_, _ = os.ReadFile(probe) // only the reading counts
-	info, err := os.Stat(probe)
-	return err == nil && accessed(info).After(unread)
-}
-
-// wasOnlyRead reports whether the copy of a file has been read, and not written.
-func wasOnlyRead(path string, o original) bool {
-	info, err := os.Stat(path)
-	return err == nil && accessed(info).After(unread) && info.ModTime().Equal(o.info.ModTime())
 }
 
 func adviceOn(unsent []string) string {

@@ -47,40 +47,67 @@ const levels = ", method: simulate, replications: 4, decision: {variables: {leve
 
 func TestNoKindOfSimulatorChangesTheUsersFiles(t *testing.T) {
 	t.Parallel()
+	// Each simulator writes its level to files of every sort, and reads it back. It computes the name ../site_1.
+	const inShell = `
+write() {
+  for name in work.txt sub/deep/work.txt ../site_$((0+1))/work.txt new.txt large.txt node_modules/a/work.txt link; do
+    echo $1 > $name; sleep 0.001; test "$(cat $name)" = $1 || exit 1
+  done
+  test "$(head -c 4 huge.bin)" = data || exit 1
+}
+`
 	for model, source := range map[string]string{
 		"python: model:f": `
 import os, pathlib, sqlite3, time
+import helper
 def f(level):
-    names = ["work.txt", "sub/deep/work.txt", "../beside/work.txt", pathlib.Path(__file__).resolve().parent / "new.txt", "large.txt", "node_modules/a/work.txt"]
+    names = ["work.txt", "sub/deep/work.txt", "large.txt", "node_modules/a/work.txt", "link",
+        pathlib.Path(f"../site_{1}/work.txt").resolve(), pathlib.Path(__file__).resolve().parent / "new.txt",
+        pathlib.Path(helper.__file__).with_name("cache.txt")]
     for name in names:
         open(name, "w").write(str(level))
+    sqlite3.connect(f"../site_{1}/empty.db").execute("create table if not exists visits (day)")
+    assert os.system(f"echo child >> ../site_{1}/child.txt") == 0
     time.sleep(0.01)
     assert open("huge.bin").read(4) == "data"
     return max(abs(float(open(name).read()) - level) for name in names) + level`,
 		"r: model:f": `
 f <- function(level) {
-  names <- c("work.txt", "sub/deep/work.txt", "../beside/work.txt", "new.txt", "large.txt", "node_modules/a/work.txt")
-  for (name in names) writeLines(format(level), name)
+  names <- c("work.txt", "sub/deep/work.txt", sprintf("../site_%d/work.txt", 1), "new.txt", "large.txt",
+    "node_modules/a/work.txt", "link")
+  for (name in names) {
+    connection <- file(name)
+    writeLines(format(level), connection)
+    close(connection)
+  }
   Sys.sleep(0.01)
   stopifnot(readChar("huge.bin", 4, useBytes = TRUE) == "data")
   max(abs(sapply(names, scan, quiet = TRUE) - level)) + level
 }`,
-		`run: [sh, model, "{level}", work.txt]`: `echo $1 > "$2"; cd "$(dirname "$0")"; echo $1 > sub/deep/work.txt; sleep 0.01; cat sub/deep/work.txt`,
-		"command: [sh, model]":                  `while read -r line; do line=${line#*[}; echo "${line%%]*}" > work.txt; sleep 0.01; echo "{\"values\": $(cat work.txt)}"; done`,
+		`run: [sh, model, "{level}", work.txt]`: inShell + `echo $1 > "$2"; cd "$(dirname "$0")"; write $1; cat work.txt`,
+		"command: [sh, model]": inShell + `
+while read -r line; do line=${line#*[}; write "${line%%]*}"; echo "{\"values\": $(cat work.txt)}"; done`,
 	} {
 		t.Run(strings.Split(model, ":")[0], func(t *testing.T) {
 			if strings.HasPrefix(model, "r:") {
 				studytest.Needs(t, "Rscript")
 			}
 			u := newPythonUser(t, "", "")
-			for _, name := range []string{"work.txt", "sub/deep/work.txt", "../beside/work.txt", "large.txt", "node_modules/a/work.txt", "huge.bin"} {
+			for _, name := range []string{
+				"work.txt", "sub/deep/work.txt", "../site_1/work.txt", "../site_1/child.txt", "../linked.txt",
+				"large.txt", "node_modules/a/work.txt", "huge.bin",
+			} {
 				u.writeIn("project/"+name, "data of the user's")
 			}
+			u.write("site_1/empty.db", "")
+			studytest.Must(t, os.Symlink(filepath.Join(u.dir, "linked.txt"), filepath.Join(u.dir, "project/link")))
+			u.writeIn("project/lib/helper.py", "")
+			u = u.with("PYTHONPATH=" + filepath.Join(u.dir, "project/lib"))
 			for i := range 20 {
 				u.write(fmt.Sprint("project/a", i), strings.Repeat("x", 900_000))
 			}
 			u.enlarge("project/large.txt", 65<<20)
-			u.enlarge("project/huge.bin", 1<<40) // which could never be copied
+			u.enlarge("project/huge.bin", 1<<40) // which is nearly all a hole
 			u.write("project/model", source)
 			u.write("project/study.yaml", "{model: {"+model+"}"+levels)
 			before := u.stamps()
@@ -101,10 +128,6 @@ func TestWithoutPrivateFilesAStudyStops(t *testing.T) {
 	if exists(filepath.Join(u.dir, "work.txt")) {
 		t.Error("it ran in the user's folder")
 	}
-	u.write("model.py", "import os\ndef f(): return os.system('echo more >> large.log')")
-	u.write("large.log", "")
-	u.enlarge("large.log", 65<<20)
-	u.fail(2, "run", "study.yaml").says(t, "large.log changed while the simulator ran")
 }
 
 func TestTwoVersionsOfAFileAreNeverMixed(t *testing.T) {

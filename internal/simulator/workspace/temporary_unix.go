@@ -1,6 +1,6 @@
 //go:build unix
 
-package simulator
+package workspace
 
 import (
 	"os"
@@ -22,7 +22,7 @@ func removeUnlessHeld(dir string) {
 		return
 	}
 	if syscall.Flock(int(f.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) == nil {
-		_ = os.RemoveAll(dir)
+		_ = removeAll(dir)
 	}
 	_ = f.Close()
 }

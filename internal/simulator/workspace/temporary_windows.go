@@ -1,4 +1,4 @@
-package simulator
+package workspace
 
 import "os"
 
@@ -7,6 +7,6 @@ func hold(dir string) (*os.File, error) { return os.Open(dir) }
 
 func removeUnlessHeld(dir string) {
 	if swept := dir + "-swept"; os.Rename(dir, swept) == nil {
-		_ = os.RemoveAll(swept)
+		_ = removeAll(swept)
 	}
 }

@@ -1,0 +1,20 @@
+package workspace
+
+import (
+	"io/fs"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// wasAccessed reports whether a file has been read, or a link followed, since its access time was set to unread.
+func wasAccessed(info fs.FileInfo) bool {
+	return time.Unix(info.Sys().(*syscall.Stat_t).Atim.Unix()).After(unread)
+}
+
+// markUnread sets the access time of a symbolic link itself.
+func markUnread(link string) error {
+	times := []unix.Timespec{unix.NsecToTimespec(unread.UnixNano()), {Nsec: unix.UTIME_OMIT}}
+	return unix.UtimesNanoAt(unix.AT_FDCWD, link, times, unix.AT_SYMLINK_NOFOLLOW)
+}

@@ -1,0 +1,64 @@
+package workspace
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"syscall"
+)
+
+// CopyFile copies a file with its mode and its time, which info has. The target must not exist.
+// Where the file system can, the two share their blocks until one is written. Holes stay holes.
+func CopyFile(ctx context.Context, from, to string, info fs.FileInfo) error {
+	source, err := os.Open(from)
+	switch {
+	case errors.Is(err, fs.ErrNotExist): // it has just gone
+		return nil
+	case errors.Is(err, fs.ErrPermission): // the simulator could not read it either, and gets the same error
+		return os.WriteFile(to, nil, 0)
+	case err != nil:
+		return err
+	}
+	defer func() { _ = source.Close() }()
+	if !clone(source, to) {
+		if err := copyContent(ctx, source, to, info); err != nil {
+			_ = os.Remove(to)
+			return err
+		}
+	}
+	return os.Chtimes(to, unread, info.ModTime())
+}
+
+func copyContent(ctx context.Context, source *os.File, to string, info fs.FileInfo) (err error) {
+	if info.Mode()&0o111 != 0 {
+		// A child that began now would inherit the copy open for writing, and then the copy could not be run.
+		syscall.ForkLock.RLock()
+		defer syscall.ForkLock.RUnlock()
+	}
+	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, info.Mode().Perm()|0o400)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, target.Close()) }()
+	// Between two files, package io uses copy_file_range on Linux, which shares blocks on Btrfs, XFS and ZFS.
+	if info.Size() < largeFile {
+		_, err := io.Copy(target, source)
+		return err
+	}
+	const piece = 256 << 20 // between two looks at ctx
+	for offset := int64(0); offset < info.Size(); {
+		start, end := nextData(source, offset, info.Size())
+		offset = min(end, start+piece)
+		_, errSource := source.Seek(start, io.SeekStart)
+		_, errTarget := target.Seek(start, io.SeekStart)
+		if err := errors.Join(ctx.Err(), errSource, errTarget); err != nil {
+			return err
+		}
+		if _, err := io.CopyN(target, source, offset-start); err != nil {
+			return err
+		}
+	}
+	return target.Truncate(info.Size())
+}

@@ -1,0 +1,15 @@
+package workspace
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// clone makes a copy that shares the source's blocks, and reports whether it could. It can within one APFS volume.
+func clone(source *os.File, to string) bool {
+	return unix.Fclonefileat(int(source.Fd()), unix.AT_FDCWD, to, unix.CLONE_NOOWNERCOPY) == nil
+}
+
+// nextData takes all the rest of a file for data.
+func nextData(_ *os.File, offset, size int64) (start, end int64) { return offset, size }

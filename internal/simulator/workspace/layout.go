@@ -1,0 +1,275 @@
+package workspace
+
+import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"slices"
+)
+
+// An interest is a reason to put something into a workspace. A greater one is served first.
+type interest int
+
+const (
+	none      interest = iota
+	neighbour          // it lies around the study's folder
+	atHome             // it lies in the study's folder
+	mentioned          // the simulator's source has its name, or that of a folder that it is in
+	nearUse            // it is in a folder that a simulation has tried to use
+	listed             // it is one of the study's files
+	used               // a simulation has tried to use it, or it is the program itself
+	source             // it is the study's Python or R code
+)
+
+// mostEntries bounds how many entries are looked at for each interest, so that a slot starts quickly in any folder.
+var mostEntries = map[interest]int{neighbour: 2_000, atHome: 2_000, mentioned: 10_000, nearUse: 200_000}
+
+// An allowance is how much may still be copied.
+type allowance struct {
+	files int
+	bytes int64
+}
+
+var (
+	// usualAllowance is for whatever the simulator might use.
+	usualAllowance = allowance{files: 2_000, bytes: 64 << 20}
+	// ampleAllowance is for what it is likely to use, where no overlay can show that.
+	ampleAllowance = allowance{files: 200_000, bytes: 1 << 30}
+)
+
+// spend takes a file out of the allowance, if there is enough left.
+func (a *allowance) spend(size int64) bool {
+	if a.files == 0 || size > a.bytes {
+		return false
+	}
+	a.files--
+	a.bytes -= size
+	return true
+}
+
+// levelsAbove is how many folders above the study's are searched for names that the simulator mentions.
+const levelsAbove = 3
+
+// A layout says what a workspace has in the place of each of the user's files.
+type layout struct {
+	tree
+	home     *entry
+	words    map[string]bool // of the simulator's source, any of which may be a file's name
+	overlays []*entry        // folders, none of which is inside another
+
+	isWatched bool // every use of a placeholder will be noticed
+	seen      map[interest]int
+	files     []*entry // that have some interest
+}
+
+// newLayout lays out the workspace of a request. Uses are the placeholders that earlier simulations have tried to use.
+// It returns nil if the request's home is no folder.
+func newLayout(r Request, uses []string, isWatched bool, canOverlay func(dir string) bool) *layout {
+	l := &layout{
+		tree:  tree{byPath: map[string]*entry{}, within: r.Within},
+		words: r.words(), isWatched: isWatched, seen: map[interest]int{},
+	}
+	l.home = l.find(r.Home)
+	if l.home == nil || !l.home.kind.IsDir() {
+		return nil
+	}
+	l.enter(l.home)
+	l.wantStudysFiles(r.Sources, source)
+	l.wantStudysFiles(r.Programs, used)
+	l.wantStudysFiles(r.Data, listed)
+	for _, path := range uses {
+		l.want(l.find(path), path, used)
+	}
+	around := l.foldersAround(r)
+	for _, dir := range around {
+		for _, e := range dir.children {
+			if l.words[filepath.Base(e.path)] && e.form != asFolder && !IsEnvironment(e.path) {
+				l.want(e, e.path, mentioned)
+			}
+		}
+	}
+	l.want(l.home, l.home.path, atHome)
+	l.wantNeighbours(around, uses)
+	l.chooseForms(canOverlay)
+	return l
+}
+
+func (l *layout) wantStudysFiles(paths []string, why interest) {
+	for _, path := range paths {
+		if e := l.find(path); e != nil { // a missing file is the simulator's to report
+			e.isStudys = true
+			l.want(e, path, why)
+		}
+	}
+}
+
+// foldersAround returns the folders that a path such as ../data would look into, nearest first.
+func (l *layout) foldersAround(r Request) (folders []*entry) {
+	starts := []*entry{l.home.parent}
+	for _, path := range slices.Concat(r.Sources, r.Programs) {
+		if file := l.find(path); file != nil && !Contains(l.home.path, file.path) {
+			starts = append(starts, file.parent)
+		}
+	}
+	for _, dir := range starts {
+		for level := 0; level < levelsAbove && dir != nil && !isRoot(dir.path); level++ {
+			if !slices.Contains(folders, dir) {
+				folders = append(folders, dir)
+			}
+			dir = dir.parent
+		}
+	}
+	return folders
+}
+
+// wantNeighbours takes an interest in what the simulator may reach by a name that it computes.
+func (l *layout) wantNeighbours(around []*entry, uses []string) {
+	wantEntries := func(dir *entry, why interest) {
+		for _, e := range dir.children {
+			if !isHidden(e.path) && !IsEnvironment(e.path) {
+				l.want(e, e.path, why)
+			}
+		}
+	}
+	// Each use of a placeholder costs a restart. A simulator that has used two entries of a folder, as ../site_1 and
+	// ../site_2, may use the rest. One that goes on to use several is likely to.
+	const some, several = 2, 5
+	usesIn := map[*entry]int{}
+	for _, path := range uses {
+		dir := l.byPath[filepath.Dir(path)]
+		usesIn[dir]++
+		switch {
+		case dir == nil || isRoot(dir.path):
+		case usesIn[dir] == some:
+			wantEntries(dir, neighbour)
+		case usesIn[dir] == several:
+			wantEntries(dir, nearUse)
+		}
+	}
+	if !l.isWatched {
+		for _, dir := range around {
+			wantEntries(dir, neighbour)
+		}
+	}
+}
+
+// want takes an interest in a file, or in a folder and what is below it. It does nothing for nil.
+func (l *layout) want(top *entry, seenAs string, why interest) {
+	if top == nil {
+		return
+	}
+	type visit struct {
+		entry  *entry
+		seenAs string
+		why    interest
+	}
+	// The search is breadth first, so that what lies deep gives way.
+	for queue := []visit{{top, seenAs, why}}; len(queue) > 0; queue = queue[1:] {
+		v := queue[0]
+		e := l.follow(v.entry)
+		if e == nil || e.interest >= v.why || e != l.home && Contains(e.path, l.home.path) || isKernels(e.path) {
+			continue
+		}
+		if e.kind.IsRegular() && e.interest == none {
+			l.files = append(l.files, e)
+		}
+		e.interest, e.seenAs = v.why, v.seenAs
+		if !e.kind.IsDir() {
+			continue
+		}
+		l.openWithinLimits(e)
+		for _, child := range e.children {
+			name := filepath.Base(child.path)
+			inherited := min(v.why, nearUse)
+			// A container may start a worker in the root, whose folders are the system's.
+			if inherited < nearUse && !child.kind.IsRegular() && (isRoot(e.path) || IsEnvironment(child.path)) {
+				continue
+			}
+			if inherited == atHome && l.words[name] {
+				inherited = mentioned
+			}
+			queue = append(queue, visit{child, filepath.Join(v.seenAs, name), inherited})
+		}
+	}
+}
+
+func (l *layout) openWithinLimits(dir *entry) {
+	if dir.form == asFolder {
+		return
+	}
+	if dir.interest > nearUse {
+		const anyNumber = 1 << 30
+		l.open(dir, anyNumber)
+		return
+	}
+	limit := dir.interest
+	if limit == atHome && !l.isWatched {
+		limit = mentioned
+	}
+	l.open(dir, mostEntries[limit]-l.seen[limit])
+	l.seen[limit] += len(dir.children)
+}
+
+// chooseForms decides which files are copied, which are shown by an overlay, and which stay placeholders.
+func (l *layout) chooseForms(canOverlay func(dir string) bool) {
+	l.files = slices.DeleteFunc(l.files, func(e *entry) bool {
+		e.info, _ = os.Stat(e.path) // it is nil if the file has just gone
+		return e.info == nil
+	})
+	slices.SortStableFunc(l.files, func(a, b *entry) int {
+		return cmp.Or(cmp.Compare(b.interest, a.interest), cmp.Compare(a.info.Size(), b.info.Size()))
+	})
+	usual, ample := usualAllowance, ampleAllowance
+	overlaid := map[*entry]bool{}
+	for _, e := range l.files {
+		// Where a use of its placeholder could go unnoticed, more has to be there from the start.
+		isLikely := e.interest == nearUse || !l.isWatched && e.interest >= atHome
+		isNamed := e.interest >= mentioned && l.words[filepath.Base(e.seenAs)]
+		isCertain := e.interest >= listed || !l.isWatched && isNamed
+		switch {
+		case e.interest == source || usual.spend(e.info.Size()):
+			e.form = asCopy
+		case (isLikely || e.interest >= mentioned) && canOverlay(e.parent.path):
+			// One overlay serves as many folders as it can.
+			dir := e.parent
+			for dir.parent != nil && dir.parent.interest != none && canOverlay(dir.parent.path) {
+				dir = dir.parent
+			}
+			overlaid[dir] = true
+		case isCertain || isLikely && ample.spend(e.info.Size()):
+			e.form = asCopy
+		}
+	}
+	// An overlay shows only regular files. Each folder and link below it is hidden by the workspace's own version,
+	// because a link that showed through could lead to the user's real files.
+	for _, e := range l.entries {
+		switch {
+		case overlaid[e.parent]:
+			overlaid[e] = true
+			if e.kind.IsRegular() && e.form == asPlaceholder {
+				e.form = asOverlaid
+			}
+		case overlaid[e]:
+			l.overlays = append(l.overlays, e)
+		}
+	}
+}
+
+func isHidden(path string) bool { return filepath.Base(path)[0] == '.' }
+
+// isKernels reports whether a path is one of those whose content the kernel makes up as it is read.
+func isKernels(path string) bool { return Contains("/proc", path) || Contains("/sys", path) }
+
+// IsEnvironment reports whether a folder holds installed packages or a tool's own records, and so none of a model's work.
+func IsEnvironment(dir string) bool {
+	switch filepath.Base(dir) {
+	case ".git", ".hg", "node_modules", "renv", "site-packages", "simsweep-results":
+		return true
+	}
+	for _, marker := range []string{"pyvenv.cfg", "conda-meta/history"} {
+		if _, err := os.Stat(filepath.Join(dir, marker)); err == nil {
+			return true
+		}
+	}
+	return false
+}

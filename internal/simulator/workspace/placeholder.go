@@ -1,0 +1,100 @@
+package workspace
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+// A placeholder stands for something that has not been copied. Nothing can be read or written through it.
+//
+// Linux notes when a symbolic link is followed, in the link's access time. So there each placeholder is a link to
+// the workspace's tripwire, which is a link to itself. One look at the tripwire tells whether any placeholder has been
+// used, even by a program that only asked whether a file exists, or that caught the error and went on.
+//
+// Without access times, a use shows only in the simulator's error. There a file's placeholder is an empty folder,
+// and a folder's is an empty file, so that each exists but fails when it is opened.
+
+// unread is the access time of a copy or a placeholder, until something reads or follows it.
+var unread = time.Unix(1e6, 0)
+
+func (w *Workspace) tripwire() string { return filepath.Join(w.Path, "not-copied") }
+
+// setTripwire makes the tripwire, and reports whether this file system notes when it is followed.
+func (w *Workspace) setTripwire() bool {
+	if makeUnreadLink(w.tripwire(), w.tripwire()) != nil {
+		return false
+	}
+	_, _ = os.Stat(w.tripwire()) // only the following counts
+	return wasFollowed(w.tripwire()) && markUnread(w.tripwire()) == nil
+}
+
+func makeUnreadLink(target, link string) error {
+	if err := os.Symlink(target, link); err != nil {
+		return err
+	}
+	return markUnread(link)
+}
+
+// wasFollowed reports whether an unread link has been followed. One that has gone may have been, under another name.
+func wasFollowed(link string) bool {
+	info, err := os.Lstat(link)
+	return err != nil || wasAccessed(info)
+}
+
+func (w *Workspace) makePlaceholder(e *entry) error {
+	switch path := w.CopyOf(e.path); {
+	case w.layout.isWatched:
+		return makeUnreadLink(w.tripwire(), path)
+	case e.kind.IsRegular():
+		return os.Mkdir(path, 0o700)
+	default:
+		return os.WriteFile(path, nil, 0)
+	}
+}
+
+// usedPlaceholders returns the user's paths of the placeholders that the simulator has tried to use.
+// Failure is the error of its latest simulation, or nil.
+func (w *Workspace) usedPlaceholders(failure error) (paths []string) {
+	var wasUsed func(path string) bool
+	switch {
+	case w.layout.isWatched && wasFollowed(w.tripwire()):
+		_ = markUnread(w.tripwire()) // if it stays tripped, the next check only takes longer
+		wasUsed = func(path string) bool { return wasFollowed(w.CopyOf(path)) }
+	case !w.layout.isWatched && failure != nil:
+		// An error may quote a path, and so double the backslashes of Windows.
+		said := strings.NewReplacer(`\\\\`, "/", `\\`, "/", `\`, "/").Replace(failure.Error())
+		wasUsed = func(path string) bool {
+			relative, _ := filepath.Rel(w.layout.home.path, path) // it is empty for another drive
+			return hasPath(said, relative) || !isRoot(filepath.Dir(path)) && hasPath(said, path[len(filepath.VolumeName(path)):])
+		}
+	default:
+		return nil
+	}
+	for _, e := range w.layout.entries {
+		if e.form == asPlaceholder && wasUsed(e.path) {
+			paths = append(paths, e.path)
+		}
+	}
+	return paths
+}
+
+// hasPath reports whether a text has a path, and not just a longer name that starts or ends like it.
+func hasPath(text, path string) bool {
+	if path == "" {
+		return false
+	}
+	isInName := func(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) || r == '_' || r == '-' }
+	pieces := strings.Split(text, filepath.ToSlash(path))
+	for i := 1; i < len(pieces); i++ {
+		before, _ := utf8.DecodeLastRuneInString(pieces[i-1])
+		after, _ := utf8.DecodeRuneInString(pieces[i])
+		if !isInName(before) && !isInName(after) {
+			return true
+		}
+	}
+	return false
+}

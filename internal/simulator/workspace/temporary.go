@@ -1,0 +1,88 @@
+package workspace
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+)
+
+// temporaryPrefix starts the name of each of our temporary folders, on any host.
+const temporaryPrefix = "simsweep-files-"
+
+// hostPrefix returns the start of the names of this host's temporary folders.
+var hostPrefix = sync.OnceValue(func() string {
+	name, _ := os.Hostname()                     // either of the two is enough
+	machine, _ := os.ReadFile("/etc/machine-id") // which tells apart hosts that are all called localhost
+	return prefixOf(name + "\n" + string(machine))
+})
+
+func prefixOf(host string) string {
+	return fmt.Sprintf("%s%.4x-", temporaryPrefix, sha256.Sum256([]byte(host)))
+}
+
+// A Temporary is a folder that this process holds, and that no other user can enter.
+// One that nobody holds was left by a process that was killed.
+type Temporary struct {
+	Path string // absolute, and without symbolic links
+	held *os.File
+}
+
+// NewTemporary makes an empty folder under TMPDIR.
+func NewTemporary() (*Temporary, error) {
+	for {
+		path, err := os.MkdirTemp("", hostPrefix())
+		if err != nil {
+			return nil, err
+		}
+		held, err := hold(path)
+		if err == nil {
+			path, err = filepath.Abs(path)
+		}
+		if err == nil {
+			path, err = filepath.EvalSymlinks(path)
+		}
+		if err == nil {
+			return &Temporary{Path: path, held: held}, nil
+		}
+		_ = held.Close()
+		if !errors.Is(err, fs.ErrNotExist) { // or else another process swept it before it was held
+			return nil, err
+		}
+	}
+}
+
+// Remove removes the folder and all that is in it.
+func (t *Temporary) Remove() {
+	_ = t.held.Close()
+	_ = removeAll(t.Path) // the next sweep tries again
+}
+
+// Sweep removes the temporary folders of this host that nobody holds. It leaves those of other hosts alone:
+// where TMPDIR is on NFS or Lustre, a lock on a folder is seen only on the host that took it.
+func Sweep() {
+	entries, _ := os.ReadDir(os.TempDir()) // whoever needs a folder will meet any error
+	for _, entry := range entries {
+		if entry.IsDir() && strings.HasPrefix(entry.Name(), hostPrefix()) {
+			removeUnlessHeld(filepath.Join(os.TempDir(), entry.Name()))
+		}
+	}
+}
+
+// removeAll is os.RemoveAll, but also removes folders that a simulator or an overlay has made read-only.
+func removeAll(dir string) error {
+	if os.RemoveAll(dir) == nil {
+		return nil
+	}
+	_ = filepath.WalkDir(dir, func(path string, entry fs.DirEntry, _ error) error {
+		if entry != nil && entry.IsDir() {
+			_ = os.Chmod(path, 0o700) // the removal will meet any error
+		}
+		return nil
+	})
+	return os.RemoveAll(dir)
+}

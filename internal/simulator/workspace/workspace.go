@@ -1,0 +1,253 @@
+// Package workspace gives each slot a private version of the user's files, in which any kind of simulator can run.
+//
+// A workspace is a temporary folder that repeats the file system from its root, so that paths which leave the study's
+// folder work too. Nothing in it leads to a file of the user's, so no write can reach one, whoever makes it:
+//
+//   - Small files near the study are copied, and symbolic links are pointed at the workspace's own files.
+//   - Everything else starts as a placeholder. If a simulation tries to use one, that simulation does not count, and
+//     is done again in a new workspace that has the real content (placeholder.go).
+//   - Large things that the simulator needs are shown by a copy-on-write overlay, where the system allows one.
+//     Elsewhere they are copied, and the slots share each large copy until a simulation writes to it (maker.go).
+package workspace
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/simulator/overlay"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A Workspace is one slot's version of the user's files. One goroutine uses it at a time.
+type Workspace struct {
+	*Temporary
+	// Home is its version of the study file's folder.
+	Home string
+
+	maker  *Maker
+	layout *layout
+	uses   []string // that the maker knew of when it was laid out
+	shared []*entry // the files whose copies it shares with other slots
+
+	data      []*entry // the study's files that must not change
+	present   []string // its own paths that must not go
+	nextCheck time.Time
+}
+
+// New makes a workspace.
+func (m *Maker) New(ctx context.Context, r Request) (*Workspace, error) {
+	for {
+		folder, err := NewTemporary()
+		if err != nil {
+			return nil, err
+		}
+		w := &Workspace{Temporary: folder, maker: m}
+		if err := w.fill(ctx, r); err != nil {
+			w.Remove()
+			return nil, err
+		}
+		mounts, err := w.newMounts()
+		if err == nil && (mounts == nil || overlay.Try(mounts) == nil) {
+			return w, nil
+		}
+		w.Remove()
+		m.giveUpOverlays() // so the next round is the last
+	}
+}
+
+func (w *Workspace) fill(ctx context.Context, r Request) error {
+	var mayOverlay bool
+	w.uses, mayOverlay = w.maker.learnt()
+	canOverlay := func(string) bool { return false }
+	if mayOverlay {
+		canOverlay = overlay.Eligible()
+	}
+	w.layout = newLayout(r, w.uses, !w.maker.noTripwire && w.setTripwire(), canOverlay)
+	if w.layout == nil {
+		return fmt.Errorf("there is no folder %s", r.Home)
+	}
+	for _, e := range w.layout.entries {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if err := w.create(ctx, e); err != nil {
+			return err
+		}
+	}
+	w.Home = w.CopyOf(w.layout.home.path)
+	w.present = []string{w.Home}
+	for _, e := range w.layout.files {
+		if e.isStudys && e.form == asCopy {
+			w.present = append(w.present, w.CopyOf(e.path))
+		}
+		if e.isStudys && e.interest != source {
+			w.data = append(w.data, e)
+		}
+	}
+	return nil
+}
+
+// create makes what the workspace has in the place of an entry.
+func (w *Workspace) create(ctx context.Context, e *entry) error {
+	path := w.CopyOf(e.path)
+	switch e.form {
+	case asFolder:
+		if e.parent == nil {
+			return os.MkdirAll(path, 0o700)
+		}
+		return os.Mkdir(path, 0o700)
+	case asCopy:
+		if w.maker.mayShare(e) {
+			isShared, err := w.maker.share(ctx, e, path)
+			if isShared {
+				w.shared = append(w.shared, e)
+			}
+			if isShared || err != nil {
+				return err
+			}
+		}
+		return CopyFile(ctx, e.path, path, e.info)
+	case asLink:
+		return os.Symlink(w.CopyOf(e.target), path)
+	case asDevice:
+		if e.target != "" {
+			return os.Symlink(e.target, path)
+		}
+		_ = os.Symlink(e.path, path) // Windows may refuse, and a socket cannot be used through a link there anyway
+	case asPlaceholder:
+		return w.makePlaceholder(e)
+	case asOverlaid:
+	}
+	return nil
+}
+
+// Root returns the folder that stands for the root of the file system.
+func (w *Workspace) Root() string { return filepath.Join(w.Path, "copy") }
+
+// RealHome returns the user's folder that Home stands for, without symbolic links.
+func (w *Workspace) RealHome() string { return w.layout.home.path }
+
+// CopyOf returns the workspace's path for an absolute one of the user's.
+func (w *Workspace) CopyOf(path string) string {
+	volume := filepath.VolumeName(path)
+	return filepath.Join(w.Root(), strings.Trim(volume, `:\`), path[len(volume):])
+}
+
+// EmptyFolder returns a new and empty folder, in place of the one that it returned before.
+func (w *Workspace) EmptyFolder() (string, error) {
+	// It lies deep, so that a path such as ../../out does not climb into TMPDIR, where the user may have files.
+	dir := filepath.Join(w.Path, strings.Repeat("_/", 8), "simulation")
+	if err := removeAll(dir); err != nil {
+		return "", err
+	}
+	return dir, os.MkdirAll(dir, 0o700)
+}
+
+// Confine makes a command, which has not been started, see the workspace's overlays. The one before must have ended.
+func (w *Workspace) Confine(cmd *exec.Cmd) error {
+	mounts, err := w.newMounts()
+	if mounts != nil {
+		overlay.Apply(cmd, mounts)
+	}
+	return err
+}
+
+// newMounts returns the workspace's overlays, each with a new work folder.
+func (w *Workspace) newMounts() (mounts []overlay.Mount, _ error) {
+	for i, dir := range w.layout.overlays {
+		work := filepath.Join(w.Path, "overlay"+strconv.Itoa(i))
+		if err := errors.Join(removeAll(work), os.Mkdir(work, 0o700)); err != nil {
+			return nil, err
+		}
+		mounts = append(mounts, overlay.Mount{Lower: dir.path, Upper: w.CopyOf(dir.path), Work: work})
+	}
+	return mounts, nil
+}
+
+// ErrOutgrown tells that the simulator needs more than its workspace has. The maker's next workspace will have that.
+var ErrOutgrown = errors.New("the simulator needs files that had not been copied for it")
+
+// overlayRefusal matches the errors that an overlay gives where a copy would not. In a user namespace it cannot
+// write a file of another owner or group, nor rename a folder.
+var overlayRefusal = regexp.MustCompile(`Value too large for defined data type|Invalid cross-device link|cannot mount a view`)
+
+// Check returns an error if the simulations since the last check must not count, and the workspace must be replaced.
+// Failure is the error of the latest of them, or nil. The result is [ErrOutgrown], or else names a file of the study
+// that has changed or gone.
+func (w *Workspace) Check(failure error) error {
+	if err := w.checkStudysFiles(); err != nil {
+		return err
+	}
+	if failure != nil && w.layout.overlays != nil && overlayRefusal.MatchString(failure.Error()) {
+		w.maker.giveUpOverlays()
+		return ErrOutgrown
+	}
+	// What is still a placeholder although it was asked for cannot be read, and the simulator has rightly failed on it.
+	uses := slices.DeleteFunc(w.usedPlaceholders(failure), func(path string) bool {
+		_, wasKnown := slices.BinarySearch(w.uses, path)
+		return wasKnown
+	})
+	var writes []string
+	for _, e := range w.shared {
+		if !isUnchanged(w.CopyOf(e.path), e.info) {
+			writes = append(writes, e.path)
+		}
+	}
+	if len(uses)+len(writes) == 0 {
+		return nil
+	}
+	w.maker.noteUses(uses)
+	w.maker.noteWrites(writes)
+	return ErrOutgrown
+}
+
+// checkStudysFiles looks for changes. Where there are many files, it skips turns so as to take little of the time.
+func (w *Workspace) checkStudysFiles() error {
+	const few, restPerCheck = 32, 20
+	began := time.Now()
+	// A cleaner that empties the workspace takes the tripwire too, which must not pass for a use of every placeholder.
+	isTripped := w.layout.isWatched && wasFollowed(w.tripwire())
+	if len(w.present)+len(w.data) > few && began.Before(w.nextCheck) && !isTripped {
+		return nil
+	}
+	defer func() { w.nextCheck = began.Add(restPerCheck * time.Since(began)) }()
+	for _, path := range w.present {
+		if _, err := os.Lstat(path); err != nil {
+			name := text.Printable(filepath.Base(path))
+			return fmt.Errorf("%s was removed from the simulator's temporary folder while it ran", name)
+		}
+	}
+	for _, e := range w.data {
+		if !isUnchanged(e.path, e.info) {
+			return fmt.Errorf("%s changed while the simulator ran", text.Printable(filepath.Base(e.seenAs)))
+		}
+	}
+	return nil
+}
+
+// FurtherFiles returns the files beside the study's own that the simulator has read, by their paths from its folder.
+// Where reading leaves no trace, it returns those that the simulator mentions or has asked for.
+func (w *Workspace) FurtherFiles() (names []string) {
+	for _, e := range w.layout.files {
+		isRead := e.interest == used || e.interest >= mentioned && w.layout.words[filepath.Base(e.seenAs)]
+		if e.form == asCopy && w.layout.isWatched {
+			info, err := os.Stat(w.CopyOf(e.path))
+			isRead = err == nil && wasAccessed(info) && info.ModTime().Equal(e.info.ModTime())
+		}
+		name, err := filepath.Rel(w.layout.home.path, e.seenAs)
+		if err == nil && isRead && !e.isStudys && filepath.Base(e.parent.path) != "__pycache__" {
+			names = append(names, filepath.ToSlash(name))
+		}
+	}
+	slices.Sort(names)
+	return names
+}
