@@ -306,6 +306,26 @@ func TestKEDAAsksTheControlWorkersInAnyNamespace(t *testing.T) {
 	}
 }
 
+func TestOnlyThePagesAreGivenTheirToken(t *testing.T) {
+	dir := t.TempDir()
+	studytest.Must(t, os.CopyFS(dir, os.DirFS(".")))
+	// The trial's file ends with its list of Secrets, to which this adds what the manual shows.
+	overlay := filepath.Join(dir, "overlays/trial")
+	source, err := os.ReadFile(filepath.Join(overlay, "kustomization.yaml"))
+	studytest.Must(t, err)
+	source = append(source, "  - {name: simsweep-ui, behavior: replace, envs: [ui.env]}\n"...)
+	studytest.Must(t, os.WriteFile(filepath.Join(overlay, "kustomization.yaml"), source, 0o666))
+	studytest.Must(t, os.WriteFile(filepath.Join(overlay, "ui.env"), []byte("SIMSWEEP_UI_TOKEN=chosen\n"), 0o666))
+
+	r := render(t, overlay)
+	for name, pod := range r.pods {
+		token := r.env(t, &pod.Spec.Containers[0])["SIMSWEEP_UI_TOKEN"]
+		if (token == "chosen") != (name == "simsweep-ui") {
+			t.Errorf("%s has the token %q", name, token)
+		}
+	}
+}
+
 func TestTheJobRetriesOnlyAnOutage(t *testing.T) {
 	job := objectOf[*batch.Job](t, render(t, "overlays/trial-job")).Spec
 	// The first rule that matches counts, and an evicted pod has an exit status too.

@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
@@ -212,6 +213,12 @@ method: {risk: cvar, steps: 100}, sweep: {seed: {from: 1, to: 6}}, execution: {s
 		t.Errorf("the Job ended with %s:\n%s", job.State(), job.Output())
 	}
 	pages, page := n.start("simsweep-ui", ""), &core.Probe{}
+	printedToken := regexp.MustCompile(`\?token=\w+\n`)
+	studytest.Await(t, "the pod's log to have a token", func() bool { return printedToken.MatchString(pages.Output()) })
 	page.HTTPGet = &core.HTTPGetAction{Path: "/studies/first-study"}
+	if pages.probe(t.Context(), page) == nil {
+		t.Error("the pages answer without their token")
+	}
+	page.HTTPGet.Path += strings.TrimSpace(printedToken.FindString(pages.Output()))
 	studytest.Await(t, "the Job's study to have a page", func() bool { return pages.probe(t.Context(), page) == nil })
 }

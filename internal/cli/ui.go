@@ -3,10 +3,13 @@ package cli
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
+	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,11 +17,17 @@ import (
 	"github.com/simsweep/simsweep/internal/present/ui"
 )
 
+// tokenVariable sets the pages' token. It is not a flag, because other users of a machine can see a command's flags.
+const tokenVariable = "SIMSWEEP_UI_TOKEN" //nolint:gosec // It is only the name.
+
 func (p *Program) uiCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "ui",
 		Short: "Show the store's studies in a browser, as they run",
-		Long: "Serves web pages of the store's studies until it is stopped. With an address for\nTemporal it shows the fleet too. The pages have no login.\n\n" +
+		Long: "Serves web pages of the store's studies until it is stopped. With an address for\n" +
+			"Temporal it shows the fleet too.\n\n" +
+			"The pages answer only to whoever has the token in the address that is printed.\n" +
+			"The token is new at each start, unless " + tokenVariable + " sets it.\n\n" +
 			"They only read, unless --control lets them cancel and resume. They never start\na simulator.",
 		Example: "  submit ui\n  submit ui --store s3://bucket/team --control",
 		Args:    cobra.NoArgs,
@@ -40,15 +49,23 @@ func (p *Program) serveUI(ctx context.Context, address string, mayControl bool) 
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
 	if !ui.IsLoopback(host) {
-		p.screen.say("warning: %s is not a loopback address, and the pages have no login: whoever can reach it can use them", host)
+		p.screen.warn("%s is not a loopback address, and the pages are not encrypted: "+
+			"whoever can watch the network can read them and their token", host)
 	}
 	ctx, stop := context.WithCancel(ctx)
 	pages := ui.New(ctx, p.control, mayControl)
 	defer pages.Wait()
 	defer stop()
-	server := &http.Server{Handler: pages.Handler(host), ReadHeaderTimeout: 10 * time.Second}
+	ownToken := strings.TrimSpace(os.Getenv(tokenVariable))
+	token := cmp.Or(ownToken, rand.Text())
+	server := &http.Server{Handler: pages.Handler(host, token), ReadHeaderTimeout: 10 * time.Second}
 	context.AfterFunc(ctx, func() { _ = server.Close() })
-	p.screen.say("The studies in %s are at http://%s. Ctrl-C stops it.", p.settings.Store, listener.Addr())
+	shown := token
+	if ownToken != "" { // whoever set it knows it, and this line may go to a log that others read
+		shown = "$" + tokenVariable
+	}
+	p.screen.say("The studies in %s are at http://%s/?token=%s", p.settings.Store, listener.Addr(), shown)
+	p.screen.say("Ctrl-C stops it.")
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}

@@ -20,3 +20,7 @@ configMapGenerator:
 secretGenerator:
   - name: simsweep
     literals: [AWS_ACCESS_KEY_ID=, AWS_SECRET_ACCESS_KEY=]
+  # The token of the component ui. It has a Secret of its own, so that no worker or simulator is given it. While it is
+  # empty, the pod makes a random token, and prints it in its log. An overlay could not replace a component's Secret.
+  - name: simsweep-ui
+    literals: [SIMSWEEP_UI_TOKEN=]

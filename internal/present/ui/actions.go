@@ -2,7 +2,6 @@ package ui
 
 import (
 	"context"
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"net/http"
@@ -16,10 +15,10 @@ func (s *Server) action(act func(context.Context, *record.Study) error) http.Han
 		const mostBytes = 1 << 10
 		r.Body = http.MaxBytesReader(w, r.Body, mostBytes)
 		switch {
-		case s.token == "":
+		case s.formToken == "":
 			fail(w, http.StatusForbidden, errors.New("these pages only read; start submit ui with --control to cancel and resume"))
 			return
-		case subtle.ConstantTimeCompare([]byte(r.PostFormValue("token")), []byte(s.token)) != 1:
+		case !matchesSecret(r.PostFormValue("token"), s.formToken):
 			fail(w, http.StatusForbidden, errors.New("this request is not from the study's own page; go back, reload it, and try again"))
 			return
 		}

@@ -99,7 +99,7 @@ func (s *Server) showStudy(w http.ResponseWriter, r *http.Request) {
 	status := page.status
 	data := map[string]any{
 		"Title": status.Study.Name, "Status": status, "Ended": status.OK + status.Failed, "Tables": table.NamesOf(status.Study), "Formats": table.Formats,
-		"Token": s.token, "MayResume": status.State != record.Done || status.Failed > 0,
+		"Token": s.formToken, "MayResume": status.State != record.Done || status.Failed > 0,
 	}
 	if page.err != nil {
 		data["Problem"] = page.err.Error()

@@ -31,8 +31,8 @@ import (
 type Server struct {
 	ctx     context.Context // of its background work
 	control *control.Controller
-	// token is in the forms of our own pages, which no other site can read. It is empty if they may only read.
-	token string
+	// formToken is in the forms of our own pages, which no other site can read. It is empty if they may only read.
+	formToken string
 
 	overview *snapshot[overview]
 	studies  studies
@@ -46,7 +46,7 @@ func New(ctx context.Context, c *control.Controller, mayControl bool) *Server {
 	s := &Server{ctx: ctx, control: c, studies: studies{byName: map[string]*snapshot[studyPage]{}}}
 	s.overview = newSnapshot(ctx, (&lister{control: c, known: map[string]*listed{}, noticed: &s.studies.changed}).renew)
 	if mayControl {
-		s.token = rand.Text()
+		s.formToken = rand.Text()
 	}
 	return s
 }
@@ -65,8 +65,8 @@ var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(functions).ParseFS(assets, "*.html"))
 })
 
-// Handler returns the pages, for a server that listens on the given host.
-func (s *Server) Handler(host string) http.Handler {
+// Handler returns the pages, for a server that listens on the given host. They answer nothing without the token.
+func (s *Server) Handler(host, token string) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", s.showOverview)
 	mux.HandleFunc("GET /studies/{name}", s.showStudy)
@@ -83,7 +83,7 @@ func (s *Server) Handler(host string) http.Handler {
 		w.Header().Set("Content-Type", "text/css; charset=utf-8")
 		_, _ = io.WriteString(w, report.Style+string(own))
 	})
-	return guard(host, http.NewCrossOriginProtection().Handler(mux))
+	return guard(host, requireToken(token, http.NewCrossOriginProtection().Handler(mux)))
 }
 
 // policy lets a page use nothing but our own script and style, and keeps it out of other sites' frames.
@@ -97,7 +97,7 @@ func guard(host string, next http.Handler) http.Handler {
 		header.Set("Content-Security-Policy", policy)
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Cross-Origin-Resource-Policy", "same-origin")
-		header.Set("Referrer-Policy", "same-origin")
+		header.Set("Referrer-Policy", "strict-origin") // a page's address may hold the token
 		header.Set("Cache-Control", "no-store")
 		// Any port will do, since a tunnel may have another.
 		asked := (&url.URL{Host: r.Host}).Hostname()

@@ -1,6 +1,13 @@
 // Keeps a page up to date, and shows a plot's values under the pointer. The server does all else.
 "use strict";
 
+// The server has set a cookie by now. Without the token, the address is safe to bookmark or to show on a screen.
+const opened = new URL(location.href);
+if (opened.searchParams.has("token")) {
+  opened.searchParams.delete("token");
+  history.replaceState(null, "", opened);
+}
+
 const pollEvery = 1500; // milliseconds
 let version = "";
 let latestRequest = 0;

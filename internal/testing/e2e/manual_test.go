@@ -81,9 +81,8 @@ func (r *reader) run(line string) {
 		cluster := r.spawn("Ctrl-C stops everything", "/bin/sh", "-c", "exec "+command)
 		r.t.Cleanup(func() { cluster.Stop(time.Minute) })
 	case strings.HasSuffix(command, "submit ui"):
-		address := devcluster.FreeAddress()
-		r.spawn("Ctrl-C stops it", "/bin/sh", "-c", "exec "+command+" --listen "+address)
-		_, list := get(r.t, "http://"+address)
+		pages := r.spawn("Ctrl-C stops it", "/bin/sh", "-c", "exec "+command+" --listen "+devcluster.FreeAddress())
+		_, list := get(r.t, siteIn(pages.Output()).at("/"))
 		contains(r.t, list, `href="/studies/`)
 	default:
 		const mark = "\x1e"

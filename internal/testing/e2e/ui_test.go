@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"regexp"
 	"slices"
 	"strings"
@@ -18,11 +19,27 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// ui starts submit ui, and returns its address.
-func (u *user) ui(args ...string) string {
-	address := devcluster.FreeAddress()
-	u.spawn("Ctrl-C stops it", slices.Concat(u.submits, []string{"ui", "--listen", address}, args)...)
-	return "http://" + address
+// A site is the pages of one submit ui.
+type site struct{ root, token string }
+
+// siteIn returns the site whose address submit ui has printed.
+func siteIn(output string) site {
+	root, token, _ := strings.Cut(regexp.MustCompile(`http://\S+\?token=\S+`).FindString(output), "/?token=")
+	return site{root: root, token: token}
+}
+
+// at returns the address of a path, with the token.
+func (s site) at(path string) string {
+	if strings.Contains(path, "?") {
+		return s.root + path + "&token=" + s.token
+	}
+	return s.root + path + "?token=" + s.token
+}
+
+// ui starts submit ui.
+func (u *user) ui(args ...string) site {
+	command := slices.Concat(u.submits, []string{"ui", "--listen", devcluster.FreeAddress()}, args)
+	return siteIn(u.spawn("Ctrl-C stops it", command...).Output())
 }
 
 // request returns the status and body of one with some headers, each a name and then its value.
@@ -54,7 +71,7 @@ method: simulate
 replications: 30
 sweep: {decision.start: [-1, 0, 1, 2]}`)
 	site := u.ui("--control")
-	b.Open(site, 1300)
+	b.Open(site.at("/"), 1300) // from here on, the browser has only its cookie
 	b.Await("#studies", "There is no study yet")
 
 	u.allow(0)
@@ -75,12 +92,12 @@ sweep: {decision.start: [-1, 0, 1, 2]}`)
 	}
 	for _, width := range browser.Widths {
 		for name, path := range map[string]string{"list": "/", "running": "/studies/study"} {
-			b.Open(site+path, width)
+			b.Open(site.root+path, width)
 			contains(t, b.Check("ui-"+name).Text, markup)
 		}
 	}
 
-	b.Open(site+"/studies/study", 1300)
+	b.Open(site.root+"/studies/study", 1300)
 	b.Click("#cancel")
 	b.Await("#state", "cancelled")
 	u.openGate()
@@ -89,10 +106,10 @@ sweep: {decision.start: [-1, 0, 1, 2]}`)
 	checkTheTableAndPlots(t, b)
 	for _, table := range []string{"final", "summary"} {
 		link := browser.Evaluate[string](b, `document.querySelector("#downloads a[href$='`+table+`.csv']").href`)
-		_, body := get(t, link)
+		_, body := get(t, site.at(strings.TrimPrefix(link, site.root)))
 		same(t, "the download", body, u.submit("results", "study", "--table", table).stdout)
 	}
-	_, body := get(t, site+"/studies/study/report.html")
+	_, body := get(t, site.at("/studies/study/report.html"))
 	same(t, "the report", body, u.submit("report", "study", "-o", "-").stdout)
 
 	u.submit("delete", "study")
@@ -129,37 +146,97 @@ func TestThePagesOnlyReadAndOnlyForThisMachine(t *testing.T) {
 	run := u.background("run", "study.yaml")
 	u.blocked(0)
 	reader, controller := u.ui(), u.ui("--control")
-	_, page := get(t, controller+"/studies/study")
+	_, page := get(t, controller.at("/studies/study"))
 	token := "token=" + regexp.MustCompile(`name="token" value="(\w+)"`).FindStringSubmatch(page)[1]
 	for _, c := range []struct {
 		want              int
 		method, url, form string
 		headers           []string
 	}{
-		{want: 200, method: "GET", url: reader, headers: []string{"Host", "localhost:9"}},
-		{want: 403, method: "GET", url: reader, headers: []string{"Host", "rebound.example"}},
-		{want: 403, method: "GET", url: reader + "/studies/study/final.csv", headers: []string{"Host", "127.0.0.1.example"}},
-		{want: 404, method: "GET", url: reader + "/studies/absent"},
-		{want: 404, method: "GET", url: reader + "/studies/..%2Fstudy/final.csv"},
-		{want: 404, method: "GET", url: reader + "/studies/study/study.json"},
-		{want: 403, method: "POST", url: reader + "/studies/study/cancel", form: "token="},
-		{want: 404, method: "GET", url: controller + "/studies/study/cancel?" + token},
-		{want: 403, method: "POST", url: controller + "/studies/study/cancel"},
-		{want: 403, method: "POST", url: controller + "/studies/study/cancel", form: token, headers: []string{"Origin", "http://other.example"}},
-		{want: 403, method: "POST", url: controller + "/studies/study/cancel", form: token, headers: []string{"Sec-Fetch-Site", "same-site"}},
+		{want: 200, method: "GET", url: reader.at("/"), headers: []string{"Host", "localhost:9"}},
+		{want: 403, method: "GET", url: reader.at("/"), headers: []string{"Host", "rebound.example"}},
+		{want: 403, method: "GET", url: reader.at("/studies/study/final.csv"), headers: []string{"Host", "127.0.0.1.example"}},
+		{want: 404, method: "GET", url: reader.at("/studies/absent")},
+		{want: 404, method: "GET", url: reader.at("/studies/..%2Fstudy/final.csv")},
+		{want: 404, method: "GET", url: reader.at("/studies/study/study.json")},
+		{want: 403, method: "POST", url: reader.at("/studies/study/cancel"), form: "token="},
+		{want: 404, method: "GET", url: controller.at("/studies/study/cancel")},
+		{want: 403, method: "POST", url: controller.root + "/studies/study/cancel", form: token},
+		{want: 403, method: "GET", url: controller.root + "/?token=" + reader.token},
+		{want: 403, method: "POST", url: controller.at("/studies/study/cancel")},
+		{want: 403, method: "POST", url: controller.at("/studies/study/cancel"), form: token, headers: []string{"Origin", "http://other.example"}},
+		{want: 403, method: "POST", url: controller.at("/studies/study/cancel"), form: token, headers: []string{"Sec-Fetch-Site", "same-site"}},
 	} {
 		if got, _ := request(t, c.method, c.url, c.form, c.headers...); got != c.want || u.status().State != "running" {
 			t.Errorf("%+v: %d, and the study is %s", c, got, u.status().State)
 		}
 	}
-	if _, page := get(t, reader+"/studies/study"); strings.Contains(page, "<button") {
+	if _, page := get(t, reader.at("/studies/study")); strings.Contains(page, "<button") {
 		t.Error("a page that only reads has a button")
 	}
 
-	request(t, "POST", controller+"/studies/study/cancel", token)
+	request(t, "POST", controller.at("/studies/study/cancel"), token)
 	equal(t, "the run's end", []string{run.State().String()}, "exit status 3")
-	request(t, "POST", controller+"/studies/study/resume", token)
+	request(t, "POST", controller.at("/studies/study/resume"), token)
 	equal(t, "the state", []string{u.status().State}, "running")
+}
+
+func TestThePagesAnswerNothingWithoutTheirToken(t *testing.T) {
+	t.Parallel()
+	const token = "chosen+by/me="
+	u := newUser(t).with("SIMSWEEP_UI_TOKEN=" + token + "\n")
+	u.write("study.yaml", "{model: risk-quadratic, method: simulate, description: Confidential}")
+	u.submit("run", "study.yaml")
+	pages := u.ui()
+	if pages.token != "$SIMSWEEP_UI_TOKEN" {
+		t.Errorf("the log shows %q for a token that was set", pages.token)
+	}
+	cookie := "simsweep-" + devcluster.Port(strings.TrimPrefix(pages.root, "http://")) + "="
+	for _, path := range []string{
+		"/", "/studies/study", "/studies/study/report.html", "/studies/study/final.csv", "/ui.js", "/ui.css",
+	} {
+		for _, query := range []string{"", "?token=", "?token=chosen", "?token=" + pages.token} {
+			status, body := request(t, "GET", pages.root+path+query, "", "Cookie", cookie)
+			if status != http.StatusForbidden || strings.Contains(body, "Confidential") {
+				t.Errorf("%s%s: %d", path, query, status)
+			}
+		}
+		if status, body := get(t, pages.root+path+"?token="+token); status != http.StatusOK || strings.Contains(body, token) {
+			t.Errorf("%s with the token: %d", path, status)
+		}
+	}
+}
+
+func TestABrowserStaysSignedInToTwoPortsOfOneHost(t *testing.T) {
+	t.Parallel()
+	b := browser.New(t)
+	u := newUser(t)
+	u.write("study.yaml", "{model: risk-quadratic, method: simulate}")
+	u.submit("run", "study.yaml")
+	sites := []site{u.ui(), u.ui()}
+	for _, s := range sites {
+		b.Open(s.root, 1300)
+		b.Await("#error", "need their token")
+		b.Check("ui-no-token")
+		b.Open(s.at("/?filter=stu"), 1300)
+		equal(t, "the address bar", []string{browser.Evaluate[string](b, "location.href")}, s.root+"/?filter=stu")
+	}
+	for _, s := range sites {
+		b.Open(s.root+"/studies/study", 1300)
+		b.Await("#state", "done")
+	}
+
+	// A third server on the host is sent the cookies of both, and must not learn a token from them.
+	neighbour := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "text/plain")
+		_ = r.Header.Write(w)
+	}))
+	defer neighbour.Close()
+	b.Open(neighbour.URL, 1300)
+	seen := b.Text("body")
+	if !strings.Contains(seen, "simsweep-") || strings.Contains(seen, sites[0].token) || strings.Contains(seen, sites[1].token) {
+		t.Errorf("another port was sent %s", seen)
+	}
 }
 
 func TestThePagesNeverStartASimulator(t *testing.T) {
@@ -167,9 +244,9 @@ func TestThePagesNeverStartASimulator(t *testing.T) {
 	u := newPythonUser(t, "def f(rng):\n assert rng.random() < 0.8\n return 1", "{model: {python: model.py:f}, method: simulate, replications: 30}")
 	u.fail(1, "run", "study.yaml")
 	site := u.ui("--control", "--simulator", "default=python:model.py:f")
-	_, page := get(t, site+"/studies/study")
+	_, page := get(t, site.at("/studies/study"))
 	token := regexp.MustCompile(`name="token" value="(\w+)"`).FindStringSubmatch(page)[1]
-	_, refusal := request(t, "POST", site+"/studies/study/resume", "token="+token)
+	_, refusal := request(t, "POST", site.at("/studies/study/resume"), "token="+token)
 	contains(t, refusal, "never start a simulator", "submit resume study")
 	if len(u.glob("study/claims/000000002")) > 0 {
 		t.Error("the study was resumed")
@@ -187,7 +264,7 @@ func TestTenPagesCostTheStoreWhatOneDoes(t *testing.T) {
 	u.blocked(0)
 	studytest.Await(t, "a beat", func() bool { return len(u.glob("study/claims/*.beat")) > 0 })
 	store := new(tap)
-	page := u.behindProxy(store.note, nil).ui() + "/studies/study"
+	page := u.behindProxy(store.note, nil).ui().at("/studies/study")
 	get(t, page)
 	store.drain()
 	start := time.Now()
@@ -219,11 +296,11 @@ func BenchmarkPages(b *testing.B) {
 	paths := map[string]string{"list": "/", "study": "/studies/million?sort=-value"}
 	for b.Loop() {
 		for name, path := range paths {
-			b.ReportMetric(seconds(func() { get(b, site+path) }), "s-cold-"+name)
+			b.ReportMetric(seconds(func() { get(b, site.at(path)) }), "s-cold-"+name)
 			slowest := 0.0
 			for range 100 {
 				slowest = max(slowest, seconds(func() {
-					if _, page := get(b, site+path); strings.Count(page, "<li>")+strings.Count(page, "<tr class=") != 1000 {
+					if _, page := get(b, site.at(path)); strings.Count(page, "<li>")+strings.Count(page, "<tr class=") != 1000 {
 						b.Fatalf("%.500s", page)
 					}
 				}))
@@ -238,8 +315,8 @@ func BenchmarkPages(b *testing.B) {
 				}
 				next := time.After(1500 * time.Millisecond)
 				for range pages {
-					get(b, site+paths["list"])
-					get(b, site+paths["study"])
+					get(b, site.at(paths["list"]))
+					get(b, site.at(paths["study"]))
 				}
 				<-next
 			}

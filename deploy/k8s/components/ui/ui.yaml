@@ -26,6 +26,7 @@ spec:
           envFrom:
             - configMapRef: {name: simsweep}
             - secretRef: {name: simsweep}
+            - secretRef: {name: simsweep-ui}
           resources:
             requests: {cpu: 100m, memory: 256Mi}
             limits: {cpu: "1", memory: 1Gi}
