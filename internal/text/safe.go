@@ -8,11 +8,16 @@ import (
 )
 
 // Printable returns s as one line that cannot control a terminal: each
-// control or direction character is spelled out.
-func Printable(s string) string {
+// control character or direction override is spelled out.
+func Printable(s string) string { return spellOut(s, "") }
+
+// PrintableLines is [Printable] for a text that keeps its lines and tabs.
+func PrintableLines(s string) string { return spellOut(strings.ReplaceAll(s, "\r\n", "\n"), "\n\t") }
+
+func spellOut(s, except string) string {
 	var b strings.Builder
 	for _, r := range s {
-		if controls(r) {
+		if controls(r) && !strings.ContainsRune(except, r) {
 			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			b.WriteRune(r)
@@ -21,7 +26,15 @@ func Printable(s string) string {
 	return b.String()
 }
 
+// controls reports whether a character could act on a terminal, reorder the text after it, or make XML malformed.
 func controls(r rune) bool {
+	switch r {
+	case '\u200e', '\u200f', '\u061c':
+		// Hebrew and Arabic need these marks of direction. Each acts as one unseen letter, and overrides nothing.
+		return false
+	case '\ufffe', '\uffff': // XML forbids them
+		return true
+	}
 	return unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 }
 

@@ -45,8 +45,8 @@ func sans(size vg.Length) font.Font {
 // newFigure adds an empty figure to the report.
 func (r *Report) newFigure(name, title, caption, x, y string) *figure {
 	f := &figure{Plot: plot.New(), name: name, title: title, caption: caption, height: 250}
-	f.X.Label.Text = x
-	f.Y.Label.Text = y
+	f.X.Label.Text = text.Printable(x)
+	f.Y.Label.Text = text.Printable(y)
 	for _, axis := range []*plot.Axis{&f.X, &f.Y} {
 		axis.Label.TextStyle.Font = sans(11.5)
 		axis.Tick.Label.Font = sans(10.5)
@@ -62,7 +62,9 @@ func (r *Report) newFigure(name, title, caption, x, y string) *figure {
 	return f
 }
 
-func short(label string) string { return runewidth.Truncate(label, 30, "…") }
+// short returns a user's text as a tick, a legend or a point may show it. Like an axis's label it is made printable,
+// because XML allows no control character, and the plotting library writes whatever it is given.
+func short(label string) string { return runewidth.Truncate(text.Printable(label), 30, "…") }
 
 // omits has the caption say that some points are not drawn.
 func (f *figure) omits(count int, noun, why string) {

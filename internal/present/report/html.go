@@ -7,8 +7,6 @@ import (
 	"io"
 	"strings"
 	"sync"
-
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // Style is the style sheet of the content.
@@ -19,9 +17,7 @@ var Style string
 //go:embed *.html
 var sources embed.FS
 
-var templates = sync.OnceValue(func() *template.Template {
-	return template.Must(template.New("").Funcs(template.FuncMap{"count": text.Count, "printable": text.Printable}).ParseFS(sources, "*.html"))
-})
+var templates = sync.OnceValue(func() *template.Template { return ParseTemplates(sources, nil) })
 
 // A picture is a figure that has been drawn.
 type picture struct {

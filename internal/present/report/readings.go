@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A reading is what a page tells of a point of a plot when the pointer is near it.
@@ -20,7 +22,7 @@ type reading struct {
 type readings []reading
 
 func (r *readings) add(x, y float64, format string, args ...any) {
-	*r = append(*r, reading{x: x, y: y, text: fmt.Sprintf(format, args...)})
+	*r = append(*r, reading{x: x, y: y, text: text.Printable(fmt.Sprintf(format, args...))})
 }
 
 // Plot implements [plot.Plotter].

@@ -24,7 +24,6 @@ import (
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/present/report"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Server is the pages of one store.
@@ -59,10 +58,9 @@ var assets embed.FS
 
 var templates = sync.OnceValue(func() *template.Template {
 	functions := template.FuncMap{
-		"count": text.Count, "printable": text.Printable,
 		"percent": func(share float64) string { return fmt.Sprintf("%.0f%%", math.Floor(100*share+1e-9)) },
 	}
-	return template.Must(template.New("").Funcs(functions).ParseFS(assets, "*.html"))
+	return report.ParseTemplates(assets, functions)
 })
 
 // Handler returns the pages, for a server that listens on the given host. They answer nothing without the token.

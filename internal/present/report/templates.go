@@ -1,0 +1,57 @@
+package report
+
+import (
+	"html/template"
+	"io/fs"
+	"text/template/parse"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// ParseTemplates parses the embedded HTML templates of some pages, which may call count and the given functions.
+//
+// Package html/template keeps a user's text from becoming markup, but lets control characters and direction
+// overrides through. These templates also spell those out, in every text that they show.
+func ParseTemplates(files fs.FS, functions template.FuncMap) *template.Template {
+	own := template.FuncMap{"count": text.Count, spellOutName: spellOut}
+	all := template.Must(template.New("").Funcs(own).Funcs(functions).ParseFS(files, "*.html"))
+	for _, t := range all.Templates() {
+		if t.Tree != nil {
+			addSpellOut(t.Tree.Root)
+		}
+	}
+	return all
+}
+
+const spellOutName = "spellOut"
+
+// spellOut makes a text printable, and leaves any other value as it is.
+func spellOut(value any) any {
+	if s, isText := value.(string); isText {
+		return text.PrintableLines(s)
+	}
+	return value
+}
+
+// addSpellOut turns each action {{x}} of a template into {{x | spellOut}}.
+func addSpellOut(list *parse.ListNode) {
+	if list == nil {
+		return
+	}
+	for _, node := range list.Nodes {
+		var branch parse.BranchNode
+		switch node := node.(type) {
+		case *parse.ActionNode:
+			call := &parse.CommandNode{NodeType: parse.NodeCommand, Args: []parse.Node{parse.NewIdentifier(spellOutName)}}
+			node.Pipe.Cmds = append(node.Pipe.Cmds, call)
+		case *parse.IfNode:
+			branch = node.BranchNode
+		case *parse.RangeNode:
+			branch = node.BranchNode
+		case *parse.WithNode:
+			branch = node.BranchNode
+		}
+		addSpellOut(branch.List)
+		addSpellOut(branch.ElseList)
+	}
+}
