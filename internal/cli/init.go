@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/present/userfile"
 )
 
 // An example is a folder of the embedded ones.
@@ -69,13 +70,19 @@ func (p *Program) writeExample(e example) error {
 		if err != nil {
 			return err
 		}
-		if there, err := os.ReadFile(name); !errors.Is(err, fs.ErrNotExist) && !bytes.Equal(there, contents[name]) {
+		err = userfile.CheckOurs(name, func(there []byte) bool { return bytes.Equal(there, contents[name]) })
+		if errors.Is(err, userfile.ErrNotOurs) {
 			return badInput("%s is already here, and differs; move it, or use an empty folder", name)
+		} else if err != nil {
+			return err
 		}
 		names = append(names, name)
 	}
 	for _, name := range names {
-		if err := os.WriteFile(name, contents[name], 0o666); err != nil {
+		if _, err := os.Lstat(name); err == nil { // it has this content already
+			continue
+		}
+		if err := userfile.Write(name, contents[name]); err != nil {
 			return err
 		}
 	}

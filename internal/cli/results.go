@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"bytes"
-	"cmp"
 	"context"
 	"os"
 	"slices"
@@ -10,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/present/report"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/present/table"
 	"github.com/simsweep/simsweep/internal/record"
@@ -62,40 +59,4 @@ func printAnswer(ctx context.Context, s *record.Study) error {
 		return err
 	}
 	return printJSON(table.AnswerOf(sum))
-}
-
-func (p *Program) reportCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "report NAME",
-		Short:   "Write a study's summary and plots as one HTML page",
-		Example: "  submit report market\n  submit report market -o prices.html --plots figures",
-	}
-	output := cmd.Flags().StringP("output", "o", "", "the `file` to write, or - for standard output (default NAME.html)")
-	plots := cmd.Flags().String("plots", "", "also write each plot to this `folder` as SVG, PNG and PDF")
-	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
-		status, err := p.control.Status(ctx, s)
-		if err != nil {
-			return err
-		}
-		r, err := report.New(ctx, status)
-		if err != nil {
-			return err
-		}
-		var page bytes.Buffer
-		if err := r.WriteHTML(&page); err != nil {
-			return err
-		}
-		if file := cmp.Or(*output, s.Name+".html"); file == "-" {
-			_, err = page.WriteTo(os.Stdout)
-		} else {
-			err = os.WriteFile(file, page.Bytes(), 0o666)
-			if err == nil {
-				p.screen.say("wrote %s", file)
-			}
-		}
-		if err == nil && *plots != "" {
-			err = r.WritePlots(*plots)
-		}
-		return err
-	})
 }

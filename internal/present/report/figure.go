@@ -30,6 +30,14 @@ type figure struct {
 // figureWidth is narrow enough for a plot's text to be read on a phone.
 const figureWidth = 400 * vg.Length(1)
 
+const pngDotsPerInch = 200
+
+// An SVG's text is placed by the widths of the first font, which the others share.
+const (
+	svgFont       = `style="font-family:Liberation Sans`
+	svgOtherFonts = ",Arial,Helvetica,sans-serif"
+)
+
 // palette is Okabe and Ito's, which readers with any kind of colour blindness can tell apart.
 var palette = []color.NRGBA{
 	{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255},
@@ -95,7 +103,7 @@ func (f *figure) render(format string) (_ []byte, err error) {
 	var canvas vg.CanvasWriterTo
 	switch format {
 	case "png":
-		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(figureWidth, height), vgimg.UseDPI(200))}
+		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(figureWidth, height), vgimg.UseDPI(pngDotsPerInch))}
 	case "pdf":
 		canvas = vgpdf.New(figureWidth, height)
 	default:
@@ -112,7 +120,5 @@ func (f *figure) render(format string) (_ []byte, err error) {
 	if format != "svg" {
 		return b.Bytes(), err
 	}
-	// Text is placed by this font's widths, which the others share.
-	const style = `style="font-family:Liberation Sans`
-	return bytes.ReplaceAll(b.Bytes(), []byte(style), []byte(style+",Arial,Helvetica,sans-serif")), err
+	return bytes.ReplaceAll(b.Bytes(), []byte(svgFont), []byte(svgFont+svgOtherFonts)), err
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"bytes"
 	"embed"
 	"encoding/base64"
 	"html/template"
@@ -50,7 +51,12 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		return err
 	}
 	page := map[string]any{"Study": r.status.Study, "Style": template.CSS(Style), "Content": content} //nolint:gosec // It is our own.
-	return templates().ExecuteTemplate(w, "page.html", page)
+	var b bytes.Buffer
+	if err := templates().ExecuteTemplate(&b, "page.html", page); err != nil {
+		return err
+	}
+	_, err = w.Write(sealed(b.Bytes()))
+	return err
 }
 
 // Content returns the report's sections for a page that a server keeps up to date. The

@@ -11,6 +11,7 @@ import (
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/present/userfile"
 )
 
 // A Report is a study as it stood at one moment.
@@ -61,20 +62,28 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	return r, nil
 }
 
-// WritePlots writes each plot into a folder as SVG, PNG and PDF.
+// WritePlots writes each plot into a folder as SVG, PNG and PDF. If a file that is no plot
+// of ours has one of their names, it writes nothing, and returns [userfile.ErrNotOurs].
 func (r *Report) WritePlots(dir string) error {
-	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return err
-	}
+	files := map[string][]byte{}
 	for _, f := range r.figures {
 		for _, format := range []string{"svg", "png", "pdf"} {
-			data, err := f.render(format)
+			path := filepath.Join(dir, f.name+"."+format)
+			err := userfile.CheckOurs(path, isPlot)
 			if err == nil {
-				err = os.WriteFile(filepath.Join(dir, f.name+"."+format), data, 0o666)
+				files[path], err = f.render(format)
 			}
 			if err != nil {
 				return err
 			}
+		}
+	}
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	for path, content := range files {
+		if err := userfile.Write(path, content); err != nil {
+			return err
 		}
 	}
 	return nil
