@@ -17,8 +17,8 @@ from typing import Any, Callable
 
 from ._arguments import study_of
 from ._errors import Cancelled, Error, ModelError, SendError, StudyError, StudyWarning
-from ._result import PathLike, Result, resolve_store, sources_of
-from ._study import STUDY_FILE, Study
+from ._result import PathLike, Result, resolve_store
+from ._study import Study
 
 __all__ = [
     "Cancelled", "Error", "ModelError", "Result", "SendError", "StudyError", "StudyWarning",
@@ -90,11 +90,7 @@ def open(name: str, *, store: PathLike | None = None) -> Result:
 
 def _start(study: Study, wait: bool, store: PathLike | None, slots: int | None) -> Result:
     result = Result(study.name, resolve_store(store))
-    result._study = study
-    sources = sources_of(study.name, result.store)
-    study.files.write(sources / study.digest)
-    result._start([*_slots_flag(slots), str(sources / study.digest / STUDY_FILE)])
-    (sources / "latest").write_text(study.digest)
+    result._start_study(study, _slots_flag(slots))
     return result.wait() if wait else result
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import json
 import os
 import queue
@@ -9,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,7 @@ class Command:
         self.error: Event = {}
         self.stray: list[str] = []  # lines that are no events, as of a crash
         self.events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        self.cleaner: threading.Thread | None = None
         self.stdout = tempfile.TemporaryFile()  # a pipe would need a reader of its own
         self.scratch = tempfile.TemporaryDirectory(prefix="simsweep-")
         self.traceback_file = Path(self.scratch.name, "traceback")
@@ -85,6 +87,23 @@ class Command:
                     self.stray.append(line.decode(errors="replace"))
         self.process.wait()
         self.events.put(None)
+
+    def call_at_end(self, clean_up: Callable[[], None]) -> None:
+        """Have something done once the command has ended, even if nobody waits for it."""
+        owner = os.getpid()
+
+        def stop() -> None:
+            if os.getpid() == owner:  # and not a process that was forked from this one
+                self.close()
+
+        def clean() -> None:
+            self.process.wait()
+            clean_up()
+            atexit.unregister(stop)
+
+        atexit.register(stop)
+        self.cleaner = threading.Thread(target=clean, daemon=True)
+        self.cleaner.start()
 
     def next_event(self) -> Event | None:
         """Wait for an event. After the last, `status` is set."""
@@ -124,3 +143,5 @@ class Command:
             self.process.kill()
             self.stdout.close()
             self.scratch.cleanup()
+            if self.cleaner:
+                self.cleaner.join()

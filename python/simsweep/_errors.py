@@ -2,9 +2,22 @@
 
 from __future__ import annotations
 
+import re
+
+# Control characters other than tabs and line ends, and overrides of the direction of text.
+CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """A text that cannot control a terminal, since such characters are spelled out."""
+    return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text.replace("\r\n", "\n"))
+
 
 class Error(Exception):
     """A study could not be run or read."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class StudyError(Error, ValueError):

@@ -6,6 +6,7 @@ import ast
 import hashlib
 import importlib.machinery
 import os
+import stat
 import sys
 import sysconfig
 import tempfile
@@ -57,6 +58,8 @@ class Files:
     def __init__(self) -> None:
         self.content: dict[str, bytes] = {}
         self.programs: set[str] = set()
+        self.private: set[str] = set()  # whose originals not everybody may read
+        self.origins: dict[str, Path] = {}  # of those that are copies of the user's files
         self.modules: set[str] = set()  # the user's, at the top level
 
     def add(self, name: str, content: bytes) -> None:
@@ -69,11 +72,22 @@ class Files:
             own = Path(name, file.relative_to(path)).as_posix()
             is_new = own not in self.content
             self.add(own, file.read_bytes())
+            self.origins[own] = file.absolute()
+            if not file.stat().st_mode & stat.S_IROTH:
+                self.private.add(own)
             if os.name == "posix" and os.access(file, os.X_OK):
                 self.programs.add(own)
             if follows and is_new and file.suffix == ".py":
                 tree = parse(self.content[own].decode("utf-8-sig", errors="replace"))
                 self.follow(tree, file.parent, Path(own).parent)
+
+    def update(self, other: Files) -> None:
+        """Take in all the files of another collection."""
+        for name, content in other.content.items():
+            self.add(name, content)
+        self.programs |= other.programs
+        self.private |= other.private
+        self.origins.update(other.origins)
 
     def add_module(self, name: str) -> None:
         """Take in a module with all its package, if it is the user's."""
@@ -112,7 +126,7 @@ class Files:
         return hashlib.sha256(repr([*sorted(parts), *more]).encode()).hexdigest()[:12]
 
     def write(self, folder: Path) -> None:
-        """Each file appears whole, since another process may be running the same study."""
+        """Each file appears whole or not at all, and is no more readable than its original."""
         for name, content in self.content.items():
             path = folder / name
             if path.is_file() and path.read_bytes() == content:
@@ -123,4 +137,6 @@ class Files:
                 staged.write_bytes(content)
                 if name in self.programs:
                     staged.chmod(staged.stat().st_mode | 0o111)
+                if name in self.private:
+                    staged.chmod(staged.stat().st_mode & stat.S_IRWXU)
                 staged.replace(path)

@@ -11,9 +11,9 @@ import warnings
 from pathlib import Path
 from typing import Any, Union
 
-from . import _tables
+from . import _copies, _tables
 from ._command import BAD_INPUT, CANCELLED, INTERRUPTED, Command, Event, output_of
-from ._errors import Cancelled, Error, ModelError, StudyError, StudyWarning
+from ._errors import Cancelled, Error, ModelError, StudyError, StudyWarning, printable
 from ._files import Files
 from ._progress import Progress
 from ._study import STUDY_FILE, Study
@@ -31,17 +31,12 @@ def resolve_store(store: PathLike | None) -> str:
     return name if "://" in name else os.path.abspath(name)
 
 
-def sources_of(name: str, store: str) -> Path:
-    """Where the folders of a study are kept. No study's name starts with a dot."""
-    return Path(os.path.abspath("simsweep-results") if "://" in store else store, ".python", name)
-
-
 def warn(text: str) -> None:
     """Warn at the line that called this package."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__package__") == __package__:
         level, frame = level + 1, frame.f_back
-    warnings.warn(text, StudyWarning, stacklevel=level)
+    warnings.warn(printable(text), StudyWarning, stacklevel=level)
 
 
 def with_budgets(files: Files, budgets: list[int] | None) -> Files:
@@ -103,25 +98,20 @@ class Result:
         return _tables.read(lambda form: self._output("results", "--table", name, "--format", form))
 
     def report(self, path: PathLike | None = None) -> Path:
-        """Write the summary and the plots as one HTML page, by default NAME.html."""
-        file = Path(path or f"{self.name}.html")
-        file.write_bytes(self._output("report", "--output", "-"))
-        return file
+        """Write the summary and the plots as one HTML page, by default NAME.html.
+
+        Without a path it replaces only an earlier report, and no file of your own.
+        """
+        self._output("report", *(["--output", str(Path(path).absolute())] if path else []))
+        return Path(path or f"{self.name}.html")
 
     def save(self, folder: PathLike) -> Path:
         """Write a study that the command runs to the same tables, and return its file."""
-        sources = sources_of(self.name, self.store)
-        files = Files()
-        if self._study:
-            files = self._study.files
-        elif (sources / "latest").exists():
-            files.copy(sources / (sources / "latest").read_text(), ".", follows=False)
-        else:
-            raise Error(f"{self.name} was not made here from a function or a dict; copy its file")
+        files = self._study.files_to_save() if self._study else _copies.read(self.name, self.store)
         files = with_budgets(files, self.details["budgets"])
         for name, content in files.content.items():
             path = Path(folder, name)
-            if path.exists() and path.read_bytes() != content:
+            if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
                 raise FileExistsError(f"{path} would be overwritten; save to another folder")
         files.write(Path(folder))
         return Path(folder, STUDY_FILE)
@@ -152,8 +142,13 @@ class Result:
             self._command.close()
             self._command = None
 
+    def delete(self) -> None:
+        """Remove a study that is not running, with every copy of its function and its data."""
+        self._output("delete")
+        self._final = None
+
     def __repr__(self) -> str:
-        return f"{self.name}: {self.answer or 'no answer yet'}"
+        return printable(f"{self.name}: {self.answer or 'no answer yet'}")
 
     def _repr_html_(self) -> str:
         # A frame keeps the report's style from the notebook's.
@@ -163,6 +158,21 @@ class Result:
 
     def _output(self, command: str, *flags: str) -> bytes:
         return output_of(command, "--store", self.store, *flags, "--", self.name)
+
+    def _start_study(self, study: Study, flags: list[str]) -> None:
+        """Write a study that was made in this process, and submit it."""
+        self._study = study
+        folder = _copies.make_run_folder(study, self.store)
+        try:
+            self._start([*flags, str(folder / STUDY_FILE)])
+        except BaseException:
+            _copies.remove_run_folder(folder)
+            raise
+        assert self._command
+        try:
+            _copies.keep(study, folder, self.store)
+        finally:
+            self._command.call_at_end(lambda: _copies.remove_run_folder(folder))
 
     def _start(self, arguments: list[str]) -> None:
         """Submit a study, and return once it has passed its checks."""
@@ -174,6 +184,8 @@ class Result:
                     self._command = command
                     self._is_elsewhere = event.get("detached", False)
                     return
+                if self._study:
+                    self._study.notice(event["text"])
                 self._show(event, Progress())
             is_changed = command.error.get("changed") and self._study and "--fresh" not in arguments
             if not is_changed:

@@ -14,15 +14,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from . import _tables
-from ._errors import StudyError
+from . import _columns, _tables
+from ._errors import SendError, StudyError
 from ._files import Files, is_local
+from ._secrets import refuse_environment, refuse_secrets
 from ._send import send
 
 STUDY_FILE = "study.json"
 DATA = "simsweep_data/"  # the folder of tables that had no file here
 # These change no number, so they do not make a study another one.
 INCIDENTAL = ("description", "show", "execution")
+OWN_MODEL_KEYS = {"python", "r", "run", "command", "inputs", "unknowns"}
 Place = tuple[str, ...]  # the keys that lead to a value
 
 
@@ -33,6 +35,8 @@ class Study:
         self.from_arguments = from_arguments
         self.files = Files()
         self.tables = Files()  # which the command reads, and workers do not need
+        self.frames: dict[str, dict[str, list[Any]]] = {}  # the columns of those that had no file
+        self.given: dict[str, Any] = {}  # its functions and parameters, by the caller's names
         self.stem = "study"
         document = self.convert(keys, ())
         model = document.get("model")
@@ -40,8 +44,13 @@ class Study:
             listed = model.get("files") or []
             listed = [listed] if isinstance(listed, str) else listed
             model["files"] = sorted({*map(str, listed), *self.files.content})
-        for name, content in self.tables.content.items():
-            self.files.add(name, content)
+        self.data_only = sorted(set(self.tables.content) - set(self.files.content))
+        # A model that is built in has columns that the study does not name. And the command may
+        # know a row of totals by its label in an unused column; see `notice`.
+        self.can_narrow_tables = isinstance(model, dict) and bool(OWN_MODEL_KEYS & {*model})
+        self.filters_rows = any("where" in path for path, _ in _columns.texts_in(document))
+        self.document = document
+        self.files.update(self.tables)
         essential = {key: value for key, value in document.items() if key not in INCIDENTAL}
         # The order of the swept keys, of the variables and of the inputs counts.
         self.digest = self.files.digest(json.dumps({
@@ -55,6 +64,23 @@ class Study:
             model.setdefault("interpreter", interpreter())
         self.lines = list(json_lines({"name": self.name, **document}, (), "", ""))
         self.files.add(STUDY_FILE, "".join(line + "\n" for line, _ in self.lines).encode())
+        sent = {name: own for name, own in self.files.content.items() if name not in self.data_only}
+        refuse_secrets(sent, self.given, self.files.modules)
+
+    def notice(self, message: str) -> None:
+        """Take note of what the command says as it reads the study's data."""
+        if "data.totals" in message or "observed.totals" in message:
+            self.can_narrow_tables = False
+
+    def files_to_save(self) -> Files:
+        """Its files, with only the columns that it uses of each table that had no file."""
+        files = Files()
+        files.update(self.files)
+        for name, columns in self.frames.items() if self.can_narrow_tables else ():
+            used = _columns.narrowed(columns, self.document)
+            if used.keys() != columns.keys():
+                files.content[name] = _tables.to_csv(used)
+        return files
 
     def argument(self, place: Place) -> str | None:
         """What the caller called a place in the study, if it gave that."""
@@ -73,6 +99,8 @@ class Study:
         key = place[-1].rpartition(".")[2] if place else ""  # a swept key is a whole path
         is_own = "parameters" in place or "variables" in place  # where names are the user's
         is_swept = len(place) == 2 and place[0] == "sweep"
+        if place[-2:-1] == ("parameters",) or is_swept:
+            self.given[f"the parameter {key}"] = value
         if place == ("data",) and not is_data_block(value):
             value = {"file": value}
         if key in ("file", "python") and not is_own and value is not None:
@@ -115,7 +143,12 @@ class Study:
         elif not callable(function):
             raise StudyError("must be a function, or FILE:FUNCTION", self.argument(place))
         else:
-            name = send(function, self.files)
+            self.given[getattr(function, "__name__", "the function")] = function
+            try:
+                name = send(function, self.files)
+            except SendError:
+                refuse_environment(self.given)
+                raise
         words = re.findall("[A-Za-z0-9]+", getattr(function, "__name__", name).rpartition(":")[2])
         self.stem = "_".join(words)[:60] or self.stem
         return name
@@ -123,8 +156,10 @@ class Study:
     def add_table(self, table: Any, place: Place) -> str:
         folder = f"{DATA}{len(self.tables.content) + 1}"
         if not isinstance(table, (str, os.PathLike)):
-            self.tables.add(f"{folder}.csv", _tables.to_csv(table, self.argument(place)))
-            return f"{folder}.csv"
+            name = f"{folder}.csv"
+            self.frames[name] = _tables.columns_of(table, self.argument(place))
+            self.tables.add(name, _tables.to_csv(self.frames[name]))
+            return name
         path = Path(table).expanduser()
         if not path.exists():
             raise StudyError(f"there is no file {path}", self.argument(place))

@@ -84,8 +84,7 @@ def texts_of(column: list[Any]) -> list[str]:
     return [quoted.get(text, text) for text in column] if quoted else column
 
 
-def to_csv(table: Any, argument: str | None) -> bytes:
-    columns = columns_of(table, argument)
+def to_csv(columns: dict[str, list[Any]]) -> bytes:
     rows = map(",".join, zip(*map(texts_of, columns.values())))
     # An empty line would be no row, where this is a row with nothing in it.
     lines = [",".join(texts_of(list(columns))), *(row or '""' for row in rows), ""]

@@ -50,15 +50,15 @@ func TestThePythonPackage(t *testing.T) {
 	oldest, newest := oldestAndNewestPython(t)
 	withPandas := studytest.NeedsPython(t, "pandas")
 	for name, run := range map[string][]string{
-		"oldest": {oldest, "test_send", "test_client"},
-		"newest": {newest, "test_send", "test_client.Client.test_the_models_error_has_its_traceback"},
+		"oldest": {oldest, "test_send", "test_client", "test_private"},
+		"newest": {newest, "test_send", "test_private.Secrets", "test_client.Client.test_the_models_error_has_its_traceback"},
 		"pandas": {withPandas, "test_send", "test_client.Client.test_a_frame_is_read_as_its_file_is", "test_client.Client.test_a_file_and_a_dict_give_the_same"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			tests := run[1:]
 			if studytest.Soak() {
-				tests = []string{"test_send", "test_client"}
+				tests = []string{"test_send", "test_client", "test_private"}
 			}
 			newUser(t).withPackage().command(0, append([]string{run[0], "-m", "unittest"}, tests...)...)
 		})
