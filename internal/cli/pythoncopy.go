@@ -1,0 +1,63 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/storage"
+)
+
+// pythonEntry matches what the Python package makes in a study's folder of copies; see python/simsweep/_copies.py.
+var pythonEntry = regexp.MustCompile(`^(latest|[0-9a-f]{12}|running-\w{8})$`)
+
+// deletePythonCopies completes the deletion of a study, which has ended with the given error or nil.
+// The copies also go if the study itself has gone already, as it has if an earlier release deleted it.
+func (p *Program) deletePythonCopies(name string, deletion error) error {
+	if deletion != nil && !errors.Is(deletion, record.ErrNoStudy) {
+		return deletion
+	}
+	found, err := removePythonCopies(p.settings.Store, name)
+	if err != nil {
+		return fmt.Errorf("a copy of the function and data of %s remains: %w", name, err)
+	}
+	if found && deletion != nil {
+		p.screen.say("deleted the copy of %s that the Python package had kept", name)
+		return nil
+	}
+	return deletion
+}
+
+// removePythonCopies removes the copies of a study's function and data that the Python package keeps beside the
+// studies of a store. It reports whether there were any.
+func removePythonCopies(store storage.Store, name string) (found bool, _ error) {
+	if strings.Contains(store.String(), "://") || !study.ValidName(name) { // the package keeps none for S3
+		return false, nil
+	}
+	home := filepath.Join(store.String(), ".python", name)
+	if info, err := os.Lstat(home); err != nil || !info.IsDir() {
+		return false, nil //nolint:nilerr // Most studies have no such folder, and the package makes no links.
+	}
+	entries, err := os.ReadDir(home)
+	if err != nil {
+		return false, err
+	}
+	for _, entry := range entries {
+		if !pythonEntry.MatchString(entry.Name()) {
+			continue
+		}
+		found = true
+		if err := os.RemoveAll(filepath.Join(home, entry.Name())); err != nil {
+			return found, err
+		}
+	}
+	if found {
+		_ = os.Remove(home) // it stays if the user has put anything there
+	}
+	return found, nil
+}
