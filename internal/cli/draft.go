@@ -12,6 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
@@ -38,6 +39,7 @@ type reading struct {
 func (r *reading) dir() string { return filepath.Dir(r.path) }
 
 func (r *reading) warn(warning string) {
+	warning = secret.Mask(warning)
 	if !slices.Contains(r.warnings, warning) {
 		r.warnings = append(r.warnings, warning)
 	}
@@ -127,7 +129,7 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 		}
 		warnings, err := r.trier().TryAsSent(ctx, cells, r.found.Seconds)
 		if err != nil {
-			return cmp.Or(ctx.Err(), cells[0].Errorf(m.Key(), "%v", err))
+			return cmp.Or(ctx.Err(), cells[0].Errorf(m.Key(), "%v", secret.MaskError(err)))
 		}
 		for _, w := range warnings {
 			r.warn(w)
@@ -264,7 +266,7 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		r.skip(err)
 		return nil
 	case err != nil:
-		return first.Errorf(m.Key(), "fails: %v", err)
+		return first.Errorf(m.Key(), "fails: %v", secret.MaskError(err))
 	}
 	r.trials[launch] = trial
 	r.found.Seconds = max(r.found.Seconds, trial.Seconds)
@@ -279,6 +281,7 @@ func (r *reading) try(ctx context.Context, launch string) error {
 
 // skip tells that a simulator could not be tried here.
 func (r *reading) skip(reason error) {
+	reason = secret.MaskError(reason)
 	if r.thorough {
 		r.warn("the simulator was not tried: " + reason.Error())
 		return

@@ -27,6 +27,21 @@ var (
 	trivialValue = regexp.MustCompile(`(?i)^(.{0,3}|[0-9.]{0,5}|true|false|none|null|auto|default|(en|dis)abled?)$`)
 )
 
+// assignment matches a line of a file of variables. A value is quoted, or ends at a comment.
+var assignment = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)`)
+
+// readVariables returns those that a file such as .env sets, each as NAME=VALUE.
+func readVariables(path string) (variables []string) {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() { // .env may be a virtual environment
+		return nil
+	}
+	content, _ := os.ReadFile(path) // what we may not read, a simulator may not either
+	for _, match := range assignment.FindAllStringSubmatch(string(content), -1) {
+		variables = append(variables, match[1]+"="+match[2]+match[3]+match[4])
+	}
+	return variables
+}
+
 // secretValues returns the secrets in a list of variables, each of which is NAME=VALUE.
 func secretValues(environment []string) []string {
 	var values []string

@@ -75,12 +75,25 @@ var known struct {
 	sync.Mutex
 	environment []string
 	secrets     []secret
+	fromFiles   []string // the variables that LearnFile has found
+}
+
+// LearnFile makes [Mask] hide the secrets of a file of variables too, such as .env. The file need not exist.
+func LearnFile(path string) {
+	variables := readVariables(path)
+	known.Lock()
+	defer known.Unlock()
+	for _, variable := range variables {
+		if !slices.Contains(known.fromFiles, variable) {
+			known.fromFiles = append(known.fromFiles, variable)
+		}
+	}
 }
 
 func currentSecrets() []secret {
-	environment := os.Environ()
 	known.Lock()
 	defer known.Unlock()
+	environment := append(os.Environ(), known.fromFiles...)
 	if !slices.Equal(environment, known.environment) {
 		known.environment = environment
 		known.secrets = nil
@@ -164,7 +177,7 @@ func spellingsOf(value string) *regexp.Regexp {
 		}
 		switch {
 		case unicode.IsSpace(r):
-			ways = append(ways, `\s`, `\+`, `\\+[nrt]`)
+			ways = append(ways, `\+`, `\\+[nrt]`, `\s?`) // a message may have been put on one line
 		case r == '\'':
 			ways = append(ways, `\\*'\\*"\\*'\\*"\\*'`, `'\\+''`) // the two ways of a shell
 		}

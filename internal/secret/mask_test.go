@@ -70,6 +70,18 @@ func TestMaskLeavesWhatIsNoSecret(t *testing.T) {
 	}
 }
 
+func TestMaskLearnsTheSecretsOfAFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), ".env")
+	content := "REGION=north\r\nexport A_TOKEN=first-1 # mine\r\nB_TOKEN = 'second 2'\nC_TOKEN=third-3\r\n"
+	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	LearnFile(path)
+	if got := Mask("north, first-1, second 2, third-3"); got != "north, ***, ***, ***" {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestAMaskedErrorKeepsItsCause(t *testing.T) {
 	t.Setenv("SOLVER_TOKEN", "tok-12345")
 	err := MaskError(fmt.Errorf("tok-12345: %w", fs.ErrPermission))

@@ -16,6 +16,7 @@ func (p *program) newWorkspace(ctx context.Context, m *Simulator) (*workspace.Wo
 	if err := p.checkFiles(m); err != nil {
 		return nil, err
 	}
+	learnSecretsAround(p.home(m))
 	w, err := p.workspaces.New(ctx, p.request(m))
 	if ctx.Err() != nil && err != nil {
 		return nil, ctx.Err()

@@ -18,7 +18,6 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A function is called by a runner, to which we write one line for each batch:
@@ -64,6 +63,9 @@ func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.
 		s.command = append(slices.Clip(p.command), "-c", pythonStart, runnerDir)
 		s.environment = append(s.environment, "SIMSWEEP_MODULE="+p.entry.module, "SIMSWEEP_ROOT="+w.CopyOf(within(p.dir, p.entry.root)))
 		s.environment = append(s.environment, "SIMSWEEP_COPY="+w.Root(), "SIMSWEEP_HOME="+w.RealHome())
+		if os.Getenv(tracebackVariable) != "" {
+			s.environment = append(s.environment, "SIMSWEEP_RAW_TRACEBACK="+rawTraceback(w))
+		}
 	} else {
 		s.command = append(slices.Clip(p.command), filepath.Join(runnerDir, "runner.R"))
 	}
@@ -113,7 +115,8 @@ func (p *process) greet(ctx context.Context, l launch, patience time.Duration) e
 // errorIn returns the text of a runner's error line.
 func (p *process) errorIn(fields []string) string {
 	const longest = 1000
-	return text.Clip(p.withUsersPaths(strings.Join(fields[1:], " ")), longest)
+	p.passOnTraceback()
+	return excerpt(p.withUsersPaths(strings.Join(fields[1:], " ")), longest)
 }
 
 // readMarked returns the fields of the runner's next line. Other lines are the function's own.

@@ -116,9 +116,7 @@ func (p *process) finish(ctx context.Context, patience time.Duration) (last []by
 	defer w.stop()
 	for more := true; more; {
 		more = p.readLine(math.MaxInt) == nil
-		if p.stderr.echo != nil {
-			_, _ = p.stderr.echo.Write(p.line)
-		}
+		p.stderr.show(p.line)
 		if len(bytes.TrimSpace(p.line)) > 0 {
 			last = append(last[:0], p.line...)
 		}

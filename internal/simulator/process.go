@@ -19,7 +19,6 @@ import (
 
 	"github.com/simsweep/simsweep/internal/proc"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A process is one running simulator. One goroutine uses it at a time.
@@ -128,6 +127,7 @@ func (p *process) kill() {
 func (p *process) close() {
 	p.kill()
 	<-p.exited
+	p.stderr.flush()
 	_, _ = p.stdin.Close(), p.stdout.Close()
 }
 
@@ -227,7 +227,7 @@ func (p *process) explain(ctx context.Context, err error, w *watchdog) error {
 		err = mishap{fmt.Errorf("the simulator ended without an answer (%s)", p.cmd.ProcessState)}
 	}
 	if silent && len(p.line) > 0 {
-		err = fmt.Errorf("%w; it had printed %q", err, text.Clip(string(p.line), quoted))
+		err = fmt.Errorf("%w; it had printed %q", err, excerpt(string(p.line), quoted))
 	}
 	if said := p.withUsersPaths(p.stderr.String()); said != "" {
 		err = fmt.Errorf("%w; its standard error ends %q", err, said)
@@ -238,29 +238,4 @@ func (p *process) explain(ctx context.Context, err error, w *watchdog) error {
 // withUsersPaths rewrites the workspace's paths in what the process has said as those that they stand for.
 func (p *process) withUsersPaths(said string) string {
 	return strings.ReplaceAll(said, p.files.Root(), "")
-}
-
-// A tail keeps the end of what is written to it, and passes all of it on to any echo.
-type tail struct {
-	mu   sync.Mutex
-	kept []byte
-	echo io.Writer
-}
-
-func (t *tail) Write(data []byte) (int, error) {
-	const most = 500
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.echo != nil {
-		_, _ = t.echo.Write(data)
-	}
-	t.kept = append(t.kept, data[max(0, len(data)-most):]...)
-	t.kept = t.kept[max(0, len(t.kept)-most):]
-	return len(data), nil
-}
-
-func (t *tail) String() string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return strings.TrimSpace(string(t.kept))
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -91,7 +92,7 @@ func (ps *Programs) find(m *Simulator) *program {
 // tell gives a notice, unless it has been given before.
 func (ps *Programs) tell(notice string) {
 	if _, told := ps.told.LoadOrStore(notice, true); !told && ps.Notify != nil {
-		ps.Notify(notice)
+		ps.Notify(secret.Mask(notice))
 	}
 }
 

@@ -105,7 +105,7 @@ func appendList(line []byte, values []float64) []byte {
 // A refusal is a simulator's own account of why it has no values.
 type refusal string
 
-func (r refusal) Error() string { return "the simulator says: " + text.Clip(string(r), 1000) }
+func (r refusal) Error() string { return "the simulator says: " + excerpt(string(r), 1000) }
 
 // quoted is how much of a line an error shows.
 const quoted = 200
@@ -114,7 +114,7 @@ func quoting(problem error, line []byte) error {
 	if _, isMistake := errors.AsType[*Mistake](problem); isMistake { // which is a sentence of its own
 		return problem
 	}
-	return fmt.Errorf("the simulator %w: %q", problem, text.Clip(string(bytes.TrimSpace(line)), quoted))
+	return fmt.Errorf("the simulator %w: %q", problem, excerpt(string(bytes.TrimSpace(line)), quoted))
 }
 
 var nonJSONNumber = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|-?\b(?i:nan|inf(?:inity)?)\b`)

@@ -121,19 +121,17 @@ def outputs_of(name: str, result: Any) -> Iterator[str]:
 
 
 def keep_traceback(error: BaseException, folder: str) -> None:
-    """Leave an error's traceback where the Python package has asked for it, without our frames."""
-    path = os.environ.get("SIMSWEEP_TRACEBACK")
+    """Leave an error's traceback for the Python package, without our frames. See said.go."""
+    path = os.environ.get("SIMSWEEP_RAW_TRACEBACK")
     if not path:
         return
     frames = error.__traceback__
     while frames and frames.tb_frame.f_globals is globals():
         frames = frames.tb_next
     text = "".join(traceback.format_exception(type(error), error, frames))
-    staged = f"{path}.{os.getpid()}"  # other slots may fail at the same time
     with contextlib.suppress(OSError):  # the error itself is still told
-        with open(staged, "w", encoding="utf-8", errors="replace") as file:
+        with open(path, "w", encoding="utf-8", errors="replace") as file:
             file.write(text.replace(folder, ""))
-        os.replace(staged, path)
 
 
 def explain(error: BaseException, folder: str) -> str:

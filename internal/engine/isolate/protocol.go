@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/secret"
 )
 
 // childVariable is set in the environment of a child.
@@ -52,7 +53,7 @@ var kinds = []error{schedule.ErrPermanent, schedule.ErrAbsent, schedule.ErrUnfit
 
 func (r *Reply) setError(err error) {
 	if err != nil {
-		r.Error = err.Error()
+		r.Error = secret.Mask(err.Error())
 		r.Kind = 1 + slices.IndexFunc(kinds, func(kind error) bool { return errors.Is(err, kind) })
 	}
 }

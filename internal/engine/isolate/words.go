@@ -2,10 +2,12 @@ package isolate
 
 import (
 	"bytes"
+	"cmp"
 	"path"
 	"regexp"
 	"strings"
 
+	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -21,11 +23,15 @@ var (
 	frameLine = regexp.MustCompile(`^\t(\S+:\d+)`)
 )
 
-const longestLine = 300
+// A line is kept at more than the length that is shown, so that a secret near the cut can still be recognized.
+const (
+	longestLine = 300
+	longestKept = 8 << 10
+)
 
 func (w *lastWords) Write(data []byte) (int, error) {
 	for piece := range bytes.Lines(data) {
-		if len(w.partial) < longestLine {
+		if len(w.partial) < longestKept {
 			w.partial = append(w.partial, piece...)
 		}
 		if bytes.HasSuffix(piece, []byte("\n")) {
@@ -49,11 +55,9 @@ func (w *lastWords) take(line string) {
 }
 
 func (w *lastWords) String() string {
-	switch {
-	case w.fatal == "":
-		return text.Clip(w.last, longestLine)
-	case w.place == "":
-		return text.Clip(w.fatal, longestLine)
+	said := text.Clip(secret.Mask(cmp.Or(w.fatal, w.last)), longestLine)
+	if w.place != "" {
+		said += " (" + w.place + ")"
 	}
-	return text.Clip(w.fatal, longestLine) + " (" + w.place + ")"
+	return said
 }

@@ -96,3 +96,37 @@ func TestTLSAndCredentialsLeaveNoSecret(t *testing.T) {
 		}
 	}
 }
+
+func TestASecretInAnErrorIsMasked(t *testing.T) {
+	t.Parallel()
+	const token, password = "tok/4f9a 77'c1", "from-the-file" //nolint:gosec // They exist only here.
+	u := newPythonUser(t, `
+import os, subprocess, sys, urllib.parse
+token = os.environ["SOLVER_TOKEN"]
+def child(): subprocess.run(["false", "--token", token, open(".env").read()[12:], urllib.parse.quote_plus(token)], check=True)
+def cut(): raise ValueError("x" * 950 + token * 9)
+def tail():
+    sys.stderr.write(token + "x" * 495)
+    os._exit(3)`, "{model: {python: model.py:child, retries: 0}, method: simulate, replications: 1}")
+	u.write(".env", "DB_PASSWORD="+password)
+	u.write("model.sh", `while read -r line; do echo "{\"error\": \"no $SOLVER_TOKEN\"}"; done`)
+	u = u.with("SOLVER_TOKEN="+token, "SIMSWEEP_TRACEBACK="+filepath.Join(u.dir, "traceback"))
+	seen := []outcome{
+		u.fail(2, "validate", "study.yaml").says(t, "'--token'", "***"),
+		u.fail(1, "run", "study.yaml").says(t, "'--token'", "***"),
+		u.fail(1, "replay", "study").says(t, "Traceback"),
+		u.submit("results", "study").says(t, "CalledProcessError"),
+		u.submit("report", "study", "-o", "-"),
+		{stdout: u.read("traceback")},
+	}
+	for _, model := range []string{"python: model.py:cut", "python: model.py:tail", "command: [sh, model.sh]"} {
+		seen = append(seen, u.alone().fail(1, "run", "study.yaml", "--set", "model={retries: 0, "+model+"}").says(t, "***"))
+	}
+	for _, o := range seen {
+		for _, piece := range []string{"tok/", "4f9a", "'c1", password} {
+			if all := o.stdout + o.stderr; strings.Contains(all, piece) {
+				t.Errorf("%s got out in:\n%.2000s", piece, all)
+			}
+		}
+	}
+}
