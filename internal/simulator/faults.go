@@ -2,6 +2,7 @@ package simulator
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"sync"
 	"time"
@@ -43,15 +44,14 @@ var (
 	processFull = regexp.MustCompile(`Too many open files|connections are in use|MemoryError|[Cc]annot allocate|can't start new thread`)
 )
 
-// lastingErrors are those that lately came again after every pause, and in every fresh process. They are the
-// model's own, and a model that fails on one seed in ten would spend all its time on such retries.
-type lastingErrors struct {
-	mu     sync.Mutex
-	proved map[string]time.Time
+// recentErrors is a set of errors, each of which it forgets after a while.
+type recentErrors struct {
+	mu    sync.Mutex
+	added map[string]time.Time
 }
 
-// lastingFor is how long an error is taken to last, before that is put to the test again.
-const lastingFor = 30 * time.Second
+// recentFor is how long an error is remembered.
+const recentFor = 30 * time.Second
 
 var digits = regexp.MustCompile(`[0-9]+`)
 
@@ -62,18 +62,25 @@ func gist(err error) string {
 	return said[:min(len(said), length)]
 }
 
-func (l *lastingErrors) has(err error) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return time.Since(l.proved[gist(err)]) < lastingFor
+func (r *recentErrors) has(err error) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return time.Since(r.added[gist(err)]) < recentFor
 }
 
-func (l *lastingErrors) add(err error) {
+func (r *recentErrors) add(err error) {
 	const most = 1000
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.proved == nil || len(l.proved) >= most {
-		l.proved = map[string]time.Time{}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.added == nil || len(r.added) >= most {
+		r.added = map[string]time.Time{}
 	}
-	l.proved[gist(err)] = time.Now()
+	r.added[gist(err)] = time.Now()
+}
+
+func (r *recentErrors) size() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	maps.DeleteFunc(r.added, func(_ string, added time.Time) bool { return time.Since(added) >= recentFor })
+	return len(r.added)
 }

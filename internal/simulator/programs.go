@@ -29,6 +29,7 @@ type Programs struct {
 	trusted  map[string]*program // by launch
 	received received
 	sessions pool
+	stop     *stopWatcher
 	told     sync.Map // the notices so far
 }
 
@@ -53,6 +54,7 @@ func NewPrograms(slots int, settings []string) (*Programs, error) {
 		}
 		ps.named[name].byFlag = true
 	}
+	ps.stop = watchForStop()
 	return ps, nil
 }
 
@@ -98,6 +100,7 @@ func (ps *Programs) tell(notice string) {
 
 // Close ends every process that is idle, and removes the programs that were sent.
 func (ps *Programs) Close() {
+	ps.stop.close()
 	ps.sessions.retire(func(*session) bool { return true })
 	for _, programs := range []map[string]*program{ps.named, ps.trusted} {
 		for _, p := range programs {
@@ -125,7 +128,11 @@ type program struct {
 	turns      chan struct{} // holds one for each session in use
 	workspaces workspace.Maker
 	digests    digestCache
-	lasting    lastingErrors
+	// lasting has the errors that came again after every pause, and in every fresh process. They are the
+	// model's own, and a model that fails on one seed in ten would spend all its time on such retries.
+	lasting recentErrors
+	// counted has the errors that have failed a run, or made a simulation's outputs missing.
+	counted recentErrors
 }
 
 func (ps *Programs) newProgram(l launch, dir string) (*program, error) {

@@ -58,7 +58,11 @@ func (p *program) simulate(ctx context.Context, m *Simulator, calls []part.Call)
 	tasks := p.tasks(calls)
 	var tries retries // of the first task
 	for len(tasks) > 0 {
+		began := time.Now()
 		done, err := p.attempt(ctx, m, tasks, tries.fresh)
+		if p.programs.stop.interrupted(ctx, began) {
+			done, err = 0, errInterrupted
+		}
 		tasks = tasks[done:]
 		if done > 0 {
 			tries = retries{}
@@ -68,6 +72,11 @@ func (p *program) simulate(ctx context.Context, m *Simulator, calls []part.Call)
 		}
 		failed := tasks[0]
 		err = p.prepareRetry(ctx, m, &tries, err)
+		// Neither a trial nor a fault of the machine leaves anything in the store.
+		isStored := err != nil && m.watch == nil && !errors.Is(err, part.ErrUnavailable)
+		if isStored && p.isStopping(ctx, began, err) {
+			err = nil
+		}
 		_, isMishap := errors.AsType[mishap](err)
 		_, isRefusal := errors.AsType[refusal](err)
 		switch {
@@ -113,7 +122,14 @@ func (p *program) prepareRetry(ctx context.Context, m *Simulator, tries *retries
 		isOfMachine = isOfMachine || machineFull.MatchString(err.Error())
 	}
 	switch {
+	case errors.Is(err, errInterrupted):
+		return nil
 	case errors.Is(err, workspace.ErrOutgrown): // each new workspace has more, so this cannot go on for ever
+		return nil
+	case tries.free < mostFree && signalled.MatchString(err.Error()) && !p.counted.has(err):
+		tries.free++
+		tries.fresh = true
+		pause(ctx, firstPause) // in which our own signal may come
 		return nil
 	case isSpoiled && tries.free < mostFree, isMishap && !tries.fresh && processFull.MatchString(err.Error()):
 		tries.free++
@@ -126,12 +142,8 @@ func (p *program) prepareRetry(ctx context.Context, m *Simulator, tries *retries
 	case (isMishap || isOfMachine) && tries.counted < m.retries:
 		tries.counted++
 		tries.fresh = !inTrial && !p.lasting.has(err)
-		if !tries.fresh {
-			return nil
-		}
-		select {
-		case <-time.After(min(firstPause<<(2*min(tries.counted-1, 2)), longestPause)):
-		case <-ctx.Done():
+		if tries.fresh {
+			pause(ctx, min(firstPause<<(2*min(tries.counted-1, 2)), longestPause))
 		}
 		return nil
 	case isOfMachine:
@@ -144,6 +156,10 @@ func (p *program) prepareRetry(ctx context.Context, m *Simulator, tries *retries
 
 // attempt does the first few tasks in order, or stops at one that fails. It returns how many it did.
 func (p *program) attempt(ctx context.Context, m *Simulator, tasks []task, fresh bool) (done int, err error) {
+	if m.watch != nil {
+		release := m.holdBackOutputs()
+		defer func() { release(done > 0) }()
+	}
 	err = p.withSession(ctx, m, fresh, func(s *session) error {
 		done, err = s.ask(ctx, m, tasks)
 		if unsound := s.checkFiles(err); unsound != nil {

@@ -52,6 +52,11 @@ type sample struct {
 	took      time.Duration
 }
 
+func (s *sample) add(name string, value float64) {
+	s.names = append(s.names, name)
+	s.values = append(s.values, value)
+}
+
 func isSame(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }
 
 func (s sample) equals(other sample) bool {
@@ -73,10 +78,7 @@ func (s sample) isConstant() bool {
 // take makes one call at a cell's start and a likely θ, on the seed with the given number.
 func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (s sample, _ error) {
 	m := c.Plan.Model.(*Simulator)
-	m.watch = func(name string, value float64) {
-		s.names = append(s.names, name)
-		s.values = append(s.values, value)
-	}
+	m.watch = s.add
 	defer func() { m.watch = nil }()
 	x := c.Plan.Problem.Region.Start
 	call := part.Call{
@@ -96,6 +98,22 @@ func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (s samp
 		err = fmt.Errorf("%w (%s)", err, c.Plan.Problem.Where(&call, err))
 	}
 	return s, err
+}
+
+// holdBackOutputs keeps outputs from the trial's watch until it is known whether their simulations count.
+func (m *Simulator) holdBackOutputs() (release func(counts bool)) {
+	watch := m.watch
+	var held sample
+	m.watch = held.add
+	return func(counts bool) {
+		m.watch = watch
+		if !counts {
+			return
+		}
+		for i, name := range held.names {
+			watch(name, held.values[i])
+		}
+	}
 }
 
 // Try tries the simulator of some cells, which all launch the same one. Its error is

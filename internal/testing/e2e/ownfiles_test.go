@@ -244,3 +244,19 @@ def f(seed):
 	u.released(secondRelease.dir(t)).fail(1, "run", "study.yaml")
 	u.with("MENDED=1").submit("resume", "study").says(t, "mix two behaviours", "gave value = 1e+09, and now gives 1")
 }
+
+func TestASimulationThatLackedAFileDoesNotCount(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, "", "")
+	u.writeIn("rates/north.txt", "4")
+	u.writeIn("project/model.py", `
+import os
+def f():
+    name = os.path.join("..", "rat" + "es", "north.txt")
+    return float(open(name).read()) if os.path.exists(name) else 0`)
+	u.write("project/study.yaml", plainStudy)
+	if o := u.submit("run", "project/study.yaml", "--set", "model.retries=0"); strings.Contains(o.stderr, "warning") {
+		t.Errorf("the trial took the first attempt for a result: %s", o.stderr)
+	}
+	equal(t, "the values", slices.Compact(u.column("study", "value")), "4")
+}

@@ -161,3 +161,41 @@ def f(x, rng):
 	}
 	same(t, "after the outage", u.tables("study"), u.undisturbed("study.yaml"))
 }
+
+// stoppedOnce does something in the fifth simulation of the first process that has STOP in its environment.
+const stoppedOnce = `
+import os, signal, time
+calls = []
+def f():
+    calls.append(1)
+    if len(calls) == 5 and "STOP" in os.environ and not os.path.exists(os.environ["STOP"]):
+        open(os.environ["STOP"], "w").close()
+        %s
+    return 7`
+
+func TestAStopSignalIsNoFailureOfTheSimulator(t *testing.T) {
+	t.Parallel()
+	const study = "{model: {python: model.py:f, retries: 0, on_failure: missing}, method: simulate, replications: 12}"
+	// In the first, the worker's own signal is as late as can be. In the others, the simulator outlives its signal.
+	const stopWorker = "os.kill(os.getppid(), signal.SIGTERM); "
+	for name, act := range map[string]string{
+		"dies first":     "os.kill(os.getpid(), signal.SIGTERM); time.sleep(600)",
+		"raises":         stopWorker + "raise OSError('the solver has gone')",
+		"answers partly": stopWorker + "time.sleep(0.2); return 3",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			u := newPythonUser(t, fmt.Sprintf(stoppedOnce, act), study).on(commonCluster(t))
+			flag := "--simulator=default=python:model.py:f"
+			stopped := u.with("STOP=" + filepath.Join(u.dir, "stop")).worker(flag)
+			u.submit("run", "study.yaml", "--detach")
+			if strings.HasPrefix(act, stopWorker) {
+				<-stopped.Exited()
+				u.worker(flag)
+			}
+			u.submit("watch", "study")
+			u.awaitFile("stop")
+			equal(t, "the values", slices.Compact(u.column("study", "value")), "7")
+		})
+	}
+}
