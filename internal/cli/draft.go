@@ -26,10 +26,11 @@ type reading struct {
 	quiet    bool // of the data, which JSON will describe
 	goesOn   bool // with any stored study of its name
 
-	stored   *record.Study // that study, or nil
-	study    *study.Study
-	found    record.Simulator
-	warnings []string
+	stored    *record.Study // that study, or nil
+	study     *study.Study
+	found     record.Simulator
+	warnings  []string
+	fileNotes []string // on files that are left out
 	// These are by launch.
 	launches []string
 	cells    map[string][]*study.Cell // a few, to try it on
@@ -73,6 +74,12 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	}
 	if err := r.dropWrittenFiles(); err != nil {
 		return nil, err
+	}
+	r.withholdPrivateFiles(ctx)
+	for _, note := range text.Distinct(r.fileNotes) {
+		if !r.quiet && signingKey() != "" { // without a key, no file is stored
+			r.program.screen.say("note: %s", note)
+		}
 	}
 	s.Outputs = r.found.Outputs
 	d, err = plan.NewDraft(s, version(), r.complete)
@@ -184,9 +191,11 @@ func (r *reading) collect(c *study.Cell) error {
 	switch {
 	case cells == nil:
 		r.launches = append(r.launches, m.Launch())
-		if err := m.Files(r.dir(), r.found.Files); err != nil {
+		notes, err := r.program.filesOf(m, r.dir(), r.found.Files)
+		if err != nil {
 			return c.Errorf("model.files", "%v", err)
 		}
+		r.fileNotes = append(r.fileNotes, notes...)
 	case len(cells) == kept && c.Index <= r.study.Cells/2:
 		cells = cells[:1]
 	case len(cells) == kept:
@@ -202,30 +211,23 @@ func (r *reading) compareFiles() error {
 		return nil
 	}
 	before := r.stored.Simulator
-	if changed := changedFiles(before.Files, r.found.Files); changed != nil {
+	if changed := changedFiles(r.dir(), before.Files, r.found.Files); changed != nil {
 		return &study.Changed{Name: r.stored.Name, Differences: changed}
 	}
 	maps.Copy(r.found.Files, before.Files)
+	for _, file := range simulator.Withheld(before.Files) {
+		simulator.Withhold(r.found.Files, file)
+	}
 	r.found.Outputs = before.Outputs
 	r.found.Seconds = before.Seconds
 	return nil
-}
-
-// changedFiles says which of a simulator's files differ. One that is not here cannot be compared, and cannot run either.
-func changedFiles(before, now map[string]string) (changed []string) {
-	for _, file := range slices.Sorted(maps.Keys(before)) {
-		if now[file] != "" && now[file] != before[file] {
-			changed = append(changed, file+": has changed since the study was begun")
-		}
-	}
-	return changed
 }
 
 // dropWrittenFiles leaves out of the simulator's files any that its trial changed, such as a log that its command names.
 func (r *reading) dropWrittenFiles() error {
 	after := map[string]string{}
 	for launch := range r.trials {
-		if err := simulatorOf(r.cells[launch][0]).Files(r.dir(), after); err != nil {
+		if _, err := r.program.filesOf(simulatorOf(r.cells[launch][0]), r.dir(), after); err != nil {
 			return err
 		}
 	}
@@ -327,7 +329,8 @@ func (p *Program) trustStudyFile(s *record.Study, path string, wanted func(*simu
 		model, err = own.Model(i)
 		if m, ok := model.(*simulator.Simulator); ok && err == nil && wanted(m) && !seen[m.Launch()] {
 			seen[m.Launch()] = true
-			err = cmp.Or(p.programs.Trust(m, filepath.Dir(path)), m.Files(filepath.Dir(path), files))
+			_, err = p.filesOf(m, filepath.Dir(path), files)
+			err = cmp.Or(p.programs.Trust(m, filepath.Dir(path)), err)
 		}
 	}
 	switch {
@@ -336,5 +339,5 @@ func (p *Program) trustStudyFile(s *record.Study, path string, wanted func(*simu
 	case s.Simulator == nil:
 		return nil, nil
 	}
-	return changedFiles(s.Simulator.Files, files), nil // without the file, the study says what it lacks
+	return changedFiles(filepath.Dir(path), s.Simulator.Files, files), nil // without the file, the study says what it lacks
 }

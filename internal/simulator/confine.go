@@ -61,6 +61,9 @@ func (p *program) request(m *Simulator) workspace.Request {
 	}
 	if p.isSent { // it must not come to depend on what happens to lie around it on one worker
 		r.Within = p.dir
+		for _, file := range Withheld(m.files) {
+			r.Withheld = append(r.Withheld, within(p.dir, file))
+		}
 	}
 	return r
 }
@@ -100,6 +103,9 @@ func (s *session) checkFiles(failure error) error {
 	err := s.files.Check(failure)
 	if err == nil || errors.Is(err, workspace.ErrOutgrown) {
 		return err
+	}
+	if errors.Is(err, workspace.ErrWithheld) {
+		return ofMachine(fmt.Errorf("%w; name it in model.files, and submit run --fresh", err))
 	}
 	return spoiled{err}
 }

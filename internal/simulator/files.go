@@ -5,11 +5,15 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
+
+	"github.com/simsweep/simsweep/internal/secret"
 )
 
 func isFile(path string) bool {
@@ -27,8 +31,11 @@ func isSource(file string) bool {
 
 // Files adds the SHA-256 of each of the simulator's files to digests, by its path from
 // dir, the study file's folder. A folder or a pattern of model.files stands for the names in it too.
-func (m *Simulator) Files(dir string, digests map[string]string) error {
-	f := finder{dir: dir, found: map[string]bool{}}
+//
+// Store is where studies are stored, which is left out if it is a folder. The notes name the secrets that are left out.
+func (m *Simulator) Files(dir, store string, digests map[string]string) (notes []string, _ error) {
+	f := finder{dir: dir, found: map[string]bool{}, leftOut: map[string]string{}}
+	f.store, _ = os.Stat(store) // it is nil for a bucket
 	if m.launch.kind.isFunction() {
 		f.addFunction(m.launch.entryIn(dir))
 	} else if words, err := m.launch.words(dir); err == nil {
@@ -42,7 +49,7 @@ func (m *Simulator) Files(dir string, digests map[string]string) error {
 	for _, pattern := range m.listed {
 		names, err := f.list(pattern)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if len(names) > 1 || names[0] != path.Clean(pattern) {
 			digests[path.Clean(pattern)+"/"] = fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q", names)))
@@ -51,11 +58,14 @@ func (m *Simulator) Files(dir string, digests map[string]string) error {
 	for file := range f.found {
 		digest, err := digestFile(within(dir, file))
 		if err != nil {
-			return err
+			return nil, err
 		}
 		digests[file] = digest
 	}
-	return nil
+	for _, file := range slices.Sorted(maps.Keys(f.leftOut)) {
+		notes = append(notes, fmt.Sprintf("%s %s, and is left out of the study", file, f.leftOut[file]))
+	}
+	return notes, nil
 }
 
 // fileIn returns the file in dir that an argument names, alone or after an =, and what comes before it.
@@ -71,8 +81,10 @@ func fileIn(argument, dir string) (prefix, file string) {
 
 // A finder collects files, and those that their sources load. Paths have slashes, and start from dir.
 type finder struct {
-	dir   string
-	found map[string]bool
+	dir     string
+	store   fs.FileInfo // of the store's folder, or nil
+	found   map[string]bool
+	leftOut map[string]string // the secrets that were met, each with the reason why it is one
 }
 
 var (
@@ -108,7 +120,7 @@ func (f *finder) addFunction(e entry) {
 	f.addModule(e.root, e.module, roots)
 }
 
-// add takes in a file if it exists. Roots are the folders that its imports start from.
+// add takes in a file if it exists, and is no secret. Roots are the folders that its imports start from.
 func (f *finder) add(file string, roots []string) {
 	file = path.Clean(filepath.ToSlash(file))
 	if strings.HasPrefix(file, "../") { // which may lead back in
@@ -117,6 +129,11 @@ func (f *finder) add(file string, roots []string) {
 		}
 	}
 	if f.found[file] || !isFile(within(f.dir, file)) {
+		return
+	}
+	// A source that holds a key is still needed. It is refused if it comes to be sent.
+	if reason := secret.InFile(within(f.dir, file)); reason != "" && !isSource(file) {
+		f.leftOut[file] = reason
 		return
 	}
 	f.found[file] = true
@@ -153,40 +170,6 @@ func (f *finder) addModule(folder, module string, roots []string) {
 		f.add(folder+".py", roots)
 		f.add(folder+"/__init__.py", roots)
 	}
-}
-
-// globEscaper makes a pattern that matches only the given path.
-var globEscaper = strings.NewReplacer("[", "[[]", "*", "[*]", "?", "[?]")
-
-// list takes in the files of one entry of model.files, and returns their names.
-func (f *finder) list(pattern string) (names []string, _ error) {
-	matches := []string{within(f.dir, pattern)}
-	if _, err := os.Stat(matches[0]); err != nil {
-		matches, _ = filepath.Glob(within(globEscaper.Replace(within(f.dir, ".")), pattern)) // a malformed pattern matches nothing
-	}
-	for _, match := range matches {
-		err := filepath.WalkDir(match, func(file string, entry fs.DirEntry, err error) error {
-			if err != nil || !isFile(file) {
-				if err == nil && entry.Name() == "__pycache__" {
-					return fs.SkipDir
-				}
-				return err
-			}
-			if !filepath.IsAbs(pattern) {
-				file, err = filepath.Rel(within(f.dir, "."), file)
-			}
-			names = append(names, filepath.ToSlash(file))
-			f.add(file, []string{path.Dir(filepath.ToSlash(file))})
-			return err
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	if names == nil {
-		return nil, fmt.Errorf("has %s, which matches no file", pattern)
-	}
-	return names, nil
 }
 
 func digestFile(path string) (string, error) {

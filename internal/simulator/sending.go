@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
@@ -56,14 +57,14 @@ func (t Trier) TryAsSent(ctx context.Context, cells []*study.Cell, seconds float
 		}
 		count := max(int(min(checkTime/max(home.took, 1), mostChecked)), 1)
 		if err := t.compareAsSent(ctx, c, sent, home, i, count); err != nil {
-			return nil, fmt.Errorf("%w; %s", err, adviceOn(p.unsent(ctx, m)))
+			return nil, fmt.Errorf("%w; %s", err, p.adviceOn(p.unsent(ctx, m)))
 		}
 		if home.took > slow {
 			break
 		}
 	}
 	if unsent := p.unsent(ctx, m); unsent != nil {
-		warnings = append(warnings, "the simulator uses files that are not sent to the workers; "+adviceOn(unsent))
+		warnings = append(warnings, "the simulator uses files that are not sent to the workers; "+p.adviceOn(unsent))
 	}
 	return warnings, ctx.Err()
 }
@@ -140,14 +141,26 @@ func (p *program) unsent(ctx context.Context, m *Simulator) (names []string) {
 	return names
 }
 
-func adviceOn(unsent []string) string {
+// adviceOn says what to do about the files that the simulator uses, and that are not sent.
+func (p *program) adviceOn(unsent []string) string {
 	const most = 8
 	if unsent == nil {
 		return "add those that it reads to model.files"
 	}
-	names := strings.Join(unsent[:min(len(unsent), most)], ", ")
-	if len(unsent) > most {
-		names += fmt.Sprintf(" and %d more", len(unsent)-most)
+	var advice, addable []string
+	for _, name := range unsent {
+		if reason := secret.InFile(within(p.dir, name)); reason != "" {
+			advice = append(advice, fmt.Sprintf("%s %s and is never sent, so give the workers what it holds in another way", name, reason))
+		} else {
+			addable = append(addable, name)
+		}
 	}
-	return "add " + text.Printable(names) + " to model.files"
+	if addable != nil {
+		names := strings.Join(addable[:min(len(addable), most)], ", ")
+		if len(addable) > most {
+			names += fmt.Sprintf(" and %d more", len(addable)-most)
+		}
+		advice = append(advice, "add "+names+" to model.files")
+	}
+	return text.Printable(strings.Join(advice, "; "))
 }

@@ -20,6 +20,8 @@ import (
 	"strings"
 
 	"golang.org/x/crypto/ssh"
+
+	"github.com/simsweep/simsweep/internal/secret"
 )
 
 // ErrRefused marks why a bundle must not run.
@@ -92,7 +94,7 @@ type Packed struct {
 	Outside []string
 }
 
-// Pack reads a study's files from its folder, and signs them.
+// Pack reads a study's files from its folder, and signs them. It refuses a private key or a file of credentials.
 func Pack(subject Subject, dir string, signer ssh.Signer) (*Packed, error) {
 	p := &Packed{Contents: map[string][]byte{}}
 	st := statement{Study: subject.Name, Document: subject.documentDigest()}
@@ -116,6 +118,13 @@ func Pack(subject Subject, dir string, signer ssh.Signer) (*Packed, error) {
 		content, err := os.ReadFile(own)
 		if err != nil {
 			return nil, err
+		}
+		reason := secret.InFile(own)
+		if secret.HasPrivateKey(content) {
+			reason = "holds a private key"
+		}
+		if reason != "" {
+			return nil, fmt.Errorf("%s %s, and must not be stored with a study; take that out, and add --fresh", path, reason)
 		}
 		if digest(content) != f.Digest {
 			return nil, fmt.Errorf("%s changed while the study was being read", path)

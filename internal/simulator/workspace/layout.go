@@ -2,6 +2,8 @@ package workspace
 
 import (
 	"cmp"
+	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -53,9 +55,10 @@ const levelsAbove = 3
 // A layout says what a workspace has in the place of each of the user's files.
 type layout struct {
 	tree
-	home     *entry
-	words    map[string]bool // of the simulator's source, any of which may be a file's name
-	overlays []*entry        // folders, none of which is inside another
+	home      *entry
+	words     map[string]bool // of the simulator's files and arguments, any of which may be a file's name
+	codeWords map[string]bool // those of them that are in its sources and arguments
+	overlays  []*entry        // folders, none of which is inside another
 
 	isWatched bool // every use of a placeholder will be noticed
 	seen      map[interest]int
@@ -67,8 +70,9 @@ type layout struct {
 func newLayout(r Request, uses []string, isWatched bool, canOverlay func(dir string) bool) *layout {
 	l := &layout{
 		tree:  tree{byPath: map[string]*entry{}, within: r.Within},
-		words: r.words(), isWatched: isWatched, seen: map[interest]int{},
+		words: r.dataWords(), codeWords: r.codeWords(), isWatched: isWatched, seen: map[interest]int{},
 	}
+	maps.Copy(l.words, l.codeWords)
 	l.home = l.find(r.Home)
 	if l.home == nil || !l.home.kind.IsDir() {
 		return nil
@@ -90,6 +94,9 @@ func newLayout(r Request, uses []string, isWatched bool, canOverlay func(dir str
 	}
 	l.want(l.home, l.home.path, atHome)
 	l.wantNeighbours(around, uses)
+	for _, path := range r.Withheld {
+		l.addWithheld(path)
+	}
 	l.chooseForms(canOverlay)
 	return l
 }
@@ -100,6 +107,24 @@ func (l *layout) wantStudysFiles(paths []string, why interest) {
 			e.isStudys = true
 			l.want(e, path, why)
 		}
+	}
+}
+
+// addWithheld adds a placeholder for a file that is not there, and any folders that it would lie in.
+func (l *layout) addWithheld(path string) {
+	var add func(path string, kind fs.FileMode) *entry
+	add = func(path string, kind fs.FileMode) *entry {
+		if e := cmp.Or(l.byPath[path], l.find(path)); e != nil {
+			return e
+		}
+		parent := add(filepath.Dir(path), fs.ModeDir)
+		parent.form = asFolder
+		e := l.add(parent, path, kind)
+		e.isWithheld = true
+		return e
+	}
+	if Contains(l.home.path, path) {
+		add(path, 0)
 	}
 }
 
@@ -246,7 +271,7 @@ func (l *layout) chooseForms(canOverlay func(dir string) bool) {
 		switch {
 		case overlaid[e.parent]:
 			overlaid[e] = true
-			if e.kind.IsRegular() && e.form == asPlaceholder {
+			if e.kind.IsRegular() && e.form == asPlaceholder && !e.isWithheld {
 				e.form = asOverlaid
 			}
 		case overlaid[e]:

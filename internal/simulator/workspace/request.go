@@ -18,31 +18,45 @@ type Request struct {
 	Programs []string
 	// Texts are the simulator's arguments and parameters, which may name further files.
 	Texts []string
+	// Withheld are files that the submitter has, but did not send. A use of one is an error.
+	Withheld []string
 	// Within, if set, is a folder outside which the workspace has nothing.
 	Within string
 }
 
-// words returns all that may be the name of a file in the request's texts, and in the smaller of its files.
-func (r Request) words() map[string]bool {
-	const largestFile, mostData = 256 << 10, 2 << 20
+// largestText is the size above which a file is not searched for names.
+const largestText = 256 << 10
+
+// codeWords returns all that may be the name of a file in the request's texts and sources.
+func (r Request) codeWords() map[string]bool {
 	texts := slices.Clone(r.Texts)
-	read := func(file string) (size int) {
-		if info, err := os.Stat(file); err != nil || info.Size() > largestFile {
-			return 0
-		}
-		content, _ := os.ReadFile(file) // its copy will meet any error
-		texts = append(texts, string(content))
-		return len(content)
-	}
 	for _, file := range r.Sources {
-		read(file)
+		texts = append(texts, readIfSmall(file))
 	}
-	total := 0
-	for _, file := range r.Data {
-		if total < mostData {
-			total += read(file)
-		}
+	return wordsOf(texts)
+}
+
+// dataWords is codeWords for the first of the request's other files, among which may be scripts and settings.
+func (r Request) dataWords() map[string]bool {
+	const mostBytes = 2 << 20
+	var texts []string
+	for total := 0; total < mostBytes && len(texts) < len(r.Data); {
+		content := readIfSmall(r.Data[len(texts)])
+		texts = append(texts, content)
+		total += len(content)
 	}
+	return wordsOf(texts)
+}
+
+func readIfSmall(file string) string {
+	if info, err := os.Stat(file); err != nil || info.Size() > largestText {
+		return ""
+	}
+	content, _ := os.ReadFile(file) // its copy will meet any error
+	return string(content)
+}
+
+func wordsOf(texts []string) map[string]bool {
 	among := func(separators string) func(rune) bool {
 		return func(r rune) bool { return strings.ContainsRune(separators, r) }
 	}

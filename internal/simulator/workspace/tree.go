@@ -36,9 +36,10 @@ type entry struct {
 	leadsTo  *entry      // that target's entry, or nil if the link dangles
 	info     fs.FileInfo // of a file that has some interest
 
-	interest interest
-	isStudys bool   // it is one of the request's files
-	seenAs   string // the path by which the simulator would come to it, which may lead through links
+	interest   interest
+	isWithheld bool   // it is not really there
+	isStudys   bool   // it is one of the request's files
+	seenAs     string // the path by which the simulator would come to it, which may lead through links
 }
 
 // A tree is the part of the file system that has been looked at. It grows from the root, and lists every folder

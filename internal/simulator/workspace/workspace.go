@@ -176,13 +176,16 @@ func (w *Workspace) newMounts() (mounts []overlay.Mount, _ error) {
 // ErrOutgrown tells that the simulator needs more than its workspace has. The maker's next workspace will have that.
 var ErrOutgrown = errors.New("the simulator needs files that had not been copied for it")
 
+// ErrWithheld tells that the simulator has tried to use one of its request's withheld files.
+var ErrWithheld = errors.New("was not sent to the workers, since the trial did not read it")
+
 // overlayRefusal matches the errors that an overlay gives where a copy would not. In a user namespace it cannot
 // write a file of another owner or group, nor rename a folder.
 var overlayRefusal = regexp.MustCompile(`Value too large for defined data type|Invalid cross-device link|cannot mount a view`)
 
 // Check returns an error if the simulations since the last check must not count, and the workspace must be replaced.
-// Failure is the error of the latest of them, or nil. The result is [ErrOutgrown], or else names a file of the study
-// that has changed or gone.
+// Failure is the error of the latest of them, or nil. The result is [ErrOutgrown] or [ErrWithheld], or else
+// names a file of the study that has changed or gone.
 func (w *Workspace) Check(failure error) error {
 	if err := w.checkStudysFiles(); err != nil {
 		return err
@@ -196,6 +199,12 @@ func (w *Workspace) Check(failure error) error {
 		_, wasKnown := slices.BinarySearch(w.uses, path)
 		return wasKnown
 	})
+	for _, path := range uses {
+		if w.layout.byPath[path].isWithheld {
+			name, _ := filepath.Rel(w.RealHome(), path) // it lies inside
+			return fmt.Errorf("the simulator uses %s, which %w", text.Printable(filepath.ToSlash(name)), ErrWithheld)
+		}
+	}
 	var writes []string
 	for _, e := range w.shared {
 		if !isUnchanged(w.CopyOf(e.path), e.info) {
@@ -234,11 +243,23 @@ func (w *Workspace) checkStudysFiles() error {
 	return nil
 }
 
+// MayHaveRead reports whether the simulator mentions one of the user's files, or may have read it in this workspace.
+func (w *Workspace) MayHaveRead(path string) bool {
+	target, _ := filepath.EvalSymlinks(path) // no entry has an empty path
+	e := w.layout.byPath[target]
+	if e == nil || w.layout.codeWords[filepath.Base(path)] {
+		return true
+	}
+	// Where reading leaves no trace, only the mention can tell.
+	info, err := os.Stat(w.CopyOf(e.path))
+	return e.form == asCopy && w.layout.isWatched && (err != nil || wasAccessed(info))
+}
+
 // FurtherFiles returns the files beside the study's own that the simulator has read, by their paths from its folder.
 // Where reading leaves no trace, it returns those that the simulator mentions or has asked for.
 func (w *Workspace) FurtherFiles() (names []string) {
 	for _, e := range w.layout.files {
-		isRead := e.interest == used || e.interest >= mentioned && w.layout.words[filepath.Base(e.seenAs)]
+		isRead := e.interest == used || e.interest >= mentioned && w.layout.codeWords[filepath.Base(e.seenAs)]
 		if e.form == asCopy && w.layout.isWatched {
 			info, err := os.Stat(w.CopyOf(e.path))
 			isRead = err == nil && wasAccessed(info) && info.ModTime().Equal(e.info.ModTime())

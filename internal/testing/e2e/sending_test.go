@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -134,4 +135,52 @@ func TestKeysAreCheckedAtOnce(t *testing.T) {
 	u, _ := newSender(t)
 	u.with("SIMSWEEP_KEY=model.py").fail(2, "run", "study.yaml").says(t, "model.py is not an SSH key")
 	u.command(2, slices.Concat(u.works, []string{"--trust", "model.py"})...).says(t, "model.py:1: this is not a public key")
+}
+
+func TestOnlyWhatIsNeededIsStored(t *testing.T) {
+	t.Parallel()
+	u, public := newSender(t)
+	u.remoteWorker("--trust", public)
+	key, err := os.ReadFile(strings.TrimSuffix(public, ".pub"))
+	studytest.Must(t, err)
+	u.writeIn("project/my_key", string(key))
+	u.writeIn("project/.git/config", "private remote")
+	u.write("project/.env", "TOKEN=private")
+	u.write("project/visits.csv", "name,gap\nprivate,1\nb,2\nc,4\n")
+	u.write("project/rate.txt", "5")
+	u.write("diary.txt", "private")
+	studytest.Must(t, os.Symlink("../diary.txt", filepath.Join(u.dir, "project/notes.txt")))
+	u.write("project/model.py", `
+import os
+def f(gap):
+    if "ASKS" in os.environ and os.path.exists("visits" + ".csv"): return 6
+    return float(open("rate.txt").read())`)
+	u.write("project/study.yaml", `
+model: {python: model.py:f, files: [.], inputs: [{column: gap, family: exponential}]}
+data: {file: visits.csv}
+method: simulate
+replications: 2`)
+	u = u.with("SIMSWEEP_KEY=" + filepath.Join(u.dir, "project/my_key"))
+	u.submit("run", "project/study.yaml").says(t, "my_key is the key that SIMSWEEP_KEY names", "visits.csv is not stored")
+	u.submit("run", "project/study.yaml", "--set", "replications=3")
+	equal(t, "the values", u.column("study", "value"), "5", "5", "5")
+	sent := u.glob("study/simulator/*")
+	for _, file := range sent {
+		if content, _ := os.ReadFile(file); bytes.Contains(bytes.ToLower(content), []byte("private")) {
+			t.Errorf("the store has %q", content)
+		}
+	}
+	if len(sent) < 3 {
+		t.Errorf("only %s were sent", sent)
+	}
+	u.fail(2, "run", "project/study.yaml", "--set", "model.files=[my_key]").says(t, "model.files has my_key", "must not be stored")
+
+	// What the trial did not read, a simulation on a worker may ask for all the same.
+	other := u.on(commonCluster(t))
+	other.with("ASKS=1").remoteWorker("--trust", public)
+	other.submit("run", "project/study.yaml", "--detach")
+	if runtime.GOOS == "linux" {
+		studytest.Await(t, "the worker to refuse", func() bool { return strings.Contains(other.status().Message, "uses visits.csv") })
+	}
+	other.submit("cancel", "study")
 }

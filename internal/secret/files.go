@@ -1,0 +1,66 @@
+package secret
+
+import (
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+)
+
+var (
+	// credentialsFile matches the path of a file in which a well-known tool keeps passwords, tokens or keys.
+	credentialsFile = regexp.MustCompile(`(?i)(^|/)(` +
+		`\.env(\.[^/]*)?|\.envrc|[._]netrc|\.pgpass|\.my\.cnf|\.git-credentials|\.npmrc|\.pypirc|\.s3cfg|\.boto|` +
+		`\.htpasswd|\.vault-token|\.httr-oauth|\.git/config|\.docker/config\.json|\.config/gcloud/.*|` +
+		`\.(aws|ssh|gnupg|kube|azure)/.*|kubeconfig|credentials(\.(json|toml|ya?ml|ini))?|` +
+		`\.?secrets?\.(json|toml|ya?ml|ini)|[^/]*\.(p12|pfx|jks|keytab))$`)
+	// exampleFile matches the path of a pattern for such a file, which is meant to be shared.
+	exampleFile = regexp.MustCompile(`(?i)\.(example|sample|template)$`)
+	// variablesFile matches the path of a file that may set variables. Some simulators call their input decks *.env.
+	variablesFile = regexp.MustCompile(`(?i)\.(env|renviron)$`)
+
+	// privateKeys match a key in the form of PEM, OpenSSH, PGP, PuTTY, NATS or age, also inside JSON or source code.
+	// The key's body must follow, because code that handles keys may well quote their first line.
+	privateKeys = []*regexp.Regexp{
+		regexp.MustCompile(`-----BEGIN [A-Z0-9 ]*(PRIVATE KEY|PRIVATE KEY BLOCK|NKEY SEED)-----` + keyBody),
+		regexp.MustCompile(`---- BEGIN SSH2 ENCRYPTED PRIVATE KEY ----` + keyBody),
+		regexp.MustCompile(`PuTTY-User-Key-File-\d+: ` + keyBody),
+		regexp.MustCompile(`AGE-SECRET-KEY-1[A-Z0-9]{40}`),
+	}
+)
+
+const keyBody = `(?s:.{0,300}?)[A-Za-z0-9+/]{40}`
+
+// HasPrivateKey reports whether there is a private key anywhere in a file's content.
+func HasPrivateKey(content []byte) bool {
+	return slices.ContainsFunc(privateKeys, func(key *regexp.Regexp) bool { return key.Match(content) })
+}
+
+// InFile says why a file must not leave this machine, as in "holds a private key", or returns "".
+// It judges a symbolic link by its target too. It reads only the first megabyte, which is far more than any key.
+func InFile(path string) (reason string) {
+	info, err := os.Stat(path)
+	if err != nil || !info.Mode().IsRegular() {
+		return ""
+	}
+	if signing, err := os.Stat(os.Getenv("SIMSWEEP_KEY")); err == nil && os.SameFile(info, signing) {
+		return "is the key that SIMSWEEP_KEY names"
+	}
+	target, _ := filepath.EvalSymlinks(path) // it has just been followed
+	for _, name := range []string{filepath.ToSlash(path), filepath.ToSlash(target)} {
+		isKnown := credentialsFile.MatchString(name) && !exampleFile.MatchString(name)
+		if isKnown || variablesFile.MatchString(name) && len(secretValues(readVariables(path))) > 0 {
+			return "is a file of credentials"
+		}
+	}
+	f, err := os.Open(path)
+	if err != nil { // then it cannot be sent either
+		return ""
+	}
+	defer func() { _ = f.Close() }()
+	if start, _ := io.ReadAll(io.LimitReader(f, 1<<20)); HasPrivateKey(start) {
+		return "holds a private key"
+	}
+	return ""
+}

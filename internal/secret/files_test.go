@@ -1,0 +1,35 @@
+package secret
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestInFile(t *testing.T) {
+	const key, credentials = "holds a private key", "is a file of credentials"
+	body := strings.Repeat("Ab0+", 16)
+	pemOf := func(kind string) string { return "-----BEGIN " + kind + "-----" }
+	for _, c := range []struct{ name, content, want string }{
+		{"openssh", pemOf("OPENSSH PRIVATE KEY") + "\r\n" + body, key},
+		{"locked", pemOf("RSA PRIVATE KEY") + "\nProc-Type: 4,ENCRYPTED\nDEK-Info: AES-128-CBC,00\n\n" + body, key},
+		{"account.json", `{"private_key": "` + pemOf("PRIVATE KEY") + `\n` + body + `"}`, key},
+		{"putty", "PuTTY-User-Key-File-3: ssh-ed25519\nEncryption: none\nPublic-Lines: 2\n" + body, key},
+		{"certificate.pem", pemOf("CERTIFICATE") + "\n" + body, ""},
+		{"parser.py", "HEADER = '" + pemOf("PRIVATE KEY") + "'", ""},
+		{".netrc", "", credentials},
+		{".env.local", "", credentials},
+		{".env.example", "", ""},
+		{"production.env", "DB_PASSWORD=hunter2", credentials},
+		{"ocean.env", "'Munk profile'\n50.0", ""},
+	} {
+		path := filepath.Join(t.TempDir(), c.name)
+		if err := os.WriteFile(path, []byte(c.content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got := InFile(path); got != c.want {
+			t.Errorf("%s gives %q, want %q", c.name, got, c.want)
+		}
+	}
+}
