@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -74,8 +75,11 @@ func (p *program) isUsersProgram(name string) bool {
 	switch {
 	case filepath.Base(name) == name, isInstalled(p.command[0]):
 		return false
+	case p.launch.kind.isFunction(): // an interpreter that is a link leads to an installed one
+		info, err := os.Lstat(p.command[0])
+		return !filepath.IsAbs(name) && err == nil && info.Mode().IsRegular()
 	case filepath.IsAbs(name):
-		return !p.launch.kind.isFunction() && !isRoot(p.dir) && workspace.Contains(p.dir, p.command[0])
+		return !isRoot(p.dir) && workspace.Contains(p.dir, p.command[0])
 	}
 	return true
 }
