@@ -28,7 +28,7 @@ func (p *Program) deletePythonCopies(name string, deletion error) error {
 	}
 	if found && deletion != nil {
 		p.screen.say("deleted the copy of %s that the Python package had kept", name)
-		return nil
+		return nil //nolint:nilerr // There was something to delete after all.
 	}
 	return deletion
 }

@@ -17,8 +17,8 @@ import (
 func TestDeletionTakesThePythonPackagesCopiesAndNothingElse(t *testing.T) {
 	dir := t.TempDir()
 	studytest.Must(t, os.CopyFS(filepath.Join(dir, ".python"), fstest.MapFS{
-		"ward/latest": {}, "ward/3f9c01a2b7e4/study.json": {}, "ward/running-ab_12xyz/data.csv": {}, "ward/notes.txt": {},
-		"gone/latest": {}, "busy/latest": {},
+		"ward/latest": {}, "ward/3f9c01a2b7e4/study.json": {}, "ward/running-ab_12xyz/data.csv": {},
+		"ward/notes.txt": {}, "gone/latest": {}, "busy/latest": {},
 	}))
 	store, err := storage.Open(dir)
 	studytest.Must(t, err)

@@ -16,7 +16,7 @@ from ._command import BAD_INPUT, CANCELLED, INTERRUPTED, Command, Event, output_
 from ._errors import Cancelled, Error, ModelError, StudyError, StudyWarning, printable
 from ._files import Files
 from ._progress import Progress
-from ._study import STUDY_FILE, Study
+from ._study import STUDY_FILE, USUAL_STORE, Study
 
 PathLike = Union[str, "os.PathLike[str]"]
 REPORT_HEIGHT = 720  # pixels, in a notebook
@@ -27,7 +27,7 @@ GOES_ON = "goes on elsewhere; simsweep.open(name).cancel() stops it."
 
 def resolve_store(store: PathLike | None) -> str:
     """The store's full name, which holds if the working folder changes."""
-    name = os.fspath(store or os.environ.get("SIMSWEEP_STORE", "").strip() or "simsweep-results")
+    name = os.fspath(store or os.environ.get("SIMSWEEP_STORE", "").strip() or USUAL_STORE)
     return name if "://" in name else os.path.abspath(name)
 
 

@@ -14,6 +14,7 @@ import re
 import types
 import urllib.parse
 from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
 from typing import Any, Callable
 
 from ._errors import SendError
@@ -31,15 +32,26 @@ SETTING = re.compile(r"""([\w.-]+)(?:=|"\s*:\s*)(?:"([^"]*)"|'([^']*)'|([^\s;&,"
 TRIVIAL_VALUE = re.compile(
     r"(?i)^(.{0,3}|[0-9.]{0,5}|true|false|none|null|auto|default|(en|dis)abled?)$")
 DISTINCTIVE_LENGTH = 8
-
 CREDENTIALS_FILE = re.compile(
-    r"(?i)(^|/)(\.env(\.(?!example$|sample$|template$)[^/]*)?|[^/]*\.env|\.envrc|\.renviron|"
-    r"[._]netrc|\.pgpass|\.pypirc|\.npmrc|\.git-credentials|\.git/config|\.s3cfg|\.boto|"
-    r"\.my\.cnf|\.(aws|ssh|gnupg|kube|docker|azure)/.*|kubeconfig|"
-    r"(credentials|\.?secrets?)(\.(json|toml|ya?ml|ini))?|[^/]*\.(p12|pfx|jks|keytab))$")
-# The key's body must follow, because code that handles keys may well quote the first line.
-PRIVATE_KEY = re.compile(
-    rb"-----BEGIN [A-Z0-9 ]*PRIVATE KEY(?: BLOCK)?-----[\s\S]{0,200}?[A-Za-z0-9+/]{40}")
+    r"(?i)(^|/)("
+    r"\.env(\.[^/]*)?|\.envrc|[._]netrc|\.pgpass|\.my\.cnf|\.git-credentials|\.npmrc|\.pypirc|"
+    r"\.s3cfg|\.boto|\.htpasswd|\.vault-token|\.httr-oauth|\.git/config|\.docker/config\.json|"
+    r"\.config/gcloud/.*|\.(aws|ssh|gnupg|kube|azure)/.*|kubeconfig|"
+    r"credentials(\.(json|toml|ya?ml|ini))?|\.?secrets?\.(json|toml|ya?ml|ini)|"
+    r"[^/]*\.(p12|pfx|jks|keytab))$")
+EXAMPLE_FILE = re.compile(r"(?i)\.(example|sample|template)$")
+VARIABLES_FILE = re.compile(r"(?i)\.(env|renviron)$")  # some simulators call their decks *.env
+ASSIGNMENT = re.compile(
+    r"""(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*"""
+    r"""(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)""")
+# A key's body must follow, because code that handles keys may well quote their first line.
+KEY_BODY = rb"(?s:.{0,300}?)[A-Za-z0-9+/]{40}"
+PRIVATE_KEYS = [
+    re.compile(rb"-----BEGIN [A-Z0-9 ]*(PRIVATE KEY|PRIVATE KEY BLOCK|NKEY SEED)-----" + KEY_BODY),
+    re.compile(rb"---- BEGIN SSH2 ENCRYPTED PRIVATE KEY ----" + KEY_BODY),
+    re.compile(rb"PuTTY-User-Key-File-\d+: " + KEY_BODY),
+    re.compile(rb"AGE-SECRET-KEY-1[A-Z0-9]{40}"),
+]
 
 # The command keeps its own services' settings from simulators.
 WITHHELD_PREFIXES = ("AWS_", "NATS_", "TEMPORAL_")
@@ -47,23 +59,25 @@ MOST_OBJECTS = 200_000  # that are searched for a name to blame
 
 
 def refuse_secrets(
-    files: Mapping[str, bytes], given: Mapping[str, Any], own_modules: Collection[str]
+    files: Mapping[str, bytes], origins: Mapping[str, Path],
+    given: Mapping[str, Any], own_modules: Collection[str],
 ) -> None:
     """Raise a SendError if any of a study's files, which are given by path, holds a secret.
 
-    `given` has the functions and parameters that went into those files, by the user's name for
-    each. `own_modules` are the user's top-level modules, whose globals are searched as well.
+    `origins` has the user's own file for each that is a copy. `given` has the functions and
+    parameters that went into the files, by the user's name for each. `own_modules` are the user's
+    top-level modules, whose globals are searched as well.
     """
     def holder(is_wanted: Callable[[Any], bool]) -> str | None:
         return next((name for name, v in reachable(given, own_modules) if is_wanted(v)), None)
 
     for path in files:
-        if CREDENTIALS_FILE.search(path):
+        if path in origins and is_credentials_file(origins[path]):
             raise SendError(
                 f"cannot send {path}: it is a file of credentials, and would be stored with the "
                 "study. Put what it holds in the environment, and read os.environ inside the "
                 "function.")
-    secrets = environment_secrets()
+    secrets = secrets_among(os.environ)
     for path, content in files.items():
         if holds_private_key(content):
             blamed = holder(lambda value: holds_private_key(bytes_of(value))) or path
@@ -108,11 +122,11 @@ def advice_on(variable: str) -> str:
     return f"Read os.environ[{variable!r}] inside the function."
 
 
-def environment_secrets() -> dict[str, str]:
-    """The name of the variable that each secret of the environment is in, by the secret."""
+def secrets_among(variables: Mapping[str, str]) -> dict[str, str]:
+    """The name of the variable that each secret is in, by the secret."""
     return {
         secret: name
-        for name, value in sorted(os.environ.items())
+        for name, value in sorted(variables.items())
         for secret in secrets_in(name, value.strip())
         if not TRIVIAL_VALUE.match(secret)
     }
@@ -179,8 +193,21 @@ def holds_secret(value: bytes, secret: str) -> bool:
 
 
 def holds_private_key(content: bytes) -> bool:
-    is_pem = b"PRIVATE KEY" in content and bool(PRIVATE_KEY.search(content))
-    return is_pem or content.startswith(b"PuTTY-User-Key-File-")
+    return any(key.search(content) for key in PRIVATE_KEYS)
+
+
+def is_credentials_file(file: Path) -> bool:
+    """Whether a file, or the target of a link, is one in which passwords or tokens are kept."""
+    if file.resolve() == Path(os.environ.get("SIMSWEEP_KEY", "")).resolve():
+        return True
+    for name in (file.as_posix(), file.resolve().as_posix()):
+        if CREDENTIALS_FILE.search(name) and not EXAMPLE_FILE.search(name):
+            return True
+        if VARIABLES_FILE.search(name):
+            lines = ASSIGNMENT.findall(file.read_text("utf-8", errors="replace"))
+            if secrets_among({variable: "".join(ways) for variable, *ways in lines}):
+                return True
+    return False
 
 
 def is_most_of_environment(has: Callable[[str, str], bool]) -> bool:

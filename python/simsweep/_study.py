@@ -16,11 +16,12 @@ from typing import Any
 
 from . import _columns, _tables
 from ._errors import SendError, StudyError
-from ._files import Files, is_local
-from ._secrets import refuse_environment, refuse_secrets
+from ._files import Files, files_under, is_local
+from ._secrets import holds_private_key, is_credentials_file, refuse_environment, refuse_secrets
 from ._send import send
 
 STUDY_FILE = "study.json"
+USUAL_STORE = "simsweep-results"
 DATA = "simsweep_data/"  # the folder of tables that had no file here
 # These change no number, so they do not make a study another one.
 INCIDENTAL = ("description", "show", "execution")
@@ -37,8 +38,10 @@ class Study:
         self.tables = Files()  # which the command reads, and workers do not need
         self.frames: dict[str, dict[str, list[Any]]] = {}  # the columns of those that had no file
         self.given: dict[str, Any] = {}  # its functions and parameters, by the caller's names
+        self.swept: list[Path] = []  # the files that the folders and patterns of `files` hold
         self.stem = "study"
         document = self.convert(keys, ())
+        self.add_swept()
         model = document.get("model")
         if isinstance(model, dict) and self.files.content:
             listed = model.get("files") or []
@@ -65,7 +68,7 @@ class Study:
         self.lines = list(json_lines({"name": self.name, **document}, (), "", ""))
         self.files.add(STUDY_FILE, "".join(line + "\n" for line, _ in self.lines).encode())
         sent = {name: own for name, own in self.files.content.items() if name not in self.data_only}
-        refuse_secrets(sent, self.given, self.files.modules)
+        refuse_secrets(sent, self.files.origins, self.given, self.files.modules)
 
     def notice(self, message: str) -> None:
         """Take note of what the command says as it reads the study's data."""
@@ -167,11 +170,23 @@ class Study:
         self.tables.copy(path, name)
         return name
 
+    def add_swept(self) -> None:
+        """Take in the files of folders and patterns, except for secrets, data and results.
+
+        One that is named by itself, in `files` or in the code, has been taken in already.
+        """
+        data = {file.resolve() for file in self.tables.origins.values()}
+        for file in self.swept:
+            if file.resolve() in data or USUAL_STORE in file.parts or is_credentials_file(file):
+                continue
+            if not holds_private_key(file.read_bytes()):
+                self.files.copy(file, file.as_posix())
+
     def add_named(self, text: str, key: str) -> str:
         """Take in any file that a text of the model names, as in model.R:day or ./model."""
         if key == "files":
             for match in sorted(glob.glob(text)) if is_local(text) else []:
-                self.files.copy(Path(match), match)
+                self.swept += files_under(Path(match))
         for path in (text, text.rpartition(":")[0], text.rpartition("=")[2]):
             self.files.add_named(path, Path(), Path())
         # The study's folder is elsewhere, so a way out of this one must be written in full.

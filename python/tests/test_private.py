@@ -13,7 +13,7 @@ from typing import Any
 from unittest import mock
 
 import simsweep
-from simsweep._secrets import environment_secrets
+from simsweep._secrets import secrets_among
 from simsweep._study import Study
 from support import InFolder, command, notebook
 
@@ -27,6 +27,8 @@ KEY = "-----BEGIN PRIVATE KEY-----\n" + "A" * 64 + "\n-----END PRIVATE KEY-----\
 LEAKS = {
     "def f(): return len(open('.env').read())": r"\.env: it is a file of credentials",
     "import pathlib\nP = pathlib.Path('.aws/credentials')\ndef f(): P": r"\.aws/credentials",
+    "def f(): open('linked')": "linked: it is a file of credentials",
+    "def f(): open('prod.env')": "prod.env: it is a file of credentials",
     "def f(): open('signing')": "signing: it holds a private key",
     "K = open('signing').read()\ndef f(): K": "uses K: it holds a private key",
     "ENV = os.environ\ndef f(): ENV": "f, which uses ENV: it holds os.environ",
@@ -64,6 +66,8 @@ class Secrets(InFolder):
         self.write(".env", "A=b")
         self.write(".aws/credentials", "[default]")
         self.write("signing", KEY)
+        self.write("prod.env", "export API_TOKEN='abcd1234'")
+        os.symlink(".env", "linked")
         before = os.listdir()
         for source, message in LEAKS.items():
             with self.subTest(source), notebook("import os", source) as names:
@@ -84,12 +88,22 @@ class Secrets(InFolder):
         self.assertEqual(result.details["results"]["price"]["mean"], len(TOKEN))
         self.assertNotIn(b"tok-5f2c", stored())
 
+    def test_a_folder_leaves_out_secrets_data_and_results(self) -> None:
+        for name, content in {
+            "signing": KEY, "secrets.toml": "", "log.csv": "x\n1\n", "simsweep-results/a/b": "",
+            "deck.env": "DEPTH=4000", "rates/north.txt": "2",
+        }.items():
+            self.write(name, content)
+        study = Study({"model": {"run": ["solver"], "files": ["."]}, "data": "log.csv"})
+        self.assertEqual(study.document["model"]["files"], [".", "deck.env", "rates/north.txt"])
+        self.assertEqual(study.data_only, ["log.csv"])
+
     def test_what_is_no_secret_is_sent(self) -> None:
         self.write("mine", "")
         harmless = {"MAX_TOKENS": "4096", "KEYBOARD": "dvorak", "SIGNING_KEY": "./mine"}
         source = f"import os\nPATH, OTHERS = os.environ['PATH'], {harmless}\ndef f(): PATH, OTHERS"
         with mock.patch.dict(os.environ, harmless), notebook(source) as names:
-            self.assertFalse(set(environment_secrets().values()) & set(harmless))
+            self.assertFalse(set(secrets_among(os.environ).values()) & set(harmless))
             files = Study({"model": {"python": names["f"]}}).files.content
         self.assertIn(b"dvorak", b"".join(files.values()))
 

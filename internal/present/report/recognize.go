@@ -16,7 +16,8 @@ const doctype = "<!doctype html>\n"
 // sealed returns a page with a checksum in its second line, which an edit of the page will no longer match.
 func sealed(page []byte) []byte {
 	rest := bytes.TrimPrefix(withUnixLines(page), []byte(doctype))
-	return fmt.Appendf(nil, "%s<!-- A report by simsweep. SHA-256 of the rest: %x -->\n%s", doctype, sha256.Sum256(rest), rest)
+	seal := fmt.Sprintf("<!-- A report by simsweep. SHA-256 of the rest: %x -->\n", sha256.Sum256(rest))
+	return append([]byte(doctype+seal), rest...)
 }
 
 // withUnixLines undoes the line endings that git gives a text on Windows, be it a report or our template of one.

@@ -42,8 +42,8 @@ func addSpellOut(list *parse.ListNode) {
 		var branch parse.BranchNode
 		switch node := node.(type) {
 		case *parse.ActionNode:
-			call := &parse.CommandNode{NodeType: parse.NodeCommand, Args: []parse.Node{parse.NewIdentifier(spellOutName)}}
-			node.Pipe.Cmds = append(node.Pipe.Cmds, call)
+			function := []parse.Node{parse.NewIdentifier(spellOutName)}
+			node.Pipe.Cmds = append(node.Pipe.Cmds, &parse.CommandNode{NodeType: parse.NodeCommand, Args: function})
 		case *parse.IfNode:
 			branch = node.BranchNode
 		case *parse.RangeNode:

@@ -69,10 +69,11 @@ func TestThePythonPackage(t *testing.T) {
 // The package refuses the secrets that the command masks, by rules that are written once in each language.
 func TestThePackageAndTheCommandAgreeOnWhatIsASecret(t *testing.T) {
 	u := newUser(t).withPackage()
-	variables := map[string]string{
+	variables := map[string]string{ //nolint:gosec // They are made up.
 		"SOLVER_TOKEN": "value-01", "apiKey": "value-02", "MYSQL_PWD": "value-03", "GITHUB_PAT": "value-04",
 		"AUTH_HEADER": "Bearer value-05", "DATABASE": "postgres://me:value-06@db/x", "SERVER": "nats://value-07@host",
-		"CONNECTION": "Server=db;Pwd=value-08", "SETTINGS": `{"password": "value-09"}`, "FEED": "https://h/?day=value-10",
+		"CONNECTION": "Server=db;Pwd=value-08", "SETTINGS": `{"password": "value-09"}`,
+		"FEED":     "https://h/?day=value-10",
 		"KEYBOARD": "value-11", "COMPASS": "value-12", "PASSWORD_FILE": "value-13", "AWS_ACCESS_KEY_ID": "value-14",
 		"GIT_AUTHOR": "value-15", "SIGNING_KEY": "~/value-16",
 	}
@@ -80,7 +81,7 @@ func TestThePackageAndTheCommandAgreeOnWhatIsASecret(t *testing.T) {
 		t.Setenv(name, value)
 		u = u.with(name + "=" + value)
 	}
-	const script = "from simsweep import _secrets; print(*_secrets.environment_secrets().values())"
+	const script = "import os; from simsweep import _secrets; print(*_secrets.secrets_among(os.environ).values())"
 	refused := strings.Fields(u.command(0, studytest.NeedsPython(t, "zoneinfo"), "-c", script).stdout)
 	for name, value := range variables {
 		if isMasked := secret.Mask(value) != value; isMasked != slices.Contains(refused, name) {
