@@ -2,7 +2,7 @@
 // It needs Linux 5.11 or later, and either root or unprivileged user namespaces.
 //
 // Go cannot mount between a fork and an exec. So this very executable is started in a new mount namespace, where
-// this package's init function makes the mounts and then replaces the process with the program.
+// package helper makes the mounts and then replaces the process with the program.
 package overlay
 
 // A Mount makes the files of Lower appear in Upper, wherever Upper has nothing of the same name.

@@ -23,8 +23,18 @@ const (
 	source             // it is the study's Python or R code
 )
 
-// mostEntries bounds how many entries are looked at for each interest, so that a slot starts quickly in any folder.
-var mostEntries = map[interest]int{neighbour: 2_000, atHome: 2_000, mentioned: 10_000, nearUse: 200_000}
+// mostEntries returns how many entries are looked at for an interest, so that a slot starts quickly in any folder.
+func (l *layout) mostEntries(why interest) int {
+	switch {
+	case why == nearUse:
+		// A simulator that uses one file of a virtual environment should not wait for all the others, and one that uses
+		// many should not be restarted for each. So this doubles with each use, up to 256,000.
+		return 500 << min(l.uses, 9)
+	case why == mentioned, why == atHome && !l.isWatched:
+		return 10_000
+	}
+	return 2_000
+}
 
 // An allowance is how much may still be copied.
 type allowance struct {
@@ -61,16 +71,18 @@ type layout struct {
 	overlays  []*entry        // folders, none of which is inside another
 
 	isWatched bool // every use of a placeholder will be noticed
+	uses      int  // how many placeholders earlier simulations have tried to use
 	seen      map[interest]int
 	files     []*entry // that have some interest
 }
 
-// newLayout lays out the workspace of a request. Uses are the placeholders that earlier simulations have tried to use.
-// It returns nil if the request's home is no folder.
+// newLayout lays out the workspace of a request. Uses are the sorted paths of the placeholders that earlier
+// simulations have tried to use. It returns nil if the request's home is no folder.
 func newLayout(r Request, uses []string, isWatched bool, canOverlay func(dir string) bool) *layout {
 	l := &layout{
 		tree:  tree{byPath: map[string]*entry{}, within: r.Within},
-		words: r.dataWords(), codeWords: r.codeWords(), isWatched: isWatched, seen: map[interest]int{},
+		words: r.dataWords(), codeWords: r.codeWords(),
+		isWatched: isWatched, uses: len(uses), seen: map[interest]int{},
 	}
 	maps.Copy(l.words, l.codeWords)
 	l.home = l.find(r.Home)
@@ -81,7 +93,7 @@ func newLayout(r Request, uses []string, isWatched bool, canOverlay func(dir str
 	l.wantStudysFiles(r.Sources, source)
 	l.wantStudysFiles(r.Programs, used)
 	l.wantStudysFiles(r.Data, listed)
-	for _, path := range uses {
+	for _, path := range slices.Backward(uses) { // what lies inside a folder comes before that folder
 		l.want(l.find(path), path, used)
 	}
 	around := l.foldersAround(r)
@@ -227,12 +239,8 @@ func (l *layout) openWithinLimits(dir *entry) {
 		l.open(dir, anyNumber)
 		return
 	}
-	limit := dir.interest
-	if limit == atHome && !l.isWatched {
-		limit = mentioned
-	}
-	l.open(dir, mostEntries[limit]-l.seen[limit])
-	l.seen[limit] += len(dir.children)
+	l.open(dir, l.mostEntries(dir.interest)-l.seen[dir.interest])
+	l.seen[dir.interest] += len(dir.children)
 }
 
 // chooseForms decides which files are copied, which are shown by an overlay, and which stay placeholders.
@@ -244,13 +252,18 @@ func (l *layout) chooseForms(canOverlay func(dir string) bool) {
 	slices.SortStableFunc(l.files, func(a, b *entry) int {
 		return cmp.Or(cmp.Compare(b.interest, a.interest), cmp.Compare(a.info.Size(), b.info.Size()))
 	})
-	usual, ample := usualAllowance, ampleAllowance
+	// What is near a use has an allowance of its own, or it would crowd out the files in the study's folder.
+	forUses, forOthers, ample := usualAllowance, usualAllowance, ampleAllowance
 	overlaid := map[*entry]bool{}
 	for _, e := range l.files {
 		// Where a use of its placeholder could go unnoticed, more has to be there from the start.
 		isLikely := e.interest == nearUse || !l.isWatched && e.interest >= atHome
 		isNamed := e.interest >= mentioned && l.words[filepath.Base(e.seenAs)]
 		isCertain := e.interest >= listed || !l.isWatched && isNamed
+		usual := &forOthers
+		if e.interest == nearUse {
+			usual = &forUses
+		}
 		switch {
 		case e.interest == source || usual.spend(e.info.Size()):
 			e.form = asCopy

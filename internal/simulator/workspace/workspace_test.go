@@ -276,6 +276,24 @@ func TestManyComputedNamesCostFewRestarts(t *testing.T) {
 	}
 }
 
+func TestALargeFolderIsTakenInByDegrees(t *testing.T) {
+	m := &Maker{noOverlay: true}
+	needsTripwire(t, m)
+	d := newDisk(t)
+	d.write("project/venv/pyvenv.cfg")
+	const folders, files = 80, 2400
+	for i := range files {
+		d.write(fmt.Sprintf("project/venv/lib/%d/%d", i%folders, i))
+	}
+	if _, w, _ := simulate(t, m, d.request(), "cat venv/lib/0/0"); len(w.layout.files) > files/2 {
+		t.Errorf("%d files were copied for the use of one", len(w.layout.files))
+	}
+	said, _, restarts := simulate(t, m, d.request(), "for i in $(seq 0 79); do cat venv/lib/$i/$i; done")
+	if said != strings.Repeat("old", folders) || restarts > 4 {
+		t.Errorf("it read %q after %d restarts", said, restarts)
+	}
+}
+
 func TestAMountInsideTheStudysFolderIsSeen(t *testing.T) {
 	d := newDisk(t)
 	d.writeLarge("project/large", large)
@@ -313,7 +331,7 @@ func TestAsAnOrdinaryUser(t *testing.T) {
 	tests := filepath.Join(dir, "tests")
 	studytest.Must(t, errors.Join(CopyFile(t.Context(), os.Args[0], tests, info), os.Chown(tests, nobody, nobody)))
 	studytest.Must(t, os.Chown(dir, nobody, nobody))
-	cmd := exec.CommandContext(t.Context(), tests, "-test.v", "-test.skip=/no_access_times")
+	cmd := exec.CommandContext(t.Context(), tests, "-test.v", "-test.skip=ByDegrees|/no_access_times")
 	cmd.Dir = dir
 	cmd.Env = append(os.Environ(), "TMPDIR="+dir, "GOTMPDIR=")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}

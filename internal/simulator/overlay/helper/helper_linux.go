@@ -1,0 +1,59 @@
+package helper
+
+import (
+	"os"
+	"strconv"
+	"syscall"
+)
+
+func init() {
+	if len(os.Args) < 2 || os.Args[0] != Name {
+		return
+	}
+	// Without this, root's mounts could spread to the namespace that ours was copied from.
+	must("keep mounts private", syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_SLAVE, ""))
+	arguments := os.Args[1:]
+	for ; arguments[0] != EndOfMounts; arguments = arguments[3:] {
+		must("mount a view of "+arguments[0], mount(arguments[0], arguments[1], arguments[2]))
+	}
+	if len(arguments) == 1 {
+		os.Exit(0)
+	}
+	dir, program := arguments[1], arguments[2]
+	must("give up the right to mount", dropCapabilities())
+	// The working folder has to be entered again, since a mount may now cover it.
+	must("enter "+dir, syscall.Chdir(dir))
+	must("run "+program, syscall.Exec(program, arguments[3:], os.Environ()))
+}
+
+// must ends the process if a step has failed, with the status that a shell gives for a program that it cannot run.
+func must(step string, err error) {
+	if err != nil {
+		_, _ = os.Stderr.WriteString("cannot " + step + ": " + err.Error() + "\n")
+		os.Exit(126)
+	}
+}
+
+func mount(lower, upper, work string) error {
+	// A volatile mount does not flush the whole file system when it ends.
+	options := "userxattr,volatile,index=off"
+	for option, dir := range map[string]string{"lowerdir": lower, "upperdir": upper, "workdir": work} {
+		// Each folder is named by a descriptor, because a comma or a colon in its path would split the options.
+		descriptor, err := syscall.Open(dir, syscall.O_RDONLY|syscall.O_DIRECTORY|syscall.O_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = syscall.Close(descriptor) }()
+		options += "," + option + "=/proc/self/fd/" + strconv.Itoa(descriptor)
+	}
+	return syscall.Mount("overlay", upper, "overlay", 0, options)
+}
+
+// dropCapabilities keeps the program from inheriting the rights that the helper was given in its user namespace.
+func dropCapabilities() error {
+	const capAmbient, clearAll = 47, 4 // PR_CAP_AMBIENT and PR_CAP_AMBIENT_CLEAR_ALL of prctl(2)
+	if _, _, errno := syscall.RawSyscall6(syscall.SYS_PRCTL, capAmbient, clearAll, 0, 0, 0, 0); errno != 0 {
+		return errno
+	}
+	return nil
+}
