@@ -339,5 +339,6 @@ func (p *Program) trustStudyFile(s *record.Study, path string, wanted func(*simu
 	case s.Simulator == nil:
 		return nil, nil
 	}
-	return changedFiles(filepath.Dir(path), s.Simulator.Files, files), nil // without the file, the study says what it lacks
+	// Without the file, the study says what it lacks.
+	return changedFiles(filepath.Dir(path), s.Simulator.Files, files), nil
 }

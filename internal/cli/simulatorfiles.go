@@ -18,7 +18,8 @@ func (p *Program) filesOf(m *simulator.Simulator, dir string, digests map[string
 	return m.Files(dir, p.settings.Store.String(), digests)
 }
 
-// changedFiles says which of a simulator's files differ. One that is not here cannot be compared, and cannot run either.
+// changedFiles says which of a simulator's files differ.
+// One that is not here cannot be compared, and cannot run either.
 func changedFiles(dir string, before, now map[string]string) (changed []string) {
 	for _, file := range slices.Sorted(maps.Keys(before)) {
 		isFolder := strings.HasSuffix(file, "/")

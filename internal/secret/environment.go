@@ -28,7 +28,8 @@ var (
 )
 
 // assignment matches a line of a file of variables. A value is quoted, or ends at a comment.
-var assignment = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)`)
+var assignment = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*` +
+	`(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)`)
 
 // readVariables returns those that a file such as .env sets, each as NAME=VALUE.
 func readVariables(path string) (variables []string) {

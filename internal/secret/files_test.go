@@ -8,7 +8,7 @@ import (
 )
 
 func TestInFile(t *testing.T) {
-	const key, credentials = "holds a private key", "is a file of credentials"
+	const key, credentials = "holds a private key", "is a file of credentials" //nolint:gosec // They are messages.
 	body := strings.Repeat("Ab0+", 16)
 	pemOf := func(kind string) string { return "-----BEGIN " + kind + "-----" }
 	for _, c := range []struct{ name, content, want string }{

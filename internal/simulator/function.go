@@ -61,8 +61,9 @@ func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.
 	s.environment = append(repeatable(), "SIMSWEEP_FILE="+file, "SIMSWEEP_FUNCTION="+p.launch.function)
 	if p.launch.kind == python {
 		s.command = append(slices.Clip(p.command), "-c", pythonStart, runnerDir)
-		s.environment = append(s.environment, "SIMSWEEP_MODULE="+p.entry.module, "SIMSWEEP_ROOT="+w.CopyOf(within(p.dir, p.entry.root)))
-		s.environment = append(s.environment, "SIMSWEEP_COPY="+w.Root(), "SIMSWEEP_HOME="+w.RealHome())
+		s.environment = append(s.environment,
+			"SIMSWEEP_MODULE="+p.entry.module, "SIMSWEEP_ROOT="+w.CopyOf(within(p.dir, p.entry.root)),
+			"SIMSWEEP_COPY="+w.Root(), "SIMSWEEP_HOME="+w.RealHome())
 		if os.Getenv(tracebackVariable) != "" {
 			s.environment = append(s.environment, "SIMSWEEP_RAW_TRACEBACK="+rawTraceback(w))
 		}
@@ -98,7 +99,8 @@ func (p *process) greet(ctx context.Context, l launch, patience time.Duration) e
 		p.takes = fields[1:]
 		return nil
 	case fields[0] == "old":
-		return ofMachine(fmt.Errorf("%s is Python %s, and a function needs 3.8 or later; name another model.interpreter", p.program, fields[len(fields)-1]))
+		return ofMachine(fmt.Errorf("%s is Python %s, and a function needs 3.8 or later; name another model.interpreter",
+			p.program, fields[len(fields)-1]))
 	case fields[0] == "has" && len(fields) > 1:
 		return mistakef("%s has no function %s; %s", path.Base(l.file), l.function, key.Suggest(l.function, fields[1:]))
 	case fields[0] == "has":

@@ -31,7 +31,7 @@ func TestWhatModelFilesTakesIn(t *testing.T) {
 	}
 	studytest.Must(t, os.Symlink(".aws/credentials", filepath.Join(dir, "harmless")))
 	t.Setenv("SIMSWEEP_KEY", filepath.Join(dir, "signing"))
-	for entry, want := range map[string]string{
+	for entry, want := range map[string]string{ //nolint:gosec // It has only names of files.
 		".":                "a.txt data/b.txt",
 		"*":                "a.txt data/b.txt",
 		"*/*.txt":          "data/b.txt",

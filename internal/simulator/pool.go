@@ -137,7 +137,8 @@ func (p *program) begin(ctx context.Context, m *Simulator) (*session, error) {
 		case p.launch.kind.isFunction():
 			s.process, err = p.startFunction(ctx, m, files)
 		case p.launch.kind == protocol:
-			s.process, err = start(setup{command: p.commandIn(files), dir: files.Home, files: files, echo: p.programs.Echo})
+			command := p.commandIn(files)
+			s.process, err = start(setup{command: command, dir: files.Home, files: files, echo: p.programs.Echo})
 		}
 		if unsound := s.checkFiles(err); unsound != nil {
 			err = unsound

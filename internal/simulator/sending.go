@@ -150,7 +150,8 @@ func (p *program) adviceOn(unsent []string) string {
 	var advice, addable []string
 	for _, name := range unsent {
 		if reason := secret.InFile(within(p.dir, name)); reason != "" {
-			advice = append(advice, fmt.Sprintf("%s %s and is never sent, so give the workers what it holds in another way", name, reason))
+			const cure = "give the workers what it holds in another way"
+			advice = append(advice, fmt.Sprintf("%s %s and is never sent, so %s", name, reason, cure))
 		} else {
 			addable = append(addable, name)
 		}

@@ -11,8 +11,8 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 )
 
-// A folder or a pattern in model.files often sweeps up files that are private, and that the simulator does not need:
-// the study's data file, of which only the used columns should be stored, and links that lead out of the study's folder.
+// A folder or a pattern in model.files often sweeps up files that are private, and that the simulator does not need.
+// One is the study's data file, of which only the used columns should be stored. Others lie behind links that lead out.
 // Such a file is withheld from the workers if the simulator neither mentions it nor reads it in its trial.
 //
 // A trial cannot prove that no later simulation reads the file. So a worker's workspace has a placeholder for it,
@@ -47,7 +47,8 @@ func (m *Simulator) Unneeded(ctx context.Context, isData func(file string) bool)
 	}
 	_ = p.withSession(ctx, m, false, func(s *session) error { // without a session, nothing can be told
 		for file := range m.files {
-			isNamed := slices.ContainsFunc(m.listed, func(entry string) bool { return path.Clean(filepath.ToSlash(entry)) == file })
+			namesIt := func(entry string) bool { return path.Clean(filepath.ToSlash(entry)) == file }
+			isNamed := slices.ContainsFunc(m.listed, namesIt)
 			if isNamed || isSource(file) || !filepath.IsLocal(file) || strings.HasSuffix(file, "/") {
 				continue
 			}

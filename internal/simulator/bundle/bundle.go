@@ -124,7 +124,8 @@ func Pack(subject Subject, dir string, signer ssh.Signer) (*Packed, error) {
 			reason = "holds a private key"
 		}
 		if reason != "" {
-			return nil, fmt.Errorf("%s %s, and must not be stored with a study; take that out, and add --fresh", path, reason)
+			const advice = "take that out, and add --fresh"
+			return nil, fmt.Errorf("%s %s, and must not be stored with a study; %s", path, reason, advice)
 		}
 		if digest(content) != f.Digest {
 			return nil, fmt.Errorf("%s changed while the study was being read", path)

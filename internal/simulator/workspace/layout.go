@@ -298,7 +298,8 @@ func isHidden(path string) bool { return filepath.Base(path)[0] == '.' }
 // isKernels reports whether a path is one of those whose content the kernel makes up as it is read.
 func isKernels(path string) bool { return Contains("/proc", path) || Contains("/sys", path) }
 
-// IsEnvironment reports whether a folder holds installed packages or a tool's own records, and so none of a model's work.
+// IsEnvironment reports whether a folder holds installed packages or a tool's own records,
+// and so none of a model's work.
 func IsEnvironment(dir string) bool {
 	switch filepath.Base(dir) {
 	case ".git", ".hg", "node_modules", "renv", "site-packages", "simsweep-results":

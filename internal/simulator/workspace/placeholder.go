@@ -69,7 +69,8 @@ func (w *Workspace) usedPlaceholders(failure error) (paths []string) {
 		said := strings.NewReplacer(`\\\\`, "/", `\\`, "/", `\`, "/").Replace(failure.Error())
 		wasUsed = func(path string) bool {
 			relative, _ := filepath.Rel(w.layout.home.path, path) // it is empty for another drive
-			return hasPath(said, relative) || !isRoot(filepath.Dir(path)) && hasPath(said, path[len(filepath.VolumeName(path)):])
+			full := path[len(filepath.VolumeName(path)):]
+			return hasPath(said, relative) || !isRoot(filepath.Dir(path)) && hasPath(said, full)
 		}
 	default:
 		return nil

@@ -80,7 +80,7 @@ func removeAll(dir string) error {
 	}
 	_ = filepath.WalkDir(dir, func(path string, entry fs.DirEntry, _ error) error {
 		if entry != nil && entry.IsDir() {
-			_ = os.Chmod(path, 0o700) // the removal will meet any error
+			_ = os.Chmod(path, 0o700) //nolint:gosec // No other user can enter the folder, to swap in a link.
 		}
 		return nil
 	})

@@ -181,7 +181,8 @@ var ErrWithheld = errors.New("was not sent to the workers, since the trial did n
 
 // overlayRefusal matches the errors that an overlay gives where a copy would not. In a user namespace it cannot
 // write a file of another owner or group, nor rename a folder.
-var overlayRefusal = regexp.MustCompile(`Value too large for defined data type|Invalid cross-device link|cannot mount a view`)
+var overlayRefusal = regexp.MustCompile(
+	`Value too large for defined data type|Invalid cross-device link|cannot mount a view`)
 
 // Check returns an error if the simulations since the last check must not count, and the workspace must be replaced.
 // Failure is the error of the latest of them, or nil. The result is [ErrOutgrown] or [ErrWithheld], or else

@@ -192,7 +192,8 @@ func TestNoFileIsSilentlyMissing(t *testing.T) {
 		d := newDisk(t)
 		d.write("data/rates/x.csv")
 		d.writeLarge("project/large", large)
-		const script = `if [ -e ../data/rates/x.csv ]; then cat ../data/*/*.csv; fi; if [ -e large ]; then head -c 3 large; fi`
+		const script = `if [ -e ../data/rates/x.csv ]; then cat ../data/*/*.csv; fi
+			if [ -e large ]; then head -c 3 large; fi`
 		if said, _, _ := simulate(t, m, d.request(), script); said != "oldold" {
 			t.Errorf("it read %q", said)
 		}
@@ -300,7 +301,8 @@ func TestAMountInsideTheStudysFolderIsSeen(t *testing.T) {
 	d.write("project/mounted/covered")
 	if os.Getenv("IN_NAMESPACE") == "" {
 		needsOverlays(t)
-		cmd := exec.CommandContext(t.Context(), "unshare", "--map-root-user", "--mount", os.Args[0], "-test.run=^"+t.Name())
+		cmd := exec.CommandContext(t.Context(), "unshare", "--map-root-user", "--mount",
+			os.Args[0], "-test.run=^"+t.Name())
 		cmd.Env = append(os.Environ(), "IN_NAMESPACE=1")
 		if said, err := cmd.CombinedOutput(); err != nil {
 			t.Fatalf("%v: %s", err, said)
@@ -368,7 +370,8 @@ func BenchmarkStart(b *testing.B) {
 	for i := range 50_000 {
 		d.write(fmt.Sprintf("project/.venv/lib/%d/%d", i/20, i%20))
 	}
-	for _, use := range [][2]string{{"neither", "true"}, {"data", "head -c 3 data.bin"}, {"environment", "cat .venv/lib/7/7"}} {
+	uses := [][2]string{{"neither", "true"}, {"data", "head -c 3 data.bin"}, {"environment", "cat .venv/lib/7/7"}}
+	for _, use := range uses {
 		for _, noOverlay := range []bool{false, true} {
 			b.Run(fmt.Sprintf("uses=%s/overlays=%t", use[0], !noOverlay), func(b *testing.B) {
 				for b.Loop() {

@@ -103,7 +103,9 @@ func TestASecretInAnErrorIsMasked(t *testing.T) {
 	u := newPythonUser(t, `
 import os, subprocess, sys, urllib.parse
 token = os.environ["SOLVER_TOKEN"]
-def child(): subprocess.run(["false", "--token", token, open(".env").read()[12:], urllib.parse.quote_plus(token)], check=True)
+def child():
+    loaded = open(".env").read().split("=")[1]
+    subprocess.run(["false", "--token", token, loaded, urllib.parse.quote_plus(token)], check=True)
 def cut(): raise ValueError("x" * 950 + token * 9)
 def tail():
     sys.stderr.write(token + "x" * 495)
@@ -120,7 +122,8 @@ def tail():
 		{stdout: u.read("traceback")},
 	}
 	for _, model := range []string{"python: model.py:cut", "python: model.py:tail", "command: [sh, model.sh]"} {
-		seen = append(seen, u.alone().fail(1, "run", "study.yaml", "--set", "model={retries: 0, "+model+"}").says(t, "***"))
+		setting := "model={retries: 0, " + model + "}"
+		seen = append(seen, u.alone().fail(1, "run", "study.yaml", "--set", setting).says(t, "***"))
 	}
 	for _, o := range seen {
 		for _, piece := range []string{"tok/", "4f9a", "'c1", password} {

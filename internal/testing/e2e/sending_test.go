@@ -161,7 +161,8 @@ data: {file: visits.csv}
 method: simulate
 replications: 2`)
 	u = u.with("SIMSWEEP_KEY=" + filepath.Join(u.dir, "project/my_key"))
-	u.submit("run", "project/study.yaml").says(t, "my_key is the key that SIMSWEEP_KEY names", "visits.csv is not stored")
+	u.submit("run", "project/study.yaml").
+		says(t, "my_key is the key that SIMSWEEP_KEY names", "visits.csv is not stored")
 	u.submit("run", "project/study.yaml", "--set", "replications=3")
 	equal(t, "the values", u.column("study", "value"), "5", "5", "5")
 	sent := u.glob("study/simulator/*")
@@ -173,14 +174,17 @@ replications: 2`)
 	if len(sent) < 3 {
 		t.Errorf("only %s were sent", sent)
 	}
-	u.fail(2, "run", "project/study.yaml", "--set", "model.files=[my_key]").says(t, "model.files has my_key", "must not be stored")
+	u.fail(2, "run", "project/study.yaml", "--set", "model.files=[my_key]").
+		says(t, "model.files has my_key", "must not be stored")
 
 	// What the trial did not read, a simulation on a worker may ask for all the same.
 	other := u.on(commonCluster(t))
 	other.with("ASKS=1").remoteWorker("--trust", public)
 	other.submit("run", "project/study.yaml", "--detach")
 	if runtime.GOOS == "linux" {
-		studytest.Await(t, "the worker to refuse", func() bool { return strings.Contains(other.status().Message, "uses visits.csv") })
+		studytest.Await(t, "the worker to refuse", func() bool {
+			return strings.Contains(other.status().Message, "uses visits.csv")
+		})
 	}
 	other.submit("cancel", "study")
 }
