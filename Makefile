@@ -48,7 +48,7 @@ quick: ## the tests that take little time and start no server
 test: build tools ## every test, the slow ones at a smaller size
 	$(MAKE) --no-print-directory --keep-going -j2 test-servers test-rest
 
-soak: ## every test at full size, with 200 seeded faults
+soak: ## every test at full size, with 1,000 seeded faults
 	SOAK=1 $(MAKE) --no-print-directory --keep-going test $(if $(filter Linux,$(shell uname)),test-kubernetes)
 
 test-kubernetes: build tools bin/kubernetes/etcd bin/keda/crds ## the manifests on a real control plane with KEDA; Linux only

@@ -7,10 +7,10 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
+	"regexp"
 	"slices"
-	"syscall"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -18,198 +18,167 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-var faultCount = flag.Int("faults", 0, "the number of seeded faults in TestFaults; by default one of each kind, and 200 under make soak")
-
-// A slice lasts at most sliceCalls calls, since each sleeps a millisecond. Between faults come up to twice leg.
-const (
-	sliceCalls = 20
-	leg        = 100
+var (
+	faultCount  = flag.Int("faults", 0, "how many faults TestFaults does; by default one of each kind, or 1,000 in a soak")
+	faultSeed   = flag.Uint64("fault-seed", 1, "the seed of the order and the details of those faults")
+	mostVictims = flag.Int("fault-victims", 12, "how many faults may be under way at once; fewer suit a busy machine")
+	faultNames  = flag.String("fault-kinds", "", "a regular expression that picks some kinds of fault by their names")
 )
 
-// A victim is a study on a fleet of its own.
-type victim struct {
-	*user
-	workers []*worker
-	allowed int
-	busy    int // the process whose call stands at the gate
-}
-
-// A trial does each fault to all the victims at once, while each has a call in flight.
+// A trial is a seeded list of faults, and the servers that its victims share.
+//
+// Most of a fault's time goes on waiting for a timeout. So each victim takes the next fault as soon as it has
+// recovered from its last, and many faults are under way at once. A fault to a server hits them all in mid-recovery.
 type trial struct {
-	t       *testing.T
 	cluster *devcluster.Cluster
-	victims []*victim
-	random  *rand.Rand
+
+	// servers is locked for a fault to a server, and read-locked for a command that would rightly fail in an outage.
+	servers sync.RWMutex
+	// outagesBegun and outagesEnded count the faults to servers, and wipes those that lost Temporal's database.
+	outagesBegun, outagesEnded, wipes atomic.Int64
+
+	mu      sync.Mutex
+	waiting []fault
+	tallies map[string]*faultTally // by kind
 }
 
-func (f *trial) each(do func(*victim)) {
-	for _, v := range f.victims {
-		do(v)
+// A fault is one entry of a trial's list.
+type fault struct {
+	*faultKind
+	number int
+	random *rand.Rand
+}
+
+// A faultTally is what came of the faults of one kind.
+type faultTally struct {
+	met, missed int // work in flight
+	repeated    int // calls
+	took        time.Duration
+}
+
+// planFaults returns so many faults of the kinds whose names match. The first are one of each kind.
+func planFaults(count int, names *regexp.Regexp, seed uint64) (faults []fault) {
+	random := rand.New(rand.NewPCG(seed, 0))
+	deal := func(kinds []*faultKind) {
+		for _, at := range random.Perm(len(kinds)) {
+			number := len(faults) + 1
+			faults = append(faults, fault{kinds[at], number, rand.New(rand.NewPCG(seed, uint64(number)))})
+		}
+	}
+	var once, weighted []*faultKind
+	for _, kind := range faultKinds {
+		if names.MatchString(kind.name) {
+			once = append(once, &kind)
+			weighted = append(weighted, slices.Repeat([]*faultKind{&kind}, kind.weight)...)
+		}
+	}
+	deal(once)
+	for len(faults) < count && weighted != nil {
+		deal(weighted)
+	}
+	return faults[:min(count, len(faults))]
+}
+
+// take removes from the list the first fault that could harm a victim.
+func (f *trial) take(v *victim) (_ fault, ok bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	at := slices.IndexFunc(f.waiting, func(next fault) bool { return v.usesNATS || !next.needsNATS })
+	if at < 0 {
+		return fault{}, false
+	}
+	next := f.waiting[at]
+	f.waiting = slices.Delete(f.waiting, at, at+1)
+	return next, true
+}
+
+// note counts a fault. One that met no work in flight does not count as done, and is put back on the list.
+func (f *trial) note(done fault, met bool, repeated int, took time.Duration) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	tally := cmp.Or(f.tallies[done.name], new(faultTally))
+	f.tallies[done.name] = tally
+	if met {
+		tally.met++
+		tally.repeated += repeated
+		tally.took += took
+		return
+	}
+	tally.missed++
+	if !tally.isToothless() {
+		f.waiting = slices.Insert(f.waiting, 0, done)
 	}
 }
 
-func (f *trial) release() { f.each(func(v *victim) { v.allowed = v.allow(leg + f.random.IntN(leg)) }) }
-func (f *trial) catch()   { f.each(func(v *victim) { v.busy = v.blocked(v.allowed) }) }
+// isToothless reports whether too many faults of a kind have missed: over a few, and over a quarter of those that met.
+func (t *faultTally) isToothless() bool { return t.missed > 3+t.met/4 }
 
-func (v *victim) busyWorker() int {
-	return slices.IndexFunc(v.workers, func(w *worker) bool { return w.PID() == v.busy })
-}
-
-func (f *trial) killWorker() {
-	f.each(func(v *victim) {
-		at := v.busyWorker()
-		v.workers[at].Kill()
-		v.workers[at] = v.worker()
-	})
-	f.release()
-}
-
-// freezeWorker stops a worker until another has redone its work and gone past it, and then lets it write.
-func (f *trial) freezeWorker() {
-	frozen, before := map[*victim]*worker{}, map[*victim]float64{}
-	f.each(func(v *victim) {
-		frozen[v] = v.workers[v.busyWorker()]
-		before[v] = frozen[v].metric("simulations_total")
-		frozen[v].Signal(syscall.SIGSTOP)
-		v.workers = append(v.workers, v.worker())
-	})
-	f.each(func(v *victim) {
-		studytest.Await(f.t, "another worker to take over", func() bool {
-			calls := v.calls()
-			return slices.ContainsFunc(calls[v.allowed:], func(c call) bool {
-				return int(c.PID) != v.busy && slices.Contains(calls, call{c.ID, uint64(v.busy)})
-			})
-		})
-	})
-	f.release()
-	f.catch()
-	f.each(func(v *victim) {
-		frozen[v].Signal(syscall.SIGCONT)
-		studytest.Await(f.t, "the frozen worker to end its slice", func() bool { return frozen[v].metric("simulations_total") > before[v] })
-	})
-	f.stopWorker()
-}
-
-// stopWorker sends SIGTERM to a worker that is busy, and leaves each victim two.
-func (f *trial) stopWorker() {
-	f.each(func(v *victim) { v.workers[v.busyWorker()].Signal(syscall.SIGTERM) })
-	f.each(func(v *victim) {
-		at := v.busyWorker()
-		if state := v.workers[at].State(); !state.Success() {
-			f.t.Fatalf("a stopped worker ended with %s", state)
+// suffer does faults to a victim's studies, one study after another, until none is left or the test has failed.
+func (f *trial) suffer(v *victim, failed func() bool) {
+	for !failed() {
+		next, ok := f.take(v)
+		if !ok {
+			break
 		}
-		v.workers = slices.Delete(v.workers, at, at+1)
-		if len(v.workers) < 2 {
-			v.workers = append(v.workers, v.worker())
-		}
-	})
-	f.release()
-}
+		v.ensureWorkLeft()
+		outagesBefore := f.outagesEnded.Load()
+		repeatsBefore := v.repeats()
+		began := time.Now()
+		v.random = next.random
+		met := next.do(v)
+		v.recover()
 
-func (f *trial) restart(server *devcluster.Process) func() {
-	return func() {
-		server.Kill()
-		f.release()
-		time.Sleep(time.Duration(500+f.random.IntN(1500)) * time.Millisecond) // the length of the outage
-		studytest.Must(f.t, server.Start(f.t.Context()))
+		// Two slices are in flight, and one that has timed out may also overlap its successor.
+		const mostRepeats = 4 * (sliceCalls + 1)
+		repeated := v.repeats() - repeatsBefore
+		blows := int(f.outagesBegun.Load() - outagesBefore)
+		if next.weight != sharedFault {
+			blows++
+		}
+		took := time.Since(began)
+		v.t.Logf("fault %d, %s: %.1f s, %d calls repeated, met work: %t", next.number, next.name, took.Seconds(), repeated, met)
+		if repeated > blows*mostRepeats {
+			v.t.Errorf("%s cost %d calls, more than the slices in flight", next.name, repeated)
+		}
+		f.note(next, met, repeated, took)
+	}
+	if v.hasStudy {
+		v.finishStudy()
 	}
 }
 
-func (f *trial) resumeInterrupted() {
-	f.each(func(v *victim) {
-		if s := v.status(); s.State != "interrupted" {
-			f.t.Fatalf("a dead study is %s: %s", s.State, s.Message)
-		}
-		v.submit("resume", "study", "--detach")
-	})
-	f.release()
-}
-
-func (f *trial) wipe() {
-	c := f.cluster
-	for dir, server := range map[string]*devcluster.Process{"temporal": c.Temporal, "nats": c.NATS} {
-		server.Kill()
-		studytest.Must(f.t, os.RemoveAll(filepath.Join(c.Dir, dir)))
-		studytest.Must(f.t, os.Mkdir(filepath.Join(c.Dir, dir), 0o777))
-		studytest.Must(f.t, server.Start(f.t.Context()))
-	}
-	f.resumeInterrupted()
-}
-
-// killLocalRun moves each study to this machine, kills it there, and moves it back.
-func (f *trial) killLocalRun() {
-	runs := map[*victim]*devcluster.Process{}
-	f.each(func(v *victim) { runs[v] = v.background("cancel", "study") })
-	f.each(func(v *victim) { contains(f.t, runs[v].State().String()+runs[v].Output(), "status 0", "has stopped") })
-	f.release()
-	f.each(func(v *victim) { runs[v] = v.background("resume", "study", "--temporal=", "--slots=2") })
-	f.catch()
-	f.each(func(v *victim) {
-		if v.busy != runs[v].PID() {
-			f.t.Fatal("a worker went on with a cancelled study")
-		}
-		runs[v].Kill()
-	})
-	f.resumeInterrupted()
-}
-
+// TestFaults checks that no fault changes a study's tables, stops the study, or costs it more than the work in flight.
 func TestFaults(t *testing.T) {
 	t.Parallel()
-	f := &trial{t: t, cluster: ownCluster(t), random: rand.New(rand.NewPCG(1, 2))}
-	kinds := []struct {
-		name string
-		do   func()
-	}{
-		{"kill a worker", f.killWorker}, {"freeze a worker", f.freezeWorker}, {"stop a worker", f.stopWorker},
-		{"kill Temporal", f.restart(f.cluster.Temporal)}, {"kill NATS", f.restart(f.cluster.NATS)}, {"kill S3", f.restart(f.cluster.S3)},
-		{"wipe Temporal and NATS", f.wipe}, {"kill a local run", f.killLocalRun},
-	}
-	faults := cmp.Or(*faultCount, studytest.Size(len(kinds), 200))
-	calls := (faults + faults/4 + 2) * 2 * leg
-	for _, source := range []string{
-		fmt.Sprintf("model: {name: watched-risk-quadratic, sleep: 1ms}, method: {risk: cvar, outer: 100, inner: 2, steps: %d}", calls/100),
-		fmt.Sprintf("model: {name: watched-quadratic, sleep: 1ms}, data: {stages: %d, batch: 50}, replications: 4, sweep: {seed: [1, 2]}", calls/8),
-		fmt.Sprintf("model: {name: watched-quadratic, sleep: 1ms, dependent: true}, data: {stages: %d}, replications: 4, sweep: {seed: [1, 2]}", calls/8),
-		// Its target is out of reach, so its rounds take each cell to the limit, in blocks of one cell or of two.
-		fmt.Sprintf("model: {name: watched-risk-quadratic, sleep: 1ms}, method: simulate, until: {within: 1e-9}, replications: %d, sweep: {seed: {from: 1, to: 5}}", calls/5),
-	} {
-		v := &victim{user: newTester(t).on(f.cluster)}
-		v.write("study.yaml", fmt.Sprintf("{%s, execution: {slice: %dms, heartbeat: 3s, batches: 2, max_parallel: 2}}", source, sliceCalls))
-		v.workers, f.victims = []*worker{v.worker(), v.worker()}, append(f.victims, v)
-	}
-	f.release()
-	f.each(func(v *victim) { v.submit("run", "study.yaml", "--detach") })
-	f.catch()
-
-	var order []int
-	for i := range faults {
-		if len(order) == 0 {
-			order = f.random.Perm(len(kinds))
-		}
-		kind, before := kinds[order[0]], map[*victim]int{}
-		order = order[1:]
-		f.each(func(v *victim) { before[v] = v.repeated() })
-		start := time.Now()
-		kind.do()
-		f.catch()
-		line := fmt.Sprintf("fault %d, %s (%.1f s); calls repeated:", i+1, kind.name, time.Since(start).Seconds())
-		f.each(func(v *victim) {
-			// Two slices are in flight. One that has timed out may also overlap its successor.
-			again := v.repeated() - before[v]
-			line += fmt.Sprint(" ", again)
-			if again > 4*(sliceCalls+1) {
-				t.Errorf("%s cost %d calls, more than the slices in flight", kind.name, again)
-			}
+	count := cmp.Or(*faultCount, studytest.Size(len(faultKinds), 1000))
+	planned := planFaults(count, regexp.MustCompile(*faultNames), *faultSeed)
+	f := &trial{cluster: ownCluster(t), waiting: planned, tallies: map[string]*faultTally{}}
+	const fewestVictims, faultsEach = 6, 6
+	began := time.Now()
+	var victims sync.WaitGroup
+	for i := range min(max(count/faultsEach, fewestVictims), *mostVictims) {
+		victims.Go(func() {
+			t.Run(fmt.Sprint("victim ", i+1), func(own *testing.T) {
+				f.suffer(newVictim(own, f, victimStudies[i%len(victimStudies)]), t.Failed)
+			})
 		})
-		t.Log(line)
 	}
+	victims.Wait()
 
-	f.each((*victim).openGate)
-	f.each(func(v *victim) {
-		v.submit("watch", "study")
-		same(t, "after the faults", v.tables("study"), v.undisturbed("study.yaml"))
-		if distinct := len(v.calls()) - v.repeated(); distinct != calls {
-			t.Errorf("%d distinct calls, want %d", distinct, calls)
+	met := 0
+	for _, kind := range faultKinds {
+		tally := f.tallies[kind.name]
+		if tally == nil {
+			continue
 		}
-	})
+		met += tally.met
+		each := float64(max(tally.met, 1))
+		t.Logf("%-30s %4d met work, %2d missed; %4.1f s and %4.1f repeated calls each",
+			kind.name, tally.met, tally.missed, tally.took.Seconds()/each, float64(tally.repeated)/each)
+	}
+	took := time.Since(began)
+	t.Logf("%d faults in %s, which is %.2f s each", met, took.Round(time.Second), took.Seconds()/float64(met))
+	if met < count {
+		t.Errorf("only %d of %d faults met a running study's work", met, count)
+	}
 }
