@@ -9,6 +9,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -98,14 +99,23 @@ func (f *folder) Create(ctx context.Context, key string, data []byte) error {
 
 // write makes a complete file beside the key's, and has publish put it in place.
 func (f *folder) write(ctx context.Context, key string, data []byte, publish func(from, to string) error) error {
-	if err := checkKey(key); err != nil {
-		return err
+	err := checkKey(key)
+	if err == nil {
+		err = f.writeOnce(ctx, key, data, publish)
 	}
+	if errors.Is(err, fs.ErrNotExist) { // another process has just found the folder empty, and removed it
+		err = f.writeOnce(ctx, key, data, publish)
+	}
+	return err
+}
+
+func (f *folder) writeOnce(ctx context.Context, key string, data []byte, publish func(from, to string) error) error {
 	dir := filepath.Dir(f.path(key))
-	if err := os.MkdirAll(dir, 0o777); err != nil {
+	permissions := f.permissionsOf(key)
+	if err := os.MkdirAll(dir, permissions); err != nil {
 		return err
 	}
-	file, err := os.Create(filepath.Join(dir, "."+rand.Text()))
+	file, err := os.OpenFile(filepath.Join(dir, "."+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, permissions&0o666)
 	if err != nil {
 		return err
 	}
@@ -139,6 +149,29 @@ func (f *folder) Delete(ctx context.Context, key string) error {
 		}
 	}
 	return f.explain("delete", key, err)
+}
+
+// unfinishedWrite is the name of a file that [folder.write] has made, and has not put in place.
+var unfinishedWrite = regexp.MustCompile(`^\.[A-Z2-7]{26}$`)
+
+// RemoveIfEmpty removes one of a store's folders if it holds nothing, or only what killed writers have left.
+// An empty folder does no harm, so it reports no error. It does nothing on S3, which has no folders.
+func RemoveIfEmpty(s Store, key string) {
+	f, isFolder := s.(*folder)
+	if !isFolder || key == "" || checkKey(key) != nil {
+		return
+	}
+	if info, err := os.Lstat(f.path(key)); err != nil || !info.IsDir() { // a link to a folder is the user's
+		return
+	}
+	entries, _ := os.ReadDir(f.path(key))
+	if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return !unfinishedWrite.MatchString(e.Name()) }) {
+		return
+	}
+	for _, e := range entries {
+		_ = os.Remove(filepath.Join(f.path(key), e.Name()))
+	}
+	_ = os.Remove(f.path(key))
 }
 
 func (f *folder) List(ctx context.Context, prefix string) (objects []Object, _ error) {
