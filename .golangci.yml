@@ -124,7 +124,7 @@ linters:
             &sequential {pkg: github.com/simsweep/simsweep/algo/sequential, desc: it is in a higher layer}]
         basics:
           files: ["!$test", "${base-path}/internal/text/**", "${base-path}/internal/proc/**", "${base-path}/internal/stats/**",
-            "${base-path}/internal/rules/**", "${base-path}/internal/secret/**", "${base-path}/storage/**", "${base-path}/internal/stall/**"]
+            "${base-path}/internal/secret/**", "${base-path}/storage/**", "${base-path}/internal/stall/**"]
           deny: [
             *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input, *part, *random, *polytope, *region, *posterior,
@@ -144,7 +144,7 @@ linters:
             "!${base-path}/algo/kriging/**",
             "!${base-path}/algo/sensitivity/**", "!${base-path}/algo/sequential/**", "!${base-path}/internal/key/**",
             "!${base-path}/internal/formula/**", "!${base-path}/internal/text/**", "!${base-path}/internal/proc/**",
-            "!${base-path}/internal/stats/**", "!${base-path}/internal/rules/**", "!${base-path}/internal/testing/**",
+            "!${base-path}/internal/stats/**", "!${base-path}/internal/testing/**",
             "!${base-path}/internal/secret/**", "!${base-path}/internal/stall/**", "!${base-path}/internal/dist/**"]
           deny: [{pkg: github.com/simsweep/simsweep, desc: this package has no layer in .golangci.yml}]
     gosec:

@@ -15,7 +15,6 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -145,7 +144,7 @@ var calls = sync.Pool{New: func() any { return new(Call) }}
 
 func (a *adapter) Describe() part.Description { return a.description }
 
-func (a *adapter) Bind(variables region.Variables, _ []string, _ rules.Rules) {
+func (a *adapter) Bind(variables region.Variables, _ []string) {
 	a.variables = variables
 }
 

@@ -78,9 +78,7 @@ func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 			m.addEstimate(row[part.Mean], row.Gradient())
 		}
 	}
-	if m.estimator.nesting.warns {
-		m.warnings = m.check(reply)
-	}
+	m.warnings = m.check(reply)
 }
 
 func (m *evaluate) addEstimate(value float64, gradient []float64) {

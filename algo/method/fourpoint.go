@@ -167,9 +167,7 @@ func (m *prober) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 		slope = (k*k2*(y(0)-y(1)) - (y(2) - y(3))) / (2 * m.width * k * (k2 - 1))
 		bend := (y(2) + y(3) - y(0) - y(1)) / (k2 - 1)
 		m.curvature.add(m.done, value, bend, m.width, z.pilot > 0)
-		if z.checksShape {
-			m.fitShape(bend)
-		}
+		m.fitShape(bend)
 	}
 	if m.done > z.burnIn {
 		m.countIteration(value, slope)

@@ -68,7 +68,7 @@ func (m *prober) Warnings() []string {
 		return nil
 	}
 	doubt := m.doubt()
-	if doubt == "" && m.settings.checksShape {
+	if doubt == "" {
 		doubt = m.doubtOfShape()
 	}
 	if doubt == "" {

@@ -41,7 +41,6 @@ type nesting struct {
 	risk                       risk
 	ofOutcome                  bool // of single simulations, so inner is 1
 	certainTheta               bool
-	warns                      bool // false for a stored study of format 1
 	region                     region.Region
 	outer, inner, delta        *formula.Formula // nil if left out
 	defaultOuter, defaultInner int
@@ -57,9 +56,9 @@ func readNesting(s key.Settings, p *part.Problem) (*nesting, error) {
 	n := &nesting{
 		risk: r, region: p.Region, outer: s.Formula("outer"), inner: s.Formula("inner"),
 		defaultOuter: 200, defaultInner: 50, batchMeans: s.Int("batch_means"),
-		ofOutcome: s.Text("risk_of") == "outcome" && r.kind != mean, certainTheta: p.CertainTheta, warns: !p.Rules.FewChecks,
+		ofOutcome: s.Text("risk_of") == "outcome" && r.kind != mean, certainTheta: p.CertainTheta,
 	}
-	n.moments = r.kind == meanVariance || r.hasTail() && n.warns
+	n.moments = r.kind == meanVariance || r.hasTail()
 	if n.ofOutcome {
 		if n.inner != nil && n.inner.String() != "1" {
 			return nil, key.Errorf("inner", "cannot go with risk_of: outcome, where each simulation is one outcome; set outer to their number")
@@ -160,7 +159,7 @@ func (e *estimator) ask(r *part.Request, x []float64) error {
 		Address: e.vars.Step, Rows: outer * n.batchMeans, X: x, Counts: e.counts[:], Moments: n.moments,
 		Gradient: n.gradient, Delta: e.deltas, Mixture: n.risk.kind == mean,
 	}
-	if n.warns && (n.gradient == part.Central || n.gradient == part.Optional) {
+	if n.gradient == part.Central || n.gradient == part.Optional {
 		r.Extra = part.Rises
 	}
 	if n.saa {

@@ -186,9 +186,7 @@ func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 		m.value = value
 	}
 	m.value += recent(m.steps, 8) * (value - m.value)
-	if m.settings.nesting.warns {
-		m.history.add(m.stage, m.x, value, gradient, m.estimator.examine(reply))
-	}
+	m.history.add(m.stage, m.x, value, gradient, m.estimator.examine(reply))
 	m.move(gradient)
 	m.updateOutput()
 }

@@ -41,7 +41,7 @@ type sgdCheck struct {
 
 func (m *sgd) Warnings() []string {
 	n := m.settings.nesting
-	if !n.warns || m.steps == 0 {
+	if m.steps == 0 {
 		return nil
 	}
 	c := sgdCheck{method: m, late: m.history.between(0.5, 1), third: m.history.between(0.5, 0.75), fourth: m.history.between(0.75, 1)}

@@ -39,7 +39,7 @@ func chooseBySimplex(p *part.Problem, _ random.Key, seen []evaluation) (next, sm
 	method := &optimize.NelderMead{SimplexSize: size}
 	best := math.Inf(1)
 	for i, e := range seen {
-		if e.Value < best && r.OnBoundary(e.X) && !p.Rules.NoSimplexRestart {
+		if e.Value < best && r.OnBoundary(e.X) {
 			return replay(r, seen[i:], method, mirror), nil
 		}
 		best = min(best, e.Value)
@@ -96,7 +96,7 @@ func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, er
 		return nil, err
 	}
 	n.saa = s.Bool("saa")
-	n.moments = n.moments || n.warns
+	n.moments = true // the checks of the search need them
 	if k.usesGradient {
 		if err := n.readGradient(s, p.Model.Gradient); err != nil {
 			return nil, err
@@ -153,9 +153,7 @@ func (m *solver) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	m.next = next
 	m.best = floats.MinIdx(values)
 	m.value = values[m.best]
-	if m.estimator.nesting.warns {
-		m.examine(reply)
-	}
+	m.examine(reply)
 }
 
 func (m *solver) Decision() []float64 {

@@ -33,7 +33,7 @@ func (m *solver) examine(reply *part.Reply) {
 }
 
 func (m *solver) Warnings() []string {
-	if !m.estimator.nesting.warns || len(m.seen) == 0 {
+	if len(m.seen) == 0 {
 		return nil
 	}
 	return append([]string{m.searchWarning()}, m.warningsAtBest...)

@@ -60,10 +60,9 @@ type zerothSettings struct {
 	burnIn     int // that are left out of the estimate
 	search     int // that move the iterate
 
-	level       float64
-	threshold   float64 // NaN for no test
-	debias      bool
-	checksShape bool // false for a stored study of format 1
+	level     float64
+	threshold float64 // NaN for no test
+	debias    bool
 
 	// Probes are placed in a space of their own:
 	axes      []float64 // one unit of it, along each coordinate
@@ -79,7 +78,7 @@ const leastIterations = 5
 func buildZeroth(name string, s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	z := &zerothSettings{
 		name: name, region: p.Region, stepSize: s.Formula("step_size"), width: s.Formula("width"), k: s.Number("k"),
-		samples: s.Int("samples"), level: s.Number("level"), threshold: math.NaN(), checksShape: !p.Rules.FewChecks,
+		samples: s.Int("samples"), level: s.Number("level"), threshold: math.NaN(),
 	}
 	if err := z.divideBudget(s); err != nil {
 		return nil, err

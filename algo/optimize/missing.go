@@ -33,7 +33,7 @@ func (o *Optimizer) observeSkips(reply *part.Reply, rows int) {
 func (o *Optimizer) skipsMatter() bool {
 	skipped := o.Result.Measures[len(o.Result.Measures)-1].Missing
 	depends := o.Skipping.Contrasts > skipContrast*(o.Skipping.Noise+fewSkips)
-	return !o.settings.Problem.Rules.OverlooksMissing && (skipped > manySkips || skipped > someSkips && depends)
+	return skipped > manySkips || skipped > someSkips && depends
 }
 
 // excessRows is measureRows for a limit. A row that lacks it is no evidence. So a point's other rows are
@@ -42,9 +42,6 @@ func (o *Optimizer) excessRows(reply *part.Reply, limit, rows int) [][]float64 {
 	problem := o.settings.Problem
 	measure := len(problem.Model.Outputs) + limit
 	points := measureRows(reply, measure, 1, rows, func(int) bool { return false })
-	if problem.Rules.OverlooksMissing {
-		return points
-	}
 	if o.Lacking == nil {
 		o.Lacking = make([]tally, len(problem.Limits))
 	}

@@ -22,6 +22,10 @@ type analyser struct {
 
 // Of analyses a study, which may still be running.
 func Of(ctx context.Context, study *record.Study) (*Result, error) {
+	study, err := study.Readable(ctx)
+	if err != nil {
+		return nil, err
+	}
 	a := newAnalyser(study)
 	a.Ranking = Ranking{Obstacle: a.obstacle(), Best: -1}
 	if err := a.readRuns(ctx); err != nil {
@@ -60,7 +64,6 @@ func Of(ctx context.Context, study *record.Study) (*Result, error) {
 	a.findInfluences()
 	a.answer()
 	if a.Answer.Form == NoAnswer {
-		var err error
 		if a.Answer.Interim, err = study.Interim(ctx); err != nil {
 			return nil, err
 		}

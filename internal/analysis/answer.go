@@ -48,6 +48,7 @@ const (
 	NoDoubt Doubt = iota
 	BreaksLimit
 	FailedRuns
+	LostData // live data that the study should have read may be gone
 	RunsDisagree
 	RunsWarn
 	NearLimit
@@ -56,7 +57,7 @@ const (
 // answer sets the answer, and what it says of each cell.
 func (a *analyser) answer() {
 	for i := range a.Cells {
-		a.Cells[i].Doubt = a.Cells[i].doubt()
+		a.Cells[i].Doubt = a.doubt(&a.Cells[i])
 		a.Cells[i].Headline = a.headline(i)
 	}
 	answer := &a.Answer
@@ -89,12 +90,14 @@ func (a *analyser) answer() {
 	}
 }
 
-func (c *Cell) doubt() Doubt {
+func (a *analyser) doubt(c *Cell) Doubt {
 	switch {
 	case c.Feasibility == Broken:
 		return BreaksLimit
 	case c.Failed > 0:
 		return FailedRuns
+	case a.MayLackLiveData:
+		return LostData
 	case c.Recommended.IsDisputed():
 		return RunsDisagree
 	case c.MostlyWarned():

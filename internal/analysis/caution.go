@@ -81,7 +81,7 @@ func (a *analyser) risksOf(scores posterior.Scores) []float64 {
 func (a *analyser) weighCaution(ctx context.Context, risks riskScores) error {
 	column := a.Study.Yardstick
 	isMeanCost := column != "" && column != "gap"
-	if !isMeanCost || a.Study.Rules().BareManifest { // which does not say what each cell's risk is
+	if !isMeanCost || a.Study.Lacks.Risks {
 		return nil
 	}
 	a.pairAttitudes(column)

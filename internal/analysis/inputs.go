@@ -3,11 +3,14 @@ package analysis
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/stats"
-	"github.com/simsweep/simsweep/internal/stream"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // An InputShare is an input's fraction of the variance that scarce data leaves in the mean cost.
@@ -25,13 +28,27 @@ func (a *analyser) examineData(ctx context.Context) error {
 		return nil
 	}
 	notices, err := a.Study.Notices(ctx)
-	a.StudyWarnings = append(a.StudyWarnings, notices...)
-	if err != nil || live.Inputs == nil {
+	if err != nil {
 		return err
 	}
-	var log stream.Log
-	if err := a.Study.ReadLive(ctx, &log); err != nil {
+	a.StudyWarnings = append(a.StudyWarnings, notices...)
+	a.MayLackLiveData = notices != nil
+	log, err := a.Study.WholeLive(ctx)
+	if errors.Is(err, record.ErrDamaged) { // the runs had the data, so their results stand
+		a.Inputs = nil
+		a.StudyWarnings = append(a.StudyWarnings, "the inputs are neither described nor checked, since "+err.Error())
+		return nil
+	}
+	if err != nil {
 		return err
+	}
+	if restarts := log.Cursor.Restarts; restarts > 0 {
+		a.MayLackLiveData = true
+		a.StudyWarnings = append(a.StudyWarnings, fmt.Sprintf("live data may have been lost: the stream of %s was made anew %s, "+
+			"and any message that the study had not yet read went with it", live.Subject, text.Count(restarts, "time")))
+	}
+	if live.Inputs == nil {
+		return nil
 	}
 	found := model.Profile(live.Inputs, model.Reading{Values: log.Values, Stride: len(live.Columns)}, !live.Dependent)
 	a.Inputs = found.Inputs

@@ -121,7 +121,7 @@ func (r *Result) Omission(cell int) Omission {
 		return NoOmission
 	case !r.Study.HasRealData():
 		return NoRealData
-	case r.Study.Rules().NoRanges:
+	case r.Study.Lacks.Ranges:
 		return EarlierFormat
 	case spec.CertainTheta:
 		return CertainTheta

@@ -44,7 +44,7 @@ type Obstacle int
 // The obstacles.
 const (
 	NoObstacle      Obstacle = iota
-	AssumedTruth             // a study of the first format scored real data under a θ that it never stated
+	AssumedTruth             // runs on real data were scored under a θ that the study never stated
 	MixedRisks               // neither attitude is better than the other; see [Trade]
 	MixedObjectives          // the cells differ in their objective or their goal
 	NoObjective              // they are simulations, and the study has none
@@ -57,7 +57,7 @@ const (
 func (a *analyser) obstacle() Obstacle {
 	s := a.Study
 	switch {
-	case s.Rules().BuiltInTruth && s.HasRealData() && !s.StatesTruth() && s.Has("true_value"):
+	case s.AssumedTruth:
 		return AssumedTruth
 	case s.MixesRisks():
 		return MixedRisks

@@ -48,6 +48,8 @@ type Result struct {
 	// Influences are those of a study with samples: on its objective, and then on its first outputs.
 	Influences []Influence
 
+	// MayLackLiveData tells that messages may have gone from NATS before the study read them.
+	MayLackLiveData bool
 	// StudyWarnings are about the study as a whole, and RunWarnings are those that runs gave, the commonest first.
 	StudyWarnings []string
 	RunWarnings   []Warning

@@ -149,7 +149,7 @@ func (r *reading) trier() simulator.Trier {
 	return simulator.Trier{Thorough: r.thorough, Say: func(s string) { r.program.screen.say("%s", s) }}
 }
 
-// openStored finds the study that this one goes on with, if any, and takes that one's format.
+// openStored finds the study that this one goes on with, if any.
 func (r *reading) openStored(ctx context.Context) error {
 	if !r.goesOn {
 		return nil
@@ -162,7 +162,6 @@ func (r *reading) openStored(ctx context.Context) error {
 		return err
 	}
 	r.stored = stored
-	r.study.Format = stored.Format
 	return nil
 }
 

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -56,7 +55,8 @@ func (p *Program) recheck(ctx context.Context, s *record.Study, grows bool, warn
 		}
 		difference := fmt.Sprintf("cell %d, replication %d gave %s = %.7g, and now gives %.7g",
 			stored.cell+1, stored.replication, name, stored.results[name], now.results[name])
-		if !grows && s.Format < rules.Format { // the release that began it may have run the simulator wrongly, and it must still finish
+		if !grows && s.Lacks.Ranges {
+			// The version that began so old a study called simulators in another way, and the study must still finish.
 			warn("its runs mix two behaviours of the simulator: " + difference)
 			break
 		}

@@ -72,11 +72,14 @@ func (p *Program) runCommand() *cobra.Command {
 
 // refuseCancelled returns an error if a study of this name has been cancelled.
 func (p *Program) refuseCancelled(ctx context.Context, name string) error {
-	folder, err := record.At(p.settings.Store, name)
+	s, err := p.control.Open(ctx, name)
+	if errors.Is(err, record.ErrNoStudy) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}
-	lease, err := folder.Lease(ctx)
+	lease, err := s.Lease(ctx)
 	if lease.End == nil && lease.Cancel || lease.End != nil && lease.End.State == record.Cancelled {
 		return exit{status: exitCancelled, cause: fmt.Errorf("%s was cancelled. Go on with: submit resume %[1]s", name)}
 	}

@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"golang.org/x/term"
 
 	"github.com/simsweep/simsweep/internal/plan"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -28,8 +30,25 @@ func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
 		ask = func() ([]byte, error) { return askPassphrase(path) }
 	}
 	signer, err := bundle.LoadKey(ctx, path, ask)
+	var packed *bundle.Packed
+	pack := func(m *record.Manifest) (*bundle.Packed, error) {
+		return bundle.Pack(bundle.Subject{Name: m.Name, Document: m.Document, Files: m.Simulator.Files}, dir, signer)
+	}
+	if err == nil { // it is packed now, so that nothing is stored or set aside if that fails
+		packed, err = pack(&d.Manifest)
+	}
 	if err == nil {
-		d.Sent, err = bundle.Pack(bundle.Subject{Name: d.Name, Document: d.Document, Files: d.Simulator.Files}, dir, signer)
+		for file, digest := range d.Simulator.Files {
+			if _, isSent := packed.Contents[digest]; isSent {
+				d.Sources = append(d.Sources, filepath.Join(dir, file))
+			}
+		}
+		d.Sign = func(m *record.Manifest) (*bundle.Packed, error) {
+			if m.HasDocumentOf(&d.Manifest) || m.Simulator == nil {
+				return packed, nil
+			}
+			return pack(m)
+		}
 	}
 	switch {
 	case !clustered:
@@ -37,7 +56,7 @@ func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
 	case err != nil:
 		return badInput("the simulator cannot be sent with SIMSWEEP_KEY: %v", err)
 	}
-	for _, outside := range d.Sent.Outside {
+	for _, outside := range packed.Outside {
 		p.screen.warn("%s leaves the study's folder, so workers will not run the simulator that is sent", outside)
 	}
 	return nil

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"text/tabwriter"
@@ -35,6 +34,7 @@ type statusJSON struct {
 	FirstOverdue []record.Overdue `json:"first_overdue,omitempty"`
 	Live         *liveJSON        `json:"live,omitempty"`
 	BestSoFar    *record.Interim  `json:"best_so_far,omitempty"`
+	Damage       []string         `json:"damage,omitempty"`
 }
 
 type liveJSON struct {
@@ -53,6 +53,7 @@ func toJSON(s control.Status) statusJSON {
 		Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed, Progress: s.Share, Causes: append([]record.Cause{}, s.Causes...),
 	}
 	j.BestSoFar = s.Interim
+	j.Damage = s.DamageLines()
 	j.Overdue = s.Overdue
 	j.FirstOverdue = s.FirstOverdue
 	j.Round = s.Study.Round
@@ -107,8 +108,12 @@ func statusLines(s control.Status) []string {
 	for _, line := range s.OverdueLines() {
 		lines = append(lines, "  "+line)
 	}
+	for _, line := range j.Damage {
+		lines = append(lines, "  "+line)
+	}
+	hasNothingToDo := j.Left+j.Failed == 0 && j.Damage == nil && (j.State == record.Done || s.Study.Until == nil)
 	switch _, external := s.Study.Models["external"]; {
-	case j.State.Active() || j.Left+j.Failed == 0 && (j.State == record.Done || s.Study.Until == nil):
+	case j.State.Active() || hasNothingToDo:
 	case !external:
 		lines = append(lines, "Go on with: submit resume "+j.Name)
 	default:
@@ -159,24 +164,16 @@ func (p *Program) listCommand() *cobra.Command {
 }
 
 func (p *Program) list(ctx context.Context) ([]statusJSON, error) {
-	if err := p.settings.CheckStore(ctx); err != nil {
-		return nil, err
-	}
+	listed, err := p.control.List(ctx)
 	studies := []statusJSON{}
-	names, err := record.Names(ctx, p.settings.Store)
-	for _, name := range names {
-		var status control.Status
-		s, err := record.Open(ctx, p.settings.Store, name)
-		if err == nil {
-			status, err = p.control.Status(ctx, s)
+	for _, study := range listed {
+		if study.Unreadable != nil {
+			p.screen.say("%v", study.Unreadable)
+			continue
 		}
-		switch {
-		case err == nil:
-			studies = append(studies, toJSON(status))
-		case errors.Is(err, record.ErrDamaged), errors.Is(err, record.ErrNewer):
-			p.screen.say("%v", err)
-		case !errors.Is(err, record.ErrNoStudy):
-			return nil, err
+		studies = append(studies, toJSON(study.Status))
+		for _, line := range study.DamageLines() {
+			p.screen.say("%s: %s", study.Study.Name, line)
 		}
 	}
 	return studies, err
@@ -200,23 +197,11 @@ func (p *Program) cancelCommand() *cobra.Command {
 func (p *Program) deleteCommand() *cobra.Command {
 	cmd := p.onStudy(&cobra.Command{Use: "delete NAME", Short: "Remove a study that is not running, with its results", Example: "  submit delete market"}, nil)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		ctx, name := cmd.Context(), args[0]
-		s, err := p.control.Open(ctx, name)
+		location, err := p.control.Delete(cmd.Context(), args[0])
 		if err == nil {
-			if status, _ := p.control.Status(ctx, s); status.State.Active() {
-				return fmt.Errorf("%s is %s; stop it first with submit cancel %[1]s", name, status.State)
-			}
-		} else if !errors.Is(err, record.ErrDamaged) {
-			return err
+			p.screen.say("deleted %s", location)
 		}
-		folder, err := record.At(p.settings.Store, name)
-		if err == nil {
-			err = folder.Delete(ctx)
-		}
-		if err == nil {
-			p.screen.say("deleted %s", folder.Location())
-		}
-		return err
+		return p.deletePythonCopies(args[0], err)
 	}
 	return cmd
 }

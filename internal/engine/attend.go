@@ -39,6 +39,9 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 		if err != nil || lease.Cancel {
 			return schedule.Ending{Cancelled: true}, err
 		}
+		if err := s.readyToWrite(ctx); err != nil {
+			return schedule.Ending{}, err
+		}
 		if time.Since(lastBeat) > beatEvery {
 			if err := s.stored.Beat(ctx, ref.Claim); err != nil {
 				return schedule.Ending{}, err
@@ -99,8 +102,11 @@ func (w *failureWatch) reasonToStop(ctx context.Context, s *record.Study, claim 
 // Finish records how a claim ended.
 func (e *Engine) Finish(ctx context.Context, ref schedule.Ref, ending schedule.Ending) error {
 	s, _, err := e.openClaimed(ctx, ref)
-	if errors.Is(err, schedule.ErrPermanent) {
-		return nil // the claim is no longer ours to end
+	if errors.Is(err, schedule.ErrPermanent) { // the claim is no longer ours to end
+		if s != nil {
+			e.clearUpIfGone(ctx, s, ref)
+		}
+		return nil
 	}
 	if err == nil {
 		err = endClaim(ctx, s.stored, ref.Claim, ending)

@@ -56,6 +56,13 @@ func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Ta
 	if err != nil {
 		return untouched, e.classify(ctx, ref, err)
 	}
+	// The study may be replaced while this process is frozen. On S3, where a look costs, only a long call has one.
+	began := time.Now().Round(0) // by the wall clock, which also runs while a laptop sleeps
+	defer func() {
+		if !s.stored.IsRemote() || time.Since(began) > s.stored.Execution.Slice+min(s.stored.Execution.Heartbeat, stopTime) {
+			e.clearUpIfGone(ctx, s, ref)
+		}
+	}()
 	var turn *isolate.Turn
 	if e.Isolation != nil {
 		turn = e.Isolation.Begin(ctx)
@@ -81,6 +88,13 @@ func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Ta
 		_ = s.stored.Isolate(context.WithoutCancel(ctx), ref.Claim) // so that the next model to hang can be ended; if this fails, that one will try
 	}
 	return reply, e.classify(ctx, ref, err)
+}
+
+// clearUpIfGone removes what this process has written for a study since that was deleted or moved.
+func (e *Engine) clearUpIfGone(ctx context.Context, s *openStudy, ref schedule.Ref) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTime)
+	defer cancel()
+	_ = s.stored.DiscardIfGone(ctx, ref.Claim) // what stays is never read, and submit delete removes it
 }
 
 // stopTime is how long a model has to return once its call has been stopped. A worker's own stop allows for it.

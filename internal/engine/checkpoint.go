@@ -27,11 +27,28 @@ func (b *blockRunner) load(ctx context.Context) (unfinished bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	if b.checkpoint.Outdated {
+		if err := b.beginActiveRunsAgain(ctx); err != nil {
+			return false, err
+		}
+	}
 	if c := b.checkpoint; c.Claim < b.work.Claim { // a new claim tries failed runs again
 		c.Claim = b.work.Claim
 		c.Records = slices.DeleteFunc(c.Records, func(r run.Record) bool { return r.Error != "" })
 	}
 	return true, b.restoreRuns(ctx)
+}
+
+// beginActiveRunsAgain keeps of the checkpoint only its runs that have ended, and lays out their traces as the others' will be.
+func (b *blockRunner) beginActiveRunsAgain(ctx context.Context) error {
+	c := b.checkpoint
+	c.Active = nil
+	layout := record.Layout{Final: c.Layout.Final, Trace: b.cell.layout.Trace}
+	for i, ended := range c.Records {
+		c.Records[i] = layout.Convert(ended, c.Layout)
+	}
+	c.Layout = layout
+	return b.study.stored.RemovePieces(ctx, b.block)
 }
 
 // latestCheckpoint returns the block's stored checkpoint. Without one it makes

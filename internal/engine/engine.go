@@ -79,7 +79,8 @@ type openStudy struct {
 	seenToken atomic.Value                  // of the latest claim that this process has found in its store
 
 	// sameNumerics is set once this process is known to round as the study's first one did.
-	sameNumerics atomic.Bool
+	sameNumerics    atomic.Bool
+	hasTodaysFormat atomic.Bool
 
 	// Runs and Ingest each have a copy of the live data, since Ingest holds its lock while it waits for more.
 	forRuns   liveLog
@@ -135,7 +136,20 @@ func (e *Engine) openClaimed(ctx context.Context, ref schedule.Ref) (*openStudy,
 		return nil, record.Lease{}, err
 	}
 	lease, err := e.checkClaim(ctx, s, ref, record.Lease{})
+	if err == nil {
+		err = s.readyToWrite(ctx)
+	}
 	return s, lease, err
+}
+
+// readyToWrite makes sure that the study's manifest has today's format before this process adds anything to it.
+func (s *openStudy) readyToWrite(ctx context.Context) error {
+	if s.hasTodaysFormat.Load() {
+		return nil
+	}
+	err := s.stored.RaiseFormat(ctx)
+	s.hasTodaysFormat.Store(err == nil)
+	return err
 }
 
 // checkClaim returns the lease of ref's claim. Earlier is the one that the caller last got, if any.

@@ -74,8 +74,11 @@ func (e *Engine) reportObstacle(ctx context.Context, ref schedule.Ref, obstacle 
 	e.Log.Warn("work will be tried again", "study", ref.Study, "error", obstacle)
 	ctx, cancel := context.WithTimeout(ctx, obstaclePatience)
 	defer cancel()
-	if folder, err := record.At(e.Store, ref.Study); err == nil && !errors.Is(obstacle, schedule.ErrAbsent) {
-		_ = folder.Obstruct(ctx, ref.Claim, obstacle.Error()) // the store may be what is down
+	if errors.Is(obstacle, schedule.ErrAbsent) {
+		return
+	}
+	if s, err := e.open(ctx, ref); err == nil { // otherwise only Temporal can be told
+		_ = s.stored.Obstruct(ctx, ref.Claim, obstacle.Error()) // the store may be what is down
 	}
 }
 

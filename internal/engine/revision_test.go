@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -172,14 +170,6 @@ func TestAnEarlierRevisionLeavesALaterOnesWorkAlone(t *testing.T) {
 		refuses(err, "a later revision")
 		_, err = earlier.Batch(t.Context(), split.Part(1))
 		refuses(err, "a later revision")
-
-		// A program that knows of no revisions reads only the first version of the encoding.
-		checkpoints, _ := filepath.Glob(filepath.Join(lab.Store.String(), "bowl", "checkpoints", "*"))
-		stored, err := os.ReadFile(checkpoints[0])
-		studytest.Must(t, err)
-		if !strings.HasPrefix(string(stored), "simsweep\x02") {
-			t.Errorf("the checkpoint begins %q", stored[:12])
-		}
 
 		lab = studytest.New(t)
 		lab.Catalog = later

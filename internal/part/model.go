@@ -11,7 +11,6 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
-	"github.com/simsweep/simsweep/internal/rules"
 )
 
 // A Model simulates a system. It must be safe for concurrent use.
@@ -31,7 +30,7 @@ type Pipeline interface {
 // A Binder is a model that is told what a study calls things, before it simulates.
 type Binder interface {
 	// Bind gives it the decision's variables and, unless that is nil, the names of its outputs. See [ParseSeries] for those that are lists.
-	Bind(variables region.Variables, outputs []string, under rules.Rules)
+	Bind(variables region.Variables, outputs []string)
 }
 
 // A Parameterised model has settings that an objective or a constraint may name.

@@ -16,7 +16,6 @@ import (
 
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
-	"github.com/simsweep/simsweep/internal/rules"
 )
 
 // An Entry is one choice of model, belief or method in a study file.
@@ -51,8 +50,6 @@ type Problem struct {
 	CertainTheta bool
 	// HasRanges tells it that θ is uncertain, given data of the user's own, and that its results get ranges.
 	HasRanges bool
-
-	Rules rules.Rules // of the study's format
 }
 
 // Measures returns how many statistics a reply has for each row beside its cost,

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"context"
+	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
@@ -23,6 +24,31 @@ func (d *Draft) withBudgetsOf(stored *record.Study, catalog *study.Catalog) (*Dr
 		return nil, err
 	}
 	return d.redraft(raised)
+}
+
+// takesBackRaise reports whether the draft has a lower budget than the one that the stored study has been raised to
+// and has not yet spent. It then goes on with the study as that was before the raise.
+func (d *Draft) takesBackRaise(stored *record.Study) bool {
+	if stored == nil || stored.Unraised == nil {
+		return false
+	}
+	raised := stored.Budgets()
+	c, err := d.study.Cell(0)
+	if err != nil || raised == nil || c.Plan.Method.Budgets == nil {
+		return false
+	}
+	return slices.Max(c.Plan.Method.Budgets) < slices.Max(raised)
+}
+
+// noteRaise lets a study's next manifest remember the one from before an unfinished raise of its budget.
+func noteRaise(next *record.Manifest, stored *record.Study, raises bool) error {
+	if raises {
+		return next.RaisedFrom(stored)
+	}
+	if stored.Unraised != nil || next.HasDocumentOf(&stored.Manifest) {
+		next.BeforeRaise = stored.BeforeRaise
+	}
+	return nil
 }
 
 // RaisedCells returns those of a stored study whose budget its next manifest raises.

@@ -17,8 +17,11 @@ import (
 type Draft struct {
 	record.Manifest
 	Simulations float64 // estimated, of all its runs
-	// Sent is the simulator, if it is to be stored with the study.
-	Sent *bundle.Packed
+	// Sign is set if the simulator is to be stored with the study. It packs the simulator for the manifest that
+	// will be stored, whose settings are not the draft's own if they go on from a stored study's budgets.
+	Sign func(*record.Manifest) (*bundle.Packed, error)
+	// Sources are the paths of the user's files of which something is stored.
+	Sources []string
 
 	study    *study.Study
 	visit    func(*study.Cell) error
@@ -29,15 +32,10 @@ type Draft struct {
 // NewDraft builds every cell of a study, and shows each to visit.
 func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*Draft, error) {
 	d := &Draft{study: s, visit: visit, Manifest: record.Manifest{
-		Format: s.Format, Name: s.Name, Description: s.Description, Show: s.Show, Version: version, Created: time.Now().UTC(),
+		Name: s.Name, Description: s.Description, Show: s.Show, Version: version, Created: time.Now().UTC(),
 		Document: s.Document(), Replications: s.Replications, Samples: s.Samples, Execution: s.Execution,
-		Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys,
+		Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys, Source: s.Source,
 	}}
-	if s.Rules().BareManifest {
-		s.Outputs = nil
-	} else {
-		d.Source = s.Source
-	}
 	survey := newSurvey()
 	for i := range s.Cells {
 		c, err := s.Cell(i)
@@ -59,6 +57,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		return nil, survey.first.Errorf("decision.constraints", "do not hold at the variables' fixed values, in any cell")
 	}
 	survey.describe(&d.Manifest)
+	d.Sources = s.Paths()
 	return d, d.checkUntil()
 }
 
@@ -68,13 +67,11 @@ func (d *Draft) addCell(c *study.Cell) {
 	if len(method.Budgets) > 1 {
 		cell.Budgets = method.Budgets
 	}
-	if !d.Rules().BareManifest {
-		cell.Risk = method.Risk
-		hasTail := method.Risk.Alpha > 0
-		cell.BiasedValue = method.OfOptimum || hasTail && method.Kind != part.ScoredSearch
-		d.addFindings(c.Findings())
-		d.addFindings(c.ObservedFindings())
-	}
+	cell.Risk = method.Risk
+	hasTail := method.Risk.Alpha > 0
+	cell.BiasedValue = method.OfOptimum || hasTail && method.Kind != part.ScoredSearch
+	d.addFindings(c.Findings())
+	d.addFindings(c.ObservedFindings())
 	d.Cells = append(d.Cells, cell)
 	seconds := 0.0
 	if model.Seconds > 0 {
@@ -117,10 +114,8 @@ func (d *Draft) addLive(c *study.Cell, first bool) error {
 	var live *record.Live
 	if c.Data.Subject != "" {
 		live = &record.Live{Subject: c.Data.Subject, Stages: c.Data.Stages}
-		if !d.Rules().BareManifest {
-			live.Inputs = c.Plan.Problem.Model.Observed()
-			live.Dependent = c.Data.Inputs.Layout().Dependent
-		}
+		live.Inputs = c.Plan.Problem.Model.Observed()
+		live.Dependent = c.Data.Inputs.Layout().Dependent
 		for _, column := range c.Data.Columns {
 			live.Columns = append(live.Columns, column.Name)
 		}

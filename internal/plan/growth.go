@@ -1,7 +1,9 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -12,12 +14,9 @@ import (
 // Over returns the manifest of the draft as a growth of the stored study, which
 // may be nil. It keeps that study's blocks, and reports whether it adds any.
 func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Manifest, grown bool, _ error) {
-	if stored != nil && stored.Format != d.Format {
-		redrafted, err := d.inFormat(stored.Format)
-		if err != nil {
-			return nil, false, err
-		}
-		return redrafted.Over(stored, catalog)
+	if d.takesBackRaise(stored) {
+		m, _, err := d.Over(stored.Unraised, catalog)
+		return m, true, err // which must replace the stored manifest, even if no run is left to do
 	}
 	raised, err := d.withBudgetsOf(stored, catalog)
 	if err != nil {
@@ -28,10 +27,6 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 	}
 	m := d.Manifest
 	m.Cells = slices.Clone(d.Cells)
-	if m.Rules().BareManifest {
-		m.Simulator = nil
-		m.Warnings = nil
-	}
 	had := make([]int, len(m.Cells)) // replications
 	if stored != nil {
 		match, err := d.match(stored, catalog)
@@ -61,6 +56,14 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		if len(m.Inputs) == len(stored.Inputs) { // it has no further data, so what was said of that stands
 			m.Inputs, m.Notes = stored.Inputs, stored.Notes
 		}
+		if err := cmp.Or(d.keepLacks(&m, stored, match), noteRaise(&m, stored, len(isRaised) > 0)); err != nil {
+			return nil, false, err
+		}
+		if stored.Lacks.Ranges && m.HasDocumentOf(&stored.Manifest) { // today's draft would only describe it in other words
+			m = stored.Manifest
+			m.Tables = d.Tables
+			return &m, false, nil
+		}
 	}
 	if m.Until != nil { // its rounds add the runs
 		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
@@ -77,13 +80,6 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		m.Seconds = stored.Seconds
 	}
 	return &m, len(spans) > 0, nil
-}
-
-// inFormat returns the draft by the rules of an earlier format, since a stored study goes on as it began.
-func (d *Draft) inFormat(format int) (*Draft, error) {
-	older := *d.study
-	older.Format = format
-	return d.redraft(&older)
 }
 
 // redraft returns the draft of a variant of its study, with what was found of the simulator.
@@ -110,9 +106,26 @@ func (d *Draft) match(stored *record.Study, catalog *study.Catalog) (*study.Matc
 			return nil, &study.Changed{Name: d.Name, Differences: []string{difference}}
 		}
 	}
+	if changed := d.changedFiles(stored); changed != nil {
+		return nil, &study.Changed{Name: d.Name, Differences: changed}
+	}
 	old, err := stored.Parsed(catalog)
 	if err != nil {
 		return nil, err
 	}
 	return d.study.Match(old)
+}
+
+// changedFiles names the files of the draft's simulator that differ from the stored study's. The two have been compared
+// before the trial, unless somebody else has created the study since then.
+func (d *Draft) changedFiles(stored *record.Study) (changed []string) {
+	if stored.Simulator == nil || d.Simulator == nil {
+		return nil
+	}
+	for _, file := range slices.Sorted(maps.Keys(stored.Simulator.Files)) {
+		if own, isHere := d.Simulator.Files[file]; isHere && own != stored.Simulator.Files[file] {
+			changed = append(changed, file+": is not the one that the study was begun with")
+		}
+	}
+	return changed
 }

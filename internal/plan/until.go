@@ -44,10 +44,7 @@ func (d *Draft) checkUntil() error {
 
 // canSelect reports whether the draft's cells have a best one to look for.
 func (d *Draft) canSelect() bool {
-	if d.MixesObjectives() && !d.Rules().SelectAcrossObjectives {
-		return false
-	}
-	return d.Yardstick != "" && !d.MixesRisks()
+	return d.Yardstick != "" && !d.MixesObjectives() && !d.MixesRisks()
 }
 
 // A Standing is how near a study with until is to its end, judged by the runs that have ended.

@@ -48,6 +48,6 @@ func (s *Study) HasLapsed(ctx context.Context, lease Lease, extra time.Duration)
 	}
 	// Not every store's clock can be read. One that is behind must not get a running study deleted, so the runner's clock has a say.
 	var written time.Time
-	_ = s.getJSON(ctx, claimKey(lease.Number)+beatMark, &written) // the first release wrote none
+	_ = s.getJSON(ctx, claimKey(lease.Number)+beatMark, &written) // without it, the store's clock decides
 	return time.Since(written).Abs() > patience
 }

@@ -23,8 +23,6 @@ type Cell struct {
 	// BiasedValue tells that its runs' values share a bias, which more runs do not shrink.
 	BiasedValue bool      `json:"biased_value,omitempty"`
 	Risk        part.Risk `json:"risk,omitzero"` // that its method minimises
-	// OldSingle is only for earlier programs; see upgrade.go.
-	OldSingle bool `json:"single,omitempty"`
 	// Excluded tells that its swept variables break a linear constraint, so that its runs simulate nothing.
 	Excluded bool `json:"excluded,omitempty"`
 }
@@ -52,9 +50,6 @@ func (m *Manifest) listSpecs() error {
 
 // findSpecs gives each cell of a manifest that has just been read its spec.
 func (m *Manifest) findSpecs() error {
-	if m.Rules().UndescribedCells {
-		return m.recoverSpecs()
-	}
 	for i := range m.Cells {
 		c := &m.Cells[i]
 		if c.SpecIndex < 0 || c.SpecIndex >= len(m.Specs) || m.Specs[c.SpecIndex] == nil {
@@ -97,8 +92,9 @@ func (m *Manifest) MixesObjectives() bool {
 
 // MixesRisks reports whether the cells differ in their attitude to risk.
 func (m *Manifest) MixesRisks() bool {
-	if m.Rules().BareManifest {
-		return m.sweepsRisk()
+	if m.Lacks.Risks { // only the swept keys can tell
+		riskKeys := []string{"method.risk", "method.alpha", "method.variance_weight", "method.mean_weight"}
+		return slices.ContainsFunc(m.Keys, func(key string) bool { return slices.Contains(riskKeys, key) })
 	}
 	return m.AnyCell(func(c *Cell) bool { return c.Risk != m.Cells[0].Risk })
 }

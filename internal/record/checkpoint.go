@@ -21,6 +21,8 @@ type Checkpoint struct {
 	Layout  Layout
 	Records []run.Record
 	Active  []Active
+	// Outdated tells that its active runs can be read but not continued, so that they must begin again.
+	Outdated bool
 
 	keys []string // of the stored checkpoints that this one replaces
 }
@@ -61,7 +63,7 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 		}
 		var stored storedCheckpoint
 		latest := objects[len(objects)-1].Key
-		switch err := s.getSealed(ctx, latest, &stored); {
+		switch err := s.getGob(ctx, latest, &stored); {
 		case errors.Is(err, fs.ErrNotExist): // it was replaced meanwhile, or a network file system's listing is out of date
 			select {
 			case <-ctx.Done():
@@ -79,6 +81,7 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 			return nil, nil
 		}
 		c := stored.checkpoint()
+		c.Outdated = s.isOutdated(&stored)
 		for _, o := range objects {
 			c.keys = append(c.keys, o.Key)
 		}
@@ -93,7 +96,7 @@ func (s *Study) SaveCheckpoint(ctx context.Context, b Block, c *Checkpoint, work
 	key := fmt.Sprintf("%s%s.%019d.%d.%d.%d", checkpoints, s.BlockName(b), c.Work+work, len(c.Records)-failed, failed, int(1000*share))
 	stored := c.stored()
 	stored.Judgement = s.Judgement
-	if err := s.putSealed(ctx, key, stored); err != nil {
+	if err := s.putGob(ctx, key, stored); err != nil {
 		return err
 	}
 	older := slices.DeleteFunc(c.keys, func(k string) bool { return k == key })
@@ -136,13 +139,22 @@ func (s *Study) Pieces(ctx context.Context, b Block, r Request) (pieces []Piece,
 
 // SavePiece stores rows of a run's request.
 func (s *Study) SavePiece(ctx context.Context, b Block, r Request, p Piece, rows []float64) error {
-	return s.putSealed(ctx, fmt.Sprintf("%s%09d.%09d", s.piecePrefix(b, r), p.From, p.To), rows)
+	return s.putGob(ctx, fmt.Sprintf("%s%09d.%09d", s.piecePrefix(b, r), p.From, p.To), rows)
 }
 
 // ReadPiece returns the rows of a piece.
 func (s *Study) ReadPiece(ctx context.Context, p Piece) (rows []float64, err error) {
-	err = s.getSealed(ctx, p.Key, &rows)
+	err = s.getGob(ctx, p.Key, &rows)
 	return rows, err
+}
+
+// RemovePieces removes all those of a block.
+func (s *Study) RemovePieces(ctx context.Context, b Block) error {
+	keys, err := s.keys(ctx, batches+s.BlockName(b))
+	if err != nil {
+		return err
+	}
+	return s.Remove(ctx, keys...)
 }
 
 // Tidy removes the checkpoints, pieces and marks that workers left behind a finished study.
@@ -150,5 +162,5 @@ func (s *Study) Tidy(ctx context.Context) error {
 	if err := s.removeFormerResults(ctx); err != nil {
 		return err
 	}
-	return s.Remove(ctx, checkpoints, batches, overdue, visits)
+	return s.removeAll(ctx, checkpoints, batches, overdue, visits)
 }

@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/simsweep/simsweep/internal/secret"
 )
 
 // A Claim is one attempt to run a study. The highest number owns the study.
@@ -28,6 +30,8 @@ type Claim struct {
 type End struct {
 	State   State  `json:"state"`
 	Message string `json:"message,omitempty"`
+	// Sound tells that the study was done, and that none of its runs has ever failed.
+	Sound bool `json:"sound,omitempty"`
 }
 
 // A State is what a study is doing.
@@ -54,15 +58,20 @@ type Lease struct {
 	Isolate       bool      // its work is done in child processes, since a run has ended or held up one
 	End           *End
 	Obstacle      string // what has lately kept work from being done
+	// Damage is that of one of the claim's own objects, if any. A new claim replaces them all.
+	Damage error
+
+	hasInventory bool
 }
 
 // The suffixes of a claim's objects.
 const (
-	beatMark     = ".beat"
-	cancelMark   = ".cancel"
-	isolateMark  = ".isolate"
-	endMark      = ".end"
-	obstacleMark = ".obstacle"
+	beatMark      = ".beat"
+	cancelMark    = ".cancel"
+	isolateMark   = ".isolate"
+	inventoryMark = ".inventory"
+	endMark       = ".end"
+	obstacleMark  = ".obstacle"
 )
 
 // ErrTaken is the error of a claim that another made first.
@@ -77,38 +86,62 @@ func (f Folder) Lease(ctx context.Context) (Lease, error) { return f.LeaseSince(
 const obstacleLife = 20 * time.Second
 
 // LeaseSince is Lease for a caller that has an earlier one. It saves a read if the claim is the same.
-func (f Folder) LeaseSince(ctx context.Context, earlier Lease) (s Lease, _ error) {
+func (f Folder) LeaseSince(ctx context.Context, earlier Lease) (lease Lease, _ error) {
 	objects, err := f.list(ctx, claims)
+	if err != nil || len(objects) == 0 {
+		return lease, err
+	}
+	// The keys start with the claim's number, so the last one is of the latest claim.
+	latest, _, _ := strings.Cut(objects[len(objects)-1].Key, ".")
+	lease.Number, _ = strconv.Atoi(strings.TrimPrefix(latest, claims))
+	read := func(key string, v any) {
+		failure := f.readJSON(ctx, key, v)
+		switch {
+		case errors.Is(failure, ErrDamaged):
+			lease.Damage = failure
+		case failure != nil && !errors.Is(failure, fs.ErrNotExist): // else a newer claim has just removed it
+			err = failure
+		}
+	}
 	for _, o := range objects {
-		if n, err := strconv.Atoi(strings.TrimPrefix(o.Key, claims)); err == nil {
-			s.Number, s.Started = n, o.Modified
-		}
-	}
-	own := claimKey(s.Number)
-	for i := 0; i < len(objects) && err == nil; i++ {
-		switch o := objects[i]; o.Key {
-		case own:
-			if earlier.Token != "" && earlier.Number == s.Number && earlier.Started.Equal(s.Started) {
-				s.Claim = earlier.Claim
+		switch o.Key {
+		case latest:
+			lease.Started = o.Modified
+			if earlier.Token != "" && earlier.Number == lease.Number && earlier.Started.Equal(lease.Started) {
+				lease.Claim = earlier.Claim
 			} else {
-				err = f.getJSON(ctx, o.Key, &s.Claim)
+				read(o.Key, &lease.Claim)
 			}
-		case own + beatMark:
-			s.Beat = o.Modified
-		case own + cancelMark:
-			s.Cancel = true
-		case own + isolateMark:
-			s.Isolate = true
-		case own + endMark:
-			s.End = &End{State: Interrupted}
-			err = f.getJSON(ctx, o.Key, s.End)
-		case own + obstacleMark:
+		case latest + beatMark:
+			lease.Beat = o.Modified
+		case latest + cancelMark:
+			lease.Cancel = true
+		case latest + isolateMark:
+			lease.Isolate = true
+		case latest + inventoryMark:
+			lease.hasInventory = true
+		case latest + endMark:
+			lease.End = &End{State: Interrupted}
+			read(o.Key, lease.End)
+		case latest + obstacleMark:
 			if f.age(o.Modified) < obstacleLife {
-				err = f.getJSON(ctx, o.Key, &s.Obstacle)
+				read(o.Key, &lease.Obstacle)
 			}
 		}
 	}
-	return s, err
+	if lease.End == nil && lease.hasInventory { // its runner died between the two writes, or the second was lost
+		var stored inventory
+		if f.getGob(ctx, latest+inventoryMark, &stored) == nil {
+			lease.End = &stored.End
+		}
+	}
+	if lease.Started.IsZero() { // a network file system's listing may lack it for a while
+		read(latest, &lease.Claim)
+		if lease.Token == "" {
+			lease.Damage = f.blame(latest, errMissing)
+		}
+	}
+	return lease, err
 }
 
 // Claim reads a claim by its number, which works while a network file system's listing still lacks it. One that is not there has no token.
@@ -117,11 +150,18 @@ func (f Folder) Claim(ctx context.Context, number int) (c Claim, _ error) {
 	return c, err
 }
 
-// getJSON leaves v alone if the object is gone or garbled, which only makes a claim look dead.
-func (f Folder) getJSON(ctx context.Context, key string, v any) error {
+func (f Folder) readJSON(ctx context.Context, key string, v any) error {
 	data, err := f.get(ctx, key)
-	_ = json.Unmarshal(data, v)
-	if errors.Is(err, fs.ErrNotExist) {
+	if err == nil && json.Unmarshal(data, v) != nil {
+		return f.blame(key, ErrDamaged)
+	}
+	return err
+}
+
+// getJSON leaves v alone if the object is gone or damaged, which only makes a claim look dead.
+func (f Folder) getJSON(ctx context.Context, key string, v any) error {
+	err := f.readJSON(ctx, key, v)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrDamaged) {
 		return nil
 	}
 	return err
@@ -141,7 +181,7 @@ func (f Folder) Take(ctx context.Context, after int, queue string) (Claim, error
 	c := Claim{Number: after + 1, Token: strings.ToLower(rand.Text()[:12]), Host: host, PID: os.Getpid(), Queue: queue}
 	data, _ := json.Marshal(c)
 	// The claim may exist and still be ours, if the write was repeated after its reply was lost.
-	if err := f.store.Create(ctx, f.prefix+claimKey(c.Number), data); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := f.putOnce(ctx, claimKey(c.Number), data); err != nil {
 		return c, err
 	}
 	latest, err := f.Lease(ctx)
@@ -154,11 +194,8 @@ func (f Folder) Take(ctx context.Context, after int, queue string) (Claim, error
 	if latest.Token != c.Token {
 		return c, ErrTaken
 	}
-	objects, err := f.list(ctx, claims)
-	for i := 0; i < len(objects) && objects[i].Key < claimKey(c.Number) && err == nil; i++ {
-		err = f.Remove(ctx, objects[i].Key)
-	}
-	return c, err
+	isEarlier := func(name string) bool { return claims+name < claimKey(c.Number) }
+	return c, f.removeWhere(ctx, []string{claims}, isEarlier)
 }
 
 // Cancel asks a claim's runner to stop at a checkpoint.
@@ -173,10 +210,11 @@ func (f Folder) Isolate(ctx context.Context, claim int) error {
 
 // Obstruct records why work under a claim has to be tried again.
 func (f Folder) Obstruct(ctx context.Context, claim int, why string) error {
-	return f.putJSON(ctx, claimKey(claim)+obstacleMark, why)
+	return f.putJSON(ctx, claimKey(claim)+obstacleMark, secret.Mask(why))
 }
 
-// End records how a claim ended.
+// End records how a claim ended. Whoever has the study calls [Study.End] instead.
 func (f Folder) End(ctx context.Context, claim int, e End) error {
+	e.Message = secret.Mask(e.Message)
 	return f.putJSON(ctx, claimKey(claim)+endMark, e)
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"slices"
 
@@ -36,7 +35,7 @@ func (s *Study) saveDetails(ctx context.Context, b Block, records []run.Record) 
 	if !s.expectsDetails(b) {
 		return nil
 	}
-	return s.putSealed(ctx, details+s.BlockName(b), detailsOf(records))
+	return s.putGob(ctx, details+s.BlockName(b), detailsOf(records))
 }
 
 // readDetails returns those of a block that is done.
@@ -44,9 +43,9 @@ func (s *Study) readDetails(ctx context.Context, b Block) (all []storedDetails, 
 	if !s.expectsDetails(b) {
 		return nil, nil
 	}
-	err := s.getSealed(ctx, details+s.BlockName(b), &all)
+	err := s.getGob(ctx, details+s.BlockName(b), &all)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = s.blame(details+s.BlockName(b), fmt.Errorf("%w: it is missing", ErrDamaged))
+		err = s.blame(details+s.BlockName(b), errMissing)
 	}
 	return all, err
 }

@@ -145,7 +145,7 @@ func (s *Study) soFar(ctx context.Context, t Table, b Block, done bool) ([]*Rows
 	}
 	rows, _, err := s.Read(ctx, t, b)
 	if rows == nil && err == nil && done {
-		err = s.blame(s.fileKey(t, b), fmt.Errorf("%w: it is missing", ErrDamaged))
+		err = s.blame(s.fileKey(t, b), errMissing)
 	}
 	return rows, err
 }

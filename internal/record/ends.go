@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
-	"strings"
 
 	"github.com/simsweep/simsweep/internal/run"
 )
@@ -21,14 +20,14 @@ func endKey(cellID string, replication int) string {
 // SaveEnd stores the state of one of a cell's runs as its end.
 func (s *Study) SaveEnd(ctx context.Context, cell int, state run.Saved) error {
 	key := endKey(s.Cells[cell].ID, state.Partial().Replication)
-	return s.putSealed(ctx, key, (&Checkpoint{Active: []Active{{Run: state}}}).stored())
+	return s.putGob(ctx, key, (&Checkpoint{Active: []Active{{Run: state}}}).stored())
 }
 
 // FormerEnd returns the end of a run under the highest of its cell's former budgets that left one, or nil.
 func (s *Study) FormerEnd(ctx context.Context, cell, replication int) (*run.Saved, error) {
 	for _, id := range s.Cells[cell].FormerIDs {
 		var stored storedCheckpoint
-		err := s.getSealed(ctx, endKey(id, replication), &stored)
+		err := s.getGob(ctx, endKey(id, replication), &stored)
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
 		case err != nil:
@@ -73,33 +72,4 @@ func (s *Study) finished(ctx context.Context, b Block) (*Checkpoint, error) {
 		c.Records, err = s.Succeeded(ctx, b, final, c.Layout)
 	}
 	return c, err
-}
-
-// removeFormerResults removes those of lower budgets, so that the result files hold each run once.
-func (s *Study) removeFormerResults(ctx context.Context) error {
-	isFormer := map[string]bool{}
-	for _, c := range s.Cells {
-		for _, id := range c.FormerIDs {
-			isFormer[id] = true
-		}
-	}
-	if len(isFormer) == 0 {
-		return nil
-	}
-	for _, folder := range []string{finals, traces, scores, details, failures} {
-		objects, err := s.list(ctx, folder)
-		if err != nil {
-			return err
-		}
-		for _, o := range objects {
-			id, _, _ := strings.Cut(strings.TrimPrefix(o.Key, folder), "-")
-			if !isFormer[id] {
-				continue
-			}
-			if err := s.Remove(ctx, o.Key); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }

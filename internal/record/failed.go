@@ -18,7 +18,7 @@ func (s *Study) FailedKey(b Block, r FailedRun) string {
 
 // SaveFailed stores the state of a run of a block.
 func (s *Study) SaveFailed(ctx context.Context, b Block, r FailedRun, state Active) error {
-	return s.putSealed(ctx, s.FailedKey(b, r), (&Checkpoint{Active: []Active{state}}).stored())
+	return s.putGob(ctx, s.FailedKey(b, r), (&Checkpoint{Active: []Active{state}}).stored())
 }
 
 // FailedRuns returns the runs of a block that have such a state.
@@ -38,7 +38,7 @@ func (s *Study) FailedRuns(ctx context.Context, b Block) (map[FailedRun]bool, er
 // ReadFailed returns the state of a failed run, or nil if it has gone.
 func (s *Study) ReadFailed(ctx context.Context, b Block, r FailedRun) (*Active, error) {
 	var stored storedCheckpoint
-	err := s.getSealed(ctx, s.FailedKey(b, r), &stored)
+	err := s.getGob(ctx, s.FailedKey(b, r), &stored)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, nil

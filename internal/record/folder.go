@@ -5,114 +5,129 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/study"
+	"golang.org/x/sync/errgroup"
+
 	"github.com/simsweep/simsweep/storage"
 )
 
-// A Folder is the place of one study in a store.
+// A Folder is the objects of one study. It sees none of another study that has had the same name.
 type Folder struct {
-	store  storage.Store
-	prefix string
+	Place
+	identity string
+	// plainNames tells that the study was begun before studies had identities, so that its objects' names have none.
+	plainNames bool
 }
 
-// At returns the place of the named study, which need not exist.
-func At(store storage.Store, name string) (Folder, error) {
-	if !study.ValidName(name) {
-		return Folder{}, fmt.Errorf("%w is called %q: a name has only letters, digits, - and _", ErrNoStudy, name)
+// name returns the name of an object within the study's place.
+func (f Folder) name(key string) string {
+	if f.plainNames {
+		return key
 	}
-	return Folder{store, name + "/"}, nil
+	return nameOf(key, f.identity)
 }
 
-// Location returns where the study is kept.
-func (f Folder) Location() string {
-	return strings.TrimSuffix(f.store.String(), "/") + "/" + strings.TrimSuffix(f.prefix, "/")
-}
+// label returns what an object says of itself: whose it is, and which. A file that was copied over another has the wrong one.
+func (f Folder) label(key string) string { return f.identity + " " + key }
 
-const manifestKey = "study.json"
-
+// get returns the content of an object that [Folder.put] has stored.
 func (f Folder) get(ctx context.Context, key string) ([]byte, error) {
-	return f.store.Get(ctx, f.prefix+key)
+	data, err := f.store.Get(ctx, f.prefix+f.name(key))
+	if err != nil {
+		return nil, err
+	}
+	content, err := f.unseal(key, data)
+	if err != nil {
+		return nil, f.blame(key, err)
+	}
+	return content, nil
 }
 
-func (f Folder) put(ctx context.Context, key string, data []byte) error {
-	return f.store.Put(ctx, f.prefix+key, data)
+// put stores an object, sealed with the study's identity and a checksum.
+func (f Folder) put(ctx context.Context, key string, content []byte) error {
+	return f.store.Put(ctx, f.prefix+f.name(key), seal(f.label(key), content))
+}
+
+// putOnce is [Folder.put], except that it leaves an object that is already there as it is.
+func (f Folder) putOnce(ctx context.Context, key string, content []byte) error {
+	err := f.store.Create(ctx, f.prefix+f.name(key), seal(f.label(key), content))
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	return err
 }
 
 // Remove deletes objects of the study.
 func (f Folder) Remove(ctx context.Context, keys ...string) error {
-	for _, key := range keys {
-		if err := f.store.Delete(ctx, f.prefix+key); err != nil {
+	return inParallel(ctx, keys, func(ctx context.Context, key string) error {
+		return f.store.Delete(ctx, f.prefix+f.name(key))
+	})
+}
+
+// removeAll deletes the study's objects in some folders, and then each of those folders that is empty.
+func (f Folder) removeAll(ctx context.Context, folders ...string) error {
+	for _, folder := range folders {
+		keys, err := f.keys(ctx, folder)
+		if err == nil {
+			err = f.Remove(ctx, keys...)
+		}
+		if err != nil {
 			return err
 		}
+		storage.RemoveIfEmpty(f.store, f.prefix+folder)
 	}
 	return nil
 }
 
-func (f Folder) list(ctx context.Context, prefix string) ([]storage.Object, error) {
+// list returns in order the study's objects whose keys start with a prefix.
+func (f Folder) list(ctx context.Context, prefix string) (own []storage.Object, _ error) {
 	objects, err := f.store.List(ctx, f.prefix+prefix)
-	for i := range objects {
-		objects[i].Key = strings.TrimPrefix(objects[i].Key, f.prefix)
+	for _, o := range objects {
+		name := strings.TrimPrefix(o.Key, f.prefix)
+		if key, _ := splitName(name); f.name(key) == name && isKey(key) {
+			own = append(own, storage.Object{Key: key, Modified: o.Modified})
+		}
 	}
-	return objects, err
+	slices.SortFunc(own, func(a, b storage.Object) int { return strings.Compare(a.Key, b.Key) })
+	return own, err
+}
+
+// keys is [Folder.list] without the times.
+func (f Folder) keys(ctx context.Context, prefix string) (keys []string, _ error) {
+	objects, err := f.list(ctx, prefix)
+	for _, o := range objects {
+		keys = append(keys, o.Key)
+	}
+	return keys, err
 }
 
 // blame returns an error about one object.
 func (f Folder) blame(key string, err error) error {
-	return fmt.Errorf("%s/%s %w", f.Location(), key, err)
+	return fmt.Errorf("%s/%s %w", f.Location(), f.name(key), err)
 }
 
-// Names lists the studies in a store, and any other folders.
-func Names(ctx context.Context, store storage.Store) (names []string, _ error) {
-	objects, err := store.List(ctx, "")
-	for _, o := range objects {
-		if name, folder := strings.CutSuffix(o.Key, "/"); folder && study.ValidName(name) {
-			names = append(names, name)
-		}
-	}
-	return names, err
-}
+// errMissing is the damage of an object that should be there.
+var errMissing error = missingError{}
 
-// Delete removes a study. The manifest goes last, so that an interrupted deletion can be repeated.
-func (f Folder) Delete(ctx context.Context) error {
-	if _, err := f.get(ctx, manifestKey); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%w is at %s", ErrNoStudy, f.Location())
-	} else if err != nil {
-		return err
-	}
-	if err := f.Remove(ctx, contents...); err != nil {
-		return err
-	}
-	if left, err := f.list(ctx, ""); err != nil || len(left) > 0 { // what a user put there stays
-		return err
-	}
-	return f.Remove(ctx, "")
-}
+type missingError struct{}
 
-// contents are all of a study's folders and objects, with the manifest last.
-var contents = []string{
-	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds, liveData, notices,
-	tables, sent, numericsKey, manifestKey,
-}
+func (missingError) Error() string        { return "is missing" }
+func (missingError) Is(target error) bool { return target == ErrDamaged }
 
-// The folders of a study.
-const (
-	claims      = "claims/"
-	overdue     = "overdue/"
-	visits      = "visits/"
-	sent        = "simulator/"
-	checkpoints = "checkpoints/"
-	batches     = "batches/"
-	failures    = "failures/"
-	finals      = "final/"
-	traces      = "trace/"
-	scores      = "scores/"
-	details     = "details/"
-	ends        = "ends/"
-	rounds      = "rounds/"
-	liveData    = "live/"
-	notices     = "notices/"
-	tables      = "data/"
-	numericsKey = "numerics"
-)
+// parallelRequests is how many small objects are read, written or removed at once.
+const parallelRequests = 16
+
+// inParallel calls do for each item, a few at a time, and returns the first error.
+func inParallel[T any](ctx context.Context, items []T, do func(context.Context, T) error) error {
+	if len(items) == 1 {
+		return do(ctx, items[0])
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelRequests)
+	for _, item := range items {
+		group.Go(func() error { return do(ctx, item) })
+	}
+	return group.Wait()
+}

@@ -3,7 +3,6 @@ package record
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -23,8 +22,7 @@ type Interim struct {
 	words string
 }
 
-// Interim returns that of the run whose checkpoint is furthest on, or nil. It
-// is also nil if that checkpoint is damaged, which is for resume to repair.
+// Interim returns that of the run whose checkpoint is furthest on, or nil.
 func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 	if !s.AnyIs(part.ScoredSearch) {
 		return nil, nil
@@ -44,9 +42,6 @@ func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 		return cmp.Compare(listing[s.BlockName(a)].thousandths, listing[s.BlockName(b)].thousandths)
 	})
 	c, err := s.Checkpoint(ctx, block, false)
-	if errors.Is(err, ErrDamaged) {
-		return nil, nil
-	}
 	if c == nil || len(c.Active) == 0 {
 		return nil, err
 	}

@@ -6,33 +6,33 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// The versions of the encodings of results and sealed objects.
-const (
-	objectFormat = 1
-	// revisedFormat is the same encoding. It marks a checkpoint of a later revision than
-	// the first, which a program that knows of no revisions would otherwise take for its own.
-	revisedFormat = 2
-)
+// Format is that of the studies that this program writes, and the newest that it reads. It is raised when what is
+// stored changes, so that earlier workers leave a study alone. A method that only gives better numbers gets a new
+// revision instead; see [part.Revisions].
+const Format = 4
 
 // Errors that callers tell apart.
 var (
 	ErrNoStudy = errors.New("no study")
 	ErrNewer   = errors.New("was written by a newer version of simsweep; upgrade to use it")
-	ErrDamaged = errors.New("is damaged")
+	ErrDamaged = errors.New("is damaged") // or is missing
+	// ErrForeign is the error of a folder that has a study's name, and that somebody else made.
+	ErrForeign = errors.New("is a folder that simsweep did not make")
+	// ErrReplaced is the error of a process that still works on a study that has gone.
+	ErrReplaced = errors.New("was deleted, or another study has taken its name")
 )
 
 // A Manifest describes a stored study. Reading results needs only this, not the study's model.
 type Manifest struct {
 	Format       int             `json:"format"`
+	Identity     string          `json:"identity"` // see keys.go
 	Name         string          `json:"name"`
 	Description  string          `json:"description,omitempty"`
 	Show         []string        `json:"show,omitempty"`
@@ -70,12 +70,8 @@ type Manifest struct {
 	Variables region.Variables `json:"variables,omitempty"`
 	Outputs   []string         `json:"outputs,omitempty"`
 	isOutput  map[string]int   // once it has been read
-	// OldLimits, OldObjective and OldMaximise are only for earlier programs; see upgrade.go.
-	OldLimits    []string `json:"limits,omitempty"`
-	OldObjective string   `json:"objective,omitempty"`
-	Yardstick    string   `json:"yardstick,omitempty"` // the column that measures every cell's decision alike
-	OldMaximise  bool     `json:"maximise,omitempty"`
-	Cells        []Cell   `json:"cells"`
+	Yardstick string           `json:"yardstick,omitempty"` // the column that measures every cell's decision alike
+	Cells     []Cell           `json:"cells"`
 	// Specs are the distinct ones of the cells, as they are stored.
 	Specs []*study.Spec `json:"specs,omitempty"`
 	// Scored tells that cells share scarce data, and that runs keep their post-replications; see [Study.Scores].
@@ -87,6 +83,36 @@ type Manifest struct {
 	RunSeconds float64  `json:"run_seconds,omitempty"` // likewise of a run, under until
 	// SeriesNumbers is the most that a run is expected to keep of its series.
 	SeriesNumbers int `json:"series_numbers,omitempty"`
+
+	// BeforeRaise is the stored manifest from before the budget was last raised; see raise.go.
+	BeforeRaise string `json:"before_raise,omitempty"`
+
+	// SubmittedDigest is set if a worker has raised the format since the study was last submitted. The running
+	// workflow knows the study by this digest, which is that of the manifest as it was then.
+	SubmittedDigest string `json:"submitted_digest,omitempty"`
+	// Lacks is what the version that began the study did not record.
+	Lacks Lacks `json:"lacks,omitzero"`
+	// AssumedTruth tells that runs on real data were scored under the model's built-in θ, which the study never stated.
+	AssumedTruth bool `json:"assumed_truth,omitempty"`
+	// Continued tells that a study which lacks something has since been given runs by a later version.
+	Continued bool `json:"continued,omitempty"`
+}
+
+// Lacks says what a study's runs did not record. It stays true of the study for life, because its first runs are never
+// done again. Later runs record no more, so that every run has the same columns.
+type Lacks struct {
+	// Identity tells that the study was begun without one. Its objects' names have none, and nor do its first objects.
+	Identity bool `json:"identity,omitempty"`
+	// Checks tells that runs were not checked for what today's warnings are about.
+	Checks bool `json:"checks,omitempty"`
+	// Risks tells that the cells do not say which risk they minimise.
+	Risks bool `json:"risks,omitempty"`
+	// Scores tells that runs did not keep their post-replications.
+	Scores bool `json:"scores,omitempty"`
+	// Ranges tells that runs kept neither their draws of θ nor any details, such as series.
+	Ranges bool `json:"ranges,omitempty"`
+	// OwnValues tells that runs did not keep the model's own value, so that they cannot be judged by new formulas.
+	OwnValues bool `json:"own_values,omitempty"`
 }
 
 // A Simulator is what was found of a study's external simulator when the study was submitted.
@@ -111,9 +137,6 @@ type Live struct {
 	Dependent bool         `json:"dependent,omitempty"`
 }
 
-// Rules returns those of the study's format.
-func (m *Manifest) Rules() rules.Rules { return rules.Of(m.Format) }
-
 // HasRealData reports whether the study reads a file or live data, or has guesses in their place, which all its runs share.
 func (m *Manifest) HasRealData() bool {
 	return len(m.Tables) > 0 || m.Live != nil || m.HasGuesses && !m.Stream
@@ -133,28 +156,9 @@ func compact(document []byte) []byte {
 	return b.Bytes()
 }
 
-// encode returns the manifest as it is stored.
-func (m *Manifest) encode() ([]byte, error) {
-	stored := *m
-	stored.Cells = slices.Clone(m.Cells)
-	if m.Rules().UndescribedCells {
-		stored.describeAsOld()
-	} else if err := stored.listSpecs(); err != nil {
-		return nil, err
-	}
-	return json.MarshalIndent(&stored, "", " ")
-}
-
-// Equal reports whether two manifests would be stored alike.
-func (m *Manifest) Equal(other *Manifest) bool {
-	one, err := m.encode()
-	another, _ := other.encode()
-	return err == nil && bytes.Equal(one, another)
-}
-
 // Parsed returns the stored study, ready to build its cells.
 func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
-	s, err := study.Restore(m.Document, m.Tables, m.Format, catalog)
+	s, err := study.Restore(m.Document, m.Tables, catalog)
 	if err == nil && m.Simulator != nil {
 		s.Outputs = m.Simulator.Outputs
 	}

@@ -97,7 +97,7 @@ func NewParquetWriter(to io.Writer, fields []Field) *ParquetWriter {
 		root.fields = append(root.fields, parquet.Group{f.Name: root.Group[f.Name]}.Fields()...)
 	}
 	return &ParquetWriter{fields: fields, w: parquet.NewGenericWriter[any](to, parquet.NewSchema("simsweep", root),
-		parquet.Compression(&parquet.Snappy), parquet.CreatedBy("simsweep", strconv.Itoa(objectFormat), "format"),
+		parquet.Compression(&parquet.Snappy), parquet.CreatedBy("simsweep", "1", "format"),
 		parquet.PageBufferSize(128<<10))}
 }
 
@@ -133,9 +133,12 @@ func (p *ParquetWriter) Write(rows *Rows) error {
 // Close ends the file.
 func (p *ParquetWriter) Close() error { return p.w.Close() }
 
-// A stored file's footer has a stamp: the format, and the CRC-32C of the whole
-// file with that number's own digits as zeros.
+// A stored file's footer has a stamp: the version of its encoding, and the CRC-32C of the whole
+// file with that number's own digits as zeros. The footer also has the file's label; see [Folder.label].
 const (
+	resultVersion = 2
+
+	labelKey   = "simsweep.object"
 	stampKey   = "simsweep"
 	stampStart = "simsweep-format-"
 	stampForm  = stampStart + "%04d-crc32c-%08x"
@@ -157,12 +160,13 @@ func stamp(data []byte) (found []byte, sum uint32) {
 	return data[at:end], sum
 }
 
-// encode returns a block's file. It names the cell by its ID, since its number may change.
+// encodeFile returns a block's file. It names the cell by its ID, since its number may change.
 // Claim is that under which runs failed, or 0.
-func (s *Study) encode(t Table, members []*Rows, claim int) ([]byte, error) {
+func (s *Study) encodeFile(t Table, key string, members []*Rows, claim int) ([]byte, error) {
 	var b bytes.Buffer
 	w := NewParquetWriter(&b, s.stored[t]())
-	w.w.SetKeyValueMetadata(stampKey, fmt.Sprintf(stampForm, objectFormat, 0))
+	w.w.SetKeyValueMetadata(stampKey, fmt.Sprintf(stampForm, resultVersion, 0))
+	w.w.SetKeyValueMetadata(labelKey, s.label(key))
 	if claim > 0 {
 		w.w.SetKeyValueMetadata(failedKey, strconv.Itoa(claim))
 	}
@@ -178,7 +182,7 @@ func (s *Study) encode(t Table, members []*Rows, claim int) ([]byte, error) {
 		return nil, err
 	}
 	found, sum := stamp(b.Bytes())
-	copy(found, fmt.Sprintf(stampForm, objectFormat, sum))
+	copy(found, fmt.Sprintf(stampForm, resultVersion, sum))
 	return b.Bytes(), nil
 }
 
@@ -210,13 +214,20 @@ const (
 	inputsRevision = "revision.inputs"
 )
 
-func verify(data []byte) error {
+// verify checks that a stored file is whole, and is the study's own file for the key.
+func (f Folder) verify(key string, data []byte) error {
 	found, sum := stamp(data)
-	var format int
-	if _, err := fmt.Sscanf(string(found), stampStart+"%04d", &format); err != nil || string(found) != fmt.Sprintf(stampForm, format, sum) {
+	var version int
+	_, err := fmt.Sscanf(string(found), stampStart+"%04d", &version)
+	switch {
+	case err != nil, string(found) != fmt.Sprintf(stampForm, version, sum):
 		return ErrDamaged
-	} else if format > objectFormat {
+	case version > resultVersion:
 		return ErrNewer
+	case f.isEarlierResult(version):
+		return nil
+	case bytes.LastIndex(data, []byte(f.label(key))) < 0: // which is far quicker than parsing the footer
+		return errMisplaced
 	}
 	return nil
 }

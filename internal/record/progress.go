@@ -34,7 +34,7 @@ func (s *Study) listing(ctx context.Context) (map[string]*entry, error) {
 					entries[block] = &entry{mark: m}
 				}
 			case finals:
-				entries[strings.TrimSuffix(name, ".parquet")] = &entry{done: true, modified: o.Modified}
+				entries[strings.TrimSuffix(name, resultExtension)] = &entry{done: true, modified: o.Modified}
 			default:
 				if e := entries[name]; e != nil {
 					e.suspect = true
@@ -53,6 +53,8 @@ type Progress struct {
 	Causes           []Cause // the commonest first
 	Live             *stream.Cursor
 	Notices          []string // about live data
+	// Damage is any that was met in finding all this out. The counts may then be wrong.
+	Damage []error
 
 	// Of the failures under one claim:
 	FreshFailed, FreshCells int
@@ -123,9 +125,6 @@ func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock
 	f := &failedBlock{modified: e.modified, read: time.Now(), cells: map[int]bool{}}
 	members, claim, err := t.Only().Read(ctx, Final, b)
 	if members == nil {
-		if errors.Is(err, ErrDamaged) {
-			err = nil // whoever reads the results is told
-		}
 		return f, err
 	}
 	for _, rows := range members {
@@ -144,8 +143,11 @@ func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock
 func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, failed int) error {
 	known := t.soFar[t.BlockName(b)]
 	if known.failed != failed {
-		c, _ := t.Checkpoint(ctx, b, false)
-		if c == nil { // it has just finished, or whoever goes on with it will be told of the damage
+		c, err := t.Checkpoint(ctx, b, false)
+		if c == nil { // it has just finished, or whoever goes on with it will meet the error
+			if errors.Is(err, ErrDamaged) {
+				return err
+			}
 			return ctx.Err()
 		}
 		known = causesSoFar{failed: failed}
@@ -165,7 +167,7 @@ func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, fail
 // Progress returns the study's progress, in which failures under the given claim count as fresh.
 func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error) {
 	latest, err := t.WithRounds(ctx)
-	if err != nil {
+	if err := p.note(err); err != nil {
 		return p, err
 	}
 	t.Study = latest
@@ -173,7 +175,7 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 	if err != nil {
 		return p, err
 	}
-	p.Runs, p.Complete = t.Runs(), true
+	p.Runs, p.Complete = t.Runs(), p.Damage == nil
 	cells := map[int]bool{}
 	for _, b := range t.Blocks {
 		e := listing[t.BlockName(b)]
@@ -185,7 +187,7 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 			p.OK += e.ok
 			p.Failed += e.failed
 			p.Share += float64(e.thousandths) / 1000
-			if err := t.addCausesSoFar(ctx, &p, b, e.failed); err != nil {
+			if err := p.note(t.addCausesSoFar(ctx, &p, b, e.failed)); err != nil {
 				return p, err
 			}
 			continue
@@ -195,7 +197,7 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 			continue
 		}
 		f, err := t.failures(ctx, b, e)
-		if err != nil {
+		if err := p.note(err); err != nil {
 			return p, err
 		}
 		for _, c := range f.causes {
@@ -211,26 +213,28 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 	slices.SortStableFunc(p.Causes, func(a, b Cause) int { return b.Runs - a.Runs })
 	p.Share = (p.Share + float64(p.OK+p.Failed)) / float64(max(p.Runs, 1))
 	p.FreshCells = len(cells)
-	if t.Live != nil {
-		p.Live, err = t.cursor(ctx)
+	if t.Live == nil {
+		return p, nil
 	}
-	if t.Live != nil && err == nil {
-		p.Notices, err = t.Notices(ctx)
+	p.Live, err = t.cursor(ctx)
+	if err := p.note(err); err != nil {
+		return p, err
 	}
+	p.Notices, err = t.notices(ctx, nil)
 	return p, err
+}
+
+// note keeps an error that is damage, and returns any other.
+func (p *Progress) note(err error) error {
+	if errors.Is(err, ErrDamaged) {
+		p.Damage = append(p.Damage, err)
+		return nil
+	}
+	return err
 }
 
 // Troubled reports whether any run has ever failed. It is cheaper than Progress.
 func (s *Study) Troubled(ctx context.Context) (bool, error) {
 	objects, err := s.list(ctx, failures)
 	return len(objects) > 0, err
-}
-
-func (s *Study) cursor(ctx context.Context) (*stream.Cursor, error) {
-	var last stream.Segment
-	objects, err := s.list(ctx, liveData)
-	if len(objects) > 0 {
-		err = s.getSealed(ctx, objects[len(objects)-1].Key, &last)
-	}
-	return &last.Cursor, err
 }

@@ -26,11 +26,17 @@ type Judge func(cell int, r *run.Record, columns Layout) error
 
 // Draft returns the study as it would be with another manifest, which it does not store.
 func (s *Study) Draft(ctx context.Context, m *Manifest) (*Study, error) {
-	data, err := m.encode()
+	next := *m
+	next.Identity = s.Identity
+	data, err := next.encode()
 	if err != nil {
 		return nil, err
 	}
-	return s.parse(ctx, data)
+	draft, err := s.parse(data)
+	if err != nil {
+		return nil, err
+	}
+	return draft.load(ctx)
 }
 
 // Rejudge shows judge each good run of the blocks that were judged by earlier formulas. With save, it stores what judge makes of them.
@@ -80,5 +86,5 @@ func (s *Study) rejudge(ctx context.Context, b Block, judge Judge, save bool) er
 			}
 		}
 	}
-	return s.saveTables(ctx, b, c, claim)
+	return s.saveResults(ctx, b, c, claim)
 }

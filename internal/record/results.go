@@ -8,27 +8,25 @@ import (
 	"io/fs"
 	"slices"
 	"sort"
-	"sync"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/simsweep/simsweep/internal/run"
 )
 
 func (s *Study) fileKey(t Table, b Block) string {
-	return string(t) + "/" + s.BlockName(b) + ".parquet"
+	return string(t) + "/" + s.BlockName(b) + resultExtension
 }
 
 // file returns a block's verified file, or nil.
 func (s *Study) file(ctx context.Context, t Table, b Block) ([]byte, error) {
-	data, err := s.get(ctx, s.fileKey(t, b))
+	key := s.fileKey(t, b)
+	data, err := s.store.Get(ctx, s.prefix+s.name(key))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
 	}
-	if err := verify(data); err != nil {
-		return nil, s.blame(s.fileKey(t, b), err)
+	if err := s.verify(key, data); err != nil {
+		return nil, s.blame(key, err)
 	}
 	return data, nil
 }
@@ -102,80 +100,22 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 	if err := s.saveDetails(ctx, b, c.Records); err != nil {
 		return err
 	}
-	if err := s.saveTables(ctx, b, c, claim); err != nil {
+	if err := s.saveResults(ctx, b, c, claim); err != nil {
 		return err
 	}
 	return s.Remove(ctx, c.keys...)
 }
 
-func (s *Study) saveTables(ctx context.Context, b Block, c *Checkpoint, claim int) error {
+func (s *Study) saveResults(ctx context.Context, b Block, c *Checkpoint, claim int) error {
 	for _, t := range []Table{Trace, Final} {
-		data, err := s.encode(t, s.rowsOf(t, b, c), claim)
+		key := s.fileKey(t, b)
+		data, err := s.encodeFile(t, key, s.rowsOf(t, b, c), claim)
 		if err == nil {
-			err = s.put(ctx, s.fileKey(t, b), data)
+			err = s.store.Put(ctx, s.prefix+s.name(key), data)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// Repair checks every result and checkpoint. It deletes those that are
-// damaged, so that they are computed again, and tells report of each.
-func (s *Study) Repair(ctx context.Context, report func(error)) error {
-	listing, err := s.listing(ctx)
-	if err != nil {
-		return err
-	}
-	var mu sync.Mutex
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(4 * readers)
-	for _, b := range s.Blocks {
-		if e := listing[s.BlockName(b)]; e != nil {
-			group.Go(func() error {
-				err := s.repair(ctx, b, e)
-				if errors.Is(err, ErrDamaged) {
-					mu.Lock()
-					defer mu.Unlock()
-					report(err)
-					return nil
-				}
-				return err
-			})
-		}
-	}
-	return group.Wait()
-}
-
-func (s *Study) repair(ctx context.Context, b Block, e *entry) error {
-	if !e.done {
-		_, err := s.Checkpoint(ctx, b, true)
-		return err
-	}
-	err := s.checkResults(ctx, b)
-	if errors.Is(err, ErrDamaged) {
-		return cmp.Or(s.Remove(ctx, s.fileKey(Final, b), s.fileKey(Trace, b)), err)
-	}
-	return err
-}
-
-// checkResults checks the objects of a block that is done.
-func (s *Study) checkResults(ctx context.Context, b Block) error {
-	for _, t := range []Table{Final, Trace} {
-		data, err := s.file(ctx, t, b)
-		if err != nil {
-			return err
-		}
-		if data == nil {
-			return s.blame(s.fileKey(t, b), fmt.Errorf("%w: it is missing", ErrDamaged))
-		}
-	}
-	for _, member := range b.Members() {
-		if err := s.checkScores(ctx, member); err != nil {
-			return err
-		}
-	}
-	_, err := s.readDetails(ctx, b)
-	return err
 }

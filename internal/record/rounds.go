@@ -25,20 +25,21 @@ type storedRange struct {
 func roundKey(n int) string { return fmt.Sprintf("%s%06d", rounds, n) }
 
 // WithRounds returns the study with any rounds that have been stored since it was opened.
+// If one of them is damaged, it returns the study up to that round together with the error.
 func (s *Study) WithRounds(ctx context.Context) (*Study, error) {
 	for s.Until != nil {
 		var round storedRound
 		key := roundKey(s.Round + 1)
-		err := s.getSealed(ctx, key, &round)
+		err := s.getGob(ctx, key, &round)
 		if errors.Is(err, fs.ErrNotExist) {
 			break
 		}
 		if err != nil {
-			return nil, err
+			return s, err
 		}
 		longer, ok := s.withRound(&round)
 		if !ok {
-			return nil, s.blame(key, fmt.Errorf("%w, or belongs to a later submission", ErrDamaged))
+			return s, s.blame(key, fmt.Errorf("%w, or belongs to a later submission", ErrDamaged))
 		}
 		s = longer
 	}
@@ -81,11 +82,7 @@ func (s *Study) AddRound(ctx context.Context, blocks [][]Block) (*Study, error) 
 		round.Blocks = append(round.Blocks, ranges)
 	}
 	round.Open = len(cells)
-	data, err := seal(&round)
-	if err == nil {
-		err = s.store.Create(ctx, s.prefix+roundKey(s.Round+1), data)
-	}
-	if err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := s.putGobOnce(ctx, roundKey(s.Round+1), &round); err != nil {
 		return nil, err
 	}
 	return s.WithRounds(ctx)

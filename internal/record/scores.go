@@ -20,7 +20,7 @@ func (s *Study) saveScores(ctx context.Context, b Block, records []run.Record) e
 		if len(r.Scores) == 0 {
 			continue
 		}
-		if err := s.putSealed(ctx, s.scoresKey(b.Members()[r.Member].Cell, r.Replication), r.Scores); err != nil {
+		if err := s.putGob(ctx, s.scoresKey(b.Members()[r.Member].Cell, r.Replication), r.Scores); err != nil {
 			return err
 		}
 	}
@@ -31,7 +31,7 @@ func (s *Study) saveScores(ctx context.Context, b Block, records []run.Record) e
 // them or its block has not ended. Only the first [run.ScoredReplications] do.
 func (s *Study) Scores(ctx context.Context, cell, replication int) (posterior.Scores, error) {
 	var numbers []float64
-	err := s.getSealed(ctx, s.scoresKey(cell, replication), &numbers)
+	err := s.getGob(ctx, s.scoresKey(cell, replication), &numbers)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}

@@ -2,20 +2,18 @@ package record
 
 import (
 	"context"
-
-	"golang.org/x/sync/errgroup"
+	"maps"
+	"slices"
 )
 
 const signatureKey = sent + "signature.json"
 
 // SaveSent stores a simulator's files by their digests, and then their signature.
 func (f Folder) SaveSent(ctx context.Context, contents map[string][]byte, signature []byte) error {
-	group, writing := errgroup.WithContext(ctx)
-	group.SetLimit(4 * readers)
-	for digest, content := range contents {
-		group.Go(func() error { return f.put(writing, sent+digest, content) })
-	}
-	if err := group.Wait(); err != nil {
+	err := inParallel(ctx, slices.Collect(maps.Keys(contents)), func(ctx context.Context, digest string) error {
+		return f.put(ctx, sent+digest, contents[digest])
+	})
+	if err != nil {
 		return err
 	}
 	return f.put(ctx, signatureKey, signature)

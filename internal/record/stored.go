@@ -1,8 +1,6 @@
 package record
 
 import (
-	"slices"
-
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 )
@@ -11,6 +9,7 @@ import (
 // may be added, but none may be renamed or given another meaning.
 type (
 	storedCheckpoint struct {
+		Format      int // of the program that wrote it; 0 if that did not say
 		Claim, Work int
 		Judgement   int // the manifest's
 		Layout      storedLayout
@@ -38,7 +37,7 @@ type (
 // The conversions below stop compiling if a field of the other type is renamed.
 
 func (c *Checkpoint) stored() *storedCheckpoint {
-	s := &storedCheckpoint{Claim: c.Claim, Work: c.Work, Layout: storedLayout(c.Layout)}
+	s := &storedCheckpoint{Format: Format, Claim: c.Claim, Work: c.Work, Layout: storedLayout(c.Layout)}
 	for _, r := range c.Records {
 		s.Records = append(s.Records, storedRecord(r))
 	}
@@ -57,10 +56,4 @@ func (s *storedCheckpoint) checkpoint() *Checkpoint {
 		c.Active = append(c.Active, Active(a))
 	}
 	return c
-}
-
-// isRevised reports whether any of its runs is of a later revision than the first.
-func (s *storedCheckpoint) isRevised() bool {
-	return slices.ContainsFunc(s.Active, func(a storedActive) bool { return part.FirstRevisions.Precedes(a.Run.Revisions) }) ||
-		slices.ContainsFunc(s.Records, func(r storedRecord) bool { return part.FirstRevisions.Precedes(r.Revisions) })
 }

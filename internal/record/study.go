@@ -1,17 +1,15 @@
 package record
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
-	"strings"
 	"sync"
 
 	"github.com/simsweep/simsweep/internal/key"
-	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/storage"
 )
 
@@ -25,68 +23,161 @@ type Study struct {
 	Round, CellsLeft int
 	// RoundCells counts the cells that got runs in each round.
 	RoundCells []int
+	// Unraised is the study as it was before its budget was last raised. It is nil once the higher budget has been spent.
+	Unraised *Study
+	// StandsIn tells that this is such an earlier study, which is read while a higher budget is unfinished.
+	StandsIn bool
 
 	cellIndex map[string]int           // by ID
 	planned   []int                    // for each cell, the replications that blocks hold
 	stored    map[Table]func() []Field // the columns of its files
 }
 
-// Open reads the named study.
+// Open reads the named study. A study opens as long as its manifest is whole, so that it can be repaired.
 func Open(ctx context.Context, store storage.Store, name string) (*Study, error) {
-	f, err := At(store, name)
+	p, err := At(store, name)
 	if err != nil {
 		return nil, err
 	}
-	data, err := f.get(ctx, manifestKey)
-	if errors.Is(err, fs.ErrNotExist) {
+	s, err := p.open(ctx)
+	if errors.Is(err, ErrNoStudy) {
 		advice := "check --store"
 		if names, _ := Names(ctx, store); len(names) > 0 && len(names) < 20 {
 			advice = key.Suggest(name, names)
 		}
 		return nil, fmt.Errorf("%w is called %s in %s; %s", ErrNoStudy, name, store, advice)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
-	return f.parse(ctx, data)
+	return s.load(ctx)
 }
 
-func (f Folder) parse(ctx context.Context, data []byte) (*Study, error) {
-	s := &Study{Folder: f, Digest: fmt.Sprintf("%.8x", sha256.Sum256(data))}
-	err := json.Unmarshal(data, &s.Manifest) // which reads the format whatever else it trips on
-	if s.Format > rules.Format {
-		return nil, f.blame(manifestKey, ErrNewer)
+// open reads only the manifest.
+func (p Place) open(ctx context.Context) (*Study, error) {
+	data, err := p.store.Get(ctx, p.prefix+manifestKey)
+	isAbsent := errors.Is(err, fs.ErrNotExist)
+	if err != nil && !isAbsent {
+		return nil, err
 	}
+	s, damage := p.parse(data)
+	if !errors.Is(damage, ErrDamaged) {
+		return s, damage
+	}
+	// What lies beside it tells a damaged study from a folder of the user's, which may have a study.json of its own.
+	found, err := p.inspect(ctx)
+	switch {
+	case err != nil:
+		return nil, err
+	case isAbsent && found.hasManifest: // it has just been created
+		if data, err = p.store.Get(ctx, p.prefix+manifestKey); err == nil {
+			return p.parse(data)
+		}
+		return nil, ErrNoStudy
+	case found.ours == nil, isAbsent && !found.hasResults():
+		return nil, ErrNoStudy
+	case isAbsent:
+		damage = fmt.Errorf("%s/%s %w, though there are results beside it", p.Location(), manifestKey, errMissing)
+	}
+	return nil, fmt.Errorf("%w; restore it from a copy, start anew with submit run --fresh, or delete the study", damage)
+}
+
+// parse returns the study that a stored manifest describes, without its rounds.
+func (p Place) parse(data []byte) (*Study, error) {
+	s := &Study{}
+	err := s.unmarshal(data)
 	if err == nil {
-		s.Name = strings.TrimSuffix(f.prefix, "/") // a study may be renamed by moving its folder
+		s.Name = p.studyName() // a study may be renamed by moving its folder
 		s.isOutput = placesOf(s.Outputs)
 		err = s.layOut()
 	}
 	if err == nil {
 		err = s.findSpecs()
 	}
-	if err != nil {
-		return nil, f.blame(manifestKey, fmt.Errorf("%w (%w); restore it from a copy, or delete the study", ErrDamaged, err))
+	if err != nil && !errors.Is(err, ErrNewer) {
+		err = fmt.Errorf("%w (%w)", ErrDamaged, err)
 	}
+	if err != nil {
+		return nil, fmt.Errorf("%s/%s %w", p.Location(), manifestKey, err)
+	}
+	s.Folder = Folder{Place: p, identity: s.Identity, plainNames: s.Lacks.Identity}
+	s.Digest = cmp.Or(s.SubmittedDigest, digestOf(data))
 	s.stored = map[Table]func() []Field{}
 	for _, t := range []Table{Final, Trace} {
 		s.stored[t] = sync.OnceValue(func() []Field { return s.storedFields(t) })
 	}
-	return s.WithRounds(ctx)
+	return s, nil
 }
 
-// Save stores a study's data files and then its manifest.
-func (f Folder) Save(ctx context.Context, m *Manifest) (*Study, error) {
-	for _, t := range m.Tables {
-		if err := f.saveTable(ctx, t); err != nil {
-			return nil, err
-		}
+func digestOf(manifest []byte) string { return fmt.Sprintf("%.8x", sha256.Sum256(manifest)) }
+
+// load completes a study that has just been parsed. It takes the rounds as far as they are whole; [Study.Damage] names the rest.
+func (s *Study) load(ctx context.Context) (*Study, error) {
+	s, err := s.WithRounds(ctx)
+	if err != nil && !errors.Is(err, ErrDamaged) {
+		return nil, err
 	}
-	data, err := m.encode()
+	s.Unraised, err = s.unraised(ctx)
+	return s, err
+}
+
+// CheckCurrent fails with [ErrReplaced] if the folder's study has been deleted, or another has taken its name.
+func (f Folder) CheckCurrent(ctx context.Context) error {
+	data, err := f.store.Get(ctx, f.prefix+manifestKey)
 	if err == nil {
-		err = f.put(ctx, manifestKey, data)
+		var now *Study
+		if now, err = f.parse(data); err != nil || now.Identity == f.identity {
+			return err
+		}
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return fmt.Errorf("%s %w", f.studyName(), ErrReplaced)
+}
+
+// Create stores the data and then the manifest of a new study. It fails with [ErrTaken] if another was first.
+func (f Folder) Create(ctx context.Context, m *Manifest) (*Study, error) {
+	return f.save(ctx, m, func(data []byte) error {
+		// The manifest may exist and still be ours, if the write was repeated after its reply was lost.
+		// And some S3 services let two creations succeed. So only reading it back tells who was first.
+		if err := f.store.Create(ctx, f.prefix+manifestKey, data); err != nil && !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+		err := f.CheckCurrent(ctx)
+		if errors.Is(err, ErrReplaced) {
+			return ErrTaken
+		}
+		return err
+	})
+}
+
+// Save stores the data and then the next manifest of a study that exists.
+func (f Folder) Save(ctx context.Context, m *Manifest) (*Study, error) {
+	return f.save(ctx, m, func(data []byte) error {
+		if err := f.CheckCurrent(ctx); err != nil {
+			return err
+		}
+		return f.store.Put(ctx, f.prefix+manifestKey, data)
+	})
+}
+
+func (f Folder) save(ctx context.Context, m *Manifest, write func(data []byte) error) (*Study, error) {
+	next := *m
+	next.Identity = f.identity
+	next.SubmittedDigest = ""
+	data, err := next.encode()
+	if err == nil {
+		err = f.saveTables(ctx, m)
+	}
+	if err == nil {
+		err = write(data)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return f.parse(ctx, data)
+	s, err := f.parse(data)
+	if err != nil {
+		return nil, err
+	}
+	return s.load(ctx)
 }

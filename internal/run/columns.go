@@ -326,7 +326,7 @@ func ofOutputMeans(suffix string) func(*Plan) []string {
 }
 
 func skippedColumn(p *Plan) []string {
-	if !p.Problem.Missing.Skip || !p.Method.Measures || p.isOneSimulation() || p.Problem.Rules.OverlooksMissing {
+	if !p.Problem.Missing.Skip || !p.Method.Measures || p.isOneSimulation() {
 		return nil
 	}
 	return []string{p.unlessTaken("value_missing")}

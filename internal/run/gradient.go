@@ -1,8 +1,6 @@
 package run
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -27,10 +25,7 @@ func (r *Run) prepareSides(w *Workspace, i, next int) int {
 		next++
 		return side.X
 	}
-	slack := math.Inf(1)
-	if !r.plan.Problem.Rules.LooseSumLimit {
-		slack = max(0, region.Slack(centre.X))
-	}
+	slack := max(0, region.Slack(centre.X))
 	c.firstSide = next
 	c.donor = -1
 	for j, x := range centre.X {

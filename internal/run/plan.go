@@ -128,7 +128,7 @@ func (p *Plan) containsCalls() bool {
 		return false
 	}
 	hasSumLimit := !math.IsInf(region.SumAtMost, 1)
-	return hasSumLimit && p.Problem.Model.UserWritten && !p.Problem.Rules.LooseSumLimit
+	return hasSumLimit && p.Problem.Model.UserWritten
 }
 
 // Revisions returns those of this program's method and input models.

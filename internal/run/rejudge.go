@@ -11,7 +11,7 @@ import (
 // CanRejudge reports whether all of the plan's results that hang on its formulas follow from a run's stored outputs.
 func (p *Plan) CanRejudge() bool {
 	p.prepare()
-	return p.isOneSimulation() && p.Post == 0 && p.exact == nil && !p.Problem.Rules.FixedJudgement
+	return p.isOneSimulation() && p.Post == 0 && p.exact == nil
 }
 
 // Rejudge makes the record of a run under other formulas into the one that this plan would have given. It

@@ -203,7 +203,7 @@ func (r *Run) askMethod() (wants bool, err error) {
 // shapeReply makes room for the reply to the request, keeping any rows that a checkpoint had.
 func (r *Run) shapeReply() {
 	reply := &r.reply
-	restored := reply.Numbers(0, r.filled)
+	restored, restoredWidth := reply.Numbers(0, r.filled), reply.Width()
 	reply.Slopes, reply.Outputs = 0, 0
 	if r.request.Gradient != part.NoGradient {
 		reply.Slopes = r.plan.dimension()
@@ -212,6 +212,10 @@ func (r *Run) shapeReply() {
 		reply.Outputs = r.plan.Problem.Measures()
 	}
 	reply.Extras = r.request.Extra.Width(&r.plan.Problem)
+	if r.filled > 0 && reply.Width() != restoredWidth {
+		// Another version of this program saved the rows, and measured other things in them. They are computed again.
+		restored, r.filled = nil, 0
+	}
 	reply.Data = part.Grow(restored, r.rows()*reply.Width())
 	if len(restored) > 0 {
 		copy(reply.Data, restored)

@@ -61,7 +61,7 @@ const ScoredReplications = 10
 // two simulations at each θ, to tell its effect from noise.
 func (p *Plan) KeepsScores() bool {
 	uncertain := p.Problem.Model.Truth == nil && !p.Belief.Certain && (p.SharedData || p.Belief.Mean != nil)
-	return uncertain && p.Post >= LeastScoredPost && !p.Problem.Rules.NoInputUncertainty
+	return uncertain && p.Post >= LeastScoredPost
 }
 
 // LeastScoredPost is the fewest post-replications that give two at each θ.

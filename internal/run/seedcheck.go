@@ -35,7 +35,7 @@ func (r *Run) finishOrCheck() {
 
 func (p *Plan) checksSeed() bool {
 	isAffordable := p.Simulations() >= checkedFrom && !p.Method.Budgeted
-	return p.Problem.Model.UserWritten && isAffordable && !p.Problem.Rules.FewChecks
+	return p.Problem.Model.UserWritten && isAffordable
 }
 
 func (r *Run) askForSeedCheck() {

@@ -13,7 +13,7 @@ import (
 func (p *Plan) hasShares() bool {
 	inputs := len(p.Problem.Model.Samplers)
 	switch {
-	case p.Problem.Rules.NoInputUncertainty, p.Belief.Certain, withObjective(p) == 0:
+	case p.Belief.Certain, withObjective(p) == 0:
 		return false
 	case inputs <= 1: // a lone input has all of it, which takes no simulation to tell
 		return inputs == 1

@@ -201,16 +201,13 @@ const WarningSeparator = " | "
 // warning returns all the warnings of a run that is done.
 func (r *Run) warning() string {
 	warnings := []string{r.seedWarning, r.view.belief.Warning}
-	if doubter, ok := r.belief.(part.Doubter); ok && !r.plan.Problem.Rules.FewChecks {
+	if doubter, ok := r.belief.(part.Doubter); ok {
 		warnings = append(warnings, doubter.Warnings(r.stats)...)
 	}
 	if !r.plan.Problem.Excluded {
 		warnings = append(warnings, r.method.Warnings()...)
 	}
 	warnings = slices.DeleteFunc(warnings, func(w string) bool { return w == "" })
-	if r.plan.Problem.Rules.FewChecks {
-		return strings.Join(warnings, "; ")
-	}
 	return strings.Join(warnings, WarningSeparator)
 }
 

@@ -83,10 +83,6 @@ func (m *Simulator) output(path string) (*output, error) {
 	case other == nil:
 	case other.path == path:
 		return other, nil
-	case m.sharesColumns:
-		m.programs.tell(fmt.Sprintf("warning: the outputs %s and %s share the column %s, which has only the later; rename one, and run the study with --fresh",
-			showPath(other.path), showPath(path), column))
-		place += path
 	default:
 		return nil, mistakef("the outputs %s and %s would both be the column %s; rename one, or give a duration one unit",
 			showPath(other.path), showPath(path), column)

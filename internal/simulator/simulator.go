@@ -23,7 +23,6 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -73,8 +72,6 @@ type Simulator struct {
 	retries          int
 	missingOnFailure bool
 
-	// These are set before it simulates.
-	sharesColumns bool
 	variables     region.Variables
 	statedOutputs []string
 	conditions    []part.Setting // like those of its calls
@@ -143,9 +140,8 @@ func (m *Simulator) describe(s key.Settings) (err error) {
 func (m *Simulator) Describe() part.Description { return m.description }
 
 // Bind implements [part.Binder].
-func (m *Simulator) Bind(variables region.Variables, outputs []string, under rules.Rules) {
+func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 	m.variables = variables
-	m.sharesColumns = under.SharedColumns
 	d := &m.description
 	d.OpenOutputs = outputs == nil && m.statedOutputs == nil
 	outputs, d.Series = m.splitOutputs(outputs)

@@ -144,7 +144,6 @@ func (c *Cell) build(s *Study) (err error) {
 		return err
 	}
 	problem.Model = p.Model.Describe()
-	problem.Rules = s.Rules()
 	c.kind = s.catalog.kindOf(c.methodName())
 	if err := c.place("decision", c.readDecision(s)); err != nil {
 		return err
@@ -158,7 +157,7 @@ func (c *Cell) build(s *Study) (err error) {
 		return err
 	}
 	problem.CertainTheta = p.Belief.Certain
-	problem.HasRanges = p.DoubtsRealData() && !problem.Rules.NoRanges
+	problem.HasRanges = p.DoubtsRealData()
 	p.Method, err = choose(c, "method", usualMethod, s.catalog.Methods, problem)
 	if err != nil {
 		return err
@@ -193,7 +192,7 @@ func isFunction(block *node) bool {
 // knows the θ behind a file or live data, unless the study states one, or asks for it as the known belief.
 func (c *Cell) dropUnstatedTruth() {
 	p := c.Plan
-	if !p.SharedData || p.Problem.Rules.BuiltInTruth {
+	if !p.SharedData {
 		return
 	}
 	belief := c.doc.get("belief").block().get("name")

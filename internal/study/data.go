@@ -93,11 +93,6 @@ func (c *Cell) readDecisionInForce(s key.Settings, observed bool) (err error) {
 	layout := d.Inputs.Layout()
 	names := s.Texts("at_columns")
 	d.Columns = slices.Clone(layout.Columns)
-	if c.Plan.Problem.Rules.RejectBlanks {
-		for i := range d.Columns {
-			d.Columns[i].Optional = false
-		}
-	}
 	d.At, err = s.Vector("at", len(region.Start))
 	if err != nil {
 		return err

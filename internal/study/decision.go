@@ -63,7 +63,7 @@ func (c *Cell) readDecision(study *Study) error {
 		return err
 	}
 	if model, ok := c.Plan.Model.(part.Binder); ok && problem.Model.OpenOutputs {
-		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue), problem.Rules) // with those that the formulas name
+		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue)) // with those that the formulas name
 	}
 	if r.Variables != nil || r.Linear != nil {
 		return c.meetConstraints(s.Has("start"), anyFixed)
@@ -101,11 +101,8 @@ func (c *Cell) checkShown(show []string) error {
 
 // bind tells the model its names, if it wants them.
 func (c *Cell) bind(outputs []string) {
-	if c.study.Rules().NoSeries {
-		outputs = slices.DeleteFunc(slices.Clone(outputs), func(output string) bool { return strings.Contains(output, "[") })
-	}
 	if model, ok := c.Plan.Model.(part.Binder); ok {
-		model.Bind(c.Plan.Problem.Region.Names(), outputs, c.study.Rules())
+		model.Bind(c.Plan.Problem.Region.Names(), outputs)
 		c.Plan.Problem.Model = c.Plan.Model.Describe()
 	}
 }

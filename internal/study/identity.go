@@ -88,9 +88,8 @@ func (s *Study) Match(old *Study) (*Match, error) {
 		note("sweep: was over [%s], now over [%s]", strings.Join(old.Keys, ", "), strings.Join(s.Keys, ", "))
 		return nil, &Changed{s.Name, differ}
 	}
-	lostUntil := old.Until != nil && s.Until == nil
-	if lostUntil || s.Until != nil && old.Rules().NoRounds {
-		note("until: cannot be taken away, or added to a study of the first release")
+	if old.Until != nil && s.Until == nil {
+		note("until: cannot be taken away")
 	}
 	if s.Samples < old.Samples || s.Samples > 0 && old.Samples == 0 {
 		note("samples: was %d, now %d", old.Samples, s.Samples)
@@ -157,7 +156,8 @@ type Changed struct {
 
 func (e *Changed) Error() string {
 	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values, or change its until. "+
-		"Under optimize and calibrate its budget can rise, unless it has until or streaming data. "+
+		"Under optimize and calibrate its budget can rise, unless it has until or streaming data, "+
+		"and a rise can be taken back until it has been spent. "+
 		"Under simulate with no post_replications its objective and limits can change. "+
 		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, or give it another name (--set name=…).", e.Name, strings.Join(e.Differences, "\n  "))
 }

@@ -81,7 +81,7 @@ func (c *Cell) Spec() *Spec {
 		Series:       p.Problem.Model.Series,
 		Tradeoff:     c.tradeoff,
 		Regressors:   p.Regressors(),
-		CertainTheta: p.Belief.Certain && !p.Problem.Rules.NoRanges,
+		CertainTheta: p.Belief.Certain,
 		HasDetails:   p.HasDetails(),
 		Revisions:    p.Revisions(),
 	}

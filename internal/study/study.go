@@ -9,16 +9,15 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/rules"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Study is a study file whose top level is sound. Its cells are checked as they are built.
 type Study struct {
-	Format       int
 	Name         string
 	Description  string
 	Show         []string // the outputs to lead with
@@ -40,8 +39,9 @@ type Study struct {
 	root    *node
 	axes    []axis
 	looks   map[string]*look
-	design  *design // nil for a whole grid
-	dir     string  // of the file; empty for a stored study, whose tables are all known
+	design  *design  // nil for a whole grid
+	dir     string   // of the file; empty for a stored study, whose tables are all known
+	paths   []string // of the files that have been read
 }
 
 // A Source is a study as its author wrote it. Manifests hold it only to show it.
@@ -106,24 +106,24 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 		stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 		root = root.with([]string{"name"}, root.beside(scalar, regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")))
 	}
-	s := &Study{Format: rules.Format, catalog: c, root: root, dir: filepath.Dir(path), Tables: map[string]*Table{}}
+	s := &Study{catalog: c, root: root, dir: filepath.Dir(path), paths: []string{path}, Tables: map[string]*Table{}}
 	written, _ := text.Decode(data, text.CodePages[0])
 	s.Source = &Source{File: filepath.Base(path), Text: string(written), Settings: settings}
 	return s, s.readTop()
 }
 
 // Restore returns the study of a stored [Study.Document] and its tables.
-func Restore(document []byte, tables map[string]*Table, format int, c *Catalog) (*Study, error) {
+func Restore(document []byte, tables map[string]*Table, c *Catalog) (*Study, error) {
 	root, err := parse("the stored study", document)
 	if err != nil {
 		return nil, err
 	}
-	s := &Study{Format: format, catalog: c, root: root, Tables: tables}
+	s := &Study{catalog: c, root: root, Tables: tables}
 	return s, s.readTop()
 }
 
-// Rules returns those of the study's format.
-func (s *Study) Rules() rules.Rules { return rules.Of(s.Format) }
+// Paths returns those of the study's file, and of the data files that its cells have read so far.
+func (s *Study) Paths() []string { return slices.Clone(s.paths) }
 
 // Document returns the study as JSON, with its settings applied.
 func (s *Study) Document() []byte { return []byte(s.root.json()) }

@@ -11,8 +11,6 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
-
-	"github.com/simsweep/simsweep/internal/rules"
 )
 
 // cells builds up to 200 cells of a study.
@@ -175,7 +173,7 @@ func FuzzStudy(f *testing.F) {
 			return
 		}
 		s.dir = "" // no file is read
-		back, err := Restore(s.Document(), s.Tables, rules.Format, s.catalog)
+		back, err := Restore(s.Document(), s.Tables, s.catalog)
 		if err != nil {
 			t.Fatal(err)
 		}

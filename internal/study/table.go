@@ -35,7 +35,6 @@ type Table struct {
 type DataFile struct {
 	File     string `json:"file"`   // its base name
 	Checksum string `json:"sha256"` // of the file
-	Content  []byte `json:"-"`      // set only by [Load]
 }
 
 // Files returns all those of the table.
@@ -87,6 +86,7 @@ func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
 	if err != nil {
 		return DataFile{}, nil, c.Errorf(own.key, "%s cannot be read: %s", path, reason(err))
 	}
+	c.study.paths = append(c.study.paths, path)
 	read, err := datafile.Read(content, own.options)
 	if _, lacksColumns := errors.AsType[*datafile.NoColumns](err); lacksColumns && own.fallback != nil {
 		own.options.Where = *own.fallback
@@ -103,7 +103,7 @@ func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
 			sentences[i] = own.inOwnKeys(sentence)
 		}
 	}
-	return DataFile{File: filepath.Base(path), Checksum: fmt.Sprintf("%x", sha256.Sum256(content)), Content: content}, read, nil
+	return DataFile{File: filepath.Base(path), Checksum: fmt.Sprintf("%x", sha256.Sum256(content))}, read, nil
 }
 
 // add puts a file's rows below those so far, with its columns at the given places and blanks in the others.

@@ -104,25 +104,56 @@ func (c *Controller) Replay(ctx context.Context, s *record.Study, cell, replicat
 	return c.localEngine().Replay(ctx, s, cell, replication)
 }
 
-// SetAside moves the named study, if there is one, to a dated name.
+// SetAside moves the named study, if there is one, to a dated name. The study may be damaged.
 func (c *Controller) SetAside(ctx context.Context, name string) error {
-	s, err := c.Open(ctx, name)
+	place, err := c.stopped(ctx, name)
+	if err != nil {
+		return err
+	}
+	dated, err := place.Archive(ctx)
 	if errors.Is(err, record.ErrNoStudy) {
 		return nil
 	}
-	if err != nil {
-		return err
-	}
-	status, err := c.Status(ctx, s)
-	if err != nil {
-		return err
-	}
-	if status.State.Active() {
-		return fmt.Errorf("%s is %s; stop it first with submit cancel %[1]s", name, status.State)
-	}
-	dated, err := s.Archive(ctx)
 	if err == nil {
 		c.Notify(fmt.Sprintf("the earlier %s is kept as %s", name, dated))
 	}
 	return err
+}
+
+// Delete removes the named study, which may be damaged, and returns where it was.
+func (c *Controller) Delete(ctx context.Context, name string) (location string, _ error) {
+	place, err := c.stopped(ctx, name)
+	if err != nil {
+		return "", err
+	}
+	err = place.Delete(ctx)
+	if errors.Is(err, record.ErrNoStudy) {
+		if _, advice := c.Open(ctx, name); advice != nil { // which offers the nearest name
+			err = advice
+		}
+	}
+	return place.Location(), err
+}
+
+// stopped returns the place of the named study, unless that study is known to be running.
+func (c *Controller) stopped(ctx context.Context, name string) (record.Place, error) {
+	place, err := record.At(c.Store, name)
+	if err != nil {
+		return place, err
+	}
+	s, err := c.Open(ctx, name)
+	if errors.Is(err, record.ErrNoStudy) || errors.Is(err, record.ErrDamaged) {
+		return place, nil
+	}
+	if err != nil {
+		return place, err
+	}
+	lease, err := s.Lease(ctx)
+	if err != nil {
+		return place, err
+	}
+	if state := c.judge(ctx, s, lease).State; state.Active() {
+		return place, fmt.Errorf("%s is %s; stop it first with submit cancel %[1]s", name, state)
+	}
+	return place, nil
 }

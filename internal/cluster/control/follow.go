@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -31,6 +32,9 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 	for down := false; ; {
 		began := time.Now()
 		s, err := c.look(ctx, &tracker, last)
+		if err == nil && s.Study.Identity != started.Identity {
+			err = fmt.Errorf("%s %w", started.Name, record.ErrReplaced)
+		}
 		switch {
 		case err == nil && !s.State.Active() && started.Local == nil:
 			return s, nil
@@ -42,7 +46,8 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 			last = s
 			show(s)
 		case ctx.Err() != nil || started.Local != nil:
-		case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrNoStudy), errors.Is(err, record.ErrNewer):
+		case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrNoStudy), errors.Is(err, record.ErrNewer),
+			errors.Is(err, record.ErrReplaced), errors.Is(err, record.ErrDamaged):
 			return last, err
 		case !down:
 			c.Notify(err.Error() + "; still trying")
@@ -50,6 +55,10 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 		down = err != nil
 		select {
 		case ending := <-started.Local:
+			if ctx.Err() == nil && c.wasTakenOver(ctx, started) {
+				c.Notify(started.Name + " has been submitted again by another command, which now runs it; following that")
+				return c.Follow(ctx, &Started{Study: started.Study, Attached: true}, show)
+			}
 			return c.ended(context.WithoutCancel(ctx), started.Study, ending)
 		case <-detached:
 			return last, ctx.Err()
@@ -146,19 +155,28 @@ func (f *follower) awaitWorkflow(ctx context.Context, id string) bool {
 func (c *Controller) look(ctx context.Context, tracker **record.Tracker, last Status) (Status, error) {
 	s, err := c.status(ctx, *tracker)
 	// A round that seems damaged may be one of the new manifest.
-	if !errors.Is(err, record.ErrDamaged) && (err != nil || s.lease.Number == last.lease.Number && s.State.Active()) {
+	if err != nil || s.Damage == nil && s.lease.Number == last.lease.Number && s.State.Active() {
 		return s, err
 	}
 	now, opening := record.Open(ctx, c.Store, s.Study.Name)
 	if opening != nil || now.Digest == s.Study.Digest {
-		return s, cmp.Or(opening, err)
+		return s, opening
 	}
 	*tracker = now.Track()
 	return c.status(ctx, *tracker)
 }
 
+// wasTakenOver reports whether the study of a local run has a later claim than that run's.
+func (c *Controller) wasTakenOver(ctx context.Context, started *Started) bool {
+	lease, err := started.Lease(ctx)
+	return err == nil && lease.Number > started.claim
+}
+
 // ended returns the status after a local run, whose end the store may have refused to record.
 func (c *Controller) ended(ctx context.Context, study *record.Study, e schedule.Ending) (Status, error) {
+	if err := study.CheckCurrent(ctx); errors.Is(err, record.ErrReplaced) {
+		return Status{Study: study}, err
+	}
 	s, err := c.Status(ctx, study)
 	switch {
 	case e.Error != "" && err != nil:

@@ -7,14 +7,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/engine"
-	"github.com/simsweep/simsweep/internal/engine/local"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
-	"github.com/simsweep/simsweep/internal/stream"
-	"github.com/simsweep/simsweep/workflows"
 )
 
 // A Started is a study that has been submitted or resumed.
@@ -26,12 +22,13 @@ type Started struct {
 	// Local is set if the study runs in this process, until the context that
 	// started it ends. It delivers how the study ended.
 	Local <-chan schedule.Ending
+	claim int // under which it does
 }
 
 // Submit stores a draft, as a new study or as the growth of one, and starts what there is to do.
 func (c *Controller) Submit(ctx context.Context, d *plan.Draft) (*Started, error) {
 	revise := func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) }
-	return c.start(ctx, submission{name: d.Name, fleet: c.fleet(""), revise: revise, sent: d.Sent})
+	return c.start(ctx, submission{name: d.Name, fleet: c.fleet(""), revise: revise, sign: d.Sign, sources: d.Sources})
 }
 
 // Resume goes on with a stored study, and runs again what failed.
@@ -59,24 +56,31 @@ type submission struct {
 	fleet string // empty for this process
 	// revise returns the manifest that should replace a stored study's, which may be nil, and whether it adds runs.
 	revise func(stored *record.Study) (_ *record.Manifest, grown bool, _ error)
-	sent   *bundle.Packed // nil to leave any stored simulator as it is
+	// sign packs the simulator for that manifest. It is nil to leave any stored simulator as it is.
+	sign func(*record.Manifest) (*bundle.Packed, error)
+	// sources are the paths of the files that it stores something of. It has none if it only resumes a study.
+	sources []string
 }
 
-func (sub submission) saveSent(ctx context.Context, folder record.Folder) error {
-	if sub.sent == nil {
+func (sub submission) saveSent(ctx context.Context, folder record.Folder, m *record.Manifest) error {
+	if sub.sign == nil {
 		return nil
 	}
-	return folder.SaveSent(ctx, sub.sent.Contents, sub.sent.Signed)
+	packed, err := sub.sign(m)
+	if err == nil {
+		err = folder.Restrict(sub.sources)
+	}
+	if err != nil {
+		return err
+	}
+	return folder.SaveSent(ctx, packed.Contents, packed.Signed)
 }
 
 func (c *Controller) start(ctx context.Context, sub submission) (*Started, error) {
-	folder, err := record.At(c.Store, sub.name)
-	if err == nil {
-		err = c.CheckStore(ctx)
-	}
+	err := c.CheckStore(ctx)
 	for err == nil {
 		var s *Started
-		s, err = c.attempt(ctx, folder, sub)
+		s, err = c.attempt(ctx, sub)
 		if !errors.Is(err, record.ErrTaken) {
 			return s, err
 		}
@@ -95,16 +99,8 @@ func pause(ctx context.Context, d time.Duration) error {
 }
 
 // attempt fails with [record.ErrTaken] if another submission is in the way.
-func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub submission) (*Started, error) {
-	// The claim is read first: a manifest changes only under a claim that has not yet beaten.
-	lease, err := folder.Lease(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if submitting(folder, lease) {
-		return nil, record.ErrTaken
-	}
-	stored, err := record.Open(ctx, c.Store, sub.name)
+func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, error) {
+	stored, lease, err := c.openSettled(ctx, sub.name)
 	if err != nil && !errors.Is(err, record.ErrNoStudy) {
 		return nil, err
 	}
@@ -115,17 +111,19 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub subm
 	if err != nil {
 		return nil, err
 	}
-	if stored != nil {
-		revises := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
-		if m.Judgement != stored.Judgement && c.judge(ctx, stored, lease).State.Active() {
-			return nil, fmt.Errorf("%s is running; to change its objective or limits, wait for it, or stop it with submit cancel %[1]s", stored.Name)
-		}
-		if !grown && !revises && !lease.Cancel && c.judge(ctx, stored, lease).State.Active() {
-			return c.attach(ctx, stored, lease, m, sub)
-		}
-		if err := c.mend(ctx, stored, m); err != nil {
-			return nil, err
-		}
+	if stored == nil {
+		return c.create(ctx, m, sub)
+	}
+	revises := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
+	if m.Judgement != stored.Judgement && c.judge(ctx, stored, lease).State.Active() {
+		return nil, fmt.Errorf("%s is running; to change its objective or limits, wait for it, or stop it with submit cancel %[1]s", stored.Name)
+	}
+	if !grown && !revises && !lease.Cancel && c.judge(ctx, stored, lease).State.Active() {
+		return c.attach(ctx, stored, lease, m, sub)
+	}
+	wasDamaged, err := c.mend(ctx, stored, m, sub)
+	if err != nil {
+		return nil, err
 	}
 	complete := false
 	if !grown {
@@ -134,29 +132,66 @@ func (c *Controller) attempt(ctx context.Context, folder record.Folder, sub subm
 			return nil, err
 		}
 		endedWell := lease.End != nil && lease.End.State == record.Done
-		if complete && endedWell && m.Equal(&stored.Manifest) {
+		if complete && endedWell && !wasDamaged && m.Equal(&stored.Manifest) {
 			return &Started{Study: stored, Complete: true}, nil
 		}
 	}
-	s, err := c.launch(ctx, folder, lease.Number, m, sub, complete)
+	s, err := c.reclaim(ctx, stored, lease, m, sub, complete)
 	if err == nil {
 		c.hurry(ctx, s.Study, lease)
 	}
 	return s, err
 }
 
-// mend readies a stored study's results for its next manifest.
-func (c *Controller) mend(ctx context.Context, stored *record.Study, m *record.Manifest) error {
-	if err := stored.Repair(ctx, func(err error) { c.Notify(err.Error() + "; it will be computed again") }); err != nil {
-		return err
+// openSettled returns a study with its latest claim, once no other submission is storing its manifest.
+func (c *Controller) openSettled(ctx context.Context, name string) (*record.Study, record.Lease, error) {
+	first, err := record.Open(ctx, c.Store, name)
+	if err != nil {
+		return nil, record.Lease{}, err
+	}
+	lease, err := first.Lease(ctx)
+	if err != nil {
+		return nil, lease, err
+	}
+	if submitting(first.Folder, lease) {
+		return nil, lease, record.ErrTaken
+	}
+	// A manifest changes only under a claim that has not yet beaten, so the one that is read after the claim is settled.
+	stored, err := record.Open(ctx, c.Store, name)
+	if err == nil && stored.Identity != first.Identity {
+		return nil, lease, record.ErrTaken
+	}
+	return stored, lease, err
+}
+
+// mend readies a stored study's results for its next manifest, and reports whether it has found any damage.
+func (c *Controller) mend(ctx context.Context, stored *record.Study, m *record.Manifest, sub submission) (wasDamaged bool, _ error) {
+	repaired, err := stored.Repair(ctx)
+	if err != nil {
+		return false, err
+	}
+	for _, r := range repaired {
+		c.Notify(r.Damage.Error() + "; " + sub.remedyWords(r.Remedy))
 	}
 	if err := plan.Rejudge(ctx, stored, c.Catalog); err != nil { // an earlier submission may have been cut short
-		return err
+		return false, err
 	}
 	if err := plan.HandOver(ctx, stored, m, c.Catalog); err != nil {
-		return err
+		return false, err
 	}
-	return plan.CheckJudgement(ctx, stored, m, c.Catalog)
+	return repaired != nil, plan.CheckJudgement(ctx, stored, m, c.Catalog)
+}
+
+func (sub submission) remedyWords(remedy record.Remedy) string {
+	switch {
+	case remedy == record.Recompute:
+		return "it will be computed again"
+	case remedy == record.Lost:
+		return "it cannot be restored"
+	case remedy == record.FromSource && sub.sources == nil:
+		return "submit run with the study's file restores it"
+	}
+	return "it is written again"
 }
 
 // isComplete reports whether a stored study has nothing left to do: no run that is missing or has failed, and no further round.
@@ -193,68 +228,5 @@ func (c *Controller) attach(ctx context.Context, stored *record.Study, lease rec
 	if !m.HasDocumentOf(&stored.Manifest) {
 		return s, nil
 	}
-	return s, sub.saveSent(ctx, stored.Folder) // its workers may be waiting for a signature that they trust
-}
-
-// launch claims a study, stores its manifest, and starts its runner.
-func (c *Controller) launch(ctx context.Context, folder record.Folder, after int, m *record.Manifest, sub submission, complete bool) (_ *Started, err error) {
-	first, err := c.openLive(ctx, folder, m)
-	if err != nil {
-		return nil, err
-	}
-	claim, err := folder.Take(ctx, after, sub.fleet)
-	if err != nil {
-		return nil, err
-	}
-	defer func() {
-		if err != nil {
-			_ = folder.End(context.WithoutCancel(ctx), claim.Number, record.End{State: record.Failed, Message: err.Error()}) // or it will be seen to have died
-		}
-	}()
-	if err := sub.saveSent(ctx, folder); err != nil {
-		return nil, err
-	}
-	s := &Started{Complete: complete}
-	s.Study, err = folder.Save(ctx, m)
-	if err == nil {
-		err = plan.Rejudge(ctx, s.Study, c.Catalog)
-	}
-	if err == nil && first != nil {
-		err = folder.AddLive(ctx, 0, first)
-	}
-	if err != nil {
-		return nil, err
-	}
-	job := engine.JobOf(s.Study, claim)
-	switch {
-	case complete:
-		return s, folder.End(ctx, claim.Number, record.End{State: record.Done})
-	case c.Clustered():
-		if err := workflows.Start(ctx, c.temporal, sub.fleet, job); err != nil {
-			return nil, fmt.Errorf("cannot start the workflow on Temporal: %w", err)
-		}
-		_ = folder.Beat(ctx, claim.Number) // the workflow beats too
-		return s, nil
-	}
-	e := c.localEngine()
-	ending := make(chan schedule.Ending, 1)
-	go func() { ending <- local.Run(ctx, e, job) }()
-	s.Local = ending
-	return s, nil
-}
-
-// openLive makes sure that a new live study's subject is being stored, and returns where it will start to read.
-func (c *Controller) openLive(ctx context.Context, folder record.Folder, m *record.Manifest) (*stream.Segment, error) {
-	if m.Live == nil {
-		return nil, nil
-	}
-	var log stream.Log
-	if err := folder.ReadLive(ctx, &log); err != nil || log.Segments > 0 {
-		return nil, err
-	}
-	if c.bus == nil {
-		return nil, errors.New("data.subject needs NATS: set --nats or NATS_URL")
-	}
-	cursor, err := c.bus.Open(ctx, m.Live.Subject)
-	return &stream.Segment{Cursor: cursor}, err
+	return s, sub.saveSent(ctx, stored.Folder, m) // its workers may be waiting for a signature that they trust
 }

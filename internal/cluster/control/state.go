@@ -35,6 +35,8 @@ func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Le
 	switch {
 	case lease.End != nil:
 		return Verdict{State: lease.End.State, Message: lease.End.Message}
+	case lease.Token == "" && lease.Damage != nil:
+		return Verdict{State: record.Interrupted}
 	case lease.Token == "":
 		return Verdict{State: record.Interrupted, Message: "nothing has claimed it"}
 	case submitting(s.Folder, lease):

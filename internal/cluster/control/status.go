@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -24,13 +25,44 @@ type Status struct {
 	lease record.Lease
 }
 
-// Status returns a study's status now.
+// Status returns a study's status now. If the study is not running, it also names any objects that it has lost.
 func (c *Controller) Status(ctx context.Context, s *record.Study) (Status, error) {
 	status, err := c.status(ctx, s.Track())
-	if err == nil && !status.Complete {
-		status.Interim, err = status.Study.Interim(ctx)
+	if err != nil {
+		return status, err
 	}
+	if !status.Complete {
+		status.Interim, err = status.Study.Interim(ctx)
+		if errors.Is(err, record.ErrDamaged) {
+			status.Damage = append(status.Damage, err)
+		} else if err != nil {
+			return status, err
+		}
+	}
+	if status.State.Active() {
+		return status, nil
+	}
+	if status.Study.Live != nil { // one of its warnings may have been lost
+		if status.Notices, err = status.Study.Notices(ctx); err != nil {
+			return status, err
+		}
+	}
+	damage, err := status.Study.Damage(ctx)
+	status.Damage = append(status.Damage, damage...)
 	return status, err
+}
+
+// DamageLines names the damage that is known, or the first of much.
+func (s *Status) DamageLines() (lines []string) {
+	const shown = 10
+	for _, damage := range s.Damage {
+		lines = append(lines, damage.Error())
+	}
+	lines = text.Distinct(lines)
+	if len(lines) > shown {
+		return append(lines[:shown], "and "+text.Count(len(lines)-shown, "more object"))
+	}
+	return lines
 }
 
 func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, err error) {
@@ -38,6 +70,10 @@ func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, e
 	if err != nil {
 		return s, err
 	}
+	return c.statusUnder(ctx, t, lease)
+}
+
+func (c *Controller) statusUnder(ctx context.Context, t *record.Tracker, lease record.Lease) (s Status, err error) {
 	s = Status{Verdict: c.judge(ctx, t.Study, lease), Fleet: lease.Queue, lease: lease}
 	s.Progress, err = t.Progress(ctx, lease.Number)
 	s.Study = t.Study // with its latest round

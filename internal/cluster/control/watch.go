@@ -13,6 +13,7 @@ type Watch struct {
 	control *Controller
 	name    string
 	tracker *record.Tracker // nil once the claim has ended, so that a long list of studies takes little memory
+	folder  record.Folder   // of the study that lease is on
 	lease   record.Lease
 	seen    string // the fingerprint of the last status
 }
@@ -40,12 +41,8 @@ func (w *Watch) Look(ctx context.Context) (*Status, error) {
 }
 
 func (w *Watch) look(ctx context.Context) (*Status, error) {
-	folder, err := record.At(w.control.Store, w.name)
-	if err != nil {
-		return nil, err
-	}
 	if w.lease.End != nil { // nothing changes but under a new claim
-		lease, err := folder.LeaseSince(ctx, w.lease)
+		lease, err := w.folder.LeaseSince(ctx, w.lease)
 		if err != nil || lease.Token == w.lease.Token {
 			return nil, err
 		}
@@ -58,7 +55,7 @@ func (w *Watch) look(ctx context.Context) (*Status, error) {
 		w.tracker = study.Track()
 	}
 	s, err := w.control.look(ctx, &w.tracker, Status{lease: w.lease})
-	w.lease = s.lease
+	w.folder, w.lease = w.tracker.Folder, s.lease
 	// A new claim's manifest may not have been stored yet.
 	if s.lease.End != nil || s.lease.Beat.IsZero() {
 		w.tracker = nil

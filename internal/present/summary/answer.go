@@ -40,6 +40,9 @@ func (s *Summary) AnswerText() string {
 		unranked := strings.Join(s.unrankedSentences(), " ")
 		sentences = []string{unranked, s.scopeOf(unranked, s.Answer.Examples[0])}
 	}
+	if s.MayLackLiveData && (s.Answer.Form != analysis.OneCell || s.Cells[s.Answer.Cell].Doubt != analysis.LostData) {
+		sentences = append(sentences, "Some of the live data may have been lost.")
+	}
 	answer := joinGiven(" ", sentences...)
 	if !s.Finished {
 		return "So far: " + strings.ToLower(answer[:1]) + answer[1:]
@@ -102,6 +105,8 @@ func (s *Summary) doubtWords(cell int) string {
 		return "it breaks a limit"
 	case analysis.FailedRuns:
 		return "that leaves out " + text.Count(c.Failed, "failed run")
+	case analysis.LostData:
+		return "some of the live data may have been lost"
 	case analysis.RunsDisagree:
 		return "its runs do not agree"
 	case analysis.RunsWarn:

@@ -13,9 +13,17 @@ import (
 
 // WarningLines returns each distinct warning as a sentence: those about the whole study, and then those of runs.
 func (s *Summary) WarningLines() (lines []string) {
-	if s.Study.Rules().FewChecks {
-		lines = append(lines, "Warning: an earlier version began this study, and all its runs are computed as that version did, "+
-			"without the later checks and corrections; run it under a new name to get them.")
+	switch {
+	case s.Study.Lacks.Checks && s.Study.Continued:
+		lines = append(lines, "Warning: the runs are mixed: an earlier version began this study, and the runs that it finished "+
+			"lack the later checks and corrections; submit run --fresh computes them all anew.")
+	case s.Study.Lacks.Checks:
+		lines = append(lines, "Warning: an earlier version began this study, and its runs "+
+			"lack the later checks and corrections; submit run --fresh computes them all anew.")
+	}
+	if s.Study.StandsIn {
+		lines = append(lines, "These are the results from before the budget was raised, since the higher budget has not been spent yet. "+
+			"submit resume goes on with it, and submit run with a lower budget takes it back.")
 	}
 	for _, mixture := range s.Mixtures {
 		lines = append(lines, mixtureLine(mixture))

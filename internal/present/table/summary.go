@@ -167,7 +167,7 @@ func (t *summaryTable) addComparisons() {
 		t.text("verdict", func(i int) string { return string(t.Cells[i].Verdict) })
 	}
 	switch {
-	case s.MixesRisks() && !s.Rules().BareManifest:
+	case s.MixesRisks() && !s.Lacks.Risks:
 		t.interval("caution_cost", "", func(i int) stats.Interval { return t.Cells[i].Trade.Cost })
 		t.interval("caution_gain", "", func(i int) stats.Interval { return t.Cells[i].Trade.Gain })
 	case s.Scored && len(s.Cells) > 1:

@@ -13,7 +13,6 @@ import (
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -37,6 +36,11 @@ type source func(visit func(*record.Rows) error) error
 func Write(ctx context.Context, to io.Writer, s *record.Study, name, format string) (err error) {
 	var fields []record.Field
 	var each source
+	if name != "live" { // which rests on no result
+		if s, err = s.Readable(ctx); err != nil {
+			return err
+		}
+	}
 	switch name {
 	case "summary":
 		fields, each, err = summaryOf(ctx, s)
@@ -74,7 +78,10 @@ func Write(ctx context.Context, to io.Writer, s *record.Study, name, format stri
 
 // live is the table of the live data that a study has consumed.
 func live(ctx context.Context, s *record.Study) ([]record.Field, source, error) {
-	var log stream.Log
+	log, err := s.WholeLive(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
 	var stage, first int
 	fields := []record.Field{{Name: "stage", Whole: true, Number: func(*record.Rows, int) float64 { return float64(stage + 1) }}}
 	for c, name := range s.Live.Columns {
@@ -85,7 +92,7 @@ func live(ctx context.Context, s *record.Study) ([]record.Field, source, error) 
 			err = visit(&record.Rows{Replication: make([]int, log.Ends[stage]-first)})
 		}
 		return err
-	}, s.ReadLive(ctx, &log)
+	}, nil
 }
 
 // A syntax is how a text format writes a row.

@@ -299,12 +299,12 @@ func BenchmarkOneSlowRun(b *testing.B) {
 	}
 }
 
-// BenchmarkRanges compares the processor time of studies with that of the last release that had no ranges and no worths.
+// BenchmarkAgainstTheRelease compares the processor time of studies with that of the last release.
 // The function is as quick as one in Python can be, so the ratios are the worst that a user will see.
-func BenchmarkRanges(b *testing.B) {
+func BenchmarkAgainstTheRelease(b *testing.B) {
 	today := newPythonUser(b, gatedFunction, shopStudy)
 	today.write("demand.csv", "demand\n12\n9\n15\n11\n14\n8\n13\n10\n17\n12\n")
-	old := today.released(secondRelease.dir(b))
+	old := today.released(releaseDir(b))
 	for b.Loop() {
 		for name, settings := range map[string][]string{
 			"sweep":    {"method=simulate", "replications=20000", "sweep.stock=[8, 13, 20]"},

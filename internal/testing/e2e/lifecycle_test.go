@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/simsweep/simsweep/internal/rules"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -218,7 +218,7 @@ func TestDamageIsNamedAndRecomputed(t *testing.T) {
 
 	manifest, err := os.ReadFile(u.stored("study/study.json"))
 	studytest.Must(t, err)
-	studytest.Must(t, os.WriteFile(u.stored("study/study.json"), bytes.Replace(manifest, fmt.Append(nil, `"format": `, rules.Format), fmt.Append(nil, `"format": `, rules.Format+1), 1), 0o666))
+	studytest.Must(t, os.WriteFile(u.stored("study/study.json"), bytes.Replace(manifest, fmt.Append(nil, `"format": `, record.Format), fmt.Append(nil, `"format": `, record.Format+1), 1), 0o666))
 	for _, args := range [][]string{{"results", "study"}, {"resume", "study"}, {"delete", "study"}, {"run", "study.yaml"}} {
 		u.fail(1, args...).says(t, "newer version of simsweep")
 	}

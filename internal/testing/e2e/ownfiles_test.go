@@ -234,17 +234,6 @@ func TestAFunctionOutsideTheStudysFolderFindsWhatLiesBesideIt(t *testing.T) {
 	equal(t, "the value", u.column("study", "value"), "7")
 }
 
-func TestAReleasesStudyFinishesThoughItsSimulatorNowDiffers(t *testing.T) {
-	t.Parallel()
-	u := newPythonUser(t, `
-import numpy, os
-def f(seed):
-    assert seed % 2 or "MENDED" in os.environ
-    return numpy.timedelta64(10**9, "ns")`, "{model: {python: model.py:f, interpreter: "+studytest.NeedsPython(t, "numpy")+"}, method: simulate, replications: 10}")
-	u.released(secondRelease.dir(t)).fail(1, "run", "study.yaml")
-	u.with("MENDED=1").submit("resume", "study").says(t, "mix two behaviours", "gave value = 1e+09, and now gives 1")
-}
-
 func TestASimulationThatLackedAFileDoesNotCount(t *testing.T) {
 	t.Parallel()
 	u := newPythonUser(t, "", "")

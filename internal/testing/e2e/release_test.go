@@ -8,12 +8,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -21,29 +19,23 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// A release is a commit whose programs, studies and stores must keep working.
-type release struct {
-	commit   string
-	building sync.Mutex
-}
+// lastRelease is the commit whose programs, studies and running workflows must keep working.
+// What earlier releases stored is tested on their recorded stores.
+const lastRelease = "b92de09"
 
-var (
-	firstRelease  = &release{commit: "8f3aa7d"} // of format 1
-	secondRelease = &release{commit: "5ed0497"} // of format 2
-	releases      = []*release{firstRelease, secondRelease}
-)
+var buildingRelease sync.Mutex
 
-// dir returns a checkout of the release with its commands built. It is kept under bin.
-func (r *release) dir(t testing.TB) string {
-	r.building.Lock()
-	defer r.building.Unlock()
-	if exec.CommandContext(t.Context(), "git", "-C", root, "cat-file", "-e", r.commit+"^{commit}").Run() != nil {
-		studytest.Lacks(t, "the git history back to "+r.commit+", which git fetch --unshallow gets")
+// releaseDir returns a checkout of the release with its commands built. It is kept under bin.
+func releaseDir(t testing.TB) string {
+	buildingRelease.Lock()
+	defer buildingRelease.Unlock()
+	if exec.CommandContext(t.Context(), "git", "-C", root, "cat-file", "-e", lastRelease+"^{commit}").Run() != nil {
+		studytest.Lacks(t, "the git history back to "+lastRelease+", which git fetch --unshallow gets")
 	}
-	dir := filepath.Join(bin, "release-"+r.commit)
+	dir := filepath.Join(bin, "release-"+lastRelease)
 	if !exists(filepath.Join(dir, "bin", "worker")) {
 		const build = `mkdir -p "$1" && git -C "$0" archive "$2" | tar -x -C "$1" && GOFLAGS=-buildvcs=false make -C "$1" build`
-		newUser(t).command(0, "sh", "-c", build, root, dir, r.commit)
+		newUser(t).command(0, "sh", "-c", build, root, dir, lastRelease)
 	}
 	return dir
 }
@@ -97,43 +89,16 @@ func remembered(t *testing.T, dir, study string, compute func() numbers) (known 
 }
 
 // keepsNumbers checks that today's tables have the bytes of the release's in all of those columns.
-// Only optimize has been revised since. Its tables must have the columns, and a value that is within their noise.
-func (r *release) keepsNumbers(t *testing.T, today, released numbers) {
+func keepsNumbers(t *testing.T, today, released numbers) {
 	t.Helper()
 	if len(released["final simulations"]) == 0 {
 		t.Fatal("there are no rows to compare")
 	}
-	isOptimize := released["final common_value"] != nil
 	for name, want := range released {
-		switch {
-		case isOptimize && today[name] == nil:
-			t.Errorf("%s is gone since %s", name, r.commit)
-		case !isOptimize && !slices.Equal(today[name], want) && !r.wasCorrected(name, today, released):
-			t.Errorf("%s has changed since %s", name, r.commit)
+		if !slices.Equal(today[name], want) {
+			t.Errorf("%s has changed since %s", name, lastRelease)
 		}
 	}
-	if isOptimize {
-		noise := 4 * math.Hypot(today.first(t, "final value_se"), released.first(t, "final value_se"))
-		studytest.Within(t, "the value", today.first(t, "final value"), released.first(t, "final value"), noise)
-	}
-}
-
-func (n numbers) first(t *testing.T, column string) float64 {
-	v, err := strconv.ParseFloat(n[column][0], 64)
-	studytest.Must(t, err)
-	return v
-}
-
-// wasCorrected reports whether a column is one that the second release corrected: the
-// warnings, and those that scored real data under a θ that the study did not state.
-func (r *release) wasCorrected(name string, today, released numbers) bool {
-	if r != firstRelease {
-		return false
-	}
-	_, column, _ := strings.Cut(name, " ")
-	restsOnTruth := slices.Contains([]string{"true_value", "gap", "distance"}, column)
-	hasRealData := released["final acceptance_rate"] != nil
-	return column == "warning" || restsOnTruth && hasRealData && today[name] == nil
 }
 
 func TestTheReleasesExamplesKeepTheirNumbers(t *testing.T) {
@@ -143,28 +108,23 @@ func TestTheReleasesExamplesKeepTheirNumbers(t *testing.T) {
 	if !studytest.Soak() {
 		smaller = []string{"--set", "replications=1"}
 	}
-	todays := map[string]numbers{} // by example, most of which both releases have
-	for _, r := range releases {
-		dir := r.dir(t)
-		files, _ := filepath.Glob(filepath.Join(dir, "examples", "*", "*.yaml"))
-		if len(files) < 20 {
-			t.Fatalf("only %s", files)
+	dir := releaseDir(t)
+	files, _ := filepath.Glob(filepath.Join(dir, "examples", "*", "*.yaml"))
+	if len(files) < 20 {
+		t.Fatalf("only %s", files)
+	}
+	for _, file := range files {
+		name := strings.TrimSuffix(filepath.Base(file), ".yaml")
+		if slices.Contains(longExamples, name) || slices.Contains(otherExamples, filepath.Base(filepath.Dir(file))) {
+			continue
 		}
-		for _, file := range files {
-			name := strings.TrimSuffix(filepath.Base(file), ".yaml")
-			if slices.Contains(longExamples, name) || slices.Contains(otherExamples, filepath.Base(filepath.Dir(file))) {
-				continue
-			}
-			t.Run(r.commit+"/"+name, func(t *testing.T) {
-				u := newPythonUser(t, "", "")
-				studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Dir(file))))
-				study := fmt.Sprint(name, smaller, u.read(name+".yaml"), u.allButStudies())
-				if todays[study] == nil {
-					todays[study] = u.numbersOf(name, smaller...)
-				}
-				r.keepsNumbers(t, todays[study], remembered(t, dir, study, func() numbers { return u.released(dir).numbersOf(name, smaller...) }))
-			})
-		}
+		t.Run(name, func(t *testing.T) {
+			u := newPythonUser(t, "", "")
+			studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Dir(file))))
+			study := fmt.Sprint(name, smaller, u.read(name+".yaml"), u.allButStudies())
+			released := remembered(t, dir, study, func() numbers { return u.released(dir).numbersOf(name, smaller...) })
+			keepsNumbers(t, u.numbersOf(name, smaller...), released)
+		})
 	}
 }
 
@@ -182,24 +142,19 @@ func (u *user) allButStudies() (contents []string) {
 
 func TestTheReleasesGoExamplesBuildUnchanged(t *testing.T) {
 	t.Parallel()
-	for _, r := range releases {
-		dir := r.dir(t)
-		u := newUser(t).with("CGO_ENABLED=0", "GOFLAGS=-mod=mod -buildvcs=false", "GOPROXY=off")
-		studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(dir, "examples", "go"))))
-		smaller := []string{"--set", "method.steps=20"}
-		if r != firstRelease {
-			smaller = []string{"--set", "method.budget=5000"}
-		}
-		against := func(module string) numbers {
-			// The module's own requirements and sums let it build from Go's cache alone.
-			own := &user{t: t, dir: module}
-			requirements := strings.Replace(own.read("go.mod"), "module github.com/simsweep/simsweep", "module clinic", 1)
-			u.write("go.mod", requirements+fmt.Sprintf("\nrequire github.com/simsweep/simsweep v0.0.0\nreplace github.com/simsweep/simsweep => %q\n", module))
-			u.write("go.sum", own.read("go.sum"))
-			u.command(0, "go", "build", "-ldflags=-s -w")
-			u.submits = []string{"./clinic"}
-			return u.numbersOf("clinic", smaller...)
-		}
-		r.keepsNumbers(t, against(root), remembered(t, dir, fmt.Sprint("go", smaller), func() numbers { return against(dir) }))
+	dir := releaseDir(t)
+	u := newUser(t).with("CGO_ENABLED=0", "GOFLAGS=-mod=mod -buildvcs=false", "GOPROXY=off")
+	studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(dir, "examples", "go"))))
+	smaller := []string{"--set", "method.budget=5000"}
+	against := func(module string) numbers {
+		// The module's own requirements and sums let it build from Go's cache alone.
+		own := &user{t: t, dir: module}
+		requirements := strings.Replace(own.read("go.mod"), "module github.com/simsweep/simsweep", "module clinic", 1)
+		u.write("go.mod", requirements+fmt.Sprintf("\nrequire github.com/simsweep/simsweep v0.0.0\nreplace github.com/simsweep/simsweep => %q\n", module))
+		u.write("go.sum", own.read("go.sum"))
+		u.command(0, "go", "build", "-ldflags=-s -w")
+		u.submits = []string{"./clinic"}
+		return u.numbersOf("clinic", smaller...)
 	}
+	keepsNumbers(t, against(root), remembered(t, dir, fmt.Sprint("go", smaller), func() numbers { return against(dir) }))
 }

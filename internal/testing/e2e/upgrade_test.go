@@ -27,10 +27,10 @@ for asked, line in enumerate(sys.stdin):
     print(json.dumps({"values": [(x - r.gauss(mean, sd))**2 for _ in range(q["count"])]}), flush=True)
 `
 
-func TestTodaysWorkerFinishesTheFirstReleasesStudy(t *testing.T) {
+func TestTodaysWorkerFinishesTheReleasesSearches(t *testing.T) {
 	t.Parallel()
 	studytest.Needs(t, "python3")
-	dir := firstRelease.dir(t)
+	dir := releaseDir(t)
 	for name, rest := range map[string]string{
 		"fanned out": "method: {risk: cvar, steps: 8, outer: 12, inner: 3}, execution: {slice: 20ms, batches: 2}",
 		"swept":      "replications: 2, sweep: {method: [{name: four-point, budget: 800}, {steps: 40}, {name: lbfgs, evaluations: 4, outer: 9, inner: 2}]}, execution: {slice: 20ms}",
@@ -54,7 +54,8 @@ model: {name: external, command: python3 bowl.py, inputs: [{column: v, family: n
 			alone := old.alone()
 			alone.submit("run", "study.yaml")
 			same(t, "after the upgrade", today.runs(), alone.runs())
-			today.submit("run", "study.yaml").says(t, "already done", "an earlier version began this study")
+			today.submit("run", "study.yaml").says(t, "already done")
+			today.wantTodaysFormat()
 		})
 	}
 }
@@ -81,18 +82,18 @@ decision: {variables: {stock: {lower: 0, upper: 30, integer: true}}, objective: 
 execution: {slice: 20ms}
 `
 
-// shopMethods complete that study in each way that the second release added.
+// shopMethods complete that study with each kind of method that takes a function.
 var shopMethods = map[string]string{
 	"simulate": "method: simulate\nreplications: 80\nsweep: {stock: [8, 13, 20]}",
 	"until":    "method: simulate\nreplications: 150\nsweep: {stock: [8, 13, 14]}\nuntil: {best_within: 0.2}",
 	"optimize": "method: {name: optimize, budget: 250}\nreplications: 2",
 }
 
-// newShopkeeper returns a user of that study with today's commands, and the same one with the second release's.
+// newShopkeeper returns a user of that study with today's commands, and the same one with the release's.
 func newShopkeeper(t *testing.T, method string) (today, old *user) {
 	today = newPythonUser(t, gatedFunction, shopStudy+shopMethods[method])
 	today.write("demand.csv", "demand\n12\n9\n15\n11\n14\n8\n13\n10\n17\n12\n")
-	return today, today.released(secondRelease.dir(t))
+	return today, today.released(releaseDir(t))
 }
 
 func (u *user) gated(stored string) *user {
@@ -107,22 +108,12 @@ func (u *user) wantHalfDone() {
 	}
 }
 
-// wantUpgraded checks the tables of a study that today's program has finished against the release's own.
-// Those of optimize differ, since it has been revised, and the summary must say so.
-func wantUpgraded(t *testing.T, method string, finished outcome, tables, released string) {
-	t.Helper()
-	if method != "optimize" {
-		same(t, "after the upgrade", tables, released)
-		return
-	}
-	finished.says(t, "the runs are mixed", "revisions 1 and 2 of optimize")
-	header, _, _ := strings.Cut(released, "\n")
-	if !strings.HasPrefix(tables, header+"\n") || strings.Count(tables, ",ok,") != strings.Count(released, ",ok,") {
-		t.Errorf("after the upgrade the tables are\n%s", tables)
-	}
+func (u *user) wantTodaysFormat() {
+	u.t.Helper()
+	u.released(releaseDir(u.t)).fail(1, "status", "study").says(u.t, "newer version")
 }
 
-func TestTheSecondReleasesStudiesOfAFunctionOpenAndFinish(t *testing.T) {
+func TestTheReleasesStudiesOfAFunctionOpenAndFinish(t *testing.T) {
 	t.Parallel()
 	for method := range shopMethods {
 		t.Run(method, func(t *testing.T) {
@@ -138,13 +129,12 @@ func TestTheSecondReleasesStudiesOfAFunctionOpenAndFinish(t *testing.T) {
 				equal(t, column, today.summary("study", column), old.summary("study", column)...)
 			}
 
-			// It grows in its own format, so the release that began it can still read it.
 			more := []string{"run", "study.yaml", "--set", "sweep.seed=[1, 2]", "--set", "name=grown"}
 			old.submit(append(more, "--set", "sweep.seed=[1]")...)
-			grown := today.submit(more...)
+			today.submit(more...)
 			fresh := old.alone()
 			fresh.submit(more...)
-			wantUpgraded(t, method, grown, old.tables("grown"), fresh.tables("grown"))
+			same(t, "the grown study", today.tables("grown"), fresh.tables("grown"))
 
 			for _, goOn := range [][]string{{"run", "study.yaml"}, {"resume", "study"}} {
 				today.submit("delete", "study")
@@ -153,63 +143,78 @@ func TestTheSecondReleasesStudiesOfAFunctionOpenAndFinish(t *testing.T) {
 				first.Kill()
 				studytest.Must(t, os.Remove(filepath.Join(today.dir, "waiting")))
 				today.wantHalfDone()
-				finished := today.submit(goOn...)
-				wantUpgraded(t, method, finished, today.runs(), want)
+				today.submit(goOn...)
+				same(t, "after the upgrade", today.runs(), want)
 			}
 		})
 	}
 }
 
-func TestTodaysWorkerFinishesTheSecondReleasesStudy(t *testing.T) {
+func TestTodaysWorkerFinishesTheReleasesStudy(t *testing.T) {
 	t.Parallel()
 	for method := range shopMethods {
 		t.Run(method, func(t *testing.T) {
 			today, _ := newShopkeeper(t, method)
 			today, public := today.on(commonCluster(t)).withKey()
-			old := today.released(secondRelease.dir(t))
+			old := today.released(releaseDir(t))
 			first := old.gated("study.yaml").remoteWorker("--trust", public)
 			old.submit("run", "study.yaml", "--detach")
 			today.awaitFile("waiting")
 			first.Stop(time.Minute)
 			today.wantHalfDone()
 			today.remoteWorker("--trust", public)
-			finished := today.submit("watch", "study")
+			today.submit("watch", "study")
 			alone := old.alone()
 			alone.submit("run", "study.yaml")
-			wantUpgraded(t, method, finished, today.runs(), alone.runs())
+			same(t, "after the upgrade", today.runs(), alone.runs())
+			today.wantTodaysFormat()
 		})
 	}
 }
 
 func TestAReleasedWorkerLeavesANewStudyAlone(t *testing.T) {
 	t.Parallel()
-	for _, r := range releases {
-		t.Run(r.commit, func(t *testing.T) {
-			today := newUser(t).on(commonCluster(t))
-			today.write("study.yaml", "{model: quadratic, data: {stages: 3}, replications: 4}")
-			old := today.released(r.dir(t))
-			first := old.worker()
-			today.submit("run", "study.yaml", "--detach")
-			studytest.Await(t, "status to say why nothing is done", func() bool {
-				return strings.Contains(today.status().Message, "study.json was written by a newer version of simsweep; upgrade")
-			})
-			old.fail(1, "results", "study").says(t, "newer version")
-			first.Stop(time.Minute)
-			if s := today.status(); s.Left != 4 || len(today.glob("study/checkpoints/*")) > 0 {
-				t.Errorf("the released worker has touched the study: %+v", s)
-			}
-			today.worker()
-			today.submit("watch", "study")
-			same(t, "on today's worker", today.tables("study"), today.undisturbed("study.yaml"))
-		})
+	today := newUser(t).on(commonCluster(t))
+	today.write("study.yaml", "{model: quadratic, data: {stages: 3}, replications: 4}")
+	old := today.released(releaseDir(t))
+	first := old.worker()
+	today.submit("run", "study.yaml", "--detach")
+	studytest.Await(t, "status to say why nothing is done", func() bool {
+		return strings.Contains(today.status().Message, "study.json was written by a newer version of simsweep; upgrade")
+	})
+	old.fail(1, "results", "study").says(t, "newer version")
+	first.Stop(time.Minute)
+	if s := today.status(); s.Left != 4 || len(today.glob("study/checkpoints/*")) > 0 {
+		t.Errorf("the released worker has touched the study: %+v", s)
+	}
+	today.worker()
+	today.submit("watch", "study")
+	same(t, "on today's worker", today.tables("study"), today.undisturbed("study.yaml"))
+	today.submit("delete", "study")
+	if left := today.glob("study/*"); left != nil {
+		t.Errorf("what the released worker wrote is left: %s", left)
 	}
 }
 
-func TestTheSecondReleasesSearchGoesOnUnderAHigherBudget(t *testing.T) {
+// Workers are replaced one by one, so for a while both versions work on the release's study.
+func TestWorkersOfBothVersionsFinishTheReleasesStudyTogether(t *testing.T) {
+	t.Parallel()
+	today := newUser(t).on(commonCluster(t))
+	today.write("study.yaml", "{model: risk-quadratic, method: {steps: 30, outer: 20, inner: 2e4}, replications: 24, execution: {slice: 20ms}}")
+	old := today.released(releaseDir(t))
+	old.worker()
+	old.submit("run", "study.yaml", "--detach")
+	studytest.Await(t, "the released worker to begin", func() bool { return today.status().OK > 0 })
+	today.worker()
+	today.submit("watch", "study")
+	same(t, "on both workers", today.tables("study"), today.undisturbed("study.yaml"))
+}
+
+func TestTheReleasesSearchGoesOnUnderAHigherBudget(t *testing.T) {
 	t.Parallel()
 	today, old := newShopkeeper(t, "optimize")
 	old.submit("run", "study.yaml")
-	today.submit("run", "study.yaml", "--set", "method.budget=400").says(t, "goes on from its budget of 250", "budget: [250, 400]", "the runs are mixed")
+	today.submit("run", "study.yaml", "--set", "method.budget=400").says(t, "goes on from its budget of 250", "budget: [250, 400]")
 	// The release's trace stands, so its simulations were not done again.
 	trace := func(u *user) string { return u.submit("results", "study", "--table", "trace").stdout }
 	released := old.alone()
@@ -221,15 +226,4 @@ func TestTheSecondReleasesSearchGoesOnUnderAHigherBudget(t *testing.T) {
 		}
 	}
 	today.submit("run", "study.yaml", "--set", "method.budget=400").says(t, "already done")
-}
-
-func TestTheSecondReleasesStudyWhoseOutputsShareAColumnStillGrows(t *testing.T) {
-	t.Parallel()
-	today := newPythonUser(t, "def f(rng): return {'P(wait>5)': 1, 'P(wait<5)': rng.random()}", plainStudy)
-	old := today.released(secondRelease.dir(t))
-	old.submit("run", "study.yaml", "--set", "replications=2")
-	today.submit("run", "study.yaml", "--set", "replications=4").says(t, "P(wait>5) and P(wait<5) share the column P_wait_5")
-	fresh := old.alone()
-	fresh.submit("run", "study.yaml", "--set", "replications=4")
-	same(t, "the grown study", today.runs(), fresh.runs())
 }

@@ -73,10 +73,20 @@ func (u *user) stored(key string) string {
 	return filepath.Join(u.dir, "simsweep-results", key)
 }
 
-func (u *user) glob(pattern string) []string {
-	files, err := filepath.Glob(u.stored(pattern))
+// identitySuffix is what a study's identity adds to the name of an object.
+var identitySuffix = regexp.MustCompile(`_[0-9a-f]{16}(\.parquet)?$`)
+
+// glob returns the paths of the store's objects whose keys match a pattern. A key is a name without its identity.
+func (u *user) glob(pattern string) (paths []string) {
+	pattern = u.stored(pattern)
+	candidates, err := filepath.Glob(filepath.Join(filepath.Dir(pattern), "*"))
 	studytest.Must(u.t, err)
-	return files
+	for _, path := range candidates {
+		if matches, _ := filepath.Match(pattern, identitySuffix.ReplaceAllString(path, "$1")); matches {
+			paths = append(paths, path)
+		}
+	}
+	return paths
 }
 
 func (u *user) write(name, content string) {

@@ -1,6 +1,8 @@
 package studytest
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/simsweep/simsweep/internal/engine"
@@ -22,11 +24,23 @@ func Claim(t testing.TB, store storage.Store, path, source string, models ...par
 	Must(t, err)
 	manifest, _, err := draft.Over(nil, catalog)
 	Must(t, err)
-	folder, err := record.At(store, parsed.Name)
+	place, err := record.At(store, parsed.Name)
+	Must(t, err)
+	folder, err := place.Begin(t.Context(), nil)
 	Must(t, err)
 	claim, err := folder.Take(t.Context(), 0, "")
 	Must(t, err)
-	s, err := folder.Save(t.Context(), manifest)
+	s, err := folder.Create(t.Context(), manifest)
 	Must(t, err)
 	return s, engine.JobOf(s, claim)
+}
+
+// ForgetNumerics lets a copy of a recorded study go on under another processor's rounding. Dir is the study's folder.
+func ForgetNumerics(t testing.TB, dir string) {
+	for _, pattern := range []string{"numerics*", "claims/*.inventory_*"} {
+		paths, _ := filepath.Glob(filepath.Join(dir, pattern))
+		for _, path := range paths {
+			Must(t, os.Remove(path))
+		}
+	}
 }

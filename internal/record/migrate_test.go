@@ -31,6 +31,7 @@ func TestEarlierFormatsGetTheirCellsSpecs(t *testing.T) {
 			studytest.Must(t, err)
 			got, want := *stored.Cells[i].Spec, *cell.Spec()
 			want.Families = nil
+			want.Regressors, want.HasDetails, want.CertainTheta = nil, false, false // which those studies lack
 			want.Revisions = part.FirstRevisions
 			if want.Kind == part.ScoredSearch { // an outline counts no further, where Student's quantile no longer moves
 				want.OutputSample.Freedom = min(want.OutputSample.Freedom, 2047)

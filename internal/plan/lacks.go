@@ -1,0 +1,65 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// keepLacks takes out of a study's next manifest whatever its stored runs did not record. Otherwise a range, say,
+// would be fitted to the new runs alone, and the old ones would seem to have lost their details.
+func (d *Draft) keepLacks(next *record.Manifest, stored *record.Study, match *study.Match) error {
+	lacks := stored.Lacks
+	next.Lacks, next.AssumedTruth, next.Continued = lacks, stored.AssumedTruth, stored.Continued
+	if lacks.OwnValues {
+		if match.NewFormulas {
+			const why = "decision: has other formulas, and the version that began the study did not keep what they need"
+			return &study.Changed{Name: d.Name, Differences: []string{why}}
+		}
+		next.KeepsOwnValue = false
+	}
+	if lacks.Scores {
+		next.Scored = false
+	}
+	if !lacks.Ranges {
+		return nil
+	}
+	next.Draws = nil
+	for i := range next.Cells {
+		spec := *next.Cells[i].Spec // which other cells may share
+		spec.Regressors, spec.Series, spec.HasDetails, spec.CertainTheta = nil, nil, false, false
+		next.Cells[i].Spec = &spec
+	}
+	for old, i := range match.Cells {
+		if !match.Raised[old] { // it says how many simulations are behind the stored runs
+			next.Cells[i].Spec = stored.Cells[old].Spec
+		}
+	}
+	return d.keepColumns(next, stored, match)
+}
+
+// keepColumns gives the next manifest the stored study's columns, followed by any that only its new cells have.
+func (d *Draft) keepColumns(next *record.Manifest, stored *record.Study, match *study.Match) error {
+	ofStoredCells := map[string]bool{}
+	for _, i := range match.Cells {
+		c, err := d.study.Cell(i)
+		if err != nil {
+			return err
+		}
+		final, trace := c.Plan.Columns()
+		for _, column := range slices.Concat(final, trace) {
+			ofStoredCells[column] = true
+		}
+	}
+	withNew := func(had, offered []string) []string {
+		offered = slices.DeleteFunc(slices.Clone(offered), func(column string) bool { return ofStoredCells[column] })
+		return appendNew(slices.Clone(had), offered)
+	}
+	next.Final = withNew(stored.Final, next.Final)
+	next.Trace = withNew(stored.Trace, next.Trace)
+	if !slices.Contains(next.Final, next.Yardstick) {
+		next.Yardstick = ""
+	}
+	return nil
+}

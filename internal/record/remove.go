@@ -1,0 +1,199 @@
+package record
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/simsweep/simsweep/storage"
+)
+
+// A removal is what this program had made in a place when it set out to move or delete it. Only these objects are
+// touched, so a process that stalls on the way cannot harm a study that has been created there since.
+type removal struct {
+	Place
+	names    []string
+	manifest []byte    // nil if there is none
+	created  time.Time // zero if the manifest cannot be read
+}
+
+// planRemoval fails with [ErrNoStudy] if the place has nothing of ours.
+func (p Place) planRemoval(ctx context.Context) (*removal, error) {
+	r := &removal{Place: p}
+	manifest, err := p.store.Get(ctx, p.prefix+manifestKey)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	hasManifest := err == nil
+	found, err := p.inspect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	r.names = found.ours
+	s, err := p.parse(manifest)
+	switch {
+	case errors.Is(err, ErrNewer):
+		return nil, err
+	case err == nil:
+		r.created = s.Created
+	case r.names == nil:
+		return nil, fmt.Errorf("%w is at %s", ErrNoStudy, p.Location())
+	}
+	if hasManifest {
+		r.manifest = append([]byte{}, manifest...) // not nil, even if the file is empty
+	}
+	return r, r.checkUnchanged(ctx)
+}
+
+// checkUnchanged makes sure that the manifest is still the one that was found.
+func (r *removal) checkUnchanged(ctx context.Context) error {
+	now, err := r.store.Get(ctx, r.prefix+manifestKey)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if !bytes.Equal(now, r.manifest) {
+		return fmt.Errorf("%s has just been changed by another command, so it is left as it is now", r.Location())
+	}
+	return nil
+}
+
+// Delete removes a study, even a damaged one, and anything that other studies of its name have left.
+func (p Place) Delete(ctx context.Context) error {
+	r, err := p.planRemoval(ctx)
+	if err != nil {
+		return err
+	}
+	return r.delete(ctx)
+}
+
+// delete removes the manifest last, so that an interrupted deletion can be repeated.
+func (r *removal) delete(ctx context.Context) error {
+	err := inParallel(ctx, r.names, func(ctx context.Context, name string) error { return r.store.Delete(ctx, r.prefix+name) })
+	if err == nil {
+		err = r.checkUnchanged(ctx)
+	}
+	if err == nil && r.manifest != nil {
+		err = r.store.Delete(ctx, r.prefix+manifestKey)
+	}
+	if err != nil {
+		return err
+	}
+	return r.vacate(ctx)
+}
+
+// vacate removes the place's folders, as far as they are empty. If files of the user's remain, it leaves the marker.
+func (p Place) vacate(ctx context.Context) error {
+	found, err := p.inspect(ctx)
+	if err != nil || found.hasManifest || found.ours != nil { // another study has come
+		return err
+	}
+	for _, folder := range folders {
+		storage.RemoveIfEmpty(p.store, p.prefix+folder)
+	}
+	if found.hasOthers {
+		return p.store.Put(ctx, p.prefix+markerKey, nil)
+	}
+	if err := p.store.Delete(ctx, p.prefix+markerKey); err != nil {
+		return err
+	}
+	storage.RemoveIfEmpty(p.store, p.prefix)
+	return nil
+}
+
+// Archive moves what [Place.Delete] would remove to a name with the date on which the study was begun, and returns
+// that name. The copy is whole before anything is deleted, so an interruption loses nothing.
+func (p Place) Archive(ctx context.Context) (string, error) {
+	r, err := p.planRemoval(ctx)
+	if err != nil {
+		return "", err
+	}
+	to, err := p.datedPlace(ctx, cmp.Or(r.created, time.Now()))
+	if err == nil {
+		err = to.Restrict([]string{p.Location()})
+	}
+	if err != nil {
+		return "", err
+	}
+	err = inParallel(ctx, r.names, func(ctx context.Context, name string) error {
+		data, err := p.store.Get(ctx, p.prefix+name)
+		if errors.Is(err, fs.ErrNotExist) { // a worker that is stopping has replaced its checkpoint
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		return p.store.Put(ctx, to.prefix+name, data)
+	})
+	if err == nil && r.manifest != nil {
+		err = p.store.Put(ctx, to.prefix+manifestKey, r.manifest)
+	}
+	if err != nil {
+		return "", err
+	}
+	return to.studyName(), r.delete(ctx)
+}
+
+// datedPlace returns an empty place whose name is this one's with a date.
+func (p Place) datedPlace(ctx context.Context, date time.Time) (Place, error) {
+	const longestStem = 78 // leaves room for the date and a number
+	name := p.studyName()
+	stem := name[:min(len(name), longestStem)] + date.UTC().Format("-2006-01-02-150405")
+	dated := Place{store: p.store, prefix: stem + "/"}
+	for n := 2; ; n++ {
+		names, err := dated.names(ctx, "")
+		if err != nil || names == nil {
+			return dated, err
+		}
+		dated.prefix = fmt.Sprint(stem, "-", n, "/")
+	}
+}
+
+// Discard removes the objects of a study that is not the one in its place: it lost the race to be created, or this
+// process wrote them after it had been deleted or moved. No reader takes them for another study's, but other programs
+// that read the result files in place would.
+func (f Folder) Discard(ctx context.Context) error {
+	if f.plainNames { // they cannot be told from the objects of another such study
+		return nil
+	}
+	if err := cmp.Or(f.Remove(ctx, numericsKey), f.removeOwn(ctx)); err != nil {
+		return err
+	}
+	found, err := f.inspect(ctx)
+	if err != nil || found.hasOthers { // the marker is there already, if the folder is ours
+		return err
+	}
+	return f.vacate(ctx)
+}
+
+func (f Folder) removeOwn(ctx context.Context) error {
+	for _, folder := range folders {
+		keys, err := f.keys(ctx, folder)
+		if err == nil {
+			err = f.Remove(ctx, keys...)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// DiscardIfGone is [Folder.Discard] for a process that may have slept while it worked under a claim.
+// It does nothing unless the study has been deleted or moved.
+func (f Folder) DiscardIfGone(ctx context.Context, claim int) error {
+	// A study that has only lost its manifest still has its claims, and must keep its results.
+	if c, err := f.Claim(ctx, claim); err != nil || c.Token != "" {
+		return err
+	}
+	if lease, err := f.Lease(ctx); err != nil || lease.Token != "" {
+		return err
+	}
+	if err := f.CheckCurrent(ctx); !errors.Is(err, ErrReplaced) {
+		return err
+	}
+	return f.Discard(ctx)
+}

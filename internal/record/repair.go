@@ -1,0 +1,239 @@
+package record
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// A Repaired is damage that [Study.Repair] has found, with what becomes of it.
+type Repaired struct {
+	Damage error
+	Remedy Remedy
+}
+
+// A Remedy is what becomes of a missing or damaged object.
+type Remedy int
+
+// The remedies.
+const (
+	Recompute  Remedy = iota // the next claim computes it again, if it is needed
+	Rewrite                  // it is written again from what else the store holds
+	FromSource               // only a submission of the study's own files restores it
+	Lost                     // nothing can restore it, and the study goes on without it
+)
+
+// Repair checks every object of a study that is not running, and readies it for a new claim. It removes what is
+// damaged and whatever rests on that, so that it is computed again. It fails, and changes nothing,
+// if live data is missing or damaged, since a run could then be neither continued nor done again.
+func (s *Study) Repair(ctx context.Context) ([]Repaired, error) {
+	if s.Live != nil {
+		if _, err := s.WholeLive(ctx); err != nil {
+			return nil, err
+		}
+	}
+	found, err := s.findLosses(ctx)
+	if err != nil {
+		return nil, err
+	}
+	r := &repair{Study: found.study, losses: found}
+	if damage := found.expected.damage; damage != nil {
+		r.note(damage, Rewrite) // by the next claim
+	}
+	steps := []func(context.Context) error{r.rounds, r.missing, r.blocks, r.shortcuts, r.numerics, r.notices, r.sources}
+	for _, step := range steps {
+		if err := step(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return r.repaired, nil
+}
+
+// A repair is one call of [Study.Repair].
+type repair struct {
+	*Study
+	losses *losses
+
+	mu       sync.Mutex
+	repaired []Repaired
+}
+
+// note keeps an error that is damage, and returns any other.
+func (r *repair) note(err error, remedy Remedy) error {
+	if !errors.Is(err, ErrDamaged) {
+		return err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.repaired = append(r.repaired, Repaired{Damage: err, Remedy: remedy})
+	return nil
+}
+
+// rounds removes the rounds from the first bad one on, with all that was computed in them. When they are planned
+// again they get the same runs, but perhaps in other blocks, to which the stored files would not answer.
+func (r *repair) rounds(ctx context.Context) error {
+	if r.losses.round == nil {
+		return nil
+	}
+	computed := []string{finals, traces, checkpoints, batches, details, scores, failures}
+	if err := r.removeWhere(ctx, computed, r.isUnplanned); err != nil {
+		return err
+	}
+	isLater := func(name string) bool { return rounds+name > roundKey(r.Round) }
+	if err := r.removeWhere(ctx, []string{rounds}, isLater); err != nil {
+		return err
+	}
+	return r.note(r.losses.round, Recompute)
+}
+
+// missing has each block that lacks an object computed again.
+func (r *repair) missing(ctx context.Context) error {
+	for _, loss := range r.losses.blocks {
+		remedy := Recompute
+		var err error
+		if strings.HasPrefix(loss.key, failures) {
+			remedy = Rewrite
+			err = r.put(ctx, loss.key, nil)
+		} else if e := r.losses.listing[r.BlockName(loss.block)]; e != nil && e.done {
+			delete(r.losses.listing, r.BlockName(loss.block))
+			err = r.removeResults(ctx, loss.block)
+		}
+		if err != nil {
+			return err
+		}
+		_ = r.note(r.describe(loss), remedy)
+	}
+	return nil
+}
+
+// removeResults removes the final file first, since that marks the block as done.
+func (s *Study) removeResults(ctx context.Context, b Block) error {
+	if err := s.Remove(ctx, s.fileKey(Final, b)); err != nil {
+		return err
+	}
+	return s.Remove(ctx, s.fileKey(Trace, b))
+}
+
+// blocks verifies the results and the checkpoints.
+func (r *repair) blocks(ctx context.Context) error {
+	return inParallel(ctx, r.Blocks, func(ctx context.Context, b Block) error {
+		e := r.losses.listing[r.BlockName(b)]
+		if e == nil {
+			return nil
+		}
+		if !e.done {
+			_, err := r.Checkpoint(ctx, b, true)
+			return r.note(err, Recompute)
+		}
+		damage := r.checkResults(ctx, b)
+		if errors.Is(damage, ErrDamaged) {
+			if err := r.removeResults(ctx, b); err != nil {
+				return err
+			}
+		}
+		return r.note(damage, Recompute)
+	})
+}
+
+// checkResults verifies the objects of a block that is done.
+func (s *Study) checkResults(ctx context.Context, b Block) error {
+	for _, t := range []Table{Final, Trace} {
+		if _, err := s.file(ctx, t, b); err != nil {
+			return err
+		}
+	}
+	for _, member := range b.Members() {
+		if err := s.checkScores(ctx, member); err != nil {
+			return err
+		}
+	}
+	_, err := s.readDetails(ctx, b)
+	return err
+}
+
+// shortcuts verifies the objects that only save work, and the marks of blocks with failures.
+func (r *repair) shortcuts(ctx context.Context) error {
+	for _, folder := range []string{ends, batches, failures} {
+		keys, err := r.keys(ctx, folder)
+		if err != nil {
+			return err
+		}
+		err = inParallel(ctx, keys, func(ctx context.Context, key string) error {
+			_, damage := r.get(ctx, key)
+			switch isMark := folder == failures && !strings.Contains(key, "."); {
+			case errors.Is(damage, fs.ErrNotExist):
+				return nil
+			case !errors.Is(damage, ErrDamaged):
+				return damage
+			case isMark:
+				return errors.Join(r.put(ctx, key, nil), r.note(damage, Rewrite))
+			}
+			return errors.Join(r.Remove(ctx, key), r.note(damage, Recompute))
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// numerics restores the fingerprint from the inventory. Without that, the next process to compute sets it.
+func (r *repair) numerics(ctx context.Context) error {
+	known := r.losses.expected.Numerics
+	_, damage := r.getExpected(ctx, numericsKey)
+	switch {
+	case !errors.Is(damage, ErrDamaged):
+		return damage
+	case known != "":
+		return errors.Join(r.put(ctx, numericsKey, []byte(known)), r.note(damage, Rewrite))
+	case errors.Is(damage, errMissing): // nothing may have been computed yet
+		return nil
+	}
+	return errors.Join(r.Remove(ctx, numericsKey), r.note(damage, Recompute))
+}
+
+// notices puts in the place of each lost warning one that says that there was one.
+func (r *repair) notices(ctx context.Context) error {
+	if r.Live == nil {
+		return nil
+	}
+	return r.checkEach(ctx, notices, r.losses.expected.Notices, func(key string, damage error) error {
+		return errors.Join(r.put(ctx, key, []byte(lostNotice(damage))), r.note(damage, Lost))
+	})
+}
+
+// sources verifies the study's data, and the files of a simulator that was sent.
+func (r *repair) sources(ctx context.Context) error {
+	report := func(_ string, damage error) error { return r.note(damage, FromSource) }
+	for _, t := range r.Tables {
+		if t.Written != "" { // the manifest itself has its numbers
+			continue
+		}
+		if _, err := r.getExpected(ctx, tableKey(t)); r.note(err, FromSource) != nil {
+			return err
+		}
+	}
+	if r.Simulator == nil {
+		return nil
+	}
+	return r.checkEach(ctx, sent, r.losses.expected.Sent, report)
+}
+
+// checkEach calls mend for each object of a folder that is damaged, or is expected and missing.
+func (r *repair) checkEach(ctx context.Context, folder string, expected []string, mend func(key string, damage error) error) error {
+	keys, err := r.keys(ctx, folder)
+	if err != nil {
+		return err
+	}
+	keys = slices.Compact(slices.Sorted(slices.Values(slices.Concat(keys, expected))))
+	return inParallel(ctx, keys, func(ctx context.Context, key string) error {
+		_, err := r.getExpected(ctx, key)
+		if errors.Is(err, ErrDamaged) {
+			return mend(key, err)
+		}
+		return err
+	})
+}
