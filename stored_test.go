@@ -1,6 +1,7 @@
 package simsweep
 
 import (
+	"context"
 	"flag"
 	"math"
 	"os"
@@ -9,6 +10,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/simsweep/simsweep/internal/testing/damage"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
@@ -85,7 +87,7 @@ func TestFinishedStudiesOpenAndGoOn(t *testing.T) {
 			own := filepath.Join(lab.Store.String(), name)
 			studytest.Must(t, os.CopyFS(own, os.DirFS(dir)))
 			if runtime.GOARCH != "amd64" { // where they were made; others round differently
-				studytest.Must(t, os.Remove(filepath.Join(own, "numerics")))
+				studytest.ForgetNumerics(t, own)
 			}
 			r := lab.Resumed(name).Sound()
 			for _, table := range study.tables {
@@ -106,6 +108,32 @@ func TestFinishedStudiesOpenAndGoOn(t *testing.T) {
 				t.Errorf("to open it and go on took %d simulations", calls)
 			}
 		})
+	}
+}
+
+func TestDamageToDetailsIsNamedAndRepaired(t *testing.T) {
+	studytest.Slow(t)
+	for name, study := range finishedStudies {
+		for state, stopAt := range map[string]int64{"finished": math.MaxInt64, "half-finished": 100} {
+			t.Run(name+" "+state, func(t *testing.T) {
+				model := newSeaWall(t)
+				ctx, stop := context.WithCancel(t.Context())
+				defer stop()
+				simulate := model.simulate
+				model.simulate = func(c *Call, i int) {
+					if model.calls.Load() >= stopAt {
+						stop()
+					}
+					simulate(c, i)
+				}
+				lab := model.lab(t)
+				lab.Slots = 1
+				if r := lab.RunUntil(ctx, study.source); r.Complete != (state == "finished") {
+					t.Fatalf("%d of %d runs are done", r.OK, r.Runs)
+				}
+				damage.Trial{Lab: lab, Name: name, Submit: func(lab *studytest.Lab) { lab.Run(study.source) }}.Run(t)
+			})
+		}
 	}
 }
 

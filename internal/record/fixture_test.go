@@ -1,10 +1,14 @@
 package record_test
 
 import (
+	"bytes"
 	"encoding/csv"
 	"errors"
 	"flag"
+	"fmt"
+	"io"
 	"log/slog"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -17,6 +21,7 @@ import (
 	"github.com/simsweep/simsweep/activities"
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/present/table"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/study"
@@ -37,26 +42,113 @@ func TestStoredStudiesOpenAndFinish(t *testing.T) {
 		t.Fatalf("only %s", manifests)
 	}
 	for _, manifest := range manifests {
-		dir, lab := filepath.Dir(manifest), studytest.New(t, ownModel)
-		lab.Notify = func(s string) { t.Errorf("%s: %s", dir, s) } // such as that a checkpoint cannot be read
-		own := filepath.Join(lab.Store.String(), "old")
-		studytest.Must(t, os.CopyFS(own, os.DirFS(dir)))
-		if left, _ := os.ReadDir(filepath.Join(own, "checkpoints")); len(left) == 0 {
-			t.Errorf("%s has no checkpoint", dir)
+		t.Run(manifest, func(t *testing.T) { finishAndGrow(t, filepath.Dir(manifest)) })
+	}
+}
+
+func finishAndGrow(t *testing.T, dir string) {
+	lab := studytest.New(t, ownModel)
+	lab.Notify = func(s string) { t.Errorf("%s: %s", dir, s) } // such as that a checkpoint cannot be read
+	own := filepath.Join(lab.Store.String(), "old")
+	studytest.Must(t, os.CopyFS(own, os.DirFS(dir)))
+	if left, _ := os.ReadDir(filepath.Join(own, "checkpoints")); len(left) == 0 {
+		t.Errorf("%s has no checkpoint", dir)
+	}
+	exact := runtime.GOARCH == "amd64" // where they were made; others round differently
+	if !exact {
+		studytest.ForgetNumerics(t, own)
+	}
+	r := lab.Resumed("old").Sound()
+	for _, table := range []string{"final", "trace"} {
+		want, err := os.ReadFile(dir + "." + table + ".csv")
+		studytest.Must(t, err)
+		switch {
+		case r.Summary().Mixtures != nil:
+			wantAsGood(t, dir, r.CSV(table), string(want))
+		case !exact:
+		case r.Study.Lacks.Checks:
+			wantCorrected(t, r, r.CSV(table), string(want))
+		case r.CSV(table) != string(want):
+			t.Errorf("the %s table of %s has changed", table, dir)
 		}
-		exact := runtime.GOARCH == "amd64" // where they were made; others round differently
-		if !exact {
-			studytest.Must(t, os.Remove(filepath.Join(own, "numerics")))
-		}
-		r := lab.Resumed("old").Sound()
-		for _, table := range []string{"final", "trace"} {
-			want, err := os.ReadFile(dir + "." + table + ".csv")
-			studytest.Must(t, err)
-			if r.Summary().Mixtures != nil {
-				wantAsGood(t, dir, r.CSV(table), string(want))
-			} else if exact && r.CSV(table) != string(want) {
-				t.Errorf("the %s table of %s has changed", table, dir)
+	}
+	if r.Study.Format != record.Format {
+		t.Errorf("%s has been written to, and has format %d", dir, r.Study.Format)
+	}
+	if r.Study.Live == nil { // whose data has ended
+		wantToGrow(t, lab, r)
+	}
+}
+
+// wantCorrected checks a table of a study that the first release began. It differs only where that release was
+// wrong: the runs now have their warnings, and those on real data are not scored under a θ that nobody stated.
+func wantCorrected(t *testing.T, r *studytest.Result, table, recorded string) {
+	t.Helper()
+	got, want := readCSV(t, table), readCSV(t, recorded)
+	if len(got) != len(want) || !slices.Equal(got[0], want[0]) {
+		t.Fatalf("the table is\n%s", table)
+	}
+	for row := range want {
+		for c, column := range want[0] {
+			restsOnTruth := r.Study.AssumedTruth && slices.Contains([]string{"true_value", "gap", "distance"}, column)
+			if got[row][c] != want[row][c] && column != "warning" && (!restsOnTruth || got[row][c] != "") {
+				t.Errorf("row %d has %s for %s, and had %s", row, got[row][c], column, want[row][c])
 			}
+		}
+	}
+	if warnings := strings.Join(r.Summary().WarningLines(), " "); !strings.Contains(warnings, "the runs are mixed") {
+		t.Errorf("the summary says only: %s", warnings)
+	}
+}
+
+// wantToGrow gives a finished study one more replication, and checks that the runs it had stay as they were.
+func wantToGrow(t *testing.T, lab *studytest.Lab, r *studytest.Result) {
+	t.Helper()
+	t.Chdir(writeData(t))
+	before := readCSV(t, r.CSV("final"))
+	grown := lab.Run(string(r.Study.Document), "name=old", fmt.Sprint("replications=", r.Study.Replications+1)).Sound()
+	after := readCSV(t, grown.CSV("final"))
+	for _, row := range before[1:] {
+		isKept := func(now []string) bool {
+			for c, column := range before[0] {
+				if at := slices.Index(after[0], column); at < 0 || now[at] != row[c] {
+					return false
+				}
+			}
+			return true
+		}
+		if !slices.ContainsFunc(after[1:], isKept) {
+			t.Errorf("the grown study has lost %s", row)
+		}
+	}
+	if grown.Runs <= r.Runs || grown.Summary().AnswerText() == "" {
+		t.Errorf("it had %d runs, and has %d", r.Runs, grown.Runs)
+	}
+}
+
+func readCSV(t *testing.T, table string) [][]string {
+	rows, err := csv.NewReader(strings.NewReader(table)).ReadAll()
+	studytest.Must(t, err)
+	return rows
+}
+
+func TestReadingAStoredStudyChangesNothing(t *testing.T) {
+	manifests, _ := filepath.Glob("testdata/*/*/study.json")
+	for _, manifest := range manifests {
+		lab := studytest.New(t)
+		studytest.Must(t, os.CopyFS(filepath.Join(lab.Store.String(), "old"), os.DirFS(filepath.Dir(manifest))))
+		before := filesIn(t, lab.Store.String())
+		s, err := lab.Open(t.Context(), "old")
+		studytest.Must(t, err)
+		status, err := lab.Status(t.Context(), s)
+		if err != nil || status.Damage != nil || status.State != record.Cancelled {
+			t.Errorf("%s is %s: %v %v", manifest, status.State, err, status.Damage)
+		}
+		for _, name := range table.NamesOf(s) {
+			studytest.Must(t, table.Write(t.Context(), io.Discard, s, name, "csv"))
+		}
+		if !maps.EqualFunc(before, filesIn(t, lab.Store.String()), bytes.Equal) {
+			t.Errorf("%s has changed", manifest)
 		}
 	}
 }
@@ -65,10 +157,7 @@ func TestStoredStudiesOpenAndFinish(t *testing.T) {
 // have had, and if it is a final table, its values are no worse but for noise and for their last hundredth.
 func wantAsGood(t *testing.T, dir, table, recorded string) {
 	t.Helper()
-	got, err := csv.NewReader(strings.NewReader(table)).ReadAll()
-	studytest.Must(t, err)
-	want, err := csv.NewReader(strings.NewReader(recorded)).ReadAll()
-	studytest.Must(t, err)
+	got, want := readCSV(t, table), readCSV(t, recorded)
 	if !slices.Equal(got[0], want[0]) {
 		t.Fatalf("%s has the columns %s", dir, got[0])
 	}
@@ -132,10 +221,17 @@ var ownModel = studytest.Function{
 	},
 }.Entry()
 
+// writeData writes the fixtures' data files, and returns their folder.
+func writeData(t *testing.T) string {
+	dir := t.TempDir()
+	studytest.Must(t, os.WriteFile(filepath.Join(dir, "data.csv"), []byte("customer,provider\n0.03,0.2\n0.02,0.15\n"), 0o666))
+	studytest.Must(t, os.WriteFile(filepath.Join(dir, "rows.csv"), []byte("a\n3\n5\n4\n7\n2\n6\n4\n9\n3\n5\n1\n4\n"), 0o666))
+	return dir
+}
+
 func writeFixtures(t *testing.T, dir string) {
-	ctx, source := t.Context(), t.TempDir()
-	studytest.Must(t, errors.Join(os.MkdirAll(filepath.Dir(dir), 0o777), os.Mkdir(dir, 0o777), os.WriteFile(filepath.Join(source, "data.csv"), []byte("customer,provider\n0.03,0.2\n0.02,0.15\n"), 0o666)))
-	studytest.Must(t, os.WriteFile(filepath.Join(source, "rows.csv"), []byte("a\n3\n5\n4\n7\n2\n6\n4\n9\n3\n5\n1\n4\n"), 0o666))
+	ctx, source := t.Context(), writeData(t)
+	studytest.Must(t, errors.Join(os.MkdirAll(filepath.Dir(dir), 0o777), os.Mkdir(dir, 0o777)))
 	store, err := storage.Open(dir)
 	studytest.Must(t, err)
 	a := &activities.Activities{Store: store, Catalog: study.NewCatalog(ownModel), Slots: 1, Log: slog.New(slog.DiscardHandler)}
@@ -163,14 +259,13 @@ func writeFixtures(t *testing.T, dir string) {
 			studytest.Must(t, s.AddLive(ctx, 1, &stream.Segment{Cursor: stream.Cursor{Sequence: 3, Stages: 2, Malformed: 1}, Sizes: []int{1}, Values: []float64{8}}))
 			studytest.Must(t, s.AddNotice(ctx, "live data may have been lost"))
 		}
-		claim := `{"number":1,"token":"` + job.Token + `","host":"host","pid":1}`
-		studytest.Must(t, errors.Join(store.Put(ctx, name+"/claims/000000001", []byte(claim)), s.End(ctx, 1, record.End{State: record.Cancelled})))
+		studytest.Must(t, errors.Join(s.HideHost(ctx, 1), s.End(ctx, 1, record.End{State: record.Cancelled})))
 
 		// The tables come from a run that has no checkpoint to start from.
 		lab := studytest.New(t, ownModel)
 		fresh := filepath.Join(lab.Store.String(), name)
 		studytest.Must(t, os.CopyFS(fresh, os.DirFS(filepath.Join(dir, name))))
-		for _, work := range []string{"checkpoints", "batches", "final", "trace", "rounds"} {
+		for _, work := range []string{"checkpoints", "batches", "final", "trace", "rounds", "claims"} {
 			studytest.Must(t, os.RemoveAll(filepath.Join(fresh, work)))
 		}
 		r := lab.Resumed(name).Sound()

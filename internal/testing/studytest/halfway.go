@@ -1,0 +1,33 @@
+package studytest
+
+import (
+	"context"
+	"testing"
+
+	"github.com/simsweep/simsweep/internal/cluster/control"
+	"github.com/simsweep/simsweep/internal/plan"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// Draft checks a study, and stores nothing.
+func (l *Lab) Draft(source string, settings ...string) *plan.Draft {
+	l.t.Helper()
+	s, err := study.Parse("study.yaml", []byte(source), settings, l.Catalog)
+	Must(l.t, err)
+	d, err := plan.NewDraft(s, "test", func(*study.Cell) error { return nil })
+	Must(l.t, err)
+	return d
+}
+
+// RunUntil runs a study until ctx ends, as Ctrl-C would stop it. A model that ends ctx stops it at a known point.
+func (l *Lab) RunUntil(ctx context.Context, source string, settings ...string) *Result {
+	l.t.Helper()
+	started, err := l.Submit(ctx, l.Draft(source, settings...))
+	Must(l.t, err)
+	status, err := l.Follow(ctx, started, func(control.Status) {})
+	Must(l.t, err)
+	return &Result{Status: status, t: l.t}
+}
+
+// With returns the lab as part of another test, such as a subtest.
+func (l *Lab) With(t testing.TB) *Lab { return &Lab{Controller: l.Controller, t: t} }
