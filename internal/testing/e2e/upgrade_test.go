@@ -12,13 +12,13 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// gatedSimulator answers like a noisy bowl around θ. With GATED set, it stops
-// answering after 150 requests, and makes the file "waiting".
+// gatedSimulator answers like a noisy bowl around θ. With GATE set to a
+// file's path, it makes that file after 150 requests, and stops answering.
 const gatedSimulator = `
 import json, os, random, sys, time
 for asked, line in enumerate(sys.stdin):
-    while asked >= 150 and "GATED" in os.environ:
-        open("waiting", "w").close()
+    while asked >= 150 and "GATE" in os.environ:
+        open(os.environ["GATE"], "w").close()
         time.sleep(0.02)
     q = json.loads(line)
     r = random.Random(q["seed"])
@@ -42,7 +42,7 @@ func TestTodaysWorkerFinishesTheReleasesSearches(t *testing.T) {
 			today.write("data.csv", "v\n3\n5\n4\n7\n2\n")
 			today.write("study.yaml", `{post_replications: 20, decision: {start: 1, lower: 0, upper: 9}, data: {file: data.csv},
 model: {name: external, command: python3 bowl.py, inputs: [{column: v, family: normal}]}, `+rest+"}")
-			first := old.with("GATED=1").worker("--simulator", "default=python3 bowl.py")
+			first := old.gated("study.yaml").worker("--simulator", "default=python3 bowl.py")
 			old.submit("run", "study.yaml", "--detach")
 			today.awaitFile("waiting")
 			first.Stop(time.Minute)
