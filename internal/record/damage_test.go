@@ -2,11 +2,14 @@ package record_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"strings"
 	"sync/atomic"
 	"testing"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/present/table"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/testing/damage"
@@ -82,13 +85,14 @@ func TestDamageIsNamedAndRepaired(t *testing.T) {
 	}
 }
 
+const liveStudy = "{name: live, model: function, decision: {start: 1, lower: 0, upper: 9}, data: {subject: a, stages: 3}, method: {steps: 4, outer: 2, inner: 2}}"
+
 func TestDamageToALiveStudyIsNamed(t *testing.T) {
 	studytest.Slow(t)
 	for _, isFinished := range []bool{false, true} {
 		var model bowl
 		lab := model.lab(t)
-		const source = "{name: live, model: function, decision: {start: 1, lower: 0, upper: 9}, data: {subject: a, stages: 3}, method: {steps: 4, outer: 2, inner: 2}}"
-		s, _ := studytest.Claim(t, lab.Store, "live.yaml", source, lab.Catalog.Models[len(lab.Catalog.Models)-1])
+		s, _ := studytest.Claim(t, lab.Store, "live.yaml", liveStudy, lab.Catalog.Models[len(lab.Catalog.Models)-1])
 		for n := range 3 {
 			rows := []float64{3, 4 + float64(n), 6}
 			studytest.Must(t, s.AddLive(t.Context(), n, &stream.Segment{Cursor: stream.Cursor{Stages: n + 1}, Sizes: []int{3}, Values: rows}))
@@ -99,5 +103,20 @@ func TestDamageToALiveStudyIsNamed(t *testing.T) {
 			lab.Resumed("live").Sound()
 		}
 		t.Run(fmt.Sprint("finished is ", isFinished), damage.Trial{Lab: lab, Name: "live"}.Run)
+	}
+}
+
+func TestTheAnswerSaysThatLiveDataMayHaveBeenLost(t *testing.T) {
+	for restarts := range 2 {
+		var model bowl
+		lab := model.lab(t)
+		s, _ := studytest.Claim(t, lab.Store, "live.yaml", liveStudy, lab.Catalog.Models[len(lab.Catalog.Models)-1])
+		segment := &stream.Segment{Cursor: stream.Cursor{Stages: 3, Restarts: restarts}, Sizes: []int{2, 2, 2}, Values: []float64{3, 4, 6, 2, 5, 4}}
+		studytest.Must(t, errors.Join(s.AddLive(t.Context(), 0, segment), s.End(t.Context(), 1, record.End{State: record.Cancelled})))
+		answer := table.AnswerOf(lab.Resumed("live").Sound().Summary())
+		saysSo := strings.Contains(answer.Answer, "live data may have been lost")
+		if saysSo != (restarts > 0) || saysSo && !*answer.Doubtful {
+			t.Errorf("after %d restarts of the stream, the answer is: %s", restarts, answer.Answer)
+		}
 	}
 }
