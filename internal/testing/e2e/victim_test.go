@@ -75,8 +75,10 @@ type victim struct {
 
 func newVictim(t *testing.T, f *trial, study victimStudy) *victim {
 	c := f.cluster
+	// These processes mostly wait, and with one thread they spend less processor time on waking others.
+	u := newTester(t).on(c).with(editableVariable+"=1", "GOMAXPROCS=1")
 	v := &victim{
-		user: newTester(t).on(c).with(editableVariable + "=1"), victimStudy: study, trial: f,
+		user: u, victimStudy: study, trial: f,
 		random: rand.New(rand.NewPCG(*faultSeed, 0)), want: map[bool]string{},
 		proxies: map[string]*devcluster.Proxy{
 			temporalService: devcluster.NewProxy(t, c.TemporalAddress),
