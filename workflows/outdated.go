@@ -11,7 +11,8 @@ import (
 // IsOutdated reports whether a study's running workflow was begun by a release whose workflows today's workers cannot
 // continue. Temporal would offer them its tasks for ever, so the study needs a new claim with a new workflow.
 //
-// Such a workflow has started a lane without first recording [shiftsChange]. A history that cannot be read shows nothing.
+// Such a workflow has started a lane without first recording [shiftsChange].
+// A history that cannot be read shows nothing.
 func IsOutdated(ctx context.Context, c client.Client, study *workflowservice.DescribeWorkflowExecutionResponse) bool {
 	info := study.GetWorkflowExecutionInfo()
 	// The SDK also lists a workflow's changes in this attribute, which spares reading the history of most studies.

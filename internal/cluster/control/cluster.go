@@ -42,7 +42,8 @@ func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Leas
 }
 
 // outdated is what is said of a study whose workflow today's workers cannot continue.
-const outdated = "an earlier release began its workflow, which today's workers cannot continue; submit resume begins a new one"
+const outdated = "an earlier release began its workflow, which today's workers cannot continue; " +
+	"submit resume begins a new one"
 
 // judgeWorkflow tells a study's state from its workflow.
 func (c *Controller) judgeWorkflow(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {

@@ -136,7 +136,8 @@ func (f *trial) suffer(v *victim, failed func() bool) {
 			blows++
 		}
 		took := time.Since(began)
-		v.t.Logf("fault %d, %s: %.1f s, %d calls repeated, met work: %t", next.number, next.name, took.Seconds(), repeated, met)
+		v.t.Logf("fault %d, %s: %.1f s, %d calls repeated, met work: %t",
+			next.number, next.name, took.Seconds(), repeated, met)
 		if repeated > blows*mostRepeats {
 			v.t.Errorf("%s cost %d calls, more than the slices in flight", next.name, repeated)
 		}

@@ -46,7 +46,8 @@ func TestALiveStudyOutlastsABrokenRequestToNATS(t *testing.T) {
 	u.awaitMessage("NATS at nats://"+nats.Address+" stalled", "create a consumer of "+subject)
 	u.submit("feed", "data.csv", "--subject", subject)
 	u.submit("watch", "study")
-	same(t, "after the broken request", u.tables("study"), u.undisturbed("study.yaml", "--set=data={file: data.csv, batch: 1}"))
+	want := u.undisturbed("study.yaml", "--set=data={file: data.csv, batch: 1}")
+	same(t, "after the broken request", u.tables("study"), want)
 }
 
 // A stalledBody never gives more than its first byte.
@@ -111,10 +112,11 @@ func TestACommandSaysWhichServiceHasStalled(t *testing.T) {
 		return false
 	}
 	temporal := proxy(t, u.cluster.TemporalAddress, true, neverAnswer, nil)
+	noStore, noTemporal := u.behindProxy(neverAnswer, nil), u.with("TEMPORAL_ADDRESS="+temporal)
 	commands := map[*devcluster.Process][]string{
-		u.behindProxy(neverAnswer, nil).background("status", "study"):      {"status 1", "S3 at", "stalled", "list s3://"},
-		u.behindProxy(neverAnswer, nil).background("run", "study.yaml"):    {"status 1", "S3 at", "stalled", "list s3://"},
-		u.with("TEMPORAL_ADDRESS="+temporal).background("status", "study"): {"status 0", "Temporal at " + temporal + " stalled"},
+		noStore.background("status", "study"):    {"status 1", "S3 at", "stalled", "list s3://"},
+		noStore.background("run", "study.yaml"):  {"status 1", "S3 at", "stalled", "list s3://"},
+		noTemporal.background("status", "study"): {"status 0", "Temporal at " + temporal + " stalled"},
 	}
 	for command, want := range commands {
 		contains(t, command.State().String()+" "+command.Output(), want...)

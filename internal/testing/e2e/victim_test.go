@@ -230,7 +230,8 @@ func (v *victim) startStudy(flags ...string) {
 	v.earlierRepeats = v.repeats()
 	v.first = len(v.calls())
 	v.allowed = v.allow(0)
-	v.await("the study to be submitted", func() bool { return v.launch(append([]string{"run", "study.yaml"}, flags...)...) })
+	args := slices.Concat([]string{"run", "study.yaml"}, flags)
+	v.await("the study to be submitted", func() bool { return v.launch(args...) })
 	v.hasStudy = true
 	v.step()
 }
