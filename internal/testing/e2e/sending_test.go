@@ -5,7 +5,9 @@ package e2e
 import (
 	"bytes"
 	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
+	"hash/crc32"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -68,24 +70,40 @@ func TestAnEditedFunctionIsSentAgain(t *testing.T) {
 	same(t, "a program", u.tables("plain"), u.undisturbed("plain.yaml"))
 }
 
+// forge replaces a text in an object of the store, and mends the object's checksum, so that only a signature can tell.
+func (u *user) forge(key, from, to string) {
+	paths := u.glob(key)
+	if len(paths) != 1 {
+		u.t.Fatalf("the store has %s for %s", paths, key)
+	}
+	content, err := os.ReadFile(paths[0])
+	if err != nil || !bytes.Contains(content, []byte(from)) {
+		u.t.Fatalf("no %s in %s: %v", from, key, err)
+	}
+	forged := bytes.ReplaceAll(content, []byte(from), []byte(to))
+	checksum := func(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
+	if strings.HasSuffix(key, "study.json") { // whose first line has the checksum of the rest
+		rest := bytes.IndexByte(content, '\n') + 1
+		before, after := fmt.Appendf(nil, "%08x", checksum(content[rest:])), fmt.Appendf(nil, "%08x", checksum(forged[rest:]))
+		forged = bytes.Replace(forged, before, after, 1)
+	} else {
+		body := forged[:len(forged)-crc32.Size]
+		forged = binary.LittleEndian.AppendUint32(body, checksum(body))
+	}
+	studytest.Must(u.t, os.WriteFile(paths[0], forged, 0o666))
+}
+
 func TestWhatIsNotTrustedNeverRuns(t *testing.T) {
 	t.Parallel()
 	u, public := newSender(t)
-	edit := func(path, from, to string) {
-		content, err := os.ReadFile(path)
-		if err != nil || !bytes.Contains(content, []byte(from)) {
-			t.Fatalf("no %s in %s: %v", from, path, err)
-		}
-		studytest.Must(t, os.WriteFile(path, bytes.ReplaceAll(content, []byte(from), []byte(to)), 0o666))
-	}
 	stored := func(name string) {
 		u.submit("run", "study.yaml", "--detach", "--set", "name="+name)
 		u.submit("cancel", name)
 	}
 	stored("changed")
-	edit(u.stored(fmt.Sprintf("changed/simulator/%x", sha256.Sum256([]byte(u.read("helper.py"))))), "** 2", "** 4")
+	u.forge(fmt.Sprintf("changed/simulator/%x", sha256.Sum256([]byte(u.read("helper.py")))), "** 2", "** 4")
 	stored("model")
-	edit(u.stored("model/study.json"), "model.py:f", "model.py:other")
+	u.forge("model/study.json", "model.py:f", "model.py:other")
 	stored("signed")
 	studytest.Must(t, os.Rename(u.stored("signed"), u.stored("moved")))
 	for _, name := range []string{"changed", "model", "moved"} {
