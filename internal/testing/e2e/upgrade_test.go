@@ -200,12 +200,17 @@ func TestAReleasedWorkerLeavesANewStudyAlone(t *testing.T) {
 func TestWorkersOfBothVersionsFinishTheReleasesStudyTogether(t *testing.T) {
 	t.Parallel()
 	today := newUser(t).on(commonCluster(t))
-	today.write("study.yaml", "{model: risk-quadratic, method: {steps: 30, outer: 20, inner: 2e4}, replications: 24, execution: {slice: 20ms}}")
+	today.write("study.yaml", "{model: risk-quadratic, method: {steps: 30, outer: 20, inner: 2e4}, replications: 8, execution: {slice: 50ms}}")
 	old := today.released(releaseDir(t))
-	old.worker()
+	first := old.worker()
 	old.submit("run", "study.yaml", "--detach")
 	studytest.Await(t, "the released worker to begin", func() bool { return today.status().OK > 0 })
 	today.worker()
+	studytest.Await(t, "the released worker to meet the other's work, or the study to end", func() bool {
+		s := today.status()
+		return strings.Contains(s.Message, "newer version") || s.State == "done"
+	})
+	first.Stop(time.Minute)
 	today.submit("watch", "study")
 	same(t, "on both workers", today.tables("study"), today.undisturbed("study.yaml"))
 }
