@@ -110,10 +110,10 @@ class Secrets(InFolder):
 
 class Copies(InFolder):
     def ward(self, data: Any, **more: Any) -> simsweep.Result:
-        keys: dict[str, Any] = {"inputs": [{"column": "stay_days"}], "name": "ward", **more}
+        keys: dict[str, Any] = {"inputs": [{"column": "stay_days"}], "replications": 3, **more}
         with notebook("def f(stay_days): return stay_days()") as names, warnings.catch_warnings():
             warnings.simplefilter("ignore", simsweep.StudyWarning)
-            return simsweep.simulate(names["f"], data=data, replications=3, **keys)
+            return simsweep.simulate(names["f"], data=data, name="ward", **keys)
 
     def copies(self) -> bytes:
         files = Path("simsweep-results/.python").rglob("*")
@@ -151,6 +151,14 @@ class Copies(InFolder):
         self.write("ward.csv", "name,stay_days\nPatient1,4\n")
         with self.assertRaisesRegex(simsweep.Error, "ward.csv has changed"):
             simsweep.open("ward").save("again")
+
+    def test_delete_removes_every_copy(self) -> None:
+        self.ward(PATIENTS).delete()
+        self.assertEqual(stored(), b"")
+        self.ward(PATIENTS)
+        self.ward(PATIENTS, replications=4)
+        command("delete", "ward")
+        self.assertEqual(stored(), b"")
 
     def test_a_study_that_is_refused_leaves_no_copy(self) -> None:
         with self.assertRaises(simsweep.StudyError):
