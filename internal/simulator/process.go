@@ -100,7 +100,8 @@ func start(s setup) (*process, error) {
 func environment() []string {
 	kept := []string{"PYTHONUNBUFFERED=1"}
 	for _, v := range os.Environ() {
-		if prefix, _, _ := strings.Cut(v, "_"); prefix != "AWS" && prefix != "NATS" && prefix != "TEMPORAL" {
+		prefix, _, _ := strings.Cut(v, "_")
+		if prefix != "AWS" && prefix != "NATS" && prefix != "TEMPORAL" && !strings.HasPrefix(v, "SIMSWEEP_UI_TOKEN=") {
 			kept = append(kept, v)
 		}
 	}

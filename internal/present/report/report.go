@@ -34,6 +34,7 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	if err != nil {
 		return nil, err
 	}
+	r.status.Study = r.summary.Study // which is the study's earlier form while a higher budget is unfinished
 	r.addCalibration()
 	r.addFront()
 	if err := r.addSeries(ctx); err != nil {
