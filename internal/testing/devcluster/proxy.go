@@ -89,7 +89,6 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 		})
 	})
 	directions.Go(func() {
-		defer hangUp()
 		eachChunk(server, func(chunk []byte) {
 			if caught != nil {
 				return
@@ -103,6 +102,10 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 				hangUp()
 			}
 		})
+		// A server may close the connection after its reply, and a stalled client must not hear even that.
+		if caught == nil {
+			hangUp()
+		}
 	})
 	directions.Wait()
 	if caught != nil {
