@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/worker"
 
@@ -110,13 +111,16 @@ func (w *Worker) serve(ctx context.Context) error {
 		DeadlockDetectionTimeout:     time.Minute, // every core may be busy
 		OnFatalError:                 func(err error) { fatal <- err },
 	}
-	var workers []worker.Worker
+	var makers []func() worker.Worker
 	if w.Control {
 		own := options
 		own.MaxConcurrentActivityExecutionSize = 10_000 // each running study holds one or two
 		own.StickyScheduleToStartTimeout = 2 * time.Second
-		workers = append(workers, worker.New(w.temporal, schedule.ControlQueue(w.Fleet), own))
-		workflows.RegisterControl(workers[0], &w.activities)
+		makers = append(makers, func() worker.Worker {
+			control := worker.New(w.temporal, schedule.ControlQueue(w.Fleet), own)
+			workflows.RegisterControl(control, &w.activities)
+			return control
+		})
 	}
 	if w.Compute {
 		own := options
@@ -124,18 +128,25 @@ func (w *Worker) serve(ctx context.Context) error {
 		own.MaxConcurrentActivityExecutionSize = w.Slots
 		own.MaxConcurrentActivityTaskPollers = pollers(w.Slots)
 		own.DisableWorkflowWorker = true
-		workers = append(workers, worker.New(w.temporal, schedule.ComputeQueue(w.Fleet), own))
-		workflows.RegisterCompute(workers[len(workers)-1], &w.activities)
+		makers = append(makers, func() worker.Worker {
+			compute := worker.New(w.temporal, schedule.ComputeQueue(w.Fleet), own)
+			workflows.RegisterCompute(compute, &w.activities)
+			return compute
+		})
 	}
 	if w.Compute && w.activities.Bus != nil {
 		if err := w.activities.Serve(); err != nil {
 			return err
 		}
 	}
-	for _, each := range workers {
-		if err := each.Start(); err != nil {
+	var workers []worker.Worker
+	for _, maker := range makers {
+		started, err := w.start(ctx, maker)
+		if started == nil {
+			stop(workers)
 			return err
 		}
+		workers = append(workers, started)
 	}
 	w.health.set(nil)
 	w.Log.Info("ready", "version", w.Version, "fleet", w.Fleet, "control", w.Control, "compute", w.Compute, "slots", w.Slots, "store", w.Store.String(), "numerics", run.Numerics())
@@ -159,6 +170,28 @@ func (w *Worker) serve(ctx context.Context) error {
 	defer cancel()
 	w.activities.Close(leaving)
 	return err
+}
+
+// start makes and starts one of the SDK's workers. Starting makes requests to Temporal, and is tried again if Temporal
+// has stalled or gone since the last check. It returns no worker after any other error, or if ctx ends first.
+func (w *Worker) start(ctx context.Context, maker func() worker.Worker) (worker.Worker, error) {
+	for {
+		made := maker() // one that has failed to start cannot be started again
+		err := made.Start()
+		if err == nil {
+			return made, nil
+		}
+		_, stalled := errors.AsType[*serviceerror.DeadlineExceeded](err)
+		_, gone := errors.AsType[*serviceerror.Unavailable](err)
+		if !stalled && !gone && !errors.Is(err, context.DeadlineExceeded) {
+			return nil, err
+		}
+		w.Log.Warn("waiting for a service", "error", err)
+		sleep(ctx, time.Second)
+		if !w.await(ctx) {
+			return nil, nil
+		}
+	}
 }
 
 // stop stops workers together. One that cannot reach Temporal is not waited for.

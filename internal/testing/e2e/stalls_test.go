@@ -124,6 +124,24 @@ func TestACommandSaysWhichServiceHasStalled(t *testing.T) {
 	u.submit("cancel", "study")
 }
 
+func TestAWorkerOutlastsAStallAtItsStart(t *testing.T) {
+	t.Parallel()
+	u := newUser(t).on(commonCluster(t))
+	// The SDK makes this request as it starts, after the worker has found that Temporal answers.
+	var stalled atomic.Bool
+	stallOnce := func(_ http.ResponseWriter, r *http.Request) bool {
+		if !strings.HasSuffix(r.URL.Path, "/GetSystemInfo") || stalled.Swap(true) {
+			return true
+		}
+		<-r.Context().Done()
+		return false
+	}
+	w := u.with("TEMPORAL_ADDRESS=" + proxy(t, u.cluster.TemporalAddress, true, stallOnce, nil)).worker()
+	contains(t, w.Output(), "waiting for a service")
+	u.write("study.yaml", quickStudy)
+	u.submit("run", "study.yaml")
+}
+
 func TestAStudyWhoseWorkflowIsOutdatedCanBeResumed(t *testing.T) {
 	t.Parallel()
 	u := newUser(t).on(commonCluster(t))
