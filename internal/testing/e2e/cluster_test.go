@@ -3,10 +3,8 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -24,15 +22,23 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
+	"github.com/simsweep/simsweep/storage"
 )
+
+// opened opens a study straight from the folder in which the user's store keeps it.
+func (u *user) opened(name string) *record.Study {
+	store, err := storage.Open(u.stored(""))
+	studytest.Must(u.t, err)
+	s, err := record.Open(u.t.Context(), store, name)
+	studytest.Must(u.t, err)
+	return s
+}
 
 // workflowID returns the ID of the workflow of a study's latest claim.
 func (u *user) workflowID(name string) string {
-	var claim record.Claim
-	data, err := os.ReadFile(u.glob(name + "/claims/?????????")[0])
+	lease, err := u.opened(name).Lease(u.t.Context())
 	studytest.Must(u.t, err)
-	studytest.Must(u.t, json.Unmarshal(data, &claim))
-	return schedule.Ref{Study: name, Token: claim.Token}.WorkflowID()
+	return schedule.Ref{Study: name, Token: lease.Token}.WorkflowID()
 }
 
 // histories visits the events of a study's workflows, with their children and continuations, and returns the most in one history.
@@ -254,10 +260,13 @@ func TestUnfitWorkersAddNothing(t *testing.T) {
 	plain.works = []string{filepath.Join(bin, "worker")}
 	refuses(plain.worker("--role=compute"), "model.name is watched-quadratic")
 	refuses(u.with("E2E_VERSION=2").worker("--role=compute"), `it has version "2"`)
-	studytest.Must(t, os.WriteFile(u.stored("study/numerics"), []byte("another"), 0o666))
+	stored := u.opened("study")
+	studytest.Must(t, stored.Remove(t.Context(), "numerics"))
+	_, err := stored.Pin(t.Context(), "another")
+	studytest.Must(t, err)
 	refuses(u.worker("--role=compute"), "it rounds differently")
 
-	studytest.Must(t, os.Remove(u.stored("study/numerics")))
+	studytest.Must(t, stored.Remove(t.Context(), "numerics"))
 	u.worker("--role=compute")
 	u.submit("watch", "study")
 	same(t, "on a fit worker", u.tables("study"), u.undisturbed("study.yaml"))

@@ -109,9 +109,11 @@ execution: {priority: %d, slice: 1ms, heartbeat: 120s}}`
 	u.write("urgent.yaml", fmt.Sprintf(source, urgentRuns, 1))
 	u.write("study.yaml", fmt.Sprintf(source, 3, 5))
 	u.allow(0)
-	u.worker(fmt.Sprint("--slots=", slots))
+	w := u.worker(fmt.Sprint("--slots=", slots))
 	u.submit("run", "urgent.yaml", "--detach")
-	u.blocked(slots - 1)
+	if u.blocked(slots-1) != w.PID() {
+		t.Fatal("the urgent study has not taken the worker's slots")
+	}
 	u.submit("run", "study.yaml", "--detach")
 	studytest.Await(t, "the urgent study to be held to its share", func() bool { return u.hasWithdrawn("urgent") })
 
