@@ -17,6 +17,9 @@ var (
 		`(KEYS?|[A-Z_]PWD|DBPASS)($|[^A-Z])|(^|[^A-Z])(PASS|PW|PAT|AUTH|CREDS|COOKIE|JWT|BEARER|SIG|WEBHOOK)($|[^A-Z])`)
 	// describingName matches a name that says where a secret is or how it is used, such as PASSWORD_FILE.
 	describingName = regexp.MustCompile(`_(FILE|PATH|DIR|SOCK|NAME|USER|USERNAME|TYPE|METHOD|MODE)$|KEY_ID$|^OLDPWD$`)
+	// otherSense matches a name in which a key or a token is something else: a part of a table, or a piece of text.
+	otherSense = regexp.MustCompile(`(SORT|GROUP|ORDER|JOIN|MERGE|INDEX|PARTITION|FOREIGN|CACHE)(_BY)?_?KEYS?$|` +
+		`_(COLUMNS?|COLS?|FIELDS?|COUNT|LENGTH|SIZE|LIMIT)$|TOKENI[SZ]|(^|_)(MAX|MIN|NUM|N)_(\w+_)?(TOKENS|KEYS)$`)
 
 	// userInfo matches what stands before the host in a URL. A password may hold a slash or an @ of its own.
 	userInfo = regexp.MustCompile(`://([^\s:/@]*)(?::(\S*?))?@[^\s@,/]*(?:$|[\s,/])`)
@@ -70,7 +73,7 @@ func secretValues(environment []string) []string {
 
 func isSecretName(name string) bool {
 	name = strings.ToUpper(name)
-	return secretName.MatchString(name) && !describingName.MatchString(name)
+	return secretName.MatchString(name) && !describingName.MatchString(name) && !otherSense.MatchString(name)
 }
 
 // credentialsInURLs returns the passwords and tokens of any URLs in a text.

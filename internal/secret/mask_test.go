@@ -60,8 +60,8 @@ func TestMaskLeavesWhatIsNoSecret(t *testing.T) {
 	for name, value := range map[string]string{
 		"USE_TOKEN": "1", "TOKENIZERS_PARALLELISM": "false", "MAX_TOKENS": "4096", "EMPTY_SECRET": "",
 		"SIMSWEEP_KEY": key, "OTHER_KEY": key + "-absent", "PASSWORD_FILE": "/absent/passwords.txt",
-		"AWS_ACCESS_KEY_ID": "simsweep",
-		"KEYBOARD":          "dvorak", "GIT_AUTHOR": "somebody", "REMOTE": "ssh://git@host/repository",
+		"AWS_ACCESS_KEY_ID": "simsweep", "KEY_COLUMN": "store_id", "SORT_KEY": "north", "TOKENIZER": "small-model-2",
+		"KEYBOARD": "dvorak", "GIT_AUTHOR": "somebody", "REMOTE": "ssh://git@host/repository",
 	} {
 		t.Setenv(name, value)
 		if got := Mask("at " + value); got != "at "+value {

@@ -27,6 +27,10 @@ SECRET_NAME = re.compile(
     r"(^|[^A-Z])(PASS|PW|PAT|AUTH|CREDS|COOKIE|JWT|BEARER|SIG|WEBHOOK)($|[^A-Z])")
 DESCRIBING_NAME = re.compile(
     r"_(FILE|PATH|DIR|SOCK|NAME|USER|USERNAME|TYPE|METHOD|MODE)$|KEY_ID$|^OLDPWD$")
+OTHER_SENSE = re.compile(
+    r"(SORT|GROUP|ORDER|JOIN|MERGE|INDEX|PARTITION|FOREIGN|CACHE)(_BY)?_?KEYS?$|"
+    r"_(COLUMNS?|COLS?|FIELDS?|COUNT|LENGTH|SIZE|LIMIT)$|TOKENI[SZ]|"
+    r"(^|_)(MAX|MIN|NUM|N)_(\w+_)?(TOKENS|KEYS)$")
 USER_INFO = re.compile(r"://([^\s:/@]*)(?::(\S*?))?@[^\s@,/]*(?:$|[\s,/])")
 SETTING = re.compile(r"""([\w.-]+)(?:=|"\s*:\s*)(?:"([^"]*)"|'([^']*)'|([^\s;&,"'{]+))""")
 TRIVIAL_VALUE = re.compile(
@@ -77,7 +81,7 @@ def refuse_secrets(
                 f"cannot send {path}: it is a file of credentials, and would be stored with the "
                 "study. Put what it holds in the environment, and read os.environ inside the "
                 "function.")
-    secrets = secrets_among(os.environ)
+    secrets = {**secrets_in_files_around(Path.cwd()), **secrets_among(os.environ)}
     for path, content in files.items():
         if holds_private_key(content):
             blamed = holder(lambda value: holds_private_key(bytes_of(value))) or path
@@ -119,7 +123,28 @@ def advice_on(variable: str) -> str:
         return (
             f"Simulators are not given {variable}, so set a variable of another name, and read "
             "that from os.environ inside the function.")
-    return f"Read os.environ[{variable!r}] inside the function."
+    if variable not in os.environ:
+        return f"Put {variable} in the environment, and read os.environ inside the function."
+    return (
+        f"Read os.environ[{variable!r}] inside the function. If that variable holds no secret, "
+        "give it another name.")
+
+
+def secrets_in_files_around(folder: Path) -> dict[str, str]:
+    """Those of any .env in a folder or above it, which a script may have read into a global."""
+    secrets: dict[str, str] = {}
+    for each in (folder, *folder.parents):
+        secrets.update(secrets_in_file(each / ".env"))
+    return secrets
+
+
+def secrets_in_file(file: Path) -> dict[str, str]:
+    """Those of a file of variables. It has none if it cannot be read, or is a folder."""
+    try:
+        lines = ASSIGNMENT.findall(file.read_text("utf-8", errors="replace"))
+    except OSError:
+        return {}
+    return secrets_among({variable: "".join(ways) for variable, *ways in lines})
 
 
 def secrets_among(variables: Mapping[str, str]) -> dict[str, str]:
@@ -149,7 +174,9 @@ def secrets_in(name: str, value: str) -> Iterator[str]:
 
 
 def is_secret_name(name: str) -> bool:
-    return bool(SECRET_NAME.search(name.upper())) and not DESCRIBING_NAME.search(name.upper())
+    name = name.upper()
+    is_harmless = DESCRIBING_NAME.search(name) or OTHER_SENSE.search(name)
+    return bool(SECRET_NAME.search(name)) and not is_harmless
 
 
 def is_path(value: str) -> bool:
@@ -203,10 +230,8 @@ def is_credentials_file(file: Path) -> bool:
     for name in (file.as_posix(), file.resolve().as_posix()):
         if CREDENTIALS_FILE.search(name) and not EXAMPLE_FILE.search(name):
             return True
-        if VARIABLES_FILE.search(name):
-            lines = ASSIGNMENT.findall(file.read_text("utf-8", errors="replace"))
-            if secrets_among({variable: "".join(ways) for variable, *ways in lines}):
-                return True
+        if VARIABLES_FILE.search(name) and secrets_in_file(file):
+            return True
     return False
 
 

@@ -19,7 +19,7 @@ from support import InFolder, command, notebook
 
 TOKEN = "tok-5f2c'91\\ab"
 ENVIRONMENT = {
-    "SOLVER_TOKEN": TOKEN, "AWS_SECRET_ACCESS_KEY": "wJalr/K7MDENG+bPx", "SORT_KEY": "price",
+    "SOLVER_TOKEN": TOKEN, "AWS_SECRET_ACCESS_KEY": "wJalr/K7MDENG+bPx", "SHOP_KEY": "price",
     "DATABASE_URL": "postgres://me:hunter2@db/shop",
 }
 KEY = "-----BEGIN PRIVATE KEY-----\n" + "A" * 64 + "\n-----END PRIVATE KEY-----\n"
@@ -80,6 +80,13 @@ class Secrets(InFolder):
                     simsweep.simulate(names["f"], parameters={"login": value})
         self.assertEqual(os.listdir(), before)
 
+    def test_a_secret_that_was_read_from_a_file_of_variables_is_refused(self) -> None:
+        self.write(".env", "API_TOKEN=abcd-1234-efgh")
+        source = "CFG = dict([open('.env').read().split('=')])\ndef f(): CFG"
+        with notebook(source) as names:
+            with self.assertRaisesRegex(simsweep.SendError, "uses CFG.* secret in API_TOKEN"):
+                simsweep.simulate(names["f"])
+
     def test_a_function_may_read_a_secret_itself(self) -> None:
         source = "import os\ndef f(): return {'price': len(os.environ['SOLVER_TOKEN'])}"
         with notebook(source) as names, warnings.catch_warnings():
@@ -100,7 +107,10 @@ class Secrets(InFolder):
 
     def test_what_is_no_secret_is_sent(self) -> None:
         self.write("mine", "")
-        harmless = {"MAX_TOKENS": "4096", "KEYBOARD": "dvorak", "SIGNING_KEY": "./mine"}
+        harmless = {
+            "MAX_TOKENS": "100000", "KEYBOARD": "dvorak", "SIGNING_KEY": "./mine",
+            "KEY_COLUMN": "store_id", "SORT_KEY": "region", "TOKENIZER": "small-model-2",
+        }
         source = f"import os\nPATH, OTHERS = os.environ['PATH'], {harmless}\ndef f(): PATH, OTHERS"
         with mock.patch.dict(os.environ, harmless), notebook(source) as names:
             self.assertFalse(set(secrets_among(os.environ).values()) & set(harmless))

@@ -76,6 +76,7 @@ func TestThePackageAndTheCommandAgreeOnWhatIsASecret(t *testing.T) {
 		"FEED":     "https://h/?day=value-10",
 		"KEYBOARD": "value-11", "COMPASS": "value-12", "PASSWORD_FILE": "value-13", "AWS_ACCESS_KEY_ID": "value-14",
 		"GIT_AUTHOR": "value-15", "SIGNING_KEY": "~/value-16",
+		"KEY_COLUMN": "value-17", "SORT_KEY": "value-18", "MAX_TOKENS": "value-19", "TOKENIZER": "value-20",
 	}
 	for name, value := range variables {
 		t.Setenv(name, value)
