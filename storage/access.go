@@ -20,8 +20,8 @@ const (
 // Restrict makes sure that a top-level folder of a store, and all that is or will be in it, can be read by nobody
 // who may not read each of some files. It does nothing on S3, where the bucket's policy says who may read.
 func Restrict(s Store, key string, sources []string) error {
-	f, isFolder := s.(*folder)
-	if !isFolder || len(sources) == 0 {
+	f, ok := s.(*folder)
+	if !ok || len(sources) == 0 {
 		return nil
 	}
 	return f.explain("write", key, f.restrict(key, sources))
@@ -38,9 +38,7 @@ func (f *folder) restrict(key string, sources []string) error {
 	}
 	var barred fs.FileMode
 	for _, source := range sources {
-		if info, err := os.Stat(source); err == nil { // a study may have been given as text, with no file
-			barred |= barredBy(info, own)
-		}
+		barred |= barredByPath(source, dir, own)
 	}
 	if own.Mode()&barred == 0 {
 		return nil
@@ -49,16 +47,41 @@ func (f *folder) restrict(key string, sources []string) error {
 	return os.Chmod(dir, own.Mode()&(fs.ModePerm|keptBits)&^barred)
 }
 
-// barredBy returns the permissions that a folder must not have if it is to hold a copy of a file.
-func barredBy(source, folder fs.FileInfo) fs.FileMode {
-	const groupReads, othersRead = 0o040, 0o004
-	switch mode := source.Mode(); {
-	case mode&othersRead != 0:
-		return 0
-	case mode&groupReads != 0 && haveSameGroup(source, folder):
-		return othersBits
+// barredByPath returns the permissions that the folder dir must not have if it is to hold a copy of a file. The file
+// itself may keep others out, or any folder on the way to it. One that holds dir as well guards both alike.
+func barredByPath(source, dir string, own fs.FileInfo) (barred fs.FileMode) {
+	const read, enter fs.FileMode = 0o4, 0o1
+	path, dir := resolved(source), resolved(dir)
+	for need := read; !holds(path, dir); path, need = filepath.Dir(path), enter {
+		info, err := os.Stat(path)
+		if err != nil { // a study may have been given as text, with no file
+			return 0
+		}
+		switch mode := info.Mode(); {
+		case mode&need != 0: // anybody may
+		case mode&(need<<3) != 0 && haveSameGroup(info, own):
+			barred |= othersBits
+		default:
+			barred |= groupBits | othersBits
+		}
 	}
-	return groupBits | othersBits
+	return barred
+}
+
+// resolved returns a path in full and without links, as far as it can.
+func resolved(path string) string {
+	if full, err := filepath.Abs(path); err == nil {
+		path = full
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target
+	}
+	return path
+}
+
+// holds reports whether a path lies under a folder. A root counts as holding all paths, even those of another drive.
+func holds(folder, path string) bool {
+	return folder == filepath.Dir(folder) || strings.HasPrefix(path, folder+string(filepath.Separator))
 }
 
 // permissionsOf returns the most that a new folder under a key may allow. The umask takes away more.

@@ -17,7 +17,7 @@ import (
 	"time"
 )
 
-// A folder is a store on a file system. Files whose names start with a dot are writes under way.
+// A folder is a store on a file system.
 type folder struct {
 	root string
 
@@ -52,13 +52,15 @@ func isBusy(err error) bool {
 	return slices.ContainsFunc(busyErrors, func(busy error) bool { return errors.Is(err, busy) })
 }
 
+const clockFile = ".clock"
+
 // now reads the clock of a network file system from a new file, at most once a minute.
 func (f *folder) now() time.Time {
 	f.clock.Lock()
 	defer f.clock.Unlock()
 	if time.Since(f.measured) > time.Minute {
 		f.measured = time.Now()
-		if file, err := os.CreateTemp(f.root, ".clock"); err == nil {
+		if file, err := os.CreateTemp(f.root, clockFile); err == nil {
 			if info, err := file.Stat(); err == nil {
 				f.ahead = time.Until(info.ModTime())
 			}
@@ -157,8 +159,8 @@ var unfinishedWrite = regexp.MustCompile(`^\.[A-Z2-7]{26}$`)
 // RemoveIfEmpty removes one of a store's folders if it holds nothing, or only what killed writers have left.
 // An empty folder does no harm, so it reports no error. It does nothing on S3, which has no folders.
 func RemoveIfEmpty(s Store, key string) {
-	f, isFolder := s.(*folder)
-	if !isFolder || key == "" || checkKey(key) != nil {
+	f, ok := s.(*folder)
+	if !ok || key == "" || checkKey(key) != nil {
 		return
 	}
 	if info, err := os.Lstat(f.path(key)); err != nil || !info.IsDir() { // a link to a folder is the user's
@@ -188,16 +190,27 @@ func (f *folder) List(ctx context.Context, prefix string) (objects []Object, _ e
 		return nil, nil
 	}
 	for _, e := range entries {
-		if !strings.HasPrefix(e.Name(), start) || strings.HasPrefix(e.Name(), ".") {
+		if !strings.HasPrefix(e.Name(), start) || isTransient(e.Name()) {
 			continue
 		}
-		if e.IsDir() {
+		if e.IsDir() || e.Type()&fs.ModeSymlink != 0 && isFolder(f.path(dir+e.Name())) {
 			objects = append(objects, Object{Key: dir + e.Name() + "/"})
 		} else if info, err := e.Info(); err == nil { // or it has just been deleted
 			objects = append(objects, Object{Key: dir + e.Name(), Modified: info.ModTime()})
 		}
 	}
 	return sorted(objects), f.explain("list", dir, err)
+}
+
+// isTransient reports whether a file is one that the store has made for a moment, and is no object.
+func isTransient(name string) bool {
+	return unfinishedWrite.MatchString(name) || strings.HasPrefix(name, clockFile)
+}
+
+// isFolder follows links, by which a user may have moved part of a store to another disk.
+func isFolder(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
 }
 
 func sorted(objects []Object) []Object {

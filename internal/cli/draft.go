@@ -111,10 +111,11 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) error {
 	if err != nil {
 		return err
 	}
-	if len(plan.RaisedCells(r.stored, next)) > 0 { // to do a run again would cost all that going on saves
+	base := plan.Base(r.stored, next)
+	if len(plan.RaisedCells(base, next)) > 0 { // to do a run again would cost all that going on saves
 		return nil
 	}
-	return r.program.recheck(ctx, r.stored, grows, r.warn)
+	return r.program.recheck(ctx, base, grows && next.Runs() > base.Runs(), r.warn)
 }
 
 // tryAsSent checks that a simulator which is sent gives with the study's files what it gives in its folder.

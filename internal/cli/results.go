@@ -46,7 +46,11 @@ func (p *Program) resultsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if !progress.Complete && name.value != "live" {
+		switch {
+		case progress.Complete || name.value == "live":
+		case s.BeforeRaise != nil && s.WasDoneBeforeRaise:
+			p.screen.say("%s has not yet spent its higher budget, so these are its results from before that", s.Name)
+		default:
 			p.screen.say("%s is not finished: %s of %s have ended", s.Name, text.Count(progress.OK+progress.Failed, ""), text.Count(progress.Runs, "run"))
 		}
 		return table.Write(ctx, os.Stdout, s, name.value, format.value)

@@ -86,6 +86,9 @@ func statusLines(s control.Status) []string {
 	if s.Interim != nil {
 		lines = append(lines, "  "+s.Interim.String())
 	}
+	if s.Study.BeforeRaise != nil && !s.Complete && !j.State.Active() {
+		lines = append(lines, "  Its budget was raised. To take that back, use submit run with a lower one.")
+	}
 	if j.CellsLeft > 0 {
 		lines = append(lines, "  "+roundOf(s.Study))
 	}

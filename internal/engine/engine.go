@@ -107,8 +107,7 @@ func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error)
 		case err != nil:
 			return nil, err
 		case stored.Digest == ref.Digest:
-			parse := func() (*study.Study, error) { return stored.Parsed(e.Catalog) }
-			return &openStudy{stored: stored, parsed: sync.OnceValues(parse)}, nil
+			return e.opened(stored), nil
 		}
 		lease, err := stored.Lease(ctx)
 		if err != nil {
@@ -119,6 +118,12 @@ func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error)
 		}
 		return nil, e.absent("has another study called " + ref.Study)
 	})
+}
+
+// opened returns a study of which this process has worked out nothing yet.
+func (e *Engine) opened(stored *record.Study) *openStudy {
+	parse := func() (*study.Study, error) { return stored.Parsed(e.Catalog) }
+	return &openStudy{stored: stored, parsed: sync.OnceValues(parse)}
 }
 
 // absent returns the error of a store that lacks what a call names. On a fleet, only this worker's store may be wrong.

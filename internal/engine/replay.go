@@ -13,10 +13,7 @@ import (
 // Replay does one run of a stored study on this goroutine, and stores nothing. It
 // returns the names of the run's final numbers too. The simulator's files may have changed.
 func (e *Engine) Replay(ctx context.Context, stored *record.Study, index, replication int) (columns []string, _ run.Record, _ error) {
-	s, err := e.open(ctx, RefOf(stored, record.Claim{}))
-	if err != nil {
-		return nil, run.Record{}, err
-	}
+	s := e.opened(stored)
 	c, err := e.cell(ctx, s, index)
 	if err != nil {
 		return nil, run.Record{}, err

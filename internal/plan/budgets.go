@@ -29,7 +29,7 @@ func (d *Draft) withBudgetsOf(stored *record.Study, catalog *study.Catalog) (*Dr
 // takesBackRaise reports whether the draft has a lower budget than the one that the stored study has been raised to
 // and has not yet spent. It then goes on with the study as that was before the raise.
 func (d *Draft) takesBackRaise(stored *record.Study) bool {
-	if stored == nil || stored.Unraised == nil {
+	if stored == nil || stored.BeforeRaise == nil {
 		return false
 	}
 	raised := stored.Budgets()
@@ -45,10 +45,22 @@ func noteRaise(next *record.Manifest, stored *record.Study, raises bool) error {
 	if raises {
 		return next.RaisedFrom(stored)
 	}
-	if stored.Unraised != nil || next.HasDocumentOf(&stored.Manifest) {
-		next.BeforeRaise = stored.BeforeRaise
+	if stored.BeforeRaise != nil || next.HasDocumentOf(&stored.Manifest) {
+		next.ManifestBeforeRaise, next.WasDoneBeforeRaise = stored.ManifestBeforeRaise, stored.WasDoneBeforeRaise
 	}
 	return nil
+}
+
+// Base returns the form of a stored study that its next manifest goes on from. That is the study itself,
+// unless the manifest takes back a raise of its budget.
+func Base(stored *record.Study, next *record.Manifest) *record.Study {
+	hasCell := func(id string) bool {
+		return next.AnyCell(func(c *record.Cell) bool { return c.ID == id || slices.Contains(c.FormerIDs, id) })
+	}
+	for stored.BeforeRaise != nil && !hasCell(stored.Cells[0].ID) {
+		stored = stored.BeforeRaise
+	}
+	return stored
 }
 
 // RaisedCells returns those of a stored study whose budget its next manifest raises.

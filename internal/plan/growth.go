@@ -15,7 +15,7 @@ import (
 // may be nil. It keeps that study's blocks, and reports whether it adds any.
 func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Manifest, grown bool, _ error) {
 	if d.takesBackRaise(stored) {
-		m, _, err := d.Over(stored.Unraised, catalog)
+		m, _, err := d.Over(stored.BeforeRaise, catalog)
 		return m, true, err // which must replace the stored manifest, even if no run is left to do
 	}
 	raised, err := d.withBudgetsOf(stored, catalog)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -13,6 +14,17 @@ import (
 // that it does not use, and the rows that it leaves out, stay on the user's machine.
 
 func tableKey(t *study.Table) string { return tables + t.Digest + ".numbers" }
+
+// tableKeys returns in order the keys of the tables that runs read. The manifest itself has the numbers of the others.
+func (m *Manifest) tableKeys() (keys []string) {
+	for _, t := range m.Tables {
+		if t.Written == "" {
+			keys = append(keys, tableKey(t))
+		}
+	}
+	slices.Sort(keys)
+	return slices.Compact(keys)
+}
 
 // saveTables stores the numbers of those of a manifest's tables that have just been read from their files.
 func (f Folder) saveTables(ctx context.Context, m *Manifest) error {

@@ -136,7 +136,8 @@ func (s *Study) expect(ctx context.Context) (*expectation, error) {
 			e.wasDone = false
 		}
 	}
-	if e.wasDone && s.Live != nil && lease.End.Sound {
+	e.wasDone = e.wasDone || s.StandsIn
+	if e.wasDone && s.Live != nil && lease.End != nil && lease.End.Sound {
 		e.stages = s.Live.Stages
 	}
 	return e, nil

@@ -84,8 +84,10 @@ type Manifest struct {
 	// SeriesNumbers is the most that a run is expected to keep of its series.
 	SeriesNumbers int `json:"series_numbers,omitempty"`
 
-	// BeforeRaise is the stored manifest from before the budget was last raised; see raise.go.
-	BeforeRaise string `json:"before_raise,omitempty"`
+	// ManifestBeforeRaise is the stored manifest from before the budget was last raised; see raise.go.
+	ManifestBeforeRaise string `json:"before_raise,omitempty"`
+	// WasDoneBeforeRaise tells that the study had finished then.
+	WasDoneBeforeRaise bool `json:"done_before_raise,omitempty"`
 
 	// SubmittedDigest is set if a worker has raised the format since the study was last submitted. The running
 	// workflow knows the study by this digest, which is that of the manifest as it was then.

@@ -16,8 +16,9 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// This is the only file that knows of formats 1 to 3. A study of one of those is migrated in memory whenever it is
-// opened, and reading it changes nothing in the store. The first write stores its manifest in today's format.
+// Only this file knows what formats 1 to 3 were; other code sees just the facts in [Lacks]. A study of one of
+// those is migrated in memory whenever it is opened, and reading it changes nothing in the store.
+// The first write stores its manifest in today's format.
 // Its other objects are never rewritten: they keep their names, and are read here in the encodings that they have.
 
 // migrate brings a manifest that has just been read up to today's format. What its format did not record
@@ -105,15 +106,13 @@ var (
 )
 
 // earlierObjectsAmong returns a test of whether one of the names in a place is that of an object of those formats.
-// A commonplace name counts only beside a name that nobody else would choose.
+// A commonplace name, or that of a data file, counts only beside a name that nobody else would choose.
 func earlierObjectsAmong(names []string) func(name string) bool {
-	isSurely := func(name string) bool {
-		return isKey(name) && !commonplaceKey.MatchString(name) || earlierDataFile.MatchString(name)
-	}
+	isSurely := func(name string) bool { return isKey(name) && !commonplaceKey.MatchString(name) }
 	// An earlier worker leaves this in any study that it cannot run, so it does not show that the study is an early one.
 	isProof := func(name string) bool { return isSurely(name) && !strings.HasSuffix(name, obstacleMark) }
 	if slices.ContainsFunc(names, isProof) {
-		return func(name string) bool { return isKey(name) || isSurely(name) }
+		return func(name string) bool { return isKey(name) || earlierDataFile.MatchString(name) }
 	}
 	return isSurely
 }

@@ -29,7 +29,10 @@ func (s *Study) Readable(ctx context.Context) (*Study, error) {
 	if err != nil {
 		return nil, err
 	}
-	if all := found.all(); all != nil {
+	switch all := found.all(); {
+	case all != nil && s.StandsIn:
+		return nil, fmt.Errorf("%w; submit run with the earlier budget computes it again", firstOf(all))
+	case all != nil:
 		return nil, s.adviseResume(firstOf(all))
 	}
 	return found.study, nil
@@ -56,6 +59,22 @@ func (s *Study) Damage(ctx context.Context) ([]error, error) {
 	damage := found.all()
 	if found.expected.damage != nil {
 		damage = append(damage, found.expected.damage)
+	}
+	present, err := s.keys(ctx, tables)
+	if err != nil {
+		return nil, err
+	}
+	for _, key := range s.tableKeys() {
+		if !slices.Contains(present, key) {
+			damage = append(damage, s.blame(key, errMissing))
+		}
+	}
+	if found.expected.Numerics != "" {
+		if _, err = s.getExpected(ctx, numericsKey); errors.Is(err, ErrDamaged) {
+			damage = append(damage, err)
+		} else if err != nil {
+			return nil, err
+		}
 	}
 	if s.Live == nil {
 		return damage, nil

@@ -13,17 +13,17 @@ import (
 // RaisedFrom notes in a study's next manifest that it raises the budget of the stored study.
 func (m *Manifest) RaisedFrom(stored *Study) error {
 	before := stored.Manifest
-	if stored.Unraised == nil {
-		before.BeforeRaise = "" // the results that it describes have been removed
+	if stored.BeforeRaise == nil {
+		before.ManifestBeforeRaise = "" // the results that it describes have been removed
 	}
 	data, err := before.encode()
-	m.BeforeRaise = string(data)
+	m.ManifestBeforeRaise = string(data)
 	return err
 }
 
-// unraised returns the study as it was before its budget was last raised, or nil if every block has its results.
-func (s *Study) unraised(ctx context.Context) (*Study, error) {
-	if s.BeforeRaise == "" {
+// beforeRaise returns the study as it was before its budget was last raised, or nil if every block has its results.
+func (s *Study) beforeRaise(ctx context.Context) (*Study, error) {
+	if s.ManifestBeforeRaise == "" {
 		return nil, nil
 	}
 	listing, err := s.listing(ctx)
@@ -34,11 +34,11 @@ func (s *Study) unraised(ctx context.Context) (*Study, error) {
 	if expected, err := s.expect(ctx); err != nil || expected.wasDone {
 		return nil, err
 	}
-	earlier, err := s.parse([]byte(s.BeforeRaise))
+	earlier, err := s.parse([]byte(s.ManifestBeforeRaise))
 	if err != nil {
 		return nil, err
 	}
-	earlier.Unraised, err = earlier.unraised(ctx)
+	earlier.BeforeRaise, err = earlier.beforeRaise(ctx)
 	return earlier, err
 }
 
@@ -49,23 +49,17 @@ func (s *Study) isComplete(listing map[string]*entry) bool {
 	})
 }
 
-// lastFinished returns the study under the highest earlier budget that it has spent, or nil if its own is spent or none is.
+// lastFinished returns the study as it was when it last finished, if its budget has been raised since and is not yet
+// spent. Otherwise it returns nil.
 func (s *Study) lastFinished(ctx context.Context) (*Study, error) {
-	earlier, err := s.unraised(ctx) // the study may have finished since it was opened
-	if earlier == nil {
-		return nil, err
-	}
-	listing, err := s.listing(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for ; earlier != nil; earlier = earlier.Unraised {
-		if earlier.isComplete(listing) {
+	earlier, err := s.beforeRaise(ctx) // the study may have finished since it was opened
+	for later := s; earlier != nil; later, earlier = earlier, earlier.BeforeRaise {
+		if later.WasDoneBeforeRaise {
 			earlier.StandsIn = true
-			return earlier, nil
+			return earlier, err
 		}
 	}
-	return nil, nil
+	return nil, err
 }
 
 // RemoveAbandoned removes what was computed for those cells of an earlier manifest that this one neither has

@@ -111,6 +111,24 @@ func (p Place) Archive(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	name, err := r.copy(ctx)
+	if err != nil {
+		return "", err
+	}
+	return name, r.delete(ctx)
+}
+
+// KeepCopy is [Place.Archive] without the deletion.
+func (p Place) KeepCopy(ctx context.Context) (string, error) {
+	r, err := p.planRemoval(ctx)
+	if err != nil {
+		return "", err
+	}
+	return r.copy(ctx)
+}
+
+func (r *removal) copy(ctx context.Context) (string, error) {
+	p := r.Place
 	to, err := p.datedPlace(ctx, cmp.Or(r.created, time.Now()))
 	if err == nil {
 		err = to.Restrict([]string{p.Location()})
@@ -131,10 +149,7 @@ func (p Place) Archive(ctx context.Context) (string, error) {
 	if err == nil && r.manifest != nil {
 		err = p.store.Put(ctx, to.prefix+manifestKey, r.manifest)
 	}
-	if err != nil {
-		return "", err
-	}
-	return to.studyName(), r.delete(ctx)
+	return to.studyName(), err
 }
 
 // datedPlace returns an empty place whose name is this one's with a date.

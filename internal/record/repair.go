@@ -208,13 +208,8 @@ func (r *repair) notices(ctx context.Context) error {
 // sources verifies the study's data, and the files of a simulator that was sent.
 func (r *repair) sources(ctx context.Context) error {
 	report := func(_ string, damage error) error { return r.note(damage, FromSource) }
-	for _, t := range r.Tables {
-		if t.Written != "" { // the manifest itself has its numbers
-			continue
-		}
-		if _, err := r.getExpected(ctx, tableKey(t)); r.note(err, FromSource) != nil {
-			return err
-		}
+	if err := r.checkEach(ctx, tables, r.tableKeys(), report); err != nil {
+		return err
 	}
 	if r.Simulator == nil {
 		return nil

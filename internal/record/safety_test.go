@@ -82,6 +82,7 @@ func TestAFolderOfTheUsersIsNeverUsedMovedOrRemoved(t *testing.T) {
 	for _, own := range [][]string{
 		{"data/visits.csv"}, {"notes.txt"}, {"study.json", "model.py"}, {"study.json"},
 		{"claims/000000017", "rounds/000001", "numerics", "final/table.parquet"},
+		{"study.json", "data/" + strings.Repeat("0a", 32) + ".csv"}, {".git/config"},
 	} {
 		lab := studytest.New(t, constant(1, nil))
 		dir := filepath.Join(lab.Store.String(), "clinic")
@@ -312,8 +313,65 @@ func TestABudgetThatWasRaisedByMistakeCanBeTakenBack(t *testing.T) {
 		if want := other.Run(source, "method.budget="+next).CSV("final"); got != want {
 			t.Errorf("with a budget of %s the table is\n%s\nwant\n%s", next, got, want)
 		}
+		names, err := record.Names(t.Context(), lab.Store)
+		if err != nil || len(names) != 2 {
+			t.Fatalf("the store has %s: %v", names, err)
+		}
+		kept, err := lab.Open(t.Context(), names[0])
+		studytest.Must(t, err)
+		if progress, err := kept.Track().Progress(t.Context(), 0); err != nil || !slices.Equal(kept.Budgets(), []int{300, 1e8}) || progress.Damage != nil {
+			t.Errorf("the copy has the budgets %d: %v", kept.Budgets(), err)
+		}
 		if err := lab.Refusal(source, "method.budget=200"); !strings.Contains(err.Error(), "method.budget") {
 			t.Error(err)
 		}
 	}
+}
+
+func TestALowerBudgetDoesNotStopAHigherOneThatIsRunning(t *testing.T) {
+	source := bowlStudy(t, "method: {name: optimize, budget: 300}")
+	var model, other bowl
+	lab, colleague := model.lab(t), other.lab(t)
+	colleague.Store = lab.Store
+	lab.Run(source)
+	model.stopAt = model.simulations.Load() + 10
+	model.stop = func() {
+		studytest.Await(t, "the first beat", func() bool {
+			s, err := colleague.Open(t.Context(), "bowl")
+			studytest.Must(t, err)
+			lease, _ := s.Lease(t.Context())
+			return !lease.Beat.IsZero()
+		})
+		if _, err := colleague.Submit(t.Context(), colleague.Draft(source)); err == nil || !strings.Contains(err.Error(), "first stop it") {
+			t.Error(err)
+		}
+	}
+	if r := lab.Run(source, "method.budget=600").Sound(); !slices.Equal(r.Study.Budgets(), []int{300, 600}) {
+		t.Errorf("it has ended with the budgets %d", r.Study.Budgets())
+	}
+}
+
+func TestALostResultOfTheLowerBudgetIsNamed(t *testing.T) {
+	source := bowlStudy(t, "method: {name: optimize, budget: 300}")
+	var model bowl
+	lab := model.lab(t)
+	lab.Run(source)
+	stopped := lab.RunUntil(model.stoppingAfter(t, 100), source, "method.budget=100000000")
+	studytest.Must(t, os.RemoveAll(filepath.Join(lab.Store.String(), "bowl", "final")))
+	if _, err := stopped.Study.Readable(t.Context()); !errors.Is(err, record.ErrDamaged) {
+		t.Error(err)
+	}
+}
+
+func TestResultsThatWereMovedBehindALinkAreKeptToo(t *testing.T) {
+	lab := studytest.New(t, constant(1, nil))
+	lab.Run(smallStudy)
+	own, elsewhere := filepath.Join(lab.Store.String(), "clinic", "final"), filepath.Join(t.TempDir(), "final")
+	studytest.Must(t, errors.Join(os.Rename(own, elsewhere), os.Symlink(elsewhere, own)))
+	place, err := record.At(lab.Store, "clinic")
+	studytest.Must(t, err)
+	dated, err := place.Archive(t.Context())
+	studytest.Must(t, err)
+	wantMean(t, lab, dated, 1)
+	wantFiles(t, elsewhere)
 }

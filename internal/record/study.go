@@ -23,9 +23,9 @@ type Study struct {
 	Round, CellsLeft int
 	// RoundCells counts the cells that got runs in each round.
 	RoundCells []int
-	// Unraised is the study as it was before its budget was last raised. It is nil once the higher budget has been spent.
-	Unraised *Study
-	// StandsIn tells that this is such an earlier study, which is read while a higher budget is unfinished.
+	// BeforeRaise is the study as it was before its budget was last raised. It is nil once the higher budget has been spent.
+	BeforeRaise *Study
+	// StandsIn tells that this is itself such an earlier form, which [Study.Readable] has put in the place of the unfinished one.
 	StandsIn bool
 
 	cellIndex map[string]int           // by ID
@@ -117,7 +117,7 @@ func (s *Study) load(ctx context.Context) (*Study, error) {
 	if err != nil && !errors.Is(err, ErrDamaged) {
 		return nil, err
 	}
-	s.Unraised, err = s.unraised(ctx)
+	s.BeforeRaise, err = s.beforeRaise(ctx)
 	return s, err
 }
 

@@ -76,9 +76,6 @@ func (c *Controller) reclaim(ctx context.Context, stored *record.Study, lease re
 
 // saveNext stores a study's next manifest with all that it rests on, and brings the stored results into line with it.
 func (c *Controller) saveNext(ctx context.Context, stored *record.Study, m *record.Manifest, sub submission) (*record.Study, error) {
-	if err := stored.Restrict(sub.sources); err != nil {
-		return nil, err
-	}
 	if err := sub.saveSent(ctx, stored.Folder, m); err != nil {
 		return nil, err
 	}

@@ -5,12 +5,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/storage"
 )
 
 // A Started is a study that has been submitted or resumed.
@@ -67,13 +70,21 @@ func (sub submission) saveSent(ctx context.Context, folder record.Folder, m *rec
 		return nil
 	}
 	packed, err := sub.sign(m)
-	if err == nil {
-		err = folder.Restrict(sub.sources)
-	}
 	if err != nil {
 		return err
 	}
 	return folder.SaveSent(ctx, packed.Contents, packed.Signed)
+}
+
+// restrict keeps a stored study as private as the submission's files, which may have become more so.
+// Only its owner can do that. A colleague may still grow it, as long as that stores no further data.
+func (sub submission) restrict(stored *record.Study, m *record.Manifest) error {
+	err := stored.Restrict(sub.sources)
+	isSameData := func(own, other *study.Table) bool { return own.Digest == other.Digest }
+	if errors.Is(err, storage.ErrDenied) && maps.EqualFunc(m.Tables, stored.Tables, isSameData) {
+		return nil
+	}
+	return err
 }
 
 func (c *Controller) start(ctx context.Context, sub submission) (*Started, error) {
@@ -117,6 +128,12 @@ func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, err
 	revises := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
 	if m.Judgement != stored.Judgement && c.judge(ctx, stored, lease).State.Active() {
 		return nil, fmt.Errorf("%s is running; to change its objective or limits, wait for it, or stop it with submit cancel %[1]s", stored.Name)
+	}
+	if err := c.prepareBudget(ctx, stored, lease, m); err != nil {
+		return nil, err
+	}
+	if err := sub.restrict(stored, m); err != nil {
+		return nil, err
 	}
 	if !grown && !revises && !lease.Cancel && c.judge(ctx, stored, lease).State.Active() {
 		return c.attach(ctx, stored, lease, m, sub)
