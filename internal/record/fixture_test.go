@@ -210,7 +210,7 @@ sweep:
     early: {name: optimize, budget: 3e4}
     late: {name: optimize, budget: 1e4}
     risk: {name: optimize, budget: 15000, risk: cvar}`,
-	"rounds": "{model: risk-quadratic, method: {steps: 3, outer: 4, inner: 2e4}, post_replications: 5, replications: 25, until: {within: 1e-9}, sweep: {seed: [1, 2]}, execution: {slice: 1ms}}",
+	"rounds": "{model: risk-quadratic, method: {steps: 3, outer: 4, inner: 6e4}, post_replications: 5, replications: 25, until: {within: 1e-9}, sweep: {seed: [1, 2]}, execution: {slice: 1ms}}",
 }
 
 // ownModel has an input with no sufficient statistics, so its runs keep their rows.
