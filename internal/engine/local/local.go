@@ -13,6 +13,7 @@ import (
 
 // Run runs a claimed study to its end. When ctx ends it stops at a checkpoint, as if cancelled.
 func Run(ctx context.Context, e *engine.Engine, job schedule.Job) schedule.Ending {
+	ctx = e.ReportingStalls(ctx, job.Ref)
 	working, stop := context.WithCancel(ctx)
 	attended := make(chan schedule.Ending, 1)
 	go func() {
