@@ -41,7 +41,7 @@ func (s *Study) Repair(ctx context.Context) ([]Repaired, error) {
 	}
 	r := &repair{Study: found.study, losses: found}
 	if damage := found.expected.damage; damage != nil {
-		r.note(damage, Rewrite) // by the next claim
+		r.add(damage, Rewrite) // by the next claim
 	}
 	steps := []func(context.Context) error{r.rounds, r.missing, r.blocks, r.shortcuts, r.numerics, r.notices, r.sources}
 	for _, step := range steps {
@@ -61,14 +61,19 @@ type repair struct {
 	repaired []Repaired
 }
 
-// note keeps an error that is damage, and returns any other.
+// add records some damage.
+func (r *repair) add(damage error, remedy Remedy) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.repaired = append(r.repaired, Repaired{Damage: damage, Remedy: remedy})
+}
+
+// note records an error that is damage, and returns any other.
 func (r *repair) note(err error, remedy Remedy) error {
 	if !errors.Is(err, ErrDamaged) {
 		return err
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.repaired = append(r.repaired, Repaired{Damage: err, Remedy: remedy})
+	r.add(err, remedy)
 	return nil
 }
 
@@ -104,7 +109,7 @@ func (r *repair) missing(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		_ = r.note(r.describe(loss), remedy)
+		r.add(r.describe(loss), remedy)
 	}
 	return nil
 }

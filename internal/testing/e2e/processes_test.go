@@ -177,7 +177,7 @@ func TestAStopSignalIsNoFailureOfTheSimulator(t *testing.T) {
 	t.Parallel()
 	const study = "{model: {python: model.py:f, retries: 0, on_failure: missing}, method: simulate, replications: 12}"
 	// In the first, the worker's own signal is as late as can be. In the others, the simulator outlives its signal.
-	const stopWorker = "os.kill(os.getppid(), signal.SIGTERM); "
+	const stopWorker = "os.kill(os.getppid(), signal.SIGTERM); " //nolint:gosec // It is no credential.
 	for name, act := range map[string]string{
 		"dies first":     "os.kill(os.getpid(), signal.SIGTERM); time.sleep(600)",
 		"raises":         stopWorker + "raise OSError('the solver has gone')",
