@@ -111,5 +111,8 @@ func (s *session) checkFiles(failure error) error {
 	if errors.Is(err, workspace.ErrWithheld) {
 		return ofMachine(fmt.Errorf("%w; name it in model.files, and submit run --fresh", err))
 	}
+	if errors.Is(err, workspace.ErrEdited) { // a new workspace would have the edit too
+		return ofMachine(fmt.Errorf("%w; to use the new version, restart any workers and submit run --fresh", err))
+	}
 	return spoiled{err}
 }

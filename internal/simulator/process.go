@@ -157,17 +157,19 @@ func (p *process) send() (wait func()) {
 	return writing.Wait
 }
 
-// A watchdog kills a process that is silent for too long, or whose caller has given up.
+// A watchdog kills a process that is silent for too long, whose caller has given up,
+// or whose simulation will not count because it has outgrown its workspace.
 type watchdog struct {
 	timeout   time.Duration // for one simulation
 	advice    string        // that follows the news of it
 	late      atomic.Bool
 	timer     *time.Timer
 	stopAfter func() bool
+	stopFiles func()
 }
 
 func (p *process) watch(ctx context.Context, limit time.Duration) *watchdog {
-	w := &watchdog{timeout: limit, stopAfter: context.AfterFunc(ctx, p.kill)}
+	w := &watchdog{timeout: limit, stopAfter: context.AfterFunc(ctx, p.kill), stopFiles: p.files.Watch(p.kill)}
 	w.timer = time.AfterFunc(limit, func() {
 		w.late.Store(true)
 		p.kill()
@@ -182,6 +184,7 @@ func (w *watchdog) renew(limit time.Duration) {
 func (w *watchdog) stop() {
 	w.timer.Stop()
 	w.stopAfter()
+	w.stopFiles()
 }
 
 var errSilent = errors.New("no answer")

@@ -13,7 +13,15 @@ func wasAccessed(info fs.FileInfo) bool {
 	return time.Unix(info.Sys().(*syscall.Stat_t).Atim.Unix()).After(unread)
 }
 
-// markUnread sets the access time of a symbolic link itself.
+// hasChangeTimes tells that changeTime works on this system.
+const hasChangeTimes = true
+
+// changeTime returns when a file's content, times or links last changed. No program can set that time back.
+func changeTime(info fs.FileInfo) time.Time {
+	return time.Unix(info.Sys().(*syscall.Stat_t).Ctim.Unix())
+}
+
+// markUnread sets the access time of a folder, or of a symbolic link itself.
 func markUnread(link string) error {
 	times := []unix.Timespec{unix.NsecToTimespec(unread.UnixNano()), {Nsec: unix.UTIME_OMIT}}
 	return unix.UtimesNanoAt(unix.AT_FDCWD, link, times, unix.AT_SYMLINK_NOFOLLOW)

@@ -5,9 +5,15 @@ package workspace
 import (
 	"errors"
 	"io/fs"
+	"time"
 )
 
 // wasAccessed returns false, since this system need not note at once when a file is read.
 func wasAccessed(fs.FileInfo) bool { return false }
+
+// hasChangeTimes is false, so slots share no copies. Windows has no such time, and macOS clones files at no cost.
+const hasChangeTimes = false
+
+func changeTime(fs.FileInfo) time.Time { return time.Time{} }
 
 func markUnread(string) error { return errors.ErrUnsupported }

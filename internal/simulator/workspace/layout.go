@@ -29,34 +29,11 @@ func (l *layout) mostEntries(why interest) int {
 	case why == nearUse:
 		// A simulator that uses one file of a virtual environment should not wait for all the others, and one that uses
 		// many should not be restarted for each. So this doubles with each use, up to 256,000.
-		return 500 << min(l.uses, 9)
+		return 500 << min(len(l.history.uses), 9)
 	case why == mentioned, why == atHome && !l.isWatched:
 		return 10_000
 	}
 	return 2_000
-}
-
-// An allowance is how much may still be copied.
-type allowance struct {
-	files int
-	bytes int64
-}
-
-var (
-	// usualAllowance is for whatever the simulator might use.
-	usualAllowance = allowance{files: 2_000, bytes: 64 << 20}
-	// ampleAllowance is for what it is likely to use, where no overlay can show that.
-	ampleAllowance = allowance{files: 200_000, bytes: 1 << 30}
-)
-
-// spend takes a file out of the allowance, if there is enough left.
-func (a *allowance) spend(size int64) bool {
-	if a.files == 0 || size > a.bytes {
-		return false
-	}
-	a.files--
-	a.bytes -= size
-	return true
 }
 
 // levelsAbove is how many folders above the study's are searched for names that the simulator mentions.
@@ -71,18 +48,18 @@ type layout struct {
 	overlays  []*entry        // folders, none of which is inside another
 
 	isWatched bool // every use of a placeholder will be noticed
-	uses      int  // how many placeholders earlier simulations have tried to use
+	history   history
 	seen      map[interest]int
 	files     []*entry // that have some interest
 }
 
-// newLayout lays out the workspace of a request. Uses are the sorted paths of the placeholders that earlier
-// simulations have tried to use. It returns nil if the request's home is no folder.
-func newLayout(r Request, uses []string, isWatched bool, canOverlay func(dir string) bool) *layout {
+// newLayout lays out the workspace of a request. It returns nil if the request's home is no folder.
+func newLayout(r Request, h history, isWatched bool, canOverlay func(dir string) bool) *layout {
+	code, data := r.codeTexts(), r.dataTexts()
 	l := &layout{
 		tree:  tree{byPath: map[string]*entry{}, within: r.Within},
-		words: r.dataWords(), codeWords: r.codeWords(),
-		isWatched: isWatched, uses: len(uses), seen: map[interest]int{},
+		words: wordsOf(data), codeWords: wordsOf(code),
+		isWatched: isWatched, history: h, seen: map[interest]int{},
 	}
 	maps.Copy(l.words, l.codeWords)
 	l.home = l.find(r.Home)
@@ -93,7 +70,7 @@ func newLayout(r Request, uses []string, isWatched bool, canOverlay func(dir str
 	l.wantStudysFiles(r.Sources, source)
 	l.wantStudysFiles(r.Programs, used)
 	l.wantStudysFiles(r.Data, listed)
-	for _, path := range slices.Backward(uses) { // what lies inside a folder comes before that folder
+	for _, path := range slices.Backward(h.uses) { // what lies inside a folder comes before that folder
 		l.want(l.find(path), path, used)
 	}
 	around := l.foldersAround(r)
@@ -105,7 +82,9 @@ func newLayout(r Request, uses []string, isWatched bool, canOverlay func(dir str
 		}
 	}
 	l.want(l.home, l.home.path, atHome)
-	l.wantNeighbours(around, uses)
+	l.wantNeighbours(around, h.uses)
+	l.answerListings()
+	l.openStarts(r, around, slices.ContainsFunc(slices.Concat(code, data), callsWalk))
 	for _, path := range r.Withheld {
 		l.addWithheld(path)
 	}
@@ -241,56 +220,6 @@ func (l *layout) openWithinLimits(dir *entry) {
 	}
 	l.open(dir, l.mostEntries(dir.interest)-l.seen[dir.interest])
 	l.seen[dir.interest] += len(dir.children)
-}
-
-// chooseForms decides which files are copied, which are shown by an overlay, and which stay placeholders.
-func (l *layout) chooseForms(canOverlay func(dir string) bool) {
-	l.files = slices.DeleteFunc(l.files, func(e *entry) bool {
-		e.info, _ = os.Stat(e.path) // it is nil if the file has just gone
-		return e.info == nil
-	})
-	slices.SortStableFunc(l.files, func(a, b *entry) int {
-		return cmp.Or(cmp.Compare(b.interest, a.interest), cmp.Compare(a.info.Size(), b.info.Size()))
-	})
-	// What is near a use has an allowance of its own, or it would crowd out the files in the study's folder.
-	forUses, forOthers, ample := usualAllowance, usualAllowance, ampleAllowance
-	overlaid := map[*entry]bool{}
-	for _, e := range l.files {
-		// Where a use of its placeholder could go unnoticed, more has to be there from the start.
-		isLikely := e.interest == nearUse || !l.isWatched && e.interest >= atHome
-		isNamed := e.interest >= mentioned && l.words[filepath.Base(e.seenAs)]
-		isCertain := e.interest >= listed || !l.isWatched && isNamed
-		usual := &forOthers
-		if e.interest == nearUse {
-			usual = &forUses
-		}
-		switch {
-		case e.interest == source || usual.spend(e.info.Size()):
-			e.form = asCopy
-		case (isLikely || e.interest >= mentioned) && canOverlay(e.parent.path):
-			// One overlay serves as many folders as it can.
-			dir := e.parent
-			for dir.parent != nil && dir.parent.interest != none && canOverlay(dir.parent.path) {
-				dir = dir.parent
-			}
-			overlaid[dir] = true
-		case isCertain || isLikely && ample.spend(e.info.Size()):
-			e.form = asCopy
-		}
-	}
-	// An overlay shows only regular files. Each folder and link below it is hidden by the workspace's own version,
-	// because a link that showed through could lead to the user's real files.
-	for _, e := range l.entries {
-		switch {
-		case overlaid[e.parent]:
-			overlaid[e] = true
-			if e.kind.IsRegular() && e.form == asPlaceholder && !e.isWithheld {
-				e.form = asOverlaid
-			}
-		case overlaid[e]:
-			l.overlays = append(l.overlays, e)
-		}
-	}
 }
 
 func isHidden(path string) bool { return filepath.Base(path)[0] == '.' }

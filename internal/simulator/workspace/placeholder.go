@@ -3,6 +3,7 @@ package workspace
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -23,13 +24,14 @@ var unread = time.Unix(1e6, 0)
 
 func (w *Workspace) tripwire() string { return filepath.Join(w.Path, "not-copied") }
 
-// setTripwire makes the tripwire, and reports whether this file system notes when it is followed.
+// setTripwire makes the tripwire, and reports whether this file system notes when a link is followed
+// and when a folder is listed.
 func (w *Workspace) setTripwire() bool {
 	if makeUnreadLink(w.tripwire(), w.tripwire()) != nil {
 		return false
 	}
 	_, _ = os.Stat(w.tripwire()) // only the following counts
-	return wasFollowed(w.tripwire()) && markUnread(w.tripwire()) == nil
+	return wasFollowed(w.tripwire()) && markUnread(w.tripwire()) == nil && notesListings(w.Path)
 }
 
 func makeUnreadLink(target, link string) error {
@@ -39,7 +41,8 @@ func makeUnreadLink(target, link string) error {
 	return markUnread(link)
 }
 
-// wasFollowed reports whether an unread link has been followed. One that has gone may have been, under another name.
+// wasFollowed reports whether an unread link has been followed, or an unread folder listed.
+// One that has gone may have been, under another name.
 func wasFollowed(link string) bool {
 	info, err := os.Lstat(link)
 	return err != nil || wasAccessed(info)
@@ -56,13 +59,12 @@ func (w *Workspace) makePlaceholder(e *entry) error {
 	}
 }
 
-// usedPlaceholders returns the user's paths of the placeholders that the simulator has tried to use.
+// usedPlaceholders returns the user's paths of the placeholders that the simulator has tried to use in vain.
 // Failure is the error of its latest simulation, or nil.
 func (w *Workspace) usedPlaceholders(failure error) (paths []string) {
 	var wasUsed func(path string) bool
 	switch {
 	case w.layout.isWatched && wasFollowed(w.tripwire()):
-		_ = markUnread(w.tripwire()) // if it stays tripped, the next check only takes longer
 		wasUsed = func(path string) bool { return wasFollowed(w.CopyOf(path)) }
 	case !w.layout.isWatched && failure != nil:
 		// An error may quote a path, and so double the backslashes of Windows.
@@ -76,7 +78,12 @@ func (w *Workspace) usedPlaceholders(failure error) (paths []string) {
 		return nil
 	}
 	for _, e := range w.layout.entries {
-		if e.form == asPlaceholder && wasUsed(e.path) {
+		if e.form != asPlaceholder || !wasUsed(e.path) {
+			continue
+		}
+		// What is still a placeholder although it was asked for cannot be read, and the simulator has rightly failed
+		// on it. An edited file is the exception, since it is kept from the simulator on purpose.
+		if _, wasKnown := slices.BinarySearch(w.layout.history.uses, e.path); !wasKnown || e.isEdited {
 			paths = append(paths, e.path)
 		}
 	}

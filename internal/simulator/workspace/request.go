@@ -27,17 +27,17 @@ type Request struct {
 // largestText is the size above which a file is not searched for names.
 const largestText = 256 << 10
 
-// codeWords returns all that may be the name of a file in the request's texts and sources.
-func (r Request) codeWords() map[string]bool {
+// codeTexts returns the request's texts, and those of its sources.
+func (r Request) codeTexts() []string {
 	texts := slices.Clone(r.Texts)
 	for _, file := range r.Sources {
 		texts = append(texts, readIfSmall(file))
 	}
-	return wordsOf(texts)
+	return texts
 }
 
-// dataWords is codeWords for the first of the request's other files, among which may be scripts and settings.
-func (r Request) dataWords() map[string]bool {
+// dataTexts returns the texts of the first of the request's other files, among which may be scripts and settings.
+func (r Request) dataTexts() []string {
 	const mostBytes = 2 << 20
 	var texts []string
 	for total := 0; total < mostBytes && len(texts) < len(r.Data); {
@@ -45,7 +45,7 @@ func (r Request) dataWords() map[string]bool {
 		texts = append(texts, content)
 		total += len(content)
 	}
-	return wordsOf(texts)
+	return texts
 }
 
 func readIfSmall(file string) string {
@@ -56,6 +56,7 @@ func readIfSmall(file string) string {
 	return string(content)
 }
 
+// wordsOf returns all that may be the name of a file in some texts.
 func wordsOf(texts []string) map[string]bool {
 	among := func(separators string) func(rune) bool {
 		return func(r rune) bool { return strings.ContainsRune(separators, r) }

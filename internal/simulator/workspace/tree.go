@@ -34,12 +34,16 @@ type entry struct {
 	children []*entry    // of a folder that has been opened
 	target   string      // of a link that has been followed
 	leadsTo  *entry      // that target's entry, or nil if the link dangles
-	info     fs.FileInfo // of a file that has some interest
+	info     fs.FileInfo // of a file that has some interest, or that an overlay covers
 
 	interest   interest
 	isWithheld bool   // it is not really there
 	isStudys   bool   // it is one of the request's files
 	seenAs     string // the path by which the simulator would come to it, which may lead through links
+	isEdited   bool   // it is not the version that earlier workspaces had
+	holdsEdits bool   // it is a folder with such a file
+	openedWith *entry // the folder in which a walk may start, if it was made only for that
+	wasListed  bool   // it is a folder that a simulation has listed
 }
 
 // A tree is the part of the file system that has been looked at. It grows from the root, and lists every folder

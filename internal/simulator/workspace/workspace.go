@@ -6,8 +6,10 @@
 //   - Small files near the study are copied, and symbolic links are pointed at the workspace's own files.
 //   - Everything else starts as a placeholder. If a simulation tries to use one, that simulation does not count, and
 //     is done again in a new workspace that has the real content (placeholder.go).
+//     A listing of a folder that holds placeholders counts as such a use (listings.go).
 //   - Large things that the simulator needs are shown by a copy-on-write overlay, where the system allows one.
-//     Elsewhere they are copied, and the slots share each large copy until a simulation writes to it (maker.go).
+//     Elsewhere they are copied, and the slots share each large copy until a simulation writes to it (sharing.go).
+//   - No two simulations count that have read different versions of a file (edits.go).
 package workspace
 
 import (
@@ -17,14 +19,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/simulator/overlay"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Workspace is one slot's version of the user's files. One goroutine uses it at a time.
@@ -35,8 +35,12 @@ type Workspace struct {
 
 	maker  *Maker
 	layout *layout
-	uses   []string // that the maker knew of when it was laid out
-	shared []*entry // the files whose copies it shares with other slots
+	shared map[*entry]*sharedCopy // the files whose copies it shares with other slots
+
+	incomplete []*entry // the folders whose listing would mislead
+	overlaid   []*entry // the files that its overlays show, the most needed first
+	edited     []*entry // the files of which it has copied another version than earlier workspaces had
+	isRemoved  bool
 
 	data      []*entry // the study's files that must not change
 	present   []string // its own paths that must not go
@@ -50,7 +54,8 @@ func (m *Maker) New(ctx context.Context, r Request) (*Workspace, error) {
 		if err != nil {
 			return nil, err
 		}
-		w := &Workspace{Temporary: folder, maker: m}
+		w := &Workspace{Temporary: folder, maker: m, shared: map[*entry]*sharedCopy{}}
+		m.versions.hold()
 		if err := w.fill(ctx, r); err != nil {
 			w.Remove()
 			return nil, err
@@ -65,13 +70,14 @@ func (m *Maker) New(ctx context.Context, r Request) (*Workspace, error) {
 }
 
 func (w *Workspace) fill(ctx context.Context, r Request) error {
-	var mayOverlay bool
-	w.uses, mayOverlay = w.maker.learnt()
+	h := w.maker.history()
 	canOverlay := func(string) bool { return false }
-	if mayOverlay {
-		canOverlay = overlay.Eligible()
+	if h.mayOverlay {
+		isEligible := overlay.Eligible()
+		// The kernel refuses an overlay of a folder that holds the workspace itself.
+		canOverlay = func(dir string) bool { return isEligible(dir) && !Contains(dir, w.Path) }
 	}
-	w.layout = newLayout(r, w.uses, !w.maker.noTripwire && w.setTripwire(), canOverlay)
+	w.layout = newLayout(r, h, !w.maker.noTripwire && w.setTripwire(), canOverlay)
 	if w.layout == nil {
 		return fmt.Errorf("there is no folder %s", r.Home)
 	}
@@ -93,7 +99,24 @@ func (w *Workspace) fill(ctx context.Context, r Request) error {
 			w.data = append(w.data, e)
 		}
 	}
-	return nil
+	w.watchVersions()
+	if len(w.shared) > 0 {
+		time.Sleep(clockTick) // so that even the first write gives a shared copy a new change time
+	}
+	return w.watchListings()
+}
+
+// Remove removes the workspace and all that is in it.
+func (w *Workspace) Remove() {
+	if w.isRemoved {
+		return
+	}
+	w.isRemoved = true
+	for e, shared := range w.shared {
+		shared.unlink(w.CopyOf(e.path))
+	}
+	w.Temporary.Remove()
+	w.maker.versions.release()
 }
 
 // create makes what the workspace has in the place of an entry.
@@ -107,11 +130,11 @@ func (w *Workspace) create(ctx context.Context, e *entry) error {
 		return os.Mkdir(path, 0o700)
 	case asCopy:
 		if w.maker.mayShare(e) {
-			isShared, err := w.maker.share(ctx, e, path)
-			if isShared {
-				w.shared = append(w.shared, e)
+			shared, err := w.maker.share(ctx, e, path)
+			if shared != nil {
+				w.shared[e] = shared
 			}
-			if isShared || err != nil {
+			if shared != nil || err != nil {
 				return err
 			}
 		}
@@ -154,6 +177,7 @@ func (w *Workspace) EmptyFolder() (string, error) {
 
 // Confine makes a command, which has not been started, see the workspace's overlays. The one before must have ended.
 func (w *Workspace) Confine(cmd *exec.Cmd) error {
+	w.hideImports(cmd)
 	mounts, err := w.newMounts()
 	if mounts != nil {
 		overlay.Apply(cmd, mounts)
@@ -171,77 +195,6 @@ func (w *Workspace) newMounts() (mounts []overlay.Mount, _ error) {
 		mounts = append(mounts, overlay.Mount{Lower: dir.path, Upper: w.CopyOf(dir.path), Work: work})
 	}
 	return mounts, nil
-}
-
-// ErrOutgrown tells that the simulator needs more than its workspace has. The maker's next workspace will have that.
-var ErrOutgrown = errors.New("the simulator needs files that had not been copied for it")
-
-// ErrWithheld tells that the simulator has tried to use one of its request's withheld files.
-var ErrWithheld = errors.New("was not sent to the workers, since the trial did not read it")
-
-// overlayRefusal matches the errors that an overlay gives where a copy would not. In a user namespace it cannot
-// write a file of another owner or group, nor rename a folder.
-var overlayRefusal = regexp.MustCompile(
-	`Value too large for defined data type|Invalid cross-device link|cannot mount a view`)
-
-// Check returns an error if the simulations since the last check must not count, and the workspace must be replaced.
-// Failure is the error of the latest of them, or nil. The result is [ErrOutgrown] or [ErrWithheld], or else
-// names a file of the study that has changed or gone.
-func (w *Workspace) Check(failure error) error {
-	if err := w.checkStudysFiles(); err != nil {
-		return err
-	}
-	if failure != nil && w.layout.overlays != nil && overlayRefusal.MatchString(failure.Error()) {
-		w.maker.giveUpOverlays()
-		return ErrOutgrown
-	}
-	// What is still a placeholder although it was asked for cannot be read, and the simulator has rightly failed on it.
-	uses := slices.DeleteFunc(w.usedPlaceholders(failure), func(path string) bool {
-		_, wasKnown := slices.BinarySearch(w.uses, path)
-		return wasKnown
-	})
-	for _, path := range uses {
-		if w.layout.byPath[path].isWithheld {
-			name, _ := filepath.Rel(w.RealHome(), path) // it lies inside
-			return fmt.Errorf("the simulator uses %s, which %w", text.Printable(filepath.ToSlash(name)), ErrWithheld)
-		}
-	}
-	var writes []string
-	for _, e := range w.shared {
-		if !isUnchanged(w.CopyOf(e.path), e.info) {
-			writes = append(writes, e.path)
-		}
-	}
-	if len(uses)+len(writes) == 0 {
-		return nil
-	}
-	w.maker.noteUses(uses)
-	w.maker.noteWrites(writes)
-	return ErrOutgrown
-}
-
-// checkStudysFiles looks for changes. Where there are many files, it skips turns so as to take little of the time.
-func (w *Workspace) checkStudysFiles() error {
-	const few, restPerCheck = 32, 20
-	began := time.Now()
-	// A cleaner that empties the workspace takes the tripwire too, which must not pass for a use of every placeholder.
-	isTripped := w.layout.isWatched && wasFollowed(w.tripwire())
-	if len(w.present)+len(w.data) > few && began.Before(w.nextCheck) && !isTripped {
-		return nil
-	}
-	defer func() { w.nextCheck = began.Add(restPerCheck * time.Since(began)) }()
-	for _, path := range w.present {
-		if _, err := os.Lstat(path); err != nil {
-			name := text.Printable(filepath.Base(path))
-			return fmt.Errorf("%s was removed from the simulator's temporary folder while it ran", name)
-		}
-	}
-	for _, e := range w.data {
-		if !isUnchanged(e.path, e.info) {
-			return fmt.Errorf("%s changed while the simulator ran", text.Printable(filepath.Base(e.seenAs)))
-		}
-	}
-	return nil
 }
 
 // MayHaveRead reports whether the simulator mentions one of the user's files, or may have read it in this workspace.

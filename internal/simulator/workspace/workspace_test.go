@@ -240,6 +240,9 @@ func TestAnOverlayShowsALargeFileWithoutACopy(t *testing.T) {
 }
 
 func TestSlotsShareALargeCopyUntilOneWritesIt(t *testing.T) {
+	if !hasChangeTimes {
+		t.Skip("on this system slots share nothing")
+	}
 	d := newDisk(t)
 	d.writeLarge("project/large", largeFile)
 	m := &Maker{noOverlay: true}

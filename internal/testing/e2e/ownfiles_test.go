@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -232,6 +233,26 @@ func TestAFunctionOutsideTheStudysFolderFindsWhatLiesBesideIt(t *testing.T) {
 	u.writeIn("studies/study.yaml", "{model: {python: ../models/ward/model.py:f}, method: simulate, replications: 1}")
 	u.submit("run", "studies/study.yaml")
 	equal(t, "the value", u.column("study", "value"), "7")
+}
+
+func TestASimulationThatWaitsForAFileOrWalksAFolderSeesThem(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux notes the use of a placeholder")
+	}
+	u := newPythonUser(t, "", "")
+	for _, name := range []string{"feed_1/ready", "north/2023/a.csv", "north/2024/b.csv"} {
+		u.writeIn("top/"+name, "")
+	}
+	u.writeIn("top/project/model.py", `
+import os, pathlib, time
+def f(n=1):
+    while not os.path.exists(f"../feed_{n}/ready"):
+        time.sleep(0.05)
+    return len(list(pathlib.Path("..").rglob("*.csv")))`)
+	u.write("top/project/study.yaml", plainStudy)
+	u.submit("run", "top/project/study.yaml", "--set", "model.retries=0", "--slots=1")
+	equal(t, "the values", slices.Compact(u.column("study", "value")), "2")
 }
 
 func TestASimulationThatLackedAFileDoesNotCount(t *testing.T) {
