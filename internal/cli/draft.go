@@ -146,10 +146,6 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 	return nil
 }
 
-func (r *reading) trier() simulator.Trier {
-	return simulator.Trier{Thorough: r.thorough, Say: func(s string) { r.program.screen.say("%s", s) }}
-}
-
 // openStored finds the study that this one goes on with, if any.
 func (r *reading) openStored(ctx context.Context) error {
 	if !r.goesOn {
@@ -218,8 +214,7 @@ func (r *reading) compareFiles() error {
 	for _, file := range simulator.Withheld(before.Files) {
 		simulator.Withhold(r.found.Files, file)
 	}
-	r.found.Outputs = before.Outputs
-	r.found.Seconds = before.Seconds
+	r.found.Trial = before.Trial
 	return nil
 }
 
@@ -236,79 +231,6 @@ func (r *reading) dropWrittenFiles() error {
 }
 
 func simulatorOf(c *study.Cell) *simulator.Simulator { return c.Plan.Model.(*simulator.Simulator) }
-
-// try lets one launch run here, and tries it if there is anything to learn.
-func (r *reading) try(ctx context.Context, launch string) error {
-	cells := r.cells[launch]
-	first, m := cells[0], simulatorOf(cells[0])
-	// A command whose study names no output or variable is not run for a cluster unless it is sent, so its outputs must be listed.
-	findsOutputs := first.Named || !m.SpeaksProtocol()
-	elsewhere := r.program.settings.Clustered() || r.thorough // workers may have what this machine lacks
-	if r.program.settings.Clustered() && !r.thorough && !findsOutputs && !r.sends() {
-		return nil
-	}
-	if err := r.program.programs.Trust(m, r.dir()); err != nil {
-		if elsewhere && (m.SpeaksProtocol() || r.program.settings.Clustered()) {
-			r.skip(err)
-			return nil
-		}
-		return first.Errorf(m.Key(), "%v", err)
-	}
-	if r.stored != nil && (!findsOutputs || r.stored.Simulator != nil && r.stored.Simulator.Outputs != nil) {
-		return nil
-	}
-	for _, c := range cells {
-		simulatorOf(c).Expect(r.found.Files)
-	}
-	trial, err := r.trier().Try(ctx, cells)
-	switch {
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case errors.Is(err, part.ErrUnavailable) && r.program.settings.Clustered():
-		r.skip(err)
-		return nil
-	case err != nil:
-		return first.Errorf(m.Key(), "fails: %v", secret.MaskError(err))
-	}
-	r.trials[launch] = trial
-	r.found.Seconds = max(r.found.Seconds, trial.Seconds)
-	for _, w := range trial.Warnings {
-		r.warn(w)
-	}
-	if findsOutputs {
-		r.found.Outputs = text.Distinct(append(r.found.Outputs, trial.Outputs...))
-	}
-	return nil
-}
-
-// skip tells that a simulator could not be tried here.
-func (r *reading) skip(reason error) {
-	reason = secret.MaskError(reason)
-	if r.thorough {
-		r.warn("the simulator was not tried: " + reason.Error())
-		return
-	}
-	r.program.screen.say("The simulator was not tried here (%v), so its outputs are those that model.outputs or the formulas name.", reason)
-}
-
-// complete gives a cell what the trial showed, and checks it against that.
-func (r *reading) complete(c *study.Cell) error {
-	m, ok := c.Plan.Model.(*simulator.Simulator)
-	if !ok {
-		return nil
-	}
-	seconds := r.found.Seconds
-	trial := r.trials[m.Launch()]
-	switch gradient := c.Plan.Method.Gradient; {
-	case trial.Outputs == nil || trial.Gradients:
-	case gradient == part.Pathwise:
-		return c.Errorf("method.gradient", "is pathwise, but the simulator gives no gradients; use forward or central")
-	case gradient == part.Optional:
-		c.Plan.Method.Simulations *= float64(part.Central.Calls(len(c.Plan.Problem.Region.Start)))
-	}
-	c.Plan.Problem.Model.Seconds = seconds
-	return nil
-}
 
 // trustStudyFile lets a stored study's simulator run if the study's own file, in
 // this folder or at the given path, names it. Nothing that only the store names ever runs.

@@ -121,10 +121,7 @@ type Lacks struct {
 type Simulator struct {
 	// Files has the SHA-256 of each of its files, by its path from the study file's folder.
 	Files map[string]string `json:"files,omitempty"`
-	// Outputs are those that a trial showed; nil if it had none.
-	Outputs []string `json:"outputs,omitempty"`
-	// Seconds is how long a simulation took in that trial; 0 if unknown.
-	Seconds float64 `json:"seconds,omitempty"`
+	Trial
 	// StudyFile is the base name of the study's file.
 	StudyFile string `json:"study_file"`
 }
