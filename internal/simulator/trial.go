@@ -120,11 +120,9 @@ func (m *Simulator) holdBackOutputs() (release func(counts bool)) {
 // a [Mistake], that of ctx, or in a thorough trial that of a simulation.
 func (t Trier) Try(ctx context.Context, cells []*study.Cell) (trial Trial, _ error) {
 	for _, c := range cells {
-		warnings, err := c.Plan.Model.(*Simulator).checkNames(ctx, c.InFormulas)
-		if err := t.fatal(ctx, err); err != nil {
+		if err := t.fatal(ctx, c.Plan.Model.(*Simulator).checkNames(ctx)); err != nil {
 			return trial, err
 		}
-		trial.Warnings = append(trial.Warnings, warnings...)
 	}
 	began := time.Now()
 	for attempt := 0; attempt < mostAttempts && (attempt < 2 || time.Since(began) < longestSearch); attempt++ {
@@ -179,23 +177,29 @@ func (trial *Trial) hasOutputsOf(c *study.Cell) bool {
 	return !slices.ContainsFunc(c.Plan.Problem.Model.Outputs, lacks)
 }
 
-// checkNames checks a study's names against those that its simulator takes, and returns any warnings.
-func (m *Simulator) checkNames(ctx context.Context, inFormulas map[string]bool) ([]string, error) {
+// checkNames checks that the study supplies all the names that its simulator takes.
+func (m *Simulator) checkNames(ctx context.Context) error {
+	if m.programs.find(m).launch.kind == protocol {
+		return nil
+	}
+	takes, err := m.takes(ctx)
+	if err != nil {
+		return err
+	}
+	return m.checkArguments(takes)
+}
+
+// takes returns the names that the simulator takes, as a runner lists them. It is not for the protocol.
+func (m *Simulator) takes(ctx context.Context) (names []string, _ error) {
 	p := m.programs.find(m)
-	if p.launch.kind == protocol {
-		return nil, nil
+	if !p.launch.kind.isFunction() {
+		return p.takes(), nil
 	}
-	takes := p.takes()
-	if p.launch.kind.isFunction() {
-		err := p.withSession(ctx, m, false, func(s *session) error {
-			takes = s.process.takes
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	return m.unused(takes, inFormulas), m.checkArguments(takes)
+	err := p.withSession(ctx, m, false, func(s *session) error {
+		names = s.process.takes
+		return nil
+	})
+	return names, err
 }
 
 // checkSeed simulates again on the seed of a first sample, and on others. It also times the simulator, which is warm by now.
