@@ -37,10 +37,10 @@ func (p *program) runPlain(ctx context.Context, m *Simulator, w *workspace.Works
 	if err := m.checkArguments(p.takes()); err != nil {
 		return err
 	}
-	folder, err := w.EmptyFolder()
-	if err != nil {
+	if err := w.Restore(ctx); err != nil {
 		return mishap{err}
 	}
+	folder := w.Scratch()
 	command, err := p.fillIn(m, w, t, folder)
 	if err != nil {
 		return err

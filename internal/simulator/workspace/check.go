@@ -31,6 +31,9 @@ var overlayRefusal = regexp.MustCompile(
 // Failure is the error of the latest of them, or nil. The result is [ErrOutgrown], [ErrWithheld] or [ErrEdited],
 // or else names a file of the study that has changed or gone.
 func (w *Workspace) Check(failure error) error {
+	if w.isSpent {
+		return ErrOutgrown
+	}
 	uses, listings, writes := w.usedPlaceholders(failure), w.listedFolders(), w.writtenCopies()
 	isOutgrown := len(uses)+len(listings)+len(writes) > 0
 	// A cleaner that empties the workspace takes the tripwire too, which must not pass for a use of every placeholder.
@@ -97,7 +100,7 @@ func (w *Workspace) checkUsersFiles(isThorough bool) error {
 
 func (w *Workspace) checkStudysFiles() error {
 	for _, path := range w.present {
-		if _, err := os.Lstat(path); err != nil {
+		if _, err := os.Lstat(path); err != nil && !w.mendsRemovals() {
 			name := text.Printable(filepath.Base(path))
 			return fmt.Errorf("%s was removed from the simulator's temporary folder while it ran", name)
 		}

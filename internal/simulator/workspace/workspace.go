@@ -10,6 +10,7 @@
 //   - Large things that the simulator needs are shown by a copy-on-write overlay, where the system allows one.
 //     Elsewhere they are copied, and the slots share each large copy until a simulation writes to it (sharing.go).
 //   - No two simulations count that have read different versions of a file (edits.go).
+//   - What one simulation has written can be undone before the next (restore.go).
 package workspace
 
 import (
@@ -45,6 +46,9 @@ type Workspace struct {
 	data      []*entry // the study's files that must not change
 	present   []string // its own paths that must not go
 	nextCheck time.Time
+
+	saved   []*savedFile // nil until it is first restored
+	isSpent bool         // it could not be restored
 }
 
 // New makes a workspace.
@@ -163,16 +167,6 @@ func (w *Workspace) RealHome() string { return w.layout.home.path }
 func (w *Workspace) CopyOf(path string) string {
 	volume := filepath.VolumeName(path)
 	return filepath.Join(w.Root(), strings.Trim(volume, `:\`), path[len(volume):])
-}
-
-// EmptyFolder returns a new and empty folder, in place of the one that it returned before.
-func (w *Workspace) EmptyFolder() (string, error) {
-	// It lies deep, so that a path such as ../../out does not climb into TMPDIR, where the user may have files.
-	dir := filepath.Join(w.Path, strings.Repeat("_/", 8), "simulation")
-	if err := removeAll(dir); err != nil {
-		return "", err
-	}
-	return dir, os.MkdirAll(dir, 0o700)
 }
 
 // Confine makes a command, which has not been started, see the workspace's overlays. The one before must have ended.

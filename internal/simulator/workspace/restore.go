@@ -1,0 +1,250 @@
+package workspace
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+)
+
+// Many programs leave files behind, such as a restart file beside their input deck, and go on from them next time.
+// A result would then depend on what its slot had simulated before. So the workspace is restored between simulations.
+//
+// A new workspace for each simulation would be simplest, but it costs far more than a quick program does.
+// So we note the state of each file and folder once, and afterwards mend only what no longer has that state.
+
+// A savedFile is the state to which a file, folder or link of the workspace is restored.
+type savedFile struct {
+	path     string
+	info     fs.FileInfo
+	children []*savedFile // of a folder, sorted by name
+	// origin is the entry from which it can be made again. It is nil for what the simulator wrote as it loaded.
+	origin *entry
+	// isOverlaid tells that it lies in the upper layer of an overlay.
+	isOverlaid bool
+}
+
+var errNotRestorable = errors.New("only a new workspace can undo the change")
+
+// Restore undoes all that has been written, created or removed in the workspace since Restore was first called.
+// Call it before each simulation, while no other one runs in the workspace.
+//
+// If the workspace cannot be mended, Restore returns [ErrOutgrown], and so does the next [Workspace.Check].
+func (w *Workspace) Restore(ctx context.Context) error {
+	if w.saved == nil {
+		return w.saveState()
+	}
+	for _, top := range w.saved {
+		if err := w.restore(ctx, top); err != nil {
+			// If the cause is a full disk or the like, the next workspace will meet it too and report it.
+			w.isSpent = true
+			return ErrOutgrown
+		}
+	}
+	return nil
+}
+
+// saveState notes the present state of all that a simulator can reach by a relative path.
+func (w *Workspace) saveState() error {
+	origins := map[string]*entry{}
+	for _, e := range w.layout.entries {
+		origins[w.CopyOf(e.path)] = e
+	}
+	if err := errors.Join(os.MkdirAll(w.Scratch(), 0o700), w.leaveWitness()); err != nil {
+		return err
+	}
+	var saved []*savedFile
+	for _, path := range []string{w.Root(), filepath.Join(w.Path, scratchStep)} {
+		top, err := w.save(path, origins, false)
+		if err != nil {
+			return err
+		}
+		saved = append(saved, top)
+	}
+	w.saved = saved
+	if w.layout.overlays != nil {
+		// An overlay that copies a file up gives its folder a new change time, and no other sign.
+		time.Sleep(clockTick)
+	}
+	return nil
+}
+
+func (w *Workspace) save(path string, origins map[string]*entry, isOverlaid bool) (*savedFile, error) {
+	info, err := os.Lstat(path)
+	if err != nil {
+		return nil, err
+	}
+	e := origins[path]
+	s := &savedFile{path: path, info: info, isOverlaid: isOverlaid || slices.Contains(w.layout.overlays, e)}
+	if e != nil && (e.form != asCopy || isSameVersion(info, e.info)) && e.form != asOverlaid {
+		s.origin = e
+	}
+	if !info.IsDir() {
+		return s, nil
+	}
+	names, err := listUnnoticed(path)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		child, err := w.save(filepath.Join(path, name), origins, s.isOverlaid)
+		if err != nil {
+			return nil, err
+		}
+		s.children = append(s.children, child)
+	}
+	return s, s.settleFolder()
+}
+
+// settleFolder gives a folder a modification time in the past, and notes its state.
+// With the present time, a change within the same tick of the clock would not show.
+func (s *savedFile) settleFolder() (err error) {
+	if err := os.Chtimes(s.path, time.Time{}, time.Now().Add(-time.Minute)); err != nil {
+		return err
+	}
+	s.info, err = os.Lstat(s.path)
+	return err
+}
+
+// listUnnoticed returns the sorted names in a folder. It leaves no trace that could pass for the simulator's listing.
+func listUnnoticed(dir string) ([]string, error) {
+	wasListed := wasFollowed(dir)
+	entries, err := os.ReadDir(dir)
+	if !wasListed {
+		_ = markUnread(dir) // it fails only where listings are not watched
+	}
+	names := make([]string, len(entries))
+	for i, e := range entries {
+		names[i] = e.Name()
+	}
+	return names, err
+}
+
+// hasState reports whether a file is as it was saved. For a folder that says nothing of its files' content.
+func (s *savedFile) hasState(now fs.FileInfo) bool {
+	return isSameVersion(now, s.info) && now.Mode() == s.info.Mode() && changeTime(now).Equal(changeTime(s.info))
+}
+
+func (w *Workspace) restore(ctx context.Context, s *savedFile) error {
+	now, err := os.Lstat(s.path)
+	switch {
+	case err != nil || now.Mode().Type() != s.info.Mode().Type():
+		return w.remake(ctx, s)
+	case w.shared[s.origin] != nil && os.SameFile(now, s.info):
+		return nil // other slots move its change time, and Check looks for writes to it
+	case !now.IsDir() && s.hasState(now):
+		return nil
+	case !now.IsDir():
+		return w.remake(ctx, s)
+	case !s.hasState(now):
+		return w.restoreFolder(ctx, s, now)
+	}
+	for _, child := range s.children {
+		// A link cannot change without a change of its folder.
+		if child.info.Mode().Type() == fs.ModeSymlink {
+			continue
+		}
+		if err := w.restore(ctx, child); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// restoreFolder restores a folder that may have gained or lost entries.
+func (w *Workspace) restoreFolder(ctx context.Context, s *savedFile, now fs.FileInfo) error {
+	// The upper layer of an overlay must not be changed from outside: it may be mounted, and it has marks of its own.
+	// But those marks also move a folder's change time, so that alone is no reason to give up.
+	if s.isOverlaid && (!now.ModTime().Equal(s.info.ModTime()) || now.Mode() != s.info.Mode()) {
+		return errNotRestorable
+	}
+	if err := os.Chmod(s.path, s.info.Mode().Perm()); err != nil {
+		return err
+	}
+	names, err := listUnnoticed(s.path)
+	if err != nil {
+		return err
+	}
+	isSaved := map[string]bool{}
+	for _, child := range s.children {
+		isSaved[filepath.Base(child.path)] = true
+	}
+	for _, name := range names {
+		if isSaved[name] {
+			continue
+		}
+		if s.isOverlaid {
+			return errNotRestorable
+		}
+		if err := removeAll(filepath.Join(s.path, name)); err != nil {
+			return err
+		}
+	}
+	for _, child := range s.children {
+		if err := w.restore(ctx, child); err != nil {
+			return err
+		}
+	}
+	if err := s.settleFolder(); err != nil {
+		return err
+	}
+	if s.isOverlaid {
+		time.Sleep(clockTick) // as in saveState
+	}
+	return nil
+}
+
+// remake makes a saved file or folder anew, in the place of whatever is at its path.
+func (w *Workspace) remake(ctx context.Context, s *savedFile) (err error) {
+	if s.isOverlaid || s.origin == nil && !s.info.IsDir() {
+		return errNotRestorable
+	}
+	if err := removeAll(s.path); err != nil {
+		return err
+	}
+	if s.info.IsDir() {
+		if err := os.Mkdir(s.path, 0o700); err != nil {
+			return err
+		}
+		_ = markUnread(s.path) // it fails only where listings are not watched
+		return w.restoreFolder(ctx, s, s.info)
+	}
+	if err := w.create(ctx, s.origin); err != nil {
+		return err
+	}
+	// A new workspace knows what to do about a file that the user has edited meanwhile; see edits.go.
+	if s.origin.form == asCopy && !isUnchanged(s.origin.path, s.origin.info) {
+		return errNotRestorable
+	}
+	s.info, err = os.Lstat(s.path)
+	return err
+}
+
+// scratchStep is the name of each folder on the way to the scratch folder.
+const scratchStep = "_"
+
+// Scratch returns a folder that is empty after each [Workspace.Restore].
+// It lies deep, so that a path such as ../../out does not climb into TMPDIR, where the user may have files.
+func (w *Workspace) Scratch() string {
+	const depth = 8
+	return filepath.Join(w.Path, filepath.Join(slices.Repeat([]string{scratchStep}, depth)...), "simulation")
+}
+
+// A simulator may remove one of the study's files, which Restore then brings back. But if a cleaner of TMPDIR has
+// removed it, the simulation must not count. The witness tells the two apart: no simulator touches it,
+// and it looks older than any other file, so that any cleaner takes it too.
+
+func (w *Workspace) witness() string { return filepath.Join(w.Path, "witness") }
+
+func (w *Workspace) leaveWitness() error {
+	return errors.Join(os.WriteFile(w.witness(), nil, 0o600), os.Chtimes(w.witness(), unread, unread))
+}
+
+// mendsRemovals reports whether any file that is missing was removed by the simulator, and will be restored.
+func (w *Workspace) mendsRemovals() bool {
+	_, err := os.Lstat(w.witness())
+	return w.saved != nil && err == nil
+}
