@@ -27,6 +27,11 @@ const (
 		"raise method.budget, or loosen the limits or the bounds"
 )
 
+// IsAboutSimulator reports whether a warning is about what the simulator gave, and not about how one search went.
+func IsAboutSimulator(warning string) bool {
+	return slices.Contains([]string{noObjective, noEffect, skipped, undefined}, warning)
+}
+
 // warnings says why the decision that has just been scored may be wrong.
 func (o *Optimizer) warnings(score *results, costs shape) (warnings []string) {
 	add := func(warning string, applies bool) {

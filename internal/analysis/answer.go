@@ -17,6 +17,8 @@ type Answer struct {
 	Cell int
 	// Rivals are the cells that it has not been shown to beat.
 	Rivals []int
+	// Doubt is the weightiest reason not to act on the answer.
+	Doubt Doubt
 
 	// Column is the outcome or the series that an [Extremes] answer is about.
 	Column string
@@ -40,24 +42,10 @@ const (
 	Calibrated
 )
 
-// A Doubt is a reason not to act on a cell's result.
-type Doubt int
-
-// The doubts, the weightiest first.
-const (
-	NoDoubt Doubt = iota
-	BreaksLimit
-	FailedRuns
-	LostData // live data that the study should have read may be gone
-	RunsDisagree
-	RunsWarn
-	NearLimit
-)
-
 // answer sets the answer, and what it says of each cell.
 func (a *analyser) answer() {
 	for i := range a.Cells {
-		a.Cells[i].Doubt = a.doubt(&a.Cells[i])
+		a.Cells[i].Doubt = a.cellDoubt(&a.Cells[i])
 		a.Cells[i].Headline = a.headline(i)
 	}
 	answer := &a.Answer
@@ -88,24 +76,7 @@ func (a *analyser) answer() {
 		answer.Form = Unranked
 		answer.Examples = slices.Compact([]int{withResults[0], withResults[len(withResults)-1]})
 	}
-}
-
-func (a *analyser) doubt(c *Cell) Doubt {
-	switch {
-	case c.Feasibility == Broken:
-		return BreaksLimit
-	case c.Failed > 0:
-		return FailedRuns
-	case a.MayLackLiveData:
-		return LostData
-	case c.Recommended.IsDisputed():
-		return RunsDisagree
-	case c.MostlyWarned():
-		return RunsWarn
-	case c.Feasibility == Borderline && c.Recommended == nil: // a scored search warns of that itself
-		return NearLimit
-	}
-	return NoDoubt
+	answer.Doubt = a.answerDoubt()
 }
 
 func (a *analyser) headline(cell int) string {

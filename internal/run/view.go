@@ -3,8 +3,6 @@ package run
 import (
 	"context"
 	"math"
-	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -193,22 +191,6 @@ func (r *Run) Record(ctx context.Context) (_ Record, err error) {
 		Replication: r.replication, Revisions: r.plan.Revisions(),
 		Warning: r.warning(), Final: final, Trace: r.trace, Scores: r.score.kept, Details: r.details(),
 	}, nil
-}
-
-// WarningSeparator stands between the warnings of one run.
-const WarningSeparator = " | "
-
-// warning returns all the warnings of a run that is done.
-func (r *Run) warning() string {
-	warnings := []string{r.seedWarning, r.view.belief.Warning}
-	if doubter, ok := r.belief.(part.Doubter); ok {
-		warnings = append(warnings, doubter.Warnings(r.stats)...)
-	}
-	if !r.plan.Problem.Excluded {
-		warnings = append(warnings, r.method.Warnings()...)
-	}
-	warnings = slices.DeleteFunc(warnings, func(w string) bool { return w == "" })
-	return strings.Join(warnings, WarningSeparator)
 }
 
 // A Snapshot is a run at the end of a stage. It shares memory with the run.

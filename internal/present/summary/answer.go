@@ -4,43 +4,24 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// AnswerText says what to do and what to expect, in the study's own names. Until some run has ended well, it is a search's best decision so far, or empty.
+// AnswerText says what to do and what to expect, in the study's own names.
+// Until some run has ended well, it is a search's best decision so far, or empty.
 func (s *Summary) AnswerText() string {
-	var sentences []string
-	switch s.Answer.Form {
-	case analysis.NoAnswer:
+	if s.Answer.Form == analysis.NoAnswer {
 		return s.Answer.Interim.String()
-	case analysis.NoneFeasible:
-		sentences = []string{"Nothing that was tried keeps the constraints."}
-	case analysis.OneCell:
-		cell := s.Answer.Cell
-		advice := s.advice(cell)
-		// One more sentence is all that can be read aloud. The conclusion names the rivals in any case.
-		sentences = []string{advice, s.scopeOf(advice, cell), cmp.Or(s.keptSentence(cell), s.rivalSentence())}
-	case analysis.Extremes:
-		extremes := s.extremesSentence()
-		sentences = []string{extremes, s.scopeOf(extremes, s.Answer.Examples[0])}
-	case analysis.Calibrated:
-		sentences = s.calibratedSentences()
-	case analysis.Tradeoff:
-		sentences = []string{s.frontSentence()}
-		if strings.Contains(sentences[0], "±") {
-			sentences = append(sentences, "The ± is only the simulation's error.")
-		}
-	case analysis.Unranked:
-		unranked := strings.Join(s.unrankedSentences(), " ")
-		sentences = []string{unranked, s.scopeOf(unranked, s.Answer.Examples[0])}
 	}
-	if s.MayLackLiveData && (s.Answer.Form != analysis.OneCell || s.Cells[s.Answer.Cell].Doubt != analysis.LostData) {
+	w := &answerWriter{Summary: s}
+	sentences := w.sentences()
+	if s.MayLackLiveData && s.Answer.Doubt != analysis.LostData { // a weightier doubt has taken its place
 		sentences = append(sentences, "Some of the live data may have been lost.")
 	}
 	answer := joinGiven(" ", sentences...)
@@ -50,41 +31,83 @@ func (s *Summary) AnswerText() string {
 	return answer
 }
 
-var writtenRange = regexp.MustCompile(`\(-?\d[^ ()]* to -?\d`)
+// An answerWriter words an answer. It notes how it has quoted its numbers, so that a later sentence can explain them.
+type answerWriter struct {
+	*Summary
+	quotedRange    bool // as in 180 (144 to 216)
+	quotedInterval bool // as in 180 ± 2
+}
 
-// scopeOf says what the ranges or the intervals in some words about a cell are, or is "" if they have neither.
-func (s *Summary) scopeOf(words string, cell int) string {
+func (w *answerWriter) sentences() []string {
+	switch w.Answer.Form {
+	case analysis.OneCell:
+		cell := w.Answer.Cell
+		advice := w.advice(cell)
+		// One more sentence is all that can be read aloud. The conclusion names the rivals in any case.
+		return []string{advice, w.scope(cell), cmp.Or(w.keptSentence(cell), w.rivalSentence())}
+	case analysis.Extremes:
+		extremes := w.extremesSentence()
+		return []string{extremes, w.doubtSentence(), w.scope(w.Answer.Examples[0])}
+	case analysis.Calibrated:
+		return append(w.calibratedSentences(), w.doubtSentence())
+	case analysis.Tradeoff:
+		sentences := []string{w.frontSentence(), w.doubtSentence()}
+		if w.quotedInterval {
+			sentences = append(sentences, "The ± is only the simulation's error.")
+		}
+		return sentences
+	case analysis.Unranked:
+		sentences := w.unrankedSentences()
+		return append(sentences, w.scope(w.Answer.Examples[0]))
+	}
+	return []string{"Nothing that was tried keeps the constraints.", w.doubtSentence()}
+}
+
+// quote writes a mean with its interval, unless it is exact.
+func (w *answerWriter) quote(i stats.Interval) string {
+	w.quotedInterval = w.quotedInterval || hasError(i)
+	return plainly(i)
+}
+
+// quoteDecision words a cell's decision. One that is the mean over several searches has an interval.
+func (w *answerWriter) quoteDecision(cell int) string {
+	if w.Study.Cells[cell].Kind.Searches() && w.Cells[cell].Recommended == nil {
+		varies := func(column string) bool { return !w.Study.IsChoice(column) && hasError(w.Mean(cell, column)) }
+		w.quotedInterval = w.quotedInterval || slices.ContainsFunc(w.Study.DecisionColumns(), varies)
+	}
+	return w.decisionWords(cell)
+}
+
+// scope says what the ranges or the intervals that have been quoted are, or is "" if there were neither.
+func (w *answerWriter) scope(cell int) string {
 	switch {
-	case writtenRange.MatchString(words):
-	case !strings.Contains(words, "±"):
+	case w.quotedRange:
+	case !w.quotedInterval:
 		return ""
-	case s.Omission(cell) == analysis.NoOmission: // it has ranges, but the words are of a risk or a series
+	case w.Omission(cell) == analysis.NoOmission: // it has ranges, but the words are of a risk or a series
 		return "The ± is only the simulation's error; the summary table has the ranges that the data allows."
 	}
-	return s.scopeSentence(cell)
+	return w.scopeSentence(cell)
 }
 
 // advice is the sentence about the chosen cell. It says "use" only of a decision that nothing casts doubt on.
-func (s *Summary) advice(cell int) string {
-	decision, setting, results := s.decisionWords(cell), s.settingWords(cell), s.resultWords(cell)
+func (w *answerWriter) advice(cell int) string {
+	decision, setting, results := w.quoteDecision(cell), w.settingWords(cell), w.resultWords(cell)
 	both := joinGiven(", with ", setting, decision)
-	doubt := s.doubtWords(cell)
-	searches := s.Study.Cells[cell].Kind.Searches()
+	searches := w.Study.Cells[cell].Kind.Searches()
 	switch {
-	case len(s.Cells) == 1 && !searches:
+	case len(w.Cells) == 1 && !searches:
 		sentence := "On average: " + results + "."
 		if decision != "" {
 			sentence = fmt.Sprintf("With %s: %s.", decision, results)
 		}
-		if doubt != "" {
-			sentence += fmt.Sprintf(" But %s.", doubt)
-		}
-		return sentence
-	case doubt != "":
-		return fmt.Sprintf("There is no sure answer. The best that was found is %s: %s. But %s.", both, results, doubt)
+		return joinGiven(" ", sentence, w.doubtSentence())
+	case w.Answer.Doubt != analysis.NoDoubt:
+		const format = "There is no sure answer. The best that was found is %s: %s. %s"
+		return fmt.Sprintf(format, both, results, w.doubtSentence())
 	case setting != "":
 		return fmt.Sprintf("The best is %s: %s.", both, results)
-	case s.Study.Stream && searches: // each run has data of its own
+	case w.Study.Stream && searches: // each run has data of its own
 		return fmt.Sprintf("On average the runs end at %s: %s.", decision, results)
 	}
 	return fmt.Sprintf("Use %s: %s.", decision, results)
@@ -93,28 +116,6 @@ func (s *Summary) advice(cell int) string {
 // joinGiven joins those of some texts that are not empty.
 func joinGiven(separator string, texts ...string) string {
 	return strings.Join(slices.DeleteFunc(texts, func(t string) bool { return t == "" }), separator)
-}
-
-// doubtWords returns the reason not to act on a cell's result, or "".
-func (s *Summary) doubtWords(cell int) string {
-	switch c := &s.Cells[cell]; c.Doubt {
-	case analysis.BreaksLimit:
-		if c.BrokenLimit != "" {
-			return "it breaks a limit, " + text.Printable(c.BrokenLimit)
-		}
-		return "it breaks a limit"
-	case analysis.FailedRuns:
-		return "that leaves out " + text.Count(c.Failed, "failed run")
-	case analysis.LostData:
-		return "some of the live data may have been lost"
-	case analysis.RunsDisagree:
-		return "its runs do not agree"
-	case analysis.RunsWarn:
-		return "its runs warn, as told below"
-	case analysis.NearLimit:
-		return "it is too near a limit to tell whether it keeps it"
-	}
-	return ""
 }
 
 func (s *Summary) rivalSentence() string {
@@ -128,61 +129,66 @@ func (s *Summary) rivalSentence() string {
 	}
 }
 
-func (s *Summary) extremesSentence() string {
-	column, least, most := s.Answer.Column, s.Answer.Examples[0], s.Answer.Examples[1]
-	if s.IsSeries(column) {
-		peak := func(cell int) string { return plainly(s.Cells[cell].Shapes[column].Peak) + " (" + s.Label(cell) + ")" }
-		return fmt.Sprintf("The peak of the mean of %s goes from %s to %s.", column, peak(least), peak(most))
+func (w *answerWriter) extremesSentence() string {
+	column, least, most := w.Answer.Column, w.Answer.Examples[0], w.Answer.Examples[1]
+	if w.IsSeries(column) {
+		peak := func(cell int) string {
+			return w.quote(w.Cells[cell].Shapes[column].Peak) + " (" + w.Label(cell) + ")"
+		}
+		return fmt.Sprintf("The peak of the mean of %s goes from %s to %w.", column, peak(least), peak(most))
 	}
 	at := func(cell int) string {
-		amount := s.amountWords(cell, column, nil)
-		if strings.HasSuffix(amount, ")") {
-			return amount + " with " + s.Label(cell)
+		amount := w.amountWords(cell, column, nil)
+		if _, ok := w.quotableRange(cell, column); ok { // which has brackets of its own
+			return amount + " with " + w.Label(cell)
 		}
-		return amount + " (" + s.Label(cell) + ")"
+		return amount + " (" + w.Label(cell) + ")"
 	}
-	return fmt.Sprintf("On average %s goes from %s to %s.", s.Name(column), at(least), at(most))
+	return fmt.Sprintf("On average %s goes from %s to %w.", w.Name(column), at(least), at(most))
 }
 
-func (s *Summary) unrankedSentences() []string {
+func (w *answerWriter) unrankedSentences() []string {
 	sentences := []string{"The cells are not ranked."}
-	if s.Ranking.Obstacle == analysis.MixedRisks {
+	if w.Ranking.Obstacle == analysis.MixedRisks {
 		sentences[0] = "It depends on how cautious you are."
 	}
-	for _, i := range s.Answer.Examples {
-		sentence := "With " + s.Label(i)
-		if s.Study.Cells[i].Kind != part.Simulation { // whose label has any decision
-			sentence += ", the decision is " + s.decisionWords(i)
+	for _, i := range w.Answer.Examples {
+		sentence := "With " + w.Label(i)
+		if w.Study.Cells[i].Kind != part.Simulation { // whose label has any decision
+			sentence += ", the decision is " + w.quoteDecision(i)
 		}
-		sentences = append(sentences, joinGiven(", but ", sentence+": "+s.resultWords(i), s.doubtWords(i))+".")
+		sentences = append(sentences, joinGiven(", but ", sentence+": "+w.resultWords(i), w.ownDoubtWords(i))+".")
+	}
+	if w.Answer.Doubt.IsOfStudy() { // and so has not been said of either cell
+		sentences = append(sentences, w.doubtSentence())
 	}
 	return sentences
 }
 
 // resultWords lists what a cell's decision gives: its objective, the outputs that have limits, and a few others.
-func (s *Summary) resultWords(cell int) string {
+func (w *answerWriter) resultWords(cell int) string {
 	const enough = 3
-	c, objective := &s.Cells[cell], s.objectiveName(cell)
+	c, objective := &w.Cells[cell], w.objectiveName(cell)
 	var parts []string
 	add := func(name, column string) {
-		if !math.IsNaN(s.AtDecision(cell, column).Mean) {
-			parts = append(parts, name+" "+s.amountWords(cell, column, c.LimitsOn(name)))
+		if !math.IsNaN(w.AtDecision(cell, column).Mean) {
+			parts = append(parts, name+" "+w.amountWords(cell, column, c.LimitsOn(name)))
 		}
 	}
-	name := s.nameWith(c.Headline, objective)
-	if risk := s.Study.Cells[cell].Risk; c.Headline == "value" && risk.Kind != "" {
+	name := w.nameWith(c.Headline, objective)
+	if risk := w.Study.Cells[cell].Risk; c.Headline == "value" && risk.Kind != "" {
 		name = riskWords(risk) + " of " + objective
 	}
 	add(name, c.Headline)
 
 	isLimited := func(output string) bool {
-		return slices.ContainsFunc(s.Study.Cells[cell].Limits, func(l part.LimitSpec) bool { return cmp.Or(l.Series, l.Output) == output })
+		return slices.ContainsFunc(w.Study.Cells[cell].Limits, func(l part.LimitSpec) bool { return cmp.Or(l.Series, l.Output) == output })
 	}
 	var wanted, others []string
-	for _, output := range s.Notable() {
+	for _, output := range w.Notable() {
 		switch {
 		case name == output, name == "mean "+output:
-		case isLimited(output), slices.Contains(s.Study.Show, output):
+		case isLimited(output), slices.Contains(w.Study.Show, output):
 			wanted = append(wanted, output)
 		default:
 			others = append(others, output)
@@ -191,10 +197,10 @@ func (s *Summary) resultWords(cell int) string {
 	for k, output := range append(wanted, others...) {
 		switch {
 		case k >= len(wanted) && len(parts) >= enough:
-		case !s.IsSeries(output):
+		case !w.IsSeries(output):
 			add(output, output)
-		case s.seriesWords(cell, output) != "":
-			parts = append(parts, s.seriesWords(cell, output))
+		case w.seriesWords(cell, output) != "":
+			parts = append(parts, w.seriesWords(cell, output))
 		}
 	}
 	return strings.Join(parts, ", ")

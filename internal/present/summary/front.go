@@ -54,17 +54,17 @@ func (s *Summary) sweptWords(cell int) (own, shared string) {
 func plainly(i stats.Interval) string { return strings.TrimSuffix(PlusMinus(i), " ± 0") }
 
 // frontSentence is the answer of a study that is about its trade-off.
-func (s *Summary) frontSentence() string {
-	sides := s.Sides()
+func (w *answerWriter) frontSentence() string {
+	sides := w.Sides()
 	end := func(cell int) string {
-		means := s.TradeoffOf(cell)
-		return fmt.Sprintf("%s (%s %s, %s %s)", s.ChoiceWords(cell),
-			sides[0].Name, plainly(means[0].Times(sides[0].Sign)), sides[1].Name, plainly(means[1].Times(sides[1].Sign)))
+		means := w.TradeoffOf(cell)
+		return fmt.Sprintf("%s (%s %s, %s %s)", w.ChoiceWords(cell),
+			sides[0].Name, w.quote(means[0].Times(sides[0].Sign)), sides[1].Name, w.quote(means[1].Times(sides[1].Sign)))
 	}
-	_, shared := s.sweptWords(s.Answer.Examples[0])
-	last := joinGiven(", all with ", end(s.Answer.Examples[1]), shared)
-	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %s.", sides[0].Name, sides[1].Name,
-		text.Count(len(s.Front.Efficient), "efficient choice"), end(s.Answer.Examples[0]), last)
+	_, shared := w.sweptWords(w.Answer.Examples[0])
+	last := joinGiven(", all with ", end(w.Answer.Examples[1]), shared)
+	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %w.", sides[0].Name, sides[1].Name,
+		text.Count(len(w.Front.Efficient), "efficient choice"), end(w.Answer.Examples[0]), last)
 }
 
 // frontSentences say which cells are efficient, and price a few steps between them: those around the best cell, or else the first.

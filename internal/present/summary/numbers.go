@@ -17,7 +17,7 @@ func PlusMinus(i stats.Interval) string {
 		return "–"
 	case math.IsNaN(half):
 		return strconv.FormatFloat(i.Mean, 'g', 5, 64)
-	case half <= 1e-9*size:
+	case !hasError(i):
 		return fmt.Sprintf("%.6g ± 0", i.Mean)
 	case size >= 1e7 || size < 1e-4:
 		digits := min(max(magnitude(size)-magnitude(half)+1, 1), 9)
@@ -26,6 +26,9 @@ func PlusMinus(i stats.Interval) string {
 	decimals := max(0, 1-magnitude(half))
 	return fmt.Sprintf("%.*f ± %.*f", decimals, i.Mean, decimals, half)
 }
+
+// hasError reports whether a mean has an interval that is wider than rounding alone would make it.
+func hasError(i stats.Interval) bool { return (i.High-i.Low)/2 > 1e-9*math.Abs(i.Mean) }
 
 var shortExponents = strings.NewReplacer("e-0", "e-", "e+0", "e", "e+", "e")
 

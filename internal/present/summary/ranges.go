@@ -22,15 +22,23 @@ func (s *Summary) RangeOf(cell int, column string) (analysis.Range, bool) {
 	return s.Range(cell, column)
 }
 
-// amountWords returns a result of a cell's decision, with its range or else its interval, and any limits.
-func (s *Summary) amountWords(cell int, column string, limits []analysis.Limit) string {
-	result, notes := s.AtDecision(cell, column), limitWords(limits)
+// quotableRange returns the range that goes with a column of a cell, if it has any width.
+func (s *Summary) quotableRange(cell int, column string) (analysis.Range, bool) {
 	found, ok := s.RangeOf(cell, column)
-	words := plainly(result)
-	if ok && found.High > found.Low {
+	return found, ok && found.High > found.Low
+}
+
+// amountWords returns a result of a cell's decision, with its range or else its interval, and any limits.
+func (w *answerWriter) amountWords(cell int, column string, limits []analysis.Limit) string {
+	result, notes := w.AtDecision(cell, column), limitWords(limits)
+	var words string
+	if found, ok := w.quotableRange(cell, column); ok {
 		write := toPrecisionOf(found)
 		words = write(result.Mean)
 		notes = joinGiven("; ", write(found.Low)+" to "+write(found.High), notes)
+		w.quotedRange = true
+	} else {
+		words = w.quote(result)
 	}
 	if notes != "" {
 		words += " (" + notes + ")"

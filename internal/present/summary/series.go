@@ -12,31 +12,31 @@ import (
 )
 
 // seriesWords says what matters most of a cell's series: the item that is nearest to its limit, or else its peak. It is "" if it has no result.
-func (s *Summary) seriesWords(cell int, name string) string {
+func (w *answerWriter) seriesWords(cell int, name string) string {
 	tightest, most, limited := -1, math.Inf(-1), 0
-	limits := s.Study.Cells[cell].Limits
+	limits := w.Study.Cells[cell].Limits
 	for k, limit := range limits {
 		if limit.Series != name || limit.Output == "" {
 			continue
 		}
 		limited++
-		if excess := s.AtDecision(cell, run.ExcessColumn(k)).Mean; excess > most {
+		if excess := w.AtDecision(cell, run.ExcessColumn(k)).Mean; excess > most {
 			tightest, most = k, excess
 		}
 	}
 	if tightest >= 0 {
 		limit := limits[tightest]
-		words := fmt.Sprintf("%s[%d] %s", name, limit.Item, s.amountWords(cell, limit.Output, s.Cells[cell].LimitsOn(limit.Output)))
+		words := fmt.Sprintf("%s[%d] %s", name, limit.Item, w.amountWords(cell, limit.Output, w.Cells[cell].LimitsOn(limit.Output)))
 		if limited > 1 {
 			words += fmt.Sprintf(", the tightest of %d", limited)
 		}
 		return words
 	}
-	shape, ok := s.Cells[cell].Shapes[name]
+	shape, ok := w.Cells[cell].Shapes[name]
 	if !ok {
 		return ""
 	}
-	return fmt.Sprintf("%s peaks at %s, in item %s of %s", name, plainly(shape.Peak), text.Count(shape.PeakItem, ""), text.Count(shape.Items, ""))
+	return fmt.Sprintf("%s peaks at %s, in item %s of %s", name, w.quote(shape.Peak), text.Count(shape.PeakItem, ""), text.Count(shape.Items, ""))
 }
 
 // seriesNote says where the series can be seen, or is "" if there are none.

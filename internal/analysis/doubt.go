@@ -1,0 +1,84 @@
+package analysis
+
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/optimize"
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// A Doubt is a reason not to act on a result.
+type Doubt int
+
+// The doubts, the weightiest first.
+const (
+	NoDoubt Doubt = iota
+	BreaksLimit
+	FailedRuns
+	LostData       // live data that the study should have read may be gone
+	StudyWarns     // there is a warning about the data, or from the trial of the simulator
+	SimulatorWarns // some run has a warning about the simulator
+	RunsDisagree
+	RunsWarn
+	NearLimit
+)
+
+// IsOfStudy reports whether a doubt holds for every cell alike.
+func (d Doubt) IsOfStudy() bool { return d == LostData || d == StudyWarns || d == SimulatorWarns }
+
+// studyDoubt returns the weightiest of the doubts that hold for every cell alike.
+func (a *analyser) studyDoubt() Doubt {
+	switch {
+	case a.MayLackLiveData:
+		return LostData
+	case len(a.StudyWarnings) > 0:
+		return StudyWarns
+	case slices.ContainsFunc(a.RunWarnings, Warning.isAboutSimulator):
+		return SimulatorWarns
+	}
+	return NoDoubt
+}
+
+// isAboutSimulator tells a warning about the simulator from one about a run's own search. One run is enough to show
+// a fault that all the runs share. Indeed only a cell's first run checks how the simulator uses its seed.
+func (w Warning) isAboutSimulator() bool {
+	return run.IsAboutSimulator(w.Text) || optimize.IsAboutSimulator(w.Text)
+}
+
+// cellDoubt returns the weightiest reason not to act on a cell's result.
+func (a *analyser) cellDoubt(c *Cell) Doubt {
+	switch ofStudy := a.studyDoubt(); {
+	case c.Feasibility == Broken:
+		return BreaksLimit
+	case c.Failed > 0:
+		return FailedRuns
+	case ofStudy != NoDoubt:
+		return ofStudy
+	case c.Recommended.IsDisputed():
+		return RunsDisagree
+	case c.MostlyWarned():
+		return RunsWarn
+	case c.Feasibility == Borderline && c.Recommended == nil: // a scored search warns of that itself
+		return NearLimit
+	}
+	return NoDoubt
+}
+
+// answerDoubt returns the weightiest reason not to act on the answer, whose form must have been set.
+func (a *analyser) answerDoubt() Doubt {
+	switch a.Answer.Form {
+	case NoAnswer:
+		return NoDoubt
+	case OneCell:
+		return a.Cells[a.Answer.Cell].Doubt
+	}
+	// Any other answer quotes a few cells, and rests on their runs.
+	doubt := a.studyDoubt()
+	if slices.ContainsFunc(a.Answer.Examples, func(i int) bool { return a.Cells[i].Failed > 0 }) {
+		return FailedRuns
+	}
+	if doubt == NoDoubt && slices.ContainsFunc(a.Answer.Examples, func(i int) bool { return a.Cells[i].MostlyWarned() }) {
+		return RunsWarn
+	}
+	return doubt
+}

@@ -1,0 +1,48 @@
+package summary
+
+import (
+	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// doubtSentence gives the reason not to act on the answer, or is "" if there is none.
+func (s *Summary) doubtSentence() string {
+	var reason string
+	switch doubt := s.Answer.Doubt; {
+	case doubt == analysis.NoDoubt:
+		return ""
+	case doubt == analysis.LostData:
+		reason = "some of the live data may have been lost"
+	case doubt == analysis.StudyWarns:
+		reason = "the study has " + text.Count(len(s.StudyWarnings), "warning") + ", as told below"
+	case doubt == analysis.SimulatorWarns:
+		reason = "there is a warning about the simulator, as told below"
+	case s.Answer.Form == analysis.OneCell:
+		reason = s.ownDoubtWords(s.Answer.Cell)
+	case doubt == analysis.FailedRuns:
+		reason = "that leaves out the runs that failed"
+	default:
+		reason = "the runs warn, as told below"
+	}
+	return "But " + reason + "."
+}
+
+// ownDoubtWords returns the reason not to act on a cell's result, or "" if it has none but the whole study's.
+func (s *Summary) ownDoubtWords(cell int) string {
+	switch c := &s.Cells[cell]; c.Doubt {
+	case analysis.BreaksLimit:
+		if c.BrokenLimit != "" {
+			return "it breaks a limit, " + text.Printable(c.BrokenLimit)
+		}
+		return "it breaks a limit"
+	case analysis.FailedRuns:
+		return "that leaves out " + text.Count(c.Failed, "failed run")
+	case analysis.RunsDisagree:
+		return "its runs do not agree"
+	case analysis.RunsWarn:
+		return "its runs warn, as told below"
+	case analysis.NearLimit:
+		return "it is too near a limit to tell whether it keeps it"
+	}
+	return ""
+}
