@@ -115,6 +115,8 @@ type Lacks struct {
 	Ranges bool `json:"ranges,omitempty"`
 	// OwnValues tells that runs did not keep the model's own value, so that they cannot be judged by new formulas.
 	OwnValues bool `json:"own_values,omitempty"`
+	// TypedValues tells that the simulator got other values than the study's document means today. It keeps getting those.
+	TypedValues bool `json:"typed_values,omitempty"`
 }
 
 // A Simulator is what was found of a study's external simulator when the study was submitted.
@@ -122,6 +124,8 @@ type Simulator struct {
 	// Files has the SHA-256 of each of its files, by its path from the study file's folder.
 	Files map[string]string `json:"files,omitempty"`
 	Trial
+	// Baseline is nil if the simulator was not tried, or if the study was begun in format 3 or earlier.
+	Baseline *Baseline `json:"baseline,omitempty"`
 	// StudyFile is the base name of the study's file.
 	StudyFile string `json:"study_file"`
 }
@@ -153,13 +157,4 @@ func compact(document []byte) []byte {
 	var b bytes.Buffer
 	_ = json.Compact(&b, document) // it has been parsed
 	return b.Bytes()
-}
-
-// Parsed returns the stored study, ready to build its cells.
-func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
-	s, err := study.Restore(m.Document, m.Tables, catalog)
-	if err == nil && m.Simulator != nil {
-		s.Outputs = m.Simulator.Outputs
-	}
-	return s, err
 }

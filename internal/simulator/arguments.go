@@ -140,3 +140,20 @@ func appendRText(dst []byte, s string) []byte {
 	}
 	return append(dst, '"')
 }
+
+// asArgument writes a JSON value as a program expects it: a text with no quotes, and a list with commas.
+func asArgument(value json.RawMessage) string {
+	var word string
+	if json.Unmarshal(value, &word) == nil {
+		return word
+	}
+	var items []json.RawMessage
+	if json.Unmarshal(value, &items) != nil {
+		return string(value)
+	}
+	words := make([]string, len(items))
+	for i, item := range items {
+		words[i] = asArgument(item)
+	}
+	return strings.Join(words, ",")
+}

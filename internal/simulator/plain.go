@@ -92,23 +92,6 @@ func (p *program) fillIn(m *Simulator, w *workspace.Workspace, t task, folder st
 	return command, nil
 }
 
-// asArgument writes a JSON value as a program expects it: a text with no quotes, and a list with commas.
-func asArgument(value json.RawMessage) string {
-	var word string
-	if json.Unmarshal(value, &word) == nil {
-		return word
-	}
-	var items []json.RawMessage
-	if json.Unmarshal(value, &items) != nil {
-		return string(value)
-	}
-	words := make([]string, len(items))
-	for i, item := range items {
-		words[i] = asArgument(item)
-	}
-	return strings.Join(words, ",")
-}
-
 // finish waits for a plain program to end, and returns the last line that it printed.
 func (p *process) finish(ctx context.Context, patience time.Duration) (last []byte, _ error) {
 	_ = p.stdin.Close()

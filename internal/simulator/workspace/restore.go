@@ -29,13 +29,15 @@ type savedFile struct {
 
 var errNotRestorable = errors.New("only a new workspace can undo the change")
 
-// Restore undoes all that has been written, created or removed in the workspace since Restore was first called.
+// Restore undoes all that has been written, created or removed in the workspace since [Workspace.Mark],
+// or else since Restore was first called.
 // Call it before each simulation, while no other one runs in the workspace.
 //
 // If the workspace cannot be mended, Restore returns [ErrOutgrown], and so does the next [Workspace.Check].
 func (w *Workspace) Restore(ctx context.Context) error {
+	w.restores = true
 	if w.saved == nil {
-		return w.saveState()
+		return w.Mark()
 	}
 	for _, top := range w.saved {
 		if err := w.restore(ctx, top); err != nil {
@@ -47,8 +49,43 @@ func (w *Workspace) Restore(ctx context.Context) error {
 	return nil
 }
 
-// saveState notes the present state of all that a simulator can reach by a relative path.
-func (w *Workspace) saveState() error {
+// IsWritten reports whether anything has been written, created or removed in the workspace since [Workspace.Mark].
+// It skips turns so as to take little of the time, and may therefore tell of a write a few calls late.
+func (w *Workspace) IsWritten() bool {
+	const restPerLook = 50
+	began := time.Now()
+	if began.Before(w.nextLook) {
+		return false
+	}
+	if slices.ContainsFunc(w.saved, w.isWritten) {
+		return true
+	}
+	w.nextLook = began.Add(restPerLook * time.Since(began))
+	return false
+}
+
+func (w *Workspace) isWritten(s *savedFile) bool {
+	if s.info.Mode().Type() == fs.ModeSymlink || w.shared[s.origin] != nil { // as in restore
+		return false
+	}
+	now, err := os.Lstat(s.path)
+	if err != nil {
+		return true
+	}
+	if !s.hasState(now) {
+		if !s.isOverlaid || !now.IsDir() || !now.ModTime().Equal(s.info.ModTime()) {
+			return true
+		}
+		// The overlay has either copied a file up, or only left a mark of its own on the folder.
+		if names, _ := listUnnoticed(s.path); len(names) != len(s.children) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(s.children, w.isWritten)
+}
+
+// Mark notes the present state of all that a simulator can reach by a relative path.
+func (w *Workspace) Mark() error {
 	origins := map[string]*entry{}
 	for _, e := range w.layout.entries {
 		origins[w.CopyOf(e.path)] = e
@@ -142,14 +179,20 @@ func (w *Workspace) restore(ctx context.Context, s *savedFile) error {
 	case !s.hasState(now):
 		return w.restoreFolder(ctx, s, now)
 	}
+	hasNewFile := false
 	for _, child := range s.children {
 		// A link cannot change without a change of its folder.
 		if child.info.Mode().Type() == fs.ModeSymlink {
 			continue
 		}
+		before := child.info
 		if err := w.restore(ctx, child); err != nil {
 			return err
 		}
+		hasNewFile = hasNewFile || !before.IsDir() && child.info != before
+	}
+	if hasNewFile { // to make it has changed the folder
+		return s.settleFolder()
 	}
 	return nil
 }
@@ -192,7 +235,7 @@ func (w *Workspace) restoreFolder(ctx context.Context, s *savedFile, now fs.File
 		return err
 	}
 	if s.isOverlaid {
-		time.Sleep(clockTick) // as in saveState
+		time.Sleep(clockTick) // as in Mark
 	}
 	return nil
 }
@@ -246,5 +289,5 @@ func (w *Workspace) leaveWitness() error {
 // mendsRemovals reports whether any file that is missing was removed by the simulator, and will be restored.
 func (w *Workspace) mendsRemovals() bool {
 	_, err := os.Lstat(w.witness())
-	return w.saved != nil && err == nil
+	return w.restores && err == nil
 }

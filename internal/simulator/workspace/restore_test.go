@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"testing"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -41,6 +42,11 @@ func (s *slot) simulate(script string) string {
 	return ""
 }
 
+func (s *slot) isWritten() bool {
+	s.files.nextLook = time.Time{} // so that it skips no turn
+	return s.files.IsWritten()
+}
+
 func TestRestoreUndoesEveryKindOfChange(t *testing.T) {
 	onEachSystem(t, func(t *testing.T, m *Maker) {
 		d := newDisk(t)
@@ -58,7 +64,10 @@ func TestRestoreUndoesEveryKindOfChange(t *testing.T) {
 			`echo > "$SCRATCH/out"; echo > "$SCRATCH/../out"`, `rmdir "$SCRATCH"`,
 		} {
 			s.simulate(change)
-			if said := s.simulate(script); said != submitted {
+			if !s.isWritten() {
+				t.Errorf("%s does not count as a write", change)
+			}
+			if said := s.simulate(script); said != submitted || s.isWritten() {
 				t.Errorf("after %s, a simulation sees\n%s\nand not\n%s", change, said, submitted)
 			}
 		}
@@ -78,7 +87,7 @@ func TestRestoreUndoesAWriteToALargeFile(t *testing.T) {
 		for range 3 {
 			s.simulate("head -c 3 large")
 		}
-		if s.workspaces > needed {
+		if s.workspaces > needed || s.isWritten() {
 			t.Errorf("simulations that only read took %d more workspaces", s.workspaces-needed)
 		}
 		for _, change := range []string{"printf new 1<> large", "rm large", "echo > large.rst"} {

@@ -47,8 +47,10 @@ type Workspace struct {
 	present   []string // its own paths that must not go
 	nextCheck time.Time
 
-	saved   []*savedFile // nil until it is first restored
-	isSpent bool         // it could not be restored
+	saved    []*savedFile // nil until it is marked
+	nextLook time.Time    // for writes
+	restores bool         // it is restored before each simulation
+	isSpent  bool         // it could not be restored
 }
 
 // New makes a workspace.

@@ -1,0 +1,12 @@
+package record
+
+import "github.com/simsweep/simsweep/internal/study"
+
+// Parsed returns the stored study, ready to build its cells.
+func (m *Manifest) Parsed(catalog *study.Catalog) (*study.Study, error) {
+	s, err := study.Restore(m.Document, m.Tables, catalog)
+	if err == nil && m.Simulator != nil {
+		s.Outputs = m.Simulator.Outputs
+	}
+	return s, err
+}
