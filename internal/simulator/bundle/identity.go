@@ -1,0 +1,32 @@
+package bundle
+
+import (
+	"bufio"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"regexp"
+)
+
+// identityLine is the first line of a file that states its own identity. The Python package writes it; see _archive.py.
+var identityLine = regexp.MustCompile(`^simsweep (identity [0-9a-f]{64})\n`)
+
+// Identify returns what a study knows a file by, and so what must stay the same for the study to go on.
+//
+// That is the file's SHA-256, unless the file states an identity in its first line. A pickled function does, because
+// one and the same function is pickled to other bytes in each new process. A stated identity proves nothing about
+// the rest of the file, so a signature covers the SHA-256 as well, and a worker checks both.
+func Identify(file io.Reader) (string, error) {
+	const longestLine = 100
+	content := bufio.NewReader(file)
+	start, err := content.Peek(longestLine)
+	if err != nil && err != io.EOF { //nolint:errorlint // A reader returns EOF itself.
+		return "", err
+	}
+	if stated := identityLine.FindSubmatch(start); stated != nil {
+		return string(stated[1]), nil
+	}
+	hash := sha256.New()
+	_, err = content.WriteTo(hash)
+	return fmt.Sprintf("%x", hash.Sum(nil)), err
+}
