@@ -152,7 +152,7 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 	root.AddCommand(
 		p.initCommand(), p.validateCommand(), p.runCommand(), p.listCommand(), p.statusCommand(), p.watchCommand(), p.cancelCommand(),
 		p.resumeCommand(), p.replayCommand(), p.deleteCommand(), p.resultsCommand(), p.reportCommand(), p.uiCommand(),
-		p.feedCommand(), p.catalogCommand(),
+		p.feedCommand(), p.catalogCommand(), p.callsCommand(),
 	)
 	root.AddCommand(more...)
 	root.PersistentFlags().BoolVar(&p.screen.events, "events", false, "for a calling program: write JSON, and stop when standard input ends")

@@ -22,6 +22,7 @@ type event struct {
 
 	// Of an error:
 	Changed bool   `json:"changed,omitempty"` // a stored study of that name differs
+	Differs bool   `json:"differs,omitempty"` // the function that was sent differs from the caller's; see caller.go
 	File    string `json:"file,omitempty"`
 	Line    int    `json:"line,omitempty"`
 	Problem string `json:"problem,omitempty"` // the text without its file and line
@@ -30,6 +31,7 @@ type event struct {
 func errorEvent(err error) event {
 	e := event{Event: "error", Text: err.Error()}
 	_, e.Changed = errors.AsType[*study.Changed](err)
+	_, e.Differs = errors.AsType[notCallers](err)
 	if mistake, ok := errors.AsType[*study.Error](err); ok {
 		e.File, e.Line, e.Problem = mistake.Origin, mistake.Line, mistake.Message
 	}

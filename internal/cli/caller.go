@@ -1,0 +1,146 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/simsweep/simsweep/internal/secret"
+	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// The Python package checks the function that it sends in two steps. It asks the command "calls" for a few
+// simulations, and makes them with the caller's own function. It then hands the results to the command "run",
+// which makes the same simulations with the function that was sent. See python/simsweep/_trial.py.
+
+// callersResultsVariable names the file in which the package hands over its results.
+const callersResultsVariable = "SIMSWEEP_CALLERS_RESULTS"
+
+// A comparedCall is a simulation that both the caller and the command make.
+type comparedCall struct {
+	Cell int `json:"cell"`
+	Seed int `json:"seed"` // the number of the seed, and not the seed itself
+
+	// The command gives these.
+	Function string          `json:"function,omitempty"` // as FILE:FUNCTION
+	Batch    json.RawMessage `json:"batch,omitempty"`
+	// The caller gives these, as a runner would.
+	Fields []string `json:"fields,omitempty"`
+}
+
+func (p *Program) callsCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "calls FILE",
+		Short:   "List simulations for the Python package to make",
+		Long:    "Prints a few simulations of each Python function, and writes the runner's\nfiles into a folder called runner beside the study file.",
+		Example: "  submit calls study.json",
+		Hidden:  true,
+		Args:    one("study file"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			s, err := study.Load(args[0], nil, p.control.Catalog)
+			if err != nil {
+				return err
+			}
+			calls, err := callsToCompare(s)
+			if err != nil {
+				return err
+			}
+			if err := os.CopyFS(filepath.Join(filepath.Dir(args[0]), "runner"), simulator.RunnerSources()); err != nil {
+				return err
+			}
+			return printJSON(calls)
+		},
+	}
+}
+
+// callsToCompare returns three simulations of each Python function: in its first, its last and its middle cell.
+func callsToCompare(s *study.Study) ([]comparedCall, error) {
+	var functions []string
+	cellsOf := map[string][]int{}
+	for i := range s.Cells {
+		model, err := s.Model(i)
+		if err != nil {
+			return nil, err
+		}
+		if m, ok := model.(*simulator.Simulator); ok && m.PythonFunction() != "" {
+			function := m.PythonFunction()
+			if cellsOf[function] == nil {
+				functions = append(functions, function)
+			}
+			cellsOf[function] = append(cellsOf[function], i)
+		}
+	}
+	calls := []comparedCall{}
+	for _, function := range functions {
+		cells := cellsOf[function]
+		for seed, place := range []int{0, len(cells) - 1, len(cells) / 2} {
+			c, err := nextIncluded(s, cells, place)
+			if err != nil {
+				return nil, err
+			}
+			if c != nil {
+				batch := simulator.BatchToCompare(c, seed)
+				calls = append(calls, comparedCall{Cell: c.Index, Seed: seed, Function: function, Batch: batch})
+			}
+		}
+	}
+	return calls, nil
+}
+
+// nextIncluded returns the first of some cells, going round from a place, that no constraint excludes, or nil.
+func nextIncluded(s *study.Study, cells []int, place int) (*study.Cell, error) {
+	for i := range cells {
+		c, err := s.Cell(cells[(place+i)%len(cells)])
+		if err != nil || !c.Plan.Problem.Excluded {
+			return c, err
+		}
+	}
+	return nil, nil //nolint:nilnil // Every cell is excluded, which is for the study's own checks to say.
+}
+
+// compareWithCaller refuses a function that does not give the results that the Python package has handed over.
+func (r *reading) compareWithCaller(ctx context.Context) error {
+	path := os.Getenv(callersResultsVariable)
+	if path == "" {
+		return nil
+	}
+	content, err := os.ReadFile(path) //nolint:gosec // The caller names its own file.
+	if err != nil {
+		return err
+	}
+	var calls []comparedCall
+	if err := json.Unmarshal(content, &calls); err != nil {
+		return err
+	}
+	for _, call := range calls {
+		c, err := r.study.Cell(call.Cell)
+		if err != nil {
+			return err
+		}
+		m := simulatorOf(c)
+		m.Expect(r.found.Files)
+		if m.Available() != nil { // it names an interpreter that only the workers have
+			continue
+		}
+		err = simulator.Compare(ctx, c, call.Seed, call.Fields)
+		if mistake, ok := errors.AsType[*simulator.Mistake](err); ok && mistake.OfMachine && r.program.settings.Clustered() {
+			continue
+		}
+		if errors.Is(err, simulator.ErrNotCallers) {
+			return exit{exitBadInput, notCallers{secret.MaskError(err)}}
+		}
+		if err != nil {
+			return cmp.Or(ctx.Err(), c.Errorf(m.Key(), "fails: %v", secret.MaskError(err)))
+		}
+	}
+	return nil
+}
+
+// notCallers is the error of a function that differs from the caller's.
+type notCallers struct{ error }

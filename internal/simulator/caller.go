@@ -1,0 +1,129 @@
+package simulator
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// The Python package sends a copy of a function that lives in the caller's process. It cannot know that the copy is
+// complete, so the two are given the same simulations, and must agree. This file is the command's side of that check.
+
+// ErrNotCallers marks a function that does not give what the caller's own gave.
+var ErrNotCallers = errors.New("is not the same in another process")
+
+// RunnerSources returns the runners' files, with which a caller draws inputs and reads outputs as a runner does.
+func RunnerSources() fs.FS { return runners }
+
+// callToCompare returns one simulation at a cell's start and a likely θ, on the seed with the given number.
+func callToCompare(c *study.Cell, seed int) (*Simulator, task) {
+	m := c.Plan.Model.(*Simulator)
+	call := &part.Call{
+		X: c.Plan.Problem.Region.Start, Theta: c.LikelyTheta(), Conditions: m.conditions,
+		Values: make([]float64, 1), Outputs: make([]float64, len(m.description.Outputs)),
+	}
+	call.Open(random.NewKey(uint64(c.Plan.Seed)).Child(seed), 0)
+	return m, task{call: call, end: 1}
+}
+
+// BatchToCompare returns the batch, as a runner gets it, of the simulation that [Compare] makes.
+func BatchToCompare(c *study.Cell, seed int) json.RawMessage {
+	m, t := callToCompare(c, seed)
+	batch := bytes.TrimSpace(m.appendBatch(nil, []task{t}))
+	if !bytes.HasSuffix(batch, []byte("}")) {
+		batch = append(batch, '}')
+	}
+	return batch
+}
+
+// Compare makes one simulation of a cell, for which the caller's own function gave these fields of a runner's answer.
+// It returns an [ErrNotCallers] if the function gives something else, and does so every time.
+func Compare(ctx context.Context, c *study.Cell, seed int, callersFields []string) error {
+	m, t := callToCompare(c, seed)
+	callers, err := m.watching(func() error { return m.storeFields(t, callersFields) })
+	if err != nil {
+		return nil //nolint:nilerr // These outputs cannot be read, which the study itself will say.
+	}
+	simulate := func() (sample, error) {
+		return m.watching(func() error { return m.Simulate(ctx, t.call) })
+	}
+	own, err := simulate()
+	if err == nil && own.differenceFrom(callers) == "" {
+		return nil
+	}
+
+	// The caller's was the first simulation of its process, so ours gets a new process too.
+	m.programs.sessions.retire(func(*session) bool { return true })
+	own, err = simulate()
+	if _, isMistake := errors.AsType[*Mistake](err); isMistake || ctx.Err() != nil {
+		return err
+	}
+	if err != nil {
+		return fmt.Errorf("%w: there it fails (%w)", ErrNotCallers, err)
+	}
+	difference := own.differenceFrom(callers)
+	if difference == "" {
+		return nil
+	}
+
+	// A function that ignores our seed cannot be compared. If it gives only 0 or 1, that takes many tries to show.
+	const mostTries, patience = 500, time.Second
+	began := time.Now()
+	for range mostTries {
+		if again, err := simulate(); err != nil || again.differenceFrom(own) != "" {
+			return ctx.Err()
+		}
+		if time.Since(began) > patience {
+			break
+		}
+	}
+	return fmt.Errorf("%w: on the same seed and arguments, %s", ErrNotCallers, difference)
+}
+
+// watching returns the outputs that are stored during a step.
+func (m *Simulator) watching(step func() error) (s sample, _ error) {
+	m.watch = s.add
+	defer func() { m.watch = nil }()
+	err := step()
+	return s, err
+}
+
+// differenceFrom words the first output in which a simulation differs from the caller's, or returns "".
+func (s sample) differenceFrom(callers sample) string {
+	// The caller's libraries may use several threads, and so add in another order.
+	const relative, absolute = 1e-6, 1e-12
+	if !slices.Equal(slices.Sorted(slices.Values(s.names)), slices.Sorted(slices.Values(callers.names))) {
+		return "it has other outputs there than here"
+	}
+	values := map[string][]float64{}
+	for i, name := range s.names {
+		values[name] = append(values[name], s.values[i])
+	}
+	for i, name := range callers.names {
+		here, there := callers.values[i], values[name][0]
+		values[name] = values[name][1:]
+		isClose := math.Abs(here-there) <= absolute+relative*min(math.Abs(here), math.Abs(there))
+		if !isSame(here, there) && !isClose {
+			return fmt.Sprintf("it gives %s = %.7g here, but %.7g there", name, here, there)
+		}
+	}
+	return ""
+}
+
+// PythonFunction returns the simulator's FILE:FUNCTION, or "" if it is no Python function.
+func (m *Simulator) PythonFunction() string {
+	if m.launch.kind != python {
+		return ""
+	}
+	return m.launch.file + ":" + m.launch.function
+}
