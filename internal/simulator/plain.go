@@ -143,6 +143,10 @@ func asNumber(word string) string {
 	switch strings.ToLower(word) {
 	case "", "null", "none", "na", `"na"`, `"nan"`:
 		return "nan"
+	case `"inf"`, `"+inf"`, `"infinity"`, `"+infinity"`, "1.#inf":
+		return "inf"
+	case `"-inf"`, `"-infinity"`, "-1.#inf":
+		return "-inf"
 	case "true":
 		return "1"
 	case "false":
