@@ -1,9 +1,10 @@
 package simsweep
 
 import (
-	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
@@ -36,8 +37,10 @@ func (c *Call) List(name string) []float64 {
 	}
 	numbers := make([]float64, len(values))
 	for i, choice := range values {
-		if json.Unmarshal(v.Choices[int(choice)], &numbers[i]) != nil {
-			panic(fmt.Sprintf("the variable %s is a text; use Choice", name))
+		var err error
+		numbers[i], err = strconv.ParseFloat(string(v.Choices[int(choice)]), 64)
+		if errors.Is(err, strconv.ErrSyntax) {
+			panic(fmt.Sprintf("the variable %s is %s, which is no number; use Choice", name, v.Choices[int(choice)]))
 		}
 	}
 	return numbers

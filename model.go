@@ -66,7 +66,7 @@ func entry(m Model) part.Entry[part.Model] {
 	d := m.Describe()
 	keys := []key.Key{{Name: "truth", Kind: key.Numbers, Default: d.Truth, Help: "A true θ, to simulate data from and to score decisions under."}}
 	for _, name := range slices.Sorted(maps.Keys(d.Parameters)) {
-		keys = append(keys, key.Key{Name: strings.ToLower(name), Kind: key.Number, Default: d.Parameters[name]})
+		keys = append(keys, key.Key{Name: d.keyOf(name), Kind: key.Number, Default: d.Parameters[name]})
 	}
 	if !slices.ContainsFunc(keys, func(k key.Key) bool { return k.Name == model.UnknownsKey.Name }) { // a parameter may have that name
 		keys = append(keys, model.UnknownsKey)
@@ -102,7 +102,7 @@ func entry(m Model) part.Entry[part.Model] {
 		}
 		parameters := map[string]float64{}
 		for name := range d.Parameters {
-			parameters[name] = s.Number(strings.ToLower(name))
+			parameters[name] = s.Number(d.keyOf(name))
 		}
 		for _, in := range inputs {
 			if in.Unknown != nil { // it takes the place of any default
@@ -111,6 +111,17 @@ func entry(m Model) part.Entry[part.Model] {
 		}
 		return &adapter{model: m, description: described, parameters: parameters}, err
 	}}
+}
+
+// keyOf returns a parameter's key in the model block. Like any other key it is in lower case, and may be written in any
+// case, unless another parameter differs from it in nothing else.
+func (d *Description) keyOf(parameter string) string {
+	for other := range d.Parameters {
+		if other != parameter && strings.EqualFold(other, parameter) {
+			return parameter
+		}
+	}
+	return strings.ToLower(parameter)
 }
 
 func (d *Description) describeOutputs(described *part.Description) error {

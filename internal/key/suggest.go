@@ -9,6 +9,14 @@ import (
 // Suggest returns the end of a message about an unknown word: the nearest
 // valid one if there is a plausible one, and otherwise all of them.
 func Suggest(word string, valid []string) string {
+	if nearest := Nearest(word, valid); nearest != "" {
+		return "did you mean " + nearest + "?"
+	}
+	return "use " + Or(valid)
+}
+
+// Nearest returns the valid word that an unknown one is most likely a slip for, or "" if none is plausible.
+func Nearest(word string, valid []string) string {
 	word = strings.ToLower(word)
 	best, least := "", len(word)/3+2
 	for _, v := range valid {
@@ -20,10 +28,7 @@ func Suggest(word string, valid []string) string {
 			best, least = v, d
 		}
 	}
-	if best != "" {
-		return "did you mean " + best + "?"
-	}
-	return "use " + Or(valid)
+	return best
 }
 
 // IsSlip reports whether a word is a long one with a letter or two wrong.

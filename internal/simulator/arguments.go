@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"math/big"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,6 +19,9 @@ const (
 	seedArgument = "seed"
 	rngArgument  = "rng"
 )
+
+// anyName, among the names that a simulator takes, stands for any other.
+const anyName = "..."
 
 // supplied lists the study's variables, parameters and inputs.
 func (m *Simulator) supplied() (names []string) {
@@ -47,13 +51,16 @@ func (m *Simulator) checkArguments(takes []string) error {
 	supplied = append(supplied, seedArgument, rngArgument)
 	spare := slices.DeleteFunc(slices.Clone(supplied), func(name string) bool { return isTaken(name, takes) })
 	for _, name := range takes {
-		if name != "..." && !strings.HasSuffix(name, "=") && !slices.Contains(supplied, name) {
+		if name != anyName && !strings.HasSuffix(name, "=") && !slices.Contains(supplied, name) {
 			advice := key.Suggest(name, spare)
 			if !strings.HasSuffix(advice, "?") {
 				advice = "the study has " + key.Or(supplied)
 			}
 			return mistakef("the simulator takes %s, which is no variable, parameter or input of the study; %s", name, advice)
 		}
+	}
+	if m.launch.kind == rScript {
+		return m.checkIntegersForR()
 	}
 	return nil
 }
@@ -62,32 +69,33 @@ func isTaken(name string, takes []string) bool {
 	return slices.Contains(takes, name) || slices.Contains(takes, name+"=")
 }
 
-// unused returns a warning for each of the study's names that neither the simulator nor a formula takes.
-func (m *Simulator) unused(takes []string, inFormulas map[string]bool) (warnings []string) {
-	if slices.Contains(takes, "...") {
-		return nil
-	}
-	supplied := m.supplied()
-	var defaulted []string // what the study might have meant
-	for _, name := range takes {
-		if name, ok := strings.CutSuffix(name, "="); ok && !slices.Contains(supplied, name) {
-			defaulted = append(defaulted, name)
+// checkIntegersForR refuses an integer that R would round, because it has only floats for large ones.
+func (m *Simulator) checkIntegersForR() error {
+	values := m.Parameters()
+	for _, name := range m.supplied() {
+		value := values[name]
+		if v := m.variables.Find(name); v != nil {
+			value, _ = json.Marshal(v.Choices) // each is valid
+		}
+		decoder := json.NewDecoder(bytes.NewReader(value))
+		decoder.UseNumber()
+		for token, err := decoder.Token(); err == nil; token, err = decoder.Token() {
+			number, _ := token.(json.Number)
+			whole, isInteger := new(big.Int).SetString(string(number), 10)
+			if !isInteger {
+				continue
+			}
+			if _, accuracy := whole.Float64(); accuracy != big.Exact {
+				return mistakef("%s has %s, which has more digits than R can hold; put it in quotes to send it as a text",
+					name, number)
+			}
 		}
 	}
-	for _, name := range supplied {
-		if isTaken(name, takes) || inFormulas[name] || inFormulas[name+"1"] {
-			continue
-		}
-		warning := fmt.Sprintf("%s has no effect, since neither the simulator nor a formula takes it", name)
-		if advice, near := strings.CutSuffix(key.Suggest(name, defaulted), "?"); near {
-			warning += " (" + advice + "?)"
-		}
-		warnings = append(warnings, warning)
-	}
-	return warnings
+	return nil
 }
 
-// asR translates valid JSON into an R expression. An object, or an array of anything but single values, is a list.
+// asR translates valid JSON into an R expression. An array of single values of one type is a vector.
+// Any other array, and an object, is a list, because a vector would convert its items to one type.
 func asR(line []byte) []byte {
 	decoder := json.NewDecoder(bytes.NewReader(line))
 	decoder.UseNumber()
@@ -95,37 +103,53 @@ func asR(line []byte) []byte {
 	return expression
 }
 
-// appendR translates the decoder's next value, and reports whether that was a single one.
-func appendR(dst []byte, decoder *json.Decoder) (_ []byte, single bool) {
+// An rType is that of a value in R, as far as it decides what can share a vector.
+type rType int
+
+const (
+	rOther rType = iota // NULL, a vector or a list
+	rNumber
+	rLogical
+	rText
+)
+
+// appendR translates the decoder's next value.
+func appendR(dst []byte, decoder *json.Decoder) ([]byte, rType) {
 	token, _ := decoder.Token() // it is valid
 	switch token := token.(type) {
 	case json.Number:
-		return append(dst, token...), true
+		return append(dst, token...), rNumber
 	case bool:
-		return append(dst, strings.ToUpper(strconv.FormatBool(token))...), true
+		return append(dst, strings.ToUpper(strconv.FormatBool(token))...), rLogical
 	case string:
-		return appendRText(dst, token), true
+		return appendRText(dst, token), rText
 	case json.Delim:
 		var items []byte
-		isVector := token == '[' && decoder.More()
+		shared := rOther // the type of all the items so far
 		for decoder.More() {
-			if len(items) > 0 {
+			isFirst := len(items) == 0
+			if !isFirst {
 				items = append(items, ',')
 			}
 			if token == '{' {
 				items, _ = appendR(items, decoder)
 				items = append(items, '=')
 			}
-			items, single = appendR(items, decoder)
-			isVector = isVector && single
+			var own rType
+			items, own = appendR(items, decoder)
+			if isFirst {
+				shared = own
+			} else if own != shared {
+				shared = rOther
+			}
 		}
 		_, _ = decoder.Token()
-		if isVector {
-			return fmt.Appendf(dst, "c(%s)", items), false
+		if token == '[' && shared != rOther {
+			return fmt.Appendf(dst, "c(%s)", items), rOther
 		}
-		return fmt.Appendf(dst, "list(%s)", items), false
+		return fmt.Appendf(dst, "list(%s)", items), rOther
 	}
-	return append(dst, "NULL"...), false
+	return append(dst, "NULL"...), rOther
 }
 
 // appendRText quotes a text. R evaluates the line, so all but letters and digits is escaped.
@@ -143,6 +167,14 @@ func appendRText(dst []byte, s string) []byte {
 
 // asArgument writes a JSON value as a program expects it: a text with no quotes, and a list with commas.
 func asArgument(value json.RawMessage) string {
+	switch string(value) { // these are written as the tables show them
+	case "null":
+		return "null"
+	case "1e999":
+		return "Infinity"
+	case "-1e999":
+		return "-Infinity"
+	}
 	var word string
 	if json.Unmarshal(value, &word) == nil {
 		return word

@@ -33,7 +33,7 @@ func (s *Study) WithBudgetsOf(old *Study) (*Study, error) {
 		budgets.items = append(budgets.items, place.beside(scalar, strconv.Itoa(budget)))
 	}
 	raised := *s
-	raised.root = s.root.with(budgetPath, budgets)
+	raised.root = s.with(s.root, budgetPath, budgets)
 	return &raised, nil
 }
 

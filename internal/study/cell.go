@@ -1,6 +1,7 @@
 package study
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,6 +18,8 @@ type Cell struct {
 	Index  int    // in its study, from 0
 	ID     string // a digest of everything that its numbers depend on
 	Labels []string
+	// Values are its swept values as JSON. One is nil if it is of a key of our own, or is just a label that is a number.
+	Values []json.RawMessage
 	Model  string // its name
 	Plan   *run.Plan
 	Data   stream.Spec
@@ -44,7 +47,13 @@ type Cell struct {
 // Cell builds cell i, counted from 0.
 func (s *Study) Cell(i int) (*Cell, error) {
 	c := &Cell{Index: i, study: s, Plan: &run.Plan{}, settings: settings{}}
-	c.doc, c.Labels = s.resolve(i)
+	values, labels := s.valuesOf(i)
+	c.doc, c.Labels = s.documentWith(values), labels
+	if s.Source != nil { // a stored study's values have been checked
+		if err := c.checkValues(); err != nil {
+			return nil, err
+		}
+	}
 	if err := c.build(s); err != nil {
 		return nil, err
 	}
@@ -61,13 +70,29 @@ func (s *Study) Cell(i int) (*Cell, error) {
 	if p.Problem.Model.Truth == nil {
 		c.Scoring = c.settings.digest("belief.", "data.", "model.inputs")
 	}
+	if err := c.showSwept(s.axes, values); err != nil {
+		return nil, err
+	}
 	return c, nil
+}
+
+// documentWith returns the document of the cell that has the given swept values.
+func (s *Study) documentWith(values []*node) *node {
+	doc := s.withSwept(s.root, s.axes, values)
+	switch {
+	case s.isEarlier:
+		return withEarlierValues(doc)
+	case doc.get("model").get("run") != nil:
+		return withShownNumbers(doc)
+	}
+	return doc
 }
 
 // Model builds only the model of cell i, which needs no data.
 func (s *Study) Model(i int) (part.Model, error) {
 	c := &Cell{settings: settings{}}
-	c.doc, _ = s.resolve(i)
+	values, _ := s.valuesOf(i)
+	c.doc = s.documentWith(values)
 	return c.chooseModel(s.catalog)
 }
 

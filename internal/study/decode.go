@@ -24,6 +24,16 @@ func keyNames(keys []key.Key) []string {
 	return names
 }
 
+// indexOfKey returns the place of a key that may be written in any letter case, or -1.
+// Case tells apart only those that differ in nothing else, as a Go model's parameters s and S do.
+func indexOfKey(keys []key.Key, written string) int {
+	if exact := slices.IndexFunc(keys, func(k key.Key) bool { return k.Name == written }); exact >= 0 {
+		return exact
+	}
+	lower := strings.ToLower(written)
+	return slices.IndexFunc(keys, func(k key.Key) bool { return k.Name == lower })
+}
+
 func join(path, name string) string { return strings.TrimPrefix(path+"."+name, ".") }
 
 // decode checks the map n, which is at path and may be nil, against its keys.
@@ -36,22 +46,28 @@ func decode(n *node, path, owner string, keys []key.Key, others ...string) (key.
 	if n.form != mapping {
 		return s, n.errorf("%s is %s; it must be a map of keys such as %s", owner, n.shown(), keys[0].Name)
 	}
-	if err := checkUniqueAs(n, strings.ToLower); err != nil {
+	declared := func(written string) string {
+		if at := indexOfKey(keys, written); at >= 0 {
+			return keys[at].Name
+		}
+		return strings.ToLower(written)
+	}
+	if err := checkUniqueAs(n, declared); err != nil {
 		return s, err
 	}
 	for i, name := range n.keys {
 		lower := strings.ToLower(name.text)
-		at := slices.IndexFunc(keys, func(k key.Key) bool { return k.Name == lower })
+		at := indexOfKey(keys, name.text)
 		switch {
 		case slices.Contains(others, lower):
 		case at < 0:
 			return s, name.errorf("%s is not a key of %s; %s", join(path, name.shown()), owner, key.Suggest(lower, append(keyNames(keys), others...)))
 		case n.items[i].form != null:
-			v, err := decodeValue(n.items[i], join(path, lower), &keys[at])
+			v, err := decodeValue(n.items[i], join(path, keys[at].Name), &keys[at])
 			if err != nil {
 				return s, err
 			}
-			s.Given[lower] = v
+			s.Given[keys[at].Name] = v
 		}
 	}
 	for _, k := range keys {
@@ -130,8 +146,10 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 			return nil, n.mustBe(path, "one or more values")
 		}
 		return each(n, func(item *node) (json.RawMessage, error) {
-			_, err := word(item)
-			return json.RawMessage(item.value()), err
+			if item.form != scalar && item.form != null {
+				return nil, item.mustBe(path, "one value")
+			}
+			return json.RawMessage(item.json()), nil
 		})
 	case key.Free:
 		if n.form != mapping {
@@ -202,6 +220,9 @@ func decodeWord(n *node, path string, k *key.Key) (any, error) {
 
 func decodeNumber(n *node, path string, within *key.Range) (float64, error) {
 	digits := strings.ReplaceAll(strings.TrimSpace(n.text), "_", "")
+	if number, ok := numberJSON(digits); ok {
+		digits = number
+	}
 	if n.form != scalar || !text.IsNumber(digits) {
 		return 0, n.mustBe(path, "a number")
 	}

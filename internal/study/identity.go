@@ -64,7 +64,10 @@ type Match struct {
 }
 
 // judgingKeys are those that say only what is made of a simulation's outputs.
-var judgingKeys = []string{"decision.objective", "decision.goal", "decision.constraints", "decision.assurance", "decision.tradeoff", "decision.missing"}
+var judgingKeys = []string{
+	"decision.objective", "decision.goal", "decision.constraints", "decision.assurance", "decision.tradeoff",
+	"decision.missing", "decision.missing_in_limits",
+}
 
 // simulatesAs reports whether the stored runs of another cell can be judged by this one's formulas.
 func (c *Cell) simulatesAs(other *Cell) bool {

@@ -4,21 +4,24 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/goccy/go-yaml/token"
 
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A node is a value in a study file. Scalars stay text until a key's kind gives them a type.
+// A node is a value in a study file. A scalar keeps its text, which a key of our own reads according to its kind.
+// The user's own values are typed by YAML instead; see values.go.
 type node struct {
 	form   form
 	origin string // the file, or a flag
 	line   int
 	text   string
 	quoted bool
-	keys   []*node // of a map, in order
-	items  []*node // of a list, or a map's values
+	tag    token.ReservedTagKeyword // of a scalar, such as !!str
+	keys   []*node                  // of a map, in order
+	items  []*node                  // of a list, or a map's values
 }
 
 type form int
@@ -53,17 +56,38 @@ func (n *node) beside(f form, text string) *node {
 	return &node{form: f, origin: n.origin, line: n.line, text: text}
 }
 
-func (n *node) index(name string) int {
+// textBeside returns a new scalar at n's place, which is a text whatever it spells.
+func (n *node) textBeside(text string) *node {
+	made := n.beside(scalar, text)
+	made.quoted = true
+	return made
+}
+
+// exactIndex returns the place of a key in a map, or -1.
+func (n *node) exactIndex(name string) int {
 	if n == nil {
 		return -1
 	}
-	if exact := slices.IndexFunc(n.keys, func(k *node) bool { return k.text == name }); exact >= 0 {
+	return slices.IndexFunc(n.keys, func(k *node) bool { return k.text == name })
+}
+
+// index is exactIndex for a key of our own, which may be written in any letter case.
+func (n *node) index(name string) int {
+	if exact := n.exactIndex(name); exact >= 0 || n == nil {
 		return exact
 	}
 	return slices.IndexFunc(n.keys, func(k *node) bool { return strings.EqualFold(k.text, name) })
 }
 
-// get returns a map's value, or nil. Letter case matters only between keys that differ in nothing else.
+// named returns a map's value under one of the user's names, or nil.
+func (n *node) named(name string) *node {
+	if i := n.exactIndex(name); i >= 0 {
+		return n.items[i]
+	}
+	return nil
+}
+
+// get returns a map's value under a key of our own, or nil. A null counts as no value.
 func (n *node) get(name string) *node {
 	if i := n.index(name); i >= 0 && n.items[i].form != null {
 		return n.items[i]
@@ -79,30 +103,14 @@ func (n *node) block() *node {
 	return &node{form: mapping, origin: n.origin, line: n.line, keys: []*node{n.beside(scalar, "name")}, items: []*node{n}}
 }
 
-// with returns a copy of n in which a path leads to value. A null value removes it.
-func (n *node) with(path []string, value *node) *node {
-	if len(path) == 0 {
-		return value
+// withItems returns a copy of a list or a map in which each item has been changed.
+func (n *node) withItems(change func(i int, item *node) *node) *node {
+	changed := *n
+	changed.items = make([]*node, len(n.items))
+	for i, item := range n.items {
+		changed.items[i] = change(i, item)
 	}
-	changed := value.beside(mapping, "")
-	n = n.block()
-	if n != nil && n.form == mapping {
-		*changed = *n
-		changed.keys = slices.Clone(n.keys)
-		changed.items = slices.Clone(n.items)
-	}
-	child := changed.get(path[0]).with(path[1:], value)
-	switch i := changed.index(path[0]); {
-	case i >= 0 && child.form == null:
-		changed.keys = slices.Delete(changed.keys, i, i+1)
-		changed.items = slices.Delete(changed.items, i, i+1)
-	case i >= 0:
-		changed.items[i] = child
-	case child.form != null:
-		changed.keys = append(changed.keys, value.beside(scalar, path[0]))
-		changed.items = append(changed.items, child)
-	}
-	return changed
+	return &changed
 }
 
 // nearest returns the node at a dotted path, or the last one on the way there.
@@ -117,23 +125,24 @@ func (n *node) nearest(path string) *node {
 	return n
 }
 
-// json returns the node as one line of JSON, in which unquoted numbers and truth values keep their type.
+// json returns the node as one line of JSON. A bare scalar that is JSON already keeps its type, as each of the user's
+// typed values is. Any other becomes a text, so that a key of our own later reads just what was written.
 func (n *node) json() string {
 	if n.form == null {
 		return "null"
 	}
 	if n.form == scalar {
-		if !n.quoted && (text.IsNumber(n.text) && json.Valid([]byte(n.text)) || n.text == "true" || n.text == "false") {
+		isLiteral := n.text == "true" || n.text == "false" || decimalFloat.MatchString(n.text) && json.Valid([]byte(n.text))
+		if isLiteral && !n.quoted {
 			return n.text
 		}
-		quoted, _ := json.Marshal(n.text)
-		return string(quoted)
+		return textJSON(n.text)
 	}
 	parts := make([]string, len(n.items))
 	for i, item := range n.items {
 		parts[i] = item.json()
 		if n.form == mapping {
-			parts[i] = (&node{form: scalar, text: n.keys[i].text, quoted: true}).json() + ":" + parts[i]
+			parts[i] = textJSON(n.keys[i].text) + ":" + parts[i]
 		}
 	}
 	if n.form == list {
@@ -142,21 +151,16 @@ func (n *node) json() string {
 	return "{" + strings.Join(parts, ",") + "}"
 }
 
-// value is json for a scalar, but a number that JSON would write otherwise, such as .5, stays a number.
-func (n *node) value() string {
-	if v, err := strconv.ParseFloat(n.text, 64); err == nil && !n.quoted && text.IsNumber(n.text) && !json.Valid([]byte(n.text)) {
-		return text.Number(v)
-	}
-	return n.json()
-}
-
 // String returns the node as it might be written on one line.
-func (n *node) String() string {
+func (n *node) String() string { return n.written((*node).String, (*node).String) }
+
+// written returns the node on one line, given how to write each of its items and each of its keys.
+func (n *node) written(writeItem, writeKey func(*node) string) string {
 	parts := make([]string, len(n.items))
 	for i, item := range n.items {
-		parts[i] = item.String()
+		parts[i] = writeItem(item)
 		if n.form == mapping {
-			parts[i] = n.keys[i].text + ": " + parts[i]
+			parts[i] = writeKey(n.keys[i]) + ": " + parts[i]
 		}
 	}
 	switch n.form {

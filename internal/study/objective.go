@@ -1,6 +1,7 @@
 package study
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -92,7 +93,10 @@ func coordinate(v *region.Variable, i int) formula.Term {
 	var options []formula.Term
 	var labels []string
 	for k, raw := range v.Choices {
-		option, _ := constants(v.Name, raw) // a choice is a single value
+		option, err := constants(v.Name, raw)
+		if err != nil { // it is null, which a formula can only tell from the others by its label
+			option = formula.One(formula.Text(v.Label(k)))
+		}
 		options = append(options, option.Terms[0])
 		labels = append(labels, v.Label(k))
 	}
@@ -101,12 +105,17 @@ func coordinate(v *region.Variable, i int) formula.Term {
 
 // constants returns a JSON value as an operand.
 func constants(name string, raw json.RawMessage) (formula.Operand, error) {
+	decoder := json.NewDecoder(bytes.NewReader(raw))
+	decoder.UseNumber() // a float64 would be refused an infinity
 	var value any
-	_ = json.Unmarshal(raw, &value) // we wrote it
-	var numbers []float64
+	_ = decoder.Decode(&value) // we wrote it
+	constant := func(number json.Number) formula.Term {
+		v, _ := number.Float64()
+		return formula.Constant(v)
+	}
 	switch value := value.(type) {
-	case float64:
-		return formula.One(formula.Constant(value)), nil
+	case json.Number:
+		return formula.One(constant(value)), nil
 	case string:
 		return formula.One(formula.Text(value)), nil
 	case bool:
@@ -115,12 +124,15 @@ func constants(name string, raw json.RawMessage) (formula.Operand, error) {
 		}
 		return formula.One(formula.Constant(0)), nil
 	}
-	if json.Unmarshal(raw, &numbers) != nil || len(numbers) == 0 {
-		return formula.Operand{}, fmt.Errorf("the parameter %s is not a number, a text or a list of numbers", name)
-	}
+	items, _ := value.([]any)
 	o := formula.Operand{IsList: true}
-	for _, v := range numbers {
-		o.Terms = append(o.Terms, formula.Constant(v))
+	for _, item := range items {
+		if number, ok := item.(json.Number); ok {
+			o.Terms = append(o.Terms, constant(number))
+		}
+	}
+	if len(items) == 0 || len(o.Terms) < len(items) {
+		return formula.Operand{}, fmt.Errorf("the parameter %s is not a number, a text or a list of numbers", name)
 	}
 	return o, nil
 }
@@ -151,6 +163,13 @@ func (c *Cell) readObjective(s key.Settings) error {
 		if err := addConstraint(problem, constraint, names); err != nil {
 			return key.Errorf("constraints", "has %s: %v", text.Clip(constraint, 60), err)
 		}
+	}
+	skipsMissing := s.Text("missing_in_limits") == "skip"
+	if skipsMissing && problem.Limits == nil {
+		return key.Errorf("missing_in_limits", "needs a constraint on an output, such as wait <= 5")
+	}
+	for i := range problem.Limits {
+		problem.Limits[i].SkipsMissing = skipsMissing
 	}
 	if err := c.readTradeoff(s.Texts("tradeoff"), names); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -175,6 +176,10 @@ func setVariable(x []float64, v *region.Variable, value json.RawMessage) error {
 	number, err := strconv.ParseFloat(string(value), 64)
 	if v.Choices != nil {
 		at := slices.IndexFunc(v.Choices, func(choice json.RawMessage) bool { return strings.EqualFold(string(choice), string(value)) })
+		// A choice in the very same letter case comes first.
+		if exact := slices.IndexFunc(v.Choices, func(choice json.RawMessage) bool { return bytes.Equal(choice, value) }); exact >= 0 {
+			at = exact
+		}
 		number, err = float64(at), nil
 	}
 	if v.Size > 0 || err != nil || v.Choices != nil && number < 0 || v.Integer && number != math.Floor(number) {

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"math"
@@ -17,9 +18,12 @@ import (
 // An Outline works out the specs of a stored study whose manifest has none. It reads only
 // the study's document and names, since this program may not have its model.
 type Outline struct {
+	dialect
 	root  *node
 	axes  []axis
 	names OutlineNames
+	// byLabel has the values of each axis.
+	byLabel []map[string]*node
 }
 
 // OutlineNames are what a manifest knows of a study's model.
@@ -35,8 +39,20 @@ func NewOutline(document []byte, names OutlineNames) (*Outline, error) {
 	if err != nil {
 		return nil, err
 	}
-	axes, err := readSweep(root, builtIn(), root.get("samples") != nil)
-	return &Outline{root: root, axes: axes, names: names}, err
+	d := dialect{catalog: builtIn(), isEarlier: true}
+	axes, err := d.readSweep(root, root.get("samples") != nil)
+	byLabel := make([]map[string]*node, len(axes))
+	for k, a := range axes {
+		byLabel[k] = map[string]*node{}
+		for i, value := range a.values {
+			name := label(value) // those formats named the user's values in this way too
+			if a.hasOwnLabels {
+				name = a.labels[i]
+			}
+			byLabel[k][name] = value
+		}
+	}
+	return &Outline{dialect: d, byLabel: byLabel, root: root, axes: axes, names: names}, err
 }
 
 var builtIn = sync.OnceValue(func() *Catalog { return NewCatalog() })
@@ -48,9 +64,10 @@ func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 	}
 	values := make([]*node, len(labels))
 	for k := range o.axes {
-		values[k] = o.axes[k].labelled(labels[k], o.root)
+		// A number that was sampled from a range is its own label.
+		values[k] = cmp.Or(o.byLabel[k][labels[k]], o.root.beside(scalar, labels[k]))
 	}
-	c := &Cell{doc: withSwept(o.root, o.axes, values)}
+	c := &Cell{doc: o.withSwept(o.root, o.axes, values)}
 	decision, err := decode(c.doc.get("decision"), "decision", "decision", decisionKeys)
 	if err != nil {
 		return nil, err

@@ -31,8 +31,7 @@ func parse(origin string, data []byte) (*node, error) {
 	if json.Valid(data) {
 		return parseJSON(origin, data)
 	}
-	// Text pasted from a web page or a chat indents with no-break spaces.
-	tokens := lexer.Tokenize(string(bytes.ReplaceAll(data, []byte("\u00a0"), []byte(" "))))
+	tokens := lexer.Tokenize(string(withPlainSpaces(data)))
 	b := builder{origin: origin, anchors: map[string]ast.Node{}}
 	if err := b.checkDepth(tokens); err != nil {
 		return nil, err
@@ -64,6 +63,19 @@ func parse(origin string, data []byte) (*node, error) {
 		}
 	}
 	return root, nil
+}
+
+var quotedOrNoBreak = regexp.MustCompile(`"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\x{a0}`)
+
+// withPlainSpaces replaces the no-break spaces with which text from a web page or a chat is indented.
+// One that stands between quotes is part of a value, and stays.
+func withPlainSpaces(data []byte) []byte {
+	return quotedOrNoBreak.ReplaceAllFunc(data, func(found []byte) []byte {
+		if string(found) == "\u00a0" {
+			return []byte(" ")
+		}
+		return found
+	})
 }
 
 var jsonComment = regexp.MustCompile(`(?m)(?:^|[,{\["\d]) *\t*(?://|/\*)`)
@@ -136,7 +148,7 @@ func (b *builder) build(from ast.Node, depth int) (*node, error) {
 		}
 		return b.build(target, depth+1)
 	case *ast.TagNode:
-		return b.build(from.Value, depth+1)
+		return b.buildTagged(from, depth)
 	case *ast.MappingKeyNode:
 		return b.build(from.Value, depth+1)
 	case *ast.LiteralNode:
@@ -146,6 +158,10 @@ func (b *builder) build(from ast.Node, depth int) (*node, error) {
 	case *ast.SequenceNode:
 		n.form = list
 		for _, value := range from.Values {
+			if whole, isSplit := splitAtColon(value); isSplit && from.IsFlowStyle {
+				n.items = append(n.items, b.at(value).beside(scalar, whole))
+				continue
+			}
 			item, err := b.build(value, depth+1)
 			if err != nil {
 				return nil, err
@@ -161,6 +177,37 @@ func (b *builder) build(from ast.Node, depth int) (*node, error) {
 		n.form = scalar
 		n.text = t.Value
 		n.quoted = t.Type == token.SingleQuoteType || t.Type == token.DoubleQuoteType
+	}
+	return n, nil
+}
+
+// splitAtColon returns the bare scalar that the library has mistaken for a map, if it has. Within braces it splits a
+// list's item at any colon, as in {opens: [7:30]}, although in YAML only a colon before a space ends a key.
+func splitAtColon(item ast.Node) (whole string, isSplit bool) {
+	pairs, isMap := item.(*ast.MappingNode)
+	if !isMap || len(pairs.Values) != 1 || pairs.Start.Type == token.MappingStartType {
+		return "", false
+	}
+	colon := pairs.Values[0].Start
+	before, after := colon.Prev, colon.Next
+	isBare := func(t *token.Token) bool { return t != nil && t.Indicator == token.NotIndicator }
+	if !isBare(before) || !isBare(after) || after.Value == "" || !strings.HasPrefix(after.Origin, after.Value) {
+		return "", false
+	}
+	return strings.TrimLeft(before.Origin, " \t\r\n") + ":" + after.Value, true
+}
+
+func (b *builder) buildTagged(from *ast.TagNode, depth int) (*node, error) {
+	n, err := b.build(from.Value, depth+1)
+	if err != nil {
+		return nil, err
+	}
+	n.tag = token.ReservedTagKeyword(from.Start.Value)
+	if bare, isNull := from.Value.(*ast.NullNode); isNull && n.tag == token.StringTag {
+		n.form = scalar
+		if bare.Token.Type != token.ImplicitNullType {
+			n.text = bare.Token.Value
+		}
 	}
 	return n, nil
 }
@@ -190,7 +237,7 @@ func (b *builder) buildMap(n *node, pairs []*ast.MappingValueNode, depth int) er
 	}
 	for _, other := range merged {
 		for i, name := range other.keys {
-			if n.index(name.text) < 0 {
+			if n.exactIndex(name.text) < 0 {
 				n.keys = append(n.keys, name)
 				n.items = append(n.items, other.items[i])
 			}

@@ -15,6 +15,7 @@ import (
 type span struct {
 	from, to float64
 	isLog    bool
+	isFloat  bool // a value that happens to be whole is written as a float too
 	at       *node
 }
 
@@ -61,15 +62,22 @@ func (a *axis) pick(u float64) (*node, string) {
 		return a.values[i], a.labels[i]
 	}
 	if a.span.isLog {
-		label := text.Number(onLogScale(a.span.from, a.span.to, u))
-		return a.span.at.beside(scalar, label), label
+		return a.span.valueAt(onLogScale(a.span.from, a.span.to, u))
 	}
 	// Six digits of the range keep labels short, and hide how the processor rounds.
 	width := a.span.to - a.span.from
 	decimals := max(0, 6-int(math.Ceil(math.Log10(width))))
 	v, _ := strconv.ParseFloat(strconv.FormatFloat(a.span.from+float64(u*width), 'f', decimals, 64), 64)
-	label := text.Number(min(max(v, a.span.from), a.span.to))
-	return a.span.at.beside(scalar, label), label
+	return a.span.valueAt(min(max(v, a.span.from), a.span.to))
+}
+
+// valueAt returns a number of the span as a value, and its label.
+func (s *span) valueAt(v float64) (*node, string) {
+	written := text.Number(v)
+	if s.isFloat {
+		written = floatJSON(v)
+	}
+	return s.at.beside(scalar, written), written
 }
 
 // A design is the cells of a study with samples: the first so many distinct points of a fixed sequence.

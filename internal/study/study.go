@@ -35,13 +35,13 @@ type Study struct {
 	// Tables holds what the cells have read of data files, by file and way of reading.
 	Tables map[string]*Table
 
-	catalog *Catalog
-	root    *node
-	axes    []axis
-	looks   map[string]*look
-	design  *design  // nil for a whole grid
-	dir     string   // of the file; empty for a stored study, whose tables are all known
-	paths   []string // of the files that have been read
+	dialect
+	root   *node
+	axes   []axis
+	looks  map[string]*look
+	design *design  // nil for a whole grid
+	dir    string   // of the file; empty for a stored study, whose tables are all known
+	paths  []string // of the files that have been read
 }
 
 // A Source is a study as its author wrote it. Manifests hold it only to show it.
@@ -92,21 +92,23 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 	if len(data) > maxFileSize {
 		return nil, &Error{path, 0, "a study file may have at most 1 MiB; data belongs in a file of its own"}
 	}
+	d := dialect{catalog: c}
 	root, err := parse(path, data)
 	if err == nil && root.form != mapping {
 		err = root.errorf("this is not a study, which has keys such as model and method; submit init writes an example")
 	}
 	for i := 0; i < len(settings) && err == nil; i++ {
-		root, err = override(root, settings[i], c)
+		root, err = d.override(root, settings[i])
 	}
 	if err != nil {
 		return nil, err
 	}
 	if root.get("name") == nil {
 		stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
-		root = root.with([]string{"name"}, root.beside(scalar, regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")))
+		root = d.with(root, []string{"name"}, root.beside(scalar, regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")))
 	}
-	s := &Study{catalog: c, root: root, dir: filepath.Dir(path), paths: []string{path}, Tables: map[string]*Table{}}
+	s := &Study{dialect: d, root: d.withTypedValues(root), Tables: map[string]*Table{}}
+	s.dir, s.paths = filepath.Dir(path), []string{path}
 	written, _ := text.Decode(data, text.CodePages[0])
 	s.Source = &Source{File: filepath.Base(path), Text: string(written), Settings: settings}
 	return s, s.readTop()
@@ -114,11 +116,15 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 
 // Restore returns the study of a stored [Study.Document] and its tables.
 func Restore(document []byte, tables map[string]*Table, c *Catalog) (*Study, error) {
+	return restore(document, tables, dialect{catalog: c})
+}
+
+func restore(document []byte, tables map[string]*Table, d dialect) (*Study, error) {
 	root, err := parse("the stored study", document)
 	if err != nil {
 		return nil, err
 	}
-	s := &Study{catalog: c, root: root, Tables: tables}
+	s := &Study{dialect: d, root: root, Tables: tables}
 	return s, s.readTop()
 }
 
@@ -153,11 +159,11 @@ func (s *Study) readTop() error {
 		return err
 	}
 	s.Samples = top.Int("samples")
-	s.axes, err = readSweep(s.root, s.catalog, s.Samples > 0)
+	s.axes, err = s.readSweep(s.root, s.Samples > 0)
 	if err != nil {
 		return err
 	}
-	s.Cells = 1
+	s.Keys, s.Cells = nil, 1
 	for _, a := range s.axes {
 		s.Keys = append(s.Keys, a.name)
 		s.Cells *= len(a.values)

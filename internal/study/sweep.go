@@ -1,11 +1,11 @@
 package study
 
 import (
+	"math"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -15,51 +15,13 @@ type axis struct {
 	path   []string
 	labels []string
 	values []*node
-	places map[string]int // of the labels
-	span   *span          // in place of those, under samples
+	span   *span // in place of those, under samples
+
+	isUsers      bool // its values reach the simulator with the types that they were written in
+	hasOwnLabels bool // the study names each value, and the tables show that name
 }
 
-// splitPath lowers the letter case of a key, but not within model.parameters.
-func splitPath(dotted string) []string {
-	path := strings.Split(strings.TrimSpace(dotted), ".")
-	for i := range min(len(path), 2) {
-		path[i] = strings.ToLower(path[i])
-	}
-	return path
-}
-
-// laterKeys are those of the top level that came after a user's variable or parameter could have their names, and so yield to one.
-var laterKeys = []string{"show", "observed"}
-
-// pathOf is splitPath for a key that may also be the bare name of a variable or a parameter. It returns the key's name too.
-func pathOf(root *node, dotted string, c *Catalog) (path []string, name string) {
-	path = splitPath(dotted)
-	name = strings.Join(path, ".")
-	top := slices.DeleteFunc(slices.Concat(keyNames(rootKeys), blockNames), func(own string) bool { return slices.Contains(laterKeys, own) })
-	if len(path) > 1 || slices.Contains(top, name) {
-		return path, name
-	}
-	model := root.get("model").block()
-	variables, parameters := root.get("decision").get("variables"), model.get("parameters")
-	if i := variables.index(strings.TrimSpace(dotted)); i >= 0 {
-		return []string{"decision", "variables", variables.keys[i].text, "fixed"}, variables.keys[i].text
-	}
-	if i := parameters.index(strings.TrimSpace(dotted)); i >= 0 {
-		return []string{"model", "parameters", parameters.keys[i].text}, parameters.keys[i].text
-	}
-	// A function's parameter need not be declared, but a slip in a key of our own must not pass for one.
-	if isFunction(model) && text.IsIdentifier(name) && !slices.ContainsFunc(top, func(own string) bool { return key.IsSlip(name, own) }) {
-		return []string{"model", "parameters", strings.TrimSpace(dotted)}, strings.TrimSpace(dotted)
-	}
-	for _, entry := range c.Models {
-		if chosen := model.get("name"); chosen != nil && strings.EqualFold(chosen.text, entry.Name) && slices.Contains(keyNames(entry.Keys), name) {
-			return []string{"model", name}, name
-		}
-	}
-	return path, name
-}
-
-func readSweep(root *node, c *Catalog, sampled bool) (axes []axis, err error) {
+func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 	sweep := root.get("sweep")
 	if sweep == nil {
 		return nil, nil
@@ -68,8 +30,11 @@ func readSweep(root *node, c *Catalog, sampled bool) (axes []axis, err error) {
 		return nil, sweep.mustBe("sweep", "a map from keys, such as method.alpha, to their values")
 	}
 	err = checkUniqueAs(sweep, func(key string) string {
-		_, name := pathOf(root, key, c)
-		return name
+		path, name := d.pathOf(root, key)
+		if d.isEarlier {
+			return name
+		}
+		return strings.Join(path, ".") // a parameter has a bare name and a whole one
 	})
 	if err != nil {
 		return nil, err
@@ -77,16 +42,19 @@ func readSweep(root *node, c *Catalog, sampled bool) (axes []axis, err error) {
 	cells := 1
 	for i, name := range sweep.keys {
 		var a axis
-		a.path, a.name = pathOf(root, name.text, c)
+		a.path, a.name = d.pathOf(root, name.text)
+		a.isUsers = inParameters(a.path) || isUsersValue(a.path) && choicesAt(root, a.path) != nil
 		if slices.Contains([]string{"name", "description", "replications", "samples", "until", "execution", "sweep", ""}, a.path[0]) || len(a.path) > maxDepth {
 			return nil, name.errorf("%s cannot be swept", name.shown())
 		}
 		isSpan := false
 		if sampled {
-			isSpan, err = a.readSpan(sweep.items[i], "sweep."+name.text, takesWholeNumbers(root, a.path, c))
+			isSpan, err = a.readSpan(sweep.items[i], "sweep."+name.text, takesWholeNumbers(root, a.path, d.catalog))
 		}
-		if !isSpan && err == nil {
-			err = a.read(sweep.items[i], "sweep."+name.text)
+		if isSpan {
+			a.span.isFloat = a.isUsers && !d.isEarlier
+		} else if err == nil {
+			err = d.readAxis(&a, sweep.items[i], "sweep."+name.text)
 		}
 		if err != nil {
 			return nil, err
@@ -104,51 +72,77 @@ func isRange(n *node) bool {
 	return n.get("from") != nil && n.get("to") != nil && n.get("from").form == scalar
 }
 
-func (a *axis) read(n *node, path string) error {
+// readAxis sets an axis's values and labels from what the sweep has for its key.
+func (d dialect) readAxis(a *axis, n *node, path string) error {
 	switch {
 	case isRange(n):
 		numbers, err := decodeAxis(n, path, nil)
 		if err != nil {
 			return err
 		}
+		spell := text.Number
+		if a.isUsers && !d.isEarlier {
+			spell = spellingOf(n, numbers)
+		}
 		for _, v := range numbers {
-			a.values = append(a.values, n.beside(scalar, text.Number(v)))
+			a.values = append(a.values, n.beside(scalar, spell(v)))
 		}
 	case n.form == scalar || len(n.items) == 0:
 		return n.mustBe(path, "a list of values, a map from labels to values, or {from, to, step}")
 	default:
 		a.values = n.items
+		a.hasOwnLabels = n.form == mapping
 	}
-	a.places = map[string]int{}
+	seen := map[string]bool{}
 	for i, value := range a.values {
-		name := label(value)
-		if n.form == mapping && !isRange(n) {
+		var name string
+		switch {
+		case a.hasOwnLabels:
 			name = n.keys[i].text
+		case a.isUsers:
+			name = valueLabel(value)
+		default:
+			name = label(value)
 		}
-		if _, seen := a.places[name]; seen {
-			return value.errorf("%s has %s twice", path, value.shown())
+		if seen[name] {
+			return value.errorf("%s has %s twice; to tell two such values apart, write it as a map from labels to values",
+				path, value.shown())
 		}
+		seen[name] = true
 		a.labels = append(a.labels, name)
-		a.places[name] = i
 	}
 	return nil
 }
 
-// labelled returns the value that has a label. A number that was sampled from a range is its own label.
-func (a *axis) labelled(label string, near *node) *node {
-	if i, ok := a.places[label]; ok {
-		return a.values[i]
+// spellingOf returns how the numbers of a range are written, so that all of them have one type. They are integers
+// only if the range is written with nothing else, and each of them is whole.
+func spellingOf(n *node, numbers []float64) func(float64) string {
+	if slices.ContainsFunc(numbers, func(v float64) bool { return v != math.Trunc(v) }) {
+		return floatJSON
 	}
-	return near.beside(scalar, label)
+	spell := func(v float64) string { return strconv.FormatFloat(v, 'f', 0, 64) }
+	for _, name := range []string{"from", "to", "step"} {
+		if n.get(name) == nil {
+			continue
+		}
+		switch number, _ := numberJSON(strings.ReplaceAll(n.get(name).text, "_", "")); {
+		case hasExponent(number): // the values are floats that are shown without a point, as 2e5 is
+			spell = func(v float64) string { return strconv.FormatFloat(v, 'e', -1, 64) }
+		case !isIntegerJSON(number):
+			return floatJSON
+		}
+	}
+	return spell
 }
 
-// label names a swept value that the study did not label.
+// label names a swept value of a key of our own.
 func label(n *node) string {
 	switch {
 	case n.form == list && len(n.items) == 1, n.form == mapping && len(n.items) == 1 && n.get("name") != nil:
 		return label(n.items[0])
-	case text.IsNumber(n.text):
-		v, _ := strconv.ParseFloat(n.text, 64)
+	}
+	if number, ok := numberJSON(n.text); ok && text.IsNumber(number) {
+		v, _ := strconv.ParseFloat(number, 64)
 		return text.Number(v)
 	}
 	return n.String()
@@ -169,14 +163,8 @@ func (s *Study) valuesOf(i int) (values []*node, labels []string) {
 	return values, labels
 }
 
-// resolve returns the document of cell i, and its labels.
-func (s *Study) resolve(i int) (*node, []string) {
-	values, labels := s.valuesOf(i)
-	return withSwept(s.root, s.axes, values), labels
-}
-
 // withSwept returns a document with one value of each axis in its place.
-func withSwept(doc *node, axes []axis, values []*node) *node {
+func (d dialect) withSwept(doc *node, axes []axis, values []*node) *node {
 	order := make([]int, len(axes))
 	for k := range order {
 		order[k] = k
@@ -184,57 +172,29 @@ func withSwept(doc *node, axes []axis, values []*node) *node {
 	// A whole block goes in before the keys inside it.
 	slices.SortStableFunc(order, func(a, b int) int { return len(axes[a].path) - len(axes[b].path) })
 	for _, k := range order {
-		doc = doc.with(axes[k].path, values[k])
+		parameters := doc.get("model").get("parameters")
+		doc = d.with(doc, axes[k].path, values[k])
+		if path := axes[k].path; len(path) <= 2 && hasPrefix(parametersPath, path...) && !d.isEarlier {
+			doc = d.withParametersOver(doc, parameters)
+		}
 	}
 	return doc
 }
 
-// override applies one --set key=value. It replaces a sweep of that key, and
-// reaches into each value of a sweep of a block around it.
-func override(root *node, setting string, c *Catalog) (*node, error) {
-	origin := "--set " + text.Clip(setting, 60)
-	name, source, found := strings.Cut(setting, "=")
-	path, _ := pathOf(root, name, c)
-	own := strings.TrimSpace(name)
-	isUndeclared := len(path) == 3 && root.get("model").get("parameters").index(own) < 0
-	if slices.Contains(laterKeys, own) && isUndeclared && strings.ContainsAny(source, "[{") {
-		path = []string{own}
+var parametersPath = []string{"model", "parameters"}
+
+// withParametersOver returns a document whose parameters, which a swept block has set, apply on top of the study's.
+func (d dialect) withParametersOver(doc, studys *node) *node {
+	model := doc.get("model")
+	swept := model.get("parameters")
+	name := model.block().get("name")
+	takesParameters := name == nil || strings.EqualFold(name.text, "external")
+	if studys == nil || !takesParameters || swept != nil && swept.form != mapping {
+		return doc
 	}
-	if !found || slices.Contains(path, "") || len(path) > maxDepth {
-		return nil, &Error{origin, 0, "write key=value, as in method.alpha=0.9"}
+	doc = d.with(doc, parametersPath, studys)
+	for i := 0; swept != nil && i < len(swept.keys); i++ {
+		doc = d.with(doc, []string{"model", "parameters", swept.keys[i].text}, swept.items[i])
 	}
-	value := &node{form: scalar, origin: origin, text: strings.TrimSpace(source)}
-	if value.text == "" || value.text == "null" || strings.ContainsRune(`[{"'`, rune(value.text[0])) {
-		var err error
-		value, err = parse(origin, []byte(value.text))
-		if err != nil {
-			return nil, err
-		}
-	}
-	if path[0] == "sweep" && len(path) > 1 {
-		_, swept, _ := strings.Cut(strings.TrimSpace(name), ".")
-		return root.with([]string{"sweep", swept}, value), nil
-	}
-	root = root.with(path, value)
-	sweep := root.get("sweep")
-	for i := 0; sweep != nil && i < len(sweep.keys); i++ {
-		at := []string{"sweep", sweep.keys[i].text}
-		swept, _ := pathOf(root, sweep.keys[i].text, c)
-		switch {
-		case slices.Equal(swept, path):
-			root = root.with(at, value.beside(null, ""))
-		case len(swept) < len(path) && slices.Equal(swept, path[:len(swept)]):
-			var a axis
-			if err := a.read(sweep.items[i], "sweep."+at[1]); err != nil {
-				return nil, err
-			}
-			labelled := sweep.items[i].beside(mapping, "")
-			for j, block := range a.values {
-				labelled.keys = append(labelled.keys, block.beside(scalar, a.labels[j]))
-				labelled.items = append(labelled.items, block.with(path[len(swept):], value))
-			}
-			root = root.with(at, labelled)
-		}
-	}
-	return root, nil
+	return doc
 }

@@ -190,7 +190,13 @@ func valueOf(v *region.Variable, i int, s key.Settings, name string) (float64, e
 		var labels []string
 		for k := range v.Choices {
 			labels = append(labels, v.Label(k))
-			if own, notNumber := strconv.ParseFloat(labels[k], 64); labels[k] == given || err == nil && notNumber == nil && own == number {
+		}
+		// The very same spelling comes first, because "1.1" and "1.10" may both be choices.
+		if k := slices.Index(labels, given); k >= 0 {
+			return float64(k), nil
+		}
+		for k, label := range labels {
+			if own, notNumber := strconv.ParseFloat(label, 64); err == nil && notNumber == nil && own == number {
 				return float64(k), nil
 			}
 		}

@@ -1,0 +1,158 @@
+package study
+
+import (
+	"encoding/json"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A study must never mix runs that were made with two meanings of a value. A stored document says what type each value
+// had, so that most studies of formats 1 to 3 mean today what they always did. But the versions that stored them
+//
+//   - ignored letter case in the user's names, and took a swept null for no value;
+//   - dropped the study's parameters under a swept block;
+//   - gave the whole values of a range as integers, and the others as floats;
+//   - gave a plain program its numbers as they were spelled, and R a list of mixed types as a vector.
+//
+// A study to which any of that makes a difference is read in the earlier dialect for life.
+
+// RestoreEarlier is [Restore] for such a study.
+func RestoreEarlier(document []byte, tables map[string]*Table, c *Catalog) (*Study, error) {
+	return restore(document, tables, dialect{catalog: c, isEarlier: true})
+}
+
+// EarlierMeaning returns an example of what a simulator gets from a document of formats 1 to 3, and would get
+// otherwise from the same document today. It returns "" if there is none.
+func EarlierMeaning(document []byte) string {
+	earlier, err := RestoreEarlier(document, nil, builtIn())
+	if err != nil {
+		return "" // whatever goes on with the study will meet the error too
+	}
+	today, err := Restore(document, nil, builtIn())
+	if err != nil {
+		return "a key is swept twice"
+	}
+	return differenceOf(earlier, today, true)
+}
+
+// IsEarlier reports whether the study is read in the earlier dialect.
+func (s *Study) IsEarlier() bool { return s.isEarlier }
+
+// AsEarlier returns the study in the earlier dialect, so that it can go on with a stored one that has it. The whole
+// values of a range may then stay integers, but a study in which a simulator would get another value is refused.
+func (s *Study) AsEarlier() (*Study, error) {
+	earlier := *s
+	earlier.isEarlier = true
+	difference := "letter case did not count in the swept names"
+	if earlier.readTop() == nil {
+		difference = differenceOf(&earlier, s, false)
+	}
+	if difference != "" {
+		return nil, &Changed{s.Name, []string{"the version that began it read its values in another way: " + difference}}
+	}
+	return &earlier, nil
+}
+
+// differenceOf describes the first value that differs between two readings of a study, or returns "".
+// If spellingCounts, 2 differs from 2.0.
+func differenceOf(earlier, today *Study, spellingCounts bool) string {
+	for i := range min(earlier.Cells, today.Cells) {
+		was, now := earlier.usersValues(i), today.usersValues(i)
+		for _, name := range slices.Concat(was.keys, now.keys) {
+			before, after := was.named(name.text), now.named(name.text)
+			if !reflect.DeepEqual(decoded(before, spellingCounts), decoded(after, spellingCounts)) {
+				return fmt.Sprintf("in cell %d, %s was %s and would now be %s", i+1, name.text, quote(before), quote(after))
+			}
+		}
+	}
+	return ""
+}
+
+// usersValues returns all those of a cell, as a map from their whole keys.
+func (s *Study) usersValues(cell int) *node {
+	all := &node{form: mapping}
+	swept, _ := s.valuesOf(cell)
+	changeValues(s.documentWith(swept), nil, func(path []string, value *node) *node {
+		all.keys = append(all.keys, value.textBeside(strings.Join(path, ".")))
+		all.items = append(all.items, value)
+		if isVariableKey(path, "start", "fixed") {
+			// The variable decides the type of these, and so their spelling makes no difference.
+			all.items[len(all.items)-1] = value.textBeside(label(value))
+		}
+		return value
+	})
+	return all
+}
+
+// decoded returns a value, which may be nil, in a form that can be compared.
+func decoded(n *node, keepsSpelling bool) []any {
+	if n == nil {
+		return nil
+	}
+	decoder := json.NewDecoder(strings.NewReader(n.json()))
+	if keepsSpelling {
+		decoder.UseNumber()
+	}
+	var value any
+	_ = decoder.Decode(&value) // we wrote it
+	return []any{value}
+}
+
+func quote(n *node) string {
+	if n == nil {
+		return "not given"
+	}
+	return text.Clip(n.json(), 60)
+}
+
+// withEarlierValues returns a cell's document with the values that a plain program or an R function used to get.
+func withEarlierValues(doc *node) *node {
+	model := doc.get("model")
+	return changeValues(doc, nil, func(path []string, value *node) *node {
+		switch {
+		case inParameters(path) && model.get("run") != nil:
+			return withEmptyNulls(value)
+		case inParameters(path) && model.get("r") != nil:
+			return asVectors(value)
+		}
+		return value
+	})
+}
+
+// withEmptyNulls makes an empty argument of a null, alone or in a list.
+func withEmptyNulls(n *node) *node {
+	switch n.form {
+	case null:
+		return n.textBeside("")
+	case list:
+		return n.withItems(func(_ int, item *node) *node { return withEmptyNulls(item) })
+	}
+	return n
+}
+
+// asVectors gives one type to the items of each list of single values, as R's c() does.
+func asVectors(n *node) *node {
+	if n.form != list || slices.ContainsFunc(n.items, func(item *node) bool { return item.form != scalar }) {
+		return n.withItems(func(_ int, item *node) *node { return asVectors(item) })
+	}
+	hasText := slices.ContainsFunc(n.items, func(item *node) bool { return item.quoted })
+	hasNumber := slices.ContainsFunc(n.items, func(item *node) bool { return text.IsNumber(item.text) })
+	return n.withItems(func(_ int, item *node) *node {
+		isTruth := !item.quoted && !text.IsNumber(item.text)
+		switch {
+		case hasText && isTruth:
+			return item.textBeside(strings.ToUpper(item.text))
+		case hasText && !item.quoted:
+			return item.textBeside(label(item))
+		case hasNumber && isTruth && item.text == "true":
+			return item.beside(scalar, "1")
+		case hasNumber && isTruth:
+			return item.beside(scalar, "0")
+		}
+		return item
+	})
+}
