@@ -14,6 +14,13 @@ import (
 // Over returns the manifest of the draft as a growth of the stored study, which
 // may be nil. It keeps that study's blocks, and reports whether it adds any.
 func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Manifest, grown bool, _ error) {
+	if stored != nil && stored.Lacks.TypedValues && !d.study.IsEarlier() {
+		earlier, err := d.asEarlier()
+		if err != nil {
+			return nil, false, err
+		}
+		return earlier.Over(stored, catalog)
+	}
 	if d.takesBackRaise(stored) {
 		m, _, err := d.Over(stored.BeforeRaise, catalog)
 		return m, true, err // which must replace the stored manifest, even if no run is left to do
@@ -80,6 +87,15 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		m.Seconds = stored.Seconds
 	}
 	return &m, len(spans) > 0, nil
+}
+
+// asEarlier returns the draft with the values that the runs of an earlier version's study got.
+func (d *Draft) asEarlier() (*Draft, error) {
+	earlier, err := d.study.AsEarlier()
+	if err != nil {
+		return nil, err
+	}
+	return d.redraft(earlier)
 }
 
 // redraft returns the draft of a variant of its study, with what was found of the simulator.

@@ -27,6 +27,10 @@ func (m *Manifest) migrate() error {
 	// Every process must arrive at the same identity. The time of creation is in nanoseconds, and never changes.
 	m.Identity = fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, m.Created.UnixNano())))
 	m.Lacks.Identity = true
+	if m.Simulator != nil {
+		m.Simulator.Unguarded = true
+	}
+	m.keepEarlierValues()
 	if m.Format < 3 {
 		m.Lacks.Ranges = true
 		m.Lacks.OwnValues = true
@@ -41,6 +45,18 @@ func (m *Manifest) migrate() error {
 		m.AssumedTruth = m.HasRealData() && !m.StatesTruth() && m.Has("true_value")
 	}
 	return nil
+}
+
+// keepEarlierValues notes whether the study's simulator got other values than its document means today.
+func (m *Manifest) keepEarlierValues() {
+	if _, hasSimulator := m.Models["external"]; !hasSimulator {
+		return
+	}
+	if example := study.EarlierMeaning(m.Document); example != "" {
+		m.Lacks.TypedValues = true
+		m.Warnings = append(m.Warnings, "an earlier version began this study, and read its values in another way: "+example+
+			". All its runs keep the earlier values; submit run --fresh starts anew with today's")
+	}
 }
 
 // RaiseFormat stores the manifest in today's format, if it was read in an earlier one. A worker calls it before it
