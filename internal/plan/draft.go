@@ -64,6 +64,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 func (d *Draft) addCell(c *study.Cell) {
 	model, method := &c.Plan.Problem.Model, c.Plan.Method
 	cell := record.Cell{ID: c.ID, Labels: c.Labels, Spec: c.Spec(), Excluded: c.Plan.Problem.Excluded}
+	cell.SetValues(c.Values)
 	if len(method.Budgets) > 1 {
 		cell.Budgets = method.Budgets
 	}

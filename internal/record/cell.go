@@ -13,6 +13,8 @@ import (
 type Cell struct {
 	ID     string   `json:"id"`
 	Labels []string `json:"labels"`
+	// Values are its swept values with their types, if the labels do not spell them; see [Cell.Setting].
+	Values []json.RawMessage `json:"values,omitempty"`
 	// Budgets are those that it has had, if it has had several.
 	Budgets []int `json:"budgets,omitempty"`
 	// FormerIDs are those that it had under lower budgets, the latest first. Its runs go on from theirs; see ends.go.

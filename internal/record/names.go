@@ -69,15 +69,31 @@ func (m *Manifest) DecisionColumns() []string {
 func (m *Manifest) numberField(name string, c int) Field {
 	v := m.Variable(name)
 	if v != nil && v.Choices != nil {
-		return Field{Name: name, Text: func(r *Rows, i int) string {
-			if math.IsNaN(r.Numbers[c][i]) {
-				return ""
-			}
-			return v.Label(int(r.Numbers[c][i]))
-		}}
+		return ChoiceField(name, v, func(r *Rows, i int) float64 { return r.Numbers[c][i] })
 	}
 	whole := v != nil && v.Integer || run.Whole(name) && !m.IsOwn(name)
 	return Field{Name: name, Whole: whole, Number: func(r *Rows, i int) float64 { return r.Numbers[c][i] }}
+}
+
+// ChoiceField returns a column of a variable's choices. Index returns that of a row's choice, or NaN for none.
+func ChoiceField(name string, v *region.Variable, index func(r *Rows, i int) float64) Field {
+	f := Field{Name: name}
+	for k, choice := range v.Choices {
+		f.Settings = append(f.Settings, Setting{Label: v.Label(k), Value: choice})
+	}
+	f.Setting = func(r *Rows, i int) int {
+		if k := index(r, i); !math.IsNaN(k) {
+			return int(k)
+		}
+		return -1
+	}
+	f.Text = func(r *Rows, i int) string {
+		if k := f.Setting(r, i); k >= 0 {
+			return f.Settings[k].Label
+		}
+		return ""
+	}
+	return f
 }
 
 // choiceIndices returns the index of each of a column's choices by its text, or nil if it has none.

@@ -14,7 +14,6 @@ import (
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Field is a column of a table as it is written out.
@@ -23,25 +22,10 @@ type Field struct {
 	Whole  bool
 	Number func(rows *Rows, i int) float64 // NaN for none; nil in a column of text
 	Text   func(rows *Rows, i int) string  // "" for none
-}
 
-// LabelFields returns the cell's number and the swept keys. A key whose labels are all numbers is numeric.
-func (m *Manifest) LabelFields() []Field {
-	fields := []Field{{Name: "cell", Whole: true, Number: func(r *Rows, _ int) float64 { return float64(r.Cell + 1) }}}
-	for k, name := range m.Keys {
-		f := Field{Name: name, Text: func(r *Rows, _ int) string { return m.Cells[r.Cell].Labels[k] }}
-		numbers := make([]float64, 0, len(m.Cells))
-		for _, c := range m.Cells {
-			if v, _ := strconv.ParseFloat(c.Labels[k], 64); text.IsNumber(c.Labels[k]) && text.Number(v) == c.Labels[k] {
-				numbers = append(numbers, v)
-			}
-		}
-		if len(numbers) == len(m.Cells) {
-			f = Field{Name: name, Number: func(r *Rows, _ int) float64 { return numbers[r.Cell] }}
-		}
-		fields = append(fields, f)
-	}
-	return fields
+	// A column of values that the study states has them here too, so that a table can show each with its own type.
+	Settings []Setting
+	Setting  func(rows *Rows, i int) int // an index into those, or -1 for none
 }
 
 // Fields returns the columns of a table.
@@ -79,6 +63,7 @@ func (o ordered) Fields() []parquet.Field { return o.fields }
 type ParquetWriter struct {
 	w        *parquet.GenericWriter[any]
 	fields   []Field
+	settings [][]parquet.Value // of each field that has some
 	values   []parquet.Value
 	buffered int
 }
@@ -86,20 +71,27 @@ type ParquetWriter struct {
 // NewParquetWriter starts a file with the given columns.
 func NewParquetWriter(to io.Writer, fields []Field) *ParquetWriter {
 	root := ordered{Group: parquet.Group{}}
-	for _, f := range fields {
+	settings := make([][]parquet.Value, len(fields))
+	for c, f := range fields {
 		node := parquet.Leaf(parquet.DoubleType)
-		if f.Number == nil {
-			node = parquet.Encoded(parquet.String(), &parquet.RLEDictionary)
-		} else if f.Whole {
+		switch {
+		case f.Setting != nil:
+			node, settings[c] = parquetColumn(f.Settings)
+		case f.Number == nil:
+			node = textColumn()
+		case f.Whole:
 			node = parquet.Int(64)
 		}
 		root.Group[f.Name] = parquet.Optional(node)
 		root.fields = append(root.fields, parquet.Group{f.Name: root.Group[f.Name]}.Fields()...)
 	}
-	return &ParquetWriter{fields: fields, w: parquet.NewGenericWriter[any](to, parquet.NewSchema("simsweep", root),
+	w := parquet.NewGenericWriter[any](to, parquet.NewSchema("simsweep", root),
 		parquet.Compression(&parquet.Snappy), parquet.CreatedBy("simsweep", "1", "format"),
-		parquet.PageBufferSize(128<<10))}
+		parquet.PageBufferSize(128<<10))
+	return &ParquetWriter{w: w, fields: fields, settings: settings}
 }
+
+func textColumn() parquet.Node { return parquet.Encoded(parquet.String(), &parquet.RLEDictionary) }
 
 // Write adds rows.
 func (p *ParquetWriter) Write(rows *Rows) error {
@@ -108,7 +100,11 @@ func (p *ParquetWriter) Write(rows *Rows) error {
 		p.values = slices.Grow(p.values[:0], rows.Len())[:rows.Len()]
 		for i := range p.values {
 			p.values[i] = parquet.Value{}.Level(0, 0, c)
-			if f.Number == nil {
+			if f.Setting != nil {
+				if at := f.Setting(rows, i); at >= 0 && !p.settings[c][at].IsNull() {
+					p.values[i] = p.settings[c][at].Level(0, 1, c)
+				}
+			} else if f.Number == nil {
 				if s := f.Text(rows, i); s != "" {
 					p.values[i] = parquet.ByteArrayValue([]byte(s)).Level(0, 1, c)
 				}
@@ -189,6 +185,10 @@ func (s *Study) encodeFile(t Table, key string, members []*Rows, claim int) ([]b
 func (m *Manifest) storedFields(t Table) []Field {
 	fields := m.Fields(t)
 	fields[0] = Field{Name: "cell_id", Text: func(r *Rows, _ int) string { return m.Cells[r.Cell].ID }}
+	for c := range fields {
+		// A stored file has only numbers and labels. A type that rests on every cell's value could change as the study grows.
+		fields[c].Settings, fields[c].Setting = nil, nil
+	}
 	if t == Trace {
 		return fields
 	}

@@ -1,9 +1,7 @@
 package table
 
 import (
-	"encoding/json"
 	"math"
-	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/present/summary"
@@ -19,10 +17,11 @@ type Answer struct {
 	Failed     int      `json:"failed"` // runs
 	// Budgets are those that every cell has had, or null unless there were several.
 	Budgets []int `json:"budgets"`
+	// Doubtful is null if there is neither a doubt nor a cell to use.
+	Doubtful *bool `json:"doubtful"`
 
 	// The rest is of the only cell or the best one, and is null if there is neither.
 	Cell       *int              `json:"cell"` // from 1
-	Doubtful   *bool             `json:"doubtful"`
 	Settings   map[string]any    `json:"settings"`
 	Decision   map[string]any    `json:"decision"`
 	Results    map[string]amount `json:"results"`
@@ -47,17 +46,19 @@ func AnswerOf(s *summary.Summary) Answer {
 	for i := range s.Cells {
 		a.Failed += s.Cells[i].Failed
 	}
+	if isDoubtful := s.Answer.Doubt != analysis.NoDoubt; isDoubtful || s.Answer.Form == analysis.OneCell {
+		a.Doubtful = new(isDoubtful)
+	}
 	if s.Answer.Form != analysis.OneCell {
 		return a
 	}
 	cell := s.Answer.Cell
 	a.Cell = new(cell + 1)
-	a.Doubtful = new(s.Cells[cell].Doubt != analysis.NoDoubt)
 	a.ChanceKept = known(s.Cells[cell].ChanceKept)
 	a.Decision = decisionOf(s.Result, cell)
 	a.Settings = map[string]any{}
 	for k, key := range s.Study.Keys {
-		value := labelValue(s.Study.Cells[cell].Labels[k])
+		value := s.Study.Cells[cell].Setting(k).Value
 		if s.Study.Variables.Find(key) == nil {
 			a.Settings[key] = value
 		} else if _, found := a.Decision[key]; !found {
@@ -83,14 +84,6 @@ func known(v float64) *float64 {
 		return nil
 	}
 	return &v
-}
-
-// labelValue returns a swept value as the number, truth value or list that it spells, or else as text.
-func labelValue(label string) any {
-	if json.Valid([]byte(label)) && label != "null" && !strings.HasPrefix(label, `"`) {
-		return json.RawMessage(label)
-	}
-	return label
 }
 
 // decisionOf returns a cell's decision by the names that a simulator knows it by.
@@ -121,14 +114,10 @@ func coordinateOf(r *analysis.Result, cell int, column string) any {
 	if c.Recommended != nil {
 		value = r.Recommended(cell, column).Mean
 	}
+	if r.Study.IsChoice(column) && c.Recommended == nil {
+		value = commonestChoice(r, cell, column)
+	}
 	switch {
-	case r.Study.IsChoice(column) && c.Recommended == nil:
-		for i, choice := range v.Choices {
-			if v.Label(i) == c.Choices[column].Label {
-				return choice
-			}
-		}
-		return nil
 	case known(value) == nil:
 		return nil
 	case r.Study.IsChoice(column):

@@ -63,6 +63,23 @@ func (t *summaryTable) text(name string, of func(cell int) string) {
 	t.fields = append(t.fields, record.Field{Name: name, Text: func(r *record.Rows, _ int) string { return of(r.Cell) }})
 }
 
+// choice adds a column that shows one of the choices of a column of the final table, by its index.
+func (t *summaryTable) choice(name, column string, of func(cell int) float64) {
+	index := func(r *record.Rows, _ int) float64 { return of(r.Cell) }
+	t.fields = append(t.fields, record.ChoiceField(name, t.Study.Variable(column), index))
+}
+
+// commonestChoice returns the index of the choice that most of a cell's runs made, or NaN.
+func commonestChoice(r *analysis.Result, cell int, column string) float64 {
+	v := r.Study.Variable(column)
+	for i := range v.Choices {
+		if v.Label(i) == r.Cells[cell].Choices[column].Label {
+			return float64(i)
+		}
+	}
+	return math.NaN()
+}
+
 // ends adds the two ends of an interval.
 func (t *summaryTable) ends(stem string, of func(cell int) stats.Interval) {
 	t.number(stem+"_ci_low", func(i int) float64 { return of(i).Low })
@@ -87,7 +104,7 @@ func (t *summaryTable) addColumn(column string) {
 	mean := func(i int) stats.Interval { return t.Mean(i, column) }
 	switch isOwn := t.Study.IsOwn(column); {
 	case t.Study.IsChoice(column):
-		t.text(column, func(i int) string { return t.Cells[i].Choices[column].Label })
+		t.choice(column, column, func(i int) float64 { return commonestChoice(t.Result, i, column) })
 		return
 	case !isOwn && isAside(column):
 		return
@@ -144,12 +161,7 @@ func (t *summaryTable) addRecommendations() {
 			t.number(column+"_recommended", value)
 			continue
 		}
-		t.text(column+"_recommended", func(i int) string {
-			if math.IsNaN(value(i)) {
-				return ""
-			}
-			return t.Study.Variable(column).Label(int(value(i)))
-		})
+		t.choice(column+"_recommended", column, value)
 	}
 }
 

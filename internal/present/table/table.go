@@ -99,24 +99,53 @@ func live(ctx context.Context, s *record.Study) ([]record.Field, source, error) 
 type syntax struct {
 	before []string // each field
 	none   string
-	quote  func(string) string
+	// infinity has a minus sign before it if it is negative.
+	infinity string
+	quote    func(string) string
+	setting  func(record.Setting) string
 }
 
 func (x *syntax) appendRow(line []byte, fields []record.Field, rows *record.Rows, i int) []byte {
 	for c := range fields {
-		line = append(line, x.before[c]...)
-		if f := &fields[c]; f.Number != nil {
-			if v := f.Number(rows, i); !math.IsNaN(v) && !math.IsInf(v, 0) {
-				line = text.AppendNumber(line, v)
-				continue
-			}
-		} else if s := f.Text(rows, i); s != "" {
-			line = append(line, x.quote(s)...)
-			continue
-		}
-		line = append(line, x.none...)
+		line = x.appendField(append(line, x.before[c]...), &fields[c], rows, i)
 	}
 	return line
+}
+
+func (x *syntax) appendField(line []byte, f *record.Field, rows *record.Rows, i int) []byte {
+	switch {
+	case f.Setting != nil:
+		if at := f.Setting(rows, i); at >= 0 {
+			return append(line, x.setting(f.Settings[at])...)
+		}
+	case f.Number != nil:
+		switch v := f.Number(rows, i); {
+		case math.IsInf(v, 1):
+			return append(line, x.infinity...)
+		case math.IsInf(v, -1):
+			return append(append(line, '-'), x.infinity...)
+		case !math.IsNaN(v):
+			return text.AppendNumber(line, v)
+		}
+	default:
+		if s := f.Text(rows, i); s != "" {
+			return append(line, x.quote(s)...)
+		}
+	}
+	return append(line, x.none...)
+}
+
+func settingInCSV(s record.Setting) string {
+	if first := s.Value[0]; first == '-' || '0' <= first && first <= '9' { // a number needs no guard
+		return s.Label
+	}
+	return quoteCSV(s.Label)
+}
+
+// settingInJSON writes a value on one line, although the manifest may have indented it.
+func settingInJSON(s record.Setting) string {
+	compact, _ := json.Marshal(s.Value) // it is valid
+	return text.PrintableJSON(compact)
 }
 
 func quoteCSV(s string) string {
@@ -129,7 +158,7 @@ func quoteCSV(s string) string {
 }
 
 func writeCSV(out *bufio.Writer, fields []record.Field, each source) error {
-	x := syntax{quote: quoteCSV}
+	x := syntax{infinity: "inf", quote: quoteCSV, setting: settingInCSV}
 	for c, f := range fields {
 		x.before = append(x.before, ","[:min(c, 1)])
 		_, _ = out.WriteString(x.before[c] + quoteCSV(f.Name)) // the writer keeps its error
@@ -149,7 +178,9 @@ func quoteJSON(s string) string {
 
 // writeJSON writes an array with one object a line.
 func writeJSON(out *bufio.Writer, fields []record.Field, each source) error {
-	x, separator := syntax{none: "null", quote: quoteJSON}, "\n{"
+	// JSON has no infinity, but Python, R and JavaScript read a number that is too large as one.
+	x := syntax{none: "null", infinity: "1e999", quote: quoteJSON, setting: settingInJSON}
+	separator := "\n{"
 	for c, f := range fields {
 		x.before = append(x.before, ","[:min(c, 1)]+quoteJSON(f.Name)+":")
 	}
