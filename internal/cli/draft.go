@@ -7,6 +7,7 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/plan"
@@ -30,7 +31,9 @@ type reading struct {
 	study     *study.Study
 	found     record.Simulator
 	warnings  []string
-	fileNotes []string // on files that are left out
+	fileNotes []string // on files that are stored or left out
+	observer  *simulator.Observer
+	unsent    []string // the files that the simulator has read in its copy, and that workers will not get
 	// These are by launch.
 	launches []string
 	cells    map[string][]*study.Cell // a few, to try it on
@@ -67,6 +70,8 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	if err := r.compareFiles(); err != nil {
 		return nil, err
 	}
+	r.observer = r.program.programs.Observe(r.found.Baseline)
+	defer r.observer.Stop()
 	for _, launch := range r.launches {
 		if err := r.try(ctx, launch); err != nil {
 			return nil, err
@@ -75,21 +80,24 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	if err := r.dropWrittenFiles(); err != nil {
 		return nil, err
 	}
-	r.withholdPrivateFiles(ctx)
-	for _, note := range text.Distinct(r.fileNotes) {
-		if !r.quiet && signingKey() != "" { // without a key, no file is stored
-			r.program.screen.say("note: %s", note)
-		}
-	}
 	s.Outputs = r.found.Outputs
 	d, err = plan.NewDraft(s, version(), r.complete)
 	if err != nil {
 		return nil, err
 	}
 	d.Simulator = &r.found
-	if err := r.recheck(ctx, d); err != nil {
+	newCells, err := r.recheck(ctx, d)
+	if err != nil {
 		return nil, err
 	}
+	r.takeBaseline(ctx, d, newCells)
+	r.withholdPrivateFiles(ctx)
+	for _, note := range text.Distinct(r.fileNotes) {
+		if !r.quiet && signingKey() != "" { // without a key, no file is stored
+			r.program.screen.say("note: %s", note)
+		}
+	}
+	r.stopObserving(d)
 	if err := r.tryAsSent(ctx); err != nil {
 		return nil, err
 	}
@@ -101,21 +109,48 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 func (r *reading) sends() bool { return r.program.settings.Clustered() && signingKey() != "" }
 
 // recheck checks that the simulator still gives the results of any stored study that the draft goes on with.
-func (r *reading) recheck(ctx context.Context, d *plan.Draft) error {
+// It returns the indices of the draft's cells that are new.
+func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _ error) {
+	if r.stored == nil {
+		for i := range d.Cells {
+			newCells = append(newCells, i)
+		}
+		return newCells, nil
+	}
 	// A command that the workers' operator names need not be the one that the study names.
 	isOperators := func(launch string) bool { return simulatorOf(r.cells[launch][0]).SpeaksProtocol() && !r.sends() }
-	if r.stored == nil || r.program.settings.Clustered() && slices.ContainsFunc(r.launches, isOperators) {
-		return nil
+	if r.program.settings.Clustered() && slices.ContainsFunc(r.launches, isOperators) {
+		return nil, nil
 	}
 	next, grows, err := d.Over(r.stored, r.program.control.Catalog)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	base := plan.Base(r.stored, next)
-	if len(plan.RaisedCells(base, next)) > 0 { // to do a run again would cost all that going on saves
-		return nil
+	isStored := map[string]bool{}
+	for _, c := range base.Cells {
+		isStored[c.ID] = true
 	}
-	return r.program.recheck(ctx, base, grows && next.Runs() > base.Runs(), r.warn)
+	for i, c := range next.Cells {
+		if !isStored[c.ID] && c.FormerIDs == nil {
+			newCells = append(newCells, i)
+		}
+	}
+	check := recheck{
+		program: r.program, observer: r.observer, stored: base, dir: r.dir(), warn: r.warn,
+		grows: grows && next.Runs() > base.Runs(), isRaised: len(plan.RaisedCells(base, next)) > 0,
+	}
+	return newCells, check.run(ctx)
+}
+
+// stopObserving ends the observation of the simulator. A Python that was observed stays a little slower for life.
+// A short study still gains more from a process that has already started.
+func (r *reading) stopObserving(d *plan.Draft) {
+	const longStudy = 30 * time.Second
+	r.observer.Stop()
+	if d.Estimate() > longStudy {
+		r.program.programs.EndProcesses()
+	}
 }
 
 // tryAsSent checks that a simulator which is sent gives with the study's files what it gives in its folder.
@@ -135,7 +170,7 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 		for _, c := range cells {
 			simulatorOf(c).Expect(r.found.Files)
 		}
-		warnings, err := r.trier().TryAsSent(ctx, cells, r.found.Seconds)
+		warnings, err := r.trier().TryAsSent(ctx, cells, r.found.Seconds, r.unsent)
 		if err != nil {
 			return cmp.Or(ctx.Err(), cells[0].Errorf(m.Key(), "%v", secret.MaskError(err)))
 		}
@@ -215,6 +250,7 @@ func (r *reading) compareFiles() error {
 		simulator.Withhold(r.found.Files, file)
 	}
 	r.found.Trial = before.Trial
+	r.found.Baseline = before.Baseline
 	return nil
 }
 

@@ -4,145 +4,218 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"math"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/secret"
+	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
-// How long stored runs may be done again for. A second run is begun only while the check is still quick.
+// How long simulations and runs may be done again for.
 const (
-	recheckToGrow   = time.Minute
-	recheckToResume = 3 * time.Second
-	quickRecheck    = time.Second
+	longRecheck  = time.Minute
+	shortRecheck = 3 * time.Second
 )
 
-// recheck does a few of a study's stored runs again, and refuses to add to it if they now give other results.
-// That finds a change in what no digest covers, such as a file that the study does not list, or a library.
-func (p *Program) recheck(ctx context.Context, s *record.Study, grows bool, warn func(string)) error {
-	if s.Simulator == nil || s.Live != nil {
+// A recheck makes sure that a stored study's simulator is still the same, before any result is reused or added to.
+//
+//   - A file that the simulator reads must not have changed.
+//   - Recorded simulations and stored runs are done again, and must give the same results. That finds a change in what
+//     no digest covers.
+//   - A package may have another version, if many more of those all give the same results.
+//   - A package whose code was edited under the same version may be kept only if every stored run does.
+type recheck struct {
+	program  *Program
+	observer *simulator.Observer
+	stored   *record.Study
+	dir      string // the study file's folder
+	grows    bool   // the study is to get more runs
+	isRaised bool   // or a higher budget
+	warn     func(string)
+
+	parsed   *study.Study
+	progress record.Progress
+	// suspects say what has changed that may or may not matter, and edits are those of them that are edits of code.
+	suspects, edits []string
+	// outcome is the first comparison that did not agree, if any.
+	outcome  simulator.Comparison
+	agreed   int          // how many simulations and runs gave the same results
+	agreedIn map[int]bool // the cells of those
+	isWhole  bool         // they include all the stored work
+}
+
+// addsRuns reports whether anything is going to be computed.
+func (r *recheck) addsRuns() bool {
+	return r.grows || r.isRaised || !r.progress.Complete || r.progress.Failed > 0
+}
+
+func (r *recheck) baseline() *record.Baseline { return r.stored.Simulator.Baseline }
+
+func (r *recheck) simulationTime() time.Duration {
+	return time.Duration(r.stored.Simulator.Seconds * float64(time.Second))
+}
+
+func (r *recheck) hasAgreedSoFar() bool { return r.outcome == simulator.Comparison{} }
+
+// run returns an error if the study must not go on.
+func (r *recheck) run(ctx context.Context) (err error) {
+	if r.stored.Simulator == nil {
 		return nil
 	}
-	patience := recheckToResume
-	if grows {
-		const leastSimulations = 4
-		patience = max(recheckToGrow, time.Duration(leastSimulations*s.Simulator.Seconds*float64(time.Second)))
-	} else if progress, err := s.Track().Progress(ctx, 0); err != nil || progress.Complete && progress.Failed == 0 {
-		return nil // starting it will meet any error too, and may mend it
+	r.agreedIn = map[int]bool{}
+	r.progress, err = r.stored.Track().Progress(ctx, 0)
+	if err == nil {
+		r.parsed, err = r.stored.Parsed(r.program.control.Catalog)
 	}
-	began := time.Now()
-	limited, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	runs, tooLong := p.storedRuns(limited, s, patience)
-	if tooLong && runs == nil && grows {
-		p.screen.say("note: no stored run is done again to see that the simulator is unchanged, since that would take over %s", roughly(patience.Seconds()))
-	}
-	for i, stored := range runs {
-		if i > 0 && time.Since(began) > quickRecheck {
-			break
-		}
-		now := p.redo(limited, s, stored)
-		name := stored.differsIn(now)
-		if name == "" {
-			continue
-		}
-		if again := p.redo(limited, s, stored); again.results != nil && now.differsIn(again) != "" {
-			warn("the simulator gives different results for one seed, so a change in it would not be noticed")
-			break
-		}
-		difference := fmt.Sprintf("cell %d, replication %d gave %s = %.7g, and now gives %.7g",
-			stored.cell+1, stored.replication, name, stored.results[name], now.results[name])
-		if !grows && s.Lacks.Ranges {
-			// The version that began so old a study called simulators in another way, and the study must still finish.
-			warn("its runs mix two behaviours of the simulator: " + difference)
-			break
-		}
-		return &study.Changed{Name: s.Name, Differences: []string{
-			"the simulator: " + difference + "; a file that is not in model.files, or a library, may have changed",
-		}}
-	}
-	return ctx.Err()
-}
-
-// A checkedRun is what one run gave, by the names of the objective and the simulator's outputs.
-type checkedRun struct {
-	cell, replication int
-	results           map[string]float64 // nil if it failed
-}
-
-// differsIn returns the first result that another run has otherwise, beyond another machine's rounding, or "".
-func (r checkedRun) differsIn(other checkedRun) string {
-	const tolerance = 1e-6
-	for _, name := range slices.Sorted(maps.Keys(r.results)) {
-		own := r.results[name]
-		if others, ok := other.results[name]; ok && math.Abs(own-others) > tolerance*max(math.Abs(own), math.Abs(others), tolerance) {
-			return name
-		}
-	}
-	return ""
-}
-
-func resultsOf(s *record.Study, columns []string, number func(column int) float64) map[string]float64 {
-	results := map[string]float64{}
-	for i, name := range columns {
-		if name == "value" || slices.Contains(s.Simulator.Outputs, name) {
-			results[name] = number(i)
-		}
-	}
-	return results
-}
-
-// redo does a run again. It has no results if it cannot be done here.
-func (p *Program) redo(ctx context.Context, s *record.Study, r checkedRun) checkedRun {
-	columns, result, err := p.control.Replay(ctx, s, r.cell, r.replication)
-	r.results = nil
-	if err == nil && result.Error == "" {
-		r.results = resultsOf(s, columns, func(i int) float64 { return result.Final[i] })
-	}
-	return r
-}
-
-var errEnough = errors.New("enough rows have been read")
-
-// storedRuns returns the first few sound runs of the first, a middle and the last cell, as far as this
-// program would compute them alike. It also reports whether it has left any out as taking too long.
-func (p *Program) storedRuns(ctx context.Context, s *record.Study, patience time.Duration) (runs []checkedRun, tooLong bool) {
-	const perCell = 3
-	parsed, err := s.Parsed(p.control.Catalog)
 	if err != nil {
-		return nil, false
+		return ctx.Err() // starting the study will meet the error too, and may mend it
 	}
-	for _, index := range slices.Compact([]int{0, len(s.Cells) / 2, len(s.Cells) - 1}) {
-		c, err := parsed.Cell(index)
-		if err != nil || s.Cells[index].Excluded {
-			continue
+	switch {
+	case r.baseline() != nil:
+		if err := r.compareWithBaseline(ctx); err != nil {
+			return err
 		}
-		if cell := s.Cells[index]; cell.FormerIDs != nil && cell.Revisions != c.Plan.Revisions() { // its runs began under another
-			continue
-		}
-		if c.Plan.Simulations()*s.Simulator.Seconds > patience.Seconds() {
-			tooLong = true
-			continue
-		}
-		taken := 0
-		_ = s.Each(ctx, record.Final, func(rows *record.Rows) error { // what is damaged will be computed again
-			for i := 0; i < rows.Len() && taken < perCell; i++ {
-				if rows.Error[i] != "" || rows.Revisions[i] != c.Plan.Revisions() {
-					continue
-				}
-				results := resultsOf(s, s.Columns(record.Final), func(column int) float64 { return rows.Numbers[column][i] })
-				runs = append(runs, checkedRun{cell: index, replication: rows.Replication[i], results: results})
-				taken++
-			}
-			if taken == perCell {
-				return errEnough
-			}
-			return nil
-		}, index)
+	case r.isRaised || !r.addsRuns(): // it has only whole runs to compare, which would cost all that is being saved
+		return nil
 	}
-	slices.SortStableFunc(runs, func(a, b checkedRun) int { return a.replication - b.replication })
-	return runs, tooLong
+	if r.hasAgreedSoFar() && r.stored.Live == nil {
+		r.repeatRuns(ctx)
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return r.conclude()
+}
+
+func (r *recheck) compareWithBaseline(ctx context.Context) error {
+	var first *simulator.Simulator
+	for i := range r.parsed.Cells {
+		model, _ := r.parsed.Model(i) // the study will meet any error
+		if first, _ = model.(*simulator.Simulator); first != nil {
+			break
+		}
+	}
+	if first == nil || first.Available() != nil { // this need not even be the study's folder
+		r.outcome.Failure = part.ErrUnavailable
+		return nil
+	}
+	changed, suspects := simulator.CompareReads(r.dir, r.baseline())
+	if changed != nil {
+		return &study.Changed{Name: r.stored.Name, Differences: changed}
+	}
+	r.suspects = suspects
+
+	// One simulation shows which packages there are now, and loading the function does if that would take too long.
+	isSlow := r.simulationTime() > longRecheck
+	if !isSlow {
+		r.repeatSimulations(ctx)
+	}
+	if r.agreed == 0 && r.hasAgreedSoFar() {
+		first.Expect(r.stored.Simulator.Files)
+		r.outcome.Failure = first.Load(ctx)
+	}
+	for _, change := range r.observer.ChangedPackages() {
+		r.suspects = append(r.suspects, change.Words)
+		if change.IsEdit {
+			r.edits = append(r.edits, change.Words)
+		}
+	}
+	if isSlow && r.suspects != nil && r.edits == nil && r.addsRuns() && r.hasAgreedSoFar() {
+		r.repeatSimulations(ctx)
+	}
+	return nil
+}
+
+// repeatSimulations does the baseline's simulations again. To record them took only a few seconds beyond the first.
+func (r *recheck) repeatSimulations(ctx context.Context) {
+	const mostBeyondFirst = 10 * time.Second // a study that has often grown may have many
+	var began time.Time
+	for recorded := range simulator.RecordedIn(&r.stored.Manifest, r.parsed) {
+		if recorded.Cell.Plan.Model.(*simulator.Simulator).Available() != nil {
+			continue
+		}
+		if !began.IsZero() && time.Since(began)+r.simulationTime() > mostBeyondFirst {
+			return
+		}
+		limited, cancel := context.WithTimeout(ctx, 2*longRecheck+8*r.simulationTime())
+		r.note(recorded.Cell.Index, recorded.Repeat(limited))
+		cancel()
+		if !r.hasAgreedSoFar() {
+			return
+		}
+		if began.IsZero() {
+			began = time.Now()
+		}
+	}
+}
+
+func (r *recheck) note(cell int, c simulator.Comparison) {
+	r.outcome = c
+	if r.hasAgreedSoFar() {
+		r.agreed++
+		r.agreedIn[cell] = true
+	}
+}
+
+// conclude refuses the study, or says what the user should know of the comparisons.
+func (r *recheck) conclude() error {
+	suspects := text.Printable(strings.Join(r.suspects[:min(len(r.suspects), 5)], "; "))
+	refuse := func(finding string) error {
+		differences := append(slices.Clone(r.suspects), "the simulator: "+secret.Mask(finding))
+		return &study.Changed{Name: r.stored.Name, Differences: differences}
+	}
+	o := r.outcome
+	switch {
+	case errors.Is(o.Failure, part.ErrUnavailable), errors.Is(o.Failure, schedule.ErrUnfit):
+		// It cannot run here, so it adds nothing here. Each worker compares its own packages.
+	case o.Difference != "" && !r.grows && r.stored.Lacks.Ranges:
+		// The version that began so old a study called simulators in another way, and the study must still finish.
+		r.warn("its runs mix two behaviours of the simulator: " + o.Difference)
+	case o.Difference != "" && suspects == "":
+		return refuse(o.Difference + "; a file that is not in model.files, or a library, may have changed")
+	case o.Difference != "":
+		return refuse(o.Difference)
+	case o.Failure != nil && suspects != "":
+		return refuse(fmt.Sprintf("a stored simulation now fails (%v)", o.Failure))
+	case r.edits != nil && !r.isWhole:
+		return refuse("only doing all its runs again could show that the edit changes no result")
+	case o.IsUnrepeatable && suspects != "" && r.addsRuns():
+		return refuse("it gives different results for one seed, so nothing can show that this changes no result")
+	case o.IsUnrepeatable && r.addsRuns():
+		r.warn("the simulator gives different results for one seed, so a change in it would not be noticed")
+	case o.Failure != nil:
+		r.say("a stored simulation now fails, so a change in the simulator would not be noticed: %v", secret.MaskError(o.Failure))
+	case suspects != "" && r.addsRuns() && r.uncheckedCells() > 0:
+		r.warn(fmt.Sprintf("%s. That changed no result in %s, but the other %s would take too long to compare",
+			suspects, text.Count(len(r.agreedIn), "cell"), text.Count(r.uncheckedCells(), "")))
+	case suspects != "" && r.agreed > 0:
+		r.say("%s. The stored results are kept, since %s gave the same results again",
+			suspects, text.Count(r.agreed, "stored simulation"))
+	case suspects != "":
+		r.say("%s. The stored results are from before that", suspects)
+	case r.agreed == 0 && r.simulationTime() > longRecheck:
+		r.say("no simulation is done again to see that the simulator is unchanged, since one takes over a minute")
+	}
+	return nil
+}
+
+func (r *recheck) say(format string, args ...any) { r.program.screen.say("note: "+format, args...) }
+
+// uncheckedCells returns in how many of the cells nothing has been done again, although they may have results.
+func (r *recheck) uncheckedCells() (count int) {
+	if r.isWhole {
+		return 0
+	}
+	for i, c := range r.stored.Cells {
+		if !c.Excluded && !r.agreedIn[i] {
+			count++
+		}
+	}
+	return count
 }

@@ -110,18 +110,37 @@ func (p *Program) resumeCommand() *cobra.Command {
 	}
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
-		changed, err := p.trustStudyFile(s, "", func(m *simulator.Simulator) bool { return !m.SpeaksProtocol() && !p.settings.Clustered() })
-		if err != nil {
-			return err
-		}
-		if changed != nil {
-			return &study.Changed{Name: s.Name, Differences: changed}
-		}
-		if err := p.recheck(ctx, s, false, func(warning string) { p.screen.say("warning: %s", warning) }); err != nil {
+		if err := p.recheckToResume(ctx, s); err != nil {
 			return err
 		}
 		return p.start(ctx, *detach, func() (*control.Started, error) { return p.control.Resume(ctx, s.Name) })
 	})
+}
+
+// recheckToResume refuses to resume a study whose simulator has changed, as far as this folder can tell.
+func (p *Program) recheckToResume(ctx context.Context, s *record.Study) error {
+	if s.Simulator == nil {
+		return nil
+	}
+	isClustered := p.settings.Clustered()
+	isWanted := func(m *simulator.Simulator) bool {
+		return !m.SpeaksProtocol() && (!isClustered || s.Simulator.Baseline != nil)
+	}
+	changed, err := p.trustStudyFile(s, "", isWanted)
+	switch {
+	case err != nil:
+		return err
+	case changed != nil && isClustered: // the workers have the study's own version, and compare their own packages
+		return nil
+	case changed != nil:
+		return &study.Changed{Name: s.Name, Differences: changed}
+	}
+	observer := p.programs.Observe(s.Simulator.Baseline)
+	defer p.programs.EndProcesses()
+	defer observer.Stop()
+	warn := func(warning string) { p.screen.warn("%s", warning) }
+	check := recheck{program: p, observer: observer, stored: s, dir: ".", warn: warn}
+	return check.run(ctx)
 }
 
 func (p *Program) watchCommand() *cobra.Command {

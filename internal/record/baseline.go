@@ -34,9 +34,9 @@ type Packages map[string]Package
 // A Package is one of Python or R that lies outside both the study's files and the standard library.
 type Package struct {
 	Version string `json:"version,omitempty"`
-	// Location is its folder, or its only file, on the machine that submitted the study.
-	Location string `json:"location"`
-	// Files has the SHA-256 of each file that was imported, by its path from the location.
+	// Location is its folder or its only file, if that was off the import path until the function extended the path.
+	Location string `json:"location,omitempty"`
+	// Files has the SHA-256 of each file that was imported, by its path from the package's folder.
 	// It is empty for a large release, which its version alone identifies.
 	Files map[string]string `json:"files,omitempty"`
 }

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 )
 
 var (
@@ -64,3 +65,35 @@ func InFile(path string) (reason string) {
 	}
 	return ""
 }
+
+// fileSetting matches a line of a file of settings, in the syntax of YAML, TOML, INI or a shell.
+var fileSetting = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?([\w.-]+)[ \t]*[:=][ \t]*["']?([^"'\r\n]*)`)
+
+// MayBeIn reports whether a file holds a secret, or looks as if it might. It is for a file that the user has not
+// named, where it is better to err on the side of leaving it out: token.txt, say, or settings with a password.
+func MayBeIn(path string) bool {
+	if InFile(path) != "" {
+		return true
+	}
+	const largestSettings = 64 << 10
+	if info, err := os.Stat(path); err != nil || info.Size() > largestSettings {
+		return false
+	}
+	name := filepath.Base(path)
+	if isTable := strings.HasSuffix(name, ".csv"); isTable && !credentialsTable.MatchString(name) {
+		name = "" // as in pass_rates.csv
+	}
+	content, _ := os.ReadFile(path) // what cannot be read cannot be sent either
+	// Taken as one variable's value, the whole text is searched for URLs, connection strings and JSON.
+	variables := []string{"=" + string(content)}
+	for _, match := range fileSetting.FindAllStringSubmatch(string(content), -1) {
+		variables = append(variables, match[1]+"="+match[2])
+	}
+	hasKnownSecret := Mask(string(content)) != string(content)
+	return isSecretName(name) || licenceFile.MatchString(name) || len(secretValues(variables)) > 0 || hasKnownSecret
+}
+
+var (
+	credentialsTable = regexp.MustCompile(`(?i)credential|password|secret|accessKeys`)
+	licenceFile      = regexp.MustCompile(`(?i)\.lic$|^licen[cs]e\.`)
+)

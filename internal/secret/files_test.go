@@ -33,3 +33,30 @@ func TestInFile(t *testing.T) {
 		}
 	}
 }
+
+func TestAFileThatMayHoldASecretIsToldFromData(t *testing.T) {
+	t.Setenv("SOLVER_TOKEN", "known-from-the-environment")
+	dir := t.TempDir()
+	for _, c := range []struct {
+		name, content string
+		want          bool
+	}{
+		{"api_key.txt", "abc", true},
+		{"solver.lic", "abc", true},
+		{"site.yaml", "beds: 3\ndatabase:\n  password: hunter-two\n", true},
+		{"site.json", `{"beds": 3, "token": "hunter-two"}`, true},
+		{"site.ini", "url = postgres://ward:hunter-two@localhost/beds\n", true},
+		{"notes.txt", "use known-from-the-environment", true},
+		{"pass_rates.csv", "year,rate\n2020,0.8\n", false},
+		{"ward.yaml", "beds: 3\nsort_key: arrival\n", false},
+		{"rate.txt", "4.5", false},
+	} {
+		path := filepath.Join(dir, c.name)
+		if err := os.WriteFile(path, []byte(c.content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got := MayBeIn(path); got != c.want {
+			t.Errorf("%s gives %t", c.name, got)
+		}
+	}
+}

@@ -104,6 +104,7 @@ type spoiled struct{ error }
 // checkFiles returns an error if what the session has done since the last check must not count.
 // Failure is how that ended, or nil.
 func (s *session) checkFiles(failure error) error {
+	s.program.programs.observer.noteTraces(s.files)
 	err := s.files.Check(failure)
 	if err == nil || errors.Is(err, workspace.ErrOutgrown) {
 		return err

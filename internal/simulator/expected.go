@@ -16,6 +16,7 @@ import (
 // Expect gives the simulator the digests of the study's files. It then runs only on files that match. Call it before it simulates.
 func (m *Simulator) Expect(digests map[string]string) {
 	m.files = digests
+	m.origin = nil
 	m.version = fmt.Sprint(digests) // in the order of its keys
 }
 

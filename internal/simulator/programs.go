@@ -30,7 +30,8 @@ type Programs struct {
 	received received
 	sessions pool
 	stop     *stopWatcher
-	told     sync.Map // the notices so far
+	observer *Observer // nil unless a study is being submitted
+	told     sync.Map  // the notices so far
 }
 
 // NewPrograms returns the programs of settings of the form name=command. It clears away what killed processes have left.
@@ -128,6 +129,7 @@ type program struct {
 	turns      chan struct{} // holds one for each session in use
 	workspaces workspace.Maker
 	digests    digestCache
+	verdicts   packageVerdicts
 	// lasting has the errors that came again after every pause, and in every fresh process. They are the
 	// model's own, and a model that fails on one seed in ten would spend all its time on such retries.
 	lasting recentErrors

@@ -2,6 +2,7 @@ package simulator
 
 import (
 	"context"
+	_ "embed"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,8 +17,16 @@ if sys.version_info < (3, 8):
     sys.stdout.write('\x1eold\t%d.%d\n' % sys.version_info[:2])
     sys.exit()
 sys.path[:] = [sys.argv.pop(1)] + [folder for folder in sys.path if folder]
-import runpy
+import os, runpy
+if 'SIMSWEEP_LOG' in os.environ:
+    import runner_reads
+    runner_reads.start()
 runpy.run_module('runner', run_name='__main__')`
+
+// rReads is R's counterpart of runner_reads.py.
+//
+//go:embed runner_reads.R
+var rReads []byte
 
 // startFunction starts a runner in a workspace, and waits until it has loaded the function.
 func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.Workspace) (*process, error) {
@@ -31,6 +40,11 @@ func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.
 	}
 	s := setup{dir: w.Home, files: w, echo: p.programs.Echo}
 	s.environment = append(repeatable(), "SIMSWEEP_FILE="+file, "SIMSWEEP_FUNCTION="+p.launch.function)
+	logSettings, err := p.logSettings(m, w)
+	if err != nil {
+		return nil, noRoom(err)
+	}
+	s.environment = append(s.environment, logSettings...)
 	if p.launch.kind == python {
 		s.command = append(slices.Clip(p.command), "-c", pythonStart, runnerDir)
 		s.environment = append(s.environment,
@@ -40,7 +54,15 @@ func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.
 			s.environment = append(s.environment, "SIMSWEEP_RAW_TRACEBACK="+rawTraceback(w))
 		}
 	} else {
-		s.command = append(slices.Clip(p.command), filepath.Join(runnerDir, "runner.R"))
+		script := filepath.Join(runnerDir, "runner.R")
+		if logSettings != nil {
+			// Rscript takes one file, and to source the runner from another would add frames to the user's errors.
+			runner, _ := runners.ReadFile("runner.R") // it is embedded
+			if err := os.WriteFile(script, slices.Concat(rReads, runner), 0o600); err != nil {
+				return nil, noRoom(err)
+			}
+		}
+		s.command = append(slices.Clip(p.command), script)
 	}
 	started, err := start(s)
 	if err != nil {
@@ -49,6 +71,10 @@ func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.
 	if err := started.greet(ctx, p.launch, m.patience(p.launch.kind)); err != nil {
 		started.close()
 		return nil, loadFailure{err}
+	}
+	if err := p.checkPackages(ctx, m, w); err != nil {
+		started.close()
+		return nil, err
 	}
 	return started, nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -32,14 +33,16 @@ func (m *Simulator) CheckSendable(dir string) error {
 
 // TryAsSent simulates some cells, which all launch the same simulator, both in the study's folder and with only the study's files,
 // as a worker would. It returns an error that names the missing files if the two differ, and otherwise any warnings.
-// Seconds is how long a simulation took in the trial.
-func (t Trier) TryAsSent(ctx context.Context, cells []*study.Cell, seconds float64) (warnings []string, _ error) {
+// Seconds is how long a simulation took in the trial, and unsent are the further files that it read there.
+func (t Trier) TryAsSent(
+	ctx context.Context, cells []*study.Cell, seconds float64, unsent []string,
+) (warnings []string, _ error) {
 	m := cells[0].Plan.Model.(*Simulator)
 	p := m.programs.find(m)
 	if p.byFlag || !m.staysInside() { // which signing tells of
 		return nil, nil
 	}
-	if seconds > slow.Seconds() && p.unsent(ctx, m) == nil { // nothing suggests that more would be learnt
+	if seconds > slow.Seconds() && unsent == nil && p.unsent(ctx, m) == nil { // nothing suggests that more would be learnt
 		return nil, nil
 	}
 	sent, err := m.programs.unpack(m.launch, func(dir string) error { return p.copyStudysFiles(ctx, m, dir) })
@@ -57,14 +60,17 @@ func (t Trier) TryAsSent(ctx context.Context, cells []*study.Cell, seconds float
 		}
 		count := max(int(min(checkTime/max(home.took, 1), mostChecked)), 1)
 		if err := t.compareAsSent(ctx, c, sent, home, i, count); err != nil {
-			return nil, fmt.Errorf("%w; %s", err, p.adviceOn(p.unsent(ctx, m)))
+			return nil, fmt.Errorf("%w; %s", err, p.adviceOn(text.Distinct(slices.Concat(unsent, p.unsent(ctx, m)))))
 		}
 		if home.took > slow {
 			break
 		}
 	}
-	if unsent := p.unsent(ctx, m); unsent != nil {
-		warnings = append(warnings, "the simulator uses files that are not sent to the workers; "+p.adviceOn(unsent))
+	// The simulator has done as well without those files. That settles it for a secret, which gives access and no data.
+	// But any other file may matter on a seed or at a decision that has not been tried.
+	isSecret := func(name string) bool { return secret.InFile(within(p.dir, name)) != "" }
+	if unsent = slices.DeleteFunc(slices.Clone(unsent), isSecret); len(unsent) > 0 {
+		warnings = append(warnings, "the simulator reads files that are not sent to the workers; "+p.adviceOn(unsent))
 	}
 	return warnings, ctx.Err()
 }
@@ -144,7 +150,7 @@ func (p *program) unsent(ctx context.Context, m *Simulator) (names []string) {
 // adviceOn says what to do about the files that the simulator uses, and that are not sent.
 func (p *program) adviceOn(unsent []string) string {
 	const most = 8
-	if unsent == nil {
+	if len(unsent) == 0 {
 		return "add those that it reads to model.files"
 	}
 	var advice, addable []string
@@ -152,6 +158,10 @@ func (p *program) adviceOn(unsent []string) string {
 		if reason := secret.InFile(within(p.dir, name)); reason != "" {
 			const cure = "give the workers what it holds in another way"
 			advice = append(advice, fmt.Sprintf("%s %s and is never sent, so %s", name, reason, cure))
+		} else if secret.MayBeIn(within(p.dir, name)) {
+			advice = append(advice, name+" may hold a secret, so it is sent only if model.files names it")
+		} else if !filepath.IsLocal(name) {
+			advice = append(advice, "move "+name+" into the study's folder")
 		} else {
 			addable = append(addable, name)
 		}

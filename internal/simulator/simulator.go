@@ -78,6 +78,7 @@ type Simulator struct {
 	statedSeries  []part.Series
 	files         map[string]string // the digests that the study has
 	version       string            // a digest of those
+	origin        *origin           // nil unless it expects certain packages
 	// watch, if set, is shown every output in place of the operator's notices.
 	watch func(name string, value float64)
 

@@ -54,7 +54,8 @@ func (m *Simulator) Unneeded(ctx context.Context, isData func(file string) bool)
 			}
 			target, err := filepath.EvalSymlinks(within(p.dir, file))
 			leadsOut := err == nil && !workspace.Contains(s.files.RealHome(), target)
-			if (isData(file) || leadsOut) && !s.files.MayHaveRead(within(p.dir, file)) {
+			mayHaveRead := s.files.MayHaveRead(within(p.dir, file)) || m.programs.observer.hasRead(target)
+			if (isData(file) || leadsOut) && !mayHaveRead {
 				files = append(files, file)
 			}
 		}

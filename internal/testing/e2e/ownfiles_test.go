@@ -159,7 +159,7 @@ func TestAChangeInAnUnlistedFileStopsGrowth(t *testing.T) {
 	u.write("rate.txt", "10")
 	u.submit("run", "study.yaml")
 	u.write("rate.txt", "20")
-	u.fail(2, "run", "study.yaml", "--set", "replications=60").says(t, "cell 1, replication 1 gave value = 10.", "now gives 20.", "model.files")
+	u.fail(2, "run", "study.yaml", "--set", "replications=60").says(t, "rate.txt: has changed")
 	u.write("rate.txt", "10")
 	u.submit("run", "study.yaml", "--set", "replications=60")
 
@@ -171,15 +171,16 @@ func TestAChangeInAnUnlistedFileStopsGrowth(t *testing.T) {
 func TestTheTrialRunsOnWhatIsSent(t *testing.T) {
 	t.Parallel()
 	u, public := newSender(t)
-	u.writeIn("data/rate.txt", "4")
+	// A hidden file is sent only if the study names it.
+	u.writeIn(".data/rate.txt", "4")
 	u.write("model.py", `
 import os
 def f(rng):
-    name = "data/" + "rate" + ".txt"
+    name = ".data/" + "rate" + ".txt"
     return rng.random() + (float(open(name).read()) if os.path.exists(name) else 0)`)
 	u.fail(2, "run", "study.yaml").says(t, "gives value = 4.", "with only the files that are sent", "to model.files")
-	u.write("model.py", "def f(): return float(open('data/rate.txt').read())")
-	u.fail(2, "run", "study.yaml").says(t, "FileNotFoundError", "add data/rate.txt to model.files")
+	u.write("model.py", "def f(): return float(open('.data/rate.txt').read())")
+	u.fail(2, "run", "study.yaml").says(t, "FileNotFoundError", "add .data/rate.txt to model.files")
 
 	u.writeIn(".venv/pyvenv.cfg", "")
 	u.writeIn(".venv/bin/activate", "")
@@ -187,7 +188,7 @@ def f(rng):
 	u.fail(2, "run", "study.yaml", "--set", "model.interpreter=.venv/bin/python").says(t, ".venv/bin/python, which is not sent")
 
 	u.remoteWorker("--trust", public)
-	u.submit("run", "study.yaml", "--set", "model.files=[data]")
+	u.submit("run", "study.yaml", "--set", "model.files=[.data]")
 	equal(t, "the values", slices.Compact(u.column("study", "value")), "4")
 }
 

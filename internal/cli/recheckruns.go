@@ -1,0 +1,218 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// A storedRun is one that succeeded, with the values of the objective and of the simulator's outputs.
+type storedRun struct {
+	cell, replication int
+	results           simulator.Results
+	rank              int           // among the chosen runs of its cell, from 0
+	takes             time.Duration // by estimate
+	isBesideFailure   bool          // its cell has failed runs too, so a fix is likely to have changed it
+}
+
+// An effort says how many stored runs are done again.
+type effort struct {
+	runsPerCell int
+	// A run is begun only if it should end within one of these times from the start of the first run.
+	forFirst    time.Duration // the very first
+	forEachCell time.Duration // the first of each cell
+	forOthers   time.Duration
+}
+
+// runsBesideFailure is how many runs are wanted of a cell that has failures, since a fault may affect only some seeds.
+const runsBesideFailure = 30
+
+func (r *recheck) effort() effort {
+	switch {
+	case r.edits != nil:
+		return effort{runsPerCell: r.stored.Replications, forFirst: longRecheck, forEachCell: longRecheck, forOthers: longRecheck}
+	case r.suspects != nil && r.addsRuns():
+		return effort{runsPerCell: 1000, forFirst: longRecheck, forEachCell: longRecheck, forOthers: 10 * time.Second}
+	case r.grows && !r.isRaised && r.baseline() == nil:
+		const leastSimulations = 4
+		patience := max(longRecheck, leastSimulations*r.simulationTime())
+		return effort{runsPerCell: 3, forFirst: patience, forEachCell: shortRecheck, forOthers: time.Second}
+	case r.grows && !r.isRaised:
+		return effort{runsPerCell: 3, forFirst: longRecheck, forEachCell: shortRecheck, forOthers: time.Second}
+	}
+	return effort{runsPerCell: 3, forFirst: shortRecheck, forEachCell: shortRecheck, forOthers: time.Second}
+}
+
+// repeatRuns does stored runs again, cell after cell in turn, until one disagrees or the time is up.
+func (r *recheck) repeatRuns(ctx context.Context) {
+	e := r.effort()
+	runs, isWhole := r.storedRuns(ctx, e)
+	var total time.Duration
+	for _, run := range runs {
+		total += min(run.takes, time.Hour)
+	}
+	if r.edits != nil && (!isWhole || total > e.forOthers) { // the study will be refused whatever they give
+		return
+	}
+	began := time.Now()
+	for i, run := range runs {
+		limit := e.forOthers
+		switch {
+		case run.isBesideFailure && run.rank == 0 && r.baseline() != nil:
+			limit = longRecheck
+		case i == 0:
+			limit = e.forFirst
+		case run.rank == 0:
+			limit = e.forEachCell
+		}
+		if time.Since(began)+run.takes > limit {
+			isWhole = false
+			continue
+		}
+		limited, cancel := context.WithTimeout(ctx, max(limit, shortRecheck)+run.takes)
+		comparison := r.repeatRun(limited, run)
+		isLate := limited.Err() != nil
+		cancel()
+		if isLate && comparison.Difference == "" {
+			return
+		}
+		if r.note(run.cell, comparison); !r.hasAgreedSoFar() {
+			return
+		}
+	}
+	r.isWhole = isWhole
+	if r.agreed == 0 && runs != nil && r.grows && r.baseline() == nil {
+		r.say("no stored run is done again to see that the simulator is unchanged, since that would take over %s",
+			roughly(e.forFirst.Seconds()))
+	}
+}
+
+func (r *recheck) repeatRun(ctx context.Context, run storedRun) simulator.Comparison {
+	what := fmt.Sprintf("cell %d, replication %d", run.cell+1, run.replication)
+	return r.program.programs.Compare(what, run.results, func() (simulator.Results, error) {
+		columns, result, err := r.program.control.Replay(ctx, r.stored, run.cell, run.replication)
+		if err != nil {
+			return nil, err
+		}
+		if result.Error != "" {
+			return nil, errors.New(result.Error)
+		}
+		now := r.resultsOf(columns, func(i int) float64 { return result.Final[i] })
+		for name, before := range run.results {
+			if _, isCompared := now[name]; !isCompared {
+				now[name] = before
+			}
+		}
+		return now, nil
+	})
+}
+
+// resultsOf returns those of a run's numbers that are compared. A missing one may come of a passing failure
+// under on_failure: missing, so it counts only if something is known to have changed.
+func (r *recheck) resultsOf(columns []string, number func(column int) float64) simulator.Results {
+	results := simulator.Results{}
+	for i, name := range columns {
+		isSimulators := name == "value" || slices.Contains(r.stored.Simulator.Outputs, name)
+		if isSimulators && (r.suspects != nil || !math.IsNaN(number(i))) {
+			results[name] = number(i)
+		}
+	}
+	return results
+}
+
+// cellsToRepeat returns the cells whose runs should be done again, the most telling first.
+func (r *recheck) cellsToRepeat() (cells []int) {
+	for _, cause := range r.progress.Causes {
+		cells = append(cells, cause.Cell-1)
+	}
+	var unchecked, checked []int
+	for i := range r.stored.Cells {
+		switch {
+		case slices.Contains(cells, i), r.stored.Cells[i].Excluded:
+		case !r.agreedIn[i]:
+			unchecked = append(unchecked, i)
+		case r.addsRuns() || r.edits != nil:
+			checked = append(checked, i)
+		}
+	}
+	return slices.Concat(cells, shuffled(unchecked), shuffled(checked))
+}
+
+// storedRuns returns the first few sound runs of some cells in the order in which to do them again, as far as this
+// program would compute them alike. It also reports whether they are all the work that the study has stored.
+func (r *recheck) storedRuns(ctx context.Context, e effort) (runs []storedRun, isWhole bool) {
+	const (
+		mostRuns = 100_000
+		overhead = 300 * time.Microsecond // of a replay
+	)
+	mostCells := 200
+	if r.suspects != nil {
+		mostCells = 10_000
+	}
+	cells := r.cellsToRepeat()
+	if len(cells) == 0 || r.edits != nil && r.progress.OK > mostRuns {
+		return nil, false
+	}
+	cells = cells[:min(len(cells), mostCells)]
+	perCell := max(min(e.runsPerCell, mostRuns/len(cells)), 1)
+	wanted := perCell
+	if r.progress.Failed > 0 {
+		wanted = max(perCell, runsBesideFailure)
+	}
+
+	byCell, hasFailed := map[int][]storedRun{}, map[int]bool{}
+	var c *study.Cell
+	// What is damaged will be computed again, so an error only leaves fewer runs to compare.
+	_ = r.stored.UpTo(wanted).Each(ctx, record.Final, func(rows *record.Rows) (err error) {
+		if c == nil || c.Index != rows.Cell {
+			if c, err = r.parsed.Cell(rows.Cell); err != nil {
+				return err
+			}
+		}
+		revisions := c.Plan.Revisions()
+		if cell := r.stored.Cells[c.Index]; cell.FormerIDs != nil && cell.Revisions != revisions {
+			return nil // its runs began under other revisions
+		}
+		takes := overhead + time.Duration(min(c.Plan.Simulations()*r.stored.Simulator.Seconds, 1e6)*float64(time.Second))
+		for i := range rows.Len() {
+			hasFailed[c.Index] = hasFailed[c.Index] || rows.Error[i] != ""
+			if rows.Error[i] != "" || rows.Revisions[i] != revisions || len(byCell[c.Index]) == wanted {
+				continue
+			}
+			results := r.resultsOf(r.stored.Columns(record.Final), func(k int) float64 { return rows.Numbers[k][i] })
+			run := storedRun{cell: c.Index, replication: rows.Replication[i], results: results, takes: takes}
+			byCell[c.Index] = append(byCell[c.Index], run)
+		}
+		return nil
+	}, cells...)
+
+	for _, cell := range cells {
+		for rank, run := range byCell[cell] {
+			run.rank, run.isBesideFailure = rank, hasFailed[cell]
+			if rank < perCell || run.isBesideFailure {
+				runs = append(runs, run)
+			}
+		}
+		delete(byCell, cell) // several causes may have named it
+	}
+	slices.SortStableFunc(runs, func(a, b storedRun) int { return cmp.Compare(a.rank, b.rank) })
+	return runs, len(runs) >= r.progress.OK && !r.mayHavePartialRuns()
+}
+
+// mayHavePartialRuns reports whether runs that have not ended may rest on simulations that were done already.
+// Those simulations are not stored, so nothing can compare them.
+func (r *recheck) mayHavePartialRuns() bool {
+	if r.progress.Complete && r.progress.Failed == 0 {
+		return false
+	}
+	return r.stored.AnyCell(func(c *record.Cell) bool { return c.Kind != part.Simulation })
+}

@@ -1,0 +1,115 @@
+package installed
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// read returns a file's text, or "" if it cannot be read. All metadata is optional.
+func read(path ...string) string {
+	content, _ := os.ReadFile(filepath.Join(path...))
+	return string(content)
+}
+
+// field returns the value of a line such as "Version: 1.2", which is the form of both languages' metadata.
+func field(metadata, name string) string {
+	for line := range strings.Lines(metadata) {
+		if value, isIt := strings.CutPrefix(line, name+":"); isIt {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
+}
+
+func rRelease(location string) release {
+	description := read(location, "DESCRIPTION")
+	return release{
+		version:     field(description, "Version"),
+		isPublished: field(description, "Repository") != "" || field(description, "Priority") != "",
+		isStandard:  field(description, "Priority") == "base",
+	}
+}
+
+// rCode returns the files that may hold the code and the data of an installed R package.
+func rCode(name, location string) (files []string) {
+	for _, file := range []string{"R/" + name + ".rdb", "R/sysdata.rdb", "data/Rdata.rdb", "libs/" + name + ".so"} {
+		files = append(files, filepath.Join(location, file))
+	}
+	return files
+}
+
+// A distribution is the path of what pip installs beside a Python package: NAME-VERSION.dist-info, or an egg-info.
+type distribution string
+
+func (d distribution) isCalled(name string) bool {
+	own, _, _ := strings.Cut(strings.TrimSuffix(filepath.Base(string(d)), ".egg-info"), "-")
+	return strings.EqualFold(strings.ReplaceAll(own, ".", "_"), strings.ReplaceAll(name, ".", "_"))
+}
+
+// provides reports whether the distribution has installed a package, as PyYAML does yaml.
+func (d distribution) provides(name string) bool {
+	if names := read(string(d), "top_level.txt"); names != "" && !strings.Contains(name, ".") {
+		return slices.Contains(strings.Fields(names), name)
+	}
+	files, start := "\n"+read(string(d), "RECORD"), "\n"+strings.ReplaceAll(name, ".", "/")
+	return strings.Contains(files, start+"/") || strings.Contains(files, start+".")
+}
+
+func (d distribution) version() string {
+	// The metadata of an egg may be a single file.
+	return field(read(string(d), "METADATA")+read(string(d), "PKG-INFO")+read(string(d)), "Version")
+}
+
+// isPublished reports whether it was installed from a registry, and not from a folder or a repository.
+// Conda's packages name the folder that they were built in.
+func (d distribution) isPublished() bool {
+	folder := filepath.Base(filepath.Dir(string(d)))
+	isDirect := exists(filepath.Join(string(d), "direct_url.json")) && !strings.Contains(read(string(d), "INSTALLER"), "conda")
+	return strings.HasSuffix(folder, "-packages") && !isDirect
+}
+
+var statedVersion = regexp.MustCompile(`(?m)^__version__\s*(?::\s*str\s*)?=\s*["']([^"'\n]+)["']`)
+
+func (f *Finder) pythonRelease(name, location string) release {
+	all := f.distributionsIn(f.FolderOf(name, location))
+	at := slices.IndexFunc(all, func(d distribution) bool { return d.isCalled(name) })
+	if at < 0 {
+		at = slices.IndexFunc(all, func(d distribution) bool { return d.provides(name) })
+	}
+	if at >= 0 && all[at].version() != "" {
+		return release{version: all[at].version(), isPublished: all[at].isPublished()}
+	}
+	if filepath.Ext(location) != ".py" {
+		location = filepath.Join(location, "__init__.py")
+	}
+	if match := statedVersion.FindStringSubmatch(read(location)); match != nil {
+		return release{version: match[1]}
+	}
+	return release{}
+}
+
+func (f *Finder) distributionsIn(folder string) []distribution {
+	if known, isKnown := f.distributions[folder]; isKnown {
+		return known
+	}
+	var found []distribution
+	entries, _ := os.ReadDir(folder) // without them, a package is identified by its files
+	for _, e := range entries {
+		if extension := filepath.Ext(e.Name()); extension == ".dist-info" || extension == ".egg-info" {
+			found = append(found, distribution(filepath.Join(folder, e.Name())))
+		}
+	}
+	if f.distributions == nil {
+		f.distributions = map[string][]distribution{}
+	}
+	f.distributions[folder] = found
+	return found
+}

@@ -1,0 +1,26 @@
+# Logs where a function's packages are, and in a trial which ones it loads.
+# This runs before the runner does. The lines of its log are described in observer.go.
+local(envir = new.env(parent = baseenv()), {
+  log <- Sys.getenv("SIMSWEEP_LOG")
+  write_line <- function(...) {
+    # The log's folder is gone once the trial is over.
+    if (dir.exists(dirname(log))) cat(paste0(paste(..., sep = "\t"), "\n"), file = log, append = TRUE)
+  }
+
+  for (package in strsplit(Sys.getenv("SIMSWEEP_PACKAGES"), " ")[[1]]) {
+    location <- find.package(package, quiet = TRUE)
+    if (length(location) > 0) write_line("found", package, location)
+  }
+
+  if (nzchar(Sys.getenv("SIMSWEEP_OBSERVED"))) {
+    for (folder in .libPaths()) write_line("path", folder)
+    note <- function(package, location) write_line("imported", package, location, location)
+    for (package in list.files(.libPaths())) setHook(packageEvent(package, "onLoad"), note)
+    # A hook needs a package's name, so the hooks miss any library that the function itself adds.
+    reg.finalizer(globalenv(), onexit = TRUE, function(...) {
+      for (package in setdiff(loadedNamespaces(), "base")) note(package, getNamespaceInfo(package, "path"))
+    })
+  }
+  Sys.unsetenv(c("SIMSWEEP_LOG", "SIMSWEEP_PACKAGES", "SIMSWEEP_OBSERVED"))
+  invisible()
+})

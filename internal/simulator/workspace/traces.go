@@ -1,0 +1,49 @@
+package workspace
+
+import (
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+)
+
+// Traces are the user's paths of the files that simulations have used in a workspace.
+type Traces struct {
+	Read, Written []string
+	// LikelyRead are files that an overlay shows, where reading leaves no trace,
+	// and that the simulator mentions or has asked for.
+	LikelyRead []string
+}
+
+// Traces returns the files that have been read, and those that have been written since the workspace was last restored.
+// Where placeholders leave no trace, neither does reading.
+func (w *Workspace) Traces() (t Traces) {
+	for _, e := range w.layout.files {
+		info, err := os.Lstat(w.CopyOf(e.path))
+		isNamed := e.interest == used || e.interest >= mentioned && w.layout.words[filepath.Base(e.seenAs)]
+		switch {
+		case e.form == asCopy && (err != nil || !isSameVersion(info, e.info)), e.form == asOverlaid && err == nil:
+			t.Written = append(t.Written, e.seenAs)
+		case e.form == asCopy && w.layout.isWatched && wasAccessed(info):
+			t.Read = append(t.Read, e.seenAs)
+		case e.form == asOverlaid && isNamed:
+			t.LikelyRead = append(t.LikelyRead, e.seenAs)
+		}
+	}
+	return t
+}
+
+// OriginalOf undoes [Workspace.CopyOf], given the workspace's root. It returns "" for a path that is no copy.
+func OriginalOf(root, path string) string {
+	const separator = string(filepath.Separator)
+	rest, isCopy := strings.CutPrefix(path, root+separator)
+	switch drive, onDrive, _ := strings.Cut(rest, separator); {
+	case !isCopy:
+		return ""
+	case runtime.GOOS != "windows":
+		return separator + rest
+	case len(drive) == 1:
+		return drive + ":" + separator + onDrive
+	}
+	return separator + separator + rest // a network share
+}
