@@ -34,6 +34,7 @@ type reading struct {
 	fileNotes []string // on files that are stored or left out
 	observer  *simulator.Observer
 	unsent    []string // the files that the simulator has read in its copy, and that workers will not get
+	names     simulator.Names
 	// These are by launch.
 	launches []string
 	cells    map[string][]*study.Cell // a few, to try it on
@@ -84,6 +85,12 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	d, err = plan.NewDraft(s, version(), r.complete)
 	if err != nil {
 		return nil, err
+	}
+	// A study that an earlier version began may have a name that nothing takes, and must still be able to grow.
+	if r.stored == nil || !r.stored.Lacks.Identity && !d.HasDocumentOf(&r.stored.Manifest) {
+		if err := r.names.Check(ctx); err != nil {
+			return nil, err
+		}
 	}
 	d.Simulator = &r.found
 	newCells, err := r.recheck(ctx, d)
@@ -217,6 +224,7 @@ func (r *reading) collect(c *study.Cell) error {
 	if !ok || c.Plan.Problem.Excluded {
 		return nil
 	}
+	r.names.Add(c)
 	const kept = plan.TriedCells
 	cells := r.cells[m.Launch()]
 	switch {
