@@ -48,6 +48,7 @@ type recheck struct {
 	agreed   int          // how many simulations and runs gave the same results
 	agreedIn map[int]bool // the cells of those
 	isWhole  bool         // they include all the stored work
+	isEmpty  map[int]bool // the cells that are known to have no stored work
 }
 
 // addsRuns reports whether anything is going to be computed.
@@ -68,7 +69,7 @@ func (r *recheck) run(ctx context.Context) (err error) {
 	if r.stored.Simulator == nil {
 		return nil
 	}
-	r.agreedIn = map[int]bool{}
+	r.agreedIn, r.isEmpty = map[int]bool{}, map[int]bool{}
 	r.progress, err = r.stored.Track().Progress(ctx, 0)
 	if err == nil {
 		r.parsed, err = r.stored.Parsed(r.program.control.Catalog)
@@ -213,7 +214,7 @@ func (r *recheck) uncheckedCells() (count int) {
 		return 0
 	}
 	for i, c := range r.stored.Cells {
-		if !c.Excluded && !r.agreedIn[i] {
+		if !c.Excluded && !r.agreedIn[i] && !r.isEmpty[i] {
 			count++
 		}
 	}

@@ -132,7 +132,9 @@ func (r *recheck) resultsOf(columns []string, number func(column int) float64) s
 // cellsToRepeat returns the cells whose runs should be done again, the most telling first.
 func (r *recheck) cellsToRepeat() (cells []int) {
 	for _, cause := range r.progress.Causes {
-		cells = append(cells, cause.Cell-1)
+		if !slices.Contains(cells, cause.Cell-1) {
+			cells = append(cells, cause.Cell-1)
+		}
 	}
 	var unchecked, checked []int
 	for i := range r.stored.Cells {
@@ -169,7 +171,7 @@ func (r *recheck) storedRuns(ctx context.Context, e effort) (runs []storedRun, i
 		wanted = max(perCell, runsBesideFailure)
 	}
 
-	byCell, hasFailed := map[int][]storedRun{}, map[int]bool{}
+	byCell, hasRows, hasFailed := map[int][]storedRun{}, map[int]bool{}, map[int]bool{}
 	var c *study.Cell
 	// What is damaged will be computed again, so an error only leaves fewer runs to compare.
 	_ = r.stored.UpTo(wanted).Each(ctx, record.Final, func(rows *record.Rows) (err error) {
@@ -178,6 +180,7 @@ func (r *recheck) storedRuns(ctx context.Context, e effort) (runs []storedRun, i
 				return err
 			}
 		}
+		hasRows[c.Index] = true
 		revisions := c.Plan.Revisions()
 		if cell := r.stored.Cells[c.Index]; cell.FormerIDs != nil && cell.Revisions != revisions {
 			return nil // its runs began under other revisions
@@ -195,17 +198,18 @@ func (r *recheck) storedRuns(ctx context.Context, e effort) (runs []storedRun, i
 		return nil
 	}, cells...)
 
+	hasPartialRuns := r.mayHavePartialRuns()
 	for _, cell := range cells {
+		r.isEmpty[cell] = !hasRows[cell] && !hasPartialRuns
 		for rank, run := range byCell[cell] {
 			run.rank, run.isBesideFailure = rank, hasFailed[cell]
 			if rank < perCell || run.isBesideFailure {
 				runs = append(runs, run)
 			}
 		}
-		delete(byCell, cell) // several causes may have named it
 	}
 	slices.SortStableFunc(runs, func(a, b storedRun) int { return cmp.Compare(a.rank, b.rank) })
-	return runs, len(runs) >= r.progress.OK && !r.mayHavePartialRuns()
+	return runs, len(runs) >= r.progress.OK && !hasPartialRuns
 }
 
 // mayHavePartialRuns reports whether runs that have not ended may rest on simulations that were done already.

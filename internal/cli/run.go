@@ -110,15 +110,20 @@ func (p *Program) resumeCommand() *cobra.Command {
 	}
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
-		if err := p.recheckToResume(ctx, s); err != nil {
+		var warnings []string
+		warn := func(warning string) {
+			p.screen.warn("%s", warning)
+			warnings = append(warnings, warning)
+		}
+		if err := p.recheckToResume(ctx, s, warn); err != nil {
 			return err
 		}
-		return p.start(ctx, *detach, func() (*control.Started, error) { return p.control.Resume(ctx, s.Name) })
+		return p.start(ctx, *detach, func() (*control.Started, error) { return p.control.Resume(ctx, s.Name, warnings...) })
 	})
 }
 
 // recheckToResume refuses to resume a study whose simulator has changed, as far as this folder can tell.
-func (p *Program) recheckToResume(ctx context.Context, s *record.Study) error {
+func (p *Program) recheckToResume(ctx context.Context, s *record.Study, warn func(string)) error {
 	if s.Simulator == nil {
 		return nil
 	}
@@ -138,7 +143,6 @@ func (p *Program) recheckToResume(ctx context.Context, s *record.Study) error {
 	observer := p.programs.Observe(s.Simulator.Baseline)
 	defer p.programs.EndProcesses()
 	defer observer.Stop()
-	warn := func(warning string) { p.screen.warn("%s", warning) }
 	check := recheck{program: p, observer: observer, stored: s, dir: ".", warn: warn}
 	return check.run(ctx)
 }

@@ -78,7 +78,8 @@ class Log:
         if isinstance(file, int):
             return
         path = os.path.abspath(os.fsdecode(file))
-        if not (is_standard(path) or is_installed(path) or path.endswith(".pyc")):
+        is_metadata = os.path.dirname(path).endswith((".dist-info", ".egg-info"))
+        if not (is_standard(path) or is_installed(path) or is_metadata or path.endswith(".pyc")):
             self.write("wrote" if flags & (os.O_WRONLY | os.O_RDWR) else "read", path)
 
     def note_new_modules(self) -> None:

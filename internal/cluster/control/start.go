@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
@@ -13,6 +14,7 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
 	"github.com/simsweep/simsweep/storage"
 )
 
@@ -34,13 +36,13 @@ func (c *Controller) Submit(ctx context.Context, d *plan.Draft) (*Started, error
 	return c.start(ctx, submission{name: d.Name, fleet: c.fleet(""), revise: revise, sign: d.Sign, sources: d.Sources})
 }
 
-// Resume goes on with a stored study, and runs again what failed.
-func (c *Controller) Resume(ctx context.Context, name string) (*Started, error) {
-	return c.ResumeOn(ctx, name, "")
+// Resume goes on with a stored study, and runs again what failed. Any warnings join the study's own.
+func (c *Controller) Resume(ctx context.Context, name string, warnings ...string) (*Started, error) {
+	return c.ResumeOn(ctx, name, "", warnings...)
 }
 
 // ResumeOn is Resume for another of the cluster's fleets. An empty name stands for that of the settings.
-func (c *Controller) ResumeOn(ctx context.Context, name, fleet string) (*Started, error) {
+func (c *Controller) ResumeOn(ctx context.Context, name, fleet string, warnings ...string) (*Started, error) {
 	if _, err := c.Open(ctx, name); err != nil {
 		return nil, err
 	}
@@ -48,7 +50,12 @@ func (c *Controller) ResumeOn(ctx context.Context, name, fleet string) (*Started
 		if stored == nil {
 			return nil, false, fmt.Errorf("%w is called %s any more", record.ErrNoStudy, name)
 		}
-		return &stored.Manifest, false, nil
+		if warnings == nil {
+			return &stored.Manifest, false, nil
+		}
+		m := stored.Manifest
+		m.Warnings = text.Distinct(slices.Concat(m.Warnings, warnings))
+		return &m, false, nil
 	}
 	return c.start(ctx, submission{name: name, fleet: c.fleet(fleet), revise: revise})
 }
