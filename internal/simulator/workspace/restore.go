@@ -39,6 +39,9 @@ func (w *Workspace) Restore(ctx context.Context) error {
 	if w.saved == nil {
 		return w.Mark()
 	}
+	if w.isSurelyUnwritten() {
+		return nil
+	}
 	for _, top := range w.saved {
 		if err := w.restore(ctx, top); err != nil {
 			// If the cause is a full disk or the like, the next workspace will meet it too and report it.
@@ -46,7 +49,45 @@ func (w *Workspace) Restore(ctx context.Context) error {
 			return ErrOutgrown
 		}
 	}
+	w.listenForWrites()
 	return nil
+}
+
+// listenForWrites has the system tell of any write from now on, if a look at each file would take long.
+// It must be called again after a restoration, which may have made new folders.
+func (w *Workspace) listenForWrites() {
+	const fewFiles, mostFolders = 100, 500
+	// An overlay need not tell of what is written through it.
+	if len(w.layout.files) <= fewFiles || w.layout.overlays != nil {
+		return
+	}
+	var folders []string
+	for queue := slices.Clone(w.saved); len(queue) > 0; queue = queue[1:] {
+		if queue[0].info.IsDir() {
+			folders = append(folders, queue[0].path)
+			queue = append(queue, queue[0].children...)
+		}
+	}
+	if w.notifier == nil && len(folders) <= mostFolders {
+		w.notifier = newNotifier()
+	}
+	if w.notifier == nil {
+		return
+	}
+	for _, dir := range folders {
+		if w.notifier.watch(dir) != nil {
+			w.notifier.close()
+			w.notifier = nil
+			return
+		}
+	}
+	w.notifier.takeNews() // which is of our own doing
+	w.hasNews = false
+}
+
+func (w *Workspace) isSurelyUnwritten() bool {
+	w.hasNews = w.hasNews || w.notifier == nil || w.notifier.takeNews()
+	return !w.hasNews
 }
 
 // IsWritten reports whether anything has been written, created or removed in the workspace since [Workspace.Mark].
@@ -54,7 +95,7 @@ func (w *Workspace) Restore(ctx context.Context) error {
 func (w *Workspace) IsWritten() bool {
 	const restPerLook = 50
 	began := time.Now()
-	if began.Before(w.nextLook) {
+	if w.isSurelyUnwritten() || began.Before(w.nextLook) {
 		return false
 	}
 	if slices.ContainsFunc(w.saved, w.isWritten) {
@@ -102,6 +143,7 @@ func (w *Workspace) Mark() error {
 		saved = append(saved, top)
 	}
 	w.saved = saved
+	w.listenForWrites()
 	if w.layout.overlays != nil {
 		// An overlay that copies a file up gives its folder a new change time, and no other sign.
 		time.Sleep(clockTick)

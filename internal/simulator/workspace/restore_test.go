@@ -48,33 +48,42 @@ func (s *slot) isWritten() bool {
 }
 
 func TestRestoreUndoesEveryKindOfChange(t *testing.T) {
-	onEachSystem(t, func(t *testing.T, m *Maker) {
+	onEachSystem(t, func(t *testing.T, m *Maker) { testEveryKindOfChange(t, m, newDisk(t)) })
+	t.Run("among many files", func(t *testing.T) {
 		d := newDisk(t)
-		d.write("project/deck", "project/sub/deep/file")
-		d.link("project/link", "deck")
-		s := slot{t: t, maker: m, request: Request{Home: d.path("project"), Data: []string{d.path("project/deck")}}}
-		const script = `ls -A . sub; cat deck sub/deep/file link; ls -ld deck sub | cut -c 1-10; ls -AR "$SCRATCH/.."`
-		s.simulate("true")
-		t.Setenv("SCRATCH", s.files.Scratch())
-		submitted := s.simulate(script)
-		for _, change := range []string{
-			"echo 5 > deck.rst", "printf new > deck", "echo more >> sub/deep/file", "rm deck", "mv deck deck.done",
-			"rm -r sub", "mv sub other; mkdir sub", "rm deck; mkdir deck", "rm -r sub; echo > sub", "chmod 400 deck",
-			"mkdir -p sub/a/b; chmod 500 sub/a sub", "ln -sf sub/deep/file link", "mv sub/deep/file deck",
-			`echo > "$SCRATCH/out"; echo > "$SCRATCH/../out"`, `rmdir "$SCRATCH"`,
-		} {
-			s.simulate(change)
-			if !s.isWritten() {
-				t.Errorf("%s does not count as a write", change)
-			}
-			if said := s.simulate(script); said != submitted || s.isWritten() {
-				t.Errorf("after %s, a simulation sees\n%s\nand not\n%s", change, said, submitted)
-			}
+		for i := range 120 {
+			d.write(fmt.Sprint("project/many/", i))
 		}
-		if s.workspaces > 1 {
-			t.Errorf("it took %d workspaces", s.workspaces)
-		}
+		testEveryKindOfChange(t, &Maker{}, d)
 	})
+}
+
+func testEveryKindOfChange(t *testing.T, m *Maker, d disk) {
+	d.write("project/deck", "project/sub/deep/file")
+	d.link("project/link", "deck")
+	s := slot{t: t, maker: m, request: Request{Home: d.path("project"), Data: []string{d.path("project/deck")}}}
+	const script = `ls -A . sub; cat deck sub/deep/file link; ls -ld deck sub | cut -c 1-10; ls -AR "$SCRATCH/.."`
+	s.simulate("true")
+	t.Setenv("SCRATCH", s.files.Scratch())
+	submitted := s.simulate(script)
+	for _, change := range []string{
+		"echo 5 > deck.rst", "printf new > deck", "echo more >> sub/deep/file", "rm deck", "mv deck deck.done",
+		"rm -r sub", "mv sub other; mkdir sub", "rm deck; mkdir deck", "rm -r sub; echo > sub", "chmod 400 deck",
+		"mkdir -p sub/a/b; chmod 500 sub/a sub", "ln -sf sub/deep/file link", "mv sub/deep/file deck",
+		`echo > "$SCRATCH/out"; echo > "$SCRATCH/../out"`, `rmdir "$SCRATCH"`,
+		`cd "$SCRATCH"; ln "$OLDPWD/deck" hard; echo more >> hard; rm hard`,
+	} {
+		s.simulate(change)
+		if !s.isWritten() {
+			t.Errorf("%s does not count as a write", change)
+		}
+		if said := s.simulate(script); said != submitted || s.isWritten() {
+			t.Errorf("after %s, a simulation sees\n%s\nand not\n%s", change, said, submitted)
+		}
+	}
+	if s.workspaces > 1 {
+		t.Errorf("it took %d workspaces", s.workspaces)
+	}
 }
 
 func TestRestoreUndoesAWriteToALargeFile(t *testing.T) {

@@ -49,6 +49,8 @@ type Workspace struct {
 
 	saved    []*savedFile // nil until it is marked
 	nextLook time.Time    // for writes
+	notifier *notifier    // nil if each file must be looked at
+	hasNews  bool         // something may have been written since it was last restored
 	restores bool         // it is restored before each simulation
 	isSpent  bool         // it could not be restored
 }
@@ -118,6 +120,8 @@ func (w *Workspace) Remove() {
 		return
 	}
 	w.isRemoved = true
+	w.notifier.close()
+	w.notifier = nil
 	for e, shared := range w.shared {
 		shared.unlink(w.CopyOf(e.path))
 	}
