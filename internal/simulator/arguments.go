@@ -99,7 +99,7 @@ func (m *Simulator) checkIntegersForR() error {
 func asR(line []byte) []byte {
 	decoder := json.NewDecoder(bytes.NewReader(line))
 	decoder.UseNumber()
-	expression, _ := appendR(nil, decoder)
+	expression, _ := appendR(nil, decoder, false)
 	return expression
 }
 
@@ -113,11 +113,14 @@ const (
 	rText
 )
 
-// appendR translates the decoder's next value.
-func appendR(dst []byte, decoder *json.Decoder) ([]byte, rType) {
+// appendR translates the decoder's next value, which may be part of the parameters.
+func appendR(dst []byte, decoder *json.Decoder, inParameters bool) ([]byte, rType) {
 	token, _ := decoder.Token() // it is valid
 	switch token := token.(type) {
 	case json.Number:
+		if inParameters {
+			return appendRNumber(dst, token), rNumber
+		}
 		return append(dst, token...), rNumber
 	case bool:
 		return append(dst, strings.ToUpper(strconv.FormatBool(token))...), rLogical
@@ -131,12 +134,14 @@ func appendR(dst []byte, decoder *json.Decoder) ([]byte, rType) {
 			if !isFirst {
 				items = append(items, ',')
 			}
+			name := ""
 			if token == '{' {
-				items, _ = appendR(items, decoder)
-				items = append(items, '=')
+				word, _ := decoder.Token()
+				name = word.(string)
+				items = append(appendRText(items, name), '=')
 			}
 			var own rType
-			items, own = appendR(items, decoder)
+			items, own = appendR(items, decoder, inParameters || name == "parameters")
 			if isFirst {
 				shared = own
 			} else if own != shared {
@@ -150,6 +155,20 @@ func appendR(dst []byte, decoder *json.Decoder) ([]byte, rType) {
 		return fmt.Appendf(dst, "list(%s)", items), rOther
 	}
 	return append(dst, "NULL"...), rOther
+}
+
+// appendRNumber writes a number so that it arrives unchanged. R misreads the last bit of many a decimal that is long or
+// has a large exponent, but it reads hexadecimal exactly. A short decimal stays, so that it equals the same literal in R.
+func appendRNumber(dst []byte, number json.Number) []byte {
+	const shortDigits = 15
+	v, err := number.Float64()
+	if err != nil { // it is infinite
+		return append(dst, number...)
+	}
+	if short := strconv.AppendFloat(nil, v, 'f', -1, 64); len(short) <= shortDigits {
+		return append(dst, short...)
+	}
+	return strconv.AppendFloat(dst, v, 'x', -1, 64)
 }
 
 // appendRText quotes a text. R evaluates the line, so all but letters and digits is escaped.

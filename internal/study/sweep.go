@@ -93,20 +93,27 @@ func (d dialect) readAxis(a *axis, n *node, path string) error {
 		a.values = n.items
 		a.hasOwnLabels = n.form == mapping
 	}
+	ofOtherTypes := map[string]bool{} // the labels of the values that are no texts
+	for _, value := range a.values {
+		if a.isUsers && !value.quoted {
+			ofOtherTypes[valueLabel(value)] = true
+		}
+	}
 	seen := map[string]bool{}
 	for i, value := range a.values {
 		var name string
 		switch {
 		case a.hasOwnLabels:
 			name = n.keys[i].text
+		case value.quoted && ofOtherTypes[value.text]: // as in [7, "7"]
+			name = textJSON(value.text)
 		case a.isUsers:
 			name = valueLabel(value)
 		default:
 			name = label(value)
 		}
 		if seen[name] {
-			return value.errorf("%s has %s twice; to tell two such values apart, write it as a map from labels to values",
-				path, value.shown())
+			return value.errorf("%s has %s twice", path, value.shown())
 		}
 		seen[name] = true
 		a.labels = append(a.labels, name)

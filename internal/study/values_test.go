@@ -135,6 +135,7 @@ func TestWhatEachCellGets(t *testing.T) {
 		{program + "decision: {variables: {n: {choices: [1e3, 2e3]}}}\nsweep: {n: [2e3]}", "", "2000 n = 2000"},
 
 		// Texts
+		{function + `sweep: {p: ["7", 7, "8"]}`, "", `"7" {"p":"7"} | 7 {"p":7} | 8 {"p":"8"}`},
 		{function + "sweep: {p: [7:30, a.py:f, 1:02:03, a: 1, {a: b:c}]}", "",
 			`7:30 {"p":"7:30"} | a.py:f {"p":"a.py:f"} | 1:02:03 {"p":"1:02:03"} | {a: 1} {"p":{"a":1}} | {a: "b:c"} {"p":{"a":"b:c"}}`},
 		{function + `sweep: {p: ["1.10", "1.1", [7], ["7", a]]}`, "",
@@ -171,7 +172,7 @@ func TestAValueThatCouldMeanTwoThingsIsRefused(t *testing.T) {
 		function + "sweep: {p: [!env HOME]}":                                       "cannot be read as !env",
 		function + "sweep: {p: [!!int 2.5]}":                                       "cannot be read as !!int",
 		function + "sweep: {p: [{1: 5}]}":                                          `would get as a text; write "1" in quotes`,
-		function + `sweep: {p: [1, "1"]}`:                                          "a map from labels to values",
+		function + "sweep: {p: [true, True]}":                                      "sweep.p has true twice",
 		function + "sweep: {p: [1], model.parameters.p: [2]}":                      "is given twice",
 		function + "decision: {variables: {n: {start: 1}}}\nsweep: {n: [2, null]}": "sweep.n has null",
 	} {
