@@ -172,3 +172,30 @@ sweep: {vans: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]}`)
 	u.installed("2.0", fixed).submit("run", "study.yaml", "--set", "replications=9", "--slots=1").
 		says(t, "depot has version 2.0", "results are kept")
 }
+
+func TestASlowSimulatorIsRepeatedOnlyAfterAnUpgrade(t *testing.T) {
+	t.Parallel()
+	const source = "import os\ndef f(): return 3 + open(os.environ['CALLS'], 'a').write('x')"
+	u := newPythonUser(t, "", `{model: {python: "depot:f"}, method: simulate}`)
+	u = u.with("CALLS=" + filepath.Join(u.dir, "calls"))
+	u.installed("1.0", source).submit("run", "study.yaml")
+	u.forge("study/study.json", `"seconds": `, `"seconds": 100, "measured": `)
+	u.write("calls", "")
+	u.installed("1.0", source).submit("run", "study.yaml").says(t, "already done", "one takes over a minute")
+	u.installed("1.0", source+" # edited").fail(2, "run", "study.yaml").says(t, "of the package depot, has changed")
+	if calls := u.read("calls"); calls != "" {
+		t.Errorf("it made %d simulations", len(calls))
+	}
+	u.installed("2.0", strings.Replace(source, "3", "5", 1)).fail(2, "run", "study.yaml", "--set", "replications=2").
+		says(t, "depot has version 2.0", "gave value = 4, and now gives 6")
+}
+
+func TestAStudyWithNoBaselineIsCheckedByItsRuns(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, "import os\ndef f(): return float(os.environ['BEDS'])", plainStudy)
+	u.with("BEDS=4").submit("run", "study.yaml")
+	u.forge("study/study.json", `"baseline"`, `"unknown"`)
+	grow := []string{"run", "study.yaml", "--set", "replications=60"}
+	u.with("BEDS=5").fail(2, grow...).says(t, "replication 1 gave value = 4, and now gives 5")
+	u.with("BEDS=4").submit(grow...)
+}
