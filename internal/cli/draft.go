@@ -78,6 +78,9 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 			return nil, err
 		}
 	}
+	if err := r.compareWithCaller(ctx); err != nil {
+		return nil, err
+	}
 	if err := r.dropWrittenFiles(); err != nil {
 		return nil, err
 	}

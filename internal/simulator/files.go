@@ -3,7 +3,6 @@ package simulator
 import (
 	"crypto/sha256"
 	"fmt"
-	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -14,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/secret"
+	"github.com/simsweep/simsweep/internal/simulator/bundle"
 )
 
 func isFile(path string) bool {
@@ -178,7 +178,5 @@ func digestFile(path string) (string, error) {
 		return "", err
 	}
 	defer func() { _ = f.Close() }()
-	hash := sha256.New()
-	_, err = io.Copy(hash, f)
-	return fmt.Sprintf("%x", hash.Sum(nil)), err
+	return bundle.Identify(f)
 }

@@ -7,6 +7,7 @@ package bundle
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/json"
@@ -60,6 +61,8 @@ type file struct {
 	Path       string `json:"path"`
 	Digest     string `json:"sha256"`
 	Executable bool   `json:"executable,omitempty"`
+	// Identity is what the study knows the file by, if that is not its digest. See [Identify].
+	Identity string `json:"identity,omitempty"`
 }
 
 // An envelope is a statement as it is stored.
@@ -127,8 +130,11 @@ func Pack(subject Subject, dir string, signer ssh.Signer) (*Packed, error) {
 			const advice = "take that out, and add --fresh"
 			return nil, fmt.Errorf("%s %s, and must not be stored with a study; %s", path, reason, advice)
 		}
-		if digest(content) != f.Digest {
+		if identity, _ := Identify(bytes.NewReader(content)); identity != f.Digest { // memory can always be read
 			return nil, fmt.Errorf("%s changed while the study was being read", path)
+		}
+		if checksum := digest(content); checksum != f.Digest {
+			f.Identity, f.Digest = f.Digest, checksum
 		}
 		// Windows has no mode to say that a script is a program.
 		f.Executable = info.Mode()&0o100 != 0 || bytes.HasPrefix(content, []byte("#!"))
@@ -198,7 +204,10 @@ func (st *statement) check(subject Subject) error {
 	if st.Document != subject.documentDigest() {
 		return refuse("the study's model or other settings are not those that were signed; submit run again with SIMSWEEP_KEY")
 	}
-	if !slices.EqualFunc(st.Files, subject.paths(), func(f file, path string) bool { return f.Path == path && f.Digest == subject.Files[path] }) {
+	isStudys := func(f file, path string) bool {
+		return f.Path == path && cmp.Or(f.Identity, f.Digest) == subject.Files[path]
+	}
+	if !slices.EqualFunc(st.Files, subject.paths(), isStudys) {
 		return refuse("the study's files are not those that were signed; submit run again with SIMSWEEP_KEY")
 	}
 	for _, f := range st.Files {
