@@ -32,6 +32,9 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		}
 		return first.Errorf(m.Key(), "%v", err)
 	}
+	for _, c := range cells {
+		simulatorOf(c).Adopt(r.found.Trial)
+	}
 	if r.stored != nil && (!findsOutputs || r.stored.Simulator != nil && r.stored.Simulator.Outputs != nil) {
 		return nil
 	}
@@ -49,7 +52,7 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		return first.Errorf(m.Key(), "fails: %v", secret.MaskError(err))
 	}
 	r.trials[launch] = trial
-	r.found.Seconds = max(r.found.Seconds, trial.Seconds)
+	r.adopt(trial, len(r.trials) == 1)
 	for _, w := range trial.Warnings {
 		r.warn(w)
 	}
@@ -57,6 +60,38 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		r.found.Outputs = text.Distinct(append(r.found.Outputs, trial.Outputs...))
 	}
 	return nil
+}
+
+// adopt adds what the trial of one launch has found to what is stored for the study.
+func (r *reading) adopt(trial simulator.Trial, isFirst bool) {
+	found := &r.found.Trial
+	found.Seconds = max(found.Seconds, trial.Seconds)
+	if r.stored != nil { // whose later runs must be like its first
+		return
+	}
+	r.tellRemedies(trial)
+	found.Deterministic = trial.Deterministic && (isFirst || found.Deterministic)
+	found.KeepsState = found.KeepsState || trial.KeepsState
+	found.CannotFork = found.CannotFork || trial.CannotFork
+	found.Draws = max(found.Draws, trial.Draws)
+	for _, cells := range r.cells {
+		for _, c := range cells {
+			simulatorOf(c).Adopt(*found)
+		}
+	}
+}
+
+// tellRemedies says what is done about the findings of a trial.
+func (r *reading) tellRemedies(trial simulator.Trial) {
+	if r.quiet {
+		return
+	}
+	if trial.KeepsState {
+		r.program.screen.say("note: the simulator keeps something from one simulation to the next, so each gets a clean start")
+	}
+	if trial.Draws > 0 {
+		r.program.screen.say("note: the program gets %s of each input, since it could run out of fewer", text.Count(trial.Draws, "draw"))
+	}
 }
 
 // skip tells that a simulator could not be tried here.
@@ -84,6 +119,7 @@ func (r *reading) complete(c *study.Cell) error {
 	case gradient == part.Optional:
 		c.Plan.Method.Simulations *= float64(part.Central.Calls(len(c.Plan.Problem.Region.Start)))
 	}
+	m.Adopt(r.found.Trial)
 	c.Plan.Problem.Model.Seconds = seconds
 	return nil
 }

@@ -28,6 +28,8 @@ type externalModel interface {
 	Available() error
 	// Expect gives it the digests that its files must have.
 	Expect(digests map[string]string)
+	// Adopt makes it act on what its trial found.
+	Adopt(trial record.Trial)
 	// MayBeSent reports whether it should run from files that were sent with the study, which Receive gives it.
 	MayBeSent() bool
 	Receive(id string, unpack func(dir string) error) error
@@ -57,6 +59,7 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 		c.layout.Final, c.layout.Trace = built.Plan.Columns()
 		if external, ok := built.Plan.Model.(externalModel); ok && s.stored.Simulator != nil {
 			external.Expect(s.stored.Simulator.Files)
+			external.Adopt(s.stored.Simulator.Trial)
 			c.timing.assume(s.stored.Simulator.Seconds)
 		}
 		return c, nil

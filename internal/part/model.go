@@ -102,7 +102,9 @@ type Description struct {
 	Seconds float64   // rough cost of one simulation; 0 if unknown
 	// UserWritten tells that it may misuse its seed, or refuse a decision that is outside the region by rounding.
 	UserWritten bool
-	Version     string // results of different versions are never mixed
+	// FixedSeed tells that it sets a seed of its own on purpose.
+	FixedSeed bool
+	Version   string // results of different versions are never mixed
 }
 
 // OutputNames returns those of its outputs, and then of its series.

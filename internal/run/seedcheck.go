@@ -24,7 +24,18 @@ const (
 	checkCount  = 8    // simulations for each seed; fewer 0/1 outcomes would often agree by chance
 )
 
-var checkSeeds = []int{0, 0, 1, 2}
+// checkSeeds repeats the first seed, and then has many others. The sums of eight 0s and 1s agree under three seeds
+// about once in a hundred times, and under seven about once in a hundred thousand.
+var checkSeeds = []int{0, 0, 1, 2, 3, 4, 5, 6}
+
+// seedsToCheck returns fewer where a frozen seed is not looked for: if it is meant, or if each simulation has a seed
+// of its own. All simulations then give one result, as they would with no randomness, and only a runner can tell.
+func (p *Plan) seedsToCheck() []int {
+	if p.Problem.Model.Divisible || p.Problem.Model.FixedSeed {
+		return checkSeeds[:4] // as many rows as a stored checkpoint may have
+	}
+	return checkSeeds
+}
 
 func (r *Run) finishOrCheck() {
 	r.phase = finished
@@ -39,9 +50,10 @@ func (p *Plan) checksSeed() bool {
 }
 
 func (r *Run) askForSeedCheck() {
+	seeds := r.plan.seedsToCheck()
 	r.request = part.Request{
-		Rows: len(checkSeeds), X: r.method.Decision(), Counts: []int{checkCount},
-		Seeds: checkSeeds, Thetas: make([]int, len(checkSeeds)), Moments: true, Extra: part.Halves,
+		Rows: len(seeds), X: r.method.Decision(), Counts: []int{checkCount},
+		Seeds: seeds, Thetas: make([]int, len(seeds)), Moments: true, Extra: part.Halves,
 	}
 	r.requestKey = Address(r.plan.Seed, forSeedCheck, r.replication)
 }
@@ -62,12 +74,19 @@ func (r *Run) takeSeedCheck() {
 	if slices.ContainsFunc(r.reply.Data, math.IsNaN) {
 		return
 	}
-	likeFirst := func(i int) bool { return slices.Equal(r.Reply(0, 1), r.Reply(i, i+1)) }
-	isRandom := r.reply.Row(0)[part.Variance] > 1e-20*math.Pow(r.reply.Row(0)[part.Mean], 2)
-	switch {
-	case !likeFirst(1):
+	unlikeFirst := func(row int) bool { return !slices.Equal(r.Reply(0, 1), r.Reply(row, row+1)) }
+	if unlikeFirst(1) {
 		r.seedWarning = IgnoresSeed
-	case isRandom && likeFirst(2) && likeFirst(3):
-		r.seedWarning = FixedSeed
+		return
 	}
+	isRandom := r.reply.Row(0)[part.Variance] > 1e-20*math.Pow(r.reply.Row(0)[part.Mean], 2)
+	if !isRandom || len(r.plan.seedsToCheck()) < len(checkSeeds) {
+		return
+	}
+	for row := range checkSeeds {
+		if unlikeFirst(row) {
+			return
+		}
+	}
+	r.seedWarning = FixedSeed
 }

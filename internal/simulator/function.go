@@ -21,15 +21,25 @@ import (
 //
 //	{"parameters": {…}, "calls": [{"variables": {…}, "inputs": {…}, "seeds": […]}, …]}
 //
-// Its own lines start with a mark, and have fields between tabs. The first is one of
+// The object may have these keys as well:
 //
+//	fork    each simulation gets a fork of the runner's process
+//	marked  so many simulations, from the first, report the marks of their generators; see seeds.go
+//	trial   those marks include the global generators, even if the function has not seeded them
+//	new     the batch before was of another cell, so a thorough look at the function's state is worth while
+//
+// The runner's own lines start with a mark, and have fields between tabs. The first is one of
+//
+//	forks    that it can fork, before takes
 //	takes    the function's parameters, with = after those that have defaults and ... for any others
 //	has      the file's functions, which lack the one that is wanted
 //	old      the version of a Python that is too old
+//	marks    those of the next simulation, if it has any
+//	state    how the function's state has changed, if it has, before the last line of a batch; see cleanstart.go
 //	outputs  paths and numbers in turn, of the next simulation; see outputs.go
 //	error    what went wrong, which ends a batch
 //
-//go:embed runner*.py runner.R
+//go:embed runner*.py runner*.R
 var runners embed.FS
 
 const mark = '\x1e'
@@ -40,6 +50,10 @@ func (p *process) greet(ctx context.Context, l launch, patience time.Duration) e
 	w := p.watch(ctx, max(patience, leastPatience))
 	defer w.stop()
 	fields, err := p.readMarked()
+	if err == nil && fields[0] == "forks" {
+		p.canFork = true
+		fields, err = p.readMarked()
+	}
 	switch {
 	case err != nil:
 		return p.explain(ctx, err, w)
@@ -84,40 +98,98 @@ func (p *process) readMarked() ([]string, error) {
 	}
 }
 
+// A manner says how a runner should do a batch.
+type manner struct {
+	forks    bool
+	isCheck  bool          // its outputs are only compared, and not stored
+	patience time.Duration // for one simulation
+}
+
+// A report is what a runner has told of its latest batch, besides the outputs.
+type report struct {
+	finding finding
+	marks   []seedMarks // of the simulations that were asked for theirs
+	// last is the answer about the last simulation, whether outputs or an error. It is nil if there was none.
+	last []string
+}
+
 // askFunction has a runner do tasks, and returns how many it did.
-func (p *process) askFunction(ctx context.Context, m *Simulator, k kind, tasks []task) (done int, _ error) {
-	if p.checked != m {
+func (p *process) askFunction(ctx context.Context, m *Simulator, k kind, tasks []task, how manner) (done int, _ error) {
+	p.report = report{}
+	isNewCell := p.checked != m
+	if isNewCell {
 		if err := m.checkArguments(p.takes); err != nil {
 			return 0, err
 		}
 		p.checked = m
 	}
+	marked := m.marksWanted(len(tasks), how)
 	p.request = m.appendBatch(p.request[:0], tasks)
+	p.request = appendFlag(p.request, "fork", how.forks)
+	p.request = appendFlag(p.request, "trial", m.watch != nil)
+	p.request = appendFlag(p.request, "new", isNewCell)
+	if marked > 0 {
+		p.request = strconv.AppendInt(append(p.request, `,"marked":`...), int64(marked), 10)
+	}
+	p.request = append(p.request, "}\n"...)
 	if k == rScript {
 		p.request = append(asR(p.request), '\n')
 	}
-	w := p.watch(ctx, m.patience(k))
+	w := p.watch(ctx, how.patience)
 	defer w.stop()
 	defer p.send()()
 	for _, t := range tasks {
-		fields, err := p.readMarked()
+		fields, marks, err := p.readSimulation()
 		if err != nil {
 			return done, p.explain(ctx, err, w)
 		}
 		if fields[0] != "outputs" {
+			p.report.last = fields[:1] // its words may differ from one process to the next
 			return done, mishap{errors.New(p.errorIn(fields))}
 		}
-		if err := m.storeFields(t, fields[1:]); err != nil {
-			p.close() // it is in the middle of a batch
-			return done, err
+		if !how.isCheck {
+			if err := m.storeFields(t, fields[1:]); err != nil {
+				p.close() // it is in the middle of a batch
+				return done, err
+			}
+		}
+		if done < marked {
+			p.report.marks = append(p.report.marks, seedMarks{seed: t.seed(), marks: marks})
 		}
 		done++
-		w.renew(m.patience(k))
+		if done == len(tasks) {
+			p.report.last = fields
+		}
+		w.renew(how.patience)
 	}
 	return done, nil
 }
 
-// appendBatch appends the line that asks for tasks. Those at one decision and θ go together.
+// readSimulation returns the fields of the next simulation's outputs or error, and any marks that come before them.
+func (p *process) readSimulation() (fields, marks []string, err error) {
+	for {
+		fields, err = p.readMarked()
+		switch {
+		case err != nil:
+			return nil, nil, err
+		case fields[0] == "marks":
+			marks = fields[1:]
+		case fields[0] == "state":
+			p.report.finding = findings[fields[len(fields)-1]]
+		default:
+			return fields, marks, nil
+		}
+	}
+}
+
+func appendFlag(line []byte, name string, isSet bool) []byte {
+	if !isSet {
+		return line
+	}
+	return append(line, `,"`+name+`":true`...)
+}
+
+// appendBatch appends the object that asks for tasks, and leaves it open. Those at one decision and θ go together.
 func (m *Simulator) appendBatch(line []byte, tasks []task) []byte {
 	line = append(line, `{"parameters":`...)
 	if m.parameters == nil {
@@ -141,5 +213,5 @@ func (m *Simulator) appendBatch(line []byte, tasks []task) []byte {
 		line = strconv.AppendUint(line, uint64(t.seed()), 10)
 		last = c
 	}
-	return append(line, "]}]}\n"...)
+	return append(line, "]}]"...)
 }

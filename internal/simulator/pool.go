@@ -16,6 +16,10 @@ type session struct {
 	version string // of the files that it was begun on
 	files   *workspace.Workspace
 	process *process // nil for a plain program, which is started for each simulation
+	// isTemplate tells that its process simulates only in forks, and so stays as it was loaded.
+	isTemplate bool
+	audit      audit
+	cellsSeen  map[*Simulator]bool
 
 	idleSince time.Time
 	// The memory of the process after its first simulations, and when it was last measured.
@@ -37,14 +41,14 @@ type pool struct {
 	expiry *time.Timer
 }
 
-// take counts one more session as busy, and returns an idle one of a program's version, or nil.
+// take counts one more session as busy, and returns an idle one that suits, or nil.
 // It also returns those that must end so that no more than so many are left.
-func (p *pool) take(of *program, version string, most int) (found *session, surplus []*session) {
+func (p *pool) take(suits func(*session) bool, most int) (found *session, surplus []*session) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.busy++
 	for i, s := range slices.Backward(p.idle) {
-		if s.program == of && s.version == version {
+		if suits(s) {
 			p.idle = slices.Delete(p.idle, i, i+1)
 			return s, nil
 		}
@@ -90,16 +94,42 @@ func (p *pool) retire(which func(*session) bool) {
 	ending.Wait()
 }
 
-// withSession lends a session on the simulator's version of its files, once fewer than one a slot are in use. A fresh one has made no simulation.
-func (p *program) withSession(ctx context.Context, m *Simulator, fresh bool, use func(*session) error) (err error) {
+// A need says which sessions will do.
+type need func(*session) bool
+
+func anySession(*session) bool { return true }
+
+// warmSession accepts one that may simulate in its own process.
+func warmSession(s *session) bool { return !s.isTemplate }
+
+// unusedSession accepts one whose process has not simulated.
+func unusedSession(s *session) bool { return s.process == nil || !s.process.isUsed }
+
+// templateSession accepts one whose forks start clean.
+func templateSession(s *session) bool { return s.isTemplate || unusedSession(s) }
+
+// withSession lends any session on the simulator's version of its files, for something other than a simulation.
+// A fresh one has made no simulation.
+func (p *program) withSession(ctx context.Context, m *Simulator, fresh bool, use func(*session) error) error {
+	return p.inTurn(ctx, func() error { return p.lend(ctx, m, anySession, fresh, use) })
+}
+
+// inTurn does some work once fewer than one caller a slot are at work.
+func (p *program) inTurn(ctx context.Context, work func() error) error {
 	select {
 	case p.turns <- struct{}{}:
 		defer func() { <-p.turns }()
+		return work()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// lend lends a session that meets a need, to a caller whose turn it is. A fresh one replaces such a session.
+func (p *program) lend(ctx context.Context, m *Simulator, meets need, fresh bool, use func(*session) error) (err error) {
+	suits := func(s *session) bool { return s.program == p && s.version == m.version && meets(s) }
 	sessions := &p.programs.sessions
-	s, surplus := sessions.take(p, m.version, sessionsPerSlot*p.programs.slots)
+	s, surplus := sessions.take(suits, sessionsPerSlot*p.programs.slots)
 	defer func() { sessions.give(s) }()
 	if s != nil && (fresh || !s.isAlive()) { // one that died between runs is the fault of none
 		surplus = append(surplus, s)
@@ -136,6 +166,9 @@ func (p *program) begin(ctx context.Context, m *Simulator) (*session, error) {
 		switch {
 		case p.launch.kind.isFunction():
 			s.process, err = p.startFunction(ctx, m, files)
+			if err == nil {
+				err = files.Mark() // what loading has written is part of a clean start
+			}
 		case p.launch.kind == protocol:
 			command := p.commandIn(files)
 			s.process, err = start(setup{command: command, dir: files.Home, files: files, echo: p.programs.Echo})

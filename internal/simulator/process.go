@@ -39,6 +39,8 @@ type process struct {
 	// Of a function's runner:
 	takes   []string
 	checked *Simulator // whose names are known to fit those
+	canFork bool
+	report  report
 	// slowest is the longest that a simulation has taken it under the protocol; 0 before the first.
 	slowest time.Duration
 }
@@ -94,18 +96,6 @@ func start(s setup) (*process, error) {
 		return nil, ofMachine(errors.Join(fmt.Errorf("the simulator could not start: %w", err), stdin.Close(), stdout.Close()))
 	}
 	return p, nil
-}
-
-// environment leaves out our services' settings. They hold secrets, and a simulator's errors are stored.
-func environment() []string {
-	kept := []string{"PYTHONUNBUFFERED=1"}
-	for _, v := range os.Environ() {
-		prefix, _, _ := strings.Cut(v, "_")
-		if prefix != "AWS" && prefix != "NATS" && prefix != "TEMPORAL" && !strings.HasPrefix(v, "SIMSWEEP_UI_TOKEN=") {
-			kept = append(kept, v)
-		}
-	}
-	return kept
 }
 
 func (p *process) alive() bool {

@@ -130,6 +130,7 @@ type program struct {
 	workspaces workspace.Maker
 	digests    digestCache
 	verdicts   packageVerdicts
+	habits     sync.Map // of *habits, by the version of its files
 	// lasting has the errors that came again after every pause, and in every fresh process. They are the
 	// model's own, and a model that fails on one seed in ten would spend all its time on such retries.
 	lasting recentErrors

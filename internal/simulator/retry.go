@@ -155,44 +155,77 @@ func (p *program) prepareRetry(ctx context.Context, m *Simulator, tries *retries
 }
 
 // attempt does the first few tasks in order, or stops at one that fails. It returns how many it did.
+// That may be none without any error, if it has found that they must be done in another way.
 func (p *program) attempt(ctx context.Context, m *Simulator, tasks []task, fresh bool) (done int, err error) {
 	if m.watch != nil {
 		release := m.holdBackOutputs()
 		defer func() { release(done > 0) }()
 	}
-	err = p.withSession(ctx, m, fresh, func(s *session) error {
-		done, err = s.ask(ctx, m, tasks)
-		if unsound := s.checkFiles(err); unsound != nil {
-			s.retire()
-			done, err = 0, unsound
+	if frozen := m.seeds.refusal(); frozen != nil {
+		return 0, frozen
+	}
+	var b batch
+	err = p.inTurn(ctx, func() error {
+		if p.startsClean(m) {
+			b = p.askClean(ctx, m, tasks, fresh, false)
+		} else {
+			b = p.askWarm(ctx, m, tasks, fresh)
 		}
-		return err
+		return b.err
 	})
-	return done, err
+	if frozen := m.seeds.add(b.marks); frozen != nil {
+		return 0, frozen
+	}
+	return b.done, err
+}
+
+// A batch is how the tasks went that a session was asked for at once.
+type batch struct {
+	done int
+	err  error // of the task after those
+	took time.Duration
+	report
 }
 
 // portionTime is about how long a process is left to itself, before its files and its memory are looked at again.
 const portionTime = 50 * time.Millisecond
 
-func (s *session) ask(ctx context.Context, m *Simulator, tasks []task) (done int, err error) {
+// ask does the first few tasks. None counts if the session's files then turn out unsound.
+func (s *session) ask(ctx context.Context, m *Simulator, tasks []task, how manner) batch {
+	b := s.askUnchecked(ctx, m, tasks, how)
+	if unsound := s.checkFiles(b.err); unsound != nil {
+		s.retire()
+		return batch{err: unsound}
+	}
+	return b
+}
+
+func (s *session) askUnchecked(ctx context.Context, m *Simulator, tasks []task, how manner) (b batch) {
 	own, k := s.process, s.program.launch.kind
 	if k == plain {
 		if err := s.program.runPlain(ctx, m, s.files, tasks[0]); err != nil {
-			return 0, err
+			return batch{err: err}
 		}
-		return 1, nil
+		return batch{done: 1}
+	}
+	if how.forks {
+		if err := s.files.Restore(ctx); err != nil {
+			return batch{err: err}
+		}
 	}
 	tasks = tasks[:min(len(tasks), own.portion)]
 	own.isUsed = true
 	began := time.Now()
 	if k == protocol {
-		done, err = own.askProtocol(ctx, m, tasks)
+		b.done, b.err = own.askProtocol(ctx, m, tasks)
 	} else {
-		done, err = own.askFunction(ctx, m, k, tasks)
+		b.done, b.err = own.askFunction(ctx, m, k, tasks, how)
+		b.report = own.report
 	}
-	each := max(time.Since(began)/time.Duration(max(done, 1)), 1)
+	b.took = time.Since(began)
+	each := max(b.took/time.Duration(max(b.done, 1)), 1)
 	own.portion = max(min(int(portionTime/each), 4*own.portion), 1)
-	return done, err
+	return b
 }
 
 // patience returns how long one simulation may take.

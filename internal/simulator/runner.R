@@ -5,10 +5,14 @@
 local(envir = new.env(parent = baseenv()), {
   path <- Sys.getenv("SIMSWEEP_FILE")
   name <- Sys.getenv("SIMSWEEP_FUNCTION")
+  script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
+  folder <- dirname(gsub("~+~", " ", script, fixed = TRUE)) # which is how Rscript passes a space
+  for (file in c("runner_seeds.R", "runner_state.R")) sys.source(file.path(folder, file), environment())
   longest_list <- 100 # of anything but unnamed numbers, whose items are outputs of their own
 
   # What the function prints shares this stream, so an answer starts a line of its own with a mark.
   say <- function(kind, fields) {
+    force(fields) # which may run the function
     while (sink.number() > 0) sink()
     cat("\n\036", paste(c(kind, gsub("[\t\r\n]+", " ", fields)), collapse = "\t"), "\n", sep = "")
     flush(stdout())
@@ -54,7 +58,11 @@ local(envir = new.env(parent = baseenv()), {
     function(n = 1) {
       if (used + n > length(buffer)) {
         global <- get(".Random.seed", globalenv())
-        if (is.null(state)) set.seed(seed, kind = "Mersenne-Twister") else assign(".Random.seed", state, globalenv())
+        if (is.null(state)) {
+          plain_set_seed(seed, kind = "Mersenne-Twister")
+        } else {
+          assign(".Random.seed", state, globalenv())
+        }
         buffer <<- c(buffer[seq_along(buffer) > used], stats::runif(max(n, 256)))
         used <<- 0
         state <<- get(".Random.seed", globalenv())
@@ -161,16 +169,9 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   # Evaluates code, or says in one line what went wrong and where. It reports whether all went well.
-  attempt <- function(code) {
+  attempt <- function(code, before_error = NULL) {
     where <- ""
-    note <- function(e) {
-      for (call in sys.calls()) {
-        file <- utils::getSrcFilename(call)
-        if (length(file) == 1 && nzchar(file) && file != "<text>") {
-          where <<- sprintf("File \"%s\", line %d: ", file, utils::getSrcLocation(call))
-        }
-      }
-    }
+    note <- function(e) where <<- innermost_place(sys.calls(), "File \"%s\", line %d: ")
     tryCatch(
       {
         withCallingHandlers(code, error = note)
@@ -179,13 +180,56 @@ local(envir = new.env(parent = baseenv()), {
       error = function(e) {
         said <- gsub(paste0(dirname(path), "/"), "", conditionMessage(e), fixed = TRUE)
         message("Error: ", where, said)
+        force(before_error)
         say("error", paste0(where, said))
         FALSE
       }
     )
   }
 
-  serve <- function(simulate, takes, batch) {
+  # Calls the function, and returns the fields of its outputs.
+  simulate_once <- function(arguments, seed, is_marked) {
+    seed_with(seed)
+    if (is_marked) start <- current_state()
+    result <- do.call(simulate, arguments, envir = globalenv())
+    if (is_marked && length(marks <- marks_since(start)) > 0) say("marks", marks)
+    outputs_of("", result)
+  }
+
+  # Evaluates code in a fork, and reports whether all went well.
+  in_fork <- function(code) {
+    job <- parallel::mcparallel(attempt(code), mc.set.seed = FALSE)
+    went_well <- suppressWarnings(parallel::mccollect(job))[[1]]
+    if (!is.logical(went_well)) quit(status = 1) # it has crashed
+    went_well
+  }
+
+  # R compiles a function at its second call, or a loop as it begins. Each fork would do that anew.
+  is_compiled <- FALSE
+  compile_once <- function() {
+    if (is_compiled) {
+      return()
+    }
+    is_compiled <<- TRUE
+    for (own in utils::lsf.str(globalenv())) {
+      f <- get(own, globalenv())
+      if (!is.object(f)) try(assign(own, compiler::cmpfun(f, list(suppressAll = TRUE)), globalenv()), silent = TRUE)
+    }
+    simulate <<- get(name, globalenv())
+    compiler::enableJIT(0)
+  }
+
+  tell_of_state <- function() {
+    finding <- look()
+    if (!is.null(finding)) say("state", finding)
+  }
+
+  serve <- function(batch) {
+    is_forked <- !is.null(batch$fork)
+    if (is_forked) compile_once()
+    marked <- if (is.null(batch$marked)) 0 else batch$marked
+    left <- 0
+    for (call in batch$calls) left <- left + length(call$seeds)
     for (call in batch$calls) {
       arguments <- c(batch$parameters[setdiff(names(batch$parameters), names(call$variables))], call$variables)
       samplers <- lapply(call$inputs, prepare)
@@ -195,10 +239,16 @@ local(envir = new.env(parent = baseenv()), {
         }
         if ("seed" %in% takes) arguments$seed <- seed
         if ("rng" %in% takes) arguments$rng <- function(n = 1) stats::runif(n)
-        set.seed(seed, kind = "Mersenne-Twister")
-        wanted <- "..." %in% takes | names(arguments) %in% takes
-        result <- do.call(simulate, as.list(arguments[wanted]), envir = globalenv())
-        say("outputs", outputs_of("", result))
+        wanted <- as.list(arguments["..." %in% takes | names(arguments) %in% takes])
+        left <- left - 1
+        marked <- marked - 1
+        if (!is_forked) {
+          fields <- simulate_once(wanted, seed, marked >= 0)
+          if (left == 0) tell_of_state()
+          say("outputs", fields)
+        } else if (!in_fork(say("outputs", simulate_once(wanted, seed, marked >= 0)))) {
+          return()
+        }
       }
     }
   }
@@ -239,6 +289,7 @@ local(envir = new.env(parent = baseenv()), {
   attach(list(source = source_whole), name = "simsweep", warn.conflicts = FALSE)
   options(keep.source = TRUE, warn = 1)
   set.seed(0) # for what the file draws as it loads
+  watch_seeding()
   if (!attempt(source_whole(path, keep.source = TRUE))) quit()
   simulate <- get0(name, globalenv(), mode = "function", inherits = FALSE)
   if (is.null(simulate)) {
@@ -248,9 +299,12 @@ local(envir = new.env(parent = baseenv()), {
   defaults <- formals(simulate)
   takes <- names(defaults)
   required <- vapply(defaults, function(d) identical(d, quote(expr = )), TRUE)
+  seed_with <- seeder()
+  look <- watch_state()
+  if (.Platform$OS.type == "unix") say("forks", NULL)
   say("takes", paste0(takes, ifelse(required, "", "=")))
   requests <- file("stdin", "r")
   while (length(line <- readLines(requests, n = 1)) > 0) {
-    attempt(serve(simulate, takes, eval(str2lang(line), baseenv())))
+    attempt(serve(eval(str2lang(line), baseenv())), before_error = tell_of_state())
   }
 })

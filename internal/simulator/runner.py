@@ -8,49 +8,24 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import functools
 import importlib
 import inspect
 import json
 import os
-import random
 import sys
 import traceback
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TextIO
 
 from runner_draws import Stream, prepare
+from runner_fork import Forks, can_fork
 from runner_outputs import outputs_of
+from runner_seeds import GLOBAL_RNG, Seeds
+from runner_state import State
 
 MARK = "\x1e"
-
-
-class Generators:
-    """Seeds the global generators. As an import hook, it seeds NumPy's as soon as that loads."""
-
-    current = 0
-
-    def seed(self, seed: int) -> None:
-        self.current = seed
-        random.seed(seed)
-        if "numpy.random" in sys.modules:
-            sys.modules["numpy.random"].seed(seed)
-
-    def find_spec(self, name: str, path: Any, target: Any = None) -> Any:
-        if name != "numpy.random":
-            return None
-        others = (f.find_spec(name, path, target) for f in sys.meta_path if f is not self)
-        spec: Any = next(filter(None, others), None)
-        if spec is not None:
-            load = spec.loader.exec_module
-
-            def load_and_seed(module: types.ModuleType) -> None:
-                load(module)
-                if module.__name__ == name:
-                    module.seed(self.current)
-
-            spec.loader.exec_module = load_and_seed
-        return spec
 
 
 def keep_traceback(error: BaseException, folder: str) -> None:
@@ -59,7 +34,8 @@ def keep_traceback(error: BaseException, folder: str) -> None:
     if not path:
         return
     frames = error.__traceback__
-    while frames and frames.tb_frame.f_globals is globals():
+    ours = os.path.join(os.path.dirname(__file__), "")
+    while frames and frames.tb_frame.f_code.co_filename.startswith(ours):
         frames = frames.tb_next
     text = "".join(traceback.format_exception(type(error), error, frames))
     with contextlib.suppress(OSError):  # the error itself is still told
@@ -121,9 +97,11 @@ def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
 class Runner:
     """Serves one function."""
 
-    def __init__(self, function: Callable[..., Any], folder: str, answers: TextIO) -> None:
+    def __init__(self, function: Callable[..., Any], state: State, answers: TextIO) -> None:
         self.function = function
-        self.folder = folder
+        self.state = state
+        self.seeds = state.seeds
+        self.forks: Forks | None = None
         self.answers = answers
         parameters = parameters_of(function)
         self.named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
@@ -139,40 +117,78 @@ class Runner:
 
     def serve(self, batch: dict[str, Any]) -> None:
         """Answer a batch's simulations in order, up to the first that fails."""
-        parameters = self.wanted(batch["parameters"])
+        left = sum([len(call["seeds"]) for call in batch["calls"]])
+        marked = batch.get("marked", 0)
+        is_forked = "fork" in batch
+        if is_forked and not self.forks:
+            self.forks = Forks(self.state, self.seeds)
         try:
-            for call in batch["calls"]:
-                self.simulate({**parameters, **self.wanted(call["variables"])}, call)
+            for seed, arguments in self.simulations(batch):
+                left -= 1
+                marked -= 1
+                simulation = (batch, seed, arguments, marked >= 0)
+                if self.forks and is_forked:
+                    if not self.forks.run(functools.partial(self.answer_in_fork, *simulation)):
+                        return
+                    continue
+                fields = self.simulate(*simulation)
+                if left == 0:
+                    self.tell_of_state(batch)
+                say(self.answers, "outputs", fields)
         except (Exception, SystemExit) as error:
-            say(self.answers, "error", [explain(error, self.folder)])
+            self.tell_of_state(batch)
+            say(self.answers, "error", [explain(error, self.seeds.folder)])
 
-    def simulate(self, arguments: dict[str, Any], call: dict[str, Any]) -> None:
-        inputs = [
-            (name, prepare(spec), (i + 1) << 32)
-            for i, (name, spec) in enumerate(call["inputs"].items())
-            if self.takes_any or name in self.names
-        ]
-        changeable = {k: v for k, v in arguments.items() if isinstance(v, (list, dict))}
-        if "rng" in self.names:
-            arguments["rng"] = GLOBAL_RNG
-        for seed in call["seeds"]:
-            for name, value in changeable.items():
-                flat = isinstance(value, list) and all(type(v) in (int, float) for v in value)
-                arguments[name] = value[:] if flat else copy.deepcopy(value)
-            for name, sampler, stream in inputs:
-                arguments[name] = sampler(Stream(stream + seed).random)
-            if "seed" in self.names:
-                arguments["seed"] = seed
-            GENERATORS.seed(seed)
+    def tell_of_state(self, batch: dict[str, Any]) -> None:
+        finding = self.state.look("new" in batch)
+        if finding:
+            say(self.answers, "state", [finding])
+
+    def answer_in_fork(self, *simulation: Any) -> bool:
+        try:
+            say(self.answers, "outputs", self.simulate(*simulation))
+        except (Exception, SystemExit) as error:
+            say(self.answers, "error", [explain(error, self.seeds.folder)])
+            return False
+        return True
+
+    def simulations(self, batch: dict[str, Any]) -> Iterator[tuple[int, dict[str, Any]]]:
+        """The seed and the arguments of each simulation in turn."""
+        parameters = self.wanted(batch["parameters"])
+        for call in batch["calls"]:
+            arguments = {**parameters, **self.wanted(call["variables"])}
+            inputs = [
+                (name, prepare(spec), (i + 1) << 32)
+                for i, (name, spec) in enumerate(call["inputs"].items())
+                if self.takes_any or name in self.names
+            ]
+            changeable = {k: v for k, v in arguments.items() if isinstance(v, (list, dict))}
+            if "rng" in self.names:
+                arguments["rng"] = GLOBAL_RNG
+            for seed in call["seeds"]:
+                for name, value in changeable.items():
+                    flat = isinstance(value, list) and all(type(v) in (int, float) for v in value)
+                    arguments[name] = value[:] if flat else copy.deepcopy(value)
+                for name, sampler, stream in inputs:
+                    arguments[name] = sampler(Stream(stream + seed).random)
+                if "seed" in self.names:
+                    arguments["seed"] = seed
+                yield seed, arguments
+
+    def simulate(
+        self, batch: dict[str, Any], seed: int, arguments: dict[str, Any], is_marked: bool
+    ) -> list[str]:
+        """Call the function, and return the fields of its outputs."""
+        self.seeds.seed(seed)
+        if is_marked:
+            call = functools.partial(self.function, **arguments)
+            result, marks = self.seeds.call_with_marks(call, of_globals="trial" in batch)
+            if marks:
+                say(self.answers, "marks", marks)
+        else:
             result = self.function(**arguments)
-            plain = type(result) in (float, int)
-            fields = ["value", repr(result)] if plain else list(outputs_of("", result))
-            say(self.answers, "outputs", fields)
-
-
-GENERATORS = Generators()
-# One generator is seeded in half the time of two, and two with one seed would repeat each other.
-GLOBAL_RNG = getattr(random.random, "__self__")
+        is_plain = type(result) in (float, int)
+        return ["value", repr(result)] if is_plain else list(outputs_of("", result))
 
 
 def say(answers: TextIO, kind: str, fields: Sequence[str]) -> None:
@@ -210,16 +226,19 @@ def main() -> None:
     answers = open(os.dup(1), "w", encoding="utf-8", errors="replace")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    sys.meta_path.insert(0, GENERATORS)
-    GENERATORS.seed(0)  # for what the file draws as it loads
     folder = os.path.join(root, "")
+    seeds = Seeds(folder)
+    seeds.seed(0)  # for what the file draws as it loads
     try:
-        function = load(path, module, root, name)
+        with seeds.loading():
+            function = load(path, module, root, name)
         if not callable(function):
             return say(answers, "has", function)
-        runner = Runner(function, folder, answers)
+        runner = Runner(function, State(function, module, seeds), answers)
     except (Exception, SystemExit) as error:
         return say(answers, "error", [explain(error, folder)])
+    if can_fork():
+        say(answers, "forks", [])
     say(answers, "takes", runner.signature())
     for line in requests:
         runner.serve(json.loads(line))

@@ -23,6 +23,7 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -35,7 +36,8 @@ var keys = []key.Key{
 	{Name: "interpreter", Kind: key.Texts, Inert: true, Help: "The program that runs the function: by default python3 or Rscript."},
 	{Name: "run", Kind: key.Texts, Help: "A program and its arguments, started for each simulation in an empty folder. {NAME} stands for a variable, a parameter, seed, or the file of an input's draws."},
 	{Name: "read", Kind: key.Text, Help: "The JSON or CSV file in which that program leaves its outputs. By default they are the last line that it prints."},
-	{Name: "draws", Kind: key.Integer, Default: 10_000, Range: key.Between(1, 1e8), Help: "How many values of each input that program gets."},
+	{Name: "draws", Kind: key.Integer, Default: 10_000, Range: key.Between(1, 1e8),
+		Help: "How many values of each input that program gets. If this is not set, it gets more where its trial shows a need."},
 	{Name: "command", Kind: key.Texts, Help: "A program that speaks the protocol, and its arguments. It runs in a copy of the study file's folder."},
 	{Name: "simulator", Kind: key.Text, Default: usualName, Help: "The name that workers know it by: worker --simulator NAME=COMMAND."},
 	{Name: "inputs", Kind: key.Blocks, Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.", Keys: inputKeys},
@@ -49,6 +51,8 @@ var keys = []key.Key{
 	{Name: "retries", Kind: key.Integer, Default: 2, Range: key.Between(0, 100), Inert: true, Help: "How often a simulation that crashes, raises an error or stays silent is tried again, after a pause and in a fresh process."},
 	{Name: "on_failure", Kind: key.Choice, Default: "fail", Choices: []string{"fail", "missing"},
 		Help: "What a simulation does that still fails: fail its run, or count as one whose outputs are all missing."},
+	{Name: "fixed_seed", Kind: key.Bool, Default: false, Inert: true,
+		Help: "The simulator sets a seed of its own on purpose, for example to build the same network each time."},
 	{Name: "version", Kind: key.Text, Help: "Change it when something other than its files changes its results, such as a library."},
 }
 
@@ -67,6 +71,7 @@ type Simulator struct {
 	listed      []string        // model.files
 	read        string
 	draws       int
+	statesDraws bool // model.draws is set
 
 	timeout          time.Duration // 0 for the usual one
 	retries          int
@@ -82,6 +87,11 @@ type Simulator struct {
 	// watch, if set, is shown every output in place of the operator's notices.
 	watch func(name string, value float64)
 
+	trial record.Trial // what that found, once the study is stored
+	// wantsNewProcess is set by a trial, for the next simulation to be the first of its process.
+	wantsNewProcess atomic.Bool
+
+	seeds   seedWatch
 	outputs knownOutputs
 	sent    atomic.Pointer[sentProgram] // nil unless it runs from a bundle
 	pace    atomic.Int64                // the nanoseconds that a call lately took
@@ -92,6 +102,7 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (_ part.Model, err er
 		programs: ps, name: s.Text("simulator"), parameters: s.Free("parameters"), listed: s.Texts("files"), read: s.Text("read"), draws: s.Int("draws"),
 		timeout: s.Duration("timeout"), retries: s.Int("retries"), missingOnFailure: s.Text("on_failure") == "missing",
 	}
+	m.statesDraws = s.Has("draws")
 	if !study.ValidName(m.name) {
 		return nil, key.Errorf("simulator", "is %q; it must be letters, digits, - and _", m.name)
 	}
@@ -130,6 +141,7 @@ func (m *Simulator) describe(s key.Settings) (err error) {
 	if err != nil {
 		return err
 	}
+	d.FixedSeed = s.Bool("fixed_seed")
 	d.Divisible = m.launch.kind != protocol && m.launch.kind != ""
 	if !d.Divisible {
 		d.Gradient = part.Optional
@@ -153,6 +165,15 @@ func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 			d.Outputs = append(d.Outputs, name)
 		}
 	}
+}
+
+// Adopt makes the simulator act on what its study's trial found. Call it before it simulates.
+func (m *Simulator) Adopt(trial record.Trial) {
+	m.trial = trial
+	if !m.statesDraws {
+		m.draws = cmp.Or(trial.Draws, m.draws)
+	}
+	m.description.FixedSeed = m.description.FixedSeed || trial.Unguarded
 }
 
 // Parameters implements [part.Parameterised].

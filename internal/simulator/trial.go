@@ -5,30 +5,27 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Trial is what a few simulations showed of a simulator.
 type Trial struct {
-	Outputs   []string // nil if no simulation succeeded
-	Seconds   float64  // of one simulation
-	Gradients bool
-	Warnings  []string
+	record.Trial // its Outputs are nil if no simulation succeeded
+	Gradients    bool
+	Warnings     []string
 }
 
 // A Trier tries simulators before a study is stored.
 type Trier struct {
-	// Thorough fails on the first failure, and checks the use of the seed however slow the simulator is.
+	// Thorough fails on the first failure, and makes the further trials however slow the simulator is.
 	Thorough bool
 	// Say tells of progress, if a simulation is slow.
 	Say func(string)
@@ -39,7 +36,7 @@ const (
 	mostAttempts    = 12               // to find a simulation that succeeds, and has the outputs that formulas name
 	longestSearch   = 20 * time.Second // for those
 	slow            = 2 * time.Second  // a simulation that is checked only by a thorough trial, or if a run has many
-	manySimulations = 40               // beside which the two of the check hardly count
+	manySimulations = 40               // beside which a few more hardly count
 	checkTime       = 100 * time.Millisecond
 	mostChecked     = 50 // simulations in a call of the check
 )
@@ -74,6 +71,8 @@ func (s sample) isConstant() bool {
 	}
 	return true
 }
+
+func modelOf(c *study.Cell) *Simulator { return c.Plan.Model.(*Simulator) }
 
 // take makes one call at a cell's start and a likely θ, on the seed with the given number.
 func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (s sample, _ error) {
@@ -117,13 +116,15 @@ func (m *Simulator) holdBackOutputs() (release func(counts bool)) {
 }
 
 // Try tries the simulator of some cells, which all launch the same one. Its error is
-// a [Mistake], that of ctx, or in a thorough trial that of a simulation.
+// a reason to refuse the study, that of ctx, or in a thorough trial that of a simulation.
 func (t Trier) Try(ctx context.Context, cells []*study.Cell) (trial Trial, _ error) {
+	loadingBegan := time.Now()
 	for _, c := range cells {
 		if err := t.fatal(ctx, c.Plan.Model.(*Simulator).checkNames(ctx)); err != nil {
 			return trial, err
 		}
 	}
+	loading := time.Since(loadingBegan)
 	began := time.Now()
 	for attempt := 0; attempt < mostAttempts && (attempt < 2 || time.Since(began) < longestSearch); attempt++ {
 		c := cells[attempt%len(cells)]
@@ -142,7 +143,9 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (trial Trial, _ err
 			trial.Gradients = s.gradients != nil
 			trial.Seconds = s.took.Seconds()
 			if t.Thorough || s.took < slow || c.Plan.Simulations() >= manySimulations {
-				t.checkSeed(ctx, c, attempt, s, &trial)
+				if err := t.tryFurther(ctx, cells, attempt, s, loading, &trial); err != nil {
+					return trial, err
+				}
 			}
 		}
 		trial.addOutputs(s)
@@ -200,54 +203,4 @@ func (m *Simulator) takes(ctx context.Context) (names []string, _ error) {
 		return nil
 	})
 	return names, err
-}
-
-// checkSeed simulates again on the seed of a first sample, and on others. It also times the simulator, which is warm by now.
-func (t Trier) checkSeed(ctx context.Context, c *study.Cell, seed int, first sample, trial *Trial) {
-	again, err := t.take(ctx, c, seed, 1)
-	if err != nil {
-		return
-	}
-	trial.Seconds = again.took.Seconds()
-	// A single 0 or 1 would often agree by chance, so a quick simulator is asked for more.
-	count := int(min(checkTime/max(again.took, 1), mostChecked))
-	if first.equals(again) && count > 1 {
-		first, err = t.take(ctx, c, seed, count)
-		if err == nil {
-			again, err = t.take(ctx, c, seed, count)
-		}
-		if err != nil {
-			return
-		}
-		trial.Seconds = again.took.Seconds() / float64(count)
-	}
-	if !first.equals(again) {
-		shown := func(s sample) []float64 { return s.values[:min(len(s.values), 3)] }
-		trial.Warnings = append(trial.Warnings, fmt.Sprintf("the simulator gave %.6g and then %.6g for one seed. Draw all its randomness from the seed, "+
-			"and keep nothing between simulations, or results cannot be repeated and differences between decisions are noise", shown(first), shown(again)))
-		return
-	}
-	count = max(count, 1)
-	other, err := t.take(ctx, c, mostAttempts, count)
-	if err != nil {
-		return
-	}
-	// R compiles a function at its second call. An estimate from that alone would cut a study into thousands of tiny blocks.
-	trial.Seconds = min(trial.Seconds, other.took.Seconds()/float64(count))
-	// A simulator may have no randomness at all. It has if its simulations differ from each other, or if it sets a seed.
-	if first.equals(other) && (!first.isConstant() || c.Plan.Model.(*Simulator).setsItsOwnSeed()) {
-		trial.Warnings = append(trial.Warnings, run.FixedSeed)
-	}
-}
-
-var seeding = regexp.MustCompile(`(?:seed|Random|RandomState|default_rng)\(\s*(?:seed\s*=\s*)?([\w.]+)\s*\)`)
-
-// setsItsOwnSeed reports whether a function's file seeds a generator with anything but its argument.
-func (m *Simulator) setsItsOwnSeed() bool {
-	p := m.programs.find(m)
-	if !p.launch.kind.isFunction() {
-		return false
-	}
-	source, _ := os.ReadFile(within(p.dir, p.entry.file)) // it has just been loaded
-	return slices.ContainsFunc(seeding.FindAllSubmatch(source, -1), func(call [][]byte) bool { return string(call[1]) != seedArgument })
 }

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -38,16 +39,19 @@ func TestALeakFailsNoRun(t *testing.T) {
 	u := newPythonUser(t, `
 import os, resource
 resource.setrlimit(resource.RLIMIT_NOFILE, (200, 200))
-kept = []
 def files():
     return os.open(os.devnull, os.O_RDONLY) * 0
 def memory():
-    kept.append(b"x" * 2_000_000)
-    return len(kept)`, "{model: {python: model.py:files, retries: 0}, method: simulate, replications: 600}")
+    vars(os).setdefault("kept", []).append(b"x" * 2_000_000)  # as a library might, where no runner looks
+    return os.getpid()`, "{model: {python: model.py:files, retries: 0}, method: simulate, replications: 600}")
 	u.submit("run", "study.yaml", "--slots=1")
 	u.submit("run", "study.yaml", "--fresh", "--slots=1", "--set", "model.python=model.py:memory")
-	if most := slices.Max(u.numbers("study", "value")); most > 400 {
-		t.Errorf("one process kept 2 MB %g times", most)
+	runs := map[string]int{}
+	for _, pid := range u.column("study", "value") {
+		runs[pid]++
+	}
+	if most := slices.Max(slices.Collect(maps.Values(runs))); most > 400 {
+		t.Errorf("one process kept 2 MB %d times", most)
 	}
 }
 
@@ -86,11 +90,10 @@ func TestRetriesOutlastAShortOutage(t *testing.T) {
 	t.Parallel()
 	u := newPythonUser(t, `
 import os, time
-calls = []
 def f(rng):
-    calls.append(1)
+    os.calls = getattr(os, "calls", 0) + 1  # a global of its own would start clean each time
     down = os.environ["DOWN"]
-    if len(calls) == 900 and not os.path.exists(down):
+    if os.calls == 900 and not os.path.exists(down):
         open(down, "w").close()
     if os.path.exists(down) and time.time() < os.path.getmtime(down) + 0.2:
         raise ConnectionError("no licence server")
@@ -165,10 +168,9 @@ def f(x, rng):
 // stoppedOnce does something in the fifth simulation of the first process that has STOP in its environment.
 const stoppedOnce = `
 import os, signal, time
-calls = []
 def f():
-    calls.append(1)
-    if len(calls) == 5 and "STOP" in os.environ and not os.path.exists(os.environ["STOP"]):
+    os.calls = getattr(os, "calls", 0) + 1  # a global of its own would start clean each time
+    if os.calls == 5 and "STOP" in os.environ and not os.path.exists(os.environ["STOP"]):
         open(os.environ["STOP"], "w").close()
         %s
     return 7`

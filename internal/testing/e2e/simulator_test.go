@@ -99,7 +99,7 @@ func TestValidateTriesTheSimulator(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
 	u.simulator(`n=$((n+1)); echo "{\"values\": [$n]}"`)
-	u.submit("validate", "study.yaml").says(t, "warning: the simulator gave [1] and then [2] for one seed")
+	u.submit("validate", "study.yaml").says(t, "warning: the simulator gave value = 1 and then 2 for one seed")
 	u.fail(2, "run", "study.yaml", "--set", "method.gradient=pathwise").says(t, "gives no gradients; use forward or central")
 	u.simulator(`echo '{"values": [1]}'`)
 	if o := u.submit("validate", "study.yaml"); o.stderr != "" {
@@ -182,7 +182,14 @@ for line in sys.stdin:
 		u.write("study.yaml", "{model: {name: external, command: python3 model.py}, decision: {lower: 0, upper: 9}, method: {steps: 1000}}")
 		c := u.on(commonCluster(t))
 		c.worker("--simulator", "default=python3 model.py")
-		for _, o := range []outcome{u.submit("run", "study.yaml"), c.submit("run", "study.yaml")} {
+		// A command for a cluster is not tried at submit, so there only a run's own check can tell.
+		outcomes := []outcome{c.submit("run", "study.yaml")}
+		if strings.Contains(generator, "42") || generator == "once" {
+			u.fail(2, "run", "study.yaml").says(t, "model.fixed_seed")
+		} else {
+			outcomes = append(outcomes, u.submit("run", "study.yaml"))
+		}
+		for _, o := range outcomes {
 			contains(t, o.stdout, want)
 			if want == "" && strings.Contains(o.stdout, "Warning") {
 				t.Errorf("a sound simulator got %s", o.stdout)

@@ -1,0 +1,99 @@
+"""Gives each simulation a clean start, in a fork of the process that has loaded the function."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import importlib
+import mmap
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from runner_seeds import Seeds
+from runner_state import State
+
+REPORT_BYTES = 1 << 18
+
+
+def can_fork() -> bool:
+    """A fork has no other threads, so it would wait for ever for any that loading has started."""
+    return hasattr(os, "fork") and threading.active_count() == 1
+
+
+def flush(files: list[Any]) -> None:
+    for file in files:
+        with contextlib.suppress(OSError, ValueError):  # it is closed, or its reader has gone
+            file.flush()
+
+
+class Forks:
+    """Runs one simulation after another, each in a fork of its own."""
+
+    def __init__(self, state: State, seeds: Seeds) -> None:
+        self.state = state
+        self.seeds = seeds
+        # A fork reports in shared memory. A pipe could be held open by a process that it starts.
+        self.report = mmap.mmap(-1, REPORT_BYTES)
+        self.files = [*state.files, sys.stdout, sys.stderr]
+        flush(self.files)  # or else each fork would write what is waiting
+        # Forks share the position in an open file, so that must be put back after each.
+        self.positions = {}
+        for file in state.files:
+            with contextlib.suppress(OSError, ValueError):
+                if file.readable():
+                    self.positions[file.fileno()] = os.lseek(file.fileno(), 0, os.SEEK_CUR)
+        warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
+        gc.freeze()  # a collection in a fork would otherwise copy every page
+
+    def run(self, simulate: Callable[[], bool]) -> bool:
+        """Call a function that answers one simulation, and return whether that succeeded."""
+        self.report[:1] = b"\n"
+        child = os.fork()
+        if child == 0:
+            try:
+                self.serve(simulate)
+            finally:
+                os._exit(1)
+        _, status = os.waitpid(child, 0)
+        self.report.seek(0)
+        report = self.report.readline().decode().split()
+        if not report:
+            end_likewise(status)
+        for descriptor, position in self.positions.items():
+            os.lseek(descriptor, position, os.SEEK_SET)
+        if report[1:]:
+            self.preload(report[1:])
+        return report[0] == "succeeded"
+
+    def serve(self, simulate: Callable[[], bool]) -> None:
+        loaded = len(sys.modules)
+        self.seeds.reseed_unseeded()
+        words = ["succeeded" if simulate() else "failed"]
+        flush(self.files)
+        if len(sys.modules) > loaded:
+            words += (name for name in list(sys.modules)[loaded:] if not self.state.is_users(name))
+        line = " ".join(words).encode()[:REPORT_BYTES - 1] + b"\n"
+        self.report[:len(line)] = line
+
+    def preload(self, modules: list[str]) -> None:
+        """Import the installed modules that a simulation has, so that the next one need not."""
+        with self.seeds.loading():
+            # A package comes after those of its modules that it has imported.
+            for name in reversed(modules):
+                with contextlib.suppress(Exception):  # the next fork will try for itself
+                    importlib.import_module(name)
+        gc.freeze()
+
+
+def end_likewise(status: int) -> None:
+    """End this process as a fork has ended without an answer, so that it counts as a crash."""
+    if os.WIFSIGNALED(status):
+        with contextlib.suppress(OSError):  # SIGKILL has no handler
+            signal.signal(os.WTERMSIG(status), signal.SIG_DFL)
+        os.kill(os.getpid(), os.WTERMSIG(status))
+    os._exit(os.WEXITSTATUS(status))

@@ -1,0 +1,348 @@
+//go:build unix
+
+package simulator
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+// A bench has a simulator on one slot, with four cells in which the parameter k is 1, 2, 3 and 4.
+type bench struct {
+	t     testing.TB
+	cells []*study.Cell
+}
+
+// The models of a bench, whose source is in the file that they name.
+const (
+	inPython   = "python: model.py:f"
+	inR        = "r: model.R:f"
+	onProtocol = "command: [python3, -S, model.py]"
+)
+
+// newBench writes the source, which may go on with further files after lines of the form "--- name".
+func newBench(t testing.TB, model, source string) *bench {
+	t.Helper()
+	dir, first := t.TempDir(), "model.py"
+	switch {
+	case strings.HasPrefix(model, inR):
+		studytest.Needs(t, "Rscript")
+		first = "model.R"
+	case strings.HasPrefix(model, "run"):
+		first = "model.awk"
+	case strings.Contains(source, "numpy"):
+		model += ", interpreter: " + studytest.NeedsPython(t, "pandas")
+	default:
+		model = strings.Replace(model, "python3", studytest.Needs(t, "python3"), 1)
+	}
+	for file := range strings.SplitSeq(first+"\n"+source, "\n--- ") {
+		name, content, _ := strings.Cut(file, "\n")
+		studytest.Must(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o777))
+		studytest.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(content+"\n"), 0o666))
+	}
+	ps, err := NewPrograms(1, nil)
+	studytest.Must(t, err)
+	t.Cleanup(ps.Close)
+	document := fmt.Sprintf("{model: {%s, parameters: {k: 1}}, method: simulate, sweep: {k: [1, 2, 3, 4]}}", model)
+	s, err := study.Parse("s.yaml", []byte(document), nil, study.NewCatalog(ps.Entry()))
+	studytest.Must(t, err)
+	b := &bench{t: t}
+	for i := range s.Cells {
+		c, err := s.Cell(i)
+		studytest.Must(t, err)
+		studytest.Must(t, ps.Trust(modelOf(c), dir))
+		b.cells = append(b.cells, c)
+	}
+	return b
+}
+
+var silentTrier = Trier{Say: func(string) {}}
+
+// try tries the first and the last cell.
+func (b *bench) try() (Trial, error) {
+	return silentTrier.Try(b.t.Context(), []*study.Cell{b.cells[0], b.cells[3]})
+}
+
+// simulate returns the values of some simulations in the cell with the given k.
+func (b *bench) simulate(k, count int) ([]float64, error) {
+	s, err := silentTrier.take(b.t.Context(), b.cells[k-1], 0, count)
+	return s.values, err
+}
+
+// wantK checks that each simulation gives its cell's k, as it does from a clean start.
+func (b *bench) wantK(order ...int) {
+	b.t.Helper()
+	const count = 6
+	for _, k := range order {
+		got, err := b.simulate(k, count)
+		if err != nil || !slices.Equal(got, slices.Repeat([]float64{float64(k)}, count)) {
+			b.t.Fatalf("the cell with k = %d gives %v and %v", k, got, err)
+		}
+	}
+}
+
+func (b *bench) startsClean() bool {
+	m := modelOf(b.cells[0])
+	return m.program().startsClean(m)
+}
+
+// eachSource runs a parallel test for each of some named sources. A name that starts with R is in that language.
+func eachSource(t *testing.T, sources map[string]string, test func(*testing.T, *bench)) {
+	t.Parallel()
+	for name, source := range sources {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			model := inPython
+			if strings.HasPrefix(name, "R ") {
+				model = inR
+			}
+			test(t, newBench(t, model, source))
+		})
+	}
+}
+
+// No trial is made, so each kind of state has to be noticed while the study runs. Most show only after the second cell.
+func TestStateNeverReachesAnotherSimulation(t *testing.T) {
+	eachSource(t, map[string]string{
+		"a setting":         "S = {'add': 0}\ndef f(k):\n v = k + S['add']\n if k == 2: S['add'] = 9\n return v",
+		"a global":          "add = 0\ndef f(k):\n global add\n v = k + add\n if k == 2: add = 9\n return v",
+		"a mutable default": "def f(k, seen=[]):\n seen.append(k)\n return sum(seen)",
+		"a class attribute": "class C:\n n = 0\ndef f(k):\n C.n += k\n return C.n",
+		"a closure":         "def make():\n n = 0\n def f(k):\n  nonlocal n\n  n += k\n  return n\n return f\nf = make()",
+		"a counter":         "import itertools\nids = itertools.count()\ndef f(k): return k + next(ids)",
+		"a wrong key":       "memo = {}\ndef f(k): return memo.setdefault(k % 2, k)",
+		"a wrong lru_cache": "import functools\n@functools.lru_cache()\ndef g(): return f.k\ndef f(k):\n f.k = k\n return g()",
+		"a late import":     "def f(k):\n import ward\n return ward.S.setdefault('k', k)\n--- ward.py\nS = {}",
+		"an open file":      "rows = open('rows')\ndef f(k): return k + int(next(rows))\n--- rows\n0\n5",
+		"the environment":   "import os\ndef f(k): return int(os.environ.setdefault('K', str(k)))",
+		"a file":            "import os\ndef f(k):\n v = k + os.path.exists('left')\n if k == 2: open('left', 'w').close()\n return v",
+		"a thread":          "import threading\nthreading.Thread(target=threading.Event().wait, daemon=True).start()\nL = []\ndef f(k):\n L.append(k)\n return sum(L)",
+		"a large array":     "import numpy\nA = numpy.zeros(100000)\ndef f(k):\n v = k + A[777]\n if k == 2: A[777] = 9\n return v",
+		"R a global":        "add <- 0\nf <- function(k) { v <- k + add; if (k == 2) add <<- 9; v }",
+		"R a wrong key":     "f <- local({ memo <- new.env(); function(k) { if (is.null(memo$v)) memo$v <- k; memo$v } })",
+	}, func(_ *testing.T, b *bench) {
+		if strings.HasSuffix(b.t.Name(), "thread") { // each of its simulations starts Python
+			b.wantK(2)
+			return
+		}
+		b.wantK(1, 2, 3, 1)
+	})
+}
+
+func TestWhatIsHarmlessStaysInOneProcess(t *testing.T) {
+	eachSource(t, map[string]string{
+		"nothing":   "import enum, logging\nclass E(enum.Enum):\n A = 1\nlog = logging.getLogger('m')\ndef f(k):\n log.debug('x')\n import decimal\n return k * E(1).value",
+		"a cache":   "import functools\n@functools.lru_cache()\ndef g(k): return k\nmemo = {}\ndef f(k): return memo.setdefault(k, g(k))",
+		"a table":   "import numpy, pandas\nT = pandas.DataFrame({'a': [1.0], 'b': [2]})\ndef f(k): return k * T['a'][0] * T.values[0, 0]",
+		"R a cache": "memo <- list()\nf <- function(k) { key <- paste(k); if (is.null(memo[[key]])) memo[[key]] <<- k; memo[[key]] }",
+	}, func(t *testing.T, b *bench) {
+		b.wantK(1, 2, 3, 1)
+		m := modelOf(b.cells[0])
+		studytest.Must(t, m.program().lend(t.Context(), m, warmSession, false, func(s *session) error {
+			if s.audit.worst == changed || strings.HasSuffix(t.Name(), "nothing") && s.audit.worst != unchanged {
+				t.Errorf("its runner found a change of the degree %d", s.audit.worst)
+			}
+			return nil
+		}))
+	})
+}
+
+// A runner does not look inside installed packages, and there is none under the protocol.
+func TestTheTrialFindsStateThatNoRunnerSees(t *testing.T) {
+	t.Parallel()
+	for model, source := range map[string]string{
+		inPython: "import json\ndef f(k): return vars(json).setdefault('k', k)",
+		onProtocol: `import json, sys
+memo = {}
+for q in map(json.loads, sys.stdin):
+    print(json.dumps({"values": [memo.setdefault("k", q["parameters"]["k"])] * q["count"]}))`,
+	} {
+		b := newBench(t, model, source)
+		trial, err := b.try()
+		if err != nil || !trial.KeepsState || trial.Warnings != nil {
+			t.Fatalf("%s: the trial found %+v and %v", model, trial, err)
+		}
+		worker := newBench(t, model, source)
+		for _, c := range worker.cells {
+			modelOf(c).Adopt(trial.Trial)
+		}
+		worker.wantK(2, 3)
+	}
+}
+
+func TestAFrozenSeedIsRefused(t *testing.T) {
+	eachSource(t, map[string]string{
+		"a library":           "import engine\ndef f(k, rng):\n engine.start()\n return rng.random()\n--- engine.py\nfrom random import seed\ndef start(): seed(5)",
+		"one of two":          "import random\ndef f(k, rng): return random.Random(7).random() + rng.random()",
+		"a module's":          "import random\nR = random.Random(1)\ndef f(k): return R.random()",
+		"NumPy's in a module": "import numpy\nR = numpy.random.default_rng(123)\ndef f(k, rng): return R.random(rng.randint(1, 999)).sum()",
+		"NumPy's own":         "import numpy\ndef f(k): return numpy.random.RandomState(k).rand() < 0.001",
+		"R set.seed":          "f <- function(k) { base::set.seed(3); runif(1) }",
+	}, func(t *testing.T, b *bench) {
+		if _, err := b.try(); err == nil || !strings.Contains(err.Error(), "model.fixed_seed") || !strings.Contains(err.Error(), ", line ") {
+			t.Errorf("the trial's error is %v", err)
+		}
+	})
+}
+
+func TestASoundUseOfTheSeedIsNeverRefused(t *testing.T) {
+	eachSource(t, map[string]string{
+		"a rare event":        "def f(k, rng): return k / 3 + (rng.random() < 1e-9)",
+		"seeded again":        "import random\nR = random.Random(1)\ndef f(k, seed):\n random.seed(1)\n random.seed(seed)\n R.seed(seed + 1)\n return R.random() * random.random()",
+		"an unused generator": "import random\ndef f(k, seed):\n random.seed(1)\n return random.Random(seed).random()",
+		"NumPy's": `import numpy, pickle
+R = numpy.random.RandomState(0)
+def f(k, seed):
+    R.seed(seed)
+    assert isinstance(pickle.loads(pickle.dumps(R)), numpy.random.RandomState)
+    return R.rand() + numpy.random.Generator(numpy.random.PCG64(seed)).random() + numpy.random.rand()`,
+		"R from ours": "f <- function(k, seed) { set.seed(seed + 1); runif(1) < 1e-9 }",
+	}, func(t *testing.T, b *bench) {
+		if trial, err := b.try(); err != nil || trial.Warnings != nil || trial.Deterministic {
+			t.Errorf("the trial found %+v and %v", trial, err)
+		}
+	})
+}
+
+func TestAFunctionWithNoRandomnessIsKnownAsSuch(t *testing.T) {
+	eachSource(t, map[string]string{
+		"Python": "import random\ndef f(k):\n random.seed(1)\n return k / 3",
+		"R too":  "f <- function(k) k / 3",
+	}, func(t *testing.T, b *bench) {
+		if trial, err := b.try(); err != nil || trial.Warnings != nil || !trial.Deterministic || trial.KeepsState {
+			t.Errorf("the trial found %+v and %v", trial, err)
+		}
+	})
+}
+
+func TestAFrozenSeedInACellThatWasNotTriedFailsThatCell(t *testing.T) {
+	t.Parallel()
+	const source = "import random\ndef f(k):\n if k == 2: random.seed(1)\n return random.random()"
+	b := newBench(t, inPython, source)
+	_, err := b.try()
+	studytest.Must(t, err)
+	if _, err := b.simulate(2, watchedSeeds); err == nil || !strings.Contains(err.Error(), "model.py, line 3") {
+		t.Errorf("the error is %v", err)
+	}
+	_, err = newBench(t, inPython+", fixed_seed: true", source).simulate(2, watchedSeeds)
+	studytest.Must(t, err)
+}
+
+// Forks must not all draw the same numbers from a generator that seeded itself as it was loaded.
+func TestAFunctionThatNeverRepeatsStillRuns(t *testing.T) {
+	const keepsList = "\nL = []\ndef f(k):\n L.append(draw())\n return sum(L)"
+	eachSource(t, map[string]string{
+		"a module's generator": "import numpy\ndraw = numpy.random.default_rng().random" + keepsList,
+		"an unseen generator":  "import _random, json\njson.R = _random.Random()\ndef draw(): return json.R.random()" + keepsList,
+	}, func(t *testing.T, b *bench) {
+		trial, err := b.try()
+		if err != nil || len(trial.Warnings) != 1 || !strings.Contains(trial.Warnings[0], "default_rng(seed)") {
+			t.Fatalf("the trial found %+v and %v", trial, err)
+		}
+		const count = 4
+		got, err := b.simulate(1, count)
+		slices.Sort(got)
+		if err != nil || len(slices.Compact(got)) != count || got[count-1] >= 1 || !b.startsClean() {
+			t.Errorf("it gives %v and %v", got, err)
+		}
+	})
+}
+
+func TestACellThatFailsEndsNoTrial(t *testing.T) {
+	t.Parallel()
+	trial, err := newBench(t, inPython, "def f(k): return 1 / (4 - k)").try()
+	if err != nil || trial.Outputs == nil || trial.Deterministic {
+		t.Errorf("the trial found %+v and %v", trial, err)
+	}
+}
+
+func TestRKeepsTheGeneratorThatAModelChose(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, inR+", inputs: [{name: gap, guess: {mean: 1, sd: 1}}]", `
+RNGkind("L'Ecuyer-CMRG")
+f <- function(k, gap) {
+  gap()
+  stopifnot(RNGkind()[1] == "L'Ecuyer-CMRG")
+  sum(unlist(parallel::mclapply(1:2, function(i) runif(1), mc.cores = 2)))
+}`)
+	first, err := b.simulate(1, 2)
+	studytest.Must(t, err)
+	again, err := b.simulate(1, 2)
+	if err != nil || !slices.Equal(first, again) || first[0] == first[1] {
+		t.Errorf("it gives %v, and then %v and %v", first, again, err)
+	}
+}
+
+func TestAProgramsUseOfItsSeed(t *testing.T) {
+	t.Parallel()
+	const awk = `run: [awk, -v, "seed={seed}", -v, "k={k}", -f, model.awk]`
+	const server = "import json, random, sys\nonce = random.Random(1)\nfor q in map(json.loads, sys.stdin):\n" +
+		" r = %s\n print(json.dumps({'values': [r.random() for _ in range(q['count'])]}))"
+	for _, c := range []struct {
+		model, source string
+		isRefused     bool
+	}{
+		{awk, "BEGIN { srand(5); print rand() }", true},
+		{awk + ", fixed_seed: true", "BEGIN { srand(5); print rand() }", false},
+		{awk, "BEGIN { srand(seed); print rand() }", false},
+		{`run: [awk, -v, "k={k}", -f, model.awk]`, "BEGIN { print k / 3 }", false},
+		{onProtocol, fmt.Sprintf(server, "random.Random(1)"), true},
+		{onProtocol, fmt.Sprintf(server, "once"), true},
+		{onProtocol, fmt.Sprintf(server, "random.Random(q['seed'])"), false},
+	} {
+		trial, err := newBench(t, c.model, c.source).try()
+		if isRefused := err != nil && strings.Contains(err.Error(), "model.fixed_seed"); isRefused != c.isRefused || trial.Warnings != nil {
+			t.Errorf("%s: the trial found %+v and %v", c.source, trial, err)
+		}
+	}
+}
+
+const readsGaps = `run: [awk, -v, "k={k}", -f, model.awk, "{gap}"], inputs: [{name: gap, guess: {mean: 1, sd: 1}}]`
+
+func TestAProgramGetsAsManyDrawsAsItNeeds(t *testing.T) {
+	t.Parallel()
+	const needsMany = "NR == 3000 * k { exit } END { print NR }"
+	b := newBench(t, readsGaps, needsMany)
+	trial, err := b.try()
+	studytest.Must(t, err)
+	modelOf(b.cells[3]).Adopt(trial.Trial)
+	if got, err := b.simulate(4, 1); err != nil || got[0] != 12000 {
+		t.Errorf("with %d draws it reads %v: %v", trial.Draws, got, err)
+	}
+	if _, err := newBench(t, readsGaps+", draws: 4000", needsMany).try(); err == nil || !strings.Contains(err.Error(), "runs out of its 4,000 draws") {
+		t.Errorf("with too few stated, the error is %v", err)
+	}
+}
+
+func TestAProgramThatReadsAllItsDrawsMustSayHowMany(t *testing.T) {
+	t.Parallel()
+	const readsAll = "END { print NR }"
+	if _, err := newBench(t, readsGaps, readsAll).try(); err == nil || !strings.Contains(err.Error(), "Set model.draws") {
+		t.Errorf("the error is %v", err)
+	}
+	if trial, err := newBench(t, readsGaps+", draws: 10", readsAll).try(); err != nil || trial.Draws != 0 {
+		t.Errorf("with a stated number the trial found %+v and %v", trial, err)
+	}
+}
+
+func TestOnlyTheServicesSettingsAreHidden(t *testing.T) {
+	for name, isKept := range map[string]bool{
+		"TEMPORAL_STEP": true, "TEMPORAL_KEYFRAMES": true, "NATS_PER_BIT": true, "AWS_STATION": true,
+		"TEMPORAL_ADDRESS": false, "TEMPORAL_API_KEY": false, "TEMPORAL_TLS_CLIENT_KEY_DATA": false, "TEMPORAL_GRPC_META_X": false,
+		"NATS_URL": false, "NATS_CREDS": false, "AWS_SECRET_ACCESS_KEY": false, "AWS_ACCESS_KEY_ID": false,
+		"AWS_SESSION_TOKEN": false, "AWS_WEB_IDENTITY_TOKEN_FILE": false, "AWS_SHARED_CREDENTIALS_FILE": false,
+		"AWS_ENDPOINT_URL": false, "AWS_CONTAINER_CREDENTIALS_FULL_URI": false, "SIMSWEEP_UI_TOKEN": false,
+	} {
+		t.Setenv(name, "1")
+		if slices.Contains(environment(), name+"=1") != isKept {
+			t.Errorf("that a simulator sees %s should be %t", name, isKept)
+		}
+	}
+}
