@@ -1,6 +1,11 @@
 package optimize
 
-import "github.com/simsweep/simsweep/internal/part"
+import (
+	"math"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
+)
 
 // A skipping shows whether the objective is missing more often at some of the latest points than at others.
 // Two points share their scenarios, so this is McNemar's test, summed over pairs of points.
@@ -36,66 +41,41 @@ func (o *Optimizer) skipsMatter() bool {
 	return skipped > manySkips || skipped > someSkips && depends
 }
 
-// excessRows is measureRows for a limit. A row that lacks it is no evidence. So a point's other rows are
-// spread out until their standard error is that of those alone, and a point that has none does not keep the limit.
-func (o *Optimizer) excessRows(reply *part.Reply, limit, rows int) [][]float64 {
-	problem := o.settings.Problem
-	measure := len(problem.Model.Outputs) + limit
-	points := measureRows(reply, measure, 1, rows, func(int) bool { return false })
-	if o.Lacking == nil {
-		o.Lacking = make([]tally, len(problem.Limits))
+// pointTally returns all the simulations of one measure at one of a reply's points, each of which has so many rows.
+func pointTally(reply *part.Reply, measure, point, rows int) (t stats.Tally) {
+	for row := range rows {
+		t.Merge(reply.Output(point*rows+row, measure).Tally())
 	}
-	for p, own := range points {
-		present := 0
-		for row := range rows {
-			if reply.Output(p*rows+row, measure)[part.OutputCount] > 0 {
-				present++
-			}
-		}
-		o.Lacking[limit].add(1-float64(present)/float64(rows), float64(rows))
-		centre := mean(own)
-		for row := 0; row < rows && present < rows; row++ {
-			if present == 0 {
-				own[row] = max(centre, unmeasured)
-			} else {
-				own[row] = centre + (own[row]-centre)*float64(rows)/float64(present)
-			}
-		}
-	}
-	return points
+	return t
 }
 
-// unmeasured is the least excess of a limit that no simulation has measured.
-const unmeasured = 1e-9
-
-// lacks tells, by point and measure, whether a reply has no result. Unless the study skips such simulations, one without the objective is enough.
+// lacks tells, by point and measure, whether a reply has no result. One simulation with an infinite objective is
+// enough for that, and so is one without the objective, unless the study skips those.
 func (o *Optimizer) lacks(reply *part.Reply, l layout) (lacks [][]bool) {
 	problem := o.settings.Problem
-	for first := 0; first < reply.Len(); first += l.rows() {
-		present := func(measure int) (count int) {
-			for row := range l.rows() {
-				count += int(reply.Output(first+row, measure)[part.OutputCount])
-			}
-			return count
-		}
-		costs := present(reply.Outputs - 1)
-		own := []bool{costs == 0 || !problem.Missing.Skip && costs < l.effort()}
+	for point := range reply.Len() / l.rows() {
+		costs := pointTally(reply, reply.Outputs-1, point, l.rows())
+		lacksSome := int(costs.N) < l.effort()
+		own := []bool{costs.N == 0 || math.IsInf(costs.Mean, 0) || lacksSome && !problem.Missing.Skip}
 		for limit := range problem.Limits {
-			own = append(own, present(len(problem.Model.Outputs)+limit) == 0)
+			// A suspected limit has a stand-in wherever it is missing.
+			excesses := pointTally(reply, len(problem.Model.Outputs)+limit, point, l.rows())
+			own = append(own, excesses.N == 0 && !o.suspects(limit))
 		}
 		lacks = append(lacks, own)
 	}
 	return lacks
 }
 
-// observeUndefined notes the points that had no objective, in a study that skips none.
+// observeUndefined notes the points whose objective was infinite, or was missing in a study that skips none.
 func (o *Optimizer) observeUndefined(r *results) {
-	if o.settings.Problem.Missing.Skip {
-		return
-	}
 	o.Barren = len(r.points) > 1
-	for _, lacks := range r.lacks {
-		o.Undefined = o.Undefined || lacks[0]
-		o.Barren = o.Barren && lacks[0]
+	for point, lacks := range r.lacks {
+		isUndefined := lacks[0]
+		if o.settings.Problem.Missing.Skip {
+			isUndefined = math.IsInf(pointTally(r.reply, r.reply.Outputs-1, point, r.layout.rows()).Mean, 0)
+		}
+		o.Undefined = o.Undefined || isUndefined
+		o.Barren = o.Barren && isUndefined
 	}
 }

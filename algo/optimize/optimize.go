@@ -113,6 +113,12 @@ func (o *Optimizer) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	o.Left -= len(told.Points) * layout.effort()
 	o.Batches++
 	o.Pending = batch{}
+	// What has been learnt of a limit is too rosy once that is suspected, so the search begins again if it can afford to.
+	if o.observeMissingLimits(reply, layout) && o.Batches > 1 && o.Left > o.Budget/4 {
+		o.beginStage(o.Stage, o.Left)
+		o.advance()
+		return
+	}
 	results := o.read(&told, layout, reply)
 	results.request, results.reply = r, reply
 	o.Evidence.observe(results)

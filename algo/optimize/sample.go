@@ -6,6 +6,7 @@ import (
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/stats"
 )
 
 // A layout is how a batch's effort is spent at each of its points.
@@ -165,7 +166,7 @@ func (o *Optimizer) read(b *batch, l layout, reply *part.Reply) *results {
 		design = designOf(reply, l.rows())
 	}
 	for limit := range limits {
-		excesses := o.excessRows(reply, limit, l.rows())
+		excesses := o.excessRows(reply, limit, l)
 		if design != nil {
 			o.assure(limit, excesses, design)
 		}
@@ -200,7 +201,8 @@ func measureRows(reply *part.Reply, measure int, sign float64, rows int, hasNone
 		var present tally
 		for row := range rows {
 			v := math.NaN()
-			if output := reply.Output(p*rows+row, measure); output[part.OutputCount] > 0 && !hasNone(p) {
+			output := reply.Output(p*rows+row, measure)
+			if output[part.OutputCount] > 0 && stats.IsFinite(output[part.OutputMean]) && !hasNone(p) {
 				v = sign * output[part.OutputMean]
 				present.add(v, 1)
 				least, most = min(least, v), max(most, v)

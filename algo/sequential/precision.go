@@ -23,6 +23,7 @@ const (
 	NearZero              // a share of its mean is out of reach, and its interval is within that share of its standard deviation
 	Constant              // its many runs were all the same
 	Empty                 // it has too few numbers to tell anything
+	Infinite              // one of its numbers is, and so its mean is, whatever further runs give
 )
 
 // An Interval is a mean and its confidence interval.
@@ -59,6 +60,8 @@ const leastRuns = 30
 func (p Precision) Reach(s Series) Reach {
 	m := momentsOf(s)
 	switch {
+	case math.IsInf(m.least, -1), math.IsInf(m.most, 1):
+		return Infinite
 	case len(s) < leastRuns:
 		return Wide
 	case m.n == 0:

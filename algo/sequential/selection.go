@@ -194,6 +194,10 @@ func (s *selector) feasibility(i int) State {
 	case s.costs[i].n == 0:
 		return Void
 	}
+	// One run with an infinite excess makes the mean infinite, whatever the other runs give.
+	if slices.ContainsFunc(c.Excesses, func(excess Series) bool { return slices.Contains(excess, math.Inf(1)) }) {
+		return Infeasible
+	}
 	if c.Shortfall != nil && !math.IsNaN(*c.Shortfall) {
 		return s.tested(*c.Shortfall, len(c.Costs))
 	}
@@ -229,6 +233,9 @@ func (s *selector) tested(shortfall float64, runs int) State {
 
 // side returns 1 or −1 if a limit's mean excess has been shown to have that sign, and otherwise 0.
 func (s *selector) side(excess Series, limits int) (sign int) {
+	if slices.Contains(excess, math.Inf(-1)) {
+		return -1
+	}
 	m := momentsOf(excess)
 	jump := jumpOf(excess, m, 0)
 	onSomeRung(len(excess), func(i int) float64 { return excess[i] }, func(t *stats.Tally, earlier int) bool {

@@ -50,8 +50,12 @@ func Of(ctx context.Context, study *record.Study) (*Result, error) {
 	if err := a.findRanges(ctx); err != nil {
 		return nil, err
 	}
+	gaps, err := plan.ReadGaps(ctx, a.Study)
+	if err != nil {
+		return nil, err
+	}
 	for i := range a.Cells {
-		a.judgeLimits(i)
+		a.judgeLimits(i, gaps[i])
 	}
 	if err := a.rank(ctx); err != nil {
 		return nil, err

@@ -45,7 +45,7 @@ const (
 // answer sets the answer, and what it says of each cell.
 func (a *analyser) answer() {
 	for i := range a.Cells {
-		a.Cells[i].Doubt = a.cellDoubt(&a.Cells[i])
+		a.Cells[i].Doubt = a.cellDoubt(i)
 		a.Cells[i].Headline = a.headline(i)
 	}
 	answer := &a.Answer

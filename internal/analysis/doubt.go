@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/optimize"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 )
 
@@ -18,6 +19,8 @@ const (
 	LostData       // live data that the study should have read may be gone
 	StudyWarns     // there is a warning about the data, or from the trial of the simulator
 	SimulatorWarns // some run has a warning about the simulator
+	MissingInLimit // see [Gap]
+	SkipsMore // its objective is missing, and so skipped, more often than that of other cells
 	RunsDisagree
 	RunsWarn
 	NearLimit
@@ -46,7 +49,8 @@ func (w Warning) isAboutSimulator() bool {
 }
 
 // cellDoubt returns the weightiest reason not to act on a cell's result.
-func (a *analyser) cellDoubt(c *Cell) Doubt {
+func (a *analyser) cellDoubt(cell int) Doubt {
+	c := &a.Cells[cell]
 	switch ofStudy := a.studyDoubt(); {
 	case c.Feasibility == Broken:
 		return BreaksLimit
@@ -54,6 +58,10 @@ func (a *analyser) cellDoubt(c *Cell) Doubt {
 		return FailedRuns
 	case ofStudy != NoDoubt:
 		return ofStudy
+	case c.Gap != nil:
+		return MissingInLimit
+	case cell == a.Ranking.Best && a.skipsMore(cell):
+		return SkipsMore
 	case c.Recommended.IsDisputed():
 		return RunsDisagree
 	case c.MostlyWarned():
@@ -62,6 +70,23 @@ func (a *analyser) cellDoubt(c *Cell) Doubt {
 		return NearLimit
 	}
 	return NoDoubt
+}
+
+// skipsMore reports whether a cell of single simulations may owe its rank to those that have no objective.
+func (a *analyser) skipsMore(cell int) bool {
+	if !a.Study.AllAre(part.Simulation) {
+		return false
+	}
+	var skipped, runs []float64
+	isLeast := true
+	for i, c := range a.Cells {
+		if !a.Study.Cells[i].Excluded && c.Verdict != Infeasible {
+			skipped = append(skipped, float64(c.OK)-a.tally(i, "value").N)
+			runs = append(runs, float64(c.OK))
+			isLeast = isLeast && !(a.missing(i, "value") < a.missing(cell, "value"))
+		}
+	}
+	return !isLeast && part.MissingRatesDiffer(skipped, runs)
 }
 
 // answerDoubt returns the weightiest reason not to act on the answer, whose form must have been set.
@@ -73,12 +98,18 @@ func (a *analyser) answerDoubt() Doubt {
 		return a.Cells[a.Answer.Cell].Doubt
 	}
 	// Any other answer quotes a few cells, and rests on their runs.
-	doubt := a.studyDoubt()
-	if slices.ContainsFunc(a.Answer.Examples, func(i int) bool { return a.Cells[i].Failed > 0 }) {
-		return FailedRuns
+	anyQuoted := func(has func(*Cell) bool) bool {
+		return slices.ContainsFunc(a.Answer.Examples, func(i int) bool { return has(&a.Cells[i]) })
 	}
-	if doubt == NoDoubt && slices.ContainsFunc(a.Answer.Examples, func(i int) bool { return a.Cells[i].MostlyWarned() }) {
+	switch ofStudy := a.studyDoubt(); {
+	case anyQuoted(func(c *Cell) bool { return c.Failed > 0 }):
+		return FailedRuns
+	case ofStudy != NoDoubt:
+		return ofStudy
+	case anyQuoted(func(c *Cell) bool { return c.Gap != nil }):
+		return MissingInLimit
+	case anyQuoted((*Cell).MostlyWarned):
 		return RunsWarn
 	}
-	return doubt
+	return NoDoubt
 }

@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/sensitivity"
@@ -33,6 +34,9 @@ func (a *analyser) findInfluences() {
 				cells = append(cells, i)
 				means = append(means, t.Mean)
 			}
+		}
+		if slices.ContainsFunc(means, func(mean float64) bool { return math.IsInf(mean, 0) }) {
+			continue // it has no variance to share out
 		}
 		if shares, ok := sensitivity.Of(a.factors(cells), means); ok {
 			a.Influences = append(a.Influences, Influence{Column: column, Shares: shares})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stats"
 )
@@ -38,7 +39,7 @@ const (
 )
 
 // judgeLimits sets a cell's limits and its feasibility. It needs the cell's statistics.
-func (a *analyser) judgeLimits(cell int) {
+func (a *analyser) judgeLimits(cell int, gaps []plan.Gaps) {
 	c, spec := &a.Cells[cell], a.Study.Cells[cell].Spec
 	for k, limit := range spec.Limits {
 		// The model's own value has a column only if it is the objective.
@@ -48,12 +49,37 @@ func (a *analyser) judgeLimits(cell int) {
 		}
 	}
 	c.Feasibility = a.feasibility(cell)
+	a.judgeGaps(cell, gaps)
 	if c.Feasibility == Broken {
 		c.Verdict = Infeasible
 	}
 	for k, limit := range slices.Backward(spec.Limits) {
 		if c.Feasibility == Broken && a.AtDecision(cell, run.ExcessColumn(k)).Low > 0 {
 			c.BrokenLimit = limit.Text
+		}
+	}
+}
+
+// A Gap is a limit that a cell keeps only as far as the runs that have its output show.
+type Gap struct {
+	Limit   string
+	Missing float64 // the fraction of the runs that lack it
+}
+
+// judgeGaps allows for a cell's runs that lack the output of a limit. It needs the feasibility that the other runs give it.
+func (a *analyser) judgeGaps(cell int, gaps []plan.Gaps) {
+	c, spec := &a.Cells[cell], &a.Study.Cells[cell]
+	if slices.ContainsFunc(gaps, plan.Gaps.BreaksIfSuspected) {
+		// A selection rules such a cell out by its stand-ins. But those are only a guess, so it is not known to be infeasible.
+		isRuledOut := a.selection() != nil && a.meanFeasibility(cell) != Broken
+		if c.Feasibility == Kept || isRuledOut {
+			c.Feasibility = Borderline
+		}
+	}
+	for k, own := range gaps {
+		isWidest := c.Gap == nil || own.Excess.Missing > c.Gap.Missing
+		if c.Feasibility != Broken && isWidest && spec.Limits[k].HangsOnMissing(own.Excess) {
+			c.Gap = &Gap{Limit: spec.Limits[k].Text, Missing: own.Excess.Missing}
 		}
 	}
 }
@@ -111,8 +137,9 @@ func (a *analyser) assuredFeasibility(cell int) Feasibility {
 // meanFeasibility judges a cell by its limits' means over θ.
 func (a *analyser) meanFeasibility(cell int) Feasibility {
 	worst := Kept
-	for k := range a.Study.Cells[cell].Limits {
+	for k, limit := range a.Study.Cells[cell].Limits {
 		switch excess := a.AtDecision(cell, run.ExcessColumn(k)); {
+		case math.IsNaN(excess.Mean) && limit.SkipsMissing && limit.Item > 1: // the series is shorter in this cell
 		case excess.Low > 0:
 			return Broken
 		case excess.High > 0, math.IsNaN(excess.High):

@@ -58,7 +58,14 @@ func percentilesOf(values []float64) (found Percentiles) {
 	for i, percent := range Percents {
 		below, fraction := math.Modf(float64(percent) / 100 * float64(last))
 		low, high := values[int(below)], values[min(int(below)+1, last)]
-		found[i] = low + fraction*(high-low)
+		switch {
+		case fraction == 0 || math.IsInf(low, 0):
+			found[i] = low
+		case math.IsInf(high, 0):
+			found[i] = high
+		default:
+			found[i] = low + fraction*(high-low)
+		}
 	}
 	return found
 }

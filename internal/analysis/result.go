@@ -81,6 +81,8 @@ type Cell struct {
 	Limits      []Limit
 	Feasibility Feasibility
 	BrokenLimit string // the first constraint on outputs that it surely breaks, or ""
+	// Gap is nil unless its runs are single simulations, and those that lack a limit's output could break that limit.
+	Gap *Gap
 	// ChanceKept is the probability, given the data, that all its limits hold.
 	ChanceKept float64
 	Hinge      Hinge

@@ -50,9 +50,7 @@ func (t *seriesTally) add(items []float64, room int) {
 		t.items = append(t.items, make([]stats.Tally, more)...)
 	}
 	for i, v := range items {
-		if stats.IsFinite(v) {
-			t.items[i].Add(v)
-		}
+		t.items[i].AddKnown(v)
 	}
 	if t.numbers < room || room > 0 && len(t.first) < percentileSimulations {
 		t.first = append(t.first, items)
@@ -66,7 +64,7 @@ func (t *seriesTally) percentiles() []Percentiles {
 	for i := range found {
 		values = values[:0]
 		for _, items := range t.first {
-			if i < len(items) && stats.IsFinite(items[i]) {
+			if i < len(items) && !math.IsNaN(items[i]) {
 				values = append(values, items[i])
 			}
 		}

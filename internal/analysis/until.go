@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/sequential"
@@ -50,7 +51,7 @@ func (a *analyser) stoppingInterval(cell int, column string) (_ stats.Interval, 
 		return stats.Interval{}, false
 	}
 	k, t := slices.Index(a.Study.Until.Of, column), a.tally(cell, column)
-	if k < 0 || t.N < 2 {
+	if k < 0 || t.N < 2 || math.IsInf(t.Mean, 0) {
 		return stats.Interval{}, false
 	}
 	// The stopping rule sees one cell, and takes a constant 0 or 1 for a proportion whatever the other cells show.

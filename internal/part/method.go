@@ -125,4 +125,5 @@ type Result struct {
 type Measured struct {
 	Mean, SE float64 // NaN if unknown
 	Missing  float64 // the share of simulations that lacked it
+	SD       float64 // of the simulations that had it
 }

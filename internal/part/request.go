@@ -187,7 +187,8 @@ const (
 	outputWidth
 )
 
-func (o Output) tally() stats.Tally {
+// Tally returns it as one.
+func (o Output) Tally() stats.Tally {
 	return stats.Tally{N: o[OutputCount], Mean: o[OutputMean], Squares: o[OutputSquares]}
 }
 
@@ -199,14 +200,14 @@ func (o Output) set(t stats.Tally) {
 
 // Merge counts the values of another.
 func (o Output) Merge(other Output) {
-	t := o.tally()
-	t.Merge(other.tally())
+	t := o.Tally()
+	t.Merge(other.Tally())
 	o.set(t)
 }
 
 // Add counts one more value.
 func (o Output) Add(v float64) {
-	t := o.tally()
+	t := o.Tally()
 	t.Add(v)
 	o.set(t)
 }
@@ -231,7 +232,8 @@ func (r *Reply) Measure(request *Request, lo, hi int) []Measured {
 		}
 		measured[k] = Measured{Mean: math.NaN(), SE: math.NaN(), Missing: 1 - all[OutputCount]/asked}
 		if rows > 0 {
-			measured[k].Mean = all[OutputMean]
+			present := all.Tally()
+			measured[k].Mean, measured[k].SD = present.Mean, present.SD()
 			measured[k].SE = math.Sqrt(squares * rows / (rows - 1))
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 )
@@ -87,6 +88,10 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 	if err != nil {
 		return nil, err
 	}
+	gaps, err := ReadGaps(ctx, s)
+	if err != nil {
+		return nil, err
+	}
 	candidates := make([]sequential.Candidate, len(s.Cells))
 	for i, c := range s.Cells {
 		costs, excesses := series[i][0], series[i][1:]
@@ -94,6 +99,18 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 		candidates[i] = sequential.Candidate{Costs: costs, Excesses: excesses[:len(c.Limits)], Excluded: c.Excluded}
 		if c.Assurance > 0 && HasDraws(&c) {
 			candidates[i].Shortfall = &short[i]
+		}
+		for k, limit := range gaps[i] {
+			if !limit.IsSuspected {
+				continue
+			}
+			standIn := part.StandIn(limit.Excess)
+			for _, replication := range limit.Lacking {
+				excesses[k][replication-1] = standIn
+			}
+			if limit.BreaksIfSuspected() { // the test of its assurance knows only the runs that have the output
+				candidates[i].Shortfall = nil
+			}
 		}
 	}
 	selection := sequential.Select(candidates, s.Until.BestWithin, s.Replications)

@@ -13,6 +13,8 @@ type Column struct {
 	Final, Trace bool // the tables that may have it
 	Whole        bool
 	Stored       bool // it is only in the store's own files
+	// isMeasure tells that it holds what the simulator gave, or a formula of that. Only those may be infinite.
+	isMeasure bool
 
 	// count returns how many of it a plan has. If it is nil, a plan has one if its belief or method offers it by name.
 	count func(*Plan) int
@@ -50,7 +52,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "OUTPUT", Help: "An output of the model: that of the one simulation, or its mean at the final decision on fresh random numbers.",
-		Final: true, named: (*Plan).tabledOutputs,
+		Final: true, isMeasure: true, named: (*Plan).tabledOutputs,
 		value: func(v *view, k int) float64 { return v.measured(k).Mean },
 	},
 	{
@@ -65,7 +67,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "excess#", Help: "How far the #th limit on outputs is exceeded, likewise. It holds if the mean of this is at most 0.",
-		Final: true, named: excessColumns(""),
+		Final: true, isMeasure: true, named: excessColumns(""),
 		value: func(v *view, k int) float64 { return v.measured(k).Mean },
 	},
 	{
@@ -75,7 +77,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "tradeoff#", Help: "The #th formula of decision.tradeoff, likewise.",
-		Final: true, named: asideColumns("", TradeoffColumns[:]...),
+		Final: true, isMeasure: true, named: asideColumns("", TradeoffColumns[:]...),
 		value: func(v *view, k int) float64 { return v.measured(k).Mean },
 	},
 	{
@@ -260,7 +262,7 @@ var Columns = []Column{
 	},
 	{
 		Name: OwnValueColumn, Help: "The model's own value in the one simulation, from which another objective can be judged.",
-		Final: true, Stored: true, named: asideColumns("", OwnValueColumn),
+		Final: true, Stored: true, isMeasure: true, named: asideColumns("", OwnValueColumn),
 		value: func(v *view, k int) float64 { return v.measured(k).Mean },
 	},
 	{

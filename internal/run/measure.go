@@ -17,11 +17,47 @@ func outputsOf(call *part.Call, i int) []float64 {
 	return call.Outputs[i*width : (i+1)*width]
 }
 
+// measure applies a formula to a call's i-th simulation. The result is NaN only if it is missing.
+func measure(formula part.Measure, call *part.Call, i int) float64 {
+	value, outputs, series := call.Values[i], outputsOf(call, i), seriesOf(call, i)
+	result := formula(call.X, value, outputs, series)
+	if !math.IsNaN(result) {
+		return result
+	}
+	// Arithmetic on an infinite output, such as ∞ − ∞ or 0 × ∞, gives NaN as well. That is the cause if the formula
+	// has a result once each infinity is merely huge. It then counts as +Inf, which no limit or objective accepts.
+	if !math.IsInf(value, 0) && !hasInfinity(outputs) && !slices.ContainsFunc(series, hasInfinity) {
+		return result
+	}
+	var boundedSeries [][]float64
+	for _, items := range series {
+		boundedSeries = append(boundedSeries, bounded(items...))
+	}
+	if math.IsNaN(formula(call.X, bounded(value)[0], bounded(outputs...), boundedSeries)) {
+		return result
+	}
+	return math.Inf(1)
+}
+
+func hasInfinity(numbers []float64) bool {
+	return slices.ContainsFunc(numbers, func(v float64) bool { return math.IsInf(v, 0) })
+}
+
+// bounded returns a copy of some numbers, with a huge number in place of each infinity.
+func bounded(numbers ...float64) []float64 {
+	const huge = 1e100 // whose square is still finite
+	copied := make([]float64, len(numbers))
+	for i, v := range numbers {
+		copied[i] = min(max(v, -huge), huge)
+	}
+	return copied
+}
+
 // objective returns that of a call's i-th simulation, or NaN if it is missing and has no substitute.
 func (p *Plan) objective(call *part.Call, i int) float64 {
 	v := call.Values[i]
 	if p.Problem.Objective != nil {
-		v = p.Problem.Objective(call.X, v, outputsOf(call, i), seriesOf(call, i))
+		v = measure(p.Problem.Objective, call, i)
 	}
 	if math.IsNaN(v) && p.Problem.Missing.Substitute {
 		return p.Problem.Missing.Value
@@ -31,25 +67,24 @@ func (p *Plan) objective(call *part.Call, i int) float64 {
 
 // eachMeasure shows visit the problem's measures of a call's i-th simulation, in order.
 func (p *Plan) eachMeasure(call *part.Call, i int, visit func(float64)) {
-	value, outputs, series := call.Values[i], outputsOf(call, i), seriesOf(call, i)
-	for _, v := range outputs {
+	for _, v := range outputsOf(call, i) {
 		visit(v)
 	}
 	for _, limit := range p.Problem.Limits {
-		visit(limit.Excess(call.X, value, outputs, series))
+		visit(measure(limit.Excess, call, i))
 	}
 	for _, aside := range p.Problem.Asides {
-		visit(aside.Measure(call.X, value, outputs, series))
+		visit(measure(aside.Measure, call, i))
 	}
 	visit(p.objective(call, i))
 }
 
-// addMeasures counts a call's simulations in the measures of a row.
+// addMeasures counts a call's simulations in the measures of a row. An infinite one counts, and a missing one does not.
 func (r *Run) addMeasures(row int, call *part.Call) {
 	for i := range call.Values {
 		k := 0
 		r.plan.eachMeasure(call, i, func(v float64) {
-			if stats.IsFinite(v) {
+			if !math.IsNaN(v) {
 				r.reply.Output(row, k).Add(v)
 			}
 			k++

@@ -95,6 +95,7 @@ type contender struct {
 }
 
 // contenders reads the reply, in the order of the request.
+// It leaves out a neighbour with an infinite objective or excess, which is no rival at any θ.
 func (r *Run) contenders(design *posterior.Design) (contenders []contender) {
 	own := region.Neighbour{X: r.method.Decision(), Coordinate: -1}
 	for k, n := range append([]region.Neighbour{own}, r.neighbours()...) {
@@ -111,6 +112,17 @@ func (r *Run) contenders(design *posterior.Design) (contenders []contender) {
 		c.costs, _ = results("value")
 		for draw := range c.costs {
 			c.costs[draw] *= r.plan.Problem.Region.Sign
+		}
+		isInfinite := func(column string, sign int) bool {
+			_, mean := results(column)
+			return math.IsInf(mean.Mean, sign)
+		}
+		isRuledOut := isInfinite("value", 0)
+		for limit := range r.plan.Problem.Limits {
+			isRuledOut = isRuledOut || isInfinite(ExcessColumn(limit), 1)
+		}
+		if isRuledOut && k > 0 {
+			continue
 		}
 		fits := Fits{Design: design, Results: results}
 		c.bounds = fits.Bounds(r.plan.LimitSpecs())

@@ -35,7 +35,7 @@ func (p *Plan) Rejudge(r *Record) error {
 		}
 	}
 	var measures []float64
-	p.eachMeasure(&call, 0, func(v float64) { measures = append(measures, tabled(v)) })
+	p.eachMeasure(&call, 0, func(v float64) { measures = append(measures, v) })
 	objective := p.objective(&call, 0)
 	if !stats.IsFinite(objective) && (!math.IsNaN(objective) || !problem.Missing.Skip) {
 		return badObjective(objective)
@@ -43,15 +43,15 @@ func (p *Plan) Rejudge(r *Record) error {
 	for at, c := range p.final {
 		switch Columns[c.kind].Name {
 		case "excess#", "tradeoff#":
-			r.Final[at] = measures[c.coordinate]
+			r.Final[at] = c.tabled(measures[c.coordinate])
 		case "value":
-			r.Final[at] = tabled(objective)
+			r.Final[at] = c.tabled(objective)
 		}
 	}
 	if at := slices.IndexFunc(p.trace, func(c column) bool { return c.name == "value" }); at >= 0 {
 		for row := range slices.Chunk(r.Trace, len(p.trace)) {
 			if step := row[1]; step > 0 {
-				row[at] = tabled(objective)
+				row[at] = p.trace[at].tabled(objective)
 			}
 		}
 	}

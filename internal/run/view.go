@@ -150,15 +150,15 @@ func (r *Run) viewExact() {
 func (r *Run) appendRow(dst []float64, columns []column) []float64 {
 	r.refreshView()
 	for _, c := range columns {
-		dst = append(dst, tabled(c.value(&r.view, c.coordinate)))
+		dst = append(dst, c.tabled(c.value(&r.view, c.coordinate)))
 	}
 	return dst
 }
 
-// tabled returns a number as a table holds it.
-func tabled(v float64) float64 {
+// tabled returns a number as the column holds it.
+func (c *column) tabled(v float64) float64 {
 	switch {
-	case !stats.IsFinite(v):
+	case math.IsNaN(v), math.IsInf(v, 0) && !Columns[c.kind].isMeasure:
 		return math.NaN()
 	case v == 0:
 		return 0 // not −0, which a checkpoint does not keep

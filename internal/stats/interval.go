@@ -20,7 +20,11 @@ type Interval struct{ Mean, Low, High float64 }
 func Unknown() Interval { return Interval{Mean: math.NaN(), Low: math.NaN(), High: math.NaN()} }
 
 // Around returns the interval that reaches equally far to both sides of a mean.
+// An infinite mean is certain, since it takes only one infinite value.
 func Around(mean, halfWidth float64) Interval {
+	if math.IsInf(mean, 0) {
+		halfWidth = 0
+	}
 	return Interval{Mean: mean, Low: mean - halfWidth, High: mean + halfWidth}
 }
 

@@ -57,3 +57,23 @@ func TestWilsonsInterval(t *testing.T) {
 	near(t, "the upper end", most.High, 0.94332)
 	near(t, "the upper end with no event", Wilson(0, 20, 0).High, 3.841459/(20+3.841459))
 }
+
+func TestOneInfinityMakesAMeanInfinite(t *testing.T) {
+	inf := math.Inf(1)
+	for _, c := range []struct {
+		values []float64
+		want   float64
+	}{
+		{[]float64{1, inf, 2}, inf}, {[]float64{-inf, 1, -inf}, -inf}, {[]float64{-inf, inf, -inf}, inf},
+	} {
+		var added, merged stats.Tally
+		for _, v := range c.values {
+			added.Add(v)
+			merged.Merge(stats.Tally{N: 1, Mean: v})
+		}
+		want := stats.Interval{Mean: c.want, Low: c.want, High: c.want}
+		if added != merged || added.N != 3 || added.Interval(stats.Level) != want {
+			t.Errorf("%v gives %v one by one, and %v merged", c.values, added, merged)
+		}
+	}
+}

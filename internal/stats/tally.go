@@ -7,6 +7,9 @@ package stats
 import "math"
 
 // A Tally is a running mean and variance. Checkpoints hold it as it is, so its fields keep their names.
+//
+// One infinite value makes the mean infinite for good. If there are infinities of both signs, the mean is +Inf:
+// NaN would pass for a missing number, and a limit whose excess is ever +Inf is broken.
 type Tally struct {
 	N       float64
 	Mean    float64 // 0 if N is
@@ -17,8 +20,22 @@ type Tally struct {
 func (t *Tally) Add(v float64) {
 	t.N++
 	deviation := v - t.Mean
+	if !IsFinite(deviation) {
+		t.takeNonFinite(v)
+		return
+	}
 	t.Mean += deviation / t.N
 	t.Squares += deviation * (v - t.Mean)
+}
+
+// takeNonFinite takes in a value or a mean, where either that or the tally's own mean is not finite.
+func (t *Tally) takeNonFinite(v float64) {
+	if math.IsInf(v, 0) && math.IsInf(t.Mean, 0) {
+		t.Mean = max(t.Mean, v)
+	} else {
+		t.Mean += v
+	}
+	t.Squares = math.Abs(t.Mean)
 }
 
 // AddKnown counts a value unless it is NaN, which tables have for a number that is missing.
@@ -34,6 +51,11 @@ func (t *Tally) Merge(other Tally) {
 		return
 	}
 	deviation := other.Mean - t.Mean
+	if !IsFinite(deviation) {
+		t.N += other.N
+		t.takeNonFinite(other.Mean)
+		return
+	}
 	weight := other.N / (t.N + other.N)
 	t.Squares += other.Squares + deviation*deviation*t.N*weight
 	t.Mean += deviation * weight

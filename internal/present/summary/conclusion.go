@@ -99,7 +99,12 @@ func (s *Summary) feasibilitySentences() (sentences []string) {
 	if broken := s.CellsWith(analysis.Infeasible); broken != nil {
 		sentences = append(sentences, "A constraint is broken in "+cellList(broken)+".")
 	}
-	if open := s.unsureCells(func(c *analysis.Cell) bool { return c.Feasibility == analysis.Borderline }); open != nil {
+	isOpen := func(c *analysis.Cell) bool { return c.Feasibility == analysis.Borderline }
+	if lacking := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.Gap != nil }); lacking != nil {
+		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: "+
+			"the simulations that lack the output of a limit may well break it.", cellList(lacking)))
+	}
+	if open := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.Gap == nil }); open != nil {
 		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: "+
 			"it is too near a limit to tell whether it keeps it; raise replications.", cellList(open)))
 	}

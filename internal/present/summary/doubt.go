@@ -21,6 +21,8 @@ func (s *Summary) doubtSentence() string {
 		reason = s.ownDoubtWords(s.Answer.Cell)
 	case doubt == analysis.FailedRuns:
 		reason = "that leaves out the runs that failed"
+	case doubt == analysis.MissingInLimit:
+		reason = "some simulations lack the output of a limit, as told below"
 	default:
 		reason = "the runs warn, as told below"
 	}
@@ -37,6 +39,12 @@ func (s *Summary) ownDoubtWords(cell int) string {
 		return "it breaks a limit"
 	case analysis.FailedRuns:
 		return "that leaves out " + text.Count(c.Failed, "failed run")
+	case analysis.MissingInLimit:
+		return "the limit " + text.Printable(c.Gap.Limit) + " is judged without " + percent(c.Gap.Missing) +
+			" of its simulations, which lack the output"
+	case analysis.SkipsMore:
+		return "more of its simulations are skipped than in other cells, and they may be the bad ones; " +
+			"set decision.missing to what such a simulation costs"
 	case analysis.RunsDisagree:
 		return "its runs do not agree"
 	case analysis.RunsWarn:

@@ -15,7 +15,11 @@ func PlusMinus(i stats.Interval) string {
 	switch size := max(math.Abs(i.Mean), half); {
 	case math.IsNaN(i.Mean):
 		return "–"
-	case math.IsNaN(half):
+	case math.IsInf(i.Mean, 1):
+		return "inf"
+	case math.IsInf(i.Mean, -1):
+		return "-inf"
+	case !stats.IsFinite(half):
 		return strconv.FormatFloat(i.Mean, 'g', 5, 64)
 	case !hasError(i):
 		return fmt.Sprintf("%.6g ± 0", i.Mean)

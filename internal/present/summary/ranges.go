@@ -105,7 +105,7 @@ func (s *Summary) dataWords(cell int) string {
 func (s *Summary) keptSentence(cell int) string {
 	const usualAssurance = 0.9
 	spec, chance := s.Study.Cells[cell].Spec, s.Cells[cell].ChanceKept
-	if math.IsNaN(chance) {
+	if math.IsNaN(chance) || s.Cells[cell].Gap != nil { // the chance knows nothing of the simulations that are missing
 		return ""
 	}
 	subject := "all the limits really hold"

@@ -67,6 +67,7 @@ func (s *Summary) precisionSentences(precision analysis.Precision) (sentences []
 	say(sequential.Wide, s.limitCameFirst()+": the interval of %s is wider than %s in %s; raise replications to go on.")
 	say(sequential.NearZero, "The mean of %s is too near 0 for %s in %s, so the interval is within that share of its standard deviation instead.")
 	say(sequential.Constant, "Every run had the same %s in %[3]s, but something that happens less than once in 100 runs may have been missed.")
+	say(sequential.Infinite, "The mean of %s is infinite in %[3]s.")
 	say(sequential.Empty, "No run has a %s in %[3]s.")
 	return sentences
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -32,6 +33,7 @@ func (s *Summary) WarningLines() (lines []string) {
 		lines = append(lines, "Warning: "+text.Printable(sentence)+".")
 	}
 	lines = append(lines, s.missingLines()...)
+	lines = append(lines, s.gapLines()...)
 	for _, w := range s.RunWarnings {
 		if slices.Contains(s.StudyWarnings, w.Text) {
 			continue
@@ -78,6 +80,25 @@ func (s *Summary) missingLines() (lines []string) {
 			where = fmt.Sprintf(" of cell %d, and no more often in any other", worst+1)
 		}
 		lines = append(lines, fmt.Sprintf("%s is missing in %.3g%% of the simulations%s; its means leave those out.", output, 100*most, where))
+	}
+	return lines
+}
+
+// gapLines names the limits that some cells keep only as far as the simulations with their outputs show.
+func (s *Summary) gapLines() (lines []string) {
+	var limits []string
+	for _, c := range s.Cells {
+		if c.Gap != nil {
+			limits = append(limits, c.Gap.Limit)
+		}
+	}
+	for _, limit := range text.Distinct(limits) {
+		where := ""
+		if len(s.Cells) > 1 {
+			where = " of " + cellList(s.CellsThat(func(c *analysis.Cell) bool { return c.Gap != nil && c.Gap.Limit == limit }))
+		}
+		const format = "Warning: some simulations%s lack an output of the limit %s, and they may be the ones that break it; %s."
+		lines = append(lines, fmt.Sprintf(format, where, text.Printable(limit), run.MissingInLimitCure))
 	}
 	return lines
 }
