@@ -81,6 +81,7 @@ func newAnalyser(study *record.Study) *analyser {
 		r.columns[name] = at
 	}
 	r.findItemColumns()
+	r.isExact = study.Simulator != nil && study.Simulator.Deterministic && study.AllAre(part.Simulation)
 	if study.AnyIs(part.Simulation) {
 		if study.Has("value") {
 			r.Outcomes = []string{"value"}

@@ -20,7 +20,7 @@ const (
 	StudyWarns     // there is a warning about the data, or from the trial of the simulator
 	SimulatorWarns // some run has a warning about the simulator
 	MissingInLimit // see [Gap]
-	SkipsMore // its objective is missing, and so skipped, more often than that of other cells
+	SkipsMore      // its objective is missing, and so skipped, more often than that of other cells
 	RunsDisagree
 	RunsWarn
 	NearLimit

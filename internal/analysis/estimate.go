@@ -31,6 +31,25 @@ func (a *analyser) isProportion(cell int, column string) bool {
 	return isOutcome && a.tally(cell, column).N > 1 && !a.notZeroOne[a.quantityOf(cell, column)]
 }
 
+// IsExact reports whether each run is one simulation with no randomness, so that one run of a cell says all about it.
+func (r *Result) IsExact() bool { return r.isExact }
+
+// fewestRuns returns how many runs it takes to have an interval.
+func (a *analyser) fewestRuns() float64 {
+	if a.IsExact() {
+		return 1
+	}
+	return 2
+}
+
+// differenceInterval returns the interval of some paired differences between two cells.
+func (a *analyser) differenceInterval(differences *stats.Tally, level float64) stats.Interval {
+	if differences.N == 1 && a.IsExact() {
+		return stats.Around(differences.Mean, 0)
+	}
+	return differences.Interval(level)
+}
+
 // estimate sets a cell's statistics.
 func (a *analyser) estimate(cell int) {
 	c := &a.Cells[cell]
@@ -68,6 +87,8 @@ func (a *analyser) interval(cell int, column string) stats.Interval {
 	switch {
 	case a.isProportion(cell, column):
 		return stats.Wilson(math.Round(t.Mean*t.N)/t.N, t.N, 0)
+	case t.N == 1 && a.IsExact():
+		return stats.Around(t.Mean, 0)
 	case t.N == 1:
 		return a.runInterval(cell, column, func(name string) float64 { return a.mean(cell, name) })
 	case column == "value":

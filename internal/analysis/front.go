@@ -143,7 +143,7 @@ func (f *frontFinder) difference(cell, other, k int, level float64) stats.Interv
 		for i := range min(len(own[k]), len(theirs[k])) {
 			t.AddKnown(own[k][i] - theirs[k][i])
 		}
-		return t.Interval(level)
+		return f.differenceInterval(&t, level)
 	}
 	const manyFreedoms = 1e6
 	one, another := f.means[cell][k], f.means[other][k]

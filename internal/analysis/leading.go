@@ -28,11 +28,15 @@ func (a *analyser) orderOutputs() {
 			name(output)
 		}
 	}
-	for _, output := range slices.Concat(a.Study.Outputs, a.Series) {
+	// A series may have the name of another's item, as ward1 beside ward. The name then stands for the series.
+	numbers := slices.DeleteFunc(slices.Clone(a.Study.Outputs), a.IsSeries)
+	for _, output := range append(numbers, a.Series...) {
 		_, named := places[output]
 		switch {
 		case named:
 			a.Leading++
+		case a.IsSeries(output):
+			places[output] = unnamed
 		case a.SeriesOf(output) != "": // its series stands for it
 			continue
 		case a.isConstant(output):

@@ -54,8 +54,11 @@ func (a *analyser) judgeLimits(cell int, gaps []plan.Gaps) {
 		c.Verdict = Infeasible
 	}
 	for k, limit := range slices.Backward(spec.Limits) {
-		if c.Feasibility == Broken && a.AtDecision(cell, run.ExcessColumn(k)).Low > 0 {
+		switch excess := a.AtDecision(cell, run.ExcessColumn(k)); {
+		case c.Feasibility == Broken && excess.Low > 0:
 			c.BrokenLimit = limit.Text
+		case c.Feasibility != Broken && c.OK == 1 && spec.Kind == part.Simulation && excess.Mean > 0:
+			c.ExceedsOnce, c.Verdict = true, Unsure
 		}
 	}
 }

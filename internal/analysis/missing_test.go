@@ -66,7 +66,7 @@ const (
 func eachWayToChoose(t *testing.T, d delay, check func(t *testing.T, vans float64, r *studytest.Result), settings ...string) {
 	assurance := []string{"data.file=" + wholeRows(t, 0), "decision.assurance=0.8"}
 	for name, keys := range map[string]string{
-		"sweep": vansSweep, "until": vansSweep + ", until: {best_within: 0.5}", "optimize": vansSearch,
+		"sweep": vansSweep, "until": strings.Replace(vansSweep, "300", "1000, until: {best_within: 0.5}", 1), "optimize": vansSearch,
 	} {
 		for _, isAssured := range []bool{false, true} {
 			model, settings, name := d.depot(), settings, name
@@ -165,9 +165,18 @@ func TestAnInfiniteObjectiveIsNeverSkipped(t *testing.T) {
 		if s := endless(1).depot().Run(t, vansSweep, skip...).Summary(); s.Cells[0].Failed == 0 || s.Answer.Cell != 3 {
 			t.Error(s.Text(200, false))
 		}
-		r := endless(1).depot().Run(t, vansSearch, skip...).Sound()
-		if vans := r.Final(0, "vans")[0]; vans != 4 {
-			t.Errorf("the search for %s ends at %g vans", objective, vans)
+		// A search either avoids such decisions, or fails if it has settled on one.
+		r := endless(1).depot().Run(t, vansSearch, skip...)
+		if table := r.CSV("final"); r.Final(0, "vans")[0] != 4 && !strings.Contains(table, "the objective is +Inf") {
+			t.Errorf("the search for %s gives\n%s", objective, table)
 		}
 	}
+}
+
+func TestAStudyMaySayThatMissingDaysAreHarmless(t *testing.T) {
+	eachWayToChoose(t, cutOff, func(t *testing.T, vans float64, r *studytest.Result) {
+		if text := r.Summary().Text(999, false); vans != 1 || strings.Contains(text, "missing_in_limits") {
+			t.Error(text)
+		}
+	}, "decision.missing_in_limits=skip", "decision.constraints=[delay <= 22]")
 }

@@ -20,7 +20,7 @@ const (
 	Tied  Verdict = "tied" // it cannot be told from the best
 	Worse Verdict = "worse"
 	// Unsure is for a cell that would win, but only on the runs that did not fail,
-	// on runs that mostly warn, or if it keeps a limit that it is near.
+	// on runs that mostly warn, or if it keeps a limit that it is near. It is also for one whose only run is over a limit.
 	Unsure     Verdict = "unsure"
 	Infeasible Verdict = "infeasible"
 )
@@ -112,7 +112,7 @@ func (a *analyser) leader(column string, passes func(cell int) bool) int {
 }
 
 func (a *analyser) isRanked(cell int) bool {
-	return a.tally(cell, a.Ranking.Yardstick).N > 1 && a.Cells[cell].Verdict != Infeasible
+	return a.tally(cell, a.Ranking.Yardstick).N >= a.fewestRuns() && a.Cells[cell].Verdict != Infeasible
 }
 
 // pickBest returns the best of the most trustworthy cells. Runs that fail may be
@@ -173,8 +173,8 @@ func (a *analyser) compare(ctx context.Context) error {
 			c.Verdict = Unsure
 		case i == best:
 			c.Verdict = Best
-		case difference.N > 1:
-			c.Versus = difference.Interval(level)
+		case difference.N >= a.fewestRuns():
+			c.Versus = a.differenceInterval(&difference, level)
 			a.judge(i, beatsBest[i])
 		}
 	}

@@ -56,6 +56,7 @@ type Result struct {
 	// Mixtures lists the parts of which more than one revision has computed runs.
 	Mixtures []Mixture
 
+	isExact  bool
 	columns  map[string]int    // the place of each in the final table
 	seriesOf map[string]string // by the column of an item
 }
@@ -81,6 +82,8 @@ type Cell struct {
 	Limits      []Limit
 	Feasibility Feasibility
 	BrokenLimit string // the first constraint on outputs that it surely breaks, or ""
+	// ExceedsOnce tells that its only run is over a limit, which may be by chance.
+	ExceedsOnce bool
 	// Gap is nil unless its runs are single simulations, and those that lack a limit's output could break that limit.
 	Gap *Gap
 	// ChanceKept is the probability, given the data, that all its limits hold.

@@ -8,13 +8,17 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stats"
+	"github.com/simsweep/simsweep/internal/study"
 )
 
 // A Shape sums up the mean of a cell's series. Items are counted from 1.
+// An item's mean is over the simulations that have it.
 type Shape struct {
-	Items    int // that at least half of its simulations have
-	Peak     stats.Interval
-	PeakItem int
+	Items      int // of its longest simulation
+	UsualItems int // that at least half of its simulations have
+	Peak       stats.Interval
+	PeakItem   int
+	PeakShare  float64 // of its simulations, that have that item
 	// Settles is the item from which it has stopped drifting, or 0 if it never does.
 	Settles int
 }
@@ -110,7 +114,7 @@ func (r *Result) itemMeans(cell int, s part.Series, t *seriesTally) []stats.Inte
 	critical := map[float64]float64{} // by the count, since most items share one
 	for i := range means {
 		switch own := &t.items[i]; {
-		case i < part.MostItemColumns && r.SeriesOf(s.Column(i)) == s.Name:
+		case i < s.ColumnCount() && r.Study.IsOutput(s.Column(i)):
 			means[i] = r.AtDecision(cell, s.Column(i))
 		case own.N == 0:
 			means[i] = stats.Unknown()
@@ -139,32 +143,9 @@ func (a *analyser) findShapes(ctx context.Context) error {
 		return nil
 	}
 	return a.eachSeries(ctx, 0, func(cell int, s part.Series, t *seriesTally) {
-		most := 0.0
-		for _, item := range t.items {
-			most = max(most, item.N)
-		}
-		// The last items of a series whose length varies are those of a few unusual simulations.
-		usual := len(t.items)
-		for usual > 0 && (2*t.items[usual-1].N < most || most == 0) {
-			usual--
-		}
-		shape := Shape{Items: usual}
-		var known []float64
-		var items []int // of those
-		for i, mean := range a.itemMeans(cell, s, t)[:usual] {
-			if math.IsNaN(mean.Mean) {
-				continue
-			}
-			known, items = append(known, mean.Mean), append(items, i+1)
-			if shape.PeakItem == 0 || mean.Mean > shape.Peak.Mean {
-				shape.Peak, shape.PeakItem = mean, i+1
-			}
-		}
-		if known == nil {
+		shape, ok := shapeOf(t, a.itemMeans(cell, s, t))
+		if !ok {
 			return
-		}
-		if warmUp, ok := sequential.WarmUp(known); ok {
-			shape.Settles = items[warmUp]
 		}
 		if a.Cells[cell].Shapes == nil {
 			a.Cells[cell].Shapes = map[string]Shape{}
@@ -173,18 +154,60 @@ func (a *analyser) findShapes(ctx context.Context) error {
 	})
 }
 
+// shapeOf sums up a series, given the mean of each item. It reports false if no item has one.
+func shapeOf(t *seriesTally, means []stats.Interval) (shape Shape, ok bool) {
+	most := 0.0
+	for _, item := range t.items {
+		most = max(most, item.N)
+	}
+	if most == 0 {
+		return Shape{}, false
+	}
+	for i, item := range t.items {
+		if item.N > 0 {
+			shape.Items = i + 1
+		}
+		if 2*item.N >= most {
+			shape.UsualItems = i + 1
+		}
+	}
+	var known []float64 // the means of the usual items
+	var items []int     // of those
+	highest := 0.0
+	for i, mean := range means[:shape.Items] {
+		height := mean.Mean
+		if i >= shape.UsualItems {
+			// Only a few long simulations have this item, so its mean may be high by chance. It counts for what it surely is.
+			height = mean.Low
+		} else if !math.IsNaN(height) {
+			known, items = append(known, height), append(items, i+1)
+		}
+		if !math.IsNaN(height) && (shape.PeakItem == 0 || height > highest) {
+			highest = height
+			shape.Peak, shape.PeakItem, shape.PeakShare = mean, i+1, t.items[i].N/float64(t.simulations)
+		}
+	}
+	if warmUp, settles := sequential.WarmUp(known); settles {
+		shape.Settles = items[warmUp]
+	}
+	return shape, shape.PeakItem > 0
+}
+
 // SeriesOf returns the series of which a column is an item, or "".
 func (r *Result) SeriesOf(column string) string { return r.seriesOf[column] }
 
 func (r *Result) findItemColumns() {
 	r.Series, r.seriesOf = r.Study.SeriesNames(), map[string]string{}
-	for _, name := range r.Series {
-		for i := range part.MostItemColumns {
-			column := part.Series{Name: name}.Column(i)
-			if _, exists := r.columns[column]; !exists || !r.Study.IsOutput(column) {
-				break
+	var last *study.Spec
+	for _, c := range r.Study.Cells {
+		if c.Spec == last { // as it mostly is
+			continue
+		}
+		last = c.Spec
+		for _, series := range c.Series {
+			for _, column := range series.Columns() {
+				r.seriesOf[column] = series.Name
 			}
-			r.seriesOf[column] = name
 		}
 	}
 }

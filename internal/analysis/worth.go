@@ -10,6 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Worth is what more data would do for a choice among cells, or for the decision of a search. Amounts are in the objective's units, and are NaN if unknown.
@@ -35,8 +37,17 @@ func (r *Result) WeighsData() bool {
 	return len(s.Cells) > 1 && s.Yardstick == "value" && !s.MixesObjectives() && !s.AnyCell(lacksDraws)
 }
 
-// WeighedInputs lists the inputs that then have one each.
-func (r *Result) WeighedInputs() []string { return posterior.InputsOf(r.Study.Cells[0].Regressors) }
+// WeighedInputs lists the inputs that have a worth in any cell. One whose belief is certain, for example, has none.
+func (r *Result) WeighedInputs() (inputs []string) {
+	var last *study.Spec
+	for _, c := range r.Study.Cells {
+		if c.Spec != last {
+			inputs = text.Distinct(append(inputs, posterior.InputsOf(c.Regressors)...))
+			last = c.Spec
+		}
+	}
+	return inputs
+}
 
 // WorthOf returns that which goes with a cell, or nil: that of its own search, or else that of the choice among all cells.
 func (r *Result) WorthOf(cell int) *Worth {
@@ -104,7 +115,7 @@ func (a *analyser) weighData(ctx context.Context, best int) error {
 	if math.IsNaN(a.Worth.Data) {
 		return nil
 	}
-	for _, input := range a.WeighedInputs() {
+	for _, input := range posterior.InputsOf(a.Study.Cells[best].Regressors) {
 		a.Worth.Inputs[input] = min(contest.InputWorth(input), a.Worth.Data)
 	}
 	return nil

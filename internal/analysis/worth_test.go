@@ -156,3 +156,14 @@ func countNear(t *testing.T, values studytest.Sample, want float64) int {
 	t.Logf("%.3g on average, for %.3g", values.Mean(), want)
 	return floats.Count(func(v float64) bool { return math.Abs(v-want) <= want/4 }, values)
 }
+
+func TestAnInputHasAWorthThoughTheFirstCellHasNone(t *testing.T) {
+	model := studytest.Function{
+		Families: []string{"normal"},
+		Cost:     func(x, theta []float64, s *random.Stream) float64 { return math.Abs(x[0]-theta[0]) + s.Normal()/10 },
+	}
+	const keys = "decision: {variables: {x: {lower: 30, upper: 50}}}, method: {name: optimize, budget: 4000}, " +
+		"sweep: {belief: [mle, conjugate]}"
+	header, _, _ := strings.Cut(model.Run(t, keys, "data.file="+wholeRows(t, 0)).Sound().CSV("summary"), "\n")
+	says(t, header, ",data_worth,a_worth")
+}

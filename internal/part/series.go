@@ -20,6 +20,9 @@ type Series struct {
 	Name string `json:"name"`
 	// Items is how many it is expected to have. A simulation may give more or fewer.
 	Items int `json:"items"`
+	// ShownColumns is set if the trial gave columns to more of its items than its expected length does.
+	// A series whose length varies may have been short enough for those in some simulations only.
+	ShownColumns int `json:"shown_columns,omitempty"`
 }
 
 // String writes it as a list of outputs does, such as beds[365].
@@ -36,12 +39,32 @@ func ParseSeries(output string) (_ Series, ok bool) {
 // Column returns the name that an item's column has, if there is one. Items are counted from 0.
 func (s Series) Column(item int) string { return s.Name + strconv.Itoa(item+1) }
 
-// Columns returns those of its expected items. A long series has none.
+// ColumnCount returns how many of its first items have columns. A long series has none.
+// A further column with such a name, as ward4 beside a series ward of three, is an output of its own.
+func (s Series) ColumnCount() int {
+	if s.Items > MostItemColumns {
+		return s.ShownColumns
+	}
+	return max(s.Items, s.ShownColumns)
+}
+
+// Columns returns the names of those.
 func (s Series) Columns() (names []string) {
-	for i := 0; i < s.Items && s.Items <= MostItemColumns; i++ {
+	for i := range s.ColumnCount() {
 		names = append(names, s.Column(i))
 	}
 	return names
+}
+
+// WithShownColumns returns the series with its ShownColumns set, given the outputs that a trial showed.
+func (s Series) WithShownColumns(shown []string) Series {
+	for _, output := range shown {
+		own, isSeries := ParseSeries(output)
+		if isSeries && own.Name == s.Name && own.ColumnCount() > s.ColumnCount() {
+			s.ShownColumns = own.Items
+		}
+	}
+	return s
 }
 
 // AbsentSeries is what a simulation has of a series that it did not give. An empty one is given. Do not change it.

@@ -32,6 +32,10 @@ var pathStep = regexp.MustCompile("[" + byKey + byPosition + inUnit + "][^" + by
 
 // columnOf returns the name of a path's column.
 func columnOf(path string) string {
+	// An item's column is that of its list and then its position, whatever characters the list's own name ends in.
+	if last := strings.LastIndexAny(path, byKey+byPosition+inUnit); last >= 0 && path[last:last+1] == byPosition {
+		return columnOf(path[:last]) + path[last+1:]
+	}
 	return text.Identifier(pathStep.ReplaceAllStringFunc(path, func(step string) string {
 		return map[string]string{byKey: "_" + step[1:], byPosition: step[1:]}[step[:1]]
 	}))
@@ -129,9 +133,9 @@ func (m *Simulator) dropped(o *output, cure string) {
 	}
 	switch count := m.outputs.dropped.Add(1); {
 	case count <= mostTold:
-		m.programs.tell(fmt.Sprintf("warning: the simulator gave %s, which has no column; to keep it, %s", text.Clip(o.column, 60), cure))
+		m.programs.tell(fmt.Sprintf("note: the simulator gave %s, which has no column; to keep it, %s", text.Clip(o.column, 60), cure))
 	case count == mostTold+1:
-		m.programs.tell("warning: the simulator gave further outputs that have no column; if their names vary from run to run, return one list instead")
+		m.programs.tell("note: the simulator gave further outputs that have no column; if their names vary from run to run, return one list instead")
 	}
 }
 
@@ -206,7 +210,7 @@ func (m *Simulator) storeFields(t task, fields []string) error {
 		case path == ownValue && len(fields) == 2:
 			return errors.New("the function returned neither a number nor a map of named numbers")
 		default:
-			m.programs.tell(fmt.Sprintf("warning: the simulator's output %s is not a number, and is left out", showPath(path)))
+			m.programs.tell(fmt.Sprintf("note: the simulator's output %s is not a number, and is left out", showPath(path)))
 		}
 	}
 	return nil

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from typing import Any
 
 BY_KEY, BY_POSITION = "\x1d", "\x1f"  # start the steps of an output's path; see outputs.go
@@ -27,13 +27,18 @@ def from_pandas(result: Any) -> Any:
         return None
     if kind == "DataFrame":
         return dict(result.items())
-    if kind == "Series" and type(result.index).__name__ == "RangeIndex" and result.index.start == 0:
-        return result.tolist()
+    if kind == "Series":
+        counts_from_zero = type(result.index).__name__ == "RangeIndex" and result.index.start == 0
+        return result.tolist() if counts_from_zero else result.to_dict()
     return result
 
 
+# The methods by which the tables and columns of Polars, Arrow and others become Python's own types.
+CONVERSIONS = ("to_pydict", "to_list", "to_pylist", "as_py")
+
+
 def as_plain(result: Any) -> Any:
-    """A result in Python's own types. A duration is its seconds."""
+    """A result in Python's own types, though not yet its items. A duration is its seconds."""
     if type(result).__module__.startswith("pandas"):
         result = from_pandas(result)
     if isinstance(result, datetime.timedelta):
@@ -42,15 +47,32 @@ def as_plain(result: Any) -> Any:
         return result._asdict()
     if hasattr(result, "__dataclass_fields__"):
         return {field: getattr(result, field) for field in result.__dataclass_fields__}
-    if hasattr(result, "to_dict"):
+    for conversion in CONVERSIONS:
+        if hasattr(result, conversion):
+            return as_plain(getattr(result, conversion)())
+    # A table has a type for each column and none of its own. An array may have a to_dict too.
+    if hasattr(result, "to_dict") and not hasattr(result, "dtype"):
         return result.to_dict()
-    return from_numpy(result) if hasattr(result, "tolist") else result
+    if hasattr(result, "tolist"):
+        return from_numpy(result)
+    if hasattr(result, "__array__"):
+        return from_numpy(result.__array__())
+    if isinstance(result, (Sequence, ValuesView)) and not isinstance(result, (str, bytes)):
+        return list(result)
+    return result
 
 
-def is_series(items: Any) -> bool:
-    """Whether each item is a single number, or missing."""
-    kinds = set(map(type, items)) - {type(None)}
-    return all(hasattr(kind, "__float__") and not hasattr(kind, "__len__") for kind in kinds)
+def as_series(items: list[Any]) -> list[Any] | None:
+    """The items as numbers, with None for a missing one. It is None if any is something else."""
+    if all(issubclass(kind, (float, int)) for kind in set(map(type, items))):
+        return items  # as most are, and a long series should not pay for the others
+    numbers = []
+    for item in items:
+        number = item if isinstance(item, (float, int)) else as_plain(item)
+        if number is not None and not hasattr(number, "__float__"):
+            return None
+        numbers.append(number)
+    return numbers
 
 
 def outputs_of(name: str, result: Any) -> Iterator[str]:
@@ -67,10 +89,19 @@ def outputs_of(name: str, result: Any) -> Iterator[str]:
         yield from (name, "nan")
     elif hasattr(result, "__float__"):
         yield from (name, repr(float(result)))
-    elif isinstance(result, (list, tuple)) and is_series(result):
-        yield from (name, "[" + ",".join(["nan" if v is None else repr(float(v)) for v in result]))
-    elif isinstance(result, (list, tuple)) and 0 < len(result) <= LONGEST_LIST:
-        for i, item in enumerate(result):
+    elif isinstance(result, list):
+        yield from outputs_of_list(name, result)
+    else:
+        yield from (name, "?")
+
+
+def outputs_of_list(name: str, items: list[Any]) -> Iterator[str]:
+    """A list of numbers is a series. The items of any other are outputs of their own."""
+    numbers = as_series(items)
+    if numbers is not None:
+        yield from (name, "[" + ",".join(["nan" if v is None else repr(float(v)) for v in numbers]))
+    elif len(items) <= LONGEST_LIST:
+        for i, item in enumerate(items):
             yield from outputs_of(f"{name}{BY_POSITION}{i + 1}", item)
     else:
         yield from (name, "?")

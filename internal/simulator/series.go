@@ -35,7 +35,6 @@ func readSeries(s key.Settings) (all []part.Series, _ error) {
 // splitOutputs parts those that a trial showed into numbers and series, and adds the stated series.
 // A series that it showed at several lengths has the longest.
 func (m *Simulator) splitOutputs(shown []string) (numbers []string, series []part.Series) {
-	isShown := setOf(shown)
 	series = slices.Clone(m.statedSeries)
 	for _, output := range shown {
 		own, isSeries := part.ParseSeries(output)
@@ -43,7 +42,6 @@ func (m *Simulator) splitOutputs(shown []string) (numbers []string, series []par
 		switch {
 		case !isSeries:
 			numbers = append(numbers, output)
-		case m.statedOutputs == nil && isShown[own.Name]: // as an item of another list is, and that keeps the name
 		case m.statedOutputs != nil && !slices.Contains(m.statedOutputs, own.Name):
 		case at < 0:
 			series = append(series, own)
@@ -54,11 +52,20 @@ func (m *Simulator) splitOutputs(shown []string) (numbers []string, series []par
 	if m.statedOutputs != nil {
 		numbers = slices.Clone(m.statedOutputs)
 	}
-	isListed := setOf(numbers)
-	for _, s := range series {
-		numbers = slices.DeleteFunc(numbers, func(name string) bool { return name == s.Name })
-		numbers = append(numbers, slices.DeleteFunc(s.Columns(), func(column string) bool { return isListed[column] })...)
+	var items []string // the columns of all the series
+	for k := range series {
+		if m.statedOutputs == nil {
+			series[k] = series[k].WithShownColumns(shown)
+		}
+		items = append(items, series[k].Columns()...)
 	}
+	// A series may have been shown as a number too: as None, or as R writes a list of one.
+	// But it may also have the name of another series' item, as ward1 beside ward, and that column stays.
+	isItem := setOf(items)
+	numbers = slices.DeleteFunc(numbers, func(name string) bool {
+		return !isItem[name] && slices.ContainsFunc(series, func(s part.Series) bool { return s.Name == name })
+	})
+	numbers = text.Distinct(append(numbers, items...))
 	return numbers, series
 }
 
@@ -90,6 +97,7 @@ func parseItems(list string) ([]float64, bool) {
 func (a *answer) storeList(t task, path string, items []float64) error {
 	m := a.simulator
 	o, err := m.output(path + wholeList)
+	columns := min(len(items), part.MostItemColumns)
 	switch {
 	case err != nil:
 		return err
@@ -99,15 +107,18 @@ func (a *answer) storeList(t task, path string, items []float64) error {
 		m.watch(part.Series{Name: o.column, Items: max(len(items), 1)}.String(), checksum(items))
 	case o.series >= 0:
 		t.setSeries(o.series, items)
+		columns = min(columns, m.description.Series[o.series].ColumnCount())
+	case o.index >= 0 && !slices.Contains(m.description.Outputs, part.Series{Name: o.column}.Column(0)):
+		return a.storeListAsNumber(t, path, items)
 	case len(items) > part.MostItemColumns:
 		m.dropped(o, "list it in model.series")
 	}
-	for i, v := range items[:min(len(items), part.MostItemColumns)] {
+	for i, v := range items[:columns] {
 		item, err := m.output(path + byPosition + strconv.Itoa(i+1))
 		if err != nil {
 			return err
 		}
-		if item.index < 0 && (len(items) > part.MostItemColumns || o.series >= 0 && m.watch == nil) {
+		if item.index < 0 && len(items) > part.MostItemColumns {
 			break
 		}
 		if err := a.store(t, item.path, v); err != nil {
@@ -115,6 +126,15 @@ func (a *answer) storeList(t task, path string, items []float64) error {
 		}
 	}
 	return nil
+}
+
+// storeListAsNumber keeps a list of an output that the study takes for a single number.
+func (a *answer) storeListAsNumber(t task, path string, items []float64) error {
+	if len(items) > 1 { // to call it missing would give a mean of only the short ones
+		return mistakef("the output %s is a list of %d here, and the study takes it for one number; "+
+			"if it is a series, state its longest length, as in model.series: {%s: %[2]d}", showPath(path), len(items), columnOf(path))
+	}
+	return a.store(t, path, items...)
 }
 
 // checksum stands for a series where a trial compares simulations.

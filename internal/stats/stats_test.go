@@ -66,13 +66,13 @@ func TestOneInfinityMakesAMeanInfinite(t *testing.T) {
 	}{
 		{[]float64{1, inf, 2}, inf}, {[]float64{-inf, 1, -inf}, -inf}, {[]float64{-inf, inf, -inf}, inf},
 	} {
-		var added, merged stats.Tally
+		var added, merged Tally
 		for _, v := range c.values {
 			added.Add(v)
-			merged.Merge(stats.Tally{N: 1, Mean: v})
+			merged.Merge(Tally{N: 1, Mean: v})
 		}
-		want := stats.Interval{Mean: c.want, Low: c.want, High: c.want}
-		if added != merged || added.N != 3 || added.Interval(stats.Level) != want {
+		want := Interval{Mean: c.want, Low: c.want, High: c.want}
+		if added != merged || added.N != 3 || added.Interval(Level) != want {
 			t.Errorf("%v gives %v one by one, and %v merged", c.values, added, merged)
 		}
 	}

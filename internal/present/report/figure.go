@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"image/color"
+	"slices"
+	"strings"
 
 	"github.com/mattn/go-runewidth"
 	"gonum.org/v1/plot"
@@ -52,6 +54,10 @@ func sans(size vg.Length) font.Font {
 
 // newFigure adds an empty figure to the report.
 func (r *Report) newFigure(name, title, caption, x, y string) *figure {
+	// A plot's name is that of its files, and some disks take plots of s and of S for the same file.
+	for slices.ContainsFunc(r.figures, func(other *figure) bool { return strings.EqualFold(other.name, name) }) {
+		name += "_"
+	}
 	f := &figure{Plot: plot.New(), name: name, title: title, caption: caption, height: 250}
 	f.X.Label.Text = text.Printable(x)
 	f.Y.Label.Text = text.Printable(y)

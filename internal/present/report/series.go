@@ -11,7 +11,6 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/simsweep/simsweep/internal/analysis"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -41,8 +40,9 @@ func (r *Report) addSeries(ctx context.Context) error {
 		if !ok || !slices.Contains(names, found.Name) {
 			return
 		}
-		width := 1 + (shape.Items-1)/mostItems
-		c := outcomeCurve(found, shape.Items, width)
+		items := max(shape.UsualItems, shape.PeakItem) // the further ones are those of a few unusual simulations
+		width := 1 + (items-1)/mostItems
+		c := outcomeCurve(found, items, width)
 		c.label = r.summary.Label(found.Cell)
 		if found.Cell == r.summary.Answer.Cell && len(cells) > 1 {
 			c.label += " (best)"
@@ -101,7 +101,7 @@ func (r *Report) itemLimits(cell int, series string) (limits [2]plotter.XYs) {
 		}
 		if limit.Bound != nil {
 			bound = *limit.Bound
-		} else if own := r.summary.Cells[cell].LimitsOn(part.Series{Name: series}.Column(limit.Item - 1)); len(own) == 1 {
+		} else if own := r.summary.Cells[cell].LimitsOn(limit.Output); len(own) == 1 {
 			bound = own[0].Value
 		}
 		if drawable(bound) {

@@ -71,9 +71,13 @@ func (r *Report) cellsIn(v View) (cells []int, passing int) {
 
 // titled returns a column, or nil. A filter spells a title's spaces as _.
 func titled(columns []summary.Column, title string) *summary.Column {
-	at := slices.IndexFunc(columns, func(c summary.Column) bool {
-		return c.Title == title || strings.EqualFold(strings.ReplaceAll(c.Title, " ", "_"), title)
-	})
+	// Two of the study's names may differ only in case, as s and S do, so an exact match comes first.
+	at := slices.IndexFunc(columns, func(c summary.Column) bool { return c.Title == title })
+	if at < 0 {
+		at = slices.IndexFunc(columns, func(c summary.Column) bool {
+			return strings.EqualFold(strings.ReplaceAll(c.Title, " ", "_"), title)
+		})
+	}
 	if at < 0 {
 		return nil
 	}

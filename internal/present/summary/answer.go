@@ -135,7 +135,7 @@ func (w *answerWriter) extremesSentence() string {
 		peak := func(cell int) string {
 			return w.quote(w.Cells[cell].Shapes[column].Peak) + " (" + w.Label(cell) + ")"
 		}
-		return fmt.Sprintf("The peak of the mean of %s goes from %s to %w.", column, peak(least), peak(most))
+		return fmt.Sprintf("The peak of the mean of %s goes from %s to %s.", column, peak(least), peak(most))
 	}
 	at := func(cell int) string {
 		amount := w.amountWords(cell, column, nil)
@@ -144,7 +144,7 @@ func (w *answerWriter) extremesSentence() string {
 		}
 		return amount + " (" + w.Label(cell) + ")"
 	}
-	return fmt.Sprintf("On average %s goes from %s to %w.", w.Name(column), at(least), at(most))
+	return fmt.Sprintf("On average %s goes from %s to %s.", w.Name(column), at(least), at(most))
 }
 
 func (w *answerWriter) unrankedSentences() []string {

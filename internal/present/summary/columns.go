@@ -336,6 +336,8 @@ func (s *Summary) intervalLegend() string {
 	switch {
 	case s.Study.AllAre(part.Calibration):
 		return "A p-value below 0.01 means that the model could not have given the observations."
+	case s.Study.Replications == 1 && s.IsExact():
+		return "Each cell is one run, which is exact, since the trial found no randomness in the simulator."
 	case s.Study.Replications == 1:
 		return "Each cell is one run, so ± is that run's own interval where it has one. Raise replications to get the others."
 	case s.CellsThat(func(c *analysis.Cell) bool { return c.Recommended != nil }) != nil:

@@ -99,7 +99,10 @@ func (s *Summary) feasibilitySentences() (sentences []string) {
 	if broken := s.CellsWith(analysis.Infeasible); broken != nil {
 		sentences = append(sentences, "A constraint is broken in "+cellList(broken)+".")
 	}
-	isOpen := func(c *analysis.Cell) bool { return c.Feasibility == analysis.Borderline }
+	if over := s.CellsThat(func(c *analysis.Cell) bool { return c.ExceedsOnce }); over != nil {
+		sentences = append(sentences, "A limit is exceeded in the only run of "+cellList(over)+", which may be by chance.")
+	}
+	isOpen := func(c *analysis.Cell) bool { return c.Feasibility == analysis.Borderline && !c.ExceedsOnce }
 	if lacking := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.Gap != nil }); lacking != nil {
 		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: "+
 			"the simulations that lack the output of a limit may well break it.", cellList(lacking)))

@@ -2,6 +2,7 @@ package summary
 
 import (
 	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -50,6 +51,12 @@ func (s *Summary) ownDoubtWords(cell int) string {
 	case analysis.RunsWarn:
 		return "its runs warn, as told below"
 	case analysis.NearLimit:
+		if c.ExceedsOnce {
+			return "its only run is over a limit"
+		}
+		if c.OK == 1 && s.Study.Cells[cell].Kind == part.Simulation {
+			return "one run cannot show that it keeps its limits"
+		}
 		return "it is too near a limit to tell whether it keeps it"
 	}
 	return ""

@@ -63,7 +63,7 @@ func (w *answerWriter) frontSentence() string {
 	}
 	_, shared := w.sweptWords(w.Answer.Examples[0])
 	last := joinGiven(", all with ", end(w.Answer.Examples[1]), shared)
-	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %w.", sides[0].Name, sides[1].Name,
+	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %s.", sides[0].Name, sides[1].Name,
 		text.Count(len(w.Front.Efficient), "efficient choice"), end(w.Answer.Examples[0]), last)
 }
 

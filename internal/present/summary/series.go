@@ -36,7 +36,15 @@ func (w *answerWriter) seriesWords(cell int, name string) string {
 	if !ok {
 		return ""
 	}
-	return fmt.Sprintf("%s peaks at %s, in item %s of %s", name, w.quote(shape.Peak), text.Count(shape.PeakItem, ""), text.Count(shape.Items, ""))
+	peak := fmt.Sprintf("%s peaks at %s, in item %s", name, w.quote(shape.Peak), text.Count(shape.PeakItem, ""))
+	switch items := text.Count(shape.Items, ""); {
+	case shape.PeakItem > shape.UsualItems:
+		return fmt.Sprintf("%s of up to %s, which %s of the simulations reach", peak, items, percent(shape.PeakShare))
+	case shape.Items > shape.UsualItems:
+		return peak + " of up to " + items
+	default:
+		return peak + " of " + items
+	}
 }
 
 // seriesNote says where the series can be seen, or is "" if there are none.
