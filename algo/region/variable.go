@@ -36,7 +36,8 @@ func (v *Variable) Column(i int) string {
 // Label returns a choice as text.
 func (v *Variable) Label(choice int) string {
 	var label string
-	if v.Choices[choice][0] != '"' || json.Unmarshal(v.Choices[choice], &label) != nil { // a number, a truth value or null
+	isText := v.Choices[choice][0] == '"' && json.Unmarshal(v.Choices[choice], &label) == nil
+	if !isText {
 		return string(v.Choices[choice])
 	}
 	return label

@@ -26,7 +26,8 @@ func (c *Cell) Setting(k int) Setting {
 	return Setting{c.Labels[k], spelledBy(c.Labels[k])}
 }
 
-// SetValues notes the cell's swept values, of which any may be nil. They are stored only if the labels do not spell them.
+// SetValues notes the cell's swept values, of which any may be nil.
+// They are stored only if the labels do not spell them.
 func (c *Cell) SetValues(values []json.RawMessage) {
 	c.Values = nil
 	all, areSpelled := slices.Clone(values), true

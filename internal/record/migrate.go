@@ -54,8 +54,8 @@ func (m *Manifest) keepEarlierValues() {
 	}
 	if example := study.EarlierMeaning(m.Document); example != "" {
 		m.Lacks.TypedValues = true
-		m.Warnings = append(m.Warnings, "an earlier version began this study, and read its values in another way: "+example+
-			". All its runs keep the earlier values; submit run --fresh starts anew with today's")
+		m.Warnings = append(m.Warnings, "an earlier version began this study, and read its values in another way: "+
+			example+". All its runs keep the earlier values; submit run --fresh starts anew with today's")
 	}
 }
 

@@ -186,7 +186,8 @@ func (m *Manifest) storedFields(t Table) []Field {
 	fields := m.Fields(t)
 	fields[0] = Field{Name: "cell_id", Text: func(r *Rows, _ int) string { return m.Cells[r.Cell].ID }}
 	for c := range fields {
-		// A stored file has only numbers and labels. A type that rests on every cell's value could change as the study grows.
+		// A stored file has only numbers and labels, because a type that rests on every cell's value
+		// could change as the study grows.
 		fields[c].Settings, fields[c].Setting = nil, nil
 	}
 	if t == Trace {

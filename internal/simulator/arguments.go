@@ -86,8 +86,8 @@ func (m *Simulator) checkIntegersForR() error {
 				continue
 			}
 			if _, accuracy := whole.Float64(); accuracy != big.Exact {
-				return mistakef("%s has %s, which has more digits than R can hold; put it in quotes to send it as a text",
-					name, number)
+				return mistakef("%s has %s, which has more digits than R can hold; "+
+					"put it in quotes to send it as a text", name, number)
 			}
 		}
 	}
@@ -158,7 +158,8 @@ func appendR(dst []byte, decoder *json.Decoder, inParameters bool) ([]byte, rTyp
 }
 
 // appendRNumber writes a number so that it arrives unchanged. R misreads the last bit of many a decimal that is long or
-// has a large exponent, but it reads hexadecimal exactly. A short decimal stays, so that it equals the same literal in R.
+// has a large exponent, but it reads hexadecimal exactly.
+// A short decimal stays, so that it equals the same literal in R.
 func appendRNumber(dst []byte, number json.Number) []byte {
 	const shortDigits = 15
 	v, err := number.Float64()

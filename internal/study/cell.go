@@ -170,6 +170,10 @@ func (c *Cell) build(s *Study) (err error) {
 	}
 	problem.Model = p.Model.Describe()
 	c.kind = s.catalog.kindOf(c.methodName())
+	if c.kind == "" { // the decision is read for its method, so a mistake in the method's name comes first
+		_, err := choose(c, "method", usualMethod, s.catalog.Methods, problem)
+		return err
+	}
 	if err := c.place("decision", c.readDecision(s)); err != nil {
 		return err
 	}

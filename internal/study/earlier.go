@@ -65,7 +65,8 @@ func differenceOf(earlier, today *Study, spellingCounts bool) string {
 		for _, name := range slices.Concat(was.keys, now.keys) {
 			before, after := was.named(name.text), now.named(name.text)
 			if !reflect.DeepEqual(decoded(before, spellingCounts), decoded(after, spellingCounts)) {
-				return fmt.Sprintf("in cell %d, %s was %s and would now be %s", i+1, name.text, quote(before), quote(after))
+				return fmt.Sprintf("in cell %d, %s was %s and would now be %s",
+					i+1, name.text, quote(before), quote(after))
 			}
 		}
 	}

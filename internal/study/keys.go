@@ -104,7 +104,8 @@ var decisionKeys = []key.Key{
 	{Name: "tradeoff", Kind: key.Texts, Help: "Two formulas, each to be low, such as [cost, wait]. The summary marks the cells that no other beats on both."},
 	{Name: "missing", Kind: key.Text, Default: "fail", Help: "What a missing objective does: fail the run, skip the simulation, or count as a number given here."},
 	{Name: "missing_in_limits", Kind: key.Choice, Default: "suspect", Choices: []string{"suspect", "skip"},
-		Help: "What to make of a simulation that lacks a limit's output: suspect that it broke the limit, or skip it as harmless."},
+		Help: "What to make of a simulation that lacks a limit's output: " +
+			"suspect that it broke the limit, or skip it as harmless."},
 	{Name: "start", Kind: key.Numbers, Help: "The first decision. By default the model's, or the middle of the bounds. One number serves every coordinate."},
 	{Name: "lower", Kind: key.Numbers, Infinite: true, Help: "The lower bounds. By default the model's, or none."},
 	{Name: "upper", Kind: key.Numbers, Infinite: true, Help: "The upper bounds, likewise."},

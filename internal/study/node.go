@@ -132,8 +132,8 @@ func (n *node) json() string {
 		return "null"
 	}
 	if n.form == scalar {
-		isLiteral := n.text == "true" || n.text == "false" || decimalFloat.MatchString(n.text) && json.Valid([]byte(n.text))
-		if isLiteral && !n.quoted {
+		isNumber := decimalFloat.MatchString(n.text) && json.Valid([]byte(n.text))
+		if !n.quoted && (isNumber || n.text == "true" || n.text == "false") {
 			return n.text
 		}
 		return textJSON(n.text)

@@ -177,7 +177,8 @@ func setVariable(x []float64, v *region.Variable, value json.RawMessage) error {
 	if v.Choices != nil {
 		at := slices.IndexFunc(v.Choices, func(choice json.RawMessage) bool { return strings.EqualFold(string(choice), string(value)) })
 		// A choice in the very same letter case comes first.
-		if exact := slices.IndexFunc(v.Choices, func(choice json.RawMessage) bool { return bytes.Equal(choice, value) }); exact >= 0 {
+		isExact := func(choice json.RawMessage) bool { return bytes.Equal(choice, value) }
+		if exact := slices.IndexFunc(v.Choices, isExact); exact >= 0 {
 			at = exact
 		}
 		number, err = float64(at), nil

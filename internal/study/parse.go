@@ -31,6 +31,12 @@ func parse(origin string, data []byte) (*node, error) {
 	if json.Valid(data) {
 		return parseJSON(origin, data)
 	}
+	if mended, nanLine := withoutPythonNumbers(data); json.Valid(mended) {
+		if nanLine > 0 {
+			return nil, &Error{origin, nanLine, "JSON has no NaN; write null for a missing value"}
+		}
+		return parseJSON(origin, mended)
+	}
 	tokens := lexer.Tokenize(string(withPlainSpaces(data)))
 	b := builder{origin: origin, anchors: map[string]ast.Node{}}
 	if err := b.checkDepth(tokens); err != nil {
@@ -63,6 +69,25 @@ func parse(origin string, data []byte) (*node, error) {
 		}
 	}
 	return root, nil
+}
+
+var textOrPythonNumber = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|\b(?:Infinity|NaN)\b`)
+
+// withoutPythonNumbers makes JSON of what Python's json module writes for the floats that JSON lacks.
+// YAML would take those words for texts. It also returns the line of the first NaN, or 0.
+func withoutPythonNumbers(data []byte) (mended []byte, nanLine int) {
+	copied := 0
+	for _, at := range textOrPythonNumber.FindAllIndex(data, -1) {
+		if data[at[0]] == '"' {
+			continue
+		}
+		if data[at[0]] == 'N' && nanLine == 0 {
+			nanLine = 1 + bytes.Count(data[:at[0]], []byte("\n"))
+		}
+		mended = append(append(mended, data[copied:at[0]]...), infinityJSON...)
+		copied = at[1]
+	}
+	return append(mended, data[copied:]...), nanLine
 }
 
 var quotedOrNoBreak = regexp.MustCompile(`"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\x{a0}`)

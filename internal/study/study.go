@@ -105,7 +105,8 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 	}
 	if root.get("name") == nil {
 		stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
-		root = d.with(root, []string{"name"}, root.beside(scalar, regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")))
+		name := regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")
+		root = d.with(root, []string{"name"}, root.beside(scalar, name))
 	}
 	s := &Study{dialect: d, root: d.withTypedValues(root), Tables: map[string]*Table{}}
 	s.dir, s.paths = filepath.Dir(path), []string{path}

@@ -11,8 +11,8 @@ import (
 )
 
 // A key of our own has a kind, which says how its text is read: `name: 007` is a text and `seed: "7"` a number.
-// The user's own values, those of parameters and variables, have no declared kind. They get their types from YAML, once,
-// when the file is read. This file says where they stand in a study, and how they are checked and shown.
+// The user's own values, those of parameters and variables, have no declared kind. They get their types from YAML,
+// once, when the file is read. This file says where they stand in a study, and how they are checked and shown.
 
 // hasPrefix reports whether a path begins with some of our own keys.
 func hasPrefix(path []string, keys ...string) bool {
@@ -106,10 +106,11 @@ func checkValue(n *node, path string, isPython bool) error {
 		return n.errorf("%s has %s, which %s", path, n.shown(), problem)
 	}
 	for _, name := range n.keys {
-		// A map's keys are sent as texts. Only Python has other keys, and there rates.get(1) would find nothing under "1".
+		// A map's keys are sent as texts. Only Python has other keys,
+		// and there rates.get(1) would find nothing under "1".
 		if value, problem := name.typed(); isPython && problem == "" && value[0] != '"' {
-			return name.errorf("%s has the key %s, which the function would get as a text; write %s in quotes, or use a list",
-				path, name.shown(), textJSON(name.text))
+			return name.errorf("%s has the key %s, which the function would get as a text; "+
+				"write %s in quotes, or use a list", path, name.shown(), textJSON(name.text))
 		}
 	}
 	for _, item := range n.items {

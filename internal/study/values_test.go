@@ -3,6 +3,7 @@ package study
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,7 +40,8 @@ func given(s *Study, err error) string {
 		var c *Cell
 		if c, err = s.Cell(i); err == nil {
 			region := &c.Plan.Problem.Region
-			words := append(c.Labels, c.settings["model.parameters"], region.Variables.Show(region.Start))
+			words := slices.Clone(c.Labels)
+			words = append(words, c.settings["model.parameters"], region.Variables.Show(region.Start))
 			all = append(all, strings.Join(strings.Fields(strings.TrimSuffix(strings.Join(words, " "), "x = []")), " "))
 		}
 	}
@@ -67,12 +69,12 @@ func TestScalarsHaveTheTypesOfYAML(t *testing.T) {
 	const function = "model:\n  python: m.py:f\n"
 	for written, value := range scalars {
 		want := `{"p":` + value + `}`
-		for way, read := range map[string]func() (*Study, error){
-			"as a parameter": func() (*Study, error) { return parseSimulated(function + "  parameters:\n    p: " + written) },
-			"in a sweep":     func() (*Study, error) { return parseSimulated(function + "sweep: {p: [" + written + "]}") },
-			"by --set":       func() (*Study, error) { return parseSimulated(function, "p="+written) },
+		for way, c := range map[string]struct{ source, setting string }{
+			"as a parameter": {"  parameters:\n    p: " + written, "seed=1"},
+			"in a sweep":     {"sweep: {p: [" + written + "]}", "seed=1"},
+			"by --set":       {"", "p=" + written},
 		} {
-			s, err := read()
+			s, err := parseSimulated(function+c.source, c.setting)
 			if err != nil {
 				t.Fatal(written, err)
 			}
@@ -126,7 +128,8 @@ func TestWhatEachCellGets(t *testing.T) {
 		{function + "sweep: {p: {from: 1.0, to: 2.0}}", "", `1.0 {"p":1.0} | 2.0 {"p":2.0}`},
 		{function + "sweep: {p: {from: 1, to: 2}}", "", `1 {"p":1} | 2 {"p":2}`},
 		{function + "sweep: {p: {from: 1, to: 2, count: 3}}", "", `1.0 {"p":1.0} | 1.5 {"p":1.5} | 2.0 {"p":2.0}`},
-		{function + "sweep: {p: {from: 1, to: 100, count: 3, log: true}}", "", `1 {"p":1} | 10 {"p":10} | 100 {"p":100}`},
+		{function + "sweep: {p: {from: 1, to: 100, count: 3, log: true}}", "",
+			`1 {"p":1} | 10 {"p":10} | 100 {"p":100}`},
 
 		// A plain program gets the spelling that the table shows.
 		{program + "sweep: {p: [2e5, 2.50, 3.0, 1234567.5]}", "",
@@ -137,10 +140,12 @@ func TestWhatEachCellGets(t *testing.T) {
 		// Texts
 		{function + `sweep: {p: ["7", 7, "8"]}`, "", `"7" {"p":"7"} | 7 {"p":7} | 8 {"p":"8"}`},
 		{function + "sweep: {p: [7:30, a.py:f, 1:02:03, a: 1, {a: b:c}]}", "",
-			`7:30 {"p":"7:30"} | a.py:f {"p":"a.py:f"} | 1:02:03 {"p":"1:02:03"} | {a: 1} {"p":{"a":1}} | {a: "b:c"} {"p":{"a":"b:c"}}`},
+			`7:30 {"p":"7:30"} | a.py:f {"p":"a.py:f"} | 1:02:03 {"p":"1:02:03"} | ` +
+				`{a: 1} {"p":{"a":1}} | {a: "b:c"} {"p":{"a":"b:c"}}`},
 		{function + `sweep: {p: ["1.10", "1.1", [7], ["7", a]]}`, "",
 			`1.10 {"p":"1.10"} | 1.1 {"p":"1.1"} | [7] {"p":[7]} | ["7", a] {"p":["7","a"]}`},
-		{function + `decision: {variables: {v: {choices: ["1.1", "1.10", True]}}}` + "\n" + `sweep: {v: ["1.10", TRUE]}`, "",
+		{function + `decision: {variables: {v: {choices: ["1.1", "1.10", True]}}}` + "\n" +
+			`sweep: {v: ["1.10", TRUE]}`, "",
 			`1.10 v = "1.10" | true v = true`},
 
 		// Swept blocks
@@ -164,14 +169,14 @@ func TestWhatEachCellGets(t *testing.T) {
 func TestAValueThatCouldMeanTwoThingsIsRefused(t *testing.T) {
 	const function = "model: {python: m.py:f}\n"
 	for source, want := range map[string]string{
-		function + "sweep: {p: [yes, no]}": `study.yaml:3: model.parameters.p has yes, which may be a truth value or a text; ` +
-			`write true, or "yes" in quotes`,
+		function + "sweep: {p: [yes, no]}": `study.yaml:3: model.parameters.p has yes, which ` +
+			`may be a truth value or a text; write true, or "yes" in quotes`,
 		"model: {run: [sim], parameters: {p: {country: [SE, NO]}}}":                `write false, or "NO" in quotes`,
-		function + "decision: {variables: {heat: {choices: [On, Off]}}}":           "decision.variables.heat.choices has On",
+		function + "decision: {variables: {heat: {choices: [On, Off]}}}":           "heat.choices has On",
 		function + "sweep: {p: [.nan]}":                                            "write null",
 		function + "sweep: {p: [!env HOME]}":                                       "cannot be read as !env",
 		function + "sweep: {p: [!!int 2.5]}":                                       "cannot be read as !!int",
-		function + "sweep: {p: [{1: 5}]}":                                          `would get as a text; write "1" in quotes`,
+		function + "sweep: {p: [{1: 5}]}":                                          `as a text; write "1" in quotes`,
 		function + "sweep: {p: [true, True]}":                                      "sweep.p has true twice",
 		function + "sweep: {p: [1], model.parameters.p: [2]}":                      "is given twice",
 		function + "decision: {variables: {n: {start: 1}}}\nsweep: {n: [2, null]}": "sweep.n has null",
@@ -199,6 +204,25 @@ func TestOurOwnKeysReadWhatWasWritten(t *testing.T) {
 	got := fmt.Sprintln(stored.Name, c.Plan.Seed, c.settings["model.run"], given(stored, nil))
 	if want := "007 16 [sim 1.10 010 True no] on n = 1 | off n = 0\n"; got != want {
 		t.Errorf("got %swant %s", got, want)
+	}
+}
+
+func TestPythonsWordsForFloatsAreNotTakenForTextsInJSON(t *testing.T) {
+	const source = `{"method": "simulate", "model": {"python": "m.py:f",` + "\n" + `"parameters": {"p": %s}}}`
+	for value, want := range map[string]string{
+		`[Infinity, -Infinity, "NaN"]`: `{"p":[1e999,-1e999,"NaN"]}`,
+		"NaN":                          "study.json:2: JSON has no NaN; write null for a missing value",
+	} {
+		if got := given(Parse("study.json", fmt.Appendf(nil, source, value), nil, withSimulators)); got != want {
+			t.Errorf("%s gives %s, want %s", value, got, want)
+		}
+	}
+}
+
+func TestAMisspeltMethodIsNamedBeforeWhatAnotherWouldNeed(t *testing.T) {
+	got := given(parseSimulated("model: {python: m.py:f}", "method=simulat"))
+	if !strings.Contains(got, "did you mean simulate?") {
+		t.Error(got)
 	}
 }
 

@@ -96,7 +96,8 @@ var waysToSend = map[string]func(u *user, model string, p, q studytest.Value){
 		u.submit("run", "study.yaml", "--fresh")
 	},
 	"JSON": func(u *user, model string, p, q studytest.Value) {
-		u.write("study.json", fmt.Sprintf(`{"method":"simulate","model":{%s,"parameters":{"p":0,"q":%s}},"sweep":{"p":%s}}`,
+		u.write("study.json", fmt.Sprintf(
+			`{"method":"simulate","model":{%s,"parameters":{"p":0,"q":%s}},"sweep":{"p":%s}}`,
 			model, q.JSON, p.JSON))
 		u.submit("run", "study.json", "--fresh")
 	},
@@ -229,10 +230,13 @@ method: simulate`)
 	}
 	validate(2, "price=", "prise=5").says(t, "the parameter prise has no effect", "did you mean price?")
 	validate(2, "Price=6").says(t, "the parameter Price has no effect", "did you mean price?")
-	validate(2, "model.python=model.py:kiosk").says(t, "study.yaml:3: the parameter price", "remove it, or use stock or rent")
+	validate(2, "model.python=model.py:kiosk").
+		says(t, "study.yaml:3: the parameter price", "remove it, or use stock or rent")
 	validate(2, "decision.variables.shelf.start=1").says(t, "the variable shelf has no effect")
-	validate(2, "model.inputs=[{name: demnd, guess: {mean: 5, sd: 1}}]").says(t, "the input demnd", "did you mean demand?")
-	validate(2, "sweep.model.parameters=[{}, {price: 1}, {price: 2}, {prize: 3}, {price: 4}]").says(t, "prize has no effect")
+	validate(2, "model.inputs=[{name: demnd, guess: {mean: 5, sd: 1}}]").
+		says(t, "the input demnd", "did you mean demand?")
+	validate(2, "sweep.model.parameters=[{}, {price: 1}, {price: 2}, {prize: 3}, {price: 4}]").
+		says(t, "prize has no effect")
 	validate(2, "model.python=", `model.run=[sh, -c, "echo 1", "{stock}"]`, "decision.objective=").
 		says(t, "the parameter price has no effect")
 
@@ -272,7 +276,8 @@ def f(p=7):
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			today := newPythonUser(t, function,
-				"model: {python: model.py:f, retries: 0, parameters: {spare: 1}}\nmethod: simulate\nsweep: {p: "+c.sweep+"}")
+				"model: {python: model.py:f, retries: 0, parameters: {spare: 1}}\n"+
+					"method: simulate\nsweep: {p: "+c.sweep+"}")
 			// The release leaves failed runs, which today's program does again.
 			today.released(dir).with("BROKEN=/").fail(1, "run", "study.yaml")
 			today = today.with("BROKEN=/no/such/file")
@@ -283,7 +288,8 @@ def f(p=7):
 				return
 			}
 			for _, replications := range []string{"2", "3"} {
-				today.submit("run", "study.yaml", "--set", "replications="+replications).says(t, "was 1 and would now be 1.0")
+				today.submit("run", "study.yaml", "--set", "replications="+replications).
+					says(t, "was 1 and would now be 1.0")
 			}
 			equal(t, c.column, today.column("study", c.column), strings.Fields("0 0 0 1 1 1 0 0 0")...)
 		})

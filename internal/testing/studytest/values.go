@@ -46,11 +46,13 @@ var LargeIntegers = rapid.Map(rapid.Int64Range(1<<53, math.MaxInt64), func(v int
 	return bothWays(fmt.Sprintf("%d13", v))
 })
 
+var characters = rapid.RuneFrom([]rune(` "'\#:,[]{}-=`), unicode.L, unicode.N, unicode.S)
+
 // Scalars makes single values of every type.
 var Scalars = rapid.OneOf(
 	Numbers,
 	rapid.SampledFrom(AwkwardValues),
-	rapid.Map(rapid.StringOfN(rapid.RuneFrom([]rune(` "'\#:,[]{}-=`), unicode.L, unicode.N, unicode.S), 1, 8, -1), quoted),
+	rapid.Map(rapid.StringOfN(characters, 1, 8, -1), quoted),
 )
 
 // Nested makes single values, and lists and maps of them up to a depth.
