@@ -51,7 +51,8 @@ func recordingBudget(work time.Duration) time.Duration {
 // shuffled returns cells' indices in a fixed order in which the first few are spread over the whole sweep.
 func shuffled(indices []int) []int {
 	indices = slices.Clone(indices)
-	rand.New(rand.NewPCG(1, 1)).Shuffle(len(indices), func(i, j int) { indices[i], indices[j] = indices[j], indices[i] })
+	swap := func(i, j int) { indices[i], indices[j] = indices[j], indices[i] }
+	rand.New(rand.NewPCG(1, 1)).Shuffle(len(indices), swap)
 	return indices
 }
 
@@ -93,10 +94,10 @@ func (r *reading) addReads() {
 	}
 	if joined != nil {
 		const most = 8
-		names := strings.Join(joined[:min(len(joined), most)], ", ")
+		names := text.Printable(strings.Join(joined[:min(len(joined), most)], ", "))
 		if len(joined) > most {
 			names += fmt.Sprintf(" and %d more", len(joined)-most)
 		}
-		r.fileNotes = append(r.fileNotes, "stored with the simulator, since its trial read them: "+text.Printable(names))
+		r.fileNotes = append(r.fileNotes, "stored with the simulator, since its trial read them: "+names)
 	}
 }

@@ -191,7 +191,8 @@ func (r *recheck) conclude() error {
 	case o.IsUnrepeatable && r.addsRuns():
 		r.warn("the simulator gives different results for one seed, so a change in it would not be noticed")
 	case o.Failure != nil:
-		r.say("a stored simulation now fails, so a change in the simulator would not be noticed: %v", secret.MaskError(o.Failure))
+		r.say("a stored simulation now fails, so a change in the simulator would not be noticed: %v",
+			secret.MaskError(o.Failure))
 	case suspects != "" && r.addsRuns() && r.uncheckedCells() > 0:
 		r.warn(fmt.Sprintf("%s. That changed no result in %s, but the other %s would take too long to compare",
 			suspects, text.Count(len(r.agreedIn), "cell"), text.Count(r.uncheckedCells(), "")))

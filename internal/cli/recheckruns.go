@@ -39,7 +39,8 @@ const runsBesideFailure = 30
 func (r *recheck) effort() effort {
 	switch {
 	case r.edits != nil:
-		return effort{runsPerCell: r.stored.Replications, forFirst: longRecheck, forEachCell: longRecheck, forOthers: longRecheck}
+		all := r.stored.Replications
+		return effort{runsPerCell: all, forFirst: longRecheck, forEachCell: longRecheck, forOthers: longRecheck}
 	case r.suspects != nil && r.addsRuns():
 		return effort{runsPerCell: 1000, forFirst: longRecheck, forEachCell: longRecheck, forOthers: 10 * time.Second}
 	case r.grows && !r.isRaised && r.baseline() == nil:
@@ -185,7 +186,8 @@ func (r *recheck) storedRuns(ctx context.Context, e effort) (runs []storedRun, i
 		if cell := r.stored.Cells[c.Index]; cell.FormerIDs != nil && cell.Revisions != revisions {
 			return nil // its runs began under other revisions
 		}
-		takes := overhead + time.Duration(min(c.Plan.Simulations()*r.stored.Simulator.Seconds, 1e6)*float64(time.Second))
+		seconds := min(c.Plan.Simulations()*r.stored.Simulator.Seconds, time.Hour.Seconds()*24)
+		takes := overhead + time.Duration(seconds*float64(time.Second))
 		for i := range rows.Len() {
 			hasFailed[c.Index] = hasFailed[c.Index] || rows.Error[i] != ""
 			if rows.Error[i] != "" || rows.Revisions[i] != revisions || len(byCell[c.Index]) == wanted {

@@ -202,7 +202,7 @@ func (p *program) repeatBaseline(ctx context.Context, m *Simulator) (Comparison,
 		return comparison, fmt.Errorf("a trial simulation now fails (%w)", comparison.Failure)
 	// The function may have extended its import path, and so have imported the right packages after all.
 	case comparison.IsUnrepeatable && observer.ChangedPackages() != nil:
-		return comparison, errors.New("the simulator gives different results for one seed, so nothing can tell whether that matters")
+		return comparison, errors.New("the simulator gives different results for one seed, so none can be compared")
 	}
 	return comparison, nil
 }

@@ -28,7 +28,9 @@ func (o *Observer) noteTrial(c *study.Cell, seed int, call *part.Call, s sample)
 	defer o.mu.Unlock()
 	launch := c.Plan.Model.(*Simulator).Launch()
 	if _, isKnown := o.first[launch]; !isKnown {
-		given := record.Simulation{Cell: c.ID, Seed: seed, Decision: call.X, Theta: call.Theta, Conditions: call.Conditions}
+		given := record.Simulation{
+			Cell: c.ID, Seed: seed, Decision: call.X, Theta: call.Theta, Conditions: call.Conditions,
+		}
 		o.first[launch] = withOutputs(given, s)
 	}
 }
@@ -141,7 +143,8 @@ func RecordedIn(stored *record.Manifest, parsed *study.Study) iter.Seq[Recorded]
 			}
 			m, isExternal := c.Plan.Model.(*Simulator)
 			problem := &c.Plan.Problem
-			if !isExternal || len(s.Theta) != problem.Model.ThetaSize() || len(s.Decision) != len(problem.Region.Start) {
+			fits := len(s.Theta) == problem.Model.ThetaSize() && len(s.Decision) == len(problem.Region.Start)
+			if !isExternal || !fits {
 				continue
 			}
 			m.Expect(stored.Simulator.Files)

@@ -61,7 +61,8 @@ func (f *Finder) Identify(name, location string, imported []string) (record.Pack
 	// A compiled file differs from one system to the next, and so may a large package's generated source.
 	const mostOfSmallPackage, most = 50, 500
 	isCompiled := func(file string) bool { return filepath.Ext(file) != ".py" }
-	if r.isStandard || r.isPublished && (len(imported) > mostOfSmallPackage || slices.ContainsFunc(imported, isCompiled)) {
+	isPortable := len(imported) <= mostOfSmallPackage && !slices.ContainsFunc(imported, isCompiled)
+	if r.isStandard || r.isPublished && !isPortable {
 		return p, !r.isStandard
 	}
 	p.Files = map[string]string{}

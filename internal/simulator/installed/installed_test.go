@@ -31,12 +31,15 @@ func newFinder(isR bool) *Finder {
 func TestAPythonPackageIsKnownByItsVersionOrItsFiles(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "site-packages")
 	write(t, dir, map[string]string{
-		"Fast_Solver-1.2.dist-info/METADATA": "Metadata-Version: 2.1\nVersion: 1.2\n",
-		"PyParse-6.0.dist-info/METADATA":     "Version: 6.0\n", "PyParse-6.0.dist-info/top_level.txt": "_parse\nparse\n",
-		"kit_learn-0.9.dist-info/METADATA": "Version: 0.9\n", "kit_learn-0.9.dist-info/RECORD": "kit/core.so,,\n",
-		"own-0.1.dist-info/METADATA": "Version: 0.1\n", "own-0.1.dist-info/direct_url.json": "{}",
-		"old-3.egg-info":                 "Version: 3\n",
-		"firm_ward-2.dist-info/METADATA": "Version: 2\n",
+		"Fast_Solver-1.2.dist-info/METADATA":  "Metadata-Version: 2.1\nVersion: 1.2\n",
+		"PyParse-6.0.dist-info/METADATA":      "Version: 6.0\n",
+		"PyParse-6.0.dist-info/top_level.txt": "_parse\nparse\n",
+		"kit_learn-0.9.dist-info/METADATA":    "Version: 0.9\n",
+		"kit_learn-0.9.dist-info/RECORD":      "kit/core.so,,\n",
+		"own-0.1.dist-info/METADATA":          "Version: 0.1\n",
+		"own-0.1.dist-info/direct_url.json":   "{}",
+		"old-3.egg-info":                      "Version: 3\n",
+		"firm_ward-2.dist-info/METADATA":      "Version: 2\n",
 	})
 	for _, c := range []struct {
 		name, file, version string
@@ -63,7 +66,8 @@ func TestAPythonPackageIsKnownByItsVersionOrItsFiles(t *testing.T) {
 func TestRsOwnPackagesAreLeftOut(t *testing.T) {
 	dir := t.TempDir()
 	write(t, dir, map[string]string{
-		"stats/DESCRIPTION": "Version: 4.2\nPriority: base\n", "data.table/DESCRIPTION": "Version: 1.5\nRepository: CRAN\n",
+		"stats/DESCRIPTION":      "Version: 4.2\nPriority: base\n",
+		"data.table/DESCRIPTION": "Version: 1.5\nRepository: CRAN\n",
 	})
 	if _, isInstalled := newFinder(true).Identify("stats", filepath.Join(dir, "stats"), nil); isInstalled {
 		t.Error("stats counts as an installed package")
@@ -76,10 +80,13 @@ func TestRsOwnPackagesAreLeftOut(t *testing.T) {
 
 func TestAnEditIsToldFromAnUpgrade(t *testing.T) {
 	dir := t.TempDir()
-	write(t, dir, map[string]string{"same.py": "a", "edited.py": "b", "upgraded.py": "__version__ = '2'", "aside/added.py": "a"})
+	write(t, dir, map[string]string{
+		"same.py": "a", "edited.py": "b", "upgraded.py": "__version__ = '2'", "aside/added.py": "a",
+	})
 	single := map[string]string{".": "a"}
 	before := record.Packages{
-		"same": {Files: single}, "edited": {Files: single}, "upgraded": {Version: "1", Files: single}, "gone": {Version: "1"},
+		"same": {Files: single}, "edited": {Files: single}, "upgraded": {Version: "1", Files: single},
+		"gone":  {Version: "1"},
 		"added": {Files: single, Location: filepath.Join(dir, "aside", "added.py")},
 	}
 	locations := map[string]string{}

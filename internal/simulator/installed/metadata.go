@@ -72,7 +72,8 @@ func (d distribution) version() string {
 // Conda's packages name the folder that they were built in.
 func (d distribution) isPublished() bool {
 	folder := filepath.Base(filepath.Dir(string(d)))
-	isDirect := exists(filepath.Join(string(d), "direct_url.json")) && !strings.Contains(read(string(d), "INSTALLER"), "conda")
+	isCondas := strings.Contains(read(string(d), "INSTALLER"), "conda")
+	isDirect := exists(filepath.Join(string(d), "direct_url.json")) && !isCondas
 	return strings.HasSuffix(folder, "-packages") && !isDirect
 }
 

@@ -40,10 +40,12 @@ func TestAnEditOfAFileThatTheSimulatorReadsIsNamed(t *testing.T) {
 	t.Parallel()
 	const sweep = ", parameters: {ward: 1}}, method: simulate, sweep: {ward: [1, 2, 3, 4, 5]}}"
 	for name, c := range map[string]struct{ model, source string }{
-		"python":    {"python: model:f", "def f(ward): return float(open(f'beds/{ward}.txt').read())"},
-		"full path": {"python: model:f", "import os\ndef f(ward): return float(open(os.environ['BEDS'] + f'/{ward}.txt').read())"},
-		"r":         {"r: model:f", "f <- function(ward) scan(sprintf('beds/%s.txt', ward), quiet = TRUE)"},
-		"program":   {`run: [sh, model, "{ward}"]`, `cat "$(dirname "$0")/beds/$1.txt"`},
+		"python": {"python: model:f", "def f(ward): return float(open(f'beds/{ward}.txt').read())"},
+		"full path": {"python: model:f", `
+import os
+def f(ward): return float(open(f"{os.environ['BEDS']}/{ward}.txt").read())`},
+		"r":       {"r: model:f", "f <- function(ward) scan(sprintf('beds/%s.txt', ward), quiet = TRUE)"},
+		"program": {`run: [sh, model, "{ward}"]`, `cat "$(dirname "$0")/beds/$1.txt"`},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if !strings.HasPrefix(c.model, "python") && runtime.GOOS != "linux" {
@@ -74,8 +76,10 @@ func TestAStoredSimulationIsDoneAgainBeforeAnyReuse(t *testing.T) {
 	u := newPythonUser(t, `
 import os
 def f(x, rng):
-    return (x - float(os.environ["TARGET"])) ** 2 + rng.gauss(0, 0.1)`,
-		"{model: {python: model.py:f}, decision: {variables: {x: {lower: 0, upper: 9}}}, method: {name: optimize, budget: 60}}")
+    return (x - float(os.environ["TARGET"])) ** 2 + rng.gauss(0, 0.1)`, `
+model: {python: model.py:f}
+decision: {variables: {x: {lower: 0, upper: 9}}}
+method: {name: optimize, budget: 60}`)
 	before, after := u.with("TARGET=3"), u.with("TARGET=7")
 	plain := []string{"run", "study.yaml", "--set", "name=plain", "--set", "method=simulate"}
 	before.submit("run", "study.yaml", "--slots=1")
@@ -112,7 +116,8 @@ def f():
 	u.writeIn("outside/huge.bin", "old")
 	u.enlarge("outside/huge.bin", 1<<40) // which would take a quarter of an hour to read
 	unrecorded := map[string]string{
-		".env": "TOKEN=%s", "api_token.txt": "%s", "site.yaml": "beds: 3\npassword: %s", "cache.txt": "%s", "outside/log.txt": "%s",
+		".env": "TOKEN=%s", "api_token.txt": "%s", "site.yaml": "beds: 3\npassword: %s",
+		"cache.txt": "%s", "outside/log.txt": "%s",
 	}
 	for name, content := range unrecorded {
 		u.write(name, fmt.Sprintf(content, "first-private-words"))
@@ -161,9 +166,11 @@ model: {python: "depot:f", parameters: {vans: 1}, retries: 0}
 method: simulate
 replications: 8
 sweep: {vans: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]}`)
-	u.installed("1.0", fmt.Sprintf(source, "True")).fail(1, "run", "study.yaml", "--slots=1").says(t, "ZeroDivisionError")
+	u.installed("1.0", fmt.Sprintf(source, "True")).fail(1, "run", "study.yaml", "--slots=1").
+		says(t, "ZeroDivisionError")
 	fixed := fmt.Sprintf(source, "False")
-	u.installed("1.0", fixed).fail(2, "resume", "study").says(t, "of the package depot, has changed", "cell 4", "gave value = 0")
+	u.installed("1.0", fixed).fail(2, "resume", "study").
+		says(t, "of the package depot, has changed", "cell 4", "gave value = 0")
 	u.installed("1.1", fixed).fail(2, "resume", "study").says(t, "depot has version 1.1", "cell 4", "gave value = 0")
 
 	// An upgrade or an edit that changes no result costs nothing.
