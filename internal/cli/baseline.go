@@ -69,6 +69,7 @@ func (r *reading) cellsAt(indices []int) iter.Seq[*study.Cell] {
 				continue
 			}
 			m.Expect(r.found.Files)
+			m.Adopt(r.found.Trial)
 			if !yield(c) {
 				return
 			}

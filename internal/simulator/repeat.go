@@ -148,6 +148,7 @@ func RecordedIn(stored *record.Manifest, parsed *study.Study) iter.Seq[Recorded]
 				continue
 			}
 			m.Expect(stored.Simulator.Files)
+			m.Adopt(stored.Simulator.Trial)
 			if !yield(Recorded{Simulation: s, Cell: c}) {
 				return
 			}

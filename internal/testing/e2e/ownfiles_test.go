@@ -136,10 +136,9 @@ func TestTwoVersionsOfAFileAreNeverMixed(t *testing.T) {
 	// The edit comes in mid-run, and the model reads the user's own file by its full path.
 	u := newPythonUser(t, `
 import os
-calls = []
 def f():
-    calls.append(1)
-    if len(calls) == 300 and "EDIT" in os.environ:
+    os.calls = getattr(os, "calls", 0) + 1  # a global would get a clean start
+    if os.calls == 300 and "EDIT" in os.environ:
         open(os.environ["RATE"], "w").write("20")
     return float(open(os.environ["RATE"]).read())`, `{model: {python: model.py:f, files: ["data/*.txt"]}, method: simulate, replications: 500}`)
 	for _, name := range []string{"model.py", "study.yaml"} {
