@@ -72,6 +72,7 @@ func (r *reading) adopt(trial simulator.Trial, isFirst bool) {
 	r.tellRemedies(trial)
 	found.Deterministic = trial.Deterministic && (isFirst || found.Deterministic)
 	found.KeepsState = found.KeepsState || trial.KeepsState
+	found.NeverRepeats = found.NeverRepeats || trial.NeverRepeats
 	found.CannotFork = found.CannotFork || trial.CannotFork
 	found.Draws = max(found.Draws, trial.Draws)
 	for _, cells := range r.cells {

@@ -30,6 +30,8 @@ type externalModel interface {
 	Expect(digests map[string]string)
 	// Adopt makes it act on what its trial found.
 	Adopt(trial record.Trial)
+	// ExpectPackages gives it the study whose packages it must have, or else give the same results with.
+	ExpectPackages(stored *record.Manifest, parsed *study.Study)
 	// MayBeSent reports whether it should run from files that were sent with the study, which Receive gives it.
 	MayBeSent() bool
 	Receive(id string, unpack func(dir string) error) error
@@ -59,6 +61,7 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 		c.layout.Final, c.layout.Trace = built.Plan.Columns()
 		if external, ok := built.Plan.Model.(externalModel); ok && s.stored.Simulator != nil {
 			external.Expect(s.stored.Simulator.Files)
+			external.ExpectPackages(&s.stored.Manifest, parsed)
 			external.Adopt(s.stored.Simulator.Trial)
 			c.timing.assume(s.stored.Simulator.Seconds)
 		}

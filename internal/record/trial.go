@@ -9,6 +9,8 @@ type Trial struct {
 	// Deterministic tells that the simulator showed no randomness: in every cell that was tried, other seeds gave
 	// the same outputs. One run of a cell is then exact.
 	Deterministic bool `json:"deterministic,omitempty"`
+	// NeverRepeats tells that the simulator gave two results for one seed, so that comparing results shows nothing.
+	NeverRepeats bool `json:"never_repeats,omitempty"`
 	// KeepsState tells that one simulation may affect the next, so that each needs a clean start.
 	KeepsState bool `json:"keeps_state,omitempty"`
 	// CannotFork tells that a clean start must be a new process, since forks would all draw the same numbers.

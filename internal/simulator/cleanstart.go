@@ -28,6 +28,9 @@ type habits struct {
 	neverRepeats atomic.Bool // even two clean starts differ, so a comparison shows nothing
 	forkWorks    atomic.Bool
 	cannotFork   atomic.Bool
+
+	// Of a plain program, the nanoseconds that its simulations have taken, and those that checks of its draws have.
+	runTime, checkTime atomic.Int64
 }
 
 func (p *program) habitsOf(m *Simulator) *habits {
@@ -96,7 +99,7 @@ func (s *session) vouchFor(ctx context.Context, m *Simulator, tasks []task, b ba
 		return true
 	case isFirstChange && asked > 1: // they are done again, and checked one by one
 		return false
-	case habits.neverRepeats.Load():
+	case m.trial.NeverRepeats || habits.neverRepeats.Load():
 		if a.worst == changed {
 			habits.keepsState.Store(true)
 		}

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/bits"
 	"slices"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
@@ -89,4 +91,51 @@ func (f *furtherTrial) enoughDraws(ctx context.Context, c *study.Cell, least int
 		isShort = draws >= usual
 	}
 	return 0, isShort, nil
+}
+
+// runWithEnoughDraws runs a plain program for one simulation. The trial has tried only a few cells at their start,
+// so some of a study's simulations are done again with a longer file. If that changes one, its whole cell fails.
+func (s *session) runWithEnoughDraws(ctx context.Context, m *Simulator, t task) error {
+	const allowance, fraction, slowest = time.Second, 0.05, time.Minute
+	p := s.program
+	if m.lacksDraws.Load() {
+		return ranOutOfDraws(m)
+	}
+	began := time.Now()
+	if err := p.runPlain(ctx, m, s.files, t); err != nil {
+		return err
+	}
+	took := time.Since(began)
+	if m.watch != nil || m.statesDraws || m.trial.Unguarded || m.trial.NeverRepeats || !p.readsDraws(m) {
+		return nil
+	}
+	habits := p.habitsOf(m)
+	budget := int64(allowance) + int64(fraction*float64(habits.runTime.Add(int64(took))))
+	isDue := bits.OnesCount64(uint64(m.runs.Add(1))) == 1 // the first, the second, the fourth and so on
+	if !isDue || took > slowest || habits.checkTime.Load() > budget {
+		return nil
+	}
+	defer func() { habits.checkTime.Add(int64(time.Since(began) - took)) }()
+	if !s.differsWith(ctx, m, t, 2*m.draws) || s.differsWith(ctx, m, t, m.draws) { // it may differ with any file
+		return nil
+	}
+	m.lacksDraws.Store(true)
+	return ranOutOfDraws(m)
+}
+
+// differsWith reports whether a task that is done gives other outputs with so many draws. A failure shows nothing.
+func (s *session) differsWith(ctx context.Context, m *Simulator, done task, draws int) bool {
+	call := *done.call
+	call.Values, call.Outputs, call.Series = slices.Clone(call.Values), slices.Clone(call.Outputs), slices.Clone(call.Series)
+	again := done
+	again.call, again.draws = &call, draws
+	if s.program.runPlain(ctx, m, s.files, again) != nil {
+		return false
+	}
+	return !slices.EqualFunc(call.Values, done.call.Values, isSame) || !slices.EqualFunc(call.Outputs, done.call.Outputs, isSame)
+}
+
+func ranOutOfDraws(m *Simulator) error {
+	return mistakef("the program runs out of its %s here, and gives other results with more; raise model.draws",
+		text.Count(m.draws, "draw"))
 }

@@ -19,6 +19,8 @@ type task struct {
 	index int // of the call among those asked for
 	// Its simulations are from first up to end.
 	first, end int
+	// draws is the length of a plain program's files of draws, or 0 for the usual one.
+	draws int
 }
 
 func (t task) seed() uint32 { return t.call.Seed(t.first) }
@@ -203,7 +205,7 @@ func (s *session) ask(ctx context.Context, m *Simulator, tasks []task, how manne
 func (s *session) askUnchecked(ctx context.Context, m *Simulator, tasks []task, how manner) (b batch) {
 	own, k := s.process, s.program.launch.kind
 	if k == plain {
-		if err := s.program.runPlain(ctx, m, s.files, tasks[0]); err != nil {
+		if err := s.runWithEnoughDraws(ctx, m, tasks[0]); err != nil {
 			return batch{err: err}
 		}
 		return batch{done: 1}

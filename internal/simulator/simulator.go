@@ -91,10 +91,12 @@ type Simulator struct {
 	// wantsNewProcess is set by a trial, for the next simulation to be the first of its process.
 	wantsNewProcess atomic.Bool
 
-	seeds   seedWatch
-	outputs knownOutputs
-	sent    atomic.Pointer[sentProgram] // nil unless it runs from a bundle
-	pace    atomic.Int64                // the nanoseconds that a call lately took
+	seeds      seedWatch
+	runs       atomic.Int64 // of a plain program
+	lacksDraws atomic.Bool
+	outputs    knownOutputs
+	sent       atomic.Pointer[sentProgram] // nil unless it runs from a bundle
+	pace       atomic.Int64                // the nanoseconds that a call lately took
 }
 
 func (ps *Programs) build(s key.Settings, _ *part.Problem) (_ part.Model, err error) {

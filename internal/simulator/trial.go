@@ -93,6 +93,9 @@ func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (s samp
 		t.Say(fmt.Sprintf("%s took %.1f s", text.Count(count, "simulation"), s.took.Seconds()))
 	}
 	s.gradients = call.Gradients
+	if err == nil {
+		m.programs.observer.noteTrial(c, seed, &call, s)
+	}
 	if _, isMistake := errors.AsType[*Mistake](err); err != nil && !isMistake {
 		err = fmt.Errorf("%w (%s)", err, c.Plan.Problem.Where(&call, err))
 	}

@@ -137,6 +137,7 @@ func (f *furtherTrial) checkRepeats(ctx context.Context, first sample) (bool, er
 		}
 	}
 	if differs != nil {
+		f.found.NeverRepeats = true
 		f.found.Warnings = append(f.found.Warnings, neverRepeats(p.launch.kind, differs))
 	}
 	return differs == nil, err
