@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -38,6 +39,7 @@ func (m *Manifest) migrate() error {
 			return err
 		}
 	}
+	m.recoverSeries()
 	if m.Format < 2 {
 		m.Lacks.Checks = true
 		m.Lacks.Risks = true
@@ -147,6 +149,25 @@ func (m *Manifest) recoverSpecs() error {
 		}
 	}
 	return m.listSpecs()
+}
+
+// recoverSeries says which items of each series have columns, since those formats left that to the columns' names.
+// They also kept no series that the trial had shown as a number too, and the study's later runs must keep none either.
+func (m *Manifest) recoverSeries() {
+	if m.Simulator == nil {
+		return
+	}
+	shown := m.Simulator.Outputs
+	for _, spec := range m.Specs {
+		for k, series := range spec.Series {
+			spec.Series[k] = series.WithShownColumns(shown)
+		}
+	}
+	kept := m.SeriesNames()
+	m.Simulator.Outputs = slices.DeleteFunc(slices.Clone(shown), func(output string) bool {
+		series, isSeries := part.ParseSeries(output)
+		return isSeries && !slices.Contains(kept, series.Name)
+	})
 }
 
 func (m *Manifest) outlineNames() study.OutlineNames {

@@ -277,7 +277,9 @@ func limitSpec(constraint string, c formula.Comparison, model *part.Description)
 	case isItem:
 		series := model.Series[item.Series]
 		spec.Series, spec.Item = series.Name, item.Index+1
-		if column := series.Column(item.Index); slices.Contains(model.Outputs, column) {
+		// A number ward4 beside a series ward of three is no item of it.
+		column := series.Column(item.Index)
+		if item.Index < series.ColumnCount() && slices.Contains(model.Outputs, column) {
 			spec.Output = column
 		}
 	case k == formula.OwnValue:

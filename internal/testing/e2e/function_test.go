@@ -326,7 +326,7 @@ method: simulate`)
 	u.submit("run", "study.yaml", "--set", "sweep.shift=[6, 8]")
 	u.submit("report", "study")
 	u.write("model.py", "import random\ndef f(nurses):\n random.seed(42)\n return {'wait': random.random()}")
-	u.submit("run", "study.yaml", "--fresh").says(t, "same results for different seeds")
+	u.fail(2, "run", "study.yaml", "--fresh").says(t, "model.fixed_seed")
 }
 
 func TestACellThatBreaksALinearConstraintIsNeverSimulated(t *testing.T) {
