@@ -2,6 +2,7 @@ package simulator
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/csv"
 	"encoding/json"
@@ -76,7 +77,7 @@ func (p *program) fillIn(m *Simulator, w *workspace.Workspace, t task, folder st
 		}
 		file := s.Name + ".draws"
 		values[s.Name] = []byte(file)
-		if err := os.WriteFile(filepath.Join(folder, file), draws(&s, i, t, m.draws), 0o666); err != nil {
+		if err := os.WriteFile(filepath.Join(folder, file), draws(&s, i, t, cmp.Or(t.draws, m.draws)), 0o666); err != nil {
 			return nil, ofMachine(err)
 		}
 	}

@@ -14,7 +14,9 @@ local(envir = new.env(parent = baseenv()), {
   say <- function(kind, fields) {
     force(fields) # which may run the function
     while (sink.number() > 0) sink()
-    cat("\n\036", paste(c(kind, gsub("[\t\r\n]+", " ", fields)), collapse = "\t"), "\n", sep = "")
+    is_one_number <- kind == "outputs" && length(fields) == 2 && fields[1] == "value"
+    if (!is_one_number) fields <- gsub("[\t\r\n]+", " ", fields) # which takes longer than a quick function
+    cat("\n\036", paste(c(kind, fields), collapse = "\t"), "\n", sep = "")
     flush(stdout())
   }
 

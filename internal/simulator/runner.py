@@ -20,7 +20,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TextIO
 
 from runner_draws import Stream, prepare
-from runner_fork import Forks, can_fork
 from runner_outputs import outputs_of
 from runner_seeds import GLOBAL_RNG, Seeds
 from runner_state import State
@@ -101,7 +100,7 @@ class Runner:
         self.function = function
         self.state = state
         self.seeds = state.seeds
-        self.forks: Forks | None = None
+        self.forks: Any = None
         self.answers = answers
         parameters = parameters_of(function)
         self.named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
@@ -113,25 +112,31 @@ class Runner:
         return names + ["..."] * self.takes_any
 
     def wanted(self, given: dict[str, Any]) -> dict[str, Any]:
-        return given if self.takes_any else {k: v for k, v in given.items() if k in self.names}
+        if self.takes_any or not given:
+            return given
+        return {k: v for k, v in given.items() if k in self.names}
 
     def serve(self, batch: dict[str, Any]) -> None:
         """Answer a batch's simulations in order, up to the first that fails."""
-        left = sum([len(call["seeds"]) for call in batch["calls"]])
+        left = 0
+        for call in batch["calls"]:
+            left += len(call["seeds"])
         marked = batch.get("marked", 0)
         is_forked = "fork" in batch
         if is_forked and not self.forks:
+            from runner_fork import Forks  # only now, since most functions never need it
+
             self.forks = Forks(self.state, self.seeds)
         try:
             for seed, arguments in self.simulations(batch):
                 left -= 1
                 marked -= 1
-                simulation = (batch, seed, arguments, marked >= 0)
-                if self.forks and is_forked:
+                if is_forked:
+                    simulation = (batch, seed, arguments, marked >= 0)
                     if not self.forks.run(functools.partial(self.answer_in_fork, *simulation)):
                         return
                     continue
-                fields = self.simulate(*simulation)
+                fields = self.simulate(batch, seed, arguments, marked >= 0)
                 if left == 0:
                     self.tell_of_state(batch)
                 say(self.answers, "outputs", fields)
@@ -191,6 +196,12 @@ class Runner:
         return ["value", repr(result)] if is_plain else list(outputs_of("", result))
 
 
+def can_fork() -> bool:
+    """A fork has no other threads, so it would wait for ever for any that loading has started."""
+    threading = sys.modules.get("threading")
+    return hasattr(os, "fork") and (threading is None or threading.active_count() == 1)
+
+
 def say(answers: TextIO, kind: str, fields: Sequence[str]) -> None:
     answers.write(MARK + "\t".join((kind, *fields)) + "\n")
     answers.flush()
@@ -240,8 +251,9 @@ def main() -> None:
     if can_fork():
         say(answers, "forks", [])
     say(answers, "takes", runner.signature())
+    decode = json.JSONDecoder().raw_decode  # which takes half the time of json.loads
     for line in requests:
-        runner.serve(json.loads(line))
+        runner.serve(decode(line)[0])
 
 
 if __name__ == "__main__":

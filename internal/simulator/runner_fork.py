@@ -9,7 +9,6 @@ import mmap
 import os
 import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -18,11 +17,6 @@ from runner_seeds import Seeds
 from runner_state import State
 
 REPORT_BYTES = 1 << 18
-
-
-def can_fork() -> bool:
-    """A fork has no other threads, so it would wait for ever for any that loading has started."""
-    return hasattr(os, "fork") and threading.active_count() == 1
 
 
 def flush(files: list[Any]) -> None:

@@ -20,6 +20,8 @@ from typing import Any, NamedTuple
 # One generator is seeded in half the time of two, and two with one seed would repeat each other.
 GLOBAL_RNG: Any = getattr(random.random, "__self__")
 PLAIN_SEED = random.Random.seed
+# For a whole number, PLAIN_SEED only calls this and forgets any spare normal draw.
+SEED_GLOBAL = super(random.Random, GLOBAL_RNG).seed
 NUMPY_CLASSES = ("RandomState", "PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 # Some models make a generator for each customer. The first few are enough to tell.
 MOST_NOTED = 100
@@ -90,7 +92,8 @@ class Seeds:
     def seed(self, seed: int) -> None:
         """Seed the global generators."""
         self.current = seed
-        PLAIN_SEED(GLOBAL_RNG, seed)
+        SEED_GLOBAL(seed)
+        GLOBAL_RNG.gauss_next = None
         if self.numpy_seed:
             self.numpy_seed(seed)
 
