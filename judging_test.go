@@ -79,7 +79,7 @@ func TestFormulasThatCannotBeJudgedLeaveTheStudyAsItWas(t *testing.T) {
 func TestAResultThatMissedANewJudgementIsNeverReadAsItIs(t *testing.T) {
 	lab, source := ward().lab(t), wardStudy(t)
 	first := lab.Run(source).Sound().Study
-	key := "study/final/" + first.BlockName(first.Blocks[0]) + ".parquet"
+	key := "study/final/" + first.BlockName(first.Blocks[0]) + "_" + first.Identity + ".parquet"
 	earlier, err := lab.Store.Get(t.Context(), key)
 	studytest.Must(t, err)
 	judged := lab.Run(source, "decision.objective=wait")

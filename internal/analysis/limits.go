@@ -63,10 +63,24 @@ func (a *analyser) judgeLimits(cell int, gaps []plan.Gaps) {
 	}
 }
 
-// A Gap is a limit that a cell keeps only as far as the runs that have its output show.
+// A Gap is a limit that a cell keeps only as far as what is not missing shows.
 type Gap struct {
-	Limit   string
-	Missing float64 // the fraction of the runs that lack it
+	Limit string
+	// Series is set if items of that series are missing, and not the limit's whole output.
+	Series  string
+	Missing float64 // the fraction of the runs, or of those items
+}
+
+// itemGap returns the gap of a limit on a sum, mean, min or max of a series that has missing items, or nil.
+func (a *analyser) itemGap(cell int) *Gap {
+	for _, limit := range a.Study.Cells[cell].Limits {
+		for _, series := range limit.Reduces {
+			if missing := a.Cells[cell].Shapes[series].Missing; missing > 0 && !limit.SkipsMissing {
+				return &Gap{Limit: limit.Text, Series: series, Missing: missing}
+			}
+		}
+	}
+	return nil
 }
 
 // judgeGaps allows for a cell's runs that lack the output of a limit. It needs the feasibility that the other runs give it.
@@ -79,9 +93,13 @@ func (a *analyser) judgeGaps(cell int, gaps []plan.Gaps) {
 			c.Feasibility = Borderline
 		}
 	}
+	if c.Feasibility == Broken {
+		return
+	}
+	c.Gap = a.itemGap(cell)
 	for k, own := range gaps {
 		isWidest := c.Gap == nil || own.Excess.Missing > c.Gap.Missing
-		if c.Feasibility != Broken && isWidest && spec.Limits[k].HangsOnMissing(own.Excess) {
+		if isWidest && spec.Limits[k].HangsOnMissing(own.Excess) {
 			c.Gap = &Gap{Limit: spec.Limits[k].Text, Missing: own.Excess.Missing}
 		}
 	}

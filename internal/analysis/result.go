@@ -84,7 +84,7 @@ type Cell struct {
 	BrokenLimit string // the first constraint on outputs that it surely breaks, or ""
 	// ExceedsOnce tells that its only run is over a limit, which may be by chance.
 	ExceedsOnce bool
-	// Gap is nil unless its runs are single simulations, and those that lack a limit's output could break that limit.
+	// Gap is set if what its simulations lack could break a limit. A run of many simulations warns of most such gaps itself.
 	Gap *Gap
 	// ChanceKept is the probability, given the data, that all its limits hold.
 	ChanceKept float64

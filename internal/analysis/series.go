@@ -19,6 +19,7 @@ type Shape struct {
 	Peak       stats.Interval
 	PeakItem   int
 	PeakShare  float64 // of its simulations, that have that item
+	Missing    float64 // the fraction of all the items that were given as missing
 	// Settles is the item from which it has stopped drifting, or 0 if it never does.
 	Settles int
 }
@@ -36,6 +37,8 @@ type Curve struct {
 type seriesTally struct {
 	items       []stats.Tally
 	simulations int
+	// given counts the items of all the simulations that gave the series, and missing those of them that have no number.
+	given, missing int
 	// first are the earliest simulations' own, for percentiles. They have so many numbers in all.
 	first   [][]float64
 	numbers int
@@ -53,8 +56,16 @@ func (t *seriesTally) add(items []float64, room int) {
 	if more := len(items) - len(t.items); more > 0 {
 		t.items = append(t.items, make([]stats.Tally, more)...)
 	}
+	if len(items) == 1 && math.IsNaN(items[0]) { // the whole series is missing; see part.AbsentSeries
+		return
+	}
+	t.given += len(items)
 	for i, v := range items {
-		t.items[i].AddKnown(v)
+		if math.IsNaN(v) {
+			t.missing++
+		} else {
+			t.items[i].Add(v)
+		}
 	}
 	if t.numbers < room || room > 0 && len(t.first) < percentileSimulations {
 		t.first = append(t.first, items)
@@ -163,6 +174,7 @@ func shapeOf(t *seriesTally, means []stats.Interval) (shape Shape, ok bool) {
 	if most == 0 {
 		return Shape{}, false
 	}
+	shape.Missing = float64(t.missing) / float64(t.given)
 	for i, item := range t.items {
 		if item.N > 0 {
 			shape.Items = i + 1

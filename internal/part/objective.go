@@ -30,6 +30,8 @@ type LimitSpec struct {
 	Series string `json:"series,omitempty"`
 	// Item is set for that too, and wherever a constraint holds item by item. It is counted from 1.
 	Item int `json:"item,omitempty"`
+	// Reduces names the series of which it takes a sum, mean, min or max. Those leave out any item that is missing.
+	Reduces []string `json:"reduces,omitempty"`
 	// SkipsMissing tells that the study wants the limit judged by only the simulations that have its outputs.
 	SkipsMissing bool `json:"skips_missing,omitempty"`
 }

@@ -41,8 +41,11 @@ func (s *Summary) ownDoubtWords(cell int) string {
 	case analysis.FailedRuns:
 		return "that leaves out " + text.Count(c.Failed, "failed run")
 	case analysis.MissingInLimit:
-		return "the limit " + text.Printable(c.Gap.Limit) + " is judged without " + percent(c.Gap.Missing) +
-			" of its simulations, which lack the output"
+		lacking := "its simulations, which lack the output"
+		if c.Gap.Series != "" {
+			lacking = "the items of " + c.Gap.Series + ", which are missing"
+		}
+		return "the limit " + text.Printable(c.Gap.Limit) + " is judged without " + percent(c.Gap.Missing) + " of " + lacking
 	case analysis.SkipsMore:
 		return "more of its simulations are skipped than in other cells, and they may be the bad ones; " +
 			"set decision.missing to what such a simulation costs"

@@ -81,8 +81,10 @@ func (s *Summary) Key(k int) string {
 func (s *Summary) Label(cell int, without ...int) string {
 	var parts []string
 	for k, label := range s.Study.Cells[cell].Labels {
-		if text.IsNumber(label) || label == "true" || label == "false" {
-			label = s.Key(k) + " " + label
+		// A word such as "early" speaks for itself. Any other value needs its key.
+		isConstant := slices.Contains([]string{"true", "false", "null", "Infinity", "-Infinity"}, label)
+		if text.IsNumber(label) || isConstant || label == "" {
+			label = s.Key(k) + " " + cmp.Or(label, `""`)
 		}
 		if !slices.Contains(without, k) {
 			parts = append(parts, text.Clip(text.Printable(label), 60))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mattn/go-runewidth"
 
+	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/stats"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
@@ -47,5 +48,14 @@ sweep:
 		if !strings.Contains(header, "x1") || width >= 80 && !strings.Contains(header, " value") || !strings.Contains(strings.Join(strings.Fields(text), " "), "8 more cells") {
 			t.Errorf("at %d columns:\n%s", width, text)
 		}
+	}
+}
+
+func TestAnUnrankedSweepQuotesItsExtremes(t *testing.T) {
+	model := studytest.Function{Cost: func(x, _ []float64, _ *random.Stream) float64 { return 3 * x[0] }}
+	const keys = "decision: {variables: {x: {lower: 0, upper: 9}}}, method: simulate, sweep: {x: [1, 2]}"
+	const want = "On average value goes from 3 (x 1) to 6 (x 2)."
+	if got := model.Run(t, keys).Sound().Summary().AnswerText(); got != want {
+		t.Errorf("the answer is %q, want %q", got, want)
 	}
 }

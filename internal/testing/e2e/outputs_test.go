@@ -77,3 +77,19 @@ replications: 40`, studytest.NeedsPython(t, "pandas")))
 	contains(t, u.submit("results", "study", "--table", "series").stdout,
 		"1,load,3,4,", "1,dock,1,1,", "1,dock1,2,8,", "1,gaps,149,1.5,", "1,gaps,150,,")
 }
+
+func TestOneRunOfASimulatorWithNoRandomnessIsExact(t *testing.T) {
+	t.Parallel()
+	const study = `
+model: {python: model.py:f}
+decision: {variables: {pumps: {lower: 1, upper: 5, integer: true}}, objective: pumps, constraints: [level <= 7]}
+method: simulate
+sweep: {pumps: [1, 2, 3, 4, 5]}`
+	exact := newPythonUser(t, "def f(pumps): return {'level': 24 / pumps}", study)
+	exact.submit("run", "study.yaml").says(t, "Use 4 pumps", "A constraint is broken in cells 1, 2 and 3")
+	equal(t, "the verdicts", exact.summary("study", "verdict"), "infeasible", "infeasible", "infeasible", "best", "worse")
+
+	noisy := newPythonUser(t, "def f(pumps, rng): return {'level': 24 / pumps + rng.random() / 2}", study)
+	noisy.submit("run", "study.yaml").says(t, "A limit is exceeded in the only run of cells 1, 2 and 3")
+	equal(t, "the verdicts", noisy.summary("study", "verdict"), "unsure", "unsure", "unsure", "", "")
+}
