@@ -206,3 +206,47 @@ func TestAStudyWithNoBaselineIsCheckedByItsRuns(t *testing.T) {
 	u.with("BEDS=5").fail(2, grow...).says(t, "replication 1 gave value = 4, and now gives 5")
 	u.with("BEDS=4").submit(grow...)
 }
+
+func TestAWorkerWithAnotherVersionMustReproduceTheTrial(t *testing.T) {
+	t.Parallel()
+	u, public := newSender(t)
+	u.write("model.py", "def f():\n import depot\n return depot.vans")
+	u.installed("2.0", "vans = 20").remoteWorker("--trust", public)
+	u.installed("1.0", "vans = 10").submit("run", "study.yaml", "--detach")
+	studytest.Await(t, "the worker to refuse", func() bool { return strings.Contains(u.status().Message, "depot") })
+	s := u.status()
+	contains(t, s.Message, "depot has version 2.0, and the study was begun with version 1.0", "= 10, and now gives 20")
+	if s.OK+s.Failed > 0 {
+		t.Errorf("it added runs: %+v", s)
+	}
+	u.installed("1.1", "vans = 5 + 5").remoteWorker("--trust", public)
+	u.submit("watch", "study")
+	equal(t, "the values", slices.Compact(u.column("study", "value")), "10")
+}
+
+// withRPackage returns the user with a package called depot in a library of its own.
+func (u *user) withRPackage(version, source string) *user {
+	library := u.t.TempDir()
+	u.writeIn("depot/DESCRIPTION", "Package: depot\nVersion: "+version+"\n")
+	u.writeIn("depot/NAMESPACE", "export(vans)\n")
+	u.writeIn("depot/R/depot.R", source)
+	u.command(0, "R", "CMD", "INSTALL", "--no-docs", "--no-test-load", "--no-byte-compile", "-l", library, "depot")
+	return u.with("R_LIBS=" + library)
+}
+
+func TestTheVersionsOfRPackagesAreCompared(t *testing.T) {
+	t.Parallel()
+	studytest.Slow(t)
+	studytest.Needs(t, "R")
+	u, public := newSender(t)
+	u.write("model.R", "f <- function() depot::vans()")
+	u.write("study.yaml", "{model: {r: model.R:f}, method: simulate}")
+	first, second := u.withRPackage("1.0", "vans <- function() 10"), u.withRPackage("2.0", "vans <- function() 20")
+	second.remoteWorker("--trust", public)
+	first.submit("run", "study.yaml", "--detach")
+	studytest.Await(t, "the worker to refuse", func() bool {
+		return strings.Contains(u.status().Message, "depot has version 2.0")
+	})
+	u.submit("cancel", "study")
+	second.fail(2, "resume", "study").says(t, "depot has version 2.0", "now gives 20")
+}
