@@ -21,8 +21,8 @@ import (
 )
 
 const (
-	sentModel = "import helper\ndef f(x, rng):\n return helper.cost(x) + rng.random()\ndef other(x, rng):\n open(%q, 'w')\n return 0.0\n"
-	sentStudy = "{model: {python: model.py:f}, decision: {start: 2}, method: simulate, replications: 4}"
+	sentModel = "import helper\ndef f(rng, x=[2]):\n return helper.cost(x) + rng.random()\ndef other(rng):\n open(%q, 'w')\n return 0.0\n"
+	sentStudy = "{model: {python: model.py:f}, method: simulate, replications: 4}"
 )
 
 // withKey returns the user with a new SSH key, and the file of its public half.
@@ -65,7 +65,7 @@ func TestAnEditedFunctionIsSentAgain(t *testing.T) {
 
 	u.write("plain.sh", "#!/bin/sh\necho $(($1 % 7))\n")
 	studytest.Must(t, os.Chmod(filepath.Join(u.dir, "plain.sh"), 0o755))
-	u.write("plain.yaml", "{model: {run: './plain.sh {seed}'}, decision: {start: 2}, method: simulate, replications: 4}")
+	u.write("plain.yaml", "{model: {run: './plain.sh {seed}'}, method: simulate, replications: 4}")
 	u.submit("run", "plain.yaml")
 	same(t, "a program", u.tables("plain"), u.undisturbed("plain.yaml"))
 }
