@@ -158,12 +158,16 @@ func (m *Manifest) recoverSeries() {
 		return
 	}
 	shown := m.Simulator.Outputs
-	for _, spec := range m.Specs {
+	var kept []string
+	for _, spec := range m.Specs { // the cells do not point to theirs yet
+		if spec == nil { // the manifest is damaged, which is reported next
+			continue
+		}
 		for k, series := range spec.Series {
 			spec.Series[k] = series.WithShownColumns(shown)
+			kept = append(kept, series.Name)
 		}
 	}
-	kept := m.SeriesNames()
 	m.Simulator.Outputs = slices.DeleteFunc(slices.Clone(shown), func(output string) bool {
 		series, isSeries := part.ParseSeries(output)
 		return isSeries && !slices.Contains(kept, series.Name)
