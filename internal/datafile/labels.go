@@ -24,13 +24,13 @@ type vocabulary struct {
 }
 
 // index returns that of a cell's label, or NaN for a blank. None is a label like any other.
-func (v *vocabulary) index(cell string) float64 {
+func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 	label := tidy(cell)
+	if !isSurelyLabel && isBlank(label) && !strings.EqualFold(label, "none") {
+		return math.NaN()
+	}
 	if index, known := v.indices[label]; known {
 		return float64(index)
-	}
-	if isBlank(label) && !strings.EqualFold(label, "none") {
-		return math.NaN()
 	}
 	label = strings.Clone(label)
 	composed := norm.NFC.String(label) // an accent may be stored with its letter or after it
@@ -104,7 +104,7 @@ func isText(rows []row, at int) bool {
 		cell := tidy(r.cell(at))
 		_, isTruth := truths[strings.ToLower(cell)]
 		switch {
-		case isBlank(cell):
+		case isBlank(cell) && !r.has(at, isLabel):
 		case isTruth:
 			truthValues++
 		case startsWithDigit(cell) || isValue(cell) || cell[0] == '#': // as a spreadsheet's errors do

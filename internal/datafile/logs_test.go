@@ -134,3 +134,17 @@ func FuzzWhere(f *testing.F) {
 		}
 	})
 }
+
+func TestQuotesMakeALabelOfWhatWouldBeABlank(t *testing.T) {
+	for content, want := range map[string]string{
+		"region,n\n\"NA\",1\nEU,2\n\"NA\",3\nNA,4\n":                   `[0 1 0] ["NA" "EU"] [1]`,
+		"\"region\",\"n\"\n\"NA\",\"1\"\n\"EU\",\"2\"\n\"EU\",\"3\"\n": `[0 0] ["EU"] [1]`, // every cell has them
+	} {
+		region := part.Column{Name: "region", Optional: true, Labels: part.LabelsIfText}
+		table, err := Read([]byte(content), Options{Columns: []part.Column{region}})
+		must(t, err)
+		if got := fmt.Sprintf("%v %q %v", table.Values, table.Labels[0], table.Blanks); got != want {
+			t.Errorf("%q gives %s, want %s", content, got, want)
+		}
+	}
+}

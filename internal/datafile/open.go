@@ -33,6 +33,7 @@ const (
 	isSummary                       // it is a formula over the cells above it
 	isPlaceholder                   // it is a formula with the value 0, in a workbook that asks to be computed when it is opened
 	isComputed                      // it is a formula with any other value
+	isLabel                         // it is a text such as NA, whose quotes say that it is no blank
 )
 
 func (r *row) cell(at int) string {
@@ -156,6 +157,7 @@ func delimited(data []byte, delimiter rune) rows {
 	r.ReuseRecord = true
 	r.LazyQuotes = true
 	r.TrimLeadingSpace = delimiter != '\t'
+	quotesSparingly := false // so that quotes mean something
 	return func() (row, error) {
 		start := r.InputOffset()
 		if rest := data[start:]; len(rest) > longestRow && bytes.IndexByte(rest[:longestRow], '\n') < 0 {
@@ -176,6 +178,28 @@ func delimited(data []byte, delimiter rune) rows {
 				return row{}, fmt.Errorf("row %d: a quotation mark is not closed", line)
 			}
 		}
-		return row{line: line, cells: cells, raw: raw}, nil
+		quotes := bytes.Count(raw, []byte(`"`))
+		if start == 0 {
+			quotesSparingly = quotes < 2*len(cells)
+		}
+		next := row{line: line, cells: cells, raw: raw}
+		if quotesSparingly && quotes > 0 {
+			next.markLabels()
+		}
+		return next, nil
+	}
+}
+
+// markLabels marks the cells of delimited text that would be blanks, but for their quotes.
+// That is how the Python package writes a DataFrame in which NA is North America.
+func (r *row) markLabels() {
+	for at, cell := range r.cells {
+		if cell == "" || !isBlank(cell) || !bytes.Contains(r.raw, []byte(`"`+cell+`"`)) {
+			continue
+		}
+		if r.kinds == nil {
+			r.kinds = make([]trait, len(r.cells))
+		}
+		r.kinds[at] = isLabel
 	}
 }

@@ -194,7 +194,7 @@ func (r *reader) value(row *row, i int) (float64, error) {
 		state.hasComputed = true
 	}
 	if state.vocabulary != nil {
-		return state.vocabulary.index(c.text), nil
+		return state.vocabulary.index(c.text, row.has(at, isLabel)), nil
 	}
 	v, form, currency, err := r.parse(c, i, row.has(at, isExact))
 	known := &r.table.Forms[i]
