@@ -2,6 +2,8 @@ package cli
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/json"
 	"fmt"
 	"os"
 	"text/tabwriter"
@@ -17,6 +19,9 @@ import (
 // statusJSON is what status and list print with --json.
 type statusJSON struct {
 	Name         string           `json:"name"`
+	Identity     string           `json:"identity"`        // which stays the same as the study grows, or is set aside
+	Settings     string           `json:"settings_sha256"` // which changes as it grows
+	Swept        []string         `json:"swept,omitempty"`
 	State        record.State     `json:"state"`
 	Message      string           `json:"message,omitempty"`
 	Fleet        string           `json:"fleet,omitempty"`
@@ -52,6 +57,9 @@ func toJSON(s control.Status) statusJSON {
 		Name: s.Study.Name, State: s.State, Message: s.Message, Fleet: s.Fleet, Created: s.Study.Created, Cells: len(s.Study.Cells),
 		Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed, Progress: s.Share, Causes: append([]record.Cause{}, s.Causes...),
 	}
+	j.Identity = s.Study.Identity
+	j.Settings = settingsDigest(s.Study.Document)
+	j.Swept = s.Study.Keys
 	j.BestSoFar = s.Interim
 	j.Damage = s.DamageLines()
 	j.Overdue = s.Overdue
@@ -67,6 +75,17 @@ func toJSON(s control.Status) statusJSON {
 		}
 	}
 	return j
+}
+
+// settingsDigest returns a checksum of the keys of a study that its results depend on.
+func settingsDigest(document json.RawMessage) string {
+	var keys map[string]json.RawMessage
+	_ = json.Unmarshal(document, &keys) // it has been parsed before
+	for _, incidental := range []string{"description", "show", "execution"} {
+		delete(keys, incidental)
+	}
+	compact, _ := json.Marshal(keys)
+	return fmt.Sprintf("%x", sha256.Sum256(compact))
 }
 
 func causeLine(c record.Cause) string {

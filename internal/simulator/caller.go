@@ -1,7 +1,6 @@
 package simulator
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -39,16 +38,24 @@ func callToCompare(c *study.Cell, seed int) (*Simulator, task) {
 // BatchToCompare returns the batch, as a runner gets it, of the simulation that [Compare] makes.
 func BatchToCompare(c *study.Cell, seed int) json.RawMessage {
 	m, t := callToCompare(c, seed)
-	batch := bytes.TrimSpace(m.appendBatch(nil, []task{t}))
-	if !bytes.HasSuffix(batch, []byte("}")) {
-		batch = append(batch, '}')
-	}
-	return batch
+	return append(m.appendBatch(nil, []task{t}), '}')
 }
 
 // Compare makes one simulation of a cell, for which the caller's own function gave these fields of a runner's answer.
 // It returns an [ErrNotCallers] if the function gives something else, and does so every time.
 func Compare(ctx context.Context, c *study.Cell, seed int, callersFields []string) error {
+	// The caller's simulation took a few seconds at most. If ours never ends, that is for the study to report.
+	const patience = time.Minute
+	limited, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	err := compare(limited, c, seed, callersFields)
+	if limited.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}
+
+func compare(ctx context.Context, c *study.Cell, seed int, callersFields []string) error {
 	m, t := callToCompare(c, seed)
 	callers, err := m.watching(func() error { return m.storeFields(t, callersFields) })
 	if err != nil {
@@ -65,7 +72,7 @@ func Compare(ctx context.Context, c *study.Cell, seed int, callersFields []strin
 	// The caller's was the first simulation of its process, so ours gets a new process too.
 	m.programs.sessions.retire(func(*session) bool { return true })
 	own, err = simulate()
-	if _, isMistake := errors.AsType[*Mistake](err); isMistake || ctx.Err() != nil {
+	if _, isMistake := errors.AsType[*Mistake](err); isMistake {
 		return err
 	}
 	if err != nil {
@@ -81,7 +88,7 @@ func Compare(ctx context.Context, c *study.Cell, seed int, callersFields []strin
 	began := time.Now()
 	for range mostTries {
 		if again, err := simulate(); err != nil || again.differenceFrom(own) != "" {
-			return ctx.Err()
+			return nil //nolint:nilerr // To fail only at times is another way not to repeat itself.
 		}
 		if time.Since(began) > patience {
 			break
