@@ -32,14 +32,16 @@ PLATFORM_TAGS = {
     "windows/amd64": "win_amd64",
     "windows/arm64": "win_arm64",
 }
+STAGES = {"alpha": "a", "a": "a", "beta": "b", "b": "b", "rc": "rc", "dev": ".dev"}
 METADATA = """\
-Metadata-Version: 2.1
+Metadata-Version: 2.2
 Name: simsweep
 Version: {version}
 Summary: Optimize a simulated system whose inputs are known only from data
 License: Apache-2.0
 Classifier: Typing :: Typed
 Requires-Python: >=3.9
+Requires-Dist: cloudpickle>=2.2,<4
 Provides-Extra: pandas
 Requires-Dist: pandas; extra == "pandas"
 Description-Content-Type: text/markdown
@@ -70,7 +72,7 @@ def go(*arguments: str, **environment: str) -> str:
     if not shutil.which("go"):
         sys.exit("Building simsweep needs Go on the path. A wheel installs without it.")
     env = {**os.environ, "CGO_ENABLED": "0", **environment}
-    return subprocess.check_output(["go", *arguments], cwd=ROOT, env=env, text=True)
+    return subprocess.check_output(["go", *arguments], cwd=ROOT, env=env, encoding="utf-8")
 
 
 def release() -> str:
@@ -85,10 +87,19 @@ def release() -> str:
 
 
 def python_version(version: str) -> str:
-    """A version in the form of PEP 440: v1.2.0-3-gabc becomes 1.2.0+3.gabc, and abc 0+abc."""
-    match = re.fullmatch(r"v?(\d+(?:\.\d+)+|0(?=\+))(.*)", version)
-    number, rest = match.groups() if match else ("0", version)
-    local = ".".join(re.findall("[a-z0-9]+", rest.lower()))
+    """A version in the form of PEP 440.
+
+    v1.2.0-rc.1 becomes 1.2.0rc1, v1.2.0-3-gabc becomes 1.2.0+3.gabc, and abc becomes 0+abc.
+    """
+    match = re.fullmatch(r"v?(\d+(?:\.\d+)+|0(?=\+))(.*)", version.lower())
+    number, rest = match.groups() if match else ("0", "+" + version.lower())
+    stage = re.fullmatch(r"[-.]?(alpha|beta|rc|dev|a|b)[-.]?(\d+(?!\d*-g))?([-+.].*)?", rest)
+    if stage:
+        number += STAGES[stage[1]] + str(int(stage[2] or 0))
+        rest = stage[3] or ""
+    elif not re.fullmatch(r"\+.*|(-\d+-g[0-9a-f]+)?(-dirty)?", rest):
+        number += ".dev0"  # any other tag with a hyphen comes before its release too
+    local = ".".join(re.findall("[a-z0-9]+", rest))
     return f"{number}+{local}" if local else number
 
 
@@ -106,6 +117,11 @@ def command(version: str, platform: str) -> bytes:
         return file.read_bytes()
 
 
+def notices(platform: str) -> bytes:
+    """The licences of the Go modules that the command links."""
+    return go("run", "./internal/dist", "-notices", platform, GOOS="", GOARCH="").encode()
+
+
 def write_wheel(folder: Path, version: str, platform: str) -> Path:
     if platform not in PLATFORM_TAGS:
         sys.exit(f"There is no wheel for {platform}, only for {', '.join(PLATFORM_TAGS)}.")
@@ -117,6 +133,7 @@ def write_wheel(folder: Path, version: str, platform: str) -> Path:
     files[program] = command(version, platform)
     files[f"{info}/METADATA"] = metadata(version)
     files[f"{info}/LICENSE"] = (ROOT / "LICENSE").read_bytes()
+    files[f"{info}/THIRD_PARTY_NOTICES"] = notices(platform)
     files[f"{info}/entry_points.txt"] = b"[console_scripts]\nsimsweep = simsweep.__main__:main\n"
     files[f"{info}/WHEEL"] = (
         "Wheel-Version: 1.0\nGenerator: simsweep\nRoot-Is-Purelib: false\n"

@@ -1,4 +1,4 @@
-// Command dist builds the release archives and their checksums. It is run by make dist.
+// Command dist builds the release archives and their checksums. It is run by make dist, and for -notices by make wheel.
 package main
 
 import (
@@ -6,14 +6,12 @@ import (
 	"archive/zip"
 	"bytes"
 	"compress/gzip"
-	"context"
 	"crypto/sha256"
 	"errors"
 	"flag"
 	"fmt"
 	"log"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 )
@@ -21,7 +19,16 @@ import (
 func main() {
 	version := flag.String("version", "devel", "of the release")
 	out := flag.String("out", "dist", "the folder to write")
+	noticesOnly := flag.Bool("notices", false, "only print the third-party notices of one platform")
 	flag.Parse()
+	if *noticesOnly {
+		text, err := notices(flag.Arg(0))
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("%s", text)
+		return
+	}
 	if err := release(*version, *out, flag.Args()); err != nil {
 		log.Fatal(err)
 	}
@@ -57,10 +64,8 @@ func archive(version, platform string) (name string, data []byte, err error) {
 	defer func() { _ = os.RemoveAll(stage) }()
 	dir := filepath.Join(stage, name)
 
-	build := exec.CommandContext(context.Background(), "go", "build", "-o", dir+"/",
+	build := goCommand(platform, "build", "-o", dir+"/",
 		"-ldflags=-s -w -X github.com/simsweep/simsweep/internal/cli.released="+version, "./cmd/submit", "./cmd/worker")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+processor)
-	build.Stderr = os.Stderr
 	if err := errors.Join(build.Run(), os.CopyFS(filepath.Join(dir, "docs"), os.DirFS("docs"))); err != nil {
 		return "", nil, err
 	}
@@ -69,6 +74,10 @@ func archive(version, platform string) (name string, data []byte, err error) {
 		if err := errors.Join(err, os.WriteFile(filepath.Join(dir, file), content, 0o666)); err != nil {
 			return "", nil, err
 		}
+	}
+	text, err := notices(platform)
+	if err := errors.Join(err, os.WriteFile(filepath.Join(dir, noticesFile), text, 0o666)); err != nil {
+		return "", nil, err
 	}
 
 	var b bytes.Buffer
