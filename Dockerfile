@@ -1,5 +1,6 @@
 # The image has submit and worker, and nothing else. With --target python it has Python too, for
 # functions that are sent with their studies; PYTHON_PACKAGES are what those may import.
+# A function from the Python package needs a PYTHON_IMAGE with its sender's minor version of Python.
 ARG GO_IMAGE=golang:1.26
 ARG PYTHON_IMAGE=python:3.13-slim
 

@@ -78,7 +78,7 @@ def run(
         raise StudyError("must be a path or a dict; optimize and simulate take a function", "study")
     result = Result("", resolve_store(store))
     result._start([*_slots_flag(slots), "--", os.fspath(study)])
-    return result.wait() if wait else result
+    return result._follow(wait)
 
 
 def open(name: str, *, store: PathLike | None = None) -> Result:
@@ -91,7 +91,7 @@ def open(name: str, *, store: PathLike | None = None) -> Result:
 def _start(study: Study, wait: bool, store: PathLike | None, slots: int | None) -> Result:
     result = Result(study.name, resolve_store(store))
     result._start_study(study, _slots_flag(slots))
-    return result.wait() if wait else result
+    return result._follow(wait)
 
 
 def _slots_flag(slots: int | None) -> list[str]:

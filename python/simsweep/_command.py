@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import weakref
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,19 @@ Event = dict[str, Any]
 BAD_INPUT = 2
 CANCELLED = 3
 INTERRUPTED = 130
+
+# The standard input of each command that is under way. Its end is what stops the command.
+INPUTS: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def close_inputs() -> None:
+    """A fork, such as a process pool's worker, must not hold those open after its parent ends."""
+    for pipe in list(INPUTS):
+        pipe.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=close_inputs)
 
 
 def program() -> str:
@@ -51,7 +65,7 @@ def output_of(*arguments: str) -> bytes:
 class Command:
     """A command under way. It stops at a checkpoint when it is closed, or this process ends."""
 
-    def __init__(self, arguments: Sequence[str]) -> None:
+    def __init__(self, arguments: Sequence[str], callers_results: Sequence[Event] = ()) -> None:
         self.status: int | None = None
         self.error: Event = {}
         self.stray: list[str] = []  # lines that are no events, as of a crash
@@ -60,14 +74,20 @@ class Command:
         self.stdout = tempfile.TemporaryFile()  # a pipe would need a reader of its own
         self.scratch = tempfile.TemporaryDirectory(prefix="simsweep-")
         self.traceback_file = Path(self.scratch.name, "traceback")
+        settings = {"SIMSWEEP_TRACEBACK": str(self.traceback_file)}
+        if callers_results:  # with which the command compares a function that is sent
+            file = Path(self.scratch.name, "results.json")
+            file.write_text(json.dumps(callers_results))
+            settings["SIMSWEEP_CALLERS_RESULTS"] = str(file)
         self.process = subprocess.Popen(
             [program(), "--events", *arguments],
             stdin=subprocess.PIPE, stdout=self.stdout, stderr=subprocess.PIPE,
-            env={**environment(), "SIMSWEEP_TRACEBACK": str(self.traceback_file)},
+            env={**environment(), **settings},
             # Ctrl-C goes to Python alone, which knows whether it is meant for this command.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        INPUTS.add(self.process.stdin)
         # The thread also keeps the command alive when nothing else refers to it.
         threading.Thread(target=self.read, daemon=True).start()
 

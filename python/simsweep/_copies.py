@@ -2,7 +2,8 @@
 
 A study that is made from a function or a dict has a folder STORE/.python/NAME, with:
 
-    running-*   what the command runs, with all the data; it goes when the command ends
+    running-*   what the command runs, with all the data; it goes when the command ends.
+                Or the results that a study had before it grew; they go with their Result
     latest      the name of the lasting copy, from which an opened study is saved
     DIGEST      that copy, which has no data that the study does not use
 
@@ -61,6 +62,25 @@ def remove_run_folder(folder: Path) -> None:
     if folder.name.startswith("running-"):
         with contextlib.suppress(OSError):  # it is empty only if the study never started
             folder.parent.rmdir()
+
+
+def link_results(name: str, store: str) -> Path | None:
+    """A second store with a study as it is now, or None. `remove_run_folder` takes it away.
+
+    Its files are links, so it takes no room. The command replaces files and never rewrites one.
+    """
+    home, second = home_of(name, store), None
+    if not home:
+        return None
+    try:
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        second = Path(tempfile.mkdtemp(prefix="running-", dir=home))
+        shutil.copytree(Path(store, name), second / name, copy_function=os.link)
+    except OSError:  # the file system has no links, or the study has gone
+        if second:
+            remove_run_folder(second)
+        return None
+    return second
 
 
 def keep(study: Study, run_folder: Path, store: str) -> None:

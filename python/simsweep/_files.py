@@ -6,35 +6,21 @@ import ast
 import hashlib
 import importlib.machinery
 import os
+import posixpath
+import re
 import stat
-import sys
-import sysconfig
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from ._errors import SendError
-from ._source import parse
+from ._modules import own_module
 
+USUAL_STORE = "simsweep-results"
+# The first line of a file that is known by the identity that it states; see _archive.py.
+IDENTITY_LINE = b"simsweep identity %s\n"
+STATED_IDENTITY = re.compile(IDENTITY_LINE % b"([0-9a-f]{64})")
 MODULE_SUFFIXES = (".py", *importlib.machinery.EXTENSION_SUFFIXES)
-
-
-def own_module(name: str) -> Path | None:
-    """The file or folder of a top-level module of the user's. An installed one has none."""
-    if name in ("__main__", "simsweep", *sys.builtin_module_names):
-        return None
-    spec = getattr(sys.modules.get(name), "__spec__", None)
-    for finder in sys.meta_path:
-        spec = spec or getattr(finder, "find_spec", lambda *_: None)(name, None)
-    if spec is None:
-        return None
-    places = list(spec.submodule_search_locations or [spec.origin or ""])
-    if not os.path.exists(places[0]):
-        return None
-    path = Path(places[0]).absolute()
-    library = Path(sysconfig.get_path("stdlib")).resolve()
-    is_standard = any(map(path.resolve().is_relative_to, (library, Path(sys.base_prefix, "DLLs"))))
-    return None if is_standard or {"site-packages", "dist-packages"} & set(path.parts) else path
 
 
 def files_under(path: Path) -> Iterator[Path]:
@@ -45,6 +31,20 @@ def files_under(path: Path) -> Iterator[Path]:
         parts = file.relative_to(path).parts
         if file.is_file() and not any(p.startswith(".") or p == "__pycache__" for p in parts):
             yield file
+
+
+def identity_of(content: bytes) -> str:
+    """What a study knows a file by: the identity that it states, or else its checksum."""
+    stated = STATED_IDENTITY.match(content)
+    return stated[1].decode() if stated else hashlib.sha256(content).hexdigest()
+
+
+def parse(source: bytes) -> ast.Module:
+    """The tree of some source, which is empty if that is not Python."""
+    try:
+        return ast.parse(source)
+    except (SyntaxError, ValueError):
+        return ast.Module(body=[], type_ignores=[])
 
 
 def is_local(name: str) -> bool:
@@ -78,8 +78,7 @@ class Files:
             if os.name == "posix" and os.access(file, os.X_OK):
                 self.programs.add(own)
             if follows and is_new and file.suffix == ".py":
-                tree = parse(self.content[own].decode("utf-8-sig", errors="replace"))
-                self.follow(tree, file.parent, Path(own).parent)
+                self.follow(parse(self.content[own]), file.parent, Path(own).parent)
 
     def update(self, other: Files) -> None:
         """Take in all the files of another collection."""
@@ -88,6 +87,14 @@ class Files:
         self.programs |= other.programs
         self.private |= other.private
         self.origins.update(other.origins)
+
+    def move_into(self, folder: str) -> None:
+        """Put all the files into a folder, from which those whose paths start with .. lead up."""
+        moved = {name: posixpath.normpath(posixpath.join(folder, name)) for name in self.content}
+        self.content = {moved[name]: content for name, content in self.content.items()}
+        self.origins = {moved[name]: origin for name, origin in self.origins.items()}
+        self.programs = {moved[name] for name in self.programs}
+        self.private = {moved[name] for name in self.private}
 
     def add_module(self, name: str) -> None:
         """Take in a module with all its package, if it is the user's."""
@@ -122,7 +129,7 @@ class Files:
             self.copy(folder / name, (place / name).as_posix())
 
     def digest(self, *more: str) -> str:
-        parts = [(name, hashlib.sha256(data).hexdigest()) for name, data in self.content.items()]
+        parts = [(name, identity_of(data)) for name, data in self.content.items()]
         return hashlib.sha256(repr([*sorted(parts), *more]).encode()).hexdigest()[:12]
 
     def write(self, folder: Path) -> None:

@@ -5,24 +5,35 @@ from __future__ import annotations
 import copy
 import html
 import json
+import linecache
 import os
+import re
 import sys
 import warnings
+import weakref
 from pathlib import Path
 from typing import Any, Union
 
 from . import _copies, _tables
 from ._command import BAD_INPUT, CANCELLED, INTERRUPTED, Command, Event, output_of
-from ._errors import Cancelled, Error, ModelError, StudyError, StudyWarning, printable
-from ._files import Files
+from ._document import to_json
+from ._errors import (
+    Cancelled, Error, ModelError, SendError, StudyError, StudyWarning, printable,
+)
+from ._files import USUAL_STORE, Files, identity_of
 from ._progress import Progress
-from ._study import STUDY_FILE, USUAL_STORE, Study
+from ._study import STUDY_FILE, Study
 
 PathLike = Union[str, "os.PathLike[str]"]
 REPORT_HEIGHT = 720  # pixels, in a notebook
 # What an interrupt does.
 STOPS = "stops at a checkpoint; the same call again goes on with it."
 GOES_ON = "goes on elsewhere; simsweep.open(name).cancel() stops it."
+WHY_IT_DIFFERS = (
+    "It depends on something that stays in this process. If you have changed an installed package "
+    "or its settings, do that inside the function. If it goes through a set of texts or objects, "
+    "whose order differs from process to process, use sorted(). If it needs a file that compiled "
+    "code or another program reads, list that in files. If it keeps a cache, clear that.")
 
 
 def resolve_store(store: PathLike | None) -> str:
@@ -47,8 +58,12 @@ def with_budgets(files: Files, budgets: list[int] | None) -> Files:
         return files
     method["budget"] = budgets
     stated = copy.copy(files)
-    stated.content = {**files.content, STUDY_FILE: json.dumps(document, indent=2).encode()}
+    stated.content = {**files.content, STUDY_FILE: to_json(document, indent=2).encode()}
     return stated
+
+
+# The results of the studies that this process has run to their ends.
+FINISHED: weakref.WeakSet[Result] = weakref.WeakSet()
 
 
 class Result:
@@ -62,6 +77,9 @@ class Result:
         self._study: Study | None = None  # if this process wrote it
         self._final: dict[str, Any] | None = None
         self._warned: list[str] = []
+        # A later call may give its name to another study, or let the study grow. These tell.
+        self._own: dict[str, Any] | None = None  # its status, unless it was opened by name
+        self._before_growth: Path | None = None  # a store with the study as it ended
 
     @property
     def answer(self) -> str:
@@ -80,6 +98,11 @@ class Result:
         return list(self.details["warnings"])
 
     @property
+    def doubtful(self) -> bool:
+        """Whether there is a reason not to act on the answer."""
+        return bool(self.details["doubtful"])
+
+    @property
     def details(self) -> dict[str, Any]:
         """The whole answer, as `submit results --table answer` gives it."""
         found = self._final or json.loads(self._output("results", "--table", "answer"))
@@ -89,13 +112,25 @@ class Result:
     @property
     def status(self) -> dict[str, Any]:
         """Its state and its counts of runs, as `submit status --json` gives them."""
-        return dict(json.loads(self._output("status", "--json")))
+        return self._locate()[1]
 
     def table(self, name: str = "final") -> Any:
         """A table, such as "summary": a DataFrame, or a list of dicts without pandas."""
         if name == "answer":
             return self.details
-        return _tables.read(lambda form: self._output("results", "--table", name, "--format", form))
+        store, status = self._locate()
+
+        def written(table: str, form: str) -> bytes:
+            flags = ["--store", store, "--table", table, "--format", form]
+            return output_of("results", *flags, "--", status["name"])
+
+        def cells() -> list[dict[str, Any]]:
+            if swept:
+                return list(json.loads(written("summary", "json")))
+            return [self.decision or {}]
+
+        swept = status.get("swept", [])
+        return _tables.read(lambda form: written(name, form), swept, cells)
 
     def report(self, path: PathLike | None = None) -> Path:
         """Write the summary and the plots as one HTML page, by default NAME.html.
@@ -111,14 +146,15 @@ class Result:
         files = with_budgets(files, self.details["budgets"])
         for name, content in files.content.items():
             path = Path(folder, name)
-            if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+            is_same = path.is_file() and identity_of(path.read_bytes()) == identity_of(content)
+            if os.path.lexists(path) and not is_same:
                 raise FileExistsError(f"{path} would be overwritten; save to another folder")
         files.write(Path(folder))
         return Path(folder, STUDY_FILE)
 
     def wait(self) -> Result:
         """Show progress until the study ends. An interrupt stops it, unless it is on a cluster."""
-        command = self._command or Command(["watch", self.name, "--store", self.store])
+        command = self._command or Command(["watch", *self._address()])
         self._command = None
         progress = Progress()
         status: dict[str, Any] = {}
@@ -132,20 +168,23 @@ class Result:
                 raise
             finally:
                 progress.hide()
+            if self._own is not None and status:
+                self._own = status
+                FINISHED.add(self)
             self._conclude(command, status)
         return self
 
     def cancel(self) -> None:
         """Stop the study at a checkpoint. The same call again goes on with it."""
-        self._output("cancel")
+        output_of("cancel", *self._address(may_have_grown=True))
         if self._command:
             self._command.close()
             self._command = None
 
     def delete(self) -> None:
         """Remove a study that is not running, with every copy of its function and its data."""
-        self._output("delete")
-        self._final = None
+        output_of("delete", *self._address(may_have_grown=True))
+        self._final = self._own = None
 
     def __repr__(self) -> str:
         return printable(f"{self.name}: {self.answer or 'no answer yet'}")
@@ -157,7 +196,50 @@ class Result:
         return f'<iframe title="{self.name}" {frame}></iframe>'
 
     def _output(self, command: str, *flags: str) -> bytes:
-        return output_of(command, "--store", self.store, *flags, "--", self.name)
+        return output_of(command, *flags, *self._address())
+
+    def _address(self, may_have_grown: bool = False) -> list[str]:
+        """The command's arguments that name the study."""
+        store, status = self._locate(may_have_grown) if self._own else (self.store, {})
+        return ["--store", store, "--", status.get("name", self.name)]
+
+    def _locate(self, may_have_grown: bool = False) -> tuple[str, dict[str, Any]]:
+        """The store that has this very study, and its status. It may now have a dated name."""
+        def status_in(store: str) -> dict[str, Any]:
+            written = output_of("status", "--json", "--store", store, "--", self.name)
+            return dict(json.loads(written))
+
+        if not self._own:
+            return self.store, status_in(self.store)
+        identity = self._own["identity"]
+        try:
+            status = status_in(self.store)
+        except StudyError:  # a later study of its name has been deleted
+            status = {}
+        if status.get("identity") != identity:
+            studies = json.loads(output_of("list", "--json", "--store", self.store))
+            status = next((own for own in studies if own.get("identity") == identity), {})
+        if not status:
+            raise StudyError(f"the study that this result had as {self.name} has been deleted")
+        if may_have_grown or status["settings_sha256"] == self._own["settings_sha256"]:
+            self.name = status["name"]
+            return self.store, status
+        if self._before_growth and self._before_growth.exists():
+            return str(self._before_growth), status_in(str(self._before_growth))
+        raise Error(
+            f"{self.name} has grown since this result was made, so its earlier tables are gone; "
+            f"simsweep.open({status['name']!r}) has those of today")
+
+    def _keep_before_growth(self) -> None:
+        if not self._before_growth:
+            self._before_growth = _copies.link_results(self.name, self.store)
+            if self._before_growth:
+                weakref.finalize(self, _copies.remove_run_folder, self._before_growth)
+
+    def _follow(self, wait: bool) -> Result:
+        """Stay with the study that has just been started, whatever later happens to its name."""
+        self._own = {} if wait else self.status
+        return self.wait() if wait else self
 
     def _start_study(self, study: Study, flags: list[str]) -> None:
         """Write a study that was made in this process, and submit it."""
@@ -176,7 +258,11 @@ class Result:
 
     def _start(self, arguments: list[str]) -> None:
         """Submit a study, and return once it has passed its checks."""
-        command = Command(["run", "--store", self.store, *arguments])
+        for earlier in list(FINISHED):
+            if self._may_grow(earlier):
+                earlier._keep_before_growth()
+        results = self._study.callers_results if self._study else []
+        command = Command(["run", "--store", self.store, *arguments], results)
         try:
             while (event := command.next_event()) is not None:
                 if event["event"] == "started":
@@ -195,15 +281,35 @@ class Result:
                 command.close()
         self._start(["--fresh", *arguments])
 
+    def _may_grow(self, earlier: Result) -> bool:
+        """Whether to start this study may add to that of an earlier result."""
+        if self._study and earlier._study and self._study.digest == earlier._study.digest:
+            return False
+        # The name of a study in a file is not known yet.
+        is_same_name = self.name == earlier.name if self._study else not earlier._study
+        return is_same_name and self.store == earlier.store
+
     def _refusal(self, command: Command) -> Error:
         """Why a study did not start."""
         problem, argument = command.reason(), None
+        if self._study and command.error.get("differs"):
+            return SendError(f"cannot send {self._study.stem}: it {problem}. {WHY_IT_DIFFERS}")
         if self._study and Path(command.error.get("file", "")).name == STUDY_FILE:
             problem = command.error["problem"]
             argument = self._study.argument_at(command.error.get("line", 0))
-        if command.traceback():
-            return ModelError(problem, command.traceback())
+        if self._traceback(command):
+            return ModelError(problem, self._traceback(command))
         return StudyError(problem, argument) if command.status == BAD_INPUT else Error(problem)
+
+    def _traceback(self, command: Command) -> str:
+        """The model's, with the lines of a function that was sent. Only this process has those."""
+        sources = self._study.sources if self._study else {}
+
+        def with_line(place: re.Match[str]) -> str:
+            line = linecache.getline(sources.get(place[1], ""), int(place[2])).strip()
+            return f"{place[0]}    {line}\n" if line else place[0]
+
+        return re.sub(r'  File "(.*)", line (\d+), in .*\n(?!    )', with_line, command.traceback())
 
     def _show(self, event: Event, progress: Progress) -> None:
         if event["event"] == "progress":
@@ -227,8 +333,8 @@ class Result:
             causes = "\n".join(cause["error"] for cause in status["causes"])
             failure = f"{status['failed']} of {status['runs']} runs failed: {causes}"
             if not status["ok"]:
-                raise ModelError(failure, command.traceback())
-            self._warn(f"{failure}\n{command.traceback()}".rstrip())
+                raise ModelError(failure, self._traceback(command))
+            self._warn(f"{failure}\n{self._traceback(command)}".rstrip())
         if not command.output():
             stop = f"{self.name} is {status.get('state')}. {status.get('message', '')}".strip()
             raise Error(stop if status and not command.error else command.reason())

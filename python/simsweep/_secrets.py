@@ -17,8 +17,8 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Callable
 
+from ._code import globals_read
 from ._errors import SendError
-from ._source import globals_read
 
 # These rules are those of the command's Go package internal/secret. Change both together.
 SECRET_NAME = re.compile(

@@ -4,29 +4,38 @@ from __future__ import annotations
 
 import datetime
 import glob
+import importlib
 import json
+import keyword
 import math
 import numbers
 import os
+import posixpath
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
-from . import _columns, _tables
+from . import _archive, _columns, _tables, _trial
+from ._document import (
+    Place, has_function, is_collection, items_of, json_lines, mapping_at, model_blocks, to_json,
+)
 from ._errors import SendError, StudyError
-from ._files import Files, files_under, is_local
+from ._files import USUAL_STORE, Files, files_under, is_local
+from ._parameters import Parameters, texts_in
 from ._secrets import holds_private_key, is_credentials_file, refuse_environment, refuse_secrets
-from ._send import send
 
 STUDY_FILE = "study.json"
-USUAL_STORE = "simsweep-results"
+MODULE = "simsweep_model"  # that loads a function which is sent
+TREE = "simsweep_files"  # the folder of a function's files, if some lie above the working folder
 DATA = "simsweep_data/"  # the folder of tables that had no file here
 # These change no number, so they do not make a study another one.
 INCIDENTAL = ("description", "show", "execution")
 OWN_MODEL_KEYS = {"python", "r", "run", "command", "inputs", "unknowns"}
-Place = tuple[str, ...]  # the keys that lead to a value
+PARAMETERS = ("model", "parameters")
+# These stand for the keys of any value within a parameter. Its names are the user's, and not keys.
+IN_PARAMETER = ("model", "variables", "parameter")
 
 
 class Study:
@@ -40,13 +49,25 @@ class Study:
         self.given: dict[str, Any] = {}  # its functions and parameters, by the caller's names
         self.swept: list[Path] = []  # the files that the folders and patterns of `files` hold
         self.stem = "study"
-        document = self.convert(keys, ())
-        self.add_swept()
+        self.functions: dict[str, Callable[..., Any]] = {}  # to be sent, by FILE:FUNCTION
+        self.named_functions: list[str] = []  # of Python, that are given as FILE:FUNCTION
+        self.parameters = Parameters()
+        self.modules_by_value: set[str] = set()
+        self.sources: dict[str, str] = {}  # the file or cell here, by its name in tracebacks
+        self.callers_results: list[_trial.Call] = []
+        self.sends_function = has_function(keys)
+        self.model_parameters = mapping_at(keys, PARAMETERS).keys()
+        document = self.convert(keys, (), ())
+        self.check_parameters()
         model = document.get("model")
-        if isinstance(model, dict) and self.files.content:
-            listed = model.get("files") or []
+        if self.functions:
+            self.send_functions(document)
+        else:
+            self.add_swept()
+        for block in model_blocks(document) if self.files.content else ():
+            listed = block.get("files") or []
             listed = [listed] if isinstance(listed, str) else listed
-            model["files"] = sorted({*map(str, listed), *self.files.content})
+            block["files"] = sorted({*map(str, listed), *self.files.content})
         self.data_only = sorted(set(self.tables.content) - set(self.files.content))
         # A model that is built in has columns that the study does not name. And the command may
         # know a row of totals by its label in an unused column; see `notice`.
@@ -68,7 +89,8 @@ class Study:
         self.lines = list(json_lines({"name": self.name, **document}, (), "", ""))
         self.files.add(STUDY_FILE, "".join(line + "\n" for line, _ in self.lines).encode())
         sent = {name: own for name, own in self.files.content.items() if name not in self.data_only}
-        refuse_secrets(sent, self.files.origins, self.given, self.files.modules)
+        own_modules = self.files.modules | self.modules_by_value
+        refuse_secrets(sent, self.files.origins, self.given, own_modules)
 
     def notice(self, message: str) -> None:
         """Take note of what the command says as it reads the study's data."""
@@ -97,75 +119,165 @@ class Study:
     def argument_at(self, line: int) -> str | None:
         return self.argument(self.lines[line - 1][1]) if 0 < line <= len(self.lines) else None
 
-    def convert(self, value: Any, place: Place) -> Any:
-        """A value as JSON has it. A function or a table becomes a file, and gives its name."""
-        key = place[-1].rpartition(".")[2] if place else ""  # a swept key is a whole path
-        is_own = "parameters" in place or "variables" in place  # where names are the user's
-        is_swept = len(place) == 2 and place[0] == "sweep"
-        if place[-2:-1] == ("parameters",) or is_swept:
-            self.given[f"the parameter {key}"] = value
-        if place == ("data",) and not is_data_block(value):
-            value = {"file": value}
-        if key in ("file", "python") and not is_own and value is not None:
-            add = self.add_table if key == "file" else self.add_function
-            if not is_swept:
-                return add(value, place)
-            if isinstance(value, Mapping):
-                return {label: add(own, place) for label, own in value.items()}
-            return [add(own, place) for own in value]
-        if isinstance(value, Mapping):
-            return {str(k): self.convert(own, (*place, str(k))) for k, own in value.items()}
-        if isinstance(value, (str, os.PathLike)):
-            names_files = place[:1] == ("model",) and key not in ("interpreter", "column", "name")
-            return self.add_named(os.fspath(value), key) if names_files else os.fspath(value)
-        if hasattr(value, "tolist"):  # of NumPy or pandas
-            return self.convert(value.tolist(), place)
-        if isinstance(value, Iterable) and not isinstance(value, bytes):
-            items = sorted(value) if isinstance(value, (set, frozenset)) else value
-            return [self.convert(item, place) for item in items]
-        return self.scalar(value, place)
+    def convert(self, value: Any, place: Place, keys: Place) -> Any:
+        """A value as JSON has it. A function or a table becomes a file, and gives its name.
 
-    def scalar(self, value: Any, place: Place) -> Any:
+        `place` is where it stands, and `keys` what it sets. The two differ under a sweep.
+        """
+        key = keys[-1] if keys else ""
+        if len(keys) == 2 and keys[0] == "sweep":
+            return self.convert_sweep(value, place)
+        if keys[:2] == PARAMETERS and len(keys) > 2:
+            return self.convert_parameter(value, place, keys[2:])
+        if keys == ("data",) and not is_data_block(value):
+            value = {"file": value}
+        if key in ("file", "python") and "variables" not in keys and value is not None:
+            return (self.add_table if key == "file" else self.add_function)(value, place)
+        if isinstance(value, Mapping):
+            own = {str(name): inner for name, inner in value.items()}
+            return {k: self.convert(v, (*place, k), (*keys, k)) for k, v in own.items()}
+        if isinstance(value, (str, os.PathLike)):
+            text = os.fspath(value)
+            if keys[:1] != ("model",):
+                self.parameters.texts.update([text] if is_users_value(keys) else [])
+                return text
+            return text if key in ("interpreter", "column", "name") else self.add_named(text, key)
+        if is_collection(value):
+            return [self.convert(item, place, keys) for item in items_of(value)]
+        return self.scalar(value.item() if hasattr(value, "item") else value, place, keys)
+
+    def convert_sweep(self, values: Any, place: Place) -> Any:
+        keys = tuple(place[-1].split("."))
+        if keys[0] in self.model_parameters:
+            keys = (*PARAMETERS, *keys)
+        elif keys[0] == "parameters":
+            keys = ("model", *keys)
+        if keys[:2] == PARAMETERS:
+            self.parameters.swept.update(keys[2:3] or self.model_parameters)
+        if isinstance(values, Mapping) and {"from", "to"} <= values.keys():  # a range
+            return self.convert(values, place, ())
+        if isinstance(values, Mapping):
+            return {str(label): self.convert(own, place, keys) for label, own in values.items()}
+        if is_collection(values):
+            return [self.convert(own, place, keys) for own in items_of(values)]
+        return self.convert(values, place, ())  # which the command refuses
+
+    def convert_parameter(self, value: Any, place: Place, keys: Place) -> Any:
+        self.given[f"the parameter {keys[0]}"] = value
+        if self.sends_function:
+            return self.parameters.convert(value, keys)
+        if not isinstance(value, numbers.Number):
+            self.parameters.convert(value, keys)  # for check_parameters
+        # Any other simulator takes lists for arrays, and a file that a text names.
+        return self.convert(value, place, IN_PARAMETER)
+
+    def check_parameters(self) -> None:
+        if self.named_functions and self.parameters.stand_ins:
+            keys, pairs = next(iter(self.parameters.stand_ins.items()))
+            raise StudyError(
+                f"{keys[0]} is of the type {type(pairs[0][1]).__name__}, which "
+                f"{self.named_functions[0]} would not get as it is; pass the function itself, or "
+                "use only numbers, texts, lists and dicts with text keys", "parameters")
+        if self.functions:
+            self.parameters.check()
+
+    def scalar(self, value: Any, place: Place, keys: Place) -> Any:
         if value is None or isinstance(value, (bool, int)):
             return value
         if isinstance(value, numbers.Real) and not math.isnan(value):
-            return float(value) if math.isfinite(value) else str(float(value))
+            # A key such as upper takes an infinity as a word.
+            is_number = math.isfinite(value) or is_users_value(keys)
+            return float(value) if is_number else str(float(value))
         if isinstance(value, datetime.timedelta):
             return f"{value.total_seconds()}s"
         what = "NaN" if value != value else f"a value of the type {type(value).__name__}"
-        remedy = "a study takes numbers, texts, lists and dicts"
-        if "parameters" in place:
-            remedy += "; bind anything else to the function with functools.partial"
-        raise StudyError(f"has {what}; {remedy}", self.argument(place))
+        raise StudyError(
+            f"has {what}; a study takes numbers, texts, lists and dicts", self.argument(place))
 
     def add_function(self, function: Any, place: Place) -> str:
         if isinstance(function, str):
             if not function.rpartition(":")[0].endswith(".py"):
                 self.files.add_module(function.partition(":")[0])
             name = self.add_named(function, "python")
+            self.named_functions.append(name)
         elif not callable(function):
             raise StudyError("must be a function, or FILE:FUNCTION", self.argument(place))
         else:
-            self.given[getattr(function, "__name__", "the function")] = function
-            try:
-                name = send(function, self.files)
-            except SendError:
-                refuse_environment(self.given)
-                raise
+            own = getattr(function, "__name__", "the function")
+            self.given[own] = function
+            if not own.isidentifier() or keyword.iskeyword(own) or own.startswith("_"):
+                own = "simulate"
+            name = f"{MODULE}{len(self.functions) or ''}.py:{own}"  # a sweep may have several
+            self.functions[name] = function
         words = re.findall("[A-Za-z0-9]+", getattr(function, "__name__", name).rpartition(":")[2])
         self.stem = "_".join(words)[:60] or self.stem
         return name
 
+    def send_functions(self, document: dict[str, Any]) -> None:
+        """Try the functions here, and take in each with the files that it needs."""
+        sender = sending_module().Sender
+        self.add_swept()
+        draft = Files()
+        draft.update(self.tables)
+        draft.add(STUDY_FILE, to_json({**document, "name": "draft"}).encode())
+        refuse_secrets({STUDY_FILE: draft.content[STUDY_FILE]}, {}, self.given, ())
+        with _trial.calls_of(draft, STUDY_FILE) as (calls, runner):
+            try:
+                sent = {
+                    name: sender(
+                        function, self.parameters, list(self.files.content),
+                        [call for call in calls if call["function"] == name], runner,
+                    ).send()
+                    for name, function in self.functions.items()
+                }
+            except SendError:
+                refuse_environment(self.given)
+                raise
+        for own in sent.values():
+            for file in own.files:
+                self.files.copy(Path(file), file, follows=False)
+            for module in own.modules_as_files:
+                self.files.add_module(module)
+            self.swept += map(Path, own.swept)
+            self.modules_by_value.update(name.partition(".")[0] for name in own.modules_by_value)
+            self.sources.update(own.sources)
+            self.callers_results += own.results
+        self.add_swept()
+
+        # A study's files must all lie within its folder, or they could not go to a cluster.
+        paths = [*self.files.content, *(path for own in sent.values() for path in own.folders)]
+        height = max((Path(path).parts.count(os.pardir) for path in paths), default=0)
+        home = posixpath.join(TREE, *Path.cwd().parts[-height:]) if height else os.curdir
+        self.files.move_into(home)
+        for block in model_blocks(document):
+            # Folders and patterns have been spelled out, and would no longer match if they moved.
+            listed = texts_in(block.get("files"))
+            block["files"] = [own for own in listed if not height or not is_found_from_here(own)]
+        for name, own in sent.items():
+            file, _, function = name.partition(":")
+            self.files.add(file, _archive.loading_module(function, home))
+            self.files.add(file.removesuffix(".py") + ".zip", own.archive)
+
     def add_table(self, table: Any, place: Place) -> str:
+        """The name of a table's file. A table that is given twice is one file.
+
+        That matters, since the unknowns of one file of draws are drawn from the same rows.
+        """
         folder = f"{DATA}{len(self.tables.content) + 1}"
         if not isinstance(table, (str, os.PathLike)):
-            name = f"{folder}.csv"
-            self.frames[name] = _tables.columns_of(table, self.argument(place))
-            self.tables.add(name, _tables.to_csv(self.frames[name]))
+            columns = _tables.columns_of(table, self.argument(place))
+            content = _tables.to_csv(columns)
+            equal = (name for name in self.frames if self.tables.content[name] == content)
+            name = next(equal, f"{folder}.csv")
+            self.frames[name] = columns
+            self.tables.add(name, content)
             return name
         path = Path(table).expanduser()
         if not path.exists():
             raise StudyError(f"there is no file {path}", self.argument(place))
+        for name, origin in self.tables.origins.items():
+            if origin.resolve() == path.resolve():
+                return name
         name = path.as_posix() if is_local(str(path)) else f"{folder}/{path.name}"
         self.tables.copy(path, name)
         return name
@@ -180,10 +292,17 @@ class Study:
             if file.resolve() in data or USUAL_STORE in file.parts or is_credentials_file(file):
                 continue
             if not holds_private_key(file.read_bytes()):
-                self.files.copy(file, file.as_posix())
+                self.files.copy(file, posixpath.normpath(file.as_posix()))
+        self.swept = []
 
     def add_named(self, text: str, key: str) -> str:
         """Take in any file that a text of the model names, as in model.R:day or ./model."""
+        if key == "files" and self.sends_function and not os.path.isabs(text):
+            if os.path.isfile(text):
+                self.files.copy(Path(text), posixpath.normpath(Path(text).as_posix()))
+            for match in sorted(glob.glob(text)):
+                self.swept += files_under(Path(match))
+            return text
         if key == "files":
             for match in sorted(glob.glob(text)) if is_local(text) else []:
                 self.swept += files_under(Path(match))
@@ -191,6 +310,25 @@ class Study:
             self.files.add_named(path, Path(), Path())
         # The study's folder is elsewhere, so a way out of this one must be written in full.
         return os.path.abspath(text) if text.startswith(os.pardir + os.sep) else text
+
+
+def sending_module() -> Any:
+    try:
+        importlib.import_module("cloudpickle")
+    except ImportError:
+        raise SendError(
+            f"to send a function, simsweep needs cloudpickle: {sys.executable} -m pip install "
+            "cloudpickle. Or name the function by its file, as in 'model.py:day'.") from None
+    return importlib.import_module("._send", __package__)
+
+
+def is_found_from_here(pattern: str) -> bool:
+    return not os.path.isabs(pattern) and bool(glob.glob(pattern))
+
+
+def is_users_value(keys: Place) -> bool:
+    """Whether some keys lead to a value for the simulator, and not to a setting of the study's."""
+    return len(keys) == 1 or keys[-1:] == ("choices",) or keys[:3] == IN_PARAMETER
 
 
 def is_data_block(value: Any) -> bool:
@@ -211,17 +349,9 @@ def interpreter() -> list[str]:
         return [sys.executable]
     if os.name != "posix":
         return ["python3"]
-    return ["sh", "-c", 'test -x "$0" && exec "$0" "$@"; exec python3 "$@"', sys.executable]
-
-
-def json_lines(value: Any, place: Place, start: str, end: str) -> Iterator[tuple[str, Place]]:
-    """A key to a line, so that the line of a mistake tells its key."""
-    if not isinstance(value, dict) or not value:
-        yield start + json.dumps(value, ensure_ascii=False) + end, place
-        return
-    indent = "  " * len(place)
-    yield start + "{", place
-    for i, (key, own) in enumerate(value.items(), 1):
-        name = f"{indent}  {json.dumps(key, ensure_ascii=False)}: "
-        yield from json_lines(own, (*place, key), name, "," * (i < len(value)))
-    yield indent + "}" + end, place
+    # A function that is sent needs the same minor version.
+    same_version = "python%d.%d" % sys.version_info[:2]
+    script = (
+        f'test -x "$0" && exec "$0" "$@"; command -v {same_version} >/dev/null && '
+        f'exec {same_version} "$@"; exec python3 "$@"')
+    return ["sh", "-c", script, sys.executable]

@@ -6,6 +6,7 @@ import datetime
 import importlib
 import io
 import json
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -14,7 +15,8 @@ from typing import Any
 from ._errors import StudyError
 
 ACCEPTED = "a path, a DataFrame, a dict of lists or a list of dicts"
-NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+# A short text such as NA would be taken for a blank, unless it is in quotes.
+NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^(?i:#?n/a|n\.a\.|<na>|na[nt]?|null|[-–—?.]|--)$')
 
 
 def columns_of(table: Any, argument: str | None) -> dict[str, list[Any]]:
@@ -91,13 +93,51 @@ def to_csv(columns: dict[str, list[Any]]) -> bytes:
     return "\n".join(lines).encode()
 
 
-def read(written_as: Callable[[str], bytes]) -> Any:
-    """A DataFrame, or a list of dicts without pandas. The argument gives the table in a format."""
+def read(
+    written_as: Callable[[str], bytes], swept: list[str], cells: Callable[[], list[dict[str, Any]]],
+) -> Any:
+    """A DataFrame, or a list of dicts without pandas.
+
+    `written_as` gives the table in a format. `cells` gives a row for each cell, with its number,
+    its value of each swept key and its decision.
+    """
     try:
         pandas = importlib.import_module("pandas")
     except ImportError:
         return json.loads(written_as("json"))
-    content = written_as("csv")
+    # CSV is several times as quick to read, but cannot tell the text "007" from the number 7.
+    settings = cells()
+    choices = {
+        name for row in settings for name, value in row.items()
+        if type(value) in (str, bool) and name not in (*swept, "verdict")
+    }
+    if choices:
+        rows = json.loads(written_as("json"))
+        columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
+        return pandas.DataFrame({
+            name: (exact if name in (*swept, *choices) else measured)(pandas, values)
+            for name, values in columns.items()
+        })
+    frame = read_csv(pandas, written_as("csv"))
+    for name in swept if "cell" in frame else ():
+        if name in frame:
+            values = exact(pandas, [row[name] for row in settings])
+            values.index = [row["cell"] for row in settings]
+            frame[name] = values.loc[frame["cell"]].set_axis(frame.index)
+    return frame
+
+
+def exact(pandas: Any, values: list[Any]) -> Any:
+    """A column in which None stays None, and 2 stays a whole number beside 2.5."""
+    is_uniform = set(map(type, values)) in ({int}, {float}, {bool})
+    return pandas.Series(values, dtype=None if is_uniform else object)
+
+
+def measured(pandas: Any, values: list[Any]) -> Any:
+    return pandas.Series([math.nan if value is None else value for value in values])
+
+
+def read_csv(pandas: Any, content: bytes) -> Any:
     # Only an empty field is missing, and every number must come back to its last digit.
     options = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import decimal
 import io
 import itertools
 import linecache
@@ -32,7 +33,7 @@ def notebook(*cells: str, keeps_source: bool = True) -> Iterator[dict[str, Any]]
     before = sys.modules["__main__"]
     sys.modules["__main__"] = main
     try:
-        with mock.patch.dict(linecache.cache, sources):
+        with mock.patch.dict(linecache.cache, sources), decimal.localcontext():
             for file, cell in zip(files, cells):
                 exec(compile(cell, file, "exec", dont_inherit=True), vars(main))
             yield vars(main)
@@ -53,6 +54,12 @@ def until(condition: Callable[[], object]) -> None:
         time.sleep(0.05)
 
 
+def forget_modules_in(folder: str) -> None:
+    for name, module in list(sys.modules.items()):
+        if (getattr(module, "__dict__", {}).get("__file__") or "").startswith(folder):
+            del sys.modules[name]
+
+
 class InFolder(unittest.TestCase):
     """Each test has an empty working folder, and what it writes to standard error is kept."""
 
@@ -63,6 +70,7 @@ class InFolder(unittest.TestCase):
         stack.callback(os.chdir, os.getcwd())
         os.chdir(folder)
         stack.enter_context(mock.patch.object(sys, "path", [folder, *sys.path]))
+        stack.callback(forget_modules_in, folder)
         self.said = stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
 
     def write(self, name: str, content: str) -> None:

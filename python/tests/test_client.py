@@ -7,7 +7,10 @@ import datetime
 import importlib
 import importlib.util
 import json
+import linecache
 import os
+import runpy
+import shutil
 import signal
 import subprocess
 import sys
@@ -145,7 +148,7 @@ class Client(InFolder):
             ("variables", {"stock": {"lower": 5, "upper": "many"}}, "upper"),
             ("data", {"a": [1, 2], "b": [1]}, "differ in length"),
             ("data", "nowhere.csv", "no file nowhere.csv"),
-            ("parameters", {"price": object()}, "functools.partial"),
+            ("seed", object(), "of the type object"),
             ("name", "../up", "letters"),
         ]
         for argument, value, words in mistakes:
@@ -194,6 +197,8 @@ class Client(InFolder):
         shows = "simsweep._progress.Progress.show = lambda *_: open('shown', 'w').close()\n"
         self.write("script.py", GATED + shows + "start()")
         for sent in (signal.SIGINT, signal.SIGKILL):
+            # The checks before a stored study goes on would wait at the gate too.
+            shutil.rmtree("simsweep-results", ignore_errors=True)
             script = subprocess.Popen([sys.executable, "script.py"], stderr=subprocess.PIPE)
             until(lambda: list(Path().glob("*.waits")) and os.path.exists("shown") or script.poll())
             notes = list(Path().glob("*.waits"))
@@ -208,6 +213,27 @@ class Client(InFolder):
         self.write("gate", "")
         subprocess.run([sys.executable, "script.py"], check=True, capture_output=True)
         self.assertEqual(simsweep.open("gated").status["state"], "done")
+
+    def test_a_study_stops_although_a_process_pool_has_forked(self) -> None:
+        self.write("script.py", GATED + """
+import multiprocessing
+result = start(wait=False)
+pool = multiprocessing.get_context("fork").Pool(1)
+def interrupt(*_): raise KeyboardInterrupt
+simsweep._progress.Progress.show = interrupt
+result.wait()""")
+        done = subprocess.run([sys.executable, "script.py"], capture_output=True, timeout=120)
+        self.assertIn(b"stops at a checkpoint", done.stderr)
+        self.assertNotIn(simsweep.open("gated").status["state"], ("running", "done"))
+
+    def test_an_edited_script_is_sent_as_it_was_last_run(self) -> None:
+        found = []
+        for wage in (10, 2000):
+            self.write("script.py", f"class Pay: wage = {wage}\ndef day(): return Pay.wage")
+            day = runpy.run_path("script.py", run_name="__main__")["day"]
+            linecache.getlines("script.py")  # which keeps the first version
+            found.append(simsweep.simulate(day, replications=1).details["results"]["value"]["mean"])
+        self.assertEqual(found, [10, 2000])
 
     @unittest.skipUnless(HAS_PANDAS, "it needs pandas")
     def test_a_frame_is_read_as_its_file_is(self) -> None:

@@ -18,9 +18,19 @@ import (
 )
 
 // withPackage returns the user with the checkout's Python package, which runs bin/submit.
+// Its one dependency is on the path too, since pyenv's interpreters have no packages.
 func (u *user) withPackage() *user {
-	path := filepath.Join(root, "python") + ":" + filepath.Join(root, "python", "tests")
+	dependencies := u.t.TempDir()
+	linkCloudpickle(u, dependencies)
+	path := strings.Join([]string{filepath.Join(root, "python"), filepath.Join(root, "python", "tests"), dependencies}, ":")
 	return u.with("PYTHONPATH="+path, "SIMSWEEP_COMMAND="+filepath.Join(bin, "submit"))
+}
+
+// linkCloudpickle puts the system's copy into a folder of packages.
+func linkCloudpickle(u *user, folder string) {
+	const script = "import importlib.util as u; print(*u.find_spec('cloudpickle').submodule_search_locations)"
+	installed := u.command(0, studytest.NeedsPython(u.t, "cloudpickle"), "-c", script).stdout
+	studytest.Must(u.t, os.Symlink(strings.TrimSpace(installed), filepath.Join(folder, "cloudpickle")))
 }
 
 // oldestAndNewestPython looks among those of the system and of pyenv that the package supports.
@@ -51,15 +61,18 @@ func TestThePythonPackage(t *testing.T) {
 	oldest, newest := oldestAndNewestPython(t)
 	withPandas := studytest.NeedsPython(t, "pandas")
 	for name, run := range map[string][]string{
-		"oldest": {oldest, "test_send", "test_client", "test_private"},
+		"oldest": {oldest, "test_send", "test_client", "test_private", "test_trial.Files", "test_wheels"},
 		"newest": {newest, "test_send", "test_private.Secrets", "test_client.Client.test_the_models_error_has_its_traceback"},
-		"pandas": {withPandas, "test_send", "test_client.Client.test_a_frame_is_read_as_its_file_is", "test_client.Client.test_a_file_and_a_dict_give_the_same"},
+		"pandas": {
+			withPandas, "test_send", "test_values", "test_trial.Comparison",
+			"test_client.Client.test_a_frame_is_read_as_its_file_is", "test_client.Client.test_a_file_and_a_dict_give_the_same",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			tests := run[1:]
 			if studytest.Soak() {
-				tests = []string{"test_send", "test_client", "test_private"}
+				tests = []string{"test_send", "test_client", "test_private", "test_trial", "test_values"}
 			}
 			newUser(t).withPackage().command(0, append([]string{run[0], "-m", "unittest"}, tests...)...)
 		})
@@ -96,15 +109,30 @@ func checkInstalled(t *testing.T, u *user, source string) {
 	python := studytest.NeedsPython(t, "pip, venv")
 	u.command(0, python, "-m", "venv", "--without-pip", "env")
 	own := filepath.Join(u.dir, "env", "bin")
-	u.command(0, python, "-m", "pip", "--python", filepath.Join(own, "python"), "install", "--no-index", "--no-cache-dir", source)
-	if typed, _ := filepath.Glob(filepath.Join(u.dir, "env", "lib", "*", "site-packages", "simsweep", "py.typed")); typed == nil {
-		t.Error("the package does not say that it has types")
+	u.command(0, python, "-m", "pip", "--python", filepath.Join(own, "python"), "install",
+		"--no-index", "--no-deps", "--no-cache-dir", source)
+	installed := func(pattern string) string {
+		files, _ := filepath.Glob(filepath.Join(u.dir, "env", "lib", "*", "site-packages", pattern))
+		if len(files) != 1 {
+			t.Fatalf("the package has %q for %s", files, pattern)
+		}
+		return files[0]
 	}
+	described := func(name string) string {
+		content, err := os.ReadFile(installed("simsweep-*.dist-info/" + name))
+		studytest.Must(t, err)
+		return string(content)
+	}
+	installed("simsweep/py.typed")
+	contains(t, described("METADATA"), "Metadata-Version: 2.2", "Requires-Dist: cloudpickle")
+	contains(t, described("THIRD_PARTY_NOTICES"), "gonum.org/v1/gonum v", "The Gonum Authors", "go.temporal.io/sdk v")
 	u.example("bakery")
 	want := u.undisturbed("bakery.yaml")
 
 	u = u.with("PATH=" + own)
 	u.submits = []string{filepath.Join(own, "simsweep")}
+	u.command(1, filepath.Join(own, "python"), "optimize.py").says(t, "SendError", "pip install cloudpickle")
+	linkCloudpickle(u, filepath.Dir(installed("simsweep")))
 	u.command(0, filepath.Join(own, "python"), "optimize.py").says(t, "loaves")
 	var studies []struct{ Name string }
 	studytest.Must(t, json.Unmarshal([]byte(u.submit("list", "--json").stdout), &studies))
@@ -164,6 +192,58 @@ print(result.name, result.save("saved"))`)
 	alone := u.alone()
 	alone.submit("run", filepath.Join(u.dir, file))
 	same(t, "on the cluster", u.tables(name), alone.tables(name))
+}
+
+// Each process pickles the function to other bytes, and nothing but the store is shared between the two callers.
+func TestAFunctionsStudyGrowsOnAClusterFromAnotherMachine(t *testing.T) {
+	t.Parallel()
+	python := studytest.NeedsPython(t, "zoneinfo")
+	u, public := newUser(t).withPackage().on(commonCluster(t)).withKey()
+	u.with("PYTHONPATH=").remoteWorker("--trust", public) // which has neither the package nor cloudpickle
+	start := func(hashSeed, replications string) (created string) {
+		caller := u.with("PYTHONHASHSEED=" + hashSeed)
+		caller.dir = filepath.Join(t.TempDir(), "notebooks")
+		caller.writeIn("start.py", `import simsweep, sys
+SITES = {"north", "south", "east", "west"}
+def day(rng):
+    return sum(float(open(f"../data/{site}.txt").read()) for site in sorted(SITES)) + rng.random() / 100
+result = simsweep.simulate(day, name="sites", replications=int(sys.argv[1]))
+print(result.status["created"], result.status["ok"], round(result.details["results"]["value"]["mean"]))`)
+		for _, site := range []string{"north", "south", "east", "west"} {
+			caller.writeIn("../data/"+site+".txt", "3")
+		}
+		said := strings.Fields(caller.command(0, python, "start.py", replications).stdout)
+		if said[1] != replications || said[2] != "12" {
+			t.Errorf("%s runs have a mean of %s, want %s and 12", said[1], said[2], replications)
+		}
+		return said[0]
+	}
+	if first, grown := start("1", "3"), start("2", "6"); first != grown {
+		t.Errorf("the study of %s was replaced by one of %s", first, grown)
+	}
+}
+
+func TestAWorkerWithAnotherPythonLeavesAFunctionToOthers(t *testing.T) {
+	t.Parallel()
+	oldest, newest := oldestAndNewestPython(t)
+	if filepath.Base(oldest) == filepath.Base(newest) {
+		t.Skip("there is only one version of Python")
+	}
+	u, public := newUser(t).withPackage().on(commonCluster(t)).withKey()
+	with := func(python string) *user {
+		folder := t.TempDir()
+		studytest.Must(t, os.Symlink(python, filepath.Join(folder, "python-here")))
+		return u.with("PATH=" + folder + ":" + os.Getenv("PATH"))
+	}
+	with(newest).command(0, newest, "-c", `import simsweep
+simsweep.simulate(lambda rng: rng.random(), name="versions", interpreter="python-here", replications=3, wait=False)`)
+	with(oldest).remoteWorker("--trust", public)
+	studytest.Await(t, "the worker's reason", func() bool {
+		return strings.Contains(u.submit("status", "versions", "--json").stdout, "was sent as the bytecode of Python 3.")
+	})
+	with(newest).remoteWorker("--trust", public)
+	u.submit("watch", "versions")
+	contains(t, strings.Join(strings.Fields(u.submit("status", "versions", "--json").stdout), ""), `"ok":3,"failed":0`)
 }
 
 func TestTheAnswerIsJSON(t *testing.T) {

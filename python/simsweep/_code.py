@@ -1,0 +1,49 @@
+"""What compiled code names. None of this needs its source."""
+
+from __future__ import annotations
+
+import dis
+import importlib.util
+import types
+from collections.abc import Iterator
+
+GLOBAL_STEPS = ("LOAD_GLOBAL", "LOAD_NAME", "DELETE_GLOBAL", "LOAD_FROM_DICT_OR_GLOBALS")
+
+
+def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
+    """Some code, and all that is defined within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from nested_code(constant)
+
+
+def steps_of(code: types.CodeType) -> list[dis.Instruction]:
+    steps = (step for own in nested_code(code) for step in dis.get_instructions(own))
+    return [step for step in steps if step.opname != "EXTENDED_ARG"]
+
+
+def globals_read(code: types.CodeType) -> list[str]:
+    """The global names that some code reads, in their order."""
+    names = (step.argval for step in steps_of(code) if step.opname in GLOBAL_STEPS)
+    return list(dict.fromkeys(names))
+
+
+def names_in(code: types.CodeType) -> set[str]:
+    """All the globals, attributes and modules that some code names."""
+    return {name for own in nested_code(code) for name in own.co_names}
+
+
+def modules_imported(code: types.CodeType, package: str | None) -> Iterator[str]:
+    """The full name of all that some code imports as it runs. Some may be no modules."""
+    steps = steps_of(code)
+    # The two steps before an import load its number of leading dots, and the names that it takes.
+    for dots, taken, step in zip(steps, steps[1:], steps[2:]):
+        if step.opname != "IMPORT_NAME":
+            continue
+        try:
+            module = importlib.util.resolve_name("." * dots.argval + step.argval, package)
+        except ImportError:  # which the function will meet too
+            continue
+        yield module
+        yield from (f"{module}.{name}" for name in taken.argval or ())

@@ -1,0 +1,185 @@
+"""The files and the variables of the environment that a function needs.
+
+A trial shows what a few simulations use. Others may take another branch, or be of another cell, so
+two more kinds of file count: those that a text of the function names in full, and those whose names
+differ from one that was used only in the value of an argument.
+"""
+
+from __future__ import annotations
+
+import glob
+import hashlib
+import itertools
+import os
+import re
+import sys
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from . import _loader, _modules, _watch
+from ._files import USUAL_STORE
+from ._parameters import Parameters
+from ._reach import Reach
+from ._secrets import WITHHELD_PREFIXES, is_credentials_file
+from ._trial import Simulation
+
+# Libraries read these for their own purposes, and often only at their first use.
+SYSTEM_FOLDERS = ("/dev/", "/proc/", "/sys/", "/run/", "/etc/", "/usr/share/", "~/.cache/")
+# A worker has its own values of these, or does without.
+PERSONAL_VARIABLES = ("HOME", "USER", "LOGNAME", "PWD", "TMPDIR", "SHELL", "LANG", "TERM")
+# A larger file at a full path is known by its size and time, since it is slow to read.
+LARGEST_DIGESTED = 64 << 20
+MOST_GUARDED = 5000  # entries of one folder
+
+
+def named_files(reach: Reach) -> set[str]:
+    """The files that the function's texts name, from here or from a module that uses __file__."""
+    texts = [text for text in reach.texts if "\0" not in text]
+    paths = (os.path.join(folder, text) for folder in ["", *reach.folders] for text in texts)
+    return {os.path.normpath(path) for path in paths if os.path.isfile(path)}
+
+
+class Needs:
+    def __init__(self, reach: Reach, simulations: list[Simulation], parameters: Parameters) -> None:
+        self.parameters = parameters
+        # A path is from the working folder, unless the function gives it in full.
+        self.files = named_files(reach)
+        self.swept: set[str] = set()  # the files of patterns and folders, which may be left out
+        self.folders = set(reach.folders)
+        self.outputs: set[str] = set()  # files that the function writes before it reads them
+        # Other cells may read other files, and a named study must be able to gain such cells.
+        self.first_files: set[str] = set()
+        self.variables = set(reach.texts) if reach.names & {"environ", "getenv"} else set()
+        self.own_variables: set[str] = set()  # that the user's code is seen to read
+
+        inputs: set[str] = set()
+        for simulation in simulations:
+            inputs |= self.add_files(simulation)
+            self.first_files = self.first_files or set(inputs)
+            self.add_variables(simulation)
+        self.files = self.files - self.outputs | inputs
+        # The working folder and those above it are there in any case.
+        self.folders = {own for own in self.folders if set(Path(own).parts) - {os.pardir}}
+
+    def add_files(self, simulation: Simulation) -> set[str]:
+        """Take in the files and folders that a simulation has used, and return those it read."""
+        paths: dict[str, list[str]] = {use: [] for use in (_watch.LIST, _watch.MATCH, _watch.LOOK)}
+        read, written = set(), set()
+        for use, path in simulation.uses:
+            if use == _watch.WRITE:
+                written.add(path)
+            elif use == _watch.READ and path not in written:
+                read.add(path)
+            elif use in paths and not (use == _watch.LOOK and os.path.isabs(path)):
+                paths[use].append(path)
+        self.outputs |= written - read
+        read.update(set(paths[_watch.LOOK]) - written)
+
+        # The function may choose any file of a listing. But a pattern lists more than it wants,
+        # and the working folder has much that is no business of the study's.
+        patterns = paths[_watch.MATCH]
+        if not patterns and os.curdir not in paths[_watch.LIST]:
+            patterns = [os.path.join(glob.escape(folder), "*") for folder in paths[_watch.LIST]]
+        for pattern in patterns:
+            for own in (pattern, *self.with_other_texts(pattern, simulation)):
+                self.swept.update(filter(os.path.isfile, glob.glob(own, recursive=True)))
+        for path in read:
+            others = self.with_other_numbers(path, simulation)
+            others += self.with_other_texts(path, simulation)
+            self.swept.update(filter(os.path.isfile, others))
+
+        for path in [*read, *paths[_watch.LIST], *parents_of(read | written)]:
+            if os.path.isdir(path) and not os.path.isabs(path):
+                self.folders.add(path)
+        return set(filter(os.path.isfile, read))
+
+    def varied(self, simulation: Simulation) -> list[object]:
+        """The values of a simulation's arguments that other simulations have otherwise."""
+        batch = simulation.call["batch"]
+        swept = [own for name, own in batch["parameters"].items() if name in self.parameters.swept]
+        return [*swept, *batch["calls"][0]["variables"].values()]
+
+    def with_other_texts(self, path: str, simulation: Simulation) -> Iterator[str]:
+        """For cost_north.csv, where an argument is "north", cost_south.csv and so on."""
+        for value in self.varied(simulation):
+            if isinstance(value, str) and value:
+                pieces = re.split(f"(?<![A-Za-z0-9]){re.escape(value)}(?![A-Za-z0-9])", path)
+                if len(pieces) > 1:
+                    yield from (text.join(pieces) for text in self.parameters.texts)
+
+    def with_other_numbers(self, path: str, simulation: Simulation) -> list[str]:
+        """For layout_3.csv, where an argument is 3, each layout_N.csv that there is."""
+        found: list[str] = []
+        for value in self.varied(simulation):
+            if isinstance(value, (int, float)):
+                pieces = re.split(rf"(?<!\d)0*{re.escape(str(value))}(?!\d)", path)
+                numbered = re.compile(r"-?[\d.]+".join(map(re.escape, pieces)))
+                found += filter(numbered.fullmatch, glob.glob("*".join(map(glob.escape, pieces))))
+        return found
+
+    def add_variables(self, simulation: Simulation) -> None:
+        # To hand the whole environment to a child process is no sign of needing any of it.
+        if (_watch.ALL_VARIABLES, "") in simulation.uses:
+            return
+        for use, name in simulation.uses:
+            if use in (_watch.VARIABLE, _watch.LIBRARYS_VARIABLE):
+                self.variables.add(name)
+            if use == _watch.VARIABLE:
+                self.own_variables.add(name)
+
+    def to_copy(self, paths: Collection[str]) -> list[str]:
+        return sorted(Path(path).as_posix() for path in paths if not os.path.isabs(path))
+
+    def required_variables(self) -> list[str]:
+        """Those without which a worker would quietly compute something else."""
+        return sorted(
+            name for name in self.own_variables & os.environ.keys()
+            if name not in PERSONAL_VARIABLES and not name.startswith(WITHHELD_PREFIXES)
+        )
+
+    def identity(self) -> list[object]:
+        """What the results depend on, and the study's own files do not show."""
+        folders = [*SYSTEM_FOLDERS, os.path.join(sys.prefix, "lib", "")]
+        system = tuple(os.path.expanduser(folder) for folder in folders)
+        at_full_paths = [
+            path for path in sorted(self.files | self.swept - self.outputs)
+            if os.path.isabs(path) and not path.startswith(system)
+            and not _modules.is_installed(path) and not is_credentials_file(Path(path))
+        ]
+        return [
+            [(path, version_of(path)) for path in at_full_paths],
+            self.to_copy(self.first_files),
+            [(name, os.environ[name]) for name in sorted(self.variables & os.environ.keys())],
+        ]
+
+    def left_behind(self) -> list[str]:
+        """What stands for each entry of the folders that the function uses; see guard_files."""
+        folders = {os.curdir, *self.folders, *parents_of(self.to_copy(self.files))}
+        paths = (
+            os.path.normpath(entry.path)
+            for folder in sorted(folders)
+            for entry in entries_of(folder)
+            # Libraries look for hidden files and for sources on their own account.
+            if not entry.name.startswith(".") and not entry.name.endswith(".py")
+            and entry.name not in ("__pycache__", USUAL_STORE)
+        )
+        return [_loader.name_digest(path) for path in paths if path not in self.outputs]
+
+
+def parents_of(paths: Collection[str]) -> list[str]:
+    return [os.path.dirname(path) or os.curdir for path in paths]
+
+
+def entries_of(folder: str) -> list[os.DirEntry[str]]:
+    try:
+        with os.scandir(folder) as entries:
+            return list(itertools.islice(entries, MOST_GUARDED))
+    except OSError:
+        return []
+
+
+def version_of(path: str) -> object:
+    status = os.stat(path)
+    if status.st_size > LARGEST_DIGESTED or not os.access(path, os.R_OK):
+        return status.st_size, status.st_mtime_ns
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()

@@ -1,0 +1,172 @@
+"""Makes a few simulations with the caller's own function, before a study starts.
+
+They show which files, modules and variables of the environment the function uses. And the command
+makes the same ones with the function that was sent, and refuses it if the results differ; see
+internal/cli/caller.go.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import dataclasses
+import importlib
+import inspect
+import json
+import os
+import random
+import sys
+import tempfile
+import time
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any, Callable
+
+from . import _modules, _watch
+from ._command import output_of
+from ._errors import Error
+from ._files import Files
+from ._fork import Unfinished, in_fork
+
+# All these are seconds. A simulation that outlasts the patience is abandoned, and goes unchecked.
+PATIENCE = 3.0
+# Further simulations are made only while those so far have been quick. A function that reads files
+# gets longer, since its other cells may read others.
+QUICK, QUICK_WITH_FILES = 0.04, 0.5
+
+Call = dict[str, Any]  # as the command's comparedCall
+
+
+@dataclasses.dataclass
+class Simulation:
+    """What one call of the caller's function showed."""
+
+    call: Call
+    uses: list[tuple[str, str]]  # in their order, as a Watch tells of them
+    fields: list[str] | None  # its outputs as a runner writes them, or None if it gave none
+    seconds: float
+
+
+@contextlib.contextmanager
+def calls_of(study: Files, file: str) -> Iterator[tuple[list[Call], Path]]:
+    """The simulations that the command wants made, and the folder that has the runner's files."""
+    with tempfile.TemporaryDirectory(prefix="simsweep-python-") as folder:
+        study.write(Path(folder))
+        try:
+            calls = json.loads(output_of("calls", os.path.join(folder, file)))
+        except Error:  # the study has a mistake, which is named when it is run
+            calls = []
+        yield calls, Path(folder, "runner")
+
+
+class Trial:
+    def __init__(self, function: Callable[..., Any], runner: Path, files: Collection[str]) -> None:
+        """`files` are those that the function is already known to need."""
+        self.function, self.runner, self.files = function, runner, files
+        self.deadline = time.monotonic() + PATIENCE
+        self.modules = own_modules()
+
+    def run(self, calls: list[Call], caches: list[Any]) -> list[Simulation]:
+        """Make some of the calls. `caches` are the functions under lru_cache that it can reach."""
+        done: list[Simulation] = []
+        for call in calls:
+            reads_files = any(use == _watch.READ for own in done for use, _ in own.uses)
+            if sum(own.seconds for own in done) > (QUICK_WITH_FILES if reads_files else QUICK):
+                break
+            simulation = self.simulate(call, [])
+            if any(cache.cache_info().currsize for cache in caches):
+                # A worker's caches start empty, so it reads what the caller has read before.
+                simulation.uses = self.simulate(call, caches).uses
+            done.append(simulation)
+        return done
+
+    def simulate(self, call: Call, caches_to_clear: list[Any]) -> Simulation:
+        with tempfile.TemporaryDirectory(prefix="simsweep-python-") as folder:
+            # Each use is written at once, since a slow simulation will not get to its end.
+            log = Path(folder, "uses")
+            with open(log, "ab", buffering=0) as file:
+                told: set[tuple[str, str]] = set()
+
+                def tell(use: str, subject: str) -> None:
+                    if (use, subject) not in told:
+                        told.add((use, subject))
+                        file.write(json.dumps([use, subject]).encode() + b"\n")
+
+                def step() -> tuple[list[str] | None, float]:
+                    for cache in caches_to_clear:
+                        cache.cache_clear()
+                    return self.watched(call["batch"], _watch.Watch(f"{folder}/mirror", tell))
+
+                try:
+                    fields, seconds = in_fork(step, max(self.deadline - time.monotonic(), QUICK))
+                except Unfinished:
+                    fields, seconds = None, PATIENCE
+            whole_lines = log.read_bytes().split(b"\n")[:-1]
+        uses = [(use, subject) for use, subject in map(json.loads, whole_lines)]
+        return Simulation(call, uses, fields, seconds)
+
+    def watched(self, batch: dict[str, Any], watch: _watch.Watch) -> tuple[list[str] | None, float]:
+        """The outputs of a simulation, and the seconds that it took."""
+        draws, outputs = (self.runners_module(name) for name in ("runner_draws", "runner_outputs"))
+        seed = batch["calls"][0]["seeds"][0]
+        with seeded(seed) as has_seeded_numpy:
+            began = time.perf_counter()
+            try:
+                arguments = arguments_of(self.function, batch, draws)
+                result = watch.call(lambda: self.function(**arguments), self.files, self.modules)
+                fields = list(outputs.outputs_of("", result))
+            except (Exception, SystemExit):  # the study reports it, with a traceback
+                fields = None
+            seconds = time.perf_counter() - began
+        # What the function has imported is then imported beforehand, and the trial is made again.
+        imported = own_modules() - self.modules
+        if "numpy.random" in sys.modules and not has_seeded_numpy:
+            imported.add("numpy.random")
+        for module in sorted(imported):
+            watch.tell(_watch.ATTRIBUTE, f"{module}:")
+        return fields, seconds
+
+    def runners_module(self, name: str) -> Any:
+        sys.path.insert(0, str(self.runner))
+        try:
+            return importlib.import_module(name)
+        finally:
+            sys.path.remove(str(self.runner))
+
+
+def own_modules() -> set[str]:
+    """The names of the imported modules that go by value."""
+    files = {name: _modules.file_of(module) for name, module in list(sys.modules.items())}
+    return {
+        name for name, file in files.items()
+        if file and not _modules.is_installed(file) and not name.startswith("runner_")
+        and name != "__mp_main__" and _modules.goes_by_value(name)
+    }
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[bool]:
+    """Seed the global generators meanwhile, and give whether NumPy's is one of them."""
+    with contextlib.ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        if "numpy" in sys.modules:
+            numpys = importlib.import_module("numpy.random")
+            undo.callback(numpys.set_state, numpys.get_state())
+            numpys.seed(seed)
+        random.seed(seed)
+        yield "numpy" in sys.modules
+
+
+def arguments_of(function: Callable[..., Any], batch: dict[str, Any], draws: Any) -> dict[str, Any]:
+    """Those that a runner gives to the one simulation of a batch; see Runner in runner.py."""
+    call = batch["calls"][0]
+    seed = call["seeds"][0]
+    given = copy.deepcopy({**batch["parameters"], **call["variables"]})
+    for i, (name, spec) in enumerate(call["inputs"].items()):
+        given[name] = draws.prepare(spec)(draws.Stream(((i + 1) << 32) + seed).random)
+    taken = inspect.signature(function).parameters
+    own = {"seed": seed, "rng": getattr(random.random, "__self__")}
+    given.update({name: value for name, value in own.items() if name in taken})
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values()):
+        return given
+    return {name: value for name, value in given.items() if name in taken}

@@ -1,0 +1,176 @@
+"""A study has all that a function uses, and gives what the caller's own function gives."""
+
+from __future__ import annotations
+
+import os
+import sys
+import unittest
+import warnings
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import simsweep
+from simsweep import _trial
+from simsweep._study import Study
+from support import InFolder, command, notebook
+
+NEIGHBOURS = {
+    "tolls/bridge.txt": "1", "tolls/tunnel.txt": "2", "tolls/notes.md": "not for the workers",
+    "fare_north.txt": "10", "fare_south.txt": "20", "fare_east.txt": "30", "fare_west.txt": "40",
+    "payroll.txt": "not for the workers", "scratch.txt": "mine", "../data/tax.txt": "100",
+}
+FARES = """
+import glob, os, pathlib
+def read(path): return int(pathlib.Path(path).read_text())
+def f(side):
+    fare = read(f"fare_{side}.txt") if os.path.exists(f"fare_{side}.txt") else 0
+    pathlib.Path("scratch.txt").resolve().write_text("the function's")
+    tolls = sum(map(read, glob.glob("tolls/*.txt")))
+    return fare + tolls + read(os.path.join("..", "data", "tax.txt"))
+"""
+
+
+def simulate(source: str, **keys: Any) -> simsweep.Result:
+    with notebook(source) as names, warnings.catch_warnings():
+        warnings.simplefilter("ignore", simsweep.StudyWarning)
+        return simsweep.simulate(names["f"], replications=2, slots=1, **keys)
+
+
+def values(result: simsweep.Result) -> list[float]:
+    table = result.table("summary")
+    rows = table if isinstance(table, list) else table.to_dict("records")
+    return [row["value_mean"] for row in rows]
+
+
+def study_of(function: Any, **model: Any) -> Study:
+    return Study({"model": {"python": function, **model}, "method": "simulate"})
+
+
+class Files(InFolder):
+    def setUp(self) -> None:
+        super().setUp()
+        os.mkdir("work")
+        os.chdir("work")
+        for name, content in NEIGHBOURS.items():
+            self.write(name, content)
+
+    def test_files_are_found_however_they_are_named(self) -> None:
+        sides = ["centre", "north", "south", "east", "west"]
+        result = simulate(FARES, parameters={"side": ""}, sweep={"side": sides})
+        self.assertEqual(values(result), [103, 113, 123, 133, 143])
+        self.assertEqual(Path("scratch.txt").read_text(), "mine")
+
+        saved = result.save("../saved")
+        content = b"".join(f.read_bytes() for f in saved.parent.rglob("*") if f.is_file())
+        self.assertNotRegex(content, b"not for the workers|payroll")
+        os.rename("../data", "../gone")
+        command("run", saved, "--store", "other")
+        self.assertEqual(command("results", result.name, "--store", "other"),
+                         command("results", result.name))
+
+    def test_a_file_that_no_trial_has_seen_is_named_and_can_be_listed(self) -> None:
+        source = """
+def f(n):
+    try: return int(open("../data/%s.txt" % ("tax" if n == 1 else "levy")).read())
+    except Exception: return 0"""
+        self.write("../data/levy.txt", "5")
+        keys: dict[str, Any] = {"parameters": {"n": 0}, "sweep": {"n": range(5)}, "retries": 0}
+        causes = simulate(source, **keys).status["causes"]
+        self.assertIn("../data/tax.txt was not sent with the function", causes[0]["error"])
+        listed = simulate(source, files=["../data/tax.txt"], **keys)
+        self.assertEqual(values(listed), [5, 100, 5, 5, 5])
+
+    def test_what_a_function_reads_is_part_of_its_study(self) -> None:
+        source = f"""
+import functools, os
+@functools.lru_cache(None)
+def fare(): return open({os.getcwd()!r} + "/fare_" + os.environ["SI" + "DE"] + ".txt").read()
+def f(): return int(fare()) + len(os.listdir("tolls"))"""
+        with notebook(source) as names, mock.patch.dict(os.environ, SIDE="north"):
+            def name() -> str:
+                return study_of(names["f"]).name
+
+            found = [name()]
+            names["f"]()  # which fills its cache
+            os.environ["UNREAD"] = "1"
+            self.write("payroll.txt", "edited")
+            self.assertEqual(name(), found[0])
+            self.write("fare_north.txt", "11")
+            found.append(name())
+            self.write("tolls/ferry.txt", "3")
+            found.append(name())
+            self.write("fare_unusual.txt", "11")
+            os.environ["SIDE"] = "unusual"
+            found.append(name())
+            self.assertEqual(len(set(found)), 4)
+            self.assertNotIn(b"unusual", b"".join(study_of(names["f"]).files.content.values()))
+
+    def test_modules_are_found_however_they_are_named(self) -> None:
+        for i in range(4):
+            self.write(f"../rule_r{i}.py", f"def cost(): return {i}")
+        self.write("../tariff.py", "\n".join([
+            "import os", "HERE = os.path.dirname(__file__)", "A1 = 0",
+            "def tax():", "    open(HERE + '/work/scratch.txt', 'w').close()",
+            "    return int(open(f'{HERE}/data/{\"tax\"}.txt').read())",
+        ]))
+        source = """
+import importlib, sys, tariff
+tariff.A1 = 50
+def f(rule):
+    extra = getattr(sys.modules["tar" + "iff"], "A%d" % len("x"), 0)
+    return importlib.import_module("rule_" + rule).cost() + extra + sys.modules["tariff"].tax()"""
+        result = simulate(source, parameters={"rule": ""}, sweep={"rule": ["r0", "r1", "r2", "r3"]})
+        self.assertEqual(values(result), [150, 151, 152, 153])
+        self.assertNotIn("rule_r0", sys.modules)
+        self.assertEqual(Path("scratch.txt").read_text(), "mine")
+
+    def test_a_system_that_cannot_fork_makes_the_trial_itself(self) -> None:
+        before = os.getcwd(), os.stat, list(sys.path)
+        with notebook(FARES) as names, mock.patch("simsweep._fork.can_fork", lambda: False):
+            study = study_of(names["f"], parameters={"side": "east"})
+        self.assertEqual(study.callers_results[0]["fields"], ["value", "133.0"])
+        self.assertEqual((os.getcwd(), os.stat, sys.path), before)
+        self.assertEqual(Path("scratch.txt").read_text(), "mine")
+
+
+class Comparison(InFolder):
+    def test_a_function_that_differs_elsewhere_is_refused(self) -> None:
+        source = "import string\ndef f(rng): return len(string.digits) + rng.random()"
+        simulate(source)
+        with mock.patch("string.digits", "01"):  # also though its study is stored
+            with self.assertRaisesRegex(simsweep.SendError, r"2\.\d+ here, but 10\..* inside"):
+                simulate(source)
+        with mock.patch("string.extra", 1, create=True):
+            with self.assertRaisesRegex(simsweep.SendError, "there it fails .* 'extra'"):
+                simulate("import string\ndef f(): return string.extra", retries=0)
+
+    def test_the_trial_changes_nothing_here(self) -> None:
+        with notebook("SEEN = []\ndef f(): SEEN.append(1); return len(SEEN)") as names:
+            self.assertEqual(study_of(names["f"]).callers_results[0]["fields"], ["value", "1.0"])
+            self.assertEqual(names["SEEN"], [])
+
+    def test_a_function_that_never_repeats_itself_runs(self) -> None:
+        source = "import os\ndef f(): return os.urandom(1)[0] < 64"
+        self.assertEqual(simulate(source).status["ok"], 2)
+
+    def test_an_endless_function_is_abandoned_but_shows_its_files(self) -> None:
+        self.write("deck_1.txt", "")
+        source = "import time\ndef f(n=1): open(f'deck_{n}.txt'); time.sleep(3600)"
+        # It is cut short as it begins to sleep, however busy the machine is.
+        with notebook(source) as names, mock.patch("time.sleep", side_effect=os._exit):
+            study = study_of(names["f"])
+        self.assertEqual((study.callers_results, "deck_1.txt" in study.files.content), ([], True))
+        with notebook(source) as names, mock.patch.object(_trial, "PATIENCE", 0):
+            self.assertEqual(study_of(names["f"]).callers_results, [])
+
+    def test_a_saved_study_needs_the_variables_that_it_read(self) -> None:
+        with mock.patch.dict(os.environ, DISCOUNT="3"):
+            result = simulate("import os\ndef f(): return int(os.getenv('DISCOUNT', 0))")
+        self.assertEqual(values(result), [3])
+        with self.assertRaisesRegex(simsweep.Error, "variable DISCOUNT, which is not set"):
+            simsweep.run(result.save("saved"), store="other")
+
+
+if __name__ == "__main__":
+    unittest.main()
