@@ -41,7 +41,7 @@ const (
 	checkAllowance = 500 * time.Millisecond
 	checkFraction  = 0.1
 	// cheapStart is what a clean start may cost for a function that has changed its state, without being avoided.
-	cheapStart = 50 * time.Millisecond
+	cheapStart = 20 * time.Millisecond
 )
 
 // isUndecided reports whether it is too early to say if the function should get clean starts.

@@ -27,6 +27,7 @@ import (
 //	marked  so many simulations, from the first, report the marks of their generators; see seeds.go
 //	trial   those marks include the global generators, even if the function has not seeded them
 //	new     the batch before was of another cell, so a thorough look at the function's state is worth while
+//	twister R uses the Mersenne Twister whatever the model has chosen, as it did when the study began
 //
 // The runner's own lines start with a mark, and have fields between tabs. The first is one of
 //
@@ -128,6 +129,7 @@ func (p *process) askFunction(ctx context.Context, m *Simulator, k kind, tasks [
 	p.request = appendFlag(p.request, "fork", how.forks)
 	p.request = appendFlag(p.request, "trial", m.watch != nil)
 	p.request = appendFlag(p.request, "new", isNewCell)
+	p.request = appendFlag(p.request, "twister", k == rScript && m.trial.Unguarded)
 	if marked > 0 {
 		p.request = strconv.AppendInt(append(p.request, `,"marked":`...), int64(marked), 10)
 	}

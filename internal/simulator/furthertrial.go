@@ -58,6 +58,23 @@ func (t Trier) tryFurther(ctx context.Context, cells []*study.Cell, seed int, fi
 	return err
 }
 
+// trySecondSeed is all that is tried further of a slow simulator, and only of a function that has drawn from
+// a generator which it seeded without taking our seed. Its error refuses the study.
+func (t Trier) trySecondSeed(ctx context.Context, c *study.Cell, seed int, first sample) error {
+	const slowest = time.Minute
+	m := modelOf(c)
+	if first.took > slowest || !m.seeds.hasSeededItself() {
+		return nil
+	}
+	if takes, _ := m.takes(ctx); isTaken(seedArgument, takes) { // it has been loaded before
+		return nil
+	}
+	limited, cancel := context.WithTimeout(ctx, 2*first.took)
+	defer cancel()
+	_, _ = t.take(limited, c, seed+mostAttempts, 1) // a failure leaves no marks
+	return m.seeds.conclude()
+}
+
 func (f *furtherTrial) program() *program { return modelOf(f.home).program() }
 
 func (f *furtherTrial) run(ctx context.Context, first sample) error {
@@ -230,7 +247,7 @@ func (f *furtherTrial) repeatFromCleanStarts(ctx context.Context) (difference, e
 func neverRepeats(k kind, d difference) string {
 	cure := map[kind]string{
 		python:   "give the function a parameter called seed, and make each generator from it, as in default_rng(seed)",
-		rScript:  "draw from R's own generator, or give the function a parameter called seed and seed any other with it",
+		rScript:  `draw only from R's own generator, and for mclapply choose RNGkind("L'Ecuyer-CMRG")`,
 		plain:    "put {seed} among the program's arguments, and seed its generator with that",
 		protocol: "seed its generator with the seed of each request",
 	}[k]

@@ -190,8 +190,8 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   # Calls the function, and returns the fields of its outputs.
-  simulate_once <- function(arguments, seed, is_marked) {
-    seed_with(seed)
+  simulate_once <- function(batch, arguments, seed, is_marked) {
+    seed_with(seed, forces_twister = !is.null(batch$twister))
     if (is_marked) start <- current_state()
     result <- do.call(simulate, arguments, envir = globalenv())
     if (is_marked && length(marks <- marks_since(start)) > 0) say("marks", marks)
@@ -245,10 +245,10 @@ local(envir = new.env(parent = baseenv()), {
         left <- left - 1
         marked <- marked - 1
         if (!is_forked) {
-          fields <- simulate_once(wanted, seed, marked >= 0)
+          fields <- simulate_once(batch, wanted, seed, marked >= 0)
           if (left == 0) tell_of_state()
           say("outputs", fields)
-        } else if (!in_fork(say("outputs", simulate_once(wanted, seed, marked >= 0)))) {
+        } else if (!in_fork(say("outputs", simulate_once(batch, wanted, seed, marked >= 0)))) {
           return()
         }
       }

@@ -20,13 +20,16 @@ watch_seeding <- function() {
 seeder <- function() {
   kinds <- RNGkind()
   code <- current_state()[1] # which stands for those kinds
-  function(seed) {
+  function(seed, forces_twister) {
+    last_seeding <<- NULL
+    if (forces_twister) {
+      return(plain_set_seed(seed, kind = "Mersenne-Twister"))
+    }
     if (!identical(current_state()[1], code)) suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3]))
     plain_set_seed(seed)
     if (kinds[1] == "L'Ecuyer-CMRG" && isNamespaceLoaded("parallel") && .Platform$OS.type == "unix") {
       parallel::mc.reset.stream()
     }
-    last_seeding <<- NULL
   }
 }
 

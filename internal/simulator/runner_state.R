@@ -13,26 +13,38 @@ reachable <- function() {
     value <- queue[[done]]
     if (is.function(value)) value <- environment(value)
     inner <- NULL
-    if (typeof(value) == "environment") {
+    if (is.environment(value)) {
+      value <- as.environment(value) # an object of a reference class has one inside
       address <- format.default(value)
       is_users <- identical(value, globalenv()) || environmentName(value) == "" && !inherits(value, "srcfile")
       if (!is_users || !is.null(seen[[address]])) next
       seen[[address]] <- TRUE
       found[[length(found) + 1]] <- value
-      inner <- c(bindings(value), parent.env(value))
+      inner <- c(reader_of(value)(), parent.env(value))
     } else if (typeof(value) == "list") {
       inner <- unclass(value)
     }
-    inner <- inner[vapply(inner, typeof, "") %in% c("list", "environment", "closure")]
+    inner <- inner[vapply(inner, typeof, "") %in% c("list", "environment", "closure", "S4")]
     queue[length(queue) + seq_along(inner)] <- inner
   }
   found
 }
 
-bindings <- function(environment) {
-  values <- tryCatch(as.list.environment(environment, all.names = TRUE), error = function(e) list())
-  values$.Random.seed <- NULL
-  values
+# Returns a function that lists an environment's values. It passes over active bindings, whose reading runs code.
+reader_of <- function(environment) {
+  all_names <- function() ls(environment, all.names = TRUE, sorted = FALSE)
+  active <- Filter(function(name) bindingIsActive(name, environment), all_names())
+  read <- function() {
+    values <- if (length(active) == 0) {
+      as.list.environment(environment, all.names = TRUE)
+    } else {
+      mget(setdiff(all_names(), active), environment)
+    }
+    values$.Random.seed <- NULL
+    values
+  }
+  # Reading evaluates any argument of a closure that has not been used yet, which may fail.
+  if (inherits(try(read(), silent = TRUE), "try-error")) list else read
 }
 
 # Whether a value has only gained named items or replaced NULL, as a cache does.
@@ -47,11 +59,12 @@ is_filled <- function(before, now) {
 
 # Returns a function that says what has happened since it was last called: nothing, "filled" or "changed".
 watch_state <- function() {
-  environments <- reachable()
-  before <- lapply(environments, bindings)
+  readers <- lapply(reachable(), reader_of)
+  read_all <- function() lapply(readers, function(read) read())
+  before <- read_all()
   is_changed <- FALSE
   function() {
-    now <- if (!is_changed) lapply(environments, bindings)
+    now <- if (!is_changed) read_all()
     if (!is_changed && identical(before, now)) { # which is quick for values that are the same object
       return(NULL)
     }
@@ -59,8 +72,8 @@ watch_state <- function() {
     if (is_changed) {
       return("changed")
     }
-    environments <<- reachable()
-    before <<- lapply(environments, bindings)
+    readers <<- lapply(reachable(), reader_of)
+    before <<- read_all()
     "filled"
   }
 }

@@ -51,10 +51,13 @@ STANDARD_FOLDERS = tuple(os.path.join(os.path.dirname(f), "") for f in (os.__fil
 
 def is_installed(module: Any) -> bool:
     """Whether a module belongs to Python, to an installed package or to this runner."""
-    names = getattr(module, "__dict__", {})
-    file = names.get("__file__") or next(iter(names.get("__path__") or ()), None)
+    try:
+        names = object.__getattribute__(module, "__dict__")  # which does not wake a lazy module
+        file = names.get("__file__") or next(iter(names.get("__path__") or ()), None)
+    except Exception:  # a package may put any object among the modules
+        return True
     if not isinstance(file, str):
-        return names.get("__name__") != "__main__"
+        return bool(names.get("__name__") != "__main__")
     return file.startswith(STANDARD_FOLDERS) or "site-packages" in file or "dist-packages" in file
 
 

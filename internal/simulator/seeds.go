@@ -107,6 +107,23 @@ func (w *seedWatch) hasDrawn() bool {
 	return len(w.counts) > 0
 }
 
+// hasSeededItself reports whether the user's code has seeded any of those generators.
+func (w *seedWatch) hasSeededItself() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for mark := range w.counts {
+		if placeOf(mark) != "" {
+			return true
+		}
+	}
+	return false
+}
+
+func placeOf(mark string) string {
+	_, place, _ := strings.Cut(mark, " ")
+	return place
+}
+
 // A frozenSeed is the error of a simulator whose random numbers do not follow the seed that it is given.
 type frozenSeed struct{ evidence, cure string }
 
@@ -117,7 +134,7 @@ func (f frozenSeed) Error() string {
 
 func frozenGenerator(mark string) error {
 	evidence := "the simulator draws from a generator with a fixed seed"
-	if _, place, _ := strings.Cut(mark, " "); place != "" {
+	if place := placeOf(mark); place != "" {
 		evidence += " (" + excerpt(place, quoted) + ")"
 	}
 	const cure = "Give the function a parameter called seed, and seed that generator with it in each call"

@@ -146,9 +146,12 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (trial Trial, _ err
 			trial.Gradients = s.gradients != nil
 			trial.Seconds = s.took.Seconds()
 			if t.Thorough || s.took < slow || c.Plan.Simulations() >= manySimulations {
-				if err := t.tryFurther(ctx, cells, attempt, s, loading, &trial); err != nil {
-					return trial, err
-				}
+				err = t.tryFurther(ctx, cells, attempt, s, loading, &trial)
+			} else {
+				err = t.trySecondSeed(ctx, c, attempt, s)
+			}
+			if err != nil {
+				return trial, err
 			}
 		}
 		trial.addOutputs(s)

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -111,22 +113,23 @@ func eachSource(t *testing.T, sources map[string]string, test func(*testing.T, *
 // No trial is made, so each kind of state has to be noticed while the study runs. Most show only after the second cell.
 func TestStateNeverReachesAnotherSimulation(t *testing.T) {
 	eachSource(t, map[string]string{
-		"a setting":         "S = {'add': 0}\ndef f(k):\n v = k + S['add']\n if k == 2: S['add'] = 9\n return v",
-		"a global":          "add = 0\ndef f(k):\n global add\n v = k + add\n if k == 2: add = 9\n return v",
-		"a mutable default": "def f(k, seen=[]):\n seen.append(k)\n return sum(seen)",
-		"a class attribute": "class C:\n n = 0\ndef f(k):\n C.n += k\n return C.n",
-		"a closure":         "def make():\n n = 0\n def f(k):\n  nonlocal n\n  n += k\n  return n\n return f\nf = make()",
-		"a counter":         "import itertools\nids = itertools.count()\ndef f(k): return k + next(ids)",
-		"a wrong key":       "memo = {}\ndef f(k): return memo.setdefault(k % 2, k)",
-		"a wrong lru_cache": "import functools\n@functools.lru_cache()\ndef g(): return f.k\ndef f(k):\n f.k = k\n return g()",
-		"a late import":     "def f(k):\n import ward\n return ward.S.setdefault('k', k)\n--- ward.py\nS = {}",
-		"an open file":      "rows = open('rows')\ndef f(k): return k + int(next(rows))\n--- rows\n0\n5",
-		"the environment":   "import os\ndef f(k): return int(os.environ.setdefault('K', str(k)))",
-		"a file":            "import os\ndef f(k):\n v = k + os.path.exists('left')\n if k == 2: open('left', 'w').close()\n return v",
-		"a thread":          "import threading\nthreading.Thread(target=threading.Event().wait, daemon=True).start()\nL = []\ndef f(k):\n L.append(k)\n return sum(L)",
-		"a large array":     "import numpy\nA = numpy.zeros(100000)\ndef f(k):\n v = k + A[777]\n if k == 2: A[777] = 9\n return v",
-		"R a global":        "add <- 0\nf <- function(k) { v <- k + add; if (k == 2) add <<- 9; v }",
-		"R a wrong key":     "f <- local({ memo <- new.env(); function(k) { if (is.null(memo$v)) memo$v <- k; memo$v } })",
+		"a setting":           "S = {'add': 0}\ndef f(k):\n v = k + S['add']\n if k == 2: S['add'] = 9\n return v",
+		"a global":            "add = 0\ndef f(k):\n global add\n v = k + add\n if k == 2: add = 9\n return v",
+		"a mutable default":   "def f(k, seen=[]):\n seen.append(k)\n return sum(seen)",
+		"a class attribute":   "class C:\n n = 0\ndef f(k):\n C.n += k\n return C.n",
+		"a closure":           "def make():\n n = 0\n def f(k):\n  nonlocal n\n  n += k\n  return n\n return f\nf = make()",
+		"a counter":           "import itertools\nids = itertools.count()\ndef f(k): return k + next(ids)",
+		"a wrong key":         "memo = {}\ndef f(k): return memo.setdefault(k % 2, k)",
+		"a wrong lru_cache":   "import functools\n@functools.lru_cache()\ndef g(): return f.k\ndef f(k):\n f.k = k\n return g()",
+		"a late import":       "def f(k):\n import ward\n return ward.S.setdefault('k', k)\n--- ward.py\nS = {}",
+		"an open file":        "rows = open('rows')\ndef f(k): return k + int(next(rows))\n--- rows\n0\n5",
+		"the environment":     "import os\ndef f(k): return int(os.environ.setdefault('K', str(k)))",
+		"a file":              "import os\ndef f(k):\n v = k + os.path.exists('left')\n if k == 2: open('left', 'w').close()\n return v",
+		"a thread":            "import threading\nthreading.Thread(target=threading.Event().wait, daemon=True).start()\nL = []\ndef f(k):\n L.append(k)\n return sum(L)",
+		"a large array":       "import numpy\nA = numpy.zeros(100000)\ndef f(k):\n v = k + A[777]\n if k == 2: A[777] = 9\n return v",
+		"R a reference class": "C <- setRefClass('C', list(n = 'numeric'))\no <- C$new(n = 0)\nf <- function(k) { o$n <- o$n + k; o$n }",
+		"R a global":          "add <- 0\nf <- function(k) { v <- k + add; if (k == 2) add <<- 9; v }",
+		"R a wrong key":       "f <- local({ memo <- new.env(); function(k) { if (is.null(memo$v)) memo$v <- k; memo$v } })",
 	}, func(_ *testing.T, b *bench) {
 		if strings.HasSuffix(b.t.Name(), "thread") { // each of its simulations starts Python
 			b.wantK(2)
@@ -138,9 +141,11 @@ func TestStateNeverReachesAnotherSimulation(t *testing.T) {
 
 func TestWhatIsHarmlessStaysInOneProcess(t *testing.T) {
 	eachSource(t, map[string]string{
-		"nothing":   "import enum, logging\nclass E(enum.Enum):\n A = 1\nlog = logging.getLogger('m')\ndef f(k):\n log.debug('x')\n import decimal\n return k * E(1).value",
-		"a cache":   "import functools\n@functools.lru_cache()\ndef g(k): return k\nmemo = {}\ndef f(k): return memo.setdefault(k, g(k))",
-		"a table":   "import numpy, pandas\nT = pandas.DataFrame({'a': [1.0], 'b': [2]})\ndef f(k): return k * T['a'][0] * T.values[0, 0]",
+		"nothing": "import enum, logging\nclass E(enum.Enum):\n A = 1\nlog = logging.getLogger('m')\ndef f(k):\n log.debug('x')\n import decimal\n return k * E(1).value",
+		"a cache": "import functools\n@functools.lru_cache()\ndef g(k): return k\nmemo = {}\ndef f(k): return memo.setdefault(k, g(k))",
+		"a table": "import numpy, pandas\nT = pandas.DataFrame({'a': [1.0], 'b': [2]})\ndef f(k): return k * T['a'][0] * T.values[0, 0]",
+		"R nothing": "g <- Vectorize(function(a) a)\nh <- (function(a, b = stop('no'), ...) function() 1)()\nj <- (function(a, ...) function() 1)()\n" +
+			"makeActiveBinding('noise', function() runif(1), globalenv())\nf <- function(k) g(k) * h()",
 		"R a cache": "memo <- list()\nf <- function(k) { key <- paste(k); if (is.null(memo[[key]])) memo[[key]] <<- k; memo[[key]] }",
 	}, func(t *testing.T, b *bench) {
 		b.wantK(1, 2, 3, 1)
@@ -319,6 +324,41 @@ func TestAProgramGetsAsManyDrawsAsItNeeds(t *testing.T) {
 	if _, err := newBench(t, readsGaps+", draws: 4000", needsMany).try(); err == nil || !strings.Contains(err.Error(), "runs out of its 4,000 draws") {
 		t.Errorf("with too few stated, the error is %v", err)
 	}
+}
+
+func TestACellThatWasNotTriedFailsIfItsDrawsRunOut(t *testing.T) {
+	t.Parallel()
+	c := newBench(t, readsGaps, "NR == 6000 * k { exit } END { print NR }").cells[1]
+	call := part.Call{Theta: c.LikelyTheta(), Values: make([]float64, 1)}
+	call.Open(random.NewKey(1), 0)
+	if err := modelOf(c).Simulate(t.Context(), &call); err == nil || !strings.Contains(err.Error(), "raise model.draws") {
+		t.Errorf("it gives %v and %v", call.Values, err)
+	}
+}
+
+// BenchmarkCleanStart gives what a clean start adds to a simulation, and how a function that has a harmless cache
+// compares with one that keeps nothing.
+func BenchmarkCleanStart(b *testing.B) {
+	const count, head = 500, "import functools, numpy\nkept = []\ntable = functools.lru_cache()(lambda: sum(range(10**6)))\n"
+	timed := func(body string) func() float64 {
+		own := newBench(b, inPython, head+"def f(k):\n "+body+"\n return numpy.random.rand()")
+		_, err := own.try()
+		studytest.Must(b, err)
+		return func() float64 {
+			s, err := silentTrier.take(b.Context(), own.cells[0], 0, count)
+			studytest.Must(b, err)
+			return s.took.Seconds() / count
+		}
+	}
+	stateless, cached, stateful := timed("pass"), timed("table()"), timed("kept.append(k)")
+	var plain, withCache, withState float64
+	for b.Loop() {
+		plain += stateless()
+		withCache += cached()
+		withState += stateful()
+	}
+	b.ReportMetric(1e3*(withState-plain)/float64(b.N), "ms-more")
+	b.ReportMetric(withCache/plain, "cache/stateless")
 }
 
 func TestAProgramThatReadsAllItsDrawsMustSayHowMany(t *testing.T) {
