@@ -121,6 +121,20 @@ func differenceOf(one, other sample) difference {
 	return difference{one, other}
 }
 
+// position returns how far through the samples they first differ, from 0 to 1.
+func (d difference) position() float64 {
+	if d == nil {
+		return 0
+	}
+	one, other := d[0].values, d[1].values
+	for i := range min(len(one), len(other)) {
+		if !isSame(one[i], other[i]) {
+			return float64(i) / float64(len(one))
+		}
+	}
+	return 0
+}
+
 // checkRepeats reports whether the simulator repeats itself on one seed, and gives it clean starts if it needs those.
 func (f *furtherTrial) checkRepeats(ctx context.Context, first sample) (bool, error) {
 	again, err := f.call(ctx, f.home, f.seed, 1)
@@ -142,7 +156,7 @@ func (f *furtherTrial) checkRepeats(ctx context.Context, first sample) (bool, er
 	wasNoticed := p.startsClean(m)
 	if p.launch.kind != plain && (differs != nil || wasNoticed) {
 		p.habitsOf(m).keepsState.Store(true)
-		stillDiffers, cleanErr := f.repeatFromCleanStarts(ctx)
+		stillDiffers, cleanErr := f.repeatFromCleanStarts(ctx, differs)
 		switch err = cleanErr; {
 		case err != nil: // the cause of any difference stays unknown, so it gets both clean starts and the warning
 		case stillDiffers != nil: // what differed was not its state
@@ -213,11 +227,17 @@ func (f *furtherTrial) sampleOthers(ctx context.Context) error {
 
 // repeatFromCleanStarts simulates the home cell twice from clean starts, and then from those of another process.
 // If it repeats itself, all the samples are taken anew.
-func (f *furtherTrial) repeatFromCleanStarts(ctx context.Context) (difference, error) {
+func (f *furtherTrial) repeatFromCleanStarts(ctx context.Context, warm difference) (difference, error) {
 	p, m := f.program(), modelOf(f.home)
+	// Clean starts are much slower, so there are only a few, unless it took more for the warm ones to differ.
+	few := watchedSeeds
 	if p.habitsOf(m).cannotFork.Load() { // each simulation then has to load the function
-		f.count = min(f.count, frozenAfter)
+		few = frozenAfter
 	}
+	if p.launch.kind.isFunction() {
+		f.count = min(f.count, max(few, 1+int(warm.position()*float64(f.count))))
+	}
+	f.patience *= 2
 	first, err := f.call(ctx, f.home, f.seed, f.count)
 	if err != nil {
 		return nil, err

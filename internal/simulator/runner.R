@@ -13,6 +13,7 @@ local(envir = new.env(parent = baseenv()), {
   # What the function prints shares this stream, so an answer starts a line of its own with a mark.
   say <- function(kind, fields) {
     force(fields) # which may run the function
+    for (hook in getHook("simsweep.answer")) hook() # see runner_reads.R
     while (sink.number() > 0) sink()
     is_one_number <- kind == "outputs" && length(fields) == 2 && fields[1] == "value"
     if (!is_one_number) fields <- gsub("[\t\r\n]+", " ", fields) # which takes longer than a quick function
