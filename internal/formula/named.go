@@ -41,6 +41,7 @@ type reads struct {
 	// runsOver lists the series for each of whose items the term stands, and usualItems is how many those are expected to have.
 	runsOver   []int
 	usualItems int
+	reduces    []int // the series of which it takes a sum, mean, min or max
 }
 
 func readsOf(terms ...Term) (all reads) {
@@ -48,6 +49,7 @@ func readsOf(terms ...Term) (all reads) {
 		all.outputs = append(all.outputs, t.outputs...)
 		all.hasSeries = all.hasSeries || t.hasSeries
 		all.runsOver = append(all.runsOver, t.runsOver...)
+		all.reduces = append(all.reduces, t.reduces...)
 		all.usualItems = max(all.usualItems, t.usualItems)
 	}
 	return all
@@ -105,6 +107,9 @@ func (t Term) At(x []float64, value float64, outputs []float64, series [][]float
 
 // ReadsOutputs reports whether it depends on a simulation.
 func (t Term) ReadsOutputs() bool { return t.outputs != nil || t.hasSeries }
+
+// Reduces lists the series of which the term takes a sum, mean, min or max.
+func (t Term) Reduces() []int { return slices.Compact(slices.Sorted(slices.Values(t.reduces))) }
 
 // AsOutput returns the index of the output that the term simply is, if it is one.
 func (t Term) AsOutput() (k int, ok bool) {

@@ -2,6 +2,7 @@ package formula
 
 import (
 	"math"
+	"slices"
 
 	"github.com/expr-lang/expr/ast"
 )
@@ -38,7 +39,7 @@ func (o Operand) isSeries() bool { return o.Terms[0].runsOver != nil }
 
 // at returns a series' term for one item.
 func (t Term) at(index int) Term {
-	one := Term{reads: reads{outputs: t.outputs, hasSeries: true}, eval: func(p Point) float64 {
+	one := Term{reads: reads{outputs: t.outputs, hasSeries: true, reduces: t.reduces}, eval: func(p Point) float64 {
 		p.item = index
 		return t.eval(p)
 	}}
@@ -66,7 +67,8 @@ func (t Term) reduced(how string) Term {
 	if t.runsOver == nil {
 		return t
 	}
-	return Term{reads: reads{outputs: t.outputs, hasSeries: true}, eval: func(p Point) float64 {
+	own := reads{outputs: t.outputs, hasSeries: true, reduces: slices.Concat(t.reduces, t.runsOver)}
+	return Term{reads: own, eval: func(p Point) float64 {
 		result, known := p.folded[&t]
 		if !known {
 			result = t.fold(how, p)

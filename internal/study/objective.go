@@ -271,6 +271,9 @@ func limitSpec(constraint string, c formula.Comparison, model *part.Description)
 	k, isOutput := limited.AsOutput()
 	item, isItem := limited.AsItem()
 	spec := part.LimitSpec{Text: constraint, Item: c.Item}
+	for _, k := range c.Excess.Reduces() {
+		spec.Reduces = append(spec.Reduces, model.Series[k].Name)
+	}
 	switch {
 	case !isOutput && !isItem || bound.ReadsOutputs():
 		return spec
