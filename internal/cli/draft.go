@@ -153,7 +153,7 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 	return newCells, check.run(ctx)
 }
 
-// stopObserving ends the observation of the simulator. A Python that was observed stays a little slower for life.
+// stopObserving ends the observation of the simulator. A process that was observed stays a little slower for life.
 // A short study still gains more from a process that has already started.
 func (r *reading) stopObserving(d *plan.Draft) {
 	const longStudy = 30 * time.Second

@@ -150,8 +150,6 @@ func readRunnerLog(path string) runnerLog {
 
 // logs returns the log of each function so far.
 func (o *Observer) logs() map[string]runnerLog {
-	// R completes its log only as it ends.
-	o.programs.sessions.retire(func(s *session) bool { return s.program.launch.kind == rScript })
 	logs := map[string]runnerLog{}
 	for function := range o.functions {
 		logs[function] = readRunnerLog(o.logPath(function))

@@ -14,11 +14,15 @@ local(envir = new.env(parent = baseenv()), {
 
   if (nzchar(Sys.getenv("SIMSWEEP_OBSERVED"))) {
     for (folder in .libPaths()) write_line("path", folder)
-    note <- function(package, location) write_line("imported", package, location, location)
-    for (package in list.files(.libPaths())) setHook(packageEvent(package, "onLoad"), note)
-    # A hook needs a package's name, so the hooks miss any library that the function itself adds.
-    reg.finalizer(globalenv(), onexit = TRUE, function(...) {
-      for (package in setdiff(loadedNamespaces(), "base")) note(package, getNamespaceInfo(package, "path"))
+    noted <- "base"
+    # The runner calls this before each of its answers.
+    setHook("simsweep.answer", function() {
+      loaded <- loadedNamespaces()
+      for (package in loaded[!loaded %in% noted]) {
+        location <- getNamespaceInfo(package, "path")
+        write_line("imported", package, location, location)
+      }
+      noted <<- c("base", loaded)
     })
   }
   Sys.unsetenv(c("SIMSWEEP_LOG", "SIMSWEEP_PACKAGES", "SIMSWEEP_OBSERVED"))
