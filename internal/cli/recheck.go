@@ -41,6 +41,8 @@ type recheck struct {
 
 	parsed   *study.Study
 	progress record.Progress
+	// startTime is how long a process of the simulator may take to start.
+	startTime time.Duration
 	// suspects say what has changed that may or may not matter, and edits are those of them that are edits of code.
 	suspects, edits []string
 	// outcome is the first comparison that did not agree, if any.
@@ -112,14 +114,17 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 	}
 	r.suspects = suspects
 
-	// One simulation shows which packages there are now, and loading the function does if that would take too long.
-	isSlow := r.simulationTime() > longRecheck
-	if !isSlow {
-		r.repeatSimulations(ctx)
+	// Loading the function shows which packages there are now, even if no simulation can be afforded.
+	first.Expect(r.stored.Simulator.Files)
+	began := time.Now()
+	r.outcome.Failure = first.Load(ctx)
+	r.startTime = time.Since(began)
+	if first.SpeaksProtocol() { // whose start is not timed apart
+		r.startTime = longRecheck
 	}
-	if r.agreed == 0 && r.hasAgreedSoFar() {
-		first.Expect(r.stored.Simulator.Files)
-		r.outcome.Failure = first.Load(ctx)
+	isSlow := r.simulationTime() > longRecheck
+	if !isSlow && r.hasAgreedSoFar() {
+		r.repeatSimulations(ctx)
 	}
 	for _, change := range r.observer.ChangedPackages() {
 		r.suspects = append(r.suspects, change.Words)
@@ -144,7 +149,8 @@ func (r *recheck) repeatSimulations(ctx context.Context) {
 		if !began.IsZero() && time.Since(began)+r.simulationTime() > mostBeyondFirst {
 			return
 		}
-		limited, cancel := context.WithTimeout(ctx, 2*longRecheck+8*r.simulationTime())
+		// One that hangs now, as for want of a licence, must not hold the study up for long.
+		limited, cancel := context.WithTimeout(ctx, 10*time.Second+4*r.startTime+10*r.simulationTime())
 		r.note(recorded.Cell.Index, recorded.Repeat(limited))
 		cancel()
 		if !r.hasAgreedSoFar() {
