@@ -84,7 +84,7 @@ func (u *user) rows(table string) (rows []map[string]json.RawMessage) {
 func wantChecksum(t testing.TB, what string, got json.RawMessage, described string) {
 	t.Helper()
 	if sum, _ := strconv.ParseFloat(string(got), 64); sum != studytest.Checksum(described) {
-		t.Errorf("%s did not reach the simulator as %q", what, described)
+		t.Errorf("%s did not arrive as %q", what, described)
 	}
 }
 
@@ -151,6 +151,56 @@ func TestValuesReachASimulatorAndItsTableUnchanged(t *testing.T) {
 				wantChecksum(t, values[fixed].YAML, rows[0]["got_q"], want[fixed])
 			})
 		}
+	}
+}
+
+// fromPython sweeps the values of a JSON file, and prints what the package's table then has for each.
+const fromPython = `
+import json, simsweep
+from echo import checksum, echo
+values = json.load(open("values.json", encoding="utf-8"))
+table = simsweep.simulate(echo, parameters={"p": 0, "q": values}, sweep={"p": values}, replications=1).table()
+columns = ("p", "got_p", "got_q")
+rows = [[row[c] for c in columns] for row in table] if type(table) is list else zip(*(table[c] for c in columns))
+print(json.dumps([{"shown": checksum(shown), "got_p": p, "got_q": q} for shown, p, q in rows]))
+`
+
+func TestValuesFromPythonReachTheFunctionAndItsTableUnchanged(t *testing.T) {
+	t.Parallel()
+	python := studytest.NeedsPython(t, "pandas")
+	for name, prelude := range map[string]string{"pandas": "", "dicts": `import sys; sys.modules["pandas"] = None`} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			u := newEchoUser(t).withPackage()
+			random := rapid.OneOf(studytest.Nested(2), studytest.Nested(2), studytest.LargeIntegers)
+			values := studytest.DistinctValues(studytest.AwkwardValues, random, studytest.Size(30, 300), len(name))
+			all := studytest.ListOf(values).JSON
+			u.write("values.json", all)
+			u.write("main.py", prelude+fromPython)
+			var rows []map[string]json.RawMessage
+			studytest.Must(t, json.Unmarshal([]byte(u.command(0, python, "main.py").stdout), &rows))
+			if len(rows) != len(values) {
+				t.Fatalf("there are %d rows for %d values", len(rows), len(values))
+			}
+			for i, row := range rows {
+				want := studytest.Describe(values[i].JSON, false)
+				wantChecksum(t, "the table's "+values[i].JSON, row["shown"], want)
+				wantChecksum(t, values[i].JSON, row["got_p"], want)
+			}
+			wantChecksum(t, "the list of all", rows[0]["got_q"], studytest.Describe(all, false))
+		})
+	}
+}
+
+func TestValuesReachASignedSimulatorOnAClusterUnchanged(t *testing.T) {
+	t.Parallel()
+	u, public := newEchoUser(t).on(commonCluster(t)).withKey()
+	u.remoteWorker("--trust", public)
+	values := studytest.AwkwardValues
+	waysToSend["YAML"](u, "python: echo.py:echo", studytest.ListOf(values), values[0])
+	rows := u.rows("final")
+	for i, v := range values {
+		wantChecksum(t, v.YAML, rows[i]["got_p"], studytest.Describe(v.JSON, false))
 	}
 }
 
