@@ -20,6 +20,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TextIO
 
 from runner_draws import Stream, prepare
+from runner_fork import Forks, can_fork
 from runner_outputs import outputs_of
 from runner_seeds import GLOBAL_RNG, Seeds
 from runner_state import State
@@ -100,7 +101,7 @@ class Runner:
         self.function = function
         self.state = state
         self.seeds = state.seeds
-        self.forks: Any = None
+        self.forks: Forks | None = None
         self.answers = answers
         parameters = parameters_of(function)
         self.named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
@@ -124,14 +125,12 @@ class Runner:
         marked = batch.get("marked", 0)
         is_forked = "fork" in batch
         if is_forked and not self.forks:
-            from runner_fork import Forks  # only now, since most functions never need it
-
             self.forks = Forks(self.state, self.seeds)
         try:
             for seed, arguments in self.simulations(batch):
                 left -= 1
                 marked -= 1
-                if is_forked:
+                if is_forked and self.forks:
                     simulation = (batch, seed, arguments, marked >= 0)
                     if not self.forks.run(functools.partial(self.answer_in_fork, *simulation)):
                         return
@@ -194,12 +193,6 @@ class Runner:
             result = self.function(**arguments)
         is_plain = type(result) in (float, int)
         return ["value", repr(result)] if is_plain else list(outputs_of("", result))
-
-
-def can_fork() -> bool:
-    """A fork has no other threads, so it would wait for ever for any that loading has started."""
-    threading = sys.modules.get("threading")
-    return hasattr(os, "fork") and (threading is None or threading.active_count() == 1)
 
 
 def say(answers: TextIO, kind: str, fields: Sequence[str]) -> None:

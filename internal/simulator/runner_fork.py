@@ -19,6 +19,12 @@ from runner_state import State
 REPORT_BYTES = 1 << 18
 
 
+def can_fork() -> bool:
+    """A fork has no other threads, so it would wait for ever for any that loading has started."""
+    threading = sys.modules.get("threading")
+    return hasattr(os, "fork") and (threading is None or threading.active_count() == 1)
+
+
 def flush(files: list[Any]) -> None:
     for file in files:
         with contextlib.suppress(OSError, ValueError):  # it is closed, or its reader has gone

@@ -130,12 +130,15 @@ func TestStateNeverReachesAnotherSimulation(t *testing.T) {
 		"R a reference class": "C <- setRefClass('C', list(n = 'numeric'))\no <- C$new(n = 0)\nf <- function(k) { o$n <- o$n + k; o$n }",
 		"R a global":          "add <- 0\nf <- function(k) { v <- k + add; if (k == 2) add <<- 9; v }",
 		"R a wrong key":       "f <- local({ memo <- new.env(); function(k) { if (is.null(memo$v)) memo$v <- k; memo$v } })",
-	}, func(_ *testing.T, b *bench) {
-		if strings.HasSuffix(b.t.Name(), "thread") { // each of its simulations starts Python
+	}, func(t *testing.T, b *bench) {
+		if strings.HasSuffix(t.Name(), "thread") { // each of its simulations starts Python
 			b.wantK(2)
 			return
 		}
 		b.wantK(1, 2, 3, 1)
+		if m := modelOf(b.cells[0]); !m.program().habitsOf(m).forkWorks.Load() {
+			t.Error("its clean starts were not forks")
+		}
 	})
 }
 
