@@ -20,8 +20,9 @@ func (o *Optimizer) suspects(limit int) bool { return o.Suspected != nil && o.Su
 func (o *Optimizer) observeMissingLimits(reply *part.Reply, l layout) (isNew bool) {
 	falseAlarms := 0.005
 	if o.Batches == 1 {
-		// The first batch is small, but no other has points as far apart. Its points share their scenarios, so an output
-		// that is missing by the scenario alone raises no alarm at any level. And a false alarm errs on the safe side.
+		// The first batch is small, but no other has points as far apart. Its points share their scenarios,
+		// so an output that is missing by the scenario alone raises no alarm at any level.
+		// And a false alarm errs on the safe side.
 		falseAlarms = 0.25
 	}
 	problem := o.settings.Problem
@@ -58,7 +59,7 @@ func sameMissingRates(reply *part.Reply, measure, rows int) float64 {
 		return 1
 	}
 	freedom := float64(len(totals) - 1)
-	return distuv.ChiSquared{K: freedom}.Survival(freedom*tallyOf(totals, nil).Squares/withinRows)
+	return distuv.ChiSquared{K: freedom}.Survival(freedom * tallyOf(totals, nil).Squares / withinRows)
 }
 
 // excessRows is measureRows for a limit.

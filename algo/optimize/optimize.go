@@ -113,7 +113,8 @@ func (o *Optimizer) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	o.Left -= len(told.Points) * layout.effort()
 	o.Batches++
 	o.Pending = batch{}
-	// What has been learnt of a limit is too rosy once that is suspected, so the search begins again if it can afford to.
+	// What has been learnt of a limit is too rosy once that is suspected,
+	// so the search begins again if it can afford to.
 	if o.observeMissingLimits(reply, layout) && o.Batches > 1 && o.Left > o.Budget/4 {
 		o.beginStage(o.Stage, o.Left)
 		o.advance()

@@ -28,7 +28,7 @@ type State struct {
 	Undefined bool    // some point had no objective, though the study skips none
 	Barren    bool    // no point of the last batch had one
 	Lacking   []tally // by limit, the share of rows that had no result for it
-	Suspected []bool  // by limit, whether its output has been seen to go missing more often at some points than at others
+	Suspected []bool  // by limit, whether the simulations that lack it count as bad; see excess.go
 	Premiums  []tally // by limit, under an assurance; see assure.go
 
 	Gradients gradientCheck

@@ -17,7 +17,8 @@ func wantDoubt(t *testing.T, s *summary.Summary, want analysis.Doubt) {
 	t.Helper()
 	answer := s.AnswerText()
 	isDoubtful := want != analysis.NoDoubt
-	if s.Answer.Doubt != want || isDoubtful != strings.Contains(answer, "But ") || isDoubtful && strings.Contains(answer, "Use ") {
+	if s.Answer.Doubt != want || isDoubtful != strings.Contains(answer, "But ") ||
+		isDoubtful && strings.Contains(answer, "Use ") {
 		t.Errorf("the doubt is %d, want %d:\n%s", s.Answer.Doubt, want, s.Text(200, false))
 	}
 }
@@ -56,7 +57,8 @@ func TestANoteCastsNoDoubt(t *testing.T) {
 		Families: []string{"auto"},
 		Cost:     func(x, _ []float64, s *random.Stream) float64 { return x[0] + s.Normal()/10 },
 	}
-	const keys = "decision: {variables: {x: {lower: 0, upper: 4}}}, method: simulate, replications: 20, sweep: {x: [1, 2]}"
+	const keys = "decision: {variables: {x: {lower: 0, upper: 4}}}, " +
+		"method: simulate, replications: 20, sweep: {x: [1, 2]}"
 	s := model.Run(t, keys, "data.file="+wholeRows(t, 0)).Sound().Summary()
 	if s.Study.Notes == nil {
 		t.Fatal("there is no note that the input was taken for a count")

@@ -138,6 +138,9 @@ func (f *frontFinder) isBeaten(cell int, leaders []int, comparisons int) bool {
 
 // difference returns one cell's mean of the k-th formula minus another's. Single simulations are paired by replication.
 func (f *frontFinder) difference(cell, other, k int, level float64) stats.Interval {
+	if own, theirs := f.means[cell][k].Mean, f.means[other][k].Mean; math.IsInf(own, 0) && own == theirs {
+		return stats.Around(0, 0) // neither is better, though their difference is no number
+	}
 	if own, theirs := f.runs[cell], f.runs[other]; own != nil && theirs != nil {
 		var t stats.Tally
 		for i := range min(len(own[k]), len(theirs[k])) {

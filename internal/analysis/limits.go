@@ -83,11 +83,13 @@ func (a *analyser) itemGap(cell int) *Gap {
 	return nil
 }
 
-// judgeGaps allows for a cell's runs that lack the output of a limit. It needs the feasibility that the other runs give it.
+// judgeGaps allows for a cell's runs that lack the output of a limit.
+// It needs the feasibility that the other runs give it.
 func (a *analyser) judgeGaps(cell int, gaps []plan.Gaps) {
 	c, spec := &a.Cells[cell], &a.Study.Cells[cell]
 	if slices.ContainsFunc(gaps, plan.Gaps.BreaksIfSuspected) {
-		// A selection rules such a cell out by its stand-ins. But those are only a guess, so it is not known to be infeasible.
+		// A selection rules such a cell out by its stand-ins.
+		// But those are only a guess, so it is not known to be infeasible.
 		isRuledOut := a.selection() != nil && a.meanFeasibility(cell) != Broken
 		if c.Feasibility == Kept || isRuledOut {
 			c.Feasibility = Borderline

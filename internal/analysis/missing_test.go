@@ -63,15 +63,19 @@ const (
 )
 
 // eachWayToChoose runs a sweep, a selection and a search of a depot, each with and without an assurance.
-func eachWayToChoose(t *testing.T, d delay, check func(t *testing.T, vans float64, r *studytest.Result), settings ...string) {
+// It gives check the number of vans that each has chosen.
+func eachWayToChoose(t *testing.T, d delay, check func(*testing.T, float64, *studytest.Result), settings ...string) {
 	assurance := []string{"data.file=" + wholeRows(t, 0), "decision.assurance=0.8"}
 	for name, keys := range map[string]string{
-		"sweep": vansSweep, "until": strings.Replace(vansSweep, "300", "1000, until: {best_within: 0.5}", 1), "optimize": vansSearch,
+		"sweep":    vansSweep,
+		"until":    strings.Replace(vansSweep, "300", "1000, until: {best_within: 0.5}", 1),
+		"optimize": vansSearch,
 	} {
 		for _, isAssured := range []bool{false, true} {
 			model, settings, name := d.depot(), settings, name
 			if isAssured {
-				model.Families, settings, name = []string{"normal"}, slices.Concat(settings, assurance), name+" with an assurance"
+				model.Families = []string{"normal"}
+				settings, name = slices.Concat(settings, assurance), name+" with an assurance"
 			}
 			t.Run(name, func(t *testing.T) {
 				r := model.Run(t, keys, settings...).Sound()
@@ -99,7 +103,8 @@ func TestDaysThatAreLostAtRandomDoNotMoveTheDecision(t *testing.T) {
 	eachWayToChoose(t, lostAtRandom(0.3), func(t *testing.T, vans float64, r *studytest.Result) {
 		// The results would be the same if those days were all terrible, so the answer cannot be sure.
 		s := r.Summary()
-		if vans != 4 || s.Answer.Doubt == analysis.NoDoubt || !strings.Contains(s.Text(999, false), "decision.missing_in_limits") {
+		if vans != 4 || s.Answer.Doubt == analysis.NoDoubt ||
+			!strings.Contains(s.Text(999, false), "decision.missing_in_limits") {
 			t.Error(s.Text(200, false))
 		}
 	}, "decision.constraints=[delay <= 18]")
@@ -125,7 +130,9 @@ func TestAnEventThatIsMissingWhenItHappensCastsDoubt(t *testing.T) {
 }
 
 func TestACellDoesNotWinInSilenceBySkippingItsBadDays(t *testing.T) {
-	skip := []string{"decision.constraints=[]", "decision.objective=vans + delay", "decision.missing=skip", "sweep.vans=[1, 4]"}
+	skip := []string{
+		"decision.constraints=[]", "decision.objective=vans + delay", "decision.missing=skip", "sweep.vans=[1, 4]",
+	}
 	wantDoubt(t, delay(cutOff).depot().Run(t, vansSweep, skip...).Sound().Summary(), analysis.SkipsMore)
 	wantDoubt(t, lostAtRandom(0.3).depot().Run(t, vansSweep, skip...).Sound().Summary(), analysis.NoDoubt)
 }
@@ -157,6 +164,13 @@ func TestAnInfiniteOutputIsNotMissing(t *testing.T) {
 		t.Error(s.Text(200, false))
 	}
 	says(t, s.Conclusion(), "The mean of delay is infinite in cells 1")
+}
+
+func TestAnInfiniteCellIsBeatenByACheaperOne(t *testing.T) {
+	r := endless(1).depot().Run(t, vansSweep, "decision.constraints=[]", "decision.tradeoff=[vans, delay]")
+	if efficient := r.Sound().Summary().Front.Efficient; !slices.Equal(efficient, []int{0, 3}) {
+		t.Errorf("the efficient cells are %v", efficient)
+	}
 }
 
 func TestAnInfiniteObjectiveIsNeverSkipped(t *testing.T) {

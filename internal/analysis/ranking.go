@@ -20,7 +20,8 @@ const (
 	Tied  Verdict = "tied" // it cannot be told from the best
 	Worse Verdict = "worse"
 	// Unsure is for a cell that would win, but only on the runs that did not fail,
-	// on runs that mostly warn, or if it keeps a limit that it is near. It is also for one whose only run is over a limit.
+	// on runs that mostly warn, or if it keeps a limit that it is near.
+	// It is also for one whose only run is over a limit.
 	Unsure     Verdict = "unsure"
 	Infeasible Verdict = "infeasible"
 )

@@ -84,7 +84,8 @@ type Cell struct {
 	BrokenLimit string // the first constraint on outputs that it surely breaks, or ""
 	// ExceedsOnce tells that its only run is over a limit, which may be by chance.
 	ExceedsOnce bool
-	// Gap is set if what its simulations lack could break a limit. A run of many simulations warns of most such gaps itself.
+	// Gap is set if what its simulations lack could break a limit.
+	// A run of many simulations warns of most such gaps itself.
 	Gap *Gap
 	// ChanceKept is the probability, given the data, that all its limits hold.
 	ChanceKept float64

@@ -37,7 +37,8 @@ type Curve struct {
 type seriesTally struct {
 	items       []stats.Tally
 	simulations int
-	// given counts the items of all the simulations that gave the series, and missing those of them that have no number.
+	// given counts the items of all the simulations that gave the series,
+	// and missing those of them that have no number.
 	given, missing int
 	// first are the earliest simulations' own, for percentiles. They have so many numbers in all.
 	first   [][]float64
@@ -189,7 +190,8 @@ func shapeOf(t *seriesTally, means []stats.Interval) (shape Shape, ok bool) {
 	for i, mean := range means[:shape.Items] {
 		height := mean.Mean
 		if i >= shape.UsualItems {
-			// Only a few long simulations have this item, so its mean may be high by chance. It counts for what it surely is.
+			// Only a few long simulations have this item, so its mean may be high by chance.
+			// It counts for what it surely is.
 			height = mean.Low
 		} else if !math.IsNaN(height) {
 			known, items = append(known, height), append(items, i+1)

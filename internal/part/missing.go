@@ -7,7 +7,8 @@ import (
 )
 
 // A simulation may lack the output of a limit. It may be harmless, as a day with no customers has no mean wait. Or it
-// may be one of the worst, as a day that never finished is. The results alone cannot tell which, so there are two rules.
+// may be one of the worst, as a day that never finished is.
+// The results alone cannot tell which, so there are two rules.
 //
 // The first rule chooses a decision. If the output goes missing more often at some decisions than at others, leaving
 // those simulations out would reward a decision for losing its bad days. The limit is then suspected, and each of them
@@ -51,7 +52,8 @@ func (l LimitSpec) HangsOnMissing(excess Measured) bool {
 }
 
 // MissingRatesDiffer reports whether an output is surely missing more often at some decisions than at others. It takes
-// for each decision the simulations that lacked the output, and all its simulations. This is Pearson's test of homogeneity.
+// for each decision the simulations that lacked the output, and all its simulations.
+// This is Pearson's test of homogeneity.
 func MissingRatesDiffer(missing, simulations []float64) bool {
 	const falseAlarms = 0.001
 	var allMissing, all, decisions float64

@@ -14,7 +14,8 @@ import (
 type Gaps struct {
 	Lacking []int         // their replications
 	Excess  part.Measured // of the runs that have it
-	// IsSuspected tells that the output is missing more often in some cells than in others, so that those runs count as bad.
+	// IsSuspected tells that the output is missing more often in some cells than in others,
+	// so that those runs count as bad.
 	IsSuspected bool
 
 	present stats.Tally

@@ -21,7 +21,8 @@ func IsAboutSimulator(warning string) bool {
 const MissingInLimitCure = "have the simulator return a number or an infinity there, " +
 	"or set decision.missing_in_limits to skip if those simulations are harmless"
 
-// missingWarnings names the limits that the run's decision keeps only as far as the simulations with their outputs show.
+// missingWarnings names the limits that the run's decision keeps
+// only as far as the simulations with their outputs show.
 func (r *Run) missingWarnings() (warnings []string) {
 	if r.plan.isOneSimulation() { // whose limits are judged over all the runs of its cell
 		return nil

@@ -133,9 +133,11 @@ func (m *Simulator) dropped(o *output, cure string) {
 	}
 	switch count := m.outputs.dropped.Add(1); {
 	case count <= mostTold:
-		m.programs.tell(fmt.Sprintf("note: the simulator gave %s, which has no column; to keep it, %s", text.Clip(o.column, 60), cure))
+		m.programs.tell(fmt.Sprintf("note: the simulator gave %s, which has no column; to keep it, %s",
+			text.Clip(o.column, 60), cure))
 	case count == mostTold+1:
-		m.programs.tell("note: the simulator gave further outputs that have no column; if their names vary from run to run, return one list instead")
+		m.programs.tell("note: the simulator gave further outputs that have no column; " +
+			"if their names vary from run to run, return one list instead")
 	}
 }
 
@@ -210,7 +212,8 @@ func (m *Simulator) storeFields(t task, fields []string) error {
 		case path == ownValue && len(fields) == 2:
 			return errors.New("the function returned neither a number nor a map of named numbers")
 		default:
-			m.programs.tell(fmt.Sprintf("note: the simulator's output %s is not a number, and is left out", showPath(path)))
+			m.programs.tell(fmt.Sprintf("note: the simulator's output %s is not a number, and is left out",
+				showPath(path)))
 		}
 	}
 	return nil

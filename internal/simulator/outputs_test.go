@@ -32,7 +32,8 @@ def f():
         "h": collections.deque([8]), "i": {"k": 9}.values(), "j": range(1, 2), "k": [np.datetime64(1, "ns")],
     }`
 	got, err := tryFunction(t, python, source, "", nil, 1, "model.interpreter="+studytest.NeedsPython(t, "pandas"))
-	const want = "map[a1:[300] a2:[NaN] b1:[300] b2:[60] e1:[7] f_x1:[5] f_x2:[NaN] g1:[6] g2:[+Inf] h1:[8] i1:[9] j1:[1]]"
+	const want = "map[a1:[300] a2:[NaN] b1:[300] b2:[60] e1:[7] f_x1:[5] f_x2:[NaN] " +
+		"g1:[6] g2:[+Inf] h1:[8] i1:[9] j1:[1]]"
 	if err != nil || fmt.Sprint(got) != want {
 		t.Errorf("got %v and %v, want %s", got, err, want)
 	}
@@ -53,7 +54,8 @@ func TestWhichOutputsOfATrialAreSeries(t *testing.T) {
 		},
 		{ // A series is named like another's item.
 			shown:   []string{"bay[1]", "bay1", "bay1[1]", "bay11"},
-			numbers: []string{"bay1", "bay11"}, series: []part.Series{{Name: "bay", Items: 1}, {Name: "bay1", Items: 1}},
+			numbers: []string{"bay1", "bay11"},
+			series:  []part.Series{{Name: "bay", Items: 1}, {Name: "bay1", Items: 1}},
 		},
 		{ // A long series was once short enough to have columns.
 			shown:   []string{"bay[2]", "bay1", "bay2", "bay[500]"},

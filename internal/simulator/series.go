@@ -132,7 +132,8 @@ func (a *answer) storeList(t task, path string, items []float64) error {
 func (a *answer) storeListAsNumber(t task, path string, items []float64) error {
 	if len(items) > 1 { // to call it missing would give a mean of only the short ones
 		return mistakef("the output %s is a list of %d here, and the study takes it for one number; "+
-			"if it is a series, state its longest length, as in model.series: {%s: %[2]d}", showPath(path), len(items), columnOf(path))
+			"if it is a series, state its longest length, as in model.series: {%s: %[2]d}",
+			showPath(path), len(items), columnOf(path))
 	}
 	return a.store(t, path, items...)
 }

@@ -182,7 +182,9 @@ func (w *answerWriter) resultWords(cell int) string {
 	add(name, c.Headline)
 
 	isLimited := func(output string) bool {
-		return slices.ContainsFunc(w.Study.Cells[cell].Limits, func(l part.LimitSpec) bool { return cmp.Or(l.Series, l.Output) == output })
+		return slices.ContainsFunc(w.Study.Cells[cell].Limits, func(l part.LimitSpec) bool {
+			return cmp.Or(l.Series, l.Output) == output
+		})
 	}
 	var wanted, others []string
 	for _, output := range w.Notable() {

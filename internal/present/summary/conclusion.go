@@ -100,7 +100,8 @@ func (s *Summary) feasibilitySentences() (sentences []string) {
 		sentences = append(sentences, "A constraint is broken in "+cellList(broken)+".")
 	}
 	if over := s.CellsThat(func(c *analysis.Cell) bool { return c.ExceedsOnce }); over != nil {
-		sentences = append(sentences, "A limit is exceeded in the only run of "+cellList(over)+", which may be by chance.")
+		sentences = append(sentences,
+			"A limit is exceeded in the only run of "+cellList(over)+", which may be by chance.")
 	}
 	isOpen := func(c *analysis.Cell) bool { return c.Feasibility == analysis.Borderline && !c.ExceedsOnce }
 	if lacking := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.Gap != nil }); lacking != nil {

@@ -45,7 +45,8 @@ func (s *Summary) ownDoubtWords(cell int) string {
 		if c.Gap.Series != "" {
 			lacking = "the items of " + c.Gap.Series + ", which are missing"
 		}
-		return "the limit " + text.Printable(c.Gap.Limit) + " is judged without " + percent(c.Gap.Missing) + " of " + lacking
+		limit := text.Printable(c.Gap.Limit)
+		return "the limit " + limit + " is judged without " + percent(c.Gap.Missing) + " of " + lacking
 	case analysis.SkipsMore:
 		return "more of its simulations are skipped than in other cells, and they may be the bad ones; " +
 			"set decision.missing to what such a simulation costs"

@@ -59,11 +59,13 @@ func (w *answerWriter) frontSentence() string {
 	end := func(cell int) string {
 		means := w.TradeoffOf(cell)
 		return fmt.Sprintf("%s (%s %s, %s %s)", w.ChoiceWords(cell),
-			sides[0].Name, w.quote(means[0].Times(sides[0].Sign)), sides[1].Name, w.quote(means[1].Times(sides[1].Sign)))
+			sides[0].Name, w.quote(means[0].Times(sides[0].Sign)),
+			sides[1].Name, w.quote(means[1].Times(sides[1].Sign)))
 	}
 	_, shared := w.sweptWords(w.Answer.Examples[0])
 	last := joinGiven(", all with ", end(w.Answer.Examples[1]), shared)
-	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %s.", sides[0].Name, sides[1].Name,
+	return fmt.Sprintf("It depends on what you will give in %s for %s: the %s run from %s to %s.",
+		sides[0].Name, sides[1].Name,
 		text.Count(len(w.Front.Efficient), "efficient choice"), end(w.Answer.Examples[0]), last)
 }
 

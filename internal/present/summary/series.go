@@ -26,7 +26,8 @@ func (w *answerWriter) seriesWords(cell int, name string) string {
 	}
 	if tightest >= 0 {
 		limit := limits[tightest]
-		words := fmt.Sprintf("%s[%d] %s", name, limit.Item, w.amountWords(cell, limit.Output, w.Cells[cell].LimitsOn(limit.Output)))
+		amount := w.amountWords(cell, limit.Output, w.Cells[cell].LimitsOn(limit.Output))
+		words := fmt.Sprintf("%s[%d] %s", name, limit.Item, amount)
 		if limited > 1 {
 			words += fmt.Sprintf(", the tightest of %d", limited)
 		}

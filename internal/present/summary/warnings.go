@@ -95,9 +95,11 @@ func (s *Summary) gapLines() (lines []string) {
 	for _, limit := range text.Distinct(limits) {
 		where := ""
 		if len(s.Cells) > 1 {
-			where = " of " + cellList(s.CellsThat(func(c *analysis.Cell) bool { return c.Gap != nil && c.Gap.Limit == limit }))
+			cells := s.CellsThat(func(c *analysis.Cell) bool { return c.Gap != nil && c.Gap.Limit == limit })
+			where = " of " + cellList(cells)
 		}
-		const format = "Warning: some simulations%s lack an output of the limit %s, and they may be the ones that break it; %s."
+		const format = "Warning: some simulations%s lack an output of the limit %s, " +
+			"and they may be the ones that break it; %s."
 		lines = append(lines, fmt.Sprintf(format, where, text.Printable(limit), run.MissingInLimitCure))
 	}
 	return lines

@@ -17,7 +17,8 @@ func TestAnInfinityFromAnyKindOfSimulatorBreaksItsLimit(t *testing.T) {
 def f(cranes):
     lag = float("inf") if cranes == 1 else 2
     return {"lag": lag, "queue": [1, lag]}`},
-		"r": {`r: "model:f"`, "f <- function(cranes) { lag <- if (cranes == 1) Inf else 2; list(lag = lag, queue = c(1, lag)) }"},
+		"r": {`r: "model:f"`,
+			"f <- function(cranes) { lag <- if (cranes == 1) Inf else 2; list(lag = lag, queue = c(1, lag)) }"},
 		"json": {`run: [awk, -v, "n={cranes}", -f, model]`,
 			`BEGIN { lag = n == 1 ? "Infinity" : 2; print "{\"lag\": " lag ", \"queue\": [1, " lag "]}" }`},
 		"json texts": {`run: [awk, -v, "n={cranes}", -f, model]`,
@@ -87,7 +88,8 @@ method: simulate
 sweep: {pumps: [1, 2, 3, 4, 5]}`
 	exact := newPythonUser(t, "def f(pumps): return {'level': 24 / pumps}", study)
 	exact.submit("run", "study.yaml").says(t, "Use 4 pumps", "A constraint is broken in cells 1, 2 and 3")
-	equal(t, "the verdicts", exact.summary("study", "verdict"), "infeasible", "infeasible", "infeasible", "best", "worse")
+	equal(t, "the verdicts", exact.summary("study", "verdict"),
+		"infeasible", "infeasible", "infeasible", "best", "worse")
 
 	noisy := newPythonUser(t, "def f(pumps, rng): return {'level': 24 / pumps + rng.random() / 2}", study)
 	noisy.submit("run", "study.yaml").says(t, "A limit is exceeded in the only run of cells 1, 2 and 3")
