@@ -9,7 +9,7 @@ from __future__ import annotations
 import builtins
 import functools
 import hashlib
-import importlib
+import importlib.util
 import io
 import json
 import os
@@ -126,7 +126,8 @@ def guard_files(left_behind: frozenset[str]) -> None:
             return original(*arguments, **options)
         except FileNotFoundError as error:
             missed = os.path.abspath(os.fsdecode(error.filename or os.curdir))
-            if missed.startswith(study_folder + os.sep):
+            # Python looks for a source whenever it prints a traceback.
+            if missed.startswith(study_folder + os.sep) and not missed.endswith(".py"):
                 name = pathlib.Path(os.path.relpath(missed, home))
                 for part in (name, *name.parents):
                     if name_digest(str(part)) in left_behind and not os.access(home / part, 0):
@@ -192,9 +193,14 @@ def path_from_home(path: str, kind: Callable[[str], Any]) -> Any:
     return kind(os.path.normpath(os.path.join(home, path)))
 
 
-def package_folders(name: str) -> list[str]:
-    """Where a package has any modules that were sent as files, such as compiled ones."""
-    return [os.path.join(home, *name.split("."))]
+def place_module(module: types.ModuleType, file: str, package: str, is_package: bool) -> None:
+    """Let a module make relative imports and find its resources, as if it had been imported."""
+    file = path_from_home(file, str)
+    vars(module).update(__file__=file, __package__=package)
+    if module.__name__ != "__main__":
+        module.__spec__ = importlib.util.spec_from_file_location(module.__name__, file)
+    if is_package:  # any modules that were sent as files, such as compiled ones, are here
+        module.__path__ = [os.path.join(home, *module.__name__.split("."))]
 
 
 def code_in_study(code: types.CodeType, file: str) -> types.CodeType:

@@ -33,9 +33,10 @@ MOST_GUARDED = 5000  # entries of one folder
 
 
 def named_files(reach: Reach) -> set[str]:
-    """The files that the function's texts name, from here or from a module that uses __file__."""
+    """The files that the function's texts name, from here or from the folders of its modules."""
     texts = [text for text in reach.texts if "\0" not in text]
-    paths = (os.path.join(folder, text) for folder in ["", *reach.folders] for text in texts)
+    folders = {"", *reach.folders, *reach.packages}
+    paths = (os.path.join(folder, text) for folder in folders for text in texts)
     return {os.path.normpath(path) for path in paths if os.path.isfile(path)}
 
 
@@ -159,9 +160,8 @@ class Needs:
             os.path.normpath(entry.path)
             for folder in sorted(folders)
             for entry in entries_of(folder)
-            # Libraries look for hidden files and for sources on their own account.
-            if not entry.name.startswith(".") and not entry.name.endswith(".py")
-            and entry.name not in ("__pycache__", USUAL_STORE)
+            # Libraries look for hidden files on their own account.
+            if not entry.name.startswith(".") and entry.name not in ("__pycache__", USUAL_STORE)
         )
         return [_loader.name_digest(path) for path in paths if path not in self.outputs]
 

@@ -53,6 +53,7 @@ class Reach(Walk):
         self.caches: list[Any] = []  # the functions under lru_cache
         self.arrays: list[Any] = []
         self.folders: set[str] = set()  # that modules have found from their __file__
+        self.packages: set[str] = set()  # the folders of the user's, which may have resources
         self.unimported: set[str] = set()  # the user's modules that the code would import
         self.modules_as_files: set[str] = set()  # the user's, that cannot go by value
         self.modules_to_run: list[str] = []  # those of them that must make a variable anew
@@ -133,6 +134,7 @@ class Reach(Walk):
 
     def meet_namespace(self, namespace: Namespace, trail: Trail) -> None:
         self.trails[id(namespace)] = trail
+        self.packages.update(map(_modules.from_here, namespace.variables.get("__path__", ())))
         package = namespace.name.rpartition(".")[0]
         if namespace.is_imported and package in sys.modules:
             self.add(sys.modules[package], trail)
@@ -267,7 +269,8 @@ class Reach(Walk):
         """The variables that a text names, or whose name it begins or ends as "rate_" does."""
         words = {word for text in self.texts for word in re.findall(r"\w+", text)}
         joints = [word for word in words if word.strip("_") and "__" not in word]
-        starts = tuple(word for word in joints if word.endswith("_"))
+        tests_starts = "startswith" in self.names
+        starts = tuple(word for word in joints if word.endswith("_") or tests_starts and word[2:])
         ends = tuple(word for word in joints if word.startswith("_"))
         return [
             name for name in namespace.variables
@@ -276,15 +279,13 @@ class Reach(Walk):
         ]
 
     def module_settings(self) -> list[Call]:
-        """The steps that let relative imports work in the modules, and say where they are."""
+        """The steps that tell each module where it is."""
         steps = []
         for namespace in self.pickler.namespaces.values():
-            settings = {"__package__": namespace.variables.get("__package__")}
-            if "__path__" in namespace.variables:
-                settings["__path__"] = Call(_loader.package_folders, namespace.name)
-            file = _modules.from_here(namespace.variables.get("__file__") or namespace.name)
-            settings["__file__"] = Call(_loader.path_from_home, file, str)
-            steps.append(Call(dict.update, Call(vars, namespace), settings))
+            variables = namespace.variables
+            file = _modules.from_here(variables.get("__file__") or namespace.name)
+            package, is_package = variables.get("__package__"), "__path__" in variables
+            steps.append(Call(_loader.place_module, namespace, file, package, is_package))
         return steps
 
     def classes_in_order(self) -> list[type]:

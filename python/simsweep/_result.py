@@ -32,8 +32,8 @@ GOES_ON = "goes on elsewhere; simsweep.open(name).cancel() stops it."
 WHY_IT_DIFFERS = (
     "It depends on something that stays in this process. If you have changed an installed package "
     "or its settings, do that inside the function. If it goes through a set of texts or objects, "
-    "whose order differs from process to process, use sorted(). If it needs a file that compiled "
-    "code or another program reads, list that in files. If it keeps a cache, clear that.")
+    "whose order differs from process to process, use sorted(). If it needs a file that it does "
+    "not open from Python, list that in files. If it keeps a cache, clear that.")
 
 
 def resolve_store(store: PathLike | None) -> str:
@@ -225,7 +225,9 @@ class Result:
             self.name = status["name"]
             return self.store, status
         if self._before_growth and self._before_growth.exists():
-            return str(self._before_growth), status_in(str(self._before_growth))
+            kept = status_in(str(self._before_growth))
+            if all(kept[key] == self._own[key] for key in ("identity", "settings_sha256")):
+                return str(self._before_growth), kept
         raise Error(
             f"{self.name} has grown since this result was made, so its earlier tables are gone; "
             f"simsweep.open({status['name']!r}) has those of today")

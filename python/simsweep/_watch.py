@@ -31,7 +31,8 @@ CHANGES = ("os.mkdir", "os.remove", "os.rename", "os.rmdir", "os.truncate", "os.
 # These hand the names of files to code that raises no events.
 HANDOVERS = ("subprocess.Popen", "os.system", "os.posix_spawn", "sqlite3.connect", "ctypes.dlopen")
 # What is read on behalf of these modules is code, and is read only the first time.
-LOADING = ("importlib._bootstrap", "_frozen_importlib", "linecache")
+IMPORTING = ("importlib._bootstrap", "_frozen_importlib")
+LOADING = (*IMPORTING, "linecache")
 # These read the environment on behalf of their callers.
 GO_BETWEENS = ("os", "collections.abc", "_collections_abc", "posixpath", "ntpath")
 
@@ -110,8 +111,7 @@ class Watch:
         kind.__getitem__, kind.__iter__ = read, iterate
 
     def note(self, use: str, subject: str) -> None:
-        is_loading = any(module_of(f).startswith(LOADING) for f in frames_above(sys._getframe()))
-        if self.is_on and not is_loading:
+        if self.is_on and not is_called_by(LOADING):
             self.tell(use, subject)
 
     def look(self, original: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
@@ -150,6 +150,8 @@ class Watch:
                 self.note(use, full)
                 return
             real = self.drive + full[len(self.mirror):]
+            if os.path.basename(os.path.dirname(real)) == "__pycache__":
+                return  # so that an import reads the source, which is what must be sent
             if use == LOOK and real in self.hollow:  # as when a listing is sorted into its kinds
                 return
             self.fetch(real)
@@ -158,7 +160,9 @@ class Watch:
             if use == MATCH:  # compiled code may be what reads the matches
                 for match in glob.glob(real, recursive=True):
                     self.fetch(match)
-            self.note(use, os.path.relpath(real, self.home))
+            # An import reads from the mirror only if the function has put a folder on the path.
+            is_import = use == READ and is_called_by(IMPORTING)
+            (self.tell if is_import else self.note)(use, os.path.relpath(real, self.home))
         except (OSError, ValueError):  # the function itself will meet the same
             pass
         finally:
@@ -194,6 +198,10 @@ def frames_above(frame: types.FrameType) -> Iterator[types.FrameType]:
     while frame.f_back and frame.f_back.f_code is not Watch.call.__code__:
         frame = frame.f_back
         yield frame
+
+
+def is_called_by(modules: tuple[str, ...]) -> bool:
+    return any(module_of(frame).startswith(modules) for frame in frames_above(sys._getframe()))
 
 
 def module_of(frame: types.FrameType) -> str:

@@ -165,6 +165,12 @@ class Client(InFolder):
             self.shop("def share(n): return 1 / (n - n)\ndef day(stock): return share(stock)")
         self.assertRegex(found.exception.traceback, r"(?s)in day.*in share.*1 / \(n - n\).*ZeroDiv")
 
+    def test_an_error_in_a_package_names_its_file(self) -> None:
+        self.write("plant/__init__.py", "")
+        self.write("plant/line.py", "def day(stock):\n    return stock / 0")
+        with self.assertRaisesRegex(simsweep.ModelError, r'"plant/line.py", line 2.*\n +return sto'):
+            self.shop("from plant.line import day", retries=0)
+
     def test_failed_runs_and_doubts_are_warnings(self) -> None:
         source = "def day(n): return 1 / (n - 7)"
         with notebook(source) as names, warnings.catch_warnings(record=True) as given:

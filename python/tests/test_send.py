@@ -263,6 +263,9 @@ MODULES = {
         "    from .extra import BONUS",
         "    return BONUS",
         "def rate(): return RATES.read_text()",
+        "def resource():",
+        "    from importlib import resources",
+        "    return (resources.files('depot') / 'rates.txt').read_text()",
     ]),
     "depot/extra.py": "from . import settings\nBONUS = settings.SHIFT + 1",
     "depot/rates.txt": "7",
@@ -340,7 +343,7 @@ class Sending(InFolder):
     def test_a_module_goes_with_its_live_state(self) -> None:
         for name, content in MODULES.items():
             self.write(name, content)
-        uses = ("day", "counted", "locked", "late", "rate")
+        uses = ("day", "counted", "locked", "late", "rate", "resource")
         self.compare({use: f"{EDITS}f = model.{use}" for use in uses})
 
     def test_the_rest_of_a_module_stays_behind(self) -> None:
