@@ -1,6 +1,7 @@
 package table
 
 import (
+	"encoding/json"
 	"math"
 
 	"github.com/simsweep/simsweep/internal/analysis"
@@ -30,11 +31,11 @@ type Answer struct {
 
 // An amount is the objective or an output, at the decision.
 type amount struct {
-	Mean      *float64 `json:"mean"`
-	CILow     *float64 `json:"ci_low"`
-	CIHigh    *float64 `json:"ci_high"`
-	RangeLow  *float64 `json:"range_low"`
-	RangeHigh *float64 `json:"range_high"`
+	Mean      json.Number `json:"mean"`
+	CILow     *float64    `json:"ci_low"`
+	CIHigh    *float64    `json:"ci_high"`
+	RangeLow  *float64    `json:"range_low"`
+	RangeHigh *float64    `json:"range_high"`
 }
 
 // AnswerOf returns a summary's answer.
@@ -68,7 +69,7 @@ func AnswerOf(s *summary.Summary) Answer {
 	a.Results = map[string]amount{}
 	for _, column := range append([]string{s.Cells[cell].Headline}, s.Study.Outputs...) {
 		if result := s.AtDecision(cell, column); !math.IsNaN(result.Mean) {
-			own := amount{Mean: known(result.Mean), CILow: known(result.Low), CIHigh: known(result.High)}
+			own := amount{Mean: numberOf(result.Mean), CILow: known(result.Low), CIHigh: known(result.High)}
 			if found, ok := s.RangeOf(cell, column); ok {
 				own.RangeLow, own.RangeHigh = known(found.Low), known(found.High)
 			}
@@ -76,6 +77,18 @@ func AnswerOf(s *summary.Summary) Answer {
 		}
 	}
 	return a
+}
+
+// numberOf writes a number that may be infinite, as the JSON tables do.
+func numberOf(v float64) json.Number {
+	switch {
+	case math.IsInf(v, 1):
+		return infinityInJSON
+	case math.IsInf(v, -1):
+		return "-" + infinityInJSON
+	}
+	written, _ := json.Marshal(v) // it is finite
+	return json.Number(written)
 }
 
 // known returns nil for a number that JSON lacks.

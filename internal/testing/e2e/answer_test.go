@@ -13,7 +13,7 @@ import (
 
 // In wardModel the mean wait is 20/nurses, less 1 on the early rota, so the answers can be worked out by hand.
 const (
-	wardModel = `def f(nurses, rota, rng, broken=0):
+	wardModel = `def f(nurses, rota, rng, broken=0, patience=None):
  if rng.random() < broken: raise ValueError("no rota")
  return {"wait": 20 / nurses - (rota == "early") + rng.gauss(0, 0.3), "served": 10 * nurses + rng.random()}
 `

@@ -259,6 +259,16 @@ sweep: {code: ["007", "1.10"], fast: [True], desks: [9007199254740993, null], le
 	}
 }
 
+func TestAnInfiniteResultIsNotShownAsMissing(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, "def f(): return {'value': 1, 'slack': float('-inf')}",
+		"{model: {python: model.py:f}, method: simulate}")
+	u.submit("run", "study.yaml")
+	equal(t, "in CSV", u.column("study", "slack"), "-inf")
+	equal(t, "in JSON", []string{string(u.rows("final")[0]["slack"])}, "-1e999")
+	u.submit("results", "study", "--table", "answer").says(t, `"mean": -1e999`)
+}
+
 func TestANameThatNothingTakesIsRefused(t *testing.T) {
 	t.Parallel()
 	u := newPythonUser(t, `
