@@ -106,7 +106,7 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 	}
 	if first == nil || first.Available() != nil { // this need not even be the study's folder
 		r.outcome.Failure = part.ErrUnavailable
-		return nil
+		return nil //nolint:nilerr // The study then goes on unchecked, or says itself what it lacks.
 	}
 	changed, suspects := simulator.CompareReads(r.dir, r.baseline())
 	if changed != nil {

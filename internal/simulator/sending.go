@@ -155,14 +155,15 @@ func (p *program) adviceOn(unsent []string) string {
 	}
 	var advice, addable []string
 	for _, name := range unsent {
-		if reason := secret.InFile(within(p.dir, name)); reason != "" {
+		switch reason := secret.InFile(within(p.dir, name)); {
+		case reason != "":
 			const cure = "give the workers what it holds in another way"
 			advice = append(advice, fmt.Sprintf("%s %s and is never sent, so %s", name, reason, cure))
-		} else if secret.MayBeIn(within(p.dir, name)) {
+		case secret.MayBeIn(within(p.dir, name)):
 			advice = append(advice, name+" may hold a secret, so it is sent only if model.files names it")
-		} else if !filepath.IsLocal(name) {
+		case !filepath.IsLocal(name):
 			advice = append(advice, "move "+name+" into the study's folder")
-		} else {
+		default:
 			addable = append(addable, name)
 		}
 	}
