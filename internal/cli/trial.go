@@ -87,11 +87,13 @@ func (r *reading) tellRemedies(trial simulator.Trial) {
 	if r.quiet {
 		return
 	}
+	say := r.program.screen.say
 	if trial.KeepsState {
-		r.program.screen.say("note: the simulator keeps something from one simulation to the next, so each gets a clean start")
+		say("note: the simulator keeps something from one simulation to the next, so each gets a clean start")
 	}
 	if trial.Draws > 0 {
-		r.program.screen.say("note: the program gets %s of each input, since it could run out of fewer", text.Count(trial.Draws, "draw"))
+		draws := text.Count(trial.Draws, "draw")
+		say("note: the program gets %s of each input, since it could run out of fewer", draws)
 	}
 }
 

@@ -10,7 +10,8 @@ type finding int
 
 const (
 	unchanged finding = iota
-	// filled is what a cache does: something was added or set for the first time. It is harmless unless its key is wrong.
+	// filled is what a cache does: something was added or set for the first time.
+	// It is harmless unless its key is wrong.
 	filled
 	// changed is anything else, such as a list that has grown or a setting that was overwritten.
 	changed
@@ -92,5 +93,7 @@ func (a *audit) favoursCleanStarts() bool {
 	case a.worst == changed:
 		return a.quickestClean <= cheapStart+2*a.quickestWarm
 	}
-	return float64(a.quickestClean) <= (1+checkFraction)*float64(a.quickestWarm)
+	// The times of quick simulations are too noisy to compare.
+	const slowEnough = 100 * time.Millisecond
+	return a.quickestWarm >= slowEnough && float64(a.quickestClean) <= (1+checkFraction)*float64(a.quickestWarm)
 }

@@ -20,7 +20,8 @@ import (
 //   - Once that is known, or a clean start is known to cost little, every simulation gets one: a fork of a process
 //     that has only loaded the function, or else a new process.
 //
-// State that no runner can see, such as that of a compiled library or of a program on the protocol, is left to the trial.
+// State that no runner can see, such as that of a compiled library or of a program on the protocol,
+// is left to the trial.
 
 // habits are what this process has learnt about one version of a program.
 type habits struct {

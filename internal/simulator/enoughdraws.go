@@ -44,8 +44,9 @@ func (f *furtherTrial) checkDraws(ctx context.Context) error {
 		case enough > m.draws/2:
 			f.found.Draws = max(f.found.Draws, 2*enough)
 		case isShort:
-			return fmt.Errorf("the program's results change with the length of its file of draws, as far as that was tried. "+
-				"Set model.draws to more than it needs, or to %s if it is meant to read them all", text.Count(m.draws, ""))
+			return fmt.Errorf("the program's results change with the length of its file of draws, "+
+				"as far as that was tried. Set model.draws to more than it needs, "+
+				"or to %s if it is meant to read them all", text.Count(m.draws, ""))
 		case err != nil:
 			return err
 		}
@@ -59,8 +60,8 @@ func (f *furtherTrial) checkStatedDraws(ctx context.Context, c *study.Cell) erro
 	stated := modelOf(c).draws
 	enough, _, _ := f.enoughDraws(ctx, c, stated)
 	if enough > stated {
-		return fmt.Errorf("the program runs out of its %s, and gives other results with more; set model.draws to %d, or leave it out",
-			text.Count(stated, "draw"), 2*enough)
+		return fmt.Errorf("the program runs out of its %s, and gives other results with more; "+
+			"set model.draws to %d, or leave it out", text.Count(stated, "draw"), 2*enough)
 	}
 	return nil
 }
@@ -126,13 +127,16 @@ func (s *session) runWithEnoughDraws(ctx context.Context, m *Simulator, t task) 
 // differsWith reports whether a task that is done gives other outputs with so many draws. A failure shows nothing.
 func (s *session) differsWith(ctx context.Context, m *Simulator, done task, draws int) bool {
 	call := *done.call
-	call.Values, call.Outputs, call.Series = slices.Clone(call.Values), slices.Clone(call.Outputs), slices.Clone(call.Series)
+	call.Values = slices.Clone(call.Values)
+	call.Outputs = slices.Clone(call.Outputs)
+	call.Series = slices.Clone(call.Series)
 	again := done
 	again.call, again.draws = &call, draws
 	if s.program.runPlain(ctx, m, s.files, again) != nil {
 		return false
 	}
-	return !slices.EqualFunc(call.Values, done.call.Values, isSame) || !slices.EqualFunc(call.Outputs, done.call.Outputs, isSame)
+	return !slices.EqualFunc(call.Values, done.call.Values, isSame) ||
+		!slices.EqualFunc(call.Outputs, done.call.Outputs, isSame)
 }
 
 func ranOutOfDraws(m *Simulator) error {

@@ -34,7 +34,9 @@ var errAbandoned = errors.New("the further trials were abandoned")
 
 // tryFurther adds to a trial whose first success is given. Loading is how long the simulator took to start.
 // Its error refuses the study.
-func (t Trier) tryFurther(ctx context.Context, cells []*study.Cell, seed int, first sample, loading time.Duration, found *Trial) error {
+func (t Trier) tryFurther(
+	ctx context.Context, cells []*study.Cell, seed int, first sample, loading time.Duration, found *Trial,
+) error {
 	const leastPatience, callsInAll = 5 * time.Second, 4
 	f := &furtherTrial{
 		Trier: t, found: found, home: cells[seed%len(cells)], seed: seed, count: 1,

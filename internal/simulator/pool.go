@@ -126,7 +126,9 @@ func (p *program) inTurn(ctx context.Context, work func() error) error {
 }
 
 // lend lends a session that meets a need, to a caller whose turn it is. A fresh one replaces such a session.
-func (p *program) lend(ctx context.Context, m *Simulator, meets need, fresh bool, use func(*session) error) (err error) {
+func (p *program) lend(
+	ctx context.Context, m *Simulator, meets need, fresh bool, use func(*session) error,
+) (err error) {
 	suits := func(s *session) bool { return s.program == p && s.version == m.version && meets(s) }
 	sessions := &p.programs.sessions
 	s, surplus := sessions.take(suits, sessionsPerSlot*p.programs.slots)

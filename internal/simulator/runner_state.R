@@ -54,7 +54,10 @@ is_filled <- function(before, now) {
   }
   keys <- names(before)
   has_keys <- !is.data.frame(now) && !is.null(names(now)) && length(keys) == length(before) && all(keys %in% names(now))
-  has_keys && (identical(before, now[keys]) || length(keys) == 0 || is.list(now) && all(mapply(is_filled, before, now[keys])))
+  if (!has_keys || length(keys) == 0) {
+    return(has_keys)
+  }
+  identical(before, now[keys]) || is.list(now) && all(mapply(is_filled, before, now[keys]))
 }
 
 # Returns a function that says what has happened since it was last called: nothing, "filled" or "changed".

@@ -227,7 +227,7 @@ class State:
         if issubclass(kind, type):
             parts = gc.get_referents(value) if self.is_users(value.__module__) else []
             return [part for part in parts if type(part) in (dict, tuple)]
-        if kind is types.FunctionType:
+        if isinstance(value, types.FunctionType):
             # A library's function may be a decorator's wrapper, which holds one of the user's.
             inner = [value.__defaults__, value.__kwdefaults__, value.__closure__, vars(value)]
             is_users = self.is_users(value.__globals__.get("__name__"))
@@ -274,8 +274,8 @@ class State:
                 self.probe(value.tell)
         elif kind is itertools.count:
             self.probe(value.__repr__)
-        elif kind is types.GeneratorType:
-            self.probe(lambda: value.gi_frame.f_lasti)
+        elif isinstance(value, types.GeneratorType):
+            self.probe(lambda: getattr(value.gi_frame, "f_lasti", None))
             return False
         else:
             if package == "builtins" and hasattr(kind, "__length_hint__"):  # an iterator

@@ -37,7 +37,7 @@ var keys = []key.Key{
 	{Name: "run", Kind: key.Texts, Help: "A program and its arguments, started for each simulation in an empty folder. {NAME} stands for a variable, a parameter, seed, or the file of an input's draws."},
 	{Name: "read", Kind: key.Text, Help: "The JSON or CSV file in which that program leaves its outputs. By default they are the last line that it prints."},
 	{Name: "draws", Kind: key.Integer, Default: 10_000, Range: key.Between(1, 1e8),
-		Help: "How many values of each input that program gets. If this is not set, it gets more where its trial shows a need."},
+		Help: "How many values of each input that program gets. Unless this is set, its trial may raise it."},
 	{Name: "command", Kind: key.Texts, Help: "A program that speaks the protocol, and its arguments. It runs in a copy of the study file's folder."},
 	{Name: "simulator", Kind: key.Text, Default: usualName, Help: "The name that workers know it by: worker --simulator NAME=COMMAND."},
 	{Name: "inputs", Kind: key.Blocks, Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.", Keys: inputKeys},

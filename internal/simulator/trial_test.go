@@ -95,6 +95,8 @@ func (b *bench) startsClean() bool {
 	return m.program().startsClean(m)
 }
 
+func says(err error, words string) bool { return err != nil && strings.Contains(err.Error(), words) }
+
 // eachSource runs a parallel test for each of some named sources. A name that starts with R is in that language.
 func eachSource(t *testing.T, sources map[string]string, test func(*testing.T, *bench)) {
 	t.Parallel()
@@ -113,23 +115,95 @@ func eachSource(t *testing.T, sources map[string]string, test func(*testing.T, *
 // No trial is made, so each kind of state has to be noticed while the study runs. Most show only after the second cell.
 func TestStateNeverReachesAnotherSimulation(t *testing.T) {
 	eachSource(t, map[string]string{
-		"a setting":           "S = {'add': 0}\ndef f(k):\n v = k + S['add']\n if k == 2: S['add'] = 9\n return v",
-		"a global":            "add = 0\ndef f(k):\n global add\n v = k + add\n if k == 2: add = 9\n return v",
-		"a mutable default":   "def f(k, seen=[]):\n seen.append(k)\n return sum(seen)",
-		"a class attribute":   "class C:\n n = 0\ndef f(k):\n C.n += k\n return C.n",
-		"a closure":           "def make():\n n = 0\n def f(k):\n  nonlocal n\n  n += k\n  return n\n return f\nf = make()",
-		"a counter":           "import itertools\nids = itertools.count()\ndef f(k): return k + next(ids)",
-		"a wrong key":         "memo = {}\ndef f(k): return memo.setdefault(k % 2, k)",
-		"a wrong lru_cache":   "import functools\n@functools.lru_cache()\ndef g(): return f.k\ndef f(k):\n f.k = k\n return g()",
-		"a late import":       "def f(k):\n import ward\n return ward.S.setdefault('k', k)\n--- ward.py\nS = {}",
-		"an open file":        "rows = open('rows')\ndef f(k): return k + int(next(rows))\n--- rows\n0\n5",
-		"the environment":     "import os\ndef f(k): return int(os.environ.setdefault('K', str(k)))",
-		"a file":              "import os\ndef f(k):\n v = k + os.path.exists('left')\n if k == 2: open('left', 'w').close()\n return v",
-		"a thread":            "import threading\nthreading.Thread(target=threading.Event().wait, daemon=True).start()\nL = []\ndef f(k):\n L.append(k)\n return sum(L)",
-		"a large array":       "import numpy\nA = numpy.zeros(100000)\ndef f(k):\n v = k + A[777]\n if k == 2: A[777] = 9\n return v",
-		"R a reference class": "C <- setRefClass('C', list(n = 'numeric'))\no <- C$new(n = 0)\nf <- function(k) { o$n <- o$n + k; o$n }",
-		"R a global":          "add <- 0\nf <- function(k) { v <- k + add; if (k == 2) add <<- 9; v }",
-		"R a wrong key":       "f <- local({ memo <- new.env(); function(k) { if (is.null(memo$v)) memo$v <- k; memo$v } })",
+		"a setting": `
+S = {'add': 0}
+def f(k):
+    v = k + S['add']
+    if k == 2: S['add'] = 9
+    return v`,
+		"a global": `
+add = 0
+def f(k):
+    global add
+    v = k + add
+    if k == 2: add = 9
+    return v`,
+		"a mutable default": `
+def f(k, seen=[]):
+    seen.append(k)
+    return sum(seen)`,
+		"a class attribute": `
+class C:
+    n = 0
+def f(k):
+    C.n += k
+    return C.n`,
+		"a closure": `
+def make():
+    n = 0
+    def f(k):
+        nonlocal n
+        n += k
+        return n
+    return f
+f = make()`,
+		"a counter": `
+import itertools
+ids = itertools.count()
+def f(k): return k + next(ids)`,
+		"a wrong key": `
+memo = {}
+def f(k): return memo.setdefault(k % 2, k)`,
+		"a wrong lru_cache": `
+import functools
+@functools.lru_cache()
+def g(): return f.k
+def f(k):
+    f.k = k
+    return g()`,
+		"a late import": `
+def f(k):
+    import ward
+    return ward.S.setdefault('k', k)
+--- ward.py
+S = {}`,
+		"an open file": `
+rows = open('rows')
+def f(k): return k + int(next(rows))
+--- rows
+0
+5`,
+		"the environment": `
+import os
+def f(k): return int(os.environ.setdefault('K', str(k)))`,
+		"a file": `
+import os
+def f(k):
+    v = k + os.path.exists('left')
+    if k == 2: open('left', 'w').close()
+    return v`,
+		"a thread": `
+import threading
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+L = []
+def f(k):
+    L.append(k)
+    return sum(L)`,
+		"a large array": `
+import numpy
+A = numpy.zeros(100000)
+def f(k):
+    v = k + A[777]
+    if k == 2: A[777] = 9
+    return v`,
+		"R a reference class": `
+C <- setRefClass('C', list(n = 'numeric'))
+o <- C$new(n = 0)
+f <- function(k) { o$n <- o$n + k; o$n }`,
+		"R a global": `
+add <- 0
+f <- function(k) { v <- k + add; if (k == 2) add <<- 9; v }`,
+		"R a wrong key": "f <- local({ memo <- new.env(); function(k) { if (is.null(memo$v)) memo$v <- k; memo$v } })",
 	}, func(t *testing.T, b *bench) {
 		if strings.HasSuffix(t.Name(), "thread") { // each of its simulations starts Python
 			b.wantK(2)
@@ -144,12 +218,34 @@ func TestStateNeverReachesAnotherSimulation(t *testing.T) {
 
 func TestWhatIsHarmlessStaysInOneProcess(t *testing.T) {
 	eachSource(t, map[string]string{
-		"nothing": "import enum, logging\nclass E(enum.Enum):\n A = 1\nlog = logging.getLogger('m')\ndef f(k):\n log.debug('x')\n import decimal\n return k * E(1).value",
-		"a cache": "import functools\n@functools.lru_cache()\ndef g(k): return k\nmemo = {}\ndef f(k): return memo.setdefault(k, g(k))",
-		"a table": "import numpy, pandas\nT = pandas.DataFrame({'a': [1.0], 'b': [2]})\ndef f(k): return k * T['a'][0] * T.values[0, 0]",
-		"R nothing": "g <- Vectorize(function(a) a)\nh <- (function(a, b = stop('no'), ...) function() 1)()\nj <- (function(a, ...) function() 1)()\n" +
-			"makeActiveBinding('noise', function() runif(1), globalenv())\nf <- function(k) g(k) * h()",
-		"R a cache": "memo <- list()\nf <- function(k) { key <- paste(k); if (is.null(memo[[key]])) memo[[key]] <<- k; memo[[key]] }",
+		"nothing": `
+import enum, logging
+class E(enum.Enum):
+    A = 1
+log = logging.getLogger('m')
+def f(k):
+    log.debug('x')
+    import decimal
+    return k * E(1).value`,
+		"a cache": `
+import functools
+@functools.lru_cache()
+def g(k): return k
+memo = {}
+def f(k): return memo.setdefault(k, g(k))`,
+		"a table": `
+import numpy, pandas
+T = pandas.DataFrame({'a': [1.0], 'b': [2]})
+def f(k): return k * T['a'][0] * T.values[0, 0]`,
+		"R nothing": `
+g <- Vectorize(function(a) a)
+h <- (function(a, b = stop('no'), ...) function() 1)()
+j <- (function(a, ...) function() 1)()
+makeActiveBinding('noise', function() runif(1), globalenv())
+f <- function(k) g(k) * h()`,
+		"R a cache": `
+memo <- list()
+f <- function(k) { key <- paste(k); if (is.null(memo[[key]])) memo[[key]] <<- k; memo[[key]] }`,
 	}, func(t *testing.T, b *bench) {
 		b.wantK(1, 2, 3, 1)
 		m := modelOf(b.cells[0])
@@ -187,14 +283,31 @@ for q in map(json.loads, sys.stdin):
 
 func TestAFrozenSeedIsRefused(t *testing.T) {
 	eachSource(t, map[string]string{
-		"a library":           "import engine\ndef f(k, rng):\n engine.start()\n return rng.random()\n--- engine.py\nfrom random import seed\ndef start(): seed(5)",
-		"one of two":          "import random\ndef f(k, rng): return random.Random(7).random() + rng.random()",
-		"a module's":          "import random\nR = random.Random(1)\ndef f(k): return R.random()",
-		"NumPy's in a module": "import numpy\nR = numpy.random.default_rng(123)\ndef f(k, rng): return R.random(rng.randint(1, 999)).sum()",
-		"NumPy's own":         "import numpy\ndef f(k): return numpy.random.RandomState(k).rand() < 0.001",
-		"R set.seed":          "f <- function(k) { base::set.seed(3); runif(1) }",
+		"a library": `
+import engine
+def f(k, rng):
+    engine.start()
+    return rng.random()
+--- engine.py
+from random import seed
+def start(): seed(5)`,
+		"one of two": `
+import random
+def f(k, rng): return random.Random(7).random() + rng.random()`,
+		"a module's": `
+import random
+R = random.Random(1)
+def f(k): return R.random()`,
+		"NumPy's in a module": `
+import numpy
+R = numpy.random.default_rng(123)
+def f(k, rng): return R.random(rng.randint(1, 999)).sum()`,
+		"NumPy's own": `
+import numpy
+def f(k): return numpy.random.RandomState(k).rand() < 0.001`,
+		"R set.seed": "f <- function(k) { base::set.seed(3); runif(1) }",
 	}, func(t *testing.T, b *bench) {
-		if _, err := b.try(); err == nil || !strings.Contains(err.Error(), "model.fixed_seed") || !strings.Contains(err.Error(), ", line ") {
+		if _, err := b.try(); !says(err, "model.fixed_seed") || !says(err, ", line ") {
 			t.Errorf("the trial's error is %v", err)
 		}
 	})
@@ -202,9 +315,20 @@ func TestAFrozenSeedIsRefused(t *testing.T) {
 
 func TestASoundUseOfTheSeedIsNeverRefused(t *testing.T) {
 	eachSource(t, map[string]string{
-		"a rare event":        "def f(k, rng): return k / 3 + (rng.random() < 1e-9)",
-		"seeded again":        "import random\nR = random.Random(1)\ndef f(k, seed):\n random.seed(1)\n random.seed(seed)\n R.seed(seed + 1)\n return R.random() * random.random()",
-		"an unused generator": "import random\ndef f(k, seed):\n random.seed(1)\n return random.Random(seed).random()",
+		"a rare event": "def f(k, rng): return k / 3 + (rng.random() < 1e-9)",
+		"seeded again": `
+import random
+R = random.Random(1)
+def f(k, seed):
+    random.seed(1)
+    random.seed(seed)
+    R.seed(seed + 1)
+    return R.random() * random.random()`,
+		"an unused generator": `
+import random
+def f(k, seed):
+    random.seed(1)
+    return random.Random(seed).random()`,
 		"NumPy's": `import numpy, pickle
 R = numpy.random.RandomState(0)
 def f(k, seed):
@@ -221,8 +345,12 @@ def f(k, seed):
 
 func TestAFunctionWithNoRandomnessIsKnownAsSuch(t *testing.T) {
 	eachSource(t, map[string]string{
-		"Python": "import random\ndef f(k):\n random.seed(1)\n return k / 3",
-		"R too":  "f <- function(k) k / 3",
+		"Python": `
+import random
+def f(k):
+    random.seed(1)
+    return k / 3`,
+		"R too": "f <- function(k) k / 3",
 	}, func(t *testing.T, b *bench) {
 		if trial, err := b.try(); err != nil || trial.Warnings != nil || !trial.Deterministic || trial.KeepsState {
 			t.Errorf("the trial found %+v and %v", trial, err)
@@ -236,7 +364,7 @@ func TestAFrozenSeedInACellThatWasNotTriedFailsThatCell(t *testing.T) {
 	b := newBench(t, inPython, source)
 	_, err := b.try()
 	studytest.Must(t, err)
-	if _, err := b.simulate(2, watchedSeeds); err == nil || !strings.Contains(err.Error(), "model.py, line 3") {
+	if _, err := b.simulate(2, watchedSeeds); !says(err, "model.py, line 3") {
 		t.Errorf("the error is %v", err)
 	}
 	_, err = newBench(t, inPython+", fixed_seed: true", source).simulate(2, watchedSeeds)
@@ -247,8 +375,13 @@ func TestAFrozenSeedInACellThatWasNotTriedFailsThatCell(t *testing.T) {
 func TestAFunctionThatNeverRepeatsStillRuns(t *testing.T) {
 	const keepsList = "\nL = []\ndef f(k):\n L.append(draw())\n return sum(L)"
 	eachSource(t, map[string]string{
-		"a module's generator": "import numpy\ndraw = numpy.random.default_rng().random" + keepsList,
-		"an unseen generator":  "import _random, json\njson.R = _random.Random()\ndef draw(): return json.R.random()" + keepsList,
+		"a module's generator": `
+import numpy
+draw = numpy.random.default_rng().random` + keepsList,
+		"an unseen generator": `
+import _random, json
+json.R = _random.Random()
+def draw(): return json.R.random()` + keepsList,
 	}, func(t *testing.T, b *bench) {
 		trial, err := b.try()
 		if err != nil || len(trial.Warnings) != 1 || !strings.Contains(trial.Warnings[0], "default_rng(seed)") {
@@ -306,7 +439,7 @@ func TestAProgramsUseOfItsSeed(t *testing.T) {
 		{onProtocol, fmt.Sprintf(server, "random.Random(q['seed'])"), false},
 	} {
 		trial, err := newBench(t, c.model, c.source).try()
-		if isRefused := err != nil && strings.Contains(err.Error(), "model.fixed_seed"); isRefused != c.isRefused || trial.Warnings != nil {
+		if says(err, "model.fixed_seed") != c.isRefused || trial.Warnings != nil {
 			t.Errorf("%s: the trial found %+v and %v", c.source, trial, err)
 		}
 	}
@@ -324,7 +457,8 @@ func TestAProgramGetsAsManyDrawsAsItNeeds(t *testing.T) {
 	if got, err := b.simulate(4, 1); err != nil || got[0] != 12000 {
 		t.Errorf("with %d draws it reads %v: %v", trial.Draws, got, err)
 	}
-	if _, err := newBench(t, readsGaps+", draws: 4000", needsMany).try(); err == nil || !strings.Contains(err.Error(), "runs out of its 4,000 draws") {
+	_, err = newBench(t, readsGaps+", draws: 4000", needsMany).try()
+	if !says(err, "runs out of its 4,000 draws") {
 		t.Errorf("with too few stated, the error is %v", err)
 	}
 }
@@ -334,7 +468,7 @@ func TestACellThatWasNotTriedFailsIfItsDrawsRunOut(t *testing.T) {
 	c := newBench(t, readsGaps, "NR == 6000 * k { exit } END { print NR }").cells[1]
 	call := part.Call{Theta: c.LikelyTheta(), Values: make([]float64, 1)}
 	call.Open(random.NewKey(1), 0)
-	if err := modelOf(c).Simulate(t.Context(), &call); err == nil || !strings.Contains(err.Error(), "raise model.draws") {
+	if err := modelOf(c).Simulate(t.Context(), &call); !says(err, "raise model.draws") {
 		t.Errorf("it gives %v and %v", call.Values, err)
 	}
 }
@@ -342,7 +476,8 @@ func TestACellThatWasNotTriedFailsIfItsDrawsRunOut(t *testing.T) {
 // BenchmarkCleanStart gives what a clean start adds to a simulation, and how a function that has a harmless cache
 // compares with one that keeps nothing.
 func BenchmarkCleanStart(b *testing.B) {
-	const count, head = 500, "import functools, numpy\nkept = []\ntable = functools.lru_cache()(lambda: sum(range(10**6)))\n"
+	const count = 500
+	const head = "import functools, numpy\nkept = []\ntable = functools.lru_cache()(lambda: sum(range(10**6)))\n"
 	timed := func(body string) func() float64 {
 		own := newBench(b, inPython, head+"def f(k):\n "+body+"\n return numpy.random.rand()")
 		_, err := own.try()
@@ -367,7 +502,7 @@ func BenchmarkCleanStart(b *testing.B) {
 func TestAProgramThatReadsAllItsDrawsMustSayHowMany(t *testing.T) {
 	t.Parallel()
 	const readsAll = "END { print NR }"
-	if _, err := newBench(t, readsGaps, readsAll).try(); err == nil || !strings.Contains(err.Error(), "Set model.draws") {
+	if _, err := newBench(t, readsGaps, readsAll).try(); !says(err, "Set model.draws") {
 		t.Errorf("the error is %v", err)
 	}
 	if trial, err := newBench(t, readsGaps+", draws: 10", readsAll).try(); err != nil || trial.Draws != 0 {
@@ -378,8 +513,9 @@ func TestAProgramThatReadsAllItsDrawsMustSayHowMany(t *testing.T) {
 func TestOnlyTheServicesSettingsAreHidden(t *testing.T) {
 	for name, isKept := range map[string]bool{
 		"TEMPORAL_STEP": true, "TEMPORAL_KEYFRAMES": true, "NATS_PER_BIT": true, "AWS_STATION": true,
-		"TEMPORAL_ADDRESS": false, "TEMPORAL_API_KEY": false, "TEMPORAL_TLS_CLIENT_KEY_DATA": false, "TEMPORAL_GRPC_META_X": false,
-		"NATS_URL": false, "NATS_CREDS": false, "AWS_SECRET_ACCESS_KEY": false, "AWS_ACCESS_KEY_ID": false,
+		"TEMPORAL_ADDRESS": false, "TEMPORAL_API_KEY": false, "TEMPORAL_TLS_CLIENT_KEY_DATA": false,
+		"TEMPORAL_GRPC_META_X": false,
+		"NATS_URL":             false, "NATS_CREDS": false, "AWS_SECRET_ACCESS_KEY": false, "AWS_ACCESS_KEY_ID": false,
 		"AWS_SESSION_TOKEN": false, "AWS_WEB_IDENTITY_TOKEN_FILE": false, "AWS_SHARED_CREDENTIALS_FILE": false,
 		"AWS_ENDPOINT_URL": false, "AWS_CONTAINER_CREDENTIALS_FULL_URI": false, "SIMSWEEP_UI_TOKEN": false,
 	} {

@@ -81,7 +81,8 @@ func (f *furtherTrial) judgeConstant(ctx context.Context) error {
 	case f.hidesState:
 		f.found.Warnings = append(f.found.Warnings, "the simulator's results change from one simulation to the next, "+
 			"but not with the seed, so each simulation gets a clean start and gives the same; "+
-			"if it has a generator of its own, seed that with the seed that it is given, or else set model.fixed_seed: true")
+			"if it has a generator of its own, seed that with the seed that it is given, "+
+			"or else set model.fixed_seed: true")
 	case len(m.description.Samplers) > 0: // its randomness may all be in its inputs, and seldom matter
 	case !isTaken(seedArgument, takes):
 		f.found.Deterministic = true

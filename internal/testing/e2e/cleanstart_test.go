@@ -48,7 +48,11 @@ func TestWorkersActOnWhatTheTrialFound(t *testing.T) {
 	t.Parallel()
 	u, public := newSender(t)
 	// No runner looks inside an installed module, so a worker cannot find this for itself.
-	u.write("model.py", "import os\ndef f(rng):\n os.n = getattr(os, 'n', 0) + 1\n return {'n': os.n, 'u': rng.random()}")
+	u.write("model.py", `
+import os
+def f(rng):
+    os.n = getattr(os, "n", 0) + 1
+    return {"n": os.n, "u": rng.random()}`)
 	u.write("study.yaml", "{model: {python: model.py:f}, method: simulate, replications: 8}")
 	u.remoteWorker("--trust", public)
 	if o := u.submit("run", "study.yaml").says(t, "each gets a clean start"); strings.Contains(o.stdout, "Warning") {
