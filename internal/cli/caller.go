@@ -19,7 +19,8 @@ import (
 // simulations, and makes them with the caller's own function. It then hands the results to the command "run",
 // which makes the same simulations with the function that was sent. See python/simsweep/_trial.py.
 
-// callersResultsVariable names the file in which the package hands over its results.
+// callersResultsVariable names the file in which the package hands over its results. If the study has large
+// tables, the simulations are those of a copy with fewer rows, whose file study.json then lies beside it.
 const callersResultsVariable = "SIMSWEEP_CALLERS_RESULTS"
 
 // A comparedCall is a simulation that both the caller and the command make.
@@ -77,10 +78,11 @@ func callsToCompare(s *study.Study) ([]comparedCall, error) {
 		}
 	}
 	calls := []comparedCall{}
+	built := builtCells{study: s}
 	for _, function := range functions {
 		cells := cellsOf[function]
 		for seed, place := range []int{0, len(cells) - 1, len(cells) / 2} {
-			c, err := nextIncluded(s, cells, place)
+			c, err := built.nextIncluded(cells, place)
 			if err != nil {
 				return nil, err
 			}
@@ -93,10 +95,29 @@ func callsToCompare(s *study.Study) ([]comparedCall, error) {
 	return calls, nil
 }
 
+// builtCells builds each cell of a study only once, since that may fit a large table.
+type builtCells struct {
+	study *study.Study
+	cells []*study.Cell
+}
+
+func (b *builtCells) cell(index int) (*study.Cell, error) {
+	for _, c := range b.cells {
+		if c.Index == index {
+			return c, nil
+		}
+	}
+	c, err := b.study.Cell(index)
+	if err == nil {
+		b.cells = append(b.cells, c)
+	}
+	return c, err
+}
+
 // nextIncluded returns the first of some cells, going round from a place, that no constraint excludes, or nil.
-func nextIncluded(s *study.Study, cells []int, place int) (*study.Cell, error) {
+func (b *builtCells) nextIncluded(cells []int, place int) (*study.Cell, error) {
 	for i := range cells {
-		c, err := s.Cell(cells[(place+i)%len(cells)])
+		c, err := b.cell(cells[(place+i)%len(cells)])
 		if err != nil || !c.Plan.Problem.Excluded {
 			return c, err
 		}
@@ -118,8 +139,15 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 	if err := json.Unmarshal(content, &calls); err != nil {
 		return err
 	}
+	built := builtCells{study: r.study}
+	thinned := filepath.Join(filepath.Dir(path), "study.json")
+	if _, absent := os.Stat(thinned); absent == nil { //nolint:gosec // As above.
+		if built.study, err = study.Load(thinned, nil, r.program.control.Catalog); err != nil {
+			return err
+		}
+	}
 	for _, call := range calls {
-		c, err := r.study.Cell(call.Cell)
+		c, err := built.cell(call.Cell)
 		if err != nil {
 			return err
 		}

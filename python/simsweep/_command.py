@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ._errors import Error, StudyError
+from ._files import Files
 
 Event = dict[str, Any]
 
@@ -23,6 +24,8 @@ Event = dict[str, Any]
 BAD_INPUT = 2
 CANCELLED = 3
 INTERRUPTED = 130
+# The file with the results of the caller's own function; see internal/cli/caller.go.
+CALLERS_RESULTS = "results.json"
 
 # The standard input of each command that is under way. Its end is what stops the command.
 INPUTS: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -65,7 +68,7 @@ def output_of(*arguments: str) -> bytes:
 class Command:
     """A command under way. It stops at a checkpoint when it is closed, or this process ends."""
 
-    def __init__(self, arguments: Sequence[str], callers_results: Sequence[Event] = ()) -> None:
+    def __init__(self, arguments: Sequence[str], comparison: Files | None = None) -> None:
         self.status: int | None = None
         self.error: Event = {}
         self.stray: list[str] = []  # lines that are no events, as of a crash
@@ -75,10 +78,9 @@ class Command:
         self.scratch = tempfile.TemporaryDirectory(prefix="simsweep-")
         self.traceback_file = Path(self.scratch.name, "traceback")
         settings = {"SIMSWEEP_TRACEBACK": str(self.traceback_file)}
-        if callers_results:  # with which the command compares a function that is sent
-            file = Path(self.scratch.name, "results.json")
-            file.write_text(json.dumps(callers_results))
-            settings["SIMSWEEP_CALLERS_RESULTS"] = str(file)
+        if comparison and comparison.content:
+            comparison.write(Path(self.scratch.name))
+            settings["SIMSWEEP_CALLERS_RESULTS"] = os.path.join(self.scratch.name, CALLERS_RESULTS)
         self.process = subprocess.Popen(
             [program(), "--events", *arguments],
             stdin=subprocess.PIPE, stdout=self.stdout, stderr=subprocess.PIPE,

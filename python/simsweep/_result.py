@@ -263,8 +263,8 @@ class Result:
         for earlier in list(FINISHED):
             if self._may_grow(earlier):
                 earlier._keep_before_growth()
-        results = self._study.callers_results if self._study else []
-        command = Command(["run", "--store", self.store, *arguments], results)
+        comparison = self._study.comparison() if self._study else None
+        command = Command(["run", "--store", self.store, *arguments], comparison)
         try:
             while (event := command.next_event()) is not None:
                 if event["event"] == "started":

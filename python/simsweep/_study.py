@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from . import _archive, _columns, _tables, _trial
+from ._command import CALLERS_RESULTS
 from ._document import (
     Place, has_function, is_collection, items_of, json_lines, mapping_at, model_blocks, to_json,
 )
@@ -55,6 +56,7 @@ class Study:
         self.modules_by_value: set[str] = set()
         self.sources: dict[str, str] = {}  # the file or cell here, by its name in tracebacks
         self.callers_results: list[_trial.Call] = []
+        self.thinned = Files()  # the study of those results, if it is not this one
         self.sends_function = has_function(keys)
         self.model_parameters = mapping_at(keys, PARAMETERS).keys()
         document = self.convert(keys, (), ())
@@ -84,13 +86,20 @@ class Study:
         self.name = str(document.pop("name", f"{self.stem}-{self.digest}"))
         if not re.fullmatch(r"[A-Za-z0-9][\w-]*", self.name, re.ASCII):
             raise StudyError(f"is {self.name!r}; it must be letters, digits, - and _", "name")
-        if isinstance(model, dict) and "python" in model:
-            model.setdefault("interpreter", interpreter())
+        document = with_interpreter(document)
         self.lines = list(json_lines({"name": self.name, **document}, (), "", ""))
         self.files.add(STUDY_FILE, "".join(line + "\n" for line, _ in self.lines).encode())
         sent = {name: own for name, own in self.files.content.items() if name not in self.data_only}
         own_modules = self.files.modules | self.modules_by_value
         refuse_secrets(sent, self.files.origins, self.given, own_modules)
+
+    def comparison(self) -> Files:
+        """The files with which the command compares the functions that are sent with our own."""
+        files = Files()
+        if self.callers_results:
+            files.update(self.thinned)
+            files.add(CALLERS_RESULTS, json.dumps(self.callers_results).encode())
+        return files
 
     def notice(self, message: str) -> None:
         """Take note of what the command says as it reads the study's data."""
@@ -219,9 +228,9 @@ class Study:
         self.add_swept()
         draft = Files()
         draft.update(self.tables)
-        draft.add(STUDY_FILE, to_json({**document, "name": "draft"}).encode())
+        draft.add(STUDY_FILE, to_json({**with_interpreter(document), "name": "draft"}).encode())
         refuse_secrets({STUDY_FILE: draft.content[STUDY_FILE]}, {}, self.given, ())
-        with _trial.calls_of(draft, STUDY_FILE) as (calls, runner):
+        with _trial.calls_of(draft, STUDY_FILE) as (calls, runner, self.thinned):
             try:
                 sent = {
                     name: sender(
@@ -340,6 +349,13 @@ def is_data_block(value: Any) -> bool:
         return not isinstance(file, (list, tuple)) or any(isinstance(r, Mapping) for r in file)
     are_lists = (isinstance(v, Iterable) and not isinstance(v, str) for v in value.values())
     return set(value) <= {"at", "at_columns"} or not any(are_lists)
+
+
+def with_interpreter(document: dict[str, Any]) -> dict[str, Any]:
+    model = document.get("model")
+    if not isinstance(model, dict) or "python" not in model or "interpreter" in model:
+        return document
+    return {**document, "model": {**model, "interpreter": interpreter()}}
 
 
 def interpreter() -> list[str]:

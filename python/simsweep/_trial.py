@@ -33,6 +33,8 @@ PATIENCE = 3.0
 # Further simulations are made only while those so far have been quick. A function that reads files
 # gets longer, since its other cells may read others.
 QUICK, QUICK_WITH_FILES = 0.04, 0.5
+THINNED_BYTES = 500_000
+HEADING_LINES = 100
 
 Call = dict[str, Any]  # as the command's comparedCall
 
@@ -48,15 +50,39 @@ class Simulation:
 
 
 @contextlib.contextmanager
-def calls_of(study: Files, file: str) -> Iterator[tuple[list[Call], Path]]:
-    """The simulations that the command wants made, and the folder that has the runner's files."""
+def calls_of(study: Files, file: str) -> Iterator[tuple[list[Call], Path, Files]]:
+    """The simulations that the command wants made, and the folder that has the runner's files.
+
+    The command would take as long to read a large table for this as for the study itself. So it
+    gets a copy of the study with fewer rows, which is the third value. That is otherwise empty.
+    """
+    thinned = Files()
+    for name, content in study.content.items():
+        thinned.add(name, with_fewer_rows(content) if name.endswith((".csv", ".tsv")) else content)
     with tempfile.TemporaryDirectory(prefix="simsweep-python-") as folder:
-        study.write(Path(folder))
-        try:
-            calls = json.loads(output_of("calls", os.path.join(folder, file)))
-        except Error:  # the study has a mistake, which is named when it is run
-            calls = []
-        yield calls, Path(folder, "runner")
+        calls: list[Call] = []
+        if thinned.content != study.content:
+            calls = ask_for_calls(thinned, Path(folder, file))
+        if not calls:  # which may be for want of those rows
+            calls, thinned = ask_for_calls(study, Path(folder, file)), Files()
+        yield calls, Path(folder, "runner"), thinned
+
+
+def with_fewer_rows(table: bytes) -> bytes:
+    """Its heading, and rows from all over it, so that hardly any group is lost."""
+    step = len(table) // THINNED_BYTES
+    if step < 2:
+        return table
+    lines = table.splitlines(keepends=True)
+    return b"".join(lines[:HEADING_LINES] + lines[HEADING_LINES::step])
+
+
+def ask_for_calls(study: Files, file: Path) -> list[Call]:
+    study.write(file.parent)
+    try:
+        return list(json.loads(output_of("calls", str(file))))
+    except Error:  # the study has a mistake, which is named when it is run
+        return []
 
 
 class Trial:

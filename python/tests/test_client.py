@@ -168,7 +168,7 @@ class Client(InFolder):
     def test_an_error_in_a_package_names_its_file(self) -> None:
         self.write("plant/__init__.py", "")
         self.write("plant/line.py", "def day(stock):\n    return stock / 0")
-        with self.assertRaisesRegex(simsweep.ModelError, r'"plant/line.py", line 2.*\n +return sto'):
+        with self.assertRaisesRegex(simsweep.ModelError, r'plant/line.py", line 2.*\n +return'):
             self.shop("from plant.line import day", retries=0)
 
     def test_failed_runs_and_doubts_are_warnings(self) -> None:

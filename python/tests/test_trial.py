@@ -145,6 +145,14 @@ class Comparison(InFolder):
             with self.assertRaisesRegex(simsweep.SendError, "there it fails .* 'extra'"):
                 simulate("import string\ndef f(): return string.extra", retries=0)
 
+    def test_a_large_table_is_compared_on_some_of_its_rows(self) -> None:
+        source = "import string\ndef f(x): return len(string.digits) * x()"
+        keys: dict[str, Any] = {"data": {"x": range(2000)}, "inputs": [{"column": "x"}]}
+        with mock.patch.object(_trial, "THINNED_BYTES", 1000):
+            self.assertEqual(simulate(source, **keys).status["ok"], 2)
+            with mock.patch("string.digits", "01"), self.assertRaises(simsweep.SendError):
+                simulate(source, **keys)
+
     def test_the_trial_changes_nothing_here(self) -> None:
         with notebook("SEEN = []\ndef f(): SEEN.append(1); return len(SEEN)") as names:
             self.assertEqual(study_of(names["f"]).callers_results[0]["fields"], ["value", "1.0"])
