@@ -177,8 +177,13 @@ def make_module(name: str, is_imported: bool, left_behind: list[str]) -> types.M
             raise LeftBehind(problem)
         raise AttributeError(f"module {name!r} has no attribute {attribute!r}")
 
-    vars(module)["__getattr__"] = explain
+    if left_behind:
+        vars(module)["__getattr__"] = explain
     return module
+
+
+def set_variable(module: types.ModuleType, name: str, value: Any) -> None:
+    vars(module)[sys.intern(name)] = value  # as a compiled name is, which is quicker to find
 
 
 def same(value: Any) -> Any:

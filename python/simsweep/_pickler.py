@@ -55,10 +55,12 @@ class Namespace:
         self.name = str(variables.get("__name__"))
         self.is_imported = getattr(sys.modules.get(self.name), "__dict__", None) is variables
         self.sent: dict[str, Any] = {}  # the variables that go, with what goes for each
+        # Whether a variable that is left behind must be told from one that never was. That slows
+        # every use of the module a little, and matters only to code such as getattr(m, name, 0).
+        self.is_guarded = False
 
     def __reduce__(self) -> Reduction:
-        # A notebook's other variables are nobody's business, and nothing asks for them by mistake.
-        others = [] if self.name == "__main__" else self.variables.keys() - self.sent.keys()
+        others = self.variables.keys() - self.sent.keys() if self.is_guarded else ()
         left_behind = sorted(name for name in map(str, others) if not name.startswith("__"))
         return _loader.make_module, (self.name, self.is_imported, left_behind)
 

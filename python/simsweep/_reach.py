@@ -11,7 +11,6 @@ import decimal
 import inspect
 import io
 import itertools
-import operator
 import os
 import re
 import sys
@@ -80,9 +79,9 @@ class Reach(Walk):
         self.share_arrays()
         members = [member for cls in self.classes for member in self.pickler.members[id(cls)]]
         for namespace in self.pickler.namespaces.values():
-            variables = Call(vars, namespace)
             for name, value in namespace.sent.items():
-                members.append(Member(name, value, Call(operator.setitem, variables, name, value)))
+                step = Call(_loader.set_variable, namespace, name, value)
+                members.append(Member(name, value, step))
         # To load an object may run its class's code, so all code comes first. Of the other values,
         # those that were met last are the likeliest to be needed by the rest.
         code = [member.step for member in members if is_code_or_atom(member.value)]
@@ -238,6 +237,8 @@ class Reach(Walk):
                 names = self.names & namespace.variables.keys()
                 if self.names & READS_ATTRIBUTES:
                     names.update(self.spelled_by_texts(namespace))
+                    # Not even the names of a notebook's other variables are the workers' business.
+                    namespace.is_guarded = namespace.name != "__main__"
                 self.add_variables(namespace, names)
             for namespace in list(self.open_globals):
                 self.add_variables(namespace, self.spelled_by_texts(namespace))

@@ -162,12 +162,13 @@ class Trial:
 
 def own_modules() -> set[str]:
     """The names of the imported modules that go by value."""
-    files = {name: _modules.file_of(module) for name, module in list(sys.modules.items())}
-    return {
-        name for name, file in files.items()
-        if file and not _modules.is_installed(file) and not name.startswith("runner_")
-        and name != "__mp_main__" and _modules.goes_by_value(name)
-    }
+    names = {"__main__"}
+    for name, module in list(sys.modules.items()):
+        file = _modules.file_of(module)
+        if file and not _modules.is_installed(file) and not name.startswith("runner_"):
+            if module.__name__ == name and _modules.goes_by_value(name):  # and it is no alias
+                names.add(name)
+    return names
 
 
 @contextlib.contextmanager

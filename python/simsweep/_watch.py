@@ -131,6 +131,10 @@ class Watch:
             self.touch(MATCH, os.path.join(glob.escape(str(arguments[0])), *below, arguments[1]))
         elif event == "os.chdir":
             self.touch(LOOK, arguments[0])
+        elif event == "import":  # which may search a folder that the function has put on the path
+            for folder in sys.path:
+                if not os.path.isabs(folder) or str(folder).startswith(self.mirror):
+                    self.touch(LOOK, folder)
         elif event in CHANGES:
             for path in arguments[:2]:
                 self.touch(WRITE, path)
@@ -154,15 +158,15 @@ class Watch:
                 return  # so that an import reads the source, which is what must be sent
             if use == LOOK and real in self.hollow:  # as when a listing is sorted into its kinds
                 return
-            self.fetch(real)
+            # An import reads from the mirror only if the function has put a folder on the path.
+            is_import = use == READ and is_called_by(IMPORTING)
+            (self.tell if is_import else self.note)(use, os.path.relpath(real, self.home))
+            self.fetch(real)  # only now, since to copy a large file may use up the time
             if use == LIST:
                 self.fetch_listing(real)
             if use == MATCH:  # compiled code may be what reads the matches
                 for match in glob.glob(real, recursive=True):
                     self.fetch(match)
-            # An import reads from the mirror only if the function has put a folder on the path.
-            is_import = use == READ and is_called_by(IMPORTING)
-            (self.tell if is_import else self.note)(use, os.path.relpath(real, self.home))
         except (OSError, ValueError):  # the function itself will meet the same
             pass
         finally:

@@ -125,6 +125,12 @@ def f(rule):
         self.assertNotIn("rule_r0", sys.modules)
         self.assertEqual(Path("scratch.txt").read_text(), "mine")
 
+    def test_a_variable_that_no_trial_has_seen_is_named(self) -> None:
+        self.write("../bonus.py", "B1 = 5")
+        source = "import bonus\ndef f(n): return getattr(bonus, chr(66) + str(n), 0)"
+        result = simulate(source, parameters={"n": 0}, sweep={"n": range(5)}, retries=0)
+        self.assertIn("bonus.B1 was not sent", result.status["causes"][0]["error"])
+
     def test_a_system_that_cannot_fork_makes_the_trial_itself(self) -> None:
         before = os.getcwd(), os.stat, list(sys.path)
         with notebook(FARES) as names, mock.patch("simsweep._fork.can_fork", lambda: False):
