@@ -44,10 +44,10 @@ func notices(platform string) ([]byte, error) {
 	text := []byte("The simsweep commands contain the following software.\n")
 	for _, module := range distinct(modules) {
 		files := distinct(filesOf[module])
-		if len(files) == 0 && module != "Go" { // some systems install Go's elsewhere
-			return nil, fmt.Errorf("%s has no file with its licence", module)
-		}
 		text = fmt.Appendf(text, "\n%s\n%s\n", module, strings.Repeat("=", len(module)))
+		if len(files) == 0 {
+			text = append(text, "\nIts source, as it was installed, has no file with a licence.\n"...)
+		}
 		for _, file := range files {
 			content, err := os.ReadFile(file)
 			if err != nil {

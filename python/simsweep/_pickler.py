@@ -216,9 +216,13 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 for member in cls.__members__.values()
                 for name, value in vars(member).items() if not name.endswith("_")
             ]
-        elif issubclass(cls, tuple) and typing.NamedTuple in vars(cls).get("__orig_bases__", ()):
-            # That base would make a named tuple anew, of no fields.
-            arguments = (type, cls.__name__, cls.__bases__, *arguments[3:])
+        else:
+            # A class needs these as it is made. Each version of cloudpickle gives only one of them.
+            early = {k: v for k, v in vars(cls).items() if k in ("__module__", "__slots__")}
+            metaclass, name, bases, namespace, *rest = arguments
+            if typing.NamedTuple in bases:  # which would make a named tuple anew, of no fields
+                bases = cls.__bases__
+            arguments = (metaclass, name, bases, {**namespace, **early}, *rest)
         self.members[id(cls)] = members
         return without_mark((make, arguments))
 

@@ -34,6 +34,7 @@ func TestAnArchiveWorksAnywhere(t *testing.T) {
 	name := fmt.Sprintf("simsweep-v0.0.1-%s-%s", runtime.GOOS, runtime.GOARCH)
 	contains(t, u.read("SHA256SUMS"), fmt.Sprintf("%x %s.tar.gz", sha256.Sum256([]byte(u.read(name+".tar.gz"))), name))
 	u.command(0, "tar", "xzf", name+".tar.gz")
+	contains(t, u.read(name+"/THIRD_PARTY_NOTICES"), "The Go Authors", "github.com/spf13/cobra v", "Apache License")
 	u.command(0, filepath.Join(u.dir, name, "worker"), "--version").says(t, "v0.0.1")
 	firstSteps(t, filepath.Join(u.dir, name, "submit"), "v0.0.1")
 }
