@@ -12,6 +12,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -418,6 +419,23 @@ f <- function(k, gap) {
 	again, err := b.simulate(1, 2)
 	if err != nil || !slices.Equal(first, again) || first[0] == first[1] {
 		t.Errorf("it gives %v, and then %v and %v", first, again, err)
+	}
+}
+
+func TestAStudyThatAnEarlierReleaseBeganGoesOnAsItWas(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, inR, `
+RNGkind("L'Ecuyer-CMRG")
+n <- 0
+f <- function(k) {
+  stopifnot(RNGkind()[1] == "Mersenne-Twister")
+  set.seed(1)
+  n <<- n + ceiling(runif(1))
+  n
+}`)
+	modelOf(b.cells[0]).Adopt(record.Trial{Unguarded: true})
+	if got, err := b.simulate(1, 5); err != nil || !slices.Equal(got, []float64{1, 2, 3, 4, 5}) {
+		t.Errorf("it gives %v and %v", got, err)
 	}
 }
 
