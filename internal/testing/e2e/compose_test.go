@@ -13,8 +13,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
+	"github.com/simsweep/simsweep/storage"
 )
 
 // A stack is deploy/compose.yaml, with a user who reaches it through its published ports.
@@ -174,8 +176,22 @@ func (s *stack) checkAHogIsNamed(worker string) {
 	s.docker("pause", worker)
 	s.write("hog.yaml", "{model: {python: model.py:hog, outputs: [value]}, method: simulate, replications: 1, sweep: {decision.start: [0, 2, 1]}, execution: {heartbeat: 4s}}")
 	s.with("PATH=").submit("run", "hog.yaml", "--detach") // with no Python, it is not tried here
-	s.write("mark", "")
-	s.docker("cp", "mark", s.compose("ps", "-q", "s3")+":/data/simsweep/hog/claims/000000001.isolate")
+	s.isolate("hog")
 	s.docker("unpause", worker)
 	s.fail(1, "watch", "hog").says(s.t, "1 of 3 runs failed", "first in cell 2", "out of memory, at the worker's limit of 400 MiB")
+}
+
+// isolate marks a study as one whose work must be done in child processes. The mark is sealed with the study's identity,
+// so it is made in a copy of the study, and then put among the S3 server's files.
+func (s *stack) isolate(name string) {
+	inServer, copied := s.compose("ps", "-q", "s3")+":/data/simsweep/"+name, s.t.TempDir()
+	s.docker("cp", inServer, copied)
+	store, err := storage.Open(copied)
+	studytest.Must(s.t, err)
+	stored, err := record.Open(s.t.Context(), store, name)
+	studytest.Must(s.t, err)
+	studytest.Must(s.t, stored.Isolate(s.t.Context(), 1))
+	marks, err := filepath.Glob(filepath.Join(copied, name, "claims", "*isolate*"))
+	studytest.Must(s.t, err)
+	s.docker("cp", marks[0], inServer+"/claims/")
 }
