@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"path"
@@ -66,7 +67,14 @@ func TestATransferIsRepeatedOnlyWhenItMakesNoProgress(t *testing.T) {
 	studytest.Slow(t)
 	newMock(t, nil) // for its settings
 	link := &slowLink{ended: t.Context().Done()}
-	server := httptest.NewServer(link)
+	server := httptest.NewUnstartedServer(link)
+	// Linux would let the server's buffer grow until it held a whole write, and the client would then see no crawl.
+	server.Config.ConnState = func(conn net.Conn, state http.ConnState) {
+		if state == http.StateNew {
+			_ = conn.(*net.TCPConn).SetReadBuffer(128 << 10)
+		}
+	}
+	server.Start()
 	t.Cleanup(server.Close)
 	t.Setenv("AWS_ENDPOINT_URL", server.URL)
 	s := open(t, "s3://bucket")
