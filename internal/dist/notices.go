@@ -14,7 +14,7 @@ import (
 // noticesFile goes with every binary, since the licences of the modules in it ask for that.
 const noticesFile = "THIRD_PARTY_NOTICES"
 
-var isNotice = regexp.MustCompile(`(?i)^(licen[cs]e|copying|copyright|notice|patents)([-._].*)?$`)
+var isNotice = regexp.MustCompile(`(?i)^((un)?licen[cs]e|copying|copyright|notice|patents)([-._].*)?$`)
 
 // notices returns the licences and notices of Go and of each module that the commands link on a platform.
 func notices(platform string) ([]byte, error) {

@@ -39,7 +39,7 @@ class Walk:
         self.sketches: dict[tuple[int, int], tuple[str, Any]] = {}  # by id and depth
 
     def meet(self, value: Any, trail: Trail) -> None:
-        """Take note of an object. It is called before the object's parts are visited."""
+        """Take note of an object, before its parts. A list or a dict comes as tuples of those."""
 
     def add(self, value: Any, trail: Trail) -> None:
         """Digest a value. The objects in it wait for `finish`."""
@@ -55,8 +55,9 @@ class Walk:
                     f"cannot send {', which uses '.join(dict.fromkeys(trail))}: this "
                     f"{type(value).__name__} cannot be pickled ({error}). Make or open it inside "
                     "the function.") from None
-            self.meet(value, trail)
-            self.add((type(value).__name__.encode(), tuple(parts)), trail)
+            if type(value) not in (list, dict):
+                self.meet(value, trail)
+            self.add((type(value).__name__.encode(), *parts), trail)
 
     def token(self, value: Any, trail: Trail) -> Any:
         """An atom itself, a tuple of tokens, or for any other object a list of its number."""
@@ -67,7 +68,7 @@ class Walk:
             self.meet(value, trail)
             if ATOMS.issuperset(map(type, value)):
                 return value
-            return tuple([self.token(item, trail) for item in value])
+            return tuple([own if type(own) in ATOMS else self.token(own, trail) for own in value])
         if kind in (frozenset, types.CodeType):  # which are shared, or not, as the compiler likes
             return [self.token(tuple(self.parts_of(value)), trail)]
         if id(value) not in self.numbers:

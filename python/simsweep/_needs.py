@@ -34,9 +34,14 @@ MOST_GUARDED = 5000  # entries of one folder
 
 def named_files(reach: Reach) -> set[str]:
     """The files that the function's texts name, from here or from the folders of its modules."""
-    texts = [text for text in reach.texts if "\0" not in text]
-    folders = {"", *reach.folders, *reach.packages}
-    paths = (os.path.join(folder, text) for folder in folders for text in texts)
+    # A function may hold a great many texts, so most are ruled out by a look at each folder's list.
+    # Some systems ignore the case of a name.
+    with_steps = [text for text in reach.texts if "/" in text or os.sep in text]
+    paths: list[str] = []
+    for folder in {"", *reach.folders, *reach.packages}:
+        entries = {entry.name.lower() for entry in entries_of(folder or os.curdir, most=None)}
+        texts = with_steps + [text for text in reach.texts if text.lower() in entries]
+        paths += (os.path.join(folder, text) for text in texts)
     return {os.path.normpath(path) for path in paths if os.path.isfile(path)}
 
 
@@ -170,10 +175,10 @@ def parents_of(paths: Collection[str]) -> list[str]:
     return [os.path.dirname(path) or os.curdir for path in paths]
 
 
-def entries_of(folder: str) -> list[os.DirEntry[str]]:
+def entries_of(folder: str, most: int | None = MOST_GUARDED) -> list[os.DirEntry[str]]:
     try:
         with os.scandir(folder) as entries:
-            return list(itertools.islice(entries, MOST_GUARDED))
+            return list(itertools.islice(entries, most))
     except OSError:
         return []
 

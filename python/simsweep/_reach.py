@@ -108,7 +108,7 @@ class Reach(Walk):
         kind = type(value)
         if kind is tuple:  # in which the parts of every object come
             if len(value) <= MOST_NAMES:
-                self.texts.update(t for t in value if type(t) is str and len(t) <= LONGEST_NAME)
+                self.texts.update([t for t in value if type(t) is str and len(t) <= LONGEST_NAME])
         elif kind is Namespace:
             self.meet_namespace(value, trail)
         elif issubclass(kind, types.ModuleType):
