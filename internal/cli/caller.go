@@ -131,7 +131,7 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 	if path == "" {
 		return nil
 	}
-	content, err := os.ReadFile(path) //nolint:gosec // The caller names its own file.
+	content, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
@@ -141,7 +141,7 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 	}
 	built := builtCells{study: r.study}
 	thinned := filepath.Join(filepath.Dir(path), "study.json")
-	if _, absent := os.Stat(thinned); absent == nil { //nolint:gosec // As above.
+	if _, absent := os.Stat(thinned); absent == nil {
 		if built.study, err = study.Load(thinned, nil, r.program.control.Catalog); err != nil {
 			return err
 		}

@@ -13,7 +13,6 @@ import dataclasses
 import importlib
 import inspect
 import json
-import os
 import random
 import sys
 import tempfile
