@@ -37,9 +37,10 @@ type comparedCall struct {
 
 func (p *Program) callsCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "calls FILE",
-		Short:   "List simulations for the Python package to make",
-		Long:    "Prints a few simulations of each Python function, and writes the runner's\nfiles into a folder called runner beside the study file.",
+		Use:   "calls FILE",
+		Short: "List simulations for the Python package to make",
+		Long: "Prints a few simulations of each Python function, and writes the runner's\n" +
+			"files into a folder called runner beside the study file.",
 		Example: "  submit calls study.json",
 		Hidden:  true,
 		Args:    one("study file"),
@@ -157,7 +158,8 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 			continue
 		}
 		err = simulator.Compare(ctx, c, call.Seed, call.Fields)
-		if mistake, ok := errors.AsType[*simulator.Mistake](err); ok && mistake.OfMachine && r.program.settings.Clustered() {
+		mistake, isMistake := errors.AsType[*simulator.Mistake](err)
+		if isMistake && mistake.OfMachine && r.program.settings.Clustered() { // the workers may have what it lacks
 			continue
 		}
 		if errors.Is(err, simulator.ErrNotCallers) {

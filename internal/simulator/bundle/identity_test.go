@@ -34,7 +34,8 @@ func TestAStatedIdentityDoesNotVouchForAFilesContent(t *testing.T) {
 	p := must(Pack(subject, filepath.Dir(write(t, "model.zip", []byte(content))), signer))
 	b := must(Trust(write(t, "keys", ssh.MarshalAuthorizedKey(signer.PublicKey()))).Open(p.Signed, subject))
 
-	if err := b.Unpack(t.TempDir(), func(digest string) ([]byte, error) { return p.Contents[digest], nil }); err != nil {
+	stored := func(digest string) ([]byte, error) { return p.Contents[digest], nil }
+	if err := b.Unpack(t.TempDir(), stored); err != nil {
 		t.Errorf("the file that was signed is refused: %v", err)
 	}
 	err := b.Unpack(t.TempDir(), func(string) ([]byte, error) { return []byte(statedLine + "changed"), nil })

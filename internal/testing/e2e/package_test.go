@@ -22,7 +22,7 @@ import (
 func (u *user) withPackage() *user {
 	dependencies := u.t.TempDir()
 	linkCloudpickle(u, dependencies)
-	path := strings.Join([]string{filepath.Join(root, "python"), filepath.Join(root, "python", "tests"), dependencies}, ":")
+	path := filepath.Join(root, "python") + ":" + filepath.Join(root, "python", "tests") + ":" + dependencies
 	return u.with("PYTHONPATH="+path, "SIMSWEEP_COMMAND="+filepath.Join(bin, "submit"))
 }
 
@@ -65,7 +65,8 @@ func TestThePythonPackage(t *testing.T) {
 		"newest": {newest, "test_send", "test_private.Secrets", "test_client.Client.test_the_models_error_has_its_traceback"},
 		"pandas": {
 			withPandas, "test_send", "test_values", "test_trial.Comparison",
-			"test_client.Client.test_a_frame_is_read_as_its_file_is", "test_client.Client.test_a_file_and_a_dict_give_the_same",
+			"test_client.Client.test_a_frame_is_read_as_its_file_is",
+			"test_client.Client.test_a_file_and_a_dict_give_the_same",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
