@@ -184,6 +184,7 @@ func (f Folder) Discard(ctx context.Context) error {
 	return f.vacate(ctx)
 }
 
+// removeOwn deletes the study's objects. It leaves their folders, in which a newer study may be about to write.
 func (f Folder) removeOwn(ctx context.Context) error {
 	for _, folder := range folders {
 		keys, err := f.keys(ctx, folder)

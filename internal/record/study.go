@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"sync"
 
 	"github.com/simsweep/simsweep/internal/key"
@@ -42,7 +43,10 @@ func Open(ctx context.Context, store storage.Store, name string) (*Study, error)
 	s, err := p.open(ctx)
 	if errors.Is(err, ErrNoStudy) {
 		advice := "check --store"
-		if names, _ := Names(ctx, store); len(names) > 0 && len(names) < 20 {
+		names, _ := Names(ctx, store)
+		if slices.Contains(names, name) {
+			advice = "the folder of that name holds no study"
+		} else if len(names) > 0 && len(names) < 20 {
 			advice = key.Suggest(name, names)
 		}
 		return nil, fmt.Errorf("%w is called %s in %s; %s", ErrNoStudy, name, store, advice)

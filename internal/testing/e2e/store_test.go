@@ -23,7 +23,7 @@ func TestTheUsersFolderOfAStudysNameSurvivesEveryCommand(t *testing.T) {
 	u.writeIn("clinic/data/visits.csv", "minutes\n7\n")
 	u.fail(1, "run", "clinic.yaml").says(t, "clinic is a folder that simsweep did not make")
 	u.fail(1, "run", "clinic.yaml", "--fresh").says(t, "did not make")
-	u.fail(2, "delete", "clinic").says(t, "no study")
+	u.fail(2, "delete", "clinic").says(t, "the folder of that name holds no study")
 	same(t, "the user's data", u.read("clinic/data/visits.csv"), "minutes\n7\n")
 }
 
