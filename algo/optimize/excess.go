@@ -2,6 +2,7 @@ package optimize
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -62,8 +63,28 @@ func sameMissingRates(reply *part.Reply, measure, rows int) float64 {
 	return distuv.ChiSquared{K: freedom}.Survival(freedom * tallyOf(totals, nil).Squares / withinRows)
 }
 
+// noteInfinity remembers that a point's mean excess of a limit is infinite. One simulation proves that for good,
+// although most of the point's other batches may have no infinity.
+func (e *evidence) noteInfinity(point []float64, limit int) {
+	if !e.hasInfinity(point, limit) {
+		kept := e.Infinities[max(0, len(e.Infinities)+1-mostLedgerPoints):]
+		e.Infinities = append(kept, infinity{Point: point, Limit: limit})
+	}
+}
+
+func (e *evidence) hasInfinity(point []float64, limit int) bool {
+	return slices.ContainsFunc(e.Infinities, func(own infinity) bool {
+		return own.Limit == limit && slices.Equal(own.Point, point)
+	})
+}
+
+// isRuledOut reports whether a point has ever exceeded any limit infinitely.
+func (e *evidence) isRuledOut(point []float64) bool {
+	return slices.ContainsFunc(e.Infinities, func(own infinity) bool { return slices.Equal(own.Point, point) })
+}
+
 // excessRows is measureRows for a limit.
-func (o *Optimizer) excessRows(reply *part.Reply, limit int, l layout) [][]float64 {
+func (o *Optimizer) excessRows(b *batch, reply *part.Reply, limit int, l layout) [][]float64 {
 	problem, rows := o.settings.Problem, l.rows()
 	measure := len(problem.Model.Outputs) + limit
 	points := measureRows(reply, measure, 1, rows, func(int) bool { return false })
@@ -79,9 +100,13 @@ func (o *Optimizer) excessRows(reply *part.Reply, limit int, l layout) [][]float
 			present += int(min(counts[row], 1))
 		}
 		o.Lacking[limit].add(1-float64(present)/float64(rows), float64(rows))
-		switch all := pointTally(reply, measure, p, rows); {
-		case math.IsInf(all.Mean, 1):
-			// Most visits to the point may see no infinity, and this one must outweigh them.
+		all := pointTally(reply, measure, p, rows)
+		if math.IsInf(all.Mean, 1) {
+			o.Evidence.noteInfinity(b.Points[p], limit)
+		}
+		switch {
+		case o.Evidence.hasInfinity(b.Points[p], limit):
+			// The earlier visits to the point may have seen no infinity, and this one must outweigh them.
 			const weight = 10
 			shift(own, weight*size-min(mean(own), 0))
 		case math.IsInf(all.Mean, -1):

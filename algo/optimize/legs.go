@@ -16,8 +16,9 @@ func (o *Optimizer) Extend() bool {
 		return false
 	}
 	o.Leg++
-	ledger := o.Evidence.Ledger // which still holds, since the data is the same
+	ledger, infinities := o.Evidence.Ledger, o.Evidence.Infinities // which still hold, since the data is the same
 	o.renew(o.settings.Legs[o.Leg])
+	o.Evidence.Infinities = infinities
 	if len(ledger) > 0 {
 		o.Evidence.Ledger = ledger
 	}

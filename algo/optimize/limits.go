@@ -49,6 +49,9 @@ func (e *evidence) record(r *results) {
 // safestOf returns the visit that is surest to keep the limits.
 func (e *evidence) safestOf(visits []visit) visit {
 	worst := func(v visit) float64 {
+		if e.isRuledOut(v.Point) {
+			return math.Inf(1)
+		}
 		most := math.Inf(-1)
 		for limit, excess := range v.Excesses {
 			// A few simulations may all have missed a bad day.
@@ -61,7 +64,7 @@ func (e *evidence) safestOf(visits []visit) visit {
 
 // safest returns the point that has been seen that is surest to keep the limits, or nil.
 func (o *Optimizer) safest() []float64 {
-	if e := &o.Evidence; e.Safest == nil && e.Ledger != nil {
+	if e := &o.Evidence; (e.Safest == nil || e.isRuledOut(e.Safest)) && e.Ledger != nil {
 		return e.safestOf(e.Ledger).Point
 	}
 	return o.Evidence.Safest
@@ -73,7 +76,7 @@ func (e *evidence) breachInLedger(point []float64, margin float64) (total float6
 		return 0
 	}
 	at := e.Ledger.find(point)
-	if at < 0 {
+	if at < 0 || e.isRuledOut(point) {
 		return math.Inf(1)
 	}
 	// Each limit counts as a share of its range.
@@ -119,7 +122,7 @@ func (o *Optimizer) level(limit int) (excess, se float64) {
 
 // keepsLimits reports whether all that tells of the incumbent shows each limit to hold by so many standard errors.
 func (o *Optimizer) keepsLimits(margin float64) bool {
-	if o.Visits == nil {
+	if o.Visits == nil || o.Evidence.isRuledOut(o.Incumbent) {
 		return o.Evidence.breachInLedger(o.Incumbent, margin) == 0
 	}
 	for limit := range o.Evidence.Jumps {

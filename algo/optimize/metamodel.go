@@ -16,6 +16,8 @@ type metamodel struct {
 	window
 	processes []*kriging.Process
 	limits    []limitModel
+	// isRuledOut tells the points that are known to break a limit, whatever the processes make of them.
+	isRuledOut func(point []float64) bool
 
 	observed [][]float64 // the points in the window
 	cube     [][]float64 // the same, in the unit cube
@@ -36,7 +38,7 @@ type limitModel struct {
 // fitSurrogate returns the metamodel of the observations in the window, or nil if some measure has none.
 func (o *Optimizer) fitSurrogate() *metamodel {
 	s := &o.Surrogate
-	m := &metamodel{window: o.window(), witnesses: 1}
+	m := &metamodel{window: o.window(), witnesses: 1, isRuledOut: o.Evidence.isRuledOut}
 	if o.settings.Problem.Missing.Skip {
 		m.witnesses = skipWitnesses
 	}
@@ -179,7 +181,7 @@ func (m *metamodel) best(points [][]float64) (best [][]float64) {
 		order[k] = k
 		ratings[k].cost = m.processes[0].Mean(u)
 		ratings[k].breach = m.breach(u)
-		if m.isAvoided(u) {
+		if m.isAvoided(u) || m.isRuledOut(point) {
 			ratings[k].breach = math.Inf(1)
 		}
 	}
@@ -196,6 +198,9 @@ func (m *metamodel) safest() []float64 {
 	for k, u := range m.cube {
 		for limit := range m.limits {
 			worst[k] = max(worst[k], m.cautiousExcess(limit, u))
+		}
+		if m.isRuledOut(m.observed[k]) {
+			worst[k] = math.Inf(1)
 		}
 	}
 	return m.observed[floats.MinIdx(worst)]

@@ -166,7 +166,7 @@ func (o *Optimizer) read(b *batch, l layout, reply *part.Reply) *results {
 		design = designOf(reply, l.rows())
 	}
 	for limit := range limits {
-		excesses := o.excessRows(reply, limit, l)
+		excesses := o.excessRows(b, reply, limit, l)
 		if design != nil {
 			o.assure(limit, excesses, design)
 		}

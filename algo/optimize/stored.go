@@ -140,6 +140,12 @@ type visit struct {
 	Excesses []tally // by limit
 }
 
+// An infinity is a point at which some simulation has exceeded a limit infinitely.
+type infinity struct {
+	Point []float64
+	Limit int
+}
+
 // A ledger has one visit for each point, the latest last.
 type ledger []visit
 
@@ -162,6 +168,7 @@ type evidence struct {
 	Regrets []float64 // that its latest models expected
 
 	Ledger     ledger
+	Infinities []infinity  // see excess.go
 	Safest     []float64   // the point that a surrogate is surest keeps the limits
 	Promising  [][]float64 // for the next race of neighbours
 	Hopeful    [][]float64 // that would beat the incumbent if they keep the limits

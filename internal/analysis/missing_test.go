@@ -1,9 +1,11 @@
 package analysis_test
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -193,4 +195,32 @@ func TestAStudyMaySayThatMissingDaysAreHarmless(t *testing.T) {
 			t.Error(text)
 		}
 	}, "decision.missing_in_limits=skip", "decision.constraints=[delay <= 22]")
+}
+
+func TestASearchRemembersARareInfinity(t *testing.T) {
+	const searches = 6
+	right := 0
+	for seed := range searches {
+		var hasOverflowed [8]atomic.Bool // by the number of vans
+		rare := delay(func(vans float64, s *random.Stream) float64 {
+			delay := 10 * s.Uniform()
+			if s.Uniform() < 0.02 && vans < 4 {
+				hasOverflowed[int(vans)].Store(true)
+				return math.Inf(1)
+			}
+			return delay
+		})
+		r := rare.depot().Run(t, vansSearch, "method.budget=600", fmt.Sprint("seed=", seed)).Sound()
+		s, vans := r.Summary(), int(r.Final(0, "vans")[0])
+		if vans == 4 {
+			right++
+		}
+		if hasOverflowed[vans].Load() && s.Answer.Doubt == analysis.NoDoubt {
+			t.Error(s.Text(200, false))
+		}
+	}
+	// The budget is so small that a search may never see an infinity with three vans.
+	if right <= searches/2 {
+		t.Errorf("only %d of %d searches chose four vans", right, searches)
+	}
 }
