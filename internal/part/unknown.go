@@ -1,6 +1,7 @@
 package part
 
 import (
+	"bytes"
 	"encoding/json"
 	"math"
 
@@ -13,6 +14,8 @@ type Unknown struct {
 	Lower float64 `json:"lower,omitempty"`
 	Upper float64 `json:"upper,omitempty"`
 	Log   bool    `json:"log,omitempty"` // it is even in logarithms
+	// HasFractions tells that some of its file's draws are not whole.
+	HasFractions bool `json:"-"`
 }
 
 // HasRange reports whether it is not drawn from a file.
@@ -32,12 +35,23 @@ type Setting struct {
 	Value json.RawMessage
 }
 
+// NumberValue returns a number as the value of a setting. A float has a point or an exponent even if it is whole,
+// so that a simulator gets one type in every call.
+func NumberValue(v float64, isFloat bool) json.RawMessage {
+	value := text.AppendNumber(nil, v)
+	if isFloat && !bytes.ContainsAny(value, ".e") {
+		return append(value, ".0"...)
+	}
+	return value
+}
+
 // Settings returns the parameters that vary from call to call: the model's unknowns, and the call's conditions.
 func (d *Description) Settings(c *Call) []Setting {
 	settings := c.Conditions[:len(c.Conditions):len(c.Conditions)]
 	for i := range d.Samplers {
 		if s := &d.Samplers[i]; s.Unknown != nil {
-			settings = append(settings, Setting{Name: s.Name, Value: text.AppendNumber(nil, c.Theta[s.End-1])})
+			isFloat := s.Unknown.HasRange() || s.Unknown.HasFractions
+			settings = append(settings, Setting{Name: s.Name, Value: NumberValue(c.Theta[s.End-1], isFloat)})
 		}
 	}
 	return settings

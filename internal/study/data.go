@@ -2,6 +2,8 @@ package study
 
 import (
 	"cmp"
+	"iter"
+	"math"
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/key"
@@ -35,12 +37,39 @@ func (c *Cell) readData() error {
 		if err := c.readFiles(s); err != nil {
 			return err
 		}
+		c.typeUnknowns()
 	} else if !s.Has("subject") {
 		d.Stages = max(d.Stages, 1)
 	}
 	p.SharedData = hasFile || s.Has("subject") || c.RestsOnGuesses()
 	p.Problem.Schedule, err = d.Schedule()
 	return err
+}
+
+// typeUnknowns gives all the draws of each unknown one type. They are integers only if its file has nothing else.
+// The table keeps the finding, because a stored study's cells are built without its numbers.
+func (c *Cell) typeUnknowns() {
+	t, columns := c.Table, c.Data.Columns
+	for _, s := range c.Plan.Problem.Model.Samplers {
+		column := slices.IndexFunc(columns, func(own part.Column) bool { return own.Name == s.Name })
+		if s.Unknown == nil || column < 0 {
+			continue
+		}
+		if !slices.Contains(t.Fractional, s.Name) && hasFractions(slices.Chunk(t.Values, len(columns)), column) {
+			t.Fractional = append(t.Fractional, s.Name)
+		}
+		s.Unknown.HasFractions = slices.Contains(t.Fractional, s.Name)
+	}
+}
+
+// hasFractions reports whether a column has a number that is not whole.
+func hasFractions(rows iter.Seq[[]float64], column int) bool {
+	for row := range rows {
+		if v := row[column]; !math.IsNaN(v) && v != math.Trunc(v) {
+			return true
+		}
+	}
+	return false
 }
 
 // RestsOnGuesses reports whether the cell has no data, and needs none, since each of its inputs has a guess.

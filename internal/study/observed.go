@@ -1,7 +1,7 @@
 package study
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -136,11 +136,15 @@ func byColumn(rows [][]float64) (values []float64) {
 func (c *Cell) setCases(observed *part.Observed, rows [][]float64, table *Table, conditions []string) error {
 	const mostIndicated = 5 // labels of one condition
 	problem, first := &c.Plan.Problem, len(observed.Outputs)
+	var spellings []func(float64) json.RawMessage
+	for k, column := range conditions {
+		spellings = append(spellings, c.conditionSpelling(nameOf(column), rows, first+k))
+	}
 	for _, row := range rows {
 		own := part.Case{Values: row[:first], X: slices.Clone(problem.Region.Start)}
 		for k, column := range conditions {
 			name, number := nameOf(column), row[first+k]
-			value := json.RawMessage(text.Number(number))
+			value := spellings[k](number)
 			if table.Labels == nil || table.Labels[first+k] == nil {
 				own.Conditions = append(own.Conditions, number)
 			} else {
@@ -172,16 +176,43 @@ func (c *Cell) setCases(observed *part.Observed, rows [][]float64, table *Table,
 	return model.BindConditions(like)
 }
 
+// conditionSpelling returns how a column of numbers is given to the parameter of a name, so that it has one type in
+// every case. A file's true and false have been read as 1 and 0, and its 2.0 as 2. So if the study gives the parameter
+// a value of its own, that value decides between the types that the column allows.
+func (c *Cell) conditionSpelling(name string, rows [][]float64, column int) func(float64) json.RawMessage {
+	declared := ""
+	if value := c.doc.get("model").get("parameters").named(name); value != nil {
+		declared = value.json()
+	}
+	isNoTruthValue := func(row []float64) bool { return row[column] != 0 && row[column] != 1 }
+	if (declared == "true" || declared == "false") && !slices.ContainsFunc(rows, isNoTruthValue) {
+		return func(v float64) json.RawMessage { return strconv.AppendBool(nil, v == 1) }
+	}
+	isFloat := text.IsNumber(declared) && !isIntegerJSON(declared) || hasFractions(slices.Values(rows), column)
+	return func(v float64) json.RawMessage { return part.NumberValue(v, isFloat) }
+}
+
+// indexOfCondition returns the place of a condition's value among some choices, or -1.
+// The very same spelling comes first. Failing that, a text may differ in letter case, and a number in its type.
+func indexOfCondition(choices []json.RawMessage, value string) int {
+	if at := slices.IndexFunc(choices, func(choice json.RawMessage) bool { return string(choice) == value }); at >= 0 {
+		return at
+	}
+	number, notNumber := strconv.ParseFloat(value, 64)
+	truths := map[string]string{"false": "0", "true": "1"} // as a file's are read
+	return slices.IndexFunc(choices, func(choice json.RawMessage) bool {
+		if notNumber != nil {
+			return strings.EqualFold(string(choice), value)
+		}
+		own, err := strconv.ParseFloat(cmp.Or(truths[string(choice)], string(choice)), 64)
+		return err == nil && own == number
+	})
+}
+
 func setVariable(x []float64, v *region.Variable, value json.RawMessage) error {
 	number, err := strconv.ParseFloat(string(value), 64)
 	if v.Choices != nil {
-		at := slices.IndexFunc(v.Choices, func(choice json.RawMessage) bool { return strings.EqualFold(string(choice), string(value)) })
-		// A choice in the very same letter case comes first.
-		isExact := func(choice json.RawMessage) bool { return bytes.Equal(choice, value) }
-		if exact := slices.IndexFunc(v.Choices, isExact); exact >= 0 {
-			at = exact
-		}
-		number, err = float64(at), nil
+		number, err = float64(indexOfCondition(v.Choices, string(value))), nil
 	}
 	if v.Size > 0 || err != nil || v.Choices != nil && number < 0 || v.Integer && number != math.Floor(number) {
 		return fmt.Errorf("has %s, whose variable cannot be %s", v.Name, value)

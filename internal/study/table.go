@@ -24,6 +24,8 @@ type Table struct {
 	Labels [][]string `json:"labels,omitempty"`
 	// Written has the numbers themselves, with spaces between them, if they are observations to calibrate to.
 	Written string `json:"numbers,omitempty"`
+	// Fractional names the unknowns that it has draws of, not all of which are whole.
+	Fractional []string `json:"fractional,omitempty"`
 
 	// These are set only by [Load].
 	Values        []float64  `json:"-"`
