@@ -38,7 +38,11 @@ func (v *Variable) Label(choice int) string {
 	var label string
 	isText := v.Choices[choice][0] == '"' && json.Unmarshal(v.Choices[choice], &label) == nil
 	if !isText {
-		return string(v.Choices[choice])
+		written := string(v.Choices[choice])
+		if strings.TrimPrefix(written, "-") == "1e999" { // which is how JSON holds an infinity
+			return strings.Replace(written, "1e999", "Infinity", 1)
+		}
+		return written
 	}
 	return label
 }

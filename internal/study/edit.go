@@ -193,6 +193,9 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 		_, swept, _ := strings.Cut(name, ".")
 		return d.with(root, []string{"sweep", d.asSwept(root, swept)}, value), nil
 	}
+	if err := checkWayIn(root, path, value); err != nil {
+		return nil, err
+	}
 	// set gives the key its value in a node that stands at path[:depth].
 	set := func(n *node, depth int) *node {
 		if source == "" || value.form == null && !inParameters(path) {

@@ -202,6 +202,10 @@ func (b *builder) build(from ast.Node, depth int) (*node, error) {
 		n.form = scalar
 		n.text = t.Value
 		n.quoted = t.Type == token.SingleQuoteType || t.Type == token.DoubleQuoteType
+		// The library drops each tab within a bare scalar, so that two pasted columns 1 and 2 would pass for 12.
+		if written := strings.TrimSpace(t.Origin); !n.quoted && strings.ReplaceAll(written, "\t", "") == t.Value {
+			n.text = written
+		}
 	}
 	return n, nil
 }

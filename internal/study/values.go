@@ -89,8 +89,29 @@ func (d dialect) withTypedValues(root *node) *node {
 	}))
 }
 
+// checkWayIn refuses a path that leads into a parameter of the study through anything but maps. To set such a key would
+// put a map in place of the whole list or value. The error is placed at near.
+func checkWayIn(root *node, path []string, near *node) error {
+	if !inParameters(path) {
+		return nil
+	}
+	n := root.get("model").get("parameters")
+	for depth := len(parametersPath); depth < len(path)-1; depth++ {
+		if n = n.named(path[depth]); n != nil && (n.form == list || n.form == scalar) {
+			return near.errorf("%s is %s, which is no map and so has no key %s; give it a whole new value",
+				strings.Join(path[:depth+1], "."), n.shown(), path[depth+1])
+		}
+	}
+	return nil
+}
+
 // checkValues refuses any of the user's values that could mean two things.
 func (c *Cell) checkValues() (err error) {
+	for k, a := range c.study.axes {
+		if err := checkWayIn(c.study.root, a.path, c.study.root.get("sweep").keys[k]); err != nil {
+			return err
+		}
+	}
 	isPython := c.doc.get("model").get("python") != nil
 	changeValues(c.doc, nil, func(path []string, value *node) *node {
 		if err == nil {

@@ -137,7 +137,11 @@ func TestWhatEachCellGets(t *testing.T) {
 		{program + "sweep: {p: {from: 1e6, to: 2e6, step: 1e6}}", "", `1000000 {"p":1000000} | 2000000 {"p":2000000}`},
 		{program + "decision: {variables: {n: {choices: [1e3, 2e3]}}}\nsweep: {n: [2e3]}", "", "2000 n = 2000"},
 
+		{program + "decision: {variables: {n: {choices: [5, .inf]}}}\nsweep: {n: [.inf]}", "", "Infinity n = 1e999"},
+
 		// Texts
+		{"model:\n  python: m.py:f\n  parameters:\n    a: 1\t2\n    b:\t3\t# a comment\n    c: [x\ty,\t4\t]", "",
+			`{"a":"1\t2","b":3,"c":["x\ty",4]}`},
 		{function + `sweep: {p: ["7", 7, "8"]}`, "", `"7" {"p":"7"} | 7 {"p":7} | 8 {"p":"8"}`},
 		{function + "sweep: {p: [7:30, a.py:f, 1:02:03, a: 1, {a: b:c}]}", "",
 			`7:30 {"p":"7:30"} | a.py:f {"p":"a.py:f"} | 1:02:03 {"p":"1:02:03"} | ` +
@@ -149,6 +153,8 @@ func TestWhatEachCellGets(t *testing.T) {
 			`1.10 v = "1.10" | true v = true`},
 
 		// Swept blocks
+		{"model: {python: m.py:f, parameters: {p: {a: 1, b: 2}}}\nsweep: {model.parameters.p.a: [5]}", "",
+			`5 {"p":{"a":5,"b":2}}`},
 		{clinic + "sweep: {model.parameters: {small: {desks: 1}, large: {desks: 4, extra: null}, same: {}}}", "",
 			`small {"rate":60,"desks":1} | large {"rate":60,"desks":4,"extra":null} | same {"rate":60,"desks":2}`},
 		{clinic + "sweep: {model.parameters: [{desks: 1}], rate: [5]}", "", `{desks: 1} 5 {"rate":5,"desks":1}`},
@@ -183,6 +189,18 @@ func TestAValueThatCouldMeanTwoThingsIsRefused(t *testing.T) {
 	} {
 		if got := given(parseSimulated(source)); !strings.Contains(got, want) {
 			t.Errorf("%s\ngives %s\nwant %s", source, got, want)
+		}
+	}
+}
+
+func TestAKeyInsideAListIsRefused(t *testing.T) {
+	const model, want = "model: {python: m.py:f, parameters: {rates: [3, 4]}}\n", "is no map and so has no key 1"
+	for _, got := range []string{
+		given(parseSimulated(model + "sweep: {model.parameters.rates.1: [5, 6]}")),
+		given(parseSimulated(model, "model.parameters.rates.1=5")),
+	} {
+		if !strings.Contains(got, want) {
+			t.Error(got)
 		}
 	}
 }
