@@ -105,7 +105,7 @@ func TestDaysThatAreLostAtRandomDoNotMoveTheDecision(t *testing.T) {
 	eachWayToChoose(t, lostAtRandom(0.3), func(t *testing.T, vans float64, r *studytest.Result) {
 		// The results would be the same if those days were all terrible, so the answer cannot be sure.
 		s := r.Summary()
-		if vans != 4 || s.Answer.Doubt == analysis.NoDoubt ||
+		if vans != 4 || s.Answer.Doubt == analysis.NoDoubt || strings.Contains(s.AnswerText(), "The chance that") ||
 			!strings.Contains(s.Text(999, false), "decision.missing_in_limits") {
 			t.Error(s.Text(200, false))
 		}
@@ -116,6 +116,9 @@ func TestRareMissingDaysCastNoDoubtOnALimitWithRoom(t *testing.T) {
 	s := lostAtRandom(0.02).depot().Run(t, vansSweep, "sweep.vans=[2, 7]").Sound().Summary()
 	if s.Statistic(1, "delay").Missing == 0 {
 		t.Fatal("no day is missing")
+	}
+	if s.WarningLines() != nil || len(s.NoteLines()) != 1 {
+		t.Errorf("the warnings are %q, and the notes %q", s.WarningLines(), s.NoteLines())
 	}
 	wantDoubt(t, s, analysis.NoDoubt)
 }

@@ -155,7 +155,9 @@ func (w *answerWriter) unrankedSentences() []string {
 	for _, i := range w.Answer.Examples {
 		sentence := "With " + w.Label(i)
 		if w.Study.Cells[i].Kind != part.Simulation { // whose label has any decision
-			sentence += ", the decision is " + w.quoteDecision(i)
+			if decision := w.quoteDecision(i); decision != "" { // it is empty if the sweep fixes every variable
+				sentence += ", the decision is " + decision
+			}
 		}
 		sentences = append(sentences, joinGiven(", but ", sentence+": "+w.resultWords(i), w.ownDoubtWords(i))+".")
 	}

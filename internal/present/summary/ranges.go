@@ -3,10 +3,12 @@ package summary
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -105,7 +107,9 @@ func (s *Summary) dataWords(cell int) string {
 func (s *Summary) keptSentence(cell int) string {
 	const usualAssurance = 0.9
 	spec, chance := s.Study.Cells[cell].Spec, s.Cells[cell].ChanceKept
-	if math.IsNaN(chance) || s.Cells[cell].Gap != nil { // the chance knows nothing of the simulations that are missing
+	// The chance knows nothing of the simulations that lack a limit's output. A search's runs warn of those themselves.
+	isOfGap := func(warning string) bool { return strings.HasSuffix(warning, run.MissingInLimitCure) }
+	if math.IsNaN(chance) || s.Cells[cell].Gap != nil || slices.ContainsFunc(s.warningsOf(cell), isOfGap) {
 		return ""
 	}
 	subject := "all the limits really hold"

@@ -49,7 +49,7 @@ func (s *Summary) Text(width int, colour bool) string {
 	if note := s.seriesNote(); note != "" {
 		notes = append(notes, note)
 	}
-	notes = append(notes, s.WarningLines()...)
+	notes = slices.Concat(notes, s.NoteLines(), s.WarningLines())
 	b.WriteString("\n")
 	for _, note := range append(notes, s.Conclusion()) {
 		b.WriteString(text.Wrap(note, width, ""))

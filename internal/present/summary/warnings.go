@@ -32,7 +32,6 @@ func (s *Summary) WarningLines() (lines []string) {
 	for _, sentence := range s.StudyWarnings {
 		lines = append(lines, "Warning: "+text.Printable(sentence)+".")
 	}
-	lines = append(lines, s.missingLines()...)
 	lines = append(lines, s.gapLines()...)
 	for _, w := range s.RunWarnings {
 		if slices.Contains(s.StudyWarnings, w.Text) {
@@ -56,8 +55,8 @@ func mixtureLine(m analysis.Mixture) string {
 		"submit run --fresh computes them all anew.", listOf(revisions), cmp.Or(m.Method, "the input models"))
 }
 
-// missingLines says how often each output was missing.
-func (s *Summary) missingLines() (lines []string) {
+// NoteLines says how often each output was missing. That alone casts no doubt on the answer.
+func (s *Summary) NoteLines() (lines []string) {
 	outputs := s.Outcomes
 	if outputs == nil {
 		outputs = s.Study.Outputs

@@ -15,6 +15,7 @@ type Answer struct {
 	Answer     string   `json:"answer"`
 	Conclusion string   `json:"conclusion"`
 	Warnings   []string `json:"warnings"`
+	Notes      []string `json:"notes"`  // which cast no doubt
 	Failed     int      `json:"failed"` // runs
 	// Budgets are those that every cell has had, or null unless there were several.
 	Budgets []int `json:"budgets"`
@@ -42,7 +43,8 @@ type amount struct {
 func AnswerOf(s *summary.Summary) Answer {
 	a := Answer{
 		Name: s.Study.Name, Finished: s.Finished, Answer: s.AnswerText(), Conclusion: s.Conclusion(),
-		Warnings: append([]string{}, s.WarningLines()...), Budgets: s.Study.Budgets(),
+		Warnings: append([]string{}, s.WarningLines()...), Notes: append([]string{}, s.NoteLines()...),
+		Budgets: s.Study.Budgets(),
 	}
 	for i := range s.Cells {
 		a.Failed += s.Cells[i].Failed
