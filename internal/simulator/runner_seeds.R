@@ -2,14 +2,20 @@
 
 plain_set_seed <- set.seed
 current_state <- function() get0(".Random.seed", globalenv(), inherits = FALSE)
-last_seeding <- NULL # within a simulation: the state that it gave, and the place in the user's code
+# The calls of set.seed within a simulation. Each has the states before and after it, and the calls that led to it.
+seedings <- list()
+most_seedings <- 20 # some models set a seed for each customer, and the first few are enough to tell
 
 # The base package's own binding is replaced, so that the calls of packages are seen too.
 watch_seeding <- function() {
   unlockBinding("set.seed", baseenv())
   assign("set.seed", envir = baseenv(), function(seed, ...) {
+    force(seed) # which may draw
+    before <- current_state()
     plain_set_seed(seed, ...)
-    last_seeding <<- list(state = current_state(), calls = sys.calls())
+    if (length(seedings) == most_seedings) before <- seedings[[most_seedings]]$before # this one takes its place
+    seeding <- list(before = before, after = current_state(), calls = sys.calls())
+    seedings[[min(length(seedings) + 1, most_seedings)]] <<- seeding
     invisible()
   })
   lockBinding("set.seed", baseenv())
@@ -21,7 +27,7 @@ seeder <- function() {
   kinds <- RNGkind()
   code <- current_state()[1] # which stands for those kinds
   function(seed, forces_twister) {
-    last_seeding <<- NULL
+    seedings <<- list()
     if (forces_twister) {
       return(plain_set_seed(seed, kind = "Mersenne-Twister"))
     }
@@ -37,13 +43,18 @@ digest <- function(state) sprintf("%.0f", sum(as.numeric(state) * seq_along(stat
 
 # The marks of a simulation that has just ended, and that began in the given state.
 marks_since <- function(start) {
-  place <- ""
-  if (!is.null(last_seeding)) {
-    start <- last_seeding$state
-    place <- innermost_place(last_seeding$calls, "%s, line %d")
+  # Each seeding, and ours before them, lasts until the next.
+  starts <- c(list(start), lapply(seedings, `[[`, "after"))
+  ends <- c(lapply(seedings, `[[`, "before"), list(current_state()))
+  places <- c("", vapply(seedings, function(s) innermost_place(s$calls, "%s, line %d"), ""))
+  marks <- NULL
+  for (i in seq_along(places)) {
+    if (identical(starts[[i]], ends[[i]])) next
+    turn <- sum(places[seq_len(i)] == places[i]) # see marks_of in runner_seeds.py
+    states <- Filter(length, list(starts[[i]], ends[[i]])) # a model may have removed .Random.seed
+    marks <- c(marks, paste0(vapply(states, digest, ""), "/", turn, " ", places[i]))
   }
-  end <- current_state()
-  if (!identical(start, end)) paste(c(digest(start), digest(end)), place)
+  marks
 }
 
 # The innermost of some calls that is in a file of the user's, in a format that takes the file and the line.

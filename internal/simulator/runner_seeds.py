@@ -7,6 +7,7 @@ its state. A mark that is the same under several of our seeds shows a frozen one
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import functools
 import os
@@ -25,6 +26,7 @@ SEED_GLOBAL = super(random.Random, GLOBAL_RNG).seed
 NUMPY_CLASSES = ("RandomState", "PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 # Some models make a generator for each customer. The first few are enough to tell.
 MOST_NOTED = 100
+MOST_MARKED = 8  # of those that are seeded at one place
 SURELY_FROZEN = "frozen"  # the mark of a generator that still has the seed that loading gave it
 
 
@@ -84,6 +86,8 @@ class Seeds:
         self.globals = {id(GLOBAL_RNG): GLOBAL_RNG}
         self.lasting: dict[int, Seeding] = {}
         self.noted: dict[int, Seeding] | None = None  # None while nobody asks
+        # A simulation's seedings that a later one has replaced, each with the state at its end.
+        self.ended: list[tuple[Seeding, int]] = []
         self.wrap_standard_library()
         sys.meta_path.insert(0, self)
         if "numpy.random" in sys.modules:
@@ -132,23 +136,24 @@ class Seeds:
         noted: dict[int, Seeding] = {}
         if of_globals:
             noted = {key: Seeding(g, digest(g), "", False) for key, g in self.globals.items()}
-        self.noted = noted
+        self.noted, self.ended = noted, []
         try:
             result = call()
         finally:
             self.noted = None
-        marks = []
-        for seeding in noted.values():
-            end = digest(seeding.generator)
-            if end != seeding.state:
-                # The start tells even if the number of draws varies. The end tells even if the
-                # generator was seeded again in a way that is not seen.
-                marks += [f"{seeding.state} {seeding.place}", f"{end} {seeding.place}"]
+        marks = marks_of(self.ended + [(s, digest(s.generator)) for s in noted.values()])
         for key, start in before.items():
             seeding = self.lasting[key]
             if key not in noted and digest(seeding.generator) != start:
                 marks.append(f"{lasting_mark(seeding)} {seeding.place}")
         return result, marks
+
+    def end_seeding(self, generator: Any) -> None:
+        """Call this before seeding a generator, which would hide what was drawn from it so far."""
+        if self.noted is None or self.noted is self.lasting or len(self.ended) >= MOST_NOTED:
+            return
+        if id(generator) in self.noted:
+            self.ended.append((self.noted[id(generator)], digest(generator)))
 
     def note(self, generator: Any, seed: Any) -> None:
         noted = self.noted
@@ -171,10 +176,12 @@ class Seeds:
         plain_setstate = random.Random.setstate
 
         def seed(generator: random.Random, a: Any = None, version: int = 2) -> None:
+            self.end_seeding(generator)
             PLAIN_SEED(generator, a, version)
             self.note(generator, a)
 
         def setstate(generator: random.Random, state: Any) -> None:
+            self.end_seeding(generator)
             plain_setstate(generator, state)
             self.note(generator, state)
 
@@ -190,9 +197,9 @@ class Seeds:
             return
         shared = module.mtrand._rand
         self.globals[id(shared)] = shared
-        module.seed = self.wrap_function(module.seed, lambda _: shared)
-        module.set_state = self.wrap_function(module.set_state, lambda _: shared)
-        module.default_rng = self.wrap_function(module.default_rng, generator_in)
+        module.seed = self.wrap_function(module.seed, shared)
+        module.set_state = self.wrap_function(module.set_state, shared)
+        module.default_rng = self.wrap_function(module.default_rng, None)
         for name in NUMPY_CLASSES:
             if hasattr(module, name):
                 setattr(module, name, self.wrap_class(getattr(module, name)))
@@ -203,12 +210,15 @@ class Seeds:
         if self.noted is not None and generator_in(seed) is None:
             self.note(generator, seed)
 
-    def wrap_function(self, plain: Any, seeded: Callable[[Any], Any]) -> Any:
+    def wrap_function(self, plain: Any, seeded: Any) -> Any:
+        """Watch a function that seeds the given generator, or with None returns a new one."""
+
         @functools.wraps(plain)
         def wrapper(*args: Any, **named: Any) -> Any:
+            self.end_seeding(seeded)
             result = plain(*args, **named)
             if self.noted is not None:
-                self.note_call(seeded(result), args, named)
+                self.note_call(seeded or generator_in(result), args, named)
             return result
 
         wrapper.__module__, wrapper.__qualname__ = "numpy.random", plain.__name__  # for pickle
@@ -250,6 +260,22 @@ class Seeds:
 
             spec.loader.exec_module = load_and_wrap
         return spec
+
+
+def marks_of(seedings: list[tuple[Seeding, int]]) -> list[str]:
+    """The marks of those seedings that were drawn from, given the state in which each ended."""
+    marks = []
+    counts: collections.Counter[str] = collections.Counter()
+    for seeding, end in seedings:
+        # A mark says which seeding at its place it is of. Otherwise a model that gives each
+        # customer a small random seed would have some marks in common under any two of ours.
+        counts[seeding.place] += 1
+        turn = counts[seeding.place]
+        if end != seeding.state and turn <= MOST_MARKED:
+            # The start tells even if the number of draws varies. The end tells even if the
+            # generator was seeded again in a way that is not seen.
+            marks += [f"{state}/{turn} {seeding.place}" for state in (seeding.state, end)]
+    return marks
 
 
 def increment_of(generator: Any) -> int:

@@ -306,6 +306,22 @@ def f(k, rng): return R.random(rng.randint(1, 999)).sum()`,
 		"NumPy's own": `
 import numpy
 def f(k): return numpy.random.RandomState(k).rand() < 0.001`,
+		"a state that is put back": `
+import random
+def f(k):
+    saved = random.getstate()
+    random.seed(3)
+    x = random.random()
+    random.setstate(saved)
+    return x`,
+		"NumPy's, and then none": `
+import numpy
+def f(k):
+    numpy.random.seed(3)
+    x = numpy.random.rand()
+    numpy.random.seed()
+    return x`,
+		"R and then none": "f <- function(k) { set.seed(3); x <- runif(1); set.seed(NULL); x }",
 		"R set.seed": "f <- function(k) { base::set.seed(3); runif(1) }",
 	}, func(t *testing.T, b *bench) {
 		if _, err := b.try(); !says(err, "model.fixed_seed") || !says(err, ", line ") {
@@ -336,6 +352,10 @@ def f(k, seed):
     R.seed(seed)
     assert isinstance(pickle.loads(pickle.dumps(R)), numpy.random.RandomState)
     return R.rand() + numpy.random.Generator(numpy.random.PCG64(seed)).random() + numpy.random.rand()`,
+		"a small seed for each customer": `
+import random
+def f(k, rng): return sum(random.Random(rng.randrange(300)).random() for _ in range(100))`,
+		"R a small seed for each customer": "f <- function(k) sum(sapply(sample(300, 50), function(s) { set.seed(s); runif(1) }))",
 		"R from ours": "f <- function(k, seed) { set.seed(seed + 1); runif(1) < 1e-9 }",
 	}, func(t *testing.T, b *bench) {
 		if trial, err := b.try(); err != nil || trial.Warnings != nil || trial.Deterministic {
