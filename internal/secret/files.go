@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -90,10 +91,18 @@ func MayBeIn(path string) bool {
 		variables = append(variables, match[1]+"="+match[2])
 	}
 	hasKnownSecret := Mask(string(content)) != string(content)
-	return isSecretName(name) || licenceFile.MatchString(name) || len(secretValues(variables)) > 0 || hasKnownSecret
+	hasTellingName := isSecretName(name) || licenceFile.MatchString(name)
+	return hasTellingName || len(secretValues(variables)) > 0 || hasKnownSecret || isLoneToken(string(content))
+}
+
+// isLoneToken reports whether a text is only one long word of letters and digits, as a file with an API key is.
+func isLoneToken(text string) bool {
+	_, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	return err != nil && longWord.MatchString(text) && strings.ContainsAny(text, "0123456789")
 }
 
 var (
 	credentialsTable = regexp.MustCompile(`(?i)credential|password|secret|accessKeys`)
+	longWord         = regexp.MustCompile(`^\s*[\w.+/=-]{20,}\s*$`)
 	licenceFile      = regexp.MustCompile(`(?i)\.lic$|^licen[cs]e\.`)
 )

@@ -50,6 +50,8 @@ func TestAFileThatMayHoldASecretIsToldFromData(t *testing.T) {
 		{"pass_rates.csv", "year,rate\n2020,0.8\n", false},
 		{"ward.yaml", "beds: 3\nsort_key: arrival\n", false},
 		{"rate.txt", "4.5", false},
+		{"weather.txt", "wx-0a1b2c3d4e5f6a7b8c9d0e1f\n", true},
+		{"precise.txt", "4.500000000000000000e+00\n", false},
 	} {
 		path := filepath.Join(dir, c.name)
 		if err := os.WriteFile(path, []byte(c.content), 0o600); err != nil {

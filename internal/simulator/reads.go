@@ -29,6 +29,8 @@ type Read struct {
 	path    string // likewise, and without symbolic links
 	info    fs.FileInfo
 	isGuess bool // the simulator names the file, and a read would have left no trace
+	// isPrivate tells that only its owner may read it, although others may read some of the study's files.
+	isPrivate bool
 }
 
 // Reads returns the files that the simulators have read so far, beside those that are known, sorted by name.
@@ -37,8 +39,11 @@ func (o *Observer) Reads(dir string, known []string) []Read {
 	home := resolved(within(dir, "."))
 	copied, direct := maps.Clone(o.read), map[string]bool{}
 	leftOut := map[string]bool{} // by the path without links
+	isShared := false
 	for _, file := range known {
 		leftOut[resolved(within(dir, file))] = true
+		info, err := os.Stat(within(dir, file))
+		isShared = isShared || err == nil && othersMayRead(info)
 	}
 	for path := range o.written {
 		leftOut[resolved(path)] = true
@@ -74,7 +79,23 @@ func (o *Observer) Reads(dir string, known []string) []Read {
 			candidates = append(candidates, Read{Name: filepath.ToSlash(path)})
 		}
 	}
-	return o.distinctFiles(home, candidates, leftOut)
+	reads := o.distinctFiles(home, candidates, leftOut)
+	for i := range reads {
+		// Under a strict umask no file is shared, and so a file's mode says nothing about it.
+		reads[i].isPrivate = isShared && !othersMayRead(reads[i].info)
+	}
+	return reads
+}
+
+func othersMayRead(info fs.FileInfo) bool { return info.Mode().Perm()&0o044 != 0 }
+
+// isToolsOwn reports whether a file is one that Python or a version control system keeps for itself.
+// A simulator that logs its commit reads such files, and a later commit is no change of the study.
+func isToolsOwn(name string) bool {
+	isToolsFolder := func(step string) bool {
+		return slices.Contains([]string{"__pycache__", ".git", ".hg", ".svn"}, step)
+	}
+	return slices.ContainsFunc(strings.Split(name, "/"), isToolsFolder)
 }
 
 // distinctFiles keeps those reads that are of a regular file, and one for each file that has several names.
@@ -84,7 +105,7 @@ func (o *Observer) distinctFiles(home string, candidates []Read, leftOut map[str
 		r.seenAs = within(home, r.Name)
 		r.path = resolved(r.seenAs)
 		info, err := os.Stat(r.path)
-		if err != nil || !info.Mode().IsRegular() || leftOut[r.path] || strings.Contains(r.Name, "__pycache__") {
+		if err != nil || !info.Mode().IsRegular() || leftOut[r.path] || isToolsOwn(r.Name) {
 			continue
 		}
 		// A file that has changed during the trial is a log or a cache that is written by its full path.
@@ -159,7 +180,8 @@ func AddReads(s *record.Simulator, reads []Read) (joined []string) {
 			continue
 		}
 		s.Baseline.Files[r.Name] = fingerprint
-		if r.IsCopied && !r.isGuess && left >= 0 && filepath.IsLocal(r.Name) && !hasHiddenStep(r.Name) {
+		mayBeSent := filepath.IsLocal(r.Name) && !hasHiddenStep(r.Name) && !r.isPrivate
+		if r.IsCopied && !r.isGuess && left >= 0 && mayBeSent {
 			delete(s.Files, r.Name+"/") // it is no longer withheld
 			s.Files[r.Name] = fingerprint.Digest
 			joined = append(joined, r.Name)
