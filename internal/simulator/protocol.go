@@ -188,7 +188,8 @@ func (m *Simulator) parseAnswer(line []byte, c *part.Call) error {
 		return quoting(errors.New("printed a line that is not an answer (print to standard error instead)"), line)
 	}
 	for _, name := range others {
-		m.programs.tell(fmt.Sprintf(`warning: the simulator's answer has the key %s, which is ignored; an output belongs under "outputs"`, text.Clip(name, 60)))
+		const note = `note: the simulator's answer has the key %s, which is ignored; an output belongs under "outputs"`
+		m.programs.tell(fmt.Sprintf(note, text.Clip(name, 60)))
 	}
 	if err := cmp.Or(m.storeOutputs(c, values, outputs), storeGradients(c, gradients)); err != nil {
 		return quoting(err, line)

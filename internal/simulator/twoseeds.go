@@ -108,11 +108,14 @@ func (f *furtherTrial) checkSeedArgument(ctx context.Context) error {
 		return err
 	}
 	const evidence = "the program gives the same results for every {seed}"
-	isZero := !slices.ContainsFunc(first.values, func(v float64) bool { return v != 0 })
+	// An output that is always 0, or always 1, is most likely that of a rare event.
+	isIndicator := !slices.ContainsFunc(first.values, func(v float64) bool { return v != 0 && v != 1 })
 	switch looksDrawn := first.looksDrawn(); {
 	case looksDrawn && !readsSeed:
-		return frozenSeed{evidence: evidence, cure: "Seed its generator with {seed}, or drop {seed} if it has none"}
-	case looksDrawn, !readsSeed && !isZero:
+		const cure = "Seed its generator with {seed}, or drop {seed} if it has none. " +
+			"If its results differ only rarely, set model.fixed_seed: true"
+		return frozenSeed{evidence: evidence, cure: cure}
+	case looksDrawn, !readsSeed && !isIndicator:
 		f.found.Warnings = append(f.found.Warnings, evidence+" that was tried; seed its generator with {seed}, "+
 			"or drop {seed} if it has none. If its results differ only rarely, set model.fixed_seed: true")
 	}
