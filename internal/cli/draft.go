@@ -122,10 +122,7 @@ func (r *reading) sends() bool { return r.program.settings.Clustered() && signin
 // It returns the indices of the draft's cells that are new.
 func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _ error) {
 	if r.stored == nil {
-		for i := range d.Cells {
-			newCells = append(newCells, i)
-		}
-		return newCells, nil
+		return r.allCells(), nil
 	}
 	// A command that the workers' operator names need not be the one that the study names.
 	isOperators := func(launch string) bool { return simulatorOf(r.cells[launch][0]).SpeaksProtocol() && !r.sends() }

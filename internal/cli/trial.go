@@ -12,7 +12,20 @@ import (
 )
 
 func (r *reading) trier() simulator.Trier {
-	return simulator.Trier{Thorough: r.thorough, Say: func(s string) { r.program.screen.say("%s", s) }}
+	return simulator.Trier{
+		Thorough: r.thorough,
+		Say:      func(s string) { r.program.screen.say("%s", s) },
+		AllCells: r.cellsAt(shuffled(r.allCells())),
+	}
+}
+
+// allCells returns the indices of the study's cells.
+func (r *reading) allCells() []int {
+	indices := make([]int, r.study.Cells)
+	for i := range indices {
+		indices[i] = i
+	}
+	return indices
 }
 
 // try lets one launch run here, and tries it if there is anything to learn.

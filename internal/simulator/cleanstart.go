@@ -30,8 +30,18 @@ type habits struct {
 	forkWorks    atomic.Bool
 	cannotFork   atomic.Bool
 
-	// Of a plain program, the nanoseconds that its simulations have taken, and those that checks of its draws have.
-	runTime, checkTime atomic.Int64
+	// runTime is the nanoseconds that a plain program's simulations have taken.
+	runTime atomic.Int64
+	// checkTime is those spent on doing simulations again: from a clean start, or with a longer file of draws.
+	checkTime atomic.Int64
+}
+
+// timeInChecks returns how long the simulator's program has spent on checks, which say nothing of its speed.
+func (m *Simulator) timeInChecks() time.Duration {
+	if p := m.program(); p != nil {
+		return time.Duration(p.habitsOf(m).checkTime.Load())
+	}
+	return 0
 }
 
 func (p *program) habitsOf(m *Simulator) *habits {
@@ -104,6 +114,8 @@ func (s *session) vouchFor(ctx context.Context, m *Simulator, tasks []task, b ba
 		if a.worst == changed {
 			habits.keepsState.Store(true)
 		}
+	case m.isCompared && b.err == nil && m.timeInChecks() > checkAllowance:
+		// Each check may have to fill a slow cache anew, and would do so again in each of the trial's processes.
 	case a.isDue(b, argumentsOf(m, last)):
 		return s.check(ctx, m, last, b)
 	}
@@ -130,7 +142,9 @@ func (s *session) check(ctx context.Context, m *Simulator, last task, warm batch
 	habits := p.habitsOf(m)
 	began := time.Now()
 	clean := p.answerFromCleanStart(ctx, m, last)
-	s.audit.record(warm, argumentsOf(m, last), time.Since(began))
+	took := time.Since(began)
+	s.audit.record(warm, argumentsOf(m, last), took)
+	habits.checkTime.Add(int64(took))
 	switch {
 	case ctx.Err() != nil:
 		return false

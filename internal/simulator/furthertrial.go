@@ -98,6 +98,9 @@ func (f *furtherTrial) run(ctx context.Context, first sample) error {
 func (f *furtherTrial) call(ctx context.Context, c *study.Cell, seed, count int) (sample, error) {
 	limited, cancel := context.WithTimeout(ctx, f.patience)
 	defer cancel()
+	m := modelOf(c)
+	m.isCompared = true
+	defer func() { m.isCompared = false }()
 	s, err := f.take(limited, c, seed, count)
 	if err != nil {
 		return s, fmt.Errorf("%w: %w", errAbandoned, err)
@@ -187,6 +190,7 @@ func (f *furtherTrial) repeatAfterOthers(ctx context.Context) (_ difference, err
 			return nil, err
 		}
 	}
+	f.visitFurtherCells(ctx)
 	if err := f.sampleOthers(ctx); err != nil {
 		return nil, err
 	}
@@ -207,6 +211,29 @@ func (f *furtherTrial) repeatAfterOthers(ctx context.Context) (_ difference, err
 		}
 	}
 	return nil, nil
+}
+
+// visitFurtherCells simulates once in as many of the remaining cells as a short time allows. Their results are not
+// needed. But any one of them may change a setting where no runner looks, which the cells that follow then show.
+func (f *furtherTrial) visitFurtherCells(ctx context.Context) {
+	const budget, leastPatience = 300 * time.Millisecond, time.Second
+	p, home := f.program(), modelOf(f.home)
+	if f.AllCells == nil || p.launch.kind == plain {
+		return
+	}
+	each := time.Duration(f.found.Seconds * float64(time.Second))
+	limited, cancel := context.WithTimeout(ctx, budget+leastPatience+home.timeInChecks())
+	defer cancel()
+	began := time.Now()
+	for c := range f.AllCells {
+		if time.Since(began)+each > budget || p.startsClean(home) {
+			return
+		}
+		isIt := func(other *study.Cell) bool { return other.Index == c.Index }
+		if modelOf(c).Launch() == home.Launch() && !isIt(f.home) && !slices.ContainsFunc(f.others, isIt) {
+			_, _ = f.call(limited, c, f.seed, 1) // a failure is for the study to report
+		}
+	}
 }
 
 // sampleOthers simulates each of the other cells. One that fails is left out from then on.
@@ -275,5 +302,6 @@ func neverRepeats(k kind, d difference) string {
 	}[k]
 	one, other := d[0].firstDifference(d[1])
 	return fmt.Sprintf("the simulator gave %s and then %s for one seed, so its results cannot be repeated, "+
-		"and differences between decisions are noisier than they need be; %s", one, other, cure)
+		"and differences between decisions are noisier than they need be; %s. "+
+		"If that output is only a running time, leave it out", one, other, cure)
 }

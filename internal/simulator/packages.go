@@ -67,7 +67,7 @@ func (o *Observer) ChangedPackages() (changes []installed.Change) {
 // Load loads the simulator's function, and simulates nothing. It does nothing for a program.
 func (m *Simulator) Load(ctx context.Context) error {
 	if p := m.program(); p != nil && p.launch.kind.isFunction() {
-		return p.withSession(ctx, m, false, func(*session) error { return nil })
+		return p.withSession(ctx, m, func(*session) error { return nil })
 	}
 	return nil
 }

@@ -109,9 +109,8 @@ func unusedSession(s *session) bool { return s.process == nil || !s.process.isUs
 func templateSession(s *session) bool { return s.isTemplate || unusedSession(s) }
 
 // withSession lends any session on the simulator's version of its files, for something other than a simulation.
-// A fresh one has made no simulation.
-func (p *program) withSession(ctx context.Context, m *Simulator, fresh bool, use func(*session) error) error {
-	return p.inTurn(ctx, func() error { return p.lend(ctx, m, anySession, fresh, use) })
+func (p *program) withSession(ctx context.Context, m *Simulator, use func(*session) error) error {
+	return p.inTurn(ctx, func() error { return p.lend(ctx, m, anySession, false, use) })
 }
 
 // inTurn does some work once fewer than one caller a slot are at work.

@@ -63,7 +63,7 @@ is_filled <- function(before, now) {
 # Returns a function that says what has happened since it was last called: nothing, "filled" or "changed".
 watch_state <- function() {
   readers <- lapply(reachable(), reader_of)
-  read_all <- function() lapply(readers, function(read) read())
+  read_all <- function() lapply(c(getwd, readers), function(read) read())
   before <- read_all()
   is_changed <- FALSE
   function() {

@@ -41,7 +41,7 @@ MOST_ITEMS = 1_000_000  # of one container or array
 ATOMS = {int, float, complex, bool, str, bytes, type(None), range, types.CodeType}
 # The objects of these packages change as they are used, in ways that no result depends on.
 BOOKKEEPING = {
-    "logging", "threading", "_thread", "concurrent", "multiprocessing", "queue", "weakref", "abc",
+    "logging", "threading", "_thread", "concurrent", "multiprocessing", "weakref", "abc",
     "_abc", "typing", "re", "pathlib", "importlib", "_frozen_importlib",
     "_frozen_importlib_external", "__future__", "dataclasses", "numba", "matplotlib",
 }
@@ -193,6 +193,7 @@ class State:
         self.near, self.far = Snapshot(), Snapshot()
         self.files: list[Any] = []  # that are open
         self.module_names = set(sys.modules)
+        self.probe(os.getcwd)
         modules = [m for name, m in list(sys.modules.items()) if self.is_users(name)]
         queue = collections.deque([self.function, getattr(os.environ, "_data", None)])
         queue += (m for m in modules if m is not sys.modules.get("__main__"))

@@ -140,7 +140,7 @@ func (s sample) firstDifference(other sample) (own, others string) {
 
 // unsent returns the files beside the study's own that the simulator has read, or where that cannot be told, that it mentions.
 func (p *program) unsent(ctx context.Context, m *Simulator) (names []string) {
-	_ = p.withSession(ctx, m, false, func(s *session) error { // without a session there are none to name
+	_ = p.withSession(ctx, m, func(s *session) error { // without a session there are none to name
 		names = s.files.FurtherFiles()
 		return nil
 	})

@@ -90,6 +90,8 @@ type Simulator struct {
 	trial record.Trial // what that found, once the study is stored
 	// wantsNewProcess is set by a trial, for the next simulation to be the first of its process.
 	wantsNewProcess atomic.Bool
+	// isCompared is set while a further trial simulates, which compares the results by itself.
+	isCompared bool
 
 	seeds      seedWatch
 	runs       atomic.Int64 // of a plain program

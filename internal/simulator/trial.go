@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 	"strings"
@@ -29,6 +30,8 @@ type Trier struct {
 	Thorough bool
 	// Say tells of progress, if a simulation is slow.
 	Say func(string)
+	// AllCells, if set, gives all the study's cells, ready to simulate. A quick simulator is tried in many of them.
+	AllCells iter.Seq[*study.Cell]
 }
 
 // Limits on what a trial spends.
@@ -86,9 +89,9 @@ func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (s samp
 	}
 	call.Open(random.NewKey(uint64(c.Plan.Seed)).Child(seed), 0)
 	waiting := time.AfterFunc(time.Second, func() { t.Say("trying the simulator…") })
-	began := time.Now()
+	began, checkedBefore := time.Now(), m.timeInChecks()
 	err := m.Simulate(ctx, &call)
-	s.took = time.Since(began)
+	s.took = time.Since(began) - (m.timeInChecks() - checkedBefore)
 	if !waiting.Stop() && err == nil {
 		t.Say(fmt.Sprintf("%s took %.1f s", text.Count(count, "simulation"), s.took.Seconds()))
 	}
@@ -204,7 +207,7 @@ func (m *Simulator) takes(ctx context.Context) (names []string, _ error) {
 	if !p.launch.kind.isFunction() {
 		return p.takes(), nil
 	}
-	err := p.withSession(ctx, m, false, func(s *session) error {
+	err := p.withSession(ctx, m, func(s *session) error {
 		names = s.process.takes
 		return nil
 	})

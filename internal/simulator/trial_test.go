@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
@@ -183,6 +184,21 @@ def f(k):
     v = k + os.path.exists('left')
     if k == 2: open('left', 'w').close()
     return v`,
+		"a queue": `
+import queue
+Q = queue.PriorityQueue()
+def f(k):
+    v = k + Q.qsize()
+    if k == 2: Q.put(1)
+    return v`,
+		"the working folder": `
+import os
+def f(k):
+    os.chdir('ward')
+    return k
+--- ward/beds
+3`,
+		"R the working folder": "f <- function(k) { setwd('ward'); k }\n--- ward/beds\n3",
 		"a thread": `
 import threading
 threading.Thread(target=threading.Event().wait, daemon=True).start()
@@ -282,6 +298,24 @@ for q in map(json.loads, sys.stdin):
 	}
 }
 
+// Only the second cell changes the setting, and it is not among those that the trial compares.
+func TestTheTrialFindsASettingThatAnotherCellChanges(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, inPython, `
+import json
+def f(k):
+    if k == 2: json.add = 9
+    return k + getattr(json, 'add', 0)`)
+	f := &furtherTrial{Trier: silentTrier, found: &Trial{}, home: b.cells[0], patience: time.Minute}
+	f.AllCells = slices.Values(b.cells[1:2])
+	f.others, f.samples = b.cells[3:], map[*study.Cell]sample{}
+	f.count = 2
+	differs, err := f.repeatAfterOthers(t.Context())
+	if err != nil || differs == nil {
+		t.Errorf("the trial found the difference %v and %v", differs, err)
+	}
+}
+
 func TestAFrozenSeedIsRefused(t *testing.T) {
 	eachSource(t, map[string]string{
 		"a library": `
@@ -322,7 +356,7 @@ def f(k):
     numpy.random.seed()
     return x`,
 		"R and then none": "f <- function(k) { set.seed(3); x <- runif(1); set.seed(NULL); x }",
-		"R set.seed": "f <- function(k) { base::set.seed(3); runif(1) }",
+		"R set.seed":      "f <- function(k) { base::set.seed(3); runif(1) }",
 	}, func(t *testing.T, b *bench) {
 		if _, err := b.try(); !says(err, "model.fixed_seed") || !says(err, ", line ") {
 			t.Errorf("the trial's error is %v", err)
@@ -356,7 +390,7 @@ def f(k, seed):
 import random
 def f(k, rng): return sum(random.Random(rng.randrange(300)).random() for _ in range(100))`,
 		"R a small seed for each customer": "f <- function(k) sum(sapply(sample(300, 50), function(s) { set.seed(s); runif(1) }))",
-		"R from ours": "f <- function(k, seed) { set.seed(seed + 1); runif(1) < 1e-9 }",
+		"R from ours":                      "f <- function(k, seed) { set.seed(seed + 1); runif(1) < 1e-9 }",
 	}, func(t *testing.T, b *bench) {
 		if trial, err := b.try(); err != nil || trial.Warnings != nil || trial.Deterministic {
 			t.Errorf("the trial found %+v and %v", trial, err)
@@ -471,6 +505,7 @@ func TestAProgramsUseOfItsSeed(t *testing.T) {
 		{awk, "BEGIN { srand(5); print rand() }", true},
 		{awk + ", fixed_seed: true", "BEGIN { srand(5); print rand() }", false},
 		{awk, "BEGIN { srand(seed); print rand() }", false},
+		{awk, "BEGIN { srand(seed); print (rand() > 1e-9) }", false},
 		{`run: [awk, -v, "k={k}", -f, model.awk]`, "BEGIN { print k / 3 }", false},
 		{onProtocol, fmt.Sprintf(server, "random.Random(1)"), true},
 		{onProtocol, fmt.Sprintf(server, "once"), true},

@@ -45,7 +45,7 @@ func (m *Simulator) Unneeded(ctx context.Context, isData func(file string) bool)
 	if p.byFlag {
 		return nil
 	}
-	_ = p.withSession(ctx, m, false, func(s *session) error { // without a session, nothing can be told
+	_ = p.withSession(ctx, m, func(s *session) error { // without a session, nothing can be told
 		for file := range m.files {
 			namesIt := func(entry string) bool { return path.Clean(filepath.ToSlash(entry)) == file }
 			isNamed := slices.ContainsFunc(m.listed, namesIt)
