@@ -22,7 +22,9 @@ func TestWhichReadsAreComparedAndWhichAreSent(t *testing.T) {
 	} {
 		dir := resolved(t.TempDir())
 		o := &Observer{began: time.Now().Add(time.Hour), read: map[string]bool{}}
-		modes := map[string]os.FileMode{"s.yaml": studysMode, "prices.csv": 0o644, "wages.csv": 0o600, ".git/HEAD": 0o644}
+		modes := map[string]os.FileMode{
+			"s.yaml": studysMode, "prices.csv": 0o644, "wages.csv": 0o600, ".git/HEAD": 0o644,
+		}
 		for name, mode := range modes {
 			path := filepath.Join(dir, name)
 			studytest.Must(t, os.MkdirAll(filepath.Dir(path), 0o777))

@@ -389,8 +389,9 @@ def f(k, seed):
 		"a small seed for each customer": `
 import random
 def f(k, rng): return sum(random.Random(rng.randrange(300)).random() for _ in range(100))`,
-		"R a small seed for each customer": "f <- function(k) sum(sapply(sample(300, 50), function(s) { set.seed(s); runif(1) }))",
-		"R from ours":                      "f <- function(k, seed) { set.seed(seed + 1); runif(1) < 1e-9 }",
+		"R a small seed for each customer": `
+f <- function(k) sum(sapply(sample(300, 50), function(s) { set.seed(s); runif(1) }))`,
+		"R from ours": "f <- function(k, seed) { set.seed(seed + 1); runif(1) < 1e-9 }",
 	}, func(t *testing.T, b *bench) {
 		if trial, err := b.try(); err != nil || trial.Warnings != nil || trial.Deterministic {
 			t.Errorf("the trial found %+v and %v", trial, err)
