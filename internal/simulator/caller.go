@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"archive/zip"
 	"context"
 	"encoding/json"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"io/fs"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -133,4 +135,24 @@ func (m *Simulator) PythonFunction() string {
 		return ""
 	}
 	return m.launch.file + ":" + m.launch.function
+}
+
+// callersVariables returns the names of the environment variables that a function read in its caller's process, if
+// the Python package has sent it to this worker. The values stay with the caller, so only a simulation can tell whether
+// the worker has the same ones. python/simsweep/_archive.py describes the file that has the names.
+func (p *program) callersVariables() []string {
+	if !p.isSent || p.launch.kind != python {
+		return nil
+	}
+	archive, err := zip.OpenReader(within(p.dir, strings.TrimSuffix(p.launch.file, ".py")+".zip"))
+	if err != nil { // the function is an ordinary file
+		return nil
+	}
+	defer archive.Close()
+	var about struct{ Variables []string }
+	content, err := fs.ReadFile(archive, "about.json")
+	if err != nil || json.Unmarshal(content, &about) != nil { // the archive is one of the user's own
+		return nil
+	}
+	return about.Variables
 }

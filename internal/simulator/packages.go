@@ -81,8 +81,7 @@ type origin struct {
 // ExpectPackages has a function run only with the packages that its study was submitted with, or with others that
 // give the same results. Call it after [Simulator.Expect].
 func (m *Simulator) ExpectPackages(stored *record.Manifest, parsed *study.Study) {
-	baseline := stored.Simulator.Baseline
-	if baseline == nil || baseline.Packages[m.functionKey()] == nil {
+	if stored.Simulator.Baseline == nil {
 		return
 	}
 	m.origin = &origin{stored: stored, parsed: parsed}
@@ -123,6 +122,7 @@ type packageVerdicts struct {
 }
 
 // checkPackages returns an error if the runner that has just started in a workspace must not add results to the study.
+// That is in doubt if its packages have changed, or if its function is known to read the worker's environment.
 func (p *program) checkPackages(ctx context.Context, m *Simulator, w *workspace.Workspace) error {
 	if m.origin == nil || p.programs.observer != nil {
 		return nil
@@ -135,7 +135,8 @@ func (p *program) checkPackages(ctx context.Context, m *Simulator, w *workspace.
 	}
 	finder := installed.Finder{IsR: p.launch.kind == rScript, Digest: digest}
 	changes := finder.Changes(m.expectedPackages(), readRunnerLog(packagesLog(w)).locations)
-	if changes == nil {
+	variables := p.callersVariables()
+	if changes == nil && len(variables) == 0 {
 		return nil
 	}
 	p.verdicts.mu.Lock()
@@ -149,9 +150,13 @@ func (p *program) checkPackages(ctx context.Context, m *Simulator, w *workspace.
 		return ctx.Err()
 	}
 	var verdict error
-	if err != nil {
+	switch {
+	case err != nil && changes != nil:
 		const message = "%s, and %v; install the study's version, or submit run --fresh"
 		verdict = ofMachine(fmt.Errorf(message, text.Printable(installed.Words(changes)), err))
+	case comparison.Difference != "" || comparison.Failure != nil:
+		const message = "the function reads %s from the environment, and %v; give this worker the submitter's values"
+		verdict = ofMachine(fmt.Errorf(message, text.Printable(strings.Join(variables, ", ")), err))
 	}
 	if comparison.Failure == nil { // which may pass
 		if p.verdicts.known == nil {
