@@ -5,11 +5,15 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
@@ -123,7 +127,7 @@ func (b *builtCells) nextIncluded(cells []int, place int) (*study.Cell, error) {
 			return c, err
 		}
 	}
-	return nil, nil //nolint:nilnil // Every cell is excluded, which is for the study's own checks to say.
+	return nil, nil // every cell is excluded, which is for the study's own checks to say
 }
 
 // compareWithCaller refuses a function that does not give the results that the Python package has handed over.
@@ -174,3 +178,20 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 
 // notCallers is the error of a function that differs from the caller's.
 type notCallers struct{ error }
+
+// callersFolderFlag adds the flag by which the Python package names its working folder. The package writes the study's
+// file elsewhere. But a simulator that is named by a text must find its files as if the study's file were beside them.
+func callersFolderFlag(cmd *cobra.Command) *string {
+	folder := cmd.Flags().String("callers-folder", "", "the `folder` that the simulator's paths start from")
+	cmd.Flags().Lookup("callers-folder").Hidden = true
+	return folder
+}
+
+// filesToSave returns the paths of a simulator's files, with those that its trial has read, but no private ones.
+func filesToSave(s *record.Simulator) []string {
+	if s == nil {
+		return nil
+	}
+	isUnsent := func(key string) bool { return strings.HasSuffix(key, "/") } // a folder, or a file that is withheld
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Files)), isUnsent)
+}

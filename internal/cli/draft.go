@@ -23,9 +23,10 @@ import (
 type reading struct {
 	program  *Program
 	path     string
-	thorough bool // for validate
-	quiet    bool // of the data, which JSON will describe
-	goesOn   bool // with any stored study of its name
+	folder   string // that the simulator's paths start from, if it is not the study file's
+	thorough bool   // for validate
+	quiet    bool   // of the data, which JSON will describe
+	goesOn   bool   // with any stored study of its name
 
 	stored    *record.Study // that study, or nil
 	study     *study.Study
@@ -41,7 +42,7 @@ type reading struct {
 	trials   map[string]simulator.Trial
 }
 
-func (r *reading) dir() string { return filepath.Dir(r.path) }
+func (r *reading) dir() string { return cmp.Or(r.folder, filepath.Dir(r.path)) }
 
 func (r *reading) warn(warning string) {
 	warning = secret.Mask(warning)

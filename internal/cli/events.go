@@ -18,6 +18,7 @@ type event struct {
 
 	Name     string      `json:"name,omitempty"`     // of a study that has started,
 	Detached bool        `json:"detached,omitempty"` // and that goes on without this process
+	Files    []string    `json:"files,omitempty"`    // of its simulator
 	Status   *statusJSON `json:"status,omitempty"`
 
 	// Of an error:

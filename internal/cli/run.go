@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -43,10 +42,12 @@ func (p *Program) runCommand() *cobra.Command {
 	fresh := cmd.Flags().Bool("fresh", false, "start anew, and keep any stored study of this name under a dated one")
 	unlessCancelled := cmd.Flags().Bool("unless-cancelled", false, "leave a study that was cancelled as it is; for a job that restarts")
 	cmd.Flags().BoolVar(&p.detailedExit, "detailed-exit-status", false, "exit with 4 if the study or some runs failed, so that 1 is worth a retry")
+	folder := callersFolderFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("fresh", "unless-cancelled")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
-		d, err := p.draftToRun(ctx, args[0], *settings, *fresh)
+		r := reading{program: p, path: args[0], folder: *folder, goesOn: !*fresh}
+		d, err := r.draftToRun(ctx, *settings)
 		if err != nil {
 			return err
 		}
@@ -55,7 +56,7 @@ func (p *Program) runCommand() *cobra.Command {
 				return err
 			}
 		}
-		if err := p.sign(ctx, d, filepath.Dir(args[0])); err != nil {
+		if err := p.sign(ctx, d, r.dir()); err != nil {
 			return err
 		}
 		return p.start(ctx, *detach, func() (*control.Started, error) {
@@ -87,15 +88,14 @@ func (p *Program) refuseCancelled(ctx context.Context, name string) error {
 }
 
 // draftToRun reads a study file, as one that goes on with the stored study of its name unless it is fresh.
-func (p *Program) draftToRun(ctx context.Context, path string, settings []string, fresh bool) (*plan.Draft, error) {
-	s, err := study.Load(path, settings, p.control.Catalog)
+func (r *reading) draftToRun(ctx context.Context, settings []string) (*plan.Draft, error) {
+	s, err := study.Load(r.path, settings, r.program.control.Catalog)
 	if err != nil {
 		return nil, err
 	}
-	r := reading{program: p, path: path, goesOn: !fresh}
 	d, err := r.draft(ctx, s)
 	for _, w := range r.warnings {
-		p.screen.warn("%s", w)
+		r.program.screen.warn("%s", w)
 	}
 	return d, err
 }
@@ -177,7 +177,10 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 	default:
 		words = fmt.Sprintf("%s, on the fleet %s", size, p.settings.Fleet)
 	}
-	p.screen.tell(event{Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete})
+	p.screen.tell(event{
+		Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete,
+		Files: filesToSave(s.Simulator),
+	})
 	if budgets := s.Budgets(); budgets != nil && s.Cells[0].FormerIDs != nil && !s.Complete {
 		p.screen.say("It goes on from its budget of %s. A new study would give the same numbers with budget: %s.",
 			text.Count(budgets[len(budgets)-2], ""), strings.ReplaceAll(fmt.Sprint(budgets), " ", ", "))

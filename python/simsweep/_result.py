@@ -246,6 +246,8 @@ class Result:
     def _start_study(self, study: Study, flags: list[str]) -> None:
         """Write a study that was made in this process, and submit it."""
         self._study = study
+        if study.folder:
+            flags = [*flags, "--callers-folder", str(study.folder)]
         folder = _copies.make_run_folder(study, self.store)
         try:
             self._start([*flags, str(folder / STUDY_FILE)])
@@ -271,6 +273,8 @@ class Result:
                     self.name = event["name"]
                     self._command = command
                     self._is_elsewhere = event.get("detached", False)
+                    if self._study:
+                        self._study.add_found(event.get("files", []))
                     return
                 if self._study:
                     self._study.notice(event["text"])

@@ -49,6 +49,7 @@ class Study:
         self.frames: dict[str, dict[str, list[Any]]] = {}  # the columns of those that had no file
         self.given: dict[str, Any] = {}  # its functions and parameters, by the caller's names
         self.swept: list[Path] = []  # the files that the folders and patterns of `files` hold
+        self.sweeps_data = False  # whether one of those is the study's data
         self.stem = "study"
         self.functions: dict[str, Callable[..., Any]] = {}  # to be sent, by FILE:FUNCTION
         self.named_functions: list[str] = []  # of Python, that are given as FILE:FUNCTION
@@ -66,9 +67,15 @@ class Study:
             self.send_functions(document)
         else:
             self.add_swept()
-        for block in model_blocks(document) if self.files.content else ():
+        # A simulator that is named by a text runs as if the study's file were in the working
+        # folder, and so finds any file there. But a module from elsewhere is only among the copies.
+        is_all_here = all(Path(name).absolute() == own for name, own in self.files.origins.items())
+        self.folder = Path.cwd() if is_all_here and not self.functions else None
+        for block in model_blocks(document) if self.files.content or self.sweeps_data else ():
             listed = block.get("files") or []
             listed = [listed] if isinstance(listed, str) else listed
+            if self.sweeps_data:  # which the command knows by its copy, and so would not leave out
+                listed = [own for own in listed if not is_found_from_here(str(own))]
             block["files"] = sorted({*map(str, listed), *self.files.content})
         self.data_only = sorted(set(self.tables.content) - set(self.files.content))
         # A model that is built in has columns that the study does not name. And the command may
@@ -105,6 +112,12 @@ class Study:
         """Take note of what the command says as it reads the study's data."""
         if "data.totals" in message or "observed.totals" in message:
             self.can_narrow_tables = False
+
+    def add_found(self, names: Iterable[str]) -> None:
+        """Take in the files that the command has found in the working folder, for `save`."""
+        for name in names:
+            if self.folder and is_local(name) and name not in self.files.content:
+                self.files.copy(self.folder / name, name, follows=False)
 
     def files_to_save(self) -> Files:
         """Its files, with only the columns that it uses of each table that had no file."""
@@ -298,9 +311,11 @@ class Study:
         """
         data = {file.resolve() for file in self.tables.origins.values()}
         for file in self.swept:
-            if file.resolve() in data or USUAL_STORE in file.parts or is_credentials_file(file):
+            if file.resolve() in data:
+                self.sweeps_data = True
+            elif USUAL_STORE in file.parts or is_credentials_file(file):
                 continue
-            if not holds_private_key(file.read_bytes()):
+            elif not holds_private_key(file.read_bytes()):
                 self.files.copy(file, posixpath.normpath(file.as_posix()))
         self.swept = []
 

@@ -102,7 +102,7 @@ class Secrets(InFolder):
         }.items():
             self.write(name, content)
         study = Study({"model": {"run": ["solver"], "files": ["."]}, "data": "log.csv"})
-        self.assertEqual(study.document["model"]["files"], [".", "deck.env", "rates/north.txt"])
+        self.assertEqual(study.document["model"]["files"], ["deck.env", "rates/north.txt"])
         self.assertEqual(study.data_only, ["log.csv"])
 
     def test_what_is_no_secret_is_sent(self) -> None:

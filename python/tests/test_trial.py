@@ -69,6 +69,19 @@ class Files(InFolder):
         self.assertEqual(command("results", result.name, "--store", "other"),
                          command("results", result.name))
 
+    def test_a_function_that_is_named_finds_the_same_files(self) -> None:
+        self.write("fares.py", FARES)
+        keys: dict[str, Any] = {"parameters": {"side": "north"}, "replications": 2, "slots": 1}
+        first = simsweep.simulate("fares.py:f", **keys)
+        self.assertEqual(Path("scratch.txt").read_text(), "mine")
+        self.write("../data/tax.txt", "200")
+        second = simsweep.simulate("fares.py:f", **keys)
+        self.assertEqual((values(first), values(second)), ([113], [213]))
+
+        saved = simsweep.open(second.name).save("../saved")
+        self.assertFalse(Path("../saved/payroll.txt").exists())
+        self.assertEqual(values(simsweep.run(saved, store="other", slots=1)), [213])
+
     def test_a_file_that_no_trial_has_seen_is_named_and_can_be_listed(self) -> None:
         source = """
 def f(n):
