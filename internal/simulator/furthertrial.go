@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A furtherTrial finds out by running how a simulator behaves, once one simulation has succeeded.
@@ -175,6 +176,11 @@ func (f *furtherTrial) checkRepeats(ctx context.Context, first sample) (bool, er
 	if differs != nil {
 		f.found.NeverRepeats = true
 		f.found.Warnings = append(f.found.Warnings, neverRepeats(p.launch.kind, differs))
+		if p.readsDraws(m) && !m.statesDraws {
+			const message = "the trial therefore cannot tell whether the program runs out of its %s; " +
+				"set model.draws to more than it needs"
+			f.found.Warnings = append(f.found.Warnings, fmt.Sprintf(message, text.Count(m.draws, "draw")))
+		}
 	}
 	return differs == nil, err
 }

@@ -573,6 +573,14 @@ func BenchmarkCleanStart(b *testing.B) {
 	b.ReportMetric(withCache/plain, "cache/stateless")
 }
 
+func TestAProgramThatNeverRepeatsIsToldThatItsDrawsAreUnchecked(t *testing.T) {
+	t.Parallel()
+	trial, err := newBench(t, readsGaps, `BEGIN { "echo $$" | getline id; print id }`).try()
+	if err != nil || !strings.Contains(strings.Join(trial.Warnings, " "), "set model.draws") {
+		t.Errorf("the trial found %+v and %v", trial, err)
+	}
+}
+
 func TestAProgramThatReadsAllItsDrawsMustSayHowMany(t *testing.T) {
 	t.Parallel()
 	const readsAll = "END { print NR }"
