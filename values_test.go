@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/simsweep/simsweep/internal/present/table"
@@ -54,7 +55,7 @@ func TestValuesReachAGoModelAndItsTableUnchanged(t *testing.T) {
 		}
 		for i, row := range rows {
 			choice, number := choices[i/len(numbers)].JSON, numbers[i%len(numbers)].JSON
-			label := choice // Choice gives a text itself, and any other value as JSON
+			label := strings.Replace(choice, "1e999", "Infinity", 1) // Choice gives what the CSV table shows
 			if choice[0] == '"' {
 				studytest.Must(t, json.Unmarshal([]byte(choice), &label))
 			}
