@@ -54,7 +54,7 @@ func (m *Manifest) keepEarlierValues() {
 	if _, hasSimulator := m.Models["external"]; !hasSimulator {
 		return
 	}
-	if example := study.EarlierMeaning(m.Document); example != "" {
+	if example := study.EarlierMeaning(m.Document, m.Source); example != "" {
 		m.Lacks.TypedValues = true
 		m.Warnings = append(m.Warnings, "an earlier version began this study, and read its values in another way: "+
 			example+". All its runs keep the earlier values; submit run --fresh starts anew with today's")

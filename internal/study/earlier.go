@@ -26,8 +26,8 @@ func RestoreEarlier(document []byte, tables map[string]*Table, c *Catalog) (*Stu
 }
 
 // EarlierMeaning returns an example of what a simulator gets from a document of formats 1 to 3, and would get
-// otherwise from the same document today. It returns "" if there is none.
-func EarlierMeaning(document []byte) string {
+// otherwise from the same study today. It returns "" if there is none. The study's source may be nil.
+func EarlierMeaning(document []byte, source *Source) string {
 	earlier, err := RestoreEarlier(document, nil, builtIn())
 	if err != nil {
 		return "" // whatever goes on with the study will meet the error too
@@ -35,6 +35,12 @@ func EarlierMeaning(document []byte) string {
 	today, err := Restore(document, nil, builtIn())
 	if err != nil {
 		return "a key is swept twice"
+	}
+	// A bare True or .5 was stored as a text, so only the source shows that it was not written as one.
+	if source != nil {
+		if written, err := Parse(source.File, []byte(source.Text), source.Settings, builtIn()); err == nil {
+			today = written
+		}
 	}
 	return differenceOf(earlier, today, true)
 }

@@ -144,9 +144,16 @@ func (s *Study) noteLost(labels []string, note func(string, ...any)) {
 		note("sweep: under samples, its ranges and lists must stay as they were")
 		return
 	}
-	for k, label := range labels {
-		if !slices.Contains(s.axes[k].labels, label) {
-			note("sweep.%s: no longer has %s", s.Keys[k], label)
+	untyped := func(written string) string { return strings.ToLower(label(&node{form: scalar, text: written})) }
+	for k, lost := range labels {
+		kept := s.axes[k].labels
+		alike := slices.IndexFunc(kept, func(own string) bool { return untyped(own) == untyped(lost) })
+		switch {
+		case slices.Contains(kept, lost):
+		case alike >= 0: // as when a finer step makes floats of a range's integers
+			note("sweep.%s: no longer has %s, but %s, which a simulator may tell from it", s.Keys[k], lost, kept[alike])
+		default:
+			note("sweep.%s: no longer has %s", s.Keys[k], lost)
 		}
 	}
 }

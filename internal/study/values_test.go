@@ -270,7 +270,7 @@ func TestAnEarlierStudyKeepsItsValues(t *testing.T) {
 		if got := given(RestoreEarlier(document, nil, withSimulators)); got != c.earlier {
 			t.Errorf("%s gives %s, want %s", document, got, c.earlier)
 		}
-		if example := EarlierMeaning(document); (example != "") != c.differs {
+		if example := EarlierMeaning(document, nil); (example != "") != c.differs {
 			t.Errorf("%s differs in %q", document, example)
 		}
 		s, err := Parse("study.json", document, nil, withSimulators)
@@ -285,6 +285,28 @@ func TestAnEarlierStudyKeepsItsValues(t *testing.T) {
 }
 
 // Whatever value is accepted is valid JSON, and is the same when it comes back from the store.
+func TestAnEarlierStudyThatGotATextForATruthValueIsFound(t *testing.T) {
+	const document = `{"name":"a","method":"simulate","model":{"python":"f"},"sweep":{"p":[2.50,"True"]}}`
+	for written, want := range map[string]string{
+		`True`:   `in cell 2, model.parameters.p was "True" and would now be true`,
+		`"True"`: "",
+	} {
+		source := &Source{File: "a.yaml", Text: "method: simulate\nmodel: {python: f}\nsweep: {p: [2.50, " + written + "]}"}
+		if got := EarlierMeaning([]byte(document), source); got != want {
+			t.Errorf("%s differs in %q", written, got)
+		}
+	}
+}
+
+func TestARefusedGrowthNamesTheValueWhoseTypeChanged(t *testing.T) {
+	const source = "model: {python: m.py:f}\nsweep: {p: {from: 1, to: 2, step: %s}}"
+	old, _ := parseSimulated(fmt.Sprintf(source, "1"))
+	finer, _ := parseSimulated(fmt.Sprintf(source, "0.5"))
+	if _, err := finer.Match(old); err == nil || !strings.Contains(err.Error(), "no longer has 1, but 1.0") {
+		t.Error(err)
+	}
+}
+
 func FuzzValue(f *testing.F) {
 	for written := range scalars {
 		f.Add(written)
