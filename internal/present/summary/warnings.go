@@ -64,21 +64,37 @@ func (s *Summary) NoteLines() (lines []string) {
 			outputs = append([]string{"value"}, outputs...)
 		}
 	}
+	// The items of a series share one note, which is of the item that is missing most.
+	type gap struct {
+		output  string
+		cell    int
+		missing float64
+	}
+	var subjects []string
+	widest := map[string]gap{}
 	for _, output := range outputs {
-		worst, most := -1, 0.0
+		subject := cmp.Or(s.SeriesOf(output), output)
 		for i := range s.Cells {
-			if missing := s.Statistic(i, output).Missing; missing > most {
-				worst, most = i, missing
+			if missing := s.Statistic(i, output).Missing; missing > widest[subject].missing {
+				widest[subject] = gap{output: output, cell: i, missing: missing}
 			}
 		}
-		if worst < 0 {
+		subjects = append(subjects, subject)
+	}
+	for _, subject := range text.Distinct(subjects) {
+		own, isMissing := widest[subject]
+		if !isMissing {
 			continue
 		}
-		where := ""
+		line := fmt.Sprintf("%s is missing in %.3g%% of the simulations", own.output, 100*own.missing)
 		if len(s.Cells) > 1 {
-			where = fmt.Sprintf(" of cell %d, and no more often in any other", worst+1)
+			line += fmt.Sprintf(" of cell %d, and no more often in any other", own.cell+1)
 		}
-		lines = append(lines, fmt.Sprintf("%s is missing in %.3g%% of the simulations%s; its means leave those out.", output, 100*most, where))
+		line += "; its means leave those out."
+		if subject != own.output {
+			line += " No other item of " + subject + " is missing more often."
+		}
+		lines = append(lines, line)
 	}
 	return lines
 }
