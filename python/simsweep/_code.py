@@ -5,9 +5,11 @@ from __future__ import annotations
 import dis
 import importlib.util
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 GLOBAL_STEPS = ("LOAD_GLOBAL", "LOAD_NAME", "DELETE_GLOBAL", "LOAD_FROM_DICT_OR_GLOBALS")
+# What follows one of these steps may be skipped, or may call anything. A `try` begins with NOP.
+OPAQUE_STEPS = ("NOP", "BEFORE_WITH", "LOAD_SPECIAL", "LOAD_DEREF", "MAKE_FUNCTION", "IMPORT_NAME")
 
 
 def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -27,6 +29,28 @@ def globals_read(code: types.CodeType) -> list[str]:
     """The global names that some code reads, in their order."""
     names = (step.argval for step in steps_of(code) if step.opname in GLOBAL_STEPS)
     return list(dict.fromkeys(names))
+
+
+def globals_reset(code: types.CodeType, may_run_code: Callable[[str], bool]) -> set[str]:
+    """The globals that a function surely assigns before anything can read them.
+
+    It looks only at the function's start. That ends at the first branch or `try`, and at the first
+    use of anything that may lead to other code of the user's, such as a global for which
+    `may_run_code` holds.
+    """
+    read: set[str] = set()
+    reset: set[str] = set()
+    for step in dis.get_instructions(code):
+        is_branch = step.opcode in dis.hasjrel + dis.hasjabs
+        if is_branch or step.opname in OPAQUE_STEPS:
+            break
+        if step.opname == "STORE_GLOBAL" and step.argval not in read:
+            reset.add(step.argval)
+        elif step.opname in GLOBAL_STEPS and step.argval not in reset:
+            if may_run_code(step.argval):
+                break
+            read.add(step.argval)
+    return reset
 
 
 def names_in(code: types.CodeType) -> set[str]:

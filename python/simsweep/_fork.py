@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import math
 import os
 import pickle
 import select
 import signal
+import stat
 import sys
 import tempfile
 import threading
@@ -72,6 +74,19 @@ def be_child(step: Callable[[], Any], seconds: float | None, outcome: Any, ends:
         os.write(ends, b".")
     finally:
         os._exit(0)  # nothing that the caller has left to do at its exit may be done here
+
+
+def mute_open_files(spared: int) -> None:
+    """In a fork, discard what is written to the files that the caller has open, such as a log."""
+    if not can_fork():  # they are the caller's own
+        return
+    fcntl = importlib.import_module("fcntl")
+    with open(os.devnull, "w") as nowhere, contextlib.suppress(FileNotFoundError):
+        for descriptor in set(map(int, os.listdir("/dev/fd"))) - {spared}:
+            with contextlib.suppress(OSError):  # that of the listing is closed again
+                only_writes = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_WRONLY
+                if only_writes and stat.S_ISREG(os.fstat(descriptor).st_mode):
+                    os.dup2(nowhere.fileno(), descriptor)
 
 
 def stop(child: int) -> None:

@@ -41,6 +41,9 @@ class Walk:
     def meet(self, value: Any, trail: Trail) -> None:
         """Take note of an object, before its parts. A list or a dict comes as tuples of those."""
 
+    def prepare(self, value: Any, trail: Trail) -> None:
+        """Have a say in how an object is taken apart, just before that is done."""
+
     def add(self, value: Any, trail: Trail) -> None:
         """Digest a value. The objects in it wait for `finish`."""
         self.hash.update(marshal.dumps(self.token(value, trail), MARSHAL_VERSION))
@@ -48,6 +51,7 @@ class Walk:
     def finish(self) -> None:
         while self.waiting:
             value, trail = self.waiting.popleft()
+            self.prepare(value, trail)
             try:
                 parts = self.parts_of(value)
             except Exception as error:  # a class's own __reduce__ may raise anything

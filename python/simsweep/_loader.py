@@ -226,8 +226,10 @@ def register_all(dispatcher: Any, registry: dict[type, Callable[..., Any]]) -> N
         dispatcher.register(kind, function)
 
 
-def unseeded_generator() -> Any:
-    return importlib.import_module("numpy.random").default_rng()
+def unseeded_generator(kind: str) -> Any:
+    if kind == "Random":
+        return module_attribute("random", kind)()
+    return module_attribute("numpy.random", "default_rng" if kind == "Generator" else kind)()
 
 
 def array_view(base: Any, shape: Any, dtype: Any, offset: int, strides: Any) -> Any:

@@ -26,6 +26,7 @@ from typing import Any, Callable, NamedTuple
 import cloudpickle
 
 from . import _loader, _modules
+from ._generators import is_unseeded
 
 PROTOCOL = 4
 # These modules have objects that must stay the very same: the global generators, which the runner
@@ -76,11 +77,11 @@ class Member(NamedTuple):
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file, protocol=PROTOCOL)
-        # These are by id: that of a module's globals, a class, a closure's cell and an array.
+        # These are by id: that of a module's globals, a class, a closure's cell and any object.
         self.namespaces: dict[int, Namespace] = {}
         self.members: dict[int, list[Member]] = {}
         self.cells: dict[int, Any] = {}
-        self.views: dict[int, Reduction] = {}
+        self.substitutes: dict[int, Reduction] = {}  # for the object's own reduction
         self.submodules: dict[str, types.ModuleType] = {}  # such as scipy.stats, to be imported
         self.definitions: dict[int, tuple[Any, Any]] = {}  # each with its reduction, by its id
         self.goes_by_value = functools.lru_cache(None)(_modules.goes_by_value)
@@ -109,8 +110,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return self.definitions[id(value)][1]
         if id(value) in self.singletons:
             return _loader.module_attribute, self.singletons[id(value)]
-        if id(value) in self.views:
-            return self.views[id(value)]
+        if id(value) in self.substitutes:
+            return self.substitutes[id(value)]
         if issubclass(kind, types.ModuleType):
             return self.reduce_module(value)
         if kind is CACHED_FUNCTION and not self.goes_by_name(value):
@@ -125,9 +126,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 return without_mark(self.dispatch_table[kind](value))
         if kind is typing.NewType and not self.goes_by_name(value):
             return kind, (value.__name__, value.__supertype__)
-        if kind.__name__ == "Generator" and is_unseeded(value):
-            # With its state, every process would draw the same numbers from it.
-            return _loader.unseeded_generator, ()
+        if is_unseeded(value):
+            return _loader.unseeded_generator, (kind.__name__,)
         if kind is io.TextIOWrapper and value not in (sys.stdout, sys.stderr):
             raise pickle.PicklingError("it is an open file")  # cloudpickle would send its content
         return NotImplemented
@@ -249,13 +249,6 @@ def without_mark(reduction: Reduction) -> Reduction:
     make, arguments = reduction
     unmarked = (None if type(a) is str and CLASS_MARK.fullmatch(a) else a for a in arguments)
     return make, tuple(unmarked)
-
-
-def is_unseeded(generator: Any) -> bool:
-    """Whether it is what numpy.random.default_rng() gives, which takes 128 bits from the system."""
-    bits = getattr(generator, "bit_generator", None)
-    entropy = getattr(getattr(bits, "_seed_seq", None), "entropy", None)
-    return type(bits).__name__ == "PCG64" and isinstance(entropy, int) and entropy >= 2**100
 
 
 def file_in_study(function: Any) -> str:

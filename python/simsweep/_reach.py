@@ -14,6 +14,7 @@ import itertools
 import os
 import re
 import sys
+import threading
 import types
 from collections.abc import Iterable
 from pathlib import PurePath
@@ -35,6 +36,7 @@ MOST_NAMES = 1000
 LONGEST_NAME = 1000
 # These attributes of a class change no result. A data class's __doc__ may hold an address.
 INCIDENTAL = ("__doc__", "__firstlineno__", "__static_attributes__")
+LOCK_MAKERS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 DESCRIPTORS = (types.ModuleType, staticmethod, classmethod, property, CACHED_FUNCTION)
 
 
@@ -59,14 +61,36 @@ class Reach(Walk):
         # By the id of each namespace: how it was reached, and its variables that lie beside it.
         self.trails: dict[int, Trail] = {}
         self.paths_beside: dict[int, list[str]] = {}
+        self.made_by_files: set[Trail] = set()  # the trails of the variables of the user's modules
         self.open_modules: list[Namespace] = []  # whose attributes any code may read
         self.open_globals: list[Namespace] = []  # whose own code looks up globals by texts
 
+        self.reset = self.globals_reset_by(function)
         self.top = (getattr(function, "__name__", "the function"),)
         self.add((sys.version_info[:2], function, decimal_settings()), self.top)
         for name, value in parameters.identity():
             self.add((name.encode(), value), (f"the parameter {name}",))
         self.widen()
+
+    def globals_reset_by(self, function: Any) -> set[tuple[int, str]]:
+        """The globals that each simulation starts by assigning, with the id of their dict.
+
+        What a direct call has left in them, such as a SimPy environment, is no part of the study.
+        """
+        def may_run_code(name: str) -> bool:
+            value = function.__globals__.get(name)  # a builtin is as harmless as None
+            if isinstance(value, types.ModuleType):
+                return bool(self.pickler.goes_by_value(value.__name__))
+            return name in READS_GLOBALS or type(value) not in ATOMS
+
+        # An argument may be an object of the user's too.
+        if not inspect.isfunction(function) or self.parameters.stand_ins:
+            return set()
+        defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+        if not ATOMS.issuperset(map(type, defaults)):
+            return set()
+        names = _code.globals_reset(function.__code__, may_run_code)
+        return {(id(function.__globals__), name) for name in names}
 
     def include(self, attributes: list[str]) -> None:
         """Take in attributes of modules that a trial has seen in use, each as MODULE:NAME."""
@@ -103,6 +127,12 @@ class Reach(Walk):
     def sources(self) -> dict[str, str]:
         """The file or cell here that each file in a traceback stands for. No source is sent."""
         return {file_in_study(own): own.__code__.co_filename for own in self.functions}
+
+    def prepare(self, value: Any, trail: Trail) -> None:
+        # A lock within a module's variable is made anew, as it would be if the module were run.
+        if type(value) in LOCK_MAKERS:
+            if any(trail[:end] in self.made_by_files for end in range(len(trail) + 1)):
+                self.pickler.substitutes[id(value)] = LOCK_MAKERS[type(value)], ()
 
     def meet(self, value: Any, trail: Trail) -> None:
         kind = type(value)
@@ -196,6 +226,8 @@ class Reach(Walk):
         is_made_there = name in ("__builtins__", "__spec__", "__loader__", "__path__")
         if name in namespace.sent or name not in namespace.variables or is_made_there:
             return
+        if (id(namespace.variables), name) in self.reset:
+            return
         value = namespace.variables[name]
         if id(namespace) not in self.paths_beside:
             self.paths_beside[id(namespace)] = _modules.paths_beside_module(namespace.variables)
@@ -213,12 +245,13 @@ class Reach(Walk):
                 self.modules_as_files.add(namespace.name)
             return
         namespace.sent[name] = value
+        if has_own_file(namespace):
+            self.made_by_files.add((*trail, name))
         self.add((namespace, name.encode(), value), (*trail, name))
 
     def must_be_made_anew(self, namespace: Namespace, value: Any) -> bool:
         """Whether a module's variable is a lock or the like, which only its file can make there."""
-        has_file = namespace.is_imported and _modules.own_module(namespace.name.partition(".")[0])
-        if not has_file or type(value) in ATOMS or is_definition(value):
+        if type(value) in ATOMS or is_definition(value) or not has_own_file(namespace):
             return False
         if value is os.environ or type(value).__name__ in ("CDLL", "_FuncPtr"):
             return True
@@ -313,8 +346,12 @@ class Reach(Walk):
             for view in (array for array in arrays if array is not base):
                 offset = view.ctypes.data - base.ctypes.data
                 layout = view.shape, view.dtype, offset, view.strides
-                self.pickler.views[id(view)] = _loader.array_view, (base, *layout)
+                self.pickler.substitutes[id(view)] = _loader.array_view, (base, *layout)
                 self.add((view, arrays[0], offset, view.strides), ())
+
+
+def has_own_file(namespace: Namespace) -> bool:
+    return namespace.is_imported and bool(_modules.own_module(namespace.name.partition(".")[0]))
 
 
 def subclasses_of(cls: type) -> list[type]:

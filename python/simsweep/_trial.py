@@ -25,7 +25,7 @@ from . import _modules, _watch
 from ._command import output_of
 from ._errors import Error
 from ._files import Files
-from ._fork import Unfinished, in_fork
+from ._fork import Unfinished, in_fork, mute_open_files
 
 # All these are seconds. A simulation that outlasts the patience is abandoned, and goes unchecked.
 PATIENCE = 3.0
@@ -118,6 +118,7 @@ class Trial:
                         file.write(json.dumps([use, subject]).encode() + b"\n")
 
                 def step() -> tuple[list[str] | None, float]:
+                    mute_open_files(spared=file.fileno())
                     for cache in caches_to_clear:
                         cache.cache_clear()
                     return self.watched(call["batch"], _watch.Watch(f"{folder}/mirror", tell))

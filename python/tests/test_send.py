@@ -105,6 +105,27 @@ def a(n): return n and TABLE["b"](n - 1)
 def b(n): return 1 + TABLE["a"](n)
 TABLE = {"a": a, "b": b}
 def f(): return TABLE["a"](3)""",
+    "globals that each call starts by assigning": """
+import math
+def f():
+    global STEPS, TOTAL, KEPT
+    STEPS, TOTAL = map(math.sqrt, [4, 9]), 0
+    KEPT = KEPT * 1
+    return total() + KEPT
+def total(): return TOTAL + sum(STEPS)
+STEPS, KEPT = (n for n in "what a call has left"), 2""",
+    "a global that is read before it is assigned": """
+def old(): return LEVEL
+def f():
+    global LEVEL
+    LEVEL = old()
+    return LEVEL
+LEVEL = 3""",
+    "generators with a seed, and with none": """
+import random
+GIVEN, USED, ANY = random.Random("ward"), random.Random(7), random.Random()
+[own.random() for own in (USED, ANY) for _ in range(1000)]
+def f(): return GIVEN.getstate()[1][5], USED.getstate()[1][5], ANY.random() < 1""",
     "shared values": "A = [1]\nB = A\nS = set('abcdefgh')\nN = -1e999\n"
     "def f(): return A is B, sorted(S), N < 0",
     "a global that is assigned": "N = 1\ndef f():\n  global N\n  N += 1\n  return N",
@@ -235,6 +256,11 @@ F = pd.DataFrame({
     "kind": pd.Categorical(["a", "b"]), "n": pd.array([1, None]), "x": [0.5, 2.5],
     "at": pd.date_range("2026-01-01", periods=2, tz="UTC")}).set_index(["at", "kind"], drop=False)
 def f(): return int(F.n.sum()), F.query("x > @LEAST").kind.tolist()"""
+    FUNCTIONS["NumPy's generators with a seed, and with none"] = """
+import copy, numpy as np
+GIVEN = np.random.RandomState(1), np.random.default_rng(1)
+ANY = np.random.RandomState(), np.random.default_rng()
+def f(): return [own.random() for own in copy.deepcopy(GIVEN)], [type(a).__name__ for a in ANY]"""
     FUNCTIONS["arrays and frames"] = """
 import numpy as np, pandas as pd
 from numpy.random import normal
@@ -245,7 +271,7 @@ MODULES = {
     "depot/__init__.py": "",
     "depot/settings.py": "\n".join([
         "import os, threading",
-        "class staff: drivers = 2",
+        "class staff: drivers, lock = 2, threading.RLock()",
         "SHIFT, CAP, TRIPS, PRIVATE = 8 * 60, None, [], 'not for the workers'",
         "LOCK = threading.Lock()",
         "def route(): return 1",

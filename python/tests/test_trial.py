@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 import unittest
@@ -177,9 +178,25 @@ class Comparison(InFolder):
             self.assertEqual(study_of(names["f"]).callers_results[0]["fields"], ["value", "1.0"])
             self.assertEqual(names["SEEN"], [])
 
+    def test_the_trial_adds_nothing_to_a_log_that_is_open(self) -> None:
+        source = "import logging\ndef f(): logging.getLogger('clinic').warning('a day'); return 1"
+        log, handler = logging.getLogger("clinic"), logging.FileHandler("clinic.log")
+        self.addCleanup(handler.close)
+        with mock.patch.object(log, "handlers", [handler]):
+            with notebook(source) as names:
+                study = study_of(names["f"])
+            log.warning("mine")
+        self.assertEqual(study.callers_results[0]["fields"], ["value", "1.0"])
+        self.assertEqual(Path("clinic.log").read_text(), "mine\n")
+
     def test_a_function_that_never_repeats_itself_runs(self) -> None:
         source = "import os\ndef f(): return os.urandom(1)[0] < 64"
         self.assertEqual(simulate(source).status["ok"], 2)
+
+    def test_an_unseeded_global_generator_runs_and_is_told_of_the_seed(self) -> None:
+        result = simulate("import random\nR = random.Random()\ndef f(): return R.random()")
+        self.assertEqual(result.status["ok"], 2)
+        self.assertIn("a parameter called seed", " ".join(result.warnings))
 
     def test_an_endless_function_is_abandoned_but_shows_its_files(self) -> None:
         self.write("deck_1.txt", "")
