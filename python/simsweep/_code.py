@@ -53,6 +53,19 @@ def globals_reset(code: types.CodeType, may_run_code: Callable[[str], bool]) -> 
     return reset
 
 
+def patterns_in(code: types.CodeType) -> Iterator[str]:
+    """The texts that some code gives to the function glob as they stand: glob.glob("*.csv")."""
+    steps = [step for step in steps_of(code) if step.opname != "PUSH_NULL"]
+    # A path has a method of that name too, whose patterns do not start from the working folder.
+    is_in_call = False
+    for step, following in zip(steps, steps[1:]):
+        is_whole_argument = step.opname == "LOAD_CONST" and "CALL" in following.opname
+        if is_in_call and is_whole_argument and isinstance(step.argval, str):
+            yield step.argval
+        is_glob = step.argval in ("glob", "iglob")
+        is_in_call = is_glob and (is_in_call or step.opname in GLOBAL_STEPS)
+
+
 def names_in(code: types.CodeType) -> set[str]:
     """All the globals, attributes and modules that some code names."""
     return {name for own in nested_code(code) for name in own.co_names}

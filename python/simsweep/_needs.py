@@ -1,8 +1,8 @@
 """The files and the variables of the environment that a function needs.
 
 A trial shows what a few simulations use. Others may take another branch, or be of another cell, so
-two more kinds of file count: those that a text of the function names in full, and those whose names
-differ from one that was used only in the value of an argument.
+two more kinds of file count: those that a text of the function names in full or by a pattern, and
+those whose names differ from one that was used only in the value of an argument.
 """
 
 from __future__ import annotations
@@ -50,7 +50,9 @@ class Needs:
         self.parameters = parameters
         # A path is from the working folder, unless the function gives it in full.
         self.files = named_files(reach)
-        self.swept: set[str] = set()  # the files of patterns and folders, which may be left out
+        # These are the files of patterns and folders, which may be left out.
+        matches = (path for pattern in reach.patterns for path in glob.glob(pattern))
+        self.swept = {os.path.normpath(path) for path in matches if os.path.isfile(path)}
         self.folders = set(reach.folders)
         self.outputs: set[str] = set()  # files that the function writes before it reads them
         # Other cells may read other files, and a named study must be able to gain such cells.

@@ -49,6 +49,7 @@ class Reach(Walk):
         self.function, self.parameters = function, parameters
         self.names = {"__getattr__"}  # all that the code names
         self.texts = set(parameters.texts)  # any of which may name a file, or a variable
+        self.patterns: set[str] = set()  # that the code gives to glob
         self.functions: list[Any] = []  # the user's
         self.classes: list[type] = []  # the user's
         self.caches: list[Any] = []  # the functions under lru_cache
@@ -185,6 +186,8 @@ class Reach(Walk):
             self.token(cell, (*trail, name))
         names = _code.names_in(code)
         self.names |= names
+        if "glob" in names or "iglob" in names:
+            self.patterns.update(_code.patterns_in(code))
         if names & READS_GLOBALS and namespace not in self.open_globals:
             self.open_globals.append(namespace)
         for name in _code.globals_read(code):
@@ -300,7 +303,10 @@ class Reach(Walk):
             self.add_variable(namespace, name, self.trails[id(namespace)])
 
     def spelled_by_texts(self, namespace: Namespace) -> list[str]:
-        """The variables that a text names, or whose name it begins or ends as "rate_" does."""
+        """The variables that a text names, or whose name it begins or ends as "rate_" does.
+
+        A text such as "ward" also names ward1 and ward2.
+        """
         words = {word for text in self.texts for word in re.findall(r"\w+", text)}
         joints = [word for word in words if word.strip("_") and "__" not in word]
         tests_starts = "startswith" in self.names
@@ -309,7 +315,8 @@ class Reach(Walk):
         return [
             name for name in namespace.variables
             if isinstance(name, str) and not name.startswith("__")
-            and (name in words or name.startswith(starts) or name.endswith(ends))
+            and (name in words or name.startswith(starts) or name.endswith(ends)
+                 or name[:1] != "_" and name.rstrip("0123456789") in words)
         ]
 
     def module_settings(self) -> list[Call]:

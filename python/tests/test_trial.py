@@ -95,6 +95,17 @@ def f(n):
         listed = simulate(source, files=["../data/tax.txt"], **keys)
         self.assertEqual(values(listed), [5, 100, 5, 5, 5])
 
+    def test_what_the_code_spells_out_needs_no_trial_to_be_found(self) -> None:
+        source = """
+import glob, pathlib
+BONUS1 = 30
+def f(n):
+    if n != 1: return 0
+    assert not list(pathlib.Path().glob("pay*")), "only glob.glob starts from here for sure"
+    return len(glob.glob("fare_*.txt")) + globals().get(f"BONUS{n}", 0)"""
+        result = simulate(source, parameters={"n": 0}, sweep={"n": range(5)})
+        self.assertEqual(values(result), [0, 34, 0, 0, 0])
+
     def test_what_a_function_reads_is_part_of_its_study(self) -> None:
         source = f"""
 import functools, os
