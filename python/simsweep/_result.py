@@ -98,6 +98,11 @@ class Result:
         return list(self.details["warnings"])
 
     @property
+    def notes(self) -> list[str]:
+        """What else is worth knowing, such as how often an output was missing."""
+        return list(self.details["notes"])
+
+    @property
     def doubtful(self) -> bool:
         """Whether there is a reason not to act on the answer."""
         return bool(self.details["doubtful"])
@@ -187,7 +192,7 @@ class Result:
         self._final = self._own = None
 
     def __repr__(self) -> str:
-        return printable(f"{self.name}: {self.answer or 'no answer yet'}")
+        return printable(" ".join([f"{self.name}:", self.answer or "no answer yet", *self.notes]))
 
     def _repr_html_(self) -> str:
         # A frame keeps the report's style from the notebook's.
