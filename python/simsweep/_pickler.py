@@ -186,7 +186,9 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         make, (code, _, name, defaults, empty_cells), (attributes, slots), *rest = reduction
         namespace = self.namespace_of(function.__globals__)
         if namespace:
-            code = Call(_loader.code_in_study, code, file_in_study(function))
+            # Its file's full path here stays behind. The worker puts its folder before the name.
+            file = file_in_study(function)
+            code = Call(_loader.code_in_study, _loader.code_in_study(code, file), file)
         home = Call(vars, namespace or sys.modules[function.__globals__["__name__"]])
         # Two closures may share a variable through nonlocal.
         pairs = zip(function.__closure__ or (), empty_cells or ())

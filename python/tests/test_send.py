@@ -377,6 +377,7 @@ class Sending(InFolder):
             self.write(name, content)
         with notebook(EDITS) as names:
             self.assertNotIn(b"not for the workers", send(names["model"].day).archive)
+            self.assertNotIn(os.fsencode(os.getcwd()), send(names["model"].day).archive)
             before = identity_of(send(names["model"].late).archive)
             self.assertNotIn("depot.extra", sys.modules)
             names["model"].late()
