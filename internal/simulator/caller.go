@@ -148,7 +148,7 @@ func (p *program) callersVariables() []string {
 	if err != nil { // the function is an ordinary file
 		return nil
 	}
-	defer archive.Close()
+	defer func() { _ = archive.Close() }() // it was only read
 	var about struct{ Variables []string }
 	content, err := fs.ReadFile(archive, "about.json")
 	if err != nil || json.Unmarshal(content, &about) != nil { // the archive is one of the user's own
