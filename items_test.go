@@ -25,6 +25,7 @@ func TestALimitOnASeriesIsNotKeptByLeavingOutItsMissingItems(t *testing.T) {
 func TestTheItemsOfASeriesShareOneNote(t *testing.T) {
 	week := &scripted{Description: Description{Series: map[string]int{"lag": 3}}, simulate: func(c *Call, i int) {
 		c.Series("lag", i, []float64{1, 2, 3}[:1+int(3*c.Random.Uniform())])
+		c.Values[i] = 0
 	}}
 	notes := week.run(t, "method: simulate, replications: 30").Sound().Summary().NoteLines()
 	if len(notes) != 1 || !strings.HasPrefix(notes[0], "lag3 is missing in") {

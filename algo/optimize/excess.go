@@ -67,8 +67,8 @@ func sameMissingRates(reply *part.Reply, measure, rows int) float64 {
 // although most of the point's other batches may have no infinity.
 func (e *evidence) noteInfinity(point []float64, limit int) {
 	if !e.hasInfinity(point, limit) {
-		kept := e.Infinities[max(0, len(e.Infinities)+1-mostLedgerPoints):]
-		e.Infinities = append(kept, infinity{Point: point, Limit: limit})
+		e.Infinities = append(e.Infinities, infinity{Point: point, Limit: limit})
+		e.Infinities = e.Infinities[max(0, len(e.Infinities)-mostLedgerPoints):] // which bounds a checkpoint
 	}
 }
 

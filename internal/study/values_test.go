@@ -291,7 +291,7 @@ func TestAnEarlierStudyThatGotATextForATruthValueIsFound(t *testing.T) {
 		`True`:   `in cell 2, model.parameters.p was "True" and would now be true`,
 		`"True"`: "",
 	} {
-		source := &Source{File: "a.yaml", Text: "method: simulate\nmodel: {python: f}\nsweep: {p: [2.50, " + written + "]}"}
+		source := &Source{File: "a.yaml", Text: "model: {python: f}\nsweep: {p: [2.50, " + written + "]}"}
 		if got := EarlierMeaning([]byte(document), source); got != want {
 			t.Errorf("%s differs in %q", written, got)
 		}
