@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, Callable
 from unittest import mock
 
+from simsweep import _trial
 from simsweep._command import environment, program
 
 serial = itertools.count()
@@ -71,6 +72,8 @@ class InFolder(unittest.TestCase):
         os.chdir(folder)
         stack.enter_context(mock.patch.object(sys, "path", [folder, *sys.path]))
         stack.callback(forget_modules_in, folder)
+        # A busy machine must not make a quick function's trial run out of time.
+        stack.enter_context(mock.patch.object(_trial, "PATIENCE", 120))
         self.said = stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
 
     def write(self, name: str, content: str) -> None:
