@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence, ValuesView
@@ -75,14 +76,25 @@ def as_series(items: list[Any]) -> list[Any] | None:
     return numbers
 
 
+@functools.lru_cache(maxsize=1000)
+def label_of(key: str) -> str:
+    """A key without the tabs and line breaks that divide a runner's answers."""
+    return re.sub(r"\s", " ", key)
+
+
 def outputs_of(name: str, result: Any) -> Iterator[str]:
     """Paths and numbers in turn. A series starts with [, and what is no number has the text ?."""
     if type(result) not in (float, int, dict, list):
         result = as_plain(result)
-    if isinstance(result, Mapping):
+    if isinstance(result, (dict, Mapping)):  # the test for a dict is far quicker
         for key, item in result.items():
-            label = re.sub(r"\s", " ", str(key))
-            yield from outputs_of(name + BY_KEY + label if name else label, item)
+            label = label_of(str(key))
+            path = name + BY_KEY + label if name else label
+            if path and type(item) in (float, int, bool):  # as nearly all outputs are
+                yield path
+                yield repr(float(item))
+            else:
+                yield from outputs_of(path, item)
         return
     name = name or "value"
     if result is None:

@@ -34,7 +34,9 @@ func (w *Workspace) Check(failure error) error {
 	if w.isSpent {
 		return ErrOutgrown
 	}
-	uses, listings, writes := w.usedPlaceholders(failure), w.listedFolders(), w.writtenCopies()
+	// This runs after every batch, and a batch may take only microseconds. So the tripwire is looked at only once.
+	isTripped := w.isTripped()
+	uses, listings, writes := w.usedPlaceholders(isTripped, failure), w.listedFolders(), w.writtenCopies()
 	isOutgrown := len(uses)+len(listings)+len(writes) > 0
 	// A cleaner that empties the workspace takes the tripwire too, which must not pass for a use of every placeholder.
 	if err := w.checkUsersFiles(isOutgrown); err != nil {
@@ -58,7 +60,7 @@ func (w *Workspace) Check(failure error) error {
 		w.maker.note(&w.maker.written, writes)
 		return ErrOutgrown
 	}
-	if w.layout.isWatched && wasFollowed(w.tripwire()) {
+	if isTripped {
 		_ = markUnread(w.tripwire()) // if it stays tripped, the next check only takes longer
 	}
 	return nil
@@ -126,7 +128,8 @@ func (w *Workspace) Watch(abandon func()) (stop func()) {
 			return
 		}
 		// A simulation that still comes upon more placeholders is left to go on, so that one restart serves for all.
-		found := len(w.usedPlaceholders(nil)) + len(w.listedFolders()) + len(w.writtenCopies()) + len(w.editsRead())
+		found := len(w.usedPlaceholders(w.isTripped(), nil)) + len(w.listedFolders()) +
+			len(w.writtenCopies()) + len(w.editsRead())
 		if found > 0 && found == before {
 			abandon()
 			return

@@ -44,7 +44,7 @@ func copyContent(ctx context.Context, source *os.File, to string, info fs.FileIn
 	defer func() { err = errors.Join(err, target.Close()) }()
 	// Between two files, package io uses copy_file_range on Linux, which shares blocks on Btrfs, XFS and ZFS.
 	if info.Size() < largeFile {
-		_, err := io.Copy(target, source)
+		_, err := io.Copy(target, io.LimitReader(source, largeFile)) // a log may grow as fast as it is copied
 		return err
 	}
 	const piece = 256 << 20 // between two looks at ctx

@@ -65,6 +65,9 @@ func misleads(e *entry) bool {
 	return e.form == asPlaceholder && !isKernels(e.path) && (e.kind.IsRegular() || !IsEnvironment(e.path))
 }
 
+// A copiedFolder has the path of one of the user's folders, and that of the workspace's copy.
+type copiedFolder struct{ path, copyPath string }
+
 // watchListings marks as unread the folders whose listing would mislead. Nothing of ours may list them afterwards.
 func (w *Workspace) watchListings() error {
 	if !w.layout.isWatched {
@@ -76,7 +79,7 @@ func (w *Workspace) watchListings() error {
 		}
 		for _, e := range dir.children {
 			if misleads(e) {
-				w.incomplete = append(w.incomplete, dir)
+				w.incomplete = append(w.incomplete, copiedFolder{path: dir.path, copyPath: w.CopyOf(dir.path)})
 				if err := markUnread(w.CopyOf(dir.path)); err != nil {
 					return err
 				}
@@ -93,7 +96,7 @@ func (w *Workspace) watchListings() error {
 // listedFolders returns the user's paths of the folders that the simulator has listed, and that may have misled it.
 func (w *Workspace) listedFolders() (paths []string) {
 	for _, dir := range w.incomplete {
-		if wasFollowed(w.CopyOf(dir.path)) {
+		if wasFollowed(dir.copyPath) {
 			paths = append(paths, dir.path)
 		}
 	}

@@ -48,6 +48,9 @@ func wasFollowed(link string) bool {
 	return err != nil || wasAccessed(info)
 }
 
+// isTripped reports whether the simulator has followed any placeholder, on a system that notes that.
+func (w *Workspace) isTripped() bool { return w.layout.isWatched && wasFollowed(w.tripwire()) }
+
 func (w *Workspace) makePlaceholder(e *entry) error {
 	switch path := w.CopyOf(e.path); {
 	case w.layout.isWatched:
@@ -61,10 +64,10 @@ func (w *Workspace) makePlaceholder(e *entry) error {
 
 // usedPlaceholders returns the user's paths of the placeholders that the simulator has tried to use in vain.
 // Failure is the error of its latest simulation, or nil.
-func (w *Workspace) usedPlaceholders(failure error) (paths []string) {
+func (w *Workspace) usedPlaceholders(isTripped bool, failure error) (paths []string) {
 	var wasUsed func(path string) bool
 	switch {
-	case w.layout.isWatched && wasFollowed(w.tripwire()):
+	case isTripped:
 		wasUsed = func(path string) bool { return wasFollowed(w.CopyOf(path)) }
 	case !w.layout.isWatched && failure != nil:
 		// An error may quote a path, and so double the backslashes of Windows.

@@ -38,9 +38,9 @@ type Workspace struct {
 	layout *layout
 	shared map[*entry]*sharedCopy // the files whose copies it shares with other slots
 
-	incomplete []*entry // the folders whose listing would mislead
-	overlaid   []*entry // the files that its overlays show, the most needed first
-	edited     []*entry // the files of which it has copied another version than earlier workspaces had
+	incomplete []copiedFolder // the folders whose listing would mislead
+	overlaid   []*entry       // the files that its overlays show, the most needed first
+	edited     []*entry       // the files of which it has copied another version than earlier workspaces had
 	isRemoved  bool
 
 	data      []*entry // the study's files that must not change
