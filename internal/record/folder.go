@@ -19,6 +19,8 @@ type Folder struct {
 	identity string
 	// plainNames tells that the study was begun before studies had identities, so that its objects' names have none.
 	plainNames bool
+	// leftovers are the tables of a deleted study that lay in the place when this one was begun.
+	leftovers []string
 }
 
 // name returns the name of an object within the study's place.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path"
 	"slices"
 	"strings"
 
@@ -54,16 +53,6 @@ type contents struct {
 	hasManifest bool
 	// hasOthers tells that there are files or folders that no study has written.
 	hasOthers bool
-}
-
-// hasResults reports whether any of the objects cost computing, or cannot be had again.
-func (c *contents) hasResults() bool {
-	return slices.ContainsFunc(c.ours, func(name string) bool {
-		folder, _ := path.Split(name)
-		key, _ := splitName(name)
-		// A study that is being created already has its first segment of live data, which holds no message.
-		return slices.Contains([]string{finals, traces, checkpoints, liveData}, folder) && key != segmentKey(0)
-	})
 }
 
 // inspect finds out what the place holds.
@@ -142,7 +131,7 @@ func (p Place) Begin(ctx context.Context, sources []string) (Folder, error) {
 		return Folder{}, fmt.Errorf("%s %w, so it is left alone; give the study another name (--set name=…), or use another --store",
 			p.Location(), ErrForeign)
 	}
-	return Folder{Place: p, identity: newIdentity()}, p.Restrict(sources)
+	return Folder{Place: p, identity: newIdentity(), leftovers: found.leftoverTables()}, p.Restrict(sources)
 }
 
 // Restrict keeps the place from being read by anybody who may not read all of some files.

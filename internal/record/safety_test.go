@@ -156,6 +156,29 @@ func TestResultsWithoutAManifestAreNeverAdopted(t *testing.T) {
 	}
 }
 
+// A worker writes a result after its study was deleted, and is killed before it can remove that.
+func TestALateResultOfADeletedStudyDoesNotBlockItsName(t *testing.T) {
+	buggy := studytest.New(t, constant(641, nil))
+	buggy.Run(smallStudy)
+	finals := filepath.Join(buggy.Store.String(), "clinic", "final")
+	late := filesIn(t, finals)
+	_, err := buggy.Delete(t.Context(), "clinic")
+	studytest.Must(t, errors.Join(err, os.MkdirAll(finals, 0o777)))
+	for name, data := range late {
+		studytest.Must(t, os.WriteFile(filepath.Join(finals, name), data, 0o666))
+	}
+
+	fixed := labBeside(t, buggy, constant(2, nil))
+	fixed.Run(smallStudy)
+	wantMean(t, fixed, "clinic", 2)
+	for name := range late {
+		kept, err := filepath.Glob(filepath.Join(buggy.Store.String(), "*", "final", name))
+		if err != nil || len(kept) != 1 || filepath.Dir(kept[0]) == finals {
+			t.Errorf("the late result is at %s (%v), and should have been moved aside", kept, err)
+		}
+	}
+}
+
 func TestAnotherStudysObjectsAreNeverRead(t *testing.T) {
 	buggy, fixed := studytest.New(t, constant(641, nil)), studytest.New(t, constant(2, nil))
 	buggy.Run(smallStudy)

@@ -151,7 +151,10 @@ func (f Folder) Create(ctx context.Context, m *Manifest) (*Study, error) {
 		if errors.Is(err, ErrReplaced) {
 			return ErrTaken
 		}
-		return err
+		if err != nil {
+			return err
+		}
+		return f.moveLeftovers(ctx)
 	})
 }
 
