@@ -41,7 +41,7 @@ Summary: Optimize a simulated system whose inputs are known only from data
 License: Apache-2.0
 Classifier: Typing :: Typed
 Requires-Python: >=3.9
-Requires-Dist: cloudpickle>=2.2,<4
+Requires-Dist: cloudpickle>=2.1,<4
 Provides-Extra: pandas
 Requires-Dist: pandas; extra == "pandas"
 Description-Content-Type: text/markdown
