@@ -147,7 +147,9 @@ func isSystems(path string) bool {
 		folders = append(folders, cache)
 	}
 	isIn := func(folder string) bool { return folder != "" && workspace.Contains(folder, path) }
-	return slices.ContainsFunc(folders, isIn) || hasHiddenStep(path)
+	// These lie within those, but hold the user's own files: in memory, and on removable drives.
+	isUsers := slices.ContainsFunc([]string{"/dev/shm", "/run/media", "/run/user"}, isIn)
+	return slices.ContainsFunc(folders, isIn) && !isUsers || hasHiddenStep(path)
 }
 
 func hasHiddenStep(path string) bool {

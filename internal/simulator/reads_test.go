@@ -44,3 +44,14 @@ func TestWhichReadsAreComparedAndWhichAreSent(t *testing.T) {
 		}
 	}
 }
+
+func TestFilesInMemoryAndOnRemovableDrivesAreTheUsers(t *testing.T) {
+	for path, want := range map[string]bool{
+		"/dev/urandom": true, "/etc/localtime": true, "/run/systemd/resolve/resolv.conf": true,
+		"/dev/shm/rates.csv": false, "/run/media/me/stick/rates.csv": false, "/data/rates.csv": false,
+	} {
+		if got := isSystems(path); got != want {
+			t.Errorf("isSystems(%q) is %t", path, got)
+		}
+	}
+}

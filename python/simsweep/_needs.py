@@ -25,6 +25,8 @@ from ._trial import Simulation
 
 # Libraries read these for their own purposes, and often only at their first use.
 SYSTEM_FOLDERS = ("/dev/", "/proc/", "/sys/", "/run/", "/etc/", "/usr/share/", "~/.cache/")
+# These lie within those, but hold the user's own files: in memory, and on removable drives.
+USERS_FOLDERS = ("/dev/shm/", "/run/media/", "/run/user/")
 # A worker has its own values of these, or does without.
 PERSONAL_VARIABLES = ("HOME", "USER", "LOGNAME", "PWD", "TMPDIR", "SHELL", "LANG", "TERM")
 # A larger file at a full path is known by its size and time, since it is slow to read.
@@ -151,7 +153,8 @@ class Needs:
         system = tuple(os.path.expanduser(folder) for folder in folders)
         at_full_paths = [
             path for path in sorted(self.files | self.swept - self.outputs)
-            if os.path.isabs(path) and not path.startswith(system)
+            if os.path.isabs(path)
+            and (path.startswith(USERS_FOLDERS) or not path.startswith(system))
             and not _modules.is_installed(path) and not is_credentials_file(Path(path))
         ]
         return [
