@@ -12,8 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -28,13 +26,7 @@ func RunnerSources() fs.FS { return runners }
 
 // callToCompare returns one simulation at a cell's start and a likely θ, on the seed with the given number.
 func callToCompare(c *study.Cell, seed int) (*Simulator, task) {
-	m := c.Plan.Model.(*Simulator)
-	call := &part.Call{
-		X: c.Plan.Problem.Region.Start, Theta: c.LikelyTheta(), Conditions: m.conditions,
-		Values: make([]float64, 1), Outputs: make([]float64, len(m.description.Outputs)),
-	}
-	call.Open(random.NewKey(uint64(c.Plan.Seed)).Child(seed), 0)
-	return m, task{call: call, end: 1}
+	return modelOf(c), task{call: trialCall(c, usualArguments(c, seed), 1), end: 1}
 }
 
 // BatchToCompare returns the batch, as a runner gets it, of the simulation that [Compare] makes.
@@ -97,14 +89,6 @@ func compare(ctx context.Context, c *study.Cell, seed int, callersFields []strin
 		}
 	}
 	return fmt.Errorf("%w: on the same seed and arguments, %s", ErrNotCallers, difference)
-}
-
-// watching returns the outputs that are stored during a step.
-func (m *Simulator) watching(step func() error) (s sample, _ error) {
-	m.watch = s.add
-	defer func() { m.watch = nil }()
-	err := step()
-	return s, err
 }
 
 // differenceFrom words the first output in which a simulation differs from the caller's, or returns "".

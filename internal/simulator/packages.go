@@ -187,7 +187,7 @@ func (p *program) repeatBaseline(ctx context.Context, m *Simulator) (Comparison,
 	var comparison Comparison
 	repeated := 0
 	for r := range RecordedIn(m.origin.stored, m.origin.parsed) {
-		own := r.Cell.Plan.Model.(*Simulator)
+		own := modelOf(r.Cell)
 		if own.Launch() != m.Launch() {
 			continue
 		}

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
@@ -26,7 +25,7 @@ func (o *Observer) noteTrial(c *study.Cell, seed int, call *part.Call, s sample)
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	launch := c.Plan.Model.(*Simulator).Launch()
+	launch := modelOf(c).Launch()
 	if _, isKnown := o.first[launch]; !isKnown {
 		given := record.Simulation{
 			Cell: c.ID, Seed: seed, Decision: call.X, Theta: call.Theta, Conditions: call.Conditions,
@@ -80,10 +79,7 @@ func (o *Observer) Record(
 			if round == 0 && isInTrial[c.ID] {
 				continue
 			}
-			given := record.Simulation{
-				Cell: c.ID, Seed: firstSeed + len(kept), Decision: c.Plan.Problem.Region.Start,
-				Theta: c.LikelyTheta(), Conditions: c.Plan.Model.(*Simulator).conditions,
-			}
+			given := usualArguments(c, firstSeed+len(kept))
 			limited, cancel := context.WithTimeout(ctx, 3*time.Second+4*each) // another cell may take for ever
 			s, err := simulateAs(limited, c, given)
 			isLate := limited.Err() != nil
@@ -105,17 +101,9 @@ func (o *Observer) Record(
 }
 
 // simulateAs makes the one simulation that a record describes. Nothing else may be using the cell's simulator.
-func simulateAs(ctx context.Context, c *study.Cell, given record.Simulation) (s sample, _ error) {
-	m := c.Plan.Model.(*Simulator)
-	m.watch = s.add
-	defer func() { m.watch = nil }()
-	call := part.Call{
-		X: given.Decision, Theta: given.Theta, Conditions: given.Conditions, Values: make([]float64, 1),
-		Gradients: make([]float64, len(given.Decision)), Outputs: make([]float64, len(m.description.Outputs)),
-	}
-	call.Open(random.NewKey(uint64(c.Plan.Seed)).Child(given.Seed), 0)
-	err := m.Simulate(ctx, &call)
-	return s, err
+func simulateAs(ctx context.Context, c *study.Cell, given record.Simulation) (sample, error) {
+	m := modelOf(c)
+	return m.watching(func() error { return m.Simulate(ctx, trialCall(c, given, 1)) })
 }
 
 // A Recorded is a simulation of a stored study's baseline, with its cell.
@@ -158,7 +146,7 @@ func RecordedIn(stored *record.Manifest, parsed *study.Study) iter.Seq[Recorded]
 
 // Repeat does the simulation again.
 func (r Recorded) Repeat(ctx context.Context) Comparison {
-	programs := r.Cell.Plan.Model.(*Simulator).program().programs
+	programs := modelOf(r.Cell).program().programs
 	what := fmt.Sprintf("a trial simulation of cell %d", r.Cell.Index+1)
 	return programs.Compare(what, resultsOf(r.Outputs, r.Values), func() (Results, error) {
 		s, err := simulateAs(ctx, r.Cell, r.Simulation)

@@ -2,7 +2,6 @@ package simulator
 
 import (
 	"context"
-	_ "embed"
 	"os"
 	"path/filepath"
 	"slices"
@@ -22,11 +21,6 @@ if 'SIMSWEEP_LOG' in os.environ:
     import runner_reads
     runner_reads.start()
 runpy.run_module('runner', run_name='__main__')`
-
-// rReads is R's counterpart of runner_reads.py.
-//
-//go:embed runner_reads.R
-var rReads []byte
 
 // startFunction starts a runner in a workspace, and waits until it has loaded the function.
 func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.Workspace) (*process, error) {
@@ -57,8 +51,9 @@ func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.
 		script := filepath.Join(runnerDir, "runner.R")
 		if logSettings != nil {
 			// Rscript takes one file, and to source the runner from another would add frames to the user's errors.
-			runner, _ := runners.ReadFile("runner.R") // it is embedded
-			if err := os.WriteFile(script, slices.Concat(rReads, runner), 0o600); err != nil {
+			reads, _ := runners.ReadFile("runner_reads.R") // both are embedded
+			runner, _ := runners.ReadFile("runner.R")
+			if err := os.WriteFile(script, slices.Concat(reads, runner), 0o600); err != nil {
 				return nil, noRoom(err)
 			}
 		}

@@ -37,7 +37,7 @@ func (m *Simulator) CheckSendable(dir string) error {
 func (t Trier) TryAsSent(
 	ctx context.Context, cells []*study.Cell, seconds float64, unsent []string,
 ) (warnings []string, _ error) {
-	m := cells[0].Plan.Model.(*Simulator)
+	m := modelOf(cells[0])
 	p := m.programs.find(m)
 	if p.byFlag || !m.staysInside() { // which signing tells of
 		return nil, nil
@@ -110,7 +110,7 @@ func (t Trier) compareAsSent(ctx context.Context, c *study.Cell, sent *sentProgr
 			return ctx.Err()
 		}
 	}
-	m := c.Plan.Model.(*Simulator)
+	m := modelOf(c)
 	m.sent.Store(sent)
 	away, err := t.take(ctx, c, seed, count)
 	m.sent.Store(nil)

@@ -77,30 +77,52 @@ func (s sample) isConstant() bool {
 
 func modelOf(c *study.Cell) *Simulator { return c.Plan.Model.(*Simulator) }
 
-// take makes one call at a cell's start and a likely θ, on the seed with the given number.
-func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (s sample, _ error) {
-	m := c.Plan.Model.(*Simulator)
+// usualArguments returns a cell's start and a likely θ, with the number of a seed.
+func usualArguments(c *study.Cell, seed int) record.Simulation {
+	return record.Simulation{
+		Cell: c.ID, Seed: seed,
+		Decision: c.Plan.Problem.Region.Start, Theta: c.LikelyTheta(), Conditions: modelOf(c).conditions,
+	}
+}
+
+// trialCall returns a call of so many simulations with the given arguments.
+// The trial, the baseline and the comparison with a caller all use it, so a seed's number means the same to each.
+func trialCall(c *study.Cell, given record.Simulation, count int) *part.Call {
+	call := &part.Call{
+		X: given.Decision, Theta: given.Theta, Conditions: given.Conditions,
+		Values:    make([]float64, count),
+		Gradients: make([]float64, count*len(given.Decision)),
+		Outputs:   make([]float64, count*len(modelOf(c).description.Outputs)),
+	}
+	call.Open(random.NewKey(uint64(c.Plan.Seed)).Child(given.Seed), 0)
+	return call
+}
+
+// watching returns the outputs that are stored during a step.
+func (m *Simulator) watching(step func() error) (s sample, _ error) {
 	m.watch = s.add
 	defer func() { m.watch = nil }()
-	x := c.Plan.Problem.Region.Start
-	call := part.Call{
-		X: x, Theta: c.LikelyTheta(), Conditions: m.conditions, Values: make([]float64, count),
-		Gradients: make([]float64, count*len(x)), Outputs: make([]float64, count*len(m.description.Outputs)),
-	}
-	call.Open(random.NewKey(uint64(c.Plan.Seed)).Child(seed), 0)
+	err := step()
+	return s, err
+}
+
+// take makes one call at a cell's start and a likely θ, on the seed with the given number.
+func (t Trier) take(ctx context.Context, c *study.Cell, seed, count int) (sample, error) {
+	m := modelOf(c)
+	call := trialCall(c, usualArguments(c, seed), count)
 	waiting := time.AfterFunc(time.Second, func() { t.Say("trying the simulator…") })
 	began, checkedBefore := time.Now(), m.timeInChecks()
-	err := m.Simulate(ctx, &call)
+	s, err := m.watching(func() error { return m.Simulate(ctx, call) })
 	s.took = time.Since(began) - (m.timeInChecks() - checkedBefore)
 	if !waiting.Stop() && err == nil {
 		t.Say(fmt.Sprintf("%s took %.1f s", text.Count(count, "simulation"), s.took.Seconds()))
 	}
 	s.gradients = call.Gradients
 	if err == nil {
-		m.programs.observer.noteTrial(c, seed, &call, s)
+		m.programs.observer.noteTrial(c, seed, call, s)
 	}
 	if _, isMistake := errors.AsType[*Mistake](err); err != nil && !isMistake {
-		err = fmt.Errorf("%w (%s)", err, c.Plan.Problem.Where(&call, err))
+		err = fmt.Errorf("%w (%s)", err, c.Plan.Problem.Where(call, err))
 	}
 	return s, err
 }
@@ -126,7 +148,7 @@ func (m *Simulator) holdBackOutputs() (release func(counts bool)) {
 func (t Trier) Try(ctx context.Context, cells []*study.Cell) (trial Trial, _ error) {
 	loadingBegan := time.Now()
 	for _, c := range cells {
-		if err := t.fatal(ctx, c.Plan.Model.(*Simulator).checkNames(ctx)); err != nil {
+		if err := t.fatal(ctx, modelOf(c).checkNames(ctx)); err != nil {
 			return trial, err
 		}
 	}

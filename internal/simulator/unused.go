@@ -55,7 +55,7 @@ func (n *Names) Check(ctx context.Context) error {
 	signatures := map[string][]string{} // by launch
 	isUsed := map[string]bool{}
 	for _, s := range n.supplies {
-		m := s.cell.Plan.Model.(*Simulator)
+		m := modelOf(s.cell)
 		if _, isKnown := signatures[m.Launch()]; !isKnown {
 			signatures[m.Launch()] = m.signature(ctx)
 		}
@@ -65,7 +65,7 @@ func (n *Names) Check(ctx context.Context) error {
 		}
 	}
 	for _, s := range n.supplies {
-		if m := s.cell.Plan.Model.(*Simulator); !isUsed[s.name] {
+		if m := modelOf(s.cell); !isUsed[s.name] {
 			return s.cell.NameErrorf(s.name, "has no effect, since neither the simulator nor a formula takes it; %s",
 				m.adviceOn(s.name, signatures[m.Launch()]))
 		}

@@ -105,6 +105,12 @@ func (w *Workspace) IsWritten() bool {
 	return false
 }
 
+// IsWrittenNow is [Workspace.IsWritten] without any skipping of turns.
+func (w *Workspace) IsWrittenNow() bool {
+	w.nextLook = time.Time{}
+	return w.IsWritten()
+}
+
 func (w *Workspace) isWritten(s *savedFile) bool {
 	if s.info.Mode().Type() == fs.ModeSymlink || w.shared[s.origin] != nil { // as in restore
 		return false
