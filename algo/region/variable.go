@@ -38,11 +38,7 @@ func (v *Variable) Label(choice int) string {
 	var label string
 	isText := v.Choices[choice][0] == '"' && json.Unmarshal(v.Choices[choice], &label) == nil
 	if !isText {
-		written := string(v.Choices[choice])
-		if strings.TrimPrefix(written, "-") == "1e999" { // which is how JSON holds an infinity
-			return strings.Replace(written, "1e999", "Infinity", 1)
-		}
-		return written
+		return text.SpellInfinity(string(v.Choices[choice]))
 	}
 	return label
 }

@@ -12,6 +12,7 @@ import (
 	"unicode"
 
 	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // What a simulator may ask for besides the study's own names.
@@ -187,13 +188,8 @@ func appendRText(dst []byte, s string) []byte {
 
 // asArgument writes a JSON value as a program expects it: a text with no quotes, and a list with commas.
 func asArgument(value json.RawMessage) string {
-	switch string(value) { // these are written as the tables show them
-	case "null":
+	if string(value) == "null" { // which would otherwise be read as an empty text
 		return "null"
-	case "1e999":
-		return "Infinity"
-	case "-1e999":
-		return "-Infinity"
 	}
 	var word string
 	if json.Unmarshal(value, &word) == nil {
@@ -201,7 +197,7 @@ func asArgument(value json.RawMessage) string {
 	}
 	var items []json.RawMessage
 	if json.Unmarshal(value, &items) != nil {
-		return string(value)
+		return text.SpellInfinity(string(value))
 	}
 	words := make([]string, len(items))
 	for i, item := range items {

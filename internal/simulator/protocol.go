@@ -128,9 +128,9 @@ func withoutNaN(line []byte) []byte {
 		case bytes.ContainsAny(word, "aA"):
 			return []byte("null")
 		case word[0] == '-':
-			return []byte("-1e999")
+			return []byte("-" + text.InfinityJSON)
 		}
-		return []byte("1e999")
+		return []byte(text.InfinityJSON)
 	})
 }
 

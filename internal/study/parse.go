@@ -84,7 +84,7 @@ func withoutPythonNumbers(data []byte) (mended []byte, nanLine int) {
 		if data[at[0]] == 'N' && nanLine == 0 {
 			nanLine = 1 + bytes.Count(data[:at[0]], []byte("\n"))
 		}
-		mended = append(append(mended, data[copied:at[0]]...), infinityJSON...)
+		mended = append(append(mended, data[copied:at[0]]...), text.InfinityJSON...)
 		copied = at[1]
 	}
 	return append(mended, data[copied:]...), nanLine

@@ -9,13 +9,12 @@ import (
 	"strings"
 
 	"github.com/goccy/go-yaml/token"
+
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // This file gives a scalar its type, by the core schema of YAML 1.2. A typed value is held as JSON, which is how it is
 // stored and how it reaches a simulator. An integer is a JSON number with neither a point nor an exponent.
-
-// infinityJSON stands for an infinity, which JSON lacks. Python, R and JavaScript all read it as one.
-const infinityJSON = "1e999"
 
 // typed returns a scalar as JSON. If it has no single meaning, typed returns instead what is wrong with it.
 func (n *node) typed() (value, problem string) {
@@ -107,9 +106,9 @@ func numberJSON(written string) (string, bool) {
 
 func signedInfinity(written string) string {
 	if written[0] == '-' {
-		return "-" + infinityJSON
+		return "-" + text.InfinityJSON
 	}
-	return infinityJSON
+	return text.InfinityJSON
 }
 
 func isIntegerJSON(number string) bool { return decimalInteger.MatchString(number) }
@@ -146,7 +145,7 @@ func shownNumber(number string) string {
 	case isIntegerJSON(number):
 		return number
 	case math.IsInf(v, 0):
-		return strings.Replace(number, infinityJSON, "Infinity", 1)
+		return text.SpellInfinity(number)
 	case hasExponent(number):
 		return digitsOf(v)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // An Answer is what a study's summary leads with, for programs. Its JSON is part of the product; see docs/python.md.
@@ -85,9 +86,9 @@ func AnswerOf(s *summary.Summary) Answer {
 func numberOf(v float64) json.Number {
 	switch {
 	case math.IsInf(v, 1):
-		return infinityInJSON
+		return text.InfinityJSON
 	case math.IsInf(v, -1):
-		return "-" + infinityInJSON
+		return "-" + text.InfinityJSON
 	}
 	written, _ := json.Marshal(v) // it is finite
 	return json.Number(written)

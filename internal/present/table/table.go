@@ -176,12 +176,9 @@ func quoteJSON(s string) string {
 	return text.PrintableJSON(quoted)
 }
 
-// JSON has no infinity, but Python, R and JavaScript read a number that is too large as one.
-const infinityInJSON = "1e999"
-
 // writeJSON writes an array with one object a line.
 func writeJSON(out *bufio.Writer, fields []record.Field, each source) error {
-	x := syntax{none: "null", infinity: infinityInJSON, quote: quoteJSON, setting: settingInJSON}
+	x := syntax{none: "null", infinity: text.InfinityJSON, quote: quoteJSON, setting: settingInJSON}
 	separator := "\n{"
 	for c, f := range fields {
 		x.before = append(x.before, ","[:min(c, 1)]+quoteJSON(f.Name)+":")
