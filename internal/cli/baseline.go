@@ -80,12 +80,8 @@ func (r *reading) cellsAt(indices []int) iter.Seq[*study.Cell] {
 // addReads makes the files that the simulator has read part of the study.
 func (r *reading) addReads() {
 	// The study's own file changes whenever the study grows.
-	known := slices.Concat([]string{filepath.Base(r.path)}, slices.Collect(maps.Keys(r.found.Baseline.Files)))
-	for file := range r.found.Files {
-		if !strings.HasSuffix(file, "/") {
-			known = append(known, file)
-		}
-	}
+	known := []string{filepath.Base(r.path)}
+	known = slices.Concat(known, slices.Collect(maps.Keys(r.found.Baseline.Files)), sendableFiles(&r.found))
 	reads := r.observer.Reads(r.dir(), known)
 	joined := simulator.AddReads(&r.found, reads)
 	for _, read := range reads {

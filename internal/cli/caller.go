@@ -5,15 +5,11 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
@@ -185,13 +181,4 @@ func callersFolderFlag(cmd *cobra.Command) *string {
 	folder := cmd.Flags().String("callers-folder", "", "the `folder` that the simulator's paths start from")
 	cmd.Flags().Lookup("callers-folder").Hidden = true
 	return folder
-}
-
-// filesToSave returns the paths of a simulator's files, with those that its trial has read, but no private ones.
-func filesToSave(s *record.Simulator) []string {
-	if s == nil {
-		return nil
-	}
-	isUnsent := func(key string) bool { return strings.HasSuffix(key, "/") } // a folder, or a file that is withheld
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Files)), isUnsent)
 }

@@ -100,7 +100,8 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 	var first *simulator.Simulator
 	for i := range r.parsed.Cells {
 		model, _ := r.parsed.Model(i) // the study will meet any error
-		if first, _ = model.(*simulator.Simulator); first != nil {
+		if m, isExternal := model.(*simulator.Simulator); isExternal {
+			first = m
 			break
 		}
 	}
@@ -143,7 +144,7 @@ func (r *recheck) repeatSimulations(ctx context.Context) {
 	const mostBeyondFirst = 10 * time.Second // a study that has often grown may have many
 	var began time.Time
 	for recorded := range simulator.RecordedIn(&r.stored.Manifest, r.parsed) {
-		if recorded.Cell.Plan.Model.(*simulator.Simulator).Available() != nil {
+		if simulatorOf(recorded.Cell).Available() != nil {
 			continue
 		}
 		if !began.IsZero() && time.Since(began)+r.simulationTime() > mostBeyondFirst {

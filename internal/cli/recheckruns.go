@@ -86,7 +86,8 @@ func (r *recheck) repeatRuns(ctx context.Context) {
 		if isLate && comparison.Difference == "" {
 			return
 		}
-		if r.note(run.cell, comparison); !r.hasAgreedSoFar() {
+		r.note(run.cell, comparison)
+		if !r.hasAgreedSoFar() {
 			return
 		}
 	}

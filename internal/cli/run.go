@@ -179,7 +179,7 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 	}
 	p.screen.tell(event{
 		Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete,
-		Files: filesToSave(s.Simulator),
+		Files: sendableFiles(s.Simulator),
 	})
 	if budgets := s.Budgets(); budgets != nil && s.Cells[0].FormerIDs != nil && !s.Complete {
 		p.screen.say("It goes on from its budget of %s. A new study would give the same numbers with budget: %s.",

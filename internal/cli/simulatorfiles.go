@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 )
 
@@ -84,4 +85,13 @@ func (r *reading) withholdPrivateFiles(ctx context.Context) {
 			r.fileNotes = append(r.fileNotes, note)
 		}
 	}
+}
+
+// sendableFiles returns the paths of a simulator's files, with those that its trial has read, but no private ones.
+func sendableFiles(s *record.Simulator) []string {
+	if s == nil {
+		return nil
+	}
+	isUnsent := func(key string) bool { return strings.HasSuffix(key, "/") } // a folder, or a file that is withheld
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Files)), isUnsent)
 }

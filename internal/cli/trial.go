@@ -117,7 +117,9 @@ func (r *reading) skip(reason error) {
 		r.warn("the simulator was not tried: " + reason.Error())
 		return
 	}
-	r.program.screen.say("The simulator was not tried here (%v), so its outputs are those that model.outputs or the formulas name.", reason)
+	const message = "The simulator was not tried here (%v), " +
+		"so its outputs are those that model.outputs or the formulas name."
+	r.program.screen.say(message, reason)
 }
 
 // complete gives a cell what the trial showed, and checks it against that.

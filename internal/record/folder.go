@@ -71,16 +71,21 @@ func (f Folder) Remove(ctx context.Context, keys ...string) error {
 // removeAll deletes the study's objects in some folders, and then each of those folders that is empty.
 func (f Folder) removeAll(ctx context.Context, folders ...string) error {
 	for _, folder := range folders {
-		keys, err := f.keys(ctx, folder)
-		if err == nil {
-			err = f.Remove(ctx, keys...)
-		}
-		if err != nil {
+		if err := f.removeIn(ctx, folder); err != nil {
 			return err
 		}
 		storage.RemoveIfEmpty(f.store, f.prefix+folder)
 	}
 	return nil
+}
+
+// removeIn deletes the study's objects in one folder.
+func (f Folder) removeIn(ctx context.Context, folder string) error {
+	keys, err := f.keys(ctx, folder)
+	if err != nil {
+		return err
+	}
+	return f.Remove(ctx, keys...)
 }
 
 // list returns in order the study's objects whose keys start with a prefix.

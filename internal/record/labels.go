@@ -86,10 +86,11 @@ func parquetColumn(settings []Setting) (parquet.Node, []parquet.Value) {
 			if string(setting.Value) == "null" {
 				continue
 			}
-			var ok bool
-			if values[i], ok = parse(setting); !ok {
+			value, ok := parse(setting)
+			if !ok {
 				return nil
 			}
+			values[i] = value
 		}
 		return values
 	}

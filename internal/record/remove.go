@@ -187,11 +187,7 @@ func (f Folder) Discard(ctx context.Context) error {
 // removeOwn deletes the study's objects. It leaves their folders, in which a newer study may be about to write.
 func (f Folder) removeOwn(ctx context.Context) error {
 	for _, folder := range folders {
-		keys, err := f.keys(ctx, folder)
-		if err == nil {
-			err = f.Remove(ctx, keys...)
-		}
-		if err != nil {
+		if err := f.removeIn(ctx, folder); err != nil {
 			return err
 		}
 	}

@@ -97,7 +97,10 @@ func (f *furtherTrial) checkSeedArgument(ctx context.Context) error {
 	const longest, mostCalls = time.Second, 20
 	first := f.samples[f.home]
 	began := time.Now()
-	for i := 1; i <= mostCalls && time.Since(began) < longest; i++ { // a rare event may yet show
+	for i := 1; i <= mostCalls; i++ { // a rare event may yet show
+		if time.Since(began) >= longest {
+			break
+		}
 		s, err := f.call(ctx, f.home, f.seed+mostAttempts+i, f.count)
 		if err != nil || !s.equals(first) {
 			return err

@@ -140,7 +140,8 @@ func (d dialect) put(n *node, path []string, depth int, value, near *node) *node
 		return value
 	}
 	changed := near.beside(mapping, "")
-	if n = n.block(); n != nil && n.form == mapping {
+	n = n.block()
+	if n != nil && n.form == mapping {
 		*changed = *n
 		changed.keys = slices.Clone(n.keys)
 		changed.items = slices.Clone(n.items)
@@ -153,7 +154,8 @@ func (d dialect) put(n *node, path []string, depth int, value, near *node) *node
 	if i >= 0 {
 		child = changed.items[i]
 	}
-	switch child = d.put(child, path, depth+1, value, near); {
+	child = d.put(child, path, depth+1, value, near)
+	switch {
 	case i >= 0 && child == nil:
 		changed.keys = slices.Delete(changed.keys, i, i+1)
 		changed.items = slices.Delete(changed.items, i, i+1)
@@ -209,7 +211,10 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 		root = d.with(root, path, value)
 	}
 	sweep := root.get("sweep")
-	for i := 0; sweep != nil && i < len(sweep.keys); i++ {
+	if sweep == nil {
+		return root, nil
+	}
+	for i := range sweep.keys {
 		at := []string{"sweep", sweep.keys[i].text}
 		swept, _ := d.pathOf(root, sweep.keys[i].text)
 		switch {

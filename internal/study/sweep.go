@@ -200,7 +200,10 @@ func (d dialect) withParametersOver(doc, studys *node) *node {
 		return doc
 	}
 	doc = d.with(doc, parametersPath, studys)
-	for i := 0; swept != nil && i < len(swept.keys); i++ {
+	if swept == nil {
+		return doc
+	}
+	for i := range swept.keys {
 		doc = d.with(doc, []string{"model", "parameters", swept.keys[i].text}, swept.items[i])
 	}
 	return doc

@@ -97,7 +97,8 @@ func checkWayIn(root *node, path []string, near *node) error {
 	}
 	n := root.get("model").get("parameters")
 	for depth := len(parametersPath); depth < len(path)-1; depth++ {
-		if n = n.named(path[depth]); n != nil && (n.form == list || n.form == scalar) {
+		n = n.named(path[depth])
+		if n != nil && (n.form == list || n.form == scalar) {
 			return near.errorf("%s is %s, which is no map and so has no key %s; give it a whole new value",
 				strings.Join(path[:depth+1], "."), n.shown(), path[depth+1])
 		}
