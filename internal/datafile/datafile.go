@@ -26,6 +26,13 @@ type Options struct {
 	Dates     string        // "day-first" or "month-first"; likewise
 	Durations string        // "h:mm" or "m:ss", for those with two parts
 	Totals    string        // "keep" or "drop"; by default rows are dropped if they add up
+	Dash      string        // "zero" or "blank": what a cell that holds only a dash stands for
+	Zone      string        // the name of the time zone whose clock people live by, such as America/New_York
+	Encoding  string        // the name of the text's encoding; by default Unicode, or else Windows-1252
+	// Missing has the values that stand for a blank. An empty list that is not nil says that no value does.
+	Missing []string
+	// NeedsOrder tells that the order of the rows matters, so that they must run from the earliest to the latest.
+	NeedsOrder bool
 	// Header is "false" if the file has none, so that its columns are named 1, 2 and so on. By default one is looked for.
 	Header string
 	Where  string // a formula over the file's columns; only the rows of which it is true count
@@ -46,6 +53,10 @@ type Table struct {
 	// Blanks counts each column's in the rows that were left out for having too many.
 	Blanks  []int
 	Skipped []string // the file's other columns
+
+	// FileRows counts the file's rows below its header. It is the table's own rows and those that were left out.
+	FileRows int
+	LeftOut  part.Omissions
 
 	Notes    []string // what was guessed or left out
 	Warnings []string // what was kept, but may be wrong

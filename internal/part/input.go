@@ -21,6 +21,13 @@ type Input struct {
 	Blocks   int    `json:"blocks,omitempty"`   // how many draws in a row follow the recorded order
 	Guess    *Guess `json:"guess,omitempty"`
 
+	// Weights names the column that says how many times each row counts.
+	Weights string `json:"weights,omitempty"`
+	// Truncated names the column with the value that each row had already reached when watching began.
+	Truncated string `json:"truncated,omitempty"`
+	// To names a second column of times. An observation is then the time from the input's own column to this one.
+	To string `json:"to,omitempty"`
+
 	Unknown *Unknown `json:"unknown,omitempty"`
 	Source
 	// Labels are its own if it is categorical, or else those of its groups. They come from the data, the commonest first.

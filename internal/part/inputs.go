@@ -48,13 +48,20 @@ type Column struct {
 	TimeOfDay string
 	// Cycles tells that the hour of its times matters, so that they are taken as the clock showed them, whatever their zone.
 	Cycles bool
+	// To names a second column of times in the file. This column's value is then the time from its own cell to that one.
+	To string
 
 	Labels Labelling
+	// BlankIsLabel tells that a blank cell is the label [BlankLabel], in a row that has a value in any other wanted column.
+	BlankIsLabel bool
 	// Condition, if set, is a formula over the file's columns. The column is 1 where that holds, and otherwise 0.
 	Condition string
 	// IsCompanion tells that it only says more about the column before it, so that a row with nothing else is no observation.
 	IsCompanion bool
 }
+
+// BlankLabel is the label of the rows that have none, where a column parts another into groups.
+const BlankLabel = "(blank)"
 
 // A Labelling says whether a column's cells are read as labels. Its numbers are then indices into those.
 type Labelling int

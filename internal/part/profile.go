@@ -64,6 +64,7 @@ func (p *Profile) Title() string {
 // Findings are what a look at some data has shown.
 type Findings struct {
 	Inputs   []Profile
-	Notes    []string // what was guessed or assumed
+	Accounts []RowAccount // one for each input that has data
+	Notes    []string     // what was guessed or assumed
 	Warnings []string
 }

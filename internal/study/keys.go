@@ -129,6 +129,15 @@ var dataKeys = []key.Key{
 	{Name: "durations", Kind: key.Choice, Choices: []string{"h:mm", "m:ss"}, Help: "What a duration with two parts, such as 3:25, is."},
 	{Name: "totals", Kind: key.Choice, Choices: []string{"keep", "drop"},
 		Help: "What to do with rows that are labelled like totals or averages. By default they are left out if they add up."},
+	{Name: "dash", Kind: key.Choice, Choices: []string{"zero", "blank"},
+		Help: "What a cell that holds only a dash stands for, when the file leaves that in doubt."},
+	{Name: "missing", Kind: key.Texts,
+		Help: "Values that stand for a blank, such as [-200]. An empty list says that every number in the file is real."},
+	{Name: "zone", Kind: key.Text,
+		Help: "The time zone whose clock people live by, such as America/New_York. Times with an offset are converted to it. " +
+			"By default it is a Parquet column's own zone."},
+	{Name: "encoding", Kind: key.Text,
+		Help: "The name of the file's encoding, such as windows-1250 or shift_jis, if it is neither Unicode nor Windows-1252."},
 }
 
 var executionKeys = []key.Key{

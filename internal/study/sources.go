@@ -14,7 +14,9 @@ import (
 )
 
 // readingKeys are those of the data block that say how to read a file.
-var readingKeys = []string{"sheet", "decimal", "dates", "durations", "totals", "header", "where"}
+var readingKeys = []string{
+	"sheet", "decimal", "dates", "durations", "totals", "header", "where", "dash", "missing", "zone", "encoding",
+}
 
 // hasOwnFiles reports whether any input names a file.
 func hasOwnFiles(m *part.Description) bool {
@@ -40,10 +42,7 @@ func (c *Cell) readFiles(s key.Settings) error {
 	for _, name := range readingKeys {
 		delete(c.settings, "data."+name)
 	}
-	if c.Table.Labels == nil {
-		return nil
-	}
-	return c.bindLabels()
+	return c.bindInputs()
 }
 
 // columnSources returns that of each of the data's columns.
@@ -76,14 +75,28 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 		sources[at].options.Columns = append(sources[at].options.Columns, column)
 		sources[at].places = append(sources[at].places, place)
 	}
+	for at, own := range distinct {
+		sources[at].options.NeedsOrder = s.Has("batch") || c.followsOrderOf(own)
+	}
 	return sources, nil
+}
+
+// followsOrderOf reports whether any input takes the latest rows of a source, or draws them in their order.
+func (c *Cell) followsOrderOf(own part.Source) bool {
+	return slices.ContainsFunc(c.Plan.Problem.Model.Samplers, func(in part.Sampler) bool {
+		return in.Source == own && (in.Window > 0 || in.Blocks > 1)
+	})
 }
 
 func newSource(s key.Settings, own part.Source) source {
 	made := source{key: "data.file", file: s.Text("file"), options: datafile.Options{
 		Sheet: cmp.Or(own.Sheet, s.Text("sheet")), Where: cmp.Or(own.Where, s.Text("where")), Decimal: s.Text("decimal"),
 		Dates: s.Text("dates"), Durations: s.Text("durations"), Totals: s.Text("totals"),
+		Dash: s.Text("dash"), Zone: s.Text("zone"), Encoding: s.Text("encoding"),
 	}}
+	if s.Has("missing") {
+		made.options.Missing = append([]string{}, s.Texts("missing")...) // not nil, even if the list is empty
+	}
 	if s.Has("header") {
 		made.options.Header = strconv.FormatBool(s.Bool("header"))
 	}
@@ -113,31 +126,5 @@ func (c *Cell) checkConditions(where string) error {
 			}
 		}
 	}
-	return nil
-}
-
-// bindLabels gives each input the labels of its last column, and makes one whose own column has some categorical.
-func (c *Cell) bindLabels() error {
-	m := &c.Plan.Problem.Model
-	inputs, end := m.Observed(), 0
-	for i, width := range model.Widths(inputs) {
-		in := &inputs[i]
-		end += width
-		if width == 0 || c.Table.Labels[end-1] == nil {
-			continue
-		}
-		in.Labels = c.Table.Labels[end-1]
-		switch column := c.Data.Columns[end-1]; {
-		case column.Labels == part.NoLabels: // another cell has read it as labels
-			return c.Errorf("model.inputs", "takes numbers for %s, and the column %s has text", in.Name, column.Name)
-		case len(in.Labels) == 0:
-			return c.Errorf("model.inputs", "takes labels for %s, and the column %s is empty", in.Name, column.Name)
-		case in.By == "":
-			in.Family = "categorical"
-		}
-	}
-	model.SetInputs(m, inputs)
-	c.Plan.Model.(part.InputBinder).BindInputs(inputs) // as every model is whose columns may hold labels
-	c.Data.Inputs = m.Inputs
 	return nil
 }

@@ -156,12 +156,18 @@ func tableID(sources []source) string {
 			if c.TimeOfDay+c.Condition != "" || c.Cycles || c.Labels == part.AlwaysLabels {
 				name = append(name, c.TimeOfDay, c.Condition, fmt.Sprint(c.Cycles, c.Labels, c.IsCompanion))
 			}
+			if c.To != "" {
+				name = append(name, "to", c.To)
+			}
 		}
 		if own.key == observedFile {
 			name = append(name, own.key, fmt.Sprint(o.KeepsBlankRows))
 		}
 		if o.Dates+o.Durations+o.Totals != "" {
 			name = append(name, o.Dates, o.Durations, o.Totals)
+		}
+		if o.Dash+o.Zone+o.Encoding != "" || o.Missing != nil {
+			name = append(name, o.Dash, o.Zone, o.Encoding, fmt.Sprintf("%#v", o.Missing))
 		}
 		if o.Header+o.Where != "" || len(sources) > 1 {
 			name = append(name, o.Header, o.Where, fmt.Sprint(own.places))

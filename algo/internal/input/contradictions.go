@@ -29,6 +29,8 @@ type examination struct {
 	findings []finding
 	found    int // faults, counting each input
 	notes    []string
+	// account is that of the input that is being examined. Each kind says what became of every row that it was given.
+	account part.RowAccount
 }
 
 // A series is one column's observations in their order.

@@ -46,6 +46,12 @@ func (e *examination) notef(format string, args ...any) {
 	e.notes = append(e.notes, fmt.Sprintf(format, args...))
 }
 
+// use counts rows that the input under examination learns from.
+func (e *examination) use(rows int) { e.account.Used += rows }
+
+// leaveOut counts rows that it does not learn from. See [part.Omission] for the wording of a reason.
+func (e *examination) leaveOut(rows int, reason string) { e.account.LeftOut.Add(rows, reason) }
+
 func (e *examination) warnings() (sentences []string) {
 	const mostNamed = 10
 	for _, f := range e.findings {

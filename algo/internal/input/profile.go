@@ -21,7 +21,8 @@ type Reading struct {
 func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings) {
 	e := examination{level: falseAlarms / float64(len(inputs))}
 	first := 0
-	for _, k := range kindsOf(inputs) {
+	for at, k := range kindsOf(inputs) {
+		e.account = part.RowAccount{Input: inputs[at].Name}
 		var rows []float64
 		width := len(k.columns())
 		if width > 0 && data.Values != nil {
@@ -32,6 +33,10 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 				p.Blanks += data.Blanks[first+i]
 			}
 			found.Inputs = append(found.Inputs, p)
+		}
+		if rows != nil {
+			e.account.Rows = len(rows) / width
+			found.Accounts = append(found.Accounts, e.account)
 		}
 		first += width
 	}

@@ -1,0 +1,40 @@
+package study
+
+import (
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// bindInputs completes the cell's inputs with what only their data can show.
+func (c *Cell) bindInputs() error {
+	if c.Table.Labels == nil {
+		return nil
+	}
+	return c.bindLabels()
+}
+
+// bindLabels gives each input the labels of its last column, and makes one whose own column has some categorical.
+func (c *Cell) bindLabels() error {
+	m := &c.Plan.Problem.Model
+	inputs, end := m.Observed(), 0
+	for i, width := range model.Widths(inputs) {
+		in := &inputs[i]
+		end += width
+		if width == 0 || c.Table.Labels[end-1] == nil {
+			continue
+		}
+		in.Labels = c.Table.Labels[end-1]
+		switch column := c.Data.Columns[end-1]; {
+		case column.Labels == part.NoLabels: // another cell has read it as labels
+			return c.Errorf("model.inputs", "takes numbers for %s, and the column %s has text", in.Name, column.Name)
+		case len(in.Labels) == 0:
+			return c.Errorf("model.inputs", "takes labels for %s, and the column %s is empty", in.Name, column.Name)
+		case in.By == "":
+			in.Family = "categorical"
+		}
+	}
+	model.SetInputs(m, inputs)
+	c.Plan.Model.(part.InputBinder).BindInputs(inputs) // as every model is whose columns may hold labels
+	c.Data.Inputs = m.Inputs
+	return nil
+}
