@@ -214,6 +214,13 @@ func (r *reading) describeData(d *plan.Draft) {
 	for i := range d.Inputs {
 		r.program.screen.say("%s", summary.InputLine(&d.Inputs[i]))
 	}
+	// Validation accounts for every row. A run speaks only of the files of which something is left out.
+	accounts := slices.DeleteFunc(slices.Clone(d.Accounts), func(account part.RowAccount) bool {
+		return !r.thorough && len(account.LeftOut) == 0
+	})
+	for _, line := range summary.AccountLines(accounts) {
+		r.program.screen.say("%s", line)
+	}
 	for _, note := range d.Notes {
 		r.program.screen.say("note: %s", note)
 	}

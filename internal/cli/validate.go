@@ -13,17 +13,18 @@ import (
 
 // A validation is what validate prints. Its JSON is part of the product.
 type validation struct {
-	Name        string         `json:"name"`
-	Valid       bool           `json:"valid"`
-	Error       string         `json:"error,omitempty"`
-	Cells       int            `json:"cells"`
-	Runs        int            `json:"runs"`
-	Simulations int            `json:"simulations"`       // estimated
-	Seconds     *float64       `json:"cpu_seconds"`       // null if unknown
-	AtMost      bool           `json:"at_most,omitempty"` // until may stop it sooner
-	Warnings    []string       `json:"warnings"`
-	Inputs      []part.Profile `json:"inputs,omitempty"`
-	Notes       []string       `json:"notes,omitempty"` // on reading the data
+	Name        string            `json:"name"`
+	Valid       bool              `json:"valid"`
+	Error       string            `json:"error,omitempty"`
+	Cells       int               `json:"cells"`
+	Runs        int               `json:"runs"`
+	Simulations int               `json:"simulations"`       // estimated
+	Seconds     *float64          `json:"cpu_seconds"`       // null if unknown
+	AtMost      bool              `json:"at_most,omitempty"` // until may stop it sooner
+	Warnings    []string          `json:"warnings"`
+	Inputs      []part.Profile    `json:"inputs,omitempty"`
+	Rows        []part.RowAccount `json:"rows,omitempty"`
+	Notes       []string          `json:"notes,omitempty"` // on reading the data
 }
 
 func (p *Program) validateCommand() *cobra.Command {
@@ -80,6 +81,7 @@ func (p *Program) validate(ctx context.Context, path string, settings []string, 
 	v.Name = d.Name
 	v.Valid = true
 	v.Inputs = d.Inputs
+	v.Rows = d.Accounts
 	v.Notes = d.Notes
 	v.AtMost = d.Until != nil
 	v.Cells = len(d.Cells)

@@ -22,6 +22,8 @@ type Draft struct {
 	Sign func(*record.Manifest) (*bundle.Packed, error)
 	// Sources are the paths of the user's files of which something is stored.
 	Sources []string
+	// Accounts say what became of every row of the data files.
+	Accounts []part.RowAccount
 
 	study    *study.Study
 	visit    func(*study.Cell) error
@@ -97,6 +99,7 @@ func (d *Draft) addFindings(f *part.Findings) {
 	}
 	d.findings = append(d.findings, f)
 	d.Inputs = append(d.Inputs, f.Inputs...)
+	d.Accounts = append(d.Accounts, f.Accounts...)
 	d.Notes = appendNew(d.Notes, f.Notes)
 	d.Warnings = appendNew(d.Warnings, f.Warnings)
 }

@@ -39,6 +39,7 @@ func (c *Cell) Findings() *part.Findings {
 	t := cmp.Or(c.Table, &Table{})
 	// Data that depends on the decision need not look alike from row to row.
 	found := model.Profile(m.Observed(), model.Reading{Values: t.Values, Stride: len(c.Data.Columns), Blanks: t.blanks}, !m.Inputs.Layout().Dependent)
+	t.completeAccounts(m.Observed(), found.Accounts)
 	found.Notes = slices.Concat(t.Notes, found.Notes)
 	found.Warnings = slices.Concat(t.Warnings, found.Warnings)
 	known.findings = &found

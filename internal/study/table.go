@@ -31,6 +31,7 @@ type Table struct {
 	Values        []float64  `json:"-"`
 	blanks        []int      // to add to those in each column
 	part.Findings `json:"-"` // of the reading
+	readings      []fileReading
 }
 
 // A DataFile is one that a table was read from.
@@ -122,6 +123,7 @@ func (t *Table) add(file DataFile, read *datafile.Table, places []int) {
 	for _, warning := range read.Warnings {
 		t.Warnings = append(t.Warnings, file.File+": "+warning)
 	}
+	t.readings = append(t.readings, newFileReading(file.File, read, places))
 	width, rows := len(t.blanks), read.Rows()
 	for column := range t.blanks {
 		t.blanks[column] -= rows // which only pad it, unless it is one of these

@@ -1,0 +1,53 @@
+package study
+
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A fileReading says what the reader did with the rows of one file, before any input saw them.
+type fileReading struct {
+	file     string
+	places   []int // of the file's columns among those of the table
+	fileRows int
+	kept     int // the rows that reached the table
+	leftOut  part.Omissions
+}
+
+func newFileReading(file string, read *datafile.Table, places []int) fileReading {
+	return fileReading{file: file, places: places, fileRows: read.FileRows, kept: read.Rows(), leftOut: read.LeftOut}
+}
+
+// completeAccounts turns the inputs' accounts of the table's rows into accounts of their files' rows.
+func (t *Table) completeAccounts(inputs []part.Input, accounts []part.RowAccount) {
+	firstColumns := map[string]int{}
+	next := 0
+	for i, width := range model.Widths(inputs) {
+		firstColumns[inputs[i].Name] = next
+		next += width
+	}
+	for i := range accounts {
+		for _, reading := range t.readings {
+			if slices.Contains(reading.places, firstColumns[accounts[i].Input]) {
+				accounts[i] = reading.complete(accounts[i])
+			}
+		}
+	}
+}
+
+// complete adds what the reader left out to an input's account of the table's rows.
+func (r *fileReading) complete(ofTable part.RowAccount) part.RowAccount {
+	account := part.RowAccount{
+		Input: ofTable.Input, File: r.file, Rows: r.fileRows, Used: ofTable.Used, LeftOut: slices.Clone(r.leftOut),
+	}
+	for _, omission := range ofTable.LeftOut {
+		account.LeftOut.Add(omission.Rows, omission.Reason)
+	}
+	// A table holds the rows of several files one below another. The input took those of the other files for blanks.
+	otherFilesRows := ofTable.Rows - r.kept
+	account.LeftOut.Add(-otherFilesRows, part.AsBlank)
+	return account
+}
