@@ -81,15 +81,15 @@ func newAnalyser(study *record.Study) *analyser {
 		r.columns[name] = at
 	}
 	r.findItemColumns()
-	r.isExact = study.Simulator != nil && study.Simulator.Deterministic && study.AllAre(part.Simulation)
-	if study.AnyIs(part.Simulation) {
+	r.isExact = study.Simulator != nil && study.Simulator.Deterministic && study.EveryKind(part.Kind.IsOneSimulation)
+	if study.AnyKind(part.Kind.IsOneSimulation) {
 		if study.Has("value") {
 			r.Outcomes = []string{"value"}
 		}
 		r.Outcomes = append(r.Outcomes, study.Outputs...)
 	}
 	// Runs with simulated data of their own solve different problems, so none is the best.
-	r.Recommends = study.AnyIs(part.ScoredSearch) && !study.Stream
+	r.Recommends = study.AnyKind(part.Kind.ScoresItsDecision) && !study.Stream
 
 	a := &analyser{Result: r, tallies: make([][]stats.Tally, len(r.Cells)), notZeroOne: map[quantity]bool{}}
 	for i := range r.Cells {

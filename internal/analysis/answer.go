@@ -57,12 +57,12 @@ func (a *analyser) answer() {
 	switch {
 	case !slices.ContainsFunc(withResults, func(i int) bool { return !a.Study.Cells[i].Excluded }):
 		answer.Form = NoAnswer
-	case a.Study.AllAre(part.Calibration):
+	case a.Study.EveryKind(part.Kind.Calibrates):
 		answer.Form = Calibrated
 		answer.Examples = slices.Compact([]int{withResults[0], withResults[len(withResults)-1]})
 	case len(a.Cells) > 1 && len(a.CellsWith(Infeasible)) == len(a.Cells):
 		answer.Form = NoneFeasible
-	case a.Front != nil && a.Front.Steps != nil && (answer.Cell < 0 || !a.Study.AllAre(part.Simulation)):
+	case a.Front != nil && a.Front.Steps != nil && (answer.Cell < 0 || !a.Study.EveryKind(part.Kind.IsOneSimulation)):
 		// Searches that differ in a limit are ranked only by how loose that is.
 		answer.Form, answer.Cell = Tradeoff, -1
 		answer.Examples = []int{a.Front.Steps[0].From, a.Front.Steps[len(a.Front.Steps)-1].To}
@@ -70,7 +70,7 @@ func (a *analyser) answer() {
 		answer.Form = OneCell
 		answer.Rivals = a.rivals(answer.Cell)
 		a.Worth = a.WorthOf(answer.Cell)
-	case a.Study.AllAre(part.Simulation) && !a.Study.MixesObjectives():
+	case a.Study.EveryKind(part.Kind.IsOneSimulation) && !a.Study.MixesObjectives():
 		a.answerWithExtremes()
 	default:
 		answer.Form = Unranked

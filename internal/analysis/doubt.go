@@ -74,7 +74,7 @@ func (a *analyser) cellDoubt(cell int) Doubt {
 
 // skipsMore reports whether a cell of single simulations may owe its rank to those that have no objective.
 func (a *analyser) skipsMore(cell int) bool {
-	if !a.Study.AllAre(part.Simulation) {
+	if !a.Study.EveryKind(part.Kind.IsOneSimulation) {
 		return false
 	}
 	var skipped, runs []float64

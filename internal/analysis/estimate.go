@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stats"
 )
@@ -27,7 +26,7 @@ func (a *analyser) isProportion(cell int, column string) bool {
 	if !a.Study.IsOwn(column) && (column == "covered" || column == "beats_threshold") {
 		return true
 	}
-	isOutcome := a.Study.Cells[cell].Kind == part.Simulation && a.IsOutcome(column)
+	isOutcome := a.Study.Cells[cell].Kind.IsOneSimulation() && a.IsOutcome(column)
 	return isOutcome && a.tally(cell, column).N > 1 && !a.notZeroOne[a.quantityOf(cell, column)]
 }
 
@@ -69,7 +68,7 @@ func (a *analyser) missing(cell int, column string) float64 {
 	switch own := &a.Study.Cells[cell]; {
 	case own.Excluded, column != "value" && !a.Study.IsOutput(column):
 		return math.NaN()
-	case own.Kind == part.Simulation:
+	case own.Kind.IsOneSimulation():
 		return 1 - a.tally(cell, column).N/float64(a.Cells[cell].OK)
 	}
 	return a.mean(cell, column+"_missing")
@@ -103,7 +102,7 @@ func (a *analyser) valueInterval(cell int) stats.Interval {
 	interval := t.Interval(stats.Level)
 	se := a.mean(cell, "value_se")
 	switch {
-	case own.Kind == part.ScoredSearch && !math.IsNaN(se):
+	case own.Kind.ScoresItsDecision() && !math.IsNaN(se):
 		// A few runs may agree by chance, but each knows its own error.
 		pooledFreedom := t.N * float64(own.OutputSample.Freedom)
 		halfWidth := stats.CriticalT(max(pooledFreedom, 1), stats.Level) * se / math.Sqrt(t.N)
@@ -131,7 +130,7 @@ func (a *analyser) runInterval(cell int, column string, number func(column strin
 	}
 	output, isMeasured := a.outputBehind(cell, column)
 	switch {
-	case isMeasured && spec.Kind != part.Simulation:
+	case isMeasured && !spec.Kind.IsOneSimulation():
 		return student(column+"_se", a.outputFreedom(cell, output, number))
 	case a.Study.IsOwn(column):
 	case column == "value":

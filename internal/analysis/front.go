@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stats"
@@ -82,7 +81,7 @@ func (f *frontFinder) readRuns(ctx context.Context) error {
 	const numbers = 5_000_000
 	most := numbers / max(len(f.cells), 1)
 	return f.Study.UpTo(most).Only(run.TradeoffColumns[:]...).Each(ctx, record.Final, func(rows *record.Rows) error {
-		if f.Study.Cells[rows.Cell].Kind != part.Simulation {
+		if !f.Study.Cells[rows.Cell].Kind.IsOneSimulation() {
 			return nil
 		}
 		if f.runs[rows.Cell] == nil {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/sequential"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stats"
@@ -57,7 +56,7 @@ func (a *analyser) judgeLimits(cell int, gaps []plan.Gaps) {
 		switch excess := a.AtDecision(cell, run.ExcessColumn(k)); {
 		case c.Feasibility == Broken && excess.Low > 0:
 			c.BrokenLimit = limit.Text
-		case c.Feasibility != Broken && c.OK == 1 && spec.Kind == part.Simulation && excess.Mean > 0:
+		case c.Feasibility != Broken && c.OK == 1 && spec.Kind.IsOneSimulation() && excess.Mean > 0:
 			c.ExceedsOnce, c.Verdict = true, Unsure
 		}
 	}
@@ -151,7 +150,7 @@ func (a *analyser) assuredFeasibility(cell int) Feasibility {
 		return Borderline
 	case c.ChanceKept >= spec.Assurance:
 		return Kept
-	case c.ChanceKept < spec.Assurance && spec.Kind == part.Evaluation: // a search has seen more than the rows that scored it
+	case c.ChanceKept < spec.Assurance && spec.Kind.Evaluates(): // a search has seen more than the rows that scored it
 		return Broken
 	}
 	return max(Borderline, a.meanFeasibility(cell))

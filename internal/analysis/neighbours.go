@@ -3,14 +3,13 @@ package analysis
 import (
 	"context"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 )
 
 // WeighsSearches reports whether some cell is a search whose decision may have a worth. It depends on the study alone.
 func (r *Result) WeighsSearches() bool {
-	return r.Study.AnyCell(func(c *record.Cell) bool { return c.Kind == part.ScoredSearch && c.Regressors != nil })
+	return r.Study.AnyCell(func(c *record.Cell) bool { return c.Kind.ScoresItsDecision() && c.Regressors != nil })
 }
 
 // takeComparison gives a cell the worth of the run that it recommends.
@@ -36,7 +35,7 @@ func (a *analyser) takeComparison(cell, replication int, found *run.Comparison) 
 
 // readDetails takes in what the runs have found beside their rows.
 func (a *analyser) readDetails(ctx context.Context) error {
-	if !a.Study.AnyCell(func(c *record.Cell) bool { return c.HasDetails && c.Kind != part.Simulation }) {
+	if !a.Study.AnyCell(func(c *record.Cell) bool { return c.HasDetails && !c.Kind.IsOneSimulation() }) {
 		return nil
 	}
 	return a.Study.EachDetails(ctx, func(cell, replication int, d *run.Details) {

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 )
 
@@ -25,7 +24,7 @@ func newPercentileReader(a *analyser) *percentileReader {
 }
 
 func (p *percentileReader) add(rows *record.Rows) {
-	if p.Study.Cells[rows.Cell].Kind != part.Simulation {
+	if !p.Study.Cells[rows.Cell].Kind.IsOneSimulation() {
 		return
 	}
 	for k, column := range p.Outcomes {

@@ -45,7 +45,7 @@ func (c *Cell) setRange(column string, low, high float64) {
 func (a *analyser) findRanges(ctx context.Context) error {
 	ranged := a.Ranged()
 	for i := range a.Cells {
-		if spec := a.Study.Cells[i].Spec; spec.Regressors != nil && spec.Kind != part.Simulation {
+		if spec := a.Study.Cells[i].Spec; spec.Regressors != nil && !spec.Kind.IsOneSimulation() {
 			a.takeRunsRanges(i, ranged)
 		}
 	}
@@ -127,7 +127,7 @@ func (r *Result) Omission(cell int) Omission {
 		return CertainTheta
 	case spec.Regressors != nil:
 		return TooFewSimulations
-	case spec.Kind == part.Search:
+	case spec.Kind.SearchesWithoutScoring():
 		return NotScored
 	}
 	return TooManyInputs
@@ -137,11 +137,11 @@ func (r *Result) Omission(cell int) Omission {
 func (r *Result) IsBlurred(cell int) bool {
 	const much = 0.5 // of the width, which it then widens by 15%
 	spec := r.Study.Cells[cell].Spec
-	if spec.Kind == part.Simulation {
+	if spec.Kind.IsOneSimulation() {
 		return r.Cells[cell].isBlurred
 	}
 	for column, found := range r.Cells[cell].ranges {
-		if column == "value" && (spec.Kind == part.Search || r.Study.Cells[cell].Risk.Kind != "") {
+		if column == "value" && (spec.Kind.SearchesWithoutScoring() || r.Study.Cells[cell].Risk.Kind != "") {
 			continue // its interval is of something else
 		}
 		if mean := r.AtDecision(cell, column); mean.High-mean.Low > much*(found.High-found.Low) {

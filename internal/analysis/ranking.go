@@ -66,7 +66,7 @@ func (a *analyser) obstacle() Obstacle {
 		return MixedObjectives
 	case s.Yardstick != "":
 		return NoObstacle
-	case s.AllAre(part.Simulation):
+	case s.EveryKind(part.Kind.IsOneSimulation):
 		return NoObjective
 	case s.Has("post_value"):
 		return MixedBeliefs

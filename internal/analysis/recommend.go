@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/stats"
@@ -57,7 +56,7 @@ func (r *scoredRun) beats(other *scoredRun) bool {
 
 func (r *recommender) add(rows *record.Rows) {
 	spec := r.Study.Cells[rows.Cell].Spec
-	if !r.Recommends || spec.Kind != part.ScoredSearch {
+	if !r.Recommends || !spec.Kind.ScoresItsDecision() {
 		return
 	}
 	for i, v := range rows.Numbers[r.columns["common_value"]] {

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/posterior"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
@@ -51,7 +50,7 @@ func (r *Result) WeighedInputs() (inputs []string) {
 
 // WorthOf returns that which goes with a cell, or nil: that of its own search, or else that of the choice among all cells.
 func (r *Result) WorthOf(cell int) *Worth {
-	if r.Study.Cells[cell].Kind == part.ScoredSearch {
+	if r.Study.Cells[cell].Kind.ScoresItsDecision() {
 		return r.Cells[cell].worth
 	}
 	return r.Worth

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
@@ -221,5 +220,5 @@ func (r *recheck) mayHavePartialRuns() bool {
 	if r.progress.Complete && r.progress.Failed == 0 {
 		return false
 	}
-	return r.stored.AnyCell(func(c *record.Cell) bool { return c.Kind != part.Simulation })
+	return r.stored.AnyCell(func(c *record.Cell) bool { return !c.Kind.IsOneSimulation() })
 }

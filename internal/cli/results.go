@@ -39,7 +39,7 @@ func (p *Program) resultsCommand() *cobra.Command {
 		if name.value == "series" && s.SeriesNames() == nil {
 			return badInput("%s has no output that is a list, so it has no series table", s.Name)
 		}
-		if name.value == "draws" && !s.AnyIs(part.Calibration) {
+		if name.value == "draws" && !s.AnyKind(part.Kind.Calibrates) {
 			return badInput("%s does not calibrate, so it has no draws table", s.Name)
 		}
 		progress, err := s.Track().Progress(ctx, 0)

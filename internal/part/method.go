@@ -2,27 +2,6 @@ package part
 
 import "github.com/simsweep/simsweep/algo/random"
 
-// A Kind says what a method's run is, and so how a cell's runs are summed up. Manifests hold it.
-type Kind string
-
-// The kinds.
-const (
-	// Simulation is one simulation at the stated decision.
-	Simulation Kind = "simulation"
-	// Evaluation is an estimate at the stated decision, with an interval of its own.
-	Evaluation Kind = "evaluation"
-	// Search looks for a decision. Its value is its own estimate, and a cell has the mean of its runs' decisions.
-	Search Kind = "search"
-	// ScoredSearch then scores its decision on fresh random numbers, and on some that
-	// all replications share. So its value has no bias, and a cell has the decision of its best run.
-	ScoredSearch Kind = "scored-search"
-	// Calibration has no objective and chooses no decision. It finds a [Posterior].
-	Calibration Kind = "calibration"
-)
-
-// Searches reports whether a run chooses its decision, and does not take the stated one.
-func (k Kind) Searches() bool { return k == Search || k == ScoredSearch }
-
 // A MethodPlan makes the methods of one cell's runs.
 type MethodPlan struct {
 	Kind      Kind // that of its entry

@@ -72,7 +72,7 @@ func (d *Draft) addCell(c *study.Cell) {
 	}
 	cell.Risk = method.Risk
 	hasTail := method.Risk.Alpha > 0
-	cell.BiasedValue = method.OfOptimum || hasTail && method.Kind != part.ScoredSearch
+	cell.BiasedValue = method.OfOptimum || hasTail && !method.Kind.ScoresItsDecision()
 	d.addFindings(c.Findings())
 	d.addFindings(c.ObservedFindings())
 	d.Cells = append(d.Cells, cell)

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/posterior"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 )
@@ -22,7 +21,7 @@ type Draws struct {
 
 // HasDraws reports whether a cell's runs record theirs.
 func HasDraws(c *record.Cell) bool {
-	return c.Kind == part.Simulation && c.Regressors != nil && !c.Excluded
+	return c.Kind.IsOneSimulation() && c.Regressors != nil && !c.Excluded
 }
 
 // FittedRuns returns how many of each cell's runs are fitted. Many cells get fewer, which bounds the time.

@@ -36,11 +36,11 @@ func ReadGaps(ctx context.Context, s *record.Study) ([][]Gaps, error) {
 	for limit := range s.MostLimits() {
 		columns = append(columns, run.ExcessColumn(limit))
 	}
-	if columns == nil || !s.AnyIs(part.Simulation) {
+	if columns == nil || !s.AnyKind(part.Kind.IsOneSimulation) {
 		return gaps, nil
 	}
 	for i, c := range s.Cells {
-		if c.Kind == part.Simulation && !c.Excluded {
+		if c.Kind.IsOneSimulation() && !c.Excluded {
 			gaps[i] = make([]Gaps, len(c.Limits))
 		}
 	}

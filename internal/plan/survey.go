@@ -105,7 +105,7 @@ func (s *survey) yardstick(m *record.Manifest) string {
 	switch {
 	case m.MixesGoals():
 		return ""
-	case m.AllAre(part.Simulation) && allHave("value"):
+	case m.EveryKind(part.Kind.IsOneSimulation) && allHave("value"):
 		return "value" // of one simulation, so no method's own estimate
 	case allHave("true_value") && m.Has("true_value") && !s.objectives:
 		return "true_value"
@@ -113,7 +113,7 @@ func (s *survey) yardstick(m *record.Manifest) string {
 		return "gap"
 	case s.scorings:
 		return ""
-	case m.AllAre(part.ScoredSearch) && !m.MixesRisks():
+	case m.EveryKind(part.Kind.ScoresItsDecision) && !m.MixesRisks():
 		return "value"
 	case allHave("post_value"):
 		return "post_value"

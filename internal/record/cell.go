@@ -72,14 +72,14 @@ func (m *Manifest) AnyCell(passes func(*Cell) bool) bool {
 	return false
 }
 
-// AnyIs reports whether some cell's runs are of a kind.
-func (m *Manifest) AnyIs(kind part.Kind) bool {
-	return m.AnyCell(func(c *Cell) bool { return c.Kind == kind })
+// AnyKind reports whether the kind of some cell's method has a property, such as [part.Kind.Calibrates].
+func (m *Manifest) AnyKind(hasProperty func(part.Kind) bool) bool {
+	return m.AnyCell(func(c *Cell) bool { return hasProperty(c.Kind) })
 }
 
-// AllAre reports whether every cell's runs are of a kind.
-func (m *Manifest) AllAre(kind part.Kind) bool {
-	return !m.AnyCell(func(c *Cell) bool { return c.Kind != kind })
+// EveryKind reports whether the kind of every cell's method has a property.
+func (m *Manifest) EveryKind(hasProperty func(part.Kind) bool) bool {
+	return !m.AnyCell(func(c *Cell) bool { return !hasProperty(c.Kind) })
 }
 
 // MixesGoals reports whether some cells minimise and others maximise.

@@ -24,7 +24,7 @@ type Interim struct {
 
 // Interim returns that of the run whose checkpoint is furthest on, or nil.
 func (s *Study) Interim(ctx context.Context) (*Interim, error) {
-	if !s.AnyIs(part.ScoredSearch) {
+	if !s.AnyKind(part.Kind.ScoresItsDecision) {
 		return nil, nil
 	}
 	listing, err := s.listing(ctx)
@@ -33,7 +33,7 @@ func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 	}
 	begun := slices.DeleteFunc(slices.Clone(s.Blocks), func(b Block) bool {
 		e := listing[s.BlockName(b)]
-		return e == nil || e.done || b.IsPack() || s.Cells[b.Cell].Kind != part.ScoredSearch
+		return e == nil || e.done || b.IsPack() || !s.Cells[b.Cell].Kind.ScoresItsDecision()
 	})
 	if len(begun) == 0 {
 		return nil, nil

@@ -23,7 +23,7 @@ func (r *Run) keepLikeness(row int, call *part.Call) {
 	copy(extra[observed.Width():], call.Theta)
 }
 
-func (p *Plan) calibrates() bool { return p.Method.Kind == part.Calibration }
+func (p *Plan) calibrates() bool { return p.Method.Kind.Calibrates() }
 
 // tabledOutputs returns those that have columns. A calibration simulates many conditions, so it has none.
 func (p *Plan) tabledOutputs() []string {

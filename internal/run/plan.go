@@ -136,7 +136,7 @@ func (p *Plan) Revisions() part.Revisions {
 	return part.Revisions{Method: p.Method.Revision, Inputs: p.Problem.Model.InputsRevision}.OrFirst()
 }
 
-func (p *Plan) isOneSimulation() bool { return p.Method.Kind == part.Simulation }
+func (p *Plan) isOneSimulation() bool { return p.Method.Kind.IsOneSimulation() }
 
 func (p *Plan) dimension() int { return len(p.Problem.Region.Start) }
 

@@ -34,7 +34,7 @@ func (p *Plan) Regressors() []posterior.Regressor {
 	switch {
 	case !p.Problem.HasRanges, p.calibrates():
 		return nil
-	case p.Method.Kind == part.Search && (p.Post == 0 || model.Truth != nil): // nothing scores its decision over θ
+	case p.Method.Kind.SearchesWithoutScoring() && (p.Post == 0 || model.Truth != nil): // nothing scores its decision over θ
 		return nil
 	}
 	return model.Regressors()

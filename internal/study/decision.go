@@ -53,7 +53,7 @@ func (c *Cell) readDecision(study *Study) error {
 		return err
 	}
 	usesNames := s.Has("variables") || s.Has("objective") || s.Has("constraints") || s.Has("tradeoff")
-	c.Named = usesNames || c.kind == part.Simulation || c.kind == part.ScoredSearch || c.kind == part.Calibration
+	c.Named = usesNames || c.kind.SpeaksInNames()
 	c.bind(study.Outputs)
 	if err := c.readObjective(s); err != nil {
 		return err
@@ -115,7 +115,7 @@ func (c *Cell) readCoordinates(s key.Settings) (err error) {
 		d = max(len(s.Numbers("start")), len(s.Numbers("lower")), len(s.Numbers("upper")))
 	}
 	switch {
-	case d == 0 && (c.kind == part.Simulation || c.kind == part.Calibration):
+	case d == 0 && c.kind.DecisionIsOptional():
 		return nil
 	case d == 0:
 		return key.Errorf("start", "is missing, and this model has no default decision; give it or decision.variables, or set method: simulate for plain replications")
@@ -220,10 +220,10 @@ func (c *Cell) checkMethod() error {
 	p := c.Plan
 	problem, r := &p.Problem, &p.Problem.Region
 	switch {
-	case c.kind == part.Calibration:
+	case c.kind.Calibrates():
 		return c.checkCalibration()
 	case problem.StatesObjective:
-	case c.kind == part.Simulation:
+	case c.kind.IsOneSimulation():
 		if len(problem.Model.OutputNames()) > 0 && !problem.Missing.Substitute {
 			problem.Missing.Skip = true // its value is then one output among others
 		}

@@ -174,7 +174,7 @@ func (c *Cell) readObjective(s key.Settings) error {
 	if err := c.readTradeoff(s.Texts("tradeoff"), names); err != nil {
 		return err
 	}
-	if c.kind == part.Simulation && !problem.Model.NoValue {
+	if c.kind.IsOneSimulation() && !problem.Model.NoValue {
 		problem.Asides = append(problem.Asides, part.Aside{Column: run.OwnValueColumn, Measure: formula.Output(formula.OwnValue).At})
 	}
 	if err := c.readObserved(names); err != nil {

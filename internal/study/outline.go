@@ -82,9 +82,9 @@ func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 		PostSample:  run.PostSample(wholeNumber(c.doc.get("post_replications"))),
 		Revisions:   part.FirstRevisions,
 	}
-	switch spec.Kind {
-	case part.Simulation:
-	case part.ScoredSearch:
+	switch {
+	case spec.Kind.IsOneSimulation():
+	case spec.Kind.ScoresItsDecision():
 		spec.OutputSample = firstOptimizeSample(lastLeg(c.doc.get("method").get("budget")), risk, o.names.Inputs)
 	default:
 		spec.OutputSample = spec.PostSample

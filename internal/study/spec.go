@@ -90,7 +90,7 @@ func (c *Cell) Spec() *Spec {
 			spec.Reads = append(spec.Reads, name)
 		}
 	}
-	if c.kind == part.Calibration {
+	if c.kind.Calibrates() {
 		spec.Series = nil // it keeps none
 		for _, s := range p.Problem.Model.Calibrated() {
 			spec.Unknowns = append(spec.Unknowns, s.Input)

@@ -32,7 +32,7 @@ func (r *Report) pick(most int) (cells []int, note string) {
 // plottedDecision returns the first few columns of the decision that are numbers, and that runs may move.
 func (r *Report) plottedDecision() []string {
 	s := r.status.Study
-	if r.onlySimulates || s.AllAre(part.Calibration) {
+	if r.onlySimulates || s.EveryKind(part.Kind.Calibrates) {
 		return nil
 	}
 	columns := slices.DeleteFunc(s.DecisionColumns(), s.IsChoice)

@@ -29,7 +29,7 @@ type Report struct {
 
 // New reads a study, which may still be running, and makes the plots that fit it.
 func New(ctx context.Context, status control.Status) (r *Report, err error) {
-	r = &Report{status: status, onlySimulates: status.Study.AllAre(part.Simulation)}
+	r = &Report{status: status, onlySimulates: status.Study.EveryKind(part.Kind.IsOneSimulation)}
 	r.summary, err = summary.Of(ctx, status.Study)
 	if err != nil {
 		return nil, err

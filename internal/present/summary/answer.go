@@ -154,7 +154,7 @@ func (w *answerWriter) unrankedSentences() []string {
 	}
 	for _, i := range w.Answer.Examples {
 		sentence := "With " + w.Label(i)
-		if w.Study.Cells[i].Kind != part.Simulation { // whose label has any decision
+		if !w.Study.Cells[i].Kind.IsOneSimulation() { // whose label has any decision
 			if decision := w.quoteDecision(i); decision != "" { // it is empty if the sweep fixes every variable
 				sentence += ", the decision is " + decision
 			}

@@ -173,7 +173,7 @@ func (s *Summary) tabled() []string {
 // untabled lists the outputs and the columns of the decision that the table leaves out.
 func (s *Summary) untabled() []string {
 	var decision []string
-	if parts := s.decisionParts(); !s.Study.AllAre(part.Simulation) && len(parts) > mostCoordinates {
+	if parts := s.decisionParts(); !s.Study.EveryKind(part.Kind.IsOneSimulation) && len(parts) > mostCoordinates {
 		decision = parts[mostCoordinates:]
 	}
 	return append(decision, slices.DeleteFunc(slices.Clone(s.Outputs[len(s.tabled()):]), s.IsSeries)...)
@@ -285,7 +285,7 @@ func (s *Summary) decisionText(cell int, column string) string {
 	}
 	c := &s.Cells[cell]
 	switch statistic := s.Statistic(cell, column); {
-	case s.Study.Cells[cell].Kind == part.Simulation, c.Calibration != nil: // the study itself says what it is
+	case s.Study.Cells[cell].Kind.IsOneSimulation(), c.Calibration != nil: // the study itself says what it is
 		return ""
 	case c.Recommended != nil:
 		return text.Clip(text.Printable(s.recommendedText(cell, column)), longest)
@@ -334,7 +334,7 @@ func (s *Summary) Legend() string {
 
 func (s *Summary) intervalLegend() string {
 	switch {
-	case s.Study.AllAre(part.Calibration):
+	case s.Study.EveryKind(part.Kind.Calibrates):
 		return "A p-value below 0.01 means that the model could not have given the observations."
 	case s.Study.Replications == 1 && s.IsExact():
 		return "Each cell is one run, which is exact, since the trial found no randomness in the simulator."

@@ -2,7 +2,6 @@ package summary
 
 import (
 	"github.com/simsweep/simsweep/internal/analysis"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -58,7 +57,7 @@ func (s *Summary) ownDoubtWords(cell int) string {
 		if c.ExceedsOnce {
 			return "its only run is over a limit"
 		}
-		if c.OK == 1 && s.Study.Cells[cell].Kind == part.Simulation {
+		if c.OK == 1 && s.Study.Cells[cell].Kind.IsOneSimulation() {
 			return "one run cannot show that it keeps its limits"
 		}
 		return "it is too near a limit to tell whether it keeps it"

@@ -118,7 +118,7 @@ func (s *Summary) settingWords(cell int) string {
 // decisionWords returns a cell's decision, such as "5 nurses and the early rota". Of simulations it has only what was swept.
 func (s *Summary) decisionWords(cell int) string {
 	var parts []string
-	if own := &s.Study.Cells[cell]; own.Kind == part.Simulation {
+	if own := &s.Study.Cells[cell]; own.Kind.IsOneSimulation() {
 		for k, key := range s.Study.Keys {
 			if s.isDecisionKey(k) {
 				value := text.Clip(text.Printable(own.Labels[k]), 600)

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -18,7 +17,7 @@ func (s *Summary) RangeOf(cell int, column string) (analysis.Range, bool) {
 	switch {
 	case column == "post_value" && !own.StatesTruth:
 		column = "value"
-	case column == "value" && (own.Risk.Kind != "" || own.Kind == part.Search):
+	case column == "value" && (own.Risk.Kind != "" || own.Kind.SearchesWithoutScoring()):
 		return analysis.Range{}, false
 	}
 	return s.Range(cell, column)

@@ -10,7 +10,6 @@ import (
 
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/analysis"
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -40,7 +39,7 @@ func (s *Summary) worthSentences() []string {
 
 // effortKey names the key that buys the answer more simulations.
 func (s *Summary) effortKey() string {
-	if s.Study.Cells[s.Answer.Cell].Kind == part.ScoredSearch {
+	if s.Study.Cells[s.Answer.Cell].Kind.ScoresItsDecision() {
 		return "method.budget"
 	}
 	return "replications"
@@ -51,7 +50,8 @@ func (s *Summary) budgetSentence() []string {
 	if s.Answer.Form != analysis.OneCell || !s.WeighsSearches() {
 		return nil
 	}
-	if own := &s.Study.Cells[s.Answer.Cell]; own.Kind != part.ScoredSearch || own.Risk.Kind != "" || s.Study.Live != nil {
+	own := &s.Study.Cells[s.Answer.Cell]
+	if !own.Kind.ScoresItsDecision() || own.Risk.Kind != "" || s.Study.Live != nil {
 		return nil
 	}
 	return []string{"A larger method.budget, on data in one stage, would also tell what more data is worth."}

@@ -25,7 +25,8 @@ var (
 // NamesOf returns the names of the tables that a study has.
 func NamesOf(s *record.Study) []string {
 	return slices.DeleteFunc(slices.Clone(Names), func(name string) bool {
-		return name == "live" && s.Live == nil || name == "series" && s.SeriesNames() == nil || name == "draws" && !s.AnyIs(part.Calibration)
+		return name == "live" && s.Live == nil || name == "series" && s.SeriesNames() == nil ||
+			name == "draws" && !s.AnyKind(part.Kind.Calibrates)
 	})
 }
 
