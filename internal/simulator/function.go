@@ -3,7 +3,6 @@ package simulator
 import (
 	"bytes"
 	"context"
-	"embed"
 	"errors"
 	"fmt"
 	"math"
@@ -15,6 +14,8 @@ import (
 
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator/argument"
+	"github.com/simsweep/simsweep/internal/simulator/runner"
 )
 
 // A function is called by a runner, to which we write one line for each batch:
@@ -39,9 +40,7 @@ import (
 //	state    how the function's state has changed, if it has, before the last line of a batch; see cleanstart.go
 //	outputs  paths and numbers in turn, of the next simulation; see outputs.go
 //	error    what went wrong, which ends a batch
-//
-//go:embed runner*.py runner*.R
-var runners embed.FS
+var runners = runner.Scripts()
 
 const mark = '\x1e'
 
@@ -209,7 +208,7 @@ func (m *Simulator) appendBatch(line []byte, tasks []task) []byte {
 			fallthrough
 		default:
 			line = m.appendArguments(append(line, `{"variables":`...), c)
-			line = m.appendInputs(append(line, `,"inputs":`...), c.Theta)
+			line = argument.AppendInputs(append(line, `,"inputs":`...), m.description.Samplers, c.Theta)
 			line = append(line, `,"seeds":[`...)
 		}
 		line = strconv.AppendUint(line, uint64(t.seed()), 10)

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator/argument"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -77,16 +78,16 @@ func (p *program) fillIn(m *Simulator, w *workspace.Workspace, t task, folder st
 		}
 		file := s.Name + ".draws"
 		values[s.Name] = []byte(file)
-		if err := os.WriteFile(filepath.Join(folder, file), draws(&s, i, t, cmp.Or(t.draws, m.draws)), 0o666); err != nil {
+		if err := os.WriteFile(filepath.Join(folder, file), argument.Draws(&s, i, t.call.Theta, t.seed(), cmp.Or(t.draws, m.draws)), 0o666); err != nil {
 			return nil, ofMachine(err)
 		}
 	}
 	command = p.commandIn(w)[:1]
-	for _, argument := range p.command[1:] {
-		if prefix, file := fileIn(argument, p.dir); file != "" && path.Clean(file) != path.Clean(m.read) && !filepath.IsAbs(file) {
-			argument = prefix + w.CopyOf(within(p.dir, file)) // the program starts elsewhere
+	for _, word := range p.command[1:] {
+		if prefix, file := fileIn(word, p.dir); file != "" && path.Clean(file) != path.Clean(m.read) && !filepath.IsAbs(file) {
+			word = prefix + w.CopyOf(within(p.dir, file)) // the program starts elsewhere
 		}
-		command = append(command, placeholder.ReplaceAllStringFunc(argument, func(place string) string {
+		command = append(command, placeholder.ReplaceAllStringFunc(word, func(place string) string {
 			return asArgument(values[place[1:len(place)-1]])
 		}))
 	}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator/argument"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -79,27 +80,16 @@ func (p *process) readAnswer(m *Simulator, t task, last bool) error {
 
 // appendRequest appends the line that asks for a call.
 func (m *Simulator) appendRequest(line []byte, c *part.Call) []byte {
-	line = appendList(append(line, `{"x":`...), c.X)
-	line = appendList(append(line, `,"theta":`...), m.description.Shown(c.Theta))
+	line = argument.AppendList(append(line, `{"x":`...), c.X)
+	line = argument.AppendList(append(line, `,"theta":`...), m.description.Shown(c.Theta))
 	line = strconv.AppendInt(append(line, `,"count":`...), int64(len(c.Values)), 10)
 	line = strconv.AppendUint(append(line, `,"seed":`...), uint64(c.Seed(0)), 10)
 	if parameters := m.parametersJSON(c); parameters != nil {
 		line = append(append(line, `,"parameters":`...), parameters...)
 	}
 	line = m.variables.AppendJSON(append(line, `,"variables":`...), c.X)
-	line = m.appendInputs(append(line, `,"inputs":`...), c.Theta)
+	line = argument.AppendInputs(append(line, `,"inputs":`...), m.description.Samplers, c.Theta)
 	return append(line, "}\n"...)
-}
-
-func appendList(line []byte, values []float64) []byte {
-	line = append(line, '[')
-	for i, v := range values {
-		if i > 0 {
-			line = append(line, ',')
-		}
-		line = text.AppendNumber(line, v)
-	}
-	return append(line, ']')
 }
 
 // A refusal is a simulator's own account of why it has no values.

@@ -2,6 +2,7 @@ package simulator
 
 import (
 	"context"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -51,8 +52,8 @@ func (p *program) startFunction(ctx context.Context, m *Simulator, w *workspace.
 		script := filepath.Join(runnerDir, "runner.R")
 		if logSettings != nil {
 			// Rscript takes one file, and to source the runner from another would add frames to the user's errors.
-			reads, _ := runners.ReadFile("runner_reads.R") // both are embedded
-			runner, _ := runners.ReadFile("runner.R")
+			reads, _ := fs.ReadFile(runners, "runner_reads.R") // both are embedded
+			runner, _ := fs.ReadFile(runners, "runner.R")
 			if err := os.WriteFile(script, slices.Concat(reads, runner), 0o600); err != nil {
 				return nil, noRoom(err)
 			}

@@ -1,24 +1,23 @@
-package simulator
+package argument
 
 import (
-	"bytes"
-	"encoding/csv"
 	"encoding/json"
 	"iter"
 	"slices"
 	"strconv"
 
-	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// appendInputs appends, as a JSON object, each input's distribution at θ.
-func (m *Simulator) appendInputs(line []byte, theta []float64) []byte {
+// AppendInputs appends a JSON object that has each input's distribution at θ, under the input's name.
+// The simulator, or its runner, makes its own draws from these distributions.
+func AppendInputs(line []byte, samplers []part.Sampler, theta []float64) []byte {
 	line = append(line, '{')
-	for i := range m.description.Samplers {
-		s := &m.description.Samplers[i]
-		if s.Unknown != nil { // which is a parameter. They come last.
+	for i := range samplers {
+		s := &samplers[i]
+		if s.Unknown != nil {
+			// The unknowns of a calibration come after the inputs, and are sent among the parameters.
 			break
 		}
 		d := s.At(theta)
@@ -30,6 +29,8 @@ func (m *Simulator) appendInputs(line []byte, theta []float64) []byte {
 	return append(line, '}')
 }
 
+// appendDistribution appends an object with the distribution's family and parameters. Groups, a cycle of arrival
+// rates and a table of values each add further members.
 func appendDistribution(line []byte, in *part.Input, d *part.Distribution) []byte {
 	line = append(line, `{"family":"`+d.Family+`"`...)
 	for k, v := range d.Parameters {
@@ -46,7 +47,7 @@ func appendDistribution(line []byte, in *part.Input, d *part.Distribution) []byt
 		line = append(line, '}')
 	case d.Cycle != nil:
 		line = appendCycle(line, d.Cycle)
-	case d.Quantile == nil:
+	case d.Quantile == nil: // Only a table has no quantile function.
 		line = appendTable(line, in, d)
 	}
 	return append(line, '}')
@@ -57,7 +58,19 @@ func appendText(line []byte, s string) []byte {
 	return append(line, quoted...)
 }
 
-// appendEach appends a JSON list.
+// AppendList appends a JSON list of numbers.
+func AppendList(line []byte, values []float64) []byte {
+	line = append(line, '[')
+	for i, v := range values {
+		if i > 0 {
+			line = append(line, ',')
+		}
+		line = text.AppendNumber(line, v)
+	}
+	return append(line, ']')
+}
+
+// appendEach appends a JSON list of one item or more.
 func appendEach[T any](line []byte, items iter.Seq[T], appendItem func([]byte, T) []byte) []byte {
 	separator := byte('[')
 	for item := range items {
@@ -69,18 +82,19 @@ func appendEach[T any](line []byte, items iter.Seq[T], appendItem func([]byte, T
 
 func appendCycle(line []byte, c *part.Cycle) []byte {
 	line = text.AppendNumber(append(line, `,"starts":`...), c.Starts)
-	line = appendEach(append(line, `,"lengths":`...), slices.Values(c.Lengths), appendList)
-	line = appendEach(append(line, `,"rates":`...), slices.Values(c.Rates), appendList)
+	line = appendEach(append(line, `,"lengths":`...), slices.Values(c.Lengths), AppendList)
+	line = appendEach(append(line, `,"rates":`...), slices.Values(c.Rates), AppendList)
 	line = text.AppendNumber(append(line, `,"day_sd":`...), c.DaySD)
 	return text.AppendNumber(append(line, `,"period_sd":`...), c.PeriodSD)
 }
 
-// appendTable appends a table's entries and their weights.
+// appendTable appends the entries of a discrete distribution, and the probability of each. An entry is a number,
+// a label, a row of several columns, or a block of consecutive observations.
 func appendTable(line []byte, in *part.Input, d *part.Distribution) []byte {
-	appendDraws := appendList
+	appendDraws := AppendList
 	if in.Rows {
 		appendDraws = func(line []byte, rows []float64) []byte {
-			return appendEach(line, slices.Chunk(rows, in.Width()), appendList)
+			return appendEach(line, slices.Chunk(rows, in.Width()), AppendList)
 		}
 	}
 	line = append(line, `,"values":`...)
@@ -93,50 +107,11 @@ func appendTable(line []byte, in *part.Input, d *part.Distribution) []byte {
 		line = appendDraws(line, d.Values)
 	}
 	before := 0.0
-	return appendEach(append(line, `,"weights":`...), slices.Values(d.Cumulative), func(line []byte, cumulative float64) []byte {
+	appendWeight := func(line []byte, cumulative float64) []byte {
 		weight := cumulative - before
 		before = cumulative
-		return strconv.AppendFloat(line, weight, 'g', -1, 32) // short numbers are much quicker to write and to read
-	})
-}
-
-// draws returns so many of the i-th input as CSV, one a line. An input with groups has a column for each, under a line of their labels.
-func draws(s *part.Sampler, i int, t task, count int) []byte {
-	var stream random.Stream
-	stream.Open(random.NewKey(uint64(t.seed())).Child(i))
-	var lines bytes.Buffer
-	w := csv.NewWriter(&lines) // whose writes to memory cannot fail
-	d := s.At(t.call.Theta)
-	parts := []part.Distribution{d}
-	if d.Groups != nil {
-		parts = d.Groups
-		var header []string
-		for _, label := range d.Labels {
-			header = append(header, slices.Repeat([]string{label}, s.Width())...)
-		}
-		_ = w.Write(header)
+		// Single precision gives short numbers, which are much quicker to write and to read.
+		return strconv.AppendFloat(line, weight, 'g', -1, 32)
 	}
-	var drawers []func() []float64
-	for k := range parts {
-		drawers = append(drawers, parts[k].Drawer(&stream, s.Width()))
-	}
-	var cells []string
-	for range count {
-		cells = cells[:0]
-		for k, draw := range drawers {
-			for _, v := range draw() {
-				cells = append(cells, cellOf(&parts[k], v))
-			}
-		}
-		_ = w.Write(cells)
-	}
-	w.Flush()
-	return lines.Bytes()
-}
-
-func cellOf(d *part.Distribution, v float64) string {
-	if d.Labels != nil {
-		return d.Labels[int(v)]
-	}
-	return text.Number(v)
+	return appendEach(append(line, `,"weights":`...), slices.Values(d.Cumulative), appendWeight)
 }
