@@ -29,6 +29,9 @@ type InputOptions struct {
 	// With are further columns, whose rows are drawn together with its own. Draw them with [Call.Rows].
 	// With Gaps it is one column: the times of day of its own column's dates.
 	With []string
+	// From and To are two columns of times, and an observation is the time between them.
+	// From is by default the input's Column. If From is set, the Column only names the input.
+	From, To string
 	// Gaps tells that the column holds times, and that the observations are the gaps between them, up to any LongestGap.
 	Gaps       bool
 	LongestGap float64
@@ -43,6 +46,10 @@ type InputOptions struct {
 	By string
 	// Censored is a column, or a formula over the columns, that is true where the real value is at least the recorded one.
 	Censored string
+	// Truncated is a column with the value that each row had already reached when watching began.
+	Truncated string
+	// Weights is a column that says how many times each row counts.
+	Weights string
 	// Blocks, unless it is 0, is how many draws in a row follow the recorded order.
 	Blocks int
 	// Guess, unless it is nil, is a stated distribution, which data outweighs as it grows.
@@ -89,7 +96,15 @@ func (d *Description) input(in Input) (part.Input, error) {
 		Name: o.Name, Columns: append([]string{in.Column}, o.With...), Rows: len(o.With) > 0, Family: in.Family,
 		Gaps: o.Gaps, LongestGap: o.LongestGap, Unit: o.Unit, Window: o.Window,
 		Cycle: o.Cycle, Starts: o.Starts, By: o.By, Censored: o.Censored, Blocks: o.Blocks,
+		Weights: o.Weights, Truncated: o.Truncated, To: o.To,
 		Source: part.Source{File: o.File, Sheet: o.Sheet, Where: o.Where},
+	}
+	nameOfColumn := cmp.Or(o.Name, text.Identifier(strings.ToLower(in.Column)))
+	if o.From != "" && o.To == "" {
+		return own, key.Errorf("name", "is %s, whose InputOptions for %q have From without To", d.Name, in.Column)
+	}
+	if o.To != "" {
+		own.Name, own.Columns[0] = nameOfColumn, cmp.Or(o.From, in.Column)
 	}
 	if o.Guess == nil {
 		return own, nil
@@ -100,7 +115,7 @@ func (d *Description) input(in Input) (part.Input, error) {
 	}
 	own.Guess = guess
 	if o.Guess.NoData {
-		own.Name, own.Columns = cmp.Or(o.Name, text.Identifier(strings.ToLower(in.Column))), nil
+		own.Name, own.Columns = nameOfColumn, nil
 	}
 	return own, nil
 }

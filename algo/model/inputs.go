@@ -12,6 +12,11 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// inputChecks are applied to each input in this order, after its defaults have been filled in.
+var inputChecks = []func(*part.Input) error{
+	checkInput, checkCombinations, checkCompanions, checkCycle, checkBlocks, checkGuess,
+}
+
 // completeInputs checks the inputs, and fills in their defaults.
 func completeInputs(stated []part.Input) ([]part.Input, error) {
 	const mostColumns = 64
@@ -27,7 +32,7 @@ func completeInputs(stated []part.Input) ([]part.Input, error) {
 		}
 		columns += in.Width()
 		complete(in, stated)
-		for _, check := range []func(*part.Input) error{checkInput, checkCycle, checkGroups, checkCensoring, checkBlocks, checkGuess} {
+		for _, check := range inputChecks {
 			if err := check(in); err != nil {
 				return nil, err
 			}
@@ -49,7 +54,9 @@ func checkColumns(in *part.Input, earlier []part.Input) error {
 			return slices.ContainsFunc(columns, func(other string) bool { return strings.EqualFold(other, name) })
 		}
 		isTwin := func(other part.Input) bool {
-			return other.Source == in.Source && other.Censored == in.Censored && other.TimeOfDay == "" && has(other.Columns)
+			isReadAlike := other.Source == in.Source && other.Censored == in.Censored && other.To == in.To &&
+				other.Truncated == in.Truncated && other.Weights == in.Weights
+			return isReadAlike && other.TimeOfDay == "" && has(other.Columns)
 		}
 		if strings.TrimSpace(name) == "" || has(in.Columns[:k]) || slices.ContainsFunc(earlier, isTwin) {
 			return key.Errorf("inputs", "must each have a column name of their own, unlike %q", name)
@@ -60,10 +67,14 @@ func checkColumns(in *part.Input, earlier []part.Input) error {
 
 func complete(in *part.Input, all []part.Input) {
 	if in.Name == "" && len(in.Columns) > 0 {
-		in.Name = text.Identifier(strings.ToLower(strings.Join(in.Columns, "_")))
+		names := in.Columns
+		if in.To != "" {
+			names = []string{in.Columns[0], in.To}
+		}
+		in.Name = text.Identifier(strings.ToLower(strings.Join(names, "_")))
 	}
 	in.Family = cmp.Or(in.Family, input.Auto)
-	if in.Gaps {
+	if in.Gaps || in.To != "" {
 		in.Unit = cmp.Or(in.Unit, "seconds")
 	}
 	if in.Gaps && in.Rows && len(in.Columns) == 2 {
@@ -86,7 +97,6 @@ func isTable(in *part.Input) bool { return in.Family == input.Auto || in.Family 
 
 func checkInput(in *part.Input) error {
 	const leastWindow = 5
-	takesNumbers := in.Rows || in.Gaps || in.Unit != "" || in.Blocks > 0 || in.Guess != nil || in.By != ""
 	switch {
 	case len(in.Columns) == 0 && in.Guess == nil:
 		return key.Errorf("inputs", "must each have a column, or columns whose rows are drawn together, or a guess")
@@ -96,12 +106,6 @@ func checkInput(in *part.Input) error {
 		return key.Errorf("inputs", "has the name %q; use letters, digits and _", in.Name)
 	case !slices.Contains(input.Names(), in.Family):
 		return key.Errorf("inputs", "has the unknown family %q; %s", in.Family, key.Suggest(in.Family, input.Names()))
-	case in.Rows && in.Gaps:
-		return refuse(in, "whose rows are drawn as they are; it can have no gaps, unless its columns are a date and a time of day")
-	case in.Rows && !isTable(in):
-		return refuse(in, "whose rows are drawn as they are; it can have no family but empirical")
-	case in.Family == input.Categorical && takesNumbers:
-		return refuse(in, "whose draws are labels; it can have no gaps, unit, blocks, guess or by")
 	case in.LongestGap != 0 && !in.Gaps:
 		return key.Errorf("inputs", "gives %s a longest_gap, which needs gaps: true", in.Name)
 	case in.Unit != "" && part.UnitSeconds[in.Unit] == 0:
@@ -127,44 +131,27 @@ func checkCycle(in *part.Input) error {
 		return refuse(in, "whose cycle needs the time at which a simulation begins, as in starts: %s", example)
 	case !startsWell:
 		return refuse(in, "which starts at %q; with cycle: %s write that as in %s", in.Starts, in.Cycle, example)
-	case in.Family != input.Auto && in.Family != "exponential", in.Blocks > 0, in.Guess != nil:
-		return refuse(in, "whose cycle decides its gaps; it can have no family, blocks or guess")
 	}
 	return nil
 }
 
-func checkGroups(in *part.Input) error {
-	switch {
-	case in.By == "":
-	case len(in.Columns) == 0:
-		return refuse(in, "whose by needs a column")
-	case in.Gaps:
-		return refuse(in, "whose gaps cannot go with by; draw the label as an input of its own, or give each label an input with a where")
-	case strings.EqualFold(in.By, in.Columns[0]):
-		return refuse(in, "which cannot be by its own column")
+// checkCompanions checks that the columns that say more about an input's observations are not those observations.
+func checkCompanions(in *part.Input) error {
+	companions := []struct{ key, column string }{
+		{"by", in.By}, {"to", in.To}, {"truncated", in.Truncated}, {"weights", in.Weights},
 	}
-	return nil
-}
-
-func checkCensoring(in *part.Input) error {
-	switch {
-	case in.Censored == "":
-	case len(in.Columns) != 1 || in.Rows || in.Gaps || in.Blocks > 0 || in.Guess != nil:
-		return refuse(in, "which is censored; it needs one column, and can have no gaps, blocks or guess")
-	case !input.CanBeCensored(in.Family):
-		return refuse(in, "which is censored, as the %s family cannot be; use auto", in.Family)
+	for _, c := range companions {
+		if len(in.Columns) > 0 && strings.EqualFold(in.Columns[0], c.column) {
+			return refuse(in, "whose %s cannot be its own column, %s", c.key, c.column)
+		}
 	}
 	return nil
 }
 
 func checkBlocks(in *part.Input) error {
 	const mostNumbers = 2000 // in a block
-	switch {
-	case in.Blocks == 0:
-	case in.Blocks < 0 || in.Blocks*in.Width() > mostNumbers:
+	if in.Blocks < 0 || in.Blocks*in.Width() > mostNumbers {
 		return refuse(in, "whose blocks must be from 1 to %d rows", mostNumbers/in.Width())
-	case !isTable(in) || in.Guess != nil:
-		return refuse(in, "whose blocks are its own observations; it can have no guess, and no family but empirical")
 	}
 	return nil
 }
@@ -182,13 +169,9 @@ func checkGuess(in *part.Input) error {
 		return refuse(in, "whose guess needs an sd above 0; a number that never varies belongs in model.parameters")
 	case !isMoments && (!slices.IsSorted(g.Numbers) || g.Numbers[0] == g.Numbers[2]):
 		return refuse(in, "whose guess must rise from %s through %s to %s", names[0], names[1], names[2])
-	case in.Rows:
-		return refuse(in, "whose rows are drawn as they are; it can have no guess")
 	case hasData && g.Worth == 0:
 		return refuse(in, "whose guess is certain, so that its column could never count; give the guess a worth, or drop the column")
 	case hasData:
-	case in.Gaps || in.Window > 0 || in.Source != part.Source{}:
-		return refuse(in, "which has no column; it can have no gaps, window, file, sheet or where")
 	case !isTable(in) && !namesBase && (in.Family != "triangular" || g.Form != part.GuessedTriangle):
 		return refuse(in, "whose guess alone cannot be %s; drop the family, or guess a mean and an sd of a normal, lognormal or gamma", in.Family)
 	}

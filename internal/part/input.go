@@ -74,6 +74,12 @@ func (in *Input) NeedsFile() string {
 		return "by"
 	case in.Censored != "":
 		return "censored"
+	case in.Truncated != "":
+		return "truncated"
+	case in.Weights != "":
+		return "weights"
+	case in.To != "":
+		return "from and to"
 	case in.TimeOfDay != "":
 		return "columns with gaps"
 	case in.Family == "categorical":

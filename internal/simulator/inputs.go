@@ -15,17 +15,23 @@ import (
 var inputKeys = []key.Key{
 	{Name: "column", Kind: key.Text, Help: "The column of the data."},
 	{Name: "columns", Kind: key.Texts, Help: "In place of column: whole rows of these are drawn together, which keeps their dependence. With gaps, they are a date and a time of day, which are joined."},
+	{Name: "from", Kind: key.Text,
+		Help: "In place of column: a column of times. An observation is the time from this column to the column to."},
+	{Name: "to", Kind: key.Text, Help: "The column of times at which what began at from ended."},
 	{Name: "family", Kind: key.Choice, Default: "auto", Choices: model.Families(), Help: "Its distribution. auto is the simplest family that fits, or else empirical; for text it is categorical."},
 	{Name: "name", Kind: key.Text, Help: "What the simulator calls it. By default its columns' names, in lower case with _ for spaces and between them."},
 	{Name: "gaps", Kind: key.Bool, Default: false, Help: "The column holds times, and the observations are the gaps between them."},
 	{Name: "longest_gap", Kind: key.Text, Help: "Longer gaps, such as closed hours, are left out. A number in the input's unit, or a time such as 2h."},
 	{Name: "unit", Kind: key.Choice, Choices: []string{"seconds", "minutes", "hours", "days"},
-		Help: "What durations such as 0:03:25, and gaps, are turned into; for gaps by default seconds. Plain numbers stay as they are."},
+		Help: "What durations such as 0:03:25, and gaps, are turned into; for gaps, and for from and to, by default seconds. Plain numbers stay as they are."},
 	{Name: "window", Kind: key.Integer, Range: key.Between(1, 1e9), Help: "Only the latest so many observations count."},
 	{Name: "cycle", Kind: key.Choice, Choices: []string{"day", "week"}, Help: "With gaps: the rate of arrivals follows the time of day, or of the week."},
 	{Name: "starts", Kind: key.Text, Help: "The time in that cycle at which a simulation begins, such as 7:00 or mon 7:00."},
 	{Name: "by", Kind: key.Text, Help: "A column of labels. The input then has one distribution for each."},
 	{Name: "censored", Kind: key.Text, Help: "A column, or a formula over the columns, that is true where the real value is at least the recorded one."},
+	{Name: "truncated", Kind: key.Text,
+		Help: "A column with the value that each row had already reached when watching began."},
+	{Name: "weights", Kind: key.Text, Help: "A column that says how many times each row counts."},
 	{Name: "blocks", Kind: key.Integer, Range: key.Between(1, 2000), Help: "Draws follow the recorded order for so many rows, which keeps runs and seasons."},
 	{Name: "guess", Kind: key.Block, Keys: guessKeys, Help: "A stated distribution, which needs no data: low, likely and high; p10, p50 and p90; or mean and sd."},
 	worthKey,
@@ -84,22 +90,37 @@ func readGuess(input key.Settings) (*part.Guess, error) {
 	return g, nil
 }
 
+// checkColumnKeys checks that an input names its observations in only one way.
+func checkColumnKeys(s key.Settings) error {
+	given := slices.DeleteFunc([]string{"column", "columns", "from"}, func(name string) bool { return !s.Has(name) })
+	switch {
+	case len(given) > 1:
+		return key.Errorf("inputs", "has both %s and %s for one input; keep one", given[0], given[1])
+	case s.Has("from") && s.Text("to") == "":
+		return key.Errorf("inputs", "has from without to; name the column of the times at which each row ended")
+	case s.Has("to") && !s.Has("from"):
+		return key.Errorf("inputs", "has to without from; name the times at which each row began as from, not as column")
+	}
+	return nil
+}
+
 func readInput(s key.Settings) (in part.Input, err error) {
 	in = part.Input{
 		Name: s.Text("name"), Columns: s.Texts("columns"), Rows: s.Has("columns"), Family: s.Text("family"),
 		Gaps: s.Bool("gaps"), Unit: s.Text("unit"), Window: s.Int("window"),
 		Cycle: s.Text("cycle"), Starts: s.Text("starts"), By: s.Text("by"), Censored: s.Text("censored"), Blocks: s.Int("blocks"),
+		Weights: s.Text("weights"), Truncated: s.Text("truncated"), To: s.Text("to"),
 		Source: part.Source{File: s.Text("file"), Sheet: s.Text("sheet"), Where: s.Text("where")},
 	}
 	in.Guess, err = readGuess(s)
 	if err != nil {
 		return in, err
 	}
-	if s.Has("column") && in.Rows {
-		return in, key.Errorf("inputs", "has both column and columns for one input; keep one")
+	if err := checkColumnKeys(s); err != nil {
+		return in, err
 	}
-	if s.Has("column") {
-		in.Columns = []string{s.Text("column")}
+	if s.Has("column") || s.Has("from") {
+		in.Columns = []string{cmp.Or(s.Text("column"), s.Text("from"))}
 	}
 	if !s.Has("longest_gap") {
 		return in, nil

@@ -1,0 +1,117 @@
+package model
+
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/internal/input"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// exclusions is the one table of the keys of an input that cannot be combined. Any pair that it lacks works together.
+// Its entries are spelt as [statedKeys] spells them.
+var exclusions = []struct {
+	key    string
+	others []string
+	reason string
+}{
+	{
+		key:    noColumn,
+		others: []string{"gaps", "window", "by", "censored", "truncated", "weights", "to", "file", "sheet", "where"},
+		reason: "name the column that holds its data",
+	},
+	{
+		key:    "family: categorical",
+		others: []string{"columns", "to", "gaps", "unit", "by", "censored", "truncated", "blocks", "guess"},
+		reason: "the draws are labels",
+	},
+	{
+		key:    "columns",
+		others: []string{"gaps"},
+		reason: "with gaps, the columns must be a date and a time of day",
+	},
+	{
+		key:    "columns",
+		others: []string{parametricFamily, "to", "censored", "truncated", "guess"},
+		reason: "whole rows are drawn as they were recorded",
+	},
+	{
+		key:    "gaps",
+		others: []string{"by"},
+		reason: "draw the label as an input of its own, or give each label an input with a where",
+	},
+	{
+		key:    "gaps",
+		others: []string{"to", "censored", "truncated", "weights"},
+		reason: "a gap lies between two rows, and each row must be one arrival",
+	},
+	{
+		key:    "cycle",
+		others: []string{unlikeArrivals, "blocks", "guess"},
+		reason: "the cycle decides the gaps",
+	},
+	{
+		key:    "blocks",
+		others: []string{parametricFamily, "censored", "truncated", "weights", "guess"},
+		reason: "a block is a run of rows as they were recorded",
+	},
+	{
+		key:    "guess",
+		others: []string{"censored", "truncated"},
+		reason: "a guess is weighed only against values that were seen whole",
+	},
+	{
+		key:    uncensorableFamily,
+		others: []string{"censored", "truncated"},
+		reason: "use family: auto",
+	},
+}
+
+// These entries of the table are not simply the name of a key.
+const (
+	noColumn           = "a guess with no column"
+	parametricFamily   = "a family with parameters"
+	uncensorableFamily = "a family with bounds"
+	unlikeArrivals     = "a family other than exponential"
+)
+
+// statedKeys returns the entries of [exclusions] that an input has, each with the words for it in a message.
+func statedKeys(in *part.Input) map[string]string {
+	stated := map[string]string{}
+	for name, isStated := range map[string]bool{
+		noColumn: len(in.Columns) == 0, "columns": in.Rows, "gaps": in.Gaps, "unit": in.Unit != "",
+		"window": in.Window > 0, "cycle": in.Cycle != "", "by": in.By != "", "censored": in.Censored != "",
+		"truncated": in.Truncated != "", "weights": in.Weights != "", "blocks": in.Blocks > 0, "guess": in.Guess != nil,
+		"file": in.File != "", "sheet": in.Sheet != "", "where": in.Where != "",
+	} {
+		if isStated {
+			stated[name] = name
+		}
+	}
+	if in.To != "" {
+		stated["to"] = "from and to"
+	}
+	family := "family: " + in.Family
+	stated[family] = family
+	if !isTable(in) {
+		stated[parametricFamily] = family
+	}
+	if !input.CanBeCensored(in.Family) {
+		stated[uncensorableFamily] = family
+	}
+	if in.Family != input.Auto && in.Family != "exponential" {
+		stated[unlikeArrivals] = family
+	}
+	return stated
+}
+
+// checkCombinations refuses an input that has two keys that exclude each other, and names both.
+func checkCombinations(in *part.Input) error {
+	stated := statedKeys(in)
+	for _, rule := range exclusions {
+		other := slices.IndexFunc(rule.others, func(name string) bool { return stated[name] != "" })
+		if stated[rule.key] != "" && other >= 0 {
+			return refuse(in, "in which %s cannot go with %s; %s", stated[rule.key], stated[rule.others[other]], rule.reason)
+		}
+	}
+	return nil
+}
