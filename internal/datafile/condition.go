@@ -81,7 +81,10 @@ func (d *derivation) filter(t *Table, left []bool) error {
 		return err
 	}
 	for i := range left {
-		left[i] = left[i] || !d.where.holdsAt(t, i)
+		if !left[i] && !d.where.holdsAt(t, i) {
+			left[i] = true
+			t.LeftOut.Add(1, byWhere)
+		}
 	}
 	if len(left) > 0 && !slices.Contains(left, false) {
 		return fmt.Errorf("has no row where %s", d.where.text)

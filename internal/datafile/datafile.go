@@ -29,6 +29,7 @@ type Options struct {
 	Dash      string        // "zero" or "blank": what a cell that holds only a dash stands for
 	Zone      string        // the name of the time zone whose clock people live by, such as America/New_York
 	Encoding  string        // the name of the text's encoding; by default Unicode, or else Windows-1252
+	Spellings string        // "merge" or "keep", for labels that differ only in letter case, spaces or points
 	// Missing has the values that stand for a blank. An empty list that is not nil says that no value does.
 	Missing []string
 	// NeedsOrder tells that the order of the rows matters, so that they must run from the earliest to the latest.
@@ -40,6 +41,8 @@ type Options struct {
 	AsFound bool
 	// KeepsBlankRows keeps a row whose wanted cells are all blank, since its place matters.
 	KeepsBlankRows bool
+	// IsOneOfSeveral tells that other files are read with the same options, so that some may be meant only for those.
+	IsOneOfSeveral bool
 
 	ignoresZones bool
 }

@@ -51,8 +51,8 @@ const clean = "lead_time,größe\n1.5,2\n1234.25,-3\n"
 func variants(t testing.TB) []string {
 	return []string{
 		clean, "\uFEFF" + clean, strings.TrimSpace(clean), strings.ReplaceAll(clean, "\n", "\r\n"), strings.ReplaceAll(clean, "\n", "\r"), strings.ReplaceAll(clean, ",", "\t"),
-		encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)), encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
-		encoded(charmap.Windows1252), encoded(charmap.Macintosh),
+		encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)), encoded(unicode.UTF16(unicode.BigEndian, unicode.UseBOM)),
+		encoded(charmap.Windows1252),
 		"sep=;\nLead Time;GRÖßE\n1,5;2\n1.234,25;\u22123\n",
 		"Lead time, by größe\n\n Date , größe , LEAD-TIME ,Note\n2026-01-02, 2, 1.5,\"two\nlines\"\n,,,\n\n2026-01-03,-3.0,\"1,234.25\",\n",
 		strings.Replace(clean, "1.5", "１．５", 1), deliveries(t, "Data"),
@@ -123,6 +123,7 @@ func FuzzTable(f *testing.F) {
 		if table.Rows() == 0 || len(table.Values) != table.Rows()*len(table.Columns) {
 			t.Fatalf("a ragged table: %v", table)
 		}
+		checkAccount(t, table)
 		for i, v := range table.Values {
 			if math.IsNaN(v) && named || math.IsInf(v, 0) || named && Check(&table.Columns[i%len(table.Columns)], v) != "" {
 				t.Fatalf("%g was accepted", v)

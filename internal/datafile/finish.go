@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -26,6 +27,7 @@ func (r *reader) finish() (*Table, error) {
 		err = r.derivation.derive(t)
 	}
 	if err == nil {
+		labelBlanks(t)
 		err = r.keepObservations(left)
 	}
 	switch {
@@ -74,6 +76,7 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 	for i := range totals {
 		left[i] = true
 	}
+	r.table.LeftOut.Add(len(totals), asTotal)
 	if err := r.derivation.filter(r.table, left); err != nil {
 		return nil, err
 	}
@@ -88,7 +91,10 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 func (r *reader) finishColumn(i int) error {
 	t := r.table
 	if t.Forms[i] == Text {
-		return settleLabels(t, i)
+		if err := settleLabels(t, i); err != nil {
+			return err
+		}
+		return r.charset.checkLabels(t, i)
 	}
 	if t.Forms[i] == Percentage {
 		t.notef("read the percentages of %s as fractions: 12%% is 0.12", t.Columns[i].Name)
@@ -145,6 +151,7 @@ func (r *reader) keepObservations(left []bool) error {
 			kept++
 			continue
 		}
+		t.LeftOut.Add(1, part.AsBlank)
 		for k, v := range row {
 			if !isThere(v) {
 				t.Blanks[k]++

@@ -43,6 +43,7 @@ func findHeading(next rows, o Options) (h heading) {
 	var previous []string
 	var previousLine int
 	followsNumbers := false
+	rowsBelow := 0 // the header so far
 	for range 200 {
 		r, err := next()
 		if err != nil {
@@ -53,7 +54,6 @@ func findHeading(next rows, o Options) (h heading) {
 			continue
 		}
 		// A heading such as No could be a truth value, so values other than plain numbers count only if they fill the row.
-		isName := func(c string) bool { return tidy(c) != "" && !isValue(c) }
 		hasNumbers := slices.ContainsFunc(cells, isPlainNumber) || !slices.ContainsFunc(cells, isName)
 		if h.line > 0 && h.at[0] < len(cells) && isValue(cells[h.at[0]]) {
 			break
@@ -63,7 +63,13 @@ func findHeading(next rows, o Options) (h heading) {
 			h.match(previous, previousLine, wanted)
 			break
 		}
-		h.match(cells, line, wanted)
+		if h.line == 0 || h.mayGiveWayTo(cells, rowsBelow) {
+			h.match(cells, line, wanted)
+		}
+		rowsBelow++
+		if h.line == line {
+			rowsBelow = 0
+		}
 		if h.line == line && o.Header == "" && isObservation(cells, h.at, followsNumbers) {
 			h.err = fmt.Errorf("row %d has the numbers that name the columns, but looks like data; "+
 				"set data.header to false if the file has no header, or else to true", line)
@@ -78,6 +84,20 @@ func findHeading(next rows, o Options) (h heading) {
 		}
 	}
 	return h
+}
+
+// mayGiveWayTo reports whether the header so far may be only a title, and a later row the real one, with so many
+// rows between them. Below a header of labels no number ends the search, so it meets repeats of the header and rows
+// whose label is the name of a column. To take one of those would lose all the rows above it.
+func (h *heading) mayGiveWayTo(cells []string, rowsBetween int) bool {
+	filled := func(cells []string) []string {
+		return slices.DeleteFunc(slices.Clone(cells), func(c string) bool { return tidy(c) == "" })
+	}
+	own, other := filled(h.header), filled(cells)
+	if slices.EqualFunc(own, other, func(a, b string) bool { return Fold(a) == Fold(b) }) {
+		return rowsBetween == 0
+	}
+	return len(other) > len(own) || !slices.ContainsFunc(other, isValue)
 }
 
 // numberColumns returns the heading of a grid that has none.
@@ -119,6 +139,8 @@ func isObservation(cells []string, at []int, followsNumbers bool) bool {
 	}
 	return followsNumbers || first > 1 || len(numbers) == 1
 }
+
+func isName(c string) bool { return tidy(c) != "" && !isValue(c) }
 
 func isPlainNumber(c string) bool { return isNumber(tidy(c)) }
 

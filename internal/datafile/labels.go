@@ -121,6 +121,51 @@ func startsWithDigit(s string) bool {
 	return strings.IndexAny(strings.TrimLeft(tidy(s), "-+<>~≈ "), "0123456789") == 0
 }
 
+// labelBlanks turns blanks into [part.BlankLabel] in the columns that ask for it. It does so only in the rows that
+// have something to label, since the columns of a file may differ in length.
+func labelBlanks(t *Table) {
+	for column, c := range t.Columns {
+		if !c.BlankIsLabel || t.Forms[column] != Text {
+			continue
+		}
+		index := slices.Index(t.Labels[column], part.BlankLabel) // as a pivot table writes it
+		if index < 0 {
+			index = len(t.Labels[column])
+			t.Labels[column] = append(slices.Clip(t.Labels[column]), part.BlankLabel)
+		}
+		labelled := columnsLabelledBy(t.Columns, c.Name)
+		for i := range t.Rows() {
+			row := t.row(i)
+			if !isThere(row[column]) && slices.ContainsFunc(labelled, func(k int) bool { return isThere(row[k]) }) {
+				row[column] = float64(index)
+			}
+		}
+	}
+}
+
+// columnsLabelledBy returns the places of the columns that one of the given name parts into groups.
+// If it is the companion of none, they are all the other columns of observations.
+func columnsLabelledBy(columns []part.Column, name string) []int {
+	var grouped, others []int
+	latest := -1 // column of observations
+	for k, c := range columns {
+		isOwn := Fold(c.Name) == Fold(name)
+		switch {
+		case !c.IsCompanion:
+			latest = k
+			if !isOwn {
+				others = append(others, k)
+			}
+		case isOwn && latest >= 0:
+			grouped = append(grouped, latest)
+		}
+	}
+	if grouped == nil {
+		return others
+	}
+	return grouped
+}
+
 // settleLabels keeps those of a column that its rows have, the commonest first. So the order of the rows does not matter.
 func settleLabels(t *Table, column int) error {
 	found := t.Labels[column]

@@ -132,6 +132,9 @@ func FuzzWhere(f *testing.F) {
 		if err == nil && (table.Rows() == 0 || table.Rows() > 4 || !slices.IsSorted(table.Values)) {
 			t.Fatalf("it gives %v", table.Values)
 		}
+		if err == nil {
+			checkAccount(t, table)
+		}
 	})
 }
 

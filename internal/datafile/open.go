@@ -10,8 +10,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A row is one of a grid. Its memory is that of the next.
@@ -52,6 +50,9 @@ type rows func() (row, error)
 type sheet struct {
 	next      rows
 	delimiter rune // 0 unless it is delimited text
+	charset   charset
+	// hasRecords tells that every row is a record, as in Parquet, so that none is a heading, a remark or a footnote.
+	hasRecords bool
 	heading
 	// merged returns the ranges of a workbook's merged cells, once its rows have been read. It may be nil.
 	merged func() []string
@@ -97,7 +98,7 @@ var unreadable = []struct {
 func open(data []byte, o Options) (*sheet, error) {
 	switch {
 	case isPackedFolder(data):
-		return openFolder(data, o)
+		return asRecords(openFolder(data, o))
 	case bytes.HasPrefix(data, []byte("PK\x03\x04")):
 		return openWorkbook(data, o)
 	case bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
@@ -105,7 +106,7 @@ func open(data []byte, o Options) (*sheet, error) {
 	case o.Sheet != "":
 		return nil, errors.New("is not a workbook, so it has no sheets; remove data.sheet")
 	case bytes.HasPrefix(data, []byte("PAR1\x15")):
-		return openParquet(data, o)
+		return asRecords(openParquet(data, o))
 	}
 	s, err := openText(data, o)
 	if s != nil {
@@ -119,32 +120,38 @@ func open(data []byte, o Options) (*sheet, error) {
 	return nil, err
 }
 
+func asRecords(s *sheet, err error) (*sheet, error) {
+	if err != nil {
+		return nil, err
+	}
+	s.hasRecords = true
+	return s, nil
+}
+
 func openText(data []byte, o Options) (*sheet, error) {
+	decoded, charset, err := decode(data, o)
+	if err != nil {
+		return nil, err
+	}
 	var nearest []string
-	for _, page := range text.CodePages { // only a heading can tell them apart
-		decoded, guessed := text.Decode(data, page)
-		var best sheet
-		// With one column any delimiter fits; the first then leaves decimal commas alone.
-		for _, delimiter := range "\t;,| " {
-			if delimiter == ' ' && (best.isFound() || !bytes.HasPrefix(decoded, []byte(`"`))) { // only as R writes a table
-				break
-			}
-			h := findHeading(delimited(decoded, delimiter), o)
-			if len(h.nearest) > len(nearest) {
-				nearest = h.nearest
-			}
-			if h.isFound() && len(h.header) > len(best.header) {
-				best = sheet{next: delimited(decoded, delimiter), delimiter: delimiter, heading: h}
-			}
-		}
-		if best.isFound() {
-			return &best, best.err
-		}
-		if !guessed {
+	var best sheet
+	// With one column any delimiter fits; the first then leaves decimal commas alone.
+	for _, delimiter := range "\t;,| " {
+		if delimiter == ' ' && (best.isFound() || !bytes.HasPrefix(decoded, []byte(`"`))) { // only as R writes a table
 			break
 		}
+		h := findHeading(delimited(decoded, delimiter), o)
+		if len(h.nearest) > len(nearest) {
+			nearest = h.nearest
+		}
+		if h.isFound() && len(h.header) > len(best.header) {
+			best = sheet{next: delimited(decoded, delimiter), delimiter: delimiter, heading: h, charset: charset}
+		}
 	}
-	return nil, noHeader(o, nearest)
+	if !best.isFound() {
+		return nil, fmt.Errorf("%w%s", noHeader(o, nearest), charset.advice())
+	}
+	return &best, best.err
 }
 
 // longestRow bounds the memory of a row's cells, which is many times their text.

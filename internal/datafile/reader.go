@@ -32,6 +32,7 @@ type reader struct {
 	footnote     error
 	footnoteLine int
 	previousLine int // of the last row that was not empty
+	headingEnd   int // the line of the latest header, or of a ruled line below it
 }
 
 // A columnState is what a column's cells have shown so far.
@@ -56,9 +57,12 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 	}
 	width := len(r.sheet.columns)
 	r.table = &Table{Columns: r.sheet.columns, Forms: make([]Form, width), Labels: make([][]string, width), Blanks: make([]int, width)}
+	if err := r.checkEncodingApplies(); err != nil {
+		return nil, err
+	}
 	r.columns = make([]columnState, width)
 	r.marks = marks{stated: r.options.Decimal, doubtPoints: r.delimiter == ';'}
-	r.previousLine = r.line
+	r.previousLine, r.headingEnd = r.line, r.line
 	r.deferred = map[int]error{}
 	r.startLabels()
 	for i, name := range r.header {
@@ -73,47 +77,59 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 			return r.finish()
 		case err != nil:
 			return nil, err
-		case next.line <= r.line || blank(next.cells) && !slices.ContainsFunc(next.kinds, func(t trait) bool { return t&isUnsaved != 0 }):
+		case next.line <= r.line || r.isEmptyLine(&next):
 			continue
 		}
+		r.table.FileRows++
 		if err := r.take(&next); err != nil {
 			return nil, err
 		}
 		r.previousLine = next.line
+		if len(r.header) == 1 && r.delimiter != 0 { // its empty lines count, and those within a cell are none
+			r.previousLine += strings.Count(next.cells[0], "\n")
+		}
 	}
 }
 
-// take adds a row to the table, unless it is one of units or a footnote.
+// take adds a row to the table, or else counts it as left out.
 func (r *reader) take(row *row) error {
 	t := r.table
 	if len(t.Values)+len(t.Columns) > mostNumbers {
 		return errTooMany
 	}
+	if r.skipsDecoration(row) {
+		return nil
+	}
 	if err := r.align(row); err != nil {
 		return fmt.Errorf("row %d: %w", row.line, err)
+	}
+	if len(r.header) == 1 && r.lines != nil && row.line > r.previousLine+1 {
+		if err := r.takeEmptyLines(row); err != nil {
+			return err
+		}
 	}
 	start := len(t.Values)
 	for i := range r.at {
 		v, err := r.value(row, i)
-		if err != nil {
-			err = r.excuse(row, err)
-			if err == nil || !r.postpone(i, err) {
-				t.Values = t.Values[:start]
-				return err
-			}
+		switch {
+		case err == nil:
+		case r.excuse(row, err):
+			t.Values = t.Values[:start]
+			return nil
+		case r.postpone(i, err):
 			v = math.NaN()
+		default:
+			return err
 		}
 		t.Values = append(t.Values, v)
 	}
-	if r.hasNoValue(t.Values[start:]) && isRemark(row) {
+	if r.hasNoValue(t.Values[start:]) && !r.hasRecords && isRemark(row) {
 		t.Values = t.Values[:start]
+		t.LeftOut.Add(1, asRemark)
 		return nil
 	}
 	if r.footnote != nil {
 		return r.footnote
-	}
-	if len(r.header) == 1 && r.lines != nil { // an empty row is then an empty cell
-		t.Blanks[0] += row.line - r.previousLine - 1
 	}
 	const glancedAt = 1000 // rows
 	for at := 0; at < len(row.cells) && len(r.lines) < glancedAt && r.delimiter != 0; at++ {
@@ -140,39 +156,7 @@ func (r *reader) postpone(i int, err error) bool {
 	return true
 }
 
-// hasNoValue reports whether a row has only blanks. Where the file has several columns, a label in its first is none.
-func (r *reader) hasNoValue(values []float64) bool {
-	for i, v := range values {
-		mayBeRemark := r.columns[i].vocabulary != nil && r.at[i] == 0 && len(values) > 1
-		if isThere(v) && !mayBeRemark {
-			return false
-		}
-	}
-	return true
-}
-
 func isThere(v float64) bool { return !math.IsNaN(v) }
-
-// isRemark reports whether a row is only a phrase in its first cell.
-func isRemark(row *row) bool {
-	return blank(row.cells[1:]) && strings.Contains(strings.TrimSpace(row.cells[0]), " ") && !isValue(row.cells[0])
-}
-
-// excuse returns the error of a row, unless the row is text that may stand above or below the observations.
-func (r *reader) excuse(row *row, err error) error {
-	switch {
-	case !errors.Is(err, errNoNumber) || slices.ContainsFunc(row.cells, isValue) || slices.ContainsFunc(row.cells, startsWithDigit):
-		return err
-	case r.previousLine == r.line:
-		r.table.notef("took row %d, which has no number, for part of the heading", row.line)
-	case r.footnote != nil:
-	case row.line > r.previousLine+1 || isRemark(row):
-		r.footnote, r.footnoteLine = err, row.line
-	default:
-		return err
-	}
-	return nil //nolint:nilerr // It is excused.
-}
 
 // value returns that of a row in the i-th wanted column, or NaN for a blank.
 func (r *reader) value(row *row, i int) (float64, error) {

@@ -272,6 +272,7 @@ func TestDataAsItWasRecorded(t *testing.T) {
 		table, err := Read([]byte(c.file), c.options)
 		got := fmt.Sprint(err)
 		if err == nil {
+			checkAccount(t, table)
 			got = fmt.Sprint(table.Values, table.Blanks, table.Notes, table.Warnings)
 		}
 		parts := strings.Split(c.want, "|")

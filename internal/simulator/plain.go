@@ -116,8 +116,7 @@ func (p *process) finish(ctx context.Context, patience time.Duration) (last []by
 
 // storePlain keeps the outputs of a plain program: a number, a JSON object, or from a file a CSV table.
 func (m *Simulator) storePlain(t task, answer []byte) error {
-	decoded, _ := text.Decode(answer, text.CodePages[0])
-	answer = bytes.TrimSpace(decoded)
+	answer = bytes.TrimSpace(text.Decode(answer))
 	fields := []string{ownValue, asNumber(string(answer))}
 	var ok bool
 	switch {

@@ -25,9 +25,9 @@ const (
 	maxNodes    = 1_000_000 // with aliases expanded
 )
 
-// parse reads YAML or JSON in any common encoding.
+// parse reads YAML or JSON, in Unicode or Windows-1252.
 func parse(origin string, data []byte) (*node, error) {
-	data, _ = text.Decode(data, text.CodePages[0])
+	data = text.Decode(data)
 	if json.Valid(data) {
 		return parseJSON(origin, data)
 	}

@@ -110,8 +110,7 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 	}
 	s := &Study{dialect: d, root: d.withTypedValues(root), Tables: map[string]*Table{}}
 	s.dir, s.paths = filepath.Dir(path), []string{path}
-	written, _ := text.Decode(data, text.CodePages[0])
-	s.Source = &Source{File: filepath.Base(path), Text: string(written), Settings: settings}
+	s.Source = &Source{File: filepath.Base(path), Text: string(text.Decode(data)), Settings: settings}
 	return s, s.readTop()
 }
 

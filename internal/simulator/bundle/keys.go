@@ -32,8 +32,7 @@ func (t Trust) keys() (keys []ssh.PublicKey, _ error) {
 	if err != nil {
 		return nil, err
 	}
-	content, _ = text.Decode(content, text.CodePages[0])
-	for i, line := range strings.Split(string(content), "\n") {
+	for i, line := range strings.Split(string(text.Decode(content)), "\n") {
 		line = strings.TrimSpace(line)
 		if line == "" || strings.HasPrefix(line, "#") {
 			continue

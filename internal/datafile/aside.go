@@ -1,0 +1,152 @@
+package datafile
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// Not every row below a header is an observation. This file recognizes those that are only text,
+// and counts them, so that the rows of the table and those that were left out add up to the file's.
+
+// The reasons for leaving out a row, besides [part.AsBlank].
+const (
+	asHeading  = "as part of the heading"
+	asRepeat   = "as a repeat of the header"
+	asRule     = "as a ruled line"
+	asRemark   = "as a remark"
+	asFootnote = "as a footnote"
+	asTotal    = "as a total or an average"
+	byWhere    = "by the where condition"
+)
+
+// isEmptyLine reports whether a row has nothing in it, and so does not count as one.
+// A record of a Parquet file always counts, since only its wanted cells are read.
+func (r *reader) isEmptyLine(row *row) bool {
+	isFormula := func(t trait) bool { return t&isUnsaved != 0 }
+	return !r.hasRecords && blank(row.cells) && !slices.ContainsFunc(row.kinds, isFormula)
+}
+
+// skipsDecoration leaves out a row that repeats the header or is a ruled line, and reports whether it did.
+func (r *reader) skipsDecoration(row *row) bool {
+	switch {
+	case r.hasRecords:
+		return false
+	case r.repeatsHeader(row):
+		r.table.LeftOut.Add(1, asRepeat)
+		r.headingEnd = row.line
+	case isRule(row.cells):
+		r.table.LeftOut.Add(1, asRule)
+		if r.previousLine == r.headingEnd {
+			r.headingEnd = row.line
+		}
+	default:
+		return false
+	}
+	return true
+}
+
+// repeatsHeader reports whether a row is the header again, as it is where several exports were joined into one file.
+func (r *reader) repeatsHeader(row *row) bool {
+	// Nearly every row begins with something else, which is quick to see.
+	if len(row.cells) == 0 || !strings.EqualFold(bareName(row.cells[0]), bareName(r.header[0])) {
+		return false
+	}
+	for at, name := range r.header {
+		if !strings.EqualFold(bareName(row.cell(at)), bareName(name)) {
+			return false
+		}
+	}
+	// A row of data may equal a header of numbers. So may a label equal its heading, as rain does under rain.
+	isLoneLabel := len(r.header) == 1 && r.columns[0].vocabulary != nil
+	return !isLoneLabel && slices.ContainsFunc(r.header, isName)
+}
+
+// bareName returns a heading without the spaces around it. A file that was joined to another keeps its
+// byte-order mark, and the quotes behind that mark are then taken for text.
+func bareName(cell string) string {
+	if rest, hasMark := strings.CutPrefix(cell, "\ufeff"); hasMark {
+		cell = strings.Trim(rest, `"`)
+	}
+	return strings.TrimSpace(cell)
+}
+
+// isRule reports whether a row is a line of hyphens or the like, as a database's client draws below the header.
+func isRule(cells []string) bool {
+	const shortest = 3 // one or two hyphens may stand for a value
+	isLong := false
+	for _, cell := range cells {
+		if cell != "" && cell[0] >= '0' && cell[0] <= '9' || strings.Trim(cell, "-=_+: ") != "" {
+			return false
+		}
+		isLong = isLong || len(strings.TrimSpace(cell)) >= shortest
+	}
+	return isLong
+}
+
+// hasNoValue reports whether a row has only blanks. Where the file has several columns, a label in its first is none.
+func (r *reader) hasNoValue(values []float64) bool {
+	for i, v := range values {
+		mayBeRemark := r.columns[i].vocabulary != nil && r.at[i] == 0 && len(values) > 1
+		if isThere(v) && !mayBeRemark {
+			return false
+		}
+	}
+	return true
+}
+
+// isRemark reports whether a row is only a phrase in its first cell.
+func isRemark(row *row) bool {
+	return blank(row.cells[1:]) && strings.Contains(strings.TrimSpace(row.cells[0]), " ") && !isValue(row.cells[0])
+}
+
+// excuse leaves out a row that could not be read, if it is text that may stand above or below the observations.
+// It reports whether it did.
+func (r *reader) excuse(row *row, err error) bool {
+	hasNumber := slices.ContainsFunc(row.cells, isValue) || slices.ContainsFunc(row.cells, startsWithDigit)
+	switch {
+	case r.hasRecords, hasNumber, !errors.Is(err, errNoNumber):
+		return false
+	case r.previousLine == r.headingEnd:
+		if r.headingEnd == r.line || r.lines == nil { // and not again below each repeat of the header
+			r.table.notef("took row %d, which has no number, for part of the heading", row.line)
+		}
+		r.table.LeftOut.Add(1, asHeading)
+	case r.footnote != nil:
+		r.table.LeftOut.Add(1, asFootnote)
+	case row.line > r.previousLine+1 || isRemark(row):
+		r.footnote, r.footnoteLine = err, row.line
+		r.table.LeftOut.Add(1, asFootnote)
+	default:
+		return false
+	}
+	return true
+}
+
+// takeEmptyLines counts those above a row as blanks. It is for a file of one column, where an empty cell is
+// written as an empty line.
+func (r *reader) takeEmptyLines(below *row) error {
+	t := r.table
+	isObservation := r.columns[0].vocabulary != nil || isValue(below.cell(0)) || isBlank(tidy(below.cell(0)))
+	count := below.line - r.previousLine - 1
+	if !isObservation { // the lines only set a footnote apart
+		return nil
+	}
+	t.FileRows += count
+	if !r.options.KeepsBlankRows {
+		t.Blanks[0] += count
+		t.LeftOut.Add(count, part.AsBlank)
+		return nil
+	}
+	if count > (mostNumbers-len(t.Values))/len(t.Columns) {
+		return errTooMany
+	}
+	t.Values = append(t.Values, slices.Repeat([]float64{math.NaN()}, count*len(t.Columns))...)
+	for line := r.previousLine + 1; line < below.line; line++ {
+		r.lines = append(r.lines, int32(line))
+	}
+	return nil
+}
