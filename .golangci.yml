@@ -105,7 +105,7 @@ linters:
         numerics:
           files: ["!$test", "${base-path}/algo/random/**", "${base-path}/algo/polytope/**", "${base-path}/algo/region/**",
             "${base-path}/algo/posterior/**", "${base-path}/algo/sensitivity/**", "${base-path}/algo/sequential/**",
-            "${base-path}/algo/kriging/**"]
+            "${base-path}/algo/kriging/**", "${base-path}/algo/vector/**"]
           deny: [
             *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input,
@@ -118,6 +118,7 @@ linters:
             &random {pkg: github.com/simsweep/simsweep/algo/random, desc: it is in a higher layer},
             &polytope {pkg: github.com/simsweep/simsweep/algo/polytope, desc: it is in a higher layer},
             &region {pkg: github.com/simsweep/simsweep/algo/region, desc: it is in a higher layer},
+            &vector {pkg: github.com/simsweep/simsweep/algo/vector, desc: it is in a higher layer},
             &kriging {pkg: github.com/simsweep/simsweep/algo/kriging, desc: it is in a higher layer},
             &posterior {pkg: github.com/simsweep/simsweep/algo/posterior, desc: it is in a higher layer},
             &sensitivity {pkg: github.com/simsweep/simsweep/algo/sensitivity, desc: it is in a higher layer},
@@ -128,7 +129,7 @@ linters:
           deny: [
             *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input, *part, *random, *polytope, *region, *posterior,
-            *sensitivity, *sequential, *kriging,
+            *sensitivity, *sequential, *kriging, *vector,
             &key {pkg: github.com/simsweep/simsweep/internal/key, desc: it is in a higher layer},
             &formula {pkg: github.com/simsweep/simsweep/internal/formula, desc: it is in a higher layer}]
         unplaced: # a new package must be given its layer
@@ -141,7 +142,7 @@ linters:
             "!${base-path}/algo/belief/**", "!${base-path}/algo/method/**", "!${base-path}/algo/optimize/**",
             "!${base-path}/algo/internal/**", "!${base-path}/internal/part/**", "!${base-path}/algo/random/**",
             "!${base-path}/algo/polytope/**", "!${base-path}/algo/region/**", "!${base-path}/algo/posterior/**",
-            "!${base-path}/algo/kriging/**",
+            "!${base-path}/algo/kriging/**", "!${base-path}/algo/vector/**",
             "!${base-path}/algo/sensitivity/**", "!${base-path}/algo/sequential/**", "!${base-path}/internal/key/**",
             "!${base-path}/internal/formula/**", "!${base-path}/internal/text/**", "!${base-path}/internal/proc/**",
             "!${base-path}/internal/stats/**", "!${base-path}/internal/testing/**",

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/simsweep/simsweep/algo/polytope"
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // A tally is a weighted mean, and its error if the numbers are independent and their variances go as one over their weights.
@@ -96,7 +96,7 @@ func plusScaled(a []float64, by float64, b []float64) []float64 {
 	return floats.AddScaledTo(make([]float64, len(a)), a, by, b)
 }
 
-var dot = polytope.Dot
+var dot = vector.Dot
 
 func norm(v []float64) float64 { return math.Sqrt(dot(v, v)) }
 

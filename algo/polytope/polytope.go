@@ -1,33 +1,44 @@
-// Package polytope finds the point nearest to the origin under linear
-// constraints. After a change of coordinates, that is any projection and any
-// strictly convex quadratic program.
+// Package polytope finds the point nearest to the origin that meets some linear inequalities.
+//
+// That one problem covers two others. To project a point onto a polytope, move the origin to the point. To solve a
+// strictly convex quadratic program, also change coordinates so that its Hessian becomes the identity.
 package polytope
 
 import (
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// A Constraint is Normal·u ≤ Room.
+// A Constraint is the inequality Normal·u ≤ Room. So the origin meets it if Room is at least 0.
 type Constraint struct {
 	Normal []float64
 	Room   float64
 }
 
-// Nearest returns the shortest u that meets the constraints, and their Lagrange
-// multipliers for ‖u‖²/2. If there is none, ok is false.
+// Nearest minimises ‖u‖²/2 subject to the constraints. It returns the solution u, and the Lagrange multiplier of each
+// constraint. If no point meets them all, ok is false.
 //
-// It is the dual method of Goldfarb and Idnani, "A Numerically Stable Dual Method for Solving Strictly Convex
-// Quadratic Programs": add the most violated constraint, and drop any whose multiplier would turn negative.
+// It is the dual active-set method of Goldfarb and Idnani, "A Numerically Stable Dual Method for Solving Strictly
+// Convex Quadratic Programs". It starts at the origin, which is the solution without constraints. Each pass makes the
+// most violated constraint active, and drops any active one whose multiplier would turn negative.
 func Nearest(dimension int, constraints []Constraint) (u, multipliers []float64, ok bool) {
-	s := solver{constraints: constraints, u: make([]float64, dimension), multipliers: make([]float64, len(constraints))}
-	for _, c := range constraints {
-		s.lengths = append(s.lengths, math.Sqrt(Dot(c.Normal, c.Normal)))
+	s := solver{
+		constraints: constraints,
+		u:           make([]float64, dimension),
+		multipliers: make([]float64, len(constraints)),
 	}
-	// Each pass makes u longer, so only rounding could make them cycle.
-	for range 10 * (len(constraints) + 1) {
-		worst := s.mostViolated()
-		if worst < 0 {
+	for _, c := range constraints {
+		s.normalLengths = append(s.normalLengths, vector.Norm(c.Normal))
+	}
+	// Each pass makes u longer, so no active set comes twice. The cap only guards against a cycle caused by rounding.
+	const passesPerConstraint = 10
+	for range passesPerConstraint * (len(constraints) + 1) {
+		worst, isViolated := s.mostViolated()
+		if !isViolated {
 			return s.u, s.multipliers, true
 		}
 		if !s.activate(worst) {
@@ -37,126 +48,122 @@ func Nearest(dimension int, constraints []Constraint) (u, multipliers []float64,
 	return s.u, s.multipliers, false
 }
 
-// Dot returns a·b, added in order. The sum of gonum's floats would depend on where in memory the numbers lie.
-func Dot(a, b []float64) (sum float64) {
-	b = b[:len(a)]
-	for i, v := range a {
-		sum += v * b[i]
-	}
-	return sum
-}
-
+// A solver is the state of [Nearest]. Between passes, u is the nearest point that lies on all the active constraints.
 type solver struct {
 	constraints    []Constraint
-	lengths        []float64 // of their normals
+	normalLengths  []float64
 	u, multipliers []float64
 
-	// The normals of the active constraints are basis·triangle, column by column.
-	active   []int
-	basis    [][]float64 // orthonormal
-	triangle [][]float64 // column k has k+1 numbers
+	// active lists the constraints that hold with equality. The matrix whose columns are their normals is kept as its
+	// QR factorization.
+	active []int
+	q      [][]float64 // the columns of Q, which are orthonormal
+	r      [][]float64 // the columns of R, each down to the diagonal
 }
 
-// rounding is the relative error that is put down to floating point.
+// rounding is the relative error that is put down to floating-point arithmetic.
 const rounding = 1e-11
 
-func (s *solver) excess(i int) float64 {
-	return Dot(s.constraints[i].Normal, s.u) - s.constraints[i].Room
+// violation returns Normal·u − Room for the i-th constraint, which is positive if u breaks it.
+func (s *solver) violation(i int) float64 {
+	return vector.Dot(s.constraints[i].Normal, s.u) - s.constraints[i].Room
 }
 
-// mostViolated returns the inactive constraint that u is farthest outside, or −1.
-func (s *solver) mostViolated() int {
-	worst, farthest := -1, rounding*math.Sqrt(Dot(s.u, s.u))
-	for i, length := range s.lengths {
-		if distance := s.excess(i) / length; distance > farthest && !slices.Contains(s.active, i) {
-			worst, farthest = i, distance
+// mostViolated returns the inactive constraint that u is farthest outside, if there is one.
+func (s *solver) mostViolated() (worst int, isViolated bool) {
+	farthest := rounding * vector.Norm(s.u)
+	for i, length := range s.normalLengths {
+		distance := s.violation(i) / length
+		if distance > farthest && !slices.Contains(s.active, i) {
+			worst, farthest, isViolated = i, distance, true
 		}
 	}
-	return worst
+	return worst, isViolated
 }
 
-// activate moves u onto a constraint, and reports whether the others allow that.
+// activate moves u onto a violated constraint, and adds that to the active set.
+// It reports false if the constraint cannot be met together with the active ones.
 func (s *solver) activate(added int) bool {
+	const none = -1
 	for {
-		along, across := s.split(s.constraints[added].Normal)
-		squared := Dot(across, across)
+		// To stay on the active constraints, u may move only along the part of the new normal that is orthogonal to
+		// theirs. The full step reaches the new constraint. It is infinite if there is no such part.
+		components, orthogonal := s.decompose(s.constraints[added].Normal)
+		squaredLength := vector.Dot(orthogonal, orthogonal)
 		step := math.Inf(1)
-		if math.Sqrt(squared) > rounding*s.lengths[added] {
-			step = s.excess(added) / squared
+		if math.Sqrt(squaredLength) > rounding*s.normalLengths[added] {
+			step = s.violation(added) / squaredLength
 		}
-		// As the new multiplier rises, the active ones fall at these rates.
-		rates := s.solve(along)
-		blocking := -1
+
+		// As the new multiplier rises, the active ones fall at these rates. The first to reach 0 cuts the step short.
+		rates := s.backSubstitute(components)
+		blocking := none
 		for k, rate := range rates {
-			if limit := s.multipliers[s.active[k]] / rate; rate > 0 && limit < step {
-				blocking, step = k, limit
+			stepToZero := s.multipliers[s.active[k]] / rate
+			if rate > 0 && stepToZero < step {
+				blocking, step = k, stepToZero
 			}
 		}
 		if math.IsInf(step, 1) || math.IsNaN(step) {
 			return false
 		}
-		for i, v := range across {
-			s.u[i] -= step * v
-		}
+
+		floats.AddScaled(s.u, -step, orthogonal)
 		for k, rate := range rates {
 			s.multipliers[s.active[k]] -= step * rate
 		}
 		s.multipliers[added] += step
-		if blocking < 0 {
-			s.push(added, along, across)
+		if blocking == none {
+			s.appendActive(added, components, orthogonal)
 			return true
 		}
-		s.drop(blocking)
+		s.dropActive(blocking)
 	}
 }
 
-// split returns a normal's coordinates in the basis, and what is left of it.
-func (s *solver) split(normal []float64) (along, across []float64) {
-	along = make([]float64, len(s.basis))
-	across = slices.Clone(normal)
+// decompose splits a normal into its components along the columns of Q, and the part that is orthogonal to them.
+func (s *solver) decompose(normal []float64) (components, orthogonal []float64) {
+	components = make([]float64, len(s.q))
+	orthogonal = slices.Clone(normal)
 	for range 2 { // the second pass removes the rounding error of the first
-		for k, axis := range s.basis {
-			share := Dot(axis, across)
-			along[k] += share
-			for i, v := range axis {
-				across[i] -= share * v
-			}
-		}
+		floats.Add(components, vector.Orthogonalize(orthogonal, s.q))
 	}
-	return along, across
+	return components, orthogonal
 }
 
-// solve returns r such that triangle·r = along.
-func (s *solver) solve(along []float64) []float64 {
-	r := slices.Clone(along)
-	for k, column := range slices.Backward(s.triangle) {
-		r[k] /= column[k]
+// backSubstitute returns the x that solves R·x = b.
+func (s *solver) backSubstitute(b []float64) []float64 {
+	x := slices.Clone(b)
+	for k, column := range slices.Backward(s.r) {
+		x[k] /= column[k]
 		for i := range k {
-			r[i] -= r[k] * column[i]
+			x[i] -= x[k] * column[i]
 		}
 	}
-	return r
+	return x
 }
 
-func (s *solver) push(constraint int, along, across []float64) {
-	length := math.Sqrt(Dot(across, across))
-	for i := range across {
-		across[i] /= length
+// appendActive adds a constraint to the active set and its factorization, given what decompose made of its normal.
+func (s *solver) appendActive(constraint int, components, orthogonal []float64) {
+	length := vector.Norm(orthogonal)
+	for i := range orthogonal {
+		orthogonal[i] /= length
 	}
 	s.active = append(s.active, constraint)
-	s.basis = append(s.basis, across)
-	s.triangle = append(s.triangle, append(along, length))
+	s.q = append(s.q, orthogonal)
+	s.r = append(s.r, append(components, length))
 }
 
-// drop removes the k-th active constraint, and factors the later ones anew.
-func (s *solver) drop(k int) {
+// dropActive removes the k-th active constraint. The later columns of the factorization depend on it, so they are
+// computed again.
+func (s *solver) dropActive(k int) {
 	s.multipliers[s.active[k]] = 0
 	later := slices.Clone(s.active[k+1:])
 	s.active = s.active[:k]
-	s.basis = s.basis[:k]
-	s.triangle = s.triangle[:k]
+	s.q = s.q[:k]
+	s.r = s.r[:k]
 	for _, constraint := range later {
-		along, across := s.split(s.constraints[constraint].Normal)
-		s.push(constraint, along, across)
+		components, orthogonal := s.decompose(s.constraints[constraint].Normal)
+		s.appendActive(constraint, components, orthogonal)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // The conditions of Karush, Kuhn and Tucker prove that a point is the nearest.
@@ -20,18 +21,18 @@ func TestNearestMeetsTheOptimalityConditions(t *testing.T) {
 			normal, opposite := make([]float64, d), make([]float64, d)
 			s.Normals(normal)
 			if i%5 > 0 {
-				constraints = append(constraints, Constraint{Normal: normal, Room: Dot(normal, inside) + s.Exponential()/4})
+				constraints = append(constraints, Constraint{Normal: normal, Room: vector.Dot(normal, inside) + s.Exponential()/4})
 				continue
 			}
 			for j, v := range normal {
 				opposite[j] = -v
 			}
-			constraints = append(constraints, Constraint{Normal: normal, Room: Dot(normal, inside)}, Constraint{Normal: opposite, Room: Dot(opposite, inside)})
+			constraints = append(constraints, Constraint{Normal: normal, Room: vector.Dot(normal, inside)}, Constraint{Normal: opposite, Room: vector.Dot(opposite, inside)})
 		}
 		u, multipliers, ok := Nearest(d, constraints)
 		gradient := append([]float64{}, u...)
 		for i, c := range constraints {
-			excess := Dot(c.Normal, u) - c.Room
+			excess := vector.Dot(c.Normal, u) - c.Room
 			if !ok || excess > 1e-9 || multipliers[i] < -1e-9 || math.Abs(excess*multipliers[i]) > 1e-7 {
 				t.Fatalf("trial %d, constraint %d: ok %v, excess %g, multiplier %g", trial, i, ok, excess, multipliers[i])
 			}
@@ -39,7 +40,7 @@ func TestNearestMeetsTheOptimalityConditions(t *testing.T) {
 				gradient[j] += multipliers[i] * v
 			}
 		}
-		if Dot(gradient, gradient) > 1e-14 {
+		if vector.Dot(gradient, gradient) > 1e-14 {
 			t.Fatalf("trial %d: the Lagrangian's gradient is %g", trial, gradient)
 		}
 	}

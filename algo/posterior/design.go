@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/simsweep/simsweep/algo/polytope"
+	"github.com/simsweep/simsweep/algo/vector"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 )
@@ -241,7 +241,7 @@ func pick(values []float64, rows []int) []float64 {
 }
 
 // dot and mean add in order. The sums of gonum's floats depend on where in memory the numbers lie, and these are in results.
-func dot(a, b []float64) float64 { return polytope.Dot(a, b) }
+func dot(a, b []float64) float64 { return vector.Dot(a, b) }
 
 func mean(values []float64) float64 {
 	sum := 0.0

@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/simsweep/simsweep/algo/polytope"
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // A Factor is one swept key's value in each cell.
@@ -88,9 +88,9 @@ func (f Factor) basis(degree int) (columns [][]float64) {
 		}
 		centre(column)
 		for _, earlier := range columns {
-			floats.AddScaled(column, -polytope.Dot(earlier, column), earlier)
+			floats.AddScaled(column, -vector.Dot(earlier, column), earlier)
 		}
-		floats.Scale(1/math.Sqrt(polytope.Dot(column, column)), column)
+		floats.Scale(1/math.Sqrt(vector.Dot(column, column)), column)
 		columns = append(columns, column)
 	}
 	return columns
@@ -116,7 +116,7 @@ func interactions(alone []group, room int) (pairs []group) {
 				for _, v := range b.columns[:min(degree, len(b.columns))] {
 					product := floats.MulTo(make([]float64, len(u)), u, v)
 					centre(product)
-					floats.Scale(1/max(math.Sqrt(polytope.Dot(product, product)), 1e-300), product)
+					floats.Scale(1/max(math.Sqrt(vector.Dot(product, product)), 1e-300), product)
 					pair.columns = append(pair.columns, product)
 				}
 			}
@@ -143,7 +143,7 @@ func explain(groups []group, result []float64) (explained []float64, unexplained
 	for j, column := range columns {
 		floats.AddScaled(residue, -coefficients[j], column)
 	}
-	noise := polytope.Dot(residue, residue) / float64(len(result)-1-len(columns))
+	noise := vector.Dot(residue, residue) / float64(len(result)-1-len(columns))
 	unexplained = noise * float64(len(result)-1)
 	total := unexplained
 	for i, g := range groups {
@@ -151,7 +151,7 @@ func explain(groups []group, result []float64) (explained []float64, unexplained
 		coefficients = coefficients[len(own):]
 		// Twice the standard error of that allowance keeps many idle terms from adding up.
 		terms := float64(len(own))
-		if squares := polytope.Dot(own, own); squares > noise*(terms+2*math.Sqrt(2*terms)) {
+		if squares := vector.Dot(own, own); squares > noise*(terms+2*math.Sqrt(2*terms)) {
 			explained[i] = squares - noise*terms
 		}
 		total += explained[i]
@@ -164,9 +164,9 @@ func leastSquares(columns [][]float64, y []float64) []float64 {
 	gram := mat.NewSymDense(len(columns), nil)
 	projections := mat.NewVecDense(len(columns), nil)
 	for j, column := range columns {
-		projections.SetVec(j, polytope.Dot(column, y))
+		projections.SetVec(j, vector.Dot(column, y))
 		for k := j; k < len(columns); k++ {
-			gram.SetSym(j, k, polytope.Dot(column, columns[k]))
+			gram.SetSym(j, k, vector.Dot(column, columns[k]))
 		}
 		gram.SetSym(j, j, gram.At(j, j)+1e-8) // which makes it positive definite
 	}
