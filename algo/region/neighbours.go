@@ -3,34 +3,35 @@ package region
 import (
 	"math"
 	"slices"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// A Neighbour is a decision that differs from another in one coordinate.
+// A Neighbour is a legal decision that was made from another by changing one coordinate.
+// A study simulates the neighbours of its answer to see whether more data could change that answer.
 type Neighbour struct {
 	X          []float64
-	Coordinate int
-	// IsBent tells that a linear constraint has moved it, so that it may differ in other coordinates too.
+	Coordinate int // the one that was changed
+	// IsBent tells that the change broke a linear constraint, so that other coordinates may have moved to mend it.
 	IsBent bool
 }
 
-// Neighbours returns every other choice, and for each number a step to both sides of each of some sizes.
-// A size is a fraction of the number itself, or near 0 of a tenth of its span.
-// A whole number's steps are at least 1, 2 and so on.
+// Neighbours returns the distinct neighbours of x. A coordinate that is a choice takes each of its other values.
+// Any other coordinate moves down and up by each of the sizes, which are increasing fractions of its own value.
 func (r *Region) Neighbours(x, sizes []float64) (neighbours []Neighbour) {
-	spans := make([]float64, len(x))
+	scale := make([]float64, len(x))
 	for i := range x {
-		spans[i] = max(r.Span(i), math.SmallestNonzeroFloat64)
+		scale[i] = max(r.Span(i), math.SmallestNonzeroFloat64) // Legalise divides by it
 	}
 	for i := range x {
 		for _, value := range r.nearbyValues(x, i, sizes) {
-			wanted := slices.Clone(x)
-			wanted[i] = value
+			wanted := vector.With(x, i, value)
 			legal := slices.Clone(wanted)
-			if !r.Legalise(legal, spans) {
-				legal = x
+			if !r.Legalise(legal, scale) || slices.Equal(legal, x) {
+				continue
 			}
-			isKnown := slices.ContainsFunc(neighbours, func(n Neighbour) bool { return slices.Equal(n.X, legal) })
-			if !isKnown && !slices.Equal(legal, x) {
+			isRepeat := slices.ContainsFunc(neighbours, func(n Neighbour) bool { return slices.Equal(n.X, legal) })
+			if !isRepeat {
 				neighbours = append(neighbours, Neighbour{X: legal, Coordinate: i, IsBent: !r.Allows(wanted)})
 			}
 		}
@@ -38,16 +39,19 @@ func (r *Region) Neighbours(x, sizes []float64) (neighbours []Neighbour) {
 	return neighbours
 }
 
-// MostNeighbours bounds how many a decision has with so many sizes of step.
+// MostNeighbours returns an upper bound on how many neighbours any decision has, given the number of sizes.
 func (r *Region) MostNeighbours(sizes int) (most int) {
 	for i := range r.Start {
-		others := r.Upper[i] - r.Lower[i]
+		if !r.IsFree(i) {
+			continue
+		}
+		width := r.Upper[i] - r.Lower[i]
 		switch {
-		case !r.IsFree(i):
 		case r.IsChoice(i):
-			most += int(others)
+			most += int(width)
 		case r.StepOf(i) > 0:
-			most += int(min(math.Round(others/r.StepOf(i)), float64(2*sizes)))
+			otherValues := math.Round(width / r.StepOf(i))
+			most += int(min(otherValues, float64(2*sizes)))
 		default:
 			most += 2 * sizes
 		}
@@ -55,6 +59,7 @@ func (r *Region) MostNeighbours(sizes int) (most int) {
 	return most
 }
 
+// nearbyValues returns the values that the neighbours of x try for coordinate i. They are within its bounds.
 func (r *Region) nearbyValues(x []float64, i int, sizes []float64) (values []float64) {
 	if r.IsChoice(i) {
 		for choice := r.Lower[i]; choice <= r.Upper[i]; choice++ {
@@ -62,18 +67,21 @@ func (r *Region) nearbyValues(x []float64, i int, sizes []float64) (values []flo
 		}
 		return values
 	}
-	scale := min(max(math.Abs(x[i]), r.Span(i)/10), r.Span(i))
+	// A fraction of a value near 0 would be no move at all, so a tenth of the span stands in for such a value.
+	// On a logarithmic scale small values are meant, and need no such floor.
+	magnitude := min(max(math.Abs(x[i]), r.Span(i)/10), r.Span(i))
 	if r.IsLog(i) {
-		scale = min(x[i], r.Span(i))
+		magnitude = min(x[i], r.Span(i))
 	}
-	step, unit := 0.0, r.StepOf(i)
+	distance, step := 0.0, r.StepOf(i)
 	for _, size := range sizes {
-		if unit > 0 {
-			step = max(math.Floor(size*scale/unit)*unit, step+unit)
+		if step > 0 {
+			// Round down to whole steps, but go at least one step further than the last size did.
+			distance = max(math.Floor(size*magnitude/step)*step, distance+step)
 		} else {
-			step = size * scale
+			distance = size * magnitude
 		}
-		values = append(values, max(x[i]-step, r.Lower[i]), min(x[i]+step, r.Upper[i]))
+		values = append(values, max(x[i]-distance, r.Lower[i]), min(x[i]+distance, r.Upper[i]))
 	}
 	return values
 }

@@ -1,32 +1,77 @@
-// Package region holds the set of allowed decisions: their variables, bounds and linear
-// constraints, and how to move a point into that set.
+// Package region describes the set of decisions that a study allows, and moves points into that set.
+//
+// A decision is a vector x. The user's named variables are runs of its coordinates (variable.go). Each coordinate has
+// bounds, and may be restricted to whole numbers or to multiples of a step. Linear constraints may tie coordinates
+// together.
+//
+// There are two ways into the set. [Region.Project] is exact, but knows only the bounds and the limit on the sum; it
+// serves the gradient methods. [Region.Legalise] keeps every restriction.
 package region
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
-// A Region is the set of allowed decisions: a box, cut by Σx ≤ SumAtMost and by
-// any further linear constraints. Bounds may be infinite.
+// A Region is the set of allowed decisions: a box, cut by Σx ≤ SumAtMost and by any further linear constraints.
 type Region struct {
-	Start, Lower, Upper []float64
-	SumAtMost           float64
-	Sign                float64 // 1 to minimise, −1 to maximise
+	Start        []float64 // the decision from which a search begins
+	Lower, Upper []float64 // the bounds of the box, which may be infinite
+	SumAtMost    float64   // +Inf if the sum has no limit
+	Sign         float64   // 1 if the objective is to be minimised, and −1 if it is to be maximised
 
-	// Project ignores these three. Only a method that calls Legalise keeps them.
-	Whole  []bool    // nil if no coordinate is
-	Step   []float64 // a coordinate that has one is its lower bound plus a multiple; nil if all are 0
+	// Project ignores the next three fields. Only a method that calls Legalise keeps them.
+
+	// Whole tells which coordinates take only whole numbers. It is nil if none does.
+	Whole []bool
+	// Step restricts a coordinate to its lower bound plus a multiple of its step, unless that is 0. It is nil if all
+	// steps are 0.
+	Step   []float64
 	Linear []Linear
 
-	Log []bool // which coordinates matter by their logarithm; nil if none does
+	// Log tells which coordinates the user has put on a logarithmic scale. It is nil if there are none.
+	Log []bool
 
 	Variables Variables
 }
 
-// A Linear constraint is Weights·x ≤ Limit, or = Limit.
-type Linear struct {
-	Weights []float64
-	Limit   float64
-	Equal   bool
+// Names returns the decision's variables. A decision that has no named variables is the one list x.
+func (r *Region) Names() Variables {
+	if r.Variables == nil && len(r.Start) > 0 {
+		return Variables{{Name: "x", Size: len(r.Start)}}
+	}
+	return r.Variables
 }
+
+// IsFree reports whether a coordinate's bounds leave it room to move.
+func (r *Region) IsFree(i int) bool { return r.Lower[i] < r.Upper[i] }
+
+// IsWhole reports whether a coordinate takes only whole numbers, as an integer or as the index of a choice.
+func (r *Region) IsWhole(i int) bool { return r.Whole != nil && r.Whole[i] }
+
+// IsChoice reports whether a coordinate is an index into a list of choices, which have no order.
+func (r *Region) IsChoice(i int) bool {
+	return slices.ContainsFunc(r.Variables, func(v Variable) bool {
+		return v.Choices != nil && v.First <= i && i < v.First+v.Len()
+	})
+}
+
+// IsLog reports whether a coordinate is on a logarithmic scale.
+func (r *Region) IsLog(i int) bool { return r.Log != nil && r.Log[i] }
+
+// StepOf returns the distance between a coordinate's allowed values, or 0 if it is continuous.
+func (r *Region) StepOf(i int) float64 {
+	switch {
+	case r.Step != nil && r.Step[i] > 0:
+		return r.Step[i]
+	case r.IsWhole(i):
+		return 1
+	}
+	return 0
+}
+
+// IsPlain reports whether the region has only bounds and a limit on the sum, so that [Region.Project] is enough.
+func (r *Region) IsPlain() bool { return r.Whole == nil && r.Step == nil && r.Linear == nil }
 
 // Bounded reports whether every bound of the box is finite.
 func (r *Region) Bounded() bool {
@@ -38,104 +83,11 @@ func (r *Region) Bounded() bool {
 	return true
 }
 
-// Span returns the width of the box along i, or a guess from the start if it has none.
+// Span returns the distance between a coordinate's bounds. If a bound is infinite, it guesses that the values of
+// interest lie within an order of magnitude of the start.
 func (r *Region) Span(i int) float64 {
-	if w := r.Upper[i] - r.Lower[i]; !math.IsInf(w, 0) {
-		return w
+	if width := r.Upper[i] - r.Lower[i]; !math.IsInf(width, 0) {
+		return width
 	}
 	return 10 * max(1, math.Abs(r.Start[i]))
-}
-
-// Project moves x to the nearest point of the region.
-func (r *Region) Project(x []float64) {
-	// The nearest point is clip(x − shift) for the least shift ≥ 0 that meets the sum.
-	shift := 0.0
-	if !math.IsInf(r.SumAtMost, 1) && r.sum(x, 0) > r.SumAtMost {
-		shift = r.shift(x)
-	}
-	for i := range x {
-		x[i] = min(max(x[i]-shift, r.Lower[i]), r.Upper[i])
-	}
-}
-
-func (r *Region) sum(x []float64, shift float64) (sum float64) {
-	for i := range x {
-		sum += min(max(x[i]-shift, r.Lower[i]), r.Upper[i])
-	}
-	return sum
-}
-
-// shift solves sum(x, shift) = SumAtMost. The sum is piecewise linear and
-// falling, so find the last corner above the limit and follow its line.
-func (r *Region) shift(x []float64) float64 {
-	corner := 0.0
-	for i := range x {
-		for _, c := range [2]float64{x[i] - r.Upper[i], x[i] - r.Lower[i]} {
-			if c > corner && !math.IsInf(c, 0) && r.sum(x, c) > r.SumAtMost {
-				corner = c
-			}
-		}
-	}
-	free := 0.0
-	for i := range x {
-		if x[i]-r.Upper[i] <= corner && corner < x[i]-r.Lower[i] {
-			free++
-		}
-	}
-	return corner + (r.sum(x, corner)-r.SumAtMost)/max(free, 1)
-}
-
-// Slack returns how far the sum of x is below its limit.
-func (r *Region) Slack(x []float64) float64 {
-	slack := r.SumAtMost
-	for _, v := range x {
-		slack -= v
-	}
-	return slack
-}
-
-// OnBoundary reports whether x is at a bound that leaves it room to move, or at the limit on the sum.
-func (r *Region) OnBoundary(x []float64) bool {
-	size := 0.0
-	for i, v := range x {
-		if r.IsFree(i) && (v == r.Lower[i] || v == r.Upper[i]) {
-			return true
-		}
-		size += math.Abs(v)
-	}
-	return r.Slack(x) <= 1e-12*size
-}
-
-// Contain removes rounding error from a point of the region, so that its sum is
-// within the limit in whatever order a simulator adds it up.
-func (r *Region) Contain(x []float64) {
-	if math.IsInf(r.SumAtMost, 1) {
-		return
-	}
-	const epsilon = 0x1p-52
-	size, terms := math.Abs(r.SumAtMost), 0.0
-	for _, v := range x {
-		size += math.Abs(v)
-		if v != 0 {
-			terms++
-		}
-	}
-	if terms <= 1 && r.Slack(x) >= 0 { // nothing is rounded
-		return
-	}
-	margin := terms * size * epsilon
-	if slack := r.Slack(x); slack < margin {
-		i := r.FarthestFromLower(x)
-		x[i] = max(x[i]+slack-2*margin, r.Lower[i])
-	}
-}
-
-// FarthestFromLower returns the coordinate of x that is farthest above its lower bound.
-func (r *Region) FarthestFromLower(x []float64) (farthest int) {
-	for i := range x {
-		if x[i]-r.Lower[i] > x[farthest]-r.Lower[farthest] {
-			farthest = i
-		}
-	}
-	return farthest
 }

@@ -9,23 +9,25 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A Variable is a named part of the decision: one coordinate, or a list of them. Manifests hold it.
+// A Variable is a named part of the decision: one coordinate, or a list of consecutive ones.
+// A stored study's manifest holds it as JSON, so the fields keep their names.
 type Variable struct {
 	Name    string `json:"name"`
-	First   int    `json:"first"`          // its first coordinate
-	Size    int    `json:"size,omitempty"` // of a list; 0 for a single value
+	First   int    `json:"first"`          // the index of its first coordinate in the decision
+	Size    int    `json:"size,omitempty"` // the length of a list; 0 for a single value
 	Integer bool   `json:"integer,omitempty"`
-	// Choices are JSON values. The coordinate is an index into them.
+	// Choices are the values of a categorical variable, as JSON. Its coordinate is then an index into them.
 	Choices []json.RawMessage `json:"choices,omitempty"`
 }
 
-// Len returns how many coordinates it has.
+// Len returns how many coordinates the variable has.
 func (v *Variable) Len() int { return max(v.Size, 1) }
 
-// Of returns its coordinates of x.
+// Of returns the variable's coordinates of the decision x. The result shares memory with x.
 func (v *Variable) Of(x []float64) []float64 { return x[v.First : v.First+v.Len()] }
 
-// Column returns the name of its i-th coordinate, counted from 0, in a table.
+// Column returns the heading of the variable's i-th coordinate in a table of results.
+// The index counts from 0, and the headings of a list from 1: x1, x2 and so on.
 func (v *Variable) Column(i int) string {
 	if v.Size == 0 {
 		return v.Name
@@ -33,7 +35,8 @@ func (v *Variable) Column(i int) string {
 	return v.Name + strconv.Itoa(i+1)
 }
 
-// Label returns a choice as text.
+// Label returns one of the variable's choices as people should see it: a string without its quotes, and any other
+// value as its JSON.
 func (v *Variable) Label(choice int) string {
 	var label string
 	isText := v.Choices[choice][0] == '"' && json.Unmarshal(v.Choices[choice], &label) == nil
@@ -43,8 +46,8 @@ func (v *Variable) Label(choice int) string {
 	return label
 }
 
-// AppendJSON appends its value at x. A continuous value always has a point or
-// an exponent, so that a simulator reads it as the same type whatever its value.
+// AppendJSON appends the variable's value in the decision x, as the JSON that a simulator is sent.
+// A continuous value always has a decimal point or an exponent, so that Python reads 2.0 as a float, as it does 2.5.
 func (v *Variable) AppendJSON(dst []byte, x []float64) []byte {
 	if v.Size > 0 {
 		dst = append(dst, '[')
@@ -70,10 +73,10 @@ func (v *Variable) AppendJSON(dst []byte, x []float64) []byte {
 	return dst
 }
 
-// Variables name all the coordinates of a decision, in order, or none.
+// Variables name all the coordinates of a decision, in order. They are nil if the study gives no names.
 type Variables []Variable
 
-// AppendJSON appends x as an object.
+// AppendJSON appends the decision x as a JSON object, with a member for each variable.
 func (vs Variables) AppendJSON(dst []byte, x []float64) []byte {
 	dst = append(dst, '{')
 	for i := range vs {
@@ -81,7 +84,7 @@ func (vs Variables) AppendJSON(dst []byte, x []float64) []byte {
 			dst = append(dst, ',')
 		}
 		dst = append(dst, '"')
-		dst = append(dst, vs[i].Name...) // a name needs no escapes
+		dst = append(dst, vs[i].Name...) // a name is an identifier, so it needs no escapes
 		dst = append(dst, '"', ':')
 		dst = vs[i].AppendJSON(dst, x)
 	}
@@ -98,7 +101,7 @@ func (vs Variables) Find(name string) *Variable {
 	return nil
 }
 
-// Show writes a decision for a message, exactly enough to try it again.
+// Show writes a decision for a message, with all its digits, so that the user can try the same decision again.
 func (vs Variables) Show(x []float64) string {
 	if vs == nil {
 		return fmt.Sprintf("x = %g", x)

@@ -1,0 +1,106 @@
+package region
+
+import "math"
+
+// This file treats a region as its box and the limit Σx ≤ SumAtMost, and ignores its other restrictions.
+
+// Project moves x, in place, to the nearest point that is within the bounds and the limit on the sum.
+//
+// By the Karush–Kuhn–Tucker conditions, that point is x with one common shift taken from every coordinate, and then
+// clipped to the bounds. The shift is the multiplier of the limit: the least one, from 0 up, that meets the limit.
+func (r *Region) Project(x []float64) {
+	shift := 0.0
+	if !math.IsInf(r.SumAtMost, 1) && r.clippedSum(x, 0) > r.SumAtMost {
+		shift = r.shiftToLimit(x)
+	}
+	for i := range x {
+		x[i] = min(max(x[i]-shift, r.Lower[i]), r.Upper[i])
+	}
+}
+
+// clippedSum returns the sum of the coordinates of x, after each is lowered by a shift and clipped to its bounds.
+func (r *Region) clippedSum(x []float64, shift float64) (sum float64) {
+	for i := range x {
+		sum += min(max(x[i]-shift, r.Lower[i]), r.Upper[i])
+	}
+	return sum
+}
+
+// shiftToLimit returns the shift at which the clipped sum equals SumAtMost.
+//
+// The clipped sum is a falling, piecewise linear function of the shift. It has a breakpoint wherever a coordinate
+// leaves its upper bound or reaches its lower one.
+func (r *Region) shiftToLimit(x []float64) float64 {
+	// Find the last breakpoint at which the sum is still above the limit.
+	last := 0.0
+	for i := range x {
+		for _, breakpoint := range [2]float64{x[i] - r.Upper[i], x[i] - r.Lower[i]} {
+			if breakpoint > last && !math.IsInf(breakpoint, 0) && r.clippedSum(x, breakpoint) > r.SumAtMost {
+				last = breakpoint
+			}
+		}
+	}
+	// From there on, the sum falls at the rate of 1 for each coordinate that is not held at a bound.
+	unclipped := 0.0
+	for i := range x {
+		if x[i]-r.Upper[i] <= last && last < x[i]-r.Lower[i] {
+			unclipped++
+		}
+	}
+	return last + (r.clippedSum(x, last)-r.SumAtMost)/max(unclipped, 1)
+}
+
+// Slack returns how far the sum of x is below its limit.
+func (r *Region) Slack(x []float64) float64 {
+	slack := r.SumAtMost
+	for _, v := range x {
+		slack -= v
+	}
+	return slack
+}
+
+// OnBoundary reports whether a free coordinate of x is at a bound, or the sum of x is at its limit.
+func (r *Region) OnBoundary(x []float64) bool {
+	const rounding = 1e-12 // the relative slack that still counts as none
+	magnitude := 0.0
+	for i, v := range x {
+		if r.IsFree(i) && (v == r.Lower[i] || v == r.Upper[i]) {
+			return true
+		}
+		magnitude += math.Abs(v)
+	}
+	return r.Slack(x) <= rounding*magnitude
+}
+
+// Contain lowers one coordinate of a projected point by a few rounding errors, if that is needed for its sum to be
+// within the limit in whatever order a simulator adds it up.
+func (r *Region) Contain(x []float64) {
+	if math.IsInf(r.SumAtMost, 1) {
+		return
+	}
+	magnitude, terms := math.Abs(r.SumAtMost), 0.0
+	for _, v := range x {
+		magnitude += math.Abs(v)
+		if v != 0 {
+			terms++
+		}
+	}
+	if terms <= 1 && r.Slack(x) >= 0 { // a sum of one term is exact
+		return
+	}
+	margin := roundingOfSum(terms, magnitude)
+	if slack := r.Slack(x); slack < margin {
+		i := r.FarthestFromLower(x)
+		x[i] = max(x[i]+slack-2*margin, r.Lower[i])
+	}
+}
+
+// FarthestFromLower returns the coordinate of x that is farthest above its lower bound.
+func (r *Region) FarthestFromLower(x []float64) (farthest int) {
+	for i := range x {
+		if x[i]-r.Lower[i] > x[farthest]-r.Lower[farthest] {
+			farthest = i
+		}
+	}
+	return farthest
+}
