@@ -4,173 +4,174 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/lapack/lapack64"
 
-	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// Draws returns so many draws of f at the candidates.
-func (j *Joint) Draws(count int, s *random.Stream) (draws [][]float64) {
-	n := len(j.Mean)
-	var root blas64.Triangular
-	// Close candidates make the covariance singular but for rounding, so its diagonal is raised until it factors.
-	for jitter, ok := 1e-9, false; !ok && jitter < 1e9; jitter *= 100 {
-		covariance := blas64.Symmetric{Uplo: blas.Upper, N: n, Stride: n, Data: slices.Concat(j.covariance...)}
-		for i := range n {
-			covariance.Data[i*n+i] += jitter
-		}
-		root, ok = lapack64.Potrf(covariance)
-	}
-	for range count {
-		draw := make([]float64, n)
-		s.Normals(draw)
-		blas64.Trmv(blas.Trans, root, blas64.Vector{N: n, Inc: 1, Data: draw})
-		floats.Add(draw, j.Mean)
-		draws = append(draws, draw)
-	}
-	return draws
+// This file chooses the next observations, by greedy variance reduction. The caller names some targets: quantities that
+// it wants to know, such as the values at the candidates that may be the optimum. An observation y lowers the variance
+// of a target t by cov(t, y)²/var(y), whatever value y turns out to have. So a whole batch can be planned before any of
+// it is simulated.
+
+// Targets are the quantities that further observations should reveal about one output.
+// Each is a linear function of f at the candidates of a [Joint].
+type Targets struct {
+	posterior *Joint
+	// covariances has, for each target, its posterior covariance with f at each candidate.
+	covariances [][]float64
 }
 
-// A Question is what further observations should tell of one output: its values at the plausible winners.
-type Question struct {
-	*Joint
-	// targets are the covariances of those values with the candidates', in units of their own doubt.
-	targets [][]float64
-}
-
-// Levels returns the question of the values at some of the candidates. A limit's level matters.
-func (j *Joint) Levels(winners []int, draws [][]float64) Question {
-	q := Question{Joint: j}
-	spread := 1e-9 // of the winners' values within a draw
+// Levels returns as targets the values of f at some of the candidates, the winners. That suits a constraint, of which
+// the level itself matters. The draws are from [Joint.Draws].
+//
+// The targets are divided by the standard deviation among the winners' values, averaged over the draws. That makes the
+// targets of different outputs comparable.
+func (j *Joint) Levels(winners []int, draws [][]float64) Targets {
+	spread := 1e-9 // not 0, since all the winners may be one candidate
 	for _, draw := range draws {
-		var t stats.Tally
-		for _, w := range winners {
-			t.Add(draw[w])
+		var values stats.Tally
+		for _, winner := range winners {
+			values.Add(draw[winner])
 		}
-		spread += math.Sqrt(t.Squares/t.N) / float64(len(draws))
+		spread += math.Sqrt(values.Squares/values.N) / float64(len(draws))
 	}
-	for _, w := range winners {
-		q.targets = append(q.targets, floats.ScaleTo(make([]float64, len(j.Mean)), 1/spread, j.covariance[w]))
+	t := Targets{posterior: j}
+	for _, winner := range winners {
+		t.covariances = append(t.covariances, vector.Scaled(1/spread, j.covariance[winner]))
 	}
-	return q
+	return t
 }
 
-// Differences is Levels for a cost, of which only the differences matter.
-func (j *Joint) Differences(winners []int, draws [][]float64) Question {
-	q := j.Levels(winners, draws)
-	mean := make([]float64, len(j.Mean))
-	for _, target := range q.targets {
-		floats.AddScaled(mean, 1/float64(len(winners)), target)
+// Differences is like [Joint.Levels], but each target is a winner's difference from the mean of the winners. That
+// suits a cost, whose overall level has no bearing on which candidate is the best.
+func (j *Joint) Differences(winners []int, draws [][]float64) Targets {
+	t := j.Levels(winners, draws)
+	mean := vector.Combine(t.covariances, vector.Filled(len(winners), 1/float64(len(winners))))
+	for _, covariances := range t.covariances {
+		floats.Sub(covariances, mean)
 	}
-	for _, target := range q.targets {
-		floats.Sub(target, mean)
-	}
-	return q
+	return t
 }
 
-// A Design is the observations to make next.
+// A Design is a batch of observations to make next.
 type Design struct {
-	Candidates []int
-	Scenarios  []int   // of each, counted from 0
-	Gain       float64 // the variance that they take from the questions
+	Candidates []int   // where to make each observation
+	Scenarios  []int   // on which scenario, counted from 0
+	Gain       float64 // by how much the batch lowers the sum of the targets' variances
 }
 
-// Choose picks so many observations, each the one that most lessens the variance of the questions' answers.
-// So many in a row share a scenario.
-func Choose(questions []Question, count, sharing int) (d Design) {
-	n := len(questions[0].Mean)
-	sharing = min(sharing, n)
-	var updates []*update
-	for _, q := range questions {
-		updates = append(updates, &update{Question: q})
+// Choose plans a batch of count observations, given the targets of each output. Each observation is the one that lowers
+// the sum of all the targets' variances most, given those before it. Each run of perScenario observations shares a
+// scenario.
+func Choose(outputs []Targets, count, perScenario int) (d Design) {
+	candidates := len(outputs[0].posterior.Mean)
+	perScenario = min(perScenario, candidates)
+	var plans []*conditioning
+	for _, targets := range outputs {
+		plans = append(plans, &conditioning{targets: targets})
 	}
 	for k := range count {
-		gains := make([]float64, n)
-		for _, u := range updates {
-			if k%sharing == 0 {
-				u.newScenario()
+		firstOfScenario := k - k%perScenario
+		gains := make([]float64, candidates)
+		for _, plan := range plans {
+			if k == firstOfScenario {
+				plan.beginScenario()
 			}
-			u.addGains(gains)
+			plan.addGains(gains)
 		}
-		for _, taken := range d.Candidates[k-k%sharing:] { // on one scenario it would give the same again
+		// Simulating a candidate twice on one scenario would only give the same result again.
+		for _, taken := range d.Candidates[firstOfScenario:] {
 			gains[taken] = -1
 		}
-		pick := floats.MaxIdx(gains)
-		d.Candidates = append(d.Candidates, pick)
-		d.Scenarios = append(d.Scenarios, k/sharing)
-		d.Gain += gains[pick]
-		for _, u := range updates {
-			u.observe(pick)
+		chosen := floats.MaxIdx(gains)
+		d.Candidates = append(d.Candidates, chosen)
+		d.Scenarios = append(d.Scenarios, k/perScenario)
+		d.Gain += gains[chosen]
+		for _, plan := range plans {
+			plan.observe(chosen)
 		}
 	}
 	return d
 }
 
-// An update conditions a question on observations, which takes no values. It is a Cholesky factorisation, a row at a time.
-type update struct {
-	Question
-	innovations []innovation
-	// Of an observation at each candidate on the present scenario, given those so far:
-	variances   []float64
-	covariances [][]float64 // with each target
+// A conditioning keeps one output's variances and covariances up to date as observations are planned.
+// It amounts to a Cholesky factorization of the planned observations' covariance matrix, one row at a time.
+type conditioning struct {
+	targets     Targets
+	innovations []innovation // one for each observation that has been planned
+
+	// These describe one more observation on the current scenario, given those that have been planned.
+	variances   []float64   // its variance, by candidate
+	covariances [][]float64 // its covariance with each target, by target and candidate
 }
 
-// An innovation is what is new in an observation, scaled to variance 1. These are its covariances.
+// An innovation is the part of an observation that the earlier ones do not predict, scaled to have variance 1.
+// Its fields are its covariances with other quantities.
 type innovation struct {
-	withF       []float64 // at each candidate
-	withResults []float64 // of each candidate on the present scenario
-	withTargets []float64
+	withF            []float64 // with f at each candidate
+	withObservations []float64 // with an observation at each candidate, on the current scenario
+	withTargets      []float64
 }
 
-func (u *update) newScenario() {
-	u.variances = make([]float64, len(u.Mean))
-	for c := range u.variances {
-		u.variances[c] = u.covariance[c][c] + u.shared[c][c] + u.noise
+// beginScenario makes a fresh scenario the current one.
+func (c *conditioning) beginScenario() {
+	j := c.targets.posterior
+	c.variances = make([]float64, len(j.Mean))
+	for i := range c.variances {
+		c.variances[i] = j.covariance[i][i] + j.scenarioCovariance[i][i] + j.independentVariance
 	}
-	u.covariances = nil
-	for _, target := range u.targets {
-		u.covariances = append(u.covariances, slices.Clone(target))
+	c.covariances = nil
+	for _, covariances := range c.targets.covariances {
+		c.covariances = append(c.covariances, slices.Clone(covariances))
 	}
-	for k := range u.innovations {
-		u.innovations[k].withResults = u.innovations[k].withF
-		u.subtract(&u.innovations[k])
+	// The earlier observations share no noise with the fresh scenario, so they tell of it only through f.
+	for k := range c.innovations {
+		earlier := &c.innovations[k]
+		earlier.withObservations = earlier.withF
+		c.conditionOn(earlier)
 	}
 }
 
-func (u *update) subtract(e *innovation) {
-	for c, v := range e.withResults {
-		u.variances[c] = max(u.variances[c]-v*v, u.noise)
+// conditionOn takes from the variances and covariances what an innovation explains of them.
+func (c *conditioning) conditionOn(e *innovation) {
+	floor := c.targets.posterior.independentVariance // which no other observation can explain
+	for i, v := range e.withObservations {
+		c.variances[i] = max(c.variances[i]-v*v, floor)
 	}
 	for t, v := range e.withTargets {
-		floats.AddScaled(u.covariances[t], -v, e.withResults)
+		floats.AddScaled(c.covariances[t], -v, e.withObservations)
 	}
 }
 
-func (u *update) addGains(gains []float64) {
-	for _, covariances := range u.covariances {
-		for c, v := range covariances {
-			gains[c] += v * v / u.variances[c]
+// addGains adds to each candidate's gain the variance that one more observation there would take from the targets.
+func (c *conditioning) addGains(gains []float64) {
+	for _, covariances := range c.covariances {
+		for i, covariance := range covariances {
+			gains[i] += covariance * covariance / c.variances[i]
 		}
 	}
 }
 
-func (u *update) observe(pick int) {
-	e := innovation{withF: slices.Clone(u.covariance[pick])}
-	e.withResults = floats.AddTo(make([]float64, len(u.Mean)), u.covariance[pick], u.shared[pick])
-	for _, earlier := range u.innovations {
-		floats.AddScaled(e.withF, -earlier.withResults[pick], earlier.withF)
-		floats.AddScaled(e.withResults, -earlier.withResults[pick], earlier.withResults)
+// observe plans an observation at a candidate, on the current scenario.
+func (c *conditioning) observe(chosen int) {
+	j := c.targets.posterior
+	e := innovation{
+		withF:            slices.Clone(j.covariance[chosen]),
+		withObservations: vector.Add(j.covariance[chosen], j.scenarioCovariance[chosen]),
 	}
-	for _, covariances := range u.covariances {
-		e.withTargets = append(e.withTargets, covariances[pick])
+	for _, earlier := range c.innovations {
+		predicted := earlier.withObservations[chosen]
+		floats.AddScaled(e.withF, -predicted, earlier.withF)
+		floats.AddScaled(e.withObservations, -predicted, earlier.withObservations)
 	}
-	for _, v := range [][]float64{e.withF, e.withResults, e.withTargets} {
-		floats.Scale(1/math.Sqrt(u.variances[pick]), v)
+	for _, covariances := range c.covariances {
+		e.withTargets = append(e.withTargets, covariances[chosen])
 	}
-	u.innovations = append(u.innovations, e)
-	u.subtract(&e)
+	for _, covariances := range [][]float64{e.withF, e.withObservations, e.withTargets} {
+		floats.Scale(1/math.Sqrt(c.variances[chosen]), covariances)
+	}
+	c.innovations = append(c.innovations, e)
+	c.conditionOn(&e)
 }

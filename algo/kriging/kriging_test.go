@@ -33,8 +33,8 @@ func sample(n int, shared, own float64) Data {
 }
 
 func TestTheLikelihoodsGradientIsThatOfItsDifferences(t *testing.T) {
-	l := newLikelihood(sample(30, 0.3, 0.1))
-	scores := make([]float64, scoreCount(3))
+	l := newObjective(sample(30, 0.3, 0.1))
+	scores := make([]float64, zScoreCount(3))
 	for k := range scores {
 		scores[k] = math.Sin(float64(3 * k))
 	}
@@ -70,21 +70,21 @@ func TestADesignsGainIsThatOfConditioningOnAllOfIt(t *testing.T) {
 	var s random.Stream
 	s.Open(random.NewKey(2))
 	q := j.Differences([]int{1, 4, 7}, j.Draws(5, &s))
-	d := Choose([]Question{q}, 6, 2)
+	d := Choose([]Targets{q}, 6, 2)
 
 	covariance := mat.NewDense(6, 6, nil)
 	covariance.Apply(func(a, b int, _ float64) float64 {
 		v := j.covariance[d.Candidates[a]][d.Candidates[b]]
 		if d.Scenarios[a] == d.Scenarios[b] {
-			v += j.shared[d.Candidates[a]][d.Candidates[b]]
+			v += j.scenarioCovariance[d.Candidates[a]][d.Candidates[b]]
 		}
 		if a == b {
-			v += j.noise
+			v += j.independentVariance
 		}
 		return v
 	}, covariance)
 	want := 0.0
-	for _, target := range q.targets {
+	for _, target := range q.covariances {
 		with := mat.NewVecDense(6, nil)
 		for a, c := range d.Candidates {
 			with.SetVec(a, target[c])

@@ -1,26 +1,30 @@
-// Package kriging models a noisy simulator by Gaussian processes, and chooses where to simulate it next.
+// Package kriging models a noisy simulator by a Gaussian process, and chooses where to simulate it next.
 //
-// Points lie in the unit cube. A simulation at point u on scenario s gives y, and
+// Points lie in the unit cube. A simulation at point u on scenario s gives the value y, and the model is
 //
-//	log(y − least + shift) = f(u) + offset(s) + surface(s, u) + noise,
+//	log(y − lowest + shift) = f(u) + offset(s) + interaction(s, u) + noise,
 //
-// where f and each scenario's surface have one correlation in warped coordinates. So it learns how much of the noise
-// common random numbers cancel. That correlation is a learnt mix of Matérn's 3/2, which can follow a kink, and the Gaussian,
-// which pools more of a smooth cost. A part of f is a sum of one function of each coordinate, as many costs are.
-// All but the simulator's own values are on the scale of f, called the latent scale.
+// where lowest is the lowest value in the data. The left side is also standardised. This is called the latent scale,
+// and everything in the package but the simulator's own values is on that scale.
 //
-// Its sources:
+// The function f is what we want to know. The offset and the interaction are noise that all simulations on one scenario
+// share, and the last term is noise that they do not share. By fitting their variances, the model learns how much of
+// the noise common random numbers cancel.
+//
+// [Fit] estimates the hyperparameters and returns the posterior, a [Process]. [Process.At] gives the joint posterior at
+// some candidate points, and [Choose] picks the candidates that are most worth simulating.
+//
+// The sources are:
 //
 //   - Rasmussen and Williams, "Gaussian Processes for Machine Learning", for the posterior and the likelihood.
 //   - Snelson, Rasmussen and Ghahramani, "Warped Gaussian Processes", for the logarithm.
 //   - Snoek, Swersky, Zemel and Adams, "Input Warping for Bayesian Optimization of Non-Stationary Functions".
-//   - Duvenaud, Nickisch and Rasmussen, "Additive Gaussian Processes", for that sum.
+//   - Duvenaud, Nickisch and Rasmussen, "Additive Gaussian Processes", for the additive part of the kernel.
 //   - Pearce, Poloczek and Branke, "Bayesian Optimization Allowing for Common Random Numbers", for the scenarios.
 package kriging
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
@@ -32,143 +36,68 @@ type Data struct {
 	Points    [][]float64
 	Scenarios []int // observations with the same number were made on common random numbers
 	Values    []float64
-	// Categorical tells which coordinates have no order.
+	// Categorical tells, for each coordinate, whether its values have no order.
 	Categorical []bool
-	// LeastShift keeps the logarithm nearly straight over the noise. The mean of a logarithm would underrate bad days.
+	// LeastShift is a lower bound on the shift in the logarithm. A larger shift makes the logarithm more nearly
+	// straight over the range of the noise. That matters because the mean of a logarithm underrates rare high values.
 	LeastShift float64
 }
 
-// A Process is the posterior of one output.
+// A Process is the posterior of one output, given its data and the fitted hyperparameters.
 type Process struct {
 	data Data
 	hyperparameters
 
-	least, shift float64 // of the logarithm
-	centre, unit float64 // its mean and standard deviation over the data
+	// The latent value of y is (log(y − lowest + shift) − logMean) / logSD.
+	lowest, shift  float64
+	logMean, logSD float64
 
-	warped  [][]float64       // the data's points
-	root    blas64.Triangular // U, such that UᵀU is the data's covariance
-	weights []float64         // the inverse of that covariance, times the latent values
+	warped   [][]float64       // the data's points, in the kernel's coordinates
+	cholesky blas64.Triangular // U, such that UᵀU is K, the covariance matrix of the observations
+	weights  []float64         // K⁻¹z, where z are the observations' latent values
 }
 
-// Latent returns a value on the latent scale.
+// Latent returns the latent value of a value of the simulator.
 func (p *Process) Latent(y float64) float64 {
-	const lowest = 1e-3 // of the shift, for a value far below all the data
-	return (math.Log(max(y-p.least+p.shift, lowest*p.shift)) - p.centre) / p.unit
+	// A value far below all the data would have no logarithm. So the argument is at least this fraction of the shift.
+	const leastArgument = 1e-3
+	return (math.Log(max(y-p.lowest+p.shift, leastArgument*p.shift)) - p.logMean) / p.logSD
 }
 
 // Value is the inverse of [Process.Latent].
 func (p *Process) Value(latent float64) float64 {
-	return math.Exp(p.centre+p.unit*latent) - p.shift + p.least
+	return math.Exp(p.logMean+p.logSD*latent) - p.shift + p.lowest
 }
 
 // NoiseSD returns the standard deviation of one observation about f.
-func (p *Process) NoiseSD() float64 { return math.Sqrt(p.offset + p.surface + p.noise) }
-
-// A correlation is that of two warped points.
-type correlation struct {
-	joint, slope float64 // that over all coordinates, and its derivative by their squared distance
-	byRoughness  float64 // its derivative by the log odds of the roughness
-	additive     float64 // the mean over the coordinates of that along each alone
+func (p *Process) NoiseSD() float64 {
+	return math.Sqrt(p.offsetVariance + p.interactionVariance + p.noiseVariance)
 }
 
-// At these rates, Matérn's 3/2 and the Gaussian correlation both fall to about a half at one length, which is √5 when warped.
-const (
-	roughRate  = 0.6
-	smoothRate = 1.0 / 8
-)
-
-// squaredGap returns that of two warped points along one coordinate.
-func (p *Process) squaredGap(a, b []float64, k int) float64 {
-	off := a[k] - b[k]
-	if off != 0 && p.data.Categorical[k] {
-		off = 1 / p.lengths[k]
-	}
-	return off * off
-}
-
-// along returns the correlation along one coordinate. It is Cauchy's, which needs no exponential.
-func along(squaredGap float64) float64 { return 6 / (6 + squaredGap) }
-
-func (p *Process) correlation(a, b []float64) (c correlation) {
-	squares := 0.0
-	for k := range a {
-		gap := p.squaredGap(a, b, k)
-		squares += gap
-		c.additive += along(gap)
-	}
-	r := roughRate * math.Sqrt(squares)
-	decay := math.Exp(-r)
-	rough, roughSlope := (1+r)*decay, -roughRate*roughRate/2*decay
-	smooth := math.Exp(-smoothRate * squares)
-	smoothSlope := -smoothRate * smooth
-
-	c.joint = smooth + p.roughness*(rough-smooth)
-	c.slope = smoothSlope + p.roughness*(roughSlope-smoothSlope)
-	c.byRoughness = p.roughness * (1 - p.roughness) * (rough - smooth)
-	c.additive /= float64(len(a))
-	return c
-}
-
-// covariance returns that of f. The 1 stands for its unknown level.
-func (p *Process) covariance(c correlation) float64 {
-	return p.signal*(1+c.joint) + p.additive*(1+c.additive)
-}
-
-// covariances returns those of f between a warped point and the data's.
-func (p *Process) covariances(warped []float64) []float64 {
-	row := make([]float64, len(p.warped))
-	for i, other := range p.warped {
-		row[i] = p.covariance(p.correlation(warped, other))
-	}
-	return row
-}
-
-// whiten multiplies covariances with the data by U⁻ᵀ. The product of two such vectors is what the data explains of their covariance.
-func (p *Process) whiten(row []float64) {
-	blas64.Trsv(blas.Trans, p.root, blas64.Vector{N: len(row), Inc: 1, Data: row})
-}
-
-// Mean returns the posterior mean of f at a point.
+// Mean returns the posterior mean of f at a point. That is k·K⁻¹z, where k are the point's covariances with the data.
 func (p *Process) Mean(u []float64) float64 {
-	return floats.Dot(p.covariances(p.warp(u)), p.weights)
+	return floats.Dot(p.covariancesWithData(p.warp(u)), p.weights)
 }
 
 // Predict returns the posterior mean and standard deviation of f at a point.
+// The posterior variance is the prior variance less kᵀK⁻¹k, the part that the data explain.
 func (p *Process) Predict(u []float64) (mean, sd float64) {
-	row := p.covariances(p.warp(u))
-	mean = floats.Dot(row, p.weights)
-	p.whiten(row)
-	return mean, math.Sqrt(max(2*(p.signal+p.additive)-floats.Dot(row, row), 0))
+	k := p.covariancesWithData(p.warp(u))
+	mean = floats.Dot(k, p.weights)
+	p.whiten(k)
+	return mean, math.Sqrt(max(p.priorVariance()-floats.Dot(k, k), 0))
 }
 
-// A Joint is the posterior of f at some candidate points.
-type Joint struct {
-	Mean       []float64
-	covariance [][]float64
-	shared     [][]float64 // the covariance of the noise of two observations on one scenario
-	noise      float64     // the variance of the rest
-}
-
-// At returns the posterior at some points.
-func (p *Process) At(points [][]float64) *Joint {
-	j := &Joint{covariance: square(len(points)), shared: square(len(points)), noise: p.noise + nugget}
-	var warped, whitened [][]float64
-	for a, u := range points {
-		warped = append(warped, p.warp(u))
-		row := p.covariances(warped[a])
-		j.Mean = append(j.Mean, floats.Dot(row, p.weights))
-		p.whiten(row)
-		whitened = append(whitened, row)
-		for b := range a + 1 {
-			c := p.correlation(warped[a], warped[b])
-			j.covariance[a][b] = p.covariance(c) - floats.Dot(row, whitened[b])
-			j.covariance[b][a] = j.covariance[a][b]
-			j.shared[a][b] = p.offset + p.surface*c.joint
-			j.shared[b][a] = j.shared[a][b]
-		}
+// covariancesWithData returns the prior covariances of f between a warped point and each point of the data.
+func (p *Process) covariancesWithData(warped []float64) []float64 {
+	k := make([]float64, len(p.warped))
+	for i, other := range p.warped {
+		k[i] = p.covariance(p.correlation(warped, other))
 	}
-	return j
+	return k
 }
 
-func square(n int) [][]float64 { return slices.Collect(slices.Chunk(make([]float64, n*n), n)) }
+// whiten multiplies a vector by U⁻ᵀ, in place. The inner product of two whitened vectors a and b is aᵀK⁻¹b.
+func (p *Process) whiten(v []float64) { blas64.Trsv(blas.Trans, p.cholesky, blasVector(v)) }
+
+func blasVector(v []float64) blas64.Vector { return blas64.Vector{N: len(v), Inc: 1, Data: v} }

@@ -301,8 +301,8 @@ func (m *metamodel) sample(candidates [][]float64, s *random.Stream) (t thompson
 	return t
 }
 
-func (t thompsonSample) questions() []kriging.Question {
-	questions := []kriging.Question{t.joints[0].Differences(t.winners, t.draws[0])}
+func (t thompsonSample) questions() []kriging.Targets {
+	questions := []kriging.Targets{t.joints[0].Differences(t.winners, t.draws[0])}
 	for k, joint := range t.joints[1:] {
 		questions = append(questions, joint.Levels(t.winners, t.draws[1+k]))
 	}
