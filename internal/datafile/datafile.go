@@ -23,7 +23,7 @@ type Options struct {
 	Columns   []part.Column // nil for every column that starts with a number
 	Sheet     string        // of a workbook; by default the only one with the columns
 	Decimal   string        // "point" or "comma"; by default what the numbers show
-	Dates     string        // "day-first" or "month-first"; likewise
+	Dates     string        // "day-first" or "month-first"; likewise. Or "spreadsheet" or "numbers", for plain ones
 	Durations string        // "h:mm" or "m:ss", for those with two parts
 	Totals    string        // "keep" or "drop"; by default rows are dropped if they add up
 	Dash      string        // "zero" or "blank": what a cell that holds only a dash stands for
@@ -34,6 +34,12 @@ type Options struct {
 	Missing []string
 	// NeedsOrder tells that the order of the rows matters, so that they must run from the earliest to the latest.
 	NeedsOrder bool
+	// KeepsRuns tells that only the order of neighbours matters, so that series which follow one another stay apart.
+	KeepsRuns bool
+	// OrderBy names the column that puts the rows in order. By default the file's dates do, where the order matters.
+	OrderBy string
+	// FileZone names the time zone in which the times with no offset were written. By default it is Zone.
+	FileZone string
 	// Header is "false" if the file has none, so that its columns are named 1, 2 and so on. By default one is looked for.
 	Header string
 	Where  string // a formula over the file's columns; only the rows of which it is true count
@@ -45,6 +51,7 @@ type Options struct {
 	IsOneOfSeveral bool
 
 	ignoresZones bool
+	numberTimes  string // the value of Dates, if that says what the plain numbers in a column of times are
 }
 
 // A Table is the columns that were read.
@@ -60,6 +67,9 @@ type Table struct {
 	// FileRows counts the file's rows below its header. It is the table's own rows and those that were left out.
 	FileRows int
 	LeftOut  part.Omissions
+
+	// UsesZone tells that it had times on which a stated time zone could act.
+	UsesZone bool
 
 	Notes    []string // what was guessed or left out
 	Warnings []string // what was kept, but may be wrong
@@ -110,6 +120,9 @@ func Read(data []byte, o Options) (*Table, error) {
 	data, err := unpack(data)
 	if err != nil {
 		return nil, err
+	}
+	if o.Dates == spreadsheetDates || o.Dates == plainNumbers {
+		o.numberTimes, o.Dates = o.Dates, ""
 	}
 	r := reader{options: o}
 	t, err := r.read(data)

@@ -1,16 +1,14 @@
 package datafile
 
 import (
-	"errors"
-	"fmt"
-	"math"
+	"maps"
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A derivation makes the wanted columns out of those that are read from the file. They differ
-// where a date is joined to its time of day, and where a condition marks rows or leaves them out.
+// A derivation makes the wanted columns out of those that are read from the file. They differ where a date is joined
+// to its time of day, where the time between two columns is wanted, and where a condition marks rows or leaves them out.
 type derivation struct {
 	wanted  []part.Column
 	sources []part.Column // that are read
@@ -20,20 +18,26 @@ type derivation struct {
 
 // A recipe has the indices of the sources of one wanted column.
 type recipe struct {
-	source, timeOfDay int // −1 for none
-	condition         *boundCondition
+	source, timeOfDay, end int // or noSource
+	condition              *boundCondition
+	// joined has the source's dates with their times of day, once those are settled.
+	joined *timeline
 }
+
+const noSource = -1
 
 func newDerivation(o Options) (d *derivation, err error) {
 	d = &derivation{wanted: o.Columns}
 	for _, c := range o.Columns {
-		r := recipe{source: len(d.sources), timeOfDay: -1}
+		r := recipe{source: len(d.sources), timeOfDay: noSource, end: noSource}
 		switch {
 		case c.Condition != "":
-			r.source = -1
+			r.source = noSource
 			r.condition, err = d.bind(c.Condition)
 		case c.TimeOfDay != "":
 			r.source, r.timeOfDay = d.share(timeColumn(c.Name)), d.share(timeColumn(c.TimeOfDay))
+		case c.To != "":
+			r.source, r.end = d.share(timeColumn(c.Name)), d.share(timeColumn(c.To))
 		default:
 			d.sources = append(d.sources, c)
 		}
@@ -62,31 +66,35 @@ func (d *derivation) share(c part.Column) int {
 }
 
 // isPlain reports whether the wanted columns are simply the sources.
-func (d *derivation) isPlain() bool { return d.where == nil && slices.Equal(d.wanted, d.sources) }
+func (d *derivation) isPlain() bool {
+	hasTimes := slices.ContainsFunc(d.sources, func(c part.Column) bool { return c.Times })
+	return d.where == nil && !hasTimes && slices.Equal(d.wanted, d.sources)
+}
 
-// derive turns a table of the sources into one of the wanted columns, with the same rows.
-func (d *derivation) derive(t *Table) error {
+// derive turns the table of the sources into one of the wanted columns, with the same rows.
+// The rows that are marked as left out are not checked.
+func (r *reader) derive(left []bool) error {
+	d, t := r.derivation, r.table
 	if d.isPlain() || d.wanted == nil {
 		return nil
 	}
-	width, rows := len(d.wanted), t.Rows()
-	values := make([]float64, width*rows)
+	if err := r.checkStrayNumbers(left); err != nil {
+		return err
+	}
+	width := len(d.wanted)
+	values := make([]float64, width*t.Rows())
 	forms, labels, blanks := make([]Form, width), make([][]string, width), make([]int, width)
-	for k, r := range d.recipes {
-		value, err := r.reader(t, &d.wanted[k])
+	for k, made := range d.recipes {
+		column, form, err := r.makeColumn(made, &d.wanted[k], left)
 		if err != nil {
 			return err
 		}
-		for i := range rows {
-			values[i*width+k] = value(i)
+		for row, v := range column {
+			values[row*width+k] = v
 		}
-		switch {
-		case r.condition != nil:
-			forms[k] = Number
-		case r.timeOfDay >= 0:
-			forms[k] = Date
-		default:
-			forms[k], labels[k], blanks[k] = t.Forms[r.source], t.Labels[r.source], t.Blanks[r.source]
+		forms[k] = form
+		if made.source != noSource {
+			labels[k], blanks[k] = t.Labels[made.source], t.Blanks[made.source]
 		}
 	}
 	t.Columns, t.Values = d.wanted, values
@@ -94,39 +102,44 @@ func (d *derivation) derive(t *Table) error {
 	return nil
 }
 
-// reader returns a function that gives the wanted column's value in each row of the sources.
-func (r recipe) reader(t *Table, wanted *part.Column) (func(row int) float64, error) {
-	switch {
-	case r.condition != nil:
-		return func(i int) float64 {
-			if r.condition.holdsAt(t, i) {
-				return 1
-			}
-			return 0
-		}, r.condition.check(t)
-	case r.timeOfDay < 0:
-		return func(i int) float64 { return t.row(i)[r.source] }, nil
-	}
-	date, clock := r.source, r.timeOfDay
-	if t.Forms[date] != Date {
-		date, clock = clock, date
-	}
-	if t.Rows() > 0 && (t.Forms[date] != Date || t.Forms[clock] != Duration && t.Forms[clock] != Date) {
-		return nil, fmt.Errorf("has %s under %s and %s under %s; %w",
-			t.Forms[r.source], wanted.Name, t.Forms[r.timeOfDay], wanted.TimeOfDay, errNotDateAndTime)
-	}
-	unit := part.UnitSeconds[wanted.Unit]
-	return func(i int) float64 {
-		day, ofDay := t.row(i)[date], t.row(i)[clock]
-		if t.Forms[clock] == Date { // a workbook may give a time of day any date
-			ofDay -= startOfDay(ofDay)
+// checkStrayNumbers refuses a number that is no date among numbers that are, unless its row is left out.
+func (r *reader) checkStrayNumbers(left []bool) error {
+	for _, source := range r.times.sources {
+		if source == nil {
+			continue
 		}
-		return (startOfDay(day) + ofDay) / unit
-	}, nil
+		for _, row := range slices.Sorted(maps.Keys(source.stray)) {
+			if !left[row] {
+				return source.stray[row]
+			}
+		}
+	}
+	return nil
 }
 
-var errNotDateAndTime = errors.New("the columns of an input with gaps must be a date and a time of day")
-
-const daySeconds = 86_400
-
-func startOfDay(seconds float64) float64 { return daySeconds * math.Floor(seconds/daySeconds) }
+// makeColumn returns a wanted column's value in each row of the sources, and its form.
+func (r *reader) makeColumn(made recipe, wanted *part.Column, left []bool) ([]float64, Form, error) {
+	t, times := r.table, r.times.sources
+	switch {
+	case made.end != noSource:
+		return r.elapsed(&times[made.source].timeline, &times[made.end].timeline, wanted, left)
+	case made.joined != nil:
+		return r.inUnit(made.joined, wanted), Date, nil
+	case wanted.Times:
+		own := &times[made.source].timeline
+		return r.inUnit(own, wanted), own.form, nil
+	}
+	column := make([]float64, t.Rows())
+	if made.condition == nil {
+		for row := range column {
+			column[row] = t.row(row)[made.source]
+		}
+		return column, t.Forms[made.source], nil
+	}
+	for row := range column {
+		if made.condition.holdsAt(t, row) {
+			column[row] = 1
+		}
+	}
+	return column, Number, made.condition.check(t)
+}

@@ -22,9 +22,15 @@ func (r *reader) finish() (*Table, error) {
 			t.Labels[i] = state.vocabulary.labels
 		}
 	}
+	if err := r.settleTimes(); err != nil {
+		return nil, err
+	}
 	left, err := r.rowsToLeave()
 	if err == nil {
-		err = r.derivation.derive(t)
+		err = r.derive(left)
+	}
+	if err == nil {
+		err = r.putInOrder(left)
 	}
 	if err == nil {
 		labelBlanks(t)
@@ -99,30 +105,7 @@ func (r *reader) finishColumn(i int) error {
 	if t.Forms[i] == Percentage {
 		t.notef("read the percentages of %s as fractions: 12%% is 0.12", t.Columns[i].Name)
 	}
-	if !t.Columns[i].Times {
-		checkTicks(t, i)
-		return nil
-	}
-	putInOrder(t, i)
-	return r.checkTimes(i)
-}
-
-// checkTicks warns of plain numbers that are too large for their unit. Some programs write a duration as a bare count of ticks.
-func checkTicks(t *Table, i int) {
-	const suspect = 1e7
-	c := &t.Columns[i]
-	if c.Unit == "" || t.Forms[i] != Number {
-		return
-	}
-	large := 0
-	for row := range t.Rows() {
-		if t.row(row)[i] > suspect {
-			large++
-		}
-	}
-	if 2*large > t.Rows() {
-		t.warnf("%s has plain numbers of over ten million, which are taken as %s; if they count microseconds or the like, convert them", c.Name, c.Unit)
-	}
+	return checkTicks(t, i)
 }
 
 // keepObservations checks the rows, and leaves out the given ones and those with too many blanks.

@@ -12,8 +12,8 @@ import (
 )
 
 // putInOrder sorts a column of dates, and turns round any column of times that has its latest first.
-// Other times may start again each day, so they stay as they are. Whole rows move if every row has a time.
-func putInOrder(t *Table, column int) {
+// Other times may start again each day, so they stay as they are. Whole rows move with the first column of times.
+func sortColumn(t *Table, column int) {
 	var rows []int
 	for i := range t.Rows() {
 		if isThere(t.row(i)[column]) {
@@ -36,11 +36,11 @@ func putInOrder(t *Table, column int) {
 	}
 	slices.SortFunc(sorted, func(a, b timed) int { return cmp.Or(cmp.Compare(a.time, b.time), a.row-b.row) })
 	before := Table{Columns: t.Columns, Values: slices.Clone(t.Values)}
-	movesRows := len(rows) == t.Rows() && !slices.ContainsFunc(t.Columns[:column], func(c part.Column) bool { return c.Times })
+	movesRows := !slices.ContainsFunc(t.Columns[:column], func(c part.Column) bool { return c.Times })
 	for k, from := range sorted {
 		t.row(rows[k])[column] = from.time
 		if movesRows {
-			copy(t.row(k), before.row(from.row))
+			copy(t.row(rows[k]), before.row(from.row))
 		}
 	}
 }
@@ -102,10 +102,7 @@ func (r *reader) checkTimes(column int) error {
 		previous = v
 	}
 	problem := ""
-	switch form, aside := t.Forms[column], &r.dates; {
-	case form == Number && c.Unit != "days" && areSerialDates(t, column):
-		t.warnf("the times of %s look like a spreadsheet's dates, which count days, and plain numbers are not converted; "+
-			"format them as dates, or use unit: days", c.Name)
+	switch form, aside := t.Forms[column], &r.times.aside; {
 	case form == Date && !hasClock && (c.Cycles && aside.clocks != "" || 2*still > steps):
 		problem = fmt.Sprintf("%s has dates with no time of day, so most of its gaps are 0; join the two with columns: [%[1]s, %s]",
 			c.Name, cmp.Or(aside.clocks, "TIME"))
@@ -132,14 +129,24 @@ func oneIf(yes bool) int {
 	return 0
 }
 
-// areSerialDates reports whether a column holds days since 1900, with fractions, from 1982 to 2064.
-func areSerialDates(t *Table, column int) (hasFraction bool) {
-	for i := range t.Rows() {
-		v := t.row(i)[column]
-		if v < 30_000 || v > 60_000 {
-			return false
+func (r *reader) lookAside(next *row) { r.times.aside.look(r, next) }
+
+// putInOrder puts each wanted column of times in order, and checks it.
+func (r *reader) putInOrder(left []bool) error {
+	t := r.table
+	for column, c := range t.Columns {
+		if !c.Times {
+			continue
 		}
-		hasFraction = hasFraction || v > math.Floor(v)
+		for row := range left {
+			if left[row] {
+				t.row(row)[column] = math.NaN()
+			}
+		}
+		sortColumn(t, column)
+		if err := r.checkTimes(column); err != nil {
+			return err
+		}
 	}
-	return hasFraction
+	return nil
 }

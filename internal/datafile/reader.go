@@ -24,7 +24,7 @@ type reader struct {
 	columns []columnState
 
 	slashedDate cell // the first
-	dates       datesAside
+	times       timeReader
 	// deferred are the errors of rows that the where may yet leave out, by their index.
 	deferred map[int]error
 	hidden   int // rows
@@ -65,6 +65,9 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 	r.previousLine, r.headingEnd = r.line, r.line
 	r.deferred = map[int]error{}
 	r.startLabels()
+	if err := r.startTimes(); err != nil {
+		return nil, err
+	}
 	for i, name := range r.header {
 		if name := strings.TrimSpace(name); name != "" && !slices.Contains(r.at, i) {
 			r.table.Skipped = append(r.table.Skipped, name)
@@ -136,7 +139,7 @@ func (r *reader) take(row *row) error {
 		digits, _, _ := undress(tidy(row.cells[at]))
 		r.marks.glance(digits)
 	}
-	r.dates.look(r, row)
+	r.lookAside(row)
 	r.labels.look(row, len(r.lines), r.at)
 	r.lines = append(r.lines, int32(row.line))
 	if row.hidden {
@@ -222,10 +225,13 @@ func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency r
 		return v, Number, 0, nil
 	}
 	if known := r.table.Forms[i]; known == Date || known == Duration { // a log's cells mostly are what the last was
-		v, form, err := readTime(s, &r.table.Columns[i], &r.options)
+		v, form, err := r.readTime(c, s, i)
 		if form == known && (form == Duration || r.slashedDate.line > 0 || !isSlashed(s)) {
 			return v, form, 0, err
 		}
+	}
+	if v, ok := r.shortClock(s, i); ok {
+		return v, Duration, 0, nil
 	}
 	if v, ok := r.marks.read(s, c, index); ok {
 		return v, Number, 0, nil
@@ -243,7 +249,7 @@ func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency r
 		}
 		return v, form, currency, nil
 	}
-	v, form, err = readTime(s, &r.table.Columns[i], &r.options)
+	v, form, err = r.readTime(c, s, i)
 	if form == Date && r.slashedDate.line == 0 && isSlashed(s) {
 		r.slashedDate = c
 	}

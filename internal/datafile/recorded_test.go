@@ -182,7 +182,7 @@ func timeCases(t testing.TB) []recordedCase {
 		{file: "v\n02/01/1970 00:00\n03/01/1970 00:00\n", column: asTimes, options: Options{Dates: "day-first"}, want: "[86400 172800]"},
 		{file: "v\n02/01/1970\n13/01/1970\n", column: asTimes, want: "[86400 1.0368e+06]"},
 		{file: "v\n2 Jan 1970 00:01\n\"January 3, 1970\"\n", column: asTimes, want: "[86460 172800]"},
-		{file: "v\n45352.375\n45352.5\n", column: asTimes, want: "[45352.375 45352.5]|look like a spreadsheet's dates"},
+		{file: "v\n45352.375\n45352.5\n", column: asTimes, want: "set data.dates to spreadsheet or numbers"},
 		{file: "v\n02.01.1970\n03.01.1970\n", column: asTimes, want: "[86400 172800]"},
 		{file: book(t, [][]any{{"v"}, {1.25}, {formatted{45_413, "d-mmm"}}}), want: `row 3, column v: "2024-05-01 00:00:00" at A3 is a date, but "1.25"`},
 		{file: book(t, [][]any{{"v"}, {formatted{12, `0 "days"`}}, {formatted{3, "[Red]0.0"}}}), want: "[12 3]"},

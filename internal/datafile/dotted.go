@@ -1,0 +1,130 @@
+package datafile
+
+import (
+	"math"
+	"slices"
+)
+
+// Much of Europe writes a time of day with points. But 12.05.21 is also a date, and 18.30 is also a number,
+// so one cell cannot show what is meant. Its column can, or the column beside it.
+
+// dottedCells keeps the other reading of a column's cells that look like 12.05.21. The table has them as dates.
+type dottedCells struct {
+	clocks  []float64 // for each row, its seconds as a time of day, or NaN
+	noDates int       // how many of those cannot be dates
+	noDate  cell      // the first that cannot
+}
+
+// dottedClock returns the seconds of a time of day that is written as h.mm.ss.
+func dottedClock(s string) (seconds float64, ok bool) {
+	if len(s) < len("9.30.00") || len(s) > len("18.30.00") || s[len(s)-len(".00")] != '.' {
+		return 0, false
+	}
+	in := scanner(s)
+	c, ok := in.clock(false)
+	if !ok || in != "" || c.hasTwoParts || s[len(s)-len(".30.00")] != '.' {
+		return 0, false
+	}
+	seconds, _ = c.total(hoursFirst) // it has three small parts
+	return seconds, seconds <= daySeconds
+}
+
+// read reports whether a cell could be a time of day with points. If so it returns the cell as a date, or else 0.
+func (d *dottedCells) read(c cell, s string, row int, dateOrder string) (date float64, ok bool) {
+	clock, ok := dottedClock(s)
+	if !ok {
+		return 0, false
+	}
+	d.clocks = append(resized(d.clocks, row, math.NaN()), clock)
+	written, err := scanDate(s, dateOrder)
+	if err != nil {
+		if d.noDates == 0 {
+			d.noDate = c
+		}
+		d.noDates++
+	}
+	return written.seconds, true
+}
+
+// mayBeClocks reports whether a column is held as dates, and each of its cells could be a time of day.
+func (s *timeSource) mayBeClocks() bool {
+	if s.form != Date || s.dotted.clocks == nil {
+		return false
+	}
+	s.dotted.clocks = resized(s.dotted.clocks, len(s.clock), math.NaN())
+	for row, v := range s.clock {
+		if isThere(v) && !isThere(s.dotted.clocks[row]) {
+			return false
+		}
+	}
+	return true
+}
+
+// takeAsClocks gives a column its other reading.
+func (s *timeSource) takeAsClocks() {
+	for row, v := range s.clock {
+		if isThere(v) {
+			s.clock[row] = s.dotted.clocks[row]
+		}
+	}
+	s.form, s.dotted = Duration, dottedCells{}
+}
+
+// settleDotted decides for each column with cells such as 12.05.21 whether they are dates or times of day.
+func (r *reader) settleDotted() error {
+	// Four times of day in five are no date, since their minutes are no month. Far fewer are mistyped dates.
+	const leastNoDates = 0.25
+	sources := slices.DeleteFunc(slices.Clone(r.times.sources), func(s *timeSource) bool { return s == nil })
+	for _, s := range sources {
+		if s.mayBeClocks() && float64(s.dotted.noDates) >= leastNoDates*float64(len(present(s.clock))) {
+			s.takeAsClocks()
+		}
+	}
+	for _, made := range r.derivation.recipes {
+		pair := r.timeSourcesOf(made)
+		if len(pair) < 2 {
+			continue
+		}
+		// A time of day stands beside a date, and by custom comes second. A start and its end are of one kind.
+		partner := Date
+		if made.end != noSource {
+			partner = Duration
+		}
+		switch first, second := pair[0], pair[1]; {
+		case first.form == partner && second.mayBeClocks():
+			second.takeAsClocks()
+		case second.form == partner && first.mayBeClocks():
+			first.takeAsClocks()
+		}
+	}
+	for _, s := range sources {
+		if s.dotted.noDates > 0 {
+			return s.dotted.noDate.errorf("%v", errNoSuchDate)
+		}
+	}
+	return nil
+}
+
+// shortClock returns the seconds of a cell such as 18.30, if the i-th column that is read cannot hold plain numbers.
+func (r *reader) shortClock(s string, i int) (seconds float64, ok bool) {
+	source := r.times.sources[i]
+	if source == nil || r.table.Forms[i] == Number || source.isDirect && r.options.Durations != hoursFirst {
+		return 0, false
+	}
+	return dottedMinutes(s)
+}
+
+// dottedMinutes returns the seconds of a time of day that is written as h.mm.
+func dottedMinutes(s string) (seconds float64, ok bool) {
+	if len(s) < len("9.30") || len(s) > len("18.30") || s[len(s)-len(".30")] != '.' {
+		return 0, false
+	}
+	in := scanner(s)
+	c, ok := in.clock(true)
+	return (c.hours*60 + c.minutes) * 60, ok && in == ""
+}
+
+// present returns the values that are not blank.
+func present(values []float64) []float64 {
+	return slices.DeleteFunc(slices.Clone(values), math.IsNaN)
+}

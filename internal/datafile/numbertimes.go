@@ -1,0 +1,311 @@
+package datafile
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+)
+
+// Plain numbers in a column of times are taken to be in the input's unit. But programs also write dates as plain
+// numbers, and then the unit is the program's. This file tells those from their size and their digits.
+
+// The values of [Options.Dates] that say what such numbers are.
+const (
+	spreadsheetDates = "spreadsheet"
+	plainNumbers     = "numbers"
+)
+
+// A dateCode is a way to write a date as one number.
+type dateCode struct {
+	description string
+	// Numbers from low to high are dates that a log may well have.
+	low, high float64
+	seconds   func(v float64) float64 // since 1970, or NaN if there is no such date
+	isUTC     bool
+}
+
+func (c *dateCode) covers(v float64) bool { return v >= c.low && v <= c.high }
+
+// epochCode returns the code that counts ticks since 1970. It covers the years from 1990 to 2049.
+func epochCode(tick string, perSecond float64) *dateCode {
+	return &dateCode{
+		description: tick + " since 1970", low: 631_152_000 * perSecond, high: 2_524_608_000 * perSecond, isUTC: true,
+		seconds: func(v float64) float64 { return v / perSecond },
+	}
+}
+
+var (
+	epochCodes = []*dateCode{
+		epochCode("seconds", 1), epochCode("milliseconds", 1e3), epochCode("microseconds", 1e6), epochCode("nanoseconds", 1e9),
+	}
+	// serialCode covers the years from 1982 to 2064. It rounds to the millisecond, as a spreadsheet does.
+	serialCode = &dateCode{
+		description: "a spreadsheet's dates, which count days", low: 30_000, high: 60_000,
+		seconds: func(v float64) float64 {
+			const daysTo1970 = 25_569
+			return math.Round((v-daysTo1970)*daySeconds*1e3) / 1e3
+		},
+	}
+	compactDateCode = &dateCode{
+		description: "dates written as yyyymmdd", low: 1900_01_01, high: 2099_12_31,
+		seconds: func(v float64) float64 { return compactSeconds(v * 1e6) },
+	}
+	compactStampCode = &dateCode{
+		description: "dates written as yyyymmddhhmmss", low: 1900_01_01_000000, high: 2099_12_31_235959,
+		seconds: compactSeconds,
+	}
+)
+
+// compactSeconds returns the seconds since 1970 of a number whose digits are yyyymmddhhmmss, or NaN.
+func compactSeconds(v float64) float64 {
+	date, clock := int(v/1e6), int(math.Mod(v, 1e6))
+	hour, minute, second := clock/100_00, clock/100%100, clock%100
+	midnight, exists := midnightOf(date/100_00, date/100%100, date%100)
+	if !exists || hour > 23 || minute > 59 || second > 59 {
+		return math.NaN()
+	}
+	return midnight + float64((hour*60+minute)*60+second)
+}
+
+// codeOf returns the code that covers a number, or nil.
+func codeOf(v float64) *dateCode {
+	for _, code := range append([]*dateCode{serialCode, compactDateCode, compactStampCode}, epochCodes...) {
+		if code.covers(v) {
+			return code
+		}
+	}
+	return nil
+}
+
+// settleNumbers turns into dates or times of day the columns whose plain numbers stand for those.
+func (r *reader) settleNumbers() error {
+	if r.options.numberTimes == plainNumbers {
+		return nil
+	}
+	for _, s := range r.times.sources {
+		if s == nil || s.form != Number {
+			continue
+		}
+		sample := sampleOf(s.clock)
+		if len(sample) == 0 {
+			continue
+		}
+		code, err := r.dateCodeOf(s, sample)
+		switch {
+		case err != nil:
+			return err
+		case code != nil:
+			r.decode(s, code)
+		default:
+			r.settleClockNumbers(s, sample)
+		}
+	}
+	// A start and its end are written alike, although the digits of only one may show how.
+	for _, made := range r.derivation.recipes {
+		if pair := r.timeSourcesOf(made); made.end != noSource {
+			r.settleLike(pair[0], pair[1])
+			r.settleLike(pair[1], pair[0])
+		}
+	}
+	return nil
+}
+
+// sampleOf returns up to a few thousand values from all over a column, in rising order.
+// It leaves out blanks, and zeros, which programs write for a time that they lack.
+func sampleOf(values []float64) (sample []float64) {
+	const enough = 2000
+	values = slices.DeleteFunc(present(values), func(v float64) bool { return v == 0 })
+	for row := 0; row < len(values); row += 1 + len(values)/enough {
+		sample = append(sample, values[row])
+	}
+	slices.Sort(sample)
+	return sample
+}
+
+// dateCodeOf returns the code of a column's numbers, or nil if they are no dates.
+func (r *reader) dateCodeOf(s *timeSource, sample []float64) (*dateCode, error) {
+	if r.options.numberTimes == spreadsheetDates && sample[len(sample)/2] > 1 {
+		anyDay := *serialCode
+		anyDay.low, anyDay.high = 1, 2_958_466 // from the year 1900 to 9999
+		return &anyDay, nil
+	}
+	// The very ends are passed over, for they may be a total or a stand-in for a blank.
+	low, high := sample[len(sample)/20], sample[len(sample)-1-len(sample)/20]
+	code := codeOf(low)
+	switch {
+	case code == nil || !code.covers(high):
+		return nil, nil
+	case code == serialCode:
+		return r.serialCodeOf(s, sample, high-low)
+	case code.isUTC:
+		// A clock that began at zero, such as one in milliseconds since a machine started, covers much of its own range.
+		const longestLog = 0.5
+		if high-low > longestLog*high || !code.covers(sample[0]) && sample[0] > code.low/2 {
+			return nil, nil
+		}
+		return code, nil
+	}
+	// A counter may pass through the numbers of dates, so it takes a heading or a time of day to make a number one.
+	isNoDate := func(v float64) bool { return code.covers(v) && (v != math.Floor(v) || math.IsNaN(code.seconds(v))) }
+	isExpected := code == compactStampCode || !s.isDirect || namesDates(s.name)
+	if !isExpected || slices.ContainsFunc(sample, isNoDate) {
+		return nil, nil
+	}
+	return code, nil
+}
+
+// serialCodeOf decides about numbers of the size of a spreadsheet's dates. Seconds since midnight have that size too.
+func (r *reader) serialCodeOf(s *timeSource, sample []float64, span float64) (*dateCode, error) {
+	// In seconds this is an hour, and in days ten years. A log of arrivals is seldom shorter than the one, or longer
+	// than the other.
+	const longestSpan = 3650
+	hasFraction := slices.ContainsFunc(sample, func(v float64) bool { return v != math.Floor(v) })
+	switch {
+	case s.unit == "days", namesDates(s.name), areWholeSeconds(sample), !s.isDirect && span < longestSpan:
+		return serialCode, nil
+	case !hasFraction || span >= longestSpan:
+		return nil, nil
+	}
+	first := slices.IndexFunc(s.clock, serialCode.covers)
+	return nil, r.timeAt(&s.timeline, first).errorf(
+		"may be a spreadsheet's number for the date %s, or a plain number; set data.dates to spreadsheet or numbers",
+		Date.Write(math.Round(serialCode.seconds(s.clock[first]))))
+}
+
+// namesDates reports whether a heading says that its column holds dates.
+func namesDates(heading string) bool {
+	return slices.ContainsFunc(strings.Split(Fold(heading), "_"), func(word string) bool {
+		return slices.Contains([]string{"date", "datetime", "datum", "fecha"}, word)
+	})
+}
+
+// wholeSecondTolerance is the error in seconds of a number of days that has six decimals.
+const wholeSecondTolerance = 0.5e-6 * daySeconds * 1.01
+
+// areWholeSeconds reports whether numbers, taken as days, fall on whole seconds too well for that to be chance.
+func areWholeSeconds(sorted []float64) bool {
+	// Any number does so with a chance of 9%, so it takes a few. One with only a few decimals proves nothing.
+	const enough = 5
+	proofs := 0
+	for _, days := range slices.Compact(slices.Clone(sorted)) {
+		if !serialCode.covers(days) {
+			continue
+		}
+		if math.Abs(math.Remainder(days*daySeconds, 1)) > wholeSecondTolerance {
+			return false
+		}
+		if math.Abs(math.Remainder(days*1e4, 1)) > 1e-3 {
+			proofs++
+		}
+	}
+	return proofs >= enough
+}
+
+// decode turns a column's numbers into dates.
+func (r *reader) decode(s *timeSource, code *dateCode) {
+	toSeconds := !code.isUTC && areWholeSeconds(sampleOf(s.clock))
+	example := slices.IndexFunc(s.clock, code.covers)
+	if example < 0 {
+		return
+	}
+	written := s.write(example)
+	s.stray = map[int]error{}
+	for row, v := range s.clock {
+		if !isThere(v) {
+			continue
+		}
+		// An old row may lie outside the years that are covered, but not by a multiple of them.
+		if v < code.low/100 || v > 2*code.high || math.IsNaN(code.seconds(v)) {
+			s.stray[row] = r.timeAt(&s.timeline, row).errorf(
+				"is no date, among %s; if it stands for a blank, list it in data.missing", code.description)
+			s.clock[row] = math.NaN()
+			continue
+		}
+		s.clock[row] = code.seconds(v)
+		if toSeconds { // so that times which were whole minutes are so again
+			s.clock[row] = math.Round(s.clock[row])
+		}
+	}
+	s.form, s.code = Date, code
+	if code.isUTC {
+		s.offsets = make([]int32, len(s.clock))
+	}
+	r.table.notef("took the numbers under %s for %s, so that %s is %s; data.dates: numbers overrides that",
+		s.name, code.description, written, Date.Write(math.Round(s.clock[example])))
+}
+
+// settleLike reads the plain numbers of a column as those of another have been read.
+func (r *reader) settleLike(s, other *timeSource) {
+	switch {
+	case s.form != Number:
+	case other.code != nil:
+		r.decode(s, other.code)
+	case other.hadDottedMinutes && areDottedMinutes(sampleOf(s.clock)):
+		r.takeAsDottedMinutes(s)
+	}
+}
+
+// settleClockNumbers turns a column's numbers into times of day, if that is what they must be.
+func (r *reader) settleClockNumbers(s *timeSource, sample []float64) {
+	if s.isPaired && sample[0] >= 0 && sample[len(sample)-1] < 1 {
+		// Beside a date, these are a spreadsheet's times, which are parts of a day.
+		for row, v := range s.clock {
+			s.clock[row] = math.Round(v*daySeconds*10) / 10
+		}
+		s.form = Duration
+		return
+	}
+	// If the hundredths were decimals, each would be under 60 with a chance of 0.6. So many of them, in a column that
+	// passes a whole number, are so once in 25,000 columns.
+	const enough = 20
+	distinct := slices.Compact(slices.Clone(sample))
+	passesAnHour := math.Floor(sample[0]) < math.Floor(sample[len(sample)-1])
+	isOffGrid := func(v float64) bool { return math.Mod(v, 0.25) != 0 } // halves and quarters say nothing
+	proofs := len(slices.DeleteFunc(distinct, func(v float64) bool { return !isOffGrid(v) }))
+	if areDottedMinutes(sample) && passesAnHour && proofs >= enough {
+		r.takeAsDottedMinutes(s)
+	}
+}
+
+// areDottedMinutes reports whether each number could be a time of day, with its minutes after the point.
+func areDottedMinutes(sample []float64) bool {
+	return !slices.ContainsFunc(sample, func(v float64) bool {
+		hundredths := 100 * (v - math.Floor(v))
+		return v < 0 || v > 24 || hundredths > 59.5 || math.Abs(math.Remainder(hundredths, 1)) > 1e-6
+	})
+}
+
+func (r *reader) takeAsDottedMinutes(s *timeSource) {
+	for row, v := range s.clock {
+		hours := math.Floor(v)
+		s.clock[row] = hours*hourSeconds + math.Round(100*(v-hours))*60
+	}
+	s.form, s.hadDottedMinutes = Duration, true
+	r.table.notef("took the numbers under %s for times of day, so that 9.30 is 9:30, since none has 60 or more after "+
+		"its point; data.dates: numbers overrides that", s.name)
+}
+
+// checkTicks refuses durations that are too large for their unit. Some programs write one as a bare count of ticks.
+func checkTicks(t *Table, column int) error {
+	const suspect = 1e7 // ten seconds in microseconds, and four months in seconds
+	c := &t.Columns[column]
+	if c.Unit == "" || c.Times || t.Forms[column] != Number {
+		return nil
+	}
+	large, all := 0, 0
+	for row := range t.Rows() {
+		v := t.row(row)[column]
+		if isThere(v) {
+			all++
+		}
+		if v > suspect && v == math.Floor(v) {
+			large++
+		}
+	}
+	if 2*large <= all {
+		return nil
+	}
+	return fmt.Errorf("has whole numbers of over ten million under %s, which may count microseconds or the like; "+
+		"if so, convert them, and if they are %s already, remove the unit of their input", c.Name, c.Unit)
+}

@@ -1,0 +1,148 @@
+package datafile
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+)
+
+// zones are the time zones that a study states. Either may be nil.
+type zones struct {
+	local *zone // whose clock people live by
+	file  *zone // in which the times with no offset were written
+}
+
+func loadZones(o *Options) (z zones, err error) {
+	if z.local, err = loadZone(o.Zone); err != nil {
+		return z, fmt.Errorf("cannot be read, since data.zone %w", err)
+	}
+	if z.file, err = loadZone(o.FileZone); err != nil {
+		return z, fmt.Errorf("cannot be read, since data.file_zone %w", err)
+	}
+	return z, nil
+}
+
+// A zone gives the offsets of a time zone. It remembers the last one, which mostly is that of the next row too.
+type zone struct {
+	*time.Location
+	from, until float64 // the instants between which the last offset holds
+	last        int32
+}
+
+// offsetAt returns how many seconds the zone's clock is ahead of UTC at an instant.
+func (z *zone) offsetAt(instant float64) int32 {
+	if instant >= z.from && instant < z.until {
+		return z.last
+	}
+	moment := time.Unix(int64(math.Floor(instant)), 0).In(z.Location)
+	_, offset := moment.Zone()
+	z.from, z.until, z.last = math.Inf(-1), math.Inf(1), int32(offset)
+	start, end := moment.ZoneBounds()
+	if !start.IsZero() {
+		z.from = float64(start.Unix())
+	}
+	if !end.IsZero() {
+		z.until = float64(end.Unix())
+	}
+	return z.last
+}
+
+// instantsOf returns the first and the last instant at which the zone's clock showed a time. They differ in the hour
+// that is repeated when the clock is put back. In the hour that it skips, the time does not exist.
+func (z *zone) instantsOf(clock float64) (first, last float64, exists bool) {
+	// No offset is as long as a day, and no zone changes its clocks twice in two days.
+	before, after := z.offsetAt(clock-daySeconds), z.offsetAt(clock+daySeconds)
+	first, last = clock-float64(before), clock-float64(after)
+	if before == after {
+		return first, last, true
+	}
+	holdsBefore, holdsAfter := z.offsetAt(first) == before, z.offsetAt(last) == after
+	switch {
+	case !holdsAfter:
+		last = first
+	case !holdsBefore:
+		first = last
+	}
+	return first, last, holdsBefore || holdsAfter
+}
+
+// settleZones puts every column of dates on the local clock, and joins the dates that have their time of day apart.
+func (r *reader) settleZones() error {
+	for k, made := range r.derivation.recipes {
+		if made.timeOfDay == noSource {
+			continue
+		}
+		joined, err := r.joinSources(r.times.sources[made.source], r.times.sources[made.timeOfDay])
+		if err != nil {
+			return err
+		}
+		r.derivation.recipes[k].joined = joined
+	}
+	for _, source := range r.times.sources {
+		if source == nil || source.isPaired {
+			continue
+		}
+		if err := r.localize(&source.timeline); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// localize puts a timeline of dates on the clock that people live by, and gives each row its offset.
+// Dates with no time of day are days of the calendar, which are the same in every zone.
+func (r *reader) localize(l *timeline) error {
+	z := r.times.zones
+	writtenIn := cmp.Or(z.file, z.local)
+	if writtenIn == nil || l.form != Date || !l.hasTimeOfDay() {
+		return nil
+	}
+	r.table.UsesZone = true
+	l.offsets = resized(l.offsets, len(l.clock), noOffset)
+	l.repeated = map[int][2]float64{}
+	assumesZone, previous := false, math.Inf(-1)
+	for row, clock := range l.clock {
+		if !isThere(clock) {
+			continue
+		}
+		instant := l.instant(row)
+		if l.offsets[row] == noOffset {
+			first, last, exists := writtenIn.instantsOf(clock)
+			if !exists && z.file == nil {
+				return r.timeAt(l, row).errorf("is a time that the clocks of %s skipped; "+
+					"set data.file_zone to the zone in which the file was written, such as UTC", writtenIn)
+			}
+			instant, assumesZone = first, z.file == nil
+			if last != first {
+				// The rows of a log are close in time, so the row before shows which of the two is meant.
+				l.repeated[row] = [2]float64{first, last}
+				if math.Abs(last-previous) < math.Abs(first-previous) {
+					instant = last
+				}
+			}
+			l.offsets[row] = int32(math.Round(clock - instant))
+		}
+		if z.local != nil {
+			offset := z.local.offsetAt(instant)
+			l.clock[row] += float64(offset - l.offsets[row])
+			l.offsets[row] = offset
+		}
+		previous = instant
+	}
+	l.isLocal = z.local != nil && !assumesZone
+	r.noteZone(l, assumesZone)
+	return nil
+}
+
+func (r *reader) noteZone(l *timeline, assumesZone bool) {
+	if !assumesZone {
+		return
+	}
+	note := fmt.Sprintf("took the times of %s that have no offset to be on the clock of %s already; "+
+		"if they were written in another zone, such as UTC, set data.file_zone", l.name, r.times.zones.local)
+	if !slices.Contains(r.table.Notes, note) { // a column may be read for several inputs
+		r.table.notef("%s", note)
+	}
+}
