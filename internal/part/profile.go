@@ -67,4 +67,6 @@ type Findings struct {
 	Accounts []RowAccount // one for each input that has data
 	Notes    []string     // what was guessed or assumed
 	Warnings []string
+	// Refusals say why the data cannot be used. Each follows the key model.inputs in a message.
+	Refusals []string
 }

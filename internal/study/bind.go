@@ -1,6 +1,8 @@
 package study
 
 import (
+	"slices"
+
 	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/internal/part"
 )
@@ -13,18 +15,20 @@ func (c *Cell) bindInputs() error {
 	return c.bindLabels()
 }
 
-// bindLabels gives each input the labels of its last column, and makes one whose own column has some categorical.
+// bindLabels gives each input the labels among its columns, and makes one whose own column has some categorical.
 func (c *Cell) bindLabels() error {
 	m := &c.Plan.Problem.Model
 	inputs, end := m.Observed(), 0
 	for i, width := range model.Widths(inputs) {
 		in := &inputs[i]
+		first := end
 		end += width
-		if width == 0 || c.Table.Labels[end-1] == nil {
+		labelled := slices.IndexFunc(c.Table.Labels[first:end], func(labels []string) bool { return labels != nil })
+		if labelled < 0 {
 			continue
 		}
-		in.Labels = c.Table.Labels[end-1]
-		switch column := c.Data.Columns[end-1]; {
+		in.Labels = c.Table.Labels[first+labelled]
+		switch column := c.Data.Columns[first+labelled]; {
 		case column.Labels == part.NoLabels: // another cell has read it as labels
 			return c.Errorf("model.inputs", "takes numbers for %s, and the column %s has text", in.Name, column.Name)
 		case len(in.Labels) == 0:

@@ -175,7 +175,12 @@ func (c *Cell) checkData() error {
 // checkEachColumn checks that blanks and gaps have left each input observations enough.
 func (c *Cell) checkEachColumn() error {
 	findings := c.Findings()
-	if findings == nil || c.Plan.Belief.Least == 0 {
+	switch {
+	case findings == nil:
+		return nil
+	case len(findings.Refusals) > 0:
+		return c.Errorf("model.inputs", "%s", findings.Refusals[0])
+	case c.Plan.Belief.Least == 0:
 		return nil
 	}
 	for _, p := range findings.Inputs {

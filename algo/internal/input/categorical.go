@@ -14,7 +14,8 @@ type categoricalKind struct {
 }
 
 func (k *categoricalKind) columns() []part.Column {
-	return []part.Column{{Name: k.Columns[0], Optional: true, Labels: part.AlwaysLabels}}
+	own := part.Column{Name: k.Columns[0], Optional: true, Labels: part.AlwaysLabels}
+	return append([]part.Column{own}, companionsOf(&k.Input)...)
 }
 
 // parameters are the probabilities of the commonest labels. The last label's follows from the others'.
@@ -38,8 +39,9 @@ func (k *categoricalKind) least() int    { return 1 }
 
 func (k *categoricalKind) summarise(stats, rows []float64) []float64 {
 	counts := make([]float64, k.formSize())
-	for _, label := range observe(&k.Input, rows).values {
-		counts[int(label)]++
+	o := observe(&k.Input, rows)
+	for i, label := range o.values {
+		counts[int(label)] += weightAt(o.weights, i)
 	}
 	return append(stats, counts...)
 }
@@ -55,27 +57,21 @@ func (k *categoricalKind) at(_, form []float64) part.Distribution {
 	return part.Distribution{Family: Categorical, Labels: k.labels(), Cumulative: form[:k.formSize()], Values: labelIndices[:k.formSize()]}
 }
 
-func (k *categoricalKind) examine(_ *examination, rows []float64) []part.Profile {
+func (k *categoricalKind) examine(e *examination, rows []float64) []part.Profile {
 	o := observe(&k.Input, rows)
+	e.accountFor(&k.Input, &o)
 	p := part.Profile{
 		Input: k.Name, Column: k.Columns[0], Family: Categorical,
-		Count: len(o.rows), Needed: k.least(), Blanks: o.blanks, Labels: k.labels(),
+		Count: o.count(), Needed: k.least(), Blanks: o.blanks, Labels: k.labels(),
 	}
-	for _, count := range k.summarise(nil, rows) {
-		p.Observed = append(p.Observed, int(count))
-	}
+	p.Observed = roundedCounts(k.summarise(nil, rows))
 	return []part.Profile{p}
 }
 
 // labelCounts are the observations of each label.
 type labelCounts []float64
 
-func (c labelCounts) count() (total int) {
-	for _, count := range c {
-		total += int(count)
-	}
-	return total
-}
+func (c labelCounts) count() int { return wholeCount(floats.Sum(c)) }
 
 func (c labelCounts) fit() fitted { return c }
 

@@ -11,19 +11,23 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A censoredKind is an input of which some rows tell only that the real value is at least the recorded one.
-// Its rows have that value, and 1 if they are such.
+// A censoredKind is an input whose rows were not all watched from their start to their end. A censored row tells only
+// that the real value is at least the recorded one. A truncated row had already reached some value when watching began,
+// and would not be in the file if it had ended sooner.
 type censoredKind struct{ plainKind }
+
+// isPartial reports whether an input is censored or truncated.
+func isPartial(in *part.Input) bool { return in.Censored != "" || in.Truncated != "" }
 
 // tailEntries is how many of a table's entries stand for what lies beyond all the data.
 const tailEntries = 32
 
 func (k *censoredKind) columns() []part.Column {
 	columns := k.plainKind.columns()
-	if columns[0].Range != nil { // what is at least 0 tells nothing, but is no mistake
+	if columns[0].Range != nil && k.Censored != "" { // what is at least 0 tells nothing, but is no mistake
 		columns[0].Range = key.NonNegative
 	}
-	return append(columns, part.Column{Name: k.Censored, Optional: true, Condition: k.Censored, IsCompanion: true})
+	return columns
 }
 
 func (k *censoredKind) formSize() int {
@@ -33,108 +37,76 @@ func (k *censoredKind) formSize() int {
 	return formSize(k.entries+tailEntries, 1)
 }
 
-// split returns the values that are exact, and those that are censored, each in order.
-// Exact ones that the family cannot have are only counted.
-func (k *censoredKind) split(rows []float64) (exact, censored []float64, o observations) {
-	o = observe(&k.Input, columnOf(rows, 0, 2))
-	for i, v := range o.values {
-		switch {
-		case rows[2*o.rows[i]+1] == 1:
-			censored = append(censored, v)
-		case k.family != nil && !k.family.values.Contains(v):
-			o.impossible++
-		default:
-			exact = append(exact, v)
-		}
-	}
-	slices.Sort(exact)
-	slices.Sort(censored)
-	return exact, censored, o
-}
-
-// summarise writes a sample of each sort, the rate of the tail, and the hazard in each stratum of the exact values.
+// summarise writes a sample of the exact values and one of the censored ones, the tail, and the hazard in each
+// stratum of the exact values. If the input is truncated, the first entry and a sample of the entries follow.
 func (k *censoredKind) summarise(stats, rows []float64) []float64 {
-	exact, censored, _ := k.split(rows)
-	known, bounds := newSample(exact, 1, k.entries), newSample(censored, 1, k.entries)
+	o := observe(&k.Input, rows)
+	t := newLifeTable(&k.Input, k.family, rows, &o)
+	known, bounds, top := t.sampleOf(t.exact, k.entries), t.sampleOf(t.censored, k.entries), t.tail()
 	stats = bounds.appendTo(known.appendTo(stats))
-	stats = append(stats, tailOf(exact, censored)...)
-	// A count that is at least 5 was not at risk of being exactly 5, but a time that is at least 5 was.
-	isOut := func(bound, v float64) bool { return bound < v || bound == v && known.whole && bounds.whole }
-	passed, out := 0, 0
-	for _, own := range known.strata {
-		surviving := 1.0
-		for end := passed + int(own.count); passed < end; passed++ {
-			for out < len(censored) && isOut(censored[out], exact[passed]) {
-				out++
-			}
-			surviving *= 1 - 1/float64(len(exact)-passed+len(censored)-out)
-		}
-		stats = append(stats, 1-surviving)
+	stats = append(stats, top.highest, top.events, top.atRisk)
+	stats = append(stats, t.hazards(known.strata, known.whole && bounds.whole)...)
+	if k.Truncated == "" {
+		return stats
 	}
-	return stats
-}
-
-// tailOf returns the highest value of all, how many exact ones lie in the top third of those, and the time at risk there.
-func tailOf(exact, censored []float64) []float64 {
-	if len(exact) == 0 {
-		return make([]float64, 3)
-	}
-	all := slices.Concat(exact, censored)
-	from := slices.Min(all)
-	if third := len(exact)*2/3 - 1; third >= 0 && exact[third] < slices.Max(all) {
-		from = exact[third]
-	}
-	var events, atRisk float64
-	for i, v := range all {
-		atRisk += max(v-from, 0)
-		if i < len(exact) && v > from {
-			events++
-		}
-	}
-	return []float64{slices.Max(all), max(events, 1), atRisk}
+	return t.sampleOf(t.entries, k.entries).appendTo(append(stats, t.firstEntry))
 }
 
 func (k *censoredKind) read(stats []float64) (summary, []float64) {
-	f := &censoredFit{plainFit: plainFit{kind: &k.plainKind}}
+	f := &censoredFit{plainFit: plainFit{kind: &k.plainKind}, entries: &sample{}, firstEntry: math.Inf(-1)}
 	f.data, stats = readSample(stats, 1)
 	f.bounds, stats = readSample(stats, 1)
-	f.highest, f.tailEvents, f.tailRisk = stats[0], stats[1], stats[2]
-	f.hazards = stats[3:][:len(f.data.strata)]
-	return f, stats[3+len(f.hazards):]
+	f.tail, stats = tail{highest: stats[0], events: stats[1], atRisk: stats[2]}, stats[3:]
+	f.hazards, stats = stats[:len(f.data.strata)], stats[len(f.data.strata):]
+	if k.Truncated != "" {
+		f.firstEntry = stats[0]
+		f.entries, stats = readSample(stats[1:], 1)
+	}
+	return f, stats
 }
 
 func (k *censoredKind) examine(e *examination, rows []float64) []part.Profile {
-	const much = 0.1
-	exact, censored, o := k.split(rows)
+	o := observe(&k.Input, rows)
+	e.accountFor(&k.Input, &o)
+	k.refuseUnusable(e, newLifeTable(&k.Input, k.family, rows, &o))
+	f := summaryOf(k, rows).(*censoredFit)
 	p := k.profileOf(k.Columns[0], &o)
-	p.Censored = len(censored)
-	p.Needed = len(censored) + o.impossible + k.least()
-	describe(&p, o.values, &plainFit{})
+	p.Censored = p.Count - f.count()
+	p.Needed = p.Censored + k.least()
+	describe(&p, o.values, o.weights, &plainFit{})
 	p.Observed = nil
-	if o.impossible > 0 {
-		e.warnImpossible(&k.Input, text.Count(o.impossible, "value"))
-	}
-	if len(exact) < k.least() {
+	if f.count() < k.least() {
 		return []part.Profile{p}
 	}
-	f := summaryOf(k, rows).fit().(*censoredFit)
+	f.fit()
 	shown, form := make([]float64, len(k.parameters())), make([]float64, k.formSize())
 	f.set(nil, shown, form)
 	mean, _ := momentsOf(k.at(shown, form))
 	p.Family, p.Survival = Empirical, f.survival()
 	p.Summary = fmt.Sprintf("with a real mean of %.4g", mean)
-	beyond := p.Survival.Observed[len(p.Survival.Observed)-1]
 	if f.family != nil {
-		p.Family, beyond = f.family.name, 1-f.family.cdf(f.posterior.best, f.highest)
+		p.Family = f.family.name
 	}
-	if beyond > much {
-		e.warnf(beyondData, k.Name, "%.0f%% of the fit of %s lies above %.4g, beyond all its data, so its mean and its upper tail are guesswork; "+
-			"trust only results that do not hang on those", 100*beyond, k.Name, f.highest)
-	}
+	f.warnOfUnseen(e, mean)
 	if k.family != nil && f.fitsPoorly(k.family, f.posterior.best, e.level) {
 		e.warnPoorFit(&k.Input, "")
 	}
 	return []part.Profile{p}
+}
+
+// refuseUnusable refuses rows that contradict the input's keys. To leave them out would bias the rest.
+func (k *censoredKind) refuseUnusable(e *examination, t *lifeTable) {
+	if len(t.premature) > 0 {
+		value, entered := t.premature[0][0], t.premature[0][1]
+		e.refusef("has %s, which in %s is below its truncated column %s, as %s is below %s; "+
+			"each value must count from the row's own start, and include what it had reached when watching began",
+			k.Name, text.Count(len(t.premature), "row"), k.Truncated, text.Number(value), text.Number(entered))
+	}
+	if len(t.impossible) > 0 {
+		e.refusef("has %s, which in %s is %s and not censored, as the %s family cannot be; "+
+			"use family: auto, or leave out such rows with where",
+			k.Name, text.Count(len(t.impossible), "row"), text.Number(t.impossible[0]), k.Family)
+	}
 }
 
 // A censoredFit has the exact values as its data. With no family it is the Bayesian bootstrap of Lo, "A Bayesian
@@ -143,14 +115,39 @@ type censoredFit struct {
 	plainFit
 	bounds  *sample   // the censored values
 	hazards []float64 // the chance of ending in each stratum of the data, having reached it
+	tail    tail
 
-	highest, tailEvents, tailRisk float64 // see tailOf
+	// These are as in a [lifeTable].
+	entries    *sample
+	firstEntry float64
+}
+
+// warnOfUnseen warns if much of the distribution lies where no row was watched. The mean is that of the fit.
+func (f *censoredFit) warnOfUnseen(e *examination, mean float64) {
+	const much = 0.1
+	name := f.kind.Name
+	survival := f.survival().Observed
+	beyond := survival[len(survival)-1]
+	startsLate := f.firstEntry > much*math.Abs(mean)
+	if f.family != nil {
+		beyond = 1 - f.family.cdf(f.posterior.best, f.tail.highest)
+		startsLate = 1-f.family.chanceToReach(f.posterior.best, f.firstEntry) > much
+	}
+	if beyond > much {
+		e.warnf(beyondData, name, "%.0f%% of the fit of %s lies above %.4g, beyond all its data, "+
+			"so its mean and its upper tail are guesswork; trust only results that do not hang on those",
+			100*beyond, name, f.tail.highest)
+	}
+	if startsLate {
+		e.warnf(belowData, name, "no row of %s was watched below %.4g, so the data cannot say how many end sooner; "+
+			"add rows that were watched from their start", name, f.firstEntry)
+	}
 }
 
 func (f *censoredFit) fit() fitted {
 	switch k := f.kind; {
 	case k.family != nil:
-		f.family, f.posterior = k.family, fitCensored(k.family, f.data, f.bounds)
+		f.family, f.posterior = k.family, f.posteriorOf(k.family)
 	case k.Family == Auto:
 		f.choose()
 	}
@@ -168,9 +165,9 @@ func (f *censoredFit) choose() {
 		if !CanBeCensored(d.name) || !isCandidate(d, f.data) {
 			continue
 		}
-		p := fitCensored(d, f.data, f.bounds)
+		p := f.posteriorOf(d)
 		score := p.logLikelihood(p.best) - complexity(d)
-		if !p.heavyTailed && score > highest && !f.fitsPoorly(d, p.best, level) && !runsAway(d, p, 0, f.highest) {
+		if !p.heavyTailed && score > highest && !f.fitsPoorly(d, p.best, level) && !runsAway(d, p, 0, f.tail.highest) {
 			f.family, f.posterior, highest = d, p, score
 		}
 	}
@@ -196,7 +193,7 @@ func (f *censoredFit) fitsPoorly(d *distribution, theta []float64, level float64
 		surviving *= 1 - hazard
 		variance += hazard * hazard / (own.count * (1 - hazard))
 		// Values may be rounded, so the family need only pass somewhere through the step.
-		fitted := 1 - d.cdf(theta, own.members[len(own.members)-1])
+		fitted := f.fittedSurvival(d, theta, own.members[len(own.members)-1])
 		distance := max(surviving-fitted, fitted-before)
 		if distance*math.Sqrt(min(n, mostToChoose*n/f.data.plain.n)) > critical*surviving*(1+n*variance) {
 			return true
@@ -205,12 +202,18 @@ func (f *censoredFit) fitsPoorly(d *distribution, theta []float64, level float64
 	return false
 }
 
+// fittedSurvival returns a family's chance of lying above a value, having reached the first entry.
+// That is what the product-limit estimate measures.
+func (f *censoredFit) fittedSurvival(d *distribution, theta []float64, at float64) float64 {
+	return (1 - d.cdf(theta, at)) / d.chanceToReach(theta, f.firstEntry)
+}
+
 func (f *censoredFit) survival() *part.Survival {
 	s := &part.Survival{}
 	add := func(at, observed float64) {
 		s.At, s.Observed = append(s.At, at), append(s.Observed, observed)
 		if f.family != nil {
-			s.Fitted = append(s.Fitted, 1-f.family.cdf(f.posterior.best, at))
+			s.Fitted = append(s.Fitted, f.fittedSurvival(f.family, f.posterior.best, at))
 		}
 	}
 	surviving := 1.0
@@ -238,14 +241,14 @@ func (f *censoredFit) set(s *random.Stream, shown, form []float64) {
 		entries = append(entries, entry{value: own.member(place, 1)[0], weight: surviving * hazard})
 		surviving *= 1 - hazard
 	}
-	events, _ := drawStratum(s, f.tailEvents)
+	events, _ := drawStratum(s, f.tail.events)
 	for k := 0; k < tailEntries && surviving > 0; k++ {
 		_, place := drawStratum(s, 1)
-		further := -f.tailRisk / events * math.Log1p(-(float64(k)+place)/tailEntries)
+		further := -f.tail.atRisk / events * math.Log1p(-(float64(k)+place)/tailEntries)
 		if f.data.whole && f.bounds.whole {
 			further = math.Floor(further)
 		}
-		entries = append(entries, entry{value: f.highest + further, weight: surviving / tailEntries})
+		entries = append(entries, entry{value: f.tail.highest + further, weight: surviving / tailEntries})
 	}
 	setTable(entries, shown, form)
 }

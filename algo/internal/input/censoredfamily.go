@@ -10,23 +10,37 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// fitCensored returns a family's posterior, given exact values and values that the real ones are at least.
-func fitCensored(d *distribution, exact, bounds *sample) *posterior {
-	if d.name == "exponential" { // only the count of the exact values and the sum of all matter
-		n := exact.plain.n
-		return fitTally(exponential, &sample{plain: tally{n: n, mean: (exact.plain.sum() + bounds.plain.sum()) / n}})
+// chanceToReach returns the chance of a value that is at least v. It is never 0, so that it has a logarithm.
+func (d *distribution) chanceToReach(theta []float64, v float64) float64 {
+	const least = 1e-16 // below which 1 − cdf has no digits left
+	if math.IsInf(v, -1) {
+		return 1
 	}
-	known, reached := pointsOf(exact, d.whole), pointsOf(bounds, d.whole)
+	if d.whole {
+		v = math.Ceil(v) - 1
+	}
+	return max(1-d.cdf(theta, v), least)
+}
+
+// posteriorOf returns that of a family. An exact row gives its density, and a censored row the chance of reaching its
+// value. A row that entered late is in the data only because it reached its entry, so the chance of that is divided out.
+func (f *censoredFit) posteriorOf(d *distribution) *posterior {
+	exact := f.data
+	if d.name == "exponential" { // only the count of the exact values and the time that all were watched matter
+		n := exact.plain.n
+		watched := exact.plain.sum() + f.bounds.plain.sum() - unwatchedAbove(0, pointsOf(f.entries, false))
+		return fitTally(exponential, &sample{plain: tally{n: n, mean: max(watched, 0) / n}})
+	}
+	known, reached, entered := pointsOf(exact, d.whole), pointsOf(f.bounds, d.whole), pointsOf(f.entries, false)
 	logLikelihood := func(theta []float64) (sum float64) {
 		for _, e := range known {
 			sum += e.weight * d.logDensity(theta, e.value)
 		}
 		for _, e := range reached {
-			below := e.value
-			if d.whole {
-				below--
-			}
-			sum += e.weight * math.Log(max(1-d.cdf(theta, below), 1e-16))
+			sum += e.weight * math.Log(d.chanceToReach(theta, e.value))
+		}
+		for _, e := range entered {
+			sum -= e.weight * math.Log(d.chanceToReach(theta, e.value))
 		}
 		if math.IsNaN(sum) {
 			return math.Inf(-1)

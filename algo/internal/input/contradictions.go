@@ -29,6 +29,7 @@ type examination struct {
 	findings []finding
 	found    int // faults, counting each input
 	notes    []string
+	refusals []string
 	// account is that of the input that is being examined. Each kind says what became of every row that it was given.
 	account part.RowAccount
 }
@@ -44,6 +45,9 @@ type series struct {
 }
 
 func (e *examination) addSeries(in *plainKind, name string, rows []int, values []float64) {
+	if in.Weights != "" { // its rows are not single observations, so their order says nothing of those
+		return
+	}
 	if in.isGroup {
 		name, rows = in.Name, nil // its rows are numbered within the group, and pair with no others
 	}

@@ -23,6 +23,7 @@ const (
 	weeklyPeak
 	tooFewInGroup
 	beyondData
+	belowData
 	conflict
 )
 
@@ -44,6 +45,12 @@ func (e *examination) warnf(f fault, subject, format string, args ...any) {
 
 func (e *examination) notef(format string, args ...any) {
 	e.notes = append(e.notes, fmt.Sprintf(format, args...))
+}
+
+// refusef says why the data cannot be used. A study that is being submitted is then refused.
+// The sentence follows the key model.inputs in a message.
+func (e *examination) refusef(format string, args ...any) {
+	e.refusals = append(e.refusals, fmt.Sprintf(format, args...))
 }
 
 // use counts rows that the input under examination learns from.

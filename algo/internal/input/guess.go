@@ -11,6 +11,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
 	"github.com/simsweep/simsweep/internal/text"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
@@ -118,11 +119,12 @@ func (k *guessKind) read(stats []float64) (summary, []float64) {
 
 func (k *guessKind) examine(e *examination, rows []float64) []part.Profile {
 	o := observe(&k.Input, rows)
+	e.accountFor(&k.Input, &o)
 	p := k.profileOf(strings.Join(k.Columns, ""), &o)
 	p.Family, p.Chosen = "", false
-	describe(&p, o.values, &plainFit{})
+	describe(&p, o.values, o.weights, &plainFit{})
 	describeGuess(&p, k.base, k.Guess)
-	e.checkGuess(k.Name, k.base, k.Guess, o.values)
+	e.checkGuess(k.Name, k.base, k.Guess, &o)
 	e.addSeries(&k.plainKind, k.Name, o.rows, o.values)
 	return []part.Profile{p}
 }
@@ -153,13 +155,21 @@ func describeGuess(p *part.Profile, base part.Distribution, g *part.Guess) {
 }
 
 // checkGuess warns if the data lies to one side of a guess by more than its worth allows, or often lies where it has next to nothing.
-func (e *examination) checkGuess(name string, base part.Distribution, g *part.Guess, values []float64) {
+func (e *examination) checkGuess(name string, base part.Distribution, g *part.Guess, o *observations) {
 	const mostUsed, sure, tail, often, fewestOutside = 200, 2.6, 0.005, 0.25, 3
-	if len(values) == 0 {
+	if len(o.values) == 0 {
 		return
 	}
+	values := o.values
+	if o.weights != nil {
+		values = nil
+		distinct := mergeEqualRows(o.values, o.weights, 1)
+		for _, row := range expand(distinct, floats.Sum(o.weights)) {
+			values = append(values, row[0])
+		}
+	}
 	sorted := slices.Sorted(slices.Values(values))
-	used := min(len(sorted), mostUsed)
+	used := min(o.count(), mostUsed)
 	place, outside := 0.0, 0
 	for k := range used {
 		p := cdfOf(base, sorted[(2*k+1)*len(sorted)/(2*used)])
@@ -168,7 +178,7 @@ func (e *examination) checkGuess(name string, base part.Distribution, g *part.Gu
 			outside++
 		}
 	}
-	placeError := math.Sqrt((1/float64(len(values)) + 1/(g.Worth+1)) / 12)
+	placeError := math.Sqrt((1/float64(o.count()) + 1/(g.Worth+1)) / 12)
 	if math.Abs(place-0.5) > sure*placeError || outside >= fewestOutside && float64(outside) > often*float64(used) {
 		e.warnf(conflict, name, "the data of %s conflicts with its guess: 80%% of it lies from %.4g to %.4g, and of the guess from %.4g to %.4g; "+
 			"check their units, or lower the guess's worth",
@@ -187,7 +197,7 @@ type guessFit struct {
 // nodesPerStratum makes the error of those straight lines a few parts in a million.
 const nodesPerStratum = 8
 
-func (f *guessFit) count() int { return int(f.data.plain.n) }
+func (f *guessFit) count() int { return wholeCount(f.data.plain.n) }
 
 func (f *guessFit) fit() fitted {
 	const fewestToBeWhole = 5
@@ -195,7 +205,6 @@ func (f *guessFit) fit() fitted {
 	for k := 1; k < len(f.nodes); k++ {
 		f.nodes[k] = quantileOf(f.kind.base, float64(k)/float64(len(f.nodes)))
 	}
-	isFraction := func(v float64) bool { return v != math.Floor(v) }
 	f.isWhole = f.data.whole && f.count() >= fewestToBeWhole && !slices.ContainsFunc(f.kind.Guess.Numbers, isFraction)
 	return f
 }

@@ -37,7 +37,8 @@ type placed struct {
 
 // NeedsKeeping reports whether an input is beyond what [Independent] can do.
 func NeedsKeeping(in part.Input) bool {
-	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || in.By != "" || in.Censored != "" || in.Guess != nil || in.Unknown != nil
+	hasFurtherColumns := in.By != "" || isPartial(&in) || in.Weights != "" || in.To != ""
+	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || hasFurtherColumns || in.Guess != nil || in.Unknown != nil
 }
 
 // Keep returns the given inputs, which must have been checked.
@@ -50,7 +51,11 @@ func Keep(inputs []part.Input) *Kept {
 		k.hidden += own.formSize()
 		p.width = len(k.layout.Columns) - p.column
 		p.hi = len(k.parameters)
-		if inputs[i].Guess == nil {
+		switch {
+		case inputs[i].Guess != nil:
+		case inputs[i].Weights != "": // one row may hold many observations
+			k.layout.Least = max(k.layout.Least, 1)
+		default:
 			k.layout.Least = max(k.layout.Least, own.least())
 		}
 		k.inputs = append(k.inputs, p)

@@ -76,7 +76,7 @@ func kindOf(plain plainKind, details int) kind {
 		return &cycleKind{Input: in, details: details}
 	case in.Family == Categorical:
 		return &categoricalKind{Input: in, details: details}
-	case in.Censored != "":
+	case isPartial(&in):
 		return &censoredKind{plainKind: plain}
 	case in.Blocks > 1:
 		return newBlocksKind(plain)

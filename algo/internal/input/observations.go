@@ -4,37 +4,160 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// A rowLayout says where the numbers of an input are in its rows. Its own columns come first, and its companions follow.
+type rowLayout struct {
+	width int
+	// These are the places of the companions, or 0 for one that the input lacks.
+	censored, truncated, weight int
+}
+
+func layoutOf(in *part.Input) rowLayout {
+	l := rowLayout{width: in.Width()}
+	place := func(column string) int {
+		if column == "" {
+			return 0
+		}
+		l.width++
+		return l.width - 1
+	}
+	l.censored = place(in.Censored)
+	l.truncated = place(in.Truncated)
+	l.weight = place(in.Weights)
+	return l
+}
+
+// companionsOf returns the columns that follow an input's own, in the order of its [rowLayout].
+func companionsOf(in *part.Input) (columns []part.Column) {
+	if in.Censored != "" {
+		columns = append(columns, part.Column{Name: in.Censored, Optional: true, Condition: in.Censored, IsCompanion: true})
+	}
+	if in.Truncated != "" {
+		columns = append(columns, part.Column{Name: in.Truncated, Optional: true, Unit: in.Unit, IsCompanion: true})
+	}
+	if in.Weights != "" {
+		columns = append(columns, weightsColumn(in))
+	}
+	return columns
+}
+
 // observations are what rows of data hold of one input.
 type observations struct {
-	values []float64 // one after another, each with a number for each of its columns
-	rows   []int     // that each ends in
-	blanks int
+	values  []float64 // one after another, each with a number for each of its columns
+	rows    []int     // that each ends in
+	weights []float64 // how many times each counts; nil if the input has no weights
+	// wereShares tells that the weights were fractions of a whole, and have been scaled to their effective size.
+	wereShares bool
+
+	// These count the rows that were left out.
+	blanks, weightless, outsideWindow int
 	// Of gaps: those that were too long or went backwards, and those that its family cannot have.
 	breaks, impossible int
 }
 
+// count returns the number of observations, each as often as it counts.
+func (o *observations) count() int {
+	if o.weights == nil {
+		return len(o.rows)
+	}
+	return wholeCount(floats.Sum(o.weights))
+}
+
+// wholeCount rounds a total of weights. It is 0 only if there is no observation at all.
+func wholeCount(total float64) int {
+	if total > 0 && total < 1 {
+		return 1
+	}
+	return int(math.Round(total))
+}
+
 // observe returns an input's observations within its window. The rows have only its columns.
 func observe(in *part.Input, rows []float64) (o observations) {
-	width := in.Width()
-	o.values, o.rows = make([]float64, 0, len(rows)), make([]int, 0, len(rows)/width)
-	family := named(in.Family)
-	previous := math.NaN()
-	for row := range len(rows) / width {
-		own := rows[row*width:][:width]
-		if slices.ContainsFunc(own, math.IsNaN) {
+	if in.Gaps {
+		o = observeGaps(in, rows)
+	} else {
+		o = observeValues(in, rows)
+	}
+	if areShares(o.weights) {
+		o.wereShares = true
+		total, size := floats.Sum(o.weights), effectiveSize(o.weights)
+		for i, weight := range o.weights {
+			o.weights[i] = weight / total * size
+		}
+	}
+	if in.Window > 0 {
+		o.keepLatest(float64(in.Window), in.Width())
+	}
+	return o
+}
+
+func observeValues(in *part.Input, rows []float64) (o observations) {
+	layout, width := layoutOf(in), in.Width()
+	count := len(rows) / layout.width
+	o.values, o.rows = make([]float64, 0, count*width), make([]int, 0, count)
+	for row := range count {
+		own := rows[row*layout.width:][:layout.width]
+		if slices.ContainsFunc(own[:width], math.IsNaN) {
 			o.blanks++
 			continue
 		}
-		if !in.Gaps {
-			o.values = append(o.values, own...)
-			o.rows = append(o.rows, row)
+		if in.Weights != "" {
+			weight := own[layout.weight]
+			if weight == 0 || math.IsNaN(weight) { // a pivot table leaves a count of 0 blank
+				o.weightless++
+				continue
+			}
+			o.weights = append(o.weights, weight)
+		}
+		o.values = append(o.values, own[:width]...)
+		o.rows = append(o.rows, row)
+	}
+	return o
+}
+
+// keepLatest leaves out all but the last so many observations. The earliest row that stays may count only in part.
+func (o *observations) keepLatest(window float64, width int) {
+	first, kept := len(o.rows), 0.0
+	for first > 0 && kept < window {
+		first--
+		kept += weightAt(o.weights, first)
+	}
+	o.outsideWindow = first
+	o.values, o.rows = o.values[first*width:], o.rows[first:]
+	if o.weights != nil {
+		o.weights = o.weights[first:]
+		o.weights[0] -= max(kept-window, 0)
+	}
+}
+
+// accountFor says what became of the rows that some observations were taken from.
+func (e *examination) accountFor(in *part.Input, o *observations) {
+	e.use(len(o.rows))
+	e.leaveOut(o.blanks, part.AsBlank)
+	e.leaveOut(o.weightless, asWeightless)
+	e.leaveOut(o.outsideWindow, "as older than the window")
+	if o.wereShares {
+		e.notef("the weights of %s are shares, which do not say how many observations there were, so they count as %.3g; "+
+			"if you know the counts, give those in the column %s", in.Name, floats.Sum(o.weights), in.Weights)
+	}
+}
+
+const asWeightless = "as having no weight"
+
+func observeGaps(in *part.Input, times []float64) (o observations) {
+	family := named(in.Family)
+	previous := math.NaN()
+	for row, time := range times {
+		if math.IsNaN(time) {
+			o.blanks++
 			continue
 		}
-		gap := between(previous, own[0])
-		previous = own[0]
+		gap := between(previous, time)
+		previous = time
 		switch {
 		case math.IsNaN(gap):
 		case gap < 0 || in.LongestGap > 0 && gap > in.LongestGap:
@@ -45,10 +168,6 @@ func observe(in *part.Input, rows []float64) (o observations) {
 			o.values = append(o.values, gap)
 			o.rows = append(o.rows, row)
 		}
-	}
-	if old := len(o.rows) - in.Window; in.Window > 0 && old > 0 {
-		o.values = o.values[old*width:]
-		o.rows = o.rows[old:]
 	}
 	return o
 }

@@ -19,7 +19,7 @@ type plainKind struct {
 
 func (k *plainKind) columns() (columns []part.Column) {
 	for _, name := range k.Columns {
-		c := part.Column{Name: name, Optional: true, Unit: k.Unit, Times: k.Gaps, TimeOfDay: k.TimeOfDay}
+		c := part.Column{Name: name, Optional: true, Unit: k.Unit, Times: k.Gaps, TimeOfDay: k.TimeOfDay, To: k.To}
 		if k.family != nil && !k.Gaps {
 			c.Range, c.Whole = k.family.values, k.family.whole
 		}
@@ -28,12 +28,12 @@ func (k *plainKind) columns() (columns []part.Column) {
 		}
 		columns = append(columns, c)
 	}
-	return columns
+	return append(columns, companionsOf(&k.Input)...)
 }
 
 // mayBeText reports whether nothing that the study says of the input takes numbers.
 func (k *plainKind) mayBeText() bool {
-	takesNumbers := k.Rows || k.Gaps || k.Unit != "" || k.Censored != "" || k.Blocks > 0 || k.Guess != nil || k.isGroup
+	takesNumbers := k.Rows || k.Gaps || k.Unit != "" || isPartial(&k.Input) || k.Blocks > 0 || k.Guess != nil || k.isGroup
 	return !takesNumbers && (k.Family == Auto || k.Family == Empirical)
 }
 
@@ -42,7 +42,9 @@ func (k *plainKind) parameters() (parameters []part.Parameter) {
 	if k.family != nil {
 		own = k.family.parameters
 	}
-	if len(k.Columns) == 0 || k.TimeOfDay != "" || k.Censored != "" || k.Where != "" {
+	// Where another input may read the same column in another way, only the input's name tells them apart.
+	mayShareColumn := k.TimeOfDay != "" || k.To != "" || isPartial(&k.Input) || k.Where != "" || k.Weights != "" && !k.Rows
+	if len(k.Columns) == 0 || mayShareColumn {
 		return withPrefix(k.Name, own...)
 	}
 	for _, name := range k.Columns {
@@ -73,15 +75,21 @@ func (k *plainKind) at(shown, form []float64) part.Distribution {
 }
 
 // sampleOf returns that of some observations, and of any that a guess imagines.
-func (k *plainKind) sampleOf(values []float64) *sample {
+func (k *plainKind) sampleOf(o *observations) *sample {
+	values, weights := o.values, o.weights
 	if k.Guess != nil && k.family != nil {
-		values = append(imagined(k.Guess, k.family), values...)
+		guessed := imagined(k.Guess, k.family)
+		values = slices.Concat(guessed, values)
+		if weights != nil {
+			weights = slices.Concat(slices.Repeat([]float64{1}, len(guessed)), weights)
+		}
 	}
-	return newSample(values, k.Width(), k.entries)
+	return newWeightedSample(values, weights, k.Width(), k.entries)
 }
 
 func (k *plainKind) summarise(stats, rows []float64) []float64 {
-	return k.sampleOf(observe(&k.Input, rows).values).appendTo(stats)
+	o := observe(&k.Input, rows)
+	return k.sampleOf(&o).appendTo(stats)
 }
 
 func (k *plainKind) read(stats []float64) (summary, []float64) {
@@ -98,7 +106,7 @@ type plainFit struct {
 	posterior *posterior
 }
 
-func (f *plainFit) count() int { return int(f.data.plain.n) }
+func (f *plainFit) count() int { return wholeCount(f.data.plain.n) }
 
 func (f *plainFit) fit() fitted {
 	switch k := f.kind; {
@@ -174,15 +182,19 @@ func (f *plainFit) problem(posterior bool) string {
 
 // profileOf begins that of one column of some observations.
 func (k *plainKind) profileOf(column string, o *observations) part.Profile {
+	if k.To != "" {
+		column += " to " + k.To
+	}
 	return part.Profile{
 		Input: k.Name, Column: column, Family: k.Family, Chosen: k.Family == Auto, Unit: k.Unit, Gaps: k.Gaps,
-		Count: len(o.rows), Blanks: o.blanks, Breaks: o.breaks,
+		Count: o.count(), Blanks: o.blanks, Breaks: o.breaks,
 	}
 }
 
 func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Profile) {
 	o := observe(&k.Input, rows)
-	own := &plainFit{kind: k, data: k.sampleOf(o.values)}
+	e.accountFor(&k.Input, &o)
+	own := &plainFit{kind: k, data: k.sampleOf(&o)}
 	isFitted := k.Family != "" && own.count() >= k.least()
 	if isFitted {
 		own.fit()
@@ -199,7 +211,7 @@ func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Pro
 		if k.Family != "" && k.Guess == nil {
 			p.Needed = k.least()
 		}
-		describe(&p, values, own)
+		describe(&p, values, o.weights, own)
 		profiles = append(profiles, p)
 		if !isExplained {
 			e.addSeries(k, name, o.rows, values)
@@ -210,7 +222,7 @@ func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Pro
 	}
 	switch {
 	case k.Guess != nil:
-		e.checkGuess(k.Name, baseOf(k.Guess, ""), k.Guess, o.values)
+		e.checkGuess(k.Name, baseOf(k.Guess, ""), k.Guess, &o)
 		describeGuess(&profiles[0], baseOf(k.Guess, ""), k.Guess)
 	case k.Family == Auto:
 		e.noteCounts(k.Name, own.family)

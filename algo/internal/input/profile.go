@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -40,6 +41,7 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 		}
 		first += width
 	}
+	found.Refusals = e.refusals
 	if check {
 		e.checkOrder()
 		e.checkPairs()
@@ -56,34 +58,47 @@ func columnOf(values []float64, column, width int) []float64 {
 	return own
 }
 
-// describe sets a profile's range and histogram.
-func describe(p *part.Profile, values []float64, fitted *plainFit) {
+// describe sets a profile's range and histogram. The weights are nil if each value counts once.
+func describe(p *part.Profile, values, weights []float64, fitted *plainFit) {
 	if len(values) == 0 {
 		return
 	}
-	p.Min, p.Mean, p.Max = slices.Min(values), stat.Mean(values, nil), slices.Max(values)
+	p.Min, p.Mean, p.Max = slices.Min(values), stat.Mean(values, weights), slices.Max(values)
 	span := p.Max - p.Min
 	if math.IsInf(span, 0) || math.IsInf(p.Mean, 0) { // which JSON could not hold
 		p.Mean = p.Min/2 + p.Max/2
 		return
 	}
 	const fewestBins, mostBins = 5, 40
-	bins := min(max(math.Ceil(math.Sqrt(float64(len(values)))), fewestBins), mostBins)
+	total := float64(len(values))
+	if weights != nil {
+		total = floats.Sum(weights)
+	}
+	bins := min(max(math.Ceil(math.Sqrt(total)), fewestBins), mostBins)
 	p.From, p.Step = p.Min, span/bins
-	if span == 0 || !slices.ContainsFunc(values, func(v float64) bool { return v != math.Floor(v) }) {
+	if span == 0 || !slices.ContainsFunc(values, isFraction) {
 		p.From, p.Step = p.Min-0.5, math.Ceil((span+1)/bins)
 		bins = math.Ceil((span + 1) / p.Step)
 	}
-	p.Observed = make([]int, int(bins))
-	for _, v := range values {
-		p.Observed[min(int((v-p.From)/p.Step), len(p.Observed)-1)]++
+	counts := make([]float64, int(bins))
+	for i, v := range values {
+		counts[min(int((v-p.From)/p.Step), len(counts)-1)] += weightAt(weights, i)
 	}
+	p.Observed = roundedCounts(counts)
 	for bin := 0; bin < len(p.Observed) && fitted.family != nil && span > 0; bin++ {
 		from := p.From + float64(bin)*p.Step
 		share := fitted.family.cdf(fitted.posterior.best, from+p.Step) - fitted.family.cdf(fitted.posterior.best, from)
 		if math.IsNaN(share) {
 			share = 0
 		}
-		p.Expected = append(p.Expected, share*float64(len(values)))
+		p.Expected = append(p.Expected, share*total)
 	}
+}
+
+func roundedCounts(counts []float64) []int {
+	rounded := make([]int, len(counts))
+	for i, count := range counts {
+		rounded[i] = int(math.Round(count))
+	}
+	return rounded
 }

@@ -50,13 +50,18 @@ func newSample(values []float64, width, strata int) *sample {
 	if s.addEachDistinct(rows, strata) {
 		return s
 	}
+	s.stratify(rows, strata)
+	return s
+}
+
+// stratify cuts sorted rows into so many strata, in place of any that the sample has.
+func (s *sample) stratify(rows [][]float64, strata int) {
 	s.strata = nil
-	if width == 1 {
+	if s.width == 1 {
 		s.addByRank(rows, strata)
 	} else {
 		s.addByHalving(rows, strata, spreadsOf(rows))
 	}
-	return s
 }
 
 func sortedRows(values []float64, width int) [][]float64 {

@@ -58,7 +58,7 @@ func (k *parameterKind) examine(_ *examination, rows []float64) []part.Profile {
 	}
 	values := k.values(rows)
 	p.Count = len(values)
-	describe(&p, values, &plainFit{})
+	describe(&p, values, nil, &plainFit{})
 	return []part.Profile{p}
 }
 
