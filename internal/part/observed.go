@@ -3,18 +3,20 @@ package part
 // Observed is what the real system did, for a model to be compared with.
 type Observed struct {
 	Outputs []string
-	// Items is the length of each if they are series, which are then observed only once. Otherwise it is 0.
-	Items int
+	// Items lists the items that any case has, counted from 0, if the outputs are series. Otherwise it is nil.
+	Items []int
 	Cases []Case
 	// Read sets a case's values to those of a call's only simulation. One that it lacks is NaN.
+	// But an item beyond the end of a series is −∞, since ending early is an outcome and no failure.
 	Read func(c *Call, values []float64)
 }
 
 // Width returns how many values a case has.
-func (o *Observed) Width() int { return len(o.Outputs) * max(o.Items, 1) }
+func (o *Observed) Width() int { return len(o.Outputs) * max(len(o.Items), 1) }
 
-// A Case is one real day, or the like.
+// A Case is one real day, one real series, or the like.
 type Case struct {
+	Label  string    // that tells a series from the others, or ""
 	Values []float64 // output after output; NaN is a blank
 	// X and Settings are the decision and the parameters under which it happened.
 	X        []float64
@@ -35,7 +37,8 @@ type Calibrator interface {
 	Posterior() *Posterior
 }
 
-// A Posterior is what the observations say of the unknowns and of the model. The store holds it as it is, so its fields keep their names.
+// A Posterior is what the observations say of the unknowns and of the model.
+// The store holds it as it is, so its fields keep their names.
 type Posterior struct {
 	Draws [][]float64 // equally likely, each with a value for each unknown that has a range
 	// PValue is the chance of observations that are so unlike the model's, if the model is right.
@@ -47,7 +50,9 @@ type Posterior struct {
 // A Prediction is what the calibrated model gives for one observed number.
 type Prediction struct {
 	Output            string
-	Place             int // its row in the file, from 1
+	Case              string // the label of its series, if there are several
+	Place             int    // its item if IsItem is set, and otherwise its row in the file; from 1
+	IsItem            bool
 	Observed          float64
 	Low, Median, High float64 // with 90% of the simulations between the ends
 }

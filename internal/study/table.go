@@ -24,6 +24,8 @@ type Table struct {
 	Labels [][]string `json:"labels,omitempty"`
 	// Written has the numbers themselves, with spaces between them, if they are observations to calibrate to.
 	Written string `json:"numbers,omitempty"`
+	// Clock says what the last column of those observations holds, if they have a time.
+	Clock clock `json:"clock,omitempty"`
 	// Fractional names the unknowns that it has draws of, not all of which are whole.
 	Fractional []string `json:"fractional,omitempty"`
 
@@ -32,6 +34,7 @@ type Table struct {
 	blanks        []int      // to add to those in each column
 	part.Findings `json:"-"` // of the reading
 	readings      []fileReading
+	misalignment  string // why the observed rows may not be consecutive items of a series, or ""
 }
 
 // A DataFile is one that a table was read from.
@@ -70,14 +73,19 @@ func (c *Cell) table(sources []source, width int) (*Table, error) {
 		}
 		t.add(file, read, own.places)
 	}
+	t.seal()
+	s.Tables[id] = t
+	return t, nil
+}
+
+// seal sets the digest of a table to which all its files have been added.
+func (t *Table) seal() {
 	t.Digest = digestNumbers(t.Values)
 	if slices.ContainsFunc(t.Labels, func(labels []string) bool { return labels != nil }) {
 		t.Digest = digest(t.Digest, fmt.Sprintf("%q", t.Labels))
 	} else {
 		t.Labels = nil
 	}
-	s.Tables[id] = t
-	return t, nil
 }
 
 func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {

@@ -107,7 +107,7 @@ func finiteColumns(pool [][]float64, from, to int) [][]float64 {
 // predictions describes the replicas of each observed number that the last batch has simulated.
 func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 	observed, cases := c.problem.Observed, c.checkedCases()
-	items := max(observed.Items, 1)
+	items := max(len(observed.Items), 1)
 	for own := range cases {
 		row := c.design.cases[own].row
 		for at, actual := range observed.Cases[row].Values {
@@ -122,10 +122,14 @@ func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 			}
 			slices.Sort(replicas)
 			quantile := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, replicas, nil) }
-			all = append(all, part.Prediction{
-				Output: observed.Outputs[at/items], Place: 1 + row + at%items, Observed: actual,
+			p := part.Prediction{
+				Output: observed.Outputs[at/items], Case: observed.Cases[row].Label, Place: 1 + row, Observed: actual,
 				Low: quantile(0.05), Median: quantile(0.5), High: quantile(0.95),
-			})
+			}
+			if observed.Items != nil {
+				p.Place, p.IsItem = 1+observed.Items[at%items], true
+			}
+			all = append(all, p)
 		}
 	}
 	return all

@@ -33,10 +33,7 @@ func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 	var conditions [][]float64
 	for _, row := range s.Permutation(len(observed.Cases)) {
 		own := &observed.Cases[row]
-		name := fmt.Sprint(own.Conditions)
-		for i := 0; i < len(own.Values) && observed.Items == 0; i++ {
-			name += fmt.Sprint(math.IsNaN(own.Values[i]))
-		}
+		name := groupName(own)
 		if _, known := groups[name]; !known && len(groups) >= budget/perGroup || len(d.cases) >= budget/2 {
 			continue
 		} else if !known {
@@ -57,11 +54,20 @@ func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 	return d
 }
 
+// groupName is the same for cases with the same conditions and the same blanks.
+func groupName(c *part.Case) string {
+	blanks := make([]bool, len(c.Values))
+	for i, v := range c.Values {
+		blanks[i] = math.IsNaN(v)
+	}
+	return fmt.Sprint(c.Conditions, blanks)
+}
+
 // summarise returns the numbers by which values under a case are compared. What is blank in the case is 0 in all.
 // What only the simulation lacks is −∞, and so unlike any observation.
 func (d *design) summarise(own int, values []float64) (summaries []float64) {
 	actual := d.observed.Cases[d.cases[own].row].Values
-	if items := d.observed.Items; items > 0 {
+	if items := len(d.observed.Items); items > 0 {
 		for first := 0; first < len(values); first += items {
 			summaries = append(summaries, summariseSeries(values[first:first+items], actual[first:first+items])...)
 		}
@@ -70,7 +76,7 @@ func (d *design) summarise(own int, values []float64) (summaries []float64) {
 	}
 	for k, v := range summaries {
 		switch {
-		case d.observed.Items == 0 && math.IsNaN(actual[k]):
+		case d.observed.Items == nil && math.IsNaN(actual[k]):
 			summaries[k] = 0
 		case math.IsNaN(v):
 			summaries[k] = math.Inf(-1)
@@ -87,6 +93,9 @@ func summariseSeries(series, actual []float64) []float64 {
 		if !math.IsNaN(actual[i]) {
 			items = append(items, v)
 		}
+	}
+	if items == nil { // the case has only the other outputs, so every simulation gets the same summaries
+		items = []float64{0}
 	}
 	totals := make([]float64, 4) // of the first eighth, quarter and half, and of all
 	var weight, moment, secondMoment, squares, jumps float64

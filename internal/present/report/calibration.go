@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"gonum.org/v1/plot/plotter"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // addCalibration plots, for the first cell that has any, each unknown before and after, and the observations over what the model predicts.
@@ -22,18 +24,35 @@ func (r *Report) addCalibration() {
 		for _, unknown := range r.status.Study.Cells[cell].Unknowns {
 			r.addUnknown(unknown, r.summary.DrawsOf(cell, unknown.Name), note)
 		}
-		byOutput := map[string][]part.Prediction{}
-		var outputs []string
-		for _, p := range c.Calibration.Predictions {
-			if byOutput[p.Output] == nil {
-				outputs = append(outputs, p.Output)
-			}
-			byOutput[p.Output] = append(byOutput[p.Output], p)
-		}
-		for _, output := range outputs {
-			r.addPredictions(output, byOutput[output], note)
-		}
+		r.addAllPredictions(c.Calibration.Predictions, note)
 		return
+	}
+}
+
+// addAllPredictions adds a plot for each output. Where several series were observed, a few of them each get their own.
+func (r *Report) addAllPredictions(predictions []part.Prediction, note string) {
+	const mostSeries = 4
+	var outputs, labels []string
+	for _, p := range predictions {
+		outputs, labels = append(outputs, p.Output), append(labels, p.Case)
+	}
+	outputs, labels = text.Distinct(outputs), text.Distinct(labels)
+	if len(labels) > mostSeries {
+		labels = labels[:mostSeries]
+		note += " Only some of the observed series are shown."
+	}
+	for _, output := range outputs {
+		for k, label := range labels {
+			isOther := func(p part.Prediction) bool { return p.Output != output || p.Case != label }
+			own := slices.DeleteFunc(slices.Clone(predictions), isOther)
+			switch {
+			case len(own) == 0:
+			case label == "":
+				r.addPredictions("observed-"+output, output, own, note)
+			default:
+				r.addPredictions(fmt.Sprint("observed-", output, "-", k+1), output+" of "+text.Clip(label, 40), own, note)
+			}
+		}
 	}
 }
 
@@ -59,7 +78,7 @@ func (r *Report) addUnknown(unknown part.Input, draws []float64, note string) {
 	settle(&f.X, unknown.Unknown.Log)
 }
 
-func (r *Report) addPredictions(output string, predictions []part.Prediction, note string) {
+func (r *Report) addPredictions(name, subject string, predictions []part.Prediction, note string) {
 	slices.SortFunc(predictions, func(a, b part.Prediction) int { return a.Place - b.Place })
 	model := curve{label: "the model"}
 	observed := &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: palette[6], Radius: 2, Shape: draw.CircleGlyph{}}}
@@ -69,7 +88,12 @@ func (r *Report) addPredictions(output string, predictions []part.Prediction, no
 			observed.XYs = append(observed.XYs, plotter.XY{X: float64(p.Place), Y: p.Observed})
 		}
 	}
-	l := layout{name: "observed-" + output, title: output + ", observed and simulated", x: "row", y: output, bandsAreOutcomes: true}
+	l := layout{
+		name: name, title: subject + ", observed and simulated", x: "row", y: predictions[0].Output, bandsAreOutcomes: true,
+	}
+	if predictions[0].IsItem {
+		l.x = "item"
+	}
 	l.caption = "The calibrated model's median, and the band that holds 90% of its simulations." + note
 	if f := r.addCurves(l, []curve{model}); f != nil {
 		f.Add(observed)

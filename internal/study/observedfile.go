@@ -1,0 +1,148 @@
+package study
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// observedRows returns the table of observed.file, and its rows. The file is read only once.
+// The rows are few, so the table holds them as text, and the manifest with it.
+func (c *Cell) observedRows(s key.Settings, l *observedLayout) (_ *Table, rows [][]float64, err error) {
+	file := observedSource(s, l)
+	id := tableID([]source{file})
+	if keys := l.placingKeys(); keys != nil {
+		id = digest(append(keys, id)...)
+	}
+	table := c.study.Tables[id]
+	if table == nil && c.study.dir == "" {
+		return nil, nil, c.Errorf(observedFile, "%s is not in the store", file.file)
+	}
+	if table == nil {
+		if table, err = c.readObservedFile(file, l); err != nil {
+			return nil, nil, err
+		}
+		c.study.Tables[id] = table
+	}
+	if table.isJustRead() {
+		c.observedFindings = &table.Findings
+	}
+	var values []float64
+	for word := range strings.FieldsSeq(table.Written) {
+		v, _ := strconv.ParseFloat(word, 64) // we wrote it
+		values = append(values, v)
+	}
+	rows = slices.Collect(slices.Chunk(values, len(file.places)))
+	for k, name := range l.compared {
+		if !slices.ContainsFunc(rows, func(row []float64) bool { return !math.IsNaN(row[k]) }) {
+			return nil, nil, c.Errorf(observedFile, "has no number under %s", name)
+		}
+	}
+	return table, rows, nil
+}
+
+// observedSource says how to read the columns of a layout.
+func observedSource(s key.Settings, l *observedLayout) source {
+	file := newSource(s, part.Source{})
+	file.key = observedFile
+	o := &file.options
+	o.KeepsBlankRows = l.isSeries
+	for _, name := range l.compared {
+		o.Columns = append(o.Columns, part.Column{Name: name, Optional: true})
+	}
+	for _, name := range l.conditions {
+		// One row of a series is enough to give its conditions.
+		o.Columns = append(o.Columns,
+			part.Column{Name: name, Labels: part.LabelsIfText, IsCompanion: true, Optional: l.isSeries})
+	}
+	if l.by != "" {
+		o.Columns = append(o.Columns, part.Column{Name: l.by, Labels: part.AlwaysLabels, Optional: true})
+	}
+	if l.time != "" {
+		o.Columns = append(o.Columns, part.Column{Name: l.time, Optional: true})
+	}
+	for place := range o.Columns {
+		file.places = append(file.places, place)
+	}
+	return file
+}
+
+// readObservedFile reads the file of a study that has just been loaded.
+func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err error) {
+	for k, column := range l.conditions {
+		file.options.Columns[len(l.compared)+k].Labels, err = c.conditionLabelling(file, column)
+		if err != nil {
+			return nil, err
+		}
+	}
+	width := len(file.places)
+	t := &Table{Labels: make([][]string, width), blanks: make([]int, width)}
+	readSource := c.readSource
+	if l.time != "" {
+		readSource = c.readTimedSource
+	}
+	named, read, err := readSource(file)
+	if err != nil {
+		return nil, err
+	}
+	if read.Rows() > mostObservedRows {
+		return nil, c.Errorf(observedFile, "has %s; the limit is %s",
+			text.Count(read.Rows(), "row"), text.Count(mostObservedRows, ""))
+	}
+	switch {
+	case l.time != "":
+		t.Clock = clockOf(read.Forms[l.timeColumn()])
+	case l.isSeries:
+		t.misalignment = c.followOwnTimes(file, l, read)
+	}
+	t.add(named, read, file.places)
+	t.seal()
+	t.Written = strings.Trim(fmt.Sprint(t.Values), "[]")
+	return t, nil
+}
+
+// glanceAt reads some columns of a file only to decide how to read it.
+func (c *Cell) glanceAt(file source) (*datafile.Table, error) {
+	defer c.study.forgetPathsFrom(len(c.study.paths))
+	_, read, err := c.readSource(file)
+	return read, err
+}
+
+// forgetPathsFrom drops the later of the paths that have been read, so that a file that is read again is listed once.
+func (s *Study) forgetPathsFrom(count int) { s.paths = s.paths[:count] }
+
+// isJustRead reports whether the table comes from its file, and not from a stored study.
+func (t *Table) isJustRead() bool { return t.Values != nil }
+
+// labelsOf returns the labels of a column, or nil if it holds numbers.
+func (t *Table) labelsOf(column int) []string {
+	if t.Labels == nil {
+		return nil
+	}
+	return t.Labels[column]
+}
+
+// noteOnce adds a note about the table's file. Every cell of a sweep may make the same one.
+func (t *Table) noteOnce(format string, args ...any) {
+	if note := t.File + ": " + fmt.Sprintf(format, args...); !slices.Contains(t.Notes, note) {
+		t.Notes = append(t.Notes, note)
+	}
+}
+
+// accountForObserved says what became of each row of observed.file, given those of the table that were left out.
+func (t *Table) accountForObserved(l *observedLayout, leftOut part.Omissions) {
+	if !t.isJustRead() {
+		return
+	}
+	ofTable := part.RowAccount{
+		Input: strings.Join(l.compared, ", "), Rows: t.Rows, Used: t.Rows - leftOut.Total(), LeftOut: leftOut,
+	}
+	t.Accounts = []part.RowAccount{t.readings[0].complete(ofTable)}
+}
