@@ -17,20 +17,28 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// An Activity is what a running study's pending activities show.
+// This file lets the commands and the autoscaler look into running workflows from outside.
+
+// An Activity sums up what Temporal's pending activities show of a running study. The status command uses it to say
+// what a study that makes no progress is waiting for.
 type Activity struct {
-	Attended  bool   // a control worker has it
-	Computing bool   // a compute worker has some of it
-	Obstacle  string // why an activity, or a request of one, has to be tried again
-	// Queued is since when, on Temporal's clock, the oldest activity that no worker has taken has waited. It is zero if there is none.
+	Attended  bool   // A control worker is running the study's Attend activity.
+	Computing bool   // A compute worker is running one of its tasks.
+	Obstacle  string // Why an activity, or one of its requests to a service, has to be tried again.
+	// Queued is when the oldest activity that no worker has taken was scheduled, by Temporal's clock.
+	// It is zero if no activity is waiting.
 	Queued time.Time
 }
+
+// A description is what Temporal says of one workflow, with its pending activities and children.
+type description = workflowservice.DescribeWorkflowExecutionResponse
 
 // mostShifts bounds how many of a lane's shifts are looked at.
 const mostShifts = 4
 
-// ActivityOf looks at a study's workflow, one of its lanes and that lane's latest shifts. What cannot be read shows nothing.
-func ActivityOf(ctx context.Context, c client.Client, study *workflowservice.DescribeWorkflowExecutionResponse) (a Activity) {
+// ActivityOf looks at a study's workflow, at one of its lanes, and at that lane's latest shifts. One lane stands for
+// all, since they use the same workers. The result is only a hint, so a workflow that cannot be read is passed over.
+func ActivityOf(ctx context.Context, c client.Client, study *description) (a Activity) {
 	a.noteAll(study)
 	lanes := children(study)
 	if len(lanes) == 0 {
@@ -44,8 +52,9 @@ func ActivityOf(ctx context.Context, c client.Client, study *workflowservice.Des
 	return a
 }
 
-// children returns the IDs of a workflow's running children, the latest first, without the fleet's sharing.
-func children(parent *workflowservice.DescribeWorkflowExecutionResponse) (ids []string) {
+// children returns the IDs of a workflow's running children, the latest first.
+// It leaves out the sharing workflow, which is the child of whichever lane happened to start it.
+func children(parent *description) (ids []string) {
 	latestFirst := func(a, b *workflowpb.PendingChildExecutionInfo) int {
 		return cmp.Compare(b.GetInitiatedId(), a.GetInitiatedId())
 	}
@@ -59,19 +68,24 @@ func children(parent *workflowservice.DescribeWorkflowExecutionResponse) (ids []
 
 // inheritedShifts returns the IDs of the shifts that were open when a lane continued as new, the latest
 // first. Temporal no longer counts them as its children, so they are read from its input.
-func inheritedShifts(ctx context.Context, c client.Client, lane *workflowservice.DescribeWorkflowExecutionResponse) (ids []string) {
+func inheritedShifts(ctx context.Context, c client.Client, lane *description) (ids []string) {
 	info := lane.GetWorkflowExecutionInfo()
 	execution := info.GetExecution()
 	if info.GetFirstRunId() == execution.GetRunId() {
 		return nil
 	}
-	events := c.GetWorkflowHistory(ctx, execution.GetWorkflowId(), execution.GetRunId(), false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
+	events := c.GetWorkflowHistory(ctx, execution.GetWorkflowId(), execution.GetRunId(),
+		false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
 	if !events.HasNext() {
 		return nil
 	}
 	first, err := events.Next()
+	if err != nil {
+		return nil
+	}
 	var in laneInput
-	if err != nil || converter.GetDefaultDataConverter().FromPayloads(first.GetWorkflowExecutionStartedEventAttributes().GetInput(), &in) != nil {
+	argument := first.GetWorkflowExecutionStartedEventAttributes().GetInput()
+	if converter.GetDefaultDataConverter().FromPayloads(argument, &in) != nil {
 		return nil
 	}
 	for _, shift := range slices.Backward(in.Open) {
@@ -80,8 +94,9 @@ func inheritedShifts(ctx context.Context, c client.Client, lane *workflowservice
 	return ids
 }
 
-// lookAt notes a workflow's activities, and returns its description, or nil.
-func (a *Activity) lookAt(ctx context.Context, c client.Client, id string) *workflowservice.DescribeWorkflowExecutionResponse {
+// lookAt adds a workflow's pending activities to the summary.
+// It returns the workflow's description, or nil on an error.
+func (a *Activity) lookAt(ctx context.Context, c client.Client, id string) *description {
 	described, err := c.DescribeWorkflow(ctx, id, "")
 	if err != nil {
 		return nil
@@ -90,7 +105,7 @@ func (a *Activity) lookAt(ctx context.Context, c client.Client, id string) *work
 	return described.RawResponse
 }
 
-func (a *Activity) noteAll(described *workflowservice.DescribeWorkflowExecutionResponse) {
+func (a *Activity) noteAll(described *description) {
 	for _, pending := range described.GetPendingActivities() {
 		a.note(pending)
 	}
@@ -114,25 +129,27 @@ func (a *Activity) note(pending *workflowpb.PendingActivityInfo) {
 	}
 }
 
-// stallOf returns the stall that a running activity's latest heartbeat tells of, or "".
+// stallOf returns the stalled request that a running activity's latest heartbeat describes, or "" if there is none.
 func stallOf(pending *workflowpb.PendingActivityInfo) string {
 	running := pending.GetState() == enums.PENDING_ACTIVITY_STATE_STARTED
-	// Until an attempt beats, the details are those of the attempt before it.
+	// Until an attempt sends its first heartbeat, Temporal shows the details of the attempt before it.
 	hasBeaten := pending.GetLastHeartbeatTime().AsTime().After(pending.GetLastStartedTime().AsTime())
-	var details tally
+	var details heartbeatDetails
 	if running && hasBeaten {
-		_ = converter.GetDefaultDataConverter().FromPayloads(pending.GetHeartbeatDetails(), &details) // none tell of none
+		// Details that cannot be read tell of no stall.
+		_ = converter.GetDefaultDataConverter().FromPayloads(pending.GetHeartbeatDetails(), &details)
 	}
 	return details.Stall
 }
 
-// Demands returns what the lanes of a fleet's studies want. It needs a control worker.
+// Demands returns how many tasks each lane on a fleet could have in flight. It is empty if no study is running.
+// The query is answered by the sharing workflow, so it needs a control worker.
 func Demands(ctx context.Context, c client.Client, fleet string) (demands []schedule.Demand, _ error) {
 	reply, err := c.QueryWorkflowWithOptions(ctx, &client.QueryWorkflowWithOptionsRequest{
 		WorkflowID: sharingID(placement{Compute: schedule.ComputeQueue(fleet)}), QueryType: demandsQuery,
 		QueryRejectCondition: enums.QUERY_REJECT_CONDITION_NOT_OPEN,
 	})
-	if _, never := errors.AsType[*serviceerror.NotFound](err); never {
+	if _, neverStarted := errors.AsType[*serviceerror.NotFound](err); neverStarted {
 		return nil, nil
 	}
 	if err != nil || reply.QueryRejected != nil {

@@ -14,5 +14,5 @@ var (
 
 // RegisterAdvance registers a stand-in for the activity that simulates.
 func RegisterAdvance(r worker.ActivityRegistry, name string, f activityFunc[schedule.Work, schedule.Outcome]) {
-	register(r, name, beating(f))
+	register(r, name, heartbeating(f))
 }

@@ -18,7 +18,8 @@ import (
 	"github.com/simsweep/simsweep/workflows"
 )
 
-// stragglers stands in for the engine. Some blocks of the study called slow are overdue, and they and all those of other studies wait for the end.
+// stragglers stands in for the engine.
+// Some blocks of the study called slow are overdue, and they and all those of other studies wait for the end.
 type stragglers struct {
 	overdue []int
 	end     chan struct{}

@@ -12,7 +12,7 @@ import (
 // continue. Temporal would offer them its tasks for ever, so the study needs a new claim with a new workflow.
 //
 // Such a workflow has started a lane without first recording [shiftsChange].
-// A history that cannot be read shows nothing.
+// If the history cannot be read, the workflow is taken to be current.
 func IsOutdated(ctx context.Context, c client.Client, study *workflowservice.DescribeWorkflowExecutionResponse) bool {
 	info := study.GetWorkflowExecutionInfo()
 	// The SDK also lists a workflow's changes in this attribute, which spares reading the history of most studies.
@@ -24,6 +24,7 @@ func IsOutdated(ctx context.Context, c client.Client, study *workflowservice.Des
 		false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
 	for events.HasNext() {
 		event, err := events.Next()
+		// The record of a change is a marker event. What matters is whether a marker or a lane comes first.
 		if err != nil || event.GetEventType() == enums.EVENT_TYPE_MARKER_RECORDED {
 			return false
 		}

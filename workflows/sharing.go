@@ -10,117 +10,141 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// A task queue is first in, first out, unless its server has been told otherwise. So
-// studies share a fleet by how many tasks each keeps in that queue. A study that is alone has no limit,
-// and an autoscaler sees all its demand.
+// This file has the workflow that divides one fleet of workers among the studies that want it.
+//
+// Temporal's task queue is first in, first out by default. A large study could fill it, and a small one would then
+// wait behind all those tasks. So while several studies run, each lane gets a limit on the tasks that it has in flight.
+// A study that is alone has no limit, so that an autoscaler sees all of its demand.
+
 const (
-	// tasksPerSlot is what all studies together may have in flight: one running and two waiting. A
-	// newcomer then waits two or three slices, and an autoscaler that follows the backlog still doubles the fleet.
+	// tasksPerSlot is how many tasks all studies together may have in flight for each slot: one running
+	// and two waiting.
+	// A new study then waits only two or three slices, and an autoscaler that follows the backlog still sees enough
+	// waiting tasks to double the fleet.
 	tasksPerSlot = 3
-	// mostSlack bounds how far that is raised while the studies that have the shares leave slots idle.
+	// mostSlack bounds the factor by which tasksPerSlot is raised while slots stand idle; see adjustSlack.
 	mostSlack = 64
 
-	// mostSignals are sent at once. By default, Temporal fails a workflow's task that would leave over 2,000 pending.
+	// mostSignals is the most signals that are sent before waiting for their delivery.
+	// By default, Temporal fails a workflow task that would leave over 2,000 signals pending.
 	mostSignals = 100
 
+	// censusEvery is how often the fleet's slots and backlog are counted while several studies want it.
 	censusEvery = 5 * time.Second
-	// claimLife is how long a demand stands unless it is repeated, since a terminated lane does not withdraw it.
-	claimLife = 3 * time.Minute
+	// demandLife is how long a demand counts unless its lane repeats it. A lane that is terminated cannot withdraw it.
+	demandLife = 3 * time.Minute
 )
 
-// A claimant is a lane that wants some of the fleet, or with no tasks one that no longer does.
-type claimant struct {
-	Lane   string          `json:"lane"` // the ID of its workflow
+// A laneDemand is what the sharing workflow knows of one lane. A lane sends one with no tasks to withdraw its demand.
+type laneDemand struct {
+	Lane   string          `json:"lane"` // The ID of the lane's workflow.
 	Demand schedule.Demand `json:"demand"`
-	Share  schedule.Share  `json:"share"` // that it has
-	Heard  time.Time       `json:"heard"`
+	Share  schedule.Share  `json:"share"` // The share that the lane has now.
+	Heard  time.Time       `json:"heard"` // When the lane last announced its demand.
 }
 
-// sharingInput starts a fleet's sharing, or continues it as new.
+// sharingInput is the argument of the sharing workflow, and all the state that it keeps when it continues as new.
 type sharingInput struct {
 	placement
-	Claimants []claimant `json:"claimants"`
-	Slack     int        `json:"slack"`
+	Lanes []laneDemand `json:"claimants"`
+	// Slack multiplies tasksPerSlot. It is 1 unless the limits have been leaving slots idle.
+	Slack int `json:"slack"`
 }
 
 func sharingID(p placement) string { return "simsweep-sharing/" + p.Compute }
 
-// announce tells the fleet's sharing of a demand, and starts it if need be. A lane repeats this, so a failure heals.
-func announce(ctx workflow.Context, p placement, c claimant) {
+// announce sends a lane's demand to the fleet's sharing workflow, and starts that workflow if it is not running.
+// It ignores a failure, because the lane announces its demand again a minute later.
+func announce(ctx workflow.Context, p placement, c laneDemand) {
 	id := sharingID(p)
 	if signal(ctx, id, demandSignal, c) {
 		return
 	}
 	c.Heard = workflow.Now(ctx)
-	child := workflow.ExecuteChildWorkflow(forDetached(ctx, id), sharingWorkflow, sharingInput{placement: p, Claimants: []claimant{c}, Slack: 1})
-	if child.GetChildWorkflowExecution().Get(ctx, nil) != nil { // another lane was first
+	in := sharingInput{placement: p, Lanes: []laneDemand{c}, Slack: 1}
+	child := workflow.ExecuteChildWorkflow(forDetached(ctx, id), sharingWorkflow, in)
+	if child.GetChildWorkflowExecution().Get(ctx, nil) != nil { // Another lane has started it meanwhile.
 		signal(ctx, id, demandSignal, c)
 	}
 }
 
-// sharing keeps the lanes' shares up to date for as long as any wants the fleet.
+// sharing is the workflow that keeps the lanes' shares up to date. It ends when no lane wants the fleet.
 func sharing(ctx workflow.Context, in sharingInput) error {
-	if err := workflow.SetQueryHandler(ctx, demandsQuery, func() ([]schedule.Demand, error) { return in.demands(), nil }); err != nil {
+	answerQuery := func() ([]schedule.Demand, error) { return in.demands(), nil }
+	if err := workflow.SetQueryHandler(ctx, demandsQuery, answerQuery); err != nil {
 		return err
 	}
 	selector := workflow.NewSelector(ctx)
-	onSignal(ctx, selector, demandSignal, func(c claimant) {
-		in.Claimants = slices.DeleteFunc(in.Claimants, func(old claimant) bool { return old.Lane == c.Lane })
+	onSignal(ctx, selector, demandSignal, func(c laneDemand) {
+		in.Lanes = slices.DeleteFunc(in.Lanes, func(old laneDemand) bool { return old.Lane == c.Lane })
 		if c.Demand.Tasks > 0 {
 			c.Heard = workflow.Now(ctx)
-			in.Claimants = append(in.Claimants, c)
+			in.Lanes = append(in.Lanes, c)
 		}
 	})
-	for settled := false; ; {
-		in.Claimants = slices.DeleteFunc(in.Claimants, func(c claimant) bool { return since(ctx, c.Heard) > claimLife })
+	settled := false // whether a whole wait has passed with no new demand
+	for {
+		in.Lanes = slices.DeleteFunc(in.Lanes, func(c laneDemand) bool { return since(ctx, c.Heard) > demandLife })
 		in.divide(ctx, settled)
 		switch {
 		case selector.HasPending():
 			catchUp(ctx, selector)
-			// Thousands of lanes may never leave it a quiet moment.
+			// With thousands of lanes some signal is always pending, so the case below would never be reached.
 			if historyExceeds(ctx, in.History) && ctx.Err() == nil && hasChange(ctx, manyLanesChange) {
 				return workflow.NewContinueAsNewError(ctx, sharingWorkflow, in)
 			}
 			settled = false
 			continue
-		case len(in.Claimants) == 0 || ctx.Err() != nil:
+		case len(in.Lanes) == 0 || ctx.Err() != nil:
 			return ctx.Err()
 		case historyExceeds(ctx, in.History):
 			return workflow.NewContinueAsNewError(ctx, sharingWorkflow, in)
 		}
-		wait := claimLife
+		wait := demandLife
 		if in.hasRivals() {
 			wait = censusEvery
 		}
-		news, _ := workflow.AwaitWithTimeout(ctx, wait, selector.HasPending) // a cancellation is seen above
+		// The error would only tell of a cancellation, which the next turn sees for itself.
+		news, _ := workflow.AwaitWithTimeout(ctx, wait, selector.HasPending)
 		catchUp(ctx, selector)
 		settled = !news
 	}
 }
 
 func (in *sharingInput) demands() []schedule.Demand {
-	demands := make([]schedule.Demand, len(in.Claimants))
-	for i, c := range in.Claimants {
+	demands := make([]schedule.Demand, len(in.Lanes))
+	for i, c := range in.Lanes {
 		demands[i] = c.Demand
 	}
 	return demands
 }
 
+// hasRivals reports whether the lanes belong to more than one study.
 func (in *sharingInput) hasRivals() bool {
-	return slices.ContainsFunc(in.Claimants, func(c claimant) bool { return c.Demand.Study != in.Claimants[0].Demand.Study })
+	isOfAnotherStudy := func(c laneDemand) bool { return c.Demand.Study != in.Lanes[0].Demand.Study }
+	return slices.ContainsFunc(in.Lanes, isOfAnotherStudy)
 }
 
-// divide tells each lane whose share has changed. Settled tells that the last shares have had time to show in the backlog.
+// divide works out every lane's share, and tells the lanes whose share has changed.
+// The flag settled says that the previous shares have had time to show in the task queue's backlog.
 func (in *sharingInput) divide(ctx workflow.Context, settled bool) {
+	// Without rivals the fleet is not counted. A census of no slots then lifts every limit.
 	var census schedule.Census
 	if in.hasRivals() {
 		counting := workflow.WithActivityOptions(ctx, workflow.ActivityOptions{StartToCloseTimeout: 2 * censusEvery})
 		if workflow.ExecuteActivity(counting, censusActivity).Get(ctx, &census) != nil {
-			return
+			return // The shares stay as they are until the next turn.
 		}
 	}
-	// A study that no worker is fit for holds its share and uses none of it.
-	switch limited := slices.ContainsFunc(in.Claimants, func(c claimant) bool { return c.Share.Limits() }); {
+	in.adjustSlack(census, settled)
+	in.tell(ctx, in.shares(ctx, census.Slots))
+}
+
+// adjustSlack loosens all the limits while they leave the task queue empty, and tightens them again when it fills.
+// That is needed because a study which no worker can run keeps its share, and uses none of it.
+func (in *sharingInput) adjustSlack(census schedule.Census, settled bool) {
+	limited := slices.ContainsFunc(in.Lanes, func(c laneDemand) bool { return c.Share.Limits() })
+	switch {
 	case census.Slots == 0:
 		in.Slack = 1
 	case settled && limited && census.Backlog == 0:
@@ -128,19 +152,19 @@ func (in *sharingInput) divide(ctx workflow.Context, settled bool) {
 	case census.Backlog > 2*tasksPerSlot*census.Slots:
 		in.Slack = max(in.Slack/2, 1)
 	}
-
-	in.tell(ctx, in.shares(ctx, census.Slots))
 }
 
-// shares returns each claimant's share of so many slots. It may reorder the claimants.
+// shares returns the share of each lane in a fleet with the given number of slots. It may reorder the lanes.
+// The studies that are stalled by overdue tasks get their hold first, and all the others then divide the rest.
 func (in *sharingInput) shares(ctx workflow.Context, slots int) []schedule.Share {
-	shares := make([]schedule.Share, len(in.Claimants))
+	shares := make([]schedule.Share, len(in.Lanes))
 	if slots == 0 {
 		return shares
 	}
 	if schedule.Hold(slots, in.demands()) != nil && hasChange(ctx, holdsChange) {
-		// In a fixed order, the same lanes keep their overdue tasks each time.
-		slices.SortFunc(in.Claimants, func(a, b claimant) int { return cmp.Compare(a.Lane, b.Lane) })
+		// The order of the lanes decides which of them keep their overdue tasks. It must not change from turn to turn,
+		// or each lane's tasks would be stopped sooner or later.
+		slices.SortFunc(in.Lanes, func(a, b laneDemand) int { return cmp.Compare(a.Lane, b.Lane) })
 		shares = schedule.Hold(slots, in.demands())
 	}
 	demands := in.demands()
@@ -157,11 +181,11 @@ func (in *sharingInput) shares(ctx workflow.Context, slots int) []schedule.Share
 	return shares
 }
 
-// tell sends the claimants those of their shares that have changed.
+// tell sends each lane its new share, unless that is the one that the lane has already.
 func (in *sharingInput) tell(ctx workflow.Context, shares []schedule.Share) {
-	var changed []*claimant
+	var changed []*laneDemand
 	for i, share := range shares {
-		if c := &in.Claimants[i]; c.Share != share {
+		if c := &in.Lanes[i]; c.Share != share {
 			c.Share = share
 			changed = append(changed, c)
 		}
@@ -177,7 +201,7 @@ func (in *sharingInput) tell(ctx workflow.Context, shares []schedule.Share) {
 		}
 		for i, c := range group {
 			if sent[i].Get(ctx, nil) != nil {
-				c.Heard = time.Time{} // it has gone
+				c.Heard = time.Time{} // The lane has ended, so its demand expires in the next turn.
 			}
 		}
 	}

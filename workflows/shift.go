@@ -13,31 +13,36 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// shiftInput starts a shift.
+// shiftInput is the argument of a shift.
 type shiftInput struct {
-	Lane       string              `json:"lane"` // the ID of its workflow
-	Number     int                 `json:"number"`
+	Lane       string              `json:"lane"`   // The ID of the workflow that the shift reports to.
+	Number     int                 `json:"number"` // The shift's number within that lane.
 	Dispatcher schedule.Dispatcher `json:"dispatcher"`
 	Share      schedule.Share      `json:"share"`
 	placement
 }
 
-// A report is what a shift tells its lane.
+// A report is what a shift tells its lane. It covers the time since the shift's last report.
 type report struct {
-	Shift  int `json:"shift"`
-	Demand int `json:"demand,omitempty"` // the most since the last report; 0 after the handover
-	// Handover is the rest of the work, for the next shift. Results are those that came after it.
-	Handover       *schedule.Dispatcher `json:"handover,omitempty"`
-	Results        []schedule.Result    `json:"results,omitempty"`
-	Failure        string               `json:"failure,omitempty"`
-	Ended          bool                 `json:"ended,omitempty"`
-	schedule.Stall                      // of this shift, now
-	// Done tells that every block is, and Seconds how long one takes.
+	Shift int `json:"shift"`
+	// Demand is the most tasks that the lane could have had in flight. It is 0 once the shift has handed over.
+	Demand int `json:"demand,omitempty"`
+	// Handover is the dispatcher of the remaining work, when the shift gives that back for the next shift to take.
+	Handover *schedule.Dispatcher `json:"handover,omitempty"`
+	// Results are of activities that ended after the handover. The dispatcher has yet to hear of them.
+	Results []schedule.Result `json:"results,omitempty"`
+	Failure string            `json:"failure,omitempty"`
+	// Ended tells that this is the shift's last report.
+	Ended bool `json:"ended,omitempty"`
+	// Stall describes the overdue tasks that the shift has now.
+	schedule.Stall
+	// Done tells that all of the lane's blocks are done. Seconds is how long one block takes.
 	Done    bool    `json:"done,omitempty"`
 	Seconds float64 `json:"seconds,omitempty"`
 }
 
-// How long a shift gathers news before it reports. A result holds a place in the window until it is passed on.
+// A shift gathers news for a while before it reports, since every signal lengthens two histories.
+// Results go soon, because each keeps a place in the window occupied until the dispatcher hears of it.
 const (
 	demandDelay  = 5 * time.Second
 	resultsDelay = 250 * time.Millisecond
@@ -46,193 +51,217 @@ const (
 type shiftState struct {
 	in         shiftInput
 	job        schedule.Job
-	dispatcher *schedule.Dispatcher // nil after the handover
+	dispatcher *schedule.Dispatcher // It is nil once the shift has handed it back to the lane.
 	selector   workflow.Selector
-	flights    []*flight // the oldest first, or after a hold the overdue
-	started    int       // activities
-	stopping   bool
-	stalled    bool // see [schedule.Stall]
+	// pending has the oldest activities first, except that a hold moves the overdue ones to the front.
+	// When there are too many, those at the end are withdrawn.
+	pending  []*pendingActivity
+	started  int  // The number of activities so far, from which each gets its ID.
+	stopping bool // The shift has been cancelled, or an activity has failed. No further activity is started.
+	stalled  bool // See [schedule.Stall].
 
-	news         report
-	timed, isDue bool // the next report has a timer; it should go now
+	nextReport     report
+	hasReportTimer bool
+	isReportDue    bool
 }
 
-// A flight is an activity that has been scheduled and has not ended.
-type flight struct {
+// A pendingActivity has been scheduled and has not ended. It either runs on a worker or waits in the task queue.
+type pendingActivity struct {
 	id        string
 	task      schedule.Task
 	cancel    workflow.CancelFunc
-	withdrawn bool
-	overdue   bool
+	withdrawn bool // The shift has cancelled it.
+	overdue   bool // It has kept its slot far longer than a slice.
 }
 
-// shift runs a dispatcher's tasks until they are done, or its history is long.
+// shift is the workflow that starts an activity for each of a dispatcher's tasks. It ends when all the work is done,
+// or when it has handed the remaining work back to its lane and its own activities have ended.
 func shift(ctx workflow.Context, in shiftInput) error {
-	s := &shiftState{in: in, job: in.Dispatcher.Queue.Job, dispatcher: &in.Dispatcher, selector: workflow.NewSelector(ctx)}
-	s.in.Share = understood(ctx, in.Share)
+	s := &shiftState{
+		in: in, job: in.Dispatcher.Queue.Job, dispatcher: &in.Dispatcher, selector: workflow.NewSelector(ctx),
+	}
+	s.in.Share = shareForThisHistory(ctx, in.Share)
 	onCancel(ctx, s.selector, s.stop)
-	onSignal(ctx, s.selector, shareSignal, func(share schedule.Share) { s.limit(understood(ctx, share)) })
-	onSignal(ctx, s.selector, overdueSignal, func(activity string) { s.noteOverdue(ctx, activity) })
+	onSignal(ctx, s.selector, shareSignal, func(share schedule.Share) { s.applyShare(shareForThisHistory(ctx, share)) })
+	onSignal(ctx, s.selector, overdueSignal, func(id string) { s.noteOverdue(ctx, id) })
 	onSignal(ctx, s.selector, releaseSignal, func(r release) { s.release(ctx, r) })
 	onSignal(ctx, s.selector, resultsSignal, func(results []schedule.Result) {
 		for _, r := range results {
-			s.note(ctx, r)
+			s.noteResult(ctx, r)
 		}
 	})
 	for {
 		catchUp(ctx, s.selector)
 		s.dispatch(ctx)
-		ended := len(s.flights) == 0 && (s.stopping || s.dispatcher == nil || s.dispatcher.Done())
-		if !ended && !s.isDue {
+		ended := len(s.pending) == 0 && (s.stopping || s.dispatcher == nil || s.dispatcher.Done())
+		if !ended && !s.isReportDue {
 			s.selector.Select(ctx)
 			continue
 		}
 		s.report(ctx, ended)
+		// A signal may have come while the report was being sent. It must be handled before the workflow ends.
 		if ended && !s.selector.HasPending() {
 			return ctx.Err()
 		}
 	}
 }
 
-// dispatch fills the window, or hands the dispatcher over.
+// dispatch starts as many activities as the window and the share allow.
+// If the shift's history is full, it hands the dispatcher back to the lane instead.
 func (s *shiftState) dispatch(ctx workflow.Context) {
 	if s.dispatcher == nil || s.stopping {
 		return
 	}
 	if historyExceeds(ctx, 2*s.in.History) && !s.dispatcher.Done() {
-		s.news.Handover = s.dispatcher
+		s.nextReport.Handover = s.dispatcher
 		s.dispatcher = nil
-		s.isDue = true
+		s.isReportDue = true
 		return
 	}
-	for task, ok := s.dispatcher.Take(s.in.Share); ok; task, ok = s.dispatcher.Take(s.in.Share) {
+	for {
+		task, ok := s.dispatcher.Take(s.in.Share)
+		if !ok {
+			break
+		}
 		s.start(ctx, task)
 	}
-	s.news.Demand = max(s.news.Demand, s.dispatcher.Demand())
+	s.nextReport.Demand = max(s.nextReport.Demand, s.dispatcher.Demand())
 }
 
+// start schedules the activity that does a task.
 func (s *shiftState) start(ctx workflow.Context, task schedule.Task) {
 	s.started++
-	f := &flight{id: strconv.Itoa(s.started), task: task}
-	s.flights = append(s.flights, f)
-	options := workflow.GetActivityOptions(onQueue(ctx, &s.job, s.in.Compute))
-	options.ActivityID = f.id
+	activity := &pendingActivity{id: strconv.Itoa(s.started), task: task}
+	s.pending = append(s.pending, activity)
+	options := workflow.GetActivityOptions(withActivityQueue(ctx, &s.job, s.in.Compute))
+	options.ActivityID = activity.id
+	// The activity is cancelled only through withdrawAfter, so that the shift knows which ones it has withdrawn.
 	own, _ := workflow.NewDisconnectedContext(ctx)
-	own, f.cancel = workflow.WithCancel(workflow.WithActivityOptions(own, options))
+	own, activity.cancel = workflow.WithCancel(workflow.WithActivityOptions(own, options))
 	var future workflow.Future
 	if task.Batch != nil {
 		future = workflow.ExecuteActivity(own, batchActivity, task.Batch)
 	} else {
 		future = workflow.ExecuteActivity(own, advanceActivity, task.Work)
 	}
-	s.selector.AddFuture(future, func(future workflow.Future) { s.land(ctx, f, future) })
+	s.selector.AddFuture(future, func(future workflow.Future) { s.takeOutcome(ctx, activity, future) })
 }
 
-// land takes in what came of an activity.
-func (s *shiftState) land(ctx workflow.Context, f *flight, future workflow.Future) {
-	s.flights = slices.DeleteFunc(s.flights, func(other *flight) bool { return other == f })
-	f.cancel()
-	if !f.withdrawn && s.overdue() == 0 {
+// takeOutcome handles the end of an activity, whether it succeeded, was withdrawn or failed.
+func (s *shiftState) takeOutcome(ctx workflow.Context, activity *pendingActivity, future workflow.Future) {
+	s.pending = slices.DeleteFunc(s.pending, func(other *pendingActivity) bool { return other == activity })
+	activity.cancel()
+	// A stall is over once a task has ended by itself and no other is overdue.
+	if !activity.withdrawn && s.countOverdue() == 0 {
 		s.stalled = false
 	}
 	var result schedule.Result
 	var err error
-	if f.task.Batch != nil {
+	if activity.task.Batch != nil {
 		var reach schedule.Reach
 		err = future.Get(ctx, &reach)
-		result = f.task.Reached(reach)
+		result = activity.task.Reached(reach)
 	} else {
 		var outcome schedule.Outcome
 		err = future.Get(ctx, &outcome)
-		result = f.task.Advanced(outcome)
+		result = activity.task.Advanced(outcome)
 	}
 	cause, _ := errors.AsType[*temporal.ApplicationError](err)
 	switch {
 	case err == nil:
-		s.note(ctx, result)
-	case f.withdrawn && (cause == nil || !cause.NonRetryable()):
-		s.note(ctx, f.task.Withdrawn())
+		s.noteResult(ctx, result)
+	case activity.withdrawn && (cause == nil || !cause.NonRetryable()):
+		// The error only says that it was cancelled. Its work goes back into the queue.
+		s.noteResult(ctx, activity.task.Withdrawn())
 	default:
-		s.news.Failure = cmp.Or(s.news.Failure, endingOf(err).Error, err.Error())
-		s.isDue = true
+		// Temporal retries every error that may pass, so this one is permanent and fails the study.
+		s.nextReport.Failure = cmp.Or(s.nextReport.Failure, endingOf(err).Error, err.Error())
+		s.isReportDue = true
 		s.stop()
 	}
 }
 
+// release puts back into the queue the blocks that a slow activity has not begun, so that idle slots can take them.
 func (s *shiftState) release(ctx workflow.Context, r release) {
-	if f := s.flight(r.Activity); f != nil {
-		s.note(ctx, f.task.Release(r.Blocks))
+	if activity := s.findPending(r.Activity); activity != nil {
+		s.noteResult(ctx, activity.task.Release(r.Blocks))
 	}
 }
 
-// flight returns that of an activity, or nil if it has ended.
-func (s *shiftState) flight(activity string) *flight {
-	if at := slices.IndexFunc(s.flights, func(f *flight) bool { return f.id == activity }); at >= 0 {
-		return s.flights[at]
+// findPending returns the pending activity with an ID, or nil if that has ended.
+func (s *shiftState) findPending(id string) *pendingActivity {
+	for _, activity := range s.pending {
+		if activity.id == id {
+			return activity
+		}
 	}
 	return nil
 }
 
-// noteOverdue takes in that an activity has kept its slot far beyond a slice.
-func (s *shiftState) noteOverdue(ctx workflow.Context, activity string) {
-	if f := s.flight(activity); f != nil && hasChange(ctx, holdsChange) {
-		f.overdue = true
+// noteOverdue records that an activity has kept its slot far longer than a slice, and arranges to tell the lane soon.
+func (s *shiftState) noteOverdue(ctx workflow.Context, id string) {
+	if activity := s.findPending(id); activity != nil && hasChange(ctx, holdsChange) {
+		activity.overdue = true
 		s.stalled = true
 		s.reportIn(ctx, resultsDelay)
 	}
 }
 
-// overdue counts such activities, without those that are being stopped.
-func (s *shiftState) overdue() (count int) {
-	for _, f := range s.flights {
-		if f.overdue && !f.withdrawn {
+// countOverdue counts the overdue activities that have not been withdrawn.
+func (s *shiftState) countOverdue() (count int) {
+	for _, activity := range s.pending {
+		if activity.overdue && !activity.withdrawn {
 			count++
 		}
 	}
 	return count
 }
 
-// note gives a result to the dispatcher, or keeps it for the shift that has that now.
-func (s *shiftState) note(ctx workflow.Context, r schedule.Result) {
+// noteResult gives a task's result to the dispatcher. After the handover, it keeps the result for the next report.
+func (s *shiftState) noteResult(ctx workflow.Context, r schedule.Result) {
 	if s.dispatcher != nil {
 		s.dispatcher.Report(r)
 		s.reportIn(ctx, demandDelay)
 		return
 	}
-	s.news.Results = append(s.news.Results, r)
+	s.nextReport.Results = append(s.nextReport.Results, r)
 	s.reportIn(ctx, resultsDelay)
 }
 
+// reportIn makes a report due after a delay, unless a timer for one is already running.
 func (s *shiftState) reportIn(ctx workflow.Context, delay time.Duration) {
-	if !s.timed {
-		s.timed = true
-		after(ctx, s.selector, delay, func() { s.isDue = true })
+	if !s.hasReportTimer {
+		s.hasReportTimer = true
+		after(ctx, s.selector, delay, func() { s.isReportDue = true })
 	}
 }
 
-// limit takes a new share, and withdraws the waiting activities that exceed it, so that other studies need not wait behind them.
-// A share that is held stops running ones too.
-func (s *shiftState) limit(share schedule.Share) {
+// applyShare takes a new share of the fleet. It withdraws the activities that exceed the share and are probably still
+// in the task queue, so that other studies need not wait behind them. Under a hold it withdraws running ones too.
+func (s *shiftState) applyShare(share schedule.Share) {
 	s.in.Share = share
 	if !share.Limits() {
 		return
 	}
+	// As many activities as the fleet has slots may be running. Stopping one of those would gain nothing.
 	kept := max(share.Window, share.Slots)
-	if s.dispatcher != nil { // those of earlier shifts are ahead of this one's
-		kept -= s.dispatcher.InFlight - len(s.flights)
+	if s.dispatcher != nil {
+		// The activities of earlier shifts count against the share too, and are ahead of this shift's in the queue.
+		kept -= s.dispatcher.InFlight - len(s.pending)
 	}
 	if share.Held {
-		slices.SortStableFunc(s.flights, func(a, b *flight) int { return b.worthKeeping() - a.worthKeeping() })
+		slices.SortStableFunc(s.pending, func(a, b *pendingActivity) int { return b.lossIfStopped() - a.lossIfStopped() })
 	}
 	s.withdrawAfter(max(kept, 0))
 }
 
-// worthKeeping ranks a flight by what stopping it would lose.
-func (f *flight) worthKeeping() int {
+// lossIfStopped ranks an activity by the work that stopping it would lose. An overdue one is in the middle of a long
+// simulation, which has no checkpoint. Any other can store a checkpoint, and a withdrawn one is being stopped already.
+func (activity *pendingActivity) lossIfStopped() int {
 	switch {
-	case f.withdrawn:
+	case activity.withdrawn:
 		return 0
-	case f.overdue:
+	case activity.overdue:
 		return 2
 	}
 	return 1
@@ -243,27 +272,29 @@ func (s *shiftState) stop() {
 	s.withdrawAfter(0)
 }
 
-// withdrawAfter cancels all but the first so many activities.
+// withdrawAfter keeps the given number of pending activities, from the front of the list, and cancels the others.
 func (s *shiftState) withdrawAfter(kept int) {
-	for _, f := range s.flights[min(kept, len(s.flights)):] {
-		f.withdrawn = true
-		f.cancel()
+	for _, activity := range s.pending[min(kept, len(s.pending)):] {
+		activity.withdrawn = true
+		activity.cancel()
 	}
 }
 
-// report sends the news. A lane that is not there to get it has been terminated, and the shift stops too.
+// report sends the lane what has happened since the last report.
+// If the lane is not there to receive it, somebody has terminated the lane, and the shift stops too.
 func (s *shiftState) report(ctx workflow.Context, ended bool) {
-	news := s.news
-	s.news = report{}
-	s.timed = false
-	s.isDue = false
+	news := s.nextReport
+	s.nextReport = report{}
+	s.hasReportTimer = false
+	s.isReportDue = false
 	news.Shift = s.in.Number
 	news.Ended = ended
-	news.Stall = schedule.Stall{Overdue: s.overdue(), Stalled: s.stalled && !ended}
+	news.Stall = schedule.Stall{Overdue: s.countOverdue(), Stalled: s.stalled && !ended}
 	if d := s.dispatcher; d != nil {
 		news.Done = d.Done() && !s.stopping
 		news.Seconds = d.Queue.Seconds
-		if !ended && news.Demand > d.Demand() { // it has fallen since
+		// The report gives the highest demand of its period. If the demand has fallen since, another must follow.
+		if !ended && news.Demand > d.Demand() {
 			s.reportIn(ctx, demandDelay)
 		}
 	}

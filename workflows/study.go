@@ -11,12 +11,14 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// studyInput starts a study, or continues it as new.
+// studyInput is the argument of the study workflow, both when it starts and when it continues as new.
 type studyInput struct {
 	schedule.Job
 	placement
 }
 
+// workflowName returns the name under which the workflow is started. A study with rounds has a name of its own, so that
+// a worker from before there were rounds does not take it, and end it after the first round.
 func (in *studyInput) workflowName() string {
 	if in.Rounds {
 		return roundsWorkflow
@@ -24,12 +26,15 @@ func (in *studyInput) workflowName() string {
 	return studyWorkflow
 }
 
-// study runs a claimed study to its end.
+// study is the workflow that runs one claim on a study, until the work is done, fails or is cancelled.
+// It then records in the store how the claim ended.
 func study(ctx workflow.Context, in studyInput) error {
-	// Attend runs beside the work, and stops it if the study is cancelled or all its runs fail.
+	// The Attend activity runs beside the work. It returns when the user has cancelled the study, or when all of the
+	// study's runs are failing, and the work is then stopped.
 	working, stop := workflow.WithCancel(ctx)
 	var attended schedule.Ending
-	attend := workflow.ExecuteActivity(waiting(working, &in.Job, schedule.AttendHeartbeats), attendActivity, in.Ref)
+	attending := withLongHeartbeat(working, &in.Job, schedule.AttendHeartbeats)
+	attend := workflow.ExecuteActivity(attending, attendActivity, in.Ref)
 	workflow.Go(ctx, func(ctx workflow.Context) {
 		if err := attend.Get(ctx, &attended); err != nil {
 			attended = endingOf(err)
@@ -38,26 +43,29 @@ func study(ctx workflow.Context, in studyInput) error {
 	})
 
 	finished, err := work(working, &in)
+	// Both facts are noted before stop is called, since that cancels Attend and would change them.
 	interrupted := working.Err() != nil
 	ending := attended
 	stop()
 	switch {
 	case finished:
 		ending = schedule.Ending{}
-	case interrupted:
+	case interrupted: // Attend has given a reason, or else the workflow itself was cancelled.
 		ending = cmp.Or(ending, schedule.Ending{Cancelled: true})
 	case err != nil:
 		ending = endingOf(err)
-	default:
+	default: // There is more to do, but the history has grown long.
 		return workflow.NewContinueAsNewError(ctx, in.workflowName(), in)
 	}
 	return finish(ctx, &in.Job, ending)
 }
 
-// finish records the ending, even if the workflow has been cancelled, and returns any error in it.
+// finish records in the store how the claim ended, even if the workflow has been cancelled.
+// It returns an error if the study failed, so that Temporal shows the workflow as failed too.
 func finish(ctx workflow.Context, job *schedule.Job, ending schedule.Ending) error {
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
-	err := workflow.ExecuteActivity(onQueue(ctx, job, ownQueue), finishActivity, job.Ref, ending).Get(ctx, nil)
+	control := withActivityQueue(ctx, job, ownQueue)
+	err := workflow.ExecuteActivity(control, finishActivity, job.Ref, ending).Get(ctx, nil)
 	if err != nil && ending.Error == "" {
 		ending.Error = endingOf(err).Error
 	}
@@ -67,6 +75,7 @@ func finish(ctx workflow.Context, job *schedule.Job, ending schedule.Ending) err
 	return nil
 }
 
+// endingOf turns the error of an activity or a child workflow into an ending, without Temporal's wrapping of its text.
 func endingOf(err error) schedule.Ending {
 	if temporal.IsCanceledError(err) {
 		return schedule.Ending{Cancelled: true}
@@ -77,17 +86,19 @@ func endingOf(err error) schedule.Ending {
 	return schedule.Ending{Error: err.Error()}
 }
 
-// work goes through the blocks once, or with live data whenever more has
-// come, or round after round. It stops unfinished when the history is long.
+// work passes over the study's blocks until no more work can come. An ordinary study needs one pass.
+// A study of live data needs a pass whenever more data has come, and a study with until needs one for each round.
+// It returns unfinished and without an error when the workflow's history has grown long.
 func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 	for !historyExceeds(ctx, in.History) {
 		intake := schedule.Intake{Complete: true}
 		if in.Live {
-			err := workflow.ExecuteActivity(waiting(ctx, &in.Job, ingestHeartbeats), ingestActivity, in.Job).Get(ctx, &intake)
-			if err != nil {
+			ingesting := withLongHeartbeat(ctx, &in.Job, ingestHeartbeats)
+			if err := workflow.ExecuteActivity(ingesting, ingestActivity, in.Job).Get(ctx, &intake); err != nil {
 				return false, err
 			}
-			if intake.Stages == in.Stages && !intake.Complete { // its worker was stopped
+			if intake.Stages == in.Stages && !intake.Complete {
+				// Ingest returns with nothing new only when its worker is being stopped. Another worker takes over.
 				continue
 			}
 			in.Stages = intake.Stages
@@ -97,11 +108,12 @@ func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 		}
 		if in.Rounds {
 			var next schedule.Job
-			if err := workflow.ExecuteActivity(onQueue(ctx, &in.Job, ownQueue), roundActivity, in.Job).Get(ctx, &next); err != nil {
+			control := withActivityQueue(ctx, &in.Job, ownQueue)
+			if err := workflow.ExecuteActivity(control, roundActivity, in.Job).Get(ctx, &next); err != nil {
 				return false, err
 			}
 			in.Job = next
-			intake.Complete = next.First == next.Blocks
+			intake.Complete = next.First == next.Blocks // The next round has no blocks.
 		}
 		if intake.Complete {
 			return true, nil
@@ -110,27 +122,34 @@ func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 	return false, nil
 }
 
-// laneWindow is the most activities that a lane has in flight, which is as many as Temporal advises for a workflow.
+// laneWindow is the most activities that one lane has in flight. It is as many as Temporal advises for one workflow.
 const laneWindow = 500
 
-// runLanes runs the blocks in as many lanes as the study's window needs. The first failure cancels the rest.
+// runLanes makes one pass over the job's blocks. It starts as many lanes as the job needs to have its number of
+// parallel tasks in flight, and waits for them all. The first lane that fails cancels the others.
 func runLanes(ctx workflow.Context, in *studyInput) (failure error) {
-	workflow.GetVersion(ctx, shiftsChange, 1, 1) // a history without it cannot go on: see IsOutdated
+	// This records that the lanes work in shifts. A history that lacks the record cannot go on; see IsOutdated.
+	workflow.GetVersion(ctx, shiftsChange, 1, 1)
 	ctx, cancel := workflow.WithCancel(ctx)
 	defer cancel()
 	lanes := min((in.Parallel+laneWindow-1)/laneWindow, in.Blocks-in.First)
 	selector := workflow.NewSelector(ctx)
 	for i := range lanes {
-		queue := schedule.Queue{Job: in.Job, Next: in.First + i, Stride: lanes, Mixed: true, Window: min((in.Parallel+i)/lanes, laneWindow)}
-		name := fmt.Sprintf("%d.%d", in.Stages+in.First, i) // only one of the two is ever above 0
-		selector.AddFuture(workflow.ExecuteChildWorkflow(forChild(ctx, name), laneWorkflow, newLane(queue, in.placement)), func(f workflow.Future) {
-			var seconds float64
-			if err := f.Get(ctx, &seconds); err != nil && failure == nil {
+		// Adding i before dividing spreads the remainder over the lanes, so that their windows add up to Parallel.
+		window := min((in.Parallel+i)/lanes, laneWindow)
+		queue := schedule.Queue{Job: in.Job, Next: in.First + i, Stride: lanes, Mixed: true, Window: window}
+		// Each pass needs lanes with new IDs. With live data the count of stages rises from pass to pass, and with
+		// rounds the first block does. A study never has both, so their sum numbers the pass.
+		name := fmt.Sprintf("%d.%d", in.Stages+in.First, i)
+		child := workflow.ExecuteChildWorkflow(forChild(ctx, name), laneWorkflow, newLane(queue, in.placement))
+		selector.AddFuture(child, func(f workflow.Future) {
+			var blockSeconds float64
+			if err := f.Get(ctx, &blockSeconds); err != nil && failure == nil {
 				failure = err
 				cancel()
 			}
-			if in.Rounds {
-				in.Seconds = max(in.Seconds, seconds)
+			if in.Rounds { // The next round sizes its blocks by the time that this one's took.
+				in.Seconds = max(in.Seconds, blockSeconds)
 			}
 		})
 	}

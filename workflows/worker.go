@@ -12,8 +12,10 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// usualHistory keeps every history under 10,000 events: a shift goes on for
-// twice this, and then has a window of activities to wait for.
+// This file connects the workflows and activities to Temporal: it starts a study, and registers what a worker can run.
+
+// usualHistory is the number of events after which a workflow continues as new. A shift hands over after twice as many,
+// and then still has a window of activities to wait for. That keeps every history under 10,000 events.
 const usualHistory = 3000
 
 // Start starts a claimed study's workflow on the fleet of the given name.
@@ -28,12 +30,12 @@ func start(ctx context.Context, c client.Client, fleet string, job schedule.Job,
 	return err
 }
 
-// RegisterControl registers the workflows, and the activities that take no compute slot.
+// RegisterControl registers what a control worker runs: the workflows, and the activities that take no compute slot.
 func RegisterControl(r worker.Registry, a *activities.Activities) {
 	registerWorkflows(r)
-	register(r, attendActivity, reportingStalls(a, beating(a.Attend)))
-	register(r, ingestActivity, reportingStalls(a, beating(a.Ingest)))
-	register(r, roundActivity, reportingStalls(a, beating(a.NextRound)))
+	register(r, attendActivity, reportingStalls(a, heartbeating(a.Attend)))
+	register(r, ingestActivity, reportingStalls(a, heartbeating(a.Ingest)))
+	register(r, roundActivity, reportingStalls(a, heartbeating(a.NextRound)))
 	register(r, censusActivity, a.Census)
 	register(r, finishActivity, func(ctx context.Context, ref schedule.Ref, e schedule.Ending) error {
 		finish := func(ctx context.Context) error { return a.Finish(ctx, ref, e) }
@@ -52,10 +54,10 @@ func registerWorkflows(r interface {
 	r.RegisterWorkflowWithOptions(sharing, workflow.RegisterOptions{Name: sharingWorkflow})
 }
 
-// RegisterCompute registers the activities that simulate.
+// RegisterCompute registers what a compute worker runs: the activities that simulate.
 func RegisterCompute(r worker.ActivityRegistry, a *activities.Activities) {
-	register(r, advanceActivity, reportingStalls(a, beating(a.Advance)))
-	register(r, batchActivity, reportingStalls(a, beating(a.Batch)))
+	register(r, advanceActivity, reportingStalls(a, heartbeating(a.Advance)))
+	register(r, batchActivity, reportingStalls(a, heartbeating(a.Batch)))
 }
 
 func register(r worker.ActivityRegistry, name string, f any) {
@@ -65,8 +67,8 @@ func register(r worker.ActivityRegistry, name string, f any) {
 // An activityFunc is an activity with one input and one result.
 type activityFunc[In, Out any] = func(context.Context, In) (Out, error)
 
-// beating returns an activity that heartbeats while it calls f.
-func beating[In, Out any](f activityFunc[In, Out]) activityFunc[In, Out] {
+// heartbeating wraps an activity so that it sends heartbeats while it runs.
+func heartbeating[In, Out any](f activityFunc[In, Out]) activityFunc[In, Out] {
 	return func(ctx context.Context, in In) (out Out, err error) {
 		err = withHeartbeats(ctx, func(ctx context.Context) error {
 			out, err = f(ctx, in)
@@ -79,7 +81,8 @@ func beating[In, Out any](f activityFunc[In, Out]) activityFunc[In, Out] {
 // claimed is the input of an activity that works under a claim.
 type claimed interface{ Reference() schedule.Ref }
 
-// reportingStalls returns an activity that tells the store of each request that stalls, its heartbeats included.
+// reportingStalls wraps an activity so that each of its requests that stalls is written to the store as an obstacle.
+// It must be the outer wrapper, so that a heartbeat which stalls is reported too.
 func reportingStalls[In claimed, Out any](a *activities.Activities, f activityFunc[In, Out]) activityFunc[In, Out] {
 	return func(ctx context.Context, in In) (Out, error) {
 		return f(a.ReportingStalls(ctx, in.Reference()), in)
