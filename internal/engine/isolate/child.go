@@ -16,11 +16,14 @@ import (
 	"github.com/simsweep/simsweep/internal/proc"
 )
 
-// A Death is the end of a child in the middle of a call.
+// This file is the worker's side of one child process: it starts the child, gives it calls, and explains its death.
+
+// A Death is the error of a call whose child ended, froze or had to be killed before it replied.
 type Death struct {
-	Run   *schedule.Run // that it was working on, or nil
+	Run   *schedule.Run // The run that the child was computing, or nil if it was between runs.
 	Cause string
-	// FromOutside tells that it was killed or starved, which may be another run's doing or an operator's.
+	// FromOutside tells that the child was killed, froze or ran out of memory, as opposed to crashing by itself.
+	// That may be the doing of another run on the same machine, or of an operator.
 	FromOutside bool
 }
 
@@ -30,10 +33,10 @@ func (d *Death) Error() string { return "a worker's child process ended: " + d.C
 type child struct {
 	cmd      *exec.Cmd
 	stdin    io.WriteCloser
-	messages chan message // closed once the process has ended
+	messages chan message // It is closed once the process has ended.
 	words    lastWords
-	expiry   *time.Timer // while it is idle
-	spoken   bool
+	expiry   *time.Timer // It ends the child if that stays idle for long.
+	spoken   bool        // The child has sent a message, so its program has finished starting.
 }
 
 func startChild() (*child, error) {
@@ -41,7 +44,8 @@ func startChild() (*child, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &child{cmd: exec.Command(program, os.Args[1:]...), messages: make(chan message)} //nolint:noctx // It outlives any one call.
+	cmd := exec.Command(program, os.Args[1:]...) //nolint:noctx // It outlives any one call.
+	c := &child{cmd: cmd, messages: make(chan message)}
 	c.cmd.Env = append(os.Environ(), childVariable+"=1")
 	c.cmd.SysProcAttr = proc.Apart()
 	c.cmd.WaitDelay = time.Second
@@ -54,11 +58,13 @@ func startChild() (*child, error) {
 	}
 	started := make(chan error)
 	go func() {
-		runtime.LockOSThread() // the child's life is tied to this thread
+		// Linux kills the child when the thread that started it ends, which is how it dies with the worker.
+		// So that thread must be kept for as long as the child runs.
+		runtime.LockOSThread()
 		err := c.cmd.Start()
 		started <- err
 		if err == nil {
-			_ = c.cmd.Wait() // its state tells
+			_ = c.cmd.Wait() // How it ended is read from ProcessState.
 		}
 		_ = stdout.Close()
 	}()
@@ -70,6 +76,7 @@ func startChild() (*child, error) {
 	return c, nil
 }
 
+// read passes on the child's messages, and skips its other output.
 func (c *child) read(lines *bufio.Reader) {
 	defer close(c.messages)
 	for {
@@ -85,13 +92,14 @@ func (c *child) read(lines *bufio.Reader) {
 }
 
 func (c *child) send(r request) {
-	_ = json.NewEncoder(c.stdin).Encode(r) // a child that has gone shows it by its messages
+	_ = json.NewEncoder(c.stdin).Encode(r) // If the child has died, the closing of its messages shows that.
 }
 
-// startTime is how long a program may take before its first message.
+// startTime is how long a new child may take to send its first message. The user's program may be slow to start.
 const startTime = time.Minute
 
-// do sends a call, and follows the child until it replies or has to be given up.
+// do sends the child a call, and waits for the reply. If ctx ends, it asks the child to stop, and still waits.
+// It returns a [*Death] if the child ends, falls silent, or is about to exhaust the worker's memory.
 func (c *child) do(ctx context.Context, call Call) (*Reply, error) {
 	c.send(request{Call: &call})
 	silence := time.NewTimer(call.Patience)
@@ -125,13 +133,14 @@ func (c *child) do(ctx context.Context, call Call) (*Reply, error) {
 			return nil, &Death{Run: working, Cause: fmt.Sprintf("it froze for %s", call.Patience), FromOutside: true}
 		case <-checks:
 			if isMemoryShort() {
-				return nil, &Death{Run: working, Cause: fmt.Sprintf("out of memory, at the worker's limit of %d MiB", memory().limit>>20), FromOutside: true}
+				cause := fmt.Sprintf("out of memory, at the worker's limit of %d MiB", memory().limit>>20)
+				return nil, &Death{Run: working, Cause: cause, FromOutside: true}
 			}
 		}
 	}
 }
 
-// death explains the end of the process.
+// death explains why the process has ended, from its exit status and from what it last printed.
 func (c *child) death(working *schedule.Run) *Death {
 	state := c.cmd.ProcessState.String()
 	if state == "signal: killed" {
@@ -144,16 +153,16 @@ func (c *child) death(working *schedule.Run) *Death {
 
 // kill ends the process, and waits until it has gone.
 func (c *child) kill() {
-	_ = c.cmd.Process.Kill() // its simulators end with it
-	for range c.messages {   // they are dropped
+	_ = c.cmd.Process.Kill() // Its simulators end with it.
+	for range c.messages {   // The channel is drained until the process has ended.
 	}
 }
 
-// dismiss gives the process a moment to end its simulators and itself.
+// dismiss asks the process to end by closing its input, and kills it if it has not done so after a moment.
 func (c *child) dismiss() {
 	_ = c.stdin.Close()
 	late := time.AfterFunc(2*time.Second, func() { _ = c.cmd.Process.Kill() })
 	defer late.Stop()
-	for range c.messages { // they are dropped
+	for range c.messages { // The channel is drained until the process has ended.
 	}
 }

@@ -10,35 +10,44 @@ import (
 	"time"
 )
 
-// Kubernetes kills a whole container that reaches its memory limit, so the worker could never
-// say which run did it. A child is therefore ended a little short of the limit.
+// Kubernetes kills a whole container that reaches its memory limit, and the worker could then never say which run was
+// to blame. So the worker watches the container's memory while a child computes, and kills the child a little short
+// of the limit.
+
 const (
-	fullShare  = 0.92
-	checkEvery = 10 * time.Millisecond
+	fullFraction = 0.92 // The fraction of the limit at which memory counts as short.
+	checkEvery   = 10 * time.Millisecond
 )
 
 // A cgroup is the memory controller of this process's container.
 type cgroup struct {
-	limit int64 // bytes; 0 for none
-	stat  string
+	limit int64  // The limit in bytes, or 0 if there is none.
+	stat  string // The path of the file that tells how much is in use.
 
+	// The result of the latest check is kept, because every running child's call asks for one.
 	mu      sync.Mutex
 	checked time.Time
 	short   bool
 }
 
+// memory finds the container's limit, under version 2 of cgroups or else under version 1.
 var memory = sync.OnceValue(func() *cgroup {
-	const unlimited = 1 << 60
-	for _, files := range [][2]string{{"memory.max", "memory.stat"}, {"memory/memory.limit_in_bytes", "memory/memory.stat"}} {
-		content, _ := os.ReadFile("/sys/fs/cgroup/" + files[0])
-		if limit, err := strconv.ParseInt(strings.TrimSpace(string(content)), 10, 64); err == nil && limit < unlimited {
-			return &cgroup{limit: limit, stat: "/sys/fs/cgroup/" + files[1]}
+	const unlimited = 1 << 60 // Version 1 writes a huge number where version 2 writes "max".
+	versions := []struct{ limit, stat string }{
+		{"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat"},
+		{"/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat"},
+	}
+	for _, files := range versions {
+		content, _ := os.ReadFile(files.limit)
+		limit, err := strconv.ParseInt(strings.TrimSpace(string(content)), 10, 64)
+		if err == nil && limit < unlimited {
+			return &cgroup{limit: limit, stat: files.stat}
 		}
 	}
 	return new(cgroup)
 })
 
-// memoryChecks returns the times at which to call isMemoryShort, of which there are none without a limit.
+// memoryChecks returns a channel that ticks whenever isMemoryShort should be called. Without a limit it never ticks.
 func memoryChecks() <-chan time.Time {
 	if memory().limit == 0 {
 		return nil
@@ -46,7 +55,8 @@ func memoryChecks() <-chan time.Time {
 	return time.Tick(checkEvery)
 }
 
-// heldLine matches the memory that the kernel cannot take back, in either version of cgroups.
+// heldLine matches the line of memory.stat with the anonymous memory, in either version of cgroups.
+// Cached files count toward the limit too, but the kernel drops those before it kills anything.
 var heldLine = regexp.MustCompile(`(?m)^(?:anon|total_rss) (\d+)$`)
 
 func isMemoryShort() bool {
@@ -60,12 +70,12 @@ func isMemoryShort() bool {
 		if match := heldLine.FindSubmatch(content); match != nil {
 			held, _ = strconv.ParseFloat(string(match[1]), 64)
 		}
-		c.short = held > fullShare*float64(c.limit)
+		c.short = held > fullFraction*float64(c.limit)
 	}
 	return c.short
 }
 
-// preferForKilling has Linux take a process, and those that it starts, before the worker when memory runs out.
+// preferForKilling tells Linux to kill a process and its children, and not the worker, when memory runs out.
 func preferForKilling(pid int) {
-	_ = os.WriteFile(fmt.Sprintf("/proc/%d/oom_score_adj", pid), []byte("1000"), 0) // other systems have no such file
+	_ = os.WriteFile(fmt.Sprintf("/proc/%d/oom_score_adj", pid), []byte("1000"), 0) // Other systems have no such file.
 }

@@ -9,7 +9,8 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// A Pool is a worker's children, and its slots.
+// A Pool keeps a worker's idle child processes for reuse. It also keeps track of the worker's slots,
+// so that one call can have the whole worker to itself.
 type Pool struct {
 	slots int64
 	turns *semaphore.Weighted
@@ -23,13 +24,14 @@ func NewPool(slots int) *Pool {
 	return &Pool{slots: int64(slots), turns: semaphore.NewWeighted(int64(slots))}
 }
 
-// A Turn is one call's hold on the worker. Every call has one, whether it runs in a child or not.
+// A Turn is one call's hold on the worker's slots. Every call takes a turn, whether or not it runs in a child.
 type Turn struct {
 	pool *Pool
-	held int64
+	held int64 // How many slots it holds: usually one, or all of them after Alone.
 }
 
-// Begin waits while another call has the worker to itself, or until ctx ends. The caller must end the turn.
+// Begin takes one slot. It waits while another call has the worker to itself, or until ctx ends.
+// The caller must end the turn.
 func (p *Pool) Begin(ctx context.Context) *Turn {
 	t := &Turn{pool: p}
 	t.take(ctx, 1)
@@ -42,14 +44,15 @@ func (t *Turn) take(ctx context.Context, slots int64) {
 	}
 }
 
-// Alone takes the whole worker, once its other calls have ended. It gives up after some time, since one of them may hang.
+// Alone takes all of the worker's slots, once the other calls have ended. If a run then still runs out of memory,
+// no other run can be to blame. It gives up after the given time, because one of the other calls may hang.
 func (t *Turn) Alone(ctx context.Context, patience time.Duration) {
 	if t.held < t.pool.slots {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
 		t.End()
 		t.take(ctx, t.pool.slots)
-		t.pool.Close() // idle children hold memory
+		t.pool.Close() // Idle children hold memory too.
 	}
 }
 
@@ -59,17 +62,17 @@ func (t *Turn) End() {
 	t.held = 0
 }
 
-// idleLife is how long a child waits for another call.
+// idleLife is how long an idle child is kept for another call.
 const idleLife = time.Minute
 
-// Do has a child do a call. If the child does not live to reply, the error is a [*Death].
+// Do makes a call in a child process. If the child does not live to reply, the error is a [*Death].
 func (p *Pool) Do(ctx context.Context, call Call) (*Reply, error) {
 	c, err := p.lend()
 	if err != nil {
 		return nil, err
 	}
 	reply, err := c.do(ctx, call)
-	if err != nil || reply.Counts.Abandoned > 0 { // a model that has not returned ends only with its process
+	if err != nil || reply.Counts.Abandoned > 0 { // A model that has not returned can be ended only with its process.
 		c.kill()
 		return reply, err
 	}
@@ -80,6 +83,7 @@ func (p *Pool) Do(ctx context.Context, call Call) (*Reply, error) {
 	return reply, nil
 }
 
+// lend takes the child that became idle last, or starts a new one if none is idle.
 func (p *Pool) lend() (*child, error) {
 	p.mu.Lock()
 	if len(p.idle) == 0 {
@@ -93,7 +97,7 @@ func (p *Pool) lend() (*child, error) {
 	return c, nil
 }
 
-// retire ends a child, if it is idle.
+// retire ends a child, unless a call has taken it meanwhile.
 func (p *Pool) retire(c *child) {
 	p.mu.Lock()
 	at := slices.Index(p.idle, c)

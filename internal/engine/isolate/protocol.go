@@ -1,7 +1,8 @@
-// Package isolate runs the engine's calls in child processes of a worker. A run that
-// crashes, freezes or runs out of memory then ends only its child, and the worker learns which run it was and why.
+// Package isolate runs the engine's calls in child processes of a worker. A run that crashes, freezes or runs out of
+// memory then ends only its child, and the worker learns which run it was and why.
 //
-// A child is the worker's own program, started with the same arguments. The two exchange lines of JSON.
+// A child is the worker's own program, started again with the same arguments, so it has the user's Go models too.
+// The worker writes lines of JSON to the child's standard input, and the child answers on its standard output.
 package isolate
 
 import (
@@ -13,42 +14,45 @@ import (
 	"github.com/simsweep/simsweep/internal/secret"
 )
 
-// childVariable is set in the environment of a child.
+// childVariable is the environment variable that tells the program that it has been started as a child.
 const childVariable = "SIMSWEEP_ISOLATED"
 
-// mark starts a child's messages. A program may have printed other lines before it knew that it was one.
+// mark comes before each of a child's messages. The user's program may print other lines before it finds out that it
+// is a child, and the worker must be able to skip those.
 const mark = "\x1esimsweep "
 
 // A Call asks a child to do a task.
 type Call struct {
 	Task       schedule.Task
-	Crashes    []schedule.Crash
-	FleetSlots int
-	// Patience is how long the child may be silent.
+	Crashes    []schedule.Crash // The runs that have crashed earlier children, and are to be recorded as failed.
+	FleetSlots int              // A child has no connection to Temporal, so it cannot count these itself.
+	// Patience is how long the child may be silent before it is taken to have frozen.
 	Patience time.Duration
 }
 
-// A request is a line to a child. Without a call, it stops the one under way.
+// A request is a line from the worker to a child. One that has no call asks the child to stop the call under way.
 type request struct{ Call *Call }
 
-// A message is a line from a child. An empty one is a sign of life.
+// A message is a line from a child to the worker. An empty message is only a sign of life.
 type message struct {
-	Working *schedule.Run `json:",omitempty"`
-	Rested  bool          `json:",omitempty"` // it works on no run
-	Release []int         `json:",omitempty"`
-	Overdue bool          `json:",omitempty"`
-	Reply   *Reply        `json:",omitempty"`
+	Working *schedule.Run `json:",omitempty"` // This run is about to compute.
+	Rested  bool          `json:",omitempty"` // No run is computing any more.
+	Release []int         `json:",omitempty"` // See [schedule.Attempt].
+	Overdue bool          `json:",omitempty"` // See [schedule.Attempt].
+	Reply   *Reply        `json:",omitempty"` // The call has ended.
 }
 
-// A Reply is what came of a call.
+// A Reply is the result of a call. It has an Outcome if the task advanced blocks, and a Reach if it was a batch.
 type Reply struct {
 	Outcome schedule.Outcome
 	Reach   schedule.Reach
-	Counts  schedule.Counts
+	Counts  schedule.Counts // What the child has done, for the worker's own metrics.
 	Error   string
-	Kind    int // of the error, from 1, among kinds
+	Kind    int // The error's position in kinds, counted from 1, or 0 if it is of none of them.
 }
 
+// kinds are the errors that must still be recognized after an error has crossed to the worker as text.
+// ErrAbsent comes before ErrUnfit, because it is a kind of that.
 var kinds = []error{schedule.ErrPermanent, schedule.ErrAbsent, schedule.ErrUnfit}
 
 func (r *Reply) setError(err error) {
@@ -66,6 +70,7 @@ func (r *Reply) Err() error {
 	return childError{text: r.Error, kind: r.Kind}
 }
 
+// A childError is an error from a child. With errors.Is, it matches the same kind as it did in the child.
 type childError struct {
 	text string
 	kind int

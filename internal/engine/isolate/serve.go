@@ -14,10 +14,11 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// IsChild reports whether this process is a worker's child, which must call [Server.Serve].
+// IsChild reports whether a worker has started this process as its child. If so, the program must call [Server.Serve].
 func IsChild() bool { return os.Getenv(childVariable) != "" }
 
-// A Server is the child's end. Its calls are the engine's.
+// A Server is the child's side of the exchange. It answers the worker's calls with the child's own engine,
+// whose functions and meter it is given.
 type Server struct {
 	Advance func(context.Context, schedule.Work) (schedule.Outcome, error)
 	Batch   func(context.Context, schedule.Batch) (schedule.Reach, error)
@@ -25,23 +26,25 @@ type Server struct {
 
 	fleetSlots atomic.Int64
 	sending    sync.Mutex
-	out        *os.File
+	out        *os.File // The process's real standard output.
 }
 
-// FleetSlots returns what the worker last said of its fleet.
+// FleetSlots returns the number of slots in the fleet, as the worker gave it with the latest call.
 func (s *Server) FleetSlots(context.Context) int { return int(s.fleetSlots.Load()) }
 
-// Serve answers the worker's calls until it closes standard input.
+// Serve answers the worker's calls, one at a time, until the worker closes this process's standard input.
 func (s *Server) Serve() {
-	// A service manager signals every process at once. The worker then stops this one, at a checkpoint.
+	// A service manager signals all of a service's processes at once. The child ignores the signal,
+	// and waits for the worker to stop its call, so that it can store a checkpoint.
 	signal.Notify(make(chan os.Signal, 1), os.Interrupt, syscall.SIGTERM)
 	s.out = os.Stdout
-	os.Stdout = os.Stderr
+	os.Stdout = os.Stderr // What a model prints must not get mixed into the messages.
 	stop := func() {}
-	for in := json.NewDecoder(os.Stdin); ; {
+	in := json.NewDecoder(os.Stdin)
+	for {
 		var r request
 		err := in.Decode(&r)
-		stop()
+		stop() // Any request, and the end of the input too, stops the call under way.
 		if err != nil {
 			return
 		}
@@ -51,6 +54,8 @@ func (s *Server) Serve() {
 	}
 }
 
+// begin starts a call in the background, and returns the function that stops it.
+// Until the call replies, it sends signs of life often enough for the worker's patience.
 func (s *Server) begin(call *Call) (stop func()) {
 	ctx, stop := context.WithCancel(schedule.WithAttempt(context.Background(), schedule.Attempt{
 		Crashes: call.Crashes,
@@ -89,8 +94,8 @@ func (s *Server) do(ctx context.Context, task schedule.Task) *Reply {
 }
 
 func (s *Server) send(m message) {
-	line, _ := json.Marshal(m) // its numbers are finite
+	line, _ := json.Marshal(m) // This could fail only on a NaN or an infinity, which no message has.
 	s.sending.Lock()
 	defer s.sending.Unlock()
-	_, _ = fmt.Fprintf(s.out, "%s%s\n", mark, line) // a worker that has gone has closed standard input too
+	_, _ = fmt.Fprintf(s.out, "%s%s\n", mark, line) // If the worker has gone, Serve soon sees its input end.
 }

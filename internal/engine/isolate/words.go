@@ -11,11 +11,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// lastWords finds in a process's standard error why it ended.
+// lastWords is an io.Writer for a child's standard error, which keeps what best explains the child's end.
+// That is the first line of a Go crash with the place where it happened, or else the last line that was printed.
 type lastWords struct {
-	partial      []byte // of a line
-	last         string // line
-	fatal, place string // of a Go program's crash
+	partial []byte // The start of a line whose end has not come yet.
+	last    string // The last line that was not blank.
+	fatal   string // The first line of a Go crash, such as "panic: index out of range".
+	place   string // The file and line of that crash's first frame outside the runtime.
 }
 
 var (
@@ -23,7 +25,7 @@ var (
 	frameLine = regexp.MustCompile(`^\t(\S+:\d+)`)
 )
 
-// A line is kept at more than the length that is shown, so that a secret near the cut can still be recognized.
+// More of a line is kept than is shown. Secrets are masked before the line is cut, so that half of one cannot remain.
 const (
 	longestLine = 300
 	longestKept = 8 << 10
@@ -49,7 +51,7 @@ func (w *lastWords) take(line string) {
 		w.fatal = line
 	case w.fatal != "" && w.place == "" && frame != nil && !strings.Contains(line, "runtime/"):
 		w.place = path.Base(frame[1])
-	case strings.TrimSpace(line) != "" && !strings.HasPrefix(line, `{"time":`): // the second is our own log
+	case strings.TrimSpace(line) != "" && !strings.HasPrefix(line, `{"time":`): // Our own log is JSON.
 		w.last = line
 	}
 }

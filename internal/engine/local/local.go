@@ -1,5 +1,5 @@
-// Package local runs a study in this process. It makes the calls to the engine
-// that the workflows make on a cluster, with goroutines in place of workers.
+// Package local runs a study in this process, with no server. It makes the same calls to the engine as the workflows
+// make on a cluster, with goroutines in place of workers. Compare workflows/study.go, which has the same outline.
 package local
 
 import (
@@ -11,10 +11,12 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// Run runs a claimed study to its end. When ctx ends it stops at a checkpoint, as if cancelled.
+// Run runs one claim on a study to its end, and records that ending in the store.
+// If ctx ends first, the study stops at a checkpoint and counts as cancelled.
 func Run(ctx context.Context, e *engine.Engine, job schedule.Job) schedule.Ending {
 	ctx = e.ReportingStalls(ctx, job.Ref)
 	working, stop := context.WithCancel(ctx)
+	// Attend runs beside the work. It returns when the study should stop, and the work is then stopped.
 	attended := make(chan schedule.Ending, 1)
 	go func() {
 		defer stop()
@@ -37,7 +39,7 @@ func Run(ctx context.Context, e *engine.Engine, job schedule.Job) schedule.Endin
 	return ending
 }
 
-// attend returns why the study should stop, once it should.
+// attend waits until the study should stop, and returns the reason.
 func attend(ctx context.Context, e *engine.Engine, ref schedule.Ref) schedule.Ending {
 	ending, err := retry(ctx, func() (schedule.Ending, error) { return e.Attend(ctx, ref) })
 	switch {
@@ -49,7 +51,7 @@ func attend(ctx context.Context, e *engine.Engine, ref schedule.Ref) schedule.En
 	return ending
 }
 
-// work goes through the blocks, and then through those of any further rounds.
+// work computes the job's blocks, and then those of any further rounds. It reports whether the study is finished.
 func work(ctx context.Context, e *engine.Engine, job schedule.Job) (finished bool, err error) {
 	for {
 		finished, err = workRound(ctx, e, &job)
@@ -60,13 +62,17 @@ func work(ctx context.Context, e *engine.Engine, job schedule.Job) (finished boo
 		if ctx.Err() != nil {
 			return false, nil //nolint:nilerr // It was stopped, and has not failed.
 		}
-		if err != nil || job.First == job.Blocks {
-			return err == nil, err
+		if err != nil {
+			return false, err
+		}
+		if job.First == job.Blocks { // The next round has no blocks.
+			return true, nil
 		}
 	}
 }
 
-// workRound goes through a job's blocks once, or with live data whenever more has come. It notes how long a block takes.
+// workRound passes over a job's blocks once. With live data it does so again whenever more data has come.
+// It updates the job with the measured time of a block, by which the next round sizes its own.
 func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finished bool, err error) {
 	for ctx.Err() == nil {
 		intake := schedule.Intake{Complete: true}
@@ -80,7 +86,8 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 			}
 			job.Stages = intake.Stages
 		}
-		d := &schedule.Dispatcher{Queue: schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: min(e.Slots, job.Parallel)}}
+		queue := schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: min(e.Slots, job.Parallel)}
+		d := &schedule.Dispatcher{Queue: queue}
 		if err := drain(ctx, e, d); err != nil {
 			return false, err
 		}
@@ -92,7 +99,8 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 	return false, nil
 }
 
-// A report is news of one slice: what came of it, or blocks that it releases while it goes on.
+// A report is a message from a task's goroutine to drain. It says that the task has ended, with an outcome or an error,
+// or else that the task is still running and has released some of its blocks.
 type report struct {
 	task     *schedule.Task
 	released []int
@@ -101,7 +109,8 @@ type report struct {
 	err      error
 }
 
-// drain keeps the dispatcher's window of slices in flight until it is done, one fails, or ctx ends.
+// drain runs the dispatcher's tasks, each on a goroutine of its own, until all are done, one fails, or ctx ends.
+// Only this goroutine touches the dispatcher. It returns once no task is running.
 func drain(ctx context.Context, e *engine.Engine, d *schedule.Dispatcher) (failure error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -123,7 +132,9 @@ func drain(ctx context.Context, e *engine.Engine, d *schedule.Dispatcher) (failu
 			continue
 		}
 		d.Report(r.task.Advanced(r.outcome))
-		r.task.Work = new(schedule.Work) // so that a late release finds nothing
+		// A release comes from a timer, and may arrive after its task has ended.
+		// It must then find no blocks to release.
+		r.task.Work = new(schedule.Work)
 		if r.err != nil && ctx.Err() == nil {
 			failure = r.err
 			cancel()
@@ -131,9 +142,9 @@ func drain(ctx context.Context, e *engine.Engine, d *schedule.Dispatcher) (failu
 	}
 }
 
-// advance does a task's work, and reports on it.
+// advance does one task, and sends reports of what it releases and of its end.
 func advance(ctx context.Context, e *engine.Engine, task *schedule.Task, w schedule.Work, reports chan<- report) {
-	w.Open = 0 // nothing fans out: idle slots share a request within the process
+	w.Open = 0 // This turns batches off. The engine itself spreads a long request over this process's idle slots.
 	attempt := schedule.WithAttempt(ctx, schedule.Attempt{Release: func(blocks []int) {
 		select {
 		case reports <- report{task: task, released: blocks}:

@@ -1,4 +1,8 @@
-// Package memo computes a value once for all who want it, and keeps it while there is room.
+// Package memo is a least-recently-used cache that computes each value only once, however many goroutines want it.
+//
+// It differs from the usual caching libraries in two ways that the engine needs. The newest value is always kept, even
+// if it is larger than the whole cache, so that a large table of data is not read again for every block. And a failure
+// is not shared with those who were waiting, because it may only mean that the first caller's study was cancelled.
 package memo
 
 import (
@@ -7,29 +11,31 @@ import (
 	"sync"
 )
 
-// A Cache holds values by name. The zero value is empty.
+// A Cache holds values by name. Its zero value is an empty cache, which is safe for concurrent use.
 type Cache struct {
 	mu      sync.Mutex
 	entries map[string]*list.Element
-	recent  list.List
-	size    int
+	recent  list.List // The entries, with the most recently used at the front.
+	size    int       // The sum of the entries' sizes.
 }
 
 type entry struct {
 	name  string
 	size  int
-	ready chan struct{}
+	ready chan struct{} // It is closed when the computation has ended.
 	value any
-	ok    bool
+	ok    bool // The computation succeeded.
 }
 
-// Get returns the named value, computing it if need be. An error is not kept:
-// those who were waiting then compute for themselves. The values used longest
-// ago make way once sizes sum to more than room, but never the newest.
+// Get returns the value of the given name.
+// It calls compute if the cache lacks the value and nobody else is computing it.
+// If somebody else's computation fails, it tries again itself.
+//
+// Size is the value's size, and room is the most that the sizes in the cache may add up to, in any one unit.
 func Get[T any](ctx context.Context, c *Cache, name string, size, room int, compute func() (T, error)) (value T, err error) {
 	for {
-		e, mine := c.enter(name, size, room)
-		if mine {
+		e, isNew := c.enter(name, size, room)
+		if isNew {
 			defer c.settle(e)
 			value, err = compute()
 			e.value, e.ok = value, err == nil
@@ -46,7 +52,9 @@ func Get[T any](ctx context.Context, c *Cache, name string, size, room int, comp
 	}
 }
 
-func (c *Cache) enter(name string, size, room int) (_ *entry, mine bool) {
+// enter returns the entry of a name, and marks it as the most recently used. If there is none, it adds one and makes
+// room for it. The caller must then compute the value, and call settle.
+func (c *Cache) enter(name string, size, room int) (_ *entry, isNew bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if at := c.entries[name]; at != nil {
@@ -70,6 +78,7 @@ func (c *Cache) remove(at *list.Element) {
 	c.size -= e.size
 }
 
+// settle wakes those who wait for an entry. It first removes the entry if its computation failed or panicked.
 func (c *Cache) settle(e *entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -2,25 +2,29 @@ package schedule
 
 import "context"
 
-// An Attempt is what a runner adds to one try at a task. The zero value adds nothing.
+// An Attempt is what a runner tells the engine about one try at a task, besides the task itself.
+// It travels in the call's context, because an activity's argument is the same in every try. Its zero value is valid.
 type Attempt struct {
-	// Losses counts the earlier tries whose worker fell silent.
+	// Losses counts the earlier tries that were lost because their worker died or fell silent.
 	Losses int
-	// Release, if set, offers other slots the blocks that wait behind a slow one. It may be called from any goroutine.
+	// Release gives back to the runner the blocks that are waiting behind a slow one, so that idle slots can take them.
+	// It may be nil, and it may be called from any goroutine.
 	Release func(blocks []int)
-	// Overdue, if set, is told again and again while the task keeps its slot far beyond a slice. The same holds for it.
+	// Overdue is called repeatedly while the task keeps its slot far longer than a slice.
+	// It may be nil, and it may be called from any goroutine.
 	Overdue func()
 
-	// These are for a task in a process of its own. Working, if set, is told of each run before it computes, and nil after.
+	// Working is set only in a child process. It is called with each run before the run computes, and with nil
+	// afterwards, so that the parent knows which run to blame if the child dies.
 	Working func(*Run)
-	// Crashes are runs that are known to end the process. They are failed, and not run.
+	// Crashes are the runs that are known to crash their process. They are recorded as failed without being run.
 	Crashes []Crash
 }
 
-// A Run names a run among a study's blocks.
+// A Run names one run of a study: by its block, by the block's member if that is a pack, and by its replication.
 type Run struct{ Block, Member, Replication int }
 
-// A Crash is a run that ends its process, and how.
+// A Crash is a run that ends its process, with the error that its record should hold.
 type Crash struct {
 	Run   Run
 	Cause string
@@ -28,12 +32,12 @@ type Crash struct {
 
 type attemptKey struct{}
 
-// WithAttempt returns a context for a call that is the given attempt.
+// WithAttempt returns a context that carries an attempt to the engine.
 func WithAttempt(ctx context.Context, a Attempt) context.Context {
 	return context.WithValue(ctx, attemptKey{}, a)
 }
 
-// AttemptOf returns the attempt of a call.
+// AttemptOf returns the attempt that a context carries, or the zero attempt.
 func AttemptOf(ctx context.Context) Attempt {
 	a, _ := ctx.Value(attemptKey{}).(Attempt)
 	return a

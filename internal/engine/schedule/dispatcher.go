@@ -2,25 +2,27 @@ package schedule
 
 import "slices"
 
-// A Dispatcher hands out the tasks of a queue's blocks, and the batches of their
-// requests, all within one window. It is plain data, so that one workflow can pass it to the next.
+// A Dispatcher decides which task a lane starts next. A task either advances some of the queue's blocks, or computes
+// one batch of a request that a block has fanned out. Both kinds count against the queue's window.
+// It is plain data, so that one workflow can pass it to the next.
 type Dispatcher struct {
-	Queue    Queue `json:"queue"`
-	Fans     []fan `json:"fans,omitempty"`
-	InFlight int   `json:"in_flight,omitempty"` // tasks
+	Queue    Queue    `json:"queue"`
+	FanOuts  []fanOut `json:"fans,omitempty"`
+	InFlight int      `json:"in_flight,omitempty"` // How many tasks have been taken, and have not ended.
 }
 
-// A fan is a request whose batches are being computed. Its block stays out of the queue meanwhile.
-type fan struct {
+// A fanOut is a request whose batches are being computed. Its block stays out of the queue until they have all ended.
+type fanOut struct {
 	Split    Split    `json:"split"`
-	Next     int      `json:"next,omitempty"`  // the first batch that has not been taken
-	Again    [][2]int `json:"again,omitempty"` // rows that batches have handed back
-	InFlight int      `json:"in_flight,omitempty"`
-	Seconds  float64  `json:"seconds,omitempty"`
+	Next     int      `json:"next,omitempty"`      // The first batch that has not been taken.
+	Again    [][2]int `json:"again,omitempty"`     // The ranges of rows that batches have handed back.
+	InFlight int      `json:"in_flight,omitempty"` // How many of its batches are in flight.
+	Seconds  float64  `json:"seconds,omitempty"`   // The time that its batches have taken so far.
 }
 
-// waiting counts the fan's tasks that could start. Its last is to fold the batches in.
-func (f *fan) waiting() int {
+// waiting counts the request's tasks that could start now.
+// When all its batches have ended there is one more, which folds their rows into the run.
+func (f *fanOut) waiting() int {
 	batches := len(f.Again) + f.Split.Batches - f.Next
 	if batches == 0 && f.InFlight == 0 {
 		return 1
@@ -28,46 +30,49 @@ func (f *fan) waiting() int {
 	return batches
 }
 
-// A Task is one call to the engine. One of its fields is set.
+// A Task is one call to the engine. Exactly one of its fields is set.
 type Task struct {
 	Work  *Work
 	Batch *Batch
 }
 
-// A Result is what a dispatcher is told of a task.
+// A Result is what a dispatcher is told when a task ends, or when a task releases some of its blocks.
 type Result struct {
-	// Released tells that the task goes on, without the blocks that are left.
+	// Released tells that the task is still running, and has only given back the blocks in Outcome.Left.
 	Released bool    `json:"released,omitempty"`
-	Blocks   int     `json:"blocks,omitempty"` // that come back, done or not
+	Blocks   int     `json:"blocks,omitempty"` // How many blocks the task no longer holds, whether done or not.
 	Outcome  Outcome `json:"outcome"`
-	Batch    *Batch  `json:"batch,omitempty"` // the rows that a batch has left, which may be none
+	// Batch is set if the task was a batch. It has the rows that are still to be computed, which may be none.
+	Batch *Batch `json:"batch,omitempty"`
 }
 
-// Done reports whether every block is.
+// Done reports whether every block is done.
 func (d *Dispatcher) Done() bool { return d.InFlight == 0 && d.waiting() == 0 }
 
 // Demand returns how many tasks would be in flight if the study had the fleet to itself.
 func (d *Dispatcher) Demand() int { return min(d.InFlight+d.waiting(), d.Queue.Window) }
 
+// waiting counts the tasks that could start now, if there were no limit.
 func (d *Dispatcher) waiting() int {
-	pack := d.Queue.pack()
-	tasks := (d.Queue.Left() + pack - 1) / pack
-	for i := range d.Fans {
-		tasks += d.Fans[i].waiting()
+	perTask := d.Queue.blocksPerTask()
+	tasks := (d.Queue.Left() + perTask - 1) / perTask
+	for i := range d.FanOuts {
+		tasks += d.FanOuts[i].waiting()
 	}
 	return tasks
 }
 
-// Take returns the next task, unless there is none or the window or the share is full. Fanned-out requests come first.
+// Take returns the next task. It returns false if there is none, or if the window or the share is full.
+// The tasks of fanned-out requests go first, because a run that has started is waiting for them.
 func (d *Dispatcher) Take(share Share) (_ Task, ok bool) {
 	if d.InFlight >= d.Queue.Window || share.Limits() && d.InFlight >= share.Window {
 		return Task{}, false
 	}
 	var t Task
-	at := slices.IndexFunc(d.Fans, func(f fan) bool { return f.waiting() > 0 })
+	at := slices.IndexFunc(d.FanOuts, func(f fanOut) bool { return f.waiting() > 0 })
 	switch {
 	case at >= 0:
-		t = d.takeFromFan(at)
+		t = d.takeFromFanOut(at)
 	case d.Queue.Left() > 0:
 		w := d.Queue.Take()
 		w.Expected = d.Queue.Seconds * float64(len(w.Blocks))
@@ -82,8 +87,9 @@ func (d *Dispatcher) Take(share Share) (_ Task, ok bool) {
 	return t, true
 }
 
-func (d *Dispatcher) takeFromFan(at int) Task {
-	f := &d.Fans[at]
+// takeFromFanOut returns the next task of one of the fanned-out requests.
+func (d *Dispatcher) takeFromFanOut(at int) Task {
+	f := &d.FanOuts[at]
 	b := f.Split.Batch
 	switch {
 	case len(f.Again) > 0:
@@ -92,28 +98,28 @@ func (d *Dispatcher) takeFromFan(at int) Task {
 	case f.Next < f.Split.Batches:
 		b = f.Split.Part(f.Next)
 		f.Next++
-	default:
-		w := d.Queue.work()
+	default: // Every batch has ended, so the block is advanced again and folds them in.
+		w := d.Queue.emptyWork()
 		w.Blocks = []int{b.Block}
 		w.Fold = true
 		w.Spent = f.Seconds
-		d.Fans = slices.Delete(d.Fans, at, at+1)
+		d.FanOuts = slices.Delete(d.FanOuts, at, at+1)
 		return Task{Work: &w}
 	}
 	f.InFlight++
 	return Task{Batch: &b}
 }
 
-// Report takes in a result.
+// Report takes in the result of a task, and queues again whatever the task has not done.
 func (d *Dispatcher) Report(r Result) {
 	if r.Released {
-		// The estimate was far too low, so the next blocks go singly.
+		// A task releases blocks only when their estimated time was far too low. From now on each task gets one.
 		d.Queue.Seconds = max(d.Queue.Seconds, d.Queue.Slice.Seconds())
 	} else {
 		d.InFlight--
 	}
 	if b := r.Batch; b != nil {
-		f := &d.Fans[slices.IndexFunc(d.Fans, func(f fan) bool { return f.Split.Block == b.Block })]
+		f := &d.FanOuts[slices.IndexFunc(d.FanOuts, func(f fanOut) bool { return f.Split.Block == b.Block })]
 		f.InFlight--
 		f.Seconds += r.Outcome.Seconds
 		if b.From < b.To {
@@ -122,27 +128,31 @@ func (d *Dispatcher) Report(r Result) {
 		return
 	}
 	if split := r.Outcome.Split; split != nil {
-		d.Fans = append(d.Fans, fan{Split: *split})
+		// The block that has fanned out is the first of those left. It waits here, and not in the queue.
+		d.FanOuts = append(d.FanOuts, fanOut{Split: *split})
 		r.Outcome.Left = r.Outcome.Left[1:]
 		r.Blocks--
 	}
 	d.Queue.Report(r.Blocks, r.Outcome)
 }
 
-// Release takes those of the blocks that it holds from a task of work that is still in flight.
+// Release takes some blocks away from a task that is still running, and returns the result that queues them again.
+// It ignores any of the given blocks that the task no longer holds.
 func (t *Task) Release(blocks []int) Result {
 	released := t.held(blocks)
-	rest := *t.Work // its call may still be reading it
+	rest := *t.Work // This is a copy, because the running call may still be reading the original.
 	rest.Blocks = slices.DeleteFunc(slices.Clone(rest.Blocks), func(b int) bool { return slices.Contains(released, b) })
 	t.Work = &rest
 	return Result{Released: true, Blocks: len(released), Outcome: Outcome{Left: released}}
 }
 
+// held returns those of the given blocks that the task still holds.
 func (t *Task) held(blocks []int) []int {
 	return slices.DeleteFunc(slices.Clone(blocks), func(b int) bool { return !slices.Contains(t.Work.Blocks, b) })
 }
 
-// Advanced returns the result of a task of work. What the outcome says of released blocks is dropped, since another task has them.
+// Advanced returns the result of a task that has advanced blocks.
+// It drops what the outcome says of released blocks, because another task has those by now.
 func (t *Task) Advanced(o Outcome) Result {
 	o.Left = t.held(o.Left)
 	if o.Split != nil && !slices.Contains(t.Work.Blocks, o.Split.Block) {
@@ -151,12 +161,12 @@ func (t *Task) Advanced(o Outcome) Result {
 	return Result{Blocks: len(t.Work.Blocks), Outcome: o}
 }
 
-// Reached returns the result of a batch.
+// Reached returns the result of a task that has computed a batch.
 func (t *Task) Reached(r Reach) Result {
 	return Result{Batch: &Batch{Block: t.Batch.Block, From: r.Row, To: t.Batch.To}, Outcome: Outcome{Seconds: r.Seconds}}
 }
 
-// Withdrawn returns the result of a task that did nothing.
+// Withdrawn returns the result of a task that was cancelled before it did anything.
 func (t *Task) Withdrawn() Result {
 	if t.Batch != nil {
 		return t.Reached(Reach{Row: t.Batch.From})

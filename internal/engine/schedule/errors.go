@@ -5,12 +5,13 @@ import (
 	"fmt"
 )
 
-// Any other error of an activity will pass, and the activity is tried again.
+// These are the kinds of error that a runner treats specially. Any other is expected to pass, and is tried again.
 var (
-	// ErrUnfit is the error of a process that must leave a study to others.
+	// ErrUnfit means that this process cannot do the work, though another one might.
 	ErrUnfit = errors.New("this process cannot run the study")
-	// ErrAbsent is the kind of that in which its store lacks the study: it has the wrong store, or the study has been removed.
+	// ErrAbsent is a kind of ErrUnfit. The study is not in this process's store, either because the process was given
+	// the wrong store or because the study has been deleted.
 	ErrAbsent = fmt.Errorf("%w", ErrUnfit)
-	// ErrPermanent is the error that no attempt under this claim can get past.
+	// ErrPermanent means that no attempt under this claim can succeed.
 	ErrPermanent = errors.New("the study cannot go on")
 )

@@ -5,19 +5,24 @@ import (
 	"math"
 )
 
-// A Stall tells of a lane's tasks that have kept their slots far beyond a slice. The zero value is none.
+// A Stall describes a lane's overdue tasks, which are those that have kept their slots far longer than a slice.
+// Its zero value means that there are none.
 type Stall struct {
-	Overdue int `json:"overdue,omitempty"` // tasks in flight
-	// Stalled is set from the first of them until none is left and a task has ended by itself.
-	// A lane whose overdue tasks were only stopped thus gets no other study's stopped in turn.
+	Overdue int `json:"overdue,omitempty"` // How many overdue tasks are in flight.
+	// Stalled is set when a task first becomes overdue. It stays set until none is overdue and some task has ended by
+	// itself. Otherwise two slow studies would take turns: each would look healthy once its own tasks had been
+	// stopped, and would then get the other's tasks stopped.
 	Stalled bool `json:"stalled,omitempty"`
 }
 
-// Hold keeps overdue tasks from holding a whole fleet. Shares alone cannot, since they count on slots coming free.
+// Hold keeps overdue tasks from occupying a whole fleet. Ordinary shares cannot do that, because they limit only the
+// tasks that start, and so count on slots coming free.
 //
-// Once overdue tasks have half the slots and a study that is not stalled wants some, the stalled
-// studies together are held to that half. If they all have an earlier priority, they keep all but one slot.
-// Hold returns each lane's share, which is zero for one that is not held, or nil if none is.
+// A hold begins when overdue tasks occupy half the slots, and some study that is not stalled wants the fleet.
+// The stalled studies together are then limited to that half, even if running tasks have to be stopped.
+// If they all outrank the other studies in priority, they keep all the slots but one.
+//
+// Hold returns a share for each lane, which is the zero share for a lane that is not held. It returns nil if none is.
 func Hold(slots int, demands []Demand) []Share {
 	stalled := map[string]bool{}
 	overdue := 0
@@ -25,7 +30,8 @@ func Hold(slots int, demands []Demand) []Share {
 		stalled[d.Study] = stalled[d.Study] || d.Stalled
 		overdue += d.Overdue
 	}
-	var held []int // lanes
+	var held []int // The lanes of the stalled studies.
+	// These are the largest priority number among the stalled studies, and the smallest among the others.
 	lastHeld, firstRival := 0, math.MaxInt
 	for i, d := range demands {
 		priority := cmp.Or(d.Priority, UsualPriority)
@@ -48,7 +54,7 @@ func Hold(slots int, demands []Demand) []Share {
 	for _, lane := range held {
 		shares[lane].Held = true
 	}
-	// deal gives out the slots that are left in turn, as far as the lanes want them.
+	// deal gives the remaining slots to the held lanes, one at a time in turn, until no lane wants more.
 	deal := func(wanted func(Demand) int) {
 		for dealt := true; dealt; {
 			dealt = false
@@ -62,7 +68,8 @@ func Hold(slots int, demands []Demand) []Share {
 			}
 		}
 	}
-	deal(func(d Demand) int { return d.Overdue }) // first, since stopping one loses its work
+	// Overdue tasks get slots first, because stopping one loses the long simulation that it is in.
+	deal(func(d Demand) int { return d.Overdue })
 	deal(func(d Demand) int { return d.Tasks })
 	return shares
 }

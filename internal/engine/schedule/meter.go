@@ -2,18 +2,19 @@ package schedule
 
 import "sync/atomic"
 
-// A Meter counts what one process has done.
+// A Meter counts what one process has done, for its metrics. It is safe for concurrent use.
 type Meter struct {
-	Busy                        atomic.Int64 // slots
+	Busy                        atomic.Int64 // How many slots are computing now.
 	Runs, Failures, Simulations atomic.Int64
-	Checkpoints, CheckpointTime atomic.Int64 // the second in nanoseconds
-	Abandoned                   atomic.Int64 // models that did not return, and were left running
+	Checkpoints, CheckpointTime atomic.Int64 // The time is in nanoseconds.
+	Abandoned                   atomic.Int64 // Calls of a model that did not return, and were left running.
 }
 
 // Counts are a meter's totals.
 type Counts struct{ Runs, Failures, Simulations, Checkpoints, CheckpointTime, Abandoned int64 }
 
-// Drain returns the totals, and starts them again.
+// Drain returns the totals and resets them.
+// A child process calls it after each task, and sends the counts to its parent.
 func (m *Meter) Drain() Counts {
 	return Counts{
 		Runs: m.Runs.Swap(0), Failures: m.Failures.Swap(0), Simulations: m.Simulations.Swap(0),
@@ -21,7 +22,7 @@ func (m *Meter) Drain() Counts {
 	}
 }
 
-// Add adds the work of a child process.
+// Add adds the counts of a child process. It leaves out abandoned models, which end when that child is killed.
 func (m *Meter) Add(c Counts) {
 	m.Runs.Add(c.Runs)
 	m.Failures.Add(c.Failures)

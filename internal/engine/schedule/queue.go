@@ -2,23 +2,27 @@ package schedule
 
 import "math/bits"
 
-// A Queue hands out every Stride-th block of a job, packed so that an
-// activity is worth its overhead and there are still enough to go round.
+// A Queue hands out one lane's part of a job's blocks. The blocks are taken in groups of Stride, which is the number of
+// lanes, and each lane gets one block of every group.
+//
+// It puts several blocks into one task if they are quick. A task should be long enough to repay the overhead of an
+// activity, and yet there should be enough tasks to keep every slot busy.
 type Queue struct {
 	Job
-	Next   int   `json:"next"`
+	Next   int   `json:"next"` // The lane's next block that has never been taken, before any mixing.
 	Stride int   `json:"stride"`
-	Window int   `json:"window"` // the most activities in flight
-	Again  []int `json:"again,omitempty"`
-	Out    int   `json:"out,omitempty"` // blocks in flight
-	// Mixed varies which block of each stride the queue takes. Otherwise the slow cells of a sweep may all fall to one lane.
+	Window int   `json:"window"`          // The most tasks in flight.
+	Again  []int `json:"again,omitempty"` // The blocks that have come back unfinished.
+	Out    int   `json:"out,omitempty"`   // How many blocks are in tasks that are in flight.
+	// Mixed varies which block of each group the lane gets. Without it, a sweep in which every fourth cell is slow
+	// would give all the slow cells to one of four lanes.
 	Mixed bool `json:"mixed,omitempty"`
 }
 
 const (
-	maxPack       = 256  // blocks; bounds the size of an activity's input
-	worthwhile    = 0.5  // seconds of work that repay an activity's overhead
-	blockOverhead = 0.01 // seconds, to store a block
+	mostBlocksInTask = 256  // This bounds the size of an activity's argument.
+	leastTaskSeconds = 0.5  // A shorter task does not repay the overhead of an activity.
+	storingSeconds   = 0.01 // It takes about this long to store a block's results.
 )
 
 // Left returns the number of blocks that wait to be taken.
@@ -27,10 +31,11 @@ func (q *Queue) Left() int {
 	return len(q.Again) + fresh
 }
 
-// Take returns the next work; Left must be positive. Started blocks come first.
+// Take returns the work of the next task. Left must be positive.
+// Blocks that have been started go first, so that few checkpoints exist at any time.
 func (q *Queue) Take() Work {
-	w := q.work()
-	for range min(q.pack(), q.Left()) {
+	w := q.emptyWork()
+	for range min(q.blocksPerTask(), q.Left()) {
 		if len(q.Again) > 0 {
 			w.Blocks = append(w.Blocks, q.Again[0])
 			q.Again = q.Again[1:]
@@ -43,41 +48,45 @@ func (q *Queue) Take() Work {
 	return w
 }
 
-// work returns work on no block yet.
-func (q *Queue) work() Work {
+// emptyWork returns the argument of a task, with no blocks in it yet.
+func (q *Queue) emptyWork() Work {
 	return Work{Ref: q.Ref, Stages: q.Stages, Open: (q.Left() + q.Out) * q.Stride}
 }
 
-// nextBlock returns the first block that has never been taken.
+// nextBlock returns the lane's block in the next group from which it has taken none.
 func (q *Queue) nextBlock() int {
 	place := (q.Next - q.First) % q.Stride
 	start := q.Next - place
-	if !q.Mixed || start+q.Stride > q.Blocks {
+	if !q.Mixed || start+q.Stride > q.Blocks { // The last group may be short, and is not rotated.
 		return q.Next
 	}
-	// Every lane turns a stride by the same amount, which follows no period that cells could have.
-	const goldenRatio = 0x9e3779b97f4a7c15 // its fraction, in 64 bits
-	turn, _ := bits.Mul64(uint64(start/q.Stride)*goldenRatio, uint64(q.Stride))
-	return start + (place+int(turn))%q.Stride
+	// Every lane rotates the group by the same number of places, so each block still goes to exactly one lane.
+	// For group g that number is Stride times the fractional part of g times the golden ratio (Fibonacci hashing).
+	// The sequence has no period, so it cannot fall into step with the cells of a sweep.
+	const goldenRatio = 0x9e3779b97f4a7c15 // Its fractional part, times 2⁶⁴.
+	rotation, _ := bits.Mul64(uint64(start/q.Stride)*goldenRatio, uint64(q.Stride))
+	return start + (place+int(rotation))%q.Stride
 }
 
-// pack returns how many blocks the next activity should get: few enough to
-// fill the window twice over, but a worthwhile number, and no more than a slice holds.
-func (q *Queue) pack() int {
+// blocksPerTask returns how many blocks the next task should get. It aims for enough tasks to fill the window twice.
+// But a task gets at least enough blocks to be worth starting, and never more than fit into one slice.
+func (q *Queue) blocksPerTask() int {
 	if q.Seconds <= 0 {
 		return 1
 	}
-	blockSeconds := q.Seconds + blockOverhead
-	wanted := max(float64(q.Left()/(2*q.Window)), worthwhile/blockSeconds)
-	return max(1, int(min(wanted, q.Slice.Seconds()/blockSeconds, maxPack)))
+	blockSeconds := q.Seconds + storingSeconds
+	wanted := max(float64(q.Left()/(2*q.Window)), leastTaskSeconds/blockSeconds)
+	return max(1, int(min(wanted, q.Slice.Seconds()/blockSeconds, mostBlocksInTask)))
 }
 
-// Report takes back what is left of work on so many blocks, and learns how long a block takes.
+// Report takes the outcome of a task that had the given number of blocks.
+// It queues the unfinished blocks again, and updates the estimated time of a block.
 func (q *Queue) Report(blocks int, o Outcome) {
 	q.Out -= blocks
 	q.Again = append(q.Again, o.Left...)
 	if o.Computed > 0 {
-		// Believe slowness at once: a pack that is too large holds blocks back from idle workers.
+		// A longer time replaces the estimate at once, because a task with too many blocks keeps them from idle
+		// workers. A shorter time moves the estimate only a quarter of the way.
 		measured := o.Seconds / float64(o.Computed)
 		q.Seconds = max(measured, (3*q.Seconds+measured)/4)
 	}

@@ -5,10 +5,10 @@ import (
 	"slices"
 )
 
-// UsualPriority is that of a study that states none. The first is 1.
+// UsualPriority is the priority of a study that states none. A lower number goes first, and the lowest is 1.
 const UsualPriority = 3
 
-// A Demand is how many tasks one lane of a study would have in flight.
+// A Demand says how many tasks one lane of a study would have in flight, if it had the fleet to itself.
 type Demand struct {
 	Study    string `json:"study"`
 	Priority int    `json:"priority"`
@@ -16,16 +16,18 @@ type Demand struct {
 	Stall
 }
 
-// A Share limits a lane while other studies want the fleet. The zero value is no limit.
+// A Share is the limit on a lane while other studies want the fleet too. Its zero value sets no limit.
 type Share struct {
-	Window int `json:"window,omitempty"` // the most tasks in flight
-	// Slots are the fleet's. Tasks start roughly in order, so those past so many have seldom started, and cost little to withdraw.
+	Window int `json:"window,omitempty"` // The most tasks that the lane may have in flight.
+	// Slots is the number of slots in the fleet. Tasks start roughly in the order in which they were scheduled.
+	// So a lane's tasks beyond this many have seldom started, and little is lost by withdrawing them.
 	Slots int `json:"slots,omitempty"`
-	// Held tells that the window, which may then be 0, binds even tasks that have started. See [Hold].
+	// Held tells that even tasks which have started must be stopped to keep to the window, which may then be 0.
+	// See [Hold].
 	Held bool `json:"held,omitempty"`
 }
 
-// Limits reports whether the share is a limit.
+// Limits reports whether the share sets any limit.
 func (s Share) Limits() bool { return s.Window > 0 || s.Held }
 
 // A Census counts a fleet's compute slots, and the tasks that wait for one.
@@ -34,23 +36,28 @@ type Census struct {
 	Backlog int `json:"backlog"`
 }
 
-// Divide shares out so many tasks in flight. Studies of an earlier priority get what they
-// want first, and those of one priority get equal parts, or less if they want less. Every lane gets at
-// least one task. It returns nil if no limit is needed: there is enough for all, or one study is alone.
+// Divide divides a number of tasks in flight among lanes, and returns the window of each.
+//
+// Studies with a lower priority number get what they want first. Among studies of one priority the division is max-min
+// fair: each gets an equal part, and what one does not want goes to the others. A study's part is divided among its
+// lanes in proportion to their demands. Every lane gets at least one task, so that no study stands still.
+//
+// It returns nil if no limit is needed, because there is enough for all or because one study is alone.
 func Divide(tasks int, demands []Demand) (windows []int) {
 	type study struct {
 		Demand
 		lanes []int
 	}
 	var studies []study
-	places := map[string]int{} // among the studies
+	places := map[string]int{} // The index in studies of each study's name.
 	total := 0
 	for i, d := range demands {
 		at, seen := places[d.Study]
 		if !seen {
 			at = len(studies)
 			places[d.Study] = at
-			studies = append(studies, study{Demand: Demand{Study: d.Study, Priority: cmp.Or(d.Priority, UsualPriority)}})
+			priority := cmp.Or(d.Priority, UsualPriority)
+			studies = append(studies, study{Demand: Demand{Study: d.Study, Priority: priority}})
 		}
 		studies[at].Tasks += d.Tasks
 		studies[at].lanes = append(studies[at].lanes, i)
@@ -60,11 +67,11 @@ func Divide(tasks int, demands []Demand) (windows []int) {
 		return nil
 	}
 
-	// With the modest first, what each leaves goes to the rest.
+	// Within a priority, the smallest demands go first. What each leaves of its part is then divided among the rest.
 	slices.SortStableFunc(studies, func(a, b study) int { return cmp.Or(a.Priority-b.Priority, a.Tasks-b.Tasks) })
 	windows = make([]int, len(demands))
 	for i, s := range studies {
-		peers := 1
+		peers := 1 // This study, and those of the same priority that are still to come.
 		for i+peers < len(studies) && studies[i+peers].Priority == s.Priority {
 			peers++
 		}
@@ -78,7 +85,8 @@ func Divide(tasks int, demands []Demand) (windows []int) {
 	return windows
 }
 
-// Wanted returns how many slots a fleet has use for: one for each task that runs or waits for a slot.
+// Wanted returns how many slots a fleet could use, which is the figure that an autoscaler follows.
+// That is one slot for each task that is running, is waiting for a slot, or is kept from starting by a hold.
 func Wanted(census Census, demands []Demand) int {
 	tasks, heldBack := 0, 0
 	for _, d := range demands {
@@ -89,8 +97,9 @@ func Wanted(census Census, demands []Demand) int {
 			heldBack += demands[i].Tasks - share.Window
 		}
 	}
-	// Tasks that no worker is fit for neither run nor wait for a slot, and must not make the fleet grow.
+	// The lanes' demands include tasks that no worker can run, such as those of a study whose simulator is missing.
+	// More workers would not help those. They neither run nor stay in the queue, so this bound leaves them out.
 	usable := census.Slots + census.Backlog + heldBack
-	// The lanes tell of their tasks a little later than the queue does.
+	// A new study shows in the queue's backlog a little before its lanes announce their demands.
 	return max(min(tasks, usable), census.Backlog)
 }
