@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -11,9 +10,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Attend watches over a study for as long as it runs. It renews the claim's
-// lease in the store, and returns when the study should stop. Unlike the other
-// calls, it returns its context's error.
+// Attend watches over a study for as long as the study runs. It writes a heartbeat to the store, from which the
+// commands know that the claim is alive. It returns when the study should stop: because the user has cancelled it,
+// because a later claim has replaced this one, or because all of its runs are failing.
+// Unlike the other calls, it returns its context's error when that ends.
 func (e *Engine) Attend(ctx context.Context, ref schedule.Ref) (schedule.Ending, error) {
 	ending, err := e.attend(ctx, ref)
 	err = e.classify(ctx, ref, err)
@@ -23,7 +23,7 @@ func (e *Engine) Attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 	return ending, err
 }
 
-// beatEvery spaces the beats of a runner that looks at its claim more often.
+// beatEvery is the least time between two heartbeats in the store. The claim may be checked more often than that.
 const beatEvery = 2 * time.Second
 
 func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending, error) {
@@ -34,7 +34,8 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 	var failures failureWatch
 	var lease record.Lease
 	var lastBeat time.Time
-	for start := time.Now(); ; {
+	start := time.Now()
+	for {
 		lease, err = e.checkClaim(ctx, s, ref, lease)
 		if err != nil || lease.Cancel {
 			return schedule.Ending{Cancelled: true}, err
@@ -48,6 +49,7 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 			}
 			lastBeat = time.Now()
 		}
+		// The wait between checks grows with the study's age, since every request to S3 has a price.
 		pace := s.stored.Pace(time.Since(start))
 		reason, err := failures.reasonToStop(ctx, s.stored, ref.Claim, pace)
 		if err != nil || reason != "" {
@@ -61,8 +63,8 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 	}
 }
 
-// A study in which no run has succeeded stops early once so many runs have
-// failed, in all its cells or in so many of them.
+// A study stops early if no run has succeeded, and enoughFailedRuns have failed. The failures must come from every
+// cell, or in a large sweep from enoughFailedCells, so that one bad value of a parameter does not stop the others.
 const (
 	enoughFailedRuns  = 20
 	enoughFailedCells = 100
@@ -71,16 +73,20 @@ const (
 // A failureWatch finds out whether all of a study's runs fail.
 type failureWatch struct {
 	tracker   *record.Tracker
-	looked    time.Time
-	succeeded bool // some run has, so there is nothing more to watch for
+	looked    time.Time // When it last looked at the store.
+	succeeded bool      // Some run has succeeded, so there is nothing more to watch for.
 }
 
 // reasonToStop says why the study should stop early, or returns "".
-func (w *failureWatch) reasonToStop(ctx context.Context, s *record.Study, claim int, pace time.Duration) (string, error) {
-	if w.succeeded || s.IsRemote() && time.Since(w.looked) < 3*pace {
+func (w *failureWatch) reasonToStop(
+	ctx context.Context, s *record.Study, claim int, pace time.Duration,
+) (string, error) {
+	hasJustLooked := s.IsRemote() && time.Since(w.looked) < 3*pace // On S3, it looks at every third check.
+	if w.succeeded || hasJustLooked {
 		return "", nil
 	}
 	w.looked = time.Now()
+	// Counting the runs is costly, so it waits until the store shows that some run has failed.
 	if troubled, err := s.Troubled(ctx); !troubled {
 		return "", err
 	}
@@ -92,37 +98,10 @@ func (w *failureWatch) reasonToStop(ctx context.Context, s *record.Study, claim 
 		return "", err
 	}
 	w.succeeded = p.OK > 0
+	// Only the failures under this claim count. If every run has failed already, there is nothing left to stop.
 	enough := p.FreshFailed >= enoughFailedRuns && p.FreshCells >= min(len(s.Cells), enoughFailedCells)
 	if w.succeeded || !enough || p.FreshFailed >= p.Runs {
 		return "", nil
 	}
 	return fmt.Sprintf("stopped early, because the first %s all failed", text.Count(p.FreshFailed, "run")), nil
-}
-
-// Finish records how a claim ended.
-func (e *Engine) Finish(ctx context.Context, ref schedule.Ref, ending schedule.Ending) error {
-	s, _, err := e.openClaimed(ctx, ref)
-	if errors.Is(err, schedule.ErrPermanent) { // the claim is no longer ours to end
-		if s != nil {
-			e.clearUpIfGone(ctx, s, ref)
-		}
-		return nil
-	}
-	if err == nil {
-		err = endClaim(ctx, s.stored, ref.Claim, ending)
-	}
-	return e.classify(context.WithoutCancel(ctx), ref, err)
-}
-
-func endClaim(ctx context.Context, s *record.Study, claim int, ending schedule.Ending) error {
-	switch {
-	case ending.Cancelled:
-		return s.End(ctx, claim, record.End{State: record.Cancelled})
-	case ending.Error != "":
-		return s.End(ctx, claim, record.End{State: record.Failed, Message: ending.Error})
-	}
-	if err := s.Tidy(ctx); err != nil {
-		return err
-	}
-	return s.End(ctx, claim, record.End{State: record.Done})
 }

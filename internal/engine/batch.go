@@ -11,10 +11,14 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// Batch computes rows of a checkpointed run's request for one slice, and
-// stores them for the next [Engine.Advance] to fold in.
+// This file computes one batch of a request that has been fanned out. See fanout.go for the run's own side.
+
+// Batch computes some rows of a request, for one slice. The run that made the request waits in its block's checkpoint.
+// The rows are stored as a piece, which the block's next [Engine.Advance] folds in.
+// The result says up to which row the batch has come.
 func (e *Engine) Batch(ctx context.Context, b schedule.Batch) (schedule.Reach, error) {
-	reply, err := e.compute(ctx, b.Ref, schedule.Task{Batch: &b}, isolate.Reply{Reach: schedule.Reach{Row: b.From}})
+	nothingDone := isolate.Reply{Reach: schedule.Reach{Row: b.From}}
+	reply, err := e.compute(ctx, b.Ref, schedule.Task{Batch: &b}, nothingDone)
 	return reply.Reach, err
 }
 
@@ -42,7 +46,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	if err != nil {
 		return schedule.Reach{Row: from}, err
 	}
-	if r == nil { // the run has moved on, or has to start again
+	if r == nil { // The run has gone past this request, or has to make it again. Nobody needs these rows.
 		return schedule.Reach{Row: b.To}, nil
 	}
 
@@ -51,18 +55,21 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	call.leave()
 	if reached > from && !call.abandoned.Load() {
 		piece := record.Piece{From: from, To: reached}
-		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, request, piece, r.Piece(from, reached)); err != nil {
+		rows := r.Piece(from, reached)
+		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, request, piece, rows); err != nil {
 			return schedule.Reach{Row: from}, err
 		}
 	}
 	if failure != nil && ctx.Err() == nil {
-		reached = b.To // the run will meet the failure in the gap that this leaves
+		// A batch does not fail the run. It claims to be done, which leaves a gap in the pieces. The run then computes
+		// the gap itself, and meets the failure just as it would have without batches.
+		reached = b.To
 	}
 	return schedule.Reach{Row: reached, Seconds: slice.seconds()}, nil
 }
 
-// firstGap returns the first stretch of the rows from lo to hi that no piece
-// holds. An earlier split of the same request may have left some.
+// firstGap returns the first range of rows between lo and hi that is in none of the pieces, which are in order.
+// Some rows may be there already, from an earlier attempt or from an earlier split of the same request.
 func firstGap(pieces []record.Piece, lo, hi int) (from, to int) {
 	from, to = lo, hi
 	for _, p := range pieces {
@@ -75,8 +82,11 @@ func firstGap(pieces []record.Piece, lo, hi int) (from, to int) {
 	return from, to
 }
 
-// waitingRun restores the run that a batch is for, or returns nil if it no longer waits at that step.
-func (e *Engine) waitingRun(ctx context.Context, s *openStudy, c *cell, block record.Block, b schedule.Batch) (*run.Run, error) {
+// waitingRun restores from its checkpoint the run that a batch is for.
+// It returns nil if that run no longer waits for the batch's request.
+func (e *Engine) waitingRun(
+	ctx context.Context, s *openStudy, c *cell, block record.Block, b schedule.Batch,
+) (*run.Run, error) {
 	checkpoint, err := s.stored.Checkpoint(ctx, block, false)
 	if errors.Is(err, record.ErrDamaged) {
 		return nil, nil
@@ -95,17 +105,20 @@ func (e *Engine) waitingRun(ctx context.Context, s *openStudy, c *cell, block re
 	if err := r.Restore(saved); err != nil {
 		return nil, unrestorable(err)
 	}
-	if !saved.IsOf(c.built.Plan) { // its request is not the one that this process would make
+	if !saved.IsOf(c.built.Plan) { // Another revision of the method saved it, and ours would make another request.
 		return nil, nil
 	}
+	// A checkpoint holds the method's state and not its request, so the method is asked for that again.
 	if status, err := r.Advance(ctx); err != nil || status != run.NeedsSimulations {
 		return nil, ctx.Err()
 	}
 	return r, nil
 }
 
-// fill computes rows until the slice is over or one fails, and returns the row that it reached.
-func fill(ctx context.Context, s *openStudy, slice *slice, c *cell, r *run.Run, from, to int) (reached int, failure error) {
+// fill computes rows until the slice is over or a row fails. It returns the first row that it has not computed.
+func fill(
+	ctx context.Context, s *openStudy, slice *slice, c *cell, r *run.Run, from, to int,
+) (reached int, failure error) {
 	if limit := s.stored.Execution.Timeout; limit > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, limit)

@@ -10,23 +10,27 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// A call is one attempt at a task in this process, as other goroutines may see it.
+// This file has what Advance and Batch share. It checks the claim, decides whether the task runs in this process or in
+// a child process, and stops waiting for a model that does not return.
+
+// A call is one attempt at a task in this process. Its atomic fields let other goroutines watch it while it computes.
 type call struct {
 	ref       schedule.Ref
 	study     *openStudy
 	attempt   schedule.Attempt
-	expected  float64                  // seconds, going by the study's earlier tasks; 0 if unknown
-	overdue   atomic.Bool              // its runner has been told so
-	working   atomic.Pointer[runPlace] // nil between runs
-	abandoned atomic.Bool              // its caller has stopped waiting, and it must store nothing
+	expected  float64                  // The seconds that it should take, going by earlier tasks, or 0 if unknown.
+	overdue   atomic.Bool              // The runner has been told that it is overdue.
+	working   atomic.Pointer[runPlace] // The run that it is computing, or nil between runs.
+	abandoned atomic.Bool              // Its caller has stopped waiting, so it must store nothing more.
 }
 
-// A runPlace is a run, and its cell.
+// A runPlace names a run, and the index of that run's cell.
 type runPlace struct {
 	run  schedule.Run
 	cell int
 }
 
+// enter notes which run is about to compute, so that a crash or a hang can be put down to that run.
 func (c *call) enter(p *runPlace) {
 	c.working.Store(p)
 	if c.attempt.Working != nil {
@@ -43,8 +47,11 @@ func (c *call) leave() {
 
 var errCancelling = errors.New("the study is being cancelled")
 
-// compute does a task, in this process or in a child. Whatever else happens, it returns nothing less than untouched.
-func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Task, untouched isolate.Reply) (isolate.Reply, error) {
+// compute does a task, in this process or in a child process.
+// If the task cannot be begun or has to be abandoned, the reply is nothingDone, which hands all its work back.
+func (e *Engine) compute(
+	ctx context.Context, ref schedule.Ref, task schedule.Task, nothingDone isolate.Reply,
+) (isolate.Reply, error) {
 	s, lease, err := e.openClaimed(ctx, ref)
 	if err == nil && lease.Cancel {
 		err = errCancelling
@@ -54,12 +61,15 @@ func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Ta
 		suspect, err = e.isSuspect(ctx, s, lease)
 	}
 	if err != nil {
-		return untouched, e.classify(ctx, ref, err)
+		return nothingDone, e.classify(ctx, ref, err)
 	}
-	// The study may be replaced while this process is frozen. On S3, where a look costs, only a long call has one.
-	began := time.Now().Round(0) // by the wall clock, which also runs while a laptop sleeps
+	// The study may be deleted while this process is frozen, and what the call then writes would be litter.
+	// On S3 every request has a price, so only a call that has taken unusually long checks for that.
+	// Round(0) selects the wall clock, which goes on while a laptop sleeps.
+	began := time.Now().Round(0)
+	usualTime := s.stored.Execution.Slice + min(s.stored.Execution.Heartbeat, stopTime)
 	defer func() {
-		if !s.stored.IsRemote() || time.Since(began) > s.stored.Execution.Slice+min(s.stored.Execution.Heartbeat, stopTime) {
+		if !s.stored.IsRemote() || time.Since(began) > usualTime {
 			e.clearUpIfGone(ctx, s, ref)
 		}
 	}()
@@ -71,37 +81,45 @@ func (e *Engine) compute(ctx context.Context, ref schedule.Ref, task schedule.Ta
 	if suspect {
 		reply, err := e.countingDeaths(ctx, s, ref, turn, task)
 		if err != nil {
-			return untouched, e.classify(ctx, ref, err)
+			return nothingDone, e.classify(ctx, ref, err)
 		}
-		return *reply, reply.Err() // which the child has classified
+		return *reply, reply.Err() // The child's own engine has classified this error.
 	}
 
-	abandoned := e.Meter.Abandoned.Load()
+	abandonedBefore := e.Meter.Abandoned.Load()
 	c := &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}
 	if task.Work != nil {
 		c.expected = task.Work.Expected
 	}
-	reply, err := e.computeHere(ctx, c, task, untouched)
-	outlivedLimit := ctx.Err() == nil && e.Meter.Abandoned.Load() > abandoned && s.stored.Execution.Timeout > 0
+	reply, err := e.computeHere(ctx, c, task, nothingDone)
+
+	// A model that has ignored its time limit or a request to stop now holds a core for ever. The study is marked so
+	// that its further tasks run in child processes, which can be killed.
+	outlivedLimit := ctx.Err() == nil && e.Meter.Abandoned.Load() > abandonedBefore && s.stored.Execution.Timeout > 0
 	outlivedStop := c.overdue.Load() && c.abandoned.Load()
 	if e.Isolation != nil && (outlivedLimit || outlivedStop) {
-		_ = s.stored.Isolate(context.WithoutCancel(ctx), ref.Claim) // so that the next model to hang can be ended; if this fails, that one will try
+		_ = s.stored.Isolate(context.WithoutCancel(ctx), ref.Claim) // If this fails, the next hang tries again.
 	}
 	return reply, e.classify(ctx, ref, err)
 }
 
-// clearUpIfGone removes what this process has written for a study since that was deleted or moved.
+// clearUpIfGone removes what this process has written for a study, if the study has been deleted or moved meanwhile.
 func (e *Engine) clearUpIfGone(ctx context.Context, s *openStudy, ref schedule.Ref) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTime)
 	defer cancel()
-	_ = s.stored.DiscardIfGone(ctx, ref.Claim) // what stays is never read, and submit delete removes it
+	// A failure does no harm. Objects that stay behind are never read, and "submit delete" removes them.
+	_ = s.stored.DiscardIfGone(ctx, ref.Claim)
 }
 
-// stopTime is how long a model has to return once its call has been stopped. A worker's own stop allows for it.
+// stopTime is how long a model has to return once its call has been stopped.
+// A worker that is shutting down waits at least this long.
 const stopTime = 5 * time.Second
 
-// computeHere does a task on a goroutine of its own. If a model ignores the end of ctx, that goroutine is left behind.
-func (e *Engine) computeHere(ctx context.Context, c *call, task schedule.Task, untouched isolate.Reply) (isolate.Reply, error) {
+// computeHere does a task in this process, on a goroutine of its own.
+// If ctx ends and a model does not return in time, it gives up on that goroutine and replies nothingDone.
+func (e *Engine) computeHere(
+	ctx context.Context, c *call, task schedule.Task, nothingDone isolate.Reply,
+) (isolate.Reply, error) {
 	var reply isolate.Reply
 	done := make(chan error, 1)
 	go func() {
@@ -123,10 +141,11 @@ func (e *Engine) computeHere(ctx context.Context, c *call, task schedule.Task, u
 			stopped = nil
 			late = time.Tick(stopTime)
 		case <-late:
+			// A call that is between runs is storing its checkpoint, which is worth waiting for.
 			if c.working.Load() != nil {
 				c.abandoned.Store(true)
 				e.Meter.Abandoned.Add(1)
-				return untouched, nil
+				return nothingDone, nil
 			}
 		}
 	}

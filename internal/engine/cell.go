@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"runtime"
-	"sync/atomic"
 
 	"github.com/simsweep/simsweep/internal/engine/memo"
 	"github.com/simsweep/simsweep/internal/record"
@@ -14,7 +12,10 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// A cell is one that this process has built, with what it has measured of its model.
+// This file builds a study's cells in this process, and checks that the process would give the same numbers as the
+// others that work on the study. If it would not, the error is of the kind "unfit", which leaves the work to them.
+
+// A cell is one of a study's cells as this process has built it, with the columns of its results and its model's speed.
 type cell struct {
 	index  int
 	built  *study.Cell
@@ -22,18 +23,20 @@ type cell struct {
 	timing timing
 }
 
-// An externalModel is one that runs in other processes.
+// An externalModel is a user's simulator that runs in other processes, such as a Python function or a program.
 type externalModel interface {
-	// Available says why this process cannot run it, or returns nil.
+	// Available returns nil if this process can run the simulator, and otherwise the reason why it cannot.
 	Available() error
-	// Expect gives it the digests that its files must have.
+	// Expect sets the digests that the simulator's files must have, which are those from when it was submitted.
 	Expect(digests map[string]string)
-	// Adopt makes it act on what its trial found.
+	// Adopt applies what the simulator's trial found, such as that each simulation needs a clean start.
 	Adopt(trial record.Trial)
-	// ExpectPackages gives it the study whose packages it must have, or else give the same results with.
+	// ExpectPackages requires the versions of installed packages that the study recorded.
+	// Other versions are accepted only if they reproduce the results of the study's trial.
 	ExpectPackages(stored *record.Manifest, parsed *study.Study)
-	// MayBeSent reports whether it should run from files that were sent with the study, which Receive gives it.
+	// MayBeSent reports whether the simulator should run from files that were sent with the study.
 	MayBeSent() bool
+	// Receive makes it run from such files. It calls unpack to write them into a folder.
 	Receive(id string, unpack func(dir string) error) error
 }
 
@@ -51,10 +54,12 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 		}
 		model := &built.Plan.Problem.Model
 		if want := s.stored.Models[built.Model]; model.Version != want {
-			return nil, unfit(fmt.Errorf("it has version %q of the model %s, and the study has %q", model.Version, built.Model, want))
+			return nil, unfit(fmt.Errorf("it has version %q of the model %s, and the study has %q",
+				model.Version, built.Model, want))
 		}
 		if own, begun := built.Plan.Revisions(), s.stored.Cells[index]; own.Precedes(begun.Revisions) {
-			return nil, unfit(fmt.Errorf("it has revision %d of %s and %d of the input models, and the study has %d and %d; upgrade it",
+			return nil, unfit(fmt.Errorf(
+				"it has revision %d of %s and %d of the input models, and the study has %d and %d; upgrade it",
 				own.Method, begun.Method, own.Inputs, begun.Revisions.Method, begun.Revisions.Inputs))
 		}
 		c := &cell{index: index, built: built, timing: timing{stated: model.Seconds}}
@@ -69,7 +74,7 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 	})
 }
 
-// runnableCell returns a cell, if this process may add results to it.
+// runnableCell returns a cell, after checking that this process has all that it needs to add results to it.
 func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*cell, error) {
 	c, err := e.cell(ctx, s, index)
 	if err != nil {
@@ -87,7 +92,8 @@ func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*ce
 	return c, s.checkNumerics(ctx)
 }
 
-// checkNumerics checks that this process rounds as the one that began the study did.
+// checkNumerics checks that this process rounds floating-point numbers as the study's first process did.
+// Processor families differ in that. The first process to get here stores a fingerprint of its arithmetic.
 func (s *openStudy) checkNumerics(ctx context.Context) error {
 	if s.sameNumerics.Load() {
 		return nil
@@ -97,51 +103,10 @@ func (s *openStudy) checkNumerics(ctx context.Context) error {
 		return err
 	}
 	if pinned != run.Numerics() {
-		return unfit(fmt.Errorf("it rounds differently from the processor that began the study (numerics %s on %s, not %.16s)",
+		return unfit(fmt.Errorf(
+			"it rounds differently from the processor that began the study (numerics %s on %s, not %.16s)",
 			run.Numerics(), runtime.GOARCH, pinned))
 	}
 	s.sameNumerics.Store(true)
 	return nil
-}
-
-// A timing estimates how long a cell's simulations take. It decides how work
-// is cut up, and so never changes a number.
-type timing struct {
-	stated       float64       // seconds, by the model; 0 if they must be measured
-	measured     atomic.Uint64 // seconds, as bits
-	measurements atomic.Int32  // counted up to enoughMeasurements
-}
-
-const (
-	enoughMeasurements = 2    // the first may include a program's start
-	rowOverhead        = 1e-7 // seconds, to draw θ and open a stream
-)
-
-// rowSeconds estimates the time of a row of so many simulations, and says whether that is more than a guess.
-func (t *timing) rowSeconds(simulations int) (seconds float64, known bool) {
-	if t.stated > 0 {
-		return rowOverhead + t.stated*float64(simulations), true
-	}
-	each := math.Float64frombits(t.measured.Load())
-	return rowOverhead + each*float64(simulations), t.measurements.Load() >= enoughMeasurements
-}
-
-// assume starts from a time that was measured elsewhere, if there is one, so that no slot idles while a slow simulator is timed.
-func (t *timing) assume(seconds float64) {
-	if seconds > 0 {
-		t.measured.Store(math.Float64bits(seconds))
-		t.measurements.Store(enoughMeasurements)
-	}
-}
-
-// observe takes in the measured time of one simulation. A faster time is
-// believed at once, and a slower one by degrees, since it may be a passing stall.
-func (t *timing) observe(seconds float64) {
-	if t.measurements.Load() < enoughMeasurements {
-		t.measurements.Add(1)
-	} else {
-		before := math.Float64frombits(t.measured.Load())
-		seconds = min(seconds, (seconds+3*before)/4)
-	}
-	t.measured.Store(math.Float64bits(seconds))
 }

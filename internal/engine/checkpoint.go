@@ -10,17 +10,20 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// load finds what is left to do in the block, and reports whether there is any.
+// This file loads a block from the store at the start of a slice, and saves it at the end.
+
+// load reads the block's results or its checkpoint, and reports whether any of its runs remain to be done.
 func (b *blockRunner) load(ctx context.Context) (unfinished bool, err error) {
 	final, failedUnder, err := b.study.stored.Read(ctx, record.Final, b.block)
 	if err := b.engine.ignoreDamage(b.study, err); err != nil {
 		return false, err
 	}
+	// A block with results is done, unless some of its runs failed under an earlier claim. Those are tried again.
 	failedEarlier := failedUnder > 0 && failedUnder < b.work.Claim
 	if final != nil && !failedEarlier {
 		return false, nil
 	}
-	if err := b.turnTo(ctx, 0); err != nil {
+	if err := b.selectMember(ctx, 0); err != nil {
 		return false, err
 	}
 	b.checkpoint, err = b.latestCheckpoint(ctx, final)
@@ -32,14 +35,16 @@ func (b *blockRunner) load(ctx context.Context) (unfinished bool, err error) {
 			return false, err
 		}
 	}
-	if c := b.checkpoint; c.Claim < b.work.Claim { // a new claim tries failed runs again
+	if c := b.checkpoint; c.Claim < b.work.Claim {
+		// Without its record, a run that failed under the earlier claim counts as not started.
 		c.Claim = b.work.Claim
 		c.Records = slices.DeleteFunc(c.Records, func(r run.Record) bool { return r.Error != "" })
 	}
 	return true, b.restoreRuns(ctx)
 }
 
-// beginActiveRunsAgain keeps of the checkpoint only its runs that have ended, and lays out their traces as the others' will be.
+// beginActiveRunsAgain handles a checkpoint whose unfinished runs are in a form that today's code cannot continue.
+// It drops those runs, with their pieces. The runs that have ended are kept, and get today's columns in their traces.
 func (b *blockRunner) beginActiveRunsAgain(ctx context.Context) error {
 	c := b.checkpoint
 	c.Active = nil
@@ -51,8 +56,8 @@ func (b *blockRunner) beginActiveRunsAgain(ctx context.Context) error {
 	return b.study.stored.RemovePieces(ctx, b.block)
 }
 
-// latestCheckpoint returns the block's stored checkpoint. Without one it makes
-// one, from the runs that succeeded in final if that is not nil.
+// latestCheckpoint returns the block's stored checkpoint. If there is none or it is damaged, it makes a new one.
+// If the block has results, which are given as final, the new checkpoint starts with the runs that succeeded.
 func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows) (*record.Checkpoint, error) {
 	c, err := b.study.stored.Checkpoint(ctx, b.block, true)
 	err = b.engine.ignoreDamage(b.study, err)
@@ -61,7 +66,7 @@ func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows
 	}
 	c = &record.Checkpoint{}
 	c.Layout = b.cell.layout
-	if b.block.IsPack() { // whose cells may differ
+	if b.block.IsPack() { // Its cells may have different columns, so it uses those of the whole study.
 		c.Layout = record.Layout{Final: b.study.stored.Columns(record.Final), Trace: b.study.stored.Trace}
 	}
 	if final != nil {
@@ -70,7 +75,7 @@ func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows
 	return c, b.engine.ignoreDamage(b.study, err)
 }
 
-// restoreRuns sets the active runs and the waiting replications from the checkpoint.
+// restoreRuns rebuilds the active runs from the checkpoint, and lists as waiting every run that the checkpoint lacks.
 func (b *blockRunner) restoreRuns(ctx context.Context) error {
 	started := map[runID]bool{}
 	for _, ended := range b.checkpoint.Records {
@@ -78,7 +83,7 @@ func (b *blockRunner) restoreRuns(ctx context.Context) error {
 	}
 	for _, saved := range b.checkpoint.Active {
 		if saved.Member != b.member {
-			if err := b.turnTo(ctx, saved.Member); err != nil {
+			if err := b.selectMember(ctx, saved.Member); err != nil {
 				return err
 			}
 		}
@@ -86,8 +91,10 @@ func (b *blockRunner) restoreRuns(ctx context.Context) error {
 		if err := r.Restore(saved.Run); err != nil {
 			return unrestorable(err)
 		}
-		active := &activeRun{run: r, seconds: saved.Seconds, fannedOut: saved.Split && saved.Run.IsOf(b.cell.built.Plan)}
-		if saved.Split {
+		// The pieces of a request are of no use if another revision of the method made it, since ours asks anew.
+		fannedOut := saved.Split && saved.Run.IsOf(b.cell.built.Plan)
+		active := &activeRun{run: r, seconds: saved.Seconds, fannedOut: fannedOut}
+		if saved.Split { // The time that its batches took counts toward the run's time limit.
 			active.seconds += b.work.Spent
 		}
 		b.active = append(b.active, active)
@@ -117,26 +124,28 @@ func (b *blockRunner) save(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	return b.study.stored.Remove(ctx, b.usedPieces...)
+	return b.study.stored.Remove(ctx, b.obsoleteKeys...)
 }
 
+// saveCheckpoint stores the state of the active runs, with how far they have come, from which status shows progress.
 func (b *blockRunner) saveCheckpoint(ctx context.Context) error {
 	start := time.Now()
 	c := b.checkpoint
 	c.Active = c.Active[:0]
 	var totalWork int
-	var totalShare float64
+	var totalFraction float64
 	for _, active := range b.active {
 		saved, err := active.run.Save()
 		if err != nil {
 			return err
 		}
-		c.Active = append(c.Active, record.Active{Member: b.member, Run: saved, Seconds: active.seconds, Split: active.fannedOut})
-		work, share := active.run.Work()
+		state := record.Active{Member: b.member, Run: saved, Seconds: active.seconds, Split: active.fannedOut}
+		c.Active = append(c.Active, state)
+		work, fractionDone := active.run.Work()
 		totalWork += work
-		totalShare += share
+		totalFraction += fractionDone
 	}
-	err := b.study.stored.SaveCheckpoint(ctx, b.block, c, totalWork, totalShare)
+	err := b.study.stored.SaveCheckpoint(ctx, b.block, c, totalWork, totalFraction)
 	b.engine.Meter.Checkpoints.Add(1)
 	b.engine.Meter.CheckpointTime.Add(int64(time.Since(start)))
 	return err

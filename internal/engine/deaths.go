@@ -10,16 +10,25 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// Some runs bring their worker down even from a child process, as by filling its disk. Temporal's count of lost
-// attempts cannot tell them from the tasks that die beside them, so a suspect task keeps its own count in the store.
-// Both limits include the deaths that made the task a suspect.
+// This file stops a study whose task keeps killing workers, even though it runs in a child process (isolation.go).
+// A run can do that by filling the worker's disk, for example.
+//
+// Temporal counts a task's lost attempts, but that count also rises for innocent tasks on the same worker. So a task
+// under suspicion keeps a count of its own in the store. It raises the count before it starts, and clears it if the
+// worker survives. Both limits below include the deaths that put the task under suspicion.
+
 const (
-	aloneDeaths = 4  // after which it has the worker to itself, so that the count of no other task rises with its own
-	mostDeaths  = 10 // after which its study stops
+	// After so many deaths the task has the worker to itself, so that no other task's count rises with its own.
+	aloneDeaths = 4
+	// After so many deaths the study stops.
+	mostDeaths = 10
 )
 
-// countingDeaths is isolated for a task that may bring the worker down. The error is permanent once that has happened too often.
-func (e *Engine) countingDeaths(ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task) (*isolate.Reply, error) {
+// countingDeaths does a task in a child process, and counts in the store how often the worker has died during it.
+// It returns a permanent error once that has happened too often.
+func (e *Engine) countingDeaths(
+	ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task,
+) (*isolate.Reply, error) {
 	if schedule.AttemptOf(ctx).Losses < suspectDeaths {
 		return e.isolated(ctx, s, ref, turn, task)
 	}
@@ -42,12 +51,16 @@ func (e *Engine) countingDeaths(ctx context.Context, s *openStudy, ref schedule.
 		return nil, err
 	}
 	reply, err := e.isolated(ctx, s, ref, turn, task)
-	_ = s.stored.SetBegun(context.WithoutCancel(ctx), counted, 0) // a count that stays is read only after more deaths
+	// The worker has survived. If the count cannot be cleared, it does no harm until this task loses more workers.
+	_ = s.stored.SetBegun(context.WithoutCancel(ctx), counted, 0)
 	return reply, err
 }
 
-// nextWork returns what a task will compute first. A task that finishes a block between two deaths thus starts a new count.
-func nextWork(ctx context.Context, s *openStudy, claim int, task schedule.Task) (next record.Task, block record.Block, err error) {
+// nextWork returns what a task will compute first, which is the name under which its deaths are counted.
+// A task that finishes a block between two deaths has made progress, and thereby starts a new count.
+func nextWork(
+	ctx context.Context, s *openStudy, claim int, task schedule.Task,
+) (next record.Task, block record.Block, err error) {
 	if b := task.Batch; b != nil {
 		block, err = s.block(ctx, b.Block)
 		return record.Task{Claim: claim, Block: b.Block, Row: b.From}, block, err
@@ -71,6 +84,7 @@ func nextWork(ctx context.Context, s *openStudy, claim int, task schedule.Task) 
 
 func tooManyDeaths(block record.Block, deaths int) error {
 	first := block.Members()[0]
-	return fmt.Errorf("%d workers in a row died while they computed cell %d from replication %d on, with no progress between; "+
-		"see why they ended: a run may fill their disk or memory", deaths, first.Cell+1, first.First)
+	return fmt.Errorf("%d workers in a row died while they computed cell %d from replication %d on, "+
+		"with no progress between; see why they ended: a run may fill their disk or memory",
+		deaths, first.Cell+1, first.First)
 }

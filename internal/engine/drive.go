@@ -4,25 +4,29 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/stream"
 )
 
-// driveOne takes a run on until it needs data, is done, or has to stop while
-// it needs simulations. A run that fails is done; the error is that of a service.
+// This file advances one run. A run is a state machine that says what it needs next: data, simulations or nothing.
+
+// driveOne advances a run until it is done, needs more data, or has to stop while it still needs simulations.
+//
+// A run whose model fails counts as done, and its record holds the error. The error that driveOne itself returns is
+// never the run's fault. It comes from a service or from this machine, and the call is then tried again.
 func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, error) {
 	call := b.slice.call
-	place := &runPlace{run: schedule.Run{Block: b.index, Member: b.member, Replication: a.run.Replication()}, cell: b.cell.index}
-	if at := slices.IndexFunc(call.attempt.Crashes, func(c schedule.Crash) bool { return c.Run == place.run }); at >= 0 {
-		b.recordCrash(a, call.attempt.Crashes[at].Cause)
-		return run.Done, nil
+	id := schedule.Run{Block: b.index, Member: b.member, Replication: a.run.Replication()}
+	for _, crash := range call.attempt.Crashes {
+		if crash.Run == id {
+			b.recordCrash(a, crash.Cause)
+			return run.Done, nil
+		}
 	}
-	call.enter(place)
+	call.enter(&runPlace{run: id, cell: b.cell.index})
 	status, result, err := b.driveInTime(ctx, a)
 	call.leave()
 	if err == nil && status != run.Done {
@@ -55,7 +59,8 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 	return run.Done, nil
 }
 
-// recordCrash fails a run that would end the process. It ends the slice too, so that the next crash loses nothing.
+// recordCrash fails, without running it, a run that is known to crash its process.
+// It also ends the slice. The failure is thereby stored before another run of the block can crash the process.
 func (b *blockRunner) recordCrash(a *activeRun, cause string) {
 	work, _ := a.run.Work()
 	b.checkpoint.Work += work
@@ -63,9 +68,10 @@ func (b *blockRunner) recordCrash(a *activeRun, cause string) {
 	b.slice.expired.Store(true)
 }
 
-// recordEnd keeps the record of a run that has ended.
+// recordEnd adds the record of a run that has ended to the block's checkpoint.
 func (b *blockRunner) recordEnd(result run.Record) {
-	// A pack has the columns of all its cells, and the checkpoint of an earlier program may lack some.
+	// The checkpoint's columns may differ from the cell's. A pack has those of all its cells,
+	// and a checkpoint that an earlier release began may lack some.
 	result = b.checkpoint.Layout.Convert(result, b.cell.layout)
 	if b.block.IsPack() {
 		result.Member = b.member
@@ -79,7 +85,8 @@ func (b *blockRunner) recordEnd(result run.Record) {
 	}
 }
 
-// driveInTime is drive under the study's time limit, if it has one.
+// driveInTime calls drive under the study's time limit for a run, if there is one.
+// The limit is on the run's time in all slices together.
 func (b *blockRunner) driveInTime(ctx context.Context, a *activeRun) (run.Status, run.Record, error) {
 	limit := b.study.stored.Execution.Timeout
 	if limit == 0 {
@@ -103,7 +110,8 @@ func (b *blockRunner) driveInTime(ctx context.Context, a *activeRun) (run.Status
 	return status, result, err
 }
 
-// drive gives a run what it needs, until that is data or more time. It returns the record of a run that is done.
+// drive answers a run's requests for simulations until the run needs data, is done, or has to stop.
+// If the run is done, it returns the run's record.
 func (b *blockRunner) drive(ctx context.Context, a *activeRun) (run.Status, run.Record, error) {
 	for {
 		status, err := a.run.Advance(ctx)
@@ -115,6 +123,7 @@ func (b *blockRunner) drive(ctx context.Context, a *activeRun) (run.Status, run.
 			return status, result, err
 		case status == run.StageEnded:
 			err = b.announce(ctx, a.run)
+		// In the remaining cases, the run needs simulations.
 		case a.fannedOut:
 			err = b.fold(ctx, a)
 		case b.slice.shouldPause():
@@ -138,36 +147,4 @@ func (b *blockRunner) simulate(ctx context.Context, r *run.Run) error {
 	reached, err := b.slice.compute(ctx, b.cell, r, from, to)
 	r.Filled(reached)
 	return err
-}
-
-// announces reports whether the block's decisions are published on NATS.
-func (b *blockRunner) announces() bool { return b.study.stored.Live != nil && b.engine.Bus != nil }
-
-// announce publishes the decision of a run that follows live data.
-func (b *blockRunner) announce(ctx context.Context, r *run.Run) error {
-	if !b.announces() {
-		return nil
-	}
-	snapshot, err := r.Snapshot(ctx)
-	if err != nil {
-		return err
-	}
-	labels := map[string]string{}
-	for k, name := range b.study.stored.Keys {
-		labels[name] = b.cell.built.Labels[k]
-	}
-	decision := stream.Decision{Study: b.study.stored.Name, Cell: b.block.Cell + 1, Labels: labels, Replication: r.Replication()}
-	if err := b.engine.Bus.Announce(decision, b.cell.built.ID, snapshot); err != nil {
-		return outage{cause: err}
-	}
-	return nil
-}
-
-// flushDecisions returns once the server has them, or has been seen to refuse them.
-func (b *blockRunner) flushDecisions(ctx context.Context) error {
-	if err := b.engine.Bus.Flush(); err != nil || !b.engine.Bus.IsMuted() {
-		return err
-	}
-	return b.study.stored.AddNotice(context.WithoutCancel(ctx),
-		"decisions were not published, since the NATS user has no permission to publish to simsweep.decisions.>; grant it, or read them from the trace table")
 }

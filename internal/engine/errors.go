@@ -13,10 +13,18 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
+// A call can fail in three ways, and its runner treats each differently.
+//
+//   - A permanent error would come again in every attempt, so the study fails.
+//   - A process is unfit if it alone cannot do the work, as when it lacks the simulator. On a cluster another worker
+//     takes the task, and a local run stops.
+//   - Any other error is expected to pass, as when S3 is down. The call is tried again, and meanwhile the error is
+//     stored as the study's obstacle, for the status command to show.
+
 // permanent marks an error that no further attempt under this claim can get past.
 func permanent(err error) error { return fmt.Errorf("%w: %w", schedule.ErrPermanent, err) }
 
-// unfit marks an error of this process alone, which must leave the study to others. It leaves nil as it is.
+// unfit marks an error as one of this process alone. It returns nil for nil.
 func unfit(err error) error {
 	if err == nil || errors.Is(err, schedule.ErrUnfit) {
 		return err
@@ -24,26 +32,28 @@ func unfit(err error) error {
 	return fmt.Errorf("%w: %w", schedule.ErrUnfit, err)
 }
 
-// An outage is a service's error that reached a run. It never fails the run.
+// An outage wraps the error of a service that was met in the middle of a run.
+// It tells that error apart from the model's own, so that it does not fail the run.
 type outage struct{ cause error }
 
 func (o outage) Error() string { return o.cause.Error() }
 
-// classify returns a call's error as its runner should see it: permanent, or
-// worth another attempt. It reports the second kind as an obstacle.
+// classify marks a call's error as permanent or as unfit, or leaves it as one that will pass.
+// If the call will be tried again, it also reports the error as an obstacle.
 func (e *Engine) classify(ctx context.Context, ref schedule.Ref, err error) error {
 	switch {
 	case err == nil || errors.Is(err, schedule.ErrPermanent):
 		return err
-	case errors.Is(err, errCancelling): // it is tried again until its runner has heard
+	case errors.Is(err, errCancelling): // This is no obstacle. The runner will soon hear of the cancellation.
 		return err
-	case errors.Is(err, storage.ErrDenied) && e.Fleet != "":
+	case errors.Is(err, storage.ErrDenied) && e.Fleet != "": // Other workers may have the right credentials.
 		err = unfit(err)
 	case errors.Is(err, record.ErrNewer) && !errors.Is(err, schedule.ErrUnfit):
 		err = unfit(err)
-	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged), errors.Is(err, stream.ErrDropped), errors.Is(err, stream.ErrUnsafe):
+	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged),
+		errors.Is(err, stream.ErrDropped), errors.Is(err, stream.ErrUnsafe):
 		return permanent(err)
-	case errors.Is(err, schedule.ErrUnfit) && e.Fleet == "": // no other process will try
+	case errors.Is(err, schedule.ErrUnfit) && e.Fleet == "": // In a local run, no other process will try.
 		return err
 	case ctx.Err() != nil:
 		return nil //nolint:nilerr // It was stopped, and has handed back what is left.
@@ -58,10 +68,11 @@ func (e *Engine) ReportingStalls(ctx context.Context, ref schedule.Ref) context.
 	return stall.WithReporter(ctx, func(stalled *stall.Error) { go e.reportObstacle(ctx, ref, stalled) })
 }
 
-// obstaclePatience is how long a report may take. The store may be what has stalled, and the work must not wait for it.
+// obstaclePatience is how long the report of an obstacle may take.
+// The store may be the service that has stalled, and the work must not wait for it.
 const obstaclePatience = 3 * time.Second
 
-// obstacleSeconds spaces the reports, since every slot may meet the same obstacle several times a second.
+// obstacleSeconds is the least time between two reports. Every slot may meet the same obstacle several times a second.
 const obstacleSeconds = 5
 
 // reportObstacle logs why work must be tried again, and stores it for submit status to show.
@@ -74,15 +85,16 @@ func (e *Engine) reportObstacle(ctx context.Context, ref schedule.Ref, obstacle 
 	e.Log.Warn("work will be tried again", "study", ref.Study, "error", obstacle)
 	ctx, cancel := context.WithTimeout(ctx, obstaclePatience)
 	defer cancel()
+	// If the study cannot be opened or the store is down, the obstacle still reaches status through Temporal.
 	if errors.Is(obstacle, schedule.ErrAbsent) {
 		return
 	}
-	if s, err := e.open(ctx, ref); err == nil { // otherwise only Temporal can be told
-		_ = s.stored.Obstruct(ctx, ref.Claim, obstacle.Error()) // the store may be what is down
+	if s, err := e.open(ctx, ref); err == nil {
+		_ = s.stored.Obstruct(ctx, ref.Claim, obstacle.Error())
 	}
 }
 
-// ignoreDamage drops the error of a damaged object, which is simply computed again.
+// ignoreDamage returns nil in place of the error of a damaged object, which the caller then computes again.
 func (e *Engine) ignoreDamage(s *openStudy, err error) error {
 	if !errors.Is(err, record.ErrDamaged) {
 		return err

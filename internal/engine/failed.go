@@ -9,27 +9,37 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// worthKeeping is the least work of a failed run that repays an object in the store.
-const worthKeeping = 10
+// When a long run fails because its simulator has failed, the cause may be gone by the time that the user resumes the
+// study. This file stores the state of such a run, so that it goes on from the simulation that failed.
 
-// keepFailed stores the state of a run whose simulator has failed, since that may pass. Any other error would only come again.
+// leastWorkToKeep is the least work, in the units of [run.Run.Work], for which a failed run's state is stored.
+// With less, it is cheaper to begin the run again.
+const leastWorkToKeep = 10
+
+// keepFailed stores the state of a run whose simulator has failed.
+// It stores nothing for an error of any other kind, because going on from that state would only meet the error again.
 func (b *blockRunner) keepFailed(ctx context.Context, a *activeRun, cause error) {
 	_, isSimulators := errors.AsType[*part.Failure](cause)
-	if work, _ := a.run.Work(); !isSimulators || work < worthKeeping {
+	if work, _ := a.run.Work(); !isSimulators || work < leastWorkToKeep {
 		return
 	}
 	id := record.FailedRun{Member: b.member, Replication: a.run.Replication()}
 	saved, err := a.run.Save()
 	if err == nil {
-		err = b.study.stored.SaveFailed(ctx, b.block, id, record.Active{Member: b.member, Run: saved, Seconds: a.seconds})
+		state := record.Active{Member: b.member, Run: saved, Seconds: a.seconds}
+		err = b.study.stored.SaveFailed(ctx, b.block, id, state)
 	}
 	if err != nil {
 		b.engine.Log.Warn("a failed run will have to begin again", "study", b.study.stored.Name, "error", err)
 	}
-	b.usedPieces = slices.DeleteFunc(b.usedPieces, func(key string) bool { return key == b.study.stored.FailedKey(b.block, id) })
+	// If this run was itself restored from an earlier failure, its key is due to be removed.
+	// It now holds the new state.
+	ownKey := b.study.stored.FailedKey(b.block, id)
+	b.obsoleteKeys = slices.DeleteFunc(b.obsoleteKeys, func(key string) bool { return key == ownKey })
 }
 
-// restoreFailed takes a run that has just been started to where it failed under an earlier claim, if that was kept.
+// restoreFailed moves a newly started run to the state in which it failed under an earlier claim, if
+// the store has that.
 func (b *blockRunner) restoreFailed(ctx context.Context, a *activeRun) (err error) {
 	if _, isExternal := b.cell.built.Plan.Model.(externalModel); !isExternal || b.work.Claim <= 1 {
 		return nil
@@ -49,6 +59,6 @@ func (b *blockRunner) restoreFailed(ctx context.Context, a *activeRun) (err erro
 		return unrestorable(err)
 	}
 	a.seconds = state.Seconds
-	b.usedPieces = append(b.usedPieces, b.study.stored.FailedKey(b.block, id))
+	b.obsoleteKeys = append(b.obsoleteKeys, b.study.stored.FailedKey(b.block, id))
 	return nil
 }

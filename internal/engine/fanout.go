@@ -10,53 +10,66 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
+// One long run could use only one worker, while the rest of the fleet stood idle. So a run may fan out a long request:
+// it stores a checkpoint, and the runner sends the request's rows to other workers in batches (batch.go).
+// When the batches have ended, the run is restored and folds their pieces in.
+
 func (b *blockRunner) pendingRequest(r *run.Run) record.Request {
 	return record.Request{Replication: r.Replication(), Step: r.Step(), Revisions: b.cell.built.Plan.Revisions()}
 }
 
-// Sizes of fanned-out work.
 const (
-	longRequest   = 1.0  // seconds of a request that repay a trip through Temporal
-	crowdedSlices = 4    // likewise in slices, on a fleet where the batches and their folding each wait about two
-	batchSeconds  = 0.25 // the least work in a batch
-	mostBatches   = 500  // keeps a workflow's history short
+	// A request of fewer seconds than this does not repay the trip through Temporal.
+	leastFanOutSeconds = 1.0
+	// When other studies want the fleet, the batches wait about two slices in the queue, and so does the call that
+	// folds them in. A request must then take at least so many slices.
+	leastCrowdedSlices = 4
+	// A batch of fewer seconds than this would be mostly overhead.
+	leastBatchSeconds = 0.25
+	// More batches than this would make a workflow's history too long.
+	mostBatches = 500
 
-	// More batches than slots even out their lengths, and show an autoscaler that there is work.
-	// But each costs a trip, so a slot gets several only if they are long.
+	// With more batches than slots, the slots finish at more nearly the same time, and an autoscaler sees a backlog.
+	// But each batch costs a trip through Temporal. So a slot gets up to batchesPerSlot of them,
+	// and only as far as each still takes longBatchSeconds.
 	batchesPerSlot   = 4
 	longBatchSeconds = 2.0
 )
 
-// batchesFor returns how many batches a run's request should go to. With fewer than two it is computed here.
+// batchesFor returns into how many batches a run's pending request should be split.
+// With fewer than two, the request is computed in this process.
 func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	from, to := r.Pending()
 	rows := to - from
-	if b.work.Open == 0 || b.block.IsPack() || rows < 2 || b.folded == b.pendingRequest(r) {
+	isLocalRun := b.work.Open == 0
+	if isLocalRun || b.block.IsPack() || rows < 2 || b.folded == b.pendingRequest(r) {
 		return 0
 	}
 	execution := &b.study.stored.Execution
+	// The user's execution.batches applies to nested requests. A value of 1 turns all fanning out off.
 	if execution.Batches == 1 || execution.Batches > 1 && r.Nested() {
 		return min(execution.Batches, rows)
 	}
 	rowSeconds, known := b.cell.timing.rowSeconds(r.RowSimulations())
 	seconds := rowSeconds * float64(rows)
-	if !known || seconds < longRequest || b.work.Crowded && seconds < crowdedSlices*execution.Slice.Seconds() {
+	isShortForACrowd := b.work.Crowded && seconds < leastCrowdedSlices*execution.Slice.Seconds()
+	if !known || seconds < leastFanOutSeconds || isShortForACrowd {
 		return 0
 	}
-	// The study's open blocks have equal parts of the fleet.
+	// Each of the study's unfinished blocks may count on an equal part of the fleet.
 	slots := b.engine.FleetSlots(ctx) / b.work.Open
 	if slots < 2 {
 		return 0
 	}
-	each := min(max(int(seconds/float64(slots)/longBatchSeconds), 1), batchesPerSlot)
-	batches := min(int(seconds/batchSeconds), each*slots, execution.MaxParallel/b.work.Open, mostBatches)
+	perSlot := min(max(int(seconds/float64(slots)/longBatchSeconds), 1), batchesPerSlot)
+	batches := min(int(seconds/leastBatchSeconds), perSlot*slots, execution.MaxParallel/b.work.Open, mostBatches)
 	if batches > slots {
-		batches -= batches % slots // so that the last ones fill every slot too
+		batches -= batches % slots // With a multiple of the slots, none idles while the last batches run.
 	}
 	return min(batches, rows)
 }
 
-// fanOut hands what is left of a run's request to batches.
+// fanOut marks the remaining rows of a run's request to be computed in batches. The call's outcome tells the runner.
 func (b *blockRunner) fanOut(a *activeRun, batches int) {
 	from, to := a.run.Pending()
 	a.fannedOut = true
@@ -68,7 +81,7 @@ func (b *blockRunner) fanOut(a *activeRun, batches int) {
 	}
 }
 
-// fold takes in what batches have computed of a run's request, up to the first gap.
+// fold copies the stored pieces of a run's request into its reply, in order, up to the first row that no piece has.
 func (b *blockRunner) fold(ctx context.Context, a *activeRun) error {
 	request := b.pendingRequest(a.run)
 	pieces, err := b.study.stored.Pieces(ctx, b.block, request)
@@ -85,17 +98,18 @@ func (b *blockRunner) fold(ctx context.Context, a *activeRun) error {
 				return outage{cause: err}
 			}
 		}
-		b.usedPieces = append(b.usedPieces, piece.Key)
+		b.obsoleteKeys = append(b.obsoleteKeys, piece.Key)
 	}
 	a.fannedOut = false
 	if b.work.Fold {
-		// Every batch has ended, so a gap is a failure, which the run has to meet for itself.
+		// Every batch has ended, so a gap means that a row failed. The run must compute that row itself,
+		// since another batch would only leave the same gap.
 		b.folded = request
 	}
 	return nil
 }
 
-// foldPiece copies a piece into the run's reply. One that is damaged or gone leaves a gap.
+// foldPiece copies one piece into the run's reply. A piece that is damaged or missing leaves a gap.
 func (b *blockRunner) foldPiece(ctx context.Context, r *run.Run, piece record.Piece) error {
 	rows, err := b.study.stored.ReadPiece(ctx, piece)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -5,12 +5,13 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// RefOf returns the name by which runners know a claim on a study.
+// RefOf returns the reference by which runners name a claim on a study in every call.
 func RefOf(s *record.Study, c record.Claim) schedule.Ref {
 	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token, Created: s.Created.UnixMicro()}
 }
 
-// JobOf returns all that a runner needs to know to work under a claim.
+// JobOf returns all that a runner needs to know to work on a study under a claim.
+// A workflow cannot read the store, so the job carries the settings that it needs from the manifest.
 func JobOf(s *record.Study, c record.Claim) schedule.Job {
 	return schedule.Job{
 		Ref:       RefOf(s, c),

@@ -7,26 +7,29 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// A slice can end only between simulations, so a model that hangs or is very slow keeps its slot. Such a slice is
+// overdue. This file shows it in the study's status, and lets the runner stop it if other studies need the slot.
+
 const (
-	// margin is how many times its expected length a slice may last.
-	margin = 3
-	// longestHold is after how long an overdue task may have to make room, even if its study's earlier tasks took as long.
+	// A slice is overdue when it has lasted so many times as long as expected.
+	overdueFactor = 3
+	// After this time an overdue task may be stopped to make room, even if its study's earlier tasks took as long.
 	longestHold = 5 * time.Minute
 )
 
-// overdueAfter returns how long a slice may last before status tells of it. It is
-// never less than the time after which a silent worker is missed.
+// overdueAfter returns how long a slice may last before the study's status calls it overdue.
+// That is never less than the heartbeat timeout, after which a worker that has fallen silent is missed.
 func overdueAfter(m *record.Manifest) time.Duration {
 	expected := m.Execution.Slice
-	if m.Simulator != nil { // a simulation cannot be paused
+	if m.Simulator != nil { // A simulation that begins just before the slice expires still has to finish.
 		expected += time.Duration(m.Simulator.Seconds * float64(time.Second))
 	}
-	return max(margin*expected, m.Execution.Heartbeat)
+	return max(overdueFactor*expected, m.Execution.Heartbeat)
 }
 
-// reportOverdue keeps a mark in the store on the run that a call is held up by, until ctx ends.
-// It also tells the runner, which may stop the call to make room for another study.
-// Its errors are dropped: a mark is only a hint, and expires.
+// reportOverdue keeps a mark in the store that names the run which is holding up the call, until ctx ends.
+// If the call has also taken far longer than the study's earlier tasks, it tells the runner, which may then stop the
+// call to make room for another study. Errors are ignored, because the mark is only a hint and expires by itself.
 func (c *call) reportOverdue(ctx context.Context, start time.Time) {
 	s := c.study.stored
 	place := c.working.Load()
@@ -37,7 +40,7 @@ func (c *call) reportOverdue(ctx context.Context, start time.Time) {
 	for ctx.Err() == nil {
 		mark.Seconds = time.Since(start).Seconds()
 		_ = s.MarkOverdue(ctx, c.ref.Claim, mark)
-		if c.attempt.Overdue != nil && mark.Seconds > min(margin*c.expected, longestHold.Seconds()) {
+		if c.attempt.Overdue != nil && mark.Seconds > min(overdueFactor*c.expected, longestHold.Seconds()) {
 			c.overdue.Store(true)
 			c.attempt.Overdue()
 		}

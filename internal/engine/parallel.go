@@ -9,47 +9,56 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
+// This file spreads the rows of one request over the idle slots of this process. Each row has its own random stream
+// and its own place in the reply, so the numbers are the same however the rows are spread.
+
 // A rowTask computes rows of one run's pending request.
 type rowTask struct {
 	engine  *Engine
 	cell    *cell
 	run     *run.Run
-	expired *atomic.Bool // of the slice
-	isBatch bool
+	expired *atomic.Bool // It is set when the slice is over.
+	isBatch bool         // The rows are one batch of a request that has been fanned out.
 }
 
-// Sizes of shared work.
+// The slots take the rows in chunks. All these times are in seconds.
 const (
-	worthSharing  = 200e-6 // seconds of a request that repay waking a second core
-	leastShare    = 20e-6  // seconds; less would be mostly overhead
-	mostShare     = 50e-3  // seconds; a borrowed slot is soon given back
-	sharesPerSlot = 16     // so that the slots end at nearly the same time
-
-	fellowsSeconds = 0.5 // within which the batches of a request all start
+	// A request that takes less than this does not repay the waking of a second core.
+	leastParallelSeconds = 200e-6
+	// A shorter chunk would be mostly overhead.
+	leastChunkSeconds = 20e-6
+	// A longer chunk would keep a borrowed slot from a new slice that needs it.
+	mostChunkSeconds = 50e-3
+	// With so many chunks for each slot, the slots finish at nearly the same time.
+	chunksPerSlot = 16
+	// All the batches of one request reach their workers within about this time.
+	batchArrivalSeconds = 0.5
 )
 
-// compute fills rows until the slice expires, on idle slots too if that pays. It returns the row that it reached.
+// compute simulates rows until the slice expires, and uses idle slots too if that pays.
+// It returns the first row that it has not computed.
 func (t rowTask) compute(ctx context.Context, w *run.Workspace, from, to int) (reached int, err error) {
 	rowSeconds, known := t.cell.timing.rowSeconds(t.run.RowSimulations())
 	if !known {
-		to = from + 1 // to measure it
+		to = from + 1 // One row is computed alone, to measure how long a row takes.
 	}
 	seconds := rowSeconds * float64(to-from)
-	if t.engine.Slots == 1 || to-from == 1 || seconds < worthSharing {
+	if t.engine.Slots == 1 || to-from == 1 || seconds < leastParallelSeconds {
 		return t.computeAlone(ctx, w, from, to, t.expired.Load)
 	}
-	shareSeconds := min(max(seconds/float64(sharesPerSlot*t.engine.Slots), leastShare), mostShare)
-	shared := &sharedTask{task: t, to: to, shareRows: max(1, int(shareSeconds/rowSeconds))}
-	shared.next.Store(int64(from))
-	// The slots that look idle to a batch are about to get its fellows, which would then each wait for a slow row.
+	chunkSeconds := min(max(seconds/float64(chunksPerSlot*t.engine.Slots), leastChunkSeconds), mostChunkSeconds)
+	parallel := &parallelRows{task: t, to: to, chunkRows: max(1, int(chunkSeconds/rowSeconds))}
+	parallel.next.Store(int64(from))
+	// A slot that looks idle to a batch is probably about to get another batch of the same request.
+	// If it were borrowed for a slow row now, that batch would have to wait. So slow batches borrow only after a while.
 	var wait time.Duration
-	if t.isBatch && rowSeconds > mostShare {
-		wait = time.Duration(min(rowSeconds/2, fellowsSeconds) * float64(time.Second))
+	if t.isBatch && rowSeconds > mostChunkSeconds {
+		wait = time.Duration(min(rowSeconds/2, batchArrivalSeconds) * float64(time.Second))
 	}
-	return shared.lead(ctx, w, wait)
+	return parallel.lead(ctx, w, wait)
 }
 
-// computeAlone fills rows on this goroutine, and times a model that does not state its cost.
+// computeAlone simulates rows on this goroutine. If the model does not state its cost, it also measures that.
 func (t rowTask) computeAlone(ctx context.Context, w *run.Workspace, from, to int, pause func() bool) (int, error) {
 	if t.cell.timing.stated > 0 {
 		return t.run.Compute(ctx, w, from, to, pause)
@@ -63,23 +72,25 @@ func (t rowTask) computeAlone(ctx context.Context, w *run.Workspace, from, to in
 	return reached, err
 }
 
-// A sharedTask spreads rows over this process's idle slots. Shares are taken
-// in order and always finished, so what is done is the start of the request.
-type sharedTask struct {
+// parallelRows hands out the rows of a request in chunks, to the slice's own slot and to helpers on idle slots.
+// Chunks are taken in order, and a chunk that is begun is always finished. So the computed rows have no gap,
+// and one row number says how far the request has come.
+type parallelRows struct {
 	task      rowTask
 	to        int
-	shareRows int
-	next      atomic.Int64 // the first row that nobody has taken
+	chunkRows int
+	next      atomic.Int64 // The first row that nobody has taken.
 	helpers   sync.WaitGroup
 	failed    atomic.Bool
 
-	mu        sync.Mutex // guards the earliest failure:
+	mu        sync.Mutex // It guards the row and the error of the earliest failure.
 	failedRow int
 	err       error
 }
 
-// lead takes shares on the slice's own slot, and with each starts helpers on any idle ones: the first time, after a wait.
-func (s *sharedTask) lead(ctx context.Context, w *run.Workspace, wait time.Duration) (reached int, err error) {
+// lead computes chunks on the slice's own slot. After each one it starts helpers on any slots that have become idle.
+// The first helpers start after the given wait. It returns when all the helpers have ended.
+func (s *parallelRows) lead(ctx context.Context, w *run.Workspace, wait time.Duration) (reached int, err error) {
 	if wait == 0 {
 		s.recruit(ctx, 1)
 	} else {
@@ -88,7 +99,7 @@ func (s *sharedTask) lead(ctx context.Context, w *run.Workspace, wait time.Durat
 			s.recruit(ctx, 0)
 		})
 	}
-	for s.takeShare(ctx, w) {
+	for s.computeChunk(ctx, w) {
 		s.recruit(ctx, 1)
 	}
 	s.helpers.Wait()
@@ -98,9 +109,10 @@ func (s *sharedTask) lead(ctx context.Context, w *run.Workspace, wait time.Durat
 	return min(int(s.next.Load()), s.to), nil
 }
 
-// recruit starts a helper for each share that is left, but for so many, as far as slots are idle.
-func (s *sharedTask) recruit(ctx context.Context, kept int) {
-	spare := (s.to-int(s.next.Load())+s.shareRows-1)/s.shareRows - kept
+// recruit starts a helper for each remaining chunk, as long as there are idle slots.
+// It leaves the given number of chunks for the caller to compute.
+func (s *parallelRows) recruit(ctx context.Context, kept int) {
+	spare := (s.to-int(s.next.Load())+s.chunkRows-1)/s.chunkRows - kept
 	for ; spare > 0 && s.task.engine.borrowSlot(); spare-- {
 		s.helpers.Go(func() { s.help(ctx) })
 	}
@@ -114,13 +126,14 @@ func (e *Engine) borrowSlot() bool {
 
 var workspaces = sync.Pool{New: func() any { return new(run.Workspace) }}
 
-// help takes shares on a borrowed slot, and gives it back as soon as a new slice needs it.
-func (s *sharedTask) help(ctx context.Context) {
+// help computes chunks on a borrowed slot. It gives the slot back when a new slice has started, which shows as
+// more busy slots than the process has.
+func (s *parallelRows) help(ctx context.Context) {
 	e := s.task.engine
 	defer e.Meter.Busy.Add(-1)
 	w := workspaces.Get().(*run.Workspace)
 	defer workspaces.Put(w)
-	for s.takeShare(ctx, w) {
+	for s.computeChunk(ctx, w) {
 		if e.Meter.Busy.Load() > int64(e.Slots) {
 			return
 		}
@@ -129,21 +142,22 @@ func (s *sharedTask) help(ctx context.Context) {
 
 func neverPause() bool { return false }
 
-// takeShare computes the next share, and reports whether to go on.
-func (s *sharedTask) takeShare(ctx context.Context, w *run.Workspace) bool {
-	from := int(s.next.Add(int64(s.shareRows))) - s.shareRows
+// computeChunk computes the next chunk of rows, and reports whether the caller should take another.
+func (s *parallelRows) computeChunk(ctx context.Context, w *run.Workspace) bool {
+	from := int(s.next.Add(int64(s.chunkRows))) - s.chunkRows
 	if from >= s.to {
 		return false
 	}
-	reached, err := s.task.computeAlone(ctx, w, from, min(from+s.shareRows, s.to), neverPause)
+	reached, err := s.task.computeAlone(ctx, w, from, min(from+s.chunkRows, s.to), neverPause)
 	if err != nil {
 		s.fail(reached, err)
 	}
 	return !s.failed.Load() && !s.task.expired.Load()
 }
 
-// fail keeps the failure of the earliest row, which is the one that a single slot would meet.
-func (s *sharedTask) fail(row int, err error) {
+// fail keeps the failure of the earliest row. That is the one which a single slot would meet first,
+// so the run's error does not depend on the number of slots.
+func (s *parallelRows) fail(row int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.failed.Store(true)

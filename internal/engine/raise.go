@@ -2,7 +2,11 @@ package engine
 
 import "context"
 
-// keepEnd stores the state of a run that has just ended, if a higher budget could go on from it.
+// A user may submit a finished search again with a higher budget. Its runs then go on from where they ended,
+// so that only the difference is spent. This file stores the state of each run at its end, and restores it.
+
+// keepEnd stores the state of a run that has just ended, if its method could go on under a higher budget.
+// A failure to store it is only logged, since the run's result is not affected.
 func (b *blockRunner) keepEnd(ctx context.Context, a *activeRun) {
 	if !b.cell.built.CanGoOn() {
 		return
@@ -16,7 +20,7 @@ func (b *blockRunner) keepEnd(ctx context.Context, a *activeRun) {
 	}
 }
 
-// restoreEnd takes a run that has just been started to where a lower budget left it, if one did.
+// restoreEnd moves a newly started run to the state in which it ended under a lower budget, if the store has that.
 func (b *blockRunner) restoreEnd(ctx context.Context, a *activeRun) error {
 	end, err := b.study.stored.FormerEnd(ctx, b.cell.index, a.run.Replication())
 	if end == nil {

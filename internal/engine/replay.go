@@ -10,16 +10,19 @@ import (
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
-// Replay does one run of a stored study on this goroutine, and stores nothing. It
-// returns the names of the run's final numbers too. The simulator's files may have changed.
-func (e *Engine) Replay(ctx context.Context, stored *record.Study, index, replication int) (columns []string, _ run.Record, _ error) {
-	s := e.opened(stored)
+// Replay repeats one run of a stored study on this goroutine, so that a user can debug it. It stores nothing.
+// The run is named by the index of its cell and its replication. Replay returns the run's record, with the names of the
+// record's final columns.
+func (e *Engine) Replay(
+	ctx context.Context, stored *record.Study, index, replication int,
+) (columns []string, _ run.Record, _ error) {
+	s := e.newOpenStudy(stored)
 	c, err := e.cell(ctx, s, index)
 	if err != nil {
 		return nil, run.Record{}, err
 	}
 	if external, ok := c.built.Plan.Model.(externalModel); ok {
-		external.Expect(nil)
+		external.Expect(nil) // The user may have edited the simulator, to add a print statement for example.
 		if err := external.Available(); err != nil {
 			return nil, run.Record{}, unfit(err)
 		}
@@ -34,13 +37,14 @@ func (e *Engine) Replay(ctx context.Context, stored *record.Study, index, replic
 	return c.layout.Final, result, err
 }
 
-// runToEnd returns the record of a run, which may have failed. Its error is that of ctx or of the data.
+// runToEnd gives a run all the data and simulations that it asks for, and returns its record.
+// If the run fails, the record says so. The returned error comes only from ctx or from the source of data.
 func runToEnd(ctx context.Context, r *run.Run, source stream.Source) (result run.Record, _ error) {
 	var workspace run.Workspace
 	for {
 		status, failure := r.Advance(ctx)
 		switch {
-		case failure != nil:
+		case failure != nil: // This is handled below, with the failures of the other cases.
 		case status == run.NeedsData:
 			if err := source.Feed(ctx, []*run.Run{r}); err != nil {
 				return result, fmt.Errorf("the run has no more data: %w", err)

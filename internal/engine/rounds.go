@@ -11,8 +11,11 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// NextRound is called when all of a job's blocks are done. It decides and stores
-// the study's next round, and returns the job of that round, which has no blocks if the study has ended.
+// A study with until does not know in advance how many replications it needs. It runs in rounds,
+// and the results so far decide the blocks of the next round.
+
+// NextRound is called when all of a job's blocks are done. It plans the study's next round, stores it, and returns the
+// job of that round. If the study has reached its target or its limit, that job has no blocks.
 func (e *Engine) NextRound(ctx context.Context, job schedule.Job) (schedule.Job, error) {
 	next, err := e.nextRound(ctx, job)
 	err = e.classify(ctx, job.Ref, err)
@@ -28,7 +31,8 @@ func (e *Engine) nextRound(ctx context.Context, job schedule.Job) (schedule.Job,
 	if err != nil {
 		return job, err
 	}
-	if len(stored.Blocks) == job.Blocks { // otherwise an earlier attempt has stored it
+	// If the store has more blocks than the job, an earlier attempt at this call has already stored the round.
+	if len(stored.Blocks) == job.Blocks {
 		standing, err := plan.StandingOf(ctx, stored)
 		if err != nil {
 			return job, err
@@ -40,13 +44,14 @@ func (e *Engine) nextRound(ctx context.Context, job schedule.Job) (schedule.Job,
 			return job, err
 		}
 	}
-	job.Seconds = 0 // its blocks are of another size
+	job.Seconds = 0 // The new round's blocks are of another size, so their time is unknown.
 	job.First = job.Blocks
 	job.Blocks = len(stored.Blocks)
 	return job, nil
 }
 
-// runSeconds returns how long a run of a job took, or 0. It follows from the job alone, so every attempt plans the same round.
+// runSeconds returns how long one of a job's runs took on average, or 0 if that is unknown.
+// It uses only what the job says, so that every attempt at NextRound plans the same round.
 func runSeconds(s *record.Study, job schedule.Job) float64 {
 	runs := 0
 	for _, b := range s.Blocks[job.First:job.Blocks] {
@@ -55,7 +60,8 @@ func runSeconds(s *record.Study, job schedule.Job) float64 {
 	return job.Seconds * float64(job.Blocks-job.First) / float64(max(runs, 1))
 }
 
-// withBlocks returns the study with at least so many blocks, or with all that its stored rounds have.
+// withBlocks returns the stored study, after reading further rounds if it has fewer than the given number of blocks.
+// The result still has fewer if the store has no more rounds.
 func (s *openStudy) withBlocks(ctx context.Context, blocks int) (*record.Study, error) {
 	s.roundsMu.Lock()
 	defer s.roundsMu.Unlock()

@@ -9,11 +9,15 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
 )
 
-// findSimulator makes sure that a cell's simulator can run here: as the operator has named it, or else as it was sent with the study.
+// A worker runs a user's simulator only with its operator's consent. Either the operator has named that simulator when
+// starting the worker, or the simulator was sent with the study and is signed by a key that the operator trusts.
+
+// findSimulator makes a cell's simulator ready to run here, in one of those two ways.
+// If neither works, the error says that this process is unfit, and why.
 func (e *Engine) findSimulator(ctx context.Context, s *openStudy, model externalModel) error {
-	unnamed := model.Available()
+	ownCopyErr := model.Available()
 	if e.Fleet == "" || !model.MayBeSent() {
-		return unfit(unnamed)
+		return unfit(ownCopyErr)
 	}
 	sent, err := e.sentBundle(ctx, s)
 	if err == nil {
@@ -24,10 +28,12 @@ func (e *Engine) findSimulator(ctx context.Context, s *openStudy, model external
 	switch {
 	case err == nil:
 		return nil
-	case unnamed == nil && !errors.Is(err, bundle.ErrRefused): // the operator's will say how it differs
+	case ownCopyErr == nil && !errors.Is(err, bundle.ErrRefused):
+		// The operator has named a simulator, though its files differ from the study's. When that one is started,
+		// its error names the files, which helps more than the reason why no sent copy is here.
 		return nil
-	case unnamed != nil && (errors.Is(err, errNotSent) || errors.Is(err, errNoTrust)):
-		return unfit(fmt.Errorf("%w, and %w", unnamed, err))
+	case ownCopyErr != nil && (errors.Is(err, errNotSent) || errors.Is(err, errNoTrust)):
+		return unfit(fmt.Errorf("%w, and %w", ownCopyErr, err))
 	}
 	return unfit(err)
 }
@@ -37,7 +43,8 @@ var (
 	errNotSent = errors.New("the simulator was not sent with the study; set SIMSWEEP_KEY, and submit run again")
 )
 
-// sentBundle returns the study's simulator, if a key that is trusted now has signed it for this study.
+// sentBundle returns the files that were sent with the study, if a trusted key has signed them for this study.
+// The key is checked on every call, so that an operator can withdraw it from a running worker.
 func (e *Engine) sentBundle(ctx context.Context, s *openStudy) (*bundle.Bundle, error) {
 	if e.Trust == "" {
 		return nil, errNoTrust
@@ -52,7 +59,8 @@ func (e *Engine) sentBundle(ctx context.Context, s *openStudy) (*bundle.Bundle, 
 	if err != nil {
 		return nil, err
 	}
-	b, err := e.Trust.Open(signed, bundle.Subject{Name: s.stored.Name, Document: s.stored.Document, Files: s.stored.Simulator.Files})
+	subject := bundle.Subject{Name: s.stored.Name, Document: s.stored.Document, Files: s.stored.Simulator.Files}
+	b, err := e.Trust.Open(signed, subject)
 	if err == nil {
 		s.sent.Store(b)
 	}

@@ -9,24 +9,25 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// A slice is one call's time on a slot. It belongs to the goroutine of that
-// call; others may only read expired.
+// A slice is the time that one call spends on a slot. It tells the call when to stop and store a checkpoint.
+// Only the call's own goroutine uses it, except that any goroutine may read expired.
 type slice struct {
-	isBatch   bool // it computes part of a request that has been fanned out
+	isBatch   bool // It computes part of a request that has been fanned out.
 	engine    *Engine
 	call      *call
 	workspace *run.Workspace
 	start     time.Time
-	timeLimit bool // the study has execution.timeout
+	timeLimit bool // The study has execution.timeout.
 
-	expired     atomic.Bool // its time is up, or its context has ended
-	progressed  bool        // it has got something done
-	simulations int         // that the meter has not been told of
+	expired     atomic.Bool // The slice's time is up, or its context has ended.
+	progressed  bool        // Something has been computed in this slice.
+	simulations int         // How many were made. They are added to the meter when the slice ends.
 
-	stopWatching func() // the time and the context
+	stopWatching func() // It stops the timers, and the watch on the context.
 }
 
-// beginSlice takes a slot. The caller must end the slice.
+// beginSlice counts a slot as busy, and starts the timers that expire the slice and report it as overdue.
+// The caller must end the slice.
 func (e *Engine) beginSlice(ctx context.Context, c *call) *slice {
 	execution := &c.study.stored.Execution
 	s := &slice{engine: e, call: c, workspace: new(run.Workspace), start: time.Now(), timeLimit: execution.Timeout > 0}
@@ -52,10 +53,12 @@ func (s *slice) end() {
 
 func (s *slice) seconds() float64 { return time.Since(s.start).Seconds() }
 
-// shouldPause reports whether to checkpoint now. However short a slice, it gets something done.
+// shouldPause reports whether it is time to stop and store a checkpoint.
+// That is never so before something has been computed, or a very short slice would be repeated for ever.
 func (s *slice) shouldPause() bool { return s.progressed && s.expired.Load() }
 
-// compute fills rows of a run's request until the slice expires, and returns the row that it reached.
+// compute simulates the rows of a run's request from one row up to another, or until the slice expires.
+// It returns the first row that it has not computed.
 func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) (reached int, err error) {
 	task := rowTask{isBatch: s.isBatch, engine: s.engine, cell: c, run: r, expired: &s.expired}
 	if s.timeLimit {
@@ -75,9 +78,11 @@ var errAbandoned = errors.New("the model did not return")
 // gracePeriod is how long a model has to return after its context's deadline.
 const gracePeriod = time.Second
 
-// computeOrAbandon computes in a goroutine of its own. If the model ignores
-// the deadline of ctx, that goroutine is left running, and the error is
-// errAbandoned. It then keeps the run and the workspace, and can reach nothing else of the slice.
+// computeOrAbandon computes rows under the deadline of ctx, which a user's Go model may ignore.
+//
+// Go cannot stop a goroutine from outside. So the rows are computed on a goroutine of their own, which is left running
+// if the model has not returned shortly after the deadline. The error is then errAbandoned. That goroutine may still
+// write to the run and the workspace, so neither is used again. It can reach nothing else of the slice.
 func (s *slice) computeOrAbandon(ctx context.Context, task rowTask, from, to int) (int, error) {
 	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		return from, ctx.Err()
