@@ -35,6 +35,8 @@ type Distribution struct {
 	Labels []string
 	Groups []Distribution
 	Cycle  *Cycle
+	// Replay, if it is set, has recorded arrivals, which are drawn in place of all the above.
+	Replay *Replay
 }
 
 // Draw sets an entry by inversion of a probability strictly between 0 and 1. It is for a family or a table.
@@ -49,6 +51,13 @@ func (d *Distribution) Draw(p float64, entry []float64) {
 // Drawer returns a function that gives one draw after another, of so many numbers. Each overwrites the last. It is not for groups.
 func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
 	entry := make([]float64, width*max(d.Block, 1))
+	if d.Replay != nil {
+		playhead := d.Replay.start(s)
+		return func() []float64 {
+			entry[0] = playhead.gap()
+			return entry
+		}
+	}
 	if d.Cycle != nil {
 		clock := d.Cycle.start(s)
 		return func() []float64 {
@@ -73,7 +82,7 @@ func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
 type Cycle struct {
 	Lengths, Rates  [][]float64 // by day and period
 	DaySD, PeriodSD float64     // of those factors
-	Starts          float64     // after the first day's midnight
+	Starts          float64     // after the beginning of the first day
 }
 
 // A clock is where one simulation stands in a cycle.

@@ -50,6 +50,9 @@ func appendDistribution(line []byte, in *part.Input, d *part.Distribution) []byt
 	case d.Quantile == nil: // Only a table has no quantile function.
 		line = appendTable(line, in, d)
 	}
+	if d.Replay != nil {
+		line = appendReplay(line, d.Replay)
+	}
 	return append(line, '}')
 }
 
@@ -86,6 +89,20 @@ func appendCycle(line []byte, c *part.Cycle) []byte {
 	line = appendEach(append(line, `,"rates":`...), slices.Values(c.Rates), AppendList)
 	line = text.AppendNumber(append(line, `,"day_sd":`...), c.DaySD)
 	return text.AppendNumber(append(line, `,"period_sd":`...), c.PeriodSD)
+}
+
+// appendReplay appends recorded arrivals. They stand beside the members of the fit that they replace, so that a
+// program on the protocol which knows only those can still draw.
+func appendReplay(line []byte, r *part.Replay) []byte {
+	line = text.AppendNumber(append(line, `,"replay":{"per_unit":`...), r.PerUnit)
+	if r.FollowsClock {
+		line = text.AppendNumber(append(line, `,"starts":`...), r.Starts)
+	}
+	appendPool := func(line []byte, pool part.ReplayPool) []byte {
+		line = appendEach(append(line, `{"stretches":`...), slices.Values(pool.Stretches), AppendList)
+		return append(AppendList(append(line, `,"weights":`...), pool.Weights), '}')
+	}
+	return append(appendEach(append(line, `,"pools":`...), slices.Values(r.Pools), appendPool), '}')
 }
 
 // appendTable appends the entries of a discrete distribution, and the probability of each. An entry is a number,

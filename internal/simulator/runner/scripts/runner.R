@@ -78,6 +78,9 @@ local(envir = new.env(parent = baseenv()), {
 
   # Returns what makes an input's sampler for one simulation, from a stream of the input's own.
   prepare <- function(spec) {
+    if (!is.null(spec[["replay"]])) {
+      return(function(uniform) replayed(spec[["replay"]], uniform))
+    }
     if (spec$family == "groups") {
       groups <- lapply(spec$groups, prepare)
       return(function(uniform) lapply(groups, function(own) own(uniform)))
@@ -144,6 +147,46 @@ local(envir = new.env(parent = baseenv()), {
       waited + expected / rates[1]
     }
     function(n = 1) vapply(-log1p(-uniform(n)), gap, 0)
+  }
+
+  # Recorded arrivals. A stretch has the times of its arrivals, in steps, and then its length.
+  replayed <- function(replay, uniform) {
+    force(uniform)
+    length_of <- function(stretch) stretch[length(stretch)]
+    choose <- function(pool, weights) pool$stretches[[empirical(seq_along(weights), weights)(uniform())]]
+    at <- 0
+    next_stretch <- function() {
+      at <<- at %% length(replay$pools) + 1
+      choose(replay$pools[[at]], replay$pools[[at]]$weights)
+    }
+    if (is.null(replay$starts)) {
+      # A random moment is likelier to lie in a long stretch.
+      only <- replay$pools[[1]]
+      stretch <- choose(only, only$weights * vapply(only$stretches, length_of, 0))
+      now <- uniform() * length_of(stretch)
+    } else {
+      stretch <- next_stretch()
+      now <- replay$starts
+      while (now >= length_of(stretch)) {
+        now <- now - length_of(stretch)
+        stretch <- next_stretch()
+      }
+    }
+    gaps <- numeric()
+    used <- 0
+    function(n = 1) {
+      while (used + n > length(gaps)) {
+        times <- stretch[-length(stretch)]
+        times <- c(now, times[times >= now])
+        gaps <<- c(gaps[seq_along(gaps) > used], diff(times) / replay$per_unit)
+        used <<- 0
+        # The last arrival lies before the beginning of the next stretch.
+        now <<- times[length(times)] - length_of(stretch)
+        stretch <<- next_stretch()
+      }
+      used <<- used + n
+      gaps[used - n + seq_len(n)]
+    }
   }
 
   # Paths and numbers in turn; see outputs.go. What is no number has the text ?.

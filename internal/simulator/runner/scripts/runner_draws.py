@@ -215,6 +215,47 @@ def arrivals(uniform: Uniform, starts: float, coming: Iterator[tuple[float, floa
     return draw
 
 
+def replay(per_unit: float, pools: list[dict[str, Any]], starts: float | None = None) -> Maker:
+    """Recorded arrivals. A stretch has the times of its arrivals, in steps, and then its length."""
+    choosers = [empirical(pool["stretches"], pool["weights"]) for pool in pools]
+
+    def beginning(uniform: Uniform, coming: Iterator[Any]) -> tuple[Any, float]:
+        """The stretch in which a simulation begins, and how far into it."""
+        if starts is None:
+            # A random moment is likelier to lie in a long stretch.
+            stretches, weights = pools[0]["stretches"], pools[0]["weights"]
+            by_length = [weight * own[-1] for own, weight in zip(stretches, weights)]
+            stretch = stretches[empirical(list(range(len(stretches))), by_length)(uniform)()]
+            return stretch, uniform() * stretch[-1]
+        stretch, skipped = next(coming), starts
+        while skipped >= stretch[-1]:
+            skipped -= stretch[-1]
+            stretch = next(coming)
+        return stretch, skipped
+
+    def gaps(uniform: Uniform) -> Iterator[float]:
+        coming = (choose() for choose in itertools.cycle([own(uniform) for own in choosers]))
+        stretch, now = beginning(uniform, coming)
+        while True:
+            for time in stretch[:-1]:
+                if time >= now:
+                    yield (time - now) / per_unit
+                    now = time
+            # The last arrival lies before the beginning of the next stretch.
+            now -= stretch[-1]
+            stretch = next(coming)
+
+    def make(uniform: Uniform) -> Sampler:
+        coming = gaps(uniform)
+
+        def draw(size: int | None = None) -> Any:
+            return next(coming) if size is None else list(itertools.islice(coming, size))
+
+        return draw
+
+    return make
+
+
 FAMILIES: dict[str, Callable[..., Callable[[Uniform], Any]]] = {
     "normal": normal,
     "lognormal": lognormal,
@@ -235,4 +276,6 @@ FAMILIES: dict[str, Callable[..., Callable[[Uniform], Any]]] = {
 
 def prepare(spec: dict[str, Any]) -> Callable[[Uniform], Any]:
     """What makes an input's sampler for one simulation, from a stream of the input's own."""
+    if "replay" in spec:
+        return replay(**spec["replay"])
     return FAMILIES[spec.pop("family")](**spec)

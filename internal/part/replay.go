@@ -1,0 +1,112 @@
+package part
+
+import (
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/random"
+)
+
+// An ArrivalCheck is what came of comparing the arrivals that an input's fit generates with its log.
+// A manifest holds it as JSON, so that every worker acts on it alike.
+type ArrivalCheck struct {
+	// Misfit says how the two disagree. It is empty if they agree.
+	Misfit string `json:"misfit,omitempty"`
+	// Room is how many numbers of θ hold recorded arrivals, if those are replayed in place of the fit.
+	Room int `json:"room,omitempty"`
+	// DrawsForItself tells that the simulator is only sent the input's distribution. It is not stored.
+	DrawsForItself bool `json:"-"`
+}
+
+// Replays reports whether the recorded arrivals are replayed. The check may be nil.
+func (c *ArrivalCheck) Replays() bool { return c != nil && c.Room > 0 }
+
+// A Replay is arrivals as they were recorded. A simulation goes through the pools in turn, for ever, and lives
+// through one stretch of each, which is chosen by weight. Times are whole numbers of steps.
+type Replay struct {
+	Pools   []ReplayPool
+	PerUnit float64 // the steps in the input's unit
+	// With FollowsClock a simulation begins Starts after the beginning of a stretch of the first pool.
+	// Without it there is one pool, and a simulation begins at a random moment.
+	FollowsClock bool
+	Starts       float64
+}
+
+// A ReplayPool is the recorded stretches that may stand for each other, such as all Mondays.
+type ReplayPool struct {
+	Weights []float64
+	// Each stretch has the times of its arrivals from its own beginning, and then its length.
+	Stretches [][]float64
+}
+
+// A playhead is where one simulation stands in a replay.
+type playhead struct {
+	*Replay
+	stream      *random.Stream
+	pool        int       // that comes next
+	coming      []float64 // the times that are left in the current stretch
+	now, length float64   // within that stretch, and of it
+}
+
+func (r *Replay) start(s *random.Stream) *playhead {
+	p := &playhead{Replay: r, stream: s}
+	skipped := r.Starts
+	if r.FollowsClock {
+		p.advance()
+		for skipped >= p.length {
+			skipped -= p.length
+			p.advance()
+		}
+	} else {
+		// A random moment is likelier to lie in a long stretch.
+		only := &r.Pools[0]
+		weights := slices.Clone(only.Weights)
+		for i, stretch := range only.Stretches {
+			weights[i] *= stretch[len(stretch)-1]
+		}
+		p.enter(only.Stretches[chooseByWeight(weights, s.Uniform())])
+		skipped = s.Uniform() * p.length
+	}
+	first, _ := slices.BinarySearch(p.coming, skipped)
+	p.coming, p.now = p.coming[first:], skipped
+	return p
+}
+
+// chooseByWeight inverts a probability.
+func chooseByWeight(weights []float64, probability float64) int {
+	total := 0.0
+	for _, weight := range weights {
+		total += weight
+	}
+	left := probability * total
+	for i, weight := range weights {
+		left -= weight
+		if left <= 0 {
+			return i
+		}
+	}
+	return len(weights) - 1
+}
+
+func (p *playhead) enter(stretch []float64) {
+	last := len(stretch) - 1
+	p.coming, p.now, p.length = stretch[:last], 0, stretch[last]
+}
+
+// advance begins the next stretch.
+func (p *playhead) advance() {
+	pool := &p.Pools[p.pool]
+	p.enter(pool.Stretches[chooseByWeight(pool.Weights, p.stream.Uniform())])
+	p.pool = (p.pool + 1) % len(p.Pools)
+}
+
+// gap returns the time until the next arrival, in the input's unit.
+func (p *playhead) gap() float64 {
+	waited := 0.0
+	for len(p.coming) == 0 {
+		waited += p.length - p.now
+		p.advance()
+	}
+	waited += p.coming[0] - p.now
+	p.now, p.coming = p.coming[0], p.coming[1:]
+	return waited / p.PerUnit
+}
