@@ -292,7 +292,7 @@ func warningsOf(t *testing.T, in part.Input, lines []string) string {
 }
 
 func TestADailyPeakIsWarnedOfAndAFlatLogIsNot(t *testing.T) {
-	gaps := part.Input{Columns: []string{"at"}, Gaps: true, Unit: "minutes", LongestGap: 600}
+	gaps := part.Input{Columns: []string{"at"}, Family: "exponential", Gaps: true, Unit: "minutes", LongestGap: 600}
 	peak := func(hour float64) float64 { return 5 + 5*oneIf(hour > 10 && hour < 12) }
 	flat := func(float64) float64 { return 6 }
 	logs, warned, quiet := studytest.Size(20, 300), 0, 0
@@ -327,8 +327,7 @@ func TestWhoDoesNotKnowAKeyIsTold(t *testing.T) {
 		lines []string
 		want  []string
 	}{
-		{part.Input{Columns: []string{"at"}, Gaps: true, Unit: "minutes"}, arrivalLog(streamOf(1), 10, flat, 0), []string{"9 gaps", "longest_gap", "cycle"}},
-		{part.Input{Columns: []string{"at"}, Gaps: true, Unit: "minutes", Cycle: "day", Starts: "8:00"}, week, []string{"cycle: week"}},
+		{part.Input{Columns: []string{"at"}, Family: "exponential", Gaps: true, Unit: "minutes", Cycle: "day", Starts: "8:00"}, week, []string{"cycle: week"}},
 		{part.Input{Columns: v, Family: "exponential", Censored: "w"}, table(hasty), []string{"beyond"}},
 		{part.Input{Columns: v, Family: "negative-binomial"}, table(unseen), []string{"far beyond its highest observation of 2"}},
 		{part.Input{Columns: v, By: "w"}, table(append(contrary, "100,rare")), []string{"rare", "too few"}},

@@ -32,6 +32,8 @@ type Input struct {
 	Source
 	// Labels are its own if it is categorical, or else those of its groups. They come from the data, the commonest first.
 	Labels []string `json:"labels,omitempty"`
+	// Arrivals is set for an input with gaps, once its fit has been checked against a file.
+	Arrivals *ArrivalCheck `json:"arrivals,omitempty"`
 }
 
 // A Source says which data an input is read from. What is empty is as the study's data block has it.

@@ -9,10 +9,21 @@ import (
 
 // bindInputs completes the cell's inputs with what only their data can show.
 func (c *Cell) bindInputs() error {
-	if c.Table.Labels == nil {
-		return nil
+	if c.Table.Labels != nil {
+		if err := c.bindLabels(); err != nil {
+			return err
+		}
 	}
-	return c.bindLabels()
+	c.bindArrivals()
+	return nil
+}
+
+// setInputs gives the cell's model other inputs, which read the same columns.
+func (c *Cell) setInputs(inputs []part.Input) {
+	m := &c.Plan.Problem.Model
+	model.SetInputs(m, inputs)
+	c.Plan.Model.(part.InputBinder).BindInputs(inputs) // as every model is that states its own inputs
+	c.Data.Inputs = m.Inputs
 }
 
 // bindLabels gives each input the labels among its columns, and makes one whose own column has some categorical.
@@ -37,8 +48,6 @@ func (c *Cell) bindLabels() error {
 			in.Family = "categorical"
 		}
 	}
-	model.SetInputs(m, inputs)
-	c.Plan.Model.(part.InputBinder).BindInputs(inputs) // as every model is whose columns may hold labels
-	c.Data.Inputs = m.Inputs
+	c.setInputs(inputs)
 	return nil
 }

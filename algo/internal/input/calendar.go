@@ -3,52 +3,111 @@ package input
 import (
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/simsweep/simsweep/internal/formula"
 )
 
-// A calendar is a log's arrivals, counted in slots of five minutes. It finds when the system was open, and when it was being logged.
+// A calendar is a log's arrivals, counted in slots of five minutes. It knows when the system was open, and when it
+// was being logged. Its days begin in the log's closed or quietest hours, so that a night shift is one day.
 type calendar struct {
 	cycleDays int
-	firstDay  int   // since 1970; a Monday
-	counts    []int // by slot, over whole weeks
+	dayStart  int       // the slots from midnight to the beginning of a day; a whole number of hours
+	origin    float64   // the seconds from 1970 to its first slot, which begins a Monday
+	times     []float64 // in seconds and in order
+	counts    []int     // by slot, over whole weeks
 	isLogged  []bool
 	isOpen    []bool // by slot of the cycle
-	total     int
+
+	// These count the arrivals that it holds, and those that it has left out.
+	total, farOff, strays, inSlivers int
+	// These count what it takes for breaks in the log.
+	closedDays, holes int
 }
 
 const (
 	slotSeconds = 300
 	hourSlots   = 12
-	daySlots    = 24 * hourSlots
+	hourSeconds = 3600
+	dayHours    = 24
+	daySlots    = dayHours * hourSlots
 	daySeconds  = 86_400
 	weekDays    = 7
 )
 
-// newCalendar takes times in seconds, in any order. A gap above longestGap, unless that is 0, is a break in the log.
-func newCalendar(times []float64, cycleDays int, longestGap float64) *calendar {
+// newCalendar takes some times in seconds, in any order. It takes all from the first to the last for logged and open.
+func newCalendar(times []float64, cycleDays int) *calendar {
 	const mostReach = 5 * 366 * daySeconds // from the median, so that a mistyped year takes no memory
-	times = slices.Sorted(slices.Values(times))
-	median := times[len(times)/2]
-	times = slices.DeleteFunc(times, func(t float64) bool { return math.Abs(t-median) > mostReach })
-	c := &calendar{cycleDays: cycleDays, total: len(times)}
-	c.firstDay = int(math.Floor(times[0]/daySeconds)) - formula.Weekday(times[0])
-	slotOf := func(t float64) int { return max(int((t-float64(c.firstDay)*daySeconds+1e-3)/slotSeconds), 0) }
-	first, last := slotOf(times[0]), slotOf(times[len(times)-1])
-	c.counts = make([]int, (last/(weekDays*daySlots)+1)*weekDays*daySlots)
-	c.isLogged = make([]bool, len(c.counts))
-	for _, t := range times {
-		c.counts[slotOf(t)]++
+	if !slices.IsSorted(times) {
+		times = slices.Sorted(slices.Values(times))
 	}
+	median := times[len(times)/2]
+	near := times[sort.SearchFloat64s(times, median-mostReach):sort.SearchFloat64s(times, median+mostReach)]
+	c := &calendar{cycleDays: cycleDays, times: near, total: len(near), farOff: len(times) - len(near)}
+
+	c.origin = math.Floor(near[0]/daySeconds) * daySeconds
+	byClock := make([]int, daySlots)
+	for _, t := range near {
+		byClock[c.slotOf(t)%daySlots]++
+	}
+	c.dayStart = findDayStart(byClock)
+	shift := float64(c.dayStart * slotSeconds)
+	monday := math.Floor((near[0]-shift)/daySeconds) - float64(formula.Weekday(near[0]-shift))
+	c.origin = monday*daySeconds + shift
+
+	first, last := c.slotOf(near[0]), c.slotOf(near[len(near)-1])
+	c.counts = make([]int, (last/(weekDays*daySlots)+1)*weekDays*daySlots)
+	for _, t := range near {
+		c.counts[c.slotOf(t)]++
+	}
+	c.isLogged = make([]bool, len(c.counts))
 	for slot := first; slot <= last; slot++ {
 		c.isLogged[slot] = true
 	}
-	c.findOpenHours()
-	c.dropClosedWeekdays()
-	for range 2 { // the first pass judges by rates that the breaks have lowered
-		c.dropBreaks(longestGap)
-	}
+	c.isOpen = slices.Repeat([]bool{true}, c.cycleSlots())
 	return c
+}
+
+// newCycleCalendar also finds the closed hours and the breaks. A gap above longestGap, unless that is 0, is one.
+func newCycleCalendar(times []float64, cycleDays int, longestGap float64) *calendar {
+	c := newCalendar(times, cycleDays)
+	c.dropClosedWeekdays()
+	c.dropClosedDays()
+	c.findOpenHours()
+	c.dropLongGaps(longestGap)
+	c.dropHoles()
+	c.dropSlivers()
+	return c
+}
+
+// slotOf returns the slot of a time. A time that rounding has left just before a slot counts as in it.
+func (c *calendar) slotOf(seconds float64) int {
+	const roundingError = 1e-3
+	return max(int((seconds-c.origin+roundingError)/slotSeconds), 0)
+}
+
+// pooled returns the arrivals in each slot of a stretch that repeats after so many.
+func (c *calendar) pooled(size int) []int {
+	pooled := make([]int, size)
+	for slot, count := range c.counts {
+		pooled[slot%size] += count
+	}
+	return pooled
+}
+
+// openClock returns a function that gives the seconds for which the system had been open and logged by some time.
+func (c *calendar) openClock() func(seconds float64) float64 {
+	before := make([]int32, len(c.counts)) // the slots that count, before each
+	for slot := 1; slot < len(before); slot++ {
+		before[slot] = before[slot-1]
+		if c.counted(slot - 1) {
+			before[slot]++
+		}
+	}
+	return func(seconds float64) float64 {
+		slot := c.slotOf(seconds)
+		return seconds - c.origin - float64(slot-int(before[slot]))*slotSeconds
+	}
 }
 
 func (c *calendar) cycleSlots() int { return c.cycleDays * daySlots }
@@ -70,31 +129,6 @@ func eachLull(counts []int, visit func(from, to int)) {
 	}
 }
 
-// findOpenHours takes a stretch of the cycle for closed if it never had an arrival, and the hours beside it would have brought many.
-func (c *calendar) findOpenHours() {
-	const shortest, many = 3, 10 // slots; arrivals
-	size := c.cycleSlots()
-	pooled := make([]int, size)
-	for slot, count := range c.counts {
-		pooled[slot%size] += count
-	}
-	c.isOpen = slices.Repeat([]bool{true}, size)
-	start := slices.IndexFunc(pooled, func(count int) bool { return count > 0 }) // so that no lull is cut in two
-	at := func(place int) int { return (start + place + size) % size }
-	eachLull(slices.Concat(pooled[start:], pooled[:start]), func(from, to int) {
-		var before, after int
-		for k := range hourSlots {
-			before += pooled[at(from-1-k)]
-			after += pooled[at(to+k)]
-		}
-		if to-from >= shortest && min(before, after)*(to-from) >= many*hourSlots {
-			for place := from; place < to; place++ {
-				c.isOpen[at(place)] = false
-			}
-		}
-	})
-}
-
 // expected returns the mean count in each slot of the cycle, by the hour. It is 0 where that is closed.
 func (c *calendar) expected() []float64 {
 	size := c.cycleSlots()
@@ -114,43 +148,6 @@ func (c *calendar) expected() []float64 {
 	return expected
 }
 
-// dropClosedWeekdays leaves out a day of the week that never had an arrival, and should have had some.
-// On a quiet log, no one such day would show that.
-func (c *calendar) dropClosedWeekdays() {
-	const some = 7
-	expected := c.expected()
-	var found, wanted [weekDays]float64
-	for slot, count := range c.counts {
-		if c.isLogged[slot] {
-			found[slot/daySlots%weekDays] += float64(count)
-			wanted[slot/daySlots%weekDays] += expected[slot%len(expected)]
-		}
-	}
-	for slot := range c.isLogged {
-		if day := slot / daySlots % weekDays; found[day] == 0 && wanted[day] > some {
-			c.isLogged[slot] = false
-		}
-	}
-}
-
-// dropBreaks leaves out each lull that is too long for chance: a holiday, a short day, or a fault of the log.
-func (c *calendar) dropBreaks(longestGap float64) {
-	unlikely := math.Log(float64(c.total)) + 6 // expected arrivals; one log in 400 has such a gap by chance
-	expected := c.expected()
-	eachLull(c.counts, func(from, to int) {
-		missed, open := 0.0, 0
-		for slot := from; slot < to; slot++ {
-			if rate := expected[slot%len(expected)]; rate > 0 {
-				missed += rate
-				open++
-			}
-		}
-		if missed > unlikely && open >= hourSlots || longestGap > 0 && float64(to-from)*slotSeconds > longestGap {
-			clear(c.isLogged[from:to])
-		}
-	})
-}
-
 // periodEnds cuts the cycle at each multiple of so many slots, and wherever it opens or closes.
 func (c *calendar) periodEnds(length int) (ends []int) {
 	for end := 1; end <= c.cycleSlots(); end++ {
@@ -163,7 +160,7 @@ func (c *calendar) periodEnds(length int) (ends []int) {
 
 // table returns the count of each period on each day.
 func (c *calendar) table(length int) *countTable {
-	t := &countTable{ends: c.periodEnds(length), cycleDays: c.cycleDays}
+	t := &countTable{ends: c.periodEnds(length), cycleDays: c.cycleDays, dayStart: c.dayStart}
 	for start := 0; start < len(c.counts); start += c.cycleSlots() {
 		from := 0
 		for period, end := range t.ends {
@@ -187,8 +184,9 @@ func (c *calendar) table(length int) *countTable {
 // periodLengths are those that a cycle may have, in slots. Each divides a day.
 var periodLengths = []int{3, 6, 12, 24, 36, 48, 72, 144, 288}
 
-// bestTable returns that with the periods which fit best, by Akaike's criterion. But that would
-// take periods so long that their bias is as large as their error. So they are no longer than an hour, or than it takes to have some arrivals.
+// bestTable returns that with the periods which fit best, by Akaike's criterion. But that would take periods so long
+// that their bias is as large as their error. So they are no longer than an hour, or than it takes to have some
+// arrivals.
 func (c *calendar) bestTable() (best *countTable) {
 	const enough = 25 // arrivals in a period, over all days
 	highest := math.Inf(-1)
@@ -197,7 +195,8 @@ func (c *calendar) bestTable() (best *countTable) {
 			continue
 		}
 		t := c.table(length)
-		if score := t.logLikelihood() - float64(t.periodsInUse()); len(t.ends) <= mostPeriods*c.cycleDays && (best == nil || score > highest) {
+		score := t.logLikelihood() - float64(t.periodsInUse())
+		if len(t.ends) <= mostPeriods*c.cycleDays && (best == nil || score > highest) {
 			best, highest = t, score
 		}
 		if best != nil && length >= hourSlots && c.total >= enough*t.periodsInUse() {

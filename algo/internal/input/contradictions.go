@@ -27,7 +27,6 @@ type examination struct {
 	level    float64 // of each test of one input
 	series   []series
 	findings []finding
-	found    int // faults, counting each input
 	notes    []string
 	refusals []string
 	// account is that of the input that is being examined. Each kind says what became of every row that it was given.
@@ -117,7 +116,8 @@ func (e *examination) checkOrder() {
 		} else {
 			rest = s.scores
 		}
-		if r := lagOne(rest); s.input.Blocks <= 1 && isCorrelated(r+1/n, n, s.level) {
+		keepsOrder := s.input.Blocks > 1 || s.input.Arrivals.Replays()
+		if r := lagOne(rest); !keepsOrder && isCorrelated(r+1/n, n, s.level) {
 			e.warnAutocorrelated(s.name, r, n)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 type countTable struct {
 	ends      []int // of the periods, in slots
 	cycleDays int
+	dayStart  int // the slots from midnight to where the ends are counted from
 	counts    []periodCount
 
 	periods []periodCount // the sums over all days, whose day is how many there were

@@ -11,18 +11,26 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/text"
-	"gonum.org/v1/gonum/floats"
 )
 
 // A cycleKind is the gaps between arrivals whose rate follows the time of day or of the week.
-// Its form is the count of its periods, the slot at which each ends, and each one's mean arrivals in a slot.
 type cycleKind struct {
 	part.Input
 	details int
 }
 
-// Its first shown coordinates. The mean arrivals in some stretches of the cycle follow.
+// A cycleForm is the hidden part of a cycle's θ: the count of its periods, the slot at which each ends, and each
+// one's mean arrivals in a slot. Slots are counted from the first day's midnight. So if a day begins later than
+// that, the last period ends as much after the end of the cycle.
+type cycleForm []float64
+
+func (f cycleForm) ends() []float64  { return f[1:][:int(f[0])] }
+func (f cycleForm) rates() []float64 { return f[1+int(f[0]):][:int(f[0])] }
+
+// dayStart returns the slots from midnight to the beginning of a day, in a cycle of so many days.
+func (f cycleForm) dayStart(days int) int { return int(f.ends()[len(f.ends())-1]) - days*daySlots }
+
+// A cycle's first shown coordinates. The mean arrivals in some stretches of the cycle follow.
 const (
 	shownVolume = iota // the mean arrivals in a whole cycle
 	shownDaySD
@@ -36,6 +44,8 @@ func (k *cycleKind) days() int {
 	}
 	return 1
 }
+
+func (k *cycleKind) unitSeconds() float64 { return part.UnitSeconds[k.Unit] }
 
 var startsPattern = regexp.MustCompile(`^(?:([a-z]+)[ ,]+)?(\d\d?):([0-5]\d)(?::([0-5]\d))? ?(am|pm)?$`)
 
@@ -95,41 +105,50 @@ func (k *cycleKind) formSize() int { return 1 + 2*mostPeriods*k.days() }
 func (k *cycleKind) least() int    { return 10 }
 
 func (k *cycleKind) at(shown, form []float64) part.Distribution {
-	periods := int(form[0])
-	if periods == 0 { // there is no data yet, and any gaps will do to try a simulator
+	f := cycleForm(form)
+	if len(f.ends()) == 0 { // there is no data yet, and any gaps will do to try a simulator
 		return named("exponential").at([]float64{1})
 	}
-	slot := slotSeconds / part.UnitSeconds[k.Unit]
+	unit, dayStart := k.unitSeconds(), f.dayStart(k.days())
 	starts, _ := ParseStarts(&k.Input)
+	starts -= float64(dayStart * slotSeconds)
+	if starts < 0 { // which is late in the cycle's last day
+		starts += float64(k.days() * daySeconds)
+	}
 	c := &part.Cycle{
 		Lengths: make([][]float64, k.days()), Rates: make([][]float64, k.days()),
-		DaySD: shown[shownDaySD], PeriodSD: shown[shownPeriodSD], Starts: starts / part.UnitSeconds[k.Unit],
+		DaySD: shown[shownDaySD], PeriodSD: shown[shownPeriodSD], Starts: starts / unit,
 	}
-	from := 0.0
-	for period, end := range form[1:][:periods] {
-		day := int(from) / daySlots
-		c.Lengths[day] = append(c.Lengths[day], (end-from)*slotSeconds/part.UnitSeconds[k.Unit])
-		c.Rates[day] = append(c.Rates[day], form[1+periods+period]/slot)
+	from := float64(dayStart)
+	for period, end := range f.ends() {
+		day := (int(from) - dayStart) / daySlots
+		c.Lengths[day] = append(c.Lengths[day], (end-from)*slotSeconds/unit)
+		c.Rates[day] = append(c.Rates[day], f.rates()[period]/(slotSeconds/unit))
 		from = end
 	}
 	return part.Distribution{Family: "cycle", Cycle: c}
 }
 
-// calendarOf returns that of the times within the input's window, or nil if they are too few.
-func (k *cycleKind) calendarOf(rows []float64) (*calendar, observations) {
-	o := observe(&part.Input{Window: k.Window}, rows)
-	const farthest = 1e15 // seconds, beyond which a float cannot tell them apart
-	unit := part.UnitSeconds[k.Unit]
-	floats.Scale(unit, o.values)
-	o.values = slices.DeleteFunc(o.values, func(t float64) bool { return math.Abs(t) > farthest })
-	if len(o.values) < k.least() {
-		return nil, o
+// A cycleLog is the arrivals of an input with a cycle.
+type cycleLog struct {
+	*arrivalLog
+	stale    int       // the arrivals before the input's window
+	calendar *calendar // of the others; nil if they are too few
+}
+
+func (k *cycleKind) logOf(column []float64) cycleLog {
+	log := cycleLog{arrivalLog: readArrivals(&k.Input, column)}
+	if k.Window > 0 {
+		log.stale = max(len(log.times)-k.Window, 0)
 	}
-	return newCalendar(o.values, k.days(), k.LongestGap*unit), o
+	if len(log.times)-log.stale >= k.least() {
+		log.calendar = newCycleCalendar(log.seconds()[log.stale:], k.days(), k.LongestGap*k.unitSeconds())
+	}
+	return log
 }
 
 func (k *cycleKind) summarise(stats, rows []float64) []float64 {
-	c, _ := k.calendarOf(rows)
+	c := k.logOf(rows).calendar
 	if c == nil {
 		return append(stats, 0)
 	}
@@ -141,7 +160,7 @@ func (k *cycleKind) summarise(stats, rows []float64) []float64 {
 func appendCounts(stats []float64, t *countTable) []float64 {
 	stats = append(stats, float64(len(t.ends)))
 	for period, p := range t.periods {
-		stats = append(stats, float64(t.ends[period]), p.count, p.slots, float64(p.day))
+		stats = append(stats, float64(t.dayStart+t.ends[period]), p.count, p.slots, float64(p.day))
 	}
 	return slices.Concat(stats, t.daysOfCycle(),
 		variances(t.dayStatistic(t.periodVariance()), t.dayFreedom()), variances(t.periodStatistic, t.periodFreedom()))
@@ -174,7 +193,7 @@ type cycleFit struct {
 }
 
 type cyclePeriod struct {
-	end                int
+	end                int     // as in a [cycleForm]
 	count, slots, days float64 // over the whole log
 }
 
@@ -186,6 +205,8 @@ func (f *cycleFit) count() (total int) {
 }
 
 func (f *cycleFit) fit() fitted { return f }
+
+func (f *cycleFit) dayStart() int { return f.periods[len(f.periods)-1].end - f.kind.days()*daySlots }
 
 // relativeError returns a gamma factor with mean 1 and a variance. Without a stream it is 1.
 func relativeError(s *random.Stream, variance float64) float64 {
@@ -215,28 +236,30 @@ func (f *cycleFit) set(s *random.Stream, shown, form []float64) {
 		levels[day] = relativeError(s, dayVariance/max(logged, 1))
 	}
 	form[0] = float64(len(f.periods))
-	ends, rates := form[1:], form[1+len(f.periods):]
-	from := 0
+	ends, rates := cycleForm(form).ends(), cycleForm(form).rates()
+	from := f.dayStart()
 	for period, p := range f.periods {
 		ends[period], rates[period] = float64(p.end), 0
 		if p.count > 0 {
-			rates[period] = p.count / p.slots * levels[from/daySlots] * relativeError(s, 1/p.count+periodVariance/p.days)
-			f.addVolumes(shown, from, p.end, rates[period])
+			level := levels[(from-f.dayStart())/daySlots]
+			rates[period] = p.count / p.slots * level * relativeError(s, 1/p.count+periodVariance/p.days)
+			f.kind.addVolumes(shown, from, p.end, rates[period])
 		}
 		from = p.end
 	}
 }
 
-// addVolumes adds to the shown coordinates the arrivals from one slot up to another.
-func (f *cycleFit) addVolumes(shown []float64, from, to int, rate float64) {
-	days, hours := f.kind.stretches()
+// addVolumes adds to the shown coordinates the arrivals from one slot up to another. Those go by the clock and the
+// calendar, wherever the cycle's own days begin.
+func (k *cycleKind) addVolumes(shown []float64, from, to int, rate float64) {
+	days, hours := k.stretches()
 	shown[shownVolume] += rate * float64(to-from)
-	if days > 0 {
-		shown[shownStretches+from/daySlots] += rate * float64(to-from)
-	}
 	for length := hours * hourSlots; from < to; {
 		end := min((from/length+1)*length, to)
 		shown[shownStretches+days+from%daySlots/length] += rate * float64(end-from)
+		if days > 0 {
+			shown[shownStretches+from/daySlots%days] += rate * float64(end-from)
+		}
 		from = end
 	}
 }
@@ -246,50 +269,4 @@ func (f *cycleFit) problem(bool) string {
 		return "the log of %s covers only one " + f.kind.Cycle + ", so its belief knows nothing of how they differ; "
 	}
 	return ""
-}
-
-func (k *cycleKind) examine(e *examination, rows []float64) []part.Profile {
-	c, o := k.calendarOf(rows)
-	p := part.Profile{Input: k.Name, Column: k.Columns[0], Unit: k.Unit, Count: len(o.values), Needed: k.least(), Blanks: o.blanks}
-	if c == nil {
-		return []part.Profile{p}
-	}
-	t := c.bestTable()
-	s, _ := k.read(appendCounts(nil, t))
-	f := s.(*cycleFit)
-	shown := make([]float64, len(k.parameters()))
-	f.set(nil, shown, make([]float64, k.formSize()))
-	p.Count, p.Breaks, p.Rates = c.total, len(o.values)-c.total, f.rates()
-	p.Summary = fmt.Sprintf("%.4g a %s, from %s in %s; a day's rate varies by %.0f%%, and a period's by a further %.0f%%",
-		shown[shownVolume], k.Cycle, text.Count(len(t.days), "day"), text.Count(t.periodsInUse(), "period"),
-		100*shown[shownDaySD], 100*shown[shownPeriodSD])
-	if k.days() == 1 {
-		e.checkWeekdays(k.Name, t)
-	}
-	e.checkStart(k, f)
-	return []part.Profile{p}
-}
-
-// rates describes the posterior, from a fixed set of draws.
-func (f *cycleFit) rates() *part.Rates {
-	const draws = 400
-	shown, form := make([]float64, len(f.kind.parameters())), make([]float64, f.kind.formSize())
-	drawn := make([][]float64, len(f.periods))
-	var s random.Stream
-	s.Open(random.NewKey(0))
-	for range draws {
-		f.set(&s, shown, form)
-		for period := range drawn {
-			drawn[period] = append(drawn[period], hourSlots*form[1+len(drawn)+period])
-		}
-	}
-	r := &part.Rates{}
-	for period, p := range f.periods {
-		slices.Sort(drawn[period])
-		r.Ends = append(r.Ends, float64(p.end)/hourSlots)
-		r.Mean = append(r.Mean, hourSlots*p.count/max(p.slots, 1))
-		r.Low = append(r.Low, drawn[period][draws/40])
-		r.High = append(r.High, drawn[period][draws-1-draws/40])
-	}
-	return r
 }

@@ -187,6 +187,9 @@ func Revision(inputs []part.Input) int {
 	latest := 1
 	for _, in := range inputs {
 		latest = max(latest, revised[in.Family])
+		if in.Gaps {
+			latest = max(latest, arrivalsRevision)
+		}
 		if in.Family == Auto { // which may choose any family
 			for _, revision := range revised {
 				latest = max(latest, revision)

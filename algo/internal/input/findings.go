@@ -18,9 +18,8 @@ const (
 	drift
 	autocorrelation
 	correlation
-	nightGaps
-	dailyPeak
-	weeklyPeak
+	arrivalsMisfit
+	unseenReplay
 	tooFewInGroup
 	beyondData
 	belowData
@@ -35,7 +34,6 @@ type finding struct {
 }
 
 func (e *examination) warnf(f fault, subject, format string, args ...any) {
-	e.found++
 	if at := slices.IndexFunc(e.findings, func(other finding) bool { return other.fault == f }); at >= 0 {
 		e.findings[at].others = append(e.findings[at].others, subject)
 		return
@@ -72,10 +70,6 @@ func (e *examination) warnings() (sentences []string) {
 		sentences = append(sentences, f.sentence)
 	}
 	return sentences
-}
-
-func (e *examination) warnImpossible(in *part.Input, count string) {
-	e.warnf(impossibleValues, in.Name, "%s has %s that the %s family cannot have, such as 0, which are left out; use family: auto", in.Name, count, in.Family)
 }
 
 // warnPoorFit names the family that auto would take, unless that is "".

@@ -1,7 +1,6 @@
 package input
 
 import (
-	"math"
 	"slices"
 	"sync/atomic"
 
@@ -138,16 +137,9 @@ func (k *Kept) staleRows(data []float64) int {
 		if p.input.Window == 0 || p.width != len(p.input.Columns) {
 			return 0
 		}
-		o := observe(&p.input, k.rowsOf(&p, data))
-		if len(o.rows) < p.input.Window {
+		first, isFull := firstRowInWindow(&p.input, k.rowsOf(&p, data))
+		if !isFull {
 			return 0
-		}
-		first := o.rows[0]
-		if p.input.Gaps { // the first gap needs the time before it
-			first--
-			for math.IsNaN(data[first*stride+p.column]) {
-				first--
-			}
 		}
 		stale = min(stale, first)
 	}
@@ -155,6 +147,18 @@ func (k *Kept) staleRows(data []float64) int {
 		return 0
 	}
 	return stale
+}
+
+// firstRowInWindow returns the first of an input's rows that its window needs, and whether the window is full.
+func firstRowInWindow(in *part.Input, rows []float64) (row int, isFull bool) {
+	if in.Gaps {
+		return firstArrivalInWindow(in, rows)
+	}
+	o := observe(in, rows)
+	if len(o.rows) < in.Window {
+		return 0, false
+	}
+	return o.rows[0], true
 }
 
 // HasEnough implements [part.Counter].

@@ -72,8 +72,8 @@ func kindOf(plain plainKind, details int) kind {
 		return &parameterKind{Input: in}
 	case in.By != "":
 		return newGroupsKind(in, details)
-	case in.Cycle != "":
-		return &cycleKind{Input: in, details: details}
+	case in.Gaps:
+		return newArrivalsKind(in, details)
 	case in.Family == Categorical:
 		return &categoricalKind{Input: in, details: details}
 	case isPartial(&in):

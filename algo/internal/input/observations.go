@@ -55,8 +55,6 @@ type observations struct {
 
 	// These count the rows that were left out.
 	blanks, weightless, outsideWindow int
-	// Of gaps: those that were too long or went backwards, and those that its family cannot have.
-	breaks, impossible int
 }
 
 // count returns the number of observations, each as often as it counts.
@@ -77,11 +75,7 @@ func wholeCount(total float64) int {
 
 // observe returns an input's observations within its window. The rows have only its columns.
 func observe(in *part.Input, rows []float64) (o observations) {
-	if in.Gaps {
-		o = observeGaps(in, rows)
-	} else {
-		o = observeValues(in, rows)
-	}
+	o = observeValues(in, rows)
 	if areShares(o.weights) {
 		o.wereShares = true
 		total, size := floats.Sum(o.weights), effectiveSize(o.weights)
@@ -147,34 +141,3 @@ func (e *examination) accountFor(in *part.Input, o *observations) {
 }
 
 const asWeightless = "as having no weight"
-
-func observeGaps(in *part.Input, times []float64) (o observations) {
-	family := named(in.Family)
-	previous := math.NaN()
-	for row, time := range times {
-		if math.IsNaN(time) {
-			o.blanks++
-			continue
-		}
-		gap := between(previous, time)
-		previous = time
-		switch {
-		case math.IsNaN(gap):
-		case gap < 0 || in.LongestGap > 0 && gap > in.LongestGap:
-			o.breaks++
-		case family != nil && (!family.values.Contains(gap) || family.whole && gap != math.Floor(gap)):
-			o.impossible++
-		default:
-			o.values = append(o.values, gap)
-			o.rows = append(o.rows, row)
-		}
-	}
-	return o
-}
-
-// between returns the gap between two times, less the rounding error that large times leave in it.
-func between(earlier, later float64) float64 {
-	const digits = 15 // that a float holds
-	unit := math.Pow10(digits - int(math.Ceil(math.Log10(max(math.Abs(earlier), math.Abs(later), 1)))))
-	return math.Round((later-earlier)*unit) / unit
-}

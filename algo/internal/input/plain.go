@@ -6,7 +6,6 @@ import (
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A plainKind is an input whose draws are independent, from one family or from its own observations.
@@ -19,8 +18,8 @@ type plainKind struct {
 
 func (k *plainKind) columns() (columns []part.Column) {
 	for _, name := range k.Columns {
-		c := part.Column{Name: name, Optional: true, Unit: k.Unit, Times: k.Gaps, TimeOfDay: k.TimeOfDay, To: k.To}
-		if k.family != nil && !k.Gaps {
+		c := part.Column{Name: name, Optional: true, Unit: k.Unit, To: k.To}
+		if k.family != nil {
 			c.Range, c.Whole = k.family.values, k.family.whole
 		}
 		if k.mayBeText() {
@@ -33,7 +32,7 @@ func (k *plainKind) columns() (columns []part.Column) {
 
 // mayBeText reports whether nothing that the study says of the input takes numbers.
 func (k *plainKind) mayBeText() bool {
-	takesNumbers := k.Rows || k.Gaps || k.Unit != "" || isPartial(&k.Input) || k.Blocks > 0 || k.Guess != nil || k.isGroup
+	takesNumbers := k.Rows || k.Unit != "" || isPartial(&k.Input) || k.Blocks > 0 || k.Guess != nil || k.isGroup
 	return !takesNumbers && (k.Family == Auto || k.Family == Empirical)
 }
 
@@ -186,8 +185,8 @@ func (k *plainKind) profileOf(column string, o *observations) part.Profile {
 		column += " to " + k.To
 	}
 	return part.Profile{
-		Input: k.Name, Column: column, Family: k.Family, Chosen: k.Family == Auto, Unit: k.Unit, Gaps: k.Gaps,
-		Count: o.count(), Blanks: o.blanks, Breaks: o.breaks,
+		Input: k.Name, Column: column, Family: k.Family, Chosen: k.Family == Auto, Unit: k.Unit,
+		Count: o.count(), Blanks: o.blanks,
 	}
 }
 
@@ -199,7 +198,6 @@ func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Pro
 	if isFitted {
 		own.fit()
 	}
-	isExplained := k.Gaps && e.checkArrivals(&k.Input, rows, &o)
 	for column, name := range k.Columns {
 		values, p := columnOf(o.values, column, k.Width()), k.profileOf(name, &o)
 		switch {
@@ -213,12 +211,7 @@ func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Pro
 		}
 		describe(&p, values, o.weights, own)
 		profiles = append(profiles, p)
-		if !isExplained {
-			e.addSeries(k, name, o.rows, values)
-		}
-	}
-	if o.impossible > 0 {
-		e.warnImpossible(&k.Input, text.Count(o.impossible, "gap"))
+		e.addSeries(k, name, o.rows, values)
 	}
 	switch {
 	case k.Guess != nil:
@@ -226,7 +219,7 @@ func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Pro
 		describeGuess(&profiles[0], baseOf(k.Guess, ""), k.Guess)
 	case k.Family == Auto:
 		e.noteCounts(k.Name, own.family)
-	case !isExplained:
+	default:
 		e.checkFit(&k.Input, own)
 	}
 	return profiles

@@ -1,0 +1,308 @@
+package input
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// This file finds the breaks in a log: the days on which the system was closed, and the hours that went unrecorded.
+// A break lowers no rate. A quiet day or hour is data, and must never be taken for one, or every rate comes out too
+// high. So a lull counts as a break only if the rest of the log has nothing like it.
+
+// A loggedDay is one day of a calendar, of which some part was logged.
+type loggedDay struct {
+	index    int // from the calendar's first Monday
+	arrivals int
+	busy     int // the slots that have any
+}
+
+func (c *calendar) loggedDays() (days []loggedDay) {
+	for index := range len(c.counts) / daySlots {
+		if !slices.Contains(c.isLogged[index*daySlots:][:daySlots], true) {
+			continue
+		}
+		day := loggedDay{index: index}
+		for _, count := range c.counts[index*daySlots:][:daySlots] {
+			if count > 0 {
+				day.arrivals += count
+				day.busy++
+			}
+		}
+		days = append(days, day)
+	}
+	return days
+}
+
+// typicalDay returns the median of the arrivals on those days that have any, or 0 if none has.
+func typicalDay(days []loggedDay) float64 {
+	var counts []int
+	for _, day := range days {
+		if day.arrivals > 0 {
+			counts = append(counts, day.arrivals)
+		}
+	}
+	if counts == nil {
+		return 0
+	}
+	slices.Sort(counts)
+	return float64(counts[len(counts)/2])
+}
+
+// busyDay is the typical day from which on it is rare for a day to be empty by chance.
+const busyDay = 5
+
+// mostStrays returns how many rows a closed day may have, such as a test of the till, beside a typical day.
+// It is 0 where an open day could have so few.
+func mostStrays(typical float64) int {
+	const leastTypical, few, fraction = 15, 2, 0.01
+	if typical < leastTypical {
+		return 0
+	}
+	return max(few, int(fraction*typical))
+}
+
+// dropDay takes a day out of the log, and returns how many arrivals went with it.
+func (c *calendar) dropDay(index int) (arrivals int) {
+	for _, count := range c.counts[index*daySlots:][:daySlots] {
+		arrivals += count
+	}
+	clear(c.counts[index*daySlots:][:daySlots])
+	clear(c.isLogged[index*daySlots:][:daySlots])
+	c.total -= arrivals
+	return arrivals
+}
+
+func (c *calendar) closeDays(days []loggedDay) {
+	for _, day := range days {
+		c.strays += c.dropDay(day.index)
+		c.closedDays++
+	}
+}
+
+// dropClosedWeekdays leaves out a day of the week that had no arrivals but a rare stray, and should have had some.
+// On a quiet log, no one such day would show that.
+func (c *calendar) dropClosedWeekdays() {
+	const (
+		some   = 7       // arrivals
+		rarely = 1.0 / 3 // of its days
+	)
+	days := c.loggedDays()
+	mean, strays := float64(c.total)/float64(len(days)), mostStrays(typicalDay(days))
+	var byWeekday [weekDays][]loggedDay
+	for _, day := range days {
+		byWeekday[day.index%weekDays] = append(byWeekday[day.index%weekDays], day)
+	}
+	for _, own := range byWeekday {
+		withArrivals, most := 0.0, 0
+		for _, day := range own {
+			if day.arrivals > 0 {
+				withArrivals++
+			}
+			most = max(most, day.arrivals)
+		}
+		if weeks := float64(len(own)); mean*weeks > some && most <= strays && withArrivals <= rarely*weeks {
+			c.closeDays(own)
+		}
+	}
+}
+
+// dropClosedDays leaves out holidays, and any stray rows on them.
+func (c *calendar) dropClosedDays() {
+	c.closeDays(c.strayDays())
+	days := c.loggedDays()
+	runs := emptyRuns(days)
+	// A log that has days with one or two arrivals also has some with none, and those are only quiet.
+	explained, empty := 0, 0
+	for _, day := range days {
+		switch day.busy {
+		case 0:
+			empty++
+		case 1:
+			explained += 2
+		case 2:
+			explained++
+		}
+	}
+	typical, unlikely := typicalDay(days), unlikelySurprise(len(days))
+	areExplained := len(runs) <= explained || typical < busyDay
+	left := len(days)
+	for _, run := range runs {
+		// A day is empty with the chance that Poisson's distribution gives, or else as often as the other days are.
+		surprise := typical
+		if areExplained {
+			surprise = -math.Log(float64(empty-len(run)+1) / float64(left-len(run)+1))
+		}
+		if surprise*float64(len(run)) > unlikely {
+			c.closeDays(run)
+			empty -= len(run)
+			left -= len(run)
+		}
+	}
+}
+
+// emptyRuns returns each run of days without an arrival, the longest first.
+func emptyRuns(days []loggedDay) (runs [][]loggedDay) {
+	counts := make([]int, len(days))
+	for i, day := range days {
+		counts[i] = day.arrivals
+	}
+	eachLull(counts, func(from, to int) { runs = append(runs, days[from:to]) })
+	slices.SortStableFunc(runs, func(a, b []loggedDay) int { return len(b) - len(a) })
+	return runs
+}
+
+// strayDays returns the days that have only a stray row or two. Those are rare, and stand far below all other days.
+// If they are common, or slow days lead down to them, they are quiet days, and it returns none.
+func (c *calendar) strayDays() (strays []loggedDay) {
+	const (
+		slow = 0.25 // of a typical day
+		rare = 0.07 // of the days; less than one a week
+	)
+	byDayOfCycle := make([][]loggedDay, c.cycleDays)
+	for _, day := range c.loggedDays() {
+		byDayOfCycle[day.index%c.cycleDays] = append(byDayOfCycle[day.index%c.cycleDays], day)
+	}
+	slowDays, others := 0, 0
+	for _, alike := range byDayOfCycle {
+		typical := typicalDay(alike)
+		for _, day := range alike {
+			switch {
+			case day.arrivals == 0:
+			case c.isCutShort(day):
+				others++
+			case day.arrivals <= mostStrays(typical):
+				strays = append(strays, day)
+			case float64(day.arrivals) < slow*typical:
+				slowDays++
+			default:
+				others++
+			}
+		}
+	}
+	if len(strays) > max(1, int(rare*float64(others))) || slowDays >= len(strays) {
+		return nil
+	}
+	return strays
+}
+
+// isCutShort reports whether the log begins or ends within a day, next to a day that has arrivals.
+// A first or last row that lies days apart from the rest is more likely a stray.
+func (c *calendar) isCutShort(day loggedDay) bool {
+	hasArrivals := func(index int) bool { return slices.Max(c.counts[index*daySlots:][:daySlots]) > 0 }
+	first, last := c.slotOf(c.times[0])/daySlots, c.slotOf(c.times[len(c.times)-1])/daySlots
+	if first == last {
+		return true
+	}
+	return day.index == first && hasArrivals(first+1) || day.index == last && hasArrivals(last-1)
+}
+
+// dropLongGaps leaves out each lull of more than so many seconds, unless that is 0.
+func (c *calendar) dropLongGaps(longestGap float64) {
+	if longestGap == 0 {
+		return
+	}
+	eachLull(c.counts, func(from, to int) {
+		if float64(to-from)*slotSeconds > longestGap {
+			clear(c.isLogged[from:to])
+		}
+	})
+}
+
+// usualCounts returns the mean count in each slot of a day, whole and where the day was logged.
+func (c *calendar) usualCounts(expected []float64, index int) (whole, logged []float64) {
+	whole = expected[index%c.cycleDays*daySlots:][:daySlots]
+	logged = slices.Clone(whole)
+	for slot := range logged {
+		if !c.isLogged[index*daySlots+slot] {
+			logged[slot] = 0
+		}
+	}
+	return whole, logged
+}
+
+// lullSurprise returns the surprise that none of a day's arrivals falls in a lull that usually has a fraction of them.
+// It takes the day's total as given, so a lull on a quiet day is no surprise.
+func lullSurprise(arrivals int, fraction float64) float64 {
+	const most = 0.9 // so that a row or two at an odd hour make no surprise of the rest of their day
+	return -float64(arrivals) * math.Log1p(-min(fraction, most))
+}
+
+// dropHoles leaves out the lulls of an hour or more that are too long for chance: a short day, or a fault of the log.
+// If such lulls are common, as where every Friday ends at noon, they are how the system works, and all of them stay.
+func (c *calendar) dropHoles() {
+	const rare = 0.07 // of the days; less than one a week
+	expected, days, unlikely := c.expected(), c.loggedDays(), unlikelySurprise(c.total)
+	var holes []span
+	for _, day := range days {
+		_, usual := c.usualCounts(expected, day.index)
+		first, usualTotal := day.index*daySlots, floats.Sum(usual)
+		eachLull(c.counts[first:][:daySlots], func(from, to int) {
+			if floats.Count(func(count float64) bool { return count > 0 }, usual[from:to]) < hourSlots {
+				return
+			}
+			if lullSurprise(day.arrivals, floats.Sum(usual[from:to])/usualTotal) <= unlikely {
+				return
+			}
+			if last := len(holes) - 1; last >= 0 && holes[last].from+holes[last].length == first+from {
+				holes[last].length += to - from // it began on the day before
+				return
+			}
+			holes = append(holes, span{from: first + from, length: to - from})
+		})
+	}
+	if len(holes) > max(1, int(math.Round(rare*float64(len(days))))) {
+		return
+	}
+	for _, hole := range holes {
+		clear(c.isLogged[hole.from:][:hole.length])
+	}
+	c.holes = len(holes)
+}
+
+// dropSlivers leaves out a day of which only a moment was logged, as when a log begins just before a day ends.
+// That moment is in the log because it had an arrival, so it would pass for a day many times as busy as any other.
+func (c *calendar) dropSlivers() {
+	const fewArrivals, smallFraction = 1, 0.1
+	expected, days := c.expected(), c.loggedDays()
+	for _, day := range days {
+		whole, logged := c.usualCounts(expected, day.index)
+		isSliver := floats.Sum(logged) < min(fewArrivals, smallFraction*floats.Sum(whole))
+		if isSliver && day.arrivals < c.total/2 {
+			c.inSlivers += c.dropDay(day.index)
+		}
+	}
+}
+
+// wholeDays returns the days that were logged from their beginning to their end, for each day of the cycle.
+// A log's first day is whole if the hours before its first arrival could well have been empty, and likewise its last.
+func (c *calendar) wholeDays() [][]loggedDay {
+	const (
+		slight   = 0.02 // of a day's usual arrivals
+		surprise = 4    // which one whole day in 50 has by chance
+	)
+	whole := make([][]loggedDay, c.cycleDays)
+	expected := c.expected()
+	for _, day := range c.loggedDays() {
+		usual, logged := c.usualCounts(expected, day.index)
+		missing := 1 - floats.Sum(logged)/floats.Sum(usual)
+		isPartial := missing > 0.5 || missing > slight && lullSurprise(day.arrivals, missing) > surprise
+		if !isPartial {
+			whole[day.index%c.cycleDays] = append(whole[day.index%c.cycleDays], day)
+		}
+	}
+	return whole
+}
+
+// timesOn returns the times of a day's arrivals, in seconds from its beginning.
+func (c *calendar) timesOn(day loggedDay) []float64 {
+	first, _ := slices.BinarySearchFunc(c.times, day.index*daySlots, func(t float64, slot int) int {
+		return c.slotOf(t) - slot
+	})
+	times := make([]float64, day.arrivals)
+	for i := range times {
+		times[i] = max(c.times[first+i]-c.origin-float64(day.index)*daySeconds, 0)
+	}
+	return times
+}

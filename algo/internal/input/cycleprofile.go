@@ -1,0 +1,170 @@
+package input
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// This file tells the user what was made of a log with a cycle.
+
+func (k *cycleKind) examine(e *examination, rows []float64) []part.Profile {
+	log := k.logOf(rows)
+	c := log.calendar
+	p := part.Profile{
+		Input: k.Name, Column: k.Columns[0], Unit: k.Unit, Gaps: true,
+		Count: len(log.times) - log.stale, Needed: k.least(), Blanks: log.blanks,
+	}
+	e.leaveOut(log.blanks, part.AsBlank)
+	e.leaveOut(log.stale, asBeforeWindow)
+	if c == nil {
+		e.use(p.Count)
+		return []part.Profile{p}
+	}
+	t := c.bestTable()
+	s, _ := k.read(appendCounts(nil, t))
+	f := s.(*cycleFit)
+	p.Count, p.Rates = c.total, f.rates()
+	c.describeGaps(&p, k.unitSeconds())
+	partlyLogged := c.inSlivers
+	if k.Arrivals.Replays() {
+		k.describeRecordedDays(&p, c)
+		partlyLogged += c.total - p.Count
+	} else {
+		f.describe(&p, t)
+	}
+	e.use(p.Count)
+	e.leaveOut(c.farOff, "as years away from the other times")
+	e.leaveOut(c.strays, asStray)
+	e.leaveOut(partlyLogged, "as in a day that was only partly logged")
+
+	log.noteSpreading(e, k.Name)
+	c.noteBreaks(e, k.Name)
+	e.reportMisfit(&k.Input, k, rows)
+	f.noteEarlyStart(e)
+	return []part.Profile{p}
+}
+
+func (f *cycleFit) describe(p *part.Profile, t *countTable) {
+	k := f.kind
+	shown := make([]float64, len(k.parameters()))
+	f.set(nil, shown, make([]float64, k.formSize()))
+	p.Family = "cycle"
+	p.Summary = fmt.Sprintf("%.4g a %s, from %s in %s; a day's rate varies by %.0f%%, and a period's by a further %.0f%%",
+		shown[shownVolume], k.Cycle, text.Count(len(t.days), "day"), text.Count(t.periodsInUse(), "period"),
+		100*shown[shownDaySD], 100*shown[shownPeriodSD])
+}
+
+// describeRecordedDays counts only the days that are replayed.
+func (k *cycleKind) describeRecordedDays(p *part.Profile, c *calendar) {
+	p.Count = 0
+	volume, replayed := 0.0, 0
+	for _, days := range c.wholeDays() {
+		for _, day := range days {
+			p.Count += day.arrivals
+			volume += float64(day.arrivals) / float64(len(days))
+		}
+		replayed += len(days)
+	}
+	p.Family = "recorded days"
+	p.Summary = fmt.Sprintf("%.4g a %s, from %s", volume, k.Cycle, text.Count(replayed, "day"))
+}
+
+// describeGaps sets a profile's range to that of the gaps in open time, in a unit of so many seconds.
+func (c *calendar) describeGaps(p *part.Profile, unit float64) {
+	openClock := c.openClock()
+	previous, shortest := math.NaN(), math.Inf(1)
+	var sum, count float64
+	for _, time := range c.times {
+		if !c.counted(c.slotOf(time)) {
+			continue
+		}
+		now := openClock(time) / unit
+		if !math.IsNaN(previous) {
+			gap := max(now-previous, 0)
+			shortest, p.Max = min(shortest, gap), max(p.Max, gap)
+			sum += gap
+			count++
+		}
+		previous = now
+	}
+	if count > 0 {
+		p.Min, p.Mean = shortest, sum/count
+	}
+}
+
+// noteBreaks says what was decided about a log's days.
+func (c *calendar) noteBreaks(e *examination, name string) {
+	if c.dayStart > 0 {
+		e.notef("a day of %s begins at %s, in the quietest hours of its log", name, clockWords(c.dayStart))
+	}
+	if c.closedDays > 0 {
+		e.notef("took %s for closed on %s with no arrivals, or only a stray one; a simulated day is one on which it is open",
+			name, text.Count(c.closedDays, "day"))
+	}
+	if c.holes > 0 {
+		e.notef("left out %s in the log of %s that chance cannot explain, as from a short day or a fault of the log",
+			text.Count(c.holes, "lull"), name)
+	}
+}
+
+// noteEarlyStart says so if a simulation begins long before the first arrivals, as it does when the log's clock is
+// not the user's.
+func (f *cycleFit) noteEarlyStart(e *examination) {
+	const longWait = 3 * hourSlots
+	k := f.kind
+	starts, _ := ParseStarts(&k.Input)
+	size, waited := k.days()*daySlots, 0
+	for ; waited < size; waited++ {
+		slot := (int(starts/slotSeconds)+waited-f.dayStart()+size)%size + f.dayStart()
+		period := slices.IndexFunc(f.periods, func(p cyclePeriod) bool { return slot < p.end })
+		if f.periods[period].count > 0 {
+			break
+		}
+	}
+	if waited >= longWait && starts > 0 {
+		e.notef("%s starts at %s, %.3g hours before the log has any arrival", k.Name, k.Starts, float64(waited)/hourSlots)
+	}
+}
+
+// rates describes the posterior, from a fixed set of draws. It goes from midnight to midnight.
+func (f *cycleFit) rates() *part.Rates {
+	const draws = 400
+	shown, form := make([]float64, len(f.kind.parameters())), make(cycleForm, f.kind.formSize())
+	drawn := make([][]float64, len(f.periods))
+	var s random.Stream
+	s.Open(random.NewKey(0))
+	for range draws {
+		f.set(&s, shown, form)
+		for period, rate := range form.rates() {
+			drawn[period] = append(drawn[period], hourSlots*rate)
+		}
+	}
+	r := &part.Rates{}
+	add := func(period, end int) {
+		p := f.periods[period]
+		slices.Sort(drawn[period])
+		r.Ends = append(r.Ends, float64(end)/hourSlots)
+		r.Mean = append(r.Mean, hourSlots*p.count/max(p.slots, 1))
+		r.Low = append(r.Low, drawn[period][draws/40])
+		r.High = append(r.High, drawn[period][draws-1-draws/40])
+	}
+	// What lies after the cycle's last midnight is shown first.
+	size := f.kind.days() * daySlots
+	for period, p := range f.periods {
+		if p.end > size {
+			add(period, p.end-size)
+		}
+	}
+	for period, p := range f.periods {
+		add(period, min(p.end, size))
+		if p.end >= size {
+			break
+		}
+	}
+	return r
+}

@@ -1,0 +1,110 @@
+package input
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/internal/formula"
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// These tests look for a pattern in time that an input's fit does not have. Each returns a misfit, or "".
+// They find it from far fewer days than a comparison of spreads does, since they know where to look.
+
+// arrivalSeconds returns the times at which the gaps end. Times of day that go backwards begin a new day.
+func (g *gapSeries) arrivalSeconds() []float64 {
+	all, seconds := g.log.seconds(), make([]float64, len(g.ends))
+	day := 0.0
+	for k, end := range g.ends {
+		if k > 0 && all[end] < all[g.ends[k-1]] && all[end] < daySeconds {
+			day++
+		}
+		seconds[k] = all[end] + day*daySeconds
+	}
+	return seconds
+}
+
+// dailyPeak tests whether the open hours differ in their rates, by more than their counts differ from day to day.
+func (k *gapsKind) dailyPeak(g *gapSeries) string {
+	const leastVariation = 0.1 // the standard deviation of the rate, over its mean
+	if len(g.gaps) < fewestToCheck {
+		return ""
+	}
+	c := newCycleCalendar(g.arrivalSeconds(), 1, k.input.LongestGap*g.log.unit)
+	if typicalDay(c.loggedDays()) < busyDay { // so that no queue forms at any hour
+		return ""
+	}
+	t := c.table(2 * hourSlots)
+	var slots float64
+	for _, p := range t.periods {
+		slots += p.slots
+	}
+	rate, periods := float64(c.total)/slots, 0.0
+	quietest, busiest, statistic := math.Inf(1), 0.0, 0.0
+	for _, p := range t.periods {
+		if p.slots == 0 {
+			continue
+		}
+		periods++
+		statistic += square(p.count-rate*p.slots) / (rate * p.slots)
+		if p.slots >= hourSlots*float64(p.day) {
+			quietest, busiest = min(quietest, p.count/p.slots), max(busiest, p.count/p.slots)
+		}
+	}
+	freedom := t.periodFreedom()
+	if periods < 2 || freedom < 1 || busiest == 0 {
+		return ""
+	}
+	dispersion := max(t.periodStatistic(0)/freedom, 1)
+	isSure := distuv.F{D1: periods - 1, D2: freedom}.Survival(statistic/(periods-1)/dispersion) < misfitLevel
+	if isSure && statistic-dispersion*(periods-1) > leastVariation*leastVariation*float64(c.total) {
+		return fmt.Sprintf("they follow the time of day, from %.3g to %.3g an hour, and one rate hides the queues at the peak",
+			hourSlots*quietest, hourSlots*busiest)
+	}
+	return ""
+}
+
+// unevenWeekdays tests whether the days of the week differ in their totals under a daily cycle,
+// by an analysis of the variance of their roots.
+func unevenWeekdays(t *countTable) string {
+	const leastRatio = 1.25
+	if t.cycleDays > 1 {
+		return ""
+	}
+	var weekdays [weekDays]stats.Tally
+	var all stats.Tally
+	within := 0.0 // the sum of squares
+	// The first day and the last may be partly logged.
+	for _, d := range t.days[min(1, len(t.days)):max(len(t.days)-1, 1)] {
+		weekdays[d.day%weekDays].Add(math.Sqrt(d.count))
+		all.Add(math.Sqrt(d.count))
+	}
+	quietest, busiest, groups := -1, -1, 0.0
+	for day, own := range weekdays {
+		if own.N == 0 {
+			continue
+		}
+		groups++
+		within += own.Squares
+		if quietest < 0 || own.Mean < weekdays[quietest].Mean {
+			quietest = day
+		}
+		if busiest < 0 || own.Mean > weekdays[busiest].Mean {
+			busiest = day
+		}
+	}
+	freedom := all.N - groups
+	if groups < 2 || freedom < 2 {
+		return ""
+	}
+	const poissonVariance = 0.25 // of a root
+	statistic := (all.Squares - within) / (groups - 1) / max(within/freedom, poissonVariance)
+	low, high := square(weekdays[quietest].Mean), square(weekdays[busiest].Mean)
+	if high > leastRatio*low && (distuv.F{D1: groups - 1, D2: freedom}).Survival(statistic) < misfitLevel {
+		return fmt.Sprintf("the days of the week differ, from about %.3g arrivals on %s to %.3g on %s, "+
+			"and only cycle: week tells them apart", low, formula.Weekdays[quietest], high, formula.Weekdays[busiest])
+	}
+	return ""
+}

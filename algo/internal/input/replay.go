@@ -1,0 +1,212 @@
+package input
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A replayKind is arrivals that are drawn as they were recorded, because their fit disagrees with the log.
+//
+// A simulation lives through recorded stretches, usually days. The belief is Rubin's Bayesian bootstrap of those
+// stretches, so a range allows for how few of them there were. The fit is still made and drawn. It serves a stage of
+// data that has too few stretches, and a program on the protocol that knows only the fit's keys.
+type replayKind struct {
+	arrivalsKind
+	input part.Input
+}
+
+// formSize is that of the fit, and then the room for a [replayForm].
+func (k *replayKind) formSize() int { return k.arrivalsKind.formSize() + k.input.Arrivals.Room }
+
+func (k *replayKind) replayForm(form []float64) replayForm {
+	return form[k.arrivalsKind.formSize():][:k.input.Arrivals.Room]
+}
+
+func (k *replayKind) at(shown, form []float64) part.Distribution {
+	d := k.arrivalsKind.at(shown, form)
+	d.Replay = k.replayForm(form).read()
+	if d.Replay != nil && d.Cycle != nil {
+		d.Replay.FollowsClock = true
+		d.Replay.Starts = math.Round(d.Cycle.Starts * d.Replay.PerUnit)
+	}
+	return d
+}
+
+func (k *replayKind) summarise(stats, rows []float64) []float64 {
+	if r := k.recording(rows); r != nil {
+		stats = r.appendTo(stats)
+	}
+	return k.arrivalsKind.summarise(stats, rows)
+}
+
+func (k *replayKind) read(stats []float64) (summary, []float64) {
+	r, stats := readRecording(stats)
+	own, rest := k.arrivalsKind.read(stats)
+	return &replaySummary{summary: own, kind: k, recording: r}, rest
+}
+
+type replaySummary struct {
+	summary
+	kind      *replayKind
+	recording *recording // nil if the stretches are too few
+}
+
+func (s *replaySummary) fit() fitted {
+	f := &replayFit{fitted: s.summary.fit(), kind: s.kind, recording: s.recording}
+	if s.recording != nil {
+		f.describe = s.kind.describeReplay(s.recording)
+	}
+	return f
+}
+
+type replayFit struct {
+	fitted
+	kind      *replayKind
+	recording *recording
+	describe  func(weights [][]float64, shown, form []float64)
+}
+
+func (f *replayFit) set(s *random.Stream, shown, form []float64) {
+	f.fitted.set(s, shown, form)
+	table := f.kind.replayForm(form)
+	clear(table)
+	if f.recording == nil {
+		return
+	}
+	weights := make([][]float64, len(f.recording.pools))
+	for i := range weights {
+		weights[i] = f.recording.pools[i].drawWeights(s)
+	}
+	if table.write(s, f.recording, weights) {
+		f.describe(weights, shown, form)
+	}
+}
+
+func (f *replayFit) problem(posterior bool) string {
+	const fewStretches = 5
+	if f.recording == nil {
+		return f.fitted.problem(posterior)
+	}
+	for _, p := range f.recording.pools {
+		if p.recorded > 0 && p.recorded < fewStretches {
+			return "the log of %s has so few days to replay that its ranges are rough; "
+		}
+	}
+	return ""
+}
+
+// drawWeights returns a draw of the weights of a pool's stretches. Without a stream they are equal.
+func (p *pool) drawWeights(s *random.Stream) []float64 {
+	// A bootstrap of m things has a variance of (m − 1)/(m + 1) times the right one. Two fewer make up for that.
+	worth := max(p.recorded-2, 1) / float64(len(p.stretches))
+	weights := make([]float64, len(p.stretches))
+	for i := range weights {
+		weights[i], _ = drawStratum(s, worth)
+	}
+	floats.Scale(1/floats.Sum(weights), weights)
+	return weights
+}
+
+// A replayForm is the hidden part of θ that holds the stretches which one draw replays. It has the count of the pools,
+// which is 0 if it is empty, and the steps in a unit. Each pool has the count of its entries, and each entry has a
+// weight, the count of a stretch's numbers, and those.
+type replayForm []float64
+
+// These count the numbers that come before those of the stretches.
+const formHead, poolHead, entryHead = 2, 1, 2
+
+// room returns how many numbers the recording's form should have. A simulator is sent the form for each draw of θ,
+// so it is kept to a few times what a simulation uses, however long the log is.
+func (r *recording) room() int {
+	const (
+		usual, most   = 4096, 1 << 16
+		usualEntries  = 8 // so that the days of one simulation differ
+		fewestEntries = 2 // in each pool
+	)
+	pools, entry := len(r.pools), entryHead+r.largest()
+	entries := max(usual, min(usualEntries*entry, most), fewestEntries*pools*entry)
+	return min(r.wholeSize(), formHead+pools*poolHead+entries)
+}
+
+// wholeSize returns the numbers in a form that has every stretch.
+func (r *recording) wholeSize() int {
+	size := formHead
+	for _, p := range r.pools {
+		size += poolHead
+		for _, own := range p.stretches {
+			size += entryHead + len(own)
+		}
+	}
+	return size
+}
+
+// write fills an empty form, and reports whether that has any arrival. If not, it stays empty.
+func (f replayForm) write(s *random.Stream, r *recording, weights [][]float64) bool {
+	holdsAll := r.wholeSize() <= len(f)
+	entries := ((len(f)-formHead)/len(r.pools) - poolHead) / (entryHead + r.largest())
+	if !holdsAll && entries < 1 { // the room was set by the whole file, and this is an early stage of it
+		return false
+	}
+	written, hasArrival := append(f[:0], float64(len(r.pools)), r.perUnit), false
+	for i, p := range r.pools {
+		own := weights[i]
+		if !holdsAll {
+			own = thin(s, own, entries)
+		}
+		written = append(written, float64(floats.Count(func(weight float64) bool { return weight > 0 }, own)))
+		for k, weight := range own {
+			if weight > 0 {
+				written = append(written, weight, float64(len(p.stretches[k])))
+				written = append(written, p.stretches[k]...)
+				// A simulation would wait for ever if the only arrivals had next to no weight.
+				const slight = 1e-6
+				hasArrival = hasArrival || weight > slight && len(p.stretches[k].times()) > 0
+			}
+		}
+	}
+	if !hasArrival {
+		clear(f)
+	}
+	return hasArrival
+}
+
+// thin returns weights of which at most so many are not 0, and whose means are those given. This is systematic
+// resampling. The stretches are in the order of their sizes, so the ones that it keeps range from quiet to busy.
+func thin(s *random.Stream, weights []float64, entries int) []float64 {
+	offset := 0.5
+	if s != nil {
+		offset = s.Uniform()
+	}
+	cumulative := floats.CumSum(make([]float64, len(weights)), weights)
+	thinned := make([]float64, len(weights))
+	for k := range entries {
+		chosen, _ := slices.BinarySearch(cumulative[:len(cumulative)-1], (float64(k)+offset)/float64(entries))
+		thinned[chosen] += 1 / float64(entries)
+	}
+	return thinned
+}
+
+// read returns what the form holds, or nil if it is empty.
+func (f replayForm) read() *part.Replay {
+	if f[0] == 0 {
+		return nil
+	}
+	r := &part.Replay{Pools: make([]part.ReplayPool, int(f[0])), PerUnit: f[1]}
+	rest := f[formHead:]
+	for i := range r.Pools {
+		p, entries := &r.Pools[i], int(rest[0])
+		rest = rest[poolHead:]
+		for range entries {
+			end := entryHead + int(rest[1])
+			p.Weights = append(p.Weights, rest[0])
+			p.Stretches = append(p.Stretches, rest[entryHead:end])
+			rest = rest[end:]
+		}
+	}
+	return r
+}
