@@ -38,6 +38,8 @@ func (r *reader) skipsDecoration(row *row) bool {
 	case r.repeatsHeader(row):
 		r.table.LeftOut.Add(1, asRepeat)
 		r.headingEnd = row.line
+	case r.previousLine == r.headingEnd && r.hasUnitsAndDashes(row):
+		r.table.LeftOut.Add(1, asHeading)
 	case isRule(row.cells):
 		r.table.LeftOut.Add(1, asRule)
 		if r.previousLine == r.headingEnd {
@@ -74,6 +76,24 @@ func bareName(cell string) string {
 	return strings.TrimSpace(cell)
 }
 
+// hasUnitsAndDashes reports whether the row below the header gives units, with a dash for a column that has none.
+// Its units are then words above the next row's numbers.
+func (r *reader) hasUnitsAndDashes(units *row) bool {
+	hasDash := slices.ContainsFunc(r.at, func(at int) bool { return dashOf(units.cell(at)) == bareDash })
+	if !hasDash || slices.ContainsFunc(units.cells, isValue) {
+		return false
+	}
+	*units = units.clone()
+	for _, below := range r.lookAhead(1) {
+		for at, unit := range units.cells {
+			if !isBlank(tidy(unit)) && dashOf(unit) == noDash && !r.isMissing(units, at) && isValue(below.cell(at)) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // isRule reports whether a row is a line of hyphens or the like, as a database's client draws below the header.
 func isRule(cells []string) bool {
 	const shortest = 3 // one or two hyphens may stand for a value
@@ -87,15 +107,19 @@ func isRule(cells []string) bool {
 	return isLong
 }
 
-// hasNoValue reports whether a row has only blanks. Where the file has several columns, a label in its first is none.
-func (r *reader) hasNoValue(values []float64) bool {
+// isOnlyRemark reports whether a row that was read as the given values is a remark, such as "closed for repairs".
+func (r *reader) isOnlyRemark(row *row, values []float64) bool {
 	for i, v := range values {
-		mayBeRemark := r.columns[i].vocabulary != nil && r.at[i] == 0 && len(values) > 1
-		if isThere(v) && !mayBeRemark {
+		isFirst, isLabel := r.at[i] == 0, r.columns[i].vocabulary != nil
+		switch {
+		case isFirst && !isLabel: // its phrase has been read as a blank, so it is no remark
+			return false
+		case isFirst && len(values) > 1: // a label alone is no observation
+		case isThere(v):
 			return false
 		}
 	}
-	return true
+	return !r.hasRecords && isRemark(row)
 }
 
 // isRemark reports whether a row is only a phrase in its first cell.
@@ -130,9 +154,9 @@ func (r *reader) excuse(row *row, err error) bool {
 // written as an empty line.
 func (r *reader) takeEmptyLines(below *row) error {
 	t := r.table
-	isObservation := r.columns[0].vocabulary != nil || isValue(below.cell(0)) || isBlank(tidy(below.cell(0)))
-	count := below.line - r.previousLine - 1
-	if !isObservation { // the lines only set a footnote apart
+	cell, count := below.cell(0), below.line-r.previousLine-1
+	isText := isName(cell) && !isBlank(tidy(cell)) && dashOf(cell) == noDash && !r.isMissing(below, 0)
+	if isText && r.columns[0].vocabulary == nil { // the lines only set a footnote apart
 		return nil
 	}
 	t.FileRows += count

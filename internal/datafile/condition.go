@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
@@ -16,21 +18,30 @@ type boundCondition struct {
 	*formula.Condition
 	text    string
 	sources []int // of its fields
-	table   *Table
 	row     []float64
+
+	// These are set for each field by prepare.
+	labels [][]string // with the formula's own spelling for those that it names
+	isTick []bool     // it stands alone as a condition and no row says no, so a blank does
 }
 
-func (c *boundCondition) Number(field int) float64 { return c.row[c.sources[field]] }
+func (c *boundCondition) Number(field int) float64 {
+	v := c.row[c.sources[field]]
+	if c.isTick[field] && !isThere(v) {
+		return 0
+	}
+	return v
+}
 
 func (c *boundCondition) Text(field int) string {
 	if v := c.Number(field); isThere(v) {
-		return c.table.Labels[c.sources[field]][int(v)]
+		return c.labels[field][int(v)]
 	}
 	return ""
 }
 
 func (c *boundCondition) holdsAt(t *Table, row int) bool {
-	c.table, c.row = t, t.row(row)
+	c.row = t.row(row)
 	return c.Holds(c)
 }
 
@@ -54,18 +65,51 @@ func (d *derivation) bind(text string) (*boundCondition, error) {
 	}
 	bound := &boundCondition{Condition: condition, text: text}
 	for _, f := range condition.Fields {
-		source := part.Column{Name: f.Column, Optional: true, Unit: "seconds"}
+		var source int
 		switch f.Kind {
 		case formula.TimeField:
-			source = timeColumn(f.Column)
-		case formula.TextField:
-			source = part.Column{Name: f.Column, Optional: true, Labels: part.AlwaysLabels}
-		case formula.NumberField:
+			source = d.share(timeColumn(f.Column))
+		case formula.TextField: // which is not shared, since the texts that the condition names are never blanks in it
+			source = len(d.sources)
+			d.sources = append(d.sources, part.Column{Name: f.Column, Optional: true, Labels: part.AlwaysLabels})
+		case formula.NumberField, formula.TruthField:
+			source = d.share(part.Column{Name: f.Column, Optional: true, Unit: "seconds"})
 		}
-		bound.sources = append(bound.sources, d.share(source))
+		bound.sources = append(bound.sources, source)
 	}
 	return bound, nil
 }
+
+// conditions returns the where, and those that wanted columns are made of.
+func (d *derivation) conditions() (all []*boundCondition) {
+	if d.where != nil {
+		all = append(all, d.where)
+	}
+	for _, r := range d.recipes {
+		if r.condition != nil {
+			all = append(all, r.condition)
+		}
+	}
+	return all
+}
+
+// textsOf returns those that a condition compares a source with.
+func (d *derivation) textsOf(source int) []string {
+	for _, c := range d.conditions() {
+		if field := slices.Index(c.sources, source); field >= 0 {
+			return c.Texts[field]
+		}
+	}
+	return nil
+}
+
+// isObserved reports whether a source is wanted for its own values, and not only by a condition.
+func (d *derivation) isObserved(source int) bool {
+	return d.wanted == nil || slices.ContainsFunc(d.recipes, func(r recipe) bool { return r.source == source })
+}
+
+// admits reports whether the where, if there is one, is true of a row.
+func (d *derivation) admits(t *Table, row int) bool { return d.where == nil || d.where.holdsAt(t, row) }
 
 // filters reports whether a source decides which rows count.
 func (d *derivation) filters(source int) bool {
@@ -92,21 +136,80 @@ func (d *derivation) filter(t *Table, left []bool) error {
 	return nil
 }
 
-// check warns of a text that a condition names and no row has, and refuses a weekday of what is no date.
-func (c *boundCondition) check(t *Table) error {
-	for field, source := range c.sources {
-		column, labels := t.Columns[source].Name, t.Labels[source]
-		for _, wanted := range c.Texts[field] {
-			if wanted != "" && !slices.ContainsFunc(labels, func(label string) bool { return strings.EqualFold(label, wanted) }) {
-				advice := key.Suggest(wanted, labels[:min(len(labels), mostLabels)])
-				t.warnf("no row has %q for %s, as in %s; %s", wanted, column, c.text, text.Clip(advice, 200))
-				continue
-			}
-			isNearMiss := func(label string) bool { return lookAlike(label, wanted) && !strings.EqualFold(label, wanted) }
-			if at := slices.IndexFunc(labels, isNearMiss); at >= 0 {
-				t.warnf("%s has %q, which %s does not take for %q; spell them alike if they are one", column, labels[at], c.text, wanted)
+// prepareConditions fits each condition to what the whole file has in its columns.
+func (r *reader) prepareConditions() error {
+	t := r.table
+	for _, c := range r.derivation.conditions() {
+		c.labels, c.isTick = make([][]string, len(c.Fields)), make([]bool, len(c.Fields))
+		for field, source := range c.sources {
+			c.isTick[field] = c.Fields[field].Kind == formula.TruthField && r.columns[source].zero == ""
+			c.labels[field] = slices.Clone(t.Labels[source])
+			for _, named := range c.Texts[field] {
+				if err := r.matchText(c, field, named); err != nil {
+					return err
+				}
 			}
 		}
+	}
+	return nil
+}
+
+// matchText makes a condition take other spellings of a text that it names for that text.
+// It refuses a text that no row has, since a slip of the pen would otherwise choose the wrong rows in silence.
+func (r *reader) matchText(c *boundCondition, field int, named string) error {
+	t, labels := r.table, c.labels[field]
+	if named == "" || t.Rows() == 0 {
+		return nil
+	}
+	column, plain := t.Columns[c.sources[field]].Name, plainSpelling(tidy(named))
+	isFound, otherSpelling := false, ""
+	for at, label := range labels {
+		isNamedToo := func(other string) bool { return strings.EqualFold(label, other) }
+		switch {
+		case strings.EqualFold(label, named):
+			isFound = true
+		case strings.EqualFold(label, norm.NFC.String(tidy(named))): // as a cell with the same text is read
+			isFound, labels[at] = true, named
+		case r.options.Spellings != keepSpellings && plainSpelling(label) == plain:
+			isFound = true
+			if !slices.ContainsFunc(c.Texts[field], isNamedToo) {
+				labels[at], otherSpelling = named, label
+			}
+		}
+	}
+	if !isFound {
+		return fmt.Errorf("has no row with %q under %s, as in %s; %s%s",
+			named, column, c.text, nearestLabel(named, labels), r.charset.advice())
+	}
+	if otherSpelling != "" {
+		t.notef("took %q under %s for %q, as in %s; %s", otherSpelling, column, named, c.text, keepSpellingsAdvice)
+	}
+	return nil
+}
+
+// nearestLabel returns the end of a message about a text that is none of the labels.
+func nearestLabel(named string, labels []string) string {
+	const mostCompared, mostShown = 10_000, 10
+	if nearest := key.Nearest(named, labels[:min(len(labels), mostCompared)]); nearest != "" {
+		return fmt.Sprintf("did you mean %q?", text.Clip(nearest, 60))
+	}
+	if len(labels) == 0 {
+		return "that column is blank in every row"
+	}
+	var shown []string
+	for _, label := range labels[:min(len(labels), mostShown)] {
+		shown = append(shown, fmt.Sprintf("%q", text.Clip(label, 40)))
+	}
+	if len(labels) > mostShown {
+		shown = append(shown, text.Count(len(labels)-mostShown, "other label"))
+	}
+	return "the rows have " + key.Or(shown) + ", so correct that text or remove it"
+}
+
+// check refuses a condition that takes the date or the time of what is neither.
+func (c *boundCondition) check(t *Table) error {
+	for field, source := range c.sources {
+		column := t.Columns[source].Name
 		switch form := t.Forms[source]; {
 		case c.Fields[field].Kind != formula.TimeField, form == noForm:
 		case form != Date && form != Duration:

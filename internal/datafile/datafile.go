@@ -47,6 +47,8 @@ type Options struct {
 	AsFound bool
 	// KeepsBlankRows keeps a row whose wanted cells are all blank, since its place matters.
 	KeepsBlankRows bool
+	// MostLabels is how many distinct labels a column may have; by default 100.
+	MostLabels int
 	// IsOneOfSeveral tells that other files are read with the same options, so that some may be meant only for those.
 	IsOneOfSeveral bool
 

@@ -14,7 +14,7 @@ import (
 // finish settles what only the whole file can show.
 func (r *reader) finish() (*Table, error) {
 	t := r.table
-	if err := cmp.Or(r.checkMerged(), r.checkPlaceholders(), r.marks.settle(t)); err != nil {
+	if err := cmp.Or(r.checkMerged(), r.checkPlaceholders(), r.settleShortRows(), r.marks.settle(t)); err != nil {
 		return nil, err
 	}
 	for i, state := range r.columns {
@@ -73,8 +73,13 @@ func (r *reader) checkPlaceholders() error {
 }
 
 // rowsToLeave marks the totals, and the rows of which the where is false.
+// It refuses the cells in the other rows that could not be read, or that may mean two things.
 func (r *reader) rowsToLeave() ([]bool, error) {
-	totals, err := findTotals(r.table, r.labels.found, r.lines, r.options.Totals)
+	r.settleMissing()
+	if err := r.prepareConditions(); err != nil {
+		return nil, err
+	}
+	totals, err := r.findTotals()
 	if err != nil {
 		return nil, err
 	}
@@ -83,6 +88,9 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 		left[i] = true
 	}
 	r.table.LeftOut.Add(len(totals), asTotal)
+	if err := r.settleDashes(left); err != nil {
+		return nil, err
+	}
 	if err := r.derivation.filter(r.table, left); err != nil {
 		return nil, err
 	}
@@ -91,16 +99,13 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 			return nil, r.deferred[i]
 		}
 	}
-	return left, nil
+	return left, r.checkSentinels(left)
 }
 
 func (r *reader) finishColumn(i int) error {
 	t := r.table
 	if t.Forms[i] == Text {
-		if err := settleLabels(t, i); err != nil {
-			return err
-		}
-		return r.charset.checkLabels(t, i)
+		return r.settleLabels(i)
 	}
 	if t.Forms[i] == Percentage {
 		t.notef("read the percentages of %s as fractions: 12%% is 0.12", t.Columns[i].Name)

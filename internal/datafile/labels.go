@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -14,19 +15,20 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// mostLabels is how many distinct ones a wanted column may have.
+// mostLabels is how many distinct ones a wanted column may have, unless the options allow more.
 const mostLabels = 100
 
 // A vocabulary numbers the labels of one column as they come.
 type vocabulary struct {
 	indices map[string]int
 	labels  []string
+	named   []string // by a condition, so that they are labels even if they look like blanks, as NA does
 }
 
 // index returns that of a cell's label, or NaN for a blank. None is a label like any other.
 func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 	label := tidy(cell)
-	if !isSurelyLabel && isBlank(label) && !strings.EqualFold(label, "none") {
+	if !isSurelyLabel && isBlank(label) && !strings.EqualFold(label, "none") && !v.isNamed(label) {
 		return math.NaN()
 	}
 	if index, known := v.indices[label]; known {
@@ -43,42 +45,33 @@ func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 	return float64(index)
 }
 
-// lookAlike reports whether two labels differ at most in case, spaces, points and what cannot be seen.
-func lookAlike(a, b string) bool {
-	bare := func(r rune) rune {
-		if r == '.' || r == ' ' || !unicode.IsPrint(r) {
-			return -1
-		}
-		return r
-	}
-	isCode := startsWithDigit(a) // in which a point matters
-	return strings.EqualFold(a, b) || !isCode && strings.EqualFold(strings.Map(bare, a), strings.Map(bare, b))
+func (v *vocabulary) isNamed(label string) bool {
+	return label != "" && slices.ContainsFunc(v.named, func(named string) bool { return strings.EqualFold(named, label) })
 }
 
 // startLabels gives a vocabulary to each column that holds labels. It looks ahead, for those that may hold numbers instead.
 func (r *reader) startLabels() {
 	var ahead []row
 	if slices.ContainsFunc(r.sheet.columns, func(c part.Column) bool { return c.Labels == part.LabelsIfText }) {
-		ahead = r.lookAhead()
+		const rowsSeen = 1000
+		ahead = r.lookAhead(rowsSeen)
 	}
 	for i, c := range r.sheet.columns {
-		if c.Labels == part.AlwaysLabels || c.Labels == part.LabelsIfText && isText(ahead, r.at[i]) {
-			r.columns[i].vocabulary = &vocabulary{indices: map[string]int{}}
+		if c.Labels == part.AlwaysLabels || c.Labels == part.LabelsIfText && r.isText(ahead, r.at[i]) {
+			r.columns[i].vocabulary = &vocabulary{indices: map[string]int{}, named: r.derivation.textsOf(i)}
 			r.table.Forms[i] = Text
 		}
 	}
 }
 
-// lookAhead returns the first rows below the header, which the sheet then gives again.
-func (r *reader) lookAhead() (ahead []row) {
-	const most = 1000
+// lookAhead returns the next rows below the header, which the sheet then gives again.
+func (r *reader) lookAhead(most int) (ahead []row) {
 	var failure error
 	for failure == nil && len(ahead) < most {
 		next, err := r.next()
 		failure = err
 		if err == nil && next.line > r.line {
-			next.cells, next.kinds = slices.Clone(next.cells), slices.Clone(next.kinds)
-			ahead = append(ahead, next)
+			ahead = append(ahead, next.clone())
 		}
 	}
 	waiting, later := ahead, r.next
@@ -96,25 +89,51 @@ func (r *reader) lookAhead() (ahead []row) {
 	return ahead
 }
 
-// isText reports whether most of a column's cells are words, and not all of those are truth values.
+var (
+	// A band is a label such as 18-24, 65+ or <5.
+	band = regexp.MustCompile(`^(\d+ ?[-–] ?\d+|\d+ ?\+|[<>≤≥]=? ?\d+)$`)
+	// A lettered number is one such as 2A, which stands beside plain numbers among wards, routes and classes.
+	// The letters of k and M, which would multiply it, are not among these.
+	letteredNumber = regexp.MustCompile(`^\d+[A-Fa-f]$`)
+)
+
+// isText reports whether most of a column's cells are words or codes, and not all of those are truth values.
 // So a few words among numbers are still a mistake, and so are numbers that cannot be read.
-func isText(rows []row, at int) bool {
-	var words, truthValues, others int
-	for _, r := range rows {
-		cell := tidy(r.cell(at))
+func (r *reader) isText(rows []row, at int) bool {
+	var words, truthValues, codes, lettered, others int
+	distinctCodes := map[string]bool{}
+	for _, row := range rows {
+		cell := tidy(row.cell(at))
 		_, isTruth := truths[strings.ToLower(cell)]
 		switch {
-		case isBlank(cell) && !r.has(at, isLabel):
+		case isBlank(cell) && !row.has(at, isLabel), dashOf(cell) != noDash, r.missing.has(cell):
+		case Fold(cell) == Fold(r.header[at]) && len(r.header) > 1, isRule([]string{cell}): // see skipsDecoration
 		case isTruth:
 			truthValues++
-		case startsWithDigit(cell) || isValue(cell) || cell[0] == '#': // as a spreadsheet's errors do
+		case isValue(cell) || cell[0] == '#': // as a spreadsheet's errors begin
 			others++
-		default:
+		case !startsWithDigit(cell) && !band.MatchString(cell):
 			words++
+		case strings.ContainsFunc(cell, unicode.IsLetter) || band.MatchString(cell):
+			codes++
+			distinctCodes[cell] = true
+			if letteredNumber.MatchString(cell) {
+				lettered++
+			}
+		default:
+			others++
 		}
 	}
-	const leastWords = 2 // one may be a unit under the heading, or a footnote
-	return words >= leastWords && words+truthValues > others
+	// Codes such as "10 mg" recur. Cells such as "12.7 kg" that mostly differ are measurements that cannot be read.
+	const fewCodes = 10
+	if len(distinctCodes) <= max(fewCodes, codes/2) || lettered == codes {
+		words += codes
+	} else {
+		others += codes
+	}
+	const leastWords = 2       // one may be a unit under the heading, or a footnote
+	const plainPerLettered = 5 // with more plain numbers than so, the lettered ones may be slips
+	return words >= leastWords && (words+truthValues > others || plainPerLettered*lettered >= others)
 }
 
 func startsWithDigit(s string) bool {
@@ -167,13 +186,18 @@ func columnsLabelledBy(columns []part.Column, name string) []int {
 }
 
 // settleLabels keeps those of a column that its rows have, the commonest first. So the order of the rows does not matter.
-func settleLabels(t *Table, column int) error {
-	found := t.Labels[column]
+func (r *reader) settleLabels(column int) error {
+	t := r.table
+	found, name := t.Labels[column], t.Columns[column].Name
 	counts := make([]int, len(found))
 	for i := range t.Rows() {
 		if v := t.row(i)[column]; isThere(v) {
 			counts[int(v)]++
 		}
+	}
+	usual, err := r.mergeSpellings(name, found, counts)
+	if err != nil {
+		return err
 	}
 	var kept []int
 	for index, count := range counts {
@@ -182,23 +206,23 @@ func settleLabels(t *Table, column int) error {
 		}
 	}
 	slices.SortFunc(kept, func(a, b int) int { return cmp.Or(counts[b]-counts[a], strings.Compare(found[a], found[b])) })
-	name := t.Columns[column].Name
-	if len(kept) > mostLabels {
-		return fmt.Errorf("has %d different labels under %s, such as %q; the limit is %d", len(kept), name, text.Clip(found[kept[0]], 40), mostLabels)
+	if most := cmp.Or(r.options.MostLabels, mostLabels); len(kept) > most {
+		return fmt.Errorf("has %d different labels under %s, such as %q; the limit is %d",
+			len(kept), name, text.Clip(found[kept[0]], 40), most)
 	}
 	places, labels := make([]float64, len(found)), []string{}
 	for place, index := range kept {
 		places[index] = float64(place)
-		if at := slices.IndexFunc(labels, func(l string) bool { return lookAlike(l, found[index]) }); at >= 0 {
-			t.warnf("%s has both %q and %q, which count as two labels; spell them alike if they are one", name, labels[at], found[index])
-		}
 		labels = append(labels, found[index])
 	}
 	for i := range t.Rows() {
 		if v := t.row(i)[column]; isThere(v) {
-			t.row(i)[column] = places[int(v)]
+			t.row(i)[column] = places[usual[int(v)]]
 		}
 	}
 	t.Labels[column] = labels
-	return nil
+	if t.Columns[column].Labels == part.LabelsIfText && len(labels) > 0 && startsWithDigit(labels[0]) {
+		t.notef("read %s as labels, such as %q, and not as numbers", name, text.Clip(labels[0], 40))
+	}
+	return r.charset.checkLabels(t, column)
 }

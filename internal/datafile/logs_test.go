@@ -30,7 +30,7 @@ func logCases() []recordedCase {
 		where(`v > 9`, "where"),
 		where(`kind == "PS"`, `kind`),
 		where(`weekday(day) == "fry"`, "fry"),
-		{file: "end,v\nserved,1\nserved.,2\nServed,3\n", options: Options{Where: `end == "served"`}, want: `[1 3]|has "served."`},
+		{file: "end,v\nserved,1\nserved.,2\nServed,3\n", options: Options{Where: `end == "served"`}, want: `[1 2 3]|took "served."`},
 		{file: "end,v\ncaf\u00e9,1\ncafe\u0301,2\ntea,3\n", options: Options{Where: `end == "café"`}, want: "[1 2]"},
 		{file: "v,time\n", column: joined, want: "has no rows"},
 		{file: "ok,v\nyes,1\nno,broken\nyes,3\nyes,4\n", options: Options{Where: "ok"}, want: "[1 3 4]"},

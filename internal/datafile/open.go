@@ -41,6 +41,13 @@ func (r *row) cell(at int) string {
 	return ""
 }
 
+// clone returns a copy that outlasts the next row.
+func (r *row) clone() row {
+	own := *r
+	own.cells, own.kinds = slices.Clone(r.cells), slices.Clone(r.kinds)
+	return own
+}
+
 func (r *row) has(at int, t trait) bool { return at < len(r.kinds) && r.kinds[at]&t != 0 }
 
 // rows returns a grid's next row, or io.EOF.

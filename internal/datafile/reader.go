@@ -22,6 +22,7 @@ type reader struct {
 	shape   shape
 	labels  labeller
 	columns []columnState
+	missing missingValues
 
 	slashedDate cell // the first
 	times       timeReader
@@ -40,6 +41,9 @@ type columnState struct {
 	first      cell // that had its form
 	currency   rune
 	vocabulary *vocabulary // nil unless it holds labels
+	zero       string      // the first cell that is 0
+	dashes     dashes
+	missing    int // values that the options say are blanks
 	// placeholder is the first formula whose 0 may stand for a value that was never computed, and hasComputed tells of another that is not 0.
 	placeholder cell
 	hasComputed bool
@@ -47,6 +51,10 @@ type columnState struct {
 
 func (r *reader) read(data []byte) (_ *Table, err error) {
 	r.derivation, err = newDerivation(r.options)
+	if err != nil {
+		return nil, err
+	}
+	r.missing, err = newMissingValues(r.options)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +134,7 @@ func (r *reader) take(row *row) error {
 		}
 		t.Values = append(t.Values, v)
 	}
-	if r.hasNoValue(t.Values[start:]) && !r.hasRecords && isRemark(row) {
+	if r.isOnlyRemark(row, t.Values[start:]) {
 		t.Values = t.Values[:start]
 		t.LeftOut.Add(1, asRemark)
 		return nil
@@ -180,12 +188,18 @@ func (r *reader) value(row *row, i int) (float64, error) {
 	case row.has(at, isComputed):
 		state.hasComputed = true
 	}
+	if r.isMissing(row, at) {
+		state.missing++
+		return math.NaN(), nil
+	}
 	if state.vocabulary != nil {
 		return state.vocabulary.index(c.text, row.has(at, isLabel)), nil
 	}
 	v, form, currency, err := r.parse(c, i, row.has(at, isExact))
 	known := &r.table.Forms[i]
 	switch {
+	case form == noForm && dashOf(c.text) != noDash:
+		return r.readDash(c, dashOf(c.text), i), nil
 	case form == noForm && err == nil:
 		return math.NaN(), nil
 	case form == noForm && r.table.Columns[i].Times && hintOf(c.text) >= statistic: // the audit of totals will judge its row
@@ -199,6 +213,9 @@ func (r *reader) value(row *row, i int) (float64, error) {
 	}
 	if *known == noForm && (v != 0 || form != Number) { // a plain 0 goes with any form
 		*known, state.first = form, c
+	}
+	if v == 0 && state.zero == "" {
+		state.zero = c.text
 	}
 	state.currency = max(state.currency, currency)
 	return v, nil

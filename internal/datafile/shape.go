@@ -3,6 +3,7 @@ package datafile
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -15,10 +16,16 @@ type shape struct {
 	rowNames bool   // each row begins with a name that has no heading, as R writes a table
 	numbers  []bool // which cells of the first whole row were values
 	words    []bool // and which were other text
-	noted    bool   // a short row
+	// whole and short are the first rows that have all their cells, and the first that lack a number at their end.
+	whole, short []row
 	// subheading is the error of a first row that looks like a second heading, if the next row bears that out.
 	subheading error
 }
+
+// mostCompared is how many whole rows and short rows are kept.
+const mostCompared = 200
+
+const emptyCellAdvice = "give it an empty cell where one is missing"
 
 // align puts a row's cells under their headings, or refuses it.
 func (r *reader) align(row *row) error {
@@ -46,6 +53,9 @@ func (r *reader) align(row *row) error {
 			s.words = append(s.words, !isValue(c) && !isBlank(tidy(c)))
 		}
 	}
+	if r.delimiter != 0 && len(s.whole) < mostCompared {
+		s.whole = append(s.whole, row.clone())
+	}
 	return nil
 }
 
@@ -70,15 +80,82 @@ func (r *reader) checkShort(row *row) error {
 	}
 	for at, c := range row.cells[:min(len(row.cells), slices.Max(r.at))] {
 		if s.words[at] && isValue(c) {
-			return fmt.Errorf("has %d cells and the header has %d, and %q stands under %s; give it an empty cell where one is missing",
-				len(row.cells), len(r.header), c, r.header[at])
+			return fmt.Errorf("has %d cells and the header has %d, and %q stands under %s; %s",
+				len(row.cells), len(r.header), c, r.header[at], emptyCellAdvice)
 		}
 	}
-	if last := len(r.header) - 1; s.numbers[last] && !slices.Contains(r.at, last) && !s.noted {
-		s.noted = true
-		r.table.warnf("row %d has %d cells and the header has %d; the missing ones are taken to be its last", row.line, len(row.cells), len(r.header))
+	if last := len(r.header) - 1; s.numbers[last] && !slices.Contains(r.at, last) && len(s.short) < mostCompared {
+		s.short = append(s.short, row.clone())
 	}
 	return nil
+}
+
+// settleShortRows decides whether the rows that lack a number lack their last one, as many programs and people
+// write them, or an earlier one. It compares their wanted cells with those of the whole rows, in the same column and
+// in the next.
+func (r *reader) settleShortRows() error {
+	s := &r.shape
+	if s.short == nil {
+		return nil
+	}
+	var inPlace int
+	var moved error
+	for _, at := range r.at {
+		own, next := extentOf(s.whole, at), extentOf(s.whole, at+1)
+		for _, short := range s.short {
+			v, ok := roughNumber(short.cell(at))
+			switch {
+			case !ok, own.fits(v) == next.fits(v):
+			case own.fits(v):
+				inPlace++
+			case moved == nil:
+				moved = fmt.Errorf("row %d: has %d cells and the header has %d, and %q stands under %s but is like "+
+					"the values of %s; %s", short.line, len(short.cells), len(r.header), short.cell(at),
+					r.header[at], r.header[at+1], emptyCellAdvice)
+			}
+		}
+	}
+	// Where many rows plainly lack their last cell, that is the file's habit, and one odd value is only that.
+	const habit = 5
+	first := s.short[0]
+	switch {
+	case moved != nil && inPlace < habit:
+		return moved
+	case inPlace > 0 || len(s.short) >= habit || slices.Max(r.at) == 0:
+		r.table.notef("took the cells that short rows lack, as row %d does, to be their last", first.line)
+	default:
+		r.table.warnf("row %d has %d cells and the header has %d; the missing ones are taken to be its last, "+
+			"so if they are not, %s", first.line, len(first.cells), len(r.header), emptyCellAdvice)
+	}
+	return nil
+}
+
+// An extent is the range of a column's numbers in some rows.
+type extent struct{ low, high float64 }
+
+func extentOf(rows []row, at int) extent {
+	e := extent{low: math.Inf(1), high: math.Inf(-1)}
+	for _, r := range rows {
+		if v, ok := roughNumber(r.cell(at)); ok {
+			e.low, e.high = min(e.low, v), max(e.high, v)
+		}
+	}
+	return e
+}
+
+// fits reports whether v could be another of the column's numbers. A few rows show only part of their range.
+func (e extent) fits(v float64) bool {
+	margin := max(e.high-e.low, math.Abs(e.high)/3)
+	return e.low <= e.high && v >= e.low-margin && v <= e.high+margin
+}
+
+// roughNumber reads a cell under either decimal mark, which is enough to compare sizes.
+func roughNumber(cell string) (float64, bool) {
+	digits, _, _ := undress(tidy(cell))
+	if v, ok := parse(digits, point); ok {
+		return v, true
+	}
+	return parse(digits, comma)
 }
 
 const spansColumns = "the heading %s stands over several columns, which the next row names; give each column one heading of its own"

@@ -1,7 +1,6 @@
 package datafile
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -38,7 +37,9 @@ const (
 var (
 	totalWords = strings.Fields("total totals subtotal sum summe gesamt gesamtergebnis gesamtsumme ergebnis zwischensumme insgesamt " +
 		"totale totaal totalt somme suma summa soma итого всего 合計 合计 总计")
-	statisticWords = strings.Fields("mean average avg median min max minimum maximum count sd stdev std mittelwert durchschnitt moyenne media promedio gemiddelde")
+	averageWords = strings.Fields("mean average avg median mittelwert durchschnitt moyenne promedio gemiddelde")
+	// The words that these add are also everyday labels, such as the name Max.
+	statisticWords = append(strings.Fields("min max minimum maximum count sd stdev std media"), averageWords...)
 	fillerWords    = strings.Fields("grand sub overall général general")
 )
 
@@ -65,6 +66,8 @@ type labeller struct {
 	found    []suspect
 	hints    map[string]hint
 	hadLabel bool // the last row, in the first column that is not wanted
+	// isNumbered tells of each row whether that column has a date or a number, as an observation's does.
+	isNumbered []bool
 }
 
 // look notes the row that will be the table's at an index, whose wanted cells are at the given places.
@@ -82,7 +85,10 @@ func (l *labeller) look(r *row, index int, wanted []int) {
 	for slices.Contains(wanted, first) {
 		first++
 	}
-	hasLabel := strings.TrimSpace(r.cell(first)) != ""
+	label := strings.TrimSpace(r.cell(first))
+	hasLabel := label != ""
+	l.isNumbered = append(l.isNumbered, make([]bool, index+1-len(l.isNumbered))...) // empty lines may have become rows
+	l.isNumbered[index] = hasLabel && label[0] >= '0' && label[0] <= '9'
 	if s.hint == noHint && l.hadLabel && !hasLabel {
 		s.hint = unlabelled
 	}
@@ -127,10 +133,14 @@ func (l *ledger) add(v float64) {
 
 // isSum reports whether v is that of at least so many observations: all, or the last block.
 func (l *ledger) isSum(v float64, fewest int) bool {
-	isNear := func(sum float64, n int) bool {
-		return n >= fewest && v != 0 && math.Abs(v-sum) <= max(1e-9*math.Abs(v), min(0.005*float64(n), 1e-4*math.Abs(v)))
-	}
+	isNear := func(sum float64, n int) bool { return n >= fewest && isTotalOf(v, sum, n) }
 	return isNear(l.sum, len(l.values)) || isNear(l.blockSum, len(l.values)-l.block)
+}
+
+// isTotalOf reports whether v is the sum of n values, each of which may have been rounded to two decimals.
+func isTotalOf(v, sum float64, n int) bool {
+	rounding := min(0.005*float64(n), 1e-4*math.Abs(v))
+	return v != 0 && math.Abs(v-sum) <= max(1e-9*math.Abs(v), rounding)
 }
 
 // isStatistic reports whether v is, to its last digit, one of the usual ones of all the observations or of the last block.
@@ -160,16 +170,29 @@ type audit struct {
 	ledgers []ledger
 	cleared map[string]bool // labels that some observation has
 	totals  map[int]bool
+
+	derivation *derivation
+	suspects   []suspect
+	isNumbered []bool    // see labeller
+	largest    []float64 // of each column, outside the suspects; nil until it is needed
+	isForced   bool      // the options say to drop whatever looks like a total
 }
 
-const keepAdvice = "data.totals: keep overrides that"
+const (
+	keepAdvice   = "data.totals: keep overrides that"
+	settleAdvice = "set data.totals to drop such rows or to keep them"
+)
 
-// findTotals returns the rows to leave out, under the given option. It blanks single cells that sum up their column.
-func findTotals(t *Table, suspects []suspect, lines []int32, option string) (map[int]bool, error) {
-	if option == "keep" {
+// findTotals returns the rows to leave out. It blanks single cells that sum up their column.
+func (r *reader) findTotals() (map[int]bool, error) {
+	if r.options.Totals == "keep" {
 		return nil, nil
 	}
-	a := audit{table: t, lines: lines, ledgers: make([]ledger, len(t.Columns)), cleared: map[string]bool{}, totals: map[int]bool{}}
+	t, suspects := r.table, r.labels.found
+	a := audit{
+		table: t, lines: r.lines, ledgers: make([]ledger, len(t.Columns)), cleared: map[string]bool{}, totals: map[int]bool{},
+		derivation: r.derivation, suspects: suspects, isNumbered: r.labels.isNumbered, isForced: r.options.Totals == "drop",
+	}
 	// Statistics stand at the end, or beside totals, and are few. A word such as Average that labels many rows is a rating.
 	const mostStatistics = 50
 	uses := map[string]int{}
@@ -182,13 +205,14 @@ func findTotals(t *Table, suspects []suspect, lines []int32, option string) (map
 		a.count(next, s.row)
 		next = s.row + 1
 		isTrailing := len(suspects)-k == t.Rows()-s.row
-		if option == "drop" && s.hint > unlabelled || a.addsUp(s, isTrailing) {
+		if a.isForced && s.hint > unlabelled || a.addsUp(s, isTrailing) {
 			a.drop(s)
 			continue
 		}
 		for _, i := range s.cells {
 			t.row(s.row)[i] = math.NaN()
-			t.notef("left out the formula in row %d of %s, which sums up the cells above it; %s", lines[s.row], t.Columns[i].Name, keepAdvice)
+			t.notef("left out the formula in row %d of %s, which sums up the cells above it; %s",
+				r.lines[s.row], t.Columns[i].Name, keepAdvice)
 		}
 		if s.cells == nil {
 			if err := a.keep(s, isTrailing, uses[s.label] == 1); err != nil {
@@ -197,9 +221,8 @@ func findTotals(t *Table, suspects []suspect, lines []int32, option string) (map
 		}
 		a.count(s.row, next)
 	}
-	a.report(suspects, option == "drop")
-	a.checkEnds(option == "drop")
-	return a.totals, nil
+	a.report()
+	return a.totals, a.findBareTotals()
 }
 
 // count adds rows to the ledgers.
@@ -263,25 +286,49 @@ func (a *audit) drop(s suspect) {
 	}
 }
 
-// keep takes a suspect for an observation, unless its label is too plain for that.
+// keep takes a suspect that does not add up for an observation. It refuses one that may be a total all the same,
+// such as one that was typed before the rows were corrected, or a weighted average.
 func (a *audit) keep(s suspect, isTrailing, isOnlyUse bool) error {
 	line := a.lines[s.row]
+	isLastStatistic := s.hint == statistic && isTrailing && isOnlyUse
 	switch {
-	case s.hint == plainly:
-		return fmt.Errorf("row %d: is labelled %q, but is not the sum of the rows above it; set data.totals to drop such rows or to keep them", line, s.label)
-	case s.hint == unlabelled || a.cleared[s.label]:
+	case s.hint == unlabelled, a.cleared[s.label]:
 		return nil
-	case isTrailing && isOnlyUse && s.hint == statistic || s.hint == partly && a.exceedsAll(s.row):
-		a.table.warnf("row %d is labelled %q but does not sum up the rows above it, so it counts as an observation; data.totals: drop overrides that", line, s.label)
+	case !a.derivation.admits(a.table, s.row): // so it is left out, whatever it is
+		return nil
+	case s.hint == plainly, s.hint == partly && isOnlyUse && a.exceedsAll(s.row):
+		return fmt.Errorf("row %d: is labelled %q, but is not the sum of the rows above it; %s", line, s.label, settleAdvice)
+	case isLastStatistic && slices.Contains(averageWords, strings.ToLower(strings.Trim(s.label, ":."))):
+		return fmt.Errorf("row %d: is labelled %q, but is not that of the rows above it; %s", line, s.label, settleAdvice)
+	case isLastStatistic:
+		a.table.notef("took row %d, which is labelled %q, for an observation, since it does not sum up the rows above it; "+
+			"data.totals: drop overrides that", line, s.label)
 	}
 	a.cleared[s.label] = true
 	return nil
 }
 
-// exceedsAll reports whether a row is far above all the observations before it, as a total would be.
+// exceedsAll reports whether a row is far above all the rows that are not suspect, as a total would be.
 func (a *audit) exceedsAll(row int) bool {
-	for k, v := range a.table.row(row) {
-		if before := a.ledgers[k].values; len(before) > 1 && v > 1.5*slices.Max(before) {
+	t := a.table
+	if a.largest == nil {
+		a.largest = slices.Repeat([]float64{math.NaN()}, len(t.Columns))
+		waiting := a.suspects
+		for i := range t.Rows() {
+			isSuspect := len(waiting) > 0 && waiting[0].row == i
+			if isSuspect {
+				isSuspect, waiting = waiting[0].hint > unlabelled, waiting[1:]
+			}
+			for k, v := range t.row(i) {
+				if !isSuspect && (v > a.largest[k] || !isThere(a.largest[k])) {
+					a.largest[k] = v
+				}
+			}
+		}
+	}
+	const farAbove = 1.5
+	for k, v := range t.row(row) {
+		if t.Forms[k] != Text && len(a.ledgers[k].values) > 1 && v > farAbove*math.Abs(a.largest[k]) {
 			return true
 		}
 	}
@@ -289,49 +336,29 @@ func (a *audit) exceedsAll(row int) bool {
 }
 
 // report says what was left out. Rows that added up by chance, under a label that observations have too, are taken back.
-func (a *audit) report(suspects []suspect, forced bool) {
-	const mostNamed = 5
+func (a *audit) report() {
+	// To have no label is the mark of a total only if most rows that have none add up.
+	balance := 0
+	for _, s := range a.suspects {
+		switch {
+		case s.hint != unlabelled:
+		case a.totals[s.row]:
+			balance++
+		default:
+			balance--
+		}
+	}
+	a.cleared[""] = balance < 0
 	var named []string
-	for _, s := range suspects {
-		if a.cleared[s.label] && s.cells == nil && !forced && slices.ContainsFunc(a.table.row(s.row), isThere) {
+	for _, s := range a.suspects {
+		if a.cleared[s.label] && s.cells == nil && !a.isForced && slices.ContainsFunc(a.table.row(s.row), isThere) {
 			delete(a.totals, s.row)
 		}
-		if a.totals[s.row] && len(named) < mostNamed {
+		if a.totals[s.row] {
 			named = append(named, strings.TrimSuffix(fmt.Sprintf("row %d (%s)", a.lines[s.row], s.label), " ()"))
 		}
 	}
-	if len(a.totals) > len(named) {
-		named = append(named, text.Count(len(a.totals)-len(named), "more row"))
-	}
 	if named != nil {
-		a.table.notef("left out %s as totals or averages; %s", strings.Join(named, ", "), keepAdvice)
-	}
-}
-
-// checkEnds looks for a column whose last value is the sum of the others, with nothing else to show it.
-func (a *audit) checkEnds(drop bool) {
-	t := a.table
-	for k, c := range t.Columns {
-		sum, last, positive := 0.0, -1, 0
-		for i := range t.Rows() {
-			if v := t.row(i)[k]; isThere(v) && !a.totals[i] {
-				sum += v
-				last = i
-				positive += max(cmp.Compare(v, 0), 0)
-			}
-		}
-		const fewest = 4 // with the total itself
-		if positive < fewest || c.Times || t.Forms[k] == Text {
-			continue
-		}
-		v := t.row(last)[k]
-		switch {
-		case math.Abs(sum-2*v) > 1e-6*math.Abs(v):
-		case drop:
-			t.row(last)[k] = math.NaN()
-			t.notef("left out the last value of %s, in row %d, as a total", c.Name, a.lines[last])
-		default:
-			t.warnf("the last value of %s, in row %d, is the sum of all the others; set data.totals to drop if it is a total, or else to keep", c.Name, a.lines[last])
-		}
+		a.table.notef("left out %s as totals or averages; %s", someOf(named, "more row"), keepAdvice)
 	}
 }

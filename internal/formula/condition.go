@@ -35,7 +35,8 @@ type FieldKind int
 const (
 	NumberField FieldKind = iota // durations are in seconds, and truth values are 1 and 0
 	TextField
-	TimeField // dates and times of day, in seconds since 1970 or since midnight
+	TimeField  // dates and times of day, in seconds since 1970 or since midnight
+	TruthField // a column that stands alone as a condition, as in "not cancelled"; it is read as a number
 )
 
 // A Row gives the cells of a condition's fields, by their index.
@@ -75,14 +76,18 @@ func NewCondition(text string, times TimeReader) (*Condition, error) {
 		return nil, err
 	}
 	c := conditionCompiler{Condition: &Condition{}, times: times}
-	c.holds = c.number(tree)
+	c.holds = c.logical(tree)
 	if c.Fields == nil {
 		c.fail("it names no column")
 	}
 	return c.Condition, c.err
 }
 
-// Holds reports whether it is true of a row. A comparison of a blank number or time is false.
+// Holds reports whether it is true of a row.
+//
+// As in SQL, a comparison with a blank number or time is neither true nor false, and nor is its negation. So
+// "not (x > 5)" chooses the same rows as "x <= 5". Within the formula such an unknown value is NaN.
+// A blank text is the text "", which differs from every other.
 func (c *Condition) Holds(r Row) bool { return isTrue(c.holds(r)) }
 
 func isTrue(v float64) bool { return v != 0 && !math.IsNaN(v) }
@@ -152,6 +157,14 @@ func mapped(f func(float64) float64, a cellFunction) cellFunction {
 	return func(r Row) float64 { return f(a(r)) }
 }
 
+// logical compiles a node whose value is taken as true or false.
+func (c *conditionCompiler) logical(node ast.Node) cellFunction {
+	if columnOf(node) != "" {
+		return c.cell(node, TruthField)
+	}
+	return c.number(node)
+}
+
 func (c *conditionCompiler) number(node ast.Node) cellFunction {
 	if columnOf(node) != "" {
 		return c.cell(node, NumberField)
@@ -177,14 +190,38 @@ func (c *conditionCompiler) number(node ast.Node) cellFunction {
 }
 
 func (c *conditionCompiler) unary(n *ast.UnaryNode) cellFunction {
-	switch a := c.number(n.Node); n.Operator {
+	switch n.Operator {
 	case "+":
-		return a
+		return c.number(n.Node)
 	case "-":
-		return mapped(func(v float64) float64 { return -v }, a)
-	default:
-		return mapped(func(v float64) float64 { return truth(!isTrue(v)) }, a)
+		return mapped(func(v float64) float64 { return -v }, c.number(n.Node))
 	}
+	return mapped(negation, c.logical(n.Node))
+}
+
+func negation(v float64) float64 {
+	if math.IsNaN(v) {
+		return v
+	}
+	return truth(v == 0)
+}
+
+// conjunction is false if either side is, even if the other is unknown.
+func conjunction(a, b float64) float64 {
+	switch {
+	case a == 0 || b == 0:
+		return 0
+	case math.IsNaN(a) || math.IsNaN(b):
+		return math.NaN()
+	}
+	return 1
+}
+
+// disjunction is true if either side is, even if the other is unknown.
+func disjunction(a, b float64) float64 { return negation(conjunction(negation(a), negation(b))) }
+
+var connectives = map[string]func(a, b float64) float64{
+	"and": conjunction, "&&": conjunction, "or": disjunction, "||": disjunction,
 }
 
 func (c *conditionCompiler) call(name string, args []ast.Node) cellFunction {
@@ -210,6 +247,8 @@ func (c *conditionCompiler) binary(operator string, left, right ast.Node) cellFu
 	switch {
 	case operator == "in":
 		return c.among(left, right)
+	case connectives[operator] != nil:
+		return applyToCells(operator, c.logical(left), c.logical(right))
 	case leftText != nil && rightText == nil && mirrored[operator] != "":
 		return c.binary(mirrored[operator], right, left)
 	case rightText != nil && mirrored[operator] != "":
@@ -221,13 +260,10 @@ func (c *conditionCompiler) binary(operator string, left, right ast.Node) cellFu
 }
 
 func applyToCells(operator string, a, b cellFunction) cellFunction {
-	apply := operators[operator]
-	switch operator {
-	case "and", "&&":
-		return func(r Row) float64 { return truth(isTrue(a(r)) && isTrue(b(r))) }
-	case "or", "||":
-		return func(r Row) float64 { return truth(isTrue(a(r)) || isTrue(b(r))) }
+	if connect := connectives[operator]; connect != nil {
+		return func(r Row) float64 { return connect(a(r), b(r)) }
 	}
+	apply := operators[operator]
 	return func(r Row) float64 {
 		one, other := a(r), b(r)
 		if math.IsNaN(one) || math.IsNaN(other) {
@@ -263,7 +299,12 @@ func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, tex
 			return c.fail("%q is no day of the week; use %s", text, strings.Join(Weekdays, ", "))
 		}
 		c.Dated = append(c.Dated, c.field(args[0], TimeField))
-		weekday := func(v float64) float64 { return float64(Weekday(v)) + 0*v } // which keeps a blank
+		weekday := func(seconds float64) float64 {
+			if math.IsNaN(seconds) {
+				return seconds
+			}
+			return float64(Weekday(seconds))
+		}
 		return applyToCells(operator, mapped(weekday, c.cell(args[0], TimeField)), constant(float64(day)))
 	}
 	field, wanted := c.field(node, TextField), strings.TrimSpace(text)
