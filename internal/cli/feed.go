@@ -3,8 +3,10 @@ package cli
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -46,11 +48,55 @@ func (p *Program) feedCommand() *cobra.Command {
 	flags.StringVar(&f.Dates, "dates", "", "`day-first` or month-first, likewise")
 	flags.StringVar(&f.Durations, "durations", "", "`h:mm` or m:ss, for durations with two parts")
 	flags.StringVar(&f.Totals, "totals", "", "`keep` or drop rows that are labelled like totals")
+	flags.StringVar(&f.Dash, "dash", "", "`zero` or blank, for a cell that holds only a dash")
+	flags.StringSliceVar(&f.Missing, "missing", nil,
+		"the `values` that stand for a blank; --missing= says that every number is real")
+	flags.StringVar(&f.Zone, "zone", "", "the `name` of the time zone whose clock people live by, such as America/New_York")
+	flags.StringVar(&f.FileZone, "file-zone", "", "the `name` of the zone of times that have no offset (default --zone)")
+	flags.StringVar(&f.Encoding, "encoding", "", "the `name` of the file's encoding, if it is not Unicode or Windows-1252")
+	flags.StringVar(&f.Header, "header", "", "`false` if the file has none, so that --columns are 1, 2 and so on")
 	_ = cmd.MarkFlagRequired("subject") // the flag exists
 	return cmd
 }
 
-var asFlags = strings.NewReplacer("data.decimal", "--decimal", "data.sheet", "--sheet", "data.dates", "--dates", "data.durations", "--durations", "data.totals:", "--totals", "data.totals", "--totals")
+var (
+	missingList = regexp.MustCompile(`data\.missing: \[[^\]]*\]`)
+	readingKey  = regexp.MustCompile(
+		`data\.(decimal|sheet|dates|durations|totals|dash|missing|zone|file_zone|encoding|header)\b:?`)
+)
+
+// asFlags returns a reader's message with this command's flags in place of a study's keys.
+func asFlags(message string) string {
+	message = missingList.ReplaceAllStringFunc(message, strings.NewReplacer(
+		"data.missing: [", "--missing=", ", ", ",", "]", "").Replace)
+	return readingKey.ReplaceAllStringFunc(message, strings.NewReplacer("data.", "--", "_", "-", ":", "").Replace)
+}
+
+// checkReading refuses a flag about the file that has no such value.
+func (f *feed) checkReading() error {
+	for _, flag := range []struct{ name, value, one, other string }{
+		{"decimal", f.Decimal, "point", "comma"},
+		{"dates", f.Dates, "day-first", "month-first"},
+		{"durations", f.Durations, "h:mm", "m:ss"},
+		{"totals", f.Totals, "keep", "drop"},
+		{"dash", f.Dash, "zero", "blank"},
+		{"header", f.Header, "true", "false"},
+	} {
+		if flag.value != "" && flag.value != flag.one && flag.value != flag.other {
+			return fmt.Errorf("--%s is %s; use %s or %s", flag.name, flag.value, flag.one, flag.other)
+		}
+	}
+	if err := datafile.CheckZone(f.Zone); err != nil {
+		return fmt.Errorf("--zone %w", err)
+	}
+	if err := datafile.CheckZone(f.FileZone); err != nil {
+		return fmt.Errorf("--file-zone %w", err)
+	}
+	if f.Header == "false" && f.columns == nil {
+		return errors.New("--header false needs --columns, such as --columns 1,2")
+	}
+	return nil
+}
 
 // read checks the settings, and returns the file's columns and the rows in each message.
 func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
@@ -62,14 +108,9 @@ func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
 		return nil, nil, fmt.Errorf("--subject %s", stream.CheckSubject(f.subject))
 	case !(f.rate >= 0):
 		return nil, nil, fmt.Errorf("--rate is %g; it must be above 0", f.rate)
-	case !slices.Contains([]string{"", "point", "comma"}, f.Decimal):
-		return nil, nil, fmt.Errorf("--decimal is %s; use point or comma", f.Decimal)
-	case !slices.Contains([]string{"", "day-first", "month-first"}, f.Dates):
-		return nil, nil, fmt.Errorf("--dates is %s; use day-first or month-first", f.Dates)
-	case !slices.Contains([]string{"", "h:mm", "m:ss"}, f.Durations):
-		return nil, nil, fmt.Errorf("--durations is %s; use h:mm or m:ss", f.Durations)
-	case !slices.Contains([]string{"", "keep", "drop"}, f.Totals):
-		return nil, nil, fmt.Errorf("--totals is %s; use keep or drop", f.Totals)
+	}
+	if err := f.checkReading(); err != nil {
+		return nil, nil, err
 	}
 	for _, name := range f.columns {
 		f.Columns = append(f.Columns, part.Column{Name: name})
@@ -78,10 +119,14 @@ func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("cannot read %s: %w", path, err)
 	}
-	f.AsFound = true
+	f.AsFound, f.AsInstants = true, f.Zone+f.FileZone != ""
 	t, err = datafile.Read(content, f.Options)
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s: %s", path, asFlags.Replace(err.Error()))
+		return nil, nil, fmt.Errorf("%s: %s", path, asFlags(err.Error()))
+	}
+	if f.AsInstants && !t.UsesZone {
+		return nil, nil, errors.New("a time zone has no effect, since no column that is sent has dates with times of day; " +
+			"name one in --columns, or remove --zone and --file-zone")
 	}
 	for v := (formula.Vars{Stage: 1}); v.Observations < t.Rows(); v.Stage++ {
 		n := batch.Count(&v)
@@ -105,7 +150,7 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 		p.screen.say("leaving out what does not start with a number: %s; --columns can name them", strings.Join(t.Skipped, ", "))
 	}
 	for _, note := range slices.Concat(t.Notes, t.Warnings) {
-		p.screen.say("note: %s", asFlags.Replace(note))
+		p.screen.say("note: %s", asFlags(note))
 	}
 	bus, err := stream.Connect(ctx, p.settings.NATS)
 	if err != nil {
@@ -159,7 +204,7 @@ func messages(t *datafile.Table, sizes []int) (bodies [][]byte) {
 				switch form := t.Forms[i]; {
 				case math.IsNaN(values[i]):
 				case form == datafile.Date || form == datafile.Duration:
-					rows[r][datafile.Fold(c.Name)] = form.Write(values[i])
+					rows[r][datafile.Fold(c.Name)] = t.WriteTime(i, values[i])
 				default:
 					rows[r][datafile.Fold(c.Name)] = values[i]
 				}

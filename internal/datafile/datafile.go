@@ -13,6 +13,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
@@ -45,6 +46,8 @@ type Options struct {
 	Where  string // a formula over the file's columns; only the rows of which it is true count
 	// AsFound takes durations and times in any column, in seconds, and keeps the rows in their order.
 	AsFound bool
+	// AsInstants, with AsFound, makes a stated time zone act on the dates of every column. See [Table.WriteTime].
+	AsInstants bool
 	// KeepsBlankRows keeps a row whose wanted cells are all blank, since its place matters.
 	KeepsBlankRows bool
 	// MostLabels is how many distinct labels a column may have; by default 100.
@@ -72,6 +75,7 @@ type Table struct {
 
 	// UsesZone tells that it had times on which a stated time zone could act.
 	UsesZone bool
+	zones    []*time.Location // of each column of instants
 
 	Notes    []string // what was guessed or left out
 	Warnings []string // what was kept, but may be wrong

@@ -25,6 +25,9 @@ func (r *reader) finish() (*Table, error) {
 	if err := r.settleTimes(); err != nil {
 		return nil, err
 	}
+	if err := r.settleInstants(); err != nil {
+		return nil, err
+	}
 	left, err := r.rowsToLeave()
 	if err == nil {
 		err = r.derive(left)
@@ -131,7 +134,7 @@ func (r *reader) keepObservations(left []bool) error {
 			}
 			hasAny = hasAny || !c.IsCompanion
 			if problem := Check(c, v); problem != "" {
-				return cell{line: int(line), column: c.Name, text: text.Number(v)}.errorf("%s", problem)
+				return cell{line: int(line), column: c.Name, text: text.Number(v)}.errorf("%s%s", problem, missingAdvice(v))
 			}
 		}
 		if (hasAny || r.options.KeepsBlankRows) && !lacksNeeded {

@@ -42,6 +42,7 @@ type columnState struct {
 	currency   rune
 	vocabulary *vocabulary // nil unless it holds labels
 	zero       string      // the first cell that is 0
+	hasOffset  []bool      // the date of each row, if instants are wanted
 	dashes     dashes
 	missing    int // values that the options say are blanks
 	// placeholder is the first formula whose 0 may stand for a value that was never computed, and hasComputed tells of another that is not 0.
@@ -213,6 +214,9 @@ func (r *reader) value(row *row, i int) (float64, error) {
 	}
 	if *known == noForm && (v != 0 || form != Number) { // a plain 0 goes with any form
 		*known, state.first = form, c
+	}
+	if form == Date {
+		r.noteOffset(c.text, i)
 	}
 	if v == 0 && state.zero == "" {
 		state.zero = c.text

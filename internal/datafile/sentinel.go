@@ -279,6 +279,14 @@ func (r *reader) checkSentinels(left []bool) error {
 		text.Number(first.from), text.Number(first.to), strings.Join(list, ", "))
 }
 
+// missingAdvice returns the end of a message about a value that its column cannot have.
+func missingAdvice(v float64) string {
+	if v < 0 && v == math.Floor(v) || hasUsualDigits(v) {
+		return "; if it stands for a blank, list it in data.missing"
+	}
+	return ""
+}
+
 // isBeyondDoubt reports whether it is a long run of nines or the like, which a list of sentinels has overlooked.
 func (s *sentinel) isBeyondDoubt() bool { return math.Abs(s.value) > 100 && hasUsualDigits(s.value) }
 
