@@ -52,7 +52,8 @@ type Column struct {
 	To string
 
 	Labels Labelling
-	// BlankIsLabel tells that a blank cell is the label [BlankLabel], in a row that has a value in any other wanted column.
+	// BlankIsLabel tells that a blank cell is the label [BlankLabel], in a row in which the grouped column has a value.
+	// It is set on the companion that holds the groups' labels, and on any other wanted column of the same name.
 	BlankIsLabel bool
 	// Condition, if set, is a formula over the file's columns. The column is 1 where that holds, and otherwise 0.
 	Condition string

@@ -11,10 +11,12 @@ import (
 type categoricalKind struct {
 	part.Input
 	details int
+	// namesGroups tells that another input is by its column, so that it must draw the label of the blank group too.
+	namesGroups bool
 }
 
 func (k *categoricalKind) columns() []part.Column {
-	own := part.Column{Name: k.Columns[0], Optional: true, Labels: part.AlwaysLabels}
+	own := part.Column{Name: k.Columns[0], Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: k.namesGroups}
 	return append([]part.Column{own}, companionsOf(&k.Input)...)
 }
 

@@ -20,7 +20,7 @@ const (
 	correlation
 	arrivalsMisfit
 	unseenReplay
-	tooFewInGroup
+	emptyGroup
 	beyondData
 	belowData
 	conflict

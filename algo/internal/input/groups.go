@@ -4,9 +4,11 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A groupsKind is an input with one distribution for each label of another column, which is the last of its rows.
@@ -20,7 +22,7 @@ type groupsKind struct {
 	hasSDs bool
 }
 
-// fewestInGroup is how many observations a group needs to have a distribution of its own.
+// fewestInGroup is how many observations a group needs to show its own spread. One with fewer is rare.
 const fewestInGroup = 5
 
 func newGroupsKind(in part.Input, details int) *groupsKind {
@@ -45,7 +47,8 @@ func (k *groupsKind) kindOfGroup(label string) kind {
 }
 
 func (k *groupsKind) columns() []part.Column {
-	return append(k.inner.columns(), part.Column{Name: k.By, Optional: true, Labels: part.AlwaysLabels, IsCompanion: true})
+	labels := part.Column{Name: k.By, Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: true, IsCompanion: true}
+	return append(k.inner.columns(), labels)
 }
 
 func (k *groupsKind) parameters() []part.Parameter {
@@ -89,11 +92,11 @@ func (k *groupsKind) part(rows []float64) (groups [][]float64, all []float64) {
 	return groups, rowsOf(rows, width+1, 0, width)
 }
 
-func (k *groupsKind) isPooled(s summary) bool {
+func (k *groupsKind) isRare(s summary) bool {
 	return k.Guess == nil && s.count() < max(fewestInGroup, k.least())
 }
 
-// summarise writes each group's summary, and then that of all the rows if any group takes it.
+// summarise writes each group's summary, and then that of all the rows if any group is rare.
 func (k *groupsKind) summarise(stats, rows []float64) []float64 {
 	groups, all := k.part(rows)
 	needsPool := false
@@ -101,7 +104,7 @@ func (k *groupsKind) summarise(stats, rows []float64) []float64 {
 		start := len(stats)
 		stats = k.inner.summarise(stats, own)
 		s, _ := k.inner.read(stats[start:])
-		needsPool = needsPool || k.isPooled(s)
+		needsPool = needsPool || k.isRare(s)
 	}
 	if !needsPool {
 		all = nil
@@ -120,27 +123,54 @@ func (k *groupsKind) read(stats []float64) (summary, []float64) {
 
 func (k *groupsKind) examine(e *examination, rows []float64) (profiles []part.Profile) {
 	groups, _ := k.part(rows)
+	width := len(k.inner.columns())
+	unlabelled := len(rows) / (width + 1) // such as the rows of another input's file
+	summaries := sync.OnceValue(func() *groupsFit { return summaryOf(k, rows).(*groupsFit) })
 	level := e.level
 	e.level /= float64(len(groups))
 	for group, own := range groups {
-		label := k.Labels[group]
-		inner := k.kindOfGroup(label)
-		isPooled := len(own) < 100*fewestInGroup && k.isPooled(summaryOf(inner, own))
-		within := e
-		if isPooled {
-			within = &examination{}
-			e.warnf(tooFewInGroup, k.Name+" "+label, "%s %s has too few observations for a distribution of its own, so it takes that of all rows; "+
-				"add data, or merge it with a label that is like it", k.Name, label)
+		unlabelled -= len(own) / width
+		var rare *rareFit
+		if o := observe(&k.Input, own); o.count() < fewestInGroup {
+			rare = summaries().rareFitOf(group)
 		}
-		for _, p := range inner.examine(within, own) {
-			p.Input, p.Group, p.Needed = k.Name, label, 0
-			if isPooled {
-				p.Family, p.Chosen, p.Expected = "pooled", false, nil
-			}
+		for _, p := range k.examineGroup(e, k.Labels[group], own, rare) {
+			p.Input, p.Group = k.Name, k.Labels[group]
 			profiles = append(profiles, p)
 		}
 	}
 	e.level = level
+	e.leaveOut(unlabelled, part.AsBlank)
+	return profiles
+}
+
+// examineGroup describes the rows of one group. Its rare fit is nil unless it borrows its spread.
+func (k *groupsKind) examineGroup(e *examination, label string, rows []float64, rare *rareFit) []part.Profile {
+	inner, name := k.kindOfGroup(label), k.Name+" "+label
+	if label == part.BlankLabel {
+		e.notef("the rows of %s with a blank %s are a group of their own, with the label %q; "+
+			"to leave them out, use where", k.Name, k.By, label)
+	}
+	if rare != nil {
+		// The inner kind would warn of a fit that is not the one in use.
+		silent := &examination{account: e.account, refusals: e.refusals}
+		p := inner.examine(silent, rows)[0]
+		e.account, e.refusals = silent.account, silent.refusals
+		p.Family, p.Summary = rare.family.name, "with a spread borrowed from the other groups"
+		p.Needed, p.Expected, p.Survival = 0, nil, nil
+		e.notef("%s has only %s, so it keeps their mean but borrows its spread from the other groups, and its range is wide",
+			name, text.Count(p.Count, "observation"))
+		return []part.Profile{p}
+	}
+	profiles := inner.examine(e, rows)
+	if profiles[0].Count > 0 || k.Guess != nil {
+		return profiles
+	}
+	e.warnf(emptyGroup, name, "%s has no observation, so it takes the distribution of all rows; "+
+		"add data, or merge it with a label that is like it", name)
+	for i := range profiles {
+		profiles[i].Family, profiles[i].Chosen, profiles[i].Needed = "pooled", false, 0
+	}
 	return profiles
 }
 
@@ -155,7 +185,7 @@ type groupsFit struct {
 }
 
 func (f *groupsFit) count() int {
-	if len(f.summaries) == 0 || slices.ContainsFunc(f.summaries, f.kind.isPooled) {
+	if len(f.summaries) == 0 || slices.ContainsFunc(f.summaries, f.kind.isRare) {
 		return f.pool.count()
 	}
 	return f.summaries[0].count()
@@ -164,14 +194,46 @@ func (f *groupsFit) count() int {
 func (f *groupsFit) fit() fitted {
 	f.each = make([]fitted, len(f.summaries))
 	for group, s := range f.summaries {
-		switch {
-		case !f.kind.isPooled(s):
+		switch rare := f.rareFitOf(group); {
+		case rare != nil:
+			f.each[group] = rare
+		case s.count() >= f.kind.least():
 			f.each[group] = s.fit()
 		case f.pooled == nil:
+			// Nothing of its own can be fitted. With data in stages, its rows may be yet to come.
 			f.pooled = f.pool.fit()
 		}
 	}
 	return f
+}
+
+// rareFitOf returns that of a group, or nil unless the group is rare and can borrow a spread.
+func (f *groupsFit) rareFitOf(group int) *rareFit {
+	s := f.summaries[group]
+	own := plainFitOf(s)
+	if own == nil || own.data.width > 1 || s.count() == 0 || !f.kind.isRare(s) {
+		return nil
+	}
+	// The mean of the exact values is not the level of a group in which some rows were cut short or entered late.
+	if partial, ok := s.(*censoredFit); ok && partial.bounds.plain.n+partial.entries.plain.sum() != 0 {
+		return nil
+	}
+	groups := make([]*sample, len(f.summaries))
+	for i, other := range f.summaries {
+		groups[i] = plainFitOf(other).data
+	}
+	return newRareFit(own.kind, own.data, newCommonSpread(groups, plainFitOf(f.pool).data))
+}
+
+// plainFitOf returns the part of a summary that holds its exact values, or nil if it is of blocks or a guess.
+func plainFitOf(s summary) *plainFit {
+	switch s := s.(type) {
+	case *plainFit:
+		return s
+	case *censoredFit:
+		return &s.plainFit
+	}
+	return nil
 }
 
 func (f *groupsFit) set(s *random.Stream, shown, form []float64) {

@@ -2,6 +2,7 @@ package input
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
@@ -56,7 +57,12 @@ func kindsOf(inputs []part.Input) (kinds []kind) {
 		}
 	}
 	for _, in := range inputs {
-		kinds = append(kinds, kindOf(plainOf(in), min(mostDetails, mostDetailsInAll/max(detailed, 1))))
+		own := kindOf(plainOf(in), min(mostDetails, mostDetailsInAll/max(detailed, 1)))
+		if labels, ok := own.(*categoricalKind); ok {
+			isBy := func(other part.Input) bool { return strings.EqualFold(other.By, in.Columns[0]) }
+			labels.namesGroups = slices.ContainsFunc(inputs, isBy)
+		}
+		kinds = append(kinds, own)
 	}
 	return kinds
 }
