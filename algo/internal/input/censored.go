@@ -87,6 +87,7 @@ func (k *censoredKind) examine(e *examination, rows []float64) []part.Profile {
 	if f.family != nil {
 		p.Family = f.family.name
 	}
+	e.noteFallback(&f.plainFit)
 	f.warnOfUnseen(e, mean)
 	if k.family != nil && f.fitsPoorly(k.family, f.posterior.best, e.level) {
 		e.warnPoorFit(&k.Input, "")
@@ -150,6 +151,9 @@ func (f *censoredFit) fit() fitted {
 		f.family, f.posterior = k.family, f.posteriorOf(k.family)
 	case k.Family == Auto:
 		f.choose()
+		if f.family != nil {
+			f.fallBackIf(f.disagreementWith(f.family, f.posterior))
+		}
 	}
 	return f
 }
@@ -229,6 +233,11 @@ func (f *censoredFit) set(s *random.Stream, shown, form []float64) {
 		f.plainFit.set(s, shown, form)
 		return
 	}
+	setTable(f.drawTable(s), shown, form)
+}
+
+// drawTable returns a draw of the bootstrap, or without a stream the estimate.
+func (f *censoredFit) drawTable(s *random.Stream) []entry {
 	entries := make([]entry, 0, len(f.hazards)+tailEntries)
 	surviving := 1.0
 	for k, own := range f.data.strata {
@@ -250,5 +259,5 @@ func (f *censoredFit) set(s *random.Stream, shown, form []float64) {
 		}
 		entries = append(entries, entry{value: f.tail.highest + further, weight: surviving / tailEntries})
 	}
-	setTable(entries, shown, form)
+	return entries
 }

@@ -180,7 +180,10 @@ func negativeBinomialQuantile(theta []float64, p float64) float64 {
 
 // revised has, for each family whose numbers have changed since the first release of it, the revision of the
 // input models in which they last did. A change takes the number after the highest that is here; see [part.Revisions].
-var revised = map[string]int{Auto: 2}
+var revised = map[string]int{Auto: 3}
+
+// groupsRevised is the revision in which the numbers of an input with by last changed, whatever its family.
+const groupsRevised = 3
 
 // Revision returns the latest in which the family of any of some inputs changed.
 func Revision(inputs []part.Input) int {
@@ -189,6 +192,9 @@ func Revision(inputs []part.Input) int {
 		latest = max(latest, revised[in.Family])
 		if in.Gaps {
 			latest = max(latest, arrivalsRevision)
+		}
+		if in.By != "" {
+			latest = max(latest, groupsRevised)
 		}
 		if in.Family == Auto { // which may choose any family
 			for _, revision := range revised {

@@ -103,6 +103,7 @@ type plainFit struct {
 	// These are nil if the input is bootstrapped.
 	family    *distribution
 	posterior *posterior
+	rejected  *disagreement // why auto dropped the family that it had chosen, or nil
 }
 
 func (f *plainFit) count() int { return wholeCount(f.data.plain.n) }
@@ -113,6 +114,9 @@ func (f *plainFit) fit() fitted {
 		f.family, f.posterior = k.family, k.family.fit(f.data)
 	case k.Family == Auto && f.data.width == 1:
 		f.family, f.posterior = choose(f.data)
+		if f.family != nil {
+			f.fallBackIf(disagreementOf(f.family, f.posterior, f.data))
+		}
 	}
 	return f
 }
@@ -219,6 +223,7 @@ func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Pro
 		describeGuess(&profiles[0], baseOf(k.Guess, ""), k.Guess)
 	case k.Family == Auto:
 		e.noteCounts(k.Name, own.family)
+		e.noteFallback(own)
 	default:
 		e.checkFit(&k.Input, own)
 	}
