@@ -123,11 +123,8 @@ func (r *reader) makeColumn(made recipe, wanted *part.Column, left []bool) ([]fl
 	switch {
 	case made.end != noSource:
 		return r.elapsed(&times[made.source].timeline, &times[made.end].timeline, wanted, left)
-	case made.joined != nil:
-		return r.inUnit(made.joined, wanted), Date, nil
 	case wanted.Times:
-		own := &times[made.source].timeline
-		return r.inUnit(own, wanted), own.form, nil
+		return r.arrivalTimes(made, wanted, rowsKept(left))
 	}
 	column := make([]float64, t.Rows())
 	if made.condition == nil {

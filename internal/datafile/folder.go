@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -73,12 +74,14 @@ func openFolder(data []byte, o Options) (*sheet, error) {
 	whole := *current
 	o.Columns = whole.columns
 	joined := row{line: 1, cells: make([]string, len(whole.header)), kinds: make([]trait, len(whole.header))}
+	places := placesAmong(current.header, whole.header)
 	whole.next = func() (row, error) {
 		next, err := current.next()
 		for errors.Is(err, io.EOF) && len(waiting) > 1 {
 			waiting = waiting[1:]
 			current, err = openPart(waiting[0], o)
 			if err == nil {
+				places = placesAmong(current.header, whole.header)
 				next, err = current.next()
 			}
 		}
@@ -86,12 +89,23 @@ func openFolder(data []byte, o Options) (*sheet, error) {
 			return row{}, err
 		}
 		joined.line++
-		for i, at := range current.at { // the files may order their columns differently
-			joined.cells[whole.at[i]], joined.kinds[whole.at[i]] = next.cells[at], next.kinds[at]
+		for at, own := range places {
+			joined.cells[at], joined.kinds[at] = "", 0
+			if own >= 0 {
+				joined.cells[at], joined.kinds[at] = next.cells[own], next.kinds[own]
+			}
 		}
 		return joined, nil
 	}
 	return &whole, nil
+}
+
+// placesAmong returns where a file has each of some headings, or −1. The files may order their columns differently.
+func placesAmong(header, headings []string) (places []int) {
+	for _, heading := range headings {
+		places = append(places, slices.IndexFunc(header, func(own string) bool { return Fold(own) == Fold(heading) }))
+	}
+	return places
 }
 
 func openPart(file *zip.File, o Options) (*sheet, error) {

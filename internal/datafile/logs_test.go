@@ -35,8 +35,8 @@ func logCases() []recordedCase {
 		{file: "v,time\n", column: joined, want: "has no rows"},
 		{file: "ok,v\nyes,1\nno,broken\nyes,3\nyes,4\n", options: Options{Where: "ok"}, want: "[1 3 4]"},
 		{file: "v,time\n1970-01-02,1:00\n1970-01-01,23:00\n1970-01-02,0:30\n", column: joined, want: "[23 24.5 25]|in order"},
-		{file: "date,v\n2025-01-02,9:00\n2025-01-01,8:00\n2025-01-02,9:30\n2025-01-01,10:00\n", column: part.Column{Unit: "hours", Times: true}, want: "[9 8 9.5 10]|columns: [date, v]"},
-		{file: "v\n" + strings.Repeat("1970-01-01\n", 9) + strings.Repeat("1970-01-02\n", 9), column: part.Column{Unit: "days", Times: true}, want: "[0 0|time"},
+		{file: "date,v\n2025-01-02,9:00\n2025-01-01,8:00\n2025-01-02,9:30\n2025-01-01,10:00\n", column: part.Column{Unit: "hours", Times: true}, want: "[482144 482146 482169 482169.5]|joined"},
+		{file: "v\n" + strings.Repeat("1970-01-01\n", 9) + strings.Repeat("1970-01-02\n", 9), column: part.Column{Unit: "days", Times: true}, want: "[0 0 0 0 0 0 0 0 0 1"},
 		{file: "v,n\n0:00:01,1\n0:00:02,2\n0:00:04,3\nTotal,6\n", column: asTimes, options: Options{Totals: "drop"}, want: "[1 2 4]|left out"},
 		{file: "v\n250000000\n310000000\n290000000\n", column: inSeconds, want: "microseconds|remove the unit"},
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // Plain numbers in a column of times are taken to be in the input's unit. But programs also write dates as plain
@@ -175,9 +176,13 @@ func (r *reader) serialCodeOf(s *timeSource, sample []float64, span float64) (*d
 
 // namesDates reports whether a heading says that its column holds dates.
 func namesDates(heading string) bool {
-	return slices.ContainsFunc(strings.Split(Fold(heading), "_"), func(word string) bool {
-		return slices.Contains([]string{"date", "datetime", "datum", "fecha"}, word)
-	})
+	return hasWord(heading, "date", "datetime", "datum", "fecha")
+}
+
+// hasWord reports whether a heading has any of some words, which are in lower case.
+func hasWord(heading string, words ...string) bool {
+	own := strings.FieldsFunc(strings.ToLower(heading), func(r rune) bool { return !unicode.IsLetter(r) })
+	return slices.ContainsFunc(own, func(word string) bool { return slices.Contains(words, word) })
 }
 
 // wholeSecondTolerance is the error in seconds of a number of days that has six decimals.

@@ -2,151 +2,184 @@ package datafile
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strings"
 
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// putInOrder sorts a column of dates, and turns round any column of times that has its latest first.
-// Other times may start again each day, so they stay as they are. Whole rows move with the first column of times.
-func sortColumn(t *Table, column int) {
-	var rows []int
-	for i := range t.Rows() {
-		if isThere(t.row(i)[column]) {
-			rows = append(rows, i)
-		}
-	}
-	earlier := func(i, j int) int { return cmp.Compare(t.row(i)[column], t.row(j)[column]) }
-	isBackwards := slices.IsSortedFunc(rows, func(i, j int) int { return earlier(j, i) })
-	if slices.IsSortedFunc(rows, earlier) || t.Forms[column] != Date && !isBackwards {
-		return
-	}
-	t.notef("put the times of %s in order", t.Columns[column].Name)
-	type timed struct {
-		time float64
-		row  int
-	}
-	sorted := make([]timed, len(rows))
-	for k, i := range rows {
-		sorted[k] = timed{time: t.row(i)[column], row: i}
-	}
-	slices.SortFunc(sorted, func(a, b timed) int { return cmp.Or(cmp.Compare(a.time, b.time), a.row-b.row) })
-	before := Table{Columns: t.Columns, Values: slices.Clone(t.Values)}
-	movesRows := !slices.ContainsFunc(t.Columns[:column], func(c part.Column) bool { return c.Times })
-	for k, from := range sorted {
-		t.row(rows[k])[column] = from.time
-		if movesRows {
-			copy(t.row(rows[k]), before.row(from.row))
-		}
-	}
-}
-
-// A datesAside follows the first columns that are not wanted and hold dates, or times of day.
-type datesAside struct {
-	dates, clocks string // their names, or ""
-	at            int    // the place of the dates
-	distinct      map[string]bool
-	last          string
-	changes       int // from one row's date to another
-}
-
-func (d *datesAside) look(r *reader, next *row) {
-	const mostDistinct = 100_000
-	if r.lines == nil && slices.ContainsFunc(r.table.Columns, func(c part.Column) bool { return c.Times }) {
-		d.find(r, next)
-	}
-	if date := next.cell(d.at); d.dates != "" && date != d.last && date != "" && len(d.distinct) < mostDistinct {
-		d.last = strings.Clone(date)
-		d.distinct[d.last] = true
-		d.changes++
-	}
-}
-
-func (d *datesAside) find(r *reader, first *row) {
-	d.distinct = map[string]bool{}
-	for at, name := range slices.Backward(r.header) {
-		cell := tidy(first.cell(at))
-		_, form, _ := parseTime(cell, &Options{Durations: hoursFirst})
-		isWanted := slices.ContainsFunc(r.derivation.wanted, func(c part.Column) bool { return Fold(c.Name) == Fold(name) })
-		switch {
-		case isWanted:
-		case form == Date:
-			d.dates, d.at = strings.TrimSpace(name), at
-		case form == Duration && strings.Contains(cell, ":"):
-			d.clocks = strings.TrimSpace(name)
-		}
-	}
-}
-
-// checkTimes warns of a column whose gaps are not those between the arrivals, and refuses one that cannot show a cycle.
-func (r *reader) checkTimes(column int) error {
-	t, c := r.table, &r.table.Columns[column]
-	var steps, backwards, still int
-	hasClock, previous := false, math.NaN()
-	for i := range t.Rows() {
-		v := t.row(i)[column]
-		if !isThere(v) {
-			continue
-		}
-		seconds := math.Round(v * part.UnitSeconds[c.Unit])
-		hasClock = hasClock || seconds != startOfDay(seconds)
-		if isThere(previous) {
-			steps++
-			backwards += max(cmp.Compare(previous, v), 0)
-			still += oneIf(previous == v)
-		}
-		previous = v
-	}
-	problem := ""
-	switch form, aside := t.Forms[column], &r.times.aside; {
-	case form == Date && !hasClock && (c.Cycles && aside.clocks != "" || 2*still > steps):
-		problem = fmt.Sprintf("%s has dates with no time of day, so most of its gaps are 0; join the two with columns: [%[1]s, %s]",
-			c.Name, cmp.Or(aside.clocks, "TIME"))
-	case form != Duration:
-	case len(aside.distinct) > 1 && (c.Cycles || aside.changes > len(aside.distinct) || backwards >= len(aside.distinct)):
-		problem = fmt.Sprintf("%s has times of day, whose gaps mean nothing without the dates under %s; join the two with columns: [%[2]s, %[1]s]",
-			c.Name, aside.dates)
-	case c.Cycles && backwards > 0, aside.dates == "" && backwards > 2 && 4*backwards > steps:
-		problem = fmt.Sprintf("%s has times of day that often go backwards; give their dates too, with columns: [DATE, %[1]s]", c.Name)
-	}
-	if problem != "" && c.Cycles {
-		return errors.New(problem)
-	}
-	if problem != "" {
-		t.warnf("%s", problem)
-	}
-	return nil
-}
-
-func oneIf(yes bool) int {
-	if yes {
-		return 1
-	}
-	return 0
-}
-
-func (r *reader) lookAside(next *row) { r.times.aside.look(r, next) }
-
-// putInOrder puts each wanted column of times in order, and checks it.
+// putInOrder puts the rows in the order of time where that matters, and each wanted column of times in any case.
+// The rows that are marked as left out stay where they are.
 func (r *reader) putInOrder(left []bool) error {
-	t := r.table
+	t, rows := r.table, rowsKept(left)
+	leader := slices.IndexFunc(t.Columns, func(c part.Column) bool { return c.Times })
+	order, err := r.orderOfRows(rows, leader)
+	if err != nil {
+		return err
+	}
+	r.moveRows(rows, order)
 	for column, c := range t.Columns {
 		if !c.Times {
 			continue
 		}
-		for row := range left {
-			if left[row] {
-				t.row(row)[column] = math.NaN()
-			}
-		}
-		sortColumn(t, column)
-		if err := r.checkTimes(column); err != nil {
+		// Whole rows go with the first column of times, unless they have just been given another order.
+		if err := r.sortTimes(column, rows, column == leader && r.options.OrderBy == ""); err != nil {
 			return err
 		}
 	}
 	return nil
 }
+
+// rowsKept returns the indices of the rows that are not left out.
+func rowsKept(left []bool) []int {
+	rows := make([]int, 0, len(left))
+	for row, isLeft := range left {
+		if !isLeft {
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
+// column returns a copy of one column's values in some rows.
+func (t *Table) column(column int, rows []int) []float64 {
+	values := make([]float64, len(rows))
+	for k, row := range rows {
+		values[k] = t.row(row)[column]
+	}
+	return values
+}
+
+// sortTimes puts a wanted column of times in order. Dates are simply sorted. Other times may start again with each
+// day or run, and are sorted within those.
+func (r *reader) sortTimes(column int, rows []int, movesRows bool) error {
+	t, c := r.table, &r.table.Columns[column]
+	rows = slices.DeleteFunc(slices.Clone(rows), func(row int) bool { return !isThere(t.row(row)[column]) })
+	times := t.column(column, rows)
+	if slices.IsSorted(times) {
+		return nil
+	}
+	var runs []float64
+	if t.Forms[column] != Date {
+		var err error
+		if runs, err = r.runsOf(column, times, rows); err != nil {
+			return err
+		}
+	}
+	order := sortedBy(runs, times)
+	if c.Cycles && t.Forms[column] == Duration && !slices.IsSorted(pick(times, order)) {
+		return fmt.Errorf("has times of day under %s that often go backwards; "+
+			"give their dates too, with columns: [DATE, %[1]s]", c.Name)
+	}
+	if slices.IsSorted(order) {
+		return nil
+	}
+	t.notef("put the times of %s in order", c.Name)
+	if movesRows {
+		r.moveRows(rows, order)
+		return nil
+	}
+	end := column + 1
+	for end < len(t.Columns) && t.Columns[end].IsCompanion {
+		end++
+	}
+	t.moveCells(rows, order, column, end)
+	return nil
+}
+
+// runsOf numbers the day or the run to which each of a column's times belongs.
+func (r *reader) runsOf(column int, times []float64, rows []int) ([]float64, error) {
+	if r.options.OrderBy != "" { // the study has said what the order is, so each step back is a new start
+		return runsAtEachStepBack(times), nil
+	}
+	runs, pattern := findRuns(times)
+	name := r.table.Columns[column].Name
+	switch {
+	case pattern == inRuns:
+		return runs, nil
+	case r.table.Forms[column] == Duration:
+		return nil, fmt.Errorf("has times of day under %s that often go backwards; give their dates too, "+
+			"with columns: [DATE, %[1]s], or if they are all of one day, set data.time to %[1]s", name)
+	case pattern == shuffled && !r.hasSeveralDays(rows):
+		return nil, nil
+	}
+	return nil, fmt.Errorf("has times under %s that often go backwards; if they are of one run, set data.time to %[1]s, "+
+		"and if they start again, set it to the column with the day or the run", name)
+}
+
+// hasSeveralDays reports whether the file has a column of dates that differ, with each of which times may start again.
+func (r *reader) hasSeveralDays(rows []int) bool {
+	return slices.ContainsFunc(r.sidelines(Date), func(s sideline) bool {
+		steps := stepsOf(pick(s.first().clock, rows))
+		return !s.first().hasTimeOfDay() && steps.up+steps.down > 0
+	})
+}
+
+// sortedBy returns the places of some items in the order of a major key and then of a minor one.
+// Either may be nil. Equal items keep their order.
+func sortedBy(major, minor []float64) []int {
+	type item struct {
+		major, minor float64
+		place        int
+	}
+	items := make([]item, max(len(major), len(minor)))
+	for place := range items {
+		items[place].place = place
+		if major != nil {
+			items[place].major = major[place]
+		}
+		if minor != nil {
+			items[place].minor = minor[place]
+		}
+	}
+	slices.SortFunc(items, func(a, b item) int {
+		if a.major != b.major {
+			return cmp.Compare(a.major, b.major)
+		}
+		return cmp.Or(cmp.Compare(a.minor, b.minor), a.place-b.place)
+	})
+	order := make([]int, len(items))
+	for k, sorted := range items {
+		order[k] = sorted.place
+	}
+	return order
+}
+
+// moveRows rearranges some rows among themselves, so that the k-th of them gets what the order[k]-th had.
+// A nil order moves nothing.
+func (r *reader) moveRows(rows, order []int) {
+	if order == nil {
+		return
+	}
+	r.table.moveCells(rows, order, 0, len(r.table.Columns))
+	lines := slices.Clone(r.lines)
+	for k, from := range order {
+		r.lines[rows[k]] = lines[rows[from]]
+	}
+}
+
+// moveCells does the same for the columns from one index up to another.
+func (t *Table) moveCells(rows, order []int, first, end int) {
+	before := Table{Columns: t.Columns, Values: slices.Clone(t.Values)}
+	for k, from := range order {
+		copy(t.row(rows[k])[first:end], before.row(rows[from])[first:end])
+	}
+}
+
+// steps counts how often a series of times rises and falls from one to the next. Blanks are passed over.
+type steps struct{ up, down int }
+
+func stepsOf(times []float64) (s steps) {
+	times = present(times)
+	for k := 1; k < len(times); k++ {
+		if times[k] > times[k-1] {
+			s.up++
+		} else if times[k] < times[k-1] {
+			s.down++
+		}
+	}
+	return s
+}
+
+func (s steps) rises() bool { return s.up > 0 && s.down == 0 }
+func (s steps) falls() bool { return s.down > 0 && s.up == 0 }

@@ -8,7 +8,6 @@ import (
 	"io"
 	"math"
 	"math/big"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -19,6 +18,7 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // openParquet gives a Parquet file's wanted columns as a grid, in which the names are row 1.
@@ -47,10 +47,8 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 		return nil, noHeader(Options{Columns: wanted}, names)
 	}
 	size := int64(0)
-	for _, group := range file.Metadata().RowGroups {
-		for _, at := range s.at {
-			size += group.Columns[leaves[at].Index()].MetaData.TotalUncompressedSize
-		}
+	for _, at := range s.at {
+		size += unpackedSize(file, leaves[at])
 	}
 	if size > mostBytes {
 		return nil, fmt.Errorf("when unpacked, %w", errTooLarge)
@@ -58,8 +56,51 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	if file.NumRows() > int64(mostNumbers/len(s.at)) {
 		return nil, errTooMany
 	}
-	s.next = parquetRows(leaves, s.at, durationTicks(file), func(c *parquet.Column) []int { return nullPages(data, file, c) })
+	columns, types := make([]*parquetColumn, len(leaves)), writersTypes(file)
+	open := func(at int) *parquetColumn { return newParquetColumn(data, file, leaves[at], types[names[at]]) }
+	for _, at := range s.at {
+		columns[at] = open(at)
+		if c := columns[at]; c.zone != "" && c.location == nil && o.Zone == "" {
+			return nil, fmt.Errorf("has the unknown time zone %q for %s; set data.zone", text.Clip(c.zone, 60), names[at])
+		}
+	}
+	if o.looksAside() || mayLackHalf(s, leaves) {
+		for at := range columns {
+			if columns[at] != nil || size+unpackedSize(file, leaves[at]) > mostBytes {
+				continue
+			}
+			if Fold(names[at]) == Fold(o.OrderBy) || open(at).mayHoldTimes() {
+				columns[at] = open(at)
+				size += unpackedSize(file, leaves[at])
+			}
+		}
+	}
+	s.next = parquetRows(columns)
 	return s, s.err
+}
+
+func unpackedSize(file *parquet.File, c *parquet.Column) (size int64) {
+	for _, group := range file.Metadata().RowGroups {
+		size += group.Columns[c.Index()].MetaData.TotalUncompressedSize
+	}
+	return size
+}
+
+// mayLackHalf reports whether any wanted times are no timestamps, so that their dates or hours may stand elsewhere.
+func mayLackHalf(s *sheet, leaves []*parquet.Column) bool {
+	for i, at := range s.at {
+		if _, isStamp := logicalType(leaves[at]).(*format.TimestampType); s.columns[i].Times && !isStamp {
+			return true
+		}
+	}
+	return false
+}
+
+func logicalType(c *parquet.Column) any {
+	if t := c.Type().LogicalType(); t != nil {
+		return t.Value
+	}
+	return nil
 }
 
 // refuseParquet turns a panic of the library, which trusts a file's sizes, into an error.
@@ -69,21 +110,21 @@ func refuseParquet(err *error) {
 	}
 }
 
-func parquetRows(leaves []*parquet.Column, wanted []int, ticks map[string]time.Duration, findNulls func(*parquet.Column) []int) rows {
-	r := row{line: 1, cells: make([]string, slices.Max(wanted)+1), kinds: make([]trait, slices.Max(wanted)+1)}
-	var columns []parquetColumn
-	for _, at := range wanted {
-		columns = append(columns, parquetColumn{pages: leaves[at].Pages(), nullPages: findNulls(leaves[at])})
-	}
+// parquetRows gives the rows of some columns. The cells of those that are nil stay empty.
+func parquetRows(columns []*parquetColumn) rows {
+	r := row{line: 1, cells: make([]string, len(columns)), kinds: make([]trait, len(columns))}
 	return func() (_ row, err error) {
 		defer refuseParquet(&err)
 		r.line++
-		for i, at := range wanted {
-			v, err := columns[i].next()
+		for at, c := range columns {
+			if c == nil {
+				continue
+			}
+			v, err := c.next()
 			if err != nil {
 				return row{}, err
 			}
-			r.cells[at], r.kinds[at] = parquetText(leaves[at], v, ticks[leaves[at].Name()])
+			r.cells[at], r.kinds[at] = c.text(v)
 		}
 		return r, nil
 	}
@@ -91,11 +132,43 @@ func parquetRows(leaves []*parquet.Column, wanted []int, ticks map[string]time.D
 
 // A parquetColumn reads one column's values in order.
 type parquetColumn struct {
+	leaf *parquet.Column
+	writersType
+	// location is the zone in which its timestamps are shown. It is nil if they are a clock's readings, and no instants.
+	location *time.Location
+
 	pages     parquet.Pages
 	page      parquet.ValueReader
 	buffer    [256]parquet.Value
 	waiting   []parquet.Value
 	nullPages []int // that are still to come
+}
+
+func newParquetColumn(data []byte, file *parquet.File, leaf *parquet.Column, described writersType) *parquetColumn {
+	c := &parquetColumn{leaf: leaf, writersType: described, pages: leaf.Pages(), nullPages: nullPages(data, file, leaf)}
+	stamps, _ := logicalType(leaf).(*format.TimestampType)
+	_, isFromSpark := file.Lookup("org.apache.spark.version")
+	switch {
+	case described.zone != "":
+		c.location = described.location()
+	case stamps != nil && stamps.IsAdjustedToUTC, leaf.Type().Kind() == parquet.Int96 && isFromSpark:
+		c.location = time.UTC
+	}
+	return c
+}
+
+// mayHoldTimes reads the column up to its first value, and reports whether that is a time.
+func (c *parquetColumn) mayHoldTimes() bool {
+	for {
+		v, err := c.next()
+		if err != nil {
+			return false
+		}
+		if !v.IsNull() {
+			cell, _ := c.text(v)
+			return isTimeAside(c.leaf.Name(), tidy(cell))
+		}
+	}
 }
 
 func (c *parquetColumn) next() (parquet.Value, error) {
@@ -160,9 +233,20 @@ func parquetError(err error) error {
 	return fmt.Errorf("cannot be read as Parquet: %w", err)
 }
 
-// parquetText returns a value as a text file would have it. Tick is 0 unless its column holds durations.
-func parquetText(c *parquet.Column, v parquet.Value, tick time.Duration) (string, trait) {
+// stampText returns the text of a timestamp. That of an instant has the clock and the offset of the column's zone.
+func (c *parquetColumn) stampText(seconds float64) string {
+	if c.location == nil && c.zone == "" {
+		return Date.Write(seconds)
+	}
+	moment := time.UnixMicro(int64(math.Round(seconds * 1e6))).In(cmp.Or(c.location, time.UTC))
+	var buffer [len(time.RFC3339Nano) + 1]byte
+	return string(moment.AppendFormat(buffer[:0], time.RFC3339Nano))
+}
+
+// text returns a value as a text file would have it.
+func (c *parquetColumn) text(v parquet.Value) (string, trait) {
 	const julian1970 = 2_440_588
+	tick := c.tick
 	if v.IsNull() {
 		return "NA", 0
 	}
@@ -176,7 +260,8 @@ func parquetText(c *parquet.Column, v parquet.Value, tick time.Duration) (string
 		return exactText(v.Double(), 64)
 	case parquet.Int96: // Spark's times: nanoseconds, and a day
 		parts := v.Int96()
-		return Date.Write((float64(parts[2])-julian1970)*daySeconds + float64(uint64(parts[1])<<32|uint64(parts[0]))/1e9), 0
+		nanoseconds := uint64(parts[1])<<32 | uint64(parts[0])
+		return c.stampText((float64(parts[2])-julian1970)*daySeconds + float64(nanoseconds)/1e9), 0
 	case parquet.Int32:
 		whole.SetInt64(int64(v.Int32()))
 	case parquet.ByteArray, parquet.FixedLenByteArray:
@@ -187,11 +272,7 @@ func parquetText(c *parquet.Column, v parquet.Value, tick time.Duration) (string
 		}
 	}
 	count, _ := whole.Float64()
-	var logical any
-	if t := c.Type().LogicalType(); t != nil {
-		logical = t.Value
-	}
-	switch t := logical.(type) {
+	switch t := logicalType(c.leaf).(type) {
 	case *format.IntType:
 		if !t.IsSigned && v.Kind() == parquet.Int32 {
 			whole.SetUint64(uint64(v.Uint32()))
@@ -201,7 +282,7 @@ func parquetText(c *parquet.Column, v parquet.Value, tick time.Duration) (string
 	case *format.DecimalType:
 		return fmt.Sprintf("%se%d", whole, -t.Scale), isExact
 	case *format.TimestampType:
-		return Date.Write(count * t.Unit.Value.Duration().Seconds()), 0
+		return c.stampText(count * t.Unit.Value.Duration().Seconds()), 0
 	case *format.DateType:
 		return Date.Write(count * daySeconds), 0
 	case *format.TimeType:

@@ -17,8 +17,8 @@ import (
 type timeReader struct {
 	zones zones
 	// sources has an entry for each column that is read. It is nil for one that holds no times.
-	sources []*timeSource
-	aside   datesAside
+	sources     []*timeSource
+	sideColumns sideColumns
 }
 
 // A timeSource is a column of the file that is read as times.
@@ -163,7 +163,7 @@ func (r *reader) settleTimes() error {
 			t.row(row)[i] = v
 		}
 	}
-	return nil
+	return r.checkHoursOfConditions()
 }
 
 // timeAt returns the cell of a row in a timeline, for a message.

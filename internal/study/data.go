@@ -93,7 +93,7 @@ func (c *Cell) checkNeedsOfFiles(s key.Settings, hasFile bool) error {
 }
 
 func checkSource(s key.Settings, d *stream.Spec, hasFile bool) error {
-	for _, name := range readingKeys {
+	for _, name := range append([]string{"time"}, readingKeys...) {
 		if s.Has(name) && !hasFile {
 			return key.Errorf(name, "needs data.file")
 		}

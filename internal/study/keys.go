@@ -125,7 +125,9 @@ var dataKeys = []key.Key{
 	{Name: "header", Kind: key.Bool, Help: "Whether the file has one. If not, its columns are named 1, 2 and so on. By default it must have one."},
 	{Name: "sheet", Kind: key.Text, Help: "The sheet of a workbook. By default the only one that has the columns."},
 	{Name: "decimal", Kind: key.Choice, Choices: []string{"point", "comma"}, Help: "The file's decimal mark, when its numbers leave that in doubt."},
-	{Name: "dates", Kind: key.Choice, Choices: []string{"day-first", "month-first"}, Help: "The order in a date such as 01/03/2024, when the file leaves that in doubt."},
+	{Name: "dates", Kind: key.Choice, Choices: []string{"day-first", "month-first", "spreadsheet", "numbers"},
+		Help: "The order in a date such as 01/03/2024, when the file leaves that in doubt. Or whether times such as " +
+			"45292.375 are a spreadsheet's dates or plain numbers."},
 	{Name: "durations", Kind: key.Choice, Choices: []string{"h:mm", "m:ss"}, Help: "What a duration with two parts, such as 3:25, is."},
 	{Name: "totals", Kind: key.Choice, Choices: []string{"keep", "drop"},
 		Help: "What to do with rows that are labelled like totals or averages. By default they are left out if they add up."},
@@ -136,6 +138,13 @@ var dataKeys = []key.Key{
 	{Name: "zone", Kind: key.Text,
 		Help: "The time zone whose clock people live by, such as America/New_York. Times with an offset are converted to it. " +
 			"By default it is a Parquet column's own zone."},
+	{Name: "file_zone", Kind: key.Text,
+		Help: "The time zone in which the file's times without an offset were written, such as UTC. By default it is zone."},
+	{Name: "time", Kind: key.Text,
+		Help: "The column that puts the rows in order. By default it is that of the arrivals, or the file's dates, " +
+			"or else the rows keep their own order."},
+	{Name: "spellings", Kind: key.Choice, Choices: []string{"merge", "keep"},
+		Help: "What to do with labels that differ only in letter case, spaces or points. By default they are merged, unless they are codes of one or two letters."},
 	{Name: "encoding", Kind: key.Text,
 		Help: "The name of the file's encoding, such as windows-1250 or shift_jis, if it is neither Unicode nor Windows-1252."},
 }

@@ -16,6 +16,7 @@ import (
 // readingKeys are those of the data block that say how to read a file.
 var readingKeys = []string{
 	"sheet", "decimal", "dates", "durations", "totals", "header", "where", "dash", "missing", "zone", "encoding",
+	"file_zone", "spellings",
 }
 
 // hasOwnFiles reports whether any input names a file.
@@ -30,7 +31,8 @@ func (c *Cell) readFiles(s key.Settings) error {
 		return err
 	}
 	if len(sources) > 1 && (s.Has("batch") || s.Has("at_columns")) {
-		return c.Errorf("model.inputs", "has several files, sheets or wheres, whose rows make no one sequence; remove data.batch and data.at_columns")
+		return c.Errorf("model.inputs", "has several files, sheets or wheres, whose rows make no one sequence; "+
+			"remove data.batch and data.at_columns")
 	}
 	c.Table, err = c.table(sources, len(c.Data.Columns))
 	if err != nil {
@@ -42,6 +44,7 @@ func (c *Cell) readFiles(s key.Settings) error {
 	for _, name := range readingKeys {
 		delete(c.settings, "data."+name)
 	}
+	delete(c.settings, "data.time")
 	return c.bindInputs()
 }
 
@@ -58,7 +61,7 @@ func (c *Cell) columnSources() []part.Source {
 
 // sources groups the data's columns by the way in which they are read.
 func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
-	if err := c.checkConditions(s.Text("where")); err != nil {
+	if err := cmp.Or(c.checkConditions(s.Text("where")), checkZones(s)); err != nil {
 		return nil, err
 	}
 	var distinct []part.Source
@@ -76,16 +79,53 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 		sources[at].places = append(sources[at].places, place)
 	}
 	for at, own := range distinct {
-		sources[at].options.NeedsOrder = s.Has("batch") || c.followsOrderOf(own)
+		o := &sources[at].options
+		takesLatest := s.Has("batch") || c.anyInputOf(own, func(in *part.Input) bool { return in.Window > 0 })
+		followsRuns := c.anyInputOf(own, func(in *part.Input) bool { return in.Blocks > 1 })
+		o.NeedsOrder, o.KeepsRuns = takesLatest || followsRuns, followsRuns && !takesLatest
+		o.OrderBy = s.Text("time")
+		o.IsOneOfSeveral = slices.ContainsFunc(sources, func(other source) bool { return other.file != sources[at].file })
 	}
 	return sources, nil
 }
 
-// followsOrderOf reports whether any input takes the latest rows of a source, or draws them in their order.
-func (c *Cell) followsOrderOf(own part.Source) bool {
-	return slices.ContainsFunc(c.Plan.Problem.Model.Samplers, func(in part.Sampler) bool {
-		return in.Source == own && (in.Window > 0 || in.Blocks > 1)
+// anyInputOf reports whether something is true of any input that is read from a source.
+func (c *Cell) anyInputOf(own part.Source, holds func(*part.Input) bool) bool {
+	return slices.ContainsFunc(c.Plan.Problem.Model.Observed(), func(in part.Input) bool {
+		return in.Source == own && holds(&in)
 	})
+}
+
+// inFileOrder returns the same sources, but with no need to put their rows in order.
+func inFileOrder(sources []source) []source {
+	sources = slices.Clone(sources)
+	for at := range sources {
+		sources[at].options.NeedsOrder = false
+	}
+	return sources
+}
+
+// checkZones refuses the name of a time zone that does not exist.
+func checkZones(s key.Settings) error {
+	for _, name := range []string{"zone", "file_zone"} {
+		if err := datafile.CheckZone(s.Text(name)); err != nil {
+			return key.Errorf(name, "%v", err)
+		}
+	}
+	return nil
+}
+
+// checkZoneIsUsed refuses a stated time zone that had nothing to act on in any of a cell's files.
+func checkZoneIsUsed(o *datafile.Options, isUsed bool) error {
+	const reason = "has no effect, since the study reads no column of dates with times of day; remove it"
+	switch {
+	case isUsed:
+	case o.Zone != "":
+		return key.Errorf("zone", reason)
+	case o.FileZone != "":
+		return key.Errorf("file_zone", reason)
+	}
+	return nil
 }
 
 func newSource(s key.Settings, own part.Source) source {
@@ -93,6 +133,7 @@ func newSource(s key.Settings, own part.Source) source {
 		Sheet: cmp.Or(own.Sheet, s.Text("sheet")), Where: cmp.Or(own.Where, s.Text("where")), Decimal: s.Text("decimal"),
 		Dates: s.Text("dates"), Durations: s.Text("durations"), Totals: s.Text("totals"),
 		Dash: s.Text("dash"), Zone: s.Text("zone"), Encoding: s.Text("encoding"),
+		FileZone: s.Text("file_zone"), Spellings: s.Text("spellings"),
 	}}
 	if s.Has("missing") {
 		made.options.Missing = append([]string{}, s.Texts("missing")...) // not nil, even if the list is empty

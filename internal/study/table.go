@@ -65,15 +65,24 @@ func (c *Cell) table(sources []source, width int) (*Table, error) {
 		return t, nil
 	}
 	if s.dir == "" {
+		// A study that was stored with its rows as the file had them goes on with those.
+		if t := s.Tables[tableID(inFileOrder(sources))]; t != nil {
+			return t, nil
+		}
 		return nil, c.Errorf(sources[0].key, "%s is not in the store", sources[0].file)
 	}
 	t := &Table{Labels: make([][]string, width), blanks: make([]int, width)}
+	usesZone := false
 	for _, own := range sources {
 		file, read, err := c.readSource(own)
 		if err != nil {
 			return nil, err
 		}
 		t.add(file, read, own.places)
+		usesZone = usesZone || read.UsesZone
+	}
+	if err := checkZoneIsUsed(&sources[0].options, usesZone); err != nil {
+		return nil, err
 	}
 	t.seal()
 	s.Tables[id] = t
@@ -180,6 +189,12 @@ func tableID(sources []source) string {
 		}
 		if o.Dash+o.Zone+o.Encoding != "" || o.Missing != nil {
 			name = append(name, o.Dash, o.Zone, o.Encoding, fmt.Sprintf("%#v", o.Missing))
+		}
+		if o.NeedsOrder || o.FileZone+o.OrderBy != "" {
+			name = append(name, fmt.Sprint(o.NeedsOrder, o.KeepsRuns), o.FileZone, o.OrderBy)
+		}
+		if o.Spellings != "" {
+			name = append(name, "spellings", o.Spellings)
 		}
 		if o.Header+o.Where != "" || len(sources) > 1 {
 			name = append(name, o.Header, o.Where, fmt.Sprint(own.places))

@@ -1,0 +1,152 @@
+package datafile
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// arrivalTimes returns the values of a wanted column of times, in every row, and their form.
+// Where the study names only the dates or only the times of day, and the file has the other half, the two are joined.
+func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ []float64, _ Form, err error) {
+	times := made.joined
+	if times == nil {
+		times = &r.times.sources[made.source].timeline
+		switch {
+		case times.form == Duration:
+			times, err = r.withDates(times, wanted, rows)
+		case times.form == Date && !times.hasTimeOfDay():
+			times, err = r.withTimesOfDay(times, wanted, rows)
+		}
+	}
+	if err == nil && wanted.Cycles {
+		err = r.checkClockChanges(times, rows)
+	}
+	if err != nil {
+		return nil, noForm, err
+	}
+	return r.inUnit(times, wanted), times.form, nil
+}
+
+// withDates returns some times of day joined to the dates beside them, or as they are if they need none or have none.
+func (r *reader) withDates(clocks *timeline, wanted *part.Column, rows []int) (*timeline, error) {
+	hasZone := r.times.zones.local != nil || r.times.zones.file != nil
+	own := stepsOf(pick(clocks.clock, rows))
+	var found []sideline
+	for _, s := range r.sidelines(Date) {
+		if s.isPeriod || !areDaysOfLog(s.first(), rows) {
+			continue
+		}
+		// Times that rise through each day, one day after another, have the right gaps without their dates.
+		if !wanted.Cycles && !hasZone && risesEachDay(s, clocks, rows) {
+			return clocks, nil
+		}
+		isSame := func(known sideline) bool { return haveSameDays(known.first(), s.first(), rows) }
+		if !slices.ContainsFunc(found, isSame) {
+			found = append(found, s)
+		}
+	}
+	switch {
+	case len(found) == 0 || !wanted.Cycles && !hasZone && own.down == 0 && len(found) > 1:
+		return clocks, nil
+	case len(found) > 1:
+		return nil, fmt.Errorf("has times of day under %s, whose dates may be those under %s; "+
+			"say which, as in columns: [%s, %[1]s]", clocks.name, key.Or(namesOf(found)), found[0].first().name)
+	}
+	dates := found[0]
+	if len(dates.readings) > 1 && !areEquallySpaced(dates.readings[0].clock, dates.readings[1].clock, wanted.Cycles) {
+		return nil, errDatesInDoubt(dates.first())
+	}
+	return r.joinUnasked(clocks.name, dates.first(), clocks)
+}
+
+// withTimesOfDay returns some dates joined to the times of day beside them, or as they are if they have none.
+func (r *reader) withTimesOfDay(dates *timeline, wanted *part.Column, rows []int) (*timeline, error) {
+	days := slices.Sorted(slices.Values(present(pick(dates.clock, rows))))
+	areMostlyTied := 2*len(slices.Compact(slices.Clone(days))) <= len(days)
+	if !wanted.Cycles && !areMostlyTied { // whole days are then a fair measure of the gaps
+		return dates, nil
+	}
+	switch clocks := r.timesOfDay(rows); {
+	case len(clocks) == 1:
+		return r.joinUnasked(dates.name, dates, clocks[0])
+	case len(clocks) > 1:
+		return nil, fmt.Errorf("has dates under %s, whose times of day may be those under %s or %s; "+
+			"say which, as in columns: [%[1]s, %[2]s]", dates.name, clocks[0].name, clocks[1].name)
+	case wanted.Cycles && areMostlyTied:
+		return nil, fmt.Errorf("has dates with no time of day under %s, which cannot show a cycle; "+
+			"remove cycle, or give the times of day too, with columns: [%[1]s, TIME]", dates.name)
+	}
+	return dates, nil
+}
+
+func (r *reader) joinUnasked(name string, dates, clocks *timeline) (*timeline, error) {
+	r.table.notef("joined the dates under %s to the times of day under %s", dates.name, clocks.name)
+	joined := join(name, dates, clocks)
+	return joined, r.localize(joined)
+}
+
+// areDaysOfLog reports whether some dates may be those on which the rows were logged. Other dates, such as those on
+// which the customers joined, are in no order and seldom shared, or else are often blank.
+func areDaysOfLog(dates *timeline, rows []int) bool {
+	const mostBlank = 0.05
+	days := present(pick(dates.clock, rows))
+	if float64(len(rows)-len(days)) > mostBlank*float64(len(rows)) {
+		return false
+	}
+	for k, v := range days {
+		days[k] = startOfDay(v)
+	}
+	if s := stepsOf(days); s.up == 0 || s.down == 0 {
+		return true
+	}
+	slices.Sort(days)
+	return 2*len(slices.Compact(slices.Clone(days))) <= len(days)
+}
+
+// risesEachDay reports whether the rows are in order by their dates and times of day, and whether each new date
+// shows as a step back in those times.
+func risesEachDay(dates sideline, clocks *timeline, rows []int) bool {
+	return slices.ContainsFunc(dates.readings, func(days *timeline) bool {
+		for k := 1; k < len(rows); k++ {
+			before, row := rows[k-1], rows[k]
+			daysOn := startOfDay(days.clock[row]) - startOfDay(days.clock[before])
+			step := clocks.clock[row] - clocks.clock[before]
+			if daysOn < 0 || daysOn == 0 && step < 0 || daysOn > 0 && step >= 0 {
+				return false
+			}
+		}
+		return true
+	})
+}
+
+func haveSameDays(a, b *timeline, rows []int) bool {
+	return !slices.ContainsFunc(rows, func(row int) bool {
+		return math.Abs(startOfDay(a.clock[row])-startOfDay(b.clock[row])) > 0
+	})
+}
+
+// areEquallySpaced reports whether two readings of some dates differ by a constant, or by nothing if they must be equal.
+func areEquallySpaced(a, b []float64, mustBeEqual bool) bool {
+	differences := make([]float64, len(a))
+	for row := range a {
+		differences[row] = a[row] - b[row]
+	}
+	differences = slices.Compact(present(differences))
+	return len(differences) == 1 && (!mustBeEqual || differences[0] == 0)
+}
+
+func errDatesInDoubt(dates *timeline) error {
+	return fmt.Errorf("has dates under %s that may have their day or their month first; "+
+		"set data.dates to day-first or month-first", dates.name)
+}
+
+func namesOf(columns []sideline) (names []string) {
+	for _, s := range columns {
+		names = append(names, s.first().name)
+	}
+	return names
+}

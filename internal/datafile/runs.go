@@ -1,0 +1,196 @@
+package datafile
+
+import (
+	"math"
+	"slices"
+)
+
+// Times that have no date go backwards for two reasons. A log that is written as jobs end has its arrivals a little
+// out of order, and sorting mends that. A log of several days or runs starts again with each, and sorting would lay
+// those over one another, which multiplies the rate of arrivals. This file tells the two apart: after a new start, the
+// times are back near the lowest of all, and they stay there.
+
+// A runPattern is how a series of times is arranged.
+type runPattern int
+
+const (
+	inRuns   runPattern = iota // one or more, each roughly in order
+	shuffled                   // in no order at all
+	unclear                    // either that, or in runs of only two or three
+)
+
+// findRuns numbers the run to which each time belongs, from the earliest.
+func findRuns(times []float64) ([]float64, runPattern) {
+	const (
+		// Half of all steps go back in a shuffled series, and a third if runs have two times on average.
+		shuffledSteps, unclearSteps = 0.45, 0.34
+		// Fewer times than this are in any order by chance.
+		fewestToJudge = 20
+	)
+	s := stepsOf(times)
+	backward := float64(s.down) / float64(s.up+s.down)
+	if backward > 1-unclearSteps && s.down > 1 || s.falls() { // the latest comes first
+		reversed := slices.Clone(times)
+		slices.Reverse(reversed)
+		runs, pattern := findRuns(reversed)
+		slices.Reverse(runs)
+		return runs, pattern
+	}
+	if s.down == 0 {
+		return make([]float64, len(times)), inRuns
+	}
+	d := disorderOf(times)
+	areMostlyDeep := 2*d.deep > s.down
+	switch {
+	case areMostlyDeep && len(times) >= fewestToJudge && backward >= shuffledSteps:
+		return nil, shuffled
+	case areMostlyDeep && len(times) >= fewestToJudge && backward >= unclearSteps:
+		return nil, unclear
+	case d.showsShortRuns(len(times), s.down):
+		return runsAtEachStepBack(times), inRuns
+	case 4*d.returns > 3*s.down: // the log is in order but for its new starts
+		return runsAtEachFall(times, 1, 0), inRuns
+	case d.returns >= 3 && 8*d.deep > s.down && 4*d.returns > 3*d.deep: // the disorder is slight beside the runs
+		return runsAtEachFall(times, 1, deepStep*d.reach), inRuns
+	}
+	// Otherwise a new start must show in the median of a few times, which no one job that took long can move.
+	// More disorder takes more times, if the runs are long enough for that.
+	const calmWindow, noisyWindow, noisySteps, wildSteps = 5, 15, 0.3, 0.42
+	window := calmWindow
+	if backward > wildSteps || backward > noisySteps && len(times) > 2*noisyWindow*d.plunges {
+		window = noisyWindow
+	}
+	// Early in a log its range is still small, so a fall must also stand out from the usual steps.
+	return runsAtEachFall(times, window, max(3*d.usualStep, min(10*d.usualStep, d.reach/10))), inRuns
+}
+
+// A step back is deep or shallow if it undoes over or under so much of the whole range.
+const deepStep, shallowStep = 0.2, 0.05
+
+// A disorder describes the steps back in a series of times.
+type disorder struct {
+	reach     float64 // from the lowest time to the highest
+	usualStep float64 // the median size of a step, in either direction
+	// These count steps back. A low one goes over halfway to the lowest time. It returns unless the next step undoes it.
+	deep, shallow, low, returns int
+	plunges                     int // undo over half of the whole range
+}
+
+func disorderOf(times []float64) disorder {
+	lowest := slices.Min(times)
+	d := disorder{reach: slices.Max(times) - lowest}
+	var sizes []float64
+	for k := 1; k < len(times); k++ {
+		drop := times[k-1] - times[k]
+		if drop != 0 {
+			sizes = append(sizes, math.Abs(drop))
+		}
+		if drop <= 0 {
+			continue
+		}
+		if drop > d.reach/2 {
+			d.plunges++
+		}
+		if drop > deepStep*d.reach {
+			d.deep++
+		} else if drop < shallowStep*d.reach {
+			d.shallow++
+		}
+		if times[k]-lowest < drop {
+			d.low++
+			if !isUndone(times, k) {
+				d.returns++
+			}
+		}
+	}
+	sample := sampleOf(sizes)
+	d.usualStep = sample[len(sample)/2]
+	return d
+}
+
+// showsShortRuns reports whether so many times, with so many steps back, are runs that are in order and too short
+// to have a level. In the shortest, the first time may come late in the day, so that a new start need not be low.
+func (d disorder) showsShortRuns(times, stepsBack int) bool {
+	const short, shortest = 24, 8 // times in a run
+	areDeep := 2*d.deep > stepsBack && 4*d.shallow < stepsBack && d.low > 0
+	areLow := 4*d.low >= 3*stepsBack
+	return areLow && times < short*stepsBack || areDeep && times <= shortest*(stepsBack+1)
+}
+
+// isUndone reports whether the times go on after the k-th as if that had not been there.
+func isUndone(times []float64, k int) bool { return k+1 < len(times) && times[k+1] >= times[k-1] }
+
+// runsAtEachStepBack starts a new run wherever a time is before the last.
+func runsAtEachStepBack(times []float64) []float64 {
+	runs := make([]float64, len(times))
+	for k := 1; k < len(times); k++ {
+		runs[k] = runs[k-1]
+		if times[k] < times[k-1] {
+			runs[k]++
+		}
+	}
+	return runs
+}
+
+// runsAtEachFall starts a new run wherever the level of the times falls back toward their lowest, by some least amount.
+// The level is the median of a window of times.
+func runsAtEachFall(times []float64, window int, leastFall float64) []float64 {
+	levelFrom := func(k int) float64 { return median(times[k:min(k+window, len(times))]) }
+	lowest := slices.Min(times)
+
+	const mostOverlap = 60 // times of a run, among which the last of the run before may still come
+	runs := make([]float64, len(times))
+	run, start := 0.0, 0            // the current one
+	last, top := times[0], times[0] // its latest time, and its highest
+	reachBefore := math.Inf(1)      // from the lowest time to the top of the run before it
+	for k := 1; k < len(times); k++ {
+		v, reach := times[k], top-lowest
+		// A job that came just before midnight may end after some that came just after.
+		isFromRunBefore := v-last > 0.75*reachBefore && k+1 < len(times) && k-start < mostOverlap
+		if isFromRunBefore && levelFrom(k+1) >= times[start]-reachBefore/20 && levelFrom(k+1)-last < reachBefore/10 {
+			runs[k] = run - 1
+			continue
+		}
+		if v < last && v-lowest < reach/2 && !isStraggler(times, k, reach) {
+			fall := median(times[max(start, k-window):k]) - levelFrom(k)
+			if fall > max(reach/4, leastFall) && staysBelow(times[k:], window, lowest+reach/2) {
+				run, start = run+1, k
+				top, reachBefore = v, reach
+			}
+		}
+		runs[k], last, top = run, v, max(top, v)
+	}
+	return runs
+}
+
+// isStraggler reports whether the k-th time is alone in being low, since the next is back near the top of the range.
+func isStraggler(times []float64, k int, reach float64) bool {
+	return k+1 < len(times) && times[k+1] > times[k-1]-reach/10
+}
+
+// staysBelow reports whether, all through a first window of some times, more of them have been below a level than above.
+// So a job that took long just before a run ends, or at the end of the log, is not yet the start of the next.
+func staysBelow(times []float64, window int, level float64) bool {
+	if len(times) < window {
+		return false
+	}
+	lead := 0
+	for _, v := range times[:window/2+1] {
+		if v < level {
+			lead++
+		} else {
+			lead--
+		}
+		if lead <= 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// median returns the middle one of some values, or the upper of the two in the middle.
+func median(values []float64) float64 {
+	sorted := slices.Clone(values)
+	slices.Sort(sorted)
+	return sorted[len(sorted)/2]
+}

@@ -1,0 +1,290 @@
+package datafile
+
+import (
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+)
+
+// A file often has dates in a column that no input names. They show the order of its rows, and the days to which its
+// times of day belong. Such a column is read leniently: a cell that is no time is a blank, and never an error.
+
+// A sideColumn is a column of times that no input takes.
+type sideColumn struct {
+	at int // its place in a row
+	timeline
+	// dayFirst is its other reading, if its dates leave open which part is the day. Its own has the month first.
+	dayFirst []float64
+	// isPeriod tells that it names months, weeks or years, which have an order but take no time of day.
+	isPeriod bool
+	// takesNumbers tells that any plain number counts, since the study has named the column.
+	takesNumbers bool
+
+	lastText string // of the row before, which mostly is that of this row too
+	misfit   cell   // the first that is neither blank nor a time
+}
+
+// sideColumns are all such columns of a file.
+type sideColumns struct {
+	columns []*sideColumn
+	// undecided has the places of the columns that have had only blanks so far.
+	undecided []int
+	hasBegun  bool
+}
+
+// looksAside reports whether reading a file so may need columns of times that are not wanted.
+func (o *Options) looksAside() bool {
+	return o.NeedsOrder || o.OrderBy != ""
+}
+
+// lookAside reads a row's cells in the columns of times that no input takes.
+func (r *reader) lookAside(next *row) {
+	const rowsToDecide = 1000
+	a, row := &r.times.sideColumns, len(r.lines)
+	if !a.hasBegun {
+		a.hasBegun = true
+		a.undecided = r.placesAside()
+	}
+	if row < rowsToDecide && len(a.undecided) > 0 {
+		a.undecided = slices.DeleteFunc(a.undecided, func(at int) bool { return r.decideAside(next, at) })
+	}
+	for _, column := range a.columns {
+		column.read(next, row, r.options.Dates)
+	}
+}
+
+// placesAside returns those of the columns in which to look for times, once the first row has been read.
+func (r *reader) placesAside() (places []int) {
+	if !r.options.looksAside() && !r.mayLackHalf() {
+		return nil
+	}
+	for at, name := range r.header {
+		isNamed := r.options.OrderBy != "" && Fold(name) == Fold(r.options.OrderBy)
+		isTaken := false
+		for i, own := range r.at {
+			isLabels := r.columns[i].vocabulary != nil
+			isTaken = isTaken || own == at && (r.times.sources[i] != nil || !isLabels && !isNamed)
+		}
+		if !isTaken {
+			places = append(places, at)
+		}
+	}
+	return places
+}
+
+// mayLackHalf reports whether, to judge by the first row, any arrivals may have their dates or times of day elsewhere.
+func (r *reader) mayLackHalf() bool {
+	for k, made := range r.derivation.recipes {
+		if !r.derivation.wanted[k].Times || made.timeOfDay != noSource {
+			continue
+		}
+		first := r.table.row(len(r.lines))[made.source]
+		isDotted := r.times.sources[made.source].dotted.clocks != nil
+		isStamp := r.table.Forms[made.source] == Date && first > startOfDay(first) && !isDotted
+		if !isStamp {
+			return true
+		}
+	}
+	return false
+}
+
+// decideAside follows a column from here on if its cell is a time. It reports whether the cell could show that.
+func (r *reader) decideAside(next *row, at int) (isDecided bool) {
+	name, s := strings.TrimSpace(r.header[at]), tidy(next.cell(at))
+	column := &sideColumn{at: at, timeline: timeline{name: name}}
+	column.takesNumbers = r.options.OrderBy != "" && Fold(name) == Fold(r.options.OrderBy)
+	if isBlank(s) && !column.takesNumbers {
+		return false
+	}
+	if column.takesNumbers || isTimeAside(name, s) {
+		r.times.sideColumns.columns = append(r.times.sideColumns.columns, column)
+	}
+	return true
+}
+
+// isTimeAside reports whether a tidy cell under a heading may say when its row was observed.
+func isTimeAside(heading, s string) bool {
+	column := sideColumn{timeline: timeline{name: heading}}
+	isTime := column.parse(s, monthFirst).form != noForm || column.parse(s, dayFirst).form != noForm
+	return isTime && !hasWord(heading, "birth", "birthdate", "birthday", "born", "dob")
+}
+
+// read adds a row's cell. The order of a date's parts is "" unless the study states it.
+func (c *sideColumn) read(next *row, row int, dateOrder string) {
+	s := next.cell(c.at)
+	c.clock = resized(c.clock, row, math.NaN())
+	if c.dayFirst != nil {
+		c.dayFirst = resized(c.dayFirst, row, math.NaN())
+	}
+	if row > 0 && s == c.lastText && c.offsets == nil {
+		c.clock = append(c.clock, c.clock[row-1])
+		if c.dayFirst != nil {
+			c.dayFirst = append(c.dayFirst, c.dayFirst[row-1])
+		}
+		return
+	}
+	c.lastText, s = s, tidy(s)
+
+	written := c.parse(s, dateOrder)
+	other := written
+	if dateOrder == "" && written.form != Number && isSlashed(s) {
+		other = c.parse(s, dayFirst)
+		if c.dayFirst == nil {
+			c.dayFirst = slices.Grow(slices.Clone(c.clock), 1)
+		}
+	}
+	if c.form == noForm {
+		c.form = max(written.form, other.form)
+	}
+	if written.form != c.form && other.form != c.form || c.form == noForm {
+		written.seconds, other.seconds = math.NaN(), math.NaN()
+		if c.misfit.line == 0 && !isBlank(s) {
+			c.misfit = cell{line: next.line, column: c.name, text: s}
+		}
+	}
+	c.clock = append(c.clock, written.seconds)
+	if c.dayFirst != nil {
+		c.dayFirst = append(c.dayFirst, other.seconds)
+	}
+	if written.offset != noOffset || c.offsets != nil {
+		c.offsets = append(resized(c.offsets, row, noOffset), written.offset)
+	}
+}
+
+// parse reads a tidy cell. If that is no time, the result has no form, and its seconds are NaN.
+func (c *sideColumn) parse(s, dateOrder string) writtenTime {
+	written, err := scanTime(s, dateOrder, hoursFirst)
+	if clock, ok := dottedClock(s); ok && (c.form == Duration || c.form == noForm && (err != nil || namesClock(c.name))) {
+		return writtenTime{form: Duration, seconds: clock, offset: noOffset}
+	}
+	if err == nil && written.form != noForm {
+		return written
+	}
+	if clock, ok := dottedMinutes(s); ok && namesClock(c.name) && !c.takesNumbers {
+		return writtenTime{form: Duration, seconds: clock, offset: noOffset}
+	}
+	if v, ok := parse(s, point); ok {
+		return c.parseNumber(v)
+	}
+	if v, ok := parse(s, comma); ok {
+		return c.parseNumber(v)
+	}
+	if start, ok := parsePeriod(s); ok {
+		c.isPeriod = true
+		return writtenTime{form: Date, seconds: start, offset: noOffset}
+	}
+	return writtenTime{seconds: math.NaN(), offset: noOffset}
+}
+
+// parseNumber takes a plain number for a date only under a heading that says so, since an id may have any size.
+func (c *sideColumn) parseNumber(v float64) writtenTime {
+	code := codeOf(v)
+	switch {
+	case c.takesNumbers:
+		return writtenTime{form: Number, seconds: v, offset: noOffset}
+	case code == nil:
+	case code.isUTC && namesInstants(c.name):
+		return writtenTime{form: Date, seconds: code.seconds(v)}
+	case namesDates(c.name), code != serialCode && (namesInstants(c.name) || hasWord(c.name, "day")):
+		return writtenTime{form: Date, seconds: code.seconds(v), offset: noOffset}
+	}
+	return writtenTime{seconds: math.NaN(), offset: noOffset}
+}
+
+func namesClock(heading string) bool {
+	return hasWord(heading, "time", "hour", "ora", "hora", "heure", "zeit", "uhrzeit", "klo", "tid")
+}
+
+func namesInstants(heading string) bool {
+	return namesDates(heading) || hasWord(heading, "time", "timestamp", "ts", "epoch", "at", "created")
+}
+
+var numberedPeriod = regexp.MustCompile(`^((?:19|20)\d\d)(?:[-/]|[- ]?([WQM]))(\d\d?)$`)
+
+// parsePeriod returns about when a month, a quarter or a week begins, given the likes of 2024-03, 2024-W09 or Mar 2024.
+func parsePeriod(s string) (seconds float64, ok bool) {
+	if parts := numberedPeriod.FindStringSubmatch(s); parts != nil {
+		days := map[string]float64{"": 30, "M": 30, "Q": 91, "W": 7}[parts[2]]
+		newYear, _ := midnightOf(digits(parts[1]), 1, 1)
+		return newYear + (number(parts[3])-1)*days*daySeconds, true
+	}
+	for _, layout := range []string{"Jan 2006", "January 2006", "Jan-06", "Jan-2006", "1/2006"} {
+		if month, err := time.Parse(layout, s); err == nil {
+			return float64(month.Unix()), true
+		}
+	}
+	return 0, false
+}
+
+// readings returns the ways in which the column can be read: one, or two if either part of its dates may be the day.
+func (c *sideColumn) readings(rows int) []*timeline {
+	c.clock = resized(c.clock, rows, math.NaN())
+	if c.offsets != nil {
+		c.offsets = resized(c.offsets, rows, noOffset)
+	}
+	if c.dayFirst == nil {
+		return []*timeline{&c.timeline}
+	}
+	other := c.timeline
+	other.clock = resized(c.dayFirst, rows, math.NaN())
+	switch own, others := len(present(c.clock)), len(present(other.clock)); {
+	case own > others:
+		return []*timeline{&c.timeline}
+	case own < others:
+		return []*timeline{&other}
+	}
+	return []*timeline{&c.timeline, &other}
+}
+
+// A sideline is a column of times that an input does not take, in each way that it can be read.
+type sideline struct {
+	readings []*timeline
+	isPeriod bool
+}
+
+func (s sideline) first() *timeline { return s.readings[0] }
+
+// sidelines returns the file's columns of times that have a form, whether or not a condition or an input reads them.
+func (r *reader) sidelines(form Form) (found []sideline) {
+	for _, source := range r.times.sources {
+		if source == nil {
+			continue
+		}
+		isKnown := func(s sideline) bool { return Fold(s.first().name) == Fold(source.name) }
+		if source.form == form && !slices.ContainsFunc(found, isKnown) {
+			found = append(found, sideline{readings: []*timeline{&source.timeline}})
+		}
+	}
+	for _, column := range r.times.sideColumns.columns {
+		if column.form == form {
+			found = append(found, sideline{readings: column.readings(len(r.lines)), isPeriod: column.isPeriod})
+		}
+	}
+	return found
+}
+
+// timesOfDay returns the file's columns that hold times of day, as opposed to other durations, in some rows.
+func (r *reader) timesOfDay(rows []int) (found []*timeline) {
+	// Hardly any log has most of its rows before four in the morning, and few durations are so long.
+	const earliestMedian = 4 * hourSeconds
+	for _, s := range r.sidelines(Duration) {
+		values := present(pick(s.first().clock, rows))
+		sample := sampleOf(values)
+		isFull := 2*len(values) > len(rows) && len(sample) > 0
+		if isFull && sample[len(sample)/2] >= earliestMedian && slices.Max(values) <= daySeconds {
+			found = append(found, s.first())
+		}
+	}
+	return found
+}
+
+// pick returns the values of some rows.
+func pick(values []float64, rows []int) []float64 {
+	picked := make([]float64, len(rows))
+	for k, row := range rows {
+		picked[k] = values[row]
+	}
+	return picked
+}
