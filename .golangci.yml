@@ -85,6 +85,31 @@ linters:
             *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             &stream {pkg: github.com/simsweep/simsweep/internal/stream, desc: it is in a higher layer},
             &datafile {pkg: github.com/simsweep/simsweep/internal/datafile, desc: it is in a higher layer}]
+        # The layers within run, from the top. The $ refuses the loop itself, and not the packages under it.
+        run-tabulate:
+          files: ["!$test", "${base-path}/internal/run/tabulate/**"]
+          deny: [&loop {pkg: github.com/simsweep/simsweep/internal/run$, desc: it is in a higher layer}]
+        run-followup:
+          files: ["!$test", "${base-path}/internal/run/followup/**", "${base-path}/internal/run/exact/**"]
+          deny: [
+            *loop,
+            &tabulate {pkg: github.com/simsweep/simsweep/internal/run/tabulate, desc: it is in a higher layer}]
+        run-ranges:
+          files: ["!$test", "${base-path}/internal/run/ranges/**"]
+          deny: [
+            *loop, *tabulate,
+            &followup {pkg: github.com/simsweep/simsweep/internal/run/followup, desc: it is in a higher layer},
+            &exact {pkg: github.com/simsweep/simsweep/internal/run/exact, desc: it is in a higher layer}]
+        run-compute:
+          files: ["!$test", "${base-path}/internal/run/compute/**"]
+          deny: [
+            *loop, *tabulate, *followup, *exact,
+            &ranges {pkg: github.com/simsweep/simsweep/internal/run/ranges, desc: it is in a higher layer}]
+        run-setup:
+          files: ["!$test", "${base-path}/internal/run/setup/**", "${base-path}/internal/run/measure/**"]
+          deny: [
+            *loop, *tabulate, *followup, *exact, *ranges,
+            &compute {pkg: github.com/simsweep/simsweep/internal/run/compute, desc: it is in a higher layer}]
         parts:
           files: ["!$test", "${base-path}/algo/model/**", "${base-path}/algo/belief/**", "${base-path}/algo/method/**",
             "${base-path}/algo/optimize/**", "${base-path}/algo/internal/**"]

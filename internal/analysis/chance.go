@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/posterior"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -25,7 +25,7 @@ func (a *analyser) scoredReplications() int {
 	if !a.Study.Scored {
 		return 0
 	}
-	return min(a.Study.Replications, run.ScoredReplications, max(1, mostScores/len(a.Cells)))
+	return min(a.Study.Replications, followup.ScoredReplications, max(1, mostScores/len(a.Cells)))
 }
 
 // findChances sets each cell's chance of truly being the best, given the data.

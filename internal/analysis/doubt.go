@@ -2,10 +2,12 @@ package analysis
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/simsweep/simsweep/algo/optimize"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
 // A Doubt is a reason not to act on a result.
@@ -45,7 +47,8 @@ func (a *analyser) studyDoubt() Doubt {
 // isAboutSimulator tells a warning about the simulator from one about a run's own search. One run is enough to show
 // a fault that all the runs share. Indeed only a cell's first run checks how the simulator uses its seed.
 func (w Warning) isAboutSimulator() bool {
-	return run.IsAboutSimulator(w.Text) || optimize.IsAboutSimulator(w.Text)
+	return w.Text == followup.IgnoresSeed || w.Text == followup.FixedSeed ||
+		strings.HasSuffix(w.Text, run.MissingInLimitCure) || optimize.IsAboutSimulator(w.Text)
 }
 
 // cellDoubt returns the weightiest reason not to act on a cell's result.

@@ -4,7 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
+	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -147,11 +148,11 @@ func (a *analyser) outputBehind(cell int, column string) (output string, ok bool
 	if a.Study.IsOutput(column) {
 		return column, true
 	}
-	if a.Study.Cells[cell].Tradeoff != nil && slices.Contains(run.TradeoffColumns[:], column) {
+	if a.Study.Cells[cell].Tradeoff != nil && slices.Contains(measure.TradeoffColumns[:], column) {
 		return "", true
 	}
 	for k, limit := range a.Study.Cells[cell].Limits {
-		if column == run.ExcessColumn(k) {
+		if column == measure.ExcessColumn(k) {
 			return limit.Output, true
 		}
 	}
@@ -162,7 +163,7 @@ func (a *analyser) outputBehind(cell int, column string) (output string, ok bool
 func (a *analyser) outputFreedom(cell int, output string, number func(column string) float64) int {
 	sample := a.Study.Cells[cell].OutputSample
 	if sample.Simulations == 0 { // an earlier format did not record it
-		sample = run.PostSample(run.MeasuringSimulations(number("simulations")))
+		sample = followup.PostSample(followup.MeasuringSimulations(number("simulations")))
 	}
 	if missing := number(output + "_missing"); missing > 0 {
 		present := int(math.Round(float64(sample.Simulations) * (1 - missing)))

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -28,7 +28,7 @@ type Step struct {
 
 // TradeoffOf returns a cell's means of the two formulas.
 func (r *Result) TradeoffOf(cell int) [2]stats.Interval {
-	return [2]stats.Interval{r.AtDecision(cell, run.TradeoffColumns[0]), r.AtDecision(cell, run.TradeoffColumns[1])}
+	return [2]stats.Interval{r.AtDecision(cell, measure.TradeoffColumns[0]), r.AtDecision(cell, measure.TradeoffColumns[1])}
 }
 
 // A frontFinder compares cells on both formulas.
@@ -80,7 +80,7 @@ func (a *analyser) findFront(ctx context.Context) error {
 func (f *frontFinder) readRuns(ctx context.Context) error {
 	const numbers = 5_000_000
 	most := numbers / max(len(f.cells), 1)
-	return f.Study.UpTo(most).Only(run.TradeoffColumns[:]...).Each(ctx, record.Final, func(rows *record.Rows) error {
+	return f.Study.UpTo(most).Only(measure.TradeoffColumns[:]...).Each(ctx, record.Final, func(rows *record.Rows) error {
 		if !f.Study.Cells[rows.Cell].Kind.IsOneSimulation() {
 			return nil
 		}

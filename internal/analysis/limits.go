@@ -6,7 +6,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/plan"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -53,7 +53,7 @@ func (a *analyser) judgeLimits(cell int, gaps []plan.Gaps) {
 		c.Verdict = Infeasible
 	}
 	for k, limit := range slices.Backward(spec.Limits) {
-		switch excess := a.AtDecision(cell, run.ExcessColumn(k)); {
+		switch excess := a.AtDecision(cell, measure.ExcessColumn(k)); {
 		case c.Feasibility == Broken && excess.Low > 0:
 			c.BrokenLimit = limit.Text
 		case c.Feasibility != Broken && c.OK == 1 && spec.Kind.IsOneSimulation() && excess.Mean > 0:
@@ -112,7 +112,7 @@ func (a *analyser) bound(cell, k int) float64 {
 	if limit.Bound != nil {
 		return *limit.Bound
 	}
-	output, excess := a.AtDecision(cell, limit.Output).Mean, a.AtDecision(cell, run.ExcessColumn(k)).Mean
+	output, excess := a.AtDecision(cell, limit.Output).Mean, a.AtDecision(cell, measure.ExcessColumn(k)).Mean
 	if limit.IsUpper {
 		return output - excess
 	}
@@ -160,7 +160,7 @@ func (a *analyser) assuredFeasibility(cell int) Feasibility {
 func (a *analyser) meanFeasibility(cell int) Feasibility {
 	worst := Kept
 	for k, limit := range a.Study.Cells[cell].Limits {
-		switch excess := a.AtDecision(cell, run.ExcessColumn(k)); {
+		switch excess := a.AtDecision(cell, measure.ExcessColumn(k)); {
 		case math.IsNaN(excess.Mean) && limit.SkipsMissing && limit.Item > 1: // the series is shorter in this cell
 		case excess.Low > 0:
 			return Broken

@@ -5,6 +5,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
 // WeighsSearches reports whether some cell is a search whose decision may have a worth. It depends on the study alone.
@@ -13,7 +14,7 @@ func (r *Result) WeighsSearches() bool {
 }
 
 // takeComparison gives a cell the worth of the run that it recommends.
-func (a *analyser) takeComparison(cell, replication int, found *run.Comparison) {
+func (a *analyser) takeComparison(cell, replication int, found *followup.Comparison) {
 	c := &a.Cells[cell]
 	if found == nil || c.Recommended == nil || c.Recommended.Replication != replication {
 		return

@@ -7,7 +7,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/plan"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/ranges"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -70,8 +70,8 @@ func (a *analyser) findRanges(ctx context.Context) error {
 }
 
 // fits returns those of a cell's runs.
-func (a *analyser) fits(d *plan.Draws) *run.Fits {
-	return &run.Fits{Design: d.Design, Results: func(column string) ([]float64, stats.Interval) {
+func (a *analyser) fits(d *plan.Draws) *ranges.Fits {
+	return &ranges.Fits{Design: d.Design, Results: func(column string) ([]float64, stats.Interval) {
 		return d.Results[column], a.Mean(d.Cell, column)
 	}}
 }

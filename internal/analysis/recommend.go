@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -88,7 +88,7 @@ func (r *recommender) runFeasibility(rows *record.Rows, i int) (worst Feasibilit
 		return math.NaN()
 	}
 	for k := range r.Study.Cells[rows.Cell].Limits {
-		switch excess := r.runInterval(rows.Cell, run.ExcessColumn(k), number); {
+		switch excess := r.runInterval(rows.Cell, measure.ExcessColumn(k), number); {
 		case excess.Low > 0:
 			return Broken
 		case excess.Mean > 0:

@@ -8,7 +8,8 @@ import (
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
+	"github.com/simsweep/simsweep/internal/run/ranges"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -123,7 +124,7 @@ func (a *analyser) weighData(ctx context.Context, best int) error {
 // alignedDraws returns those of some cells, all at the first one's draws of θ. It returns nil if they do not share those.
 func (a *analyser) alignedDraws(ctx context.Context, cells []int) ([]*plan.Draws, error) {
 	draws := make([]*plan.Draws, len(cells))
-	err := plan.EachDraws(ctx, a.Study, run.MostDraws, func(d *plan.Draws) { draws[slices.Index(cells, d.Cell)] = d }, cells...)
+	err := plan.EachDraws(ctx, a.Study, ranges.MostDraws, func(d *plan.Draws) { draws[slices.Index(cells, d.Cell)] = d }, cells...)
 	if err != nil || slices.Contains(draws, nil) {
 		return nil, err
 	}
@@ -199,7 +200,7 @@ func (a *analyser) setChancesBest(contest *posterior.Contest, draws []*plan.Draw
 
 // bindingCell returns a cell whose limits decide the choice, or −1: the best one if it may break them, or a cheaper one that may keep them.
 func (a *analyser) bindingCell(best int) int {
-	const slight = run.SlightChance
+	const slight = followup.SlightChance
 	if a.Cells[best].ChanceKept < 1-slight {
 		return best
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/tabulate"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -57,7 +58,7 @@ func (p *Program) replayCommand() *cobra.Command {
 func printRun(s *record.Study, columns []string, result run.Record) {
 	for i, name := range columns {
 		switch v := result.Final[i]; {
-		case run.IsHidden(name):
+		case tabulate.IsHidden(name):
 		case math.IsNaN(v):
 			fmt.Printf("%s: –\n", name)
 		case s.IsChoice(name):

@@ -55,7 +55,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	call.leave()
 	if reached > from && !call.abandoned.Load() {
 		piece := record.Piece{From: from, To: reached}
-		rows := r.Piece(from, reached)
+		rows := r.Job().Piece(from, reached)
 		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, request, piece, rows); err != nil {
 			return schedule.Reach{Row: from}, err
 		}

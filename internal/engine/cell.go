@@ -63,7 +63,7 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 				own.Method, begun.Method, own.Inputs, begun.Revisions.Method, begun.Revisions.Inputs))
 		}
 		c := &cell{index: index, built: built, timing: timing{stated: model.Seconds}}
-		c.layout.Final, c.layout.Trace = built.Plan.Columns()
+		c.layout.Final, c.layout.Trace = built.Plan.Layout().Names()
 		if external, ok := built.Plan.Model.(externalModel); ok && s.stored.Simulator != nil {
 			external.Expect(s.stored.Simulator.Files)
 			external.ExpectPackages(&s.stored.Manifest, parsed)

@@ -143,8 +143,8 @@ func (b *blockRunner) drive(ctx context.Context, a *activeRun) (run.Status, run.
 
 // simulate computes as much of a run's request as the slice allows.
 func (b *blockRunner) simulate(ctx context.Context, r *run.Run) error {
-	from, to := r.Pending()
+	from, to := r.Job().Pending()
 	reached, err := b.slice.compute(ctx, b.cell, r, from, to)
-	r.Filled(reached)
+	r.Job().Filled(reached)
 	return err
 }

@@ -39,7 +39,7 @@ const (
 // batchesFor returns into how many batches a run's pending request should be split.
 // With fewer than two, the request is computed in this process.
 func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
-	from, to := r.Pending()
+	from, to := r.Job().Pending()
 	rows := to - from
 	isLocalRun := b.work.Open == 0
 	if isLocalRun || b.block.IsPack() || rows < 2 || b.folded == b.pendingRequest(r) {
@@ -50,7 +50,7 @@ func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	if execution.Batches == 1 || execution.Batches > 1 && r.Nested() {
 		return min(execution.Batches, rows)
 	}
-	rowSeconds, known := b.cell.timing.rowSeconds(r.RowSimulations())
+	rowSeconds, known := b.cell.timing.rowSeconds(r.Job().ShardSimulations())
 	seconds := rowSeconds * float64(rows)
 	isShortForACrowd := b.work.Crowded && seconds < leastCrowdedSlices*execution.Slice.Seconds()
 	if !known || seconds < leastFanOutSeconds || isShortForACrowd {
@@ -71,7 +71,7 @@ func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 
 // fanOut marks the remaining rows of a run's request to be computed in batches. The call's outcome tells the runner.
 func (b *blockRunner) fanOut(a *activeRun, batches int) {
-	from, to := a.run.Pending()
+	from, to := a.run.Job().Pending()
 	a.fannedOut = true
 	b.split = &schedule.Split{
 		Batch: schedule.Batch{
@@ -89,7 +89,7 @@ func (b *blockRunner) fold(ctx context.Context, a *activeRun) error {
 		return outage{cause: err}
 	}
 	for _, piece := range pieces {
-		from, to := a.run.Pending()
+		from, to := a.run.Job().Pending()
 		if piece.From > from || piece.To > to {
 			break
 		}
@@ -118,6 +118,6 @@ func (b *blockRunner) foldPiece(ctx context.Context, r *run.Run, piece record.Pi
 	if err != nil {
 		return b.engine.ignoreDamage(b.study, err)
 	}
-	r.Take(piece.From, piece.To, rows)
+	r.Job().Take(piece.From, piece.To, rows)
 	return nil
 }

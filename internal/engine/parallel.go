@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/compute"
 )
 
 // This file spreads the rows of one request over the idle slots of this process. Each row has its own random stream
@@ -37,8 +38,8 @@ const (
 
 // compute simulates rows until the slice expires, and uses idle slots too if that pays.
 // It returns the first row that it has not computed.
-func (t rowTask) compute(ctx context.Context, w *run.Workspace, from, to int) (reached int, err error) {
-	rowSeconds, known := t.cell.timing.rowSeconds(t.run.RowSimulations())
+func (t rowTask) compute(ctx context.Context, w *compute.Workspace, from, to int) (reached int, err error) {
+	rowSeconds, known := t.cell.timing.rowSeconds(t.run.Job().ShardSimulations())
 	if !known {
 		to = from + 1 // One row is computed alone, to measure how long a row takes.
 	}
@@ -59,14 +60,14 @@ func (t rowTask) compute(ctx context.Context, w *run.Workspace, from, to int) (r
 }
 
 // computeAlone simulates rows on this goroutine. If the model does not state its cost, it also measures that.
-func (t rowTask) computeAlone(ctx context.Context, w *run.Workspace, from, to int, pause func() bool) (int, error) {
+func (t rowTask) computeAlone(ctx context.Context, w *compute.Workspace, from, to int, pause func() bool) (int, error) {
 	if t.cell.timing.stated > 0 {
-		return t.run.Compute(ctx, w, from, to, pause)
+		return t.run.Job().Compute(ctx, w, from, to, pause)
 	}
 	start := time.Now()
-	reached, err := t.run.Compute(ctx, w, from, to, pause)
+	reached, err := t.run.Job().Compute(ctx, w, from, to, pause)
 	if err == nil {
-		simulations := (reached - from) * t.run.RowSimulations()
+		simulations := (reached - from) * t.run.Job().ShardSimulations()
 		t.cell.timing.observe(time.Since(start).Seconds() / float64(simulations))
 	}
 	return reached, err
@@ -90,7 +91,7 @@ type parallelRows struct {
 
 // lead computes chunks on the slice's own slot. After each one it starts helpers on any slots that have become idle.
 // The first helpers start after the given wait. It returns when all the helpers have ended.
-func (s *parallelRows) lead(ctx context.Context, w *run.Workspace, wait time.Duration) (reached int, err error) {
+func (s *parallelRows) lead(ctx context.Context, w *compute.Workspace, wait time.Duration) (reached int, err error) {
 	if wait == 0 {
 		s.recruit(ctx, 1)
 	} else {
@@ -124,14 +125,14 @@ func (e *Engine) borrowSlot() bool {
 	return busy < int64(e.Slots) && e.Meter.Busy.CompareAndSwap(busy, busy+1)
 }
 
-var workspaces = sync.Pool{New: func() any { return new(run.Workspace) }}
+var workspaces = sync.Pool{New: func() any { return new(compute.Workspace) }}
 
 // help computes chunks on a borrowed slot. It gives the slot back when a new slice has started, which shows as
 // more busy slots than the process has.
 func (s *parallelRows) help(ctx context.Context) {
 	e := s.task.engine
 	defer e.Meter.Busy.Add(-1)
-	w := workspaces.Get().(*run.Workspace)
+	w := workspaces.Get().(*compute.Workspace)
 	defer workspaces.Put(w)
 	for s.computeChunk(ctx, w) {
 		if e.Meter.Busy.Load() > int64(e.Slots) {
@@ -143,7 +144,7 @@ func (s *parallelRows) help(ctx context.Context) {
 func neverPause() bool { return false }
 
 // computeChunk computes the next chunk of rows, and reports whether the caller should take another.
-func (s *parallelRows) computeChunk(ctx context.Context, w *run.Workspace) bool {
+func (s *parallelRows) computeChunk(ctx context.Context, w *compute.Workspace) bool {
 	from := int(s.next.Add(int64(s.chunkRows))) - s.chunkRows
 	if from >= s.to {
 		return false

@@ -7,6 +7,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/compute"
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
@@ -40,7 +41,7 @@ func (e *Engine) Replay(
 // runToEnd gives a run all the data and simulations that it asks for, and returns its record.
 // If the run fails, the record says so. The returned error comes only from ctx or from the source of data.
 func runToEnd(ctx context.Context, r *run.Run, source stream.Source) (result run.Record, _ error) {
-	var workspace run.Workspace
+	var workspace compute.Workspace
 	for {
 		status, failure := r.Advance(ctx)
 		switch {
@@ -50,9 +51,9 @@ func runToEnd(ctx context.Context, r *run.Run, source stream.Source) (result run
 				return result, fmt.Errorf("the run has no more data: %w", err)
 			}
 		case status == run.NeedsSimulations:
-			from, to := r.Pending()
-			_, failure = r.Compute(ctx, &workspace, from, to, neverPause)
-			r.Filled(to)
+			from, to := r.Job().Pending()
+			_, failure = r.Job().Compute(ctx, &workspace, from, to, neverPause)
+			r.Job().Filled(to)
 		case status == run.Done:
 			result, failure = r.Record(ctx)
 			if failure == nil {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/compute"
 )
 
 // A slice is the time that one call spends on a slot. It tells the call when to stop and store a checkpoint.
@@ -15,7 +16,7 @@ type slice struct {
 	isBatch   bool // It computes part of a request that has been fanned out.
 	engine    *Engine
 	call      *call
-	workspace *run.Workspace
+	workspace *compute.Workspace
 	start     time.Time
 	timeLimit bool // The study has execution.timeout.
 
@@ -30,7 +31,7 @@ type slice struct {
 // The caller must end the slice.
 func (e *Engine) beginSlice(ctx context.Context, c *call) *slice {
 	execution := &c.study.stored.Execution
-	s := &slice{engine: e, call: c, workspace: new(run.Workspace), start: time.Now(), timeLimit: execution.Timeout > 0}
+	s := &slice{engine: e, call: c, workspace: new(compute.Workspace), start: time.Now(), timeLimit: execution.Timeout > 0}
 	expire := func() { s.expired.Store(true) }
 	watching, stop := context.WithCancel(ctx)
 	context.AfterFunc(watching, expire)
@@ -68,7 +69,7 @@ func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) 
 	}
 	if reached > from {
 		s.progressed = true
-		s.simulations += r.Spent(from, reached)
+		s.simulations += r.Job().Spent(from, reached)
 	}
 	return reached, err
 }
@@ -102,7 +103,7 @@ func (s *slice) computeOrAbandon(ctx context.Context, task rowTask, from, to int
 	case r := <-done:
 		return r.reached, r.err
 	case <-time.After(time.Until(deadline) + gracePeriod):
-		s.workspace = new(run.Workspace)
+		s.workspace = new(compute.Workspace)
 		s.engine.Meter.Abandoned.Add(1)
 		return from, errAbandoned
 	}

@@ -6,7 +6,8 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
+	"github.com/simsweep/simsweep/internal/run/ranges"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -18,7 +19,7 @@ func shortfalls(ctx context.Context, s *record.Study) ([]float64, error) {
 	}
 	columns := slices.Clone(s.Outputs)
 	for limit := range s.MostLimits() {
-		columns = append(columns, run.ExcessColumn(limit))
+		columns = append(columns, measure.ExcessColumn(limit))
 	}
 	tallies := make([]stats.Tally, len(s.Cells)*len(columns))
 	err := s.Only(columns...).Each(ctx, record.Final, func(rows *record.Rows) error {
@@ -33,9 +34,9 @@ func shortfalls(ctx context.Context, s *record.Study) ([]float64, error) {
 		return nil, err
 	}
 	return found, EachDraws(ctx, s, FittedRuns(s), func(d *Draws) {
-		fits := run.Fits{Design: d.Design, Results: func(column string) ([]float64, stats.Interval) {
+		fits := ranges.Fits{Design: d.Design, Results: func(column string) ([]float64, stats.Interval) {
 			t := &tallies[d.Cell*len(columns)+slices.Index(columns, column)]
-			return d.Results[column], run.MeanOf(t, 1)
+			return d.Results[column], ranges.MeanOf(t, 1)
 		}}
 		spec := s.Cells[d.Cell].Spec
 		if bounds := fits.Bounds(spec.Limits); bounds != nil && spec.Assurance > 0 {

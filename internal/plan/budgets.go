@@ -116,7 +116,7 @@ func handOverBlock(ctx context.Context, s *record.Study, b record.Block, p *run.
 		}
 	}
 	var own record.Layout
-	own.Final, own.Trace = p.Columns()
+	own.Final, own.Trace = p.Layout().Names()
 	for _, r := range standing.Records {
 		leftNone := r.Error == "" && r.Revisions.OrFirst().Method == part.FirstRevisions.Method
 		if !leftNone || p.Method.EndedAt == nil || p.Problem.Excluded {

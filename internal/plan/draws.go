@@ -7,7 +7,8 @@ import (
 
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
+	"github.com/simsweep/simsweep/internal/run/ranges"
 )
 
 // Draws are the first good runs of a cell whose runs are single simulations, each at a draw of θ.
@@ -27,9 +28,9 @@ func HasDraws(c *record.Cell) bool {
 // FittedRuns returns how many of each cell's runs are fitted. Many cells get fewer, which bounds the time.
 func FittedRuns(s *record.Study) int {
 	const fullCells, leastShare = 40, 10
-	most := run.MostDraws
+	most := ranges.MostDraws
 	if s.HasAssurance() {
-		most = run.MostAssuredDraws
+		most = ranges.MostAssuredDraws
 	}
 	return min(max(most*fullCells/len(s.Cells), most/leastShare), most)
 }
@@ -41,7 +42,7 @@ func EachDraws(ctx context.Context, s *record.Study, runs int, visit func(*Draws
 	}
 	results := append(slices.Clone(s.Outputs), "value")
 	for limit := range s.MostLimits() {
-		results = append(results, run.ExcessColumn(limit))
+		results = append(results, measure.ExcessColumn(limit))
 	}
 	var current *Draws
 	var design *posterior.Design // cells mostly share theirs

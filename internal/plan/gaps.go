@@ -6,7 +6,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -34,7 +34,7 @@ func ReadGaps(ctx context.Context, s *record.Study) ([][]Gaps, error) {
 	gaps := make([][]Gaps, len(s.Cells))
 	var columns []string
 	for limit := range s.MostLimits() {
-		columns = append(columns, run.ExcessColumn(limit))
+		columns = append(columns, measure.ExcessColumn(limit))
 	}
 	if columns == nil || !s.AnyKind(part.Kind.IsOneSimulation) {
 		return gaps, nil

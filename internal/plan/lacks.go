@@ -47,7 +47,7 @@ func (d *Draft) keepColumns(next *record.Manifest, stored *record.Study, match *
 		if err != nil {
 			return err
 		}
-		final, trace := c.Plan.Columns()
+		final, trace := c.Plan.Layout().Names()
 		for _, column := range slices.Concat(final, trace) {
 			ofStoredCells[column] = true
 		}

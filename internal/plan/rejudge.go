@@ -43,7 +43,7 @@ func rejudge(ctx context.Context, s *record.Study, catalog *study.Catalog, save 
 			plans[cell] = c.Plan
 		}
 		var own record.Layout
-		own.Final, own.Trace = plans[cell].Columns()
+		own.Final, own.Trace = plans[cell].Layout().Names()
 		judged := own.Convert(*r, columns)
 		if err := plans[cell].Rejudge(&judged); err != nil {
 			return parsed.Errorf("decision", "would fail replication %d of cell %d, so the stored study stays as it was: %v", r.Replication, cell+1, err)

@@ -8,7 +8,9 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
+	"github.com/simsweep/simsweep/internal/run/measure"
+	"github.com/simsweep/simsweep/internal/run/tabulate"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -17,7 +19,7 @@ type survey struct {
 	first        *study.Cell
 	cells        int
 	final, trace map[string]int // the cells that have each column
-	places       run.Places
+	places       tabulate.Order
 	variables    region.Variables
 	outputs      []string
 	isOutput     map[string]bool
@@ -29,7 +31,7 @@ type survey struct {
 }
 
 func newSurvey() *survey {
-	return &survey{final: map[string]int{}, trace: map[string]int{}, places: run.Places{}, isOutput: map[string]bool{}}
+	return &survey{final: map[string]int{}, trace: map[string]int{}, places: tabulate.Order{}, isOutput: map[string]bool{}}
 }
 
 func (s *survey) add(c *study.Cell) error {
@@ -40,17 +42,17 @@ func (s *survey) add(c *study.Cell) error {
 	s.problems = s.problems || c.Problem != s.first.Problem
 	s.objectives = s.objectives || c.Objective != s.first.Objective
 	s.scorings = s.scorings || c.Scoring != s.first.Scoring
-	if c.Plan.KeepsScores() {
+	if followup.KeepsScores(&c.Plan.Cell) {
 		s.scored++
 	}
-	final, trace := c.Plan.Columns()
+	final, trace := c.Plan.Layout().Names()
 	for _, name := range final {
 		s.final[name]++
 	}
 	for _, name := range trace {
 		s.trace[name]++
 	}
-	s.places.Add(c.Plan)
+	s.places.Add(c.Plan.Layout())
 	if c.Plan.Problem.Excluded {
 		s.excluded++
 	}
@@ -84,13 +86,13 @@ func (s *survey) addNames(c *study.Cell) error {
 
 // describe sets the columns and the yardstick of a manifest that has its cells.
 func (s *survey) describe(m *record.Manifest) {
-	m.KeepsOwnValue = s.final[run.OwnValueColumn] > 0
-	delete(s.final, run.OwnValueColumn)
+	m.KeepsOwnValue = s.final[measure.OwnValueColumn] > 0
+	delete(s.final, measure.OwnValueColumn)
 	m.Final = slices.Collect(maps.Keys(s.final))
 	m.Trace = slices.Collect(maps.Keys(s.trace))
 	s.places.Sort(m.Final)
 	s.places.Sort(m.Trace)
-	if first := slices.IndexFunc(m.Final, run.IsDraw); first >= 0 { // they come last
+	if first := slices.IndexFunc(m.Final, tabulate.IsDraw); first >= 0 { // they come last
 		m.Final, m.Draws = slices.Clip(m.Final[:first]), m.Final[first:]
 	}
 	m.Variables = s.variables

@@ -12,7 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
 )
 
 // checkUntil checks a draft's until against its columns, and fills in the default ones.
@@ -78,7 +78,7 @@ func StandingOf(ctx context.Context, s *record.Study) (*Standing, error) {
 func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) {
 	columns := []string{s.Yardstick}
 	for limit := range s.MostLimits() {
-		columns = append(columns, run.ExcessColumn(limit))
+		columns = append(columns, measure.ExcessColumn(limit))
 	}
 	series, err := readSeries(ctx, s, columns)
 	if err != nil {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
 // Checksums show damage to whoever reads an object. This file finds the objects that are not there to be read.
@@ -238,7 +238,7 @@ func (s *Study) scoresKeys(ctx context.Context, b Block, mayHaveFailures bool) (
 	}
 	var final []*Rows
 	for i, member := range b.Members() {
-		if s.Cells[member.Cell].Excluded || member.First > run.ScoredReplications {
+		if s.Cells[member.Cell].Excluded || member.First > followup.ScoredReplications {
 			continue
 		}
 		if mayHaveFailures && final == nil {
@@ -247,7 +247,7 @@ func (s *Study) scoresKeys(ctx context.Context, b Block, mayHaveFailures bool) (
 				return nil, ignoreDamage(err) // whoever reads the results is told
 			}
 		}
-		for replication := member.First; replication <= min(member.Last, run.ScoredReplications); replication++ {
+		for replication := member.First; replication <= min(member.Last, followup.ScoredReplications); replication++ {
 			if final == nil || final[i].Error[replication-member.First] == "" {
 				keys = append(keys, s.scoresKey(member.Cell, replication))
 			}

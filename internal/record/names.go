@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/region"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/tabulate"
 )
 
 // Variable returns the variable that a column belongs to, or nil.
@@ -71,7 +71,7 @@ func (m *Manifest) numberField(name string, c int) Field {
 	if v != nil && v.Choices != nil {
 		return ChoiceField(name, v, func(r *Rows, i int) float64 { return r.Numbers[c][i] })
 	}
-	whole := v != nil && v.Integer || run.Whole(name) && !m.IsOwn(name)
+	whole := v != nil && v.Integer || tabulate.IsWhole(name) && !m.IsOwn(name)
 	return Field{Name: name, Whole: whole, Number: func(r *Rows, i int) float64 { return r.Numbers[c][i] }}
 }
 

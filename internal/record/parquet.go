@@ -13,7 +13,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/tabulate"
 )
 
 // A Field is a column of a table as it is written out.
@@ -41,7 +41,7 @@ func (m *Manifest) Fields(t Table) []Field {
 		fields = append(fields, Field{Name: "status", Text: status}, Field{Name: "error", Text: func(r *Rows, i int) string { return r.Error[i] }})
 	}
 	for c, name := range m.Columns(t) {
-		if !run.IsHidden(name) {
+		if !tabulate.IsHidden(name) {
 			fields = append(fields, m.numberField(name, c))
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
 )
 
 // A Table is one of the two tables that runs write.
@@ -23,7 +24,7 @@ func (m *Manifest) Columns(t Table) []string {
 	case t != Final:
 		return m.Trace
 	case m.KeepsOwnValue:
-		return slices.Concat(m.Final, m.Draws, []string{run.OwnValueColumn})
+		return slices.Concat(m.Final, m.Draws, []string{measure.OwnValueColumn})
 	}
 	return append(slices.Clip(m.Final), m.Draws...)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
 func (s *Study) scoresKey(cell, replication int) string {
@@ -28,7 +29,7 @@ func (s *Study) saveScores(ctx context.Context, b Block, records []run.Record) e
 }
 
 // Scores returns a run's post-replications, θ by θ, or nil if it has not kept
-// them or its block has not ended. Only the first [run.ScoredReplications] do.
+// them or its block has not ended. Only the first [followup.ScoredReplications] do.
 func (s *Study) Scores(ctx context.Context, cell, replication int) (posterior.Scores, error) {
 	var numbers []float64
 	err := s.getGob(ctx, s.scoresKey(cell, replication), &numbers)
@@ -40,7 +41,7 @@ func (s *Study) Scores(ctx context.Context, cell, replication int) (posterior.Sc
 
 // checkScores returns the error of the first damaged scores of a block, and removes them.
 func (s *Study) checkScores(ctx context.Context, b Block) error {
-	for replication := b.First; s.Scored && replication <= min(b.Last, run.ScoredReplications); replication++ {
+	for replication := b.First; s.Scored && replication <= min(b.Last, followup.ScoredReplications); replication++ {
 		_, err := s.Scores(ctx, b.Cell, replication)
 		if errors.Is(err, ErrDamaged) {
 			return errors.Join(err, s.Remove(ctx, s.scoresKey(b.Cell, replication)))

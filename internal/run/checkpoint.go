@@ -7,43 +7,50 @@ import (
 	"fmt"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run/compute"
+	"github.com/simsweep/simsweep/internal/run/followup"
+	"github.com/simsweep/simsweep/internal/run/ranges"
 )
 
-// Saved is a run between two calls.
+// Saved is the checkpoint of a run. It holds neither the belief nor the pending request: the belief is formed again
+// from the statistics of the data, and the request is asked for again.
 //
-// It and the types in it are the checkpoint format. Gob matches fields by name,
-// so one may be added, but none may be renamed or given another meaning.
+// Saved and the types in it are a stored format, and so are kept apart from those that the run works with.
+// Gob matches fields by name. So a field may be added, but none may be renamed or given another meaning.
 type Saved struct {
-	State   savedState
-	Reply   []float64 // the rows that are filled
-	Outputs int       // in each of them
-	Extras  int       // likewise
-	Series  []float64 // that those rows have kept
-	Method  []byte    // a gob of its own
-	// Revisions are those that saved it. A checkpoint of the first two formats has none.
+	State savedState
+	// These, with State.Rows, are the [compute.Progress] of the pending request.
+	Reply   []float64
+	Outputs int
+	Extras  int
+	Series  []float64
+	// Method is the method's state, as a gob of its own.
+	Method []byte
+	// Revisions are those of the code that saved it. A checkpoint of the first two formats has none.
 	Revisions part.Revisions
 }
 
 type savedState struct {
 	Replication        int
-	Phase              int
+	Phase              int // a phase of the loop, or the ID of the follow-up under way
 	Clock              savedClock
-	Offset             int
+	Offset             int // the rows observed of the stage under way
 	Steps, Simulations int
 	Stats, Memo        []float64
-	Rows               int
+	Rows               int // the shards that are filled
 	Trace              []float64
-	Traced             [2]int // a stage and a step
+	Traced             [2]int // the stage and the step of the trace's last row
 	Post, PostSE       float64
 	Scores             []float64
 	Measured           []part.Measured
 	Shares             []float64
-	Doubt              doubt
-	Comparison         *Comparison
-	Comparing          int
-	Series             []SeriesSample
+	Doubt              ranges.Found
+	Comparison         *followup.Comparison
+	Comparing          int // the part of Simulations that follow-ups have spent
+	Series             []compute.SeriesSample
 	SeedWarning        string
-	Decision           []float64 // for those who only read the checkpoint; the first two formats have none
+	// Decision is for those who read a checkpoint without restoring the run. The first two formats have none.
+	Decision []float64
 }
 
 type savedClock struct {
@@ -52,12 +59,39 @@ type savedClock struct {
 	Last         bool
 }
 
-// Partial returns the replication and its trace so far.
+func (s *savedState) setFindings(f *followup.Findings) {
+	s.Post, s.PostSE = f.Score.Mean, f.Score.SE
+	s.Scores = f.Score.ByDraw
+	s.Measured = f.Score.Measures
+	s.Doubt = f.Ranges
+	s.Series = f.Series
+	s.Shares = f.VarianceShares
+	s.Comparison = f.Comparison
+	s.SeedWarning = f.SeedWarning
+}
+
+func (s *savedState) findings() followup.Findings {
+	return followup.Findings{
+		Score:          followup.Score{Mean: s.Post, SE: s.PostSE, ByDraw: s.Scores, Measures: s.Measured},
+		Ranges:         s.Doubt,
+		Series:         s.Series,
+		VarianceShares: s.Shares,
+		Comparison:     s.Comparison,
+		SeedWarning:    s.SeedWarning,
+	}
+}
+
+// hasMethodEnded reports whether the run was in a follow-up, or finished.
+func (s *savedState) hasMethodEnded() bool {
+	return phase(s.Phase) == finished || followup.WithID(s.Phase) != nil
+}
+
+// Partial returns a record with the replication and its trace so far.
 func (s *Saved) Partial() Record {
 	return Record{Replication: s.State.Replication, Trace: s.State.Trace}
 }
 
-// Decision returns the one in force, and the simulations that led to it.
+// Decision returns the decision in force, and the simulations that led to it.
 func (s *Saved) Decision() (x []float64, simulations int) {
 	return s.State.Decision, s.State.Simulations
 }
@@ -67,49 +101,46 @@ func (s *Saved) WaitsAt(replication, step int) bool {
 	return s.State.Replication == replication && s.State.Steps+1 == step
 }
 
-// Save returns the run's state, which shares memory with the run until it is encoded.
+// IsOf reports whether the run was saved by the revisions that a plan has.
+func (s *Saved) IsOf(p *Plan) bool { return s.Revisions.OrFirst() == p.Revisions() }
+
+// Save returns the run's checkpoint, which shares memory with the run until it is encoded.
 func (r *Run) Save() (Saved, error) {
+	progress := r.job.Progress()
+	state := savedState{
+		Replication: r.replication,
+		Phase:       int(r.phase),
+		Clock:       savedClock(r.clock),
+		Offset:      r.stageRows,
+		Steps:       r.steps,
+		Simulations: r.simulations,
+		Comparing:   r.followUpSimulations,
+		Stats:       r.stats,
+		Memo:        r.memo,
+		Rows:        progress.Filled,
+		Trace:       r.trace,
+		Traced:      [2]int{r.traced.stage, r.traced.step},
+		Decision:    r.method.Decision(),
+	}
+	if r.phase == followingUp {
+		state.Phase = r.followUp.Describe().ID
+	}
+	state.setFindings(&r.findings)
+
 	var method bytes.Buffer
 	err := gob.NewEncoder(&method).Encode(r.method.Save())
 	return Saved{
-		State: savedState{
-			Replication: r.replication,
-			Phase:       int(r.phase),
-			Clock:       savedClock(r.clock),
-			Offset:      r.stageRows,
-			Steps:       r.steps,
-			Simulations: r.simulations,
-			Stats:       r.stats,
-			Memo:        r.memo,
-			Rows:        r.filled,
-			Trace:       r.trace,
-			Traced:      [2]int{r.traced.stage, r.traced.step},
-			Post:        r.score.mean,
-			PostSE:      r.score.se,
-			Scores:      r.score.kept,
-			Measured:    r.score.measured,
-			Shares:      r.score.shares,
-			Doubt:       r.score.doubt,
-			Comparison:  r.score.comparison,
-			Comparing:   r.score.comparing,
-			Series:      r.score.series,
-			SeedWarning: r.seedWarning,
-			Decision:    r.method.Decision(),
-		},
-		Reply:     r.Reply(0, r.filled),
-		Outputs:   r.reply.Outputs,
-		Extras:    r.reply.Extras,
-		Series:    r.appendSeries(nil, 0, r.filled),
+		State:     state,
+		Reply:     progress.Reply,
+		Outputs:   progress.Outputs,
+		Extras:    progress.Extras,
+		Series:    progress.Series,
 		Method:    method.Bytes(),
 		Revisions: r.plan.Revisions(),
 	}, err
 }
 
-// IsOf reports whether the run was saved by the revisions that a plan has.
-func (s *Saved) IsOf(p *Plan) bool { return s.Revisions.OrFirst() == p.Revisions() }
-
-// Restore makes r the run that was saved. If earlier revisions saved it, its
-// pending request is asked anew, and a revised method takes over from its best decision.
+// Restore makes r the run that was saved. It can take over from earlier revisions, but not from later ones.
 func (r *Run) Restore(saved Saved) error {
 	own, theirs := r.plan.Revisions(), saved.Revisions.OrFirst()
 	if own.Precedes(theirs) {
@@ -118,39 +149,36 @@ func (r *Run) Restore(saved Saved) error {
 	s := &saved.State
 	r.Start(s.Replication)
 	r.phase = phase(s.Phase)
+	r.followUp = followup.WithID(s.Phase)
+	if r.followUp != nil {
+		r.phase = followingUp
+	}
 	r.clock = part.Clock(s.Clock)
 	r.stageRows = s.Offset
 	r.steps = s.Steps
 	r.simulations = s.Simulations
+	r.followUpSimulations = s.Comparing
 	r.stats = s.Stats
 	r.memo = s.Memo
 	r.trace = s.Trace
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
-	r.score = score{
-		mean: s.Post, se: s.PostSE, kept: s.Scores, measured: s.Measured,
-		shares: s.Shares, doubt: s.Doubt, comparison: s.Comparison, comparing: s.Comparing, series: s.Series,
-	}
-	r.seedWarning = s.SeedWarning
+	r.findings = s.findings()
+
+	// Another revision may make another request, or draw other inputs for it. Its half-filled reply is of no use.
 	if own == theirs {
-		r.restoreReply(&saved)
+		r.job.Resume(compute.Progress{
+			Filled: s.Rows, Reply: saved.Reply, Outputs: saved.Outputs, Extras: saved.Extras, Series: saved.Series,
+		})
 	}
 
 	decode := gob.NewDecoder(bytes.NewReader(saved.Method)).Decode
 	if own.Method == theirs.Method {
 		return r.method.Restore(decode)
 	}
+	// A revised method cannot continue its predecessor's search, so it starts from that one's best decision.
 	successor, ok := r.method.(part.Successor)
 	if !ok {
 		return fmt.Errorf("revision %d of the method cannot take over from revision %d", own.Method, theirs.Method)
 	}
 	return successor.TakeOver(decode)
-}
-
-func (r *Run) restoreReply(saved *Saved) {
-	r.filled = saved.State.Rows
-	r.readSeries(saved.Series)
-	r.reply = part.Reply{Outputs: saved.Outputs, Extras: saved.Extras, Data: saved.Reply}
-	if len(saved.Reply) > r.filled*r.reply.Width() { // the rows have gradients too
-		r.reply.Slopes = r.plan.dimension()
-	}
 }

@@ -1,3 +1,17 @@
+// Package run is the one loop:
+//
+//	for each stage of data:
+//		observe, and update the belief about θ
+//		while the method asks:
+//			simulate, and tell the method
+//	for each follow-up:
+//		simulate, and tell the follow-up
+//
+// A run is one replication of one cell. A [Run] is a state machine with no I/O and no clock: it says what it needs,
+// and its caller supplies that. So its numbers do not depend on who drives it, or on where it is saved and restored.
+//
+// The loop only decides what happens next. Package compute makes the simulations, package followup says what is done
+// once the method has ended, and package tabulate turns a run into rows of the tables.
 package run
 
 import (
@@ -6,6 +20,10 @@ import (
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run/compute"
+	"github.com/simsweep/simsweep/internal/run/followup"
+	"github.com/simsweep/simsweep/internal/run/setup"
+	"github.com/simsweep/simsweep/internal/run/tabulate"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -14,9 +32,9 @@ type Status int
 
 // The statuses.
 const (
-	NeedsData        Status = iota // through Observe and EndStage
-	NeedsSimulations               // through Compute and Filled
-	StageEnded                     // it needs nothing, but its caller may want a Snapshot
+	NeedsData        Status = iota // through [Run.Observe] and [Run.EndStage]
+	NeedsSimulations               // through [Run.Job]
+	StageEnded                     // it needs nothing, but its caller may want a [Run.Snapshot]
 	Done
 )
 
@@ -24,60 +42,55 @@ const (
 type phase int
 
 const (
-	observing phase = iota // taking a stage's data
-	stepping               // serving the method's requests
-	closing                // the stage is over
-	scoring                // serving the post-replications
-	finished
-	checking  // serving the check of the simulator's use of its seed
-	weighing  // serving the request that shows each input's share
-	comparing // serving the request that compares the decision with its neighbours
+	observing   phase = 0  // taking a stage's data
+	stepping    phase = 1  // serving the method's requests
+	stageOver   phase = 2  // the method wants no more in this stage
+	followingUp phase = -1 // serving a follow-up's request; a checkpoint holds that follow-up's ID instead
+	finished    phase = 4
 )
 
 // A Run is one replication of one cell.
 type Run struct {
 	plan *Plan
 
-	// A checkpoint holds these.
+	// A checkpoint holds these, and the progress of the job.
 	replication int
 	phase       phase
+	followUp    followup.FollowUp // the one under way, or nil
 	clock       part.Clock
-	stageRows   int // observed of the stage under way
-	steps       int
-	simulations int
+	stageRows   int       // observed so far in the stage under way
 	stats       []float64 // sufficient statistics of the data so far
-	memo        []float64 // the belief's own
+	memo        []float64 // the belief's own; see [part.Evidence]
 	method      part.Method
-	reply       part.Reply
-	filled      int // rows of the reply
-	series      keptSeries
-	score       score
-	seedWarning string
-	trace       []float64
-	traced      moment // of the trace's last row
+	steps       int // the method's requests that have been answered
+	simulations int // spent of the method's budget
+	// followUpSimulations is the part of those that follow-ups have spent.
+	followUpSimulations int
+	findings            followup.Findings
+	trace               []float64
+	traced              moment // of the trace's last row
 
 	// These follow from those above.
 	belief          part.Belief
 	beliefIsCurrent bool
 	hadEnoughData   bool
 	evidence        part.Evidence
-	request         part.Request
-	parts           []rowPart  // of the request; empty if its rows are whole
-	hasRequest      bool       // request is the pending one
-	requestKey      random.Key // the root of its random numbers
-	requestsRoot    random.Key
-	view            view
+	requestsKey     random.Key // the root of the random numbers of the method's requests
+	job             *compute.Job
+	jobIsOpen       bool
+	subject         followup.Subject // kept here so that a short run does not allocate one
+	view            *tabulate.View
 }
 
-// A moment is a point in a run's life.
-type moment struct{ stage, step int }
+// Share returns what compute returns, and computes it only once for all who ask under the same name.
+// Size is its memory in bytes. Runs with the same data use it to share a slow belief, such as a Markov chain.
+type Share func(ctx context.Context, name string, size int, compute func() (any, error)) (any, error)
 
-func (r *Run) now() moment { return moment{stage: r.clock.Stage, step: r.steps} }
-
-// New returns a run of the plan. Call Start or Restore on it, as often as wanted.
+// New returns a run of a plan. Call [Run.Start] or [Run.Restore] on it, as often as wanted.
 func New(p *Plan, share Share) *Run {
 	p.prepare()
-	r := &Run{plan: p, belief: p.Belief.New(), view: newView(p)}
+	r := &Run{plan: p, belief: p.Belief.New(), view: p.layout.NewView()}
+	r.job = compute.NewJob(&p.Cell, r.belief)
 	r.evidence.Memo = &r.memo
 	r.evidence.Share = func(ctx context.Context, name string, size int, compute func() (any, error)) (any, error) {
 		return share(ctx, p.BeliefName+name, size, compute)
@@ -89,21 +102,21 @@ func New(p *Plan, share Share) *Run {
 func (r *Run) Start(replication int) {
 	p := r.plan
 	*r = Run{
-		plan:         p,
-		replication:  replication,
-		method:       p.Method.New(Address(p.Seed, forMethod, replication)),
-		requestsRoot: Address(p.Seed, forSimulation, replication),
+		plan:        p,
+		replication: replication,
+		method:      p.Method.New(setup.Address(p.Seed, setup.ForMethod, replication)),
+		requestsKey: setup.Address(p.Seed, setup.ForSimulation, replication),
 
-		// The last replication's memory serves again, except its trace, which its record has.
+		// The last replication's memory serves again, except for its trace, which now belongs to its record.
 		stats:    append(r.stats[:0], p.Belief.Prior...),
 		trace:    make([]float64, 0, len(r.trace)),
-		reply:    part.Reply{Data: r.reply.Data[:0]},
-		parts:    r.parts[:0],
 		belief:   r.belief,
 		evidence: r.evidence,
+		job:      r.job,
 		view:     r.view,
 	}
-	r.view.hasBelief = false
+	r.job.Reset()
+	r.view.ForgetBelief()
 }
 
 // Replication returns the run's number in its cell, from 1.
@@ -115,172 +128,197 @@ func (r *Run) Step() int { return r.steps + 1 }
 // Decision returns the decision in force.
 func (r *Run) Decision() []float64 { return r.method.Decision() }
 
-// Work returns a count that grows whenever the run gets on, and a guess at the share of it that is done.
-func (r *Run) Work() (work int, share float64) {
-	const almostDone = 0.99 // the plan's count is only an estimate
-	spent := r.simulations + r.Spent(0, r.filled)
+// Job returns the request of a run that needs simulations. The caller computes its pending shards.
+func (r *Run) Job() *compute.Job { return r.job }
+
+// Nested reports whether the pending request is the method's and has rows of one size, as a nested estimate has.
+func (r *Run) Nested() bool { return r.phase == stepping && len(r.job.Request.Counts) == 1 }
+
+// Work returns a count that grows whenever the run gets on, and a guess at the fraction of the run that is done.
+func (r *Run) Work() (work int, fraction float64) {
+	const almostDone = 0.99 // the plan's count of simulations is only an estimate
+	spent := r.simulations + r.job.SpentSoFar()
 	work = spent + r.clock.Observations + r.clock.Stage + r.steps
 	return work, min(almostDone, float64(spent)/max(1, r.plan.Simulations()))
 }
 
-// Advance goes on until the run needs something. An error other than that of
-// ctx means that the run has failed, and would again.
+// Advance goes on until the run needs something. An error other than that of ctx means that the run has failed,
+// and would fail again.
 func (r *Run) Advance(ctx context.Context) (_ Status, err error) {
-	defer contain(&err)
-	if len(r.trace) == 0 {
-		r.addTrace()
+	defer compute.CatchPanic(&err)
+	if len(r.trace) == 0 { // the trace begins with the start
+		r.addTraceRow()
 	}
-	for err == nil {
+	for {
 		switch {
 		case r.phase == observing:
 			return NeedsData, nil
 		case r.phase == finished:
 			return Done, nil
-		case r.phase == closing:
-			return StageEnded, r.closeStage(ctx)
-		case !r.hasRequest:
-			err = r.nextRequest(ctx)
-		case r.filled < r.rows():
+		case r.phase == stageOver:
+			return StageEnded, r.leaveStage(ctx)
+		case !r.jobIsOpen:
+			err = r.openJob(ctx)
+		case !r.job.IsFilled():
 			return NeedsSimulations, nil
 		default:
-			err = r.deliverReply()
+			err = r.closeJob()
+		}
+		if err != nil {
+			return Done, err
 		}
 	}
-	return Done, err
 }
 
-// nextRequest sets the pending request, or closes the stage if there is none.
-func (r *Run) nextRequest(ctx context.Context) error {
-	switch r.phase {
-	case scoring:
-		r.askForScore()
-	case checking:
-		r.askForSeedCheck()
-	case weighing:
-		r.askForShares()
-	case comparing:
-		r.askForComparison()
-	default:
-		wants, err := r.askMethod()
+// openJob gets the next request from the follow-up under way or from the method. If the method has none, the stage
+// is over.
+func (r *Run) openJob(ctx context.Context) error {
+	if r.phase == followingUp {
+		r.askFollowUp()
+	} else {
+		hasRequest, err := r.askMethod()
 		if err != nil {
 			return err
 		}
-		if !wants {
-			r.phase = closing
+		if !hasRequest {
+			r.phase = stageOver
 			return nil
 		}
 	}
-	r.cutRequest()
-	r.shapeReply()
-	if err := r.updateBelief(ctx); err != nil {
+	if err := r.updateBelief(ctx); err != nil { // the job draws θ from it
 		return err
 	}
-	r.hasRequest = true
+	r.jobIsOpen = true
 	return nil
 }
 
-// askMethod sets the request to the method's next one, and reports whether it has any in this stage.
-func (r *Run) askMethod() (wants bool, err error) {
-	switch {
-	case !r.hasEnoughData() && r.clock.Last && r.clock.Observations >= r.plan.Belief.Least:
-		return false, fmt.Errorf("the data has %d rows, but some input has too few observations in them", r.clock.Observations)
-	case !r.hasEnoughData() && r.clock.Last:
-		return false, fmt.Errorf("the belief needs %d observations, and the data has %d", r.plan.Belief.Least, r.clock.Observations)
-	case !r.hasEnoughData(), r.plan.Problem.Excluded, !r.plan.Method.Streams && !r.clock.Last:
+// closeJob hands a complete reply to whoever asked for it.
+func (r *Run) closeJob() error {
+	r.jobIsOpen = false
+	r.job.Close()
+	if samples, ok := r.job.TakeSeries(); ok {
+		r.findings.Series = samples
+	}
+	if r.phase == followingUp {
+		r.tellFollowUp()
+		return nil
+	}
+	return r.tellMethod()
+}
+
+// askMethod opens the job on the method's next request, and reports whether it has one in this stage.
+func (r *Run) askMethod() (hasRequest bool, err error) {
+	p := r.plan
+	if !r.hasEnoughData() {
+		if r.clock.Last {
+			return false, r.tooLittleData()
+		}
 		return false, nil
 	}
-	wants, err = r.method.Ask(r.clock, &r.request)
+	waitsForAllData := !p.Method.Streams && !r.clock.Last
+	if p.Problem.Excluded || waitsForAllData {
+		return false, nil
+	}
+
+	request := &r.job.Request
+	hasRequest, err = r.method.Ask(r.clock, request)
 	if err != nil {
-		return false, fmt.Errorf("method.%w", err)
+		return false, fmt.Errorf("method.%w", err) // it begins with the name of one of the method's keys
 	}
-	r.requestKey = r.requestsRoot.Child(r.request.Address)
-	if r.request.Common {
-		r.requestKey = Address(r.plan.Seed, forCommon, 0).Child(r.request.Address)
+	if !hasRequest {
+		return false, nil
 	}
-	return wants, nil
+	root := r.requestsKey
+	if request.Common {
+		root = setup.Address(p.Seed, setup.ForCommon, setup.EveryReplication)
+	}
+	// Only the series at the method's decision are shown, and not those of the decisions that it tries.
+	isAtDecision := request.Scores || p.IsOneSimulation()
+	r.job.Open(root.Child(request.Address), compute.Options{KeepsSeries: isAtDecision})
+	return true, nil
 }
 
-// shapeReply makes room for the reply to the request, keeping any rows that a checkpoint had.
-func (r *Run) shapeReply() {
-	reply := &r.reply
-	restored, restoredWidth := reply.Numbers(0, r.filled), reply.Width()
-	reply.Slopes, reply.Outputs = 0, 0
-	if r.request.Gradient != part.NoGradient {
-		reply.Slopes = r.plan.dimension()
+// tellMethod gives the method its reply, which completes a step.
+func (r *Run) tellMethod() error {
+	request := &r.job.Request
+	r.simulations += r.job.Spent(0, request.Rows)
+	if request.Scores {
+		r.plan.ranges.Update(&r.findings.Ranges, r.job, r.clock.Stage)
 	}
-	if r.request.Outputs {
-		reply.Outputs = r.plan.Problem.Measures()
-	}
-	reply.Extras = r.request.Extra.Width(&r.plan.Problem)
-	if r.filled > 0 && reply.Width() != restoredWidth {
-		// Another version of this program saved the rows, and measured other things in them. They are computed again.
-		restored, r.filled = nil, 0
-	}
-	reply.Data = part.Grow(restored, r.rows()*reply.Width())
-	if len(restored) > 0 {
-		copy(reply.Data, restored)
-	}
-}
-
-// deliverReply hands a complete reply to whoever asked for it.
-func (r *Run) deliverReply() error {
-	r.hasRequest = false
-	r.filled = 0
-	r.joinParts()
-	r.takeSeries()
-	switch r.phase {
-	case scoring:
-		r.takeScore()
-		r.weighOrFinish()
-		return nil
-	case weighing:
-		r.takeShares()
-		r.compareOrFinish()
-		return nil
-	case comparing:
-		r.takeComparison()
-		r.finishOrCheck()
-		return nil
-	case checking:
-		r.takeSeedCheck()
-		r.phase = finished
-		return nil
-	}
-	r.simulations += r.Spent(0, r.request.Rows)
-	if r.request.Scores {
-		r.findRanges()
-	}
-	r.method.Tell(r.clock, &r.request, &r.reply)
-	for _, x := range r.method.Decision() {
+	r.method.Tell(r.clock, request, &r.job.Reply)
+	decision := r.method.Decision()
+	for _, x := range decision {
 		if !stats.IsFinite(x) {
-			return fmt.Errorf("the decision became %g; set bounds or a smaller method.step_size", r.method.Decision())
+			return fmt.Errorf("the decision became %g; set bounds or a smaller method.step_size", decision)
 		}
 	}
 	r.steps++
 	if isTraced(r.steps) {
-		r.addTrace()
+		r.addTraceRow()
 	}
 	return nil
 }
 
-func (r *Run) closeStage(ctx context.Context) error {
-	if (r.clock.Last || isTraced(r.clock.Stage)) && r.traced != r.now() {
+// leaveStage moves on from a stage in which the method wants no more.
+func (r *Run) leaveStage(ctx context.Context) error {
+	wantsTraceRow := r.clock.Last || isTraced(r.clock.Stage)
+	if wantsTraceRow && r.traced != r.now() {
 		if err := r.updateBelief(ctx); err != nil {
 			return err
 		}
-		r.addTrace()
+		r.addTraceRow()
 	}
-	switch {
-	case !r.clock.Last:
+	if !r.clock.Last {
 		r.phase = observing
-	case r.plan.Problem.Excluded:
-		r.phase = finished
-	case r.extend():
-		r.phase = stepping
-	case r.plan.scoringSimulations() > 0:
-		r.phase = scoring
-	default:
-		r.weighOrFinish()
+		return nil
 	}
+	if r.plan.Problem.Excluded { // the cell is never simulated
+		r.phase = finished
+		return nil
+	}
+	if r.beginNextIncrement() {
+		r.phase = stepping
+		return nil
+	}
+	r.beginNextFollowUp()
 	return nil
+}
+
+// beginNextFollowUp moves on to the next follow-up that has a request. If none is left, the run is finished.
+func (r *Run) beginNextFollowUp() {
+	r.followUp = followup.Next(r.followUp, r.asSubject())
+	if r.followUp == nil {
+		r.phase = finished
+	} else {
+		r.phase = followingUp
+	}
+}
+
+func (r *Run) askFollowUp() {
+	request, options := r.followUp.Ask(r.asSubject())
+	r.job.Request = request
+	r.job.Open(setup.Address(r.plan.Seed, r.followUp.Describe().Purpose, r.replication), options)
+}
+
+func (r *Run) tellFollowUp() {
+	if r.followUp.Describe().SpendsBudget {
+		spent := r.job.Spent(0, r.job.Request.Rows)
+		r.simulations += spent
+		r.followUpSimulations += spent
+	}
+	r.followUp.Tell(r.asSubject(), r.job)
+	r.beginNextFollowUp()
+}
+
+// asSubject returns what a follow-up may know of the run.
+func (r *Run) asSubject() *followup.Subject {
+	r.subject = followup.Subject{
+		Cell:        &r.plan.Cell,
+		Ranges:      r.plan.ranges,
+		Replication: r.replication,
+		Stage:       r.clock.Stage,
+		Decision:    r.method.Decision(),
+		Findings:    &r.findings,
+	}
+	return &r.subject
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/compute"
 	"github.com/simsweep/simsweep/internal/stream"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
@@ -23,7 +24,7 @@ type driver struct {
 	t         testing.TB
 	cell      *study.Cell
 	source    stream.Source
-	workspace run.Workspace
+	workspace compute.Workspace
 	runs      []*run.Run
 	shared    map[string]any
 	computed  int
@@ -52,7 +53,7 @@ func (d *driver) renew() {
 			d.shared[name], err = compute()
 		}
 		return d.shared[name], err
-	}), run.Workspace{}
+	}), compute.Workspace{}
 	switch data := &d.cell.Data; {
 	case data.Simulated():
 		d.source = stream.Simulate(data, nil)
@@ -74,9 +75,9 @@ func (d *driver) move(rows int) bool {
 	case status == run.NeedsData:
 		err = d.source.Feed(context.Background(), d.runs)
 	case status == run.NeedsSimulations:
-		from, to := d.Pending()
-		to, err = d.Compute(context.Background(), &d.workspace, from, min(to, from+rows), never)
-		d.Filled(to)
+		from, to := d.Job().Pending()
+		to, err = d.Job().Compute(context.Background(), &d.workspace, from, min(to, from+rows), never)
+		d.Job().Filled(to)
 	}
 	if err != nil {
 		d.t.Fatal(err)

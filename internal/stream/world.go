@@ -6,6 +6,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/setup"
 )
 
 // Simulated data comes in chunks, each with its own random stream. Data that
@@ -36,7 +37,7 @@ type order struct {
 
 // sample appends the rows of an order to dst.
 func (s *Spec) sample(stream *random.Stream, o order, dst []float64) []float64 {
-	stream.Open(run.Address(s.Seed, run.ForData, o.Replication).Child(o.Stage).Child(o.First))
+	stream.Open(setup.Address(s.Seed, setup.ForData, o.Replication).Child(o.Stage).Child(o.First))
 	width := len(s.Columns)
 	dst = slices.Grow(dst, o.Rows*width)
 	for range o.Rows {

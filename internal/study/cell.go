@@ -10,6 +10,7 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/exact"
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
@@ -64,7 +65,7 @@ func (s *Study) Cell(i int) (*Cell, error) {
 	p.BeliefName = c.settings.digest("model.", "belief.")
 	c.Problem = c.settings.digest("model.", "decision.goal", "decision.objective", "decision.missing")
 	c.Objective = c.Problem
-	if p.RiskIsExact() {
+	if exact.IsRisk(&p.Cell) {
 		c.Objective = digest(c.Problem, p.BeliefName, fmt.Sprint(p.Method.Objective))
 	}
 	if p.Problem.Model.Truth == nil {

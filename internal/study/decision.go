@@ -12,7 +12,7 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/tabulate"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -79,7 +79,7 @@ func (c *Cell) addWatchedOutputs(until *Until) {
 	}
 	for _, name := range until.Of {
 		stem := strings.TrimRight(name, "0123456789")
-		isOwn := slices.ContainsFunc(run.Columns, func(c run.Column) bool {
+		isOwn := slices.ContainsFunc(tabulate.Columns, func(c tabulate.Column) bool {
 			return c.Name == stem+"#" || c.Name == name && strings.Contains(name, "value")
 		})
 		if !isOwn && problem.Region.Variables.Find(name) == nil && problem.Region.Variables.Find(stem) == nil && !slices.Contains(problem.Model.Outputs, name) {
@@ -272,7 +272,7 @@ func (c *Cell) checkNames() error {
 		return nil
 	}
 	taken := map[string]bool{}
-	final, trace := p.Columns()
+	final, trace := p.Layout().Names()
 	for _, name := range slices.Concat(textColumns, p.Swept, final, trace[:2]) { // the trace has only two of its own
 		if taken[name] {
 			return c.Errorf("decision.variables."+name, "or an output would make a second column called %s; rename it", name)

@@ -72,7 +72,8 @@ var judgingKeys = []string{
 // simulatesAs reports whether the stored runs of another cell can be judged by this one's formulas.
 func (c *Cell) simulatesAs(other *Cell) bool {
 	own, theirs := &c.Plan.Problem, &other.Plan.Problem
-	return c.Plan.CanRejudge() && other.Plan.CanRejudge() && own.Excluded == theirs.Excluded && slices.Equal(own.Region.Start, theirs.Region.Start) &&
+	return c.Plan.Layout().CanRejudge() && other.Plan.Layout().CanRejudge() &&
+		own.Excluded == theirs.Excluded && slices.Equal(own.Region.Start, theirs.Region.Start) &&
 		own.Model.NoValue == theirs.Model.NoValue && slices.Equal(own.Model.OutputNames(), theirs.Model.OutputNames())
 }
 

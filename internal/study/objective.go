@@ -18,7 +18,7 @@ import (
 	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/stats"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -175,7 +175,7 @@ func (c *Cell) readObjective(s key.Settings) error {
 		return err
 	}
 	if c.kind.IsOneSimulation() && !problem.Model.NoValue {
-		problem.Asides = append(problem.Asides, part.Aside{Column: run.OwnValueColumn, Measure: formula.Output(formula.OwnValue).At})
+		problem.Asides = append(problem.Asides, part.Aside{Column: measure.OwnValueColumn, Measure: formula.Output(formula.OwnValue).At})
 	}
 	if err := c.readObserved(names); err != nil {
 		return err
@@ -187,7 +187,7 @@ func (c *Cell) readObjective(s key.Settings) error {
 }
 
 func (c *Cell) readTradeoff(formulas []string, names *scope) error {
-	if formulas != nil && len(formulas) != len(run.TradeoffColumns) {
+	if formulas != nil && len(formulas) != len(measure.TradeoffColumns) {
 		return key.Errorf("tradeoff", "has %s; it takes two, each of which is to be low, as in [cost, wait] or [cost, -level]", text.Count(len(formulas), "formula"))
 	}
 	for k, written := range formulas {
@@ -196,7 +196,7 @@ func (c *Cell) readTradeoff(formulas []string, names *scope) error {
 			return key.Errorf("tradeoff", "has %s: %v", text.Clip(written, 60), err)
 		}
 		c.tradeoff = append(c.tradeoff, strings.TrimSpace(written))
-		c.Plan.Problem.Asides = append(c.Plan.Problem.Asides, part.Aside{Column: run.TradeoffColumns[k], Measure: term.At})
+		c.Plan.Problem.Asides = append(c.Plan.Problem.Asides, part.Aside{Column: measure.TradeoffColumns[k], Measure: term.At})
 	}
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/formula"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
 // An Outline works out the specs of a stored study whose manifest has none. It reads only
@@ -79,7 +79,7 @@ func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 		Objective:   strings.TrimSpace(decision.Text("objective")),
 		Limits:      o.limits(decision.Texts("constraints"), c.doc.get("model").block().get("parameters")),
 		StatesTruth: c.statesTruth(),
-		PostSample:  run.PostSample(wholeNumber(c.doc.get("post_replications"))),
+		PostSample:  followup.PostSample(wholeNumber(c.doc.get("post_replications"))),
 		Revisions:   part.FirstRevisions,
 	}
 	switch {

@@ -5,7 +5,8 @@ import (
 
 	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
+	"github.com/simsweep/simsweep/internal/run/ranges"
 )
 
 // A Spec says what a cell is, so that its results can be read without its model. Manifests hold it.
@@ -74,13 +75,13 @@ func (c *Cell) Spec() *Spec {
 		Maximise:     p.Problem.Region.Sign < 0,
 		Objective:    c.formula,
 		StatesTruth:  c.statesTruth(),
-		OutputSample: p.OutputSample(),
-		PostSample:   run.PostSample(p.Post),
+		OutputSample: followup.OutputSample(&p.Cell),
+		PostSample:   followup.PostSample(p.Post),
 		Limits:       p.LimitSpecs(),
 		Assurance:    p.Problem.Assurance,
 		Series:       p.Problem.Model.Series,
 		Tradeoff:     c.tradeoff,
-		Regressors:   p.Regressors(),
+		Regressors:   ranges.Regressors(&p.Cell),
 		CertainTheta: p.Belief.Certain,
 		HasDetails:   p.HasDetails(),
 		Revisions:    p.Revisions(),

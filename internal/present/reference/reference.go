@@ -9,7 +9,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/tabulate"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -151,7 +151,7 @@ func Markdown(c *study.Catalog) string {
 	}
 	b.WriteString("\n## Columns\n\nThe numeric columns of the [tables](results.md). A study has those that apply to it, # counts coordinates from 1, and capitals stand for its own names.\n\n" +
 		"| Column | Tables | Meaning |\n|---|---|---|\n")
-	for _, column := range run.Columns {
+	for _, column := range tabulate.Columns {
 		tables := map[[2]bool]string{{true, true}: "final, trace", {true, false}: "final", {false, true}: "trace"}[[2]bool{column.Final, column.Trace}]
 		if column.Stored {
 			tables = "[the store's](store.md) final"

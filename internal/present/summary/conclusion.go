@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/internal/analysis"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/followup"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -150,7 +150,7 @@ func (s *Summary) dataSentences() []string {
 
 func adviceToScore(what string) string {
 	return fmt.Sprintf("For %s, set post_replications to %s or more, with a belief other than mle and no stated truth.",
-		what, text.Count(run.LeastScoredPost, ""))
+		what, text.Count(followup.LeastScoredPost, ""))
 }
 
 // mostTrades is how many the conclusion spells out. The table has the others.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/region"
-	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -20,7 +20,7 @@ func (w *answerWriter) seriesWords(cell int, name string) string {
 			continue
 		}
 		limited++
-		if excess := w.AtDecision(cell, run.ExcessColumn(k)).Mean; excess > most {
+		if excess := w.AtDecision(cell, measure.ExcessColumn(k)).Mean; excess > most {
 			tightest, most = k, excess
 		}
 	}
