@@ -3,6 +3,7 @@ package datafile
 import (
 	"errors"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -77,13 +78,16 @@ func bareName(cell string) string {
 }
 
 // hasUnitsAndDashes reports whether the row below the header gives units, with a dash for a column that has none.
-// Its units are then words above the next row's numbers.
+// Its units are then words above the next row's numbers. A row with only dashes is left to [reader.settleDashes].
 func (r *reader) hasUnitsAndDashes(units *row) bool {
 	hasDash := slices.ContainsFunc(r.at, func(at int) bool { return dashOf(units.cell(at)) == bareDash })
 	if !hasDash || slices.ContainsFunc(units.cells, isValue) {
 		return false
 	}
 	*units = units.clone()
+	if !slices.ContainsFunc(units.cells, func(cell string) bool { return tidy(cell) != "" && dashOf(cell) != bareDash }) {
+		r.dashesLine = units.line
+	}
 	for _, below := range r.lookAhead(1) {
 		for at, unit := range units.cells {
 			if !isBlank(tidy(unit)) && dashOf(unit) == noDash && !r.isMissing(units, at) && isValue(below.cell(at)) {
@@ -95,11 +99,12 @@ func (r *reader) hasUnitsAndDashes(units *row) bool {
 }
 
 // isRule reports whether a row is a line of hyphens or the like, as a database's client draws below the header.
+// The backticks around a table that was copied from Markdown are one too.
 func isRule(cells []string) bool {
 	const shortest = 3 // one or two hyphens may stand for a value
 	isLong := false
 	for _, cell := range cells {
-		if cell != "" && cell[0] >= '0' && cell[0] <= '9' || strings.Trim(cell, "-=_+: ") != "" {
+		if cell != "" && cell[0] >= '0' && cell[0] <= '9' || strings.Trim(cell, "-=_+:` ") != "" {
 			return false
 		}
 		isLong = isLong || len(strings.TrimSpace(cell)) >= shortest
@@ -127,10 +132,15 @@ func isRemark(row *row) bool {
 	return blank(row.cells[1:]) && strings.Contains(strings.TrimSpace(row.cells[0]), " ") && !isValue(row.cells[0])
 }
 
+// failedNumber matches what stands in the place of a number: a spreadsheet's error, an infinity or an estimate.
+var failedNumber = regexp.MustCompile(`(?i)^(#[a-z/0]+[!?]|[-+]?(inf|infinity|∞)|(about|approx|ca?)\.? ?[0-9.,]+)$`)
+
 // excuse leaves out a row that could not be read, if it is text that may stand above or below the observations.
 // It reports whether it did.
 func (r *reader) excuse(row *row, err error) bool {
-	hasNumber := slices.ContainsFunc(row.cells, isValue) || slices.ContainsFunc(row.cells, startsWithDigit)
+	hasNumber := slices.ContainsFunc(row.cells, func(cell string) bool {
+		return isValue(cell) || startsWithDigit(cell) || failedNumber.MatchString(tidy(cell))
+	})
 	switch {
 	case r.hasRecords, hasNumber, !errors.Is(err, errNoNumber):
 		return false

@@ -68,6 +68,8 @@ func TestADashIsReadOnlyIfItsMeaningIsKnown(t *testing.T) {
 		{file: lines("9:00", "-", "10:00"), options: times, values: "[9 10]"},
 		{file: "day,v\nMon,-\nTue,5\n", refusal: "data.dash"},
 		{file: "time,v\ns,-\n1,5\n2,6\n", options: Options{Dash: "zero"}, values: "[5 6]"},
+		{file: "time,v\n,-\n1,5\n2,6\n", values: "[5 6]", note: "no unit"},
+		{file: lines("-", "5", "-", "6"), refusal: "data.dash"},
 		{file: "shop,v\na,5\nb,6\nTotal,-\n", values: "[5 6]"},
 		{file: "shop,v\na,5\nb,-\n", options: Options{Where: `shop == "a"`}, values: "[5]"},
 		{file: calls, values: "[1 2 3]"},
@@ -92,6 +94,20 @@ func TestStatedValuesAreBlanksHoweverTheyAreWritten(t *testing.T) {
 		{file: book(t, [][]any{{"v"}, {1.5}, {-9.999}}), options: missing("-9.9990"), values: "[1.5]"},
 		{file: lines("0:00:05", "-1"), options: durations, values: "[5]"},
 		{file: lines("1970-01-02", "1900-01-01 00:00:00", "1970-01-04"), options: dates, values: "[1 3]"},
+	})
+}
+
+func TestWhatStandsForANumberIsNotTakenForText(t *testing.T) {
+	checkMeanings(t, []meaning{
+		{file: lines("#DIV/0!", "5", "6"), refusal: "row 2|data.missing"},
+		{file: lines("#DIV/0!", "5", "6"), options: Options{Missing: []string{"#DIV/0!"}}, values: "[5 6]"},
+		{file: lines("5", "6", "", "inf"), refusal: "row 5"},
+		{file: lines("about 4", "5", "6"), refusal: "row 2"},
+		{file: lines("per 100 km", "5", "6"), values: "[5 6]"},
+		{file: lines("5", "140.72-"), values: "[5 -140.72]"},
+		{file: "v;w\n5;1\n12,-;1\n", refusal: "row 3"},
+		{file: "```csv\n" + lines("5", "6") + "```\n", values: "[5 6]"},
+		{file: "| day | v |\n|:--|--:|\n| 1 | 5 |\n| 2 | 6 |\n", values: "[5 6]"},
 	})
 }
 
@@ -182,6 +198,8 @@ func TestSpellingsOfOneLabelAreMerged(t *testing.T) {
 	for _, c := range []struct{ cells, spellings, want string }{
 		{"repair|Repair|order|order|repair|REPAIR.", "", `[0 0 1 1 0 0] ["repair" "order"]`},
 		{"Walk in|walk-in|Walk in|Walk  In", "", `[0 0 0 0] ["Walk in"]`},
+		{"Tea|Tea|tea|milk|milk", "", `[0 0 0 1 1] ["tea" "milk"]`},
+		{"Tea|Tea|Tea|Tea|tea|milk|milk|milk|milk", "", `[0 0 0 0 0 1 1 1 1] ["Tea" "milk"]`},
 		{"Tea|tea", "", `[0 0] ["tea"]`},
 		{"Tea|tea", "keep", `[0 1] ["Tea" "tea"]`},
 		{"M|m|M|F", "merge", `[0 0 0 1] ["M" "F"]`},

@@ -33,6 +33,7 @@ type reader struct {
 	footnote     error
 	footnoteLine int
 	previousLine int // of the last row that was not empty
+	dashesLine   int // of a row with only dashes, right below the header
 	headingEnd   int // the line of the latest header, or of a ruled line below it
 }
 
@@ -207,6 +208,8 @@ func (r *reader) value(row *row, i int) (float64, error) {
 		return math.NaN(), nil
 	case form != noForm && *known != noForm && form != *known && (v != 0 || err != nil):
 		return fail(fmt.Errorf("is %s, but %q in row %d is %s; if a spreadsheet changed one of them, type it again", form, state.first.text, state.first.line, *known))
+	case errors.Is(err, errNoNumber) && !startsWithDigit(c.text):
+		return fail(fmt.Errorf("%w; %s", err, listAsMissing))
 	case err != nil:
 		return fail(err)
 	case currency != 0 && state.currency != 0 && currency != state.currency:

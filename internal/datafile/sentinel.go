@@ -258,8 +258,8 @@ func (r *reader) checkSentinels(left []bool) error {
 			case s.isLikely && (!isSettled || s.isBeyondDoubt()):
 				likely = append(likely, s)
 			case isObserved:
-				t.notef("took %s, which %s has in %s, for a real value; if it stands for a blank, list it in data.missing",
-					number, c.Name, text.Count(s.count, "row"))
+				t.notef("took %s, which %s has in %s, for a real value; %s",
+					number, c.Name, text.Count(s.count, "row"), listAsMissing)
 			}
 		}
 	}
@@ -279,10 +279,12 @@ func (r *reader) checkSentinels(left []bool) error {
 		text.Number(first.from), text.Number(first.to), strings.Join(list, ", "))
 }
 
+const listAsMissing = "if it stands for a blank, list it in data.missing"
+
 // missingAdvice returns the end of a message about a value that its column cannot have.
 func missingAdvice(v float64) string {
 	if v < 0 && v == math.Floor(v) || hasUsualDigits(v) {
-		return "; if it stands for a blank, list it in data.missing"
+		return "; " + listAsMissing
 	}
 	return ""
 }

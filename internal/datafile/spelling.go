@@ -3,6 +3,7 @@ package datafile
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -50,45 +51,81 @@ func plainSpelling(label string) string {
 	return string(plain)
 }
 
-// mergeSpellings returns, for each of a column's labels, the index of its commonest spelling.
+// mergeSpellings returns, for each of a column's labels, the index of the spelling that stands for it.
 // It moves the counts of the other spellings to that one.
 func (r *reader) mergeSpellings(column string, labels []string, counts []int) (usual []int, _ error) {
 	usual = make([]int, len(labels))
-	for index := range usual {
+	spellings := map[string][]int{}
+	for index, label := range labels {
 		usual[index] = index
+		if counts[index] > 0 && r.options.Spellings != keepSpellings {
+			plain := plainSpelling(label)
+			spellings[plain] = append(spellings[plain], index)
+		}
 	}
-	if r.options.Spellings == keepSpellings {
-		return usual, nil
+	rowsByCase := map[letterCase]int{}
+	for index, label := range labels {
+		rowsByCase[caseOf(label)] += counts[index]
 	}
-	// Of two spellings that are equally common, the one in small letters is the likelier in a model's code.
-	byUse := slices.Clone(usual)
-	slices.SortFunc(byUse, func(a, b int) int { return cmp.Or(counts[b]-counts[a], strings.Compare(labels[b], labels[a])) })
-	commonest := map[string]int{}
 	var merged []string
-	for _, index := range byUse {
-		if counts[index] == 0 {
-			break
+	for _, plain := range slices.Sorted(maps.Keys(spellings)) {
+		chosen := chooseSpelling(spellings[plain], labels, counts, rowsByCase)
+		for _, index := range spellings[plain] {
+			if index == chosen {
+				continue
+			}
+			if r.options.Spellings == "" && mayDifferByCase(labels[chosen], labels[index]) {
+				return nil, fmt.Errorf("has both %q and %q under %s, which may be one label or two; "+
+					"set data.spellings to merge or keep", labels[chosen], labels[index], column)
+			}
+			usual[index] = chosen
+			counts[chosen] += counts[index]
+			counts[index] = 0
+			merged = append(merged, fmt.Sprintf("%q as %q", text.Clip(labels[index], 40), text.Clip(labels[chosen], 40)))
 		}
-		plain := plainSpelling(labels[index])
-		first, isKnown := commonest[plain]
-		if !isKnown {
-			commonest[plain] = index
-			continue
-		}
-		if r.options.Spellings == "" && mayDifferByCase(labels[first], labels[index]) {
-			return nil, fmt.Errorf("has both %q and %q under %s, which may be one label or two; "+
-				"set data.spellings to merge or keep", labels[first], labels[index], column)
-		}
-		usual[index] = first
-		counts[first] += counts[index]
-		counts[index] = 0
-		merged = append(merged, fmt.Sprintf("%q for %q", text.Clip(labels[index], 40), text.Clip(labels[first], 40)))
 	}
 	if merged != nil {
-		r.table.notef("under %s, took %s; the model is given the commonest spelling, and %s",
+		r.table.notef("under %s, read %s, which is how the model gets it; %s",
 			column, someOf(merged, "more spelling"), keepSpellingsAdvice)
 	}
 	return usual, nil
+}
+
+// A letterCase says which capitals a label has.
+type letterCase int
+
+const (
+	noCapitals letterCase = iota
+	someCapitals
+	allCapitals
+)
+
+func caseOf(label string) letterCase {
+	switch label {
+	case strings.ToLower(label):
+		return noCapitals
+	case strings.ToUpper(label):
+		return allCapitals
+	}
+	return someCapitals
+}
+
+// chooseSpelling returns the one among a label's spellings that a model's code most likely has. That is a common one.
+// Of several, it is the one in the case of the column's other labels, since the counts may differ only by chance.
+func chooseSpelling(spellings []int, labels []string, counts []int, rowsByCase map[letterCase]int) int {
+	const rarest = 3 // times fewer rows than the commonest has
+	most := 0
+	for _, index := range spellings {
+		most = max(most, counts[index])
+	}
+	common := slices.DeleteFunc(slices.Clone(spellings), func(index int) bool { return rarest*counts[index] < most })
+	return slices.MaxFunc(common, func(a, b int) int {
+		return cmp.Or(
+			rowsByCase[caseOf(labels[a])]-rowsByCase[caseOf(labels[b])],
+			counts[a]-counts[b],
+			strings.Compare(labels[a], labels[b]), // which puts small letters above capitals
+		)
+	})
 }
 
 // mayDifferByCase reports whether two spellings are codes so short that their case may be meant,

@@ -46,6 +46,8 @@ func undress(s string) (digits string, form Form, currency rune) {
 		sign, s = "-", s[1:len(s)-1]
 	} else if rest, ok := strings.CutPrefix(s, "-"); ok {
 		sign, s = "-", rest
+	} else if rest, ok := strings.CutSuffix(s, "-"); ok && rest != "" && unicode.IsDigit(rune(rest[len(rest)-1])) {
+		sign, s = "-", rest // as SAP writes one. In "12,-" the dash stands for no cents.
 	}
 	if first, size := utf8.DecodeRuneInString(s); unicode.Is(unicode.Sc, first) {
 		currency, s = first, s[size:]
