@@ -111,7 +111,7 @@ func TestAFamilyThatMissesCensoredRowsIsDropped(t *testing.T) {
 	usual := evenly(600, distuv.LogNormal{Mu: 3, Sigma: 0.5}.Quantile)
 	for want, values := range map[string][]float64{
 		"lognormal":     usual,
-		input.Empirical: slices.Concat(usual, []float64{400, 410, 420, 430, 440, 450}),
+		input.Empirical: slices.Concat(usual, []float64{200, 201, 202, 203, 204, 205}),
 	} {
 		var rows []float64
 		for i, v := range values {
