@@ -2,6 +2,7 @@ package summary
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -55,4 +56,29 @@ func valueRangeWords(p *part.Profile) string {
 		shares = append(shares, text.Count(len(p.Labels)-mostNamed, "more label"))
 	}
 	return strings.Join(shares, ", ")
+}
+
+// observationsUsed returns how many observations the inputs took from so many rows, or 0 if no one number says that.
+// A row may be left out, as it is by a window, or may count many times, as it does under weights.
+func observationsUsed(rows float64, profiles []part.Profile) float64 {
+	var counts []int // of each input, with its groups added up
+	var first part.Profile
+	for _, p := range profiles {
+		// Cells that read other data have profiles of their own, in which the same groups come again.
+		isFurtherGroup := p.Group != "" && p.Input == first.Input && p.Group != first.Group
+		switch {
+		case p.Column == "": // a guess alone
+		case !isFurtherGroup:
+			first, counts = p, append(counts, p.Count)
+		case p.Column == first.Column:
+			counts[len(counts)-1] += p.Count
+		}
+	}
+	switch {
+	case counts == nil, slices.Contains(counts, int(rows)):
+		return rows
+	case slices.Min(counts) == slices.Max(counts):
+		return float64(counts[0])
+	}
+	return 0
 }

@@ -88,12 +88,21 @@ func (s *Summary) scopeSentence(cell int) string {
 
 func (s *Summary) dataWords(cell int) string {
 	rows := s.Mean(cell, "observations").Mean
+	for _, table := range s.Study.Tables {
+		// The profiles are of whole files, so they say nothing of a study that stopped part of the way through.
+		if float64(table.Rows) == rows {
+			rows = observationsUsed(rows, s.Inputs)
+			break
+		}
+	}
 	observations := text.Count(int(math.Round(rows)), "observation")
 	switch {
 	case s.Study.HasUnknowns:
 		return "the doubt about the inputs and the unknowns allows"
 	case s.Study.HasGuesses && rows > 0:
 		return observations + " and the guesses allow"
+	case s.Study.HasGuesses && s.Mean(cell, "observations").Mean > 0:
+		return "the data and the guesses allow"
 	case s.Study.HasGuesses:
 		return "the guesses allow"
 	case rows > 1:
