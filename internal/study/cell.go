@@ -196,6 +196,9 @@ func (c *Cell) build(s *Study) (err error) {
 	if err := c.checkMethod(); err != nil {
 		return err
 	}
+	if err := c.checkIdleKeys(); err != nil {
+		return err
+	}
 	if err := c.checkData(); err != nil {
 		return err
 	}

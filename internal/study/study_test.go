@@ -44,7 +44,7 @@ var mistakes = map[string]string{
 	risk + "method: {step_size: 1/n}":                                                "n is not a variable here",
 	risk + "method: {step_size: 1/(200-t)}":                                          "study.yaml:2: method.step_size is +Inf at step 200",
 	risk + "method: {risk: cvr}":                                                     "did you mean",
-	risk + "\n\nsweep:\n  method.alpha: [0.5, 2]":                                    "study.yaml:5: method.alpha is 2",
+	risk + "method: {risk: var}\n\nsweep:\n  method.alpha: [0.5, 2]":                 "study.yaml:5: method.alpha is 2",
 	risk + "sweep: {method.alpha: [0.5, 5e-1]}":                                      "twice",
 	risk + "sweep: {replications: [1, 2]}":                                           "cannot be swept",
 	risk + "seed: 1\nSeed: 2":                                                        "study.yaml:3: Seed is given twice; it is also on line 2",
@@ -96,7 +96,7 @@ func TestMistakesSayWhereAndWhat(t *testing.T) {
 }
 
 func TestOneStudyHoweverItIsWritten(t *testing.T) {
-	const clean = "description: café\nmodel:\n  name: risk-quadratic\nmethod:\n  risk: cvar\n  step_size: 1/(t+1)\n  variance_weight: 0.001\n"
+	const clean = "description: café\nmodel:\n  name: risk-quadratic\nmethod:\n  risk: cvar\n  step_size: 1/(t+1)\n  mean_weight: 0.001\n"
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(clean)
 	latin, _ := charmap.Windows1252.NewEncoder().String(clean)
 	want, err := cells(clean)
@@ -105,14 +105,14 @@ func TestOneStudyHoweverItIsWritten(t *testing.T) {
 	}
 	for _, source := range []string{
 		"\uFEFF" + clean, utf16, latin, strings.ReplaceAll(clean, "\n", "\r\n"), strings.ReplaceAll(clean, "\n", "\r"), strings.ReplaceAll(clean, "  ", "\u00a0\u00a0"),
-		"MODEL: Risk-Quadratic\nMethod: {Name: SGD, Risk: CVaR, step_size: 1 / (t + 1), variance_weight: 1e-3, alpha: 0.9}",
-		"{\n\t\"model\": \"risk-quadratic\", \"method\": {\"risk\": \"cvar\", \"step_size\": \"1\\/(t+1)\", \"variance_weight\": 1E-3}}",
+		"MODEL: Risk-Quadratic\nMethod: {Name: SGD, Risk: CVaR, step_size: 1 / (t + 1), mean_weight: 1e-3, alpha: 0.9}",
+		"{\n\t\"model\": \"risk-quadratic\", \"method\": {\"risk\": \"cvar\", \"step_size\": \"1\\/(t+1)\", \"mean_weight\": 1E-3}}",
 	} {
 		if got, err := cells(source); err != nil || got[0].ID != want[0].ID {
 			t.Errorf("%q is another study: %v", source, err)
 		}
 	}
-	if other, _ := cells(clean, "method.variance_weight=0.002"); other[0].ID == want[0].ID {
+	if other, _ := cells(clean, "method.mean_weight=0.002"); other[0].ID == want[0].ID {
 		t.Error("different studies have one ID")
 	}
 }
