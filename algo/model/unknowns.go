@@ -1,6 +1,9 @@
 package model
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
@@ -12,6 +15,9 @@ var UnknownsKey = key.Key{Name: "unknowns", Kind: key.Named, Help: "Parameters t
 	{Name: "upper", Kind: key.Number, Help: "The most."},
 	{Name: "log", Kind: key.Bool, Default: false, Help: "It is as likely in each decade, and not evenly."},
 	{Name: "file", Kind: key.Text, Inert: true, Help: "In place of a range: a file of draws, with a column of its name. Unknowns from one file are drawn by the row."},
+	{Name: "weights", Kind: key.Text,
+		Help: "The column of that file that weights its rows, or none. One with log in its name holds logarithms. " +
+			"By default a column such as w or .log_weight is looked for."},
 }}
 
 // ReadUnknowns returns those of a model block, as inputs.
@@ -22,8 +28,10 @@ func ReadUnknowns(s key.Settings) (inputs []part.Input, _ error) {
 		switch hasRange := block.Has("lower") && block.Has("upper"); {
 		case !text.IsIdentifier(in.Name):
 			refusal = "needs a name of letters, digits and _"
-		case block.Has("file") && len(block.Given) == 1:
-			in.Columns, in.File = []string{in.Name}, block.Text("file")
+		case block.Has("weights") && !block.Has("file"):
+			refusal = "has weights, which needs a file of draws"
+		case block.Has("file") && !slices.ContainsFunc([]string{"lower", "upper", "log"}, block.Has):
+			in.Columns, in.File, in.Weights = []string{in.Name}, block.Text("file"), block.Text("weights")
 		case block.Has("file"), !hasRange:
 			refusal = "needs lower and upper, or else only a file"
 		default:
@@ -39,5 +47,32 @@ func ReadUnknowns(s key.Settings) (inputs []part.Input, _ error) {
 		}
 		inputs = append(inputs, in)
 	}
-	return inputs, nil
+	return inputs, shareWeights(inputs)
+}
+
+// shareWeights gives all the unknowns of a file the weights that any of them states, since they are drawn by the row.
+func shareWeights(unknowns []part.Input) error {
+	statedBy := map[string]part.Input{} // for each file
+	for _, in := range unknowns {
+		if in.Weights == "" {
+			continue
+		}
+		if first, isStated := statedBy[in.File]; isStated && !strings.EqualFold(first.Weights, in.Weights) {
+			return key.Errorf("model.unknowns."+in.Name+".weights",
+				"is %s, but that of %s is %s; unknowns from one file are drawn by the row, so keep one",
+				in.Weights, first.Name, first.Weights)
+		}
+		statedBy[in.File] = in
+	}
+	for i := range unknowns {
+		in := &unknowns[i]
+		in.Weights = statedBy[in.File].Weights
+		switch strings.ToLower(in.Weights) {
+		case "none", "false":
+			in.Weights, in.Unknown.IsUnweighted = "", true
+		case strings.ToLower(in.Name):
+			return key.Errorf("model.unknowns."+in.Name, "is the column that its file's weights are to come from")
+		}
+	}
+	return nil
 }

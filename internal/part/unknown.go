@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"math"
+	"regexp"
 
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -16,7 +17,14 @@ type Unknown struct {
 	Log   bool    `json:"log,omitempty"` // it is even in logarithms
 	// HasFractions tells that some of its file's draws are not whole.
 	HasFractions bool `json:"-"`
+	// IsUnweighted tells that the study says that its file's draws are equally likely, whatever columns the file has.
+	IsUnweighted bool `json:"-"`
 }
+
+var logWeights = regexp.MustCompile(`(?i)(^|[^a-z])(log|ln)([^a-z]|w|$)|^lw$`)
+
+// HoldsLogWeights reports whether the name of a column of weights says that they are logarithms, as .log_weight does.
+func HoldsLogWeights(column string) bool { return logWeights.MatchString(column) }
 
 // HasRange reports whether it is not drawn from a file.
 func (u *Unknown) HasRange() bool { return u != nil && u.Lower < u.Upper }

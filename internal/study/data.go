@@ -21,6 +21,10 @@ func (c *Cell) readData() error {
 	p, d := c.Plan, &c.Data
 	*d = stream.Spec{Stages: s.Int("stages"), Batch: s.Formula("batch"), Subject: s.Text("subject"), Seed: p.Seed, Truth: p.Problem.Model.Truth}
 	hasFile := s.Has("file") || hasOwnFiles(&p.Problem.Model)
+	weights, err := c.weighDraws(s) // which adds columns to the data, so it comes before they are listed
+	if err != nil {
+		return err
+	}
 	if len(s.Given) > 0 || hasFile {
 		d.Inputs = p.Problem.Model.Inputs
 		if d.Inputs == nil || len(d.Inputs.Layout().Columns) == 0 {
@@ -38,6 +42,7 @@ func (c *Cell) readData() error {
 			return err
 		}
 		c.typeUnknowns()
+		c.keepDrawWeights(weights)
 	} else if !s.Has("subject") {
 		d.Stages = max(d.Stages, 1)
 	}

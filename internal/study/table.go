@@ -28,6 +28,8 @@ type Table struct {
 	Clock clock `json:"clock,omitempty"`
 	// Fractional names the unknowns that it has draws of, not all of which are whole.
 	Fractional []string `json:"fractional,omitempty"`
+	// DrawWeights has the columns of weights that were found in its files of draws.
+	DrawWeights drawWeights `json:"draw_weights,omitempty"`
 	// Arrivals has the checks of the inputs with gaps, by their column and the way in which it is fitted.
 	Arrivals map[string]part.ArrivalCheck `json:"arrivals,omitempty"`
 

@@ -24,6 +24,7 @@ const (
 	beyondData
 	belowData
 	conflict
+	fewEffectiveDraws
 )
 
 // A finding is the warning about the first subject that has a fault, and the names of the others.

@@ -2,13 +2,17 @@ package input
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// An parameterKind is a parameter that is drawn from its range, or from the rows of a file. Its one hidden number only marks it as having no likelihood.
+// A parameterKind is a parameter that is drawn from its range, or from the rows of a file. Its one hidden number only marks it as having no likelihood.
 type parameterKind struct{ part.Input }
 
 // mostUnknownDraws is how many evenly spaced rows of a file are kept.
@@ -18,30 +22,69 @@ func (k *parameterKind) columns() []part.Column {
 	if k.Unknown.HasRange() {
 		return nil
 	}
-	return []part.Column{{Name: k.Columns[0]}} // a row with a blank is left out, so that the others stay together
+	// No column is optional: a row with a blank is left out, so that the unknowns of one file stay together.
+	columns := []part.Column{{Name: k.Columns[0]}}
+	switch {
+	case k.Weights == "":
+		return columns
+	case part.HoldsLogWeights(k.Weights):
+		return append(columns, part.Column{Name: k.Weights})
+	}
+	return append(columns, part.Column{Name: k.Weights, Range: key.NonNegative})
 }
 
 func (k *parameterKind) parameters() []part.Parameter { return []part.Parameter{location(k.Name)} }
 func (k *parameterKind) formSize() int                { return 1 }
-func (k *parameterKind) least() int                   { return len(k.columns()) }
+
+func (k *parameterKind) least() int {
+	if k.Unknown.HasRange() {
+		return 0
+	}
+	return 1
+}
 
 func (k *parameterKind) at(shown, _ []float64) part.Distribution {
 	return part.Distribution{Parameters: shown, Quantile: func(own []float64, _ float64) float64 { return own[0] }}
 }
 
-func (k *parameterKind) values(rows []float64) []float64 {
-	if k.Unknown.HasRange() {
-		return nil
+// draws returns those in some rows. Their weights are only relative, and the largest is 1.
+func (k *parameterKind) draws(rows []float64) observations {
+	if k.Weights == "" {
+		return observeValues(&k.Input, rows)
 	}
-	return observe(&k.Input, rows).values
+	isLog := part.HoldsLogWeights(k.Weights)
+	largest := math.Inf(-1)
+	for _, weight := range columnOf(rows, 1, 2) {
+		if weight > largest { // which a blank is not
+			largest = weight
+		}
+	}
+	rows = slices.Clone(rows)
+	for row := range slices.Chunk(rows, 2) {
+		if isLog {
+			row[1] = math.Exp(row[1] - largest)
+		} else if largest > 0 {
+			row[1] /= largest
+		}
+	}
+	return observeValues(&k.Input, rows)
 }
 
+// summarise writes equally likely draws, in the order of their rows. The unknowns of one file have the same rows
+// and weights, so their draws at one place come from one row.
 func (k *parameterKind) summarise(stats, rows []float64) []float64 {
-	values := k.values(rows)
-	kept := min(len(values), mostUnknownDraws)
+	o := k.draws(rows)
+	if o.weights != nil {
+		stats = append(stats, mostUnknownDraws)
+		for _, i := range resample(o.weights, mostUnknownDraws) {
+			stats = append(stats, o.values[i])
+		}
+		return stats
+	}
+	kept := min(len(o.values), mostUnknownDraws)
 	stats = append(stats, float64(kept))
 	for i := range kept {
-		stats = append(stats, values[i*len(values)/kept])
+		stats = append(stats, o.values[i*len(o.values)/kept])
 	}
 	return stats
 }
@@ -51,15 +94,36 @@ func (k *parameterKind) read(stats []float64) (summary, []float64) {
 	return &unknownFit{kind: k, draws: stats[1:end]}, stats[end:]
 }
 
-func (k *parameterKind) examine(_ *examination, rows []float64) []part.Profile {
+func (k *parameterKind) examine(e *examination, rows []float64) []part.Profile {
 	p := part.Profile{Input: k.Name, Needed: k.least(), Summary: "an unknown, drawn from these"}
 	if u := k.Unknown; u.HasRange() {
 		p.Summary = "an unknown from " + text.Number(u.Lower) + " to " + text.Number(u.Upper)
 	}
-	values := k.values(rows)
-	p.Count = len(values)
-	describe(&p, values, nil, &plainFit{})
+	o := k.draws(rows)
+	e.accountFor(&k.Input, &o)
+	p.Count = len(o.values)
+	if o.weights != nil {
+		k.examineWeights(e, &o)
+		floats.Scale(float64(p.Count)/floats.Sum(o.weights), o.weights) // so that the histogram counts rows
+	}
+	describe(&p, o.values, o.weights, &plainFit{})
 	return []part.Profile{p}
+}
+
+// examineWeights says which weights are in use, and warns if a few draws have nearly all of them.
+func (k *parameterKind) examineWeights(e *examination, o *observations) {
+	const fewest = 20 // effective draws, with which even the ends of a 90% range rest on one draw each
+	size, count := effectiveSize(o.weights), text.Count(len(o.values), "draw")
+	as := ""
+	if part.HoldsLogWeights(k.Weights) {
+		as = ", as logarithms"
+	}
+	e.notef("weighted the %s of %s by the column %s%s, which makes them worth %.0f equal ones",
+		count, k.Name, k.Weights, as, size)
+	if size < fewest && size < float64(len(o.values))/2 {
+		e.warnf(fewEffectiveDraws, k.Name, "the weights of %s leave its %s worth only %.2g, so its range is too narrow; "+
+			"make more draws", k.Name, count, size)
+	}
 }
 
 type unknownFit struct {

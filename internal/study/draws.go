@@ -1,0 +1,166 @@
+package study
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/internal/datafile"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// Importance samplers, particle filters and ABC write draws that are not equally likely, with a column of weights.
+// Without that column they describe the proposal, and not the posterior. So a file of draws is searched for one.
+
+// drawWeights has the column of weights that was found for some unknowns of one file, or "" if there is none.
+// Its keys are from [drawsID]. A table keeps it, because a stored study's cells are built without their files.
+type drawWeights map[string]string
+
+func drawsID(file string, unknowns []string) string {
+	return digest(append([]string{file}, unknowns...)...)
+}
+
+// weighDraws gives the unknowns of each file the column of weights that it has, unless the study settles that.
+func (c *Cell) weighDraws(s key.Settings) (drawWeights, error) {
+	inputs := c.Plan.Problem.Model.Observed()
+	isOpen := func(in *part.Input) bool {
+		return in.Unknown != nil && in.File != "" && in.Weights == "" && !in.Unknown.IsUnweighted
+	}
+	unknownsOf := map[string][]string{}
+	for i := range inputs {
+		if in := &inputs[i]; isOpen(in) {
+			unknownsOf[in.File] = append(unknownsOf[in.File], in.Name)
+		}
+	}
+	found := drawWeights{}
+	for _, file := range slices.Sorted(maps.Keys(unknownsOf)) {
+		column, err := c.weightsOf(s, file, unknownsOf[file])
+		if err != nil {
+			return nil, err
+		}
+		found[drawsID(file, unknownsOf[file])] = column
+		if column == "" {
+			continue
+		}
+		for i := range inputs {
+			if in := &inputs[i]; isOpen(in) && in.File == file {
+				in.Weights = column
+			}
+		}
+		c.setInputs(inputs)
+	}
+	return found, nil
+}
+
+// keepDrawWeights records what a study that has just been loaded has found.
+func (c *Cell) keepDrawWeights(found drawWeights) {
+	if c.study.dir == "" || len(found) == 0 {
+		return
+	}
+	maps.Copy(found, c.Table.DrawWeights)
+	c.Table.DrawWeights = found
+}
+
+// weightsOf returns the column of weights in a file with draws of some unknowns, or "" if it has none.
+func (c *Cell) weightsOf(s key.Settings, file string, unknowns []string) (string, error) {
+	for _, t := range c.study.Tables {
+		if column, isKnown := t.DrawWeights[drawsID(file, unknowns)]; isKnown {
+			return column, nil
+		}
+	}
+	if c.study.dir == "" { // the release that stored the study took all draws as equally likely
+		return "", nil
+	}
+	if err := c.checkConditions(s.Text("where")); err != nil {
+		return "", err
+	}
+	own := newSource(s, part.Source{File: file})
+	for _, name := range unknowns {
+		own.options.Columns = append(own.options.Columns, part.Column{Name: name})
+	}
+	_, read, err := c.readSource(own)
+	if err != nil {
+		return "", err
+	}
+
+	var sure, doubtful []string
+	for _, column := range read.Skipped {
+		switch c.judgeWeights(own, column, read.Skipped) {
+		case areWeights:
+			sure = append(sure, column)
+		case mayBeWeights:
+			doubtful = append(doubtful, column)
+		case areNoWeights:
+		}
+	}
+	path := "model.unknowns." + unknowns[0]
+	switch candidates := slices.Concat(sure, doubtful); {
+	case len(candidates) == 0:
+		return "", nil
+	case len(candidates) > 1:
+		return "", c.Errorf(path, "is drawn from %s, in which %s may hold the weights of the draws; "+
+			"name the right one as its weights, or give it weights: none", file, key.Or(candidates))
+	case len(sure) == 0:
+		return "", c.Errorf(path, "is drawn from %s, whose column %s does not add up to 1, and may hold the weights "+
+			"of the draws or another quantity; give it weights: %[2]s, or weights: none", file, doubtful[0])
+	}
+	return sure[0], nil
+}
+
+// A weightsVerdict says whether a column of a file of draws holds their weights.
+type weightsVerdict int
+
+const (
+	areNoWeights weightsVerdict = iota
+	mayBeWeights
+	areWeights
+)
+
+// judgeWeights judges one of a file's other columns by its name, and if that leaves doubt by its numbers.
+func (c *Cell) judgeWeights(own source, column string, others []string) weightsVerdict {
+	name := datafile.Fold(strings.ReplaceAll(column, ".", "_"))
+	switch {
+	case slices.Contains(logWeightNames, name), slices.Contains(sureWeightNames, name):
+		return areWeights
+	case !slices.Contains(likelyWeightNames, name):
+		return areNoWeights
+	}
+	own.options.Columns = []part.Column{{Name: column, Optional: true, Labels: part.LabelsIfText}}
+	_, read, err := c.readSource(own)
+	switch {
+	case err != nil: // they may be weights with one bad cell
+		return mayBeWeights
+	case read.Labels[0] != nil:
+		return areNoWeights
+	}
+	const rounding = 0.01 // of a total of weights that were written with few digits
+	lowest, highest := slices.Min(read.Values), slices.Max(read.Values)
+	isFromStan := slices.Contains(others, "lp__") // whose draws are equally likely
+	switch {
+	case lowest == highest, lowest < 0 && highest > 0:
+		return areNoWeights
+	case lowest >= 0 && math.Abs(floats.Sum(read.Values)-1) <= rounding:
+		return areWeights
+	case isFromStan:
+		return areNoWeights
+	}
+	return mayBeWeights
+}
+
+// These are names of columns as [datafile.Fold] gives them, with any point taken for an underscore.
+var (
+	logWeightNames = []string{
+		"log_weight", "log_weights", "logweight", "logweights", "log_w", "logw", "log_wt", "logwt", "ln_weight",
+		"log_importance_weight", "log_importance_weights",
+	}
+	sureWeightNames = []string{
+		"importance_weight", "importance_weights", "sample_weight", "sample_weights", "particle_weight",
+		"posterior_weight", "normalized_weight", "normalised_weight",
+	}
+	// A model may well have a parameter with one of these names.
+	likelyWeightNames = []string{"w", "wt", "wts", "weight", "weights"}
+)
