@@ -1,6 +1,7 @@
 package input_test
 
 import (
+	"encoding/json"
 	"math"
 	"slices"
 	"strings"
@@ -48,6 +49,7 @@ func TestASimulatedDayHasTheMeanAndSpreadOfTheLogsOwn(t *testing.T) {
 	}{
 		"quiet days":        {logPlan{days: 70, rate: scaledBy(office, twoInFive(0.08))}, "9:00"},
 		"quiet weekends":    {logPlan{days: 140, rate: scaledBy(commuters, atWeekends(0.15)), daySD: 0.2, tick: 1}, "0:00"},
+		"late weekends":     {logPlan{days: 364, rate: lateWeekends, daySD: 0.3, from: 3}, "3:00"},
 		"short Fridays":     {logPlan{days: 28, rate: shortFridays}, "0:00"},
 		"closed weekends":   {logPlan{days: 84, rate: scaledBy(office, atWeekends(0))}, "9:00"},
 		"holidays":          {logPlan{days: 60, rate: scaledBy(office, closedOn(9, 30, 31, 32))}, "9:00"},
@@ -73,6 +75,14 @@ func TestASimulatedDayHasTheMeanAndSpreadOfTheLogsOwn(t *testing.T) {
 			}
 		})
 	}
+}
+
+// lateWeekends have no morning rush, so that nobody may come for most of what is usually a day's traffic.
+func lateWeekends(day int, hour float64) float64 {
+	if day%7 >= 5 {
+		return 0.05 + openFrom(10, 20, 2)(day, hour)
+	}
+	return commuters(day, hour)
 }
 
 // nightWard never closes, and is busiest at midnight.
@@ -418,6 +428,34 @@ func TestStatisticsStoredWithoutARecordingServeAReplay(t *testing.T) {
 	f := &fittedLog{kept: input.Keep([]part.Input{in}), stats: stored}
 	mean, _ := f.countFor(24)
 	wantWithin(t, "the mean", mean, 120, 0.01)
+}
+
+func TestOddLogsGiveGapsThatAreNumbers(t *testing.T) {
+	s := stream(16)
+	steps := []float64{0, 0, 1e-9, 0.5, 1, 7, 200, aDay, 40 * aDay, 1e7, -300, 1e18}
+	pick := func(n int) int { return int(s.Uniform() * float64(n)) }
+	for range studytest.Size(60, 3000) {
+		// Each log mixes three sorts of step, of which the last is rare.
+		own := []float64{steps[pick(8)], steps[pick(8)], steps[pick(len(steps))]}
+		times := []float64{[]float64{0, -5000, aMonday}[pick(3)]}
+		for range 12 + pick(80) {
+			times = append(times, times[len(times)-1]+own[pick(41)/20])
+		}
+		in := []part.Input{plainGaps(), cycleFrom("9:00"), cycleFrom("sun 23:00")}[pick(3)]
+		in.Window = []int{0, 0, 12}[pick(3)]
+		f := fitLog(t, in, times)
+		if _, err := json.Marshal(f.Inputs); err != nil {
+			t.Fatalf("%v for %+v and %v", err, in, times)
+		}
+		if !f.kept.HasEnough(f.stats) {
+			continue
+		}
+		for _, gap := range f.simulate(5, func(gap func() float64) float64 { return min(gap(), gap(), gap()) }) {
+			if !(gap >= 0) || math.IsInf(gap, 0) {
+				t.Fatalf("a gap is %g for %+v and %v", gap, in, times)
+			}
+		}
+	}
 }
 
 func TestCleanLogsAreSeldomReplayedAndNeverRefused(t *testing.T) {

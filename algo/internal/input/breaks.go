@@ -50,6 +50,9 @@ func typicalDay(days []loggedDay) float64 {
 	return float64(counts[len(counts)/2])
 }
 
+// rareDays is the fraction of days up to which something counts as an exception. It is well under one day a week.
+const rareDays = 0.07
+
 // busyDay is the typical day from which on it is rare for a day to be empty by chance.
 const busyDay = 5
 
@@ -156,10 +159,7 @@ func emptyRuns(days []loggedDay) (runs [][]loggedDay) {
 // strayDays returns the days that have only a stray row or two. Those are rare, and stand far below all other days.
 // If they are common, or slow days lead down to them, they are quiet days, and it returns none.
 func (c *calendar) strayDays() (strays []loggedDay) {
-	const (
-		slow = 0.25 // of a typical day
-		rare = 0.07 // of the days; less than one a week
-	)
+	const slow = 0.25 // of a typical day
 	byDayOfCycle := make([][]loggedDay, c.cycleDays)
 	for _, day := range c.loggedDays() {
 		byDayOfCycle[day.index%c.cycleDays] = append(byDayOfCycle[day.index%c.cycleDays], day)
@@ -181,7 +181,7 @@ func (c *calendar) strayDays() (strays []loggedDay) {
 			}
 		}
 	}
-	if len(strays) > max(1, int(rare*float64(others))) || slowDays >= len(strays) {
+	if len(strays) > max(1, int(rareDays*float64(others))) || slowDays >= len(strays) {
 		return nil
 	}
 	return strays
@@ -212,7 +212,7 @@ func (c *calendar) dropLongGaps(longestGap float64) {
 
 // usualCounts returns the mean count in each slot of a day, whole and where the day was logged.
 func (c *calendar) usualCounts(expected []float64, index int) (whole, logged []float64) {
-	whole = expected[index%c.cycleDays*daySlots:][:daySlots]
+	whole = expected[index*daySlots%len(expected):][:daySlots]
 	logged = slices.Clone(whole)
 	for slot := range logged {
 		if !c.isLogged[index*daySlots+slot] {
@@ -229,30 +229,27 @@ func lullSurprise(arrivals int, fraction float64) float64 {
 	return -float64(arrivals) * math.Log1p(-min(fraction, most))
 }
 
-// dropHoles leaves out the lulls of an hour or more that are too long for chance: a short day, or a fault of the log.
+// dropHoles leaves out the lulls that show a short day, or a fault of the log.
 // If such lulls are common, as where every Friday ends at noon, they are how the system works, and all of them stay.
 func (c *calendar) dropHoles() {
-	const rare = 0.07 // of the days; less than one a week
-	expected, days, unlikely := c.expected(), c.loggedDays(), unlikelySurprise(c.total)
+	const fewestWeeks = 4 // that show a weekday's own pattern, even if one of them has a hole
+	days, byCycle, byWeek := c.loggedDays(), c.expected(c.cycleDays), c.expected(weekDays)
 	var holes []span
 	for _, day := range days {
-		_, usual := c.usualCounts(expected, day.index)
-		first, usualTotal := day.index*daySlots, floats.Sum(usual)
-		eachLull(c.counts[first:][:daySlots], func(from, to int) {
-			if floats.Count(func(count float64) bool { return count > 0 }, usual[from:to]) < hourSlots {
-				return
+		expected := byCycle
+		if len(days) >= fewestWeeks*weekDays {
+			expected = byWeek // so that a Sunday's late start is judged by other Sundays
+		}
+		for _, hole := range c.holesIn(day, expected) {
+			last := len(holes) - 1
+			if last >= 0 && holes[last].from+holes[last].length == hole.from { // it began on the day before
+				holes[last].length += hole.length
+				continue
 			}
-			if lullSurprise(day.arrivals, floats.Sum(usual[from:to])/usualTotal) <= unlikely {
-				return
-			}
-			if last := len(holes) - 1; last >= 0 && holes[last].from+holes[last].length == first+from {
-				holes[last].length += to - from // it began on the day before
-				return
-			}
-			holes = append(holes, span{from: first + from, length: to - from})
-		})
+			holes = append(holes, hole)
+		}
 	}
-	if len(holes) > max(1, int(math.Round(rare*float64(len(days))))) {
+	if len(holes) > max(1, int(math.Round(rareDays*float64(len(days))))) {
 		return
 	}
 	for _, hole := range holes {
@@ -261,11 +258,29 @@ func (c *calendar) dropHoles() {
 	c.holes = len(holes)
 }
 
+// holesIn returns the lulls of an hour or more that are too long for chance, in a day that is otherwise not quiet.
+func (c *calendar) holesIn(day loggedDay, expected []float64) (holes []span) {
+	const quiet = 0.5 // of the usual arrivals
+	_, usual := c.usualCounts(expected, day.index)
+	first, usualTotal := day.index*daySlots, floats.Sum(usual)
+	eachLull(c.counts[first:][:daySlots], func(from, to int) {
+		missed := floats.Sum(usual[from:to])
+		openSlots := floats.Count(func(count float64) bool { return count > 0 }, usual[from:to])
+		if openSlots < hourSlots || float64(day.arrivals) < quiet*(usualTotal-missed) {
+			return
+		}
+		if lullSurprise(day.arrivals, missed/usualTotal) > unlikelySurprise(c.total) {
+			holes = append(holes, span{from: first + from, length: to - from})
+		}
+	})
+	return holes
+}
+
 // dropSlivers leaves out a day of which only a moment was logged, as when a log begins just before a day ends.
 // That moment is in the log because it had an arrival, so it would pass for a day many times as busy as any other.
 func (c *calendar) dropSlivers() {
 	const fewArrivals, smallFraction = 1, 0.1
-	expected, days := c.expected(), c.loggedDays()
+	expected, days := c.expected(c.cycleDays), c.loggedDays()
 	for _, day := range days {
 		whole, logged := c.usualCounts(expected, day.index)
 		isSliver := floats.Sum(logged) < min(fewArrivals, smallFraction*floats.Sum(whole))
@@ -283,7 +298,7 @@ func (c *calendar) wholeDays() [][]loggedDay {
 		surprise = 4    // which one whole day in 50 has by chance
 	)
 	whole := make([][]loggedDay, c.cycleDays)
-	expected := c.expected()
+	expected := c.expected(c.cycleDays)
 	for _, day := range c.loggedDays() {
 		usual, logged := c.usualCounts(expected, day.index)
 		missing := 1 - floats.Sum(logged)/floats.Sum(usual)

@@ -129,9 +129,9 @@ func eachLull(counts []int, visit func(from, to int)) {
 	}
 }
 
-// expected returns the mean count in each slot of the cycle, by the hour. It is 0 where that is closed.
-func (c *calendar) expected() []float64 {
-	size := c.cycleSlots()
+// expected returns the mean count in each slot of a day or a week, by the hour. It is 0 where that is closed.
+func (c *calendar) expected(days int) []float64 {
+	size := days * daySlots
 	counts, slots := make([]float64, size/hourSlots), make([]float64, size/hourSlots)
 	for slot, count := range c.counts {
 		if c.counted(slot) {
@@ -141,7 +141,7 @@ func (c *calendar) expected() []float64 {
 	}
 	expected := make([]float64, size)
 	for slot := range expected {
-		if c.isOpen[slot] && slots[slot/hourSlots] > 0 {
+		if c.isOpen[slot%len(c.isOpen)] && slots[slot/hourSlots] > 0 {
 			expected[slot] = counts[slot/hourSlots] / slots[slot/hourSlots]
 		}
 	}

@@ -100,7 +100,7 @@ func (c *calendar) describeGaps(p *part.Profile, unit float64) {
 // noteBreaks says what was decided about a log's days.
 func (c *calendar) noteBreaks(e *examination, name string) {
 	if c.dayStart > 0 {
-		e.notef("a day of %s begins at %s, in the quietest hours of its log", name, clockWords(c.dayStart))
+		e.notef("a day of %s begins at %s, in its closed or quietest hours", name, clockWords(c.dayStart))
 	}
 	if c.closedDays > 0 {
 		e.notef("took %s for closed on %s with no arrivals, or only a stray one; a simulated day is one on which it is open",

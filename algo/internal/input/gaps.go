@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A gapSeries is the gaps between the arrivals of a log, in the input's unit, on a clock that stops while the system
@@ -292,9 +293,16 @@ func (g *gapSeries) noteClosedTime(e *examination, name string) {
 	switch c := g.calendar; {
 	case g.night.length > 0:
 		closes := c.dayStart + g.night.from
-		e.notef("took %s for closed from %s to %s and on days without arrivals, so its gaps count only open time, "+
-			"%.3g hours on a mean day; to simulate the closed hours too, give it cycle and starts",
-			name, clockWords(closes), clockWords(closes+g.night.length), g.dayLength()*g.log.unit/hourSeconds)
+		when := fmt.Sprintf("from %s to %s", clockWords(closes), clockWords(closes+g.night.length))
+		if c.closedDays > 0 {
+			when += ", on " + text.Count(c.closedDays, "whole day")
+		}
+		if g.pauses > 0 {
+			when += ", around " + text.Count(g.pauses, "further break")
+		}
+		e.notef("took %s for closed %s; its gaps count only open time, of which a mean day has %.3g hours; "+
+			"to simulate the closed hours too, give it cycle and starts",
+			name, when, g.dayLength()*g.log.unit/hourSeconds)
 	case c != nil:
 		e.notef("the gaps of %s leave out the days of the week on which it has no arrivals; %s", name, keep)
 	case g.pauses > 0:

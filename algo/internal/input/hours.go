@@ -36,7 +36,7 @@ func unlikelySurprise(places int) float64 { return math.Log(float64(places)) + m
 // shortestNight is the fewest slots that are taken for a night. A shorter pause, such as lunch, is part of a day.
 const shortestNight = 3 * hourSlots
 
-// A span is some consecutive slots of a day, which may go on past its end.
+// A span is some consecutive slots. One in a day's pooled counts may go on past that day's end.
 type span struct{ from, length int }
 
 // arrivalsIn adds up a day's counts over the span.

@@ -60,8 +60,8 @@ func (k *gapsKind) dailyPeak(g *gapSeries) string {
 	dispersion := max(t.periodStatistic(0)/freedom, 1)
 	isSure := distuv.F{D1: periods - 1, D2: freedom}.Survival(statistic/(periods-1)/dispersion) < misfitLevel
 	if isSure && statistic-dispersion*(periods-1) > leastVariation*leastVariation*float64(c.total) {
-		return fmt.Sprintf("they follow the time of day, from %.3g to %.3g an hour, and one rate hides the queues at the peak",
-			hourSlots*quietest, hourSlots*busiest)
+		return fmt.Sprintf("they follow the time of day, from %s to %s an hour, "+
+			"and one rate hides the queues at the peak", countWords(hourSlots*quietest), countWords(hourSlots*busiest))
 	}
 	return ""
 }
@@ -103,8 +103,9 @@ func unevenWeekdays(t *countTable) string {
 	statistic := (all.Squares - within) / (groups - 1) / max(within/freedom, poissonVariance)
 	low, high := square(weekdays[quietest].Mean), square(weekdays[busiest].Mean)
 	if high > leastRatio*low && (distuv.F{D1: groups - 1, D2: freedom}).Survival(statistic) < misfitLevel {
-		return fmt.Sprintf("the days of the week differ, from about %.3g arrivals on %s to %.3g on %s, "+
-			"and only cycle: week tells them apart", low, formula.Weekdays[quietest], high, formula.Weekdays[busiest])
+		return fmt.Sprintf("the days of the week differ, from about %s arrivals on %s to %s on %s, "+
+			"and only cycle: week tells them apart",
+			countWords(low), formula.Weekdays[quietest], countWords(high), formula.Weekdays[busiest])
 	}
 	return ""
 }
