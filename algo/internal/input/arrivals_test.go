@@ -319,6 +319,10 @@ func TestATimetableStaysOne(t *testing.T) {
 	if p := fitLog(t, plainGaps(), times).Inputs[0]; p.Min != 10 || p.Max != 10 {
 		t.Errorf("its gaps range from %g to %g", p.Min, p.Max)
 	}
+	pairs := fitLog(t, plainGaps(), timetable(40, 60, func() int { return 2 }))
+	if mean, _ := pairs.countFor(8); math.Abs(mean-16) > 0.1 {
+		t.Errorf("eight hours of hourly pairs have %g arrivals", mean)
+	}
 	if mean, sd := fitLog(t, cycleFrom("9:00"), times).countFor(8); mean != 48 || sd != 0 {
 		t.Errorf("a day has %g arrivals, with a standard deviation of %g", mean, sd)
 	}

@@ -42,7 +42,7 @@ func gapsOf(in *part.Input, column []float64) *gapSeries {
 	reopenings := g.measure()
 	isBreak := make([]bool, len(g.gaps))
 	if findsBreaks {
-		g.markLateReopenings(reopenings, isBreak)
+		g.settleReopenings(reopenings, isBreak)
 		g.markPauses(reopenings, isBreak)
 	}
 	family, kept := named(in.Family), 0
@@ -168,11 +168,11 @@ func between(earlier, later float64) float64 {
 	return math.Round((later-earlier)*unit) / unit
 }
 
-// markLateReopenings marks those gaps over a night whose open part cannot be a gap like the others.
+// settleReopenings goes through the gaps over a night, and marks those whose open part cannot be a gap like the others.
 //
 // The rest stay. The open time before a day's first arrival and after its last is time in which nobody came, and
 // without it a day of n arrivals would be simulated with n + 1.
-func (g *gapSeries) markLateReopenings(reopenings []int, isBreak []bool) {
+func (g *gapSeries) settleReopenings(reopenings []int, isBreak []bool) {
 	const (
 		fewest, most = 5, 10 // neighbouring gaps on each side
 		far          = 10    // times their mean, which shows that the day ended early or began late
@@ -188,23 +188,30 @@ func (g *gapSeries) markLateReopenings(reopenings []int, isBreak []bool) {
 		}
 		before, after := g.gaps[max(from, at-most):at], g.gaps[at+1:min(to, at+1+most)]
 		switch {
-		case isRegular:
-			isBreak[at] = true
+		case isRegular && len(before) > 0:
+			// A timetable's day ends a whole step after its last arrival, which no row shows.
+			g.gaps[at] = slices.Max(before)
 		case len(before) >= fewest && len(after) >= fewest:
 			isBreak[at] = g.gaps[at] > far*max(stat.Mean(before, nil), stat.Mean(after, nil))
 		}
 	}
 }
 
-// isRegular reports whether most gaps are as long as the one before, as those of a timetable are.
+// isRegular reports whether most gaps above 0 are as long as the last such gap, as those of a timetable are.
 func (g *gapSeries) isRegular() bool {
-	repeats := 0
-	for i := 1; i < len(g.gaps); i++ {
-		if g.gaps[i] > 0 && math.Abs(g.gaps[i]-g.gaps[i-1]) < 1e-6*g.gaps[i] {
+	const roundingError = 1e-6
+	repeats, positive, last := 0, 0, 0.0
+	for _, gap := range g.gaps {
+		if gap <= 0 {
+			continue
+		}
+		if math.Abs(gap-last) < roundingError*gap {
 			repeats++
 		}
+		positive++
+		last = gap
 	}
-	return 2*repeats > len(g.gaps)
+	return 2*repeats > positive
 }
 
 // markPauses marks a few gaps of hours that stand far above all the rest, in a log that is otherwise busy.

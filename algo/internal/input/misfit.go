@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -95,22 +96,21 @@ func dayMeanMisfit(logged, fitted float64) string {
 		countWords(logged), countWords(fitted))
 }
 
-// generator returns a function that gives one gap after another of a kind's estimate from a summary, or nil if
-// that has too few arrivals to judge. Its stream is fixed, so that a log always gets the same verdict.
-func generator(k kind, s summary) func() float64 {
+// estimateOf returns the distribution at a kind's estimate from a summary, and whether that has enough to judge.
+func estimateOf(k kind, s summary) (d part.Distribution, isEnough bool) {
 	if s.count() < max(k.least(), fewestToCheck) {
-		return nil
+		return d, false
 	}
 	shown, form := make([]float64, len(k.parameters())), make([]float64, k.formSize())
 	s.fit().set(nil, shown, form)
-	d := k.at(shown, form)
-	if d.Cycle != nil {
-		d.Cycle.Starts = 0
-	}
-	stream := new(random.Stream)
-	stream.Open(random.NewKey(0))
-	draw := d.Drawer(stream, 1)
-	return func() float64 { return draw()[0] }
+	return k.at(shown, form), true
+}
+
+// checkingStream is fixed, so that a log always gets the same verdict.
+func checkingStream() *random.Stream {
+	var s random.Stream
+	s.Open(random.NewKey(0))
+	return &s
 }
 
 // countIn returns how many of some times fall in each of so many windows of a length, from 0 on.
@@ -128,13 +128,18 @@ func countIn(times []float64, length float64, windows int) []float64 {
 func (k *gapsKind) misfit(column []float64) string {
 	const times, fewest, most = 10, 5000, 200_000 // the gaps to generate, beside the log's
 	g := gapsOf(&k.input, column)
-	next := generator(k.kind, summaryOf(k.kind, g.gaps))
-	if next == nil || k.input.Unit == "" || !(floats.Sum(g.gaps) > 0) {
+	fit, isEnough := estimateOf(k.kind, summaryOf(k.kind, g.gaps))
+	if !isEnough || k.input.Unit == "" || !(floats.Sum(g.gaps) > 0) {
 		return ""
 	}
+	// A stated family that has gaps of 0, or stated blocks, may well be how the user means to model these.
+	if g.log.comeTogether() && k.input.Family == Auto {
+		return "several arrivals often come at once, and the fit does not keep how many"
+	}
+	draw := fit.Drawer(checkingStream(), 1)
 	generated := make([]float64, min(max(times*len(g.gaps), fewest), most))
 	for i := range generated {
-		generated[i] = next()
+		generated[i] = draw()[0]
 	}
 	day, hour := g.dayLength(), hourSeconds/g.log.unit
 	logged, fitted := stat.Mean(g.gaps, nil), stat.Mean(generated, nil)
@@ -162,16 +167,16 @@ func (k *cycleKind) misfit(column []float64) string {
 	if c == nil {
 		return ""
 	}
-	if log.ties == batchTies {
+	if log.comeTogether() {
 		return "several arrivals often come at once in the log, and never in the fit"
 	}
 	table := c.bestTable()
 	s, _ := k.read(appendCounts(nil, table))
-	next := generator(k, s)
-	if next == nil {
+	fit, isEnough := estimateOf(k, s)
+	if !isEnough {
 		return ""
 	}
-	hours := k.countHours(c, next)
+	hours := k.countHours(c, fit.Cycle)
 	days := hours.totals()
 	if _, logged, fitted, found := days.biasedCount(leastDayBias); found {
 		return dayMeanMisfit(logged, fitted)
@@ -185,13 +190,15 @@ func (k *cycleKind) misfit(column []float64) string {
 
 // countHours counts the arrivals in each hour of the log's whole days, and of days that it generates.
 // A day of the cycle that has no whole day in the log is left out.
-func (k *cycleKind) countHours(c *calendar, nextGap func() float64) (samples countSamples) {
+func (k *cycleKind) countHours(c *calendar, fit *part.Cycle) (samples countSamples) {
 	const fewestCycles, mostCycles, mostArrivals = 30, 300, 400_000
 	cycles := mostArrivals * len(c.loggedDays()) / c.cycleDays / c.total
 	cycles = min(max(cycles, fewestCycles), mostCycles)
 	generated := make([]float64, cycles*c.cycleDays*dayHours)
 	hoursInUnit := k.unitSeconds() / hourSeconds
-	for hour := nextGap() * hoursInUnit; hour < float64(len(generated)); hour += nextGap() * hoursInUnit {
+	s := checkingStream()
+	draw := (&part.Distribution{Cycle: unroll(fit, cycles, s)}).Drawer(s, 1)
+	for hour := draw()[0] * hoursInUnit; hour < float64(len(generated)); hour += draw()[0] * hoursInUnit {
 		generated[int(hour)]++
 	}
 	for dayOfCycle, days := range c.wholeDays() {
@@ -207,4 +214,18 @@ func (k *cycleKind) countHours(c *calendar, nextGap func() float64) (samples cou
 		}
 	}
 	return samples
+}
+
+// unroll returns so many turns of a cycle as one long cycle, from the beginning of a day, with their factors drawn.
+// A simulation draws those by inversion, which would take most of the check's time.
+func unroll(c *part.Cycle, turns int, s *random.Stream) *part.Cycle {
+	long := &part.Cycle{Lengths: slices.Repeat(c.Lengths, turns)}
+	for _, usual := range slices.Repeat(c.Rates, turns) {
+		level, rates := relativeError(s, square(c.DaySD)), make([]float64, len(usual))
+		for period, rate := range usual {
+			rates[period] = rate * level * relativeError(s, square(c.PeriodSD))
+		}
+		long.Rates = append(long.Rates, rates)
+	}
+	return long
 }

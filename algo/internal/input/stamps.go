@@ -69,6 +69,9 @@ func (l *arrivalLog) seconds() []float64 {
 	return seconds
 }
 
+// comeTogether reports whether several arrivals often really come at one time.
+func (l *arrivalLog) comeTogether() bool { return l.ties == batchTies || l.ties == schedule }
+
 // resolveTies finds why stamps coincide, and spreads them if that is rounding.
 // With needsPositive the input's family has no gap of 0, so that even rare ties must go.
 func (l *arrivalLog) resolveTies(needsPositive bool) {
