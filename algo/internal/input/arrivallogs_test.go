@@ -159,13 +159,20 @@ func (f *fittedLog) simulate(runs int, simulation func(gap func() float64) float
 }
 
 // countFor returns the mean and the standard deviation of the arrivals in a simulation of so many hours.
+// It simulates until the mean has a standard error of a quarter of the tests' tolerance.
 func (f *fittedLog) countFor(hours float64) (mean, sd float64) {
-	return stat.MeanStdDev(f.simulate(8000, func(gap func() float64) (count float64) {
+	const pilot, precision = 1000, 0.005
+	count := func(gap func() float64) (arrivals float64) {
 		for now := gap(); now < hours*anHour; now += gap() {
-			count++
+			arrivals++
 		}
-		return count
-	}), nil)
+		return arrivals
+	}
+	mean, sd = stat.MeanStdDev(f.simulate(pilot, count), nil)
+	if root := sd / mean / precision; root*root > pilot {
+		return stat.MeanStdDev(f.simulate(int(root*root), count), nil)
+	}
+	return mean, sd
 }
 
 func (f *fittedLog) notes(words string) bool {
