@@ -1,0 +1,58 @@
+// Package paths answers the small questions about a user's paths that several of the simulator's packages ask.
+package paths
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// Within returns the absolute path of a file that is named from the folder dir. The name may have slashes on any
+// system, and may be absolute already.
+func Within(dir, file string) string {
+	file = filepath.FromSlash(file)
+	if !filepath.IsAbs(file) {
+		file = filepath.Join(dir, file)
+	}
+	// Abs fails only if there is no working folder, and then any use of the path fails too.
+	absolute, _ := filepath.Abs(file)
+	return absolute
+}
+
+// Resolved returns a path without symbolic links. A path that leads nowhere is returned as it is.
+func Resolved(path string) string {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target
+	}
+	return path
+}
+
+// IsFile reports whether a path leads to a regular file.
+func IsFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
+}
+
+// IsRoot reports whether an absolute path is the root of its file system.
+func IsRoot(path string) bool { return filepath.Dir(path) == path }
+
+// IsSource reports whether a file's name is that of Python or R code.
+func IsSource(file string) bool {
+	extension := strings.ToLower(filepath.Ext(file))
+	return extension == ".py" || extension == ".r"
+}
+
+// IsHidden reports whether the name of a file or folder is hidden by the convention of Unix.
+func IsHidden(name string) bool { return strings.HasPrefix(name, ".") }
+
+// InArgument returns the existing file that a command's argument names from the folder dir, and the text before it.
+// The argument may be "net.xml" or "--net=net.xml". If it names no file, all of it is the prefix.
+func InArgument(argument, dir string) (prefix, file string) {
+	if IsFile(Within(dir, argument)) {
+		return "", argument
+	}
+	if flag, value, ok := strings.Cut(argument, "="); ok && IsFile(Within(dir, value)) {
+		return flag + "=", value
+	}
+	return argument, ""
+}
