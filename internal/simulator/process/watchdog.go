@@ -1,0 +1,48 @@
+package process
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+)
+
+// A Watchdog kills a process while its answers are awaited, which also ends the wait. It does so in three cases:
+//
+//   - The process has been silent for too long.
+//   - The caller's context has ended.
+//   - The workspace reports that the simulation has used a file which it lacks, so that the result would not count.
+type Watchdog struct {
+	// Advice is added to the error that reports a timeout.
+	Advice string
+
+	timeout  time.Duration // as the error reports it
+	timedOut atomic.Bool
+	timer    *time.Timer
+
+	stopWatchingContext func() bool
+	stopWatchingFiles   func()
+}
+
+// Watch starts a watchdog, which the caller must stop.
+func (p *Process) Watch(ctx context.Context, timeout time.Duration) *Watchdog {
+	w := &Watchdog{
+		timeout:             timeout,
+		stopWatchingContext: context.AfterFunc(ctx, p.kill),
+		stopWatchingFiles:   p.workspace.Watch(p.kill),
+	}
+	w.timer = time.AfterFunc(timeout, func() {
+		w.timedOut.Store(true)
+		p.kill()
+	})
+	return w
+}
+
+// Allow gives the process so much time, from now, for its next answer.
+func (w *Watchdog) Allow(limit time.Duration) { w.timer.Reset(limit) }
+
+// Stop ends the watch, and leaves the process as it is.
+func (w *Watchdog) Stop() {
+	w.timer.Stop()
+	w.stopWatchingContext()
+	w.stopWatchingFiles()
+}
