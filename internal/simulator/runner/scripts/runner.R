@@ -1,6 +1,6 @@
 # Calls a user's function for simsweep, with nothing but R's own packages.
 # Each line of its input is a batch as an R expression, and it answers each
-# simulation with a line; see function.go. Its names stay out of the user's way,
+# simulation with a line; see batch.go. Its names stay out of the user's way,
 # and it does not see the user's.
 local(envir = new.env(parent = baseenv()), {
   path <- Sys.getenv("SIMSWEEP_FILE")
@@ -189,7 +189,7 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
-  # Paths and numbers in turn; see outputs.go. What is no number has the text ?.
+  # Paths and numbers in turn; see output/path.go. What is no number has the text ?.
   outputs_of <- function(label, result) {
     own <- if (label == "") "value" else label
     is_number <- is.numeric(result) || is.logical(result) || inherits(result, "difftime")

@@ -1,7 +1,7 @@
 """Calls a user's function for simsweep, with nothing but the standard library.
 
 Its environment names the function. Each line of its input is a batch in JSON,
-and it answers each simulation with a line; see function.go.
+and it answers each simulation with a line; see batch.go.
 """
 
 from __future__ import annotations

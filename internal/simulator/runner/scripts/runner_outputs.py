@@ -1,4 +1,4 @@
-"""Turns what a user's function returns into named numbers; see outputs.go."""
+"""Turns what a user's function returns into named numbers; see output/path.go."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from typing import Any
 
-BY_KEY, BY_POSITION = "\x1d", "\x1f"  # start the steps of an output's path; see outputs.go
+BY_KEY, BY_POSITION = "\x1d", "\x1f"  # start the steps of an output's path; see output/path.go
 LONGEST_LIST = 100  # of anything but numbers, whose items are outputs of their own
 
 

@@ -1,5 +1,5 @@
 # Logs where a function's packages are, and in a trial which ones it loads.
-# This runs before the runner does. The lines of its log are described in observer.go.
+# This runs before the runner does. The lines of its log are described in log.go.
 local(envir = new.env(parent = baseenv()), {
   log <- Sys.getenv("SIMSWEEP_LOG")
   write_line <- function(...) {

@@ -1,6 +1,6 @@
 """Logs where a function's packages are, and in a trial what it imports, reads and writes.
 
-This runs before the runner does. The lines of its log are described in observer.go.
+This runs before the runner does. The lines of its log are described in log.go.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 It finds the objects that the user's code can reach, and notes what each of them refers to. The
 garbage collector lists those references for thousands of objects in one call, so a later look costs
-a few nanoseconds for each. What is then done about a change is decided in cleanstart.go.
+a few nanoseconds for each. What is then done about a change is decided in program/warm.go.
 """
 
 from __future__ import annotations
