@@ -1,0 +1,125 @@
+package program
+
+import (
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator/argument"
+	"github.com/simsweep/simsweep/internal/simulator/launch"
+	"github.com/simsweep/simsweep/internal/simulator/output"
+	"github.com/simsweep/simsweep/internal/simulator/seeds"
+)
+
+// Settings are what a study's model block says about running its simulator.
+type Settings struct {
+	// Name is model.simulator, by which an operator may name a program for the study.
+	Name string
+	// Launch is the study's own. The program that runs may have another, if it comes from a flag.
+	Launch launch.Launch
+	// Listed is model.files.
+	Listed []string
+	// OutputFile is model.read.
+	OutputFile string
+	// Draws is how many values of each input a plain program gets. Unless StatesDraws is set, a trial may raise it.
+	Draws       int
+	StatesDraws bool
+	// Timeout is for one simulation. It is 0 for the default.
+	Timeout time.Duration
+	Retries int
+	// MissingOnFailure makes a simulation that fails count as one whose outputs are all missing.
+	MissingOnFailure bool
+}
+
+// A Client is one cell of a study, as a program sees it. Its fields are set, and its methods that change it are called,
+// before it simulates. Several goroutines may then simulate for it at once.
+type Client struct {
+	Settings
+	// Model describes the cell's simulator. Arguments and Outputs refer to the same description.
+	Model     *part.Description
+	Arguments argument.Set
+	Outputs   *output.Table
+	// Seeds watches the cell's first simulations for a frozen seed.
+	Seeds seeds.Watch
+
+	trial record.Trial      // what the study's trial found
+	files map[string]string // the digests of the study's files; see package fileset
+	gate  Gate              // nil unless the cell adds results to a stored study that has a baseline
+	// version stands for the files, and perhaps the packages, that the cell expects. Cells of one version share
+	// a program's sessions, and what the program has learnt about its simulator.
+	version string
+
+	callTime   atomic.Int64 // the nanoseconds that a call has lately taken
+	plainRuns  atomic.Int64 // see job.isDrawsCheckDue
+	lacksDraws atomic.Bool  // A plain program has been found to run out of its draws in this cell.
+}
+
+// NewClient returns the client of a cell. Tell gives the operator a notice about the cell's outputs.
+func NewClient(s Settings, model *part.Description, tell func(notice string)) *Client {
+	return &Client{
+		Settings:  s,
+		Model:     model,
+		Arguments: argument.Set{Model: model},
+		Outputs:   output.NewTable(model, tell),
+	}
+}
+
+// LaunchID returns a text that is equal for clients that run the same simulator.
+func (c *Client) LaunchID() string { return c.Name + " " + c.Launch.String() }
+
+// FunctionKey returns the key of the function's packages in a baseline. It is the same on every system, and so leaves
+// out a default interpreter, whose name is not.
+func (c *Client) FunctionKey() string {
+	key := c.Name + " " + c.Launch.File
+	if c.Launch.UsesDefaultPython() {
+		return key
+	}
+	return key + " " + strings.Join(c.Launch.Command, " ")
+}
+
+// Expect gives the client the digests of its study's files. It is then served only by a program whose files match.
+func (c *Client) Expect(digests map[string]string) {
+	c.files = digests
+	c.gate = nil
+	c.version = fmt.Sprint(digests) // A map is printed in the order of its keys.
+}
+
+// Adopt makes the client act on what its study's trial found.
+func (c *Client) Adopt(trial record.Trial) {
+	c.trial = trial
+	if !c.StatesDraws && trial.Draws != 0 {
+		c.Draws = trial.Draws
+	}
+	if trial.Unguarded { // Such a study was begun without any check of its seeds, and must be able to finish.
+		c.Model.FixedSeed = true
+	}
+}
+
+// CheckSignature returns a [fault.Mistake] if a simulator with this signature cannot be given the cell's arguments.
+func (c *Client) CheckSignature(signature argument.Signature) error {
+	if err := c.Arguments.Check(signature); err != nil {
+		return err
+	}
+	if c.Launch.Kind == launch.R {
+		return c.Arguments.CheckIntegersForR()
+	}
+	return nil
+}
+
+// CallTime returns how long a call has lately taken, or 0 before the first.
+func (c *Client) CallTime() time.Duration { return time.Duration(c.callTime.Load()) }
+
+// timeoutFor returns how long one simulation may take with the given kind of program.
+func (c *Client) timeoutFor(kind launch.Kind) time.Duration {
+	switch {
+	case c.Timeout != 0:
+		return c.Timeout
+	case kind == launch.Protocol:
+		// Its commonest fault is an answer that is not flushed, and that should not take an hour to show.
+		return 5 * time.Minute
+	}
+	return time.Hour
+}

@@ -1,0 +1,94 @@
+package program
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator/fault"
+	"github.com/simsweep/simsweep/internal/simulator/runner"
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
+)
+
+// A Gate keeps a function from adding results to a stored study, if the function's surroundings on this machine may
+// make it give other results than it gave when the study was submitted. Package baseline has the implementation.
+type Gate interface {
+	// Packages returns the installed packages that the function imported when the study was submitted.
+	Packages() record.Packages
+	// Admit returns an error if a runner that has just started must not simulate for the study.
+	// Locations says where the runner has found each of those packages.
+	Admit(ctx context.Context, p *Program, locations map[string]string) error
+}
+
+// SetGate has each runner that is started for the client pass a gate. Call it after [Client.Expect].
+//
+// IsShared tells that the program may serve other studies too, as on a worker. The client then gets no session that
+// has passed the gate of a study with other packages. Otherwise it may go on with its trial's sessions.
+func (c *Client) SetGate(gate Gate, isShared bool) {
+	c.gate = gate
+	if isShared {
+		c.version += fmt.Sprint(gate.Packages())
+	}
+}
+
+// startRunner starts a runner in a workspace, and has it pass the client's gate.
+func (p *Program) startRunner(ctx context.Context, c *Client, w *workspace.Workspace) (*runner.Runner, error) {
+	setup := runner.Setup{
+		Launch: p.launch, Interpreter: p.command, Entry: p.entry, UsersDir: p.dir,
+		Timeout: c.timeoutFor(p.launch.Kind), Echo: p.host.Echo,
+	}
+	// While a study is being submitted, the observer takes the gate's place, and the submitter compares the packages.
+	if observer := p.host.observer; observer.IsActive() {
+		log, err := observer.LogSettings(c.FunctionKey(), p.launch.Kind, w)
+		if err != nil {
+			return nil, fault.NoRoom(err)
+		}
+		setup.Log = log
+		return runner.Start(ctx, w, setup)
+	}
+	if c.gate == nil {
+		return runner.Start(ctx, w, setup)
+	}
+
+	logPath := filepath.Join(w.Path, "packages")
+	if packages := c.gate.Packages(); packages != nil {
+		setup.Log = &runner.LogSettings{Path: logPath, Packages: slices.Sorted(maps.Keys(packages))}
+	}
+	started, err := runner.Start(ctx, w, setup)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.gate.Admit(ctx, p, runner.ReadLog(logPath).Locations); err != nil {
+		started.Close()
+		return nil, err
+	}
+	return started, nil
+}
+
+// verdicts are the answers that gates have given about one program. The zero value is ready.
+type verdicts struct {
+	mu    sync.Mutex
+	known map[string]error
+}
+
+// Verdict lets a gate reach a costly verdict only once. It returns the verdict that is remembered for a question, or
+// else that of reach, which it remembers if that is final. Meanwhile the program's other slots wait for it.
+func (p *Program) Verdict(question string, reach func() (isFinal bool, verdict error)) error {
+	p.verdicts.mu.Lock()
+	defer p.verdicts.mu.Unlock()
+	if verdict, isKnown := p.verdicts.known[question]; isKnown {
+		return verdict
+	}
+	isFinal, verdict := reach()
+	if isFinal {
+		if p.verdicts.known == nil {
+			p.verdicts.known = map[string]error{}
+		}
+		p.verdicts.known[question] = verdict
+	}
+	return verdict
+}

@@ -1,0 +1,109 @@
+package program
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/internal/simulator/fileset"
+	"github.com/simsweep/simsweep/internal/simulator/launch"
+	"github.com/simsweep/simsweep/internal/simulator/paths"
+	"github.com/simsweep/simsweep/internal/simulator/workspace"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A signed study sends its simulator's files to the workers. This file answers the submitter's questions about that:
+// whether the simulator can be sent, which files it needs beyond the study's, and which of the study's it does not.
+
+// CheckSendable returns an error if the client's launch is run by an executable in dir, the study file's folder,
+// that the workers would not get.
+func (c *Client) CheckSendable(dir string) error {
+	words, err := c.Launch.Words(dir)
+	if err != nil || filepath.IsAbs(words[0]) || launch.IsBareName(words[0]) {
+		return nil //nolint:nilerr // It names no executable in the study's folder.
+	}
+	// A program's executable is among the study's files by itself, but a function's interpreter only if it is listed.
+	// One that belongs to a virtual environment would not work without the rest of that.
+	executable := filepath.Clean(words[0])
+	isLeftOut := c.Launch.Kind.IsFunction() && !fileset.IsListed(c.Listed, filepath.ToSlash(executable))
+	if isLeftOut || isInEnvironment(paths.Within(dir, executable)) {
+		return fmt.Errorf("is run by %s, which is not sent to the workers; "+
+			"name a program that they have, such as python3, and install its packages there", text.Printable(words[0]))
+	}
+	return nil
+}
+
+// HasFilesOutside reports whether any of the study's files lies outside the study file's folder.
+func (c *Client) HasFilesOutside() bool {
+	for file := range c.files {
+		if !filepath.IsLocal(file) {
+			return true
+		}
+	}
+	return false
+}
+
+// AsSent returns a program that has only the study's files, as a worker's would. The caller must close it.
+func (p *Program) AsSent(ctx context.Context, c *Client) (*Program, error) {
+	return p.host.Unpack(c.Launch, func(dir string) error {
+		for file, from := range p.localPaths(c) {
+			info, err := os.Stat(from)
+			if err != nil {
+				return err
+			}
+			to := paths.Within(dir, file)
+			if err := os.MkdirAll(filepath.Dir(to), 0o700); err != nil {
+				return err
+			}
+			if err := workspace.CopyFile(ctx, from, to, info); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// FurtherFiles returns the files beside the study's own that the simulator has read. Where reading leaves no trace,
+// it returns those that the simulator mentions. It returns none if no session can be begun.
+func (p *Program) FurtherFiles(ctx context.Context, c *Client) (names []string) {
+	_ = p.withAnySession(ctx, c, func(s *session) { names = s.workspace.FurtherFiles() })
+	return names
+}
+
+// UnneededPrivateFiles returns the study's files that should be withheld from the workers: those that a folder or
+// a pattern has swept up, that are private, and that the simulator shows no need of. Call it right after a trial.
+// IsData tells which files are the study's data. It returns none if no session can be begun.
+func (p *Program) UnneededPrivateFiles(ctx context.Context, c *Client, isData func(file string) bool) (files []string) {
+	if p.source == FromFlag { // What that program reads says nothing about the study's own.
+		return nil
+	}
+	observer := p.host.observer
+	_ = p.withAnySession(ctx, c, func(s *session) {
+		for file := range c.files {
+			if !c.isSweptUp(file) {
+				continue
+			}
+			local := paths.Within(p.dir, file)
+			target, err := filepath.EvalSymlinks(local)
+			leadsOut := err == nil && !workspace.Contains(s.workspace.RealHome(), target)
+			mayHaveRead := s.workspace.MayHaveRead(local) || observer.IsActive() && observer.HasRead(target)
+			if (isData(file) || leadsOut) && !mayHaveRead {
+				files = append(files, file)
+			}
+		}
+	})
+	slices.Sort(files)
+	return files
+}
+
+// isSweptUp reports whether a key of the study's digests is a file in the study's folder that is neither code nor
+// named by an entry of model.files.
+func (c *Client) isSweptUp(file string) bool {
+	namesIt := func(entry string) bool { return path.Clean(filepath.ToSlash(entry)) == file }
+	isLocalFile := filepath.IsLocal(file) && !strings.HasSuffix(file, "/")
+	return isLocalFile && !paths.IsSource(file) && !slices.ContainsFunc(c.Listed, namesIt)
+}
