@@ -68,6 +68,71 @@ linters:
           deny: [
             *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis,
             &plan {pkg: github.com/simsweep/simsweep/internal/plan, desc: it is in a higher layer}]
+        # The layers within internal/simulator, from the top. A package that is not named here is in the lowest.
+        simulator-trial:
+          files: ["!$test",
+            "${base-path}/internal/simulator/trial/**"]
+          deny: [
+            &external {pkg: github.com/simsweep/simsweep/internal/simulator$, desc: it is in a higher layer}]
+        simulator-checks:
+          files: ["!$test",
+            "${base-path}/internal/simulator/baseline/**", "${base-path}/internal/simulator/probe/**",
+            "${base-path}/internal/simulator/trust/**"]
+          deny: [
+            *external,
+            &trial {pkg: github.com/simsweep/simsweep/internal/simulator/trial, desc: it is in a higher layer}]
+        simulator-program:
+          files: ["!$test",
+            "${base-path}/internal/simulator/program/**"]
+          deny: [
+            *external, *trial,
+            &baseline {pkg: github.com/simsweep/simsweep/internal/simulator/baseline, desc: it is in a higher layer},
+            &probe {pkg: github.com/simsweep/simsweep/internal/simulator/probe, desc: it is in a higher layer},
+            &trust {pkg: github.com/simsweep/simsweep/internal/simulator/trust, desc: it is in a higher layer}]
+        simulator-support:
+          files: ["!$test",
+            "${base-path}/internal/simulator/observe/**", "${base-path}/internal/simulator/retry/**"]
+          deny: [
+            *external, *trial, *baseline, *probe, *trust,
+            &program {pkg: github.com/simsweep/simsweep/internal/simulator/program, desc: it is in a higher layer}]
+        simulator-kinds:
+          files: ["!$test",
+            "${base-path}/internal/simulator/runner/**", "${base-path}/internal/simulator/plain/**",
+            "${base-path}/internal/simulator/protocol/**"]
+          deny: [
+            *external, *trial, *baseline, *probe, *trust, *program,
+            &observe {pkg: github.com/simsweep/simsweep/internal/simulator/observe, desc: it is in a higher layer},
+            &retry {pkg: github.com/simsweep/simsweep/internal/simulator/retry, desc: it is in a higher layer}]
+        simulator-pieces:
+          files: ["!$test",
+            "${base-path}/internal/simulator/process/**", "${base-path}/internal/simulator/argument/**",
+            "${base-path}/internal/simulator/output/**", "${base-path}/internal/simulator/fileset/**",
+            "${base-path}/internal/simulator/launch/**", "${base-path}/internal/simulator/seeds/**"]
+          deny: [
+            *external, *trial, *baseline, *probe, *trust, *program, *observe, *retry,
+            &runner {pkg: github.com/simsweep/simsweep/internal/simulator/runner, desc: it is in a higher layer},
+            &plain {pkg: github.com/simsweep/simsweep/internal/simulator/plain, desc: it is in a higher layer},
+            &protocol {pkg: github.com/simsweep/simsweep/internal/simulator/protocol, desc: it is in a higher layer}]
+        simulator-basics:
+          files: ["!$test",
+            "${base-path}/internal/simulator/*/**",
+            "!${base-path}/internal/simulator/trial/**", "!${base-path}/internal/simulator/baseline/**",
+            "!${base-path}/internal/simulator/probe/**", "!${base-path}/internal/simulator/trust/**",
+            "!${base-path}/internal/simulator/program/**", "!${base-path}/internal/simulator/observe/**",
+            "!${base-path}/internal/simulator/retry/**", "!${base-path}/internal/simulator/runner/**",
+            "!${base-path}/internal/simulator/plain/**", "!${base-path}/internal/simulator/protocol/**",
+            "!${base-path}/internal/simulator/process/**", "!${base-path}/internal/simulator/argument/**",
+            "!${base-path}/internal/simulator/output/**", "!${base-path}/internal/simulator/fileset/**",
+            "!${base-path}/internal/simulator/launch/**", "!${base-path}/internal/simulator/seeds/**"]
+          deny: [
+            *external, *trial, *baseline, *probe, *trust, *program, *observe, *retry, *runner, *plain,
+            *protocol,
+            &process {pkg: github.com/simsweep/simsweep/internal/simulator/process, desc: it is in a higher layer},
+            &argument {pkg: github.com/simsweep/simsweep/internal/simulator/argument, desc: it is in a higher layer},
+            &output {pkg: github.com/simsweep/simsweep/internal/simulator/output, desc: it is in a higher layer},
+            &fileset {pkg: github.com/simsweep/simsweep/internal/simulator/fileset, desc: it is in a higher layer},
+            &launch {pkg: github.com/simsweep/simsweep/internal/simulator/launch, desc: it is in a higher layer},
+            &seeds {pkg: github.com/simsweep/simsweep/internal/simulator/seeds, desc: it is in a higher layer}]
         study:
           files: ["!$test", "${base-path}/internal/study/**"]
           deny: [

@@ -14,6 +14,7 @@ import (
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/simulator/observe"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -35,7 +36,7 @@ func (r *reading) takeBaseline(ctx context.Context, d *plan.Draft, newCells []in
 	r.found.Baseline = b
 	if r.found.Seconds > 0 { // some simulation has succeeded
 		newWork := time.Duration(float64(d.Estimate()) * float64(len(newCells)) / float64(len(d.Cells)))
-		recorded := r.observer.Record(ctx, r.cellsAt(shuffled(newCells)), r.found.Trial, recordingBudget(newWork))
+		recorded := r.recorder.Record(ctx, r.cellsAt(shuffled(newCells)), r.found.Trial, recordingBudget(newWork))
 		b.Simulations = append(b.Simulations, recorded...)
 	}
 	r.observer.AddPackages(b)
@@ -83,7 +84,7 @@ func (r *reading) addReads() {
 	known := []string{filepath.Base(r.path)}
 	known = slices.Concat(known, slices.Collect(maps.Keys(r.found.Baseline.Files)), sendableFiles(&r.found))
 	reads := r.observer.Reads(r.dir(), known)
-	joined := simulator.AddReads(&r.found, reads)
+	joined := observe.AddReads(&r.found, reads)
 	for _, read := range reads {
 		if read.IsCopied && r.found.Files[read.Name] == "" {
 			r.unsent = append(r.unsent, read.Name)

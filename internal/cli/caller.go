@@ -12,6 +12,9 @@ import (
 
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/simulator/fault"
+	"github.com/simsweep/simsweep/internal/simulator/runner"
+	"github.com/simsweep/simsweep/internal/simulator/trial"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -53,7 +56,7 @@ func (p *Program) callsCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := os.CopyFS(filepath.Join(filepath.Dir(args[0]), "runner"), simulator.RunnerSources()); err != nil {
+			if err := os.CopyFS(filepath.Join(filepath.Dir(args[0]), "runner"), runner.Scripts()); err != nil {
 				return err
 			}
 			return printJSON(calls)
@@ -88,7 +91,7 @@ func callsToCompare(s *study.Study) ([]comparedCall, error) {
 				return nil, err
 			}
 			if c != nil {
-				batch := simulator.BatchToCompare(c, seed)
+				batch := trial.CallersBatch(c, seed)
 				calls = append(calls, comparedCall{Cell: c.Index, Seed: seed, Function: function, Batch: batch})
 			}
 		}
@@ -157,12 +160,12 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 		if m.Available() != nil { // it names an interpreter that only the workers have
 			continue
 		}
-		err = simulator.Compare(ctx, c, call.Seed, call.Fields)
-		mistake, isMistake := errors.AsType[*simulator.Mistake](err)
+		err = trial.CompareWithCaller(ctx, c, call.Seed, call.Fields)
+		mistake, isMistake := errors.AsType[*fault.Mistake](err)
 		if isMistake && mistake.OfMachine && r.program.settings.Clustered() { // the workers may have what it lacks
 			continue
 		}
-		if errors.Is(err, simulator.ErrNotCallers) {
+		if errors.Is(err, trial.ErrNotCallers) {
 			return exit{exitBadInput, notCallers{secret.MaskError(err)}}
 		}
 		if err != nil {

@@ -15,6 +15,10 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/simulator/baseline"
+	"github.com/simsweep/simsweep/internal/simulator/fileset"
+	"github.com/simsweep/simsweep/internal/simulator/observe"
+	"github.com/simsweep/simsweep/internal/simulator/trial"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -33,13 +37,14 @@ type reading struct {
 	found     record.Simulator
 	warnings  []string
 	fileNotes []string // on files that are stored or left out
-	observer  *simulator.Observer
+	observer  *observe.Observer
+	recorder  baseline.Recorder
 	unsent    []string // the files that the simulator has read in its copy, and that workers will not get
-	names     simulator.Names
+	names     trial.Names
 	// These are by launch.
 	launches []string
 	cells    map[string][]*study.Cell // a few, to try it on
-	trials   map[string]simulator.Trial
+	trials   map[string]trial.Findings
 }
 
 func (r *reading) dir() string { return cmp.Or(r.folder, filepath.Dir(r.path)) }
@@ -56,7 +61,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	r.study = s
 	r.found = record.Simulator{Files: map[string]string{}, StudyFile: filepath.Base(r.path)}
 	r.cells = map[string][]*study.Cell{}
-	r.trials = map[string]simulator.Trial{}
+	r.trials = map[string]trial.Findings{}
 	opening := r.openStored(ctx)
 	d, err := plan.NewDraft(s, version(), r.collect)
 	if err != nil {
@@ -169,7 +174,7 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 	for _, launch := range r.launches {
 		cells := r.cells[launch]
 		m := simulatorOf(cells[0])
-		if err := m.CheckSendable(r.dir()); err != nil {
+		if err := m.Client().CheckSendable(r.dir()); err != nil {
 			return cells[0].Errorf(m.Key(), "%v", err)
 		}
 		if m.Available() != nil || r.found.Seconds == 0 { // it has not simulated here
@@ -262,8 +267,8 @@ func (r *reading) compareFiles() error {
 		return &study.Changed{Name: r.stored.Name, Differences: changed}
 	}
 	maps.Copy(r.found.Files, before.Files)
-	for _, file := range simulator.Withheld(before.Files) {
-		simulator.Withhold(r.found.Files, file)
+	for _, file := range fileset.Withheld(before.Files) {
+		fileset.Withhold(r.found.Files, file)
 	}
 	r.found.Trial = before.Trial
 	r.found.Baseline = before.Baseline

@@ -13,6 +13,8 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/simulator/baseline"
+	"github.com/simsweep/simsweep/internal/simulator/observe"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -32,7 +34,7 @@ const (
 //   - A package whose code was edited under the same version may be kept only if every stored run does.
 type recheck struct {
 	program  *Program
-	observer *simulator.Observer
+	observer *observe.Observer
 	stored   *record.Study
 	dir      string // the study file's folder
 	grows    bool   // the study is to get more runs
@@ -46,7 +48,7 @@ type recheck struct {
 	// suspects say what has changed that may or may not matter, and edits are those of them that are edits of code.
 	suspects, edits []string
 	// outcome is the first comparison that did not agree, if any.
-	outcome  simulator.Comparison
+	outcome  baseline.Comparison
 	agreed   int          // how many simulations and runs gave the same results
 	agreedIn map[int]bool // the cells of those
 	isWhole  bool         // they include all the stored work
@@ -64,7 +66,7 @@ func (r *recheck) simulationTime() time.Duration {
 	return time.Duration(r.stored.Simulator.Seconds * float64(time.Second))
 }
 
-func (r *recheck) hasAgreedSoFar() bool { return r.outcome == simulator.Comparison{} }
+func (r *recheck) hasAgreedSoFar() bool { return r.outcome == baseline.Comparison{} }
 
 // run returns an error if the study must not go on.
 func (r *recheck) run(ctx context.Context) (err error) {
@@ -109,7 +111,7 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 		r.outcome.Failure = part.ErrUnavailable
 		return nil //nolint:nilerr // The study then goes on unchecked, or says itself what it lacks.
 	}
-	changed, suspects := simulator.CompareReads(r.dir, r.baseline())
+	changed, suspects := observe.CompareReads(r.dir, r.baseline())
 	if changed != nil {
 		return &study.Changed{Name: r.stored.Name, Differences: changed}
 	}
@@ -143,7 +145,7 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 func (r *recheck) repeatSimulations(ctx context.Context) {
 	const mostBeyondFirst = 10 * time.Second // a study that has often grown may have many
 	var began time.Time
-	for recorded := range simulator.RecordedIn(&r.stored.Manifest, r.parsed) {
+	for recorded := range baseline.RecordedIn(&r.stored.Manifest, r.parsed) {
 		if simulatorOf(recorded.Cell).Available() != nil {
 			continue
 		}
@@ -163,7 +165,7 @@ func (r *recheck) repeatSimulations(ctx context.Context) {
 	}
 }
 
-func (r *recheck) note(cell int, c simulator.Comparison) {
+func (r *recheck) note(cell int, c baseline.Comparison) {
 	r.outcome = c
 	if r.hasAgreedSoFar() {
 		r.agreed++

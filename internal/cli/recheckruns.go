@@ -10,14 +10,14 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/simulator/baseline"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
 // A storedRun is one that succeeded, with the values of the objective and of the simulator's outputs.
 type storedRun struct {
 	cell, replication int
-	results           simulator.Results
+	results           baseline.Results
 	rank              int           // among the chosen runs of its cell, from 0
 	takes             time.Duration // by estimate
 	isBesideFailure   bool          // its cell has failed runs too, so a fix is likely to have changed it
@@ -97,9 +97,9 @@ func (r *recheck) repeatRuns(ctx context.Context) {
 	}
 }
 
-func (r *recheck) repeatRun(ctx context.Context, run storedRun) simulator.Comparison {
+func (r *recheck) repeatRun(ctx context.Context, run storedRun) baseline.Comparison {
 	what := fmt.Sprintf("cell %d, replication %d", run.cell+1, run.replication)
-	return r.program.programs.Compare(what, run.results, func() (simulator.Results, error) {
+	return baseline.Compare(r.program.programs.Host, what, run.results, func() (baseline.Results, error) {
 		columns, result, err := r.program.control.Replay(ctx, r.stored, run.cell, run.replication)
 		if err != nil {
 			return nil, err
@@ -119,8 +119,8 @@ func (r *recheck) repeatRun(ctx context.Context, run storedRun) simulator.Compar
 
 // resultsOf returns those of a run's numbers that are compared. A missing one may come of a passing failure
 // under on_failure: missing, so it counts only if something is known to have changed.
-func (r *recheck) resultsOf(columns []string, number func(column int) float64) simulator.Results {
-	results := simulator.Results{}
+func (r *recheck) resultsOf(columns []string, number func(column int) float64) baseline.Results {
+	results := baseline.Results{}
 	for i, name := range columns {
 		isSimulators := name == "value" || slices.Contains(r.stored.Simulator.Outputs, name)
 		if isSimulators && (r.suspects != nil || !math.IsNaN(number(i))) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/simulator/fileset"
 )
 
 // filesOf adds the digests of a simulator's files to a map, and returns notes on any that are left out.
@@ -34,7 +35,7 @@ func changedFiles(dir string, before, now map[string]string) (changed []string) 
 // hasGainedOrLostFiles reports whether a file has been added or removed. A folder's list of names also differs
 // if a file that is still there is now left out of it, as a hidden one is, and that changes nothing for the simulator.
 func hasGainedOrLostFiles(dir string, before, now map[string]string) bool {
-	withheld := simulator.Withheld(before)
+	withheld := fileset.Withheld(before)
 	for file := range now {
 		if !strings.HasSuffix(file, "/") && before[file] == "" && !slices.Contains(withheld, file) {
 			return true
@@ -73,14 +74,15 @@ func (r *reading) withholdPrivateFiles(ctx context.Context) {
 	unneededBy := map[string]int{} // how many launches
 	for _, launch := range r.launches {
 		if r.trials[launch].Outputs != nil { // some simulation has succeeded
-			for _, file := range simulatorOf(r.cells[launch][0]).Unneeded(ctx, isData) {
+			m := simulatorOf(r.cells[launch][0])
+			for _, file := range m.Program().UnneededPrivateFiles(ctx, m.Client(), isData) {
 				unneededBy[file]++
 			}
 		}
 	}
 	for _, file := range slices.Sorted(maps.Keys(unneededBy)) {
 		if unneededBy[file] == len(r.launches) {
-			simulator.Withhold(r.found.Files, file)
+			fileset.Withhold(r.found.Files, file)
 			note := file + " is not stored, since the simulator does not read it; to send it, name it in model.files"
 			r.fileNotes = append(r.fileNotes, note)
 		}

@@ -7,15 +7,17 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/simulator/trial"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-func (r *reading) trier() simulator.Trier {
-	return simulator.Trier{
+func (r *reading) trier() trial.Trier {
+	return trial.Trier{
 		Thorough: r.thorough,
 		Say:      func(s string) { r.program.screen.say("%s", s) },
 		AllCells: r.cellsAt(shuffled(r.allCells())),
+		Recorder: &r.recorder,
 	}
 }
 
@@ -54,7 +56,7 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	for _, c := range cells {
 		simulatorOf(c).Expect(r.found.Files)
 	}
-	trial, err := r.trier().Try(ctx, cells)
+	findings, err := r.trier().Try(ctx, cells)
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
@@ -64,30 +66,30 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	case err != nil:
 		return first.Errorf(m.Key(), "fails: %v", secret.MaskError(err))
 	}
-	r.trials[launch] = trial
-	r.adopt(trial, len(r.trials) == 1)
-	for _, w := range trial.Warnings {
+	r.trials[launch] = findings
+	r.adopt(findings, len(r.trials) == 1)
+	for _, w := range findings.Warnings {
 		r.warn(w)
 	}
 	if findsOutputs {
-		r.found.Outputs = text.Distinct(append(r.found.Outputs, trial.Outputs...))
+		r.found.Outputs = text.Distinct(append(r.found.Outputs, findings.Outputs...))
 	}
 	return nil
 }
 
 // adopt adds what the trial of one launch has found to what is stored for the study.
-func (r *reading) adopt(trial simulator.Trial, isFirst bool) {
+func (r *reading) adopt(findings trial.Findings, isFirst bool) {
 	found := &r.found.Trial
-	found.Seconds = max(found.Seconds, trial.Seconds)
+	found.Seconds = max(found.Seconds, findings.Seconds)
 	if r.stored != nil { // whose later runs must be like its first
 		return
 	}
-	r.tellRemedies(trial)
-	found.Deterministic = trial.Deterministic && (isFirst || found.Deterministic)
-	found.KeepsState = found.KeepsState || trial.KeepsState
-	found.NeverRepeats = found.NeverRepeats || trial.NeverRepeats
-	found.CannotFork = found.CannotFork || trial.CannotFork
-	found.Draws = max(found.Draws, trial.Draws)
+	r.tellRemedies(findings)
+	found.Deterministic = findings.Deterministic && (isFirst || found.Deterministic)
+	found.KeepsState = found.KeepsState || findings.KeepsState
+	found.NeverRepeats = found.NeverRepeats || findings.NeverRepeats
+	found.CannotFork = found.CannotFork || findings.CannotFork
+	found.Draws = max(found.Draws, findings.Draws)
 	for _, cells := range r.cells {
 		for _, c := range cells {
 			simulatorOf(c).Adopt(*found)
@@ -96,16 +98,16 @@ func (r *reading) adopt(trial simulator.Trial, isFirst bool) {
 }
 
 // tellRemedies says what is done about the findings of a trial.
-func (r *reading) tellRemedies(trial simulator.Trial) {
+func (r *reading) tellRemedies(findings trial.Findings) {
 	if r.quiet {
 		return
 	}
 	say := r.program.screen.say
-	if trial.KeepsState {
+	if findings.KeepsState {
 		say("note: the simulator keeps something from one simulation to the next, so each gets a clean start")
 	}
-	if trial.Draws > 0 {
-		draws := text.Count(trial.Draws, "draw")
+	if findings.Draws > 0 {
+		draws := text.Count(findings.Draws, "draw")
 		say("note: the program gets %s of each input, since it could run out of fewer", draws)
 	}
 }
@@ -129,9 +131,9 @@ func (r *reading) complete(c *study.Cell) error {
 		return nil
 	}
 	seconds := r.found.Seconds
-	trial := r.trials[m.Launch()]
+	findings := r.trials[m.Launch()]
 	switch gradient := c.Plan.Method.Gradient; {
-	case trial.Outputs == nil || trial.Gradients:
+	case findings.Outputs == nil || findings.Gradients:
 	case gradient == part.Pathwise:
 		return c.Errorf("method.gradient", "is pathwise, but the simulator gives no gradients; use forward or central")
 	case gradient == part.Optional:

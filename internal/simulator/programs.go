@@ -1,158 +1,67 @@
 package simulator
 
 import (
-	"errors"
-	"fmt"
-	"io"
-	"maps"
-	"path"
-	"path/filepath"
-	"slices"
-	"strings"
-	"sync"
-
-	"github.com/simsweep/simsweep/internal/secret"
-	"github.com/simsweep/simsweep/internal/simulator/workspace"
-	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator/output"
+	"github.com/simsweep/simsweep/internal/simulator/program"
+	"github.com/simsweep/simsweep/internal/simulator/trust"
 )
 
-// Programs are the simulators that this process may run. One gets here only
-// from its operator: by a flag, or by a study file on this machine.
+// Programs are the users' simulators that this process may run. A command has one such set for all its life.
 type Programs struct {
-	// Notify tells the operator something. It may be nil, and may be called from any goroutine.
-	Notify func(string)
-	// Echo, if set before anything simulates, gets all that simulators print. Their workspaces are then left behind.
-	Echo io.Writer
-
-	slots    int
-	named    map[string]*program
-	trusted  map[string]*program // by launch
-	received received
-	sessions pool
-	stop     *stopWatcher
-	observer *Observer // nil unless a study is being submitted
-	told     sync.Map  // the notices so far
+	*program.Host
+	registry *trust.Registry
 }
 
-// NewPrograms returns the programs of settings of the form name=command. It clears away what killed processes have left.
-func NewPrograms(slots int, settings []string) (*Programs, error) {
-	workspace.Sweep()
-	ps := &Programs{slots: slots, named: map[string]*program{}, trusted: map[string]*program{}}
-	ps.received.programs = map[string]*sentProgram{}
-	for _, setting := range settings {
-		name, line, _ := strings.Cut(setting, "=")
-		l, err := parseLaunch(line)
-		switch {
-		case !study.ValidName(name) || err == nil && len(l.command) == 0:
-			return nil, errors.New("--simulator takes NAME=COMMAND, as in clinic=python:clinic.py:simulate or shop='python3 shop.py'")
-		case ps.named[name] != nil:
-			err = errors.New("is given twice")
-		case err == nil:
-			ps.named[name], err = ps.newProgram(l, "")
-		}
-		if err != nil {
-			return nil, fmt.Errorf("--simulator %s %w", name, err)
-		}
-		ps.named[name].byFlag = true
+// NewPrograms returns the programs that --simulator flags name, each in the form NAME=COMMAND. Each program may make
+// as many simulations at the same time as there are slots. The caller must close the set.
+func NewPrograms(slots int, flags []string) (*Programs, error) {
+	host := program.NewHost(slots)
+	registry, err := trust.NewRegistry(host, flags)
+	if err != nil {
+		host.Close()
+		return nil, err
 	}
-	ps.stop = watchForStop()
-	return ps, nil
+	return &Programs{Host: host, registry: registry}, nil
 }
 
-// Trust lets the simulator of the operator's own study file run, from that file's
-// folder, unless a flag has named another. Call it before anything simulates.
+// Trust lets the simulator of the operator's own study file run, from dir, that file's folder, unless a flag has named
+// another program for it. It must not be called while anything simulates.
 func (ps *Programs) Trust(m *Simulator, dir string) error {
-	switch {
-	case ps.find(m) != nil:
-		return nil
-	case m.launch.kind == "":
-		return fmt.Errorf("is missing; give it or model.python, or --simulator %s=COMMAND", m.name)
-	}
-	p, err := ps.newProgram(m.launch, dir)
-	if err == nil {
-		ps.trusted[m.launch.String()] = p
-	}
-	return err
+	return ps.registry.TrustStudyFile(m.client, dir)
 }
 
-// find returns the program that the operator has named for a simulator, or nil.
-// A function that a flag names also serves any study that names the same file and function.
-func (ps *Programs) find(m *Simulator) *program {
-	if p := ps.named[m.name]; p != nil {
-		return p
-	}
-	if p := ps.trusted[m.launch.String()]; p != nil || !m.launch.kind.isFunction() || m.name != usualName {
-		return p
-	}
-	for _, name := range slices.Sorted(maps.Keys(ps.named)) {
-		if own := ps.named[name].launch; own.function == m.launch.function && path.Base(own.file) == path.Base(m.launch.file) {
-			return ps.named[name]
-		}
-	}
-	return nil
-}
-
-// tell gives a notice, unless it has been given before.
-func (ps *Programs) tell(notice string) {
-	if _, told := ps.told.LoadOrStore(notice, true); !told && ps.Notify != nil {
-		ps.Notify(secret.Mask(notice))
-	}
-}
-
-// Close ends every process that is idle, and removes the programs that were sent.
+// Close ends every process that is idle, and removes the programs' temporary files.
 func (ps *Programs) Close() {
-	ps.stop.close()
-	ps.sessions.retire(func(*session) bool { return true })
-	for _, programs := range []map[string]*program{ps.named, ps.trusted} {
-		for _, p := range programs {
-			p.workspaces.Close()
-		}
-	}
-	ps.received.mu.Lock()
-	defer ps.received.mu.Unlock()
-	for _, sent := range ps.received.programs {
-		sent.remove()
+	ps.Host.Close()
+	ps.registry.Close()
+}
+
+// Entry returns the catalog's entry for the model "external", whose simulators run among these programs.
+func (ps *Programs) Entry() part.Entry[part.Model] {
+	return part.Entry[part.Model]{
+		Name:  "external",
+		Help:  "Your own simulator, in any language. Any of python, r, run and command implies this name.",
+		Keys:  keys,
+		Build: ps.build,
 	}
 }
 
-// A program is a launch that may run here.
-type program struct {
-	programs *Programs
-	launch   launch
-	entry    entry    // of a function
-	command  []string // the launch's, with the program's full path
-	dir      string   // that the launch's paths start from; absolute
-	byFlag   bool
-	isSent   bool
-	isUsers  bool // the command's program is a file of the user's, which runs from its copy
-
-	turns      chan struct{} // holds one for each session in use
-	workspaces workspace.Maker
-	digests    digestCache
-	verdicts   packageVerdicts
-	habits     sync.Map // of *habits, by the version of its files
-	// lasting has the errors that came again after every pause, and in every fresh process. They are the
-	// model's own, and a model that fails on one seed in ten would spend all its time on such retries.
-	lasting recentErrors
-	// counted has the errors that have failed a run, or made a simulation's outputs missing.
-	counted recentErrors
-}
-
-func (ps *Programs) newProgram(l launch, dir string) (*program, error) {
-	p := &program{programs: ps, launch: l, dir: within(dir, "."), turns: make(chan struct{}, ps.slots)}
-	words, err := l.words(p.dir)
+// build makes the model of one cell from the cell's model block. It starts nothing.
+func (ps *Programs) build(s key.Settings, _ *part.Problem) (part.Model, error) {
+	settings, err := readSettings(s)
 	if err != nil {
 		return nil, err
 	}
-	found, err := findProgram(words[0], p.dir)
-	if err != nil {
+	m := &Simulator{registry: ps.registry}
+	if m.stated, err = output.ReadStated(s); err != nil {
 		return nil, err
 	}
-	p.command = slices.Concat([]string{found}, words[1:])
-	p.isUsers = p.isUsersProgram(words[0])
-	p.entry = l.entryIn(p.dir)
-	if l.kind.isFunction() && p.entry == (entry{}) {
-		return nil, fmt.Errorf("names %s, and there is no such file", filepath.Join(dir, l.file))
+	if m.description, err = readDescription(s, settings.Launch.Kind); err != nil {
+		return nil, err
 	}
-	return p, nil
+	m.client = program.NewClient(settings, &m.description, ps.Tell)
+	m.client.Arguments.Parameters = s.Free("parameters")
+	return m, nil
 }

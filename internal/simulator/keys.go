@@ -1,0 +1,139 @@
+package simulator
+
+import (
+	"path/filepath"
+
+	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/simulator/launch"
+	"github.com/simsweep/simsweep/internal/simulator/program"
+	"github.com/simsweep/simsweep/internal/simulator/trust"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// keys are those of the model block of a study that has a user's own simulator.
+// A change in an inert key does not make it another study.
+var keys = []key.Key{
+	{
+		Name: "python", Kind: key.Text,
+		Help: "FILE:FUNCTION or MODULE:FUNCTION of a Python function that makes one simulation. " +
+			"Paths start from the study file's folder.",
+	},
+	{Name: "r", Kind: key.Text, Help: "FILE:FUNCTION of an R function, likewise."},
+	{
+		Name: "interpreter", Kind: key.Texts, Inert: true,
+		Help: "The program that runs the function: by default python3 or Rscript.",
+	},
+	{
+		Name: "run", Kind: key.Texts,
+		Help: "A program and its arguments, started for each simulation in an empty folder. " +
+			"{NAME} stands for a variable, a parameter, seed, or the file of an input's draws.",
+	},
+	{
+		Name: "read", Kind: key.Text,
+		Help: "The JSON or CSV file in which that program leaves its outputs. " +
+			"By default they are the last line that it prints.",
+	},
+	{
+		Name: "draws", Kind: key.Integer, Default: 10_000, Range: key.Between(1, 1e8),
+		Help: "How many values of each input that program gets. Unless this is set, its trial may raise it.",
+	},
+	{
+		Name: "command", Kind: key.Texts,
+		Help: "A program that speaks the protocol, and its arguments. It runs in a copy of the study file's folder.",
+	},
+	{
+		Name: "simulator", Kind: key.Text, Default: trust.DefaultName,
+		Help: "The name that workers know it by: worker --simulator NAME=COMMAND.",
+	},
+	{
+		Name: "inputs", Kind: key.Blocks, Keys: inputKeys,
+		Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.",
+	},
+	model.UnknownsKey,
+	{Name: "outputs", Kind: key.Texts, Help: "The names of its outputs. By default those of a trial simulation."},
+	{
+		Name: "series", Kind: key.Free,
+		Help: "The outputs that are lists, each with its usual length, as in {beds: 365}. " +
+			"By default those of a trial simulation.",
+	},
+	{Name: "truth", Kind: key.Numbers, Help: "A true θ, to simulate data from and to score decisions under."},
+	{Name: "parameters", Kind: key.Free, Help: "Named values for the simulator and for formulas. They can be swept."},
+	{
+		Name: "files", Kind: key.Texts, Inert: true,
+		Help: "Further files, folders or patterns that the simulator reads. A change in one is a change of the study.",
+	},
+	{
+		Name: "timeout", Kind: key.Duration, Range: key.Positive, Inert: true,
+		Help: "How long one simulation may take: by default 1h, or 5m with command.",
+	},
+	{
+		Name: "retries", Kind: key.Integer, Default: 2, Range: key.Between(0, 100), Inert: true,
+		Help: "How often a simulation that crashes, raises an error or stays silent is tried again, " +
+			"after a pause and in a fresh process.",
+	},
+	{
+		Name: "on_failure", Kind: key.Choice, Default: "fail", Choices: []string{"fail", "missing"},
+		Help: "What a simulation does that still fails: fail its run, or count as one whose outputs are all missing.",
+	},
+	{
+		Name: "fixed_seed", Kind: key.Bool, Default: false, Inert: true,
+		Help: "The simulator sets a seed of its own on purpose, for example to build the same network each time.",
+	},
+	{
+		Name: "version", Kind: key.Text,
+		Help: "Change it when something other than its files changes its results, such as a library.",
+	},
+}
+
+// readSettings reads the keys that say how the simulator is run.
+func readSettings(s key.Settings) (settings program.Settings, err error) {
+	settings = program.Settings{
+		Name:             s.Text("simulator"),
+		Listed:           s.Texts("files"),
+		OutputFile:       s.Text("read"),
+		Draws:            s.Int("draws"),
+		StatesDraws:      s.Has("draws"),
+		Timeout:          s.Duration("timeout"),
+		Retries:          s.Int("retries"),
+		MissingOnFailure: s.Text("on_failure") == "missing",
+	}
+	if !study.ValidName(settings.Name) {
+		return settings, key.Errorf("simulator", "is %q; it must be letters, digits, - and _", settings.Name)
+	}
+	if file := settings.OutputFile; file != "" && !filepath.IsLocal(file) {
+		const problem = "is %s; it must be a file in the folder that the program is started in"
+		return settings, key.Errorf("read", problem, file)
+	}
+	settings.Launch, err = launch.FromStudy(s)
+	return settings, err
+}
+
+// readDescription reads the keys that say what the model is: its uncertain inputs, its unknowns and its true θ.
+func readDescription(s key.Settings, kind launch.Kind) (part.Description, error) {
+	var inputs []part.Input
+	for _, block := range s.Blocks("inputs") {
+		in, err := readInput(block)
+		if err != nil {
+			return part.Description{}, err
+		}
+		inputs = append(inputs, in)
+	}
+	unknowns, err := model.ReadUnknowns(s)
+	if err != nil {
+		return part.Description{}, err
+	}
+	d, err := model.Custom(append(inputs, unknowns...), s.Numbers("truth"))
+	if err != nil {
+		return d, err
+	}
+	d.FixedSeed = s.Bool("fixed_seed")
+	// A function or a plain program gets a seed for each simulation. The protocol has one seed for a whole call, and
+	// is the only way to give gradients. A study that leaves the launch to the operator must assume the protocol.
+	d.Divisible = kind.IsFunction() || kind == launch.Plain
+	if !d.Divisible {
+		d.Gradient = part.Optional
+	}
+	return d, nil
+}

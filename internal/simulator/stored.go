@@ -1,0 +1,52 @@
+package simulator
+
+import (
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator/baseline"
+	"github.com/simsweep/simsweep/internal/simulator/fileset"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// This file ties a simulator to its stored study: to the files, the trial and the packages that the study was
+// submitted with, and to the program that was sent with it.
+
+// Files adds the digest of each of the simulator's files to digests, by its path from dir, the study file's folder.
+// Store is where studies are stored, which is never among them. The notes name the secrets that are left out.
+func (m *Simulator) Files(dir, store string, digests map[string]string) (notes []string, _ error) {
+	search := fileset.Search{Dir: dir, Launch: m.client.Launch, Listed: m.client.Listed, Store: store}
+	return search.AddDigests(digests)
+}
+
+// Expect gives the simulator the digests of the study's files. It then runs only on files that match.
+// Call it before the simulator simulates.
+func (m *Simulator) Expect(digests map[string]string) { m.client.Expect(digests) }
+
+// Adopt makes the simulator act on what its study's trial found. Call it before the simulator simulates.
+func (m *Simulator) Adopt(trial record.Trial) { m.client.Adopt(trial) }
+
+// ExpectPackages has a function run only with the packages that its study was submitted with, or with others that
+// give the same results. Call it after [Simulator.Expect].
+func (m *Simulator) ExpectPackages(stored *record.Manifest, parsed *study.Study) {
+	if stored.Simulator.Baseline == nil {
+		return
+	}
+	// A command that was given a study file serves only that study. Any other process is a worker.
+	isShared := !m.registry.HasStudyFileOf(m.client)
+	m.client.SetGate(baseline.Gate{Stored: stored, Parsed: parsed, Client: m.client}, isShared)
+}
+
+// MayBeSent reports whether a program that was sent with the study should run in place of any that the operator has
+// named.
+func (m *Simulator) MayBeSent() bool { return m.registry.PrefersSent(m.client) }
+
+// Receive has the simulator run from a bundle, whose signature the caller has checked. Unpack writes the bundle into
+// a folder, and is called unless this process has it already. Call Receive before each slice of work, since a bundle
+// that is not used for a while is removed.
+func (m *Simulator) Receive(bundleID string, unpack func(dir string) error) error {
+	received, err := m.registry.Receive(m.client, bundleID, unpack)
+	if err != nil {
+		return err
+	}
+	m.received.Store(received)
+	return nil
+}
