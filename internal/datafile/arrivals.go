@@ -28,13 +28,17 @@ func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ [
 	if err != nil {
 		return nil, noForm, err
 	}
+	if wanted.Cycles && !r.times.zones.areStated() && times.isInUTC() {
+		r.table.notef("took the hours of %s as they are in UTC; if people live by another clock, set data.zone",
+			times.name)
+	}
 	return r.inUnit(times, wanted), times.form, nil
 }
 
 // withDates returns some times of day joined to the dates beside them, or as they are if they need none or have none.
 func (r *reader) withDates(clocks *timeline, wanted *part.Column, rows []int) (*timeline, error) {
-	hasZone := r.times.zones.local != nil || r.times.zones.file != nil
-	own := stepsOf(pick(clocks.clock, rows))
+	hasZone := r.times.zones.areStated()
+	own := clocks.steps(rows)
 	var found []sideline
 	for _, s := range r.sidelines(Date) {
 		if s.isPeriod || !areDaysOfLog(s.first(), rows) {
@@ -65,8 +69,7 @@ func (r *reader) withDates(clocks *timeline, wanted *part.Column, rows []int) (*
 
 // withTimesOfDay returns some dates joined to the times of day beside them, or as they are if they have none.
 func (r *reader) withTimesOfDay(dates *timeline, wanted *part.Column, rows []int) (*timeline, error) {
-	days := slices.Sorted(slices.Values(present(pick(dates.clock, rows))))
-	areMostlyTied := 2*len(slices.Compact(slices.Clone(days))) <= len(days)
+	areMostlyTied := areMostlyShared(dates, rows)
 	if !wanted.Cycles && !areMostlyTied { // whole days are then a fair measure of the gaps
 		return dates, nil
 	}
@@ -93,18 +96,23 @@ func (r *reader) joinUnasked(name string, dates, clocks *timeline) (*timeline, e
 // which the customers joined, are in no order and seldom shared, or else are often blank.
 func areDaysOfLog(dates *timeline, rows []int) bool {
 	const mostBlank = 0.05
-	days := present(pick(dates.clock, rows))
-	if float64(len(rows)-len(days)) > mostBlank*float64(len(rows)) {
+	s := stepsAlong(len(rows), func(k int) float64 { return startOfDay(dates.clock[rows[k]]) })
+	if float64(len(rows)-s.times) > mostBlank*float64(len(rows)) {
 		return false
 	}
-	for k, v := range days {
-		days[k] = startOfDay(v)
+	return s.up == 0 || s.down == 0 || areMostlyShared(dates, rows)
+}
+
+// areMostlyShared reports whether some rows have at least two to a date, on average.
+func areMostlyShared(dates *timeline, rows []int) bool {
+	days, dated := map[float64]bool{}, 0
+	for _, row := range rows {
+		if v := dates.clock[row]; isThere(v) {
+			days[startOfDay(v)] = true
+			dated++
+		}
 	}
-	if s := stepsOf(days); s.up == 0 || s.down == 0 {
-		return true
-	}
-	slices.Sort(days)
-	return 2*len(slices.Compact(slices.Clone(days))) <= len(days)
+	return 2*len(days) <= dated
 }
 
 // risesEachDay reports whether the rows are in order by their dates and times of day, and whether each new date
@@ -129,7 +137,8 @@ func haveSameDays(a, b *timeline, rows []int) bool {
 	})
 }
 
-// areEquallySpaced reports whether two readings of some dates differ by a constant, or by nothing if they must be equal.
+// areEquallySpaced reports whether two readings of some dates differ by a constant.
+// If they must be equal, that constant must be 0.
 func areEquallySpaced(a, b []float64, mustBeEqual bool) bool {
 	differences := make([]float64, len(a))
 	for row := range a {

@@ -37,6 +37,9 @@ func (r *reader) orderOfRows(rows []int, leader int) ([]int, error) {
 	}
 
 	ties := r.tieBreaker(dates.first(), rows, leader, isStated)
+	if ties == nil && len(dates.readings) == 1 && dates.first().steps(rows).down == 0 {
+		return nil, nil
+	}
 	order := chronological(instants(dates.first(), rows), ties)
 	for _, other := range dates.readings[1:] {
 		if !slices.Equal(order, chronological(instants(other, rows), ties)) {
@@ -46,7 +49,7 @@ func (r *reader) orderOfRows(rows []int, leader int) ([]int, error) {
 	if slices.IsSorted(order) {
 		return nil, nil
 	}
-	if stepsOf(instants(dates.first(), rows)).falls() {
+	if dates.first().steps(rows).falls() {
 		r.table.notef("has its newest row first, so its rows were put in the order of %s", dates.first().name)
 	} else {
 		r.table.notef("put its rows in the order of %s, since they were not", dates.first().name)
@@ -62,7 +65,7 @@ func (r *reader) statedOrder() (sideline, error) {
 	}
 	for _, column := range r.times.sideColumns.columns {
 		if column.takesNumbers && column.misfit.line > 0 {
-			return sideline{}, column.misfit.errorf("is no date or number like the others, and data.time names its column")
+			return sideline{}, column.misfit.errorf("is no time like the others in the column of data.time")
 		}
 	}
 	for _, s := range slices.Concat(r.sidelines(Date), r.sidelines(Duration), r.sidelines(Number)) {
@@ -86,12 +89,11 @@ func (r *reader) chooseDates(rows []int) (sideline, error) {
 	var rising, falling, mixed, constant []sideline
 	for _, s := range r.sidelines(Date) {
 		s = s.withLikeliestReading(rows)
-		times := instants(s.first(), rows)
-		steps := stepsOf(times)
-		// A column that is mostly blank has the dates of something else, unless it names each day once, in its first row.
-		isSparse := 2*len(present(times)) < len(times)
+		steps := s.first().steps(rows)
+		// A column that is mostly blank has the dates of something else, unless it names each day in its first row.
+		isSparse := 2*steps.times < len(rows)
 		switch {
-		case isSparse && !(isThere(times[0]) && steps.falls() && steps.down > 1):
+		case isSparse && !(isThere(s.first().clock[rows[0]]) && steps.falls() && steps.down > 1):
 		case steps.rises():
 			rising = append(rising, s)
 		case steps.falls():
@@ -129,7 +131,7 @@ func (r *reader) chooseDates(rows []int) (sideline, error) {
 // withLikeliestReading keeps only the reading of some dates under which the rows are sorted, if there is one.
 func (s sideline) withLikeliestReading(rows []int) sideline {
 	sorted := slices.DeleteFunc(slices.Clone(s.readings), func(l *timeline) bool {
-		steps := stepsOf(instants(l, rows))
+		steps := l.steps(rows)
 		return !steps.rises() && !steps.falls()
 	})
 	if len(sorted) > 0 {
@@ -191,7 +193,7 @@ func (r *reader) tieBreaker(dates *timeline, rows []int, leader int, isStated bo
 		return nil
 	}
 	// Rows that are in the order of their dates are shuffled by no duration that happens to look like a time of day.
-	times, days := pick(clocks[0].clock, rows), stepsOf(instants(dates, rows))
+	times, days := pick(clocks[0].clock, rows), dates.steps(rows)
 	if own := stepsOf(times); days.down == 0 && own.down <= 2*own.up {
 		return nil
 	}

@@ -59,7 +59,7 @@ func (r *reader) checkClockChanges(l *timeline, rows []int) error {
 	if l.form != Date || l.isLocal {
 		return nil
 	}
-	change, found := findJump(present(pick(l.clock, rows)))
+	change, found := findJump(slices.DeleteFunc(pick(l.clock, rows), math.IsNaN))
 	if !found {
 		return nil
 	}
@@ -98,7 +98,7 @@ func (r *reader) checkHoursOfConditions() error {
 			if joined := r.times.sources[source].joined; joined != nil {
 				times = joined
 			}
-			if err := r.checkClockChanges(times, rowsKept(make([]bool, len(r.lines)))); err != nil {
+			if err := r.checkClockChanges(times, unmarked(make([]bool, len(r.lines)))); err != nil {
 				return err
 			}
 		}
@@ -149,7 +149,7 @@ func evidenceOfJump(before, after []dayProfile, shift int) float64 {
 		leastGain = 60
 		// A jump moves every day, whereas an event or a burst moves a few.
 		leastAgreeing = 0.7
-		// A pattern that moved on another day, as for a new timetable, fits this much better when the days are parted there.
+		// A pattern that moved on another day, as for a new timetable, fits this much better if parted there.
 		betterElsewhere = 16
 	)
 	if len(before) < fewestDays || len(after) < fewestDays {

@@ -38,7 +38,8 @@ func (h habit) arrivals(random *rand.Rand, first time.Time, days int) (readings 
 			delay = h.weekendDelay
 		}
 		for hour := h.opens; hour < h.closes; hour++ {
-			own := rate * (1 + h.peak*math.Exp(-(hour-rushHour)*(hour-rushHour))) * math.Exp(h.burstiness*random.NormFloat64())
+			rush := h.peak * math.Exp(-(hour-rushHour)*(hour-rushHour))
+			own := rate * (1 + rush) * math.Exp(h.burstiness*random.NormFloat64())
 			for at := random.ExpFloat64() / own; at < 1; at += random.ExpFloat64() / own {
 				readings = append(readings, date.Add(time.Duration((hour+delay+at)*float64(time.Hour))))
 			}
@@ -72,7 +73,8 @@ func TestOtherChangesOfHabitAreNoJump(t *testing.T) {
 	random, first := rand.New(rand.NewPCG(5, 6)), time.Date(2025, 2, 9, 0, 0, 0, 0, time.UTC)
 
 	// It opens an hour earlier from the day on which America's clocks change, and nothing else moves.
-	times := secondsOf(append(office.arrivals(random, first, 28), earlier.arrivals(random, first.AddDate(0, 0, 28), 14)...))
+	before := office.arrivals(random, first, 28)
+	times := secondsOf(append(before, earlier.arrivals(random, first.AddDate(0, 0, 28), 14)...))
 	if _, found := findJump(times); found {
 		t.Error("longer hours are taken for a jump")
 	}

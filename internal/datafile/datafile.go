@@ -142,6 +142,8 @@ func Read(data []byte, o Options) (*Table, error) {
 	switch {
 	case err != nil && otherErr == nil:
 		return other, nil
+	case errors.Is(err, errNoSuchDate) && !errors.Is(otherErr, errNoSuchDate): // its day is first, and something else is wrong
+		return nil, otherErr
 	case err == nil && otherErr == nil && !haveSameGaps(t, other):
 		return nil, r.slashedDate.errorf("is ambiguous; set data.dates to day-first or month-first")
 	}
@@ -154,6 +156,9 @@ func haveSameGaps(a, b *Table) bool {
 	}
 	for column := range a.Columns {
 		offset := math.NaN()
+		if a.Columns[column].To != "" { // its values are gaps already
+			offset = 0
+		}
 		for i := range a.Rows() {
 			off := a.row(i)[column] - b.row(i)[column]
 			if math.IsNaN(offset) {

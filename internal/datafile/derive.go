@@ -8,7 +8,8 @@ import (
 )
 
 // A derivation makes the wanted columns out of those that are read from the file. They differ where a date is joined
-// to its time of day, where the time between two columns is wanted, and where a condition marks rows or leaves them out.
+// to its time of day, where the time between two columns is wanted, and where a condition marks rows or
+// leaves them out.
 type derivation struct {
 	wanted  []part.Column
 	sources []part.Column // that are read
@@ -82,7 +83,10 @@ func (r *reader) derive(left []bool) error {
 		return err
 	}
 	width := len(d.wanted)
-	values := make([]float64, width*t.Rows())
+	values := t.Values // If each column is made of its own source alone, it can take that one's place.
+	if !slices.Equal(d.wanted, d.sources) {
+		values = make([]float64, width*t.Rows())
+	}
 	forms, labels, blanks := make([]Form, width), make([][]string, width), make([]int, width)
 	for k, made := range d.recipes {
 		column, form, err := r.makeColumn(made, &d.wanted[k], left)
@@ -124,7 +128,7 @@ func (r *reader) makeColumn(made recipe, wanted *part.Column, left []bool) ([]fl
 	case made.end != noSource:
 		return r.elapsed(&times[made.source].timeline, &times[made.end].timeline, wanted, left)
 	case wanted.Times:
-		return r.arrivalTimes(made, wanted, rowsKept(left))
+		return r.arrivalTimes(made, wanted, r.rowsKept(left))
 	}
 	column := make([]float64, t.Rows())
 	if made.condition == nil {

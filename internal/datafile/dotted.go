@@ -128,3 +128,47 @@ func dottedMinutes(s string) (seconds float64, ok bool) {
 func present(values []float64) []float64 {
 	return slices.DeleteFunc(slices.Clone(values), math.IsNaN)
 }
+
+// settleClockNumbers turns a column's numbers into times of day, if that is what they must be.
+func (r *reader) settleClockNumbers(s *timeSource, sample []float64, firstText string) {
+	if s.isPaired && sample[0] >= 0 && sample[len(sample)-1] < 1 {
+		// Beside a date, these are a spreadsheet's times, which are parts of a day.
+		for row, v := range s.clock {
+			s.clock[row] = math.Round(v*daySeconds*10) / 10
+		}
+		s.form = Duration
+		return
+	}
+	// If the hundredths were decimals, each would be under 60 with a chance of 0.6. So many of them, in a column that
+	// passes a whole number, are so once in 25,000 columns.
+	const enough = 20
+	distinct := slices.Compact(slices.Clone(sample))
+	passesAnHour := math.Floor(sample[0]) < math.Floor(sample[len(sample)-1])
+	isQuarter := func(v float64) bool { return math.Mod(v, 0.25) == 0 } // which says nothing
+	proofs := len(slices.DeleteFunc(distinct, isQuarter))
+	// Beside a column of dates, it is enough that the heading and the two decimals are those of a time of day.
+	_, hasTwoDecimals := dottedMinutes(tidy(firstText))
+	isExpected := hasTwoDecimals && namesClock(s.name) && sample[len(sample)/2] >= earliestMedianHour &&
+		len(r.sidelines(Date)) > 0 && (proofs > 0 || !slices.ContainsFunc(sample, hasFraction))
+	if areDottedMinutes(sample) && (isExpected || passesAnHour && proofs >= enough) {
+		r.takeAsDottedMinutes(s)
+	}
+}
+
+// areDottedMinutes reports whether each number could be a time of day, with its minutes after the point.
+func areDottedMinutes(sample []float64) bool {
+	return !slices.ContainsFunc(sample, func(v float64) bool {
+		hundredths := 100 * (v - math.Floor(v))
+		return v < 0 || v > 24 || hundredths > 59.5 || math.Abs(math.Remainder(hundredths, 1)) > 1e-6
+	})
+}
+
+func (r *reader) takeAsDottedMinutes(s *timeSource) {
+	for row, v := range s.clock {
+		hours := math.Floor(v)
+		s.clock[row] = hours*hourSeconds + math.Round(100*(v-hours))*60
+	}
+	s.form, s.hadDottedMinutes = Duration, true
+	r.table.notef("took the numbers under %s for times of day, so that 9.30 is 9:30, since none has 60 or more after "+
+		"its point; data.dates: numbers overrides that", s.name)
+}

@@ -63,7 +63,8 @@ func checkEnds(start, end *timeline, wanted *part.Column) error {
 			start.form, start.name, end.form, end.name)
 	}
 	if wanted.Unit == "" && !(isPlain(start) && isPlain(end)) {
-		return fmt.Errorf("has times under %s and %s; give their input a unit, such as unit: minutes", start.name, end.name)
+		return fmt.Errorf("has times under %s and %s; give their input a unit, such as unit: minutes",
+			start.name, end.name)
 	}
 	return nil
 }

@@ -34,6 +34,10 @@ func (r *reader) joinSources(first, second *timeSource) (*timeline, error) {
 		return dates.joined, nil
 	}
 	joined := join(first.name, &dates.timeline, &clocks.timeline)
+	dates.joined, clocks.joined = joined, joined
+	if !r.times.zones.areStated() {
+		return joined, nil
+	}
 	written := slices.Clone(joined.clock)
 	if err := r.localize(joined); err != nil {
 		return nil, err
@@ -45,6 +49,5 @@ func (r *reader) joinSources(first, second *timeSource) (*timeline, error) {
 			clocks.clock[row] = local - startOfDay(local)
 		}
 	}
-	dates.joined, clocks.joined = joined, joined
 	return joined, nil
 }

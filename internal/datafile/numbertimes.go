@@ -1,7 +1,6 @@
 package datafile
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -38,7 +37,8 @@ func epochCode(tick string, perSecond float64) *dateCode {
 
 var (
 	epochCodes = []*dateCode{
-		epochCode("seconds", 1), epochCode("milliseconds", 1e3), epochCode("microseconds", 1e6), epochCode("nanoseconds", 1e9),
+		epochCode("seconds", 1), epochCode("milliseconds", 1e3),
+		epochCode("microseconds", 1e6), epochCode("nanoseconds", 1e9),
 	}
 	// serialCode covers the years from 1982 to 2064. It rounds to the millisecond, as a spreadsheet does.
 	serialCode = &dateCode{
@@ -84,7 +84,7 @@ func (r *reader) settleNumbers() error {
 	if r.options.numberTimes == plainNumbers {
 		return nil
 	}
-	for _, s := range r.times.sources {
+	for i, s := range r.times.sources {
 		if s == nil || s.form != Number {
 			continue
 		}
@@ -99,7 +99,7 @@ func (r *reader) settleNumbers() error {
 		case code != nil:
 			r.decode(s, code)
 		default:
-			r.settleClockNumbers(s, sample)
+			r.settleClockNumbers(s, sample, r.columns[i].first.text)
 		}
 	}
 	// A start and its end are written alike, although the digits of only one may show how.
@@ -116,9 +116,15 @@ func (r *reader) settleNumbers() error {
 // It leaves out blanks, and zeros, which programs write for a time that they lack.
 func sampleOf(values []float64) (sample []float64) {
 	const enough = 2000
-	values = slices.DeleteFunc(present(values), func(v float64) bool { return v == 0 })
-	for row := 0; row < len(values); row += 1 + len(values)/enough {
-		sample = append(sample, values[row])
+	seen, stride := 0, 1+stepsOf(values).times/enough
+	for _, v := range values {
+		if !isThere(v) || v == 0 {
+			continue
+		}
+		if seen%stride == 0 {
+			sample = append(sample, v)
+		}
+		seen++
 	}
 	slices.Sort(sample)
 	return sample
@@ -140,7 +146,8 @@ func (r *reader) dateCodeOf(s *timeSource, sample []float64) (*dateCode, error) 
 	case code == serialCode:
 		return r.serialCodeOf(s, sample, high-low)
 	case code.isUTC:
-		// A clock that began at zero, such as one in milliseconds since a machine started, covers much of its own range.
+		// Two kinds of plain number reach this size: a clock that began at zero, whose times cover much of its own
+		// range, and one that has only just grown into the range.
 		const longestLog = 0.5
 		if high-low > longestLog*high || !code.covers(sample[0]) && sample[0] > code.low/2 {
 			return nil, nil
@@ -148,7 +155,7 @@ func (r *reader) dateCodeOf(s *timeSource, sample []float64) (*dateCode, error) 
 		return code, nil
 	}
 	// A counter may pass through the numbers of dates, so it takes a heading or a time of day to make a number one.
-	isNoDate := func(v float64) bool { return code.covers(v) && (v != math.Floor(v) || math.IsNaN(code.seconds(v))) }
+	isNoDate := func(v float64) bool { return code.covers(v) && (hasFraction(v) || math.IsNaN(code.seconds(v))) }
 	isExpected := code == compactStampCode || !s.isDirect || namesDates(s.name)
 	if !isExpected || slices.ContainsFunc(sample, isNoDate) {
 		return nil, nil
@@ -161,11 +168,10 @@ func (r *reader) serialCodeOf(s *timeSource, sample []float64, span float64) (*d
 	// In seconds this is an hour, and in days ten years. A log of arrivals is seldom shorter than the one, or longer
 	// than the other.
 	const longestSpan = 3650
-	hasFraction := slices.ContainsFunc(sample, func(v float64) bool { return v != math.Floor(v) })
 	switch {
 	case s.unit == "days", namesDates(s.name), areWholeSeconds(sample), !s.isDirect && span < longestSpan:
 		return serialCode, nil
-	case !hasFraction || span >= longestSpan:
+	case !slices.ContainsFunc(sample, hasFraction) || span >= longestSpan:
 		return nil, nil
 	}
 	first := slices.IndexFunc(s.clock, serialCode.covers)
@@ -173,6 +179,8 @@ func (r *reader) serialCodeOf(s *timeSource, sample []float64, span float64) (*d
 		"may be a spreadsheet's number for the date %s, or a plain number; set data.dates to spreadsheet or numbers",
 		Date.Write(math.Round(serialCode.seconds(s.clock[first]))))
 }
+
+func hasFraction(v float64) bool { return v != math.Floor(v) }
 
 // namesDates reports whether a heading says that its column holds dates.
 func namesDates(heading string) bool {
@@ -249,68 +257,4 @@ func (r *reader) settleLike(s, other *timeSource) {
 	case other.hadDottedMinutes && areDottedMinutes(sampleOf(s.clock)):
 		r.takeAsDottedMinutes(s)
 	}
-}
-
-// settleClockNumbers turns a column's numbers into times of day, if that is what they must be.
-func (r *reader) settleClockNumbers(s *timeSource, sample []float64) {
-	if s.isPaired && sample[0] >= 0 && sample[len(sample)-1] < 1 {
-		// Beside a date, these are a spreadsheet's times, which are parts of a day.
-		for row, v := range s.clock {
-			s.clock[row] = math.Round(v*daySeconds*10) / 10
-		}
-		s.form = Duration
-		return
-	}
-	// If the hundredths were decimals, each would be under 60 with a chance of 0.6. So many of them, in a column that
-	// passes a whole number, are so once in 25,000 columns.
-	const enough = 20
-	distinct := slices.Compact(slices.Clone(sample))
-	passesAnHour := math.Floor(sample[0]) < math.Floor(sample[len(sample)-1])
-	isOffGrid := func(v float64) bool { return math.Mod(v, 0.25) != 0 } // halves and quarters say nothing
-	proofs := len(slices.DeleteFunc(distinct, func(v float64) bool { return !isOffGrid(v) }))
-	if areDottedMinutes(sample) && passesAnHour && proofs >= enough {
-		r.takeAsDottedMinutes(s)
-	}
-}
-
-// areDottedMinutes reports whether each number could be a time of day, with its minutes after the point.
-func areDottedMinutes(sample []float64) bool {
-	return !slices.ContainsFunc(sample, func(v float64) bool {
-		hundredths := 100 * (v - math.Floor(v))
-		return v < 0 || v > 24 || hundredths > 59.5 || math.Abs(math.Remainder(hundredths, 1)) > 1e-6
-	})
-}
-
-func (r *reader) takeAsDottedMinutes(s *timeSource) {
-	for row, v := range s.clock {
-		hours := math.Floor(v)
-		s.clock[row] = hours*hourSeconds + math.Round(100*(v-hours))*60
-	}
-	s.form, s.hadDottedMinutes = Duration, true
-	r.table.notef("took the numbers under %s for times of day, so that 9.30 is 9:30, since none has 60 or more after "+
-		"its point; data.dates: numbers overrides that", s.name)
-}
-
-// checkTicks refuses durations that are too large for their unit. Some programs write one as a bare count of ticks.
-func checkTicks(t *Table, column int) error {
-	const suspect = 1e7 // ten seconds in microseconds, and four months in seconds
-	c := &t.Columns[column]
-	if c.Unit == "" || c.Times || t.Forms[column] != Number {
-		return nil
-	}
-	large, all := 0, 0
-	for row := range t.Rows() {
-		v := t.row(row)[column]
-		if isThere(v) {
-			all++
-		}
-		if v > suspect && v == math.Floor(v) {
-			large++
-		}
-	}
-	if 2*large <= all {
-		return nil
-	}
-	return fmt.Errorf("has whole numbers of over ten million under %s, which may count microseconds or the like; "+
-		"if so, convert them, and if they are %s already, remove the unit of their input", c.Name, c.Unit)
 }

@@ -3,6 +3,7 @@ package datafile
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -11,8 +12,12 @@ import (
 // putInOrder puts the rows in the order of time where that matters, and each wanted column of times in any case.
 // The rows that are marked as left out stay where they are.
 func (r *reader) putInOrder(left []bool) error {
-	t, rows := r.table, rowsKept(left)
+	t := r.table
 	leader := slices.IndexFunc(t.Columns, func(c part.Column) bool { return c.Times })
+	if leader < 0 && !r.options.looksAside() {
+		return nil
+	}
+	rows := r.rowsKept(left)
 	order, err := r.orderOfRows(rows, leader)
 	if err != nil {
 		return err
@@ -31,7 +36,14 @@ func (r *reader) putInOrder(left []bool) error {
 }
 
 // rowsKept returns the indices of the rows that are not left out.
-func rowsKept(left []bool) []int {
+func (r *reader) rowsKept(left []bool) []int {
+	if r.times.kept == nil {
+		r.times.kept = unmarked(left)
+	}
+	return r.times.kept
+}
+
+func unmarked(left []bool) []int {
 	rows := make([]int, 0, len(left))
 	for row, isLeft := range left {
 		if !isLeft {
@@ -54,11 +66,14 @@ func (t *Table) column(column int, rows []int) []float64 {
 // day or run, and are sorted within those.
 func (r *reader) sortTimes(column int, rows []int, movesRows bool) error {
 	t, c := r.table, &r.table.Columns[column]
-	rows = slices.DeleteFunc(slices.Clone(rows), func(row int) bool { return !isThere(t.row(row)[column]) })
-	times := t.column(column, rows)
-	if slices.IsSorted(times) {
+	steps := stepsAlong(len(rows), func(k int) float64 { return t.row(rows[k])[column] })
+	if steps.down == 0 {
 		return nil
 	}
+	if steps.times < len(rows) {
+		rows = slices.DeleteFunc(slices.Clone(rows), func(row int) bool { return !isThere(t.row(row)[column]) })
+	}
+	times := t.column(column, rows)
 	var runs []float64
 	if t.Forms[column] != Date {
 		var err error
@@ -66,14 +81,14 @@ func (r *reader) sortTimes(column int, rows []int, movesRows bool) error {
 			return err
 		}
 	}
-	order := sortedBy(runs, times)
-	if c.Cycles && t.Forms[column] == Duration && !slices.IsSorted(pick(times, order)) {
+	if c.Cycles && t.Forms[column] == Duration && runs != nil && slices.Max(runs) > 0 {
 		return fmt.Errorf("has times of day under %s that often go backwards; "+
 			"give their dates too, with columns: [DATE, %[1]s]", c.Name)
 	}
-	if slices.IsSorted(order) {
+	if runs != nil && areSortedWithin(runs, times) {
 		return nil
 	}
+	order := sortedBy(runs, times)
 	t.notef("put the times of %s in order", c.Name)
 	if movesRows {
 		r.moveRows(rows, order)
@@ -85,6 +100,16 @@ func (r *reader) sortTimes(column int, rows []int, movesRows bool) error {
 	}
 	t.moveCells(rows, order, column, end)
 	return nil
+}
+
+// areSortedWithin reports whether some runs follow one another, and the times of each are in order.
+func areSortedWithin(runs, times []float64) bool {
+	for k := 1; k < len(times); k++ {
+		if runs[k] < runs[k-1] || runs[k] == runs[k-1] && times[k] < times[k-1] {
+			return false
+		}
+	}
+	return true
 }
 
 // runsOf numbers the day or the run to which each of a column's times belongs.
@@ -103,14 +128,15 @@ func (r *reader) runsOf(column int, times []float64, rows []int) ([]float64, err
 	case pattern == shuffled && !r.hasSeveralDays(rows):
 		return nil, nil
 	}
-	return nil, fmt.Errorf("has times under %s that often go backwards; if they are of one run, set data.time to %[1]s, "+
+	return nil, fmt.Errorf("has times under %s that often go backwards; "+
+		"if they are of one run, set data.time to %[1]s, "+
 		"and if they start again, set it to the column with the day or the run", name)
 }
 
 // hasSeveralDays reports whether the file has a column of dates that differ, with each of which times may start again.
 func (r *reader) hasSeveralDays(rows []int) bool {
 	return slices.ContainsFunc(r.sidelines(Date), func(s sideline) bool {
-		steps := stepsOf(pick(s.first().clock, rows))
+		steps := s.first().steps(rows)
 		return !s.first().hasTimeOfDay() && steps.up+steps.down > 0
 	})
 }
@@ -167,18 +193,34 @@ func (t *Table) moveCells(rows, order []int, first, end int) {
 }
 
 // steps counts how often a series of times rises and falls from one to the next. Blanks are passed over.
-type steps struct{ up, down int }
+type steps struct{ times, up, down int }
 
-func stepsOf(times []float64) (s steps) {
-	times = present(times)
-	for k := 1; k < len(times); k++ {
-		if times[k] > times[k-1] {
+// stepsAlong counts those of so many times, which a function gives. It copies none, for a log may have millions.
+func stepsAlong(count int, timeAt func(k int) float64) (s steps) {
+	last := math.NaN()
+	for k := range count {
+		v := timeAt(k)
+		if !isThere(v) {
+			continue
+		}
+		if v > last {
 			s.up++
-		} else if times[k] < times[k-1] {
+		} else if v < last {
 			s.down++
 		}
+		last = v
+		s.times++
 	}
 	return s
+}
+
+func stepsOf(times []float64) steps {
+	return stepsAlong(len(times), func(k int) float64 { return times[k] })
+}
+
+// steps counts those of the instants of some rows.
+func (l *timeline) steps(rows []int) steps {
+	return stepsAlong(len(rows), func(k int) float64 { return l.instant(rows[k]) })
 }
 
 func (s steps) rises() bool { return s.up > 0 && s.down == 0 }

@@ -24,7 +24,8 @@ import (
 // openParquet gives a Parquet file's wanted columns as a grid, in which the names are row 1.
 func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	defer refuseParquet(&err)
-	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)), parquet.SkipBloomFilters(true), parquet.SkipPageIndex(true))
+	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)),
+		parquet.SkipBloomFilters(true), parquet.SkipPageIndex(true))
 	if err != nil {
 		return nil, fmt.Errorf("cannot be read as Parquet: %w", err)
 	}
@@ -61,7 +62,8 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	for _, at := range s.at {
 		columns[at] = open(at)
 		if c := columns[at]; c.zone != "" && c.location == nil && o.Zone == "" {
-			return nil, fmt.Errorf("has the unknown time zone %q for %s; set data.zone", text.Clip(c.zone, 60), names[at])
+			return nil, fmt.Errorf("has the unknown time zone %q for %s; set data.zone",
+				text.Clip(c.zone, 60), names[at])
 		}
 	}
 	if o.looksAside() || mayLackHalf(s, leaves) {
@@ -134,7 +136,7 @@ func parquetRows(columns []*parquetColumn) rows {
 type parquetColumn struct {
 	leaf *parquet.Column
 	writersType
-	// location is the zone in which its timestamps are shown. It is nil if they are a clock's readings, and no instants.
+	// location is the zone in which its timestamps are shown. It is nil if they are a clock's readings.
 	location *time.Location
 
 	pages     parquet.Pages
@@ -207,7 +209,8 @@ func nullPages(data []byte, file *parquet.File, c *parquet.Column) (lengths []in
 		if chunk.Codec != format.Snappy {
 			continue
 		}
-		rest := bytes.NewReader(data[cmp.Or(chunk.DictionaryPageOffset, chunk.DataPageOffset):][:chunk.TotalCompressedSize])
+		start := cmp.Or(chunk.DictionaryPageOffset, chunk.DataPageOffset)
+		rest := bytes.NewReader(data[start:][:chunk.TotalCompressedSize])
 		decoder := thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(rest))
 		for {
 			var header format.PageHeader

@@ -76,7 +76,8 @@ func addArrowTypes(types map[string]writersType, encoded string) {
 		return
 	}
 	for k := range schema.VectorLen(fields) {
-		field := flatbuffers.Table{Bytes: message, Pos: schema.Indirect(schema.Vector(fields) + flatbuffers.UOffsetT(4*k))}
+		place := schema.Vector(fields) + flatbuffers.UOffsetT(4*k)
+		field := flatbuffers.Table{Bytes: message, Pos: schema.Indirect(place)}
 		switch field.GetByteSlot(fieldTypeTag, 0) {
 		case durationTag:
 			duration := childOf(field, fieldType)

@@ -26,6 +26,8 @@ func findRuns(times []float64) ([]float64, runPattern) {
 		shuffledSteps, unclearSteps = 0.45, 0.34
 		// Fewer times than this are in any order by chance.
 		fewestToJudge = 20
+		// New starts are frequent if there are so many, and if this fraction of the steps back is deep.
+		fewestStarts, oftenDeep = 3, 0.125
 	)
 	s := stepsOf(times)
 	backward := float64(s.down) / float64(s.up+s.down)
@@ -48,9 +50,10 @@ func findRuns(times []float64) ([]float64, runPattern) {
 		return nil, unclear
 	case d.showsShortRuns(len(times), s.down):
 		return runsAtEachStepBack(times), inRuns
-	case 4*d.returns > 3*s.down: // the log is in order but for its new starts
+	case isMost(d.returns, s.down): // the log is in order but for its new starts
 		return runsAtEachFall(times, 1, 0), inRuns
-	case d.returns >= 3 && 8*d.deep > s.down && 4*d.returns > 3*d.deep: // the disorder is slight beside the runs
+	case d.returns >= fewestStarts && float64(d.deep) > oftenDeep*float64(s.down) && isMost(d.returns, d.deep):
+		// New starts are frequent, and the disorder within the runs is too slight to be taken for one.
 		return runsAtEachFall(times, 1, deepStep*d.reach), inRuns
 	}
 	// Otherwise a new start must show in the median of a few times, which no one job that took long can move.
@@ -64,6 +67,9 @@ func findRuns(times []float64) ([]float64, runPattern) {
 	return runsAtEachFall(times, window, max(3*d.usualStep, min(10*d.usualStep, d.reach/10))), inRuns
 }
 
+// isMost reports whether a count is over three quarters of another.
+func isMost(count, all int) bool { return 4*count > 3*all }
+
 // A step back is deep or shallow if it undoes over or under so much of the whole range.
 const deepStep, shallowStep = 0.2, 0.05
 
@@ -71,15 +77,18 @@ const deepStep, shallowStep = 0.2, 0.05
 type disorder struct {
 	reach     float64 // from the lowest time to the highest
 	usualStep float64 // the median size of a step, in either direction
-	// These count steps back. A low one goes over halfway to the lowest time. It returns unless the next step undoes it.
-	deep, shallow, low, returns int
-	plunges                     int // undo over half of the whole range
+
+	// The rest count steps back.
+	deep, shallow int
+	plunges       int // that undo over half of the whole range
+	low           int // that go over halfway from the time before them to the lowest
+	returns       int // that are low, and that the next step does not undo
 }
 
 func disorderOf(times []float64) disorder {
 	lowest := slices.Min(times)
 	d := disorder{reach: slices.Max(times) - lowest}
-	var sizes []float64
+	sizes := make([]float64, 0, len(times))
 	for k := 1; k < len(times); k++ {
 		drop := times[k-1] - times[k]
 		if drop != 0 {
@@ -145,12 +154,14 @@ func runsAtEachFall(times []float64, window int, leastFall float64) []float64 {
 	reachBefore := math.Inf(1)      // from the lowest time to the top of the run before it
 	for k := 1; k < len(times); k++ {
 		v, reach := times[k], top-lowest
-		// A job that came just before midnight may end after some that came just after.
-		isFromRunBefore := v-last > 0.75*reachBefore && k+1 < len(times) && k-start < mostOverlap
-		if isFromRunBefore && levelFrom(k+1) >= times[start]-reachBefore/20 && levelFrom(k+1)-last < reachBefore/10 {
+		// A job that came just before midnight may end after some that came just after. Its time leaps over most of
+		// the range, and the times after it go on from where they were, without starting yet again.
+		leaps := v-last > 0.75*reachBefore && k+1 < len(times) && k-start < mostOverlap
+		if leaps && levelFrom(k+1) >= times[start]-reachBefore/20 && levelFrom(k+1)-last < reachBefore/10 {
 			runs[k] = run - 1
 			continue
 		}
+		// A new run begins in the lower half of the range so far, and the level falls by a good part of that range.
 		if v < last && v-lowest < reach/2 && !isStraggler(times, k, reach) {
 			fall := median(times[max(start, k-window):k]) - levelFrom(k)
 			if fall > max(reach/4, leastFall) && staysBelow(times[k:], window, lowest+reach/2) {
@@ -168,8 +179,8 @@ func isStraggler(times []float64, k int, reach float64) bool {
 	return k+1 < len(times) && times[k+1] > times[k-1]-reach/10
 }
 
-// staysBelow reports whether, all through a first window of some times, more of them have been below a level than above.
-// So a job that took long just before a run ends, or at the end of the log, is not yet the start of the next.
+// staysBelow reports whether, all through a first window of some times, more of them have been below a level than
+// above it. So a job that took long, just before a run or the log ends, is not yet the start of another run.
 func staysBelow(times []float64, window int, level float64) bool {
 	if len(times) < window {
 		return false

@@ -125,14 +125,17 @@ func (c *sideColumn) read(next *row, row int, dateOrder string) {
 		}
 		return
 	}
-	c.lastText, s = s, tidy(s)
-
-	written := c.parse(s, dateOrder)
+	c.lastText = s
+	written, isPlain := plainStamp(s)
+	if !isPlain {
+		s = tidy(s)
+		written = c.parse(s, dateOrder)
+	}
 	other := written
-	if dateOrder == "" && written.form != Number && isSlashed(s) {
+	if !isPlain && dateOrder == "" && written.form != Number && isSlashed(s) {
 		other = c.parse(s, dayFirst)
 		if c.dayFirst == nil {
-			c.dayFirst = slices.Grow(slices.Clone(c.clock), 1)
+			c.dayFirst = append([]float64{}, c.clock...)
 		}
 	}
 	if c.form == noForm {
@@ -156,7 +159,8 @@ func (c *sideColumn) read(next *row, row int, dateOrder string) {
 // parse reads a tidy cell. If that is no time, the result has no form, and its seconds are NaN.
 func (c *sideColumn) parse(s, dateOrder string) writtenTime {
 	written, err := scanTime(s, dateOrder, hoursFirst)
-	if clock, ok := dottedClock(s); ok && (c.form == Duration || c.form == noForm && (err != nil || namesClock(c.name))) {
+	// The first cell decides whether the likes of 12.05.21 are dates or times of day.
+	if clock, ok := dottedClock(s); ok && c.form != Date && (c.form == Duration || err != nil || namesClock(c.name)) {
 		return writtenTime{form: Duration, seconds: clock, offset: noOffset}
 	}
 	if err == nil && written.form != noForm {
@@ -265,15 +269,17 @@ func (r *reader) sidelines(form Form) (found []sideline) {
 	return found
 }
 
+// earliestMedianHour tells times of day from durations. Hardly any log has most of its rows before four in the
+// morning, and few durations are so long.
+const earliestMedianHour = 4
+
 // timesOfDay returns the file's columns that hold times of day, as opposed to other durations, in some rows.
 func (r *reader) timesOfDay(rows []int) (found []*timeline) {
-	// Hardly any log has most of its rows before four in the morning, and few durations are so long.
-	const earliestMedian = 4 * hourSeconds
 	for _, s := range r.sidelines(Duration) {
 		values := present(pick(s.first().clock, rows))
 		sample := sampleOf(values)
 		isFull := 2*len(values) > len(rows) && len(sample) > 0
-		if isFull && sample[len(sample)/2] >= earliestMedian && slices.Max(values) <= daySeconds {
+		if isFull && sample[len(sample)/2] >= earliestMedianHour*hourSeconds && slices.Max(values) <= daySeconds {
 			found = append(found, s.first())
 		}
 	}

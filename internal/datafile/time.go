@@ -30,8 +30,9 @@ func startOfDay(seconds float64) float64 { return daySeconds * math.Floor(second
 var (
 	unitWords = strings.NewReplacer(" ", "", "mins", "m", "min", "m", "secs", "s", "sec", "s", "hrs", "h", "hr", "h")
 
-	errNoSuchDate = errors.New("is not a date that exists; if its day and month are the other way round, set data.dates")
-	errTwoParts   = errors.New("may be hours and minutes, or minutes and seconds; set data.durations to h:mm or m:ss")
+	errNoSuchDate = errors.New(
+		"is not a date that exists; if its day and month are the other way round, set data.dates")
+	errTwoParts = errors.New("may be hours and minutes, or minutes and seconds; set data.durations to h:mm or m:ss")
 )
 
 // A writtenTime is what a text says of a time.
@@ -60,6 +61,12 @@ func scanTime(s, dateOrder, twoParts string) (writtenTime, error) {
 	duration := func(seconds float64) writtenTime {
 		return writtenTime{form: Duration, seconds: seconds, offset: noOffset}
 	}
+	if seconds, ok := plainClock(s); ok {
+		return duration(seconds), nil
+	}
+	if stamp, ok := plainStamp(s); ok {
+		return stamp, nil
+	}
 	if parts := isoDuration(s); parts != nil {
 		return duration(((number(parts[1])*24+number(parts[2]))*60+number(parts[3]))*60 + number(parts[4])), nil
 	}
@@ -79,6 +86,33 @@ func scanTime(s, dateOrder, twoParts string) (writtenTime, error) {
 		return duration(length.Seconds()), nil
 	}
 	return writtenTime{}, nil
+}
+
+// plainClock reads h:mm:ss. With plainStamp it reads most logs, twice as fast as a scanner does.
+func plainClock(s string) (seconds float64, ok bool) {
+	end := len(s) - len(":mm:ss")
+	if end < 1 || end > 2 || s[end] != ':' || s[end+3] != ':' {
+		return 0, false
+	}
+	hours, minutes, rest := digits(s[:end]), digits(s[end+1:end+3]), digits(s[end+4:])
+	return float64((hours*60+minutes)*60 + rest), min(hours, minutes, rest) >= 0 && max(minutes, rest) < 60
+}
+
+// plainStamp reads yyyy-mm-dd, alone or before such a clock.
+func plainStamp(s string) (_ writtenTime, ok bool) {
+	const end = len("yyyy-mm-dd")
+	if len(s) < end || s[4] != '-' || s[7] != '-' {
+		return writtenTime{}, false
+	}
+	ofDay := 0.0
+	if len(s) > end {
+		if ofDay, ok = plainClock(s[end+1:]); !ok || s[end] != ' ' && s[end] != 'T' {
+			return writtenTime{}, false
+		}
+	}
+	year := digits(s[:4])
+	midnight, exists := midnightOf(year, digits(s[5:7]), digits(s[8:end]))
+	return writtenTime{form: Date, seconds: midnight + ofDay, offset: noOffset}, exists && year >= 100
 }
 
 // scanDate reads three numbers, and then perhaps a time of day and an offset.
@@ -191,6 +225,9 @@ func number(digits string) float64 {
 
 // isSlashed reports whether a date leaves the order of its day and month open.
 func isSlashed(date string) bool {
+	if len(date) > 4 && digits(date[:4]) >= 0 {
+		return false
+	}
 	in := scanner(withNumberedMonth(date))
 	return len(in.digits(4)) < 4 && in.oneOf("-/") != 0
 }

@@ -63,13 +63,17 @@ func dottedCases() []timeCase {
 	evening := hoursAt("2022-06-14 18:00", "2022-06-14 19:30")
 	minute := func(k int) int { return 9*60 + 7*k }
 	return []timeCase{
-		{name: "three parts", file: "day;at\n14/06/2022;18.00.00\n14/06/2022;19.30.00\n", columns: joined, want: evening},
+		{name: "three parts", file: "day;at\n14/06/2022;18.00.00\n14/06/2022;19.30.00\n", columns: joined,
+			want: evening},
 		{name: "two parts", file: "day;at\n14.06.22;18.00\n14.06.22;19.30\n", columns: joined, want: evening},
-		{name: "beside decimal commas", file: "day;at;v\n14.06.2022;18.00;2,5\n", columns: slices.Concat(joined, plainV),
-			want: []float64{evening[0], 2.5}},
+		{name: "beside decimal commas", file: "day;at;v\n14.06.2022;18.00;2,5\n",
+			columns: slices.Concat(joined, plainV),
+			want:    []float64{evening[0], 2.5}},
 		{name: "French", file: "day;at\n14/06/2022;18h00\n14/06/2022;19h30\n", columns: joined, want: evening},
-		{name: "both could be dates", file: "day;at\n14.06.22;10.10.10\n", columns: joined, want: hoursAt("2022-06-14 10:10:10")},
-		{name: "the time comes first", file: "at;day\n2022-06-14;10.10.10\n", columns: joined, want: hoursAt("2022-06-14 10:10:10")},
+		{name: "both could be dates", file: "day;at\n14.06.22;10.10.10\n", columns: joined,
+			want: hoursAt("2022-06-14 10:10:10")},
+		{name: "the time comes first", file: "at;day\n2022-06-14;10.10.10\n", columns: joined,
+			want: hoursAt("2022-06-14 10:10:10")},
 		{name: "alone", file: "at\n10.06.00\n10.30.00\n", columns: byGaps, want: []float64{10.1, 10.5}},
 		{name: "dates stay dates", file: "at\n10.06.22\n11.06.22\n", columns: byGaps,
 			want: hoursAt("2022-06-10 00:00", "2022-06-11 00:00")},
@@ -77,11 +81,15 @@ func dottedCases() []timeCase {
 			refusal: `row 4, column at: "12.16.22" is not a date that exists`},
 		{name: "from and to", file: "in;out\n10.06.00;10.30.00\n", columns: fromTo("minutes"), want: []float64{24}},
 		{name: "a few numbers stay numbers", file: "at\n9.30\n10.15\n", columns: byGaps, want: []float64{9.3, 10.15}},
-		{name: "unless a key says otherwise", file: "at\n9.30\n10.15\n", columns: byGaps, options: Options{Durations: hoursFirst},
-			want: []float64{9.5, 10.25}},
+		{name: "unless a key says otherwise", file: "at\n9.30\n10.15\n", columns: byGaps,
+			options: Options{Durations: hoursFirst},
+			want:    []float64{9.5, 10.25}},
 		{name: "many with no 60", columns: byGaps, note: "for times of day",
 			file: linesOf("at", 40, func(k int) string { return fmt.Sprintf("%d.%02d", minute(k)/60, minute(k)%60) }),
 			want: sequence(40, func(k int) float64 { return float64(minute(k)) / 60 })},
+		{name: "named alone beside its dates", file: "day;time\n14.06.2022;18.00\n14.06.2022;19.30\n",
+			want:    []float64{1080, 1170},
+			columns: []part.Column{{Name: "time", Optional: true, Unit: "minutes", Times: true}}},
 		{name: "decimal hours", columns: byGaps, want: sequence(40, func(k int) float64 { return 9 + 0.07*float64(k) }),
 			file: linesOf("at", 40, func(k int) string { return fmt.Sprintf("%.2f", 9+0.07*float64(k)) })},
 	}
@@ -95,21 +103,26 @@ func numberedTimeCases() []timeCase {
 	joined := []part.Column{{Name: "day", TimeOfDay: "at", Optional: true, Unit: "hours", Times: true}}
 	sinceMidnight := func(k int) float64 { return 32_400.5 + 600.25*float64(k) }
 	return []timeCase{
-		{name: "in doubt", file: serial, columns: byGaps, refusal: "2024-01-01 09:00:00, or a plain number; set data.dates"},
+		{name: "in doubt", file: serial, columns: byGaps,
+			refusal: "2024-01-01 09:00:00, or a plain number; set data.dates"},
 		{name: "stated", file: serial, columns: byGaps, options: Options{Dates: spreadsheetDates}, want: newYear},
-		{name: "denied", file: serial, columns: byGaps, options: Options{Dates: plainNumbers}, want: []float64{45292.375, 45292.5}},
+		{name: "denied", file: serial, columns: byGaps, options: Options{Dates: plainNumbers},
+			want: []float64{45292.375, 45292.5}},
 		{name: "whole minutes", columns: byGaps, note: "a spreadsheet's dates",
 			file: linesOf("at", 20, func(k int) string { return fmt.Sprintf("%.6f", 45292.375+float64(7*k)/1440) }),
 			want: sequence(20, func(k int) float64 { return newYear[0] + float64(7*k)/60 })},
-		{name: "days keep their weekday", file: serial, columns: inDays, want: []float64{newYear[0] / 24, newYear[1] / 24}},
+		{name: "days keep their weekday", file: serial, columns: inDays,
+			want: []float64{newYear[0] / 24, newYear[1] / 24}},
 		{name: "a date and part of a day", file: "day,at\n45292,0.375\n45292,0.5\n", columns: joined, want: newYear},
 		{name: "yyyymmdd", file: "day,at\n20240101,9:00\n20240101,12:00\n", columns: joined, want: newYear},
 		{name: "yyyymmddhhmmss", file: "at\n20240101090000\n20240101120000\n", columns: byGaps, want: newYear},
-		{name: "epoch seconds", file: "at\n1704099600\n1704110400\n", columns: byGaps, want: newYear, note: "seconds since 1970"},
+		{name: "epoch seconds", file: "at\n1704099600\n1704110400\n", columns: byGaps, want: newYear,
+			note: "seconds since 1970"},
 		{name: "epoch milliseconds", file: "at\n1704099600000\n1704110400000\n", columns: byGaps, want: newYear},
 		{name: "seconds since midnight", columns: inSeconds, want: sequence(40, sinceMidnight),
 			file: linesOf("at", 40, func(k int) string { return fmt.Sprint(sinceMidnight(k)) })},
-		{name: "whole seconds since midnight", file: "at\n45292\n45300\n", columns: inSeconds, want: []float64{45292, 45300}},
+		{name: "whole seconds since midnight", file: "at\n45292\n45300\n", columns: inSeconds,
+			want: []float64{45292, 45300}},
 	}
 }
 
@@ -141,7 +154,8 @@ func FuzzTimeText(f *testing.F) {
 	})
 }
 
-// FuzzTimes reads files in each way that concerns times. Dates must come out sorted, no duration negative, and no row lost.
+// FuzzTimes reads files in each way that concerns times. Dates must come out sorted,
+// no duration negative, and no row lost.
 func FuzzTimes(f *testing.F) {
 	cases := slices.Concat(elapsedCases(f), zoneCases(f), dottedCases(), numberedTimeCases(), orderCases(f))
 	for k, c := range cases {
@@ -154,7 +168,7 @@ func FuzzTimes(f *testing.F) {
 		if err != nil {
 			return
 		}
-		first := present(table.column(0, rowsKept(make([]bool, table.Rows()))))
+		first := present(table.column(0, unmarked(make([]bool, table.Rows()))))
 		switch wanted := c.columns[0]; {
 		case table.FileRows != table.Rows()+table.LeftOut.Total():
 			t.Fatalf("of %d rows it has %d, and left out %v", table.FileRows, table.Rows(), table.LeftOut)

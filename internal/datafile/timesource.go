@@ -19,6 +19,7 @@ type timeReader struct {
 	// sources has an entry for each column that is read. It is nil for one that holds no times.
 	sources     []*timeSource
 	sideColumns sideColumns
+	kept        []int // the rows that are not left out, once those are known
 }
 
 // A timeSource is a column of the file that is read as times.
@@ -69,6 +70,12 @@ func (l *timeline) instant(row int) float64 {
 	return l.clock[row]
 }
 
+// isInUTC reports whether its times say that they are, and none has another offset.
+func (l *timeline) isInUTC() bool {
+	isElsewhere := func(offset int32) bool { return offset != 0 && offset != noOffset }
+	return l.offsets != nil && !slices.ContainsFunc(l.offsets, isElsewhere)
+}
+
 // hasTimeOfDay reports whether any of its dates is not at midnight.
 func (l *timeline) hasTimeOfDay() bool {
 	return slices.ContainsFunc(l.clock, func(v float64) bool { return v > startOfDay(v) })
@@ -76,6 +83,9 @@ func (l *timeline) hasTimeOfDay() bool {
 
 // resized returns a slice with so many items, of which any new ones are a filler.
 func resized[T any](items []T, length int, filler T) []T {
+	if length >= cap(items) { // with room to spare, since a row at a time is appended to them
+		items = slices.Grow(items, max(length-len(items), len(items)))
+	}
 	for len(items) < length {
 		items = append(items, filler)
 	}
@@ -182,7 +192,11 @@ func (r *reader) inUnit(l *timeline, wanted *part.Column) []float64 {
 	if first := slices.IndexFunc(l.clock, isThere); first >= 0 && r.times.zones.local != nil {
 		shift = math.Round(l.clock[first] - l.instant(first))
 	}
-	unit, values := part.UnitSeconds[wanted.Unit], make([]float64, len(l.clock))
+	unit := part.UnitSeconds[wanted.Unit]
+	if unit == 1 && (wanted.Cycles || l.offsets == nil) {
+		return l.clock
+	}
+	values := make([]float64, len(l.clock))
 	for row, clock := range l.clock {
 		if wanted.Cycles {
 			values[row] = clock / unit

@@ -14,6 +14,8 @@ type zones struct {
 	file  *zone // in which the times with no offset were written
 }
 
+func (z zones) areStated() bool { return z.local != nil || z.file != nil }
+
 func loadZones(o *Options) (z zones, err error) {
 	if z.local, err = loadZone(o.Zone); err != nil {
 		return z, fmt.Errorf("cannot be read, since data.zone %w", err)

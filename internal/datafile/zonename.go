@@ -75,7 +75,7 @@ func nearestZone(name string) string {
 // largeCities are some of those that zones are named after.
 const largeCities = `
 	New_York Chicago Denver Phoenix Los_Angeles Anchorage Honolulu Toronto Vancouver Halifax Mexico_City Bogota Lima
-	Santiago Sao_Paulo Buenos_Aires London Dublin Lisbon Madrid Paris Brussels Amsterdam Berlin Zurich Rome Vienna Prague
-	Warsaw Budapest Copenhagen Oslo Stockholm Helsinki Athens Bucharest Kyiv Istanbul Moscow Cairo Lagos Nairobi
+	Santiago Sao_Paulo Buenos_Aires London Dublin Lisbon Madrid Paris Brussels Amsterdam Berlin Zurich Rome Vienna
+	Prague Warsaw Budapest Copenhagen Oslo Stockholm Helsinki Athens Bucharest Kyiv Istanbul Moscow Cairo Lagos Nairobi
 	Johannesburg Jerusalem Riyadh Dubai Tehran Karachi Kolkata Dhaka Bangkok Jakarta Singapore Manila Hong_Kong Shanghai
 	Taipei Seoul Tokyo Perth Adelaide Brisbane Sydney Melbourne Auckland`

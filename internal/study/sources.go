@@ -68,7 +68,8 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 	for place, own := range c.columnSources() {
 		column := c.Data.Columns[place]
 		if own.File == "" && !s.Has("file") {
-			return nil, key.Errorf("file", "is missing, and the input with the column %s names no file of its own", column.Name)
+			return nil, key.Errorf("file",
+				"is missing, and the input with the column %s names no file of its own", column.Name)
 		}
 		if !slices.Contains(distinct, own) {
 			distinct = append(distinct, own)
@@ -84,7 +85,9 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 		followsRuns := c.anyInputOf(own, func(in *part.Input) bool { return in.Blocks > 1 })
 		o.NeedsOrder, o.KeepsRuns = takesLatest || followsRuns, followsRuns && !takesLatest
 		o.OrderBy = s.Text("time")
-		o.IsOneOfSeveral = slices.ContainsFunc(sources, func(other source) bool { return other.file != sources[at].file })
+		o.IsOneOfSeveral = slices.ContainsFunc(sources, func(other source) bool {
+			return other.file != sources[at].file
+		})
 	}
 	return sources, nil
 }
@@ -130,9 +133,9 @@ func checkZoneIsUsed(o *datafile.Options, isUsed bool) error {
 
 func newSource(s key.Settings, own part.Source) source {
 	made := source{key: "data.file", file: s.Text("file"), options: datafile.Options{
-		Sheet: cmp.Or(own.Sheet, s.Text("sheet")), Where: cmp.Or(own.Where, s.Text("where")), Decimal: s.Text("decimal"),
-		Dates: s.Text("dates"), Durations: s.Text("durations"), Totals: s.Text("totals"),
-		Dash: s.Text("dash"), Zone: s.Text("zone"), Encoding: s.Text("encoding"),
+		Sheet: cmp.Or(own.Sheet, s.Text("sheet")), Where: cmp.Or(own.Where, s.Text("where")),
+		Decimal: s.Text("decimal"), Dates: s.Text("dates"), Durations: s.Text("durations"),
+		Totals: s.Text("totals"), Dash: s.Text("dash"), Zone: s.Text("zone"), Encoding: s.Text("encoding"),
 		FileZone: s.Text("file_zone"), Spellings: s.Text("spellings"),
 	}}
 	if s.Has("missing") {

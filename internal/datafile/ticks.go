@@ -1,0 +1,30 @@
+package datafile
+
+import (
+	"fmt"
+	"math"
+)
+
+// checkTicks refuses durations that are too large for their unit. Some programs write one as a bare count of ticks.
+func checkTicks(t *Table, column int) error {
+	const suspect = 1e7 // ten seconds in microseconds, and four months in seconds
+	c := &t.Columns[column]
+	if c.Unit == "" || c.Times || t.Forms[column] != Number {
+		return nil
+	}
+	large, all := 0, 0
+	for row := range t.Rows() {
+		v := t.row(row)[column]
+		if isThere(v) {
+			all++
+		}
+		if v > suspect && v == math.Floor(v) {
+			large++
+		}
+	}
+	if 2*large <= all {
+		return nil
+	}
+	return fmt.Errorf("has whole numbers of over ten million under %s, which may count microseconds or the like; "+
+		"if so, convert them, and if they are %s already, remove the unit of their input", c.Name, c.Unit)
+}
