@@ -51,9 +51,12 @@ func (p *Program) feedCommand() *cobra.Command {
 	flags.StringVar(&f.Dash, "dash", "", "`zero` or blank, for a cell that holds only a dash")
 	flags.StringSliceVar(&f.Missing, "missing", nil,
 		"the `values` that stand for a blank; --missing= says that every number is real")
-	flags.StringVar(&f.Zone, "zone", "", "the `name` of the time zone whose clock people live by, such as America/New_York")
-	flags.StringVar(&f.FileZone, "file-zone", "", "the `name` of the zone of times that have no offset (default --zone)")
-	flags.StringVar(&f.Encoding, "encoding", "", "the `name` of the file's encoding, if it is not Unicode or Windows-1252")
+	flags.StringVar(&f.Zone, "zone", "",
+		"the `name` of the time zone whose clock people live by, such as America/New_York")
+	flags.StringVar(&f.FileZone, "file-zone", "",
+		"the `name` of the zone of times that have no offset (default --zone)")
+	flags.StringVar(&f.Encoding, "encoding", "",
+		"the `name` of the file's encoding, if it is not Unicode or Windows-1252")
 	flags.StringVar(&f.Header, "header", "", "`false` if the file has none, so that --columns are 1, 2 and so on")
 	_ = cmd.MarkFlagRequired("subject") // the flag exists
 	return cmd
@@ -125,8 +128,8 @@ func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
 		return nil, nil, fmt.Errorf("%s: %s", path, asFlags(err.Error()))
 	}
 	if f.AsInstants && !t.UsesZone {
-		return nil, nil, errors.New("a time zone has no effect, since no column that is sent has dates with times of day; " +
-			"name one in --columns, or remove --zone and --file-zone")
+		return nil, nil, errors.New("a time zone has no effect, since no column that is sent " +
+			"has dates with times of day; name one in --columns, or remove --zone and --file-zone")
 	}
 	for v := (formula.Vars{Stage: 1}); v.Observations < t.Rows(); v.Stage++ {
 		n := batch.Count(&v)

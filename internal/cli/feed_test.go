@@ -28,7 +28,8 @@ func TestFeedReadsAFileAsAStudyDoes(t *testing.T) {
 		{"\xe4\n1\n", datafile.Options{Encoding: "windows-1251"}, `[{"д":1}]`},
 		{"v\n1\n", datafile.Options{Zone: "Europe/Paris"}, "has no effect"},
 		{night, datafile.Options{Zone: "America/New_York"},
-			`[{"at":"2025-11-02 01:50:00-04:00"},{"at":"2025-11-02 01:10:00-05:00"},{"at":"2025-11-02 07:00:00-05:00"}]`},
+			`[{"at":"2025-11-02 01:50:00-04:00"},{"at":"2025-11-02 01:10:00-05:00"},` +
+				`{"at":"2025-11-02 07:00:00-05:00"}]`},
 		{night, datafile.Options{Zone: "Europe/Paris", FileZone: "UTC"}, `[{"at":"2025-11-02 02:50:00+01:00"}`},
 	} {
 		path := filepath.Join(t.TempDir(), "log.csv")

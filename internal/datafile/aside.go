@@ -85,7 +85,8 @@ func (r *reader) hasUnitsAndDashes(units *row) bool {
 		return false
 	}
 	*units = units.clone()
-	if !slices.ContainsFunc(units.cells, func(cell string) bool { return tidy(cell) != "" && dashOf(cell) != bareDash }) {
+	isMoreThanDash := func(cell string) bool { return tidy(cell) != "" && dashOf(cell) != bareDash }
+	if !slices.ContainsFunc(units.cells, isMoreThanDash) {
 		r.dashesLine = units.line
 	}
 	for _, below := range r.lookAhead(1) {

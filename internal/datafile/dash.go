@@ -88,8 +88,8 @@ func (r *reader) settleDashes(isTotal []bool) error {
 			continue
 		}
 		if len(own.open) == 1 && own.open[0].line == r.dashesLine && t.Rows() > 1 {
-			t.notef("took the only dash under %s, in row %d, to say that it has no unit; data.dash: zero overrides that",
-				name, r.dashesLine)
+			t.notef("took the only dash under %s, in row %d, to say that it has no unit; "+
+				"data.dash: zero overrides that", name, r.dashesLine)
 			continue
 		}
 		if state.zero != "" && !isAccounting(own.open[0].text, state.zero) {

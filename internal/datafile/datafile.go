@@ -41,7 +41,8 @@ type Options struct {
 	OrderBy string
 	// FileZone names the time zone in which the times with no offset were written. By default it is Zone.
 	FileZone string
-	// Header is "false" if the file has none, so that its columns are named 1, 2 and so on. By default one is looked for.
+	// Header is "false" if the file has none, so that its columns are named 1, 2 and so on. By default one is
+	// looked for.
 	Header string
 	Where  string // a formula over the file's columns; only the rows of which it is true count
 	// AsFound takes durations and times in any column, in seconds, and keeps the rows in their order.

@@ -51,7 +51,8 @@ func TestAnyOtherEncodingNeedsItsKey(t *testing.T) {
 			t.Errorf("%s gives %v", c.name, table.Values)
 		}
 	}
-	if _, err := Read([]byte("größe\n1\n"), numbersIn("size")); err == nil || strings.Contains(err.Error(), "encoding") {
+	_, err := Read([]byte("größe\n1\n"), numbersIn("size"))
+	if err == nil || strings.Contains(err.Error(), "encoding") {
 		t.Errorf("a file in UTF-8 gives %v", err)
 	}
 }

@@ -134,7 +134,8 @@ func (r *reader) keepObservations(left []bool) error {
 			}
 			hasAny = hasAny || !c.IsCompanion
 			if problem := Check(c, v); problem != "" {
-				return cell{line: int(line), column: c.Name, text: text.Number(v)}.errorf("%s%s", problem, missingAdvice(v))
+				wrong := cell{line: int(line), column: c.Name, text: text.Number(v)}
+				return wrong.errorf("%s%s", problem, missingAdvice(v))
 			}
 		}
 		if (hasAny || r.options.KeepsBlankRows) && !lacksNeeded {
@@ -153,7 +154,8 @@ func (r *reader) keepObservations(left []bool) error {
 	return nil
 }
 
-// blankColumn returns the name of the column that was blank in the most rows that were left out for their blanks, or "".
+// blankColumn returns the name of the column that was blank in the most rows that were left out for their blanks,
+// or "".
 func (r *reader) blankColumn() string {
 	t := r.table
 	if len(t.Blanks) == 0 || slices.Max(t.Blanks) == 0 {

@@ -53,7 +53,8 @@ func findHeading(next rows, o Options) (h heading) {
 		if blank(cells) {
 			continue
 		}
-		// A heading such as No could be a truth value, so values other than plain numbers count only if they fill the row.
+		// A heading such as No could be a truth value, so values other than plain numbers count only if they fill
+		// the row.
 		hasNumbers := slices.ContainsFunc(cells, isPlainNumber) || !slices.ContainsFunc(cells, isName)
 		if h.line > 0 && h.at[0] < len(cells) && isValue(cells[h.at[0]]) {
 			break
@@ -117,7 +118,8 @@ func numberColumns(next rows, wanted []part.Column) (h heading) {
 }
 
 // isObservation reports whether a row matched only because it holds the numbers of the wanted
-// columns' places. A real header of such numbers counts up from 0 or 1, as pandas writes it, and has no numbers above it.
+// columns' places. A real header of such numbers counts up from 0 or 1, as pandas writes it, and has no numbers
+// above it.
 func isObservation(cells []string, at []int, followsNumbers bool) bool {
 	isPlace := func(at int) bool {
 		return len(cells[at]) <= 3 && digits(tidy(cells[at])) > 0 && digits(tidy(cells[at])) <= len(cells)

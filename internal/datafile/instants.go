@@ -47,7 +47,8 @@ func (r *reader) settleInstants() error {
 				first, last, exists := writtenIn.instantsOf(*v)
 				if !exists {
 					return cell{line: int(r.lines[row]), column: t.Columns[i].Name, text: Date.Write(*v)}.errorf(
-						"is a time that the clocks of %s skipped; set data.file_zone to the zone of the file", writtenIn)
+						"is a time that the clocks of %s skipped; "+
+							"set data.file_zone to the zone of the file", writtenIn)
 				}
 				// The clocks show an hour twice as they go back. The row before shows which of the two is meant.
 				*v = first
@@ -66,5 +67,6 @@ func (t *Table) WriteTime(column int, seconds float64) string {
 	if t.zones == nil || t.zones[column] == nil {
 		return t.Forms[column].Write(seconds)
 	}
-	return time.UnixMicro(int64(math.Round(seconds * 1e6))).In(t.zones[column]).Format("2006-01-02 15:04:05.999999-07:00")
+	instant := time.UnixMicro(int64(math.Round(seconds * 1e6)))
+	return instant.In(t.zones[column]).Format("2006-01-02 15:04:05.999999-07:00")
 }

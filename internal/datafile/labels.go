@@ -46,10 +46,12 @@ func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 }
 
 func (v *vocabulary) isNamed(label string) bool {
-	return label != "" && slices.ContainsFunc(v.named, func(named string) bool { return strings.EqualFold(named, label) })
+	isIt := func(named string) bool { return strings.EqualFold(named, label) }
+	return label != "" && slices.ContainsFunc(v.named, isIt)
 }
 
-// startLabels gives a vocabulary to each column that holds labels. It looks ahead, for those that may hold numbers instead.
+// startLabels gives a vocabulary to each column that holds labels. It looks ahead, for those that may hold numbers
+// instead.
 func (r *reader) startLabels() {
 	var ahead []row
 	if slices.ContainsFunc(r.sheet.columns, func(c part.Column) bool { return c.Labels == part.LabelsIfText }) {
@@ -185,7 +187,8 @@ func columnsLabelledBy(columns []part.Column, name string) []int {
 	return grouped
 }
 
-// settleLabels keeps those of a column that its rows have, the commonest first. So the order of the rows does not matter.
+// settleLabels keeps those of a column that its rows have, the commonest first. So the order of the rows does not
+// matter.
 func (r *reader) settleLabels(column int) error {
 	t := r.table
 	found, name := t.Labels[column], t.Columns[column].Name
@@ -205,7 +208,9 @@ func (r *reader) settleLabels(column int) error {
 			kept = append(kept, index)
 		}
 	}
-	slices.SortFunc(kept, func(a, b int) int { return cmp.Or(counts[b]-counts[a], strings.Compare(found[a], found[b])) })
+	slices.SortFunc(kept, func(a, b int) int {
+		return cmp.Or(counts[b]-counts[a], strings.Compare(found[a], found[b]))
+	})
 	if most := cmp.Or(r.options.MostLabels, mostLabels); len(kept) > most {
 		return fmt.Errorf("has %d different labels under %s, such as %q; the limit is %d",
 			len(kept), name, text.Clip(found[kept[0]], 40), most)

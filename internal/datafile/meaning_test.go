@@ -133,7 +133,8 @@ func TestNegationsAgreeOverBlanks(t *testing.T) {
 func TestATextThatNoRowHasIsRefused(t *testing.T) {
 	const file = "end,v\nserved,1\nhung up,2\nHung-up,3\n"
 	censored := numbersIn("v")
-	censored.Columns = append(censored.Columns, part.Column{Name: "c", Condition: `end == "serverd"`, IsCompanion: true})
+	censored.Columns = append(censored.Columns,
+		part.Column{Name: "c", Condition: `end == "serverd"`, IsCompanion: true})
 	checkMeanings(t, []meaning{
 		{file: file, options: censored, refusal: `"serverd"|did you mean "served"?`},
 		{file: file, options: Options{Where: `end != "hang up"`}, refusal: `did you mean "hung up"?`},
@@ -190,8 +191,9 @@ func TestAShortRowIsComparedWithTheWholeOnes(t *testing.T) {
 	}
 }
 
-func labelsIn(name string) Options {
-	return Options{Columns: []part.Column{{Name: name, Optional: true, Labels: part.LabelsIfText}}}
+// asLabels returns the options that read the column v as labels, if it holds text.
+func asLabels() Options {
+	return Options{Columns: []part.Column{{Name: "v", Optional: true, Labels: part.LabelsIfText}}}
 }
 
 func TestSpellingsOfOneLabelAreMerged(t *testing.T) {
@@ -205,14 +207,14 @@ func TestSpellingsOfOneLabelAreMerged(t *testing.T) {
 		{"M|m|M|F", "merge", `[0 0 0 1] ["M" "F"]`},
 		{"A|A-|v1.1|v11", "", `[0 1 2 3] ["A" "A-" "v1.1" "v11"]`},
 	} {
-		o := labelsIn("v")
+		o := asLabels()
 		o.Spellings = c.spellings
 		table := mustRead(t, lines(strings.Split(c.cells, "|")...), o)
 		if got := fmt.Sprintf("%v %q", table.Values, table.Labels[0]); got != c.want || table.Warnings != nil {
 			t.Errorf("%s gives %s and the warnings %q, want %s", c.cells, got, table.Warnings, c.want)
 		}
 	}
-	checkRefused(t, lines("AA", "Aa", "aa"), labelsIn("v"), "one label or two", "data.spellings")
+	checkRefused(t, lines("AA", "Aa", "aa"), asLabels(), "one label or two", "data.spellings")
 }
 
 func TestLabelsMayBeginWithADigit(t *testing.T) {
@@ -220,7 +222,7 @@ func TestLabelsMayBeginWithADigit(t *testing.T) {
 		"10 mg|20 mg|10 mg", "10 mg|placebo|20 mg|20 mg", "0|10 mg|20 mg", "2A|2B|3C", "1|2|2A|3|4|2A", "1st|2nd|3rd",
 		"18-24|25-34|65+|<18",
 	} {
-		if table := mustRead(t, lines(strings.Split(cells, "|")...), labelsIn("v")); table.Forms[0] != Text {
+		if table := mustRead(t, lines(strings.Split(cells, "|")...), asLabels()); table.Forms[0] != Text {
 			t.Errorf("%s gives %v", cells, table.Values)
 		}
 	}
@@ -228,8 +230,10 @@ func TestLabelsMayBeginWithADigit(t *testing.T) {
 	for i := range 30 {
 		weights = append(weights, fmt.Sprintf("%d.5 kg", 60+i))
 	}
-	for _, cells := range []string{"1|2|2A|3|4", "1|12k|3|14k|5", "4|<5|7|<5|9", "1.2.3|4.5.6", strings.Join(weights, "|")} {
-		checkRefused(t, lines(strings.Split(cells, "|")...), labelsIn("v"), "row ")
+	for _, cells := range []string{
+		"1|2|2A|3|4", "1|12k|3|14k|5", "4|<5|7|<5|9", "1.2.3|4.5.6", strings.Join(weights, "|"),
+	} {
+		checkRefused(t, lines(strings.Split(cells, "|")...), asLabels(), "row ")
 	}
 }
 
@@ -238,7 +242,7 @@ func TestTheOptionsMayAllowMoreLabels(t *testing.T) {
 	for i := range 150 {
 		names = append(names, fmt.Sprint("P", i))
 	}
-	o := labelsIn("v")
+	o := asLabels()
 	checkRefused(t, lines(names...), o, "the limit is 100")
 	o.MostLabels = len(names)
 	if table := mustRead(t, lines(names...), o); len(table.Labels[0]) != len(names) {

@@ -94,7 +94,8 @@ func (r *reader) settleMissing() {
 	}
 	for i, state := range r.columns {
 		if state.missing > 0 && r.derivation.isObserved(i) {
-			t.notef("read %s under %s as blank, as data.missing says", text.Count(state.missing, "value"), t.Columns[i].Name)
+			t.notef("read %s under %s as blank, as data.missing says",
+				text.Count(state.missing, "value"), t.Columns[i].Name)
 		}
 	}
 }

@@ -81,6 +81,9 @@ type marks struct {
 
 // read returns the number in s, which is the given cell's and will be the table's value at an index.
 func (m *marks) read(s string, c cell, index int) (float64, bool) {
+	if strings.IndexByte(s, '.') < 0 && strings.IndexByte(s, ',') < 0 { // so it is the same under either mark
+		return parse(s, point)
+	}
 	var values [2]float64
 	var valid [2]bool
 	for mark := range values {

@@ -46,7 +46,8 @@ type columnState struct {
 	hasOffset  []bool      // the date of each row, if instants are wanted
 	dashes     dashes
 	missing    int // values that the options say are blanks
-	// placeholder is the first formula whose 0 may stand for a value that was never computed, and hasComputed tells of another that is not 0.
+	// placeholder is the first formula whose 0 may stand for a value that was never computed, and hasComputed
+	// tells of another that is not 0.
 	placeholder cell
 	hasComputed bool
 }

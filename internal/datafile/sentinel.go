@@ -27,7 +27,8 @@ const (
 
 // usualSentinel matches the sizes that are used by convention: runs of nines and their neighbours in surveys,
 // the null of well logs, and the limits of integers.
-var usualSentinel = regexp.MustCompile(`^(99+(\.9+)?|99+[78]|888+|777+|999\.25|3276[78]|65535|214748364[78]|4294967295)$`)
+var usualSentinel = regexp.MustCompile(
+	`^(99+(\.9+)?|99+[78]|888+|777+|999\.25|3276[78]|65535|214748364[78]|4294967295)$`)
 
 // An extreme is a value at one end of a column, with the number of rows that have it.
 type extreme struct {
@@ -64,8 +65,7 @@ type suspicion struct {
 	extreme
 	isNegated bool
 	values    []float64 // all those of the column
-	others    int       // how many are above it, and above any other sentinel
-	next      []extreme // the lowest of those
+	next      []extreme // the lowest of the others, which are those above it
 	highest   float64
 }
 
@@ -87,10 +87,15 @@ func (s *suspicion) isUndone() bool {
 	return s.countOthers(func(v float64) bool { return v == -s.value }) >= s.count
 }
 
-// isOnlyOneOfItsSign reports whether it recurs, and all the others, which vary, have the other sign or are 0.
+// othersVary reports whether they have several values. If not, it is one outcome among a few, as a bet's loss is.
+func (s *suspicion) othersVary() bool {
+	const leastDistinct = 3
+	return len(s.next) >= leastDistinct
+}
+
+// isOnlyOneOfItsSign reports whether it recurs, and all the others have the other sign or are 0.
 func (s *suspicion) isOnlyOneOfItsSign() bool {
-	const leastDistinct = 3 // with fewer it is one outcome among others, as the loss of a bet is
-	return s.value < 0 && s.next[0].value >= 0 && s.count >= leastRecurrences && len(s.next) >= leastDistinct
+	return s.value < 0 && s.next[0].value >= 0 && s.count >= leastRecurrences && s.othersVary()
 }
 
 // isFarSentinel reports whether it is one by its distance from the others, together with its digits or its sign.
@@ -99,7 +104,9 @@ func (s *suspicion) isFarSentinel() bool {
 		return s.isUsualSentinel()
 	}
 	hasOtherSign := s.value < 0 && s.highest > 0
-	return hasOtherSign && s.count >= leastRecurrences && len(s.next) > 2 && s.gap() > s.span() && !s.isUndone()
+	areFlags := len(s.next) == 2 && s.next[0].value == 0 && s.highest == 1
+	isFar := (s.othersVary() || areFlags) && s.gap() > s.span()
+	return hasOtherSign && isFar && s.count >= leastRecurrences && !s.isUndone()
 }
 
 // isUsualSentinel reports whether a value with the digits of a sentinel stands apart as one does.
@@ -108,6 +115,11 @@ func (s *suspicion) isUsualSentinel() bool {
 	isPrice := func(e extreme) bool { return e.count > 1 && strings.HasSuffix(text.Number(e.value), "9") }
 	isPositive := s.isNegated == (s.value < 0)
 	if isPositive && (len(s.next) == 1 || isPrice(s.next[0]) && isPrice(s.next[1])) {
+		return false
+	}
+	// Nor does 99 stand apart from scores of 95 and 96, however narrow their span.
+	const leastShare = 0.2
+	if s.gap() < leastShare*math.Abs(s.value) {
 		return false
 	}
 	// Values crowd up to a cap, and leave a gap before a sentinel. The gap is measured in spans of the other values.
@@ -133,13 +145,15 @@ func (s *suspicion) isUsualSentinel() bool {
 // isNearSentinel reports whether the only negative value of a column is one, although it is not far from the rest.
 func (s *suspicion) isNearSentinel() bool {
 	size := -s.value
-	smaller := float64(s.countOthers(func(v float64) bool { return v <= size })) / float64(s.others)
+	// This is the fraction of the positive values that are no larger than its size.
+	positive := s.countOthers(func(v float64) bool { return v > 0 })
+	smaller := float64(s.countOthers(func(v float64) bool { return v > 0 && v <= size })) / float64(positive)
 	switch {
 	case size == 1:
 		// Whole numbers such as changes of stock may tail off through 1 and 0 to -1. A sentinel stands out from them.
 		areWhole := s.countOthers(func(v float64) bool { return v != math.Floor(v) }) == 0
 		return !areWhole || s.count > 2*s.countOthers(func(v float64) bool { return v <= 1 })
-	case size == 9:
+	case size == 9: // as surveys have it, beside answers of about that size
 		return s.gap() > s.span()/10
 	case math.Mod(size, 100) == 0:
 		return smaller == 0 || smaller >= 0.5 // a round refund is of the size of the smaller sales, if of any
@@ -165,9 +179,7 @@ func findSentinels(values []float64, isNegated bool) (found []sentinel) {
 		if others < leastOthers {
 			break
 		}
-		s := suspicion{
-			extreme: ends[at], isNegated: isNegated, values: values, others: others, next: ends[at+1:], highest: highest,
-		}
+		s := suspicion{extreme: ends[at], isNegated: isNegated, values: values, next: ends[at+1:], highest: highest}
 		own := sentinel{extreme: s.extreme, isLikely: true}
 		switch {
 		case s.isFarSentinel():
@@ -242,7 +254,8 @@ func (r *reader) checkSentinels(left []bool) error {
 	if stated != nil && len(stated) == 0 {
 		return nil
 	}
-	// Whoever has listed this file's sentinels has said that its other numbers are real, and has no other way to say so.
+	// Whoever has listed this file's sentinels has said that its other numbers are real, and has no other way to
+	// say so.
 	isSettled := stated != nil && r.options.IsOneOfSeveral ||
 		slices.ContainsFunc(r.columns, func(c columnState) bool { return c.missing > 0 && r.missing.numbers != nil })
 	var likely []sentinel

@@ -59,7 +59,8 @@ func (r *reader) align(row *row) error {
 	return nil
 }
 
-// hasRowNames reports whether the first row has one cell more than the header, and not for a stray delimiter or a decimal comma.
+// hasRowNames reports whether the first row has one cell more than the header, and not for a stray delimiter or a
+// decimal comma.
 func (r *reader) hasRowNames(first *row) bool {
 	if r.delimiter == 0 || len(first.cells) != len(r.header)+1 {
 		return false

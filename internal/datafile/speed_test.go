@@ -18,7 +18,8 @@ func BenchmarkMillionRows(b *testing.B) {
 	for range rows {
 		at = at.Add(time.Duration(1+random.IntN(60)) * time.Second)
 		kind := []string{"order", "repair", "other"}[random.IntN(3)]
-		file = fmt.Appendf(file, "%s,%s,%.2f,%d\n", at.Format(time.DateTime), kind, 200*random.ExpFloat64(), random.IntN(9))
+		file = fmt.Appendf(file, "%s,%s,%.2f,%d\n",
+			at.Format(time.DateTime), kind, 200*random.ExpFloat64(), random.IntN(9))
 	}
 	numbers, log, missing := numbersIn("talk", "items"), numbersIn("talk"), numbersIn("talk", "items")
 	log.Columns = append(log.Columns, part.Column{Name: "arrived", Optional: true, Unit: "seconds", Times: true})

@@ -81,7 +81,8 @@ func (r *reader) mergeSpellings(column string, labels []string, counts []int) (u
 			usual[index] = chosen
 			counts[chosen] += counts[index]
 			counts[index] = 0
-			merged = append(merged, fmt.Sprintf("%q as %q", text.Clip(labels[index], 40), text.Clip(labels[chosen], 40)))
+			from, to := text.Clip(labels[index], 40), text.Clip(labels[chosen], 40)
+			merged = append(merged, fmt.Sprintf("%q as %q", from, to))
 		}
 	}
 	if merged != nil {

@@ -100,7 +100,7 @@ func (l *labeller) look(r *row, index int, wanted []int) {
 
 func (l *labeller) hintOf(c string) hint {
 	const longest, mostKept = 40, 10_000
-	if len(c) > longest || !strings.ContainsFunc(c, unicode.IsLetter) {
+	if len(c) > longest || !mayHoldWord(c) {
 		return noHint
 	}
 	h, ok := l.hints[c]
@@ -112,6 +112,17 @@ func (l *labeller) hintOf(c string) hint {
 		l.hints[strings.Clone(c)] = h
 	}
 	return h
+}
+
+// mayHoldWord reports whether a cell has two letters in a row, or anything beyond ASCII. It is asked of every cell
+// of a file, and quickly passes over the numbers and the dates, even those with a T and a Z.
+func mayHoldWord(cell string) bool {
+	for at := 1; at < len(cell); at++ {
+		if cell[at] >= 'A' && cell[at-1] >= 'A' {
+			return true
+		}
+	}
+	return false
 }
 
 // A ledger holds one column's observations so far.
@@ -143,7 +154,8 @@ func isTotalOf(v, sum float64, n int) bool {
 	return v != 0 && math.Abs(v-sum) <= max(1e-9*math.Abs(v), rounding)
 }
 
-// isStatistic reports whether v is, to its last digit, one of the usual ones of all the observations or of the last block.
+// isStatistic reports whether v is, to its last digit, one of the usual ones of all the observations or of the
+// last block.
 func (l *ledger) isStatistic(v float64) bool {
 	_, decimals, _ := strings.Cut(text.Number(v), ".")
 	rounding := max(0.51*math.Pow10(-len(decimals)), 1e-9*math.Abs(v))
@@ -190,10 +202,12 @@ func (r *reader) findTotals() (map[int]bool, error) {
 	}
 	t, suspects := r.table, r.labels.found
 	a := audit{
-		table: t, lines: r.lines, ledgers: make([]ledger, len(t.Columns)), cleared: map[string]bool{}, totals: map[int]bool{},
-		derivation: r.derivation, suspects: suspects, isNumbered: r.labels.isNumbered, isForced: r.options.Totals == "drop",
+		table: t, lines: r.lines, derivation: r.derivation, isForced: r.options.Totals == "drop",
+		suspects: suspects, isNumbered: r.labels.isNumbered,
+		ledgers: make([]ledger, len(t.Columns)), cleared: map[string]bool{}, totals: map[int]bool{},
 	}
-	// Statistics stand at the end, or beside totals, and are few. A word such as Average that labels many rows is a rating.
+	// Statistics stand at the end, or beside totals, and are few. A word such as Average that labels many rows is
+	// a rating.
 	const mostStatistics = 50
 	uses := map[string]int{}
 	for _, s := range suspects {
@@ -297,12 +311,14 @@ func (a *audit) keep(s suspect, isTrailing, isOnlyUse bool) error {
 	case !a.derivation.admits(a.table, s.row): // so it is left out, whatever it is
 		return nil
 	case s.hint == plainly, s.hint == partly && isOnlyUse && a.exceedsAll(s.row):
-		return fmt.Errorf("row %d: is labelled %q, but is not the sum of the rows above it; %s", line, s.label, settleAdvice)
+		return fmt.Errorf("row %d: is labelled %q, but is not the sum of the rows above it; %s",
+			line, s.label, settleAdvice)
 	case isLastStatistic && slices.Contains(averageWords, strings.ToLower(strings.Trim(s.label, ":."))):
-		return fmt.Errorf("row %d: is labelled %q, but is not that of the rows above it; %s", line, s.label, settleAdvice)
+		return fmt.Errorf("row %d: is labelled %q, but is not that of the rows above it; %s",
+			line, s.label, settleAdvice)
 	case isLastStatistic:
-		a.table.notef("took row %d, which is labelled %q, for an observation, since it does not sum up the rows above it; "+
-			"data.totals: drop overrides that", line, s.label)
+		a.table.notef("took row %d, which is labelled %q, for an observation, "+
+			"since it does not sum up the rows above it; data.totals: drop overrides that", line, s.label)
 	}
 	a.cleared[s.label] = true
 	return nil
@@ -335,7 +351,8 @@ func (a *audit) exceedsAll(row int) bool {
 	return false
 }
 
-// report says what was left out. Rows that added up by chance, under a label that observations have too, are taken back.
+// report says what was left out. Rows that added up by chance, under a label that observations have too, are taken
+// back.
 func (a *audit) report() {
 	// To have no label is the mark of a total only if most rows that have none add up.
 	balance := 0

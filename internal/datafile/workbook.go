@@ -197,7 +197,8 @@ var literals = regexp.MustCompile(`"[^"]*"|[\\_*].|\[[^hms\]][^\]]*\]|\[magenta\
 
 var daysThenHours = regexp.MustCompile(`^dd?[ .:,]*\[?h[^dy]*$`)
 
-// formOf tells from a number format whether a cell shows a date or a duration. The numbers are those that the standard reserves.
+// formOf tells from a number format whether a cell shows a date or a duration. The numbers are those that the
+// standard reserves.
 func formOf(id int, code string) Form {
 	code = literals.ReplaceAllString(strings.ToLower(code), "")
 	switch {
