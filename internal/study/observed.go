@@ -140,6 +140,9 @@ func (c *Cell) readLayout(s key.Settings) (*observedLayout, error) {
 	if !s.Has("file") || s.Has("outputs") == s.Has("series") {
 		return nil, c.Errorf("observed", "needs a file, and either the outputs or the series to compare with it")
 	}
+	if err := checkZones(s); err != nil {
+		return nil, c.place("observed", err)
+	}
 	l := &observedLayout{
 		compared: slices.Concat(s.Texts("outputs"), s.Texts("series")), conditions: s.Texts("conditions"),
 		isSeries: s.Has("series"), by: s.Text("by"), time: s.Text("time"), step: s.Text("step"),

@@ -66,7 +66,7 @@ func observedSource(s key.Settings, l *observedLayout) source {
 		o.Columns = append(o.Columns, part.Column{Name: l.by, Labels: part.AlwaysLabels, Optional: true})
 	}
 	if l.time != "" {
-		o.Columns = append(o.Columns, part.Column{Name: l.time, Optional: true})
+		o.Columns = append(o.Columns, part.Column{Name: l.time, Optional: true, IsCompanion: true})
 	}
 	for place := range o.Columns {
 		file.places = append(file.places, place)
@@ -76,6 +76,7 @@ func observedSource(s key.Settings, l *observedLayout) source {
 
 // readObservedFile reads the file of a study that has just been loaded.
 func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err error) {
+	file.options.MostLabels = mostObservedRows // every row may be a series of its own
 	for k, column := range l.conditions {
 		file.options.Columns[len(l.compared)+k].Labels, err = c.conditionLabelling(file, column)
 		if err != nil {
@@ -92,6 +93,9 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 	if err != nil {
 		return nil, err
 	}
+	if err := checkZoneIsUsed(&file.options, read.UsesZone); err != nil {
+		return nil, c.place("observed", err)
+	}
 	if read.Rows() > mostObservedRows {
 		return nil, c.Errorf(observedFile, "has %s; the limit is %s",
 			text.Count(read.Rows(), "row"), text.Count(mostObservedRows, ""))
@@ -99,6 +103,7 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 	switch {
 	case l.time != "":
 		t.Clock = clockOf(read.Forms[l.timeColumn()])
+		putDaysOnLocalClock(read, l)
 	case l.isSeries:
 		t.misalignment = c.followOwnTimes(file, l, read)
 	}

@@ -127,6 +127,10 @@ func TestEachObservedRowFindsItsItem(t *testing.T) {
 		{"quarter hours", "time: at", 4, timed("8:00", "8:15", "8:45"), second},
 		{"a change of the clocks", "time: at", 4,
 			timed("2026-03-28T00:00:00+01:00", "2026-03-29T00:00:00+01:00", "2026-03-31T00:00:00+02:00"), second},
+		{"an hour that the clocks skip", "time: at, zone: Europe/Berlin", 3,
+			timed("2026-03-29 01:00", "2026-03-29 03:00", "2026-03-29 04:00"), first},
+		{"local weekdays", "time: at, step: weekday, zone: America/New_York", 3,
+			timed("2026-03-06T02:00:00Z", "2026-03-07T02:00:00Z", "2026-03-10T01:00:00Z"), first},
 		{"numbers", "time: at", 40, timed("11", "13", "17"), "0=1 2=2 6=3"},
 		{"numbers in fives", "time: at", 4, timed("0", "5", "15"), second},
 		{"fractions", "time: at", 4, timed("0.1", "0.2", "0.4"), second},
@@ -186,7 +190,7 @@ func TestObservedRowsWithNoSureItemAreRefused(t *testing.T) {
 		{"", 5, overAWeekend, "the model gives 5 items, but rows.csv has 3 rows. Set observed.time"},
 		{"", 2, "unit,y / a,1 / a,2 / b,3 / b,4", "has 4 rows. If the file holds several series, set observed.by"},
 		{"", 3, overAWeekend, "skips from 2026-03-06 to 2026-03-09 under at. Set observed.time"},
-		{"", 4, "day,y / 1,1 / 2,1 / 3,1 / 6,1", "skips from 3 to 6 under day"},
+		{"", 4, "day,y / 1,1 / 2,1 / 3,1 / 7,1", "skips from 3 to 7 under day"},
 		{"", 4, "day,y / 1,1 / 2,1 / 2,1 / 3,1", "has 2 twice under day"},
 		{"by: unit", 3, "unit,t,y / a,0,1 / a,1,1 / a,2,1 / b,1,1 / b,2,1", "start later than others under t"},
 		{"time: at", 4, week, "makes 2026-03-09 in rows.csv item 6 of y, by steps of 1 day, but the model gives 4"},
@@ -201,6 +205,8 @@ func TestObservedRowsWithNoSureItemAreRefused(t *testing.T) {
 		{"time: at", 9, timed("01/02/2026", "01/03/2026"), "set observed.dates"},
 		{"time: at", 9, timed("early", "late", "later"), "column at"},
 		{"time: at", 9, "at,y / 1,0:10:00 / 2,0:20:00", "has a duration under y"},
+		{"time: at, zone: Europe/Berlin", 9, week, "observed.zone has no effect"},
+		{"time: at, zone: Europe/Nowhere", 9, week, "observed.zone"},
 		{"step: day", 4, week, "needs observed.time"},
 		{"time: y", 4, week, "each once"},
 		{"by: unit", 2, "unit,y / a,1 / ,2 / b,3 / ,4", "blank in some rows"},
@@ -220,6 +226,17 @@ func TestObservedRowsWithNoSureItemAreRefused(t *testing.T) {
 	}
 }
 
+func TestThereMayBeHundredsOfSeries(t *testing.T) {
+	rows := "patient,y"
+	for patient := range 300 {
+		rows += fmt.Sprintf(" / P%03d,1 / P%03[1]d,2", patient)
+	}
+	_, c, err := loadBeside(t, withSeries(2), seriesStudy("by: patient"), rows)
+	if err != nil || len(c.Plan.Problem.Observed.Cases) != 300 {
+		t.Error(err)
+	}
+}
+
 func TestAStoredSeriesIsNotRefusedForItsLength(t *testing.T) {
 	s, _, err := loadBeside(t, withSeries(3), seriesStudy(""), "y / 1 / 2 / 3")
 	if err != nil {
@@ -231,8 +248,8 @@ func TestAStoredSeriesIsNotRefusedForItsLength(t *testing.T) {
 }
 
 func TestEveryObservedRowIsAccountedFor(t *testing.T) {
-	const rows = "unit,t,y / a,1,5 / a,2, / a,3,0 / a,3,0 / a,,7 / b,1,8 / c,1,9"
-	keys := `by: unit, time: t, where: 'unit != "c"'`
+	const rows = "unit,t,y / a,1,5 / a,2,-200 / a,3,- / a,3,- / a,,7 / b,1,8 / c,1,9"
+	keys := `by: unit, time: t, missing: [-200], dash: zero, where: 'unit != "c"'`
 	_, c, err := loadBeside(t, withSeries(3), seriesStudy(keys), rows)
 	if err != nil {
 		t.Fatal(err)

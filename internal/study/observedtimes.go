@@ -20,7 +20,7 @@ import (
 func (c *Cell) readTimedSource(file source) (DataFile, *datafile.Table, error) {
 	o := &file.options
 	last := len(o.Columns) - 1
-	o.AsFound = true
+	o.AsFound, o.AsInstants = true, o.Zone+o.FileZone != ""
 	if o.Where == "" {
 		o.Durations = cmp.Or(o.Durations, "h:mm") // nothing else is a duration, and 8:30 is then a time of day
 	}
@@ -42,6 +42,30 @@ func (c *Cell) readTimedSource(file source) (DataFile, *datafile.Table, error) {
 		}
 	}
 	return named, read, nil
+}
+
+// putDaysOnLocalClock turns the instants in a table's last column into what the stated zone's clock showed, if the
+// series have about one row a day or fewer. Their calendar then matters. Between closer rows it is the time that passed.
+func putDaysOnLocalClock(t *datafile.Table, l *observedLayout) {
+	column, rows := len(t.Columns)-1, slices.Collect(slices.Chunk(t.Values, len(t.Columns)))
+	rows = slices.DeleteFunc(rows, func(row []float64) bool { return math.IsNaN(row[column]) })
+	var all [][]float64
+	for _, series := range rowsBySeries(rows, l) {
+		var times []float64
+		for _, i := range series {
+			times = append(times, rows[i][column])
+		}
+		all = append(all, slices.Sorted(slices.Values(times)))
+	}
+	if !t.UsesZone || !areDaily(all) {
+		return
+	}
+	for _, row := range rows {
+		if local, err := time.Parse("2006-01-02 15:04:05.999999-07:00", t.WriteTime(column, row[column])); err == nil {
+			_, offset := local.Zone()
+			row[column] += float64(offset)
+		}
+	}
 }
 
 // convertToDates replaces the values in a table's last column by dates, unless any of them is none.
@@ -118,7 +142,8 @@ func (c *Cell) followOwnTimes(file source, l *observedLayout, read *datafile.Tab
 	var found *ownTimes
 	for _, name := range read.Skipped[:min(len(read.Skipped), mostTried)] {
 		wider := file
-		wider.options.Columns = append(slices.Clip(file.options.Columns), part.Column{Name: name, Optional: true})
+		column := part.Column{Name: name, Optional: true, IsCompanion: true}
+		wider.options.Columns = append(slices.Clip(file.options.Columns), column)
 		_, timed, err := c.readTimedSource(wider)
 		if err != nil || timed.Rows() != read.Rows() {
 			continue

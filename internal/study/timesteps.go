@@ -207,7 +207,8 @@ func (c clock) tidied(all [][]float64) [][]float64 {
 	return all
 }
 
-// areDaily reports whether the usual gap between some times is about a day or more, and they are at no regular hours.
+// areDaily reports whether the usual gap between some times is about a day or more.
+// Times at a regular step that is not of whole days, such as 36 hours, are not daily.
 func areDaily(all [][]float64) bool {
 	const nearlyADay, fewHours = 20, 4
 	hours := gapsOf(all, timeStep{hourUnit, 1})
@@ -215,7 +216,7 @@ func areDaily(all [][]float64) bool {
 		return false
 	}
 	slices.Sort(hours)
-	isRegular := areWholeNumbers(hours) && commonDivisor(hours) >= fewHours // as every 36 hours is
+	isRegular := areWholeNumbers(hours) && commonDivisor(hours) >= fewHours && !areWholeDays(all)
 	return hours[len(hours)/2] >= nearlyADay && !isRegular
 }
 
