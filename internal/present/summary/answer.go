@@ -207,7 +207,14 @@ func (w *answerWriter) resultWords(cell int) string {
 			parts = append(parts, w.seriesWords(cell, output))
 		}
 	}
-	return strings.Join(parts, ", ")
+	if parts == nil { // outputs that never vary are passed over only where there is something else to say
+		for _, output := range w.Outputs[len(w.Notable()):] {
+			if len(parts) < enough {
+				add(output, output)
+			}
+		}
+	}
+	return cmp.Or(strings.Join(parts, ", "), "no output has a value")
 }
 
 // limitWords returns "limit 5" or the like, or "".
