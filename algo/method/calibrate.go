@@ -29,6 +29,7 @@ var calibrateEntry = entry{
 			New:     func(k random.Key) part.Method { return calibrate.New(p, legs, k) },
 			Columns: []string{"fit_p_value"}, AnyRegion: true, Measures: true, Budgeted: true, Budgets: budgets,
 			Objective: risk{kind: mean}, Simulations: float64(budget), Rows: float64(budget), Seconds: 2e-4 * float64(budget),
+			Revision: calibrate.Revision,
 		}, nil
 	},
 }

@@ -1,8 +1,10 @@
 package analysis
 
 import (
+	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/algo/posterior"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
 )
@@ -13,18 +15,60 @@ type Calibration struct {
 	Draws [][]float64
 	// Predictions are those of its first run.
 	Predictions []part.Prediction
+	// TakesInFailures tells that some of the draws lie where the simulator gives no number.
+	TakesInFailures bool
+}
+
+// A Mode is one of several separate answers that the observations allow.
+type Mode struct {
+	Share    float64       // of the draws
+	Unknowns []Percentiles // of each of its cell's
 }
 
 // takePosterior adds that of a run, which may be nil, to its cell's.
 func (a *analyser) takePosterior(cell int, found *part.Posterior) {
 	c := &a.Cells[cell]
-	switch {
-	case found == nil:
-	case c.Calibration == nil:
-		c.Calibration = &Calibration{Draws: found.Draws, Predictions: found.Predictions}
-	default:
-		c.Calibration.Draws = append(c.Calibration.Draws, found.Draws...)
+	if found == nil {
+		return
 	}
+	if c.Calibration == nil {
+		c.Calibration = &Calibration{Predictions: found.Predictions}
+	}
+	c.Calibration.Draws = append(c.Calibration.Draws, found.Draws...)
+	c.Calibration.TakesInFailures = c.Calibration.TakesInFailures || found.TakesInFailures
+}
+
+// Modes returns the separate answers of a cell that calibrates, or nil unless there are several.
+func (r *Result) Modes(cell int) (modes []Mode) {
+	found, unknowns := r.Cells[cell].Calibration, r.Study.Cells[cell].Unknowns
+	if found == nil || found.TakesInFailures { // whose draws are there for want of evidence, and make no answer
+		return nil
+	}
+	even := make([][]float64, len(found.Draws)) // on the scale on which the prior is even
+	for i, draw := range found.Draws {
+		even[i] = slices.Clone(draw)
+		for k, in := range unknowns {
+			if in.Unknown.Log {
+				even[i][k] = math.Log(draw[k])
+			}
+		}
+	}
+	groups := posterior.Modes(even)
+	if len(groups) == 1 {
+		return nil
+	}
+	for _, group := range groups {
+		mode := Mode{Share: float64(len(group)) / float64(len(found.Draws))}
+		for k := range unknowns {
+			var values []float64
+			for _, i := range group {
+				values = append(values, found.Draws[i][k])
+			}
+			mode.Unknowns = append(mode.Unknowns, percentilesOf(values))
+		}
+		modes = append(modes, mode)
+	}
+	return modes
 }
 
 // Unknowns lists those that any cell calibrates.

@@ -45,6 +45,8 @@ type Posterior struct {
 	PValue float64
 	// Predictions are those of some cases, output after output, or of each item of the series.
 	Predictions []Prediction
+	// TakesInFailures tells that some of the draws lie where the simulator gives no number.
+	TakesInFailures bool
 }
 
 // A Prediction is what the calibrated model gives for one observed number.

@@ -3,7 +3,8 @@
 // It simulates in waves, one observed case a simulation, each wave nearer to the posterior
 // (waves.go). After each it turns the outputs into features (features.go), and regresses those on
 // the unknowns for a synthetic likelihood (likelihood.go). A last batch simulates from the
-// posterior, to test the model against the observations (check.go).
+// posterior, to test the model against the observations (check.go). Simulations that give no number
+// are kept out of the likelihood, and a region of them may join the posterior (failures.go).
 //
 // Within the package an unknown is the normal score of its share of its range. So the prior is a standard normal.
 package calibrate
@@ -14,6 +15,9 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 )
+
+// Revision is raised whenever a calibration's numbers change. See [part.Revisions].
+const Revision = 2
 
 // Limits.
 const (
@@ -39,7 +43,7 @@ const (
 	purposes
 )
 
-// A Calibration is one run. It implements [part.Method], [part.Extender] and [part.Calibrator].
+// A Calibration is one run. It implements [part.Method], [part.Extender], [part.Calibrator] and [part.Successor].
 type Calibration struct {
 	problem  *part.Problem
 	unknowns []part.Sampler
@@ -57,8 +61,9 @@ type state struct {
 	Proposals    []proposal // of the waves so far, and of the next
 	Simulated    []simulation
 	// These are set after a leg's last wave.
-	Draws     [][]float64 // as normal scores
-	Effective float64     // how many simulations they amount to
+	Draws     [][]float64  // as normal scores
+	Effective float64      // how many simulations they amount to
+	Failing   *failureSpan // of a region of failing simulations that the draws take in, or nil
 	// This is set by its last batch.
 	Verdict *verdict
 }
@@ -69,6 +74,7 @@ type simulation struct {
 	Case      int       // among the design's
 	Summaries []float64
 	Inputs    []float64 // the rest of its θ
+	Lacking   []int     // the observed outputs for which it gave no number
 }
 
 // New returns a calibration that takes at most so many simulations in each leg.
@@ -103,7 +109,7 @@ func (c *Calibration) Extend() bool {
 	case len(c.unknowns) == 0, len(c.designFor(c.legs[next]).cases) > len(c.design.cases):
 		c.begin(next)
 	default:
-		c.Leg, c.Wave, c.Draws, c.Verdict = next, 0, nil, nil
+		c.Leg, c.Wave, c.Draws, c.Failing, c.Verdict = next, 0, nil, nil, nil
 	}
 	return true
 }
@@ -176,10 +182,14 @@ func (c *Calibration) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 		extra := reply.Extra(i)
 		values[i] = extra[:width]
 		batch[i].Summaries = c.design.summarise(batch[i].Case, values[i])
+		batch[i].Lacking = c.design.lacking(batch[i].Case, values[i])
 		batch[i].Inputs = c.otherInputs(extra[width:])
 	}
 	if c.Draws != nil {
 		c.Verdict = c.check(batch, values)
+		if c.Verdict.PValue < part.MisfitLevel {
+			c.takeInAllFailures()
+		}
 		return
 	}
 	c.Simulated = append(c.Simulated, batch...)
@@ -217,7 +227,9 @@ func (c *Calibration) Posterior() *part.Posterior {
 	if c.Verdict == nil {
 		return nil
 	}
-	found := &part.Posterior{PValue: c.Verdict.PValue, Predictions: c.Verdict.Predictions}
+	found := &part.Posterior{
+		PValue: c.Verdict.PValue, Predictions: c.Verdict.Predictions, TakesInFailures: c.Failing != nil,
+	}
 	for i := 0; i < len(c.Draws) && len(c.unknowns) > 0; i++ {
 		found.Draws = append(found.Draws, c.values(c.Draws[i]))
 	}
@@ -236,3 +248,6 @@ func (c *Calibration) Restore(decode func(any) error) error {
 	c.design = c.designFor(c.DesignBudget)
 	return nil
 }
+
+// TakeOver implements [part.Successor]. The state of revision 1 lacks only fields that may be empty.
+func (c *Calibration) TakeOver(decode func(any) error) error { return c.Restore(decode) }

@@ -13,8 +13,9 @@ import (
 // A verdict is what the last batch shows. Checkpoints hold it.
 type verdict struct {
 	PValue      float64
-	Worst       int   // the output that fits worst
-	Lacking     []int // the outputs that no simulation gave
+	Worst       int     // the output that fits worst
+	Lacking     []int   // the outputs that no simulation gave
+	Failed      float64 // the share of its simulations that failed
 	Predictions []part.Prediction
 }
 
@@ -31,11 +32,15 @@ func (c *Calibration) check(batch []simulation, values [][]float64) *verdict {
 	for i := range pools {
 		pools[i] = [][]float64{c.design.cases[i].summaries}
 	}
-	for _, s := range batch {
-		pools[s.Case] = append(pools[s.Case], s.Summaries)
+	v := &verdict{Predictions: c.predictions(values)}
+	for i, hasFailed := range c.design.failures(batch) {
+		if s := batch[i]; hasFailed {
+			v.Failed += 1 / float64(len(batch))
+		} else {
+			pools[s.Case] = append(pools[s.Case], s.Summaries)
+		}
 	}
 	each := len(batch[0].Summaries) / outputs
-	v := &verdict{Predictions: c.predictions(values)}
 	v.PValue, _ = c.test(pools, 0, each*outputs)
 	worst := 0.0
 	for k, name := range c.problem.Observed.Outputs {
@@ -67,8 +72,11 @@ func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance 
 	for pick := range sums {
 		sums[pick] = make([]float64, len(features[0][0]))
 		for _, own := range features {
-			chosen := own[int(s.Uniform()*float64(len(own)))*min(pick, 1)] // the first pick is the observations
-			for k, v := range chosen {
+			member := int(s.Uniform() * float64(len(own))) // also drawn for the first pick, to keep the stream
+			if pick == 0 {
+				member = 0 // the observations themselves
+			}
+			for k, v := range own[member] {
 				sums[pick][k] += v
 			}
 		}

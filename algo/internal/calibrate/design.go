@@ -54,6 +54,8 @@ func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 	return d
 }
 
+func (d *design) hasSeveralSeries() bool { return d.observed.Items != nil && len(d.cases) > 1 }
+
 // groupName is the same for cases with the same conditions and the same blanks.
 func groupName(c *part.Case) string {
 	blanks := make([]bool, len(c.Values))

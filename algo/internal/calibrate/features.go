@@ -44,6 +44,11 @@ func (d *design) features(simulated []simulation) (own [][]float64, observed []f
 	}
 	scores := scoresByGroup(rows, members)
 	takesProducts := rowsPerProduct*len(monomials(scores[0], 2)) <= len(rows)
+	if d.hasSeveralSeries() {
+		// A series has ten summaries. Their products would be so many that the variates fit the simulations' noise.
+		// The mean over several cases has little noise of its own to hide that, so its ranges would be too narrow.
+		takesProducts = false
+	}
 	for group, indices := range members {
 		features := make([][]float64, len(indices))
 		for at, i := range indices {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -44,12 +45,41 @@ func (p proposal) logDensity(x []float64) (log float64) {
 	return log
 }
 
-// endWave weighs all the simulations so far, as if each had come from the mixture of all
-// the waves' proposals: Cornuet, Marin, Mira and Robert, "Adaptive Multiple Importance
-// Sampling". Then it sets the next proposal, or the draws.
+// endWave sets the next proposal, and after the last wave the draws.
 func (c *Calibration) endWave() {
-	logs := c.design.logLikelihoods(c.Simulated)
-	densities := make([]float64, len(c.Proposals))
+	weights, failures := c.weigh()
+	c.Proposals = append(c.Proposals, c.proposalFor(weights))
+	c.Wave++
+	if c.Wave < waves {
+		return
+	}
+	c.Effective = 1 / dot(weights, weights)
+	// Only the draws take in a failing region. A wave that followed them there would be wasted.
+	if failures != nil {
+		region, atBorder := failures.borderingRegion(weights)
+		c.takeIn(region, weights, regionShare(atBorder))
+	}
+	c.Draws = c.resample(weights)
+}
+
+// weigh returns the posterior weights of all the simulations so far, as if each had come from the mixture of all the
+// waves' proposals: Cornuet, Marin, Mira and Robert, "Adaptive Multiple Importance Sampling".
+// The map is nil if no simulation has failed.
+func (c *Calibration) weigh() (weights []float64, failures *failureMap) {
+	fewest := 10 + 2*len(c.unknowns) // simulations, from which a proposal's covariance can be estimated
+	failed := c.design.failures(c.Simulated)
+	logs := c.logLikelihoods(failed, fewest)
+	floats.Add(logs, c.priorLogWeights())
+	if slices.Contains(failed, true) {
+		failures = newFailureMap(c.Simulated, failed)
+		failures.makeUpForFailures(logs)
+	}
+	return tempered(logs, float64(fewest)), failures
+}
+
+// priorLogWeights returns, for each simulation, the log of the prior's density over that of the waves' mixture.
+func (c *Calibration) priorLogWeights() []float64 {
+	logs, densities := make([]float64, len(c.Simulated)), make([]float64, len(c.Proposals))
 	for i, s := range c.Simulated {
 		for wave, p := range c.Proposals {
 			densities[wave] = p.logDensity(s.Scores)
@@ -58,14 +88,33 @@ func (c *Calibration) endWave() {
 		for wave, log := range densities {
 			sum += float64(c.Proposals[wave].Drawn) * math.Exp(log-highest)
 		}
-		logs[i] += densities[0] - highest - math.Log(sum)
+		logs[i] = densities[0] - highest - math.Log(sum) // the first proposal is the prior
 	}
-	weights := tempered(logs, float64(10+2*len(c.unknowns)))
-	c.Proposals = append(c.Proposals, c.proposalFor(weights))
-	c.Wave++
-	if c.Wave == waves {
-		c.Draws, c.Effective = c.resample(weights), 1/dot(weights, weights)
+	return logs
+}
+
+// logLikelihoods returns that of each simulation's unknowns, which is −∞ for one that failed.
+// If failures leave under the fewest simulations, nothing is learnt yet, and all are alike.
+func (c *Calibration) logLikelihoods(failed []bool, fewest int) []float64 {
+	var successes []simulation
+	for i, s := range c.Simulated {
+		if !failed[i] {
+			successes = append(successes, s)
+		}
 	}
+	logs := make([]float64, len(failed))
+	if len(successes) < min(fewest, len(failed)) {
+		return logs
+	}
+	ofSuccesses := c.design.logLikelihoods(successes)
+	for i := range logs {
+		if failed[i] {
+			logs[i] = math.Inf(-1)
+		} else {
+			logs[i], ofSuccesses = ofSuccesses[0], ofSuccesses[1:]
+		}
+	}
+	return logs
 }
 
 // tempered returns weights that sum to 1, flattened until they amount to at least so many simulations.
