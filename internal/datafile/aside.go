@@ -133,6 +133,18 @@ func isRemark(row *row) bool {
 	return blank(row.cells[1:]) && strings.Contains(strings.TrimSpace(row.cells[0]), " ") && !isValue(row.cells[0])
 }
 
+// isRowLabel reports whether a text in the i-th column that is read stands for no value, but labels its row.
+// A pivot table has such labels in its first column, among times or numbers. The audit of totals judges their rows.
+func (r *reader) isRowLabel(cell string, i int) bool {
+	switch {
+	case tidy(cell) == part.BlankLabel:
+		return true
+	case r.table.Columns[i].Times:
+		return hintOf(cell) >= statistic
+	}
+	return len(r.at) > 1 && r.at[i] == slices.Min(r.at) && hintOf(cell) == plainly && !startsWithDigit(cell)
+}
+
 // failedNumber matches what stands in the place of a number: a spreadsheet's error, an infinity or an estimate.
 var failedNumber = regexp.MustCompile(`(?i)^(#[a-z/0]+[!?]|[-+]?(inf|infinity|∞)|(about|approx|ca?)\.? ?[0-9.,]+)$`)
 

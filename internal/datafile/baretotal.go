@@ -15,7 +15,9 @@ import (
 func (a *audit) findBareTotals() error {
 	t := a.table
 	for k, c := range t.Columns {
-		if c.Times || t.Forms[k] == Text || t.Forms[k] == Date {
+		isAmount := !c.Times && t.Forms[k] != Text && t.Forms[k] != Date
+		// A column that only describes the rows, as doses of 1, 2, 3 and 6 do, shows nothing by adding up.
+		if !isAmount || c.IsCompanion || !a.derivation.isObserved(k) {
 			continue
 		}
 		if err := a.findBareTotal(k); err != nil {

@@ -170,6 +170,19 @@ func TestATotalNeedsNoLabel(t *testing.T) {
 	})
 }
 
+func TestAPivotTablesLabelsMayStandAmongItsNumbers(t *testing.T) {
+	o := numbersIn("v", "days")
+	o.Columns[1].IsCompanion = true
+	const counts = "v,days\n0,1\n1,2\n5,3\n"
+	checkMeanings(t, []meaning{
+		{file: counts + "Grand Total,6\n", options: o, values: "[0 1 1 2 5 3]", note: "left out row 5"},
+		{file: counts + "(blank),4\nTotal,10\n", options: o, values: "[0 1 1 2 5 3]"},
+		{file: counts + "Total,50\n", options: o, refusal: "data.totals"},
+		{file: counts + "total loss,4\n", options: o, refusal: "is not a number"},
+		{file: counts + "4,6\n", options: o, values: "[0 1 1 2 5 3 4 6]"},
+	})
+}
+
 func TestALabelledRowThatDoesNotAddUpIsSettled(t *testing.T) {
 	const rows = "name,v\nAnn,10\nBob,30\nCy,25\n"
 	checkMeanings(t, []meaning{

@@ -205,7 +205,7 @@ func (r *reader) value(row *row, i int) (float64, error) {
 		return r.readDash(c, dashOf(c.text), i), nil
 	case form == noForm && err == nil:
 		return math.NaN(), nil
-	case form == noForm && r.table.Columns[i].Times && hintOf(c.text) >= statistic: // the audit of totals will judge its row
+	case form == noForm && r.isRowLabel(c.text, i):
 		return math.NaN(), nil
 	case form != noForm && *known != noForm && form != *known && (v != 0 || err != nil):
 		return fail(fmt.Errorf("is %s, but %q in row %d is %s; if a spreadsheet changed one of them, type it again", form, state.first.text, state.first.line, *known))
