@@ -188,6 +188,9 @@ func (c *Cell) checkEachColumn() error {
 	case c.Plan.Belief.Least == 0:
 		return nil
 	}
+	if err := c.checkUnfinished(findings); err != nil {
+		return err
+	}
 	for _, p := range findings.Inputs {
 		switch {
 		case p.Count >= p.Needed || c.Plan.Belief.Prior != nil:
@@ -196,6 +199,24 @@ func (c *Cell) checkEachColumn() error {
 				c.Table.File, text.Count(p.Count, "observation"), p.Title(), p.Censored)
 		default:
 			return c.Errorf("data.file", "%s gives %s of %s; it needs %d", c.Table.File, text.Count(p.Count, "observation"), p.Title(), p.Needed)
+		}
+	}
+	return nil
+}
+
+// checkUnfinished refuses an input with from, to and censored whose unfinished rows have no end. They would be left
+// out as blank, and since they are the longest, the rest would give too short a time.
+func (c *Cell) checkUnfinished(findings *part.Findings) error {
+	for _, in := range c.Plan.Problem.Model.Samplers {
+		if in.To == "" || in.Censored == "" {
+			continue
+		}
+		isCensored := func(p part.Profile) bool { return p.Input == in.Name && p.Censored > 0 }
+		isBlank := func(o part.Omission) bool { return o.Reason == part.AsBlank }
+		hasBlanks := func(a part.RowAccount) bool { return a.Input == in.Name && slices.ContainsFunc(a.LeftOut, isBlank) }
+		if slices.ContainsFunc(findings.Accounts, hasBlanks) && !slices.ContainsFunc(findings.Inputs, isCensored) {
+			return c.Errorf("model.inputs", "has %s, in which no row with both from and to is censored, and some rows "+
+				"lack one; if those were unfinished, put the time at which watching ended under %s", in.Name, in.To)
 		}
 	}
 	return nil

@@ -197,3 +197,14 @@ func TestLabelsAndTimesTakeWeights(t *testing.T) {
 		t.Errorf("got %+v", found)
 	}
 }
+
+func TestUnfinishedRowsNeedAnEnd(t *testing.T) {
+	catalog := catalogWith(part.Input{Columns: []string{"start"}, To: "end", Censored: "open"})
+	for last, isRefused := range map[string]bool{"9:20:00,,yes": true, "9:20:00,12:00:00,yes": false} {
+		data := "start,end,open\n9:00:00,9:30:00,no\n9:10:00,9:50:00,no\n" + last
+		_, err := firstCell(t, catalog, "{model: external, data: {file: d.csv}, method: simulate}", data)
+		if (err != nil) != isRefused || isRefused && !strings.Contains(err.Error(), "watching ended under end") {
+			t.Errorf("%s: got %v", last, err)
+		}
+	}
+}

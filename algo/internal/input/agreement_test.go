@@ -123,3 +123,10 @@ func TestAFamilyThatMissesCensoredRowsIsDropped(t *testing.T) {
 		}
 	}
 }
+
+func TestLengthsOfTimeAreNeverTakenForYesOrNo(t *testing.T) {
+	hours := changed(input.Auto, func(in *part.Input) { in.Unit = "hours" })
+	if family := findingsOf([]float64{1, 1, 1}, hours).Inputs[0].Family; family != input.Empirical {
+		t.Errorf("three times of one hour are %s", family)
+	}
+}

@@ -113,6 +113,9 @@ func (f *plainFit) fit() fitted {
 	case k.family != nil:
 		f.family, f.posterior = k.family, k.family.fit(f.data)
 	case k.Family == Auto && f.data.width == 1:
+		if k.Unit != "" && f.data.isBinary() { // lengths of time that happen to be 0 or 1 are no yes or no
+			break
+		}
 		f.family, f.posterior = choose(f.data)
 		if f.family != nil {
 			f.fallBackIf(disagreementOf(f.family, f.posterior, f.data))
