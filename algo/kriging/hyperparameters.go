@@ -20,7 +20,8 @@ type hyperparameters struct {
 	zScores []float64
 
 	lengthScales []float64 // by coordinate
-	warpA, warpB []float64 // Kumaraswamy's exponents, by coordinate; below 1, a stretches the low end and b the high end
+	// These are Kumaraswamy's exponents, by coordinate. Below 1, a stretches the low end and b the high end.
+	warpA, warpB []float64
 
 	jointVariance, additiveVariance     float64 // of the two parts of f
 	offsetVariance, interactionVariance float64 // of the noise that a scenario's simulations share

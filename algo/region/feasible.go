@@ -73,7 +73,8 @@ func (r *Region) repairContinuous(x, scale []float64, constraints []Linear) bool
 	isContinuous := func(i int) bool { return r.IsFree(i) && !r.IsWhole(i) }
 	try := func(margin float64, how strictness) bool {
 		trial := slices.Clone(x)
-		if r.projectSome(trial, scale, constraints, isContinuous, margin) && totalViolation(constraints, trial, how) == 0 {
+		isProjected := r.projectSome(trial, scale, constraints, isContinuous, margin)
+		if isProjected && totalViolation(constraints, trial, how) == 0 {
 			copy(x, trial)
 			return true
 		}

@@ -31,7 +31,8 @@ func TestCombineLeavesOutAVectorOfWeightZero(t *testing.T) {
 func TestOrthogonalizeSplitsAVector(t *testing.T) {
 	v := []float64{5, 10, 7}
 	components := Orthogonalize(v, [][]float64{{0.6, 0.8, 0}, {0, 0, 1}})
-	if !floats.EqualApprox(components, []float64{11, 7}, 1e-12) || !floats.EqualApprox(v, []float64{-1.6, 1.2, 0}, 1e-12) {
+	wantComponents, wantLeft := []float64{11, 7}, []float64{-1.6, 1.2, 0}
+	if !floats.EqualApprox(components, wantComponents, 1e-12) || !floats.EqualApprox(v, wantLeft, 1e-12) {
 		t.Errorf("the components are %g, and %g is left", components, v)
 	}
 }
