@@ -1,0 +1,100 @@
+// Package sample describes a batch of simulations: what is asked for, how its effort is laid out, and its results.
+//
+// A batch simulates several points, usually on the same scenarios. A scenario is a draw of θ together with a seed, so
+// points that share scenarios are compared on common random numbers. The effort of a batch is the number of simulations
+// at each of its points.
+//
+// A response is a quantity that the search models. Response 0 is the cost, and response 1+l is the excess of limit l,
+// whose mean must be at most 0.
+//
+// A unit is an independent part of a batch. The results hold one number for each point, response and unit. Whatever the
+// study's risk measure is, the mean of those numbers estimates it, and their spread gives the standard error. So all
+// the code that uses results deals only with plain means.
+package sample
+
+import (
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A Batch is a set of points to be simulated. Checkpoints hold it, so its fields keep their names.
+type Batch struct {
+	Points [][]float64
+	// Scenarios has a number for each point. Points with the same number share their scenarios. If it is nil, all do.
+	Scenarios []int
+	Effort    int
+
+	OfMean    bool // it estimates the mean cost, whatever the study's risk measure is
+	Unassured bool // it estimates the limits' mean excesses, even if the study asks for an assurance
+	Common    bool // its scenarios are the same in every replication of the study
+	Slopes    bool // it asks for the simulator's gradients
+}
+
+// A Layout says how a batch's effort is divided at each of its points.
+//
+// The effort is cut into the rows of a [part.Request]. The simulations of a row share one draw of θ, and only their
+// mean comes back. A unit is one row, unless the layout is crossed.
+type Layout struct {
+	Units  int
+	PerRow int // simulations in each row
+	// Crossed tells that a unit is four rows: two draws of θ, each with the same two seeds. That separates the effect
+	// of θ from that of the seed, which a risk over θ needs. Row 4u + 2a + s has draw a and seed s of unit u.
+	Crossed bool
+}
+
+// CrossedRows is the number of rows in a unit of a crossed layout.
+const CrossedRows = 4
+
+// Rows returns the number of rows at each point.
+func (l Layout) Rows() int {
+	if l.Crossed {
+		return CrossedRows * l.Units
+	}
+	return l.Units
+}
+
+// Effort returns the number of simulations at each point.
+func (l Layout) Effort() int { return l.Rows() * l.PerRow }
+
+// PerUnit returns the number of simulations in a unit.
+func (l Layout) PerUnit() int { return l.Effort() / l.Units }
+
+// indices returns which draw of θ and which seed one of a point's rows takes.
+func (l Layout) indices(row int) (theta, seed int) {
+	if !l.Crossed {
+		return row, row
+	}
+	unit, draw, seedInUnit := row/CrossedRows, row/2%2, row%2
+	return 2*unit + draw, 2*unit + seedInUnit
+}
+
+// Request returns the request for a batch: all the rows of its first point, then those of its second, and so on.
+// The chart turns the batch's points into the user's decisions.
+func (l Layout) Request(b Batch, chart *region.Chart) part.Request {
+	rows := l.Rows() * len(b.Points)
+	r := part.Request{
+		Rows: rows, Counts: []int{l.PerRow}, Outputs: true, Gaps: true, Common: b.Common,
+		X: make([]float64, 0, rows*len(b.Points[0])), Thetas: make([]int, 0, rows), Seeds: make([]int, 0, rows),
+	}
+	if b.Slopes {
+		r.Gradient = part.IfGiven
+	}
+	if l.Crossed { // a risk over θ is estimated by a regression on θ
+		r.Extra = part.Features
+	}
+	for p, point := range b.Points {
+		decision := chart.Decision(point)
+		// Rows with equal indices share their random numbers. So each scenario number has its own range of indices.
+		offset := 0
+		if b.Scenarios != nil {
+			offset = b.Scenarios[p] * l.Rows()
+		}
+		for row := range l.Rows() {
+			theta, seed := l.indices(row)
+			r.X = append(r.X, decision...)
+			r.Thetas = append(r.Thetas, offset+theta)
+			r.Seeds = append(r.Seeds, offset+seed)
+		}
+	}
+	return r
+}

@@ -1,0 +1,140 @@
+package sample
+
+import (
+	"math"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// A Sizer decides how much effort a batch gets, and how that effort is laid out.
+type Sizer struct {
+	Risk         part.Risk // the study's risk measure; its zero value is the mean
+	CertainTheta bool      // θ is the same in every simulation
+	Budget       int       // of the whole search
+	// MissingRates has, for each limit, the fraction of the rows so far that lacked the limit's output.
+	MissingRates []Tally
+}
+
+// RiskOf returns the risk measure that a batch estimates.
+func (s Sizer) RiskOf(b Batch) part.Risk {
+	if b.OfMean {
+		return part.Risk{}
+	}
+	return s.Risk
+}
+
+// IsCrossed reports whether a batch needs a crossed [Layout], which it does if it estimates a risk over θ.
+func (s Sizer) IsCrossed(b Batch) bool {
+	risk := s.RiskOf(b)
+	return risk.Kind != "" && !risk.OfOutcome
+}
+
+// UnitEffort returns the fewest simulations that make one unit of a batch.
+func (s Sizer) UnitEffort(b Batch) int {
+	if s.IsCrossed(b) {
+		return CrossedRows
+	}
+	return 1
+}
+
+// LeastEffortFor returns the fewest simulations of one point that say anything about a risk measure.
+func LeastEffortFor(risk part.Risk) int {
+	if risk.Kind == "" {
+		return 1
+	}
+	// The tail needs two draws to have a mean and a spread. A wide tail is sized as if it were a quarter.
+	const drawsInTail, widestTail = 2, 0.25
+	draws := int(math.Ceil(drawsInTail / min(1-risk.Alpha, widestTail)))
+	if risk.OfOutcome {
+		return draws
+	}
+	units := (draws + 1) / 2 // each has two draws of θ
+	return CrossedRows * units
+}
+
+// LeastEffort returns the least effort at which a batch says anything about its risk measure and about every limit.
+func (s Sizer) LeastEffort(b Batch) int {
+	// If a limit's output is often missing, a point needs enough rows that a few can be expected to have it.
+	// That may not take more than a hundredth of the budget.
+	const (
+		oftenMissing = 0.1
+		highestRate  = 0.9 // that is made up for
+		rowsWanted   = 6
+	)
+	least, unit := LeastEffortFor(s.RiskOf(b)), s.UnitEffort(b)
+	for _, rate := range s.MissingRates {
+		if rate.Mean > oftenMissing {
+			rows := min(rowsWanted/(1-min(rate.Mean, highestRate)), float64(s.Budget)/100)
+			wholeUnits := int(rows) / unit
+			least = max(least, wholeUnits*unit)
+		}
+	}
+	return least
+}
+
+// Size returns the batch with an effort at which it takes about the wanted number of simulations in all. It takes more
+// if that is needed for leastUnits units at each point, or for its least effort. It never takes more than the available
+// simulations, and ok is false if those are too few.
+func (s Sizer) Size(b Batch, wanted float64, leastUnits, available int) (sized Batch, ok bool) {
+	points := len(b.Points)
+	if points == 0 {
+		return Batch{}, false
+	}
+	least := max(leastUnits*s.UnitEffort(b), s.LeastEffort(b))
+	most := available / points
+	if most < least {
+		return Batch{}, false
+	}
+	b.Effort = min(max(int(wanted)/points, least), most)
+	if !s.IsCrossed(b) && points > 1 {
+		b.Effort = effortThatFillsSlots(points, b.Effort, least, most)
+	}
+	return b, true
+}
+
+// effortThatFillsSlots returns an effort near the wanted one, and between least and most, at which a batch leaves few
+// slots idle while its last simulations run.
+func effortThatFillsSlots(points, wanted, least, most int) int {
+	// A study's numbers may not depend on how many slots really run it. So this goes by a fixed count, which the usual
+	// numbers of cores divide.
+	const slots = 32
+	const tolerableIdleness = 0.03 // as a fraction of the batch's simulations
+	idle := func(effort int) int { return (slots - points*effort%slots) % slots }
+
+	best, largestChange := wanted, wanted/3
+	for change := 1; change <= largestChange; change++ {
+		if float64(idle(best)) <= tolerableIdleness*float64(points*best) {
+			break
+		}
+		for _, effort := range []int{wanted - change, wanted + change} {
+			if effort >= least && effort <= most && idle(effort) < idle(best) {
+				best = effort
+			}
+		}
+	}
+	return best
+}
+
+// These cap the rows of a whole batch, because a checkpoint holds them. Beyond the cap, rows get longer.
+const (
+	mostRows = 40_000
+	// If θ is certain, further rows serve only to keep many slots busy and to show the shape of the noise.
+	mostRowsIfCertain = 4096
+	// A risk of single outcomes needs every outcome in a row of its own. So beyond this cap effort goes unspent.
+	mostRowsOfOutcomes = 400_000
+)
+
+// LayoutOf returns the layout of a batch. Its effort may be a little less than the batch's, since all rows are equal.
+func (s Sizer) LayoutOf(b Batch) Layout {
+	points := len(b.Points)
+	if s.RiskOf(b).OfOutcome {
+		return Layout{Units: min(b.Effort, max(mostRowsOfOutcomes/points, s.LeastEffort(b))), PerRow: 1}
+	}
+	rowsInAll := mostRows
+	if s.CertainTheta {
+		rowsInAll = mostRowsIfCertain
+	}
+	rowsPerPoint := max(rowsInAll/points, s.LeastEffort(b), mostGroups)
+	perRow := 1 + (b.Effort-1)/rowsPerPoint // the quotient, rounded up
+	return Layout{Units: b.Effort / perRow / s.UnitEffort(b), PerRow: perRow, Crossed: s.IsCrossed(b)}
+}

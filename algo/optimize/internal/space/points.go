@@ -1,0 +1,58 @@
+package space
+
+import (
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/algo/random"
+)
+
+// Rounding is the relative difference that floating-point arithmetic alone may make to a coordinate.
+const Rounding = 1e-9
+
+// equalButForRounding reports whether two points differ by rounding error at most.
+func equalButForRounding(a, b []float64) bool {
+	return slices.EqualFunc(a, b, func(u, v float64) bool { return math.Abs(u-v) <= Rounding*math.Abs(u) })
+}
+
+// Distinct returns the points in their order, without repeats. It also drops nil points, so a caller may collect the
+// results of [Space.Legal] without checking each.
+func Distinct(points [][]float64) (kept [][]float64) {
+	for _, point := range points {
+		isRepeat := slices.ContainsFunc(kept, func(other []float64) bool { return slices.Equal(point, other) })
+		if point != nil && !isRepeat {
+			kept = append(kept, point)
+		}
+	}
+	return kept
+}
+
+// AtMost returns all the points if there are at most n, and otherwise a random subset of n.
+func AtMost(n int, points [][]float64, stream *random.Stream) [][]float64 {
+	n = max(n, 0)
+	if len(points) <= n {
+		return points
+	}
+	kept := make([][]float64, n)
+	for k, i := range stream.Permutation(len(points))[:n] {
+		kept[k] = points[i]
+	}
+	return kept
+}
+
+// LatinHypercube returns count random points of the unit cube. Along each coordinate, exactly one of them lies in each
+// of count equal strata.
+func LatinHypercube(count, dimension int, stream *random.Stream) [][]float64 {
+	points := make([][]float64, count)
+	for range dimension {
+		for k, stratum := range stream.Permutation(count) {
+			points[k] = append(points[k], inStratum(stratum, count, stream))
+		}
+	}
+	return points
+}
+
+// inStratum returns a uniform draw from one of so many equal strata of the interval from 0 to 1.
+func inStratum(stratum, strata int, stream *random.Stream) float64 {
+	return (float64(stratum) + stream.Uniform()) / float64(strata)
+}
