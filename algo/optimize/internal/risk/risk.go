@@ -1,0 +1,87 @@
+// Package risk estimates the value at risk (VaR) or the conditional value at risk (CVaR) of a cost, from one batch.
+//
+// The risk is of one of two things. A risk of outcomes is about single simulations: the bad days. A risk of inputs is
+// about the mean cost as a function of the uncertain parameter θ: the bad worlds that the data still allow.
+//
+// Either estimate is returned as one pseudo-value for each unit of the batch, by way of the estimator's influence
+// function. The mean of the pseudo-values is the estimate, and their spread gives its standard error. So a search can
+// treat a risk exactly as it treats a mean.
+package risk
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/algo/vector"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// An Estimate is the risk at one point.
+type Estimate struct {
+	// Units has the pseudo-value of each unit.
+	Units []float64
+	// RowWeights has each row's weight in the risk. The weights have the mean 1, and the weighted mean of the rows'
+	// gradients is the gradient of the risk. It is nil if all rows count equally.
+	RowWeights []float64
+	// RankingBias is how far the estimate is thought to fall short because the worst draws of θ cannot be told exactly.
+	RankingBias float64
+}
+
+// OfOutcomes estimates a risk of single simulations, given the cost of each.
+func OfOutcomes(r part.Risk, costs []float64) Estimate {
+	values, weights := bandOf(r, len(costs)).pseudoValues(costs)
+	return Estimate{Units: values, RowWeights: weights}
+}
+
+const conditionalValueAtRisk = "cvar" // as part.Risk spells it
+
+// A band is a range of probability levels. Both risks are estimated as the mean of the quantiles over a band.
+type band struct{ from, to float64 }
+
+// bandOf returns the band for a risk that is estimated from so many draws.
+func bandOf(r part.Risk, draws int) band {
+	if r.Kind == conditionalValueAtRisk {
+		return band{from: r.Alpha, to: 1}
+	}
+	// VaR is a single quantile. Its estimate and its gradient would rest on one draw, so it is smoothed over a band
+	// around α. The band narrows as the tail gets more draws, so that its bias stays below its noise.
+	const widest, factor, exponent = 0.9, 1.2, -0.3
+	tail := min(r.Alpha, 1-r.Alpha)
+	halfWidth := tail * min(widest, factor*math.Pow(tail*float64(draws), exponent))
+	return band{from: r.Alpha - halfWidth, to: r.Alpha + halfWidth}
+}
+
+// pseudoValues returns a number for each cost, such that their mean is the mean of the costs within the band, and their
+// spread gives its standard error. It also returns each cost's weight in that mean. The weights have the mean 1.
+func (b band) pseudoValues(costs []float64) (values, weights []float64) {
+	n := float64(len(costs))
+	order := make([]int, len(costs)) // the indices of the costs, from the lowest cost up
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(i, j int) int { return cmp.Or(cmp.Compare(costs[i], costs[j]), i-j) })
+	low := costs[order[int(b.from*n)]]
+	high := costs[order[min(int(b.to*n), len(costs)-1)]]
+	width := b.to - b.from
+
+	// The cost of rank k stands for the levels from k/n to (k+1)/n. It counts as far as those overlap the band.
+	weights = make([]float64, len(costs))
+	meanAboveLow := 0.0
+	for rank, i := range order {
+		overlap := max(0, min(float64(rank+1), b.to*n)-max(float64(rank), b.from*n))
+		weights[i] = overlap / width
+		meanAboveLow += weights[i] * (costs[i] - low) / n
+	}
+
+	// The band's mean is a trimmed mean. Up to a constant, its influence function is the cost, winsorised at the
+	// band's ends, over the band's width. The constant is chosen so that the values' mean is the estimate.
+	values = make([]float64, len(costs))
+	for i, cost := range costs {
+		values[i] = (min(max(cost, low), high) - low) / width
+	}
+	floats.AddConst(low+meanAboveLow-vector.Mean(values), values)
+	return values, weights
+}
