@@ -1,0 +1,136 @@
+package trustregion
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/algo/optimize/internal/space"
+	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/vector"
+)
+
+// The positions of two points in a round. The probes follow them.
+const (
+	currentPoint  = 0
+	previousPoint = 1 // only if the last step is to be checked
+)
+
+// UseCrossTerms says whether the model of the next rounds has every cross term. In d dimensions those take d(d−1)/2
+// more points in each round. Without them the search learns its cross terms only now and then; see rotation.go.
+func (s *Search) UseCrossTerms(use bool) { s.hasCrossTerms = use }
+
+// DesignSize returns how many points the last call of [Search.Design] returned.
+func (s *Search) DesignSize() int { return s.designSize }
+
+// Design returns the points of the next round, which are all to be simulated on the same scenarios.
+// It also sets the directions along which that round's model may curve.
+//
+// The basic design is a star: the current point, and a probe to either side along each axis. withGradients tells that
+// the simulator will return the gradient of the cost at each point.
+func (s *Search) Design(stream *random.Stream, withGradients bool) [][]float64 {
+	d := s.dimension()
+	// A gradient tells of every coordinate at once, so a few probes will do. But it tells only of the cost.
+	const probesWithGradients = 3
+	gradientsSuffice := withGradients && len(s.multipliers) == 0
+
+	var twoSided, oneSided [][]float64 // the local directions to probe
+	if gradientsSuffice && d > probesWithGradients {
+		twoSided = randomCorners(probesWithGradients, d, stream)
+	} else {
+		twoSided = vector.Identity(d)
+	}
+	s.directions = vector.Identity(d)
+	if s.hasCrossTerms {
+		diagonals := randomDiagonals(d, stream)
+		s.directions = append(s.directions, diagonals...)
+		if !gradientsSuffice {
+			oneSided = diagonals // the star shows the slopes, so one more point settles each cross term
+		}
+	} else {
+		for _, direction := range s.pathDirections() {
+			s.directions = append(s.directions, direction)
+			// A unit vector that is spread over many axes moves little along each, so its probe is made longer.
+			twoSided = append(twoSided, vector.Scaled(1/math.Sqrt(vector.MaxAbs(direction)), direction))
+		}
+	}
+
+	// Lengths are in radii. Those of the two-sided probes vary at random around 1, so that a cost that is not quite
+	// quadratic does not bias every round in the same way.
+	const shortest, spread, oneSidedLength = 0.75, 0.4, 1.2
+	points := [][]float64{currentPoint: s.point, previousPoint: s.previous}
+	for _, direction := range twoSided {
+		length := shortest + spread*stream.Uniform()
+		points = append(points, s.probe(direction, length), s.probe(direction, -length))
+	}
+	for _, direction := range oneSided {
+		points = append(points, s.probe(direction, oneSidedLength))
+	}
+	points = space.Distinct(points)
+	s.designSize = len(points)
+	return points
+}
+
+func randomSign(stream *random.Stream) float64 { return math.Copysign(1, stream.Uniform()-0.5) }
+
+// randomCorners returns so many vectors whose d elements are each ±1/2 at random.
+func randomCorners(count, d int, stream *random.Stream) [][]float64 {
+	corners := vector.Zeros(count, d)
+	for _, corner := range corners {
+		for i := range corner {
+			corner[i] = randomSign(stream) / 2
+		}
+	}
+	return corners
+}
+
+// randomDiagonals returns, for each pair of d axes, a unit vector along one of their four diagonals, taken at random.
+func randomDiagonals(d int, stream *random.Stream) (diagonals [][]float64) {
+	for i := range d {
+		for j := range i {
+			diagonal := vector.Axis(d, i, 1)
+			diagonal[j] = randomSign(stream)
+			floats.Scale(randomSign(stream)/math.Sqrt2, diagonal)
+			diagonals = append(diagonals, diagonal)
+		}
+	}
+	return diagonals
+}
+
+// pathDirections returns unit vectors, in local coordinates, from some earlier centres to the current one.
+//
+// A search that zigzags down a valley moves, over several rounds, along the valley's floor. If the model can curve in
+// that direction, it can take a long step along the floor without having any cross terms.
+func (s *Search) pathDirections() (directions [][]float64) {
+	for _, roundsBack := range []int{1, 2, 4, 8, 16} {
+		if roundsBack >= len(s.path) {
+			break
+		}
+		earlier := s.path[len(s.path)-1-roundsBack]
+		if move := s.frame.local(vector.Sub(s.centre, earlier)); vector.MaxAbs(move) > 0 {
+			directions = append(directions, vector.Scaled(1/vector.Norm(move), move))
+		}
+	}
+	return directions
+}
+
+// probe returns the legal point at some length along a local direction from the current point, or nil.
+//
+// If a bound or a constraint blocks that direction, it goes half as far the opposite way. With the probe that goes the
+// whole length that way, there are then still three points on the line, which show its curvature.
+func (s *Search) probe(direction []float64, length float64) []float64 {
+	const leastProgress = 0.25 // the fraction of its length that a probe must cover not to count as blocked
+	from, move := s.space.NumericPart(s.point), s.frame.numeric(direction)
+	at := func(length float64) []float64 {
+		return s.Legal(s.space.WithNumericPart(s.point, vector.AddScaled(from, length, move)))
+	}
+	point := at(length)
+	if point == nil {
+		return at(-length / 2)
+	}
+	covered := vector.Norm(s.frame.local(vector.Sub(s.space.NumericPart(point), from)))
+	if covered < leastProgress*math.Abs(length)*vector.Norm(direction) {
+		return at(-length / 2)
+	}
+	return point
+}
