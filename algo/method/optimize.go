@@ -74,7 +74,7 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 			reserved = min(leg/20, mostReserved)
 		}
 		comparing = comparingBudget(settings, leg-reserved)
-		settings.Legs = append(settings.Legs, leg-reserved-comparing)
+		settings.Increments = append(settings.Increments, leg-reserved-comparing)
 		simulations += float64(leg-reserved-comparing) * float64(lastClock(p).Stage)
 	}
 	settings.Prepare()

@@ -3,64 +3,78 @@ package optimize
 import (
 	"cmp"
 	"slices"
+
+	"github.com/simsweep/simsweep/algo/optimize/internal/race"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 )
 
-// certification is for limits where no number is continuous, so that a point cannot slide to just inside
-// them. It tests the neighbours that would be better than the incumbent if they keep the limits.
-type certification struct{ idle }
+// certification is a sequential feasibility test, for a problem that has limits but no continuous coordinate.
+//
+// The polish has left a list of hopeful points, which would beat the incumbent if they keep the limits. Each batch is
+// spent on one of them. A point that is shown to keep the limits is certified, and becomes the incumbent. A point that
+// seems to break them is dropped. If in the end not even the incumbent is certified, a repair follows.
+type certification struct {
+	idle
+	ledger    race.Limits
+	canRepair bool // a search has a model, whose slopes a repair needs
+	incumbent *incumbent
+	notes     *polishNotes
+	runNext   func(...task)
+}
 
-// cannotSlide reports whether the run has limits, and no way to slide.
-func (o *Optimizer) cannotSlide() bool { return o.hasLimits() && o.space.continuous == 0 }
+const certifyBatches = 6
 
-// propose spends a batch on one point alone: the hopeful one that is likeliest to
-// keep the limits. It first takes any that is known to, and drops those that surely do not.
-func (certification) propose(o *Optimizer, t *task) bool {
-	o.takeCertified()
-	e := &o.Evidence
-	if len(e.Hopeful) == 0 || o.needsRepair() && t.Step >= t.Steps/2 {
-		return false
+// These margins are in standard errors of a limit's excess.
+const (
+	// certifiedMargin is a little wider than 95% confidence, because a point is tested again after each batch.
+	certifiedMargin = 2
+	// hopefulMargin keeps a point on the list until its excess is over one standard error above 0.
+	hopefulMargin = -1
+)
+
+func (c certification) propose(a allowance) (sample.Batch, bool) {
+	c.review()
+	// If the incumbent will need a repair, half of the batches are left for that.
+	if len(c.notes.hopeful) == 0 || (c.needsRepair() && a.Step >= a.Steps/2) {
+		return noBatch()
 	}
-	return o.ask(t, batch{Points: [][]float64{e.likeliestHopeful()}, OfMean: true}, o.evenPart(t), 2)
+	// The results go into the ledger like those of any batch, so this phase has nothing to learn from them itself.
+	return a.spendEvenly(limitsBatch(c.likeliestHopeful()), unitsForNoise)
 }
 
-func (e *evidence) likeliestHopeful() []float64 {
-	return slices.MinFunc(e.Hopeful, func(a, b []float64) int { return cmp.Compare(e.breachInLedger(a, 1), e.breachInLedger(b, 1)) })
-}
-
-// end leaves the rest of its budget to a repair, if no point has been shown to keep the limits.
-func (certification) end(o *Optimizer) {
-	o.takeCertified()
-	if !o.needsRepair() {
+func (c certification) end() {
+	c.review()
+	if !c.needsRepair() {
 		return
 	}
-	if len(o.Evidence.Hopeful) > 0 {
-		o.Incumbent = o.Evidence.likeliestHopeful()
+	if len(c.notes.hopeful) > 0 {
+		c.incumbent.point = c.likeliestHopeful()
 	}
-	o.putFirst(task{Kind: repairing, Steps: repairBatches, Share: 1})
+	c.runNext(task{Kind: repairKind, Steps: repairBatches, Share: 1})
 }
 
-func (o *Optimizer) takeCertified() {
-	e := &o.Evidence
-	if at := slices.IndexFunc(e.Hopeful, func(point []float64) bool { return e.breachInLedger(point, certain) == 0 }); at >= 0 {
-		o.Incumbent = e.Hopeful[at]
-		e.Hopeful = e.Hopeful[:at]
+// review makes the cheapest certified point the incumbent, and drops the points that are no longer hopeful.
+func (c certification) review() {
+	hopeful := c.notes.hopeful
+	isCertified := func(point []float64) bool { return c.ledger.Violation(point, certifiedMargin) == 0 }
+	if at := slices.IndexFunc(hopeful, isCertified); at >= 0 {
+		c.incumbent.point = hopeful[at]
+		hopeful = hopeful[:at] // the list is in order of cost, so only those before it could still be better
 	}
-	e.Hopeful = slices.DeleteFunc(e.Hopeful, func(point []float64) bool { return e.breachInLedger(point, -1) > 0 })
+	c.notes.hopeful = slices.DeleteFunc(hopeful, func(point []float64) bool {
+		return c.ledger.Violation(point, hopefulMargin) > 0
+	})
 }
 
-// noteHopeful keeps, the cheapest first, the entrants of a race that cost less than its winner and may yet keep the limits.
-// If the winner is not known to keep them itself, any that may is hopeful.
-func (o *Optimizer) noteHopeful(winner int) {
-	r, e := &o.Race, &o.Evidence
-	cost := axis(1+len(e.Jumps), 0)
-	saving := func(i int) float64 { return r.lead(i, cost).Mean }
-	isSafe := e.breachInLedger(r.Entrants[winner].Point, certain) == 0
-	var hopeful []int
-	for i, entrant := range r.Entrants {
-		if (!isSafe || saving(i) > saving(winner)) && e.breachInLedger(entrant.Point, -1) == 0 {
-			hopeful = append(hopeful, i)
-		}
-	}
-	slices.SortStableFunc(hopeful, func(i, j int) int { return cmp.Compare(saving(j), saving(i)) })
-	e.Hopeful = r.pointsOf(hopeful)
+// likeliestHopeful returns the hopeful point that is nearest to keeping the limits by one standard error.
+// Of several that do keep them so, it returns the cheapest.
+func (c certification) likeliestHopeful() []float64 {
+	return slices.MinFunc(c.notes.hopeful, func(a, b []float64) int {
+		return cmp.Compare(c.ledger.Violation(a, 1), c.ledger.Violation(b, 1))
+	})
+}
+
+// needsRepair reports whether the incumbent is not certified, and a repair is possible.
+func (c certification) needsRepair() bool {
+	return c.canRepair && c.ledger.Violation(c.incumbent.point, certifiedMargin) > 0
 }

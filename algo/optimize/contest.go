@@ -1,145 +1,133 @@
 package optimize
 
 import (
-	"math"
 	"math/bits"
-	"slices"
+
+	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
+	"github.com/simsweep/simsweep/algo/optimize/internal/race"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/optimize/internal/space"
+	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// A contest has several searches descend side by side, and drops the worse half, until one is left.
-// It is the successive halving of Karnin, Koren and Somekh, "Almost Optimal Exploration in Multi-Armed Bandits".
+// A contest chooses among several local searches, which are in different valleys or have different choices. They all
+// descend for a few rounds, the worse half are dropped, and so on until one is left. This is the successive halving of
+// Karnin, Koren and Somekh, "Almost Optimal Exploration in Multi-Armed Bandits".
 
-// planContest puts one first on the agenda.
-func (o *Optimizer) planContest() {
-	halvings := bits.Len(uint(len(o.Searches) - 1))
-	share := contestShare * min(1, float64(len(o.Searches))/fullContest) / float64(max(halvings, 1))
-	if len(o.space.choices) > 1 { // there will be a second
-		share /= 2
+const (
+	contestFraction = 0.3 // of the budget, at most
+	// contestRounds is how many rounds come before each halving: enough to get near the floor of a valley.
+	contestRounds = 8
+)
+
+// mostSearches returns how many searches a contest can pay for. It is at least 1.
+func (s situation) mostSearches() int {
+	const (
+		leastRounds = 12 // that each search must be able to pay for
+		most        = 8
+	)
+	// The cheapest round has the centre and two probes along each axis, each at the least effort, which is at least 2.
+	points := 2*len(s.space.Numeric) + 1
+	round := points * 2 * max(1, s.leastEffort()/2)
+	return min(max(s.ofBudget(contestFraction)/(leastRounds*round), 1), most)
+}
+
+// contestTasks returns the tasks of a contest among so many searches. There are none for a single search.
+func (s situation) contestTasks(searches int) (tasks []task) {
+	const (
+		fullContest     = 4   // searches; a contest among fewer gets less of the budget, in proportion
+		descentFraction = 0.8 // of each halving's budget; the rest is for its race
+	)
+	halvings := bits.Len(uint(searches - 1)) // log₂, rounded up
+	fraction := contestFraction * min(1, float64(searches)/fullContest) / float64(max(halvings, 1))
+	if len(s.space.Categorical) > 1 { // there are then two contests: after the ridge test, and among the choices
+		fraction /= 2
 	}
 	for range halvings {
-		o.putFirst(
-			task{Kind: descending, Steps: contestRounds, Budget: o.share(contestDescentShare * share), Growth: descentGrowth},
-			task{Kind: picking, Steps: 1, Budget: o.share((1 - contestDescentShare) * share)},
+		tasks = append(tasks,
+			task{
+				Kind: descentKind, Steps: contestRounds, Growth: descentGrowth,
+				Budget: s.ofBudget(descentFraction * fraction),
+			},
+			task{Kind: halvingKind, Steps: 1, Budget: s.ofBudget((1 - descentFraction) * fraction)},
 		)
 	}
+	return tasks
 }
 
-// mostSearches returns how many can descend side by side.
-func (o *Optimizer) mostSearches() int {
-	round := 2 * (2*len(o.space.numbers) + 1) * max(1, o.leastEffort(&batch{})/2)
-	return min(max(o.share(contestShare)/(leastContestRounds*round), 1), mostContestants)
-}
-
-func (o *Optimizer) addSearch(point []float64, radii []float64) {
-	if len(o.Searches) < o.mostSearches() {
-		o.Searches = append(o.Searches, o.newSearch(point, radii))
+// rematchTasks returns the tasks of a second, longer match between the last two searches.
+// Most of its budget goes to the race, which is what decides a close final.
+func (s situation) rematchTasks() []task {
+	const (
+		descentFraction, raceFraction = 0.12, 0.22 // of the whole budget
+		raceBatches                   = 6          // so that the race can stop as soon as it is decided
+	)
+	return []task{
+		{Kind: descentKind, Steps: contestRounds, Budget: s.ofBudget(descentFraction), Growth: 2},
+		{Kind: halvingKind, Steps: raceBatches, Budget: s.ofBudget(raceFraction)},
 	}
 }
 
-// pick races the searches' points, and keeps the better half.
-type pick struct{ racing }
+// halving races the searches' current points, and keeps the better half of the searches.
+type halving struct {
+	situation
+	racing
+	incumbent *incumbent
+	local     *localSearches
+	runNext   func(...task)
+}
 
-func (pick) begin(o *Optimizer, _ *task) {
+func (h halving) begin(task) {
 	var points [][]float64
-	for _, s := range o.Searches {
-		points = append(points, s.Point)
+	for _, search := range h.local.searches {
+		points = append(points, search.Point())
 	}
-	o.Race = newRace(points, -optimism)
+	// A search that is near a limit will be moved inside it later, so it gets the benefit of the doubt.
+	*h.race = race.New(points, feasibility.Optimistic)
 }
 
-func (p pick) propose(o *Optimizer, t *task) bool {
-	return !o.Race.isDecided(o.meritWeights()) && p.racing.propose(o, t)
+func (h halving) isDecided() bool { return h.race.IsDecided(h.local.leader().MeritWeights()) }
+
+func (h halving) propose(a allowance) (sample.Batch, bool) {
+	if h.isDecided() {
+		return noBatch()
+	}
+	return h.racing.propose(a)
 }
 
-// end gives a close final a second, longer match, since no descent can undo a wrong choice.
-func (pick) end(o *Optimizer) {
-	if len(o.Searches) == 2 && !o.Race.isDecided(o.meritWeights()) && !o.Evidence.Rematched {
-		o.Evidence.Rematched = true
-		o.putFirst(
-			task{Kind: descending, Steps: contestRounds, Budget: o.share(rematchDescentShare), Growth: rematchGrowth},
-			task{Kind: picking, Steps: rematchBatches, Budget: o.share(rematchRaceShare)},
-		)
+func (h halving) end() {
+	// No later descent can undo the choice of the wrong valley, so a close final is worth a second match.
+	searches := h.local.searches
+	if len(searches) == 2 && !h.isDecided() && !h.local.hasRematched {
+		h.local.hasRematched = true
+		h.runNext(h.rematchTasks()...)
 		return
 	}
-	var kept []*search
-	for _, i := range o.Race.Running[:(len(o.Searches)+1)/2] {
-		kept = append(kept, o.Searches[i])
+	var kept []*trustregion.Search
+	for _, i := range h.race.Running[:(len(searches)+1)/2] {
+		kept = append(kept, searches[i])
 	}
-	o.Searches = kept
-	o.Incumbent = kept[0].Point
+	h.local.searches = kept
+	h.incumbent.point = kept[0].Point()
 }
 
-// choiceChallenge starts a contest with each single change of choice, since another choice may need other numbers to show its worth.
-type choiceChallenge struct{ idle }
-
-func (choiceChallenge) end(o *Optimizer) {
-	leader := o.Searches[0]
-	for _, point := range atMost(o.mostSearches()-1, o.space.otherChoices(leader.Point), o.stream(forPoints)) {
-		o.addSearch(point, plusScaled(o.firstRadii(point), 1, leader.radii()))
-	}
-	o.planContest()
+// choiceChallenge starts a contest between the leading search and others that each differ from it in one choice.
+// A plain race would not do, because another choice may need other numbers to show its worth.
+// The phase asks for no batch of its own.
+type choiceChallenge struct {
+	idle
+	situation
+	local   *localSearches
+	runNext func(...task)
 }
 
-// ridgeTest starts a contest with the first look's good points that a ridge parts from the best.
-type ridgeTest struct{ idle }
-
-// propose asks for the best point, and then for pairs of another good one and the point halfway to it.
-func (ridgeTest) propose(o *Optimizer, t *task) bool {
-	best := o.Ranked[0]
-	points := [][]float64{best}
-	for _, other := range o.Ranked[1:] {
-		if !o.space.sameChoices(best, other) || len(points)/2 == min(t.Budget/simulationsPerLook, mostRidges) {
-			continue
-		}
-		other, halfway := o.space.halve(best, other)
-		if other != nil && halfway != nil {
-			points = append(points, other, halfway)
-		}
+func (c choiceChallenge) end() {
+	leader := c.local.leader()
+	for _, point := range space.AtMost(c.mostSearches()-1, c.space.OtherChoices(leader.Point()), c.pointStream()) {
+		// The leader's region may have narrowed around its own minimum, so a challenger's is wider.
+		radii := vector.Add(c.local.initialRadii(c.situation, point), leader.Radii())
+		c.local.add(c.situation, point, radii)
 	}
-	if len(points) == 1 || o.mostSearches() == len(o.Searches) {
-		return false
-	}
-	return o.ask(t, batch{Points: points, OfMean: true}, o.left(t), 2)
+	c.runNext(c.contestTasks(len(c.local.searches))...)
 }
-
-// halve returns a legal point near another, and the one halfway there, either of which may be nil.
-// Whole numbers are an even distance apart, since a rounded halfway point could cost more than both ends of a straight line.
-func (s *space) halve(from, to []float64) (end, halfway []float64) {
-	half := plusScaled(make([]float64, len(from)), 0.5, minus(to, from))
-	end = slices.Clone(to)
-	for _, i := range s.numbers {
-		if s.IsWhole(i) {
-			half[i] = math.Trunc(half[i])
-			end[i] = from[i] + 2*half[i]
-		}
-	}
-	return s.legal(end, s.spans), s.legal(plusScaled(from, 1, half), s.spans)
-}
-
-func (ridgeTest) learn(o *Optimizer, _ *task, r *results) {
-	var rises []tally // to each halfway point, from the best and from its other end
-	var errors []float64
-	for p := 1; p < len(r.points); p += 2 {
-		for _, end := range []int{0, p} {
-			rise := tallyOf(minus(r.units[p+1][0], r.units[end][0]), nil)
-			rises = append(rises, rise)
-			errors = append(errors, rise.se())
-		}
-	}
-	slices.Sort(errors)
-	typical := errors[len(errors)/2] // a few simulations may agree by chance
-	isSure := func(rise tally) bool { return rise.Mean > sure*max(rise.se(), typical) }
-	valleys := 0
-	for p := 1; p < len(r.points) && valleys < mostValleys; p += 2 {
-		if isSure(rises[p-1]) && isSure(rises[p]) {
-			valleys++
-			radii := o.firstRadii(r.points[p])
-			for k, i := range o.space.numbers { // short of the ridge
-				radii[k] = min(radii[k], max(math.Abs(r.points[p][i]-r.points[p+1][i])/2, radii[k]/4))
-			}
-			o.addSearch(r.points[p], radii)
-		}
-	}
-}
-
-func (ridgeTest) end(o *Optimizer) { o.planContest() }

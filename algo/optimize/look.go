@@ -1,127 +1,55 @@
 package optimize
 
 import (
-	"cmp"
-	"math"
-	"slices"
+	"github.com/simsweep/simsweep/algo/optimize/internal/race"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/optimize/internal/space"
 )
 
-// The purposes of a batch's own random numbers.
+// firstLook is the global part of a search by trust regions. It races the start against points from all over the space,
+// and starts the local searches from the best.
+type firstLook struct {
+	situation
+	racing
+	incumbent *incumbent
+	local     *localSearches
+}
+
 const (
-	forPoints = iota
-	forDesign // and on, for each search
+	lookFraction = 0.08 // of the budget
+	// simulationsPerLook is what a point that is only glanced at gets, on average. The race gives most points fewer,
+	// and the best many more.
+	simulationsPerLook = 6
 )
 
-// firstLook races the start against points all over the region, and starts a search from the best.
-type firstLook struct{ racing }
-
-// begin has the start run to the end, since one bad scenario may put it behind points that are far worse.
-func (firstLook) begin(o *Optimizer, t *task) {
-	o.Race = newChallenge(o.Incumbent, o.firstPoints(t.Budget), 0)
+func (s situation) lookTask() task {
+	const batches = race.UsualBatches + 1 // because it has more entrants than any other race
+	return task{Kind: lookKind, Steps: batches, Budget: s.ofBudget(lookFraction)}
 }
 
-// propose goes by the mean if it cannot pay for a risk. Its first batch also shows whether the simulator gives gradients.
-func (firstLook) propose(o *Optimizer, t *task) bool {
-	b := batch{Points: o.Race.points(), Slopes: o.Gradients.Trusted && o.Batches == 0}
-	b.OfMean = len(o.Race.Entrants)*o.leastEffort(&batch{})*t.Steps > 2*t.Budget
-	return len(b.Points) > 1 && o.ask(t, b, o.evenPart(t), 1)
+func (l firstLook) begin(t task) {
+	const mostPoints = 400 // beyond which more scenarios are worth more than more points
+	count := min(max(t.Budget/simulationsPerLook, space.PatternCycle), mostPoints, t.Budget-1)
+	points := l.space.Scatter(l.incumbent.point, count, l.pointStream())
+	// The start runs to the end, because one bad scenario could put it behind points that are really far worse.
+	// So few simulations can prove nothing about the limits, so those are judged without a margin.
+	*l.race = race.NewChallenge(l.incumbent.point, points, 0)
 }
 
-func (firstLook) end(o *Optimizer) {
-	o.Ranked = o.Race.ranked()
-	o.Incumbent = o.Ranked[0]
-	o.startSearches()
+func (l firstLook) propose(a allowance) (sample.Batch, bool) {
+	if len(l.race.Running) < 2 {
+		return noBatch()
+	}
+	b := sample.Batch{Points: l.race.Points(l.race.Running), Slopes: l.probesGradients()}
+	// A risk measure takes many simulations of each point. If its first batch would take over twice an even part of the
+	// budget, the whole race goes by the mean instead.
+	leastFirstBatch := len(l.race.Entrants) * l.leastEffort()
+	b.OfMean = leastFirstBatch*a.Steps > 2*a.Budget
+	return a.spendEvenly(b, oneUnit)
 }
 
-// firstPoints returns those of the first look, which has the given budget. Bounds often say nothing of a
-// problem's scale, so beside points that fill the box there are points at every distance from the start and from 0.
-func (o *Optimizer) firstPoints(budget int) [][]float64 {
-	sp, s := o.space, o.stream(forPoints)
-	count := min(max(budget/simulationsPerLook, leastLookPoints), mostLookPoints, budget-1)
-	cube := make([][]int, len(sp.Start)) // a Latin hypercube
-	for i := range cube {
-		cube[i] = s.Permutation(count)
-	}
-	points := [][]float64{o.Incumbent}
-	for k := range count {
-		shares := make([]float64, len(sp.Start))
-		for i := range shares {
-			shares[i] = (float64(cube[i][k]) + s.Uniform()) / float64(count)
-		}
-		// With many numbers, a random point is poor in some of them. One that treats them alike may be good in all.
-		if alike := len(sp.numbers) > 2 && k%8 >= 4; alike {
-			for _, i := range sp.numbers {
-				shares[i] = shares[sp.numbers[0]]
-			}
-		}
-		point := slices.Clone(o.Incumbent)
-		for _, i := range sp.choices {
-			point[i] = math.Floor(shares[i] * (sp.Upper[i] + 1))
-		}
-		for _, i := range sp.numbers {
-			point[i] = sp.spread(i, o.Incumbent[i], k, shares[i], float64(k)/float64(count))
-		}
-		point = sp.legal(point, sp.spans)
-		// Under an equation, many of these come back to the start.
-		if point != nil && !isNear(point, o.Incumbent) {
-			points = append(points, point)
-		}
-	}
-	return distinct(points)
-}
-
-// rounding is the relative difference that arithmetic alone may make to a coordinate.
-const rounding = 1e-9
-
-// isNear reports whether two points differ by rounding at most.
-func isNear(a, b []float64) bool {
-	return slices.EqualFunc(a, b, func(u, v float64) bool { return math.Abs(u-v) <= rounding*math.Abs(u) })
-}
-
-// spread returns the k-th of a family of values of a coordinate. Share places it within a reach, and depth, from 0 to 1, sets that reach.
-func (s *space) spread(i int, start float64, k int, share, depth float64) float64 {
-	lower, upper := s.Lower[i], s.Upper[i]
-	if k%2 == 0 && s.isBounded(i) {
-		return lower + share*(upper-lower)
-	}
-	// A simulator may take very long at a huge value, so an open range is tried less far up than down.
-	reach := (upper - lower) * math.Pow(10, -decadesDown*depth*depth)
-	if !s.isBounded(i) {
-		reach = cmp.Or(math.Abs(start), 1) * math.Pow(10, decadesUp-(decadesUp+decadesDown)*depth*(1+depth)/2)
-	}
-	base := start
-	if k%4 == 1 {
-		base = min(max(0, lower), upper)
-	}
-	from, to := max(base-reach, lower), min(base+reach, upper)
-	return from + share*(to-from)
-}
-
-// firstRadii returns those of a search that starts at a point: about as far as the look's other good points lie from it.
-func (o *Optimizer) firstRadii(point []float64) []float64 {
-	others := o.Ranked[:min(goodPoints, len(o.Ranked))]
-	radii := make([]float64, len(o.space.numbers))
-	for k, i := range o.space.numbers {
-		for _, other := range others {
-			radii[k] += math.Abs(other[i]-point[i]) / float64(len(others)) / 2
-		}
-		// The other points may lie on a plateau far off. A region that reached them would hide the valley around this one.
-		if size := max(point[i], o.space.Start[i]); o.space.Lower[i] >= 0 && size > 0 {
-			radii[k] = min(radii[k], widestFirstRadius*size)
-		}
-		if radii[k] <= rounding*math.Abs(point[i]) {
-			radii[k] = min(max(math.Abs(point[i]), 1), o.space.spans[i]) / 10
-		}
-	}
-	return radii
-}
-
-// startSearches starts one from the look's best point with each of its best few sets of choices.
-func (o *Optimizer) startSearches() {
-	for _, point := range o.Ranked {
-		isNew := !slices.ContainsFunc(o.Searches, func(s *search) bool { return o.space.sameChoices(s.Point, point) })
-		if isNew && len(o.space.numbers) > 0 {
-			o.addSearch(point, o.firstRadii(point))
-		}
-	}
+func (l firstLook) end() {
+	l.local.ranked = l.race.Points(l.race.Ranking())
+	l.incumbent.point = l.local.ranked[0]
+	l.local.startFromRanked(l.situation)
 }

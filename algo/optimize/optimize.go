@@ -1,189 +1,199 @@
-// Package optimize finds a good decision of a noisy simulator, given nothing but a budget of simulations.
-//
-// A run works through an agenda of phases (agenda.go), each a type. The budget chooses its search:
-//
-//   - A small one fits Gaussian processes to all that it has seen: surrogate.go, metamodel.go and window.go.
-//   - A large one races points at every scale (look.go) and holds a contest of the valleys and choices (contest.go). It then descends
-//     by quadratic regressions in a trust region (trustregion.go, quadratic.go, step.go), races far values and whole
-//     neighbours (polish.go), and moves to just inside the limits (slide.go, certify.go, repair.go).
-//     Where a trust region is weak, a surrogate search runs beside it (rival.go).
-//
-// Either is followed by the checks of guarantee.go, which rest on limits.go, and by the score on fresh random numbers (score.go).
-//
-// The trust region is of the kind of Chang, Hong and Wan, "Stochastic Trust-Region Response-Surface Method (STRONG)". A tail's
-// error comes from its influence function, and package kriging has the surrogate's sources.
-//
-// Its terms:
-//
-//   - A batch simulates some points on the same scenarios, each a draw of θ and a seed. Its effort is the simulations of one point.
-//   - A measure is the cost, or the excess of one limit.
-//   - A unit is an independent part of a batch. A risk is turned into one number for each unit, whose mean is the
-//     risk (risk.go). So all that follows deals with plain means and their errors.
-//
-// The merit of a point is its cost, plus its limits' excesses times their Lagrange multipliers.
-// What a checkpoint holds is in stored.go, and the chosen numbers are in constants.go.
 package optimize
 
 import (
 	"slices"
 
+	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
+	"github.com/simsweep/simsweep/algo/optimize/internal/race"
+	"github.com/simsweep/simsweep/algo/optimize/internal/reading"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/optimize/internal/surrogate"
+	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
 	"github.com/simsweep/simsweep/algo/random"
-	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// Settings are what the runs of a cell have in common.
-type Settings struct {
-	Problem   *part.Problem
-	Legs      []int // the budget of each stage of data, and then what each higher one adds; see legs.go
-	Risk      part.Risk
-	Gradients bool   // the model may give them
-	Warning   string // that every run gives, if any
-
-	chart *region.Chart
-	space *space
-}
-
-// Prepare must be called once, before the settings are used.
-func (s *Settings) Prepare() {
-	s.chart = s.Problem.Region.Chart()
-	s.space = newSpace(s.chart.Region)
-}
-
-// Seconds returns a rough guess at a stage's own arithmetic.
-func (s *Settings) Seconds() float64 {
-	o := &Optimizer{settings: s, space: s.space, State: State{Budget: s.Legs[0]}}
-	d := float64(len(s.space.free()))
-	if o.suitsSurrogate() {
-		return 0.05 * d * float64(1+len(s.Problem.Limits))
-	}
-	return 1e-3 * (d*d + 1)
-}
-
 // An Optimizer is one run. It implements [part.Method].
+//
+// It holds all of the run's state, and hands each phase only the parts that the phase needs; see phase.go.
 type Optimizer struct {
 	settings *Settings
-	space    *space
 	key      random.Key
-	State
+
+	// Where the run stands.
+	stage     int // of the data, from 1, that it is working on or has finished
+	increment int // of the budget, from 0
+	batches   int // how many it has been told the results of
+	// inheritedBatches counts the batches of an earlier release's run, of which only the decision was kept.
+	inheritedBatches int
+	agenda           agenda
+	pending          sample.Batch // the batch that it is asking for, which has no points if the agenda is empty
+	incumbent        incumbent
+
+	// What the batches have shown, whichever phase asked for them.
+	history   reading.History
+	limits    feasibility.Record
+	signal    signal
+	gradients trustregion.GradientCheck
+
+	// What particular phases keep.
+	surrogate surrogate.Search
+	race      race.Race // of the current task, if that runs one
+	local     localSearches
+	descent   descentLog
+	polish    polishNotes
+	check     checkNotes
+	result    result
 }
 
-// New returns a run, whose own random numbers are drawn at the key.
+// An incumbent is the best point that a run has found so far.
+type incumbent struct {
+	point  []float64
+	origin []float64 // what that point was when the current agenda began
+}
+
+// New returns a run. The random numbers that it needs for its own choices are drawn at the key.
 func New(s *Settings, key random.Key) *Optimizer {
-	o := &Optimizer{settings: s, space: s.space, key: key}
-	o.Incumbent = slices.Clone(s.space.Start)
-	o.Gradients.Trusted = s.Gradients
+	o := &Optimizer{settings: s, key: key}
+	o.incumbent.point = slices.Clone(s.space.Start)
+	o.gradients.Trusted = s.Gradients
 	return o
 }
 
-// stream returns random numbers that are new for each batch and purpose.
-func (o *Optimizer) stream(purpose int) *random.Stream {
-	var s random.Stream
-	s.Open(o.key.Child(o.Batches).Child(purpose))
-	return &s
+func (o *Optimizer) situation() situation {
+	return situation{
+		settings: o.settings, space: o.settings.space, key: o.key,
+		increment: o.increment, budget: o.agenda.budget, batches: o.batches,
+		gradients: o.gradients, isNoiseless: o.signal.isNoiseless, missingRates: o.history.MissingRates,
+	}
 }
 
 // Ask implements [part.Method].
 func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
-	if o.Stage != c.Stage {
-		o.beginStage(c.Stage, o.settings.Legs[0])
-		o.advance()
+	if o.stage != c.Stage {
+		o.beginStage(c.Stage, o.settings.Increments[0])
 	}
-	if o.Pending.Points == nil {
+	if o.pending.Points == nil {
 		return false, nil
 	}
-	o.layoutOf(&o.Pending).fill(r, &o.Pending, o.settings.chart)
-	r.Address = o.Inherited + o.Batches
-	r.Scores = o.Agenda[0].Kind == scoring
-	// A probe may lack its objective. But the decision may not, nor may batch after batch.
-	r.Probes = !r.Scores && !o.Barren
-	if o.settings.Problem.Assurance > 0 {
-		r.Extra = part.Features
-	}
-	if o.Pending.Common {
+	*r = o.situation().sizer().LayoutOf(o.pending).Request(o.pending, o.settings.chart)
+
+	// The address selects the request's random numbers. Each batch gets fresh ones, except for the one batch whose
+	// scenarios all replications share, which has the same address however long their searches were.
+	r.Address = o.inheritedBatches + o.batches
+	if o.pending.Common {
 		r.Address = 0
+	}
+	r.Scores = o.agenda.current().Kind == scoreKind
+	// A point that is only being tried may lack its objective without failing the run. The decision may not. Nor may
+	// the points of a batch that follows one in which they all did, since the simulator is then probably broken.
+	r.Probes = !r.Scores && !o.history.AllUndefined
+	if o.settings.Problem.Assurance > 0 { // which takes a regression on θ
+		r.Extra = part.Features
 	}
 	return true, nil
 }
 
 // Tell implements [part.Method].
-func (o *Optimizer) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
-	told := o.Pending
-	layout := o.layoutOf(&told)
-	o.Left -= len(told.Points) * layout.effort()
-	o.Batches++
-	o.Pending = batch{}
-	// What has been learnt of a limit is too rosy once that is suspected,
-	// so the search begins again if it can afford to.
-	if o.observeMissingLimits(reply, layout) && o.Batches > 1 && o.Left > o.Budget/4 {
-		o.beginStage(o.Stage, o.Left)
-		o.advance()
+func (o *Optimizer) Tell(_ part.Clock, request *part.Request, raw *part.Reply) {
+	reply := reading.Reply{
+		Reply: raw, Problem: o.settings.Problem,
+		Batch: o.pending, Layout: o.situation().sizer().LayoutOf(o.pending),
+	}
+	o.pending = sample.Batch{}
+	o.agenda.left -= len(reply.Batch.Points) * reply.Layout.Effort()
+	o.batches++
+	isFirstBatch := o.batches == 1
+
+	// Once a limit is suspected of losing its bad days, all that the earlier batches have shown of it is too rosy.
+	// So the search begins again, if it still has over a quarter of its budget.
+	isNewlySuspected := o.history.SuspectLimits(reply, isFirstBatch)
+	if isNewlySuspected && !isFirstBatch && o.agenda.left > o.agenda.budget/4 {
+		o.beginStage(o.stage, o.agenda.left)
 		return
 	}
-	results := o.read(&told, layout, reply)
-	results.request, results.reply = r, reply
-	o.Evidence.observe(results)
-	if o.Agenda[0].Kind != checking { // whose start may lie far from the decision
-		o.observeSkips(reply, layout.rows())
+
+	results := o.observe(reply, request)
+	current := o.agenda.current()
+	o.phaseOf(current.Kind).learn(o.allowance(), results)
+	if isFirstBatch && current.Kind == surrogateKind && o.situation().favoursTrustRegion() {
+		o.switchToTrustRegion()
 	}
-	o.observeUndefined(results)
-	if o.Batches == 1 {
-		o.Evidence.FirstValue = results.medianCost()
-		o.Evidence.Noiseless = results.areNoiseless()
-		o.Gradients.Seen = results.hasSlopes()
-		o.Gradients.Trusted = o.Gradients.Seen
-	}
-	if o.hasLimits() && !told.Unassured {
-		o.Evidence.record(results)
-	}
-	current := &o.Agenda[0]
-	current.phase().learn(o, current, results)
 	o.advance()
 }
 
-// ask sets the pending batch, with as much effort as an allowance of simulations pays for.
-// It takes the least effort if the allowance is too low, and reports false if the phase cannot pay even for that.
-func (o *Optimizer) ask(t *task, b batch, allowance float64, leastUnits int) bool {
-	if len(b.Points) == 0 {
-		return false
+// observe turns a reply into results, and notes what they show whichever phase has asked for them.
+func (o *Optimizer) observe(reply reading.Reply, request *part.Request) *sample.Results {
+	reader := reading.Reader{
+		History: &o.history, Limits: &o.limits, Chart: o.settings.chart, Numeric: o.settings.space.Numeric,
 	}
-	unit := o.unitEffort(&b)
-	least := max(leastUnits*unit, o.leastEffort(&b))
-	affordable := (o.Left - t.Floor) / len(b.Points)
-	if affordable < least {
-		return false
+	results := reader.Read(reply, o.situation().sizer().RiskOf(reply.Batch))
+	kind := o.agenda.current().Kind
+	if kind == scoreKind {
+		results.Measures = reply.Measured(request)
 	}
-	b.Effort = min(max(int(allowance)/len(b.Points), least), affordable)
-	if unit == 1 && len(b.Points) > 1 {
-		b.Effort = fillWaves(len(b.Points), b.Effort, least, affordable)
+
+	if o.batches == 1 {
+		o.signal.observeFirst(results)
+		o.gradients.ObserveFirst(results)
 	}
-	o.Pending = b
-	return true
+	o.signal.observe(results)
+	// Skips matter near the decision, and the final check simulates the start, which may lie far from it.
+	if kind != checkKind {
+		o.history.Skips.Observe(reply)
+	}
+	o.limits.ObserveRanges(results)
+	// The ledger must not mix excesses that include an assurance's premium with ones that do not.
+	if o.situation().hasLimits() && !reply.Batch.Unassured {
+		o.limits.AddToLedger(results)
+	}
+	return results
 }
 
-// fillWaves returns an effort near the wanted one at which a batch of so many points leaves few slots idle at its end.
-// No number may depend on how many slots there are, so it goes by a count that the usual ones divide.
-func fillWaves(points, wanted, least, most int) int {
-	idle := func(effort int) int { return (wave - points*effort%wave) % wave }
-	best := wanted
-	for change := 1; change <= wanted/waveLeeway && float64(idle(best)) > slightIdleness*float64(points*best); change++ {
-		for _, effort := range []int{wanted - change, wanted + change} {
-			if effort >= least && effort <= most && idle(effort) < idle(best) {
-				best = effort
+// advance sets the pending batch. It goes on to the next task whenever the current one wants no more.
+func (o *Optimizer) advance() {
+	for !o.agenda.isEmpty() {
+		current := o.agenda.current()
+		if !current.Begun {
+			o.agenda.beginCurrent(o.situation().scoringBudget())
+			o.phaseOf(current.Kind).begin(*current)
+		}
+		if current.Step < current.Steps {
+			if batch, ok := o.phaseOf(current.Kind).propose(o.allowance()); ok {
+				o.pending = batch
+				current.Step++
+				return
 			}
 		}
+		o.phaseOf(current.Kind).end()
+		o.agenda.dropCurrent()
+		o.race = race.Race{}
 	}
-	return best
+	// The state of a run that has ended stays in the store. So drop what no later stage or increment will read.
+	o.local.trim()
+	o.limits.Trim(o.incumbent.point)
+}
+
+func (o *Optimizer) allowance() allowance {
+	current := o.agenda.current()
+	return allowance{task: current, remaining: o.agenda.left - current.Floor, sizer: o.situation().sizer()}
 }
 
 // Decision implements [part.Method].
-func (o *Optimizer) Decision() []float64 { return o.settings.chart.Decision(o.Incumbent) }
+func (o *Optimizer) Decision() []float64 { return o.settings.chart.Decision(o.incumbent.point) }
 
-// Save implements [part.Method].
-func (o *Optimizer) Save() any { return &o.State }
-
-// Restore implements [part.Method].
-func (o *Optimizer) Restore(decode func(any) error) error {
-	o.State = State{} // gob leaves out what is zero
-	return decode(&o.State)
+// Report implements [part.Method]. It reports nothing while a search is under way.
+func (o *Optimizer) Report(r *part.Result) {
+	if !o.result.Scored || !o.agenda.isEmpty() {
+		return
+	}
+	r.Value, r.SE = o.result.Value, o.result.SE
+	r.Low, r.High = o.result.Low, o.result.High
+	r.Measures = o.result.Measures
+	if o.result.Compared {
+		r.Common, r.CommonSE = o.result.Common, o.result.CommonSE
+	}
 }
+
+// Warnings implements [part.Method].
+func (o *Optimizer) Warnings() []string { return o.result.Warnings }

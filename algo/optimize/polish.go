@@ -3,223 +3,149 @@ package optimize
 import (
 	"cmp"
 	"slices"
+
+	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
+	"github.com/simsweep/simsweep/algo/optimize/internal/race"
+	"github.com/simsweep/simsweep/algo/optimize/internal/space"
+	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// scan races the incumbent against far values of each coordinate.
-type scan struct{ racing }
-
-func (scan) begin(o *Optimizer, t *task) {
-	o.Race = newChallenge(o.Incumbent, o.farPoints(t.Budget), -optimism)
+// polish is one step of a local search over whole numbers and choices. It races the incumbent against its neighbours
+// (neighbours.go), and takes the winner. A trust region treats whole numbers as continuous and rounds them, so it may
+// end one step from the best. If there are only choices, a few polishes are the whole search.
+type polish struct {
+	situation
+	racing
+	incumbent *incumbent
+	search    *trustregion.Search // nil if no coordinate is numeric
+	notes     *polishNotes
 }
 
-// farPoints returns points that differ from the incumbent in one coordinate, by far more than a search would try.
-// They find a coordinate that was left on a plateau, or in a poor valley.
-func (o *Optimizer) farPoints(budget int) [][]float64 {
-	sp, s := o.space, o.stream(forPoints)
-	affordable := budget / 3 / o.leastEffort(&batch{})
-	each := min(max(affordable/len(sp.numbers), 2), mostScanPoints)
-	var points [][]float64
-	for _, i := range sp.numbers {
-		for k, stratum := range s.Permutation(each) {
-			share := (float64(k) + s.Uniform()) / float64(each)
-			value := sp.spread(i, o.Incumbent[i], k, share, (float64(stratum)+s.Uniform())/float64(each)*0.8)
-			points = append(points, sp.legal(with(o.Incumbent, i, value), sp.spans))
-		}
-	}
-	return atMost(affordable-1, distinct(append(points, sp.otherChoices(o.Incumbent)...)), s)
+// polishNotes are what the last polish has left for later phases.
+type polishNotes struct {
+	promising [][]float64 // points for the next polish to try first
+	// hopeful has the points that would beat the incumbent if they could be shown to keep the limits, the cheapest
+	// first.
+	hopeful [][]float64
+	// sureGain is a lower confidence bound on what the last polish gained. If it is large, the search had further to
+	// go.
+	sureGain float64
 }
 
-// meritWeights returns the weights of the measures in the merit of a point: its cost, and its limits at their multipliers.
-func (o *Optimizer) meritWeights() []float64 {
-	if o.Searches == nil {
-		return axis(1+len(o.settings.Problem.Limits), 0)
-	}
-	return o.Searches[0].meritWeights()
-}
-
-// end moves the search to a far point that has surely done better. If several have, each in its own coordinate, it takes them all.
-func (scan) end(o *Optimizer) {
-	r := &o.Race
-	if r.Weights == nil {
-		return
-	}
-	breach := r.breach(0, r.Margin, &o.Evidence)
-	moved := slices.Clone(o.Incumbent)
-	for _, i := range r.Running {
-		if i == 0 {
-			break
-		}
-		lead := r.lead(i, o.meritWeights())
-		mendsLimits := breach > 0 && r.breach(i, 0, &o.Evidence) < breach/2
-		if !mendsLimits && (lead.N < 2 || lead.Mean <= sure*lead.se()) {
-			continue
-		}
-		if !o.adoptChange(moved, r.Entrants[i].Point) || len(o.Evidence.Jumps) > 0 {
-			break
-		}
-	}
-	moved = o.space.legal(moved, o.space.spans)
-	if moved != nil && !slices.Equal(moved, o.Incumbent) {
-		o.Searches[0].jump(o.space, moved)
-		o.Incumbent = moved
-	}
-}
-
-// adoptChange gives a point what a rival has changed of the incumbent, unless it has changed any of that itself.
-// It reports whether further changes may be added, which they may while all are of single coordinates.
-func (o *Optimizer) adoptChange(point, rival []float64) bool {
-	changed := 0
-	for i, v := range rival {
-		if v != o.Incumbent[i] && point[i] != o.Incumbent[i] {
-			return true
-		}
-	}
-	for i, v := range rival {
-		if v != o.Incumbent[i] {
-			point[i] = v
-			changed++
-		}
-	}
-	return changed == 1
-}
-
-// polish races the incumbent against its neighbours in whole numbers and choices.
-type polish struct{ racing }
-
-// planPolishing adds its races, each larger than the last. If there are only choices, they are the whole search.
-func (o *Optimizer) planPolishing() {
-	discrete := len(o.space.numbers) - o.space.continuous + len(o.space.choices)
+// polishTasks returns the polishes of a search. There are none if every coordinate is continuous.
+func (s situation) polishTasks() (tasks []task) {
+	const usualFraction, mostPolishes = 0.15, 4
+	discrete := s.space.WholeCount() + len(s.space.Categorical)
 	if discrete == 0 {
-		return
+		return nil
 	}
-	total := polishShare
-	if len(o.space.numbers) == 0 {
-		total = 1 - lookShare - 2*checkShare - recheckShare - tailScoreShare
-	}
-	if len(o.space.numbers) == 0 && o.hasLimits() {
-		total -= limitShare + retreatShare
-	}
-	races := min(1+discrete, mostPolishes)
-	for k := 1; k <= races; k++ {
-		share := total * float64(2*k) / float64(races*(races+1))
-		o.Agenda = append(o.Agenda, task{Kind: polishing, Steps: raceBatches, Budget: o.share(share)})
-	}
-}
-
-func (polish) begin(o *Optimizer, t *task) {
-	o.Race = newChallenge(o.Incumbent, o.neighbours(t.Budget), o.polishMargin())
-}
-
-// neighbours returns the points next to the incumbent: with another choice, or with a step in one or two whole numbers.
-func (o *Optimizer) neighbours(budget int) [][]float64 {
-	sp := o.space
-	scale := sp.spans
-	if o.Searches != nil {
-		scale = o.Searches[0].scale(sp)
-	}
-	var singles, pairs [][]float64
-	for k, i := range sp.numbers {
-		for _, by := range []float64{1, -1} {
-			stepped := with(o.Incumbent, i, o.Incumbent[i]+by)
-			if !sp.IsWhole(i) || stepped[i] < sp.Lower[i] || stepped[i] > sp.Upper[i] {
-				continue
-			}
-			singles = append(singles, sp.legal(o.refit(stepped), scale))
-			for _, j := range sp.numbers[k+1:] {
-				for _, second := range []float64{stepped[j] + 1, stepped[j] - 1} {
-					if pair := with(stepped, j, second); sp.IsWhole(j) && second >= sp.Lower[j] && second <= sp.Upper[j] && sp.Allows(pair) {
-						pairs = append(pairs, pair)
-					}
-				}
-			}
+	total := usualFraction
+	if !s.space.HasNumeric() { // there is no descent, so they get all that the other phases leave
+		total = 1 - lookFraction - 2*checkFraction - recheckFraction - riskScoreFraction
+		if s.hasLimits() {
+			total -= limitsFraction + retreatFraction
 		}
 	}
-	points := distinct(slices.Concat(o.Evidence.Promising, sp.otherChoices(o.Incumbent), singles))
-	pairs = o.likeliest(pairs, len(singles)+2)
-	for i, pair := range pairs {
-		pairs[i] = sp.legal(pair, scale)
+	// The later races have closer entrants, so the budgets are in the ratio 1 : 2 : 3 and so on.
+	n := min(1+discrete, mostPolishes)
+	for k := 1; k <= n; k++ {
+		fraction := total * float64(2*k) / float64(n*(n+1))
+		tasks = append(tasks, task{Kind: polishKind, Steps: race.UsualBatches, Budget: s.ofBudget(fraction)})
 	}
-	points = distinct(append(points, pairs...))
-	affordable := max(budget/3/o.leastEffort(&batch{})-1, 1)
-	if len(sp.choices) == 0 {
-		return o.likeliest(points, affordable)
-	}
-	return atMost(affordable, points, o.stream(forPoints))
+	return tasks
 }
 
-// refit returns a point whose continuous numbers have followed its change of whole ones, as far as the search's model says that they should.
-func (o *Optimizer) refit(point []float64) []float64 {
-	if o.space.continuous == 0 || o.Searches[0].Model == nil {
-		return point
+func (p polish) begin(t task) {
+	// With a continuous coordinate, the slide will see to the limits afterwards. Without one, the winner must keep
+	// them.
+	margin := feasibility.Safe
+	if p.space.HasContinuous() {
+		margin = feasibility.Optimistic
 	}
-	return o.Searches[0].Model.follow(o.space, o.Incumbent, point, o.meritWeights())
+	*p.race = race.NewChallenge(p.incumbent.point, p.neighbours(t.Budget), margin)
 }
 
-// likeliest returns so many of the points: those that the search's model expects most of.
-func (o *Optimizer) likeliest(points [][]float64, n int) [][]float64 {
-	if len(points) <= n || o.Searches == nil || o.Searches[0].Model == nil {
-		return points[:min(n, len(points))]
+func (p polish) meritWeights() []float64 {
+	if p.search == nil {
+		return p.costOnly()
 	}
-	type rated struct {
-		point []float64
-		merit float64
-	}
-	var all []rated
-	for _, point := range points {
-		all = append(all, rated{point: point, merit: dot(o.meritWeights(), o.Searches[0].Model.predict(o.space.numbersOf(point)))})
-	}
-	slices.SortStableFunc(all, func(a, b rated) int { return cmp.Compare(a.merit, b.merit) })
-	for i := range n {
-		points[i] = all[i].point
-	}
-	return points[:n]
+	return p.search.MeritWeights()
 }
 
-// polishMargin returns that of a race of neighbours. If a slide follows, that will see to the limits.
-func (o *Optimizer) polishMargin() float64 {
-	if o.space.continuous > 0 {
-		return -optimism
-	}
-	return safety
-}
-
-// end takes the race's winner. It keeps the other improvements, all together, for the next race to try.
-func (polish) end(o *Optimizer) {
-	r := &o.Race
-	if r.Weights == nil {
+func (p polish) end() {
+	if !p.race.HasResults() {
 		return
 	}
-	winner := r.Running[0]
-	if o.space.continuous > 0 && len(o.Evidence.Jumps) > 0 { // the slide pays for a limit at its multiplier
-		winner = slices.MinFunc(r.Running, func(i, j int) int {
-			return cmp.Compare(r.lead(j, o.meritWeights()).Mean, r.lead(i, o.meritWeights()).Mean)
+	winner := p.winner()
+	p.notes.promising = p.promisingPoints(winner)
+	p.notes.sureGain = 0
+	if winner != race.Defender && !p.hasLimits() {
+		const significant = 3 // standard errors
+		saving := p.race.Saving(winner, p.meritWeights())
+		p.notes.sureGain = saving.Mean - significant*saving.SE()
+	}
+	if p.hasDiscreteLimits() {
+		p.notes.hopeful = p.hopefulPoints(winner)
+	}
+	p.incumbent.point = p.race.Point(winner)
+}
+
+// winner returns the entrant that is to become the incumbent.
+func (p polish) winner() int {
+	leader, weights := p.race.Running[0], p.meritWeights()
+	switch {
+	case p.hasDiscreteLimits():
+		// The race's leader is the cheapest point that keeps the limits. It wins outright if the incumbent does not.
+		if p.violation(race.Defender, p.race.Margin) != 0 {
+			return leader
+		}
+		weights = p.costOnly()
+	case p.hasLimits():
+		// The slide will move the winner onto its limits, and what that costs or saves is what the merit adds to the
+		// cost.
+		leader = slices.MinFunc(p.race.Running, func(i, j int) int {
+			return cmp.Compare(p.race.Saving(j, weights).Mean, p.race.Saving(i, weights).Mean)
 		})
 	}
-	lead := r.lead(winner, o.meritWeights())
-	if o.cannotSlide() {
-		lead = r.lead(winner, axis(len(o.meritWeights()), 0))
+	// The incumbent has earlier evidence on its side, so a neighbour must lead it by a little.
+	const leastLead = 0.5 // standard errors
+	if saving := p.race.Saving(leader, weights); saving.Mean < leastLead*saving.SE() {
+		return race.Defender
 	}
-	if lead.Mean < hair*lead.se() && (!o.cannotSlide() || r.breach(0, r.Margin, &o.Evidence) == 0) {
-		winner = 0
-	}
-	together := slices.Clone(o.Incumbent)
-	for _, i := range slices.Concat(r.Running, r.Dropped) {
-		if other := r.lead(i, o.meritWeights()); other.Mean > other.se() {
-			o.adoptChange(together, r.Entrants[i].Point)
+	return leader
+}
+
+// promisingPoints returns two guesses for the next polish, which let it move further than one step.
+// One combines all the changes that seem to have helped. The other goes three times as far as the winner did.
+func (p polish) promisingPoints(winner int) [][]float64 {
+	from := p.incumbent.point
+	combined := slices.Clone(from)
+	for _, i := range p.race.Ranking() {
+		if saving := p.race.Saving(i, p.meritWeights()); saving.Mean > saving.SE() {
+			space.MergeChange(combined, from, p.race.Point(i)) // in a conflict, the better entrant's change stays
 		}
 	}
-	further := plusScaled(o.Incumbent, 3, minus(r.Entrants[winner].Point, o.Incumbent))
-	o.Evidence.Promising = [][]float64{o.space.legal(together, o.space.spans)}
-	if o.space.sameChoices(further, o.Incumbent) {
-		o.Evidence.Promising = append(o.Evidence.Promising, o.space.legal(further, o.space.spans))
+	points := [][]float64{p.space.Legal(combined)}
+	further := vector.AddScaled(from, 3, vector.Sub(p.race.Point(winner), from))
+	if p.space.SameChoices(further, from) { // a change of choice cannot be extrapolated
+		points = append(points, p.space.Legal(further))
 	}
-	o.Evidence.Promising = distinct(o.Evidence.Promising)
-	o.Evidence.PolishGain = 0
-	if winner != 0 && len(o.Evidence.Jumps) == 0 {
-		o.Evidence.PolishGain = lead.Mean - 3*lead.se()
+	return space.Distinct(points)
+}
+
+// hopefulPoints returns the entrants that cost less than the winner and may yet prove to keep the limits, the cheapest
+// first. If the winner is not known to keep them itself, every entrant that may keep them is hopeful.
+func (p polish) hopefulPoints(winner int) [][]float64 {
+	saving := func(i int) float64 { return p.race.Saving(i, p.costOnly()).Mean }
+	winnerIsCertified := p.violation(winner, certifiedMargin) == 0
+	var hopeful []int
+	for i := range p.race.Entrants {
+		wouldBeBetter := !winnerIsCertified || saving(i) > saving(winner)
+		if wouldBeBetter && p.violation(i, hopefulMargin) == 0 {
+			hopeful = append(hopeful, i)
+		}
 	}
-	if o.cannotSlide() {
-		o.noteHopeful(winner)
-	}
-	o.Incumbent = r.Entrants[winner].Point
+	slices.SortStableFunc(hopeful, func(i, j int) int { return cmp.Compare(saving(j), saving(i)) })
+	return p.race.Points(hopeful)
 }

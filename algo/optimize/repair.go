@@ -1,81 +1,47 @@
 package optimize
 
 import (
-	"cmp"
-	"math"
+	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// repair is the slide for whole numbers. It measures the limits at the incumbent, and steps the numbers that
-// those need which do not hold with a margin. So a rota gains staff only in the hours that lack them.
-type repair struct{ idle }
-
-// needsRepair reports whether the incumbent is not known to keep the limits, and a search has slopes to repair it by.
-func (o *Optimizer) needsRepair() bool {
-	return o.Searches != nil && o.Searches[0].Model != nil && o.Evidence.breachInLedger(o.Incumbent, certain) > 0
+// repair moves an incumbent inside its limits by whole steps. It runs when no coordinate is continuous, and no point
+// near the incumbent has been shown to keep the limits.
+//
+// Each batch measures the limits at the incumbent. The slopes of the search's model then say which numbers to step.
+// So a rota gains staff only in the hours that lack them.
+type repair struct {
+	idle
+	situation
+	incumbent *incumbent
+	search    *trustregion.Search // which has a model
+	limits    feasibility.Estimator
 }
 
-func (repair) begin(o *Optimizer, _ *task) {
-	if at := o.Evidence.Ledger.find(o.Incumbent); at >= 0 {
-		o.Visits = []visit{o.Evidence.Ledger[at]}
+const repairBatches = 4
+
+func (r repair) begin(task) { r.limits.BeginVisits(r.incumbent.point) }
+
+func (r repair) propose(a allowance) (sample.Batch, bool) {
+	return a.spendEvenly(limitsBatch(r.incumbent.point), unitsForNoise)
+}
+
+func (r repair) learn(a allowance, results *sample.Results) {
+	r.limits.AddVisit(results)
+	// A step is never taken back. So the margin starts small, while later batches may yet show that no step is needed,
+	// and reaches its full size with the last batch.
+	margin := feasibility.Safe * float64(a.Step) / float64(a.Steps)
+
+	// Each limit is measured in its own unit, so that their violations can be added up.
+	var bounds []float64 // the upper confidence bound of each limit's excess
+	var gradients [][]float64
+	for limit := range r.limitCount() {
+		excess, se := r.limits.Excess(r.incumbent.point, limit)
+		unit := r.limits.Unit(limit)
+		bounds = append(bounds, (excess+margin*se)/unit)
+		gradients = append(gradients, vector.Scaled(1/unit, r.search.Gradient(sample.Excess(limit))))
 	}
-}
-
-func (repair) propose(o *Optimizer, t *task) bool {
-	return o.ask(t, batch{Points: [][]float64{o.Incumbent}, OfMean: true}, o.evenPart(t), 2)
-}
-
-func (repair) learn(o *Optimizer, t *task, r *results) {
-	o.Visits = append(o.Visits, visitOf(r, 0))
-	// A step is never taken back, so it waits while later batches may yet show that none is needed.
-	margin := safety * float64(t.Step) / float64(t.Steps)
-	model := o.Searches[0].Model
-	var levels []float64
-	var slopes [][]float64
-	for limit, jump := range o.Evidence.Jumps {
-		excess, se := o.level(limit)
-		unit := cmp.Or(jump, 1) // so that the limits count alike
-		levels = append(levels, (excess+margin*se)/unit)
-		slopes = append(slopes, plusScaled(make([]float64, len(o.space.numbers)), 1/unit, model.slope(1+limit)))
-	}
-	o.Incumbent = o.space.stepInside(o.Incumbent, model.slope(0), levels, slopes)
-}
-
-// stepInside returns a point from which whole steps have taken some limits' levels to 0, as far as their
-// slopes tell. Each step is the one that lessens the breach most for what it adds to the cost, whose slopes are given too.
-func (s *space) stepInside(point, costs, levels []float64, slopes [][]float64) []float64 {
-	breach := func(levels []float64) (total float64) {
-		for _, level := range levels {
-			total += max(0, level)
-		}
-		return total
-	}
-	cheapest := rounding * cmp.Or(largest(costs), 1) // the price of a step that is free, or that pays
-	moved := make([]float64, len(s.numbers))
-	for range mostRepairSteps * len(s.numbers) {
-		var bestMove, bestLevels []float64
-		bestWorth := 0.0
-		for k, i := range s.numbers {
-			for _, by := range []float64{1, -1} {
-				if math.Abs(moved[k]+by) > mostRepairSteps || !s.allowsStep(point, i, by) {
-					continue
-				}
-				move := with(make([]float64, len(s.numbers)), k, by)
-				after := plusScaled(levels, 1, times(slopes, move))
-				if worth := (breach(levels) - breach(after)) / max(by*costs[k], cheapest); worth > bestWorth {
-					bestMove, bestLevels, bestWorth = move, after, worth
-				}
-			}
-		}
-		if bestMove == nil {
-			break
-		}
-		point = s.withNumbers(point, plusScaled(s.numbersOf(point), 1, bestMove))
-		moved, levels = plusScaled(moved, 1, bestMove), bestLevels
-	}
-	return point
-}
-
-func (s *space) allowsStep(point []float64, i int, by float64) bool {
-	v := point[i] + by
-	return v >= s.Lower[i] && v <= s.Upper[i] && s.Allows(with(point, i, v))
+	r.incumbent.point = r.space.StepInside(r.incumbent.point, r.search.Gradient(sample.Cost), bounds, gradients)
 }

@@ -1,38 +1,45 @@
 package optimize
 
-// Revision is that of the method. Raise it with any change to a run's numbers; see [part.Revisions].
+// Revision numbers the versions of the method. Raise it with any change to a run's numbers; see [part.Revisions].
 const Revision = 2
 
-// inheritance is the part of [State] whose meaning every revision keeps.
+// An inheritance is the part of a [checkpoint] whose meaning every revision keeps. Gob skips the other fields.
 type inheritance struct {
 	Stage, Leg, Left, Batches int
-	Agenda                    []struct{ Steps int } // empty once the stage is over
+	Agenda                    []struct{ Steps int } // only its length is read; it is empty once the stage is over
 	Incumbent                 []float64
 	Evidence                  struct{ FirstValue float64 }
 	Result                    result
 }
 
-// TakeOver implements [part.Successor]. The search begins again at the earlier
-// revision's best decision, as it does in a later stage of data.
+// TakeOver implements [part.Successor]. It restores a run that an earlier revision has saved.
+//
+// That revision's searches may mean nothing to this one. So a run that was in the middle of a stage begins a new search
+// from its incumbent, with the budget that it had left.
 func (o *Optimizer) TakeOver(decode func(any) error) error {
 	var earlier inheritance
-	if err := decode(&earlier); err != nil || earlier.Batches == 0 { // then it has learnt nothing
+	if err := decode(&earlier); err != nil {
 		return err
 	}
-	o.Stage = earlier.Stage
-	o.Leg = earlier.Leg
-	o.Batches = earlier.Batches
-	o.Incumbent = earlier.Incumbent
-	o.Evidence.FirstValue = earlier.Evidence.FirstValue
-	o.Result = earlier.Result
-	if len(earlier.Agenda) == 0 {
+	if earlier.Batches == 0 { // it had learnt nothing, so the run starts from the beginning
 		return nil
 	}
-	o.beginStage(earlier.Stage, earlier.Left)
-	o.advance()
+	o.stage = earlier.Stage
+	o.increment = earlier.Leg
+	o.batches = earlier.Batches
+	o.incumbent.point = earlier.Incumbent
+	o.signal.typicalCost = earlier.Evidence.FirstValue
+	o.result = earlier.Result
+	if len(earlier.Agenda) > 0 {
+		o.beginStage(earlier.Stage, earlier.Left)
+	}
 	return nil
 }
 
-// EndedAt is [part.MethodPlan.EndedAt], for a run of the first revision, which kept no more.
-// That had no log or step, so its decision is a point.
-func EndedAt(x []float64, steps int) any { return &State{Stage: 1, Incumbent: x, Inherited: steps} }
+// EndedAt is [part.MethodPlan.EndedAt]. It returns the checkpoint of a run of which nothing is known but that it ended
+// at the decision x after so many batches. That is all that the first revision kept of a finished run.
+//
+// The first revision had no logarithmic scales and no steps, so its decision is also a point of the search.
+func EndedAt(x []float64, batches int) any {
+	return &checkpoint{Stage: 1, Incumbent: x, Inherited: batches}
+}

@@ -1,63 +1,106 @@
 package optimize
 
-import "slices"
+import (
+	"slices"
 
-// A trust region is the more precise search where equal seeds cancel the noise, and it can follow a long, bent valley.
-// But where they do not, it needs many times the budget of a surrogate, and by itself would do worse than a lower budget does.
-// So it then gets a surrogate search as its rival, and the final check takes the better of their decisions.
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/optimize/internal/space"
+	"github.com/simsweep/simsweep/algo/optimize/internal/surrogate"
+	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
+)
 
-// mayNeedRival reports whether a surrogate search could serve. Limits leave no budget for one, since their levels take so much.
-func (o *Optimizer) mayNeedRival() bool {
-	isPlain := o.settings.Risk.Kind == "" && !o.hasLimits()
-	return isPlain && len(o.space.numbers) > 0 && len(o.space.free()) <= mostSurrogateCoordinates
+// A trust region is the more precise search where common random numbers cancel the noise. Where they do not, it needs
+// many times the budget of a surrogate search. A budget just above the switch between the two would then do worse than
+// one just below it. So a small test measures how much noise cancels. If that is too little, a surrogate search runs
+// first, as a rival, and the final check takes the better of the two decisions.
+
+// mayNeedRival reports whether a surrogate search could serve as a rival. It is too weak for a risk measure or for many
+// coordinates. And limits leave no budget for it, because their levels take so many simulations.
+func (s situation) mayNeedRival() bool {
+	return !s.hasRisk() && !s.hasLimits() && s.space.HasNumeric() && s.space.Dimension() <= mostSurrogateCoordinates
 }
 
-// seedTest simulates the incumbent and a point right beside it on the same seeds, to see how much noise those cancel.
-type seedTest struct{ idle }
+// seedTest simulates the incumbent and a twin right beside it on the same seeds. The two have all but the same true
+// cost, so any difference between them is noise that common random numbers have failed to cancel.
+type seedTest struct {
+	idle
+	situation
+	incumbent []float64
+	ranked    [][]float64 // the first look's points, which show the problem's scale
+	runNext   func(...task)
+}
 
-func (seedTest) propose(o *Optimizer, t *task) bool {
-	if o.favoursTrustRegion() {
-		return false
+func seedTestTask() task {
+	const simulations = 32 // enough to tell a tenth of the noise from a half
+	return task{Kind: seedTestKind, Steps: 1, Budget: simulations}
+}
+
+func (t seedTest) propose(a allowance) (sample.Batch, bool) {
+	if t.favoursTrustRegion() {
+		return noBatch()
 	}
-	points := distinct([][]float64{o.Incumbent, o.twin(1), o.twin(-1)}) // a bound may block one side
-	return len(points) > 1 && o.ask(t, batch{Points: points[:2]}, o.left(t), 2)
+	// A bound may block one side, so take the first twin that differs from the incumbent.
+	points := space.Distinct([][]float64{t.incumbent, t.twin(1), t.twin(-1)})
+	if len(points) < 2 {
+		return noBatch()
+	}
+	return a.spendAll(sample.Batch{Points: points[:2]}, unitsForNoise)
 }
 
-// twin returns a legal point right beside the incumbent, on one side, or nil.
-func (o *Optimizer) twin(side float64) []float64 {
-	point, radii := slices.Clone(o.Incumbent), o.firstRadii(o.Incumbent)
-	for k, i := range o.space.numbers {
+// twin returns a legal point right beside the incumbent, or nil. The sign says to which side its first coordinate
+// moves.
+func (t seedTest) twin(sign float64) []float64 {
+	// This is so short, in radii, that it makes a difference only if the simulator's random numbers fall out of step.
+	const distance = 0.001
+	point := slices.Clone(t.incumbent)
+	radii := trustregion.InitialRadii(t.space, t.incumbent, t.ranked)
+	for k, i := range t.space.Numeric {
 		switch {
-		case !o.space.IsWhole(i):
-			point[i] += side * twinDistance * radii[k]
-		case o.space.continuous == 0: // a whole step is a long one, so it is the last resort
-			point[i] += side
+		case !t.space.IsWhole(i):
+			point[i] += sign * distance * radii[k]
+		case !t.space.HasContinuous(): // a whole step is a long one, so it is the last resort
+			point[i] += sign
 		}
-		side = -side // so that a limit on a sum does not take the move back
+		sign = -sign // the signs alternate, so that a constraint on a sum does not take the move back
 	}
-	return o.space.legal(point, o.space.spans)
+	return t.space.Legal(point)
 }
 
-func (seedTest) learn(o *Optimizer, _ *task, r *results) {
-	own, other := r.units[0][0], r.units[1][0]
-	ifIndependent := tallyOf(own, nil).Squares + tallyOf(other, nil).Squares
-	if tallyOf(minus(own, other), nil).Squares > unsharedNoise*ifIndependent {
-		o.Agenda = slices.Insert(o.Agenda, 1, task{Kind: rivalling, Steps: rivalBatches, Budget: o.share(rivalShare)})
+func (t seedTest) learn(_ allowance, results *sample.Results) {
+	const (
+		// A rival pays if common random numbers leave more than this fraction of the variance of a difference.
+		mostUncancelled = 0.1
+		// It gets about half of what there is for searching. So if a user doubles a budget across the switch between
+		// the searches, the surrogate search still has about what it had.
+		rivalFraction = 0.35
+		rivalBatches  = 16
+	)
+	own, twin := results.Costs(0), results.Costs(1)
+	ifIndependent := sample.TallyOf(own).Squares + sample.TallyOf(twin).Squares
+	if sample.PairedDifference(own, twin).Squares > mostUncancelled*ifIndependent {
+		t.runNext(task{Kind: rivalKind, Steps: rivalBatches, Budget: t.ofBudget(rivalFraction)})
 	}
 }
 
-// rivalSearch is a surrogate search of which only the conclusions are kept.
-type rivalSearch struct{ surrogateSearch }
-
-func (rivalSearch) begin(o *Optimizer, t *task) {
-	o.Surrogate.Box = o.space.firstBox(o.Incumbent)
-	o.setEffort(float64(t.Budget), min(o.mostObservations(), mostRivalObservations))
+// rivalSearch is a surrogate search of which only the conclusion is kept.
+type rivalSearch struct {
+	surrogateSearch
+	ranked [][]float64 // the first look's points, the best first
+	notes  *checkNotes
 }
 
-// end leaves the trust region to start from the first look's point, so that the two do not share a mistake.
-func (s rivalSearch) end(o *Optimizer) {
-	s.surrogateSearch.end(o)
-	o.Evidence.Rival = o.Incumbent
-	o.Incumbent = o.Ranked[0]
-	o.Surrogate = surrogate{Regret: o.Surrogate.Regret, AtRim: o.Surrogate.AtRim}
+func (r rivalSearch) begin(t task) {
+	const mostRivalObservations = mostObservations / 2 // whose fits take an eighth of the time
+	r.search.OpenWindow(r.space, r.incumbent.point)
+	r.search.Effort = r.effortPerObservation(float64(t.Budget), min(r.wantedObservations(), mostRivalObservations))
+}
+
+func (r rivalSearch) end() {
+	r.surrogateSearch.end()
+	r.notes.rival = r.incumbent.point
+	// The trust region starts from the first look's best point, and not from the rival's, so that the two searches do
+	// not share a mistake.
+	r.incumbent.point = r.ranked[0]
+	// The warnings will need these two findings if the rival's decision is taken in the end.
+	*r.search = surrogate.Search{Regret: r.search.Regret, AtRim: r.search.AtRim}
 }

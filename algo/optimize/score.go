@@ -2,156 +2,99 @@ package optimize
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// score simulates the decision on fresh random numbers, with all that is left of the budget.
-type score struct{ idle }
+// score estimates the value of the decision, with all that is left of the budget.
+// The search chose the decision partly because its results were lucky, so only fresh simulations are free of bias.
+type score struct {
+	idle
+	situation
+	incumbent []float64
+	limits    *feasibility.Record
+	result    *result
+	diagnosis diagnosis
+}
 
-// scoringBudget returns the simulations that are kept for it.
-func (o *Optimizer) scoringBudget() int {
-	share := scoreShare
-	if o.settings.Risk.Kind != "" {
-		share = tailScoreShare
+// A result is what a run reports of its decision. Checkpoints hold it, so its fields keep their names.
+type result struct {
+	Scored    bool    // the next two lines have been set
+	Value, SE float64 // the estimated cost, or risk of the cost, and its standard error
+	Low, High float64 // its 95% confidence interval
+
+	Compared         bool    // the next line has been set, by the final check
+	Common, CommonSE float64 // the cost on the scenarios that all replications share
+
+	Measures []part.Measured // the means of the outputs and of the limits' excesses, and last that of the objective
+	Warnings []string
+}
+
+// objective returns the measured mean of the study's objective, with the study's own sign.
+func (r *result) objective() part.Measured { return r.Measures[len(r.Measures)-1] }
+
+// These are the fractions of the budget that are kept for the score. A risk takes more simulations than a mean.
+const (
+	meanScoreFraction = 0.08
+	riskScoreFraction = 0.14
+)
+
+// scoringBudget returns the simulations that are kept for the score.
+func (s situation) scoringBudget() int {
+	const least = 4 // below which Student's quantile makes an interval useless
+	fraction := meanScoreFraction
+	if s.hasRisk() {
+		fraction = riskScoreFraction
 	}
-	// A higher budget's score is its share of the total, so that the answer is no less sure than the last.
-	wanted := min(int(share*float64(o.spentBefore()+o.settings.Legs[o.Leg])), o.settings.Legs[o.Leg]/2)
-	return min(max(wanted, 2*o.leastEffort(&batch{}), leastScore), o.Budget)
+	// After a budget is raised, the fraction is of the total, so that the new answer is no less precise than the old.
+	// But at least half of the increment is left for the search.
+	increment := s.settings.Increments[s.increment]
+	wanted := min(int(fraction*float64(s.earlierIncrements()+increment)), increment/2)
+	return min(max(wanted, 2*s.leastEffort(), least), s.budget)
 }
 
-// LeastScoring returns what a run's means rest on at least. Its score also gets what the search leaves.
-func (s *Settings) LeastScoring() part.Sample {
-	last := len(s.Legs) - 1
-	o := &Optimizer{settings: s, State: State{Leg: last, Budget: s.Legs[last]}}
-	l := o.layoutOf(&batch{Points: [][]float64{s.Problem.Region.Start}, Effort: o.scoringBudget()})
-	return part.Sample{Simulations: l.effort(), Freedom: l.units - 1}
+func (s score) propose(a allowance) (sample.Batch, bool) {
+	return a.spendAll(sample.Batch{Points: [][]float64{s.incumbent}}, oneUnit)
 }
 
-func (score) propose(o *Optimizer, t *task) bool {
-	return o.ask(t, batch{Points: [][]float64{o.Incumbent}}, o.left(t), 1)
-}
-
-// end drops what no later stage or leg reads, since the state of a run that has ended is kept.
-func (score) end(o *Optimizer) {
-	o.Ranked = o.Ranked[:min(len(o.Ranked), goodPoints)]
-	for _, s := range o.Searches {
-		s.Rounds, s.Path = nil, nil
-	}
-	safest := o.safest()
-	o.Evidence.Ledger = slices.DeleteFunc(o.Evidence.Ledger, func(v visit) bool {
-		return !slices.Equal(v.Point, o.Incumbent) && !slices.Equal(v.Point, safest)
-	})
-}
-
-// Report implements [part.Method].
-func (o *Optimizer) Report(r *part.Result) {
-	if !o.Result.Scored || len(o.Agenda) > 0 {
+func (s score) learn(_ allowance, results *sample.Results) {
+	r := s.result
+	r.Scored = true
+	r.Measures = results.Measures
+	s.limits.ContinueVisits(results)
+	if r.objective().Missing == 1 {
+		r.Value, r.SE, r.Low, r.High = math.NaN(), math.NaN(), math.NaN(), math.NaN()
+		r.Warnings = []string{noObjective}
 		return
 	}
-	r.Value, r.SE = o.Result.Value, o.Result.SE
-	r.Low, r.High = o.Result.Low, o.Result.High
-	r.Measures = o.Result.Measures
-	if o.Result.Compared {
-		r.Common, r.CommonSE = o.Result.Common, o.Result.CommonSE
-	}
-}
 
-// Warnings implements [part.Method].
-func (o *Optimizer) Warnings() []string { return o.Result.Warnings }
-
-func (score) learn(o *Optimizer, _ *task, r *results) {
-	result := &o.Result
-	result.Scored = true
-	result.Measures = measure(r.layout, r.request, r.reply)
-	objective := result.Measures[len(result.Measures)-1]
-	units := r.units[0][0]
-	own := tallyOf(units, nil)
-	result.Value, result.SE = own.Mean, own.se()
-	if o.settings.Risk.Kind == "" && objective.Missing > 0 {
-		result.Value, result.SE = o.settings.Problem.Region.Sign*objective.Mean, objective.SE
+	cost := sample.TallyOf(results.Costs(0))
+	r.Value, r.SE = cost.Mean, cost.SE()
+	if !s.hasRisk() && r.objective().Missing > 0 {
+		// The costs then include stand-ins for the skipped simulations. The measured objective has only the real ones.
+		r.Value, r.SE = s.settings.Problem.Region.Sign*r.objective().Mean, r.objective().SE
 	}
 
-	// A short sample may have missed the rare days that the search has seen near the decision.
-	shape := shapeOf(units, r.layout)
-	for _, earlier := range o.Evidence.Shapes {
-		shape.merge(earlier)
+	// A short sample may have missed the rare bad days that the descent has seen near the decision.
+	// So the variance and the skewness are pooled with those of its last rounds.
+	moments := sample.MomentsOf(results.Costs(0), results.Layout)
+	for _, earlier := range s.diagnosis.descent.moments {
+		moments.Merge(earlier)
 	}
-	effort := float64(r.layout.effort())
-	result.SE = max(result.SE, math.Sqrt(shape.variance()/effort))
-	t := distuv.StudentsT{Sigma: 1, Nu: max(shape.Units-1, 1)}.Quantile(0.975)
-	lean := shape.lean(effort)
-	unranked := r.unranked[0]
-	result.Value += unranked
-	result.Low = result.Value - result.SE*(t+max(0, -lean)) - math.Abs(unranked)
-	result.High = result.Value + result.SE*(t+max(0, lean)) + math.Abs(unranked)
-	o.addVisit(r)
-	result.Warnings = o.warnings(r, shape)
-	if objective.Missing == 1 {
-		result.Value, result.SE, result.Low, result.High = math.NaN(), math.NaN(), math.NaN(), math.NaN()
-		result.Warnings = []string{noObjective}
-	}
-}
+	simulations := float64(results.Layout.Effort())
+	r.SE = max(r.SE, math.Sqrt(moments.Variance()/simulations))
 
-// measure returns the means of the outputs, the limits and the objective. The rows of a crossed unit are not independent, so they are joined first.
-func measure(l layout, request *part.Request, reply *part.Reply) []part.Measured {
-	if !l.crossed {
-		return reply.Measure(request, 0, l.units)
-	}
-	joined := part.Reply{Outputs: reply.Outputs}
-	joined.Data = make([]float64, l.units*joined.Width())
-	for row := range l.rows() {
-		for k := range reply.Outputs {
-			joined.Output(row/crossedRows, k).Merge(reply.Output(row, k))
-		}
-	}
-	return joined.Measure(&part.Request{Counts: []int{crossedRows * l.count}}, 0, l.units)
-}
+	// The interval is Student's, lengthened on the side to which the cost is skewed. A risk over θ is also corrected
+	// for its ranking bias. That correction is rough, so its whole size is added to both sides.
+	t := distuv.StudentsT{Sigma: 1, Nu: moments.DegreesOfFreedom()}.Quantile(0.975)
+	skew, bias := moments.SkewCorrection(simulations), results.RankingBias[0]
+	r.Value += bias
+	r.Low = r.Value - r.SE*(t+max(0, -skew)) - math.Abs(bias)
+	r.High = r.Value + r.SE*(t+max(0, skew)) + math.Abs(bias)
 
-// A shape holds the cumulants of one simulation's cost, from the units of several batches.
-type shape struct {
-	Units                  float64 // less one for each batch after the first
-	Second, Third, Fourths float64 // sums over units, each scaled to one simulation
-}
-
-func (s *shape) merge(other shape) {
-	s.Units += other.Units - 1
-	s.Second += other.Second
-	s.Third += other.Third
-	s.Fourths += other.Fourths
-}
-
-func shapeOf(units []float64, l layout) (s shape) {
-	size := float64(l.effort() / l.units)
-	centre := mean(units)
-	s.Units = float64(len(units))
-	for _, v := range units {
-		off := v - centre
-		s.Second += size * off * off
-		s.Third += size * size * off * off * off
-		s.Fourths += size * size * off * off * off * off
-	}
-	return s
-}
-
-func (s *shape) variance() float64 { return s.Second / max(s.Units-1, 1) }
-
-// lean returns the Cornish–Fisher correction, in standard errors, to a 95% interval for the mean of so many simulations.
-func (s *shape) lean(simulations float64) float64 {
-	const z = 1.96
-	if s.Second == 0 {
-		return 0
-	}
-	return (2*z*z + 1) / 6 * s.Third / s.Units / math.Pow(s.variance(), 1.5) / math.Sqrt(simulations)
-}
-
-// events returns about how many units make up the variance.
-func (s *shape) events() float64 {
-	if s.Fourths == 0 {
-		return math.Inf(1)
-	}
-	return s.Second * s.Second / s.Fourths
+	r.Warnings = s.diagnosis.warnings(moments, bias)
 }

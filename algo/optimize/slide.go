@@ -2,66 +2,50 @@ package optimize
 
 import (
 	"math"
-	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/simsweep/simsweep/algo/polytope"
+	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
 )
 
-// slide measures the limits at the incumbent itself, and moves it along their slopes until they hold with a margin.
-// A search's own estimate of their levels rests on its model, which a curved limit biases.
-type slide struct{ idle }
-
-func (slide) propose(o *Optimizer, t *task) bool {
-	later, total := slideWeights[t.Step:], 0.0
-	for _, weight := range later {
-		total += weight
-	}
-	b := batch{Points: [][]float64{o.Incumbent}, OfMean: true}
-	return o.Searches[0].Model != nil && o.ask(t, b, o.left(t)*later[0]/total, 2)
+// slide moves the incumbent to just inside its limits, where some coordinate is continuous.
+//
+// The descent ends near the limits, but its estimate of their levels rests on its model, which a curved limit biases.
+// So each batch here measures the limits at the incumbent itself. The incumbent then takes a Newton step, along the
+// model's slopes, to where each limit holds with a safe margin.
+type slide struct {
+	idle
+	situation
+	incumbent *incumbent
+	search    *trustregion.Search
+	limits    feasibility.Estimator
 }
 
-func (slide) learn(o *Optimizer, t *task, r *results) {
-	sp, search := o.space, o.Searches[0]
-	o.Visits = append(o.Visits, visitOf(r, 0))
-	levels := make([]float64, len(o.Evidence.Jumps))
-	for limit := range levels {
-		excess, se := o.level(limit)
-		if t.Step < t.Steps { // aim at the margin that will be needed in the end
-			se *= math.Sqrt(1 - o.left(t)/float64(t.Budget))
-		}
-		levels[limit] = excess + safety*se
+// slideWeights are the relative sizes of the batches. The later ones are nearer the decision, and so tell more about
+// it.
+var slideWeights = [...]float64{1, 1.5, 2.5, 5}
+
+func (s slide) propose(a allowance) (sample.Batch, bool) {
+	if !hasModel(s.search) {
+		return noBatch()
 	}
-	if moved := sp.legal(sp.withNumbers(o.Incumbent, search.slide(sp, o.Incumbent, levels)), search.scale(sp)); moved != nil {
-		o.Incumbent = moved
-	}
+	weight := func(step int) float64 { return slideWeights[step] }
+	return a.spendByWeight(limitsBatch(s.incumbent.point), weight, unitsForNoise)
 }
 
-// slide returns the numbers nearest to a point's at which limits with the given levels there hold, and those with a multiplier just hold.
-// Distance is the cost that the model's curvature adds, and only continuous numbers move.
-func (s *search) slide(sp *space, point, levels []float64) []float64 {
-	numbers := sp.numbersOf(point)
-	directions := make([][]float64, len(s.Metric))
-	for k, direction := range s.Metric {
-		directions[k] = slices.Clone(direction)
-		for j, i := range sp.numbers {
-			if sp.IsWhole(i) {
-				directions[k][j] = 0
-			}
+func (s slide) learn(a allowance, results *sample.Results) {
+	s.limits.AddVisit(results)
+	bounds := make([]float64, s.limitCount()) // the upper confidence bound of each limit's excess
+	for limit := range bounds {
+		excess, se := s.limits.Excess(s.incumbent.point, limit)
+		// Aim for the margin that will be needed at the end, so that the later moves are short. By then the standard
+		// error will have shrunk by the root of the fraction of the task's budget that has been spent so far.
+		if a.Step < a.Steps {
+			se *= math.Sqrt(1 - float64(a.remaining)/float64(a.Budget))
 		}
+		bounds[limit] = excess + feasibility.Safe*se
 	}
-	// At the optimum the cost falls across each limit at its multiplier, which pushes the point up to it.
-	push := make([]float64, len(directions))
-	var limits []polytope.Constraint
-	for limit, level := range levels {
-		normal := times(directions, s.Model.slope(1+limit))
-		limits = append(limits, polytope.Constraint{Normal: normal, Room: -level})
-		if s.Multipliers[limit] > 0 && level < 0 && norm(normal) > 0 {
-			floats.AddScaled(push, -level/dot(normal, normal), normal)
-		}
+	if moved := s.search.Slide(s.incumbent.point, bounds); moved != nil {
+		s.incumbent.point = moved
 	}
-	step, _ := solve(push, limits, sp.walls(point, directions))
-	move := combine(directions, step)
-	return plusScaled(numbers, 1/max(1, largest(s.Model.local(move))/reach), move)
 }

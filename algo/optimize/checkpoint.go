@@ -1,0 +1,158 @@
+package optimize
+
+import (
+	"github.com/simsweep/simsweep/algo/optimize/internal/feasibility"
+	"github.com/simsweep/simsweep/algo/optimize/internal/race"
+	"github.com/simsweep/simsweep/algo/optimize/internal/reading"
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/optimize/internal/surrogate"
+	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
+)
+
+// A checkpoint is the state of an [Optimizer] as it is stored. [Optimizer.Save] shows what each field holds.
+//
+// Gob matches fields by name. So a field may be added, here or to any type that this one holds. But to rename a field,
+// or to change its meaning, takes a new [Revision].
+type checkpoint struct {
+	Stage, Leg         int
+	Batches, Inherited int
+	Agenda             []task
+	Budget, Left       int
+	Pending            sample.Batch
+	Incumbent, Origin  []float64
+
+	Skipping          reading.SkipTest
+	Undefined, Barren bool
+	Lacking, Premiums []sample.Tally
+	Suspected         []bool
+	Visits            []feasibility.Visit
+	Gradients         trustregion.GradientCheck
+
+	Surrogate surrogate.Search
+	Race      race.Race
+	Ranked    [][]float64
+	Searches  []*trustregion.Stored
+	Evidence  storedEvidence
+	Result    result
+}
+
+// storedEvidence is the part of a checkpoint that holds the findings of several phases.
+type storedEvidence struct {
+	Jumps      []float64
+	Ledger     []feasibility.Visit
+	Infinities []feasibility.Infinity
+	Safest     []float64
+
+	FirstValue                    float64
+	Compared                      int
+	Noiseless, Differed, Resolved bool
+
+	Rematched bool
+	Rounds    int
+	Shapes    []sample.Moments
+	Regrets   []float64
+
+	Promising, Hopeful [][]float64
+	PolishGain         float64
+
+	Rival             []float64
+	Common            []commonCost
+	IsTopUp, FellBack bool
+}
+
+// Save implements [part.Method]. The result shares memory with the run until it is encoded.
+func (o *Optimizer) Save() any {
+	c := &checkpoint{
+		Stage:     o.stage,
+		Leg:       o.increment,
+		Batches:   o.batches,
+		Inherited: o.inheritedBatches,
+		Agenda:    o.agenda.tasks,
+		Budget:    o.agenda.budget,
+		Left:      o.agenda.left,
+		Pending:   o.pending,
+		Incumbent: o.incumbent.point,
+		Origin:    o.incumbent.origin,
+		Skipping:  o.history.Skips,
+		Undefined: o.history.SawUndefined,
+		Barren:    o.history.AllUndefined,
+		Lacking:   o.history.MissingRates,
+		Premiums:  o.history.Premiums,
+		Suspected: o.history.Suspected,
+		Visits:    o.limits.Recent,
+		Gradients: o.gradients,
+		Surrogate: o.surrogate,
+		Race:      o.race,
+		Ranked:    o.local.ranked,
+		Result:    o.result,
+		Evidence: storedEvidence{
+			Jumps:      o.limits.Ranges,
+			Ledger:     o.limits.Ledger,
+			Infinities: o.limits.Infinities,
+			Safest:     o.limits.SurrogateSafest,
+			FirstValue: o.signal.typicalCost,
+			Compared:   o.signal.comparisons,
+			Noiseless:  o.signal.isNoiseless,
+			Differed:   o.signal.hasDiffered,
+			Resolved:   o.signal.hasSurelyDiffered,
+			Rematched:  o.local.hasRematched,
+			Rounds:     o.descent.rounds,
+			Shapes:     o.descent.moments,
+			Regrets:    o.descent.regrets,
+			Promising:  o.polish.promising,
+			Hopeful:    o.polish.hopeful,
+			PolishGain: o.polish.sureGain,
+			Rival:      o.check.rival,
+			Common:     o.check.commonCosts,
+			IsTopUp:    o.check.favoursOrigin,
+			FellBack:   o.check.fellBack,
+		},
+	}
+	for _, search := range o.local.searches {
+		c.Searches = append(c.Searches, search.Store())
+	}
+	return c
+}
+
+// Restore implements [part.Method].
+func (o *Optimizer) Restore(decode func(any) error) error {
+	var c checkpoint
+	if err := decode(&c); err != nil {
+		return err
+	}
+	e := c.Evidence
+	*o = Optimizer{
+		settings:         o.settings,
+		key:              o.key,
+		stage:            c.Stage,
+		increment:        c.Leg,
+		batches:          c.Batches,
+		inheritedBatches: c.Inherited,
+		agenda:           agenda{tasks: c.Agenda, budget: c.Budget, left: c.Left},
+		pending:          c.Pending,
+		incumbent:        incumbent{point: c.Incumbent, origin: c.Origin},
+		history: reading.History{
+			Skips: c.Skipping, SawUndefined: c.Undefined, AllUndefined: c.Barren,
+			MissingRates: c.Lacking, Premiums: c.Premiums, Suspected: c.Suspected,
+		},
+		limits: feasibility.Record{
+			Ranges: e.Jumps, Ledger: e.Ledger, Infinities: e.Infinities, Recent: c.Visits, SurrogateSafest: e.Safest,
+		},
+		signal: signal{
+			typicalCost: e.FirstValue, comparisons: e.Compared,
+			isNoiseless: e.Noiseless, hasDiffered: e.Differed, hasSurelyDiffered: e.Resolved,
+		},
+		gradients: c.Gradients,
+		surrogate: c.Surrogate,
+		race:      c.Race,
+		local:     localSearches{ranked: c.Ranked, hasRematched: e.Rematched},
+		descent:   descentLog{rounds: e.Rounds, moments: e.Shapes, regrets: e.Regrets},
+		polish:    polishNotes{promising: e.Promising, hopeful: e.Hopeful, sureGain: e.PolishGain},
+		check:     checkNotes{rival: e.Rival, commonCosts: e.Common, favoursOrigin: e.IsTopUp, fellBack: e.FellBack},
+		result:    c.Result,
+	}
+	for _, stored := range c.Searches {
+		o.local.searches = append(o.local.searches, stored.Restore(o.settings.space))
+	}
+	return nil
+}

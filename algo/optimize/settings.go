@@ -1,0 +1,55 @@
+package optimize
+
+import (
+	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
+	"github.com/simsweep/simsweep/algo/optimize/internal/space"
+	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// Settings are what all the runs of a cell have in common.
+type Settings struct {
+	Problem *part.Problem
+	// Increments has the budget of each stage of data, followed by the amount that each higher budget has added.
+	Increments []int
+	Risk       part.Risk
+	Gradients  bool   // the model may give gradients
+	Warning    string // a warning that every run is to give, or ""
+
+	chart *region.Chart // between the user's decisions and the search's points
+	space *space.Space
+}
+
+// Prepare must be called once, before the settings are used.
+func (s *Settings) Prepare() {
+	s.chart = s.Problem.Region.Chart()
+	s.space = space.New(s.chart.Region)
+}
+
+// LeastEffort returns the fewest simulations of one decision that say anything about a risk measure.
+func LeastEffort(r part.Risk) int { return sample.LeastEffortFor(r) }
+
+// Seconds returns a rough guess at the time that the method's own arithmetic takes in one stage, without the simulator.
+func (s *Settings) Seconds() float64 {
+	d := float64(s.space.Dimension())
+	if s.situationAtStart(0).suitsSurrogate() {
+		const perProcessAndCoordinate = 0.05
+		return perProcessAndCoordinate * d * float64(1+len(s.Problem.Limits))
+	}
+	const perHessianElement = 1e-3
+	return perHessianElement * (d*d + 1)
+}
+
+// LeastScoring returns the smallest sample on which a run's reported means can rest.
+// The real one may be larger, because the score also gets whatever the search has not spent.
+func (s *Settings) LeastScoring() part.Sample {
+	last := s.situationAtStart(len(s.Increments) - 1)
+	batch := sample.Batch{Points: [][]float64{s.Problem.Region.Start}, Effort: last.scoringBudget()}
+	layout := last.sizer().LayoutOf(batch)
+	return part.Sample{Simulations: layout.Effort(), Freedom: layout.Units - 1}
+}
+
+// situationAtStart returns the situation of a run that begins a budget increment, and has learnt nothing.
+func (s *Settings) situationAtStart(increment int) situation {
+	return situation{settings: s, space: s.space, increment: increment, budget: s.Increments[increment]}
+}
