@@ -182,6 +182,36 @@ linters:
             *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile,
             &run {pkg: github.com/simsweep/simsweep/internal/run, desc: it is in a higher layer}]
+        # The layers within optimize, from the top. The packages of one layer do not import each other.
+        optimize-searches:
+          files: ["!$test",
+            "${base-path}/algo/optimize/internal/race/**", "${base-path}/algo/optimize/internal/trustregion/**",
+            "${base-path}/algo/optimize/internal/surrogate/**", "${base-path}/algo/optimize/internal/reading/**"]
+          deny: [
+            &race {pkg: github.com/simsweep/simsweep/algo/optimize/internal/race, desc: it is not in a lower layer},
+            &trustregion {pkg: github.com/simsweep/simsweep/algo/optimize/internal/trustregion, desc: it is not in a lower layer},
+            &surrogate {pkg: github.com/simsweep/simsweep/algo/optimize/internal/surrogate, desc: it is not in a lower layer},
+            &reading {pkg: github.com/simsweep/simsweep/algo/optimize/internal/reading, desc: it is not in a lower layer}]
+        optimize-estimates:
+          files: ["!$test",
+            "${base-path}/algo/optimize/internal/feasibility/**", "${base-path}/algo/optimize/internal/risk/**"]
+          deny: [
+            *race, *trustregion, *surrogate, *reading,
+            &feasibility {pkg: github.com/simsweep/simsweep/algo/optimize/internal/feasibility, desc: it is not in a lower layer},
+            &risk {pkg: github.com/simsweep/simsweep/algo/optimize/internal/risk, desc: it is not in a lower layer}]
+        optimize-terms:
+          files: ["!$test",
+            "${base-path}/algo/optimize/internal/space/**", "${base-path}/algo/optimize/internal/sample/**"]
+          deny: [
+            *race, *trustregion, *surrogate, *reading, *feasibility, *risk,
+            &space {pkg: github.com/simsweep/simsweep/algo/optimize/internal/space, desc: it is not in a lower layer},
+            &sample {pkg: github.com/simsweep/simsweep/algo/optimize/internal/sample, desc: it is not in a lower layer}]
+        optimize-numerics: # these know nothing of studies
+          files: ["!$test",
+            "${base-path}/algo/optimize/internal/race/**", "${base-path}/algo/optimize/internal/trustregion/**",
+            "${base-path}/algo/optimize/internal/surrogate/**", "${base-path}/algo/optimize/internal/feasibility/**",
+            "${base-path}/algo/optimize/internal/space/**"]
+          deny: [{pkg: github.com/simsweep/simsweep/internal/part, desc: it is in a higher layer}]
         contracts:
           files: ["!$test", "${base-path}/internal/part/**"]
           deny: [
