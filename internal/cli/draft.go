@@ -91,9 +91,16 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 		return nil, err
 	}
 	s.Outputs = r.found.Outputs
+	notesBeforeTrial := d.Notes
 	d, err = plan.NewDraft(s, version(), r.complete)
 	if err != nil {
 		return nil, err
+	}
+	// Some things about the data are settled only once the trial has shown the outputs, such as a series' length.
+	for _, note := range d.Notes {
+		if !r.quiet && !slices.Contains(notesBeforeTrial, note) {
+			r.program.screen.say("note: %s", note)
+		}
 	}
 	// A study that an earlier version began may have a name that nothing takes, and must still be able to grow.
 	if r.stored == nil || !r.stored.Lacks.Identity && !d.HasDocumentOf(&r.stored.Manifest) {

@@ -46,9 +46,24 @@ def is_used(column: str, document: dict[str, Any]) -> bool:
     )
 
 
-def narrowed(columns: dict[str, list[Any]], document: dict[str, Any]) -> dict[str, list[Any]]:
-    """The columns of a table that a study uses."""
-    used = {name: values for name, values in columns.items() if is_used(name, document)}
+def is_noted(column: str, notes: list[str]) -> bool:
+    """Whether one of the command's notes names a column.
+
+    The command may use a column that the study does not name: dates that put the rows in order,
+    or the weights of a table of draws. It then says so in a note.
+    """
+    as_a_word = re.compile(rf"(?<!\w){re.escape(column.strip())}(?!\w)")
+    return any(as_a_word.search(note) for note in notes)
+
+
+def narrowed(
+    columns: dict[str, list[Any]], document: dict[str, Any], notes: list[str],
+) -> dict[str, list[Any]]:
+    """The columns of a table that a study uses, given the command's notes on reading it."""
+    used = {
+        name: values for name, values in columns.items()
+        if is_used(name, document) or is_noted(name, notes)
+    }
     if len(used) == len(columns):
         return used
     # The command skips a row with nothing in it. A row of a series whose values are all missing

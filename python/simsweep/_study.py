@@ -47,6 +47,7 @@ class Study:
         self.files = Files()
         self.tables = Files()  # which the command reads, and workers do not need
         self.frames: dict[str, dict[str, list[Any]]] = {}  # the columns of those that had no file
+        self.notes: list[str] = []  # what the command has said of how it read them
         self.given: dict[str, Any] = {}  # its functions and parameters, by the caller's names
         self.swept: list[Path] = []  # the files that the folders and patterns of `files` hold
         self.sweeps_data = False  # whether one of those is the study's data
@@ -112,6 +113,8 @@ class Study:
         """Take note of what the command says as it reads the study's data."""
         if "data.totals" in message or "observed.totals" in message:
             self.can_narrow_tables = False
+        if message.startswith("note: "):
+            self.notes.append(message.removeprefix("note: "))
 
     def add_found(self, names: Iterable[str]) -> None:
         """Take in the files that the command has found in the working folder, for `save`."""
@@ -124,7 +127,7 @@ class Study:
         files = Files()
         files.update(self.files)
         for name, columns in self.frames.items() if self.can_narrow_tables else ():
-            used = _columns.narrowed(columns, self.document)
+            used = _columns.narrowed(columns, self.document, self.notes)
             if used.keys() != columns.keys():
                 files.content[name] = _tables.to_csv(used)
         return files

@@ -24,7 +24,11 @@ def columns_of(table: Any, argument: str | None) -> dict[str, list[Any]]:
     if hasattr(table, "to_frame"):  # a Series
         table = table.to_frame()
     if hasattr(table, "reset_index"):  # of pandas, whose index may hold the times
-        if any(name is not None and name not in table.columns for name in table.index.names):
+        names = table.index.names
+        is_named = any(name is not None and name not in table.columns for name in names)
+        # Dates tell the order of the rows, even if the index has no name. It then becomes "index".
+        holds_dates = type(table.index).__name__ in ("DatetimeIndex", "PeriodIndex")
+        if is_named or holds_dates and names[0] is None:
             table = table.reset_index()
         if not table.columns.is_unique:
             raise StudyError("two of its columns have the same name", argument)
@@ -90,7 +94,9 @@ def to_csv(columns: dict[str, list[Any]]) -> bytes:
     rows = map(",".join, zip(*map(texts_of, columns.values())))
     # An empty line would be no row, where this is a row with nothing in it.
     lines = [",".join(texts_of(list(columns))), *(row or '""' for row in rows), ""]
-    return "\n".join(lines).encode()
+    text = "\n".join(lines)
+    # The byte-order mark keeps it UTF-8 in a study whose `encoding` is meant for another file.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def read(
