@@ -108,10 +108,15 @@ func (r *reader) settleDotted() error {
 // shortClock returns the seconds of a cell such as 18.30, if the i-th column that is read cannot hold plain numbers.
 func (r *reader) shortClock(s string, i int) (seconds float64, ok bool) {
 	source := r.times.sources[i]
-	if source == nil || r.table.Forms[i] == Number || source.isDirect && r.options.Durations != hoursFirst {
+	if source == nil || r.table.Forms[i] == Number {
 		return 0, false
 	}
-	return dottedMinutes(s)
+	if source.isDirect && !source.isPaired && r.options.Durations != hoursFirst {
+		return 0, false
+	}
+	seconds, ok = dottedMinutes(s)
+	source.hadDottedMinutes = source.hadDottedMinutes || ok
+	return seconds, ok
 }
 
 // dottedMinutes returns the seconds of a time of day that is written as h.mm.

@@ -37,8 +37,8 @@ func (r *reader) elapsed(start, end *timeline, wanted *part.Column, left []bool)
 		return nil, noForm, err
 	}
 	if unfinished > 0 {
-		r.table.notef("left %s with no %s out of the time from %s to %[2]s",
-			text.Count(unfinished, "row"), end.name, start.name)
+		r.table.notef("has %s with a start under %s and no end under %s, for which the time between is a blank",
+			text.Count(unfinished, "row"), start.name, end.name)
 	}
 	if isPlain(start) && isPlain(end) {
 		return lengths, Number, nil

@@ -94,7 +94,7 @@ func elapsedCases(t testing.TB) []timeCase {
 		{name: "a stand-in", file: "in,out\n2025-03-01 9:00,9999-12-31\n", columns: minutes,
 			refusal: "stands for a blank"},
 		{name: "a blank end", file: "in,out\n9:00,\n9:05,9:06\n", columns: minutes, want: []float64{1},
-			note: "1 row with no out"},
+			note: "1 row with a start under in and no end"},
 		{name: "two kinds", file: "in,out\n2025-03-01 9:00,12\n", columns: minutes, refusal: "times of one kind"},
 		{name: "a workbook", columns: minutes, want: []float64{90},
 			file: book(t, [][]any{{"in", "out"}, {formatted{45_000.96875, stamp}, formatted{45_001.03125, stamp}}})},

@@ -80,6 +80,8 @@ func dottedCases() []timeCase {
 		{name: "a mistyped date", file: "at\n10.06.22\n11.06.22\n12.16.22\n13.06.22\n14.06.22\n", columns: byGaps,
 			refusal: `row 4, column at: "12.16.22" is not a date that exists`},
 		{name: "from and to", file: "in;out\n10.06.00;10.30.00\n", columns: fromTo("minutes"), want: []float64{24}},
+		{name: "the start is also joined", file: "day;at;out\n14.06.22;18.00;18.30\n", want: []float64{evening[0], 30},
+			columns: []part.Column{joined[0], {Name: "at", To: "out", Unit: "minutes", Optional: true}}},
 		{name: "a few numbers stay numbers", file: "at\n9.30\n10.15\n", columns: byGaps, want: []float64{9.3, 10.15}},
 		{name: "unless a key says otherwise", file: "at\n9.30\n10.15\n", columns: byGaps,
 			options: Options{Durations: hoursFirst},

@@ -35,7 +35,7 @@ type timeSource struct {
 	isDirect bool
 	// code is the way in which its plain numbers stood for dates, or nil.
 	code *dateCode
-	// hadDottedMinutes tells that they stood for times of day.
+	// hadDottedMinutes tells that it had times of day such as 18.30.
 	hadDottedMinutes bool
 	// stray is the error of each number that is no date like the others, by its row. A where may leave such a row out.
 	stray map[int]error
