@@ -11,87 +11,108 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-const (
-	// mostScores bounds the runs whose post-replications are read, except that each cell has one.
-	mostScores = 2000
-	// mostContenders is how many cells' chances are worked out together.
-	mostContenders = 40
-	// hopeless is a chance of beating the best cell below which one's own is taken to be 0.
-	hopeless = 0.005
-)
+// The cell with the best mean may not be the best at the true θ. This file finds each cell's chance of being so, from
+// post-replications. Within one replication, every cell's decision was scored at the same draws of θ. A cell's chance
+// is the fraction of those draws at which its mean cost is the lowest, averaged over the replications.
+//
+// Cells whose runs are single simulations have no post-replications. They get their chances in dataworth.go.
 
-// scoredReplications returns how many replications' post-replications are used.
+// scoredReplications returns how many of each cell's first runs have their post-replications read.
 func (a *analyser) scoredReplications() int {
+	const mostRuns = 2000 // in all the cells together, which bounds the time; but every cell has one
 	if !a.Study.Scored {
 		return 0
 	}
-	return min(a.Study.Replications, followup.ScoredReplications, max(1, mostScores/len(a.Cells)))
+	return min(a.Study.Replications, followup.ScoredReplications, max(1, mostRuns/len(a.Cells)))
 }
 
-// findChances sets each cell's chance of truly being the best, given the data.
-// It returns each cell's chance of beating the favourite, which is 0 where that is unknown.
-func (a *analyser) findChances(ctx context.Context, favourite int) (beats []float64, err error) {
-	beats = make([]float64, len(a.Cells))
-	if favourite < 0 || len(a.Cells) == 1 {
-		return beats, nil
+// chanceTallies average two chances of each cell over the replications.
+type chanceTallies struct {
+	ofBeingBest        []stats.Tally
+	ofBeatingFavourite []stats.Tally
+}
+
+// findChances sets each cell's chance of truly being the best, given the data. The favourite is the cell that seems
+// best. It returns each cell's chance of beating the favourite, which is 0 where that is unknown.
+func (a *analyser) findChances(ctx context.Context, favourite int) (beatsFavourite []float64, err error) {
+	beatsFavourite = make([]float64, len(a.Cells))
+	if favourite == noCell || len(a.Cells) == 1 {
+		return beatsFavourite, nil
 	}
-	chances, duels := make([]stats.Tally, len(a.Cells)), make([]stats.Tally, len(a.Cells))
+	tallies := chanceTallies{
+		ofBeingBest:        make([]stats.Tally, len(a.Cells)),
+		ofBeatingFavourite: make([]stats.Tally, len(a.Cells)),
+	}
 	for replication := 1; replication <= a.scoredReplications(); replication++ {
-		if err := a.addChances(ctx, favourite, replication, chances, duels); err != nil {
+		if err := a.addChances(ctx, favourite, replication, tallies); err != nil {
 			return nil, err
 		}
 	}
 	for i := range a.Cells {
-		if chances[i].N > 0 {
-			a.Cells[i].ChanceBest = chances[i].Mean
+		if tallies.ofBeingBest[i].N > 0 {
+			a.Cells[i].ChanceBest = tallies.ofBeingBest[i].Mean
 		}
-		beats[i] = duels[i].Mean
+		beatsFavourite[i] = tallies.ofBeatingFavourite[i].Mean
 	}
-	return beats, nil
+	return beatsFavourite, nil
 }
 
-// A contender is a cell's run, with its chance of beating the favourite's.
-type contender struct {
-	cell   int
-	scores posterior.Scores
-	duel   float64
+// A finalist is a cell's run that may be the best of its replication.
+type finalist struct {
+	cell           int
+	scores         posterior.Scores
+	beatsFavourite float64 // the chance of that
 }
 
-// addChances adds the chances of one replication, whose runs were all scored at the same draws of θ.
-func (a *analyser) addChances(ctx context.Context, favourite, replication int, chances, duels []stats.Tally) error {
-	reference, err := a.Study.Scores(ctx, favourite, replication)
-	if reference == nil {
+// addChances adds the chances of one replication to the tallies.
+//
+// A study may have thousands of cells, whose scores cannot all be held at once. But a cell is the best only where it
+// beats the favourite. So each is first compared with the favourite alone, and only the likeliest go on to the final.
+func (a *analyser) addChances(ctx context.Context, favourite, replication int, tallies chanceTallies) error {
+	const (
+		mostFinalists = 40
+		hopeless      = 0.005 // a chance of beating the favourite below which that of being the best is taken to be 0
+	)
+	favouriteScores, err := a.Study.Scores(ctx, favourite, replication)
+	if err != nil || favouriteScores == nil {
 		return err
 	}
-	draws := posterior.DrawsOf(reference)
-	contenders := []contender{{cell: favourite, scores: reference, duel: math.Inf(1)}}
-	for i := range a.Cells {
-		scores, err := a.Study.Scores(ctx, i, replication)
+	draws := posterior.DrawsOf(favouriteScores)
+
+	// The finalists are kept in order of their chances. The favourite must stay first, so its own is infinite.
+	finalists := []finalist{{cell: favourite, scores: favouriteScores, beatsFavourite: math.Inf(1)}}
+	for cell := range a.Cells {
+		scores, err := a.Study.Scores(ctx, cell, replication)
 		if err != nil {
 			return err
 		}
-		if scores == nil || i == favourite {
+		if scores == nil || cell == favourite {
 			continue
 		}
-		duel := draws.ChanceBest([]posterior.Scores{reference, scores})[1]
-		duels[i].Add(duel)
-		if duel < hopeless {
-			chances[i].Add(0)
+		beatsFavourite := draws.ChanceBest([]posterior.Scores{favouriteScores, scores})[1]
+		tallies.ofBeatingFavourite[cell].Add(beatsFavourite)
+		if beatsFavourite < hopeless {
+			tallies.ofBeingBest[cell].Add(0)
 			continue
 		}
-		contenders = append(contenders, contender{cell: i, scores: scores, duel: duel})
-		slices.SortStableFunc(contenders, func(one, other contender) int { return cmp.Compare(other.duel, one.duel) })
-		contenders = contenders[:min(len(contenders), mostContenders)]
+		finalists = append(finalists, finalist{cell: cell, scores: scores, beatsFavourite: beatsFavourite})
+		slices.SortStableFunc(finalists, func(one, other finalist) int {
+			return cmp.Compare(other.beatsFavourite, one.beatsFavourite)
+		})
+		finalists = finalists[:min(len(finalists), mostFinalists)]
 	}
-	if !slices.ContainsFunc(duels, func(t stats.Tally) bool { return t.N > 0 }) { // no other cell has ended yet
+
+	// Until a run of another cell has ended, the favourite would win unopposed.
+	isOpposed := slices.ContainsFunc(tallies.ofBeatingFavourite, func(t stats.Tally) bool { return t.N > 0 })
+	if !isOpposed {
 		return nil
 	}
 	var all []posterior.Scores
-	for _, c := range contenders {
-		all = append(all, c.scores)
+	for _, f := range finalists {
+		all = append(all, f.scores)
 	}
 	for k, chance := range draws.ChanceBest(all) {
-		chances[contenders[k].cell].Add(chance)
+		tallies.ofBeingBest[finalists[k].cell].Add(chance)
 	}
 	return nil
 }

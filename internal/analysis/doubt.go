@@ -2,30 +2,27 @@ package analysis
 
 import (
 	"slices"
-	"strings"
 
-	"github.com/simsweep/simsweep/algo/optimize"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
-// A Doubt is a reason not to act on a result.
+// A Doubt is a reason not to act on a result. An answer that has one is doubtful, and does not say "Use".
+// Several may apply, but an answer has room for only one, so the weightiest is kept.
 type Doubt int
 
 // The doubts, the weightiest first.
 const (
-	NoDoubt Doubt = iota
-	BreaksLimit
-	FailedRuns
-	LostData       // live data that the study should have read may be gone
-	StudyWarns     // there is a warning about the data, or from the trial of the simulator
-	SimulatorWarns // some run has a warning about the simulator
-	MissingInLimit // see [Gap]
-	SkipsMore      // its objective is missing, and so skipped, more often than that of other cells
-	RunsDisagree
-	RunsWarn
-	NearLimit
+	NoDoubt        Doubt = iota
+	BreaksLimit          // the cell surely breaks a constraint
+	FailedRuns           // some of its runs have failed, and they may have been the bad ones
+	LostData             // live data that the study should have read may be gone
+	StudyWarns           // there is a warning about the data, or from the trial of the simulator
+	SimulatorWarns       // some run, of any cell, has a warning about the simulator
+	MissingInLimit       // simulations that lack an output could break a limit; see [MissingOutput]
+	SkipsMore            // its objective is missing, and so skipped, more often than that of other cells
+	RunsDisagree         // some of its searches ended at clearly worse decisions than the best one
+	RunsWarn             // at least half of its runs have a warning
+	NearLimit            // its runs cannot tell whether it keeps a limit
 )
 
 // IsOfStudy reports whether a doubt holds for every cell alike.
@@ -38,30 +35,24 @@ func (a *analyser) studyDoubt() Doubt {
 		return LostData
 	case len(a.StudyWarnings) > 0:
 		return StudyWarns
-	case slices.ContainsFunc(a.RunWarnings, Warning.isAboutSimulator):
+	case slices.ContainsFunc(a.RunWarnings, func(w Warning) bool { return w.Cause.isInSimulator() }):
 		return SimulatorWarns
 	}
 	return NoDoubt
 }
 
-// isAboutSimulator tells a warning about the simulator from one about a run's own search. One run is enough to show
-// a fault that all the runs share. Indeed only a cell's first run checks how the simulator uses its seed.
-func (w Warning) isAboutSimulator() bool {
-	return w.Text == followup.IgnoresSeed || w.Text == followup.FixedSeed ||
-		strings.HasSuffix(w.Text, run.MissingInLimitCure) || optimize.IsAboutSimulator(w.Text)
-}
-
 // cellDoubt returns the weightiest reason not to act on a cell's result.
 func (a *analyser) cellDoubt(cell int) Doubt {
 	c := &a.Cells[cell]
-	switch ofStudy := a.studyDoubt(); {
+	ofStudy := a.studyDoubt()
+	switch {
 	case c.Feasibility == Broken:
 		return BreaksLimit
 	case c.Failed > 0:
 		return FailedRuns
 	case ofStudy != NoDoubt:
 		return ofStudy
-	case c.Gap != nil:
+	case c.MissingOutput != nil:
 		return MissingInLimit
 	case cell == a.Ranking.Best && a.skipsMore(cell):
 		return SkipsMore
@@ -69,27 +60,32 @@ func (a *analyser) cellDoubt(cell int) Doubt {
 		return RunsDisagree
 	case c.MostlyWarned():
 		return RunsWarn
-	case c.Feasibility == Borderline && c.Recommended == nil: // a scored search warns of that itself
+	case c.Feasibility == Borderline && c.Recommended == nil: // a scored search knows more, and would have warned
 		return NearLimit
 	}
 	return NoDoubt
 }
 
-// skipsMore reports whether a cell of single simulations may owe its rank to those that have no objective.
+// skipsMore reports whether a cell of single simulations may owe its rank to those that have no objective. They are
+// left out of its mean, and may have been its bad days. That can favour it only if the cells really differ in how
+// often they skip, and another feasible cell skips less often.
 func (a *analyser) skipsMore(cell int) bool {
-	if !a.Study.EveryKind(part.Kind.IsOneSimulation) {
+	if !a.onlySimulates() {
 		return false
 	}
 	var skipped, runs []float64
-	isLeast := true
+	anotherSkipsLess := false
 	for i, c := range a.Cells {
-		if !a.Study.Cells[i].Excluded && c.Verdict != Infeasible {
-			skipped = append(skipped, float64(c.OK)-a.tally(i, "value").N)
-			runs = append(runs, float64(c.OK))
-			isLeast = isLeast && !(a.missing(i, "value") < a.missing(cell, "value"))
+		if a.Study.Cells[i].Excluded || c.Verdict == Infeasible {
+			continue
+		}
+		skipped = append(skipped, float64(c.OK)-a.tally(i, objectiveColumn).N)
+		runs = append(runs, float64(c.OK))
+		if a.missingFraction(i, objectiveColumn) < a.missingFraction(cell, objectiveColumn) {
+			anotherSkipsLess = true
 		}
 	}
-	return !isLeast && part.MissingRatesDiffer(skipped, runs)
+	return anotherSkipsLess && part.MissingRatesDiffer(skipped, runs)
 }
 
 // answerDoubt returns the weightiest reason not to act on the answer, whose form must have been set.
@@ -100,16 +96,18 @@ func (a *analyser) answerDoubt() Doubt {
 	case OneCell:
 		return a.Cells[a.Answer.Cell].Doubt
 	}
-	// Any other answer quotes a few cells, and rests on their runs.
+
+	// Any other answer quotes a few cells, and recommends none. So only doubts about their numbers count.
 	anyQuoted := func(has func(*Cell) bool) bool {
 		return slices.ContainsFunc(a.Answer.Examples, func(i int) bool { return has(&a.Cells[i]) })
 	}
-	switch ofStudy := a.studyDoubt(); {
+	ofStudy := a.studyDoubt()
+	switch {
 	case anyQuoted(func(c *Cell) bool { return c.Failed > 0 }):
 		return FailedRuns
 	case ofStudy != NoDoubt:
 		return ofStudy
-	case anyQuoted(func(c *Cell) bool { return c.Gap != nil }):
+	case anyQuoted(func(c *Cell) bool { return c.MissingOutput != nil }):
 		return MissingInLimit
 	case anyQuoted((*Cell).MostlyWarned):
 		return RunsWarn

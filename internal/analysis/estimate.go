@@ -9,11 +9,72 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A quantity is what a column measures. The column value measures another in a cell with another objective.
+// This file gives each cell's mean of each column a confidence interval. Mostly that is Student's, over the cell's
+// runs. The rest of the file is for the cases in which Student's would be too narrow, or does not exist.
+
+// estimate sets a cell's statistics.
+func (a *analyser) estimate(cell int) {
+	c := &a.Cells[cell]
+	c.Statistics = make([]Statistic, len(a.Study.Final))
+	for at, column := range a.Study.Final {
+		t := &a.tallies[cell][at]
+		s := Statistic{
+			N:        int(t.N),
+			Interval: a.interval(cell, column),
+			SD:       math.NaN(),
+			Missing:  a.missingFraction(cell, column),
+		}
+		if t.N > 1 {
+			s.SD = t.SD()
+		}
+		c.Statistics[at] = s
+	}
+}
+
+// missingFraction returns the fraction of a cell's simulations that lacked an output or the objective.
+// It is NaN for any other column, and where the runs do not say.
+func (a *analyser) missingFraction(cell int, column string) float64 {
+	spec := &a.Study.Cells[cell]
+	canBeMissing := column == objectiveColumn || a.Study.IsOutput(column)
+	switch {
+	case spec.Excluded || !canBeMissing:
+		return math.NaN()
+	case spec.Kind.IsOneSimulation():
+		return 1 - a.tally(cell, column).N/float64(a.Cells[cell].OK)
+	}
+	return a.mean(cell, column+"_missing") // each run has counted its own
+}
+
+// interval returns a cell's mean of a column, with the interval that suits it.
+func (a *analyser) interval(cell int, column string) stats.Interval {
+	t := a.tally(cell, column)
+	if t.N == 0 {
+		return stats.Unknown()
+	}
+	if stopped, ok := a.stoppingInterval(cell, column); ok {
+		return stopped
+	}
+	switch {
+	case a.isProportion(cell, column):
+		successes := math.Round(t.Mean * t.N) // the running mean has rounding error
+		return stats.Wilson(successes/t.N, t.N, 0)
+	case t.N == 1 && a.IsExact():
+		return stats.Around(t.Mean, 0)
+	case t.N == 1:
+		onlyRun := func(name string) float64 { return a.mean(cell, name) }
+		return a.runInterval(cell, column, onlyRun)
+	case column == objectiveColumn:
+		return a.objectiveInterval(cell)
+	}
+	return t.Interval(stats.Level)
+}
+
+// A quantity is what a column measures. It is the same in every cell, except that cells may differ in their objective.
 type quantity struct{ column, objective string }
 
 func (a *analyser) quantityOf(cell int, column string) quantity {
-	if spec := a.Study.Cells[cell].Spec; column == "value" && !spec.ValueIsOwn() {
+	spec := a.Study.Cells[cell].Spec
+	if column == objectiveColumn && !spec.ValueIsOwn() {
 		return quantity{column: column, objective: spec.Objective}
 	}
 	return quantity{column: column}
@@ -22,11 +83,13 @@ func (a *analyser) quantityOf(cell int, column string) quantity {
 func isNotZeroOne(v float64) bool { return v != 0 && v != 1 && !math.IsNaN(v) }
 
 // isProportion reports whether a cell's mean of a column is the fraction of its runs in which something happened.
-// An outcome is that only if it is 0 or 1 in every cell. Otherwise it is a count that happens to be small here.
+// Student's interval is poor for that, and has no width if the runs all agree.
 func (a *analyser) isProportion(cell int, column string) bool {
-	if !a.Study.IsOwn(column) && (column == "covered" || column == "beats_threshold") {
+	isProductsFlag := (column == "covered" || column == "beats_threshold") && !a.Study.IsOwn(column)
+	if isProductsFlag {
 		return true
 	}
+	// An outcome must be 0 or 1 in every cell. Otherwise it is a count that happens to be small in this one.
 	isOutcome := a.Study.Cells[cell].Kind.IsOneSimulation() && a.IsOutcome(column)
 	return isOutcome && a.tally(cell, column).N > 1 && !a.notZeroOne[a.quantityOf(cell, column)]
 }
@@ -42,7 +105,7 @@ func (a *analyser) fewestRuns() float64 {
 	return 2
 }
 
-// differenceInterval returns the interval of some paired differences between two cells.
+// differenceInterval returns the mean of some paired differences between two cells, with its interval.
 func (a *analyser) differenceInterval(differences *stats.Tally, level float64) stats.Interval {
 	if differences.N == 1 && a.IsExact() {
 		return stats.Around(differences.Mean, 0)
@@ -50,69 +113,24 @@ func (a *analyser) differenceInterval(differences *stats.Tally, level float64) s
 	return differences.Interval(level)
 }
 
-// estimate sets a cell's statistics.
-func (a *analyser) estimate(cell int) {
-	c := &a.Cells[cell]
-	c.Statistics = make([]Statistic, len(a.Study.Final))
-	for at, column := range a.Study.Final {
-		t := &a.tallies[cell][at]
-		s := Statistic{N: int(t.N), Interval: a.interval(cell, column), SD: math.NaN(), Missing: a.missing(cell, column)}
-		if t.N > 1 {
-			s.SD = t.SD()
-		}
-		c.Statistics[at] = s
-	}
-}
-
-// missing returns the fraction of a cell's simulations that lacked an output, or NaN if that is unknown.
-func (a *analyser) missing(cell int, column string) float64 {
-	switch own := &a.Study.Cells[cell]; {
-	case own.Excluded, column != "value" && !a.Study.IsOutput(column):
-		return math.NaN()
-	case own.Kind.IsOneSimulation():
-		return 1 - a.tally(cell, column).N/float64(a.Cells[cell].OK)
-	}
-	return a.mean(cell, column+"_missing")
-}
-
-// interval returns a cell's mean of a column, with the interval that suits it.
-func (a *analyser) interval(cell int, column string) stats.Interval {
-	t := a.tally(cell, column)
-	if t.N == 0 {
-		return stats.Unknown()
-	}
-	if stopped, ok := a.stoppingInterval(cell, column); ok {
-		return stopped
-	}
-	switch {
-	case a.isProportion(cell, column):
-		return stats.Wilson(math.Round(t.Mean*t.N)/t.N, t.N, 0)
-	case t.N == 1 && a.IsExact():
-		return stats.Around(t.Mean, 0)
-	case t.N == 1:
-		return a.runInterval(cell, column, func(name string) float64 { return a.mean(cell, name) })
-	case column == "value":
-		return a.valueInterval(cell)
-	}
-	return t.Interval(stats.Level)
-}
-
-// valueInterval returns the mean value of a cell's runs. Their spread alone may understate its error.
-func (a *analyser) valueInterval(cell int) stats.Interval {
-	own, t := &a.Study.Cells[cell], a.tally(cell, "value")
+// objectiveInterval returns the mean objective of a cell with several runs. It is Student's interval, widened where
+// the spread between the runs may understate the error.
+func (a *analyser) objectiveInterval(cell int) stats.Interval {
+	spec, t := &a.Study.Cells[cell], a.tally(cell, objectiveColumn)
 	interval := t.Interval(stats.Level)
-	se := a.mean(cell, "value_se")
+	runSE := a.mean(cell, "value_se")
 	switch {
-	case own.Kind.ScoresItsDecision() && !math.IsNaN(se):
-		// A few runs may agree by chance, but each knows its own error.
-		pooledFreedom := t.N * float64(own.OutputSample.Freedom)
-		halfWidth := stats.CriticalT(max(pooledFreedom, 1), stats.Level) * se / math.Sqrt(t.N)
+	case spec.Kind.ScoresItsDecision() && !math.IsNaN(runSE):
+		// A few runs may agree by chance. But each knows its own standard error, from many simulations, so the
+		// interval is at least the one that those give.
+		pooledFreedom := t.N * float64(spec.OutputSample.Freedom)
+		halfWidth := stats.CriticalT(max(pooledFreedom, 1), stats.Level) * runSE / math.Sqrt(t.N)
 		interval.Low = min(interval.Low, t.Mean-halfWidth)
 		interval.High = max(interval.High, t.Mean+halfWidth)
-	case own.BiasedValue && a.tally(cell, "ci_low").N > 0:
-		// A mean over runs keeps the bias that they share. A run that does not warn
-		// vouches for one of under half its standard error; one that warns, for no more than its interval.
-		bias := se / 2
+	case spec.BiasedValue && a.tally(cell, "ci_low").N > 0:
+		// Averaging over runs does not shrink a bias that they share. A run warns if its bias may be over half its
+		// standard error. For runs that do warn, the only bound on the bias is the half-width of their own intervals.
+		bias := runSE / 2
 		if a.Cells[cell].MostlyWarned() {
 			bias = (a.mean(cell, "ci_high") - a.mean(cell, "ci_low")) / 2
 		}
@@ -122,36 +140,42 @@ func (a *analyser) valueInterval(cell int) stats.Interval {
 	return interval
 }
 
-// runInterval returns a number of one run, with that run's own interval if it has one. Number reads the run's columns.
-func (a *analyser) runInterval(cell int, column string, number func(column string) float64) stats.Interval {
+// A runRow reads one run's number in a column of the final table. It gives NaN if there is none.
+type runRow func(column string) float64
+
+// runInterval returns a number of a single run. If the number is a mean over the run's simulations, the run's other
+// columns give it an interval. Otherwise the ends of the interval are NaN.
+func (a *analyser) runInterval(cell int, column string, row runRow) stats.Interval {
 	spec := a.Study.Cells[cell].Spec
-	mean := number(column)
-	student := func(se string, freedom int) stats.Interval {
-		return stats.Around(mean, stats.CriticalT(float64(max(freedom, 1)), stats.Level)*number(se))
+	mean := row(column)
+	student := func(se float64, freedom int) stats.Interval {
+		return stats.Around(mean, stats.CriticalT(float64(max(freedom, 1)), stats.Level)*se)
 	}
-	output, isMeasured := a.outputBehind(cell, column)
+	output, isMeasure := a.outputBehind(cell, column)
 	switch {
-	case isMeasured && !spec.Kind.IsOneSimulation():
-		return student(column+"_se", a.outputFreedom(cell, output, number))
-	case a.Study.IsOwn(column):
-	case column == "value":
-		return stats.Interval{Mean: mean, Low: number("ci_low"), High: number("ci_high")}
-	case column == "post_value":
-		return student("post_se", spec.PostSample.Freedom)
+	case isMeasure && !spec.Kind.IsOneSimulation():
+		return student(row(column+"_se"), a.outputFreedom(cell, output, row))
+	case a.Study.IsOwn(column): // a variable or an output, even if it has one of the names below
+		return stats.Around(mean, math.NaN())
+	case column == objectiveColumn:
+		return stats.Interval{Mean: mean, Low: row("ci_low"), High: row("ci_high")}
+	case column == postColumn:
+		return student(row("post_se"), spec.PostSample.Freedom)
 	}
 	return stats.Around(mean, math.NaN())
 }
 
 // outputBehind reports whether a column is an output, a limit's excess or a formula of a trade-off.
-// It returns the output that it measures, which is "" for a formula.
-func (a *analyser) outputBehind(cell int, column string) (output string, ok bool) {
+// It also returns the output that the column rests on, or "" if that is not a single one.
+func (a *analyser) outputBehind(cell int, column string) (output string, isMeasure bool) {
+	spec := a.Study.Cells[cell].Spec
 	if a.Study.IsOutput(column) {
 		return column, true
 	}
-	if a.Study.Cells[cell].Tradeoff != nil && slices.Contains(measure.TradeoffColumns[:], column) {
+	if spec.Tradeoff != nil && slices.Contains(measure.TradeoffColumns[:], column) {
 		return "", true
 	}
-	for k, limit := range a.Study.Cells[cell].Limits {
+	for k, limit := range spec.Limits {
 		if column == measure.ExcessColumn(k) {
 			return limit.Output, true
 		}
@@ -160,12 +184,13 @@ func (a *analyser) outputBehind(cell int, column string) (output string, ok bool
 }
 
 // outputFreedom returns the degrees of freedom of one run's standard error of an output.
-func (a *analyser) outputFreedom(cell int, output string, number func(column string) float64) int {
+// Simulations that lacked the output do not count.
+func (a *analyser) outputFreedom(cell int, output string, row runRow) int {
 	sample := a.Study.Cells[cell].OutputSample
 	if sample.Simulations == 0 { // an earlier format did not record it
-		sample = followup.PostSample(followup.MeasuringSimulations(number("simulations")))
+		sample = followup.PostSample(followup.MeasuringSimulations(row("simulations")))
 	}
-	if missing := number(output + "_missing"); missing > 0 {
+	if missing := row(output + "_missing"); missing > 0 {
 		present := int(math.Round(float64(sample.Simulations) * (1 - missing)))
 		return min(sample.Freedom, present-1)
 	}

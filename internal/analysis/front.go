@@ -11,87 +11,94 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A Front is how the cells stand in a trade-off between two formulas, each of which is to be low.
+// A Front is the Pareto front of a study's feasible cells, for a trade-off between two formulas that are both to be
+// low. One cell dominates another if it is no worse on either formula, and better on at least one.
+//
+// The means are noisy, so a cell that only seems dominated stays on the front. It is dropped when a test shows that.
 type Front struct {
 	Formulas []string
-	// Efficient lists the feasible cells than which no other is surely better on one formula and no worse on the other, by the first.
+	// Efficient lists the cells that are not surely dominated, in rising order of the first formula.
 	Efficient []int
-	// Steps lead through those of them that no other beats even on its means.
+	// Steps lead along the cells that are not dominated even by their means, in the same order.
 	Steps []Step
 }
 
-// A Step is from one cell of a front to the next.
+// A Step is what it costs and gains to go from one cell of a front to the next.
 type Step struct {
-	From, To   int
-	Cost, Gain stats.Interval // the rise of the first formula, and the fall of the second
+	From, To int
+	Cost     stats.Interval // the rise of the first formula
+	Gain     stats.Interval // the fall of the second
 }
+
+// The indices of the two formulas.
+const (
+	firstFormula  = 0
+	secondFormula = 1
+)
 
 // TradeoffOf returns a cell's means of the two formulas.
 func (r *Result) TradeoffOf(cell int) [2]stats.Interval {
-	return [2]stats.Interval{r.AtDecision(cell, measure.TradeoffColumns[0]), r.AtDecision(cell, measure.TradeoffColumns[1])}
+	return [2]stats.Interval{
+		r.AtDecision(cell, measure.TradeoffColumns[firstFormula]),
+		r.AtDecision(cell, measure.TradeoffColumns[secondFormula]),
+	}
 }
 
 // A frontFinder compares cells on both formulas.
 type frontFinder struct {
-	*analyser
-	cells []int // that take part, by the first formula and then the second
+	// cells are those that take part, sorted by the first formula and then by the second.
+	cells []int
 	means map[int][2]stats.Interval
-	runs  map[int]*[2][]float64 // by replication, of the cells whose runs are single simulations
+	// runs has each formula's value by replication, for the cells whose runs are single simulations.
+	runs map[int]*[2][]float64
+	// pairedInterval gives the interval of some differences between such runs.
+	pairedInterval func(differences *stats.Tally, level float64) stats.Interval
 }
 
-// findFront sets it, if the study has a trade-off. It needs the cells' feasibilities.
+// findFront sets the front, if the study has a trade-off. It needs the cells' feasibilities.
 func (a *analyser) findFront(ctx context.Context) error {
 	formulas := a.Study.Tradeoff()
 	if formulas == nil {
 		return nil
 	}
-	f := &frontFinder{analyser: a, means: map[int][2]stats.Interval{}, runs: map[int]*[2][]float64{}}
-	for i := range a.Cells {
-		if means := a.TradeoffOf(i); a.Cells[i].Feasibility != Broken && !math.IsNaN(means[0].Mean+means[1].Mean) {
-			f.cells, f.means[i] = append(f.cells, i), means
+	f := &frontFinder{means: map[int][2]stats.Interval{}, pairedInterval: a.differenceInterval}
+	for cell := range a.Cells {
+		means := a.TradeoffOf(cell)
+		isKnown := !math.IsNaN(means[firstFormula].Mean + means[secondFormula].Mean)
+		if isKnown && a.Cells[cell].Feasibility != Broken {
+			f.cells = append(f.cells, cell)
+			f.means[cell] = means
 		}
 	}
-	slices.SortStableFunc(f.cells, func(i, j int) int {
-		return cmp.Or(cmp.Compare(f.means[i][0].Mean, f.means[j][0].Mean), cmp.Compare(f.means[i][1].Mean, f.means[j][1].Mean))
-	})
-	if err := f.readRuns(ctx); err != nil {
+	if err := f.readRuns(ctx, a.Study); err != nil {
 		return err
 	}
-	var leaders, behind []int // that no other beats on its means, along which the second formula falls; and the others
-	for _, i := range f.cells {
-		if leaders == nil || f.means[i][1].Mean < f.means[leaders[len(leaders)-1]][1].Mean {
-			leaders = append(leaders, i)
-		} else {
-			behind = append(behind, i)
-		}
-	}
-	for _, i := range slices.Concat(leaders, f.unbeaten(behind, leaders)) {
-		a.Cells[i].Efficient = true
-	}
-	a.Front = &Front{Formulas: formulas, Efficient: slices.DeleteFunc(f.cells, func(i int) bool { return !a.Cells[i].Efficient })}
-	for k := 1; k < len(leaders); k++ {
-		from, to := leaders[k-1], leaders[k]
-		a.Front.Steps = append(a.Front.Steps, Step{From: from, To: to, Cost: f.difference(to, from, 0, stats.Level), Gain: f.difference(from, to, 1, stats.Level)})
+	a.Front = f.find()
+	a.Front.Formulas = formulas
+	for _, cell := range a.Front.Efficient {
+		a.Cells[cell].Efficient = true
 	}
 	return nil
 }
 
-// readRuns reads the first runs of each cell. Many cells get fewer, which bounds the memory.
-func (f *frontFinder) readRuns(ctx context.Context) error {
-	const numbers = 5_000_000
-	most := numbers / max(len(f.cells), 1)
-	return f.Study.UpTo(most).Only(measure.TradeoffColumns[:]...).Each(ctx, record.Final, func(rows *record.Rows) error {
-		if !f.Study.Cells[rows.Cell].Kind.IsOneSimulation() {
+// readRuns reads the first runs of each cell of single simulations. With many cells each gets fewer.
+func (f *frontFinder) readRuns(ctx context.Context, study *record.Study) error {
+	const mostRuns = 5_000_000 // of all the cells together, which bounds the memory
+	perCell := mostRuns / max(len(f.cells), 1)
+	f.runs = map[int]*[2][]float64{}
+	firstRuns := study.UpTo(perCell).Only(measure.TradeoffColumns[:]...)
+	return firstRuns.Each(ctx, record.Final, func(rows *record.Rows) error {
+		if !study.Cells[rows.Cell].Kind.IsOneSimulation() {
 			return nil
 		}
 		if f.runs[rows.Cell] == nil {
-			none := slices.Repeat([]float64{math.NaN()}, min(f.Study.RunsOf(rows.Cell), most))
-			f.runs[rows.Cell] = &[2][]float64{none, slices.Clone(none)}
+			runs := min(study.RunsOf(rows.Cell), perCell)
+			f.runs[rows.Cell] = &[2][]float64{nans(runs), nans(runs)}
 		}
-		for k, own := range f.runs[rows.Cell] {
+		for formula, values := range f.runs[rows.Cell] {
 			for i, replication := range rows.Replication {
-				if replication <= len(own) {
-					own[replication-1] = rows.Numbers[k][i]
+				if replication <= len(values) {
+					values[replication-1] = rows.Numbers[formula][i]
 				}
 			}
 		}
@@ -99,56 +106,120 @@ func (f *frontFinder) readRuns(ctx context.Context) error {
 	})
 }
 
-// unbeaten returns those of some cells that no leader surely beats. As in Holm's method, it first allows for every
-// pair of cells, and then only for those still in doubt. Chance alone puts half of all tied pairs in doubt, so those count twice.
-func (f *frontFinder) unbeaten(cells, leaders []int) []int {
-	const mostCounted = 1000
-	pairs := len(f.cells) * (len(f.cells) - 1) / 2
-	cells = slices.DeleteFunc(cells, func(i int) bool { return f.isBeaten(i, leaders, pairs) })
-	if len(cells) > mostCounted {
+func (f *frontFinder) mean(cell, formula int) float64 { return f.means[cell][formula].Mean }
+
+// find returns the front of the finder's cells.
+func (f *frontFinder) find() *Front {
+	slices.SortStableFunc(f.cells, func(i, j int) int {
+		return cmp.Or(
+			cmp.Compare(f.mean(i, firstFormula), f.mean(j, firstFormula)),
+			cmp.Compare(f.mean(i, secondFormula), f.mean(j, secondFormula)))
+	})
+
+	// In that order, no earlier cell is worse on the first formula. So a cell is undominated, going by the means,
+	// exactly if it is lower on the second formula than every earlier one.
+	var undominated, seemDominated []int
+	for _, cell := range f.cells {
+		if undominated == nil || f.mean(cell, secondFormula) < f.mean(undominated[len(undominated)-1], secondFormula) {
+			undominated = append(undominated, cell)
+		} else {
+			seemDominated = append(seemDominated, cell)
+		}
+	}
+
+	isEfficient := map[int]bool{}
+	for _, cell := range slices.Concat(undominated, f.notSurelyDominated(seemDominated, undominated)) {
+		isEfficient[cell] = true
+	}
+	front := &Front{Efficient: slices.DeleteFunc(f.cells, func(cell int) bool { return !isEfficient[cell] })}
+	for k := 1; k < len(undominated); k++ {
+		from, to := undominated[k-1], undominated[k]
+		front.Steps = append(front.Steps, Step{
+			From: from,
+			To:   to,
+			Cost: f.difference(to, from, firstFormula, stats.Level),
+			Gain: f.difference(from, to, secondFormula, stats.Level),
+		})
+	}
+	return front
+}
+
+// notSurelyDominated returns those of some cells that none of the undominated ones is shown to dominate.
+//
+// Many tests are made, so their level is corrected, in two steps as in Holm's method. The first step allows for every
+// pair of cells. The second allows only for the pairs that are still open, which makes its tests sharper.
+func (f *frontFinder) notSurelyDominated(cells, undominated []int) []int {
+	allPairs := len(f.cells) * (len(f.cells) - 1) / 2
+	cells = slices.DeleteFunc(cells, func(cell int) bool { return f.isSurelyDominated(cell, undominated, allPairs) })
+
+	const mostForSecondStep = 1000 // counting the open pairs takes quadratic time
+	if len(cells) > mostForSecondStep {
 		return cells
 	}
-	inDoubt := 0
-	for _, i := range cells {
+	seeming := 0
+	for _, cell := range cells {
 		for _, other := range f.cells {
-			if other != i && f.means[other][0].Mean <= f.means[i][0].Mean && f.means[other][1].Mean <= f.means[i][1].Mean {
-				inDoubt++
+			if other != cell && f.seemsNoWorse(other, cell) {
+				seeming++
 			}
 		}
 	}
-	return slices.DeleteFunc(cells, func(i int) bool { return f.isBeaten(i, leaders, min(2*inDoubt, pairs)) })
+	// If two cells are truly tied, one seems to dominate the other only half of the time. So twice as many pairs may
+	// be tied as have been counted.
+	openPairs := min(2*seeming, allPairs)
+	return slices.DeleteFunc(cells, func(cell int) bool { return f.isSurelyDominated(cell, undominated, openPairs) })
 }
 
-// isBeaten reports whether one of the leaders surely beats a cell, by one-sided intervals that allow for so many comparisons.
-func (f *frontFinder) isBeaten(cell int, leaders []int, comparisons int) bool {
-	const mostTried = 20
+// seemsNoWorse reports whether neither of one cell's means is above the other cell's.
+func (f *frontFinder) seemsNoWorse(one, other int) bool {
+	return f.mean(one, firstFormula) <= f.mean(other, firstFormula) &&
+		f.mean(one, secondFormula) <= f.mean(other, secondFormula)
+}
+
+// isSurelyDominated reports whether one of the undominated cells is shown to dominate a cell, by one-sided tests with
+// Bonferroni's correction for so many comparisons.
+func (f *frontFinder) isSurelyDominated(cell int, undominated []int, comparisons int) bool {
+	// Only the lower end of each interval is used, so a two-sided interval may miss twice as often.
 	level := 1 - 2*(1-stats.Level)/float64(comparisons)
-	rivals := slices.DeleteFunc(slices.Clone(leaders), func(i int) bool {
-		return f.means[i][0].Mean > f.means[cell][0].Mean || f.means[i][1].Mean > f.means[cell][1].Mean
-	})
-	for k := 0; k < len(rivals); k += 1 + len(rivals)/mostTried {
-		first, second := f.difference(cell, rivals[k], 0, level).Low, f.difference(cell, rivals[k], 1, level).Low
-		if min(first, second) >= 0 && max(first, second) > 0 {
+	var rivals []int
+	for _, other := range undominated {
+		if f.seemsNoWorse(other, cell) {
+			rivals = append(rivals, other)
+		}
+	}
+	const mostTried = 20 // of the rivals, spread evenly along the front
+	stride := 1 + len(rivals)/mostTried
+	for k := 0; k < len(rivals); k += stride {
+		// These are the least by which the cell is worse than the rival.
+		onFirst := f.difference(cell, rivals[k], firstFormula, level).Low
+		onSecond := f.difference(cell, rivals[k], secondFormula, level).Low
+		if onFirst >= 0 && onSecond >= 0 && (onFirst > 0 || onSecond > 0) {
 			return true
 		}
 	}
 	return false
 }
 
-// difference returns one cell's mean of the k-th formula minus another's. Single simulations are paired by replication.
-func (f *frontFinder) difference(cell, other, k int, level float64) stats.Interval {
-	if own, theirs := f.means[cell][k].Mean, f.means[other][k].Mean; math.IsInf(own, 0) && own == theirs {
-		return stats.Around(0, 0) // neither is better, though their difference is no number
+// difference returns one cell's mean of a formula minus another's, with its interval at a confidence level.
+func (f *frontFinder) difference(cell, other, formula int, level float64) stats.Interval {
+	own, theirs := f.means[cell][formula], f.means[other][formula]
+	if math.IsInf(own.Mean, 0) && own.Mean == theirs.Mean {
+		return stats.Around(0, 0) // neither is better, though ∞ − ∞ is NaN
 	}
-	if own, theirs := f.runs[cell], f.runs[other]; own != nil && theirs != nil {
-		var t stats.Tally
-		for i := range min(len(own[k]), len(theirs[k])) {
-			t.AddKnown(own[k][i] - theirs[k][i])
+
+	// Single simulations of the same replication have common random numbers, so pairing them cancels much noise.
+	if f.runs[cell] != nil && f.runs[other] != nil {
+		ownRuns, theirRuns := f.runs[cell][formula], f.runs[other][formula]
+		var differences stats.Tally
+		for i := range min(len(ownRuns), len(theirRuns)) {
+			differences.AddKnown(ownRuns[i] - theirRuns[i])
 		}
-		return f.differenceInterval(&t, level)
+		return f.pairedInterval(&differences, level)
 	}
-	const manyFreedoms = 1e6
-	one, another := f.means[cell][k], f.means[other][k]
-	halfWidth := math.Hypot(one.High-one.Low, another.High-another.Low) / 2
-	return stats.Around(one.Mean-another.Mean, halfWidth*stats.CriticalT(manyFreedoms, level)/stats.Z)
+
+	// Other means are taken to be independent, so their half-widths add in squares. That gives the usual level, and the
+	// ratio of two normal quantiles takes it to the wanted one.
+	const manyFreedoms = 1e6 // with which Student's t is the normal distribution
+	halfWidth := math.Hypot(own.High-own.Low, theirs.High-theirs.Low) / 2
+	return stats.Around(own.Mean-theirs.Mean, halfWidth*stats.CriticalT(manyFreedoms, level)/stats.Z)
 }

@@ -13,26 +13,32 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// An InputShare is an input's fraction of the variance that scarce data leaves in the mean cost.
-type InputShare struct {
-	Input    string
-	Fraction float64
-}
+// This file says what a result tells of the study's inputs: what their data looks like, what is wrong with it, and
+// which input most needs more.
 
-// examineData describes the study's inputs. A file's were found when it was submitted, and live data's are found now.
+// examineData sets the descriptions of the inputs, and the warnings about the study as a whole. A file was examined
+// when the study was submitted, and the manifest has the findings. Live data has come since, so it is examined here.
 func (a *analyser) examineData(ctx context.Context) error {
 	a.Inputs = a.Study.Inputs
 	a.StudyWarnings = slices.Clone(a.Study.Warnings)
-	live := a.Study.Live
-	if live == nil {
+	if a.Study.Live == nil {
 		return nil
 	}
+	return a.examineLiveData(ctx)
+}
+
+func (a *analyser) examineLiveData(ctx context.Context) error {
+	live := a.Study.Live
+
+	// A worker stores a notice when it finds that messages may have left the stream before the study read them.
 	notices, err := a.Study.Notices(ctx)
 	if err != nil {
 		return err
 	}
 	a.StudyWarnings = append(a.StudyWarnings, notices...)
 	a.MayLackLiveData = notices != nil
+
+	// The store has a log of all the live data that the study has read.
 	log, err := a.Study.WholeLive(ctx)
 	if errors.Is(err, record.ErrDamaged) { // the runs had the data, so their results stand
 		a.Inputs = nil
@@ -43,9 +49,10 @@ func (a *analyser) examineData(ctx context.Context) error {
 		return err
 	}
 	if restarts := log.Cursor.Restarts; restarts > 0 {
+		const format = "live data may have been lost: the stream of %s was made anew %s, " +
+			"and any message that the study had not yet read went with it"
 		a.MayLackLiveData = true
-		a.StudyWarnings = append(a.StudyWarnings, fmt.Sprintf("live data may have been lost: the stream of %s was made anew %s, "+
-			"and any message that the study had not yet read went with it", live.Subject, text.Count(restarts, "time")))
+		a.StudyWarnings = append(a.StudyWarnings, fmt.Sprintf(format, live.Subject, text.Count(restarts, "time")))
 	}
 	if live.Inputs == nil {
 		return nil
@@ -56,27 +63,44 @@ func (a *analyser) examineData(ctx context.Context) error {
 	return nil
 }
 
-// findScarcest finds the input whose scarcity matters most at the best cell, or over all cells if none is best.
+// An InputShare is an input's fraction of the variance that scarce data leaves in the mean cost.
+type InputShare struct {
+	Input    string
+	Fraction float64
+}
+
+// findScarcest finds the input with the largest share of that variance, if there are several to choose from.
 func (a *analyser) findScarcest() {
 	var shares []InputShare
-	for _, p := range a.Inputs {
-		column := p.Input + "_share"
-		isAnothers := a.Study.IsOwn(column) || column == "input_share"
-		if isAnothers || slices.ContainsFunc(shares, func(s InputShare) bool { return s.Input == p.Input }) {
+	for _, profile := range a.Inputs {
+		input := profile.Input
+		isListed := slices.ContainsFunc(shares, func(s InputShare) bool { return s.Input == input })
+		if isListed { // an input may have several profiles, such as one for each of its columns
 			continue
 		}
-		var fraction stats.Tally
-		for cell := range a.Cells {
-			if a.Ranking.Best < 0 || a.Ranking.Best == cell {
-				fraction.AddKnown(a.mean(cell, column))
-			}
-		}
-		if fraction.N > 0 {
-			shares = append(shares, InputShare{Input: p.Input, Fraction: fraction.Mean})
+		if fraction, ok := a.varianceShare(input); ok {
+			shares = append(shares, InputShare{Input: input, Fraction: fraction})
 		}
 	}
 	if len(shares) > 1 {
-		most := slices.MaxFunc(shares, func(one, other InputShare) int { return cmp.Compare(one.Fraction, other.Fraction) })
-		a.Scarcest = &most
+		byFraction := func(one, other InputShare) int { return cmp.Compare(one.Fraction, other.Fraction) }
+		largest := slices.MaxFunc(shares, byFraction)
+		a.Scarcest = &largest
 	}
+}
+
+// varianceShare returns the share that the runs have found for an input: in the best cell, or averaged over all the
+// cells if none is the best.
+func (a *analyser) varianceShare(input string) (fraction float64, ok bool) {
+	column := input + "_share"
+	if a.Study.IsOwn(column) || column == "input_share" { // the name has another meaning, so the share has no column
+		return 0, false
+	}
+	var overCells stats.Tally
+	for cell := range a.Cells {
+		if a.Ranking.Best == noCell || a.Ranking.Best == cell {
+			overCells.AddKnown(a.mean(cell, column))
+		}
+	}
+	return overCells.Mean, overCells.N > 0
 }

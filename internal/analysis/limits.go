@@ -1,8 +1,8 @@
 package analysis
 
 import (
+	"context"
 	"math"
-	"slices"
 
 	"github.com/simsweep/simsweep/algo/sequential"
 	"github.com/simsweep/simsweep/internal/plan"
@@ -10,24 +10,11 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A Limit is a constraint that compares the mean of one column with a number.
-type Limit struct {
-	Column  string
-	Value   float64
-	IsUpper bool
-}
+// This file judges whether each cell keeps its constraints. Every limit on outputs has a column for its excess, and
+// holds if the long-run mean of that is at most 0. A study with an assurance asks for more: the limits must hold with
+// at least that probability over what the data leaves unknown.
 
-// LimitsOn returns those on a column. A constraint on several outputs together is none.
-func (c *Cell) LimitsOn(column string) (limits []Limit) {
-	for _, limit := range c.Limits {
-		if limit.Column == column {
-			limits = append(limits, limit)
-		}
-	}
-	return limits
-}
-
-// A Feasibility is whether a cell keeps its constraints.
+// A Feasibility is whether a cell keeps its constraints. A greater one is worse.
 type Feasibility int
 
 // The feasibilities.
@@ -37,93 +24,112 @@ const (
 	Broken
 )
 
-// judgeLimits sets a cell's limits and its feasibility. It needs the cell's statistics.
-func (a *analyser) judgeLimits(cell int, gaps []plan.Gaps) {
-	c, spec := &a.Cells[cell], a.Study.Cells[cell].Spec
-	for k, limit := range spec.Limits {
-		// The model's own value has a column only if it is the objective.
-		hasColumn := limit.Output != "" && (limit.Output != "value" || spec.ValueIsOwn())
-		if value := a.bound(cell, k); hasColumn && !math.IsNaN(value) {
-			c.Limits = append(c.Limits, Limit{Column: limit.Output, Value: value, IsUpper: limit.IsUpper})
-		}
-	}
-	c.Feasibility = a.feasibility(cell)
-	a.judgeGaps(cell, gaps)
-	if c.Feasibility == Broken {
-		c.Verdict = Infeasible
-	}
-	for k, limit := range slices.Backward(spec.Limits) {
-		switch excess := a.AtDecision(cell, measure.ExcessColumn(k)); {
-		case c.Feasibility == Broken && excess.Low > 0:
-			c.BrokenLimit = limit.Text
-		case c.Feasibility != Broken && c.OK == 1 && spec.Kind.IsOneSimulation() && excess.Mean > 0:
-			c.ExceedsOnce, c.Verdict = true, Unsure
-		}
-	}
+// A Limit is a constraint that compares the mean of one column with a number.
+type Limit struct {
+	Column  string
+	Value   float64
+	IsUpper bool
 }
 
-// A Gap is a limit that a cell keeps only as far as what is not missing shows.
-type Gap struct {
-	Limit string
-	// Series is set if items of that series are missing, and not the limit's whole output.
-	Series  string
-	Missing float64 // the fraction of the runs, or of those items
+// LimitsOn returns the cell's limits on a column. A constraint on several outputs together is on no column.
+func (c *Cell) LimitsOn(column string) (limits []Limit) {
+	for _, limit := range c.Limits {
+		if limit.Column == column {
+			limits = append(limits, limit)
+		}
+	}
+	return limits
 }
 
-// itemGap returns the gap of a limit on a sum, mean, min or max of a series that has missing items, or nil.
-func (a *analyser) itemGap(cell int) *Gap {
-	for _, limit := range a.Study.Cells[cell].Limits {
-		for _, series := range limit.Reduces {
-			if missing := a.Cells[cell].Shapes[series].Missing; missing > 0 && !limit.SkipsMissing {
-				return &Gap{Limit: limit.Text, Series: series, Missing: missing}
-			}
+// judgeLimits sets every cell's limits and its feasibility. It needs the cells' statistics, series and ranges.
+func (a *analyser) judgeLimits(ctx context.Context) error {
+	lacking, err := plan.ReadGaps(ctx, a.Study)
+	if err != nil {
+		return err
+	}
+	for cell := range a.Cells {
+		c := &a.Cells[cell]
+		c.Limits = a.limitsOnColumns(cell)
+		c.Feasibility = a.feasibility(cell)
+		a.allowForMissingOutputs(cell, lacking[cell])
+		switch {
+		case c.Feasibility == Broken:
+			c.Verdict = Infeasible
+			c.BrokenLimit = a.firstBrokenLimit(cell)
+		case a.onlyRunExceeds(cell):
+			c.Verdict = Unsure
+			c.ExceedsOnce = true
 		}
 	}
 	return nil
 }
 
-// judgeGaps allows for a cell's runs that lack the output of a limit.
-// It needs the feasibility that the other runs give it.
-func (a *analyser) judgeGaps(cell int, gaps []plan.Gaps) {
-	c, spec := &a.Cells[cell], &a.Study.Cells[cell]
-	if slices.ContainsFunc(gaps, plan.Gaps.BreaksIfSuspected) {
-		// A selection rules such a cell out by its stand-ins.
-		// But those are only a guess, so it is not known to be infeasible.
-		isRuledOut := a.selection() != nil && a.meanFeasibility(cell) != Broken
-		if c.Feasibility == Kept || isRuledOut {
-			c.Feasibility = Borderline
-		}
-	}
-	if c.Feasibility == Broken {
-		return
-	}
-	c.Gap = a.itemGap(cell)
-	for k, own := range gaps {
-		isWidest := c.Gap == nil || own.Excess.Missing > c.Gap.Missing
-		if isWidest && spec.Limits[k].HangsOnMissing(own.Excess) {
-			c.Gap = &Gap{Limit: spec.Limits[k].Text, Missing: own.Excess.Missing}
-		}
-	}
+// excess returns the mean excess of a cell's k-th limit, at the decision that the cell stands for.
+func (a *analyser) excess(cell, k int) stats.Interval {
+	return a.AtDecision(cell, measure.ExcessColumn(k))
 }
 
-// bound returns the number that a cell's k-th limit compares an output with. If that depends on the decision, it follows from the excess.
+// limitsOnColumns lists those of a cell's limits that compare one column with a known number.
+func (a *analyser) limitsOnColumns(cell int) (limits []Limit) {
+	spec := a.Study.Cells[cell].Spec
+	for k, limit := range spec.Limits {
+		// The model's own value has a column only if it is the objective.
+		hasColumn := limit.Output != "" && (limit.Output != objectiveColumn || spec.ValueIsOwn())
+		if !hasColumn {
+			continue
+		}
+		if bound := a.bound(cell, k); !math.IsNaN(bound) {
+			limits = append(limits, Limit{Column: limit.Output, Value: bound, IsUpper: limit.IsUpper})
+		}
+	}
+	return limits
+}
+
+// bound returns the number that a cell's k-th limit compares an output with. If that depends on the decision, as in
+// wait <= 2 * nurses, the manifest does not have it. But the excess is the distance between the output and the bound.
 func (a *analyser) bound(cell, k int) float64 {
 	limit := a.Study.Cells[cell].Limits[k]
 	if limit.Bound != nil {
 		return *limit.Bound
 	}
-	output, excess := a.AtDecision(cell, limit.Output).Mean, a.AtDecision(cell, measure.ExcessColumn(k)).Mean
+	output, excess := a.AtDecision(cell, limit.Output).Mean, a.excess(cell, k).Mean
 	if limit.IsUpper {
 		return output - excess
 	}
 	return output + excess
 }
 
-// feasibility judges a cell, unless a selection already has.
+// firstBrokenLimit returns the text of the first limit that a cell's mean is surely over, or "".
+func (a *analyser) firstBrokenLimit(cell int) string {
+	for k, limit := range a.Study.Cells[cell].Limits {
+		if a.excess(cell, k).Low > 0 {
+			return limit.Text
+		}
+	}
+	return ""
+}
+
+// onlyRunExceeds reports whether a cell has just one simulation, which is over a limit. One simulation has no
+// interval, so it cannot show the cell to be infeasible.
+func (a *analyser) onlyRunExceeds(cell int) bool {
+	spec := a.Study.Cells[cell].Spec
+	if a.Cells[cell].OK != 1 || !spec.Kind.IsOneSimulation() {
+		return false
+	}
+	for k := range spec.Limits {
+		if a.excess(cell, k).Mean > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// feasibility judges a cell by the simulations that have its limits' outputs.
 func (a *analyser) feasibility(cell int) Feasibility {
-	if a.Study.Cells[cell].Excluded {
+	if a.Study.Cells[cell].Excluded { // its fixed variables break a linear constraint
 		return Broken
 	}
+	// A sequential selection has stopped cells' runs by its own tests, and the verdicts must agree with those.
 	if selection := a.selection(); selection != nil {
 		switch selection.States[cell] {
 		case sequential.Leader:
@@ -138,33 +144,49 @@ func (a *analyser) feasibility(cell int) Feasibility {
 	return a.meanFeasibility(cell)
 }
 
-// assuredFeasibility judges a cell by its chance of keeping its limits.
+// assuredFeasibility judges a cell by whether its chance of keeping its limits reaches the study's assurance.
 func (a *analyser) assuredFeasibility(cell int) Feasibility {
 	c, spec := &a.Cells[cell], a.Study.Cells[cell].Spec
-	switch {
-	case c.shortfall > stats.Z:
-		return Broken
-	case c.shortfall <= -stats.Z:
-		return Kept
-	case !math.IsNaN(c.shortfall):
+
+	// A cell of single simulations has a test of that, which allows for the error of the estimated chance.
+	if !math.IsNaN(c.shortfall) {
+		switch {
+		case c.shortfall > stats.Z:
+			return Broken
+		case c.shortfall <= -stats.Z:
+			return Kept
+		}
 		return Borderline
-	case c.ChanceKept >= spec.Assurance:
+	}
+
+	// Other runs give only the estimate, which may be NaN. A low one condemns an evaluation. It does not condemn a
+	// search, which chose its decision on many more simulations than those behind the estimate.
+	if c.ChanceKept >= spec.Assurance {
 		return Kept
-	case c.ChanceKept < spec.Assurance && spec.Kind.Evaluates(): // a search has seen more than the rows that scored it
+	}
+	if c.ChanceKept < spec.Assurance && spec.Kind.Evaluates() {
 		return Broken
 	}
-	return max(Borderline, a.meanFeasibility(cell))
+	if a.meanFeasibility(cell) == Broken {
+		return Broken
+	}
+	return Borderline
 }
 
-// meanFeasibility judges a cell by its limits' means over θ.
+// meanFeasibility judges a cell by the confidence intervals of its limits' excesses. It is feasible if they all lie at
+// or below 0, and infeasible if one lies wholly above.
 func (a *analyser) meanFeasibility(cell int) Feasibility {
 	worst := Kept
 	for k, limit := range a.Study.Cells[cell].Limits {
-		switch excess := a.AtDecision(cell, measure.ExcessColumn(k)); {
-		case math.IsNaN(excess.Mean) && limit.SkipsMissing && limit.Item > 1: // the series is shorter in this cell
-		case excess.Low > 0:
+		excess := a.excess(cell, k)
+		isBeyondSeries := math.IsNaN(excess.Mean) && limit.Item > 1 // the limit's series is shorter in this cell
+		if isBeyondSeries && limit.SkipsMissing {
+			continue
+		}
+		if excess.Low > 0 {
 			return Broken
-		case excess.High > 0, math.IsNaN(excess.High):
+		}
+		if excess.High > 0 || math.IsNaN(excess.High) {
 			worst = Borderline
 		}
 	}

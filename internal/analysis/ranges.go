@@ -11,26 +11,35 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A Range is the central 95% of a long-run mean over θ, widened by the simulation's own error. More data shrinks it, and more simulation hardly does.
+// This file gives each cell its ranges, and its chance of keeping its limits. They come in one of two ways. A run of
+// many simulations has found its own, which are in its row. A run that is one simulation has only recorded its draw of
+// θ, so the runs of its cell are regressed on their draws here.
+
+// A Range is what the data allows for a long-run mean: its central 95% over the belief about θ, widened by the
+// simulation's own error. More data shrinks it, and more simulation hardly does.
 type Range struct{ Low, High float64 }
 
-// Range returns that of the objective, whose column is value, or of an output, at the decision that a cell stands for.
+// Range returns that of the objective or of an output, at the decision that a cell stands for.
 func (r *Result) Range(cell int, column string) (_ Range, ok bool) {
 	found, ok := r.Cells[cell].ranges[column]
 	return found, ok
 }
 
-// Ranged lists the columns that may have ranges. It depends on the study alone.
+// Ranged lists the columns that may have ranges. It depends on the study alone, and not on which runs have ended.
 func (r *Result) Ranged() (columns []string) {
-	for _, column := range append([]string{"value"}, r.Study.Outputs...) {
+	if !r.Study.HasRanges() {
+		return nil
+	}
+	for _, column := range append([]string{objectiveColumn}, r.Study.Outputs...) {
 		_, exists := r.columns[column]
-		if exists && r.Study.HasRanges() && !slices.Contains(columns, column) {
+		if exists && !slices.Contains(columns, column) {
 			columns = append(columns, column)
 		}
 	}
 	return columns
 }
 
+// setRange sets a column's range, unless it is unknown.
 func (c *Cell) setRange(column string, low, high float64) {
 	if math.IsNaN(low) || math.IsNaN(high) {
 		return
@@ -41,43 +50,26 @@ func (c *Cell) setRange(column string, low, high float64) {
 	c.ranges[column] = Range{Low: low, High: high}
 }
 
+// A BindingLimit is the limit that a decision is least likely to keep.
+type BindingLimit struct {
+	Limit part.LimitSpec
+	// Input is the one that most decides whether the limit holds, or "" if that is unknown.
+	Input string
+}
+
 // findRanges sets the cells' ranges, and their chances of keeping their limits. It needs their statistics.
 func (a *analyser) findRanges(ctx context.Context) error {
-	ranged := a.Ranged()
-	for i := range a.Cells {
-		if spec := a.Study.Cells[i].Spec; spec.Regressors != nil && !spec.Kind.IsOneSimulation() {
-			a.takeRunsRanges(i, ranged)
+	columns := a.Ranged()
+	for cell, spec := range a.Study.Cells {
+		if spec.Regressors != nil && !spec.Kind.IsOneSimulation() {
+			a.takeRangesOfRuns(cell, columns)
 		}
 	}
-	return plan.EachDraws(ctx, a.Study, plan.FittedRuns(a.Study), func(d *plan.Draws) {
-		c, spec, fits := &a.Cells[d.Cell], a.Study.Cells[d.Cell].Spec, a.fits(d)
-		for _, column := range ranged {
-			found := fits.Range(column)
-			c.setRange(column, found.Low, found.High)
-			c.isBlurred = c.isBlurred || fits.Of(column) != nil && fits.Of(column).IsBlurred()
-		}
-		bounds := fits.Bounds(spec.Limits)
-		if bounds == nil {
-			return
-		}
-		c.ChanceKept = bounds.Chance()
-		tightest := bounds.Tightest()
-		c.Hinge = Hinge{Limit: spec.Limits[tightest], Input: bounds[tightest].MainInput()}
-		if spec.Assurance > 0 {
-			c.shortfall = bounds.Shortfall(spec.Assurance)
-		}
-	})
+	return plan.EachDraws(ctx, a.Study, plan.FittedRuns(a.Study), func(d *plan.Draws) { a.fitRanges(d, columns) })
 }
 
-// fits returns those of a cell's runs.
-func (a *analyser) fits(d *plan.Draws) *ranges.Fits {
-	return &ranges.Fits{Design: d.Design, Results: func(column string) ([]float64, stats.Interval) {
-		return d.Results[column], a.Mean(d.Cell, column)
-	}}
-}
-
-// takeRunsRanges gives a cell those of the run that it recommends, or else the means of its runs' own.
-func (a *analyser) takeRunsRanges(cell int, ranged []string) {
+// takeRangesOfRuns gives a cell the ranges of the run that it recommends, or else the means of its runs' ranges.
+func (a *analyser) takeRangesOfRuns(cell int, columns []string) {
 	c := &a.Cells[cell]
 	number := func(column string) float64 {
 		switch {
@@ -88,16 +80,45 @@ func (a *analyser) takeRunsRanges(cell int, ranged []string) {
 		}
 		return a.mean(cell, column)
 	}
-	for _, column := range ranged {
+	for _, column := range columns {
 		c.setRange(column, number(column+"_range_low"), number(column+"_range_high"))
 	}
 	c.ChanceKept = number("chance_kept")
 }
 
-// A Hinge is the limit that a cell is least likely to keep, and the input that most decides whether it does.
-type Hinge struct {
-	Limit part.LimitSpec
-	Input string // "" if that is unknown
+// fitRanges finds the ranges of a cell of single simulations, from its runs and their draws of θ.
+func (a *analyser) fitRanges(d *plan.Draws, columns []string) {
+	c, spec := &a.Cells[d.Cell], a.Study.Cells[d.Cell].Spec
+	fits := a.fits(d)
+	for _, column := range columns {
+		surface := fits.Of(column)
+		if surface == nil {
+			continue
+		}
+		found := surface.Range()
+		c.setRange(column, found.Low, found.High)
+		if surface.IsBlurred() {
+			c.hasNoisyRange = true
+		}
+	}
+	bounds := fits.Bounds(spec.Limits)
+	if bounds == nil {
+		return
+	}
+	c.ChanceKept = bounds.Chance()
+	tightest := bounds.Tightest()
+	c.BindingLimit = BindingLimit{Limit: spec.Limits[tightest], Input: bounds[tightest].MainInput()}
+	if spec.Assurance > 0 {
+		c.shortfall = bounds.Shortfall(spec.Assurance)
+	}
+}
+
+// fits returns the regressions of a cell's runs on their draws. Each is centred on the mean of all the cell's runs,
+// which may be more than those that are fitted.
+func (a *analyser) fits(d *plan.Draws) *ranges.Fits {
+	return &ranges.Fits{Design: d.Design, Results: func(column string) ([]float64, stats.Interval) {
+		return d.Results[column], a.Mean(d.Cell, column)
+	}}
 }
 
 // An Omission is why a cell has no ranges.
@@ -105,18 +126,19 @@ type Omission int
 
 // The omissions.
 const (
-	NoOmission    Omission = iota
-	NoRealData             // the study has none to be in doubt about
-	EarlierFormat          // an earlier version began it
-	CertainTheta           // its belief has one θ
-	NotScored              // nothing simulates its decision afresh, over θ
-	TooManyInputs          // or θ has too many coordinates otherwise
-	TooFewSimulations
+	NoOmission        Omission = iota
+	NoRealData                 // the study has no data of the user's own to be uncertain about
+	EarlierFormat              // a version without ranges began the study
+	CertainTheta               // its belief has only one θ
+	NotScored                  // nothing simulates its final decision afresh, at draws of θ
+	TooManyInputs              // θ has too many coordinates for a regression
+	TooFewSimulations          // more runs or a higher budget would give it ranges
 )
 
 // Omission returns why a cell has no ranges, if it has none.
 func (r *Result) Omission(cell int) Omission {
-	switch spec := r.Study.Cells[cell].Spec; {
+	spec := r.Study.Cells[cell].Spec
+	switch {
 	case r.Cells[cell].ranges != nil:
 		return NoOmission
 	case !r.Study.HasRealData():
@@ -125,7 +147,7 @@ func (r *Result) Omission(cell int) Omission {
 		return EarlierFormat
 	case spec.CertainTheta:
 		return CertainTheta
-	case spec.Regressors != nil:
+	case spec.Regressors != nil: // so it was meant to have ranges
 		return TooFewSimulations
 	case spec.Kind.SearchesWithoutScoring():
 		return NotScored
@@ -133,18 +155,22 @@ func (r *Result) Omission(cell int) Omission {
 	return TooManyInputs
 }
 
-// IsBlurred reports whether the simulation's own error is much of any of a cell's ranges.
-func (r *Result) IsBlurred(cell int) bool {
-	const much = 0.5 // of the width, which it then widens by 15%
-	spec := r.Study.Cells[cell].Spec
+// HasNoisyRange reports whether the simulation's own error is much of any of a cell's ranges, so that more simulation
+// would narrow that range.
+func (r *Result) HasNoisyRange(cell int) bool {
+	const much = 0.5 // of the width; errors add in squares, so the range is then 15% wider than it need be
+	spec := &r.Study.Cells[cell]
 	if spec.Kind.IsOneSimulation() {
-		return r.Cells[cell].isBlurred
+		return r.Cells[cell].hasNoisyRange
 	}
+	// The objective's range is of its mean at the final decision. Its interval may be of something else.
+	estimatesSomethingElse := spec.Kind.SearchesWithoutScoring() || spec.Risk.Kind != ""
 	for column, found := range r.Cells[cell].ranges {
-		if column == "value" && (spec.Kind.SearchesWithoutScoring() || r.Study.Cells[cell].Risk.Kind != "") {
-			continue // its interval is of something else
+		if column == objectiveColumn && estimatesSomethingElse {
+			continue
 		}
-		if mean := r.AtDecision(cell, column); mean.High-mean.Low > much*(found.High-found.Low) {
+		interval := r.AtDecision(cell, column)
+		if interval.High-interval.Low > much*(found.High-found.Low) {
 			return true
 		}
 	}

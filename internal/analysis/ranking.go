@@ -6,10 +6,12 @@ import (
 	"math"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/stats"
 )
+
+// This file picks the best cell, and gives each other cell a verdict: multiple comparisons with the best. All cells
+// have common random numbers, so each comparison is a paired t-test over the replications.
 
 // A Verdict is how a cell compares with the best.
 type Verdict string
@@ -19,9 +21,8 @@ const (
 	Best  Verdict = "best"
 	Tied  Verdict = "tied" // it cannot be told from the best
 	Worse Verdict = "worse"
-	// Unsure is for a cell that would win, but only on the runs that did not fail,
-	// on runs that mostly warn, or if it keeps a limit that it is near.
-	// It is also for one whose only run is over a limit.
+	// Unsure is for a cell that would win, but only on the runs that did not fail, on runs that mostly warn, or if it
+	// keeps a limit that it is near. It is also for a cell whose only run is over a limit.
 	Unsure     Verdict = "unsure"
 	Infeasible Verdict = "infeasible"
 )
@@ -29,13 +30,15 @@ const (
 // A Ranking says by what the cells are compared, or why they are not.
 type Ranking struct {
 	Obstacle Obstacle
-	// Yardstick is the column by which they can be compared, or "".
-	Yardstick string
+	// Column is the one by which the cells can be compared, or "". The manifest has it as its Yardstick.
+	Column string
 	// Best is the cell that the others are compared with, or −1. Its verdict may be unsure.
 	Best int
-	// Order lists the cells from the best mean to the worst, and then those that are infeasible or have none. It is nil without a best.
+	// Order lists the cells from the best mean to the worst, then the infeasible ones, and then those with no mean.
+	// It is nil if there is no best cell.
 	Order []int
-	// OmitsScarcity tells that the cells share scarce data, and that the ranking leaves out what that leaves unknown.
+	// OmitsScarcity tells that the cells share scarce data, and that the intervals behind the ranking are only the
+	// simulation's error.
 	OmitsScarcity bool
 }
 
@@ -46,17 +49,17 @@ type Obstacle int
 const (
 	NoObstacle      Obstacle = iota
 	AssumedTruth             // runs on real data were scored under a θ that the study never stated
-	MixedRisks               // neither attitude is better than the other; see [Trade]
+	MixedRisks               // the cells differ in their risk measure, and no measure is the right one; see [Trade]
 	MixedObjectives          // the cells differ in their objective or their goal
-	NoObjective              // they are simulations, and the study has none
-	MixedBeliefs             // each scores its decision under its own belief
-	OwnValues                // each has only its own method's estimate
-	TooFewRuns
+	NoObjective              // the runs are simulations, and the study has no objective
+	MixedBeliefs             // each cell scores its decision under its own belief
+	OwnValues                // each cell has only its own method's estimate
+	TooFewRuns               // fewer than two cells have the runs for an interval
 )
 
-// obstacle returns what in the study itself keeps its cells from being ranked.
-func (a *analyser) obstacle() Obstacle {
-	s := a.Study
+// obstacle returns what in the study itself keeps its cells from being ranked, whatever its runs show.
+func (r *Result) obstacle() Obstacle {
+	s := r.Study
 	switch {
 	case s.AssumedTruth:
 		return AssumedTruth
@@ -66,94 +69,112 @@ func (a *analyser) obstacle() Obstacle {
 		return MixedObjectives
 	case s.Yardstick != "":
 		return NoObstacle
-	case s.EveryKind(part.Kind.IsOneSimulation):
+	}
+	// No column measures all the cells alike. What remains is to say why.
+	switch {
+	case r.onlySimulates():
 		return NoObjective
-	case s.Has("post_value"):
+	case s.Has(postColumn):
 		return MixedBeliefs
 	}
 	return OwnValues
 }
 
-// rank gives the cells their verdicts, or where they differ in their attitude to risk, their trades.
+// rank gives the cells their verdicts, or their trades if they differ in their risk measure.
 func (a *analyser) rank(ctx context.Context) error {
 	if a.Ranking.Obstacle == AssumedTruth {
 		return nil
 	}
 	risks, err := a.scoreRisks(ctx)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case a.Ranking.Obstacle == MixedRisks:
-		return a.weighCaution(ctx, risks)
-	case a.Ranking.Obstacle != NoObstacle:
+	}
+	if a.Ranking.Obstacle == MixedRisks {
+		return a.findTrades(ctx, risks)
+	}
+	if a.Ranking.Obstacle != NoObstacle {
 		return nil
 	}
-	a.Ranking.Yardstick = a.Study.Yardstick
-	a.Ranking.OmitsScarcity = a.Study.Yardstick == "post_value" && a.Study.HasRealData() && !a.Study.StatesTruth()
-	return a.compare(ctx)
+	a.Ranking.Column = a.Study.Yardstick
+	a.Ranking.OmitsScarcity = a.Ranking.Column == postColumn && a.Study.HasRealData() && !a.Study.StatesTruth()
+
+	ranked := len(slices.DeleteFunc(a.allCells(), func(cell int) bool { return !a.isRanked(cell) }))
+	// A lone cell can be called the best only if it has outlasted some that are infeasible.
+	if ranked == 0 || ranked == 1 && a.CellsWith(Infeasible) == nil {
+		a.Ranking.Obstacle = TooFewRuns
+		// The chances need no interval over runs, so one run of each cell is enough for them.
+		_, err := a.findChances(ctx, a.cheapest(postColumn, func(int) bool { return true }))
+		return err
+	}
+	a.Ranking.Best = a.pickBest()
+	a.Ranking.Order = a.order()
+	return a.compareWithBest(ctx, ranked)
 }
 
-// cost returns a cell's mean of a column that is or stands in for the yardstick, with the sign that makes low values good.
+// cost returns a cell's mean of a column that measures its decision, with the sign that makes low values good.
 func (a *analyser) cost(cell int, column string) float64 {
 	return a.Study.YardstickSign(cell) * a.mean(cell, column)
 }
 
-// leader returns the cell with the best mean among those that pass a test, or −1.
-func (a *analyser) leader(column string, passes func(cell int) bool) int {
-	best := -1
-	for i := range a.Cells {
-		if a.tally(i, column).N == 0 || !passes(i) {
+// cheapest returns the cell with the lowest cost among those that pass a test, or noCell.
+func (a *analyser) cheapest(column string, passes func(cell int) bool) int {
+	best := noCell
+	for cell := range a.Cells {
+		if a.tally(cell, column).N == 0 || !passes(cell) {
 			continue
 		}
-		if best < 0 || a.cost(i, column) < a.cost(best, column) {
-			best = i
+		if best == noCell || a.cost(cell, column) < a.cost(best, column) {
+			best = cell
 		}
 	}
 	return best
 }
 
+// isRanked reports whether a cell takes part: it has enough runs for an interval, and is not infeasible.
 func (a *analyser) isRanked(cell int) bool {
-	return a.tally(cell, a.Ranking.Yardstick).N >= a.fewestRuns() && a.Cells[cell].Verdict != Infeasible
+	return a.tally(cell, a.Ranking.Column).N >= a.fewestRuns() && a.Cells[cell].Verdict != Infeasible
 }
 
-// pickBest returns the best of the most trustworthy cells. Runs that fail may be
-// just the bad ones, so a cell with any comes last, and before it one that mostly warns.
+// pickBest returns the cheapest of the most trustworthy cells, unless a sequential selection has chosen one.
 func (a *analyser) pickBest() int {
-	if selection := a.selection(); selection != nil && selection.Leader >= 0 {
+	if selection := a.selection(); selection != nil && selection.Leader != noCell {
 		return selection.Leader
 	}
-	for _, trusted := range []func(*Cell) bool{
+	// Each standard of trust is lower than the last. Failed runs are the last thing to be forgiven, because they may
+	// have been just the bad ones.
+	standards := []func(*Cell) bool{
 		func(c *Cell) bool { return c.Failed == 0 && c.Feasibility == Kept && !c.MostlyWarned() },
 		func(c *Cell) bool { return c.Failed == 0 && c.Feasibility == Kept },
 		func(c *Cell) bool { return c.Failed == 0 },
-	} {
-		isCandidate := func(i int) bool { return a.isRanked(i) && trusted(&a.Cells[i]) }
-		if best := a.leader(a.Ranking.Yardstick, isCandidate); best >= 0 {
+	}
+	for _, isTrusted := range standards {
+		isCandidate := func(cell int) bool { return a.isRanked(cell) && isTrusted(&a.Cells[cell]) }
+		if best := a.cheapest(a.Ranking.Column, isCandidate); best != noCell {
 			return best
 		}
 	}
-	return a.leader(a.Ranking.Yardstick, a.isRanked)
+	return a.cheapest(a.Ranking.Column, a.isRanked)
 }
 
-// compare pairs each cell's runs with the best cell's. Since the best is picked
-// by the same data, the intervals are Bonferroni's for every pair of cells.
-func (a *analyser) compare(ctx context.Context) error {
-	ranked := 0
-	for i := range a.Cells {
-		if a.isRanked(i) {
-			ranked++
+// order returns the ranking's Order.
+func (a *analyser) order() []int {
+	cells := a.allCells()
+	goodness := make([]float64, len(cells))
+	for _, cell := range cells {
+		goodness[cell] = -a.cost(cell, a.Ranking.Column)
+		if a.Cells[cell].Verdict == Infeasible {
+			goodness[cell] = math.Inf(-1)
 		}
 	}
-	// A lone ranked cell is the best only if it has outlasted some that are infeasible.
-	if ranked == 0 || ranked == 1 && a.CellsWith(Infeasible) == nil {
-		a.Ranking.Obstacle = TooFewRuns
-		_, err := a.findChances(ctx, a.leader("post_value", func(int) bool { return true }))
-		return err
-	}
-	best := a.pickBest()
-	a.Ranking.Best = best
-	a.Ranking.Order = a.order()
-	differences, err := a.pairedDifferences(ctx, a.Ranking.Yardstick, func(int) int { return best })
+	// cmp.Compare puts NaN below all else. So in falling order of goodness, the cells with no mean come last.
+	slices.SortStableFunc(cells, func(i, j int) int { return cmp.Compare(goodness[j], goodness[i]) })
+	return cells
+}
+
+// compareWithBest gives the verdicts, the chances of being the best, and the worth of more data.
+func (a *analyser) compareWithBest(ctx context.Context, ranked int) error {
+	best := a.Ranking.Best
+	differences, err := a.pairedDifferences(ctx, a.Ranking.Column, func(int) int { return best })
 	if err != nil {
 		return err
 	}
@@ -161,53 +182,47 @@ func (a *analyser) compare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := a.weighData(ctx, best); err != nil {
+	if err := a.findWorth(ctx, best); err != nil {
 		return err
 	}
+
+	// The same runs have picked the best cell, so any pair of cells might have been compared. Bonferroni's correction
+	// therefore allows for all pairs.
 	pairs := max(1, ranked*(ranked-1)/2)
 	level := 1 - (1-stats.Level)/float64(pairs)
-	for i, difference := range differences {
-		c := &a.Cells[i]
+	for cell, difference := range differences {
+		c := &a.Cells[cell]
+		if c.Verdict == Infeasible {
+			continue
+		}
 		switch {
-		case c.Verdict == Infeasible:
-		case i == best && (c.Failed > 0 || c.Feasibility == Borderline):
+		case cell == best && (c.Failed > 0 || c.Feasibility == Borderline):
 			c.Verdict = Unsure
-		case i == best:
+		case cell == best:
 			c.Verdict = Best
 		case difference.N >= a.fewestRuns():
 			c.Versus = a.differenceInterval(&difference, level)
-			a.judge(i, beatsBest[i])
+			a.judge(cell, beatsBest[cell])
 		}
 	}
 	return nil
 }
 
-func (a *analyser) order() []int {
-	cells := a.CellsThat(func(*Cell) bool { return true })
-	goodness := make([]float64, len(cells))
-	for i := range cells {
-		goodness[i] = -a.cost(i, a.Ranking.Yardstick)
-		if a.Cells[i].Verdict == Infeasible {
-			goodness[i] = math.Inf(-1)
-		}
-	}
-	// NaN compares below all else, so cells with no result come last.
-	slices.SortStableFunc(cells, func(i, j int) int { return cmp.Compare(goodness[j], goodness[i]) })
-	return cells
-}
-
-// judge gives a verdict on a cell other than the best, given the chance that it truly beats that one.
+// judge gives a verdict on a cell other than the best, given the chance that it truly beats the best one.
 func (a *analyser) judge(cell int, beatsBest float64) {
-	c, yardstick := &a.Cells[cell], a.Ranking.Yardstick
+	const significance = 1 - stats.Level
+	c, column := &a.Cells[cell], a.Ranking.Column
 	extraCost := c.Versus.Times(a.Study.YardstickSign(cell))
-	isDoubted := c.Failed > 0 || c.MostlyWarned() || c.Feasibility == Borderline
-	seemsBetter := extraCost.Mean < 0 || a.cost(cell, yardstick) < a.cost(a.Ranking.Best, yardstick)
+	isDistrusted := c.Failed > 0 || c.MostlyWarned() || c.Feasibility == Borderline
+	// The paired difference and that of the means can disagree, if one of the two cells lacks some runs.
+	seemsBetter := extraCost.Mean < 0 || a.cost(cell, column) < a.cost(a.Ranking.Best, column)
 	switch {
-	case isDoubted && seemsBetter:
+	case isDistrusted && seemsBetter:
 		c.Verdict = Unsure
 	case extraCost.Low <= 0:
 		c.Verdict = Tied
-	case beatsBest > 1-stats.Level || c.ChanceBest > 1-stats.Level:
+	case beatsBest > significance || c.ChanceBest > significance:
+		// It is surely worse on average over θ, but may well be better at the true θ.
 		c.Verdict = Tied
 		c.OpenByData = true
 	default:
@@ -215,38 +230,44 @@ func (a *analyser) judge(cell int, beatsBest float64) {
 	}
 }
 
-// pairedDifferences tallies, for each cell, a column of its runs minus that of
-// the same replications of another cell, which against names. It may name −1 for none.
-func (a *analyser) pairedDifferences(ctx context.Context, column string, against func(cell int) int) ([]stats.Tally, error) {
-	study := a.Study.Only(column)
-	values := map[int][]float64{} // of the cells that others are paired with, by replication
+// pairedDifferences tallies, for each cell, a column of its runs minus that of the same replications of another cell.
+// That other cell is its reference, which may be noCell.
+func (a *analyser) pairedDifferences(
+	ctx context.Context, column string, referenceOf func(cell int) int,
+) ([]stats.Tally, error) {
 	var references []int
-	for i := range a.Cells {
-		if other := against(i); other >= 0 && values[other] == nil {
-			values[other] = slices.Repeat([]float64{math.NaN()}, a.Study.RunsOf(other)+1)
-			references = append(references, other)
+	byReplication := map[int][]float64{} // of each reference; replications count from 1, so place 0 is not used
+	for cell := range a.Cells {
+		reference := referenceOf(cell)
+		if reference != noCell && byReplication[reference] == nil {
+			byReplication[reference] = nans(1 + a.Study.RunsOf(reference))
+			references = append(references, reference)
 		}
 	}
 	differences := make([]stats.Tally, len(a.Cells))
 	if references == nil {
 		return differences, nil
 	}
+
+	// The first pass holds the references' runs, so that the second need hold nothing.
+	study := a.Study.Only(column)
 	err := study.Each(ctx, record.Final, func(rows *record.Rows) error {
 		for i, replication := range rows.Replication {
-			values[rows.Cell][replication] = rows.Numbers[0][i]
+			byReplication[rows.Cell][replication] = rows.Numbers[0][i]
 		}
 		return nil
 	}, references...)
 	if err != nil {
 		return nil, err
 	}
-	return differences, study.Each(ctx, record.Final, func(rows *record.Rows) error {
-		other := values[against(rows.Cell)]
+	err = study.Each(ctx, record.Final, func(rows *record.Rows) error {
+		reference := byReplication[referenceOf(rows.Cell)]
 		for i, replication := range rows.Replication {
-			if replication < len(other) {
-				differences[rows.Cell].AddKnown(rows.Numbers[0][i] - other[replication])
+			if replication < len(reference) {
+				differences[rows.Cell].AddKnown(rows.Numbers[0][i] - reference[replication])
 			}
 		}
 		return nil
 	})
+	return differences, err
 }

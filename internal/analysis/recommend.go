@@ -2,7 +2,6 @@ package analysis
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -12,27 +11,33 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A Recommendation is one of a cell's scored searches. A mean of their decisions would be none: not of
-// choices, and not of two valleys. So it is the run that scored best on the random numbers that they all share.
+// A Recommendation is the best of a cell's runs, where each run is a scored search of the same problem.
+//
+// The mean of their decisions could be a bad one: it may lie between two valleys, and choices have no mean. So one
+// run is picked. Each has scored its decision on random numbers that they all share, and they are compared on that.
 type Recommendation struct {
 	Replication int
-	// Numbers are its row of the final table, each with the run's own interval if it has one.
+	// Numbers are the run's row of the final table, each with the run's own interval if it has one.
 	Numbers []stats.Interval
-	// Agreeing is how many of the runs scored as well as it did, for all that their noise can tell.
+	// Runs counts the cell's runs that keep the limits as well as it does, itself included.
+	// Agreeing counts those of them that also scored as well, for all that their noise can tell.
 	Runs, Agreeing int
-	// Breaking is how many others were left out of those, since they do less well by the limits.
+	// Breaking counts the cell's other runs, which do less well by the limits.
 	Breaking int
 }
 
-// IsDisputed reports whether some runs scored clearly worse. It is false of nil.
+// IsDisputed reports whether some runs scored clearly worse. The searches then get stuck in different places, and
+// perhaps none has found the optimum. It is false of nil.
 func (r *Recommendation) IsDisputed() bool { return r != nil && r.Agreeing < r.Runs }
 
-// A recommender finds those.
+// A recommender is the [rowReader] that finds each cell's recommendation.
 type recommender struct {
 	*analyser
-	best   scoredRun             // of the cell so far
-	costs  [Broken + 1][]float64 // of all its runs, by their feasibility
-	errors stats.Tally           // the standard errors of those
+
+	// These are of the current cell.
+	best           *scoredRun
+	costs          [Broken + 1][]float64 // of all its runs, by their feasibility
+	standardErrors stats.Tally           // of those costs
 }
 
 type scoredRun struct {
@@ -40,10 +45,11 @@ type scoredRun struct {
 	cost        float64 // on the shared random numbers; low is good
 	feasibility Feasibility
 	warned      bool
-	numbers     []float64
+	numbers     []float64 // its row of the final table
 }
 
-// beats reports whether a run is the better one to recommend. A run may owe its score to a broken limit, or to what it warns of.
+// beats reports whether a run is the better one to recommend. The cost counts last, since a run may owe a low cost to
+// a broken limit, or to whatever it warns of.
 func (r *scoredRun) beats(other *scoredRun) bool {
 	if r.feasibility != other.feasibility {
 		return r.feasibility < other.feasibility
@@ -59,39 +65,50 @@ func (r *recommender) add(rows *record.Rows) {
 	if !r.Recommends || !spec.Kind.ScoresItsDecision() {
 		return
 	}
-	for i, v := range rows.Numbers[r.columns["common_value"]] {
-		if math.IsNaN(v) {
+	for i, replication := range rows.Replication {
+		numbers := make([]float64, len(rows.Numbers))
+		for at, column := range rows.Numbers {
+			numbers[at] = column[i]
+		}
+		row := r.rowOf(numbers)
+		score := row("common_value")
+		if math.IsNaN(score) { // as it is for a run that failed
 			continue
 		}
-		own := scoredRun{replication: rows.Replication[i], cost: spec.Sign() * v, warned: rows.Warning[i] != ""}
-		own.feasibility = r.runFeasibility(rows, i)
-		if r.best.numbers == nil || own.beats(&r.best) {
-			for _, column := range rows.Numbers {
-				own.numbers = append(own.numbers, column[i])
-			}
+		own := &scoredRun{replication: replication, cost: spec.Sign() * score, numbers: numbers}
+		own.warned = rows.Warning[i] != ""
+		// A search has seen many more simulations than its row sums up, and warns unless they show its limits to hold.
+		// So only a run that warns is judged by its row.
+		if own.warned {
+			own.feasibility = r.runFeasibility(rows.Cell, row)
+		}
+		if r.best == nil || own.beats(r.best) {
 			r.best = own
 		}
 		r.costs[own.feasibility] = append(r.costs[own.feasibility], own.cost)
-		r.errors.AddKnown(rows.Numbers[r.columns["common_se"]][i])
+		r.standardErrors.AddKnown(row("common_se"))
 	}
 }
 
-// runFeasibility judges one run. Its search has seen more than its score, and warns if it has not shown the limits to hold.
-func (r *recommender) runFeasibility(rows *record.Rows, i int) (worst Feasibility) {
-	if rows.Warning[i] == "" {
-		return Kept
-	}
-	number := func(column string) float64 {
+// rowOf lets one run's numbers be read by the names of their columns.
+func (r *recommender) rowOf(numbers []float64) runRow {
+	return func(column string) float64 {
 		if at, ok := r.columns[column]; ok {
-			return rows.Numbers[at][i]
+			return numbers[at]
 		}
 		return math.NaN()
 	}
-	for k := range r.Study.Cells[rows.Cell].Limits {
-		switch excess := r.runInterval(rows.Cell, measure.ExcessColumn(k), number); {
-		case excess.Low > 0:
+}
+
+// runFeasibility judges one run by its own estimates of its limits' excesses.
+func (r *recommender) runFeasibility(cell int, row runRow) Feasibility {
+	worst := Kept
+	for k := range r.Study.Cells[cell].Limits {
+		excess := r.runInterval(cell, measure.ExcessColumn(k), row)
+		if excess.Low > 0 {
 			return Broken
-		case excess.Mean > 0:
+		}
+		if excess.Mean > 0 {
 			worst = Borderline
 		}
 	}
@@ -99,36 +116,37 @@ func (r *recommender) runFeasibility(rows *record.Rows, i int) (worst Feasibilit
 }
 
 func (r *recommender) endCell(cell int) {
-	if r.best.numbers == nil {
+	if r.best == nil {
 		return
 	}
-	number := func(column string) float64 {
-		if at, ok := r.columns[column]; ok {
-			return r.best.numbers[at]
-		}
-		return math.NaN()
+	peers := r.costs[r.best.feasibility]
+	recommended := &Recommendation{
+		Replication: r.best.replication,
+		Runs:        len(peers),
+		Agreeing:    countAgreeing(peers, r.best.cost, r.standardErrors.Mean),
 	}
-	recommended := &Recommendation{Replication: r.best.replication, Runs: len(r.costs[r.best.feasibility]), Agreeing: r.agreeing()}
-	recommended.Breaking = len(slices.Concat(r.costs[:]...)) - recommended.Runs
+	for _, worse := range r.costs[r.best.feasibility+1:] {
+		recommended.Breaking += len(worse)
+	}
+	row := r.rowOf(r.best.numbers)
 	for _, column := range r.Study.Final {
-		recommended.Numbers = append(recommended.Numbers, r.runInterval(cell, column, number))
+		recommended.Numbers = append(recommended.Numbers, r.runInterval(cell, column, row))
 	}
 	r.Cells[cell].Recommended = recommended
-	clear(r.costs[:])
-	r.best = scoredRun{}
-	r.errors = stats.Tally{}
+	*r = recommender{analyser: r.analyser}
 }
 
-// agreeing counts the cell's runs that scored as well as its best.
-func (r *recommender) agreeing() int {
+// countAgreeing counts the costs that are above the best one by no more than noise explains, or by too little to
+// matter. Each cost has the standard error se, so the difference of two has √2·se. Any run could have come out best,
+// so Bonferroni's correction allows for all ordered pairs.
+func countAgreeing(costs []float64, best, se float64) int {
 	const (
-		falseAlarms = 0.01 // in all the comparisons of a cell whose runs are equally good
-		negligible  = 0.02 // of the best score
+		falseAlarms = 0.01 // the chance that a cell whose runs are equally good is disputed
+		negligible  = 0.02 // of the best cost
 	)
-	costs := r.costs[r.best.feasibility]
 	runs := float64(len(costs))
 	orderedPairs := max(runs*(runs-1), 2)
-	byChance := math.Sqrt2 * distuv.UnitNormal.Quantile(1-falseAlarms/orderedPairs) * r.errors.Mean
-	tolerance := max(byChance, negligible*math.Abs(r.best.cost))
-	return floats.Count(func(cost float64) bool { return cost <= r.best.cost+tolerance }, costs)
+	byChance := math.Sqrt2 * distuv.UnitNormal.Quantile(1-falseAlarms/orderedPairs) * se
+	tolerance := max(byChance, negligible*math.Abs(best))
+	return floats.Count(func(cost float64) bool { return cost <= best+tolerance }, costs)
 }

@@ -1,8 +1,11 @@
-// Package analysis works out what a study's runs show: each cell's means, whether it keeps
-// its limits, how it compares with the others, and so what the answer is.
+// Package analysis works out what a study's runs show: each cell's means, whether it keeps its limits, how it compares
+// with the other cells, and so what the answer is. It reads only the store, and needs neither the model nor the method.
 //
-// A [Result] is plain data. The terminal, the report and the pages only put it into words
-// and plots. Cells are counted from 0, and a number that is unknown is NaN.
+// [Of] takes the steps in order, and each step has a file of its own. The [Result] is plain data, which the terminal,
+// the report and the pages only put into words and plots. Cells are counted from 0, and an unknown number is NaN.
+//
+// Two kinds of uncertainty are kept apart throughout. An interval is the simulation's own error, which more runs
+// shrink. A range, or a chance "given the data", is what scarce data leaves unknown about θ, which only data shrinks.
 package analysis
 
 import (
@@ -10,7 +13,16 @@ import (
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run/measure"
 	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// The two columns of the final table that can say how good a decision is.
+const (
+	// objectiveColumn has the objective of a run's one simulation, or else the method's own estimate of it.
+	objectiveColumn = measure.ObjectiveColumn
+	// postColumn has the mean objective of a run's post-replications.
+	postColumn = "post_value"
 )
 
 // A Result describes the runs of a study that have ended. Failed runs are in no mean.
@@ -22,26 +34,30 @@ type Result struct {
 	Finished bool
 	Answer   Answer
 	Ranking  Ranking
-	// Until is how near the study is to its until, or nil if it has none.
+	// Until is how near the study is to the target of its until key, or nil if it has none.
 	Until *Until
-
-	// Outcomes are the columns that hold what one simulation gave. There are none unless some cell's runs are single simulations.
-	Outcomes []string
-	// Outputs are the model's, series among them, in the order in which they are shown. The first so many are Leading:
-	// show or a formula names them. The last so many are Constant. The items of a series are not listed, unless they are named.
-	Outputs           []string
-	Leading, Constant int
-	Series            []string
-	// Front is nil unless the cells have a trade-off.
+	// Front is the Pareto front of the cells, or nil if the study states no trade-off.
 	Front *Front
 	// Recommends tells that some cells stand for the decision of their best run; see [Recommendation].
 	Recommends bool
-	// Risks are the attitudes other than the mean that the cells have, if their decisions can be scored on them.
+	// Risks are the risk measures other than the mean that the cells have, if decisions can be scored on them.
 	Risks []part.Risk
 
+	// Outcomes are the columns that hold what one simulation gave: the objective, if there is one, and the outputs.
+	// There are none unless some cell's runs are single simulations.
+	Outcomes []string
+	// Outputs are the model's outputs and series, in the order in which they are shown. An item of a series is listed
+	// only if the study names it.
+	Outputs []string
+	// Leading counts the first Outputs, which the study names in show or in a formula.
+	// Constant counts the last ones, which have never varied.
+	Leading, Constant int
+	// Series names the outputs that are lists.
+	Series []string
+
+	// Inputs describe the data behind each of the model's inputs.
 	Inputs []part.Profile
-	// Worth is that of the answer. It is nil unless that is a search, or one of some
-	// simulations at the same draws of θ, and has the runs to show it.
+	// Worth is what more data would do for the answer. It is nil if the study or its runs cannot show that.
 	Worth *Worth
 	// Scarcest is the input that accounts for most of what the data leaves unknown, or nil unless there are several.
 	Scarcest *InputShare
@@ -50,71 +66,83 @@ type Result struct {
 
 	// MayLackLiveData tells that messages may have gone from NATS before the study read them.
 	MayLackLiveData bool
-	// StudyWarnings are about the study as a whole, and RunWarnings are those that runs gave, the commonest first.
+	// StudyWarnings are about the study as a whole.
 	StudyWarnings []string
-	RunWarnings   []Warning
-	// Mixtures lists the parts of which more than one revision has computed runs.
+	// RunWarnings are those that runs gave, the commonest first.
+	RunWarnings []Warning
+	// Mixtures lists the methods and input models of which more than one revision has computed runs.
 	Mixtures []Mixture
 
 	isExact  bool
-	columns  map[string]int    // the place of each in the final table
-	seriesOf map[string]string // by the column of an item
+	columns  map[string]int    // the place of each numeric column in the final table
+	seriesOf map[string]string // the series that each item's column belongs to
 }
 
-// A Cell is what one cell's runs show.
+// A Cell is what the runs of one cell show.
 type Cell struct {
-	OK, Failed, Warned int // runs
+	// OK and Failed count its runs that have ended. Warned counts those of the OK ones that have a warning.
+	OK, Failed, Warned int
 	// Statistics has one for each numeric column of the final table.
 	Statistics []Statistic
-	// Percentiles are by column, if its runs are single simulations.
+	// Percentiles are those of each outcome, if its runs are single simulations.
 	Percentiles map[string]Percentiles
 	// Calibration is nil unless a run that calibrates has ended.
 	Calibration *Calibration
-	// Shapes are by series.
-	Shapes map[string]Shape
-	// Choices has, by column, the choice that most of its runs made.
+	// SeriesSummaries has one for each series, by name.
+	SeriesSummaries map[string]SeriesSummary
+	// Choices has, for each variable that is a choice, the value that most of its runs chose.
 	Choices map[string]Choice
 	// Recommended is nil unless its runs are scored searches of one problem.
 	Recommended *Recommendation
 	// Headline is the column that best tells how good its decision is.
 	Headline string
 
+	// Limits are those of its constraints that can be drawn as a line on one column.
 	Limits      []Limit
 	Feasibility Feasibility
-	BrokenLimit string // the first constraint on outputs that it surely breaks, or ""
+	// BrokenLimit is the text of the first constraint on outputs that it surely breaks, or "".
+	BrokenLimit string
 	// ExceedsOnce tells that its only run is over a limit, which may be by chance.
 	ExceedsOnce bool
-	// Gap is set if what its simulations lack could break a limit.
-	// A run of many simulations warns of most such gaps itself.
-	Gap *Gap
+	// MissingOutput is set if what its simulations lack could break a limit.
+	// A run of many simulations mostly warns of that itself instead.
+	MissingOutput *MissingOutput
 	// ChanceKept is the probability, given the data, that all its limits hold.
-	ChanceKept float64
-	Hinge      Hinge
+	ChanceKept   float64
+	BindingLimit BindingLimit
 	// Doubt is the weightiest reason not to act on its result.
 	Doubt Doubt
 
-	Verdict    Verdict
-	Versus     stats.Interval // the paired difference from the best cell on the yardstick
-	ChanceBest float64        // given the data
+	Verdict Verdict
+	// Versus is the paired difference from the best cell, in the column that the cells are ranked by.
+	Versus stats.Interval
+	// ChanceBest is the probability, given the data, that it is truly the best.
+	ChanceBest float64
 	// OpenByData tells that its runs are worse than the best cell's, but the data leaves open whether it truly is.
 	OpenByData bool
-	Efficient  bool // see [Front]
+	// Efficient tells that it is on the Pareto front.
+	Efficient bool
 
-	Risks []stats.Interval // over runs, for each of the result's
+	// Risks has its decision's value on each of the result's Risks, as a mean over runs.
+	Risks []stats.Interval
 	Trade Trade
 
-	ranges    map[string]Range // by column
-	worth     *Worth           // if its runs are searches
-	isBlurred bool             // if its runs are single simulations
-	shortfall float64          // of its assurance, in standard errors
+	ranges map[string]Range // by column
+	worth  *Worth           // of its recommended run, if its runs are scored searches
+
+	// These are set only if its runs are single simulations.
+	hasNoisyRange bool
+	shortfall     float64 // by how many standard errors it fails its assurance; negative if it meets that
 }
 
 // A Statistic sums up one column of a cell's runs.
 type Statistic struct {
-	N int // the runs that have a number there
+	// N counts the runs that have a number in the column.
+	N int
+	// Interval is their mean, with its confidence interval.
 	stats.Interval
 	SD float64
-	// Missing is the fraction of the simulations that lacked it, if it is an output or an outcome.
+	// Missing is the fraction of the simulations that lacked the number, if it is an output or the objective.
 	Missing float64
 }
 
@@ -129,7 +157,7 @@ func (r *Result) Statistic(cell int, column string) Statistic {
 	return Statistic{Interval: stats.Unknown(), SD: math.NaN(), Missing: math.NaN()}
 }
 
-// Mean returns a cell's mean of a column, with its interval.
+// Mean returns the mean of a column over a cell's runs, with its interval.
 func (r *Result) Mean(cell int, column string) stats.Interval {
 	return r.Statistic(cell, column).Interval
 }
@@ -142,7 +170,8 @@ func (r *Result) Recommended(cell int, column string) stats.Interval {
 	return stats.Unknown()
 }
 
-// AtDecision returns a result of the decision that a cell stands for: that of the run that it recommends, if any.
+// AtDecision returns a result of the decision that a cell stands for. That is the number of its recommended run, if it
+// has one and the number has an interval. Otherwise it is the mean over its runs.
 func (r *Result) AtDecision(cell int, column string) stats.Interval {
 	if own := r.Recommended(cell, column); !math.IsNaN(own.Low) {
 		return own
@@ -164,3 +193,8 @@ func (r *Result) CellsThat(pass func(*Cell) bool) (cells []int) {
 func (r *Result) CellsWith(v Verdict) []int {
 	return r.CellsThat(func(c *Cell) bool { return c.Verdict == v })
 }
+
+func (r *Result) allCells() []int { return r.CellsThat(func(*Cell) bool { return true }) }
+
+// onlySimulates reports whether every run of the study is a single simulation.
+func (r *Result) onlySimulates() bool { return r.Study.EveryKind(part.Kind.IsOneSimulation) }

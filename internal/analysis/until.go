@@ -10,7 +10,12 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// Until is how near a study is to the target of its until.
+// A study with the key until adds replications until a stopping rule is met. There are two rules. Under within, each
+// cell goes on until its intervals are narrow enough. Under best_within, a sequential selection goes on until it has
+// found a cell that is within a tolerance of the best. Package plan applies the rules, and this file reports where they
+// stand, so that the summary says the same as the rule that stopped the study.
+
+// Until is how near a study is to meeting its stopping rule.
 type Until struct {
 	// Selection is set under best_within, unless the cells cannot be ranked.
 	Selection *Selection
@@ -21,10 +26,10 @@ type Until struct {
 // A Selection is where the search for the best cell stands.
 type Selection struct {
 	Leader int   // −1 if no cell is known to be feasible
-	Open   []int // the cells that may still be better than it by the tolerance
+	Open   []int // the cells that may still be better than the leader by the tolerance
 }
 
-// A Precision says how far each cell has come towards the wanted precision of a column.
+// A Precision groups the cells by how far they have come towards the wanted precision of a column.
 type Precision struct {
 	Column string
 	Cells  map[sequential.Reach][]int
@@ -37,7 +42,8 @@ func (a *analyser) readStanding(ctx context.Context) (err error) {
 	return err
 }
 
-// selection returns that of a study with best_within, or nil. One among cells with different objectives says nothing.
+// selection returns the state of the study's sequential selection, or nil if it has none. It is also nil if the cells
+// have different objectives, since their comparison then means nothing.
 func (a *analyser) selection() *sequential.Selection {
 	if a.standing == nil || a.Study.Until.BestWithin == 0 || a.Ranking.Obstacle == MixedObjectives {
 		return nil
@@ -45,7 +51,8 @@ func (a *analyser) selection() *sequential.Selection {
 	return &a.standing.Selection
 }
 
-// stoppingInterval returns the interval that decided when a cell had enough runs, if it is of this column.
+// stoppingInterval returns the interval by which the within rule judges a cell's column, if it does. Student's would
+// cover too rarely there, because the runs stop just when it happens to be narrow.
 func (a *analyser) stoppingInterval(cell int, column string) (_ stats.Interval, ok bool) {
 	if a.standing == nil || a.standing.Series == nil {
 		return stats.Interval{}, false
@@ -54,45 +61,51 @@ func (a *analyser) stoppingInterval(cell int, column string) (_ stats.Interval, 
 	if k < 0 || t.N < 2 || math.IsInf(t.Mean, 0) {
 		return stats.Interval{}, false
 	}
-	// The stopping rule sees one cell, and takes a constant 0 or 1 for a proportion whatever the other cells show.
+	// The rule sees one cell at a time, so it takes a constant 0 or 1 for a proportion. The other cells may show that
+	// it is none.
 	if t.Squares == 0 && !a.isProportion(cell, column) {
 		return stats.Around(t.Mean, 0), true
 	}
 	return stats.Interval(sequential.IntervalOf(a.standing.Series[cell][k])), true
 }
 
-// judgeUntil sets whether the study has finished, and how near it is to any until.
+// judgeUntil sets whether the study has finished, and how near it is to meeting any stopping rule.
 func (a *analyser) judgeUntil() {
-	a.Finished = true
-	for i, c := range a.Cells {
-		wanted := a.Study.Replications
-		if a.standing != nil {
-			wanted = a.standing.Next[i]
-		}
-		if c.OK+c.Failed < wanted {
-			a.Finished = false
-		}
-	}
+	a.Finished = a.hasAllRuns()
 	if a.standing == nil {
 		return
 	}
 	a.Until = &Until{}
 	if selection := a.selection(); selection != nil {
 		a.Until.Selection = &Selection{Leader: selection.Leader}
-		for i, state := range selection.States {
+		for cell, state := range selection.States {
 			if state == sequential.Open {
-				a.Until.Selection.Open = append(a.Until.Selection.Open, i)
+				a.Until.Selection.Open = append(a.Until.Selection.Open, cell)
 			}
 		}
 	}
 	for k, column := range a.Study.Until.Of {
 		precision := Precision{Column: column, Cells: map[sequential.Reach][]int{}}
-		for i, series := range a.standing.Series {
-			if !a.Study.Cells[i].Excluded {
-				reach := a.standing.Precision.Reach(series[k])
-				precision.Cells[reach] = append(precision.Cells[reach], i)
+		for cell, runsByColumn := range a.standing.Series {
+			if !a.Study.Cells[cell].Excluded {
+				reach := a.standing.Precision.Reach(runsByColumn[k])
+				precision.Cells[reach] = append(precision.Cells[reach], cell)
 			}
 		}
 		a.Until.Precisions = append(a.Until.Precisions, precision)
 	}
+}
+
+// hasAllRuns reports whether every cell has the study's replications, or all that the stopping rule asks of it.
+func (a *analyser) hasAllRuns() bool {
+	for cell, c := range a.Cells {
+		wanted := a.Study.Replications
+		if a.standing != nil {
+			wanted = a.standing.Next[cell]
+		}
+		if c.OK+c.Failed < wanted {
+			return false
+		}
+	}
+	return true
 }

@@ -55,7 +55,7 @@ func (r *Report) addComparison() {
 		return
 	}
 	cells := r.summary.Shown(mostCells)
-	yardstick := r.summary.Ranking.Yardstick
+	yardstick := r.summary.Ranking.Column
 	caption := "Paired by replication. The 95% intervals hold all at once; one that reaches 0 cannot be told from the best."
 	caption += shownOf(len(cells), len(r.summary.Cells), "cells, the best ones,")
 	all := len(cells)

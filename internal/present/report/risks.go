@@ -17,7 +17,7 @@ import (
 func (r *Report) addRisks() {
 	const mostRisks = 2
 	s := r.status.Study
-	if r.onlySimulates && r.summary.Ranking.Yardstick == "value" {
+	if r.onlySimulates && r.summary.Ranking.Column == "value" {
 		// The bad end of the outcomes is the high one, unless the goal, which ranked cells share, is to maximise.
 		percentile, y := 2, "95th percentile of "
 		if s.AnyCell(func(c *record.Cell) bool { return c.Maximise }) {

@@ -36,7 +36,7 @@ func (r *Report) addSeries(ctx context.Context) error {
 	cells := r.summary.Shown(mostSeriesCells)
 	curves, binned := map[string][]curve{}, map[string]int{}
 	err := r.summary.EachCurve(ctx, func(found *analysis.Curve) {
-		shape, ok := r.summary.Cells[found.Cell].Shapes[found.Name]
+		shape, ok := r.summary.Cells[found.Cell].SeriesSummaries[found.Name]
 		if !ok || !slices.Contains(names, found.Name) {
 			return
 		}
@@ -142,7 +142,7 @@ func (r *Report) addItemLimits(f *figure, series string, cells []int) {
 func (r *Report) addWarmUp(f *figure, series string, cells []int) {
 	latest := 0
 	for _, i := range cells {
-		settles := r.summary.Cells[i].Shapes[series].Settles
+		settles := r.summary.Cells[i].SeriesSummaries[series].Settles
 		if settles == 0 {
 			return
 		}

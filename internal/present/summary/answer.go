@@ -133,7 +133,7 @@ func (w *answerWriter) extremesSentence() string {
 	column, least, most := w.Answer.Column, w.Answer.Examples[0], w.Answer.Examples[1]
 	if w.IsSeries(column) {
 		peak := func(cell int) string {
-			return w.quote(w.Cells[cell].Shapes[column].Peak) + " (" + w.Label(cell) + ")"
+			return w.quote(w.Cells[cell].SeriesSummaries[column].Peak) + " (" + w.Label(cell) + ")"
 		}
 		return fmt.Sprintf("The peak of the mean of %s goes from %s to %s.", column, peak(least), peak(most))
 	}

@@ -190,13 +190,13 @@ func (s *Summary) UntabledNote() string {
 // addShape adds the peak of a series' mean, and its warm-up.
 func (t *table) addShape(series string, worth int) {
 	t.add(series+" peak", true, worth, func(i int) string {
-		if shape, ok := t.Cells[i].Shapes[series]; ok {
+		if shape, ok := t.Cells[i].SeriesSummaries[series]; ok {
 			return PlusMinus(shape.Peak)
 		}
 		return ""
 	})
 	t.add(series+" settles", true, warmUpWorth, func(i int) string {
-		if item := t.Cells[i].Shapes[series].Settles; item > 0 {
+		if item := t.Cells[i].SeriesSummaries[series].Settles; item > 0 {
 			return text.Count(item, "")
 		}
 		return "–"

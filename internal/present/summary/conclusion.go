@@ -55,7 +55,7 @@ func (s *Summary) comparison() []string {
 }
 
 func (s *Summary) rankingSentences() []string {
-	yardstick, best := s.Ranking.Yardstick, s.Ranking.Best
+	yardstick, best := s.Ranking.Column, s.Ranking.Best
 	lead := "Best on %s:"
 	switch {
 	case s.Cells[best].Verdict == analysis.Unsure:
@@ -104,11 +104,12 @@ func (s *Summary) feasibilitySentences() (sentences []string) {
 			"A limit is exceeded in the only run of "+cellList(over)+", which may be by chance.")
 	}
 	isOpen := func(c *analysis.Cell) bool { return c.Feasibility == analysis.Borderline && !c.ExceedsOnce }
-	if lacking := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.Gap != nil }); lacking != nil {
+	lacking := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.MissingOutput != nil })
+	if lacking != nil {
 		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: "+
 			"the simulations that lack the output of a limit may well break it.", cellList(lacking)))
 	}
-	if open := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.Gap == nil }); open != nil {
+	if open := s.unsureCells(func(c *analysis.Cell) bool { return isOpen(c) && c.MissingOutput == nil }); open != nil {
 		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: "+
 			"it is too near a limit to tell whether it keeps it; raise replications.", cellList(open)))
 	}

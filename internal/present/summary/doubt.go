@@ -41,11 +41,11 @@ func (s *Summary) ownDoubtWords(cell int) string {
 		return "that leaves out " + text.Count(c.Failed, "failed run")
 	case analysis.MissingInLimit:
 		lacking := "its simulations, which lack the output"
-		if c.Gap.Series != "" {
-			lacking = "the items of " + c.Gap.Series + ", which are missing"
+		if c.MissingOutput.Series != "" {
+			lacking = "the items of " + c.MissingOutput.Series + ", which are missing"
 		}
-		limit := text.Printable(c.Gap.Limit)
-		return "the limit " + limit + " is judged without " + percent(c.Gap.Missing) + " of " + lacking
+		limit := text.Printable(c.MissingOutput.Limit)
+		return "the limit " + limit + " is judged without " + percent(c.MissingOutput.Fraction) + " of " + lacking
 	case analysis.SkipsMore:
 		return "more of its simulations are skipped than in other cells, and they may be the bad ones; " +
 			"set decision.missing to what such a simulation costs"

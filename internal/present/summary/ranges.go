@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
-	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -80,7 +79,7 @@ func (s *Summary) scopeSentence(cell int) string {
 		return "The ± is only the simulation's error, and takes the model as it stands."
 	case omission != analysis.NoOmission:
 		return "The ± is only the simulation's error, and leaves out what the data leaves unknown; " + omitted[omission] + "."
-	case s.IsBlurred(cell):
+	case s.HasNoisyRange(cell):
 		return "The ranges are what " + s.dataWords(cell) + ", and more simulations would narrow them."
 	}
 	return "The ranges are what " + s.dataWords(cell) + "."
@@ -116,8 +115,9 @@ func (s *Summary) keptSentence(cell int) string {
 	const usualAssurance = 0.9
 	spec, chance := s.Study.Cells[cell].Spec, s.Cells[cell].ChanceKept
 	// The chance knows nothing of the simulations that lack a limit's output. A search's runs warn of those themselves.
-	isOfGap := func(warning string) bool { return strings.HasSuffix(warning, run.MissingInLimitCure) }
-	if math.IsNaN(chance) || s.Cells[cell].Gap != nil || slices.ContainsFunc(s.warningsOf(cell), isOfGap) {
+	isOfMissingOutput := func(w analysis.Warning) bool { return w.Cause == analysis.InMissingOutput }
+	lacksOutputs := s.Cells[cell].MissingOutput != nil || slices.ContainsFunc(s.WarningsOf(cell), isOfMissingOutput)
+	if math.IsNaN(chance) || lacksOutputs {
 		return ""
 	}
 	subject := "all the limits really hold"

@@ -33,14 +33,14 @@ func (w *answerWriter) seriesWords(cell int, name string) string {
 		}
 		return words
 	}
-	shape, ok := w.Cells[cell].Shapes[name]
+	shape, ok := w.Cells[cell].SeriesSummaries[name]
 	if !ok {
 		return ""
 	}
 	peak := fmt.Sprintf("%s peaks at %s, in item %s", name, w.quote(shape.Peak), text.Count(shape.PeakItem, ""))
 	switch items := text.Count(shape.Items, ""); {
 	case shape.PeakItem > shape.UsualItems:
-		return fmt.Sprintf("%s of up to %s, which %s of the simulations reach", peak, items, percent(shape.PeakShare))
+		return fmt.Sprintf("%s of up to %s, which %s of the simulations reach", peak, items, percent(shape.PeakFraction))
 	case shape.Items > shape.UsualItems:
 		return peak + " of up to " + items
 	default:

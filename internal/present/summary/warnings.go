@@ -103,14 +103,16 @@ func (s *Summary) NoteLines() (lines []string) {
 func (s *Summary) gapLines() (lines []string) {
 	var limits []string
 	for _, c := range s.Cells {
-		if c.Gap != nil {
-			limits = append(limits, c.Gap.Limit)
+		if c.MissingOutput != nil {
+			limits = append(limits, c.MissingOutput.Limit)
 		}
 	}
 	for _, limit := range text.Distinct(limits) {
 		where := ""
 		if len(s.Cells) > 1 {
-			cells := s.CellsThat(func(c *analysis.Cell) bool { return c.Gap != nil && c.Gap.Limit == limit })
+			cells := s.CellsThat(func(c *analysis.Cell) bool {
+				return c.MissingOutput != nil && c.MissingOutput.Limit == limit
+			})
 			where = " of " + cellList(cells)
 		}
 		const format = "Warning: some simulations%s lack an output of the limit %s, " +
@@ -122,10 +124,8 @@ func (s *Summary) gapLines() (lines []string) {
 
 // warningsOf returns the warnings that a cell's runs gave.
 func (s *Summary) warningsOf(cell int) (sentences []string) {
-	for _, w := range s.RunWarnings {
-		if _, found := slices.BinarySearch(w.Cells, cell); found {
-			sentences = append(sentences, text.Printable(w.Text))
-		}
+	for _, w := range s.WarningsOf(cell) {
+		sentences = append(sentences, text.Printable(w.Text))
 	}
 	return sentences
 }

@@ -20,13 +20,14 @@ func (s *Summary) worthSentences() []string {
 		return []string{"What more data is worth is unknown: that takes more runs, of cells that share their data and belief."}
 	case w == nil:
 		return append(s.scarcestSentence(), s.budgetSentence()...)
-	case w.LimitBinds && w.Hinge.Limit.Text == "":
+	case w.LimitBinds && w.BindingLimit.Limit.Text == "":
 		return append(s.scarcestSentence(), "A linear constraint holds the decision where it is, so what more data is worth is unknown.")
-	case w.LimitBinds && w.Hinge.Input != "":
+	case w.LimitBinds && w.BindingLimit.Input != "":
 		return []string{fmt.Sprintf("The choice hangs on whether %s really holds, and so mostly on %s; more data on it would tell.",
-			text.Printable(w.Hinge.Limit.Text), w.Hinge.Input)}
+			text.Printable(w.BindingLimit.Limit.Text), w.BindingLimit.Input)}
 	case w.LimitBinds:
-		return []string{fmt.Sprintf("The choice hangs on whether %s really holds.", text.Printable(w.Hinge.Limit.Text))}
+		limit := text.Printable(w.BindingLimit.Limit.Text)
+		return []string{fmt.Sprintf("The choice hangs on whether %s really holds.", limit)}
 	case math.IsNaN(w.Data):
 		return append(s.tippingSentence(), "The simulations are too few to tell what more data is worth; raise "+s.effortKey()+".")
 	case w.Data == 0 && w.Decisions == nil && s.Cells[s.Answer.Cell].ChanceBest < 0.99:

@@ -207,7 +207,7 @@ func (t *summaryTable) addWarmUps() {
 			continue
 		}
 		t.wholeNumber(name+"_settles", func(i int) float64 {
-			if item := t.Cells[i].Shapes[name].Settles; item > 0 {
+			if item := t.Cells[i].SeriesSummaries[name].Settles; item > 0 {
 				return float64(item)
 			}
 			return math.NaN()

@@ -1,0 +1,151 @@
+package analysis
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/simsweep/simsweep/algo/method"
+	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/internal/stats"
+)
+
+// This file is for cells that minimise a risk measure, such as CVaR, in place of the mean cost. Each cell's decision
+// is scored on every risk measure that the study has, from the same post-replications. A cautious decision is then
+// seen to do worse on average and better in the tail. Neither is simply the better one, so cells that differ in their
+// risk measure get no verdict. They get a [Trade].
+
+// A Trade is what a cell's caution costs and buys.
+type Trade struct {
+	// Against is the cell that it is compared with: the one that does best on average, among those that differ from it
+	// only in their method's keys. It is −1 if that one has the same risk measure.
+	Against int
+	Cost    stats.Interval // how much worse it does on average
+	Gain    stats.Interval // how much better it does on its own risk measure
+}
+
+// mostRisks bounds the risk measures that are scored, for a study that sweeps alpha finely. Each adds a column.
+const mostRisks = 50
+
+// riskScores are decisions' risks as costs, for which low is good. They are indexed by cell, by replication from 0,
+// and by the place of the risk measure in [Result.Risks].
+type riskScores [][][]float64
+
+// scoreRisks scores every cell's decisions on every risk measure, and sets the cells' Risks. It returns nil if the
+// study has none, or if its runs have not kept their post-replications.
+func (a *analyser) scoreRisks(ctx context.Context) (riskScores, error) {
+	if !a.Study.Scored {
+		return nil, nil
+	}
+	for _, c := range a.Study.Cells {
+		isMean := c.Risk.Kind == ""
+		if !isMean && !slices.Contains(a.Risks, c.Risk) && len(a.Risks) < mostRisks {
+			a.Risks = append(a.Risks, c.Risk)
+		}
+	}
+	if a.Risks == nil {
+		return nil, nil
+	}
+	all := make(riskScores, len(a.Cells))
+	for cell := range a.Cells {
+		overRuns := make([]stats.Tally, len(a.Risks))
+		for replication := 1; replication <= a.scoredReplications(); replication++ {
+			scores, err := a.Study.Scores(ctx, cell, replication)
+			if err != nil {
+				return nil, err
+			}
+			risks := a.risksOf(scores)
+			all[cell] = append(all[cell], risks)
+			for k, risk := range risks {
+				overRuns[k].AddKnown(a.Study.Cells[cell].Sign() * risk) // in the objective's own sign
+			}
+		}
+		for _, t := range overRuns {
+			a.Cells[cell].Risks = append(a.Cells[cell].Risks, t.Interval(stats.Level))
+		}
+	}
+	return all, nil
+}
+
+// risksOf returns each risk of one run's decision. They are NaN if the run has no scores yet.
+func (a *analyser) risksOf(scores posterior.Scores) []float64 {
+	risks := nans(len(a.Risks))
+	if scores == nil {
+		return risks
+	}
+	// A risk is either of the mean cost as θ varies, with the simulation's noise taken out, or of single outcomes.
+	meanCosts := posterior.DrawsOf(scores).MeanCosts(scores)
+	for k, risk := range a.Risks {
+		costs := meanCosts
+		if risk.OfOutcome {
+			costs = scores.Outcomes()
+		}
+		risks[k] = method.RiskOf(risk, costs)
+	}
+	return risks
+}
+
+// findTrades sets the cells' trades. Both sides of a trade are differences, paired by replication.
+func (a *analyser) findTrades(ctx context.Context, risks riskScores) error {
+	column := a.Study.Yardstick
+	isMeanCost := column != "" && column != "gap" // a gap is from each cell's own optimum, so gaps cannot be compared
+	if !isMeanCost || a.Study.Lacks.Risks {
+		return nil
+	}
+	a.chooseBaselines(column)
+	differences, err := a.pairedDifferences(ctx, column, func(cell int) int { return a.Cells[cell].Trade.Against })
+	if err != nil {
+		return err
+	}
+	for cell, own := range a.Study.Cells {
+		trade := &a.Cells[cell].Trade
+		if trade.Against == noCell {
+			continue
+		}
+		trade.Cost = differences[cell].Interval(stats.Level).Times(own.Sign())
+		k := slices.Index(a.Risks, own.Risk)
+		if k < 0 { // its risk measure has not been scored
+			continue
+		}
+		var gain stats.Tally
+		for replication, ownRisks := range risks[cell] {
+			gain.AddKnown(risks[trade.Against][replication][k] - ownRisks[k])
+		}
+		trade.Gain = gain.Interval(stats.Level)
+	}
+	return nil
+}
+
+// chooseBaselines sets the cell that each trade is against, given the column that has the mean cost.
+func (a *analyser) chooseBaselines(column string) {
+	problems := make([]string, len(a.Cells))
+	bestOnAverage := map[string]int{} // by problem
+	for cell := range a.Cells {
+		problems[cell] = a.problemOf(cell)
+		if a.tally(cell, column).N == 0 {
+			continue
+		}
+		best, found := bestOnAverage[problems[cell]]
+		if !found || a.cost(cell, column) < a.cost(best, column) {
+			bestOnAverage[problems[cell]] = cell
+		}
+	}
+	for cell := range a.Cells {
+		best, found := bestOnAverage[problems[cell]]
+		if found && a.Study.Cells[best].Risk != a.Study.Cells[cell].Risk {
+			a.Cells[cell].Trade.Against = best
+		}
+	}
+}
+
+// problemOf returns a text that is equal for cells that differ only in their method's keys.
+func (a *analyser) problemOf(cell int) string {
+	var labels []string
+	for k, key := range a.Study.Keys {
+		if key != "method" && !strings.HasPrefix(key, "method.") {
+			labels = append(labels, a.Study.Cells[cell].Labels[k])
+		}
+	}
+	return fmt.Sprintf("%q", labels)
+}
