@@ -43,12 +43,13 @@ func shortFridays(day int, hour float64) float64 {
 }
 
 func TestASimulatedDayHasTheMeanAndSpreadOfTheLogsOwn(t *testing.T) {
+	quietWeekends := scaledBy(commuters, atWeekends(0.15))
 	for name, c := range map[string]struct {
 		plan   logPlan
 		starts string
 	}{
 		"quiet days":        {logPlan{days: 70, rate: scaledBy(office, twoInFive(0.08))}, "9:00"},
-		"quiet weekends":    {logPlan{days: 140, rate: scaledBy(commuters, atWeekends(0.15)), daySD: 0.2, tick: 1}, "0:00"},
+		"quiet weekends":    {logPlan{days: 140, rate: quietWeekends, daySD: 0.2, tick: 1}, "0:00"},
 		"late weekends":     {logPlan{days: 364, rate: lateWeekends, daySD: 0.3, from: 3}, "3:00"},
 		"short Fridays":     {logPlan{days: 28, rate: shortFridays}, "0:00"},
 		"closed weekends":   {logPlan{days: 84, rate: scaledBy(office, atWeekends(0))}, "9:00"},
@@ -304,7 +305,8 @@ func TestArrivalsThatReallyCoincideAreNotSpread(t *testing.T) {
 			want := 1 - float64(len(slices.Compact(slices.Clone(times))))/float64(len(times))
 			for _, in := range []part.Input{plainGaps(), cycleFrom("9:00")} {
 				f := fitLog(t, in, times)
-				wantWithin(t, "the fraction of ties with cycle "+in.Cycle, stat.Mean(f.simulate(300, fractionOfTies), nil), want, 0.05)
+				got := stat.Mean(f.simulate(300, fractionOfTies), nil)
+				wantWithin(t, "the fraction of ties with cycle "+in.Cycle, got, want, 0.05)
 			}
 			refusals := fitLog(t, gapsOfFamily("gamma"), times).Refusals
 			if len(refusals) != 1 || !strings.Contains(refusals[0], "family: auto") {
@@ -379,7 +381,8 @@ func TestAFitThatIsUnlikeItsLogGivesWayToTheLog(t *testing.T) {
 				t.Error("it is replayed under a stated belief")
 			}
 			c.in.Family = "exponential"
-			if f := fitLog(t, c.in, times); f.check.Replays() || !strings.Contains(strings.Join(f.Warnings, ""), "unlike its log") {
+			f := fitLog(t, c.in, times)
+			if f.check.Replays() || !strings.Contains(strings.Join(f.Warnings, ""), "unlike its log") {
 				t.Errorf("a stated family gets %+v, with the warnings %q", f.check, f.Warnings)
 			}
 		})
@@ -464,7 +467,8 @@ func TestOddLogsGiveGapsThatAreNumbers(t *testing.T) {
 
 func TestCleanLogsAreSeldomReplayedAndNeverRefused(t *testing.T) {
 	steady := func(rate float64) func(int, float64) float64 { return openFrom(0, 24, rate) }
-	weekly := scaledBy(commuters, atWeekends(0.4))
+	weekly, weekdays := scaledBy(commuters, atWeekends(0.4)), scaledBy(office, atWeekends(0))
+	busy, nights := openFrom(9, 17, 80), openFrom(22, 30, 10)
 	for name, c := range map[string]struct {
 		in   part.Input
 		plan logPlan
@@ -474,18 +478,18 @@ func TestCleanLogsAreSeldomReplayedAndNeverRefused(t *testing.T) {
 		"Poisson, long":             {plainGaps(), logPlan{days: 30, rate: steady(8)}},
 		"Poisson, minute stamps":    {plainGaps(), logPlan{days: 1, rate: steady(100), tick: 1}},
 		"a gamma, minute stamps":    {gapsOfFamily("gamma"), logPlan{days: 1, rate: openFrom(9, 11, 40), tick: 1}},
-		"opening hours":             {plainGaps(), logPlan{days: 21, rate: scaledBy(office, atWeekends(0))}},
+		"opening hours":             {plainGaps(), logPlan{days: 21, rate: weekdays}},
 		"opening hours, short":      {plainGaps(), logPlan{days: 3, rate: office}},
 		"daily, flat":               {cycleFrom("0:00"), logPlan{days: 14, rate: steady(5)}},
 		"daily, short":              {cycleFrom("0:00"), logPlan{days: 4, rate: commuters}},
 		"daily, long":               {cycleFrom("0:00"), logPlan{days: 120, rate: commuters, daySD: 0.2}},
-		"daily, minute stamps":      {cycleFrom("9:00"), logPlan{days: 10, rate: openFrom(9, 17, 80), daySD: 0.1, tick: 1}},
-		"daily, opening hours":      {cycleFrom("9:00"), logPlan{days: 28, rate: scaledBy(office, atWeekends(0)), daySD: 0.2}},
+		"daily, minute stamps":      {cycleFrom("9:00"), logPlan{days: 10, rate: busy, daySD: 0.1, tick: 1}},
+		"daily, opening hours":      {cycleFrom("9:00"), logPlan{days: 28, rate: weekdays, daySD: 0.2}},
 		"daily, thin":               {cycleFrom("9:00"), logPlan{days: 60, rate: openFrom(9, 17, 0.4)}},
-		"daily, a night shift":      {cycleFrom("22:00"), logPlan{days: 30, rate: openFrom(22, 30, 10), from: 12, daySD: 0.25}},
+		"daily, a night shift":      {cycleFrom("22:00"), logPlan{days: 30, rate: nights, from: 12, daySD: 0.25}},
 		"weekly, short":             {cycleFrom("mon 0:00"), logPlan{days: 14, rate: weekly}},
 		"weekly, long":              {cycleFrom("mon 0:00"), logPlan{days: 84, rate: weekly, daySD: 0.15}},
-		"weekly, closed at weekend": {cycleFrom("mon 9:00"), logPlan{days: 35, rate: scaledBy(office, atWeekends(0))}},
+		"weekly, closed at weekend": {cycleFrom("mon 9:00"), logPlan{days: 35, rate: weekdays}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			logs, misfits := studytest.Size(10, 1000), 0

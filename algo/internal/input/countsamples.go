@@ -137,7 +137,8 @@ func (samples countSamples) biasedCount(least float64) (at int, logged, fitted f
 				dispersion = variance / fitted
 			}
 			stdErr := math.Sqrt(dispersion / 4 * (1/float64(len(own)) + 1/float64(len(generated))))
-			if math.Abs(math.Sqrt(logged)-math.Sqrt(fitted)) > critical*stdErr && math.Abs(logged-fitted) > least*logged {
+			isSure := math.Abs(math.Sqrt(logged)-math.Sqrt(fitted)) > critical*stdErr
+			if isSure && math.Abs(logged-fitted) > least*logged {
 				return at, logged, fitted, true
 			}
 		}

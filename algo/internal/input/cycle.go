@@ -49,7 +49,8 @@ func (k *cycleKind) unitSeconds() float64 { return part.UnitSeconds[k.Unit] }
 
 var startsPattern = regexp.MustCompile(`^(?:([a-z]+)[ ,]+)?(\d\d?):([0-5]\d)(?::([0-5]\d))? ?(am|pm)?$`)
 
-// ParseStarts returns the seconds into its cycle at which an input's clock begins, and whether it is stated as that cycle needs.
+// ParseStarts returns the seconds into its cycle at which an input's clock begins,
+// and whether it is stated as that cycle needs.
 func ParseStarts(in *part.Input) (seconds float64, ok bool) {
 	parts := startsPattern.FindStringSubmatch(strings.ToLower(strings.TrimSpace(in.Starts)))
 	if parts == nil || (parts[1] != "") != (in.Cycle == "week") {
@@ -73,7 +74,9 @@ func ParseStarts(in *part.Input) (seconds float64, ok bool) {
 }
 
 func (k *cycleKind) columns() []part.Column {
-	return []part.Column{{Name: k.Columns[0], Optional: true, Unit: k.Unit, Times: true, TimeOfDay: k.TimeOfDay, Cycles: true}}
+	return []part.Column{{
+		Name: k.Columns[0], Optional: true, Unit: k.Unit, Times: true, TimeOfDay: k.TimeOfDay, Cycles: true,
+	}}
 }
 
 // stretches returns how many of a week's days are shown, and how many hours each of the shown times of day has.
@@ -226,7 +229,8 @@ func drawVariance(s *random.Stream, nodes []float64) float64 {
 	return 0
 }
 
-// set draws each rate around its mean in the log. That is in doubt by its own count, by the mean of its periods' factors, and by the mean of its days'.
+// set draws each rate around its mean in the log. That is in doubt by its own count,
+// by the mean of its periods' factors, and by the mean of its days'.
 func (f *cycleFit) set(s *random.Stream, shown, form []float64) {
 	dayVariance, periodVariance := drawVariance(s, f.dayVariances), drawVariance(s, f.periodVariances)
 	clear(shown)

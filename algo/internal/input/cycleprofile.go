@@ -54,7 +54,8 @@ func (f *cycleFit) describe(p *part.Profile, t *countTable) {
 	shown := make([]float64, len(k.parameters()))
 	f.set(nil, shown, make([]float64, k.formSize()))
 	p.Family = "cycle"
-	p.Summary = fmt.Sprintf("%.4g a %s, from %s in %s; a day's rate varies by %.0f%%, and a period's by a further %.0f%%",
+	p.Summary = fmt.Sprintf("%.4g a %s, from %s in %s; "+
+		"a day's rate varies by %.0f%%, and a period's by a further %.0f%%",
 		shown[shownVolume], k.Cycle, text.Count(len(t.days), "day"), text.Count(t.periodsInUse(), "period"),
 		100*shown[shownDaySD], 100*shown[shownPeriodSD])
 }
@@ -103,8 +104,8 @@ func (c *calendar) noteBreaks(e *examination, name string) {
 		e.notef("a day of %s begins at %s, in its closed or quietest hours", name, clockWords(c.dayStart))
 	}
 	if c.closedDays > 0 {
-		e.notef("took %s for closed on %s with no arrivals, or only a stray one; a simulated day is one on which it is open",
-			name, text.Count(c.closedDays, "day"))
+		e.notef("took %s for closed on %s with no arrivals, or only a stray one; "+
+			"a simulated day is one on which it is open", name, text.Count(c.closedDays, "day"))
 	}
 	if c.holes > 0 {
 		e.notef("left out %s in the log of %s that chance cannot explain, as from a short day or a fault of the log",
@@ -127,7 +128,8 @@ func (f *cycleFit) noteEarlyStart(e *examination) {
 		}
 	}
 	if waited >= longWait && starts > 0 {
-		e.notef("%s starts at %s, %.3g hours before the log has any arrival", k.Name, k.Starts, float64(waited)/hourSlots)
+		e.notef("%s starts at %s, %.3g hours before the log has any arrival",
+			k.Name, k.Starts, float64(waited)/hourSlots)
 	}
 }
 

@@ -61,8 +61,8 @@ func (e *examination) reportMisfit(in *part.Input, k arrivalsKind, column []floa
 			"unlike its log: %s; to begin at a time of day, give it cycle: day and starts", in.Name, check.Misfit)
 	}
 	if check.Replays() && check.DrawsForItself {
-		e.warnf(unseenReplay, in.Name, "the simulator draws %s for itself, and its arrivals are like the log's only if "+
-			"it follows the key replay of that input", in.Name)
+		e.warnf(unseenReplay, in.Name, "the simulator draws %s for itself, and its arrivals are like the log's "+
+			"only if it follows the key replay of that input", in.Name)
 	}
 	return check.Misfit
 }
@@ -132,7 +132,7 @@ func (k *gapsKind) misfit(column []float64) string {
 	if !isEnough || k.input.Unit == "" || !(floats.Sum(g.gaps) > 0) {
 		return ""
 	}
-	// A stated family that has gaps of 0, or stated blocks, may well be how the user means to model these.
+	// A stated family or stated blocks may well be how the user means to model such arrivals.
 	if g.log.comeTogether() && k.input.Family == Auto {
 		return "several arrivals often come at once, and the fit does not keep how many"
 	}
@@ -158,7 +158,8 @@ func (k *gapsKind) misfit(column []float64) string {
 func meansDiffer(logged, generated []float64) bool {
 	variance := max(stat.Variance(logged, nil), stat.Variance(generated, nil))
 	stdErr := math.Sqrt(variance/float64(len(logged)) + variance/float64(len(generated)))
-	return math.Abs(stat.Mean(logged, nil)-stat.Mean(generated, nil)) > distuv.UnitNormal.Quantile(1-misfitLevel/2)*stdErr
+	difference := stat.Mean(logged, nil) - stat.Mean(generated, nil)
+	return math.Abs(difference) > distuv.UnitNormal.Quantile(1-misfitLevel/2)*stdErr
 }
 
 func (k *cycleKind) misfit(column []float64) string {
