@@ -96,7 +96,8 @@ func sortedCoordinate(draws [][]float64, group []int, k int) (values []float64) 
 
 // splitAtValley returns the draws on each side of the clearest valley in their places, or nils if there is none.
 func splitAtValley(group []int, place func(int) float64, fewest int) (below, above []int) {
-	order := slices.SortedStableFunc(slices.Values(group), func(i, j int) int { return cmp.Compare(place(i), place(j)) })
+	byPlace := func(i, j int) int { return cmp.Compare(place(i), place(j)) }
+	order := slices.SortedStableFunc(slices.Values(group), byPlace)
 	places := make([]float64, len(order))
 	for at, i := range order {
 		places[at] = place(i)

@@ -60,7 +60,8 @@ func TestModesHaveTheirShares(t *testing.T) {
 
 func TestFewDrawsShowModesThatAreFarApart(t *testing.T) {
 	for seed := range 20 {
-		if modes := Modes(resampled(seed, 30, mixture([3]float64{-2, 0.02, 0.5}, [3]float64{2, 0.02, 0.5}))); len(modes) != 2 {
+		draws := resampled(seed, 30, mixture([3]float64{-2, 0.02, 0.5}, [3]float64{2, 0.02, 0.5}))
+		if modes := Modes(draws); len(modes) != 2 {
 			t.Errorf("there are %d modes", len(modes))
 		}
 	}

@@ -13,8 +13,14 @@ import (
 )
 
 var observedKeys = append([]key.Key{
-	{Name: "file", Kind: key.Text, Help: "A file with a row for each real day or case, which is read as a data file is."},
-	{Name: "outputs", Kind: key.Texts, Help: "Its columns that the model's outputs of the same names are compared with."},
+	{
+		Name: "file", Kind: key.Text,
+		Help: "A file with a row for each real day or case, which is read as a data file is.",
+	},
+	{
+		Name: "outputs", Kind: key.Texts,
+		Help: "Its columns that the model's outputs of the same names are compared with.",
+	},
 	{
 		Name: "series", Kind: key.Texts,
 		Help: "In place of outputs: columns that are each one series, with a row for each item.",
@@ -149,8 +155,8 @@ func (c *Cell) readLayout(s key.Settings) (*observedLayout, error) {
 	}
 	for _, name := range []string{"time", "step", "by"} {
 		if s.Has(name) && !l.isSeries {
-			return nil, c.Errorf("observed."+name, "goes only with observed.series; under observed.outputs each row is "+
-				"a case of its own, and a column that the model needs belongs under observed.conditions")
+			return nil, c.Errorf("observed."+name, "goes only with observed.series; under observed.outputs "+
+				"each row is a case of its own, and a column that the model needs belongs under observed.conditions")
 		}
 	}
 	// The column that tells the series apart may also be a condition, as a dose is.
@@ -179,7 +185,8 @@ func (c *Cell) observedTerms(outputs []string, wantsSeries bool, names *scope) (
 			return nil, c.Errorf("observed",
 				"has %s, which is no output; a parameter or a variable belongs under conditions", name)
 		case isSeries && !wantsSeries:
-			return nil, c.Errorf("observed.outputs", "has %s, which the model gives as a list; put it under series", name)
+			return nil, c.Errorf("observed.outputs",
+				"has %s, which the model gives as a list; put it under series", name)
 		case !isSeries && wantsSeries && !operand.MayBeSeries:
 			return nil, c.Errorf("observed.series",
 				"has %s, which the model gives as one number; put it under outputs", name)

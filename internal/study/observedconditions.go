@@ -54,7 +54,7 @@ func (c *Cell) conditionLabelling(file source, column string) (part.Labelling, e
 	}
 	asTexts, err := readAs(part.AlwaysLabels)
 	if err != nil {
-		return part.LabelsIfText, nil //nolint:nilerr // It has too many values for texts, or the full reading will fail.
+		return part.LabelsIfText, nil //nolint:nilerr // The full reading will report what is wrong.
 	}
 	labels, declared := asTexts.Labels[0], c.declaredTexts(nameOf(column))
 	if slices.ContainsFunc(declared, func(own string) bool { return slices.Contains(labels, own) }) {

@@ -348,7 +348,8 @@ func (a *alignment) placeBySteps(times [][]float64) (step timeStep, err error) {
 	// Before the trial, only what does not depend on the length of the model's series is sure.
 	isOneStart := slices.Min(slices.Concat(times...)) == slices.Max(starts)
 	if a.lengths != nil || isOneStart && (a.step != "" || len(clock.possibleSteps(times)) == 1) {
-		a.table.noteOnce("by %s, the first item is %s, and the step from one item to the next is %s", a.time, start, step)
+		a.table.noteOnce("by %s, the first item is %s, and the step from one item to the next is %s",
+			a.time, start, step)
 	}
 	return step, nil
 }

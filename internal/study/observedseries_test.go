@@ -122,7 +122,8 @@ func TestEachObservedRowFindsItsItem(t *testing.T) {
 		{"years", "time: at", 4, timed("2020-01-01", "2021-01-01", "2023-01-01"), second},
 		{"dates as digits", "time: at", 90, timed("20260331", "20260401", "20260403"), second},
 		{"hours", "time: at", 24, timed("2026-03-01 23:00", "2026-03-02 00:00", "2026-03-02 02:00"), second},
-		{"late stamps", "time: at", 4, timed("2026-03-01 9:00:04", "2026-03-01 10:00:01", "2026-03-01 12:00:09"), second},
+		{"late stamps", "time: at", 4,
+			timed("2026-03-01 9:00:04", "2026-03-01 10:00:01", "2026-03-01 12:00:09"), second},
 		{"any time of day", "time: at", 4, timed("2026-03-01 17:10", "2026-03-02 08:25", "2026-03-04 12:00"), second},
 		{"quarter hours", "time: at", 4, timed("8:00", "8:15", "8:45"), second},
 		{"a change of the clocks", "time: at", 4,
@@ -190,7 +191,7 @@ func TestObservedRowsWithNoSureItemAreRefused(t *testing.T) {
 		{"", 5, overAWeekend, "the model gives 5 items, but rows.csv has 3 rows. Set observed.time"},
 		{"", 2, "unit,y / a,1 / a,2 / b,3 / b,4", "has 4 rows. If the file holds several series, set observed.by"},
 		{"", 3, overAWeekend, "skips from 2026-03-06 to 2026-03-09 under at. Set observed.time"},
-		{"", 4, "day,y / 1,1 / 2,1 / 3,1 / 7,1", "skips from 3 to 7 under day"},
+		{"", 4, "day,y / 1,1 / 2,1 / 3,1 / 6,1", "skips from 3 to 6 under day"},
 		{"", 4, "day,y / 1,1 / 2,1 / 2,1 / 3,1", "has 2 twice under day"},
 		{"by: unit", 3, "unit,t,y / a,0,1 / a,1,1 / a,2,1 / b,1,1 / b,2,1", "start later than others under t"},
 		{"time: at", 4, week, "makes 2026-03-09 in rows.csv item 6 of y, by steps of 1 day, but the model gives 4"},
@@ -311,7 +312,8 @@ func FuzzAStepReadsAsItIsWritten(f *testing.F) {
 			return
 		}
 		day := float64(time.Date(2026, 3, 2, 0, 0, 0, 0, time.UTC).Unix())
-		if again, err := ofDates.parseStep(step.String()); err != nil || again.unit != step.unit || step.count(day, day) != 0 {
+		again, err := ofDates.parseStep(step.String())
+		if err != nil || again.unit != step.unit || step.count(day, day) != 0 {
 			t.Errorf("%q is read as %s, and that as %s, %v", stated, step, again, err)
 		}
 	})

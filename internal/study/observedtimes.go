@@ -45,7 +45,7 @@ func (c *Cell) readTimedSource(file source) (DataFile, *datafile.Table, error) {
 }
 
 // putDaysOnLocalClock turns the instants in a table's last column into what the stated zone's clock showed, if the
-// series have about one row a day or fewer. Their calendar then matters. Between closer rows it is the time that passed.
+// series have about one row a day or fewer. Their calendar then matters. Between closer rows, elapsed time does.
 func putDaysOnLocalClock(t *datafile.Table, l *observedLayout) {
 	column, rows := len(t.Columns)-1, slices.Collect(slices.Chunk(t.Values, len(t.Columns)))
 	rows = slices.DeleteFunc(rows, func(row []float64) bool { return math.IsNaN(row[column]) })

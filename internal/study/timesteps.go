@@ -248,7 +248,8 @@ func areMonthly(all [][]float64) bool {
 			lastDay := time.Date(date.Year(), date.Month()+1, 0, 0, 0, 0, 0, time.UTC).Day()
 			sinceStart, untilEnd = append(sinceStart, date.Day()), append(untilEnd, lastDay-date.Day())
 		}
-		if slices.Max(sinceStart)-slices.Min(sinceStart) > leeway && slices.Max(untilEnd)-slices.Min(untilEnd) > leeway {
+		varies := func(days []int) bool { return slices.Max(days)-slices.Min(days) > leeway }
+		if varies(sinceStart) && varies(untilEnd) {
 			return false
 		}
 	}

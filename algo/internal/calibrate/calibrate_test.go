@@ -231,7 +231,8 @@ func TestACalibrationWithFailuresGoesOnFromItsCheckpoints(t *testing.T) {
 		return next
 	})
 	whole := e.run(1)
-	if !reflect.DeepEqual(restored.Posterior(), whole.Posterior()) || !slices.Equal(restored.Warnings(), whole.Warnings()) {
+	warnsAlike := slices.Equal(restored.Warnings(), whole.Warnings())
+	if !reflect.DeepEqual(restored.Posterior(), whole.Posterior()) || !warnsAlike {
 		t.Error("the results differ")
 	}
 }
@@ -253,7 +254,8 @@ func TestSeveralSeriesAreLearntFromTogether(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			sets, held, trusted, width := dataSets(4, 200), 0, 0, 0.0
 			for seed := range sets {
-				e := experiment{truth: []float64{5 + 4*seeded(-seed-1).Uniform()}, cases: 20, reality: decaying, lengthOf: lengthOf}
+				truth := 5 + 4*seeded(-seed-1).Uniform()
+				e := experiment{truth: []float64{truth}, cases: 20, reality: decaying, lengthOf: lengthOf}
 				c := e.run(seed)
 				if holds(c, 0, e.truth[0]) {
 					held++

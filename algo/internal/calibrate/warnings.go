@@ -68,8 +68,8 @@ func (c *Calibration) whereFailing() string {
 // fitWarnings tell of a model that does not fit, and of a budget that was too small to find out.
 func (c *Calibration) fitWarnings() (warnings []string) {
 	if c.Verdict.PValue < part.MisfitLevel {
-		warnings = append(warnings, fmt.Sprintf("the model cannot reproduce the observations, least of all those of %s; "+
-			"correct the model or widen the unknowns' ranges before trusting these values",
+		warnings = append(warnings, fmt.Sprintf("the model cannot reproduce the observations, "+
+			"least of all those of %s; correct the model or widen the unknowns' ranges before trusting these values",
 			c.problem.Observed.Outputs[c.Verdict.Worst]))
 	}
 	if len(c.design.cases) < len(c.problem.Observed.Cases) {
@@ -77,7 +77,8 @@ func (c *Calibration) fitWarnings() (warnings []string) {
 			"the budget was too small for all the observed rows, so only some were used; raise method.budget")
 	}
 	if len(c.unknowns) > 0 && c.Effective < fewEffective {
-		warnings = append(warnings, "the budget was too small, so the draws rest on few simulations; raise method.budget")
+		warnings = append(warnings,
+			"the budget was too small, so the draws rest on few simulations; raise method.budget")
 	}
 	return warnings
 }
@@ -113,8 +114,8 @@ func (c *Calibration) modeWarnings(shares [][]float64) (warnings []string) {
 	isTied := make([]bool, len(c.unknowns))
 	for k, s := range c.unknowns {
 		for other, theirs := range c.unknowns[:k] {
-			correlation := stat.Correlation(normalScores(columnOf(shares, k)), normalScores(columnOf(shares, other)), nil)
-			if math.Abs(correlation) > tied {
+			own, others := normalScores(columnOf(shares, k)), normalScores(columnOf(shares, other))
+			if math.Abs(stat.Correlation(own, others, nil)) > tied {
 				warnf("the observations pin down %s and %s only in combination; "+
 					"use their draws together, or measure one of them", theirs.Name, s.Name)
 				isTied[k], isTied[other] = true, true
