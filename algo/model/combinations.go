@@ -110,7 +110,8 @@ func checkCombinations(in *part.Input) error {
 	for _, rule := range exclusions {
 		other := slices.IndexFunc(rule.others, func(name string) bool { return stated[name] != "" })
 		if stated[rule.key] != "" && other >= 0 {
-			return refuse(in, "in which %s cannot go with %s; %s", stated[rule.key], stated[rule.others[other]], rule.reason)
+			return refuse(in, "in which %s cannot go with %s; %s",
+				stated[rule.key], stated[rule.others[other]], rule.reason)
 		}
 	}
 	return nil

@@ -213,7 +213,9 @@ func (c *Cell) checkUnfinished(findings *part.Findings) error {
 		}
 		isCensored := func(p part.Profile) bool { return p.Input == in.Name && p.Censored > 0 }
 		isBlank := func(o part.Omission) bool { return o.Reason == part.AsBlank }
-		hasBlanks := func(a part.RowAccount) bool { return a.Input == in.Name && slices.ContainsFunc(a.LeftOut, isBlank) }
+		hasBlanks := func(a part.RowAccount) bool {
+			return a.Input == in.Name && slices.ContainsFunc(a.LeftOut, isBlank)
+		}
 		if slices.ContainsFunc(findings.Accounts, hasBlanks) && !slices.ContainsFunc(findings.Inputs, isCensored) {
 			return c.Errorf("model.inputs", "has %s, in which no row with both from and to is censored, and some rows "+
 				"lack one; if those were unfinished, put the time at which watching ended under %s", in.Name, in.To)

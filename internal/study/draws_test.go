@@ -95,6 +95,7 @@ func TestTheWeightsInAFileOfDrawsAreUsedOrAskedAbout(t *testing.T) {
 	normalised := func(a float64) string { return fmt.Sprintf("%.4g", a/50) }
 	scaled := func(a float64) string { return fmt.Sprint(80 * a) }
 	logs := func(a float64) string { return fmt.Sprint(math.Log(a) - 900) }
+	both := func(a float64) string { return normalised(a) + "," + logs(a) }
 	for _, c := range []struct {
 		headings string
 		cells    func(float64) string
@@ -114,7 +115,7 @@ func TestTheWeightsInAFileOfDrawsAreUsedOrAskedAbout(t *testing.T) {
 		{headings: "ln_q", cells: logs, stated: "ln_q", mean: weighted},
 		{headings: "q", cells: logs, stated: "q", refusal: "must be at least 0"},
 		{headings: "q", cells: scaled, stated: "a", refusal: "weights are to come from"},
-		{headings: "w,log_w", cells: func(a float64) string { return normalised(a) + "," + logs(a) }, refusal: "w or log_w"},
+		{headings: "w,log_w", cells: both, refusal: "w or log_w"},
 		{headings: "w", cells: func(a float64) string { return fmt.Sprint(a - 0.3) }, mean: equal},
 		{headings: "w", cells: func(float64) string { return "1" }, mean: equal},
 		{headings: "weight", cells: func(float64) string { return "heavy" }, mean: equal},
@@ -135,7 +136,8 @@ func TestTheWeightsInAFileOfDrawsAreUsedOrAskedAbout(t *testing.T) {
 		if got := meanOfDraws(t, cell, cell.Table.Values); math.Abs(got-c.mean) > fourErrors {
 			t.Errorf("%s: the mean is %g, want %g", what, got, c.mean)
 		}
-		if notes := strings.Join(cell.Findings().Notes, "\n"); strings.Contains(notes, "weighted") != (c.mean == weighted) {
+		notes := strings.Join(cell.Findings().Notes, "\n")
+		if strings.Contains(notes, "weighted") != (c.mean == weighted) {
 			t.Errorf("%s: the notes are %q", what, notes)
 		}
 		if stored := restoredCell(t, cell); stored.ID != cell.ID || len(stored.Data.Columns) != len(cell.Data.Columns) {

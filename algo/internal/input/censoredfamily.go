@@ -23,7 +23,8 @@ func (d *distribution) chanceToReach(theta []float64, v float64) float64 {
 }
 
 // posteriorOf returns that of a family. An exact row gives its density, and a censored row the chance of reaching its
-// value. A row that entered late is in the data only because it reached its entry, so the chance of that is divided out.
+// value. A row that entered late is in the data only because it reached its entry,
+// so the chance of that is divided out.
 func (f *censoredFit) posteriorOf(d *distribution) *posterior {
 	exact := f.data
 	if d.name == "exponential" { // only the count of the exact values and the time that all were watched matter

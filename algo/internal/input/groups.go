@@ -158,8 +158,8 @@ func (k *groupsKind) examineGroup(e *examination, label string, rows []float64, 
 		e.account, e.refusals = silent.account, silent.refusals
 		p.Family, p.Summary = rare.family.name, "with a spread borrowed from the other groups"
 		p.Needed, p.Expected, p.Survival = 0, nil, nil
-		e.notef("%s has only %s, so it keeps their mean but borrows its spread from the other groups, and its range is wide",
-			name, text.Count(p.Count, "observation"))
+		e.notef("%s has only %s, so it keeps their mean but borrows its spread from the other groups, "+
+			"and its range is wide", name, text.Count(p.Count, "observation"))
 		return []part.Profile{p}
 	}
 	profiles := inner.examine(e, rows)

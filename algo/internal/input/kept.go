@@ -37,7 +37,8 @@ type placed struct {
 // NeedsKeeping reports whether an input is beyond what [Independent] can do.
 func NeedsKeeping(in part.Input) bool {
 	hasFurtherColumns := in.By != "" || isPartial(&in) || in.Weights != "" || in.To != ""
-	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || hasFurtherColumns || in.Guess != nil || in.Unknown != nil
+	isStated := in.Guess != nil || in.Unknown != nil
+	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || hasFurtherColumns || isStated
 }
 
 // Keep returns the given inputs, which must have been checked.

@@ -79,7 +79,7 @@ func weightsFrom(list []entry) []float64 {
 	return sums
 }
 
-// othersAtRisk returns, for each exact row, the weight of the other rows that could have ended at its value and had not yet.
+// othersAtRisk returns, for each exact row, the weight of the other rows that could still have ended there.
 // Rows with equal values are taken to end one after another, which gives the same product as if they ended together.
 func (t *lifeTable) othersAtRisk(areCounts bool) []float64 {
 	// A count that is at least 5 was not at risk of being exactly 5, but a time that is at least 5 was.

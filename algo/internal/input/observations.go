@@ -9,7 +9,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A rowLayout says where the numbers of an input are in its rows. Its own columns come first, and its companions follow.
+// A rowLayout says where the numbers of an input are in its rows. Its companions follow its own columns.
 type rowLayout struct {
 	width int
 	// These are the places of the companions, or 0 for one that the input lacks.
@@ -34,7 +34,8 @@ func layoutOf(in *part.Input) rowLayout {
 // companionsOf returns the columns that follow an input's own, in the order of its [rowLayout].
 func companionsOf(in *part.Input) (columns []part.Column) {
 	if in.Censored != "" {
-		columns = append(columns, part.Column{Name: in.Censored, Optional: true, Condition: in.Censored, IsCompanion: true})
+		flag := part.Column{Name: in.Censored, Optional: true, Condition: in.Censored, IsCompanion: true}
+		columns = append(columns, flag)
 	}
 	if in.Truncated != "" {
 		columns = append(columns, part.Column{Name: in.Truncated, Optional: true, Unit: in.Unit, IsCompanion: true})
@@ -135,8 +136,9 @@ func (e *examination) accountFor(in *part.Input, o *observations) {
 	e.leaveOut(o.weightless, asWeightless)
 	e.leaveOut(o.outsideWindow, "as older than the window")
 	if o.wereShares {
-		e.notef("the weights of %s are shares, which do not say how many observations there were, so they count as %.3g; "+
-			"if you know the counts, give those in the column %s", in.Name, floats.Sum(o.weights), in.Weights)
+		e.notef("the weights of %s are shares, which do not say how many observations there were, "+
+			"so they count as %.3g; if you know the counts, give those in the column %s",
+			in.Name, floats.Sum(o.weights), in.Weights)
 	}
 }
 

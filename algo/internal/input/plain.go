@@ -42,7 +42,8 @@ func (k *plainKind) parameters() (parameters []part.Parameter) {
 		own = k.family.parameters
 	}
 	// Where another input may read the same column in another way, only the input's name tells them apart.
-	mayShareColumn := k.TimeOfDay != "" || k.To != "" || isPartial(&k.Input) || k.Where != "" || k.Weights != "" && !k.Rows
+	mayShareColumn := k.TimeOfDay != "" || k.To != "" || isPartial(&k.Input) || k.Where != "" ||
+		k.Weights != "" && !k.Rows
 	if len(k.Columns) == 0 || mayShareColumn {
 		return withPrefix(k.Name, own...)
 	}

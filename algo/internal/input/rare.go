@@ -112,8 +112,9 @@ func newRareFit(k *plainKind, data *sample, common commonSpread) *rareFit {
 	}
 }
 
-// rareFamily returns the stated family, or for auto one whose draws are of the same sort as all the input's observations.
-// It returns nil for recorded values that are to be drawn as they are, and for a yes or no, which has no spread to borrow.
+// rareFamily returns the stated family, or for auto one whose draws are of the same sort as the input's observations.
+// It returns nil for recorded values that are to be drawn as they are, and for a yes or no, whose level
+// decides its spread.
 func rareFamily(k *plainKind, all *sample) *distribution {
 	lowest, _ := all.ends()
 	switch {

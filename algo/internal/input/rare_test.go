@@ -100,7 +100,8 @@ func TestARareGroupThatCannotBorrowKeepsItsOwnRows(t *testing.T) {
 	s := stream(42)
 	amounts := world{family: "gamma", theta: []float64{4, 2}}.rows(s, 50)
 	rare := []float64{300, 320}
-	believe([]part.Input{grouped(input.Empirical)}, twoGroups(amounts, rare)).drawnMeans(s, 200, 1).Near(t, "empirical", 310, 0)
+	recorded := believe([]part.Input{grouped(input.Empirical)}, twoGroups(amounts, rare))
+	recorded.drawnMeans(s, 200, 1).Near(t, "empirical", 310, 0)
 
 	censored := grouped(input.Auto)
 	censored.Censored = "running"
@@ -123,7 +124,8 @@ func TestAGroupWithNoValueTakesAllRowsAndIsAccountedFor(t *testing.T) {
 	if !strings.Contains(strings.Join(found.Warnings, "\n"), "v rare has no observation") {
 		t.Errorf("got the warnings %q", found.Warnings)
 	}
-	if got := found.Accounts[0]; got.Used != 6 || !slices.Equal(got.LeftOut, part.Omissions{{Rows: 2, Reason: part.AsBlank}}) {
+	got := found.Accounts[0]
+	if got.Used != 6 || !slices.Equal(got.LeftOut, part.Omissions{{Rows: 2, Reason: part.AsBlank}}) {
 		t.Errorf("got %+v", got)
 	}
 }

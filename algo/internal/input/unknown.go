@@ -12,7 +12,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A parameterKind is a parameter that is drawn from its range, or from the rows of a file. Its one hidden number only marks it as having no likelihood.
+// A parameterKind is a parameter that is drawn from its range, or from the rows of a file.
+// Its one hidden number only marks it as having no likelihood.
 type parameterKind struct{ part.Input }
 
 // mostUnknownDraws is how many evenly spaced rows of a file are kept.
@@ -121,8 +122,8 @@ func (k *parameterKind) examineWeights(e *examination, o *observations) {
 	e.notef("weighted the %s of %s by the column %s%s, which makes them worth %.0f equal ones",
 		count, k.Name, k.Weights, as, size)
 	if size < fewest && size < float64(len(o.values))/2 {
-		e.warnf(fewEffectiveDraws, k.Name, "the weights of %s leave its %s worth only %.2g, so its range is too narrow; "+
-			"make more draws", k.Name, count, size)
+		e.warnf(fewEffectiveDraws, k.Name, "the weights of %s leave its %s worth only %.2g, "+
+			"so its range is too narrow; make more draws", k.Name, count, size)
 	}
 }
 

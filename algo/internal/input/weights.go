@@ -95,9 +95,11 @@ func mergeEqualRows(values, weights []float64, width int) []stratum {
 	return distinct
 }
 
-// expand repeats each distinct observation in proportion to its count. Whole counts are repeated exactly, if there is room.
+// expand repeats each distinct observation in proportion to its count.
+// Whole counts are repeated exactly, if there is room.
 func expand(distinct []stratum, total float64) [][]float64 {
-	const mostRows = 1 << 18 // far more than the strata keep, so that rounding the counts to this many loses nothing more
+	// This is far more than the strata keep, so rounding the counts to so many rows loses next to nothing.
+	const mostRows = 1 << 18
 	counts := make([]float64, len(distinct))
 	for k, own := range distinct {
 		counts[k] = own.count
