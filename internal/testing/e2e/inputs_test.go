@@ -217,7 +217,7 @@ func TestInputsThatCannotBeAreRefused(t *testing.T) {
 		`column: v, censored: done`:                                           "censored",
 		`column: v, censored: 'type = "a"'`:                                   "formula",
 		`column: v, blocks: 50`:                                               "needs",
-		`column: v, where: 'type == "c"'`:                                     "where",
+		`column: v, where: 'type == "c"'`:                                     `no row with "c" under type`,
 		`column: v, file: nowhere.csv`:                                        "nowhere.csv",
 		`column: v}, {guess: {low: 1, likely: 2, high: 3}`:                    "name",
 		`name: g, guess: {low: 3, likely: 2, high: 1}`:                        "low",
