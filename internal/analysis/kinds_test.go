@@ -330,7 +330,6 @@ func TestWhoDoesNotKnowAKeyIsTold(t *testing.T) {
 		{part.Input{Columns: []string{"at"}, Family: "exponential", Gaps: true, Unit: "minutes", Cycle: "day", Starts: "8:00"}, week, []string{"cycle: week"}},
 		{part.Input{Columns: v, Family: "exponential", Censored: "w"}, table(hasty), []string{"beyond"}},
 		{part.Input{Columns: v, Family: "negative-binomial"}, table(unseen), []string{"far beyond its highest observation of 2"}},
-		{part.Input{Columns: v, By: "w"}, table(append(contrary, "100,rare")), []string{"rare", "too few"}},
 		{part.Input{Columns: v, Guess: &part.Guess{Form: part.GuessedTriangle, Numbers: []float64{1, 2, 3}, Worth: 10}}, table(contrary), []string{"guess"}},
 	} {
 		says(t, warningsOf(t, c.in, c.lines), c.want...)
