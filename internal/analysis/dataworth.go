@@ -41,16 +41,16 @@ type Worth struct {
 	Decisions [][]float64
 }
 
-// WeighsData reports whether the choice among the cells may have a worth. It depends on the study alone.
-func (r *Result) WeighsData() bool {
+// MayHaveSweepWorth reports whether the choice among the cells may have a worth. It depends on the study alone.
+func (r *Result) MayHaveSweepWorth() bool {
 	s := r.Study
 	isRankedByOneObjective := s.Yardstick == objectiveColumn && !s.MixesObjectives()
 	lacksDraws := func(c *record.Cell) bool { return !c.Excluded && !plan.HasDraws(c) }
 	return len(s.Cells) > 1 && isRankedByOneObjective && !s.AnyCell(lacksDraws)
 }
 
-// WeighedInputs lists the inputs that may have a worth in any cell. One whose belief is certain, for example, has none.
-func (r *Result) WeighedInputs() (inputs []string) {
+// InputsWithWorth lists the inputs that may have a worth in any cell. One with a certain belief has none.
+func (r *Result) InputsWithWorth() (inputs []string) {
 	var last *study.Spec
 	for _, c := range r.Study.Cells {
 		if c.Spec == last { // thousands of cells may share one
@@ -72,7 +72,7 @@ func (r *Result) WorthOf(cell int) *Worth {
 
 // findWorth sets the sweep's worth, and each cell's chance of truly being the best, as far as the runs can tell.
 func (a *analyser) findWorth(ctx context.Context, best int) error {
-	if !a.WeighsData() {
+	if !a.MayHaveSweepWorth() {
 		return nil
 	}
 	cells, isComplete := a.contenders(best)

@@ -50,8 +50,8 @@ func (a *analyser) takeComparison(cell int, found *followup.Comparison) {
 	}
 }
 
-// WeighsSearches reports whether some cell is a search that may tell what more data is worth.
+// MayHaveSearchWorth reports whether some cell is a search that may tell what more data is worth.
 // It depends on the study alone, so that the tables have the same columns before and after the runs end.
-func (r *Result) WeighsSearches() bool {
+func (r *Result) MayHaveSearchWorth() bool {
 	return r.Study.AnyCell(func(c *record.Cell) bool { return c.Kind.ScoresItsDecision() && c.Regressors != nil })
 }

@@ -18,10 +18,10 @@ type MethodPlan struct {
 	Measuring Sample
 	// Budgeted tells that a run may take no simulation beyond the method's own and the post-replications.
 	Budgeted bool
-	// Budgets are the totals that a run has reached at the end of each of its legs, if its method is an [Extender].
+	// Budgets are the totals that a run has reached at the end of each increment, if its method is an [Extender].
 	Budgets []int
 	// EndedAt, if it is set, returns what [Method.Save] would for a run of
-	// which nothing is known but that its first leg ended at a decision, after so many steps.
+	// which nothing is known but that its first increment ended at a decision, after so many steps.
 	EndedAt func(x []float64, steps int) any
 	// Reserved is the part of such a budget that it leaves for weighing the inputs.
 	Reserved int
@@ -79,10 +79,12 @@ type Method interface {
 	Restore(decode func(any) error) error
 }
 
-// An Extender is a method whose budget can be raised. A run has a leg for each budget that it has had. No leg's
-// numbers depend on a later budget, so a run that ended under fewer budgets can go on as if it had had them all.
+// An Extender is a method whose budget can be raised. A run spends one increment for each budget that it has had.
+// No increment's numbers depend on a later budget, so a run that ended under fewer budgets can go on as if it had had
+// them all.
 type Extender interface {
-	// Extend begins the next leg, and reports whether there is one. It is called when Ask wants no more in the last stage.
+	// Extend begins the next increment, and reports whether there is one.
+	// It is called when Ask wants no more in the last stage.
 	Extend() bool
 }
 

@@ -187,7 +187,7 @@ func (c *Cell) build(s *Study) (err error) {
 		return err
 	}
 	problem.CertainTheta = p.Belief.Certain
-	problem.HasRanges = p.DoubtsRealData()
+	problem.HasRanges = p.CanHaveRanges()
 	p.Method, err = choose(c, "method", usualMethod, s.catalog.Methods, problem)
 	if err != nil {
 		return err

@@ -207,7 +207,7 @@ func (c *Cell) checkAssurance() error {
 	case p.Problem.Assurance == 0:
 	case p.Problem.Limits == nil:
 		return c.Errorf("decision.assurance", "needs a constraint on an output, such as wait <= 5")
-	case !p.DoubtsRealData():
+	case !p.CanHaveRanges():
 		return c.Errorf("decision.assurance", "is about what scarce data leaves unknown, so it needs data.file or data.subject, "+
 			"a belief other than mle and known, and at most 100 coordinates in θ")
 	}

@@ -16,7 +16,7 @@ import (
 // worthSentences say what would change the decision, and what more data is worth.
 func (s *Summary) worthSentences() []string {
 	switch w := s.Worth; {
-	case w == nil && s.WeighsData() && s.Ranking.Best >= 0:
+	case w == nil && s.MayHaveSweepWorth() && s.Ranking.Best >= 0:
 		return []string{"What more data is worth is unknown: that takes more runs, of cells that share their data and belief."}
 	case w == nil:
 		return append(s.scarcestSentence(), s.budgetSentence()...)
@@ -48,7 +48,7 @@ func (s *Summary) effortKey() string {
 
 // budgetSentence tells of a search that had too few simulations to compare its decision with the neighbours.
 func (s *Summary) budgetSentence() []string {
-	if s.Answer.Form != analysis.OneCell || !s.WeighsSearches() {
+	if s.Answer.Form != analysis.OneCell || !s.MayHaveSearchWorth() {
 		return nil
 	}
 	own := &s.Study.Cells[s.Answer.Cell]
@@ -62,7 +62,7 @@ func (s *Summary) gainSentence() string {
 	const mostNamed = 3
 	w := s.Worth
 	sentence := fmt.Sprintf("Knowing the inputs exactly would improve %s by %s on average", s.Name("value"), rounded(w.Data, 2))
-	inputs := slices.DeleteFunc(s.WeighedInputs(), func(input string) bool { return w.Inputs[input] == 0 })
+	inputs := slices.DeleteFunc(s.InputsWithWorth(), func(input string) bool { return w.Inputs[input] == 0 })
 	slices.SortStableFunc(inputs, func(one, other string) int { return cmp.Compare(w.Inputs[other], w.Inputs[one]) })
 	var gains []string
 	for _, input := range inputs[:min(len(inputs), mostNamed)] {

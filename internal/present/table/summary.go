@@ -245,15 +245,15 @@ func (t *summaryTable) addRanges() {
 
 // addWorths adds what more data would do. The worth of a choice among cells stands in every row.
 func (t *summaryTable) addWorths() {
-	if !t.WeighsData() && !t.WeighsSearches() {
+	if !t.MayHaveSweepWorth() && !t.MayHaveSearchWorth() {
 		return
 	}
-	if t.WeighsData() || len(t.Cells) == 1 {
+	if t.MayHaveSweepWorth() || len(t.Cells) == 1 {
 		t.numberIfFree("chance_best", func(i int) float64 { return t.Cells[i].ChanceBest })
 	}
 	worth := func(cell int) *analysis.Worth { return cmp.Or(t.WorthOf(cell), &analysis.Worth{Data: math.NaN()}) }
 	t.numberIfFree("data_worth", func(i int) float64 { return worth(i).Data })
-	for _, input := range t.WeighedInputs() {
+	for _, input := range t.InputsWithWorth() {
 		t.numberIfFree(input+"_worth", func(i int) float64 {
 			if gain, ok := worth(i).Inputs[input]; ok {
 				return gain

@@ -57,7 +57,8 @@ func TestDifferencesAreExactForALinearCostAndStayInTheRegion(t *testing.T) {
 				call.Values[i] = slopes[0]*y[0] + slopes[1]*y[1] + slopes[2]*y[2] + call.Stream.Normal()
 			}, 3)
 			cell.Problem.Region.SumAtMost = 1
-			request := part.Request{Rows: 1, X: x, Counts: []int{2}, Gradient: estimator, Delta: []float64{0.1, 0.1, 0.1}}
+			steps := []float64{0.1, 0.1, 0.1}
+			request := part.Request{Rows: 1, X: x, Counts: []int{2}, Gradient: estimator, Delta: steps}
 			for k, slope := range celltest.Answer(t, cell, request, compute.Options{}).Reply.Row(0).Gradient() {
 				celltest.Near(t, "a slope", slope, slopes[k], rounding)
 			}

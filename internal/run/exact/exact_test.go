@@ -1,7 +1,6 @@
 package exact
 
 import (
-	"math"
 	"testing"
 
 	"github.com/simsweep/simsweep/internal/testing/celltest"
@@ -11,7 +10,8 @@ import (
 type bowl struct{ celltest.Model }
 
 func (bowl) Mean(x, theta []float64) float64 {
-	return math.Pow(x[0]-0.3, 2) + 10*math.Pow(x[1]-2, 2) + 3*theta[0] + 4*theta[1]
+	u, v := x[0]-0.3, x[1]-2
+	return u*u + 10*v*v + 3*theta[0] + 4*theta[1]
 }
 
 func TestTheOptimumIsSearchedForIfTheBoundsExcludeTheModelsOwn(t *testing.T) {

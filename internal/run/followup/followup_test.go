@@ -159,6 +159,10 @@ func TestALimitBindsOnlyIfItMayBreak(t *testing.T) {
 
 func TestTheSeedCheckTellsFaultsFromInnocentModels(t *testing.T) {
 	calls := 0.0
+	counting := func(call *part.Call, i int) {
+		calls++
+		call.Values[i] = calls
+	}
 	frozen := func(call *part.Call, i int) { call.Values[i] = float64(i) }
 	for name, c := range map[string]struct {
 		model        celltest.Model
@@ -168,7 +172,7 @@ func TestTheSeedCheckTellsFaultsFromInnocentModels(t *testing.T) {
 		"a sound model":      {model: linear},
 		"no randomness":      {model: func(call *part.Call, i int) { call.Values[i] = 0.1 }},
 		"a failing model":    {model: func(*part.Call, int) { panic("no licence") }},
-		"a hidden state":     {model: func(call *part.Call, i int) { calls++; call.Values[i] = calls }, want: IgnoresSeed},
+		"a hidden state":     {model: counting, want: IgnoresSeed},
 		"a fixed seed":       {model: frozen, want: FixedSeed},
 		"one that was meant": {model: frozen, saysItsFixed: true},
 	} {

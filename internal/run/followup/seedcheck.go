@@ -87,8 +87,8 @@ func (seedCheck) Tell(s *Subject, job *compute.Job) {
 	// A model with no randomness rightly gives the same results for all seeds. It is told by its simulations under one
 	// seed, which then differ by no more than rounding.
 	const roundingVariance = 1e-20 // relative to the square of the mean
-	first := reply.Row(0)
-	isRandom := first[part.Variance] > roundingVariance*math.Pow(first[part.Mean], 2)
+	mean, variance := reply.Row(0)[part.Mean], reply.Row(0)[part.Variance]
+	isRandom := variance > roundingVariance*(mean*mean)
 	if !isRandom || !looksForFixedSeed(&s.Cell.Problem.Model) {
 		return
 	}

@@ -44,9 +44,9 @@ func (c *Cell) HasObjective() bool {
 	return c.Problem.StatesObjective || !c.Problem.Model.NoValue
 }
 
-// DoubtsRealData reports whether θ is uncertain given data of the user's own, and has few enough coordinates for
-// results to be regressed on it. Only then can results have ranges.
-func (c *Cell) DoubtsRealData() bool {
+// CanHaveRanges reports whether θ is uncertain given data of the user's own, and has few enough coordinates for
+// results to be regressed on it.
+func (c *Cell) CanHaveRanges() bool {
 	const mostCoordinates = 100
 	return c.SharedData && !c.Belief.Certain && c.Parameters() > 0 && c.Parameters() <= mostCoordinates
 }

@@ -25,7 +25,7 @@ func (bySeed) Simulate(_ context.Context, c *part.Call) error {
 	return nil
 }
 
-func TestARequestInPartsHasTheReplyOfAWholeOne(t *testing.T) {
+func TestARequestInShardsHasTheReplyOfAWholeOne(t *testing.T) {
 	for _, extra := range []part.Extra{part.Rises, part.Halves} {
 		for _, counts := range [][]int{{1, 7, 30}, {4000, 4001, 4002, 4003, 4004, 1}} {
 			var replies [2]part.Reply
@@ -45,8 +45,9 @@ func TestARequestInPartsHasTheReplyOfAWholeOne(t *testing.T) {
 					d.checkpoint()
 				}
 			}
-			if whole, cut := replies[0].Data, replies[1].Data; len(whole) == 0 || !floats.EqualApprox(whole, cut, 1e-9) {
-				t.Errorf("whole rows give\n%g, and parts\n%g", whole, cut)
+			whole, cut := replies[0].Data, replies[1].Data
+			if len(whole) == 0 || !floats.EqualApprox(whole, cut, 1e-9) {
+				t.Errorf("whole rows give\n%g, and shards\n%g", whole, cut)
 			}
 		}
 	}
