@@ -88,7 +88,7 @@ func (r Reader) Read(reply Reply, riskMeasure part.Risk) *sample.Results {
 
 	// The sign turns an objective that is to be maximised into a cost.
 	hasNoCost := func(p int) bool { return results.Missing[p][sample.Cost] }
-	costs := reply.finiteRows(reply.excessMeasure(len(reply.Problem.Limits)), reply.Problem.Region.Sign, hasNoCost)
+	costs := reply.finiteRows(reply.objectiveMeasure(), reply.Problem.Region.Sign, hasNoCost)
 	for p, estimate := range estimateRisks(reply, riskMeasure, costs) {
 		results.Values = append(results.Values, [][]float64{estimate.Units})
 		results.RankingBias = append(results.RankingBias, estimate.RankingBias)
