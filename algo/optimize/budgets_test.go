@@ -10,7 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// solvedAt returns 1 for each run that solves one of some problems, and 0 for each other. Budgets are for each coordinate.
+// solvedAt returns 1 for each run that solves one of some problems, and 0 for each other. Budgets are for each
+// coordinate.
 func solvedAt(t *testing.T, problems []*problem, budgets ...int) (solved studytest.Sample) {
 	for _, p := range problems {
 		var totals []string
@@ -20,7 +21,10 @@ func solvedAt(t *testing.T, problems []*problem, budgets ...int) (solved studyte
 		r := p.run(t, 6, "method.budget=["+strings.Join(totals, ",")+"]")
 		for _, x := range r.Decisions(0) {
 			isFeasible := p.feasible == nil || p.feasible(x)
-			solved = append(solved, indicator(isFeasible && r.Study.Cells[0].Sign()*(p.exact(x)-p.exact(p.best)) <= p.within))
+			solved = append(
+				solved,
+				indicator(isFeasible && r.Study.Cells[0].Sign()*(p.exact(x)-p.exact(p.best)) <= p.within),
+			)
 		}
 	}
 	t.Logf("%v a coordinate: %.3f of %d runs", budgets, solved.Mean(), len(solved))
@@ -32,7 +36,10 @@ func TestAHigherBudgetSolvesNoFewer(t *testing.T) {
 	if !studytest.Soak() {
 		t.Skip("fewer runs could show nothing")
 	}
-	problems := slices.DeleteFunc(slices.Concat(scaleProblems, jointProblems, constrainedProblems), func(p *problem) bool { return len(p.best) > 2 })
+	problems := slices.DeleteFunc(
+		slices.Concat(scaleProblems, jointProblems, constrainedProblems),
+		func(p *problem) bool { return len(p.best) > 2 },
+	)
 	const lastSurrogate = 1500
 	before := solvedAt(t, problems, lastSurrogate)
 	for what, after := range map[string]studytest.Sample{
@@ -81,7 +88,10 @@ func TestARotaGainsStaffOnlyInTheHoursThatLackThem(t *testing.T) {
 			least++
 		}
 	}
-	study := "decision: {variables: {staff: {size: 12, lower: 1, upper: 25, integer: true}}, constraints: [" + strings.Join(limits, ", ") + "]}"
+	study := "decision: {variables: {staff: {size: 12, lower: 1, upper: 25, integer: true}}, constraints: [" + strings.Join(
+		limits,
+		", ",
+	) + "]}"
 	// The first budget is one for the surrogate search, whose thirteen fits are slow.
 	for _, c := range []struct{ budget, runs int }{{6000, studytest.Size(0, 3)}, {50_000, studytest.Size(5, 41)}} {
 		if c.runs == 0 {

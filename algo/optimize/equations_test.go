@@ -9,7 +9,8 @@ import (
 func TestAnEquationIsAsPreciseAsAnInequalityThatBinds(t *testing.T) {
 	medianRegret := func(constraints string) float64 {
 		p := &problem{
-			decision: "variables: {x: {size: 5, lower: 0, upper: 100, start: 20}}, constraints: " + constraints, budget: 10_000,
+			decision: "variables: {x: {size: 5, lower: 0, upper: 100, start: 20}}, constraints: " + constraints,
+			budget:   10_000,
 			cost: func(x []float64, s stream) float64 {
 				return sum(x, func(i, v float64) float64 { return mismatch(v, 10+5*i+(2+i)*s.Normal(), 3) })
 			},

@@ -23,7 +23,8 @@ type problem struct {
 	name     string
 	decision string // the study's block
 	budget   int
-	// cost is one simulation; limited sets the outputs a and b too; slope gives its gradient on the same random numbers.
+	// cost is one simulation; limited sets the outputs a and b too; slope gives its gradient on the same random
+	// numbers.
 	cost    func(x []float64, s stream) float64
 	limited func(x []float64, s stream) (a, b float64)
 	slope   func(x []float64, s stream, gradient []float64)
@@ -64,8 +65,17 @@ func (p *problem) Simulate(_ context.Context, c *part.Call) error {
 
 func (p *problem) run(t testing.TB, runs int, settings ...string) *studytest.Result {
 	t.Helper()
-	entry := part.Entry[part.Model]{Name: "problem", Build: func(key.Settings, *part.Problem) (part.Model, error) { return p, nil }}
-	source := fmt.Sprintf("{model: problem, replications: %d, decision: {%s}, method: {name: optimize, budget: %d, %s}}", runs, p.decision, p.budget, p.method)
+	entry := part.Entry[part.Model]{
+		Name:  "problem",
+		Build: func(key.Settings, *part.Problem) (part.Model, error) { return p, nil },
+	}
+	source := fmt.Sprintf(
+		"{model: problem, replications: %d, decision: {%s}, method: {name: optimize, budget: %d, %s}}",
+		runs,
+		p.decision,
+		p.budget,
+		p.method,
+	)
 	return studytest.New(t, entry).Run(source, settings...).Sound()
 }
 
@@ -74,7 +84,13 @@ func (p *problem) run(t testing.TB, runs int, settings ...string) *studytest.Res
 type score struct{ solved, silent, needless, covered float64 }
 
 func (s score) String() string {
-	return fmt.Sprintf("solved %.3f, silent %.3f, needless %.3f, covered %.3f", s.solved, s.silent, s.needless, s.covered)
+	return fmt.Sprintf(
+		"solved %.3f, silent %.3f, needless %.3f, covered %.3f",
+		s.solved,
+		s.silent,
+		s.needless,
+		s.covered,
+	)
 }
 
 func (s *score) add(other score, weight float64) {
@@ -111,12 +127,23 @@ func (p *problem) score(t testing.TB, r *studytest.Result) (s score) {
 		}
 		rounding := 1e-9 * math.Abs(exact)
 		s.add(score{
-			solved: indicator(regret <= 1), silent: indicator(regret > 3 && warnings[run] == ""),
-			needless: indicator(regret <= 1 && warnings[run] != ""), covered: indicator(low[run]-rounding <= exact && exact <= high[run]+rounding),
+			solved: indicator(regret <= 1),
+			silent: indicator(regret > 3 && warnings[run] == ""),
+			needless: indicator(
+				regret <= 1 && warnings[run] != "",
+			),
+			covered: indicator(low[run]-rounding <= exact && exact <= high[run]+rounding),
 		}, 1/float64(len(low)))
 	}
 	slices.Sort(regrets)
-	t.Logf("%-18s %s; median regret %.2f, worst %.1f tolerances %v", p.name, s, regrets[len(regrets)/2], slices.Max(regrets), causes)
+	t.Logf(
+		"%-18s %s; median regret %.2f, worst %.1f tolerances %v",
+		p.name,
+		s,
+		regrets[len(regrets)/2],
+		slices.Max(regrets),
+		causes,
+	)
 	return s
 }
 
@@ -128,7 +155,10 @@ type scored struct {
 
 func withoutData(problems []*problem) (cases []scored) {
 	for _, p := range problems {
-		cases = append(cases, scored{problem: p, run: func(t testing.TB, runs int) *studytest.Result { return p.run(t, runs) }})
+		cases = append(
+			cases,
+			scored{problem: p, run: func(t testing.TB, runs int) *studytest.Result { return p.run(t, runs) }},
+		)
 	}
 	return cases
 }
@@ -163,7 +193,8 @@ func meet(t *testing.T, problems []scored, want target) {
 	t.Logf("%d problems, %d runs each: %s", len(problems), runs, total)
 	all := runs * len(problems)
 	if total.solved < want.solved-allowance(want.solved, all) || total.silent > want.silent+allowance(want.silent, all) ||
-		total.needless > want.needless+allowance(want.needless, all) || total.covered < want.covered-allowance(want.covered, all) {
+		total.needless > want.needless+allowance(want.needless, all) ||
+		total.covered < want.covered-allowance(want.covered, all) {
 		t.Errorf("the target is %s", want)
 	}
 }

@@ -36,8 +36,20 @@ func TestItSaysWhenItShouldNotBeTrusted(t *testing.T) {
 		for k, p := range problems {
 			runs := studytest.Size(5, 20)
 			warnings := p.run(t, runs).Warnings(0)
-			if named := slices.DeleteFunc(slices.Clone(warnings), func(w string) bool { return !strings.Contains(w, cause) }); len(named) < runs*9/10 {
-				t.Errorf("%s, case %d: only %d runs of %d say so: %q", cause, k+1, len(named), runs, slices.Compact(slices.Sorted(slices.Values(warnings))))
+			if named := slices.DeleteFunc(
+				slices.Clone(warnings),
+				func(w string) bool { return !strings.Contains(w, cause) },
+			); len(
+				named,
+			) < runs*9/10 {
+				t.Errorf(
+					"%s, case %d: only %d runs of %d say so: %q",
+					cause,
+					k+1,
+					len(named),
+					runs,
+					slices.Compact(slices.Sorted(slices.Values(warnings))),
+				)
 			}
 		}
 	}
@@ -45,12 +57,20 @@ func TestItSaysWhenItShouldNotBeTrusted(t *testing.T) {
 
 func TestMissingObjectivesAreLeftOut(t *testing.T) {
 	// Above 6 there is never a result, and below it one day in five is empty.
-	p := noisy("missing", "lower: 0, upper: 20, missing: skip", 3000, 0.05, []float64{1}, bowl, func(x []float64, s stream) float64 {
-		if s.Uniform() < 0.2 || x[0] > 6 {
-			return math.NaN()
-		}
-		return 0.3 * s.Normal() * x[0]
-	})
+	p := noisy(
+		"missing",
+		"lower: 0, upper: 20, missing: skip",
+		3000,
+		0.05,
+		[]float64{1},
+		bowl,
+		func(x []float64, s stream) float64 {
+			if s.Uniform() < 0.2 || x[0] > 6 {
+				return math.NaN()
+			}
+			return 0.3 * s.Normal() * x[0]
+		},
+	)
 	meetTargets(t, withoutData([]*problem{p}))
 }
 
@@ -62,7 +82,8 @@ func TestEveryBudgetIsKeptAndScored(t *testing.T) {
 			}
 			r := p.run(t, studytest.Size(1, 4), fmt.Sprint("method.budget=", budget))
 			for run, spent := range r.Final(0, "simulations") {
-				if low, high := r.Final(0, "ci_low")[run], r.Final(0, "ci_high")[run]; spent > float64(budget) || !(low <= high) {
+				if low, high := r.Final(0, "ci_low")[run], r.Final(0, "ci_high")[run]; spent > float64(budget) ||
+					!(low <= high) {
 					t.Errorf("%s spent %g of %d, and has the interval %g to %g", p.name, spent, budget, low, high)
 				}
 			}
@@ -74,9 +95,20 @@ func TestItFollowsStreamingDataUnderEveryBelief(t *testing.T) {
 	studytest.Slow(t)
 	for _, belief := range []string{"known", "mle", "conjugate", "{name: grid, points: [{from: 1, to: 20, step: 0.1}]}", "{name: metropolis, samples: 2000, burn_in: 500}"} {
 		for _, risk := range []string{"mean", "cvar"} {
-			r := studytest.Run(t, "{model: quadratic, data: {stages: 6, batch: 20*k^2}, method: {name: optimize, budget: 3000}, replications: 8}", "belief="+belief, "method.risk="+risk)
+			r := studytest.Run(
+				t,
+				"{model: quadratic, data: {stages: 6, batch: 20*k^2}, method: {name: optimize, budget: 3000}, replications: 8}",
+				"belief="+belief,
+				"method.risk="+risk,
+			)
 			// The slope's noise is 2, and 1,820 rows leave θ a standard deviation of 0.09.
-			if distance, spent := r.Final(0, "distance").Mean(), r.Final(0, "simulations"); distance > 0.15 || slices.Max(spent) > 6*3000 || slices.Min(spent) < 4*3000 {
+			if distance, spent := r.Final(0, "distance").
+				Mean(),
+				r.Final(
+					0,
+					"simulations",
+				); distance > 0.15 || slices.Max(spent) > 6*3000 ||
+				slices.Min(spent) < 4*3000 {
 				t.Errorf("%s, %s: the distance is %.3f after %g simulations", belief, risk, distance, spent)
 			}
 		}
@@ -85,16 +117,36 @@ func TestItFollowsStreamingDataUnderEveryBelief(t *testing.T) {
 
 func TestTheSummaryRecommendsOneOfTheRuns(t *testing.T) {
 	// The two valleys are equally deep, so the mean of the runs' decisions lies on the ridge.
-	valleys := noisy("", "lower: -5, upper: 5", 600, 0, nil, func(x []float64) float64 { return 10 + square(math.Abs(x[0])-3) }, unshared(0.3))
+	valleys := noisy(
+		"",
+		"lower: -5, upper: 5",
+		600,
+		0,
+		nil,
+		func(x []float64) float64 { return 10 + square(math.Abs(x[0])-3) },
+		unshared(0.3),
+	)
 	r := valleys.run(t, 12)
 	s, err := summary.Of(t.Context(), r.Study)
 	studytest.Must(t, err)
-	if x := r.Final(0, "x1"); slices.Min(x) > 0 || slices.Max(x) < 0 || !slices.Contains(x, s.Recommended(0, "x1").Mean) || !strings.Contains(s.Conclusion(), "The runs agree") {
+	if x := r.Final(
+		0,
+		"x1",
+	); slices.Min(x) > 0 || slices.Max(x) < 0 || !slices.Contains(x, s.Recommended(0, "x1").Mean) ||
+		!strings.Contains(s.Conclusion(), "The runs agree") {
 		t.Errorf("of %.2f it recommends %g: %s", x, s.Recommended(0, "x1").Mean, s.Conclusion())
 	}
 
 	// Only some runs find the narrow valley, and one of those is recommended.
-	narrow := noisy("", "lower: 0, upper: 10", 300, 0, nil, func(x []float64) float64 { return min(10+square(x[0]-2)/20, 5+80*square(x[0]-8)) }, tilted(0.01))
+	narrow := noisy(
+		"",
+		"lower: 0, upper: 10",
+		300,
+		0,
+		nil,
+		func(x []float64) float64 { return min(10+square(x[0]-2)/20, 5+80*square(x[0]-8)) },
+		tilted(0.01),
+	)
 	s, err = summary.Of(t.Context(), narrow.run(t, 20).Study)
 	studytest.Must(t, err)
 	if x := s.Recommended(0, "x1").Mean; math.Abs(x-8) > 0.05 || !strings.Contains(s.Conclusion(), "do not agree") {
@@ -106,7 +158,10 @@ func TestTheSummaryRecommendsOneOfTheRuns(t *testing.T) {
 func TestBesideThePapersMethods(t *testing.T) {
 	studytest.Slow(t)
 	for _, p := range slices.Concat(scaleProblems, jointProblems) {
-		if !slices.Contains([]string{"far from 0", "pole", "penalty", "valley", "unshared noise", "twelve arcs"}, p.name) {
+		if !slices.Contains(
+			[]string{"far from 0", "pole", "penalty", "valley", "unshared noise", "twelve arcs"},
+			p.name,
+		) {
 			continue
 		}
 		d := len(p.best)
@@ -137,11 +192,22 @@ func BenchmarkArithmetic(b *testing.B) {
 		d, budget int
 		limit     string
 	}{{2, 100, ""}, {10, 500, ""}, {10, 10_000, ""}, {10, 100_000, ""}, {100, 100_000, ""}, {100, 100_000, ", constraints: [sum(x) <= 50]"}} {
-		p := noisy("", fmt.Sprintf("variables: {x: {size: %d, lower: 0, upper: 10}}%s", c.d, c.limit), c.budget, 0, nil, chain, tilted(0.3))
-		b.Run(fmt.Sprintf("%d-coordinates-%d%s", c.d, c.budget, map[bool]string{true: "-sum"}[c.limit != ""]), func(b *testing.B) {
-			for b.Loop() {
-				b.ReportMetric(p.run(b, 1).At(0, "stage", 1, "step")[0], "batches")
-			}
-		})
+		p := noisy(
+			"",
+			fmt.Sprintf("variables: {x: {size: %d, lower: 0, upper: 10}}%s", c.d, c.limit),
+			c.budget,
+			0,
+			nil,
+			chain,
+			tilted(0.3),
+		)
+		b.Run(
+			fmt.Sprintf("%d-coordinates-%d%s", c.d, c.budget, map[bool]string{true: "-sum"}[c.limit != ""]),
+			func(b *testing.B) {
+				for b.Loop() {
+					b.ReportMetric(p.run(b, 1).At(0, "stage", 1, "step")[0], "batches")
+				}
+			},
+		)
 	}
 }

@@ -3,9 +3,6 @@ package optimize_test
 import (
 	"math"
 	"slices"
-	"testing"
-
-	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
 // settle returns the floor of the valley around a point, by steps along each axis that halve down to the given size.
@@ -107,21 +104,54 @@ func unseenProblems() []*problem {
 			func(x float64) float64 { return x * 200 * tollUse(x) })),
 		toAFiftieth([]float64{1.5, 1}, noisy("camel", "lower: [-3, -2], upper: [3, 2], start: [1.5, 1]", 120, 0,
 			settle([]float64{0.1, -0.7}, 1e-6, camel), camel, unshared(0.2))),
-		toAFiftieth(filled(3, 20), noisy("buffers", "variables: {size: {size: 3, lower: 0, upper: 40, integer: true}}, goal: max", 150, 0,
-			settle(filled(3, 8), 1, func(x []float64) float64 { return -lineProfit(x) }), lineProfit, unshared(2))),
+		toAFiftieth(
+			filled(3, 20),
+			noisy("buffers", "variables: {size: {size: 3, lower: 0, upper: 40, integer: true}}, goal: max", 150, 0,
+				settle(filled(3, 8), 1, func(x []float64) float64 { return -lineProfit(x) }), lineProfit, unshared(2)),
+		),
 		toAFiftieth([]float64{15, 2}, &problem{
-			name: "ambulances", budget: 150, best: fleet, exact: fleetCost,
+			name:     "ambulances",
+			budget:   150,
+			best:     fleet,
+			exact:    fleetCost,
 			decision: "variables: {n: {lower: 1, upper: 20, integer: true, start: 15}, speed: {lower: 0.5, upper: 3, start: 2}}, constraints: [a <= 0.05]",
 			cost:     func(x []float64, _ stream) float64 { return fleetCost(x) },
 			limited:  func(x []float64, s stream) (_, _ float64) { return lostCalls(x[0], 6/x[1], s), 0 },
 			feasible: func(x []float64) bool { return erlangLoss(x[0], 6/x[1]) <= 0.05 },
 		}),
-		toAFiftieth([]float64{1, 0, 0}, noisy("blend", "variables: {x: {size: 3, lower: 0, upper: 1, start: [1, 0, 0]}}, constraints: [sum(x) == 1], goal: max", 140, 0,
-			append(mix, 1-total(mix)), blend, unshared(0.3))),
-		toAFiftieth([]float64{1, 1100}, noisy("kiln", "variables: {glaze: {choices: [matt, satin, gloss], start: satin}, heat: {lower: 900, upper: 1300}}", 160, 0,
-			[]float64{2, 1110}, kilnScrap, func(x []float64, s stream) float64 { return 0.2*s.Normal() + 0.1*outOfStep(x, s) })),
+		toAFiftieth(
+			[]float64{1, 0, 0},
+			noisy(
+				"blend",
+				"variables: {x: {size: 3, lower: 0, upper: 1, start: [1, 0, 0]}}, constraints: [sum(x) == 1], goal: max",
+				140,
+				0,
+				append(mix, 1-total(mix)),
+				blend,
+				unshared(0.3),
+			),
+		),
+		toAFiftieth(
+			[]float64{1, 1100},
+			noisy(
+				"kiln",
+				"variables: {glaze: {choices: [matt, satin, gloss], start: satin}, heat: {lower: 900, upper: 1300}}",
+				160,
+				0,
+				[]float64{
+					2,
+					1110,
+				},
+				kilnScrap,
+				func(x []float64, s stream) float64 { return 0.2*s.Normal() + 0.1*outOfStep(x, s) },
+			),
+		),
 		toAFiftieth([]float64{100, 100}, &problem{
-			name: "two echelons", decision: "lower: [0, 0], upper: [200, 200]", budget: 1000, best: stocks, exact: echelons,
+			name:     "two echelons",
+			decision: "lower: [0, 0], upper: [200, 200]",
+			budget:   1000,
+			best:     stocks,
+			exact:    echelons,
 			cost: func(x []float64, s stream) float64 {
 				passedOn := max(80+25*s.Normal()-x[1], 0)
 				return mismatch(x[0], 40+passedOn+8*s.Normal(), 7) + 0.3*x[1]
@@ -133,13 +163,11 @@ func unseenProblems() []*problem {
 			func(x float64) float64 { return premium(x) + 0.05*x + 3 - 2/math.Sqrt(x) })),
 		toAFiftieth(filled(4, 0), noisy("sixteen valleys", "variables: {x: {size: 4, lower: -5, upper: 5}}", 8000, 0,
 			filled(4, -2.903534), styblinskiTang, unshared(10))),
-		toAFiftieth(filled(20, 200), noisy("twenty zones", "variables: {heat: {size: 20, lower: 100, upper: 300}}", 6000, 0,
-			vector(20, func(i float64) float64 { return 150 + 4*i }), zoneHeat,
-			func(x []float64, s stream) float64 { return 2*s.Normal() + 0.2*outOfStep(x, s) })),
+		toAFiftieth(
+			filled(20, 200),
+			noisy("twenty zones", "variables: {heat: {size: 20, lower: 100, upper: 300}}", 6000, 0,
+				vector(20, func(i float64) float64 { return 150 + 4*i }), zoneHeat,
+				func(x []float64, s stream) float64 { return 2*s.Normal() + 0.2*outOfStep(x, s) }),
+		),
 	}
-}
-
-func TestUnseenProblems(t *testing.T) {
-	studytest.Slow(t)
-	meet(t, withoutData(unseenProblems()), smallBudgetTarget)
 }

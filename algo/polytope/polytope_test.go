@@ -21,20 +21,34 @@ func TestNearestMeetsTheOptimalityConditions(t *testing.T) {
 			normal, opposite := make([]float64, d), make([]float64, d)
 			s.Normals(normal)
 			if i%5 > 0 {
-				constraints = append(constraints, Constraint{Normal: normal, Room: vector.Dot(normal, inside) + s.Exponential()/4})
+				constraints = append(
+					constraints,
+					Constraint{Normal: normal, Room: vector.Dot(normal, inside) + s.Exponential()/4},
+				)
 				continue
 			}
 			for j, v := range normal {
 				opposite[j] = -v
 			}
-			constraints = append(constraints, Constraint{Normal: normal, Room: vector.Dot(normal, inside)}, Constraint{Normal: opposite, Room: vector.Dot(opposite, inside)})
+			constraints = append(
+				constraints,
+				Constraint{Normal: normal, Room: vector.Dot(normal, inside)},
+				Constraint{Normal: opposite, Room: vector.Dot(opposite, inside)},
+			)
 		}
 		u, multipliers, ok := Nearest(d, constraints)
 		gradient := append([]float64{}, u...)
 		for i, c := range constraints {
 			excess := vector.Dot(c.Normal, u) - c.Room
 			if !ok || excess > 1e-9 || multipliers[i] < -1e-9 || math.Abs(excess*multipliers[i]) > 1e-7 {
-				t.Fatalf("trial %d, constraint %d: ok %v, excess %g, multiplier %g", trial, i, ok, excess, multipliers[i])
+				t.Fatalf(
+					"trial %d, constraint %d: ok %v, excess %g, multiplier %g",
+					trial,
+					i,
+					ok,
+					excess,
+					multipliers[i],
+				)
 			}
 			for j, v := range c.Normal {
 				gradient[j] += multipliers[i] * v

@@ -31,7 +31,14 @@ func TestLegalisedPointsKeepEveryConstraint(t *testing.T) {
 			holds: func(x []float64) bool { return 3*x[0]+2*x[1] == 13 },
 		},
 	} {
-		r := Region{Start: make([]float64, 3), Lower: []float64{0, 0, 0}, Upper: []float64{10, 10, 10}, SumAtMost: c.sum, Whole: c.whole, Linear: c.linear}
+		r := Region{
+			Start:     make([]float64, 3),
+			Lower:     []float64{0, 0, 0},
+			Upper:     []float64{10, 10, 10},
+			SumAtMost: c.sum,
+			Whole:     c.whole,
+			Linear:    c.linear,
+		}
 		var s random.Stream
 		s.Open(random.NewKey(1))
 		for range 2000 {
