@@ -53,7 +53,7 @@ func (c certification) end() {
 	c.runNext(task{Kind: repairKind, Steps: repairBatches, Share: 1})
 }
 
-// review makes the cheapest certified point the incumbent, and drops the points that are no longer hopeful.
+// review makes the cheapest certified point the incumbent, and drops the points that seem to break the limits.
 func (c certification) review() {
 	hopeful := c.notes.hopeful
 	isCertified := func(point []float64) bool { return c.ledger.Violation(point, certifiedMargin) == 0 }

@@ -49,7 +49,7 @@ const (
 )
 
 // phaseOf returns the phase of a kind. This is the one place that says what each phase can reach. A phase may change
-// what it is given by pointer. It only reads what it is given by value or through an interface.
+// what it is given by pointer, which includes the searches and the record inside an estimator. The rest it only reads.
 func (o *Optimizer) phaseOf(kind phaseKind) phase {
 	s, point, leader := o.situation(), o.incumbent.point, o.local.leader()
 	racing := racing{race: &o.race, ledger: &o.limits}

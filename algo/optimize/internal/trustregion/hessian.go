@@ -30,7 +30,7 @@ func (s *Search) LearnRotation(results *sample.Results) {
 	if s.rotations.Coupled {
 		s.rotate(roots, eigenvalues, eigenvectors)
 	}
-	s.CancelRotation() // the batch is done with
+	s.rotations.Moves, s.rotations.Pairs = nil, nil // the next batch is an ordinary round
 }
 
 func (s *Search) secondDifferences(results *sample.Results) secondDifferences {
