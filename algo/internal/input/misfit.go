@@ -106,10 +106,11 @@ func estimateOf(k kind, s summary) (d part.Distribution, isEnough bool) {
 	return k.at(shown, form), true
 }
 
-// checkingStream is fixed, so that a log always gets the same verdict.
-func checkingStream() *random.Stream {
+// checkingStream returns that for a log of so many arrivals. A log always gets the same verdict, and the luck of one
+// stream does not weigh on every log.
+func checkingStream(arrivals int) *random.Stream {
 	var s random.Stream
-	s.Open(random.NewKey(0))
+	s.Open(random.NewKey(uint64(arrivals)))
 	return &s
 }
 
@@ -126,7 +127,8 @@ func countIn(times []float64, length float64, windows int) []float64 {
 }
 
 func (k *gapsKind) misfit(column []float64) string {
-	const times, fewest, most = 10, 5000, 200_000 // the gaps to generate, beside the log's
+	// It generates so many times the log's gaps, which keeps its own noise well below the log's.
+	const times, fewest, most = 30, 5000, 200_000
 	g := gapsOf(&k.input, column)
 	fit, isEnough := estimateOf(k.kind, summaryOf(k.kind, g.gaps))
 	if !isEnough || k.input.Unit == "" || !(floats.Sum(g.gaps) > 0) {
@@ -136,7 +138,7 @@ func (k *gapsKind) misfit(column []float64) string {
 	if g.log.comeTogether() && k.input.Family == Auto {
 		return "several arrivals often come at once, and the fit does not keep how many"
 	}
-	draw := fit.Drawer(checkingStream(), 1)
+	draw := fit.Drawer(checkingStream(len(g.gaps)), 1)
 	generated := make([]float64, min(max(times*len(g.gaps), fewest), most))
 	for i := range generated {
 		generated[i] = draw()[0]
@@ -197,7 +199,7 @@ func (k *cycleKind) countHours(c *calendar, fit *part.Cycle) (samples countSampl
 	cycles = min(max(cycles, fewestCycles), mostCycles)
 	generated := make([]float64, cycles*c.cycleDays*dayHours)
 	hoursInUnit := k.unitSeconds() / hourSeconds
-	s := checkingStream()
+	s := checkingStream(c.total)
 	draw := (&part.Distribution{Cycle: unroll(fit, cycles, s)}).Drawer(s, 1)
 	for hour := draw()[0] * hoursInUnit; hour < float64(len(generated)); hour += draw()[0] * hoursInUnit {
 		generated[int(hour)]++
