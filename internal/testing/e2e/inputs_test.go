@@ -95,7 +95,7 @@ func TestValidateDescribesTheDataAndItsContradictions(t *testing.T) {
 		"model.inputs=[{columns: [demand], family: normal}]":                            "columns cannot go with family: normal",
 		"model.inputs=[{column: demand, longest_gap: 5}]":                               "needs gaps: true",
 		"model.inputs=[{column: demand, gaps: true, longest_gap: long}]":                "such as 90m",
-		"model.inputs=[{column: demand, gaps: true, longest_gap: 1e-3, family: gamma}]": "which the gamma family cannot have",
+		"model.inputs=[{column: demand, gaps: true, longest_gap: 1e-3, family: gamma}]": "gives 0 observations of demand; it needs 2",
 	} {
 		u.fail(2, "validate", "study.yaml", "--set", setting).says(t, want)
 	}
