@@ -61,7 +61,7 @@ func (k *categoricalKind) at(_, form []float64) part.Distribution {
 
 func (k *categoricalKind) examine(e *examination, rows []float64) []part.Profile {
 	o := observe(&k.Input, rows)
-	e.accountFor(&k.Input, &o)
+	e.accountFor(&o)
 	p := part.Profile{
 		Input: k.Name, Column: k.Columns[0], Family: Categorical,
 		Count: o.count(), Needed: k.least(), Blanks: o.blanks, Labels: k.labels(),

@@ -67,7 +67,7 @@ func (k *censoredKind) read(stats []float64) (summary, []float64) {
 
 func (k *censoredKind) examine(e *examination, rows []float64) []part.Profile {
 	o := observe(&k.Input, rows)
-	e.accountFor(&k.Input, &o)
+	e.accountFor(&o)
 	k.refuseUnusable(e, newLifeTable(&k.Input, k.family, rows, &o))
 	f := summaryOf(k, rows).(*censoredFit)
 	p := k.profileOf(k.Columns[0], &o)

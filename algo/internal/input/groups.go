@@ -83,6 +83,7 @@ func (k *groupsKind) at(_, form []float64) part.Distribution {
 // part returns the rows of each group, and all the rows, without their labels.
 func (k *groupsKind) part(rows []float64) (groups [][]float64, all []float64) {
 	width := len(k.inner.columns())
+	rows = withRelativeWeightsAsShares(&k.Input, rows)
 	groups = make([][]float64, len(k.Labels))
 	for row := range slices.Chunk(rows, width+1) {
 		if label := row[width]; !math.IsNaN(label) {

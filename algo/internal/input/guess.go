@@ -119,7 +119,7 @@ func (k *guessKind) read(stats []float64) (summary, []float64) {
 
 func (k *guessKind) examine(e *examination, rows []float64) []part.Profile {
 	o := observe(&k.Input, rows)
-	e.accountFor(&k.Input, &o)
+	e.accountFor(&o)
 	p := k.profileOf(strings.Join(k.Columns, ""), &o)
 	p.Family, p.Chosen = "", false
 	describe(&p, o.values, o.weights, &plainFit{})

@@ -31,6 +31,14 @@ func layoutOf(in *part.Input) rowLayout {
 	return l
 }
 
+// widthWithLabel returns the numbers in a row of an input, which ends in its label if the input has by.
+func (l rowLayout) widthWithLabel(in *part.Input) int {
+	if in.By != "" {
+		return l.width + 1
+	}
+	return l.width
+}
+
 // companionsOf returns the columns that follow an input's own, in the order of its [rowLayout].
 func companionsOf(in *part.Input) (columns []part.Column) {
 	if in.Censored != "" {
@@ -51,8 +59,6 @@ type observations struct {
 	values  []float64 // one after another, each with a number for each of its columns
 	rows    []int     // that each ends in
 	weights []float64 // how many times each counts; nil if the input has no weights
-	// wereShares tells that the weights were fractions of a whole, and have been scaled to their effective size.
-	wereShares bool
 
 	// These count the rows that were left out.
 	blanks, weightless, outsideWindow int
@@ -77,12 +83,8 @@ func wholeCount(total float64) int {
 // observe returns an input's observations within its window. The rows have only its columns.
 func observe(in *part.Input, rows []float64) (o observations) {
 	o = observeValues(in, rows)
-	if areShares(o.weights) {
-		o.wereShares = true
-		total, size := floats.Sum(o.weights), effectiveSize(o.weights)
-		for i, weight := range o.weights {
-			o.weights[i] = weight / total * size
-		}
+	if areRelative(in.Weights, o.weights) {
+		scaleToEffectiveSize(o.weights)
 	}
 	if in.Window > 0 {
 		o.keepLatest(float64(in.Window), in.Width())
@@ -130,16 +132,11 @@ func (o *observations) keepLatest(window float64, width int) {
 }
 
 // accountFor says what became of the rows that some observations were taken from.
-func (e *examination) accountFor(in *part.Input, o *observations) {
+func (e *examination) accountFor(o *observations) {
 	e.use(len(o.rows))
 	e.leaveOut(o.blanks, part.AsBlank)
 	e.leaveOut(o.weightless, asWeightless)
 	e.leaveOut(o.outsideWindow, "as older than the window")
-	if o.wereShares {
-		e.notef("the weights of %s are shares, which do not say how many observations there were, "+
-			"so they count as %.3g; if you know the counts, give those in the column %s",
-			in.Name, floats.Sum(o.weights), in.Weights)
-	}
 }
 
 const asWeightless = "as having no weight"

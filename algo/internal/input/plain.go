@@ -200,7 +200,7 @@ func (k *plainKind) profileOf(column string, o *observations) part.Profile {
 
 func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Profile) {
 	o := observe(&k.Input, rows)
-	e.accountFor(&k.Input, &o)
+	e.accountFor(&o)
 	own := &plainFit{kind: k, data: k.sampleOf(&o)}
 	isFitted := k.Family != "" && own.count() >= k.least()
 	if isFitted {

@@ -29,6 +29,7 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 		if width > 0 && data.Values != nil {
 			rows = rowsOf(data.Values, data.Stride, first, width)
 		}
+		e.noteWeights(&inputs[at], rows)
 		for i, p := range k.examine(&e, rows) {
 			if data.Blanks != nil && width > 0 && p.Group == "" {
 				p.Blanks += data.Blanks[first+i]

@@ -101,7 +101,7 @@ func (k *parameterKind) examine(e *examination, rows []float64) []part.Profile {
 		p.Summary = "an unknown from " + text.Number(u.Lower) + " to " + text.Number(u.Upper)
 	}
 	o := k.draws(rows)
-	e.accountFor(&k.Input, &o)
+	e.accountFor(&o)
 	p.Count = len(o.values)
 	if o.weights != nil {
 		k.examineWeights(e, &o)

@@ -11,6 +11,7 @@ import (
 )
 
 // An input's weights are frequencies: a row with a weight of 3 says what three equal rows would say.
+// Weights that are not counts are first scaled to count as much as they are worth; see [areRelative].
 
 // weightsColumn returns the column that holds an input's weights.
 func weightsColumn(in *part.Input) part.Column {
@@ -27,17 +28,6 @@ func weightAt(weights []float64, i int) float64 {
 }
 
 func isFraction(v float64) bool { return v != math.Floor(v) }
-
-// areShares reports whether some weights are fractions of a whole, and so do not say how many observations there were.
-func areShares(weights []float64) bool {
-	const mostTotal = 1.1 // since rounded shares need not add up to exactly 1
-	return slices.ContainsFunc(weights, isFraction) && floats.Sum(weights) <= mostTotal
-}
-
-// effectiveSize is Kish's: the number of equally weighted rows whose mean would be as precise.
-func effectiveSize(weights []float64) float64 {
-	return square(floats.Sum(weights) / floats.Norm(weights, 2))
-}
 
 // newWeightedSample is [newSample] for observations that each count as often as a positive weight says.
 // If the weights are nil, each counts once.

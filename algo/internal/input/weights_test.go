@@ -95,7 +95,7 @@ func TestWeightsOfAnySizeGiveTheWeightedMean(t *testing.T) {
 		isNoted      bool
 	}{
 		"billions":  {scale: 1e9, count: 1e10},
-		"fractions": {scale: 2.5, count: 25},
+		"fractions": {scale: 2.5, count: 1 / (0.25 + 0.09 + 0.04), isNoted: true},
 		"shares":    {scale: 0.1, count: 1 / (0.25 + 0.09 + 0.04), isNoted: true},
 	} {
 		rows := []float64{0.5, 5 * c.scale, 10, 3 * c.scale, 100, 2 * c.scale}
@@ -103,7 +103,7 @@ func TestWeightsOfAnySizeGiveTheWeightedMean(t *testing.T) {
 		studytest.Within(t, name, mean[0], 23.25, 1e-9)
 		found := findingsOf(rows, in)
 		studytest.Within(t, "the count of "+name, float64(found.Inputs[0].Count), c.count, 0.5)
-		if strings.Contains(strings.Join(found.Notes, "\n"), "are shares") != c.isNoted {
+		if strings.Contains(strings.Join(found.Notes, "\n"), "for shares") != c.isNoted {
 			t.Errorf("%s has the notes %q", name, found.Notes)
 		}
 	}
