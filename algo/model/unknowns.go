@@ -15,7 +15,7 @@ var UnknownsKey = key.Key{Name: "unknowns", Kind: key.Named, Help: "Parameters t
 	{Name: "upper", Kind: key.Number, Help: "The most."},
 	{Name: "log", Kind: key.Bool, Default: false, Help: "It is as likely in each decade, and not evenly."},
 	{Name: "file", Kind: key.Text, Inert: true, Help: "In place of a range: a file of draws, with a column of its name. Unknowns from one file are drawn by the row."},
-	{Name: "weights", Kind: key.Text,
+	{Name: "weights", Kind: key.Text, Inert: true, // as with file, it is the numbers read that count
 		Help: "The column of that file that weights its rows, or none. One with log in its name holds logarithms. " +
 			"By default a column such as w or .log_weight is looked for."},
 }}

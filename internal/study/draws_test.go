@@ -210,3 +210,23 @@ func TestUnfinishedRowsNeedAnEnd(t *testing.T) {
 		}
 	}
 }
+
+// A stored study whose draws were taken as equally likely can grow only if weights: none is no change to it.
+func TestAStudyOfDrawsIsKnownByTheWeightsThatItReads(t *testing.T) {
+	idOf := func(weights, data string) string {
+		source := "method: simulate\nmodel: {python: m.py, unknowns: {a: {file: d.csv" + weights + "}}}"
+		c, err := firstCell(t, catalogWith(), source, data)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return c.ID
+	}
+	const weighted = "a,weight\n0.5,3\n1.5,4\n2.5,9\n"
+	plain := idOf("", "a\n0.5\n1.5\n2.5\n")
+	if got := idOf(", weights: none", weighted); got != plain {
+		t.Errorf("with weights: none the cell is %s, want %s", got, plain)
+	}
+	if idOf(", weights: weight", weighted) == plain {
+		t.Error("the weights do not change the cell")
+	}
+}

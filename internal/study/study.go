@@ -32,6 +32,9 @@ type Study struct {
 	// Outputs are those that a trial of the simulator showed, or nil if there was none. Set them before building a cell.
 	Outputs []string
 
+	// GoesOn tells that the file is run again to finish or to grow a stored study. Set it before building a cell.
+	GoesOn bool
+
 	// Tables holds what the cells have read of data files, by file and way of reading.
 	Tables map[string]*Table
 

@@ -31,7 +31,7 @@ var (
 var idleRules = []idleRule{
 	{[]string{"data.at", "data.at_columns"}, []string{"model.name", "model.dependent"}, whyDecisionInForceIsIdle},
 	{[]string{"data.file", "data.sheet"}, []string{"model.inputs", "model.unknowns"}, whyDataFileIsIdle},
-	{[]string{"data.file", "data.subject"}, []string{"belief.name"}, whyDataIsIdle},
+	{[]string{"data.file", "data.subject"}, []string{"belief.name", "data.batch", "data.stages"}, whyDataIsIdle},
 	{[]string{"model.inputs"}, nil, whyUnitIsIdle},
 	{[]string{"model.read", "model.draws"}, launchKeys, whyProgramKeyIsIdle},
 	{[]string{"method.alpha"}, riskDeciders, needsRisk("var", "cvar")},
@@ -40,9 +40,10 @@ var idleRules = []idleRule{
 	{[]string{"method.delta"}, gradientDeciders, whyDeltaIsIdle},
 }
 
-// checkIdleKeys refuses a key that does nothing. A stored study was accepted once, and must still open and finish.
+// checkIdleKeys refuses a key that does nothing. A stored study was accepted once, and must still open, finish and
+// grow. Its file could not do that without the key, since to remove a key is to change the study.
 func (c *Cell) checkIdleKeys() error {
-	if c.study.Source == nil {
+	if c.study.Source == nil || c.study.GoesOn {
 		return nil
 	}
 	for _, rule := range idleRules {
@@ -63,7 +64,8 @@ func (c *Cell) states(path string) bool {
 	return c.doc.get(block).block().get(name) != nil
 }
 
-// varies reports whether a key, or a block that holds it, is swept or is replaced on the command line.
+// varies reports whether a key is swept or is replaced on the command line.
+// It is also varied by way of a block that holds it, or of a key within it.
 func (s *Study) varies(path string) bool {
 	var varied []string
 	for _, a := range s.axes {
@@ -73,7 +75,10 @@ func (s *Study) varies(path string) bool {
 		name, _, _ := strings.Cut(setting, "=")
 		varied = append(varied, strings.ToLower(strings.TrimSpace(name)))
 	}
-	return slices.ContainsFunc(varied, func(name string) bool { return strings.HasPrefix(path+".", name+".") })
+	overlaps := func(name string) bool {
+		return strings.HasPrefix(path+".", name+".") || strings.HasPrefix(name, path+".")
+	}
+	return slices.ContainsFunc(varied, overlaps)
 }
 
 func whyDecisionInForceIsIdle(c *Cell) string {

@@ -71,3 +71,22 @@ func TestAnIdleKeyIsLetBeInAStoredStudyAndUnderASetting(t *testing.T) {
 		t.Errorf("the stored cell is %s, want %s", stored.ID, c.ID)
 	}
 }
+
+func TestAFileWithAnIdleKeyGrowsItsStoredStudy(t *testing.T) {
+	const document = `{"name": "s", "model": "risk-quadratic", "method": {"alpha": 0.95}, "replications": 2}`
+	stored, err := Restore([]byte(document), nil, NewCatalog())
+	if err != nil {
+		t.Fatal(err)
+	}
+	grown, err := Parse("s.yaml", []byte(document), []string{"replications=5"}, NewCatalog())
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := grown.Cell(0); err == nil {
+		t.Error("the key was accepted in a new study")
+	}
+	grown.GoesOn = true
+	if _, err := grown.Match(stored); err != nil {
+		t.Error(err)
+	}
+}
