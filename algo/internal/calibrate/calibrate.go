@@ -10,6 +10,8 @@
 package calibrate
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/algo/random"
@@ -249,5 +251,21 @@ func (c *Calibration) Restore(decode func(any) error) error {
 	return nil
 }
 
-// TakeOver implements [part.Successor]. The state of revision 1 lacks only fields that may be empty.
-func (c *Calibration) TakeOver(decode func(any) error) error { return c.Restore(decode) }
+// TakeOver implements [part.Successor]. Every simulation of the waves that revision 1 has ended still counts.
+func (c *Calibration) TakeOver(decode func(any) error) error {
+	if err := c.Restore(decode); err != nil {
+		return err
+	}
+	// Revision 1 marked a missing output only by a summary of −∞. For a series that may also mean an early end.
+	if c.problem.Observed.Items != nil {
+		return nil
+	}
+	for i, s := range c.Simulated {
+		for k, summary := range s.Summaries {
+			if math.IsInf(summary, -1) {
+				c.Simulated[i].Lacking = append(c.Simulated[i].Lacking, k)
+			}
+		}
+	}
+	return nil
+}

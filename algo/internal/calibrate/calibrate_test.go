@@ -237,6 +237,30 @@ func TestACalibrationWithFailuresGoesOnFromItsCheckpoints(t *testing.T) {
 	}
 }
 
+func TestTakingOverFromTheFirstRevisionKeepsItsSimulationsAndFindsItsFailures(t *testing.T) {
+	e := experiment{truth: []float64{5}, cases: 25, reality: measured, fails: above(4.7)}
+	taken := e.run(1, func(c *Calibration) *Calibration {
+		if c.Wave != waves/2 {
+			return c
+		}
+		for i := range c.Simulated {
+			c.Simulated[i].Lacking = nil // which that revision did not save
+		}
+		var saved bytes.Buffer
+		if err := gob.NewEncoder(&saved).Encode(c.Save()); err != nil {
+			t.Fatal(err)
+		}
+		next := New(c.problem, c.legs, c.key)
+		if err := next.TakeOver(gob.NewDecoder(&saved).Decode); err != nil {
+			t.Fatal(err)
+		}
+		return next
+	})
+	if !reflect.DeepEqual(taken.Posterior(), e.run(1).Posterior()) {
+		t.Error("the results differ")
+	}
+}
+
 // decaying is an autoregression from 10, whose coefficient is a tenth of the unknown.
 func decaying(u []float64, s *random.Stream) []float64 {
 	series := []float64{10}
@@ -268,10 +292,33 @@ func TestSeveralSeriesAreLearntFromTogether(t *testing.T) {
 			}
 			wantRate(t, "the range holds the truth", held, sets, 0.88)
 			wantRate(t, "the model is trusted", trusted, sets, 0.99)
+			t.Logf("the ranges are %.3f wide", width)
 			if width > 1 { // one series alone would give about 2.3
-				t.Errorf("the ranges are %g wide", width)
+				t.Error("that is too wide")
 			}
 		})
+	}
+}
+
+// Ten outputs have 65 features with their squares and products, of which only one shows the unknown.
+func TestIdleOutputsDoNotNarrowTheRange(t *testing.T) {
+	const cases, exactWidth = 25, 2 * 1.645 / 5
+	withIdle := func(u []float64, s *random.Stream) []float64 {
+		return measured(append(make([]float64, 9), u[0]), s)
+	}
+	sets, held, width := dataSets(3, 100), 0, 0.0
+	for seed := range sets {
+		c := experiment{truth: []float64{5}, cases: cases, reality: withIdle}.run(seed)
+		if holds(c, 0, 5) {
+			held++
+		}
+		low, high := rangeOf(c, 0)
+		width += (high - low) / exactWidth / float64(sets)
+	}
+	wantRate(t, "the range holds the truth", held, sets, 0.88)
+	t.Logf("it is %.2f times as wide as the exact one", width)
+	if width < 1 || width > 1.6 {
+		t.Error("summaries can only lose information, and should not lose so much")
 	}
 }
 

@@ -46,7 +46,6 @@ func (d *design) features(simulated []simulation) (own [][]float64, observed []f
 	takesProducts := rowsPerProduct*len(monomials(scores[0], 2)) <= len(rows)
 	if d.hasSeveralSeries() {
 		// A series has ten summaries. Their products would be so many that the variates fit the simulations' noise.
-		// The mean over several cases has little noise of its own to hide that, so its ranges would be too narrow.
 		takesProducts = false
 	}
 	for group, indices := range members {
@@ -86,8 +85,8 @@ func subtract(rows [][]float64, centre []float64) {
 
 // informative returns the matrix that takes features to their canonical variates against some standardised
 // unknowns and their squares. It keeps only those whose correlation is above what noise would give, and is
-// nil if none is. The others would only make the likelihood too sure.
-func informative(features *mat.Dense, unknowns [][]float64) *mat.Dense {
+// nil if none is. The others would only make the likelihood too sure. It also returns each one's [shrinkage].
+func informative(features *mat.Dense, unknowns [][]float64) (projection *mat.Dense, shrinkages []float64) {
 	curved := make([][]float64, len(unknowns))
 	for i, row := range unknowns {
 		curved[i] = slices.Clone(row)
@@ -98,7 +97,7 @@ func informative(features *mat.Dense, unknowns [][]float64) *mat.Dense {
 	white, targets := whitening(features), orthonormal(curved)
 	var svd mat.SVD
 	if white == nil || targets == nil || !svd.Factorize(product(white.T(), product(features.T(), targets)), mat.SVDThinU) {
-		return nil
+		return nil, nil
 	}
 	kept := 0
 	for _, correlation := range svd.Values(nil) {
@@ -107,12 +106,22 @@ func informative(features *mat.Dense, unknowns [][]float64) *mat.Dense {
 		if correlation <= noise {
 			break
 		}
+		shrinkages = append(shrinkages, shrinkage(correlation, width(white)-kept, len(unknowns)))
 		kept++
 	}
 	if kept == 0 {
-		return nil
+		return nil, nil
 	}
 	var directions mat.Dense
 	svd.UTo(&directions)
-	return product(white, directions.Slice(0, width(white), 0, kept))
+	return product(white, directions.Slice(0, width(white), 0, kept)), shrinkages
+}
+
+// shrinkage returns the fraction of a canonical variate's slope against the unknowns that new data would show too.
+// The rest comes of having chosen, among combinations of so many features, the one that suits these simulations best.
+// It is one less the reciprocal of the F statistic, and is above 0 for any correlation that stands above the noise.
+func shrinkage(correlation float64, features, simulations int) float64 {
+	explained := correlation * correlation
+	byChance := (1 - explained) * float64(features-1) / float64(simulations-features)
+	return 1 - byChance/explained
 }

@@ -21,6 +21,8 @@ type emulator struct {
 	noise, shared *mat.SymDense
 	// overfit widens the likelihood for having chosen its variates on these very simulations.
 	overfit float64
+	// shrinkages has the fraction of each variate's slope that is not due to that choice.
+	shrinkages []float64
 }
 
 // emulate returns nil if the outputs show nothing of the unknowns.
@@ -35,7 +37,7 @@ func (d *design) emulate(simulated []simulation) *emulator {
 	unknowns := standardised(shares)
 	own, observed := d.features(simulated)
 	features := matrixOf(own)
-	projection := informative(features, unknowns)
+	projection, shrinkages := informative(features, unknowns)
 	if projection == nil {
 		return nil
 	}
@@ -43,6 +45,7 @@ func (d *design) emulate(simulated []simulation) *emulator {
 	e := &emulator{
 		target:   product(matrixOf([][]float64{observed}), projection).RawRowView(0),
 		variates: rowsOf(variates), overfit: 1 + 2*float64(len(observed))/float64(len(simulated)),
+		shrinkages: shrinkages,
 	}
 	basis := bestBasis(unknowns, variates)
 	e.means = rowsOf(product(basis, product(basis.T(), variates)))
@@ -141,7 +144,13 @@ func (e *emulator) logLikelihood(i, cases int) float64 {
 			covariance.SetSym(k, other, (averaged+e.leverages[i])*e.overfit*e.noise.At(k, other)+(1-averaged)*e.shared.At(k, other))
 		}
 		covariance.SetSym(k, k, covariance.At(k, k)+1e-9)
-		gaps.SetVec(k, (e.target[k]-e.means[i][k])/e.sds[i][k])
+		gap := (e.target[k] - e.means[i][k]) / e.sds[i][k]
+		if cases > 1 {
+			// Several cases draw the waves so close together that one simulation shows little of its unknowns. Chance
+			// then makes up much of the fitted slope, which would narrow the posterior. For one case, see reliefs.
+			gap *= e.shrinkages[k]
+		}
+		gaps.SetVec(k, gap)
 		logScale += math.Log(e.sds[i][k])
 	}
 	var root mat.Cholesky
