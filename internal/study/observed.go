@@ -84,10 +84,11 @@ func (l *observedLayout) columns() []string {
 	return names
 }
 
-// placingKeys returns the keys that place the rows in series, or nil if none is set.
-// Digests leave out a nil, so that a study without these keys has the identity that it was stored with.
+// placingKeys returns the keys that place the rows in series, or nil if the rows are simply the items of one series.
+// Digests leave out a nil. So such a study has the identity that it was stored with, and keeps its runs if it is
+// submitted again with step: row.
 func (l *observedLayout) placingKeys() []string {
-	if l.by+l.time+l.step == "" {
+	if l.by == "" && l.time == "" {
 		return nil
 	}
 	return []string{l.by, l.time, l.step}
@@ -99,10 +100,10 @@ func (c *Cell) readObserved(names *scope) error {
 	switch isGiven := len(s.Given) > 0; {
 	case err != nil:
 		return err
-	case c.kind != part.Calibration && isGiven:
+	case !c.kind.Calibrates() && isGiven:
 		return c.Errorf("observed", "is only for method: calibrate; "+
 			"to decide from what that found, give model.unknowns its draws as a file")
-	case c.kind != part.Calibration:
+	case !c.kind.Calibrates():
 		return nil
 	}
 	layout, err := c.readLayout(s)

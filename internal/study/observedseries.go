@@ -272,6 +272,9 @@ func (a *alignment) placeByTime() error {
 	column, clock := a.timeColumn(), a.table.Clock
 	var times [][]float64
 	for _, s := range a.series {
+		if err := a.checkForRestart(s); err != nil {
+			return err
+		}
 		slices.SortStableFunc(s.rows, func(x, y []float64) int { return cmp.Compare(x[column], y[column]) })
 		// Blank rows at the end, as for days that are yet to come, must not count toward the series' length.
 		for !a.hasValue(s.rows[len(s.rows)-1]) {
@@ -307,6 +310,28 @@ func (a *alignment) placeByTime() error {
 			text.Count(a.lengths[k], "item"), a.lengtheningAdvice(k))
 	}
 	return nil
+}
+
+// checkForRestart refuses a series whose times start again halfway, as the weeks of a winter or the hours of a night
+// do. Sorting its rows would put the second half first.
+func (a *alignment) checkForRestart(s *observedSeries) error {
+	const fewestInHalf = 2 // one row at the wrong end has more likely been added late
+	column, clock := a.timeColumn(), a.table.Clock
+	var falls []int
+	for i := 1; i < len(s.rows); i++ {
+		if s.rows[i][column] < s.rows[i-1][column] {
+			falls = append(falls, i)
+		}
+	}
+	if clock == ofDates || len(falls) != 1 || min(falls[0], len(s.rows)-falls[0]) < fewestInHalf {
+		return nil
+	}
+	if first, last := s.rows[0][column], s.rows[len(s.rows)-1][column]; last >= first {
+		return nil
+	}
+	return a.cell.Errorf("observed.time", "goes from %s back to %s in %s. If time starts again there, give it a "+
+		"column of dates, or of numbers that go on rising. If not, sort the rows by %s",
+		clock.write(s.rows[falls[0]-1][column]), clock.write(s.rows[falls[0]][column]), a.nameOf(s), a.time)
 }
 
 // placeBySteps sets the items of each series from its times, and returns the step from one item to the next.

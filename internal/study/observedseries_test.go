@@ -150,7 +150,17 @@ func TestEachObservedRowFindsItsItem(t *testing.T) {
 		{"own months", "", 3, timed("2026-01-31", "2026-02-28", "2026-03-31"), first},
 		{"own days backwards", "", 3, timed("2026-03-07", "2026-03-06", "2026-03-05"), "0=3 1=2 2=1"},
 		{"own days shuffled", "", 3, timed("2026-03-06", "2026-03-07", "2026-03-05"), "0=3 1=1 2=2"},
-		{"own numbers backwards", "", 3, "day,y / 3,1 / 2,2 / 1,3", "0=3 1=2 2=1"},
+		{"named numbers backwards", "time: day", 3, "day,y / 3,1 / 2,2 / 1,3", "0=3 1=2 2=1"},
+		{"own months backwards, day first", "", 3, timed("01/01/2026", "01/12/2025", "01/11/2025"), "0=3 1=2 2=1"},
+		{"own months backwards, month first", "", 3, timed("01/01/2026", "12/01/2025", "11/01/2025"), "0=3 1=2 2=1"},
+		{"a countdown", "step: row", 3, "day,y / 3,1 / 2,2 / 1,3", first},
+		{"months past a new year", "", 4, "month,y / 12,1 / 12,2 / 1,3 / 1,4", first + " 3=4"},
+		{"a constant date before the real one", "", 3,
+			"exported,at,y / 2026-04-01,2026-03-07,1 / 2026-04-01,2026-03-06,2 / 2026-04-01,2026-03-05,3",
+			"0=3 1=2 2=1"},
+		{"a first row added late", "time: at", 4, timed("2", "3", "4", "1"), "0=4 1=1 2=2 3=3"},
+		{"the start of a long series", "time: at", 30, timed("1", "2", "3"), first},
+		{"days of an hourly model", "time: at, step: hour", 120, overAWeekend, "0=1 24=2 96=3"},
 		{"hours past midnight", "", 3, "hour,y / 23,1 / 0,2 / 1,3", first},
 		{"falling numbers that are no time", "", 3, "stock,y / 9,1 / 8,2 / 7,3", first},
 		{"dates of birth", "", 3, timed("1980-05-17", "1961-01-02", "1999-11-30"), first},
@@ -193,6 +203,13 @@ func TestObservedRowsWithNoSureItemAreRefused(t *testing.T) {
 		{"", 3, overAWeekend, "skips from 2026-03-06 to 2026-03-09 under at. Set observed.time"},
 		{"", 4, "day,y / 1,1 / 2,1 / 3,1 / 6,1", "skips from 3 to 6 under day"},
 		{"", 4, "day,y / 1,1 / 2,1 / 2,1 / 3,1", "has 2 twice under day"},
+		{"", 3, "day,y / 3,1 / 2,2 / 1,3", "runs backwards under day"},
+		{"", 4, timed("2026-03-06", "2026-03-06", "2026-03-05", "2026-03-05"), "runs backwards under at"},
+		{"time: at", 52, timed("51", "52", "1", "2"), "goes from 52 back to 1"},
+		{"time: at", 24, timed("22:00", "23:00", "0:00", "1:00"), "If time starts again there"},
+		{"time: at", 120, overAWeekend, "or 97 with one of 1 hour; set observed.step"},
+		{"time: at", 21, timed("0", "1", "2"), "or 21 with one of 0.1; set observed.step"},
+		{"time: at", 11, timed("0", "0.5", "1"), "or 11 with one of 0.1; set observed.step"},
 		{"by: unit", 3, "unit,t,y / a,0,1 / a,1,1 / a,2,1 / b,1,1 / b,2,1", "start later than others under t"},
 		{"time: at", 4, week, "makes 2026-03-09 in rows.csv item 6 of y, by steps of 1 day, but the model gives 4"},
 		{"time: at", 52, threeWeeks, "leaves the model's step in doubt"},
@@ -245,6 +262,35 @@ func TestAStoredSeriesIsNotRefusedForItsLength(t *testing.T) {
 	}
 	if got := placesOf(storedCell(t, s, withSeries(5))); got != "0=1 1=2 2=3" {
 		t.Error(got)
+	}
+}
+
+func TestStatingThatRowsAreItemsKeepsAStudysIdentity(t *testing.T) {
+	var ids []string
+	for _, keys := range []string{"", "step: row"} {
+		_, c, err := loadBeside(t, withSeries(3), seriesStudy(keys), "y / 1 / 2 / 3")
+		if err != nil {
+			t.Fatal(err)
+		}
+		ids = append(ids, c.ID)
+	}
+	if ids[0] != ids[1] {
+		t.Error(ids)
+	}
+}
+
+func TestANoteNamesTheColumnThatOrdersTheRows(t *testing.T) {
+	for _, rows := range []string{
+		"Date of count,y / 2026-03-07,1 / 2026-03-06,2 / 2026-03-05,3",
+		"day,Date of count,y / 3,2026-03-05,1 / 2,2026-03-06,2 / 1,2026-03-07,3",
+	} {
+		_, c, err := loadBeside(t, withSeries(3), seriesStudy(""), rows)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if notes := fmt.Sprint(c.ObservedFindings().Notes); !strings.Contains(notes, "Date of count") {
+			t.Errorf("%s has the notes %s", rows, notes)
+		}
 	}
 }
 

@@ -134,32 +134,61 @@ func startOfPeriod(label string) (time.Time, bool) {
 var timeNames = strings.Fields("t time step period second minute hour day week month quarter year")
 
 // followOwnTimes checks the rows of series that have no observed.time against a column of times that the file has
-// all the same. If that shows the rows to be out of order, they are put in order. The result says why they may still
-// not be consecutive items, or is "".
+// all the same. If its dates show the rows to be out of order, they are put in order. The result says why they may
+// still not be consecutive items, or is "".
 func (c *Cell) followOwnTimes(file source, l *observedLayout, read *datafile.Table) (misalignment string) {
 	const mostTried = 20 // columns, each of which takes a pass over the file
 	defer c.study.forgetPathsFrom(len(c.study.paths))
-	var found *ownTimes
+	var candidates []*ownTimes
 	for _, name := range read.Skipped[:min(len(read.Skipped), mostTried)] {
-		wider := file
-		column := part.Column{Name: name, Optional: true, IsCompanion: true}
-		wider.options.Columns = append(slices.Clip(file.options.Columns), column)
-		_, timed, err := c.readTimedSource(wider)
-		if err != nil || timed.Rows() != read.Rows() {
-			continue
+		if own := c.readOwnTimes(file, l, name, read.Rows()); own != nil {
+			candidates = append(candidates, own)
 		}
-		own := newOwnTimes(name, timed, l)
-		if own != nil && (found == nil || found.clock != ofDates && own.clock == ofDates) {
+	}
+	if candidates == nil {
+		return ""
+	}
+	found := candidates[0]
+	if at := slices.IndexFunc(candidates, func(o *ownTimes) bool { return o.clock == ofDates }); at >= 0 {
+		found = candidates[at]
+	}
+	// Where the column decides anything, a note has its whole name. The Python package saves only the columns that
+	// the study or a note names.
+	isObjecting := func(o *ownTimes) bool { return o != found && (o.runsBackwards || o.misalignment() != "") }
+	switch {
+	case found.givesOrder() && found.putInOrder(read):
+		read.Notes = append(read.Notes, "put the rows in the order of "+found.name)
+	case found.runsBackwards:
+		return "runs backwards under " + text.Clip(found.name, 40)
+	case slices.ContainsFunc(candidates, isObjecting):
+		read.Notes = append(read.Notes, "took the order of the rows from "+found.name)
+	}
+	return found.misalignment()
+}
+
+// readOwnTimes returns the times in one more column of a file that has so many rows, or nil if it holds none.
+func (c *Cell) readOwnTimes(file source, l *observedLayout, name string, rows int) (found *ownTimes) {
+	column := part.Column{Name: name, Optional: true, IsCompanion: true}
+	file.options.Columns = append(slices.Clip(file.options.Columns), column)
+	readAs := func(dates string) *ownTimes {
+		file.options.Dates = dates
+		_, timed, err := c.readTimedSource(file)
+		if err != nil || timed.Rows() != rows {
+			return nil
+		}
+		return newOwnTimes(name, timed, l)
+	}
+	stated := file.options.Dates
+	if found = readAs(stated); found != nil || stated != "" {
+		return found
+	}
+	// Dates such as 01/03/2026 may be read in two ways. The one that makes the rows consecutive is to be believed.
+	for _, dates := range []string{"day-first", "month-first"} {
+		if own := readAs(dates); own != nil && (found == nil || own.misalignment() == "") {
 			found = own
 		}
 	}
-	if found == nil {
-		return ""
-	}
-	if found.putInOrder(read) {
-		read.Notes = append(read.Notes, "put the rows in the order of "+found.name)
-	}
-	return found.misalignment()
+	return found
 }
 
 // ownTimes are those in a column that the study does not name.
@@ -169,6 +198,7 @@ type ownTimes struct {
 	// These have an entry for each series. Rows are in the file's order, and inOrder has them from the earliest on.
 	rows, inOrder [][]int
 	times         [][]float64 // from the earliest on
+	runsBackwards bool        // in some series
 }
 
 // newOwnTimes returns the times in a table's last column, or nil if they are not those of its series.
@@ -191,9 +221,18 @@ func newOwnTimes(name string, t *datafile.Table, l *observedLayout) *ownTimes {
 		if slices.ContainsFunc(times, math.IsNaN) {
 			return nil
 		}
-		isShuffled = isShuffled || !slices.IsSortedFunc(series, earlier) && !slices.IsSortedFunc(series, later)
+		switch {
+		case slices.IsSortedFunc(series, earlier):
+		case slices.IsSortedFunc(series, later) && (own.clock == ofDates || !isOneRestart(times)):
+			own.runsBackwards = true
+		default:
+			isShuffled = true
+		}
 		own.rows, own.inOrder = append(own.rows, series), append(own.inOrder, inOrder)
 		own.times = append(own.times, times)
+	}
+	if gapsOf(own.times, timeStep{plainUnit, 1}) == nil { // one time in each series, such as the date of an export
+		return nil
 	}
 	own.times = own.clock.tidied(own.times)
 	// Numbers in no order may start again, as the hours of a day do. Dates in no order and at no regular
@@ -202,6 +241,13 @@ func newOwnTimes(name string, t *datafile.Table, l *observedLayout) *ownTimes {
 		return nil
 	}
 	return own
+}
+
+// isOneRestart reports whether some numbers, which are given in rising order but fall in their file, only start again
+// there. The months of some daily rows do so when they go from 12 to 1.
+func isOneRestart(times []float64) bool {
+	gaps := gapsOf([][]float64{times}, timeStep{plainUnit, 1})
+	return len(gaps) == 1 && gaps[0] > 1
 }
 
 // steps counts the steps from one time to the next by their length, in the longest step that fits all the times.
@@ -232,6 +278,13 @@ func (o *ownTimes) steps() (none, one, more int, firstOdd []float64) {
 func (o *ownTimes) isRegular() bool {
 	none, one, more, _ := o.steps()
 	return one > none+more
+}
+
+// givesOrder reports whether the times leave no doubt about the order of the rows. Falling numbers may be a countdown,
+// and rows that share a date have no sure order among themselves.
+func (o *ownTimes) givesOrder() bool {
+	none, _, _, _ := o.steps()
+	return o.clock == ofDates && none == 0
 }
 
 // putInOrder moves the rows of each series so that they run from the earliest, and reports whether any has moved.

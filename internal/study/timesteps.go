@@ -313,6 +313,9 @@ func (c clock) chooseStep(all [][]float64, items int) (step timeStep, rival *tim
 	if at > 0 && steps[at-1].span(all)/length < length/span {
 		return step, &steps[at-1]
 	}
+	if finer := step.finerFilling(span, length); at == 0 && finer != nil {
+		return step, finer
+	}
 	// A longer step fits too. It is ruled out if with this one the series has hardly room for another row.
 	if at+1 < len(steps) && steps[at+1].isUsual() {
 		const nearlyAll = 0.9
@@ -321,4 +324,28 @@ func (c clock) chooseStep(all [][]float64, items int) (step timeStep, rival *tim
 		}
 	}
 	return step, nil
+}
+
+// finerFilling returns a finer step with which some times would just fill a series, or nil. With s they take up span
+// items of its length. Thirty days against 720 items, for one, are more likely meant for a model that steps by hours.
+func (s timeStep) finerFilling(span, length float64) *timeStep {
+	finerUnits := map[timeUnit]timeUnit{dayUnit: hourUnit, hourUnit: minuteUnit, minuteUnit: secondUnit}
+	ratio := (length - 1) / (span - 1) // with which the last time is the last item
+	if finer, ok := finerUnits[s.unit]; ok {
+		inUnit := s.unit.seconds / finer.seconds
+		// The series may also run to the end of the last day or hour, with or without an item for that moment.
+		if ratio == inUnit || length == span*inUnit || length == span*inUnit+1 {
+			return &timeStep{finer, 1}
+		}
+		return nil
+	}
+	// Whole numbers nearly always count the items. Fractions show that the model has a step of its own.
+	isFilling := ratio == 10 || ratio == 100
+	if s.units < 1 {
+		isFilling = span > 1 && ratio > 1 && isWholeNumber(ratio)
+	}
+	if s.unit == plainUnit && isFilling {
+		return &timeStep{plainUnit, s.units / ratio}
+	}
+	return nil
 }
