@@ -14,7 +14,6 @@ import (
 
 	"github.com/klauspost/compress/snappy"
 	"github.com/parquet-go/parquet-go"
-	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -24,6 +23,9 @@ import (
 // openParquet gives a Parquet file's wanted columns as a grid, in which the names are row 1.
 func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	defer refuseParquet(&err)
+	if err := checkFooter(data); err != nil {
+		return nil, err
+	}
 	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)),
 		parquet.SkipBloomFilters(true), parquet.SkipPageIndex(true))
 	if err != nil {
@@ -58,9 +60,13 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 		return nil, errTooMany
 	}
 	columns, types := make([]*parquetColumn, len(leaves)), writersTypes(file)
-	open := func(at int) *parquetColumn { return newParquetColumn(data, file, leaves[at], types[names[at]]) }
+	open := func(at int) (*parquetColumn, error) {
+		return newParquetColumn(data, file, leaves[at], types[names[at]])
+	}
 	for _, at := range s.at {
-		columns[at] = open(at)
+		if columns[at], err = open(at); err != nil {
+			return nil, err
+		}
 		if c := columns[at]; c.zone != "" && c.location == nil && o.Zone == "" {
 			return nil, fmt.Errorf("has the unknown time zone %q for %s; set data.zone",
 				text.Clip(c.zone, 60), names[at])
@@ -71,8 +77,12 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 			if columns[at] != nil || size+unpackedSize(file, leaves[at]) > mostBytes {
 				continue
 			}
-			if Fold(names[at]) == Fold(o.OrderBy) || open(at).mayHoldTimes() {
-				columns[at] = open(at)
+			glanced, err := open(at)
+			if err != nil {
+				return nil, err
+			}
+			if Fold(names[at]) == Fold(o.OrderBy) || glanced.mayHoldTimes() {
+				columns[at], _ = open(at) // from its first row again, and it has just passed the checks
 				size += unpackedSize(file, leaves[at])
 			}
 		}
@@ -146,8 +156,14 @@ type parquetColumn struct {
 	nullPages []int // that are still to come
 }
 
-func newParquetColumn(data []byte, file *parquet.File, leaf *parquet.Column, described writersType) *parquetColumn {
-	c := &parquetColumn{leaf: leaf, writersType: described, pages: leaf.Pages(), nullPages: nullPages(data, file, leaf)}
+func newParquetColumn(
+	data []byte, file *parquet.File, leaf *parquet.Column, described writersType,
+) (*parquetColumn, error) {
+	nullPages, err := checkPages(data, file, leaf)
+	if err != nil {
+		return nil, err
+	}
+	c := &parquetColumn{leaf: leaf, writersType: described, pages: leaf.Pages(), nullPages: nullPages}
 	stamps, _ := logicalType(leaf).(*format.TimestampType)
 	_, isFromSpark := file.Lookup("org.apache.spark.version")
 	switch {
@@ -156,7 +172,7 @@ func newParquetColumn(data []byte, file *parquet.File, leaf *parquet.Column, des
 	case stamps != nil && stamps.IsAdjustedToUTC, leaf.Type().Kind() == parquet.Int96 && isFromSpark:
 		c.location = time.UTC
 	}
-	return c
+	return c, nil
 }
 
 // mayHoldTimes reads the column up to its first value, and reports whether that is a time.
@@ -199,34 +215,6 @@ func (c *parquetColumn) next() (parquet.Value, error) {
 	v := c.waiting[0]
 	c.waiting = c.waiting[1:]
 	return v, nil
-}
-
-// nullPages returns the length of each of a column's pages that has only nulls and no bytes for its values.
-// Some writers leave out even Snappy's header there, and the library then fails on that page alone.
-func nullPages(data []byte, file *parquet.File, c *parquet.Column) (lengths []int) {
-	for _, group := range file.Metadata().RowGroups {
-		chunk := &group.Columns[c.Index()].MetaData
-		if chunk.Codec != format.Snappy {
-			continue
-		}
-		start := cmp.Or(chunk.DictionaryPageOffset, chunk.DataPageOffset)
-		rest := bytes.NewReader(data[start:][:chunk.TotalCompressedSize])
-		decoder := thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(rest))
-		for {
-			var header format.PageHeader
-			if decoder.Decode(&header) != nil || header.CompressedPageSize < 0 {
-				break
-			}
-			_, _ = rest.Seek(int64(header.CompressedPageSize), io.SeekCurrent) // beyond the end, the next header fails
-			page := header.DataPageHeaderV2.V
-			isEmpty := header.CompressedPageSize == page.DefinitionLevelsByteLength+page.RepetitionLevelsByteLength
-			isCompressed := !page.IsCompressed.Valid || page.IsCompressed.V
-			if header.DataPageHeaderV2.Valid && isEmpty && isCompressed && page.NumNulls == page.NumValues {
-				lengths = append(lengths, int(min(max(page.NumValues, 0), mostNumbers)))
-			}
-		}
-	}
-	return lengths
 }
 
 func parquetError(err error) error {
