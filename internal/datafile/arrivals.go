@@ -20,6 +20,8 @@ func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ [
 			times, err = r.withDates(times, wanted, rows)
 		case times.form == Date && !times.hasTimeOfDay():
 			times, err = r.withTimesOfDay(times, wanted, rows)
+		case times.form == Number:
+			r.times.inOrderByDay[*wanted] = r.startAgainEachDay(times, rows)
 		}
 	}
 	if err == nil && wanted.Cycles {
@@ -38,14 +40,15 @@ func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ [
 // withDates returns some times of day joined to the dates beside them, or as they are if they need none or have none.
 func (r *reader) withDates(clocks *timeline, wanted *part.Column, rows []int) (*timeline, error) {
 	hasZone := r.times.zones.areStated()
-	own := clocks.steps(rows)
 	var found []sideline
 	for _, s := range r.sidelines(Date) {
 		if s.isPeriod || !areDaysOfLog(s.first(), rows) {
 			continue
 		}
 		// Times that rise through each day, one day after another, have the right gaps without their dates.
-		if !wanted.Cycles && !hasZone && risesEachDay(s, clocks, rows) {
+		changes, ok := dayChangesOf(s, clocks, rows)
+		if !wanted.Cycles && !hasZone && ok && changes.back == changes.all {
+			r.times.inOrderByDay[*wanted] = true
 			return clocks, nil
 		}
 		isSame := func(known sideline) bool { return haveSameDays(known.first(), s.first(), rows) }
@@ -54,7 +57,7 @@ func (r *reader) withDates(clocks *timeline, wanted *part.Column, rows []int) (*
 		}
 	}
 	switch {
-	case len(found) == 0 || !wanted.Cycles && !hasZone && own.down == 0 && len(found) > 1:
+	case len(found) == 0 || !wanted.Cycles && !hasZone && len(found) > 1 && clocks.steps(rows).down == 0:
 		return clocks, nil
 	case len(found) > 1:
 		return nil, fmt.Errorf("has times of day under %s, whose dates may be those under %s; "+
@@ -115,20 +118,51 @@ func areMostlyShared(dates *timeline, rows []int) bool {
 	return 2*len(days) <= dated
 }
 
-// risesEachDay reports whether the rows are in order by their dates and times of day, and whether each new date
-// shows as a step back in those times.
-func risesEachDay(dates sideline, clocks *timeline, rows []int) bool {
-	return slices.ContainsFunc(dates.readings, func(days *timeline) bool {
-		for k := 1; k < len(rows); k++ {
-			before, row := rows[k-1], rows[k]
-			daysOn := startOfDay(days.clock[row]) - startOfDay(days.clock[before])
-			step := clocks.clock[row] - clocks.clock[before]
-			if daysOn < 0 || daysOn == 0 && step < 0 || daysOn > 0 && step >= 0 {
-				return false
+// startAgainEachDay reports whether some plain numbers are in order within each of the file's dates, and mostly begin
+// lower on a new date than they ended, as the minutes since opening do.
+func (r *reader) startAgainEachDay(numbers *timeline, rows []int) bool {
+	return slices.ContainsFunc(r.sidelines(Date), func(dates sideline) bool {
+		changes, ok := dayChangesOf(dates, numbers, rows)
+		return ok && isMost(changes.back, changes.all)
+	})
+}
+
+// dayChanges counts the rows that begin a new date, and those of them at which some other times step back.
+type dayChanges struct{ all, back int }
+
+// dayChangesOf counts those of some rows. It reports whether the rows are in order by their dates and then their times.
+func dayChangesOf(dates sideline, times *timeline, rows []int) (dayChanges, bool) {
+	for _, days := range dates.readings {
+		if changes, ok := countDayChanges(days, times, rows); ok {
+			return changes, true
+		}
+	}
+	return dayChanges{}, false
+}
+
+// countDayChanges does the same for one reading of the dates. A row with no date is of the day above it.
+func countDayChanges(days, times *timeline, rows []int) (changes dayChanges, ok bool) {
+	lastDay, lastTime := math.NaN(), math.NaN()
+	for _, row := range rows {
+		day, time := startOfDay(days.clock[row]), times.clock[row]
+		if !isThere(time) {
+			continue
+		}
+		if !isThere(day) {
+			day = lastDay
+		}
+		switch {
+		case day < lastDay, day == lastDay && time < lastTime:
+			return changes, false
+		case day > lastDay:
+			changes.all++
+			if time < lastTime {
+				changes.back++
 			}
 		}
-		return true
-	})
+		lastDay, lastTime = day, time
+	}
+	return changes, true
 }
 
 func haveSameDays(a, b *timeline, rows []int) bool {

@@ -86,7 +86,7 @@ func (r *reader) statedOrder() (sideline, error) {
 
 // chooseDates returns the column of dates by which to order some rows. It has no readings if they are to stay.
 func (r *reader) chooseDates(rows []int) (sideline, error) {
-	var rising, falling, mixed, constant []sideline
+	var rising, falling, mixed, doubtful, constant, fallingYears []sideline
 	for _, s := range r.sidelines(Date) {
 		s = s.withLikeliestReading(rows)
 		steps := s.first().steps(rows)
@@ -94,10 +94,16 @@ func (r *reader) chooseDates(rows []int) (sideline, error) {
 		isSparse := 2*steps.times < len(rows)
 		switch {
 		case isSparse && !(isThere(s.first().clock[rows[0]]) && steps.falls() && steps.down > 1):
+		case s.isYears: // which may be those of a model or a building, and are too coarse to overrule a date
+			if steps.falls() {
+				fallingYears = append(fallingYears, s)
+			}
 		case steps.rises():
 			rising = append(rising, s)
 		case steps.falls():
 			falling = append(falling, s)
+		case steps.up > 0 && s.isDoubtful:
+			doubtful = append(doubtful, s)
 		case steps.up > 0:
 			mixed = append(mixed, s)
 		default:
@@ -112,6 +118,12 @@ func (r *reader) chooseDates(rows []int) (sideline, error) {
 		return rising[0], nil
 	case len(falling) > 0:
 		return falling[0], nil
+	case len(mixed) == 0 && len(fallingYears) > 0:
+		return fallingYears[0], nil
+	case len(mixed) == 0 && len(doubtful) > 0:
+		r.table.notef("kept its rows in their order, which is not that of %s; "+
+			"if that column says when each row was observed, set data.time to it", doubtful[0].first().name)
+		return sideline{}, nil
 	case len(mixed) == 0 && len(constant) > 0: // its times of day may still show the order
 		return constant[0], nil
 	case len(mixed) == 0:
@@ -130,6 +142,9 @@ func (r *reader) chooseDates(rows []int) (sideline, error) {
 
 // withLikeliestReading keeps only the reading of some dates under which the rows are sorted, if there is one.
 func (s sideline) withLikeliestReading(rows []int) sideline {
+	if len(s.readings) == 1 {
+		return s
+	}
 	sorted := slices.DeleteFunc(slices.Clone(s.readings), func(l *timeline) bool {
 		steps := l.steps(rows)
 		return !steps.rises() && !steps.falls()

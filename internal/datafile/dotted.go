@@ -13,6 +13,8 @@ type dottedCells struct {
 	clocks  []float64 // for each row, its seconds as a time of day, or NaN
 	noDates int       // how many of those cannot be dates
 	noDate  cell      // the first that cannot
+	// hasSureClock tells of a cell that is no date even with its month first, as 01.13.24 is, or that ends in .00.
+	hasSureClock bool
 }
 
 // dottedClock returns the seconds of a time of day that is written as h.mm.ss.
@@ -42,6 +44,10 @@ func (d *dottedCells) read(c cell, s string, row int, dateOrder string) (date fl
 			d.noDate = c
 		}
 		d.noDates++
+	}
+	if !d.hasSureClock {
+		_, err := scanDate(s, monthFirst)
+		d.hasSureClock = err != nil || math.Mod(clock, 60) == 0
 	}
 	return written.seconds, true
 }
@@ -76,7 +82,8 @@ func (r *reader) settleDotted() error {
 	const leastNoDates = 0.25
 	sources := slices.DeleteFunc(slices.Clone(r.times.sources), func(s *timeSource) bool { return s == nil })
 	for _, s := range sources {
-		if s.mayBeClocks() && float64(s.dotted.noDates) >= leastNoDates*float64(len(present(s.clock))) {
+		mayBeDates := !s.dotted.hasSureClock && r.options.Durations != hoursFirst
+		if s.mayBeClocks() && !mayBeDates && float64(s.dotted.noDates) >= leastNoDates*float64(len(present(s.clock))) {
 			s.takeAsClocks()
 		}
 	}
@@ -98,6 +105,10 @@ func (r *reader) settleDotted() error {
 		}
 	}
 	for _, s := range sources {
+		if s.dotted.noDates > 0 && !s.dotted.hasSureClock && s.mayBeClocks() {
+			return s.dotted.noDate.errorf("may be a date with its month first, or a time of day; " +
+				"set data.dates to month-first, or data.durations to h:mm")
+		}
 		if s.dotted.noDates > 0 {
 			return s.dotted.noDate.errorf("%v", errNoSuchDate)
 		}
@@ -144,6 +155,10 @@ func (r *reader) settleClockNumbers(s *timeSource, sample []float64, firstText s
 		s.form = Duration
 		return
 	}
+	if areMilitaryTimes(sample) && couldBeMilitary(s.clock) {
+		r.takeAsMilitaryTimes(s)
+		return
+	}
 	// If the hundredths were decimals, each would be under 60 with a chance of 0.6. So many of them, in a column that
 	// passes a whole number, are so once in 25,000 columns.
 	const enough = 20
@@ -158,6 +173,39 @@ func (r *reader) settleClockNumbers(s *timeSource, sample []float64, firstText s
 	if areDottedMinutes(sample) && (isExpected || passesAnHour && proofs >= enough) {
 		r.takeAsDottedMinutes(s)
 	}
+}
+
+// areMilitaryTimes reports whether some sorted numbers can only be times of day such as 930 and 1415.
+// They must cover several hours, from the start of one to its end, and yet skip every 60 to 99.
+func areMilitaryTimes(sample []float64) bool {
+	// A plain number ends in under 60 with a chance of 0.6, so 25 of them do once in 350,000 columns.
+	const fewestTimes, fewestHours, lateMinute = 25, 3, 50
+	if !couldBeMilitary(sample) {
+		return false
+	}
+	times, hours, latest := 0, map[float64]bool{}, 0.0
+	for _, v := range slices.Compact(slices.Clone(sample)) {
+		if minutes := math.Mod(v, 100); math.Mod(minutes, 25) != 0 { // round numbers say nothing
+			times++
+			hours[v-minutes], latest = true, max(latest, minutes)
+		}
+	}
+	return times >= fewestTimes && len(hours) >= fewestHours && latest >= lateMinute
+}
+
+func couldBeMilitary(values []float64) bool {
+	return !slices.ContainsFunc(values, func(v float64) bool {
+		return isThere(v) && (v < 0 || v > 2400 || hasFraction(v) || math.Mod(v, 100) >= 60)
+	})
+}
+
+func (r *reader) takeAsMilitaryTimes(s *timeSource) {
+	for row, v := range s.clock {
+		s.clock[row] = math.Floor(v/100)*hourSeconds + math.Mod(v, 100)*60
+	}
+	s.form, s.hadMilitaryTimes = Duration, true
+	r.table.notef("took the numbers under %s for times of day, so that 930 is 9:30, since none ends in 60 or more; "+
+		"data.dates: numbers overrides that", s.name)
 }
 
 // areDottedMinutes reports whether each number could be a time of day, with its minutes after the point.

@@ -2,6 +2,7 @@ package datafile
 
 import (
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -187,9 +188,13 @@ func namesDates(heading string) bool {
 	return hasWord(heading, "date", "datetime", "datum", "fecha")
 }
 
+var innerCapital = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
+
 // hasWord reports whether a heading has any of some words, which are in lower case.
+// A capital may begin a word, as in DateOfBirth.
 func hasWord(heading string, words ...string) bool {
-	own := strings.FieldsFunc(strings.ToLower(heading), func(r rune) bool { return !unicode.IsLetter(r) })
+	both := heading + " " + innerCapital.ReplaceAllString(heading, "$1 $2")
+	own := strings.FieldsFunc(strings.ToLower(both), func(r rune) bool { return !unicode.IsLetter(r) })
 	return slices.ContainsFunc(own, func(word string) bool { return slices.Contains(words, word) })
 }
 
@@ -256,5 +261,7 @@ func (r *reader) settleLike(s, other *timeSource) {
 		r.decode(s, other.code)
 	case other.hadDottedMinutes && areDottedMinutes(sampleOf(s.clock)):
 		r.takeAsDottedMinutes(s)
+	case other.hadMilitaryTimes && couldBeMilitary(s.clock):
+		r.takeAsMilitaryTimes(s)
 	}
 }

@@ -24,7 +24,7 @@ func (r *reader) putInOrder(left []bool) error {
 	}
 	r.moveRows(rows, order)
 	for column, c := range t.Columns {
-		if !c.Times {
+		if !c.Times || order == nil && r.times.inOrderByDay[c] {
 			continue
 		}
 		// Whole rows go with the first column of times, unless they have just been given another order.
@@ -222,6 +222,9 @@ func stepsOf(times []float64) steps {
 func (l *timeline) steps(rows []int) steps {
 	return stepsAlong(len(rows), func(k int) float64 { return l.instant(rows[k]) })
 }
+
+// backward returns the fraction of the steps that go back.
+func (s steps) backward() float64 { return float64(s.down) / float64(s.up+s.down) }
 
 func (s steps) rises() bool { return s.up > 0 && s.down == 0 }
 func (s steps) falls() bool { return s.down > 0 && s.up == 0 }

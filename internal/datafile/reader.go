@@ -1,6 +1,7 @@
 package datafile
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -17,6 +18,8 @@ type reader struct {
 	*sheet
 	table *Table
 	lines []int32 // of the table's rows
+	// expectedRows is about how many those will be, or 0 if that is not known.
+	expectedRows int
 
 	marks   marks
 	shape   shape
@@ -75,6 +78,7 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 	r.marks = marks{stated: r.options.Decimal, doubtPoints: r.delimiter == ';'}
 	r.previousLine, r.headingEnd = r.line, r.line
 	r.deferred = map[int]error{}
+	r.makeRoom(data)
 	r.startLabels()
 	if err := r.startTimes(); err != nil {
 		return nil, err
@@ -103,6 +107,16 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 			r.previousLine += strings.Count(next.cells[0], "\n")
 		}
 	}
+}
+
+// makeRoom sizes the table for a row on each line of a text file. To grow it row by row would copy it many times.
+func (r *reader) makeRoom(data []byte) {
+	if r.delimiter == 0 {
+		return
+	}
+	width := max(len(r.table.Columns), 1)
+	r.expectedRows = min(bytes.Count(data, []byte("\n"))+1, mostNumbers/width)
+	r.table.Values = make([]float64, 0, r.expectedRows*width)
 }
 
 // take adds a row to the table, or else counts it as left out.
@@ -152,6 +166,9 @@ func (r *reader) take(row *row) error {
 	}
 	r.lookAside(row)
 	r.labels.look(row, len(r.lines), r.at)
+	if r.lines == nil {
+		r.lines = make([]int32, 0, r.expectedRows)
+	}
 	r.lines = append(r.lines, int32(row.line))
 	if row.hidden {
 		r.hidden++

@@ -26,11 +26,9 @@ func findRuns(times []float64) ([]float64, runPattern) {
 		shuffledSteps, unclearSteps = 0.45, 0.34
 		// Fewer times than this are in any order by chance.
 		fewestToJudge = 20
-		// New starts are frequent if there are so many, and if this fraction of the steps back is deep.
-		fewestStarts, oftenDeep = 3, 0.125
 	)
 	s := stepsOf(times)
-	backward := float64(s.down) / float64(s.up+s.down)
+	backward := s.backward()
 	if backward > 1-unclearSteps && s.down > 1 || s.falls() { // the latest comes first
 		reversed := slices.Clone(times)
 		slices.Reverse(reversed)
@@ -48,23 +46,32 @@ func findRuns(times []float64) ([]float64, runPattern) {
 		return nil, shuffled
 	case areMostlyDeep && len(times) >= fewestToJudge && backward >= unclearSteps:
 		return nil, unclear
+	}
+	return likeliestRuns(times, d.runsByRule(times, s)), inRuns
+}
+
+// runsByRule numbers the runs of some times that have this disorder and these steps, and are not shuffled.
+func (d disorder) runsByRule(times []float64, s steps) []float64 {
+	// New starts are frequent if there are so many, and if this fraction of the steps back is deep.
+	const fewestStarts, oftenDeep = 3, 0.125
+	switch {
 	case d.showsShortRuns(len(times), s.down):
-		return runsAtEachStepBack(times), inRuns
+		return runsAtEachStepBack(times)
 	case isMost(d.returns, s.down): // the log is in order but for its new starts
-		return runsAtEachFall(times, 1, 0), inRuns
+		return runsAtEachFall(times, 1, 0)
 	case d.returns >= fewestStarts && float64(d.deep) > oftenDeep*float64(s.down) && isMost(d.returns, d.deep):
 		// New starts are frequent, and the disorder within the runs is too slight to be taken for one.
-		return runsAtEachFall(times, 1, deepStep*d.reach), inRuns
+		return runsAtEachFall(times, 1, deepStep*d.reach)
 	}
 	// Otherwise a new start must show in the median of a few times, which no one job that took long can move.
 	// More disorder takes more times, if the runs are long enough for that.
 	const calmWindow, noisyWindow, noisySteps, wildSteps = 5, 15, 0.3, 0.42
-	window := calmWindow
+	window, backward := calmWindow, s.backward()
 	if backward > wildSteps || backward > noisySteps && len(times) > 2*noisyWindow*d.plunges {
 		window = noisyWindow
 	}
 	// Early in a log its range is still small, so a fall must also stand out from the usual steps.
-	return runsAtEachFall(times, window, max(3*d.usualStep, min(10*d.usualStep, d.reach/10))), inRuns
+	return runsAtEachFall(times, window, max(3*d.usualStep, min(10*d.usualStep, d.reach/10)))
 }
 
 // isMost reports whether a count is over three quarters of another.
@@ -130,11 +137,14 @@ func (d disorder) showsShortRuns(times, stepsBack int) bool {
 func isUndone(times []float64, k int) bool { return k+1 < len(times) && times[k+1] >= times[k-1] }
 
 // runsAtEachStepBack starts a new run wherever a time is before the last.
-func runsAtEachStepBack(times []float64) []float64 {
+func runsAtEachStepBack(times []float64) []float64 { return runsAtStepsBackOver(0, times) }
+
+// runsAtStepsBackOver starts a new run wherever a time is before the last by more than some amount.
+func runsAtStepsBackOver(amount float64, times []float64) []float64 {
 	runs := make([]float64, len(times))
 	for k := 1; k < len(times); k++ {
 		runs[k] = runs[k-1]
-		if times[k] < times[k-1] {
+		if times[k-1]-times[k] > amount {
 			runs[k]++
 		}
 	}

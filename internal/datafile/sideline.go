@@ -19,11 +19,36 @@ type sideColumn struct {
 	dayFirst []float64
 	// isPeriod tells that it names months, weeks or years, which have an order but take no time of day.
 	isPeriod bool
+	// isDoubtful tells that its dates may not say when its rows were observed, unless the file is sorted by them.
+	isDoubtful bool
+	// heading is what its name says of it.
+	heading headingHints
 	// takesNumbers tells that any plain number counts, since the study has named the column.
 	takesNumbers bool
 
 	lastText string // of the row before, which mostly is that of this row too
 	misfit   cell   // the first that is neither blank nor a time
+}
+
+// headingHints are what the words of a heading say of the times under it.
+type headingHints struct {
+	clock    bool // they are times of day
+	dates    bool // they are dates, even if they are written as plain numbers
+	instants bool // they are dates or times
+	years    bool
+}
+
+func newSideColumn(name string) *sideColumn {
+	c := &sideColumn{timeline: timeline{name: name}}
+	c.heading = headingHints{
+		clock: namesClock(name), dates: namesDates(name) || hasWord(name, "day"), instants: namesInstants(name),
+		years: Fold(name) == "year",
+	}
+	c.isPeriod = hasWord(name, "week", "month", "quarter", "period") && !hasWord(name, "day")
+	// These are mostly dates of a customer, an employee or a product, which many rows of a log share.
+	c.isDoubtful = hasWord(name, "since", "joined", "signup", "registered", "registration", "hire", "hired",
+		"expiry", "expires", "expiration", "released", "built", "installed")
+	return c
 }
 
 // sideColumns are all such columns of a file.
@@ -93,12 +118,14 @@ func (r *reader) mayLackHalf() bool {
 // decideAside follows a column from here on if its cell is a time. It reports whether the cell could show that.
 func (r *reader) decideAside(next *row, at int) (isDecided bool) {
 	name, s := strings.TrimSpace(r.header[at]), tidy(next.cell(at))
-	column := &sideColumn{at: at, timeline: timeline{name: name}}
-	column.takesNumbers = r.options.OrderBy != "" && Fold(name) == Fold(r.options.OrderBy)
-	if isBlank(s) && !column.takesNumbers {
+	isNamed := r.options.OrderBy != "" && Fold(name) == Fold(r.options.OrderBy)
+	if isBlank(s) && !isNamed {
 		return false
 	}
-	if column.takesNumbers || isTimeAside(name, s) {
+	if isNamed || isTimeAside(name, s) {
+		column := newSideColumn(name)
+		column.at, column.takesNumbers = at, isNamed
+		column.clock = make([]float64, 0, r.expectedRows+1)
 		r.times.sideColumns.columns = append(r.times.sideColumns.columns, column)
 	}
 	return true
@@ -106,9 +133,9 @@ func (r *reader) decideAside(next *row, at int) (isDecided bool) {
 
 // isTimeAside reports whether a tidy cell under a heading may say when its row was observed.
 func isTimeAside(heading, s string) bool {
-	column := sideColumn{timeline: timeline{name: heading}}
+	column := newSideColumn(heading)
 	isTime := column.parse(s, monthFirst).form != noForm || column.parse(s, dayFirst).form != noForm
-	return isTime && !hasWord(heading, "birth", "birthdate", "birthday", "born", "dob")
+	return isTime && !hasWord(heading, "birth", "birthdate", "birthday", "born", "dob", "dateofbirth")
 }
 
 // read adds a row's cell. The order of a date's parts is "" unless the study states it.
@@ -160,13 +187,13 @@ func (c *sideColumn) read(next *row, row int, dateOrder string) {
 func (c *sideColumn) parse(s, dateOrder string) writtenTime {
 	written, err := scanTime(s, dateOrder, hoursFirst)
 	// The first cell decides whether the likes of 12.05.21 are dates or times of day.
-	if clock, ok := dottedClock(s); ok && c.form != Date && (c.form == Duration || err != nil || namesClock(c.name)) {
+	if clock, ok := dottedClock(s); ok && c.form != Date && (c.form == Duration || err != nil || c.heading.clock) {
 		return writtenTime{form: Duration, seconds: clock, offset: noOffset}
 	}
 	if err == nil && written.form != noForm {
 		return written
 	}
-	if clock, ok := dottedMinutes(s); ok && namesClock(c.name) && !c.takesNumbers {
+	if clock, ok := dottedMinutes(s); ok && c.heading.clock && !c.takesNumbers {
 		return writtenTime{form: Duration, seconds: clock, offset: noOffset}
 	}
 	if v, ok := parse(s, point); ok {
@@ -179,6 +206,11 @@ func (c *sideColumn) parse(s, dateOrder string) writtenTime {
 		c.isPeriod = true
 		return writtenTime{form: Date, seconds: start, offset: noOffset}
 	}
+	if month, err := time.Parse("Jan-06", s); err == nil {
+		c.isPeriod, c.isDoubtful = true, true // for Jan-24 may also be the 24th of January
+		start, _ := midnightOf(fullYear(month.Year()%100), int(month.Month()), 1)
+		return writtenTime{form: Date, seconds: start, offset: noOffset}
+	}
 	return writtenTime{seconds: math.NaN(), offset: noOffset}
 }
 
@@ -188,17 +220,22 @@ func (c *sideColumn) parseNumber(v float64) writtenTime {
 	switch {
 	case c.takesNumbers:
 		return writtenTime{form: Number, seconds: v, offset: noOffset}
+	case c.heading.years && v >= 1900 && v < 2100 && !hasFraction(v):
+		c.isPeriod = true
+		newYear, _ := midnightOf(int(v), 1, 1)
+		return writtenTime{form: Date, seconds: newYear, offset: noOffset}
 	case code == nil:
-	case code.isUTC && namesInstants(c.name):
+	case code.isUTC && c.heading.instants:
 		return writtenTime{form: Date, seconds: code.seconds(v)}
-	case namesDates(c.name), code != serialCode && (namesInstants(c.name) || hasWord(c.name, "day")):
+	case c.heading.dates, code != serialCode && c.heading.instants:
 		return writtenTime{form: Date, seconds: code.seconds(v), offset: noOffset}
 	}
 	return writtenTime{seconds: math.NaN(), offset: noOffset}
 }
 
 func namesClock(heading string) bool {
-	return hasWord(heading, "time", "hour", "ora", "hora", "heure", "zeit", "uhrzeit", "klo", "tid")
+	hasClock := hasWord(heading, "time", "hour", "ora", "hora", "heure", "zeit", "uhrzeit", "klo", "tid")
+	return hasClock && !namesDates(heading)
 }
 
 func namesInstants(heading string) bool {
@@ -212,9 +249,12 @@ func parsePeriod(s string) (seconds float64, ok bool) {
 	if parts := numberedPeriod.FindStringSubmatch(s); parts != nil {
 		days := map[string]float64{"": 30, "M": 30, "Q": 91, "W": 7}[parts[2]]
 		newYear, _ := midnightOf(digits(parts[1]), 1, 1)
+		if count := digits(parts[3]); parts[2] == "" && (count < 1 || count > 12) { // a financial year, as 1998-99 is
+			return newYear, true
+		}
 		return newYear + (number(parts[3])-1)*days*daySeconds, true
 	}
-	for _, layout := range []string{"Jan 2006", "January 2006", "Jan-06", "Jan-2006", "1/2006"} {
+	for _, layout := range []string{"Jan 2006", "January 2006", "Jan-2006", "1/2006"} {
 		if month, err := time.Parse(layout, s); err == nil {
 			return float64(month.Unix()), true
 		}
@@ -245,7 +285,9 @@ func (c *sideColumn) readings(rows int) []*timeline {
 // A sideline is a column of times that an input does not take, in each way that it can be read.
 type sideline struct {
 	readings []*timeline
-	isPeriod bool
+	// These are as in a sideColumn.
+	isPeriod, isDoubtful bool
+	isYears              bool
 }
 
 func (s sideline) first() *timeline { return s.readings[0] }
@@ -263,7 +305,10 @@ func (r *reader) sidelines(form Form) (found []sideline) {
 	}
 	for _, column := range r.times.sideColumns.columns {
 		if column.form == form {
-			found = append(found, sideline{readings: column.readings(len(r.lines)), isPeriod: column.isPeriod})
+			found = append(found, sideline{
+				readings: column.readings(len(r.lines)),
+				isPeriod: column.isPeriod, isDoubtful: column.isDoubtful, isYears: column.heading.years,
+			})
 		}
 	}
 	return found

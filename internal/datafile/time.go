@@ -98,13 +98,16 @@ func plainClock(s string) (seconds float64, ok bool) {
 	return float64((hours*60+minutes)*60 + rest), min(hours, minutes, rest) >= 0 && max(minutes, rest) < 60
 }
 
-// plainStamp reads yyyy-mm-dd, alone or before such a clock.
+// plainStamp reads yyyy-mm-dd, alone or before such a clock, and perhaps a Z.
 func plainStamp(s string) (_ writtenTime, ok bool) {
 	const end = len("yyyy-mm-dd")
 	if len(s) < end || s[4] != '-' || s[7] != '-' {
 		return writtenTime{}, false
 	}
-	ofDay := 0.0
+	ofDay, offset := 0.0, int32(noOffset)
+	if len(s) > end && s[len(s)-1] == 'Z' {
+		s, offset = s[:len(s)-1], 0
+	}
 	if len(s) > end {
 		if ofDay, ok = plainClock(s[end+1:]); !ok || s[end] != ' ' && s[end] != 'T' {
 			return writtenTime{}, false
@@ -112,7 +115,7 @@ func plainStamp(s string) (_ writtenTime, ok bool) {
 	}
 	year := digits(s[:4])
 	midnight, exists := midnightOf(year, digits(s[5:7]), digits(s[8:end]))
-	return writtenTime{form: Date, seconds: midnight + ofDay, offset: noOffset}, exists && year >= 100
+	return writtenTime{form: Date, seconds: midnight + ofDay, offset: offset}, exists && year >= 100
 }
 
 // scanDate reads three numbers, and then perhaps a time of day and an offset.
@@ -147,7 +150,7 @@ func scanDate(s, order string) (writtenTime, error) {
 		year, month, day = day, year, month
 	}
 	if year < 100 {
-		year += 2000
+		year = fullYear(year)
 	}
 	midnight, exists := midnightOf(year, month, day)
 	if !exists {
@@ -155,6 +158,14 @@ func scanDate(s, order string) (writtenTime, error) {
 	}
 	seconds, err := ofDay.total(hoursFirst)
 	return writtenTime{form: Date, seconds: midnight + seconds, offset: offset}, err
+}
+
+// fullYear returns the year from 1950 to 2049 that ends in two digits, which is how a spreadsheet reads them.
+func fullYear(lastDigits int) int {
+	if lastDigits >= 50 {
+		return 1900 + lastDigits
+	}
+	return 2000 + lastDigits
 }
 
 // midnightOf returns the seconds since 1970 at the start of a day, and whether there is such a day.

@@ -20,6 +20,8 @@ type timeReader struct {
 	sources     []*timeSource
 	sideColumns sideColumns
 	kept        []int // the rows that are not left out, once those are known
+	// inOrderByDay has the wanted columns of times that, as the file's dates show, step back only with a new day.
+	inOrderByDay map[part.Column]bool
 }
 
 // A timeSource is a column of the file that is read as times.
@@ -35,8 +37,8 @@ type timeSource struct {
 	isDirect bool
 	// code is the way in which its plain numbers stood for dates, or nil.
 	code *dateCode
-	// hadDottedMinutes tells that it had times of day such as 18.30.
-	hadDottedMinutes bool
+	// These tell that it had times of day such as 18.30, or such as 1830.
+	hadDottedMinutes, hadMilitaryTimes bool
 	// stray is the error of each number that is no date like the others, by its row. A where may leave such a row out.
 	stray map[int]error
 }
@@ -95,6 +97,7 @@ func resized[T any](items []T, length int, filler T) []T {
 // startTimes prepares to read the columns of times.
 func (r *reader) startTimes() (err error) {
 	r.times.sources = make([]*timeSource, len(r.table.Columns))
+	r.times.inOrderByDay = map[part.Column]bool{}
 	for i, c := range r.table.Columns {
 		if c.Times {
 			r.times.sources[i] = &timeSource{timeline: timeline{name: c.Name}}
