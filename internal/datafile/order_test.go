@@ -50,7 +50,8 @@ func orderCases(t testing.TB) []timeCase {
 		ordered("a duration is no time of day",
 			"day,took,v\n2025-01-02,0:01:00,4\n2025-01-02,0:02:00,3\n2025-01-01,0:01:00,2\n2025-01-01,0:03:00,1\n"),
 		ordered("in order by one of two",
-			"day,due,v\n2025-01-01,2025-03-01,1\n2025-01-02,2025-02-01,2\n2025-01-03,2025-04-01,3\n2025-01-04,2025-01-09,4\n"),
+			"day,due,v\n2025-01-01,2025-03-01,1\n2025-01-02,2025-02-01,2\n"+
+				"2025-01-03,2025-04-01,3\n2025-01-04,2025-01-09,4\n"),
 		ordered("a workbook", book(t, [][]any{{"day", "v"},
 			{formatted{45_004, "d-mmm"}, 4}, {formatted{45_003, "d-mmm"}, 3},
 			{formatted{45_002, "d-mmm"}, 2}, {formatted{45_001, "d-mmm"}, 1}})),
@@ -72,7 +73,8 @@ func orderCases(t testing.TB) []timeCase {
 			want:    sequence(20, func(k int) float64 { return float64(k) })},
 		{name: "a window takes the latest of both", file: twoShops, columns: plainV, options: inOrder,
 			want: sequence(20, func(k int) float64 { return float64(k/2 + 10*(k%2)) })},
-		{name: "the starts of durations", file: "in,out\n2025-01-02 9:00,2025-01-02 9:02\n2025-01-01 9:00,2025-01-01 9:01\n",
+		{name: "the starts of durations",
+			file:    "in,out\n2025-01-02 9:00,2025-01-02 9:02\n2025-01-01 9:00,2025-01-01 9:01\n",
 			columns: fromTo("minutes"), options: inOrder, want: []float64{1, 2}},
 
 		{name: "rows go with their times", file: "at,v\n1,1\n3,3\n,9\n2,2\n8,4\n",

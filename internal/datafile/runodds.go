@@ -13,7 +13,7 @@ func likeliestRuns(times, found []float64) []float64 {
 	const (
 		longestLog = 100 // times; the rules do well on a longer one, and the work here grows as the cube
 		// A log of several runs is mostly in order within them, so disorder must be far likelier to be believed.
-		oddsOfOrder = 100
+		oddsOfOrder = 1000
 	)
 	if len(times) > longestLog {
 		return found
