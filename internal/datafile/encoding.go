@@ -2,6 +2,7 @@ package datafile
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"strings"
 	"unicode/utf8"
@@ -19,9 +20,17 @@ type charset struct {
 // decode returns a file of text as UTF-8.
 func decode(data []byte, o Options) ([]byte, charset, error) {
 	c := charset{stated: o.Encoding}
-	c.isOther = !utf8.Valid(data) || bytes.IndexByte(data, 0) >= 0 // text in UTF-8 has no zero bytes
+	// Zero bytes that only pad the end of a file say nothing of its encoding.
+	c.isOther = !utf8.Valid(data) || bytes.IndexByte(bytes.TrimRight(data, "\x00"), 0) >= 0
 	for _, mark := range []string{"\ufeff", "\xff\xfe", "\xfe\xff"} {
 		c.hasMark = c.hasMark || bytes.HasPrefix(data, []byte(mark))
+	}
+	// Text in UTF-8 or a code page does not begin with zero bytes. Further on, a logger that lost power may have
+	// left some in a file that can still be read.
+	const firstTwoLetters = 4 // bytes
+	if o.Encoding == "" && !c.hasMark && bytes.IndexByte(data[:min(len(data), firstTwoLetters)], 0) >= 0 {
+		return nil, c, errors.New("has zero bytes, as text in UTF-16 does, but no byte-order mark; " +
+			"set data.encoding to utf-16le or utf-16be, or save it as UTF-8")
 	}
 	if o.Encoding == "" {
 		return text.Decode(data), c, nil

@@ -57,6 +57,27 @@ func TestAnyOtherEncodingNeedsItsKey(t *testing.T) {
 	}
 }
 
+func TestUTF16WithNoMarkIsToldOfItsKey(t *testing.T) {
+	headless := Options{Header: "false", Columns: []part.Column{{Name: "1", Optional: true, Labels: part.LabelsIfText}}}
+	for name, order := range map[string]unicode.Endianness{
+		"utf-16le": unicode.LittleEndian, "utf-16be": unicode.BigEndian,
+	} {
+		for content, o := range map[string]Options{
+			"v\r\n12\r\n": numbersIn("v"), "需要\n12\n": numbersIn("需要"), "w\n12\n": {},
+			"12\n13\n": headless, "tea\nmilk\n": headless,
+		} {
+			file := savedAs(t, unicode.UTF16(order, unicode.IgnoreBOM), content)
+			checkRefused(t, file, o, "set data.encoding", "utf-16le")
+			o.Encoding = name
+			mustRead(t, file, o)
+		}
+	}
+	padded := mustRead(t, lines("café", "tea")+"\x00\x00", asLabels())
+	if padded.Notes != nil || padded.Labels[0][0] != "café" {
+		t.Errorf("UTF-8 that ends in zero bytes has the labels %q and the notes %q", padded.Labels, padded.Notes)
+	}
+}
+
 func TestAnEncodingIsNeverIgnoredInSilence(t *testing.T) {
 	type record struct {
 		V int64 `parquet:"v"`
