@@ -21,9 +21,12 @@ type boundCondition struct {
 	row     []float64
 
 	// These are set for each field by prepare.
-	labels [][]string // with the formula's own spelling for those that it names
-	isTick []bool     // it stands alone as a condition and no row says no, so a blank does
+	matches [][]labelSet // of each text that it is compared with
+	isTick  []bool       // it stands alone as a condition and no row says no, so a blank does
 }
+
+// A labelSet tells of each of a column's labels whether it counts as some text.
+type labelSet []bool
 
 func (c *boundCondition) Number(field int) float64 {
 	v := c.row[c.sources[field]]
@@ -33,11 +36,11 @@ func (c *boundCondition) Number(field int) float64 {
 	return v
 }
 
-func (c *boundCondition) Text(field int) string {
-	if v := c.Number(field); isThere(v) {
-		return c.labels[field][int(v)]
+func (c *boundCondition) HasText(field, text int) bool {
+	if label := c.Number(field); isThere(label) {
+		return c.matches[field][text][int(label)]
 	}
-	return ""
+	return c.Texts[field][text] == ""
 }
 
 func (c *boundCondition) holdsAt(t *Table, row int) bool {
@@ -138,53 +141,69 @@ func (d *derivation) filter(t *Table, left []bool) error {
 
 // prepareConditions fits each condition to what the whole file has in its columns.
 func (r *reader) prepareConditions() error {
-	t := r.table
 	for _, c := range r.derivation.conditions() {
-		c.labels, c.isTick = make([][]string, len(c.Fields)), make([]bool, len(c.Fields))
+		c.matches, c.isTick = make([][]labelSet, len(c.Fields)), make([]bool, len(c.Fields))
 		for field, source := range c.sources {
 			c.isTick[field] = c.Fields[field].Kind == formula.TruthField && r.columns[source].zero == ""
-			c.labels[field] = slices.Clone(t.Labels[source])
 			for _, named := range c.Texts[field] {
-				if err := r.matchText(c, field, named); err != nil {
+				matches, err := r.matchText(c, field, named)
+				if err != nil {
 					return err
 				}
+				c.matches[field] = append(c.matches[field], matches)
 			}
 		}
 	}
 	return nil
 }
 
-// matchText makes a condition take other spellings of a text that it names for that text.
+// matchText returns the labels that count as a text that a condition names, which are its spellings.
 // It refuses a text that no row has, since a slip of the pen would otherwise choose the wrong rows in silence.
-func (r *reader) matchText(c *boundCondition, field int, named string) error {
-	t, labels := r.table, c.labels[field]
+func (r *reader) matchText(c *boundCondition, field int, named string) (labelSet, error) {
+	t, source := r.table, c.sources[field]
+	column, labels := t.Columns[source].Name, t.Labels[source]
+	matches := make(labelSet, len(labels))
 	if named == "" || t.Rows() == 0 {
-		return nil
+		return matches, nil
 	}
-	column, plain := t.Columns[c.sources[field]].Name, plainSpelling(tidy(named))
-	isFound, otherSpelling := false, ""
+	own := norm.NFC.String(tidy(named)) // as a cell with the same text is read
+	plain, keepsApart := plainSpelling(own), r.options.Spellings == keepSpellings
+	if at := slices.Index(labels, own); at >= 0 && keepsApart {
+		matches[at] = true
+		return matches, nil
+	}
+	// A text that the condition names too, as in kind == "re-sign" or kind == "resign", stands for itself.
+	isNamedToo := func(label string) bool {
+		return slices.ContainsFunc(c.Texts[field], func(other string) bool { return strings.EqualFold(label, other) })
+	}
+	otherSpelling, isFound := "", false
 	for at, label := range labels {
-		isNamedToo := func(other string) bool { return strings.EqualFold(label, other) }
 		switch {
-		case strings.EqualFold(label, named):
+		case r.options.Spellings == "" && differsByMeantCase(own, label) && slices.Contains(labels, own):
+			return nil, twoSpellingsError(own, label, column)
+		case strings.EqualFold(label, own):
+			isFound, matches[at] = true, true
+		case !keepsApart && plainSpelling(label) == plain:
 			isFound = true
-		case strings.EqualFold(label, norm.NFC.String(tidy(named))): // as a cell with the same text is read
-			isFound, labels[at] = true, named
-		case r.options.Spellings != keepSpellings && plainSpelling(label) == plain:
-			isFound = true
-			if !slices.ContainsFunc(c.Texts[field], isNamedToo) {
-				labels[at], otherSpelling = named, label
+			if !isNamedToo(label) {
+				matches[at], otherSpelling = true, label
 			}
 		}
 	}
 	if !isFound {
-		return fmt.Errorf("has no row with %q under %s, as in %s; %s%s",
+		return nil, fmt.Errorf("has no row with %q under %s, as in %s; %s%s",
 			named, column, c.text, nearestLabel(named, labels), r.charset.advice())
 	}
 	if otherSpelling != "" {
 		t.notef("took %q under %s for %q, as in %s; %s", otherSpelling, column, named, c.text, keepSpellingsAdvice)
 	}
-	return nil
+	return matches, nil
+}
+
+// differsByMeantCase reports whether a condition, which otherwise ignores letter case, may have to tell two codes
+// apart. Careless typing makes M and m, or NY and ny. It seldom makes the mixed case of Aa or mW.
+func differsByMeantCase(a, b string) bool {
+	return a != b && mayDifferByCase(a, b) && (caseOf(a) == someCapitals || caseOf(b) == someCapitals)
 }
 
 // nearestLabel returns the end of a message about a text that is none of the labels.

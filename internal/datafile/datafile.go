@@ -31,6 +31,8 @@ type Options struct {
 	Zone      string        // the name of the time zone whose clock people live by, such as America/New_York
 	Encoding  string        // the name of the text's encoding; by default Unicode, or else Windows-1252
 	Spellings string        // "merge" or "keep", for labels that differ only in letter case, spaces or points
+	// IsInModel reports whether the model's code has a label in just that spelling. It is nil if that is not known.
+	IsInModel func(label string) bool
 	// Missing has the values that stand for a blank. An empty list that is not nil says that no value does.
 	Missing []string
 	// NeedsOrder tells that the order of the rows matters, so that they must run from the earliest to the latest.

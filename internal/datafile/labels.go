@@ -22,6 +22,7 @@ const mostLabels = 100
 type vocabulary struct {
 	indices map[string]int
 	labels  []string
+	counts  []int    // of each label, in all the file's rows
 	named   []string // by a condition, so that they are labels even if they look like blanks, as NA does
 }
 
@@ -32,6 +33,7 @@ func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 		return math.NaN()
 	}
 	if index, known := v.indices[label]; known {
+		v.counts[index]++
 		return float64(index)
 	}
 	label = strings.Clone(label)
@@ -40,7 +42,9 @@ func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 	if !known {
 		index = len(v.labels)
 		v.labels = append(v.labels, composed)
+		v.counts = append(v.counts, 0)
 	}
+	v.counts[index]++
 	v.indices[label], v.indices[composed] = index, index
 	return float64(index)
 }
@@ -64,6 +68,11 @@ func (r *reader) startLabels() {
 			r.table.Forms[i] = Text
 		}
 	}
+}
+
+// vocabularyOf returns that of a wanted column of labels.
+func (r *reader) vocabularyOf(column int) *vocabulary {
+	return r.columns[r.derivation.recipes[column].source].vocabulary
 }
 
 // lookAhead returns the next rows below the header, which the sheet then gives again.
@@ -198,7 +207,7 @@ func (r *reader) settleLabels(column int) error {
 			counts[int(v)]++
 		}
 	}
-	usual, err := r.mergeSpellings(name, found, counts)
+	usual, err := r.mergeSpellings(name, r.vocabularyOf(column), counts)
 	if err != nil {
 		return err
 	}

@@ -145,6 +145,30 @@ func TestATextThatNoRowHasIsRefused(t *testing.T) {
 	})
 }
 
+func TestAConditionTellsCodesApartByTheirCase(t *testing.T) {
+	const genes, people = "type,v\nAA,1\nAa,2\naa,3\n", "sex,v\nM,1\nm,2\nF,3\n"
+	checkMeanings(t, []meaning{
+		{file: genes, options: Options{Where: `type == "aa"`}, refusal: "one label or two|data.spellings"},
+		{file: genes, options: Options{Where: `type == "aa"`, Spellings: "keep"}, values: "[3]"},
+		{file: genes, options: Options{Where: `type in ["AA", "Aa"]`, Spellings: "keep"}, values: "[1 2]"},
+		{file: genes, options: Options{Where: `type == "aa"`, Spellings: "merge"}, values: "[1 2 3]"},
+		{file: people, options: Options{Where: `sex == "M"`}, values: "[1 2]"},
+		{file: people, options: Options{Where: `sex == "f"`, Spellings: "keep"}, values: "[3]"},
+		{file: "day,v\nMo,1\nTu,2\n", options: Options{Where: `day == "mo"`}, values: "[1]"},
+	})
+}
+
+func TestTheSpellingOfALabelDoesNotDependOnTheRowsThatCount(t *testing.T) {
+	const file = "shop,v\n1,repair\n1,repair\n1,repair\n1,repair\n1,order\n2,REPAIR\n2,order\n"
+	for _, where := range []string{"shop == 1", "shop == 2"} {
+		o := asLabels()
+		o.Where = where
+		if labels := mustRead(t, file, o).Labels[0]; !slices.Contains(labels, "repair") || len(labels) != 2 {
+			t.Errorf("where %s, the labels are %q", where, labels)
+		}
+	}
+}
+
 func TestATotalNeedsNoLabel(t *testing.T) {
 	week := []string{"95", "127", "111", "107", "109", "81"}
 	const days = "[95 127 111 107 109 81]"

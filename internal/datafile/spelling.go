@@ -53,30 +53,38 @@ func plainSpelling(label string) string {
 
 // mergeSpellings returns, for each of a column's labels, the index of the spelling that stands for it.
 // It moves the counts of the other spellings to that one.
-func (r *reader) mergeSpellings(column string, labels []string, counts []int) (usual []int, _ error) {
-	usual = make([]int, len(labels))
-	spellings := map[string][]int{}
-	for index, label := range labels {
+//
+// The counts are of the rows that were kept. But the spelling is chosen from the whole file, so that the model gets
+// the same one whichever rows a where chooses.
+func (r *reader) mergeSpellings(column string, inFile *vocabulary, counts []int) (usual []int, _ error) {
+	usual = make([]int, len(counts))
+	for index := range usual {
 		usual[index] = index
-		if counts[index] > 0 && r.options.Spellings != keepSpellings {
+	}
+	if r.options.Spellings == keepSpellings {
+		return usual, nil
+	}
+	labels := inFile.labels
+	spellings, rowsByCase := map[string][]int{}, map[letterCase]int{}
+	for index, label := range labels {
+		rowsByCase[caseOf(label)] += inFile.counts[index]
+		if counts[index] > 0 || !isShortCode(label) { // a code that no kept row has may be another label
 			plain := plainSpelling(label)
 			spellings[plain] = append(spellings[plain], index)
 		}
 	}
-	rowsByCase := map[letterCase]int{}
-	for index, label := range labels {
-		rowsByCase[caseOf(label)] += counts[index]
-	}
 	var merged []string
 	for _, plain := range slices.Sorted(maps.Keys(spellings)) {
-		chosen := chooseSpelling(spellings[plain], labels, counts, rowsByCase)
+		if len(spellings[plain]) == 1 {
+			continue
+		}
+		chosen := chooseSpelling(r.narrowToModel(spellings[plain], labels), labels, inFile.counts, rowsByCase)
 		for _, index := range spellings[plain] {
-			if index == chosen {
+			if index == chosen || counts[index] == 0 {
 				continue
 			}
 			if r.options.Spellings == "" && mayDifferByCase(labels[chosen], labels[index]) {
-				return nil, fmt.Errorf("has both %q and %q under %s, which may be one label or two; "+
-					"set data.spellings to merge or keep", labels[chosen], labels[index], column)
+				return nil, twoSpellingsError(labels[chosen], labels[index], column)
 			}
 			usual[index] = chosen
 			counts[chosen] += counts[index]
@@ -90,6 +98,26 @@ func (r *reader) mergeSpellings(column string, labels []string, counts []int) (u
 			column, someOf(merged, "more spelling"), keepSpellingsAdvice)
 	}
 	return usual, nil
+}
+
+func twoSpellingsError(one, other, column string) error {
+	return fmt.Errorf("has both %q and %q under %s, which may be one label or two; "+
+		"set data.spellings to merge or keep", one, other, column)
+}
+
+// narrowToModel returns those of a label's spellings that the model's code has, or all if it has none.
+// A model that compares a label with "Repair" and is given "repair" would find no repairs, and nothing would fail.
+func (r *reader) narrowToModel(spellings []int, labels []string) []int {
+	var inModel []int
+	for _, index := range spellings {
+		if r.options.IsInModel != nil && r.options.IsInModel(labels[index]) {
+			inModel = append(inModel, index)
+		}
+	}
+	if inModel == nil {
+		return spellings
+	}
+	return inModel
 }
 
 // A letterCase says which capitals a label has.
@@ -131,10 +159,12 @@ func chooseSpelling(spellings []int, labels []string, counts []int, rowsByCase m
 
 // mayDifferByCase reports whether two spellings are codes so short that their case may be meant,
 // as it is in the genotypes Aa and aa, or in mW and MW.
-func mayDifferByCase(a, b string) bool {
+func mayDifferByCase(a, b string) bool { return strings.EqualFold(a, b) && isShortCode(a) }
+
+func isShortCode(label string) bool {
 	const longestCode = 2
-	isWord := slices.Contains([]string{"no", "ok", "on", "in", "up", "am", "pm"}, strings.ToLower(a))
-	return strings.EqualFold(a, b) && utf8.RuneCountInString(a) <= longestCode && !isWord
+	isWord := slices.Contains([]string{"no", "ok", "on", "in", "up", "am", "pm"}, strings.ToLower(label))
+	return utf8.RuneCountInString(label) <= longestCode && !isWord
 }
 
 // someOf lists the first few items for a note, and counts the rest under the given noun.

@@ -42,7 +42,8 @@ const (
 // A Row gives the cells of a condition's fields, by their index.
 type Row interface {
 	Number(field int) float64 // NaN for a blank
-	Text(field int) string    // "" for a blank
+	// HasText reports whether a field holds one of its [Condition.Texts], given by its index. A blank holds "".
+	HasText(field, text int) bool
 }
 
 // A TimeReader returns the seconds of a date or a time of day, and whether the text is one.
@@ -307,9 +308,10 @@ func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, tex
 		}
 		return applyToCells(operator, mapped(weekday, c.cell(args[0], TimeField)), constant(float64(day)))
 	}
-	field, wanted := c.field(node, TextField), strings.TrimSpace(text)
-	c.Texts[field] = append(c.Texts[field], wanted)
-	return func(r Row) float64 { return truth(strings.EqualFold(r.Text(field), wanted) == (operator == "==")) }
+	field := c.field(node, TextField)
+	index := len(c.Texts[field])
+	c.Texts[field] = append(c.Texts[field], strings.TrimSpace(text))
+	return func(r Row) float64 { return truth(r.HasText(field, index) == (operator == "==")) }
 }
 
 // timeLike returns as much of a column's times as another time has: the time of day, the date, or both.

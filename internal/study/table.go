@@ -101,16 +101,23 @@ func (t *Table) seal() {
 	}
 }
 
-func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
-	path := filepath.FromSlash(strings.ReplaceAll(own.file, `\`, "/"))
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(c.study.dir, path)
+// pathOf returns the path of a file that the study names.
+func (s *Study) pathOf(file string) string {
+	path := filepath.FromSlash(strings.ReplaceAll(file, `\`, "/"))
+	if filepath.IsAbs(path) {
+		return path
 	}
+	return filepath.Join(s.dir, path)
+}
+
+func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
+	path := c.study.pathOf(own.file)
 	content, err := datafile.Load(path)
 	if err != nil {
 		return DataFile{}, nil, c.Errorf(own.key, "%s cannot be read: %s", path, reason(err))
 	}
 	c.study.paths = append(c.study.paths, path)
+	own.options.IsInModel = c.quotesInModel(path)
 	read, err := datafile.Read(content, own.options)
 	if _, lacksColumns := errors.AsType[*datafile.NoColumns](err); lacksColumns && own.fallback != nil {
 		own.options.Where = *own.fallback
