@@ -1,9 +1,12 @@
 package datafile
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/simsweep/simsweep/internal/text"
 )
@@ -20,6 +23,7 @@ func (a *audit) findBareTotals() error {
 		if !isAmount || c.IsCompanion || !a.derivation.isObserved(k) {
 			continue
 		}
+		a.findBareSubtotals(k)
 		if err := a.findBareTotal(k); err != nil {
 			return err
 		}
@@ -27,25 +31,79 @@ func (a *audit) findBareTotals() error {
 	return nil
 }
 
-func (a *audit) findBareTotal(column int) error {
+const (
+	longestFoot = 3 // rows below the observations, such as a sum, a mean and a count
+	leastTerms  = 3 // of a sum, that are not 0. Two values often add up to a third.
+)
+
+// valuesOf returns those of a column outside the totals that have been found, and their rows.
+func (a *audit) valuesOf(column int) (values []float64, rows []int32) {
 	t := a.table
-	rows, values, sum := make([]int32, 0, t.Rows()), make([]float64, 0, t.Rows()), 0.0
+	values, rows = make([]float64, 0, t.Rows()), make([]int32, 0, t.Rows())
 	for i := range t.Rows() {
 		if v := t.row(i)[column]; isThere(v) && !a.totals[i] {
-			rows, values, sum = append(rows, int32(i)), append(values, v), sum+v
+			values, rows = append(values, v), append(rows, int32(i))
 		}
 	}
-	if len(values) > 1 && isTotalOf(values[0], sum-values[0], len(values)-1) && isSurelyTotal(values[0], values[1:]) {
+	return values, rows
+}
+
+// findBareSubtotals leaves out the rows that each sum up a block of a column, such as a week.
+// One value may do so by chance. It takes several blocks, which fill the column from its top to its foot.
+func (a *audit) findBareSubtotals(column int) {
+	var found []int
+	var sum, largest float64 // of the current block
+	var length, terms, longest, telling int
+	for row := range a.table.Rows() {
+		v := a.table.row(row)[column]
+		switch {
+		case !isThere(v), a.totals[row]:
+		case terms >= leastTerms && math.Abs(v) > leastRatio*largest && isTotalOf(v, sum, length):
+			found, longest = append(found, row), max(longest, length)
+			if isTelling(v) {
+				telling++
+			}
+			sum, largest, length, terms = 0, 0, 0, 0
+		default:
+			sum, largest, length = sum+v, max(largest, math.Abs(v)), length+1
+			if v != 0 {
+				terms++
+			}
+		}
+	}
+	const leastTellingBlocks, leastBlocks = 2, 4
+	isBeyondChance := telling >= leastTellingBlocks || len(found) >= leastBlocks
+	if !isBeyondChance || length > longest+longestFoot {
+		return
+	}
+	var named []string
+	for _, row := range found {
+		a.totals[row] = true
+		named = append(named, fmt.Sprintf("row %d", a.lines[row]))
+	}
+	a.table.notef("left out %s as subtotals, since each holds the sum of the values of %s above it; %s",
+		someOf(named, "more row"), a.table.Columns[column].Name, keepAdvice)
+}
+
+// findBareTotal leaves out the sum at either end of a column.
+func (a *audit) findBareTotal(column int) error {
+	t := a.table
+	values, rows := a.valuesOf(column)
+	if len(values) <= leastTerms {
+		return nil
+	}
+	sum := floats.Sum(values)
+	if isTotalOf(values[0], sum-values[0], len(values)-1) && isSurelyTotal(values[0], values[1:]) {
 		a.dropBare(column, rows[:1])
 		return nil
 	}
-	const longestFoot = 3 // such as a sum, a mean and a count
-	const leastTerms = 3  // that are not 0. Two values often add up to a third.
 	for length := 1; length <= longestFoot && length < len(values); length++ {
 		end := len(values) - length
 		terms, foot := values[:end], values[end:]
 		sum -= foot[0]
-		at := slices.IndexFunc(foot, func(v float64) bool { return isTotalOf(v, sum, len(terms)) })
+		at := slices.IndexFunc(foot, func(v float64) bool {
+			return isTotalOf(v, sum, len(terms)) || isRoundedTotal(v, sum, terms) && !a.isDated(int(rows[end]))
+		})
 		if at < 0 || countNonzero(terms) < leastTerms {
 			continue
 		}
@@ -64,7 +122,44 @@ func (a *audit) findBareTotal(column int) error {
 		}
 		return nil
 	}
-	return nil
+	last := len(values) - 1
+	return cmp.Or(
+		a.checkNearTotal(column, rows[last:], values[:last]),
+		a.checkNearTotal(column, rows[:1], values[1:]),
+	)
+}
+
+// isRoundedTotal reports whether v is the sum of some terms before they were rounded. A spreadsheet adds up the
+// exact values, but exports those that it shows.
+func isRoundedTotal(v, sum float64, terms []float64) bool {
+	// Each error has a standard deviation of 0.29 of the last digit, so this is over three of those of their sum.
+	rounding := lastDigitOf(v) * math.Sqrt(float64(len(terms)))
+	const mostOff = 0.005 // of the total
+	return math.Abs(v-sum) <= min(rounding, mostOff*math.Abs(v)) && towersOver(v, terms)
+}
+
+// towersOver reports whether v is so far above some terms that it needs only to be near their sum to be suspect.
+func towersOver(v float64, terms []float64) bool {
+	const times = 4
+	return isSurelyTotal(v, terms) && math.Abs(v) > times*floats.Norm(terms, math.Inf(1))
+}
+
+// checkNearTotal refuses the value in one row if it is nearly the sum of the others, as a total is that was typed
+// before some of them were corrected. But a heavy tail has such values too, so it is not left out unasked.
+func (a *audit) checkNearTotal(column int, only []int32, others []float64) error {
+	const mostOff = 0.02 // of the total
+	t, row := a.table, int(only[0])
+	v := t.row(row)[column]
+	isNear := math.Abs(v-floats.Sum(others)) <= mostOff*math.Abs(v)
+	switch {
+	case !isNear, !towersOver(v, others), a.isDated(row), !a.derivation.admits(t, row):
+		return nil
+	case a.isForced:
+		a.dropBare(column, only)
+		return nil
+	}
+	return cell{line: int(a.lines[row]), column: t.Columns[column].Name, text: text.Number(v)}.errorf(
+		"is nearly the sum of all the other values; set data.totals to drop if it is a total, or else to keep")
 }
 
 func countNonzero(values []float64) (count int) {
@@ -81,10 +176,13 @@ const leastTelling = 50
 
 func isTelling(v float64) bool { return math.Abs(v) >= leastTelling || v != math.Floor(v) }
 
+// leastRatio is how many times its largest term a sum must be to stand out. A series that doubles reaches 2.
+const leastRatio = 2.1
+
 // isSurelyTotal reports whether a value that equals the sum of some terms cannot do so by chance.
 // It then has the size of many of them. A value of a series that doubles, or of one with both signs, does not.
 func isSurelyTotal(total float64, terms []float64) bool {
-	const severalTerms, manyTerms, leastRatio = 5, 12, 2.1
+	const severalTerms, manyTerms = 5, 12
 	count, largest := countNonzero(terms), max(slices.Max(terms), -slices.Min(terms))
 	isFarAbove := math.Abs(total) > leastRatio*largest
 	return isFarAbove && (count >= manyTerms || count >= severalTerms && isTelling(total))
@@ -92,15 +190,20 @@ func isSurelyTotal(total float64, terms []float64) bool {
 
 // isLikeTheOthers reports whether a value that equals the sum of some terms has better claims to be an observation.
 func (a *audit) isLikeTheOthers(row int, v float64, terms []float64) bool {
-	t := a.table
-	isDated := row < len(a.isNumbered) && a.isNumbered[row]
-	for k, c := range t.Columns {
-		isDated = isDated || c.Times && isThere(t.row(row)[k])
-	}
 	// Changes that go both ways may well add up to one of their own size, which then does little harm if it is a total.
 	isOfUsualSize := v >= slices.Min(terms) && v <= slices.Max(terms)
 	isDoubling := isTotalOf(v, 2*terms[len(terms)-1], len(terms))
-	return isOfUsualSize || isDated && (isDoubling || !isTelling(v))
+	return isOfUsualSize || a.isDated(row) && (isDoubling || !isTelling(v))
+}
+
+// isDated reports whether a row has a date, a time or a number of its own, as an observation does.
+func (a *audit) isDated(row int) bool {
+	for k, c := range a.table.Columns {
+		if c.Times && isThere(a.table.row(row)[k]) {
+			return true
+		}
+	}
+	return row < len(a.isNumbered) && a.isNumbered[row]
 }
 
 // dropBare leaves out a column's cells in some rows, which follow each other. At either end of the file the whole rows

@@ -180,7 +180,7 @@ func TestATotalNeedsNoLabel(t *testing.T) {
 		{file: below("105", "630"), values: days},
 		{file: lines(append([]string{"630"}, week...)...), values: days},
 		{file: below("630"), options: Options{Totals: "keep"}, values: "[95 127 111 107 109 81 630]"},
-		{file: below("631"), values: "[95 127 111 107 109 81 631]"},
+		{file: below("700"), values: "[95 127 111 107 109 81 700]"},
 		{file: "day,v\na,20\nb,21\nc,22\nd,23\ne,24\nYhteensä,110\n", values: "[20 21 22 23 24]"},
 		{file: lines("100.33", "100.33", "100.33", "100.33", "100.33", "501.67"),
 			values: "[100.33 100.33 100.33 100.33 100.33]"},
@@ -191,6 +191,37 @@ func TestATotalNeedsNoLabel(t *testing.T) {
 		{file: "day,v\n1,1\n2,2\n3,3\n4,6\n", values: "[1 2 3 6]"},
 		{file: "day,v\n1,20\n2,20\n3,40\n4,80\n5,160\n6,320\n", values: "[20 20 40 80 160 320]"},
 		{file: lines("300", "-200", "100", "-100", "100"), values: "[300 -200 100 -100 100]"},
+	})
+}
+
+func TestATotalNeedNotBeExact(t *testing.T) {
+	const week, days = "95 127 111 107 109 81", "[95 127 111 107 109 81]" // which add up to 630
+	column := func(cells string) string { return lines(strings.Fields(cells)...) }
+	checkMeanings(t, []meaning{
+		{file: column(week + " 631"), values: days, note: "left out row 8"},
+		{file: column(week + " 629 105"), values: days, note: "rows 8 to 9"},
+		{file: column("9.5 12.7 11.1 10.7 10.9 8.1 63.1"), values: "[9.5 12.7 11.1 10.7 10.9 8.1]"},
+		{file: column(week + " 640"), refusal: "row 8|nearly the sum|data.totals"},
+		{file: column("640 " + week), refusal: "row 2|nearly the sum|data.totals"},
+		{file: column(week + " 640"), options: Options{Totals: "drop"}, values: days},
+		{file: column(week + " 640"), options: Options{Totals: "keep"}, values: "[" + week + " 640]"},
+		{file: "day,v\na,95\nb,127\nc,111\nd,107\ne,109\nf,81\nTotal,631\n", values: days},
+		{file: column("5 9 20 40 200 275"), values: "[5 9 20 40 200 275]"},
+		{file: "day,v\n1,95\n2,127\n3,111\n4,107\n5,109\n6,81\n7,631\n", values: "[" + week + " 631]"},
+	})
+}
+
+func TestSubtotalsNeedNoLabel(t *testing.T) {
+	const quarters, months = "30 31 32 93 40 41 42 123", "[30 31 32 40 41 42]"
+	column := func(cells string) string { return lines(strings.Fields(cells)...) }
+	checkMeanings(t, []meaning{
+		{file: column(quarters), values: months, note: "row 5, row 9 as subtotals"},
+		{file: column(quarters + " 216"), values: months},
+		{file: column(quarters + " 35"), values: "[30 31 32 40 41 42 35]"},
+		{file: column(quarters), options: Options{Totals: "keep"}, values: "[" + quarters + "]"},
+		{file: "m,v\nJan,30\nFeb,31\nMar,32\nQ1,93\nApr,40\nMay,41\nJun,42\nQ2,123\n", values: months},
+		{file: column("30 31 32 93 40 41 42 50"), values: "[30 31 32 93 40 41 42 50]"},
+		{file: column("1 1 1 3 1 1 1 3 2"), values: "[1 1 1 3 1 1 1 3 2]"},
 	})
 }
 

@@ -28,7 +28,7 @@ const (
 // usualSentinel matches the sizes that are used by convention: runs of nines and their neighbours in surveys,
 // the null of well logs, and the limits of integers.
 var usualSentinel = regexp.MustCompile(
-	`^(99+(\.9+)?|99+[78]|888+|777+|999\.25|3276[78]|65535|214748364[78]|4294967295)$`)
+	`^(99+(\.9+)?|99+[78]|888+|777+|999\.25|255|3276[78]|65535|214748364[78]|4294967295)$`)
 
 // An extreme is a value at one end of a column, with the number of rows that have it.
 type extreme struct {

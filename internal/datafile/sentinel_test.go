@@ -56,6 +56,7 @@ func TestASentinelIsRefusedUntilTheOptionsSettleIt(t *testing.T) {
 		real     world
 		sentinel float64
 	}{
+		"a count in one byte":        {lognormal(8, 0.4).whole(), 255},
 		"a concentration":            {lognormal(2, 0.6), -200},
 		"a sensor's large counts":    {normal(1100, 200).whole(), -200},
 		"a skewed reading":           {lognormal(150, 0.8), -200},

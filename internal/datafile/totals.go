@@ -154,11 +154,16 @@ func isTotalOf(v, sum float64, n int) bool {
 	return v != 0 && math.Abs(v-sum) <= max(1e-9*math.Abs(v), rounding)
 }
 
+// lastDigitOf returns the place of a number's last decimal, such as 0.01, or 1 if it is whole.
+func lastDigitOf(v float64) float64 {
+	_, decimals, _ := strings.Cut(text.Number(v), ".")
+	return math.Pow10(-len(decimals))
+}
+
 // isStatistic reports whether v is, to its last digit, one of the usual ones of all the observations or of the
 // last block.
 func (l *ledger) isStatistic(v float64) bool {
-	_, decimals, _ := strings.Cut(text.Number(v), ".")
-	rounding := max(0.51*math.Pow10(-len(decimals)), 1e-9*math.Abs(v))
+	rounding := max(0.51*lastDigitOf(v), 1e-9*math.Abs(v))
 	for _, values := range [][]float64{l.values, l.values[l.block:]} {
 		n := len(values)
 		if n < 2 {
@@ -271,6 +276,7 @@ func (a *audit) addsUp(s suspect, isTrailing bool) bool {
 		case !isThere(v), a.table.Forms[k] == Text:
 		case s.hint == unlabelled && l.isSum(v, 2) && v != l.values[len(l.values)-1] && v > 1,
 			s.hint >= partly && l.isSum(v, 1),
+			s.hint >= partly && isRoundedTotal(v, l.sum, l.values),
 			s.hint == plainly && (l.isStatistic(v) || a.sumsWhatFollows(s.row, k)),
 			s.hint == statistic && (isTrailing || l.closed || l.block > 0) && l.isStatistic(v):
 			return true
