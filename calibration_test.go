@@ -310,7 +310,15 @@ func TestAHigherBudgetGoesOnWithACalibration(t *testing.T) {
 			}
 			found := columnsOf(t, grown, "summary")
 			studytest.Within(t, "the posterior's mean", found["u_mean"][0], truth, 4*system.exactSD)
-			studytest.Within(t, "its width over the exact one", (found["u_p95"][0]-found["u_p5"][0])/(3.29*system.exactSD), 1.15, 0.35)
+			// At so small a budget one run's width is much a matter of chance, so the mean of several is tested.
+			var widths studytest.Sample
+			for seed := range 12 {
+				r := system.model.lab(t).Run(source, "method.budget=[300, 1500]", fmt.Sprint("seed=", seed))
+				own := columnsOf(t, r.Sound(), "summary")
+				widths = append(widths, (own["u_p95"][0]-own["u_p5"][0])/(3.29*system.exactSD))
+			}
+			t.Logf("the widths over the exact one are %.2f", widths)
+			studytest.Within(t, "their mean", widths.Mean(), 1.15, 0.35)
 			if warnings := grown.Warnings(0)[0]; warnings != "" {
 				t.Errorf("it warns: %s", warnings)
 			}
