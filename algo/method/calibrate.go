@@ -7,29 +7,39 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// calibrateEntry puts the calibrate method in the catalog. The method infers a model's unknown constants from outputs
+// that were observed in the real system. Its algorithm is in package calibrate; this file only reads its settings.
 var calibrateEntry = entry{
 	Name: "calibrate",
 	Kind: part.Calibration,
 	Help: "Finds what the observed outputs say of the model's unknowns, and whether the model could have given them.",
 	Keys: []key.Key{{
-		Name: "budget", Kind: key.Integers, Default: []int{5000}, Range: key.Between(calibrate.LeastBudget, calibrate.MostBudget),
-		Help: "The most simulations." + legsHelp,
+		Name: "budget", Kind: key.Integers, Default: []int{5000},
+		Range: key.Between(calibrate.LeastBudget, calibrate.MostBudget),
+		Help:  "The most simulations." + risingBudgetHelp,
 	}},
-	Build: func(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
-		if unknowns := len(p.Model.Calibrated()); unknowns > calibrate.MostUnknowns {
-			return nil, key.Errorf("model.unknowns", "has %d with ranges, and calibrate takes %d; fix those that matter least", unknowns, calibrate.MostUnknowns)
-		}
-		budgets := s.Ints("budget")
-		legs, err := legsOf(budgets, calibrate.LeastBudget, p)
-		if err != nil {
-			return nil, err
-		}
-		budget := budgets[len(budgets)-1]
-		return &part.MethodPlan{
-			New:     func(k random.Key) part.Method { return calibrate.New(p, legs, k) },
-			Columns: []string{"fit_p_value"}, AnyRegion: true, Measures: true, Budgeted: true, Budgets: budgets,
-			Objective: risk{kind: mean}, Simulations: float64(budget), Rows: float64(budget), Seconds: 2e-4 * float64(budget),
-			Revision: calibrate.Revision,
-		}, nil
-	},
+	Build: buildCalibrate,
+}
+
+// buildCalibrate checks the problem and the budget against what the algorithm can take, and returns the plan.
+func buildCalibrate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+	if unknowns := len(p.Model.Calibrated()); unknowns > calibrate.MostUnknowns {
+		return nil, key.Errorf("model.unknowns",
+			"has %d with ranges, and calibrate takes %d; fix those that matter least", unknowns, calibrate.MostUnknowns)
+	}
+	budgets := s.Ints("budget")
+	increments, err := budgetIncrements(budgets, calibrate.LeastBudget, p)
+	if err != nil {
+		return nil, err
+	}
+	// This is a rough time for the method's own arithmetic, apart from the simulator's.
+	const secondsPerSimulation = 2e-4
+	budget := budgets[len(budgets)-1] // The last budget is the total of all increments.
+	return &part.MethodPlan{
+		New:     func(k random.Key) part.Method { return calibrate.New(p, increments, k) },
+		Columns: []string{"fit_p_value"}, AnyRegion: true, Measures: true, Budgeted: true, Budgets: budgets,
+		Objective: risk{kind: mean}, Simulations: float64(budget), Rows: float64(budget),
+		Seconds:  secondsPerSimulation * float64(budget),
+		Revision: calibrate.Revision,
+	}, nil
 }

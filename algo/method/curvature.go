@@ -2,32 +2,39 @@ package method
 
 import "math"
 
-// A curvatureFit measures a black box's noise and curvature from four-point
-// iterations, for the default width and step size. Each default depends only
-// on earlier iterations, which keeps the interval valid.
-//
-// An iteration's bend is the second derivative along its direction, times c².
-// So the curvature is the slope of a regression of the bend on c².
-type curvatureFit struct {
-	lastValue float64
-	noise     float64 // the variance of one iteration's value, from successive differences
+// This file chooses the width of the probes and the step size for four-point and its baselines (see fourpoint.go), when
+// the study leaves them out. Both follow from the curvature and the noise of the cost, which the probes themselves
+// measure. Each default depends only on earlier iterations, which keeps the confidence interval valid.
 
-	// Weighted means:
-	cross  float64 // of c² × bend
-	fourth float64 // of c⁴
-	spread float64 // of c⁴ with squared weights, for the slope's variance
+// A curvatureFit measures a black box's noise and curvature from iterations with four probes.
+//
+// With near probes at distance c and far ones at kc, an iteration's bend is the second difference
+//
+//	(sum of the far means − sum of the near means) / (k² − 1).
+//
+// On a parabola that is c² times the second derivative along the probes' direction.
+// So the curvature is the slope of a regression through the origin of the bend on c², which is cross/fourth.
+type curvatureFit struct {
+	lastValue float64 // The previous iteration's estimate of the cost.
+	noise     float64 // The variance of one iteration's estimate of the cost.
+
+	cross  float64 // The weighted mean of c² × bend.
+	fourth float64 // The weighted mean of c⁴.
+	spread float64 // The sum of c⁴ times its squared weight, which the variance of the slope needs.
 }
 
-// add takes in iteration t. With forget, early iterations fade, since they were far from the optimum.
+// add takes in iteration t, which had the width c and gave an estimate of the cost and a bend.
+// With forget, early iterations fade from the regression, since they were far from the optimum.
 func (f *curvatureFit) add(t int, value, bend, c float64, forget bool) {
 	if t > 1 {
+		// Half the squared difference of successive values estimates their variance, even while their mean drifts.
 		change := value - f.lastValue
-		f.noise += recent(t-1, 1) * (change*change/2 - f.noise)
+		f.noise += recentWeight(t-1, 1) * (change*change/2 - f.noise)
 	}
 	f.lastValue = value
-	w := recent(t, 0)
+	w := recentWeight(t, 0)
 	if forget {
-		w = recent(t, 1)
+		w = recentWeight(t, 1)
 	}
 	c2 := c * c
 	f.cross += w * (c2*bend - f.cross)
@@ -35,7 +42,8 @@ func (f *curvatureFit) add(t int, value, bend, c float64, forget bool) {
 	f.spread = (1-w)*(1-w)*f.spread + w*w*c2*c2
 }
 
-// bendVariance returns the variance of one iteration's bend.
+// bendVariance returns the variance of one iteration's bend. The bend and the value are both linear in the four means,
+// so the variance of the bend is a known multiple of the variance of the value, which has been measured.
 func (m *prober) bendVariance() float64 {
 	z := m.settings
 	// The variances of a near and of a far mean, over that of one simulation.
@@ -50,22 +58,23 @@ func (m *prober) meanCurvature() (h, se float64) {
 	return f.cross / f.fourth, math.Sqrt(m.bendVariance()*f.spread) / f.fourth
 }
 
-// cautiousCurvature is the curvature, or what the data cannot tell from 0 if that is more.
+// cautiousCurvature returns the mean curvature, or its standard error if that is larger.
+// The defaults divide by it, so a curvature that is near 0 by chance would make them far too large.
 func (m *prober) cautiousCurvature() float64 {
 	h, se := m.meanCurvature()
 	return max(h, se)
 }
 
-// defaultWidth starts as wide as the region allows. Later it holds the bend at a
-// small share of the noise, shrinking as t^−0.2, and narrows further to let
-// the centre approach a bound. Pinned tells that it can narrow no more.
+// defaultWidth returns the distance c to the near probes in iteration t, whose farthest probe is reach·c from the
+// centre. The width starts as large as the region allows. Later it shrinks as t^−0.2, and narrows further to let the
+// centre approach a bound. The result pinned is true if a bound is so near that the width cannot narrow enough.
 func (m *prober) defaultWidth(t int, reach float64) (c float64, pinned bool) {
 	const (
-		firstIterations = 10   // before which the curvature is a guess
-		bendShare       = 2.6  // of the noise, at the first iteration in one coordinate
-		narrowest       = 1000 // times narrower than the widest
-		nearBound       = 3    // times narrower than it would be elsewhere, at most
-		gapShare        = 0.8  // of the way to a bound that the far probes may go
+		firstIterations    = 10   // In so few iterations the curvature is only a guess.
+		firstBendToNoise   = 2.6  // The bend that is aimed at when t and the dimension are 1, in SDs of the noise.
+		mostNarrowing      = 1000 // Noise and curvature divide the widest width by at most this much.
+		mostBoundNarrowing = 3    // A nearby bound divides the width by at most this much more.
+		gapFraction        = 0.8  // The far probes may go this fraction of the way to a bound.
 	)
 	z := m.settings
 	widest := z.room / reach
@@ -74,22 +83,26 @@ func (m *prober) defaultWidth(t int, reach float64) (c float64, pinned bool) {
 	}
 	c = widest
 	if h := m.cautiousCurvature(); h > 0 {
-		share := bendShare * z.cubeRoot * math.Pow(float64(t), -0.4)
-		c = max(min(math.Sqrt(share*math.Sqrt(m.curvature.noise)/h), widest), widest/narrowest)
+		// The bend is h·c². Solve for the c that makes it the wanted multiple of the noise's standard deviation.
+		bendToNoise := firstBendToNoise * z.cubeRoot * math.Pow(float64(t), -0.4)
+		c = max(min(math.Sqrt(bendToNoise*math.Sqrt(m.curvature.noise)/h), widest), widest/mostNarrowing)
 	}
-	fits := gapShare * m.gapToBoundary() / reach
-	return max(min(c, fits), c/nearBound), fits < c/nearBound
+	fitting := gapFraction * m.gapToBoundary() / reach
+	return max(min(c, fitting), c/mostBoundNarrowing), fitting < c/mostBoundNarrowing
 }
 
-// gapToBoundary returns how far the recent iterates are from the region's edge, in the probes' units.
+// gapToBoundary returns how far the recent iterates are from the region's edge, in the probes' units (see
+// zerothSettings.axes).
 func (m *prober) gapToBoundary() float64 {
 	region, axes := &m.settings.region, m.settings.axes
+	// First take the distance to the plane on which the coordinates sum to their limit. With no limit it is infinite.
 	slack := region.SumAtMost
 	squares := 0.0
 	for i, axis := range axes {
 		slack -= m.recentX[i]
 		squares += axis * axis
 	}
+	// Then see whether any bound of a free coordinate is nearer.
 	gap := slack / math.Sqrt(squares)
 	for i, axis := range axes {
 		if axis > 0 {
@@ -99,15 +112,18 @@ func (m *prober) gapToBoundary() float64 {
 	return gap
 }
 
-// defaultStep is a little above Newton's step over t, which is the best step
-// for a quadratic. The count runs slowly until halfway through the pilot.
+// defaultStep returns the step size of iteration t, or 0 while nothing is known of the curvature h.
+//
+// On a quadratic, the best size is Newton's 1/h divided by t. It is multiplied by the dimension, because the slope
+// along one random direction carries on average 1/dimension of the gradient.
 func (m *prober) defaultStep(t int) float64 {
-	const aboveNewton = 1.2 // a step that is too short costs more than one that is too long
+	const aboveNewton = 1.2 // A step that is too short costs more than one that is too long.
 	z := m.settings
 	h := m.cautiousCurvature()
 	if !(h > 0) {
 		return 0
 	}
+	// The age stands in for t. It grows only as √t until halfway through the pilot, so that early steps stay long.
 	age := math.Sqrt(float64(t))
 	if half := z.pilot / 2; t > half {
 		age = math.Sqrt(float64(half)) + float64(t-half)

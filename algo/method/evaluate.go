@@ -10,10 +10,14 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file is the evaluate method, which does no search. It makes one nested estimate (see nested.go) of the risk at
+// the study's starting decision, and reports it with a confidence interval, a gradient and the sources of its variance.
+
 var evaluateEntry = entry{
-	Name:  "evaluate",
-	Kind:  part.Evaluation,
-	Help:  "Estimates the risk and its gradient at decision.start, and splits the spread into input uncertainty and simulation noise.",
+	Name: "evaluate",
+	Kind: part.Evaluation,
+	Help: "Estimates the risk and its gradient at decision.start, " +
+		"and splits the spread into input uncertainty and simulation noise.",
 	Keys:  slices.Concat(nestedKeys("200 by default", "50 by default", 10), gradientKeys, []key.Key{levelKey}),
 	Build: buildEvaluate,
 }
@@ -23,12 +27,13 @@ func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	if err != nil {
 		return nil, err
 	}
-	n.moments = true
+	n.moments = true // The variance within rows tells simulation noise from input uncertainty.
 	if err := n.readGradient(s, p.Model.Gradient); err != nil {
 		return nil, err
 	}
 	columns := []string{"value_se", "ci_low", "ci_high", "input_sd", "noise_sd", "input_share", "gradient"}
-	if !p.Region.IsPlain() { // a difference would leave the region
+	if !p.Region.IsPlain() {
+		// A finite difference would leave such a region, so there is no gradient, and no column for it.
 		n.gradient = part.NoGradient
 		columns = columns[:len(columns)-1]
 	}
@@ -40,18 +45,20 @@ func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	return costs.plan, costs.add(varsAt(lastClock(p), 1), 1)
 }
 
-// evaluate makes one nested estimate at the start.
+// evaluate is the state of one run, which makes a single request.
 type evaluate struct {
 	estimator estimator
-	level     float64
+	level     float64 // The confidence level of the interval.
 
-	value         stats.Tally   // over independent estimates
-	gradient      []stats.Tally // likewise
-	means, within stats.Tally   // over rows: of the mean cost, and of one simulation's variance
-	inner         float64
-	warnings      []string
+	value    stats.Tally   // The independent estimates of the risk. It is empty until the reply has come.
+	gradient []stats.Tally // The same estimates' gradients, by coordinate.
+	means    stats.Tally   // The mean cost of each row, that is, of each draw of θ.
+	within   stats.Tally   // The variance of one simulation's cost in each row.
+	inner    float64       // The number of simulations in a row.
+	warnings []string
 }
 
+// Ask requests the nested estimate, unless the run already has it.
 func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
 	if m.value.N > 0 {
 		return false, nil
@@ -62,10 +69,11 @@ func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
 	return true, err
 }
 
+// Tell tallies the reply's independent estimates, from which the interval is made.
 func (m *evaluate) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	m.gradient = make([]stats.Tally, reply.Slopes)
 	m.inner = float64(r.Count(0))
-	// Rows are independent estimates of the plain mean, so that needs no batches for an interval.
+	// For the plain mean, each row is an independent estimate. Any other risk takes a whole batch of rows for one.
 	byRow := m.estimator.nesting.risk == risk{kind: mean}
 	if !byRow {
 		m.estimator.estimate(reply, m.addEstimate)
@@ -88,6 +96,7 @@ func (m *evaluate) addEstimate(value float64, gradient []float64) {
 	}
 }
 
+// Report gives the risk with Student's interval, the gradient, and the split of the variance.
 func (m *evaluate) Report(r *part.Result) {
 	if m.value.N == 0 {
 		return
@@ -101,7 +110,9 @@ func (m *evaluate) Report(r *part.Result) {
 		r.Gradient[i], r.GradientSE[i] = g.Mean, g.SE()
 	}
 	if m.inner > 1 {
-		noise := m.within.Mean / m.inner // the variance that it adds to a row's mean
+		// By the law of total variance, the variance of the rows' means is that of the true mean cost over θ, plus the
+		// variance of one simulation divided by inner. Taking away the second leaves the input uncertainty.
+		noise := m.within.Mean / m.inner
 		input := max(0, m.means.Variance()-noise)
 		r.InputSD = math.Sqrt(input)
 		r.NoiseSD = math.Sqrt(m.within.Mean)
@@ -118,11 +129,12 @@ func (m *evaluate) Warnings() []string {
 	return m.warnings
 }
 
-// check returns the warnings about a reply.
+// check returns the warnings about a reply. Like those of tailWarning, an empty string stands for no warning.
 func (m *evaluate) check(reply *part.Reply) (warnings []string) {
 	n := m.estimator.nesting
 	facts := m.estimator.examine(reply)
-	// A bias of half a standard error takes a 95% interval's coverage down to 92%.
+	// The tolerance is the bias that is worth a warning. A bias of half a standard error takes a 95% interval's
+	// coverage down to 92%. A single batch has no standard error, and gets a rule of thumb.
 	tolerance := m.value.SE() / 2
 	if m.value.N == 1 {
 		tolerance = facts.spread.tolerance(m.value.Mean)
@@ -141,7 +153,8 @@ func (m *evaluate) check(reply *part.Reply) (warnings []string) {
 	return warnings
 }
 
-// hangsOnFewRows reports whether a handful of many rows make up the spread of their means.
+// hangsOnFewRows reports whether a handful of many rows make up the variance of the rows' means.
+// For deviations d from the mean, (Σd²)²/Σd⁴ is the effective number of rows that contribute to Σd².
 func hangsOnFewRows(reply *part.Reply, means stats.Tally) bool {
 	const manyRows = 100
 	fourths := 0.0

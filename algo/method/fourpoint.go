@@ -12,34 +12,40 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A prober is the method of Wu, Zheng, Wang, Zhang, Zhang and Wang, "Joint
-// Optimization and Statistical Inference for Zero-th Order Simulation
-// Optimization", and its two baselines. It samples at x ± cu and x ± kcu for
-// a random direction u, and combines the four so that the curvature cancels
-// from the value and the third derivative from the slope.
+// A prober is one run of four-point, or of its baselines two-point and search-then-evaluate. Four-point is the method
+// of Wu, Zheng, Wang, Zhang, Zhang and Wang, "Joint Optimization and Statistical Inference for Zero-th Order Simulation
+// Optimization". It minimises a mean cost without gradients, and estimates the optimal value from the same simulations.
+//
+// Each iteration draws a direction u, and simulates at the near probes x ± cu and the far probes x ± kcu. It combines
+// the four means so that the curvature cancels from its estimate of the cost at x, and the third derivative cancels
+// from its estimate of the slope. It then steps along u against that slope.
+//
+// This file has the iteration. The settings are in zeroth.go, the default width and step size in curvature.go, and the
+// confidence interval and its checks in interval.go and shape.go.
 type prober struct {
 	settings *zerothSettings
 	key      random.Key
 
-	done      int       // iterations
-	x         []float64 // the iterate
-	recentX   []float64 // a mean of the iterates that favours late ones
+	done      int       // The number of iterations that have ended.
+	x         []float64 // The iterate.
+	recentX   []float64 // A mean of the iterates that favours late ones.
 	curvature curvatureFit
 	sums      valueSums
 	shape     shapeFit
 
-	// Of the iteration under way:
+	// Ask sets the rest afresh for each iteration, so a checkpoint does not hold them.
 	vars      formula.Vars
-	width     float64   // c
-	size      float64   // of the step
-	direction []float64 // u
-	centre    []float64 // the iterate, moved far enough inside the region
-	pinned    bool      // by a bound, which kept the centre from where it would be
-	points    []float64
-	counts    [4]int
-	inside    region.Region // where the centre may be
+	width     float64       // The distance c from the centre to the near probes.
+	size      float64       // The step size.
+	direction []float64     // The unit vector u.
+	centre    []float64     // The iterate, moved far enough inside the region that all probes fit.
+	pinned    bool          // A bound has kept the centre or the width from what it would be.
+	points    []float64     // The probes, one after another: near +, near −, far +, far −.
+	counts    [4]int        // The simulations at each probe.
+	inside    region.Region // The smaller region in which the centre may lie.
 }
 
+// start returns a new run, at the region's start.
 func (z *zerothSettings) start(k random.Key) part.Method {
 	vector := func() []float64 { return slices.Clone(z.region.Start) }
 	d := len(z.region.Start)
@@ -50,7 +56,9 @@ func (z *zerothSettings) start(k random.Key) part.Method {
 	}
 }
 
-// probes returns how many points iteration t samples. A pilot needs four to measure the curvature.
+// probes returns how many points iteration t simulates.
+// Once search-then-evaluate has ended its search, it simulates only the point that it found.
+// The baselines otherwise use two probes, except in the pilot, which needs four to measure the curvature.
 func (z *zerothSettings) probes(t int) int {
 	switch {
 	case t > z.search:
@@ -61,6 +69,7 @@ func (z *zerothSettings) probes(t int) int {
 	return 2
 }
 
+// Ask requests the next iteration, with one row for each probe.
 func (m *prober) Ask(clock part.Clock, r *part.Request) (bool, error) {
 	z := m.settings
 	t := m.done + 1
@@ -69,7 +78,7 @@ func (m *prober) Ask(clock part.Clock, r *part.Request) (bool, error) {
 	}
 	probes := z.probes(t)
 	*r = part.Request{Address: t, Rows: probes, X: m.points[:probes*len(m.x)], Counts: m.counts[:probes]}
-	reach := 1.0 // of the farthest probe, in widths
+	reach := 1.0 // The distance to the farthest probe, in widths.
 	switch probes {
 	case 1:
 		copy(r.X, m.x)
@@ -92,6 +101,7 @@ func (m *prober) Ask(clock part.Clock, r *part.Request) (bool, error) {
 	return true, nil
 }
 
+// setWidthAndSize sets the width and the step size of iteration t, from the study's formulas or else by default.
 func (m *prober) setWidthAndSize(t int, reach float64) (err error) {
 	z := m.settings
 	m.pinned = false
@@ -112,7 +122,8 @@ func (m *prober) setWidthAndSize(t int, reach float64) (err error) {
 	return err
 }
 
-// drawDirection draws a unit vector among the free coordinates.
+// drawDirection draws a uniformly random unit vector in the coordinates that the bounds leave free.
+// The draw depends only on the run's key and on t, so an iteration that is asked for again gets the same direction.
 func (m *prober) drawDirection(t int) {
 	var s random.Stream
 	s.Open(m.key.Child(t))
@@ -125,7 +136,8 @@ func (m *prober) drawDirection(t int) {
 	floats.Scale(1/math.Sqrt(floats.Dot(m.direction, m.direction)), m.direction)
 }
 
-// placeCentre keeps the centre a margin inside the region, since clipping a probe would spoil the cancellation.
+// placeCentre sets the centre to the nearest point to the iterate that is a margin inside the region. The probes then
+// all fit. Clipping a probe to the region instead would spoil the cancellation, which needs them to be symmetric.
 func (m *prober) placeCentre(margin float64) {
 	z := m.settings
 	for i, axis := range z.axes {
@@ -138,6 +150,7 @@ func (m *prober) placeCentre(margin float64) {
 	m.pinned = m.pinned || !slices.Equal(m.centre, m.x)
 }
 
+// placeProbes writes all four probes to m.points. A request for two probes uses only the near pair.
 func (m *prober) placeProbes() {
 	z := m.settings
 	d := len(m.x)
@@ -150,9 +163,11 @@ func (m *prober) placeProbes() {
 	}
 }
 
+// Tell estimates the cost at the centre and the slope along the direction, and takes a step.
 func (m *prober) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	z := m.settings
 	m.done++
+	// y(0) and y(1) are the mean costs at the near probes, and y(2) and y(3) those at the far probes.
 	y := func(i int) float64 { return reply.Row(i)[part.Mean] }
 	var value, slope float64
 	switch r.Rows {
@@ -162,9 +177,12 @@ func (m *prober) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 		value = (y(0) + y(1)) / 2
 		slope = (y(0) - y(1)) / (2 * m.width)
 	case 4:
+		// This is Richardson extrapolation. The errors of the two-point value and slope grow as the square of the
+		// width, so the far pair's are k² times the near pair's, and these weights cancel them.
 		k, k2 := z.k, z.k*z.k
 		value = (k2*(y(0)+y(1)) - (y(2) + y(3))) / (2 * (k2 - 1))
 		slope = (k*k2*(y(0)-y(1)) - (y(2) - y(3))) / (2 * m.width * k * (k2 - 1))
+		// The bend is c² times the second derivative along the direction.
 		bend := (y(2) + y(3) - y(0) - y(1)) / (k2 - 1)
 		m.curvature.add(m.done, value, bend, m.width, z.pilot > 0)
 		m.fitShape(bend)
@@ -177,7 +195,7 @@ func (m *prober) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 	}
 }
 
-// move steps from the centre against the slope. A default step stays within the near probes.
+// move steps from the centre against the slope. With the default step size, it goes no farther than the near probes.
 func (m *prober) move(slope float64) {
 	z := m.settings
 	distance := m.size * slope
@@ -188,7 +206,7 @@ func (m *prober) move(slope float64) {
 		m.x[i] = m.centre[i] - distance*m.direction[i]*z.axes[i]
 	}
 	z.region.Project(m.x)
-	blend(m.recentX, recent(m.done, 3), m.x)
+	blend(m.recentX, recentWeight(m.done, 3), m.x)
 }
 
 func (m *prober) Decision() []float64 { return m.x }

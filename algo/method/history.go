@@ -2,22 +2,24 @@ package method
 
 import "github.com/simsweep/simsweep/internal/stats"
 
-// A history sums up a run's steps in a few periods of equal length, for the
-// checks at its end. When they are full, neighbours merge and the length doubles.
+// A history sums up the steps of an sgd run, for the checks of convergence at its end (see sgdcheck.go).
+//
+// A run may have a billion steps, so the history keeps only running statistics, for a fixed number of periods of equal
+// length. When all the periods are full, neighbours merge in pairs and the length doubles.
 //
 // Checkpoints hold these types as they are, so their fields keep their names.
 type history struct {
 	Periods    []period
-	Current    int     // the one that is being filled
-	Length     float64 // of a full period, in steps
-	Opening    period  // the first few steps
-	FirstValue float64
-	// Curvatures are over all steps, for each coordinate: the second derivatives that central differences saw.
+	Current    int     // The index of the period that is being filled.
+	Length     float64 // The number of steps in a full period, or 0 before the first step.
+	Opening    period  // The first openingSteps steps, which are never merged with later ones.
+	FirstValue float64 // The first step's estimate of the risk.
+	// Curvatures has, for each coordinate, the second derivatives that central differences saw over all steps.
 	Curvatures []stats.Tally
 
-	Differenced bool // the slopes are finite differences
-	FirstStage  int
-	Streamed    bool // the steps are of several stages, so the objective has changed under them
+	Differenced bool // The slopes are finite differences, not the model's own gradients.
+	FirstStage  int  // The stage of data in which the first step was taken.
+	Streamed    bool // The steps span several stages of data, so the objective has changed during the search.
 }
 
 const (
@@ -25,20 +27,23 @@ const (
 	openingSteps = 8
 )
 
-// A period is some consecutive steps.
+// A period has the statistics of some consecutive steps.
 type period struct {
-	Value       stats.Tally
-	Spread      spread // the mean over its steps
+	Value       stats.Tally // The steps' estimates of the risk. Value.N is the number of steps.
+	Spread      spread      // The mean of the steps' spreads.
 	Coordinates []coordinateSums
 }
 
+// coordinateSums are the statistics of one coordinate of the decision over a period.
 type coordinateSums struct {
+	// X tallies the iterate, and Slope the gradient.
+	// Rise tallies how far the mean cost at the two ends of a central difference lay above the cost at the iterate.
 	X, Slope, Rise stats.Tally
-	SlopeFourths   float64 // the sum of the slopes' fourth powers
-	Delta          float64 // the latest
+	SlopeFourths   float64 // The sum of the slopes' fourth powers, which shows whether a few slopes dominate.
+	Delta          float64 // The step of the latest finite difference, or 0 if there is none.
 }
 
-// add takes in a step's estimate at x.
+// add takes in one step, which estimated the risk and its gradient at x in the given stage of data.
 func (h *history) add(stage int, x []float64, value float64, gradient []float64, facts *replyFacts) {
 	if h.Length == 0 {
 		h.begin(stage, len(x), value)
@@ -51,13 +56,18 @@ func (h *history) add(stage int, x []float64, value float64, gradient []float64,
 	h.current().add(x, value, gradient, facts)
 	for i, rise := range facts.rises {
 		if rise != 0 {
+			// A parabola with second derivative f″ rises by f″·δ²/2 at a distance δ.
 			h.Curvatures[i].Add(2 * rise / (facts.deltas[i] * facts.deltas[i]))
 		}
 	}
 }
 
+// begin sets up the history at the first step. All the periods take their coordinates from one allocation.
 func (h *history) begin(stage, dimension int, value float64) {
-	*h = history{Length: 1, FirstStage: stage, FirstValue: value, Curvatures: make([]stats.Tally, dimension), Periods: make([]period, mostPeriods)}
+	*h = history{
+		Length: 1, FirstStage: stage, FirstValue: value,
+		Curvatures: make([]stats.Tally, dimension), Periods: make([]period, mostPeriods),
+	}
 	memory := make([]coordinateSums, (mostPeriods+1)*dimension)
 	for i := range h.Periods {
 		h.Periods[i].Coordinates = memory[i*dimension:][:dimension]
@@ -73,6 +83,8 @@ func (h *history) current() *period {
 	if h.Current < mostPeriods {
 		return &h.Periods[h.Current]
 	}
+	// All periods are full. Merge each pair, and move the result into the first half.
+	// It is swapped and not copied, so that no two periods come to share their coordinates' memory.
 	for i := range mostPeriods / 2 {
 		h.Periods[2*i].merge(&h.Periods[2*i+1])
 		h.Periods[2*i+1].clear()
@@ -83,7 +95,8 @@ func (h *history) current() *period {
 	return &h.Periods[h.Current]
 }
 
-// between returns the steps from one share of the run to another, to the nearest period.
+// between returns the steps from one fraction of the run to another, merged into one period.
+// For example, between(0.5, 1) is the last half. A period is included if its middle step lies in that range.
 func (h *history) between(from, to float64) *period {
 	steps := 0.0
 	for i := range h.Periods {
@@ -91,7 +104,8 @@ func (h *history) between(from, to float64) *period {
 	}
 	all := &period{Coordinates: make([]coordinateSums, len(h.Curvatures))}
 	for i := range h.Periods {
-		if middle := (float64(i)*h.Length + h.Periods[i].Value.N/2) / steps; middle >= from && middle < to {
+		middle := (float64(i)*h.Length + h.Periods[i].Value.N/2) / steps
+		if middle >= from && middle < to {
 			all.merge(&h.Periods[i])
 		}
 	}
@@ -113,6 +127,7 @@ func (p *period) add(x []float64, value float64, gradient []float64, facts *repl
 	}
 }
 
+// merge adds the steps of a later period to p.
 func (p *period) merge(later *period) {
 	if later.Value.N == 0 {
 		return
@@ -129,15 +144,16 @@ func (p *period) merge(later *period) {
 	}
 }
 
+// clear empties the period, but keeps its memory.
 func (p *period) clear() {
 	clear(p.Coordinates)
 	*p = period{Coordinates: p.Coordinates}
 }
 
-// blend moves s a share of the way to another spread.
-func (s *spread) blend(share float64, to spread) {
-	s.Between += share * (to.Between - s.Between)
-	s.Noise += share * (to.Noise - s.Noise)
-	s.Outer += share * (to.Outer - s.Outer)
-	s.Inner += share * (to.Inner - s.Inner)
+// blend moves s a fraction of the way to another spread, which is one update of a running mean.
+func (s *spread) blend(fraction float64, to spread) {
+	s.Between += fraction * (to.Between - s.Between)
+	s.Noise += fraction * (to.Noise - s.Noise)
+	s.Outer += fraction * (to.Outer - s.Outer)
+	s.Inner += fraction * (to.Inner - s.Inner)
 }

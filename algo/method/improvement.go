@@ -15,29 +15,35 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file is the expected-improvement method: textbook Bayesian optimization of the nested estimate. It is one of the
+// general-purpose solvers, so solver.go makes the estimates and asks this file only which point to evaluate next.
+
+// improvementEntry is a solver's usual entry, except that it needs a bounded region and more time of its own.
 var improvementEntry = func() entry {
 	e := solverKind{
 		name: "expected-improvement", help: "Bayesian optimization of the nested estimate with a Gaussian process.",
-		mostEvaluations: 500, choose: improve,
+		mostEvaluations: 500, choose: chooseByImprovement,
 	}.entry()
 	build := e.Build
 	e.Build = func(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		if !p.Region.Bounded() {
-			return nil, key.Errorf("name", "is expected-improvement, which needs decision.lower and decision.upper")
+			return nil, key.Errorf("name",
+				"is expected-improvement, which needs decision.lower and decision.upper")
 		}
 		plan, err := build(s, p)
 		if err == nil {
-			plan.Seconds = 4e-7 * math.Pow(float64(s.Int("evaluations")), 3) // for fitting the process
+			// This is a rough time for fitting the Gaussian process again after each evaluation.
+			plan.Seconds = 4e-7 * math.Pow(float64(s.Int("evaluations")), 3)
 		}
 		return plan, err
 	}
 	return e
 }()
 
-// improve picks the point of highest expected improvement (Jones, Schonlau and
-// Welch, "Efficient Global Optimization of Expensive Black-Box Functions")
-// over the best smoothed value, after a few points at random.
-func improve(problem *part.Problem, k random.Key, seen []evaluation) (next, smoothed []float64) {
+// chooseByImprovement is the [chooser] that picks the point of highest expected improvement (Jones, Schonlau and Welch,
+// "Efficient Global Optimization of Expensive Black-Box Functions"). The evaluations are noisy, so the improvement is
+// measured from the best smoothed value, which is the least posterior mean at a point that was seen.
+func chooseByImprovement(problem *part.Problem, k random.Key, seen []evaluation) (next, smoothed []float64) {
 	r := &problem.Region
 	var s random.Stream
 	s.Open(k)
@@ -50,6 +56,7 @@ func improve(problem *part.Problem, k random.Key, seen []evaluation) (next, smoo
 		r.Project(x)
 		return x
 	}
+	// The first few points are drawn at random, to give the Gaussian process something to fit.
 	if len(seen) < d+3 {
 		return anywhere(), nil
 	}
@@ -62,21 +69,26 @@ func improve(problem *part.Problem, k random.Key, seen []evaluation) (next, smoo
 	}
 	best := floats.MinIdx(smoothed)
 	centre := seen[best].X
-	most := -1.0 // expected improvement
-	for try := range 120 + 30*d {
+
+	// Maximize the expected improvement by a random search. A third of the candidates lie anywhere in the region.
+	// The rest lie near the best candidate so far, at a scale that is log-uniform from 1/3 to 1/3000 of the range.
+	mostExpected := -1.0
+	candidates := 120 + 30*d
+	for try := range candidates {
 		x := anywhere()
-		if try%3 > 0 { // near the best candidate so far, at any scale
+		if try%3 > 0 {
 			scale := math.Pow(10, -3*s.Uniform()) / 3
 			for i := range x {
 				x[i] = centre[i] + scale*r.Span(i)*s.Normal()
 			}
 			r.Project(x)
 		}
+		// For a normal prediction, E max(0, best − cost) = gain·Φ(gain/sd) + sd·φ(gain/sd).
 		gain := smoothed[best] - p.mean(x)
 		sd := p.sd()
 		expected := gain*distuv.UnitNormal.CDF(gain/sd) + sd*distuv.UnitNormal.Prob(gain/sd)
-		if expected > most {
-			most = expected
+		if expected > mostExpected {
+			mostExpected = expected
 			next = x
 			centre = x
 		}
@@ -84,19 +96,22 @@ func improve(problem *part.Problem, k random.Key, seen []evaluation) (next, smoo
 	return next, smoothed
 }
 
-// A process is a Gaussian process with a squared-exponential kernel on the unit box.
-type process struct {
+// A gaussianProcess is the posterior of the cost, given the evaluations. It has a constant prior mean and a
+// squared-exponential kernel, which measures each coordinate as a fraction of its range.
+type gaussianProcess struct {
 	region           *region.Region
 	seen             []evaluation
-	length           float64
-	centre, variance float64
-	factor           mat.Cholesky
-	weights          mat.VecDense
-	near, solved     mat.VecDense // the kernel between the last point asked about and those seen
+	length           float64      // The kernel's length scale.
+	centre, variance float64      // The prior mean and variance.
+	factor           mat.Cholesky // The factor of K, the evaluations' correlations with noise on the diagonal.
+	weights          mat.VecDense // K⁻¹(values − centre).
+	near             mat.VecDense // The correlations of the evaluations with the point that mean was last given.
+	solved           mat.VecDense // Memory for K⁻¹·near.
 }
 
-// fitProcess returns the most likely process on a grid of lengths and noise levels, or nil.
-func fitProcess(r *region.Region, seen []evaluation) (best *process) {
+// fitProcess returns the Gaussian process of highest likelihood on a small grid of length scales and noise levels.
+// It returns nil if none can be fitted, as when all the values are equal.
+func fitProcess(r *region.Region, seen []evaluation) (best *gaussianProcess) {
 	n := len(seen)
 	y := make([]float64, n)
 	for i, e := range seen {
@@ -106,9 +121,12 @@ func fitProcess(r *region.Region, seen []evaluation) (best *process) {
 	floats.AddConst(-centre, y)
 	values := mat.NewVecDense(n, y)
 	kernel := mat.NewSymDense(n, nil)
-	top := math.Inf(-1)
+	bestLikelihood := math.Inf(-1)
 	for _, length := range []float64{0.05, 0.15, 0.4, 1} {
-		fitted := process{region: r, seen: seen, length: length * math.Sqrt(float64(len(r.Start))), centre: centre}
+		// Distances in the unit box grow as the square root of the dimension, so the length scale does too.
+		fitted := gaussianProcess{
+			region: r, seen: seen, length: length * math.Sqrt(float64(len(r.Start))), centre: centre,
+		}
 		for i := range n {
 			for j := range i {
 				kernel.SetSym(i, j, fitted.kernel(seen[i].X, seen[j].X))
@@ -122,21 +140,25 @@ func fitProcess(r *region.Region, seen []evaluation) (best *process) {
 			if !p.factor.Factorize(kernel) || p.factor.SolveVecTo(&p.weights, values) != nil {
 				continue
 			}
+			// The most likely variance is yᵀK⁻¹y/n.
+			// With it, twice the log-likelihood is −n·log(variance) − log|K|, up to a constant.
 			p.variance = mat.Dot(&p.weights, values) / float64(n)
-			if likelihood := -float64(n)*math.Log(p.variance) - p.factor.LogDet(); p.variance > 0 && likelihood > top {
-				p.near.CloneFromVec(mat.NewVecDense(n, slices.Clone(y)))
+			likelihood := -float64(n)*math.Log(p.variance) - p.factor.LogDet()
+			if p.variance > 0 && likelihood > bestLikelihood {
+				p.near.CloneFromVec(mat.NewVecDense(n, slices.Clone(y))) // This only gives near its length.
 				best = &p
-				top = likelihood
+				bestLikelihood = likelihood
 			}
 		}
 	}
 	return best
 }
 
-func (p *process) kernel(a, b []float64) float64 {
+// kernel returns the prior correlation of the costs at two points.
+func (p *gaussianProcess) kernel(a, b []float64) float64 {
 	sum := 0.0
 	for i := range a {
-		if a[i] != b[i] {
+		if a[i] != b[i] { // This also skips a fixed coordinate, whose span is 0.
 			z := (a[i] - b[i]) / (p.region.Span(i) * p.length)
 			sum += z * z
 		}
@@ -144,15 +166,18 @@ func (p *process) kernel(a, b []float64) float64 {
 	return math.Exp(-sum / 2)
 }
 
-func (p *process) mean(x []float64) float64 {
+// mean returns the posterior mean of the cost at x.
+func (p *gaussianProcess) mean(x []float64) float64 {
 	for i, e := range p.seen {
 		p.near.SetVec(i, p.kernel(x, e.X))
 	}
 	return p.centre + mat.Dot(&p.near, &p.weights)
 }
 
-// sd returns the uncertainty at the point last given to mean.
-func (p *process) sd() float64 {
-	_ = p.factor.SolveVecTo(&p.solved, &p.near) // the fit has shown the factor to be well conditioned
-	return math.Sqrt(p.variance * max(1-mat.Dot(&p.near, &p.solved), 1e-14))
+// sd returns the posterior standard deviation at the point that mean was last given.
+// It is never 0, because the expected improvement divides by it.
+func (p *gaussianProcess) sd() float64 {
+	const leastVarianceFraction = 1e-14
+	_ = p.factor.SolveVecTo(&p.solved, &p.near) // The fit has shown the factor to be well conditioned.
+	return math.Sqrt(p.variance * max(1-mat.Dot(&p.near, &p.solved), leastVarianceFraction))
 }

@@ -10,14 +10,19 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// valueSums add up the iterations that count towards the optimal value, with what shows whether to trust them.
-type valueSums struct {
-	values stats.Tally
-	early  stats.Tally // the first half of them
-	excess float64     // the cost of the iterate's wandering
-	pinned float64     // iterations at a bound
+// This file has the result of a four-point run (see fourpoint.go): a confidence interval for the optimal value, and the
+// warnings that say when not to trust it. Each iteration estimates the cost at its own iterate. As the iterates
+// converge, the mean of those estimates tends to the optimal value, and is asymptotically normal.
 
-	// Over the second half: the slopes times their directions, and the squared slopes.
+// valueSums add up the iterations after the burn-in, which are those that count towards the optimal value.
+type valueSums struct {
+	values stats.Tally // Each iteration's estimate of the cost.
+	early  stats.Tally // The first half of those estimates.
+	excess float64     // The sum of the estimates of how far the iterate's cost lies above the optimum.
+	pinned float64     // The number of iterations in which a bound held the probes back.
+
+	// Over the second half, pull sums slope × direction, and pullSquares sums the squared slopes.
+	// The pull estimates a multiple of the gradient, so it is only noise if the search has settled.
 	pull        []float64
 	pullSquares float64
 }
@@ -32,15 +37,18 @@ func (m *prober) countIteration(value, slope float64) {
 		floats.AddScaled(s.pull, slope, m.direction)
 		s.pullSquares += slope * slope
 	}
-	// On any quadratic, an iterate that takes steps a·s settles where its
-	// cost exceeds the optimum by d·a·E s²/4. Steps that fall as 1/t lag
-	// behind that by about a quarter.
-	s.excess += 1.25 * z.dimension * m.size * slope * slope / 4
+	// Noisy slopes keep the iterate wandering around the optimum. On any quadratic in d coordinates, with step size a
+	// and slopes s, its cost settles at d·a·E[s²]/4 above the optimum. When the step size falls as 1/t, the iterate
+	// lags behind that equilibrium, and its excess is about a quarter more.
+	const lagFactor = 1.25
+	s.excess += lagFactor * z.dimension * m.size * slope * slope / 4
 	if m.pinned {
 		s.pinned++
 	}
 }
 
+// Report gives the estimate of the optimal value with a normal interval, and the test against a
+// threshold if the study has one.
 func (m *prober) Report(r *part.Result) {
 	z, s := m.settings, &m.sums
 	if s.values.N < 2 {
@@ -48,6 +56,7 @@ func (m *prober) Report(r *part.Result) {
 	}
 	r.Value, r.SE = s.values.Mean, s.values.SE()
 	if z.debias {
+		// The correction is itself rough, so half of it is counted as a further standard error.
 		excess := s.excess / s.values.N
 		r.Value -= excess
 		r.SE = math.Hypot(r.SE, excess/2)
@@ -55,6 +64,7 @@ func (m *prober) Report(r *part.Result) {
 	half := r.SE * distuv.UnitNormal.Quantile((1+z.level)/2)
 	r.Low, r.High = r.Value-half, r.Value+half
 	if !math.IsNaN(z.threshold) {
+		// The test is one-sided. Its null hypothesis is that the optimal cost is no lower than the threshold.
 		r.PValue = distuv.UnitNormal.CDF((r.Value - z.threshold) / r.SE)
 		r.Beats = 0
 		if r.PValue < 1-z.level {
@@ -63,43 +73,52 @@ func (m *prober) Report(r *part.Result) {
 	}
 }
 
+// Warnings gives at most one reason why the interval may miss the optimal value.
 func (m *prober) Warnings() []string {
 	if m.sums.values.N < 2 {
 		return nil
 	}
-	doubt := m.doubt()
-	if doubt == "" {
-		doubt = m.doubtOfShape()
+	reason := m.searchWarning()
+	if reason == "" {
+		reason = m.shapeWarning()
 	}
-	if doubt == "" {
+	if reason == "" {
 		return nil
 	}
-	return []string{"do not trust the interval: " + doubt}
+	return []string{"do not trust the interval: " + reason}
 }
 
-// doubt says why the interval may miss the optimal value, or returns "".
-func (m *prober) doubt() string {
+// searchWarning says how the course of the search may make the interval miss the optimal value, or returns "".
+func (m *prober) searchWarning() string {
+	const (
+		mostPinned = 0.2   // The fraction of the iterations that a bound may hold back.
+		pullLevel  = 0.002 // The significance level of the test that a gradient remains.
+		clearSEs   = 3     // A curvature or a fall in the cost is believed from this many standard errors.
+	)
 	z, s := m.settings, &m.sums
 	se := s.values.SE()
-	tolerated := 1.5 // standard errors of excess
+	// The excess from wandering may be this many standard errors of the value, or more if Report subtracts it.
+	toleratedExcess := 1.5
 	if z.debias {
-		tolerated = 4
+		toleratedExcess = 4
 	}
-	h, hSE := m.meanCurvature()
+	curvature, curvatureSE := m.meanCurvature()
+	// If the slopes are only noise, this statistic is about chi-squared, with a degree of freedom for each coordinate.
 	pull := z.dimension * floats.Dot(s.pull, s.pull) / s.pullSquares
-	stillPulled := s.pullSquares > 0 && distuv.ChiSquared{K: z.dimension}.Survival(pull) < 0.002
+	stillPulled := s.pullSquares > 0 && distuv.ChiSquared{K: z.dimension}.Survival(pull) < pullLevel
+	stillFalling := s.early.Mean-s.values.Mean > clearSEs*se
 	switch {
-	case z.name == searchThenEvaluate:
+	case z.name == searchThenEvaluate: // Its values are plain simulations of one fixed point.
 		return ""
 	case z.name == twoPoint:
 		return "two-point values include the curvature; use four-point"
-	case s.pinned > 0.2*s.values.N:
+	case s.pinned > mostPinned*s.values.N:
 		return "the search is pressed against a bound, so the optimum may lie on or near it"
-	case s.excess/s.values.N > tolerated*se:
+	case s.excess/s.values.N > toleratedExcess*se:
 		return "the iterate still wanders; raise width or budget, or lower step_size"
-	case h < 3*hSE:
+	case curvature < clearSEs*curvatureSE:
 		return "the probes see no curvature; raise width or budget"
-	case stillPulled, s.early.Mean-s.values.Mean > 3*se:
+	case stillPulled, stillFalling:
 		return "the search had not settled; raise budget, burn_in or step_size"
 	}
 	return ""

@@ -9,8 +9,11 @@
 //     and takes the risk of the inner means.
 //   - A zeroth-order method has no gradients, and probes the cost around its iterate.
 //
-// Each method has a type of settings, which a cell's runs share, and a type for
-// one run. What a checkpoint holds of a run is in stored.go.
+// Each method has an entry in the [Catalog], which declares the keys that a study file may set and builds a plan from
+// them. Most methods also have a type of settings, which a cell's runs share, and a type for the state of one run. What
+// a checkpoint holds of a run is in stored.go.
+//
+// This file has the catalog, and the helpers that several methods use to evaluate formulas and to average over steps.
 package method
 
 import (
@@ -23,60 +26,75 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// An entry describes one method: its name, its keys, and how to build its plan for a cell.
 type entry = part.Entry[*part.MethodPlan]
 
-// Catalog lists the methods.
+// Catalog lists the methods that a study can name.
 func Catalog() []part.Entry[*part.MethodPlan] {
-	return []entry{simulateEntry, optimizeEntry, calibrateEntry, sgdEntry, fourPointEntry, twoPointEntry, searchEntry, evaluateEntry, nelderMeadEntry, lbfgsEntry, improvementEntry}
+	return []entry{
+		simulateEntry, optimizeEntry, calibrateEntry,
+		sgdEntry, fourPointEntry, twoPointEntry, searchEntry,
+		evaluateEntry, nelderMeadEntry, lbfgsEntry, improvementEntry,
+	}
 }
 
-var levelKey = key.Key{Name: "level", Kind: key.Number, Default: 0.95, Range: key.Fraction, Help: "The confidence level of the interval."}
+var levelKey = key.Key{
+	Name: "level", Kind: key.Number, Default: 0.95, Range: key.Fraction,
+	Help: "The confidence level of the interval.",
+}
 
-// positive evaluates a formula that must give a positive number.
+// positive evaluates the formula that the study gave for the named key, such as step_size: 2/(t+5), at the step that v
+// describes. It returns an error unless the result is finite and above 0.
 func positive(name string, f *formula.Formula, v *formula.Vars) (float64, error) {
 	x := f.At(v)
 	if !(x > 0) || math.IsInf(x, 0) {
-		return 0, key.Errorf(name, "is %g%s; it must be a number above 0", x, where(f, v))
+		return 0, key.Errorf(name, "is %g%s; it must be a number above 0", x, stepSuffix(f, v))
 	}
 	return x, nil
 }
 
-// count evaluates a formula that must give a count from least to most.
+// count evaluates the formula of the named key as a whole number, which must be from least to most.
 func count(name string, f *formula.Formula, v *formula.Vars, least, most int) (int, error) {
 	n := f.Count(v)
 	if !(n >= float64(least) && n <= float64(most)) {
-		return 0, key.Errorf(name, "is %g%s; it must be from %d to %d", n, where(f, v), least, most)
+		return 0, key.Errorf(name, "is %g%s; it must be from %d to %d", n, stepSuffix(f, v), least, most)
 	}
 	return int(n), nil
 }
 
-// where says at which step a formula went wrong, unless it is a plain number.
-func where(f *formula.Formula, v *formula.Vars) string {
+// stepSuffix returns " at step t" for an error message about a formula. It returns "" if the formula's text has none of
+// the letters of [formula.Vars], since the formula is then the same at every step.
+func stepSuffix(f *formula.Formula, v *formula.Vars) string {
 	if !strings.ContainsAny(f.String(), "tkjNn") {
 		return ""
 	}
 	return fmt.Sprintf(" at step %d", v.Step)
 }
 
-// stride returns how many steps from t on may stand for each other in a check
-// or an estimate. It visits each of the first 256, and 256 in each doubling after that.
-func stride(t, left int) int { return min(1+t/256, left) }
+// stride returns how many steps, from step t on, a plan treats as alike when it checks formulas and estimates costs,
+// but at most the number that are left. A run may have a billion steps, so the plan cannot visit them all. With these
+// strides it visits each of the first 256 steps, and at most 256 in each doubling after that.
+func stride(t, left int) int {
+	const stepsPerDoubling = 256
+	return min(1+t/stepsPerDoubling, left)
+}
 
-// lastClock returns the clock of the last stage, in which a method that does not stream works.
+// lastClock returns the clock of the last stage of data. A method that does not stream does all its work in that stage.
 func lastClock(p *part.Problem) part.Clock { return p.Schedule[len(p.Schedule)-1].Clock }
 
-// varsAt returns the variables of step t of a method that works in one stage.
+// varsAt returns the values of a formula's variables at step t of a method that works in a single stage.
 func varsAt(c part.Clock, t int) formula.Vars {
 	return formula.Vars{Step: t, StageStep: t, Stage: c.Stage, Observations: c.Observations}
 }
 
-// recent is the weight of the t-th term in a running average that favours
-// late terms as t^power does (Shamir and Zhang's polynomial decay).
-func recent(t int, power float64) float64 { return (power + 1) / (float64(t) + power) }
+// recentWeight returns the weight of the t-th term in a running average that favours late terms (Shamir and Zhang's
+// polynomial decay). After the update average += weight·(term − average), the term of step s counts about in proportion
+// to s^power. A power of 0 gives the plain mean.
+func recentWeight(t int, power float64) float64 { return (power + 1) / (float64(t) + power) }
 
-// blend moves dst a share of the way to x.
-func blend(dst []float64, share float64, x []float64) {
+// blend moves dst a fraction of the way to x, which is one update of a running average of vectors.
+func blend(dst []float64, fraction float64, x []float64) {
 	for i := range dst {
-		dst[i] += share * (x[i] - dst[i])
+		dst[i] += fraction * (x[i] - dst[i])
 	}
 }

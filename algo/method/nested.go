@@ -11,46 +11,62 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// Limits of one nested estimate.
+// This file has the nested estimate of a risk and its gradient, which sgd, evaluate and the general solvers all use.
+//
+// The mean cost H(x, θ) is uncertain because θ is. A nested estimate draws a number of values of θ from the belief,
+// called outer, and simulates a number of times at each, called inner. Each θ is one row of the request. The risk (see
+// risk.go) of a batch of outer rows is one estimate, and batch_means independent batches are averaged.
+
+// These limit the size of one nested estimate.
 const (
-	maxReplyNumbers = 20_000_000
+	maxReplyNumbers = 20_000_000 // The reply is held in memory, at eight bytes a number.
 	maxSimulations  = 100_000_000_000
 )
 
-// nestedKeys declares a nested estimate. Sizes tells the defaults of outer and inner.
+// nestedKeys returns the study's keys for a nested estimate. Methods differ in their defaults, so each passes the words
+// with which the help states those of outer and inner, and its default for batch_means.
+//
+// A key's Vars are the letters that its formula may use; see [formula.Vars].
 func nestedKeys(outer, inner string, batchMeans int) []key.Key {
 	return append(slices.Clone(riskKeys),
-		key.Key{Name: "outer", Kind: key.Formula, Vars: "tkjN", Help: "The draws of θ in one estimate: " + outer + ". For a risk of the outcome, 10,000."},
+		key.Key{Name: "outer", Kind: key.Formula, Vars: "tkjN",
+			Help: "The draws of θ in one estimate: " + outer + ". For a risk of the outcome, 10,000."},
 		key.Key{Name: "inner", Kind: key.Formula, Vars: "tkjNn", Help: "The simulations at each θ: " + inner + "."},
 		key.Key{Name: "batch_means", Kind: key.Integer, Default: batchMeans, Range: key.Between(1, 1e6),
 			Help: "Averages this many independent estimates. var needs it to be consistent."},
 	)
 }
 
+// gradientKeys are the further keys of a method that also estimates the gradient.
 var gradientKeys = []key.Key{
 	{Name: "gradient", Kind: key.Choice, Choices: []string{"pathwise", "score", "forward", "central"},
 		Help: "The gradient of one simulation. By default the model's own, or else central differences."},
-	{Name: "delta", Kind: key.Formula, Vars: "tkjN", Help: "The step of a difference. By default 2% of the coordinate, but from 0.1% to 2% of its range."},
-	{Name: "baseline", Kind: key.Bool, Default: true, Help: "Whether the score subtracts a moving average of earlier costs."},
+	{Name: "delta", Kind: key.Formula, Vars: "tkjN",
+		Help: "The step of a difference. By default 2% of the coordinate, but from 0.1% to 2% of its range."},
+	{Name: "baseline", Kind: key.Bool, Default: true,
+		Help: "Whether the score subtracts a moving average of earlier costs."},
 }
 
-var saaKey = key.Key{Name: "saa", Kind: key.Bool, Default: false, Help: "Reuses the same random numbers in every estimate."}
+// saaKey turns on sample average approximation, which makes the estimate a deterministic function of the decision.
+var saaKey = key.Key{Name: "saa", Kind: key.Bool, Default: false,
+	Help: "Reuses the same random numbers in every estimate."}
 
-// A nesting is the settings of a nested estimate.
+// A nesting is the settings of a nested estimate, which all the runs of a cell share.
 type nesting struct {
 	risk                       risk
-	ofOutcome                  bool // of single simulations, so inner is 1
-	certainTheta               bool
+	ofOutcome                  bool // The risk is that of one simulation's cost and not of H, so inner is 1.
+	certainTheta               bool // The belief always draws the same θ.
 	region                     region.Region
-	outer, inner, delta        *formula.Formula // nil if left out
+	outer, inner, delta        *formula.Formula // Each is nil if the study leaves it out.
 	defaultOuter, defaultInner int
 	batchMeans                 int
-	gradient                   part.Estimator
-	useBaseline                bool
-	saa                        bool
-	moments                    bool // whether to ask for the variance within rows
+	gradient                   part.Estimator // How the gradient of one simulation is found.
+	useBaseline                bool           // The score-function gradient subtracts a baseline from the cost.
+	saa                        bool           // Every estimate uses the same random numbers.
+	moments                    bool           // Requests ask for the variance within each row.
 }
 
+// readNesting reads the keys of nestedKeys. The result asks for no gradient until readGradient is called.
 func readNesting(s key.Settings, p *part.Problem) (*nesting, error) {
 	r := readRisk(s)
 	n := &nesting{
@@ -61,8 +77,10 @@ func readNesting(s key.Settings, p *part.Problem) (*nesting, error) {
 	n.moments = r.kind == meanVariance || r.hasTail()
 	if n.ofOutcome {
 		if n.inner != nil && n.inner.String() != "1" {
-			return nil, key.Errorf("inner", "cannot go with risk_of: outcome, where each simulation is one outcome; set outer to their number")
+			return nil, key.Errorf("inner",
+				"cannot go with risk_of: outcome, where each simulation is one outcome; set outer to their number")
 		}
+		// The default number of simulations stays the same, but each has a θ of its own.
 		n.defaultOuter *= n.defaultInner
 		n.defaultInner = 1
 		n.inner = nil
@@ -71,6 +89,7 @@ func readNesting(s key.Settings, p *part.Problem) (*nesting, error) {
 }
 
 // readGradient reads gradientKeys, for a model that offers the given estimator.
+// Finite differences work with any model, and central ones are the default if the model offers nothing.
 func (n *nesting) readGradient(s key.Settings, offered part.Estimator) error {
 	n.delta = s.Formula("delta")
 	n.useBaseline = s.Bool("baseline")
@@ -79,7 +98,7 @@ func (n *nesting) readGradient(s key.Settings, offered part.Estimator) error {
 	switch offered {
 	case part.NoGradient:
 		n.gradient = part.Central
-	case part.Optional:
+	case part.Optional: // The model may or may not return a gradient.
 		usable = append(usable, string(part.Pathwise))
 	default:
 		usable = append(usable, string(offered))
@@ -95,7 +114,7 @@ func (n *nesting) readGradient(s key.Settings, offered part.Estimator) error {
 	return nil
 }
 
-// slopes returns the number of coordinates in a gradient.
+// slopes returns the number of coordinates in a gradient, which is 0 if no gradient is estimated.
 func (n *nesting) slopes() int {
 	if n.gradient == part.NoGradient {
 		return 0
@@ -103,11 +122,11 @@ func (n *nesting) slopes() int {
 	return len(n.region.Start)
 }
 
-// sizes returns outer and inner for the step in v, and sets v.Outer.
+// sizes returns outer and inner for the step that v describes. It sets v.Outer, which the formula for inner may use.
 func (n *nesting) sizes(v *formula.Vars) (outer, inner int, err error) {
 	least := 1
 	if n.risk.kind == meanVariance {
-		least = 2 // for a variance
+		least = 2 // A variance needs two values.
 	}
 	outer, inner = n.defaultOuter, n.defaultInner
 	if n.outer != nil {
@@ -125,16 +144,20 @@ func (n *nesting) sizes(v *formula.Vars) (outer, inner int, err error) {
 }
 
 // An estimator makes one run's nested estimates.
+// For each, the method sets vars, calls ask to fill a request, and passes the reply to estimate.
 type estimator struct {
-	nesting  *nesting
-	baseline float64      // of the score: a moving average of costs, or NaN before the first estimate
-	vars     formula.Vars // of the step under way; the method sets them
+	nesting *nesting
+	// baseline is a moving average of earlier costs, or NaN before the first estimate.
+	// The score-function gradient subtracts it from the cost, which lowers the gradient's variance and adds no bias.
+	baseline float64
 
-	outer int // likewise
+	// These describe the estimate that is under way.
+	vars   formula.Vars
+	outer  int
+	counts [1]int    // The value of inner, in the form that a request takes.
+	deltas []float64 // The step of the finite difference in each coordinate.
 
-	// Memory that is kept so that a step allocates nothing:
-	counts                  [1]int
-	deltas                  []float64
+	// This memory is kept so that a step allocates nothing.
 	gradient, batchGradient []float64
 	means                   []float64
 	facts                   replyFacts
@@ -143,10 +166,14 @@ type estimator struct {
 func newEstimator(n *nesting) estimator {
 	d := n.slopes()
 	memory := make([]float64, 4*d)
-	return estimator{nesting: n, baseline: math.NaN(), deltas: memory[:d], gradient: memory[d : 2*d], batchGradient: memory[2*d : 3*d], facts: replyFacts{rises: memory[3*d:]}}
+	return estimator{
+		nesting: n, baseline: math.NaN(),
+		deltas: memory[:d], gradient: memory[d : 2*d], batchGradient: memory[2*d : 3*d],
+		facts: replyFacts{rises: memory[3*d:]},
+	}
 }
 
-// ask fills r with the estimate at x.
+// ask fills r with the request for an estimate at the decision x. The rows of all batches follow one another.
 func (e *estimator) ask(r *part.Request, x []float64) error {
 	n := e.nesting
 	outer, inner, err := n.sizes(&e.vars)
@@ -160,10 +187,10 @@ func (e *estimator) ask(r *part.Request, x []float64) error {
 		Gradient: n.gradient, Delta: e.deltas, Mixture: n.risk.kind == mean,
 	}
 	if n.gradient == part.Central || n.gradient == part.Optional {
-		r.Extra = part.Rises
+		r.Extra = part.Rises // The checks use these to tell whether a difference is too coarse.
 	}
 	if n.saa {
-		r.Address = 0
+		r.Address = 0 // Requests with the same address get the same random numbers.
 	}
 	if n.useBaseline && !math.IsNaN(e.baseline) {
 		r.Baseline = e.baseline
@@ -171,7 +198,7 @@ func (e *estimator) ask(r *part.Request, x []float64) error {
 	return e.setDeltas(x)
 }
 
-// setDeltas sets the steps of the differences at x.
+// setDeltas sets the steps of the finite differences at x, unless the model surely gives its own gradient.
 func (e *estimator) setDeltas(x []float64) (err error) {
 	n := e.nesting
 	if n.gradient == part.Pathwise || n.gradient == part.Score {
@@ -179,7 +206,8 @@ func (e *estimator) setDeltas(x []float64) (err error) {
 	}
 	for i := range e.deltas {
 		if n.delta == nil {
-			// 2% of the coordinate's size, which is taken to be from a twentieth to all of its range.
+			// The default is 2% of the coordinate's size. That size is held between a twentieth of the coordinate's
+			// range and all of it, so that the step does not vanish near 0.
 			span := n.region.Span(i)
 			e.deltas[i] = 0.02 * min(max(math.Abs(x[i]), span/20), span)
 			continue
@@ -192,9 +220,11 @@ func (e *estimator) setDeltas(x []float64) (err error) {
 	return nil
 }
 
-// estimate returns the risk and its gradient, as means over the batches. The
-// gradient is valid until the next call. It shows each batch to visit, unless that is nil.
-func (e *estimator) estimate(reply *part.Reply, visit func(value float64, gradient []float64)) (value float64, gradient []float64) {
+// estimate returns the risk and its gradient, as means over the reply's batches.
+// The gradient is valid until the next call. If visit is not nil, it is called with each batch's own estimate.
+func (e *estimator) estimate(
+	reply *part.Reply, visit func(value float64, gradient []float64),
+) (value float64, gradient []float64) {
 	n := e.nesting
 	outer := e.outer
 	e.means = part.Grow(e.means, outer)
@@ -213,6 +243,7 @@ func (e *estimator) estimate(reply *part.Reply, visit func(value float64, gradie
 	return value, e.gradient
 }
 
+// moveBaseline updates the baseline, an exponential moving average, with the reply's mean cost.
 func (e *estimator) moveBaseline(reply *part.Reply) {
 	const weight = 0.1
 	var costs stats.Tally
@@ -225,22 +256,26 @@ func (e *estimator) moveBaseline(reply *part.Reply) {
 	e.baseline += weight * (costs.Mean - e.baseline)
 }
 
-// A costEstimate adds up, in a new plan, what a run's nested estimates will cost.
+// A costEstimate builds a method's plan before any run starts. It forms the requests that a run would make, without
+// simulating them. That finds a bad formula early, and adds up the rows and simulations that a run will take.
 type costEstimate struct {
 	plan    *part.MethodPlan
-	trial   estimator
+	dryRun  estimator
 	request part.Request
 }
 
 func newCostEstimate(n *nesting) *costEstimate {
-	return &costEstimate{plan: &part.MethodPlan{Objective: n.risk, Risk: n.risk.attitude(n.ofOutcome), Gradient: n.gradient}, trial: newEstimator(n)}
+	return &costEstimate{
+		plan:   &part.MethodPlan{Objective: n.risk, Risk: n.risk.attitude(n.ofOutcome), Gradient: n.gradient},
+		dryRun: newEstimator(n),
+	}
 }
 
-// add checks the formulas of the step in v, and adds its cost so many times.
+// add checks the formulas at the step that v describes, and adds the work of that step to the plan so many times.
 func (c *costEstimate) add(v formula.Vars, times int) error {
-	n, r := c.trial.nesting, &c.request
-	c.trial.vars = v
-	if err := c.trial.ask(r, n.region.Start); err != nil {
+	n, r := c.dryRun.nesting, &c.request
+	c.dryRun.vars = v
+	if err := c.dryRun.ask(r, n.region.Start); err != nil {
 		return err
 	}
 	c.plan.Rows += float64(times) * float64(r.Rows)

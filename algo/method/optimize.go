@@ -8,20 +8,27 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file puts the optimize method in the catalog. The search itself is in package optimize. Here its settings are
+// read, and its budget is divided between the search and two follow-ups that come out of the same budget: finding each
+// input's share of the uncertainty, and comparing the decision with its neighbours to find the worth of more data.
+
 // Optimize is the name of the method for users' own problems.
 const Optimize = "optimize"
 
 var optimizeEntry = entry{
 	Name: Optimize,
 	Kind: part.ScoredSearch,
-	Help: "Finds a good decision within a budget of simulations, and scores it on fresh ones. It takes every kind of variable and constraint.",
+	Help: "Finds a good decision within a budget of simulations, and scores it on fresh ones. " +
+		"It takes every kind of variable and constraint.",
 	Keys: []key.Key{
 		{Name: "budget", Kind: key.Integers, Required: true, Range: key.Between(leastBudget, 1e11),
-			Help: "The most simulations in a run, or with streaming data in each stage." + legsHelp},
-		{Name: "risk", Kind: key.Choice, Default: mean, Choices: []string{mean, valueAtRisk, tailMean}, Help: "What to optimize about the cost."},
+			Help: "The most simulations in a run, or with streaming data in each stage." + risingBudgetHelp},
+		{Name: "risk", Kind: key.Choice, Default: mean, Choices: []string{mean, valueAtRisk, tailMean},
+			Help: "What to optimize about the cost."},
 		alphaKey,
 		{Name: "risk_of", Kind: key.Choice, Choices: []string{"inputs", "outcome"},
-			Help: "Whether the risk is that of the mean cost, over what the data leaves unknown, or that of one simulation's cost: the bad days. " +
+			Help: "Whether the risk is that of the mean cost, over what the data leaves unknown, " +
+				"or that of one simulation's cost: the bad days. " +
 				"By default inputs, or outcome if there is no θ."},
 	},
 	Build: buildOptimize,
@@ -30,7 +37,7 @@ var optimizeEntry = entry{
 const (
 	leastBudget     = 20
 	mostCoordinates = 100
-	mostReserved    = 4000 // of the budget, for the inputs' shares
+	mostForShares   = 4000 // The most simulations that are set aside to find the inputs' shares.
 )
 
 func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
@@ -44,38 +51,46 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		Problem: p, Risk: attitude,
 		Gradients: p.Model.Gradient == part.Pathwise || p.Model.Gradient == part.Optional,
 	}
-	if r.hasTail() && !ofOutcome && p.CertainTheta { // every risk of a certain number is that number
+	if r.hasTail() && !ofOutcome && p.CertainTheta {
+		// With a certain θ the mean cost is a certain number, and every risk of it is that number.
 		settings.Risk = part.Risk{}
 		settings.Warning = noInputRisk
 	}
-	free := 0
+	freeCoordinates := 0
 	for i := range p.Region.Start {
 		if p.Region.IsFree(i) {
-			free++
+			freeCoordinates++
 		}
 	}
-	if free > mostCoordinates {
-		return nil, key.Errorf("name", "is optimize, which takes at most %d coordinates; this decision has %d, so use sgd", mostCoordinates, free)
+	if freeCoordinates > mostCoordinates {
+		return nil, key.Errorf("name",
+			"is optimize, which takes at most %d coordinates; this decision has %d, so use sgd",
+			mostCoordinates, freeCoordinates)
 	}
+	// A tail takes many simulations for one estimate, so its least budget is a multiple of the usual one.
 	budgets, least := s.Ints("budget"), leastBudget*optimize.LeastEffort(settings.Risk)
 	if budgets[0] < least {
 		return nil, key.Errorf("budget", "is %d; a tail of %.3g takes at least %d", budgets[0], 1-r.alpha, least)
 	}
-	legs, err := legsOf(budgets, least, p)
+	increments, err := budgetIncrements(budgets, least, p)
 	if err != nil {
 		return nil, err
 	}
-	// Each leg leaves what its run would have spent had it ended there. That of the last is really spent.
+	// Every increment of the budget sets aside what the follow-ups would take if the run ended there. So the search in
+	// one increment does not depend on whether the budget rises later. Only the last increment's follow-ups are really
+	// simulated, and the plan gets the amounts that the loop leaves in reserved and comparing.
 	var reserved, comparing int
 	var simulations float64
-	for _, leg := range legs {
+	for _, increment := range increments {
 		reserved = 0
-		if len(p.Model.Samplers) > 1 && !p.CertainTheta && leg >= 2*least {
-			reserved = min(leg/20, mostReserved)
+		// Shares of the uncertainty need several inputs and an uncertain θ. They get a twentieth of the increment.
+		if len(p.Model.Samplers) > 1 && !p.CertainTheta && increment >= 2*least {
+			reserved = min(increment/20, mostForShares)
 		}
-		comparing = comparingBudget(settings, leg-reserved)
-		settings.Increments = append(settings.Increments, leg-reserved-comparing)
-		simulations += float64(leg-reserved-comparing) * float64(lastClock(p).Stage)
+		comparing = comparingBudget(settings, increment-reserved)
+		settings.Increments = append(settings.Increments, increment-reserved-comparing)
+		// With streaming data, each stage has the whole budget.
+		simulations += float64(increment-reserved-comparing) * float64(lastClock(p).Stage)
 	}
 	settings.Prepare()
 	return &part.MethodPlan{
@@ -89,17 +104,19 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	}, nil
 }
 
-// comparingBudget returns the simulations that are left for the decision's neighbours, or 0 if they would show nothing.
-// The worth of data is a gain on average, so it says nothing under another risk.
+// comparingBudget returns how many of the total simulations to set aside for comparing the final decision with its
+// neighbours, or 0 if the comparison would show nothing. The comparison finds the worth of more data. That is a gain on
+// average, so it says nothing under a risk other than the mean.
 func comparingBudget(s *optimize.Settings, total int) int {
-	const mostDraws = 5000
+	const mostDraws = 5000 // The most draws of θ, at each of which the decision and its neighbours are simulated.
 	p := s.Problem
 	neighbours := p.Region.MostNeighbours(1)
 	if !p.HasRanges || s.Risk.Kind != "" || neighbours == 0 || lastClock(p).Stage > 1 {
 		return 0
 	}
 	budget := total / 5
-	if p.Limits != nil { // which mostly bind, and then there is no worth to find
+	if p.Limits != nil {
+		// Limits mostly bind at the decision, and then there is no worth to find.
 		budget /= 2
 	}
 	if budget < (1+neighbours)*posterior.LeastContestDraws(len(p.Model.Parameters)) {

@@ -11,16 +11,26 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file is the sgd method: projected stochastic gradient descent. Each step makes a nested estimate of the risk's
+// gradient (see nested.go), moves against it, and projects the result onto the feasible region. When data arrives in
+// stages, the method takes some steps in each, under the belief of that stage.
+//
+// The default step sizes are in steprule.go, and the checks of convergence in sgdcheck.go.
+
 var sgdEntry = entry{
 	Name: "sgd",
 	Kind: part.Search,
 	Help: "Projected stochastic gradient descent on a nested estimate of the risk, in every stage.",
 	Keys: slices.Concat([]key.Key{
-		{Name: "steps", Kind: key.Formula, Vars: "tkN", Help: "The steps in each stage, which may be 0: 1,000 with one stage, otherwise 1."},
-		{Name: "step_size", Kind: key.Formula, Vars: "tkjN", Help: "What the gradient is multiplied by. Left out, it is chosen from the run so far."},
-		{Name: "update", Kind: key.Choice, Default: "plain", Choices: []string{"plain", "adam"}, Help: "Whether to step along the gradient or as Adam does."},
+		{Name: "steps", Kind: key.Formula, Vars: "tkN",
+			Help: "The steps in each stage, which may be 0: 1,000 with one stage, otherwise 1."},
+		{Name: "step_size", Kind: key.Formula, Vars: "tkjN",
+			Help: "What the gradient is multiplied by. Left out, it is chosen from the run so far."},
+		{Name: "update", Kind: key.Choice, Default: "plain", Choices: []string{"plain", "adam"},
+			Help: "Whether to step along the gradient or as Adam does."},
 		{Name: "output", Kind: key.Choice, Choices: []string{"last", "average", "recent", "random"},
-			Help: "The decision: the last iterate, their mean, a mean that favours late ones, or one drawn in proportion to its step size. " +
+			Help: "The decision: the last iterate, their mean, a mean that favours late ones, " +
+				"or one drawn in proportion to its step size. " +
 				"It is last when step_size is given, otherwise recent."},
 	}, nestedKeys("1 for the mean, otherwise 200", "1 for the mean, otherwise 50", 1), gradientKeys, []key.Key{saaKey}),
 	Build: buildSGD,
@@ -32,12 +42,13 @@ const (
 	oneStageSteps = 1000
 )
 
+// sgdSettings are what all the runs of a cell share.
 type sgdSettings struct {
 	nesting         *nesting
-	steps, stepSize *formula.Formula // nil if left out
-	defaultSteps    int
+	steps, stepSize *formula.Formula // Each is nil if the study leaves it out.
+	defaultSteps    int              // The steps in each stage, if steps is nil.
 	adam            bool
-	output          string
+	output          string // How the decision is made from the iterates. An empty string means "last".
 }
 
 func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
@@ -46,7 +57,7 @@ func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		return nil, err
 	}
 	n.saa = s.Bool("saa")
-	if n.risk.kind == mean { // one simulation gives an unbiased gradient of the mean
+	if n.risk.kind == mean { // One simulation gives an unbiased gradient of the mean.
 		n.defaultOuter, n.defaultInner = 1, 1
 	}
 	if err := n.readGradient(s, p.Model.Gradient); err != nil {
@@ -68,7 +79,9 @@ func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	return costs.plan, settings.checkFormulas(p.Schedule, costs)
 }
 
-// checkFormulas evaluates the formulas over a whole run, and adds up its cost.
+// checkFormulas evaluates the study's formulas over a whole run, so that a bad one is refused before anything is
+// simulated, and adds the run's work to costs. A long run is sampled: each entry of the schedule stands for Weight
+// stages, and each step that is visited stands for a stride of steps.
 func (s *sgdSettings) checkFormulas(schedule []part.Stage, costs *costEstimate) error {
 	done := 0
 	for _, stage := range schedule {
@@ -97,13 +110,16 @@ func (s *sgdSettings) stageSteps(v *formula.Vars) (int, error) {
 	switch {
 	case s.steps == nil:
 		return s.defaultSteps, nil
-	case s.steps.At(v) < 0 && where(s.steps, v) != "": // a schedule that is ahead of its data waits
+	case s.steps.At(v) < 0 && stepSuffix(s.steps, v) != "":
+		// A formula such as ceil(sqrt(N)) - t is negative when the steps are ahead of the data.
+		// The search then waits for more data. A negative constant is an error, which count reports.
 		return 0, nil
 	}
 	return count("steps", s.steps, v, 0, maxSteps)
 }
 
-// sizeAt returns the stated step size. Without one, 1/√t serves Adam and weighs a random output.
+// sizeAt returns the study's step size at the step that v describes. If the study states none, it returns 1/√t, which
+// only Adam and the random output use; plain steps then follow the stepRule.
 func (s *sgdSettings) sizeAt(v *formula.Vars) (float64, error) {
 	if s.stepSize == nil {
 		return 1 / math.Sqrt(float64(v.Step)), nil
@@ -111,35 +127,35 @@ func (s *sgdSettings) sizeAt(v *formula.Vars) (float64, error) {
 	return positive("step_size", s.stepSize, v)
 }
 
+// usesStepRule reports whether a [stepRule] chooses the step sizes.
 func (s *sgdSettings) usesStepRule() bool { return s.stepSize == nil && !s.adam }
 
-// sgd is Bayesian SGD (Liu, Lin and Zhou), plug-in stochastic approximation
-// (Song and Shanbhag) or Bayesian risk optimization (Cakmak, Wu and Zhou),
-// as its belief and risk make it.
+// sgd is the state of one run. Depending on the study's belief and risk, it is Bayesian SGD (Liu, Lin and Zhou),
+// plug-in stochastic approximation (Song and Shanbhag) or Bayesian risk optimization (Cakmak, Wu and Zhou).
 type sgd struct {
 	settings  *sgdSettings
 	region    *region.Region
 	estimator estimator
 	key       random.Key
 
-	x      []float64 // the iterate
-	output []float64 // the decision, which is chosen from the iterates
-	value  float64   // a mean of the estimates that favours late ones
-	steps  int       // done in all stages
+	x      []float64 // The iterate.
+	output []float64 // The decision, which is made from the iterates.
+	value  float64   // A mean of the steps' estimates of the risk, which favours late ones.
+	steps  int       // The steps taken, in all stages.
 
-	stage                 int
-	stageSteps, stageDone int // planned in that stage, and done of those
+	stage                 int // The current stage of data.
+	stageSteps, stageDone int // The steps that are planned in that stage, and those taken so far.
 
 	history           history
 	rule              stepRule
-	momentum, squares []float64 // Adam's
-	sizeSum           float64   // of the steps so far, for a random output
+	momentum, squares []float64 // Adam's moving averages of the gradient and of its square.
+	sizeSum           float64   // The sum of the step sizes so far, which a random output needs.
 
-	// Of the latest step:
-	size     float64
-	previous []float64
+	size     float64   // The size of the latest step.
+	previous []float64 // The iterate before that step.
 }
 
+// start returns a new run, at the region's start.
 func (s *sgdSettings) start(k random.Key) part.Method {
 	region := &s.nesting.region
 	m := &sgd{
@@ -156,6 +172,7 @@ func (s *sgdSettings) start(k random.Key) part.Method {
 	return m
 }
 
+// Ask requests an estimate at the iterate, unless this stage's steps have all been taken.
 func (m *sgd) Ask(c part.Clock, r *part.Request) (_ bool, err error) {
 	v := &m.estimator.vars
 	*v = formula.Vars{Step: m.steps + 1, Stage: c.Stage, Observations: c.Observations}
@@ -178,6 +195,7 @@ func (m *sgd) Ask(c part.Clock, r *part.Request) (_ bool, err error) {
 	return true, m.estimator.ask(r, m.x)
 }
 
+// Tell records the estimate, and takes a step.
 func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	value, gradient := m.estimator.estimate(reply, nil)
 	m.steps++
@@ -185,7 +203,8 @@ func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	if m.steps == 1 {
 		m.value = value
 	}
-	m.value += recent(m.steps, 8) * (value - m.value)
+	const valuePower = 8 // The last tenth of the steps then carries most of the weight.
+	m.value += recentWeight(m.steps, valuePower) * (value - m.value)
 	m.history.add(m.stage, m.x, value, gradient, m.estimator.examine(reply))
 	m.move(gradient)
 	m.updateOutput()
@@ -212,14 +231,17 @@ func (m *sgd) move(gradient []float64) {
 
 // stepAdam is the update of Kingma and Ba, "Adam: A Method for Stochastic Optimization", with their decay rates.
 func (m *sgd) stepAdam(g []float64) {
-	const first, second = 0.9, 0.999
+	const beta1, beta2 = 0.9, 0.999
 	t := float64(m.steps)
-	correction := math.Sqrt(1-math.Pow(second, t)) / (1 - math.Pow(first, t))
+	// Both moving averages start at 0. This factor removes the bias that results.
+	correction := math.Sqrt(1-math.Pow(beta2, t)) / (1 - math.Pow(beta1, t))
 	for i := range m.x {
-		m.momentum[i] += (1 - first) * (g[i] - m.momentum[i])
-		m.squares[i] += (1 - second) * (g[i]*g[i] - m.squares[i])
+		m.momentum[i] += (1 - beta1) * (g[i] - m.momentum[i])
+		m.squares[i] += (1 - beta2) * (g[i]*g[i] - m.squares[i])
 		size := m.size
 		if m.settings.stepSize == nil {
+			// Adam's move is about as long as its step size, so the default takes its scale from the
+			// coordinate's range.
 			size *= m.region.Span(i) / firstMoves
 		}
 		if m.squares[i] > 0 {
@@ -228,13 +250,16 @@ func (m *sgd) stepAdam(g []float64) {
 	}
 }
 
+// updateOutput brings the decision up to date after a step.
 func (m *sgd) updateOutput() {
 	switch m.settings.output {
 	case "average":
 		blend(m.output, 1/float64(m.steps), m.x)
 	case "recent":
-		blend(m.output, recent(m.steps, 2), m.x)
-	case "random": // reservoir sampling, weighted by step size
+		blend(m.output, recentWeight(m.steps, 2), m.x)
+	case "random":
+		// This is weighted reservoir sampling. In the end, each iterate from which a step was taken is the decision
+		// with a probability in proportion to the size of that step.
 		var s random.Stream
 		s.Open(m.key.Child(m.steps))
 		m.sizeSum += m.size

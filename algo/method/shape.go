@@ -6,18 +6,25 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// A shapeFit tests the two things that four-point's interval takes for granted:
-// that the cost is a parabola as far as the probes reach, and that it curves in every direction.
+// This file tests two things that the confidence interval of four-point (see fourpoint.go) takes for
+// granted: that the cost is a parabola as far as the probes reach, and that it curves in every
+// direction. A failed test only gives a warning.
+//
+// Both tests use each iteration's bend, which is a second difference of its four probes.
+// On a parabola with Hessian A, the bend at width c and in direction u is c²·uᵀAu.
+
+// A shapeFit has the running sums for both tests.
 //
 // Checkpoints hold these types as they are, so their fields keep their names.
 type shapeFit struct {
-	// The bends of the early, wide probes, and of those that count towards the value.
+	// Wide has the bends of the first iterations, whose probes are far apart, and Narrow those of the later ones.
+	// On a parabola both show the same curvature.
 	Wide, Narrow bendSums
-	// The normal equations of a regression of the bend on the Hessian's entries.
+	// Products and Targets are XᵀX, row after row, and Xᵀy of a regression of the bend on the Hessian's entries.
 	Products, Targets []float64
 }
 
-// bendSums regress the bend on c².
+// bendSums are the sums for a regression through the origin of the bend on c²: Σc²·bend, Σc⁴ and Σc⁴·log c.
 type bendSums struct{ Cross, Fourth, LogWidth float64 }
 
 func (s *bendSums) add(bend, c float64) {
@@ -26,13 +33,17 @@ func (s *bendSums) add(bend, c float64) {
 	s.LogWidth += c * c * c * c * math.Log(c)
 }
 
+// curvature returns the slope of the regression, which is the mean second derivative.
 func (s *bendSums) curvature() float64 { return s.Cross / s.Fourth }
-func (s *bendSums) logWidth() float64  { return s.LogWidth / s.Fourth }
 
-// mostFitted is the most coordinates whose Hessian is fitted. Its entries grow as their square.
+// logWidth returns the mean of log c, with each iteration weighted as it is in the regression.
+func (s *bendSums) logWidth() float64 { return s.LogWidth / s.Fourth }
+
+// mostFitted is the most coordinates for which the Hessian is fitted. Its entries grow as the square of that number.
 const mostFitted = 8
 
-// hessianTerms appends the factor of each entry of the Hessian in the curvature along u.
+// hessianTerms appends to dst the coefficient of each entry of a symmetric A in uᵀAu.
+// The entries are those of the lower triangle, row after row.
 func hessianTerms(dst, u []float64) []float64 {
 	for i := range u {
 		for j := range i {
@@ -43,7 +54,7 @@ func hessianTerms(dst, u []float64) []float64 {
 	return dst
 }
 
-// freeDirection returns the iteration's direction without the coordinates that the bounds fix.
+// freeDirection appends to dst the iteration's direction, without the coordinates that the bounds fix.
 func (m *prober) freeDirection(dst []float64) []float64 {
 	for i, axis := range m.settings.axes {
 		if axis > 0 {
@@ -56,14 +67,15 @@ func (m *prober) freeDirection(dst []float64) []float64 {
 // fitShape takes in an iteration with four probes.
 func (m *prober) fitShape(bend float64) {
 	z, s := m.settings, &m.shape
-	if m.done <= z.iterations/wideShare {
+	if m.done <= z.iterations/wideDivisor {
 		s.Wide.add(bend, m.width)
-	} else if m.done > z.iterations/narrowShare {
+	} else if m.done > z.iterations/narrowDivisor {
 		s.Narrow.add(bend, m.width)
 	}
 	if z.dimension < 2 || z.dimension > mostFitted {
 		return
 	}
+	// Arrays of a fixed size save an allocation in each iteration.
 	var free [mostFitted]float64
 	var memory [mostFitted * (mostFitted + 1) / 2]float64
 	terms := hessianTerms(memory[:0], m.freeDirection(free[:0]))
@@ -82,19 +94,20 @@ func (m *prober) fitShape(bend float64) {
 
 // The wide probes are the first fiftieth of the iterations, and the narrow ones all but the first seventh.
 const (
-	wideShare   = 50
-	narrowShare = 7
+	wideDivisor   = 50
+	narrowDivisor = 7
 )
 
-// leastSearch is the iterations for each coordinate below which the other checks have too little power.
+// leastSearch is the number of searching iterations, for each coordinate, below which the checks have too little power.
 const leastSearch = 100
 
-// doubtOfShape says why the cost's shape or the budget may make the interval miss, or returns "".
-func (m *prober) doubtOfShape() string {
+// shapeWarning says why the cost's shape or the budget may make the interval miss, or returns "".
+func (m *prober) shapeWarning() string {
 	z := m.settings
 	switch {
 	case float64(z.search) < leastSearch*z.dimension:
-		return "the budget is too small for the search to settle, or to tell whether it has; raise budget, or lower samples"
+		return "the budget is too small for the search to settle, or to tell whether it has; raise budget, " +
+			"or lower samples"
 	case z.name != fourPoint:
 		return ""
 	case m.hasWeakDirection():
@@ -107,18 +120,24 @@ func (m *prober) doubtOfShape() string {
 	return ""
 }
 
-// isNotParabolic reports whether the curvature changes with the probes' width, by enough to bias the value.
+// isNotParabolic reports whether the curvature changes with the probes' width, by enough to bias the estimate of the
+// optimal value by a standard error.
 //
-// If the cost rises as |x|^p, the curvature goes as c^(p−2), and the value is off by bend·(k² − k^p)/(2(k^p − 1)).
+// Suppose that the cost rises from its optimum as |x|^p, where a parabola has p = 2 and a kink has p = 1.
+// The measured curvature then goes as c^(p−2), so the wide and the narrow probes together give p. The value is off by
+//
+//	bend·(k² − k^p) / (2(k^p − 1)).
 func (m *prober) isNotParabolic() bool {
 	wide, narrow := &m.shape.Wide, &m.shape.Narrow
 	narrowing := wide.logWidth() - narrow.logWidth()
+	// Without a curvature, or unless the probes have narrowed by about a tenth, p cannot be estimated.
 	if !(narrow.curvature() > 0 && narrowing > 0.1) {
 		return false
 	}
 	se := math.Sqrt(m.bendVariance() * (1/wide.Fourth + 1/narrow.Fourth))
-	offset := math.Log(max(wide.curvature(), 0)/narrow.curvature()) / narrowing // p − 2
-	// Smooth curves are not exact parabolas either, and most steepen away from the optimum.
+	offset := math.Log(max(wide.curvature(), 0)/narrow.curvature()) / narrowing // This is p − 2.
+	// The change must be both statistically clear and large. More is asked of a p above 2, because smooth curves are
+	// not exact parabolas either, and most steepen away from the optimum.
 	z := (wide.curvature() - narrow.curvature()) / se
 	sharper := z < -2 && offset < -0.4
 	flatter := z > 3 && offset > 1.2
@@ -131,16 +150,20 @@ func (m *prober) isNotParabolic() bool {
 	return math.Abs(bend*(k*k-kp)/(2*(kp-1))) > m.sums.values.SE()
 }
 
-// hasWeakDirection reports whether the least curvature is surely under a third of the mean.
-// Steps of 1/t that suit the mean then no longer converge at the usual rate.
+// hasWeakDirection reports whether the least eigenvalue of the fitted Hessian is surely under a third of the mean
+// eigenvalue. Step sizes of order 1/t that suit the mean curvature then no longer converge at the usual rate.
 func (m *prober) hasWeakDirection() bool {
 	n, d := len(m.shape.Targets), int(m.settings.dimension)
 	if n == 0 {
 		return false
 	}
+	// Solve the normal equations for the Hessian's entries.
 	var factor mat.Cholesky
 	var entries mat.VecDense
-	if !factor.Factorize(mat.NewSymDense(n, m.shape.Products)) || factor.SolveVecTo(&entries, mat.NewVecDense(n, m.shape.Targets)) != nil {
+	if !factor.Factorize(mat.NewSymDense(n, m.shape.Products)) {
+		return false
+	}
+	if factor.SolveVecTo(&entries, mat.NewVecDense(n, m.shape.Targets)) != nil {
 		return false
 	}
 	hessian := mat.NewSymDense(d, nil)
@@ -153,11 +176,13 @@ func (m *prober) hasWeakDirection() bool {
 	if !eigen.Factorize(hessian, true) {
 		return false
 	}
+	// The least eigenvalue is the curvature along the first eigenvector. That is a linear combination of the fitted
+	// entries, so its variance is that of a regression's prediction: σ²·termsᵀ(XᵀX)⁻¹terms.
 	var vectors mat.Dense
 	eigen.VectorsTo(&vectors)
 	terms := mat.NewVecDense(n, hessianTerms(nil, mat.Col(nil, 0, &vectors)))
 	var solved mat.VecDense
-	_ = factor.SolveVecTo(&solved, terms) // it has just solved another
+	_ = factor.SolveVecTo(&solved, terms) // The same factor has just solved a system without error.
 	se := math.Sqrt(m.bendVariance() * mat.Dot(terms, &solved))
 
 	least, mean := eigen.Values(nil)[0], mat.Trace(hessian)/float64(d)

@@ -7,6 +7,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file is the simulate method, which is plain Monte Carlo with no search. A run draws one θ and simulates once.
+// The spread of an output over a study's runs thus includes both the simulation's noise and the uncertainty about θ.
+
 // Simulate is the name of the one method that needs no decision.
 const Simulate = "simulate"
 
@@ -23,13 +26,17 @@ var simulateEntry = entry{
 	},
 }
 
+// A simulation is the state of one run.
 type simulation struct {
 	region   *region.Region
-	measured []part.Measured // nil until it has been told
+	measured []part.Measured // The simulation's measures, or nil until the reply has come.
 }
 
+// justOne is the Counts of a request for a single simulation. All runs share it.
 var justOne = []int{1}
 
+// Ask requests the one simulation with all its outputs, unless the run already has it.
+// With Gaps, a simulation that lacks its objective is kept as it is, and is not made again.
 func (m *simulation) Ask(_ part.Clock, r *part.Request) (bool, error) {
 	*r = part.Request{Rows: 1, X: m.Decision(), Counts: justOne, Outputs: true, Gaps: true}
 	return m.measured == nil, nil
@@ -41,6 +48,7 @@ func (m *simulation) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 
 func (m *simulation) Report(r *part.Result) {
 	if m.measured != nil {
+		// The last measure is the objective, with the model's own sign. A method reports a cost, for which low is good.
 		r.Value = m.region.Sign * m.measured[len(m.measured)-1].Mean
 		r.Measures = m.measured
 	}
@@ -49,7 +57,7 @@ func (m *simulation) Report(r *part.Result) {
 func (m *simulation) Decision() []float64 { return m.region.Start }
 func (*simulation) Warnings() []string    { return nil }
 
-// savedSimulation is its checkpoint format.
+// savedSimulation is what a checkpoint holds of a run, so its field keeps its name.
 type savedSimulation struct{ Measured []part.Measured }
 
 func (m *simulation) Save() any { return savedSimulation{Measured: m.measured} }

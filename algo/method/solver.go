@@ -14,6 +14,14 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file applies general-purpose optimizers to the nested estimate of a risk (see nested.go): gonum's Nelder-Mead
+// and L-BFGS here, and expected improvement in improvement.go.
+//
+// A gonum optimizer calls its objective and waits, and its state cannot be saved. A method here must
+// instead return a request, and may be restored from a checkpoint before the reply comes. So a run
+// keeps only the list of its evaluations. To find the next point, it replays the optimizer from the
+// start on that list, until the optimizer asks for a new point.
+
 var nelderMeadEntry = solverKind{
 	name: "nelder-mead", help: "The Nelder-Mead simplex on the nested estimate.",
 	mostEvaluations: 1000, choose: chooseBySimplex,
@@ -24,13 +32,14 @@ var lbfgsEntry = solverKind{
 	mostEvaluations: 1000, usesGradient: true, choose: chooseByLBFGS,
 }.entry()
 
-// chooseBySimplex starts from a simplex that spans a twentieth of the narrowest range.
+// chooseBySimplex is the [chooser] of Nelder-Mead. Its first simplex spans a twentieth of the narrowest range.
 //
-// A simplex whose points are projected into the region collapses on its boundary, since all is flat
-// outside. So once the best point lies there, a new simplex starts from it, whose points are mirrored back instead.
+// Points outside the region are at first projected onto it. That makes the cost flat outside, so the simplex can
+// collapse on the boundary. So once a best point lies on the boundary, a new simplex starts from that point, and its
+// points are mirrored back into the region instead.
 func chooseBySimplex(p *part.Problem, _ random.Key, seen []evaluation) (next, smoothed []float64) {
 	r := &p.Region
-	size := float64(math.MaxFloat32) // if the bounds fix every coordinate
+	size := float64(math.MaxFloat32) // This stays only if the bounds fix every coordinate.
 	for i := range r.Start {
 		if span := r.Span(i); span > 0 {
 			size = min(size, span/20)
@@ -57,6 +66,7 @@ func mirror(r *region.Region, x []float64) {
 	r.Project(x)
 }
 
+// chooseByLBFGS is the [chooser] of L-BFGS, with its points projected onto the region.
 func chooseByLBFGS(p *part.Problem, _ random.Key, seen []evaluation) (next, smoothed []float64) {
 	return replay(&p.Region, seen, &optimize.LBFGS{}, (*region.Region).Project), nil
 }
@@ -68,11 +78,11 @@ type evaluation struct {
 	Value       float64
 }
 
-// A chooser returns the next point to evaluate after those seen, or nil to
-// stop. It may also return a smoothed value for each point seen.
+// A chooser returns the next point to evaluate after those seen, or nil to stop. If it has a model of the cost, it also
+// returns the model's value at each point seen, and the best point is then picked by those smoothed values.
 type chooser func(p *part.Problem, k random.Key, seen []evaluation) (next, smoothed []float64)
 
-// A solverKind is a general-purpose optimizer.
+// A solverKind describes one general-purpose optimizer, from which its entry in the catalog is made.
 type solverKind struct {
 	name, help      string
 	mostEvaluations float64
@@ -82,7 +92,8 @@ type solverKind struct {
 
 func (k solverKind) entry() entry {
 	keys := slices.Concat([]key.Key{
-		{Name: "evaluations", Kind: key.Integer, Default: 100, Range: key.Between(1, k.mostEvaluations), Help: "The most nested estimates that it may ask for."},
+		{Name: "evaluations", Kind: key.Integer, Default: 100, Range: key.Between(1, k.mostEvaluations),
+			Help: "The most nested estimates that it may ask for."},
 	}, nestedKeys("200 by default", "50 by default", 1), []key.Key{saaKey})
 	if k.usesGradient {
 		keys = append(keys, gradientKeys...)
@@ -96,7 +107,7 @@ func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, er
 		return nil, err
 	}
 	n.saa = s.Bool("saa")
-	n.moments = true // the checks of the search need them
+	n.moments = true // The checks in solvercheck.go need the variance within rows.
 	if k.usesGradient {
 		if err := n.readGradient(s, p.Model.Gradient); err != nil {
 			return nil, err
@@ -104,9 +115,12 @@ func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, er
 	}
 	budget := s.Int("evaluations")
 	costs := newCostEstimate(n)
-	costs.plan.Seconds = 2e-6 * float64(budget*budget) // each step replays all before it
+	costs.plan.Seconds = 2e-6 * float64(budget*budget) // Each step replays all those before it.
 	costs.plan.New = func(root random.Key) part.Method {
-		return &solver{estimator: newEstimator(n), problem: p, choose: k.choose, budget: budget, key: root, next: p.Region.Start, value: math.NaN()}
+		return &solver{
+			estimator: newEstimator(n), problem: p, choose: k.choose, budget: budget, key: root,
+			next: p.Region.Start, value: math.NaN(),
+		}
 	}
 	for t := 1; t <= budget; t++ {
 		if err := costs.add(varsAt(lastClock(p), t), 1); err != nil {
@@ -116,21 +130,21 @@ func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, er
 	return costs.plan, nil
 }
 
-// A solver drives a general-purpose optimizer, whose whole state is the evaluations that it has seen.
+// A solver is one run of a general-purpose optimizer. The optimizer's whole state is the evaluations that it has seen.
 type solver struct {
 	estimator estimator
 	problem   *part.Problem
 	choose    chooser
-	budget    int
+	budget    int // The most evaluations.
 	key       random.Key
 
 	seen  []evaluation
-	next  []float64 // empty once the optimizer has stopped
-	best  int       // of those seen
-	value float64   // there
+	next  []float64 // The point to evaluate next. It is empty once the optimizer has stopped.
+	best  int       // The index in seen of the best point.
+	value float64   // The risk at the best point, smoothed if the chooser smooths.
 
-	noisy          bool     // some estimate had noise
-	warningsAtBest []string // about the estimate at the best point
+	noisy          bool     // Some estimate had noise.
+	warningsAtBest []string // The warnings about the estimate at the best point.
 }
 
 func (m *solver) Ask(c part.Clock, r *part.Request) (bool, error) {
@@ -165,15 +179,19 @@ func (m *solver) Decision() []float64 {
 
 func (m *solver) Report(r *part.Result) { r.Value = m.value }
 
+// errUnseen stops a replay when the optimizer has used up the evaluations.
 var errUnseen = errors.New("the solver asks for a new point")
 
-// replay runs one of gonum's methods from the first point seen, answering it from
-// seen, until it asks for more. A point outside the region is brought into it by bringIn.
-func replay(r *region.Region, seen []evaluation, method optimize.Method, bringIn func(*region.Region, []float64)) (next []float64) {
-	at := -1
+// replay runs one of gonum's methods from the first point seen, and returns the first point that it asks for beyond
+// those seen, or nil if it stops before that. The method is deterministic, so it asks for the same points in the same
+// order as before, and each is answered by its position in seen. bringIn moves the new point into the region.
+func replay(
+	r *region.Region, seen []evaluation, method optimize.Method, bringIn func(*region.Region, []float64),
+) (next []float64) {
+	at := -1 // The index in seen of the point that was last asked for.
 	var asked []float64
 	answer := func(x []float64) *evaluation {
-		if !slices.Equal(x, asked) { // a value and its gradient are one evaluation
+		if !slices.Equal(x, asked) { // The value and the gradient at one point are a single evaluation.
 			asked = slices.Clone(x)
 			at++
 		}
@@ -181,6 +199,7 @@ func replay(r *region.Region, seen []evaluation, method optimize.Method, bringIn
 			next = slices.Clone(x)
 			bringIn(r, next)
 		}
+		// A new point has no answer yet. It gets the last one as a placeholder, until Status stops the method.
 		return &seen[min(at, len(seen)-1)]
 	}
 	problem := optimize.Problem{
@@ -204,7 +223,7 @@ func replay(r *region.Region, seen []evaluation, method optimize.Method, bringIn
 			return optimize.NotTerminated, nil
 		},
 	}
-	// A method that converges or whose line search fails on noise has simply ended.
+	// The error is dropped. Either it is errUnseen, or the method has ended, as when its line search fails on noise.
 	_, _ = optimize.Minimize(problem, seen[0].X, &optimize.Settings{FuncEvaluations: 10 * (len(seen) + 10)}, method)
 	return next
 }

@@ -9,20 +9,28 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file has the checks of a run of Nelder-Mead, L-BFGS or expected improvement (see solver.go). They look at the
+// evaluations that the run has made for signs that its best point is not the optimum, and spend no simulation.
+
 // The warnings of the general solvers.
 const (
-	noisyForSolver = "this solver is made for exact functions, so on noisy estimates it stalls at a lucky one; set method.saa: true, or use sgd"
-	solverOnFlat   = "the search never moved, because the cost is flat at every point that it tried; start elsewhere, or use expected-improvement"
-	solverMoving   = "the search was still moving when it ran out of evaluations; raise method.evaluations"
-	solverStalled  = "the search stopped where the cost still slopes, as it does at a kink or a jump; use nelder-mead, or sgd"
+	noisyForSolver = "this solver is made for exact functions, so on noisy estimates it stalls at a lucky one; " +
+		"set method.saa: true, or use sgd"
+	solverOnFlat = "the search never moved, because the cost is flat at every point that it tried; " +
+		"start elsewhere, or use expected-improvement"
+	solverMoving  = "the search was still moving when it ran out of evaluations; raise method.evaluations"
+	solverStalled = "the search stopped where the cost still slopes, as it does at a kink or a jump; " +
+		"use nelder-mead, or sgd"
 )
 
-// examine notes what the latest reply shows.
+// examine notes whether the latest reply was noisy. If its point is the best so far, it also keeps the warnings about
+// its estimate, since the reply will be gone when the run ends.
 func (m *solver) examine(reply *part.Reply) {
 	facts := m.estimator.examine(reply)
 	// One simulation cannot show its noise, so it is taken to have some.
 	single := reply.Len() == 1 && facts.spread.Inner == 1
-	m.noisy = m.noisy || single || facts.spread.Between > 0 || facts.spread.Noise > 1e-24*m.value*m.value
+	const roundingVariance = 1e-24 // Relative to the squared value, a variance this small is only rounding error.
+	m.noisy = m.noisy || single || facts.spread.Between > 0 || facts.spread.Noise > roundingVariance*m.value*m.value
 	if m.best != len(m.seen)-1 {
 		return
 	}
@@ -39,7 +47,9 @@ func (m *solver) Warnings() []string {
 	return append([]string{m.searchWarning()}, m.warningsAtBest...)
 }
 
+// searchWarning returns the likeliest reason why the best point is not the optimum, or "".
 func (m *solver) searchWarning() string {
+	const stalledSlope = 0.05 // A search that has converged keeps at most this fraction of its first slope.
 	first, best := m.seen[0], m.seen[m.best]
 	allEqual := !slices.ContainsFunc(m.seen, func(e evaluation) bool { return e.Value != first.Value })
 	switch {
@@ -49,7 +59,7 @@ func (m *solver) searchWarning() string {
 		return solverOnFlat
 	case len(m.seen) == m.budget && len(m.next) > 0 && m.isImproving():
 		return solverMoving
-	case len(best.Gradient) > 0 && m.freeSlope(best) > 0.05*m.freeSlope(first):
+	case len(best.Gradient) > 0 && m.freeSlope(best) > stalledSlope*m.freeSlope(first):
 		return solverStalled
 	}
 	return ""
@@ -58,7 +68,7 @@ func (m *solver) searchWarning() string {
 // isImproving reports whether the last third of the evaluations gained noticeably on those before.
 func (m *solver) isImproving() bool {
 	earlier := 2 * len(m.seen) / 3
-	if earlier <= len(m.problem.Region.Start) {
+	if earlier <= len(m.problem.Region.Start) { // So few points cannot even show a slope in every coordinate.
 		return true
 	}
 	before := math.Inf(1)
@@ -67,13 +77,16 @@ func (m *solver) isImproving() bool {
 	}
 	best := m.seen[m.best].Value
 	gain := m.seen[0].Value - best
+	// A thousandth of the whole gain is noticeable, and so is a thousandth of the value.
+	// The floor of a millionth of the gain is for a value near 0.
 	return before-best > max(0.001*min(gain, math.Abs(best)), 1e-6*gain)
 }
 
-// freeSlope returns the size of the part of a gradient that the region does not block.
+// freeSlope returns the length of the projected gradient at e, which is the part of the gradient that the region does
+// not block. It takes a tiny step downhill, projects it onto the region, and measures how far the point has moved.
 func (m *solver) freeSlope(e evaluation) float64 {
 	region := &m.problem.Region
-	step := math.Inf(1) // short enough to meet only the bounds that e is at
+	step := math.Inf(1) // It is made so short that it meets only the bounds that e lies on.
 	for i, g := range e.Gradient {
 		if span := region.Span(i); span > 0 {
 			step = min(step, 1e-6*span/math.Abs(g))

@@ -6,24 +6,27 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 )
 
-// A stepRule chooses step sizes without knowing the scale of the costs. A
-// coordinate moves by
+// A stepRule chooses the step sizes of sgd when the study states none.
+// It need not know the scale of the costs, which cancels. A coordinate moves by
 //
 //	reach · gradient / (2 · typical gradient · (1 + turns)^⅔)
 //
-// where reach is the farthest it has been from the start (Ivgi, Hinder and
-// Carmon, "DoG is SGD's Best Friend") and turns counts its changes of
-// direction (Kesten, "Accelerated Stochastic Approximation"). So it speeds up
-// while it travels and slows down once it circles.
+// where reach is the farthest that the coordinate has been from the start (Ivgi, Hinder and Carmon, "DoG is SGD's Best
+// Friend") and turns counts its changes of direction (Kesten, "Accelerated Stochastic Approximation"). So the search
+// speeds up while it travels, and slows down once it circles the optimum.
 //
-// Each coordinate is a group of its own, except under a limit on the sum. All
-// are then one group, since the projection would otherwise stop them at the wrong point.
+// The coordinates of a group share one step size, and coordinate i is in group i % groups. Usually each coordinate is a
+// group of its own. Under a limit on their sum they are all one group, because unequal step sizes and the projection
+// onto that limit would together stop the search at the wrong point.
 type stepRule struct {
-	reach, squares, turns []float64 // for each group; squares is the typical gradient, squared
-	lastMove              []float64 // for each coordinate
+	// These have an entry for each group.
+	// The typical gradient is the root of squares, a running mean of the gradient's squared length.
+	reach, squares, turns []float64
+	// lastMove is each coordinate's part of the latest step in which its group moved at all.
+	lastMove []float64
 }
 
-// firstMoves is how many of a default first reach would cross a coordinate's range.
+// firstMoves sets the scale of the first steps: the reach starts at a coordinate's range divided by this number.
 const firstMoves = 50
 
 func newStepRule(r *region.Region) stepRule {
@@ -50,8 +53,8 @@ func (s *stepRule) step(t int, x, g []float64) {
 		for i := group; i < len(x); i += groups {
 			square += g[i] * g[i]
 		}
-		s.squares[group] += recent(t, 3) * (square - s.squares[group])
-		if s.squares[group] == 0 {
+		s.squares[group] += recentWeight(t, 3) * (square - s.squares[group])
+		if s.squares[group] == 0 { // The group has had no slope yet.
 			continue
 		}
 		size := s.reach[group] / 2 / math.Sqrt(s.squares[group]) / math.Pow(1+s.turns[group], 2.0/3)
@@ -61,10 +64,12 @@ func (s *stepRule) step(t int, x, g []float64) {
 	}
 }
 
-// moved takes note of a step, as it was after projection.
+// moved updates the reach and the turns after a step from one point to another.
+// It is given the step after projection, so that a move which a bound has blocked does not count.
 func (s *stepRule) moved(r *region.Region, from, to []float64) {
 	groups := len(s.reach)
 	for group := range groups {
+		// alongLast is the dot product of this move with the last one. It is negative if the group has turned back.
 		var alongLast, length float64
 		for i := group; i < len(to); i += groups {
 			alongLast += s.lastMove[i] * (to[i] - from[i])

@@ -5,18 +5,24 @@ import "github.com/simsweep/simsweep/internal/stats"
 // The types in this file are what checkpoints hold of each method. Gob matches
 // fields by name, so one may be added, but none may be renamed or given another
 // meaning. A field that an older version did not write is restored as zero.
+//
+// These types are apart from the methods' own so that the methods' fields can be renamed freely. Each Save and Restore
+// only copies between the two. Settings are not stored, since they are built again from the study, and neither is
+// anything that Ask works out afresh for each request.
 
+// storedSGD is the checkpoint of an [sgd].
 type storedSGD struct {
 	X, Output           []float64
-	Done                int
-	Stage, Planned, Own int
+	Done                int // The steps taken, in all stages.
+	Stage, Planned, Own int // The current stage, the steps planned in it, and the steps taken in it.
 	Value, Baseline     float64
 	Size, SizeSum       float64
 	Momentum, Squares   []float64
-	Pace                storedStepRule
+	Pace                storedStepRule // The state of the rule for default step sizes.
 	History             history
 }
 
+// storedStepRule is the stored form of a [stepRule].
 type storedStepRule struct{ Reach, Squares, Turns, Move []float64 }
 
 func (m *sgd) Save() any {
@@ -68,16 +74,19 @@ func (m *sgd) Restore(decode func(any) error) error {
 	return nil
 }
 
+// storedProber is the checkpoint of a [prober], which is a run of four-point or of one of its baselines.
 type storedProber struct {
 	Done      int
 	X, Recent []float64
-	Gauge     storedCurvatureFit
-	Ledger    storedValueSums
+	Gauge     storedCurvatureFit // The measured noise and curvature, which set the default width and step size.
+	Ledger    storedValueSums    // The sums behind the estimate of the optimal value.
 	Shape     shapeFit
 }
 
+// storedCurvatureFit is the stored form of a [curvatureFit].
 type storedCurvatureFit struct{ Last, Noise, Cross, Fourth, Spread float64 }
 
+// storedValueSums is the stored form of [valueSums].
 type storedValueSums struct {
 	Values, Early  stats.Tally
 	Excess, Pinned float64
@@ -132,6 +141,7 @@ func (m *prober) Restore(decode func(any) error) error {
 	return nil
 }
 
+// storedEvaluate is the checkpoint of an [evaluate].
 type storedEvaluate struct {
 	Baseline      float64
 	Value         stats.Tally
@@ -168,12 +178,13 @@ func (m *evaluate) Restore(decode func(any) error) error {
 	return nil
 }
 
+// storedSolver is the checkpoint of a [solver].
 type storedSolver struct {
 	Seen            []evaluation
 	Next            []float64
 	Best            int
 	Noisy           bool
-	AtBest          []string
+	AtBest          []string // The warnings about the estimate at the best point.
 	Value, Baseline float64
 }
 
