@@ -1,7 +1,10 @@
 // Package sensitivity finds how much each factor of a space-filling design matters to a result.
+// The design is a study's sweep: a factor is a key that is swept, and each cell is one point with one result.
 //
-// It estimates Sobol's indices from a fit of orthogonal polynomials, as in Sudret, "Global
-// Sensitivity Analysis Using Polynomial Chaos Expansions". That needs no runs beyond the design's own.
+// It estimates Sobol's indices from a least-squares fit of orthogonal polynomials, as in Sudret, "Global Sensitivity
+// Analysis Using Polynomial Chaos Expansions". The fit has terms for each factor and for each pair of factors. As far
+// as the terms are orthonormal, the variance that some of them explain is the sum of their squared coefficients. So the
+// indices need no runs beyond the design's own.
 package sensitivity
 
 import (
@@ -14,44 +17,46 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// A Factor is one swept key's value in each cell.
+// A Factor is one swept key.
 type Factor struct {
-	Values []float64
-	// Unordered tells that its values only name levels.
+	Values []float64 // The key's value in each cell.
+	// Unordered tells that the values only stand for categories, so that their order means nothing.
 	Unordered bool
 }
 
-// Shares are parts of the variance of a result between cells.
+// Shares are fractions of the variance of a result between cells.
 type Shares struct {
-	Alone []float64 // for each factor, what it explains by itself
-	Total []float64 // that, and what it explains together with any one other
+	Alone []float64 // For each factor, the fraction that it explains by itself: its first-order index.
+	Total []float64 // For each factor, that fraction plus those of its interactions with each other factor.
 	// Unexplained is the rest: noise, and shapes that the fit cannot follow.
 	Unexplained float64
 }
 
 const (
-	cellsPerTerm  = 3 // the fewest that leave a fit enough to estimate its noise from
-	highestDegree = 7
-	highestPaired = 4 // of each factor in an interaction
+	cellsPerTerm      = 3 // The fewest cells for each term, which leaves enough residuals to estimate the noise.
+	highestDegree     = 7 // The highest degree of a polynomial in one factor.
+	highestPairDegree = 4 // The highest degree of each factor in an interaction.
 )
 
-// Of returns the shares of a result, or false if it does not vary or has too few cells.
+// Of returns the shares of a result, which has a number for each cell.
+// It returns false if the result does not vary, or if there are too few cells for the factors.
 func Of(factors []Factor, result []float64) (_ Shares, ok bool) {
 	n := len(result)
-	room := n / cellsPerTerm
-	degree := min(room/len(factors), highestDegree)
+	// The cells pay for only so many terms. Single factors get theirs first, and interactions get what is left.
+	termsLeft := n / cellsPerTerm
+	degree := min(termsLeft/len(factors), highestDegree)
 	if degree == 0 || slices.Min(result) == slices.Max(result) {
 		return Shares{}, false
 	}
 	var groups []group
 	for k, f := range factors {
 		groups = append(groups, group{first: k, second: k, columns: f.basis(degree)})
-		room -= len(groups[k].columns)
+		termsLeft -= len(groups[k].columns)
 	}
-	if room < 0 {
+	if termsLeft < 0 { // An unordered factor takes a term for every level but one, whatever the degree.
 		return Shares{}, false
 	}
-	groups = append(groups, interactions(groups, room)...)
+	groups = append(groups, interactions(groups, termsLeft)...)
 	explained, unexplained := explain(groups, result)
 	shares := Shares{Alone: explained[:len(factors)], Total: make([]float64, len(factors)), Unexplained: unexplained}
 	for i, g := range groups {
@@ -65,11 +70,14 @@ func Of(factors []Factor, result []float64) (_ Shares, ok bool) {
 
 // A group is the terms of one factor, or of the interaction of two.
 type group struct {
-	first, second int
-	columns       [][]float64
+	first, second int         // The indices of the factors. They are equal for a single factor.
+	columns       [][]float64 // Each term's value in every cell.
 }
 
-// basis returns centred, orthonormal functions of a factor: polynomials in its rank up to a degree, or contrasts of its levels.
+// basis returns the terms of a factor, as columns over the cells that have mean 0 and are orthonormal.
+//
+// For an ordered factor they span the polynomials, up to a degree, in the rank of its value scaled to [−1, 1].
+// For an unordered factor they span the indicators of all its levels but the first.
 func (f Factor) basis(degree int) (columns [][]float64) {
 	levels := slices.Compact(slices.Sorted(slices.Values(f.Values)))
 	if f.Unordered || len(levels) <= degree {
@@ -86,6 +94,7 @@ func (f Factor) basis(degree int) (columns [][]float64) {
 				column[i] = 1
 			}
 		}
+		// Gram–Schmidt: take out the mean and the earlier columns, and scale what is left to length 1.
 		centre(column)
 		for _, earlier := range columns {
 			floats.AddScaled(column, -vector.Dot(earlier, column), earlier)
@@ -96,6 +105,7 @@ func (f Factor) basis(degree int) (columns [][]float64) {
 	return columns
 }
 
+// centre subtracts the mean of v from each of its numbers.
 func centre(v []float64) {
 	mean := 0.0
 	for _, x := range v {
@@ -104,11 +114,14 @@ func centre(v []float64) {
 	floats.AddConst(-mean, v)
 }
 
-// interactions returns the products of each two factors' terms, up to the highest degree that there is room for.
-func interactions(alone []group, room int) (pairs []group) {
-	const mostTerms = 600 // keeps a large design's fit quick
-	count := len(alone) * (len(alone) - 1) / 2
-	degree := min(int(math.Sqrt(float64(min(room, mostTerms))/float64(max(count, 1)))), highestPaired)
+// interactions returns a group for each pair of factors, whose terms are the products of the two factors' terms.
+// It uses the highest degree at which all pairs together have at most termsLeft terms. That degree may be 0.
+func interactions(alone []group, termsLeft int) (pairs []group) {
+	const mostTerms = 600 // This keeps the fit of a large design quick.
+	pairCount := len(alone) * (len(alone) - 1) / 2
+	// A pair has up to degree² terms.
+	termsPerPair := float64(min(termsLeft, mostTerms)) / float64(max(pairCount, 1))
+	degree := min(int(math.Sqrt(termsPerPair)), highestPairDegree)
 	for k, a := range alone {
 		for _, b := range alone[k+1:] {
 			pair := group{first: a.first, second: b.first}
@@ -116,6 +129,7 @@ func interactions(alone []group, room int) (pairs []group) {
 				for _, v := range b.columns[:min(degree, len(b.columns))] {
 					product := floats.MulTo(make([]float64, len(u)), u, v)
 					centre(product)
+					// The floor avoids a division by 0 if the product is constant.
 					floats.Scale(1/max(math.Sqrt(vector.Dot(product, product)), 1e-300), product)
 					pair.columns = append(pair.columns, product)
 				}
@@ -126,8 +140,9 @@ func interactions(alone []group, room int) (pairs []group) {
 	return pairs
 }
 
-// explain fits all the groups at once, and returns the share of each and of the residue.
-// A group's own is the variance of its part of the fit, less what its terms would catch of noise alone.
+// explain fits all the groups at once, and returns the fraction of the variance that each explains, and
+// the fraction that none does. A group's part is the sum of its squared coefficients, less what its
+// terms would catch of noise alone.
 func explain(groups []group, result []float64) (explained []float64, unexplained float64) {
 	var columns [][]float64
 	for _, g := range groups {
@@ -137,19 +152,22 @@ func explain(groups []group, result []float64) (explained []float64, unexplained
 	if columns == nil {
 		return explained, 1
 	}
-	residue := slices.Clone(result)
-	centre(residue)
-	coefficients := leastSquares(columns, residue)
+	residuals := slices.Clone(result)
+	centre(residuals)
+	coefficients := leastSquares(columns, residuals)
 	for j, column := range columns {
-		floats.AddScaled(residue, -coefficients[j], column)
+		floats.AddScaled(residuals, -coefficients[j], column)
 	}
-	noise := vector.Dot(residue, residue) / float64(len(result)-1-len(columns))
+	// The noise's variance is the residuals' sum of squares over their degrees of freedom.
+	noise := vector.Dot(residuals, residuals) / float64(len(result)-1-len(columns))
 	unexplained = noise * float64(len(result)-1)
 	total := unexplained
 	for i, g := range groups {
 		own := coefficients[:len(g.columns)]
 		coefficients = coefficients[len(own):]
-		// Twice the standard error of that allowance keeps many idle terms from adding up.
+		// If a group has no effect, its sum of squares is the noise's variance times a chi-squared, whose mean is terms
+		// and whose variance is 2·terms. A group counts only if it is two standard deviations above that mean.
+		// Otherwise the chance effects of many idle groups would add up.
 		terms := float64(len(own))
 		if squares := vector.Dot(own, own); squares > noise*(terms+2*math.Sqrt(2*terms)) {
 			explained[i] = squares - noise*terms
@@ -160,6 +178,7 @@ func explain(groups []group, result []float64) (explained []float64, unexplained
 	return explained, unexplained / total
 }
 
+// leastSquares returns the coefficients of the columns in a fit of y, by the normal equations.
 func leastSquares(columns [][]float64, y []float64) []float64 {
 	gram := mat.NewSymDense(len(columns), nil)
 	projections := mat.NewVecDense(len(columns), nil)
@@ -168,11 +187,12 @@ func leastSquares(columns [][]float64, y []float64) []float64 {
 		for k := j; k < len(columns); k++ {
 			gram.SetSym(j, k, vector.Dot(column, columns[k]))
 		}
-		gram.SetSym(j, j, gram.At(j, j)+1e-8) // which makes it positive definite
+		const ridge = 1e-8 // It makes the matrix positive definite even if columns depend on each other.
+		gram.SetSym(j, j, gram.At(j, j)+ridge)
 	}
 	var factors mat.Cholesky
 	var coefficients mat.VecDense
 	factors.Factorize(gram)
-	_ = factors.SolveVecTo(&coefficients, projections) // it only warns of a high condition number
+	_ = factors.SolveVecTo(&coefficients, projections) // The error only warns of a high condition number.
 	return coefficients.RawVector().Data
 }

@@ -7,34 +7,42 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A Precision is how narrow an interval must be: its half-width, or that as a share of its mean.
+// This file is the stopping rule for a study that runs until its means are known to a stated precision.
+// After each round of replications, it says whether a cell's confidence intervals are narrow enough,
+// and if not, how many runs to have next.
+
+// A Precision is how narrow a confidence interval must be.
 type Precision struct {
-	Within   float64
-	Relative bool
+	Within   float64 // The largest half-width.
+	Relative bool    // Within is a fraction of the size of the mean, and not in the mean's own units.
 }
 
 // A Reach is how far a series has come towards a precision.
 type Reach int
 
-// The reaches.
+// These are the verdicts on a series. Only Wide asks for more runs.
 const (
-	Wide     Reach = iota // it needs more runs
-	Narrow                // its interval is narrow enough
-	NearZero              // a share of its mean is out of reach, and its interval is within that share of its standard deviation
-	Constant              // its many runs were all the same
-	Empty                 // it has too few numbers to tell anything
-	Infinite              // one of its numbers is, and so its mean is, whatever further runs give
+	Wide   Reach = iota // The interval is too wide, or has too few runs to be trusted.
+	Narrow              // The interval is narrow enough.
+	// NearZero means that the interval contains 0, so a relative precision may never be reached.
+	// The interval is instead within that fraction of the series' standard deviation.
+	NearZero
+	Constant // Many runs have all given the same number.
+	Empty    // Many runs have given no number at all.
+	Infinite // Some number is infinite, and so the mean is too, whatever further runs give.
 )
 
 // An Interval is a mean and its confidence interval.
 type Interval struct{ Mean, Low, High float64 }
 
-// IntervalOf returns one that still covers when the series was stopped for its being narrow. It needs two numbers.
+// IntervalOf returns a confidence interval for the mean of a series, which must have at least two numbers.
+// It is made to keep its coverage even though the runs were stopped because the interval had become narrow.
 //
-// Student's does not, on skewed results: a sample that has missed the long tail has both
-// too low a mean and too low a variance, and is just the one that stops early. So the
-// side of the long tail is lengthened by the Cornish–Fisher term of Johnson, "Modified t
-// Tests and Confidence Intervals for Asymmetrical Populations". For 0s and 1s it is Wilson's interval.
+// Student's interval does not do so on skewed results. A sample that has missed the long tail has both too low a mean
+// and too low a variance, and is just the sample that stops early. So the side of the long tail is lengthened by the
+// Cornish–Fisher term of Johnson, "Modified t Tests and Confidence Intervals for Asymmetrical Populations".
+//
+// A series of 0s and 1s gets Wilson's interval, with a continuity correction.
 func IntervalOf(s Series) Interval { return momentsOf(s).interval() }
 
 func (m moments) interval() Interval {
@@ -45,18 +53,25 @@ func (m moments) interval() Interval {
 	z := stats.Z
 	se := math.Sqrt(m.variance / m.n)
 	t := stats.StudentQuantile(m.n-1, (1+Level)/2)
-	t *= 1 + m.kurtosis/m.n // stopping selects a low sample variance, whose own variance grows with the kurtosis
-	lean := tailAllowance * (2*z*z + 1) / 6 * m.skewness / math.Sqrt(m.n)
-	return Interval{Mean: m.mean, Low: m.mean - se*(t+max(-lean, -lean/6)), High: m.mean + se*(t+max(lean, lean/6))}
+	// Stopping favours a sample whose variance is low by chance.
+	// The higher the kurtosis, the more the sample variance varies, so the interval is widened with it.
+	t *= 1 + m.kurtosis/m.n
+	// The Cornish–Fisher term is (2z² + 1)/6 · skewness/√n standard errors. It is positive if the long tail is above.
+	skewTerm := tailAllowance * (2*z*z + 1) / 6 * m.skewness / math.Sqrt(m.n)
+	// The side of the long tail gets the whole term, and the other side a sixth of it.
+	below := t + max(-skewTerm, -skewTerm/6)
+	above := t + max(skewTerm, skewTerm/6)
+	return Interval{Mean: m.mean, Low: m.mean - se*below, High: m.mean + se*above}
 }
 
-// tailAllowance makes up for a sample's skewness, which is lowest just when the sample has missed the tail.
+// tailAllowance multiplies the Cornish–Fisher term. A sample's skewness understates the true one just when the sample
+// has missed the tail, which is when the term is needed.
 const tailAllowance = 2
 
-// leastRuns is the fewest on which an interval is trusted.
+// leastRuns is the fewest runs on which an interval is trusted.
 const leastRuns = 30
 
-// Reach judges a series.
+// Reach says whether a series has reached the precision, needs more runs, or can gain nothing from more.
 func (p Precision) Reach(s Series) Reach {
 	m := momentsOf(s)
 	switch {
@@ -73,16 +88,19 @@ func (p Precision) Reach(s Series) Reach {
 	}
 	interval := m.interval()
 	half := (interval.High - interval.Low) / 2
+	// The mean of numbers that are never negative is not 0 once they vary, whatever the interval says.
+	mayBeZero := m.least < 0 && interval.Low < 0 && interval.High > 0
 	switch {
 	case !p.Relative && half <= p.Within, p.Relative && half <= p.Within*math.Abs(m.mean):
 		return Narrow
-	case p.Relative && m.least < 0 && interval.Low < 0 && interval.High > 0 && half <= p.Within*math.Sqrt(m.variance):
+	case p.Relative && mayBeZero && half <= p.Within*math.Sqrt(m.variance):
 		return NearZero
 	}
 	return Wide
 }
 
-// Next returns how many replications a cell with these series should have, up to a limit.
+// Next returns how many replications a cell should have in all, given the series of its columns. If none is Wide, that
+// is the number that it has. Otherwise it is the next rung that has at least leastRuns, but no more than the limit.
 func (p Precision) Next(columns []Series, limit int) int {
 	n := len(columns[0])
 	if !slices.ContainsFunc(columns, func(s Series) bool { return p.Reach(s) == Wide }) {

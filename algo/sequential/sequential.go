@@ -1,9 +1,10 @@
-// Package sequential decides how many more replications each cell of a sweep
-// needs: until its mean is known well enough, or until the best cell is found.
+// Package sequential decides how many more replications each cell of a sweep needs. A study can go on until each cell's
+// mean is known well enough (precision.go), or until the best cell is found (selection.go). The package also finds the
+// warm-up period of an output over time (warmup.go).
 //
-// A decision is a function of the results so far, and of nothing else. Counts of
-// replications climb a ladder whose rungs are the same for every cell and
-// every target, so cells can be paired, and a tighter target goes on from a looser one.
+// Each decision is a function of the results so far, and of nothing else. The number of a cell's replications climbs a
+// fixed ladder: 20, 25, 32, 40 and so on. Its rungs are the same for every cell and every target. So two cells can be
+// compared replication by replication, and a study with a tighter target can go on from one with a looser target.
 package sequential
 
 import (
@@ -12,19 +13,22 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// Level is the confidence of the intervals and of the choice.
+// Level is the confidence level of the intervals, and of the selection of the best cell.
 const Level = stats.Level
 
-// A Series is one column of a cell's runs, by replication. A run that failed, or lacks the number, is NaN.
+// A Series is one column of a cell's results, with a number for each replication.
+// A run that failed, or that lacks the number, is NaN.
 type Series []float64
 
+// The ladder begins at firstRung replications, and each rung is growth times the one before, rounded up.
 const (
 	firstRung = 20
 	growth    = 1.25
-	// constantRuns is how many equal results it takes to believe that there is no
-	// other. By then, one with a chance of 1% has been seen 19 times in 20.
-	constantRuns = 300
 )
+
+// constantRuns is how many equal results it takes to believe that a series is constant.
+// In so many runs, another result that has a chance of 1% is seen with a probability of 95%.
+const constantRuns = 300
 
 // nextRung returns the first count of replications on the ladder above n.
 func nextRung(n int) int {
@@ -35,14 +39,15 @@ func nextRung(n int) int {
 	return rung
 }
 
-// moments describe the numbers of a series.
+// moments describe the numbers of a series, without its NaNs.
 type moments struct {
 	n, mean, variance  float64
-	skewness, kurtosis float64
+	skewness, kurtosis float64 // The kurtosis of a normal is 3. Both are 0 if the numbers do not vary.
 	least, most        float64
-	zeroOne            bool // they are all 0 or 1
+	zeroOne            bool // Every number is 0 or 1, so the mean is a proportion.
 }
 
+// momentsOf finds the mean in one pass, and the central moments in a second.
 func momentsOf(s Series) moments {
 	m := moments{least: math.Inf(1), most: math.Inf(-1), zeroOne: true}
 	for _, v := range s {
@@ -56,10 +61,11 @@ func momentsOf(s Series) moments {
 	}
 	var second, third, fourth float64
 	for _, v := range s {
-		if off := v - m.mean; !math.IsNaN(v) {
-			second += off * off / m.n
-			third += off * off * off / m.n
-			fourth += off * off * off * off / m.n
+		if !math.IsNaN(v) {
+			deviation := v - m.mean
+			second += deviation * deviation / m.n
+			third += deviation * deviation * deviation / m.n
+			fourth += deviation * deviation * deviation * deviation / m.n
 		}
 	}
 	m.variance = second * m.n / (m.n - 1)

@@ -2,19 +2,27 @@ package sequential
 
 import "github.com/simsweep/simsweep/internal/stats"
 
-// WarmUp returns how many of a series' first values to leave out, and whether the rest has stopped drifting. It is the cut that gives the
-// rest's mean the least standard error: the MSER of White, "An Effective Truncation Heuristic for Bias Reduction in Simulation Output".
+// WarmUp finds the initial transient of a simulation's output over time, such as a queue that starts empty.
+// It returns how many of the first values to leave out, and whether the rest have stopped drifting.
+//
+// The cut is the one that gives the mean of the remaining values the least standard error.
+// This is the MSER rule of White, "An Effective Truncation Heuristic for Bias Reduction in Simulation Output".
 // A cut beyond the middle means that the series is too short to settle.
 func WarmUp(values []float64) (cut int, settles bool) {
-	const fewest = 10
-	// The last few values may agree by chance, so the last quarter is never all that is left.
+	const fewest = 10 // A shorter series is never said to settle.
+	// The last few values may agree by chance, so at least the last quarter is always kept.
 	latest := 3 * len(values) / 4
 	var rest stats.Tally
-	least := 0.0
+	leastScore := 0.0
+	// Going backwards, rest always holds values[i:]. Of equal scores, the earliest cut wins.
 	for i := len(values) - 1; i >= 0; i-- {
 		rest.Add(values[i])
-		if score := rest.Squares / (rest.N * rest.N); i == latest || i < latest && score <= least {
-			cut, least = i, score
+		if i > latest {
+			continue
+		}
+		score := rest.Squares / (rest.N * rest.N) // About the squared standard error of the mean.
+		if i == latest || score <= leastScore {
+			cut, leastScore = i, score
 		}
 	}
 	return cut, len(values) >= fewest && cut <= len(values)/2

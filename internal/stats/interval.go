@@ -7,6 +7,9 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
+// This file has the confidence intervals that results are shown with:
+// Student's for a mean, and Wilson's for a proportion.
+
 // Level is the confidence level of an interval, unless a study sets another.
 const Level = 0.95
 
@@ -16,11 +19,11 @@ var Z = distuv.UnitNormal.Quantile((1 + Level) / 2)
 // An Interval is a mean and its confidence interval. What is unknown is NaN.
 type Interval struct{ Mean, Low, High float64 }
 
-// Unknown returns the interval of nothing.
+// Unknown returns the interval of a mean of no values, which is NaN throughout.
 func Unknown() Interval { return Interval{Mean: math.NaN(), Low: math.NaN(), High: math.NaN()} }
 
 // Around returns the interval that reaches equally far to both sides of a mean.
-// An infinite mean is certain, since it takes only one infinite value.
+// An infinite mean gets no width: one infinite value makes a mean infinite, whatever further values come.
 func Around(mean, halfWidth float64) Interval {
 	if math.IsInf(mean, 0) {
 		halfWidth = 0
@@ -28,7 +31,7 @@ func Around(mean, halfWidth float64) Interval {
 	return Interval{Mean: mean, Low: mean - halfWidth, High: mean + halfWidth}
 }
 
-// Times returns the interval of a multiple.
+// Times returns the interval of the mean times a factor. A negative factor swaps the ends.
 func (i Interval) Times(factor float64) Interval {
 	low, high := factor*i.Low, factor*i.High
 	return Interval{Mean: factor * i.Mean, Low: min(low, high), High: max(low, high)}
@@ -45,8 +48,12 @@ func (t *Tally) Interval(level float64) Interval {
 	return Around(t.Mean, t.SD()*(CriticalT(t.N-1, level)/math.Sqrt(t.N)))
 }
 
-// Wilson returns Wilson's score interval for a proportion of n trials. Unlike Student's,
-// it is not empty when all the trials agree. The correction is added to its half-width, and may be 0.
+// Wilson returns Wilson's score interval, at [Level], for a proportion of n trials.
+// Unlike Student's interval, it still has a width when all the trials agree. With p the proportion, its ends are
+//
+//	(p + Z²/2n ± (Z·√(p(1−p)/n + Z²/4n²) + correction)) / (1 + Z²/n)
+//
+// held within [0, 1]. The correction is for continuity, and may be 0.
 func Wilson(proportion, n, correction float64) Interval {
 	centre := proportion + Z*Z/(2*n)
 	halfWidth := Z*math.Sqrt(proportion*(1-proportion)/n+Z*Z/(4*n*n)) + correction
@@ -54,10 +61,12 @@ func Wilson(proportion, n, correction float64) Interval {
 	return Interval{Mean: proportion, Low: max(0, (centre-halfWidth)/scale), High: min(1, (centre+halfWidth)/scale)}
 }
 
-// CriticalT returns the half-width of Student's interval, in standard errors.
+// CriticalT returns the half-width, in standard errors, of Student's two-sided interval at a confidence level, with so
+// many degrees of freedom.
 func CriticalT(freedom, level float64) float64 { return -StudentQuantile(freedom, (1-level)/2) }
 
-// quantiles remembers those of Student's t, which are slow to find and the same for most cells of a study.
+// quantiles caches the results of StudentQuantile, under [2]float64{freedom, p}.
+// They are slow to find, and most cells of a study ask for the same ones.
 var quantiles sync.Map
 
 // StudentQuantile returns the p-quantile of Student's t with so many degrees of freedom.

@@ -1,7 +1,7 @@
 // Package stats holds the elementary statistics that several layers need: a
 // running mean and variance, Student's quantile, and intervals for a mean and for a proportion.
 //
-// Their rounding is part of stored results, so the order of their operations must stay as it is.
+// Stored results depend on how these functions round, so the order of their operations must stay as it is.
 package stats
 
 import "math"
@@ -11,9 +11,9 @@ import "math"
 // One infinite value makes the mean infinite for good. If there are infinities of both signs, the mean is +Inf:
 // NaN would pass for a missing number, and a limit whose excess is ever +Inf is broken.
 type Tally struct {
-	N       float64
-	Mean    float64 // 0 if N is
-	Squares float64 // the sum of squared deviations from the mean
+	N       float64 // The number of values.
+	Mean    float64 // Their mean, or 0 if there are none.
+	Squares float64 // The sum of their squared deviations from the mean.
 }
 
 // Add counts a value, by Welford's update.
@@ -28,7 +28,9 @@ func (t *Tally) Add(v float64) {
 	t.Squares += deviation * (v - t.Mean)
 }
 
-// takeNonFinite takes in a value or a mean, where either that or the tally's own mean is not finite.
+// takeNonFinite takes in v, which is a value or another tally's mean, when v or t.Mean is infinite or NaN.
+// The usual updates would subtract one infinity from another, and give NaN.
+// Squares becomes +Inf along with an infinite mean, and NaN along with a NaN.
 func (t *Tally) takeNonFinite(v float64) {
 	if math.IsInf(v, 0) && math.IsInf(t.Mean, 0) {
 		t.Mean = max(t.Mean, v)
@@ -38,7 +40,7 @@ func (t *Tally) takeNonFinite(v float64) {
 	t.Squares = math.Abs(t.Mean)
 }
 
-// AddKnown counts a value unless it is NaN, which tables have for a number that is missing.
+// AddKnown counts a value unless it is NaN, which stands for a missing number in a table of results.
 func (t *Tally) AddKnown(v float64) {
 	if !math.IsNaN(v) {
 		t.Add(v)
