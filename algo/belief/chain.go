@@ -15,8 +15,14 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file has the beliefs metropolis and langevin, which sample the posterior of θ by Markov chain Monte Carlo.
+// Whenever the belief is updated, a whole new chain is run and its states are stored.
+// A draw of θ is then one of those states, picked at random. The chain's moves are in walk.go.
+
+// maxChainNumbers limits a stored chain's states times their coordinates. So many numbers take 400 MB.
 const maxChainNumbers = 50_000_000
 
+// chainEntry returns the catalog's entry for a chain with Langevin proposals, or else with a random walk.
 func chainEntry(name, help string, langevin bool) entry {
 	return entry{
 		Name: name,
@@ -27,17 +33,19 @@ func chainEntry(name, help string, langevin bool) entry {
 			{Name: "burn_in", Kind: key.Integer, Range: key.Between(0, 1e10),
 				Help: "The states discarded first: 100,000 with one stage of data, otherwise 500 for each coordinate."},
 			{Name: "start", Kind: key.Numbers, Help: "The first θ. The maximum-likelihood one by default."},
-			{Name: "proposal_sd", Kind: key.Numbers, Range: key.Positive, Help: "The size of a move. By default it is tuned during the burn-in."},
+			{Name: "proposal_sd", Kind: key.Numbers, Range: key.Positive,
+				Help: "The size of a move. By default it is tuned during the burn-in."},
 		}, priorKeys...),
 		Build: func(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) { return buildChain(s, p, langevin) },
 	}
 }
 
+// chainSettings are what all the runs of a cell share.
 type chainSettings struct {
 	model             part.Description
-	langevin          bool
-	samples, burnIn   int
-	start, proposalSD []float64
+	langevin          bool      // Proposals drift up the slope of the posterior.
+	samples, burnIn   int       // The states that are kept, and those that are discarded before them.
+	start, proposalSD []float64 // Each is nil if the study leaves it out.
 }
 
 func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPlan, error) {
@@ -46,8 +54,11 @@ func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPla
 		return nil, err
 	}
 	d := len(p.Model.Parameters)
-	c := &chainSettings{model: p.Model, langevin: langevin, samples: min(1e6, maxChainNumbers/d), burnIn: 1e5, proposalSD: s.Numbers("proposal_sd")}
-	if len(p.Schedule) > 1 {
+	c := &chainSettings{
+		model: p.Model, langevin: langevin, proposalSD: s.Numbers("proposal_sd"),
+		samples: min(1e6, maxChainNumbers/d), burnIn: 1e5,
+	}
+	if len(p.Schedule) > 1 { // Streaming data needs a new chain again and again, so each is shorter.
 		c.samples, c.burnIn = 1500*d, 500*d
 	}
 	if s.Has("samples") {
@@ -63,6 +74,7 @@ func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPla
 	if err != nil {
 		return nil, err
 	}
+	// A single number serves every coordinate. Otherwise Vector checks that there is one for each.
 	if len(c.proposalSD) == 1 {
 		c.proposalSD = slices.Repeat(c.proposalSD, d)
 	} else if _, err := s.Vector("proposal_sd", d); err != nil {
@@ -78,23 +90,28 @@ func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPla
 // A chain is a belief held as the states of a Markov chain.
 type chain struct {
 	*chainSettings
-	kept *states
+	kept *states // The latest chain. Other runs may share it, so it is never changed.
 }
 
+// states are a finished chain, without its burn-in.
 type states struct {
-	theta   []float64
+	theta   []float64 // The values of θ, one after another.
 	summary part.Summary
 }
 
+// Update runs a chain on the evidence, or takes the one that another run has made of the same evidence.
 func (b *chain) Update(ctx context.Context, e *part.Evidence) error {
 	var s random.Stream
 	s.Open(e.Key)
+	// The chain depends on the random stream and on the data's statistics.
+	// So it is shared under a hash of the stream's first word and the statistics.
 	name, err := binary.Append(binary.LittleEndian.AppendUint64(nil, s.Uint64()), binary.LittleEndian, e.Stats)
 	if err != nil {
 		return err
 	}
 	sum := sha256.Sum256(name)
-	kept, err := e.Share(ctx, string(sum[:]), 8*b.samples*len(b.model.Parameters), func() (any, error) {
+	bytes := 8 * b.samples * len(b.model.Parameters)
+	kept, err := e.Share(ctx, string(sum[:]), bytes, func() (any, error) {
 		return b.walk(ctx, e.Stats, &s)
 	})
 	if err == nil {
@@ -103,9 +120,11 @@ func (b *chain) Update(ctx context.Context, e *part.Evidence) error {
 	return err
 }
 
+// Draw copies one of the stored states to theta, each with the same probability.
 func (b *chain) Draw(k random.Key, s *random.Stream, theta []float64) {
 	s.Open(k)
-	copy(theta, b.kept.theta[int(s.Uniform()*float64(b.samples))*len(theta):])
+	state := int(s.Uniform() * float64(b.samples))
+	copy(theta, b.kept.theta[state*len(theta):])
 }
 
 func (b *chain) Summarise(s *part.Summary) {
@@ -120,28 +139,31 @@ func (b *chain) Summarise(s *part.Summary) {
 // Warnings implements [part.Doubter].
 func (b *chain) Warnings(stats []float64) []string { return examine(b.model.Inputs, stats, true) }
 
-// diagnose summarises a chain. The effective sample size is that of the worst
-// coordinate, by batch means.
+// diagnose summarises a chain whose states have d coordinates, and warns if it has mixed badly.
+//
+// The effective sample size is that of the worst coordinate, by the method of batch means. The chain is cut into at
+// least 20 batches. If its states were worth m independent draws, a batch's mean would have the variance
+// batches·variance/m, and that is solved for m.
 func diagnose(theta []float64, d int, acceptance float64) part.Summary {
 	n := len(theta) / d
 	s := part.Summary{Acceptance: acceptance, Effective: float64(n)}
 	column := make([]float64, n)
-	means := make([]float64, max(20, int(math.Cbrt(float64(n)))))
+	batchMeans := make([]float64, max(20, int(math.Cbrt(float64(n)))))
 	for j := range d {
 		for i := range column {
 			column[i] = theta[i*d+j]
 		}
-		size := n / len(means)
-		for i := range means {
-			means[i] = stat.Mean(column[i*size:(i+1)*size], nil)
+		size := n / len(batchMeans)
+		for i := range batchMeans {
+			batchMeans[i] = stat.Mean(column[i*size:(i+1)*size], nil)
 		}
 		mean, variance := stat.MeanVariance(column, nil)
 		s.Mean = append(s.Mean, mean)
 		s.SD = append(s.SD, math.Sqrt(variance))
-		if between := stat.Variance(means, nil); between > 0 {
-			s.Effective = min(s.Effective, float64(len(means))*variance/between)
+		if between := stat.Variance(batchMeans, nil); between > 0 {
+			s.Effective = min(s.Effective, float64(len(batchMeans))*variance/between)
 		} else {
-			s.Effective = 1
+			s.Effective = 1 // The coordinate has never moved.
 		}
 	}
 	switch {

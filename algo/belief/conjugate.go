@@ -8,12 +8,16 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file is the conjugate belief, for inputs that can draw from their own posterior without a Markov chain.
+// The formulas of each family are with the inputs, behind [part.Conjugate].
+// The belief only holds the data's latest statistics and passes them on.
+
 var conjugateEntry = entry{
 	Name: "conjugate",
 	Help: "The posterior, where it can be drawn from directly.",
 	Keys: priorKeys,
 	Build: func(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
-		form, ok := p.Model.Inputs.(part.Conjugate)
+		posterior, ok := p.Model.Inputs.(part.Conjugate)
 		if !ok {
 			return nil, refuse("conjugate", "this model's posterior has no closed form", &p.Model)
 		}
@@ -21,29 +25,33 @@ var conjugateEntry = entry{
 		if err != nil {
 			return nil, err
 		}
-		plan.New = func() part.Belief { return &conjugate{inputs: p.Model.Inputs, form: form} }
+		plan.New = func() part.Belief { return &conjugate{inputs: p.Model.Inputs, posterior: posterior} }
 		return plan, nil
 	},
 }
 
+// conjugate is the belief of one run.
 type conjugate struct {
-	inputs part.Inputs
-	form   part.Conjugate
-	stats  []float64
+	inputs    part.Inputs    // The model's inputs, which all runs share.
+	posterior part.Conjugate // The same inputs, prepared for the latest statistics.
+	stats     []float64      // The statistics of the data so far, with those of any prior.
 }
 
+// Update keeps the statistics, and lets the inputs do once whatever work all draws from them would share.
 func (b *conjugate) Update(_ context.Context, e *part.Evidence) error {
 	b.stats = e.Stats
-	b.form = fitted(b.inputs, e.Stats).(part.Conjugate)
+	b.posterior = fitted(b.inputs, e.Stats).(part.Conjugate)
 	return nil
 }
 
+// Draw sets theta to a draw from the posterior, with the random numbers at k.
 func (b *conjugate) Draw(k random.Key, s *random.Stream, theta []float64) {
 	s.Open(k)
-	b.form.DrawPosterior(s, b.stats, theta)
+	b.posterior.DrawPosterior(s, b.stats, theta)
 }
 
-func (b *conjugate) Summarise(s *part.Summary) { b.form.Moments(b.stats, s.Mean, s.SD) }
+// Summarise gives the posterior mean and standard deviation of each coordinate of θ.
+func (b *conjugate) Summarise(s *part.Summary) { b.posterior.Moments(b.stats, s.Mean, s.SD) }
 
 // Warnings implements [part.Doubter].
-func (b *conjugate) Warnings(stats []float64) []string { return examine(b.form, stats, true) }
+func (b *conjugate) Warnings(stats []float64) []string { return examine(b.posterior, stats, true) }

@@ -2,13 +2,16 @@ package belief
 
 import (
 	"context"
-	"slices"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file has the two beliefs that are certain of one θ, and so ignore input uncertainty.
+// They are the benchmarks for the others: known is given the truth, and mle plugs in an estimate from the data.
+
+// known serves only a model that states its true θ.
 var known = entry{
 	Name: "known",
 	Help: "The true θ: the benchmark with no input uncertainty.",
@@ -31,6 +34,7 @@ var mle = entry{
 			Least:   m.Inputs.Layout().Least,
 			Certain: true,
 		}
+		// Inputs whose statistics grow with the data are slow to estimate. Count 100 likelihoods for each estimate.
 		if m.Inputs.Layout().Group > 0 {
 			plan.Seconds = updateSeconds(p, 100, false)
 		}
@@ -38,12 +42,13 @@ var mle = entry{
 	},
 }
 
-// A point is certain of one θ, which it estimates if it has inputs.
+// A point is the belief of one run, for both known and mle.
 type point struct {
-	inputs part.Inputs
+	inputs part.Inputs // The inputs that estimate θ from the data, or nil if θ is known.
 	theta  []float64
 }
 
+// Update estimates θ again from the data so far, unless θ is known.
 func (b *point) Update(_ context.Context, e *part.Evidence) error {
 	if b.inputs != nil {
 		b.inputs.Estimate(e.Stats, b.theta)
@@ -54,54 +59,10 @@ func (b *point) Update(_ context.Context, e *part.Evidence) error {
 // Warnings implements [part.Doubter].
 func (b *point) Warnings(stats []float64) []string { return examine(b.inputs, stats, false) }
 
+// Draw always gives the same θ, and uses no random numbers.
 func (b *point) Draw(_ random.Key, _ *random.Stream, theta []float64) { copy(theta, b.theta) }
 
 func (b *point) Summarise(s *part.Summary) {
 	copy(s.Mean, b.theta)
 	clear(s.SD)
-}
-
-var normalEntry = entry{
-	Name: "normal",
-	Help: "Independent normal coordinates, stated outright. It needs no data.",
-	Keys: []key.Key{
-		{Name: "mean", Kind: key.Numbers, Help: "The mean of each coordinate of θ."},
-		{Name: "sd", Kind: key.Numbers, Range: key.NonNegative, Help: "The standard deviation of each. Draws are not held inside θ's bounds."},
-	},
-	Build: func(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
-		m := &p.Model
-		if len(m.Parameters) == 0 {
-			return nil, refuse("normal", "this model has no θ", m)
-		}
-		if m.Hidden > 0 {
-			return nil, refuse("normal", noFixedParameters, m)
-		}
-		b := &normal{m.NormalMean, m.NormalSD}
-		for i, dst := range []*[]float64{&b.mean, &b.sd} {
-			name := []string{"mean", "sd"}[i]
-			if s.Has(name) {
-				*dst = slices.Clone(s.Numbers(name))
-			}
-			if len(*dst) != len(m.Parameters) {
-				return nil, key.Errorf(name, "must have one value for each of: %s", m.Names())
-			}
-		}
-		return &part.BeliefPlan{New: func() part.Belief { return b }, Mean: b.mean, SD: b.sd, Certain: slices.Max(b.sd) == 0}, nil
-	},
-}
-
-type normal struct{ mean, sd []float64 }
-
-func (*normal) Update(context.Context, *part.Evidence) error { return nil }
-
-func (b *normal) Draw(k random.Key, s *random.Stream, theta []float64) {
-	s.Open(k)
-	for i := range theta {
-		theta[i] = b.mean[i] + b.sd[i]*s.Normal()
-	}
-}
-
-func (b *normal) Summarise(s *part.Summary) {
-	copy(s.Mean, b.mean)
-	copy(s.SD, b.sd)
 }

@@ -2,26 +2,29 @@ package random
 
 import "math/big"
 
-// A Halton is a sequence of points that fill the unit cube evenly, however many of them are taken.
+// A Halton is a low-discrepancy sequence: its points fill the unit cube evenly, however many of them are taken.
+// A study that samples its settings takes its cells from one.
 //
-// Coordinate k of point i is i's digits in the k-th prime base, mirrored about the point. Each digit is
-// permuted at random, which breaks the patterns between large bases (Owen, "A Randomized Halton Algorithm in R").
+// Coordinate k of point i is made by writing i in the k-th prime base and mirroring the digits about the radix point.
+// In base 2, the number 6 is 110, which gives 0.011. Each digit also goes through a random permutation, which breaks up
+// the correlation between coordinates with large bases (Owen, "A Randomized Halton Algorithm in R").
 type Halton struct {
-	permutations [][][]int // by coordinate and by digit; the length of one is its base
+	// permutations[k][j] is the permutation of the j-th digit of coordinate k. Its length is that coordinate's base.
+	permutations [][][]int
 }
 
-// NewHalton returns a sequence whose permutations are drawn at a key.
+// NewHalton returns a sequence with so many coordinates, whose permutations are drawn from the streams below k.
 func NewHalton(dimension int, k Key) *Halton {
-	const resolution = 1 << 40 // beyond it, digits are left out
+	const resolution = 1 << 40 // A coordinate has enough digits to tell this many points apart.
 	h := new(Halton)
 	for base := 2; len(h.permutations) < dimension; base++ {
-		if !big.NewInt(int64(base)).ProbablyPrime(0) { // which is exact for numbers this small
+		if !big.NewInt(int64(base)).ProbablyPrime(0) { // The test is exact for numbers this small.
 			continue
 		}
 		var s Stream
 		s.Open(k.Child(base))
 		var digits [][]int
-		for reach := 1; reach < resolution; reach *= base {
+		for placeValue := 1; placeValue < resolution; placeValue *= base {
 			digits = append(digits, s.Permutation(base))
 		}
 		h.permutations = append(h.permutations, digits)
@@ -29,7 +32,7 @@ func NewHalton(dimension int, k Key) *Halton {
 	return h
 }
 
-// At returns a coordinate of the i-th point, which is at least 0 and below 1.
+// At returns one coordinate of the i-th point. The result is at least 0 and below 1.
 func (h *Halton) At(i, coordinate int) (u float64) {
 	scale := 1.0
 	for _, permutation := range h.permutations[coordinate] {
@@ -41,7 +44,7 @@ func (h *Halton) At(i, coordinate int) (u float64) {
 	return u
 }
 
-// Permutation returns the numbers from 0 up to n in a random order.
+// Permutation returns the numbers from 0 to n − 1 in a random order, by the inside-out Fisher–Yates shuffle.
 func (s *Stream) Permutation(n int) []int {
 	order := make([]int, n)
 	for i := range order {

@@ -2,20 +2,24 @@ package random
 
 import "math"
 
-// This file defines the samplers. The vector kernels that tools/samplers
-// generates perform the same operations in the same order. Every product
-// that feeds a sum is an explicit FMA or an explicit conversion, so that no
-// compiler is free to round differently.
+// This file turns random bits into uniform, exponential and normal draws, in plain Go. It is the definition of those
+// samplers: the vector kernels that tools/samplers generates perform the same operations in the same order, so that a
+// study gives the same bits on every processor.
+//
+// That is why the logarithm and the sine are written out as polynomials here.
+// It is also why every product that feeds a sum is an explicit FMA (fused multiply-add) or is wrapped in float64().
+// Without either, a compiler is free to fuse the two operations or not, and the rounding would differ.
 
+// These constants serve to take a float64 apart and to put one together.
 const (
-	oneBits     = 0x3ff0000000000000 // 1.0
-	rootBits    = 0x3fe6a09e667f3bcd // √½
-	mantissa    = 1<<52 - 1
-	almostOne   = 1 - 0x1p-53
-	exponentOff = 1023
+	oneBits      = 0x3ff0000000000000 // The bits of 1.0.
+	rootBits     = 0x3fe6a09e667f3bcd // The bits of √½.
+	mantissa     = 1<<52 - 1          // The mask of the mantissa's bits.
+	almostOne    = 1 - 0x1p-53        // The largest float64 below 1.
+	exponentBias = 1023               // What the stored exponent has added to it.
 )
 
-// advance is the state transition of xoshiro256.
+// advance returns the state of a xoshiro256 generator that follows the state a, b, c, d.
 func advance(a, b, c, d uint64) (_, _, _, _ uint64) {
 	c ^= a
 	d ^= b
@@ -24,15 +28,18 @@ func advance(a, b, c, d uint64) (_, _, _, _ uint64) {
 
 // toUniform maps the top 52 bits of r to the midpoints of 2⁵² equal cells of (0, 1).
 func toUniform(r uint64) float64 {
+	// With those bits as its mantissa, a number lies in [1, 2). Subtracting a little less than 1 avoids both 0 and 1.
 	return math.Float64frombits(r>>12|oneBits) - almostOne
 }
 
-// toExponential returns −log u. With u = 2ᵉm and m in [√½, √2), log m is
-// 2·atanh(s) for s = (m−1)/(m+1), and nine terms of that series leave a
-// relative error below 10⁻¹⁵.
+// toExponential returns −log u, where u is the uniform draw that r gives.
+//
+// It writes u as 2ᵉm with m in [√½, √2), so that −log u = −e·log 2 − log m. For s = (1−m)/(1+m), −log m is 2·atanh(s) =
+// 2(s + s³/3 + s⁵/5 + …), and nine terms of that series leave a relative error below 10⁻¹⁵.
 func toExponential(r uint64) float64 {
+	// The addition carries into the exponent just when the mantissa is at least √2, which splits u with no branch.
 	shifted := math.Float64bits(toUniform(r)) + (oneBits - rootBits)
-	e := float64(int64(shifted>>52) - exponentOff)
+	e := float64(int64(shifted>>52) - exponentBias)
 	m := math.Float64frombits(shifted&mantissa + rootBits)
 	s := (1 - m) / (m + 1)
 	z := float64(s * s)
@@ -47,8 +54,9 @@ func toExponential(r uint64) float64 {
 	return math.FMA(e, -math.Ln2, float64(p*s))
 }
 
-// toNormal is the Box-Muller transform, with the angle in (−π/2, π/2) and its
-// sine from ten terms of the Taylor series.
+// toNormal makes a standard normal draw from two random words, by the Box-Muller transform √(2e)·sin a, where e is
+// exponential and a is a uniform angle. The angle lies in (−π/2, π/2), where its sine has the same distribution as over
+// the whole circle. The sine comes from ten terms of its Taylor series, by Horner's rule.
 func toNormal(radius, angle uint64) float64 {
 	e := toExponential(radius)
 	a := float64((toUniform(angle) - 0.5) * math.Pi)
@@ -65,12 +73,13 @@ func toNormal(radius, angle uint64) float64 {
 	return float64(float64(p*a) * math.Sqrt(e+e))
 }
 
-// samplePortable fills dst, whose length is a multiple of lanes.
+// samplePortable fills dst, whose length is a multiple of lanes, and advances the generators in g.
+// Generator l fills the places l, l + lanes, l + 2·lanes and so on, as one lane of a vector register does.
 func samplePortable(kind distribution, g *bulkState, dst []float64) {
 	for l := range lanes {
 		a, b, c, d := g[0][l], g[1][l], g[2][l], g[3][l]
 		for i := l; i < len(dst); i += lanes {
-			r := a + d
+			r := a + d // This is the output of xoshiro256+.
 			a, b, c, d = advance(a, b, c, d)
 			switch kind {
 			case uniform:
@@ -78,7 +87,7 @@ func samplePortable(kind distribution, g *bulkState, dst []float64) {
 			case exponential:
 				dst[i] = toExponential(r)
 			case normal:
-				dst[i] = toNormal(r, a+d)
+				dst[i] = toNormal(r, a+d) // A normal draw takes a second word.
 				a, b, c, d = advance(a, b, c, d)
 			}
 		}

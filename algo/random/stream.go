@@ -1,6 +1,9 @@
-// Package random provides addressed random streams. What a stream yields
-// depends on its address and on the calls made to it, and not on the
-// processor: the portable, AVX2 and AVX-512 samplers give the same bits.
+// Package random provides addressed random streams. A stream is opened at a [Key], which says what its numbers are for,
+// so any part of a study can be computed again, in any order and on any worker, with the same result. Two simulations
+// that open the same key have common random numbers.
+//
+// What a stream yields depends on its address and on the calls made to it, and not on the processor: the portable, AVX2
+// and AVX-512 samplers give the same bits.
 package random
 
 import (
@@ -8,25 +11,28 @@ import (
 	"math/bits"
 )
 
-// lanes is the number of interleaved generators behind the bulk samplers.
+// lanes is the number of interleaved generators behind the bulk samplers, which fill a slice at a time.
+// It is the number of 64-bit words in an AVX-512 register.
 const lanes = 8
 
-// A Stream is a source of random numbers, opened at a [Key]. It is not safe
-// for concurrent use. It implements math/rand/v2's Source.
+// A Stream is a source of random numbers, opened at a [Key]. It is not safe for concurrent use.
+// It implements math/rand/v2's Source.
 //
-// Single draws come from one xoshiro256++ generator and bulk draws from eight
-// interleaved xoshiro256+ generators (Blackman and Vigna, "Scrambled Linear
-// Pseudorandom Number Generators"), so the two kinds do not shift each other.
-// No uniform, exponential or normal draw rejects, which keeps common random
-// numbers aligned.
+// Single draws come from one xoshiro256++ generator, and bulk draws from eight interleaved xoshiro256+ generators
+// (Blackman and Vigna, "Scrambled Linear Pseudorandom Number Generators"). So a draw of one kind does not change the
+// later draws of the other kind.
+//
+// Every draw takes a fixed number of words from the stream.
+// Two simulations on common random numbers thus stay in step, even if their parameters differ.
 type Stream struct {
 	bulk   bulkState
-	single [4]uint64
+	single [4]uint64 // The state of the generator for single draws.
 	key    Key
-	seeded bool // whether bulk has been filled; most short streams never need it
+	seeded bool // Whether bulk has been filled from the key. That waits for the first bulk draw, which may never come.
 }
 
-// bulkState holds word w of lane l at [w][l].
+// bulkState is the state of the bulk generators.
+// Word w of generator l is at [w][l], so that a vector register can load the same word of them all.
 type bulkState [4][lanes]uint64
 
 // Open moves s to the start of the stream at k.
@@ -59,10 +65,12 @@ func (s *Stream) Normal() float64 {
 // scale 1 (Marsaglia and Tsang, "A Simple Method for Generating Gamma
 // Variables"). It always takes one word from s, however often it rejects.
 func (s *Stream) Gamma(shape float64) float64 {
+	// The rejection loop draws from a stream of its own, so that s stays in step whatever the shape is.
 	var own Stream
 	own.Open(NewKey(s.Uint64()))
 	scale := 1.0
 	if shape < 1 {
+		// The method needs a shape of at least 1. A gamma of a smaller shape is one of shape + 1, times U^(1/shape).
 		scale = math.Exp(-own.Exponential() / shape)
 		shape++
 	}
@@ -71,7 +79,9 @@ func (s *Stream) Gamma(shape float64) float64 {
 		z := own.Normal()
 		v := 1 + z/math.Sqrt(9*d)
 		v *= v * v
-		if !(v <= 0 || -own.Exponential() >= z*z/2+d-d*v+d*math.Log(v)) {
+		// The candidate is d·v. The negative of an exponential draw is the log of a uniform one.
+		rejected := v <= 0 || -own.Exponential() >= z*z/2+d-d*v+d*math.Log(v)
+		if !rejected {
 			return scale * d * v
 		}
 	}
@@ -86,6 +96,7 @@ func (s *Stream) Exponentials(dst []float64) { s.fill(exponential, dst) }
 // Normals fills dst with draws from the standard normal distribution.
 func (s *Stream) Normals(dst []float64) { s.fill(normal, dst) }
 
+// A distribution says which of the bulk samplers to use.
 type distribution int
 
 const (
@@ -94,7 +105,8 @@ const (
 	normal
 )
 
-// fill draws whole rows of lanes, and discards what dst has no room for.
+// fill fills dst with draws from the bulk generators.
+// They always advance together, so if the length of dst is no multiple of lanes, the last few draws are discarded.
 func (s *Stream) fill(d distribution, dst []float64) {
 	if !s.seeded {
 		for w := range s.bulk {
