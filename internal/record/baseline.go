@@ -8,53 +8,57 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A Baseline is what a simulator read, imported and gave when its study was submitted.
-// Before any result is reused or added to, the simulator is compared with it.
+// A Baseline records which files a user's simulator read, which packages it imported and which results it gave when its
+// study was submitted.
+// The study's manifest holds it. Before any stored result is reused or added to, the simulator is compared with its
+// baseline, so that one study never mixes the results of two versions of a simulator.
 type Baseline struct {
-	// Files are those that it read and that the study does not list.
-	// A path starts from the study file's folder, unless the simulator gave it in full and it leads elsewhere.
+	// Files are the files that the simulator read although the study does not list them.
+	// A path is relative to the study file's folder, unless the simulator gave an absolute path that leads elsewhere.
 	Files map[string]Fingerprint `json:"files,omitempty"`
-	// Packages has those that each of the study's functions imported.
+	// Packages has, for each of the study's Python or R functions, the packages that the function imported.
 	Packages map[string]Packages `json:"packages,omitempty"`
-	// Simulations are a few that can be done again, whatever the study's method.
+	// Simulations are a few simulations that can be repeated and compared, whatever the study's method.
 	Simulations []Simulation `json:"simulations,omitempty"`
 }
 
 // A Fingerprint tells whether a file has changed.
 type Fingerprint struct {
-	// Digest is the SHA-256 of the file, or of a sample if the file was too large to be read at each submission.
+	// Digest is the SHA-256 of the file, or of only a sample of its bytes if it is too large to read at
+	// each submission.
 	Digest string `json:"sha256"`
-	// Modified is the file's modification time if the digest is of a sample, since that may miss an edit.
+	// Modified is the file's modification time. It is set only if the digest is of a sample, which may miss an edit.
 	Modified time.Time `json:"modified,omitzero"`
 }
 
 // Packages are installed packages of Python or R, by the names under which they are imported.
 type Packages map[string]Package
 
-// A Package is one of Python or R that lies outside both the study's files and the standard library.
+// A Package is a Python or R package that lies outside both the study's files and the standard library.
 type Package struct {
 	Version string `json:"version,omitempty"`
-	// Location is its folder or its only file, if that was off the import path until the function extended the path.
+	// Location is the package's folder or its only file.
+	// It is set if the package could be imported only because the function extended the import path.
 	Location string `json:"location,omitempty"`
 	// Files has the SHA-256 of each file that was imported, by its path from the package's folder.
 	// It is empty for a large release, which its version alone identifies.
 	Files map[string]string `json:"files,omitempty"`
 }
 
-// A Simulation is a single one with all that it was given, and what it gave.
+// A Simulation is one call of the simulator, with all its arguments and the outputs that it gave.
 type Simulation struct {
-	Cell string `json:"cell"` // its ID
-	// Seed numbers the simulation's seed among those of the study's trial.
+	Cell string `json:"cell"` // This is the cell's ID.
+	// Seed is not the seed itself, but its index among the seeds of the study's trial.
 	Seed       int            `json:"seed"`
 	Decision   Numbers        `json:"decision,omitempty"`
 	Theta      Numbers        `json:"theta,omitempty"`
 	Conditions []part.Setting `json:"conditions,omitempty"`
-	// Outputs has the names of the Values. A series counts as one output, whose value is a checksum.
+	// Outputs[i] is the name of Values[i]. A series counts as one output, whose value is a checksum of the series.
 	Outputs []string `json:"outputs"`
 	Values  Numbers  `json:"values"`
 }
 
-// Numbers are stored as one text, because a number in JSON cannot be missing or infinite.
+// Numbers are stored in JSON as one string with spaces between them, because a JSON number cannot be NaN or infinite.
 type Numbers []float64
 
 // MarshalText implements [encoding.TextMarshaler].

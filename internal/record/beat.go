@@ -6,22 +6,26 @@ import (
 	"time"
 )
 
-// Beat records that a claim's runner is alive, and the time on its clock.
+// While a study runs, the runner that holds its claim writes a heartbeat to the store again and again. This file says
+// how often it does so, and lets a command such as `submit status` tell from the heartbeat whether the runner has died.
+
+// Beat writes the heartbeat of a claim. Its content is the time on the runner's own clock.
 func (f Folder) Beat(ctx context.Context, claim int) error {
 	return f.putJSON(ctx, claimKey(claim)+beatMark, time.Now())
 }
 
-// IsRemote reports whether the store is one whose requests cost money.
+// IsRemote reports whether the store is on S3, where every request costs money.
 func (f Folder) IsRemote() bool { return strings.HasPrefix(f.store.String(), "s3://") }
 
-// The times between a runner's looks at its claim.
+// These bound the time between two heartbeats.
 const (
 	shortestPace = 500 * time.Millisecond
 	longestPace  = 30 * time.Second
 )
 
-// Pace returns how long the runner of a claim of some age waits before it looks at it, and beats, again.
-// On S3 that grows with the age, and a live study, which may be idle for days, starts at the longest.
+// Pace returns how long a runner waits before it next checks its claim and writes a heartbeat, given the claim's age.
+// On S3 the wait is a tenth of the age, within the bounds, so that a long study makes few requests.
+// A study on live data may be idle for days, so on S3 it has the longest wait from the start.
 func (s *Study) Pace(age time.Duration) time.Duration {
 	switch {
 	case !s.IsRemote():
@@ -32,22 +36,26 @@ func (s *Study) Pace(age time.Duration) time.Duration {
 	return min(max(age/10, shortestPace), longestPace)
 }
 
-// Silence returns how long a claim has shown no sign of life, by the store's own clock.
+// Silence returns the time since a claim's last heartbeat, or since the claim was made if it has had no heartbeat.
+// The time is measured on the store's clock.
 func (f Folder) Silence(lease Lease) time.Duration {
 	return min(f.age(lease.Started), f.age(lease.Beat))
 }
 
-// LeastPatience is how long a runner that beats every few seconds may be silent.
+// LeastPatience is how long a runner at the shortest pace may be silent before it is taken for dead.
 const LeastPatience = 12 * time.Second
 
-// HasLapsed reports whether a claim's runner has been silent for longer than its pace and some extra time allow.
+// HasLapsed reports whether a claim's runner has been silent for so long that it is taken for dead.
+// The caller may allow it some extra time.
 func (s *Study) HasLapsed(ctx context.Context, lease Lease, extra time.Duration) bool {
+	// A runner that beats at a slower pace is allowed twice the difference on top.
 	patience := LeastPatience + extra + 2*(s.Pace(lease.Beat.Sub(lease.Started))-shortestPace)
 	if s.Silence(lease) <= patience {
 		return false
 	}
-	// Not every store's clock can be read. One that is behind must not get a running study deleted, so the runner's clock has a say.
+	// Not every store's clock can be read, and a wrong clock must not get a running study deleted.
+	// So the time that the runner wrote into its heartbeat must be far from this machine's time as well.
 	var written time.Time
-	_ = s.getJSON(ctx, claimKey(lease.Number)+beatMark, &written) // without it, the store's clock decides
+	_ = s.getJSON(ctx, claimKey(lease.Number)+beatMark, &written) // If this fails, the store's clock decides.
 	return time.Since(written).Abs() > patience
 }

@@ -8,15 +8,21 @@ import (
 	"slices"
 )
 
-// A Block is consecutive replications of one cell: the unit of scheduling,
-// of checkpoints and of result files. A round's block may be a pack of several
-// cells' replications, which saves a sweep of many small cells most of its writes.
+// This file defines blocks, and expands the manifest's compact description of them, the spans, into a list.
+
+// A Block is consecutive replications of one cell. It is the unit of scheduling, of checkpoints and of result files.
+//
+// In a study with the key `until`, which adds runs round by round, a block may instead be a pack.
+// A pack has several members, each of which is consecutive replications of a different cell.
+// Packs save a sweep of many small cells most of its writes.
 type Block struct {
-	Cell        int     // from 0
-	First, Last int     // replications, from 1
-	pack        []Block // all its members, if it has several. The fields above are the first one's.
+	Cell        int // Cells are indexed from 0.
+	First, Last int // Replications are numbered from 1, and Last is included.
+	// pack has all the members of a pack, and is otherwise nil. In a pack, the fields above describe the first member.
+	pack []Block
 }
 
+// packOf returns the block that consists of the given members, of which there must be at least one.
 func packOf(members []Block) Block {
 	b := members[0]
 	if len(members) > 1 {
@@ -28,7 +34,7 @@ func packOf(members []Block) Block {
 // IsPack reports whether the block has replications of several cells.
 func (b Block) IsPack() bool { return b.pack != nil }
 
-// Members returns the block's replications of each of its cells.
+// Members returns one block for each cell that has runs in b. A block that is not a pack is its own only member.
 func (b Block) Members() []Block {
 	if b.IsPack() {
 		return b.pack
@@ -44,24 +50,26 @@ func (b Block) Runs() (runs int) {
 	return runs
 }
 
-// A Span is the replications of a cell that one submission added, cut into blocks of Size.
+// A Span is consecutive replications of one cell that one submission added. They are cut into blocks of Size runs, the
+// last of which may be shorter. The manifest stores spans in place of a list of blocks.
 type Span struct {
-	Cell  string `json:"cell"` // its ID
+	Cell  string `json:"cell"` // This is the cell's ID.
 	First int    `json:"first"`
 	Last  int    `json:"last"`
 	Size  int    `json:"size"`
 }
 
-// BlockName returns the name of a block's objects.
+// BlockName returns the name by which a block's objects are stored: the cell's ID, and the first and last replication.
 func (m *Manifest) BlockName(b Block) string {
 	return fmt.Sprintf("%s-%09d-%09d", m.Cells[b.Cell].ID, b.First, b.Last)
 }
 
+// idPattern is the form of a cell's ID, and also of a study's identity.
 var idPattern = regexp.MustCompile(`^[0-9a-f]{16}$`)
 
 func isMalformed(id string) bool { return !idPattern.MatchString(id) }
 
-// layOut lists the blocks of the manifest's spans by their first replication, so that all cells get on together.
+// layOut checks the cells and spans of a manifest that has just been read, and fills in s.Blocks from the spans.
 func (s *Study) layOut() error {
 	s.cellIndex = map[string]int{}
 	s.planned = make([]int, len(s.Cells))
@@ -72,6 +80,7 @@ func (s *Study) layOut() error {
 		}
 	}
 	for _, span := range s.Spans {
+		// Each span must begin where its cell's previous span ended.
 		cell, ok := s.cellIndex[span.Cell]
 		if !ok || span.First != s.planned[cell]+1 || span.Size < 1 || span.Last > s.Replications {
 			return errors.New("a span is malformed")
@@ -81,17 +90,20 @@ func (s *Study) layOut() error {
 		}
 		s.planned[cell] = span.Last
 	}
+	// Every cell must have all its replications, except under `until`, where the rounds add them later.
 	if len(s.Cells) == 0 || s.Until == nil && slices.Min(s.planned) != s.Replications {
 		return errors.New("its spans do not cover its runs")
 	}
+	// Blocks are started in this order. Sorting by replication before cell makes all the cells advance together.
 	slices.SortFunc(s.Blocks, func(a, b Block) int { return cmp.Or(a.First-b.First, a.Cell-b.Cell) })
 	return nil
 }
 
-// RunsOf returns how many runs a cell has: its replications, or under until those of the rounds so far.
+// RunsOf returns how many runs are planned for a cell.
+// That is the study's number of replications, or under `until` the number that the rounds so far have given the cell.
 func (s *Study) RunsOf(cell int) int { return s.planned[cell] }
 
-// Runs returns the sum of those.
+// Runs returns how many runs are planned for all the cells together.
 func (s *Study) Runs() (runs int) {
 	for _, n := range s.planned {
 		runs += n

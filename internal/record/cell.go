@@ -9,27 +9,36 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// A Cell is one combination of swept values. Its ID survives the study's growth; its number may not.
+// This file has what a stored study's manifest says of each cell, and the questions that the planning and the analysis
+// ask about all the cells together, such as whether they share a goal and so can be compared.
+
+// A Cell is one combination of swept values.
+// When a study is submitted again with more cells, a cell keeps its ID, but its index in the manifest may change.
 type Cell struct {
-	ID     string   `json:"id"`
+	ID string `json:"id"`
+	// Labels are the cell's swept values as text, one for each of the manifest's Keys.
 	Labels []string `json:"labels"`
-	// Values are its swept values with their types, if the labels do not spell them; see [Cell.Setting].
+	// Values are the same values as JSON.
+	// They are stored only if the labels do not show their types; see [Cell.Setting].
 	Values []json.RawMessage `json:"values,omitempty"`
-	// Budgets are those that it has had, if it has had several.
+	// Budgets are the simulation budgets that the cell's method has had. They are stored only if there are several.
 	Budgets []int `json:"budgets,omitempty"`
-	// FormerIDs are those that it had under lower budgets, the latest first. Its runs go on from theirs; see ends.go.
+	// FormerIDs are the IDs that the cell had under lower budgets, the latest first. Raising the budget gives a cell a
+	// new ID, and its runs continue from where the runs under the former ID stopped; see ends.go.
 	FormerIDs []string `json:"former_ids,omitempty"`
-	// Spec says what the cell is. Many cells have the same one, so it is stored as SpecIndex, into the manifest's list.
+	// Spec gives the kind of the cell's method, and its goal, objective and limits.
+	// Many cells have the same spec, so only SpecIndex is stored, which is an index into the manifest's Specs.
 	*study.Spec `json:"-"`
 	SpecIndex   int `json:"spec,omitempty"`
-	// BiasedValue tells that its runs' values share a bias, which more runs do not shrink.
-	BiasedValue bool      `json:"biased_value,omitempty"`
-	Risk        part.Risk `json:"risk,omitzero"` // that its method minimises
-	// Excluded tells that its swept variables break a linear constraint, so that its runs simulate nothing.
+	// BiasedValue tells that the values of the cell's runs share a bias, which more runs do not shrink.
+	BiasedValue bool `json:"biased_value,omitempty"`
+	// Risk is the risk measure that the cell's method minimises.
+	Risk part.Risk `json:"risk,omitzero"`
+	// Excluded tells that the cell's swept variables break a linear constraint, so that its runs simulate nothing.
 	Excluded bool `json:"excluded,omitempty"`
 }
 
-// listSpecs sets the manifest's list of specs, and each cell's index into it.
+// listSpecs prepares the manifest for storing. It lists the distinct specs in m.Specs, and sets each cell's SpecIndex.
 func (m *Manifest) listSpecs() error {
 	m.Specs = nil
 	indices := map[string]int{}
@@ -50,7 +59,7 @@ func (m *Manifest) listSpecs() error {
 	return nil
 }
 
-// findSpecs gives each cell of a manifest that has just been read its spec.
+// findSpecs is the inverse of listSpecs. It sets each cell's Spec from its SpecIndex, after the manifest has been read.
 func (m *Manifest) findSpecs() error {
 	for i := range m.Cells {
 		c := &m.Cells[i]
@@ -94,14 +103,15 @@ func (m *Manifest) MixesObjectives() bool {
 
 // MixesRisks reports whether the cells differ in their attitude to risk.
 func (m *Manifest) MixesRisks() bool {
-	if m.Lacks.Risks { // only the swept keys can tell
+	if m.Lacks.Risks {
+		// The version that began the study did not store the cells' risks, so only the swept keys can tell.
 		riskKeys := []string{"method.risk", "method.alpha", "method.variance_weight", "method.mean_weight"}
 		return slices.ContainsFunc(m.Keys, func(key string) bool { return slices.Contains(riskKeys, key) })
 	}
 	return m.AnyCell(func(c *Cell) bool { return c.Risk != m.Cells[0].Risk })
 }
 
-// MostLimits returns how many limits on outputs the cell with the most has.
+// MostLimits returns the greatest number of limits that any one cell has.
 func (m *Manifest) MostLimits() (most int) {
 	for _, c := range m.Cells {
 		most = max(most, len(c.Limits))
@@ -109,9 +119,10 @@ func (m *Manifest) MostLimits() (most int) {
 	return most
 }
 
-// YardstickSign is 1 if low values of the yardstick are good for a cell, and −1 if high ones are.
+// YardstickSign is 1 if low values in the column by which cells are ranked, the yardstick, are good for a cell.
+// It is −1 if high values are good.
 func (m *Manifest) YardstickSign(cell int) float64 {
-	if m.Yardstick == "gap" { // a distance from the best, whatever the goal
+	if m.Yardstick == "gap" { // The optimality gap is better low, whatever the goal.
 		return 1
 	}
 	return m.Cells[cell].Sign()
@@ -127,26 +138,30 @@ func (m *Manifest) HasRanges() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Regressors != nil })
 }
 
-// HasAssurance reports whether any cell has one.
+// HasAssurance reports whether any cell asks for its limits to hold with an assurance.
 func (m *Manifest) HasAssurance() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Assurance > 0 })
 }
 
 // SeriesNames lists the series that any cell has.
 func (m *Manifest) SeriesNames() (names []string) {
-	var last *study.Spec
+	var previous *study.Spec
 	for _, c := range m.Cells {
-		for i := 0; i < len(c.Series) && c.Spec != last; i++ {
-			if !slices.Contains(names, c.Series[i].Name) {
-				names = append(names, c.Series[i].Name)
+		if c.Spec == previous { // The cell shares the spec whose series have just been listed.
+			continue
+		}
+		for _, series := range c.Series {
+			if !slices.Contains(names, series.Name) {
+				names = append(names, series.Name)
 			}
 		}
-		last = c.Spec
+		previous = c.Spec
 	}
 	return names
 }
 
-// Tradeoff returns the two formulas of the trade-off that all cells have, or nil.
+// Tradeoff returns the two formulas that the study trades off against each other.
+// It returns nil if there is no trade-off, or if the cells differ in it.
 func (m *Manifest) Tradeoff() []string {
 	if m.AnyCell(func(c *Cell) bool { return !slices.Equal(c.Tradeoff, m.Cells[0].Tradeoff) }) {
 		return nil
@@ -154,7 +169,8 @@ func (m *Manifest) Tradeoff() []string {
 	return m.Cells[0].Tradeoff
 }
 
-// Budgets returns those that all cells have had, if there were several, or nil.
+// Budgets returns the simulation budgets that the cells have had.
+// It returns nil if there has been only one budget, or if the cells differ in their budgets.
 func (m *Manifest) Budgets() []int {
 	if m.AnyCell(func(c *Cell) bool { return !slices.Equal(c.Budgets, m.Cells[0].Budgets) }) {
 		return nil

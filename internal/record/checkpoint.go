@@ -9,24 +9,32 @@ import (
 	"strings"
 	"time"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// A Checkpoint is a block that is partly done. Its key holds its progress, so
-// a writer that has fallen behind never replaces a later one.
+// This file saves and reads the checkpoints of unfinished blocks. A checkpoint's key holds its progress:
+//
+//	checkpoints/BLOCK.WORK.OK.FAILED.THOUSANDTHS
+//
+// WORK is padded with zeros, so the checkpoint with the most work comes last in a listing, and readers take that one.
+// A writer that has fallen behind therefore never replaces a later state.
+// The other numbers let a listing alone show how far a study has come; see [checkpointProgress].
+
+// A Checkpoint is the state of a block that is partly done.
 type Checkpoint struct {
-	Claim   int // under which any failed runs failed
-	Work    int // of the runs that have ended
-	Layout  Layout
-	Records []run.Record
-	Active  []Active
-	// Outdated tells that its active runs can be read but not continued, so that they must begin again.
+	Claim   int          // The number of the claim under which the failed runs among Records failed.
+	Work    int          // The work that the runs in Records took, in the units of [run.Run.Work].
+	Layout  Layout       // The names of the numbers in Records.
+	Records []run.Record // The results of the runs that have ended, well or badly.
+	Active  []Active     // The runs that are under way.
+	// Outdated tells that an earlier version saved the active runs in a form that can be read but not continued.
+	// Those runs must begin again.
 	Outdated bool
 
-	keys []string // of the stored checkpoints that this one replaces
+	keys []string // The stored checkpoints that are removed when this one is saved, or its block is finished.
 }
 
+// failed counts the runs that have ended in an error.
 func (c *Checkpoint) failed() (n int) {
 	for i := range c.Records {
 		if c.Records[i].Error != "" {
@@ -38,23 +46,30 @@ func (c *Checkpoint) failed() (n int) {
 
 // Active is a run under way.
 type Active struct {
-	Member  int // of its block
+	Member  int // The index of the run's cell among its block's members; see [Block.Members].
 	Run     run.Saved
-	Seconds float64 // that it has computed for
-	Split   bool    // its pending request was handed to batches
+	Seconds float64 // How long the run has computed so far.
+	Split   bool    // The run's pending request was fanned out to other workers as batches.
 }
 
-// A mark is what a checkpoint's key says.
-type mark struct{ work, ok, failed, thousandths int }
+// A checkpointProgress is the numbers in a checkpoint's key.
+type checkpointProgress struct {
+	work        int // The work of all the block's runs so far. It serves to order the block's checkpoints.
+	ok, failed  int // How many runs have ended well, and how many in an error.
+	thousandths int // The sum of the fractions that the active runs have done, times 1,000.
+}
 
-func parseMark(key string) (block string, m mark, ok bool) {
+// parseCheckpointKey splits a checkpoint's key into the name of its block and its progress.
+func parseCheckpointKey(key string) (block string, m checkpointProgress, ok bool) {
 	block, rest, _ := strings.Cut(strings.TrimPrefix(key, checkpoints), ".")
 	n, _ := fmt.Sscanf(rest, "%d.%d.%d.%d", &m.work, &m.ok, &m.failed, &m.thousandths)
 	return block, m, n == 4
 }
 
-// Checkpoint returns a block's latest checkpoint, or nil. If that is damaged
-// it returns the error, and with repair also deletes it.
+// Checkpoint returns a block's latest checkpoint, or nil if it has none. A checkpoint that was made under other
+// formulas than the study's present ones counts as none; see rejudge.go. A damaged checkpoint is an error.
+//
+// With repair, a checkpoint that is damaged or was made under earlier formulas is also deleted.
 func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoint, error) {
 	for wait := time.Millisecond; ; wait = min(2*wait, time.Second) {
 		objects, err := s.list(ctx, checkpoints+s.BlockName(b)+".")
@@ -64,7 +79,9 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 		var stored storedCheckpoint
 		latest := objects[len(objects)-1].Key
 		switch err := s.getGob(ctx, latest, &stored); {
-		case errors.Is(err, fs.ErrNotExist): // it was replaced meanwhile, or a network file system's listing is out of date
+		case errors.Is(err, fs.ErrNotExist):
+			// The checkpoint was replaced after the listing, or a network file system's listing is out of date.
+			// So list again, after a wait that doubles each time.
 			select {
 			case <-ctx.Done():
 				return nil, ctx.Err()
@@ -75,7 +92,8 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 			return nil, errors.Join(err, s.Remove(ctx, latest))
 		case err != nil:
 			return nil, err
-		case stored.Judgement < s.Judgement && repair: // it would hide later ones that have less work
+		case stored.Judgement < s.Judgement && repair:
+			// If this checkpoint stayed, it would hide the new ones for as long as they have less work.
 			return nil, s.Remove(ctx, latest)
 		case stored.Judgement != s.Judgement:
 			return nil, nil
@@ -89,11 +107,14 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 	}
 }
 
-// SaveCheckpoint stores c in place of those before it. Work counts the active
-// runs' progress, and share is how many whole runs that is worth.
-func (s *Study) SaveCheckpoint(ctx context.Context, b Block, c *Checkpoint, work int, share float64) error {
+// SaveCheckpoint stores c, and then removes the checkpoints that c replaces. ActiveWork is the work that the active
+// runs have done so far, and activeFraction is the sum of the fractions of them that are done.
+func (s *Study) SaveCheckpoint(
+	ctx context.Context, b Block, c *Checkpoint, activeWork int, activeFraction float64,
+) error {
 	failed := c.failed()
-	key := fmt.Sprintf("%s%s.%019d.%d.%d.%d", checkpoints, s.BlockName(b), c.Work+work, len(c.Records)-failed, failed, int(1000*share))
+	key := fmt.Sprintf("%s%s.%019d.%d.%d.%d", checkpoints, s.BlockName(b),
+		c.Work+activeWork, len(c.Records)-failed, failed, int(1000*activeFraction))
 	stored := c.stored()
 	stored.Judgement = s.Judgement
 	if err := s.putGob(ctx, key, stored); err != nil {
@@ -102,65 +123,4 @@ func (s *Study) SaveCheckpoint(ctx context.Context, b Block, c *Checkpoint, work
 	older := slices.DeleteFunc(c.keys, func(k string) bool { return k == key })
 	c.keys = []string{key}
 	return s.Remove(ctx, older...)
-}
-
-// A Piece is rows of a request that a batch has computed.
-type Piece struct {
-	Key      string
-	From, To int
-}
-
-// A Request names the one that a run of a block makes at a step. Other revisions may make another there.
-type Request struct {
-	Replication, Step int
-	Revisions         part.Revisions
-}
-
-func (s *Study) piecePrefix(b Block, r Request) string {
-	block := s.BlockName(b)
-	if r.Revisions != part.FirstRevisions {
-		block += fmt.Sprintf("-r%d-%d", r.Revisions.Method, r.Revisions.Inputs)
-	}
-	return fmt.Sprintf("%s%s.%d.%d.", batches, block, r.Replication, r.Step)
-}
-
-// Pieces lists, by their first row, the stored pieces of a request.
-func (s *Study) Pieces(ctx context.Context, b Block, r Request) (pieces []Piece, _ error) {
-	prefix := s.piecePrefix(b, r)
-	objects, err := s.list(ctx, prefix)
-	for _, o := range objects {
-		p := Piece{Key: o.Key}
-		if n, _ := fmt.Sscanf(strings.TrimPrefix(o.Key, prefix), "%d.%d", &p.From, &p.To); n == 2 {
-			pieces = append(pieces, p)
-		}
-	}
-	return pieces, err
-}
-
-// SavePiece stores rows of a run's request.
-func (s *Study) SavePiece(ctx context.Context, b Block, r Request, p Piece, rows []float64) error {
-	return s.putGob(ctx, fmt.Sprintf("%s%09d.%09d", s.piecePrefix(b, r), p.From, p.To), rows)
-}
-
-// ReadPiece returns the rows of a piece.
-func (s *Study) ReadPiece(ctx context.Context, p Piece) (rows []float64, err error) {
-	err = s.getGob(ctx, p.Key, &rows)
-	return rows, err
-}
-
-// RemovePieces removes all those of a block.
-func (s *Study) RemovePieces(ctx context.Context, b Block) error {
-	keys, err := s.keys(ctx, batches+s.BlockName(b))
-	if err != nil {
-		return err
-	}
-	return s.Remove(ctx, keys...)
-}
-
-// Tidy removes the checkpoints, pieces and marks that workers left behind a finished study.
-func (s *Study) Tidy(ctx context.Context) error {
-	if err := s.removeFormerResults(ctx); err != nil {
-		return err
-	}
-	return s.removeAll(ctx, checkpoints, batches, overdue, visits)
 }

@@ -15,15 +15,19 @@ import (
 	"github.com/simsweep/simsweep/internal/secret"
 )
 
-// A Claim is one attempt to run a study. The highest number owns the study.
-// Claims save work and tell what is going on; results do not rest on them,
-// since two attempts at a block write the same thing.
+// This file stores claims, which say who is running a study and how that attempt is going. A claim is the object
+// claims/N. Whatever is said about the claim later is a further object beside it, such as claims/N.cancel.
+// A [Lease] gathers all of them.
+
+// A Claim is one attempt to run a study. The claim with the highest number owns the study.
+// Claims avoid duplicate work and tell what is going on.
+// They are not locks on which the results depend, since two attempts at a block write the same thing.
 type Claim struct {
 	Number int    `json:"number"`
-	Token  string `json:"token"`
+	Token  string `json:"token"` // It is random, and tells apart two processes that try for one number.
 	Host   string `json:"host"`
 	PID    int    `json:"pid"`
-	Queue  string `json:"queue,omitempty"` // of the cluster; empty for a local run
+	Queue  string `json:"queue,omitempty"` // The cluster's task queue, or "" for a run on one machine.
 }
 
 // An End is how a claim ended.
@@ -40,31 +44,32 @@ type State string
 // The states.
 const (
 	Running     State = "running"
-	Waiting     State = "waiting" // for a worker
+	Waiting     State = "waiting" // The study waits for a worker.
 	Done        State = "done"
 	Cancelled   State = "cancelled"
 	Failed      State = "failed"
-	Interrupted State = "interrupted" // its runner has gone without a word
+	Interrupted State = "interrupted" // The runner has gone without recording an end.
 )
 
-// Active reports whether the study will get on without being resumed.
+// Active reports whether the study will make progress without being resumed.
 func (s State) Active() bool { return s == Running || s == Waiting }
 
-// A Lease is the latest claim, with its runner's last sign of life and whatever else has been said about it.
+// A Lease is a study's latest claim, together with all that the objects beside the claim say about it.
 type Lease struct {
 	Claim
-	Started, Beat time.Time // Beat is the last sign of life, or zero
-	Cancel        bool      // has been asked for
-	Isolate       bool      // its work is done in child processes, since a run has ended or held up one
-	End           *End
-	Obstacle      string // what has lately kept work from being done
-	// Damage is that of one of the claim's own objects, if any. A new claim replaces them all.
+	Started, Beat time.Time // When the claim and its last heartbeat were stored. Beat is zero if there is none.
+	Cancel        bool      // Somebody has asked the runner to stop.
+	// Isolate tells workers to compute in child processes, because a run has crashed or held up a worker's process.
+	Isolate  bool
+	End      *End   // It is nil until the claim's end has been recorded.
+	Obstacle string // The error that has lately made work be tried again, or "".
+	// Damage is set if one of the claim's own objects is damaged or missing. A new claim replaces them all.
 	Damage error
 
-	hasInventory bool
+	hasInventory bool // The claim has ended with an inventory; see inventory.go.
 }
 
-// The suffixes of a claim's objects.
+// The key of an object that says something about a claim is the claim's key with one of these suffixes.
 const (
 	beatMark      = ".beat"
 	cancelMark    = ".cancel"
@@ -74,7 +79,7 @@ const (
 	obstacleMark  = ".obstacle"
 )
 
-// ErrTaken is the error of a claim that another made first.
+// ErrTaken is the error of a process that tried to claim or create a study, and found that another process was first.
 var ErrTaken = errors.New("the study was claimed by another submission")
 
 func claimKey(n int) string { return fmt.Sprintf("%s%09d", claims, n) }
@@ -82,10 +87,11 @@ func claimKey(n int) string { return fmt.Sprintf("%s%09d", claims, n) }
 // Lease returns the latest claim, whose number is 0 if there is none.
 func (f Folder) Lease(ctx context.Context) (Lease, error) { return f.LeaseSince(ctx, Lease{}) }
 
-// obstacleLife is how long an obstacle is shown unless it is met again.
+// obstacleLife is how long an obstacle is reported after it was last recorded.
 const obstacleLife = 20 * time.Second
 
-// LeaseSince is Lease for a caller that has an earlier one. It saves a read if the claim is the same.
+// LeaseSince is [Folder.Lease] for a caller that polls.
+// If the latest claim is still that of the earlier lease, the claim itself is not read again.
 func (f Folder) LeaseSince(ctx context.Context, earlier Lease) (lease Lease, _ error) {
 	objects, err := f.list(ctx, claims)
 	if err != nil || len(objects) == 0 {
@@ -94,12 +100,14 @@ func (f Folder) LeaseSince(ctx context.Context, earlier Lease) (lease Lease, _ e
 	// The keys start with the claim's number, so the last one is of the latest claim.
 	latest, _, _ := strings.Cut(objects[len(objects)-1].Key, ".")
 	lease.Number, _ = strconv.Atoi(strings.TrimPrefix(latest, claims))
+	// read reads one of the claim's objects. It notes damage in the lease, and any other failure in err. An object that
+	// has gone since the listing is no failure, because a newer claim removes the objects of earlier ones.
 	read := func(key string, v any) {
 		failure := f.readJSON(ctx, key, v)
 		switch {
 		case errors.Is(failure, ErrDamaged):
 			lease.Damage = failure
-		case failure != nil && !errors.Is(failure, fs.ErrNotExist): // else a newer claim has just removed it
+		case failure != nil && !errors.Is(failure, fs.ErrNotExist):
 			err = failure
 		}
 	}
@@ -121,7 +129,7 @@ func (f Folder) LeaseSince(ctx context.Context, earlier Lease) (lease Lease, _ e
 		case latest + inventoryMark:
 			lease.hasInventory = true
 		case latest + endMark:
-			lease.End = &End{State: Interrupted}
+			lease.End = &End{State: Interrupted} // This stands if the object cannot be read.
 			read(o.Key, lease.End)
 		case latest + obstacleMark:
 			if f.age(o.Modified) < obstacleLife {
@@ -129,13 +137,17 @@ func (f Folder) LeaseSince(ctx context.Context, earlier Lease) (lease Lease, _ e
 			}
 		}
 	}
-	if lease.End == nil && lease.hasInventory { // its runner died between the two writes, or the second was lost
+	if lease.End == nil && lease.hasInventory {
+		// The inventory is written just before the end, and holds a copy of it.
+		// Either the runner died between the two writes, or the end has been lost.
 		var stored inventory
 		if f.getGob(ctx, latest+inventoryMark, &stored) == nil {
 			lease.End = &stored.End
 		}
 	}
-	if lease.Started.IsZero() { // a network file system's listing may lack it for a while
+	if lease.Started.IsZero() {
+		// The listing lacked the claim itself.
+		// On a network file system it may do so for a while, so ask for it by name.
 		read(latest, &lease.Claim)
 		if lease.Token == "" {
 			lease.Damage = f.blame(latest, errMissing)
@@ -144,48 +156,29 @@ func (f Folder) LeaseSince(ctx context.Context, earlier Lease) (lease Lease, _ e
 	return lease, err
 }
 
-// Claim reads a claim by its number, which works while a network file system's listing still lacks it. One that is not there has no token.
+// Claim reads a claim by its number, which works even while a network file system's listing still lacks the claim.
+// If the claim is missing or damaged, the result has an empty Token.
 func (f Folder) Claim(ctx context.Context, number int) (c Claim, _ error) {
 	err := f.getJSON(ctx, claimKey(number), &c)
 	return c, err
 }
 
-func (f Folder) readJSON(ctx context.Context, key string, v any) error {
-	data, err := f.get(ctx, key)
-	if err == nil && json.Unmarshal(data, v) != nil {
-		return f.blame(key, ErrDamaged)
-	}
-	return err
-}
-
-// getJSON leaves v alone if the object is gone or damaged, which only makes a claim look dead.
-func (f Folder) getJSON(ctx context.Context, key string, v any) error {
-	err := f.readJSON(ctx, key, v)
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrDamaged) {
-		return nil
-	}
-	return err
-}
-
-func (f Folder) putJSON(ctx context.Context, key string, v any) error {
-	data, err := json.Marshal(v)
-	if err != nil {
-		return err
-	}
-	return f.put(ctx, key, data)
-}
-
-// Take makes the claim after the one given, for this process or for a cluster's queue.
+// Take makes the claim whose number follows after, and removes the objects of all earlier claims.
+// Queue is the task queue of the cluster that is to run the study, or "" if this process runs it.
+// Take fails with [ErrTaken] if another process has made that claim or a later one.
 func (f Folder) Take(ctx context.Context, after int, queue string) (Claim, error) {
 	host, _ := os.Hostname()
-	c := Claim{Number: after + 1, Token: strings.ToLower(rand.Text()[:12]), Host: host, PID: os.Getpid(), Queue: queue}
+	const tokenLength = 12
+	token := strings.ToLower(rand.Text()[:tokenLength])
+	c := Claim{Number: after + 1, Token: token, Host: host, PID: os.Getpid(), Queue: queue}
 	data, _ := json.Marshal(c)
-	// The claim may exist and still be ours, if the write was repeated after its reply was lost.
+	// The claim may exist already and still be ours, if the write was repeated after its reply was lost.
+	// So the winner is found by reading the token back.
 	if err := f.putOnce(ctx, claimKey(c.Number), data); err != nil {
 		return c, err
 	}
 	latest, err := f.Lease(ctx)
-	if err == nil && latest.Number < c.Number {
+	if err == nil && latest.Number < c.Number { // The listing does not show the new claim yet.
 		latest.Claim, err = f.Claim(ctx, c.Number)
 	}
 	if err != nil {
@@ -213,7 +206,7 @@ func (f Folder) Obstruct(ctx context.Context, claim int, why string) error {
 	return f.putJSON(ctx, claimKey(claim)+obstacleMark, secret.Mask(why))
 }
 
-// End records how a claim ended. Whoever has the study calls [Study.End] instead.
+// End records how a claim ended, with no inventory. A caller that has opened the study uses [Study.End] instead.
 func (f Folder) End(ctx context.Context, claim int, e End) error {
 	e.Message = secret.Mask(e.Message)
 	return f.putJSON(ctx, claimKey(claim)+endMark, e)

@@ -10,12 +10,15 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
+// This file stores and reads a study's real data. A [study.Table] describes what was read from one data file.
+//
 // A study stores the numbers that were read from its data files, and never the files themselves. The columns
 // that it does not use, and the rows that it leaves out, stay on the user's machine.
 
 func tableKey(t *study.Table) string { return tables + t.Digest + ".numbers" }
 
-// tableKeys returns in order the keys of the tables that runs read. The manifest itself has the numbers of the others.
+// tableKeys returns the sorted, distinct keys of the tables that runs read from the store.
+// It leaves out a table whose numbers are written in the manifest itself.
 func (m *Manifest) tableKeys() (keys []string) {
 	for _, t := range m.Tables {
 		if t.Written == "" {
@@ -26,7 +29,8 @@ func (m *Manifest) tableKeys() (keys []string) {
 	return slices.Compact(keys)
 }
 
-// saveTables stores the numbers of those of a manifest's tables that have just been read from their files.
+// saveTables stores the numbers of each table that has just been read from its file.
+// A table that came from a stored manifest has no Values in memory, and is skipped.
 func (f Folder) saveTables(ctx context.Context, m *Manifest) error {
 	for _, t := range m.Tables {
 		if t.Values == nil {
@@ -39,7 +43,7 @@ func (f Folder) saveTables(ctx context.Context, m *Manifest) error {
 	return nil
 }
 
-// Values returns the numbers that were read from a data file.
+// Values returns the stored numbers of a table. If they are missing or damaged, the error says how to restore them.
 func (f Folder) Values(ctx context.Context, t *study.Table) (values []float64, err error) {
 	err = f.getGob(ctx, tableKey(t), &values)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -49,16 +53,4 @@ func (f Folder) Values(ctx context.Context, t *study.Table) (values []float64, e
 		return nil, fmt.Errorf("%w; submit run with the study's file restores it", err)
 	}
 	return values, err
-}
-
-// Pin returns the study's numerics, which are those of the first process to ask.
-func (f Folder) Pin(ctx context.Context, numerics string) (string, error) {
-	pinned, err := f.get(ctx, numericsKey)
-	if errors.Is(err, fs.ErrNotExist) {
-		if err := f.putOnce(ctx, numericsKey, []byte(numerics)); err != nil {
-			return "", err
-		}
-		pinned, err = f.get(ctx, numericsKey)
-	}
-	return string(pinned), err
 }

@@ -10,12 +10,17 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// storedDetails are one run's. A block's are stored together, in the order of its runs. Gob matches the fields by name.
+// A run's details are the findings that fit in no table, such as its series or a calibration's posterior.
+// This file stores them, in one object for each finished block, and reads them back for the analysis.
+
+// storedDetails are the details of one run. Member is the index of the run's cell among its block's members.
+// Gob matches the fields by name, so none may be renamed.
 type storedDetails struct {
 	Member, Replication int
 	Details             *run.Details
 }
 
+// detailsOf returns the details of those records that have any, sorted by member and then by replication.
 func detailsOf(records []run.Record) (all []storedDetails) {
 	for _, r := range records {
 		if r.Details != nil {
@@ -26,7 +31,8 @@ func detailsOf(records []run.Record) (all []storedDetails) {
 	return all
 }
 
-// expectsDetails reports whether a block has an object of details once it is done. That may be empty.
+// expectsDetails reports whether a block must have an object of details once it is done.
+// The object is written even if no run has any details, so that its absence always means a loss.
 func (s *Study) expectsDetails(b Block) bool {
 	return slices.ContainsFunc(b.Members(), func(member Block) bool { return s.Cells[member.Cell].HasDetails })
 }
@@ -38,7 +44,7 @@ func (s *Study) saveDetails(ctx context.Context, b Block, records []run.Record) 
 	return s.putGob(ctx, details+s.BlockName(b), detailsOf(records))
 }
 
-// readDetails returns those of a block that is done.
+// readDetails returns the stored details of a block that is done.
 func (s *Study) readDetails(ctx context.Context, b Block) (all []storedDetails, _ error) {
 	if !s.expectsDetails(b) {
 		return nil, nil
@@ -50,21 +56,25 @@ func (s *Study) readDetails(ctx context.Context, b Block) (all []storedDetails, 
 	return all, err
 }
 
-// EachDetails shows visit the details of each run that has ended with some, in the study's order. With cells, it shows only theirs.
-func (s *Study) EachDetails(ctx context.Context, visit func(cell, replication int, d *run.Details), cells ...int) error {
-	stops, err := s.stops(ctx, cells)
+// EachDetails calls visit with the details of each run that has ended and has any, by cell and then by replication.
+// If cells are given, it visits only the runs of those cells.
+func (s *Study) EachDetails(
+	ctx context.Context, visit func(cell, replication int, d *run.Details), cells ...int,
+) error {
+	members, err := s.membersToRead(ctx, cells)
 	if err != nil {
 		return err
 	}
-	var held *fetch
+	// all has the details of the block that was read last. Consecutive members of that block need no further read.
+	var lastRead *fetch
 	var all []storedDetails
-	for _, next := range stops {
+	for _, next := range members {
 		if !s.Cells[next.cell].HasDetails {
 			continue
 		}
-		if next.fetch != held {
-			held = next.fetch
-			all, err = s.detailsSoFar(ctx, held.block, held.done)
+		if next.fetch != lastRead {
+			lastRead = next.fetch
+			all, err = s.detailsSoFar(ctx, lastRead.block, lastRead.done)
 			if err != nil {
 				return s.adviseResume(err)
 			}
@@ -78,6 +88,8 @@ func (s *Study) EachDetails(ctx context.Context, visit func(cell, replication in
 	return nil
 }
 
+// detailsSoFar returns the details of a block's ended runs. Done tells whether a listing showed the block as finished.
+// If it did not, the details come from the block's checkpoint, unless that has gone meanwhile.
 func (s *Study) detailsSoFar(ctx context.Context, b Block, done bool) ([]storedDetails, error) {
 	if !done {
 		c, err := s.Checkpoint(ctx, b, false)
@@ -89,7 +101,8 @@ func (s *Study) detailsSoFar(ctx context.Context, b Block, done bool) ([]storedD
 		}
 	}
 	all, err := s.readDetails(ctx, b)
-	if !done && errors.Is(err, ErrDamaged) { // its checkpoint was removed, and it may not have finished
+	if !done && errors.Is(err, ErrDamaged) {
+		// The checkpoint has gone, but that does not prove that the block has finished. So its details need not exist.
 		return nil, nil
 	}
 	return all, err

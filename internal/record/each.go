@@ -10,26 +10,33 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// readers is how many objects are fetched at once.
-const readers = 4
+// This file streams a study's final or trace table out of the store, block by block, so that a large table need not fit
+// in memory. Blocks are fetched ahead in parallel, but are handed to the caller in the table's order.
+// That order is by cell, and a block may hold runs of several cells, which are called its members.
+// So the unit of reading is a member, and the members of one block share one fetch.
 
-// A fetch is the reading of one block, which its members share.
+// readAhead is how many members may be queued ahead of the one that the caller is visiting.
+const readAhead = 4
+
+// A fetch is the reading of one block.
 type fetch struct {
 	block   Block
-	done    bool // the block has its results
-	started bool
-	ready   chan struct{}
-	rows    []*Rows // by member
+	done    bool          // The listing showed the block's results, and not only a checkpoint.
+	started bool          // A goroutine has been started to read the block.
+	ready   chan struct{} // It is closed once rows is set.
+	rows    []*Rows       // The rows of each member, or nil if the block turned out to have none.
 }
 
-// A stop is one member of a block, on the way through a table.
-type stop struct {
-	cell, first, member int
-	fetch               *fetch
+// A memberToRead is one member of a block, with the fetch that brings its rows.
+type memberToRead struct {
+	cell, first int // The member's cell and first replication, which give its place in the table.
+	member      int // Its index among the block's members.
+	fetch       *fetch
 }
 
-// stops lists the members of the blocks that have been started, in the study's order. With cells, it lists only theirs.
-func (s *Study) stops(ctx context.Context, cells []int) (stops []stop, _ error) {
+// membersToRead lists the members of all blocks that have a checkpoint or results, by cell and then by replication.
+// If cells is not nil, it lists only the members of those cells.
+func (s *Study) membersToRead(ctx context.Context, cells []int) (members []memberToRead, _ error) {
 	listing, err := s.listing(ctx)
 	wanted := map[int]bool{}
 	for _, cell := range cells {
@@ -43,15 +50,17 @@ func (s *Study) stops(ctx context.Context, cells []int) (stops []stop, _ error) 
 		shared := &fetch{block: b, done: e.done, ready: make(chan struct{})}
 		for i, member := range b.Members() {
 			if cells == nil || wanted[member.Cell] {
-				stops = append(stops, stop{cell: member.Cell, first: member.First, member: i, fetch: shared})
+				next := memberToRead{cell: member.Cell, first: member.First, member: i, fetch: shared}
+				members = append(members, next)
 			}
 		}
 	}
-	slices.SortFunc(stops, func(a, b stop) int { return cmp.Or(a.cell-b.cell, a.first-b.first) })
-	return stops, err
+	slices.SortFunc(members, func(a, b memberToRead) int { return cmp.Or(a.cell-b.cell, a.first-b.first) })
+	return members, err
 }
 
-// Only returns the study as if its final table had only some numeric columns, which is quicker to read.
+// Only returns a view of the study whose final table has only the given numeric columns, in the given order.
+// Such a table is quicker to read.
 func (s *Study) Only(columns ...string) *Study {
 	narrow := *s
 	narrow.Final = columns
@@ -60,7 +69,8 @@ func (s *Study) Only(columns ...string) *Study {
 	return &narrow
 }
 
-// UpTo returns the study as if it had only the blocks that hold some of the first so many replications.
+// UpTo returns a view of the study without the blocks whose runs all come after the given replication.
+// The blocks that remain may still hold some later replications.
 func (s *Study) UpTo(replications int) *Study {
 	short := *s
 	short.Blocks = slices.DeleteFunc(slices.Clone(s.Blocks), func(b Block) bool {
@@ -69,19 +79,21 @@ func (s *Study) UpTo(replications int) *Study {
 	return &short
 }
 
-// Each shows visit the rows of a table so far, in the study's order. They
-// include what checkpoints hold. With cells, it shows only theirs.
+// Each calls visit with the rows that a table has so far, by cell and then by replication. The rows include those in
+// the checkpoints of unfinished blocks. If cells are given, it visits only the rows of those cells.
 func (s *Study) Each(ctx context.Context, t Table, visit func(*Rows) error, cells ...int) error {
-	stops, err := s.stops(ctx, cells)
+	members, err := s.membersToRead(ctx, cells)
 	if err != nil {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	ahead := make(chan stop, readers)
+	ahead := make(chan memberToRead, readAhead)
+	// One goroutine queues the members and starts their fetches. The queue's capacity keeps it from running far ahead
+	// of the second goroutine, which waits for each member's rows in turn and visits them.
 	group.Go(func() error {
 		defer close(ahead)
-		for i, next := range stops {
-			stops[i] = stop{} // so that a block's rows are freed after its last member
+		for i, next := range members {
+			members[i] = memberToRead{} // This lets a block's rows be freed once its last member is visited.
 			select {
 			case ahead <- next:
 			case <-ctx.Done():
@@ -90,7 +102,7 @@ func (s *Study) Each(ctx context.Context, t Table, visit func(*Rows) error, cell
 			if f := next.fetch; !f.started {
 				f.started = true
 				group.Go(func() (err error) {
-					f.rows, err = s.soFar(ctx, t, f.block, f.done)
+					f.rows, err = s.rowsSoFar(ctx, t, f.block, f.done)
 					if err == nil {
 						close(f.ready)
 					}
@@ -104,7 +116,7 @@ func (s *Study) Each(ctx context.Context, t Table, visit func(*Rows) error, cell
 	return s.adviseResume(group.Wait())
 }
 
-// adviseResume adds to the error of a damaged result what to do.
+// adviseResume adds the remedy to the error of a damaged result. It returns any other error, or nil, as it is.
 func (s *Study) adviseResume(err error) error {
 	if errors.Is(err, ErrDamaged) {
 		return fmt.Errorf("%w; submit resume %s computes it again", err, s.Name)
@@ -112,8 +124,9 @@ func (s *Study) adviseResume(err error) error {
 	return err
 }
 
-func visitInOrder(ctx context.Context, stops <-chan stop, visit func(*Rows) error) error {
-	for next := range stops {
+// visitInOrder waits for the rows of each queued member in turn, and calls visit with them unless there are none.
+func visitInOrder(ctx context.Context, members <-chan memberToRead, visit func(*Rows) error) error {
+	for next := range members {
 		select {
 		case <-next.fetch.ready:
 		case <-ctx.Done():
@@ -128,17 +141,21 @@ func visitInOrder(ctx context.Context, stops <-chan stop, visit func(*Rows) erro
 	return nil
 }
 
-// soFar returns the rows of each of a block's members, from its results or its checkpoint.
-func (s *Study) soFar(ctx context.Context, t Table, b Block, done bool) ([]*Rows, error) {
+// rowsSoFar returns the rows of each of a block's members. If the listing did not show the block as done, the rows come
+// from its checkpoint. If that has gone meanwhile, the block may have just finished, so its results are tried.
+func (s *Study) rowsSoFar(ctx context.Context, t Table, b Block, done bool) ([]*Rows, error) {
 	if !done {
 		c, err := s.Checkpoint(ctx, b, false)
 		if err != nil {
 			return nil, err
 		}
 		if c != nil {
-			// A pack's runs get its layout only when they end.
-			for i := 0; i < len(c.Active) && t == Trace && !b.IsPack(); i++ {
-				c.Records = append(c.Records, c.Active[i].Run.Partial())
+			// An active run has no final row yet, but it has the beginning of a trace. In a block of several cells that
+			// is left out, because a run's numbers are converted to the block's common columns only when it ends.
+			if t == Trace && !b.IsPack() {
+				for i := range c.Active {
+					c.Records = append(c.Records, c.Active[i].Run.Partial())
+				}
 			}
 			return s.rowsOf(t, b, c), nil
 		}

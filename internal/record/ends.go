@@ -10,26 +10,30 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// A run's end is the state in which its budget left it. A higher budget makes its cell a new one, whose runs go on
-// from those ends. An end only saves work: a run that finds none computes the lower budgets again, to the same numbers.
+// A user may raise the simulation budget of a study that has already run. This file lets the runs continue from where
+// the lower budget left them. The state in which a run's budget ran out is stored, and is called the run's end.
+//
+// A higher budget gives a cell a new ID, and the cell's runs look for ends under its former IDs.
+// An end only saves work: a run that finds none computes the lower budgets again, and arrives at the same numbers.
 
 func endKey(cellID string, replication int) string {
 	return fmt.Sprintf("%s%s-%09d", ends, cellID, replication)
 }
 
-// SaveEnd stores the state of one of a cell's runs as its end.
+// SaveEnd stores the state of one of a cell's runs as that run's end.
+// It is encoded as a checkpoint with one active run.
 func (s *Study) SaveEnd(ctx context.Context, cell int, state run.Saved) error {
 	key := endKey(s.Cells[cell].ID, state.Partial().Replication)
 	return s.putGob(ctx, key, (&Checkpoint{Active: []Active{{Run: state}}}).stored())
 }
 
-// FormerEnd returns the end of a run under the highest of its cell's former budgets that left one, or nil.
+// FormerEnd returns a run's end under the highest of its cell's former budgets that has one, or nil if none has.
 func (s *Study) FormerEnd(ctx context.Context, cell, replication int) (*run.Saved, error) {
 	for _, id := range s.Cells[cell].FormerIDs {
 		var stored storedCheckpoint
 		err := s.getGob(ctx, endKey(id, replication), &stored)
 		switch {
-		case errors.Is(err, fs.ErrNotExist):
+		case errors.Is(err, fs.ErrNotExist): // Try the next lower budget.
 		case err != nil:
 			return nil, err
 		case len(stored.Active) > 0:
@@ -39,7 +43,9 @@ func (s *Study) FormerEnd(ctx context.Context, cell, replication int) (*run.Save
 	return nil, nil
 }
 
-// Standing returns what a block has so far: the records of its runs that have ended, and the state of those that are under way or have failed.
+// Standing returns all that a block has so far, whether or not it is finished, so that ends can be made from it when
+// the budget is raised. Records has the runs that have ended. Active has the states of the runs that are under way, and
+// the states that failed runs had when they failed.
 func (s *Study) Standing(ctx context.Context, b Block) (*Checkpoint, error) {
 	c, err := s.Checkpoint(ctx, b, false)
 	if c == nil && err == nil {
@@ -58,13 +64,15 @@ func (s *Study) Standing(ctx context.Context, b Block) (*Checkpoint, error) {
 			return nil, err
 		}
 		if state != nil {
-			c.Active = slices.Insert(c.Active, 0, *state) // before any later state of the same run
+			// The caller saves the states in order. This one goes first, so that a later state of the same run wins.
+			c.Active = slices.Insert(c.Active, 0, *state)
 		}
 	}
 	return c, nil
 }
 
-// finished returns a block's good results as a checkpoint, which is empty if it has none.
+// finished returns a checkpoint with the records of the successful runs in a block's result files.
+// The checkpoint has no records if the block is not finished.
 func (s *Study) finished(ctx context.Context, b Block) (*Checkpoint, error) {
 	c := &Checkpoint{Layout: Layout{Final: s.Columns(Final), Trace: s.Trace}}
 	final, _, err := s.Read(ctx, Final, b)

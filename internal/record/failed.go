@@ -8,20 +8,24 @@ import (
 	"strings"
 )
 
-// A FailedRun names the state that a run had when its simulator failed, from which a later claim goes on.
+// When the simulator fails in the middle of a run, the run's state is stored.
+// After the user has mended the cause, `submit resume` continues the run from that state, and need not start it again.
+// This file stores and finds such states.
+
+// A FailedRun identifies a failed run within its block. Member is an index into [Block.Members].
 type FailedRun struct{ Member, Replication int }
 
-// FailedKey returns the key of such a state.
+// FailedKey returns the key under which the state of a failed run is stored.
 func (s *Study) FailedKey(b Block, r FailedRun) string {
 	return fmt.Sprintf("%s%s.%d.%d", failures, s.BlockName(b), r.Member, r.Replication)
 }
 
-// SaveFailed stores the state of a run of a block.
+// SaveFailed stores the state of a failed run. It is encoded as a checkpoint with one active run.
 func (s *Study) SaveFailed(ctx context.Context, b Block, r FailedRun, state Active) error {
 	return s.putGob(ctx, s.FailedKey(b, r), (&Checkpoint{Active: []Active{state}}).stored())
 }
 
-// FailedRuns returns the runs of a block that have such a state.
+// FailedRuns returns the set of a block's failed runs whose states are stored.
 func (s *Study) FailedRuns(ctx context.Context, b Block) (map[FailedRun]bool, error) {
 	prefix := failures + s.BlockName(b) + "."
 	objects, err := s.list(ctx, prefix)
@@ -35,7 +39,7 @@ func (s *Study) FailedRuns(ctx context.Context, b Block) (map[FailedRun]bool, er
 	return runs, err
 }
 
-// ReadFailed returns the state of a failed run, or nil if it has gone.
+// ReadFailed returns the stored state of a failed run, or nil if there is none.
 func (s *Study) ReadFailed(ctx context.Context, b Block, r FailedRun) (*Active, error) {
 	var stored storedCheckpoint
 	err := s.getGob(ctx, s.FailedKey(b, r), &stored)

@@ -7,19 +7,25 @@ import (
 	"io/fs"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/simsweep/simsweep/storage"
 )
 
-// A Folder is the objects of one study. It sees none of another study that has had the same name.
+// This file has the basic operations on one study's objects, on which the rest of the package is built: get, put, list
+// and remove. Callers name an object by its key, such as "rounds/000001". The operations add the study's random
+// identity to the name in the store (see keys.go), and add and verify the checksum (see sealed.go).
+
+// A Folder gives access to the objects of one study. It never sees those of another study that has had the same name.
 type Folder struct {
 	Place
 	identity string
 	// plainNames tells that the study was begun before studies had identities, so that its objects' names have none.
 	plainNames bool
-	// leftovers are the tables of a deleted study that lay in the place when this one was begun.
+	// leftovers names the result files that a deleted study had left in the place when this study was begun.
+	// [Folder.Create] moves them away.
 	leftovers []string
 }
 
@@ -31,7 +37,8 @@ func (f Folder) name(key string) string {
 	return nameOf(key, f.identity)
 }
 
-// label returns what an object says of itself: whose it is, and which. A file that was copied over another has the wrong one.
+// label returns the text that is stored inside an object to say which study and which key it belongs to.
+// A file that was copied over another one has a good checksum, but the wrong label.
 func (f Folder) label(key string) string { return f.identity + " " + key }
 
 // get returns the content of an object that [Folder.put] has stored.
@@ -93,6 +100,7 @@ func (f Folder) list(ctx context.Context, prefix string) (own []storage.Object, 
 	objects, err := f.store.List(ctx, f.prefix+prefix)
 	for _, o := range objects {
 		name := strings.TrimPrefix(o.Key, f.prefix)
+		// Only a name that has this study's identity and the form of a key is the study's own.
 		if key, _ := splitName(name); f.name(key) == name && isKey(key) {
 			own = append(own, storage.Object{Key: key, Modified: o.Modified})
 		}
@@ -110,12 +118,12 @@ func (f Folder) keys(ctx context.Context, prefix string) (keys []string, _ error
 	return keys, err
 }
 
-// blame returns an error about one object.
+// blame puts the full path of an object before an error, whose text is a predicate such as "is damaged".
 func (f Folder) blame(key string, err error) error {
 	return fmt.Errorf("%s/%s %w", f.Location(), f.name(key), err)
 }
 
-// errMissing is the damage of an object that should be there.
+// errMissing is the error of an object that should exist and does not. It matches [ErrDamaged] under [errors.Is].
 var errMissing error = missingError{}
 
 type missingError struct{}
@@ -137,4 +145,31 @@ func inParallel[T any](ctx context.Context, items []T, do func(context.Context, 
 		group.Go(func() error { return do(ctx, item) })
 	}
 	return group.Wait()
+}
+
+// age returns how long ago, on the store's clock, an object was written.
+func (f Folder) age(modified time.Time) time.Duration { return storage.Now(f.store).Sub(modified) }
+
+// getExpected is [Folder.get] for an object that must exist. It reports the object's absence as [errMissing].
+func (f Folder) getExpected(ctx context.Context, key string) ([]byte, error) {
+	content, err := f.get(ctx, key)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, f.blame(key, errMissing)
+	}
+	return content, err
+}
+
+// removeWhere removes from some folders the objects whose keys, without the folder, pass a test.
+func (f Folder) removeWhere(ctx context.Context, folders []string, passes func(name string) bool) error {
+	for _, folder := range folders {
+		keys, err := f.keys(ctx, folder)
+		if err != nil {
+			return err
+		}
+		keys = slices.DeleteFunc(keys, func(key string) bool { return !passes(strings.TrimPrefix(key, folder)) })
+		if err := f.Remove(ctx, keys...); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -11,18 +11,23 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// An Interim is the best decision so far of a scored search that has not ended. Nothing has scored it yet.
+// A search can run for hours before it has a result. This file takes its best decision so far from its checkpoint, so
+// that `submit status` has something to show meanwhile.
+
+// An Interim is the best decision so far of a search that has not ended.
+// The post-replications that will score the final decision have not been run, so it comes with no value.
 type Interim struct {
-	Cell        int `json:"cell"` // from 1
+	Cell        int `json:"cell"` // Cells are numbered from 1 here.
 	Replication int `json:"replication"`
 	Simulations int `json:"simulations"`
-	// Decision has a number or the label of a choice, by column.
+	// Decision has the value of each decision column: a number, or the label of a choice.
 	Decision map[string]any `json:"decision"`
 
-	words string
+	sentence string
 }
 
-// Interim returns that of the run whose checkpoint is furthest on, or nil.
+// Interim returns the interim decision of the first active run in the block whose active runs are furthest on.
+// It looks only at searches whose final decision is scored afresh, and returns nil if there is nothing to show.
 func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 	if !s.AnyKind(part.Kind.ScoresItsDecision) {
 		return nil, nil
@@ -31,6 +36,7 @@ func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The candidates are the unfinished blocks of such searches that have a checkpoint and hold a single cell.
 	begun := slices.DeleteFunc(slices.Clone(s.Blocks), func(b Block) bool {
 		e := listing[s.BlockName(b)]
 		return e == nil || e.done || b.IsPack() || !s.Cells[b.Cell].Kind.ScoresItsDecision()
@@ -55,8 +61,9 @@ func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 	return interim, nil
 }
 
+// describeInterim fills in an interim's Decision and its sentence from the decision vector x.
 func (s *Study) describeInterim(interim *Interim, x []float64) {
-	const mostShown = 12
+	const mostShown = 12 // The sentence shows at most this many of the decision's values.
 	interim.Decision = map[string]any{}
 	var parts []string
 	for i, column := range s.DecisionColumns() {
@@ -69,20 +76,21 @@ func (s *Study) describeInterim(interim *Interim, x []float64) {
 		parts = append(parts, column+" = "+text.Printable(shown))
 	}
 	if len(parts) > mostShown {
-		parts = append(parts[:mostShown], text.Count(len(parts)-mostShown, "more value")+" that submit status --json has")
+		omitted := text.Count(len(parts)-mostShown, "more value")
+		parts = append(parts[:mostShown], omitted+" that submit status --json has")
 	}
 	whose := ""
 	if s.Runs() > 1 {
 		whose = fmt.Sprintf(" of cell %d, replication %d", interim.Cell, interim.Replication)
 	}
-	interim.words = fmt.Sprintf("The best decision so far%s, after %s and not yet scored: %s.",
+	interim.sentence = fmt.Sprintf("The best decision so far%s, after %s and not yet scored: %s.",
 		whose, text.Count(interim.Simulations, "simulation"), strings.Join(parts, ", "))
 }
 
-// String returns it as a sentence, or "" for nil.
+// String describes the interim decision in a sentence for the user. It returns "" if i is nil.
 func (i *Interim) String() string {
 	if i == nil {
 		return ""
 	}
-	return i.words
+	return i.sentence
 }

@@ -8,28 +8,33 @@ import (
 	"github.com/simsweep/simsweep/internal/secret"
 )
 
-// An inventory says what a study had in the store when a claim on it ended. Without it, an object that has been
-// lost could not be told from work that was never done. Gob matches its fields by name.
+// When a claim on a study ends, a list of what the study has in the store is written: the inventory.
+// Without it, an object that is lost later could not be told from work that was never done.
+// This file writes the inventory, and turns it back into an expectation, with which missing.go compares the store.
+
+// An inventory says what a study had in the store when a claim on it ended.
+// Gob matches its fields by name, so none may be renamed.
 type inventory struct {
-	Digest   string // of the manifest whose blocks it describes
-	Blocks   []blockState
-	Rounds   int
-	Segments int      // of live data
-	Notices  []string // their keys
-	Sent     []string // the keys of the simulator's files
-	Numerics string
-	End      End // which is also stored by itself, since it is read far more often
+	Digest   string       // The digest of the manifest. Under another manifest, Blocks would mean other blocks.
+	Blocks   []blockState // The state of each of [Study.Blocks], in order.
+	Rounds   int          // The number of rounds, in a study with `until`.
+	Segments int          // The number of stored segments of live data.
+	Notices  []string     // The keys of the warnings about live data.
+	Sent     []string     // The keys of the simulator's files.
+	Numerics string       // The fingerprint of the study's arithmetic; see [Folder.Pin].
+	End      End          // The end is also stored by itself, since it is read far more often.
 }
 
-// A blockState is a set of flags.
+// A blockState is a set of the flags below.
 type blockState uint8
 
 const (
-	blockBegun     blockState = 1 << iota // it has a checkpoint or its results
-	blockDone                             // it has its results
-	blockHasFailed                        // some run of it has failed at some time
+	blockBegun     blockState = 1 << iota // The block has a checkpoint or its results.
+	blockDone                             // The block has its results.
+	blockHasFailed                        // Some run of the block has failed at some time.
 )
 
+// state returns the flags of a block's entry in a listing. A nil entry is that of a block that has not begun.
 func (e *entry) state() (state blockState) {
 	if e == nil {
 		return 0
@@ -38,7 +43,7 @@ func (e *entry) state() (state blockState) {
 	if e.done {
 		state |= blockDone
 	}
-	if e.suspect {
+	if e.hasFailed {
 		state |= blockHasFailed
 	}
 	return state
@@ -69,6 +74,8 @@ func (i *inventory) hasFailures() bool {
 	return false
 }
 
+// takeInventory lists what the study has in the store at present.
+// Damage does not stop it: it counts the rounds only up to the first damaged one, and leaves out a damaged fingerprint.
 func (s *Study) takeInventory(ctx context.Context) (*inventory, error) {
 	s, err := s.WithRounds(ctx)
 	if err != nil && !errors.Is(err, ErrDamaged) {
@@ -109,12 +116,13 @@ func (s *Study) takeInventory(ctx context.Context) (*inventory, error) {
 // It is empty while the study runs, and after its runner was killed.
 type expectation struct {
 	inventory
-	wasDone bool // every block had its results
-	stages  int  // of live data
-	// damage is that of the claim's own objects, which only lets less be known.
+	wasDone bool // Every block had its results.
+	stages  int  // The number of stages of live data that must have been stored.
+	// damage is set if one of the claim's own objects is damaged. That harms no result, but less can be expected.
 	damage error
 }
 
+// expect reads the study's latest claim and its inventory, and returns what they imply.
 func (s *Study) expect(ctx context.Context) (*expectation, error) {
 	lease, err := s.Lease(ctx)
 	if err != nil {
@@ -127,16 +135,20 @@ func (s *Study) expect(ctx context.Context) (*expectation, error) {
 		switch err := s.getGob(ctx, claimKey(lease.Number)+inventoryMark, &stored); {
 		case errors.Is(err, ErrDamaged):
 			e.damage = err
-		case errors.Is(err, fs.ErrNotExist): // a new claim has just removed it
+		case errors.Is(err, fs.ErrNotExist): // A new claim has just removed the inventory.
 		case err != nil:
 			return nil, err
 		case stored.Digest == s.Digest:
 			e.inventory = stored
-		default: // the study has been submitted again since it was opened, or this is an earlier form of it
+		default:
+			// The claim was for another manifest, so it says nothing about these blocks. Either the study has been
+			// submitted again since s was opened, or s is the study as it was before its budget was raised.
 			e.wasDone = false
 		}
 	}
+	// An earlier form of a study stands in for the present one only if it had finished.
 	e.wasDone = e.wasDone || s.StandsIn
+	// If every run has succeeded, the study must have read all its stages of live data.
 	if e.wasDone && s.Live != nil && lease.End != nil && lease.End.Sound {
 		e.stages = s.Live.Stages
 	}

@@ -8,45 +8,47 @@ import (
 	"strings"
 )
 
-// A study gets an identity when it is created, and the name of every object that is written for it carries that
+// This file says what a study's objects are called in the store, and which names are a study's at all.
+//
+// A study gets a random identity when it is created, and the name of every object that is written for it carries that
 // identity. Two studies that have had one name therefore never share an object. A process that wakes up after its
 // study was replaced can neither overwrite nor remove anything of the new study, and what it writes is never read.
 //
 // The rest of this package speaks of an object by its key, such as "rounds/000001". Only [Folder] turns that
 // into the name in the store, such as "rounds/000001_9f2c41d07be85a36".
 
-// The objects and folders of a study.
+// These are the objects and folders of a study. The page docs/store.md says more about each.
 const (
-	manifestKey = "study.json" // the one object whose name has no identity, since it says which identity counts
-	numericsKey = "numerics"
+	manifestKey = "study.json" // Only this name has no identity, since the manifest says which identity counts.
+	numericsKey = "numerics"   // A fingerprint of how the study's processors round.
 
-	claims      = "claims/"
-	overdue     = "overdue/"
-	visits      = "visits/"
-	sent        = "simulator/"
-	checkpoints = "checkpoints/"
-	batches     = "batches/"
-	failures    = "failures/"
-	finals      = "final/"
-	traces      = "trace/"
-	scores      = "scores/"
-	details     = "details/"
-	ends        = "ends/"
-	rounds      = "rounds/"
-	liveData    = "live/"
-	notices     = "notices/"
-	tables      = "data/"
+	claims      = "claims/"      // Attempts to run the study, with their heartbeats and outcomes.
+	overdue     = "overdue/"     // Marks of runs that take far longer than expected.
+	visits      = "visits/"      // Marks of worker processes, which stay behind if a process dies.
+	sent        = "simulator/"   // The files of a simulator that was sent with the study.
+	checkpoints = "checkpoints/" // The states of unfinished blocks.
+	batches     = "batches/"     // The results of parts of requests that were fanned out.
+	failures    = "failures/"    // Marks of blocks in which a run has failed, and those runs' states.
+	finals      = "final/"       // Each finished block's rows of the final table.
+	traces      = "trace/"       // Each finished block's rows of the trace.
+	scores      = "scores/"      // The post-replications of each cell's first runs.
+	details     = "details/"     // What each finished block's runs found that fits in no table.
+	ends        = "ends/"        // The states in which runs used up their budgets.
+	rounds      = "rounds/"      // The blocks that each round of a study with `until` added.
+	liveData    = "live/"        // The live data that has been read.
+	notices     = "notices/"     // Warnings about the live data.
+	tables      = "data/"        // The numbers that were read from data files.
 )
 
-// folders are all those of a study. The claims come first, so that removing a study first stops its workers.
+// folders lists all the folders of a study. The claims come first, so that removing a study first stops its workers.
 var folders = []string{
 	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds,
 	liveData, notices, tables, sent,
 }
 
 const (
-	runPattern   = `[0-9a-f]{16}-\d{9}`
-	blockPattern = runPattern + `-\d{9}`
+	runPattern   = `[0-9a-f]{16}-\d{9}`  // A cell's ID and a replication.
+	blockPattern = runPattern + `-\d{9}` // A cell's ID, and a first and a last replication.
 )
 
 // keyPatterns has the form of the keys in each folder, and under "" of those beside the manifest.
@@ -91,7 +93,7 @@ const identityLength = 16
 
 func newIdentity() string {
 	var random [identityLength / 2]byte
-	_, _ = rand.Read(random[:]) // which never fails
+	_, _ = rand.Read(random[:]) // It never fails.
 	return hex.EncodeToString(random[:])
 }
 
@@ -110,7 +112,7 @@ func nameOf(key, identity string) string {
 // splitName is the inverse of [nameOf]. For a name that has no identity, it returns that name and "".
 func splitName(name string) (key, identity string) {
 	stem, isResult := strings.CutSuffix(name, resultExtension)
-	at := len(stem) - identityLength - 1
+	at := len(stem) - identityLength - 1 // This is where the underscore before an identity would be.
 	if at < 0 || stem[at] != '_' || isMalformed(stem[at+1:]) {
 		return name, ""
 	}

@@ -12,10 +12,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A Setting is a value that the study states, and that a table shows: a swept value, or a variable's choice.
+// A study file may sweep a key over numbers, texts, booleans or lists, and may give a variable such values as choices.
+// This file keeps the types of those values, so that a table of results can show 1, "1" and true as different things.
+
+// A Setting is a value that the study file states and that a table shows: a swept value, or a variable's choice.
 type Setting struct {
-	Label string          // for a format that has only text
-	Value json.RawMessage // with its type, as the simulator got it
+	Label string          // The value as text, for a format such as CSV.
+	Value json.RawMessage // The value with its type, as the simulator got it.
 }
 
 // Setting returns the cell's value of the k-th swept key.
@@ -26,8 +29,8 @@ func (c *Cell) Setting(k int) Setting {
 	return Setting{c.Labels[k], spelledBy(c.Labels[k])}
 }
 
-// SetValues notes the cell's swept values, of which any may be nil.
-// They are stored only if the labels do not spell them.
+// SetValues records the cell's swept values. A nil value stands for whatever its label spells.
+// To keep the manifest small, the values are stored only if some value cannot be recovered from its label.
 func (c *Cell) SetValues(values []json.RawMessage) {
 	c.Values = nil
 	all, areSpelled := slices.Clone(values), true
@@ -43,17 +46,19 @@ func (c *Cell) SetValues(values []json.RawMessage) {
 	}
 }
 
-// spelledBy returns the number, truth value, null or list that a label spells, or else the label as a text.
+// spelledBy returns the JSON value that a label stands for: the number, boolean, null, list or map that the label
+// spells, or else the label itself as a string. A number counts only if we would have written it in just that way.
 func spelledBy(label string) json.RawMessage {
 	isJSON := json.Valid([]byte(label)) && label[0] != '"'
 	if v, err := strconv.ParseFloat(label, 64); isJSON && (err != nil || text.Number(v) == label) {
 		return json.RawMessage(label)
 	}
-	quoted, _ := json.Marshal(label) // a string always can be
+	quoted, _ := json.Marshal(label) // Marshalling a string never fails.
 	return quoted
 }
 
-// LabelFields returns the cell's number and the swept keys. A key whose values are all finite numbers is numeric.
+// LabelFields returns the columns that identify a row's cell: the cell's number, from 1, and one column for each swept
+// key. A key's column is numeric if its values are finite numbers in all cells, and is text otherwise.
 func (m *Manifest) LabelFields() []Field {
 	fields := []Field{{Name: "cell", Whole: true, Number: func(r *Rows, _ int) float64 { return float64(r.Cell + 1) }}}
 	for k, name := range m.Keys {
@@ -94,7 +99,7 @@ func parquetColumn(settings []Setting) (parquet.Node, []parquet.Value) {
 		}
 		return values
 	}
-	if values := convert(asTruth); values != nil {
+	if values := convert(asBoolean); values != nil {
 		return parquet.Leaf(parquet.BooleanType), values
 	}
 	if values := convert(asInteger); values != nil {
@@ -106,7 +111,8 @@ func parquetColumn(settings []Setting) (parquet.Node, []parquet.Value) {
 	return textColumn(), convert(func(s Setting) (parquet.Value, bool) { return parquet.ValueOf(s.Label), true })
 }
 
-func asTruth(s Setting) (parquet.Value, bool) {
+// asBoolean, asInteger and asFloat each convert a setting to one Parquet type, and report whether it is of that type.
+func asBoolean(s Setting) (parquet.Value, bool) {
 	isTrue := string(s.Value) == "true"
 	return parquet.BooleanValue(isTrue), isTrue || string(s.Value) == "false"
 }
@@ -118,6 +124,7 @@ func asInteger(s Setting) (parquet.Value, bool) {
 
 func asFloat(s Setting) (parquet.Value, bool) {
 	v, err := strconv.ParseFloat(string(s.Value), 64)
-	losesDigits := !bytes.ContainsAny(s.Value, ".eE") && math.Abs(v) >= 1<<53 // as a large integer would
+	// A float64 holds integers exactly only up to 2⁵³. A larger integer is refused, so that its column becomes text.
+	losesDigits := !bytes.ContainsAny(s.Value, ".eE") && math.Abs(v) >= 1<<53
 	return parquet.DoubleValue(v), (err == nil || math.IsInf(v, 0)) && !losesDigits
 }

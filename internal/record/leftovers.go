@@ -7,15 +7,21 @@ import (
 	"strings"
 )
 
-// A study may lose its manifest, and must then be named as damaged. But results may also lie in a place without a
-// manifest because a worker wrote them just after their study was deleted. The claims tell the two apart:
-// a study has a claim before it has any result, a deletion removes that claim, and no worker writes one.
+// This file decides what result files mean when they lie in a study's folder without a manifest. There are two cases.
+// A study may have lost its manifest, and must then be reported as damaged. Or a slow worker may have written the files
+// just after their study was deleted. Such files are leftovers, and must not keep a new study from using the name.
+//
+// The claims tell the two cases apart. A study has a claim before it has any result, deleting the study removes that
+// claim, and no worker ever writes a claim.
 
-// isLeftover returns a test of whether an object is of a study that has no claim here.
+// isLeftover returns a function that reports whether an object belongs to a study that has no claim in the folder.
+// An object's name ends in the random identity of its study.
 func (c *contents) isLeftover() func(name string) bool {
-	hasClaim := map[string]bool{"": true} // an earlier format's objects have no identity, and are never taken for leftovers
+	// The objects of formats 1 to 3 have no identity in their names, and are never taken for leftovers.
+	hasClaim := map[string]bool{"": true}
 	for _, name := range c.ours {
-		// A claim's marks, which a late worker does write, have an extension.
+		// Only the claim itself counts.
+		// A late worker may write the marks beside a claim, whose names have an extension.
 		if key, identity := splitName(name); strings.HasPrefix(key, claims) && path.Ext(key) == "" {
 			hasClaim[identity] = true
 		}
@@ -26,7 +32,8 @@ func (c *contents) isLeftover() func(name string) bool {
 	}
 }
 
-// hasResults reports whether a study has objects here that cost computing, or that cannot be had again.
+// hasResults reports whether the folder has objects worth protecting that are not leftovers.
+// Those are results and checkpoints, which cost computing, and live data, which cannot be had again.
 func (c *contents) hasResults() bool {
 	isLeftover := c.isLeftover()
 	return slices.ContainsFunc(c.ours, func(name string) bool {
@@ -38,7 +45,8 @@ func (c *contents) hasResults() bool {
 	})
 }
 
-// leftoverTables returns the names of the leftovers that other programs would read with a new study's results.
+// leftoverTables returns the names of the leftover Parquet files. We would ignore them, but another program that reads
+// all the files in a folder would mix them with a new study's results.
 func (c *contents) leftoverTables() (names []string) {
 	isLeftover := c.isLeftover()
 	for _, name := range c.ours {
@@ -49,7 +57,7 @@ func (c *contents) leftoverTables() (names []string) {
 	return names
 }
 
-// moveLeftovers moves the tables that [Place.Begin] found to a dated name.
+// moveLeftovers moves the leftover Parquet files that [Place.Begin] found to a folder with a date in its name.
 // They are not deleted, since they may be all that remains of a study that has lost both its manifest and its claims.
 func (f Folder) moveLeftovers(ctx context.Context) error {
 	if f.leftovers == nil {

@@ -9,7 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
-// Live data is stored in segments, numbered from 0. Each holds what one read from NATS brought.
+// Live data is observations that arrive on a NATS subject while a study runs.
+// This file copies them into the store, so that every run sees the same observations, also after the study is resumed.
+// They are stored in segments, numbered from 0. Each segment holds what one read from NATS brought.
 
 func segmentKey(n int) string { return fmt.Sprintf("%s%012d", liveData, n) }
 
@@ -18,8 +20,8 @@ func (f Folder) AddLive(ctx context.Context, n int, s *stream.Segment) error {
 	return f.putGobOnce(ctx, segmentKey(n), s)
 }
 
-// ReadLive appends to a log the stored segments that it lacks. It stops at the first one that is not there,
-// which suits a runner that waits for more. A reader of results wants [Study.WholeLive].
+// ReadLive appends to a log the stored segments that the log lacks. It stops without an error at the first segment that
+// does not exist, which suits a runner that waits for more. To detect a lost segment, use [Study.WholeLive].
 func (f Folder) ReadLive(ctx context.Context, log *stream.Log) error {
 	for {
 		var s stream.Segment
@@ -37,7 +39,7 @@ func (f Folder) ReadLive(ctx context.Context, log *stream.Log) error {
 	}
 }
 
-// WholeLive returns all the live data that the study has read, or names a segment that is missing or damaged.
+// WholeLive returns all the live data that the study has stored. It fails if any segment is missing or damaged.
 func (s *Study) WholeLive(ctx context.Context) (*stream.Log, error) {
 	// What should be there is found first, so that a segment which arrives meanwhile cannot seem to follow a gap.
 	expected, err := s.expect(ctx)
@@ -50,8 +52,10 @@ func (s *Study) WholeLive(ctx context.Context) (*stream.Log, error) {
 	}
 	var log stream.Log
 	err = s.ReadLive(ctx, &log)
-	if err == nil && (log.Segments < max(len(keys), expected.Segments) || log.Cursor.Stages < expected.stages ||
-		len(keys) > 0 && keys[len(keys)-1] >= segmentKey(log.Segments)) {
+	// ReadLive has stopped at the first segment that does not exist. That one is lost if there is a sign of more.
+	hasTooFew := log.Segments < max(len(keys), expected.Segments) || log.Cursor.Stages < expected.stages
+	hasLaterSegment := len(keys) > 0 && keys[len(keys)-1] >= segmentKey(log.Segments)
+	if err == nil && (hasTooFew || hasLaterSegment) {
 		err = s.blame(segmentKey(log.Segments), errMissing)
 	}
 	if errors.Is(err, ErrDamaged) {
@@ -60,7 +64,7 @@ func (s *Study) WholeLive(ctx context.Context) (*stream.Log, error) {
 	return &log, err
 }
 
-// cursor returns how far the study has read its subject.
+// cursor returns how far the study has read its NATS subject, which the last stored segment records.
 func (s *Study) cursor(ctx context.Context) (*stream.Cursor, error) {
 	var last stream.Segment
 	keys, err := s.keys(ctx, liveData)

@@ -17,15 +17,18 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// Only this file knows what formats 1 to 3 were; other code sees just the facts in [Lacks]. A study of one of
-// those is migrated in memory whenever it is opened, and reading it changes nothing in the store.
-// The first write stores its manifest in today's format.
-// Its other objects are never rewritten: they keep their names, and are read here in the encodings that they have.
+// This file lets the program read and continue studies that earlier releases stored, in formats 1 to 3.
+// Only this file knows what those formats were; other code sees just the facts in [Lacks].
+//
+// Such a study's manifest is migrated in memory whenever it is opened, so reading the study changes nothing in the
+// store. The first write stores the manifest in the present format. The study's other objects are never migrated: they
+// keep their names, and are read here in the encodings that they have.
 
 // migrate brings a manifest that has just been read up to today's format. What its format did not record
 // becomes a fact in it, so that no other code needs to know which format the study began with.
 func (m *Manifest) migrate() error {
-	// Every process must arrive at the same identity. The time of creation is in nanoseconds, and never changes.
+	// Those formats had no identity, and every process that opens the study must arrive at the same one.
+	// So it is derived from the time of creation, which is in nanoseconds and never changes.
 	m.Identity = fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, m.Created.UnixNano())))
 	m.Lacks.Identity = true
 	if m.Simulator != nil {
@@ -49,7 +52,8 @@ func (m *Manifest) migrate() error {
 	return nil
 }
 
-// keepEarlierValues notes whether the study's simulator got other values than its document means today.
+// keepEarlierValues deals with values in the study's document that earlier versions read differently. If there are any,
+// it records that the simulator must keep getting the earlier values, and adds a warning for the user.
 func (m *Manifest) keepEarlierValues() {
 	if _, hasSimulator := m.Models["external"]; !hasSimulator {
 		return
@@ -69,7 +73,7 @@ func (s *Study) RaiseFormat(ctx context.Context) error {
 	}
 	data, err := s.store.Get(ctx, s.prefix+manifestKey)
 	if errors.Is(err, fs.ErrNotExist) || err == nil && digestOf(data) != s.Digest {
-		return nil // another worker was first, or the study has been submitted again or deleted
+		return nil // Another worker was first, or the study has been submitted again or deleted.
 	}
 	if err != nil {
 		return err
@@ -85,8 +89,9 @@ func (s *Study) RaiseFormat(ctx context.Context) error {
 
 var numericsPattern = regexp.MustCompile(`^[0-9a-f]{16}$`)
 
-// earlierContent returns the content of an object that is whole and in an encoding of those formats. Gobs were sealed
-// as they are today but for the label, with the version 1 or 2. Other objects were stored as they were.
+// earlierContent returns an object's content, if the object is undamaged and in an encoding of formats 1 to 3.
+// Those formats sealed gobs with a checksum, as sealed.go describes, but with no label and with the version 1 or 2.
+// They stored all other objects bare.
 func (f Folder) earlierContent(key string, data []byte) (content []byte, ok bool) {
 	if !f.plainNames {
 		return nil, false
@@ -94,13 +99,14 @@ func (f Folder) earlierContent(key string, data []byte) (content []byte, ok bool
 	if version, body, err := checkSeal(data); err == nil {
 		return body, version < sealVersion
 	}
+	// A bare object has no checksum, so it is accepted only if it looks like what its key should hold.
 	switch folder, name := path.Split(key); folder {
-	case "":
+	case "": // The only such key is that of the fingerprint of the study's arithmetic.
 		return data, numericsPattern.Match(data)
 	case claims, overdue:
 		return data, json.Valid(data) || len(data) == 0 && strings.HasSuffix(key, beatMark)
 	case failures:
-		return data, len(data) == 0 && !strings.Contains(name, ".") // a mark, and not a run's state
+		return data, len(data) == 0 && !strings.Contains(name, ".") // This is a block's mark, not a run's state.
 	case notices:
 		return data, key == noticeKey(data)
 	case sent:
@@ -109,30 +115,36 @@ func (f Folder) earlierContent(key string, data []byte) (content []byte, ok bool
 	return nil, false
 }
 
-// isEarlierResult reports whether a result file with the given version is one of those formats, which has no label.
+// isEarlierResult reports whether a result file whose encoding has the given version is from formats 1 to 3.
+// Such a file has no label to check.
 func (f Folder) isEarlierResult(version int) bool { return f.plainNames && version < resultVersion }
 
-// isOutdated reports whether a stored checkpoint has runs under way that today's methods cannot go on with.
-// Format 1 kept none of what their checks look back on, and had other columns in its traces.
+// isOutdated reports whether a stored checkpoint has runs under way that the present methods cannot continue.
+// Format 1 did not keep the history that the methods' checks need, and had other columns in its traces.
 func (s *Study) isOutdated(c *storedCheckpoint) bool { return s.Lacks.Checks && c.Format < Format }
 
 var (
-	// Those formats also kept a copy of each data file, under its SHA-256.
+	// earlierDataFile matches the copy of a data file that formats 1 to 3 kept, under the file's SHA-256.
 	earlierDataFile = regexp.MustCompile(`^data/[0-9a-f]{64}(\.[\w-]+)?$`)
-	// These keys are so simple that a user's own file could have one of them as its name.
+	// commonplaceKey matches the keys that are so simple that a user's own file could have the same name.
 	commonplaceKey = regexp.MustCompile(`^(numerics|simulator/signature\.json|(claims|rounds|live)/\d+)$`)
 )
 
-// earlierObjectsAmong returns a test of whether one of the names in a place is that of an object of those formats.
-// A commonplace name, or that of a data file, counts only beside a name that nobody else would choose.
+// earlierObjectsAmong takes the names of all the files in a study's folder. It returns a function that reports whether
+// a name is that of an object of formats 1 to 3, which may be removed with the study, and not a file of the user's.
+//
+// Those formats put no identity in a name, so only its form can tell.
+// A commonplace name, or that of a data file, counts only if the folder also has a name that nobody else would choose.
 func earlierObjectsAmong(names []string) func(name string) bool {
-	isSurely := func(name string) bool { return isKey(name) && !commonplaceKey.MatchString(name) }
-	// An earlier worker leaves this in any study that it cannot run, so it does not show that the study is an early one.
-	isProof := func(name string) bool { return isSurely(name) && !strings.HasSuffix(name, obstacleMark) }
+	isDistinctive := func(name string) bool { return isKey(name) && !commonplaceKey.MatchString(name) }
+	// An earlier release's worker leaves an obstacle in any study that it cannot run, even in one of
+	// the present format.
+	// So an obstacle does not prove that the study is an early one.
+	isProof := func(name string) bool { return isDistinctive(name) && !strings.HasSuffix(name, obstacleMark) }
 	if slices.ContainsFunc(names, isProof) {
 		return func(name string) bool { return isKey(name) || earlierDataFile.MatchString(name) }
 	}
-	return isSurely
+	return isDistinctive
 }
 
 // recoverSpecs works out the cells' specs from the study's document, since formats 1 and 2 did not store them.
@@ -151,16 +163,18 @@ func (m *Manifest) recoverSpecs() error {
 	return m.listSpecs()
 }
 
-// recoverSeries says which items of each series have columns, since those formats left that to the columns' names.
-// They also kept no series that the trial had shown as a number too, and the study's later runs must keep none either.
+// recoverSeries works out which items of each series have columns, which formats 1 to 3 showed only by
+// the columns' names.
+// Those formats also did not keep a series that the trial had shown as a number too.
+// Such a series is taken out of the simulator's outputs, so that the study's later runs do not keep it either.
 func (m *Manifest) recoverSeries() {
 	if m.Simulator == nil {
 		return
 	}
 	shown := m.Simulator.Outputs
 	var kept []string
-	for _, spec := range m.Specs { // the cells do not point to theirs yet
-		if spec == nil { // the manifest is damaged, which is reported next
+	for _, spec := range m.Specs { // The cells do not point to their specs yet.
+		if spec == nil { // The manifest is damaged, which findSpecs will report.
 			continue
 		}
 		for k, series := range spec.Series {
@@ -174,6 +188,8 @@ func (m *Manifest) recoverSeries() {
 	})
 }
 
+// outlineNames collects what recoverSpecs needs to know of the model: its variables, its outputs and
+// its number of inputs.
 func (m *Manifest) outlineNames() study.OutlineNames {
 	names := study.OutlineNames{Variables: m.Variables, Outputs: m.Outputs}
 	if m.Variables == nil {

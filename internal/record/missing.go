@@ -10,10 +10,14 @@ import (
 	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
-// Checksums show damage to whoever reads an object. This file finds the objects that are not there to be read.
+// A checksum shows damage to whoever reads an object, but nobody reads an object that has been lost. Its runs would
+// just be absent from the results. This file finds such objects, in two ways. It compares the store with the inventory
+// that was written when the last claim ended (see inventory.go). And it checks that the objects which are there have
+// their companions: a block's final file, for example, implies its trace file.
 
-// Readable returns the study whose results are to be shown. That is s with its latest rounds, or while a higher
-// budget is unfinished, the study as it finished before. It fails if anything that the results rest on is missing.
+// Readable returns the study whose results are to be shown. Usually that is s with its latest rounds. But if the budget
+// has been raised and the higher budget is not yet spent, it is the study as it last finished; see raise.go.
+// Readable fails if any object that the results rest on is missing.
 func (s *Study) Readable(ctx context.Context) (*Study, error) {
 	if s.StandsIn {
 		return s, nil
@@ -38,7 +42,7 @@ func (s *Study) Readable(ctx context.Context) (*Study, error) {
 	return found.study, nil
 }
 
-// firstOf returns the first of some objects' damage, and says how many others there are.
+// firstOf sums up one or more errors of damage in one error. It names both of two, and otherwise only the first.
 func firstOf(damage []error) error {
 	switch len(damage) {
 	case 1:
@@ -49,8 +53,8 @@ func firstOf(damage []error) error {
 	return fmt.Errorf("%w, and so are %d more objects", damage[0], len(damage)-1)
 }
 
-// Damage names the study's objects that are missing, and any damage that is met in finding that out.
-// It reads no results, so it does not see whether those that are there are whole. [Study.Repair] does.
+// Damage returns an error for each of the study's objects that is missing, and for any damaged object that it meets
+// while looking. It does not verify the result files that are there. [Study.Repair] does that.
 func (s *Study) Damage(ctx context.Context) ([]error, error) {
 	found, err := s.findLosses(ctx)
 	if err != nil {
@@ -85,12 +89,12 @@ func (s *Study) Damage(ctx context.Context) ([]error, error) {
 	return damage, err
 }
 
-// losses are what a study lacks of the objects that can be computed again.
+// losses are the missing objects of a study that can be computed again, with the evidence by which they were found.
 type losses struct {
-	study    *Study // with its rounds, as far as they are whole
-	expected *expectation
-	listing  map[string]*entry
-	round    error // the damage of the round after those, if any
+	study    *Study            // The study with its rounds, up to the first that is missing or damaged.
+	expected *expectation      // What the study should have.
+	listing  map[string]*entry // What the study has, by the name of the block.
+	round    error             // The error of the first round that is missing or damaged, or nil.
 	blocks   []lossOfBlock
 }
 
@@ -100,6 +104,7 @@ type lossOfBlock struct {
 	key   string
 }
 
+// all returns an error for each loss.
 func (l *losses) all() (damage []error) {
 	if l.round != nil {
 		damage = append(damage, l.round)
@@ -110,15 +115,18 @@ func (l *losses) all() (damage []error) {
 	return damage
 }
 
+// describe returns the error that names a missing object.
 func (s *Study) describe(loss lossOfBlock) error {
-	if strings.HasPrefix(loss.key, checkpoints) { // its whole key is not known
+	if strings.HasPrefix(loss.key, checkpoints) { // Only the start of a lost checkpoint's key is known.
 		return fmt.Errorf("the checkpoint %s/%s.* %w", s.Location(), loss.key, errMissing)
 	}
 	return s.blame(loss.key, errMissing)
 }
 
-// findLosses may be called while the study runs. It looks at each kind of object after those that are written
-// later, so that nothing seems to be missing only because it was written in between.
+// findLosses finds the missing objects of a study's rounds and blocks.
+//
+// It may be called while the study runs, so the order of its reads matters. If A implies B because B is written first,
+// then it looks for A before it looks for B. Otherwise B could seem missing just because both were written in between.
 func (s *Study) findLosses(ctx context.Context) (_ *losses, err error) {
 	found := &losses{}
 	if found.expected, err = s.expect(ctx); err != nil {
@@ -136,7 +144,8 @@ func (s *Study) findLosses(ctx context.Context) (_ *losses, err error) {
 		return nil, err
 	}
 	for i, b := range s.Blocks {
-		keys, err := s.missingOf(ctx, b, found.listing[s.BlockName(b)].state(), found.expected.ofBlock(i), present)
+		has, had := found.listing[s.BlockName(b)].state(), found.expected.ofBlock(i)
+		keys, err := s.missingOf(ctx, b, has, had, present)
 		if err != nil {
 			return nil, err
 		}
@@ -147,7 +156,7 @@ func (s *Study) findLosses(ctx context.Context) (_ *losses, err error) {
 	return found, nil
 }
 
-// checkRounds reads a study's rounds, and finds out whether there was one more.
+// checkRounds reads a study's rounds into l.study, and sets l.round if the next round is damaged or has been lost.
 func (l *losses) checkRounds(ctx context.Context, s *Study) error {
 	l.study = s
 	if s.Until == nil {
@@ -166,6 +175,8 @@ func (l *losses) checkRounds(ctx context.Context, s *Study) error {
 	if err != nil {
 		return err
 	}
+	// The next round does not exist. It once did if the inventory counts more rounds, if a later round is stored, or if
+	// some block holds runs that no known round has planned.
 	next := roundKey(s.Round + 1)
 	hadMore := s.Round < l.expected.Rounds || len(keys) > 0 && keys[len(keys)-1] >= next
 	for name := range l.listing {
@@ -177,16 +188,17 @@ func (l *losses) checkRounds(ctx context.Context, s *Study) error {
 	return nil
 }
 
-// isUnplanned reports whether a name starts with a cell's ID and a replication of it that no block holds.
+// isUnplanned takes the name of an object, which starts with a cell's ID and a replication.
+// It reports whether the cell is one of the study's, and the replication is beyond those that are planned for the cell.
 func (s *Study) isUnplanned(name string) bool {
 	id, rest, _ := strings.Cut(name, "-")
 	cell, isKnown := s.cellIndex[id]
 	var replication int
-	_, _ = fmt.Sscanf(rest, "%9d", &replication) // the patterns of the keys make sure of it
+	_, _ = fmt.Sscanf(rest, "%9d", &replication) // keyPatterns guarantees that the number is there.
 	return isKnown && replication > s.planned[cell]
 }
 
-// companions returns the keys of the objects that are written with the final files.
+// companions returns the set of stored keys of the objects that accompany final files: traces, details and scores.
 func (s *Study) companions(ctx context.Context) (map[string]bool, error) {
 	folders := []string{traces}
 	if s.AnyCell(func(c *Cell) bool { return c.HasDetails }) {
@@ -208,8 +220,11 @@ func (s *Study) companions(ctx context.Context) (map[string]bool, error) {
 	return present, nil
 }
 
-// missingOf returns the keys that a block lacks, given the state that it has and the one that it once had.
-func (s *Study) missingOf(ctx context.Context, b Block, has, had blockState, present map[string]bool) ([]string, error) {
+// missingOf returns the keys of a block's missing objects. Has is the state in which the block is found, and had is the
+// state that it is known to have reached. Present is the result of [Study.companions].
+func (s *Study) missingOf(
+	ctx context.Context, b Block, has, had blockState, present map[string]bool,
+) ([]string, error) {
 	lost := had &^ has
 	switch {
 	case lost&blockDone != 0:
@@ -219,6 +234,7 @@ func (s *Study) missingOf(ctx context.Context, b Block, has, had blockState, pre
 	case has&blockDone == 0:
 		return nil, nil
 	}
+	// The block is done. List the objects that must accompany its final file, and then drop those that are present.
 	keys := []string{s.fileKey(Trace, b)}
 	if s.expectsDetails(b) {
 		keys = append(keys, details+s.BlockName(b))
@@ -231,7 +247,8 @@ func (s *Study) missingOf(ctx context.Context, b Block, has, had blockState, pre
 	return slices.DeleteFunc(keys, func(key string) bool { return present[key] }), err
 }
 
-// scoresKeys returns the keys of the scores that a finished block should have. A run that failed has none.
+// scoresKeys returns the keys of the scores that a finished block should have. Only a cell's first runs keep scores,
+// and a failed run has none. So if the block may have failures, its final file is read to see which runs failed.
 func (s *Study) scoresKeys(ctx context.Context, b Block, mayHaveFailures bool) (keys []string, _ error) {
 	if !s.Scored {
 		return nil, nil
@@ -244,7 +261,7 @@ func (s *Study) scoresKeys(ctx context.Context, b Block, mayHaveFailures bool) (
 		if mayHaveFailures && final == nil {
 			var err error
 			if final, _, err = s.Only().Read(ctx, Final, b); final == nil {
-				return nil, ignoreDamage(err) // whoever reads the results is told
+				return nil, ignoreDamage(err) // Whoever reads the results is told of the damage.
 			}
 		}
 		for replication := member.First; replication <= min(member.Last, followup.ScoredReplications); replication++ {

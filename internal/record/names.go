@@ -1,20 +1,25 @@
 package record
 
 import (
-	"math"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/simsweep/simsweep/algo/region"
-	"github.com/simsweep/simsweep/internal/run/tabulate"
 )
 
-// Variable returns the variable that a column belongs to, or nil.
+// The numeric columns of a study's tables have names of two origins. The user names the decision's variables and the
+// model's outputs, and this program names the rest, such as "value" and "gap". A user's name may be the same as one of
+// ours. This file tells what a column is from its name.
+
+// Variable returns the decision variable that a column belongs to, or nil. A list variable has a column for each item.
 func (m *Manifest) Variable(column string) *region.Variable {
 	for k := range m.Variables {
 		v := &m.Variables[k]
-		for i := 0; i < v.Len() && strings.HasPrefix(column, v.Name); i++ {
+		if !strings.HasPrefix(column, v.Name) {
+			continue
+		}
+		for i := range v.Len() {
 			if v.Column(i) == column {
 				return v
 			}
@@ -31,14 +36,14 @@ func (m *Manifest) IsChoice(column string) bool {
 
 // IsOutput reports whether a column is one of the model's outputs.
 func (m *Manifest) IsOutput(column string) bool {
-	if m.isOutput == nil { // it has not been stored yet
+	if m.outputPositions == nil { // The index is built only when a manifest is read from a store.
 		return slices.Contains(m.Outputs, column)
 	}
-	return m.isOutput[column] > 0
+	return m.outputPositions[column] > 0
 }
 
-// placesOf returns the place of each of some names, counted from 1.
-func placesOf(names []string) map[string]int {
+// positionsOf returns the position of each name in a list. Positions count from 1, so an absent name gives 0.
+func positionsOf(names []string) map[string]int {
 	places := make(map[string]int, len(names))
 	for at, name := range names {
 		places[name] = at + 1
@@ -46,16 +51,18 @@ func placesOf(names []string) map[string]int {
 	return places
 }
 
-// IsOwn reports whether the study itself named a column, as a variable or an output.
+// IsOwn reports whether the user named a column, as a variable or an output.
 func (m *Manifest) IsOwn(column string) bool {
 	return m.IsOutput(column) || m.Variable(column) != nil
 }
 
-// Has reports whether the final table has one of the product's columns, and not merely one of the study's own by that name.
+// Has reports whether the final table has one of the columns that this program defines.
+// A variable or an output that happens to have the same name does not count.
 func (m *Manifest) Has(column string) bool {
 	return slices.Contains(m.Final, column) && !m.IsOwn(column)
 }
 
+// coordinatePattern matches the columns of a decision whose variables have no names: x1, x2 and so on.
 var coordinatePattern = regexp.MustCompile(`^x\d+$`)
 
 // DecisionColumns lists the columns of the decision.
@@ -65,38 +72,8 @@ func (m *Manifest) DecisionColumns() []string {
 	})
 }
 
-// numberField returns the c-th numeric column of a table as it is written out.
-func (m *Manifest) numberField(name string, c int) Field {
-	v := m.Variable(name)
-	if v != nil && v.Choices != nil {
-		return ChoiceField(name, v, func(r *Rows, i int) float64 { return r.Numbers[c][i] })
-	}
-	whole := v != nil && v.Integer || tabulate.IsWhole(name) && !m.IsOwn(name)
-	return Field{Name: name, Whole: whole, Number: func(r *Rows, i int) float64 { return r.Numbers[c][i] }}
-}
-
-// ChoiceField returns a column of a variable's choices. Index returns that of a row's choice, or NaN for none.
-func ChoiceField(name string, v *region.Variable, index func(r *Rows, i int) float64) Field {
-	f := Field{Name: name}
-	for k, choice := range v.Choices {
-		f.Settings = append(f.Settings, Setting{Label: v.Label(k), Value: choice})
-	}
-	f.Setting = func(r *Rows, i int) int {
-		if k := index(r, i); !math.IsNaN(k) {
-			return int(k)
-		}
-		return -1
-	}
-	f.Text = func(r *Rows, i int) string {
-		if k := f.Setting(r, i); k >= 0 {
-			return f.Settings[k].Label
-		}
-		return ""
-	}
-	return f
-}
-
-// choiceIndices returns the index of each of a column's choices by its text, or nil if it has none.
+// choiceIndices maps the label of each choice of a column's variable to the choice's index.
+// It returns nil if the column is not that of a variable with choices.
 func (m *Manifest) choiceIndices(column string) map[string]float64 {
 	if !m.IsChoice(column) {
 		return nil

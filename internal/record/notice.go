@@ -5,18 +5,21 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 )
 
+// A notice is a warning about live data that comes up while a study runs. It is too late for the manifest, which is
+// written when the study is submitted, so each notice is stored as an object of its own.
+
+// noticeKey derives a notice's key from its text, so that a warning which comes up many times is stored once.
 func noticeKey(warning []byte) string { return fmt.Sprintf("%s%.8x", notices, sha256.Sum256(warning)) }
 
-// AddNotice stores a warning about the whole study that came up while it ran. The same one again changes nothing.
+// AddNotice stores a warning about the whole study. Adding the same warning again changes nothing.
 func (f Folder) AddNotice(ctx context.Context, warning string) error {
 	return f.put(ctx, noticeKey([]byte(warning)), []byte(warning))
 }
 
-// Notices returns those warnings. In place of one that is missing or damaged, it returns a warning that says so.
+// Notices returns the study's notices. In place of a missing or damaged notice, it returns a warning that says so.
 func (s *Study) Notices(ctx context.Context) ([]string, error) {
 	expected, err := s.expect(ctx)
 	if err != nil {
@@ -25,13 +28,13 @@ func (s *Study) Notices(ctx context.Context) ([]string, error) {
 	return s.notices(ctx, expected.Notices)
 }
 
-// notices is [Study.Notices] for a caller that knows which ones to expect.
+// notices is [Study.Notices] for a caller that has the keys of the notices that should exist.
 func (s *Study) notices(ctx context.Context, expected []string) (warnings []string, _ error) {
 	keys, err := s.keys(ctx, notices)
 	if err != nil {
 		return nil, err
 	}
-	for _, key := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(keys, expected)))) {
+	for _, key := range sortedUnion(keys, expected) {
 		warning, err := s.getExpected(ctx, key)
 		switch {
 		case errors.Is(err, ErrDamaged):
@@ -45,15 +48,12 @@ func (s *Study) notices(ctx context.Context, expected []string) (warnings []stri
 	return warnings, nil
 }
 
-func lostNotice(damage error) string {
-	return fmt.Sprintf("there was a warning about the live data, but %v", damage)
+// sortedUnion returns the keys that are in either list, in order and each once.
+func sortedUnion(a, b []string) []string {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
 }
 
-// getExpected is [Folder.get] for an object whose absence is damage.
-func (f Folder) getExpected(ctx context.Context, key string) ([]byte, error) {
-	content, err := f.get(ctx, key)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, f.blame(key, errMissing)
-	}
-	return content, err
+// lostNotice returns the warning that takes the place of a missing or damaged notice.
+func lostNotice(damage error) string {
+	return fmt.Sprintf("there was a warning about the live data, but %v", damage)
 }

@@ -12,11 +12,15 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
+// A store may be a folder in which the user keeps other things too. This file finds out what is in the folder that has
+// a study's name, tells our objects from the user's files, and decides whether a new study may be created there.
+
 // A Place is the folder of a store in which a study of some name is kept. It may hold that study, what an earlier
-// study of the name has left, and files of the user's own. Only objects that this program made are ever moved or removed.
+// study of the name has left, and files of the user's own.
+// Only objects that this program made are ever moved or removed.
 type Place struct {
 	store  storage.Store
-	prefix string
+	prefix string // The study's name and a slash.
 }
 
 // At returns the place of the named study, which need not exist.
@@ -83,7 +87,9 @@ func (p Place) inspect(ctx context.Context) (*contents, error) {
 	}
 	isEarlierObject := earlierObjectsAmong(names)
 	for _, name := range names {
-		if key, identity := splitName(name); identity != "" && isKey(key) || isEarlierObject(name) {
+		key, identity := splitName(name)
+		isOfPresentFormat := identity != "" && isKey(key)
+		if isOfPresentFormat || isEarlierObject(name) {
 			found.ours = append(found.ours, name)
 		} else {
 			found.hasOthers = true
@@ -114,10 +120,12 @@ func (p Place) Begin(ctx context.Context, sources []string) (Folder, error) {
 	if err != nil {
 		return Folder{}, err
 	}
+	// The folder is somebody else's if it has only files that no study wrote, unless it has our marker.
+	// It is also somebody else's if it has a study.json that turns out not to belong to a study.
 	isForeign := found.hasOthers && found.ours == nil
 	if found.hasManifest || found.hasResults() {
 		if _, err := p.open(ctx); !errors.Is(err, ErrNoStudy) {
-			return Folder{}, ErrTaken // whoever opens it next is told of any error
+			return Folder{}, ErrTaken // If open failed, whoever opens the study next is told why.
 		}
 		isForeign = true
 	} else if isForeign {
@@ -128,11 +136,12 @@ func (p Place) Begin(ctx context.Context, sources []string) (Folder, error) {
 		isForeign = err != nil
 	}
 	if isForeign {
-		return Folder{}, fmt.Errorf("%s %w, so it is left alone; give the study another name (--set name=…), or use another --store",
+		return Folder{}, fmt.Errorf("%s %w, so it is left alone; "+
+			"give the study another name (--set name=…), or use another --store",
 			p.Location(), ErrForeign)
 	}
 	return Folder{Place: p, identity: newIdentity(), leftovers: found.leftoverTables()}, p.Restrict(sources)
 }
 
-// Restrict keeps the place from being read by anybody who may not read all of some files.
+// Restrict narrows the folder's permissions, so that nobody can read it who may not read all the source files.
 func (p Place) Restrict(sources []string) error { return storage.Restrict(p.store, p.prefix, sources) }

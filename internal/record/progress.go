@@ -12,79 +12,54 @@ import (
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
-// An entry is what listings say of a block that has been started.
-type entry struct {
-	done, suspect bool // suspect: some of its runs have failed at some time
-	modified      time.Time
-	mark
-}
-
-func (s *Study) listing(ctx context.Context) (map[string]*entry, error) {
-	entries := map[string]*entry{}
-	// In this order, a block that finishes meanwhile is seen one way or the other.
-	for _, folder := range []string{checkpoints, finals, failures} {
-		objects, err := s.list(ctx, folder)
-		if err != nil {
-			return nil, err
-		}
-		for _, o := range objects {
-			switch name := strings.TrimPrefix(o.Key, folder); folder {
-			case checkpoints:
-				if block, m, ok := parseMark(o.Key); ok {
-					entries[block] = &entry{mark: m}
-				}
-			case finals:
-				entries[strings.TrimSuffix(name, resultExtension)] = &entry{done: true, modified: o.Modified}
-			default:
-				if e := entries[name]; e != nil {
-					e.suspect = true
-				}
-			}
-		}
-	}
-	return entries, nil
-}
+// This file counts a study's finished and failed runs for the status display and for the runner, and
+// groups the failures by cause. Most counts come from listings alone (see listing.go). Only a block
+// with failed runs has to be read.
 
 // Progress is how far a study has come.
 type Progress struct {
-	Runs, OK, Failed int
-	Share            float64 // of the work, with runs under way
-	Complete         bool    // every block has its results; under until, another round may yet follow
-	Causes           []Cause // the commonest first
-	Live             *stream.Cursor
-	Notices          []string // about live data
-	// Damage is any that was met in finding all this out. The counts may then be wrong.
+	Runs, OK, Failed int            // The runs that are planned, that have succeeded and that have failed.
+	Share            float64        // The fraction of the work that is done, including that of runs under way.
+	Complete         bool           // Every block has its results. Under `until`, another round may yet follow.
+	Causes           []Cause        // Why runs failed, with the commonest cause first.
+	Live             *stream.Cursor // How far the live data has been read, or nil if the study has none.
+	Notices          []string       // The warnings about live data.
+	// Damage lists the damaged objects that were met while counting. If there are any, the counts may be wrong.
 	Damage []error
 
-	// Of the failures under one claim:
+	// FreshFailed counts the runs of finished blocks that failed under the claim given to [Tracker.Progress], and
+	// FreshCells counts their cells. A runner uses these to stop a study early whose first runs all fail.
 	FreshFailed, FreshCells int
 }
 
-// A Cause is one way in which runs failed.
+// A Cause is one way in which runs failed. Runs counts those runs, and the other fields describe the first of them.
 type Cause struct {
 	Runs        int    `json:"runs"`
-	Cell        int    `json:"cell"` // of the first such run, from 1
+	Cell        int    `json:"cell"` // Cells are numbered from 1 here.
 	Replication int    `json:"replication"`
 	Error       string `json:"error"`
 }
 
-// A Tracker follows a study's progress, and reads a failed block only once.
+// A Tracker finds a study's progress again and again. It remembers the failures that it has read, under the names of
+// their blocks, so that it does not read a block again unless the block has changed.
 type Tracker struct {
 	*Study
-	failed map[string]*failedBlock
-	soFar  map[string]causesSoFar
+	failed map[string]*failedBlock // The finished blocks that have had failures.
+	soFar  map[string]causesSoFar  // The unfinished blocks that have failures.
 }
 
+// causesSoFar are the causes in a block's checkpoint. They hold as long as the number of failed runs stays the same.
 type causesSoFar struct {
 	failed int
 	causes []Cause
 }
 
+// A failedBlock is what a finished block's final file says about its failed runs.
 type failedBlock struct {
-	modified, read time.Time
-	claim          int
+	modified, read time.Time // When the file was written, and when we read it.
+	claim          int       // The claim under which the runs failed.
 	causes         []Cause
-	cells          map[int]bool // in which runs failed
+	cells          map[int]bool // The cells in which runs failed.
 }
 
 // Track returns a tracker of the study.
@@ -92,35 +67,45 @@ func (s *Study) Track() *Tracker {
 	return &Tracker{Study: s, failed: map[string]*failedBlock{}, soFar: map[string]causesSoFar{}}
 }
 
-var digits = regexp.MustCompile(`[-+]?\d[\d.e+-]*`)
+var numberPattern = regexp.MustCompile(`[-+]?\d[\d.e+-]*`)
 
-// Kind returns what causes have in common that differ only in numbers, or in the decision at which they happened.
+// Kind returns the error's text without its numbers, and without the ending " (at …)" that names the decision.
+// Failures of one kind count as one cause.
 func (c Cause) Kind() string {
 	what := c.Error
 	if at := strings.LastIndex(what, " (at "); at >= 0 {
 		what = what[:at]
 	}
-	return digits.ReplaceAllString(what, "")
+	return numberPattern.ReplaceAllString(what, "")
 }
 
-// merge counts c with the cause of its kind, of which it keeps a few.
+// mostCauses is the most causes that are told apart.
+const mostCauses = 8
+
+// merge adds c to a list of causes. Its runs are counted with the cause of the same kind, if there is one.
+// When the list is full, its last entry collects all further kinds.
 func merge(causes []Cause, c Cause) []Cause {
 	kind := c.Kind()
 	if i := slices.IndexFunc(causes, func(o Cause) bool { return o.Kind() == kind }); i >= 0 {
 		causes[i].Runs += c.Runs
 		return causes
-	} else if len(causes) == 8 {
-		causes[7].Runs += c.Runs
-		causes[7].Error = "other causes"
+	}
+	if len(causes) == mostCauses {
+		last := &causes[mostCauses-1]
+		last.Runs += c.Runs
+		last.Error = "other causes"
 		return causes
 	}
 	return append(causes, c)
 }
 
+// failures returns the failures of a finished block, whose entry in the latest listing is e.
 func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock, error) {
-	// A listing's time may be no finer than a second.
-	if f := t.failed[t.BlockName(b)]; f != nil && f.modified.Equal(e.modified) && f.read.Sub(f.modified) > time.Second {
-		return f, nil
+	// The earlier reading holds if the file's time is unchanged. But that time may be no finer than a second, so a file
+	// that was read within a second of being written may have been replaced unnoticed.
+	known := t.failed[t.BlockName(b)]
+	if known != nil && known.modified.Equal(e.modified) && known.read.Sub(known.modified) > time.Second {
+		return known, nil
 	}
 	f := &failedBlock{modified: e.modified, read: time.Now(), cells: map[int]bool{}}
 	members, claim, err := t.Only().Read(ctx, Final, b)
@@ -130,7 +115,8 @@ func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock
 	for _, rows := range members {
 		for i, text := range rows.Error {
 			if text != "" {
-				f.causes = merge(f.causes, Cause{Runs: 1, Cell: rows.Cell + 1, Replication: rows.Replication[i], Error: text})
+				cause := Cause{Runs: 1, Cell: rows.Cell + 1, Replication: rows.Replication[i], Error: text}
+				f.causes = merge(f.causes, cause)
 				f.cells[rows.Cell] = true
 			}
 		}
@@ -139,12 +125,15 @@ func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock
 	return f, nil
 }
 
-// addCausesSoFar adds those of an unfinished block in which so many runs have failed.
+// addCausesSoFar adds to p the causes of failure in an unfinished block.
+// Failed is the number of failed runs that the key of the block's checkpoint shows.
 func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, failed int) error {
 	known := t.soFar[t.BlockName(b)]
 	if known.failed != failed {
 		c, err := t.Checkpoint(ctx, b, false)
-		if c == nil { // it has just finished, or whoever goes on with it will meet the error
+		if c == nil {
+			// The block has just finished, or its checkpoint cannot be read.
+			// Only damage is reported from here, since whoever continues the block will meet any other error.
 			if errors.Is(err, ErrDamaged) {
 				return err
 			}
@@ -153,7 +142,9 @@ func (t *Tracker) addCausesSoFar(ctx context.Context, p *Progress, b Block, fail
 		known = causesSoFar{failed: failed}
 		for _, r := range c.Records {
 			if r.Error != "" {
-				known.causes = merge(known.causes, Cause{Runs: 1, Cell: b.Members()[r.Member].Cell + 1, Replication: r.Replication, Error: r.Error})
+				cell := b.Members()[r.Member].Cell
+				cause := Cause{Runs: 1, Cell: cell + 1, Replication: r.Replication, Error: r.Error}
+				known.causes = merge(known.causes, cause)
 			}
 		}
 		t.soFar[t.BlockName(b)] = known
@@ -192,8 +183,9 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 			}
 			continue
 		}
+		// Count all of a finished block's runs as successes, and then move those that failed.
 		p.OK += b.Runs()
-		if !e.suspect {
+		if !e.hasFailed {
 			continue
 		}
 		f, err := t.failures(ctx, b, e)
@@ -211,6 +203,7 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 		}
 	}
 	slices.SortStableFunc(p.Causes, func(a, b Cause) int { return b.Runs - a.Runs })
+	// So far Share is the sum of the fractions that active runs have done. Each run that has ended adds 1.
 	p.Share = (p.Share + float64(p.OK+p.Failed)) / float64(max(p.Runs, 1))
 	p.FreshCells = len(cells)
 	if t.Live == nil {
@@ -224,7 +217,7 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 	return p, err
 }
 
-// note keeps an error that is damage, and returns any other.
+// note adds err to p.Damage and returns nil if err is damage. It returns any other error as it is.
 func (p *Progress) note(err error) error {
 	if errors.Is(err, ErrDamaged) {
 		p.Damage = append(p.Damage, err)

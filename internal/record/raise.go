@@ -6,22 +6,27 @@ import (
 	"strings"
 )
 
-// A higher budget makes every cell a new one, and the results of the lower budget stay in the store until the higher
-// one has been spent. Meanwhile the manifest holds the earlier manifest. So a budget that was raised by mistake
-// costs nothing: the finished answer can still be read, and the study can go on from it with a lower budget.
+// This file keeps a study's earlier results safe while the study runs again with a higher simulation budget.
+//
+// A higher budget gives every cell a new ID, so the results of the lower budget are not overwritten. They stay in the
+// store until the higher budget has been spent, and meanwhile the manifest holds a copy of the earlier manifest.
+// So a budget that was raised by mistake loses nothing: the finished answer can still be read, and the user can take
+// the raise back. If the budget is raised again meanwhile, the manifests form a chain.
 
-// RaisedFrom notes in a study's next manifest that it raises the budget of the stored study.
+// RaisedFrom puts a copy of the stored study's manifest into m, which is about to replace it with a higher budget.
 func (m *Manifest) RaisedFrom(stored *Study) error {
 	before := stored.Manifest
 	if stored.BeforeRaise == nil {
-		before.ManifestBeforeRaise = "" // the results that it describes have been removed
+		// Any earlier raise has been spent, and the results from before it have been removed. So the chain ends here.
+		before.ManifestBeforeRaise = ""
 	}
 	data, err := before.encode()
 	m.ManifestBeforeRaise = string(data)
 	return err
 }
 
-// beforeRaise returns the study as it was before its budget was last raised, or nil if every block has its results.
+// beforeRaise returns the study as it was before its budget was last raised.
+// It returns nil if the budget was never raised, or if the higher budget has been spent.
 func (s *Study) beforeRaise(ctx context.Context) (*Study, error) {
 	if s.ManifestBeforeRaise == "" {
 		return nil, nil
@@ -30,7 +35,8 @@ func (s *Study) beforeRaise(ctx context.Context) (*Study, error) {
 	if err != nil || s.isComplete(listing) {
 		return nil, err
 	}
-	// A study that once was complete has lost the earlier results, and has now lost some of its own.
+	// Some block has no results. If the study was complete once, that is a loss and not unfinished work, and the
+	// results of the lower budget have already been removed.
 	if expected, err := s.expect(ctx); err != nil || expected.wasDone {
 		return nil, err
 	}
@@ -42,6 +48,7 @@ func (s *Study) beforeRaise(ctx context.Context) (*Study, error) {
 	return earlier, err
 }
 
+// isComplete reports whether a listing shows results for every block.
 func (s *Study) isComplete(listing map[string]*entry) bool {
 	return !slices.ContainsFunc(s.Blocks, func(b Block) bool {
 		e := listing[s.BlockName(b)]
@@ -52,7 +59,9 @@ func (s *Study) isComplete(listing map[string]*entry) bool {
 // lastFinished returns the study as it was when it last finished, if its budget has been raised since and is not yet
 // spent. Otherwise it returns nil.
 func (s *Study) lastFinished(ctx context.Context) (*Study, error) {
-	earlier, err := s.beforeRaise(ctx) // the study may have finished since it was opened
+	// s.BeforeRaise may be out of date, because the study may have finished since it was opened.
+	earlier, err := s.beforeRaise(ctx)
+	// Walk back along the chain. It is the later manifest of each pair that says whether the earlier one had finished.
 	for later := s; earlier != nil; later, earlier = earlier, earlier.BeforeRaise {
 		if later.WasDoneBeforeRaise {
 			earlier.StandsIn = true
@@ -62,8 +71,9 @@ func (s *Study) lastFinished(ctx context.Context) (*Study, error) {
 	return nil, err
 }
 
-// RemoveAbandoned removes what was computed for those cells of an earlier manifest that this one neither has
-// nor goes on from. They had a budget that has been taken back.
+// RemoveAbandoned removes what was computed under a budget that has been taken back.
+// Earlier is the study under the manifest that s has replaced.
+// An object is removed if its cell ID occurs there, but is neither a present nor a former ID in s.
 func (s *Study) RemoveAbandoned(ctx context.Context, earlier *Study) error {
 	abandoned := map[string]bool{}
 	for _, c := range earlier.Cells {
@@ -79,7 +89,7 @@ func (s *Study) RemoveAbandoned(ctx context.Context, earlier *Study) error {
 	return s.removeCells(ctx, abandoned, finals, traces, scores, details, failures, checkpoints, batches, ends)
 }
 
-// removeFormerResults removes those of lower budgets, so that the result files hold each run once.
+// removeFormerResults removes the results of lower budgets, so that the result files hold each run once.
 func (s *Study) removeFormerResults(ctx context.Context) error {
 	former := map[string]bool{}
 	for _, c := range s.Cells {
@@ -99,19 +109,4 @@ func (s *Study) removeCells(ctx context.Context, ids map[string]bool, folders ..
 		id, _, _ := strings.Cut(name, "-")
 		return ids[id]
 	})
-}
-
-// removeWhere removes from some folders the objects whose keys, without the folder, pass a test.
-func (f Folder) removeWhere(ctx context.Context, folders []string, passes func(name string) bool) error {
-	for _, folder := range folders {
-		keys, err := f.keys(ctx, folder)
-		if err != nil {
-			return err
-		}
-		keys = slices.DeleteFunc(keys, func(key string) bool { return !passes(strings.TrimPrefix(key, folder)) })
-		if err := f.Remove(ctx, keys...); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -10,21 +10,28 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// When a study's formulas change, its results are rewritten in place. Each file says which formulas
-// it was judged by, so one that was missed, by a crash or a late worker, is never read as it is.
+// A user may change a stored study's formulas, such as its objective or a limit, and get the new answer without
+// simulating again. The formulas are then applied to the stored outputs of each run, which is called judging the run
+// anew. This file rewrites the result files in place to that end.
+//
+// The manifest's Judgement counts the changes of formulas, and each file records the count that it was written under.
+// So a file that was missed, because of a crash or a late worker, is never taken for a result of the new formulas.
 
 var errOtherJudgement = errors.New("it was judged by other formulas than the study has now")
 
+// judgementOf returns the count under which a result file was written. A file that does not say has 0.
 func judgementOf(file *parquet.File) int {
 	value, _ := file.Lookup(judgedKey)
-	judgement, _ := strconv.Atoi(value) // or 0 if it has none
+	judgement, _ := strconv.Atoi(value)
 	return judgement
 }
 
-// A Judge changes the record of a cell's run, which is in the given columns, to what the study's formulas make of it.
+// A Judge applies the study's present formulas to the record of one of a cell's runs, and changes the record in place.
+// Columns names the numbers in the record.
 type Judge func(cell int, r *run.Record, columns Layout) error
 
-// Draft returns the study as it would be with another manifest, which it does not store.
+// Draft returns the study as it would be under another manifest, without storing that manifest.
+// It lets new formulas be tried on the stored runs before anything is changed.
 func (s *Study) Draft(ctx context.Context, m *Manifest) (*Study, error) {
 	next := *m
 	next.Identity = s.Identity
@@ -39,7 +46,9 @@ func (s *Study) Draft(ctx context.Context, m *Manifest) (*Study, error) {
 	return draft.load(ctx)
 }
 
-// Rejudge shows judge each good run of the blocks that were judged by earlier formulas. With save, it stores what judge makes of them.
+// Rejudge calls judge for each successful run in the finished blocks that were judged by earlier formulas.
+// With save, it rewrites those blocks' files, and removes the checkpoints of earlier formulas.
+// Otherwise it changes nothing.
 func (s *Study) Rejudge(ctx context.Context, judge Judge, save bool) error {
 	listing, err := s.listing(ctx)
 	lenient := *s
@@ -48,16 +57,17 @@ func (s *Study) Rejudge(ctx context.Context, judge Judge, save bool) error {
 		switch e := listing[s.BlockName(b)]; {
 		case err != nil:
 			return err
-		case e == nil:
+		case e == nil: // The block has not begun.
 		case e.done:
 			err = lenient.rejudge(ctx, b, judge, save)
 		case save:
-			_, err = s.Checkpoint(ctx, b, true) // which removes one of earlier formulas
+			_, err = s.Checkpoint(ctx, b, true) // With repair, this removes a checkpoint of earlier formulas.
 		}
 	}
 	return err
 }
 
+// rejudge is [Study.Rejudge] for one finished block.
 func (s *Study) rejudge(ctx context.Context, b Block, judge Judge, save bool) error {
 	data, err := s.file(ctx, Final, b)
 	if data == nil {
@@ -73,16 +83,23 @@ func (s *Study) rejudge(ctx context.Context, b Block, judge Judge, save bool) er
 	}
 	c := &Checkpoint{Layout: Layout{Final: s.Columns(Final), Trace: s.Trace}}
 	c.Records, err = s.Succeeded(ctx, b, final, c.Layout)
-	for i := 0; i < len(c.Records) && err == nil; i++ {
-		err = judge(b.Members()[c.Records[i].Member].Cell, &c.Records[i], c.Layout)
-	}
-	if err != nil || !save {
+	if err != nil {
 		return err
 	}
+	for i := range c.Records {
+		if err := judge(b.Members()[c.Records[i].Member].Cell, &c.Records[i], c.Layout); err != nil {
+			return err
+		}
+	}
+	if !save {
+		return nil
+	}
+	// The failed runs have nothing to judge, but must be in the rewritten file too.
 	for member, rows := range final {
 		for i, failure := range rows.Error {
 			if failure != "" {
-				c.Records = append(c.Records, run.Record{Member: member, Replication: rows.Replication[i], Error: failure})
+				failed := run.Record{Member: member, Replication: rows.Replication[i], Error: failure}
+				c.Records = append(c.Records, failed)
 			}
 		}
 	}

@@ -12,16 +12,20 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
-// A removal is what this program had made in a place when it set out to move or delete it. Only these objects are
-// touched, so a process that stalls on the way cannot harm a study that has been created there since.
+// This file deletes a study, moves it to a dated name, and clears away objects that are not needed. Two things must
+// survive all of that: the user's own files in the study's folder, and a new study that takes the name meanwhile.
+
+// A removal lists what this program had made in a study's folder when it set out to move or delete the study. Only
+// these objects are touched, so a process that stalls on the way cannot harm a study that has been created there since.
 type removal struct {
 	Place
-	names    []string
-	manifest []byte    // nil if there is none
-	created  time.Time // zero if the manifest cannot be read
+	names    []string  // The names of all the objects but the manifest.
+	manifest []byte    // The content of the manifest, or nil if there is none.
+	created  time.Time // When the study was begun, or zero if the manifest cannot be read.
 }
 
-// planRemoval fails with [ErrNoStudy] if the place has nothing of ours.
+// planRemoval lists what is to be removed. It fails with [ErrNoStudy] if the place has nothing of ours, and with
+// [ErrNewer] if a newer version wrote the study. A damaged manifest is no obstacle if objects of ours lie beside it.
 func (p Place) planRemoval(ctx context.Context) (*removal, error) {
 	r := &removal{Place: p}
 	manifest, err := p.store.Get(ctx, p.prefix+manifestKey)
@@ -44,7 +48,7 @@ func (p Place) planRemoval(ctx context.Context) (*removal, error) {
 		return nil, fmt.Errorf("%w is at %s", ErrNoStudy, p.Location())
 	}
 	if hasManifest {
-		r.manifest = append([]byte{}, manifest...) // not nil, even if the file is empty
+		r.manifest = append([]byte{}, manifest...) // The copy is not nil, even if the file is empty.
 	}
 	return r, r.checkUnchanged(ctx)
 }
@@ -70,9 +74,11 @@ func (p Place) Delete(ctx context.Context) error {
 	return r.delete(ctx)
 }
 
-// delete removes the manifest last, so that an interrupted deletion can be repeated.
+// delete removes the listed objects. The manifest goes last, so that an interrupted deletion can be repeated.
 func (r *removal) delete(ctx context.Context) error {
-	err := inParallel(ctx, r.names, func(ctx context.Context, name string) error { return r.store.Delete(ctx, r.prefix+name) })
+	err := inParallel(ctx, r.names, func(ctx context.Context, name string) error {
+		return r.store.Delete(ctx, r.prefix+name)
+	})
 	if err == nil {
 		err = r.checkUnchanged(ctx)
 	}
@@ -85,10 +91,11 @@ func (r *removal) delete(ctx context.Context) error {
 	return r.vacate(ctx)
 }
 
-// vacate removes the place's folders, as far as they are empty. If files of the user's remain, it leaves the marker.
+// vacate removes those of the place's folders that are empty. If files of the user's remain, it leaves a marker, which
+// lets a later study use the folder all the same; see [markerKey].
 func (p Place) vacate(ctx context.Context) error {
 	found, err := p.inspect(ctx)
-	if err != nil || found.hasManifest || found.ours != nil { // another study has come
+	if err != nil || found.hasManifest || found.ours != nil { // Another study has been created here.
 		return err
 	}
 	for _, folder := range folders {
@@ -127,6 +134,8 @@ func (p Place) KeepCopy(ctx context.Context) (string, error) {
 	return r.copy(ctx)
 }
 
+// copy copies the listed objects to a new folder with a dated name, and returns that name.
+// The copy is no more readable than the original, and its manifest is written last.
 func (r *removal) copy(ctx context.Context) (string, error) {
 	p := r.Place
 	to, err := p.datedPlace(ctx, cmp.Or(r.created, time.Now()))
@@ -138,7 +147,7 @@ func (r *removal) copy(ctx context.Context) (string, error) {
 	}
 	err = inParallel(ctx, r.names, func(ctx context.Context, name string) error {
 		data, err := p.store.Get(ctx, p.prefix+name)
-		if errors.Is(err, fs.ErrNotExist) { // a worker that is stopping has replaced its checkpoint
+		if errors.Is(err, fs.ErrNotExist) { // A worker that is stopping may have replaced its checkpoint.
 			return nil
 		}
 		if err != nil {
@@ -152,9 +161,9 @@ func (r *removal) copy(ctx context.Context) (string, error) {
 	return to.studyName(), err
 }
 
-// datedPlace returns an empty place whose name is this one's with a date.
+// datedPlace returns an empty place whose name is p's name with a date, and with a number too if that name is taken.
 func (p Place) datedPlace(ctx context.Context, date time.Time) (Place, error) {
-	const longestStem = 78 // leaves room for the date and a number
+	const longestStem = 78 // This leaves room for the date and a number within the longest valid name.
 	name := p.studyName()
 	stem := name[:min(len(name), longestStem)] + date.UTC().Format("-2006-01-02-150405")
 	dated := Place{store: p.store, prefix: stem + "/"}
@@ -167,18 +176,18 @@ func (p Place) datedPlace(ctx context.Context, date time.Time) (Place, error) {
 	}
 }
 
-// Discard removes the objects of a study that is not the one in its place: it lost the race to be created, or this
-// process wrote them after it had been deleted or moved. No reader takes them for another study's, but other programs
-// that read the result files in place would.
+// Discard removes the objects of a study that does not own its folder. Either the study lost the race to be created, or
+// this process wrote the objects after the study had been deleted or moved. We would never take them for another
+// study's, since their names have another identity. But other programs that read the result files in place would.
 func (f Folder) Discard(ctx context.Context) error {
-	if f.plainNames { // they cannot be told from the objects of another such study
+	if f.plainNames { // Names with no identity cannot be told from those of another such study.
 		return nil
 	}
 	if err := cmp.Or(f.Remove(ctx, numericsKey), f.removeOwn(ctx)); err != nil {
 		return err
 	}
 	found, err := f.inspect(ctx)
-	if err != nil || found.hasOthers { // the marker is there already, if the folder is ours
+	if err != nil || found.hasOthers { // If the folder is ours, it has its marker already.
 		return err
 	}
 	return f.vacate(ctx)
@@ -194,8 +203,8 @@ func (f Folder) removeOwn(ctx context.Context) error {
 	return nil
 }
 
-// DiscardIfGone is [Folder.Discard] for a process that may have slept while it worked under a claim.
-// It does nothing unless the study has been deleted or moved.
+// DiscardIfGone calls [Folder.Discard] if the study has been deleted or moved, and otherwise does nothing.
+// It is for a process that may have been frozen for a time while it worked under the given claim.
 func (f Folder) DiscardIfGone(ctx context.Context, claim int) error {
 	// A study that has only lost its manifest still has its claims, and must keep its results.
 	if c, err := f.Claim(ctx, claim); err != nil || c.Token != "" {
@@ -208,4 +217,13 @@ func (f Folder) DiscardIfGone(ctx context.Context, claim int) error {
 		return err
 	}
 	return f.Discard(ctx)
+}
+
+// Tidy removes what a finished study does not need: the results of lower budgets, and any checkpoints, pieces of
+// requests and marks that workers have left behind.
+func (s *Study) Tidy(ctx context.Context) error {
+	if err := s.removeFormerResults(ctx); err != nil {
+		return err
+	}
+	return s.removeAll(ctx, checkpoints, batches, overdue, visits)
 }

@@ -4,12 +4,15 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"slices"
 	"strings"
 	"sync"
 )
 
-// A Repaired is damage that [Study.Repair] has found, with what becomes of it.
+// This file is the check that `submit resume` makes of a stored study. It verifies every object, and deals with each
+// one that is missing or damaged. Mostly it only has to remove things: a block without a final file counts as not done,
+// so the next attempt to run the study computes it again.
+
+// A Repaired is one missing or damaged object that [Study.Repair] has found, with what becomes of it.
 type Repaired struct {
 	Damage error
 	Remedy Remedy
@@ -20,10 +23,10 @@ type Remedy int
 
 // The remedies.
 const (
-	Recompute  Remedy = iota // the next claim computes it again, if it is needed
-	Rewrite                  // it is written again from what else the store holds
-	FromSource               // only a submission of the study's own files restores it
-	Lost                     // nothing can restore it, and the study goes on without it
+	Recompute  Remedy = iota // The next claim computes the object again, if it is needed.
+	Rewrite                  // The object is written again from what else the store holds.
+	FromSource               // Only a submission of the study's own files restores the object.
+	Lost                     // Nothing can restore the object, and the study goes on without it.
 )
 
 // Repair checks every object of a study that is not running, and readies it for a new claim. It removes what is
@@ -41,9 +44,11 @@ func (s *Study) Repair(ctx context.Context) ([]Repaired, error) {
 	}
 	r := &repair{Study: found.study, losses: found}
 	if damage := found.expected.damage; damage != nil {
-		r.add(damage, Rewrite) // by the next claim
+		r.add(damage, Rewrite) // The damage is to the last claim's objects, which the next claim replaces.
 	}
-	steps := []func(context.Context) error{r.rounds, r.missing, r.blocks, r.shortcuts, r.numerics, r.notices, r.sources}
+	steps := []func(context.Context) error{
+		r.rounds, r.missing, r.blocks, r.shortcuts, r.numerics, r.notices, r.sources,
+	}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return nil, err
@@ -57,7 +62,7 @@ type repair struct {
 	*Study
 	losses *losses
 
-	mu       sync.Mutex
+	mu       sync.Mutex // It guards repaired, since objects are checked in parallel.
 	repaired []Repaired
 }
 
@@ -68,7 +73,7 @@ func (r *repair) add(damage error, remedy Remedy) {
 	r.repaired = append(r.repaired, Repaired{Damage: damage, Remedy: remedy})
 }
 
-// note records an error that is damage, and returns any other.
+// note records err and returns nil if err is damage. It returns any other error as it is.
 func (r *repair) note(err error, remedy Remedy) error {
 	if !errors.Is(err, ErrDamaged) {
 		return err
@@ -77,8 +82,9 @@ func (r *repair) note(err error, remedy Remedy) error {
 	return nil
 }
 
-// rounds removes the rounds from the first bad one on, with all that was computed in them. When they are planned
-// again they get the same runs, but perhaps in other blocks, to which the stored files would not answer.
+// rounds removes the rounds of a study with `until` from the first bad one on, with all that was computed in them.
+// When those rounds are planned again they get the same runs, but perhaps cut into other blocks, which
+// the stored files would not fit.
 func (r *repair) rounds(ctx context.Context) error {
 	if r.losses.round == nil {
 		return nil
@@ -94,7 +100,8 @@ func (r *repair) rounds(ctx context.Context) error {
 	return r.note(r.losses.round, Recompute)
 }
 
-// missing has each block that lacks an object computed again.
+// missing deals with the blocks that lack an object. A lost mark of failure is empty, and is simply written again.
+// After any other loss the block's remaining results are removed, so that the block is computed again.
 func (r *repair) missing(ctx context.Context) error {
 	for _, loss := range r.losses.blocks {
 		remedy := Recompute
@@ -114,7 +121,7 @@ func (r *repair) missing(ctx context.Context) error {
 	return nil
 }
 
-// removeResults removes the final file first, since that marks the block as done.
+// removeResults removes a block's two result files. The final file goes first, since it marks the block as done.
 func (s *Study) removeResults(ctx context.Context, b Block) error {
 	if err := s.Remove(ctx, s.fileKey(Final, b)); err != nil {
 		return err
@@ -122,7 +129,7 @@ func (s *Study) removeResults(ctx context.Context, b Block) error {
 	return s.Remove(ctx, s.fileKey(Trace, b))
 }
 
-// blocks verifies the results and the checkpoints.
+// blocks verifies each block's results or its latest checkpoint, and removes what is damaged.
 func (r *repair) blocks(ctx context.Context) error {
 	return inParallel(ctx, r.Blocks, func(ctx context.Context, b Block) error {
 		e := r.losses.listing[r.BlockName(b)]
@@ -159,7 +166,9 @@ func (s *Study) checkResults(ctx context.Context, b Block) error {
 	return err
 }
 
-// shortcuts verifies the objects that only save work, and the marks of blocks with failures.
+// shortcuts verifies the objects that only save work: the saved states of ended and failed runs, and
+// the pieces of requests. A damaged one is removed. The marks of blocks with failures lie among them,
+// and are written again if damaged.
 func (r *repair) shortcuts(ctx context.Context) error {
 	for _, folder := range []string{ends, batches, failures} {
 		keys, err := r.keys(ctx, folder)
@@ -185,7 +194,8 @@ func (r *repair) shortcuts(ctx context.Context) error {
 	return nil
 }
 
-// numerics restores the fingerprint from the inventory. Without that, the next process to compute sets it.
+// numerics verifies the fingerprint of the study's arithmetic (see [Folder.Pin]), and restores it from the inventory.
+// If there is no copy, a damaged fingerprint is removed, and the next process to compute stores its own.
 func (r *repair) numerics(ctx context.Context) error {
 	known := r.losses.expected.Numerics
 	_, damage := r.getExpected(ctx, numericsKey)
@@ -194,13 +204,13 @@ func (r *repair) numerics(ctx context.Context) error {
 		return damage
 	case known != "":
 		return errors.Join(r.put(ctx, numericsKey, []byte(known)), r.note(damage, Rewrite))
-	case errors.Is(damage, errMissing): // nothing may have been computed yet
+	case errors.Is(damage, errMissing): // Perhaps nothing has been computed yet.
 		return nil
 	}
 	return errors.Join(r.Remove(ctx, numericsKey), r.note(damage, Recompute))
 }
 
-// notices puts in the place of each lost warning one that says that there was one.
+// notices replaces each lost warning about live data with a note that there was such a warning.
 func (r *repair) notices(ctx context.Context) error {
 	if r.Live == nil {
 		return nil
@@ -223,13 +233,14 @@ func (r *repair) sources(ctx context.Context) error {
 }
 
 // checkEach calls mend for each object of a folder that is damaged, or is expected and missing.
-func (r *repair) checkEach(ctx context.Context, folder string, expected []string, mend func(key string, damage error) error) error {
+func (r *repair) checkEach(
+	ctx context.Context, folder string, expected []string, mend func(key string, damage error) error,
+) error {
 	keys, err := r.keys(ctx, folder)
 	if err != nil {
 		return err
 	}
-	keys = slices.Compact(slices.Sorted(slices.Values(slices.Concat(keys, expected))))
-	return inParallel(ctx, keys, func(ctx context.Context, key string) error {
+	return inParallel(ctx, sortedUnion(keys, expected), func(ctx context.Context, key string) error {
 		_, err := r.getExpected(ctx, key)
 		if errors.Is(err, ErrDamaged) {
 			return mend(key, err)

@@ -12,11 +12,16 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
+// This file stores the results of a block when all its runs have ended, and reads them back. A finished block has two
+// Parquet files: the final file, with one row for each run, and the trace. Their encoding is in resultfile.go.
+
+// fileKey returns the key of a block's file for one of the two tables.
 func (s *Study) fileKey(t Table, b Block) string {
 	return string(t) + "/" + s.BlockName(b) + resultExtension
 }
 
-// file returns a block's verified file, or nil.
+// file returns the bytes of a block's result file after verifying its checksum.
+// It returns nil if the file does not exist.
 func (s *Study) file(ctx context.Context, t Table, b Block) ([]byte, error) {
 	key := s.fileKey(t, b)
 	data, err := s.store.Get(ctx, s.prefix+s.name(key))
@@ -31,7 +36,8 @@ func (s *Study) file(ctx context.Context, t Table, b Block) ([]byte, error) {
 	return data, nil
 }
 
-// Read returns the stored rows of each of a block's members, or nil, and the claim under which any of its runs failed.
+// Read returns the stored rows of each of a block's members, or nil if the block has no result file.
+// It also returns the number of the claim under which any of the block's runs failed, or 0 if none failed.
 func (s *Study) Read(ctx context.Context, t Table, b Block) ([]*Rows, int, error) {
 	data, err := s.file(ctx, t, b)
 	if data == nil {
@@ -44,8 +50,11 @@ func (s *Study) Read(ctx context.Context, t Table, b Block) ([]*Rows, int, error
 	return rows, claim, nil
 }
 
-// Succeeded returns the records of the runs in a block's final rows that did not fail.
-func (s *Study) Succeeded(ctx context.Context, b Block, final []*Rows, layout Layout) (records []run.Record, _ error) {
+// Succeeded rebuilds the records of a finished block's successful runs, in the given layout.
+// The caller gives the block's final rows, and Succeeded reads the traces and details that go with them.
+func (s *Study) Succeeded(
+	ctx context.Context, b Block, final []*Rows, layout Layout,
+) (records []run.Record, _ error) {
 	trace, _, err := s.Read(ctx, Trace, b)
 	if err != nil {
 		return nil, err
@@ -68,9 +77,13 @@ func (s *Study) Succeeded(ctx context.Context, b Block, final []*Rows, layout La
 	return records, err
 }
 
-// rowsOf lays out a block's records as rows of each of its members. It sorts them.
+// rowsOf turns the records in a block's checkpoint into the rows of a table, separately for each of the
+// block's members.
+// It sorts c.Records in place.
 func (s *Study) rowsOf(t Table, b Block, c *Checkpoint) (rows []*Rows) {
-	slices.SortFunc(c.Records, func(a, b run.Record) int { return cmp.Or(a.Member-b.Member, a.Replication-b.Replication) })
+	slices.SortFunc(c.Records, func(a, b run.Record) int {
+		return cmp.Or(a.Member-b.Member, a.Replication-b.Replication)
+	})
 	rest := c.Records
 	for i, member := range b.Members() {
 		n := sort.Search(len(rest), func(k int) bool { return rest[k].Member > i })
@@ -85,11 +98,14 @@ func (s *Study) rowsOf(t Table, b Block, c *Checkpoint) (rows []*Rows) {
 func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 	claim := 0
 	if c.failed() > 0 {
-		// A failure can be one worker's alone, so it never replaces another's results.
-		if rows, failedUnder, _ := s.Read(ctx, Final, b); rows != nil && (failedUnder == 0 || failedUnder >= c.Claim) {
+		// Another worker may have finished the same block.
+		// A failure can be this worker's alone, so it replaces only results that had failures under an earlier claim.
+		rows, failedUnder, _ := s.Read(ctx, Final, b)
+		if rows != nil && (failedUnder == 0 || failedUnder >= c.Claim) {
 			return s.Remove(ctx, c.keys...)
 		}
 		claim = c.Claim
+		// This empty mark lets a listing show which blocks must be read to count the failed runs.
 		if err := s.put(ctx, failures+s.BlockName(b), nil); err != nil {
 			return err
 		}
@@ -106,6 +122,8 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 	return s.Remove(ctx, c.keys...)
 }
 
+// saveResults writes a block's trace file and then its final file.
+// Claim is the number of the claim under which any of its runs failed, or 0 if none failed.
 func (s *Study) saveResults(ctx context.Context, b Block, c *Checkpoint, claim int) error {
 	for _, t := range []Table{Trace, Final} {
 		key := s.fileKey(t, b)

@@ -8,17 +8,19 @@ import (
 	"slices"
 )
 
-// A study with until gets its blocks round by round. Each round is an object that is
-// written once, when all the blocks before it are done, so the list of blocks only ever grows.
+// A study with the key `until` does not know in advance how many runs it needs. It adds runs in rounds, until its
+// results are precise enough. This file stores the blocks that each round adds, and reads them back. A round is an
+// object that is written once, when all the blocks before it are done, so the study's list of blocks only ever grows.
 
-// A storedRound is the format of a round.
+// A storedRound is a round as it is stored. Gob matches the fields by name, so none may be renamed.
 type storedRound struct {
-	Blocks [][]storedRange
-	Open   int // cells that it gives runs
+	Blocks [][]storedRange // For each new block, its members.
+	Open   int             // The number of cells that get runs in this round.
 }
 
+// A storedRange is consecutive replications of one cell, from First to Last inclusive.
 type storedRange struct {
-	Cell        string // its ID
+	Cell        string // This is the cell's ID.
 	First, Last int
 }
 
@@ -27,7 +29,10 @@ func roundKey(n int) string { return fmt.Sprintf("%s%06d", rounds, n) }
 // WithRounds returns the study with any rounds that have been stored since it was opened.
 // If one of them is damaged, it returns the study up to that round together with the error.
 func (s *Study) WithRounds(ctx context.Context) (*Study, error) {
-	for s.Until != nil {
+	if s.Until == nil {
+		return s, nil
+	}
+	for {
 		var round storedRound
 		key := roundKey(s.Round + 1)
 		err := s.getGob(ctx, key, &round)
@@ -46,6 +51,8 @@ func (s *Study) WithRounds(ctx context.Context) (*Study, error) {
 	return s, nil
 }
 
+// withRound returns a copy of the study with one more round, and leaves s unchanged. It reports false if the round does
+// not fit: if it names an unknown cell, or its replications do not follow on from those that a cell already has.
 func (s *Study) withRound(round *storedRound) (_ *Study, ok bool) {
 	longer := *s
 	longer.Round++

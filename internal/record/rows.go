@@ -9,13 +9,19 @@ import (
 	"github.com/simsweep/simsweep/internal/run/measure"
 )
 
+// Results have two forms in memory.
+// A run produces a [run.Record], which has that run's numbers in its own cell's columns.
+// Storage and analysis use [Rows], which hold many runs column by column, in the columns of the whole study.
+// A study's columns are the union of its cells', so a row has NaN in a column that its cell lacks.
+// This file converts between the two.
+
 // A Table is one of the two tables that runs write.
 type Table string
 
 // The tables.
 const (
-	Final Table = "final"
-	Trace Table = "trace"
+	Final Table = "final" // It has one row for each run.
+	Trace Table = "trace" // It has rows from along the way of each run.
 )
 
 // Columns returns the names of a table's numeric columns, as they are stored.
@@ -31,17 +37,20 @@ func (m *Manifest) Columns(t Table) []string {
 
 // Rows are part of a table, all of one cell and in the order of their replications.
 type Rows struct {
-	Cell           int // from 0
-	Replication    []int
-	Error, Warning []string         // in the final table
-	Revisions      []part.Revisions // likewise: those that finished each run
-	Numbers        [][]float64      // for each of the table's columns; NaN where there is none
+	Cell        int // Cells are indexed from 0.
+	Replication []int
+	// Only the final table has these.
+	// They give each run's error and warning, or "", and the revisions that finished it.
+	Error, Warning []string
+	Revisions      []part.Revisions
+	// Numbers[c][i] is the value in row i of column c of [Manifest.Columns], or NaN if there is none.
+	Numbers [][]float64
 }
 
 // Len returns the number of rows.
 func (r *Rows) Len() int { return len(r.Replication) }
 
-// part returns rows lo to hi as those of a cell. They share their memory.
+// part returns the rows from lo up to, but not including, hi, as rows of the given cell. They share r's memory.
 func (r *Rows) part(cell, lo, hi int) *Rows {
 	own := &Rows{Cell: cell, Replication: r.Replication[lo:hi]}
 	if r.Error != nil {
@@ -55,10 +64,12 @@ func (r *Rows) part(cell, lo, hi int) *Rows {
 	return own
 }
 
-func nothing(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
+// emptyColumn returns a column of n empty values.
+func emptyColumn(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
 
-// rows lays out records, whose own columns are given, as rows of a table.
-func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *Rows {
+// rows turns the records of one cell's runs into rows of a table. RecordColumns names the numbers in the records.
+// A record's Trace holds its rows one after another, each with one number for each of those columns.
+func (m *Manifest) rows(t Table, cell int, recordColumns []string, records []run.Record) *Rows {
 	rows := &Rows{Cell: cell}
 	for _, r := range records {
 		if t == Final {
@@ -68,22 +79,28 @@ func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *
 			rows.Revisions = append(rows.Revisions, r.Revisions.OrFirst())
 			continue
 		}
-		for range len(r.Trace) / len(own) {
+		for range len(r.Trace) / len(recordColumns) {
 			rows.Replication = append(rows.Replication, r.Replication)
 		}
 	}
-	places := placesOf(own)
+	places := positionsOf(recordColumns)
 	for _, name := range m.Columns(t) {
-		column := nothing(rows.Len())
-		at := places[name] - 1
-		row := 0
-		for i := 0; i < len(records) && at >= 0; i++ {
-			if r := &records[i]; t == Final && r.Error == "" {
-				column[i] = r.Final[at]
+		column := emptyColumn(rows.Len())
+		switch at := places[name] - 1; {
+		case at < 0: // The records lack this column, so it stays empty.
+		case t == Final:
+			for i := range records {
+				if records[i].Error == "" {
+					column[i] = records[i].Final[at]
+				}
 			}
-			for j := at; t == Trace && j < len(records[i].Trace); j += len(own) {
-				column[row] = records[i].Trace[j]
-				row++
+		case t == Trace:
+			row := 0
+			for i := range records {
+				for j := at; j < len(records[i].Trace); j += len(recordColumns) {
+					column[row] = records[i].Trace[j]
+					row++
+				}
 			}
 		}
 		rows.Numbers = append(rows.Numbers, column)
@@ -91,9 +108,11 @@ func (m *Manifest) rows(t Table, cell int, own []string, records []run.Record) *
 	return rows
 }
 
-// records is the inverse of rows, for the runs that did not fail.
+// records is the inverse of [Manifest.rows]. It returns a record in the given layout for each run that did not fail.
 func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Record) {
-	places := map[Table]map[string]int{Final: placesOf(m.Columns(Final)), Trace: placesOf(m.Trace)}
+	places := map[Table]map[string]int{Final: positionsOf(m.Columns(Final)), Trace: positionsOf(m.Trace)}
+	// pick appends to dst the values that row i has in the columns named by own.
+	// A column that the table lacks gives NaN.
 	pick := func(dst []float64, t Table, own []string, rows *Rows, i int) []float64 {
 		for _, name := range own {
 			dst = append(dst, math.NaN())
@@ -103,7 +122,7 @@ func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Rec
 		}
 		return dst
 	}
-	next := 0
+	next := 0 // The first row of the trace that has not been used. Both tables are in the order of replications.
 	for i, replication := range final.Replication {
 		r := run.Record{Replication: replication, Revisions: final.Revisions[i], Warning: final.Warning[i]}
 		r.Final = pick(nil, Final, layout.Final, final, i)
@@ -120,14 +139,15 @@ func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Rec
 // A Layout names the numbers in one cell's records.
 type Layout struct{ Final, Trace []string }
 
-// Convert returns a record of another layout in this one.
+// Convert takes a record in the layout from, and returns it in the layout l.
+// Columns are matched by name, and a column that the record lacks gets NaN.
 func (l Layout) Convert(r run.Record, from Layout) run.Record {
 	convert := func(t Table, numbers []float64) (converted []float64) {
 		own := from.columns(t)
 		if slices.Equal(own, l.columns(t)) {
 			return numbers
 		}
-		places := placesOf(own)
+		places := positionsOf(own)
 		for row := range slices.Chunk(numbers, len(own)) {
 			for _, name := range l.columns(t) {
 				converted = append(converted, math.NaN())

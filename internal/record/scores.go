@@ -11,6 +11,11 @@ import (
 	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
+// A run's scores are its post-replications: fresh simulations of its final decision, kept separately
+// for each draw of θ.
+// The final table has only their summary. The first runs of each cell also store the scores themselves, from which the
+// analysis finds the chance that each cell is the best, and the risk scores. This file stores and reads them.
+
 func (s *Study) scoresKey(cell, replication int) string {
 	return fmt.Sprintf("%s%s-%09d", scores, s.Cells[cell].ID, replication)
 }
@@ -28,8 +33,8 @@ func (s *Study) saveScores(ctx context.Context, b Block, records []run.Record) e
 	return nil
 }
 
-// Scores returns a run's post-replications, θ by θ, or nil if it has not kept
-// them or its block has not ended. Only the first [followup.ScoredReplications] do.
+// Scores returns a run's post-replications, θ by θ. It returns nil if the run has not kept them, or if its block has
+// not ended. Only the first [followup.ScoredReplications] runs of a cell keep them.
 func (s *Study) Scores(ctx context.Context, cell, replication int) (posterior.Scores, error) {
 	var numbers []float64
 	err := s.getGob(ctx, s.scoresKey(cell, replication), &numbers)
@@ -39,9 +44,13 @@ func (s *Study) Scores(ctx context.Context, cell, replication int) (posterior.Sc
 	return numbers, err
 }
 
-// checkScores returns the error of the first damaged scores of a block, and removes them.
+// checkScores verifies the stored scores of a block of one cell.
+// It stops at the first damaged object, removes that object, and returns its error.
 func (s *Study) checkScores(ctx context.Context, b Block) error {
-	for replication := b.First; s.Scored && replication <= min(b.Last, followup.ScoredReplications); replication++ {
+	if !s.Scored {
+		return nil
+	}
+	for replication := b.First; replication <= min(b.Last, followup.ScoredReplications); replication++ {
 		_, err := s.Scores(ctx, b.Cell, replication)
 		if errors.Is(err, ErrDamaged) {
 			return errors.Join(err, s.Remove(ctx, s.scoresKey(b.Cell, replication)))

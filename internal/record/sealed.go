@@ -5,11 +5,17 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/gob"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"hash/crc32"
+	"io/fs"
 )
 
-// Every object but the manifest and the results is sealed. It then consists of
+// This file seals objects, so that a reader notices one that is damaged, misplaced or written by a newer version.
+// It also stores Go values in sealed objects, as gobs or as JSON.
+//
+// Every object but the manifest and the result files is sealed. A sealed object consists of
 //
 //	"simsweep"
 //	the version of this encoding, in four bytes, little-endian
@@ -22,28 +28,33 @@ import (
 const (
 	magic       = "simsweep"
 	sealVersion = 3
+	uint32Size  = 4 // The version and the checksum each take this many bytes.
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+// errMisplaced is the error of an object whose checksum is good, but whose label is not that of its key and study.
 var errMisplaced = fmt.Errorf("%w: it is a copy of another object, or belongs to another study", ErrDamaged)
 
+// seal returns the bytes that are stored for an object with the given label and content.
 func seal(label string, content []byte) []byte {
 	version := binary.LittleEndian.AppendUint32(nil, sealVersion)
 	data := bytes.Join([][]byte{[]byte(magic), version, []byte(label + "\n"), content}, nil)
 	return binary.LittleEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
 }
 
-// checkSeal verifies an object's checksum. It returns the version of its encoding, and what follows that.
+// checkSeal verifies an object's checksum.
+// It returns the version of the encoding, and the bytes between the version and the checksum.
 func checkSeal(data []byte) (version uint32, body []byte, _ error) {
-	start, end := len(magic)+4, len(data)-4
+	start, end := len(magic)+uint32Size, len(data)-uint32Size
 	if end < start || crc32.Checksum(data[:end], castagnoli) != binary.LittleEndian.Uint32(data[end:]) {
 		return 0, nil, ErrDamaged
 	}
 	return binary.LittleEndian.Uint32(data[len(magic):]), data[start:end], nil
 }
 
-// unseal returns the content of the study's object that was found under a key.
+// unseal verifies the bytes that were found under a key, and returns their content.
+// In a study that an earlier release began, it also accepts that release's encodings; see migrate.go.
 func (f Folder) unseal(key string, data []byte) ([]byte, error) {
 	if content, ok := f.earlierContent(key, data); ok {
 		return content, nil
@@ -96,4 +107,32 @@ func (f Folder) getGob(ctx context.Context, key string, v any) error {
 		return f.blame(key, ErrDamaged)
 	}
 	return nil
+}
+
+// readJSON reads a value that was stored as JSON.
+func (f Folder) readJSON(ctx context.Context, key string, v any) error {
+	data, err := f.get(ctx, key)
+	if err == nil && json.Unmarshal(data, v) != nil {
+		return f.blame(key, ErrDamaged)
+	}
+	return err
+}
+
+// getJSON is [Folder.readJSON], except that a missing or damaged object is no error, and leaves v at its default.
+// It is for claims and marks, on which no result depends.
+func (f Folder) getJSON(ctx context.Context, key string, v any) error {
+	err := f.readJSON(ctx, key, v)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrDamaged) {
+		return nil
+	}
+	return err
+}
+
+// putJSON stores a value as JSON.
+func (f Folder) putJSON(ctx context.Context, key string, v any) error {
+	data, err := json.Marshal(v)
+	if err != nil {
+		return err
+	}
+	return f.put(ctx, key, data)
 }

@@ -5,13 +5,17 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
-// These types are the checkpoint format. Gob matches fields by name, so one
-// may be added, but none may be renamed or given another meaning.
+// These types are the form in which a [Checkpoint] is stored, as a gob.
+// They mirror [Checkpoint], [Layout], [run.Record] and [Active], where the fields are described.
+//
+// Gob matches fields by name, and silently drops those that it does not know. If the types in use were stored directly,
+// renaming one of their fields would lose data from the checkpoints of earlier releases. So a field may be added here,
+// but none may be renamed or given another meaning.
 type (
 	storedCheckpoint struct {
-		Format      int // of the program that wrote it; 0 if that did not say
+		Format      int // The storage format of the program that wrote the checkpoint, or 0 if it did not say.
 		Claim, Work int
-		Judgement   int // the manifest's
+		Judgement   int // The value of [Manifest.Judgement] when the checkpoint was written.
 		Layout      storedLayout
 		Records     []storedRecord
 		Active      []storedActive
@@ -34,7 +38,8 @@ type (
 	}
 )
 
-// The conversions below stop compiling if a field of the other type is renamed.
+// The functions below use Go's conversions between struct types, which need identical fields.
+// So they stop compiling if somebody changes a mirrored type and forgets its stored form.
 
 func (c *Checkpoint) stored() *storedCheckpoint {
 	s := &storedCheckpoint{Format: Format, Claim: c.Claim, Work: c.Work, Layout: storedLayout(c.Layout)}

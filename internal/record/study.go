@@ -14,24 +14,31 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
+// This file opens a stored study, creates a new one, and replaces a study's manifest when it is submitted again.
+
 // A Study is a stored study, as it was when it was opened.
 type Study struct {
 	Manifest
 	Folder
-	Digest string // of the manifest
+	// Digest identifies the submitted manifest. It changes when a submission changes the study.
+	Digest string
+	// Blocks are all the blocks that are planned so far.
 	Blocks []Block
-	// Under until, these are of the latest round.
+	// In a study with `until`, Round is the number of the latest round, and CellsLeft counts the cells
+	// that got runs in it.
 	Round, CellsLeft int
 	// RoundCells counts the cells that got runs in each round.
 	RoundCells []int
-	// BeforeRaise is the study as it was before its budget was last raised. It is nil once the higher budget has been spent.
+	// BeforeRaise is the study as it was before its budget was last raised.
+	// It is nil once the higher budget has been spent.
 	BeforeRaise *Study
-	// StandsIn tells that this is itself such an earlier form, which [Study.Readable] has put in the place of the unfinished one.
+	// StandsIn tells that this is the study as it finished under a lower budget, which [Study.Readable] has returned in
+	// place of the unfinished study.
 	StandsIn bool
 
-	cellIndex map[string]int           // by ID
-	planned   []int                    // for each cell, the replications that blocks hold
-	stored    map[Table]func() []Field // the columns of its files
+	cellIndex     map[string]int           // The index of each cell, by its ID.
+	planned       []int                    // For each cell, the number of replications that Blocks hold.
+	storedColumns map[Table]func() []Field // The columns of the result files, which are worked out on first use.
 }
 
 // Open reads the named study. A study opens as long as its manifest is whole, so that it can be repaired.
@@ -42,11 +49,12 @@ func Open(ctx context.Context, store storage.Store, name string) (*Study, error)
 	}
 	s, err := p.open(ctx)
 	if errors.Is(err, ErrNoStudy) {
+		const tooManyToSuggest = 20
 		advice := "check --store"
 		names, _ := Names(ctx, store)
 		if slices.Contains(names, name) {
 			advice = "the folder of that name holds no study"
-		} else if len(names) > 0 && len(names) < 20 {
+		} else if len(names) > 0 && len(names) < tooManyToSuggest {
 			advice = key.Suggest(name, names)
 		}
 		return nil, fmt.Errorf("%w is called %s in %s; %s", ErrNoStudy, name, store, advice)
@@ -57,7 +65,8 @@ func Open(ctx context.Context, store storage.Store, name string) (*Study, error)
 	return s.load(ctx)
 }
 
-// open reads only the manifest.
+// open returns the study in a place, without its rounds.
+// If the manifest is absent or unreadable, it decides whether the place has a damaged study or no study at all.
 func (p Place) open(ctx context.Context) (*Study, error) {
 	data, err := p.store.Get(ctx, p.prefix+manifestKey)
 	isAbsent := errors.Is(err, fs.ErrNotExist)
@@ -68,12 +77,13 @@ func (p Place) open(ctx context.Context) (*Study, error) {
 	if !errors.Is(damage, ErrDamaged) {
 		return s, damage
 	}
-	// What lies beside it tells a damaged study from a folder of the user's, which may have a study.json of its own.
+	// The manifest is absent or does not parse. The other files in the folder tell a damaged study from a folder of the
+	// user's, which may have a study.json of its own.
 	found, err := p.inspect(ctx)
 	switch {
 	case err != nil:
 		return nil, err
-	case isAbsent && found.hasManifest: // it has just been created
+	case isAbsent && found.hasManifest: // The study has been created since the first read.
 		if data, err = p.store.Get(ctx, p.prefix+manifestKey); err == nil {
 			return p.parse(data)
 		}
@@ -83,7 +93,8 @@ func (p Place) open(ctx context.Context) (*Study, error) {
 	case isAbsent:
 		damage = fmt.Errorf("%s/%s %w, though there are results beside it", p.Location(), manifestKey, errMissing)
 	}
-	return nil, fmt.Errorf("%w; restore it from a copy, start anew with submit run --fresh, or delete the study", damage)
+	return nil, fmt.Errorf("%w; restore it from a copy, start anew with submit run --fresh, or delete the study",
+		damage)
 }
 
 // parse returns the study that a stored manifest describes, without its rounds.
@@ -91,8 +102,8 @@ func (p Place) parse(data []byte) (*Study, error) {
 	s := &Study{}
 	err := s.unmarshal(data)
 	if err == nil {
-		s.Name = p.studyName() // a study may be renamed by moving its folder
-		s.isOutput = placesOf(s.Outputs)
+		s.Name = p.studyName() // A user may rename a study by moving its folder.
+		s.outputPositions = positionsOf(s.Outputs)
 		err = s.layOut()
 	}
 	if err == nil {
@@ -106,16 +117,17 @@ func (p Place) parse(data []byte) (*Study, error) {
 	}
 	s.Folder = Folder{Place: p, identity: s.Identity, plainNames: s.Lacks.Identity}
 	s.Digest = cmp.Or(s.SubmittedDigest, digestOf(data))
-	s.stored = map[Table]func() []Field{}
+	s.storedColumns = map[Table]func() []Field{}
 	for _, t := range []Table{Final, Trace} {
-		s.stored[t] = sync.OnceValue(func() []Field { return s.storedFields(t) })
+		s.storedColumns[t] = sync.OnceValue(func() []Field { return s.storedFields(t) })
 	}
 	return s, nil
 }
 
 func digestOf(manifest []byte) string { return fmt.Sprintf("%.8x", sha256.Sum256(manifest)) }
 
-// load completes a study that has just been parsed. It takes the rounds as far as they are whole; [Study.Damage] names the rest.
+// load completes a study that has just been parsed, by reading its rounds and its form before a raise of the budget.
+// It stops without an error at a damaged round, which [Study.Damage] reports.
 func (s *Study) load(ctx context.Context) (*Study, error) {
 	s, err := s.WithRounds(ctx)
 	if err != nil && !errors.Is(err, ErrDamaged) {
@@ -139,7 +151,8 @@ func (f Folder) CheckCurrent(ctx context.Context) error {
 	return fmt.Errorf("%s %w", f.studyName(), ErrReplaced)
 }
 
-// Create stores the data and then the manifest of a new study. It fails with [ErrTaken] if another was first.
+// Create stores the data and then the manifest of a new study.
+// It fails with [ErrTaken] if another submission has created a study of that name first.
 func (f Folder) Create(ctx context.Context, m *Manifest) (*Study, error) {
 	return f.save(ctx, m, func(data []byte) error {
 		// The manifest may exist and still be ours, if the write was repeated after its reply was lost.
@@ -168,6 +181,8 @@ func (f Folder) Save(ctx context.Context, m *Manifest) (*Study, error) {
 	})
 }
 
+// save stores the data of a manifest, has write store the encoded manifest, and returns the study as a reader would
+// open it. The data goes first, so that a stored manifest never refers to data that is not there yet.
 func (f Folder) save(ctx context.Context, m *Manifest, write func(data []byte) error) (*Study, error) {
 	next := *m
 	next.Identity = f.identity
