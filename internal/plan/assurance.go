@@ -11,7 +11,12 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// shortfalls returns by how many standard errors each cell's runs so far fall short of its assurance. It is NaN where they cannot tell.
+// A study may ask that its limits hold with an assurance: with at least some probability over θ, given the data. When
+// such a study adds runs in rounds until its best cell is known, each round must judge which cells meet the assurance.
+// This file supplies that evidence to until.go.
+
+// shortfalls returns, for each cell, by how many standard errors its runs so far fall short of its assurance.
+// The entry is NaN if the cell has no assurance, or if its runs cannot tell.
 func shortfalls(ctx context.Context, s *record.Study) ([]float64, error) {
 	found := slices.Repeat([]float64{math.NaN()}, len(s.Cells))
 	if !s.HasAssurance() {
@@ -21,6 +26,7 @@ func shortfalls(ctx context.Context, s *record.Study) ([]float64, error) {
 	for limit := range s.MostLimits() {
 		columns = append(columns, measure.ExcessColumn(limit))
 	}
+	// First find each column's mean over all of a cell's runs. The tally of column k is at cell*len(columns) + k.
 	tallies := make([]stats.Tally, len(s.Cells)*len(columns))
 	err := s.Only(columns...).Each(ctx, record.Final, func(rows *record.Rows) error {
 		for k, values := range rows.Numbers {
@@ -33,6 +39,8 @@ func shortfalls(ctx context.Context, s *record.Study) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
+	// Then regress the results of each cell's first runs on their draws of θ.
+	// That shows how each limit's long-run mean varies with θ, and so how likely the limits are to hold.
 	return found, EachDraws(ctx, s, FittedRuns(s), func(d *Draws) {
 		fits := ranges.Fits{Design: d.Design, Results: func(column string) ([]float64, stats.Interval) {
 			t := &tallies[d.Cell*len(columns)+slices.Index(columns, column)]

@@ -6,30 +6,36 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// The sizes of blocks. They never change a number.
+// This file cuts a study's runs into blocks. Large blocks cost fewer writes to the store, and small blocks spread more
+// evenly over the workers. The choice affects only the speed: no result depends on it.
 const (
-	blockSeconds = 0.5     // the work that repays a block's writes
-	blockRuns    = 1024    // the most runs in one, which bounds its checkpoint
-	manyBlocks   = 200_000 // beyond these, listing a study's results gets slow
-	enoughBlocks = 64      // keep a small fleet busy, should an estimate be far too low
+	// blockSeconds is the computing time that a block should have, so that its writes are worth their cost.
+	blockSeconds = 0.5
+	// blockRuns is the most runs in a block of one cell. It bounds the size of the block's checkpoint.
+	blockRuns = 1024
+	// manyBlocks is the number of blocks beyond which listing a study's results gets slow.
+	manyBlocks = 200_000
+	// enoughBlocks is the number of blocks that keeps a small fleet busy, even if the estimated time is far too low.
+	enoughBlocks = 64
 )
 
-// TriedCells is on how many cells a simulator is tried when it is submitted.
+// TriedCells is the number of cells on which a user's simulator is tried when its study is submitted.
 const TriedCells = 3
 
-// cut returns the spans of the replications that each cell has not had yet,
-// and the estimated seconds of a typical block, which are 0 if unknown.
+// cut divides into blocks the replications that each cell still needs, given that cell i already has had[i] of them.
+// It returns the blocks as spans, each of which is a range of one cell's replications with a block size.
+// It also returns the estimated seconds of a typical block, or 0 if that is unknown.
 func (d *Draft) cut(m *record.Manifest, had []int) (spans []record.Span, typicalSeconds float64) {
 	var seconds, blocks float64
 	for i, c := range m.Cells {
 		size := blockSize(m, d.seconds[i])
 		seconds += d.seconds[i] * float64(m.Replications)
-		blocks += float64((m.Replications + size - 1) / size)
+		blocks += float64((m.Replications + size - 1) / size) // The quotient is rounded up.
 
 		span := record.Span{Cell: c.ID, First: had[i] + 1, Last: m.Replications, Size: size}
-		mayDouble := m.Runs()/size < manyBlocks/2
+		mayDouble := m.Runs()/size < manyBlocks/2 // Tapering doubles the number of blocks.
 		switch {
-		case had[i] >= m.Replications:
+		case had[i] >= m.Replications: // The cell needs no more runs.
 		case d.mayBeSkewed(m, i) && mayDouble:
 			spans = append(spans, tapered(span)...)
 		default:
@@ -42,25 +48,31 @@ func (d *Draft) cut(m *record.Manifest, had []int) (spans []record.Span, typical
 	return spans, seconds / blocks
 }
 
-// blockSize returns the runs in a block of a cell whose runs take so long, or 0 if that is unknown.
+// blockSize returns the number of runs in a block of one cell.
+// RunSeconds is the estimated time of one of the cell's runs, or 0 if that is unknown.
 func blockSize(m *record.Manifest, runSeconds float64) int {
-	size := m.Runs() / blockRuns // with no estimate, keep blocks small while they are few
+	// With no estimate, aim at about a thousand blocks in all, so that a small study has small blocks.
+	size := m.Runs() / blockRuns
 	if runSeconds > 0 {
 		size = int(min(blockSeconds/runSeconds, blockRuns))
 	}
-	if m.Simulator != nil { // its time is that of one cell, and others may be far slower
+	if m.Simulator != nil {
+		// A user's simulator has been timed in one cell only, and other cells may be far slower.
 		size = min(size, m.Runs()/enoughBlocks)
 	}
+	// Keep the number of blocks below manyBlocks, as far as the upper bounds on a block's size allow.
 	return min(max(size, 1+m.Runs()/manyBlocks), blockRuns, m.Replications, runsThatFit(m))
 }
 
-// runsThatFit returns how many runs' series and columns a block may hold, since it is read and written whole.
+// runsThatFit returns the most runs whose series and columns fit in one block.
+// A block is read and written whole, so the count of numbers in it is bounded.
 func runsThatFit(m *record.Manifest) int {
 	const blockNumbers = 1 << 20
 	return max(blockNumbers/(1+m.SeriesNumbers+len(m.Final)), 1)
 }
 
-// mayBeSkewed reports whether a cell may be far slower than the others, unknown to the estimate.
+// mayBeSkewed reports whether a cell may be far slower than the others without our knowing it.
+// That is so if the simulator was not tried on every cell, or if there is no estimate of the cell's time.
 func (d *Draft) mayBeSkewed(m *record.Manifest, cell int) bool {
 	if m.Simulator != nil && len(m.Cells) > TriedCells {
 		return true
@@ -68,10 +80,11 @@ func (d *Draft) mayBeSkewed(m *record.Manifest, cell int) bool {
 	return len(m.Cells) > 1 && d.seconds[cell] == 0
 }
 
-// tapered cuts a long span into three, whose blocks halve in size. Blocks start in order, so a slow
-// cell then ends on short ones, and no fleet waits for a last few long ones. It takes twice as many blocks.
+// tapered cuts a long span into its first half and two quarters, whose blocks have the full size, half of it and a
+// quarter of it. Blocks start in order, so a slow cell then ends on short blocks, and the fleet does not stand idle
+// while a last few long ones finish. The price is twice as many blocks.
 func tapered(s record.Span) []record.Span {
-	const leastBlocks = 8
+	const leastBlocks = 8 // A span with fewer blocks is left as it is.
 	runs := s.Last - s.First + 1
 	if s.Size == 1 || runs < leastBlocks*s.Size {
 		return []record.Span{s}
@@ -84,15 +97,19 @@ func tapered(s record.Span) []record.Span {
 	}
 }
 
-// Round returns the blocks that take each cell of a study with until to so many replications, each by its members.
-// It returns nil if they all have those. RunSeconds is how long a run has lately taken, or 0.
+// Round returns the blocks of the next round of a study with the key `until`, which adds runs in rounds.
+// The blocks bring cell i up to replications[i] runs. Round returns nil if every cell has that many already.
+// RunSeconds is how long a run has lately taken, or 0 if that is unknown.
+//
+// A round may add only a few runs to each of many cells, so one block may take runs from several cells.
+// Each block is returned as a list of members, with one member for each of its cells.
 func Round(s *record.Study, replications []int, runSeconds float64) (blocks [][]record.Block) {
 	runs := 0
 	for cell, n := range replications {
 		runs += max(0, n-s.RunsOf(cell))
 	}
 	size := roundBlockSize(&s.Manifest, runs, runSeconds)
-	room := 0 // in the last block
+	room := 0 // This many more runs fit in the last block.
 	for cell, n := range replications {
 		for first := s.RunsOf(cell) + 1; first <= n; {
 			if room == 0 {
@@ -109,16 +126,19 @@ func Round(s *record.Study, replications []int, runSeconds float64) (blocks [][]
 	return blocks
 }
 
-// roundBlockSize returns the runs in a block of a round that has so many in all.
+// roundBlockSize returns the number of runs in each block of a round, given the number of runs in the whole round.
 func roundBlockSize(m *record.Manifest, runs int, runSeconds float64) int {
 	const (
-		leastBlocks = 4 // keep a laptop's slots busy, should the estimate be low
+		leastBlocks = 4 // This many keep a laptop's cores busy, even if the estimated time is too low.
 		mostRuns    = 4 * blockRuns
 	)
-	// Runs of unknown cost get many slots' worth of blocks, yet are soon stored if they are quick.
+	// If the time of a run is unknown, make a quarter as many blocks as may run at once.
+	// That is enough to use many slots if the runs are slow, and few enough to be stored quickly if they are fast.
 	blocks := m.Execution.MaxParallel / 4
 	if seconds := cmp.Or(runSeconds, m.RunSeconds); seconds > 0 {
+		// Otherwise aim at blockSeconds for each block, but make at most four blocks for each that may run at once.
 		blocks = int(min(float64(runs)*seconds/blockSeconds, float64(4*m.Execution.MaxParallel)))
 	}
-	return min(1+(runs-1)/max(blocks, leastBlocks), mostRuns, runsThatFit(m))
+	size := 1 + (runs-1)/max(blocks, leastBlocks) // The quotient is rounded up.
+	return min(size, mostRuns, runsThatFit(m))
 }

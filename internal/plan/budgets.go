@@ -10,7 +10,14 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// withBudgetsOf returns the draft with all the budgets that a stored study has had, or nil if it needs no others.
+// A user may submit a stored study again with a higher simulation budget for its method. The runs then continue from
+// where the lower budget left them. So a study has a list of budgets, and not just the latest one. Until the higher
+// budget has been spent, the raise can also be taken back, by submitting a lower budget.
+//
+// This file recognises both cases for [Draft.Over], and prepares the stored runs to be continued.
+
+// withBudgetsOf returns a new draft whose cells have the stored study's earlier budgets as well as their cellLayout.
+// It returns nil if there is no stored study, or if the draft needs no further budgets.
 func (d *Draft) withBudgetsOf(stored *record.Study, catalog *study.Catalog) (*Draft, error) {
 	if stored == nil {
 		return nil, nil
@@ -26,8 +33,8 @@ func (d *Draft) withBudgetsOf(stored *record.Study, catalog *study.Catalog) (*Dr
 	return d.redraft(raised)
 }
 
-// takesBackRaise reports whether the draft has a lower budget than the one that the stored study has been raised to
-// and has not yet spent. It then goes on with the study as that was before the raise.
+// takesBackRaise reports whether the stored study's budget has been raised and is not yet spent, and the draft's budget
+// is lower than the raised one. The draft then continues the study as it was before the raise.
 func (d *Draft) takesBackRaise(stored *record.Study) bool {
 	if stored == nil || stored.BeforeRaise == nil {
 		return false
@@ -40,30 +47,33 @@ func (d *Draft) takesBackRaise(stored *record.Study) bool {
 	return slices.Max(c.Plan.Method.Budgets) < slices.Max(raised)
 }
 
-// noteRaise lets a study's next manifest remember the one from before an unfinished raise of its budget.
+// noteRaise makes a study's next manifest remember the manifest from before a raise of the budget.
+// Raises tells whether the next manifest is itself such a raise.
 func noteRaise(next *record.Manifest, stored *record.Study, raises bool) error {
 	if raises {
 		return next.RaisedFrom(stored)
 	}
+	// Keep the memory of an earlier raise if that raise is unfinished, or if the study's settings have not changed.
 	if stored.BeforeRaise != nil || next.HasDocumentOf(&stored.Manifest) {
 		next.ManifestBeforeRaise, next.WasDoneBeforeRaise = stored.ManifestBeforeRaise, stored.WasDoneBeforeRaise
 	}
 	return nil
 }
 
-// Base returns the form of a stored study that its next manifest goes on from. That is the study itself,
-// unless the manifest takes back a raise of its budget.
+// Base returns the form of a stored study that the next manifest continues. Usually that is the stored study itself.
+// But if the next manifest takes back a raise of the budget, it is the study as it was before that raise.
 func Base(stored *record.Study, next *record.Manifest) *record.Study {
 	hasCell := func(id string) bool {
 		return next.AnyCell(func(c *record.Cell) bool { return c.ID == id || slices.Contains(c.FormerIDs, id) })
 	}
+	// A raise gives the cells new IDs. So go back until the next manifest knows the first cell's ID.
 	for stored.BeforeRaise != nil && !hasCell(stored.Cells[0].ID) {
 		stored = stored.BeforeRaise
 	}
 	return stored
 }
 
-// RaisedCells returns those of a stored study whose budget its next manifest raises.
+// RaisedCells returns the set of the indices of those cells of a stored study whose budget the next manifest raises.
 func RaisedCells(stored *record.Study, next *record.Manifest) map[int]bool {
 	isFormer := map[string]bool{}
 	for _, c := range next.Cells {
@@ -80,7 +90,11 @@ func RaisedCells(stored *record.Study, next *record.Manifest) map[int]bool {
 	return raised
 }
 
-// HandOver stores an end for each run of those cells that has not left one: a run that is under way, or that an earlier revision finished.
+// HandOver prepares a stored study's runs to be continued under the higher budget of the next manifest.
+//
+// A run continues from its end, which is the state that it stored when its budget ran out. Some runs have stored no
+// end: those that are under way or have failed, and those that the method's first revision finished.
+// HandOver stores an end for those where it can.
 func HandOver(ctx context.Context, stored *record.Study, next *record.Manifest, catalog *study.Catalog) error {
 	raised := RaisedCells(stored, next)
 	if len(raised) == 0 {
@@ -105,24 +119,27 @@ func HandOver(ctx context.Context, stored *record.Study, next *record.Manifest, 
 	return nil
 }
 
+// handOverBlock is [HandOver] for one block, whose cell has the plan p.
 func handOverBlock(ctx context.Context, s *record.Study, b record.Block, p *run.Plan) error {
 	standing, err := s.Standing(ctx, b)
 	if err != nil {
 		return err
 	}
+	// For an unfinished run, the latest saved state serves as its end.
 	for _, active := range standing.Active {
 		if err := s.SaveEnd(ctx, b.Cell, active.Run); err != nil {
 			return err
 		}
 	}
-	var own record.Layout
-	own.Final, own.Trace = p.Layout().Names()
+	// For a run that finished without storing an end, one is rebuilt from its results, if its method can do that.
+	var cellLayout record.Layout
+	cellLayout.Final, cellLayout.Trace = p.Layout().Names()
 	for _, r := range standing.Records {
-		leftNone := r.Error == "" && r.Revisions.OrFirst().Method == part.FirstRevisions.Method
-		if !leftNone || p.Method.EndedAt == nil || p.Problem.Excluded {
+		storedNoEnd := r.Error == "" && r.Revisions.OrFirst().Method == part.FirstRevisions.Method
+		if !storedNoEnd || p.Method.EndedAt == nil || p.Problem.Excluded {
 			continue
 		}
-		end, err := p.EndOf(new(own.Convert(r, standing.Layout)))
+		end, err := p.EndOf(new(cellLayout.Convert(r, standing.Layout)))
 		if err == nil {
 			err = s.SaveEnd(ctx, b.Cell, end)
 		}

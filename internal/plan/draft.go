@@ -1,5 +1,9 @@
-// Package plan decides what a study computes: its cells and columns, how its runs are
-// cut into blocks, how it may grow, and under until what each round adds. Package record stores what it decides.
+// Package plan decides what a study computes: its cells and columns, how its runs are cut into blocks, and how it may
+// grow when it is submitted again. For a study that adds runs in rounds, under the key `until`, it also decides what
+// each round adds. Package record stores these decisions, and package engine carries them out.
+//
+// A submission begins with [NewDraft], which checks the study and describes it. [Draft.Over] then combines the draft
+// with what is already stored under its name, and gives the manifest that is to be stored.
 package plan
 
 import (
@@ -16,9 +20,10 @@ import (
 // A Draft is a checked study that has not been stored yet.
 type Draft struct {
 	record.Manifest
-	Simulations float64 // estimated, of all its runs
-	// Sign is set if the simulator is to be stored with the study. It packs the simulator for the manifest that
-	// will be stored, whose settings are not the draft's own if they go on from a stored study's budgets.
+	Simulations float64 // The estimated number of simulations in all the study's runs.
+	// Sign is set if the user's simulator is to be stored with the study.
+	// It packs and signs the simulator for the manifest that will be stored.
+	// That manifest's settings may differ from the draft's, by having a stored study's earlier budgets.
 	Sign func(*record.Manifest) (*bundle.Packed, error)
 	// Sources are the paths of the user's files of which something is stored.
 	Sources []string
@@ -26,12 +31,13 @@ type Draft struct {
 	Accounts []part.RowAccount
 
 	study    *study.Study
-	visit    func(*study.Cell) error
-	findings []*part.Findings
-	seconds  []float64 // estimated, of one run of each cell; 0 if unknown
+	visit    func(*study.Cell) error // The argument of NewDraft, which is kept for drafting variants of the study.
+	findings []*part.Findings        // The findings about data that have been added to the manifest.
+	seconds  []float64               // For each cell, the estimated time of one run, or 0 if that is unknown.
 }
 
-// NewDraft builds every cell of a study, and shows each to visit.
+// NewDraft builds and checks every cell of a study, and describes the study in a manifest that has no blocks yet.
+// It calls visit with each cell, and fails if visit does. Version is the version of this program.
 func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*Draft, error) {
 	d := &Draft{study: s, visit: visit, Manifest: record.Manifest{
 		Name: s.Name, Description: s.Description, Show: s.Show, Version: version, Created: time.Now().UTC(),
@@ -56,13 +62,15 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		d.addCell(c)
 	}
 	if survey.excluded == s.Cells {
-		return nil, survey.first.Errorf("decision.constraints", "do not hold at the variables' fixed values, in any cell")
+		return nil, survey.first.Errorf("decision.constraints",
+			"do not hold at the variables' fixed values, in any cell")
 	}
 	survey.describe(&d.Manifest)
 	d.Sources = s.Paths()
 	return d, d.checkUntil()
 }
 
+// addCell adds a cell to the manifest, with what was found in its data and with the estimates of its cost.
 func (d *Draft) addCell(c *study.Cell) {
 	model, method := &c.Plan.Problem.Model, c.Plan.Method
 	cell := record.Cell{ID: c.ID, Labels: c.Labels, Spec: c.Spec(), Excluded: c.Plan.Problem.Excluded}
@@ -71,6 +79,8 @@ func (d *Draft) addCell(c *study.Cell) {
 		cell.Budgets = method.Budgets
 	}
 	cell.Risk = method.Risk
+	// More runs do not remove the bias of a method's own estimate of an optimal value, or of a tail risk such as CVaR.
+	// A method that scores its final decision afresh does not report its own estimate of the risk.
 	hasTail := method.Risk.Alpha > 0
 	cell.BiasedValue = method.OfOptimum || hasTail && !method.Kind.ScoresItsDecision()
 	d.addFindings(c.Findings())
@@ -86,12 +96,15 @@ func (d *Draft) addCell(c *study.Cell) {
 	}
 	d.SeriesNumbers = max(d.SeriesNumbers, c.Plan.SeriesSamples()*part.TotalItems(model.Series))
 	d.Models[c.Model] = model.Version
-	d.HasGuesses = d.HasGuesses || slices.ContainsFunc(model.Samplers, func(s part.Sampler) bool { return s.Guess != nil || s.Unknown != nil })
-	d.HasUnknowns = d.HasUnknowns || slices.ContainsFunc(model.Samplers, func(s part.Sampler) bool { return s.Unknown != nil })
+	for _, sampler := range model.Samplers {
+		d.HasGuesses = d.HasGuesses || sampler.Guess != nil || sampler.Unknown != nil
+		d.HasUnknowns = d.HasUnknowns || sampler.Unknown != nil
+	}
 	d.Stream = d.Stream || c.Data.Simulated()
 }
 
-// addFindings adds those of a cell's data, which may be nil, unless there are already too many to read.
+// addFindings adds what was found in a cell's data to the draft. It skips findings that are nil or that another cell
+// has already added, and stops adding once the draft describes more inputs than anybody would read.
 func (d *Draft) addFindings(f *part.Findings) {
 	const mostInputs = 100
 	if f == nil || slices.Contains(d.findings, f) || len(d.Inputs) >= mostInputs {
@@ -104,16 +117,18 @@ func (d *Draft) addFindings(f *part.Findings) {
 	d.Warnings = appendNew(d.Warnings, f.Warnings)
 }
 
-func appendNew(sentences, more []string) []string {
+// appendNew appends to a list each of the further strings that the list does not have yet.
+func appendNew(list, more []string) []string {
 	for _, s := range more {
-		if !slices.Contains(sentences, s) {
-			sentences = append(sentences, s)
+		if !slices.Contains(list, s) {
+			list = append(list, s)
 		}
 	}
-	return sentences
+	return list
 }
 
-// addLive checks that all cells read the same live data, or none.
+// addLive records the live data of the first cell, and checks that every other cell reads the same live
+// data, or that none reads any.
 func (d *Draft) addLive(c *study.Cell, first bool) error {
 	var live *record.Live
 	if c.Data.Subject != "" {
@@ -133,7 +148,8 @@ func (d *Draft) addLive(c *study.Cell, first bool) error {
 	return nil
 }
 
-// readingOf returns a text that is equal if messages are read alike.
+// readingOf returns a text by which two descriptions of live data can be compared.
+// The texts are equal if both read the same messages into the same numbers.
 func readingOf(l *record.Live) string {
 	if l == nil {
 		return ""
@@ -154,6 +170,6 @@ func (d *Draft) Estimate() (total time.Duration) {
 			return 0
 		}
 	}
-	const longest = 9e9 // seconds that a Duration can hold
+	const longest = 9e9 // A Duration can hold little more than this many seconds.
 	return time.Duration(min(sum, longest) * float64(time.Second))
 }

@@ -11,31 +11,39 @@ import (
 	"github.com/simsweep/simsweep/internal/run/ranges"
 )
 
-// Draws are the first good runs of a cell whose runs are single simulations, each at a draw of θ.
+// Where every run of a cell is one simulation at its own draw of θ, regressing the results on the draws shows how much
+// the answer depends on what the data leaves unknown. Ranges and assurances rest on that regression.
+// This file reads the draws and the results from the store, and arranges them for it.
+
+// Draws are the data for one cell's regression. They come from the cell's first runs, without those that failed.
+// Index i means the same run in all the slices.
 type Draws struct {
 	Cell         int
 	Replications []int
-	Thetas       [][]float64          // by regressor
-	Results      map[string][]float64 // by column
-	Design       *posterior.Design
+	Thetas       [][]float64          // Thetas[k][i] is regressor k, a number that describes run i's draw of θ.
+	Results      map[string][]float64 // Results[column][i] is an output, the value or a limit's excess in run i.
+	Design       *posterior.Design    // The regression's design, which is made from Thetas.
 }
 
-// HasDraws reports whether a cell's runs record theirs.
+// HasDraws reports whether a cell's runs record their draws of θ.
 func HasDraws(c *record.Cell) bool {
 	return c.Kind.IsOneSimulation() && c.Regressors != nil && !c.Excluded
 }
 
-// FittedRuns returns how many of each cell's runs are fitted. Many cells get fewer, which bounds the time.
+// FittedRuns returns how many of each cell's first runs are used in its regression.
 func FittedRuns(s *record.Study) int {
-	const fullCells, leastShare = 40, 10
+	// Up to fullCells cells, each gets the most runs. Beyond that the cells share the same total, which bounds the
+	// time, but no cell's number is divided by more than greatestCut.
+	const fullCells, greatestCut = 40, 10
 	most := ranges.MostDraws
 	if s.HasAssurance() {
 		most = ranges.MostAssuredDraws
 	}
-	return min(max(most*fullCells/len(s.Cells), most/leastShare), most)
+	return min(max(most*fullCells/len(s.Cells), most/greatestCut), most)
 }
 
-// EachDraws shows visit the draws among the first so many runs of each cell that has any. With cells, it shows only theirs.
+// EachDraws calls visit once for each cell that has draws, with the draws of its replications 1 to runs.
+// If cells are given, it visits only those cells.
 func EachDraws(ctx context.Context, s *record.Study, runs int, visit func(*Draws), cells ...int) error {
 	if s.Draws == nil {
 		return nil
@@ -45,7 +53,8 @@ func EachDraws(ctx context.Context, s *record.Study, runs int, visit func(*Draws
 		results = append(results, measure.ExcessColumn(limit))
 	}
 	var current *Draws
-	var design *posterior.Design // cells mostly share theirs
+	var design *posterior.Design // Most cells have the same draws, so the last design is reused where it fits.
+	// Rows arrive cell by cell, in several portions. endCell visits the current cell once all its rows have arrived.
 	endCell := func() {
 		if current == nil || current.Replications == nil {
 			return
@@ -56,14 +65,19 @@ func EachDraws(ctx context.Context, s *record.Study, runs int, visit func(*Draws
 		current.Design = design
 		visit(current)
 	}
-	err := s.UpTo(runs).Only(slices.Concat(results, s.Draws)...).Each(ctx, record.Final, func(rows *record.Rows) error {
+	firstRuns := s.UpTo(runs).Only(slices.Concat(results, s.Draws)...)
+	err := firstRuns.Each(ctx, record.Final, func(rows *record.Rows) error {
 		cell := &s.Cells[rows.Cell]
 		if !HasDraws(cell) {
 			return nil
 		}
 		if current == nil || current.Cell != rows.Cell {
 			endCell()
-			current = &Draws{Cell: rows.Cell, Thetas: make([][]float64, len(cell.Regressors)), Results: map[string][]float64{}}
+			current = &Draws{
+				Cell:    rows.Cell,
+				Thetas:  make([][]float64, len(cell.Regressors)),
+				Results: map[string][]float64{},
+			}
 		}
 		current.add(rows, results, runs)
 		return nil
@@ -74,7 +88,8 @@ func EachDraws(ctx context.Context, s *record.Study, runs int, visit func(*Draws
 	return err
 }
 
-// add takes those of some rows that are among the first runs and have a draw. Their columns are the results, and then the draws.
+// add appends the rows whose replication is at most runs, and that have a draw of θ. A failed run has none.
+// The rows' columns must be those that results names, followed by the regressors.
 func (d *Draws) add(rows *record.Rows, results []string, runs int) {
 	thetas := rows.Numbers[len(results):]
 	var taken []int

@@ -10,15 +10,20 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// Gaps are the runs of a cell that lack the output of one limit. See part/missing.go for what is made of them.
+// A simulator may give no value for an output in some simulations, such as a mean wait on a day when nobody was served.
+// If a limit is on that output, ignoring those simulations may make a bad decision look feasible. This file finds them
+// among the stored runs, and tests whether they are more common in some cells than in others. If so, the gaps depend on
+// the decision, and the limit is called suspected. Each gap then counts as a bad value; see [part.StandIn].
+
+// Gaps describe the runs of one cell that lack the output of one limit.
 type Gaps struct {
-	Lacking []int         // their replications
-	Excess  part.Measured // of the runs that have it
-	// IsSuspected tells that the output is missing more often in some cells than in others,
-	// so that those runs count as bad.
+	Lacking []int         // The replications that lack the output. Failed runs are not among them.
+	Excess  part.Measured // The limit's excess in the runs that have the output.
+	// IsSuspected tells that the output is missing more often in some cells than in others, and that the study has not
+	// asked to skip such runs. The runs that lack the output then count as bad.
 	IsSuspected bool
 
-	present stats.Tally
+	present stats.Tally // The tally from which Excess is made.
 }
 
 // BreaksIfSuspected reports whether the limit is suspected, and is broken once the runs that lack it count as bad.
@@ -26,10 +31,12 @@ func (g Gaps) BreaksIfSuspected() bool {
 	if !g.IsSuspected || g.Lacking == nil {
 		return false
 	}
+	// The limit is broken if the sum of the excesses is above 0, with a stand-in for each run that lacks one.
 	return g.present.N*g.present.Mean+float64(len(g.Lacking))*part.StandIn(g.Excess) > 0
 }
 
-// ReadGaps returns those of each limit of each cell. Only a cell whose runs are single simulations has any.
+// ReadGaps returns the gaps of a stored study, indexed by cell and then by limit.
+// A cell has entries only if its runs are single simulations.
 func ReadGaps(ctx context.Context, s *record.Study) ([][]Gaps, error) {
 	gaps := make([][]Gaps, len(s.Cells))
 	var columns []string
@@ -59,10 +66,11 @@ func ReadGaps(ctx context.Context, s *record.Study) ([][]Gaps, error) {
 	return gaps, nil
 }
 
+// add counts some rows, which have the limit's excess in the given column.
 func (g *Gaps) add(rows *record.Rows, column int) {
 	for i, excess := range rows.Numbers[column] {
 		switch {
-		case rows.Error[i] != "":
+		case rows.Error[i] != "": // A failed run is no gap.
 		case math.IsNaN(excess):
 			g.Lacking = append(g.Lacking, rows.Replication[i])
 		default:
@@ -71,7 +79,8 @@ func (g *Gaps) add(rows *record.Rows, column int) {
 	}
 }
 
-// compareGaps sums up one limit in each cell that has it, and sets whether it is suspected.
+// compareGaps tests whether the output of one limit is missing at different rates in the cells that have the limit.
+// It sets Excess and IsSuspected in each of those cells.
 func compareGaps(s *record.Study, gaps [][]Gaps, limit int) {
 	var cells []int
 	var missing, runs []float64

@@ -11,9 +11,19 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// Over returns the manifest of the draft as a growth of the stored study, which
-// may be nil. It keeps that study's blocks, and reports whether it adds any.
+// A study can be submitted again under the same name, with more cells, more replications, a higher budget or other
+// formulas. It then grows: the stored results are kept, and only what is new is computed.
+// This file works out the manifest of the grown study, or refuses a change under which the stored
+// results would not hold.
+
+// Over returns the manifest that results from submitting the draft over a stored study. Stored is nil for a new study.
+// The manifest keeps the stored study's blocks, and grown reports whether it adds any work.
+// If the draft cannot continue the stored study, the error is a [study.Changed], which lists the differences.
 func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Manifest, grown bool, _ error) {
+	// In three cases the draft or the stored study must first be exchanged for another form of it, and
+	// Over starts again.
+	// First, an earlier version began the study and read some values differently, so the draft must
+	// read them that way too.
 	if stored != nil && stored.Lacks.TypedValues && !d.study.IsEarlier() {
 		earlier, err := d.asEarlier()
 		if err != nil {
@@ -21,10 +31,12 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		}
 		return earlier.Over(stored, catalog)
 	}
+	// Second, the draft takes back an unfinished raise of the budget.
 	if d.takesBackRaise(stored) {
 		m, _, err := d.Over(stored.BeforeRaise, catalog)
-		return m, true, err // which must replace the stored manifest, even if no run is left to do
+		return m, true, err // The stored manifest must be replaced, even if no run is left to do.
 	}
+	// Third, the stored study has had budgets that the draft must list before its own.
 	raised, err := d.withBudgetsOf(stored, catalog)
 	if err != nil {
 		return nil, false, err
@@ -34,7 +46,7 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 	}
 	m := d.Manifest
 	m.Cells = slices.Clone(d.Cells)
-	had := make([]int, len(m.Cells)) // replications
+	had := make([]int, len(m.Cells)) // For each cell, the number of replications that stored blocks hold.
 	if stored != nil {
 		match, err := d.match(stored, catalog)
 		if err != nil {
@@ -44,7 +56,9 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		if match.NewFormulas {
 			m.Judgement++
 		}
-		isRaised := map[string]bool{} // by its ID so far
+		// Each stored cell keeps its ID and its runs, unless its budget is raised.
+		// Then it takes the draft's new ID, and all its runs are planned again.
+		isRaised := map[string]bool{} // The keys are the cells' stored IDs.
 		for old, i := range match.Cells {
 			before, c := &stored.Cells[old], &m.Cells[i]
 			c.Spec = begunUnder(*c.Spec, before.Revisions)
@@ -60,19 +74,23 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		m.Created = stored.Created
 		m.Warnings = appendNew(slices.Clone(stored.Warnings), m.Warnings)
 		m.Spans = slices.DeleteFunc(slices.Clone(stored.Spans), func(s record.Span) bool { return isRaised[s.Cell] })
-		if len(m.Inputs) == len(stored.Inputs) { // it has no further data, so what was said of that stands
+		if len(m.Inputs) == len(stored.Inputs) {
+			// The draft has no further data, so the stored description of the data stands.
 			m.Inputs, m.Notes = stored.Inputs, stored.Notes
 		}
 		if err := cmp.Or(d.keepLacks(&m, stored, match), noteRaise(&m, stored, len(isRaised) > 0)); err != nil {
 			return nil, false, err
 		}
-		if stored.Lacks.Ranges && m.HasDocumentOf(&stored.Manifest) { // today's draft would only describe it in other words
+		if stored.Lacks.Ranges && m.HasDocumentOf(&stored.Manifest) {
+			// An earlier version stored this very study.
+			// The draft would only describe it in other words, so keep its manifest.
 			m = stored.Manifest
 			m.Tables = d.Tables
 			return &m, false, nil
 		}
 	}
-	if m.Until != nil { // its rounds add the runs
+	if m.Until != nil {
+		// Such a study gets its blocks round by round, and none from its manifest.
 		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
 		if stored == nil || !m.HasDocumentOf(&stored.Manifest) {
 			return &m, true, nil
@@ -83,13 +101,13 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 	spans, blockSeconds := d.cut(&m, had)
 	m.Spans = append(m.Spans, spans...)
 	m.Seconds = blockSeconds
-	if len(spans) == 0 { // another estimate is no reason to store it again
+	if len(spans) == 0 { // A new estimate alone is no reason to store the manifest again.
 		m.Seconds = stored.Seconds
 	}
 	return &m, len(spans) > 0, nil
 }
 
-// asEarlier returns the draft with the values that the runs of an earlier version's study got.
+// asEarlier returns a draft of the same study whose values are read as earlier versions of this program read them.
 func (d *Draft) asEarlier() (*Draft, error) {
 	earlier, err := d.study.AsEarlier()
 	if err != nil {
@@ -98,7 +116,8 @@ func (d *Draft) asEarlier() (*Draft, error) {
 	return d.redraft(earlier)
 }
 
-// redraft returns the draft of a variant of its study, with what was found of the simulator.
+// redraft returns the draft of s, which is a variant of d's study.
+// It carries over what the trial found of the simulator.
 func (d *Draft) redraft(s *study.Study) (*Draft, error) {
 	redrafted, err := NewDraft(s, d.Version, d.visit)
 	if err != nil {
@@ -109,12 +128,15 @@ func (d *Draft) redraft(s *study.Study) (*Draft, error) {
 	return redrafted, nil
 }
 
+// begunUnder returns a copy of a cell's spec with the revisions of the method and input models under
+// which the cell began.
 func begunUnder(spec study.Spec, revisions part.Revisions) *study.Spec {
 	spec.Revisions = revisions
 	return &spec
 }
 
-// match says how the draft goes on with a stored study, or how the two differ.
+// match pairs the stored study's cells with the draft's. It fails with a [study.Changed] if the draft cannot continue
+// the stored study, because a model's version, a simulator's file or a setting has changed.
 func (d *Draft) match(stored *record.Study, catalog *study.Catalog) (*study.Match, error) {
 	for name, version := range stored.Models {
 		if now, used := d.Models[name]; used && now != version {
@@ -132,8 +154,9 @@ func (d *Draft) match(stored *record.Study, catalog *study.Catalog) (*study.Matc
 	return d.study.Match(old)
 }
 
-// changedFiles names the files of the draft's simulator that differ from the stored study's. The two have been compared
-// before the trial, unless somebody else has created the study since then.
+// changedFiles returns a line for each file of the draft's simulator that differs from the stored study's.
+// The files were compared once already, before the trial.
+// This catches a study that somebody else has created since then.
 func (d *Draft) changedFiles(stored *record.Study) (changed []string) {
 	if stored.Simulator == nil || d.Simulator == nil {
 		return nil

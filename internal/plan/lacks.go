@@ -7,14 +7,19 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// keepLacks takes out of a study's next manifest whatever its stored runs did not record. Otherwise a range, say,
-// would be fitted to the new runs alone, and the old ones would seem to have lost their details.
+// Earlier versions of this program recorded less about each run than the present one does. [record.Lacks] says what a
+// stored study is without. When such a study grows, its new runs must record no more than its old ones. Otherwise a
+// range, say, would be fitted to the new runs alone, and the old runs would seem to have lost their details.
+
+// keepLacks takes out of a study's next manifest whatever the stored runs did not record.
+// It refuses new formulas if the stored runs did not keep the values to which those would be applied.
 func (d *Draft) keepLacks(next *record.Manifest, stored *record.Study, match *study.Match) error {
 	lacks := stored.Lacks
 	next.Lacks, next.AssumedTruth, next.Continued = lacks, stored.AssumedTruth, stored.Continued
 	if lacks.OwnValues {
 		if match.NewFormulas {
-			const why = "decision: has other formulas, and the version that began the study did not keep what they need"
+			const why = "decision: has other formulas, " +
+				"and the version that began the study did not keep what they need"
 			return &study.Changed{Name: d.Name, Differences: []string{why}}
 		}
 		next.KeepsOwnValue = false
@@ -25,14 +30,15 @@ func (d *Draft) keepLacks(next *record.Manifest, stored *record.Study, match *st
 	if !lacks.Ranges {
 		return nil
 	}
+	// The stored runs kept neither their draws of θ nor any details, so no cell may expect those.
 	next.Draws = nil
 	for i := range next.Cells {
-		spec := *next.Cells[i].Spec // which other cells may share
+		spec := *next.Cells[i].Spec // Change a copy, since other cells may share the spec.
 		spec.Regressors, spec.Series, spec.HasDetails, spec.CertainTheta = nil, nil, false, false
 		next.Cells[i].Spec = &spec
 	}
 	for old, i := range match.Cells {
-		if !match.Raised[old] { // it says how many simulations are behind the stored runs
+		if !match.Raised[old] { // The stored spec says how many simulations are behind the stored runs.
 			next.Cells[i].Spec = stored.Cells[old].Spec
 		}
 	}
@@ -41,6 +47,8 @@ func (d *Draft) keepLacks(next *record.Manifest, stored *record.Study, match *st
 
 // keepColumns gives the next manifest the stored study's columns, followed by any that only its new cells have.
 func (d *Draft) keepColumns(next *record.Manifest, stored *record.Study, match *study.Match) error {
+	// Find the columns that the present version would give the stored cells.
+	// Any of those that the stored study lacks were not recorded by the earlier version, and must not be added.
 	ofStoredCells := map[string]bool{}
 	for _, i := range match.Cells {
 		c, err := d.study.Cell(i)

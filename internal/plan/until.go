@@ -15,7 +15,13 @@ import (
 	"github.com/simsweep/simsweep/internal/run/measure"
 )
 
-// checkUntil checks a draft's until against its columns, and fills in the default ones.
+// A study with the key `until` adds runs in rounds until it reaches one of two aims. With `within`, the means of some
+// columns must be known to a given precision in every cell. With `best_within`, a cell must be found that is the best
+// to within a given tolerance. This file checks that key, reads the results so far, and asks package sequential how
+// many runs each cell should have after the next round.
+
+// checkUntil checks that a draft's `until` can be applied to the study, and copies it into the manifest.
+// If `within` names no columns, it gets the column that ranks the cells, or else "value", or else all the outputs.
 func (d *Draft) checkUntil() error {
 	if d.study.Until == nil {
 		return nil
@@ -24,11 +30,13 @@ func (d *Draft) checkUntil() error {
 	d.Until = &until
 	switch {
 	case d.Live != nil:
-		return d.study.Errorf("until", "cannot go with data.subject, since every run must follow the live data from its start")
+		return d.study.Errorf("until",
+			"cannot go with data.subject, since every run must follow the live data from its start")
 	case until.BestWithin > 0 && !d.canSelect():
-		return d.study.Errorf("until.best_within", "needs cells that can be ranked: with one objective, one goal and one risk, "+
-			"and with decision.objective under simulate or post_replications under the papers' methods")
-	case until.BestWithin > 0, until.Of != nil:
+		return d.study.Errorf("until.best_within",
+			"needs cells that can be ranked: with one objective, one goal and one risk, "+
+				"and with decision.objective under simulate or post_replications under the papers' methods")
+	case until.BestWithin > 0, until.Of != nil: // No default columns are needed.
 	case d.Yardstick != "" || d.Has("value"):
 		until.Of = []string{cmp.Or(d.Yardstick, "value")}
 	default:
@@ -43,23 +51,25 @@ func (d *Draft) checkUntil() error {
 	return nil
 }
 
-// canSelect reports whether the draft's cells have a best one to look for.
+// canSelect reports whether the draft's cells can be ranked, so that there is a best one to look for.
 func (d *Draft) canSelect() bool {
 	return d.Yardstick != "" && !d.MixesObjectives() && !d.MixesRisks()
 }
 
-// A Standing is how near a study with until is to its end, judged by the runs that have ended.
+// A Standing says how near a study with `until` is to its aim, judged by the runs that have ended.
 type Standing struct {
-	Next []int // how many replications each cell should have
+	// Next is the number of replications that each cell should have after the next round.
+	// The study is finished if every cell has that many already.
+	Next []int
 
-	// Under within:
+	// These two are set under `within`. Series[cell][k] has each replication's value in the k-th column of Until.Of.
 	Precision sequential.Precision
-	Series    [][]sequential.Series // by cell, of each column
-	// Under best_within:
+	Series    [][]sequential.Series
+	// Selection is set under `best_within`.
 	Selection sequential.Selection
 }
 
-// StandingOf reads the results that a study's until is about, and judges them.
+// StandingOf reads the results of a study with `until`, and judges how near they are to its aim.
 func StandingOf(ctx context.Context, s *record.Study) (*Standing, error) {
 	if s.Until.BestWithin > 0 {
 		return selectionStanding(ctx, s)
@@ -68,13 +78,16 @@ func StandingOf(ctx context.Context, s *record.Study) (*Standing, error) {
 	if err != nil {
 		return nil, err
 	}
-	standing := &Standing{Precision: sequential.Precision{Within: s.Until.Within, Relative: s.Until.Relative}, Series: series}
+	precision := sequential.Precision{Within: s.Until.Within, Relative: s.Until.Relative}
+	standing := &Standing{Precision: precision, Series: series}
 	for cell := range s.Cells {
 		standing.Next = append(standing.Next, standing.Precision.Next(series[cell], s.Replications))
 	}
 	return standing, nil
 }
 
+// selectionStanding is [StandingOf] under `best_within`. Each cell is a candidate in a ranking and selection with
+// constraints. Its costs come from the column that ranks the cells, and its constraints are the excesses of its limits.
 func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) {
 	columns := []string{s.Yardstick}
 	for limit := range s.MostLimits() {
@@ -95,11 +108,12 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 	candidates := make([]sequential.Candidate, len(s.Cells))
 	for i, c := range s.Cells {
 		costs, excesses := series[i][0], series[i][1:]
-		floats.Scale(s.YardstickSign(i), costs)
+		floats.Scale(s.YardstickSign(i), costs) // This makes low values good.
 		candidates[i] = sequential.Candidate{Costs: costs, Excesses: excesses[:len(c.Limits)], Excluded: c.Excluded}
 		if c.Assurance > 0 && HasDraws(&c) {
 			candidates[i].Shortfall = &short[i]
 		}
+		// If a limit's output is missing more often in some cells than in others, the runs that lack it count as bad.
 		for k, limit := range gaps[i] {
 			if !limit.IsSuspected {
 				continue
@@ -108,7 +122,8 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 			for _, replication := range limit.Lacking {
 				excesses[k][replication-1] = standIn
 			}
-			if limit.BreaksIfSuspected() { // the test of its assurance knows only the runs that have the output
+			if limit.BreaksIfSuspected() {
+				// The shortfall from the assurance rests only on the runs that have the output, so it must not decide.
 				candidates[i].Shortfall = nil
 			}
 		}
@@ -117,7 +132,8 @@ func selectionStanding(ctx context.Context, s *record.Study) (*Standing, error) 
 	return &Standing{Next: selection.Next, Selection: selection}, nil
 }
 
-// readSeries returns some columns of each cell's runs.
+// readSeries reads some columns of the final table. The result is indexed by cell, column and replication − 1.
+// A run that has failed, has not ended or has no value in a column gives NaN.
 func readSeries(ctx context.Context, s *record.Study, columns []string) ([][]sequential.Series, error) {
 	series := make([][]sequential.Series, len(s.Cells))
 	for cell := range series {
@@ -135,7 +151,7 @@ func readSeries(ctx context.Context, s *record.Study, columns []string) ([][]seq
 	})
 }
 
-// IsDueARound reports whether a study whose blocks are all done has yet to reach its until.
+// IsDueARound reports whether a study whose blocks are all done needs another round to reach the aim of its `until`.
 func IsDueARound(ctx context.Context, s *record.Study) (bool, error) {
 	if s.Until == nil {
 		return false, nil
