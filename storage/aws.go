@@ -17,23 +17,27 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 )
 
-// usualRegion serves where requests must name a region and nothing gives one.
+// Requests to S3 are made with minio-go. But the region, the endpoint and the credentials are found with AWS's own SDK,
+// so that the user's profiles and environment variables work as they do in AWS's tools. This file joins the two.
+
+// usualRegion is used when a request must name a region and no setting gives one.
 const usualRegion = "us-east-1"
 
-// awsSettings are what the environment and AWS's shared files say about S3. Any text may be empty.
+// awsSettings are what the environment and AWS's shared files say about S3. Any of the strings may be empty.
 type awsSettings struct {
 	region, endpoint, caBundle string
 	credentials                *credentials.Credentials
 }
 
-// mayAskMachine reports whether credentials may come from the machine's or container's metadata address.
+// mayAskMachine reports whether the user has allowed credentials to be fetched from the metadata service of the machine
+// or container. Without that permission, the service is never contacted.
 func mayAskMachine() bool { return os.Getenv("SIMSWEEP_S3_IAM") == "true" }
 
 // loadConfig reads AWS's settings as its own tools do. It makes no request.
 func loadConfig(ctx context.Context) (aws.Config, error) {
 	options := []func(*config.LoadOptions) error{
 		config.WithDefaultRegion(usualRegion), config.WithLogger(logging.Nop{}),
-		config.WithDefaultsMode(aws.DefaultsModeStandard), // "auto" would ask the metadata address
+		config.WithDefaultsMode(aws.DefaultsModeStandard), // The mode "auto" would ask the metadata service.
 	}
 	if !mayAskMachine() {
 		options = append(options, config.WithEC2IMDSClientEnableState(imds.ClientDisabled))
@@ -46,7 +50,8 @@ func loadConfig(ctx context.Context) (aws.Config, error) {
 	case err != nil:
 		return c, fmt.Errorf("the settings for AWS: %w", err)
 	case !mayAskMachine() && usesSource(c, aws.CredentialSourceIMDS, aws.CredentialSourceHTTP):
-		return c, errors.New("S3 needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or SIMSWEEP_S3_IAM=true to use this machine's role")
+		return c, errors.New("S3 needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, " +
+			"or AWS_PROFILE, or SIMSWEEP_S3_IAM=true to use this machine's role")
 	}
 	return c, nil
 }
@@ -54,9 +59,11 @@ func loadConfig(ctx context.Context) (aws.Config, error) {
 // usesSource reports whether any of the sources is a step on the way to a configuration's credentials.
 func usesSource(c aws.Config, sources ...aws.CredentialSource) bool {
 	chain, ok := c.Credentials.(aws.CredentialProviderSource)
-	return ok && slices.ContainsFunc(chain.ProviderSources(), func(s aws.CredentialSource) bool { return slices.Contains(sources, s) })
+	isWanted := func(s aws.CredentialSource) bool { return slices.Contains(sources, s) }
+	return ok && slices.ContainsFunc(chain.ProviderSources(), isWanted)
 }
 
+// findAWSSettings collects the settings for S3. An environment variable takes precedence over the profile.
 func findAWSSettings() (s awsSettings, _ error) {
 	ctx := context.Background()
 	c, err := loadConfig(ctx)
@@ -73,6 +80,7 @@ func findAWSSettings() (s awsSettings, _ error) {
 			profile = source
 		}
 	}
+	// The region is not taken from c, which has a default. If the user gave none, the server may be asked for it.
 	s.region = cmp.Or(env.Region, profile.Region)
 	s.caBundle = cmp.Or(env.CustomCABundle, profile.CustomCABundle)
 	if ignored := cmp.Or(env.IgnoreConfiguredEndpoints, profile.IgnoreConfiguredEndpoints); !aws.ToBool(ignored) {
@@ -82,16 +90,17 @@ func findAWSSettings() (s awsSettings, _ error) {
 		s.endpoint = cmp.Or(envEndpoint, env.BaseEndpoint, profileEndpoint, profile.BaseEndpoint)
 	}
 	s.credentials = credentials.New(new(awsProvider))
-	if mayAskMachine() && !usesSource(c, aws.CredentialSourceSTSAssumeRole) { // the machine's role then beats any keys
+	if mayAskMachine() && !usesSource(c, aws.CredentialSourceSTSAssumeRole) {
+		// The machine's role takes precedence over any keys, unless the settings name another role to assume.
 		s.credentials = credentials.New(&credentials.IAM{Client: &http.Client{Timeout: longestPatience}})
 	}
 	return s, nil
 }
 
-// An awsProvider gives minio-go the credentials that AWS's own package finds.
+// An awsProvider is a [credentials.Provider] for minio-go that gets its credentials from AWS's SDK.
 type awsProvider struct{ latest aws.Credentials }
 
-// A credentialsError is a failure to get credentials.
+// A credentialsError marks a failure to get credentials, so that it can be told from a failure to reach S3.
 type credentialsError struct{ error }
 
 // Retrieve reads the settings again, so that a renewed credentials file is used.
@@ -106,8 +115,8 @@ func (p *awsProvider) Retrieve() (credentials.Value, error) {
 		return credentials.Value{}, credentialsError{err}
 	}
 	return credentials.Value{
-		AccessKeyID: p.latest.AccessKeyID, SecretAccessKey: p.latest.SecretAccessKey, SessionToken: p.latest.SessionToken,
-		SignerType: credentials.SignatureV4,
+		AccessKeyID: p.latest.AccessKeyID, SecretAccessKey: p.latest.SecretAccessKey,
+		SessionToken: p.latest.SessionToken, SignerType: credentials.SignatureV4,
 	}, nil
 }
 
@@ -115,7 +124,8 @@ func (p *awsProvider) RetrieveWithCredContext(*credentials.CredContext) (credent
 	return p.Retrieve()
 }
 
+// IsExpired reports whether minio-go must call Retrieve before its next request.
 func (p *awsProvider) IsExpired() bool {
-	const margin = time.Minute // for a request that is under way
+	const margin = time.Minute // Credentials are renewed this early, so that they do not expire during a request.
 	return !p.latest.HasKeys() || p.latest.CanExpire && time.Until(p.latest.Expires) < margin
 }

@@ -4,5 +4,6 @@ package storage
 
 import "syscall"
 
-// busyErrors are those of a network file system on which another machine has just replaced, or has open, a file.
+// busyErrors are the errors after which a store in a folder tries a file operation again, because they soon pass.
+// A network file system gives them when another machine has just replaced the file, or has it open.
 var busyErrors = []error{syscall.ESTALE, syscall.EBUSY}

@@ -2,5 +2,6 @@ package storage
 
 import "golang.org/x/sys/windows"
 
-// busyErrors are those of a file that another process has open, such as a reader or a virus scanner.
+// busyErrors are the errors after which a store in a folder tries a file operation again, because they soon pass.
+// Windows gives them while another process has the file open, such as a reader or a virus scanner.
 var busyErrors = []error{windows.ERROR_SHARING_VIOLATION, windows.ERROR_LOCK_VIOLATION, windows.ERROR_ACCESS_DENIED}

@@ -17,26 +17,29 @@ import (
 	"time"
 )
 
-// A folder is a store on a file system.
+// A folder is a [Store] on a file system, with one file for each object. Processes on several machines may share it
+// over a network. A write is atomic because it fills a temporary file, and only then gives that file the object's name.
 type folder struct {
 	root string
 
-	clock    sync.Mutex
-	measured time.Time
-	ahead    time.Duration // the file server's clock less ours
+	clock    sync.Mutex    // It guards the two fields below.
+	measured time.Time     // When the file system's clock was last read.
+	ahead    time.Duration // The file system's clock minus this machine's.
 }
 
 func (f *folder) String() string { return f.root }
 
 func (f *folder) path(key string) string { return filepath.Join(f.root, filepath.FromSlash(key)) }
 
-// explain marks every failure as a refusal: unlike a server, a file system does not come back by itself.
+// explain turns an error of the file system into an error of the store. Verb says what was being done to the key.
+// Reading an absent object and creating an existing one keep their usual errors.
+// Every other failure matches [ErrRefused], because a file system, unlike a server, does not recover by itself.
 func (f *folder) explain(verb, key string, err error) error {
 	if err == nil || errors.Is(err, ErrRefused) {
 		return err
 	}
 	if inner := errors.Unwrap(err); inner != nil {
-		err = inner
+		err = inner // The wrapper has a path, which may be that of a temporary file.
 	}
 	if verb == "read" && errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s: %w", f.path(key), err)
@@ -52,9 +55,12 @@ func isBusy(err error) bool {
 	return slices.ContainsFunc(busyErrors, func(busy error) bool { return errors.Is(err, busy) })
 }
 
+// clockFile is the start of the name of the temporary file by which the file system's clock is read.
 const clockFile = ".clock"
 
-// now reads the clock of a network file system from a new file, at most once a minute.
+// now returns the time on the file system's clock, which on a network file system is the server's.
+// At most once a minute, it measures that clock's offset from the modification time of a new file.
+// If that fails, the last offset stands.
 func (f *folder) now() time.Time {
 	f.clock.Lock()
 	defer f.clock.Unlock()
@@ -87,11 +93,12 @@ func (f *folder) Put(ctx context.Context, key string, data []byte) error {
 
 func (f *folder) Create(ctx context.Context, key string, data []byte) error {
 	return f.explain("write", key, f.write(ctx, key, data, func(from, to string) error {
+		// Unlike a rename, a hard link fails if its name is taken, so only one of two creations can succeed.
 		err := os.Link(from, to)
 		if err == nil || errors.Is(err, fs.ErrExist) {
 			return err
 		}
-		// Some file systems have no hard links.
+		// Some file systems have no hard links. There the best that can be done is to look first and then rename.
 		if _, err := os.Lstat(to); err == nil {
 			return fs.ErrExist
 		}
@@ -99,24 +106,27 @@ func (f *folder) Create(ctx context.Context, key string, data []byte) error {
 	}))
 }
 
-// write makes a complete file beside the key's, and has publish put it in place.
+// write stores data in a temporary file beside the key's file, and calls publish to give it the key's name.
 func (f *folder) write(ctx context.Context, key string, data []byte, publish func(from, to string) error) error {
 	err := checkKey(key)
 	if err == nil {
 		err = f.writeOnce(ctx, key, data, publish)
 	}
-	if errors.Is(err, fs.ErrNotExist) { // another process has just found the folder empty, and removed it
+	if errors.Is(err, fs.ErrNotExist) {
+		// Another process has just found the folder empty and removed it. The second attempt makes it again.
 		err = f.writeOnce(ctx, key, data, publish)
 	}
 	return err
 }
 
+// writeOnce is one attempt at [folder.write].
 func (f *folder) writeOnce(ctx context.Context, key string, data []byte, publish func(from, to string) error) error {
 	dir := filepath.Dir(f.path(key))
 	permissions := f.permissionsOf(key)
 	if err := os.MkdirAll(dir, permissions); err != nil {
 		return err
 	}
+	// The temporary name matches unfinishedWrite. The file gets the folder's permissions, without the right to execute.
 	file, err := os.OpenFile(filepath.Join(dir, "."+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, permissions&0o666)
 	if err != nil {
 		return err
@@ -126,14 +136,16 @@ func (f *folder) writeOnce(ctx context.Context, key string, data []byte, publish
 	if err == nil {
 		err = file.Sync()
 	}
-	if closing := file.Close(); err == nil {
-		err = closing
+	if closeErr := file.Close(); err == nil {
+		err = closeErr
 	}
 	if err == nil {
 		err = retry(ctx, isBusy, func() error { return publish(file.Name(), f.path(key)) })
 	}
-	if d, opening := os.Open(dir); opening == nil {
-		_, _ = d.Sync(), d.Close() // not every system can sync a folder
+	// The new name survives a crash only once the folder is synced too.
+	// Not every system can do that, so errors are ignored.
+	if d, openErr := os.Open(dir); openErr == nil {
+		_, _ = d.Sync(), d.Close()
 	}
 	return err
 }
@@ -153,7 +165,7 @@ func (f *folder) Delete(ctx context.Context, key string) error {
 	return f.explain("delete", key, err)
 }
 
-// unfinishedWrite is the name of a file that [folder.write] has made, and has not put in place.
+// unfinishedWrite matches the name of a temporary file that [folder.write] has made and has not yet put in place.
 var unfinishedWrite = regexp.MustCompile(`^\.[A-Z2-7]{26}$`)
 
 // RemoveIfEmpty removes one of a store's folders if it holds nothing, or only what killed writers have left.
@@ -163,7 +175,7 @@ func RemoveIfEmpty(s Store, key string) {
 	if !ok || key == "" || checkKey(key) != nil {
 		return
 	}
-	if info, err := os.Lstat(f.path(key)); err != nil || !info.IsDir() { // a link to a folder is the user's
+	if info, err := os.Lstat(f.path(key)); err != nil || !info.IsDir() { // A link to a folder is the user's, and stays.
 		return
 	}
 	entries, _ := os.ReadDir(f.path(key))
@@ -195,7 +207,7 @@ func (f *folder) List(ctx context.Context, prefix string) (objects []Object, _ e
 		}
 		if e.IsDir() || e.Type()&fs.ModeSymlink != 0 && isFolder(f.path(dir+e.Name())) {
 			objects = append(objects, Object{Key: dir + e.Name() + "/"})
-		} else if info, err := e.Info(); err == nil { // or it has just been deleted
+		} else if info, err := e.Info(); err == nil { // An error means that the file has just been deleted.
 			objects = append(objects, Object{Key: dir + e.Name(), Modified: info.ModTime()})
 		}
 	}
@@ -207,12 +219,14 @@ func isTransient(name string) bool {
 	return unfinishedWrite.MatchString(name) || strings.HasPrefix(name, clockFile)
 }
 
-// isFolder follows links, by which a user may have moved part of a store to another disk.
+// isFolder reports whether a path leads to a folder.
+// It follows symbolic links, because a user may have moved a part of the store to another disk and left a link.
 func isFolder(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && info.IsDir()
 }
 
+// sorted sorts objects by key, in place, and returns them.
 func sorted(objects []Object) []Object {
 	slices.SortFunc(objects, func(a, b Object) int { return strings.Compare(a.Key, b.Key) })
 	return objects

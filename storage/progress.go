@@ -8,14 +8,18 @@ import (
 	"time"
 )
 
+// A connection to S3 can go silent without ever failing.
+// A fixed deadline would catch that, but would also cut off a large object on a slow link.
+// So this file watches the bytes of each request and reply, and gives up only when they stop.
+
 // errNoProgress is the cause with which a watchdog ends its context.
 var errNoProgress = errors.New("the transfer made no progress")
 
-// A watchdog ends one attempt at a request to S3 when no byte has moved for some time. There is no limit on the
-// whole attempt, so a large object gets through on a slow link.
+// A watchdog cancels one attempt at a request to S3 when no byte has moved for as long as its patience.
 //
-// It travels in the attempt's context, since only the transport sees the bytes move. It runs only while the transport
-// has a request, so the time that it takes to get credentials or to hash a body does not count.
+// The watchdog is passed in the attempt's context, through minio-go to our transport, since only the
+// transport sees the bytes move. It runs only while the transport has a request, so the time to get
+// credentials or to hash a body does not count.
 type watchdog struct {
 	patience time.Duration
 	giveUp   context.CancelCauseFunc
@@ -34,10 +38,11 @@ func withWatchdog(ctx context.Context, patience time.Duration, f func(context.Co
 	return err
 }
 
-// slowestCommit is the rate, in bytes a second, at which a server is expected to store a body once it has all of it.
+// slowestCommit is the lowest rate, in bytes a second, at which a server is expected to store a body
+// that it has received.
 const slowestCommit = 4 << 20
 
-// roundTripWatched sends a request under the watchdog of its context, which goes on until the reply's body is closed.
+// roundTripWatched sends a request under the watchdog in its context. The watch lasts until the reply's body is closed.
 func roundTripWatched(next http.RoundTripper, request *http.Request) (*http.Response, error) {
 	dog, ok := request.Context().Value(watchdogKey{}).(watchdog)
 	if !ok {
@@ -45,6 +50,8 @@ func roundTripWatched(next http.RoundTripper, request *http.Request) (*http.Resp
 	}
 	expire := func() { dog.giveUp(errNoProgress) }
 
+	// The first timer runs until the reply's header arrives.
+	// It starts again whenever a part of the request's body is sent.
 	sending := time.AfterFunc(dog.patience, expire)
 	answered := make(chan struct{})
 	if request.Body != nil && request.Body != http.NoBody {
@@ -53,12 +60,13 @@ func roundTripWatched(next http.RoundTripper, request *http.Request) (*http.Resp
 		request.Body = &watchedBody{ReadCloser: request.Body, moved: func(bytes int) {
 			sent += int64(bytes)
 			wait := dog.patience
-			if sent >= request.ContentLength {
+			if sent >= request.ContentLength { // The server now needs time to store the body.
 				wait += time.Duration(sent/slowestCommit) * time.Second
 			}
 			sending.Reset(wait)
 			select {
-			case <-answered: // a server may refuse a body before it has read all of it
+			case <-answered:
+				// A server may answer before it has read the whole body. The timer must then stay stopped.
 				sending.Stop()
 			default:
 			}
@@ -71,6 +79,7 @@ func roundTripWatched(next http.RoundTripper, request *http.Request) (*http.Resp
 		return nil, err
 	}
 
+	// The second timer runs while the caller reads the reply's body.
 	receiving := time.AfterFunc(dog.patience, expire)
 	reply.Body = &watchedBody{
 		ReadCloser: reply.Body,
@@ -80,11 +89,11 @@ func roundTripWatched(next http.RoundTripper, request *http.Request) (*http.Resp
 	return reply, nil
 }
 
-// A watchedBody tells when its bytes move.
+// A watchedBody is the body of a request or a reply. It calls moved after each read that yields bytes.
 type watchedBody struct {
 	io.ReadCloser
 	moved  func(bytes int)
-	closed func() // may be nil
+	closed func() // It is called when the body is closed, and may be nil.
 }
 
 func (b *watchedBody) Read(p []byte) (int, error) {

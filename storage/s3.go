@@ -22,18 +22,23 @@ import (
 	"github.com/simsweep/simsweep/internal/stall"
 )
 
+// A bucket is a [Store] in S3, or in another service that speaks its protocol. The requests are made with minio-go.
+// This type adds what a long study needs on top: it repeats requests that stall or meet a passing failure, it tells an
+// outage from a refusal, and it evens out the differences between services.
 type bucket struct {
 	client       *minio.Client
 	transport    *transport
-	name, prefix string
+	name, prefix string // The prefix comes before every key. It is empty or ends in a slash.
 	// unconditional is set once the server has said that it has no conditional writes.
 	unconditional atomic.Bool
 }
 
+// openS3 returns the store at "bucket/prefix". It reads the user's settings for AWS, but makes no request.
 func openS3(path string) (Store, error) {
 	name, prefix, _ := strings.Cut(path, "/")
 	if strings.ContainsAny(name, "@:") {
-		return nil, errors.New("s3:// takes a bucket; set AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY for the rest")
+		return nil, errors.New("s3:// takes a bucket; " +
+			"set AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY for the rest")
 	}
 	prefix = strings.Trim(prefix, "/")
 	if prefix != "" {
@@ -46,11 +51,12 @@ func openS3(path string) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if settings.endpoint != "" { // Amazon's own can be asked for a bucket's region
+	if settings.endpoint != "" {
+		// Only Amazon's own service is asked for a bucket's region. Any other endpoint gets a default.
 		settings.region = cmp.Or(settings.region, usualRegion)
 	}
 	endpoint, err := url.Parse(cmp.Or(settings.endpoint, "https://s3.amazonaws.com"))
-	if err != nil || endpoint.Host == "" || endpoint.User != nil || endpoint.Scheme != "http" && endpoint.Scheme != "https" {
+	if err != nil || !isPlainHTTP(endpoint) {
 		return nil, errors.New("AWS_ENDPOINT_URL must be of the form https://host:port")
 	}
 	b := &bucket{name: name, prefix: prefix}
@@ -59,13 +65,20 @@ func openS3(path string) (Store, error) {
 		return nil, err
 	}
 	b.client, err = minio.New(endpoint.Host, &minio.Options{
-		Region: settings.region, Secure: endpoint.Scheme == "https", Creds: settings.credentials, Transport: b.transport, MaxRetries: 3,
+		Region: settings.region, Secure: endpoint.Scheme == "https", Creds: settings.credentials,
+		Transport: b.transport, MaxRetries: 3,
 	})
 	return b, err
 }
 
+// isPlainHTTP reports whether a URL is an HTTP or HTTPS address with a host, and with no user or password.
+func isPlainHTTP(u *url.URL) bool {
+	return u.Host != "" && u.User == nil && (u.Scheme == "http" || u.Scheme == "https")
+}
+
 func (b *bucket) String() string { return strings.TrimSuffix("s3://"+b.name+"/"+b.prefix, "/") }
 
+// now returns the time on the server's clock, going by the date of its latest reply.
 func (b *bucket) now() time.Time { return time.Now().Add(time.Duration(b.transport.ahead.Load())) }
 
 // A request that makes no progress is given up and made again. Each attempt has twice the patience of the one before,
@@ -78,7 +91,8 @@ const (
 // A request does something to the object or prefix with the given full name. It may be made more than once.
 type request func(ctx context.Context, object string) error
 
-// do runs one request about a key, again while its failure is one that soon passes, and explains its failure.
+// do makes a request about a key, and repeats it while it fails in a way that soon passes.
+// Verb says what the request does, for the message of an error.
 func (b *bucket) do(ctx context.Context, verb, key string, r request) error {
 	if err := checkKey(key); err != nil {
 		return err
@@ -90,7 +104,7 @@ func (b *bucket) do(ctx context.Context, verb, key string, r request) error {
 	}
 	err = b.explain(verb, key, err)
 	if errors.Is(err, ErrDenied) {
-		b.transport.settings.credentials.Expire() // they may be renewed before the next request
+		b.transport.settings.credentials.Expire() // The next request fetches them anew, in case they were renewed.
 	}
 	return err
 }
@@ -117,7 +131,8 @@ func (b *bucket) service() string {
 	return fmt.Sprintf("S3 at %s%s", b.client.EndpointURL(), b.transport.path)
 }
 
-// isCutShort reports whether the connection broke in the body of a reply. If it breaks earlier, minio-go tries again.
+// isCutShort reports whether the connection broke during the body of a reply.
+// If it breaks before the reply, minio-go itself tries again.
 func isCutShort(err error) bool {
 	if _, beforeReply := errors.AsType[*url.Error](err); beforeReply {
 		return false
@@ -129,7 +144,10 @@ func isCutShort(err error) bool {
 // isBusyReply reports whether the server is overloaded, or met two conditional writes at once.
 func isBusyReply(err error) bool {
 	reply, _ := errors.AsType[minio.ErrorResponse](err)
-	return slices.Contains([]int{http.StatusConflict, http.StatusTooManyRequests, http.StatusInternalServerError, http.StatusServiceUnavailable}, reply.StatusCode)
+	busy := []int{
+		http.StatusConflict, http.StatusTooManyRequests, http.StatusInternalServerError, http.StatusServiceUnavailable,
+	}
+	return slices.Contains(busy, reply.StatusCode)
 }
 
 // isMissingKey reports whether the server has the bucket, and no such object in it.
@@ -138,6 +156,9 @@ func isMissingKey(err error) bool {
 	return reply.StatusCode == http.StatusNotFound && reply.Code != minio.NoSuchBucket
 }
 
+// explain turns the failure of a request into an error of the store, with advice where there is some. The error matches
+// [fs.ErrNotExist] or [fs.ErrExist] as [Store] promises, and [ErrRefused] or [ErrDenied] if waiting will not help.
+// Any other error is taken for an outage.
 func (b *bucket) explain(verb, key string, err error) error {
 	if _, stalled := errors.AsType[*stall.Error](err); stalled {
 		return err
@@ -158,9 +179,12 @@ func (b *bucket) explain(verb, key string, err error) error {
 		return fmt.Errorf("%w (%w)", refusal(ErrRefused, reply.Error()), errors.ErrUnsupported)
 	case status == http.StatusInsufficientStorage, strings.Contains(reply.Code, "Quota"):
 		return refusal(ErrRefused, reply.Error())
-	case strings.HasPrefix(reply.Code, "ExpiredToken"), reply.Code == "InvalidToken", reply.Code == "TokenRefreshRequired":
-		return refusal(ErrDenied, fmt.Sprintf("the session token has expired or is not valid (%s); renew the credentials", reply.Code))
-	case status == http.StatusMovedPermanently, reply.Code == minio.AuthorizationHeaderMalformed, reply.Code == minio.InvalidRegion:
+	case strings.HasPrefix(reply.Code, "ExpiredToken"),
+		reply.Code == "InvalidToken", reply.Code == "TokenRefreshRequired":
+		return refusal(ErrDenied,
+			fmt.Sprintf("the session token has expired or is not valid (%s); renew the credentials", reply.Code))
+	case status == http.StatusMovedPermanently,
+		reply.Code == minio.AuthorizationHeaderMalformed, reply.Code == minio.InvalidRegion:
 		if reply.Region == "" {
 			return refusal(ErrDenied, "the bucket is in another region; set AWS_REGION to it")
 		}
@@ -189,21 +213,22 @@ func (b *bucket) Get(ctx context.Context, key string) (data []byte, err error) {
 	return data, err
 }
 
-// unmasking returns a request that tells a missing key from a denial. Under a policy that lets a user list only some
-// prefix, Ceph answers "access denied" for a key that does not exist. A listing of that key shows which is meant.
+// unmasking wraps a request so that it tells a missing key from a denial. Under a policy that lets a user list only
+// some prefix, the S3 server Ceph answers "access denied" for a key that does not exist. So after a denial, the wrapper
+// lists that key to see whether it exists.
 func (b *bucket) unmasking(r request) request {
 	return func(ctx context.Context, object string) error {
 		err := r(ctx, object)
 		if reply, _ := errors.AsType[minio.ErrorResponse](err); reply.Code != minio.AccessDenied {
 			return err
 		}
-		exists, listing := b.isListed(ctx, object)
-		reply, _ := errors.AsType[minio.ErrorResponse](listing)
+		exists, listErr := b.isListed(ctx, object)
+		reply, _ := errors.AsType[minio.ErrorResponse](listErr)
 		switch {
-		case reply.StatusCode == http.StatusForbidden:
+		case reply.StatusCode == http.StatusForbidden: // Listing is denied too, so the denial stands.
 			return err
-		case listing != nil: // an outage must not be taken for a denial, which would stop the study
-			return listing
+		case listErr != nil: // An outage must not be taken for a denial, which would stop the study.
+			return listErr
 		case !exists:
 			return minio.ErrorResponse{StatusCode: http.StatusNotFound, Code: minio.NoSuchKey}
 		}
@@ -223,9 +248,12 @@ func (b *bucket) isListed(ctx context.Context, object string) (bool, error) {
 }
 
 func (b *bucket) put(ctx context.Context, key string, data []byte, options minio.PutObjectOptions) error {
-	options.DisableMultipart = true                       // which would drop a condition
-	options.SendContentMd5 = true                         // a bucket with Object Lock takes no write without a checksum
-	options.DisableContentSha256 = b.transport.path != "" // a body that is signed in chunks cannot be signed again
+	// An upload in several parts would drop the condition that Create sets.
+	options.DisableMultipart = true
+	// A bucket with Object Lock accepts no write without a checksum.
+	options.SendContentMd5 = true
+	// If the endpoint has a path, our transport signs each request again. It cannot do so for a body signed in chunks.
+	options.DisableContentSha256 = b.transport.path != ""
 	return b.do(ctx, "write", key, func(ctx context.Context, object string) error {
 		_, err := b.client.PutObject(ctx, b.name, object, bytes.NewReader(data), int64(len(data)), options)
 		return err
@@ -245,7 +273,7 @@ func (b *bucket) Create(ctx context.Context, key string, data []byte) error {
 	}
 	if !b.unconditional.Load() {
 		var options minio.PutObjectOptions
-		options.SetMatchETagExcept("*")
+		options.SetMatchETagExcept("*") // This is the header "If-None-Match: *".
 		if err := b.put(ctx, key, data, options); !errors.Is(err, errors.ErrUnsupported) {
 			return err
 		}
@@ -261,15 +289,17 @@ func (b *bucket) Delete(ctx context.Context, key string) error {
 		})
 		return b.do(ctx, "delete", key, func(ctx context.Context, object string) error {
 			err := remove(ctx, object)
-			if isMissingKey(err) { // Amazon takes that for a success, and Google's store does not
+			if isMissingKey(err) { // Amazon's S3 counts this as a success, but Google's does not.
 				return nil
 			}
 			return err
 		})
 	}
+	// The key names a folder. S3 has no folders, so every object with that prefix is deleted.
+	const parallelDeletions = 16
 	objects, err := b.list(ctx, key, true)
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(16)
+	group.SetLimit(parallelDeletions)
 	for _, o := range objects {
 		if !strings.HasSuffix(o.Key, "/") {
 			group.Go(func() error { return b.Delete(ctx, o.Key) })
@@ -282,14 +312,20 @@ func (b *bucket) List(ctx context.Context, prefix string) ([]Object, error) {
 	return b.list(ctx, prefix, false)
 }
 
+// list is [Store.List]. With recursive, it returns the objects in folders at any depth, in place of the folders.
 func (b *bucket) list(ctx context.Context, prefix string, recursive bool) (objects []Object, err error) {
 	err = b.do(ctx, "list", prefix, func(ctx context.Context, object string) error {
-		objects = nil
-		for o := range b.client.ListObjectsIter(ctx, b.name, minio.ListObjectsOptions{Prefix: object, Recursive: recursive}) {
+		objects = nil // An earlier attempt may have got a part of the listing.
+		options := minio.ListObjectsOptions{Prefix: object, Recursive: recursive}
+		for o := range b.client.ListObjectsIter(ctx, b.name, options) {
 			if o.Err != nil {
 				return o.Err
 			}
-			if key := strings.TrimPrefix(o.Key, b.prefix); key != prefix || !strings.HasSuffix(key, "/") && key != "" {
+			key := strings.TrimPrefix(o.Key, b.prefix)
+			// A bucket may have an object that stands for the listed folder itself.
+			// That is not one of the folder's entries.
+			isFolderItself := key == prefix && (key == "" || strings.HasSuffix(key, "/"))
+			if !isFolderItself {
 				objects = append(objects, Object{Key: key, Modified: o.LastModified})
 			}
 		}

@@ -1,4 +1,5 @@
-// Package storage keeps objects in a folder or in an S3 bucket.
+// Package storage keeps objects in a folder or in an S3 bucket, behind one interface.
+// All that is stored of a study goes through it, but it knows nothing of what the objects mean.
 package storage
 
 import (
@@ -22,8 +23,9 @@ type Store interface {
 	Create(ctx context.Context, key string, data []byte) error
 	// Delete removes an object if it exists, or, for a key that ends in a slash, all under it.
 	Delete(ctx context.Context, key string) error
-	// List returns in order the keys that start with prefix and have no further
-	// slash, and, ending in a slash, the folders that the others are in.
+	// List lists one level, like a directory.
+	// It returns the objects whose keys start with prefix and have no further slash.
+	// Deeper objects are represented by their folders, whose keys end in a slash. The result is sorted by key.
 	List(ctx context.Context, prefix string) ([]Object, error)
 	// String returns the store's location.
 	String() string
@@ -43,7 +45,8 @@ var ErrRefused = errors.New("refused")
 var ErrDenied = fmt.Errorf("%w", ErrRefused)
 
 // Now returns the time on the clock that dates a store's objects, to within a second.
-// Where that cannot be read, it returns this machine's.
+// Ages are measured against it, since the clocks of the machines that share a store may differ.
+// If that clock cannot be read, Now uses this machine's.
 func Now(s Store) time.Time {
 	if clock, ok := s.(interface{ now() time.Time }); ok {
 		return clock.now()
@@ -51,7 +54,7 @@ func Now(s Store) time.Time {
 	return time.Now()
 }
 
-// Open returns the store at a folder's path or at s3://bucket/prefix. It does not touch it.
+// Open returns the store at a folder's path or at s3://bucket/prefix. It does not check that the store exists.
 func Open(location string) (Store, error) {
 	scheme, rest, found := strings.Cut(location, "://")
 	switch {
@@ -73,12 +76,13 @@ func checkKey(key string) error {
 	return nil
 }
 
-// retry calls f again while its error is one that soon passes, for about six seconds in all.
-func retry(ctx context.Context, passing func(error) bool, f func() error) error {
+// retry calls f until it succeeds, or fails with an error for which isTemporary is false. The wait between calls
+// doubles each time. After about six seconds of waiting, or when ctx ends, retry returns f's last error.
+func retry(ctx context.Context, isTemporary func(error) bool, f func() error) error {
 	const firstWait, longestWait = 25 * time.Millisecond, 4 * time.Second
 	for wait := firstWait; ; wait *= 2 {
 		err := f()
-		if err == nil || !passing(err) || wait > longestWait {
+		if err == nil || !isTemporary(err) || wait > longestWait {
 			return err
 		}
 		select {

@@ -15,13 +15,14 @@ import (
 	"github.com/minio/minio-go/v7/pkg/signer"
 )
 
-// A transport carries a bucket's requests. It puts each under a watchdog, adds the path of
-// an endpoint that has one, which minio-go cannot, and reads the server's clock from the replies.
+// A transport is the [http.RoundTripper] that carries a bucket's requests to S3. It does three things that minio-go
+// does not. It gives up a request whose bytes have stopped moving (see progress.go). It supports an endpoint with a
+// path, such as https://host/s3. And it reads the server's clock from the replies.
 type transport struct {
 	next     *http.Transport
-	path     string // with no slash at its end
+	path     string // The endpoint's path with no slash at its end, or "".
 	settings awsSettings
-	ahead    atomic.Int64 // the server's clock less ours, in nanoseconds
+	ahead    atomic.Int64 // The server's clock minus this machine's, in nanoseconds.
 }
 
 func newTransport(endpoint *url.URL, settings awsSettings) (*transport, error) {
@@ -31,7 +32,9 @@ func newTransport(endpoint *url.URL, settings awsSettings) (*transport, error) {
 		return nil, err
 	}
 	next.MaxIdleConnsPerHost = 256
-	// The watchdog limits every step of a request. But connecting goes on after the request has been given up.
+	// The watchdog in progress.go limits every step of a request, so the wait for the reply's header
+	// needs no limit here.
+	// But a connection attempt goes on after its request has been given up, and so needs limits of its own.
 	next.DialContext = (&net.Dialer{Timeout: longestPatience, Control: limitUnsent}).DialContext
 	next.TLSHandshakeTimeout = longestPatience
 	next.ResponseHeaderTimeout = 0

@@ -8,8 +8,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// limitUnsent keeps the system from taking much more of an upload than it has sent. It would otherwise take megabytes
-// at once, and a slow upload would seem to stand still while they drain. Bytes in flight are not limited.
+// limitUnsent is called for each new connection to S3.
+// It limits how many unsent bytes the system buffers for the socket.
+//
+// An upload is given up when the system stops taking its bytes; see progress.go. Without the limit the
+// system would take megabytes at once, and a slow upload would seem to have stalled while they drain.
+// Bytes in flight are not limited.
 func limitUnsent(_, _ string, conn syscall.RawConn) error {
 	const mostUnsent = 64 << 10
 	return conn.Control(func(socket uintptr) {
