@@ -19,15 +19,16 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A Bus is a connection to NATS, which it keeps up for as long as it is open.
+// A Bus is a connection to NATS, which reconnects for as long as it is open. It carries live data to studies, their
+// decisions to the user, and simulated data between workers. This file has the connection and what those uses share.
 type Bus struct {
 	conn      *nats.Conn
 	js        *timed.Client
-	where     string                 // without credentials
-	responder atomic.Pointer[string] // the subject of the worker that answered last
+	where     string                 // where is the server's URL without credentials, for messages.
+	responder atomic.Pointer[string] // responder is the subject of the worker that last sent us simulated data.
 	streams   streamSettings
-	denied    atomic.Bool // the server has refused to take some message
-	muted     atomic.Bool // and that was a decision
+	denied    atomic.Bool // The server has refused something for lack of permission.
+	muted     atomic.Bool // The server has refused a run's decision for lack of permission.
 }
 
 // Connect connects to NATS. It takes a credentials file and TLS files from
@@ -39,7 +40,8 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 	}
 	b := &Bus{where: text.Redact(url), streams: streams}
 	options := []nats.Option{
-		nats.Name("simsweep"), nats.Timeout(3 * time.Second), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
+		nats.Name("simsweep"), nats.Timeout(3 * time.Second), nats.MaxReconnects(-1),
+		nats.ReconnectWait(250 * time.Millisecond),
 		// A connection that has gone silent is replaced after two pings without an answer.
 		nats.PingInterval(timed.Patience),
 		// A write that blocks holds the connection's lock, and with it every request, whatever its deadline.
@@ -58,7 +60,7 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 	}
 	b.conn, err = nats.Connect(url, options...)
 	if err != nil {
-		if strings.Contains(err.Error(), "parse ") { // it would quote the password
+		if strings.Contains(err.Error(), "parse ") { // An error in parsing the URL would quote its password.
 			err = errors.New("the address is malformed")
 		}
 		return nil, fmt.Errorf("cannot reach NATS at %s: %w", b.where, err)
@@ -74,7 +76,8 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 	return b, nil
 }
 
-// noteDenial takes an error that belongs to no call, which is how a server refuses a message.
+// noteDenial records whether an error is a refusal for lack of permission. NATS does not fail the call that publishes a
+// forbidden message. It reports the refusal later, as an error of the connection.
 func (b *Bus) noteDenial(err error) {
 	if errors.Is(err, nats.ErrPermissionViolation) {
 		b.denied.Store(true)
@@ -117,12 +120,14 @@ func (b *Bus) outage(err error) error {
 	return fmt.Errorf("%s: %w", b.service(), err)
 }
 
+// subjectPattern matches a NATS subject that has no wildcard.
 var subjectPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*(\.[\w-]+)*$`)
 
 // CheckSubject says why live data cannot use a subject, or returns "".
 func CheckSubject(subject string) string {
+	const maxLength = 200
 	switch {
-	case len(subject) > 200 || !subjectPattern.MatchString(subject):
+	case len(subject) > maxLength || !subjectPattern.MatchString(subject):
 		return "must be words of letters, digits, - and _ joined by dots, with no wildcard"
 	case strings.HasPrefix(subject, "simsweep."):
 		return "must not start with simsweep., which the workers use"
@@ -130,9 +135,11 @@ func CheckSubject(subject string) string {
 	return ""
 }
 
-// messageNumbers keeps a message of simulated data to a quarter of NATS's default limit.
+// messageNumbers is the most float64s that are put in a message of simulated data.
+// They take 256 KiB, which is a quarter of NATS's default limit.
 const messageNumbers = 1 << 15
 
+// encode returns the body of a message of simulated data: the numbers as little-endian float64s.
 func encode(values []float64) []byte {
 	data := make([]byte, 0, 8*len(values))
 	for _, v := range values {
@@ -141,6 +148,7 @@ func encode(values []float64) []byte {
 	return data
 }
 
+// decode reverses encode, and fails unless the message holds exactly want numbers.
 func decode(data []byte, want int) ([]float64, error) {
 	if len(data) != 8*want {
 		return nil, fmt.Errorf("a message has %d bytes of data instead of %d", len(data), 8*want)

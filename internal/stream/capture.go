@@ -14,6 +14,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stream/timed"
 )
 
+// NATS keeps a message only if a JetStream stream captures its subject. This file finds or makes the stream for a
+// study's live data, and checks that a stream of the user's own is fit for the purpose.
+
 // ErrUnsafe is the error of a stream that could lose messages with no trace.
 var ErrUnsafe = errors.New("live data could be lost unnoticed")
 
@@ -29,8 +32,9 @@ func (b *Bus) capture(ctx context.Context, subject string) (*timed.Stream, error
 	return b.js.Stream(ctx, name)
 }
 
-// isAlone reports whether a stream has no other subject, so that every hole in its sequence is a message of this one.
-func isAlone(config *jetstream.StreamConfig, subject string) bool {
+// isDedicated reports whether a stream stores only the given subject. Every gap in such a stream's sequence numbers
+// stands for a message on that subject.
+func isDedicated(config *jetstream.StreamConfig, subject string) bool {
 	return slices.Equal(config.Subjects, []string{subject}) && len(config.Sources) == 0
 }
 
@@ -38,21 +42,27 @@ func isAlone(config *jetstream.StreamConfig, subject string) bool {
 func checkSafe(config *jetstream.StreamConfig, subject string) error {
 	switch {
 	case config.Retention != jetstream.LimitsPolicy:
-		return fmt.Errorf("%w: the stream %s has %s retention, which deletes messages that the study has not stored; use a stream with limits retention",
-			ErrUnsafe, config.Name, map[bool]string{true: "work-queue", false: "interest"}[config.Retention == jetstream.WorkQueuePolicy])
-	case config.MaxMsgsPerSubject > 0 && !config.DiscardNewPerSubject && !isAlone(config, subject):
-		return fmt.Errorf("%w: the stream %s has other subjects, and max_msgs_per_subject drops messages from its middle; remove that limit, or give %s a stream of its own",
+		retention := "interest"
+		if config.Retention == jetstream.WorkQueuePolicy {
+			retention = "work-queue"
+		}
+		return fmt.Errorf("%w: the stream %s has %s retention, which deletes messages that the study has not stored; "+
+			"use a stream with limits retention", ErrUnsafe, config.Name, retention)
+	case config.MaxMsgsPerSubject > 0 && !config.DiscardNewPerSubject && !isDedicated(config, subject):
+		return fmt.Errorf("%w: the stream %s has other subjects, and max_msgs_per_subject drops messages from its "+
+			"middle; remove that limit, or give %s a stream of its own",
 			ErrUnsafe, config.Name, subject)
 	}
 	return nil
 }
 
-// streamSettings are those of the streams that we make.
+// streamSettings are the size limit and the number of replicas of each stream that we make.
 type streamSettings struct {
 	bytes    int64
 	replicas int
 }
 
+// readStreamSettings takes the settings from the environment variables NATS_STREAM_MIB and NATS_REPLICAS.
 func readStreamSettings() (streamSettings, error) {
 	const usualMiB, mostMiB, mostReplicas = 256, 1 << 30, 5
 	read := func(name string, usual, most int) (int, error) {
@@ -70,20 +80,23 @@ func readStreamSettings() (streamSettings, error) {
 	return streamSettings{bytes: int64(size) << 20, replicas: replicas}, errors.Join(sizeErr, replicasErr)
 }
 
-// createStream makes a stream with a size limit. The server sets that much aside, so where there is less room the limit is lower.
+// createStream makes a stream with a size limit. The server reserves that much storage, and refuses if it has no room.
+// The request is then repeated with a quarter of the limit, down to 1 MiB.
 func (b *Bus) createStream(ctx context.Context, config jetstream.StreamConfig) (*timed.Stream, error) {
 	const leastBytes, shrink = 1 << 20, 4
-	const noResources, noStorage, overAccountLimit = 10023, 10047, 10122 // the server's codes
+	const noResources, noStorage, overAccountLimit = 10023, 10047, 10122 // These are JetStream's error codes.
 	config.Replicas = b.streams.replicas
 	config.MaxBytes = b.streams.bytes
 	for {
 		stream, err := b.js.CreateStream(ctx, config)
-		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) { // another process was first, with other settings
+		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) { // Another process was first, with other settings.
 			return b.js.Stream(ctx, config.Name)
 		}
 		refusal, refused := errors.AsType[*jetstream.APIError](err)
 		config.MaxBytes /= shrink
-		if !refused || !slices.Contains([]jetstream.ErrorCode{noResources, noStorage, overAccountLimit}, refusal.ErrorCode) || config.MaxBytes < leastBytes {
+		noRoomCodes := []jetstream.ErrorCode{noResources, noStorage, overAccountLimit}
+		lacksRoom := refused && slices.Contains(noRoomCodes, refusal.ErrorCode)
+		if !lacksRoom || config.MaxBytes < leastBytes {
 			return stream, err
 		}
 	}

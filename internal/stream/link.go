@@ -15,15 +15,24 @@ import (
 	"github.com/simsweep/simsweep/internal/stall"
 )
 
+// On a cluster, simulated data crosses NATS as live data would. This file has both ends of that exchange.
+//
+//   - Data that does not depend on the decision is the same for many cells. It is published once to JetStream, in
+//     pages, and read from there by every worker that needs it. See [Link.chunk].
+//   - Data that depends on the decision is requested from any worker of the fleet, which draws it and replies.
+//     See [Link.ask] and [Bus.Answer].
+
 // A Link carries one cell's simulated data over NATS. It is not safe for concurrent use.
 type Link struct {
-	Bus          *Bus
-	Fleet        string // the workers that can answer
-	Cell         Cell
-	Numerics     string // of those that may make a page
+	Bus   *Bus
+	Fleet string // Fleet names the workers that can answer a request.
+	Cell  Cell
+	// Numerics identifies how this process computes. It is part of a page's subject, so that only workers which
+	// would draw the same numbers share pages.
+	Numerics     string
 	Replications int
 
-	pages map[int]page // the last one read, by its first row
+	pages map[int]page // pages has the page that was read last for each chunk, by the chunk's first row.
 }
 
 // A Cell tells a worker which data is meant.
@@ -35,16 +44,18 @@ type Cell struct {
 
 // A page is one chunk of several consecutive replications.
 type page struct {
-	first  int // replication
-	values []float64
+	first  int       // first is the page's first replication, counted from 1.
+	values []float64 // values has the chunk of each replication, one after another.
 }
 
+// pageStream is the name of the JetStream stream that holds the pages.
 const pageStream = "simsweep-data"
 
 // chunk returns a chunk of independent data. The first worker that needs a
 // page publishes it to JetStream, and all replay it from there.
 func (l *Link) chunk(ctx context.Context, s *Spec, o order) ([]float64, error) {
 	size := o.Rows * len(s.Columns)
+	// A page has as many replications as fit in a message, but no more than the study's, rounded up to a power of two.
 	group := max(1, min(messageNumbers/size, 1<<bits.Len(uint(l.Replications-1))))
 	first := o.Replication - (o.Replication-1)%group
 	p := l.pages[o.First]
@@ -53,7 +64,8 @@ func (l *Link) chunk(ctx context.Context, s *Spec, o order) ([]float64, error) {
 		data, err := l.Bus.replay(ctx, subject, func() []byte {
 			var stream random.Stream
 			values := make([]float64, 0, group*size)
-			for each := (order{first, 0, o.First, o.Rows, o.X}); each.Replication < first+group; each.Replication++ {
+			for replication := first; replication < first+group; replication++ {
+				each := order{Replication: replication, First: o.First, Rows: o.Rows, X: o.X}
 				values = s.sample(&stream, each, values)
 			}
 			return encode(values)
@@ -65,7 +77,8 @@ func (l *Link) chunk(ctx context.Context, s *Spec, o order) ([]float64, error) {
 			return nil, l.Bus.outage(err)
 		}
 		p.first = first
-		if l.pages == nil || len(l.pages) > 64 {
+		const maxCachedPages = 64
+		if l.pages == nil || len(l.pages) > maxCachedPages {
 			l.pages = map[int]page{}
 		}
 		l.pages[o.First] = p
@@ -89,10 +102,11 @@ func (b *Bus) replay(ctx context.Context, subject string, generate func() []byte
 	message, err := stream.LastMessage(ctx, subject)
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		page := &nats.Msg{Subject: subject, Data: generate()}
+		// The server stores the page only if the subject is still empty. If another worker was first, its page serves.
 		_, refused := b.js.Publish(ctx, page, jetstream.WithExpectLastSequencePerSubject(0))
 		message, err = stream.LastMessage(ctx, subject)
 		if err != nil && refused != nil {
-			err = refused // and not because another worker was first
+			err = refused // There is still no page, so the refusal is the real cause.
 		}
 	}
 	if err != nil {
@@ -108,14 +122,17 @@ type question struct {
 }
 
 const (
+	// responderHeader holds, in a reply, the subject on which the worker that replied can be asked directly.
 	responderHeader = "Simsweep-Responder"
-	errorHeader     = "Simsweep-Error"
+	// errorHeader holds, in a reply, the reason why the question could not be answered.
+	errorHeader = "Simsweep-Error"
 )
 
+// worldSubject returns the subject on which a question reaches any one of a fleet's workers.
 func worldSubject(fleet string) string { return "simsweep.world." + fleet }
 
-// ask gets the rows of the orders from a worker. It stays with the one that
-// answered last, so that a frozen worker costs one timeout and not one a stage.
+// ask gets the rows of the orders from a worker. It keeps to the worker that answered last. If NATS chose a worker for
+// every question, a frozen worker would cost a timeout again and again.
 func (l *Link) ask(ctx context.Context, width int, orders []order) (values []float64, err error) {
 	body, err := json.Marshal(question{l.Cell, orders})
 	if err != nil {
@@ -125,7 +142,8 @@ func (l *Link) ask(ctx context.Context, width int, orders []order) (values []flo
 	for _, o := range orders {
 		rows += o.Rows
 	}
-	for try := 0; try < 4 && ctx.Err() == nil; try++ {
+	const maxTries = 4
+	for try := 0; try < maxTries && ctx.Err() == nil; try++ {
 		subject := worldSubject(l.Fleet)
 		if last := l.Bus.responder.Load(); last != nil {
 			subject = *last
@@ -143,6 +161,7 @@ func (l *Link) ask(ctx context.Context, width int, orders []order) (values []flo
 	return nil, l.Bus.outage(errors.Join(err, ctx.Err()))
 }
 
+// request sends one question, and returns the reply. A reply that reports an error becomes that error.
 func (b *Bus) request(ctx context.Context, subject string, body []byte) (*nats.Msg, error) {
 	// This is short, since the worker that was asked may be frozen while others could answer.
 	const patience = time.Second
@@ -158,8 +177,8 @@ func (b *Bus) request(ctx context.Context, subject string, body []byte) (*nats.M
 	return reply, err
 }
 
-// Answer serves a fleet's requests for decision-dependent data until the bus
-// closes. It takes no compute slot.
+// Answer starts to serve a fleet's requests for decision-dependent data, which goes on until the bus closes. It takes
+// no compute slot. The function find returns the description of a cell's data.
 func (b *Bus) Answer(fleet string, find func(Cell) (*Spec, error)) error {
 	own := b.conn.NewInbox()
 	handle := func(m *nats.Msg) {
@@ -169,7 +188,7 @@ func (b *Bus) Answer(fleet string, find func(Cell) (*Spec, error)) error {
 		if err != nil {
 			reply.Header.Set(errorHeader, err.Error())
 		}
-		_ = m.RespondMsg(reply) // the asker tries again
+		_ = m.RespondMsg(reply) // If the reply is lost, the asker tries again.
 	}
 	_, err := b.conn.Subscribe(own, handle)
 	if err == nil {
@@ -178,6 +197,8 @@ func (b *Bus) Answer(fleet string, find func(Cell) (*Spec, error)) error {
 	return b.outage(err)
 }
 
+// answer draws the rows that a question asks for. The question comes from the network, so a panic that it causes, as
+// with a decision of the wrong length, is turned into an error.
 func answer(body []byte, find func(Cell) (*Spec, error)) (values []float64, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {

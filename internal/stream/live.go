@@ -7,35 +7,48 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
+// Runs do not read live data from NATS themselves. The engine calls [Bus.Read], and stores what each call brings as a
+// [Segment]. The stored segments add up to a [Log], and every run takes its stages from that log. So all runs see the
+// same data, and can see it again after NATS has dropped it. This file has those types, and the source that feeds runs.
+
 // A Cursor is how far a study has read its subject. The names of its fields,
 // and those of [Segment], are part of the store's format.
 type Cursor struct {
-	Created  int64  // when the JetStream stream was; a new one counts from 1 again
-	Sequence uint64 // of the last message dealt with
+	// Created is when the JetStream stream was created. A stream that is made anew numbers its messages from 1 again.
+	// All times here are on the server's clock, in Unix nanoseconds.
+	Created int64
+	// Sequence is the last of the stream's sequence numbers that has been read or skipped.
+	Sequence uint64
 
+	// These count the messages that became stages, that could not be parsed, and that repeated an earlier ID, and then
+	// the times that reading had to start again on a new or restored stream. LastMalformed describes the latest
+	// message that could not be parsed.
 	Stages, Malformed, Duplicates, Restarts int
 	LastMalformed                           string
 
-	// Began is the stream's last sequence when the study began. Holes counts those of its holes from then that the cursor has yet to pass.
+	// Began is the stream's last sequence number when the study began. Holes counts the messages that had already been
+	// deleted from the middle of the stream then, and that the cursor has yet to pass. Those are no loss to the study.
 	Began uint64
 	Holes int
-	// These are of the last message that was read, by which to know the stream again. Times are the server's, in nanoseconds.
+	// LastSequence and LastTime identify the last message that was read. If the stream later has another message under
+	// that number, the stream has been restored from a backup.
 	LastSequence   uint64
 	LastTime       int64
-	RestartedAfter int64 // LastTime at the last restart
+	RestartedAfter int64 // RestartedAfter is what LastTime was at the latest restart.
 	// Unseen counts the times that a stream with other subjects was found to have dropped messages past the cursor.
 	Unseen int
 }
 
 // A Segment is what one read of the subject brought.
 type Segment struct {
-	Cursor   Cursor // after it
-	Sizes    []int  // rows in each stage
-	Values   []float64
-	IDs      []messageID
-	SetAside [][]byte // the malformed messages
+	Cursor   Cursor      // Cursor is where the read ended.
+	Sizes    []int       // Sizes has the number of rows in each stage.
+	Values   []float64   // Values has the rows of all those stages, one after another.
+	IDs      []messageID // IDs are those of the new messages that had an ID.
+	SetAside [][]byte    // SetAside has the start of each malformed message.
 }
 
+// A messageID is the start of the SHA-256 hash of a message's Nats-Msg-Id header. It serves to recognise duplicates.
 type messageID [16]byte
 
 // A Log is the live data read so far.
@@ -48,7 +61,7 @@ type Log struct {
 
 // Data is stages of live data. A copy of it stays valid while its [Log] grows.
 type Data struct {
-	Ends   []int // the rows up to the end of each stage
+	Ends   []int // Ends[i] is the total number of rows in stages 1 to i+1.
 	Values []float64
 }
 
@@ -77,6 +90,7 @@ func (l *Log) Append(s *Segment) error {
 // ErrStarved is the error of a live source whose next stage has not arrived.
 var ErrStarved = errors.New("waiting for live data")
 
+// live is the source of live data. It has the stages that had been stored when it was made.
 type live struct {
 	base
 	Data
@@ -85,12 +99,14 @@ type live struct {
 // Follow returns the source that replays live data.
 func Follow(s *Spec, d Data) Source { return &live{s.base(), d} }
 
+// Feed gives each run the rest of its stage, if that stage has arrived. It returns [ErrStarved] if no run could be fed.
 func (s *live) Feed(_ context.Context, runs []*run.Run) error {
 	fed := false
 	for _, r := range runs {
 		if p := r.Position(); p.Stage <= len(s.Ends) {
 			left := s.Ends[p.Stage-1] - p.Observations
-			s.observe(r, s.width, s.Values[p.Observations*len(s.Columns):][:left*len(s.Columns)], left, p.Stage == s.Stages)
+			unseen := s.Values[p.Observations*len(s.Columns):]
+			s.observe(r, s.width, unseen[:left*len(s.Columns)], left, p.Stage == s.Stages)
 			fed = true
 		}
 	}

@@ -8,17 +8,16 @@ import (
 	"math"
 	"slices"
 
-	"github.com/nats-io/nats.go"
-
 	"github.com/simsweep/simsweep/internal/datafile"
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/run"
-	"github.com/simsweep/simsweep/internal/stall"
-	"github.com/simsweep/simsweep/internal/stream/timed"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// parseStage reads a live message: one JSON object keyed by column, or an array of them.
+// This file parses the messages in which live data arrives. One message is one stage, such as {"wait": 3.5} or
+// [{"wait": 3.5}, {"wait": 1.2}].
+
+// parseStage reads a live message, which is a JSON object keyed by column name or an array of such objects.
+// It returns one row for each object, with the numbers in the order of columns. An error describes the message as "it".
 func parseStage(body []byte, columns []part.Column) (values []float64, err error) {
 	body = bytes.TrimSpace(body)
 	if !bytes.HasPrefix(body, []byte("[")) {
@@ -39,6 +38,7 @@ func parseStage(body []byte, columns []part.Column) (values []float64, err error
 			}
 			values = append(values, v)
 		}
+		// Optional columns may be blank, but a row must have at least one value.
 		if !slices.ContainsFunc(values[i*len(columns):], func(v float64) bool { return !math.IsNaN(v) }) {
 			return nil, fmt.Errorf("observation %d: %s is missing", i+1, columns[0].Name)
 		}
@@ -46,6 +46,8 @@ func parseStage(body []byte, columns []part.Column) (values []float64, err error
 	return values, nil
 }
 
+// field returns a column's value in one object of a message, or NaN if an optional column is blank. Names are matched
+// as loosely as a data file's headings are. The text of an error is worded to follow the column's name.
 func field(row map[string]json.RawMessage, c *part.Column) (float64, error) {
 	var raw json.RawMessage
 	want := datafile.Fold(c.Name)
@@ -73,11 +75,12 @@ func field(row map[string]json.RawMessage, c *part.Column) (float64, error) {
 	return v, nil
 }
 
-// parseValue returns NaN for a blank. Only a user's own column takes anything but a number.
+// parseValue turns a JSON value into a number, and returns NaN if the value is absent or null. Only a column that the
+// user has declared, which is marked Optional, also takes a boolean or a string.
 func parseValue(raw json.RawMessage, c *part.Column) (float64, error) {
 	var value any
 	if raw != nil && json.Unmarshal(raw, &value) != nil {
-		value = raw
+		value = raw // This has none of the types below, so it is refused. An example is a number that overflows.
 	}
 	switch v := value.(type) {
 	case nil:
@@ -85,8 +88,11 @@ func parseValue(raw json.RawMessage, c *part.Column) (float64, error) {
 	case float64:
 		return v, nil
 	case bool:
+		if c.Optional && v {
+			return 1, nil
+		}
 		if c.Optional {
-			return map[bool]float64{true: 1}[v], nil
+			return 0, nil
 		}
 	case string:
 		if c.Optional {
@@ -94,75 +100,4 @@ func parseValue(raw json.RawMessage, c *part.Column) (float64, error) {
 		}
 	}
 	return 0, errors.New("is not a number")
-}
-
-// A Decision is what a run publishes after each live stage.
-type Decision struct {
-	Study       string            `json:"study"`
-	Cell        int               `json:"cell"`
-	Labels      map[string]string `json:"labels,omitempty"`
-	Replication int               `json:"replication"`
-
-	Stage        int             `json:"stage"`
-	Step         int             `json:"step"`
-	Observations int             `json:"observations"`
-	X            []float64       `json:"x"`
-	Variables    json.RawMessage `json:"variables,omitempty"`
-	Value        *float64        `json:"value"`
-	Theta        []*float64      `json:"theta"`
-	ThetaSD      []*float64      `json:"theta_sd"`
-	// Ranges are by output, and the objective's is that of value.
-	Ranges     map[string][2]float64 `json:"ranges,omitempty"`
-	ChanceKept *float64              `json:"chance_kept,omitempty"`
-}
-
-// orNull points at each number, but leaves nil what JSON cannot hold.
-func orNull(values ...float64) []*float64 {
-	pointers := make([]*float64, len(values))
-	for i, v := range values {
-		if !math.IsNaN(v) && !math.IsInf(v, 0) {
-			pointers[i] = &v
-		}
-	}
-	return pointers
-}
-
-const decisionSubjects = "simsweep.decisions."
-
-// Announce publishes d, completed from a snapshot. The message's id lets a stream drop a repeat.
-func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
-	d.Stage = s.Stage
-	d.Step = s.Step
-	d.Observations = s.Observations
-	d.X = s.X
-	d.Variables = s.Variables
-	d.Value = orNull(s.Value)[0]
-	d.Theta = orNull(s.Mean...)
-	d.ThetaSD = orNull(s.SD...)
-	d.Ranges = s.Ranges
-	d.ChanceKept = orNull(s.ChanceKept)[0]
-	body, err := json.Marshal(d)
-	if err != nil {
-		return err
-	}
-	return b.outage(b.conn.PublishMsg(&nats.Msg{
-		Subject: fmt.Sprintf("%s%s.%d.%d", decisionSubjects, d.Study, d.Cell, d.Replication),
-		Header:  nats.Header{nats.MsgIdHdr: {fmt.Sprintf("%s.%s.%d.%d", d.Study, digest, d.Replication, d.Stage)}},
-		Data:    body,
-	}))
-}
-
-// Flush returns once the server has everything published so far.
-func (b *Bus) Flush() error {
-	err := b.conn.FlushTimeout(timed.Patience)
-	if errors.Is(err, nats.ErrTimeout) {
-		return &stall.Error{Service: b.service(), Request: "publish decisions", Silence: timed.Patience}
-	}
-	return b.outage(err)
-}
-
-// IsMuted reports whether the server has refused a decision that was published before the last Flush.
-func (b *Bus) IsMuted() bool {
-	b.noteDenial(b.conn.LastError()) // the handler may not have been called yet
-	return b.muted.Load()
 }

@@ -17,10 +17,27 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file reads a study's live data from the JetStream stream that stores its subject. Each message is one stage.
+//
+// A study must see every message exactly once, or else say that it has not. A stream numbers its messages in sequence,
+// and the study's [Cursor] holds the last number that was dealt with. Three things can go wrong between two reads:
+//
+//   - The stream drops unread messages, to stay within its limits. If the stream is dedicated, which means that it
+//     stores only this subject, the study fails with [ErrDropped]. If the stream has other subjects too, nobody can
+//     tell whose messages were dropped, so the event is only counted, for a warning.
+//   - The stream is made anew, or restored from a backup. Reading then starts again at its beginning.
+//   - A message comes twice. It is recognised by its Nats-Msg-Id header, and skipped.
+//
+// A hole is a sequence number in the middle of a stream whose message has been deleted.
+
+// consumerLife is how long the server keeps an idle consumer that we have failed to delete.
+const consumerLife = 30 * time.Second
+
 // ErrDropped is the error of reading a stream that has lost messages unread, or would repeat them.
 var ErrDropped = errors.New("live data was lost")
 
-// Open returns the cursor before the oldest message that a subject still has.
+// Open makes sure that a stream stores the subject, and returns the cursor from which a new study starts to read.
+// That is just before the stream's oldest message.
 func (b *Bus) Open(ctx context.Context, subject string) (Cursor, error) {
 	stream, err := b.capture(ctx, subject)
 	if err != nil {
@@ -30,22 +47,33 @@ func (b *Bus) Open(ctx context.Context, subject string) (Cursor, error) {
 	return cursorBefore(info), checkSafe(&info.Config, subject)
 }
 
+// cursorBefore returns the cursor just before a stream's oldest message. A new stream reports a FirstSeq of 0.
 func cursorBefore(info *jetstream.StreamInfo) Cursor {
-	return Cursor{Created: info.Created.UnixNano(), Sequence: max(info.State.FirstSeq, 1) - 1, Began: info.State.LastSeq, Holes: info.State.NumDeleted}
+	return Cursor{
+		Created: info.Created.UnixNano(), Sequence: max(info.State.FirstSeq, 1) - 1, Began: info.State.LastSeq,
+		Holes: info.State.NumDeleted,
+	}
 }
 
-// Read waits for messages past the log's cursor, and returns up to most stages of
-// them. It returns nil if none came in time.
-func (b *Bus) Read(ctx context.Context, subject string, columns []part.Column, log *Log, most int, wait time.Duration) (*Segment, error) {
+// Read waits for messages past the log's cursor, and returns at most the given number of stages from them.
+// It does not change the log. It returns nil if the cursor has not moved by the end of the wait.
+func (b *Bus) Read(
+	ctx context.Context, subject string, columns []part.Column, log *Log, most int, wait time.Duration,
+) (*Segment, error) {
 	stream, err := b.capture(ctx, subject)
 	if err != nil {
 		return nil, b.outage(err)
 	}
 	info := stream.CachedInfo()
-	r := reading{Segment: &Segment{Cursor: log.Cursor}, log: log, subject: subject, columns: columns, stream: stream, info: *info, alone: isAlone(&info.Config, subject)}
-	err = r.read(ctx, min(most, 10_000), wait)
+	r := reading{
+		Segment: &Segment{Cursor: log.Cursor}, log: log, subject: subject, columns: columns, stream: stream,
+		info: *info, dedicated: isDedicated(&info.Config, subject),
+	}
+	const maxSegmentStages = 10_000
+	err = r.read(ctx, min(most, maxSegmentStages), wait)
 	switch {
-	case errors.Is(err, ErrDropped) && r.count > 0: // keep what came before the gap
+	case errors.Is(err, ErrDropped) && r.taken > 0:
+		// Keep the messages that came before the gap. The next read will meet the gap again.
 	case errors.Is(err, ErrDropped), errors.Is(err, ErrUnsafe):
 		return nil, err
 	case err != nil:
@@ -57,18 +85,19 @@ func (b *Bus) Read(ctx context.Context, subject string, columns []part.Column, l
 	return r.Segment, nil
 }
 
-// A reading fills a segment.
+// A reading is the state of one call of [Bus.Read]. It fills the segment, and moves the segment's cursor.
 type reading struct {
 	*Segment
-	log     *Log
-	subject string
-	columns []part.Column
-	stream  *timed.Stream
-	info    jetstream.StreamInfo // when it began
-	alone   bool
-	count   uint64 // messages taken
+	log       *Log
+	subject   string
+	columns   []part.Column
+	stream    *timed.Stream
+	info      jetstream.StreamInfo // info describes the stream as it was when the read began.
+	dedicated bool                 // The stream stores no other subject.
+	taken     uint64               // taken counts the messages of this read, even duplicates and malformed ones.
 }
 
+// read checks what has happened to the stream since the last read, and then takes messages until it has most stages.
 func (r *reading) read(ctx context.Context, most int, wait time.Duration) error {
 	if err := r.checkContinuity(ctx); err != nil {
 		return err
@@ -77,20 +106,22 @@ func (r *reading) read(ctx context.Context, most int, wait time.Duration) error 
 		return err
 	}
 	c := &r.Cursor
+	// The study keeps its own cursor, so the consumer needs no acknowledgements and serves only this read.
 	consumer, err := r.stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
 		FilterSubject: r.subject, DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: c.Sequence + 1,
-		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, InactiveThreshold: 30 * time.Second, Replicas: 1,
+		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, InactiveThreshold: consumerLife, Replicas: 1,
 	})
 	if err != nil {
 		return errors.Join(checkSafe(&r.info.Config, r.subject), err)
 	}
 	defer consumer.Delete(ctx)
+	// If nothing waits on the subject, every sequence number past the cursor is a hole or another subject's message.
 	if consumer.CachedInfo().NumPending == 0 {
 		if err := r.skipTo(r.info.State.LastSeq); err != nil {
 			return err
 		}
 	}
-	if err := r.drain(ctx, consumer, most, wait); err != nil || r.alone {
+	if err := r.drain(ctx, consumer, most, wait); err != nil || r.dedicated {
 		return err
 	}
 	return r.catchUp(ctx, consumer)
@@ -100,16 +131,20 @@ func (r *reading) read(ctx context.Context, most int, wait time.Duration) error 
 func (r *reading) checkContinuity(ctx context.Context) error {
 	c, info := &r.Cursor, &r.info
 	// A restarted server may report a stream's creation a little differently.
-	isNew := time.Duration(info.Created.UnixNano()-c.Created).Abs() > 100*time.Millisecond
+	const creationTolerance = 100 * time.Millisecond
+	isNew := time.Duration(info.Created.UnixNano()-c.Created).Abs() > creationTolerance
+	// A stream that ends before a number that it once had has been restored to an earlier state.
 	wentBack := !isNew && info.State.LastSeq < max(c.Sequence, c.Began)
 	if !isNew && !wentBack && c.LastSequence >= max(info.State.FirstSeq, 1) {
-		// It may have gone back and grown again. Its last message that was read is then another.
+		// The stream may have gone back and then grown past the cursor again. In that case the sequence number of the
+		// last message that we read belongs to another message, with another timestamp.
 		last, err := r.stream.Message(ctx, c.LastSequence)
 		if err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) {
 			return err
 		}
 		wentBack = err == nil && last.Time.UnixNano() != c.LastTime
 	}
+	// To read a restored stream again is safe only if every message so far had an ID, by which to skip its repeat.
 	if wentBack && len(r.log.seen) < c.Stages+c.Malformed {
 		return r.restored()
 	}
@@ -123,8 +158,10 @@ func (r *reading) checkContinuity(ctx context.Context) error {
 	return nil
 }
 
+// restored returns the error of a restored stream whose old messages cannot be told from its new ones.
 func (r *reading) restored() error {
-	return fmt.Errorf("%w: the stream %s has gone back to an earlier state, as if restored from a backup, and its messages have no Nats-Msg-Id "+
+	return fmt.Errorf("%w: the stream %s has gone back to an earlier state, as if restored from a backup, and its "+
+		"messages have no Nats-Msg-Id "+
 		"to tell which were read; start a new study", ErrDropped, r.info.Config.Name)
 }
 
@@ -132,40 +169,48 @@ func (r *reading) restored() error {
 func (r *reading) checkRemovals(ctx context.Context) error {
 	c, state := &r.Cursor, r.info.State
 	if state.FirstSeq > c.Sequence+1 {
-		if c.Stages+c.Malformed == 0 { // a study starts at the oldest message that it finds
+		// A study starts at the oldest message that it finds. So until it has read a message, it loses nothing if
+		// messages from before it began are dropped.
+		if c.Stages+c.Malformed == 0 {
 			c.Sequence = max(c.Sequence, min(c.Began, state.FirstSeq-1))
 		}
 		switch {
-		case state.FirstSeq == c.Sequence+1:
-		case r.alone:
+		case state.FirstSeq == c.Sequence+1: // No gap remains.
+		case r.dedicated:
 			return r.dropped(state.FirstSeq - 1)
-		default:
+		default: // The dropped messages may all have been on other subjects.
 			c.Unseen++
 			c.Sequence = state.FirstSeq - 1
 		}
 	}
-	if r.alone || state.NumDeleted == 0 {
+	// Messages may also have been deleted from the middle. On a dedicated stream, skipTo notices that. On a shared
+	// stream a hole looks like another subject's message, so the server has to list the holes.
+	if r.dedicated || state.NumDeleted == 0 {
 		return nil
 	}
 	detailed, err := r.stream.Info(ctx, jetstream.WithDeletedDetails(true))
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(detailed.State.Deleted, func(sequence uint64) bool { return sequence > max(c.Sequence, c.Began) }) {
+	isUnread := func(sequence uint64) bool { return sequence > max(c.Sequence, c.Began) }
+	if slices.ContainsFunc(detailed.State.Deleted, isUnread) {
 		c.Unseen++
 	}
 	return nil
 }
 
-// skipTo moves the cursor over messages that were not delivered. They are other subjects', or else holes.
+// skipTo moves the cursor up to a sequence number, over numbers for which no message was delivered.
+// On a shared stream those are taken to be other subjects' messages. On a dedicated stream they are holes, which are
+// harmless only if they were there before the study began.
 func (r *reading) skipTo(sequence uint64) error {
 	c := &r.Cursor
 	if sequence <= c.Sequence {
 		return nil
 	}
-	if r.alone {
+	if r.dedicated {
 		missing := int(sequence - c.Sequence)
-		if sequence > c.Began || missing > c.Holes && c.Stages+c.Malformed > 0 {
+		hasNewHoles := missing > c.Holes && c.Stages+c.Malformed > 0
+		if sequence > c.Began || hasNewHoles {
 			return r.dropped(sequence)
 		}
 		c.Holes = max(c.Holes-missing, 0)
@@ -174,27 +219,34 @@ func (r *reading) skipTo(sequence uint64) error {
 	return nil
 }
 
+// dropped returns the error for the loss of the messages after the cursor, up to the sequence number last.
 func (r *reading) dropped(last uint64) error {
-	return fmt.Errorf("%w: the stream %s dropped messages %d to %d before the study read them; raise its limits and start a new study",
+	return fmt.Errorf("%w: the stream %s dropped messages %d to %d before the study read them; "+
+		"raise its limits and start a new study",
 		ErrDropped, r.info.Config.Name, r.Cursor.Sequence+1, last)
 }
 
-// catchUp moves the cursor past what other subjects brought while the consumer was listening, so that it is not missed when they go.
+// catchUp moves the cursor past the messages that came on other subjects while the consumer was listening. Otherwise
+// their later removal would look like a possible loss. It does so only if every message on our subject has been taken.
 func (r *reading) catchUp(ctx context.Context, consumer *timed.Consumer) error {
 	now, streamErr := r.stream.Info(ctx)
 	own, consumerErr := consumer.Info(ctx)
-	if streamErr != nil || consumerErr != nil || own.NumPending > 0 || own.Delivered.Consumer != r.count {
+	if streamErr != nil || consumerErr != nil || own.NumPending > 0 || own.Delivered.Consumer != r.taken {
 		return nil //nolint:nilerr // What was read stands, and the next read goes on from there.
 	}
 	return r.skipTo(now.State.LastSeq)
 }
 
-// drain waits for one message, and then takes those that are already there.
+// drain waits for one message, and then takes those that are already there, until the segment has most stages.
 func (r *reading) drain(ctx context.Context, consumer *timed.Consumer, most int, wait time.Duration) error {
+	const (
+		maxSegmentValues = 1 << 22 // No more is fetched once a segment holds 32 MiB of numbers.
+		maxPerFetch      = 500
+	)
 	end := time.Now().Add(wait)
-	for want := 1; want > 0 && len(r.Values) < 1<<22 && time.Now().Before(end); {
+	for want := 1; want > 0 && len(r.Values) < maxSegmentValues && time.Now().Before(end); {
 		messages, err := consumer.Fetch(ctx, want, wait)
-		if _, stalled := errors.AsType[*stall.Error](err); stalled && r.count == 0 {
+		if _, stalled := errors.AsType[*stall.Error](err); stalled && r.taken == 0 {
 			return err
 		}
 		// After any other failure, what was read stands, and the next read will tell whether the failure lasts.
@@ -204,21 +256,24 @@ func (r *reading) drain(ctx context.Context, consumer *timed.Consumer, most int,
 			if err != nil {
 				return err
 			}
-			if meta.Sequence.Consumer != r.count+1 { // a delivery was lost on the way
+			if meta.Sequence.Consumer != r.taken+1 { // A delivery was lost. The next read will ask for it again.
 				return nil
 			}
 			if err := r.take(m, meta); err != nil {
 				return err
 			}
-			want = min(int(meta.NumPending), most-len(r.Sizes), 500)
+			want = min(int(meta.NumPending), most-len(r.Sizes), maxPerFetch)
 		}
 	}
 	return nil
 }
 
+// take moves the cursor over one message. It adds the message to the segment as a stage, unless the message is a
+// duplicate, which is skipped, or malformed, which is set aside.
 func (r *reading) take(m jetstream.Msg, meta *jetstream.MsgMetadata) error {
 	c, sequence := &r.Cursor, meta.Sequence.Stream
 	header := m.Headers().Get(nats.MsgIdHdr)
+	// A message from before the last restart may have been read already, and without an ID there is no way to know.
 	if header == "" && meta.Timestamp.UnixNano() <= c.RestartedAfter {
 		return r.restored()
 	}
@@ -227,7 +282,7 @@ func (r *reading) take(m jetstream.Msg, meta *jetstream.MsgMetadata) error {
 	}
 	c.Sequence, c.LastSequence = sequence, sequence
 	c.LastTime = meta.Timestamp.UnixNano()
-	r.count++
+	r.taken++
 	if header != "" {
 		sum := sha256.Sum256([]byte(header))
 		id := messageID(sum[:])
@@ -239,9 +294,10 @@ func (r *reading) take(m jetstream.Msg, meta *jetstream.MsgMetadata) error {
 	}
 	values, err := parseStage(m.Data(), r.columns)
 	if err != nil {
+		const quotedLength, keptBytes = 80, 4096 // These limit what the status shows and what the store keeps.
 		c.Malformed++
-		c.LastMalformed = fmt.Sprintf("message %d, %q: %v", sequence, text.Clip(string(m.Data()), 80), err)
-		r.SetAside = append(r.SetAside, m.Data()[:min(len(m.Data()), 4096)])
+		c.LastMalformed = fmt.Sprintf("message %d, %q: %v", sequence, text.Clip(string(m.Data()), quotedLength), err)
+		r.SetAside = append(r.SetAside, m.Data()[:min(len(m.Data()), keptBytes)])
 		return nil
 	}
 	c.Stages++
