@@ -1,7 +1,9 @@
-// Package activities holds the calls that Temporal's workers make. Each is a
-// bounded piece of a study's work that may safely be repeated, and the engine does it.
+// Package activities holds the Temporal activities of a study.
+// The workflows decide what runs next, and these calls do it on a worker.
+// Each is a thin wrapper over the engine, which also serves local runs, and each may safely be repeated.
 //
-// An activity whose context ends saves what it has, and returns what is left without an error.
+// If the context of Advance or Batch ends, as when the worker is stopped, the activity saves what it has computed.
+// It then returns what is left to do, and no error.
 package activities
 
 import (
@@ -22,19 +24,20 @@ import (
 // call, and do not copy it afterwards.
 type Activities struct {
 	Store   storage.Store
-	Catalog *study.Catalog
-	Slots   int
+	Catalog *study.Catalog // Catalog has the models, beliefs and methods that a study may name.
+	Slots   int            // Slots is the number of computations that this process may do at once.
 	Log     *slog.Logger
-	Bus     *stream.Bus // nil without NATS
+	Bus     *stream.Bus // Bus is nil without NATS.
 	// On a cluster, Queue names the fleet and FleetSlots counts its slots.
 	Queue      string
 	FleetSlots func(context.Context) int
-	// CountFleet, if set, counts its backlog too.
+	// CountFleet may be nil. It counts both the fleet's slots and the tasks that wait for one.
 	CountFleet func(context.Context) (schedule.Census, error)
-	Isolation  *isolate.Pool // nil to do all work in this process
-	Trust      bundle.Trust  // empty to run no simulator that is sent with a study
-	Meter      schedule.Meter
+	Isolation  *isolate.Pool  // Isolation has child processes for runs that may crash or hang. It may be nil.
+	Trust      bundle.Trust   // Trust says whose signed simulators may run here. If it is empty, nobody's may.
+	Meter      schedule.Meter // Meter counts the work that is done, for the worker's metrics.
 
+	// The engine is made from the fields above when it is first needed.
 	once    sync.Once
 	started *engine.Engine
 }
@@ -49,35 +52,36 @@ func (a *Activities) engine() *engine.Engine {
 	return a.started
 }
 
-// ReportingStalls returns a context for an activity, in which a request that stalls becomes the claim's obstacle.
+// ReportingStalls returns a context for an activity. If a request to a service stalls under that context, the stall is
+// recorded with the study's claim, so that the study's status can tell the user what holds it up.
 func (a *Activities) ReportingStalls(ctx context.Context, ref schedule.Ref) context.Context {
 	return a.engine().ReportingStalls(ctx, ref)
 }
 
-// Advance works on blocks in order for one slice.
+// Advance works on some blocks of runs, in order, for one slice of time. It stores their results or a checkpoint.
 func (a *Activities) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
 	return a.engine().Advance(ctx, w)
 }
 
-// Batch computes rows of a checkpointed run's request for one slice, and
-// stores them for the next [Activities.Advance] to fold in.
+// Batch computes some rows of another worker's long request, for one slice of time. The run that made the request waits
+// in a checkpoint. The rows are stored, and that run's next [Activities.Advance] takes them in.
 func (a *Activities) Batch(ctx context.Context, b schedule.Batch) (schedule.Reach, error) {
 	return a.engine().Batch(ctx, b)
 }
 
-// Attend watches over a study while it runs, and returns when it should stop.
-// Unlike the other activities, it returns its context's error.
+// Attend writes a study's heartbeats to the store while the study runs. It returns when the study should stop, as when
+// it has been cancelled or claimed anew. If its context ends, it returns the context's error.
 func (a *Activities) Attend(ctx context.Context, ref schedule.Ref) (schedule.Ending, error) {
 	return a.engine().Attend(ctx, ref)
 }
 
-// Ingest copies live data from NATS until the store has more than the job's stages.
+// Ingest copies live data from NATS to the store, until the store has more stages of data than the job knows of.
 func (a *Activities) Ingest(ctx context.Context, job schedule.Job) (schedule.Intake, error) {
 	return a.engine().Ingest(ctx, job)
 }
 
-// NextRound decides and stores the round that follows a job's blocks, and returns its job.
-// Like Attend, it returns its context's error.
+// NextRound serves a study with "until", which adds runs in rounds. Once a job's blocks are done, it decides and stores
+// the next round, and returns that round's job. If its context ends, it returns the context's error.
 func (a *Activities) NextRound(ctx context.Context, job schedule.Job) (schedule.Job, error) {
 	return a.engine().NextRound(ctx, job)
 }
@@ -95,7 +99,8 @@ func (a *Activities) Census(ctx context.Context) (schedule.Census, error) {
 	return a.CountFleet(ctx)
 }
 
-// Close ends any child processes, and records that this one has stopped in good order. Call it after the last activity.
+// Close records in the store that this process has stopped in good order, and ends any child processes.
+// Call it after the last activity.
 func (a *Activities) Close(ctx context.Context) {
 	a.engine().Leave(ctx)
 	if a.Isolation != nil {
@@ -103,7 +108,8 @@ func (a *Activities) Close(ctx context.Context) {
 	}
 }
 
-// Serve answers the fleet's requests for decision-dependent data until the bus closes.
+// Serve starts to answer other workers' requests for simulated data that depends on a run's decision.
+// The answers go over NATS, until the bus closes. Serve is not an activity, and it returns at once.
 func (a *Activities) Serve() error {
 	return a.engine().Serve()
 }

@@ -22,6 +22,11 @@ import (
 	"github.com/simsweep/simsweep/workflows"
 )
 
+// This file asks Temporal about a study that runs on a cluster.
+// The store shows only whether the study's heartbeat goes on.
+// Temporal can tell why a study makes no progress: its workflow has ended, no worker polls its queues, or other studies
+// have all the slots. The file also stops a study's workflow.
+
 // workflowOf returns the ID of the workflow of a claim on a cluster.
 func workflowOf(s *record.Study, lease record.Lease) string {
 	return engine.RefOf(s, lease.Claim).WorkflowID()
@@ -30,14 +35,15 @@ func workflowOf(s *record.Study, lease record.Lease) string {
 // askPatience is how long a command waits for Temporal to tell it about a study or a fleet.
 const askPatience = 5 * time.Second
 
-// ask asks Temporal about a claim's workflow and its workers.
-// Without an answer it fails, unless the claim is alive and has no obstacle of its own to show.
-func (c *Controller) ask(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
+// askTemporal works out a study's state from its workflow and its fleet's workers. If Temporal does not answer, and the
+// study has a recent heartbeat and no obstacle, the verdict itself reports the outage. Otherwise the error is returned,
+// and the caller goes by the lease.
+func (c *Controller) askTemporal(ctx context.Context, s *record.Study, lease record.Lease) (Verdict, error) {
 	verdict, err := c.judgeWorkflow(ctx, s, lease)
 	if err == nil || ctx.Err() != nil || lease.Obstacle != "" || s.HasLapsed(ctx, lease, 0) {
 		return verdict, err
 	}
-	// A worker goes on beating in the store while Temporal is down, but it gets no more tasks.
+	// A worker goes on writing heartbeats to the store while Temporal is down, although it gets no more tasks.
 	return Verdict{State: record.Running, Message: "Temporal does not answer: " + err.Error()}, nil
 }
 
@@ -68,26 +74,34 @@ func (c *Controller) judgeWorkflow(ctx context.Context, s *record.Study, lease r
 		}
 		return c.judgeWorkers(ctx, s, lease, workflows.ActivityOf(ctx, cluster, described.RawResponse))
 	}
+	// The workflow has closed. It may have recorded its end, or been replaced, since the caller read the lease. Then
+	// nothing is wrong, and the caller's next look will show the new state.
 	now, err := s.Lease(ctx)
-	if err != nil || now.Token != lease.Token || now.End != nil { // it has only just ended
+	if err != nil || now.Token != lease.Token || now.End != nil {
 		return Verdict{State: record.Running}, err
 	}
+	// The workflow has closed without recording its end in the store, so only Temporal knows the cause.
 	if cause, ok := errors.AsType[*temporal.ApplicationError](cluster.GetWorkflow(ctx, id, "").Get(ctx, nil)); ok {
 		return Verdict{State: record.Failed, Message: cause.Message()}, nil
 	}
 	return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its workflow has ended (%s)", status)}, nil
 }
 
-// judgeWorkers tells whether anybody is there to do a running workflow's work. Work under way settles that without a census.
-func (c *Controller) judgeWorkers(ctx context.Context, s *record.Study, lease record.Lease, work workflows.Activity) (Verdict, error) {
-	// Workers whose polls are refused may also seem not to be there.
+// judgeWorkers tells whether a running workflow has workers. It needs a control worker, which attends the study, and a
+// compute worker, which simulates. An activity that is under way shows that its kind of worker is there, so Temporal
+// is asked for the workers only where there is none.
+func (c *Controller) judgeWorkers(
+	ctx context.Context, s *record.Study, lease record.Lease, work workflows.Activity,
+) (Verdict, error) {
+	// If Temporal refuses polls, the workers may seem to be absent when they are not. So that cause is ruled out first.
 	if (!work.Attended || !work.Queued.IsZero()) && c.RefusesPolls(ctx, c.temporal) {
 		return Verdict{State: record.Running, Message: services.ErrTooManyPolls.Error()}, nil
 	}
 	if !work.Attended || s.HasLapsed(ctx, lease, 0) {
 		attended, err := c.HasControl(ctx, c.temporal, lease.Queue)
 		if err != nil || !attended {
-			return Verdict{State: record.Waiting, Message: "no worker is polling " + schedule.ControlQueue(lease.Queue), unattended: true}, err
+			return Verdict{State: record.Waiting, Message: "no worker is polling " + schedule.ControlQueue(lease.Queue),
+				unattended: true}, err
 		}
 	}
 	var census services.Census
@@ -95,22 +109,27 @@ func (c *Controller) judgeWorkers(ctx context.Context, s *record.Study, lease re
 		var err error
 		census, err = c.Census(ctx, c.temporal, lease.Queue)
 		if err != nil || census.Slots == 0 {
-			return Verdict{State: record.Waiting, Message: "no worker is polling " + schedule.ComputeQueue(lease.Queue)}, err
+			return Verdict{State: record.Waiting, Message: "no worker is polling " +
+				schedule.ComputeQueue(lease.Queue)}, err
 		}
 	}
-	// A worker with the wrong store can tell only Temporal.
+	// An obstacle is usually recorded with the lease.
+	// But a worker that has the wrong store can report only to Temporal.
 	if obstacle := cmp.Or(lease.Obstacle, work.Obstacle); obstacle != "" {
 		return Verdict{State: record.Running, Message: "a worker will try again after: " + obstacle}, nil
 	}
-	const usualWait = 4 // slices, on a fleet that others want too
-	if !work.Computing && !work.Queued.IsZero() && c.Now(ctx, c.temporal).Sub(work.Queued) > usualWait*s.Execution.Slice {
-		demands, _ := workflows.Demands(ctx, c.temporal, lease.Queue) // without them, no study is named
+	// On a shared fleet it is usual to wait for a few slices. A longer wait is explained to the user.
+	const usualWaitSlices = 4
+	isQueued := !work.Computing && !work.Queued.IsZero()
+	if isQueued && c.Now(ctx, c.temporal).Sub(work.Queued) > usualWaitSlices*s.Execution.Slice {
+		demands, _ := workflows.Demands(ctx, c.temporal, lease.Queue) // If this fails, the verdict has no message.
 		return Verdict{State: record.Running, Message: waitingFor(s.Name, census.Slots, demands)}, nil
 	}
 	return Verdict{State: record.Running}, nil
 }
 
-// waitingFor says which studies have the slots that one waits for. Those with the most overdue runs come first.
+// waitingFor returns a message that names the other studies which compete with a study for the fleet's slots, or "" if
+// there are none. The studies with the most overdue runs come first.
 func waitingFor(study string, slots int, demands []schedule.Demand) string {
 	const shown = 3
 	overdue := map[string]int{}
@@ -119,7 +138,8 @@ func waitingFor(study string, slots int, demands []schedule.Demand) string {
 			overdue[d.Study] += d.Overdue
 		}
 	}
-	others := slices.SortedFunc(maps.Keys(overdue), func(a, b string) int { return cmp.Or(overdue[b]-overdue[a], cmp.Compare(a, b)) })
+	mostOverdueFirst := func(a, b string) int { return cmp.Or(overdue[b]-overdue[a], cmp.Compare(a, b)) }
+	others := slices.SortedFunc(maps.Keys(overdue), mostOverdueFirst)
 	if len(others) == 0 {
 		return ""
 	}
@@ -133,11 +153,13 @@ func waitingFor(study string, slots int, demands []schedule.Demand) string {
 	if more := len(others) - shown; more > 0 {
 		names = append(names, text.Count(more, "other"))
 	}
-	return fmt.Sprintf("it waits for a slot behind %s, on a fleet of %s", strings.Join(names, ", "), text.Count(slots, "slot"))
+	return fmt.Sprintf("it waits for a slot behind %s, on a fleet of %s", strings.Join(names, ", "),
+		text.Count(slots, "slot"))
 }
 
-// hurry tells a claim's workflow to stop, which would otherwise take until it next looks at the store.
-func (c *Controller) hurry(ctx context.Context, s *record.Study, lease record.Lease) {
+// stopWorkflow cancels the workflow of a claim that has been cancelled or replaced in the store. This only saves time,
+// since the workflow also stops when it next looks at the store. Errors are therefore ignored.
+func (c *Controller) stopWorkflow(ctx context.Context, s *record.Study, lease record.Lease) {
 	if lease.Queue == "" || lease.End != nil || !c.Clustered() {
 		return
 	}

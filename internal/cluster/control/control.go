@@ -1,4 +1,12 @@
-// Package control starts, resumes, follows and stops stored studies, on this machine or on a cluster.
+// Package control starts, resumes, follows and stops stored studies, on this machine or on a cluster. It is what the
+// commands and the web pages call.
+//
+// Each attempt to run a study is a claim, which is kept in the store under a number. The claim's runner, which is this
+// process or a Temporal workflow, writes a heartbeat to the store while it works, and records how it ended. A lease is
+// the latest claim together with those signs of life. A claim's Queue names its fleet, and is empty for a local run.
+//
+// start.go decides what a submission should do, and launch.go does it. state.go and cluster.go work out what a study is
+// doing, and status.go, follow.go, watch.go and list.go report that.
 package control
 
 import (
@@ -23,8 +31,9 @@ import (
 type Controller struct {
 	*services.Settings
 	Catalog *study.Catalog
-	Notify  func(string) // tells the user something; it may be called from any goroutine
+	Notify  func(string) // Notify shows the user a line of text. It may be called from any goroutine.
 
+	// The connections are made when they are first needed. The mutex guards the making of Temporal's client.
 	dialing  sync.Mutex
 	temporal client.Client
 	bus      *stream.Bus
@@ -48,7 +57,7 @@ func (c *Controller) Open(ctx context.Context, name string) (*record.Study, erro
 	return record.Open(ctx, c.Store, name)
 }
 
-// cluster returns the client of Temporal, which must have an address.
+// cluster returns the client of Temporal, and makes it on the first call. The settings must have Temporal's address.
 func (c *Controller) cluster() (_ client.Client, err error) {
 	c.dialing.Lock()
 	defer c.dialing.Unlock()
@@ -58,7 +67,8 @@ func (c *Controller) cluster() (_ client.Client, err error) {
 	return c.temporal, err
 }
 
-// connect checks the services that a study will use.
+// connect makes and checks the connections that a study will use, so that an outage is reported before anything is
+// stored. NATS is used on a cluster, and by a local study only for live data.
 func (c *Controller) connect(ctx context.Context, m *record.Manifest) (err error) {
 	if c.Clustered() {
 		_, err = c.cluster()
@@ -72,7 +82,8 @@ func (c *Controller) connect(ctx context.Context, m *record.Manifest) (err error
 	return err
 }
 
-// A noticeHandler passes the activities' warnings on to the user.
+// A noticeHandler is the log of an engine that runs in this process. It shows each record to the user as a plain line,
+// with the record's error but none of its other attributes.
 type noticeHandler struct {
 	slog.Handler
 	notify func(string)
@@ -92,6 +103,7 @@ func (h noticeHandler) Handle(_ context.Context, r slog.Record) error {
 	return nil
 }
 
+// localEngine returns an engine that computes in this process.
 func (c *Controller) localEngine() *engine.Engine {
 	return &engine.Engine{
 		Store: c.Store, Catalog: c.Catalog, Slots: c.Slots, Bus: c.bus, Meter: new(schedule.Meter),
@@ -99,14 +111,15 @@ func (c *Controller) localEngine() *engine.Engine {
 	}
 }
 
-// Replay does one run of a cell, counted from 0, in this process. It returns the names of its final numbers too.
+// Replay does one run of a stored study again in this process, and stores nothing. The cell is counted from 0, and the
+// replication from 1. It returns the names of the final table's columns, and the run's record.
 func (c *Controller) Replay(ctx context.Context, s *record.Study, cell, replication int) ([]string, run.Record, error) {
 	return c.localEngine().Replay(ctx, s, cell, replication)
 }
 
 // SetAside moves the named study, if there is one, to a dated name. The study may be damaged.
 func (c *Controller) SetAside(ctx context.Context, name string) error {
-	place, err := c.stopped(ctx, name)
+	place, err := c.placeIfStopped(ctx, name)
 	if err != nil {
 		return err
 	}
@@ -122,21 +135,23 @@ func (c *Controller) SetAside(ctx context.Context, name string) error {
 
 // Delete removes the named study, which may be damaged, and returns where it was.
 func (c *Controller) Delete(ctx context.Context, name string) (location string, _ error) {
-	place, err := c.stopped(ctx, name)
+	place, err := c.placeIfStopped(ctx, name)
 	if err != nil {
 		return "", err
 	}
 	err = place.Delete(ctx)
 	if errors.Is(err, record.ErrNoStudy) {
-		if _, advice := c.Open(ctx, name); advice != nil { // which offers the nearest name
+		// Open's error is more helpful, since it suggests the nearest name that the store has.
+		if _, advice := c.Open(ctx, name); advice != nil {
 			err = advice
 		}
 	}
 	return place.Location(), err
 }
 
-// stopped returns the place of the named study, unless that study is known to be running.
-func (c *Controller) stopped(ctx context.Context, name string) (record.Place, error) {
+// placeIfStopped returns the named study's place in the store, or an error if the study is running. A study that is
+// missing or damaged counts as stopped, so that whatever is left of it can be moved or removed.
+func (c *Controller) placeIfStopped(ctx context.Context, name string) (record.Place, error) {
 	place, err := record.At(c.Store, name)
 	if err != nil {
 		return place, err

@@ -16,8 +16,12 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
-// Follow shows a study's status from time to time until it stops, and returns the last.
-// When ctx ends it waits for a local run to checkpoint, and leaves any other running.
+// This file follows a running study for a command that shows its progress. Progress is found by reading the store, and
+// requests to S3 cost money. So a follower looks less often while nothing changes, and is woken early by the end of the
+// study's workflow or by the arrival of live data.
+
+// Follow passes a study's status to show from time to time until the study stops, and returns the last status.
+// If ctx ends, Follow waits for a run in this process to checkpoint. A study that runs elsewhere is left running.
 func (c *Controller) Follow(ctx context.Context, started *Started, show func(Status)) (Status, error) {
 	watching, stop := context.WithCancel(ctx)
 	defer stop()
@@ -27,9 +31,10 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 	last := Status{Study: started.Study}
 	detached := ctx.Done()
 	if started.Local != nil {
-		detached = nil
+		detached = nil // A local run stops with ctx too, and the loop must wait for its ending.
 	}
-	for down := false; ; {
+	isStoreDown := false
+	for {
 		began := time.Now()
 		s, err := c.look(ctx, &tracker, last)
 		if err == nil && s.Study.Identity != started.Identity {
@@ -39,6 +44,7 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 		case err == nil && !s.State.Active() && started.Local == nil:
 			return s, nil
 		case err == nil:
+			// Each claim that is seen for the first time gets a goroutine that waits for its end.
 			if started.Local == nil && s.lease.Token != last.lease.Token {
 				go f.awaitEnd(watching, s.Study, s.lease)
 			}
@@ -46,17 +52,19 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 			last = s
 			show(s)
 		case ctx.Err() != nil || started.Local != nil:
+			// The select below deals with an interruption, and a local run reports its own errors.
 		case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrNoStudy), errors.Is(err, record.ErrNewer),
 			errors.Is(err, record.ErrReplaced), errors.Is(err, record.ErrDamaged):
-			return last, err
-		case !down:
+			return last, err // Waiting would cure none of these.
+		case !isStoreDown:
 			c.Notify(err.Error() + "; still trying")
 		}
-		down = err != nil
+		isStoreDown = err != nil
 		select {
 		case ending := <-started.Local:
 			if ctx.Err() == nil && c.wasTakenOver(ctx, started) {
-				c.Notify(started.Name + " has been submitted again by another command, which now runs it; following that")
+				c.Notify(started.Name + " has been submitted again by another command, which now runs it; " +
+					"following that")
 				return c.Follow(ctx, &Started{Study: started.Study, Attached: true}, show)
 			}
 			return c.ended(context.WithoutCancel(ctx), started.Study, ending)
@@ -72,12 +80,13 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 // A follower decides when to look at a study again.
 type follower struct {
 	*Controller
-	news      chan struct{} // the study may have ended, or got data
-	changed   time.Time     // when it last did
-	listening bool          // to its live data
-	idle      atomic.Bool   // data is news
+	news      chan struct{} // news receives a value when the study may have ended or got live data.
+	changed   time.Time     // changed is when there was last news, or a change in the status.
+	listening bool          // The follower is subscribed to the study's live data.
+	idle      atomic.Bool   // The follower is in a long wait, which the next live message should end.
 }
 
+// wake ends the follower's present or next wait. It never blocks.
 func (f *follower) wake() {
 	select {
 	case f.news <- struct{}{}:
@@ -85,12 +94,14 @@ func (f *follower) wake() {
 	}
 }
 
-// listen has a live study's data wake the follower, if NATS can be reached.
+// listen arranges for live data to wake the follower.
+// It does so only where the store is remote and NATS can be reached.
 func (f *follower) listen(ctx context.Context, s *record.Study) {
 	if s.Live == nil || !s.IsRemote() || f.NATS == "" {
 		return
 	}
-	bus, err := stream.Connect(ctx, f.NATS) // its own, since a subscription that is refused must not harm a local run
+	// The follower has a connection of its own, since a subscription that is refused must not harm a local run.
+	bus, err := stream.Connect(ctx, f.NATS)
 	if err != nil {
 		return
 	}
@@ -103,7 +114,7 @@ func (f *follower) listen(ctx context.Context, s *record.Study) {
 	f.listening = err == nil
 }
 
-// note takes in a new status.
+// note records the time if the study's progress, state or number of live stages has changed.
 func (f *follower) note(before, now Status) {
 	stages := func(s Status) int { return cmp.Or(s.Live, new(stream.Cursor)).Stages }
 	if now.Share != before.Share || now.Verdict != before.Verdict || stages(now) != stages(before) {
@@ -111,22 +122,31 @@ func (f *follower) note(before, now Status) {
 	}
 }
 
-// wait returns how long to wait after a look that took some time.
+// wait returns how long to wait before the next look, given the latest status and how long it took to read.
 func (f *follower) wait(s Status, took time.Duration) time.Duration {
-	// Looking at a large study must not slow it down.
-	wait := min(max(40*took, 300*time.Millisecond), 5*time.Second)
+	const (
+		// Looking at a large study must not slow it down, so the wait is a multiple of the time that a look takes.
+		waitPerLook       = 40
+		shortest, longest = 300 * time.Millisecond, 5 * time.Second
+		// A live study that has been quiet for idleAfter is taken to be waiting for data, which will wake the follower.
+		idleAfter, idleWait = 3 * time.Second, 2 * time.Minute
+		// Otherwise the wait for a remote store is half the time for which the study has been quiet, up to this limit.
+		longestWhenQuiet = 30 * time.Second
+	)
+	wait := min(max(waitPerLook*took, shortest), longest)
 	quiet := time.Since(f.changed)
 	switch {
 	case !s.Study.IsRemote():
 		return wait
-	case f.listening && quiet > 3*time.Second && s.State == record.Running:
+	case f.listening && quiet > idleAfter && s.State == record.Running:
 		f.idle.Store(true)
-		return 2 * time.Minute
+		return idleWait
 	}
-	return max(wait, min(quiet/2, 30*time.Second))
+	return max(wait, min(quiet/2, longestWhenQuiet))
 }
 
-// awaitEnd wakes the follower when a claim is over. Temporal tells that at no cost, and the store is asked only without it.
+// awaitEnd wakes the follower when a claim has ended or been replaced. It waits on Temporal if it can, which costs
+// nothing, and otherwise polls the store.
 func (f *follower) awaitEnd(ctx context.Context, s *record.Study, lease record.Lease) {
 	defer f.wake()
 	if lease.Queue != "" && f.Clustered() && f.awaitWorkflow(ctx, workflowOf(s, lease)) {
@@ -140,7 +160,8 @@ func (f *follower) awaitEnd(ctx context.Context, s *record.Study, lease record.L
 	}
 }
 
-// awaitWorkflow reports whether a workflow has ended, or false if Temporal could not tell.
+// awaitWorkflow waits until a workflow has ended, well or not, and then returns true. It returns false if Temporal
+// could not be asked.
 func (f *follower) awaitWorkflow(ctx context.Context, id string) bool {
 	cluster, err := f.cluster()
 	if err != nil {
@@ -151,11 +172,14 @@ func (f *follower) awaitWorkflow(ctx context.Context, id string) bool {
 	return err == nil || failed
 }
 
-// look returns the status, and moves on to the new manifest of a study that was submitted again.
+// look returns a study's status. If the study has been submitted again with another manifest, look replaces the
+// caller's tracker with one for that manifest.
 func (c *Controller) look(ctx context.Context, tracker **record.Tracker, last Status) (Status, error) {
 	s, err := c.status(ctx, *tracker)
-	// A round that seems damaged may be one of the new manifest.
-	if err != nil || s.Damage == nil && s.lease.Number == last.lease.Number && s.State.Active() {
+	// The manifest need not be read again while the same claim goes on. Damage is a reason to read it, since a round
+	// that seems damaged may belong to a newer manifest.
+	goesOnAsBefore := s.Damage == nil && s.lease.Number == last.lease.Number && s.State.Active()
+	if err != nil || goesOnAsBefore {
 		return s, err
 	}
 	now, opening := record.Open(ctx, c.Store, s.Study.Name)
@@ -172,7 +196,8 @@ func (c *Controller) wasTakenOver(ctx context.Context, started *Started) bool {
 	return err == nil && lease.Number > started.claim
 }
 
-// ended returns the status after a local run, whose end the store may have refused to record.
+// ended returns the status after a local run. The run's own account of how it ended comes before the store's, since the
+// store may have refused to record it.
 func (c *Controller) ended(ctx context.Context, study *record.Study, e schedule.Ending) (Status, error) {
 	if err := study.CheckCurrent(ctx); errors.Is(err, record.ErrReplaced) {
 		return Status{Study: study}, err

@@ -14,7 +14,11 @@ import (
 	"github.com/simsweep/simsweep/workflows"
 )
 
-// create stores a new study and starts its runner. It fails with [record.ErrTaken] if another of its name was first.
+// This file carries out a submission once start.go has decided on it: it claims the study, stores the study's manifest
+// and starts a runner.
+
+// create stores a new study and starts its runner. It fails with [record.ErrTaken] if another submission has created
+// a study of that name in the meantime.
 func (c *Controller) create(ctx context.Context, m *record.Manifest, sub submission) (*Started, error) {
 	place, err := record.At(c.Store, sub.name)
 	if err != nil {
@@ -28,7 +32,8 @@ func (c *Controller) create(ctx context.Context, m *record.Manifest, sub submiss
 	if err != nil {
 		return nil, err
 	}
-	// The manifest goes last. Until then nobody else knows the new identity, so the study appears whole or not at all.
+	// The new study's objects go in a folder that no other process knows of until the manifest points to it.
+	// The manifest is written last, so the study appears whole or not at all.
 	claim, err := folder.Take(ctx, 0, sub.fleet)
 	if err == nil {
 		err = sub.saveSent(ctx, folder, m)
@@ -41,9 +46,11 @@ func (c *Controller) create(ctx context.Context, m *record.Manifest, sub submiss
 		s, err = folder.Create(ctx, m)
 	}
 	if err != nil {
+		// The manifest may have been stored in spite of the error. So the folder is removed only if the study's name is
+		// known not to lead to it.
 		tidying := context.WithoutCancel(ctx)
 		if errors.Is(folder.CheckCurrent(tidying), record.ErrReplaced) {
-			_ = folder.Discard(tidying) // what stays is never read, and submit delete removes it
+			_ = folder.Discard(tidying) // Whatever stays is never read, and "submit delete" removes it.
 		}
 		return nil, err
 	}
@@ -51,9 +58,12 @@ func (c *Controller) create(ctx context.Context, m *record.Manifest, sub submiss
 	return started, endIfFailed(ctx, folder, claim, err)
 }
 
-// reclaim makes the next claim on a stored study, stores its next manifest, and starts its runner unless it is complete.
-func (c *Controller) reclaim(ctx context.Context, stored *record.Study, lease record.Lease, m *record.Manifest, sub submission, complete bool) (*Started, error) {
-	if err := c.restartLive(ctx, stored); err != nil {
+// reclaim makes a new claim on a stored study, and replaces its manifest with m. It then starts a runner, or, if the
+// study is complete, records at once that the claim is done.
+func (c *Controller) reclaim(
+	ctx context.Context, stored *record.Study, lease record.Lease, m *record.Manifest, sub submission, complete bool,
+) (*Started, error) {
+	if err := c.ensureFirstSegment(ctx, stored); err != nil {
 		return nil, err
 	}
 	claim, err := stored.Take(ctx, lease.Number, sub.fleet)
@@ -61,7 +71,9 @@ func (c *Controller) reclaim(ctx context.Context, stored *record.Study, lease re
 		return nil, err
 	}
 	next := *m
-	next.Continued = m.Continued || m.Lacks.Identity && !complete
+	// A study without an identity was begun by an early release.
+	// The manifest records that this release adds runs to it.
+	next.Continued = m.Continued || (m.Lacks.Identity && !complete)
 	s, err := c.saveNext(ctx, stored, &next, sub)
 	var started *Started
 	switch {
@@ -74,8 +86,11 @@ func (c *Controller) reclaim(ctx context.Context, stored *record.Study, lease re
 	return started, endIfFailed(ctx, stored.Folder, claim, err)
 }
 
-// saveNext stores a study's next manifest with all that it rests on, and brings the stored results into line with it.
-func (c *Controller) saveNext(ctx context.Context, stored *record.Study, m *record.Manifest, sub submission) (*record.Study, error) {
+// saveNext stores a study's next manifest, after any simulator that is sent with it. It then brings the stored results
+// into line: it removes those of a budget that was taken back, and evaluates any changed formulas on the rest.
+func (c *Controller) saveNext(
+	ctx context.Context, stored *record.Study, m *record.Manifest, sub submission,
+) (*record.Study, error) {
 	if err := sub.saveSent(ctx, stored.Folder, m); err != nil {
 		return nil, err
 	}
@@ -89,23 +104,27 @@ func (c *Controller) saveNext(ctx context.Context, stored *record.Study, m *reco
 	return s, plan.Rejudge(ctx, s, c.Catalog)
 }
 
-// endIfFailed records that a claim has failed before its runner began, and returns the error. It leaves nil as it is.
+// endIfFailed returns err. If that is not nil, it first records that the claim has failed before its runner began.
 func endIfFailed(ctx context.Context, folder record.Folder, claim record.Claim, err error) error {
 	if err != nil {
 		end := record.End{State: record.Failed, Message: err.Error()}
-		_ = folder.End(context.WithoutCancel(ctx), claim.Number, end) // or it will be seen to have died
+		// If this write fails too, the claim's silence will show it as interrupted.
+		_ = folder.End(context.WithoutCancel(ctx), claim.Number, end)
 	}
 	return err
 }
 
-// startRunner has a claimed study run, on the cluster or in this process.
-func (c *Controller) startRunner(ctx context.Context, s *record.Study, claim record.Claim, sub submission) (*Started, error) {
+// startRunner starts to run a claimed study, as a workflow on the cluster or else in a goroutine of this process.
+func (c *Controller) startRunner(
+	ctx context.Context, s *record.Study, claim record.Claim, sub submission,
+) (*Started, error) {
 	job := engine.JobOf(s, claim)
 	if c.Clustered() {
 		if err := workflows.Start(ctx, c.temporal, sub.fleet, job); err != nil {
 			return nil, fmt.Errorf("cannot start the workflow on Temporal: %w", err)
 		}
-		_ = s.Beat(ctx, claim.Number) // the workflow beats too
+		// The first heartbeat tells other commands that the submission is over. If it fails, the workflow's will do.
+		_ = s.Beat(ctx, claim.Number)
 		return &Started{Study: s}, nil
 	}
 	e := c.localEngine()
@@ -114,8 +133,8 @@ func (c *Controller) startRunner(ctx context.Context, s *record.Study, claim rec
 	return &Started{Study: s, Local: ending, claim: claim.Number}, nil
 }
 
-// firstSegment makes sure that a live study's subject is being stored, and returns where the study will start to read.
-// It returns nil for any other study.
+// firstSegment makes sure that NATS stores a live study's subject. It returns the first segment of the study's live
+// data, which has no rows and says only where to start reading. It returns nil for a study without live data.
 func (c *Controller) firstSegment(ctx context.Context, m *record.Manifest) (*stream.Segment, error) {
 	if m.Live == nil {
 		return nil, nil
@@ -127,8 +146,8 @@ func (c *Controller) firstSegment(ctx context.Context, m *record.Manifest) (*str
 	return &stream.Segment{Cursor: cursor}, err
 }
 
-// restartLive stores the first segment of a live study that has none.
-func (c *Controller) restartLive(ctx context.Context, s *record.Study) error {
+// ensureFirstSegment stores the first segment of a live study that has none, and leaves any other study alone.
+func (c *Controller) ensureFirstSegment(ctx context.Context, s *record.Study) error {
 	if s.Live == nil {
 		return nil
 	}

@@ -36,7 +36,8 @@ func (c *Controller) List(ctx context.Context) ([]Listed, error) {
 			listed[i].Status, err = c.glance(ctx, name)
 			switch {
 			case errors.Is(err, record.ErrDamaged), errors.Is(err, record.ErrNewer), errors.Is(err, storage.ErrDenied):
-				listed[i].Unreadable = err // such as a colleague's study of private data
+				// One such study must not fail the whole list. It may simply be a colleague's, with private data.
+				listed[i].Unreadable = err
 			case !errors.Is(err, record.ErrNoStudy):
 				return err
 			}
@@ -46,12 +47,14 @@ func (c *Controller) List(ctx context.Context) ([]Listed, error) {
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
+	// A store may also have folders that hold no study. Those have got neither a status nor an error.
 	isOtherFolder := func(l Listed) bool { return l.Study == nil && l.Unreadable == nil }
 	return slices.DeleteFunc(listed, isOtherFolder), nil
 }
 
-// glance returns a study's status for a list. Most studies of a large store have ended with every run done.
-// It takes their claim's word for that, which saves listing their results.
+// glance returns a study's status for a list. Most studies of a large store have ended with every run done, and their
+// claim's end is then marked Sound. glance trusts that mark, which saves listing their results. The status of a live
+// study, or of one that runs in rounds, says more than a count of runs, and so is always read in full.
 func (c *Controller) glance(ctx context.Context, name string) (Status, error) {
 	s, err := record.Open(ctx, c.Store, name)
 	if err != nil {

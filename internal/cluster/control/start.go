@@ -18,16 +18,20 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
+// This file decides what it means to submit or resume a study, given what the store has under the study's name.
+// The submission may create the study, attach to it while it runs, find it complete, or claim it anew to go on with it.
+// [Controller.attempt] makes that choice.
+
 // A Started is a study that has been submitted or resumed.
 type Started struct {
 	*record.Study
-	Complete bool   // it had nothing left to do
-	Attached bool   // it was already running
-	Where    string // in words, if so
+	Complete bool   // The study had nothing left to do.
+	Attached bool   // The study was already running, and has been left to run.
+	Where    string // Where says where an attached study runs, such as "on the fleet gpu".
 	// Local is set if the study runs in this process, until the context that
 	// started it ends. It delivers how the study ended.
 	Local <-chan schedule.Ending
-	claim int // under which it does
+	claim int // claim is the number of that local run's claim.
 }
 
 // Submit stores a draft, as a new study or as the growth of one, and starts what there is to do.
@@ -41,7 +45,7 @@ func (c *Controller) Resume(ctx context.Context, name string, warnings ...string
 	return c.ResumeOn(ctx, name, "", warnings...)
 }
 
-// ResumeOn is Resume for another of the cluster's fleets. An empty name stands for that of the settings.
+// ResumeOn is like Resume, but runs the study on the named fleet. An empty name means the fleet of the settings.
 func (c *Controller) ResumeOn(ctx context.Context, name, fleet string, warnings ...string) (*Started, error) {
 	if _, err := c.Open(ctx, name); err != nil {
 		return nil, err
@@ -63,15 +67,17 @@ func (c *Controller) ResumeOn(ctx context.Context, name, fleet string, warnings 
 // A submission is a request to run a study.
 type submission struct {
 	name  string
-	fleet string // empty for this process
-	// revise returns the manifest that should replace a stored study's, which may be nil, and whether it adds runs.
+	fleet string // fleet is empty if the study is to run in this process.
+	// revise returns the manifest that the study should have from now on, and whether that manifest adds runs.
+	// Its argument is nil if the store has no study of this name.
 	revise func(stored *record.Study) (_ *record.Manifest, grown bool, _ error)
-	// sign packs the simulator for that manifest. It is nil to leave any stored simulator as it is.
+	// sign packs and signs the simulator's files for a manifest. If sign is nil, any stored simulator stays as it is.
 	sign func(*record.Manifest) (*bundle.Packed, error)
-	// sources are the paths of the files that it stores something of. It has none if it only resumes a study.
+	// sources are the paths of the user's files whose contents go into the store. A resumption has none.
 	sources []string
 }
 
+// saveSent stores the signed simulator that is sent to the workers with the study, if the submission has one.
 func (sub submission) saveSent(ctx context.Context, folder record.Folder, m *record.Manifest) error {
 	if sub.sign == nil {
 		return nil
@@ -83,8 +89,8 @@ func (sub submission) saveSent(ctx context.Context, folder record.Folder, m *rec
 	return folder.SaveSent(ctx, packed.Contents, packed.Signed)
 }
 
-// restrict keeps a stored study as private as the submission's files, which may have become more so.
-// Only its owner can do that. A colleague may still grow it, as long as that stores no further data.
+// restrict makes a stored study's permissions as strict as those of the user's files, which may have been tightened.
+// Only the study's owner can change them. A colleague may still grow the study, as long as that stores no further data.
 func (sub submission) restrict(stored *record.Study, m *record.Manifest) error {
 	err := stored.Restrict(sub.sources)
 	isSameData := func(own, other *study.Table) bool { return own.Digest == other.Digest }
@@ -94,7 +100,9 @@ func (sub submission) restrict(stored *record.Study, m *record.Manifest) error {
 	return err
 }
 
+// start carries out a submission. For as long as another submission of the same study is in the way, it tries again.
 func (c *Controller) start(ctx context.Context, sub submission) (*Started, error) {
+	const retryEvery = 100 * time.Millisecond
 	err := c.CheckStore(ctx)
 	for err == nil {
 		var s *Started
@@ -102,11 +110,12 @@ func (c *Controller) start(ctx context.Context, sub submission) (*Started, error
 		if !errors.Is(err, record.ErrTaken) {
 			return s, err
 		}
-		err = pause(ctx, 100*time.Millisecond)
+		err = pause(ctx, retryEvery)
 	}
 	return nil, err
 }
 
+// pause waits for d, or returns the context's error if the context ends sooner.
 func pause(ctx context.Context, d time.Duration) error {
 	select {
 	case <-ctx.Done():
@@ -116,7 +125,7 @@ func pause(ctx context.Context, d time.Duration) error {
 	}
 }
 
-// attempt fails with [record.ErrTaken] if another submission is in the way.
+// attempt tries once to carry out a submission. It fails with [record.ErrTaken] if another submission is in the way.
 func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, error) {
 	stored, lease, err := c.openSettled(ctx, sub.name)
 	if err != nil && !errors.Is(err, record.ErrNoStudy) {
@@ -132,9 +141,12 @@ func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, err
 	if stored == nil {
 		return c.create(ctx, m, sub)
 	}
-	revises := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
+
+	revisesOnFleet := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
+	// Judgement counts the changes to the study's formulas. Such a change rewrites the stored results in place.
 	if m.Judgement != stored.Judgement && c.judge(ctx, stored, lease).State.Active() {
-		return nil, fmt.Errorf("%s is running; to change its objective or limits, wait for it, or stop it with submit cancel %[1]s", stored.Name)
+		return nil, fmt.Errorf("%s is running; to change its objective or limits, wait for it, or stop it with "+
+			"submit cancel %[1]s", stored.Name)
 	}
 	if err := c.prepareBudget(ctx, stored, lease, m); err != nil {
 		return nil, err
@@ -142,7 +154,11 @@ func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, err
 	if err := sub.restrict(stored, m); err != nil {
 		return nil, err
 	}
-	if !grown && !revises && !lease.Cancel && c.judge(ctx, stored, lease).State.Active() {
+
+	// A running study is left to its runner, unless it gains runs, gets new settings on the fleet where it runs, or has
+	// been asked to stop. In those cases a new claim takes over from the old one.
+	needsNewClaim := grown || revisesOnFleet || lease.Cancel
+	if !needsNewClaim && c.judge(ctx, stored, lease).State.Active() {
 		return c.attach(ctx, stored, lease, m, sub)
 	}
 	wasDamaged, err := c.mend(ctx, stored, m, sub)
@@ -156,18 +172,20 @@ func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, err
 			return nil, err
 		}
 		endedWell := lease.End != nil && lease.End.State == record.Done
+		// If there is nothing to compute, mend or change, the study needs no new claim.
 		if complete && endedWell && !wasDamaged && m.Equal(&stored.Manifest) {
 			return &Started{Study: stored, Complete: true}, nil
 		}
 	}
 	s, err := c.reclaim(ctx, stored, lease, m, sub, complete)
 	if err == nil {
-		c.hurry(ctx, s.Study, lease)
+		c.stopWorkflow(ctx, s.Study, lease) // The lease is still that of the claim which has been replaced.
 	}
 	return s, err
 }
 
-// openSettled returns a study with its latest claim, once no other submission is storing its manifest.
+// openSettled returns a study with its lease.
+// It fails with [record.ErrTaken] if another submission is changing the study.
 func (c *Controller) openSettled(ctx context.Context, name string) (*record.Study, record.Lease, error) {
 	first, err := record.Open(ctx, c.Store, name)
 	if err != nil {
@@ -180,7 +198,8 @@ func (c *Controller) openSettled(ctx context.Context, name string) (*record.Stud
 	if submitting(first.Folder, lease) {
 		return nil, lease, record.ErrTaken
 	}
-	// A manifest changes only under a claim that has not yet beaten, so the one that is read after the claim is settled.
+	// The manifest that was read first may be older than the claim. A manifest changes only before its claim's first
+	// heartbeat, and this claim is past that point, so a second read gives the manifest that belongs to it.
 	stored, err := record.Open(ctx, c.Store, name)
 	if err == nil && stored.Identity != first.Identity {
 		return nil, lease, record.ErrTaken
@@ -188,8 +207,12 @@ func (c *Controller) openSettled(ctx context.Context, name string) (*record.Stud
 	return stored, lease, err
 }
 
-// mend readies a stored study's results for its next manifest, and reports whether it has found any damage.
-func (c *Controller) mend(ctx context.Context, stored *record.Study, m *record.Manifest, sub submission) (wasDamaged bool, _ error) {
+// mend prepares a stored study's results for its next manifest, m. It repairs damaged objects, saves the state from
+// which runs with a raised budget will go on, and refuses new formulas that would fail a stored run. It reports whether
+// it has found any damage.
+func (c *Controller) mend(
+	ctx context.Context, stored *record.Study, m *record.Manifest, sub submission,
+) (wasDamaged bool, _ error) {
 	repaired, err := stored.Repair(ctx)
 	if err != nil {
 		return false, err
@@ -197,7 +220,8 @@ func (c *Controller) mend(ctx context.Context, stored *record.Study, m *record.M
 	for _, r := range repaired {
 		c.Notify(r.Damage.Error() + "; " + sub.remedyWords(r.Remedy))
 	}
-	if err := plan.Rejudge(ctx, stored, c.Catalog); err != nil { // an earlier submission may have been cut short
+	// An earlier submission may have changed the formulas, and been cut short before it had rewritten every result.
+	if err := plan.Rejudge(ctx, stored, c.Catalog); err != nil {
 		return false, err
 	}
 	if err := plan.HandOver(ctx, stored, m, c.Catalog); err != nil {
@@ -206,6 +230,7 @@ func (c *Controller) mend(ctx context.Context, stored *record.Study, m *record.M
 	return repaired != nil, plan.CheckJudgement(ctx, stored, m, c.Catalog)
 }
 
+// remedyWords tells the user what becomes of a damaged object.
 func (sub submission) remedyWords(remedy record.Remedy) string {
 	switch {
 	case remedy == record.Recompute:
@@ -218,7 +243,8 @@ func (sub submission) remedyWords(remedy record.Remedy) string {
 	return "it is written again"
 }
 
-// isComplete reports whether a stored study has nothing left to do: no run that is missing or has failed, and no further round.
+// isComplete reports whether a stored study has nothing left to do: no run that is missing or has
+// failed, and no further round.
 func isComplete(ctx context.Context, s *record.Study) (bool, error) {
 	p, err := s.Track().Progress(ctx, 0)
 	if err != nil || !p.Complete || p.Failed > 0 {
@@ -236,21 +262,27 @@ func (c *Controller) fleet(wanted string) string {
 	return ""
 }
 
-// attach joins a study that is running, unless it was asked to run in another way.
-func (c *Controller) attach(ctx context.Context, stored *record.Study, lease record.Lease, m *record.Manifest, sub submission) (*Started, error) {
+// attach joins a study that is already running. It refuses if the submission asks for another fleet or for other
+// execution settings, since the running study would ignore those.
+func (c *Controller) attach(
+	ctx context.Context, stored *record.Study, lease record.Lease, m *record.Manifest, sub submission,
+) (*Started, error) {
 	where := "on the fleet " + lease.Queue
 	if lease.Queue == "" {
 		where = fmt.Sprintf("in process %d on %s", lease.PID, lease.Host)
 	}
 	switch {
 	case lease.Queue != "" && sub.fleet != "" && lease.Queue != sub.fleet:
-		return nil, fmt.Errorf("%s is running %s; to move it to %s, first stop it with submit cancel %[1]s", stored.Name, where, sub.fleet)
+		return nil, fmt.Errorf("%s is running %s; to move it to %s, first stop it with submit cancel %[1]s",
+			stored.Name, where, sub.fleet)
 	case m.Execution != stored.Execution:
-		return nil, fmt.Errorf("%s is running %s; to change its execution, first stop it with submit cancel %[1]s", stored.Name, where)
+		return nil, fmt.Errorf("%s is running %s; to change its execution, first stop it with submit cancel %[1]s",
+			stored.Name, where)
 	}
 	s := &Started{Study: stored, Attached: true, Where: where}
 	if !m.HasDocumentOf(&stored.Manifest) {
 		return s, nil
 	}
-	return s, sub.saveSent(ctx, stored.Folder, m) // its workers may be waiting for a signature that they trust
+	// The simulator is sent again, because the study's workers may be waiting for a signature that they trust.
+	return s, sub.saveSent(ctx, stored.Folder, m)
 }

@@ -11,53 +11,69 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// A runner that is killed cannot record that it has stopped. So a study's state is not simply read from the store. This
+// file infers it from the study's lease: the latest claim, the age of that claim's heartbeat, and its
+// end if it has one.
+
 // A Verdict is what a study is doing, and why.
 type Verdict struct {
 	State      record.State
 	Message    string
-	unattended bool // no worker runs its workflow
+	unattended bool // No worker is known to run the study's workflow, so none would act on a request to stop.
 }
 
-// gone reports whether the process that made a claim is known to have ended.
+// gone reports whether the process that made a claim is known to have ended. That can be known only on the same host.
 func gone(c record.Claim) bool {
 	host, _ := os.Hostname()
 	return c.Host == host && !proc.Alive(c.PID)
 }
 
-// submitting reports whether a claim's study is still being stored.
+// submitting reports whether the command that made a claim is still storing the study. Such a claim is recent, has had
+// neither a heartbeat nor an end, and its process has not gone.
 func submitting(f record.Folder, s record.Lease) bool {
 	return s.Number > 0 && s.End == nil && s.Beat.IsZero() && f.Silence(s) < record.LeastPatience && !gone(s.Claim)
 }
 
-// judge tells a study's state from its claim, and on a cluster from Temporal if it can.
+// judge works out a study's state from its lease.
+// For a study on a cluster it also asks Temporal, if it has the address.
 func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Lease) Verdict {
 	quiet := s.Silence(lease).Round(time.Second)
 	switch {
 	case lease.End != nil:
 		return Verdict{State: lease.End.State, Message: lease.End.Message}
-	case lease.Token == "" && lease.Damage != nil:
+	case lease.Token == "" && lease.Damage != nil: // The claim cannot be read.
 		return Verdict{State: record.Interrupted}
 	case lease.Token == "":
 		return Verdict{State: record.Interrupted, Message: "nothing has claimed it"}
 	case submitting(s.Folder, lease):
 		return Verdict{State: record.Running}
 	case lease.Queue == "" && gone(lease.Claim):
-		return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its process, %d on %s, has ended", lease.PID, lease.Host)}
-	case lease.Queue != "" && c.Clustered():
-		v, err := c.ask(ctx, s, lease)
+		return Verdict{
+			State: record.Interrupted, Message: fmt.Sprintf("its process, %d on %s, has ended", lease.PID, lease.Host),
+		}
+	case lease.Queue != "" && c.Clustered(): // The study is on a cluster, and this command can ask Temporal.
+		v, err := c.askTemporal(ctx, s, lease)
 		if err == nil {
 			return v
 		}
 		if s.HasLapsed(ctx, lease, 0) {
 			return Verdict{State: record.Waiting, Message: "Temporal does not answer: " + err.Error(), unattended: true}
 		}
-	case lease.Queue != "":
+	case lease.Queue != "": // The study is on a cluster, but this command has only the heartbeat to go by.
 		if s.HasLapsed(ctx, lease, schedule.AttendHeartbeats*s.Execution.Heartbeat) {
-			return Verdict{State: record.Interrupted, Message: fmt.Sprintf("no worker has attended it for %s; with --temporal, status can tell whether it only waits for one", quiet)}
+			return Verdict{
+				State: record.Interrupted,
+				Message: fmt.Sprintf("no worker has attended it for %s; "+
+					"with --temporal, status can tell whether it only waits for one", quiet),
+			}
 		}
-	case s.HasLapsed(ctx, lease, 0):
-		return Verdict{State: record.Interrupted, Message: fmt.Sprintf("its process on %s has been silent for %s", lease.Host, quiet)}
+	case s.HasLapsed(ctx, lease, 0): // The study is a local run, whose heartbeat has stopped.
+		return Verdict{
+			State: record.Interrupted, Message: fmt.Sprintf("its process on %s has been silent for %s", lease.Host,
+				quiet),
+		}
 	}
+	// The runner is alive. An obstacle is an error that has lately made it try some work again.
 	if lease.Obstacle != "" {
 		return Verdict{State: record.Running, Message: "trying again after: " + lease.Obstacle}
 	}

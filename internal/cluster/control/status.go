@@ -15,17 +15,18 @@ type Status struct {
 	Verdict
 	record.Progress
 	Study *record.Study
-	Fleet string // empty for a local run
+	Fleet string // Fleet is empty for a local run.
 	// Overdue counts the runs whose slices should have ended long ago, and FirstOverdue has a few of them.
 	Overdue      int
 	FirstOverdue []record.Overdue
-	// Interim is set only by [Controller.Status], and only while a search is unfinished.
+	// Interim is the best decision so far. Only [Controller.Status] sets it, and only while a search is unfinished.
 	Interim *record.Interim
 
 	lease record.Lease
 }
 
-// Status returns a study's status now. If the study is not running, it also names any objects that it has lost.
+// Status returns a study's present status in full. If the study is not running, that includes a check of its stored
+// objects, and the status names any that are damaged or lost.
 func (c *Controller) Status(ctx context.Context, s *record.Study) (Status, error) {
 	status, err := c.status(ctx, s.Track())
 	if err != nil {
@@ -42,7 +43,8 @@ func (c *Controller) Status(ctx context.Context, s *record.Study) (Status, error
 	if status.State.Active() {
 		return status, nil
 	}
-	if status.Study.Live != nil { // one of its warnings may have been lost
+	// A live study's warnings are stored objects too. They are read afresh, in case one has been lost.
+	if status.Study.Live != nil {
 		if status.Notices, err = status.Study.Notices(ctx); err != nil {
 			return status, err
 		}
@@ -52,7 +54,7 @@ func (c *Controller) Status(ctx context.Context, s *record.Study) (Status, error
 	return status, err
 }
 
-// DamageLines names the damage that is known, or the first of much.
+// DamageLines returns a line for each of the first ten damaged objects, and then a line that counts any others.
 func (s *Status) DamageLines() (lines []string) {
 	const shown = 10
 	for _, damage := range s.Damage {
@@ -65,6 +67,7 @@ func (s *Status) DamageLines() (lines []string) {
 	return lines
 }
 
+// status returns a study's state and progress, without the further reads that [Controller.Status] makes.
 func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, err error) {
 	lease, err := t.Lease(ctx)
 	if err != nil {
@@ -73,13 +76,16 @@ func (c *Controller) status(ctx context.Context, t *record.Tracker) (s Status, e
 	return c.statusUnder(ctx, t, lease)
 }
 
+// statusUnder is like status, for a lease that has been read already.
 func (c *Controller) statusUnder(ctx context.Context, t *record.Tracker, lease record.Lease) (s Status, err error) {
 	s = Status{Verdict: c.judge(ctx, t.Study, lease), Fleet: lease.Queue, lease: lease}
 	s.Progress, err = t.Progress(ctx, lease.Number)
-	s.Study = t.Study // with its latest round
+	s.Study = t.Study // The tracker has added the study's latest round.
 	if err == nil && s.State.Active() {
 		s.Overdue, s.FirstOverdue, err = t.Overdue(ctx, lease.Number)
 	}
+	// Where the claim and the stored results disagree, the results decide. But a study with "until" may be due another
+	// round even when every run so far is there.
 	switch {
 	case s.State == record.Done && !s.Complete:
 		s.Verdict = Verdict{State: record.Interrupted, Message: "some of its results are missing"}
@@ -93,7 +99,8 @@ func (c *Controller) statusUnder(ctx context.Context, t *record.Tracker, lease r
 func (s *Status) OverdueLines() (lines []string) {
 	for _, o := range s.FirstOverdue {
 		lasted := time.Duration(o.Seconds) * time.Second
-		lines = append(lines, fmt.Sprintf("overdue: cell %d, replication %d has not paused for %s, on %s", o.Cell, o.Replication, lasted, o.Host))
+		lines = append(lines, fmt.Sprintf("overdue: cell %d, replication %d has not paused for %s, on %s", o.Cell,
+			o.Replication, lasted, o.Host))
 	}
 	if more := s.Overdue - len(lines); more > 0 {
 		lines = append(lines, "overdue: "+text.Count(more, "more run"))

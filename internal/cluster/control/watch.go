@@ -8,14 +8,17 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// A Watch looks at one study again and again, and reads as little as it can. One goroutine uses it at a time.
+// A Watch polls the status of one study for the web pages, which keep a watch on each study that they show.
+// It remembers what it has read, so that each look makes few requests to the store.
+// Only one goroutine may use it at a time.
 type Watch struct {
 	control *Controller
 	name    string
-	tracker *record.Tracker // nil once the claim has ended, so that a long list of studies takes little memory
-	folder  record.Folder   // of the study that lease is on
-	lease   record.Lease
-	seen    string // the fingerprint of the last status
+	// tracker is dropped once the claim has ended, so that a long list of studies takes little memory.
+	tracker *record.Tracker
+	folder  record.Folder // folder is where the study was at the last look.
+	lease   record.Lease  // lease is the study's latest claim, as of the last look.
+	seen    string        // seen is the fingerprint of the last status that was returned.
 }
 
 // Watch returns a watch of the named study, which need not exist.
@@ -30,7 +33,7 @@ func (w *Watch) Look(ctx context.Context) (*Status, error) {
 	defer cancel()
 	s, err := w.look(ctx)
 	if err != nil {
-		*w = Watch{control: w.control, name: w.name}
+		*w = Watch{control: w.control, name: w.name} // The next look starts afresh.
 		return nil, err
 	}
 	if s == nil || s.fingerprint() == w.seen {
@@ -40,8 +43,9 @@ func (w *Watch) Look(ctx context.Context) (*Status, error) {
 	return s, nil
 }
 
+// look reads the study's status. It returns nil if the study had ended at the last look, and has no new claim.
 func (w *Watch) look(ctx context.Context) (*Status, error) {
-	if w.lease.End != nil { // nothing changes but under a new claim
+	if w.lease.End != nil { // A study that has ended changes only under a new claim.
 		lease, err := w.folder.LeaseSince(ctx, w.lease)
 		if err != nil || lease.Token == w.lease.Token {
 			return nil, err
@@ -56,7 +60,8 @@ func (w *Watch) look(ctx context.Context) (*Status, error) {
 	}
 	s, err := w.control.look(ctx, &w.tracker, Status{lease: w.lease})
 	w.folder, w.lease = w.tracker.Folder, s.lease
-	// A new claim's manifest may not have been stored yet.
+	// Before a claim's first heartbeat its manifest may not have been stored, so the next look must
+	// open the study again.
 	if s.lease.End != nil || s.lease.Beat.IsZero() {
 		w.tracker = nil
 	}
@@ -65,5 +70,6 @@ func (w *Watch) look(ctx context.Context) (*Status, error) {
 
 // fingerprint returns a text that changes whenever there is something new to show.
 func (s *Status) fingerprint() string {
-	return fmt.Sprint(s.Study.Digest, s.Study.Round, s.lease.Token, s.Verdict, s.OK, s.Failed, s.Share, s.Causes, s.Live, s.Notices, s.OverdueLines())
+	return fmt.Sprint(s.Study.Digest, s.Study.Round, s.lease.Token, s.Verdict, s.OK, s.Failed, s.Share, s.Causes,
+		s.Live, s.Notices, s.OverdueLines())
 }

@@ -8,7 +8,12 @@ import (
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
-// serveParent is the life of a child process, which does the calls that its worker isolates.
+// serveParent is the main function of a worker's child process. A user's model may crash or hang the process that runs
+// it. A worker can therefore hand its two computing activities, Advance and Batch, to copies of its own program, where
+// such a run harms no other; see package isolate.
+//
+// The child has no connection to Temporal. It takes calls from its parent, one at a time, and reads and writes the
+// store itself. It connects to NATS, since the runs' data and decisions travel there.
 func (w *Worker) serveParent(ctx context.Context) (err error) {
 	a := &w.activities
 	server := &isolate.Server{
@@ -21,7 +26,7 @@ func (w *Worker) serveParent(ctx context.Context) (err error) {
 		Meter: &a.Meter,
 	}
 	a.Slots = 1
-	a.FleetSlots = server.FleetSlots
+	a.FleetSlots = server.FleetSlots // Only the parent can count the fleet's slots.
 	if w.NATS != "" {
 		a.Bus, err = stream.Connect(ctx, w.NATS)
 		if err != nil {

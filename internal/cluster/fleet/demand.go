@@ -15,6 +15,9 @@ import (
 	"github.com/simsweep/simsweep/workflows"
 )
 
+// This file serves a worker's /demand endpoint, which says how many slots the whole fleet could use.
+// An autoscaler, such as KEDA on Kubernetes, polls it to decide how many workers to run.
+
 // A demand is what an autoscaler is told of the whole fleet.
 type demand struct {
 	schedule.Census
@@ -22,7 +25,7 @@ type demand struct {
 	Wanted int `json:"wanted"`
 }
 
-// measureDemand asks Temporal for the fleet's demand.
+// measureDemand asks Temporal for the fleet's slots and backlog, and for what each lane of each running study wants.
 func (w *Worker) measureDemand(ctx context.Context) (demand, error) {
 	var census schedule.Census
 	var lanes []schedule.Demand
@@ -49,17 +52,19 @@ const (
 var errStillMeasuring = errors.New("the demand is not known yet, since Temporal is slow to answer")
 
 // A demandHandler answers an autoscaler in time, however slow Temporal is. Each request starts a measurement, unless
-// one is under way. If that takes too long it goes on, and the request gets the one before.
+// one is under way. If the measurement takes too long, it goes on in the background, and the request gets the result
+// of the previous measurement.
 //
 // Without a recent measurement the answer is an error, so that an autoscaler never takes an outage for an idle fleet.
 type demandHandler struct {
 	measure   func(context.Context) (demand, error)
 	measuring singleflight.Group
 
+	// The mutex guards the latest measurement: its result, its error, and the time at which it ended.
 	mu       sync.Mutex
 	latest   demand
-	failure  error     // of the latest measurement
-	measured time.Time // when it ended
+	failure  error
+	measured time.Time
 }
 
 func (h *demandHandler) ServeHTTP(out http.ResponseWriter, r *http.Request) {
@@ -77,7 +82,7 @@ func (h *demandHandler) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 		return
 	}
 	out.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(out).Encode(latest) // the caller has gone
+	_ = json.NewEncoder(out).Encode(latest) // An error means that the caller has gone.
 }
 
 // refresh makes a measurement, and keeps its outcome.

@@ -1,4 +1,6 @@
-// Package fleet is the worker: it serves a cluster's task queues until it is stopped.
+// Package fleet is the worker process of a cluster. A worker connects to Temporal, the store and NATS, and serves its
+// fleet's task queues until it is stopped. It has one or both of two roles.
+// A control worker runs the workflows and their light activities, and a compute worker runs the simulations.
 package fleet
 
 import (
@@ -30,20 +32,22 @@ type Worker struct {
 	Catalog          *study.Catalog
 	Log              *slog.Logger
 	Version          string
-	Control, Compute bool         // its roles
-	Listen           string       // the address of its probes and metrics; empty for none
-	Trust            bundle.Trust // empty to run no simulator that is sent with a study
+	Control, Compute bool         // These are the worker's roles.
+	Listen           string       // Listen is the HTTP address of the probes and metrics, or "" for none.
+	Trust            bundle.Trust // Trust says whose signed simulators may run here. If it is empty, nobody's may.
 
 	temporal   client.Client
 	activities activities.Activities
 	health     health
 
-	counting sync.Mutex
-	counted  time.Time
-	slots    int // of the fleet
+	// These cache the latest count of the whole fleet's slots; see fleetSlots.
+	counting     sync.Mutex
+	counted      time.Time
+	countedSlots int
 }
 
-// stopTimeout is how long activities get to checkpoint. With what follows, a worker exits within 10 s.
+// stopTimeout is how long activities get to checkpoint when the worker stops. It leaves time for the rest of the
+// shutdown, so that the process exits within 10 s.
 const stopTimeout = 7 * time.Second
 
 // Run serves until ctx ends, and then hands its work back.
@@ -59,6 +63,8 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 	a.Log = w.Log
 	a.Queue = w.Fleet
 	a.Trust = w.Trust
+	// A worker starts copies of its own program to isolate runs that may crash or hang.
+	// Such a copy serves only its parent.
 	if isolate.IsChild() {
 		return w.serveParent(ctx)
 	}
@@ -80,7 +86,7 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 		defer stop()
 	}
 	if !w.await(ctx) {
-		return nil
+		return nil // The worker was stopped while it waited for the services.
 	}
 	if a.Bus != nil {
 		defer a.Bus.Close()
@@ -96,25 +102,27 @@ func (w *Worker) computeSlots() int {
 	return 0
 }
 
-// pollers returns how many polls a compute worker keeps open while it is idle. Temporal allows a namespace only so many.
+// pollers returns how many polls for tasks a compute worker keeps open while it is idle: one for every two slots, and
+// at most three. Temporal limits the open polls of a whole namespace, so a large fleet must be sparing.
 func pollers(slots int) int {
 	const slotsEach, most = 2, 3
 	return min((slots+slotsEach-1)/slotsEach, most)
 }
 
+// serve starts one of the Temporal SDK's workers for each role, and runs them until ctx ends or one of them fails.
 func (w *Worker) serve(ctx context.Context) error {
-	worker.SetBinaryChecksum(w.Version) // or the SDK reads and hashes the whole program
-	fatal := make(chan error, 2)
+	worker.SetBinaryChecksum(w.Version) // Without this, the SDK reads and hashes the whole program.
+	fatal := make(chan error, 2)        // Each role may send one error.
 	options := worker.Options{
 		Identity: services.Identity(w.Slots), WorkerStopTimeout: stopTimeout, DisableEagerActivities: true,
-		MaxHeartbeatThrottleInterval: time.Second, // a cancellation arrives with a heartbeat's reply
-		DeadlockDetectionTimeout:     time.Minute, // every core may be busy
+		MaxHeartbeatThrottleInterval: time.Second, // An activity hears of its cancellation in a heartbeat's reply.
+		DeadlockDetectionTimeout:     time.Minute, // A workflow may be slow only because every core is simulating.
 		OnFatalError:                 func(err error) { fatal <- err },
 	}
 	var makers []func() worker.Worker
 	if w.Control {
 		own := options
-		own.MaxConcurrentActivityExecutionSize = 10_000 // each running study holds one or two
+		own.MaxConcurrentActivityExecutionSize = 10_000 // Each running study holds one or two of these activities.
 		own.StickyScheduleToStartTimeout = 2 * time.Second
 		makers = append(makers, func() worker.Worker {
 			control := worker.New(w.temporal, schedule.ControlQueue(w.Fleet), own)
@@ -124,7 +132,7 @@ func (w *Worker) serve(ctx context.Context) error {
 	}
 	if w.Compute {
 		own := options
-		// Any more and this worker would hoard the backlog, and hide it from an autoscaler.
+		// If this worker took more tasks than it has slots, it would hoard the backlog and hide it from an autoscaler.
 		own.MaxConcurrentActivityExecutionSize = w.Slots
 		own.MaxConcurrentActivityTaskPollers = pollers(w.Slots)
 		own.DisableWorkflowWorker = true
@@ -134,6 +142,7 @@ func (w *Worker) serve(ctx context.Context) error {
 			return compute
 		})
 	}
+	// A compute worker also answers other workers' requests for simulated data, over NATS.
 	if w.Compute && w.activities.Bus != nil {
 		if err := w.activities.Serve(); err != nil {
 			return err
@@ -149,7 +158,8 @@ func (w *Worker) serve(ctx context.Context) error {
 		workers = append(workers, started)
 	}
 	w.health.set(nil)
-	w.Log.Info("ready", "version", w.Version, "fleet", w.Fleet, "control", w.Control, "compute", w.Compute, "slots", w.Slots, "store", w.Store.String(), "numerics", run.Numerics())
+	w.Log.Info("ready", "version", w.Version, "fleet", w.Fleet, "control", w.Control, "compute", w.Compute, "slots",
+		w.Slots, "store", w.Store.String(), "numerics", run.Numerics())
 	watching, stopWatching := context.WithCancel(ctx)
 	var watcher sync.WaitGroup
 	watcher.Go(func() { w.watch(watching) })
@@ -158,6 +168,8 @@ func (w *Worker) serve(ctx context.Context) error {
 	case <-ctx.Done():
 	case err = <-fatal:
 	}
+
+	// Shut down. The worker tells the fleet that it is leaving while its activities checkpoint.
 	stopWatching()
 	watcher.Wait()
 	w.health.set(errors.New("stopping"))
@@ -176,7 +188,7 @@ func (w *Worker) serve(ctx context.Context) error {
 // has stalled or gone since the last check. It returns no worker after any other error, or if ctx ends first.
 func (w *Worker) start(ctx context.Context, maker func() worker.Worker) (worker.Worker, error) {
 	for {
-		made := maker() // one that has failed to start cannot be started again
+		made := maker() // An SDK worker that has failed to start cannot be started again.
 		err := made.Start()
 		if err == nil {
 			return made, nil
@@ -194,7 +206,8 @@ func (w *Worker) start(ctx context.Context, maker func() worker.Worker) (worker.
 	}
 }
 
-// stop stops workers together. One that cannot reach Temporal is not waited for.
+// stop stops the SDK's workers, all at once.
+// It gives up soon after stopTimeout, since a worker that cannot reach Temporal may take much longer.
 func stop(workers []worker.Worker) {
 	stopped := make(chan struct{})
 	go func() {
@@ -211,29 +224,34 @@ func stop(workers []worker.Worker) {
 	}
 }
 
+// census asks Temporal for the fleet's compute slots, and for the number of tasks that wait for one.
 func (w *Worker) census(ctx context.Context) (schedule.Census, error) {
 	census, err := w.Census(ctx, w.temporal, w.Fleet)
 	return census.Census, err
 }
 
-// fleetSlots counts the slots of the fleet's compute workers. The more there are, the more rarely each counts them again.
+// fleetSlots returns the number of slots of all the fleet's compute workers, and at least this worker's own. It caches
+// the count.
+// Every worker counts for itself, so the cache lasts longer in a larger fleet, to limit the load on Temporal.
 func (w *Worker) fleetSlots(ctx context.Context) int {
 	w.counting.Lock()
 	defer w.counting.Unlock()
-	if time.Since(w.counted) > 2*time.Second+time.Duration(w.slots/w.Slots)*100*time.Millisecond {
+	const leastLife, lifePerWorker = 2 * time.Second, 100 * time.Millisecond
+	workers := w.countedSlots / w.Slots // This supposes that the others are as large as this worker.
+	if time.Since(w.counted) > leastLife+time.Duration(workers)*lifePerWorker {
 		// Tasks wait for the count, and an old one serves them nearly as well.
 		const patience = 4 * time.Second
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
 		if census, err := w.census(ctx); err == nil {
-			w.slots = census.Slots
+			w.countedSlots = census.Slots
 		}
 		w.counted = time.Now()
 	}
-	return max(w.slots, w.Slots)
+	return max(w.countedSlots, w.Slots)
 }
 
-// quiet drops the SDK's routine messages.
+// quiet is a log handler that drops the Temporal SDK's routine messages, and passes on its warnings and errors.
 type quiet struct{ slog.Handler }
 
 func (quiet) Enabled(_ context.Context, level slog.Level) bool { return level >= slog.LevelWarn }

@@ -10,8 +10,15 @@ import (
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
-// checkOthers reports whether the store and NATS answer, and connects to NATS if it has not yet.
-func (w *Worker) checkOthers(ctx context.Context) (err error) {
+// A worker does not exit when Temporal, the store or NATS is down.
+// It waits for them, and meanwhile reports on /readyz that it is not ready. This file has those checks.
+//
+// The worker also answers its fleet's roll here. That is a brief poll of a Temporal queue which never has a task, by
+// which other processes can count the worker even while it is too busy to poll for work; see services/roll.go.
+
+// checkStoreAndNATS returns an error unless the store and any NATS server answer.
+// It connects to NATS if it has not yet.
+func (w *Worker) checkStoreAndNATS(ctx context.Context) (err error) {
 	switch a := &w.activities; {
 	case a.Bus != nil:
 		err = a.Bus.Check(ctx)
@@ -23,23 +30,25 @@ func (w *Worker) checkOthers(ctx context.Context) (err error) {
 
 // await waits until the services answer, and reports false if ctx ended first.
 func (w *Worker) await(ctx context.Context) bool {
+	const logEvery, shortestPause = 30 * time.Second, 500 * time.Millisecond
 	var logged time.Time
 	for start := time.Now(); ctx.Err() == nil; {
-		err := errors.Join(w.CheckTemporal(ctx, w.temporal), w.checkOthers(ctx))
+		err := errors.Join(w.CheckTemporal(ctx, w.temporal), w.checkStoreAndNATS(ctx))
 		if err == nil {
 			return true
 		}
 		w.health.set(err)
-		if time.Since(logged) > 30*time.Second && ctx.Err() == nil {
+		if time.Since(logged) > logEvery && ctx.Err() == nil {
 			w.Log.Warn("waiting for a service", "error", err)
 			logged = time.Now()
 		}
-		// A whole fleet may be waiting, and must not swamp a service that comes back.
-		sleep(ctx, min(500*time.Millisecond+time.Since(start)/10, services.RollEvery))
+		// The pause grows with the outage. A whole fleet may be waiting, and must not swamp a service that comes back.
+		sleep(ctx, min(shortestPause+time.Since(start)/10, services.RollEvery))
 	}
 	return false
 }
 
+// sleep waits for d, or until ctx ends.
 func sleep(ctx context.Context, d time.Duration) {
 	select {
 	case <-ctx.Done():
@@ -47,8 +56,8 @@ func sleep(ctx context.Context, d time.Duration) {
 	}
 }
 
-// watch answers the fleet's roll and keeps the readiness up to date, until ctx ends.
-// The roll is also the check of Temporal, and sets the pace of the others.
+// watch answers the fleet's roll and keeps the worker's readiness up to date, until ctx ends.
+// An answer to the roll also shows that Temporal is up. The store and NATS are checked after each answer.
 func (w *Worker) watch(ctx context.Context) {
 	for {
 		began := time.Now()
@@ -56,10 +65,11 @@ func (w *Worker) watch(ctx context.Context) {
 		if errors.Is(err, services.ErrTooManyPolls) {
 			w.Log.Warn("cannot answer the roll", "error", err)
 		}
-		if err != nil && w.CheckTemporal(ctx, w.temporal) == nil { // it has only dropped the poll
+		// If Temporal answers another request, it has only dropped the poll, and is not down.
+		if err != nil && w.CheckTemporal(ctx, w.temporal) == nil {
 			err = nil
 		}
-		err = errors.Join(err, w.checkOthers(ctx))
+		err = errors.Join(err, w.checkStoreAndNATS(ctx))
 		if ctx.Err() != nil {
 			return
 		}
@@ -77,20 +87,21 @@ func (w *Worker) watch(ctx context.Context) {
 	}
 }
 
-// awaitWhileAnswering is await for a worker that has begun. It is still one of the fleet while only the store or NATS is down.
+// awaitWhileAnswering is like await, but goes on answering the roll.
+// A worker that has started still belongs to the fleet while only the store or NATS is down.
 func (w *Worker) awaitWhileAnswering(ctx context.Context) bool {
 	answering, stop := context.WithCancel(ctx)
 	defer stop()
 	go func() {
 		for answering.Err() == nil {
-			_ = w.AnswerRoll(answering, w.temporal, w.computeSlots()) // await tells of Temporal too
+			_ = w.AnswerRoll(answering, w.temporal, w.computeSlots()) // If Temporal is down, await reports it.
 			sleep(answering, services.RollEvery)
 		}
 	}()
 	return w.await(ctx)
 }
 
-// health holds why the worker is not ready, or nil.
+// health holds the reason why the worker is not ready, or a nil error if it is ready. The /readyz probe reads it.
 type health struct{ problem atomic.Pointer[error] }
 
 func (h *health) set(problem error) { h.problem.Store(&problem) }

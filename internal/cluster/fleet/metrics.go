@@ -14,19 +14,26 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
+// This file gathers what a worker shows to Prometheus on /metrics.
+// Some metrics are the worker's own counts of its work.
+// The others come from the Temporal SDK, which reports to a [client.MetricsHandler], and are adapted here.
+
 // metrics holds the worker's own metrics and the SDK's.
 type metrics struct {
 	registry *prometheus.Registry
-	sdk      sync.Map // of prometheus.Collector, by name and tags
+	sdk      sync.Map // sdk has a prometheus.Collector for each name and set of tags that the SDK has used.
 }
 
+// newMetrics registers the worker's own metrics, which are read from the meter whenever Prometheus asks.
 func newMetrics(meter *schedule.Meter, slots int) *metrics {
 	m := &metrics{registry: prometheus.NewRegistry()}
 	gauge := func(name, help string, value func() float64) prometheus.Collector {
 		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "simsweep_" + name, Help: help}, value)
 	}
+	// The count is multiplied by unit, as when nanoseconds are shown as seconds.
 	counter := func(name, help string, count *atomic.Int64, unit float64) prometheus.Collector {
-		return prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "simsweep_" + name, Help: help}, func() float64 { return unit * float64(count.Load()) })
+		value := func() float64 { return unit * float64(count.Load()) }
+		return prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "simsweep_" + name, Help: help}, value)
 	}
 	m.registry.MustRegister(
 		m, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
@@ -41,9 +48,11 @@ func newMetrics(meter *schedule.Meter, slots int) *metrics {
 	return m
 }
 
-// Describe describes nothing, since the SDK gives one metric different labels at different times.
+// Describe implements [prometheus.Collector]. It describes nothing, which turns off the registry's check that each
+// metric always has the same labels. The SDK gives one metric different labels at different times.
 func (*metrics) Describe(chan<- *prometheus.Desc) {}
 
+// Collect implements [prometheus.Collector] for the SDK's metrics.
 func (m *metrics) Collect(to chan<- prometheus.Metric) {
 	m.sdk.Range(func(_, series any) bool {
 		series.(prometheus.Collector).Collect(to)
@@ -51,9 +60,10 @@ func (m *metrics) Collect(to chan<- prometheus.Metric) {
 	})
 }
 
+// handler returns the handler to which the SDK should report.
 func (m *metrics) handler() client.MetricsHandler { return tagged{m, map[string]string{}} }
 
-// tagged implements [client.MetricsHandler].
+// tagged implements [client.MetricsHandler]. Its tags become the Prometheus labels of each metric that it returns.
 type tagged struct {
 	*metrics
 	tags map[string]string
@@ -65,21 +75,28 @@ func (t tagged) WithTags(tags map[string]string) client.MetricsHandler {
 	return tagged{t.metrics, all}
 }
 
+// series returns the collector that has a name and t's tags, and creates it on first use.
 func series[T any](t tagged, name string, create func(prometheus.Opts) T) T {
 	id := fmt.Sprint(name, t.tags)
 	found, ok := t.sdk.Load(id)
 	if !ok {
-		found, _ = t.sdk.LoadOrStore(id, create(prometheus.Opts{Name: name, Help: "From the Temporal SDK.", ConstLabels: t.tags}))
+		found, _ = t.sdk.LoadOrStore(id, create(prometheus.Opts{
+			Name: name, Help: "From the Temporal SDK.", ConstLabels: t.tags,
+		}))
 	}
 	return found.(T)
 }
 
 func (t tagged) Counter(name string) client.MetricsCounter {
-	return counter{series(t, name+"_total", func(o prometheus.Opts) prometheus.Counter { return prometheus.NewCounter(prometheus.CounterOpts(o)) })}
+	return counter{series(t, name+"_total", func(o prometheus.Opts) prometheus.Counter {
+		return prometheus.NewCounter(prometheus.CounterOpts(o))
+	})}
 }
 
 func (t tagged) Gauge(name string) client.MetricsGauge {
-	return gauge{series(t, name, func(o prometheus.Opts) prometheus.Gauge { return prometheus.NewGauge(prometheus.GaugeOpts(o)) })}
+	return gauge{series(t, name, func(o prometheus.Opts) prometheus.Gauge {
+		return prometheus.NewGauge(prometheus.GaugeOpts(o))
+	})}
 }
 
 func (t tagged) Timer(name string) client.MetricsTimer {
@@ -88,6 +105,7 @@ func (t tagged) Timer(name string) client.MetricsTimer {
 	})}
 }
 
+// These types give Prometheus's metrics the methods that the SDK calls.
 type (
 	counter struct{ to prometheus.Counter }
 	gauge   struct{ to prometheus.Gauge }

@@ -14,10 +14,15 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
+// This file counts a fleet's workers from Temporal's lists of who has lately polled each task queue. A busy worker does
+// not poll for work, so the main source is the fleet's roll: a queue without tasks, which every worker polls at regular
+// times with its number of slots in its name (see roll.go).
+// The pollers of the real queues add any that the roll misses.
+
 // A Census is what Temporal knows of a fleet.
 type Census struct {
 	schedule.Census
-	Workers int // that compute
+	Workers int // Workers counts only the workers that have compute slots.
 }
 
 // Census counts a fleet's compute workers, and the tasks that wait for them.
@@ -37,7 +42,7 @@ func (s *Settings) Census(ctx context.Context, c client.Client, fleet string) (C
 	return census, err
 }
 
-// HasControl reports whether a fleet has a control worker.
+// HasControl reports whether a fleet has a control worker, which is a live worker that has polled the control queue.
 func (s *Settings) HasControl(ctx context.Context, c client.Client, fleet string) (bool, error) {
 	roll, _, err := s.describe(ctx, c, schedule.RollQueue(fleet))
 	if err != nil {
@@ -54,16 +59,18 @@ func (s *Settings) HasControl(ctx context.Context, c client.Client, fleet string
 
 // A sighting is the latest poll of one process.
 type sighting struct {
-	at    time.Time
-	slots int
-	left  bool
+	at    time.Time // at is on Temporal's clock.
+	slots int       // slots is the number of compute slots that the process has declared.
+	left  bool      // The process has said that it is stopping.
 }
 
-// present returns the processes that are still there at a time on Temporal's clock.
+// present returns the processes that are alive at the time now, which is on Temporal's clock.
+// Roll and pollers have each process's latest poll of the roll and of a queue of work, by the process's name.
 func present(roll, pollers map[string]sighting, now time.Time) map[string]sighting {
 	workers := map[string]sighting{}
 	for name, w := range pollers {
-		// Temporal may refuse a worker's answers to the roll while the worker goes on polling for work.
+		// Temporal may refuse a worker's answers to the roll while the worker goes on polling for work. Such a worker
+		// counts for as long as its last poll may still be open.
 		offRoll := w.at.Sub(roll[name].at) > rollLife
 		if offRoll && now.Sub(w.at) < longPoll {
 			workers[name] = w
@@ -79,12 +86,16 @@ func present(roll, pollers map[string]sighting, now time.Time) map[string]sighti
 
 func (s *Settings) describeRequest(queue string) *workflowservice.DescribeTaskQueueRequest {
 	return &workflowservice.DescribeTaskQueueRequest{
-		Namespace: s.Namespace(), TaskQueue: taskQueue(queue), TaskQueueType: enums.TASK_QUEUE_TYPE_ACTIVITY, ReportStats: true,
+		Namespace: s.Namespace(), TaskQueue: taskQueue(queue), TaskQueueType: enums.TASK_QUEUE_TYPE_ACTIVITY,
+		ReportStats: true,
 	}
 }
 
-// describe returns the pollers of an activity queue by process, and its backlog.
-func (s *Settings) describe(ctx context.Context, c client.Client, queue string) (_ map[string]sighting, backlog int, _ error) {
+// describe returns the latest poll of an activity queue by each process, and the number of tasks that
+// wait in the queue.
+func (s *Settings) describe(
+	ctx context.Context, c client.Client, queue string,
+) (_ map[string]sighting, backlog int, _ error) {
 	request := s.describeRequest(queue)
 	root, err := c.WorkflowService().DescribeTaskQueue(ctx, request)
 	if err != nil {
@@ -96,12 +107,15 @@ func (s *Settings) describe(ctx context.Context, c client.Client, queue string) 
 
 	sightings := map[string]sighting{}
 	for _, p := range append(pollers, all...) {
+		// An identity is the process's name, followed by either its slots or the mark that it has left.
 		name, left := strings.CutSuffix(p.GetIdentity(), leftMark)
 		name, number, _ := strings.Cut(name, slotsMark)
 		w := sighting{at: p.GetLastAccessTime().AsTime(), left: left}
 		w.slots, _ = strconv.Atoi(number)
 		if left {
-			w.at = w.at.Add(time.Second) // the poll that it gave up may be seen to end after this one
+			// A worker abandons its answer to the roll when it stops, and Temporal may stamp that answer a moment
+			// after the farewell. The farewell must still count as the later.
+			w.at = w.at.Add(time.Second)
 		}
 		if w.at.After(sightings[name].at) {
 			sightings[name] = w
@@ -110,11 +124,14 @@ func (s *Settings) describe(ctx context.Context, c client.Client, queue string) 
 	return sightings, max(backlog, allBacklog), nil
 }
 
-// describePartitions asks in the only way that lists the pollers of every partition. Its answers may be
-// a few seconds old, and a server may have dropped it, so it only adds to the usual one.
+// describePartitions returns the pollers and the backlog of all the partitions into which Temporal splits a queue.
+// Only the "enhanced" mode of the request lists those pollers. Its answers may be a few seconds old, and a server may
+// not support it. So an error is ignored, and the result only adds to that of the ordinary request. It changes request.
 //
 //nolint:staticcheck // That way is deprecated, and has no successor.
-func describePartitions(ctx context.Context, c client.Client, request *workflowservice.DescribeTaskQueueRequest) (pollers []*taskqueue.PollerInfo, backlog int) {
+func describePartitions(
+	ctx context.Context, c client.Client, request *workflowservice.DescribeTaskQueueRequest,
+) (pollers []*taskqueue.PollerInfo, backlog int) {
 	request.ApiMode = enums.DESCRIBE_TASK_QUEUE_MODE_ENHANCED
 	request.TaskQueueTypes = []enums.TaskQueueType{enums.TASK_QUEUE_TYPE_ACTIVITY}
 	request.ReportPollers = true

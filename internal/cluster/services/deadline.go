@@ -15,11 +15,15 @@ import (
 	"github.com/simsweep/simsweep/internal/stall"
 )
 
+// A request to Temporal whose reply is lost would wait for as long as its context allows, which may be for ever. This
+// file has a gRPC interceptor that gives every request a deadline. It also reports a stall when Temporal has answered
+// nothing for a while, so that the user can be told why a study is not getting on.
+
 const (
 	// requestPatience is how long a request to Temporal may take. The SDK allows its own calls as long.
 	requestPatience = 10 * time.Second
-	// longPoll is the same for a request that Temporal holds open, for a minute, until it has something to say.
-	// It is thus also how long an idle worker may go without asking for work.
+	// longPoll is the time allowed for a request that Temporal holds open, for up to a minute, until it has something
+	// to say. It is therefore also the longest time between two polls of an idle worker.
 	longPoll = 70 * time.Second
 	// worthReporting is how long Temporal must have answered nothing before that counts as a stall.
 	// A heartbeat is given up after a second, which a server that is merely busy may take now and then.
@@ -28,10 +32,10 @@ const (
 
 // deadlines gives every request of one client of Temporal a deadline, whatever the context that it is made with.
 type deadlines struct {
-	service string // names the server in errors
+	service string // service names the server in errors.
 
 	mu          sync.Mutex
-	silentSince time.Time // when the first request since Temporal's latest answer was made; zero if there is none
+	silentSince time.Time // silentSince is when the present series of unanswered requests began, or zero.
 }
 
 // intercept is a [grpc.UnaryClientInterceptor].
@@ -52,9 +56,10 @@ func (d *deadlines) intercept(
 	began := time.Now()
 	err := invoke(limited, method, request, reply, conn, options...)
 	code := status.Code(err)
-	if code == codes.Canceled {
+	if code == codes.Canceled { // The caller gave up, which says nothing about Temporal.
 		return err
 	}
+	// Any other error came from Temporal itself, and so counts as an answer.
 	answered := code != codes.DeadlineExceeded && code != codes.Unavailable
 	if silence := d.note(began, answered); silence >= worthReporting {
 		stall.Report(ctx, &stall.Error{Service: d.service, Request: "do " + name, Silence: silence})
@@ -62,12 +67,12 @@ func (d *deadlines) intercept(
 	if code != codes.DeadlineExceeded {
 		return err
 	}
-	// The SDK keeps only an error's code and text, so the error cannot keep its type.
+	// The SDK keeps only an error's gRPC code and its text, so the stall is returned as text under the same code.
 	stalled := &stall.Error{Service: d.service, Request: "do " + name, Silence: time.Since(began)}
 	return status.Error(code, stalled.Error())
 }
 
-// note takes in the outcome of a request, and returns for how long Temporal has answered none.
+// note records whether a request was answered, and returns for how long Temporal has answered no request.
 func (d *deadlines) note(began time.Time, answered bool) time.Duration {
 	d.mu.Lock()
 	defer d.mu.Unlock()

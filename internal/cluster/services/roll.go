@@ -17,16 +17,24 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// Temporal knows a worker only by its polls, and a busy one asks for no work. So every
-// worker also polls its fleet's roll, a queue that never has a task, and gives its slots as part of its name.
+// Temporal knows of a worker only by its polls for tasks, and a worker whose slots are all busy makes none. So that it
+// can still be counted, every worker answers a roll call: it briefly polls its fleet's roll, which is a task queue that
+// never has a task. Temporal lists the identities of a queue's recent pollers, and census.go reads that list.
+//
+// A poller's identity carries the answer.
+// It is "PID@HOST/slots=N" for a worker with N compute slots, and "PID@HOST/left" for a worker that is stopping.
+
+// These are the marks in an identity, and the timing of the roll call.
 const (
 	slotsMark = "/slots="
 	leftMark  = "/left"
 
 	// RollEvery is how often a worker answers the roll.
 	RollEvery = 20 * time.Second
-	rollLife  = 2*RollEvery + 5*time.Second
-	// timeToArrive is how long such a poll lasts. Temporal notes it on arrival, and allows only so many at once.
+	// rollLife is how long an answer counts. It lets a worker miss one answer and be a little late with the next.
+	rollLife = 2*RollEvery + 5*time.Second
+	// timeToArrive is how long a poll of the roll stays open. Temporal notes a poll as soon as it arrives, and limits
+	// the number that are open at once, so there is no reason to wait longer.
 	timeToArrive = 500 * time.Millisecond
 )
 
@@ -39,7 +47,7 @@ func processName() string {
 	return fmt.Sprintf("%d@%s", os.Getpid(), host)
 }
 
-// Identity returns the name of this process as a worker with so many compute slots.
+// Identity returns the name by which Temporal knows this process, as a worker with the given number of compute slots.
 func Identity(slots int) string { return processName() + slotsMark + strconv.Itoa(slots) }
 
 func taskQueue(name string) *taskqueue.TaskQueue {
@@ -51,14 +59,18 @@ func (s *Settings) AnswerRoll(ctx context.Context, c client.Client, slots int) e
 	return s.pollBriefly(ctx, c, schedule.RollQueue(s.Fleet), Identity(slots), timeToArrive)
 }
 
-// LeaveRoll tells Temporal that this worker is stopping. If that fails, the worker is missed a little later.
+// LeaveRoll tells Temporal that this worker is stopping.
+// If that fails, the worker counts until its last answer expires.
 func (s *Settings) LeaveRoll(ctx context.Context, c client.Client) {
 	_ = s.pollBriefly(ctx, c, schedule.RollQueue(s.Fleet), processName()+leftMark, timeToArrive)
 }
 
-// pollBriefly polls a queue that never has a task, and gives up after some time or when ctx is cancelled. Neither is an error.
-func (s *Settings) pollBriefly(ctx context.Context, c client.Client, queue, identity string, lasting time.Duration) error {
-	// Temporal refuses a poll whose own deadline is near, so this one gets a far one and is cancelled.
+// pollBriefly polls a queue that never has a task.
+// It gives up when the time lasting has passed or ctx is cancelled, and neither of those is an error.
+func (s *Settings) pollBriefly(
+	ctx context.Context, c client.Client, queue, identity string, lasting time.Duration,
+) error {
+	// Temporal refuses a poll whose deadline is near. So this poll gets a distant deadline, and a timer cancels it.
 	polling, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
 	defer cancel()
 	defer context.AfterFunc(ctx, cancel)()
@@ -66,11 +78,12 @@ func (s *Settings) pollBriefly(ctx context.Context, c client.Client, queue, iden
 	_, err := c.WorkflowService().PollActivityTaskQueue(polling, &workflowservice.PollActivityTaskQueueRequest{
 		Namespace: s.Namespace(), TaskQueue: taskQueue(queue), Identity: identity,
 	})
-	if busy, ok := errors.AsType[*serviceerror.ResourceExhausted](err); ok && busy.Cause == enums.RESOURCE_EXHAUSTED_CAUSE_CONCURRENT_LIMIT {
+	if busy, ok := errors.AsType[*serviceerror.ResourceExhausted](err); ok &&
+		busy.Cause == enums.RESOURCE_EXHAUSTED_CAUSE_CONCURRENT_LIMIT {
 		return ErrTooManyPolls
 	}
 	if polling.Err() != nil {
-		return nil // it was given up, as was meant
+		return nil // We cancelled the poll ourselves.
 	}
 	return s.temporalError(err)
 }

@@ -1,4 +1,6 @@
-// Package services turns flags and the environment into connections to the store, Temporal and NATS.
+// Package services turns a command's flags and environment into the settings for the store, Temporal
+// and NATS, which the commands and the workers share. It makes Temporal's client, checks that the
+// services answer, and counts a fleet's workers.
 package services
 
 import (
@@ -32,30 +34,35 @@ import (
 // Settings say where the services are. They are complete after [Settings.Resolve].
 type Settings struct {
 	Store      storage.Store
-	NATS       string // empty for none
-	Fleet      string // the stem of the task queues' names
-	Slots      int
-	Simulators []string
+	NATS       string   // NATS is the server's URL, or "" for none.
+	Fleet      string   // Fleet names a set of workers. The names of their task queues are made from it.
+	Slots      int      // Slots is the number of computations that this process may do at once.
+	Simulators []string // Simulators has the values of --simulator, each of which allows a simulator to run here.
 
+	// location, address and cores are the values of --store, --temporal and --slots, before Resolve has checked them.
 	flags                    *pflag.FlagSet
 	location, address, cores string
 	temporal                 client.Options
 	probe                    probe
 }
 
-// Declare adds the settings' flags to a set. Their defaults are not taken from
-// the environment yet, since help would print them, secrets and all.
+// Declare adds the settings' flags to a set. The flags do not take their defaults from the environment, because --help
+// prints the defaults, and a URL may hold a password. [Settings.Resolve] reads the environment instead.
 func (s *Settings) Declare(flags *pflag.FlagSet) {
 	s.flags = flags
-	flags.StringVar(&s.location, "store", "", "a `folder` or s3://bucket/prefix [SIMSWEEP_STORE] (default ./simsweep-results)")
+	flags.StringVar(&s.location, "store", "",
+		"a `folder` or s3://bucket/prefix [SIMSWEEP_STORE] (default ./simsweep-results)")
 	flags.StringVar(&s.address, "temporal", "", "Temporal's `host:port` [TEMPORAL_ADDRESS]")
 	flags.StringVar(&s.NATS, "nats", "", "NATS's `url` [NATS_URL]")
 	flags.StringVar(&s.Fleet, "fleet", "", "the `name` of a set of workers [SIMSWEEP_FLEET] (default simsweep)")
 	flags.StringVar(&s.cores, "slots", "", "the `number` of cores to use [SIMSWEEP_SLOTS] (default all)")
-	flags.StringArrayVar(&s.Simulators, "simulator", nil, "`name=command` of a simulator that may run here, or name=python:FILE:FUNCTION, name=r:FILE:FUNCTION or name=run:COMMAND; repeatable")
+	flags.StringArrayVar(&s.Simulators, "simulator", nil,
+		"`name=command` of a simulator that may run here, or name=python:FILE:FUNCTION, name=r:FILE:FUNCTION or "+
+			"name=run:COMMAND; repeatable")
 }
 
-// Resolve fills in from the environment what no flag gave, and checks it. It touches no service.
+// Resolve takes from the environment each setting that no flag gave, and checks all the settings.
+// It contacts no service.
 func (s *Settings) Resolve() (err error) {
 	setting := func(value, flag, variable string) string {
 		if s.flags.Changed(flag) {
@@ -77,7 +84,8 @@ func (s *Settings) Resolve() (err error) {
 	if err != nil {
 		return err
 	}
-	// A profile in the user's home must not send a laptop's study to a cluster unasked.
+	// Temporal's SDK can read an address from a profile in the user's home. That must not send a laptop's study to a
+	// cluster by surprise, so the file is read only if the environment asks for it.
 	unasked := os.Getenv("TEMPORAL_PROFILE")+os.Getenv("TEMPORAL_CONFIG_FILE") == ""
 	s.temporal, err = envconfig.LoadClientOptions(envconfig.LoadClientOptionsRequest{DisableFile: unasked})
 	if err != nil {
@@ -87,8 +95,12 @@ func (s *Settings) Resolve() (err error) {
 		s.temporal.HostPort = s.address
 	}
 	s.temporal.Namespace = cmp.Or(s.temporal.Namespace, client.DefaultNamespace)
-	if host := s.temporal.HostPort; strings.Contains(host, "@") || strings.HasPrefix(host, "http") && strings.Contains(host, "://") {
-		return fmt.Errorf("--temporal is %s; it takes host:port alone, with TEMPORAL_TLS and TEMPORAL_API_KEY for the rest", text.Redact(host))
+	host := s.temporal.HostPort
+	hasCredentials := strings.Contains(host, "@")
+	isWebAddress := strings.HasPrefix(host, "http") && strings.Contains(host, "://")
+	if hasCredentials || isWebAddress {
+		return fmt.Errorf("--temporal is %s; it takes host:port alone, with TEMPORAL_TLS and TEMPORAL_API_KEY for "+
+			"the rest", text.Redact(host))
 	}
 	return nil
 }
@@ -102,14 +114,17 @@ func (s *Settings) Namespace() string { return s.temporal.Namespace }
 // patience is how long a check waits for a service.
 const patience = 4 * time.Second
 
-// CheckStore reports whether the store answers.
+// CheckStore returns an error unless the store answers.
 func (s *Settings) CheckStore(ctx context.Context) error {
-	// One lost reply is no outage, so the store gets the time to repeat a stalled request, but not to wait that one out.
+	// The store's client repeats a request that has stalled. One lost reply is no outage, so the check allows time for
+	// one repeat. It does not wait for the repeat to stall too.
 	const storePatience = 2 * patience
 	checking, cancel := context.WithTimeout(ctx, storePatience)
 	defer cancel()
 	var stalled atomic.Pointer[stall.Error]
-	_, err := s.Store.List(stall.WithReporter(checking, stalled.Store), "-") // no study's name starts so
+	// No study's name starts with "-", so this listing is empty and cheap.
+	_, err := s.Store.List(stall.WithReporter(checking, stalled.Store), "-")
+	// A stall says which request went unanswered and for how long, which is more use than "deadline exceeded".
 	if cause := stalled.Load(); cause != nil && errors.Is(err, context.DeadlineExceeded) {
 		return cause
 	}
@@ -121,6 +136,7 @@ func (s *Settings) Temporal(logger *slog.Logger, metrics client.MetricsHandler) 
 	options, retry := s.temporal, backoff.DefaultConfig
 	options.Logger = log.NewStructuredLogger(logger)
 	options.MetricsHandler = metrics
+	// gRPC's own pauses between attempts to connect grow to two minutes. These notice sooner that Temporal is back.
 	retry.BaseDelay = 200 * time.Millisecond
 	retry.MaxDelay = 2 * time.Second
 	limits := &deadlines{service: "Temporal at " + options.HostPort}
@@ -135,21 +151,24 @@ func (s *Settings) Temporal(logger *slog.Logger, metrics client.MetricsHandler) 
 	return client.NewLazyClient(options)
 }
 
-// CheckTemporal reports whether Temporal answers and has the namespace.
+// CheckTemporal returns an error unless Temporal answers and has the namespace.
 func (s *Settings) CheckTemporal(ctx context.Context, c client.Client) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	_, err := c.WorkflowService().DescribeNamespace(ctx, &workflowservice.DescribeNamespaceRequest{Namespace: s.Namespace()})
+	_, err := c.WorkflowService().DescribeNamespace(ctx, &workflowservice.DescribeNamespaceRequest{
+		Namespace: s.Namespace(),
+	})
 	return s.temporalError(err)
 }
 
-// temporalError words the error of a request to Temporal. It leaves nil as it is.
+// temporalError rewords the error of a request to Temporal for the user. It returns nil for nil.
 func (s *Settings) temporalError(err error) error {
 	if err == nil {
 		return nil
 	}
 	if missing := (*serviceerror.NamespaceNotFound)(nil); errors.As(err, &missing) {
-		return fmt.Errorf("there is no namespace %s in Temporal at %s; create it, or set TEMPORAL_NAMESPACE", s.Namespace(), s.temporal.HostPort)
+		return fmt.Errorf("there is no namespace %s in Temporal at %s; create it, or set TEMPORAL_NAMESPACE",
+			s.Namespace(), s.temporal.HostPort)
 	}
 	return fmt.Errorf("cannot reach Temporal at %s: %w", s.temporal.HostPort, err)
 }
