@@ -19,14 +19,21 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// A study may be resumed or grown long after it began, and its new runs must come from the same
+// simulator as its old ones.
+// So a study stores a baseline: fingerprints of the files that the simulator reads, the versions of its
+// packages, and the results of a few simulations. This file records the baseline while a study is
+// drafted. recheck.go compares with it.
+
 // takeBaseline records what the simulator reads, imports and gives in the draft's new cells, given by their indices.
 // A stored study that has no baseline never gets one, since nobody knows what its first runs depended on.
 func (r *reading) takeBaseline(ctx context.Context, d *plan.Draft, newCells []int) {
 	isTried := r.stored == nil && len(r.trials) > 0
-	if len(newCells) == 0 || !isTried && r.found.Baseline == nil {
+	canHaveBaseline := isTried || r.found.Baseline != nil
+	if len(newCells) == 0 || !canHaveBaseline {
 		return
 	}
-	// The stored study's own baseline must stay as it is.
+	// Add to a copy, since r.found.Baseline may still be the stored study's own.
 	b := &record.Baseline{Files: map[string]record.Fingerprint{}, Packages: map[string]record.Packages{}}
 	if stored := r.found.Baseline; stored != nil {
 		maps.Copy(b.Files, stored.Files)
@@ -34,7 +41,7 @@ func (r *reading) takeBaseline(ctx context.Context, d *plan.Draft, newCells []in
 		b.Simulations = slices.Clone(stored.Simulations)
 	}
 	r.found.Baseline = b
-	if r.found.Seconds > 0 { // some simulation has succeeded
+	if r.found.Seconds > 0 { // A simulation has been timed, so at least one has succeeded.
 		newWork := time.Duration(float64(d.Estimate()) * float64(len(newCells)) / float64(len(d.Cells)))
 		recorded := r.recorder.Record(ctx, r.cellsAt(shuffled(newCells)), r.found.Trial, recordingBudget(newWork))
 		b.Simulations = append(b.Simulations, recorded...)
@@ -43,13 +50,15 @@ func (r *reading) takeBaseline(ctx context.Context, d *plan.Draft, newCells []in
 	r.addReads()
 }
 
-// recordingBudget returns how long may be spent on simulations for the baseline, given the work that the study adds.
+// recordingBudget returns how long may be spent on simulations for the baseline. That is a twentieth of the time of the
+// work that the study adds, within limits.
 func recordingBudget(work time.Duration) time.Duration {
-	const least, most, fraction = 300 * time.Millisecond, 3 * time.Second, 20
-	return min(max(work/fraction, least), most)
+	const least, most, workPerBudget = 300 * time.Millisecond, 3 * time.Second, 20
+	return min(max(work/workPerBudget, least), most)
 }
 
-// shuffled returns cells' indices in a fixed order in which the first few are spread over the whole sweep.
+// shuffled returns a copy of some cells' indices in a random order, which is the same every time.
+// A caller that has time for only the first few cells then gets cells from all over the sweep.
 func shuffled(indices []int) []int {
 	indices = slices.Clone(indices)
 	swap := func(i, j int) { indices[i], indices[j] = indices[j], indices[i] }
@@ -57,7 +66,8 @@ func shuffled(indices []int) []int {
 	return indices
 }
 
-// cellsAt builds some of the study's cells, as far as they can simulate here.
+// cellsAt builds the cells with the given indices, one at a time, ready to simulate.
+// It skips any cell that is invalid or excluded, or whose model is not a user's simulator that may run here.
 func (r *reading) cellsAt(indices []int) iter.Seq[*study.Cell] {
 	return func(yield func(*study.Cell) bool) {
 		for _, i := range indices {
@@ -78,9 +88,10 @@ func (r *reading) cellsAt(indices []int) iter.Seq[*study.Cell] {
 	}
 }
 
-// addReads makes the files that the simulator has read part of the study.
+// addReads adds to the baseline the files that the simulator was seen to read. Those that are safe to send also join
+// the simulator's own files, and the user is told of them. The names of those that workers will lack go in r.unsent.
 func (r *reading) addReads() {
-	// The study's own file changes whenever the study grows.
+	// The study's own file counts as known, which keeps it out of the baseline. It changes whenever the study grows.
 	known := []string{filepath.Base(r.path)}
 	known = slices.Concat(known, slices.Collect(maps.Keys(r.found.Baseline.Files)), sendableFiles(&r.found))
 	reads := r.observer.Reads(r.dir(), known)

@@ -18,7 +18,11 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// The Python package checks the function that it sends in two steps. It asks the command "calls" for a few
+// The Python package lets a user, the caller, pass a function object as the simulator. The package pickles the function
+// and sends it to this command. A pickle can miss some of the state that a function depends on, and the study would
+// then simulate something else in silence.
+//
+// So the package checks the function that it sends, in two steps. It asks the command "calls" for a few
 // simulations, and makes them with the caller's own function. It then hands the results to the command "run",
 // which makes the same simulations with the function that was sent. See python/simsweep/_trial.py.
 
@@ -29,15 +33,16 @@ const callersResultsVariable = "SIMSWEEP_CALLERS_RESULTS"
 // A comparedCall is a simulation that both the caller and the command make.
 type comparedCall struct {
 	Cell int `json:"cell"`
-	Seed int `json:"seed"` // the number of the seed, and not the seed itself
+	Seed int `json:"seed"` // Seed is the index of one of the trial's seeds, and not the seed itself.
 
-	// The command gives these.
-	Function string          `json:"function,omitempty"` // as FILE:FUNCTION
+	// The command "calls" fills these in: the function as FILE:FUNCTION, and the request that a runner would be sent.
+	Function string          `json:"function,omitempty"`
 	Batch    json.RawMessage `json:"batch,omitempty"`
-	// The caller gives these, as a runner would.
+	// The Python package fills this in with the result of the caller's own function, in the form of a runner's reply.
 	Fields []string `json:"fields,omitempty"`
 }
 
+// callsCommand returns the hidden command that makes the first step of the check.
 func (p *Program) callsCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "calls FILE",
@@ -118,7 +123,8 @@ func (b *builtCells) cell(index int) (*study.Cell, error) {
 	return c, err
 }
 
-// nextIncluded returns the first of some cells, going round from a place, that no constraint excludes, or nil.
+// nextIncluded returns the first cell that no constraint excludes, or nil if there is none.
+// It searches the given indices from cells[place], and wraps round at their end.
 func (b *builtCells) nextIncluded(cells []int, place int) (*study.Cell, error) {
 	for i := range cells {
 		c, err := b.cell(cells[(place+i)%len(cells)])
@@ -126,10 +132,11 @@ func (b *builtCells) nextIncluded(cells []int, place int) (*study.Cell, error) {
 			return c, err
 		}
 	}
-	return nil, nil // every cell is excluded, which is for the study's own checks to say
+	return nil, nil // The study's own checks will report that every cell is excluded.
 }
 
-// compareWithCaller refuses a function that does not give the results that the Python package has handed over.
+// compareWithCaller is the second step of the check. It refuses the study if the function that was sent does not give
+// the results that the Python package has handed over. It does nothing if the package has handed over none.
 func (r *reading) compareWithCaller(ctx context.Context) error {
 	path := os.Getenv(callersResultsVariable)
 	if path == "" {
@@ -145,7 +152,7 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 	}
 	built := builtCells{study: r.study}
 	thinned := filepath.Join(filepath.Dir(path), "study.json")
-	if _, absent := os.Stat(thinned); absent == nil {
+	if _, statErr := os.Stat(thinned); statErr == nil {
 		if built.study, err = study.Load(thinned, nil, r.program.control.Catalog); err != nil {
 			return err
 		}
@@ -157,12 +164,13 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 		}
 		m := simulatorOf(c)
 		m.Expect(r.found.Files)
-		if m.Available() != nil { // it names an interpreter that only the workers have
+		if m.Available() != nil { // The study names an interpreter that only the workers have.
 			continue
 		}
 		err = trial.CompareWithCaller(ctx, c, call.Seed, call.Fields)
 		mistake, isMistake := errors.AsType[*fault.Mistake](err)
-		if isMistake && mistake.OfMachine && r.program.settings.Clustered() { // the workers may have what it lacks
+		// This machine may lack something, such as a package, that the workers have.
+		if isMistake && mistake.OfMachine && r.program.settings.Clustered() {
 			continue
 		}
 		if errors.Is(err, trial.ErrNotCallers) {
@@ -178,8 +186,9 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 // notCallers is the error of a function that differs from the caller's.
 type notCallers struct{ error }
 
-// callersFolderFlag adds the flag by which the Python package names its working folder. The package writes the study's
-// file elsewhere. But a simulator that is named by a text must find its files as if the study's file were beside them.
+// callersFolderFlag adds the hidden flag by which the Python package names the caller's working folder. The package
+// writes the study's file elsewhere. But if the caller gives the simulator as a path or a command, that must find its
+// files as if the study's file were in the working folder.
 func callersFolderFlag(cmd *cobra.Command) *string {
 	folder := cmd.Flags().String("callers-folder", "", "the `folder` that the simulator's paths start from")
 	cmd.Flags().Lookup("callers-folder").Hidden = true

@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/present/reference"
 )
 
+// catalogCommand returns the command that documents what a study file may say. The catalog is the list of this
+// program's models, beliefs and methods, each with its keys. The command prints an index of them, or the keys of one.
+// It can also print the whole catalog as Markdown, for the reference manual, or as a JSON Schema, for editors.
 func (p *Program) catalogCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "catalog [NAME]",
@@ -17,7 +20,7 @@ func (p *Program) catalogCommand() *cobra.Command {
 		Example: "  submit catalog\n  submit catalog sgd\n  submit catalog --format schema > study.schema.json",
 		Args:    cobra.MaximumNArgs(1),
 		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
-			if p.control == nil {
+			if p.control == nil { // The settings have not been resolved, so there is no catalog to complete from.
 				return nil, cobra.ShellCompDirectiveNoFileComp
 			}
 			return reference.Names(p.control.Catalog), cobra.ShellCompDirectiveNoFileComp

@@ -1,9 +1,12 @@
-// Package cli holds the commands. Results go to standard output, and all else to standard error.
+// Package cli holds the commands: submit with its subcommands, and worker.
+// Results go to standard output, so that they can be piped, and messages and progress go to standard error.
+//
+// Most commands have a file of their own name. The commands run and validate first turn a study file into a draft,
+// which includes a trial of the user's simulator; draft.go leads through that.
 package cli
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,30 +18,28 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/simsweep/simsweep/internal/cluster/control"
 	"github.com/simsweep/simsweep/internal/cluster/services"
-	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A Program is the commands, with any models beyond the built-in ones.
+// A Program holds what all the commands of one executable share. A user's own executable may add Go models to it.
 type Program struct {
-	Models   []part.Entry[part.Model]
-	Examples fs.FS
+	Models   []part.Entry[part.Model] // Models are offered to studies beside the built-in ones.
+	Examples fs.FS                    // Examples has a folder for each example that "submit init" can write.
 
 	settings services.Settings
-	// These are set once the command line has been understood.
+	// programs runs users' simulators, and control acts on stored studies. Both are nil until the command line has
+	// been parsed and its settings accepted.
 	programs *simulator.Programs
 	control  *control.Controller
 	screen   screen
 
-	detailedExit bool // a study that has failed gets an exit status of its own
+	detailedExit bool // With --detailed-exit-status, a study that has failed gets an exit status of its own.
 }
 
 // The exit statuses other than 0.
@@ -46,11 +47,12 @@ const (
 	exitFailed      = 1
 	exitBadInput    = 2
 	exitCancelled   = 3
-	exitStudyFailed = 4 // only with --detailed-exit-status
-	exitInterrupted = 130
+	exitStudyFailed = 4   // This is used only with --detailed-exit-status.
+	exitInterrupted = 130 // Shells give this status to a program that Ctrl-C has ended.
 )
 
-// An exit is an error that sets the exit status. Without a cause, it has already been told.
+// An exit is an error that sets the exit status. Its cause is printed.
+// The cause is nil if the user has been told already.
 type exit struct {
 	status int
 	cause  error
@@ -58,6 +60,7 @@ type exit struct {
 
 func (e exit) Error() string { return fmt.Sprint(e.cause) }
 
+// badInput returns the error for a mistake of the user's, which exits with status 2.
 func badInput(format string, args ...any) error {
 	return exit{exitBadInput, fmt.Errorf(format, args...)}
 }
@@ -66,7 +69,7 @@ func badInput(format string, args ...any) error {
 func (p *Program) Execute(root *cobra.Command) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	context.AfterFunc(ctx, stop) // a second signal kills
+	context.AfterFunc(ctx, stop) // The first signal asks for an orderly stop. A second one then kills the process.
 	root.Version = version()
 	root.SilenceErrors = true
 	root.SilenceUsage = true
@@ -89,14 +92,17 @@ func (p *Program) Execute(root *cobra.Command) int {
 	}
 	e := classify(err)
 	switch {
-	case err != nil && p.control == nil:
-		e = exit{exitBadInput, fmt.Errorf("%w\nSee %s --help.", err, cmd.CommandPath())} //nolint:revive,staticcheck // It is shown as it is.
+	case err != nil && p.control == nil: // The command never began, so the mistake is in its command line or settings.
+		//nolint:revive,staticcheck // It is shown as it is.
+		e = exit{exitBadInput, fmt.Errorf("%w\nSee %s --help.", err, cmd.CommandPath())}
 	case errors.Is(err, context.Canceled) && ctx.Err() != nil:
 		e = exit{status: exitInterrupted}
 	}
 	if e.cause != nil && p.screen.events {
 		p.screen.tell(errorEvent(e.cause))
 	} else if e.cause != nil {
+		// A message is printed as one line, with its control characters made harmless.
+		// Only a mistake in the command line and a list of changes to a study are meant to have several lines.
 		lines := []string{e.cause.Error()}
 		if changed := (*study.Changed)(nil); p.control == nil || errors.As(err, &changed) {
 			lines = strings.Split(strings.ReplaceAll(lines[0], "\t", "  "), "\n")
@@ -108,6 +114,7 @@ func (p *Program) Execute(root *cobra.Command) int {
 	return e.status
 }
 
+// classify gives a command's error its exit status. A nil error gets the status 0.
 func classify(err error) (e exit) {
 	mistake := (*study.Error)(nil)
 	changed := (*study.Changed)(nil)
@@ -120,6 +127,7 @@ func classify(err error) (e exit) {
 	return exit{exitFailed, err}
 }
 
+// prepare resolves the settings, and builds the catalog of models and the controller. It runs before every command.
 func (p *Program) prepare() (err error) {
 	if err := p.settings.Resolve(); err != nil {
 		return err
@@ -131,11 +139,15 @@ func (p *Program) prepare() (err error) {
 	p.programs.Notify = func(s string) { p.screen.say("%s", s) }
 	catalog := study.NewCatalog(slices.Concat([]part.Entry[part.Model]{p.programs.Entry()}, p.Models)...)
 	for i, m := range catalog.Models {
-		if !study.ValidName(m.Name) || slices.ContainsFunc(catalog.Models[:i], func(other part.Entry[part.Model]) bool { return other.Name == m.Name }) {
-			return fmt.Errorf("a Go model is called %q; it needs a name of its own, of letters, digits, - and _", m.Name)
+		hasSameName := func(other part.Entry[part.Model]) bool { return other.Name == m.Name }
+		if !study.ValidName(m.Name) || slices.ContainsFunc(catalog.Models[:i], hasSameName) {
+			return fmt.Errorf("a Go model is called %q; it needs a name of its own, of letters, digits, - and _",
+				m.Name)
 		}
 	}
-	p.control = &control.Controller{Settings: &p.settings, Catalog: catalog, Notify: func(s string) { p.screen.say("%s", s) }}
+	p.control = &control.Controller{
+		Settings: &p.settings, Catalog: catalog, Notify: func(s string) { p.screen.say("%s", s) },
+	}
 	return nil
 }
 
@@ -145,17 +157,19 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "submit",
 		Short: "Optimize a simulated system whose inputs are known only from data",
-		Long: "submit runs studies and reads their results. With no address for Temporal it\nruns them on this machine, and needs no server.\n\n" +
+		Long: "submit runs studies and reads their results. With no address for Temporal it\n" +
+			"runs them on this machine, and needs no server.\n\n" +
 			"Exit status: 0 done, 1 the study or some runs failed, 2 bad input, 3 cancelled.",
 		Example: "  submit init market\n  submit run market.yaml\n  submit report market",
 	}
 	root.AddCommand(
-		p.initCommand(), p.validateCommand(), p.runCommand(), p.listCommand(), p.statusCommand(), p.watchCommand(), p.cancelCommand(),
-		p.resumeCommand(), p.replayCommand(), p.deleteCommand(), p.resultsCommand(), p.reportCommand(), p.uiCommand(),
-		p.feedCommand(), p.catalogCommand(), p.callsCommand(),
+		p.initCommand(), p.validateCommand(), p.runCommand(), p.listCommand(), p.statusCommand(), p.watchCommand(),
+		p.cancelCommand(), p.resumeCommand(), p.replayCommand(), p.deleteCommand(), p.resultsCommand(),
+		p.reportCommand(), p.uiCommand(), p.feedCommand(), p.catalogCommand(), p.callsCommand(),
 	)
 	root.AddCommand(more...)
-	root.PersistentFlags().BoolVar(&p.screen.events, "events", false, "for a calling program: write JSON, and stop when standard input ends")
+	root.PersistentFlags().BoolVar(&p.screen.events, "events", false,
+		"for a calling program: write JSON, and stop when standard input ends")
 	return root
 }
 
@@ -178,6 +192,8 @@ func completionExamples(root *cobra.Command) {
 // released is the version of a release's archives, set by the linker.
 var released string
 
+// version returns simsweep's version: the release's, or else that of the module as Go has recorded it. The module is a
+// dependency when a user's own main package adds Go models.
 func version() string {
 	info, ok := debug.ReadBuildInfo()
 	if released != "" || !ok {
@@ -189,81 +205,4 @@ func version() string {
 		}
 	}
 	return "devel"
-}
-
-// one checks that a command has exactly one argument.
-func one(what string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("%s takes one %s, and got %d", cmd.Name(), what, len(args))
-		}
-		return nil
-	}
-}
-
-// onStudy completes a command whose argument names a stored study.
-func (p *Program) onStudy(cmd *cobra.Command, run func(context.Context, *record.Study) error) *cobra.Command {
-	cmd.Args = one("study's name")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		s, err := p.control.Open(cmd.Context(), args[0])
-		if err != nil {
-			return err
-		}
-		return run(cmd.Context(), s)
-	}
-	cmd.ValidArgsFunction = func(cmd *cobra.Command, args []string, _ string) (names []string, _ cobra.ShellCompDirective) {
-		if len(args) == 0 && p.settings.Resolve() == nil {
-			names, _ = record.Names(cmd.Context(), p.settings.Store) // with none to offer, the user types it
-		}
-		return names, cobra.ShellCompDirectiveNoFileComp
-	}
-	return cmd
-}
-
-// A choice is a flag with a fixed set of values.
-type choice struct {
-	value   string
-	choices []string
-}
-
-// choose adds such a flag, whose default is the first choice.
-func choose(cmd *cobra.Command, name string, choices []string) *choice {
-	c := &choice{choices[0], choices}
-	cmd.Flags().Var(c, name, key.Or(choices))
-	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
-	return c
-}
-
-func (c *choice) String() string { return c.value }
-func (*choice) Type() string     { return "name" }
-
-func (c *choice) Set(value string) error {
-	c.value = strings.ToLower(value)
-	if !slices.Contains(c.choices, c.value) {
-		return errors.New(key.Suggest(value, c.choices))
-	}
-	return nil
-}
-
-func printJSON(v any) error {
-	data, err := json.MarshalIndent(v, "", "  ")
-	if err == nil {
-		_, err = fmt.Println(text.PrintableJSON(data))
-	}
-	return err
-}
-
-func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
-
-// width returns how many columns a line of standard output may have.
-func width() int {
-	const most = 100
-	if columns, _, err := term.GetSize(int(os.Stdout.Fd())); err == nil && columns > 0 {
-		return min(columns, most)
-	}
-	return most
-}
-
-func colour() bool {
-	return isTerminal(os.Stdout) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
 }

@@ -23,32 +23,43 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A reading is one of a study file, for run or validate.
+// This file turns a loaded study file into a draft, which is a checked study that is ready to be
+// stored. The commands run and validate both use it. With a built-in model, that takes only building
+// the cells. A user's own simulator is also given a trial, to learn its outputs and to find mistakes
+// early, and is compared with any stored study of the same name.
+// [reading.draft] lists the steps.
+//
+// A launch is one thing to run, such as a command or a Python function.
+// A study usually has one, but a sweep may vary it.
+
+// A reading is the state of one command's work on a study file, from the file's path to its draft.
 type reading struct {
 	program  *Program
 	path     string
-	folder   string // that the simulator's paths start from, if it is not the study file's
-	thorough bool   // for validate
-	quiet    bool   // of the data, which JSON will describe
-	goesOn   bool   // with any stored study of its name
+	folder   string // folder is where the simulator's paths start, or "" for the study file's folder.
+	thorough bool   // The command is validate, which makes a longer trial and says more.
+	quiet    bool   // No notes are printed, because the command prints JSON.
+	goesOn   bool   // The study continues any stored study of the same name.
 
-	stored    *record.Study // that study, or nil
+	stored    *record.Study // stored is the study that is continued, or nil.
 	study     *study.Study
-	found     record.Simulator
+	found     record.Simulator // found is what has been learnt of the simulator. It is stored with the study.
 	warnings  []string
-	fileNotes []string // on files that are stored or left out
-	observer  *observe.Observer
-	recorder  baseline.Recorder
-	unsent    []string // the files that the simulator has read in its copy, and that workers will not get
-	names     trial.Names
-	// These are by launch.
-	launches []string
-	cells    map[string][]*study.Cell // a few, to try it on
-	trials   map[string]trial.Findings
+	fileNotes []string          // fileNotes tell the user which of the simulator's files are stored or left out.
+	observer  *observe.Observer // observer notes which files and packages the simulator uses.
+	recorder  baseline.Recorder // recorder keeps simulations by which to notice a later change in the simulator.
+	unsent    []string          // unsent are files that the simulator has read, but that workers will not get.
+	names     trial.Names       // names are those that the study gives to the simulator, which must all be used.
+
+	launches []string                  // launches has the ID of each launch, in the order of the cells.
+	cells    map[string][]*study.Cell  // cells has, for each launch, the few cells on which it is tried.
+	trials   map[string]trial.Findings // trials has the findings of each launch that has been tried.
 }
 
+// dir returns the folder from which the simulator's paths start.
 func (r *reading) dir() string { return cmp.Or(r.folder, filepath.Dir(r.path)) }
 
+// warn adds a warning, with any secrets masked, unless it has been given already.
 func (r *reading) warn(warning string) {
 	warning = secret.Mask(warning)
 	if !slices.Contains(r.warnings, warning) {
@@ -56,24 +67,28 @@ func (r *reading) warn(warning string) {
 	}
 }
 
-// draft checks a study, and tries any simulator of its own.
+// draft checks a study, tries the user's simulator if the study has one, and returns the study's draft.
 func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error) {
 	r.study = s
 	r.found = record.Simulator{Files: map[string]string{}, StudyFile: filepath.Base(r.path)}
 	r.cells = map[string][]*study.Cell{}
 	r.trials = map[string]trial.Findings{}
-	opening := r.openStored(ctx)
+
+	// Build and check every cell. That also collects the simulator's launches and files.
+	storeErr := r.openStored(ctx)
 	d, err := plan.NewDraft(s, version(), r.collect)
 	if err != nil {
 		return nil, err
 	}
 	r.describeData(d)
-	if opening != nil { // a mistake in the study comes first
-		return nil, opening
+	if storeErr != nil { // It was held back, so that a mistake in the study is reported first.
+		return nil, storeErr
 	}
-	if r.launches == nil {
+	if r.launches == nil { // The study has no simulator of the user's to try.
 		return d, nil
 	}
+
+	// Try the simulator, and observe meanwhile which files and packages it uses.
 	if err := r.compareFiles(); err != nil {
 		return nil, err
 	}
@@ -90,6 +105,8 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	if err := r.dropWrittenFiles(); err != nil {
 		return nil, err
 	}
+
+	// The simulator's outputs are known at last, so build the cells again and check them against those.
 	s.Outputs = r.found.Outputs
 	notesBeforeTrial := d.Notes
 	d, err = plan.NewDraft(s, version(), r.complete)
@@ -102,12 +119,15 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 			r.program.screen.say("note: %s", note)
 		}
 	}
-	// A study that an earlier version began may have a name that nothing takes, and must still be able to grow.
-	if r.stored == nil || !r.stored.Lacks.Identity && !d.HasDocumentOf(&r.stored.Manifest) {
+	// Refuse a name that neither the simulator nor a formula takes. A stored study is spared if its settings are
+	// unchanged, or if an early release began it: it may have such a name, and must still be able to grow.
+	if r.stored == nil || (!r.stored.Lacks.Identity && !d.HasDocumentOf(&r.stored.Manifest)) {
 		if err := r.names.Check(ctx); err != nil {
 			return nil, err
 		}
 	}
+
+	// Compare the simulator with the stored study's, and record what a later comparison will need.
 	d.Simulator = &r.found
 	newCells, err := r.recheck(ctx, d)
 	if err != nil {
@@ -116,7 +136,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	r.takeBaseline(ctx, d, newCells)
 	r.withholdPrivateFiles(ctx)
 	for _, note := range text.Distinct(r.fileNotes) {
-		if !r.quiet && signingKey() != "" { // without a key, no file is stored
+		if !r.quiet && signingKey() != "" { // Without a key, no file is stored.
 			r.program.screen.say("note: %s", note)
 		}
 	}
@@ -137,7 +157,8 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 	if r.stored == nil {
 		return r.allCells(), nil
 	}
-	// A command that the workers' operator names need not be the one that the study names.
+	// On a cluster, the workers' operator chooses the command of a protocol simulator that is not sent.
+	// That need not be the command which the study names, so a comparison here would show nothing.
 	isOperators := func(launch string) bool { return simulatorOf(r.cells[launch][0]).SpeaksProtocol() && !r.sends() }
 	if r.program.settings.Clustered() && slices.ContainsFunc(r.launches, isOperators) {
 		return nil, nil
@@ -151,6 +172,7 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 	for _, c := range base.Cells {
 		isStored[c.ID] = true
 	}
+	// A cell with former IDs is a stored cell whose budget has been raised, and so is not new.
 	for i, c := range next.Cells {
 		if !isStored[c.ID] && c.FormerIDs == nil {
 			newCells = append(newCells, i)
@@ -163,8 +185,8 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 	return newCells, check.run(ctx)
 }
 
-// stopObserving ends the observation of the simulator. A process that was observed stays a little slower for life.
-// A short study still gains more from a process that has already started.
+// stopObserving ends the observation of the simulator. A process that has been observed stays a little slower for the
+// rest of its life, so a long study gets new processes. A short study gains more by keeping those that have started.
 func (r *reading) stopObserving(d *plan.Draft) {
 	const longStudy = 30 * time.Second
 	r.observer.Stop()
@@ -173,7 +195,8 @@ func (r *reading) stopObserving(d *plan.Draft) {
 	}
 }
 
-// tryAsSent checks that a simulator which is sent gives with the study's files what it gives in its folder.
+// tryAsSent checks that a simulator which will be sent to workers gives the same results with only the files that are
+// sent as it gives in its own folder. That finds a file which the simulator needs and the workers would lack.
 func (r *reading) tryAsSent(ctx context.Context) error {
 	if !r.sends() {
 		return nil
@@ -184,7 +207,7 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 		if err := m.Client().CheckSendable(r.dir()); err != nil {
 			return cells[0].Errorf(m.Key(), "%v", err)
 		}
-		if m.Available() != nil || r.found.Seconds == 0 { // it has not simulated here
+		if m.Available() != nil || r.found.Seconds == 0 { // The simulator has made no simulation here.
 			continue
 		}
 		for _, c := range cells {
@@ -201,7 +224,7 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 	return nil
 }
 
-// openStored finds the study that this one goes on with, if any.
+// openStored sets r.stored to the stored study that this one continues, if there is one.
 func (r *reading) openStored(ctx context.Context) error {
 	if !r.goesOn {
 		return nil
@@ -217,7 +240,7 @@ func (r *reading) openStored(ctx context.Context) error {
 	return nil
 }
 
-// describeData says what has been read.
+// describeData tells the user what has been read from the study's data, and takes over the draft's warnings.
 func (r *reading) describeData(d *plan.Draft) {
 	r.warnings = slices.Clone(d.Warnings)
 	if r.quiet {
@@ -238,7 +261,9 @@ func (r *reading) describeData(d *plan.Draft) {
 	}
 }
 
-// collect notes a cell's simulator and its files. It keeps the first, a middle and the last cell of each launch.
+// collect is called with each cell in order. It notes the cell's launch, and that launch's files if it is new.
+// The cells of a large sweep cannot all be tried, so it keeps three for each launch: the first, a
+// middle one and the last.
 func (r *reading) collect(c *study.Cell) error {
 	m, ok := c.Plan.Model.(*simulator.Simulator)
 	if !ok || c.Plan.Problem.Excluded {
@@ -256,15 +281,16 @@ func (r *reading) collect(c *study.Cell) error {
 		}
 		r.fileNotes = append(r.fileNotes, notes...)
 	case len(cells) == kept && c.Index <= r.study.Cells/2:
-		cells = cells[:1]
+		cells = cells[:1] // In the first half of the study, the newest cell becomes the middle one.
 	case len(cells) == kept:
-		cells = cells[:kept-1]
+		cells = cells[:kept-1] // In the second half, the newest cell replaces the last.
 	}
 	r.cells[m.Launch()] = append(cells, c)
 	return nil
 }
 
-// compareFiles refuses to go on with a stored study whose simulator has changed, and takes over what was found of it.
+// compareFiles refuses to continue a stored study if any of its simulator's files has changed.
+// Otherwise it takes over the stored study's list of files, the findings of its trial and its baseline.
 func (r *reading) compareFiles() error {
 	if r.stored == nil || r.stored.Simulator == nil {
 		return nil
@@ -282,7 +308,8 @@ func (r *reading) compareFiles() error {
 	return nil
 }
 
-// dropWrittenFiles leaves out of the simulator's files any that its trial changed, such as a log that its command names.
+// dropWrittenFiles removes from the simulator's files any that changed during the trial, such as a log that its command
+// names. Those are the simulator's output, and would otherwise look like a change to the simulator on the next run.
 func (r *reading) dropWrittenFiles() error {
 	after := map[string]string{}
 	for launch := range r.trials {
@@ -294,37 +321,5 @@ func (r *reading) dropWrittenFiles() error {
 	return nil
 }
 
+// simulatorOf returns a cell's model, which must be a user's simulator.
 func simulatorOf(c *study.Cell) *simulator.Simulator { return c.Plan.Model.(*simulator.Simulator) }
-
-// trustStudyFile lets a stored study's simulator run if the study's own file, in
-// this folder or at the given path, names it. Nothing that only the store names ever runs.
-// It returns what has changed of the simulator's files.
-func (p *Program) trustStudyFile(s *record.Study, path string, wanted func(*simulator.Simulator) bool) (changed []string, _ error) {
-	if s.Simulator == nil && path == "" {
-		return nil, nil
-	}
-	given := path != ""
-	if !given {
-		path = filepath.Base(s.Simulator.StudyFile)
-	}
-	own, err := study.Load(path, nil, p.control.Catalog)
-	files := map[string]string{}
-	seen := map[string]bool{}
-	for i := 0; err == nil && i < own.Cells; i++ {
-		var model part.Model
-		model, err = own.Model(i)
-		if m, ok := model.(*simulator.Simulator); ok && err == nil && wanted(m) && !seen[m.Launch()] {
-			seen[m.Launch()] = true
-			_, err = p.filesOf(m, filepath.Dir(path), files)
-			err = cmp.Or(p.programs.Trust(m, filepath.Dir(path)), err)
-		}
-	}
-	switch {
-	case err != nil && given:
-		return nil, err
-	case s.Simulator == nil:
-		return nil, nil
-	}
-	// Without the file, the study says what it lacks.
-	return changedFiles(filepath.Dir(path), s.Simulator.Files, files), nil
-}

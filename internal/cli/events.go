@@ -11,24 +11,30 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
+// With the flag --events, the command serves a calling program, such as the Python package, and not a person.
+// It writes its messages and progress as lines of JSON, and it stops when the caller ends.
+
 // An event is one line of standard error under --events. Its JSON is part of the product; see docs/python.md.
 type event struct {
-	Event string `json:"event"` // message, warning, started, progress or error
+	Event string `json:"event"` // Event is "message", "warning", "started", "progress" or "error".
 	Text  string `json:"text"`
 
-	Name     string      `json:"name,omitempty"`     // of a study that has started,
-	Detached bool        `json:"detached,omitempty"` // and that goes on without this process
-	Files    []string    `json:"files,omitempty"`    // of its simulator
-	Status   *statusJSON `json:"status,omitempty"`
+	// A "started" event names the study and its simulator's files. Detached tells that it runs outside this process.
+	Name     string   `json:"name,omitempty"`
+	Detached bool     `json:"detached,omitempty"`
+	Files    []string `json:"files,omitempty"`
+	// A "progress" event has the study's status.
+	Status *statusJSON `json:"status,omitempty"`
 
-	// Of an error:
-	Changed bool   `json:"changed,omitempty"` // a stored study of that name differs
-	Differs bool   `json:"differs,omitempty"` // the function that was sent differs from the caller's; see caller.go
+	// An "error" event may have the rest. File and Line locate a mistake in the study.
+	Changed bool   `json:"changed,omitempty"` // The store has a different study of the same name.
+	Differs bool   `json:"differs,omitempty"` // The function that was sent differs from the caller's; see caller.go.
 	File    string `json:"file,omitempty"`
 	Line    int    `json:"line,omitempty"`
-	Problem string `json:"problem,omitempty"` // the text without its file and line
+	Problem string `json:"problem,omitempty"` // Problem is Text without the file and line.
 }
 
+// errorEvent returns the event for a command's error, with the details by which a caller can tell its kind.
 func errorEvent(err error) event {
 	e := event{Event: "error", Text: err.Error()}
 	_, e.Changed = errors.AsType[*study.Changed](err)
@@ -42,10 +48,11 @@ func errorEvent(err error) event {
 // followCaller interrupts this process when its standard input ends. The system
 // closes that pipe however the calling program ends, so a killed caller leaves nothing running.
 func followCaller(interrupt context.CancelFunc) {
-	// Standard error goes with the caller, and a write to it must not end this process before its checkpoint.
+	// When the caller ends, the pipe of standard error breaks too. By default a write to it would then kill this
+	// process with SIGPIPE, before the study's checkpoint is stored. Catching the signal prevents that.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	go func() {
-		_, _ = io.Copy(io.Discard, os.Stdin) // an error ends it as well
+		_, _ = io.Copy(io.Discard, os.Stdin) // An error counts as the end of the input too.
 		interrupt()
 	}()
 }

@@ -16,8 +16,12 @@ import (
 	"github.com/simsweep/simsweep/internal/present/userfile"
 )
 
-// An example is a folder of the embedded ones.
-type example struct{ name, about, next string }
+// An example is a ready-made study that "submit init" can write out, for a new user to start from.
+type example struct {
+	name  string // name is the command's argument, and also the example's folder in Program.Examples.
+	about string // about describes the example in the command's help.
+	next  string // next is the command line that the user is told to run afterwards.
+}
 
 var examples = []example{
 	{"bakery", "a three-line Python function and twelve days of data: how many loaves", "submit run bakery.yaml"},
@@ -31,7 +35,8 @@ var examples = []example{
 	{"black-box", "an optimal value with its interval, from noisy values alone", "submit run black-box.yaml"},
 	{"python", "your own simulator and spreadsheet: a stock level", "submit run shop.yaml"},
 	{"go", "your own model in Go", "go mod init clinic && go mod tidy && go run . run clinic.yaml"},
-	{"live", "a decision that follows data on NATS", "submit feed arrivals.csv --subject queue.arrivals --batch 10 && submit run live.yaml"},
+	{"live", "a decision that follows data on NATS",
+		"submit feed arrivals.csv --subject queue.arrivals --batch 10 && submit run live.yaml"},
 	{"papers", "every experiment of the five papers", "submit run nested-table1.yaml"},
 }
 
@@ -57,6 +62,8 @@ func (p *Program) initCommand() *cobra.Command {
 	return cmd
 }
 
+// writeExample copies an example's files into the current folder. It checks every file before it writes any, so that
+// nothing is written if a different file of the same name is in the way.
 func (p *Program) writeExample(e example) error {
 	entries, err := fs.ReadDir(p.Examples, e.name)
 	if err != nil {
@@ -79,7 +86,7 @@ func (p *Program) writeExample(e example) error {
 		names = append(names, name)
 	}
 	for _, name := range names {
-		if _, err := os.Lstat(name); err == nil { // it has this content already
+		if _, err := os.Lstat(name); err == nil { // The check above has shown that the file has this content.
 			continue
 		}
 		if err := userfile.Write(name, contents[name]); err != nil {

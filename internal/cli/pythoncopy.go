@@ -13,11 +13,15 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
+// When a study is run from Python, the package keeps a copy of the pickled function and its data in STORE/.python/NAME.
+// The data may be private, so "submit delete" removes that copy together with the study.
+
 // pythonEntry matches what the Python package makes in a study's folder of copies; see python/simsweep/_copies.py.
 var pythonEntry = regexp.MustCompile(`^(latest|[0-9a-f]{12}|running-\w{8})$`)
 
-// deletePythonCopies completes the deletion of a study, which has ended with the given error or nil.
-// The copies also go if the study itself has gone already, as it has if an earlier release deleted it.
+// deletePythonCopies is the last step of "submit delete", and returns the command's error. The argument deletion is the
+// error from deleting the study itself, or nil. The copies are also removed if there was no such study, because an
+// earlier release may have deleted the study and left them.
 func (p *Program) deletePythonCopies(name string, deletion error) error {
 	if deletion != nil && !errors.Is(deletion, record.ErrNoStudy) {
 		return deletion
@@ -36,7 +40,7 @@ func (p *Program) deletePythonCopies(name string, deletion error) error {
 // removePythonCopies removes the copies of a study's function and data that the Python package keeps beside the
 // studies of a store. It reports whether there were any.
 func removePythonCopies(store storage.Store, name string) (found bool, _ error) {
-	if strings.Contains(store.String(), "://") || !study.ValidName(name) { // the package keeps none for S3
+	if strings.Contains(store.String(), "://") || !study.ValidName(name) { // The package keeps none for S3.
 		return false, nil
 	}
 	home := filepath.Join(store.String(), ".python", name)
@@ -48,6 +52,7 @@ func removePythonCopies(store storage.Store, name string) (found bool, _ error) 
 		return false, err
 	}
 	for _, entry := range entries {
+		// Only what the package has made is removed.
 		if !pythonEntry.MatchString(entry.Name()) {
 			continue
 		}
@@ -57,7 +62,7 @@ func removePythonCopies(store storage.Store, name string) (found bool, _ error) 
 		}
 	}
 	if found {
-		_ = os.Remove(home) // it stays if the user has put anything there
+		_ = os.Remove(home) // This fails, as it should, if the user has put anything in the folder.
 	}
 	return found, nil
 }

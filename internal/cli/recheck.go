@@ -19,40 +19,47 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// How long simulations and runs may be done again for.
+// These limit the time that is spent on repeating stored work. The short limit is for a routine check. The long one
+// applies where more is at stake, as when something is known to have changed.
 const (
 	longRecheck  = time.Minute
 	shortRecheck = 3 * time.Second
 )
 
 // A recheck makes sure that a stored study's simulator is still the same, before any result is reused or added to.
+// Otherwise a user who has edited the simulator would get old results, or a mixture of old and new, without knowing.
+//
+// It compares the simulator with the study's baseline, which holds fingerprints of the files that the simulator read,
+// its packages' versions, and a few recorded simulations. The rules are these:
 //
 //   - A file that the simulator reads must not have changed.
 //   - Recorded simulations and stored runs are done again, and must give the same results. That finds a change in what
 //     no digest covers.
-//   - A package may have another version, if many more of those all give the same results.
-//   - A package whose code was edited under the same version may be kept only if every stored run does.
+//   - A package may have another version, if many more stored runs than usual all give the same results.
+//   - A package whose code was edited under the same version may be kept only if every stored run gives the
+//     same result again.
 type recheck struct {
 	program  *Program
 	observer *observe.Observer
 	stored   *record.Study
-	dir      string // the study file's folder
-	grows    bool   // the study is to get more runs
-	isRaised bool   // or a higher budget
+	dir      string // dir is the study file's folder.
+	grows    bool   // The study is to get more runs.
+	isRaised bool   // The study is to get a higher budget.
 	warn     func(string)
 
 	parsed   *study.Study
 	progress record.Progress
 	// startTime is how long a process of the simulator may take to start.
 	startTime time.Duration
-	// suspects say what has changed that may or may not matter, and edits are those of them that are edits of code.
+	// suspects describes each change that may or may not affect the results, such as a package's new version.
+	// edits has those of the suspects in which a package's code has changed under the same version.
 	suspects, edits []string
 	// outcome is the first comparison that did not agree, if any.
 	outcome  baseline.Comparison
-	agreed   int          // how many simulations and runs gave the same results
-	agreedIn map[int]bool // the cells of those
-	isWhole  bool         // they include all the stored work
-	isEmpty  map[int]bool // the cells that are known to have no stored work
+	agreed   int          // agreed counts the simulations and runs that gave the same results again.
+	agreedIn map[int]bool // agreedIn has the cells to which those belong.
+	isWhole  bool         // Every stored run has been repeated, and has agreed.
+	isEmpty  map[int]bool // isEmpty has the cells that are known to have no stored work.
 }
 
 // addsRuns reports whether anything is going to be computed.
@@ -62,13 +69,14 @@ func (r *recheck) addsRuns() bool {
 
 func (r *recheck) baseline() *record.Baseline { return r.stored.Simulator.Baseline }
 
+// simulationTime returns how long one simulation took in the study's trial.
 func (r *recheck) simulationTime() time.Duration {
 	return time.Duration(r.stored.Simulator.Seconds * float64(time.Second))
 }
 
 func (r *recheck) hasAgreedSoFar() bool { return r.outcome == baseline.Comparison{} }
 
-// run returns an error if the study must not go on.
+// run makes the comparisons, and returns an error if the study must not go on.
 func (r *recheck) run(ctx context.Context) (err error) {
 	if r.stored.Simulator == nil {
 		return nil
@@ -79,14 +87,17 @@ func (r *recheck) run(ctx context.Context) (err error) {
 		r.parsed, err = r.stored.Parsed(r.program.control.Catalog)
 	}
 	if err != nil {
-		return ctx.Err() // starting the study will meet the error too, and may mend it
+		// The error is dropped, unless the user has interrupted. Starting the study will meet it too, and may mend it.
+		return ctx.Err()
 	}
 	switch {
 	case r.baseline() != nil:
 		if err := r.compareWithBaseline(ctx); err != nil {
 			return err
 		}
-	case r.isRaised || !r.addsRuns(): // it has only whole runs to compare, which would cost all that is being saved
+	case r.isRaised || !r.addsRuns():
+		// Without a baseline, only whole runs can be compared. To repeat those would cost the very work that the user
+		// saves by raising a budget, or by reusing a finished study.
 		return nil
 	}
 	if r.hasAgreedSoFar() && r.stored.Live == nil {
@@ -98,16 +109,19 @@ func (r *recheck) run(ctx context.Context) (err error) {
 	return r.conclude()
 }
 
+// compareWithBaseline compares the simulator's files, packages and recorded simulations with the baseline.
+// It returns an error if a file has surely changed. It leaves its other findings in r.outcome, r.suspects and r.edits.
 func (r *recheck) compareWithBaseline(ctx context.Context) error {
 	var first *simulator.Simulator
 	for i := range r.parsed.Cells {
-		model, _ := r.parsed.Model(i) // the study will meet any error
+		model, _ := r.parsed.Model(i) // Starting the study will report any error.
 		if m, isExternal := model.(*simulator.Simulator); isExternal {
 			first = m
 			break
 		}
 	}
-	if first == nil || first.Available() != nil { // this need not even be the study's folder
+	// If the simulator may not run here, this need not even be the study's folder, so its files say nothing.
+	if first == nil || first.Available() != nil {
 		r.outcome.Failure = part.ErrUnavailable
 		return nil //nolint:nilerr // The study then goes on unchecked, or says itself what it lacks.
 	}
@@ -122,9 +136,10 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 	began := time.Now()
 	r.outcome.Failure = first.Load(ctx)
 	r.startTime = time.Since(began)
-	if first.SpeaksProtocol() { // whose start is not timed apart
+	if first.SpeaksProtocol() { // Load does not time the start of such a simulator, so allow it plenty.
 		r.startTime = longRecheck
 	}
+	// A fast simulator repeats its simulations first, so that the observer sees the packages which they import.
 	isSlow := r.simulationTime() > longRecheck
 	if !isSlow && r.hasAgreedSoFar() {
 		r.repeatSimulations(ctx)
@@ -135,16 +150,18 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 			r.edits = append(r.edits, change.Words)
 		}
 	}
+	// A slow simulator repeats them only if that can settle whether a suspect matters to runs that will be added.
 	if isSlow && r.suspects != nil && r.edits == nil && r.addsRuns() && r.hasAgreedSoFar() {
 		r.repeatSimulations(ctx)
 	}
 	return nil
 }
 
-// repeatSimulations does the baseline's simulations again. To record them took only a few seconds beyond the first.
+// repeatSimulations does the baseline's simulations again, until one disagrees. After the first simulation it keeps to
+// a time limit. Each recording took only a few seconds, but a study that has often grown has had many recordings.
 func (r *recheck) repeatSimulations(ctx context.Context) {
-	const mostBeyondFirst = 10 * time.Second // a study that has often grown may have many
-	var began time.Time
+	const mostBeyondFirst = 10 * time.Second
+	var began time.Time // This is set when the first simulation has ended.
 	for recorded := range baseline.RecordedIn(&r.stored.Manifest, r.parsed) {
 		if simulatorOf(recorded.Cell).Available() != nil {
 			continue
@@ -152,7 +169,7 @@ func (r *recheck) repeatSimulations(ctx context.Context) {
 		if !began.IsZero() && time.Since(began)+r.simulationTime() > mostBeyondFirst {
 			return
 		}
-		// One that hangs now, as for want of a licence, must not hold the study up for long.
+		// A simulation may hang, as when it waits for a licence. It gets a generous multiple of the expected time.
 		limited, cancel := context.WithTimeout(ctx, 10*time.Second+4*r.startTime+10*r.simulationTime())
 		r.note(recorded.Cell.Index, recorded.Repeat(limited))
 		cancel()
@@ -165,6 +182,7 @@ func (r *recheck) repeatSimulations(ctx context.Context) {
 	}
 }
 
+// note takes in the outcome of one comparison in a cell.
 func (r *recheck) note(cell int, c baseline.Comparison) {
 	r.outcome = c
 	if r.hasAgreedSoFar() {
@@ -173,9 +191,11 @@ func (r *recheck) note(cell int, c baseline.Comparison) {
 	}
 }
 
-// conclude refuses the study, or says what the user should know of the comparisons.
+// conclude turns the findings into a verdict: it refuses the study, warns, adds a note, or says nothing. The first case
+// that applies decides.
 func (r *recheck) conclude() error {
-	suspects := text.Printable(strings.Join(r.suspects[:min(len(r.suspects), 5)], "; "))
+	const mostShown = 5
+	suspects := text.Printable(strings.Join(r.suspects[:min(len(r.suspects), mostShown)], "; "))
 	refuse := func(finding string) error {
 		differences := append(slices.Clone(r.suspects), "the simulator: "+secret.Mask(finding))
 		return &study.Changed{Name: r.stored.Name, Differences: differences}
@@ -183,9 +203,10 @@ func (r *recheck) conclude() error {
 	o := r.outcome
 	switch {
 	case errors.Is(o.Failure, part.ErrUnavailable), errors.Is(o.Failure, schedule.ErrUnfit):
-		// It cannot run here, so it adds nothing here. Each worker compares its own packages.
+		// The simulator cannot run on this machine, so it adds no results here. Each worker compares its own packages.
 	case o.Difference != "" && !r.grows && r.stored.Lacks.Ranges:
-		// The version that began so old a study called simulators in another way, and the study must still finish.
+		// A study that lacks ranges was begun by an early release, which called simulators in another way. Its results
+		// may differ for that reason alone, and the study must still be able to finish.
 		r.warn("its runs mix two behaviours of the simulator: " + o.Difference)
 	case o.Difference != "" && suspects == "":
 		return refuse(o.Difference + "; a file that is not in model.files, or a library, may have changed")
@@ -218,7 +239,7 @@ func (r *recheck) conclude() error {
 
 func (r *recheck) say(format string, args ...any) { r.program.screen.say("note: "+format, args...) }
 
-// uncheckedCells returns in how many of the cells nothing has been done again, although they may have results.
+// uncheckedCells counts the cells that may have stored results, but in which nothing has been repeated.
 func (r *recheck) uncheckedCells() (count int) {
 	if r.isWhole {
 		return 0

@@ -17,11 +17,15 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// replayCommand returns the command that does one run of a stored study again, so that a user can debug
+// it. A run's random numbers depend only on the study's seed and the replication, so the simulator gets
+// the same inputs as it did before.
 func (p *Program) replayCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "replay NAME",
 		Short: "Do one run again here, showing what the simulator prints",
-		Long: "Does one run of a stored study again, on the same random numbers, and prints its\nresult. It stores nothing, and takes the simulator's files as they are now.\n\n" +
+		Long: "Does one run of a stored study again, on the same random numbers, and prints its\n" +
+			"result. It stores nothing, and takes the simulator's files as they are now.\n\n" +
 			"The simulator is the one that the study's file in this folder names, or --file,\nor --simulator.",
 		Example: "  submit replay clinic --cell 2 --replication 17",
 	}
@@ -32,6 +36,8 @@ func (p *Program) replayCommand() *cobra.Command {
 		if *cell < 1 || *cell > len(s.Cells) || *replication < 1 || *replication > s.Replications {
 			return badInput("%s has cells 1 to %d, and replications 1 to %d", s.Name, len(s.Cells), s.Replications)
 		}
+		// The simulator may run only if the user's own study file names it.
+		// Changes to its files are reported but allowed, since the user may be trying out a fix.
 		changed, err := p.trustStudyFile(s, *file, func(*simulator.Simulator) bool { return true })
 		if err != nil {
 			return err
@@ -39,10 +45,10 @@ func (p *Program) replayCommand() *cobra.Command {
 		for _, line := range changed {
 			p.screen.say("%s", line)
 		}
-		p.programs.Echo = os.Stderr
+		p.programs.Echo = os.Stderr // Show whatever the simulator prints.
 		columns, result, err := p.control.Replay(ctx, s, *cell-1, *replication)
 		switch {
-		case errors.Is(err, schedule.ErrUnfit) && s.Simulator != nil:
+		case errors.Is(err, schedule.ErrUnfit) && s.Simulator != nil: // The simulator is not available here.
 			return fmt.Errorf("%w; or name the study's file with --file", err)
 		case err != nil:
 			return err
@@ -61,7 +67,7 @@ func printRun(s *record.Study, columns []string, result run.Record) {
 		case tabulate.IsHidden(name):
 		case math.IsNaN(v):
 			fmt.Printf("%s: –\n", name)
-		case s.IsChoice(name):
+		case s.IsChoice(name): // A choice among labels is stored as the label's index.
 			fmt.Printf("%s: %s\n", name, text.Printable(s.Variable(name).Label(int(v))))
 		default:
 			fmt.Printf("%s: %s\n", name, text.Number(v))

@@ -19,6 +19,9 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// This file has the command "submit report". Package report makes the page and its plots.
+// Most of the code here makes sure that writing them destroys none of the user's own files.
+
 func (p *Program) reportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "report NAME",
@@ -27,7 +30,8 @@ func (p *Program) reportCommand() *cobra.Command {
 			"or plot, but no file of your own, unless --output names that file.",
 		Example: "  submit report market\n  submit report market -o prices.html --plots figures",
 	}
-	output := cmd.Flags().StringP("output", "o", "", "the `file` to write, or - for standard output (default NAME.html)")
+	output := cmd.Flags().StringP("output", "o", "",
+		"the `file` to write, or - for standard output (default NAME.html)")
 	plots := cmd.Flags().String("plots", "", "also write each plot to this `folder` as SVG, PNG and PDF")
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
 		file, err := reportFile(s, *output)
@@ -46,7 +50,7 @@ func (p *Program) reportCommand() *cobra.Command {
 		if err := r.WriteHTML(&page); err != nil {
 			return err
 		}
-		if *plots != "" { // they come first, so that a refusal leaves everything as it was
+		if *plots != "" { // The plots come first, so that if they are refused, no file has been changed.
 			if err := r.WritePlots(*plots); errors.Is(err, userfile.ErrNotOurs) {
 				return badInput("%v; move it, or give --plots another folder", err)
 			} else if err != nil {
@@ -65,7 +69,9 @@ func (p *Program) reportCommand() *cobra.Command {
 	})
 }
 
-// reportFile returns where a study's report goes, unless a file that must be kept is there. Output is the flag's value.
+// reportFile returns the path to which a study's report is written. Output is the value of --output.
+// The default path may replace only an earlier report.
+// A path that the user gives may replace any file except one that the study was made from.
 func reportFile(s *record.Study, output string) (string, error) {
 	if output == "" {
 		file := s.Name + ".html"
@@ -87,16 +93,17 @@ func isInputOf(s *record.Study, file string) bool {
 	if info, err := os.Stat(file); err != nil || !info.Mode().IsRegular() {
 		return false
 	}
-	content, _ := os.ReadFile(file) // one that cannot be read is judged by its name
+	content, _ := os.ReadFile(file) // A file that cannot be read is judged by its name alone.
 	if report.IsReport(content) {
 		return false
 	}
-	target, _ := filepath.EvalSymlinks(file) // it exists
+	target, _ := filepath.EvalSymlinks(file) // The file exists, as Stat has shown.
 	checksum := checksumOf(content)
 	for name, own := range inputsOf(s) {
 		name = path.Base(name)
 		hasName := strings.EqualFold(name, filepath.Base(file)) || strings.EqualFold(name, filepath.Base(target))
-		if hasName || own == checksum && len(content) > 0 { // all empty files are alike
+		hasContent := own == checksum && len(content) > 0 // All empty files are alike, so they prove nothing.
+		if hasName || hasContent {
 			return true
 		}
 	}

@@ -14,13 +14,18 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// resultsCommand returns the command that exports a stored study's results, for other programs to read. Package table
+// writes them. The command refuses a table that the study does not have, and says so if the study is unfinished.
 func (p *Program) resultsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "results NAME",
 		Short: "Write one of a study's tables to standard output",
-		Long: "Writes a table: final has a row a run, trace some rows a run, summary a row a\ncell, series a row for each item of an output that is a list, draws those of a\ncalibration, and live the data that a study has read from its subject.\n\n" +
+		Long: "Writes a table: final has a row a run, trace some rows a run, summary a row a\n" +
+			"cell, series a row for each item of an output that is a list, draws those of a\n" +
+			"calibration, and live the data that a study has read from its subject.\n\n" +
 			"answer is one JSON object, with the decision and what to expect of it.",
-		Example: "  submit results market > market.csv\n  submit results market --table trace --format parquet > trace.parquet",
+		Example: "  submit results market > market.csv\n" +
+			"  submit results market --table trace --format parquet > trace.parquet",
 	}
 	name := choose(cmd, "table", append(slices.Clone(table.Names), "answer"))
 	format := choose(cmd, "format", table.Formats)
@@ -47,16 +52,19 @@ func (p *Program) resultsCommand() *cobra.Command {
 			return err
 		}
 		switch {
-		case progress.Complete || name.value == "live":
+		case progress.Complete || name.value == "live": // The table is not partial, so no remark is needed.
 		case s.BeforeRaise != nil && s.WasDoneBeforeRaise:
+			// The study had finished, and was then given a higher budget. Its earlier results stand in meanwhile.
 			p.screen.say("%s has not yet spent its higher budget, so these are its results from before that", s.Name)
 		default:
-			p.screen.say("%s is not finished: %s of %s have ended", s.Name, text.Count(progress.OK+progress.Failed, ""), text.Count(progress.Runs, "run"))
+			p.screen.say("%s is not finished: %s of %s have ended", s.Name, text.Count(progress.OK+progress.Failed, ""),
+				text.Count(progress.Runs, "run"))
 		}
 		return table.Write(ctx, os.Stdout, s, name.value, format.value)
 	})
 }
 
+// printAnswer prints the study's answer as JSON: the decision that it has found, and what to expect of that decision.
 func printAnswer(ctx context.Context, s *record.Study) error {
 	sum, err := summary.Of(ctx, s)
 	if err != nil {

@@ -19,23 +19,26 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A screen is standard error: messages, and a study's progress as a bar on a terminal or as lines in a pipe.
+// A screen writes all that a command says on standard error: its messages, and a study's progress.
+// Progress is a bar on a terminal, and an occasional line in a pipe or a log.
+// For a calling program, both are written as JSON events instead.
 type screen struct {
-	events bool // it writes those instead, for a program
+	events bool // The flag --events was given, so the output is JSON.
 
 	mu   sync.Mutex
-	bars *mpb.Progress // nil unless a bar is showing
+	bars *mpb.Progress // bars is nil unless a bar is showing.
 	bar  *mpb.Bar
-	line atomic.Value // beside the bar
+	line atomic.Value // line is the text beside the bar, which the bar's own goroutine reads.
 
-	began, printed time.Time
-	first          float64 // the share that was done when it began
-	message        string
-	overdue        int      // the most runs that it has told of
-	shown          []string // kinds of failure
+	// These remember what show has seen and said, so that it says nothing twice.
+	began, printed time.Time // These are the times of its first call, and of its latest line of progress.
+	first          float64   // first is the fraction of the work that was already done at its first call.
+	message        string    // message is the status's latest message.
+	overdue        int       // overdue is the largest number of overdue runs that has been reported.
+	shown          []string  // shown has the kinds of failure that have been reported.
 }
 
-// say writes one line, which cannot control the terminal.
+// say writes a message as one line. Any characters in it that could control the terminal are made harmless.
 func (s *screen) say(format string, args ...any) {
 	s.tell(event{Event: "message", Text: fmt.Sprintf(format, args...)})
 }
@@ -44,12 +47,12 @@ func (s *screen) warn(format string, args ...any) {
 	s.tell(event{Event: "warning", Text: fmt.Sprintf(format, args...)})
 }
 
-// tell writes an event: whole for a program, and its text for a person.
+// tell writes an event: as JSON for a calling program, or only its text for a person.
 func (s *screen) tell(e event) {
 	line := text.Printable(e.Text)
 	if s.events {
 		e.Text = line
-		data, _ := json.Marshal(e) // its numbers are finite
+		data, _ := json.Marshal(e) // This cannot fail, since an event's numbers are finite.
 		line = text.PrintableJSON(data)
 	} else if e.Event == "warning" {
 		line = "warning: " + line
@@ -58,21 +61,22 @@ func (s *screen) tell(e event) {
 	defer s.mu.Unlock()
 	var to io.Writer = os.Stderr
 	if s.bars != nil {
-		to = s.bars
+		to = s.bars // This prints the line above the bar.
 	}
 	_, _ = fmt.Fprintln(to, line)
 }
 
+// barSteps is the resolution of the progress bar.
 const barSteps = 10_000
 
-// show updates the progress. One goroutine calls it and then hide.
+// show updates the display of a study's progress. Only one goroutine may call it, and that must call hide at the end.
 func (s *screen) show(status control.Status) {
 	if s.began.IsZero() {
 		s.began = time.Now()
 		s.printed = time.Now()
 		s.first = status.Share
 	}
-	// A study waits for a moment whenever it starts.
+	// A study waits for a moment whenever it starts, so a message in the first second is not worth showing.
 	if status.Message != s.message && status.State.Active() && time.Since(s.began) > time.Second {
 		s.message = status.Message
 		if s.message != "" {
@@ -103,7 +107,9 @@ func (s *screen) show(status control.Status) {
 	defer s.mu.Unlock()
 	if s.bars == nil {
 		s.bars = mpb.New(mpb.WithOutput(os.Stderr), mpb.WithWidth(30))
-		s.bar = s.bars.AddBar(barSteps+1, mpb.AppendDecorators(decor.Any(func(decor.Statistics) string { return s.line.Load().(string) })))
+		// The extra step keeps the bar from completing by itself, so that it stays until hide removes it.
+		s.bar = s.bars.AddBar(barSteps+1,
+			mpb.AppendDecorators(decor.Any(func(decor.Statistics) string { return s.line.Load().(string) })))
 	}
 	s.bar.SetCurrent(int64(status.Share * barSteps))
 }
@@ -118,6 +124,7 @@ func (s *screen) showCauses(causes []record.Cause) {
 	}
 }
 
+// hide removes the progress bar, if one is showing.
 func (s *screen) hide() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -128,6 +135,8 @@ func (s *screen) hide() {
 	}
 }
 
+// describe returns a line of progress. A study that runs in rounds or on live data has no known end, so only other
+// studies get a percentage, a rate and an estimate of the time left.
 func (s *screen) describe(status control.Status) string {
 	parts := []string{fmt.Sprintf("%s of %s", text.Count(status.OK+status.Failed, ""), text.Count(status.Runs, "run"))}
 	if status.Failed > 0 {
@@ -139,6 +148,7 @@ func (s *screen) describe(status control.Status) string {
 	if status.Live != nil {
 		return strings.Join(append(parts, text.Count(status.Live.Stages, "live stage")), ", ")
 	}
+	// The pace is the fraction of the study that has been done per second, since the first status was shown.
 	if pace := (status.Share - s.first) / time.Since(s.began).Seconds(); pace > 0 {
 		rate, unit := pace*float64(status.Runs), "s"
 		for _, longer := range []string{"min", "h"} {
@@ -146,15 +156,19 @@ func (s *screen) describe(status control.Status) string {
 				rate, unit = 60*rate, longer
 			}
 		}
-		parts = append(parts, fmt.Sprintf("%.*f runs/%s", digitsOf(rate), rate, unit), roughly((1-status.Share)/pace)+" left")
+		parts = append(parts, fmt.Sprintf("%.*f runs/%s", digitsOf(rate), rate, unit),
+			roughly((1-status.Share)/pace)+" left")
 	}
 	return fmt.Sprintf("%.0f%%, %s", 100*status.Share, strings.Join(parts, ", "))
 }
 
+// roundOf says which round a study with "until" has reached, and how many of its cells still get runs.
 func roundOf(s *record.Study) string {
-	return fmt.Sprintf("round %d, %s of %s left", s.Round, text.Count(s.CellsLeft, ""), text.Count(len(s.Cells), "cell"))
+	return fmt.Sprintf("round %d, %s of %s left", s.Round, text.Count(s.CellsLeft, ""),
+		text.Count(len(s.Cells), "cell"))
 }
 
+// digitsOf returns how many decimal places to show of a rough number.
 func digitsOf(v float64) int {
 	if v < 10 {
 		return 1
@@ -162,7 +176,7 @@ func digitsOf(v float64) int {
 	return 0
 }
 
-// roughly writes seconds in a fitting unit.
+// roughly formats a number of seconds in a fitting unit, such as "3.5 min".
 func roughly(seconds float64) string {
 	v, unit := seconds, "s"
 	switch {

@@ -14,16 +14,22 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// A cluster's workers do not have the user's simulator. If the user names an SSH key in SIMSWEEP_KEY, "submit run"
+// packs the simulator's files, signs them with that key and stores them with the study. A worker runs them only if its
+// operator trusts the key. This file does the signing.
+
 // signingKey returns the path of the user's SSH key, or "".
 func signingKey() string { return os.Getenv("SIMSWEEP_KEY") }
 
-// sign adds a study's simulator to its draft, if the user has named a key. Dir is the study file's folder.
+// sign packs and signs the draft's simulator, if the user has named a key, and sets d.Sign to deliver the result when
+// the study is stored. Dir is the study file's folder.
 func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
 	path := signingKey()
 	if path == "" || d.Simulator == nil {
 		return nil
 	}
-	// A local run is signed too, so that it can move to a cluster, but it does not ask or fail for that.
+	// A local study is signed too, so that it can later move to a cluster. But it does not need the signature, so it
+	// never asks for a passphrase, and never fails for want of a key.
 	clustered := p.settings.Clustered()
 	var ask func() ([]byte, error)
 	if clustered && isTerminal(os.Stdin) {
@@ -34,15 +40,19 @@ func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
 	pack := func(m *record.Manifest) (*bundle.Packed, error) {
 		return bundle.Pack(bundle.Subject{Name: m.Name, Document: m.Document, Files: m.Simulator.Files}, dir, signer)
 	}
-	if err == nil { // it is packed now, so that nothing is stored or set aside if that fails
+	// The files are packed at once, so that a failure comes before any study is stored or set aside.
+	if err == nil {
 		packed, err = pack(&d.Manifest)
 	}
 	if err == nil {
+		// The stored study will be made as private as its sources, which include the files that are sent.
 		for file, digest := range d.Simulator.Files {
 			if _, isSent := packed.Contents[digest]; isSent {
 				d.Sources = append(d.Sources, filepath.Join(dir, file))
 			}
 		}
+		// The signature covers the study's settings too. So if the manifest that is finally stored has other settings
+		// than the draft, as it may when a stored study grows, the files must be signed again.
 		d.Sign = func(m *record.Manifest) (*bundle.Packed, error) {
 			if m.HasDocumentOf(&d.Manifest) || m.Simulator == nil {
 				return packed, nil
@@ -62,6 +72,7 @@ func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
 	return nil
 }
 
+// askPassphrase prompts on the terminal for a key's passphrase, and reads it without echo.
 func askPassphrase(path string) ([]byte, error) {
 	fmt.Fprintf(os.Stderr, "Passphrase for %s: ", text.Printable(path))
 	defer fmt.Fprintln(os.Stderr)

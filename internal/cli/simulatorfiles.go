@@ -14,14 +14,19 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/fileset"
 )
 
+// A study records its simulator's files as a map from each path to a digest of the file's content. A
+// key that ends in "/" is no ordinary file: it is a folder, whose digest covers the names in it, or it
+// marks a file that is withheld from workers.
+// This file compares two such maps, to notice a changed simulator, and decides which files are withheld.
+
 // filesOf adds the digests of a simulator's files to a map, and returns notes on any that are left out.
 // Dir is the study file's folder.
 func (p *Program) filesOf(m *simulator.Simulator, dir string, digests map[string]string) (notes []string, _ error) {
 	return m.Files(dir, p.settings.Store.String(), digests)
 }
 
-// changedFiles says which of a simulator's files differ.
-// One that is not here cannot be compared, and cannot run either.
+// changedFiles returns a message for each of a simulator's files whose digest differs between before and now.
+// A file that is missing from now is not reported. It cannot be compared, and the simulator cannot run here without it.
 func changedFiles(dir string, before, now map[string]string) (changed []string) {
 	for _, file := range slices.Sorted(maps.Keys(before)) {
 		isFolder := strings.HasSuffix(file, "/")
@@ -32,8 +37,10 @@ func changedFiles(dir string, before, now map[string]string) (changed []string) 
 	return changed
 }
 
-// hasGainedOrLostFiles reports whether a file has been added or removed. A folder's list of names also differs
-// if a file that is still there is now left out of it, as a hidden one is, and that changes nothing for the simulator.
+// hasGainedOrLostFiles reports whether a file has really been added or removed.
+// A folder's digest alone does not show that.
+// The digest also changes if a file is still there but is left out of the list, as hidden files are, and that makes no
+// difference to the simulator.
 func hasGainedOrLostFiles(dir string, before, now map[string]string) bool {
 	withheld := fileset.Withheld(before)
 	for file := range now {
@@ -55,8 +62,9 @@ func hasGainedOrLostFiles(dir string, before, now map[string]string) bool {
 	return false
 }
 
-// withholdPrivateFiles keeps from the store the private files that a folder or a pattern has swept up,
-// and that no simulator of a new study has shown a need of in its trial.
+// withholdPrivateFiles keeps private files, such as the study's raw data, from being sent to the store by accident. A
+// file is withheld if it was included only through a folder or a pattern, and the trials of all the study's simulators
+// have shown no need of it. This applies only to a new study, and only if its files are signed and sent.
 func (r *reading) withholdPrivateFiles(ctx context.Context) {
 	if signingKey() == "" || r.stored != nil {
 		return
@@ -71,9 +79,9 @@ func (r *reading) withholdPrivateFiles(ctx context.Context) {
 		}
 		return false
 	}
-	unneededBy := map[string]int{} // how many launches
+	unneededBy := map[string]int{} // This counts, for each file, the launches that do not need it.
 	for _, launch := range r.launches {
-		if r.trials[launch].Outputs != nil { // some simulation has succeeded
+		if r.trials[launch].Outputs != nil { // A trial shows what is needed only if a simulation succeeded.
 			m := simulatorOf(r.cells[launch][0])
 			for _, file := range m.Program().UnneededPrivateFiles(ctx, m.Client(), isData) {
 				unneededBy[file]++
@@ -94,6 +102,6 @@ func sendableFiles(s *record.Simulator) []string {
 	if s == nil {
 		return nil
 	}
-	isUnsent := func(key string) bool { return strings.HasSuffix(key, "/") } // a folder, or a file that is withheld
+	isUnsent := func(key string) bool { return strings.HasSuffix(key, "/") } // It is a folder or a withheld file.
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Files)), isUnsent)
 }

@@ -16,11 +16,14 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file has the commands that manage stored studies: status, list, cancel and delete. It also has the two forms of
+// a study's status, as JSON and as lines of text, which the commands that follow a study use too.
+
 // statusJSON is what status and list print with --json.
 type statusJSON struct {
 	Name         string           `json:"name"`
-	Identity     string           `json:"identity"`        // which stays the same as the study grows, or is set aside
-	Settings     string           `json:"settings_sha256"` // which changes as it grows
+	Identity     string           `json:"identity"`        // This stays the same if the study grows or is set aside.
+	Settings     string           `json:"settings_sha256"` // This changes when the study grows.
 	Swept        []string         `json:"swept,omitempty"`
 	State        record.State     `json:"state"`
 	Message      string           `json:"message,omitempty"`
@@ -34,7 +37,7 @@ type statusJSON struct {
 	Progress     float64          `json:"progress"`
 	Causes       []record.Cause   `json:"causes"`
 	Round        int              `json:"round,omitempty"`
-	CellsLeft    int              `json:"cells_left,omitempty"` // that have runs in that round
+	CellsLeft    int              `json:"cells_left,omitempty"` // So many cells have runs in that round.
 	Overdue      int              `json:"overdue,omitempty"`
 	FirstOverdue []record.Overdue `json:"first_overdue,omitempty"`
 	Live         *liveJSON        `json:"live,omitempty"`
@@ -42,6 +45,7 @@ type statusJSON struct {
 	Damage       []string         `json:"damage,omitempty"`
 }
 
+// liveJSON is the part of a status that tells what a live study has read from its NATS subject.
 type liveJSON struct {
 	Subject       string   `json:"subject"`
 	Stages        int      `json:"stages"`
@@ -52,10 +56,12 @@ type liveJSON struct {
 	Warnings      []string `json:"warnings,omitempty"`
 }
 
+// toJSON converts a status to its JSON form. Causes is never nil, so that it is written as a list even when empty.
 func toJSON(s control.Status) statusJSON {
 	j := statusJSON{
-		Name: s.Study.Name, State: s.State, Message: s.Message, Fleet: s.Fleet, Created: s.Study.Created, Cells: len(s.Study.Cells),
-		Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed, Progress: s.Share, Causes: append([]record.Cause{}, s.Causes...),
+		Name: s.Study.Name, State: s.State, Message: s.Message, Fleet: s.Fleet, Created: s.Study.Created,
+		Cells: len(s.Study.Cells), Runs: s.Runs, OK: s.OK, Failed: s.Failed, Left: s.Runs - s.OK - s.Failed,
+		Progress: s.Share, Causes: append([]record.Cause{}, s.Causes...),
 	}
 	j.Identity = s.Study.Identity
 	j.Settings = settingsDigest(s.Study.Document)
@@ -80,24 +86,28 @@ func toJSON(s control.Status) statusJSON {
 // settingsDigest returns a checksum of the keys of a study that its results depend on.
 func settingsDigest(document json.RawMessage) string {
 	var keys map[string]json.RawMessage
-	_ = json.Unmarshal(document, &keys) // it has been parsed before
+	_ = json.Unmarshal(document, &keys) // The document was parsed when the study was stored.
 	for _, incidental := range []string{"description", "show", "execution"} {
 		delete(keys, incidental)
 	}
-	compact, _ := json.Marshal(keys)
+	compact, _ := json.Marshal(keys) // This sorts the keys.
 	return fmt.Sprintf("%x", sha256.Sum256(compact))
 }
 
+// causeLine describes one cause of failure: how many runs it has failed, the first of them, and the error.
 func causeLine(c record.Cause) string {
-	return fmt.Sprintf("%s, first in cell %d, replication %d: %s", text.Count(c.Runs, "run"), c.Cell, c.Replication, c.Error)
+	return fmt.Sprintf("%s, first in cell %d, replication %d: %s", text.Count(c.Runs, "run"), c.Cell, c.Replication,
+		c.Error)
 }
 
+// statusLines describes a status to a person. If the study has stopped with work left, the last line says how to go on.
 func statusLines(s control.Status) []string {
 	j := toJSON(s)
 	lines := []string{
 		fmt.Sprintf("%s: %s", j.Name, j.State),
 		fmt.Sprintf("  %s ok, %s failed, %s left of %s (%.0f%% of the work)",
-			text.Count(j.OK, ""), text.Count(j.Failed, ""), text.Count(j.Left, ""), text.Count(j.Runs, "run"), 100*j.Progress),
+			text.Count(j.OK, ""), text.Count(j.Failed, ""), text.Count(j.Left, ""), text.Count(j.Runs, "run"),
+			100*j.Progress),
 	}
 	if j.Message != "" {
 		lines[0] += ": " + j.Message
@@ -113,12 +123,14 @@ func statusLines(s control.Status) []string {
 	}
 	if l := j.Live; l != nil {
 		lines = append(lines, fmt.Sprintf("  %s: %s, %s dropped, %s set aside",
-			l.Subject, text.Count(l.Stages, "stage"), text.Count(l.Duplicates, "duplicate"), text.Count(l.Malformed, "malformed message")))
+			l.Subject, text.Count(l.Stages, "stage"), text.Count(l.Duplicates, "duplicate"),
+			text.Count(l.Malformed, "malformed message")))
 		if l.Malformed > 0 {
 			lines = append(lines, "  the last was "+l.LastMalformed)
 		}
 		if l.Restarts > 0 {
-			lines = append(lines, fmt.Sprintf("  its stream was made anew %s; any message unread at the time is lost", text.Count(l.Restarts, "time")))
+			lines = append(lines, fmt.Sprintf("  its stream was made anew %s; any message unread at the time is lost",
+				text.Count(l.Restarts, "time")))
 		}
 		for _, w := range l.Warnings {
 			lines = append(lines, "  warning: "+w)
@@ -133,19 +145,25 @@ func statusLines(s control.Status) []string {
 	for _, line := range j.Damage {
 		lines = append(lines, "  "+line)
 	}
+	// A study with "until" may be due another round even when no run is left. A study whose model is "external" runs a
+	// user's own simulator, which the store alone is not trusted to start.
 	hasNothingToDo := j.Left+j.Failed == 0 && j.Damage == nil && (j.State == record.Done || s.Study.Until == nil)
 	switch _, external := s.Study.Models["external"]; {
 	case j.State.Active() || hasNothingToDo:
 	case !external:
 		lines = append(lines, "Go on with: submit resume "+j.Name)
 	default:
-		lines = append(lines, "Go on with the same submit run, or with submit resume "+j.Name+" where its --simulator is named.")
+		lines = append(lines,
+			"Go on with the same submit run, or with submit resume "+j.Name+" where its --simulator is named.")
 	}
 	return lines
 }
 
 func (p *Program) statusCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "status NAME", Short: "Show a study's state, and its runs done, failed and left", Example: "  submit status market\n  submit status market --json"}
+	cmd := &cobra.Command{
+		Use: "status NAME", Short: "Show a study's state, and its runs done, failed and left",
+		Example: "  submit status market\n  submit status market --json",
+	}
 	asJSON := jsonFlag(cmd)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
 		status, err := p.control.Status(ctx, s)
@@ -162,7 +180,10 @@ func (p *Program) statusCommand() *cobra.Command {
 }
 
 func (p *Program) listCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "list", Short: "List the studies in the store", Example: "  submit list\n  submit list --store s3://bucket/team --json", Args: cobra.NoArgs}
+	cmd := &cobra.Command{
+		Use: "list", Short: "List the studies in the store",
+		Example: "  submit list\n  submit list --store s3://bucket/team --json", Args: cobra.NoArgs,
+	}
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		studies, err := p.list(cmd.Context())
@@ -176,15 +197,17 @@ func (p *Program) listCommand() *cobra.Command {
 			return nil
 		}
 		w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-		_, _ = fmt.Fprintln(w, "name\tstate\tok\tfailed\tleft\tcreated") // Flush reports it
+		_, _ = fmt.Fprintln(w, "name\tstate\tok\tfailed\tleft\tcreated") // Flush returns any error.
 		for _, s := range studies {
-			_, _ = fmt.Fprintf(w, "%s\t%s\t%d\t%d\t%d\t%s\n", s.Name, s.State, s.OK, s.Failed, s.Left, s.Created.Local().Format("2006-01-02 15:04"))
+			_, _ = fmt.Fprintf(w, "%s\t%s\t%d\t%d\t%d\t%s\n", s.Name, s.State, s.OK, s.Failed, s.Left,
+				s.Created.Local().Format("2006-01-02 15:04"))
 		}
 		return w.Flush()
 	}
 	return cmd
 }
 
+// list returns the status of each study in the store. It tells the user of any that are damaged or cannot be read.
 func (p *Program) list(ctx context.Context) ([]statusJSON, error) {
 	listed, err := p.control.List(ctx)
 	studies := []statusJSON{}
@@ -217,7 +240,9 @@ func (p *Program) cancelCommand() *cobra.Command {
 }
 
 func (p *Program) deleteCommand() *cobra.Command {
-	cmd := p.onStudy(&cobra.Command{Use: "delete NAME", Short: "Remove a study that is not running, with its results", Example: "  submit delete market"}, nil)
+	cmd := p.onStudy(&cobra.Command{Use: "delete NAME", Short: "Remove a study that is not running, with its results",
+		Example: "  submit delete market"}, nil)
+	// onStudy's own action would open the study, and a damaged study must be deletable too. So the action is replaced.
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		location, err := p.control.Delete(cmd.Context(), args[0])
 		if err == nil {

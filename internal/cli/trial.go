@@ -12,6 +12,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file has the steps of [reading.draft] that give a user's simulator its trial, which is a few simulations before
+// the study is stored. Package trial makes the simulations. The code here decides whether to try the simulator on this
+// machine, and merges the findings into r.found, which is stored with the study.
+//
+// A launch is one thing to run, such as a command or a Python function. Each of a study's launches has its own trial.
+
+// trier returns the settings of a trial. Besides its own few cells, a trial may draw on all the study's cells.
 func (r *reading) trier() trial.Trier {
 	return trial.Trier{
 		Thorough: r.thorough,
@@ -30,18 +37,20 @@ func (r *reading) allCells() []int {
 	return indices
 }
 
-// try lets one launch run here, and tries it if there is anything to learn.
+// try allows one launch to run in this process, and gives it a trial if there is anything to learn.
 func (r *reading) try(ctx context.Context, launch string) error {
 	cells := r.cells[launch]
 	first, m := cells[0], simulatorOf(cells[0])
-	// A command whose study names no output or variable is not run for a cluster unless it is sent, so its outputs must be listed.
+	// The trial is relied on for the outputs' names, except with a protocol simulator whose study names no output or
+	// variable. For a cluster, such a simulator is not run here at all, unless it is sent or is being validated.
 	findsOutputs := first.Named || !m.SpeaksProtocol()
-	elsewhere := r.program.settings.Clustered() || r.thorough // workers may have what this machine lacks
+	// If the study may run on other machines, it need not be a mistake that this one cannot run the simulator.
+	mayRunElsewhere := r.program.settings.Clustered() || r.thorough
 	if r.program.settings.Clustered() && !r.thorough && !findsOutputs && !r.sends() {
 		return nil
 	}
 	if err := r.program.programs.Trust(m, r.dir()); err != nil {
-		if elsewhere && (m.SpeaksProtocol() || r.program.settings.Clustered()) {
+		if mayRunElsewhere && (m.SpeaksProtocol() || r.program.settings.Clustered()) {
 			r.skip(err)
 			return nil
 		}
@@ -50,7 +59,9 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	for _, c := range cells {
 		simulatorOf(c).Adopt(r.found.Trial)
 	}
-	if r.stored != nil && (!findsOutputs || r.stored.Simulator != nil && r.stored.Simulator.Outputs != nil) {
+	// A stored study is tried again only if its outputs are needed and it has not recorded them.
+	hasStoredOutputs := r.stored != nil && r.stored.Simulator != nil && r.stored.Simulator.Outputs != nil
+	if r.stored != nil && (!findsOutputs || hasStoredOutputs) {
 		return nil
 	}
 	for _, c := range cells {
@@ -77,11 +88,12 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	return nil
 }
 
-// adopt adds what the trial of one launch has found to what is stored for the study.
+// adopt merges the findings of one launch's trial into those of the study, and applies the result to the cells that are
+// tried. The study has one set of findings for all its launches, so each field takes the more cautious value.
 func (r *reading) adopt(findings trial.Findings, isFirst bool) {
 	found := &r.found.Trial
 	found.Seconds = max(found.Seconds, findings.Seconds)
-	if r.stored != nil { // whose later runs must be like its first
+	if r.stored != nil { // A stored study keeps its findings, so that its later runs are made like its first.
 		return
 	}
 	r.tellRemedies(findings)
@@ -97,7 +109,7 @@ func (r *reading) adopt(findings trial.Findings, isFirst bool) {
 	}
 }
 
-// tellRemedies says what is done about the findings of a trial.
+// tellRemedies tells the user of any change that the trial's findings make to how the simulator is called.
 func (r *reading) tellRemedies(findings trial.Findings) {
 	if r.quiet {
 		return
@@ -112,7 +124,7 @@ func (r *reading) tellRemedies(findings trial.Findings) {
 	}
 }
 
-// skip tells that a simulator could not be tried here.
+// skip tells the user that a simulator could not be tried on this machine. For validate, that is a warning.
 func (r *reading) skip(reason error) {
 	reason = secret.MaskError(reason)
 	if r.thorough {
@@ -124,7 +136,9 @@ func (r *reading) skip(reason error) {
 	r.program.screen.say(message, reason)
 }
 
-// complete gives a cell what the trial showed, and checks it against that.
+// complete is called with each cell when the draft is built again after the trial. It gives the cell
+// the trial's findings and the time of one simulation, and checks that the simulator has the gradients
+// that the cell's method needs.
 func (r *reading) complete(c *study.Cell) error {
 	m, ok := c.Plan.Model.(*simulator.Simulator)
 	if !ok {
@@ -133,10 +147,11 @@ func (r *reading) complete(c *study.Cell) error {
 	seconds := r.found.Seconds
 	findings := r.trials[m.Launch()]
 	switch gradient := c.Plan.Method.Gradient; {
-	case findings.Outputs == nil || findings.Gradients:
+	case findings.Outputs == nil || findings.Gradients: // Nothing is known, or the simulator gives gradients.
 	case gradient == part.Pathwise:
 		return c.Errorf("method.gradient", "is pathwise, but the simulator gives no gradients; use forward or central")
 	case gradient == part.Optional:
+		// The method will use central differences instead, so the estimate of its simulations must count those.
 		c.Plan.Method.Simulations *= float64(part.Central.Calls(len(c.Plan.Problem.Region.Start)))
 	}
 	m.Adopt(r.found.Trial)

@@ -20,6 +20,7 @@ import (
 // tokenVariable sets the pages' token. It is not a flag, because other users of a machine can see a command's flags.
 const tokenVariable = "SIMSWEEP_UI_TOKEN" //nolint:gosec // It is only the name.
 
+// uiCommand returns the command that serves web pages of the store's studies. Package ui makes the pages.
 func (p *Program) uiCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "ui",
@@ -38,12 +39,14 @@ func (p *Program) uiCommand() *cobra.Command {
 	return cmd
 }
 
+// serveUI serves the pages at an address until ctx ends, and prints their URL with the token that gives access.
+// If mayControl is set, the pages can cancel and resume studies.
 func (p *Program) serveUI(ctx context.Context, address string, mayControl bool) error {
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return badInput("--listen is %q; it must be host:port, such as 127.0.0.1:8240", address)
 	}
-	host = cmp.Or(host, "127.0.0.1") // every interface must be asked for by name
+	host = cmp.Or(host, "127.0.0.1") // ":8240" means loopback. To listen on all interfaces, give 0.0.0.0.
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(host, port))
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
@@ -54,6 +57,7 @@ func (p *Program) serveUI(ctx context.Context, address string, mayControl bool) 
 	}
 	ctx, stop := context.WithCancel(ctx)
 	pages := ui.New(ctx, p.control, mayControl)
+	// Deferred calls run in reverse order, so the pages' background work is stopped before it is waited for.
 	defer pages.Wait()
 	defer stop()
 	ownToken := strings.TrimSpace(os.Getenv(tokenVariable))
@@ -61,7 +65,7 @@ func (p *Program) serveUI(ctx context.Context, address string, mayControl bool) 
 	server := &http.Server{Handler: pages.Handler(host, token), ReadHeaderTimeout: 10 * time.Second}
 	context.AfterFunc(ctx, func() { _ = server.Close() })
 	shown := token
-	if ownToken != "" { // whoever set it knows it, and this line may go to a log that others read
+	if ownToken != "" { // Whoever set the token knows it, and this line may go to a log that others read.
 		shown = "$" + tokenVariable
 	}
 	p.screen.say("The studies in %s are at http://%s/?token=%s", p.settings.Store, listener.Addr(), shown)

@@ -11,27 +11,29 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A validation is what validate prints. Its JSON is part of the product.
+// A validation is the result of "submit validate", which checks a study and estimates its cost without running or
+// storing it. Users' programs read its JSON, so the names of the fields must stay.
 type validation struct {
 	Name        string            `json:"name"`
 	Valid       bool              `json:"valid"`
 	Error       string            `json:"error,omitempty"`
 	Cells       int               `json:"cells"`
 	Runs        int               `json:"runs"`
-	Simulations int               `json:"simulations"`       // estimated
-	Seconds     *float64          `json:"cpu_seconds"`       // null if unknown
-	AtMost      bool              `json:"at_most,omitempty"` // until may stop it sooner
+	Simulations int               `json:"simulations"`       // This is an estimate.
+	Seconds     *float64          `json:"cpu_seconds"`       // This is null if the time is unknown.
+	AtMost      bool              `json:"at_most,omitempty"` // The study has "until", so it may need fewer runs.
 	Warnings    []string          `json:"warnings"`
-	Inputs      []part.Profile    `json:"inputs,omitempty"`
-	Rows        []part.RowAccount `json:"rows,omitempty"`
-	Notes       []string          `json:"notes,omitempty"` // on reading the data
+	Inputs      []part.Profile    `json:"inputs,omitempty"` // These describe each input's data.
+	Rows        []part.RowAccount `json:"rows,omitempty"`   // These say which rows of each file were used.
+	Notes       []string          `json:"notes,omitempty"`  // These say how the data was read.
 }
 
 func (p *Program) validateCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "validate FILE",
-		Short:   "Check a study, and estimate its cost",
-		Long:    "Checks a study and its data, and prints its size and a rough processor time.\nIt runs your own simulator a few times, to check its arguments and its seed.",
+		Use:   "validate FILE",
+		Short: "Check a study, and estimate its cost",
+		Long: "Checks a study and its data, and prints its size and a rough processor time.\n" +
+			"It runs your own simulator a few times, to check its arguments and its seed.",
 		Example: "  submit validate market.yaml\n  submit validate market.yaml --set replications=1000 --json",
 	}
 	settings, asJSON := onFile(cmd), jsonFlag(cmd)
@@ -40,7 +42,7 @@ func (p *Program) validateCommand() *cobra.Command {
 		switch {
 		case *asJSON && err != nil:
 			v.Error = err.Error()
-			_ = printJSON(v) // the mistake matters more
+			_ = printJSON(v) // The study's mistake matters more than a failure to print.
 			return err
 		case *asJSON:
 			return printJSON(v)
@@ -55,7 +57,8 @@ func (p *Program) validateCommand() *cobra.Command {
 		if v.AtMost {
 			runs = "at most " + runs
 		}
-		fmt.Printf("%s: %s, %s, %s, for %s\n", v.Name, text.Count(v.Cells, "cell"), runs, cost, text.Count(v.Simulations, "simulation"))
+		fmt.Printf("%s: %s, %s, %s, for %s\n", v.Name, text.Count(v.Cells, "cell"), runs, cost,
+			text.Count(v.Simulations, "simulation"))
 		for _, w := range v.Warnings {
 			p.screen.warn("%s", w)
 		}
@@ -64,8 +67,11 @@ func (p *Program) validateCommand() *cobra.Command {
 	return cmd
 }
 
+// jsonFlag adds the flag --json to a command.
 func jsonFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("json", false, "print JSON") }
 
+// validate drafts the study at path as "submit run" would, but with a more thorough trial of its simulator.
+// Settings are the values of --set. After an error, the validation has only the warnings that were found before it.
 func (p *Program) validate(ctx context.Context, path string, settings []string, asJSON bool) (validation, error) {
 	v := validation{Warnings: []string{}}
 	s, err := study.Load(path, settings, p.control.Catalog)
@@ -86,7 +92,7 @@ func (p *Program) validate(ctx context.Context, path string, settings []string, 
 	v.AtMost = d.Until != nil
 	v.Cells = len(d.Cells)
 	v.Runs = d.Runs()
-	v.Simulations = int(min(d.Simulations, 1e18))
+	v.Simulations = int(min(d.Simulations, 1e18)) // The estimate is a float64, and may be too large for an int.
 	if seconds := d.Estimate().Seconds(); seconds > 0 {
 		v.Seconds = &seconds
 	}

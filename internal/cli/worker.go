@@ -11,23 +11,31 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
 )
 
-// Worker returns the worker command.
+// Worker returns the worker command, which makes this process one of a cluster's workers. The command only reads the
+// flags, and package fleet does the work.
 func (p *Program) Worker() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "worker",
 		Short: "Serve a cluster until stopped",
-		Long: "Serves a cluster's studies until it is stopped, and then checkpoints and hands\nits work back. It waits for Temporal, NATS and the store, and logs JSON.\n\n" +
-			"A control worker runs the workflows, and a compute worker the simulations. A\nfleet needs one of each, or one that is both.",
-		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n  worker --role compute --simulator clinic=python:clinic.py:simulate --listen :9090\n  worker --trust authorized_keys",
-		Args:    cobra.NoArgs,
+		Long: "Serves a cluster's studies until it is stopped, and then checkpoints and hands\n" +
+			"its work back. It waits for Temporal, NATS and the store, and logs JSON.\n\n" +
+			"A control worker runs the workflows, and a compute worker the simulations. A\n" +
+			"fleet needs one of each, or one that is both.",
+		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n" +
+			"  worker --role compute --simulator clinic=python:clinic.py:simulate --listen :9090\n" +
+			"  worker --trust authorized_keys",
+		Args: cobra.NoArgs,
 	}
 	role := choose(cmd, "role", []string{"both", "control", "compute"})
 	listen := cmd.Flags().String("listen", "", "the `host:port` of /healthz, /readyz and /metrics (default none)")
-	trustFile := cmd.Flags().String("trust", "", "a `file` of the public SSH keys whose simulators may run here [SIMSWEEP_TRUST] (default none)")
+	trustFile := cmd.Flags().String("trust", "",
+		"a `file` of the public SSH keys whose simulators may run here [SIMSWEEP_TRUST] (default none)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if !p.settings.Clustered() {
 			return badInput("a worker needs Temporal: set --temporal or TEMPORAL_ADDRESS")
 		}
+		// A study may bring its own simulator, signed with its author's SSH key. The worker runs such code only if the
+		// key is in this file.
 		trust := bundle.Trust(cmp.Or(*trustFile, os.Getenv("SIMSWEEP_TRUST")))
 		if trust != "" {
 			if err := trust.Check(); err != nil {
@@ -36,11 +44,12 @@ func (p *Program) Worker() *cobra.Command {
 		}
 		w := &fleet.Worker{
 			Settings: &p.settings, Catalog: p.control.Catalog, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil)),
-			Control: role.value != "compute", Compute: role.value != "control", Listen: *listen, Version: version(), Trust: trust,
+			Control: role.value != "compute", Compute: role.value != "control", Listen: *listen, Version: version(),
+			Trust: trust,
 		}
 		if err := w.Run(cmd.Context()); err != nil {
 			w.Log.Error("cannot go on", "error", err)
-			return exit{status: exitFailed}
+			return exit{status: exitFailed} // The error is in the JSON log, and is not printed again.
 		}
 		return nil
 	}

@@ -100,8 +100,8 @@ func (c *Controller) judgeWorkers(
 	if !work.Attended || s.HasLapsed(ctx, lease, 0) {
 		attended, err := c.HasControl(ctx, c.temporal, lease.Queue)
 		if err != nil || !attended {
-			return Verdict{State: record.Waiting, Message: "no worker is polling " + schedule.ControlQueue(lease.Queue),
-				unattended: true}, err
+			message := "no worker is polling " + schedule.ControlQueue(lease.Queue)
+			return Verdict{State: record.Waiting, Message: message, unattended: true}, err
 		}
 	}
 	var census services.Census
@@ -109,8 +109,8 @@ func (c *Controller) judgeWorkers(
 		var err error
 		census, err = c.Census(ctx, c.temporal, lease.Queue)
 		if err != nil || census.Slots == 0 {
-			return Verdict{State: record.Waiting, Message: "no worker is polling " +
-				schedule.ComputeQueue(lease.Queue)}, err
+			message := "no worker is polling " + schedule.ComputeQueue(lease.Queue)
+			return Verdict{State: record.Waiting, Message: message}, err
 		}
 	}
 	// An obstacle is usually recorded with the lease.

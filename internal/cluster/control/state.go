@@ -69,8 +69,8 @@ func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Le
 		}
 	case s.HasLapsed(ctx, lease, 0): // The study is a local run, whose heartbeat has stopped.
 		return Verdict{
-			State: record.Interrupted, Message: fmt.Sprintf("its process on %s has been silent for %s", lease.Host,
-				quiet),
+			State:   record.Interrupted,
+			Message: fmt.Sprintf("its process on %s has been silent for %s", lease.Host, quiet),
 		}
 	}
 	// The runner is alive. An obstacle is an error that has lately made it try some work again.

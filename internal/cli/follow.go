@@ -1,0 +1,141 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/cluster/control"
+	"github.com/simsweep/simsweep/internal/present/summary"
+	"github.com/simsweep/simsweep/internal/present/table"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// This file has the part that the commands run, resume and watch share. It announces a study, shows its progress, and
+// prints its summary or the reason why it stopped.
+
+// start calls the given function to submit or resume a study, and tells the user what has been started. It then follows
+// the study, unless detach is set.
+func (p *Program) start(ctx context.Context, detach bool, start func() (*control.Started, error)) error {
+	if detach && !p.settings.Clustered() {
+		return badInput("--detach needs a cluster: set --temporal or TEMPORAL_ADDRESS")
+	}
+	s, err := start()
+	if err != nil {
+		return err
+	}
+	size := fmt.Sprintf("%s in %s", text.Count(s.Runs(), "run"), text.Count(len(s.Cells), "cell"))
+	if s.Until != nil && !s.Complete {
+		size = fmt.Sprintf("rounds of up to %s in each of %s", text.Count(s.Replications, "run"),
+			text.Count(len(s.Cells), "cell"))
+	}
+	var words string
+	switch {
+	case s.Complete:
+		words = fmt.Sprintf("all %s are already done", size)
+	case s.Attached:
+		words = "already running " + s.Where
+	case s.Local != nil:
+		words = fmt.Sprintf("%s, on %s", size, text.Count(p.settings.Slots, "slot"))
+	default:
+		words = fmt.Sprintf("%s, on the fleet %s", size, p.settings.Fleet)
+	}
+	p.screen.tell(event{
+		Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete,
+		Files: sendableFiles(s.Simulator),
+	})
+	// A raised budget is spent in steps, which gives other numbers than the same total at once. So the user is told
+	// how to reproduce the result.
+	if budgets := s.Budgets(); budgets != nil && s.Cells[0].FormerIDs != nil && !s.Complete {
+		p.screen.say("It goes on from its budget of %s. A new study would give the same numbers with budget: %s.",
+			text.Count(budgets[len(budgets)-2], ""), strings.ReplaceAll(fmt.Sprint(budgets), " ", ", "))
+	}
+	if detach {
+		p.screen.say("Follow it with: submit watch %s", s.Name)
+		return nil
+	}
+	return p.follow(ctx, s)
+}
+
+// follow shows a study's progress until the study stops. It then prints the summary of a study that is done, or says
+// why the study stopped. Its error sets the command's exit status.
+func (p *Program) follow(ctx context.Context, s *control.Started) error {
+	began := time.Now()
+	status, err := p.control.Follow(ctx, s, p.screen.show)
+	p.screen.hide()
+	if err == nil && p.screen.events {
+		p.screen.tell(event{Event: "progress", Text: string(status.State), Status: new(toJSON(status))})
+	}
+	switch {
+	case errors.Is(err, context.Canceled):
+		p.screen.say("Detached; %s goes on. Follow it with submit watch %[1]s, or stop it with submit cancel %[1]s.",
+			s.Name)
+		return err
+	case err != nil:
+		return err
+	case status.State != record.Done:
+		// Show the best decision so far. An interrupt may have ended ctx, so this read gets a context of its own.
+		// If the store cannot be read, only that line is left out.
+		lookUp, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		status.Interim, _ = status.Study.Interim(lookUp)
+		for _, line := range statusLines(status) {
+			p.screen.say("%s", line)
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if status.State == record.Cancelled {
+			return exit{status: exitCancelled}
+		}
+		if status.State == record.Failed {
+			return p.studyFailed()
+		}
+		return exit{status: exitFailed}
+	case !s.Complete && !s.Attached:
+		p.screen.say("%s: done in %s; results are in %s", s.Name, roughly(time.Since(began).Seconds()), s.Location())
+	}
+	sum, err := summary.Of(ctx, status.Study)
+	if err != nil {
+		return err
+	}
+	if p.screen.events {
+		err = printJSON(table.AnswerOf(sum))
+	} else {
+		fmt.Print(sum.Text(width(), colour()))
+		printFailures(status)
+	}
+	if err == nil && status.Failed > 0 {
+		return p.studyFailed()
+	}
+	return err
+}
+
+// printFailures says why any runs of a finished study failed.
+func printFailures(status control.Status) {
+	if status.Failed == 0 {
+		return
+	}
+	s := status.Study
+	fmt.Print(text.Wrap(fmt.Sprintf("%s of %s failed, and no mean includes them. submit resume %s tries them again.",
+		text.Count(status.Failed, ""), text.Count(status.Runs, "run"), s.Name), width(), ""))
+	for _, c := range status.Causes {
+		fmt.Print(text.Wrap(text.Printable(causeLine(c)), width(), "  "))
+	}
+	if len(status.Causes) > 0 {
+		first := status.Causes[0]
+		fmt.Printf("To watch one fail: submit replay %s --cell %d --replication %d\n", s.Name, first.Cell,
+			first.Replication)
+	}
+}
+
+// studyFailed returns the exit of a study that has failed, or has failed runs.
+func (p *Program) studyFailed() exit {
+	if p.detailedExit {
+		return exit{status: exitStudyFailed}
+	}
+	return exit{status: exitFailed}
+}
