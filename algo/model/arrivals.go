@@ -10,3 +10,10 @@ import (
 func CheckArrivals(in part.Input, times []float64, mayReplay bool) part.ArrivalCheck {
 	return input.CheckArrivals(in, times, mayReplay)
 }
+
+// OpeningTime returns the time of day at which the log of an input with gaps opens, if the input should follow the
+// log's opening hours although it states no cycle. Otherwise it returns "".
+func OpeningTime(in part.Input, times []float64) string { return input.OpeningTime(in, times) }
+
+// FollowOpeningHours gives a daily cycle, with one start for all, to the inputs whose checks have an opening time.
+func FollowOpeningHours(inputs []part.Input) { input.FollowOpeningHours(inputs) }

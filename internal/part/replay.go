@@ -13,12 +13,18 @@ type ArrivalCheck struct {
 	Misfit string `json:"misfit,omitempty"`
 	// Room is how many numbers of θ hold recorded arrivals, if those are replayed in place of the fit.
 	Room int `json:"room,omitempty"`
+	// Opens is the time of day at which the log opens, if the input states no cycle and is given a daily one.
+	// The rest of the check is then about that cycle.
+	Opens string `json:"opens,omitempty"`
 	// DrawsForItself tells that the simulator is only sent the input's distribution. It is not stored.
 	DrawsForItself bool `json:"-"`
 }
 
 // Replays reports whether the recorded arrivals are replayed. The check may be nil.
 func (c *ArrivalCheck) Replays() bool { return c != nil && c.Room > 0 }
+
+// FollowsOpeningHours reports whether the input's cycle comes from its log. The check may be nil.
+func (c *ArrivalCheck) FollowsOpeningHours() bool { return c != nil && c.Opens != "" }
 
 // A Replay is arrivals as they were recorded. A simulation goes through the pools in turn, for ever, and lives
 // through one stretch of each, which is chosen by weight. Times are whole numbers of steps.

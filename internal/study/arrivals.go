@@ -2,35 +2,44 @@ package study
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// bindArrivals gives each input with gaps the check of its fit against its log, which may have it replay the log.
+// bindArrivals gives each input with gaps the check of its fit against its log, which may have it follow the
+// log's opening hours, or replay the log.
 //
 // The table keeps the checks, because a stored study's cells are built without its numbers.
 // A study that was stored without them goes on with its fits.
-func (c *Cell) bindArrivals() {
+func (c *Cell) bindArrivals(data key.Settings) {
 	block := c.doc.get("model")
 	speaksProtocol := impliedModel(block) != "" && !isFunction(block)
 	inputs, isChanged := c.Plan.Problem.Model.Observed(), false
+	// A program on the protocol may not know the family cycle. An early stage of the data may be only part of a day.
+	// And a stated cycle has set the simulation's clock, on which a log with time zones need not have been read.
+	isStaged := data.Has("batch") || data.Has("at_columns")
+	statesCycle := slices.ContainsFunc(inputs, func(in part.Input) bool { return in.Cycle != "" })
+	mayFollowHours := !speaksProtocol && !isStaged && !statesCycle
 	for i := range inputs {
 		if !inputs[i].Gaps {
 			continue
 		}
-		if check, isKnown := c.checkArrivals(inputs, i); isKnown {
+		if check, isKnown := c.checkArrivals(inputs, i, mayFollowHours); isKnown {
 			check.DrawsForItself = speaksProtocol
 			inputs[i].Arrivals, isChanged = &check, true
 		}
 	}
 	if isChanged {
+		model.FollowOpeningHours(inputs)
 		c.setInputs(inputs)
 	}
 }
 
 // checkArrivals returns the check of one of the cell's inputs. Cells that fit a column alike share it.
-func (c *Cell) checkArrivals(inputs []part.Input, at int) (_ part.ArrivalCheck, isKnown bool) {
+func (c *Cell) checkArrivals(inputs []part.Input, at int, mayFollowHours bool) (_ part.ArrivalCheck, isKnown bool) {
 	t, in := c.Table, inputs[at]
 	column := 0
 	for _, width := range model.Widths(inputs)[:at] {
@@ -38,7 +47,8 @@ func (c *Cell) checkArrivals(inputs []part.Input, at int) (_ part.ArrivalCheck, 
 	}
 	mayReplay := c.doc.get("belief") == nil
 	// Manifests hold this name. It has all that the check rests on, but for what names the table.
-	id := digest(fmt.Sprintln(column, in.Family, in.Cycle, in.LongestGap, in.Window, in.Blocks, in.Guess, mayReplay))
+	id := digest(fmt.Sprintln(
+		column, in.Family, in.Cycle, in.LongestGap, in.Window, in.Blocks, in.Guess, mayReplay, mayFollowHours))
 	if check, isKnown := t.Arrivals[id]; isKnown || t.Values == nil {
 		return check, isKnown
 	}
@@ -49,6 +59,35 @@ func (c *Cell) checkArrivals(inputs []part.Input, at int) (_ part.ArrivalCheck, 
 	if t.Arrivals == nil {
 		t.Arrivals = map[string]part.ArrivalCheck{}
 	}
-	t.Arrivals[id] = model.CheckArrivals(in, times, mayReplay)
-	return t.Arrivals[id], true
+	opens := ""
+	if mayReplay && mayFollowHours {
+		opens = model.OpeningTime(in, times)
+	}
+	if opens != "" {
+		in.Cycle, in.Starts = "day", opens
+	}
+	check := model.CheckArrivals(in, times, mayReplay)
+	check.Opens = opens
+	t.Arrivals[id] = check
+	return check, true
+}
+
+// FollowOpeningHours reports whether any input of some tables has a cycle that comes from its log's opening hours.
+func FollowOpeningHours(tables map[string]*Table) bool {
+	for _, t := range tables {
+		for _, check := range t.Arrivals {
+			if check.FollowsOpeningHours() {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// InOpenTime returns a copy of the study in which no input gets a cycle from its log's opening hours.
+// The copy reads its data files again, since the tables hold the checks of the arrivals.
+func (s *Study) InOpenTime() (*Study, error) {
+	own := *s
+	own.keepsOpenTime, own.Tables = true, map[string]*Table{}
+	return &own, own.readTop()
 }

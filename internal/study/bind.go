@@ -4,17 +4,18 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
 // bindInputs completes the cell's inputs with what only their data can show.
-func (c *Cell) bindInputs() error {
+func (c *Cell) bindInputs(data key.Settings) error {
 	if c.Table.Labels != nil {
 		if err := c.bindLabels(); err != nil {
 			return err
 		}
 	}
-	c.bindArrivals()
+	c.bindArrivals(data)
 	return nil
 }
 

@@ -45,7 +45,7 @@ func (c *Cell) readFiles(s key.Settings) error {
 		delete(c.settings, "data."+name)
 	}
 	delete(c.settings, "data.time")
-	return c.bindInputs()
+	return c.bindInputs(s)
 }
 
 // columnSources returns that of each of the data's columns.

@@ -66,7 +66,7 @@ func (k *gapsKind) examine(e *examination, rows []float64) []part.Profile {
 	in := &k.input
 	g := gapsOf(in, rows)
 	g.log.noteSpreading(e, in.Name)
-	g.noteClosedTime(e, in.Name)
+	g.reportClosedTime(e, in.Name)
 	misfit := e.reportMisfit(in, k, rows)
 
 	g.reportImpossible(e, in)

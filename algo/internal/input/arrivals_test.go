@@ -164,8 +164,8 @@ func TestGapsWithoutACycleCountOnlyOpenTime(t *testing.T) {
 				f := fitLog(t, gapsOfFamily(family), times)
 				mean, _ := f.countFor(8)
 				wantWithin(t, "the mean under "+family, mean, stat.Mean(dailyCounts(times, plan.from), nil), 0.02)
-				if !f.notes("closed from") {
-					t.Error(f.Notes)
+				if !strings.Contains(strings.Join(f.Warnings, ""), "closed from") {
+					t.Error(f.Warnings)
 				}
 			}
 		})
@@ -370,7 +370,7 @@ func TestAFitThatIsUnlikeItsLogGivesWayToTheLog(t *testing.T) {
 		"busy and quiet days":   {cycleFrom("9:00"), logPlan{days: 100, rate: scaledBy(office, twoInFive(0.1))}},
 		"weekdays that differ":  {cycleFrom("9:00"), logPlan{days: 28, rate: scaledBy(office, atWeekends(0.4))}},
 		"a peak with no cycle":  {plainGaps(), logPlan{days: 10, rate: commuters}},
-		"varied days, no cycle": {plainGaps(), logPlan{days: 40, rate: office, daySD: 0.4}},
+		"varied days, no cycle": {plainGaps(), logPlan{days: 40, rate: openFrom(0, 24, 3), daySD: 0.4}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			times := c.plan.times(stream(13))

@@ -42,6 +42,7 @@ func (k *cycleKind) examine(e *examination, rows []float64) []part.Profile {
 	e.leaveOut(c.strays, asStray)
 	e.leaveOut(partlyLogged, "as in a day that was only partly logged")
 
+	k.noteOpeningHours(e)
 	log.noteSpreading(e, k.Name)
 	c.noteBreaks(e, k.Name)
 	e.reportMisfit(&k.Input, k, rows)

@@ -20,6 +20,7 @@ const (
 	correlation
 	arrivalsMisfit
 	unseenReplay
+	stoppedClock
 	emptyGroup
 	beyondData
 	belowData

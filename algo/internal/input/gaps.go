@@ -294,8 +294,8 @@ func (g *gapSeries) dayLength() float64 {
 	return min(floats.Sum(g.gaps)/float64(len(g.byDay())), daySeconds/g.log.unit)
 }
 
-// noteClosedTime says what the simulation's clock leaves out, if the log decided that.
-func (g *gapSeries) noteClosedTime(e *examination, name string) {
+// reportClosedTime says what the simulation's clock leaves out, if the log decided that.
+func (g *gapSeries) reportClosedTime(e *examination, name string) {
 	const keep = "to simulate those too, give it cycle and starts, or a longest_gap above them"
 	switch c := g.calendar; {
 	case g.night.length > 0:
@@ -307,8 +307,10 @@ func (g *gapSeries) noteClosedTime(e *examination, name string) {
 		if g.pauses > 0 {
 			when += ", around " + text.Count(g.pauses, "further break")
 		}
-		e.notef("took %s for closed %s; its gaps count only open time, of which a mean day has %.3g hours; "+
-			"to simulate the closed hours too, give it cycle and starts",
+		// Only the user knows for how long the simulator draws, and so whether this clock is the one that it needs.
+		e.warnf(stoppedClock, name, "took %s for closed %s, and its gaps count only open time, so a mean day's "+
+			"arrivals come in %.3g simulated hours, and a longer simulation gets more; to simulate the closed "+
+			"hours too, give it cycle: day and starts; if open time is what you mean, give it a longest_gap",
 			name, when, g.dayLength()*g.log.unit/hourSeconds)
 	case c != nil:
 		e.notef("the gaps of %s leave out the days of the week on which it has no arrivals; %s", name, keep)

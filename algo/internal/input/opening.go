@@ -1,0 +1,75 @@
+package input
+
+import (
+	"math"
+
+	"github.com/simsweep/simsweep/internal/part"
+)
+
+// This file gives a daily cycle to arrivals whose study states none, if their log has opening hours.
+//
+// Nothing tells us for how long a simulator will draw. It may stop at closing time, or go on for 24 hours. With the
+// nights among independent gaps, the first would get too few arrivals. Without the nights, the second would get too
+// many. A clock that begins at opening time and goes through the nights gives a day's arrivals to both.
+
+// OpeningTime returns the time of day, such as "9:00", at which the log of an input with gaps opens.
+// It returns "" if the log shows no opening hours, or if the input states how its gaps are to be learnt.
+func OpeningTime(in part.Input, column []float64) string {
+	const (
+		fewestDays = 2
+		// A few hours on each day are more likely the visits of an observer than all that the system was open.
+		fewestHours = 6
+		// So are sessions that move about within the day. Real days fill at least this fraction of the opening hours.
+		leastFilled = 2.0 / 3
+	)
+	isStated := in.Cycle != "" || in.Family != Auto || in.Guess != nil || in.LongestGap != 0 || in.Window > 0
+	if isStated {
+		return ""
+	}
+	g := gapsOf(&in, column)
+	if g.night.length == 0 || len(g.byDay()) < fewestDays {
+		return ""
+	}
+	openHours := float64(daySlots-g.night.length) / hourSlots
+	if openHours < fewestHours || g.dayLength()*g.log.unit/hourSeconds < leastFilled*openHours {
+		return ""
+	}
+	return clockWords(g.calendar.dayStart + g.night.from + g.night.length)
+}
+
+// FollowOpeningHours gives a daily cycle to each input whose check has an opening time.
+// A simulation has one clock, so they all start when the first of them opens.
+func FollowOpeningHours(inputs []part.Input) {
+	var following []*part.Input
+	var openings []float64
+	for i := range inputs {
+		if in := &inputs[i]; in.Arrivals.FollowsOpeningHours() {
+			in.Cycle, in.Starts = "day", in.Arrivals.Opens
+			seconds, _ := ParseStarts(in) // which OpeningTime wrote
+			following, openings = append(following, in), append(openings, seconds)
+		}
+	}
+	// The first to open is the one after which the others open soonest, so 23:30 comes before 0:15.
+	first, shortest := "", math.Inf(1)
+	for i, own := range openings {
+		wait := 0.0
+		for _, other := range openings {
+			wait = max(wait, math.Mod(other-own+daySeconds, daySeconds))
+		}
+		if wait < shortest {
+			first, shortest = following[i].Starts, wait
+		}
+	}
+	for _, in := range following {
+		in.Starts = first
+	}
+}
+
+// noteOpeningHours says so if the input's cycle comes from its log, and not from the study.
+func (k *cycleKind) noteOpeningHours(e *examination) {
+	if k.Arrivals.FollowsOpeningHours() {
+		e.notef("%s follows the opening hours of its log: a simulation begins at %s, and nobody arrives while it is "+
+			"closed; to begin at another time, give it cycle: day and starts; to simulate only open time, "+
+			"give it a longest_gap below its nights", k.Name, k.Starts)
+	}
+}
