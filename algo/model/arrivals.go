@@ -11,9 +11,11 @@ func CheckArrivals(in part.Input, times []float64, mayReplay bool) part.ArrivalC
 	return input.CheckArrivals(in, times, mayReplay)
 }
 
-// OpeningTime returns the time of day at which the log of an input with gaps opens, if the input should follow the
-// log's opening hours although it states no cycle. Otherwise it returns "".
-func OpeningTime(in part.Input, times []float64) string { return input.OpeningTime(in, times) }
+// CheckOpeningHours reports whether an input with gaps and no cycle should follow the opening hours of its log.
+// If so, it returns the check of the daily cycle that does that.
+func CheckOpeningHours(in part.Input, times []float64) (_ part.ArrivalCheck, follows bool) {
+	return input.CheckOpeningHours(in, times)
+}
 
 // FollowOpeningHours gives a daily cycle, with one start for all, to the inputs whose checks have an opening time.
 func FollowOpeningHours(inputs []part.Input) { input.FollowOpeningHours(inputs) }

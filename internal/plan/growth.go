@@ -20,7 +20,7 @@ import (
 // The manifest keeps the stored study's blocks, and grown reports whether it adds any work.
 // If the draft cannot continue the stored study, the error is a [study.Changed], which lists the differences.
 func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Manifest, grown bool, _ error) {
-	// In three cases the draft or the stored study must first be exchanged for another form of it, and
+	// In four cases the draft or the stored study must first be exchanged for another form of it, and
 	// Over starts again.
 	// First, an earlier version began the study and read some values differently, so the draft must
 	// read them that way too.
@@ -31,12 +31,20 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		}
 		return earlier.Over(stored, catalog)
 	}
-	// Second, the draft takes back an unfinished raise of the budget.
+	// Second, an earlier version began the study without the cycle that its log's opening hours give.
+	if d.addsOpeningHours(stored) {
+		unchanged, err := d.inOpenTime()
+		if err != nil {
+			return nil, false, err
+		}
+		return unchanged.Over(stored, catalog)
+	}
+	// Third, the draft takes back an unfinished raise of the budget.
 	if d.takesBackRaise(stored) {
 		m, _, err := d.Over(stored.BeforeRaise, catalog)
 		return m, true, err // The stored manifest must be replaced, even if no run is left to do.
 	}
-	// Third, the stored study has had budgets that the draft must list before its own.
+	// Fourth, the stored study has had budgets that the draft must list before its own.
 	raised, err := d.withBudgetsOf(stored, catalog)
 	if err != nil {
 		return nil, false, err

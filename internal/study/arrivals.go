@@ -59,15 +59,13 @@ func (c *Cell) checkArrivals(inputs []part.Input, at int, mayFollowHours bool) (
 	if t.Arrivals == nil {
 		t.Arrivals = map[string]part.ArrivalCheck{}
 	}
-	opens := ""
-	if mayReplay && mayFollowHours {
-		opens = model.OpeningTime(in, times)
+	check, followsHours := part.ArrivalCheck{}, false
+	if mayReplay && mayFollowHours && !c.study.keepsOpenTime {
+		check, followsHours = model.CheckOpeningHours(in, times)
 	}
-	if opens != "" {
-		in.Cycle, in.Starts = "day", opens
+	if !followsHours {
+		check = model.CheckArrivals(in, times, mayReplay)
 	}
-	check := model.CheckArrivals(in, times, mayReplay)
-	check.Opens = opens
 	t.Arrivals[id] = check
 	return check, true
 }

@@ -45,6 +45,8 @@ type Study struct {
 	design *design  // nil for a whole grid
 	dir    string   // of the file; empty for a stored study, whose tables are all known
 	paths  []string // of the files that have been read
+
+	keepsOpenTime bool // see [Study.InOpenTime]
 }
 
 // A Source is a study as its author wrote it. Manifests hold it only to show it.

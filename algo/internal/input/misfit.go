@@ -18,7 +18,7 @@ import (
 // This file checks a fit of arrivals by running it. It counts the arrivals that the fit generates in each day and
 // each hour, and compares those with the log's own. A misfit is a clause that says how the two disagree.
 
-// misfitLevel is that of each test. An input has at most seven, so that under 3% of clean logs fail any.
+// misfitLevel is that of each test. An input has at most eight, so that about 3% of clean logs fail any.
 const misfitLevel = 0.004
 
 // Much data shows differences that are too slight to matter. These are the least that count, as fractions.
@@ -188,7 +188,41 @@ func (k *cycleKind) misfit(column []float64) string {
 		return fmt.Sprintf("the hour from %s has %s arrivals on average in the log, and %s in the fit",
 			clockWords(c.dayStart+hour*hourSlots), countWords(logged), countWords(fitted))
 	}
-	return cmp.Or(unevenWeekdays(table), days.spreadMisfit("a day"), hours.spreadMisfit("an hour"), days.shapeMisfit())
+	return cmp.Or(unevenWeekdays(table), days.spreadMisfit("a day"), hours.spreadMisfit("an hour"), days.shapeMisfit(),
+		spacingMisfit(c.times))
+}
+
+// spacingMisfit tests whether arrivals are spaced as those of a Poisson process are, given their times in seconds.
+// Queues hang on that spacing, and the hourly counts of a few days hardly show it.
+//
+// Whatever the rate is, an arrival of such a process lies at a uniform place between its two neighbours. So three times
+// the square of its distance from their middle, as a fraction of the most that it can be, has a mean of 1.
+func spacingMisfit(times []float64) string {
+	const (
+		variance = 0.8 // of that statistic
+		// Rounded stamps and a changing rate move its mean a little.
+		leastError = 0.2
+	)
+	var sum, count float64
+	for i := 1; i+1 < len(times); i += 2 { // so that no gap counts twice
+		before, after := times[i]-times[i-1], times[i+1]-times[i]
+		if both := before + after; both > 0 && both < hourSeconds { // over a longer time, the rate may change
+			sum += 3 * square((before-after)/both)
+			count++
+		}
+	}
+	if count < fewestToCheck {
+		return ""
+	}
+	difference := sum/count - 1
+	switch {
+	case math.Abs(difference) < max(leastError, distuv.UnitNormal.Quantile(1-misfitLevel/2)*math.Sqrt(variance/count)):
+		return ""
+	case difference < 0:
+		return "arrivals are more evenly spaced in the log than in the fit"
+	default:
+		return "arrivals come in closer bursts in the log than in the fit"
+	}
 }
 
 // countHours counts the arrivals in each hour of the log's whole days, and of days that it generates.

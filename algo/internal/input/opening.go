@@ -12,9 +12,25 @@ import (
 // nights among independent gaps, the first would get too few arrivals. Without the nights, the second would get too
 // many. A clock that begins at opening time and goes through the nights gives a day's arrivals to both.
 
-// OpeningTime returns the time of day, such as "9:00", at which the log of an input with gaps opens.
+// CheckOpeningHours reports whether an input with gaps and no cycle should follow the opening hours of its log.
+// If so, it returns the check of the daily cycle that does that.
+func CheckOpeningHours(in part.Input, column []float64) (_ part.ArrivalCheck, follows bool) {
+	opens := openingTime(in, column)
+	if opens == "" {
+		return part.ArrivalCheck{}, false
+	}
+	in.Cycle, in.Starts = "day", opens
+	check := CheckArrivals(in, column, true)
+	if check.Misfit != "" && !check.Replays() { // the days are too few to replay, and other gaps may fit better
+		return part.ArrivalCheck{}, false
+	}
+	check.Opens = opens
+	return check, true
+}
+
+// openingTime returns the time of day, such as "9:00", at which the log of an input with gaps opens.
 // It returns "" if the log shows no opening hours, or if the input states how its gaps are to be learnt.
-func OpeningTime(in part.Input, column []float64) string {
+func openingTime(in part.Input, column []float64) string {
 	const (
 		fewestDays = 2
 		// A few hours on each day are more likely the visits of an observer than all that the system was open.
@@ -45,7 +61,7 @@ func FollowOpeningHours(inputs []part.Input) {
 	for i := range inputs {
 		if in := &inputs[i]; in.Arrivals.FollowsOpeningHours() {
 			in.Cycle, in.Starts = "day", in.Arrivals.Opens
-			seconds, _ := ParseStarts(in) // which OpeningTime wrote
+			seconds, _ := ParseStarts(in) // which openingTime wrote
 			following, openings = append(following, in), append(openings, seconds)
 		}
 	}

@@ -23,14 +23,14 @@ func TestADayHasItsArrivalsWhetherItsNightIsSimulatedOrNot(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			times := c.plan.times(stream(21))
-			opens := input.OpeningTime(plainGaps(), times)
-			if opens == "" {
+			check, follows := input.CheckOpeningHours(plainGaps(), times)
+			if !follows {
 				t.Fatal("it finds no opening hours")
 			}
-			f := fitLog(t, cycleFrom(opens), times)
+			f := fitLog(t, cycleFrom(check.Opens), times)
 			for _, hours := range []float64{c.openHours, 24} {
 				mean, _ := f.countFor(hours)
-				wantWithin(t, "a day's arrivals from "+opens, mean, float64(len(times))/c.openDays, 0.02)
+				wantWithin(t, "a day's arrivals from "+check.Opens, mean, float64(len(times))/c.openDays, 0.02)
 			}
 		})
 	}
@@ -53,16 +53,16 @@ func TestALogThatDoesNotFollowItsHoursWarnsOfItsClock(t *testing.T) {
 		"a window":               {windowed, office},
 	} {
 		times := logPlan{days: 12, rate: c.rate}.times(stream(22))
-		if opens := input.OpeningTime(c.in, times); opens != "" {
-			t.Errorf("%s: it opens at %s", name, opens)
+		if check, follows := input.CheckOpeningHours(c.in, times); follows {
+			t.Errorf("%s: it opens at %s", name, check.Opens)
 		}
 		if warnings := fitLog(t, c.in, times).Warnings; !strings.Contains(strings.Join(warnings, ""), "open time") {
 			t.Errorf("%s: the warnings are %q", name, warnings)
 		}
 	}
 	neverClosed := logPlan{days: 60, rate: commuters}.times(stream(23))
-	if opens := input.OpeningTime(plainGaps(), neverClosed); opens != "" {
-		t.Errorf("a log with quiet nights opens at %s", opens)
+	if check, follows := input.CheckOpeningHours(plainGaps(), neverClosed); follows {
+		t.Errorf("a log with quiet nights opens at %s", check.Opens)
 	}
 }
 
@@ -83,5 +83,26 @@ func TestInputsThatFollowTheirHoursStartWhenTheFirstOpens(t *testing.T) {
 				t.Errorf("of %q, one has the cycle %q from %q", openings, in.Cycle, in.Starts)
 			}
 		}
+	}
+}
+
+func TestACycleIsNotFittedToArrivalsThatAreSpacedOtherwise(t *testing.T) {
+	// gammaGaps has arrivals from 9:00 to 17:00, five minutes apart on average. A shape of 1 makes them Poisson.
+	gammaGaps := func(days int, shape float64) (times []float64) {
+		s := stream(24)
+		for day := range days {
+			for at := 9*anHour + 5*s.Uniform(); at < 17*anHour; at += 5 * s.Gamma(shape) / shape {
+				times = append(times, aMonday+float64(day)*aDay+at)
+			}
+		}
+		return times
+	}
+	for shape, replays := range map[float64]bool{0.5: true, 1: false, 2: true} {
+		if check, _ := input.CheckOpeningHours(plainGaps(), gammaGaps(4, shape)); check.Replays() != replays {
+			t.Errorf("gaps of shape %g get %+v", shape, check)
+		}
+	}
+	if check, follows := input.CheckOpeningHours(plainGaps(), gammaGaps(2, 5)); follows {
+		t.Errorf("two days of even gaps, which are too few to replay, get %+v", check)
 	}
 }

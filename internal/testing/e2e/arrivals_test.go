@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -119,4 +120,34 @@ func TestAStoredStudyReplaysItsArrivalsWithoutTheFile(t *testing.T) {
 	c.submit("run", "study.yaml", "--set", "execution={batches: 2, slice: 20ms}")
 	wantRecordedNights(t, c, "value")
 	same(t, "the cluster", c.tables("study"), u.undisturbed("study.yaml"))
+}
+
+// shopLog has a customer every ten minutes from 9:00 until 17:00 on five days, which is 48 a day.
+func shopLog() string {
+	lines := []string{"at"}
+	for day := range 5 {
+		for minute := 0; minute < 480; minute += 10 {
+			lines = append(lines, time.Date(2026, 1, 5+day, 9, minute, 0, 0, time.UTC).Format(time.DateTime))
+		}
+	}
+	return strings.Join(lines, "\n")
+}
+
+func TestArrivalsWithoutACycleFollowTheirOpeningHours(t *testing.T) {
+	t.Parallel()
+	const model = `import itertools
+def f(gap):
+    times = list(itertools.accumulate(gap(200)))
+    return {"value": sum(t < 480 for t in times), "whole_day": sum(t < 1440 for t in times)}
+`
+	u := newPythonUser(t, model, `{model: {python: "model.py:f", inputs: [{column: at, name: gap, gaps: true, `+
+		`unit: minutes}]}, data: {file: log.csv}, method: simulate, replications: 10}`)
+	u.write("log.csv", shopLog())
+	u.submit("run", "study.yaml").says(t, "a simulation begins at 9:00")
+	for _, output := range []string{"value", "whole_day"} {
+		if counts := u.numbers("study", output); slices.Min(counts) != 48 || slices.Max(counts) != 48 {
+			t.Errorf("%s is %v; want 48 in every run", output, counts)
+		}
+	}
+	u.submit("validate", "study.yaml", "--set", "belief=mle").says(t, "count only open time")
 }

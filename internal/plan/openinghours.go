@@ -1,0 +1,29 @@
+package plan
+
+import (
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// addsOpeningHours reports whether the draft gives a daily cycle to arrivals that an earlier release stored without
+// one. A cycle has other coordinates of θ, so its runs would not fit the stored study's tables. That may be nil.
+func (d *Draft) addsOpeningHours(stored *record.Study) bool {
+	return stored != nil && stored.Cells[0].Revisions.Inputs < d.Cells[0].Revisions.Inputs &&
+		study.FollowOpeningHours(d.Tables) && !study.FollowOpeningHours(stored.Tables)
+}
+
+// inOpenTime returns the draft with no cycle but those that its study states.
+func (d *Draft) inOpenTime() (*Draft, error) {
+	s, err := d.study.InOpenTime()
+	if err != nil {
+		return nil, err
+	}
+	redrafted, err := d.redraft(s)
+	if err != nil {
+		return nil, err
+	}
+	for _, f := range redrafted.findings { // among which is the warning that the clock stops at night
+		redrafted.Warnings = appendNew(redrafted.Warnings, f.Warnings)
+	}
+	return redrafted, nil
+}
