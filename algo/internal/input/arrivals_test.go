@@ -370,18 +370,21 @@ func TestAFitThatIsUnlikeItsLogGivesWayToTheLog(t *testing.T) {
 		"busy and quiet days":   {cycleFrom("9:00"), logPlan{days: 100, rate: scaledBy(office, twoInFive(0.1))}},
 		"weekdays that differ":  {cycleFrom("9:00"), logPlan{days: 28, rate: scaledBy(office, atWeekends(0.4))}},
 		"a peak with no cycle":  {plainGaps(), logPlan{days: 10, rate: commuters}},
-		"varied days, no cycle": {plainGaps(), logPlan{days: 40, rate: openFrom(0, 24, 3), daySD: 0.4}},
+		"varied days, no cycle": {plainGaps(), logPlan{days: 40, rate: office, daySD: 0.4}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			times := c.plan.times(stream(13))
-			if f := fitLog(t, c.in, times); !f.check.Replays() || !f.notes("replays") || f.Warnings != nil {
+			// The warning that the clock stops at night has a test of its own.
+			isAboutTheFit := func(warning string) bool { return !strings.Contains(warning, "count only open time") }
+			f := fitLog(t, c.in, times)
+			if !f.check.Replays() || !f.notes("replays") || slices.ContainsFunc(f.Warnings, isAboutTheFit) {
 				t.Errorf("%+v, with the notes %q and the warnings %q", f.check, f.Notes, f.Warnings)
 			}
 			if input.CheckArrivals(c.in, times, false).Room > 0 {
 				t.Error("it is replayed under a stated belief")
 			}
 			c.in.Family = "exponential"
-			f := fitLog(t, c.in, times)
+			f = fitLog(t, c.in, times)
 			if f.check.Replays() || !strings.Contains(strings.Join(f.Warnings, ""), "unlike its log") {
 				t.Errorf("a stated family gets %+v, with the warnings %q", f.check, f.Warnings)
 			}
