@@ -156,6 +156,7 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 		if built.study, err = study.Load(thinned, nil, r.program.control.Catalog); err != nil {
 			return err
 		}
+		built.study.GoesOn = r.study.GoesOn
 	}
 	for _, call := range calls {
 		c, err := built.cell(call.Cell)

@@ -76,6 +76,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 
 	// Build and check every cell. That also collects the simulator's launches and files.
 	storeErr := r.openStored(ctx)
+	s.GoesOn = r.stored != nil
 	d, err := plan.NewDraft(s, version(), r.collect)
 	if err != nil {
 		return nil, err

@@ -62,7 +62,7 @@ func checkEnds(start, end *timeline, wanted *part.Column) error {
 		return fmt.Errorf("has %s under %s and %s under %s; from and to must be times of one kind",
 			start.form, start.name, end.form, end.name)
 	}
-	if wanted.Unit == "" && !(isPlain(start) && isPlain(end)) {
+	if wanted.Unit == "" && (!isPlain(start) || !isPlain(end)) {
 		return fmt.Errorf("has times under %s and %s; give their input a unit, such as unit: minutes",
 			start.name, end.name)
 	}

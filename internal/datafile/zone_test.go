@@ -33,11 +33,11 @@ func hoursAt(readings ...string) (hours []float64) {
 	return hours
 }
 
-// arrowSchema describes one column of timestamps in a zone, as Arrow does in a Parquet file.
-func arrowSchema(column, zone string) parquet.WriterOption {
+// arrowSchema describes the column "at" as timestamps in a zone, as Arrow does in a Parquet file.
+func arrowSchema(zone string) parquet.WriterOption {
 	const timestampTag = 10
 	b := flatbuffers.NewBuilder(0)
-	name, zoneName := b.CreateString(column), b.CreateString(zone)
+	name, zoneName := b.CreateString("at"), b.CreateString(zone)
 	b.StartObject(2) // Timestamp: unit, timezone
 	b.PrependUOffsetTSlot(1, zoneName, 0)
 	stamp := b.EndObject()
@@ -104,19 +104,19 @@ func zoneCases(t testing.TB) []timeCase {
 			options: where(inNewYork, `weekday(at) == "sat"`), want: []float64{2}},
 		{name: "dates alone stay", file: "at,v\n2025-01-17T00:00Z,1\n2025-01-18T00:00Z,2\n", columns: plainV,
 			options: where(inNewYork, `weekday(at) == "sat"`), want: []float64{2}},
-		{name: "Arrow's zone", file: parquetOf(t, instants, arrowSchema("at", "America/New_York")), columns: byClock,
+		{name: "Arrow's zone", file: parquetOf(t, instants, arrowSchema("America/New_York")), columns: byClock,
 			want: nine},
 		{name: "pandas' zone", file: parquetOf(t, instants, fromPandas), columns: byClock, want: nine},
-		{name: "Arrow's offset", file: parquetOf(t, instants[:1], arrowSchema("at", "-05:00")), columns: byClock,
+		{name: "Arrow's offset", file: parquetOf(t, instants[:1], arrowSchema("-05:00")), columns: byClock,
 			want: nine[:1]},
-		{name: "the key outranks the column", file: parquetOf(t, instants, arrowSchema("at", "Asia/Tokyo")),
+		{name: "the key outranks the column", file: parquetOf(t, instants, arrowSchema("Asia/Tokyo")),
 			columns: byClock,
 			options: inNewYork, want: nine},
 		{name: "Parquet's instants", file: parquetOf(t, instants), columns: byClock, options: inNewYork, want: nine},
 		{name: "Parquet's clock readings", file: parquetOf(t, []reading{{winter}}), columns: byClock,
 			options: inNewYork,
 			want:    hoursAt("2025-01-15 14:00")},
-		{name: "a column's unknown zone", file: parquetOf(t, instants, arrowSchema("at", "Mars/Olympus")),
+		{name: "a column's unknown zone", file: parquetOf(t, instants, arrowSchema("Mars/Olympus")),
 			columns: byClock,
 			refusal: "set data.zone"},
 	}

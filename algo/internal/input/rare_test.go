@@ -109,7 +109,7 @@ func TestARareGroupThatCannotBorrowKeepsItsOwnRows(t *testing.T) {
 	for _, v := range amounts {
 		rows = append(rows, v, 0, 0)
 	}
-	stillRunning := append(rows, 300, 1, 1)
+	stillRunning := slices.Concat(rows, []float64{300, 1, 1})
 	if p := findingsOf(stillRunning, censored).Inputs[1]; p.Count >= p.Needed {
 		t.Errorf("a group with no end was taken: %+v", p)
 	}

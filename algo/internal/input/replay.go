@@ -152,7 +152,8 @@ func (f replayForm) write(s *random.Stream, r *recording, weights [][]float64) b
 	if !holdsAll && entries < 1 { // the room was set by the whole file, and this is an early stage of it
 		return false
 	}
-	written, hasArrival := append(f[:0], float64(len(r.pools)), r.perUnit), false
+	written, hasArrival := f[:0], false
+	written = append(written, float64(len(r.pools)), r.perUnit)
 	for i, p := range r.pools {
 		own := weights[i]
 		if !holdsAll {

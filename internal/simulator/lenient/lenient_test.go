@@ -11,7 +11,7 @@ import (
 
 func TestTheWordsThatStandForNumbers(t *testing.T) {
 	for word, want := range map[string]string{
-		"2.5": "2.5 true", " [1] 3 ": "3 true", "TRUE": "1 true", "false": "0 true", "1e999": "+Inf true",
+		"2.5": "2.5 true", "[1] 3\n": "3 true", "TRUE": "1 true", "false": "0 true", "1e999": "+Inf true",
 		"None": "NaN true", `"NA"`: "NaN true", "": "NaN true", `"-Inf"`: "-Inf true", "1.#INF": "+Inf true",
 		`"2"`: "0 false", "done": "0 false", "1,5": "0 false",
 	} {

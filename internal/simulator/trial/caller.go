@@ -44,7 +44,7 @@ func CompareWithCaller(ctx context.Context, c *study.Cell, seed int, callersFiel
 	var callers probe.Sample
 	out := output.Writer{Table: t.Client.Outputs, Watch: callers.Add}
 	if err := out.StoreFields(callersTask(t, seed), callersFields); err != nil {
-		return nil //nolint:nilerr // These outputs cannot be read, which the study itself will say.
+		return nil // These outputs cannot be read, which the study itself will say.
 	}
 	// The caller's simulation took a few seconds at most. If ours never ends, that is for the study to report.
 	limited, cancel := context.WithTimeout(ctx, time.Minute)

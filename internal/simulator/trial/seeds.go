@@ -132,7 +132,7 @@ func (e *examination) judgeUnusedSeed(ctx context.Context) error {
 		e.warn(evidence + " that was tried; seed its generator with {seed}, " +
 			"or drop {seed} if it has none. If its results differ only rarely, set model.fixed_seed: true")
 	}
-	return nil
+	return nil //nolint:nilerr // The program's failure on a word was the evidence that we wanted, and is no fault.
 }
 
 // hasManyDigits reports whether some output has as many digits as a random draw has. A count or a price has few.
