@@ -14,7 +14,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// addCalibration plots, for the first cell that has any, each unknown before and after, and the observations over what the model predicts.
+// This file plots the results of a calibration, which learns a model's unknown parameters from observed outputs.
+
+// addCalibration plots the prior and the posterior of each unknown parameter, and then the observations against the
+// calibrated model's predictions. It does so only for the first cell that has a finished calibration.
 func (r *Report) addCalibration() {
 	for cell, c := range r.summary.Cells {
 		if c.Calibration == nil {
@@ -29,7 +32,8 @@ func (r *Report) addCalibration() {
 	}
 }
 
-// addAllPredictions adds a plot for each output. Where several series were observed, a few of them each get their own.
+// addAllPredictions adds a plot for each observed output. If the data has several observed series, which a
+// prediction's Case tells apart, each of the first few gets plots of its own. The note is added to every caption.
 func (r *Report) addAllPredictions(predictions []part.Prediction, note string) {
 	const mostSeries = 4
 	var outputs, labels []string
@@ -50,46 +54,57 @@ func (r *Report) addAllPredictions(predictions []part.Prediction, note string) {
 			case label == "":
 				r.addPredictions("observed-"+output, output, own, note)
 			default:
-				r.addPredictions(fmt.Sprint("observed-", output, "-", k+1), output+" of "+text.Clip(label, 40), own, note)
+				subject := output + " of " + text.Clip(label, 40)
+				r.addPredictions(fmt.Sprint("observed-", output, "-", k+1), subject, own, note)
 			}
 		}
 	}
 }
 
+// addUnknown plots a histogram of a parameter's posterior draws ("after") against its prior ("before").
 func (r *Report) addUnknown(unknown part.Input, draws []float64, note string) {
 	const bins = 40
-	f := r.newFigure("unknown-"+unknown.Name, unknown.Name+", before and after", "Its range, and what the observations allow."+note, unknown.Name, "share of draws")
+	f := r.newFigure("unknown-"+unknown.Name, unknown.Name+", before and after",
+		"Its range, and what the observations allow."+note, unknown.Name, "share of draws")
 	bars := newBars()
-	for bin := range bins { // each holds as much of the range as the next
-		bars.Bins = append(bars.Bins, plotter.HistogramBin{Min: unknown.Unknown.At(float64(bin) / bins), Max: unknown.Unknown.At(float64(bin+1) / bins)})
+	// Every bin has the same prior probability, so the prior is a horizontal line at 1/bins.
+	for bin := range bins {
+		bars.Bins = append(bars.Bins, plotter.HistogramBin{
+			Min: unknown.Unknown.At(float64(bin) / bins), Max: unknown.Unknown.At(float64(bin+1) / bins),
+		})
 	}
 	for _, v := range draws {
-		at, _ := slices.BinarySearchFunc(bars.Bins, v, func(b plotter.HistogramBin, v float64) int { return cmp.Compare(b.Max, v) })
+		at, _ := slices.BinarySearchFunc(bars.Bins, v, func(b plotter.HistogramBin, v float64) int {
+			return cmp.Compare(b.Max, v)
+		})
 		bars.Bins[min(at, bins-1)].Weight += 1 / float64(len(draws))
 	}
 	for _, b := range bars.Bins {
 		f.readings.add((b.Min+b.Max)/2, b.Weight, "%.4g to %.4g: %.1f%%", b.Min, b.Max, 100*b.Weight)
 	}
-	before := rule{at: 1.0 / bins, LineStyle: draw.LineStyle{Color: palette[1], Width: 1.6, Dashes: []vg.Length{5, 2}}}
+	before := rule{at: 1.0 / bins, LineStyle: draw.LineStyle{Color: vermilion, Width: 1.6, Dashes: []vg.Length{5, 2}}}
 	f.Add(bars, before)
-	f.explain("before", before)
-	f.explain("after", bars)
+	f.addToLegend("before", before)
+	f.addToLegend("after", bars)
 	f.Y.Min = 0
-	settle(&f.X, unknown.Unknown.Log)
+	adjustAxis(&f.X, unknown.Unknown.Log)
 }
 
+// addPredictions plots one output's observations as dots, over the median and the 90% band of the model's simulations.
+// The horizontal axis is the row of the observed data, or the item if the output is a series.
 func (r *Report) addPredictions(name, subject string, predictions []part.Prediction, note string) {
 	slices.SortFunc(predictions, func(a, b part.Prediction) int { return a.Place - b.Place })
 	model := curve{label: "the model"}
-	observed := &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: palette[6], Radius: 2, Shape: draw.CircleGlyph{}}}
+	observed := &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: black, Radius: 2, Shape: draw.CircleGlyph{}}}
 	for _, p := range predictions {
 		model.add(float64(p.Place), stats.Interval{Mean: p.Median, Low: p.Low, High: p.High})
 		if drawable(p.Observed) {
 			observed.XYs = append(observed.XYs, plotter.XY{X: float64(p.Place), Y: p.Observed})
 		}
 	}
-	l := layout{
-		name: name, title: subject + ", observed and simulated", x: "row", y: predictions[0].Output, bandsAreOutcomes: true,
+	l := curvePlot{
+		name: name, title: subject + ", observed and simulated", x: "row", y: predictions[0].Output,
+		bandsAreOutcomes: true,
 	}
 	if predictions[0].IsItem {
 		l.x = "item"
@@ -97,7 +112,7 @@ func (r *Report) addPredictions(name, subject string, predictions []part.Predict
 	l.caption = "The calibrated model's median, and the band that holds 90% of its simulations." + note
 	if f := r.addCurves(l, []curve{model}); f != nil {
 		f.Add(observed)
-		f.explain("observed", observed)
+		f.addToLegend("observed", observed)
 		f.X.Tick.Marker = wholeTicks
 	}
 }

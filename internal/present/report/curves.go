@@ -15,21 +15,25 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file draws line plots with a band around each line. Sweeps, traces, series and several other plots use it.
+
 // mostCurves is how many lines colours and dashes can tell apart.
 const mostCurves = 12
 
-// A curve is estimates against a number.
+// A curve is one line of a plot: a sequence of estimates, each at some value of x.
 type curve struct {
 	label   string
 	points  []point
-	lacking int // points with no number that can be drawn
+	lacking int // The number of points that were left out because they cannot be drawn.
 }
 
+// A point is an estimate at x. The line goes through its mean, and the band spans its interval.
 type point struct {
 	x float64
 	stats.Interval
 }
 
+// add appends a point to the curve. The band has no width at a point whose interval cannot be drawn.
 func (c *curve) add(x float64, e stats.Interval) {
 	if !drawable(e.Low) || !drawable(e.High) {
 		e.Low, e.High = e.Mean, e.Mean
@@ -41,28 +45,34 @@ func (c *curve) add(x float64, e stats.Interval) {
 	}
 }
 
-// A layout is the words and scales of a plot of curves.
-type layout struct {
-	name, title, caption, x, y string
-	logX, logY, dots           bool
-	bandsAreOutcomes           bool // and not intervals of the mean
+// A curvePlot holds the texts and the options of a plot of curves.
+type curvePlot struct {
+	name, title, caption string // These are as in a figure.
+	x, y                 string // These are the labels of the axes.
+	logX, logY           bool   // The axis may have a log scale; see adjustAxis.
+	dots                 bool   // The points are marked, unless there are many.
+	bandsAreOutcomes     bool   // The bands show the spread of single simulations, and not an interval of the mean.
 }
 
-// addCurves adds a plot of curves with their intervals as bands, unless none has two points.
-func (r *Report) addCurves(l layout, curves []curve) *figure {
-	least, floor := math.Inf(1), 0.0 // a curve that plunges must not flatten the others
+// addCurves adds a plot of curves with their intervals as bands, and returns it so that the caller can draw more.
+// If no curve has two points, it adds nothing and returns nil. It sorts the curves' points, and may delete some.
+func (r *Report) addCurves(l curvePlot, curves []curve) *figure {
+	// On a log scale, a curve that plunges towards 0 would flatten all the others. So points are left out if they are
+	// at or below a floor, which is the highest mean divided by widestLogRatio.
+	const widestLogRatio = 1e6
+	least, floor := math.Inf(1), 0.0 // least becomes the lowest mean that is drawn.
 	for _, c := range curves {
 		for _, p := range c.points {
-			floor = max(floor, p.Mean/1e6)
+			floor = max(floor, p.Mean/widestLogRatio)
 		}
 	}
 	lacking, plunged := 0, 0
 	for i := range curves {
 		c := &curves[i]
 		lacking += c.lacking
-		plunged += len(c.points)
+		before := len(c.points)
 		c.points = slices.DeleteFunc(c.points, func(p point) bool { return l.logY && p.Mean <= floor })
-		plunged -= len(c.points)
+		plunged += before - len(c.points)
 		slices.SortStableFunc(c.points, func(a, b point) int { return cmp.Compare(a.x, b.x) })
 		for _, p := range c.points {
 			least = min(least, p.Mean)
@@ -72,8 +82,8 @@ func (r *Report) addCurves(l layout, curves []curve) *figure {
 		return nil
 	}
 	f := r.newFigure(l.name, l.title, l.caption, l.x, l.y)
-	f.omits(lacking, "point", "with no result")
-	f.omits(plunged, "point", "at or very near 0")
+	f.noteOmitted(lacking, "point", "with no result")
+	f.noteOmitted(plunged, "point", "at or very near 0")
 	for i, c := range curves {
 		var mean, low, high plotter.XYs
 		for _, p := range c.points {
@@ -82,7 +92,7 @@ func (r *Report) addCurves(l layout, curves []curve) *figure {
 				reading = fmt.Sprintf("%.4g, mostly %.4g to %.4g", p.Mean, p.Low, p.High)
 			}
 			f.readings.add(p.x, p.Mean, "%s%s %.6g: %s", strings.TrimPrefix(c.label+", ", ", "), l.x, p.x, reading)
-			if l.logY {
+			if l.logY { // An interval may reach below 0, which a log scale cannot show.
 				p.Low = max(p.Low, least/2)
 			}
 			mean = append(mean, plotter.XY{X: p.x, Y: p.Mean})
@@ -92,21 +102,28 @@ func (r *Report) addCurves(l layout, curves []curve) *figure {
 		if mean == nil {
 			continue
 		}
+		// The band is a polygon that runs forward along the lower ends and back along the upper ends.
 		slices.Reverse(high)
 		colour := palette[i%len(palette)]
 		// Dashes tell the lines apart in grey too.
-		line := &plotter.Line{XYs: mean, LineStyle: draw.LineStyle{Color: colour, Width: 1.4, Dashes: [][]vg.Length{nil, {5, 2}, {1.5, 1.5}}[i%3]}}
+		dashes := [][]vg.Length{nil, {5, 2}, {1.5, 1.5}}
+		style := draw.LineStyle{Color: colour, Width: 1.4, Dashes: dashes[i%len(dashes)]}
+		line := &plotter.Line{XYs: mean, LineStyle: style}
 		f.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: faint(colour, 40)}, line)
-		if l.dots && len(mean) <= 40 {
-			f.Add(&plotter.Scatter{XYs: mean, GlyphStyle: draw.GlyphStyle{Color: colour, Radius: 2.5, Shape: draw.CircleGlyph{}}})
+		const mostDots = 40
+		if l.dots && len(mean) <= mostDots {
+			f.Add(&plotter.Scatter{
+				XYs: mean, GlyphStyle: draw.GlyphStyle{Color: colour, Radius: 2.5, Shape: draw.CircleGlyph{}},
+			})
 		}
-		f.explain(c.label, line)
+		f.addToLegend(c.label, line)
 	}
-	settle(&f.X, l.logX)
-	settle(&f.Y, l.logY)
+	adjustAxis(&f.X, l.logX)
+	adjustAxis(&f.Y, l.logY)
 	return f
 }
 
+// bandCaption returns the sentence of a caption that says what a plot's estimates and intervals are.
 func (r *Report) bandCaption() string {
 	if r.status.Study.Replications == 1 {
 		return "One run, with its 95% interval where it has one."

@@ -10,6 +10,9 @@ import (
 	"sync"
 )
 
+// This file renders a report as HTML. The template content.html has the report's sections, and page.html wraps them
+// in a page that stands alone.
+
 // Style is the style sheet of the content.
 //
 //go:embed style.css
@@ -20,22 +23,24 @@ var sources embed.FS
 
 var templates = sync.OnceValue(func() *template.Template { return ParseTemplates(sources, nil) })
 
-// A picture is a figure that has been drawn.
+// A picture is a figure that has been rendered for the template.
 type picture struct {
 	Name, Title, Caption string
-	Source               template.URL
+	Source               template.URL // The whole SVG, as a data URL.
 	Width, Height        int
-	Readings             string
+	Readings             string // The tooltips of its points, in JSON.
 }
 
+// draw renders each of the report's figures as an SVG image.
 func (r *Report) draw() (pictures []picture, _ error) {
 	for _, f := range r.figures {
 		svg, err := f.render("svg")
 		if err != nil {
 			return nil, err
 		}
-		// As an image, an SVG can run nothing.
-		source := template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg)) //nolint:gosec // Base64 has no markup.
+		// The SVG holds users' text. It goes in an img element and not inline, so that it can run no script.
+		encoded := base64.StdEncoding.EncodeToString(svg)
+		source := template.URL("data:image/svg+xml;base64," + encoded) //nolint:gosec // Base64 has no markup.
 		pictures = append(pictures, picture{
 			Name: f.name, Title: f.title, Caption: f.caption, Source: source,
 			Width: int(figureWidth), Height: int(f.height + f.legendHeight()), Readings: f.readingsJSON(),
@@ -44,13 +49,15 @@ func (r *Report) draw() (pictures []picture, _ error) {
 	return pictures, nil
 }
 
-// WriteHTML writes the report as a page. It has no script, and refers to nothing outside itself.
+// WriteHTML writes the report as a page that has no script, and refers to nothing outside itself.
+// The page carries a checksum, by which [IsReport] can tell that nobody has edited it.
 func (r *Report) WriteHTML(w io.Writer) error {
 	content, err := r.content(View{}, false)
 	if err != nil {
 		return err
 	}
-	page := map[string]any{"Study": r.status.Study, "Style": template.CSS(Style), "Content": content} //nolint:gosec // It is our own.
+	style := template.CSS(Style) //nolint:gosec // It is our own.
+	page := map[string]any{"Study": r.status.Study, "Style": style, "Content": content}
 	var b bytes.Buffer
 	if err := templates().ExecuteTemplate(&b, "page.html", page); err != nil {
 		return err
@@ -59,10 +66,11 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	return err
 }
 
-// Content returns the report's sections for a page that a server keeps up to date. The
-// table can then be sorted and filtered, and the plots have their readings.
+// Content returns the report's sections for a page that a server keeps up to date. The table of cells is sorted and
+// filtered as the view says, and the plots have tooltips.
 func (r *Report) Content(v View) (template.HTML, error) { return r.content(v, true) }
 
+// content renders the sections. With isServed, they include the controls and data that only a served page can use.
 func (r *Report) content(v View, isServed bool) (template.HTML, error) {
 	pictures, err := r.pictures()
 	if err != nil {
@@ -71,8 +79,9 @@ func (r *Report) content(v View, isServed bool) (template.HTML, error) {
 	cells, passing := r.cellsIn(v)
 	var b strings.Builder
 	err = templates().ExecuteTemplate(&b, "content.html", map[string]any{
-		"IsServed": isServed, "View": v, "Status": &r.status, "Study": r.status.Study, "Left": r.status.Runs - r.status.OK - r.status.Failed,
-		"Summary": r.summary, "Cells": cells, "Columns": r.allCells(), "Passing": passing, "Influences": r.influences(),
+		"IsServed": isServed, "View": v, "Status": &r.status, "Study": r.status.Study,
+		"Left": r.status.Runs - r.status.OK - r.status.Failed, "Summary": r.summary,
+		"Cells": cells, "Columns": r.allCells(), "Passing": passing, "Influences": r.influences(),
 		"Pictures": pictures, "Unplotted": r.unplotted(), "Facts": r.facts(), "Source": r.source(),
 	})
 	return template.HTML(b.String()), err //nolint:gosec // The template has escaped it.

@@ -16,24 +16,31 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// mostGroups is how many of one input's are plotted. The commonest come first.
+// This file plots the data behind each of the model's inputs, so that a user can judge the distribution fitted to it.
+// A part.Profile describes the data of one input, or of one group if the input is fitted separately by group.
+
+// mostGroups is the most groups of one input that are plotted. The profiles list the commonest groups first.
 const mostGroups = 12
 
-// addInputs plots each input's data against what was made of it.
+// addInputs adds a plot for each profile, of the kind that suits the input: arrival rates, a survival curve for
+// censored data, bars for labels, or a histogram.
 func (r *Report) addInputs() {
+	// For each input, groups counts all its profiles, and seen counts those that the second loop has reached.
 	groups, seen := map[string]int{}, map[string]int{}
 	for _, p := range r.summary.Inputs {
 		groups[p.Input]++
 	}
 	for i, p := range r.summary.Inputs {
-		l := layout{name: fmt.Sprint("input-", i+1), title: "The data of " + p.Title(), caption: summary.InputLine(&p) + "."}
+		l := curvePlot{
+			name: fmt.Sprint("input-", i+1), title: "The data of " + p.Title(), caption: summary.InputLine(&p) + ".",
+		}
 		l.x = strings.TrimSuffix(fmt.Sprintf("%s (%s)", p.Title(), p.Unit), " ()")
 		seen[p.Input]++
 		if p.Group != "" && seen[p.Input] == mostGroups {
 			l.caption += shownOf(mostGroups, groups[p.Input], "groups, the largest,")
 		}
 		switch {
-		case p.Group != "" && seen[p.Input] > mostGroups:
+		case p.Group != "" && seen[p.Input] > mostGroups: // This group gets no plot.
 		case p.Rates != nil:
 			r.addRates(l, p.Rates)
 		case p.Survival != nil:
@@ -46,11 +53,14 @@ func (r *Report) addInputs() {
 	}
 }
 
+// newBars returns an empty histogram in the report's usual colours.
 func newBars() *plotter.Histogram {
-	return &plotter.Histogram{FillColor: faint(palette[0], 110), LineStyle: draw.LineStyle{Color: palette[0], Width: 0.5}}
+	return &plotter.Histogram{FillColor: faint(blue, 110), LineStyle: draw.LineStyle{Color: blue, Width: 0.5}}
 }
 
-func (r *Report) addHistogram(l layout, p *part.Profile) {
+// addHistogram plots a histogram of an input's data. Lines over it show what the fitted family expects in each bin,
+// and what the user guessed. An input that has a guess and no data gets no bars.
+func (r *Report) addHistogram(l curvePlot, p *part.Profile) {
 	l.y = "observations"
 	if p.Count == 0 {
 		l.title, l.y = "The guess at "+p.Title(), "share of draws"
@@ -64,9 +74,9 @@ func (r *Report) addHistogram(l layout, p *part.Profile) {
 		f.readings.add(from+p.Step/2, float64(count), "%.4g to %.4g: %s", from, from+p.Step, text.Count(count, ""))
 	}
 	if p.Count > 0 {
-		f.omits(p.Count-binned, "observation", "beyond the axis")
+		f.noteOmitted(p.Count-binned, "observation", "beyond the axis")
 		f.Add(bars)
-		f.explain("data", bars)
+		f.addToLegend("data", bars)
 	}
 	overlay := func(label string, heights []float64, style draw.LineStyle) {
 		if heights == nil {
@@ -77,32 +87,33 @@ func (r *Report) addHistogram(l layout, p *part.Profile) {
 			line.XYs = append(line.XYs, plotter.XY{X: p.From + (float64(bin)+0.5)*p.Step, Y: height})
 		}
 		f.Add(line)
-		f.explain(label, line)
+		f.addToLegend(label, line)
 	}
-	overlay(p.Family, p.Expected, draw.LineStyle{Color: palette[1], Width: 1.6})
-	overlay("guess", p.Guessed, draw.LineStyle{Color: palette[2], Width: 1.6, Dashes: []vg.Length{5, 2}})
+	overlay(p.Family, p.Expected, draw.LineStyle{Color: vermilion, Width: 1.6})
+	overlay("guess", p.Guessed, draw.LineStyle{Color: green, Width: 1.6, Dashes: []vg.Length{5, 2}})
 	f.Y.Min = 0
-	settle(&f.X, false)
+	adjustAxis(&f.X, false)
 }
 
-// addLabels plots a bar for each of the commonest labels.
-func (r *Report) addLabels(l layout, p *part.Profile) {
+// addLabels plots a horizontal bar for each of the commonest labels of a categorical input.
+func (r *Report) addLabels(l curvePlot, p *part.Profile) {
 	shown := min(len(p.Labels), mostCells)
-	f := r.newFigure(l.name, l.title, l.caption+shownOf(shown, len(p.Labels), "labels, the commonest,"), "observations", "")
+	caption := l.caption + shownOf(shown, len(p.Labels), "labels, the commonest,")
+	f := r.newFigure(l.name, l.title, caption, "observations", "")
 	var ticks plot.ConstantTicks
 	for row, label := range p.Labels[:shown] {
 		const half = 0.35 // of a bar's thickness
 		count, y := float64(p.Observed[row]), float64(-row)
 		bar := plotter.XYs{{Y: y - half}, {X: count, Y: y - half}, {X: count, Y: y + half}, {Y: y + half}}
-		f.Add(&plotter.Polygon{XYs: []plotter.XYs{bar}, Color: faint(palette[0], 110)})
+		f.Add(&plotter.Polygon{XYs: []plotter.XYs{bar}, Color: faint(blue, 110)})
 		f.readings.add(count, y, "%s: %s", label, text.Count(p.Observed[row], ""))
-		ticks = append(ticks, plot.Tick{Value: y, Label: short(label)})
+		ticks = append(ticks, plot.Tick{Value: y, Label: shortLabel(label)})
 	}
-	f.byRow(ticks)
+	f.labelRows(ticks)
 }
 
-// addRates plots the rate of arrivals through a cycle, as steps.
-func (r *Report) addRates(l layout, rates *part.Rates) {
+// addRates plots the rate of arrivals through a day or a week. The rate is constant in each period, so it has steps.
+func (r *Report) addRates(l curvePlot, rates *part.Rates) {
 	var steps curve
 	from := 0.0
 	for k, to := range rates.Ends {
@@ -122,7 +133,8 @@ func (r *Report) addRates(l layout, rates *part.Rates) {
 	f.X.Tick.Marker = plot.TickerFunc(clockTicks)
 }
 
-// clockTicks label a day's hours, or a week's days.
+// clockTicks labels an axis of hours that starts at 0. A day gets a label every three hours. A week gets a tick at
+// each midnight, and the day's name at noon.
 func clockTicks(_, hours float64) (ticks []plot.Tick) {
 	if hours <= 24 {
 		for hour := 0.0; hour <= hours; hour += 3 {
@@ -137,12 +149,13 @@ func clockTicks(_, hours float64) (ticks []plot.Tick) {
 	return ticks
 }
 
-// addSurvival plots the share of a censored input that lies above each value.
-func (r *Report) addSurvival(l layout, p *part.Profile) {
+// addSurvival plots the survival function of a censored input, which is the fraction that lies above each value.
+// It compares the Kaplan–Meier estimate with the fitted family.
+func (r *Report) addSurvival(l curvePlot, p *part.Profile) {
 	line := func(label string, shares []float64) (c curve) {
 		c.label = label
 		for k, share := range shares {
-			c.add(p.Survival.At[k], stats.Interval{Mean: share, Low: math.NaN()})
+			c.add(p.Survival.At[k], stats.Interval{Mean: share, Low: math.NaN()}) // The NaN means no band.
 		}
 		return c
 	}

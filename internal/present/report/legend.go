@@ -8,19 +8,28 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 )
 
+// This file draws a figure's legend beneath the plot, in as many columns as fit. A plot.Legend has only one column,
+// so each column is a plot.Legend of its own. Lengths are in points.
+
+// A legendEntry is a label and a small sample of the line or symbol that it names.
 type legendEntry struct {
 	label     string
 	thumbnail plot.Thumbnailer
 }
 
-const legendRow = 16 * vg.Length(1)
+const (
+	legendRow = 16 * vg.Length(1) // The height of one entry.
+	legendTop = 6                 // The space between the plot and its legend.
+)
 
-func (f *figure) explain(label string, thumbnail plot.Thumbnailer) {
+// addToLegend adds an entry to the figure's legend, unless the label is empty.
+func (f *figure) addToLegend(label string, thumbnail plot.Thumbnailer) {
 	if label != "" {
-		f.legend = append(f.legend, legendEntry{label: short(label), thumbnail: thumbnail})
+		f.legend = append(f.legend, legendEntry{label: shortLabel(label), thumbnail: thumbnail})
 	}
 }
 
+// newLegend returns an empty column of a legend, which is drawn from the top left corner of its canvas.
 func newLegend() plot.Legend {
 	l := plot.NewLegend()
 	l.TextStyle.Font = sans(10.5)
@@ -32,8 +41,9 @@ func newLegend() plot.Legend {
 
 // legendShape returns the width of the legend's columns, and how many entries each has.
 func (f *figure) legendShape() (width vg.Length, rows int) {
-	const gap, margins = 14, 18
-	const widerFont = 1.15 // which a reader may have in place of ours
+	const gap = 14         // between columns
+	const margins = 18     // at the figure's left and right together
+	const widerFont = 1.15 // A viewer may show an SVG in a font that is this much wider than ours.
 	l := newLegend()
 	width = gap
 	for _, e := range f.legend {
@@ -45,12 +55,13 @@ func (f *figure) legendShape() (width vg.Length, rows int) {
 
 func (f *figure) legendHeight() vg.Length {
 	_, rows := f.legendShape()
-	return vg.Length(rows)*legendRow + 6
+	return vg.Length(rows)*legendRow + legendTop
 }
 
+// drawLegend fills the canvas with the legend's columns, from left to right.
 func (f *figure) drawLegend(c draw.Canvas) {
 	width, rows := f.legendShape()
-	c = draw.Crop(c, 0, 0, 0, -6)
+	c = draw.Crop(c, 0, 0, 0, -legendTop)
 	for entries := range slices.Chunk(f.legend, max(rows, 1)) {
 		l := newLegend()
 		for _, e := range entries {

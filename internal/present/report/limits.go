@@ -12,7 +12,9 @@ import (
 	"github.com/simsweep/simsweep/internal/analysis"
 )
 
-// A rule is a line right across a plot.
+// This file draws a study's limits, which are constraints on the means of outputs, as dashed lines on its plots.
+
+// A rule is a horizontal or vertical line across a whole plot, at a given value. It does not extend the axes.
 type rule struct {
 	draw.LineStyle
 	at         float64
@@ -34,22 +36,26 @@ func (r rule) Thumbnail(c *draw.Canvas) {
 	c.StrokeLine2(r.LineStyle, c.Min.X, c.Center().Y, c.Max.X, c.Center().Y)
 }
 
+// limitPlot begins the name of a figure whose subject is an output's limit. The output's name follows.
 const limitPlot = "limit-"
 
-var limitStyle = draw.LineStyle{Color: palette[6], Width: 1.2, Dashes: []vg.Length{6, 3}}
+var limitStyle = draw.LineStyle{Color: black, Width: 1.2, Dashes: []vg.Length{6, 3}}
 
-// addLimits draws the limits on an output that all of some cells have, and makes room for them.
+// addLimits draws the limits on an output, and extends the axis to include them. The lines are vertical if the output
+// is on the horizontal axis. If the given cells have different limits, the caption says so and none is drawn.
 func (r *Report) addLimits(f *figure, output string, cells []int, isVertical bool) {
 	axis := &f.Y
 	if isVertical {
 		axis = &f.X
 	}
-	// A far limit would flatten the data, which matters unless the plot is about the limit.
+	// A far limit would flatten the data, so it is drawn only within three spans of the axis. But a plot whose subject
+	// is the limit always shows it.
 	reach := 3 * (axis.Max - axis.Min)
 	if f.name == limitPlot+output {
 		reach = math.Inf(1)
 	}
 	near := func(a, b analysis.Limit) bool { return math.Abs(a.Value-b.Value) <= 1e-6*math.Abs(a.Value) }
+	// Find the limits that the cells share. A cell with no limit on the output is passed over.
 	var limits []analysis.Limit
 	for _, i := range cells {
 		own := r.summary.Cells[i].LimitsOn(output)
@@ -68,31 +74,34 @@ func (r *Report) addLimits(f *figure, output string, cells []int, isVertical boo
 		}
 		line := rule{at: limit.Value, isVertical: isVertical, LineStyle: limitStyle}
 		f.Add(line)
-		f.explain(fmt.Sprintf("limit on the mean: %.6g", limit.Value), line)
+		f.addToLegend(fmt.Sprintf("limit on the mean: %.6g", limit.Value), line)
 		margin := (max(axis.Max, limit.Value) - min(axis.Min, limit.Value)) / 25
 		axis.Min = min(axis.Min, limit.Value-margin)
 		axis.Max = max(axis.Max, limit.Value+margin)
 	}
 }
 
-// addLimitsByCell plots each limited output beside its limit, in a study that has no number to plot it against.
+// addLimitsByCell plots each limited output beside its limit, with a row for each cell. It does nothing if the study
+// sweeps a numeric key, because the plots against that key show the limits.
 func (r *Report) addLimitsByCell() {
 	if r.numericKeys() != nil {
 		return
 	}
-	all, note := r.pick(mostCells)
+	all, note := r.pickCells(mostCells)
 	for _, output := range r.summary.Numbers() {
-		cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool { return !drawable(r.summary.Mean(i, output).Mean) })
+		cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool {
+			return !drawable(r.summary.Mean(i, output).Mean)
+		})
 		if !slices.ContainsFunc(cells, func(i int) bool { return r.summary.Cells[i].LimitsOn(output) != nil }) {
 			continue
 		}
 		f := r.newFigure(limitPlot+output, output+" and its limit", r.bandCaption()+note, output, "cell")
-		f.omits(len(all)-len(cells), "cell", "with no result")
+		f.noteOmitted(len(all)-len(cells), "cell", "with no result")
 		for row, i := range cells {
-			f.addInterval(row, r.summary.Mean(i, output), marks[r.summary.Cells[i].Verdict], r.cellName(i))
+			f.addInterval(row, r.summary.Mean(i, output), verdictMarks[r.summary.Cells[i].Verdict], r.cellName(i))
 		}
-		r.explainVerdicts(f, cells)
+		r.addVerdictsToLegend(f, cells)
 		r.addLimits(f, output, cells, true)
-		r.byCell(f, cells)
+		r.labelCellRows(f, cells)
 	}
 }

@@ -8,28 +8,33 @@ import (
 	"github.com/simsweep/simsweep/internal/present/summary"
 )
 
-// The most columns that get plots.
+// A study may have far more cells, outputs and variables than a page can plot. This file picks which are plotted.
+
+// These are the most coordinates of the decision, outputs and swept keys that get plots.
 const (
 	mostCoordinates = 3
 	mostOutputs     = 6
 	mostKeys        = 2
 )
 
-// pick returns at most so many cells, spread evenly and with the best among them, and a sentence if that leaves some out.
-func (r *Report) pick(most int) (cells []int, note string) {
+// pickCells returns at most the given number of cells, spread evenly over the study and with the best cell among them.
+// If that leaves some out, note is a sentence for the caption that says so.
+func (r *Report) pickCells(most int) (cells []int, note string) {
 	all := r.summary.Shown(math.MaxInt)
 	cells = summary.Spread(all, most)
 	if len(cells) == len(all) {
 		return cells, ""
 	}
 	if best := r.summary.Ranking.Best; best >= 0 && !slices.Contains(cells, best) {
+		// The best cell replaces a neighbour, so that the cells stay in order.
 		at, _ := slices.BinarySearch(cells, best)
 		cells[min(at, most-1)] = best
 	}
 	return cells, shownOf(len(cells), len(all), "cells")
 }
 
-// plottedDecision returns the first few columns of the decision that are numbers, and that runs may move.
+// plottedDecision returns the first few numeric columns of the decision. It returns none if the study only simulates
+// or only calibrates, since its runs then never move the decision.
 func (r *Report) plottedDecision() []string {
 	s := r.status.Study
 	if r.onlySimulates || s.EveryKind(part.Kind.Calibrates) {
@@ -39,27 +44,35 @@ func (r *Report) plottedDecision() []string {
 	return columns[:min(len(columns), mostCoordinates)]
 }
 
-// plottedOutputs returns the first few that are single numbers, and all that the study is about, within reason.
+// plottedOutputs returns the first few outputs that are single numbers. The outputs that the study names come first,
+// and there is room for more than mostOutputs of them: for all under its show key, or up to twice the usual number.
 func (r *Report) plottedOutputs() []string {
 	outputs := r.summary.Numbers()
-	return outputs[:min(len(outputs), max(mostOutputs, min(r.summary.Leading, 2*mostOutputs), len(r.status.Study.Show)))]
+	named := min(r.summary.Leading, 2*mostOutputs)
+	most := max(mostOutputs, named, len(r.status.Study.Show))
+	return outputs[:min(len(outputs), most)]
 }
 
-// plottedOutcomes returns the objective, unless it is simply an output or there is none, and then those outputs.
+// plottedOutcomes returns the objective's column, if the study has one, followed by the plotted outputs.
 func (r *Report) plottedOutcomes() []string {
 	s := r.status.Study
+	// The objective's column is called "value". But if runs are single simulations and the objective is simply one of
+	// the outputs, that output's column stands for it, so that the same numbers are not plotted twice.
 	objective := "value"
 	if name := r.summary.Name("value"); r.onlySimulates && slices.Contains(s.Outputs, name) {
 		objective = name
 	}
-	outputs := slices.DeleteFunc(slices.Clone(r.plottedOutputs()), func(output string) bool { return output == objective })
+	outputs := slices.DeleteFunc(slices.Clone(r.plottedOutputs()), func(output string) bool {
+		return output == objective
+	})
 	if !slices.Contains(s.Final, objective) && (len(outputs) > 0 || r.summary.Series != nil) {
 		return outputs
 	}
 	return append([]string{objective}, outputs...)
 }
 
-// unplotted says which columns have no plots.
+// unplotted returns sentences for the page that say how many of the outputs, decision columns and swept keys have
+// plots. It returns "" if none was left out.
 func (r *Report) unplotted() string {
 	s := r.status.Study
 	note := shownOf(len(r.plottedOutputs())+len(r.plottedSeries()), len(r.summary.Outputs), "outputs")
@@ -69,9 +82,9 @@ func (r *Report) unplotted() string {
 	return note + shownOf(mostKeys, len(r.numericKeys()), "swept keys with numbers")
 }
 
-// numericKeys lists the swept keys whose values are numbers.
+// numericKeys returns the indexes of the swept keys whose values are numbers.
 func (r *Report) numericKeys() (keys []int) {
-	for k, field := range r.status.Study.LabelFields()[1:] {
+	for k, field := range r.status.Study.LabelFields()[1:] { // The first field is the cell's number.
 		if field.Number != nil {
 			keys = append(keys, k)
 		}

@@ -11,16 +11,20 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A reading is what a page tells of a point of a plot when the pointer is near it.
+// This file provides the tooltips of the plots. A served page shows each plot as an image, so its script cannot see
+// the points. It is given a list of their positions and texts instead.
+
+// A reading is the tooltip that a page shows when the pointer is near a point of a plot.
 type reading struct {
-	x, y  float64
+	x, y  float64 // The point in the data's coordinates.
 	text  string
-	drawn vg.Point
+	drawn vg.Point // The point on the canvas, which is known once the figure has been rendered.
 }
 
-// readings is a plotter that draws nothing. It only learns where its points are drawn.
+// readings is a plotter that draws nothing. When its figure is rendered, it records where each point falls.
 type readings []reading
 
+// add adds a tooltip at (x, y), whose text is formatted as by [fmt.Sprintf].
 func (r *readings) add(x, y float64, format string, args ...any) {
 	*r = append(*r, reading{x: x, y: y, text: text.Printable(fmt.Sprintf(format, args...))})
 }
@@ -34,7 +38,8 @@ func (r *readings) Plot(c draw.Canvas, p *plot.Plot) {
 	}
 }
 
-// readingsJSON lists a drawn figure's as [x, y, text], in thousandths of its width from its top left corner.
+// readingsJSON lists the readings of a figure that has been rendered, each as [x, y, text]. Both coordinates are
+// measured from the figure's top left corner in thousandths of its width, so they hold at any size of the image.
 func (f *figure) readingsJSON() string {
 	height := f.height + f.legendHeight()
 	thousandths := func(l vg.Length) int { return int(1000 * l / figureWidth) }

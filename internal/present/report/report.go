@@ -1,4 +1,5 @@
-// Package report makes the page of a study: its summary, its plots and where it came from.
+// Package report makes the HTML page of a study, with its summary, its plots and its provenance. The same content
+// serves as a file that stands alone and as a live page of package ui. The plots can also be written as image files.
 package report
 
 import (
@@ -14,14 +15,15 @@ import (
 	"github.com/simsweep/simsweep/internal/present/userfile"
 )
 
-// A Report is a study as it stood at one moment.
+// A Report holds the summary and the plots of a study as it stood at one moment.
 type Report struct {
 	status  control.Status
 	summary *summary.Summary
 	figures []*figure
-	// onlySimulates tells that every run is one simulation, so that no decision moves and the spread of runs is that of outcomes.
+	// onlySimulates tells that every run is one simulation. No decision then moves during a run, and the spread
+	// between runs is the spread of single outcomes.
 	onlySimulates bool
-	// These are worked out once, however many pages show the report.
+	// These functions compute their results once, however many pages show the report.
 	pictures   func() ([]picture, error)
 	allCells   func() []summary.Column
 	influences func() influenceTable
@@ -34,7 +36,11 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	if err != nil {
 		return nil, err
 	}
-	r.status.Study = r.summary.Study // which is the study's earlier form while a higher budget is unfinished
+	// If the user has raised a finished study's budget and the new runs have not ended, the summary describes the
+	// study as it finished before. The plots must show the same results.
+	r.status.Study = r.summary.Study
+
+	// Each of these calls adds its figures only if they apply to the study. The page shows them in this order.
 	r.addCalibration()
 	r.addFront()
 	if err := r.addSeries(ctx); err != nil {
@@ -57,15 +63,17 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 		}
 	}
 	r.addInputs()
+
 	r.pictures = sync.OnceValues(r.draw)
 	r.allCells = sync.OnceValue(func() []summary.Column { return r.columns(r.summary.Shown(math.MaxInt)) })
-	r.influences = sync.OnceValue(r.weighKeys)
+	r.influences = sync.OnceValue(r.tabulateInfluences)
 	return r, nil
 }
 
-// WritePlots writes each plot into a folder as SVG, PNG and PDF. If a file that is no plot
-// of ours has one of their names, it writes nothing, and returns [userfile.ErrNotOurs].
+// WritePlots writes each plot into a folder as SVG, PNG and PDF. It replaces only plots that simsweep wrote. If any
+// other file has one of the names, it writes nothing, and returns [userfile.ErrNotOurs].
 func (r *Report) WritePlots(dir string) error {
+	// Check and render every file before writing the first, so that a refusal leaves the folder as it was.
 	files := map[string][]byte{}
 	for _, f := range r.figures {
 		for _, format := range []string{"svg", "png", "pdf"} {

@@ -7,14 +7,17 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// addRounds plots how a study with until drops its cells.
+// addRounds adds two plots for a study with the until key. Such a study adds runs in rounds, and gives no more to a
+// cell once its result is settled. The plots show where the effort went.
 func (r *Report) addRounds() {
 	s := r.status.Study
 	if len(s.RoundCells) == 0 || len(s.Cells) == 1 {
 		return
 	}
-	f := r.newFigure("rounds", "Cells left in each round", "A cell gets no more runs once it is settled.", "round", "cells that got runs")
-	bars := &plotter.Histogram{FillColor: faint(palette[5], 170), LineStyle: draw.LineStyle{Color: palette[0], Width: 0.5}}
+	// The first plot has a bar for each round, with the number of cells that got runs in it.
+	f := r.newFigure("rounds", "Cells left in each round", "A cell gets no more runs once it is settled.", "round",
+		"cells that got runs")
+	bars := &plotter.Histogram{FillColor: faint(skyBlue, 170), LineStyle: draw.LineStyle{Color: blue, Width: 0.5}}
 	for i, cells := range s.RoundCells {
 		round := float64(i + 1)
 		bars.Bins = append(bars.Bins, plotter.HistogramBin{Min: round - 0.4, Max: round + 0.4, Weight: float64(cells)})
@@ -25,15 +28,18 @@ func (r *Report) addRounds() {
 	f.X.Tick.Marker = wholeTicks
 	f.Y.Tick.Marker = wholeTicks
 
+	// The second plot has a row for each cell, with a line as long as its number of runs and a mark for its verdict.
 	cells := r.summary.Shown(mostCells)
 	caption := "A short line is a cell that was settled early." + shownOf(len(cells), len(s.Cells), "cells")
 	f = r.newFigure("runs", "The runs that each cell got", caption, "runs", "cell")
 	for row, i := range cells {
-		mark, end := marks[r.summary.Cells[i].Verdict], plotter.XY{X: float64(s.RunsOf(i)), Y: float64(-row)}
-		f.Add(&plotter.Line{XYs: plotter.XYs{{Y: end.Y}, end}, LineStyle: draw.LineStyle{Color: mark.Color, Width: 1.6}})
+		mark, end := verdictMarks[r.summary.Cells[i].Verdict], plotter.XY{X: float64(s.RunsOf(i)), Y: float64(-row)}
+		f.Add(&plotter.Line{
+			XYs: plotter.XYs{{Y: end.Y}, end}, LineStyle: draw.LineStyle{Color: mark.Color, Width: 1.6},
+		})
 		f.Add(&plotter.Scatter{XYs: plotter.XYs{end}, GlyphStyle: mark})
 		f.readings.add(end.X, end.Y, "%s: %s", r.cellName(i), text.Count(s.RunsOf(i), "run"))
 	}
-	r.explainVerdicts(f, cells)
-	r.byCell(f, cells)
+	r.addVerdictsToLegend(f, cells)
+	r.labelCellRows(f, cells)
 }

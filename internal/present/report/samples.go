@@ -13,19 +13,24 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// This file shows the sensitivity analysis of a study with the samples key, whose cells are a space-filling sample of
+// the swept keys' values. A table says which keys matter to each result, and scatter plots show how.
+
 // An influenceRow is one swept key in the table of what matters.
 type influenceRow struct {
 	Key    string
-	Shares []string // for each result
+	Shares []string // The key's share of each result's variance, as text.
 }
 
 // An influenceTable says which swept keys matter to which results.
 type influenceTable struct {
-	Results []string
+	Results []string // The headings of the columns.
 	Rows    []influenceRow
 }
 
-func (r *Report) weighKeys() influenceTable {
+// tabulateInfluences formats each key's shares of the variance between cells: its total share, which includes its
+// interactions with other keys, and its share alone. The last row has the variance that the keys do not explain.
+func (r *Report) tabulateInfluences() influenceTable {
 	var results []string
 	var rows []influenceRow
 	for k := range r.status.Study.Keys {
@@ -35,7 +40,8 @@ func (r *Report) weighKeys() influenceTable {
 	for _, influence := range r.summary.Influences {
 		results = append(results, influence.Column)
 		for k := range rows {
-			rows[k].Shares = append(rows[k].Shares, fmt.Sprintf("%.0f%% (%.0f%% alone)", 100*influence.Total[k], 100*influence.Alone[k]))
+			rows[k].Shares = append(rows[k].Shares, fmt.Sprintf("%.0f%% (%.0f%% alone)",
+				100*influence.Total[k], 100*influence.Alone[k]))
 		}
 		rest.Shares = append(rest.Shares, fmt.Sprintf("%.0f%%", 100*influence.Unexplained))
 	}
@@ -46,16 +52,21 @@ func (r *Report) weighKeys() influenceTable {
 func (r *Report) addScatters() {
 	const mostDots = 2000
 	s := r.status.Study
-	fields := s.LabelFields()[1:]
-	cells := r.summary.Shown(math.MaxInt)[:min(len(s.Cells), mostDots)] // the first so many fill the space too
-	caption := "A dot is the mean of a cell. The spread around the trend is the other keys' doing, and noise." + shownOf(len(cells), len(s.Cells), "cells")
+	fields := s.LabelFields()[1:] // These are the swept keys. The first field is the cell's number.
+	// The start of the sample fills the space evenly too, so a large study is shown by its first cells.
+	cells := r.summary.Shown(math.MaxInt)[:min(len(s.Cells), mostDots)]
+	caption := "A dot is the mean of a cell. The spread around the trend is the other keys' doing, and noise."
+	caption += shownOf(len(cells), len(s.Cells), "cells")
 	for _, influence := range r.summary.Influences {
 		keys := r.numericKeys()
 		slices.SortStableFunc(keys, func(a, b int) int { return cmp.Compare(influence.Total[b], influence.Total[a]) })
 		for _, k := range keys[:min(len(keys), mostKeys)] {
-			dots := &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: faint(palette[0], 150), Radius: 2, Shape: draw.CircleGlyph{}}}
-			axis, name := short(r.summary.Key(k)), r.summary.Name(influence.Column)
-			f := r.newFigure(fmt.Sprintf("sweep%d-%s", k+1, influence.Column), name+" against "+axis, caption, axis, name)
+			dots := &plotter.Scatter{
+				GlyphStyle: draw.GlyphStyle{Color: faint(blue, 150), Radius: 2, Shape: draw.CircleGlyph{}},
+			}
+			axis, name := shortLabel(r.summary.Key(k)), r.summary.Name(influence.Column)
+			id := fmt.Sprintf("sweep%d-%s", k+1, influence.Column)
+			f := r.newFigure(id, name+" against "+axis, caption, axis, name)
 			for _, i := range cells {
 				x, e := fields[k].Number(&record.Rows{Cell: i}, 0), r.summary.Mean(i, influence.Column)
 				if drawable(x) && drawable(e.Mean) {
@@ -63,11 +74,11 @@ func (r *Report) addScatters() {
 					f.readings.add(x, e.Mean, "cell %d, %s %.6g: %s", i+1, axis, x, summary.PlusMinus(e))
 				}
 			}
-			f.omits(len(cells)-len(dots.XYs), "cell", "with no result")
+			f.noteOmitted(len(cells)-len(dots.XYs), "cell", "with no result")
 			f.Add(dots)
 			r.addLimits(f, influence.Column, cells, false)
-			settle(&f.X, false)
-			settle(&f.Y, false)
+			adjustAxis(&f.X, false)
+			adjustAxis(&f.Y, false)
 		}
 	}
 }

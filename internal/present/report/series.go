@@ -15,33 +15,42 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// The most that is drawn of series.
+// This file plots lists, item by item: the outputs that are series, and the decision's variables that are lists.
+// Items are numbered from 1.
+
+// These bound the number of curves in the plot of a series, and the number of points on each curve.
 const (
 	mostSeriesCells = 5
-	mostItems       = 400 // points on a curve
+	mostItems       = 400
 )
 
-// plottedSeries returns the first few.
+// plottedSeries returns the names of the first few outputs that are series.
 func (r *Report) plottedSeries() []string {
-	series := slices.DeleteFunc(slices.Clone(r.summary.Outputs), func(output string) bool { return !r.summary.IsSeries(output) })
+	series := slices.DeleteFunc(slices.Clone(r.summary.Outputs), func(output string) bool {
+		return !r.summary.IsSeries(output)
+	})
 	return series[:min(len(series), mostOutputs)]
 }
 
-// addSeries plots each as its mean within the band of its outcomes, the leading cells together.
+// addSeries adds a plot for each plotted series, with a curve for each of the leading cells. The curve is the mean of
+// each item, and its band runs from the 5th to the 95th percentile of single simulations.
 func (r *Report) addSeries(ctx context.Context) error {
 	names := r.plottedSeries()
 	if len(names) == 0 {
 		return nil
 	}
 	cells := r.summary.Shown(mostSeriesCells)
+	// Both maps are keyed by the series' name. binned has the most items that one point of its plot stands for.
 	curves, binned := map[string][]curve{}, map[string]int{}
 	err := r.summary.EachCurve(ctx, func(found *analysis.Curve) {
 		shape, ok := r.summary.Cells[found.Cell].SeriesSummaries[found.Name]
 		if !ok || !slices.Contains(names, found.Name) {
 			return
 		}
-		items := max(shape.UsualItems, shape.PeakItem) // the further ones are those of a few unusual simulations
-		width := 1 + (items-1)/mostItems
+		// Simulations may give lists of different lengths. The curve ends at the length that half of them reach, or
+		// at the peak if that is later, because further items rest on a few unusual simulations.
+		items := max(shape.UsualItems, shape.PeakItem)
+		width := 1 + (items-1)/mostItems // This is items/mostItems, rounded up.
 		c := outcomeCurve(found, items, width)
 		c.label = r.summary.Label(found.Cell)
 		if found.Cell == r.summary.Answer.Cell && len(cells) > 1 {
@@ -50,7 +59,10 @@ func (r *Report) addSeries(ctx context.Context) error {
 		curves[found.Name], binned[found.Name] = append(curves[found.Name], c), max(binned[found.Name], width)
 	}, cells...)
 	for _, name := range names {
-		l := layout{name: "series-" + name, title: name + ", item by item", x: "item", y: name, dots: true, bandsAreOutcomes: true}
+		l := curvePlot{
+			name: "series-" + name, title: name + ", item by item", x: "item", y: name, dots: true,
+			bandsAreOutcomes: true,
+		}
 		l.caption = "The mean, and the band that holds 90% of single simulations."
 		if !r.onlySimulates {
 			l.caption += " They are at the final decision."
@@ -68,7 +80,8 @@ func (r *Report) addSeries(ctx context.Context) error {
 	return err
 }
 
-// outcomeCurve returns the first so many items of a series, averaged in bins of a width.
+// outcomeCurve returns the curve of a series' first items. Each point averages the means and the outer percentiles of
+// width consecutive items, and stands at the middle of them.
 func outcomeCurve(found *analysis.Curve, items, width int) (c curve) {
 	for from := 0; from < items; from += width {
 		to := min(from+width, items)
@@ -89,15 +102,18 @@ func outcomeCurve(found *analysis.Curve, items, width int) (c curve) {
 	return c
 }
 
-// itemLimits returns a cell's fixed limits on a series' items: the lower ones, and the upper ones.
+// The two sides of a limit, as indexes into the result of itemLimits.
+const lowerSide, upperSide = 0, 1
+
+// itemLimits returns a cell's fixed limits on the items of a series, as points (item, bound) for each side.
 func (r *Report) itemLimits(cell int, series string) (limits [2]plotter.XYs) {
 	for _, limit := range r.status.Study.Cells[cell].Limits {
 		if limit.Series != series {
 			continue
 		}
-		bound, side := math.NaN(), 0
+		bound, side := math.NaN(), lowerSide
 		if limit.IsUpper {
-			side = 1
+			side = upperSide
 		}
 		if limit.Bound != nil {
 			bound = *limit.Bound
@@ -111,11 +127,13 @@ func (r *Report) itemLimits(cell int, series string) (limits [2]plotter.XYs) {
 	return limits
 }
 
-// addItemLimits draws those that all of some cells have.
+// addItemLimits draws the limits on a series' items, provided that the given cells all have the same limits.
+// Limits on consecutive items are joined by a line, and others are marked with crosses.
 func (r *Report) addItemLimits(f *figure, series string, cells []int) {
 	limits := r.itemLimits(cells[0], series)
 	for _, i := range cells[1:] {
-		if own := r.itemLimits(i, series); !slices.Equal(own[0], limits[0]) || !slices.Equal(own[1], limits[1]) {
+		own := r.itemLimits(i, series)
+		if !slices.Equal(own[lowerSide], limits[lowerSide]) || !slices.Equal(own[upperSide], limits[upperSide]) {
 			f.caption += " The limit differs between cells, and is not shown."
 			return
 		}
@@ -125,20 +143,24 @@ func (r *Report) addItemLimits(f *figure, series string, cells []int) {
 			continue
 		}
 		label := []string{"the mean's lower limit", "the mean's upper limit"}[side]
-		if isRun := points[len(points)-1].X-points[0].X == float64(len(points)-1); isRun && len(points) > 1 {
+		areConsecutive := points[len(points)-1].X-points[0].X == float64(len(points)-1)
+		if areConsecutive && len(points) > 1 {
 			line := &plotter.Line{XYs: points, LineStyle: limitStyle}
 			f.Add(line)
-			f.explain(label, line)
+			f.addToLegend(label, line)
 			continue
 		}
-		marks := &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: palette[6], Radius: 4, Shape: draw.CrossGlyph{}}}
+		marks := &plotter.Scatter{
+			XYs: points, GlyphStyle: draw.GlyphStyle{Color: black, Radius: 4, Shape: draw.CrossGlyph{}},
+		}
 		f.Add(marks)
-		f.explain(label, marks)
+		f.addToLegend(label, marks)
 	}
-	f.Y.Max += (f.Y.Max - f.Y.Min) / 50
+	f.Y.Max += (f.Y.Max - f.Y.Min) / 50 // This keeps an upper limit off the plot's edge.
 }
 
-// addWarmUp marks the item by which the series has settled in all of some cells, if it drifts at first.
+// addWarmUp marks the end of the warm-up: the item from which the series' mean has stopped drifting in all the given
+// cells. There is no mark if the series never settles in some cell, or is steady from its first item.
 func (r *Report) addWarmUp(f *figure, series string, cells []int) {
 	latest := 0
 	for _, i := range cells {
@@ -149,13 +171,14 @@ func (r *Report) addWarmUp(f *figure, series string, cells []int) {
 		latest = max(latest, settles)
 	}
 	if latest > 1 {
-		line := rule{at: float64(latest), isVertical: true, LineStyle: draw.LineStyle{Color: palette[7], Width: 1, Dashes: []vg.Length{2, 2}}}
+		dotted := draw.LineStyle{Color: grey, Width: 1, Dashes: []vg.Length{2, 2}}
+		line := rule{at: float64(latest), isVertical: true, LineStyle: dotted}
 		f.Add(line)
-		f.explain("settled from item "+text.Count(latest, ""), line)
+		f.addToLegend("settled from item "+text.Count(latest, ""), line)
 	}
 }
 
-// addLists draws each list variable of the decision that the answer is about.
+// addLists adds a bar chart for each numeric list variable in the decision of the study's only or best cell.
 func (r *Report) addLists() {
 	cell := r.summary.Answer.Cell
 	for _, v := range r.status.Study.Variables {
@@ -170,7 +193,9 @@ func (r *Report) addLists() {
 		bars := newBars()
 		for i, item := range items {
 			const half = 0.4 // of a bar's width
-			bars.Bins = append(bars.Bins, plotter.HistogramBin{Min: float64(i+1) - half, Max: float64(i+1) + half, Weight: item})
+			bars.Bins = append(bars.Bins, plotter.HistogramBin{
+				Min: float64(i+1) - half, Max: float64(i+1) + half, Weight: item,
+			})
 			f.readings.add(float64(i+1), item, "%s[%d]: %.6g", v.Name, i+1, item)
 		}
 		f.Add(bars)
@@ -179,6 +204,6 @@ func (r *Report) addLists() {
 			f.Y.Tick.Marker = wholeTicks
 		}
 		f.Y.Min, f.Y.Max = min(0, slices.Min(items)), max(0, slices.Max(items))
-		settle(&f.Y, false)
+		adjustAxis(&f.Y, false)
 	}
 }

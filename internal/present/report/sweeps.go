@@ -8,12 +8,16 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// mostPoints is the most on one curve of a sweep.
+// This file plots a sweep's results against the swept keys whose values are numbers.
+
+// mostPoints is the most cells on one curve of a sweep.
 const mostPoints = 250
 
-// addSweeps plots results against each of the first few numeric keys.
+// addSweeps adds a plot for each pair of a result and one of the first few numeric keys.
 func (r *Report) addSweeps() {
 	s := r.status.Study
+	// The results are the objective and the outputs, the decision's first coordinate, the column by which the cells are
+	// ranked (the yardstick), and the coverage of the runs' confidence intervals.
 	decision := r.plottedDecision()
 	results := slices.Concat(r.plottedOutcomes(), decision[:min(len(decision), 1)])
 	if s.Yardstick != "" && s.Yardstick != "value" {
@@ -31,9 +35,9 @@ func (r *Report) addSweeps() {
 	}
 }
 
-// families groups the cells that differ only in the k-th key.
+// families groups the cells that differ only in the k-th key. Each family is one curve of a plot against that key.
 func (r *Report) families(k int) (families [][]int) {
-	places := map[string]int{}
+	places := map[string]int{} // The index of each family, under the values of the other keys.
 	for i, c := range r.status.Study.Cells {
 		others := fmt.Sprintf("%q", slices.Delete(slices.Clone(c.Labels), k, k+1))
 		if _, seen := places[others]; !seen {
@@ -45,9 +49,10 @@ func (r *Report) families(k int) (families [][]int) {
 	return families
 }
 
+// addSweep plots the cells' means of a column against the k-th key, with a curve for each family.
 func (r *Report) addSweep(k int, column string, families [][]int) {
 	s := r.status.Study
-	field := s.LabelFields()[1+k]
+	field := s.LabelFields()[1+k] // The first field is the cell's number.
 	var curves []curve
 	var cells []int
 	for _, family := range summary.Spread(families, mostCurves) {
@@ -59,19 +64,25 @@ func (r *Report) addSweep(k int, column string, families [][]int) {
 		curves = append(curves, c)
 	}
 	id, y := column, r.summary.Name(column)
+	// The column "covered" tells whether a run's interval held the exact value, so its mean is the coverage.
 	if column == "covered" && s.Has(column) {
 		id = "coverage"
 		y = id
 	}
-	x := short(r.summary.Key(k))
-	caption := r.bandCaption() + shownOf(len(curves), len(families), "settings of the other keys") + shownOf(mostPoints, len(families[0]), "values of "+x)
-	l := layout{name: fmt.Sprintf("sweep%d-%s", k+1, id), title: y + " against " + x, caption: caption, x: x, y: y, logX: geometric(curves[0].points), dots: true}
+	x := shortLabel(r.summary.Key(k))
+	caption := r.bandCaption() + shownOf(len(curves), len(families), "settings of the other keys")
+	caption += shownOf(mostPoints, len(families[0]), "values of "+x)
+	l := curvePlot{
+		name: fmt.Sprintf("sweep%d-%s", k+1, id), title: y + " against " + x, caption: caption, x: x, y: y,
+		logX: geometric(curves[0].points), dots: true,
+	}
 	if f := r.addCurves(l, curves); f != nil {
 		r.addLimits(f, column, cells, false)
 	}
 }
 
-// geometric reports whether swept values are spaced more evenly in logarithms.
+// geometric reports whether swept values look evenly spaced on a log scale, as 1, 10 and 100 do. The sign is a median
+// far below the largest value. Evenly spaced positive values have a median of at least half the largest.
 func geometric(points []point) bool {
 	xs := make([]float64, len(points))
 	for i, p := range points {

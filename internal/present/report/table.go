@@ -12,6 +12,9 @@ import (
 	"github.com/simsweep/simsweep/internal/present/summary"
 )
 
+// This file makes the report's table of cells, and sorts and filters it for a served page. Both work on the texts
+// that the table shows, so a number is compared as it was rounded.
+
 // mostRows is the most cells in the page's table.
 const mostRows = 1000
 
@@ -29,7 +32,8 @@ func ViewOf(query url.Values) View {
 	return View{Filter: strings.TrimSpace(query.Get("filter")), Sort: title, Descending: descending}
 }
 
-// SortedBy returns the address of the view with another order, or with the reverse of the one that it has.
+// SortedBy returns the link for a column's heading. It keeps the filter and sorts by that column, in descending order
+// if the view already ascends by it. A minus sign before the title means descending.
 func (v View) SortedBy(title string) string {
 	if title == v.Sort && !v.Descending {
 		title = "-" + title
@@ -37,14 +41,16 @@ func (v View) SortedBy(title string) string {
 	return "?" + url.Values{"sort": {title}, "filter": {v.Filter}}.Encode()
 }
 
-// columns returns the table of cells. The verdict comes early, and a wide table loses its least useful columns.
+// columns returns the table of cells. The verdict is moved to the second column. A wide table loses its least useful
+// columns, but never the one by which the cells are ranked.
 func (r *Report) columns(cells []int) []summary.Column {
 	columns := r.summary.Columns(cells)
 	if last := len(columns) - 1; columns[last].Title == "verdict" {
 		columns = slices.Insert(columns[:last], 1, columns[last])
 	}
+	const mostColumns = 10
 	for _, title := range []string{"gap", "distance", "versus best"} {
-		if len(columns) > 10 && title != r.status.Study.Yardstick {
+		if len(columns) > mostColumns && title != r.status.Study.Yardstick {
 			columns = slices.DeleteFunc(columns, func(c summary.Column) bool { return c.Title == title })
 		}
 	}
@@ -69,7 +75,8 @@ func (r *Report) cellsIn(v View) (cells []int, passing int) {
 	return cells[:min(len(cells), mostRows)], len(cells)
 }
 
-// titled returns a column, or nil. A filter spells a title's spaces as _.
+// titled returns the column with a title, or nil. The title may be in another case and have _ for its spaces, since a
+// term of a filter cannot hold a space.
 func titled(columns []summary.Column, title string) *summary.Column {
 	// Two of the study's names may differ only in case, as s and S do, so an exact match comes first.
 	at := slices.IndexFunc(columns, func(c summary.Column) bool { return c.Title == title })
@@ -90,14 +97,15 @@ func sortCells(cells []int, texts []string, descending bool) {
 	for _, i := range cells {
 		numbers[i] = numberIn(texts[i])
 	}
+	const number, word, empty = 0, 1, 2
 	kind := func(i int) int {
 		switch {
 		case !math.IsNaN(numbers[i]):
-			return 0
+			return number
 		case texts[i] != "" && texts[i] != "–":
-			return 1
+			return word
 		}
-		return 2
+		return empty
 	}
 	slices.SortStableFunc(cells, func(a, b int) int {
 		order := cmp.Or(cmp.Compare(numbers[a], numbers[b]), strings.Compare(texts[a], texts[b]))
@@ -108,7 +116,7 @@ func sortCells(cells []int, texts []string, descending bool) {
 	})
 }
 
-// numberIn returns the number that a cell's text starts with, or NaN.
+// numberIn returns the number that a text of the table starts with, as in "1,200 ± 30" or ">99%", or else NaN.
 func numberIn(shown string) float64 {
 	first, _, _ := strings.Cut(shown, " ")
 	v, err := strconv.ParseFloat(strings.ReplaceAll(strings.Trim(first, "<>%"), ",", ""), 64)
@@ -118,9 +126,12 @@ func numberIn(shown string) float64 {
 	return v
 }
 
+// filterTerm matches one term of a filter: either a comparison, with groups for the column, the operator and the
+// value, or any other word.
 var filterTerm = regexp.MustCompile(`([^\s<>=]+)\s*([<>]=?|==?)\s*(\S+)|\S+`)
 
-// parseFilter returns a test of a cell for each term. One that compares no column is looked for as it is.
+// parseFilter returns a test of a cell for each term of a filter. A term that is not a comparison with a known column
+// is searched for in all the columns, ignoring case.
 func parseFilter(filter string, columns []summary.Column) (tests []func(cell int) bool) {
 	const mostTerms = 20
 	for _, term := range filterTerm.FindAllStringSubmatch(filter, mostTerms) {
@@ -130,12 +141,16 @@ func parseFilter(filter string, columns []summary.Column) (tests []func(cell int
 			continue
 		}
 		tests = append(tests, func(i int) bool {
-			return slices.ContainsFunc(columns, func(c summary.Column) bool { return strings.Contains(strings.ToLower(c.Texts[i]), word) })
+			return slices.ContainsFunc(columns, func(c summary.Column) bool {
+				return strings.Contains(strings.ToLower(c.Texts[i]), word)
+			})
 		})
 	}
 	return tests
 }
 
+// compares reports whether a text of the table satisfies a comparison, whose sign is <, <=, >, >=, = or ==.
+// Words can only be equal.
 func compares(shown, sign, value string) bool {
 	a, b := numberIn(shown), numberIn(value)
 	equal := a == b || strings.EqualFold(shown, value)

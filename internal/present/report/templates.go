@@ -8,10 +8,11 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// ParseTemplates parses the embedded HTML templates of some pages, which may call count and the given functions.
+// ParseTemplates parses the HTML templates in files. They may call the given functions, and [text.Count] as count.
 //
-// Package html/template keeps a user's text from becoming markup, but lets control characters and direction
-// overrides through. These templates also spell those out, in every text that they show.
+// Package html/template keeps a user's text from becoming markup, but lets through control characters and Unicode's
+// direction overrides, which can disguise what a page says. So the parsed templates are rewritten to show such
+// characters as visible escapes, in every string that they print.
 func ParseTemplates(files fs.FS, functions template.FuncMap) *template.Template {
 	own := template.FuncMap{"count": text.Count, spellOutName: spellOut}
 	all := template.Must(template.New("").Funcs(own).Funcs(functions).ParseFS(files, "*.html"))
@@ -23,6 +24,7 @@ func ParseTemplates(files fs.FS, functions template.FuncMap) *template.Template 
 	return all
 }
 
+// spellOutName is the name under which the templates call spellOut.
 const spellOutName = "spellOut"
 
 // spellOut makes a text printable, and leaves any other value as it is.
@@ -39,6 +41,7 @@ func addSpellOut(list *parse.ListNode) {
 		return
 	}
 	for _, node := range list.Nodes {
+		// An if, a range or a with holds two further lists of nodes. For any other node both lists stay nil.
 		var branch parse.BranchNode
 		switch node := node.(type) {
 		case *parse.ActionNode:
