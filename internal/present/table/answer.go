@@ -9,29 +9,33 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file gives a study's answer as data, for a program to read in place of the summary's sentences.
+
 // An Answer is what a study's summary leads with, for programs. Its JSON is part of the product; see docs/python.md.
 type Answer struct {
 	Name       string   `json:"name"`
 	Finished   bool     `json:"finished"`
-	Answer     string   `json:"answer"`
-	Conclusion string   `json:"conclusion"`
+	Answer     string   `json:"answer"`     // The summary's first sentences: what to do and what to expect.
+	Conclusion string   `json:"conclusion"` // The reasons for the answer, and how sure it is.
 	Warnings   []string `json:"warnings"`
-	Notes      []string `json:"notes"`  // which cast no doubt
-	Failed     int      `json:"failed"` // runs
-	// Budgets are those that every cell has had, or null unless there were several.
+	Notes      []string `json:"notes"`  // Remarks that cast no doubt on the answer.
+	Failed     int      `json:"failed"` // The number of runs that failed.
+	// Budgets lists the budgets that every cell has had, if the user has raised the budget. Otherwise it is null.
 	Budgets []int `json:"budgets"`
-	// Doubtful is null if there is neither a doubt nor a cell to use.
+	// Doubtful tells whether there is a reason not to act on the answer. It is null if there is no such reason, but
+	// no single cell to act on either.
 	Doubtful *bool `json:"doubtful"`
 
-	// The rest is of the only cell or the best one, and is null if there is neither.
-	Cell       *int              `json:"cell"` // from 1
-	Settings   map[string]any    `json:"settings"`
+	// The remaining fields describe the only cell or the best cell, and are null if there is neither.
+	Cell       *int              `json:"cell"`     // Its number, counted from 1.
+	Settings   map[string]any    `json:"settings"` // Its swept values that are not variables of the decision.
 	Decision   map[string]any    `json:"decision"`
-	Results    map[string]amount `json:"results"`
-	ChanceKept *float64          `json:"chance_kept"`
+	Results    map[string]amount `json:"results"`     // The objective and the outputs, by column.
+	ChanceKept *float64          `json:"chance_kept"` // The probability, given the data, that its limits hold.
 }
 
-// An amount is the objective or an output, at the decision.
+// An amount is the mean of the objective or of an output at the decision. The confidence interval is the simulation's
+// own error, and the range is what the scarce data leaves unknown. An end that is unknown or infinite is null.
 type amount struct {
 	Mean      json.Number `json:"mean"`
 	CILow     *float64    `json:"ci_low"`
@@ -44,6 +48,7 @@ type amount struct {
 func AnswerOf(s *summary.Summary) Answer {
 	a := Answer{
 		Name: s.Study.Name, Finished: s.Finished, Answer: s.AnswerText(), Conclusion: s.Conclusion(),
+		// The lists are copied so that an empty one is written as [] and not as null.
 		Warnings: append([]string{}, s.WarningLines()...), Notes: append([]string{}, s.NoteLines()...),
 		Budgets: s.Study.Budgets(),
 	}
@@ -58,9 +63,10 @@ func AnswerOf(s *summary.Summary) Answer {
 	}
 	cell := s.Answer.Cell
 	a.Cell = new(cell + 1)
-	a.ChanceKept = known(s.Cells[cell].ChanceKept)
+	a.ChanceKept = finiteOrNil(s.Cells[cell].ChanceKept)
 	a.Decision = decisionOf(s.Result, cell)
 	a.Settings = map[string]any{}
+	// A swept key is a setting, unless it is a variable that the sweep fixes. Then it belongs to the decision.
 	for k, key := range s.Study.Keys {
 		value := s.Study.Cells[cell].Setting(k).Value
 		if s.Study.Variables.Find(key) == nil {
@@ -72,9 +78,9 @@ func AnswerOf(s *summary.Summary) Answer {
 	a.Results = map[string]amount{}
 	for _, column := range append([]string{s.Cells[cell].Headline}, s.Study.Outputs...) {
 		if result := s.AtDecision(cell, column); !math.IsNaN(result.Mean) {
-			own := amount{Mean: numberOf(result.Mean), CILow: known(result.Low), CIHigh: known(result.High)}
+			own := amount{Mean: numberOf(result.Mean), CILow: finiteOrNil(result.Low), CIHigh: finiteOrNil(result.High)}
 			if found, ok := s.RangeOf(cell, column); ok {
-				own.RangeLow, own.RangeHigh = known(found.Low), known(found.High)
+				own.RangeLow, own.RangeHigh = finiteOrNil(found.Low), finiteOrNil(found.High)
 			}
 			a.Results[column] = own
 		}
@@ -90,19 +96,20 @@ func numberOf(v float64) json.Number {
 	case math.IsInf(v, -1):
 		return "-" + text.InfinityJSON
 	}
-	written, _ := json.Marshal(v) // it is finite
+	written, _ := json.Marshal(v) // A finite number can always be marshalled.
 	return json.Number(written)
 }
 
-// known returns nil for a number that JSON lacks.
-func known(v float64) *float64 {
+// finiteOrNil returns nil for a NaN or an infinity, which JSON cannot write.
+func finiteOrNil(v float64) *float64 {
 	if math.IsNaN(v) || math.IsInf(v, 0) {
 		return nil
 	}
 	return &v
 }
 
-// decisionOf returns a cell's decision by the names that a simulator knows it by.
+// decisionOf returns a cell's decision as a simulator is given it, with a value or a list under each variable's name.
+// If the study names no variables, the decision is one list called x.
 func decisionOf(r *analysis.Result, cell int) map[string]any {
 	decision := map[string]any{}
 	for _, column := range r.Study.DecisionColumns() {
@@ -110,11 +117,11 @@ func decisionOf(r *analysis.Result, cell int) map[string]any {
 		name := "x"
 		if v := r.Study.Variable(column); v != nil {
 			name = v.Name
-			if v.Size == 0 {
+			if v.Size == 0 { // The variable is a single value, and not a list.
 				decision[name] = value
 				continue
 			}
-		} else if value == nil { // another cell's decision is longer
+		} else if value == nil { // The column exists only because another cell's decision is longer.
 			continue
 		}
 		list, _ := decision[name].([]any)
@@ -123,7 +130,8 @@ func decisionOf(r *analysis.Result, cell int) map[string]any {
 	return decision
 }
 
-// coordinateOf returns one column of a decision: that of the recommended run, or else the runs' mean or commonest choice.
+// coordinateOf returns one column of a cell's decision, or nil if it has none. That is the value of the recommended run
+// if there is one, and otherwise the runs' mean or commonest choice. A column holds a choice as its index.
 func coordinateOf(r *analysis.Result, cell int, column string) any {
 	c, v := &r.Cells[cell], r.Study.Variable(column)
 	value := r.Mean(cell, column).Mean
@@ -134,7 +142,7 @@ func coordinateOf(r *analysis.Result, cell int, column string) any {
 		value = commonestChoice(r, cell, column)
 	}
 	switch {
-	case known(value) == nil:
+	case finiteOrNil(value) == nil:
 		return nil
 	case r.Study.IsChoice(column):
 		return v.Choices[int(value)]

@@ -10,37 +10,45 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// drawsOf is the table that has a row for each draw of a calibration's unknowns.
-func drawsOf(ctx context.Context, s *record.Study) ([]record.Field, source, error) {
+// This file tabulates what a calibration has learnt: the posterior distribution of the model's unknown parameters.
+
+// drawsOf returns the table that has a row for each posterior draw of each cell, and a column for each unknown.
+func drawsOf(ctx context.Context, s *record.Study) ([]record.Field, rowSource, error) {
 	result, err := analysis.Of(ctx, s)
 	if err != nil {
 		return nil, nil, err
 	}
 	unknowns := result.Unknowns()
+	// The rows start with the cell's number and swept keys. A key is left out if an unknown has the same name.
 	fields := slices.DeleteFunc(s.LabelFields(), func(f record.Field) bool { return slices.Contains(unknowns, f.Name) })
 	for k, name := range unknowns {
 		fields = append(fields, record.Field{Name: name, Number: func(r *record.Rows, i int) float64 {
-			if r.Numbers[k] == nil {
+			if r.Numbers[k] == nil { // This unknown belongs only to other cells.
 				return math.NaN()
 			}
 			return r.Numbers[k][i]
 		}})
 	}
-	return fields, func(visit func(*record.Rows) error) (err error) {
-		for cell := 0; cell < len(result.Cells) && err == nil; cell++ {
-			if found := result.Cells[cell].Calibration; found != nil {
-				rows := &record.Rows{Cell: cell, Replication: make([]int, len(found.Draws))}
-				for _, name := range unknowns {
-					rows.Numbers = append(rows.Numbers, result.DrawsOf(cell, name))
-				}
-				err = visit(rows)
+	return fields, func(visit func(*record.Rows) error) error {
+		for cell := range result.Cells {
+			calibration := result.Cells[cell].Calibration
+			if calibration == nil {
+				continue
+			}
+			// A cell's draws are one batch. The length of Replication gives its number of rows.
+			rows := &record.Rows{Cell: cell, Replication: make([]int, len(calibration.Draws))}
+			for _, name := range unknowns {
+				rows.Numbers = append(rows.Numbers, result.DrawsOf(cell, name))
+			}
+			if err := visit(rows); err != nil {
+				return err
 			}
 		}
-		return err
+		return nil
 	}, nil
 }
 
-// addUnknowns adds what a calibration has learnt of each.
+// addUnknowns adds columns to the summary table for the posterior mean and percentiles of each unknown.
 func (t *summaryTable) addUnknowns() {
 	for _, unknown := range t.Unknowns() {
 		add := func(suffix string, of func(mean float64, at analysis.Percentiles) float64) {

@@ -13,15 +13,20 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file defines the summary table, which has a row for each cell and is meant for programs to read.
+// Each column is a name and a function of the cell's index. A NaN is written as a missing value.
+
 // A summaryTable collects the columns of the table that has a row for each cell.
 type summaryTable struct {
 	*analysis.Result
 	fields []record.Field
-	taken  map[string]bool // the names of the first so many of those
-	noted  int
+	// taken has the names of fields[:noted]. The method isFree brings it up to date.
+	taken map[string]bool
+	noted int
 }
 
-func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, source, error) {
+// summaryOf analyses a study, and returns the columns and the rows of its summary table.
+func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, rowSource, error) {
 	result, err := analysis.Of(ctx, s)
 	if err != nil {
 		return nil, nil, err
@@ -41,6 +46,7 @@ func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, source, er
 	return t.fields, t.each, nil
 }
 
+// each visits one row for each cell. The row holds only the cell's index, by which the fields look up their values.
 func (t *summaryTable) each(visit func(*record.Rows) error) error {
 	for i := range t.Cells {
 		if err := visit(&record.Rows{Cell: i, Replication: []int{0}}); err != nil {
@@ -50,8 +56,11 @@ func (t *summaryTable) each(visit func(*record.Rows) error) error {
 	return nil
 }
 
+// number adds a numeric column.
 func (t *summaryTable) number(name string, of func(cell int) float64) {
-	t.fields = append(t.fields, record.Field{Name: name, Number: func(r *record.Rows, _ int) float64 { return of(r.Cell) }})
+	t.fields = append(t.fields, record.Field{Name: name, Number: func(r *record.Rows, _ int) float64 {
+		return of(r.Cell)
+	}})
 }
 
 func (t *summaryTable) wholeNumber(name string, of func(cell int) float64) {
@@ -60,10 +69,13 @@ func (t *summaryTable) wholeNumber(name string, of func(cell int) float64) {
 }
 
 func (t *summaryTable) text(name string, of func(cell int) string) {
-	t.fields = append(t.fields, record.Field{Name: name, Text: func(r *record.Rows, _ int) string { return of(r.Cell) }})
+	t.fields = append(t.fields, record.Field{Name: name, Text: func(r *record.Rows, _ int) string {
+		return of(r.Cell)
+	}})
 }
 
-// choice adds a column that shows one of the choices of a column of the final table, by its index.
+// choice adds a column that shows a categorical variable. The variable is the given column of the final table, and
+// of returns the index of one of its choices.
 func (t *summaryTable) choice(name, column string, of func(cell int) float64) {
 	index := func(r *record.Rows, _ int) float64 { return of(r.Cell) }
 	t.fields = append(t.fields, record.ChoiceField(name, t.Study.Variable(column), index))
@@ -80,13 +92,13 @@ func commonestChoice(r *analysis.Result, cell int, column string) float64 {
 	return math.NaN()
 }
 
-// ends adds the two ends of an interval.
+// ends adds the columns STEM_ci_low and STEM_ci_high for the two ends of an interval.
 func (t *summaryTable) ends(stem string, of func(cell int) stats.Interval) {
 	t.number(stem+"_ci_low", func(i int) float64 { return of(i).Low })
 	t.number(stem+"_ci_high", func(i int) float64 { return of(i).High })
 }
 
-// interval adds a mean under the stem and a suffix, and then its ends.
+// interval adds a column called stem+suffix for an estimate, and then the columns for the ends of its interval.
 func (t *summaryTable) interval(stem, suffix string, of func(cell int) stats.Interval) {
 	t.number(stem+suffix, func(i int) float64 { return of(i).Mean })
 	t.ends(stem, of)
@@ -99,14 +111,15 @@ func (t *summaryTable) addCounts() {
 	t.wholeNumber("warnings", func(i int) float64 { return float64(t.Cells[i].Warned) })
 }
 
-// addColumn adds the statistics of one of the final table's columns.
+// addColumn adds the statistics, over each cell's runs, of one column of the final table. Most get a mean, a standard
+// deviation and an interval. Some of simsweep's columns are special, unless the name is the user's own (isOwn).
 func (t *summaryTable) addColumn(column string) {
 	mean := func(i int) stats.Interval { return t.Mean(i, column) }
 	switch isOwn := t.Study.IsOwn(column); {
 	case t.Study.IsChoice(column):
 		t.choice(column, column, func(i int) float64 { return commonestChoice(t.Result, i, column) })
 		return
-	case !isOwn && isAside(column):
+	case !isOwn && isUnsummarized(column):
 		return
 	case !isOwn && column == "fit_p_value":
 		t.number(column, func(i int) float64 { return mean(i).Mean })
@@ -118,7 +131,7 @@ func (t *summaryTable) addColumn(column string) {
 	t.number(column+"_mean", func(i int) float64 { return mean(i).Mean })
 	t.number(column+"_sd", func(i int) float64 { return t.Statistic(i, column).SD })
 	t.ends(column, mean)
-	isOutcome := t.IsOutcome(column)
+	isOutcome := t.IsOutcome(column) // Each run's value is then that of a single simulation.
 	if isOutcome {
 		t.addPercentiles(column)
 	}
@@ -127,8 +140,11 @@ func (t *summaryTable) addColumn(column string) {
 	}
 }
 
-// isAside reports whether one of the product's columns is about a run's own uncertainty or making, and has no mean worth showing.
-var isAside = regexp.MustCompile(`^(seed|common_value|ci_.*|.*_se|.*_missing|.*_range_low|.*_range_high|chance_kept|theta.*_sd)$`).MatchString
+// isUnsummarized reports whether one of simsweep's columns describes a run's own uncertainty or how the run was made.
+// The mean of such a column is not worth showing.
+var isUnsummarized = regexp.MustCompile(
+	`^(seed|common_value|ci_.*|.*_se|.*_missing|.*_range_low|.*_range_high|chance_kept|theta.*_sd)$`,
+).MatchString
 
 func (t *summaryTable) addPercentiles(column string) {
 	for k, percent := range analysis.Percents {
@@ -141,6 +157,8 @@ func (t *summaryTable) addPercentiles(column string) {
 	}
 }
 
+// addRecommendations adds, for cells of several searches, the replication that scored best, the number of runs that
+// scored as well as it did, and its decision.
 func (t *summaryTable) addRecommendations() {
 	if !t.Recommends {
 		return
@@ -165,13 +183,14 @@ func (t *summaryTable) addRecommendations() {
 	}
 }
 
-// addComparisons adds the columns that compare cells. Which there are depends on the study alone, and not on its results.
+// addComparisons adds the columns that compare cells. Which of them exist depends on the study alone and not on its
+// results, so that the table has the same columns before and after the runs end.
 func (t *summaryTable) addComparisons() {
 	s := t.Study
 	for k, risk := range t.Risks {
 		t.interval(summary.RiskColumn(risk), "_mean", func(i int) stats.Interval { return t.Cells[i].Risks[k] })
 	}
-	isRanked := s.Yardstick != "" && len(s.Cells) > 1
+	isRanked := s.Yardstick != "" && len(s.Cells) > 1 // The yardstick is the column that ranks the cells.
 	if isRanked {
 		t.interval("versus_best", "", func(i int) stats.Interval { return t.Cells[i].Versus })
 	}
@@ -179,6 +198,7 @@ func (t *summaryTable) addComparisons() {
 		t.text("verdict", func(i int) string { return string(t.Cells[i].Verdict) })
 	}
 	switch {
+	// Cells with different risk measures have no best. Each shows what it loses on the mean, and gains on its own risk.
 	case s.MixesRisks() && !s.Lacks.Risks:
 		t.interval("caution_cost", "", func(i int) stats.Interval { return t.Cells[i].Trade.Cost })
 		t.interval("caution_gain", "", func(i int) stats.Interval { return t.Cells[i].Trade.Gain })
@@ -187,13 +207,14 @@ func (t *summaryTable) addComparisons() {
 	}
 }
 
-// numberIfFree adds a column, unless its name has another meaning in this study.
+// numberIfFree adds a numeric column unless the name is taken, as it may be by one of the user's own names.
 func (t *summaryTable) numberIfFree(name string, of func(cell int) float64) {
 	if t.isFree(name) {
 		t.number(name, of)
 	}
 }
 
+// isFree reports whether no column has a name yet.
 func (t *summaryTable) isFree(name string) bool {
 	for ; t.noted < len(t.fields); t.noted++ {
 		t.taken[t.fields[t.noted].Name] = true
@@ -201,6 +222,7 @@ func (t *summaryTable) isFree(name string) bool {
 	return !t.taken[name]
 }
 
+// addWarmUps adds, for each series, the item from which its mean has stopped drifting.
 func (t *summaryTable) addWarmUps() {
 	for _, name := range t.Series {
 		if !t.isFree(name + "_settles") {
@@ -215,6 +237,7 @@ func (t *summaryTable) addWarmUps() {
 	}
 }
 
+// addEfficiency adds a column that is 1 for the cells on the Pareto front, if the study states a trade-off.
 func (t *summaryTable) addEfficiency() {
 	if t.Front == nil || !t.isFree("efficient") {
 		return
@@ -227,6 +250,7 @@ func (t *summaryTable) addEfficiency() {
 	})
 }
 
+// addRanges adds what the scarce data leaves unknown: the ranges of the means, and the chance that the limits hold.
 func (t *summaryTable) addRanges() {
 	for _, column := range t.Ranged() {
 		rangeOf := func(cell int) analysis.Range {
@@ -243,7 +267,8 @@ func (t *summaryTable) addRanges() {
 	}
 }
 
-// addWorths adds what more data would do. The worth of a choice among cells stands in every row.
+// addWorths adds the expected value of information: data_worth for knowing θ exactly, and INPUT_worth for twice as
+// much data on one input. A search has its own worth. The worth of a choice among cells is repeated in every row.
 func (t *summaryTable) addWorths() {
 	if !t.MayHaveSweepWorth() && !t.MayHaveSearchWorth() {
 		return

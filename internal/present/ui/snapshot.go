@@ -6,35 +6,41 @@ import (
 	"time"
 )
 
+// This file has the cache behind the pages. Open pages poll the server, and reading a study from the store is costly.
+// So each value is renewed by one goroutine, which runs only while some page keeps asking for the value.
+
 const (
-	// leastPause and pauseFactor set the pace: renewing takes at most a fifth of the time, since a study may need the same cores.
+	// The pause after a renewal is pauseFactor times as long as the renewal took, and at least leastPause.
+	// Renewing thus takes at most a fifth of the time, which matters because a study may be running on the same cores.
 	leastPause  = 1500 * time.Millisecond
 	pauseFactor = 4
-	// interest is how long renewals go on after a page last asked.
-	interest = 6 * time.Second
-	// freshPatience is how long a page waits for a renewal when it is the first to ask for some time.
+	// idleAfter is how long renewals go on after a page last asked.
+	idleAfter = 6 * time.Second
+	// freshPatience is how long a page waits for a stale value to be renewed, before it makes do with the stale one.
 	freshPatience = 500 * time.Millisecond
 )
 
 // A snapshot is a value that is renewed in the background while it is being asked for.
 type snapshot[T any] struct {
-	ctx   context.Context
-	renew func(ctx context.Context, last *T) *T // last may be nil; it is returned if nothing has changed
-	wake  chan struct{}
+	ctx context.Context
+	// renew computes the next value from the last, which is nil at first. It may return last if nothing has changed.
+	renew func(ctx context.Context, last *T) *T
+	wake  chan struct{} // A send cuts short the pause between renewals.
 
-	mu      sync.Mutex
+	mu      sync.Mutex // It guards the fields below.
 	value   *T
-	asked   time.Time
-	running bool
-	isOld   bool          // the value is from before renewals last stopped, or from before a change
-	renewed chan struct{} // is closed after the next renewal
+	asked   time.Time     // When get was last called.
+	running bool          // The goroutine that renews the value is running.
+	isStale bool          // The value is from before renewals last stopped, or from before a known change.
+	renewed chan struct{} // The next renewal closes this channel, and replaces it.
 }
 
 func newSnapshot[T any](ctx context.Context, renew func(context.Context, *T) *T) *snapshot[T] {
 	return &snapshot[T]{ctx: ctx, renew: renew, wake: make(chan struct{}, 1), renewed: make(chan struct{})}
 }
 
-// get returns the latest value, or nil if ctx ends before there is any.
+// get returns the latest value, and starts the renewals if they have stopped. It waits for the first value, and waits
+// briefly if the value is stale. It returns nil if ctx ends before there is any value.
 func (s *snapshot[T]) get(ctx context.Context) *T {
 	s.mu.Lock()
 	s.asked = time.Now()
@@ -42,12 +48,12 @@ func (s *snapshot[T]) get(ctx context.Context) *T {
 		s.running = true
 		go s.run()
 	}
-	value, isOld, renewed := s.value, s.isOld, s.renewed
+	value, isStale, renewed := s.value, s.isStale, s.renewed
 	s.mu.Unlock()
-	if value != nil && !isOld {
+	if value != nil && !isStale {
 		return value
 	}
-	var late <-chan time.Time
+	var late <-chan time.Time // With no value to fall back on, this stays nil and never fires.
 	if value != nil {
 		late = time.After(freshPatience)
 	}
@@ -61,11 +67,11 @@ func (s *snapshot[T]) get(ctx context.Context) *T {
 	return s.value
 }
 
-// expire has the value renewed at once.
+// expire marks the value as stale, and ends the pause before the next renewal.
 func (s *snapshot[T]) expire() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.isOld = true
+	s.isStale = true
 	select {
 	case s.wake <- struct{}{}:
 	default:
@@ -78,10 +84,11 @@ func (s *snapshot[T]) lastAsked() time.Time {
 	return s.asked
 }
 
+// run renews the value until nobody has asked for it for a while, or the server stops.
 func (s *snapshot[T]) run() {
 	for {
 		began := time.Now()
-		s.publish(s.renew(s.ctx, s.value)) // only this goroutine writes it
+		s.publish(s.renew(s.ctx, s.value)) // Only this goroutine writes s.value, so it may read without the lock.
 		select {
 		case <-s.ctx.Done():
 		case <-s.wake:
@@ -93,22 +100,25 @@ func (s *snapshot[T]) run() {
 	}
 }
 
+// publish stores a new value, and wakes the calls of get that are waiting for one.
 func (s *snapshot[T]) publish(value *T) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.value = value
-	s.isOld = false
+	s.isStale = false
 	close(s.renewed)
 	s.renewed = make(chan struct{})
 }
 
+// stopIfUnwanted reports whether run should return. It decides and clears running under one lock, so that a call of
+// get either keeps this goroutine going or starts another.
 func (s *snapshot[T]) stopIfUnwanted() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ctx.Err() == nil && time.Since(s.asked) < interest {
+	if s.ctx.Err() == nil && time.Since(s.asked) < idleAfter {
 		return false
 	}
 	s.running = false
-	s.isOld = true
+	s.isStale = true
 	return true
 }

@@ -20,25 +20,27 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// This file serves the page of one study, and the downloads of its report and tables.
+
 // A studyPage is a study as it stood at one moment.
 type studyPage struct {
-	status  *control.Status // nil if it has never been read
-	report  *report.Report  // likewise
-	err     error           // of the latest attempt
-	version string
+	status  *control.Status // This is nil if the study has never been read.
+	report  *report.Report  // This is nil if no report could be made.
+	err     error           // The error of the latest renewal.
+	version string          // A random text that changes whenever the rest may have.
 }
 
 // studies holds the snapshots of the studies that have been looked at lately.
 type studies struct {
 	mu      sync.Mutex
 	byName  map[string]*snapshot[studyPage]
-	changed sync.Map // names, for the overview
+	changed sync.Map // Its keys are the names of the studies whose rows the overview should read again.
 }
 
-// keptStudies bounds the memory of pages that are no longer open.
+// keptStudies is the number of snapshots at which those of pages that are no longer open are dropped, to save memory.
 const keptStudies = 16
 
-// snapshotOf returns that of the named study, which need not exist.
+// snapshotOf returns the snapshot of the named study, and makes one if there is none. The study need not exist.
 func (s *Server) snapshotOf(name string) *snapshot[studyPage] {
 	s.studies.mu.Lock()
 	defer s.studies.mu.Unlock()
@@ -47,7 +49,9 @@ func (s *Server) snapshotOf(name string) *snapshot[studyPage] {
 		return kept[name]
 	}
 	if len(kept) >= keptStudies {
-		maps.DeleteFunc(kept, func(_ string, old *snapshot[studyPage]) bool { return time.Since(old.lastAsked()) > interest })
+		maps.DeleteFunc(kept, func(_ string, old *snapshot[studyPage]) bool {
+			return time.Since(old.lastAsked()) > idleAfter
+		})
 	}
 	watch := s.control.Watch(name)
 	kept[name] = newSnapshot(s.ctx, func(ctx context.Context, last *studyPage) *studyPage {
@@ -60,9 +64,10 @@ func (s *Server) snapshotOf(name string) *snapshot[studyPage] {
 	return kept[name]
 }
 
-// renewStudy reads a study's results again only if its status has changed.
+// renewStudy returns a study's next page. Making a report reads all the results, so it returns last itself unless the
+// study's status has changed or there was an error.
 func renewStudy(ctx context.Context, watch *control.Watch, last *studyPage) *studyPage {
-	status, err := watch.Look(ctx)
+	status, err := watch.Look(ctx) // The status is nil if it has not changed.
 	if err == nil && status == nil && last.err == nil {
 		return last
 	}
@@ -71,15 +76,17 @@ func renewStudy(ctx context.Context, watch *control.Watch, last *studyPage) *stu
 		page.report, page.err = report.New(ctx, *page.status)
 	}
 	if page.err == nil {
-		_, page.err = page.report.Content(report.View{}) // so that no page waits for the plots
+		// The report keeps its plots once they are drawn. Draw them here, so that no request has to wait for them.
+		_, page.err = page.report.Content(report.View{})
 	}
 	return page
 }
 
-// pageOf returns the study that a request names. If there is none to show, it answers the request itself.
+// pageOf returns the page of the study that a request names. If it returns nil, the caller has nothing more to do:
+// either an error has been sent, or the request was cancelled.
 func (s *Server) pageOf(w http.ResponseWriter, r *http.Request) *studyPage {
 	name := r.PathValue("name")
-	if _, err := record.At(s.control.Store, name); err != nil {
+	if _, err := record.At(s.control.Store, name); err != nil { // No study could have this name.
 		fail(w, http.StatusNotFound, err)
 		return nil
 	}
@@ -93,28 +100,32 @@ func (s *Server) pageOf(w http.ResponseWriter, r *http.Request) *studyPage {
 
 func (s *Server) showStudy(w http.ResponseWriter, r *http.Request) {
 	page := s.pageOf(w, r)
-	if page == nil || isCurrent(w, r, page.version) {
+	if page == nil || answerIfUnchanged(w, r, page.version) {
 		return
 	}
 	status := page.status
 	data := map[string]any{
-		"Title": status.Study.Name, "Status": status, "Ended": status.OK + status.Failed, "Tables": table.NamesOf(status.Study), "Formats": table.Formats,
+		"Title": status.Study.Name, "Status": status, "Ended": status.OK + status.Failed,
+		"Tables": table.NamesOf(status.Study), "Formats": table.Formats,
 		"Token": s.formToken, "MayResume": status.State != record.Done || status.Failed > 0,
 	}
 	if page.err != nil {
 		data["Problem"] = page.err.Error()
 	}
 	if page.report != nil {
-		data["Content"], _ = page.report.Content(report.ViewOf(r.URL.Query())) // the page has its error
+		// A failure to render was found by renewStudy, and is in page.err.
+		data["Content"], _ = page.report.Content(report.ViewOf(r.URL.Query()))
 	}
 	render(w, http.StatusOK, "study.html", data)
 }
 
+// attach sets the headers that make a browser save the response as a file.
 func attach(w http.ResponseWriter, file, mediaType string) {
 	w.Header().Set("Content-Type", mediaType)
 	w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": file}))
 }
 
+// sendReport sends the study's report as an HTML file that stands alone.
 func (s *Server) sendReport(w http.ResponseWriter, r *http.Request) {
 	switch page := s.pageOf(w, r); {
 	case page == nil:
@@ -122,12 +133,15 @@ func (s *Server) sendReport(w http.ResponseWriter, r *http.Request) {
 		fail(w, http.StatusInternalServerError, page.err)
 	default:
 		attach(w, page.status.Study.Name+".html", "text/html; charset=utf-8")
-		_ = page.report.WriteHTML(w) // it has been drawn, so only the browser can fail
+		_ = page.report.WriteHTML(w) // The plots have been drawn, so only the connection can fail.
 	}
 }
 
-var mediaTypes = map[string]string{"csv": "text/csv; charset=utf-8", "json": "application/json", "parquet": "application/vnd.apache.parquet"}
+var mediaTypes = map[string]string{
+	"csv": "text/csv; charset=utf-8", "json": "application/json", "parquet": "application/vnd.apache.parquet",
+}
 
+// sendTable streams a table, which the address names as in summary.csv. It reads the store, and not a snapshot.
 func (s *Server) sendTable(w http.ResponseWriter, r *http.Request) {
 	name, format, _ := strings.Cut(r.PathValue("table"), ".")
 	study, err := record.Open(r.Context(), s.control.Store, r.PathValue("name"))
@@ -144,6 +158,7 @@ func (s *Server) sendTable(w http.ResponseWriter, r *http.Request) {
 		if r.Context().Err() == nil {
 			s.control.Notify(err.Error())
 		}
-		panic(http.ErrAbortHandler) // a part of a table must not pass for the whole
+		// Some of the table may have been sent. Break the connection, so that the part cannot pass for the whole.
+		panic(http.ErrAbortHandler)
 	}
 }
