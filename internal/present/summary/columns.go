@@ -13,24 +13,28 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file builds the table of cells that people read, in the terminal and in the report. Its entries are rounded
+// texts. The table for programs, which the messages call "the summary table", is made by package table.
+
 // A Column is one column of the summary as people read it.
 type Column struct {
 	Title   string
-	Texts   []string // for each cell shown
+	Texts   []string // There is one for each cell that is shown.
 	Numeric bool
-	Worth   int // where room is short, the columns worth least go first
+	Worth   int // The column's priority. Where room is short, the lowest is dropped first.
 }
 
-// The worth of each kind of column. Among the decision's and the outputs', each is worth a little less than the one before it.
+// A column's worth is its priority for a place in a narrow terminal. Only the order matters.
+// Among the decision's columns, and among the outputs, each has a slightly lower priority than the one before it.
 const (
-	essential       = 100 // it always stays
+	essential       = 100 // Such a column is never dropped.
 	variableWorth   = 95
 	objectiveWorth  = 85
-	leadingWorth    = 84 // of an output that the study is about
+	leadingWorth    = 84 // This is for an output that the study names.
 	coverageWorth   = 82
 	thresholdWorth  = 81
-	yardstickWorth  = 80
-	verdictWorth    = 79 // without the yardstick beside it, a verdict would seem to be about value
+	yardstickWorth  = 80 // The yardstick is the column by which the cells are ranked.
+	verdictWorth    = 79 // Without the yardstick beside it, a verdict would seem to be about value.
 	chanceWorth     = 78
 	tradeWorth      = 78
 	outputWorth     = 76
@@ -40,19 +44,20 @@ const (
 	versusWorth     = 52
 )
 
-// scoreColumns are those that may be the yardstick, with their worth when they are not.
+// scoreColumns judge a run's decision. One of them may be the yardstick, and the others have these priorities.
 var scoreColumns = []struct {
-	name  string
-	worth int
+	name     string
+	priority int
 }{{"post_value", 56}, {"true_value", 30}, {"gap", 25}, {"distance", 35}}
 
-// The most columns of a decision and of outputs that the table has.
+// These are the most columns that the table gives to the decision and to the outputs.
 const (
 	mostCoordinates = 6
 	mostOutputs     = 12
 )
 
-// Shown returns the cells to show, in order: all of them, or the best so many, or an even spread.
+// Shown returns the indexes of at most the given number of cells, in order. If there are more, it picks the best,
+// or an even spread if the cells are not ranked.
 func (s *Summary) Shown(most int) []int {
 	if len(s.Cells) > most && s.Ranking.Order != nil {
 		return slices.Sorted(slices.Values(s.Ranking.Order[:most]))
@@ -75,13 +80,13 @@ func Spread[T any](items []T, most int) []T {
 // A table collects the columns of some cells.
 type table struct {
 	*Summary
-	shown []int
-	all   []Column
+	shown []int    // The cells that have rows.
+	all   []Column // The columns that have been added so far.
 }
 
 // add adds a column, unless it would be empty.
-func (t *table) add(title string, numeric bool, worth int, of func(cell int) string) {
-	c := Column{Title: title, Numeric: numeric, Worth: worth}
+func (t *table) add(title string, numeric bool, priority int, of func(cell int) string) {
+	c := Column{Title: title, Numeric: numeric, Worth: priority}
 	for _, i := range t.shown {
 		c.Texts = append(c.Texts, of(i))
 	}
@@ -90,8 +95,9 @@ func (t *table) add(title string, numeric bool, worth int, of func(cell int) str
 	}
 }
 
-func (t *table) addMean(column string, worth int) {
-	t.add(column, true, worth, func(i int) string { return PlusMinus(t.Mean(i, column)) })
+// addMean adds each cell's mean of a column of the final table, with its interval.
+func (t *table) addMean(column string, priority int) {
+	t.add(column, true, priority, func(i int) string { return PlusMinus(t.Mean(i, column)) })
 }
 
 // Columns returns the readable table of some cells.
@@ -115,6 +121,7 @@ func (t *table) addLabels() {
 	}
 }
 
+// addCounts adds the number of runs that succeeded. It adds those that failed or warned only if there are any.
 func (t *table) addCounts() {
 	count := func(title string, of func(*analysis.Cell) int) {
 		if title == "ok" || slices.ContainsFunc(t.shown, func(i int) bool { return of(&t.Cells[i]) > 0 }) {
@@ -126,20 +133,23 @@ func (t *table) addCounts() {
 	count("warned", func(c *analysis.Cell) int { return c.Warned })
 }
 
+// addDecision adds the first few parts of the decision. Named variables have a high priority, whereas of an unnamed
+// vector only the first coordinate has.
 func (t *table) addDecision() {
 	decision := t.decisionParts()
 	for k, column := range decision[:min(len(decision), mostCoordinates)] {
-		worth := coordinateWorth - 5*k
+		priority := coordinateWorth - 5*k
 		if k == 0 || t.Study.Variables != nil {
-			worth = variableWorth - k
+			priority = variableWorth - k
 		}
 		v := t.Study.Variables.Find(column)
-		t.add(column, v == nil || v.Size == 0, worth, func(i int) string { return t.decisionText(i, column) })
+		t.add(column, v == nil || v.Size == 0, priority, func(i int) string { return t.decisionText(i, column) })
 	}
 }
 
 // addOutputs adds the objective and the outputs. An objective that is simply an output is shown once, under that name.
 func (t *table) addOutputs() {
+	// An output is taken for the objective if the two would show the same text in every row.
 	isObjective := func(output string) bool {
 		differs := func(i int) bool { return PlusMinus(t.Mean(i, output)) != PlusMinus(t.Mean(i, "value")) }
 		return !slices.ContainsFunc(t.shown, differs)
@@ -152,15 +162,16 @@ func (t *table) addOutputs() {
 		t.addMean(outputs[objective], objectiveWorth)
 	}
 	for k, output := range t.tabled() {
-		worth := outputWorth - k
+		priority := outputWorth - k
 		if k < t.Leading {
-			worth = leadingWorth - min(k, leadingWorth-chanceWorth-1)
+			// However many outputs the study names, each stays above the columns of chances.
+			priority = leadingWorth - min(k, leadingWorth-chanceWorth-1)
 		}
 		switch {
 		case t.IsSeries(output):
-			t.addShape(output, worth)
+			t.addShape(output, priority)
 		case objective < 0 || output != outputs[objective]:
-			t.addMean(output, worth)
+			t.addMean(output, priority)
 		}
 	}
 }
@@ -179,7 +190,7 @@ func (s *Summary) untabled() []string {
 	return append(decision, slices.DeleteFunc(slices.Clone(s.Outputs[len(s.tabled()):]), s.IsSeries)...)
 }
 
-// UntabledNote names those, or is "" if there are none.
+// UntabledNote returns a sentence that names the columns which the table leaves out, or "" if there are none.
 func (s *Summary) UntabledNote() string {
 	if left := s.untabled(); len(left) > 0 {
 		return "The summary table also has " + shortList(left, "more columns") + "."
@@ -187,9 +198,9 @@ func (s *Summary) UntabledNote() string {
 	return ""
 }
 
-// addShape adds the peak of a series' mean, and its warm-up.
-func (t *table) addShape(series string, worth int) {
-	t.add(series+" peak", true, worth, func(i int) string {
+// addShape adds the peak of a series' mean, and the item from which the mean has stopped drifting.
+func (t *table) addShape(series string, priority int) {
+	t.add(series+" peak", true, priority, func(i int) string {
 		if shape, ok := t.Cells[i].SeriesSummaries[series]; ok {
 			return PlusMinus(shape.Peak)
 		}
@@ -203,7 +214,7 @@ func (t *table) addShape(series string, worth int) {
 	})
 }
 
-// addTradeoff adds those of its formulas that have no column yet.
+// addTradeoff adds the two formulas of the study's trade-off, unless the table already has them.
 func (t *table) addTradeoff() {
 	if t.Front == nil {
 		return
@@ -211,11 +222,14 @@ func (t *table) addTradeoff() {
 	for k, side := range t.Sides() {
 		isShown := func(c Column) bool { return c.Title == side.Name || c.Title == "value" && side.Name == t.objective }
 		if !slices.ContainsFunc(t.all, isShown) {
-			t.add(side.Name, true, objectiveWorth, func(i int) string { return PlusMinus(t.TradeoffOf(i)[k].Times(side.Sign)) })
+			t.add(side.Name, true, objectiveWorth, func(i int) string {
+				return PlusMinus(t.TradeoffOf(i)[k].Times(side.Sign))
+			})
 		}
 	}
 }
 
+// addScores adds the columns that judge each cell's decision: the scoreColumns, and then the risk measures.
 func (t *table) addScores() {
 	for _, score := range scoreColumns {
 		switch {
@@ -223,7 +237,7 @@ func (t *table) addScores() {
 		case score.name == t.Study.Yardstick:
 			t.addMean(score.name, yardstickWorth)
 		default:
-			t.addMean(score.name, score.worth)
+			t.addMean(score.name, score.priority)
 		}
 	}
 	for k, risk := range t.Risks {
@@ -231,6 +245,8 @@ func (t *table) addScores() {
 	}
 }
 
+// addComparisons adds the columns that compare the cells or give chances. Most apply only to some studies, and add
+// leaves out those that are empty.
 func (t *table) addComparisons() {
 	t.add("caution costs", true, tradeWorth, func(i int) string { return PlusMinus(t.Cells[i].Trade.Cost) })
 	t.add("and gains", true, tradeWorth-1, func(i int) string { return PlusMinus(t.Cells[i].Trade.Gain) })
@@ -243,11 +259,16 @@ func (t *table) addComparisons() {
 	t.add("versus best", true, versusWorth, func(i int) string { return PlusMinus(t.Cells[i].Versus) })
 	t.add("chance kept", true, chanceWorth-1, func(i int) string { return percent(t.Cells[i].ChanceKept) })
 	t.add("chance best", true, chanceWorth, func(i int) string { return percent(t.Cells[i].ChanceBest) })
-	t.add("efficient", false, verdictWorth, func(i int) string { return map[bool]string{true: "yes"}[t.Cells[i].Efficient] })
+	t.add("efficient", false, verdictWorth, func(i int) string {
+		if t.Cells[i].Efficient {
+			return "yes"
+		}
+		return ""
+	})
 	t.add("verdict", false, verdictWorth, func(i int) string { return string(t.Cells[i].Verdict) })
 }
 
-// decisionParts lists the columns of the decision, but a list variable by its name alone.
+// decisionParts lists the columns of the decision, except that a list variable appears once, under its name.
 func (s *Summary) decisionParts() []string {
 	parts := s.Study.DecisionColumns()
 	for k, column := range parts {
@@ -258,7 +279,7 @@ func (s *Summary) decisionParts() []string {
 	return slices.Compact(parts)
 }
 
-// listText returns all the items of a list variable. One that differs between runs is their mean.
+// listText returns the items of a list variable, in brackets. An item that differs between runs is shown by its mean.
 func (s *Summary) listText(cell int, v *region.Variable) string {
 	const most = 200
 	var items []string
@@ -277,7 +298,8 @@ func (s *Summary) listText(cell int, v *region.Variable) string {
 	return "[" + strings.Join(items, ", ") + "]"
 }
 
-// decisionText returns one of the parts of a cell's decision, or one column of it.
+// decisionText returns a variable of a cell's decision, or one column of it. It is the recommended run's value if there
+// is such a run, and otherwise the runs' mean or commonest choice.
 func (s *Summary) decisionText(cell int, column string) string {
 	const longest = 40
 	if v := s.Study.Variables.Find(column); v != nil && v.Size > 0 {
@@ -285,7 +307,7 @@ func (s *Summary) decisionText(cell int, column string) string {
 	}
 	c := &s.Cells[cell]
 	switch statistic := s.Statistic(cell, column); {
-	case s.Study.Cells[cell].Kind.IsOneSimulation(), c.Calibration != nil: // the study itself says what it is
+	case s.Study.Cells[cell].Kind.IsOneSimulation(), c.Calibration != nil: // The study's file states the decision.
 		return ""
 	case c.Recommended != nil:
 		return text.Clip(text.Printable(s.recommendedText(cell, column)), longest)
@@ -304,7 +326,7 @@ func (s *Summary) decisionText(cell int, column string) string {
 
 // recommendedText returns one column of the decision that a cell recommends.
 func (s *Summary) recommendedText(cell int, column string) string {
-	const largestExact = 1e15
+	const largestExact = 1e15 // A float64 holds every whole number up to this, so all the digits are shown.
 	v := s.Recommended(cell, column).Mean
 	switch {
 	case math.IsNaN(v):
@@ -327,11 +349,13 @@ func (s *Summary) Legend() string {
 		return legend + " The column value is each cell's own objective."
 	}
 	if formula := s.Study.Cells[0].Objective; formula != "" && !text.IsIdentifier(formula) {
-		return fmt.Sprintf("%s The column value is the %s, %s.", legend, s.objective, text.Clip(text.Printable(formula), 200))
+		return fmt.Sprintf("%s The column value is the %s, %s.",
+			legend, s.objective, text.Clip(text.Printable(formula), 200))
 	}
 	return legend
 }
 
+// intervalLegend returns the legend's first sentence, which says what the numbers and their ± are.
 func (s *Summary) intervalLegend() string {
 	switch {
 	case s.Study.EveryKind(part.Kind.Calibrates):
@@ -339,9 +363,11 @@ func (s *Summary) intervalLegend() string {
 	case s.Study.Replications == 1 && s.IsExact():
 		return "Each cell is one run, which is exact, since the trial found no randomness in the simulator."
 	case s.Study.Replications == 1:
-		return "Each cell is one run, so ± is that run's own interval where it has one. Raise replications to get the others."
+		return "Each cell is one run, so ± is that run's own interval where it has one. " +
+			"Raise replications to get the others."
 	case s.CellsThat(func(c *analysis.Cell) bool { return c.Recommended != nil }) != nil:
-		return "Each decision is that of the cell's best run. Each other number is the mean of its ok runs ± its 95% interval."
+		return "Each decision is that of the cell's best run. " +
+			"Each other number is the mean of its ok runs ± its 95% interval."
 	}
 	return "Each number is the mean of a cell's ok runs ± its 95% interval."
 }

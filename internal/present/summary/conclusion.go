@@ -13,20 +13,29 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file words the conclusion, the paragraph that ends a summary. Each function gives the sentences on one topic,
+// or none if the topic does not apply. Cells are numbered from 1 in the texts, and from 0 in the code.
+
 // Conclusion gives the reasons for the answer, and how sure it is. It may be empty for a single cell.
 func (s *Summary) Conclusion() string {
 	if s.Answer.Form == analysis.Calibrated {
 		return strings.Join(s.calibratedAdvice(), " ")
 	}
-	return strings.Join(slices.Concat(s.comparison(), s.frontSentences(), s.worthSentences(), s.agreementSentences(), s.untilSentences(), s.influenceSentence()), " ")
+	sentences := slices.Concat(
+		s.comparison(), s.frontSentences(), s.worthSentences(),
+		s.agreementSentences(), s.untilSentences(), s.influenceSentence(),
+	)
+	return strings.Join(sentences, " ")
 }
 
-// unrankedBecause has the sentences about each obstacle that needs no more said.
+// unrankedBecause explains each obstacle to ranking the cells. Mixed risks need more, and have tradeSentences.
 var unrankedBecause = map[analysis.Obstacle]string{
-	analysis.AssumedTruth: "The cells are not ranked: true_value, gap, distance and post_value rest on the model's built-in θ, " +
+	analysis.AssumedTruth: "The cells are not ranked: true_value, gap, " +
+		"distance and post_value rest on the model's built-in θ, " +
 		"which need not be that of the data.",
 	analysis.MixedObjectives: "The cells are not ranked, since they differ in their objective or their goal.",
-	analysis.NoObjective:     "The cells are not ranked. To rank them, set decision.objective to a formula over the outputs.",
+	analysis.NoObjective: "The cells are not ranked. To rank them, " +
+		"set decision.objective to a formula over the outputs.",
 	analysis.MixedBeliefs: "The cells are not ranked, since each scores its decision under its own belief. " +
 		"Set model.truth to score them all under one θ.",
 	analysis.OwnValues: "The cells are not ranked, since value is each cell's own objective. " +
@@ -51,11 +60,14 @@ func (s *Summary) comparison() []string {
 	case obstacle != analysis.NoObstacle:
 		return append(s.feasibilitySentences(), unrankedBecause[obstacle])
 	}
-	return slices.Concat(s.rankingSentences(), s.feasibilitySentences(), s.unsureSentences(), s.dataSentences(), s.repeatWarnings(s.Ranking.Best))
+	return slices.Concat(s.rankingSentences(), s.feasibilitySentences(), s.unsureSentences(), s.dataSentences(),
+		s.repeatWarnings(s.Ranking.Best))
 }
 
+// rankingSentences name the best cell with its result in the column that ranks the cells, and say how
+// the others compare.
 func (s *Summary) rankingSentences() []string {
-	yardstick, best := s.Ranking.Column, s.Ranking.Best
+	rankedBy, best := s.Ranking.Column, s.Ranking.Best
 	lead := "Best on %s:"
 	switch {
 	case s.Cells[best].Verdict == analysis.Unsure:
@@ -64,24 +76,28 @@ func (s *Summary) rankingSentences() []string {
 		lead = "Best on %s, of the cells that can be trusted:"
 	}
 	sentences := []string{fmt.Sprintf(lead+" %s, at %s over %s.",
-		yardstick, s.cellName(best), PlusMinus(s.Mean(best, yardstick)), text.Count(s.Cells[best].OK, "run"))}
+		rankedBy, s.cellName(best), PlusMinus(s.Mean(best, rankedBy)), text.Count(s.Cells[best].OK, "run"))}
 	sentences = append(sentences, s.othersSentence()...)
-	if unranked := s.CellsWith(""); unranked != nil {
+	if unranked := s.CellsWith(""); unranked != nil { // These cells have no verdict.
 		sentences = append(sentences, fmt.Sprintf("There are too few good runs to judge %s.", cellList(unranked)))
 	}
-	if risk := s.Study.Cells[best].Risk; risk.Kind != "" && s.Study.HasRealData() && yardstick != "value" {
-		sentences = append(sentences, fmt.Sprintf("That compares their means, and not the %s that they optimize.", risk.Kind))
+	if risk := s.Study.Cells[best].Risk; risk.Kind != "" && s.Study.HasRealData() && rankedBy != "value" {
+		sentences = append(sentences, fmt.Sprintf("That compares their means, and not the %s that they optimize.",
+			risk.Kind))
 	}
 	return sentences
 }
 
-// othersSentence says how the other cells stand to the best.
+// othersSentence says which cells are tied with the best, or that all the others are worse.
 func (s *Summary) othersSentence() []string {
 	if s.Until != nil && s.Until.Selection != nil && s.Until.Selection.Leader >= 0 {
-		return nil // a selection drops a cell long before that can be told from the best
+		// Sequential selection stops running a cell long before this test could tell it from the best.
+		// The selection's own guarantee is stated by untilSentences.
+		return nil
 	}
 	infeasible, unranked := len(s.CellsWith(analysis.Infeasible)), len(s.CellsWith(""))
 	compared := len(s.Cells) - infeasible - unranked
+	// The intervals hold for all pairs of the compared cells at once.
 	how := fmt.Sprintf(" (paired differences, corrected for %s).", text.Count(compared*(compared-1)/2, "comparison"))
 	switch tied := s.CellsWith(analysis.Tied); {
 	case tied != nil:
@@ -94,7 +110,7 @@ func (s *Summary) othersSentence() []string {
 	return []string{"Every other cell is worse" + how}
 }
 
-// feasibilitySentences say which cells break a constraint, and which would win if they are found to keep them.
+// feasibilitySentences say which cells break a constraint, and for which it is unsure whether they keep their limits.
 func (s *Summary) feasibilitySentences() (sentences []string) {
 	if broken := s.CellsWith(analysis.Infeasible); broken != nil {
 		sentences = append(sentences, "A constraint is broken in "+cellList(broken)+".")
@@ -116,19 +132,23 @@ func (s *Summary) feasibilitySentences() (sentences []string) {
 	return sentences
 }
 
-// unsureCells lists the cells with that verdict for which a reason holds.
+// unsureCells lists the cells whose verdict is unsure, and for which the given reason holds.
 func (s *Summary) unsureCells(reason func(*analysis.Cell) bool) []int {
 	return s.CellsThat(func(c *analysis.Cell) bool { return c.Verdict == analysis.Unsure && reason(c) })
 }
 
+// unsureSentences name the cells that score well but cannot be trusted, because their runs failed or warned.
 func (s *Summary) unsureSentences() (sentences []string) {
 	if failing := s.unsureCells(func(c *analysis.Cell) bool { return c.Failed > 0 }); failing != nil {
-		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: its lead is only on the runs that did not fail, "+
-			"and those that failed may be the bad ones.", cellList(failing)))
+		sentences = append(sentences,
+			fmt.Sprintf("The verdict on %s is unsure: its lead is only on the runs that did not fail, "+
+				"and those that failed may be the bad ones.", cellList(failing)))
 	}
-	if warned := s.unsureCells(func(c *analysis.Cell) bool { return c.Failed == 0 && c.MostlyWarned() }); warned != nil {
-		sentences = append(sentences, fmt.Sprintf("The verdict on %s is unsure: it scores better, but most of its runs warn: %s.",
-			cellList(warned), strings.Join(s.warningsOf(warned[0]), "; and ")))
+	onlyWarns := func(c *analysis.Cell) bool { return c.Failed == 0 && c.MostlyWarned() }
+	if warned := s.unsureCells(onlyWarns); warned != nil {
+		sentences = append(sentences,
+			fmt.Sprintf("The verdict on %s is unsure: it scores better, but most of its runs warn: %s.",
+				cellList(warned), strings.Join(s.warningsOf(warned[0]), "; and ")))
 	}
 	return sentences
 }
@@ -138,31 +158,41 @@ func (s *Summary) dataSentences() []string {
 	best := s.Ranking.Best
 	switch chance := s.Cells[best].ChanceBest; {
 	case !math.IsNaN(chance):
-		sentence := fmt.Sprintf("Given the data, the chance that cell %d is truly the best is %s.", best+1, percent(chance))
+		sentence := fmt.Sprintf("Given the data, the chance that cell %d is truly the best is %s.",
+			best+1, percent(chance))
 		if open := s.CellsThat(func(c *analysis.Cell) bool { return c.OpenByData }); open != nil {
-			return []string{sentence, fmt.Sprintf("It takes more data, not more runs, to tell it from %s.", cellList(open))}
+			return []string{
+				sentence, fmt.Sprintf("It takes more data, not more runs, to tell it from %s.", cellList(open)),
+			}
 		}
 		return []string{sentence}
 	case s.Ranking.OmitsScarcity:
-		return []string{"This leaves out what scarce data leaves unknown, so another cell may truly be the best.", adviceToScore("chance_best")}
+		return []string{
+			"This leaves out what scarce data leaves unknown, so another cell may truly be the best.",
+			adviceToScore("chance_best"),
+		}
 	}
 	return nil
 }
 
+// adviceToScore tells the user how to get a result that needs the decisions to be scored over many draws of θ.
 func adviceToScore(what string) string {
 	return fmt.Sprintf("For %s, set post_replications to %s or more, with a belief other than mle and no stated truth.",
 		what, text.Count(followup.LeastScoredPost, ""))
 }
 
-// mostTrades is how many the conclusion spells out. The table has the others.
+// mostTrades is the most cells whose cost of caution the conclusion spells out. The table has the others.
 const mostTrades = 2
 
+// tradeSentences compare cells that minimize different risk measures. They say what a cautious cell loses on average,
+// and what it gains on its own measure.
 func (s *Summary) tradeSentences() []string {
 	sentences := []string{"The cells differ in their attitude to risk, so none is ranked above another."}
 	traded := s.CellsThat(func(c *analysis.Cell) bool { return !math.IsNaN(c.Trade.Cost.Mean) })
 	for _, i := range Spread(traded, mostTrades) {
 		trade := s.Cells[i].Trade
-		sentence := fmt.Sprintf("Against %s, %s costs %s on average", s.cellName(trade.Against), s.cellName(i), PlusMinus(trade.Cost))
+		sentence := fmt.Sprintf("Against %s, %s costs %s on average",
+			s.cellName(trade.Against), s.cellName(i), PlusMinus(trade.Cost))
 		if !math.IsNaN(trade.Gain.Mean) {
 			sentence += fmt.Sprintf(", and gains %s on %s", PlusMinus(trade.Gain), RiskColumn(s.Study.Cells[i].Risk))
 		}
@@ -172,16 +202,18 @@ func (s *Summary) tradeSentences() []string {
 		}
 	}
 	switch {
-	case s.Risks != nil:
+	case s.Risks != nil: // The decisions were scored on the risks, so nothing is lacking.
 	case s.Study.Stream || s.Study.StatesTruth():
-		sentences = append(sentences, "Decisions are scored under one true θ, which cannot show what caution gains in the tail.")
+		sentences = append(sentences,
+			"Decisions are scored under one true θ, which cannot show what caution gains in the tail.")
 	default:
 		sentences = append(sentences, adviceToScore("what caution costs on average and gains in the tail"))
 	}
 	return sentences
 }
 
-// agreementSentences say whether the runs of the cell that the answer is about agree.
+// agreementSentences say which run's decision the answer recommends, and whether the cell's other runs scored as well.
+// Searches that disagree are a sign that the budget is too small.
 func (s *Summary) agreementSentences() []string {
 	if s.Answer.Cell < 0 {
 		return s.disagreementSentence()
@@ -191,10 +223,12 @@ func (s *Summary) agreementSentences() []string {
 	if best == nil || best.Runs+best.Breaking == 1 {
 		return s.disagreementSentence()
 	}
-	sentences := []string{fmt.Sprintf("The recommended decision is that of replication %d, which scored best on random numbers that all %s share.",
+	sentences := []string{fmt.Sprintf("The recommended decision is that of replication %d, "+
+		"which scored best on random numbers that all %s share.",
 		best.Replication, text.Count(best.Runs, "run"))}
 	if best.Breaking > 0 {
-		sentences = []string{fmt.Sprintf("The recommended decision is that of replication %d, which scored best once %s that went over a limit had been left out.",
+		sentences = []string{fmt.Sprintf("The recommended decision is that of replication %d, "+
+			"which scored best once %s that went over a limit had been left out.",
 			best.Replication, text.Count(best.Breaking, "run"))}
 	}
 	if best.Runs == 1 {
@@ -206,21 +240,27 @@ func (s *Summary) agreementSentences() []string {
 	}
 	for _, column := range s.Study.DecisionColumns() {
 		if choice, ok := c.Choices[column]; ok && choice.Fraction < 1 {
-			return append(sentences, fmt.Sprintf("The runs agree on the value, but not on %s, so several choices are about as good.", column))
+			return append(sentences, fmt.Sprintf("The runs agree on the value, but not on %s, "+
+				"so several choices are about as good.", column))
 		}
 	}
 	return append(sentences, "The runs agree: their decisions score alike.")
 }
 
+// disagreementSentence names all the cells whose runs disagree. It serves when the answer has not chosen among runs.
 func (s *Summary) disagreementSentence() []string {
 	cells := s.CellsThat(func(c *analysis.Cell) bool { return c.Recommended.IsDisputed() })
 	if cells == nil {
 		return nil
 	}
-	return []string{fmt.Sprintf("The runs of %s do not agree, so one run is not to be trusted; raise method.budget.", cellList(cells))}
+	return []string{
+		fmt.Sprintf("The runs of %s do not agree, so one run is not to be trusted; raise method.budget.",
+			cellList(cells)),
+	}
 }
 
-// influenceSentence names the key that matters most to the first result.
+// influenceSentence names the swept key with the largest total share of the variance of the first result. Only a study
+// whose cells sample the keys' values has such shares.
 func (s *Summary) influenceSentence() []string {
 	if len(s.Influences) == 0 || len(s.Study.Keys) == 1 {
 		return nil
@@ -230,6 +270,7 @@ func (s *Summary) influenceSentence() []string {
 	if first.Total[k] == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("%s matters most to %s, with a part in %s of its variance between cells; submit report has the rest.",
+	return []string{fmt.Sprintf("%s matters most to %s, with a part in %s of its variance between cells; "+
+		"submit report has the rest.",
 		s.Key(k), first.Column, percent(first.Total[k]))}
 }

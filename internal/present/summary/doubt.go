@@ -5,6 +5,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file words doubts, which are reasons not to act on an answer. The analysis has picked the weightiest doubt for
+// the answer and for each cell. "As told below" refers to the warnings that follow the answer in a summary.
+
 // doubtSentence gives the reason not to act on the answer, or is "" if there is none.
 func (s *Summary) doubtSentence() string {
 	var reason string
@@ -17,6 +20,8 @@ func (s *Summary) doubtSentence() string {
 		reason = "the study has " + text.Count(len(s.StudyWarnings), "warning") + ", as told below"
 	case doubt == analysis.SimulatorWarns:
 		reason = "there is a warning about the simulator, as told below"
+	// The doubts above concern the whole study. The others come from cells. If the answer is about one cell, they
+	// can be worded exactly, and otherwise only in general.
 	case s.Answer.Form == analysis.OneCell:
 		reason = s.ownDoubtWords(s.Answer.Cell)
 	case doubt == analysis.FailedRuns:
@@ -29,7 +34,8 @@ func (s *Summary) doubtSentence() string {
 	return "But " + reason + "."
 }
 
-// ownDoubtWords returns the reason not to act on a cell's result, or "" if it has none but the whole study's.
+// ownDoubtWords returns a clause with the reason not to act on a cell's result, to follow "but".
+// It returns "" if the cell has no doubt, or only one that concerns the whole study.
 func (s *Summary) ownDoubtWords(cell int) string {
 	switch c := &s.Cells[cell]; c.Doubt {
 	case analysis.BreaksLimit:

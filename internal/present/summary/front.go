@@ -12,13 +12,18 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A Side is one formula of a trade-off as people read it. One such as -level is read as level, which is to be high.
+// This file words the Pareto front of a study that states a trade-off between two formulas.
+// Both formulas are to be low.
+// The cells on the front are called efficient. A step goes from one efficient cell to the next.
+
+// A Side is one formula of a trade-off, as it is shown.
+// A formula such as -level is shown as level, with its sign undone.
 type Side struct {
 	Name string
-	Sign float64 // by which its means are multiplied
+	Sign float64 // Multiplying the formula's means by this, 1 or −1, gives those of Name.
 }
 
-// Sides returns the two of the study's trade-off.
+// Sides returns the two sides of the study's trade-off. The study must have one.
 func (s *Summary) Sides() (sides [2]Side) {
 	for k, formula := range s.Front.Formulas {
 		name, isNegated := strings.CutPrefix(formula, "-")
@@ -42,18 +47,25 @@ func (s *Summary) ChoiceWords(cell int) string {
 
 // sweptWords names a cell's swept values: those in which the efficient cells differ, and those that they share.
 func (s *Summary) sweptWords(cell int) (own, shared string) {
-	parts := map[bool][]string{}
+	var differing, common []string
 	for k, label := range s.Study.Cells[cell].Labels {
-		differs := slices.ContainsFunc(s.Front.Efficient, func(other int) bool { return s.Study.Cells[other].Labels[k] != label })
-		parts[differs] = append(parts[differs], s.valueWords(s.Key(k), text.Clip(text.Printable(label), 60)))
+		differs := slices.ContainsFunc(s.Front.Efficient, func(other int) bool {
+			return s.Study.Cells[other].Labels[k] != label
+		})
+		words := s.valueWords(s.Key(k), text.Clip(text.Printable(label), 60))
+		if differs {
+			differing = append(differing, words)
+		} else {
+			common = append(common, words)
+		}
 	}
-	return listOf(parts[true]), listOf(parts[false])
+	return listOf(differing), listOf(common)
 }
 
-// plainly writes a mean with its interval, unless it is exact.
+// plainly writes a mean with its interval, or alone if it is exact.
 func plainly(i stats.Interval) string { return strings.TrimSuffix(PlusMinus(i), " ± 0") }
 
-// frontSentence is the answer of a study that is about its trade-off.
+// frontSentence is the answer of a study that is about its trade-off. It quotes the two ends of the front.
 func (w *answerWriter) frontSentence() string {
 	sides := w.Sides()
 	end := func(cell int) string {
@@ -69,7 +81,7 @@ func (w *answerWriter) frontSentence() string {
 		text.Count(len(w.Front.Efficient), "efficient choice"), end(w.Answer.Examples[0]), last)
 }
 
-// frontSentences say which cells are efficient, and price a few steps between them: those around the best cell, or else the first.
+// frontSentences are for the conclusion. They say which cells are efficient, and what a few steps cost and gain.
 func (s *Summary) frontSentences() []string {
 	const mostSteps = 4
 	if s.Front == nil || len(s.Cells) == 1 || s.Front.Efficient == nil {
@@ -78,11 +90,14 @@ func (s *Summary) frontSentences() []string {
 	sides, steps := s.Sides(), s.Front.Steps
 	sentences := []string{fmt.Sprintf("No other cell surely beats %s on both %s and %s.",
 		cellList(slices.Sorted(slices.Values(s.Front.Efficient))), sides[0].Name, sides[1].Name)}
+	// Show the two steps that lead to the best cell and the two that follow, as far as the front's ends allow.
+	// With no best cell on the front, show the first steps.
 	reachesBest := slices.IndexFunc(steps, func(step analysis.Step) bool { return step.To == s.Answer.Cell })
 	first := max(min(reachesBest-1, len(steps)-mostSteps), 0)
 	for _, step := range steps[first:min(first+mostSteps, len(steps))] {
 		sentences = append(sentences, fmt.Sprintf("Going from %s to %s %s, and %s.",
-			s.ChoiceWords(step.From), s.ChoiceWords(step.To), sides[0].change(step.Cost), sides[1].change(step.Gain.Times(-1))))
+			s.ChoiceWords(step.From), s.ChoiceWords(step.To),
+			sides[0].change(step.Cost), sides[1].change(step.Gain.Times(-1))))
 	}
 	if len(steps) > mostSteps {
 		sentences = append(sentences, fmt.Sprintf("submit report draws all %d steps.", len(steps)))
@@ -90,7 +105,7 @@ func (s *Summary) frontSentences() []string {
 	return sentences
 }
 
-// change words a rise of the side's formula.
+// change words a rise in the side's formula, which may be negative, as in "adds 3 to cost" or "takes 2 off wait".
 func (side Side) change(rise stats.Interval) string {
 	rise = rise.Times(side.Sign)
 	if math.Signbit(rise.Mean) {

@@ -12,7 +12,11 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// objectiveName returns what to call a cell's objective.
+// This file names the things that a summary speaks of: the objective, risks, swept keys, cells and decisions.
+// It uses the study's own names wherever it can.
+
+// objectiveName returns what to call a cell's objective. If the objective is simply an output, it has that name.
+// Otherwise it is "cost", unless that would mislead because it is maximised or the user has a cost of their own.
 func (s *Summary) objectiveName(cell int) string {
 	switch spec := s.Study.Cells[cell].Spec; {
 	case spec.ValueIsOwn():
@@ -28,9 +32,11 @@ func (s *Summary) objectiveName(cell int) string {
 // Name returns what to call a column of the final table, in all cells.
 func (s *Summary) Name(column string) string { return s.nameWith(column, s.objective) }
 
+// nameWith returns what to call a column of the final table, given the objective's name. Three columns hold the
+// objective: value is a run's own result, post_value is from its post-replications, and true_value is exact.
 func (s *Summary) nameWith(column, objective string) string {
 	switch {
-	case s.Study.IsOwn(column):
+	case s.Study.IsOwn(column): // The user has named this column.
 	case column == "value":
 		return objective
 	case column == "post_value":
@@ -44,9 +50,10 @@ func (s *Summary) nameWith(column, objective string) string {
 // RiskName returns a risk of the objective in words, such as "CVaR 0.9 of cost".
 func (s *Summary) RiskName(r part.Risk) string { return riskWords(r) + " of " + s.objective }
 
+// riskWords returns a risk measure with its parameter, such as "CVaR 0.9".
 func riskWords(r part.Risk) string {
 	kind := cmp.Or(map[string]string{"var": "VaR", "cvar": "CVaR"}[r.Kind], r.Kind)
-	words := fmt.Sprintf("%s %g", kind, r.Alpha+r.VarianceWeight) // a risk has only one of the two
+	words := fmt.Sprintf("%s %g", kind, r.Alpha+r.VarianceWeight) // A risk has only one of the two; the other is 0.
 	if r.MeanWeight != 0 {
 		words += fmt.Sprintf(" plus %g × the mean", r.MeanWeight)
 	}
@@ -65,7 +72,8 @@ func RiskColumn(r part.Risk) string {
 	return name
 }
 
-// Key returns the last word of the k-th swept key, or all of it if another ends alike.
+// Key returns a short name for the k-th swept key: the last word of its path, such as budget for method.budget.
+// It returns the whole path if that word says too little, or if another swept key ends with it too.
 func (s *Summary) Key(k int) string {
 	last := func(key string) string { return key[strings.LastIndex(key, ".")+1:] }
 	name := last(s.Study.Keys[k])
@@ -77,7 +85,7 @@ func (s *Summary) Key(k int) string {
 	return text.Printable(name)
 }
 
-// Label names a cell by its swept values, leaving out any keys given.
+// Label names a cell by its swept values. It leaves out the keys whose indexes are given as without.
 func (s *Summary) Label(cell int, without ...int) string {
 	var parts []string
 	for k, label := range s.Study.Cells[cell].Labels {
@@ -115,7 +123,8 @@ func (s *Summary) settingWords(cell int) string {
 	return s.Label(cell, decisions...)
 }
 
-// decisionWords returns a cell's decision, such as "5 nurses and the early rota". Of simulations it has only what was swept.
+// decisionWords returns a cell's decision, such as "5 nurses and the early rota". If the cell only simulates a stated
+// decision, the words cover only the variables that were swept.
 func (s *Summary) decisionWords(cell int) string {
 	var parts []string
 	if own := &s.Study.Cells[cell]; own.Kind.IsOneSimulation() {
@@ -138,12 +147,15 @@ func (s *Summary) decisionWords(cell int) string {
 }
 
 var (
+	// pluralWord matches a likely plural, such as nurses. It passes over words such as loss, basis and status.
 	pluralWord = regexp.MustCompile(`^[a-z]{2,}[^siu\W\d_]s$`)
 	plainWord  = regexp.MustCompile(`^\pL+$`)
-	manyOf     = regexp.MustCompile(`^([2-9]|[1-9]\d+)$`)
+	// manyOf matches a whole number above 1.
+	manyOf = regexp.MustCompile(`^([2-9]|[1-9]\d+)$`)
 )
 
-// valueWords puts a variable and its value as one would say them, where English makes that safe.
+// valueWords puts a variable and its value as one would say them: "5 nurses" for a count, and "the early rota" for a
+// choice. Where that might be bad English, it writes "name = value".
 func (s *Summary) valueWords(name, value string) string {
 	isWord := plainWord.MatchString(value) && value != "true" && value != "false"
 	switch {
@@ -164,7 +176,7 @@ func listOf(words []string) string {
 	return strings.Join(words[:last], ", ") + " and " + words[last]
 }
 
-// cellList names cells, counted from 0, as in "cells 1, 2 and 5".
+// cellList names cells as in "cells 1, 2 and 5". It takes indexes from 0, and writes numbers from 1.
 func cellList(cells []int) string {
 	const most = 15
 	var names []string

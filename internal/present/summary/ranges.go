@@ -10,11 +10,16 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// RangeOf returns the range that goes with a column of a cell. A risk has none, and nor has a search's own estimate.
+// This file words the uncertainty of an answer. A range is what scarce data leaves unknown about a mean, whereas an
+// interval (±) is only the simulation's error.
+// The answer quotes ranges where it can, and says which of the two it gave.
+
+// RangeOf returns the range to show beside a column of a cell, and whether there is one. A range is about a long-run
+// mean, so a risk measure has none, and nor has a search's own estimate.
 func (s *Summary) RangeOf(cell int, column string) (analysis.Range, bool) {
 	own := &s.Study.Cells[cell]
 	switch {
-	case column == "post_value" && !own.StatesTruth:
+	case column == "post_value" && !own.StatesTruth: // The objective's range is kept under "value".
 		column = "value"
 	case column == "value" && (own.Risk.Kind != "" || own.Kind.SearchesWithoutScoring()):
 		return analysis.Range{}, false
@@ -46,7 +51,8 @@ func (w *answerWriter) amountWords(cell int, column string, limits []analysis.Li
 	return words
 }
 
-// toPrecisionOf returns a writer of numbers with the digits that a range calls for: two of its width.
+// toPrecisionOf returns a function that formats numbers to the place of the second significant digit of
+// a range's width.
 func toPrecisionOf(r analysis.Range) func(float64) string {
 	width, size := r.High-r.Low, max(math.Abs(r.Low), math.Abs(r.High))
 	return func(v float64) string {
@@ -54,14 +60,15 @@ func toPrecisionOf(r analysis.Range) func(float64) string {
 			return shortExponents.Replace(fmt.Sprintf("%.*e", min(max(magnitude(size)-magnitude(width)+1, 1), 9), v))
 		}
 		written := fmt.Sprintf("%.*f", min(max(0, 1-magnitude(width)), 12), v)
-		if strings.Trim(written, "-0.") == "" {
+		if strings.Trim(written, "-0.") == "" { // The number has been rounded to something like -0.00.
 			return "0"
 		}
 		return written
 	}
 }
 
-// omitted says what the ± of an answer with no range leaves out, and what would help.
+// omitted has, for each reason why an answer has no ranges, a clause that says what would give them or
+// what prevents it.
 var omitted = map[analysis.Omission]string{
 	analysis.EarlierFormat:     "run the study under a new name to get ranges",
 	analysis.CertainTheta:      "a belief other than mle or known gives ranges",
@@ -70,7 +77,7 @@ var omitted = map[analysis.Omission]string{
 	analysis.TooFewSimulations: "more simulations would give ranges",
 }
 
-// scopeSentence says what the numbers in an answer about a cell are about.
+// scopeSentence says which uncertainty the numbers in an answer about a cell allow for, and which they leave out.
 func (s *Summary) scopeSentence(cell int) string {
 	switch omission := s.Omission(cell); {
 	case omission == analysis.NoRealData && s.Study.Stream:
@@ -78,13 +85,15 @@ func (s *Summary) scopeSentence(cell int) string {
 	case omission == analysis.NoRealData:
 		return "The ± is only the simulation's error, and takes the model as it stands."
 	case omission != analysis.NoOmission:
-		return "The ± is only the simulation's error, and leaves out what the data leaves unknown; " + omitted[omission] + "."
+		return "The ± is only the simulation's error, and leaves out what the data leaves unknown; " +
+			omitted[omission] + "."
 	case s.HasNoisyRange(cell):
 		return "The ranges are what " + s.dataWords(cell) + ", and more simulations would narrow them."
 	}
 	return "The ranges are what " + s.dataWords(cell) + "."
 }
 
+// dataWords says what a cell's ranges rest on. It completes "The ranges are what", as in "200 observations allow".
 func (s *Summary) dataWords(cell int) string {
 	rows := s.Mean(cell, "observations").Mean
 	for _, table := range s.Study.Tables {
@@ -129,6 +138,8 @@ func (s *Summary) keptSentence(cell int) string {
 		subject = spec.Limits[0].Output + " really keeps its limit"
 	}
 	sentence := fmt.Sprintf("The chance that %s is %s", subject, percent(chance))
+	// Suggest an assurance if the study sets none, the chance rounds to less than the usual one, and there are other
+	// decisions that could be chosen.
 	if spec.Assurance == 0 && chance < usualAssurance-0.005 && (len(s.Cells) > 1 || spec.Kind.Searches()) {
 		sentence += fmt.Sprintf("; decision.assurance: %g would make that %s", usualAssurance, percent(usualAssurance))
 	}

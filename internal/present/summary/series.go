@@ -11,8 +11,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// seriesWords says what matters most of a cell's series: the item that is nearest to its limit, or else its peak. It is "" if it has no result.
+// This file words the results that are lists: outputs that are series, and list variables of the decision.
+
+// seriesWords says what matters most about a cell's series. If some items have limits, that is the tightest item.
+// Otherwise it is the peak of the mean. The words are "" if the series has no result.
 func (w *answerWriter) seriesWords(cell int, name string) string {
+	// The tightest limit is the one with the largest mean excess: it is the nearest to being broken, or
+	// the most broken.
 	tightest, most, limited := -1, math.Inf(-1), 0
 	limits := w.Study.Cells[cell].Limits
 	for k, limit := range limits {
@@ -38,9 +43,11 @@ func (w *answerWriter) seriesWords(cell int, name string) string {
 		return ""
 	}
 	peak := fmt.Sprintf("%s peaks at %s, in item %s", name, w.quote(shape.Peak), text.Count(shape.PeakItem, ""))
+	// Simulations may give lists of different lengths. Items is the longest, and half of them reach UsualItems.
 	switch items := text.Count(shape.Items, ""); {
 	case shape.PeakItem > shape.UsualItems:
-		return fmt.Sprintf("%s of up to %s, which %s of the simulations reach", peak, items, percent(shape.PeakFraction))
+		return fmt.Sprintf("%s of up to %s, which %s of the simulations reach",
+			peak, items, percent(shape.PeakFraction))
 	case shape.Items > shape.UsualItems:
 		return peak + " of up to " + items
 	default:
@@ -54,10 +61,12 @@ func (s *Summary) seriesNote() string {
 		return ""
 	}
 	names := slices.DeleteFunc(slices.Clone(s.Outputs), func(output string) bool { return !s.IsSeries(output) })
-	return fmt.Sprintf("submit report draws %s item by item, and submit results --table series has the numbers.", shortList(names, "more series"))
+	return fmt.Sprintf("submit report draws %s item by item, and submit results --table series has the numbers.",
+		shortList(names, "more series"))
 }
 
-// shortList joins the first few of some words, and counts the others.
+// shortList joins the first few words as a list, and counts the rest, as in "a, b and 3 more columns".
+// The last argument is the text that follows the count.
 func shortList(words []string, others string) string {
 	const most = 12
 	if len(words) > most+1 {
@@ -68,7 +77,8 @@ func shortList(words []string, others string) string {
 
 // ListOf returns the items of a list variable in the decision that a cell stands for.
 func (s *Summary) ListOf(cell int, v *region.Variable) (items []float64) {
-	if k := slices.Index(s.Study.Keys, v.Name); k >= 0 { // it may then have no columns
+	// A swept variable may have no columns in the final table. The cell's label then has its items, in JSON.
+	if k := slices.Index(s.Study.Keys, v.Name); k >= 0 {
 		if json.Unmarshal([]byte(s.Study.Cells[cell].Labels[k]), &items) == nil {
 			return items
 		}

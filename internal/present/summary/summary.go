@@ -1,5 +1,6 @@
-// Package summary puts the analysis of a study into words: the answer, the table of cells, and the conclusion.
-// It decides nothing about the study; package analysis has done that.
+// Package summary puts the analysis of a study into words. The answer says what to do and what to expect, the table
+// has a row for each cell, and the conclusion gives the reasons and how sure they are. The terminal, the report and
+// the web pages all show these texts. This package decides nothing about the study; package analysis has done that.
 package summary
 
 import (
@@ -9,10 +10,12 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// A Summary words a result.
+// A Summary is a study's analysis, with the methods that put it into words.
 type Summary struct {
 	*analysis.Result
-	objective string // what to call it, where that must do for all cells
+	// objective is the name for the objective in a text about all the cells, such as "cost".
+	// If the cells have different names for it, it is "value", the name of the objective's column.
+	objective string
 }
 
 // Of analyses a study, which may still be running, and returns its summary.

@@ -11,6 +11,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file lays a summary out for a terminal: the answer, the table of cells, the notes and warnings, and the
+// conclusion. Widths are in the terminal's columns, of which a wide character takes two.
+
 // mostRows is the most cells that a terminal shows.
 const mostRows = 40
 
@@ -27,7 +30,7 @@ func (s *Summary) Text(width int, colour bool) string {
 	}
 	columns, dropped := fit(columns, width)
 	dropped = append(dropped, s.untabled()...)
-	for row := -1; row < len(cells); row++ {
+	for row := -1; row < len(cells); row++ { // Row −1 has the titles.
 		var parts []string
 		for _, c := range columns {
 			parts = append(parts, c.padded(row))
@@ -57,9 +60,11 @@ func (s *Summary) Text(width int, colour bool) string {
 	return b.String()
 }
 
+// gutter separates the table's columns.
 const gutter = "  "
 
-// align puts a column's ± signs under each other.
+// align puts a column's ± signs under each other. Numbers are aligned on the right, so it pads each text at its end
+// until the part from the ± on is equally wide in all.
 func (c *Column) align() {
 	after := func(t string) int { return runewidth.StringWidth(t[max(strings.Index(t, " ±"), 0):]) }
 	widest := 0
@@ -97,16 +102,20 @@ func (c *Column) padded(row int) string {
 	return runewidth.FillRight(t, c.width())
 }
 
-// fit drops columns and shortens labels until the table is narrow enough. It returns the titles dropped, in the table's order.
+// fit drops columns and shortens labels until the table is narrow enough, or nothing more can go. It returns the
+// remaining columns, and the titles of those that were dropped, in the table's order.
 func fit(columns []Column, width int) (_ []Column, dropped []string) {
 	var titles []string
 	for _, c := range columns {
 		titles = append(titles, c.Title)
 	}
 	defer func() {
-		slices.SortStableFunc(dropped, func(a, b string) int { return slices.Index(titles, a) - slices.Index(titles, b) })
+		slices.SortStableFunc(dropped, func(a, b string) int {
+			return slices.Index(titles, a) - slices.Index(titles, b)
+		})
 	}()
 	for {
+		// Find the table's total width, the column of least priority, and the longest column of labels.
 		total, least, longest := -len(gutter), 0, 0
 		labelWidth := 0
 		for i := range columns {
@@ -119,10 +128,13 @@ func fit(columns []Column, width int) (_ []Column, dropped []string) {
 				longest, labelWidth = i, c.width()
 			}
 		}
+		// Labels are cut to a comfortable width before any column is dropped. They are cut further, down to a least
+		// width, only to save the most important columns. Each pass cuts one character or drops one column.
+		const comfortableWidth, leastWidth = 24, 8
 		switch c := &columns[longest]; {
 		case total <= width:
 			return columns, dropped
-		case labelWidth > 24, labelWidth > 8 && columns[least].Worth > coverageWorth:
+		case labelWidth > comfortableWidth, labelWidth > leastWidth && columns[least].Worth > coverageWorth:
 			c.Title = runewidth.Truncate(c.Title, labelWidth-1, "…")
 			for i, t := range c.Texts {
 				c.Texts[i] = runewidth.Truncate(t, labelWidth-1, "…")

@@ -12,18 +12,23 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file words the warnings and notes that are listed under the table of a summary.
+
 // WarningLines returns each distinct warning as a sentence: those about the whole study, and then those of runs.
 func (s *Summary) WarningLines() (lines []string) {
+	// Lacks.Checks marks a study that an earlier version of simsweep stored. Continued means that this one added runs.
 	switch {
 	case s.Study.Lacks.Checks && s.Study.Continued:
-		lines = append(lines, "Warning: the runs are mixed: an earlier version began this study, and the runs that it finished "+
+		lines = append(lines, "Warning: the runs are mixed: an earlier version began this study, "+
+			"and the runs that it finished "+
 			"lack the later checks and corrections; submit run --fresh computes them all anew.")
 	case s.Study.Lacks.Checks:
 		lines = append(lines, "Warning: an earlier version began this study, and its runs "+
 			"lack the later checks and corrections; submit run --fresh computes them all anew.")
 	}
 	if s.Study.StandsIn {
-		lines = append(lines, "These are the results from before the budget was raised, since the higher budget has not been spent yet. "+
+		lines = append(lines, "These are the results from before the budget was raised, "+
+			"since the higher budget has not been spent yet. "+
 			"submit resume goes on with it, and submit run with a lower budget takes it back.")
 	}
 	for _, mixture := range s.Mixtures {
@@ -46,25 +51,29 @@ func (s *Summary) WarningLines() (lines []string) {
 	return lines
 }
 
+// mixtureLine warns that different revisions of a method, or of the input models, have computed the study's runs.
 func mixtureLine(m analysis.Mixture) string {
 	var revisions []string
 	for _, revision := range m.Revisions {
 		revisions = append(revisions, strconv.Itoa(revision))
 	}
-	return fmt.Sprintf("Warning: the runs are mixed: simsweep was upgraded after the study began, so they are of revisions %s of %s; "+
+	return fmt.Sprintf("Warning: the runs are mixed: simsweep was upgraded after the study began, "+
+		"so they are of revisions %s of %s; "+
 		"submit run --fresh computes them all anew.", listOf(revisions), cmp.Or(m.Method, "the input models"))
 }
 
-// NoteLines says how often each output was missing. That alone casts no doubt on the answer.
+// NoteLines returns a sentence for each output that some simulations did not give, saying how often it was missing.
+// These are notes and not warnings, because a missing output alone casts no doubt on the answer.
 func (s *Summary) NoteLines() (lines []string) {
 	outputs := s.Outcomes
-	if outputs == nil {
+	if outputs == nil { // Only a study whose runs are single simulations has Outcomes.
 		outputs = s.Study.Outputs
 		if s.Study.Has("value_missing") && !slices.Contains(outputs, s.Name("value")) {
 			outputs = append([]string{"value"}, outputs...)
 		}
 	}
-	// The items of a series share one note, which is of the item that is missing most.
+	// Each note has a subject: an output, or a series for all its items. The note reports the subject's widest gap,
+	// which is the output and cell with the largest fraction missing.
 	type gap struct {
 		output  string
 		cell    int
@@ -99,7 +108,8 @@ func (s *Summary) NoteLines() (lines []string) {
 	return lines
 }
 
-// gapLines names the limits that some cells keep only as far as the simulations with their outputs show.
+// gapLines warns of each limit whose output some simulations lack. The limit was judged on the other simulations,
+// although the missing ones may be just those that break it.
 func (s *Summary) gapLines() (lines []string) {
 	var limits []string
 	for _, c := range s.Cells {
@@ -130,7 +140,7 @@ func (s *Summary) warningsOf(cell int) (sentences []string) {
 	return sentences
 }
 
-// repeatWarnings repeats those of a cell that the conclusion names.
+// repeatWarnings returns a sentence with the warnings of a cell that the conclusion names, or nil if it has none.
 func (s *Summary) repeatWarnings(cell int) []string {
 	warnings := s.warningsOf(cell)
 	if warnings == nil {

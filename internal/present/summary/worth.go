@@ -13,23 +13,32 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file words the worth of more data, which is the expected value of information. The choice in question is either
+// among the cells of a sweep, or between a search's decision and its neighbours, in which case Worth.Decisions is set.
+
 // worthSentences say what would change the decision, and what more data is worth.
 func (s *Summary) worthSentences() []string {
 	switch w := s.Worth; {
 	case w == nil && s.MayHaveSweepWorth() && s.Ranking.Best >= 0:
-		return []string{"What more data is worth is unknown: that takes more runs, of cells that share their data and belief."}
+		return []string{
+			"What more data is worth is unknown: that takes more runs, of cells that share their data and belief.",
+		}
 	case w == nil:
 		return append(s.scarcestSentence(), s.budgetSentence()...)
+	// If the choice hangs on a constraint, there is no amount to give, because breaking a constraint has no price.
 	case w.LimitBinds && w.BindingLimit.Limit.Text == "":
-		return append(s.scarcestSentence(), "A linear constraint holds the decision where it is, so what more data is worth is unknown.")
+		return append(s.scarcestSentence(),
+			"A linear constraint holds the decision where it is, so what more data is worth is unknown.")
 	case w.LimitBinds && w.BindingLimit.Input != "":
-		return []string{fmt.Sprintf("The choice hangs on whether %s really holds, and so mostly on %s; more data on it would tell.",
+		return []string{fmt.Sprintf("The choice hangs on whether %s really holds, and so mostly on %s; "+
+			"more data on it would tell.",
 			text.Printable(w.BindingLimit.Limit.Text), w.BindingLimit.Input)}
 	case w.LimitBinds:
 		limit := text.Printable(w.BindingLimit.Limit.Text)
 		return []string{fmt.Sprintf("The choice hangs on whether %s really holds.", limit)}
 	case math.IsNaN(w.Data):
-		return append(s.tippingSentence(), "The simulations are too few to tell what more data is worth; raise "+s.effortKey()+".")
+		return append(s.tippingSentence(),
+			"The simulations are too few to tell what more data is worth; raise "+s.effortKey()+".")
 	case w.Data == 0 && w.Decisions == nil && s.Cells[s.Answer.Cell].ChanceBest < 0.99:
 		return []string{"More data would change this decision only by what it showed of the limits."}
 	case w.Data == 0:
@@ -58,10 +67,13 @@ func (s *Summary) budgetSentence() []string {
 	return []string{"A larger method.budget, on data in one stage, would also tell what more data is worth."}
 }
 
+// gainSentence gives the expected gain from knowing θ exactly, and from doubling the data on each of the few inputs
+// that would gain most.
 func (s *Summary) gainSentence() string {
 	const mostNamed = 3
 	w := s.Worth
-	sentence := fmt.Sprintf("Knowing the inputs exactly would improve %s by %s on average", s.Name("value"), rounded(w.Data, 2))
+	sentence := fmt.Sprintf("Knowing the inputs exactly would improve %s by %s on average",
+		s.Name("value"), rounded(w.Data, 2))
 	inputs := slices.DeleteFunc(s.InputsWithWorth(), func(input string) bool { return w.Inputs[input] == 0 })
 	slices.SortStableFunc(inputs, func(one, other string) int { return cmp.Compare(w.Inputs[other], w.Inputs[one]) })
 	var gains []string
@@ -80,12 +92,15 @@ func rounded(v float64, digits int) string {
 	return text.Number(v)
 }
 
+// tippingSentence says at what values of one coordinate of θ another choice would become the best, and how likely such
+// a value is. There is no sentence unless one coordinate alone could change the choice.
 func (s *Summary) tippingSentence() []string {
 	t := s.Worth.Tipping
 	if t == nil {
 		return nil
 	}
-	// Enough digits to tell the points from each other and from the middle.
+	// Write three significant digits, or more if the coordinate's plausible values are too close for
+	// three to tell apart.
 	spread := t.Points[len(t.Points)-1] - t.Points[0]
 	write := func(v float64) string {
 		if v == 0 || spread == 0 {
@@ -109,7 +124,8 @@ func (s *Summary) tippingSentence() []string {
 		best, stays, RegressorName(t.Regressor), strings.Join(sides, " or "), percent(t.Chance))}
 }
 
-// neighbourWords lists those of a decision that has one number, in brackets, and is otherwise "".
+// neighbourWords lists the neighbours of a decision that is a single number, as in " (70 and 130)".
+// It returns "" for any other decision.
 func (s *Summary) neighbourWords() string {
 	var values []float64
 	for _, x := range s.Worth.Decisions[1:] {
@@ -125,7 +141,8 @@ func (s *Summary) neighbourWords() string {
 	return " (" + listOf(words) + ")"
 }
 
-// ContenderName names the k-th of the cells or decisions that the worth compares.
+// ContenderName names the k-th of the cells or decisions that the worth compares. A neighbour of a search's decision
+// is named by the variables in which it differs.
 func (s *Summary) ContenderName(k int) string {
 	decisions := s.Worth.Decisions
 	switch {
@@ -147,7 +164,8 @@ func (s *Summary) ContenderName(k int) string {
 	return text.Printable(listOf(changes))
 }
 
-// RegressorName returns a coordinate of θ in words, such as "the mean of service".
+// RegressorName returns a coordinate of θ in words. An input's coordinate such as "service mean" becomes
+// "the mean of service".
 func RegressorName(r posterior.Regressor) string {
 	at := strings.LastIndex(r.Name, " ")
 	if r.Input == "" || at < 0 {
@@ -156,10 +174,14 @@ func RegressorName(r posterior.Regressor) string {
 	return text.Printable("the " + r.Name[at+1:] + " of " + r.Name[:at])
 }
 
-// scarcestSentence names the input that leaves the most doubt. That need not be the one on which the decision hangs.
+// scarcestSentence names the input that accounts for most of what the data leaves unknown about the objective.
+// The decision need not hang on that input.
 func (s *Summary) scarcestSentence() []string {
 	if s.Scarcest == nil {
 		return nil
 	}
-	return []string{fmt.Sprintf("Of what the data leaves unknown about %s, %s has %.0f%%.", s.Name("value"), s.Scarcest.Input, 100*s.Scarcest.Fraction)}
+	return []string{
+		fmt.Sprintf("Of what the data leaves unknown about %s, %s has %.0f%%.",
+			s.Name("value"), s.Scarcest.Input, 100*s.Scarcest.Fraction),
+	}
 }
