@@ -1,5 +1,6 @@
-// Package key declares the keys of a study file. One declaration serves
-// validation, the catalog, the JSON Schema and the reference page.
+// Package key declares the keys of a study file, which is written in YAML. Each model, belief and method lists its
+// settings as [Key] values, and reads what the user gave from [Settings]. The same declaration serves to check the
+// file, and to generate the catalog, the JSON Schema and the manual's reference page.
 package key
 
 import (
@@ -31,25 +32,25 @@ const (
 	Integers             // []int; one number is a list of one
 )
 
-// A Key is one setting.
+// A Key declares one setting of a study file.
 type Key struct {
 	Name     string
 	Kind     Kind
-	Help     string
-	Default  any // of the kind's type, but a string for a formula
+	Help     string // The description that users read.
+	Default  any    // It has the kind's Go type, except that a formula's default is its text. Nil means none.
 	Required bool
-	Range    *Range // of a number, or of each in a list
-	Infinite bool   // a number may be .inf or -.inf
-	Choices  []string
-	Vars     string
-	Keys     []Key
-	Inert    bool // it changes no result, so a stored study may be run again with another value
+	Range    *Range   // The values allowed for a number, or for each number of a list. Nil allows all.
+	Infinite bool     // A number may be YAML's .inf or -.inf.
+	Choices  []string // The words that a Choice allows.
+	Vars     string   // The letters of the variables that a Formula may use.
+	Keys     []Key    // The keys inside a Block, or inside each block of Blocks or Named.
+	Inert    bool     // The key changes no result, so a stored study may be run again with another value.
 }
 
 // A Range is an interval of numbers.
 type Range struct {
 	Min, Max         float64
-	OpenMin, OpenMax bool
+	OpenMin, OpenMax bool // An open end is itself outside the range.
 }
 
 // Common ranges.
@@ -84,8 +85,8 @@ func (r *Range) String() string {
 
 // An Error is a mistake in the value of one key.
 type Error struct {
-	Key     string // within its block, or a whole path such as decision.lower
-	Problem string // follows the key's name in a sentence
+	Key     string // The key's name within its block, or a whole path such as decision.lower.
+	Problem string // The rest of a sentence that starts with the key, such as "must be above 0".
 }
 
 func (e *Error) Error() string { return e.Key + " " + e.Problem }

@@ -8,12 +8,14 @@ import (
 	"github.com/simsweep/simsweep/internal/formula"
 )
 
-// Settings are the checked values of one block of a study. A getter returns
-// the key's default when no value was given, or else the zero value.
+// Settings are the checked values of one block of a study file, such as its method.
+//
+// A getter returns the value that the file gave, or else the key's default, or else the zero value. It panics if the
+// key is not declared or holds another type, since that is a mistake in the code and not in the study.
 type Settings struct {
-	Name  string // of a block of a [Named] key
-	Keys  []Key
-	Given map[string]any
+	Name  string         // The user's name for this block, if it is one of the blocks of a [Named] key.
+	Keys  []Key          // All the keys that the block may have.
+	Given map[string]any // The values that the file gave, by key. Each has the Go type of its key's [Kind].
 }
 
 // Has reports whether the study gave the key a value.
@@ -28,6 +30,7 @@ func (s Settings) declared(name string) *Key {
 	panic("key " + name + " is not declared")
 }
 
+// value returns a key's given value, or else its default, which may be nil. A formula's default is compiled first.
 func (s Settings) value(name string) any {
 	if v := s.Given[name]; v != nil {
 		return v
@@ -101,8 +104,9 @@ func (s Settings) Vector(name string, n int) ([]float64, error) {
 	return v, nil
 }
 
-// Flatten adds to dst, under prefix, the text of each value that differs
-// from its default, so that equal settings flatten alike however they were written.
+// Flatten adds the given values to dst as text, each under its path with the prefix before it. It serves to tell
+// whether two cells have the same settings. So it leaves out the keys that change no result, and the plain values that
+// equal their defaults: to write a default out is the same as to omit it.
 func (s Settings) Flatten(prefix string, dst map[string]string) {
 	for name, v := range s.Given {
 		if s.declared(name).Inert {
@@ -113,7 +117,7 @@ func (s Settings) Flatten(prefix string, dst map[string]string) {
 			for i, block := range v {
 				place := fmt.Sprintf("%s%s[%d]", prefix, name, i+1)
 				if block.Name != "" {
-					dst[place] = block.Name
+					dst[place] = block.Name // This records the order of the named blocks.
 					place = prefix + name + "." + block.Name
 				}
 				block.Flatten(place+".", dst)
@@ -125,14 +129,16 @@ func (s Settings) Flatten(prefix string, dst map[string]string) {
 		case json.RawMessage:
 			dst[prefix+name] = string(v)
 		default:
-			if text := textOf(v); text != textOf(Settings{Keys: s.Keys}.value(name)) {
+			defaults := Settings{Keys: s.Keys}
+			if text := textOf(v); text != textOf(defaults.value(name)) {
 				dst[prefix+name] = text
 			}
 		}
 	}
 }
 
-// textOf writes a lone whole number as it does that of an [Integer] key, so that such a key can come to take a list.
+// textOf returns a value's text for Flatten. A list of one whole number is written as that number, so that a key can
+// change its kind from [Integer] to [Integers] without changing the flattened settings of stored studies.
 func textOf(value any) string {
 	if list, ok := value.([]int); ok && len(list) == 1 {
 		value = list[0]

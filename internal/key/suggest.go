@@ -6,6 +6,8 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
+// This file helps to word the error for a misspelt key, choice or name, by finding what the user probably meant.
+
 // Suggest returns the end of a message about an unknown word: the nearest
 // valid one if there is a plausible one, and otherwise all of them.
 func Suggest(word string, valid []string) string {
@@ -15,15 +17,19 @@ func Suggest(word string, valid []string) string {
 	return "use " + Or(valid)
 }
 
-// Nearest returns the valid word that an unknown one is most likely a slip for, or "" if none is plausible.
+// Nearest returns the valid word with the least edit distance from an unknown one, ignoring case.
+// It returns "" if none is near enough to be plausible.
 func Nearest(word string, valid []string) string {
 	word = strings.ToLower(word)
+	// least is the distance to beat. At first it allows one edit, and one more for every three letters.
 	best, least := "", len(word)/3+2
 	for _, v := range valid {
 		d := levenshtein.ComputeDistance(word, strings.ToLower(v))
+		// An abbreviation of three letters or more counts as at most two edits, however much it leaves off.
 		if len(word) > 2 && strings.HasPrefix(v, word) {
 			d = min(d, 2)
 		}
+		// A word that would have to be replaced whole is no match, however short it is.
 		if d < least && d < len(v) {
 			best, least = v, d
 		}
@@ -31,7 +37,7 @@ func Nearest(word string, valid []string) string {
 	return best
 }
 
-// IsSlip reports whether a word is a long one with a letter or two wrong.
+// IsSlip reports whether a word differs from the one meant by at most one edit for every five letters.
 func IsSlip(word, meant string) bool { return levenshtein.ComputeDistance(word, meant) <= len(meant)/5 }
 
 // Or joins words as in "a, b or c".

@@ -10,6 +10,9 @@ import (
 	"strings"
 )
 
+// This file finds the secrets among environment variables, for [Mask] to hide. It goes by the variables' names, and
+// also looks inside every value for passwords in URLs and connection strings.
+
 var (
 	// secretName matches the name of a variable or setting, in capitals, that usually holds a secret.
 	// The short words count only at the end of a word, or alone, since KEYBOARD and COMPASS hold none.
@@ -34,13 +37,15 @@ var (
 var assignment = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*` +
 	`(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)`)
 
-// readVariables returns those that a file such as .env sets, each as NAME=VALUE.
+// readVariables returns the variables that a file such as .env sets, each as NAME=VALUE.
+// It returns none if the file cannot be read.
 func readVariables(path string) (variables []string) {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() { // .env may be a virtual environment
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() { // .env may be Python's virtual environment.
 		return nil
 	}
-	content, _ := os.ReadFile(path) // what we may not read, a simulator may not either
+	content, _ := os.ReadFile(path) // If we cannot read the file, a simulator cannot either, and so cannot leak it.
 	for _, match := range assignment.FindAllStringSubmatch(string(content), -1) {
+		// Groups 2 to 4 are the value in double quotes, in single quotes and bare. Only one of them has matched.
 		variables = append(variables, match[1]+"="+match[2]+match[3]+match[4])
 	}
 	return variables
@@ -59,9 +64,11 @@ func secretValues(environment []string) []string {
 				values = append(values, words[1])
 			}
 		}
+		// Whatever the variable is called, its value may have a secret inside it.
 		values = append(values, credentialsInURLs(value)...)
 		for _, match := range setting.FindAllStringSubmatch(value, -1) {
-			inner := match[2] + match[3] + match[4] // only one of them has matched
+			inner := match[2] + match[3] + match[4] // Only one of the three ways of quoting has matched.
+			// Pwd is the password in a connection string, although the variable PWD is the working directory.
 			if (isSecretName(match[1]) || strings.EqualFold(match[1], "pwd")) && !isPath(inner) {
 				values = append(values, inner, unescaped(inner))
 			}
@@ -71,6 +78,7 @@ func secretValues(environment []string) []string {
 	return slices.DeleteFunc(slices.Compact(values), trivialValue.MatchString)
 }
 
+// isSecretName reports whether the name of a variable, setting or file suggests that it holds a secret.
 func isSecretName(name string) bool {
 	name = strings.ToUpper(name)
 	return secretName.MatchString(name) && !describingName.MatchString(name) && !otherSense.MatchString(name)
@@ -82,9 +90,10 @@ func credentialsInURLs(text string) (values []string) {
 		user, password := match[1], match[2]
 		switch {
 		case password != "":
+			// An HTTP client sends the pair in this form, in its Authorization header.
 			basicAuth := base64.StdEncoding.EncodeToString([]byte(unescaped(user + ":" + password)))
 			values = append(values, password, unescaped(password), basicAuth)
-		case len(user) >= distinctiveValue: // a token stands alone where a user's name would
+		case len(user) >= distinctiveValue: // With no password, a long user name is taken for a token.
 			values = append(values, user, unescaped(user))
 		}
 	}
@@ -107,5 +116,5 @@ func isPath(value string) bool {
 	}
 	folder := filepath.Dir(value)
 	_, err := os.Stat(folder)
-	return err == nil && folder != filepath.Dir(folder)
+	return err == nil && folder != filepath.Dir(folder) // The root and "." always exist, so they do not count.
 }

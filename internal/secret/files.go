@@ -10,6 +10,9 @@ import (
 	"strings"
 )
 
+// This file judges whether a file holds credentials. A simulator's files are sent to the workers with its study, and
+// such a file must not be among them. [InFile] is for what is certain, and [MayBeIn] also for what is only suspect.
+
 var (
 	// credentialsFile matches the path of a file in which a well-known tool keeps passwords, tokens or keys.
 	credentialsFile = regexp.MustCompile(`(?i)(^|/)(` +
@@ -32,6 +35,7 @@ var (
 	}
 )
 
+// keyBody matches the start of a key's base 64, after up to 300 characters of headers or line breaks.
 const keyBody = `(?s:.{0,300}?)[A-Za-z0-9+/]{40}`
 
 // HasPrivateKey reports whether there is a private key anywhere in a file's content.
@@ -39,8 +43,9 @@ func HasPrivateKey(content []byte) bool {
 	return slices.ContainsFunc(privateKeys, func(key *regexp.Regexp) bool { return key.Match(content) })
 }
 
-// InFile says why a file must not leave this machine, as in "holds a private key", or returns "".
-// It judges a symbolic link by its target too. It reads only the first megabyte, which is far more than any key.
+// InFile returns the reason why a file must not leave this machine, such as "holds a private key", or "" if there is
+// none. A symbolic link is judged by its target's name as well as its own. Only the first megabyte is searched for a
+// private key, since any key is far shorter.
 func InFile(path string) (reason string) {
 	info, err := os.Stat(path)
 	if err != nil || !info.Mode().IsRegular() {
@@ -49,7 +54,7 @@ func InFile(path string) (reason string) {
 	if signing, err := os.Stat(os.Getenv("SIMSWEEP_KEY")); err == nil && os.SameFile(info, signing) {
 		return "is the key that SIMSWEEP_KEY names"
 	}
-	target, _ := filepath.EvalSymlinks(path) // it has just been followed
+	target, _ := filepath.EvalSymlinks(path) // Stat has just followed the links, so this should not fail.
 	for _, name := range []string{filepath.ToSlash(path), filepath.ToSlash(target)} {
 		isKnown := credentialsFile.MatchString(name) && !exampleFile.MatchString(name)
 		if isKnown || variablesFile.MatchString(name) && len(secretValues(readVariables(path))) > 0 {
@@ -57,7 +62,7 @@ func InFile(path string) (reason string) {
 		}
 	}
 	f, err := os.Open(path)
-	if err != nil { // then it cannot be sent either
+	if err != nil { // A file that cannot be read cannot be sent either.
 		return ""
 	}
 	defer func() { _ = f.Close() }()
@@ -76,33 +81,37 @@ func MayBeIn(path string) bool {
 	if InFile(path) != "" {
 		return true
 	}
-	const largestSettings = 64 << 10
+	const largestSettings = 64 << 10 // A larger file is taken to be data, and is not searched.
 	if info, err := os.Stat(path); err != nil || info.Size() > largestSettings {
 		return false
 	}
+	// A table's name counts only if it plainly speaks of credentials. Data such as pass_rates.csv is innocent.
 	name := filepath.Base(path)
 	if isTable := strings.HasSuffix(name, ".csv"); isTable && !credentialsTable.MatchString(name) {
-		name = "" // as in pass_rates.csv
+		name = ""
 	}
-	content, _ := os.ReadFile(path) // what cannot be read cannot be sent either
+	content, _ := os.ReadFile(path) // A file that cannot be read cannot be sent either.
 	// Taken as one variable's value, the whole text is searched for URLs, connection strings and JSON.
 	variables := []string{"=" + string(content)}
 	for _, match := range fileSetting.FindAllStringSubmatch(string(content), -1) {
 		variables = append(variables, match[1]+"="+match[2])
 	}
-	hasKnownSecret := Mask(string(content)) != string(content)
+	hasKnownSecret := Mask(string(content)) != string(content) // It quotes a secret of our environment.
 	hasTellingName := isSecretName(name) || licenceFile.MatchString(name)
 	return hasTellingName || len(secretValues(variables)) > 0 || hasKnownSecret || isLoneToken(string(content))
 }
 
-// isLoneToken reports whether a text is only one long word of letters and digits, as a file with an API key is.
+// isLoneToken reports whether a text is one long word that has a digit but is not a number, as an API key is.
 func isLoneToken(text string) bool {
 	_, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
 	return err != nil && longWord.MatchString(text) && strings.ContainsAny(text, "0123456789")
 }
 
 var (
+	// credentialsTable matches the name of a CSV file of passwords or access keys.
 	credentialsTable = regexp.MustCompile(`(?i)credential|password|secret|accessKeys`)
-	longWord         = regexp.MustCompile(`^\s*[\w.+/=-]{20,}\s*$`)
-	licenceFile      = regexp.MustCompile(`(?i)\.lic$|^licen[cs]e\.`)
+	// longWord matches a text that is only one word, of at least 20 of the characters that tokens are made of.
+	longWord = regexp.MustCompile(`^\s*[\w.+/=-]{20,}\s*$`)
+	// licenceFile matches the name of a file that may hold a software licence's key.
+	licenceFile = regexp.MustCompile(`(?i)\.lic$|^licen[cs]e\.`)
 )

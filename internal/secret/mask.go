@@ -1,4 +1,5 @@
-// Package secret keeps passwords, tokens and private keys out of what is stored, sent or reported.
+// Package secret keeps passwords, tokens and private keys out of what is stored, sent or reported. A user's simulator
+// may print a secret in an error, which would then be stored with the study, or may have one among its files.
 package secret
 
 import (
@@ -24,7 +25,7 @@ func Mask(text string) string {
 	if text == "" {
 		return text
 	}
-	var covered []bool // for each byte of the text; nil until a secret is found
+	var covered []bool // It marks each byte that belongs to a secret, and is nil until one is found.
 	for _, s := range currentSecrets() {
 		for _, found := range s.findIn(text) {
 			if covered == nil {
@@ -38,6 +39,7 @@ func Mask(text string) string {
 	if covered == nil {
 		return text
 	}
+	// Each unbroken stretch of covered bytes becomes one ***, so that matches which overlap are hidden together.
 	var masked strings.Builder
 	for i := range len(text) {
 		switch {
@@ -70,12 +72,13 @@ type maskedError struct {
 func (e *maskedError) Error() string { return e.text }
 func (e *maskedError) Unwrap() error { return e.cause }
 
-// known holds the secrets of the environment as it was last seen. A Go model may set variables while it runs.
+// known caches the secrets of the environment as it was last seen, with their compiled patterns.
+// The environment is compared on each use, because a Go model may set variables while it runs.
 var known struct {
 	sync.Mutex
 	environment []string
 	secrets     []secret
-	fromFiles   []string // the variables that LearnFile has found
+	fromFiles   []string // The variables that LearnFile has found, each as NAME=VALUE.
 }
 
 // LearnFile makes [Mask] hide the secrets of a file of variables too, such as .env. The file need not exist.
@@ -90,6 +93,7 @@ func LearnFile(path string) {
 	}
 }
 
+// currentSecrets returns the secrets to hide. It finds them anew only if the variables have changed.
 func currentSecrets() []secret {
 	known.Lock()
 	defer known.Unlock()
@@ -107,7 +111,7 @@ func currentSecrets() []secret {
 // A secret is one value that must not be shown.
 type secret struct {
 	value     string
-	spellings *regexp.Regexp
+	spellings *regexp.Regexp // It matches the value however that has been escaped.
 }
 
 // A span is the bytes of a text from start up to end.
@@ -122,17 +126,22 @@ const (
 
 // findIn returns the places in a text that give away the secret or a part of it. They may overlap.
 func (s secret) findIn(text string) (found []span) {
+	// Find the whole secret. A short one is passed over inside a longer word, where it is probably there by chance.
 	for _, match := range s.spellings.FindAllStringIndex(text, -1) {
 		place := span{match[0], match[1]}
 		if len(s.value) >= distinctiveValue || !isInsideWord(text, place) {
 			found = append(found, place)
 		}
 	}
-	for i := 0; i+distinctivePiece <= len(text) && len(s.value) > distinctivePiece; i++ {
-		if strings.Contains(s.value, text[i:i+distinctivePiece]) {
-			found = append(found, span{i, i + distinctivePiece})
+	// Find any long piece of a long secret.
+	if len(s.value) > distinctivePiece {
+		for i := 0; i+distinctivePiece <= len(text); i++ {
+			if strings.Contains(s.value, text[i:i+distinctivePiece]) {
+				found = append(found, span{i, i + distinctivePiece})
+			}
 		}
 	}
+	// Find shorter pieces where a message has been clipped: the secret's start before an ellipsis, or its end after.
 	for _, cut := range ellipsis.FindAllStringIndex(text, -1) {
 		before, after := text[:cut[0]], text[cut[1]:]
 		for n := distinctiveStub; n < min(len(s.value), distinctivePiece); n++ {
@@ -153,7 +162,7 @@ var ellipsis = regexp.MustCompile(`…|\.\.\.`)
 func isInsideWord(text string, place span) bool {
 	before, _ := utf8.DecodeLastRuneInString(text[:place.start])
 	after, _ := utf8.DecodeRuneInString(text[place.end:])
-	followsEscape := strings.HasSuffix(text[:max(place.start-1, 0)], `\`) // the n of \n is no letter
+	followsEscape := strings.HasSuffix(text[:max(place.start-1, 0)], `\`) // The n of \n does not count as a letter.
 	return unicode.IsLower(before) && !followsEscape || unicode.IsLower(after)
 }
 
@@ -172,14 +181,14 @@ func spellingsOf(value string) *regexp.Regexp {
 			escapedBytes += fmt.Sprintf(`(?:%%(?:25)*|\\+x)%02x`, b)
 		}
 		ways := []string{
-			`\\*` + regexp.QuoteMeta(string(r)),
-			fmt.Sprintf(`(?i:%s|\\+[ux]0*%x)`, escapedBytes, r),
+			`\\*` + regexp.QuoteMeta(string(r)),                 // the character itself, after any backslashes
+			fmt.Sprintf(`(?i:%s|\\+[ux]0*%x)`, escapedBytes, r), // its bytes or its code point, in hexadecimal
 		}
 		switch {
 		case unicode.IsSpace(r):
-			ways = append(ways, `\+`, `\\+[nrt]`, `\s?`) // a message may have been put on one line
+			ways = append(ways, `\+`, `\\+[nrt]`, `\s?`) // A message may have been put on one line.
 		case r == '\'':
-			ways = append(ways, `\\*'\\*"\\*'\\*"\\*'`, `'\\+''`) // the two ways of a shell
+			ways = append(ways, `\\*'\\*"\\*'\\*"\\*'`, `'\\+''`) // A shell escapes a quote in these two ways.
 		}
 		pattern.WriteString("(?:" + strings.Join(ways, "|") + ")")
 	}
