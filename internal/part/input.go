@@ -2,24 +2,35 @@ package part
 
 // An Input is one uncertain input of a model, as a study states it. A manifest holds it as JSON.
 type Input struct {
-	Name    string   `json:"name"`
-	Columns []string `json:"columns"` // none for a guess alone
-	// Rows tells that a draw is a whole row of its columns, even if there is only one.
-	Rows   bool   `json:"rows,omitempty"`
-	Family string `json:"family,omitempty"` // "" for a built-in model's that no study could name
-	// Gaps tells that its column holds times, and that it is the gaps between them, up to any LongestGap.
+	Name string `json:"name"`
+	// Columns names the columns of the data that the input is learnt from. An input that is only guessed has none.
+	Columns []string `json:"columns"`
+	// Rows tells that a draw is a whole row of the columns, even if there is only one column.
+	Rows bool `json:"rows,omitempty"`
+	// Family names the distribution. It is empty for an input of a built-in model whose distribution a study could not
+	// name.
+	Family string `json:"family,omitempty"`
+	// Gaps tells that the column holds the times of arrivals, and that the input is the gaps between them. A gap above
+	// LongestGap, if that is set, is a break in the record and is left out.
 	Gaps       bool    `json:"gaps,omitempty"`
 	LongestGap float64 `json:"longest_gap,omitempty"`
-	TimeOfDay  string  `json:"time_of_day,omitempty"` // the column that has those of its dates
-	Unit       string  `json:"unit,omitempty"`
-	Window     int     `json:"window,omitempty"` // the latest observations that count; 0 for all
+	// TimeOfDay names the column with the times of day, where the input's own column has only the dates.
+	TimeOfDay string `json:"time_of_day,omitempty"`
+	Unit      string `json:"unit,omitempty"`
+	// Window is how many of the latest observations count. If it is 0, they all do.
+	Window int `json:"window,omitempty"`
 
-	Cycle    string `json:"cycle,omitempty"`    // day or week, if the rate of its arrivals follows one
-	Starts   string `json:"starts,omitempty"`   // the time in that cycle at which a simulation begins
-	By       string `json:"by,omitempty"`       // the column whose labels part it into groups
-	Censored string `json:"censored,omitempty"` // a formula that is true where the real value is at least the recorded one
-	Blocks   int    `json:"blocks,omitempty"`   // how many draws in a row follow the recorded order
-	Guess    *Guess `json:"guess,omitempty"`
+	// Cycle is "day" or "week" if the rate of arrivals follows the clock.
+	Cycle string `json:"cycle,omitempty"`
+	// Starts is the time in the cycle at which a simulation begins.
+	Starts string `json:"starts,omitempty"`
+	// By names a column whose labels divide the observations into groups, each with its own distribution.
+	By string `json:"by,omitempty"`
+	// Censored is a formula that is true in the rows whose real value is only known to be at least the recorded one.
+	Censored string `json:"censored,omitempty"`
+	// Blocks is how many consecutive draws follow the recorded order, as in a block bootstrap.
+	Blocks int    `json:"blocks,omitempty"`
+	Guess  *Guess `json:"guess,omitempty"`
 
 	// Weights names the column that says how many times each row counts.
 	Weights string `json:"weights,omitempty"`
@@ -28,26 +39,28 @@ type Input struct {
 	// To names a second column of times. An observation is then the time from the input's own column to this one.
 	To string `json:"to,omitempty"`
 
+	// Unknown is set if the input stands for a parameter that nobody measured.
 	Unknown *Unknown `json:"unknown,omitempty"`
 	Source
-	// Labels are its own if it is categorical, or else those of its groups. They come from the data, the commonest first.
+	// Labels are the input's categories if it is categorical, and otherwise the labels of its groups. They come from
+	// the data, the commonest first.
 	Labels []string `json:"labels,omitempty"`
 	// Arrivals is set for an input with gaps, once its fit has been checked against a file.
 	Arrivals *ArrivalCheck `json:"arrivals,omitempty"`
 }
 
-// A Source says which data an input is read from. What is empty is as the study's data block has it.
+// A Source says which data an input is read from. An empty field takes its value from the study's data block.
 type Source struct {
 	File  string `json:"file,omitempty"`
 	Sheet string `json:"sheet,omitempty"`
 	Where string `json:"where,omitempty"`
 }
 
-// A Guess is a distribution that somebody states.
+// A Guess is a distribution that the user states by a few numbers, in place of data or beside it.
 type Guess struct {
 	Form    GuessForm `json:"form"`
 	Numbers []float64 `json:"numbers"`
-	// Worth is how many observations it counts as, or 0 if it is certain.
+	// Worth is how many observations the guess counts as. It is 0 if the guess is taken as certain.
 	Worth float64 `json:"worth,omitempty"`
 }
 
@@ -61,13 +74,14 @@ const (
 	GuessedMoments   GuessForm = "mean,sd"
 )
 
-// UsualWorth is that of a guess that states none.
+// UsualWorth is the worth of a guess for which the study states none.
 const UsualWorth = 10
 
 // Width returns how many numbers a draw has.
 func (in *Input) Width() int { return max(len(in.Columns), 1) }
 
-// NeedsFile returns the key, if any, for which the input's data must come from a file.
+// NeedsFile returns the key of the study for which the input's data must come from a file, in the words of a message.
+// It returns "" if the input has no such key.
 func (in *Input) NeedsFile() string {
 	switch {
 	case in.Cycle != "":
@@ -92,7 +106,8 @@ func (in *Input) NeedsFile() string {
 	return ""
 }
 
-// An InputBinder is a model whose inputs can be completed by what its data shows, before it simulates.
+// An InputBinder is a model that is given its inputs again before it simulates, once they have been completed with what
+// the data shows, such as their labels.
 type InputBinder interface {
 	BindInputs([]Input)
 }

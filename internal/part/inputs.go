@@ -5,13 +5,16 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 )
 
-// Inputs is the distribution of a model's observable inputs, given θ and the
-// decision x. Data reaches it only as statistics, whose form is its own.
+// This file is the contract between a model's inputs and the beliefs that learn θ from data. Every input model
+// implements [Inputs]. The other interfaces are optional abilities, which a caller finds by a type assertion.
+
+// Inputs is the joint distribution of a model's observable inputs, given θ and the decision x. Data is folded into a
+// slice of statistics row by row, and only the implementation knows how that slice is laid out.
 type Inputs interface {
 	Layout() Layout
 	// Sample draws one row of data.
 	Sample(s *random.Stream, x, theta, row []float64)
-	// Add returns stats with one more row, observed under x. No data is empty stats.
+	// Add returns stats with one more row, which was observed under the decision x. An empty slice stands for no data.
 	Add(stats, x, row []float64) []float64
 	// LogLikelihood is exact up to a term without θ, and −Inf where θ is impossible.
 	LogLikelihood(stats, theta []float64) float64
@@ -21,32 +24,37 @@ type Inputs interface {
 
 // A Layout describes the data that [Inputs] take.
 type Layout struct {
-	Columns   []Column
-	Dependent bool // on the decision
-	Least     int  // rows that determine θ
-	// Group is positive when no statistic of fixed size exists. Stats is then a
-	// list of groups of this many numbers, of which only the last still
-	// changes, and the log-likelihood is a sum over them.
+	Columns []Column
+	// Dependent tells that the distribution of the data depends on the decision.
+	Dependent bool
+	// Least is the fewest rows that determine θ.
+	Least int
+	// Group is positive if the data has no sufficient statistic of a fixed size. The statistics are then a list of
+	// groups of this many numbers. Only the last group still changes, and the log-likelihood is a sum over the groups.
 	Group int
-	// Empty are the statistics of no data, if a belief can be formed from those.
+	// Empty holds the statistics of no data, if a belief can be formed without data. Otherwise it is nil.
 	Empty []float64
 }
 
-// A Column is one observed quantity.
+// A Column is one observed quantity, with the rules for reading it from a data file.
 type Column struct {
 	Name  string
 	Range *key.Range
 	Whole bool
-	// Family is the one that a built-in model takes it to have, if a study could name that.
+	// Family is the distribution that a built-in model assumes for the column, if a study could name that distribution.
 	Family string
 
-	// Optional tells that it is a user's own, which is read alone: a blank in it is NaN, and the rest of the row counts.
+	// Optional tells that the column belongs to a user's own input, and is read independently of the others. A blank in
+	// it becomes NaN, and the rest of the row still counts.
 	Optional bool
-	Unit     string // that durations and times are turned into
-	Times    bool   // it holds times, whose gaps are wanted
+	// Unit is the unit that durations and times are converted to.
+	Unit string
+	// Times tells that the column holds times, of which the gaps are wanted.
+	Times bool
 	// TimeOfDay names a second column of the file, whose times of day are added to this one's dates.
 	TimeOfDay string
-	// Cycles tells that the hour of its times matters, so that they are taken as the clock showed them, whatever their zone.
+	// Cycles tells that the time of day matters. The times are then taken as the clock showed them, whatever their
+	// zone.
 	Cycles bool
 	// To names a second column of times in the file. This column's value is then the time from its own cell to that one.
 	To string
@@ -57,14 +65,16 @@ type Column struct {
 	BlankIsLabel bool
 	// Condition, if set, is a formula over the file's columns. The column is 1 where that holds, and otherwise 0.
 	Condition string
-	// IsCompanion tells that it only says more about the column before it, so that a row with nothing else is no observation.
+	// IsCompanion tells that the column only says more about the column before it, as a group's label does. A row that
+	// has nothing but companions is not an observation.
 	IsCompanion bool
 }
 
-// BlankLabel is the label of the rows that have none, where a column parts another into groups.
+// BlankLabel is the label of the rows that have none, where one column divides another into groups.
 const BlankLabel = "(blank)"
 
-// A Labelling says whether a column's cells are read as labels. Its numbers are then indices into those.
+// A Labelling says whether a column's cells are read as labels. If they are, the column's numbers are indices into its
+// list of labels.
 type Labelling int
 
 // The labellings.
@@ -76,13 +86,13 @@ const (
 
 // Counter is [Inputs] whose columns may have had fewer observations than there were rows.
 type Counter interface {
-	// HasEnough reports whether each has had enough to determine its part of θ.
+	// HasEnough reports whether every column has had enough observations to determine its coordinates of θ.
 	HasEnough(stats []float64) bool
 }
 
 // Keeper is [Inputs] whose statistics are the data itself.
 type Keeper interface {
-	// Fit returns inputs that have done the work of reading the statistics, and serve only those.
+	// Fit does the work of reading the statistics once. The inputs that it returns serve only those statistics.
 	Fit(stats []float64) Inputs
 	// Condense returns statistics of bounded size that give the same results, but can take no further row.
 	Condense(stats []float64) []float64
@@ -94,7 +104,7 @@ type Imaginer interface {
 	Imagine(theta []float64, count float64) []float64
 }
 
-// Conjugate is [Inputs] whose posterior has a closed form.
+// Conjugate is [Inputs] whose posterior has a closed form, so that θ can be drawn from it directly.
 type Conjugate interface {
 	DrawPosterior(s *random.Stream, stats, theta []float64)
 	// Moments sets the posterior's means and standard deviations, to NaN where they do not exist.
@@ -103,7 +113,8 @@ type Conjugate interface {
 
 // Examiner is [Inputs] that can tell when their data is too poor to learn from.
 type Examiner interface {
-	// Examine returns warnings. With posterior, they include those about the tails of θ's posterior.
+	// Examine returns warnings about the data. If posterior is true, they include warnings about the tails of θ's
+	// posterior.
 	Examine(stats []float64, posterior bool) []string
 }
 
@@ -113,8 +124,9 @@ type Scorer interface {
 	Score(row, x, theta, dst []float64) float64
 }
 
-// Gridder is [Inputs] that can search a grid of θ faster than point by point.
+// Gridder is [Inputs] that can evaluate a posterior on a grid of θ faster than point by point.
 type Gridder interface {
+	// Grid takes the values on each coordinate's axis, and the log prior of each value.
 	Grid(axes, logPrior [][]float64) Grid
 }
 
@@ -126,8 +138,8 @@ type Grid interface {
 	Score(s *Support, row, x, dst []float64)
 }
 
-// A Support lists points of a grid. Scan leaves logarithms in Weight; the
-// belief turns them into probabilities.
+// A Support lists the points of a grid that carry the posterior's weight. [Grid.Scan] leaves log weights in Weight, and
+// the belief turns them into probabilities.
 type Support struct {
 	Index   []int32
 	Weight  []float64

@@ -2,38 +2,51 @@ package part
 
 import "github.com/simsweep/simsweep/algo/random"
 
-// A MethodPlan makes the methods of one cell's runs.
+// This file is the contract of a method: the part of a study that chooses what to simulate. The loop in package run
+// asks a method for a request, simulates it and tells the method the reply, until the method wants no more.
+
+// A MethodPlan makes a method for each run of a cell, and holds what is known of those methods before any run starts.
 type MethodPlan struct {
-	Kind      Kind // that of its entry
-	Revision  int  // see [Revisions]; 0 stands for the first
-	New       func(random.Key) Method
-	Columns   []string // optional columns that it fills; a stem such as gradient stands for one a coordinate
-	Streams   bool     // it works in every stage, not only the last
-	OfOptimum bool     // its value estimates the optimal value, not that of its decision
-	// AnyRegion tells that it takes whole numbers, choices, linear constraints and limits on outputs.
+	// Kind is copied from the method's [Entry].
+	Kind Kind
+	// Revision numbers the method's code; see [Revisions]. 0 stands for the first.
+	Revision int
+	New      func(random.Key) Method
+	// Columns names the optional columns of the result tables that the method fills. A stem such as "gradient" stands
+	// for one column for each coordinate of the decision.
+	Columns []string
+	// Streams tells that the method works in every stage of the data. Otherwise it waits for the last stage.
+	Streams bool
+	// OfOptimum tells that the method's value estimates the optimal value, and not the value of its own decision.
+	OfOptimum bool
+	// AnyRegion tells that the method can handle whole numbers, choices, linear constraints and limits on outputs.
 	AnyRegion bool
-	// Measures tells that it reports the model's outputs and the limits itself.
+	// Measures tells that the method itself reports the means of the model's outputs and of the limits' excesses.
 	Measures bool
-	// Measuring is the least that those rest on.
+	// Measuring is the smallest sample on which those means rest.
 	Measuring Sample
 	// Budgeted tells that a run may take no simulation beyond the method's own and the post-replications.
 	Budgeted bool
 	// Budgets are the totals that a run has reached at the end of each increment, if its method is an [Extender].
 	Budgets []int
-	// EndedAt, if it is set, returns what [Method.Save] would for a run of
-	// which nothing is known but that its first increment ended at a decision, after so many steps.
+	// EndedAt, if it is set, makes up a method's state for a finished run that stored none, so that its budget can be
+	// raised. It returns what [Method.Save] would if the first increment had ended at the decision x after so many
+	// steps.
 	EndedAt func(x []float64, steps int) any
-	// Reserved is the part of such a budget that it leaves for weighing the inputs.
+	// Reserved is how many simulations a budgeted method leaves for finding each input's share of the variance.
 	Reserved int
-	// Comparing is the part that it leaves for comparing its decision with the neighbours, on real data.
+	// Comparing is how many simulations it leaves for comparing its decision with the neighbours, on real data.
 	Comparing int
 
-	Objective   Objective
-	Risk        Risk // the same, as data
-	Gradient    Estimator
-	Simulations float64 // estimated, in one run
-	Rows        float64 // likewise
-	Seconds     float64 // its own rough cost over one run, if that matters
+	// Objective is the risk that the method minimises, and Risk describes the same risk for the manifest.
+	Objective Objective
+	Risk      Risk // the same, as data
+	Gradient  Estimator
+	// Simulations and Rows are estimates of how many simulations and rows one run asks for.
+	Simulations float64
+	Rows        float64
+	// Seconds is a rough estimate of the method's own computing time over one run, where that time matters.
+	Seconds float64
 }
 
 // A Sample is the size of what is behind a run's mean and its standard error. Manifests hold it.
@@ -43,39 +56,42 @@ type Sample struct {
 	Freedom int `json:"degrees_of_freedom"`
 }
 
-// A Risk is a method's attitude to an uncertain cost. Its zero value is the mean. Manifests hold it.
+// A Risk says how a method turns an uncertain cost into one number to minimise. The zero value stands for the mean.
+// Manifests hold it.
 type Risk struct {
 	Kind           string  `json:"kind,omitempty"` // mean-variance, var or cvar; empty for the mean
 	Alpha          float64 `json:"alpha,omitempty"`
 	VarianceWeight float64 `json:"variance_weight,omitempty"`
 	MeanWeight     float64 `json:"mean_weight,omitempty"`
-	// OfOutcome tells that it is of one simulation's cost, and not of the mean cost over θ.
+	// OfOutcome tells that the risk is taken over the costs of single simulations. Otherwise it is taken over θ, of the
+	// mean cost at each θ.
 	OfOutcome bool `json:"of_outcome,omitempty"`
 }
 
 // An Objective is the risk that a method minimises.
 type Objective interface {
-	// OfNormal is its exact value when H is normal.
+	// OfNormal returns the exact risk if the mean cost H(x, θ) is normally distributed over θ.
 	OfNormal(mean, sd float64) float64
 }
 
 // A Method is a state machine that asks for simulations and is told their
 // results. It always minimises: the loop negates costs for a maximum.
 type Method interface {
-	// Ask fills the request, or returns false if it wants no more in this
-	// stage. Until Tell it asks for the same thing.
+	// Ask fills the request, or returns false if the method wants no more in this stage. It asks for the same thing
+	// again until Tell is called.
 	Ask(Clock, *Request) (bool, error)
+	// Tell gives the method the reply to the request that it has made.
 	Tell(Clock, *Request, *Reply)
 	// Decision returns the point that it would recommend now.
 	Decision() []float64
 	Report(*Result)
-	// Warnings says, once it has ended, why its result may be wrong. Each is
-	// a sentence with a cause and a cure, and has none of the run's own numbers.
+	// Warnings says why the result of a method that has ended may be wrong. Each warning is a sentence with a cause and
+	// a cure, and has none of the run's own numbers.
 	Warnings() []string
 
 	// Save returns everything that has changed since the start, as a value for encoding/gob.
 	Save() any
-	// Restore gives a new method the state that Save returned, which decode reads into a pointer to its type.
+	// Restore gives a new method the state that Save returned. It calls decode with a pointer to that state's type.
 	Restore(decode func(any) error) error
 }
 
@@ -88,23 +104,33 @@ type Extender interface {
 	Extend() bool
 }
 
-// A Result is what a method found. What does not apply is NaN.
+// A Result is what a method found. A number that does not apply to the method is NaN.
 type Result struct {
+	// Value is the method's estimate, SE its standard error, and Low and High the ends of its interval.
 	Value, SE            float64
 	Low, High            float64
 	Gradient, GradientSE []float64
-	InputSD, NoiseSD     float64
-	InputShare           float64
-	PValue, Beats        float64 // of the threshold test
+	// InputSD and NoiseSD are the spread that comes from the uncertainty of θ and from the simulation's noise.
+	// InputShare is the fraction of the variance that comes from θ.
+	InputSD, NoiseSD float64
+	InputShare       float64
+	// PValue is that of the test that the optimal value beats the study's threshold. Beats is 1 if the test passes, and
+	// otherwise 0.
+	PValue, Beats float64
 
-	Common, CommonSE float64 // its value on random numbers that every replication shares
+	// Common is the decision's value on random numbers that every replication shares, and CommonSE its standard error.
+	Common, CommonSE float64
 
-	Measures []Measured // as [Problem.Measures] lists them; nil if it has none
+	// Measures has the mean of each measure, in the order of [Problem.Measures]. It is nil if the method reports none.
+	Measures []Measured
 }
 
 // A Measured is the mean of an output at a decision. Checkpoints hold it as it is, so its fields keep their names.
 type Measured struct {
-	Mean, SE float64 // NaN if unknown
-	Missing  float64 // the share of simulations that lacked it
-	SD       float64 // of the simulations that had it
+	// Mean and its standard error SE are NaN if they are unknown.
+	Mean, SE float64
+	// Missing is the fraction of the simulations that lacked the output.
+	Missing float64
+	// SD is the standard deviation over the simulations that had the output.
+	SD float64
 }

@@ -13,6 +13,10 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 )
 
+// This file is the contract of a model: how it describes itself, and how it is called to simulate. The built-in models
+// and the users' simulators all implement [Model]. The other interfaces are optional abilities, which a caller finds by
+// a type assertion.
+
 // A Model simulates a system. It must be safe for concurrent use.
 type Model interface {
 	Describe() Description
@@ -21,28 +25,30 @@ type Model interface {
 
 // A Pipeline is a model that is faster when it gets several calls at once.
 type Pipeline interface {
-	// Depth is how many calls it would like. It never changes a number.
+	// Depth returns how many calls the model would like to get at once. It affects only speed, and never a result.
 	Depth() int
 	// SimulateAll stops at the first call that fails, and returns how many succeeded.
 	SimulateAll(context.Context, []Call) (int, error)
 }
 
-// A Binder is a model that is told what a study calls things, before it simulates.
+// A Binder is a model that is told the study's names for variables and outputs before it simulates.
 type Binder interface {
-	// Bind gives it the decision's variables and, unless that is nil, the names of its outputs. See [ParseSeries] for those that are lists.
+	// Bind gives the model the decision's variables and the names of its outputs, unless outputs is nil. An output that
+	// is a list is written as [ParseSeries] reads it.
 	Bind(variables region.Variables, outputs []string)
 }
 
 // A Parameterised model has settings that an objective or a constraint may name.
 type Parameterised interface {
-	// Parameters returns them as JSON values.
+	// Parameters returns the settings by name, as JSON values.
 	Parameters() map[string]json.RawMessage
 }
 
-// ErrUnavailable marks the error of a model that cannot simulate in this process. It fails no run.
+// ErrUnavailable marks the error of a model that cannot simulate in this process. The fault lies with the process, so
+// the run is not counted as failed.
 var ErrUnavailable = errors.New("the simulator cannot run here")
 
-// A Failure is the error of one simulation of a call.
+// A Failure is the error of one simulation of a call, with the seed that repeats it.
 type Failure struct {
 	Seed uint32
 	Err  error
@@ -62,52 +68,79 @@ type Estimator string
 // The estimators. Optional is pathwise wherever the model gives a gradient,
 // and central wherever it does not. IfGiven is 0 there.
 const (
+	// NoGradient asks for none, or says that a model offers none.
 	NoGradient Estimator = ""
-	Pathwise   Estimator = "pathwise"
-	Score      Estimator = "score"
-	Forward    Estimator = "forward"
-	Central    Estimator = "central"
-	Optional   Estimator = "optional"
-	IfGiven    Estimator = "if-given"
+	// Pathwise takes the model's own derivative of each simulation's cost.
+	Pathwise Estimator = "pathwise"
+	// Score is the score-function, or likelihood-ratio, estimator, for inputs whose distribution depends on the
+	// decision.
+	Score Estimator = "score"
+	// Forward and Central are finite differences.
+	Forward Estimator = "forward"
+	Central Estimator = "central"
+	// Optional is pathwise wherever the model gives a gradient, and a central difference elsewhere.
+	Optional Estimator = "optional"
+	// IfGiven is pathwise wherever the model gives a gradient, and 0 elsewhere.
+	IfGiven Estimator = "if-given"
 )
 
 // A Description holds the fixed facts of a model.
 type Description struct {
-	Start, Lower, Upper []float64 // defaults; without Start the study sets the dimension
-	SumAtMost           float64   // a default; 0 for none
-	Gradient            Estimator // what Simulate offers
-	Outputs             []string  // what a simulation measures beside its own value
-	Series              []Series  // likewise
-	NoValue             bool      // it is known to give only those
-	// OpenOutputs tells that nobody has listed its outputs, so that any name in a formula may be one.
+	// Start, Lower and Upper are the default start and bounds of the decision. If Start is nil, the study sets the
+	// dimension.
+	Start, Lower, Upper []float64
+	// SumAtMost is the default bound on the sum of the decision's coordinates, or 0 for no bound.
+	SumAtMost float64
+	// Gradient is the estimator that Simulate offers.
+	Gradient Estimator
+	// Outputs and Series are the numbers and the lists that a simulation measures beside its own value.
+	Outputs []string
+	Series  []Series
+	// NoValue tells that the model is known to give only outputs and series, and no value of its own.
+	NoValue bool
+	// OpenOutputs tells that nobody has listed the model's outputs, so that any name in a formula may be an output.
 	OpenOutputs bool
 	// Divisible tells that each simulation has a seed of its own, so that a call may be cut anywhere.
 	Divisible bool
 
-	Parameters []Parameter // of θ
-	Hidden     int         // further coordinates of θ, which only the samplers read
-	Truth      []float64   // nil if unknown
-	Inputs     Inputs      // nil if θ cannot be observed
-	Samplers   []Sampler   // of a user's own model, one for each input
-	// InputsRevision is the latest in which any of their families changed; see [Revisions]. 0 stands for the first.
+	// Parameters describes the coordinates of θ that a user is shown.
+	Parameters []Parameter
+	// Hidden is how many further coordinates follow them in θ. Only the samplers read those, which hold such things as
+	// the weights of an empirical distribution.
+	Hidden int
+	// Truth is the true θ, or nil if that is unknown.
+	Truth []float64
+	// Inputs is the distribution of the data. It is nil if θ cannot be observed.
+	Inputs Inputs
+	// Samplers has one sampler for each input of a user's own model.
+	Samplers []Sampler
+	// InputsRevision is the latest revision in which the family of any of the inputs changed; see [Revisions]. 0 stands
+	// for the first.
 	InputsRevision int
-	Belief         string // the default belief's name
+	// Belief names the default belief.
+	Belief string
 
 	// NormalMean and NormalSD are the defaults of the normal belief. A model
 	// that has them is linear in θ, so its risks under that belief are exact.
 	NormalMean, NormalSD []float64
-	Grid                 [][]float64 // the default of the grid belief
+	// Grid has the default axes of the grid belief.
+	Grid [][]float64
 
-	Optimum []float64 // of H under the truth and the default bounds; nil to search for it
-	Seconds float64   // rough cost of one simulation; 0 if unknown
-	// UserWritten tells that it may misuse its seed, or refuse a decision that is outside the region by rounding.
+	// Optimum is the decision with the lowest mean cost, under the true θ and the default bounds. If it is nil, it has
+	// to be searched for.
+	Optimum []float64
+	// Seconds is roughly how long one simulation takes, or 0 if that is unknown.
+	Seconds float64
+	// UserWritten tells that the model is a user's own. Such a model may misuse its seed, or refuse a decision that
+	// rounding has put just outside the region.
 	UserWritten bool
-	// FixedSeed tells that it sets a seed of its own on purpose.
+	// FixedSeed tells that the model sets a seed of its own on purpose.
 	FixedSeed bool
-	Version   string // results of different versions are never mixed
+	// Version identifies the model's code. Results of different versions are never mixed.
+	Version string
 }
 
-// OutputNames returns those of its outputs, and then of its series.
+// OutputNames returns the names of the model's outputs, followed by the names of its series.
 func (d *Description) OutputNames() []string {
 	names := slices.Clone(d.Outputs)
 	for _, s := range d.Series {
@@ -116,7 +149,7 @@ func (d *Description) OutputNames() []string {
 	return names
 }
 
-// ThetaSize returns the numbers in a θ.
+// ThetaSize returns the length of θ, with its hidden coordinates.
 func (d *Description) ThetaSize() int { return len(d.Parameters) + d.Hidden }
 
 // Shown returns the coordinates of θ that are not hidden.
@@ -136,10 +169,11 @@ func (d *Description) Observed() (inputs []Input) {
 	return inputs
 }
 
-// mostFeatures bounds the size of a reply.
+// mostFeatures is the most coordinates of θ that a row of a reply carries. It bounds the size of a reply.
 const mostFeatures = 100
 
-// Features returns how many numbers describe a draw of θ to a regression: its first coordinates.
+// Features returns how many of θ's first coordinates a reply carries under the extra [Features], so that results can be
+// regressed on them.
 func (d *Description) Features() int { return min(len(d.Parameters), mostFeatures) }
 
 // Check says what is wrong with theta as a value of θ, or returns "".
@@ -173,32 +207,42 @@ type Parameter struct {
 	Name         string
 	Lower, Upper float64
 	Power        float64
-	// IsDetail tells that others of its input say most of what it does, so that a small regression may leave it out.
+	// IsDetail tells that the input's other parameters say most of what this one says, so that a regression on few
+	// draws may leave it out.
 	IsDetail bool
 }
 
-// A Call asks for len(Values) independent simulations at one decision and one θ.
+// A Call asks a model for len(Values) independent simulations at one decision and one θ. The caller provides the slices
+// for the results, and the model fills them.
 type Call struct {
 	X, Theta []float64
 	// Conditions are parameters that an observed case sets, in place of the study's.
 	Conditions []Setting
 	Stream     random.Stream
-	Values     []float64
-	Gradients  []float64 // ∇ₓh, a row for each value; nil if not wanted, and set to nil by a model that has none
-	Outputs    []float64 // a row of the model's outputs for each value, NaN where one is missing
-	// Series has likewise a row of the model's series for each value. They start as [AbsentSeries], and the call owns what is put there.
+	// Values gets the model's own value of each simulation.
+	Values []float64
+	// Gradients gets a row ∇ₓh for each simulation. It is nil if gradients are not wanted, and a model that has none
+	// sets it to nil.
+	Gradients []float64
+	// Outputs gets a row of the model's outputs for each simulation, with NaN for an output that is missing.
+	Outputs []float64
+	// Series gets a row of the model's series for each simulation. Each starts as [AbsentSeries]. The call owns the
+	// slices that the model puts there.
 	Series [][]float64
-	Inputs []float64 // for the score: the ξ behind each value, as a row of data; nil if not wanted
+	// Inputs gets the random inputs ξ of each simulation, as a row of data, for the score-function estimator. It is nil
+	// if they are not wanted.
+	Inputs []float64
 
-	// Stream is opened at Key. A divisible model's calls may share a key, and First then counts the simulations before this call's.
+	// Key is the address at which Stream was opened. The calls of a divisible model may share a key, and First then
+	// counts the simulations that come before this call's.
 	Key   random.Key
 	First int
 
 	scratch []float64
 }
 
-// Seed returns the seed of the call's i-th simulation. That of the first at a
-// key is also the seed of a whole call. It has 31 bits, which every language takes.
+// Seed returns the seed of the call's i-th simulation. The seed of the first simulation at a key also serves a model
+// that takes one seed for a whole call. A seed has 31 bits, which every language accepts.
 func (c *Call) Seed(i int) uint32 {
 	key := c.Key
 	if c.First+i > 0 {

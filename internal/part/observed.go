@@ -1,33 +1,40 @@
 package part
 
+// This file is the contract of calibration: the observations that go in, and the posterior of the model's unknowns that
+// comes out. Package algo/internal/calibrate has the method.
+
 // Observed is what the real system did, for a model to be compared with.
 type Observed struct {
 	Outputs []string
 	// Items lists the items that any case has, counted from 0, if the outputs are series. Otherwise it is nil.
 	Items []int
 	Cases []Case
-	// Read sets a case's values to those of a call's only simulation. One that it lacks is NaN.
-	// But an item beyond the end of a series is −∞, since ending early is an outcome and no failure.
+	// Read takes from a call's only simulation the values that correspond to those of a case. A value that the
+	// simulation lacks is NaN. An item beyond the end of a series is −∞ instead, since ending early is an outcome and
+	// not a failure.
 	Read func(c *Call, values []float64)
 }
 
 // Width returns how many values a case has.
 func (o *Observed) Width() int { return len(o.Outputs) * max(len(o.Items), 1) }
 
-// A Case is one real day, one real series, or the like.
+// A Case is one observation of the real system, such as a day or a series, which one simulation should resemble.
 type Case struct {
-	Label  string    // that tells a series from the others, or ""
-	Values []float64 // output after output; NaN is a blank
-	// X and Settings are the decision and the parameters under which it happened.
+	// Label tells one observed series from the others. It may be empty.
+	Label string
+	// Values holds the observed numbers, one output after another. A blank is NaN.
+	Values []float64
+	// X and Settings are the decision and the parameters under which the case happened.
 	X        []float64
 	Settings []Setting
-	// Conditions are the same as numbers. A text has a 0 or a 1 for each of its commonest labels.
+	// Conditions holds that decision and those parameters as numbers. A text becomes a 0 or a 1 for each of its
+	// commonest labels.
 	Conditions []float64
 }
 
 // A Conditioned model is told, before it simulates, which parameters its calls' conditions will set.
 type Conditioned interface {
-	// BindConditions takes some that are like them, and refuses any that the model cannot take.
+	// BindConditions is given examples of the settings that will come, and refuses any that the model cannot take.
 	BindConditions([]Setting) error
 }
 
@@ -40,10 +47,12 @@ type Calibrator interface {
 // A Posterior is what the observations say of the unknowns and of the model.
 // The store holds it as it is, so its fields keep their names.
 type Posterior struct {
-	Draws [][]float64 // equally likely, each with a value for each unknown that has a range
+	// Draws are equally likely. Each has a value for every unknown that has a lower and an upper bound.
+	Draws [][]float64
 	// PValue is the chance of observations that are so unlike the model's, if the model is right.
 	PValue float64
-	// Predictions are those of some cases, output after output, or of each item of the series.
+	// Predictions compares the calibrated model with some of the cases, one output after another, or with each item of
+	// the series.
 	Predictions []Prediction
 	// TakesInFailures tells that some of the draws lie where the simulator gives no number.
 	TakesInFailures bool
@@ -51,12 +60,15 @@ type Posterior struct {
 
 // A Prediction is what the calibrated model gives for one observed number.
 type Prediction struct {
-	Output            string
-	Case              string // the label of its series, if there are several
-	Place             int    // its item if IsItem is set, and otherwise its row in the file; from 1
-	IsItem            bool
-	Observed          float64
-	Low, Median, High float64 // with 90% of the simulations between the ends
+	Output string
+	// Case is the label of the observed series, if there are several.
+	Case string
+	// Place is the number's item if IsItem is set, and otherwise its row in the file. It is counted from 1.
+	Place    int
+	IsItem   bool
+	Observed float64
+	// Low and High enclose 90% of the simulations.
+	Low, Median, High float64
 }
 
 // MisfitLevel is the p-value below which a model is said not to reproduce the observations.

@@ -18,27 +18,33 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 )
 
-// An Entry is one choice of model, belief or method in a study file.
+// An Entry is one model, belief or method that a study file can name. It lists the keys that the study may set, and
+// builds the part, or a plan for it, from their values.
 type Entry[T any] struct {
-	Name  string
-	Help  string
-	Keys  []key.Key
-	Kind  Kind                                    // of a method
-	Build func(key.Settings, *Problem) (T, error) // the problem is nil for a model
+	Name string
+	Help string
+	Keys []key.Key
+	// Kind is set only for a method.
+	Kind Kind
+	// Build makes the part. A model gets a nil problem, since the problem is made from the model.
+	Build func(key.Settings, *Problem) (T, error)
 }
 
-// A Problem is what beliefs and methods are built for. It holds nothing of
-// the model's exact solution.
+// A Problem is what the belief and the method of one cell are built for: the model's description, the decisions that
+// are allowed, the data's schedule, and the objective and limits. It does not give them the model's exact mean cost.
 type Problem struct {
 	Model    Description
 	Region   region.Region
 	Schedule []Stage
 
-	Objective Measure // of one simulation; nil for the model's own value
+	// Objective gives the objective of one simulation. If it is nil, the objective is the model's own value.
+	Objective Measure
 	Limits    []Limit
 	Asides    []Aside
-	Observed  *Observed // nil unless it is to be calibrated
-	// Assurance is the least chance over θ with which those must all hold; 0 if they need hold only on average.
+	// Observed is nil unless the model is to be calibrated.
+	Observed *Observed
+	// Assurance is the least probability over θ with which all the limits must hold. It is 0 if they need only hold on
+	// average.
 	Assurance float64
 	Missing   Missing
 	// StatesObjective is false if the study leaves the objective to the model's own value.
@@ -48,15 +54,16 @@ type Problem struct {
 
 	// CertainTheta tells a method that θ never varies: the model has none, or the belief is one point.
 	CertainTheta bool
-	// HasRanges tells it that θ is uncertain, given data of the user's own, and that its results get ranges.
+	// HasRanges tells a method that θ is uncertain given the user's own data, and that its results will get ranges.
 	HasRanges bool
 }
 
-// Measures returns how many statistics a reply has for each row beside its cost,
-// if they are asked for: the model's outputs, then each limit's excess, then the asides, then the objective.
+// Measures returns how many measures a row of a reply has beside its cost, if the request asks for them. In order, they
+// are the model's outputs, each limit's excess, the asides and the objective.
 func (p *Problem) Measures() int { return len(p.Model.Outputs) + len(p.Limits) + len(p.Asides) + 1 }
 
-// Where names the decision, θ and seed of the simulation of a call that ended in an error.
+// Where returns the words that let a user repeat a failed simulation: its decision, θ and seed. The seed is that of the
+// call's first simulation, unless the error is a [Failure], which names another.
 func (p *Problem) Where(c *Call, err error) string {
 	seed := c.Seed(0)
 	if failure, ok := errors.AsType[*Failure](err); ok {
@@ -72,18 +79,20 @@ func (p *Problem) Where(c *Call, err error) string {
 	return fmt.Sprintf("%sseed %d", where, seed)
 }
 
-// A Stage stands for Weight consecutive stages of a run, so that formulas can
-// be checked and costs estimated without visiting each.
+// A Stage is one entry of a run's schedule of data. It stands for Weight consecutive stages, so that formulas can be
+// checked and costs estimated without visiting every stage of a long run.
 type Stage struct {
 	Clock
 	Weight int
 }
 
-// A Clock tells how far the data has come.
+// A Clock tells how much of the data has arrived in a run.
 type Clock struct {
-	Stage        int // from 1
+	// Stage is counted from 1.
+	Stage        int
 	Observations int
-	Last         bool // no stage follows
+	// Last tells that no further stage follows.
+	Last bool
 }
 
 // Grow returns s with length n, reusing its memory if it can. The contents are unspecified.

@@ -6,31 +6,38 @@ import (
 	"github.com/simsweep/simsweep/algo/posterior"
 )
 
-// An empirical input's mean and standard deviation say little of its tails, so a draw is
-// also described by its weight up to each of these places among its observations. The tails come first.
-var weighedPlaces = []float64{1, 0.95, 0.88, 0.75, 0.5, 0.25, 0.1, 0}
+// To find how much of a result's uncertainty comes from scarce data, package posterior regresses the results on the
+// draws of θ behind them. This file says which numbers describe a draw to that regression.
 
-// mostWeighed is the most inputs that are described so.
-const mostWeighed = 4
+// A draw of an empirical input gives a weight to each observation. Its mean and standard deviation say little of its
+// tails, so the draw is also described by its cumulative weight at each of these places among the sorted observations,
+// where 0 is the least and 1 the last but one. The upper tail comes first, since a regression with few draws takes only
+// the first regressors.
+var cumulativePlaces = []float64{1, 0.95, 0.88, 0.75, 0.5, 0.25, 0.1, 0}
 
-// weighed returns the samplers whose distributions may be tables, or none if they are too many.
-func (d *Description) weighed() (samplers []*Sampler) {
+// mostTables is the most inputs that are described by cumulative weights.
+const mostTables = 4
+
+// tableSamplers returns the samplers whose distributions may be tables of weighted observations, or none if there are
+// more than mostTables.
+func (d *Description) tableSamplers() (samplers []*Sampler) {
 	for i := range d.Samplers {
 		if s := &d.Samplers[i]; s.MayBeTable {
 			samplers = append(samplers, s)
 		}
 	}
-	if len(samplers) > mostWeighed {
+	if len(samplers) > mostTables {
 		return nil
 	}
 	return samplers
 }
 
-// Regressors lists the numbers that describe a draw of θ, for finding what scarce data leaves unknown.
+// Regressors lists the numbers that describe a draw of θ: its shown coordinates, and then the cumulative weights.
 func (d *Description) Regressors() (regressors []posterior.Regressor) {
 	input := 0
 	for k, p := range d.Parameters {
 		r := posterior.Regressor{Name: p.Name, IsDetail: p.IsDetail}
+		// Move on to the input that coordinate k belongs to. A built-in model has no samplers, and so names no input.
 		for input < len(d.Samplers) && k >= d.Samplers[input].End {
 			input++
 		}
@@ -39,22 +46,24 @@ func (d *Description) Regressors() (regressors []posterior.Regressor) {
 		}
 		regressors = append(regressors, r)
 	}
-	for _, s := range d.weighed() {
-		for range weighedPlaces {
+	for _, s := range d.tableSamplers() {
+		for range cumulativePlaces {
 			regressors = append(regressors, posterior.Regressor{Input: s.Name})
 		}
 	}
 	return regressors
 }
 
-// AppendRegressors appends their values at a draw. The weights of an input that is no table are NaN.
+// AppendRegressors appends the value of each of the [Description.Regressors] at a draw. The cumulative weights are NaN
+// for an input that turns out not to be a table.
 func (d *Description) AppendRegressors(dst, theta []float64) []float64 {
 	dst = append(dst, d.Shown(theta)...)
-	for _, s := range d.weighed() {
+	for _, s := range d.tableSamplers() {
 		cumulative := s.At(theta).Cumulative
-		for _, place := range weighedPlaces {
+		for _, place := range cumulativePlaces {
 			weight := math.NaN()
-			if len(cumulative) > 1 { // the last is always 1
+			// The last cumulative weight is always 1, so it is passed over.
+			if len(cumulative) > 1 {
 				weight = cumulative[int(place*float64(len(cumulative)-2))]
 			}
 			dst = append(dst, weight)

@@ -6,6 +6,9 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
+// Where a fitted arrival process does not reproduce a user's log, simulations replay stretches of the log itself. This
+// file holds the verdict of that check, and the code that draws gaps from the recorded stretches.
+
 // An ArrivalCheck is what came of comparing the arrivals that an input's fit generates with its log.
 // A manifest holds it as JSON, so that every worker acts on it alike.
 type ArrivalCheck struct {
@@ -26,11 +29,12 @@ func (c *ArrivalCheck) Replays() bool { return c != nil && c.Room > 0 }
 // FollowsOpeningHours reports whether the input's cycle comes from its log. The check may be nil.
 func (c *ArrivalCheck) FollowsOpeningHours() bool { return c != nil && c.Opens != "" }
 
-// A Replay is arrivals as they were recorded. A simulation goes through the pools in turn, for ever, and lives
-// through one stretch of each, which is chosen by weight. Times are whole numbers of steps.
+// A Replay holds arrivals as they were recorded. A simulation goes through the pools in turn, and starts again after
+// the last. From each pool it plays one stretch, which is chosen by weight. Times are whole numbers of steps.
 type Replay struct {
-	Pools   []ReplayPool
-	PerUnit float64 // the steps in the input's unit
+	Pools []ReplayPool
+	// PerUnit is how many steps make one of the input's units.
+	PerUnit float64
 	// With FollowsClock a simulation begins Starts after the beginning of a stretch of the first pool.
 	// Without it there is one pool, and a simulation begins at a random moment.
 	FollowsClock bool
@@ -47,12 +51,16 @@ type ReplayPool struct {
 // A playhead is where one simulation stands in a replay.
 type playhead struct {
 	*Replay
-	stream      *random.Stream
-	pool        int       // that comes next
-	coming      []float64 // the times that are left in the current stretch
-	now, length float64   // within that stretch, and of it
+	stream *random.Stream
+	// pool is the index of the pool that the next stretch comes from.
+	pool int
+	// coming has the times of the arrivals that are left in the current stretch.
+	coming []float64
+	// now is the time within the current stretch, and length is that stretch's length.
+	now, length float64
 }
 
+// start returns the playhead of a new simulation, which chooses its stretches with the given stream.
 func (r *Replay) start(s *random.Stream) *playhead {
 	p := &playhead{Replay: r, stream: s}
 	skipped := r.Starts
@@ -77,7 +85,7 @@ func (r *Replay) start(s *random.Stream) *playhead {
 	return p
 }
 
-// chooseByWeight inverts a probability.
+// chooseByWeight turns a uniform number into an index, each index being as likely as its weight.
 func chooseByWeight(weights []float64, probability float64) int {
 	total := 0.0
 	for _, weight := range weights {
@@ -93,6 +101,7 @@ func chooseByWeight(weights []float64, probability float64) int {
 	return len(weights) - 1
 }
 
+// enter moves to the beginning of a stretch.
 func (p *playhead) enter(stretch []float64) {
 	last := len(stretch) - 1
 	p.coming, p.now, p.length = stretch[:last], 0, stretch[last]

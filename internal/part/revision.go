@@ -10,7 +10,7 @@ type Revisions struct {
 	Inputs int `json:"inputs"`
 }
 
-// FirstRevisions are those of everything that was stored before revisions were.
+// FirstRevisions are the revisions of anything in a store that names none.
 var FirstRevisions = Revisions{Method: 1, Inputs: 1}
 
 // OrFirst returns the revisions with the first in place of any that is not set.

@@ -9,29 +9,38 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
+// This file turns a draw of θ into the random inputs that a user's simulator asks for. A [Sampler] reads one input's
+// [Distribution] out of θ, and the distribution then gives values from a random stream.
+
 // A Sampler draws one input of a user's own model.
 type Sampler struct {
 	Input
-	End int // of its coordinates of θ, which follow those of the input before it
-	// MayBeTable tells that its distribution may be a table of values in rising order.
+	// End is the index in θ at which the input's coordinates end. They begin at the End of the sampler before.
+	End int
+	// MayBeTable tells that the distribution may be a table of values in rising order.
 	MayBeTable bool
-	// At returns its distribution, which shares memory with θ.
+	// At returns the input's distribution at a θ. The distribution shares memory with θ.
 	At func(theta []float64) Distribution
 }
 
-// A Distribution is that of one input at one θ. It is a parametric family, a table of weighted entries, a cycle or some groups.
+// A Distribution is the distribution of one input at one θ. It takes one of five forms: a parametric family, a table of
+// weighted entries, a distribution for each of some groups, a cycle of arrivals, or a replay of recorded arrivals.
 type Distribution struct {
 	Family string
 
 	Names      []Parameter
 	Parameters []float64
-	Quantile   func(parameters []float64, p float64) float64 // nil unless it is parametric
+	// Quantile is nil unless the distribution is a parametric family.
+	Quantile func(parameters []float64, p float64) float64
 
-	Cumulative []float64 // the weights up to each entry, the last being 1
-	Values     []float64 // entry after entry
-	Block      int       // the draws in an entry, which are taken in turn; 0 if an entry is one draw
+	// Cumulative has the total weight up to each entry of a table. Its last number is 1.
+	Cumulative []float64
+	// Values has the table's entries, one after another.
+	Values []float64
+	// Block is how many consecutive draws an entry holds, for a block bootstrap. It is 0 if an entry is one draw.
+	Block int
 
-	// Labels are those of its groups, or else those into which its values are indices.
+	// Labels names the groups if there are any. Otherwise it names the categories that Values has the indices of.
 	Labels []string
 	Groups []Distribution
 	Cycle  *Cycle
@@ -39,7 +48,8 @@ type Distribution struct {
 	Replay *Replay
 }
 
-// Draw sets an entry by inversion of a probability strictly between 0 and 1. It is for a family or a table.
+// Draw sets entry to the quantile at p, which must be strictly between 0 and 1. The distribution must be a family or a
+// table.
 func (d *Distribution) Draw(p float64, entry []float64) {
 	if d.Quantile != nil {
 		entry[0] = d.Quantile(d.Parameters, p)
@@ -48,7 +58,8 @@ func (d *Distribution) Draw(p float64, entry []float64) {
 	copy(entry, d.Values[sort.SearchFloat64s(d.Cumulative[:len(d.Cumulative)-1], p)*len(entry):])
 }
 
-// Drawer returns a function that gives one draw after another, of so many numbers. Each overwrites the last. It is not for groups.
+// Drawer returns a function that gives one draw after another, each of width numbers. A draw may overwrite the one
+// before it. The distribution must not have groups.
 func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
 	entry := make([]float64, width*max(d.Block, 1))
 	if d.Replay != nil {
@@ -61,10 +72,12 @@ func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
 	if d.Cycle != nil {
 		clock := d.Cycle.start(s)
 		return func() []float64 {
+			// A gap of a Poisson process ends when the integral of the rate reaches a standard exponential number.
 			entry[0] = clock.gap(-math.Log1p(-s.Uniform()))
 			return entry
 		}
 	}
+	// left holds the draws of the current entry that have not been handed out.
 	var left []float64
 	return func() []float64 {
 		if len(left) == 0 {
@@ -80,20 +93,28 @@ func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
 // A Cycle is a Poisson process whose rate follows the clock. Each day, and each period of it, scales
 // that rate by a gamma factor with mean 1. Times are in the input's unit.
 type Cycle struct {
-	Lengths, Rates  [][]float64 // by day and period
-	DaySD, PeriodSD float64     // of those factors
-	Starts          float64     // after the beginning of the first day
+	// Lengths and Rates are indexed by day and then by period.
+	Lengths, Rates [][]float64
+	// DaySD and PeriodSD are the standard deviations of the gamma factors.
+	DaySD, PeriodSD float64
+	// Starts is how long after the beginning of the first day a simulation begins.
+	Starts float64
 }
 
 // A clock is where one simulation stands in a cycle.
 type clock struct {
 	*Cycle
-	factors     random.Stream // of their own, so that they do not hang on how many arrivals there have been
-	day, period int           // that come next
+	// factors is a separate stream for the gamma factors, so that they do not depend on how many arrivals there have
+	// been.
+	factors random.Stream
+	// day and period are the indices of the period that comes next.
+	day, period int
 	dayFactor   float64
-	left, rate  float64 // of the current period
+	// left is the time that remains of the current period, and rate is that period's rate with its factors.
+	left, rate float64
 }
 
+// start returns the clock of a new simulation, moved on to the time at which simulations begin.
 func (c *Cycle) start(s *random.Stream) *clock {
 	k := &clock{Cycle: c}
 	k.factors.Open(random.NewKey(s.Uint64()))
@@ -107,6 +128,8 @@ func (c *Cycle) start(s *random.Stream) *clock {
 	return k
 }
 
+// factor draws a gamma factor with mean 1 and the given standard deviation, by inversion. It takes one number from the
+// stream even if the factor is constant.
 func (k *clock) factor(sd float64) float64 {
 	p := k.factors.Uniform()
 	if sd == 0 {
@@ -128,7 +151,7 @@ func (k *clock) advance() {
 	}
 }
 
-// gap returns the time until so many arrivals are to be expected.
+// gap moves the clock on until the integral of the rate reaches expected, and returns the time that has passed.
 func (k *clock) gap(expected float64) (waited float64) {
 	for expected >= k.left*k.rate {
 		expected -= k.left * k.rate

@@ -9,8 +9,10 @@ import (
 
 // Limits on a model's outputs.
 const (
-	MostOutputs = 10_000  // that have columns
-	MostItems   = 100_000 // of one series
+	// MostOutputs is the most outputs that have columns in the result tables.
+	MostOutputs = 10_000
+	// MostItems is the most items of one series.
+	MostItems = 100_000
 	// MostItemColumns is the length up to which a series also has a column for each item.
 	MostItemColumns = 100
 )
@@ -25,10 +27,10 @@ type Series struct {
 	ShownColumns int `json:"shown_columns,omitempty"`
 }
 
-// String writes it as a list of outputs does, such as beds[365].
+// String writes the series as it stands in a study's list of outputs, such as beds[365].
 func (s Series) String() string { return fmt.Sprintf("%s[%d]", s.Name, s.Items) }
 
-// ParseSeries is the inverse of that. It reports whether an output is written so.
+// ParseSeries is the inverse of [Series.String]. It reports whether the output is written as a series.
 func ParseSeries(output string) (_ Series, ok bool) {
 	name, rest, _ := strings.Cut(output, "[")
 	count, isClosed := strings.CutSuffix(rest, "]")
@@ -48,7 +50,7 @@ func (s Series) ColumnCount() int {
 	return max(s.Items, s.ShownColumns)
 }
 
-// Columns returns the names of those.
+// Columns returns the names of the items' columns.
 func (s Series) Columns() (names []string) {
 	for i := range s.ColumnCount() {
 		names = append(names, s.Column(i))
@@ -67,7 +69,8 @@ func (s Series) WithShownColumns(shown []string) Series {
 	return s
 }
 
-// AbsentSeries is what a simulation has of a series that it did not give. An empty one is given. Do not change it.
+// AbsentSeries stands for a series that a simulation did not give, which differs from one that it gave empty. The slice
+// is shared, and must not be changed.
 var AbsentSeries = []float64{math.NaN()}
 
 // TotalItems returns how many numbers some series are expected to have together.

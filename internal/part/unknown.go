@@ -9,27 +9,31 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// An Unknown is a parameter that nobody measured. It is an [Input] that is one coordinate of θ, and that a simulator gets as a number.
-// Its prior is even over a range, or else it is drawn from the rows of the input's file.
+// An Unknown is a parameter of the simulator that nobody measured. It is handled as an [Input] that is one coordinate
+// of θ, and the simulator gets it as a plain number. Its prior is uniform between Lower and Upper, or else it is drawn
+// from the rows of a file of draws.
 type Unknown struct {
 	Lower float64 `json:"lower,omitempty"`
 	Upper float64 `json:"upper,omitempty"`
-	Log   bool    `json:"log,omitempty"` // it is even in logarithms
+	// Log tells that the prior is uniform in the logarithm.
+	Log bool `json:"log,omitempty"`
 	// HasFractions tells that some of its file's draws are not whole.
 	HasFractions bool `json:"-"`
 	// IsUnweighted tells that the study says that its file's draws are equally likely, whatever columns the file has.
 	IsUnweighted bool `json:"-"`
 }
 
+// logWeights matches a name that is "lw", or has "log" or "ln" as a word of its own or before a "w".
 var logWeights = regexp.MustCompile(`(?i)(^|[^a-z])(log|ln)([^a-z]|w|$)|^lw$`)
 
 // HoldsLogWeights reports whether the name of a column of weights says that they are logarithms, as .log_weight does.
 func HoldsLogWeights(column string) bool { return logWeights.MatchString(column) }
 
-// HasRange reports whether it is not drawn from a file.
+// HasRange reports whether the unknown has a lower and an upper bound, and so is not drawn from a file. The unknown may
+// be nil.
 func (u *Unknown) HasRange() bool { return u != nil && u.Lower < u.Upper }
 
-// At returns the value that has a share of its range below it.
+// At returns the prior's quantile: the value that has the given share of the prior below it.
 func (u *Unknown) At(share float64) float64 {
 	if u.Log {
 		return min(u.Lower*math.Pow(u.Upper/u.Lower, share), u.Upper)
@@ -55,6 +59,7 @@ func NumberValue(v float64, isFloat bool) json.RawMessage {
 
 // Settings returns the parameters that vary from call to call: the model's unknowns, and the call's conditions.
 func (d *Description) Settings(c *Call) []Setting {
+	// The capacity is cut so that appending cannot write into the call's own slice.
 	settings := c.Conditions[:len(c.Conditions):len(c.Conditions)]
 	for i := range d.Samplers {
 		if s := &d.Samplers[i]; s.Unknown != nil {
