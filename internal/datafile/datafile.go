@@ -1,5 +1,6 @@
 // Package datafile reads columns of numbers and labels from CSV, TSV, xlsx and Parquet files as
-// people save them. What it has to guess, it says; what it cannot read, it refuses.
+// people save them. Each guess that it makes is reported in a note, and a file that may mean two things is refused.
+// Its errors have no subject ("has no rows"), because the caller puts the file's name before them.
 //
 // A file is opened as a grid of text (open.go), in which a heading is found. The rows below it are read
 // cell by cell (reader.go). Decimal marks and rows of totals are settled when the whole file has been
@@ -19,13 +20,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Options say how to read a file.
+// Options say how to read a file. Most come from the keys under data in a study, which the errors name.
 type Options struct {
 	Columns   []part.Column // nil for every column that starts with a number
 	Sheet     string        // of a workbook; by default the only one with the columns
-	Decimal   string        // "point" or "comma"; by default what the numbers show
-	Dates     string        // "day-first" or "month-first"; likewise. Or "spreadsheet" or "numbers", for plain ones
-	Durations string        // "h:mm" or "m:ss", for those with two parts
+	Decimal   string        // "point" or "comma"; by default the mark that the file's numbers show
+	Dates     string        // "day-first" or "month-first"; or "spreadsheet" or "numbers", if times are plain numbers
+	Durations string        // "h:mm" or "m:ss", for durations with two parts, such as 1:30
 	Totals    string        // "keep" or "drop"; by default rows are dropped if they add up
 	Dash      string        // "zero" or "blank": what a cell that holds only a dash stands for
 	Zone      string        // the name of the time zone whose clock people live by, such as America/New_York
@@ -43,8 +44,8 @@ type Options struct {
 	OrderBy string
 	// FileZone names the time zone in which the times with no offset were written. By default it is Zone.
 	FileZone string
-	// Header is "false" if the file has none, so that its columns are named 1, 2 and so on. By default one is
-	// looked for.
+	// Header is "false" if the file has no header row, so that its columns are named 1, 2 and so on.
+	// By default a header row is looked for.
 	Header string
 	Where  string // a formula over the file's columns; only the rows of which it is true count
 	// AsFound takes durations and times in any column, in seconds, and keeps the rows in their order.
@@ -58,27 +59,27 @@ type Options struct {
 	// IsOneOfSeveral tells that other files are read with the same options, so that some may be meant only for those.
 	IsOneOfSeveral bool
 
-	ignoresZones bool
+	ignoresZones bool   // a time is read as its own clock shows it, whatever offset from UTC it names
 	numberTimes  string // the value of Dates, if that says what the plain numbers in a column of times are
 }
 
 // A Table is the columns that were read.
 type Table struct {
 	Columns []part.Column
-	Forms   []Form     // of each
-	Labels  [][]string // of each that holds some, the commonest first
+	Forms   []Form     // how each column writes its values
+	Labels  [][]string // each column's labels, the commonest first; its values are indices into them
 	Values  []float64  // row after row; NaN is a blank, which only an optional column has
-	// Blanks counts each column's in the rows that were left out for having too many.
+	// Blanks counts each column's blank cells in the rows that were left out because of their blanks.
 	Blanks  []int
-	Skipped []string // the file's other columns
+	Skipped []string // the names of the file's columns that were not wanted
 
 	// FileRows counts the file's rows below its header. It is the table's own rows and those that were left out.
 	FileRows int
 	LeftOut  part.Omissions
 
-	// UsesZone tells that it had times on which a stated time zone could act.
+	// UsesZone tells that the file had times on which a stated time zone could act.
 	UsesZone bool
-	zones    []*time.Location // of each column of instants
+	zones    []*time.Location // the time zone of each column of instants
 
 	Notes    []string // what was guessed or left out
 	Warnings []string // what was kept, but may be wrong
@@ -87,6 +88,7 @@ type Table struct {
 // Rows returns the number of rows.
 func (t *Table) Rows() int { return len(t.Values) / len(t.Columns) }
 
+// row returns the values of the i-th row. They share the table's memory, so to change them changes the table.
 func (t *Table) row(i int) []float64 { return t.Values[i*len(t.Columns):][:len(t.Columns)] }
 
 func (t *Table) notef(format string, args ...any) {
@@ -99,16 +101,19 @@ func (t *Table) warnf(format string, args ...any) {
 
 // Limits on a file.
 const (
-	mostBytes   = 512 << 20 // also of what is unpacked from it
+	mostBytes   = 512 << 20 // this also limits what is unpacked from a compressed file
 	mostNumbers = 25_000_000
 )
 
 var (
-	errTooLarge = fmt.Errorf("is larger than the limit of %d MiB; keep only the rows and columns that the study needs", mostBytes>>20)
-	errTooMany  = fmt.Errorf("has more than the limit of %s; keep only the rows that the study needs", text.Count(mostNumbers, "number"))
+	errTooLarge = fmt.Errorf("is larger than the limit of %d MiB; "+
+		"keep only the rows and columns that the study needs", mostBytes>>20)
+	errTooMany = fmt.Errorf("has more than the limit of %s; keep only the rows that the study needs",
+		text.Count(mostNumbers, "number"))
 )
 
-// Load returns the content of a file that is within the limit. That of a folder of Parquet files is an archive of them.
+// Load returns the content of a file, and refuses a file that is too large.
+// For a folder of Parquet files it returns one archive of them all, which [Read] accepts.
 func Load(path string) ([]byte, error) {
 	info, err := os.Stat(path)
 	switch {
@@ -124,7 +129,7 @@ func Load(path string) ([]byte, error) {
 	return os.ReadFile(path)
 }
 
-// Read reads a whole file's content.
+// Read returns the wanted columns of a file, given the file's whole content.
 func Read(data []byte, o Options) (*Table, error) {
 	data, err := unpack(data)
 	if err != nil {
@@ -138,14 +143,16 @@ func Read(data []byte, o Options) (*Table, error) {
 	if o.Dates != "" || r.slashedDate.line == 0 {
 		return t, err
 	}
-	// It was read with the month first. Only one order may be possible, or both may give the same gaps.
+	// The file has dates such as 03/04/2024, and no order was stated, so they were read with the month first.
+	// Read them with the day first too. The file is ambiguous only if both readings work and give different gaps.
 	o.Dates = dayFirst
 	again := reader{options: o}
 	other, otherErr := again.read(data)
 	switch {
 	case err != nil && otherErr == nil:
 		return other, nil
-	case errors.Is(err, errNoSuchDate) && !errors.Is(otherErr, errNoSuchDate): // its day is first, and something else is wrong
+	case errors.Is(err, errNoSuchDate) && !errors.Is(otherErr, errNoSuchDate):
+		// The dates exist only with the day first, so the second reading's error is the real fault.
 		return nil, otherErr
 	case err == nil && otherErr == nil && !haveSameGaps(t, other):
 		return nil, r.slashedDate.errorf("is ambiguous; set data.dates to day-first or month-first")
@@ -153,13 +160,16 @@ func Read(data []byte, o Options) (*Table, error) {
 	return t, err
 }
 
+// haveSameGaps reports whether two readings of a file differ in each column only by a constant shift,
+// which leaves the gaps between times unchanged.
 func haveSameGaps(a, b *Table) bool {
+	const tolerance = 1e-3
 	if a.Rows() != b.Rows() {
 		return false
 	}
 	for column := range a.Columns {
-		offset := math.NaN()
-		if a.Columns[column].To != "" { // its values are gaps already
+		offset := math.NaN()            // the first row that has a value sets the shift
+		if a.Columns[column].To != "" { // the column holds the time between two others, so no shift is allowed
 			offset = 0
 		}
 		for i := range a.Rows() {
@@ -167,7 +177,7 @@ func haveSameGaps(a, b *Table) bool {
 			if math.IsNaN(offset) {
 				offset = off
 			}
-			if math.Abs(off-offset) > 1e-3 {
+			if math.Abs(off-offset) > tolerance {
 				return false
 			}
 		}
@@ -186,16 +196,20 @@ func Check(c *part.Column, v float64) string {
 	return ""
 }
 
+// blank reports whether some cells hold nothing but white space.
 func blank(cells []string) bool {
 	return !slices.ContainsFunc(cells, func(c string) bool { return strings.TrimSpace(c) != "" })
 }
 
+// A cell is the text of one cell of the file, with its place, so that an error can point to it.
+// Rows count from 1, so a line of 0 means that no cell has been recorded.
 type cell struct {
 	line         int
 	column, text string
 	address      string // in a workbook, such as B3
 }
 
+// errorf returns an error whose subject is the cell, such as: row 7, column wait: "abc" is not a number.
 func (c cell) errorf(format string, args ...any) error {
 	what := "the cell"
 	if shown := strings.TrimSpace(c.text); shown != "" {

@@ -12,21 +12,25 @@ import (
 // leaves them out.
 type derivation struct {
 	wanted  []part.Column
-	sources []part.Column // that are read
-	recipes []recipe      // of each wanted column
-	where   *boundCondition
+	sources []part.Column   // the columns that are read from the file
+	recipes []recipe        // how each wanted column is made
+	where   *boundCondition // the filter of rows, data.where, or nil
 }
 
 // A recipe has the indices of the sources of one wanted column.
 type recipe struct {
-	source, timeOfDay, end int // or noSource
-	condition              *boundCondition
+	// source is the column's own values, dates or starting times. timeOfDay has the hours that go with those dates,
+	// and end the times to which a duration is measured. Each is noSource if the wanted column does not use it.
+	source, timeOfDay, end int
+	// condition is set for a column that is 1 in the rows where a formula holds, and 0 in the others.
+	condition *boundCondition
 	// joined has the source's dates with their times of day, once those are settled.
 	joined *timeline
 }
 
 const noSource = -1
 
+// newDerivation works out which of the file's columns must be read for the wanted columns and for the filter of rows.
 func newDerivation(o Options) (d *derivation, err error) {
 	d = &derivation{wanted: o.Columns}
 	for _, c := range o.Columns {
@@ -72,24 +76,24 @@ func (d *derivation) isPlain() bool {
 	return d.where == nil && !hasTimes && slices.Equal(d.wanted, d.sources)
 }
 
-// derive turns the table of the sources into one of the wanted columns, with the same rows.
-// The rows that are marked as left out are not checked.
-func (r *reader) derive(left []bool) error {
+// derive turns the table of the sources into a table of the wanted columns, with the same rows.
+// The rows that are marked in leftOut stay in the table, but are not checked.
+func (r *reader) derive(leftOut []bool) error {
 	d, t := r.derivation, r.table
 	if d.isPlain() || d.wanted == nil {
 		return nil
 	}
-	if err := r.checkStrayNumbers(left); err != nil {
+	if err := r.checkStrayNumbers(leftOut); err != nil {
 		return err
 	}
 	width := len(d.wanted)
-	values := t.Values // If each column is made of its own source alone, it can take that one's place.
+	values := t.Values // If each column is made of its own source alone, the table can be rewritten in place.
 	if !slices.Equal(d.wanted, d.sources) {
 		values = make([]float64, width*t.Rows())
 	}
 	forms, labels, blanks := make([]Form, width), make([][]string, width), make([]int, width)
 	for k, made := range d.recipes {
-		column, form, err := r.makeColumn(made, &d.wanted[k], left)
+		column, form, err := r.makeColumn(made, &d.wanted[k], leftOut)
 		if err != nil {
 			return err
 		}
@@ -106,14 +110,15 @@ func (r *reader) derive(left []bool) error {
 	return nil
 }
 
-// checkStrayNumbers refuses a number that is no date among numbers that are, unless its row is left out.
-func (r *reader) checkStrayNumbers(left []bool) error {
+// checkStrayNumbers looks at the columns whose plain numbers stand for dates. It refuses the first number there that
+// is no date, unless its row is left out.
+func (r *reader) checkStrayNumbers(leftOut []bool) error {
 	for _, source := range r.times.sources {
 		if source == nil {
 			continue
 		}
 		for _, row := range slices.Sorted(maps.Keys(source.stray)) {
-			if !left[row] {
+			if !leftOut[row] {
 				return source.stray[row]
 			}
 		}
@@ -122,13 +127,13 @@ func (r *reader) checkStrayNumbers(left []bool) error {
 }
 
 // makeColumn returns a wanted column's value in each row of the sources, and its form.
-func (r *reader) makeColumn(made recipe, wanted *part.Column, left []bool) ([]float64, Form, error) {
+func (r *reader) makeColumn(made recipe, wanted *part.Column, leftOut []bool) ([]float64, Form, error) {
 	t, times := r.table, r.times.sources
 	switch {
 	case made.end != noSource:
-		return r.elapsed(&times[made.source].timeline, &times[made.end].timeline, wanted, left)
+		return r.elapsed(&times[made.source].timeline, &times[made.end].timeline, wanted, leftOut)
 	case wanted.Times:
-		return r.arrivalTimes(made, wanted, r.rowsKept(left))
+		return r.arrivalTimes(made, wanted, r.rowsKept(leftOut))
 	}
 	column := make([]float64, t.Rows())
 	if made.condition == nil {

@@ -11,7 +11,11 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// finish settles what only the whole file can show.
+// This file has the last steps of reading a data file, which run once the reader has taken every row.
+// Rows are first only marked as left out, so that their indices stay valid. keepObservations then removes them.
+
+// finish settles the questions that only the whole file can answer, such as its decimal mark and which rows are totals.
+// It then makes the wanted columns, orders and checks the rows, and returns the table.
 func (r *reader) finish() (*Table, error) {
 	t := r.table
 	if err := cmp.Or(r.checkMerged(), r.checkPlaceholders(), r.settleShortRows(), r.marks.settle(t)); err != nil {
@@ -46,7 +50,7 @@ func (r *reader) finish() (*Table, error) {
 		return nil, r.footnote
 	case t.Rows() == 0 && r.blankColumn() != "":
 		return nil, fmt.Errorf("has no row with all that is wanted, since %s is blank", r.blankColumn())
-	case t.Rows() == 0 && r.line < 0:
+	case t.Rows() == 0 && r.line < 0: // the file has no header
 		return nil, errors.New("has no rows")
 	case t.Rows() == 0:
 		return nil, fmt.Errorf("has no rows below its header in row %d", r.line)
@@ -75,7 +79,8 @@ func (r *reader) checkPlaceholders() error {
 	return nil
 }
 
-// rowsToLeave marks the totals, and the rows of which the where is false.
+// rowsToLeave returns, for each row, whether it is left out: as a total, or because the filter
+// data.where is false of it.
 // It refuses the cells in the other rows that could not be read, or that may mean two things.
 func (r *reader) rowsToLeave() ([]bool, error) {
 	r.settleMissing()
@@ -97,6 +102,7 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 	if err := r.derivation.filter(r.table, left); err != nil {
 		return nil, err
 	}
+	// An unreadable cell was tolerated while the filter might still drop its row. Report the first that remains.
 	for _, i := range slices.Sorted(maps.Keys(r.deferred)) {
 		if i < len(left) && !left[i] {
 			return nil, r.deferred[i]
@@ -105,6 +111,7 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 	return left, r.checkSentinels(left)
 }
 
+// finishColumn gives a column of labels its final numbering, or makes the last checks of a column of numbers.
 func (r *reader) finishColumn(i int) error {
 	t := r.table
 	if t.Forms[i] == Text {
@@ -116,7 +123,8 @@ func (r *reader) finishColumn(i int) error {
 	return checkTicks(t, i)
 }
 
-// keepObservations checks the rows, and leaves out the given ones and those with too many blanks.
+// keepObservations removes the rows that are marked in left, and refuses a value outside its column's range.
+// It also removes each row that lacks a required value, or that has no observation at all, and counts their blanks.
 func (r *reader) keepObservations(left []bool) error {
 	t := r.table
 	kept := 0
@@ -132,6 +140,7 @@ func (r *reader) keepObservations(left []bool) error {
 				lacksNeeded = lacksNeeded || !c.Optional && !r.options.AsFound
 				continue
 			}
+			// A companion, such as a group's label, only describes the observation in another column.
 			hasAny = hasAny || !c.IsCompanion
 			if problem := Check(c, v); problem != "" {
 				wrong := cell{line: int(line), column: c.Name, text: text.Number(v)}

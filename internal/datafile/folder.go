@@ -17,20 +17,23 @@ import (
 // Spark and others write one table as a folder of Parquet files. Such a folder is packed
 // into one archive, so that it can be stored and checked as a single file is.
 
+// folderComment is the zip comment that tells a packed folder from an xlsx workbook, which is a zip archive too.
 const folderComment = "a folder of Parquet files"
 
+// packFolder returns an uncompressed zip archive of the Parquet files in a folder and its subfolders.
 func packFolder(path string) ([]byte, error) {
 	var packed bytes.Buffer
 	archive, folder := zip.NewWriter(&packed), os.DirFS(path)
 	parts := 0
 	err := fs.WalkDir(folder, ".", func(name string, entry fs.DirEntry, err error) error {
-		isAside := name != "." && err == nil && strings.ContainsAny(entry.Name()[:1], "._") // such as _SUCCESS, and checksums
+		// A name that begins with a point or an underscore is the writer's bookkeeping, such as _SUCCESS or a checksum.
+		isBookkeeping := name != "." && err == nil && strings.ContainsAny(entry.Name()[:1], "._")
 		switch {
 		case err != nil:
 			return err
-		case isAside && entry.IsDir():
+		case isBookkeeping && entry.IsDir():
 			return fs.SkipDir
-		case isAside, entry.IsDir(), !strings.HasSuffix(strings.ToLower(name), ".parquet"):
+		case isBookkeeping, entry.IsDir(), !strings.HasSuffix(strings.ToLower(name), ".parquet"):
 			return nil
 		}
 		parts++
@@ -57,10 +60,11 @@ func packFolder(path string) ([]byte, error) {
 }
 
 func isPackedFolder(data []byte) bool {
-	return bytes.HasPrefix(data, []byte("PK\x03\x04")) && bytes.HasSuffix(data, []byte(folderComment))
+	return bytes.HasPrefix(data, []byte(zipSignature)) && bytes.HasSuffix(data, []byte(folderComment))
 }
 
-// openFolder gives the rows of each file in turn, under the first one's heading.
+// openFolder opens a packed folder as one sheet. The sheet gives the rows of each file in turn, under the first
+// file's heading.
 func openFolder(data []byte, o Options) (*sheet, error) {
 	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil || len(archive.File) == 0 {
@@ -72,11 +76,12 @@ func openFolder(data []byte, o Options) (*sheet, error) {
 		return nil, err
 	}
 	whole := *current
-	o.Columns = whole.columns
+	o.Columns = whole.columns // the later files must have the columns that were taken from the first
 	joined := row{line: 1, cells: make([]string, len(whole.header)), kinds: make([]trait, len(whole.header))}
 	places := placesAmong(current.header, whole.header)
 	whole.next = func() (row, error) {
 		next, err := current.next()
+		// At the end of a file, go on to the next file that has a row.
 		for errors.Is(err, io.EOF) && len(waiting) > 1 {
 			waiting = waiting[1:]
 			current, err = openPart(waiting[0], o)
@@ -100,7 +105,8 @@ func openFolder(data []byte, o Options) (*sheet, error) {
 	return &whole, nil
 }
 
-// placesAmong returns where a file has each of some headings, or −1. The files may order their columns differently.
+// placesAmong returns the position of each heading in one file's header, or −1 if the file lacks it.
+// The files of a folder may order their columns differently.
 func placesAmong(header, headings []string) (places []int) {
 	for _, heading := range headings {
 		places = append(places, slices.IndexFunc(header, func(own string) bool { return Fold(own) == Fold(heading) }))
@@ -108,6 +114,7 @@ func placesAmong(header, headings []string) (places []int) {
 	return places
 }
 
+// openPart opens one Parquet file of a packed folder.
 func openPart(file *zip.File, o Options) (*sheet, error) {
 	r, err := file.Open()
 	if err != nil {

@@ -14,14 +14,17 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file finds the header row of a grid. People put titles, remarks and empty rows above the header, so it is
+// found by the names of the wanted columns, and not by its position.
+
 // A heading is where a grid names the wanted columns.
 type heading struct {
-	line    int // 0 if none was found, and −1 if the grid is said to have none
-	header  []string
-	columns []part.Column
-	at      []int    // the position of each
-	nearest []string // the row most like a header
-	err     error
+	line    int           // the header's row; 0 if no header was found, and −1 if the options say that there is none
+	header  []string      // all the cells of that row
+	columns []part.Column // the wanted columns
+	at      []int         // the position of each wanted column in the header
+	nearest []string      // the row most like a header, which the error shows if no header is found
+	err     error         // why the header that was found cannot be used
 }
 
 func (h *heading) isFound() bool { return h.line != 0 }
@@ -33,18 +36,20 @@ func Fold(name string) string {
 	return strings.Join(strings.FieldsFunc(strings.ToLower(norm.NFKC.String(name)), gap), "_")
 }
 
-// findHeading returns the last row that names every wanted column before the
-// numbers begin, since a title may name one too.
+// findHeading returns the last row that names every wanted column before the numbers begin. It takes the last,
+// because a title above the header may name a column too. If the options want no particular columns, the header is
+// the last row of text above the first numbers.
 func findHeading(next rows, o Options) (h heading) {
 	wanted := o.Columns
 	if o.Header == "false" {
 		return numberColumns(next, wanted)
 	}
-	var previous []string
+	const mostRowsSearched = 200
+	var previous []string // the latest row that had no numbers
 	var previousLine int
 	followsNumbers := false
-	rowsBelow := 0 // the header so far
-	for range 200 {
+	rowsBelow := 0 // how many rows that are not blank have followed the header found so far
+	for range mostRowsSearched {
 		r, err := next()
 		if err != nil {
 			break
@@ -56,6 +61,7 @@ func findHeading(next rows, o Options) (h heading) {
 		// A heading such as No could be a truth value, so values other than plain numbers count only if they fill
 		// the row.
 		hasNumbers := slices.ContainsFunc(cells, isPlainNumber) || !slices.ContainsFunc(cells, isName)
+		// A value under the first wanted column shows that the data has begun.
 		if h.line > 0 && h.at[0] < len(cells) && isValue(cells[h.at[0]]) {
 			break
 		}
@@ -87,9 +93,10 @@ func findHeading(next rows, o Options) (h heading) {
 	return h
 }
 
-// mayGiveWayTo reports whether the header so far may be only a title, and a later row the real one, with so many
-// rows between them. Below a header of labels no number ends the search, so it meets repeats of the header and rows
-// whose label is the name of a column. To take one of those would lose all the rows above it.
+// mayGiveWayTo reports whether the header found so far may be only a title, and a later row's cells the real header.
+//
+// Where the data is all labels, no number ends the search. The search then meets repeats of the header, and rows whose
+// label is the name of a column. To take such a row for the header would lose all the rows above it.
 func (h *heading) mayGiveWayTo(cells []string, rowsBetween int) bool {
 	filled := func(cells []string) []string {
 		return slices.DeleteFunc(slices.Clone(cells), func(c string) bool { return tidy(c) == "" })
@@ -101,7 +108,8 @@ func (h *heading) mayGiveWayTo(cells []string, rowsBetween int) bool {
 	return len(other) > len(own) || !slices.ContainsFunc(other, isValue)
 }
 
-// numberColumns returns the heading of a grid that has none.
+// numberColumns makes up a heading for a grid that has no header row. The columns are named 1, 2 and so on,
+// up to the width of the widest of the first rows.
 func numberColumns(next rows, wanted []part.Column) (h heading) {
 	const rowsSeen = 20
 	for range rowsSeen {
@@ -117,10 +125,11 @@ func numberColumns(next rows, wanted []part.Column) (h heading) {
 	return h
 }
 
-// isObservation reports whether a row matched only because it holds the numbers of the wanted
-// columns' places. A real header of such numbers counts up from 0 or 1, as pandas writes it, and has no numbers
-// above it.
+// isObservation reports whether a row that matched the wanted names is really data. That can happen when columns are
+// wanted by number, such as 2, and a row of data happens to hold that number. A real header of numbers counts up
+// from 0 or 1, as pandas writes it, and has no numbers above it.
 func isObservation(cells []string, at []int, followsNumbers bool) bool {
+	// isPlace reports whether a cell is a whole number that could be the position of a column.
 	isPlace := func(at int) bool {
 		return len(cells[at]) <= 3 && digits(tidy(cells[at])) > 0 && digits(tidy(cells[at])) <= len(cells)
 	}
@@ -146,7 +155,8 @@ func isName(c string) bool { return tidy(c) != "" && !isValue(c) }
 
 func isPlainNumber(c string) bool { return isNumber(tidy(c)) }
 
-// columnsWithValues returns those that begin with a plain number, or if none does, with any value.
+// columnsWithValues chooses the columns to read when the options name none. They are the named columns whose cell in
+// the first row of data is a plain number. If there is no such column, any value counts, such as a date.
 func columnsWithValues(header, first []string) (columns []part.Column) {
 	for _, counts := range []func(string) bool{isPlainNumber, isValue} {
 		for i, c := range first {
@@ -186,6 +196,7 @@ func (h *heading) match(cells []string, line int, wanted []part.Column) {
 	}
 }
 
+// noHeader returns the error for a file in which no row names all the wanted columns.
 func noHeader(o Options, nearest []string) error {
 	wanted := o.Columns
 	if wanted == nil {
@@ -199,7 +210,8 @@ func noHeader(o Options, nearest []string) error {
 	}
 	message := "has no header row with the columns " + strings.Join(names, ", ")
 	if o.Header == "false" {
-		return &NoColumns{fmt.Sprintf("has the columns 1 to %d, since data.header is false, and not all of %s", len(nearest), strings.Join(names, ", "))}
+		return &NoColumns{fmt.Sprintf("has the columns 1 to %d, since data.header is false, and not all of %s",
+			len(nearest), strings.Join(names, ", "))}
 	}
 	if len(nearest) > 0 {
 		message += fmt.Sprintf("; the nearest has %q", text.Clip(strings.Join(nearest, ", "), 200))

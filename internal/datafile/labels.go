@@ -15,18 +15,22 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// mostLabels is how many distinct ones a wanted column may have, unless the options allow more.
+// This file reads columns of labels, such as the names of wards or products. A table holds only numbers, so each label
+// is stored as its index in the column's list of labels.
+
+// mostLabels is how many distinct labels a wanted column may have, unless the options set another limit.
 const mostLabels = 100
 
 // A vocabulary numbers the labels of one column as they come.
 type vocabulary struct {
 	indices map[string]int
 	labels  []string
-	counts  []int    // of each label, in all the file's rows
-	named   []string // by a condition, so that they are labels even if they look like blanks, as NA does
+	counts  []int    // how often each label occurs in all the file's rows
+	named   []string // texts that a condition names; they are labels even if they look like blanks, as NA does
 }
 
-// index returns that of a cell's label, or NaN for a blank. None is a label like any other.
+// index returns the index of a cell's label, and adds the label if it is new. It returns NaN for a blank.
+// The word "none" is a blank among numbers, but here it is a label like any other.
 func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 	label := tidy(cell)
 	if !isSurelyLabel && isBlank(label) && !strings.EqualFold(label, "none") && !v.isNamed(label) {
@@ -54,8 +58,8 @@ func (v *vocabulary) isNamed(label string) bool {
 	return label != "" && slices.ContainsFunc(v.named, isIt)
 }
 
-// startLabels gives a vocabulary to each column that holds labels. It looks ahead, for those that may hold numbers
-// instead.
+// startLabels gives a vocabulary to each column that holds labels. Where a column may hold either labels or numbers,
+// the first rows decide.
 func (r *reader) startLabels() {
 	var ahead []row
 	if slices.ContainsFunc(r.sheet.columns, func(c part.Column) bool { return c.Labels == part.LabelsIfText }) {
@@ -70,12 +74,13 @@ func (r *reader) startLabels() {
 	}
 }
 
-// vocabularyOf returns that of a wanted column of labels.
+// vocabularyOf returns the vocabulary of a wanted column of labels.
 func (r *reader) vocabularyOf(column int) *vocabulary {
 	return r.columns[r.derivation.recipes[column].source].vocabulary
 }
 
-// lookAhead returns the next rows below the header, which the sheet then gives again.
+// lookAhead returns the next rows below the header without using them up. It replaces the sheet's source of rows
+// with one that first gives those rows again, and then any error that it met.
 func (r *reader) lookAhead(most int) (ahead []row) {
 	var failure error
 	for failure == nil && len(ahead) < most {
@@ -104,12 +109,13 @@ var (
 	// A band is a label such as 18-24, 65+ or <5.
 	band = regexp.MustCompile(`^(\d+ ?[-–] ?\d+|\d+ ?\+|[<>≤≥]=? ?\d+)$`)
 	// A lettered number is one such as 2A, which stands beside plain numbers among wards, routes and classes.
-	// The letters of k and M, which would multiply it, are not among these.
+	// Only A to F count, so that 2k and 2M, whose letters are multipliers, do not match.
 	letteredNumber = regexp.MustCompile(`^\d+[A-Fa-f]$`)
 )
 
-// isText reports whether most of a column's cells are words or codes, and not all of those are truth values.
-// So a few words among numbers are still a mistake, and so are numbers that cannot be read.
+// isText guesses from some rows whether the column at a position holds labels. It does if most of its cells are words
+// or codes. A code is a label that begins with a digit, such as 2A or 18-24. Truth values side with the words, but do
+// not make labels by themselves. So a few words among numbers stay a mistake, and so do numbers that cannot be read.
 func (r *reader) isText(rows []row, at int) bool {
 	var words, truthValues, codes, lettered, others int
 	distinctCodes := map[string]bool{}
@@ -118,10 +124,12 @@ func (r *reader) isText(rows []row, at int) bool {
 		_, isTruth := truths[strings.ToLower(cell)]
 		switch {
 		case isBlank(cell) && !row.has(at, isLabel), dashOf(cell) != noDash, r.missing.has(cell):
-		case Fold(cell) == Fold(r.header[at]) && len(r.header) > 1, isRule([]string{cell}): // see skipsDecoration
+			// A missing value is no evidence either way.
+		case Fold(cell) == Fold(r.header[at]) && len(r.header) > 1, isRule([]string{cell}):
+			// Nor is a repeated header or a ruled line, which skipsDecoration leaves out.
 		case isTruth:
 			truthValues++
-		case isValue(cell) || cell[0] == '#': // as a spreadsheet's errors begin
+		case isValue(cell) || cell[0] == '#': // a spreadsheet's errors, such as #DIV/0!, begin with #
 			others++
 		case !startsWithDigit(cell) && !band.MatchString(cell):
 			words++
@@ -142,11 +150,12 @@ func (r *reader) isText(rows []row, at int) bool {
 	} else {
 		others += codes
 	}
-	const leastWords = 2       // one may be a unit under the heading, or a footnote
-	const plainPerLettered = 5 // with more plain numbers than so, the lettered ones may be slips
+	const leastWords = 2       // a single word may be a unit under the heading, or a footnote
+	const plainPerLettered = 5 // with more plain numbers for each lettered number, the letters may be typing errors
 	return words >= leastWords && (words+truthValues > others || plainPerLettered*lettered >= others)
 }
 
+// startsWithDigit reports whether a cell begins with a digit, after any sign or mark such as < or ~.
 func startsWithDigit(s string) bool {
 	return strings.IndexAny(strings.TrimLeft(tidy(s), "-+<>~≈ "), "0123456789") == 0
 }
@@ -158,7 +167,7 @@ func labelBlanks(t *Table) {
 		if !c.BlankIsLabel || t.Forms[column] != Text {
 			continue
 		}
-		index := slices.Index(t.Labels[column], part.BlankLabel) // as a pivot table writes it
+		index := slices.Index(t.Labels[column], part.BlankLabel) // a pivot table may have written that label already
 		if index < 0 {
 			index = len(t.Labels[column])
 			t.Labels[column] = append(slices.Clip(t.Labels[column]), part.BlankLabel)
@@ -173,11 +182,13 @@ func labelBlanks(t *Table) {
 	}
 }
 
-// columnsLabelledBy returns the places of the columns that one of the given name parts into groups.
-// If it is the companion of none, they are all the other columns of observations.
+// columnsLabelledBy returns the indices of the columns whose observations are grouped by the labels in
+// the named column.
+// A companion column describes the nearest column of observations before it. If the named column is nobody's
+// companion, the result is all the other columns of observations.
 func columnsLabelledBy(columns []part.Column, name string) []int {
 	var grouped, others []int
-	latest := -1 // column of observations
+	latest := -1 // the index of the last column of observations so far
 	for k, c := range columns {
 		isOwn := Fold(c.Name) == Fold(name)
 		switch {
@@ -196,8 +207,9 @@ func columnsLabelledBy(columns []part.Column, name string) []int {
 	return grouped
 }
 
-// settleLabels keeps those of a column that its rows have, the commonest first. So the order of the rows does not
-// matter.
+// settleLabels gives a column's labels their final indices. It merges the spellings of one label, drops the labels that
+// no remaining row has, and sorts the rest with the commonest first and ties in the order of their text.
+// So the indices do not depend on the order of the rows.
 func (r *reader) settleLabels(column int) error {
 	t := r.table
 	found, name := t.Labels[column], t.Columns[column].Name
@@ -207,6 +219,7 @@ func (r *reader) settleLabels(column int) error {
 			counts[int(v)]++
 		}
 	}
+	// usual maps the index of each spelling to the index of the spelling that stands for it.
 	usual, err := r.mergeSpellings(name, r.vocabularyOf(column), counts)
 	if err != nil {
 		return err

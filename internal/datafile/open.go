@@ -12,13 +12,17 @@ import (
 	"strings"
 )
 
-// A row is one of a grid. Its memory is that of the next.
+// This file tells a data file's format from its first bytes, and opens the file as a sheet: a source of rows of text,
+// with the place of its header. Delimited text, such as CSV, is split unpackTo rows here.
+// The other formats have their own files.
+
+// A row is one row of a grid. Its slices may be overwritten when the next row is read; clone makes a lasting copy.
 type row struct {
-	line  int
+	line  int // the row's number in the file, from 1
 	cells []string
-	raw   []byte  // of delimited text
-	kinds []trait // of each cell, in a file whose cells have types
-	// hidden tells that a workbook does not show it.
+	raw   []byte  // the row as it was written, if the file is delimited text
+	kinds []trait // each cell's traits, or nil if no cell has any
+	// hidden tells that a workbook does not show the row.
 	hidden bool
 }
 
@@ -26,14 +30,15 @@ type row struct {
 type trait uint8
 
 const (
-	isExact       trait = 1 << iota // it is a number with a decimal point, whatever the file's language
-	isUnsaved                       // it is a formula whose value was not stored
-	isSummary                       // it is a formula over the cells above it
-	isPlaceholder                   // it is a formula with the value 0, in a workbook that asks to be computed when it is opened
-	isComputed                      // it is a formula with any other value
-	isLabel                         // it is a text such as NA, whose quotes say that it is no blank
+	isExact       trait = 1 << iota // a number that the file stores as such, so its decimal mark is a point
+	isUnsaved                       // a formula whose value was not stored
+	isSummary                       // a formula over the cells above it
+	isPlaceholder                   // a formula with the value 0, in a workbook that asks to be computed on opening
+	isComputed                      // a formula with any other value
+	isLabel                         // a text such as NA, whose quotes say that it is no blank
 )
 
+// cell returns the text at a position, or "" if the row is too short.
 func (r *row) cell(at int) string {
 	if at < len(r.cells) {
 		return r.cells[at]
@@ -56,7 +61,7 @@ type rows func() (row, error)
 // A sheet is a grid, and where its header is.
 type sheet struct {
 	next      rows
-	delimiter rune // 0 unless it is delimited text
+	delimiter rune // 0 unless the file is delimited text
 	charset   charset
 	// hasRecords tells that every row is a record, as in Parquet, so that none is a heading, a remark or a footnote.
 	hasRecords bool
@@ -65,19 +70,28 @@ type sheet struct {
 	merged func() []string
 }
 
+// The signatures with which the files of each format begin.
+const (
+	gzipSignature         = "\x1f\x8b"
+	zipSignature          = "PK\x03\x04"       // an xlsx workbook is a zip archive
+	compoundFileSignature = "\xd0\xcf\x11\xe0" // the container of xls workbooks and of encrypted xlsx workbooks
+	parquetSignature      = "PAR1\x15"
+)
+
 // unpack returns the content of a gzip file, and any other file as it is.
 func unpack(data []byte) ([]byte, error) {
-	if !bytes.HasPrefix(data, []byte("\x1f\x8b")) {
+	if !bytes.HasPrefix(data, []byte(gzipSignature)) {
 		return data, nil
 	}
-	into := func(w io.Writer) (int64, error) {
+	unpackTo := func(w io.Writer) (int64, error) {
 		r, err := gzip.NewReader(bytes.NewReader(data))
 		if err != nil {
 			return 0, err
 		}
 		return io.Copy(w, io.LimitReader(r, mostBytes+1))
 	}
-	size, err := into(io.Discard) // so that too large a one takes no memory
+	// Unpack twice. The first pass only measures, so that content which is too large is refused before it fills memory.
+	size, err := unpackTo(io.Discard)
 	if err != nil {
 		return nil, fmt.Errorf("cannot be unpacked as gzip: %w", err)
 	}
@@ -85,11 +99,12 @@ func unpack(data []byte) ([]byte, error) {
 		return nil, fmt.Errorf("when unpacked, %w", errTooLarge)
 	}
 	unpacked := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
-	_, err = into(unpacked)
+	_, err = unpackTo(unpacked)
 	return unpacked.Bytes(), err
 }
 
-// unreadable has what some other kinds of file begin with.
+// unreadable recognizes some formats that cannot be read, so that the error can say what the file is.
+// It is consulted only after a file has failed to open as text.
 var unreadable = []struct {
 	start *regexp.Regexp
 	what  string
@@ -102,17 +117,18 @@ var unreadable = []struct {
 	{regexp.MustCompile(`^\s*<(?i:\?xml|!doctype|html|table)`), "XML or HTML"},
 }
 
+// open returns a file's sheet, whatever its format.
 func open(data []byte, o Options) (*sheet, error) {
 	switch {
 	case isPackedFolder(data):
 		return asRecords(openFolder(data, o))
-	case bytes.HasPrefix(data, []byte("PK\x03\x04")):
+	case bytes.HasPrefix(data, []byte(zipSignature)):
 		return openWorkbook(data, o)
-	case bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
+	case bytes.HasPrefix(data, []byte(compoundFileSignature)):
 		return nil, errors.New("is an old or password-protected workbook; save it as plain xlsx or CSV")
 	case o.Sheet != "":
 		return nil, errors.New("is not a workbook, so it has no sheets; remove data.sheet")
-	case bytes.HasPrefix(data, []byte("PAR1\x15")):
+	case bytes.HasPrefix(data, []byte(parquetSignature)):
 		return asRecords(openParquet(data, o))
 	}
 	s, err := openText(data, o)
@@ -127,6 +143,7 @@ func open(data []byte, o Options) (*sheet, error) {
 	return nil, err
 }
 
+// asRecords marks a sheet that has just been opened as one whose every row is a record.
 func asRecords(s *sheet, err error) (*sheet, error) {
 	if err != nil {
 		return nil, err
@@ -135,6 +152,8 @@ func asRecords(s *sheet, err error) (*sheet, error) {
 	return s, nil
 }
 
+// openText opens delimited text. It tries each delimiter, and takes the one that gives the widest header with all the
+// wanted columns.
 func openText(data []byte, o Options) (*sheet, error) {
 	decoded, charset, err := decode(data, o)
 	if err != nil {
@@ -142,9 +161,11 @@ func openText(data []byte, o Options) (*sheet, error) {
 	}
 	var nearest []string
 	var best sheet
-	// With one column any delimiter fits; the first then leaves decimal commas alone.
+	// In a file with one column every delimiter fits.
+	// The tab comes first and wins the tie, so decimal commas stay whole.
 	for _, delimiter := range "\t;,| " {
-		if delimiter == ' ' && (best.isFound() || !bytes.HasPrefix(decoded, []byte(`"`))) { // only as R writes a table
+		// A space is the last resort, and only for text that begins with a quoted name, as R's write.table writes it.
+		if delimiter == ' ' && (best.isFound() || !bytes.HasPrefix(decoded, []byte(`"`))) {
 			break
 		}
 		h := findHeading(delimited(decoded, delimiter), o)
@@ -164,6 +185,7 @@ func openText(data []byte, o Options) (*sheet, error) {
 // longestRow bounds the memory of a row's cells, which is many times their text.
 const longestRow = 16 << 20
 
+// delimited returns the rows of text whose cells are separated by the given delimiter.
 func delimited(data []byte, delimiter rune) rows {
 	r := csv.NewReader(bytes.NewReader(data))
 	r.Comma = delimiter
@@ -171,7 +193,8 @@ func delimited(data []byte, delimiter rune) rows {
 	r.ReuseRecord = true
 	r.LazyQuotes = true
 	r.TrimLeadingSpace = delimiter != '\t'
-	quotesSparingly := false // so that quotes mean something
+	// Quotes around a cell say something about it only if the file does not quote every cell. The first row shows that.
+	quotesSparingly := false
 	return func() (row, error) {
 		start := r.InputOffset()
 		if rest := data[start:]; len(rest) > longestRow && bytes.IndexByte(rest[:longestRow], '\n') < 0 {

@@ -9,10 +9,16 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file sorts a table's rows, and its columns of arrival times, by time. A log may be out of order, or its times
+// may start again with each day or run. Those series must stay apart, since to interleave them would shorten the gaps.
+//
+// Throughout, rows lists the indices of the rows that take part, and an order is a permutation of places in that list.
+
 // putInOrder puts the rows in the order of time where that matters, and each wanted column of times in any case.
 // The rows that are marked as left out stay where they are.
 func (r *reader) putInOrder(left []bool) error {
 	t := r.table
+	// The leader is the first wanted column of times, or −1 if there is none.
 	leader := slices.IndexFunc(t.Columns, func(c part.Column) bool { return c.Times })
 	if leader < 0 && !r.options.looksAside() {
 		return nil
@@ -35,7 +41,7 @@ func (r *reader) putInOrder(left []bool) error {
 	return nil
 }
 
-// rowsKept returns the indices of the rows that are not left out.
+// rowsKept returns the indices of the rows that are not left out. The first call's result is kept for the later calls.
 func (r *reader) rowsKept(left []bool) []int {
 	if r.times.kept == nil {
 		r.times.kept = unmarked(left)
@@ -63,7 +69,8 @@ func (t *Table) column(column int, rows []int) []float64 {
 }
 
 // sortTimes puts a wanted column of times in order. Dates are simply sorted. Other times may start again with each
-// day or run, and are sorted within those.
+// day or run, and are sorted within each. If movesRows is set, whole rows move with the times. Otherwise only the
+// column's companions do, which are the columns right after it that describe its observations.
 func (r *reader) sortTimes(column int, rows []int, movesRows bool) error {
 	t, c := r.table, &r.table.Columns[column]
 	steps := stepsAlong(len(rows), func(k int) float64 { return t.row(rows[k])[column] })
@@ -112,7 +119,8 @@ func areSortedWithin(runs, times []float64) bool {
 	return true
 }
 
-// runsOf numbers the day or the run to which each of a column's times belongs.
+// runsOf returns, for each of a column's times, the number of the day or the run to which it belongs. It returns nil if
+// the times are one shuffled series, and an error if the file does not show which of the two they are.
 func (r *reader) runsOf(column int, times []float64, rows []int) ([]float64, error) {
 	if r.options.OrderBy != "" { // the study has said what the order is, so each step back is a new start
 		return runsAtEachStepBack(times), nil
@@ -133,7 +141,8 @@ func (r *reader) runsOf(column int, times []float64, rows []int) ([]float64, err
 		"and if they start again, set it to the column with the day or the run", name)
 }
 
-// hasSeveralDays reports whether the file has a column of dates that differ, with each of which times may start again.
+// hasSeveralDays reports whether the file has a column of dates, with no time of day, that are not all the same.
+// The wanted times may then start again on each date.
 func (r *reader) hasSeveralDays(rows []int) bool {
 	return slices.ContainsFunc(r.sidelines(Date), func(s sideline) bool {
 		steps := s.first().steps(rows)
@@ -141,8 +150,8 @@ func (r *reader) hasSeveralDays(rows []int) bool {
 	})
 }
 
-// sortedBy returns the places of some items in the order of a major key and then of a minor one.
-// Either may be nil. Equal items keep their order.
+// sortedBy returns the order that sorts some items by a major key and then by a minor key: the k-th result is the place
+// of the item that comes k-th. Either list of keys may be nil. Equal items keep their order.
 func sortedBy(major, minor []float64) []int {
 	type item struct {
 		major, minor float64
@@ -184,7 +193,7 @@ func (r *reader) moveRows(rows, order []int) {
 	}
 }
 
-// moveCells does the same for the columns from one index up to another.
+// moveCells rearranges rows as moveRows does, but only in the columns from first up to, and not including, end.
 func (t *Table) moveCells(rows, order []int, first, end int) {
 	before := Table{Columns: t.Columns, Values: slices.Clone(t.Values)}
 	for k, from := range order {
@@ -193,9 +202,13 @@ func (t *Table) moveCells(rows, order []int, first, end int) {
 }
 
 // steps counts how often a series of times rises and falls from one to the next. Blanks are passed over.
-type steps struct{ times, up, down int }
+type steps struct {
+	times    int // how many times are not blank
+	up, down int
+}
 
-// stepsAlong counts those of so many times, which a function gives. It copies none, for a log may have millions.
+// stepsAlong counts the steps of the series timeAt(0) to timeAt(count-1).
+// It takes a function so that the times need not be copied, for a log may have millions.
 func stepsAlong(count int, timeAt func(k int) float64) (s steps) {
 	last := math.NaN()
 	for k := range count {
@@ -218,7 +231,7 @@ func stepsOf(times []float64) steps {
 	return stepsAlong(len(times), func(k int) float64 { return times[k] })
 }
 
-// steps counts those of the instants of some rows.
+// steps counts the steps between the instants of some rows.
 func (l *timeline) steps(rows []int) steps {
 	return stepsAlong(len(rows), func(k int) float64 { return l.instant(rows[k]) })
 }

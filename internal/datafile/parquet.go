@@ -20,6 +20,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file reads a Parquet file as rows of text, so that the same reader and the same checks serve every format.
+// Parquet stores each column by itself, so only the columns that are needed are unpacked.
+
 // openParquet gives a Parquet file's wanted columns as a grid, in which the names are row 1.
 func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	defer refuseParquet(&err)
@@ -31,6 +34,8 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot be read as Parquet: %w", err)
 	}
+	// Only flat columns can be read, and not lists or groups. If the options name no columns, take all but those of
+	// variable-length text and those such as __index_level_0__, in which pandas stores its index.
 	var names []string
 	var leaves []*parquet.Column
 	wanted := o.Columns
@@ -49,6 +54,7 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	if !s.isFound() {
 		return nil, noHeader(Options{Columns: wanted}, names)
 	}
+	// Refuse a file that is too large by the sizes that it declares, before anything is unpacked.
 	size := int64(0)
 	for _, at := range s.at {
 		size += unpackedSize(file, leaves[at])
@@ -72,6 +78,8 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 				text.Clip(c.zone, 60), names[at])
 		}
 	}
+	// Columns that are not wanted may give the rows their order, or complete a wanted time.
+	// So also open the column that the options order by, and those that hold times, as far as the limit on size allows.
 	if o.looksAside() || mayLackHalf(s, leaves) {
 		for at := range columns {
 			if columns[at] != nil || size+unpackedSize(file, leaves[at]) > mostBytes {
@@ -82,7 +90,7 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 				return nil, err
 			}
 			if Fold(names[at]) == Fold(o.OrderBy) || glanced.mayHoldTimes() {
-				columns[at], _ = open(at) // from its first row again, and it has just passed the checks
+				columns[at], _ = open(at) // start again from the first row; the same call has just succeeded
 				size += unpackedSize(file, leaves[at])
 			}
 		}
@@ -91,6 +99,7 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	return s, s.err
 }
 
+// unpackedSize returns the size in bytes that the file declares for a column when it is uncompressed.
 func unpackedSize(file *parquet.File, c *parquet.Column) (size int64) {
 	for _, group := range file.Metadata().RowGroups {
 		size += group.Columns[c.Index()].MetaData.TotalUncompressedSize
@@ -98,7 +107,8 @@ func unpackedSize(file *parquet.File, c *parquet.Column) (size int64) {
 	return size
 }
 
-// mayLackHalf reports whether any wanted times are no timestamps, so that their dates or hours may stand elsewhere.
+// mayLackHalf reports whether a wanted column of times is not of Parquet's timestamp type.
+// It may then hold only dates or only times of day, with the other half in another column.
 func mayLackHalf(s *sheet, leaves []*parquet.Column) bool {
 	for i, at := range s.at {
 		if _, isStamp := logicalType(leaves[at]).(*format.TimestampType); s.columns[i].Times && !isStamp {
@@ -108,6 +118,7 @@ func mayLackHalf(s *sheet, leaves []*parquet.Column) bool {
 	return false
 }
 
+// logicalType returns the annotation that says what a column's stored values mean, such as a date, or nil.
 func logicalType(c *parquet.Column) any {
 	if t := c.Type().LogicalType(); t != nil {
 		return t.Value
@@ -115,14 +126,15 @@ func logicalType(c *parquet.Column) any {
 	return nil
 }
 
-// refuseParquet turns a panic of the library, which trusts a file's sizes, into an error.
+// refuseParquet, when deferred, turns a panic into an error. The Parquet library trusts the sizes that a file declares,
+// and may panic on a damaged file.
 func refuseParquet(err *error) {
 	if cause := recover(); cause != nil {
 		*err = fmt.Errorf("cannot be read as Parquet: %v", cause)
 	}
 }
 
-// parquetRows gives the rows of some columns. The cells of those that are nil stay empty.
+// parquetRows returns the rows of a file, given a reader for each column. A column whose reader is nil has empty cells.
 func parquetRows(columns []*parquetColumn) rows {
 	r := row{line: 1, cells: make([]string, len(columns)), kinds: make([]trait, len(columns))}
 	return func() (_ row, err error) {
@@ -144,16 +156,17 @@ func parquetRows(columns []*parquetColumn) rows {
 
 // A parquetColumn reads one column's values in order.
 type parquetColumn struct {
-	leaf *parquet.Column
-	writersType
-	// location is the zone in which its timestamps are shown. It is nil if they are a clock's readings.
+	leaf        *parquet.Column
+	writersType // what the program that wrote the file says of the column
+	// location is the zone in which the column's timestamps are shown. It is nil if they are readings of a local clock,
+	// or if the zone that the file names is unknown.
 	location *time.Location
 
 	pages     parquet.Pages
-	page      parquet.ValueReader
+	page      parquet.ValueReader // the rest of the current page, or nil between pages
 	buffer    [256]parquet.Value
-	waiting   []parquet.Value
-	nullPages []int // that are still to come
+	waiting   []parquet.Value // the values that have been read and not yet returned
+	nullPages []int           // the length of each coming page of nulls that the library cannot read; see checkPages
 }
 
 func newParquetColumn(
@@ -189,10 +202,13 @@ func (c *parquetColumn) mayHoldTimes() bool {
 	}
 }
 
+// next returns the column's next value, or io.EOF.
 func (c *parquetColumn) next() (parquet.Value, error) {
 	for len(c.waiting) == 0 {
 		if c.page == nil {
 			page, err := c.pages.ReadPage()
+			// The library may call a page of only nulls corrupt. checkPages has counted its values, so
+			// supply the nulls here.
 			if errors.Is(err, snappy.ErrCorrupt) && len(c.nullPages) > 0 {
 				c.waiting = make([]parquet.Value, c.nullPages[0])
 				c.nullPages = c.nullPages[1:]
@@ -224,7 +240,8 @@ func parquetError(err error) error {
 	return fmt.Errorf("cannot be read as Parquet: %w", err)
 }
 
-// stampText returns the text of a timestamp. That of an instant has the clock and the offset of the column's zone.
+// stampText returns the text of a timestamp, given its seconds since 1970. A reading of a local clock is written with
+// no offset. An instant is written with the clock and the offset of the column's zone.
 func (c *parquetColumn) stampText(seconds float64) string {
 	if c.location == nil && c.zone == "" {
 		return Date.Write(seconds)
@@ -236,11 +253,12 @@ func (c *parquetColumn) stampText(seconds float64) string {
 
 // text returns a value as a text file would have it.
 func (c *parquetColumn) text(v parquet.Value) (string, trait) {
-	const julian1970 = 2_440_588
-	tick := c.tick
+	const julian1970 = 2_440_588 // the Julian day number of 1 January 1970
+	tick := c.tick               // the unit of a whole number that stands for a duration, or 0
 	if v.IsNull() {
 		return "NA", 0
 	}
+	// First go by the physical type. Whole numbers and bytes are read as an integer, whose meaning is settled below.
 	whole := big.NewInt(v.Int64())
 	switch v.Kind() {
 	case parquet.Boolean:
@@ -249,7 +267,7 @@ func (c *parquetColumn) text(v parquet.Value) (string, trait) {
 		return exactText(float64(v.Float()), 32)
 	case parquet.Double:
 		return exactText(v.Double(), 64)
-	case parquet.Int96: // Spark's times: nanoseconds, and a day
+	case parquet.Int96: // Spark's timestamp: 64 bits of nanoseconds within the day, and then the Julian day
 		parts := v.Int96()
 		nanoseconds := uint64(parts[1])<<32 | uint64(parts[0])
 		return c.stampText((float64(parts[2])-julian1970)*daySeconds + float64(nanoseconds)/1e9), 0
@@ -258,10 +276,11 @@ func (c *parquetColumn) text(v parquet.Value) (string, trait) {
 	case parquet.ByteArray, parquet.FixedLenByteArray:
 		digits := v.ByteArray()
 		whole.SetBytes(digits)
-		if len(digits) > 0 && digits[0] >= 0x80 { // two's complement
+		if len(digits) > 0 && digits[0] >= 0x80 { // a decimal's bytes are in two's complement, so this is negative
 			whole.Sub(whole, new(big.Int).Lsh(big.NewInt(1), uint(8*len(digits))))
 		}
 	}
+	// The logical type says what the integer counts.
 	count, _ := whole.Float64()
 	switch t := logicalType(c.leaf).(type) {
 	case *format.IntType:
@@ -288,6 +307,7 @@ func (c *parquetColumn) text(v parquet.Value) (string, trait) {
 	return whole.String(), isExact
 }
 
+// exactText returns the shortest text that reads back as the same float of so many bits. NaN becomes a blank.
 func exactText(v float64, bits int) (string, trait) {
 	if math.IsNaN(v) {
 		return "NA", 0

@@ -11,50 +11,53 @@ import (
 	"strings"
 )
 
-// A reader turns the rows of a sheet into a table.
+// A reader turns the rows of a sheet into a table. It takes the rows one at a time, and gathers evidence on the
+// questions that only the whole file can answer, which finish then settles. Until then the table's columns are the
+// sources: the columns that are read from the file, from which the wanted columns are derived.
 type reader struct {
 	options    Options
 	derivation *derivation
 	*sheet
 	table *Table
-	lines []int32 // of the table's rows
-	// expectedRows is about how many those will be, or 0 if that is not known.
+	lines []int32 // the number in the file of each of the table's rows
+	// expectedRows is about how many rows the table will have, or 0 if that is not known.
 	expectedRows int
 
-	marks   marks
-	shape   shape
-	labels  labeller
+	marks   marks    // the evidence about the decimal mark
+	shape   shape    // the evidence about how cells stand under the header
+	labels  labeller // the rows that may be totals
 	columns []columnState
-	missing missingValues
+	missing missingValues // the values that the options say are blanks
 
-	slashedDate cell // the first
+	slashedDate cell // the first date, such as 03/04/2024, whose day and month could be in either order
 	times       timeReader
-	// deferred are the errors of rows that the where may yet leave out, by their index.
+	// deferred has the errors of the rows that the filter data.where may yet leave out, by the row's index.
 	deferred map[int]error
-	hidden   int // rows
-	// footnote is the error of a row of text, which is none if no observation follows it.
+	hidden   int // how many of the table's rows the workbook hides
+	// footnote is the error of a row of text that may be a footnote. It is reported if an observation follows that row.
 	footnote     error
 	footnoteLine int
-	previousLine int // of the last row that was not empty
-	dashesLine   int // of a row with only dashes, right below the header
+	previousLine int // the line of the last row that was not empty
+	dashesLine   int // the line of a row with only dashes, right below the header
 	headingEnd   int // the line of the latest header, or of a ruled line below it
 }
 
 // A columnState is what a column's cells have shown so far.
 type columnState struct {
-	first      cell // that had its form
+	first      cell // the cell that settled the column's form
 	currency   rune
-	vocabulary *vocabulary // nil unless it holds labels
+	vocabulary *vocabulary // nil unless the column holds labels
 	zero       string      // the first cell that is 0
-	hasOffset  []bool      // the date of each row, if instants are wanted
+	hasOffset  []bool      // whether each row's date names an offset from UTC, if instants are wanted
 	dashes     dashes
-	missing    int // values that the options say are blanks
+	missing    int // how many cells had a value that the options say is a blank
 	// placeholder is the first formula whose 0 may stand for a value that was never computed, and hasComputed
-	// tells of another that is not 0.
+	// tells that another formula in the column has a real value.
 	placeholder cell
 	hasComputed bool
 }
 
+// read returns the table of a file's content. A reader is good for one call.
 func (r *reader) read(data []byte) (_ *Table, err error) {
 	r.derivation, err = newDerivation(r.options)
 	if err != nil {
@@ -70,7 +73,12 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 		return nil, err
 	}
 	width := len(r.sheet.columns)
-	r.table = &Table{Columns: r.sheet.columns, Forms: make([]Form, width), Labels: make([][]string, width), Blanks: make([]int, width)}
+	r.table = &Table{
+		Columns: r.sheet.columns,
+		Forms:   make([]Form, width),
+		Labels:  make([][]string, width),
+		Blanks:  make([]int, width),
+	}
 	if err := r.checkEncodingApplies(); err != nil {
 		return nil, err
 	}
@@ -103,7 +111,9 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 			return nil, err
 		}
 		r.previousLine = next.line
-		if len(r.header) == 1 && r.delimiter != 0 { // its empty lines count, and those within a cell are none
+		// In text with one column, an empty line counts as a row, and is noticed as a jump in the line numbers.
+		// The line breaks within a quoted cell must not look like such a jump.
+		if len(r.header) == 1 && r.delimiter != 0 {
 			r.previousLine += strings.Count(next.cells[0], "\n")
 		}
 	}
@@ -142,6 +152,7 @@ func (r *reader) take(row *row) error {
 		switch {
 		case err == nil:
 		case r.excuse(row, err):
+			// The row is no observation, so take back the values that it has added.
 			t.Values = t.Values[:start]
 			return nil
 		case r.postpone(i, err):
@@ -157,12 +168,15 @@ func (r *reader) take(row *row) error {
 		return nil
 	}
 	if r.footnote != nil {
-		return r.footnote
+		return r.footnote // an observation follows the row of text, so that row was no footnote
 	}
-	const glancedAt = 1000 // rows
-	for at := 0; at < len(row.cells) && len(r.lines) < glancedAt && r.delimiter != 0; at++ {
-		digits, _, _ := undress(tidy(row.cells[at]))
-		r.marks.glance(digits)
+	// In the first rows of a text file, every column gives evidence about the decimal mark.
+	const rowsGlancedAt = 1000
+	if r.delimiter != 0 && len(r.lines) < rowsGlancedAt {
+		for _, written := range row.cells {
+			digits, _, _ := undress(tidy(written))
+			r.marks.glance(digits)
+		}
 	}
 	r.lookAside(row)
 	r.labels.look(row, len(r.lines), r.at)
@@ -176,7 +190,8 @@ func (r *reader) take(row *row) error {
 	return nil
 }
 
-// postpone keeps the error of the current row's i-th source for later, if a where may yet leave that row out.
+// postpone keeps the error of the current row's i-th source for later, if the filter data.where may yet leave that row
+// out, and reports whether it did so. An error in a column that the filter itself reads cannot wait.
 func (r *reader) postpone(i int, err error) bool {
 	if r.derivation.where == nil || r.derivation.filters(i) {
 		return false
@@ -187,14 +202,16 @@ func (r *reader) postpone(i int, err error) bool {
 	return true
 }
 
+// isThere reports whether a value is present. A table stores a blank as NaN.
 func isThere(v float64) bool { return !math.IsNaN(v) }
 
-// value returns that of a row in the i-th wanted column, or NaN for a blank.
+// value returns a row's value in the i-th source, or NaN for a blank. It refuses a cell whose form or currency differs
+// from that of the column's earlier cells.
 func (r *reader) value(row *row, i int) (float64, error) {
 	at, state := r.at[i], &r.columns[i]
 	c := cell{line: row.line, column: r.table.Columns[i].Name, text: row.cell(at)}
 	fail := func(err error) (float64, error) {
-		if r.merged != nil {
+		if r.merged != nil { // only a workbook has this function, and only its cells have addresses
 			c.address = addressOf(at, row.line)
 		}
 		return 0, &cellError{message: c.errorf("%v", err).Error(), cause: err}
@@ -225,7 +242,8 @@ func (r *reader) value(row *row, i int) (float64, error) {
 	case form == noForm && r.isRowLabel(c.text, i):
 		return math.NaN(), nil
 	case form != noForm && *known != noForm && form != *known && (v != 0 || err != nil):
-		return fail(fmt.Errorf("is %s, but %q in row %d is %s; if a spreadsheet changed one of them, type it again", form, state.first.text, state.first.line, *known))
+		return fail(fmt.Errorf("is %s, but %q in row %d is %s; if a spreadsheet changed one of them, type it again",
+			form, state.first.text, state.first.line, *known))
 	case errors.Is(err, errNoNumber) && !startsWithDigit(c.text):
 		return fail(fmt.Errorf("%w; %s", err, listAsMissing))
 	case err != nil:
@@ -242,12 +260,14 @@ func (r *reader) value(row *row, i int) (float64, error) {
 	if v == 0 && state.zero == "" {
 		state.zero = c.text
 	}
-	state.currency = max(state.currency, currency)
+	state.currency = max(state.currency, currency) // the two are equal, or one is 0 for no currency
 	return v, nil
 }
 
-var errUnsaved = errors.New("is a formula whose value was not saved; open the workbook in a spreadsheet program and save it")
+var errUnsaved = errors.New(
+	"is a formula whose value was not saved; open the workbook in a spreadsheet program and save it")
 
+// A cellError is the error of one cell. Its message names the cell, and its cause can be tested with errors.Is.
 type cellError struct {
 	message string
 	cause   error
@@ -256,7 +276,8 @@ type cellError struct {
 func (e *cellError) Error() string { return e.message }
 func (e *cellError) Unwrap() error { return e.cause }
 
-// parse reads a cell of the i-th wanted column. A blank has no form and no error.
+// parse reads a cell of the i-th source, by trying each form in turn. A blank has no form and no error.
+// exact tells that the file stores the cell as a number, so that nothing need be guessed.
 func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency rune, err error) {
 	s, index := tidy(c.text), len(r.table.Values)
 	if exact {
@@ -266,7 +287,9 @@ func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency r
 		}
 		return v, Number, 0, nil
 	}
-	if known := r.table.Forms[i]; known == Date || known == Duration { // a log's cells mostly are what the last was
+	// For speed, a column that has held times is tried as a time first. The first date with slashes must take the long
+	// way, on which it is recorded.
+	if known := r.table.Forms[i]; known == Date || known == Duration {
 		v, form, err := r.readTime(c, s, i)
 		if form == known && (form == Duration || r.slashedDate.line > 0 || !isSlashed(s)) {
 			return v, form, 0, err
@@ -281,8 +304,12 @@ func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency r
 	if isBlank(s) {
 		return 0, noForm, 0, nil
 	}
-	if v, ok := truths[strings.ToLower(s)]; ok && (len(s) > 1 || r.columns[i].first.line == 0 || !isNumber(r.columns[i].first.text)) {
-		return v, Number, 0, nil
+	if v, ok := truths[strings.ToLower(s)]; ok {
+		// A single letter, such as y or n, is not taken for a truth value in a column that began with a number.
+		first := &r.columns[i].first
+		if len(s) > 1 || first.line == 0 || !isNumber(first.text) {
+			return v, Number, 0, nil
+		}
 	}
 	digits, form, currency := undress(s)
 	if v, ok := r.marks.read(digits, c, index); ok {

@@ -10,13 +10,17 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
+// This file checks that each row's cells stand under the right headings. A row with a cell too many or too few, or a
+// heading that spans several columns, could otherwise put one column's numbers into another in silence.
+
 // A shape is what the rows so far have shown of how cells stand under the header.
 type shape struct {
-	rows     int
+	rows     int    // how many rows have been aligned
 	rowNames bool   // each row begins with a name that has no heading, as R writes a table
 	numbers  []bool // which cells of the first whole row were values
-	words    []bool // and which were other text
-	// whole and short are the first rows that have all their cells, and the first that lack a number at their end.
+	words    []bool // which cells of that row were other text
+	// whole has the first rows that have all their cells. short has the first rows that have too few, in a file whose
+	// last column holds numbers and is not wanted. settleShortRows compares the two.
 	whole, short []row
 	// subheading is the error of a first row that looks like a second heading, if the next row bears that out.
 	subheading error
@@ -33,7 +37,8 @@ func (r *reader) align(row *row) error {
 	s.rows++
 	if s.rows == 1 && r.hasRowNames(row) {
 		s.rowNames = true
-		r.table.notef("took the first cell of each row for its name, as R writes a table, since the header has one cell fewer")
+		r.table.notef("took the first cell of each row for its name, as R writes a table, " +
+			"since the header has one cell fewer")
 	}
 	if s.rowNames && len(row.cells) > 1 {
 		row.cells = row.cells[1:]
@@ -43,8 +48,10 @@ func (r *reader) align(row *row) error {
 	}
 	switch {
 	case r.delimiter == 0:
+		// In a workbook or a Parquet file each cell has its own place, so no cell can slip.
 	case len(row.cells) > len(r.header) && !blank(row.cells[len(r.header):]):
-		return fmt.Errorf("has %d cells and the header has %d; if commas are decimal marks, save the file with semicolons between cells", len(row.cells), len(r.header))
+		return fmt.Errorf("has %d cells and the header has %d; "+
+			"if commas are decimal marks, save the file with semicolons between cells", len(row.cells), len(r.header))
 	case len(row.cells) < len(r.header):
 		return r.checkShort(row)
 	case s.numbers == nil && slices.ContainsFunc(row.cells, isValue):
@@ -69,11 +76,14 @@ func (r *reader) hasRowNames(first *row) bool {
 	if !blank(first.cells[len(r.header):]) {
 		return isQuoted || r.delimiter != ','
 	}
+	// The last cell is empty, which may be only a trailing delimiter. R's default row names are numbers in quotes,
+	// so look for such a name in a row that does not simply quote every cell.
 	quotesAll := bytes.Count(first.raw, []byte(`"`)) >= 2*len(r.header) && len(r.header) > 1
 	return isQuoted && !quotesAll && strings.Trim(first.cells[0], "0123456789") == ""
 }
 
-// checkShort refuses a row that lacks a cell, if its other cells show that they have moved up.
+// checkShort refuses a row with too few cells if a value stands in a column of words, which shows that the cells have
+// slipped to the left. Otherwise it may keep the row for settleShortRows.
 func (r *reader) checkShort(row *row) error {
 	s := &r.shape
 	if s.numbers == nil || !slices.ContainsFunc(r.at, func(at int) bool { return isValue(row.cell(at)) }) {
@@ -91,22 +101,23 @@ func (r *reader) checkShort(row *row) error {
 	return nil
 }
 
-// settleShortRows decides whether the rows that lack a number lack their last one, as many programs and people
-// write them, or an earlier one. It compares their wanted cells with those of the whole rows, in the same column and
-// in the next.
+// settleShortRows decides which cell the short rows lack. Many programs and people omit an empty last cell, which is
+// harmless. But if an earlier cell is missing, a wanted column holds its right-hand neighbour's number. So each wanted
+// cell of a short row is compared with the range of its own column, and of the next column, in the whole rows.
 func (r *reader) settleShortRows() error {
 	s := &r.shape
 	if s.short == nil {
 		return nil
 	}
-	var inPlace int
-	var moved error
+	var inPlace int // how many cells fit only their own column
+	var moved error // the error of the first cell that fits only the next column
 	for _, at := range r.at {
 		own, next := extentOf(s.whole, at), extentOf(s.whole, at+1)
 		for _, short := range s.short {
 			v, ok := roughNumber(short.cell(at))
 			switch {
 			case !ok, own.fits(v) == next.fits(v):
+				// The cell is no evidence either way.
 			case own.fits(v):
 				inPlace++
 			case moved == nil:
@@ -144,7 +155,8 @@ func extentOf(rows []row, at int) extent {
 	return e
 }
 
-// fits reports whether v could be another of the column's numbers. A few rows show only part of their range.
+// fits reports whether v could be another of the column's numbers. A few rows show only part of the column's range, so
+// the range is widened on each side by its own width, or by a third of its upper end if that is more.
 func (e extent) fits(v float64) bool {
 	margin := max(e.high-e.low, math.Abs(e.high)/3)
 	return e.low <= e.high && v >= e.low-margin && v <= e.high+margin
@@ -159,17 +171,21 @@ func roughNumber(cell string) (float64, bool) {
 	return parse(digits, comma)
 }
 
-const spansColumns = "the heading %s stands over several columns, which the next row names; give each column one heading of its own"
+const spansColumns = "the heading %s stands over several columns, which the next row names; " +
+	"give each column one heading of its own"
 
 // checkSubheading refuses a heading that was merged over several columns before the file was saved as text.
-// Its neighbour is then empty, and the row below has no label where the later ones do.
+// Such a heading has an empty heading to its right, and a row of subheadings below it. That row is known by its
+// first cell, which is empty although the next row's is not.
 func (r *reader) checkSubheading(row *row) error {
 	s := &r.shape
 	if s.rows == 2 && s.subheading != nil && !blank(row.cells[:1]) {
 		return s.subheading
 	}
-	for i := 0; i < len(r.at) && s.rows == 1; i++ {
-		at := r.at[i]
+	if s.rows != 1 {
+		return nil
+	}
+	for _, at := range r.at {
 		hasNamelessNeighbour := (at+1 >= len(r.header) || blank(r.header[at+1:at+2])) && tidy(row.cell(at+1)) != ""
 		if at > 0 && hasNamelessNeighbour && blank(row.cells[:1]) {
 			s.subheading = fmt.Errorf(spansColumns, r.header[at])
@@ -178,14 +194,14 @@ func (r *reader) checkSubheading(row *row) error {
 	return nil
 }
 
-// checkMerged does the same for a workbook.
+// checkMerged refuses a workbook in which a wanted heading is merged over several columns.
 func (r *reader) checkMerged() error {
 	if r.merged == nil {
 		return nil
 	}
 	for _, span := range r.merged() {
 		from, to, _ := strings.Cut(span, ":")
-		last, _, _ := excelize.CellNameToCoordinates(to) // or else 0
+		last, _, _ := excelize.CellNameToCoordinates(to) // a range that cannot be read is never taken as wide
 		for _, at := range r.at {
 			// A heading may be wide only for its looks, with a wide cell in each row below.
 			below := addressOf(at, r.line+1) + ":"
@@ -200,6 +216,6 @@ func (r *reader) checkMerged() error {
 
 // addressOf names a workbook's cell, given its column from 0.
 func addressOf(at, line int) string {
-	name, _ := excelize.CoordinatesToCellName(at+1, line) // or else ""
+	name, _ := excelize.CoordinatesToCellName(at+1, line) // an impossible place gets the name ""
 	return name
 }

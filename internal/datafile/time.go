@@ -16,7 +16,7 @@ import (
 const (
 	dayFirst   = "day-first"
 	monthFirst = "month-first"
-	yearFirst  = "year-first" // and no other
+	yearFirst  = "year-first" // a date in any other order is refused
 	hoursFirst = "h:mm"
 )
 
@@ -25,9 +25,11 @@ const (
 	daySeconds  = 24 * hourSeconds
 )
 
+// startOfDay returns the midnight at or before a time. Both are in seconds since 1970.
 func startOfDay(seconds float64) float64 { return daySeconds * math.Floor(seconds/daySeconds) }
 
 var (
+	// unitWords rewrites a duration such as "1 hr 30 mins" as "1h30m", which time.ParseDuration reads.
 	unitWords = strings.NewReplacer(" ", "", "mins", "m", "min", "m", "secs", "s", "sec", "s", "hrs", "h", "hr", "h")
 
 	errNoSuchDate = errors.New(
@@ -46,7 +48,8 @@ type writtenTime struct {
 // noOffset stands for the offset of a time that names none.
 const noOffset = math.MinInt32
 
-// parseTime returns the seconds of a duration, or those since 1970 of a date. The form is noForm for any other text.
+// parseTime returns the length of a duration, or the time of a date since 1970, in seconds. A date that names an offset
+// is converted to UTC, unless the options ignore zones. The form is noForm for any other text.
 func parseTime(s string, o *Options) (seconds float64, _ Form, _ error) {
 	written, err := scanTime(s, o.Dates, o.Durations)
 	if written.form == Date && written.offset != noOffset && !o.ignoresZones {
@@ -88,7 +91,8 @@ func scanTime(s, dateOrder, twoParts string) (writtenTime, error) {
 	return writtenTime{}, nil
 }
 
-// plainClock reads h:mm:ss. With plainStamp it reads most logs, twice as fast as a scanner does.
+// plainClock reads h:mm:ss or hh:mm:ss. It and plainStamp are fast paths: they read the times of most logs, twice as
+// fast as a scanner does.
 func plainClock(s string) (seconds float64, ok bool) {
 	end := len(s) - len(":mm:ss")
 	if end < 1 || end > 2 || s[end] != ':' || s[end+3] != ':' {
@@ -98,7 +102,7 @@ func plainClock(s string) (seconds float64, ok bool) {
 	return float64((hours*60+minutes)*60 + rest), min(hours, minutes, rest) >= 0 && max(minutes, rest) < 60
 }
 
-// plainStamp reads yyyy-mm-dd, alone or before such a clock, and perhaps a Z.
+// plainStamp reads yyyy-mm-dd. A space or a T and then h:mm:ss may follow, and a final Z for UTC.
 func plainStamp(s string) (_ writtenTime, ok bool) {
 	const end = len("yyyy-mm-dd")
 	if len(s) < end || s[4] != '-' || s[7] != '-' {
@@ -160,7 +164,7 @@ func scanDate(s, order string) (writtenTime, error) {
 	return writtenTime{form: Date, seconds: midnight + seconds, offset: offset}, err
 }
 
-// fullYear returns the year from 1950 to 2049 that ends in two digits, which is how a spreadsheet reads them.
+// fullYear returns the year from 1950 to 2049 that ends in the given two digits.
 func fullYear(lastDigits int) int {
 	if lastDigits >= 50 {
 		return 1900 + lastDigits
@@ -172,6 +176,7 @@ func fullYear(lastDigits int) int {
 func midnightOf(year, month, day int) (seconds float64, exists bool) {
 	const shortestMonth = 28
 	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+	// time.Date carries a day that the month lacks into the next month, so such a day comes back changed.
 	exists = month >= 1 && month <= 12 && day >= 1 && (day <= shortestMonth || date.Day() == day)
 	return float64(date.Unix()), exists
 }
@@ -211,7 +216,7 @@ func withNumberedMonth(s string) string {
 	// The name of a month covers the first byte, or else the fifth, as in "1-Jan-24" and "21. Jan 24".
 	// Looking at those two spares most cells the patterns, which are slow.
 	const shortest = len("1-Jan-24")
-	if len(s) < shortest || s[0] < 'A' && s[4] < 'A' {
+	if len(s) < shortest || s[0] < 'A' && s[4] < 'A' { // digits, spaces and the separators all come before A
 		return s
 	}
 	for _, pattern := range []*regexp.Regexp{dayThenMonth, monthThenDay} {
@@ -229,8 +234,9 @@ func withNumberedMonth(s string) string {
 	return s
 }
 
+// number returns the value of digits that a pattern has matched, with either decimal mark. It returns 0 for "".
 func number(digits string) float64 {
-	v, _ := strconv.ParseFloat(strings.Replace(digits, ",", ".", 1), 64) // or 0 if it is empty
+	v, _ := strconv.ParseFloat(strings.Replace(digits, ",", ".", 1), 64)
 	return v
 }
 
@@ -254,4 +260,5 @@ func (f Form) Write(seconds float64) string {
 	return strings.TrimSuffix(strings.TrimRight(written, "0"), ".")
 }
 
+// stampLayout is how Write shows a date. The fraction of a second is left out if it is 0.
 const stampLayout = "2006-01-02 15:04:05.999999"

@@ -12,43 +12,50 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file finds the rows of totals and averages that people add to a spreadsheet, which are no observations.
+// A labeller collects the suspect rows while the file is read. An audit then checks each against the rows around it.
+//
 // A label alone does not make a row a total: a product may be called Total Care, and a
 // rating Average. So a row is left out if its label suggests it and its numbers bear that out.
 
 // A suspect is a row that may be no observation.
 type suspect struct {
-	row   int
-	label string
+	row   int    // the row's index in the table
+	label string // the cell that gave the strongest hint
 	hint  hint
-	cells []int // of the wanted columns, those whose formulas sum up the cells above
+	cells []int // the wanted columns in which the row has a formula that sums up the cells above
 }
 
-// A hint is how strongly a label suggests a total.
+// A hint is how strongly a label suggests a total. The hints are in rising order, and are compared by it.
 type hint int
 
 const (
 	noHint     hint = iota
-	unlabelled      // it has none, where the row before had
-	statistic       // such as Average
-	partly          // such as North Total, or Total Care
-	plainly         // such as Total, or Total 2024
+	unlabelled      // the row has no label, although the row before had one
+	statistic       // the label names a statistic, such as Average
+	partly          // the label has a word for a total among others, such as North Total, or Total Care
+	plainly         // the label's only word is one for a total, such as Total, or Total 2024
 )
 
 var (
-	totalWords = strings.Fields("total totals subtotal sum summe gesamt gesamtergebnis gesamtsumme ergebnis zwischensumme insgesamt " +
+	totalWords = strings.Fields("total totals subtotal sum " +
+		"summe gesamt gesamtergebnis gesamtsumme ergebnis zwischensumme insgesamt " +
 		"totale totaal totalt somme suma summa soma итого всего 合計 合计 总计")
 	averageWords = strings.Fields("mean average avg median mittelwert durchschnitt moyenne promedio gemiddelde")
-	// The words that these add are also everyday labels, such as the name Max.
+	// statisticWords adds words that are also everyday labels, such as the name Max, and so are weaker evidence.
 	statisticWords = append(strings.Fields("min max minimum maximum count sd stdev std media"), averageWords...)
-	fillerWords    = strings.Fields("grand sub overall général general")
+	// fillerWords are ignored, so that Grand Total counts as Total.
+	fillerWords = strings.Fields("grand sub overall général general")
 )
 
+// hintOf returns how strongly a label's words suggest a total. A label of many words suggests nothing.
 func hintOf(label string) hint {
 	const mostWords = 4
 	words := strings.FieldsFunc(strings.ToLower(label), func(r rune) bool { return !unicode.IsLetter(r) })
 	words = slices.DeleteFunc(words, func(w string) bool { return slices.Contains(fillerWords, w) })
 	has := func(list []string) bool {
-		return len(words) <= mostWords && slices.ContainsFunc(words, func(w string) bool { return slices.Contains(list, w) })
+		isListed := func(w string) bool { return slices.Contains(list, w) }
+		return len(words) <= mostWords && slices.ContainsFunc(words, isListed)
 	}
 	switch {
 	case has(totalWords) && len(words) == 1:
@@ -64,13 +71,14 @@ func hintOf(label string) hint {
 // A labeller finds the suspects among rows.
 type labeller struct {
 	found    []suspect
-	hints    map[string]hint
-	hadLabel bool // the last row, in the first column that is not wanted
+	hints    map[string]hint // a cache of hintOf, since labels recur
+	hadLabel bool            // whether the last row had anything in the first column that is not wanted
 	// isNumbered tells of each row whether that column has a date or a number, as an observation's does.
 	isNumbered []bool
 }
 
-// look notes the row that will be the table's at an index, whose wanted cells are at the given places.
+// look examines a row, and records it if it is a suspect. index is the row's place in the table, and wanted has the
+// positions of the wanted columns among its cells.
 func (l *labeller) look(r *row, index int, wanted []int) {
 	s := suspect{row: index}
 	for at, c := range r.cells {
@@ -81,6 +89,7 @@ func (l *labeller) look(r *row, index int, wanted []int) {
 			s.cells = append(s.cells, i)
 		}
 	}
+	// A row's own label is taken to stand in the first column that is not wanted.
 	first := 0
 	for slices.Contains(wanted, first) {
 		first++
@@ -98,6 +107,7 @@ func (l *labeller) look(r *row, index int, wanted []int) {
 	}
 }
 
+// hintOf returns a cell's hint, from the cache if it can. The cache is emptied when it is full.
 func (l *labeller) hintOf(c string) hint {
 	const longest, mostKept = 40, 10_000
 	if len(c) > longest || !mayHoldWord(c) {
@@ -126,11 +136,12 @@ func mayHoldWord(cell string) bool {
 }
 
 // A ledger holds one column's observations so far.
+// A block is the observations between two totals, which a subtotal sums.
 type ledger struct {
 	values        []float64
 	sum, blockSum float64
-	block         int  // where those since the last total begin
-	closed        bool // the next observation begins a block
+	block         int  // the index in values at which the latest block begins
+	closed        bool // a total has just been passed, so the next observation begins a block
 }
 
 func (l *ledger) add(v float64) {
@@ -142,7 +153,8 @@ func (l *ledger) add(v float64) {
 	l.blockSum += v
 }
 
-// isSum reports whether v is that of at least so many observations: all, or the last block.
+// isSum reports whether v is the sum of all the observations, or of the latest block. A sum counts only if it has at
+// least the fewest terms.
 func (l *ledger) isSum(v float64, fewest int) bool {
 	isNear := func(sum float64, n int) bool { return n >= fewest && isTotalOf(v, sum, n) }
 	return isNear(l.sum, len(l.values)) || isNear(l.blockSum, len(l.values)-l.block)
@@ -150,6 +162,8 @@ func (l *ledger) isSum(v float64, fewest int) bool {
 
 // isTotalOf reports whether v is the sum of n values, each of which may have been rounded to two decimals.
 func isTotalOf(v, sum float64, n int) bool {
+	// Each term may be off by half a hundredth. The allowance is capped at 0.01% of v, so that a long column does not
+	// match by chance. The least allowance, below, is for floating-point error.
 	rounding := min(0.005*float64(n), 1e-4*math.Abs(v))
 	return v != 0 && math.Abs(v-sum) <= max(1e-9*math.Abs(v), rounding)
 }
@@ -160,8 +174,8 @@ func lastDigitOf(v float64) float64 {
 	return math.Pow10(-len(decimals))
 }
 
-// isStatistic reports whether v is, to its last digit, one of the usual ones of all the observations or of the
-// last block.
+// isStatistic reports whether v is, to its last digit, the mean, standard deviation, median, minimum, maximum or count
+// of all the observations or of the latest block.
 func (l *ledger) isStatistic(v float64) bool {
 	rounding := max(0.51*lastDigitOf(v), 1e-9*math.Abs(v))
 	for _, values := range [][]float64{l.values, l.values[l.block:]} {
@@ -171,7 +185,8 @@ func (l *ledger) isStatistic(v float64) bool {
 		}
 		sorted := slices.Sorted(slices.Values(values))
 		mean, sd := stat.MeanStdDev(values, nil)
-		for _, own := range []float64{mean, sd, (sorted[(n-1)/2] + sorted[n/2]) / 2, sorted[0], sorted[n-1], float64(n)} {
+		median := (sorted[(n-1)/2] + sorted[n/2]) / 2
+		for _, own := range []float64{mean, sd, median, sorted[0], sorted[n-1], float64(n)} {
 			if math.Abs(v-own) <= rounding {
 				return true
 			}
@@ -180,18 +195,18 @@ func (l *ledger) isStatistic(v float64) bool {
 	return false
 }
 
-// An audit goes through a table's suspects in order.
+// An audit goes through a table's suspects in order, and decides which are totals.
 type audit struct {
 	table   *Table
-	lines   []int32
-	ledgers []ledger
+	lines   []int32         // the number in the file of each row
+	ledgers []ledger        // one for each column
 	cleared map[string]bool // labels that some observation has
-	totals  map[int]bool
+	totals  map[int]bool    // the indices of the rows that are taken for totals
 
 	derivation *derivation
 	suspects   []suspect
 	isNumbered []bool    // see labeller
-	largest    []float64 // of each column, outside the suspects; nil until it is needed
+	largest    []float64 // each column's maximum outside the labelled suspects; nil until it is needed
 	isForced   bool      // the options say to drop whatever looks like a total
 }
 
@@ -219,10 +234,11 @@ func (r *reader) findTotals() (map[int]bool, error) {
 		uses[s.label]++
 		a.cleared[s.label] = s.hint == statistic && uses[s.label] > mostStatistics
 	}
-	next := 0
+	next := 0 // the first row that the audit has not passed
 	for k, s := range suspects {
 		a.count(next, s.row)
 		next = s.row + 1
+		// A suspect is trailing if every row after it is a suspect too.
 		isTrailing := len(suspects)-k == t.Rows()-s.row
 		if a.isForced && s.hint > unlabelled || a.addsUp(s, isTrailing) {
 			a.drop(s)
@@ -244,7 +260,7 @@ func (r *reader) findTotals() (map[int]bool, error) {
 	return a.totals, a.findBareTotals()
 }
 
-// count adds rows to the ledgers.
+// count adds the numbers of the rows from one index up to, and not including, another to the ledgers.
 func (a *audit) count(from, to int) {
 	for i := from; i < to; i++ {
 		for k, v := range a.table.row(i) {
@@ -255,16 +271,22 @@ func (a *audit) count(from, to int) {
 	}
 }
 
+// addsUp reports whether a suspect's numbers bear out that it is a total. One column that adds up is enough.
+// The weaker the label's hint, the more is asked of the number.
 func (a *audit) addsUp(s suspect, isTrailing bool) bool {
 	row := a.table.row(s.row)
-	present := 0
+	present := 0 // how many numbers the row has
 	for k, v := range row {
 		if isThere(v) && a.table.Forms[k] != Text {
 			present++
 		}
 	}
-	isLabelled := slices.Contains(a.table.Forms, Text) // so that a label such as Total Care may be all that is wanted of the row
-	if len(s.cells) == present && present > 0 || present == 0 && (s.hint == plainly || s.hint == partly && !isLabelled) {
+	// A row with a total's label and no numbers is left out too. But where labels are wanted, a label such as
+	// Total Care may itself be the observation.
+	wantsLabels := slices.Contains(a.table.Forms, Text)
+	hasOnlySummaries := len(s.cells) == present && present > 0
+	isEmptyTotal := present == 0 && (s.hint == plainly || s.hint == partly && !wantsLabels)
+	if hasOnlySummaries || isEmptyTotal {
 		return true
 	}
 	if s.hint == noHint || a.cleared[s.label] {
@@ -299,6 +321,7 @@ func (a *audit) sumsWhatFollows(row, column int) bool {
 	return false
 }
 
+// drop takes a suspect for a total, which ends the current block of every column.
 func (a *audit) drop(s suspect) {
 	a.totals[s.row] = true
 	for k := range a.ledgers {
@@ -306,15 +329,16 @@ func (a *audit) drop(s suspect) {
 	}
 }
 
-// keep takes a suspect that does not add up for an observation. It refuses one that may be a total all the same,
-// such as one that was typed before the rows were corrected, or a weighted average.
+// keep accepts as an observation a suspect that does not add up, and clears its label. It returns an error if the row
+// may be a total all the same, such as a sum that was typed before the rows were corrected, or a weighted average.
+// isOnlyUse tells that no other suspect has the same label.
 func (a *audit) keep(s suspect, isTrailing, isOnlyUse bool) error {
 	line := a.lines[s.row]
 	isLastStatistic := s.hint == statistic && isTrailing && isOnlyUse
 	switch {
 	case s.hint == unlabelled, a.cleared[s.label]:
 		return nil
-	case !a.derivation.admits(a.table, s.row): // so it is left out, whatever it is
+	case !a.derivation.admits(a.table, s.row): // the filter data.where leaves the row out, whatever it is
 		return nil
 	case s.hint == plainly, s.hint == partly && isOnlyUse && a.exceedsAll(s.row):
 		return fmt.Errorf("row %d: is labelled %q, but is not the sum of the rows above it; %s",
@@ -357,8 +381,8 @@ func (a *audit) exceedsAll(row int) bool {
 	return false
 }
 
-// report says what was left out. Rows that added up by chance, under a label that observations have too, are taken
-// back.
+// report first takes back the rows that added up by chance, under a label that observations have too.
+// It then adds a note that names the rows which are left out.
 func (a *audit) report() {
 	// To have no label is the mark of a total only if most rows that have none add up.
 	balance := 0

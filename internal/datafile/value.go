@@ -12,13 +12,16 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A Form is how a column writes its values. One column has only one.
+// This file has the forms in which a cell may write a value, and recognizes blanks, truth values, amounts of money and
+// percentages. Plain numbers are parsed in number.go, and times in time.go.
+
+// A Form is how a column writes its values. All the values of a column must have the same form.
 type Form int
 
 // The forms.
 const (
-	noForm Form = iota
-	Number      // or an amount of money, or a truth value
+	noForm Form = iota // a blank, or a column that has shown no form yet
+	Number             // or an amount of money, or a truth value
 	Percentage
 	Duration // or a time of day
 	Date     // with or without a time
@@ -29,14 +32,20 @@ func (f Form) String() string {
 	return [...]string{"empty", "a plain number", "a percentage", "a duration", "a date", "text"}[f]
 }
 
-var blanks = []string{"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", ".", `\n`}
+// blanks are the texts, in lower case, with which people and programs say that a value is missing.
+// None is longer than four bytes, on which isBlank relies.
+var blanks = []string{
+	"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", ".", `\n`,
+}
 
 // isBlank reports whether a tidy cell says that it has no value.
 func isBlank(s string) bool { return len(s) <= 4 && slices.Contains(blanks, strings.ToLower(s)) }
 
+// truths gives the number for each way of writing a truth value, in lower case.
 var truths = map[string]float64{"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0, "t": 1, "f": 0}
 
-// undress returns the digits of a tidy amount or percentage, its form, and its currency if it has one.
+// undress strips a tidy cell of its percent sign or its currency symbol, and rewrites a negative amount with a leading
+// minus. It returns the remaining text, which need not be a number, with its form and its currency, or 0 for none.
 func undress(s string) (digits string, form Form, currency rune) {
 	if bare, ok := strings.CutSuffix(s, "%"); ok {
 		return strings.TrimSpace(bare), Percentage, 0
@@ -47,7 +56,7 @@ func undress(s string) (digits string, form Form, currency rune) {
 	} else if rest, ok := strings.CutPrefix(s, "-"); ok {
 		sign, s = "-", rest
 	} else if rest, ok := strings.CutSuffix(s, "-"); ok && rest != "" && unicode.IsDigit(rune(rest[len(rest)-1])) {
-		sign, s = "-", rest // as SAP writes one. In "12,-" the dash stands for no cents.
+		sign, s = "-", rest // as SAP writes a loss; but in "12,-" the dash means no cents, and is no sign
 	}
 	if first, size := utf8.DecodeRuneInString(s); unicode.Is(unicode.Sc, first) {
 		currency, s = first, s[size:]
@@ -68,10 +77,12 @@ func isValue(s string) bool {
 
 var errNoNumber = errors.New("is not a number")
 
-// readTime returns a duration or a date as a column takes it. Its error follows the cell's text in a sentence.
+// readTime reads a duration or a date in the unit of the column c, and refuses it if that column cannot take times.
+// An error's message is written to follow the cell's text in a sentence.
 func readTime(s string, c *part.Column, o *Options) (float64, Form, error) {
 	own := *o
 	own.ignoresZones = c.Cycles
+	// In a column of the times of events, 9:30 is a time of day, and so hours and minutes.
 	if c.Times && own.Durations == "" {
 		own.Durations = hoursFirst
 	}
@@ -86,12 +97,15 @@ func readTime(s string, c *part.Column, o *Options) (float64, Form, error) {
 	case form == Date && !c.Times:
 		return 0, form, errors.New("is a date; for the gaps between such times, give its input gaps: true and a unit")
 	case c.Unit == "":
-		return 0, form, errors.New("is a duration or a time of day; give its input a unit, such as unit: seconds, and for the gaps between times gaps: true")
+		return 0, form, errors.New("is a duration or a time of day; give its input a unit, " +
+			"such as unit: seconds, and for the gaps between times gaps: true")
 	}
 	return seconds / part.UnitSeconds[c.Unit], form, err
 }
 
-// ReadText returns a column's value from a live message's text, which may be blank, a duration or a date.
+// ReadText returns a column's value from a text in a message of a live stream.
+// The text may be a blank, which gives NaN, a duration, or a date.
+// A date must begin with its year, since one message cannot show the order of day and month.
 func ReadText(s string, c *part.Column) (float64, error) {
 	if isBlank(tidy(s)) {
 		return math.NaN(), nil

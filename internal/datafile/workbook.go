@@ -17,18 +17,23 @@ import (
 	"github.com/simsweep/simsweep/internal/key"
 )
 
-// A workbook is an xlsx file. Its sheets are read as streams, so one that is not wanted costs only its first rows.
-// The spreadsheet libraries unpack every sheet, and give a cell's format and formula only from a sheet in memory.
+// A workbook is an xlsx file, which is a zip archive of XML files, called parts. This file reads the parts that all the
+// sheets share, and chooses a sheet. worksheet.go reads the sheet's rows.
+//
+// The sheets are read as streams, so a sheet that is not wanted costs only its first rows. The spreadsheet libraries
+// are not used for this, since they unpack every sheet, and give a cell's format and formula only from
+// a sheet in memory.
 type workbook struct {
 	archive  *zip.Reader
-	names    []string
-	parts    []string // of the sheets
-	texts    []string // that cells share
-	forms    []Form   // of each style; noForm for a plain number
-	from1904 bool     // its dates count from that year
-	isStale  bool     // it asks to be computed when it is opened, as those do that a program has written
+	names    []string // the name of each sheet
+	parts    []string // the path of each sheet in the archive
+	texts    []string // the shared strings, to which cells refer by index
+	forms    []Form   // what each cell style shows: Date, Duration, or noForm for a plain number
+	from1904 bool     // dates count their days from 1904, and not from 1900
+	isStale  bool     // the workbook asks to be computed on opening, as one that a program has written does
 }
 
+// openWorkbook opens the sheet that the options name, or else the only sheet that has the wanted columns.
 func openWorkbook(data []byte, o Options) (*sheet, error) {
 	book, err := readWorkbook(data)
 	if err != nil {
@@ -41,12 +46,14 @@ func openWorkbook(data []byte, o Options) (*sheet, error) {
 			continue
 		}
 		h := findHeading(book.worksheet(book.parts[i]).next, o)
+		// The copy is never nil, so nearest stays nil only if no sheet was searched.
 		if nearest == nil {
 			nearest = append([]string{}, h.nearest...)
 		}
 		if !h.isFound() {
 			continue
 		}
+		// The search for the heading has used up some rows, so open the sheet again.
 		w := book.worksheet(book.parts[i])
 		s = &sheet{heading: h, next: w.next, merged: func() []string { return w.merged }}
 		if w.size > mostBytes {
@@ -65,6 +72,7 @@ func openWorkbook(data []byte, o Options) (*sheet, error) {
 	return s, s.err
 }
 
+// readWorkbook reads the list of sheets, the styles and the shared strings. A workbook may lack the last two.
 func readWorkbook(data []byte) (*workbook, error) {
 	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) { // nothing is written by those paths
@@ -88,15 +96,19 @@ func readWorkbook(data []byte) (*workbook, error) {
 	return b, nil
 }
 
+// find returns the part with the given path, or nil. It ignores letter case, and accepts backslashes for slashes.
 func (b *workbook) find(name string) *zip.File {
-	at := slices.IndexFunc(b.archive.File, func(f *zip.File) bool { return strings.EqualFold(strings.ReplaceAll(f.Name, `\`, "/"), name) })
+	at := slices.IndexFunc(b.archive.File, func(f *zip.File) bool {
+		return strings.EqualFold(strings.ReplaceAll(f.Name, `\`, "/"), name)
+	})
 	if at < 0 {
 		return nil
 	}
 	return b.archive.File[at]
 }
 
-// A ration is a reader that fails when it has given too much since it was last renewed.
+// A ration is a reader that fails when it has given too many bytes since it was last renewed. It is renewed after each
+// row or shared string, so that a part may be long, but no single element of it can fill the memory.
 type ration struct {
 	io.Reader
 	left int
@@ -113,7 +125,7 @@ func (r *ration) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// decoder returns that of one part of the archive.
+// decoder returns an XML decoder for one part of the archive, and the ration through which it reads.
 func (b *workbook) decoder(name string) (*xml.Decoder, *ration, error) {
 	file := b.find(name)
 	if file == nil {
@@ -124,6 +136,7 @@ func (b *workbook) decoder(name string) (*xml.Decoder, *ration, error) {
 	return xml.NewDecoder(limited), limited, err
 }
 
+// decode reads the whole of a small part into v.
 func (b *workbook) decode(name string, v any) error {
 	decoder, _, err := b.decoder(name)
 	if err != nil {
@@ -132,6 +145,8 @@ func (b *workbook) decode(name string, v any) error {
 	return decoder.Decode(v)
 }
 
+// readSheets reads the workbook's settings and the names of its sheets. Each sheet has a link, which a second part
+// resolves to a path in the archive.
 func (b *workbook) readSheets() error {
 	var index struct {
 		Properties struct {
@@ -151,8 +166,10 @@ func (b *workbook) readSheets() error {
 			Target string `xml:"Target,attr"`
 		} `xml:"Relationship"`
 	}
-	if err := errors.Join(b.decode("xl/workbook.xml", &index), b.decode("xl/_rels/workbook.xml.rels", &links)); err != nil {
-		return errors.New(err.Error()) // unlike the other parts, these must exist
+	err := errors.Join(b.decode("xl/workbook.xml", &index), b.decode("xl/_rels/workbook.xml.rels", &links))
+	if err != nil {
+		// These two parts must exist. The error is not wrapped, since readWorkbook would forgive fs.ErrNotExist.
+		return errors.New(err.Error())
 	}
 	b.isStale = isTrue(index.Calculation.OnLoad)
 	b.from1904 = isTrue(index.Properties.From1904)
@@ -172,6 +189,8 @@ func (b *workbook) readSheets() error {
 
 func isTrue(attribute string) bool { return attribute == "1" || attribute == "true" }
 
+// readStyles finds which cell styles show a date or a duration. A workbook stores both as plain numbers of days,
+// so only a cell's number format tells them from other numbers.
 func (b *workbook) readStyles() error {
 	type format struct {
 		ID   int    `xml:"numFmtId,attr"`
@@ -195,10 +214,12 @@ func (b *workbook) readStyles() error {
 // literals are the parts of a format's code that show no part of its number: texts, colours and the like.
 var literals = regexp.MustCompile(`"[^"]*"|[\\_*].|\[[^hms\]][^\]]*\]|\[magenta\]|general|am/pm`)
 
+// daysThenHours matches the code of a format such as "d hh:mm", which shows a duration although it has days.
 var daysThenHours = regexp.MustCompile(`^dd?[ .:,]*\[?h[^dy]*$`)
 
-// formOf tells from a number format whether a cell shows a date or a duration. The numbers are those that the
-// standard reserves.
+// formOf tells from a number format whether a cell shows a date or a duration. A workbook's own format has a code, such
+// as "yyyy-mm-dd". A built-in format has only an id, and the ids below are those that the xlsx standard reserves for
+// times and dates.
 func formOf(id int, code string) Form {
 	code = literals.ReplaceAllString(strings.ToLower(code), "")
 	switch {
@@ -218,7 +239,7 @@ func formOf(id int, code string) Form {
 	return noForm
 }
 
-// A richText is one that may come in runs.
+// A richText is a cell's text. It is stored either whole, or as runs that each have their own font.
 type richText struct {
 	Plain string   `xml:"t"`
 	Runs  []string `xml:"r>t"`
@@ -238,6 +259,7 @@ func (t *richText) String() string {
 	})
 }
 
+// readTexts reads the table of shared strings.
 func (b *workbook) readTexts() error {
 	const name, mostTextBytes = "xl/sharedStrings.xml", mostBytes / 4 // they are all held in memory
 	decoder, limited, err := b.decoder(name)

@@ -12,20 +12,23 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
-// A worksheet reads one sheet of a workbook, row by row.
+// A worksheet reads one sheet of an xlsx workbook from its XML, row by row. It turns each cell into the text that a CSV
+// file would have, with traits for what text cannot show, such as that the cell is a formula.
 type worksheet struct {
 	book    *workbook
-	size    uint64 // when unpacked
+	size    uint64 // the size of the sheet's XML in bytes, when unpacked
 	decoder *xml.Decoder
-	limited *ration
-	err     error
+	limited *ration // limits the bytes of one row
+	err     error   // the first error, or io.EOF, after which nothing more is read
 
-	line   int
-	merged []string
-	// summaries tells, of each formula that was dragged over several cells, whether it sums up those above.
+	line   int      // the number of the latest row
+	merged []string // the ranges of merged cells, such as A1:C1, which the XML lists after the rows
+	// summaries tells whether a formula sums up the cells above it.
+	// Its key is the index that the cells of a dragged formula share.
 	summaries map[string]bool
 }
 
+// worksheet starts to read the sheet at a path in the archive. If that fails, the first call of next says so.
 func (b *workbook) worksheet(name string) *worksheet {
 	w := &worksheet{book: b, summaries: map[string]bool{}}
 	w.decoder, w.limited, w.err = b.decoder(name)
@@ -35,6 +38,7 @@ func (b *workbook) worksheet(name string) *worksheet {
 	return w
 }
 
+// A storedRow is a row as the XML has it. Empty rows and cells may be absent.
 type storedRow struct {
 	Line   int          `xml:"r,attr"`
 	Hidden string       `xml:"hidden,attr"`
@@ -50,12 +54,14 @@ type storedCell struct {
 	Inline  richText       `xml:"is"`
 }
 
-// A storedFormula that was dragged has its text only in its first cell. The others have its index.
+// A storedFormula is a cell's formula. A formula that was dragged over several cells has its text only in the first.
+// All those cells have the same Index.
 type storedFormula struct {
 	Text  string `xml:",chardata"`
 	Index string `xml:"si,attr"`
 }
 
+// next returns the sheet's next row, or io.EOF. It also collects the merged ranges that it passes.
 func (w *worksheet) next() (row, error) {
 	for w.err == nil {
 		var token xml.Token
@@ -83,13 +89,15 @@ func (w *worksheet) next() (row, error) {
 	return row{}, fmt.Errorf("cannot be read as an xlsx workbook after row %d: %w", w.line, w.err)
 }
 
+// convert puts each stored cell in its column, with empty cells for those that the XML omits.
+// A row or a cell that states no position follows the one before it.
 func (w *worksheet) convert(stored *storedRow) (row, error) {
 	w.line = max(stored.Line, w.line+1)
 	r := row{line: w.line, hidden: isTrue(stored.Hidden)}
 	for _, c := range stored.Cells {
 		column := len(r.cells) + 1
 		if c.Address != "" {
-			column, _, _ = excelize.CellNameToCoordinates(c.Address) // or else −1
+			column, _, _ = excelize.CellNameToCoordinates(c.Address) // a bad address gives −1, refused below
 		}
 		if column <= len(r.cells) {
 			return r, fmt.Errorf("cannot be read as an xlsx workbook: row %d has a cell at %q", w.line, c.Address)
@@ -104,15 +112,17 @@ func (w *worksheet) convert(stored *storedRow) (row, error) {
 	return r, nil
 }
 
+// traitOfFormula tells whether a cell's formula sums up its column, and otherwise whether its stored
+// value can be trusted.
 func (w *worksheet) traitOfFormula(c *storedCell, column int) trait {
 	f := c.Formula
 	if f.Text != "" {
 		w.summaries[f.Index] = sumsUp(f.Text, column, w.line)
 	}
 	switch {
-	case w.summaries[f.Index] && f.Text+f.Index != "":
+	case w.summaries[f.Index] && (f.Text != "" || f.Index != ""):
 		return isSummary
-	case c.Value == "" && c.Type != "str":
+	case c.Value == "" && c.Type != "str": // a formula that gives a text may rightly give an empty one
 		return isUnsaved
 	case c.Value == "0" && w.book.isStale:
 		return isPlaceholder
@@ -123,31 +133,35 @@ func (w *worksheet) traitOfFormula(c *storedCell, column int) trait {
 // textOf returns a cell as a text file would have it, but with all its digits.
 func (w *worksheet) textOf(c *storedCell) (string, trait) {
 	switch c.Type {
-	case "s":
+	case "s": // the value is the index of a shared string
 		if i, err := strconv.Atoi(c.Value); err == nil && i >= 0 && i < len(w.book.texts) {
 			return w.book.texts[i], 0
 		}
 		return "#REF!", 0
 	case "inlineStr":
 		return c.Inline.String(), 0
-	case "b":
+	case "b": // a truth value
 		return strconv.FormatBool(isTrue(c.Value)), 0
-	case "str", "e", "d":
+	case "str", "e", "d": // a formula's text, an error such as #N/A, or a date in ISO 8601
 		return c.Value, 0
 	}
 	if c.Value == "" {
 		return "", 0
 	}
-	const lastDay = 2_958_466 // of the year 9999
+	// The cell is a number. If its style shows a date or a duration, the number counts days.
+	const lastDay = 2_958_466 // the day number at which the year 9999 ends
 	days, err := strconv.ParseFloat(c.Value, 64)
-	if c.Style < 0 || c.Style >= len(w.book.forms) || w.book.forms[c.Style] == noForm || err != nil || !(days >= 0 && days < lastDay) {
+	hasTimeStyle := c.Style >= 0 && c.Style < len(w.book.forms) && w.book.forms[c.Style] != noForm
+	isDayNumber := err == nil && days >= 0 && days < lastDay
+	if !hasTimeStyle || !isDayNumber {
 		return c.Value, isExact
 	}
 	const (
-		from1900To1970  = 25_569
+		from1900To1970  = 25_569 // the day number of 1 January 1970, in each of the two date systems
 		from1904To1970  = 24_107
 		longestDuration = 20_000 // days; anything longer is a date that shows only its time
 	)
+	// A fraction of a day is seldom exact in binary, so round to the millisecond.
 	seconds := func(days float64) float64 { return math.Round(days*daySeconds*1e3) / 1e3 }
 	switch {
 	case w.book.forms[c.Style] == Duration && days < longestDuration:
@@ -158,7 +172,11 @@ func (w *worksheet) textOf(c *storedCell) (string, trait) {
 	return Date.Write(seconds(days - from1900To1970)), 0
 }
 
-var summaryFormula = regexp.MustCompile(`^(?:ROUND\()?(?:_xlfn\.)?(?:SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|STDEV[.A-Z]*)\((?:\d+, ?)?` +
+// summaryFormula matches a statistic of one range, perhaps rounded, such as SUM(B2:B9), SUBTOTAL(9,B2:B9) or
+// ROUND(AVERAGE(Sales[Units]),1). Its groups are the range's first column, last column and last row.
+// They are empty for a table's column.
+var summaryFormula = regexp.MustCompile(`^(?:ROUND\()?(?:_xlfn\.)?` +
+	`(?:SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|STDEV[.A-Z]*)\((?:\d+, ?)?` +
 	`(?:\$?([A-Z]+)\$?\d+:\$?([A-Z]+)\$?(\d+)|\w*\[[^@\]]+\])\)(?:, ?\d\))?$`)
 
 // sumsUp reports whether a formula is a statistic of cells above it in its own column, or of a table's column.
@@ -167,6 +185,8 @@ func sumsUp(formula string, column, line int) bool {
 	if parts == nil {
 		return false
 	}
-	own, _ := excelize.ColumnNumberToName(column) // it came from such a name
-	return parts[1] == "" || parts[1] == own && parts[2] == own && int(number(parts[3])) < line
+	own, _ := excelize.ColumnNumberToName(column) // the number came from such a name
+	firstColumn, lastColumn, lastRow := parts[1], parts[2], parts[3]
+	isOfTable := firstColumn == ""
+	return isOfTable || firstColumn == own && lastColumn == own && int(number(lastRow)) < line
 }
