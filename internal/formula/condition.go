@@ -11,18 +11,24 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
+// This file compiles conditions on the rows of a data file, such as: ward == "A" and hour(arrived) >= 9.
+// A study uses them to choose rows and to mark rows. Compiling needs no data. It lists the columns that the condition
+// reads and how each must be read, and the reader of the file then supplies each row through the [Row] interface.
+
 // A Condition is a formula over the columns of a data file, which is true or false of each row.
 type Condition struct {
+	// Fields lists what the condition reads. A column that is read in two ways is two fields.
 	Fields []Field
-	// Texts has, for each field, those that it is compared with.
+	// Texts has, for each field, the texts with which the condition compares it.
 	Texts [][]string
-	// Dated lists the fields whose dates it takes.
+	// Dated lists the indices of the fields that must hold dates, and for which a time of day alone will not do.
 	Dated []int
 
 	holds func(Row) float64
 }
 
-// A Field is a column as a condition reads it. That follows from what it is compared with.
+// A Field is a column, with the way in which a condition reads it. That way follows from how the column is used:
+// a column that is compared with "A" is read as text, and one that is compared with "9:00" as a time.
 type Field struct {
 	Column string
 	Kind   FieldKind
@@ -54,23 +60,25 @@ const daySeconds = 86_400
 // Weekdays are the values of weekday().
 var Weekdays = []string{"mon", "tue", "wed", "thu", "fri", "sat", "sun"}
 
-// Weekday returns the index among those of a time, in seconds since 1970.
+// Weekday returns the index in [Weekdays] of the day of a time, which is given in seconds since 1970.
 func Weekday(seconds float64) int {
 	const firstDay = 3 // 1970 began on a Thursday
 	return int(remainder(math.Floor(seconds/daySeconds)+firstDay, 7))
 }
 
-// ParseWeekday returns the index of a day's English name or its first three letters, or −1.
+// ParseWeekday returns the index in [Weekdays] of a day's English name, or −1 for any other text.
+// The name may be cut short, to three letters or more.
 func ParseWeekday(name string) int {
 	names := []string{"monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"}
 	name = strings.ToLower(name)
 	return slices.IndexFunc(names, func(whole string) bool { return len(name) >= 3 && strings.HasPrefix(whole, name) })
 }
 
-// remainder is never negative.
+// remainder returns v modulo a positive number. Unlike math.Mod, it is not negative for a negative v.
 func remainder(v, by float64) float64 { return v - by*math.Floor(v/by) }
 
-// NewCondition compiles one. A column is named as it is, or as column("its name").
+// NewCondition compiles a condition. The text names a column directly, or as column("its name") if the name is no
+// identifier. The function times decides which quoted texts are dates or times of day.
 func NewCondition(text string, times TimeReader) (*Condition, error) {
 	tree, err := parse(text)
 	if err != nil {
@@ -84,7 +92,7 @@ func NewCondition(text string, times TimeReader) (*Condition, error) {
 	return c.Condition, c.err
 }
 
-// Holds reports whether it is true of a row.
+// Holds reports whether the condition is true of a row.
 //
 // As in SQL, a comparison with a blank number or time is neither true nor false, and nor is its negation. So
 // "not (x > 5)" chooses the same rows as "x <= 5". Within the formula such an unknown value is NaN.
@@ -93,13 +101,15 @@ func (c *Condition) Holds(r Row) bool { return isTrue(c.holds(r)) }
 
 func isTrue(v float64) bool { return v != 0 && !math.IsNaN(v) }
 
-// A conditionCompiler keeps the first error that it meets.
+// A conditionCompiler turns a syntax tree into closures, and fills in the Condition's fields as it meets columns.
+// It keeps the first error that it meets.
 type conditionCompiler struct {
 	*Condition
 	times TimeReader
 	err   error
 }
 
+// A cellFunction computes one node of the syntax tree for a row. True is 1, false is 0, and unknown is NaN.
 type cellFunction = func(Row) float64
 
 func constant(v float64) cellFunction { return func(Row) float64 { return v } }
@@ -120,7 +130,7 @@ func callOf(node ast.Node) (name string, args []ast.Node) {
 	return "", nil
 }
 
-// columnOf returns the name of the column that a node simply is, or "".
+// columnOf returns the name of the column if a node is just a reference to one, and otherwise "".
 func columnOf(node ast.Node) string {
 	if name, args := callOf(node); name == "column" && len(args) == 1 {
 		switch arg := args[0].(type) {
@@ -136,7 +146,7 @@ func columnOf(node ast.Node) string {
 	return ""
 }
 
-// field returns the index of the field that a node names.
+// field returns the index of the field that a node names, and adds the field if it is new.
 func (c *conditionCompiler) field(node ast.Node, kind FieldKind) int {
 	f := Field{Column: columnOf(node), Kind: kind}
 	if f.Column == "" {
@@ -149,6 +159,7 @@ func (c *conditionCompiler) field(node ast.Node, kind FieldKind) int {
 	return slices.Index(c.Fields, f)
 }
 
+// cell compiles a reference to a column that is read as a number, a time or a truth value.
 func (c *conditionCompiler) cell(node ast.Node, kind FieldKind) cellFunction {
 	field := c.field(node, kind)
 	return func(r Row) float64 { return r.Number(field) }
@@ -166,6 +177,7 @@ func (c *conditionCompiler) logical(node ast.Node) cellFunction {
 	return c.number(node)
 }
 
+// number compiles a node whose value is taken as a number.
 func (c *conditionCompiler) number(node ast.Node) cellFunction {
 	if columnOf(node) != "" {
 		return c.cell(node, NumberField)
@@ -200,6 +212,7 @@ func (c *conditionCompiler) unary(n *ast.UnaryNode) cellFunction {
 	return mapped(negation, c.logical(n.Node))
 }
 
+// negation is "not", which leaves an unknown value unknown.
 func negation(v float64) float64 {
 	if math.IsNaN(v) {
 		return v
@@ -207,7 +220,7 @@ func negation(v float64) float64 {
 	return truth(v == 0)
 }
 
-// conjunction is false if either side is, even if the other is unknown.
+// conjunction is "and". It is false if either side is false, even if the other is unknown.
 func conjunction(a, b float64) float64 {
 	switch {
 	case a == 0 || b == 0:
@@ -218,13 +231,14 @@ func conjunction(a, b float64) float64 {
 	return 1
 }
 
-// disjunction is true if either side is, even if the other is unknown.
+// disjunction is "or". It is true if either side is true, even if the other is unknown.
 func disjunction(a, b float64) float64 { return negation(conjunction(negation(a), negation(b))) }
 
 var connectives = map[string]func(a, b float64) float64{
 	"and": conjunction, "&&": conjunction, "or": disjunction, "||": disjunction,
 }
 
+// call compiles a function that gives a number. weekday() gives a text, and is compiled by comparedWithText.
 func (c *conditionCompiler) call(name string, args []ast.Node) cellFunction {
 	switch {
 	case name == "weekday":
@@ -234,7 +248,9 @@ func (c *conditionCompiler) call(name string, args []ast.Node) cellFunction {
 	case len(args) != 1:
 		return c.fail("%s cannot take %d arguments", name, len(args))
 	case name == "hour":
-		return mapped(func(v float64) float64 { return math.Floor(remainder(v, daySeconds) / 3600) }, c.cell(args[0], TimeField))
+		const hourSeconds = 3600
+		hourOf := func(seconds float64) float64 { return math.Floor(remainder(seconds, daySeconds) / hourSeconds) }
+		return mapped(hourOf, c.cell(args[0], TimeField))
 	}
 	return mapped(unary[name], c.number(args[0]))
 }
@@ -242,6 +258,8 @@ func (c *conditionCompiler) call(name string, args []ast.Node) cellFunction {
 // mirrored has each comparison as it reads with its sides exchanged.
 var mirrored = map[string]string{"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
+// binary compiles an operator with two sides.
+// A comparison with a quoted text is first turned so that the text is on the right.
 func (c *conditionCompiler) binary(operator string, left, right ast.Node) cellFunction {
 	leftText, _ := left.(*ast.StringNode)
 	rightText, _ := right.(*ast.StringNode)
@@ -260,6 +278,8 @@ func (c *conditionCompiler) binary(operator string, left, right ast.Node) cellFu
 	return applyToCells(operator, c.number(left), c.number(right))
 }
 
+// applyToCells applies an operator to two values of a row. Except for "and" and "or", the result is unknown if either
+// value is unknown.
 func applyToCells(operator string, a, b cellFunction) cellFunction {
 	if connect := connectives[operator]; connect != nil {
 		return func(r Row) float64 { return connect(a(r), b(r)) }
@@ -274,6 +294,7 @@ func applyToCells(operator string, a, b cellFunction) cellFunction {
 	}
 }
 
+// among compiles x in [a, b] as x == a or x == b.
 func (c *conditionCompiler) among(left, list ast.Node) cellFunction {
 	items, ok := list.(*ast.ArrayNode)
 	if !ok {
@@ -286,6 +307,8 @@ func (c *conditionCompiler) among(left, list ast.Node) cellFunction {
 	return some
 }
 
+// comparedWithText compiles the comparison of a node with a quoted text.
+// The text may be a date or a time of day, the name of a day if the node is weekday(), or else a label.
 func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, text string) cellFunction {
 	name, args := callOf(node)
 	seconds, isTime := c.times(text)
@@ -293,7 +316,8 @@ func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, tex
 	case isTime && name != "weekday":
 		return applyToCells(operator, c.timeLike(node, seconds), constant(seconds))
 	case operator != "==" && operator != "!=":
-		return c.fail(`%q is no date or time, such as "2024-03-01" or "9:00", so it can only be compared with == or !=`, text)
+		return c.fail(`%q is no date or time, such as "2024-03-01" or "9:00", `+
+			`so it can only be compared with == or !=`, text)
 	case name == "weekday" && len(args) == 1:
 		day := ParseWeekday(text)
 		if day < 0 {
@@ -314,7 +338,11 @@ func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, tex
 	return func(r Row) float64 { return truth(r.HasText(field, index) == (operator == "==")) }
 }
 
-// timeLike returns as much of a column's times as another time has: the time of day, the date, or both.
+// timeLike compiles a column of times for comparison with another time, and keeps only the parts that
+// the other time has.
+// Against "9:00" it gives the time of day, and against "2024-03-01" the date, so that the whole of that
+// day is equal to it.
+// Against a date with a time other than midnight, it gives both.
 func (c *conditionCompiler) timeLike(node ast.Node, other float64) cellFunction {
 	own := c.cell(node, TimeField)
 	if other >= 0 && other <= daySeconds {

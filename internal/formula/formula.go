@@ -1,6 +1,9 @@
-// Package formula compiles the formulas of a study file to functions that run
-// without allocating. A [Formula] is a schedule or a size, such as 20/(100+t)^0.8.
-// A [Term] is an objective or a side of a constraint, over the study's own names.
+// Package formula compiles the formulas of a study file to Go functions. The expr library only parses them, and each
+// node of its syntax tree becomes a closure. A truth value is the number 1 or 0.
+//
+// A [Formula] is a method's schedule or sample size, such as 20/(100+t)^0.8, over a few fixed letters (this file).
+// A [Term] is an objective or a side of a constraint, over the study's own names (named.go, terms.go and series.go).
+// Conditions on the rows of a data file are in condition.go.
 package formula
 
 import (
@@ -15,7 +18,7 @@ import (
 	"github.com/expr-lang/expr/parser"
 )
 
-// Vars are the values that a formula may refer to.
+// Vars are the values that a [Formula] may refer to. Each has one letter, by which the formula names it.
 type Vars struct {
 	Step         int // t
 	Stage        int // k
@@ -32,6 +35,7 @@ type Formula struct {
 	eval function
 }
 
+// maxLength is the most bytes that a formula's text may have.
 const maxLength = 1000
 
 // Compile parses text, which may use the variables whose letters are in vars.
@@ -48,6 +52,7 @@ func Compile(text, vars string) (*Formula, error) {
 	return &Formula{tree.String(), eval}, nil
 }
 
+// parse returns the syntax tree of any kind of formula. A syntax error gives its position, counted from 1.
 func parse(text string) (ast.Node, error) {
 	if len(text) > maxLength {
 		return nil, fmt.Errorf("a formula may have at most %d characters", maxLength)
@@ -68,10 +73,12 @@ func (f *Formula) String() string { return f.text }
 // At evaluates the formula.
 func (f *Formula) At(v *Vars) float64 { return f.eval(v) }
 
-// Count evaluates the formula and rounds down, forgiving rounding error: 0.29*100 is 29.
+// Count evaluates the formula and rounds down to a whole number.
+// It forgives rounding error: 0.29*100 is just below 29 in floating point, but counts as 29.
 func (f *Formula) Count(v *Vars) float64 {
+	const relativeError = 1e-12
 	x := f.eval(v)
-	return math.Floor(x + 1e-12*math.Abs(x))
+	return math.Floor(x + relativeError*math.Abs(x))
 }
 
 var variables = map[string]function{
@@ -82,11 +89,13 @@ var variables = map[string]function{
 	"n": func(v *Vars) float64 { return float64(v.Outer) },
 }
 
+// unary has the functions of one argument.
 var unary = map[string]func(float64) float64{
 	"sqrt": math.Sqrt, "exp": math.Exp, "log": math.Log, "log2": math.Log2, "log10": math.Log10,
 	"ceil": math.Ceil, "floor": math.Floor, "round": math.Round, "abs": math.Abs,
 }
 
+// folds has the functions of two arguments. min and max also take more, and are then applied from left to right.
 var folds = map[string]func(a, b float64) float64{"min": math.Min, "max": math.Max, "pow": math.Pow}
 
 var operators = map[string]func(a, b float64) float64{
@@ -119,9 +128,10 @@ func truth(b bool) float64 {
 	return 0
 }
 
-// A compiler keeps the first error that it meets.
+// A compiler turns the syntax tree of a [Formula] into a function. It keeps the first error that it meets, and goes on.
+// After an error, the functions that it has returned must not be called.
 type compiler struct {
-	vars string
+	vars string // the letters of the variables that this formula may use
 	err  error
 }
 
@@ -149,7 +159,7 @@ func (c *compiler) compile(node ast.Node) function {
 			return a
 		case "-":
 			return func(v *Vars) float64 { return -a(v) }
-		default:
+		default: // ! or not
 			return func(v *Vars) float64 { return truth(a(v) == 0) }
 		}
 	case *ast.BinaryNode:
@@ -178,6 +188,7 @@ func apply(op func(a, b float64) float64, a, b function) function {
 	return func(v *Vars) float64 { return op(a(v), b(v)) }
 }
 
+// call compiles a call of one of the functions in unary or folds.
 func (c *compiler) call(name string, args []ast.Node) function {
 	one, many := unary[name], folds[name]
 	switch {

@@ -7,43 +7,52 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
+// This file defines the terms of which objectives and constraints are made, and the two entry points that compile them:
+// [Objective] and [Constraints]. The caller says what each name stands for, by means of [Constant], [Coordinate],
+// [Output] and the like. Besides its value, a term records which outputs it reads and whether it is linear in the
+// decision, so that callers can tell a constraint on the decision alone from one that needs simulation.
+
 // A Point is one simulation, as an objective or a constraint sees it.
 type Point struct {
-	X       []float64
-	Value   float64   // the model's own
-	Outputs []float64 // its others
-	Series  [][]float64
+	X       []float64   // the decision
+	Value   float64     // the model's main output
+	Outputs []float64   // the model's other outputs that are single numbers
+	Series  [][]float64 // the outputs that are lists
 
-	item    int   // of the series, where a formula is taken item by item
-	lacking *bool // set by an item that is missing
-	// folded has the sums and the like that have been taken, so that beds - mean(beds) takes the mean once.
+	item    int   // the current index in the series, where a formula is taken item by item
+	lacking *bool // set to true when the formula reads an item that is missing
+	// folded caches the reductions of series, so that max(beds - mean(beds)) takes the mean once, and
+	// not for each item.
 	folded map[*Term]fold
 }
 
 // A Term is a number in an objective or a constraint, or a text that may be compared.
 type Term struct {
 	eval func(Point) float64
-	// texts are its possible values if it is a text, and eval is then an index into them.
+	// texts are the term's possible values if it is a text, and eval then returns an index into them.
 	texts []string
-	// If it is linear in the decision, it is offset + Σ weights[i]·x[i].
+	// isLinear tells that the term equals offset + Σ weights[i]·x[i], where x is the decision.
+	// A constant is a linear term with no weights.
 	isLinear bool
 	offset   float64
 	weights  map[int]float64
 	reads
-	isOutput bool  // it is simply the one output that it reads
-	asItem   *Item // nil unless it is simply that
+	isOutput bool  // the term is just one output, with no arithmetic
+	asItem   *Item // the item of a series, if the term is just that item; otherwise nil
 }
 
 // reads says what a term takes from a simulation.
 type reads struct {
-	outputs   []int // see [OwnValue]
-	hasSeries bool
-	// runsOver lists the series for each of whose items the term stands, and usualItems is how many those are expected to have.
+	outputs   []int // indices into Point.Outputs, or [OwnValue]
+	hasSeries bool  // the term reads a series in any way
+	// runsOver lists the series for each of whose items the term stands. It is nil if the term is a single number.
+	// usualItems is how many items those series are expected to have.
 	runsOver   []int
 	usualItems int
-	reduces    []int // the series of which it takes a sum, mean, min or max
+	reduces    []int // the series of which the term takes a sum, mean, min or max
 }
 
+// readsOf returns all that some terms read. Its lists may have repeats.
 func readsOf(terms ...Term) (all reads) {
 	for _, t := range terms {
 		all.outputs = append(all.outputs, t.outputs...)
@@ -55,7 +64,7 @@ func readsOf(terms ...Term) (all reads) {
 	return all
 }
 
-// OwnValue stands for the model's own value among the indices of outputs.
+// OwnValue stands for the model's main output, Point.Value, among the indices of outputs.
 const OwnValue = -1
 
 // Constant returns a fixed number.
@@ -71,7 +80,8 @@ func Coordinate(i int) Term {
 	return Term{eval: func(p Point) float64 { return p.X[i] }, isLinear: true, weights: map[int]float64{i: 1}}
 }
 
-// Choice returns the one of some fixed terms that the i-th coordinate picks. If any is a text, labels stand for them all.
+// Choice returns the term for a decision variable that picks one of some fixed options. The i-th coordinate of the
+// decision is the index of the option. If any option is a text, the term is a text too, with labels for its values.
 func Choice(i int, options []Term, labels []string) Term {
 	if slices.ContainsFunc(options, func(t Term) bool { return t.texts != nil }) {
 		return Term{eval: Coordinate(i).eval, texts: labels}
@@ -87,7 +97,9 @@ func Output(k int) Term {
 	return Term{eval: func(p Point) float64 { return p.Outputs[k] }, reads: reads{outputs: []int{k}}, isOutput: true}
 }
 
-// At evaluates the term. It is NaN if any output that it reads is, also behind a comparison.
+// At evaluates the term for one simulation, whose arguments are the fields of a [Point].
+// The result is NaN if any output that the term reads is NaN, or if it reads a missing item.
+// That is checked apart from the arithmetic, since a comparison would turn a NaN into 0 or 1.
 func (t Term) At(x []float64, value float64, outputs []float64, series [][]float64) float64 {
 	for _, k := range t.outputs {
 		if k == OwnValue && math.IsNaN(value) || k != OwnValue && math.IsNaN(outputs[k]) {
@@ -105,13 +117,13 @@ func (t Term) At(x []float64, value float64, outputs []float64, series [][]float
 	return math.NaN()
 }
 
-// ReadsOutputs reports whether it depends on a simulation.
+// ReadsOutputs reports whether the term depends on a simulation's results, and not on the decision alone.
 func (t Term) ReadsOutputs() bool { return t.outputs != nil || t.hasSeries }
 
 // Reduces lists the series of which the term takes a sum, mean, min or max.
 func (t Term) Reduces() []int { return slices.Compact(slices.Sorted(slices.Values(t.reduces))) }
 
-// AsOutput returns the index of the output that the term simply is, if it is one.
+// AsOutput reports whether the term is just one output, with no arithmetic, and returns that output's index.
 func (t Term) AsOutput() (k int, ok bool) {
 	if !t.isOutput {
 		return 0, false
@@ -122,7 +134,8 @@ func (t Term) AsOutput() (k int, ok bool) {
 // AsConstant returns the term's value, if that is fixed.
 func (t Term) AsConstant() (v float64, ok bool) { return t.offset, t.isConstant() }
 
-// Linear returns the term as offset + weights·x, if it is that.
+// Linear reports whether the term is linear in a decision x of the given dimension, and returns it as
+// offset + weights·x.
 func (t Term) Linear(dimension int) (weights []float64, offset float64, ok bool) {
 	weights = make([]float64, dimension)
 	for i, w := range t.weights {
@@ -137,7 +150,7 @@ func (t Term) isConstant() bool { return t.isLinear && len(t.weights) == 0 }
 type Operand struct {
 	Terms  []Term
 	IsList bool
-	// MayBeSeries tells that it is an output that no trial has shown yet.
+	// MayBeSeries tells that the operand is an output that no trial has shown yet, so it may be a number or a series.
 	MayBeSeries bool
 }
 
@@ -147,7 +160,7 @@ func One(t Term) Operand { return Operand{Terms: []Term{t}} }
 // item returns a list's i-th term. A single term goes with every item.
 func (o Operand) item(i int) Term { return o.Terms[i%len(o.Terms)] }
 
-// Names resolves a name in an objective or a constraint. Its error says what would be right.
+// Names resolves a name in an objective or a constraint. For an unknown name, its error tells the user what to write.
 type Names func(name string) (Operand, error)
 
 // Objective compiles a formula that gives one number.
@@ -164,17 +177,20 @@ func Objective(text string, names Names) (Term, error) {
 	return result.Terms[0], c.err
 }
 
-// A Comparison is one constraint: its Excess is at most 0, below 0, or 0.
+// A Comparison is one constraint.
+// It holds if Excess ≤ 0; or, if it is Strict, Excess < 0; or, if it is Equal, Excess = 0.
 type Comparison struct {
-	Low, High     Term // its two sides
+	Low, High     Term // the side that must be lower, and the side that must be higher
 	Excess        Term // Low − High
 	Strict, Equal bool
-	// Item counts from 1 which of a series' items it is about, or is 0. Series then lists those that it compares.
+	// A constraint on a series gives one comparison for each item.
+	// Item is then the item's number, from 1, and Series lists the series that are compared. Otherwise Item is 0.
 	Item   int
 	Series []int
 }
 
-// Constraints compiles comparisons, which may be chained or joined by and. A list is compared item by item.
+// Constraints compiles comparisons, which may be chained, as in 0 <= x <= 1, or joined by "and".
+// A list or a series gives one comparison for each item.
 func Constraints(text string, names Names) ([]Comparison, error) {
 	tree, err := parse(text)
 	if err != nil {
@@ -185,6 +201,8 @@ func Constraints(text string, names Names) ([]Comparison, error) {
 	return comparisons, c.err
 }
 
+// comparisons compiles a node that must be a comparison, or several joined by "and".
+// The parser has already turned a chain into that form.
 func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
 	n, ok := node.(*ast.BinaryNode)
 	if ok && (n.Operator == "&&" || n.Operator == "and") {
@@ -201,14 +219,15 @@ func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
 	lows, highs := c.numbers(low), c.numbers(high)
 	over := readsOf(lows.Terms[0], highs.Terms[0])
 	if over.usualItems > mostLimitedItems {
-		c.fail("it would be a limit on each of %d items, and there may be %d; limit their max, min or mean", over.usualItems, mostLimitedItems)
+		c.fail("it would be a limit on each of %d items, and there may be %d; limit their max, min or mean",
+			over.usualItems, mostLimitedItems)
 		return nil
 	}
 	lows, highs = lows.spelledOut(over.usualItems), highs.spelledOut(over.usualItems)
 	for i, excess := range c.pairwise("-", lows, highs).Terms {
 		all = append(all, Comparison{
 			Low: lows.item(i), High: highs.item(i), Excess: excess,
-			Strict: len(n.Operator) == 1, Equal: n.Operator == "==",
+			Strict: n.Operator == "<" || n.Operator == ">", Equal: n.Operator == "==",
 		})
 		if over.runsOver != nil {
 			all[i].Item, all[i].Series = i+1, over.runsOver

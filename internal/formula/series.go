@@ -7,18 +7,24 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
-// A series is an output that is a list, whose length may differ between simulations. So it is
-// not a list of terms, but one term that stands for each item in turn.
+// This file lets objectives and constraints use a series: an output that is a list, such as the beds in
+// use on each day.
+//
+// A series' length may differ between simulations, so it cannot be compiled to a list of terms. It is compiled to one
+// term that stands for each item in turn, and Point.item says which. Arithmetic on such a term gives another such
+// term. It becomes a single number by an index, as in beds[30], or by a reduction, as in max(beds).
 
-// mostLimitedItems is how many a constraint may compare one by one, since each gets a column.
+// mostLimitedItems is how many items a constraint may compare one by one, since each gets a column in the results.
 const mostLimitedItems = 1000
 
 // An Item is one number of a series. Both are counted from 0.
 type Item struct{ Series, Index int }
 
-// Series returns the k-th, which usually has so many items.
+// Series returns the term for a simulation's k-th series, which is expected to have usualItems items.
+// An item that is NaN, or beyond the end of the series, is missing.
 func Series(k, usualItems int) Term {
-	return Term{reads: reads{hasSeries: true, runsOver: []int{k}, usualItems: usualItems}, asItem: &Item{Series: k}, eval: func(p Point) float64 {
+	own := reads{hasSeries: true, runsOver: []int{k}, usualItems: usualItems}
+	return Term{reads: own, asItem: &Item{Series: k}, eval: func(p Point) float64 {
 		if items := p.Series[k]; p.item < len(items) && !math.IsNaN(items[p.item]) {
 			return items[p.item]
 		}
@@ -27,7 +33,7 @@ func Series(k, usualItems int) Term {
 	}}
 }
 
-// AsItem returns the item of a series that the term simply is, if it is one.
+// AsItem reports whether the term is just one item of a series, with no arithmetic, and returns that item.
 func (t Term) AsItem() (_ Item, ok bool) {
 	if t.asItem == nil {
 		return Item{}, false
@@ -37,7 +43,7 @@ func (t Term) AsItem() (_ Item, ok bool) {
 
 func (o Operand) isSeries() bool { return o.Terms[0].runsOver != nil }
 
-// at returns a series' term for one item.
+// at fixes a term that runs over a series to the item with the given index, from 0.
 func (t Term) at(index int) Term {
 	one := Term{reads: reads{outputs: t.outputs, hasSeries: true, reduces: t.reduces}, eval: func(p Point) float64 {
 		p.item = index
@@ -49,7 +55,8 @@ func (t Term) at(index int) Term {
 	return one
 }
 
-// spelledOut returns a series as a list of its first so many items, and anything else as it is.
+// spelledOut turns a series into a list, with a term for each of its first items.
+// It returns any other operand as it is.
 func (o Operand) spelledOut(items int) Operand {
 	if !o.isSeries() {
 		return o
@@ -61,14 +68,16 @@ func (o Operand) spelledOut(items int) Operand {
 	return list
 }
 
-// reduced returns the sum, mean, min or max of a series' items, without those that are missing.
-// If all are, so is the result, except that an empty series sums to 0. Any other term stays as it is.
+// reduced returns the term for the sum, mean, min or max of a series, as how says. Missing items are left out.
+// If no item remains, the result is missing too, except that a series of length 0 sums to 0.
+// A term that is no series is returned as it is.
 func (t Term) reduced(how string) Term {
 	if t.runsOver == nil {
 		return t
 	}
 	own := reads{outputs: t.outputs, hasSeries: true, reduces: slices.Concat(t.reduces, t.runsOver)}
 	return Term{reads: own, eval: func(p Point) float64 {
+		// The address of t identifies this reduction, so that it is computed only once for each simulation.
 		result, known := p.folded[&t]
 		if !known {
 			result = t.fold(how, p)
@@ -79,21 +88,24 @@ func (t Term) reduced(how string) Term {
 	}}
 }
 
-// A fold is one number that has been made of all the items.
+// A fold is the result of a reduction of a series.
 type fold struct {
 	value     float64
 	isMissing bool
 }
 
+// fold computes a reduction for one simulation.
+// If the term runs over several series, it goes to the end of the longest.
 func (t Term) fold(how string, p Point) (result fold) {
 	join := folds[how]
-	if join == nil {
+	if join == nil { // sum or mean
 		join = operators["+"]
 	}
 	items, present := 0, 0
 	for _, k := range t.runsOver {
 		items = max(items, len(p.Series[k]))
 	}
+	// Use a flag of our own, so that a missing item is skipped and does not make the whole formula missing.
 	p.lacking = new(bool)
 	for p.item = 0; p.item < items; p.item++ {
 		*p.lacking = false
@@ -128,6 +140,7 @@ func (c *namedCompiler) index(n *ast.MemberNode) Operand {
 	case !isFixed || place.IsList || number != math.Floor(number) || number < 1 || number > math.MaxInt32:
 		return c.fail("%s needs a fixed whole number between its brackets, counted from 1", n)
 	case whole.MayBeSeries:
+		// It is not yet known whether the output is a series, so the index is accepted and not applied.
 		return One(whole.Terms[0])
 	case whole.isSeries():
 		return One(whole.Terms[0].at(int(number) - 1))

@@ -10,7 +10,9 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
-// A namedCompiler turns a syntax tree into terms. It keeps the first error that it meets.
+// A namedCompiler turns the syntax tree of an objective or a constraint into terms, whose names are the study's own.
+// Each node becomes an [Operand]: a single term or a list of terms. Arithmetic on constants is done at once, and
+// sums and constant multiples of linear terms stay known as linear. The compiler keeps the first error that it meets.
 type namedCompiler struct {
 	names Names
 	err   error
@@ -31,6 +33,7 @@ func (c *namedCompiler) numbers(node ast.Node) Operand {
 	return o
 }
 
+// compile compiles any node, whether it gives numbers or a text.
 func (c *namedCompiler) compile(node ast.Node) Operand {
 	switch n := node.(type) {
 	case *ast.IntegerNode:
@@ -58,13 +61,14 @@ func (c *namedCompiler) compile(node ast.Node) Operand {
 	case *ast.MemberNode:
 		return c.index(n)
 	case *ast.UnaryNode:
+		// A unary operator is a binary one with 0 on its left: -x is 0 - x, and "not x" is 0 == x.
 		operator := n.Operator
 		if operator != "+" && operator != "-" {
-			operator = "==" // not
+			operator = "=="
 		}
 		return c.pairwise(operator, One(Constant(0)), c.numbers(n.Node))
 	case *ast.BinaryNode:
-		if n.Operator == "==" || n.Operator == "!=" {
+		if n.Operator == "==" || n.Operator == "!=" { // only these may compare texts
 			return c.pairwise(n.Operator, c.compile(n.Left), c.compile(n.Right))
 		}
 		if operators[n.Operator] != nil {
@@ -80,7 +84,7 @@ func (c *namedCompiler) compile(node ast.Node) Operand {
 	return c.fail("%s is not arithmetic", node)
 }
 
-// flatten returns the numbers of some nodes, lists and all.
+// flatten compiles some nodes to one list of numbers. A node that is a list gives all its terms.
 func (c *namedCompiler) flatten(nodes []ast.Node) (terms []Term) {
 	for _, node := range nodes {
 		terms = append(terms, c.numbers(node).Terms...)
@@ -101,15 +105,16 @@ func (c *namedCompiler) pairwise(operator string, a, b Operand) Operand {
 	for i := range max(len(a.Terms), len(b.Terms)) {
 		left, right := a.item(i), b.item(i)
 		if left.texts != nil || right.texts != nil {
-			left, right = c.alike(left, right)
+			left, right = c.textsAsNumbers(left, right)
 		}
 		result.Terms = append(result.Terms, combine(operator, left, right))
 	}
 	return result
 }
 
-// alike returns two texts as numbers that are equal when the texts are.
-func (c *namedCompiler) alike(a, b Term) (_, _ Term) {
+// textsAsNumbers turns two texts into numbers that are equal when the texts are. Both become indices into the longer
+// list of possible values. It refuses to compare a text with a number, or a choice with a text that it can never equal.
+func (c *namedCompiler) textsAsNumbers(a, b Term) (_, _ Term) {
 	if len(a.texts) < len(b.texts) {
 		a, b = b, a
 	}
@@ -117,10 +122,12 @@ func (c *namedCompiler) alike(a, b Term) (_, _ Term) {
 		c.fail("it compares a choice with something that is none of %s", strings.Join(a.texts, ", "))
 		return a, a
 	}
-	return Term{eval: a.eval}, Term{eval: func(p Point) float64 { return float64(slices.Index(a.texts, b.texts[int(b.eval(p))])) }}
+	indexInA := func(p Point) float64 { return float64(slices.Index(a.texts, b.texts[int(b.eval(p))])) }
+	return Term{eval: a.eval}, Term{eval: indexInA}
 }
 
-// combine applies an operator, and keeps track of what is linear.
+// combine applies an operator to two terms. If the result is linear in the decision, it records the weights.
+// A constant's value is its offset.
 func combine(operator string, a, b Term) Term {
 	t := joined(operators[operator], a, b)
 	switch {
@@ -139,7 +146,7 @@ func combine(operator string, a, b Term) Term {
 	return t
 }
 
-// joined applies a function of two numbers.
+// joined returns the term f(a, b). If both terms are constants, the result is a constant too.
 func joined(f func(a, b float64) float64, a, b Term) Term {
 	if a.isConstant() && b.isConstant() {
 		return Constant(f(a.offset, b.offset))
@@ -160,6 +167,7 @@ func (t *Term) setLinear(u float64, a Term, v float64, b Term) {
 	}
 }
 
+// conditional compiles test ? yes : no. A constant test picks its branch at once, so a linear branch stays linear.
 func (c *namedCompiler) conditional(n *ast.ConditionalNode) Operand {
 	terms := c.flatten([]ast.Node{n.Cond, n.Exp1, n.Exp2})
 	if len(terms) != 3 {
@@ -180,12 +188,15 @@ func (c *namedCompiler) conditional(n *ast.ConditionalNode) Operand {
 	}})
 }
 
+// call compiles a call of a function. A function of one argument, and pow, act on each item of a list.
+// sum, mean, min and max reduce all the items of all their arguments to one number.
 func (c *namedCompiler) call(name string, args []ast.Node) Operand {
 	one, many := unary[name], folds[name]
 	adds := name == "sum" || name == "mean"
 	switch {
 	case one == nil && many == nil && !adds:
-		names := slices.Sorted(slices.Values(append(slices.Collect(maps.Keys(unary)), "min", "max", "pow", "sum", "mean")))
+		names := append(slices.Collect(maps.Keys(unary)), "min", "max", "pow", "sum", "mean")
+		slices.Sort(names)
 		return c.fail("%s is not a function; use %s", name, strings.Join(names, ", "))
 	case len(args) == 0, one != nil && len(args) != 1, name == "pow" && len(args) != 2:
 		return c.fail("%s cannot take %d arguments", name, len(args))
@@ -195,12 +206,14 @@ func (c *namedCompiler) call(name string, args []ast.Node) Operand {
 		argument := c.numbers(args[0])
 		result := Operand{IsList: argument.IsList}
 		for _, t := range argument.Terms {
+			// joined takes a function of two terms, so the second is a constant that is ignored.
 			result.Terms = append(result.Terms, joined(func(a, _ float64) float64 { return one(a) }, t, Constant(0)))
 		}
 		return result
 	}
 	terms := c.flatten(args)
 	if readsOf(terms...).runsOver != nil {
+		// Reduce each series to one number first. A mean of such means would not be the mean of all the items.
 		if name == "mean" && len(terms) > 1 {
 			return c.fail("mean takes a series only by itself")
 		}
