@@ -1,4 +1,7 @@
-// Command dist builds the release archives and their checksums. It is run by make dist, and for -notices by make wheel.
+// Command dist builds a release: an archive for each platform that its arguments name, such as linux/amd64, and a file
+// of their checksums. "make dist" runs it from the root of the repository.
+//
+// With -notices it only prints the third-party licences of one platform. "make wheel" uses that for the Python package.
 package main
 
 import (
@@ -34,6 +37,7 @@ func main() {
 	}
 }
 
+// release writes each platform's archive into the folder out, and then SHA256SUMS, in the form that sha256sum checks.
 func release(version, out string, platforms []string) error {
 	if err := os.MkdirAll(out, 0o777); err != nil {
 		return err
@@ -53,7 +57,10 @@ func release(version, out string, platforms []string) error {
 	return os.WriteFile(filepath.Join(out, "SHA256SUMS"), sums, 0o666)
 }
 
-// archive returns the archive of a platform such as linux/amd64, which unpacks into one folder.
+// archive builds the commands for a platform such as linux/amd64, and returns the name and the content
+// of their archive.
+// The archive unpacks into one folder, with the commands, the manual and the licences.
+// It is a zip file for Windows, and a tar.gz file for the other systems.
 func archive(version, platform string) (name string, data []byte, err error) {
 	system, processor, _ := strings.Cut(platform, "/")
 	name = fmt.Sprintf("simsweep-%s-%s-%s", version, system, processor)
@@ -64,6 +71,7 @@ func archive(version, platform string) (name string, data []byte, err error) {
 	defer func() { _ = os.RemoveAll(stage) }()
 	dir := filepath.Join(stage, name)
 
+	// -s and -w leave out the symbols and the debugging information. -X sets the version that the commands report.
 	build := goCommand(platform, "build", "-o", dir+"/",
 		"-ldflags=-s -w -X github.com/simsweep/simsweep/internal/cli.released="+version, "./cmd/submit", "./cmd/worker")
 	if err := errors.Join(build.Run(), os.CopyFS(filepath.Join(dir, "docs"), os.DirFS("docs"))); err != nil {

@@ -11,14 +11,18 @@ import (
 	"strings"
 )
 
-// noticesFile goes with every binary, since the licences of the modules in it ask for that.
+// noticesFile is the name of the file that goes with every binary and has the licences of the modules in it,
+// since those licences ask for that.
 const noticesFile = "THIRD_PARTY_NOTICES"
 
+// isNotice matches the names of the files that hold a module's legal terms, such as LICENSE, COPYING.txt or NOTICE.
 var isNotice = regexp.MustCompile(`(?i)^((un)?licen[cs]e|copying|copyright|notice|patents)([-._].*)?$`)
 
 // notices returns the licences and notices of Go and of each module that the commands link on a platform.
 func notices(platform string) ([]byte, error) {
-	// Each line has a package's module with its version, the module's folder and the package's own.
+	// go list prints a line for each linked package, with three fields between tabs: the module and its version, the
+	// module's folder, and the package's folder. The standard library counts as the module Go.
+	// Our own packages are omitted.
 	const format = `{{if .Standard}}Go	{{.Root}}	{{.Root}}{{else if not .Module.Main}}` +
 		`{{.Module.Path}} {{.Module.Version}}	{{.Module.Dir}}	{{.Dir}}{{end}}`
 	list := goCommand(platform, "list", "-deps", "-f", format, "./cmd/...")
@@ -33,10 +37,11 @@ func notices(platform string) ([]byte, error) {
 		if len(fields) < 3 {
 			continue
 		}
-		module := fields[0]
+		module, moduleDir, packageDir := fields[0], fields[1], fields[2]
 		modules = append(modules, module)
 		// A module may hold code of others, with its licence in a folder of its own.
-		for dir := fields[2]; len(dir) >= len(fields[1]); dir = filepath.Dir(dir) {
+		// So look in every folder from the package's up to the module's.
+		for dir := packageDir; len(dir) >= len(moduleDir); dir = filepath.Dir(dir) {
 			filesOf[module] = append(filesOf[module], noticesIn(dir)...)
 		}
 	}
@@ -59,8 +64,9 @@ func notices(platform string) ([]byte, error) {
 	return text, nil
 }
 
+// noticesIn returns the paths of the licences and notices in one folder. A source file such as license.go is not one.
 func noticesIn(dir string) (files []string) {
-	entries, _ := os.ReadDir(dir) // go has just listed it
+	entries, _ := os.ReadDir(dir) // go list has just found the folder, so it can be read
 	for _, entry := range entries {
 		if !entry.IsDir() && isNotice.MatchString(entry.Name()) && filepath.Ext(entry.Name()) != ".go" {
 			files = append(files, filepath.Join(dir, entry.Name()))
@@ -71,7 +77,7 @@ func noticesIn(dir string) (files []string) {
 
 func distinct(texts []string) []string { return slices.Compact(slices.Sorted(slices.Values(texts))) }
 
-// goCommand returns a command of Go's for a platform such as linux/amd64.
+// goCommand returns a call of the go tool that targets a platform such as linux/amd64, with cgo turned off.
 func goCommand(platform string, arguments ...string) *exec.Cmd {
 	system, processor, _ := strings.Cut(platform, "/")
 	cmd := exec.CommandContext(context.Background(), "go", arguments...)

@@ -1,2 +1,4 @@
-// Package proc holds what differs between systems in starting, ending and finding processes, and in their limits.
+// Package proc hides the differences between operating systems in the handling of processes. [Apart] starts a child,
+// such as a user's simulator, out of reach of Ctrl-C, and [KillAll] ends it. [Alive] tells whether a process still
+// runs, and [Cores] how many cores this process may use.
 package proc

@@ -5,16 +5,19 @@ import (
 	"syscall"
 )
 
-// Apart keeps a console's Ctrl-C from a child.
+// Apart returns the attributes that start a child in a process group of its own. A console's Ctrl-C then reaches only
+// the parent, which decides when the child ends.
 func Apart() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{CreationFlags: syscall.CREATE_NEW_PROCESS_GROUP}
 }
 
-// KillAll kills such a child.
+// KillAll kills a child that was started with [Apart]. Unlike on Unix, the processes that the child started live on.
 func KillAll(p *os.Process) { _ = p.Kill() }
 
 // Alive reports whether a process of this machine may still be running.
 func Alive(pid int) bool {
+	// On Windows, FindProcess opens a handle to the process, and fails if there is none.
+	// A process that we lack the permission to open does exist.
 	p, err := os.FindProcess(pid)
 	if err == nil {
 		_ = p.Release()

@@ -1,4 +1,5 @@
-// Package text reads text as people save it, and writes it so that it stays text.
+// Package text has the small routines for text that many packages share. It decodes files as people save them, writes
+// numbers and names, and escapes text so that no terminal or spreadsheet takes it for a command.
 package text
 
 import (
@@ -13,8 +14,9 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// Decode returns data as UTF-8, with no byte-order mark and with \n for every line ending.
-// The data is in the form of Unicode that its mark names, or else in UTF-8 or Windows-1252.
+// Decode returns a text file's content as UTF-8, with no byte-order mark and with \n for every line ending.
+// Content that is not valid UTF-8 is read in the form of Unicode that its byte-order mark names, or
+// else as Windows-1252.
 func Decode(data []byte) []byte {
 	if utf8.Valid(data) {
 		return withPlainLines(data)
@@ -28,21 +30,25 @@ func DecodeFrom(data []byte, from encoding.Encoding) []byte {
 	return withPlainLines(decoded)
 }
 
-// Encoding returns the one with a name that browsers or IANA know, or nil if there is none.
+// Encoding returns the character encoding that browsers or IANA know by a name, such as "shift_jis", or
+// nil if there is none.
 func Encoding(name string) encoding.Encoding {
+	// Browsers map some names to the "replacement" encoding, which discards the text. That counts as not found.
 	if found, err := htmlindex.Get(name); err == nil && found != encoding.Replacement {
 		return found
 	}
-	found, _ := ianaindex.IANA.Encoding(name) // or else nil
+	found, _ := ianaindex.IANA.Encoding(name) // an unknown name gives nil
 	return found
 }
 
+// withPlainLines strips UTF-8 text of a byte-order mark at its start and of ^Z and NUL bytes at its end, and turns
+// every line ending into \n.
 func withPlainLines(data []byte) []byte {
 	data = bytes.TrimRight(bytes.TrimLeft(data, "\uFEFF"), "\x1a\x00") // DOS ends a file with ^Z
 	if bytes.IndexByte(data, '\r') < 0 {
 		return data
 	}
-	// The first of these is what Python's csv module writes on Windows, to a file that was opened as text.
+	// The ending \r\r\n is what Python's csv module writes on Windows, to a file that was opened as text.
 	for _, ending := range []string{"\r\r\n", "\r\n", "\r"} {
 		if bytes.Contains(data, []byte(ending)) {
 			data = bytes.ReplaceAll(data, []byte(ending), []byte("\n"))

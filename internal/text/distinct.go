@@ -2,7 +2,7 @@ package text
 
 import "slices"
 
-// Distinct removes from some names each that has come before.
+// Distinct returns the first occurrence of each name, in the original order. It overwrites the slice that it is given.
 func Distinct(names []string) []string {
 	seen := make(map[string]bool, len(names))
 	return slices.DeleteFunc(names, func(name string) bool {

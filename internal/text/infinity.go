@@ -2,10 +2,12 @@ package text
 
 import "strings"
 
-// InfinityJSON stands for an infinity, which JSON lacks. Python, R and JavaScript all read so large a number as one.
+// InfinityJSON is how infinity is written in JSON, which has no word for it. The number is too large for a float64,
+// so Python, R and JavaScript all read it as infinity.
 const InfinityJSON = "1e999"
 
-// SpellInfinity returns a JSON value as the tables show it if it is an infinity of either sign, and otherwise as it is.
+// SpellInfinity prepares a JSON value to be shown in a table. It turns [InfinityJSON] into Infinity, and its negative
+// into -Infinity. Any other value is returned as it is.
 func SpellInfinity(value string) string {
 	if strings.TrimPrefix(value, "-") != InfinityJSON {
 		return value

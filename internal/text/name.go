@@ -7,10 +7,13 @@ import (
 
 func isNamePart(r rune) bool { return r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r) }
 
-// IsIdentifier reports whether a formula and a function can both have the name: letters, digits and _, with no digit first.
+// IsIdentifier reports whether a name can be used both in a formula and as a parameter of a user's function.
+// It must consist of letters, digits and _, and must not begin with a digit.
 func IsIdentifier(name string) bool { return name != "" && Identifier(name) == name }
 
-// Identifier makes a name of any text, with one _ for each stretch of other characters.
+// Identifier turns any text into a name that [IsIdentifier] accepts. Each stretch of other characters becomes one _, or
+// is dropped at either end: "Wait (min)" gives Wait_min.
+// A name that would be empty or begin with a digit gets a leading _.
 func Identifier(s string) string {
 	name := strings.Join(strings.FieldsFunc(s, func(r rune) bool { return !isNamePart(r) }), "_")
 	if name == "" || unicode.IsDigit([]rune(name)[0]) {

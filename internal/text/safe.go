@@ -7,6 +7,9 @@ import (
 	"unicode"
 )
 
+// This file makes text from outside the program, such as a label in a data file or a simulator's message, safe to show
+// in a terminal, a JSON document or a spreadsheet. It also hides the credentials in addresses.
+
 // Printable returns s as one line that cannot control a terminal: each
 // control character or direction override is spelled out.
 func Printable(s string) string { return spellOut(s, "") }
@@ -14,10 +17,11 @@ func Printable(s string) string { return spellOut(s, "") }
 // PrintableLines is [Printable] for a text that keeps its lines and tabs.
 func PrintableLines(s string) string { return spellOut(strings.ReplaceAll(s, "\r\n", "\n"), "\n\t") }
 
+// spellOut replaces each control character with its Go escape, such as \x1b, unless the character is in except.
 func spellOut(s, except string) string {
 	var b strings.Builder
 	for _, r := range s {
-		if controls(r) && !strings.ContainsRune(except, r) {
+		if isUnsafe(r) && !strings.ContainsRune(except, r) {
 			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			b.WriteRune(r)
@@ -26,8 +30,8 @@ func spellOut(s, except string) string {
 	return b.String()
 }
 
-// controls reports whether a character could act on a terminal, reorder the text after it, or make XML malformed.
-func controls(r rune) bool {
+// isUnsafe reports whether a character could act on a terminal, reorder the text after it, or make XML malformed.
+func isUnsafe(r rune) bool {
 	switch r {
 	case '\u200e', '\u200f', '\u061c':
 		// Hebrew and Arabic need these marks of direction. Each acts as one unseen letter, and overrides nothing.
@@ -38,11 +42,12 @@ func controls(r rune) bool {
 	return unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 }
 
-// PrintableJSON escapes the control characters that encoding/json leaves in its strings.
+// PrintableJSON escapes the control characters that encoding/json leaves in its strings. That package escapes those
+// below the space, so only those from DEL upwards remain. The result decodes to the same value.
 func PrintableJSON(encoded []byte) string {
 	var b strings.Builder
 	for _, r := range string(encoded) {
-		if r > '~' && controls(r) {
+		if r > '~' && isUnsafe(r) {
 			fmt.Fprintf(&b, `\u%04x`, r)
 		} else {
 			b.WriteRune(r)
@@ -51,8 +56,8 @@ func PrintableJSON(encoded []byte) string {
 	return b.String()
 }
 
-// Cell returns s for a CSV file, such that a spreadsheet will not take it for
-// a formula. Numbers are left alone.
+// Cell returns s for a cell of a CSV file. A spreadsheet takes a text that begins with =, +, - or @ for a formula and
+// runs it, so such a text gets an apostrophe before it. Numbers, such as -5, are left alone.
 func Cell(s string) string {
 	s = Printable(s)
 	if start := strings.TrimSpace(s); start != "" && strings.ContainsRune("=+-@", rune(start[0])) && !IsNumber(s) {
@@ -61,13 +66,14 @@ func Cell(s string) string {
 	return s
 }
 
-// IsNumber reports whether s is a finite number in decimal notation.
+// IsNumber reports whether s is a finite number in decimal notation. That excludes some texts that strconv accepts,
+// such as Inf, NaN and hexadecimal numbers.
 func IsNumber(s string) bool {
 	_, err := strconv.ParseFloat(s, 64)
 	return err == nil && strings.Trim(s, "0123456789+-.eE") == "" && !strings.Contains(s, "_")
 }
 
-// Clip shortens s to about n bytes.
+// Clip cuts s after at most n bytes, at the end of a whole character, and adds an ellipsis if anything was cut.
 func Clip(s string, n int) string {
 	if len(s) <= n {
 		return s
@@ -75,22 +81,9 @@ func Clip(s string, n int) string {
 	return strings.ToValidUTF8(s[:n], "") + "…"
 }
 
-// Count writes n with commas between thousands, and the noun that it counts, if any.
-func Count(n int, noun string) string {
-	s := strconv.Itoa(n)
-	for i := len(s) - 3; i > 0 && s[i-1] != '-'; i -= 3 {
-		s = s[:i] + "," + s[i:]
-	}
-	switch {
-	case noun == "":
-		return s
-	case n == 1:
-		return s + " " + noun
-	}
-	return s + " " + noun + "s"
-}
-
-// Redact removes the user and password, or token, from each address in a list.
+// Redact removes the credentials from each address in a list that is separated by commas, so that the
+// list can be shown.
+// For example, nats://user:password@host becomes nats://host.
 func Redact(addresses string) string {
 	list := strings.Split(addresses, ",")
 	for i, address := range list {
@@ -103,15 +96,4 @@ func Redact(addresses string) string {
 		}
 	}
 	return strings.Join(list, ",")
-}
-
-// Number writes v in the fewest digits that read back as v, and a whole number without an exponent.
-func Number(v float64) string { return string(AppendNumber(nil, v)) }
-
-// AppendNumber appends [Number] to dst.
-func AppendNumber(dst []byte, v float64) []byte {
-	if whole := int64(v); float64(whole) == v && whole > -1e17 && whole < 1e17 {
-		return strconv.AppendInt(dst, whole, 10)
-	}
-	return strconv.AppendFloat(dst, v, 'g', -1, 64)
 }

@@ -10,12 +10,16 @@ import (
 // The lines are for a terminal, so they are [Printable].
 func Wrap(s string, width int, indent string) string {
 	var b strings.Builder
-	room, used := max(width-len(indent), 10), 0
+	const leastRoom = 10 // the text gets this many columns, however deep the indent
+	room := max(width-len(indent), leastRoom)
+	used := 0 // the columns of text on the current line
 	for word := range strings.FieldsSeq(s) {
+		// A word that is wider than a line is broken into pieces.
+		// Widths are in a terminal's columns, of which a Chinese character takes two.
 		for piece := range strings.SplitSeq(runewidth.Wrap(Printable(word), room), "\n") {
 			size := runewidth.StringWidth(piece)
 			switch {
-			case used == 0:
+			case used == 0: // the first word
 				b.WriteString(indent)
 			case used+1+size > room:
 				b.WriteString("\n" + indent)

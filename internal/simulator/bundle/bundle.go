@@ -2,7 +2,10 @@
 // statement of the study's name, its whole document and the files' digests, with an SSH key. A worker
 // unpacks the files only if it trusts that key, so write access to the store is not enough to run a program.
 //
-// The whole document is signed, and not just its model block, since a sweep or a variable can change what is run too.
+// The submitter calls [Pack]. A worker calls [Trust.Open] and then [Bundle.Unpack].
+//
+// The document is the study's settings, as JSON.
+// All of it is signed, and not just its model block, since a sweep or a variable can change what is run too.
 package bundle
 
 import (
@@ -25,7 +28,7 @@ import (
 	"github.com/simsweep/simsweep/internal/secret"
 )
 
-// ErrRefused marks why a bundle must not run.
+// ErrRefused is wrapped by each error that says why a bundle must not run.
 var ErrRefused = errors.New("the simulator that was sent is refused")
 
 func refuse(format string, args ...any) error {
@@ -36,15 +39,21 @@ func refuse(format string, args ...any) error {
 type Subject struct {
 	Name     string
 	Document json.RawMessage
-	Files    map[string]string // digests, by path from the study file's folder; a path that ends in a slash stands for no file
+	// Files has the identity of each of the simulator's files (see [Identify]), by its path from the
+	// study file's folder.
+	// An entry whose path ends in a slash stands for no file, and is not sent.
+	Files map[string]string
 }
 
+// paths returns the sorted paths of the files that are sent.
 func (s Subject) paths() []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Files)), func(path string) bool { return strings.HasSuffix(path, "/") })
+	isNoFile := func(path string) bool { return strings.HasSuffix(path, "/") }
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Files)), isNoFile)
 }
 
+// documentDigest returns the SHA-256 of the document in compact form, so that its white space does not matter.
 func (s Subject) documentDigest() string {
-	compact, _ := json.Marshal(s.Document) // it has been parsed
+	compact, _ := json.Marshal(s.Document) // the document has been parsed before, so it is valid JSON
 	return digest(compact)
 }
 
@@ -65,7 +74,7 @@ type file struct {
 	Identity string `json:"identity,omitempty"`
 }
 
-// An envelope is a statement as it is stored.
+// An envelope is what is stored: a statement, with its signature and the signer's public key.
 type envelope struct {
 	Statement json.RawMessage `json:"statement"`
 	Key       string          `json:"key"` // in authorized_keys form
@@ -75,24 +84,27 @@ type envelope struct {
 	Extra []byte `json:"signature_extra,omitempty"`
 }
 
-// message returns the bytes that are signed. Their start keeps the signature from serving any other use of the key.
+// message returns the bytes that are signed. They begin with a fixed line, so that the signature cannot be passed off
+// as one that the same key made for another purpose, such as an SSH login.
 func (e *envelope) message() []byte {
 	message := bytes.NewBufferString("simsweep simulator 1\n")
-	_ = json.Compact(message, e.Statement) // it has been parsed
+	_ = json.Compact(message, e.Statement) // the statement has just been encoded or decoded, so it is valid JSON
 	return message.Bytes()
 }
 
 // mostBytes bounds a bundle, which every worker fetches and keeps in its temporary folder.
 const mostBytes = 256 << 20
 
+// staysInside reports whether a path with forward slashes stays within its folder.
+// A backslash is refused on every system, since Windows would take it for a separator.
 func staysInside(path string) bool {
 	return fs.ValidPath(path) && filepath.IsLocal(path) && !strings.Contains(path, `\`)
 }
 
 // A Packed is a bundle that is ready to be stored.
 type Packed struct {
-	Signed   []byte
-	Contents map[string][]byte // by digest
+	Signed   []byte            // the envelope, as JSON
+	Contents map[string][]byte // each file's content, by its SHA-256
 	// Outside lists the paths that leave the folder. They are not read, and workers will refuse the bundle.
 	Outside []string
 }
@@ -116,7 +128,8 @@ func Pack(subject Subject, dir string, signer ssh.Signer) (*Packed, error) {
 		}
 		size += info.Size()
 		if size > mostBytes {
-			return nil, fmt.Errorf("with %s its files come to over %d MiB; put large ones in the workers' image", path, mostBytes>>20)
+			return nil, fmt.Errorf("with %s its files come to over %d MiB; put large ones in the workers' image",
+				path, mostBytes>>20)
 		}
 		content, err := os.ReadFile(own)
 		if err != nil {
@@ -130,13 +143,15 @@ func Pack(subject Subject, dir string, signer ssh.Signer) (*Packed, error) {
 			const advice = "take that out, and add --fresh"
 			return nil, fmt.Errorf("%s %s, and must not be stored with a study; %s", path, reason, advice)
 		}
-		if identity, _ := Identify(bytes.NewReader(content)); identity != f.Digest { // memory can always be read
+		// So far f.Digest is the study's identity of the file. Identify cannot fail on bytes in memory.
+		if identity, _ := Identify(bytes.NewReader(content)); identity != f.Digest {
 			return nil, fmt.Errorf("%s changed while the study was being read", path)
 		}
+		// If the file states an identity of its own, sign both that and the real SHA-256.
 		if checksum := digest(content); checksum != f.Digest {
 			f.Identity, f.Digest = f.Digest, checksum
 		}
-		// Windows has no mode to say that a script is a program.
+		// Windows has no executable bit, so a script that begins with #! counts as executable too.
 		f.Executable = info.Mode()&0o100 != 0 || bytes.HasPrefix(content, []byte("#!"))
 		p.Contents[f.Digest] = content
 		st.Files = append(st.Files, f)
@@ -146,11 +161,13 @@ func Pack(subject Subject, dir string, signer ssh.Signer) (*Packed, error) {
 	return p, err
 }
 
+// sign returns the JSON of an envelope with the statement and its signature.
 func sign(st statement, signer ssh.Signer) (signed []byte, err error) {
 	e := envelope{Key: strings.TrimSpace(string(ssh.MarshalAuthorizedKey(signer.PublicKey())))}
-	e.Statement, _ = json.Marshal(st) // it has only texts
+	e.Statement, _ = json.Marshal(st) // texts and truth values can always be encoded
 	var signature *ssh.Signature
-	if rsa, ok := signer.(ssh.AlgorithmSigner); ok && signer.PublicKey().Type() == ssh.KeyAlgoRSA { // whose default is SHA-1
+	// An RSA key signs with SHA-1 by default, which is weak and which Open refuses. So ask for SHA-512.
+	if rsa, ok := signer.(ssh.AlgorithmSigner); ok && signer.PublicKey().Type() == ssh.KeyAlgoRSA {
 		signature, err = rsa.SignWithAlgorithm(rand.Reader, e.message(), ssh.KeyAlgoRSASHA512)
 	} else {
 		signature, err = signer.Sign(rand.Reader, e.message())
@@ -164,7 +181,7 @@ func sign(st statement, signer ssh.Signer) (signed []byte, err error) {
 	return json.MarshalIndent(e, "", " ")
 }
 
-// A Bundle is one whose signature has been checked.
+// A Bundle lists the files of a simulator whose signature has been checked. Their contents are fetched by Unpack.
 type Bundle struct {
 	files []file
 	key   ssh.PublicKey
@@ -174,7 +191,7 @@ type Bundle struct {
 // ID returns a text that is equal only for the same files of the same study.
 func (b *Bundle) ID() string { return b.id }
 
-// Open checks a stored signature, and that it is for the given study.
+// Open checks that a stored envelope was signed with a trusted key, and that its statement is about the given study.
 func (t Trust) Open(signed []byte, subject Subject) (*Bundle, error) {
 	var e envelope
 	if json.Unmarshal(signed, &e) != nil {
@@ -190,24 +207,27 @@ func (t Trust) Open(signed []byte, subject Subject) (*Bundle, error) {
 	}
 	var st statement
 	signature := &ssh.Signature{Format: e.Format, Blob: e.Signature, Rest: e.Extra}
-	if e.Format == ssh.KeyAlgoRSA || key.Verify(e.message(), signature) != nil || json.Unmarshal(e.Statement, &st) != nil {
+	usesSHA1 := e.Format == ssh.KeyAlgoRSA // as the format of a signature, this name means RSA with SHA-1
+	if usesSHA1 || key.Verify(e.message(), signature) != nil || json.Unmarshal(e.Statement, &st) != nil {
 		return nil, refuse("its signature does not match what it states; submit run again")
 	}
 	b.files = st.Files
 	return b, st.check(subject)
 }
 
+// check refuses a statement unless it has the study's own name, document and files, all inside the study's folder.
 func (st *statement) check(subject Subject) error {
 	if st.Study != subject.Name {
 		return refuse("it was signed for the study %s; submit run under this name", st.Study)
 	}
 	if st.Document != subject.documentDigest() {
-		return refuse("the study's model or other settings are not those that were signed; submit run again with SIMSWEEP_KEY")
+		return refuse("the study's model or other settings are not those that were signed; " +
+			"submit run again with SIMSWEEP_KEY")
 	}
-	isStudys := func(f file, path string) bool {
+	isSameFile := func(f file, path string) bool {
 		return f.Path == path && cmp.Or(f.Identity, f.Digest) == subject.Files[path]
 	}
-	if !slices.EqualFunc(st.Files, subject.paths(), isStudys) {
+	if !slices.EqualFunc(st.Files, subject.paths(), isSameFile) {
 		return refuse("the study's files are not those that were signed; submit run again with SIMSWEEP_KEY")
 	}
 	for _, f := range st.Files {
@@ -218,7 +238,8 @@ func (st *statement) check(subject Subject) error {
 	return nil
 }
 
-// Unpack writes the files into an empty folder. Fetch returns the content that is stored under a digest.
+// Unpack writes the files into an empty folder. It gets each file from fetch, which returns the content that is stored
+// under a digest, and refuses content that does not have the signed digest.
 func (b *Bundle) Unpack(dir string, fetch func(digest string) ([]byte, error)) error {
 	for _, f := range b.files {
 		content, err := fetch(f.Digest)

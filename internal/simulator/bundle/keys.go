@@ -18,10 +18,14 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Trust is the path of a file of public keys, in authorized_keys form. It is read at every use, so a change needs no restart.
+// This file has the SSH keys on both sides of a bundle, which is a simulator's files, signed and sent with a study.
+// A worker runs a bundle only if its [Trust] lists the signer's public key. The submitter gets a signer from [LoadKey].
+
+// Trust is the path of a file of the public keys that a worker trusts, in the form of SSH's authorized_keys.
+// The file is read at every use, so a change needs no restart.
 type Trust string
 
-// Check reports whether the file can be used.
+// Check returns an error if the file cannot be read, or has a line that is not a plain public key.
 func (t Trust) Check() error {
 	_, err := t.keys()
 	return err
@@ -59,13 +63,15 @@ func (t Trust) Accept(b *Bundle) error {
 		return refuse("--trust: %v", err)
 	}
 	if !slices.ContainsFunc(keys, func(key ssh.PublicKey) bool { return sameKey(key, b.key) }) {
-		return refuse("it was signed with an unknown key, %s, which is not in the worker's --trust file", ssh.FingerprintSHA256(b.key))
+		return refuse("it was signed with an unknown key, %s, which is not in the worker's --trust file",
+			ssh.FingerprintSHA256(b.key))
 	}
 	return nil
 }
 
-// LoadKey returns the signer of an SSH key's file. For a public key, or one with a
-// passphrase, it turns to ssh-agent, and then to askPassphrase, which may be nil.
+// LoadKey returns a signer for the SSH key in a file. A private key with no passphrase is used directly. For a private
+// key with a passphrase, LoadKey tries ssh-agent and then askPassphrase, which is nil if nobody can be asked.
+// For a public key, ssh-agent must hold the private key.
 func LoadKey(ctx context.Context, path string, askPassphrase func() ([]byte, error)) (ssh.Signer, error) {
 	content, err := os.ReadFile(path)
 	if err != nil {
@@ -80,7 +86,8 @@ func LoadKey(ctx context.Context, path string, askPassphrase func() ([]byte, err
 			return signer, nil
 		}
 		if askPassphrase == nil {
-			return nil, fmt.Errorf("%s has a passphrase; add the key to ssh-agent and keep %[1]s.pub beside it, or run this in a terminal", path)
+			return nil, fmt.Errorf("%s has a passphrase; "+
+				"add the key to ssh-agent and keep %[1]s.pub beside it, or run this in a terminal", path)
 		}
 		passphrase, err := askPassphrase()
 		if err != nil {
@@ -88,12 +95,14 @@ func LoadKey(ctx context.Context, path string, askPassphrase func() ([]byte, err
 		}
 		return ssh.ParsePrivateKeyWithPassphrase(content, passphrase)
 	}
-	// The ssh package cannot read every private key, such as one in PKCS #8 with a passphrase. The agent may hold it still.
+	// The ssh package cannot read every private key, such as one in PKCS #8 with a passphrase.
+	// The agent may hold it still.
 	if block, _ := pem.Decode(content); block != nil && strings.HasSuffix(block.Type, "PRIVATE KEY") {
 		if signer := fromAgent(ctx, publicKeyBeside(path)); signer != nil {
 			return signer, nil
 		}
-		return nil, fmt.Errorf("%s is a private key that only ssh-agent can use; add it with ssh-add, and keep %[1]s.pub beside it", path)
+		return nil, fmt.Errorf("%s is a private key that only ssh-agent can use; "+
+			"add it with ssh-add, and keep %[1]s.pub beside it", path)
 	}
 	public, _, _, _, err := ssh.ParseAuthorizedKey(content)
 	if err != nil {
@@ -105,23 +114,25 @@ func LoadKey(ctx context.Context, path string, askPassphrase func() ([]byte, err
 	return nil, fmt.Errorf("%s is a public key that ssh-agent does not hold; name the private one", path)
 }
 
-// publicKeyBeside returns the key in a private key's .pub file, or nil. Only OpenSSH's own format shows it without the passphrase.
+// publicKeyBeside returns the key in a private key's .pub file, or nil. The public key is needed to find the private
+// key in ssh-agent, and only OpenSSH's own format of private key shows it without the passphrase.
 func publicKeyBeside(path string) ssh.PublicKey {
 	content, err := os.ReadFile(path + ".pub")
 	if err != nil {
 		return nil
 	}
-	key, _, _, _, _ := ssh.ParseAuthorizedKey(content) // nil if it is none
+	key, _, _, _, _ := ssh.ParseAuthorizedKey(content) // the key is nil if the file holds none
 	return key
 }
 
-// fromAgent returns ssh-agent's signer of a key, or nil. The connection stays open for it.
+// fromAgent returns ssh-agent's signer for a public key, or nil if there is no agent or the agent lacks that key.
+// On success the connection to the agent stays open, because the signer signs through it.
 func fromAgent(ctx context.Context, key ssh.PublicKey) ssh.Signer {
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", os.Getenv("SSH_AUTH_SOCK"))
 	if err != nil {
 		return nil
 	}
-	signers, _ := agent.NewClient(conn).Signers() // an agent that fails holds none
+	signers, _ := agent.NewClient(conn).Signers() // an agent that fails is treated as holding no keys
 	for _, signer := range signers {
 		if key != nil && sameKey(signer.PublicKey(), key) {
 			return signer
