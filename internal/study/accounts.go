@@ -8,6 +8,10 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// The user is told what became of every row of a data file: it was used, or it was left out for a stated reason.
+// Rows are left out at two points, by the file's reader and then by each input.
+// This file adds the two counts into one account.
+
 // A fileReading says what the reader did with the rows of one file, before any input saw them.
 type fileReading struct {
 	file     string

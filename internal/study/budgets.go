@@ -6,12 +6,17 @@ import (
 	"strings"
 )
 
+// A user can raise method.budget and run a stored study again, and its runs then go on from where they ended.
+// The document keeps the history as a list of totals, such as [1000, 5000], so that it says where each increment ended.
+
 var budgetPath = []string{"method", "budget"}
 
-// WithBudgetsOf returns the study with the budgets that a stored one has had, followed by its own if that is higher.
-// It returns nil if that would be no change, or if its budget is not one that goes on from those.
+// WithBudgetsOf returns a copy of the study whose method.budget lists the budgets that the stored study old has had,
+// followed by this study's budget if that is higher. It returns nil if the list would be no change, or if this study
+// cannot go on from the stored budgets.
 func (s *Study) WithBudgetsOf(old *Study) (*Study, error) {
 	isSwept := func(key string) bool { return key == "method" || key == "method.name" || key == "method.budget" }
+	// Unless one of these keys is swept, all the cells have the same budget, and the first cell speaks for them.
 	if slices.ContainsFunc(s.Keys, isSwept) {
 		return nil, nil
 	}
@@ -24,11 +29,16 @@ func (s *Study) WithBudgetsOf(old *Study) (*Study, error) {
 		return nil, err
 	}
 	had, own := before.Plan.Method.Budgets, after.Plan.Method.Budgets
-	if !before.CanGoOn() || before.kind != after.kind || len(own) != 1 || own[0] < slices.Max(had) || slices.Equal(own, had) {
+	if !before.CanGoOn() || before.kind != after.kind {
+		return nil, nil
+	}
+	// The study must state a single budget, which is not below any stored one.
+	if len(own) != 1 || own[0] < slices.Max(had) || slices.Equal(own, had) {
 		return nil, nil
 	}
 	place := s.root.nearest(strings.Join(budgetPath, "."))
 	budgets := place.beside(list, "")
+	// Compact drops the study's budget if it only repeats the last stored one.
 	for _, budget := range slices.Compact(slices.Concat(had, own)) {
 		budgets.items = append(budgets.items, place.beside(scalar, strconv.Itoa(budget)))
 	}
@@ -37,7 +47,8 @@ func (s *Study) WithBudgetsOf(old *Study) (*Study, error) {
 	return &raised, nil
 }
 
-// CanGoOn reports whether the cell's runs can take a higher budget. Under until, their results have decided which runs there are.
+// CanGoOn reports whether the cell's runs can go on under a higher budget. They cannot with live data.
+// Nor can they under until, where their results at the old budget have already decided which runs there are.
 func (c *Cell) CanGoOn() bool {
 	return c.Plan.Extends() && c.study.Until == nil && c.Data.Subject == ""
 }

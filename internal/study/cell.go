@@ -16,33 +16,34 @@ import (
 
 // A Cell is one combination of swept values, ready to run.
 type Cell struct {
-	Index  int    // in its study, from 0
-	ID     string // a digest of everything that its numbers depend on
-	Labels []string
-	// Values are its swept values as JSON. One is nil if it is of a key of our own, or is just a label that is a number.
+	Index  int      // the cell's place in its study, from 0
+	ID     string   // a digest of everything that its numbers depend on
+	Labels []string // how the tables show each of its swept values
+	// Values are the swept values as JSON, one for each swept key. An entry is nil if its key is one of simsweep's own,
+	// such as method.alpha, or if the study gives the value a label that is a plain number.
 	Values []json.RawMessage
-	Model  string // its name
+	Model  string // the model's name
 	Plan   *run.Plan
 	Data   stream.Spec
-	Table  *Table // of its data file, or nil
+	Table  *Table // the numbers read from the cell's data files, or nil
 
-	// Cells with the same Problem have the same true mean cost, and with the
-	// same Objective the same true_value. With the same Scoring, their
-	// post-replications take θ from the same place.
+	// These digests tell which cells can be compared. Cells with the same Problem have the same true mean cost.
+	// Cells with the same Objective have the same column true_value, which may be a risk over θ.
+	// Cells with the same Scoring take the θ of their post-replications from the same place.
 	Problem, Objective, Scoring string
 
-	// Named tells that it uses names for its decision or its outputs.
+	// Named tells that the cell refers to its decision or its outputs by name, and not only as coordinates and a cost.
 	Named bool
 	// InFormulas has the names that its objective and constraints use.
 	InFormulas map[string]bool
 
 	study            *Study
-	doc              *node
-	settings         settings
+	doc              *node          // the study's document with this cell's swept values in place
+	settings         settings       // filled in as each block is decoded; the digests are made from it
 	formula          string         // decision.objective as it was written, or ""
-	observedFindings *part.Findings // of the reading of observed.file, if the study has just been loaded
-	tradeoff         []string       // its two formulas
-	kind             part.Kind      // of its method, which is known before that is built; "" if there is no such method
+	observedFindings *part.Findings // notes from reading observed.file; nil for a stored study
+	tradeoff         []string       // the two formulas of decision.tradeoff
+	kind             part.Kind      // the method's kind, known before the method is built; "" for an unknown method
 }
 
 // Cell builds cell i, counted from 0.
@@ -60,6 +61,8 @@ func (s *Study) Cell(i int) (*Cell, error) {
 	}
 	p := c.Plan
 	c.Model = c.settings["model.name"]
+	// Each digest covers the settings that one thing depends on, so cells with equal digests have that thing in common.
+	// The empty prefix selects every setting.
 	c.ID = digest(append(slices.Clone(c.Labels), c.settings.digest(""))...)
 	c.Data.World = c.settings.digest("seed", "model.", "data.at")
 	p.BeliefName = c.settings.digest("model.", "belief.")
@@ -68,6 +71,7 @@ func (s *Study) Cell(i int) (*Cell, error) {
 	if exact.IsRisk(&p.Cell) {
 		c.Objective = digest(c.Problem, p.BeliefName, fmt.Sprint(p.Method.Objective))
 	}
+	// With no true θ to simulate at, post-replications draw θ from the belief.
 	if p.Problem.Model.Truth == nil {
 		c.Scoring = c.settings.digest("belief.", "data.", "model.inputs")
 	}
@@ -83,7 +87,7 @@ func (s *Study) documentWith(values []*node) *node {
 	switch {
 	case s.isEarlier:
 		return withEarlierValues(doc)
-	case doc.get("model").get("run") != nil:
+	case doc.get("model").get("run") != nil: // the simulator is a plain program, which gets its values as text
 		return withShownNumbers(doc)
 	}
 	return doc
@@ -106,7 +110,8 @@ func (c *Cell) Errorf(path, format string, args ...any) error {
 	return c.doc.nearest(path).errorf("%s %s", path, fmt.Sprintf(format, args...))
 }
 
-// place gives a part's error about one of its keys a file and a line.
+// place adds a file and a line to a [key.Error]. A key without a dot is taken to be within the named section.
+// Any other error, and nil, is returned as it is.
 func (c *Cell) place(section string, err error) error {
 	if e := (*key.Error)(nil); errors.As(err, &e) {
 		if !strings.Contains(e.Key, ".") {
@@ -117,14 +122,16 @@ func (c *Cell) place(section string, err error) error {
 	return err
 }
 
-// section decodes a block that has fixed keys.
+// section decodes a block that has fixed keys, and records its values in the cell's settings.
 func (c *Cell) section(name string, keys []key.Key) (key.Settings, error) {
 	s, err := decode(c.doc.get(name), name, name, keys)
 	s.Flatten(name+".", c.settings)
 	return s, err
 }
 
-// choose builds the model, belief or method that a block names.
+// choose builds the model, belief or method that a block names, and records the block's values in the cell's settings.
+// The entries are the candidates from the catalog.
+// If the block names none, usual is the default, or "" if there is none.
 func choose[T any](c *Cell, section, usual string, entries []part.Entry[T], p *part.Problem) (built T, err error) {
 	block := c.doc.get(section).block()
 	names := make([]string, len(entries))
@@ -154,6 +161,8 @@ func choose[T any](c *Cell, section, usual string, entries []part.Entry[T], p *p
 	return built, c.place(section, err)
 }
 
+// build fills in the cell's plan. The order is model, decision, data, belief and method, since each is built from the
+// problem as the earlier ones have described it. The checks that span several blocks come last.
 func (c *Cell) build(s *Study) (err error) {
 	top, err := decode(c.doc, "", "a study", rootKeys, blockNames...)
 	if err != nil {
@@ -208,7 +217,8 @@ func (c *Cell) build(s *Study) (err error) {
 	return c.checkNames()
 }
 
-// impliedModel returns the name of the model that a block means if it has none: external, if it names a simulator.
+// impliedModel returns the model that a model block means if it has no name key.
+// That is "external" if the block says how to start the user's simulator, and otherwise "".
 func impliedModel(block *node) string {
 	if isFunction(block) || block.get("command") != nil || block.get("simulator") != nil {
 		return "external"
@@ -221,8 +231,8 @@ func isFunction(block *node) bool {
 	return block.get("python") != nil || block.get("r") != nil || block.get("run") != nil
 }
 
-// dropUnstatedTruth takes away a model's default θ if the data is real. Nobody
-// knows the θ behind a file or live data, unless the study states one, or asks for it as the known belief.
+// dropUnstatedTruth takes away a model's default true θ if the data is real, since nobody knows the θ behind a file or
+// live data. The truth stays if the study states it, or asks for the belief "known", which needs it.
 func (c *Cell) dropUnstatedTruth() {
 	p := c.Plan
 	if !p.SharedData {
@@ -231,11 +241,13 @@ func (c *Cell) dropUnstatedTruth() {
 	belief := c.doc.get("belief").block().get("name")
 	switch {
 	case c.statesTruth():
-		// To state the default is now a change.
+		// The settings leave out a value that equals its default.
+		// But here even the default θ makes a difference when it is stated, so it has to count in the cell's digests.
 		c.settings["model.truth"] = fmt.Sprint(p.Problem.Model.Truth)
 	case belief == nil || !strings.EqualFold(strings.TrimSpace(belief.text), "known"):
 		p.Problem.Model.Truth = nil
 	}
 }
 
+// statesTruth reports whether the study gives the true θ, as model.truth.
 func (c *Cell) statesTruth() bool { return c.doc.get("model").block().get("truth") != nil }

@@ -12,14 +12,19 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// readData sets the cell's data and its schedule.
+// This file reads a cell's data block. The observations of a model's inputs come from one of three sources: files,
+// a NATS subject of live data, or simulation from the model's true θ. The file also checks that there are enough
+// observations for the belief. The reading of the files themselves begins in sources.go.
+
+// readData sets the source of the cell's data, and its schedule: how many observations have arrived by each stage.
 func (c *Cell) readData() error {
 	s, err := c.section("data", dataKeys)
 	if err != nil {
 		return err
 	}
 	p, d := c.Plan, &c.Data
-	*d = stream.Spec{Stages: s.Int("stages"), Batch: s.Formula("batch"), Subject: s.Text("subject"), Seed: p.Seed, Truth: p.Problem.Model.Truth}
+	*d = stream.Spec{Stages: s.Int("stages"), Batch: s.Formula("batch"), Subject: s.Text("subject"), Seed: p.Seed,
+		Truth: p.Problem.Model.Truth}
 	hasFile := s.Has("file") || hasOwnFiles(&p.Problem.Model)
 	weights, err := c.weighDraws(s) // which adds columns to the data, so it comes before they are listed
 	if err != nil {
@@ -44,15 +49,16 @@ func (c *Cell) readData() error {
 		c.typeUnknowns()
 		c.keepDrawWeights(weights)
 	} else if !s.Has("subject") {
-		d.Stages = max(d.Stages, 1)
+		d.Stages = max(d.Stages, 1) // simulated data has one stage unless the study says otherwise
 	}
 	p.SharedData = hasFile || s.Has("subject") || c.RestsOnGuesses()
 	p.Problem.Schedule, err = d.Schedule()
 	return err
 }
 
-// typeUnknowns gives all the draws of each unknown one type. They are integers only if its file has nothing else.
-// The table keeps the finding, because a stored study's cells are built without its numbers.
+// typeUnknowns decides, for each unknown parameter whose draws come from a file, whether the simulator gets integers or
+// floats. It gets integers only if every draw in the file is whole.
+// The table keeps the answer, because a stored study's cells are built without the table's numbers.
 func (c *Cell) typeUnknowns() {
 	t, columns := c.Table, c.Data.Columns
 	for _, s := range c.Plan.Problem.Model.Samplers {
@@ -97,6 +103,7 @@ func (c *Cell) checkNeedsOfFiles(s key.Settings, hasFile bool) error {
 	return nil
 }
 
+// checkSource refuses keys of the data block that contradict each other, or that do not suit the source of the data.
 func checkSource(s key.Settings, d *stream.Spec, hasFile bool) error {
 	for _, name := range append([]string{"time"}, readingKeys...) {
 		if s.Has(name) && !hasFile {
@@ -121,7 +128,9 @@ func checkSource(s key.Settings, d *stream.Spec, hasFile bool) error {
 	return nil
 }
 
-// readDecisionInForce sets the data's columns, and the decision that its rows were observed under.
+// readDecisionInForce sets the data's columns, and the decision under which its rows were observed. That matters where
+// the data depends on the decision, as demand does on price. The study gives either one decision for all the rows, in
+// data.at, or the columns that hold each row's decision, in data.at_columns. Observed tells that the data is real.
 func (c *Cell) readDecisionInForce(s key.Settings, observed bool) (err error) {
 	d, region := &c.Data, &c.Plan.Problem.Region
 	layout := d.Inputs.Layout()
@@ -137,9 +146,12 @@ func (c *Cell) readDecisionInForce(s key.Settings, observed bool) (err error) {
 	case s.Has("at_columns") && len(names) != len(region.Start):
 		return key.Errorf("at_columns", "has %d names; the decision has %d values", len(names), len(region.Start))
 	case layout.Dependent && observed && d.At == nil && names == nil:
-		return key.Errorf("at", "is missing: this model's data depends on the decision, so give the one that was in force, or data.at_columns")
+		return key.Errorf("at", "is missing: this model's data depends on the decision, "+
+			"so give the one that was in force, or data.at_columns")
 	}
-	// The model's own bounds are where its inputs make sense; a study may search less than that.
+	// within returns the range that coordinate i of that decision must lie in, or nil for any. It
+	// covers the model's own bounds, which are where its inputs make sense, since a study may search a
+	// smaller region than the data came from.
 	within := func(i int) *key.Range {
 		if m := &c.Plan.Problem.Model; layout.Dependent {
 			return key.Between(min(m.Lower[i], region.Lower[i]), max(m.Upper[i], region.Upper[i]))
@@ -160,16 +172,19 @@ func (c *Cell) readDecisionInForce(s key.Settings, observed bool) (err error) {
 // checkData checks that the belief and the method can work with the data.
 func (c *Cell) checkData() error {
 	p, d := c.Plan, &c.Data
+	// The last stage of the schedule has the total number of observations.
 	rows := p.Problem.Schedule[len(p.Problem.Schedule)-1].Observations
 	belief := c.settings["belief.name"]
 	needs := text.Count(p.Belief.Least, "observation")
 	switch {
 	case d.Subject != "" && d.Stages == 0 && !p.Method.Streams:
-		return c.Errorf("data.stages", "is missing; %s works after the last stage, so live data must have one", c.settings["method.name"])
+		return c.Errorf("data.stages", "is missing; %s works after the last stage, so live data must have one",
+			c.settings["method.name"])
 	case d.Subject != "" || rows >= p.Belief.Least:
 		return c.checkEachColumn()
 	case d.Inputs == nil:
-		return c.Errorf("data", "is missing; the %s belief needs data.file, data.subject, or data.stages and data.batch to simulate some", belief)
+		return c.Errorf("data", "is missing; the %s belief needs data.file, data.subject, "+
+			"or data.stages and data.batch to simulate some", belief)
 	case c.Table != nil:
 		return c.Errorf("data.file", "%s gives %s of column %s; the %s belief needs %s",
 			c.Table.File, text.Count(rows, "row"), d.Columns[0].Name, belief, needs)
@@ -177,7 +192,8 @@ func (c *Cell) checkData() error {
 	return c.Errorf("data.batch", "gives %s in all; the %s belief needs %s", text.Count(rows, "row"), belief, needs)
 }
 
-// checkEachColumn checks that blanks and gaps have left each input observations enough.
+// checkEachColumn checks that each input has enough observations of its own. A file may have enough rows and still fall
+// short, because blanks are left out and censored values say less. It also reports any refusal in the data's findings.
 func (c *Cell) checkEachColumn() error {
 	findings := c.Findings()
 	switch {
@@ -185,7 +201,7 @@ func (c *Cell) checkEachColumn() error {
 		return nil
 	case len(findings.Refusals) > 0:
 		return c.Errorf("model.inputs", "%s", findings.Refusals[0])
-	case c.Plan.Belief.Least == 0:
+	case c.Plan.Belief.Least == 0: // the belief needs no data
 		return nil
 	}
 	if err := c.checkUnfinished(findings); err != nil {
@@ -198,14 +214,16 @@ func (c *Cell) checkEachColumn() error {
 			return c.Errorf("data.file", "%s gives %s of %s, of which %d are censored; it needs more that are not",
 				c.Table.File, text.Count(p.Count, "observation"), p.Title(), p.Censored)
 		default:
-			return c.Errorf("data.file", "%s gives %s of %s; it needs %d", c.Table.File, text.Count(p.Count, "observation"), p.Title(), p.Needed)
+			return c.Errorf("data.file", "%s gives %s of %s; it needs %d", c.Table.File,
+				text.Count(p.Count, "observation"), p.Title(), p.Needed)
 		}
 	}
 	return nil
 }
 
-// checkUnfinished refuses an input with from, to and censored whose unfinished rows have no end. They would be left
-// out as blank, and since they are the longest, the rest would give too short a time.
+// checkUnfinished is about an input that is the time between two columns, from and to, and that may be censored.
+// It refuses the input if some rows are blank and none is censored, because the blank rows are then probably the
+// unfinished ones. Those tend to be the longest, so leaving them out would make the times too short.
 func (c *Cell) checkUnfinished(findings *part.Findings) error {
 	for _, in := range c.Plan.Problem.Model.Samplers {
 		if in.To == "" || in.Censored == "" {

@@ -16,7 +16,11 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// methodName returns the name of the cell's method, before that is built.
+// This file reads a cell's decision block into a region: the coordinates of the decision, with their bounds, start and
+// linear constraints. It also checks that the method can handle that region, and that no two things share a name.
+// Named variables are read in variables.go, and the formulas in objective.go.
+
+// methodName returns the name of the cell's method. It reads the document, so it works before the method is built.
 func (c *Cell) methodName() string {
 	if name := c.doc.get("method").block().get("name"); name != nil {
 		return strings.ToLower(strings.TrimSpace(name.String()))
@@ -24,6 +28,7 @@ func (c *Cell) methodName() string {
 	return usualMethod
 }
 
+// usualMethod is the method of a study that names none: stochastic gradient descent.
 const usualMethod = "sgd"
 
 // readDecision sets the problem's region, objective and constraints, and tells the model its names.
@@ -62,8 +67,10 @@ func (c *Cell) readDecision(study *Study) error {
 	if err := c.checkShown(study.Show); err != nil {
 		return err
 	}
+	// Nobody has listed the simulator's outputs, so each new name in a formula has just been taken for an output.
+	// The model is bound a second time to tell it of those names.
 	if model, ok := c.Plan.Model.(part.Binder); ok && problem.Model.OpenOutputs {
-		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue)) // with those that the formulas name
+		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue))
 	}
 	if r.Variables != nil || r.Linear != nil {
 		return c.meetConstraints(s.Has("start"), anyFixed)
@@ -71,35 +78,42 @@ func (c *Cell) readDecision(study *Study) error {
 	return nil
 }
 
-// addWatchedOutputs takes the columns of until for outputs, while nobody has listed those, unless they are the product's own.
+// addWatchedOutputs adds the names in until.of to the model's outputs, if nobody has listed its outputs.
+// It leaves out a name that is a variable, or a column that simsweep itself makes.
 func (c *Cell) addWatchedOutputs(until *Until) {
 	problem := &c.Plan.Problem
 	if until == nil || !problem.Model.OpenOutputs {
 		return
 	}
 	for _, name := range until.Of {
+		// A numbered column such as x2 is declared as "x#", and an item of a variable has the
+		// variable's name as its stem.
 		stem := strings.TrimRight(name, "0123456789")
 		isOwn := slices.ContainsFunc(tabulate.Columns, func(c tabulate.Column) bool {
 			return c.Name == stem+"#" || c.Name == name && strings.Contains(name, "value")
 		})
-		if !isOwn && problem.Region.Variables.Find(name) == nil && problem.Region.Variables.Find(stem) == nil && !slices.Contains(problem.Model.Outputs, name) {
+		isVariable := problem.Region.Variables.Find(name) != nil || problem.Region.Variables.Find(stem) != nil
+		if !isOwn && !isVariable && !slices.Contains(problem.Model.Outputs, name) {
 			problem.Model.Outputs = append(slices.Clip(problem.Model.Outputs), name)
 		}
 	}
 }
 
-// checkShown refuses a name in show that is no output, once those are known.
+// checkShown refuses a name under the study's key show that is not an output. It accepts any name while the model's
+// outputs are unknown.
 func (c *Cell) checkShown(show []string) error {
 	model := &c.Plan.Problem.Model
 	for _, name := range show {
 		if known := model.OutputNames(); !model.OpenOutputs && name != ownValue && !slices.Contains(known, name) {
-			return c.Errorf("show", "has %s, which is no output; %s", text.Clip(name, 60), key.Suggest(name, append(known, ownValue)))
+			return c.Errorf("show", "has %s, which is no output; %s", text.Clip(name, 60),
+				key.Suggest(name, append(known, ownValue)))
 		}
 	}
 	return nil
 }
 
-// bind tells the model its names, if it wants them.
+// bind tells the model the names of the decision's variables and of its outputs, if it is a model that needs them.
+// The model's description depends on those names, so it is taken again.
 func (c *Cell) bind(outputs []string) {
 	if model, ok := c.Plan.Model.(part.Binder); ok {
 		model.Bind(c.Plan.Problem.Region.Names(), outputs)
@@ -107,9 +121,10 @@ func (c *Cell) bind(outputs []string) {
 	}
 }
 
-// readCoordinates sets the region's coordinates for a decision that has no names.
+// readCoordinates sets the region's start and bounds for a decision that is a plain vector, with no named variables.
 func (c *Cell) readCoordinates(s key.Settings) (err error) {
 	m, r := &c.Plan.Problem.Model, &c.Plan.Problem.Region
+	// The dimension d is the model's own if it has a default decision, and otherwise that of the longest list given.
 	d := len(m.Start)
 	if d == 0 {
 		d = max(len(s.Numbers("start")), len(s.Numbers("lower")), len(s.Numbers("upper")))
@@ -118,10 +133,13 @@ func (c *Cell) readCoordinates(s key.Settings) (err error) {
 	case d == 0 && c.kind.DecisionIsOptional():
 		return nil
 	case d == 0:
-		return key.Errorf("start", "is missing, and this model has no default decision; give it or decision.variables, or set method: simulate for plain replications")
+		return key.Errorf("start", "is missing, and this model has no default decision; "+
+			"give it or decision.variables, or set method: simulate for plain replications")
 	case d > maxDimension:
 		return key.Errorf("start", "must have from 1 to %d values", maxDimension)
 	}
+	// read returns the d values of a key: the study's, or else the model's usual ones, or else the value otherwise.
+	// A single value serves every coordinate. A list of the wrong length sets err.
 	read := func(name string, usual []float64, otherwise float64) []float64 {
 		v := s.Numbers(name)
 		switch {
@@ -143,9 +161,11 @@ func (c *Cell) readCoordinates(s key.Settings) (err error) {
 	return settleStart(r, s.Has("start"))
 }
 
-// settleStart checks the region, and moves a default start into it.
+// settleStart checks the region's bounds and its limit on the sum.
+// If the study has given the start, that must lie in the region.
+// Otherwise the start is moved into the region, and a coordinate that is NaN begins midway between its bounds.
 func settleStart(r *region.Region, given bool) error {
-	var least, sum float64
+	var lowerSum, sum float64
 	for i, x := range r.Start {
 		switch {
 		case r.Lower[i] > r.Upper[i] || math.IsInf(r.Lower[i], 1) || math.IsInf(r.Upper[i], -1):
@@ -157,12 +177,13 @@ func settleStart(r *region.Region, given bool) error {
 		case given && (x < r.Lower[i] || x > r.Upper[i]):
 			return key.Errorf("start", "has %g, outside the bounds %g and %g", x, r.Lower[i], r.Upper[i])
 		}
-		least, sum = least+r.Lower[i], sum+x
+		lowerSum, sum = lowerSum+r.Lower[i], sum+x
 	}
+	const tolerance = 1e-9 // relative; it allows for rounding in a start that sums exactly to the limit
 	switch {
-	case least > r.SumAtMost:
+	case lowerSum > r.SumAtMost:
 		return key.Errorf("sum_at_most", "is %g, below the sum of the lower bounds", r.SumAtMost)
-	case given && sum > r.SumAtMost+1e-9*math.Abs(r.SumAtMost):
+	case given && sum > r.SumAtMost+tolerance*math.Abs(r.SumAtMost):
 		return key.Errorf("start", "sums to %g, above the limit of %g", sum, r.SumAtMost)
 	case !given:
 		r.Project(r.Start)
@@ -170,11 +191,14 @@ func settleStart(r *region.Region, given bool) error {
 	return nil
 }
 
-// meetConstraints completes the start so that it meets the linear constraints,
-// or excludes a cell whose fixed variables cannot. It moves only what the study has not stated.
+// meetConstraints completes the start so that it meets the linear constraints. It first tries to move only the
+// coordinates for which the study states no value. If that fails and no variable is fixed, the study is at fault.
+// With a fixed variable, which a sweep may have set, the fault may be this cell's alone. A search then starts from any
+// legal point. If there is none, or the method does not search, the cell is marked as excluded and is never simulated.
 func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 	problem := &c.Plan.Problem
 	r := &problem.Region
+	// Stated is the region with each stated coordinate pinned to its value.
 	stated := *r
 	stated.Lower, stated.Upper = slices.Clone(r.Lower), slices.Clone(r.Upper)
 	scale := make([]float64, len(r.Start))
@@ -186,6 +210,7 @@ func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 		}
 		scale[i] = cmp.Or(r.Span(i), 1)
 	}
+	// Legalise moves a point into a region in place, measuring distances by scale, and reports whether it succeeded.
 	start, moved := slices.Clone(r.Start), slices.Clone(r.Start)
 	switch {
 	case stated.Legalise(start, scale):
@@ -199,15 +224,18 @@ func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 	default:
 		r.Start = moved
 	}
-	r.Linear = slices.DeleteFunc(r.Linear, func(l region.Linear) bool { return problem.Excluded || absorb(r, l) })
+	// An excluded cell needs no constraints, and a constraint on the plain sum is kept as SumAtMost instead.
+	r.Linear = slices.DeleteFunc(r.Linear,
+		func(l region.Linear) bool { return problem.Excluded || absorbIntoSum(r, l) })
 	if len(r.Linear) == 0 {
 		r.Linear = nil
 	}
 	return nil
 }
 
-// absorb makes a linear constraint the limit on the sum, which every method takes, if that is what it is.
-func absorb(r *region.Region, l region.Linear) bool {
+// absorbIntoSum reports whether a linear constraint is just an upper limit on the sum of all the coordinates. If so, it
+// tightens the region's SumAtMost to match. Every method can handle SumAtMost, but only some handle other constraints.
+func absorbIntoSum(r *region.Region, l region.Linear) bool {
 	if l.Equal || slices.ContainsFunc(l.Weights, func(w float64) bool { return w != 1 }) {
 		return false
 	}
@@ -215,30 +243,35 @@ func absorb(r *region.Region, l region.Linear) bool {
 	return true
 }
 
-// checkMethod checks that the method can work with the decision.
+// checkMethod checks that the method has an objective to work on, and that it can handle the decision's region.
+// For a single simulation with no stated objective, it also lets the model's own value be missing.
 func (c *Cell) checkMethod() error {
 	p := c.Plan
 	problem, r := &p.Problem, &p.Problem.Region
 	switch {
 	case c.kind.Calibrates():
 		return c.checkCalibration()
-	case problem.StatesObjective:
+	case problem.StatesObjective: // the formula has been checked already
 	case c.kind.IsOneSimulation():
 		if len(problem.Model.OutputNames()) > 0 && !problem.Missing.Substitute {
-			problem.Missing.Skip = true // its value is then one output among others
+			problem.Missing.Skip = true // the model's value is only one output among others, so the run need not fail
 		}
 	case problem.Model.NoValue:
-		return c.Errorf("decision.objective", "is missing, and the simulator has no output called value; write a formula over %s", key.Or(problem.Model.OutputNames()))
+		return c.Errorf("decision.objective", "is missing, and the simulator has no output called value; "+
+			"write a formula over %s", key.Or(problem.Model.OutputNames()))
 	}
 	cannot := func(what string) error {
-		return c.Errorf("method.name", "is %s, which cannot handle %s; use optimize, or simulate with a sweep", c.methodName(), what)
+		return c.Errorf("method.name", "is %s, which cannot handle %s; use optimize, or simulate with a sweep",
+			c.methodName(), what)
 	}
 	if p.Method.AnyRegion {
 		return nil
 	}
 	for _, v := range r.Variables {
 		switch {
-		case r.StepOf(v.First) == 0 || !slices.ContainsFunc(v.Of(differences(r)), func(span float64) bool { return span > 0 }):
+		case r.StepOf(v.First) == 0 ||
+			!slices.ContainsFunc(v.Of(widths(r)), func(span float64) bool { return span > 0 }):
+			// The variable is continuous, or its bounds leave it only one value. Any method can handle that.
 		case v.Choices != nil:
 			return cannot("a choice such as " + v.Name)
 		case !v.Integer:
@@ -256,12 +289,12 @@ func (c *Cell) checkMethod() error {
 	return nil
 }
 
-// differences returns the width of the region's box along each coordinate.
-func differences(r *region.Region) []float64 {
+// widths returns the width of the region's box along each coordinate.
+func widths(r *region.Region) []float64 {
 	return floats.SubTo(make([]float64, len(r.Upper)), r.Upper, r.Lower)
 }
 
-// textColumns are those of a table that are not numbers of a run.
+// textColumns are the columns of the final table that identify a run or say how it ended, and hold none of its numbers.
 var textColumns = []string{"cell", "cell_id", "replication", "status", "error", "warning", "verdict"}
 
 // checkNames checks that no two things have one name, in a table or in a call of the simulator.
@@ -271,14 +304,19 @@ func (c *Cell) checkNames() error {
 	if !c.Named && problem.Model.Outputs == nil {
 		return nil
 	}
+	// First, the columns of the tables must all differ.
 	taken := map[string]bool{}
 	final, trace := p.Layout().Names()
-	for _, name := range slices.Concat(textColumns, p.Swept, final, trace[:2]) { // the trace has only two of its own
+	// Only the first two columns of the trace are its own.
+	for _, name := range slices.Concat(textColumns, p.Swept, final, trace[:2]) {
 		if taken[name] {
-			return c.Errorf("decision.variables."+name, "or an output would make a second column called %s; rename it", name)
+			return c.Errorf("decision.variables."+name,
+				"or an output would make a second column called %s; rename it", name)
 		}
 		taken[name] = true
 	}
+	// Second, a name must mean one thing in a formula, and one thing among the simulator's arguments. Variables and
+	// parameters appear in both. Outputs appear only in formulas, and inputs only as arguments.
 	meaning := map[string]string{}
 	var clash error
 	claim := func(name, what string) {

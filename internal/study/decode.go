@@ -16,6 +16,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file checks the nodes of a study against the declarations of its keys ([key.Key]), and converts
+// them to Go values.
+// Throughout, path is the dotted name of the key, such as method.alpha, and is used only in error messages.
+
 func keyNames(keys []key.Key) []string {
 	names := make([]string, len(keys))
 	for i, k := range keys {
@@ -24,8 +28,8 @@ func keyNames(keys []key.Key) []string {
 	return names
 }
 
-// indexOfKey returns the place of a key that may be written in any letter case, or -1.
-// Case tells apart only those that differ in nothing else, as a Go model's parameters s and S do.
+// indexOfKey returns the position of the declared key that a written name means, or -1. Letter case does not count,
+// except between keys that differ in nothing else, such as a Go model's parameters s and S.
 func indexOfKey(keys []key.Key, written string) int {
 	if exact := slices.IndexFunc(keys, func(k key.Key) bool { return k.Name == written }); exact >= 0 {
 		return exact
@@ -34,10 +38,12 @@ func indexOfKey(keys []key.Key, written string) int {
 	return slices.IndexFunc(keys, func(k key.Key) bool { return k.Name == lower })
 }
 
+// join adds a name to a dotted path, which may be empty.
 func join(path, name string) string { return strings.TrimPrefix(path+"."+name, ".") }
 
-// decode checks the map n, which is at path and may be nil, against its keys.
-// It passes over the names in others. Owner names it in a message.
+// decode checks the map n against the declared keys, and returns the values that it gives. A nil n is a block that
+// the study leaves out. A key whose value is null counts as not given. Others lists further keys that are allowed, but
+// which the caller reads itself. Owner is what a message calls the map, such as "method sgd".
 func decode(n *node, path, owner string, keys []key.Key, others ...string) (key.Settings, error) {
 	s := key.Settings{Keys: keys, Given: map[string]any{}}
 	if n == nil {
@@ -59,9 +65,10 @@ func decode(n *node, path, owner string, keys []key.Key, others ...string) (key.
 		lower := strings.ToLower(name.text)
 		at := indexOfKey(keys, name.text)
 		switch {
-		case slices.Contains(others, lower):
+		case slices.Contains(others, lower): // the caller reads this key
 		case at < 0:
-			return s, name.errorf("%s is not a key of %s; %s", join(path, name.shown()), owner, key.Suggest(lower, append(keyNames(keys), others...)))
+			return s, name.errorf("%s is not a key of %s; %s", join(path, name.shown()), owner,
+				key.Suggest(lower, append(keyNames(keys), others...)))
 		case n.items[i].form != null:
 			v, err := decodeValue(n.items[i], join(path, keys[at].Name), &keys[at])
 			if err != nil {
@@ -78,6 +85,7 @@ func decode(n *node, path, owner string, keys []key.Key, others ...string) (key.
 	return s, nil
 }
 
+// mustBe returns the error for a value that is not what its key takes.
 func (n *node) mustBe(path, what string) error {
 	return n.errorf("%s is %s; it must be %s", path, n.shown(), what)
 }
@@ -99,6 +107,7 @@ func each[T any](n *node, one func(*node) (T, error)) ([]T, error) {
 	return values, nil
 }
 
+// decodeValue converts a node to the Go type that goes with its key's kind.
 func decodeValue(n *node, path string, k *key.Key) (any, error) {
 	number := func(n *node) (float64, error) {
 		if found := infinity.FindStringSubmatch(n.text); found != nil && k.Infinite {
@@ -130,7 +139,9 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 	case key.Texts:
 		return each(n, word)
 	case key.Axes:
-		if n.form == list && len(n.items) > 0 && !slices.ContainsFunc(n.items, func(item *node) bool { return item.form != scalar }) {
+		// The value is a list of axes, one for each coordinate. A flat list of numbers is a single axis.
+		if n.form == list && len(n.items) > 0 &&
+			!slices.ContainsFunc(n.items, func(item *node) bool { return item.form != scalar }) {
 			axis, err := each(n, number)
 			return [][]float64{axis}, err
 		}
@@ -163,8 +174,11 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 	return decodeWord(n, path, k)
 }
 
+// infinity matches inf, .inf and infinity in any letter case, and captures the sign.
 var infinity = regexp.MustCompile(`(?i)^([-+]?)\.?inf(inity)?$`)
 
+// decodeNamed decodes a map from the user's names to blocks that all take the same keys, as decision.variables is.
+// A name with nothing after it has every default.
 func decodeNamed(n *node, path string, keys []key.Key) (blocks []key.Settings, _ error) {
 	if n.form != mapping || len(n.keys) == 0 {
 		return nil, n.mustBe(path, "a map from names to their keys")
@@ -184,12 +198,16 @@ func decodeNamed(n *node, path string, keys []key.Key) (blocks []key.Settings, _
 	return blocks, nil
 }
 
+// decodeWord converts a scalar to a truth value, a choice, a formula, a duration or a text, as its key's kind says.
 func decodeWord(n *node, path string, k *key.Key) (any, error) {
 	lower := strings.ToLower(strings.TrimSpace(n.text))
 	switch k.Kind {
 	case key.Bool:
-		if i := slices.Index([]string{"false", "true", "no", "yes", "off", "on"}, lower); i >= 0 {
-			return i%2 == 1, nil
+		switch lower {
+		case "true", "yes", "on":
+			return true, nil
+		case "false", "no", "off":
+			return false, nil
 		}
 		return nil, n.mustBe(path, "true or false")
 	case key.Choice:
@@ -204,7 +222,7 @@ func decodeWord(n *node, path string, k *key.Key) (any, error) {
 		}
 		return f, nil
 	case key.Duration:
-		if text.IsNumber(lower) {
+		if text.IsNumber(lower) { // a number with no unit is in seconds
 			lower += "s"
 		}
 		d, err := time.ParseDuration(strings.ReplaceAll(lower, " ", ""))
@@ -218,6 +236,7 @@ func decodeWord(n *node, path string, k *key.Key) (any, error) {
 	return n.text, nil
 }
 
+// decodeNumber reads a finite number, which may have underscores between its digits. A nil range allows any number.
 func decodeNumber(n *node, path string, within *key.Range) (float64, error) {
 	digits := strings.ReplaceAll(strings.TrimSpace(n.text), "_", "")
 	if number, ok := numberJSON(digits); ok {
@@ -229,6 +248,7 @@ func decodeNumber(n *node, path string, within *key.Range) (float64, error) {
 	v, _ := strconv.ParseFloat(digits, 64)
 	if !within.Contains(v) {
 		what := within.String()
+		// A key that takes a fraction has probably been given a percentage.
 		if within.Max == 1 && v > 1 && v < 100 {
 			what += fmt.Sprintf(" (did you mean %.6g?)", v/100)
 		}
@@ -245,17 +265,21 @@ func decodeInteger(n *node, path string, within *key.Range) (int, error) {
 	return int(v), err
 }
 
+// rangeKeys are the keys of a range of numbers, such as {from: 1, to: 5, step: 2}.
 var rangeKeys = []key.Key{
 	{Name: "from", Kind: key.Number, Required: true, Help: "The first value."},
 	{Name: "to", Kind: key.Number, Required: true, Help: "The last value."},
 	{Name: "step", Kind: key.Number, Default: 1.0, Range: key.Positive, Help: "The distance between values."},
-	{Name: "count", Kind: key.Integer, Range: key.Between(2, maxAxis), Help: "How many values there are, evenly spaced, in place of step."},
-	{Name: "log", Kind: key.Bool, Default: false, Help: "Spaces them evenly on a log scale. It needs count, except under samples."},
+	{Name: "count", Kind: key.Integer, Range: key.Between(2, maxAxis),
+		Help: "How many values there are, evenly spaced, in place of step."},
+	{Name: "log", Kind: key.Bool, Default: false,
+		Help: "Spaces them evenly on a log scale. It needs count, except under samples."},
 }
 
+// maxAxis is the most values that a range may have.
 const maxAxis = 1_000_000
 
-// decodeAxis reads a list of numbers, or {from, to, step}.
+// decodeAxis returns the values that one coordinate or swept key takes, from a list of numbers or from a range.
 func decodeAxis(n *node, path string, within *key.Range) ([]float64, error) {
 	if n.form != mapping {
 		if n.form == list && len(n.items) == 0 {
@@ -271,14 +295,17 @@ func decodeAxis(n *node, path string, within *key.Range) ([]float64, error) {
 		return countedAxis(n, path, s, within)
 	}
 	from, step := s.Number("from"), s.Number("step")
-	steps := math.Floor((s.Number("to")-from)/step + 1e-9)
+	// The tolerance, which is a fraction of a step, keeps rounding error from dropping the last value.
+	const tolerance = 1e-9
+	steps := math.Floor((s.Number("to")-from)/step + tolerance)
 	if !(steps >= 0 && steps < maxAxis) || !within.Contains(from) {
 		return nil, n.mustBe(path, fmt.Sprintf("a rising range of at most %s", text.Count(maxAxis, "value")))
 	}
 	axis := make([]float64, int(steps)+1)
 	for i := range axis {
-		// Three steps of 0.1 must be 0.3.
-		if v := from + float64(i)*step; math.Abs(v) > 1e-9*step || i == 0 {
+		// Three steps of 0.1 must be 0.3, so each value is rounded to 14 significant digits. That would not mend a
+		// value which misses 0 by a rounding error, so such a value is left at exactly 0.
+		if v := from + float64(i)*step; math.Abs(v) > tolerance*step || i == 0 {
 			axis[i], _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', 14, 64), 64)
 		}
 	}
@@ -298,18 +325,21 @@ func countedAxis(n *node, path string, s key.Settings, within *key.Range) ([]flo
 	}
 	axis := make([]float64, s.Int("count"))
 	for i := range axis {
-		share := float64(i) / float64(len(axis)-1)
-		axis[i] = region.Stepped(from, share, to-from)
+		fraction := float64(i) / float64(len(axis)-1)
+		axis[i] = region.Stepped(from, fraction, to-from)
 		if s.Bool("log") {
-			axis[i] = onLogScale(from, to, share)
+			axis[i] = onLogScale(from, to, fraction)
 		}
 	}
+	// The ends are exactly as written, whatever the rounding has done.
 	axis[0], axis[len(axis)-1] = from, to
 	return axis, nil
 }
 
-// onLogScale returns the value at a share of the way between two. Six digits keep a label short, and hide how the processor rounds.
-func onLogScale(from, to, share float64) float64 {
-	v, _ := strconv.ParseFloat(strconv.FormatFloat(from*math.Pow(to/from, share), 'g', 6, 64), 64)
+// onLogScale returns from·(to/from)^fraction, the value at a fraction of the way between two ends on a log scale.
+// It rounds to six significant digits, which keeps a cell's label short and hides how processors differ
+// in the last bits.
+func onLogScale(from, to, fraction float64) float64 {
+	v, _ := strconv.ParseFloat(strconv.FormatFloat(from*math.Pow(to/from, fraction), 'g', 6, 64), 64)
 	return min(max(v, from), to)
 }

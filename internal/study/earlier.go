@@ -10,23 +10,25 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file lets a study that an older version stored (in storage formats 1 to 3) go on with the meaning it had then.
+//
 // A study must never mix runs that were made with two meanings of a value. A stored document says what type each value
-// had, so that most studies of formats 1 to 3 mean today what they always did. But the versions that stored them
+// had, so most of those studies mean today what they always did. But the versions that stored them
 //
 //   - ignored letter case in the user's names, and took a swept null for no value;
 //   - dropped the study's parameters under a swept block;
 //   - gave the whole values of a range as integers, and the others as floats;
 //   - gave a plain program its numbers as they were spelled, and R a list of mixed types as a vector.
 //
-// A study to which any of that makes a difference is read in the earlier dialect for life.
+// A study to which any of that makes a difference is always read by those rules, called the earlier dialect.
 
-// RestoreEarlier is [Restore] for such a study.
+// RestoreEarlier is [Restore] for a study that is read in the earlier dialect.
 func RestoreEarlier(document []byte, tables map[string]*Table, c *Catalog) (*Study, error) {
 	return restore(document, tables, dialect{catalog: c, isEarlier: true})
 }
 
-// EarlierMeaning returns an example of what a simulator gets from a document of formats 1 to 3, and would get
-// otherwise from the same study today. It returns "" if there is none. The study's source may be nil.
+// EarlierMeaning tells whether a document of formats 1 to 3 needs the earlier dialect. If so, it describes one value
+// that the simulator would get differently under today's rules. If not, it returns "". The study's source may be nil.
 func EarlierMeaning(document []byte, source *Source) string {
 	earlier, err := RestoreEarlier(document, nil, builtIn())
 	if err != nil {
@@ -34,6 +36,8 @@ func EarlierMeaning(document []byte, source *Source) string {
 	}
 	today, err := Restore(document, nil, builtIn())
 	if err != nil {
+		// Today's rules see that a parameter's bare name and its whole key are the same key, and the
+		// earlier ones did not.
 		return "a key is swept twice"
 	}
 	// A bare True or .5 was stored as a text, so only the source shows that it was not written as one.
@@ -58,7 +62,8 @@ func (s *Study) AsEarlier() (*Study, error) {
 		difference = differenceOf(&earlier, s, false)
 	}
 	if difference != "" {
-		return nil, &Changed{s.Name, []string{"the version that began it read its values in another way: " + difference}}
+		return nil, &Changed{s.Name,
+			[]string{"the version that began it read its values in another way: " + difference}}
 	}
 	return &earlier, nil
 }
@@ -79,7 +84,7 @@ func differenceOf(earlier, today *Study, spellingCounts bool) string {
 	return ""
 }
 
-// usersValues returns all those of a cell, as a map from their whole keys.
+// usersValues returns the values of a cell's parameters and variables, as one flat map from their dotted keys.
 func (s *Study) usersValues(cell int) *node {
 	all := &node{form: mapping}
 	swept, _ := s.valuesOf(cell)
@@ -95,7 +100,8 @@ func (s *Study) usersValues(cell int) *node {
 	return all
 }
 
-// decoded returns a value, which may be nil, in a form that can be compared.
+// decoded returns a value in a form that reflect.DeepEqual can compare. The value is wrapped in a slice, so that a null
+// differs from a value that is not given, for which n is nil.
 func decoded(n *node, keepsSpelling bool) []any {
 	if n == nil {
 		return nil
@@ -105,10 +111,11 @@ func decoded(n *node, keepsSpelling bool) []any {
 		decoder.UseNumber()
 	}
 	var value any
-	_ = decoder.Decode(&value) // we wrote it
+	_ = decoder.Decode(&value) // node.json writes valid JSON
 	return []any{value}
 }
 
+// quote returns a value, which may be nil, as a message shows it. It is written as JSON, so that its type can be seen.
 func quote(n *node) string {
 	if n == nil {
 		return "not given"
@@ -116,7 +123,8 @@ func quote(n *node) string {
 	return text.Clip(n.json(), 60)
 }
 
-// withEarlierValues returns a cell's document with the values that a plain program or an R function used to get.
+// withEarlierValues returns a cell's document with its parameters as the earlier dialect gives them to a plain program
+// (model.run) or to an R function (model.r).
 func withEarlierValues(doc *node) *node {
 	model := doc.get("model")
 	return changeValues(doc, nil, func(path []string, value *node) *node {
@@ -130,7 +138,8 @@ func withEarlierValues(doc *node) *node {
 	})
 }
 
-// withEmptyNulls makes an empty argument of a null, alone or in a list.
+// withEmptyNulls replaces a null, alone or in a list, by an empty text, which a plain program gets as
+// an empty argument.
 func withEmptyNulls(n *node) *node {
 	switch n.form {
 	case null:
@@ -146,6 +155,7 @@ func asVectors(n *node) *node {
 	if n.form != list || slices.ContainsFunc(n.items, func(item *node) bool { return item.form != scalar }) {
 		return n.withItems(func(_ int, item *node) *node { return asVectors(item) })
 	}
+	// R coerces to the most general type in the list: a text if there is any, and otherwise a number if there is any.
 	hasText := slices.ContainsFunc(n.items, func(item *node) bool { return item.quoted })
 	hasNumber := slices.ContainsFunc(n.items, func(item *node) bool { return text.IsNumber(item.text) })
 	return n.withItems(func(_ int, item *node) *node {

@@ -8,14 +8,23 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A dialect is what it takes to find a key in a study, and to give it another value, as a sweep and --set do.
+// This file changes the value of a key in a study's document, as a sweep and the flag --set do. A document is never
+// changed in place: each edit returns a copy, which shares the nodes that it has not touched.
+//
+// A key is written with dots, as in method.alpha, and its path is the list of those words. Keys "of our own" are those
+// that simsweep declares, in which letter case does not count. It does count in the user's names for variables and
+// parameters.
+
+// A dialect holds what is needed to tell which key a name means: the models' declared keys, and which
+// version's rules apply.
 type dialect struct {
 	catalog *Catalog
 	// isEarlier tells that the study is read as the version that stored it read it; see earlier.go.
 	isEarlier bool
 }
 
-// splitPath lowers the letter case of a key's first two words, which are our own. The user's names come after those.
+// splitPath splits a dotted key into its words. It puts the first two in lower case, since they are our own keys.
+// The user's names come only after those.
 func splitPath(dotted string) []string {
 	path := strings.Split(strings.TrimSpace(dotted), ".")
 	for i := range min(len(path), 2) {
@@ -24,12 +33,17 @@ func splitPath(dotted string) []string {
 	return path
 }
 
-// laterKeys are those of the top level that came after a user's variable or parameter could have their names,
-// and so yield to one.
+// laterKeys are top-level keys that were introduced when studies could already have a variable or parameter of the same
+// name. So that those studies keep their meaning, the bare name means the user's variable or parameter.
 var laterKeys = []string{"show", "observed"}
 
-// pathOf is splitPath for a key that may also be the bare name of a variable or a parameter.
-// It returns the key's name too.
+// pathOf returns the path of a key that a sweep or --set names, and the name of the key's column in the tables.
+// A key of one word that is not a top-level key is short for one of these, which are tried in order:
+//
+//   - a variable, which it fixes: decision.variables.NAME.fixed;
+//   - a parameter that the study declares: model.parameters.NAME;
+//   - any other parameter, if the simulator takes its arguments by name;
+//   - a key of the model that the study names: model.NAME.
 func (d dialect) pathOf(root *node, dotted string) (path []string, name string) {
 	written := strings.TrimSpace(dotted)
 	path = splitPath(written)
@@ -105,21 +119,22 @@ func (d dialect) endsInName(path []string) bool {
 	return inParameters(path) && len(path) > 2
 }
 
-// with returns a copy of a document in which a path leads to value.
-// A null is a value like any other for a parameter, but it removes a key of our own.
+// with returns a copy of a document in which a path leads to value. A null value removes the key, except where null is
+// a value that the simulator can get: for a parameter, and for a variable that has null among its choices.
 func (d dialect) with(doc *node, path []string, value *node) *node {
 	if value.form != null || isUsersValue(path) && inParameters(path) && !d.isEarlier {
 		return d.put(doc, path, 0, value, value)
 	}
 	if isVariableKey(path, "fixed") && slices.ContainsFunc(choicesAt(doc, path), isNull) {
-		fixed := value.beside(list, "") // one value is a list of one, and a list is not taken for a missing key
+		// A bare null would read as a missing key, so it is written as [null], which means the same single value.
+		fixed := value.beside(list, "")
 		fixed.items = []*node{value}
 		return d.put(doc, path, 0, fixed, value)
 	}
 	return d.put(doc, path, 0, nil, value)
 }
 
-// choicesAt returns those of the variable to one of whose keys a path leads.
+// choicesAt returns the choices of the variable in a path decision.variables.NAME.KEY, or nil if it has none.
 func choicesAt(doc *node, path []string) []*node {
 	choices := doc.get("decision").get("variables").named(path[2]).get("choices")
 	switch {
@@ -133,8 +148,8 @@ func choicesAt(doc *node, path []string) []*node {
 
 func isNull(n *node) bool { return n.form == null }
 
-// put returns a copy of n, which stands at path[:depth] and may be nil, in which the path leads to value.
-// A nil value removes the key. Any new key or map gets the place of near in the file.
+// put is the recursive step of an edit. It returns a copy of n, which stands at path[:depth] and may be nil, in which
+// the rest of the path leads to value. A nil value removes the key. A new key or map takes its file and line from near.
 func (d dialect) put(n *node, path []string, depth int, value, near *node) *node {
 	if depth == len(path) {
 		return value
@@ -168,13 +183,16 @@ func (d dialect) put(n *node, path []string, depth int, value, near *node) *node
 	return changed
 }
 
-// override applies one --set key=value. It replaces a sweep of that key, and
-// reaches into each value of a sweep of a block around it.
+// override applies one --set key=value, and returns the new document. An empty value removes the key.
+// If the study sweeps that key, the sweep of it is dropped. If the study sweeps a whole block that contains the key,
+// the key is set within each of the swept blocks.
 func (d dialect) override(root *node, setting string) (*node, error) {
 	origin := "--set " + text.Clip(setting, 60)
 	name, source, found := strings.Cut(setting, "=")
 	name, source = strings.TrimSpace(name), strings.TrimSpace(source)
 	path, _ := d.pathOf(root, name)
+	// A name in laterKeys may have been taken for a parameter that the study does not declare.
+	// If its value is a list or a map, our own key is meant after all.
 	isUndeclared := len(path) == 3 && root.get("model").get("parameters").exactIndex(name) < 0
 	if slices.Contains(laterKeys, name) && isUndeclared && strings.ContainsAny(source, "[{") {
 		path = []string{name}
@@ -191,6 +209,8 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 			return nil, err
 		}
 	}
+	// --set sweep.KEY=… replaces the values of one swept key.
+	// KEY may have dots of its own, and is one word of the path.
 	if path[0] == "sweep" && len(path) > 1 {
 		_, swept, _ := strings.Cut(name, ".")
 		return d.with(root, []string{"sweep", d.asSwept(root, swept)}, value), nil
@@ -210,6 +230,7 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 	} else {
 		root = d.with(root, path, value)
 	}
+	// A swept value would override the one just set, so the sweep has to follow suit.
 	sweep := root.get("sweep")
 	if sweep == nil {
 		return root, nil
@@ -225,6 +246,7 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 			if err := d.readAxis(&a, sweep.items[i], "sweep."+at[1]); err != nil {
 				return nil, err
 			}
+			// The edited blocks are given their old labels, so that the cells keep their names in the tables.
 			labelled := sweep.items[i].beside(mapping, "")
 			for j, block := range a.values {
 				labelled.keys = append(labelled.keys, block.textBeside(a.labels[j]))
@@ -236,7 +258,8 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 	return root, nil
 }
 
-// asSwept returns a key as the study's sweep spells it, if that has the key.
+// asSwept returns a key as the study's sweep spells it.
+// If the sweep does not have the key, it returns dotted unchanged.
 func (d dialect) asSwept(root *node, dotted string) string {
 	path, _ := d.pathOf(root, dotted)
 	if sweep := root.get("sweep"); sweep != nil {

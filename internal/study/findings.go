@@ -10,14 +10,20 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A look is what a study has found of one table under some inputs. Each part takes a pass over the data, so cells share them.
+// This file examines a cell's data before the study is run.
+// It gives the findings that the user is shown about each input, and a plausible θ at which to try the simulator.
+
+// A look caches what has been worked out from one table for one model's inputs. Each field takes a pass over the data,
+// so it is filled in when it is first needed, and shared by all the cells that have that table and those inputs.
 type look struct {
 	findings    *part.Findings
 	likelyTheta []float64
 }
 
+// look returns the cell's entry in the study's cache. Cells that read the same data share one *Table, so the table's
+// address identifies the data.
 func (c *Cell) look() *look {
-	inputs, _ := json.Marshal(c.Plan.Problem.Model.Observed()) // they are plain data
+	inputs, _ := json.Marshal(c.Plan.Problem.Model.Observed()) // plain data always marshals
 	id := fmt.Sprintf("%p %s %s", c.Table, c.settings["model.name"], inputs)
 	if c.study.looks[id] == nil {
 		c.study.looks[id] = &look{}
@@ -25,8 +31,8 @@ func (c *Cell) look() *look {
 	return c.study.looks[id]
 }
 
-// Findings returns those of the cell's data files and guesses, which are the same for cells with the same inputs.
-// They are nil unless the study has just been loaded.
+// Findings returns a profile of each input, with the notes, warnings and refusals about its data or its guess.
+// It returns nil for a stored study, which does not read its files, and for a cell with neither a file nor guesses.
 func (c *Cell) Findings() *part.Findings {
 	m := &c.Plan.Problem.Model
 	if c.study.dir == "" || c.Table == nil && !c.RestsOnGuesses() {
@@ -37,8 +43,10 @@ func (c *Cell) Findings() *part.Findings {
 		return known.findings
 	}
 	t := cmp.Or(c.Table, &Table{})
+	reading := model.Reading{Values: t.Values, Stride: len(c.Data.Columns), Blanks: t.blanks}
 	// Data that depends on the decision need not look alike from row to row.
-	found := model.Profile(m.Observed(), model.Reading{Values: t.Values, Stride: len(c.Data.Columns), Blanks: t.blanks}, !m.Inputs.Layout().Dependent)
+	rowsShouldBeAlike := !m.Inputs.Layout().Dependent
+	found := model.Profile(m.Observed(), reading, rowsShouldBeAlike)
 	t.completeAccounts(m.Observed(), found.Accounts)
 	found.Notes = slices.Concat(t.Notes, found.Notes)
 	found.Warnings = slices.Concat(t.Warnings, found.Warnings)
@@ -46,8 +54,9 @@ func (c *Cell) Findings() *part.Findings {
 	return known.findings
 }
 
-// LikelyTheta returns a θ to try the model at: its truth, the estimate from a file just loaded, or any valid one.
-// Only one goroutine may call it.
+// LikelyTheta returns a θ at which to try the simulator. It is the true θ if there is one, or else the mean of a belief
+// that needs no data, or else an estimate from the data.
+// It writes to the study's cache, so only one goroutine may call it.
 func (c *Cell) LikelyTheta() []float64 {
 	m := &c.Plan.Problem.Model
 	switch {
@@ -63,6 +72,8 @@ func (c *Cell) LikelyTheta() []float64 {
 	return known.likelyTheta
 }
 
+// estimateTheta returns the point estimate of θ from the cell's table and guesses. If those are too little to estimate
+// from, it returns a placeholder in which every parameter is 0.5, which is valid as a rate, a scale or a probability.
 func (c *Cell) estimateTheta() []float64 {
 	m := &c.Plan.Problem.Model
 	theta := append(slices.Repeat([]float64{0.5}, len(m.Parameters)), make([]float64, m.Hidden)...)
@@ -70,10 +81,11 @@ func (c *Cell) estimateTheta() []float64 {
 		return theta
 	}
 	layout := m.Inputs.Layout()
+	// The inputs' statistics start from those of no data, which are nil unless there are guesses, and take in each row.
 	stats := slices.Clone(layout.Empty)
 	if c.Table != nil {
 		for row := range slices.Chunk(c.Table.Values, len(c.Data.Columns)) {
-			stats = m.Inputs.Add(stats, c.Plan.Problem.Region.Start, row[:len(layout.Columns)])
+			stats = m.Inputs.Add(stats, c.Plan.Problem.Region.Start, row[:len(layout.Columns)]) // without at_columns
 		}
 	}
 	if counter, ok := m.Inputs.(part.Counter); stats != nil && (!ok || counter.HasEnough(stats)) {

@@ -12,10 +12,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// settings are a cell's values that differ from their defaults, by their whole key.
+// This file decides when two cells, or two studies, are the same. A cell is identified by a digest of its settings.
+// When a study is run under the name of a stored one, [Study.Match] decides whether the stored runs can be kept.
+
+// settings holds, as text, each of a cell's values that differs from its default, under its dotted key.
 type settings map[string]string
 
-// digest names the settings under any of the prefixes.
+// digest returns a hash of the settings whose keys begin with any of the prefixes.
 func (s settings) digest(prefixes ...string) string {
 	var parts []string
 	for _, name := range slices.Sorted(maps.Keys(s)) {
@@ -26,19 +29,23 @@ func (s settings) digest(prefixes ...string) string {
 	return digest(parts...)
 }
 
+// digest returns the first 8 bytes of a hash of some texts, in hexadecimal. The texts are quoted, so that moving the
+// boundary between two of them changes the hash.
 func digest(parts ...string) string {
 	return fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q", parts)))
 }
 
+// digestNumbers returns the first 16 bytes of a hash of some numbers, in hexadecimal.
 func digestNumbers(values []float64) string {
 	h := sha256.New()
-	for piece := range slices.Chunk(values, 1<<14) {
-		_ = binary.Write(h, binary.LittleEndian, piece) // a hash takes all that it is given
+	const chunkSize = 1 << 14 // binary.Write copies what it is given, so a large table goes in pieces
+	for piece := range slices.Chunk(values, chunkSize) {
+		_ = binary.Write(h, binary.LittleEndian, piece) // writing to a hash never fails
 	}
 	return fmt.Sprintf("%.16x", h.Sum(nil))
 }
 
-// compare notes each setting that differs.
+// compare calls note, as it would Printf, with a line for each setting that differs.
 func compare(before, after settings, note func(string, ...any)) {
 	all := maps.Clone(before)
 	maps.Copy(all, after)
@@ -46,7 +53,7 @@ func compare(before, after settings, note func(string, ...any)) {
 	for _, name := range slices.Sorted(maps.Keys(all)) {
 		switch {
 		case before[name] == after[name]:
-		case name == "data.file":
+		case name == "data.file": // this setting is a digest, which would mean nothing to the user
 			note("data.file: its numbers have changed")
 		default:
 			note("%s: was %s, now %s", name, show(before[name]), show(after[name]))
@@ -54,16 +61,18 @@ func compare(before, after settings, note func(string, ...any)) {
 	}
 }
 
-// A Match is how a study goes on with an older one.
+// A Match says how a study takes over the runs of the stored study of the same name.
 type Match struct {
-	Cells []int // its index of each of the older one's
-	// NewFormulas tells that the runs of those must be judged anew.
+	// Cells has, for each stored cell, its index in the new study.
+	Cells []int
+	// NewFormulas tells that the objective or the limits have changed, and must be worked out again
+	// from stored outputs.
 	NewFormulas bool
-	// Raised tells, for each of those, that its runs go on under a higher budget.
+	// Raised tells, for each stored cell, whether its runs go on under a higher budget.
 	Raised []bool
 }
 
-// judgingKeys are those that say only what is made of a simulation's outputs.
+// judgingKeys are the keys that say only how a simulation's outputs are judged.
 var judgingKeys = []string{
 	"decision.objective", "decision.goal", "decision.constraints", "decision.assurance", "decision.tradeoff",
 	"decision.missing", "decision.missing_in_limits",
@@ -77,11 +86,14 @@ func (c *Cell) simulatesAs(other *Cell) bool {
 		own.Model.NoValue == theirs.Model.NoValue && slices.Equal(own.Model.OutputNames(), theirs.Model.OutputNames())
 }
 
-// Match checks that s only adds to an older study, or judges its runs anew.
+// Match checks that the runs of the stored study old are still valid for s. They are if s only adds replications, cells
+// or budget, changes its until, or changes formulas that can be applied to the stored outputs.
+// Otherwise Match returns a [Changed] that lists the differences.
 func (s *Study) Match(old *Study) (*Match, error) {
+	const maxDifferences = 20 // the most lines that the error lists
 	var differ []string
 	note := func(format string, args ...any) {
-		if line := fmt.Sprintf(format, args...); !slices.Contains(differ, line) && len(differ) < 20 {
+		if line := fmt.Sprintf(format, args...); !slices.Contains(differ, line) && len(differ) < maxDifferences {
 			differ = append(differ, line)
 		}
 	}
@@ -99,6 +111,7 @@ func (s *Study) Match(old *Study) (*Match, error) {
 		note("samples: was %d, now %d", old.Samples, s.Samples)
 		return nil, &Changed{s.Name, differ}
 	}
+	// A new swept value shifts the cells' indexes, so cells are matched by their labels.
 	places := map[string]int{}
 	for i := range s.Cells {
 		_, labels := s.valuesOf(i)
@@ -121,6 +134,7 @@ func (s *Study) Match(old *Study) (*Match, error) {
 		if err != nil {
 			return nil, err
 		}
+		// A change that is allowed is copied into the stored cell's settings, so that compare does not report it.
 		for _, name := range judgingKeys {
 			if before.settings[name] != after.settings[name] && after.simulatesAs(before) {
 				before.settings[name] = after.settings[name]
@@ -139,18 +153,19 @@ func (s *Study) Match(old *Study) (*Match, error) {
 	return match, nil
 }
 
-// noteLost says why the study has no cell with the given labels.
+// noteLost explains why the study has no cell with the labels of a stored cell.
 func (s *Study) noteLost(labels []string, note func(string, ...any)) {
 	if s.design != nil {
 		note("sweep: under samples, its ranges and lists must stay as they were")
 		return
 	}
+	// untyped gives one spelling to labels that differ only in type or letter case, such as 2 and 2.0.
 	untyped := func(written string) string { return strings.ToLower(label(&node{form: scalar, text: written})) }
 	for k, lost := range labels {
 		kept := s.axes[k].labels
 		alike := slices.IndexFunc(kept, func(own string) bool { return untyped(own) == untyped(lost) })
 		switch {
-		case slices.Contains(kept, lost):
+		case slices.Contains(kept, lost): // this key still has the value
 		case alike >= 0: // as when a finer step makes floats of a range's integers
 			note("sweep.%s: no longer has %s, but %s, which a simulator may tell from it", s.Keys[k], lost, kept[alike])
 		default:
@@ -166,9 +181,11 @@ type Changed struct {
 }
 
 func (e *Changed) Error() string {
-	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain replications and swept values, or change its until. "+
+	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain "+
+		"replications and swept values, or change its until. "+
 		"Under optimize and calibrate its budget can rise, unless it has until or streaming data, "+
 		"and a rise can be taken back until it has been spent. "+
 		"Under simulate with no post_replications its objective and limits can change. "+
-		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, or give it another name (--set name=…).", e.Name, strings.Join(e.Differences, "\n  "))
+		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, "+
+		"or give it another name (--set name=…).", e.Name, strings.Join(e.Differences, "\n  "))
 }

@@ -11,19 +11,24 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A node is a value in a study file. A scalar keeps its text, which a key of our own reads according to its kind.
-// The user's own values are typed by YAML instead; see values.go.
+// A node is a value in a parsed study file, with the place where it was written, so that an error can point there.
+// The root node is called the document.
+//
+// A study has two sorts of key. "Our own" keys are those that simsweep declares, such as seed. Their letter case does
+// not count, and their scalars are kept as text until the key's declared kind says how to read them. The user's names,
+// those of parameters and variables, are case-sensitive, and their values are typed by YAML's rules; see values.go.
 type node struct {
 	form   form
-	origin string // the file, or a flag
+	origin string // the file, or the --set flag, in which the value was written
 	line   int
-	text   string
-	quoted bool
-	tag    token.ReservedTagKeyword // of a scalar, such as !!str
-	keys   []*node                  // of a map, in order
-	items  []*node                  // of a list, or a map's values
+	text   string                   // a scalar's content, without any quotes
+	quoted bool                     // the scalar is a text, even if it looks like a number
+	tag    token.ReservedTagKeyword // a scalar's YAML tag, such as !!str, or ""
+	keys   []*node                  // a map's keys, in order
+	items  []*node                  // a list's items, or a map's values in the order of its keys
 }
 
+// A form says which of YAML's shapes a node has.
 type form int
 
 const (
@@ -47,23 +52,26 @@ func (e *Error) Error() string {
 	return fmt.Sprintf("%s:%d: %s", e.Origin, e.Line, e.Message)
 }
 
+// errorf returns an [Error] that points to where n was written.
 func (n *node) errorf(format string, args ...any) error {
 	return &Error{n.origin, n.line, fmt.Sprintf(format, args...)}
 }
 
-// beside returns a new node at n's place.
+// beside returns a new node with n's origin and line. An error about a node that we have made then points to the
+// part of the file that it came from.
 func (n *node) beside(f form, text string) *node {
 	return &node{form: f, origin: n.origin, line: n.line, text: text}
 }
 
-// textBeside returns a new scalar at n's place, which is a text whatever it spells.
+// textBeside is [node.beside] for a scalar that is a text even if it looks like a number.
 func (n *node) textBeside(text string) *node {
 	made := n.beside(scalar, text)
 	made.quoted = true
 	return made
 }
 
-// exactIndex returns the place of a key in a map, or -1.
+// exactIndex returns the position of a key in a map, or -1. Like index, named and get, it accepts a nil node, so that
+// look-ups can be chained.
 func (n *node) exactIndex(name string) int {
 	if n == nil {
 		return -1
@@ -95,12 +103,14 @@ func (n *node) get(name string) *node {
 	return nil
 }
 
-// block returns n as a map. A bare name stands for {name: that}.
+// block expands the short form of a block, so that `method: sgd` reads as `method: {name: sgd}`.
+// Anything but a scalar is returned as it is.
 func (n *node) block() *node {
 	if n == nil || n.form != scalar {
 		return n
 	}
-	return &node{form: mapping, origin: n.origin, line: n.line, keys: []*node{n.beside(scalar, "name")}, items: []*node{n}}
+	return &node{form: mapping, origin: n.origin, line: n.line, keys: []*node{n.beside(scalar, "name")},
+		items: []*node{n}}
 }
 
 // withItems returns a copy of a list or a map in which each item has been changed.
@@ -113,7 +123,8 @@ func (n *node) withItems(change func(i int, item *node) *node) *node {
 	return &changed
 }
 
-// nearest returns the node at a dotted path, or the last one on the way there.
+// nearest returns the node at a dotted path. If there is none, it returns the deepest node on the way there, which is
+// the best place for an error about the missing key.
 func (n *node) nearest(path string) *node {
 	for name := range strings.SplitSeq(path, ".") {
 		child := n.get(name)
@@ -125,8 +136,9 @@ func (n *node) nearest(path string) *node {
 	return n
 }
 
-// json returns the node as one line of JSON. A bare scalar that is JSON already keeps its type, as each of the user's
-// typed values is. Any other becomes a text, so that a key of our own later reads just what was written.
+// json returns the node as one line of JSON. An unquoted scalar that is a JSON number or truth value keeps that type;
+// the user's values have been respelled so that theirs do. Any other scalar becomes a string, so that a key of our own
+// later reads just what was written.
 func (n *node) json() string {
 	if n.form == null {
 		return "null"
@@ -174,7 +186,7 @@ func (n *node) written(writeItem, writeKey func(*node) string) string {
 	return "null"
 }
 
-// shown returns the node for a message.
+// shown returns the node as an error message quotes it: on one line, and cut short if it is long.
 func (n *node) shown() string {
 	if n.form == scalar && n.text == "" {
 		return "empty"

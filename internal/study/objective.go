@@ -23,17 +23,23 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file compiles the formulas of a cell's decision block: its objective, its constraints and its trade-off.
+// Package formula parses them, and asks a scope what each name in them stands for.
+
 // A scope is the names that a cell's objective and constraints may use.
 type scope struct {
 	problem    *part.Problem
-	parameters map[string]json.RawMessage
-	used       map[string]bool
-	isUntried  bool // no trial has shown which outputs are series
+	parameters map[string]json.RawMessage // the model's fixed parameters, which are constants in a formula
+	used       map[string]bool            // every name that has been looked up
+	isUntried  bool                       // no trial has shown which outputs are series
 }
 
 // ownValue is the name of the number that a model gives as its result.
 const ownValue = "value"
 
+// resolve returns what a name in a formula stands for. It tries the variables, the parameters, the model's own value,
+// its series and its outputs, in that order.
+// If nobody has listed the model's outputs, an unknown name is added to them.
 func (s *scope) resolve(name string) (formula.Operand, error) {
 	s.used[name] = true
 	model := &s.problem.Model
@@ -67,7 +73,7 @@ func (s *scope) resolve(name string) (formula.Operand, error) {
 	return formula.Operand{}, fmt.Errorf("%s is no output, variable or parameter; %s", name, key.Suggest(name, known))
 }
 
-// variable resolves the name of a variable, or of an item of one.
+// variable resolves the name of a decision variable, or the column name of one item of a variable that is a list.
 func (s *scope) variable(name string) (formula.Operand, bool) {
 	for _, v := range s.problem.Region.Names() {
 		o := formula.Operand{IsList: v.Size > 0}
@@ -86,6 +92,8 @@ func (s *scope) variable(name string) (formula.Operand, bool) {
 	return formula.Operand{}, false
 }
 
+// coordinate returns the term for item i of a variable.
+// For a variable with choices, the decision holds only the index of the choice, so the term looks up the chosen value.
 func coordinate(v *region.Variable, i int) formula.Term {
 	if v.Choices == nil {
 		return formula.Coordinate(v.First + i)
@@ -94,7 +102,7 @@ func coordinate(v *region.Variable, i int) formula.Term {
 	var labels []string
 	for k, raw := range v.Choices {
 		option, err := constants(v.Name, raw)
-		if err != nil { // it is null, which a formula can only tell from the others by its label
+		if err != nil { // the choice is null, which a formula can tell from the others only by its label
 			option = formula.One(formula.Text(v.Label(k)))
 		}
 		options = append(options, option.Terms[0])
@@ -103,12 +111,12 @@ func coordinate(v *region.Variable, i int) formula.Term {
 	return formula.Choice(v.First+i, options, labels)
 }
 
-// constants returns a JSON value as an operand.
+// constants returns the JSON value of a parameter or a choice as an operand. True and false become 1 and 0.
 func constants(name string, raw json.RawMessage) (formula.Operand, error) {
 	decoder := json.NewDecoder(bytes.NewReader(raw))
-	decoder.UseNumber() // a float64 would be refused an infinity
+	decoder.UseNumber() // an infinity is written as a number too large for a float64, which Decode would refuse
 	var value any
-	_ = decoder.Decode(&value) // we wrote it
+	_ = decoder.Decode(&value) // this package wrote the JSON, so it is valid
 	constant := func(number json.Number) formula.Term {
 		v, _ := number.Float64()
 		return formula.Constant(v)
@@ -156,7 +164,7 @@ func (c *Cell) readObjective(s key.Settings) error {
 		}
 		if objective != ownValue {
 			problem.Objective = term.At
-			problem.Model.Gradient = part.NoGradient // the model's is that of its own value
+			problem.Model.Gradient = part.NoGradient // the model's gradient is of its own value, not of this formula
 		}
 	}
 	for _, constraint := range s.Texts("constraints") {
@@ -174,8 +182,10 @@ func (c *Cell) readObjective(s key.Settings) error {
 	if err := c.readTradeoff(s.Texts("tradeoff"), names); err != nil {
 		return err
 	}
+	// A single simulation keeps the model's own value beside the objective, which may be another formula.
 	if c.kind.IsOneSimulation() && !problem.Model.NoValue {
-		problem.Asides = append(problem.Asides, part.Aside{Column: measure.OwnValueColumn, Measure: formula.Output(formula.OwnValue).At})
+		problem.Asides = append(problem.Asides,
+			part.Aside{Column: measure.OwnValueColumn, Measure: formula.Output(formula.OwnValue).At})
 	}
 	if err := c.readObserved(names); err != nil {
 		return err
@@ -186,9 +196,11 @@ func (c *Cell) readObjective(s key.Settings) error {
 	return readMissing(&problem.Missing, s)
 }
 
+// readTradeoff compiles the two formulas of decision.tradeoff, if there are any, and adds them to the problem's asides.
 func (c *Cell) readTradeoff(formulas []string, names *scope) error {
 	if formulas != nil && len(formulas) != len(measure.TradeoffColumns) {
-		return key.Errorf("tradeoff", "has %s; it takes two, each of which is to be low, as in [cost, wait] or [cost, -level]", text.Count(len(formulas), "formula"))
+		return key.Errorf("tradeoff", "has %s; it takes two, each of which is to be low, "+
+			"as in [cost, wait] or [cost, -level]", text.Count(len(formulas), "formula"))
 	}
 	for k, written := range formulas {
 		term, err := formula.Objective(written, names.resolve)
@@ -196,24 +208,28 @@ func (c *Cell) readTradeoff(formulas []string, names *scope) error {
 			return key.Errorf("tradeoff", "has %s: %v", text.Clip(written, 60), err)
 		}
 		c.tradeoff = append(c.tradeoff, strings.TrimSpace(written))
-		c.Plan.Problem.Asides = append(c.Plan.Problem.Asides, part.Aside{Column: measure.TradeoffColumns[k], Measure: term.At})
+		c.Plan.Problem.Asides = append(c.Plan.Problem.Asides,
+			part.Aside{Column: measure.TradeoffColumns[k], Measure: term.At})
 	}
 	return nil
 }
 
-// checkAssurance refuses one that could change nothing.
+// checkAssurance refuses a decision.assurance that could have no effect. An assurance is a chance over θ that the
+// limits hold, so it needs both a limit and a θ that the data leaves uncertain.
 func (c *Cell) checkAssurance() error {
 	switch p := c.Plan; {
-	case p.Problem.Assurance == 0:
+	case p.Problem.Assurance == 0: // none is stated
 	case p.Problem.Limits == nil:
 		return c.Errorf("decision.assurance", "needs a constraint on an output, such as wait <= 5")
 	case !p.CanHaveRanges():
-		return c.Errorf("decision.assurance", "is about what scarce data leaves unknown, so it needs data.file or data.subject, "+
-			"a belief other than mle and known, and at most 100 coordinates in θ")
+		return c.Errorf("decision.assurance",
+			"is about what scarce data leaves unknown, so it needs data.file or data.subject, "+
+				"a belief other than mle and known, and at most 100 coordinates in θ")
 	}
 	return nil
 }
 
+// readMissing reads decision.missing, which says what becomes of a simulation whose objective has no value.
 func readMissing(m *part.Missing, s key.Settings) error {
 	rule := strings.ToLower(strings.TrimSpace(s.Text("missing")))
 	switch {
@@ -228,8 +244,12 @@ func readMissing(m *part.Missing, s key.Settings) error {
 	return nil
 }
 
+// loneEquals matches an = that is not part of <=, >=, == or !=.
 var loneEquals = regexp.MustCompile(`[^<>=!]=[^=]`)
 
+// addConstraint compiles one constraint, which may stand for several comparisons, as it does if it is about a list.
+// A comparison that reads an output becomes a limit on that output's mean, which only simulation can check.
+// Any other comparison must be linear in the decision, and becomes part of the region.
 func addConstraint(problem *part.Problem, constraint string, names *scope) error {
 	comparisons, err := formula.Constraints(constraint, names.resolve)
 	if err != nil && loneEquals.MatchString(constraint) {
@@ -240,12 +260,15 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 	}
 	r := &problem.Region
 	for i, c := range comparisons {
+		// If the excess is weights·x + offset, then the comparison is weights·x ≤ −offset.
 		weights, offset, isLinear := c.Excess.Linear(len(r.Start))
 		switch {
 		case c.Excess.ReadsOutputs() && c.Equal:
 			return errors.New("a simulated mean can never be shown to equal a number; use <= or >=")
 		case c.Excess.ReadsOutputs():
 			limit := part.Limit{LimitSpec: limitSpec(constraint, c, &problem.Model), Excess: c.Excess.At}
+			// The comparisons for a series come in the order of its items, so this one is about the last item if the
+			// next does not go further. It is marked, because no limit would hold any items beyond it.
 			if i == len(comparisons)-1 || comparisons[i+1].Item <= c.Item {
 				limit.LastOf = c.Series
 			}
@@ -262,8 +285,11 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 	return nil
 }
 
-// limitSpec describes one comparison of a constraint, which reads some of a model's outputs.
+// limitSpec describes, for reports, one comparison of a constraint that reads a model's outputs. If the comparison is
+// simply between one output or item and a bound that reads no output, the description names the output and the
+// direction, and also the bound if that is a constant.
 func limitSpec(constraint string, c formula.Comparison, model *part.Description) part.LimitSpec {
+	// The comparison says Low ≤ High. The side that reads outputs is the limited one, and the other is its bound.
 	limited, bound, isUpper := c.Low, c.High, true
 	if c.High.ReadsOutputs() {
 		limited, bound, isUpper = c.High, c.Low, false
@@ -280,7 +306,7 @@ func limitSpec(constraint string, c formula.Comparison, model *part.Description)
 	case isItem:
 		series := model.Series[item.Series]
 		spec.Series, spec.Item = series.Name, item.Index+1
-		// A number ward4 beside a series ward of three is no item of it.
+		// An output's name may only look like an item's column: ward4 is no item of a series ward that has three items.
 		column := series.Column(item.Index)
 		if item.Index < series.ColumnCount() && slices.Contains(model.Outputs, column) {
 			spec.Output = column
@@ -297,11 +323,13 @@ func limitSpec(constraint string, c formula.Comparison, model *part.Description)
 	return spec
 }
 
-// justBelow returns the limit that makes a strict inequality an ordinary one.
+// justBelow turns weights·x < limit into weights·x ≤ b, and returns b. If the left side can only be a whole number, b
+// is the greatest whole number below the limit. Otherwise b is below the limit by a small margin.
 func justBelow(limit float64, weights []float64, r *region.Region) float64 {
+	const margin = 1e-9 // relative to the limit, or absolute if the limit is smaller than 1
 	for i, w := range weights {
 		if w != 0 && (!r.IsWhole(i) || w != math.Round(w)) {
-			return limit - 1e-9*max(1, math.Abs(limit))
+			return limit - margin*max(1, math.Abs(limit))
 		}
 	}
 	return math.Ceil(limit) - 1

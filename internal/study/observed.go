@@ -12,6 +12,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file reads a study's observed block, which gives a calibration the real system's results to
+// compare the model with.
+// Those are compared in cases.
+// Under observed.outputs each row of the file is a case, and under observed.series each whole series is.
+// A condition is a column that is given to the model, such as the staffing on that day, and is not compared.
+
+// observedKeys are the block's own keys, followed by those keys of the data block that say how to read a file.
 var observedKeys = append([]key.Key{
 	{
 		Name: "file", Kind: key.Text,
@@ -49,9 +56,11 @@ const (
 
 const observedFile = "observed.file"
 
+// readingKey matches the name of a key such as data.sheet within a message.
 var readingKey = regexp.MustCompile(`\bdata\.(` + strings.Join(readingKeys, "|") + `)\b`)
 
-// inOwnKeys returns a reader's message with the keys that it advises under observed, if the source is that file.
+// inOwnKeys adapts a message from the file reader, whose advice names keys such as data.sheet.
+// If the source is observed.file, the key that the user needs is observed.sheet.
 func (s *source) inOwnKeys(message string) string {
 	if s.key != observedFile {
 		return message
@@ -197,7 +206,7 @@ func (c *Cell) observedTerms(outputs []string, wantsSeries bool, names *scope) (
 	return terms, nil
 }
 
-// checkCalibration refuses what a calibration would pass over.
+// checkCalibration refuses the keys that a calibration would ignore, since it chooses no decision.
 func (c *Cell) checkCalibration() error {
 	switch p := c.Plan; {
 	case p.Problem.StatesObjective, p.Problem.Limits != nil, c.tradeoff != nil:

@@ -16,6 +16,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file handles observed.conditions. A condition is a column of observed.file that says under what circumstances a
+// real case arose, such as a dose. When a calibration simulates that case, the model gets the column's value as its
+// parameter or variable of the same name.
+
 // declaredParameter returns the JSON of the value that model.parameters gives a name, or "".
 func (c *Cell) declaredParameter(name string) string {
 	if value := c.doc.get("model").get("parameters").named(name); value != nil {

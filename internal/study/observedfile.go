@@ -13,6 +13,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file reads observed.file, the real system's results that a calibration compares the model with, into a [Table].
+// A stored study takes the table from its manifest instead. The columns are in the order of an [observedLayout].
+
 // observedRows returns the table of observed.file, and its rows. The file is read only once.
 // The rows are few, so the table holds them as text, and the manifest with it.
 func (c *Cell) observedRows(s key.Settings, l *observedLayout) (_ *Table, rows [][]float64, err error) {
@@ -141,7 +144,8 @@ func (t *Table) noteOnce(format string, args ...any) {
 	}
 }
 
-// accountForObserved says what became of each row of observed.file, given those of the table that were left out.
+// accountForObserved records how many rows of observed.file were used, and why the others were not.
+// LeftOut counts the rows that reached the table but were then left out.
 func (t *Table) accountForObserved(l *observedLayout, leftOut part.Omissions) {
 	if !t.isJustRead() {
 		return

@@ -11,6 +11,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file lines up the rows of observed.file with the items of the series that a model gives, so that a calibration
+// compares each real value with the simulated one for the same time. A row is placed by its time if the study has
+// observed.time, and otherwise by its position in the file.
+
 // An alignment works out which item of which series each observed row is.
 type alignment struct {
 	*observedLayout

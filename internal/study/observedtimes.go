@@ -15,6 +15,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file interprets the times in observed.file, by which a calibration lines up the file's rows with the items of
+// the model's series; see observedseries.go.
+
 // readTimedSource reads a source whose last column holds times. Dates and durations become seconds,
 // and the rows keep their order.
 func (c *Cell) readTimedSource(file source) (DataFile, *datafile.Table, error) {

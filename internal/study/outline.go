@@ -15,14 +15,15 @@ import (
 	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
-// An Outline works out the specs of a stored study whose manifest has none. It reads only
-// the study's document and names, since this program may not have its model.
+// An Outline reconstructs each cell's [Spec] for a study that was stored before manifests held specs. It serves the
+// migration of those manifests. The program that migrates one may not have the study's model, so an outline cannot
+// build the cells. It reads only the study's document, and the names that the manifest has.
 type Outline struct {
 	dialect
 	root  *node
 	axes  []axis
 	names OutlineNames
-	// byLabel has the values of each axis.
+	// byLabel has a map for each axis, from the label that the old manifest gives a swept value to the value itself.
 	byLabel []map[string]*node
 }
 
@@ -30,10 +31,10 @@ type Outline struct {
 type OutlineNames struct {
 	Variables region.Variables
 	Outputs   []string
-	Inputs    int // how many it has
+	Inputs    int // the number of the model's inputs
 }
 
-// NewOutline returns that of a stored [Study.Document].
+// NewOutline returns the outline of a stored [Study.Document].
 func NewOutline(document []byte, names OutlineNames) (*Outline, error) {
 	root, err := parse("the stored study", document)
 	if err != nil {
@@ -45,7 +46,7 @@ func NewOutline(document []byte, names OutlineNames) (*Outline, error) {
 	for k, a := range axes {
 		byLabel[k] = map[string]*node{}
 		for i, value := range a.values {
-			name := label(value) // those formats named the user's values in this way too
+			name := label(value) // the old formats labelled the user's values as they did those of our own keys
 			if a.hasOwnLabels {
 				name = a.labels[i]
 			}
@@ -55,9 +56,10 @@ func NewOutline(document []byte, names OutlineNames) (*Outline, error) {
 	return &Outline{dialect: d, byLabel: byLabel, root: root, axes: axes, names: names}, err
 }
 
+// builtIn returns the catalog of simsweep's own models, beliefs and methods, with no user's Go model in it.
 var builtIn = sync.OnceValue(func() *Catalog { return NewCatalog() })
 
-// Spec returns that of the cell with the given labels, whose method has the given risk.
+// Spec returns the spec of the cell that has the given labels. Risk is the risk measure of that cell's method.
 func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 	if len(labels) != len(o.axes) {
 		return nil, errors.New("a cell does not fit its sweep")
@@ -83,9 +85,9 @@ func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 		Revisions:   part.FirstRevisions,
 	}
 	switch {
-	case spec.Kind.IsOneSimulation():
+	case spec.Kind.IsOneSimulation(): // a run takes no means, so it has no sample
 	case spec.Kind.ScoresItsDecision():
-		spec.OutputSample = firstOptimizeSample(lastLeg(c.doc.get("method").get("budget")), risk, o.names.Inputs)
+		spec.OutputSample = firstOptimizeSample(lastIncrement(c.doc.get("method").get("budget")), risk, o.names.Inputs)
 	default:
 		spec.OutputSample = spec.PostSample
 	}
@@ -101,34 +103,38 @@ func wholeNumber(n *node) int {
 	return count
 }
 
-// lastLeg returns a budget, or what the last of several adds.
-func lastLeg(budget *node) int {
+// lastIncrement returns the simulations that the last rise of a budget added.
+// A budget that has been raised is a list of running totals. For a single number, the increment is the whole budget.
+func lastIncrement(budget *node) int {
 	if budget == nil || budget.form != list {
 		return wholeNumber(budget)
 	}
-	reached, leg := 0, 0
+	reached, increment := 0, 0
 	for _, item := range budget.items {
-		leg = wholeNumber(item) - reached
-		reached += leg
+		increment = wholeNumber(item) - reached
+		reached += increment
 	}
-	return leg
+	return increment
 }
 
-// limits returns the limits on outputs among some constraints.
+// limits describes those of the constraints that are limits on outputs. Parameters is model.parameters, or nil.
 func (o *Outline) limits(constraints []string, parameters *node) (limits []part.LimitSpec) {
 	if len(constraints) == 0 {
 		return nil
 	}
-	problem := &part.Problem{Model: part.Description{Outputs: o.names.Outputs}, Region: region.Region{Variables: o.names.Variables}}
+	problem := &part.Problem{Model: part.Description{Outputs: o.names.Outputs},
+		Region: region.Region{Variables: o.names.Variables}}
 	names := &scope{problem: problem, used: map[string]bool{}}
 	if parameters != nil {
-		_ = json.Unmarshal([]byte(parameters.json()), &names.parameters) // a Go model may have a number of that name
+		// This fails, harmlessly, if a Go model has a number that happens to be called "parameters".
+		_ = json.Unmarshal([]byte(parameters.json()), &names.parameters)
 	}
 	resolve := func(name string) (formula.Operand, error) {
 		if operand, err := names.resolve(name); err == nil {
 			return operand, nil
 		}
-		return formula.One(formula.Constant(math.NaN())), nil // a parameter of a Go model, which only that knows
+		// The name must be a parameter of a Go model, whose value only that model knows.
+		return formula.One(formula.Constant(math.NaN())), nil
 	}
 	for _, constraint := range constraints {
 		comparisons, _ := formula.Constraints(constraint, resolve) // it was checked when the study was submitted
@@ -141,22 +147,27 @@ func (o *Outline) limits(constraints []string, parameters *node) (limits []part.
 	return limits
 }
 
-// firstOptimizeSample returns the least on which the first revision of optimize scored
-// a decision. It repeats that revision's arithmetic, which the method itself is free to change.
+// firstOptimizeSample returns the smallest sample on which the first revision of optimize scored its final decision.
+// The numbers here are a record of that revision's arithmetic. They must not follow later changes to the method.
 func firstOptimizeSample(budget int, risk part.Risk, inputs int) part.Sample {
+	// The scoring took this fraction of the budget, but no fewer than twice least simulations. They were grouped into
+	// independent units of perUnit simulations each, and the degrees of freedom come from the number of units.
 	fraction, least, perUnit := 0.08, 1, 1
 	if risk.Kind != "" {
 		fraction = 0.14
+		// So many simulations are expected to put at least two in the tail beyond the level Alpha.
 		least = int(math.Ceil(2 / min(1-risk.Alpha, 0.25)))
 	}
+	// A risk over θ took several simulations at each draw of θ.
 	if risk.Kind != "" && !risk.OfOutcome {
 		perUnit = 4
 		least = perUnit * ((least + 1) / 2)
 	}
 	if inputs > 1 && budget >= 40*least {
-		budget -= min(budget/20, 4000) // for the inputs' shares
+		budget -= min(budget/20, 4000) // set aside to estimate each input's share of the variance
 	}
 	units := max(int(fraction*float64(budget)), 2*least) / perUnit
-	const enoughUnits = 2048 // it had at least so many wherever it put several simulations into one
+	// With a large budget, that revision put more simulations into each unit, but it kept at least this many units.
+	const enoughUnits = 2048
 	return part.Sample{Simulations: units * perUnit, Freedom: min(units, enoughUnits) - 1}
 }

@@ -18,14 +18,17 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Limits of a study file.
+// This file parses a study file into nodes that remember their lines. It knows nothing of what the keys mean.
+
+// These limits keep a malformed file from using up the memory or the stack.
 const (
-	maxFileSize = 1 << 20
-	maxDepth    = 32
-	maxNodes    = 1_000_000 // with aliases expanded
+	maxFileSize = 1 << 20   // bytes
+	maxDepth    = 32        // levels of lists and maps
+	maxNodes    = 1_000_000 // counted after YAML's aliases are expanded
 )
 
-// parse reads YAML or JSON, in Unicode or Windows-1252.
+// parse reads YAML or JSON, in Unicode or Windows-1252. Origin names the source of the data in errors.
+// An empty file gives a null node.
 func parse(origin string, data []byte) (*node, error) {
 	data = text.Decode(data)
 	if json.Valid(data) {
@@ -48,13 +51,16 @@ func parse(origin string, data []byte) (*node, error) {
 		if strings.Contains(message, "mapping value is not allowed") {
 			message += "; check the indentation, and put quotes around a formula that has a colon"
 		}
+		// JSON with comments is not valid JSON, so it ends up here, where YAML's message would not name the cause.
 		if comment := jsonComment.FindIndex(data); comment != nil {
-			return nil, &Error{origin, 1 + bytes.Count(data[:comment[1]], []byte("\n")), "JSON has no // or /* comments; remove it, or start it with #, as in YAML"}
+			return nil, &Error{origin, 1 + bytes.Count(data[:comment[1]], []byte("\n")),
+				"JSON has no // or /* comments; remove it, or start it with #, as in YAML"}
 		}
 		return nil, &Error{origin, at.GetToken().Position.Line, message}
 	} else if err != nil {
 		return nil, &Error{origin, 0, err.Error()}
 	}
+	// A YAML file may hold several documents. Only one of them may have any content.
 	root := &node{origin: origin, line: 1}
 	for _, doc := range file.Docs {
 		if _, directive := doc.Body.(*ast.DirectiveNode); doc.Body == nil || directive {
@@ -71,10 +77,14 @@ func parse(origin string, data []byte) (*node, error) {
 	return root, nil
 }
 
+// textOrPythonNumber matches Infinity and NaN.
+// It also matches whole strings, so that words within them are passed over.
 var textOrPythonNumber = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|\b(?:Infinity|NaN)\b`)
 
-// withoutPythonNumbers makes JSON of what Python's json module writes for the floats that JSON lacks.
-// YAML would take those words for texts. It also returns the line of the first NaN, or 0.
+// withoutPythonNumbers replaces the words Infinity and NaN, which Python's json module writes although JSON lacks them.
+// Left alone, such a file would be parsed as YAML, which takes those words for texts. Both become a JSON number that
+// reads as infinite. For a NaN that serves only to test whether the rest is JSON: nanLine is the line of the first NaN,
+// or 0, and the caller refuses it.
 func withoutPythonNumbers(data []byte) (mended []byte, nanLine int) {
 	copied := 0
 	for _, at := range textOrPythonNumber.FindAllIndex(data, -1) {
@@ -90,6 +100,7 @@ func withoutPythonNumbers(data []byte) (mended []byte, nanLine int) {
 	return append(mended, data[copied:]...), nanLine
 }
 
+// quotedOrNoBreak matches a no-break space, or a whole quoted string so that the spaces within it are passed over.
 var quotedOrNoBreak = regexp.MustCompile(`"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\x{a0}`)
 
 // withPlainSpaces replaces the no-break spaces with which text from a web page or a chat is indented.
@@ -103,8 +114,11 @@ func withPlainSpaces(data []byte) []byte {
 	})
 }
 
+// jsonComment matches a // or /* at the start of a line, or after a character that may end a piece of JSON.
 var jsonComment = regexp.MustCompile(`(?m)(?:^|[,{\["\d]) *\t*(?://|/\*)`)
 
+// parseTokens runs the YAML parser, and turns a panic in it into an error.
+// Duplicate keys are let through, for [checkUnique] to report with both their lines.
 func parseTokens(tokens token.Tokens) (_ *ast.File, err error) {
 	defer func() {
 		if recover() != nil {
@@ -114,10 +128,11 @@ func parseTokens(tokens token.Tokens) (_ *ast.File, err error) {
 	return parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
 }
 
+// A builder converts the YAML library's syntax tree into nodes. It expands aliases and merge keys on the way.
 type builder struct {
 	origin  string
-	anchors map[string]ast.Node
-	nodes   int
+	anchors map[string]ast.Node // the value of each &anchor met so far
+	nodes   int                 // how many nodes have been built
 }
 
 func (b *builder) tooDeep(line int) error {
@@ -126,6 +141,8 @@ func (b *builder) tooDeep(line int) error {
 
 // checkDepth refuses deep nesting before the parser recurses into it.
 func (b *builder) checkDepth(tokens token.Tokens) error {
+	// Depth counts the open brackets and braces. Dashes counts the "-" and "?" that directly follow one another,
+	// since each of those opens a level too.
 	depth, dashes := 0, 0
 	for _, t := range tokens {
 		switch t.Type {
@@ -145,6 +162,7 @@ func (b *builder) checkDepth(tokens token.Tokens) error {
 	return nil
 }
 
+// at returns a null node at the line of a piece of syntax, which may be nil.
 func (b *builder) at(from ast.Node) *node {
 	n := &node{origin: b.origin}
 	if from != nil && from.GetToken() != nil {
@@ -153,6 +171,8 @@ func (b *builder) at(from ast.Node) *node {
 	return n
 }
 
+// build converts a piece of syntax and everything within it. An alias counts as a level of depth, so an alias that
+// refers to itself ends in an error.
 func (b *builder) build(from ast.Node, depth int) (*node, error) {
 	n := b.at(from)
 	b.nodes++
@@ -197,7 +217,7 @@ func (b *builder) build(from ast.Node, depth int) (*node, error) {
 		return n, b.buildMap(n, from.Values, depth)
 	case *ast.MappingValueNode:
 		return n, b.buildMap(n, []*ast.MappingValueNode{from}, depth)
-	default:
+	default: // any other scalar, whose type is decided later from its text
 		t := from.GetToken()
 		n.form = scalar
 		n.text = t.Value
@@ -226,12 +246,14 @@ func splitAtColon(item ast.Node) (whole string, isSplit bool) {
 	return strings.TrimLeft(before.Origin, " \t\r\n") + ":" + after.Value, true
 }
 
+// buildTagged converts a value that has a tag, such as !!str 12.
 func (b *builder) buildTagged(from *ast.TagNode, depth int) (*node, error) {
 	n, err := b.build(from.Value, depth+1)
 	if err != nil {
 		return nil, err
 	}
 	n.tag = token.ReservedTagKeyword(from.Start.Value)
+	// The library parses `!!str null`, and `!!str` with nothing after it, as nulls. The tag makes them texts.
 	if bare, isNull := from.Value.(*ast.NullNode); isNull && n.tag == token.StringTag {
 		n.form = scalar
 		if bare.Token.Type != token.ImplicitNullType {
@@ -241,9 +263,10 @@ func (b *builder) buildTagged(from *ast.TagNode, depth int) (*node, error) {
 	return n, nil
 }
 
+// buildMap makes n the map of the given pairs.
 func (b *builder) buildMap(n *node, pairs []*ast.MappingValueNode, depth int) error {
 	n.form = mapping
-	var merged []*node
+	var merged []*node // the maps that YAML's merge key, <<, brings in
 	for _, pair := range pairs {
 		name, err := b.build(pair.Key, depth+1)
 		if err != nil {
@@ -264,6 +287,7 @@ func (b *builder) buildMap(n *node, pairs []*ast.MappingValueNode, depth int) er
 			n.items = append(n.items, value)
 		}
 	}
+	// The map's own keys take precedence over merged ones, and an earlier merged map over a later one.
 	for _, other := range merged {
 		for i, name := range other.keys {
 			if n.exactIndex(name.text) < 0 {
@@ -278,6 +302,7 @@ func (b *builder) buildMap(n *node, pairs []*ast.MappingValueNode, depth int) er
 // checkUnique refuses a map that has a key twice. The study's own names, such as s and S, may differ in case alone.
 func checkUnique(n *node) error { return checkUniqueAs(n, func(key string) string { return key }) }
 
+// checkUniqueAs refuses a map in which two keys are the same once fold has been applied to them.
 func checkUniqueAs(n *node, fold func(string) string) error {
 	seen := map[string]*node{}
 	for _, name := range n.keys {
@@ -293,7 +318,9 @@ func checkUniqueAs(n *node, fold func(string) string) error {
 func parseJSON(origin string, data []byte) (*node, error) {
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()
+	// The decoder gives only byte offsets. Line is the line at the offset counted.
 	line, counted := 1, int64(0)
+	// value reads the next whole value from the decoder.
 	var value func(depth int) (*node, error)
 	value = func(depth int) (*node, error) {
 		t, err := decoder.Token()
@@ -321,13 +348,14 @@ func parseJSON(origin string, data []byte) (*node, error) {
 				if err != nil {
 					return nil, err
 				}
+				// Within an object, the decoder gives keys and values by turns.
 				if n.form == mapping && len(n.keys) == len(n.items) {
 					n.keys = append(n.keys, item)
 				} else {
 					n.items = append(n.items, item)
 				}
 			}
-			_, err = decoder.Token()
+			_, err = decoder.Token() // the closing bracket or brace
 			if err == nil {
 				err = checkUnique(n)
 			}

@@ -11,15 +11,20 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A span is a swept range that samples take any number from.
+// A study with the key samples does not run every combination of its swept values.
+// It takes that many points of a Halton sequence, which spreads them evenly, with one dimension for each swept key.
+// The sequence is always the same, so a study that raises samples keeps its earlier cells.
+
+// A span is a swept range with no step, from which a sampled cell may take any number.
 type span struct {
 	from, to float64
 	isLog    bool
-	isFloat  bool // a value that happens to be whole is written as a float too
-	at       *node
+	isFloat  bool  // a value that happens to be whole is written as a float too
+	at       *node // where the range is written, for errors about its values
 }
 
-// readSpan makes the axis a span if it is a range with no step, and its key takes more than whole numbers.
+// readSpan makes the axis a span if n is a range with neither step nor count, and reports whether it did.
+// IsWhole tells that the key takes only whole numbers, and such a key is never a span.
 func (a *axis) readSpan(n *node, path string, isWhole bool) (bool, error) {
 	if !isRange(n) || n.get("step") != nil || n.get("count") != nil || isWhole {
 		return false, nil
@@ -40,6 +45,7 @@ func (a *axis) readSpan(n *node, path string, isWhole bool) (bool, error) {
 
 // takesWholeNumbers reports whether the key at a path is an integer variable, or is declared as a whole number.
 func takesWholeNumbers(root *node, path []string, c *Catalog) bool {
+	// The path of a swept variable is decision.variables.NAME.KEY.
 	if len(path) == 4 && path[1] == "variables" {
 		integer := root.get("decision").get("variables").get(path[2]).get("integer")
 		if integer == nil {
@@ -52,10 +58,11 @@ func takesWholeNumbers(root *node, path []string, c *Catalog) bool {
 	if len(path) == 2 {
 		keys = c.keysOf(path[0])
 	}
-	return slices.ContainsFunc(keys, func(k key.Key) bool { return k.Name == path[len(path)-1] && k.Kind == key.Integer })
+	return slices.ContainsFunc(keys,
+		func(k key.Key) bool { return k.Name == path[len(path)-1] && k.Kind == key.Integer })
 }
 
-// pick returns the axis's value at a share of its way, and its label.
+// pick maps u in [0, 1) to one of the axis's values, and returns that value and its label.
 func (a *axis) pick(u float64) (*node, string) {
 	if a.span == nil {
 		i := int(u * float64(len(a.values)))
@@ -64,9 +71,11 @@ func (a *axis) pick(u float64) (*node, string) {
 	if a.span.isLog {
 		return a.span.valueAt(onLogScale(a.span.from, a.span.to, u))
 	}
-	// Six digits of the range keep labels short, and hide how the processor rounds.
+	// The value is rounded to about a millionth of the range's width. That keeps labels short, and hides how processors
+	// differ in the last bits.
 	width := a.span.to - a.span.from
 	decimals := max(0, 6-int(math.Ceil(math.Log10(width))))
+	// The conversion to float64 keeps the compiler from fusing the multiplication with the addition.
 	v, _ := strconv.ParseFloat(strconv.FormatFloat(a.span.from+float64(u*width), 'f', decimals, 64), 64)
 	return a.span.valueAt(min(max(v, a.span.from), a.span.to))
 }
@@ -80,14 +89,16 @@ func (s *span) valueAt(v float64) (*node, string) {
 	return s.at.beside(scalar, written), written
 }
 
-// A design is the cells of a study with samples: the first so many distinct points of a fixed sequence.
+// A design lists the cells of a study with samples. They are the first points of the sequence that give distinct cells.
 type design struct {
 	sequence *random.Halton
-	points   []int
+	points   []int // for each cell, the index of its point in the sequence
 }
 
+// newDesign chooses up to the given number of distinct cells. There are fewer if the axes have fewer combinations.
 func newDesign(axes []axis, samples int) *design {
 	d := &design{sequence: random.NewHalton(len(axes), random.NewKey(0))}
+	// Grid is the number of combinations, which a span makes infinite.
 	grid := 1.0
 	for _, a := range axes {
 		grid *= float64(len(a.values))
@@ -98,7 +109,10 @@ func newDesign(axes []axis, samples int) *design {
 	}
 	const triesPerSample = 100 // far more than it takes to meet every point of a grid
 	seen := map[string]bool{}
-	for point := 0; len(d.points) < samples && float64(len(d.points)) < grid && point < triesPerSample*samples; point++ {
+	for point := range triesPerSample * samples {
+		if len(d.points) >= samples || float64(len(d.points)) >= grid {
+			break
+		}
 		_, labels := d.at(axes, point)
 		if name := fmt.Sprintf("%q", labels); !seen[name] {
 			seen[name] = true
@@ -108,6 +122,7 @@ func newDesign(axes []axis, samples int) *design {
 	return d
 }
 
+// at returns the value and the label that each axis has at a point of the sequence.
 func (d *design) at(axes []axis, point int) (values []*node, labels []string) {
 	for k := range axes {
 		value, label := axes[k].pick(d.sequence.At(point, k))

@@ -13,7 +13,11 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// readingKeys are those of the data block that say how to read a file.
+// This file works out where each column of a cell's data is read from. By default that is data.file, but an input may
+// name its own file, sheet or filter (where). Columns that agree in those make one source, which is read in one pass.
+// The reading itself is in table.go.
+
+// readingKeys are the keys of the data block that say how to read a file.
 var readingKeys = []string{
 	"sheet", "decimal", "dates", "durations", "totals", "header", "where", "dash", "missing", "zone", "encoding",
 	"file_zone", "spellings",
@@ -24,7 +28,8 @@ func hasOwnFiles(m *part.Description) bool {
 	return slices.ContainsFunc(m.Samplers, func(s part.Sampler) bool { return s.File != "" })
 }
 
-// readFiles sets the cell's table, and completes its inputs with the labels in it.
+// readFiles reads the cell's data files into its table.
+// It then completes the model's inputs with what only the data can tell, such as the labels in a column.
 func (c *Cell) readFiles(s key.Settings) error {
 	sources, err := c.sources(s)
 	if err != nil {
@@ -38,7 +43,8 @@ func (c *Cell) readFiles(s key.Settings) error {
 	if err != nil {
 		return err
 	}
-	// The numbers count, not the file's name or form.
+	// A cell is identified by the numbers that were read, and not by the file's name or the way it was read.
+	// So the table's digest takes the place of those keys in the cell's settings.
 	c.Data.Rows = c.Table.Rows
 	c.settings["data.file"] = c.Table.Digest
 	for _, name := range readingKeys {
@@ -48,7 +54,8 @@ func (c *Cell) readFiles(s key.Settings) error {
 	return c.bindInputs(s)
 }
 
-// columnSources returns that of each of the data's columns.
+// columnSources returns the file, sheet and filter that each of the data's columns names. An input may take several
+// columns. A column that belongs to no such input has the zero Source, which stands for the data block's own.
 func (c *Cell) columnSources() []part.Source {
 	var all []part.Source
 	if m := &c.Plan.Problem.Model; m.Samplers != nil {
@@ -79,6 +86,8 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 		sources[at].options.Columns = append(sources[at].options.Columns, column)
 		sources[at].places = append(sources[at].places, place)
 	}
+	// The order of the rows matters if stages or a window tell earlier rows from later ones. It also matters if an
+	// input is resampled in blocks of consecutive rows, but then only the order of neighbours does.
 	for at, own := range distinct {
 		o := &sources[at].options
 		takesLatest := s.Has("batch") || c.anyInputOf(own, func(in *part.Input) bool { return in.Window > 0 })
@@ -131,6 +140,8 @@ func checkZoneIsUsed(o *datafile.Options, isUsed bool) error {
 	return nil
 }
 
+// newSource combines the data block's settings, s, with the file, sheet and filter that an input names for itself.
+// The input's file and sheet replace the block's, but both filters apply.
 func newSource(s key.Settings, own part.Source) source {
 	made := source{key: "data.file", file: s.Text("file"), options: datafile.Options{
 		Sheet: cmp.Or(own.Sheet, s.Text("sheet")), Where: cmp.Or(own.Where, s.Text("where")),
@@ -149,8 +160,9 @@ func newSource(s key.Settings, own part.Source) source {
 	}
 	if own.File != "" && own.File != made.file {
 		made.key, made.file = "model.inputs", own.File
-		made.options.Sheet = own.Sheet
+		made.options.Sheet = own.Sheet // data.sheet is about data.file only
 	}
+	// Another file or sheet may lack the columns that data.where names. The input's own filter is then the fallback.
 	isElsewhere := made.key != "data.file" || own.Sheet != ""
 	if isElsewhere && s.Has("where") {
 		made.fallback = &own.Where

@@ -9,40 +9,42 @@ import (
 	"github.com/simsweep/simsweep/internal/run/ranges"
 )
 
-// A Spec says what a cell is, so that its results can be read without its model. Manifests hold it.
+// A Spec describes a cell well enough for its results to be analysed by a program that does not have its model.
+// The study's manifest stores it.
 type Spec struct {
 	Method    string           `json:"method"`
 	Kind      part.Kind        `json:"kind"`
 	Maximise  bool             `json:"maximise,omitempty"`
-	Objective string           `json:"objective,omitempty"` // its formula; "" for the model's own value
-	Limits    []part.LimitSpec `json:"limits,omitempty"`    // on outputs, in the order of their columns
-	// Assurance is the least chance, given the data, with which they must all hold; 0 if they need hold only on average.
+	Objective string           `json:"objective,omitempty"` // a formula, or "" for the model's output "value"
+	Limits    []part.LimitSpec `json:"limits,omitempty"`    // the limits on outputs, in their columns' order
+	// Assurance is the least chance, given the data, with which all the limits must hold.
+	// It is 0 if they need hold only on average over θ.
 	Assurance float64  `json:"assurance,omitempty"`
-	Tradeoff  []string `json:"tradeoff,omitempty"` // its two formulas
+	Tradeoff  []string `json:"tradeoff,omitempty"` // the two formulas of decision.tradeoff
 	// Reads lists the outputs and series that all those formulas name.
 	Reads  []string      `json:"reads,omitempty"`
-	Series []part.Series `json:"series,omitempty"` // of the model, in the order in which runs keep them
-	// Unknowns are those that it calibrates, in the order of their draws.
+	Series []part.Series `json:"series,omitempty"` // the model's series, in the order in which runs keep them
+	// Unknowns are the model's parameters that the cell calibrates, in the order in which a draw holds them.
 	Unknowns []part.Input `json:"unknowns,omitempty"`
 	// StatesTruth tells that the study gives the true θ.
 	StatesTruth bool `json:"states_truth,omitempty"`
 
-	// OutputSample is the least that is behind a run's means of its outputs and its limits' excesses.
-	// It is zero if a run is one simulation, or if that was not recorded.
+	// OutputSample is the smallest sample on which a run's means of its outputs and of its limits' excesses rest.
+	// It is zero if a run is one simulation, or if the sample was not recorded.
 	OutputSample part.Sample `json:"output_sample,omitzero"`
-	// PostSample is what is behind its post_value.
+	// PostSample is the sample on which the column post_value, the mean of the post-replications, rests.
 	PostSample part.Sample `json:"post_sample,omitzero"`
 
-	// Regressors describe its draws of θ. It has ranges only if it has these.
+	// Regressors are the quantities that describe a draw of θ. A cell without them has no ranges.
 	Regressors []posterior.Regressor `json:"regressors,omitempty"`
-	// HasDetails tells that its runs store some; see [run.Details].
+	// HasDetails tells that the cell's runs store [run.Details].
 	HasDetails bool `json:"has_details,omitempty"`
-	// CertainTheta tells that its belief has only one θ.
+	// CertainTheta tells that the cell's belief puts all its weight on one value of θ.
 	CertainTheta bool `json:"certain_theta,omitempty"`
 
-	// Families are those of the model's inputs, as the study has them.
+	// Families are the families of distribution of the model's inputs, such as gamma, as the study has them.
 	Families []string `json:"families,omitempty"`
-	// Revisions are those under which the cell was begun.
+	// Revisions are the versions of the method and of the input models under which the cell was begun.
 	Revisions part.Revisions `json:"revisions"`
 }
 
@@ -54,7 +56,7 @@ func (s *Spec) Sign() float64 {
 	return 1
 }
 
-// ValueIsOwn reports whether the objective is simply the model's own value.
+// ValueIsOwn reports whether the objective is simply the number that the model returns as its result.
 func (s *Spec) ValueIsOwn() bool { return s.Objective == "" || s.Objective == ownValue }
 
 // HasObjectiveOf reports whether two cells have the same formula, however it is spaced.
@@ -66,7 +68,7 @@ func (s *Spec) HasObjectiveOf(other *Spec) bool {
 	return unspaced(s.Objective) == unspaced(other.Objective)
 }
 
-// Spec returns what the cell is.
+// Spec returns the description of the cell that is stored with its results.
 func (c *Cell) Spec() *Spec {
 	p := c.Plan
 	spec := &Spec{
@@ -92,7 +94,7 @@ func (c *Cell) Spec() *Spec {
 		}
 	}
 	if c.kind.Calibrates() {
-		spec.Series = nil // it keeps none
+		spec.Series = nil // a calibration's runs keep no series
 		for _, s := range p.Problem.Model.Calibrated() {
 			spec.Unknowns = append(spec.Unknowns, s.Input)
 		}

@@ -1,5 +1,8 @@
-// Package study reads, checks and expands a study file, and builds each
-// cell's plan from it.
+// Package study turns a study file into plans that can be run.
+//
+// The file is parsed into a tree of nodes, which is called its document. [Load] checks the document's top level and
+// its sweep. [Study.Cell] then puts one cell's swept values into a copy of the document, checks the rest of the keys,
+// and builds that cell's model, data, belief and method. A mistake is reported with its file and line.
 package study
 
 import (
@@ -20,16 +23,17 @@ import (
 type Study struct {
 	Name         string
 	Description  string
-	Show         []string // the outputs to lead with
+	Show         []string // the outputs that a summary shows first
 	Replications int
 	Until        *Until // nil if every cell gets all its replications
-	Samples      int    // 0 for a whole grid
+	Samples      int    // how many cells to sample from the sweep; 0 takes every combination
 	Execution    Execution
-	Keys         []string // that are swept
-	Cells        int
-	Source       *Source // nil for a stored study
+	Keys         []string // the names of the swept keys
+	Cells        int      // the number of cells
+	Source       *Source  // nil for a stored study
 
-	// Outputs are those that a trial of the simulator showed, or nil if there was none. Set them before building a cell.
+	// Outputs are the names of the outputs that the simulator gave in its trial, or nil if there was no trial.
+	// Set them before building a cell.
 	Outputs []string
 
 	// GoesOn tells that the file is run again to finish or to grow a stored study. Set it before building a cell.
@@ -39,45 +43,48 @@ type Study struct {
 	Tables map[string]*Table
 
 	dialect
-	root   *node
-	axes   []axis
-	looks  map[string]*look
-	design *design  // nil for a whole grid
-	dir    string   // of the file; empty for a stored study, whose tables are all known
-	paths  []string // of the files that have been read
+	root   *node            // the document, before any swept value is put in
+	axes   []axis           // one for each swept key
+	looks  map[string]*look // what has been worked out from the data, for cells to share; see findings.go
+	design *design          // the sampled cells, or nil if the study takes every combination
+	dir    string           // the study file's folder; empty for a stored study, which reads no files
+	paths  []string         // the files that have been read
 
 	keepsOpenTime bool // see [Study.InOpenTime]
 }
 
-// A Source is a study as its author wrote it. Manifests hold it only to show it.
+// A Source is a study as its author wrote it. A stored study is run from its [Study.Document], and not from this text.
 type Source struct {
-	File     string   `json:"file"` // its base name
+	File     string   `json:"file"` // the file's name, without its folder
 	Text     string   `json:"text"`
-	Settings []string `json:"settings,omitempty"` // key=value, in place of the file's
+	Settings []string `json:"settings,omitempty"` // each --set key=value, which overrides the file
 }
 
-// Execution is the settings that never change a number.
+// Execution holds the settings that say how the work is cut up and scheduled. They never change a result.
+// The help in executionKeys explains each of them.
 type Execution struct {
 	Slice       time.Duration `json:"slice"`
 	Batches     int           `json:"batches,omitempty"`
 	MaxParallel int           `json:"max_parallel"`
-	Priority    int           `json:"priority,omitempty"` // 0 for the usual one
+	Priority    int           `json:"priority,omitempty"` // 0 stands for the default priority
 	Timeout     time.Duration `json:"timeout,omitempty"`
 	Heartbeat   time.Duration `json:"heartbeat"`
 }
 
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]{0,99}$`)
 
-// ValidName reports whether a study may have the name. Such a name is safe in a path and in a subject.
+// ValidName reports whether a study may have the name. A valid name is safe in a file's path and in a NATS subject.
 func ValidName(name string) bool { return namePattern.MatchString(name) }
 
-// Load reads a study file and applies settings of the form key=value.
+// Load reads a study file and applies settings of the form key=value. The catalog has the models, beliefs and methods
+// that the study may name.
 func Load(path string, settings []string, c *Catalog) (*Study, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, &Error{path, 0, reason(err)}
 	}
 	defer func() { _ = f.Close() }()
+	// One byte beyond the limit is enough for Parse to see that the file is too large.
 	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
 	if err != nil {
 		return nil, &Error{path, 0, reason(err)}
@@ -85,6 +92,7 @@ func Load(path string, settings []string, c *Catalog) (*Study, error) {
 	return Parse(path, data, settings, c)
 }
 
+// reason returns the message of a file error without the file's path, which an [Error] shows already.
 func reason(err error) string {
 	if inner := (*fs.PathError)(nil); errors.As(err, &inner) {
 		return inner.Err.Error()
@@ -102,12 +110,16 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 	if err == nil && root.form != mapping {
 		err = root.errorf("this is not a study, which has keys such as model and method; submit init writes an example")
 	}
-	for i := 0; i < len(settings) && err == nil; i++ {
-		root, err = d.override(root, settings[i])
-	}
 	if err != nil {
 		return nil, err
 	}
+	for _, setting := range settings {
+		root, err = d.override(root, setting)
+		if err != nil {
+			return nil, err
+		}
+	}
+	// A study that states no name is named after its file.
 	if root.get("name") == nil {
 		stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 		name := regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")
@@ -119,7 +131,7 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 	return s, s.readTop()
 }
 
-// Restore returns the study of a stored [Study.Document] and its tables.
+// Restore rebuilds a study from its stored [Study.Document]. The tables stand in for its data files.
 func Restore(document []byte, tables map[string]*Table, c *Catalog) (*Study, error) {
 	return restore(document, tables, dialect{catalog: c})
 }
@@ -133,12 +145,13 @@ func restore(document []byte, tables map[string]*Table, d dialect) (*Study, erro
 	return s, s.readTop()
 }
 
-// Paths returns those of the study's file, and of the data files that its cells have read so far.
+// Paths returns the path of the study's file, and the paths of the data files that its cells have read so far.
 func (s *Study) Paths() []string { return slices.Clone(s.paths) }
 
 // Document returns the study as JSON, with its settings applied.
 func (s *Study) Document() []byte { return []byte(s.root.json()) }
 
+// readTop reads the keys that all the cells have in common, and works out from the sweep how many cells there are.
 func (s *Study) readTop() error {
 	s.looks = map[string]*look{}
 	top, err := decode(s.root, "", "a study", rootKeys, blockNames...)
@@ -150,15 +163,16 @@ func (s *Study) readTop() error {
 	s.Show = top.Texts("show")
 	s.Replications = top.Int("replications")
 	if !ValidName(s.Name) {
-		return s.root.nearest("name").mustBe("name", "up to 100 letters, digits, - and _, starting with a letter or digit")
+		return s.root.nearest("name").mustBe("name",
+			"up to 100 letters, digits, - and _, starting with a letter or digit")
 	}
 	e, err := decode(s.root.get("execution"), "execution", "execution", executionKeys)
 	if err != nil {
 		return err
 	}
 	s.Execution = Execution{
-		Slice: e.Duration("slice"), Batches: e.Int("batches"), MaxParallel: e.Int("max_parallel"), Priority: e.Int("priority"),
-		Timeout: e.Duration("timeout"), Heartbeat: e.Duration("heartbeat"),
+		Slice: e.Duration("slice"), Batches: e.Int("batches"), MaxParallel: e.Int("max_parallel"),
+		Priority: e.Int("priority"), Timeout: e.Duration("timeout"), Heartbeat: e.Duration("heartbeat"),
 	}
 	if err := s.readUntil(top); err != nil {
 		return err
@@ -180,8 +194,10 @@ func (s *Study) readTop() error {
 		s.design = newDesign(s.axes, s.Samples)
 		s.Cells = len(s.design.points)
 	}
+	// Under until, Replications is only a ceiling, and so the product is not the number of runs.
 	if runs := s.Cells * s.Replications; runs > maxRuns && s.Until == nil {
-		return s.root.nearest("replications").errorf("the study has %s; the limit is %s", text.Count(runs, "run"), text.Count(maxRuns, ""))
+		return s.root.nearest("replications").errorf("the study has %s; the limit is %s", text.Count(runs, "run"),
+			text.Count(maxRuns, ""))
 	}
 	return nil
 }

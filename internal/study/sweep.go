@@ -9,18 +9,26 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// An axis is one swept key.
-type axis struct {
-	name   string // of its column
-	path   []string
-	labels []string
-	values []*node
-	span   *span // in place of those, under samples
+// This file reads a study's sweep, and puts one cell's swept values into the study's document. A sweep maps keys to the
+// values that they take, and the cells are every combination of those. With the key samples, the cells are instead
+// chosen as samples.go describes.
 
-	isUsers      bool // its values reach the simulator with the types that they were written in
+// An axis is one swept key, with the values that it takes.
+type axis struct {
+	name   string   // the name of the key's column in the tables
+	path   []string // where the key stands in the document
+	labels []string // how the tables show each value
+	values []*node
+	span   *span // a continuous range to sample from, in place of labels and values; otherwise nil
+
+	isUsers      bool // the values are the user's own, and reach the simulator with the types they were written in
 	hasOwnLabels bool // the study names each value, and the tables show that name
 }
 
+// studyWideKeys are about the study as a whole, so they cannot differ between its cells.
+var studyWideKeys = []string{"name", "description", "replications", "samples", "until", "execution", "sweep"}
+
+// readSweep returns an axis for each key of the document's sweep. Sampled tells that the study has the key samples.
 func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 	sweep := root.get("sweep")
 	if sweep == nil {
@@ -34,7 +42,7 @@ func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 		if d.isEarlier {
 			return name
 		}
-		return strings.Join(path, ".") // a parameter has a bare name and a whole one
+		return strings.Join(path, ".") // so that rate and model.parameters.rate count as the same key
 	})
 	if err != nil {
 		return nil, err
@@ -44,7 +52,7 @@ func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 		var a axis
 		a.path, a.name = d.pathOf(root, name.text)
 		a.isUsers = inParameters(a.path) || isUsersValue(a.path) && choicesAt(root, a.path) != nil
-		if slices.Contains([]string{"name", "description", "replications", "samples", "until", "execution", "sweep", ""}, a.path[0]) || len(a.path) > maxDepth {
+		if slices.Contains(studyWideKeys, a.path[0]) || a.path[0] == "" || len(a.path) > maxDepth {
 			return nil, name.errorf("%s cannot be swept", name.shown())
 		}
 		isSpan := false
@@ -61,13 +69,15 @@ func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 		}
 		cells *= len(a.values)
 		if cells > maxCells && !sampled {
-			return nil, name.errorf("the sweep has more than the limit of %s; samples takes fewer", text.Count(maxCells, "cell"))
+			return nil, name.errorf("the sweep has more than the limit of %s; samples takes fewer",
+				text.Count(maxCells, "cell"))
 		}
 		axes = append(axes, a)
 	}
 	return axes, nil
 }
 
+// isRange reports whether a swept key is given a range, {from: …, to: …}, and not a map from labels to values.
 func isRange(n *node) bool {
 	return n.get("from") != nil && n.get("to") != nil && n.get("from").form == scalar
 }
@@ -93,7 +103,9 @@ func (d dialect) readAxis(a *axis, n *node, path string) error {
 		a.values = n.items
 		a.hasOwnLabels = n.form == mapping
 	}
-	ofOtherTypes := map[string]bool{} // the labels of the values that are no texts
+	// Each value needs a label of its own. A text that looks like a value of another type keeps its quotes in its
+	// label, so the labels of the values that are not texts are collected first.
+	ofOtherTypes := map[string]bool{}
 	for _, value := range a.values {
 		if a.isUsers && !value.quoted {
 			ofOtherTypes[valueLabel(value)] = true
@@ -121,8 +133,8 @@ func (d dialect) readAxis(a *axis, n *node, path string) error {
 	return nil
 }
 
-// spellingOf returns how the numbers of a range are written, so that all of them have one type. They are integers
-// only if the range is written with nothing else, and each of them is whole.
+// spellingOf returns the function that writes the numbers of the range n, so that the simulator gets them all in one
+// type. They are integers only if from, to and step are all written as integers, and every number is whole.
 func spellingOf(n *node, numbers []float64) func(float64) string {
 	if slices.ContainsFunc(numbers, func(v float64) bool { return v != math.Trunc(v) }) {
 		return floatJSON
@@ -142,7 +154,8 @@ func spellingOf(n *node, numbers []float64) func(float64) string {
 	return spell
 }
 
-// label names a swept value of a key of our own.
+// label returns how the tables show a swept value of one of simsweep's own keys. Spellings that mean the same get the
+// same label: 2.0 is 2, [2] is 2, and {name: sgd} is sgd. The user's own values are labelled by [valueLabel].
 func label(n *node) string {
 	switch {
 	case n.form == list && len(n.items) == 1, n.form == mapping && len(n.items) == 1 && n.get("name") != nil:
@@ -162,6 +175,7 @@ func (s *Study) valuesOf(i int) (values []*node, labels []string) {
 	}
 	values = make([]*node, len(s.axes))
 	labels = make([]string, len(s.axes))
+	// The cell's index is a mixed-radix number, with one digit for each axis.
 	for k, a := range slices.Backward(s.axes) {
 		values[k] = a.values[i%len(a.values)]
 		labels[k] = a.labels[i%len(a.values)]
@@ -190,16 +204,18 @@ func (d dialect) withSwept(doc *node, axes []axis, values []*node) *node {
 
 var parametersPath = []string{"model", "parameters"}
 
-// withParametersOver returns a document whose parameters, which a swept block has set, apply on top of the study's.
-func (d dialect) withParametersOver(doc, studys *node) *node {
+// withParametersOver merges two sets of parameters. A sweep of the whole model block, or of model.parameters, has just
+// replaced the study's own parameters, base. The result has those again, with the swept ones on top.
+// A model that is not the user's external simulator takes no such parameters, and is left as it is.
+func (d dialect) withParametersOver(doc, base *node) *node {
 	model := doc.get("model")
 	swept := model.get("parameters")
 	name := model.block().get("name")
 	takesParameters := name == nil || strings.EqualFold(name.text, "external")
-	if studys == nil || !takesParameters || swept != nil && swept.form != mapping {
+	if base == nil || !takesParameters || swept != nil && swept.form != mapping {
 		return doc
 	}
-	doc = d.with(doc, parametersPath, studys)
+	doc = d.with(doc, parametersPath, base)
 	if swept == nil {
 		return doc
 	}

@@ -14,6 +14,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// A calibration has to know which item of the model's series each time in observed.file belongs to.
+// This file is about the step from one item to the next, which may be a plain number, a fixed duration,
+// or a calendar unit such as a month.
+
 // A clock says what a column of times holds. Manifests hold it.
 //
 // Its methods take the times of several series, with each series from its earliest time on.

@@ -9,25 +9,37 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// Until says when a study has enough replications. Manifests hold it.
+// This file reads a study's until block.
+// With it, replications are added in rounds until the results are precise enough.
+
+// Until is the rule that says when a study has enough replications. Exactly one of Within and BestWithin is above 0.
+// The study's manifest stores it.
 type Until struct {
-	// Within is the half-width of each cell's interval, or with Relative its share of the mean; 0 if BestWithin is set.
-	Within     float64  `json:"within,omitempty"`
-	Relative   bool     `json:"relative,omitempty"`
-	Of         []string `json:"of,omitempty"` // columns
-	BestWithin float64  `json:"best_within,omitempty"`
+	// Within is the largest half-width allowed for each cell's 95% interval.
+	// With Relative, it is a fraction of the mean.
+	Within   float64  `json:"within,omitempty"`
+	Relative bool     `json:"relative,omitempty"`
+	Of       []string `json:"of,omitempty"` // the columns whose intervals must meet Within
+	// BestWithin asks for selection of the best: the chosen cell must be within this distance of the true best cell.
+	BestWithin float64 `json:"best_within,omitempty"`
 }
 
 var untilKeys = []key.Key{
-	{Name: "within", Kind: key.Text, Help: "Each cell runs until the half-width of its 95% interval is at most this: a number, or a share of the mean such as 2%."},
-	{Name: "of", Kind: key.Texts, Help: "The columns that within is about. By default the one that ranks the cells, or else value, or else every output."},
+	{Name: "within", Kind: key.Text,
+		Help: "Each cell runs until the half-width of its 95% interval is at most this: a number, " +
+			"or a share of the mean such as 2%."},
+	{Name: "of", Kind: key.Texts,
+		Help: "The columns that within is about. By default the one that ranks the cells, or else value, " +
+			"or else every output."},
 	{Name: "best_within", Kind: key.Number, Range: key.Positive,
-		Help: "Drops cells as they are shown to be no better or infeasible, until the best one is within this of the true best, with 95% confidence."},
+		Help: "Drops cells as they are shown to be no better or infeasible, " +
+			"until the best one is within this of the true best, with 95% confidence."},
 }
 
-// usualLimit is the most replications under until, if the study does not say.
-const usualLimit = 10_000
+// defaultMaxReplications is the ceiling on a cell's replications under until, if the study does not state one.
+const defaultMaxReplications = 10_000
 
+// readUntil sets s.Until from the until block, if there is one. Top holds the study's top-level keys.
 func (s *Study) readUntil(top key.Settings) error {
 	block := s.root.get("until")
 	if block == nil {
@@ -39,13 +51,14 @@ func (s *Study) readUntil(top key.Settings) error {
 	}
 	s.Until = &Until{Of: settings.Texts("of"), BestWithin: settings.Number("best_within")}
 	if !top.Has("replications") {
-		s.Replications = usualLimit
+		s.Replications = defaultMaxReplications
 	}
 	switch {
 	case settings.Has("within") == settings.Has("best_within"):
 		return block.errorf("until needs one of within and best_within")
 	case settings.Has("best_within") && settings.Has("of"):
-		return s.Errorf("until.of", "goes with within; best_within is about what ranks the cells, so set decision.objective instead")
+		return s.Errorf("until.of",
+			"goes with within; best_within is about what ranks the cells, so set decision.objective instead")
 	case settings.Has("best_within"):
 		return nil
 	}

@@ -15,8 +15,9 @@ import (
 
 // An idleRule says when a key does nothing.
 type idleRule struct {
-	keys []string
-	// deciders are the keys on which that depends. If one is varied, the key may be there for its other values.
+	keys []string // the rule applies if the study states any of these
+	// deciders are the keys that decide whether these keys do anything. If a decider is swept or is set on the
+	// command line, the rule is skipped, because the keys may be there for the decider's other values.
 	deciders []string
 	// reason returns why the key does nothing in a cell, as the rest of a sentence, or "" if it does something.
 	reason func(c *Cell) string

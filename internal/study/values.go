@@ -21,7 +21,7 @@ func hasPrefix(path []string, keys ...string) bool {
 
 func inParameters(path []string) bool { return hasPrefix(path, "model", "parameters") }
 
-// isVariableKey reports whether a path leads to one of some keys of a variable.
+// isVariableKey reports whether a path is decision.variables.NAME.KEY, where KEY is one of the given keys.
 func isVariableKey(path []string, keys ...string) bool {
 	return len(path) == 4 && hasPrefix(path, "decision", "variables") && slices.Contains(keys, strings.ToLower(path[3]))
 }
@@ -61,7 +61,7 @@ func eachScalar(change func(*node) *node) valueChange {
 }
 
 // withTypedValues returns a study's document in which the user's values, swept ones too, are spelled as in JSON.
-// A value that has no single meaning stays as it is, and is refused when its cell is built.
+// A value that has no single meaning, such as a bare yes, stays as it is, and is refused when its cell is built.
 func (d dialect) withTypedValues(root *node) *node {
 	respell := eachScalar(func(n *node) *node {
 		value, problem := n.typed()
@@ -123,6 +123,7 @@ func (c *Cell) checkValues() (err error) {
 	return err
 }
 
+// checkValue refuses a value, or any item within it, whose type is ambiguous. Path names the value in the message.
 func checkValue(n *node, path string, isPython bool) error {
 	if _, problem := n.typed(); n.form == scalar && problem != "" {
 		return n.errorf("%s has %s, which %s", path, n.shown(), problem)
@@ -178,7 +179,8 @@ func inFlow(n *node) string {
 	return n.written(inFlow, func(name *node) string { return inFlow(name.textBeside(name.text)) })
 }
 
-// showSwept sets the cell's labels and values to what its simulator gets. Its arguments have an item for each axis.
+// showSwept sets the cell's Values to the swept values as its simulator gets them, and labels a swept choice as its
+// variable spells it. Values has the cell's value of each axis.
 func (c *Cell) showSwept(axes []axis, values []*node) error {
 	c.Values = make([]json.RawMessage, len(axes))
 	region := &c.Plan.Problem.Region
@@ -197,6 +199,7 @@ func (c *Cell) showSwept(axes []axis, values []*node) error {
 				}
 				continue
 			}
+			// A fixed variable's value is its start, which the variable writes in its own type.
 			c.Values[k] = v.AppendJSON(nil, region.Start)
 			if v.Size > 0 && values[k].form != list { // one value stands for every item
 				item := *v
@@ -221,6 +224,8 @@ func isPlainNumber(written string) bool {
 // NameErrorf returns an error about one of the cell's variables, parameters or inputs, placed at its line.
 func (c *Cell) NameErrorf(name, format string, args ...any) error {
 	model := c.doc.get("model")
+	// The name is looked for among those that the study declares. Failing that, it is the decision's default name,
+	// an input, or a condition under which the real system was observed.
 	what, at := "the input", c.doc.nearest("model.inputs")
 	for kind, names := range map[string]*node{
 		"the variable":  c.doc.get("decision").get("variables"),

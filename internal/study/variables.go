@@ -13,16 +13,25 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file reads decision.variables, which gives the decision by name, into the coordinates of a region.
+// A variable with a size is a list, and takes that many coordinates.
+// The coordinate of a variable with choices is the index of a choice.
+
 var variableKeys = []key.Key{
-	{Name: "lower", Kind: key.Numbers, Infinite: true, Help: "Its lower bound, if it has one. A list may have one for each item, here and below."},
+	{Name: "lower", Kind: key.Numbers, Infinite: true,
+		Help: "Its lower bound, if it has one. A list may have one for each item, here and below."},
 	{Name: "upper", Kind: key.Numbers, Infinite: true, Help: "Its upper bound, likewise."},
-	{Name: "start", Kind: key.Values, Help: "Where a search begins, and what simulate and evaluate take. By default the middle of its bounds, on its scale, or its first choice."},
+	{Name: "start", Kind: key.Values,
+		Help: "Where a search begins, and what simulate and evaluate take. " +
+			"By default the middle of its bounds, on its scale, or its first choice."},
 	{Name: "integer", Kind: key.Bool, Default: false, Help: "Whether it is a whole number."},
 	{Name: "step", Kind: key.Number, Range: key.Positive, Help: "Keeps it to lower plus a multiple of this."},
-	{Name: "log", Kind: key.Bool, Default: false, Help: "Whether optimize searches it on a log scale. It needs a positive lower bound."},
+	{Name: "log", Kind: key.Bool, Default: false,
+		Help: "Whether optimize searches it on a log scale. It needs a positive lower bound."},
 	{Name: "size", Kind: key.Integer, Range: key.Between(1, maxDimension), Help: "Makes it a list of this many."},
 	{Name: "choices", Kind: key.Values, Help: "The texts or numbers that it may be, in no order, in place of bounds."},
-	{Name: "fixed", Kind: key.Values, Help: "Holds it at this value. A sweep or --set of the variable's bare name sets this."},
+	{Name: "fixed", Kind: key.Values,
+		Help: "Holds it at this value. A sweep or --set of the variable's bare name sets this."},
 }
 
 // readVariables sets the region's coordinates from decision.variables. A start that is not given is NaN.
@@ -42,13 +51,15 @@ func (c *Cell) readVariables(s key.Settings) (anyFixed bool, err error) {
 			return false, err
 		}
 		anyFixed = anyFixed || block.Has("fixed")
-		if len(r.Start) > maxDimension { // before the others take any memory
+		if len(r.Start) > maxDimension { // checked in the loop, before further variables take any memory
 			return false, key.Errorf("variables", "has %d values or more; the limit is %d", len(r.Start), maxDimension)
 		}
 	}
 	if d := len(model.Start); d > 0 && d != len(r.Start) {
-		return false, key.Errorf("variables", "has %s in all; this model's decision has %d", text.Count(len(r.Start), "value"), d)
+		return false, key.Errorf("variables", "has %s in all; this model's decision has %d",
+			text.Count(len(r.Start), "value"), d)
 	}
+	// A property that no coordinate has is left nil.
 	if !slices.Contains(r.Whole, true) {
 		r.Whole = nil
 	}
@@ -61,10 +72,14 @@ func (c *Cell) readVariables(s key.Settings) (anyFixed bool, err error) {
 	return anyFixed, nil
 }
 
+// addVariable checks one variable's keys, and appends its coordinates to the region. An error names a key within the
+// variable's block, or "" for the variable itself, and the caller completes the path.
 func addVariable(r *region.Region, s key.Settings, model *part.Description) error {
-	v := region.Variable{Name: s.Name, First: len(r.Start), Size: s.Int("size"), Integer: s.Bool("integer"), Choices: s.Values("choices")}
+	v := region.Variable{Name: s.Name, First: len(r.Start), Size: s.Int("size"), Integer: s.Bool("integer"),
+		Choices: s.Values("choices")}
 	if !text.IsIdentifier(v.Name) {
-		return key.Errorf("", "is not a name that a function can take; use letters, digits and _, as in %s", text.Identifier(v.Name))
+		return key.Errorf("", "is not a name that a function can take; use letters, digits and _, as in %s",
+			text.Identifier(v.Name))
 	}
 	if err := checkChoices(&v, s); err != nil {
 		return err
@@ -79,6 +94,8 @@ func addVariable(r *region.Region, s key.Settings, model *part.Description) erro
 		if lower > upper || math.IsInf(lower, 1) || math.IsInf(upper, -1) {
 			return key.Errorf("lower", "leaves it no value up to its upper bound")
 		}
+		// A fixed variable starts at its fixed value.
+		// If neither key is given, start is NaN and passes the checks below.
 		stated := "start"
 		if s.Has("fixed") {
 			stated = "fixed"
@@ -101,6 +118,7 @@ func addVariable(r *region.Region, s key.Settings, model *part.Description) erro
 		case s.Has("fixed"):
 			lower, upper, step = start, start, 0
 		case step > 0 && !math.IsInf(upper, 1):
+			// The upper bound comes down to the last value that whole steps can reach.
 			upper = region.Stepped(lower, region.StepsWithin(upper-lower, step), step)
 		}
 		r.Step = append(r.Step, step)
@@ -114,25 +132,28 @@ func addVariable(r *region.Region, s key.Settings, model *part.Description) erro
 	return nil
 }
 
-// readStep returns a variable's step, or 0. The value that a key has stated must be on one.
+// readStep returns a variable's step, or 0 if it has none. Value is what the key named by stated ("start" or "fixed")
+// gives, and must be a whole number of steps above lower.
 func readStep(s key.Settings, stated string, value, lower float64) (float64, error) {
 	if !s.Has("step") {
 		return 0, nil
 	}
 	step := s.Number("step")
 	count := (value - lower) / step
+	const tolerance = 1e-6 // in steps; it allows for rounding error
 	switch {
 	case math.IsInf(lower, -1):
 		return 0, key.Errorf("step", "needs a lower bound to count from")
 	case s.Bool("integer") && step != math.Round(step):
 		return 0, key.Errorf("step", "is %g; that of an integer must be a whole number", step)
-	case math.Abs(count-math.Round(count)) > 1e-6:
+	case math.Abs(count-math.Round(count)) > tolerance:
 		return 0, key.Errorf(stated, "has %g, which is not %g plus a multiple of the step; the nearest is %g",
 			value, lower, region.Stepped(lower, math.Round(count), step))
 	}
 	return step, nil
 }
 
+// countOf returns how many values one of the keys lower, upper, start and fixed has.
 func countOf(s key.Settings, name string) int {
 	if name == "lower" || name == "upper" {
 		return len(s.Numbers(name))
@@ -140,6 +161,8 @@ func countOf(s key.Settings, name string) int {
 	return len(s.Values(name))
 }
 
+// checkChoices refuses choices beside keys that are about numbers, and choices whose labels a table
+// could not tell apart.
 func checkChoices(v *region.Variable, s key.Settings) error {
 	for _, name := range []string{"lower", "upper", "integer", "step", "log"} {
 		if v.Choices != nil && s.Has(name) {
@@ -156,7 +179,8 @@ func checkChoices(v *region.Variable, s key.Settings) error {
 	return nil
 }
 
-// boundsOf returns those of a variable's i-th coordinate: its own, or else the model's.
+// boundsOf returns the bounds of a variable's i-th coordinate: those that the study states, or else the model's, or
+// else infinite ones. An integer's bounds are rounded inwards.
 func boundsOf(v *region.Variable, i int, s key.Settings, model *part.Description) (lower, upper float64) {
 	if v.Choices != nil {
 		return 0, float64(len(v.Choices) - 1)
@@ -164,7 +188,7 @@ func boundsOf(v *region.Variable, i int, s key.Settings, model *part.Description
 	bound := func(stated, usual []float64, none float64) float64 {
 		switch {
 		case stated != nil:
-			return stated[i%len(stated)]
+			return stated[i%len(stated)] // a single value serves every item
 		case v.First+i < len(usual):
 			return usual[v.First+i]
 		}
@@ -178,12 +202,13 @@ func boundsOf(v *region.Variable, i int, s key.Settings, model *part.Description
 	return lower, upper
 }
 
-// valueOf returns a variable's i-th coordinate as the named key has it, or NaN.
+// valueOf returns a variable's i-th coordinate as the key "start" or "fixed" gives it, or NaN if the key is not given.
 func valueOf(v *region.Variable, i int, s key.Settings, name string) (float64, error) {
 	values := s.Values(name)
 	if values == nil {
 		return math.NaN(), nil
 	}
+	// The value is spelled as a choice's label would be, so that the two can be compared.
 	given := (&region.Variable{Choices: values}).Label(i % len(values))
 	number, err := strconv.ParseFloat(given, 64)
 	if v.Choices != nil {
@@ -195,6 +220,7 @@ func valueOf(v *region.Variable, i int, s key.Settings, name string) (float64, e
 		if k := slices.Index(labels, given); k >= 0 {
 			return float64(k), nil
 		}
+		// Failing that, a number matches a choice of equal value, as 2.0 matches 2.
 		for k, label := range labels {
 			if own, notNumber := strconv.ParseFloat(label, 64); err == nil && notNumber == nil && own == number {
 				return float64(k), nil
@@ -211,7 +237,10 @@ func valueOf(v *region.Variable, i int, s key.Settings, name string) (float64, e
 	return number, nil
 }
 
-// usualStart returns that of a variable's coordinate for which the study gives none.
+// usualStart returns the start of coordinate i when the study gives none. It is the first choice, or the model's own
+// start, or the middle of the bounds on the variable's scale.
+// With an infinite bound it is 0 if 0 is strictly within the bounds, and otherwise some way inside the finite bound.
+// It is then rounded down to a value that the variable may take.
 func usualStart(r *region.Region, i int, model *part.Description) (start float64) {
 	lower, upper := r.Lower[i], r.Upper[i]
 	switch {
