@@ -8,38 +8,54 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// An empirical or auto input has no fixed parameters. The coordinates of θ that
-// tables show are the mean and standard deviation of each of its columns, and its distribution
-// is a form among the hidden ones. A form begins with one of these kinds, or with the index of a parametric family.
+// This file has the Bayesian bootstrap, and the layout in which θ holds a distribution that has no fixed parameters.
+//
+// An input of the family empirical is resampled from its data. One of the family auto is either resampled or given a
+// parametric family, as its data suggests. For both, the shown coordinates of θ are [mean₁, sd₁, mean₂, sd₂, …], with
+// a pair for each column. The distribution itself is in the hidden coordinates, the form, in one of three layouts:
+//
+//	[unknownKind]                                          there is no data yet
+//	[tableKind, n, cumulative₁…cumulativeₙ, value₁…valueₙ]   a discrete distribution, or table, of n entries
+//	[firstFamily + i, parameter₁, …]                       the parametric family distributions[i]
+//
+// The cumulative probabilities end at 1. Each value has width numbers, such as one for each of the input's columns.
+// A form has room for the largest table, and whatever follows the numbers in use means nothing.
 const (
-	unknownKind = iota // there is no data yet
-	tableKind          // then come the count of its entries, their cumulative weights, and their values
-	firstFamily        // then come its parameters
+	unknownKind = iota
+	tableKind
+	firstFamily
 )
 
-// formSize returns the numbers in the form of a table with so many entries, each of so many numbers.
-func formSize(entries, width int) int { return 2 + entries*(1+width) }
+// tableHeader is how many numbers come before a table's cumulative probabilities: tableKind and n.
+const tableHeader = 2
 
-// readForm returns the distribution that a form holds.
+// formSize returns the length of a form that holds a table of the given entries, each with a value of width numbers.
+func formSize(entries, width int) int { return tableHeader + entries*(1+width) }
+
+// readForm returns the distribution that a form holds. The result may share memory with the form.
 func readForm(form []float64, width int) part.Distribution {
 	switch kind := int(form[0]); kind {
-	case unknownKind: // any value will do to try a simulator
-		return part.Distribution{Family: Empirical, Cumulative: []float64{1}, Values: slices.Repeat([]float64{1}, width)}
+	case unknownKind: // Any value will do to try a simulator.
+		ones := slices.Repeat([]float64{1}, width)
+		return part.Distribution{Family: Empirical, Cumulative: []float64{1}, Values: ones}
 	case tableKind:
 		entries := int(form[1])
-		return part.Distribution{Family: Empirical, Cumulative: form[2:][:entries], Values: form[2+entries:][:entries*width]}
+		cumulative, values := form[tableHeader:][:entries], form[tableHeader+entries:][:entries*width]
+		return part.Distribution{Family: Empirical, Cumulative: cumulative, Values: values}
 	default:
 		d := distributions[kind-firstFamily]
 		return d.at(form[1:][:len(d.parameters)])
 	}
 }
 
-// bootstrap sets a form and its moments to a draw of Rubin's Bayesian bootstrap. A stratum gets
-// the weight of all its observations, and one member stands for them. Without a stream it sets the sample's own distribution.
+// bootstrap writes a draw of Rubin's Bayesian bootstrap into form, and each column's mean and standard deviation under
+// that draw into moments. The table has an entry for each stratum of the sample, which is a group of neighbouring
+// observations. The entry gets the weight of the whole stratum, and the value of one random member.
+// If s is nil, the result is the sample's own distribution.
 func bootstrap(s *random.Stream, data *sample, moments, form []float64) {
 	entries := len(data.strata)
 	form[0], form[1] = tableKind, float64(entries)
-	cumulative, values := form[2:][:entries], form[2+entries:]
+	cumulative, values := form[tableHeader:][:entries], form[tableHeader+entries:]
 	clear(moments)
 	total := 0.0
 	for k, own := range data.strata {
@@ -48,6 +64,8 @@ func bootstrap(s *random.Stream, data *sample, moments, form []float64) {
 		copy(values[k*data.width:], member)
 		total += weight
 		cumulative[k] = total
+		// This is Welford's update, with weights. Until the loop over strata ends, the place of each standard
+		// deviation holds the weighted sum of squared deviations.
 		for column, v := range member {
 			off := v - moments[2*column]
 			moments[2*column] += off * weight / total
@@ -62,13 +80,14 @@ func bootstrap(s *random.Stream, data *sample, moments, form []float64) {
 	}
 }
 
-// An entry is one of a table of single numbers.
+// An entry is a value with a weight. The weights in a list of entries need not sum to 1.
 type entry struct{ value, weight float64 }
 
-// setTable sets a form to some entries, which are in order, and the moments to their mean and standard deviation.
+// setTable writes entries, which must be sorted by value, into form as a table.
+// It sets moments to the table's mean and standard deviation.
 func setTable(entries []entry, moments, form []float64) {
 	form[0], form[1] = tableKind, float64(len(entries))
-	cumulative, values := form[2:][:len(entries)], form[2+len(entries):]
+	cumulative, values := form[tableHeader:][:len(entries)], form[tableHeader+len(entries):]
 	total := 0.0
 	for k, e := range entries {
 		total += e.weight
@@ -90,7 +109,7 @@ func momentsOf(d part.Distribution) (mean, sd float64) {
 		return named(d.Family).moments(d.Parameters)
 	}
 	width := len(d.Values) / len(d.Cumulative)
-	over := func(f func(v float64) float64) (sum float64) {
+	expectation := func(f func(v float64) float64) (sum float64) {
 		before := 0.0
 		for k, cumulative := range d.Cumulative {
 			for _, v := range d.Values[k*width:][:width] {
@@ -100,12 +119,13 @@ func momentsOf(d part.Distribution) (mean, sd float64) {
 		}
 		return sum
 	}
-	mean = over(func(v float64) float64 { return v })
-	return mean, math.Sqrt(over(func(v float64) float64 { return (v - mean) * (v - mean) }))
+	mean = expectation(func(v float64) float64 { return v })
+	return mean, math.Sqrt(expectation(func(v float64) float64 { return (v - mean) * (v - mean) }))
 }
 
-// drawStratum returns a weight for a stratum that counts as so many observations, and
-// where in it, from 0 to 1, its one member lies. Without a stream those are its count and its middle.
+// drawStratum draws a weight for a stratum of count observations, and the place in [0, 1) of the member that stands
+// for it. The bootstrap gives each observation an exponential weight, so their sum is Gamma(count), and the normalized
+// weights are Dirichlet. If s is nil, drawStratum returns the count and the middle.
 func drawStratum(s *random.Stream, count float64) (weight, place float64) {
 	if s == nil {
 		return count, 0.5
@@ -113,7 +133,7 @@ func drawStratum(s *random.Stream, count float64) (weight, place float64) {
 	return max(s.Gamma(count), tiny), s.Uniform()
 }
 
-// member returns the observation of so many numbers at a place in the stratum.
+// member returns the member at a place in [0, 1) along the stratum. Each member has width numbers.
 func (own stratum) member(place float64, width int) []float64 {
 	return own.members[int(place*float64(len(own.members)/width))*width:][:width]
 }

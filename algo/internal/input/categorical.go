@@ -6,12 +6,19 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// A categoricalKind is an input whose draws are labels. Their probabilities are a Bayesian bootstrap of the rows.
-// Its form is their cumulative probabilities.
+// A categoricalKind is the [kind] of an input whose draws are labels, such as types of customer. The posterior of the
+// labels' probabilities is Dirichlet with the observed counts, which is the Bayesian bootstrap of the rows.
+//
+// A row holds its label as an index into Labels, which has the commonest first. The states are:
+//
+//	summary: the count of each label
+//	shown:   the probabilities of the first few labels
+//	form:    the cumulative probability of each label, ending at 1
 type categoricalKind struct {
 	part.Input
-	details int
-	// namesGroups tells that another input is by its column, so that it must draw the label of the blank group too.
+	details int // How many probabilities may be shown after the first.
+	// namesGroups tells that another input is split into groups by this input's column. Rows with a blank there are a
+	// group too, so this input must also draw the blank as a label.
 	namesGroups bool
 }
 
@@ -23,12 +30,14 @@ func (k *categoricalKind) columns() []part.Column {
 // parameters are the probabilities of the commonest labels. The last label's follows from the others'.
 func (k *categoricalKind) parameters() (parameters []part.Parameter) {
 	for i, label := range k.labels()[:min(max(len(k.Labels)-1, 1), 1+k.details)] {
-		parameters = append(parameters, part.Parameter{Name: k.Name + " " + label + " probability", Upper: 1, IsDetail: i > 0})
+		parameters = append(parameters, part.Parameter{
+			Name: k.Name + " " + label + " probability", Upper: 1, IsDetail: i > 0,
+		})
 	}
 	return parameters
 }
 
-// labels returns its own, or one to stand in until the data has been read.
+// labels returns the input's labels, or a single placeholder until the data has been read.
 func (k *categoricalKind) labels() []string {
 	if len(k.Labels) == 0 {
 		return []string{"?"}
@@ -56,7 +65,10 @@ func (k *categoricalKind) read(stats []float64) (summary, []float64) {
 var labelIndices = floats.Span(make([]float64, 100), 0, 99)
 
 func (k *categoricalKind) at(_, form []float64) part.Distribution {
-	return part.Distribution{Family: Categorical, Labels: k.labels(), Cumulative: form[:k.formSize()], Values: labelIndices[:k.formSize()]}
+	return part.Distribution{
+		Family: Categorical, Labels: k.labels(),
+		Cumulative: form[:k.formSize()], Values: labelIndices[:k.formSize()],
+	}
 }
 
 func (k *categoricalKind) examine(e *examination, rows []float64) []part.Profile {
@@ -70,13 +82,15 @@ func (k *categoricalKind) examine(e *examination, rows []float64) []part.Profile
 	return []part.Profile{p}
 }
 
-// labelCounts are the observations of each label.
+// labelCounts has the number of observations of each label. It serves as both the [summary] and the [fitted] posterior.
 type labelCounts []float64
 
 func (c labelCounts) count() int { return wholeCount(floats.Sum(c)) }
 
 func (c labelCounts) fit() fitted { return c }
 
+// set draws from the Dirichlet posterior by normalizing a gamma variate for each label.
+// If s is nil, it gives the observed proportions.
 func (c labelCounts) set(s *random.Stream, shown, form []float64) {
 	total := 0.0
 	for label, weight := range c {

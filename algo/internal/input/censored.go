@@ -14,6 +14,8 @@ import (
 // A censoredKind is an input whose rows were not all watched from their start to their end. A censored row tells only
 // that the real value is at least the recorded one. A truncated row had already reached some value when watching began,
 // and would not be in the file if it had ended sooner.
+//
+// Its part of θ is laid out as that of a [plainKind], but a table has room for tailEntries more entries.
 type censoredKind struct{ plainKind }
 
 // isPartial reports whether an input is censored or truncated.
@@ -24,7 +26,7 @@ const tailEntries = 32
 
 func (k *censoredKind) columns() []part.Column {
 	columns := k.plainKind.columns()
-	if columns[0].Range != nil && k.Censored != "" { // what is at least 0 tells nothing, but is no mistake
+	if columns[0].Range != nil && k.Censored != "" { // A value censored at 0 tells nothing, but is no mistake.
 		columns[0].Range = key.NonNegative
 	}
 	return columns
@@ -37,8 +39,11 @@ func (k *censoredKind) formSize() int {
 	return formSize(k.entries+tailEntries, 1)
 }
 
-// summarise writes a sample of the exact values and one of the censored ones, the tail, and the hazard in each
-// stratum of the exact values. If the input is truncated, the first entry and a sample of the entries follow.
+// summarise appends these to stats, in order:
+//   - a [sample] of the exact values, and a sample of the censored values;
+//   - the three numbers of the [tail]: highest, events and atRisk;
+//   - a hazard for each stratum of the exact values;
+//   - only if the input is truncated, the lowest value at which a row came under watch, and a sample of those values.
 func (k *censoredKind) summarise(stats, rows []float64) []float64 {
 	o := observe(&k.Input, rows)
 	t := newLifeTable(&k.Input, k.family, rows, &o)
@@ -110,8 +115,9 @@ func (k *censoredKind) refuseUnusable(e *examination, t *lifeTable) {
 	}
 }
 
-// A censoredFit has the exact values as its data. With no family it is the Bayesian bootstrap of Lo, "A Bayesian
-// Bootstrap for Censored Data", whose mean is Kaplan and Meier's estimate. What that leaves beyond all the data gets an exponential tail.
+// A censoredFit is the summary and the posterior of a censoredKind. The data of its plainFit is the exact values alone.
+// With no family, the posterior is that of Lo, "A Bayesian Bootstrap for Censored Data", whose mean is the
+// Kaplan–Meier estimate. Any probability that this leaves beyond all the data gets an exponential tail.
 type censoredFit struct {
 	plainFit
 	bounds  *sample   // the censored values
@@ -158,7 +164,8 @@ func (f *censoredFit) fit() fitted {
 	return f
 }
 
-// choose is that of uncensored data, with a test of the fit that suits this.
+// choose picks the family for auto, if any fits. It follows the function [choose] for uncensored data, but uses the
+// likelihood and the test of fit that allow for censoring.
 func (f *censoredFit) choose() {
 	const level = 0.1
 	if n := f.data.plain.n; n < fewestToChoose || n > mostToChoose || f.data.plain.second == 0 {
@@ -171,23 +178,26 @@ func (f *censoredFit) choose() {
 		}
 		p := f.posteriorOf(d)
 		score := p.logLikelihood(p.best) - complexity(d)
-		if !p.heavyTailed && score > highest && !f.fitsPoorly(d, p.best, level) && !runsAway(d, p, 0, f.tail.highest) {
+		isContender := !p.heavyTailed && score > highest
+		if isContender && !f.fitsPoorly(d, p.best, level) && !runsAway(d, p, 0, f.tail.highest) {
 			f.family, f.posterior, highest = d, p, score
 		}
 	}
 }
 
-// CanBeCensored reports whether an input of a family can be.
+// CanBeCensored reports whether the named family can be fitted to censored data.
 func CanBeCensored(family string) bool {
 	return !slices.Contains([]string{"bernoulli", "triangular", Categorical}, family)
 }
 
 // fitsPoorly compares a family with Kaplan and Meier's estimate, in the band of Hall and Wellner, "Confidence Bands for
-// a Survival Curve from Censored Data". With no censoring that is Kolmogorov's test, and fitted parameters lower its critical values by a fifth.
+// a Survival Curve from Censored Data".
+// With no censoring that is Kolmogorov's test, and fitted parameters lower its critical values by a fifth.
 func (f *censoredFit) fitsPoorly(d *distribution, theta []float64, level float64) bool {
 	critical := 0.8 * math.Sqrt(math.Log(2/level)/2)
 	n := f.data.plain.n + f.bounds.plain.n
-	surviving, variance := 1.0, 0.0 // of its logarithm, by Greenwood's formula
+	// surviving is the Kaplan–Meier estimate, and variance is that of its logarithm, by Greenwood's formula.
+	surviving, variance := 1.0, 0.0
 	for k, own := range f.data.strata {
 		hazard := f.hazards[k]
 		if hazard >= 1 {
@@ -212,6 +222,7 @@ func (f *censoredFit) fittedSurvival(d *distribution, theta []float64, at float6
 	return (1 - d.cdf(theta, at)) / d.chanceToReach(theta, f.firstEntry)
 }
 
+// survival returns the Kaplan–Meier curve for the input's profile, with the family's curve beside it if there is one.
 func (f *censoredFit) survival() *part.Survival {
 	s := &part.Survival{}
 	add := func(at, observed float64) {
@@ -236,11 +247,12 @@ func (f *censoredFit) set(s *random.Stream, shown, form []float64) {
 	setTable(f.drawTable(s), shown, form)
 }
 
-// drawTable returns a draw of the bootstrap, or without a stream the estimate.
+// drawTable returns a draw of the bootstrap, or the point estimate if s is nil.
 func (f *censoredFit) drawTable(s *random.Stream) []entry {
 	entries := make([]entry, 0, len(f.hazards)+tailEntries)
 	surviving := 1.0
 	for k, own := range f.data.strata {
+		// The hazard has a beta posterior, from the rows that end in this stratum and the rows that outlast it.
 		ending, place := drawStratum(s, own.count)
 		hazard := 1.0
 		if f.hazards[k] < 1 {
@@ -251,7 +263,12 @@ func (f *censoredFit) drawTable(s *random.Stream) []entry {
 		surviving *= 1 - hazard
 	}
 	events, _ := drawStratum(s, f.tail.events)
-	for k := 0; k < tailEntries && surviving > 0; k++ {
+	hasTail := surviving > 0
+	if !hasTail {
+		return entries
+	}
+	// Spread the remaining probability over an exponential tail with the mean atRisk/events, by stratified sampling.
+	for k := range tailEntries {
 		_, place := drawStratum(s, 1)
 		further := -f.tail.atRisk / events * math.Log1p(-(float64(k)+place)/tailEntries)
 		if f.data.whole && f.bounds.whole {

@@ -1,8 +1,3 @@
-// Package input holds the distributions of observable inputs, and what data says of them.
-//
-// [Independent] inputs reduce their data to sufficient statistics. [Kept] inputs keep it, and
-// learn from it by the [kind] of each: plain, categorical, censored, guessed, in blocks, in groups or in a cycle.
-// [Profile] describes data and checks it against its inputs.
 package input
 
 import (

@@ -9,12 +9,13 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A fit is [Kept] inputs that have been fitted to some statistics. Its methods pass over the statistics that they are given.
+// A fit is [Kept] inputs that have been fitted to one set of statistics, so that many draws of θ can share that work.
+// It implements the same interfaces as Kept, but its methods ignore their argument of statistics.
 type fit struct {
 	*Kept
-	stats   []float64
-	each    []fitted
-	moments func() (mean, sd []float64)
+	stats   []float64                   // The statistics, which are set only if Kept caches this fit.
+	each    []fitted                    // The posterior of each input.
+	moments func() (mean, sd []float64) // The result of findMoments, which is computed on first use.
 }
 
 func newFit(k *Kept, stats []float64) *fit {
@@ -26,27 +27,31 @@ func newFit(k *Kept, stats []float64) *fit {
 	return f
 }
 
+// DrawPosterior sets theta to a draw from the posterior, or to the point estimate if s is nil.
 func (f *fit) DrawPosterior(s *random.Stream, _, theta []float64) {
 	for i, own := range f.each {
 		shown, form := f.split(&f.inputs[i], theta)
 		own.set(s, shown, form)
+		// Unknown parameters that come from one file must take the same row of it, to keep their joint distribution.
+		// The first of them leads, and its form holds the position of the row that it drew.
 		if leader := f.leaderOf(i); leader != nil {
-			_, leaders := f.split(leader, theta)
-			own.(*unknownFit).setAt(leaders[0], shown, form)
+			_, leaderForm := f.split(leader, theta)
+			own.(*unknownFit).setAt(leaderForm[0], shown, form)
 		}
 	}
 }
 
 func (f *fit) Estimate(_, theta []float64) { f.DrawPosterior(nil, nil, theta) }
 
-// A likely input has a likelihood, as every one has whose θ hides nothing.
-type likely interface {
+// A withLikelihood is a fitted input that has a likelihood. Every input without hidden coordinates is one.
+type withLikelihood interface {
 	logLikelihood(parameters []float64) float64
 }
 
+// LogLikelihood sums over the inputs, which are independent. It may be called only if θ has no hidden coordinates.
 func (f *fit) LogLikelihood(_, theta []float64) (sum float64) {
 	for i, own := range f.each {
-		sum += own.(likely).logLikelihood(theta[f.inputs[i].lo:f.inputs[i].hi])
+		sum += own.(withLikelihood).logLikelihood(theta[f.inputs[i].lo:f.inputs[i].hi])
 	}
 	if math.IsNaN(sum) {
 		return math.Inf(-1)
@@ -60,7 +65,8 @@ func (f *fit) Moments(_, mean, sd []float64) {
 	copy(sd, ownSD)
 }
 
-// findMoments takes closed forms where there are any, and otherwise a fixed set of draws.
+// findMoments returns the posterior mean and standard deviation of each shown coordinate of θ. It uses closed forms
+// where there are any, and otherwise Monte Carlo with a fixed seed, so that the result depends only on the data.
 func (f *fit) findMoments() (mean, sd []float64) {
 	const draws = 1000
 	mean, sd = make([]float64, len(f.parameters)), make([]float64, len(f.parameters))
@@ -92,6 +98,7 @@ func (f *fit) findMoments() (mean, sd []float64) {
 	return mean, sd
 }
 
+// Examine returns a warning for each input whose data is too poor to learn from.
 func (f *fit) Examine(_ []float64, posterior bool) (warnings []string) {
 	for i, own := range f.each {
 		if problem := own.problem(posterior); problem != "" {

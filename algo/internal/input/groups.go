@@ -11,15 +11,22 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A groupsKind is an input with one distribution for each label of another column, which is the last of its rows.
-// Its form is each group's own shown coordinates and form. Its shown coordinates are the mean over
-// all groups, and then the mean of each of the commonest, with its standard deviation if there is room.
+// A groupsKind is the [kind] of an input with the key by, which has one distribution for each label of another column:
+// a service time for each type of customer, say. Every group is learnt by the same inner kind. The states are:
+//
+//	row:     [the inner kind's columns…, index of the label]
+//	summary: [summary of group 1, summary of group 2, …, summary of the pool]
+//	shown:   [mean over all groups, mean₁, sd₁, mean₂, sd₂, …]
+//	form:    [shown₁, form₁, shown₂, form₂, …], which are the inner kind's coordinates for each group
+//
+// The pool is all the rows together, and is left empty unless some group is rare. Only the commonest groups have their
+// means shown, and the standard deviations are left out unless there is room for those of all groups.
 type groupsKind struct {
 	part.Input
-	inner  kind // of one group
-	shown  int  // the inner kind's coordinates
-	detail int  // the groups that are shown
-	hasSDs bool
+	inner  kind // The kind of any one group.
+	shown  int  // How many shown coordinates the inner kind has.
+	detail int  // How many groups have their means shown.
+	hasSDs bool // The groups' standard deviations are shown too.
 }
 
 // fewestInGroup is how many observations a group needs to show its own spread. One with fewer is rare.
@@ -32,7 +39,7 @@ func newGroupsKind(in part.Input, details int) *groupsKind {
 	return k
 }
 
-// kindOfGroup returns that of the group with a label.
+// kindOfGroup returns the inner kind, named after the group with the given label.
 func (k *groupsKind) kindOfGroup(label string) kind {
 	// A request has every group's table, so many groups get shorter ones.
 	const entriesInAll, fewestEntries = 1024, 32
@@ -80,8 +87,8 @@ func (k *groupsKind) at(_, form []float64) part.Distribution {
 	return d
 }
 
-// part returns the rows of each group, and all the rows, without their labels.
-func (k *groupsKind) part(rows []float64) (groups [][]float64, all []float64) {
+// splitByLabel returns the rows of each group, and all the rows together, without the column of labels.
+func (k *groupsKind) splitByLabel(rows []float64) (groups [][]float64, all []float64) {
 	width := len(k.inner.columns())
 	rows = withRelativeWeightsAsShares(&k.Input, rows)
 	groups = make([][]float64, len(k.Labels))
@@ -93,13 +100,14 @@ func (k *groupsKind) part(rows []float64) (groups [][]float64, all []float64) {
 	return groups, rowsOf(rows, width+1, 0, width)
 }
 
+// isRare reports whether a group has too few observations to be fitted alone, and no guess to make up for them.
 func (k *groupsKind) isRare(s summary) bool {
 	return k.Guess == nil && s.count() < max(fewestInGroup, k.least())
 }
 
 // summarise writes each group's summary, and then that of all the rows if any group is rare.
 func (k *groupsKind) summarise(stats, rows []float64) []float64 {
-	groups, all := k.part(rows)
+	groups, all := k.splitByLabel(rows)
 	needsPool := false
 	for _, own := range groups {
 		start := len(stats)
@@ -123,10 +131,12 @@ func (k *groupsKind) read(stats []float64) (summary, []float64) {
 }
 
 func (k *groupsKind) examine(e *examination, rows []float64) (profiles []part.Profile) {
-	groups, _ := k.part(rows)
+	groups, _ := k.splitByLabel(rows)
 	width := len(k.inner.columns())
-	unlabelled := len(rows) / (width + 1) // such as the rows of another input's file
+	// The loop subtracts each group's rows. That leaves those with no label, such as the rows of another input's file.
+	unlabelled := len(rows) / (width + 1)
 	summaries := sync.OnceValue(func() *groupsFit { return summaryOf(k, rows).(*groupsFit) })
+	// The groups share the input's significance level, by Bonferroni's correction.
 	level := e.level
 	e.level /= float64(len(groups))
 	for group, own := range groups {
@@ -145,7 +155,7 @@ func (k *groupsKind) examine(e *examination, rows []float64) (profiles []part.Pr
 	return profiles
 }
 
-// examineGroup describes the rows of one group. Its rare fit is nil unless it borrows its spread.
+// examineGroup describes the rows of one group. rare is nil unless the group borrows its spread from the others.
 func (k *groupsKind) examineGroup(e *examination, label string, rows []float64, rare *rareFit) []part.Profile {
 	inner, name := k.kindOfGroup(label), k.Name+" "+label
 	if label == part.BlankLabel {
@@ -181,10 +191,12 @@ type groupsFit struct {
 	summaries []summary
 	pool      summary
 
-	each   []fitted // nil for a group that takes the pool's
-	pooled fitted
+	each   []fitted // The posterior of each group, or nil for a group that uses pooled.
+	pooled fitted   // The posterior from all the rows, or nil if no group needs it.
 }
 
+// count returns a number to compare with the kind's least. If any group is rare, the pool must have enough
+// observations. Otherwise no group falls short, and the first stands for all.
 func (f *groupsFit) count() int {
 	if len(f.summaries) == 0 || slices.ContainsFunc(f.summaries, f.kind.isRare) {
 		return f.pool.count()
@@ -208,7 +220,8 @@ func (f *groupsFit) fit() fitted {
 	return f
 }
 
-// rareFitOf returns that of a group, or nil unless the group is rare and can borrow a spread.
+// rareFitOf returns the fit of a rare group, which keeps its own mean and borrows the other groups' spread.
+// It returns nil if the group is not rare, or cannot borrow a spread.
 func (f *groupsFit) rareFitOf(group int) *rareFit {
 	s := f.summaries[group]
 	own := plainFitOf(s)
@@ -239,11 +252,13 @@ func plainFitOf(s summary) *plainFit {
 
 func (f *groupsFit) set(s *random.Stream, shown, form []float64) {
 	k := f.kind
-	var pooled []float64 // the one draw that such groups share
+	var pooled []float64 // The one draw that all groups without a posterior of their own share.
 	var sum, total float64
+	// Appending to details fills shown in place, after the overall mean.
 	details := shown[:1]
 	for group, own := range f.each {
 		ownShown, ownForm := k.groupOf(form, group)
+		// The group's form directly follows its shown coordinates, so whole spans both.
 		switch whole := ownShown[:k.groupSize()]; {
 		case own != nil:
 			own.set(s, ownShown, ownForm)
@@ -267,6 +282,7 @@ func (f *groupsFit) set(s *random.Stream, shown, form []float64) {
 	shown[0] = sum / total
 }
 
+// problem returns the first problem of any group, with the group's label after the input's name.
 func (f *groupsFit) problem(posterior bool) string {
 	for group, own := range f.each {
 		if own == nil {

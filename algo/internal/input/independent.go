@@ -7,25 +7,34 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// Independent is inputs whose columns are independent of each other and of
-// the decision. Its statistics are a count, then two numbers for each column.
-// Once any column has had a blank, the count of each column's blanks follows.
+// Independent is a set of inputs whose columns are independent of each other and of the decision. Each column has a
+// [Family] with sufficient statistics, so no row need be kept. θ has the parameters of each column in turn.
+//
+// For c columns the statistics are
+//
+//	[rows, mean₁, second₁, …, mean_c, second_c, blanks₁, …, blanks_c]
+//
+// where mean and second are those of the column's [tally]. The counts of blanks are absent until some column has had a
+// blank. A column's own number of observations is rows less its blanks. With no data the statistics are empty.
 type Independent struct {
 	columns    []column
 	layout     part.Layout
 	parameters []part.Parameter
 }
 
+// A column is one of the [Independent] inputs.
 type column struct {
 	*Family
-	lo, hi int // its coordinates of θ
+	lo, hi int // The column's parameters are theta[lo:hi].
 }
 
 // With adds a column, and returns in.
 func (in *Independent) With(name string, f *Family) *Independent {
 	at := len(in.parameters)
 	in.columns = append(in.columns, column{f, at, at + len(f.parameters)})
-	in.layout.Columns = append(in.layout.Columns, part.Column{Name: name, Range: f.values, Whole: f.whole, Family: f.name()})
+	in.layout.Columns = append(in.layout.Columns, part.Column{
+		Name: name, Range: f.values, Whole: f.whole, Family: f.name(),
+	})
 	in.layout.Least = max(in.layout.Least, len(f.parameters))
 	for _, p := range f.parameters {
 		p.Name = name + " " + p.Name
@@ -34,7 +43,7 @@ func (in *Independent) With(name string, f *Family) *Independent {
 	return in
 }
 
-// name returns that by which a study would name the family, or "".
+// name returns the family's name in a study file, or "" if it has none.
 func (f *Family) name() string {
 	if f == Rate {
 		return "exponential"
@@ -50,7 +59,7 @@ func (f *Family) name() string {
 // Parameters lists the columns' parameters in order.
 func (in *Independent) Parameters() []part.Parameter { return in.parameters }
 
-// Inputs returns in with its closed-form posterior, if every column has one.
+// Inputs returns in as [Closed] if every column's posterior has a closed form, and otherwise in itself.
 func (in *Independent) Inputs() part.Inputs {
 	for _, c := range in.columns {
 		if c.draw == nil {
@@ -60,7 +69,7 @@ func (in *Independent) Inputs() part.Inputs {
 	return Closed{in}
 }
 
-// Tallied returns a user's inputs, none of which [NeedsKeeping].
+// Tallied returns a user's inputs as [Independent] columns that may have blanks. [NeedsKeeping] must be false for all.
 func Tallied(inputs []part.Input) part.Inputs {
 	in := new(Independent)
 	for i, own := range inputs {
@@ -71,9 +80,10 @@ func Tallied(inputs []part.Input) part.Inputs {
 	return in.Inputs()
 }
 
-// blanks returns the part of the statistics that counts them, which may be empty.
+// blanks returns the part of the statistics that counts each column's blanks. It is empty if there have been none.
 func (in *Independent) blanks(stats []float64) []float64 { return stats[1+2*len(in.columns):] }
 
+// tallyOf returns the sufficient statistics of column i.
 func (in *Independent) tallyOf(stats []float64, i int) tally {
 	t := tally{n: stats[0], mean: stats[1+2*i], second: stats[2+2*i]}
 	if blanks := in.blanks(stats); len(blanks) > 0 {
@@ -82,7 +92,8 @@ func (in *Independent) tallyOf(stats []float64, i int) tally {
 	return t
 }
 
-// HasEnough implements [part.Counter].
+// HasEnough implements [part.Counter]. It looks only for columns that blanks have left short. Without blanks, the
+// number of rows and the layout's Least tell whether there is enough.
 func (in *Independent) HasEnough(stats []float64) bool {
 	if len(stats) == 0 || len(in.blanks(stats)) == 0 {
 		return true
@@ -115,6 +126,7 @@ func (in *Independent) Add(stats, _, row []float64) []float64 {
 	}
 	stats[0]++
 	for i, c := range in.columns {
+		// The tally's count already includes this row, but its mean and second statistic do not yet.
 		v, t := row[i], in.tallyOf(stats, i)
 		if math.IsNaN(v) {
 			if len(in.blanks(stats)) == 0 {

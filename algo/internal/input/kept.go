@@ -8,52 +8,64 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// Kept is independent inputs of which some have no sufficient statistics. So it keeps the data itself.
+// Kept is a set of independent inputs of which some have no sufficient statistics, so it keeps the data itself.
+// It joins the inputs' columns into one row and their parameters into one θ, and leaves the learning to each [kind].
 //
-// Its statistics begin with one of two marks. After rowsMark come the rows as they were
-// observed. After samplesMark comes a [summary] of each input, and no row can be added.
+// The first number of its statistics tells which of two layouts they have:
+//
+//	[rowsMark, row₁, row₂, …]              the rows as they were observed, to which more can be added
+//	[samplesMark, summary₁, summary₂, …]   a [summary] of each input, in bounded space; no row can be added
+//
+// θ has the shown coordinates of all the inputs, and then the hidden form of each:
+//
+//	[shown₁, shown₂, …, form₁, form₂, …]
 type Kept struct {
 	inputs     []placed
 	layout     part.Layout
 	parameters []part.Parameter
-	hidden     int
-	latest     atomic.Pointer[fit] // of samples, which all the runs on one file share
+	hidden     int // The total size of the forms.
+	// latest caches the last fit to condensed or empty statistics, which are the same for all the runs on one file.
+	latest atomic.Pointer[fit]
 }
 
+// These are the values of the first number of the statistics. Checkpoints hold them.
 const (
 	rowsMark = iota
 	samplesMark
 )
 
-// A placed input knows where its numbers are.
+// A placed is one input, with the positions of its numbers in a row and in θ.
 type placed struct {
 	kind
 	input         part.Input
-	column, width int // in a row
-	lo, hi        int // its coordinates of θ
-	form          int // where its form begins among the hidden ones
+	column, width int // Its columns are row[column : column+width].
+	lo, hi        int // Its shown coordinates are theta[lo:hi].
+	form          int // Its form begins this far into the hidden coordinates.
 }
 
-// NeedsKeeping reports whether an input is beyond what [Independent] can do.
+// NeedsKeeping reports whether an input needs [Kept], because the sufficient statistics of [Independent] cannot serve.
 func NeedsKeeping(in part.Input) bool {
 	hasFurtherColumns := in.By != "" || isPartial(&in) || in.Weights != "" || in.To != ""
 	isStated := in.Guess != nil || in.Unknown != nil
 	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || hasFurtherColumns || isStated
 }
 
-// Keep returns the given inputs, which must have been checked.
+// Keep lays out the given inputs, whose settings must have been validated.
 func Keep(inputs []part.Input) *Kept {
 	k := &Kept{}
 	for i, own := range kindsOf(inputs) {
-		p := placed{kind: own, input: inputs[i], column: len(k.layout.Columns), lo: len(k.parameters), form: k.hidden}
+		p := placed{
+			kind: own, input: inputs[i],
+			column: len(k.layout.Columns), lo: len(k.parameters), form: k.hidden,
+		}
 		k.layout.Columns = append(k.layout.Columns, own.columns()...)
 		k.parameters = append(k.parameters, own.parameters()...)
 		k.hidden += own.formSize()
 		p.width = len(k.layout.Columns) - p.column
 		p.hi = len(k.parameters)
 		switch {
-		case inputs[i].Guess != nil:
-		case inputs[i].Weights != "": // one row may hold many observations
+		case inputs[i].Guess != nil: // A guess needs no rows.
+		case inputs[i].Weights != "": // One row may hold many observations.
 			k.layout.Least = max(k.layout.Least, 1)
 		default:
 			k.layout.Least = max(k.layout.Least, own.least())
@@ -66,7 +78,8 @@ func Keep(inputs []part.Input) *Kept {
 	return k
 }
 
-// split returns an input's shown coordinates of θ, and its form.
+// split returns an input's shown coordinates of θ, and its form. The form runs on to the end of theta, so a kind must
+// use only the first formSize numbers of it.
 func (k *Kept) split(p *placed, theta []float64) (shown, form []float64) {
 	return theta[p.lo:p.hi], theta[len(k.parameters)+p.form:]
 }
@@ -82,14 +95,15 @@ func (k *Kept) rowsOf(p *placed, data []float64) []float64 {
 // Parameters lists the coordinates of θ that are not hidden.
 func (k *Kept) Parameters() []part.Parameter { return k.parameters }
 
-// Hidden returns how many follow those.
+// Hidden returns the number of hidden coordinates, which follow the shown ones in θ.
 func (k *Kept) Hidden() int { return k.hidden }
 
-// Samplers returns one for each input.
+// Samplers returns a sampler for each input, which turns a value of θ into that input's distribution.
 func (k *Kept) Samplers() (samplers []part.Sampler) {
 	for _, p := range k.inputs {
+		mayBeTable := !hasDetails(p.input) && p.formSize() > 0 && p.input.Unknown == nil
 		samplers = append(samplers, part.Sampler{
-			Input: p.input, End: p.hi, MayBeTable: !hasDetails(p.input) && p.formSize() > 0 && p.input.Unknown == nil,
+			Input: p.input, End: p.hi, MayBeTable: mayBeTable,
 			At: func(theta []float64) part.Distribution { return p.at(k.split(&p, theta)) },
 		})
 	}
@@ -107,7 +121,7 @@ func (k *Kept) Widths() (widths []int) {
 // Layout implements [part.Inputs].
 func (k *Kept) Layout() part.Layout { return k.layout }
 
-// Sample implements [part.Inputs], for parametric inputs that are not gaps.
+// Sample implements [part.Inputs]. It serves only parametric inputs, and not those that are the gaps between arrivals.
 func (k *Kept) Sample(s *random.Stream, _, theta, row []float64) {
 	for _, p := range k.inputs {
 		d := p.at(k.split(&p, theta))
@@ -121,7 +135,8 @@ func (k *Kept) Add(stats, _, row []float64) []float64 {
 		stats = append(stats, rowsMark)
 	}
 	stats = append(stats, row...)
-	// Trimming at each doubling costs a row only a constant.
+	// An input with a window learns only from its latest observations, so older rows can be dropped. Looking for them
+	// only when the number of rows is a power of 2 keeps the amortized cost of a row constant.
 	const fewRows = 64
 	if rows := (len(stats) - 1) / len(row); rows >= fewRows && rows&(rows-1) == 0 {
 		stats = slices.Delete(stats, 1, 1+k.staleRows(stats[1:])*len(row))
@@ -129,7 +144,8 @@ func (k *Kept) Add(stats, _, row []float64) []float64 {
 	return stats
 }
 
-// staleRows returns how many of the first rows have left every input's window, if those are at least half.
+// staleRows returns how many of the first rows have left every input's window. It returns 0 if they are fewer than
+// half of the rows, or if any input has no window or has companion columns, such as weights.
 func (k *Kept) staleRows(data []float64) int {
 	stride := len(k.layout.Columns)
 	rows := len(data) / stride
@@ -172,6 +188,7 @@ func (k *Kept) HasEnough(stats []float64) bool {
 	}
 	// The first few rows nearly always settle it.
 	stride, data := len(k.layout.Columns), stats[1:]
+	// Summarising all the rows is slow, and the first few nearly always suffice. So try ever longer heads of the data.
 	for rows := 8; ; rows *= 8 {
 		head := data[:min(rows*stride, len(data))]
 		if k.suffices(stats[:1+len(head)]) {
@@ -183,6 +200,7 @@ func (k *Kept) HasEnough(stats []float64) bool {
 	}
 }
 
+// suffices reports whether every input has the observations that its fit needs.
 func (k *Kept) suffices(stats []float64) bool {
 	for i, s := range k.summaries(stats) {
 		if s.count() < k.inputs[i].least() {
@@ -192,6 +210,7 @@ func (k *Kept) suffices(stats []float64) bool {
 	return true
 }
 
+// summaries returns the summary of each input, from statistics in either layout.
 func (k *Kept) summaries(stats []float64) (summaries []summary) {
 	rest := k.Condense(stats)[1:]
 	for _, p := range k.inputs {
@@ -217,8 +236,10 @@ func (k *Kept) Condense(stats []float64) []float64 {
 // Fit implements [part.Keeper].
 func (k *Kept) Fit(stats []float64) part.Inputs { return k.fit(stats) }
 
+// fit fits the inputs to the statistics, or returns the cached fit if that was made from the same numbers.
 func (k *Kept) fit(stats []float64) *fit {
-	if stats[0] == rowsMark && len(stats) > 1 { // with no rows, as where all are guesses, every run has the same fit
+	// A fit to raw rows is not cached. But with no rows, as where all inputs are guesses, every run has the same fit.
+	if stats[0] == rowsMark && len(stats) > 1 {
 		return newFit(k, stats)
 	}
 	f := k.latest.Load()

@@ -8,47 +8,62 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A kind is the way in which one of a user's inputs is learnt and drawn. Its rows are those of
-// the data, cut down to its own columns. Its part of θ is some shown coordinates, and a hidden form.
+// This file has the interfaces through which [Kept] treats all inputs alike, and chooses the implementation for each
+// input of a study. Data passes through these steps:
+//
+// 	rows → kind.summarise → stats → kind.read → summary → summary.fit → fitted → fitted.set → θ → kind.at
+//
+// The last step gives the distribution from which a simulator draws.
+
+// A kind is the way in which one of a user's inputs is learnt and drawn. The rows that its methods take have only the
+// input's own columns. Its part of θ is the shown coordinates, which have names and appear in tables, and the form,
+// which has any further numbers that the distribution needs.
 type kind interface {
+	// columns describes the numbers in one of the input's rows.
 	columns() []part.Column
-	parameters() []part.Parameter // the shown coordinates
+	// parameters describes the shown coordinates of θ.
+	parameters() []part.Parameter
+	// formSize returns how many hidden coordinates are reserved for the form.
 	formSize() int
-	// least is the fewest observations that it needs.
+	// least returns the fewest observations with which the input can be fitted.
 	least() int
 
-	// summarise appends to stats all that it needs of some rows, in bounded space. Checkpoints hold that layout.
+	// summarise appends to stats all that a fit needs to know of the rows, in bounded space.
+	// Checkpoints hold these numbers, so their layout must stay readable.
 	summarise(stats, rows []float64) []float64
-	// read is its inverse, and also returns the numbers that follow.
+	// read decodes what summarise wrote from the start of stats, and also returns the numbers that follow.
 	read(stats []float64) (_ summary, rest []float64)
-	// at returns the distribution at a θ.
+	// at returns the input's distribution at one value of θ.
 	at(shown, form []float64) part.Distribution
-	// examine describes some rows, and notes what they contradict.
+	// examine describes the rows for the user, and records in e where they contradict the input's assumptions.
 	examine(e *examination, rows []float64) []part.Profile
 }
 
 // A summary is what a kind keeps of its data.
 type summary interface {
-	count() int // of the observations
-	// fit needs the kind's least observations.
+	// count returns the number of observations.
+	count() int
+	// fit returns the posterior. The count must be at least the kind's least.
 	fit() fitted
 }
 
-// A fitted input is its posterior.
+// A fitted is the posterior of one input's part of θ.
 type fitted interface {
-	// set sets its part of θ to a draw, or without a stream to the estimate.
+	// set writes a draw from the posterior into shown and form. If s is nil, it writes the point estimate.
 	set(s *random.Stream, shown, form []float64)
-	// problem returns the format of a warning about its name, or "". With posterior, that may be about the tails of θ's posterior.
+	// problem returns a warning that the data is too poor to learn from, or "". The warning is a format with one %s for
+	// the input's name, and the caller ends it with "add data". Heavy tails of the posterior are reported only if
+	// posterior is true.
 	problem(posterior bool) string
 }
 
-// mostDetails bounds the further coordinates of θ with which the inputs describe their periods, labels and groups:
-// for each of them, and for all together.
+// A detail is a shown coordinate of θ that describes one period of a cycle, one label or one group. An input may have
+// mostDetails of them. The inputs that have details share mostDetailsInAll equally, if that gives each fewer.
 const mostDetails, mostDetailsInAll = 24, 72
 
 func hasDetails(in part.Input) bool { return in.Cycle != "" || in.By != "" || in.Family == Categorical }
 
-// kindsOf returns those of some inputs, which must have been checked.
+// kindsOf returns the kind of each input. The inputs' settings must have been validated.
 func kindsOf(inputs []part.Input) (kinds []kind) {
 	detailed := 0
 	for _, in := range inputs {
@@ -67,11 +82,13 @@ func kindsOf(inputs []part.Input) (kinds []kind) {
 	return kinds
 }
 
+// plainOf returns an input as a plainKind, on which several of the other kinds are built.
 func plainOf(in part.Input) plainKind {
 	return plainKind{Input: in, family: named(in.Family), entries: mostStrata}
 }
 
-// kindOf returns that of an input, which may show so many details.
+// kindOf chooses an input's kind from its settings. The input may show at most the given number of details.
+// The order of the cases matters: an input with by, for example, calls kindOf again for the kind of its groups.
 func kindOf(plain plainKind, details int) kind {
 	switch in := plain.Input; {
 	case in.Unknown != nil:
@@ -92,12 +109,14 @@ func kindOf(plain plainKind, details int) kind {
 	return &plain
 }
 
+// summaryOf returns the summary of some rows, just as it would be read from stored statistics.
 func summaryOf(k kind, rows []float64) summary {
 	s, _ := k.read(k.summarise(nil, rows))
 	return s
 }
 
-// rowsOf cuts rows of so many numbers down to some consecutive columns.
+// rowsOf returns width consecutive columns of data, from the column first on. Each row of data has stride numbers.
+// If that is every column, the result is data itself and not a copy.
 func rowsOf(data []float64, stride, first, width int) []float64 {
 	if width == stride {
 		return data
@@ -109,7 +128,7 @@ func rowsOf(data []float64, stride, first, width int) []float64 {
 	return rows
 }
 
-// withPrefix returns parameters whose names begin with that of what they describe.
+// withPrefix returns a copy of the parameters with the prefix before each name, as in "demand mean".
 func withPrefix(prefix string, parameters ...part.Parameter) []part.Parameter {
 	parameters = slices.Clone(parameters)
 	for i := range parameters {
@@ -118,6 +137,7 @@ func withPrefix(prefix string, parameters ...part.Parameter) []part.Parameter {
 	return parameters
 }
 
+// detail returns an unbounded parameter that is marked as a detail.
 func detail(name string) part.Parameter {
 	p := location(name)
 	p.IsDetail = true

@@ -9,9 +9,17 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A rowLayout says where the numbers of an input are in its rows. Its companions follow its own columns.
+// This file takes an input's observations from its rows, leaving out those that are blank, have no weight, or are older
+// than the input's window.
+
+// A rowLayout says where the numbers of an input are in each of its rows:
+//
+//	[value in each of the input's columns…, censored, truncated, weight]
+//
+// The last three are the companions, and each is present only if the study names a column for it. censored is 1 if the
+// real value is at least the recorded one. truncated is what the value had already reached when watching began.
 type rowLayout struct {
-	width int
+	width int // How many numbers a row has, with its companions.
 	// These are the places of the companions, or 0 for one that the input lacks.
 	censored, truncated, weight int
 }
@@ -56,9 +64,9 @@ func companionsOf(in *part.Input) (columns []part.Column) {
 
 // observations are what rows of data hold of one input.
 type observations struct {
-	values  []float64 // one after another, each with a number for each of its columns
-	rows    []int     // that each ends in
-	weights []float64 // how many times each counts; nil if the input has no weights
+	values  []float64 // The observations in turn, each with a number for each of the input's columns.
+	rows    []int     // The index of the row in which each observation ends.
+	weights []float64 // How many times each observation counts, or nil if the input has no weights.
 
 	// These count the rows that were left out.
 	blanks, weightless, outsideWindow int
@@ -92,6 +100,7 @@ func observe(in *part.Input, rows []float64) (o observations) {
 	return o
 }
 
+// observeValues returns the observations in all the rows, with their weights as recorded and with no window applied.
 func observeValues(in *part.Input, rows []float64) (o observations) {
 	layout, width := layoutOf(in), in.Width()
 	count := len(rows) / layout.width

@@ -8,12 +8,16 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A plainKind is an input whose draws are independent, from one family or from its own observations.
+// A plainKind is the [kind] of an input whose draws are independent and identically distributed. Its summary is one
+// [sample] of the data. Its part of θ depends on the family that the study names:
+//   - For a parametric family, the shown coordinates are the family's parameters, and there is no form.
+//   - For empirical and auto, they are the mean and standard deviation of each column. The form then holds a table of
+//     resampled observations, or the family that auto chose with its parameters. bootstrap.go has that layout.
 type plainKind struct {
 	part.Input
-	family  *distribution // nil if it is not parametric
-	entries int           // the most in its table
-	isGroup bool          // of an input with by
+	family  *distribution // The parametric family that the study names, or nil.
+	entries int           // The most strata in the sample, and so the most entries in the table.
+	isGroup bool          // This is one group of an input that is split by the labels of another column.
 }
 
 func (k *plainKind) columns() (columns []part.Column) {
@@ -30,7 +34,7 @@ func (k *plainKind) columns() (columns []part.Column) {
 	return append(columns, companionsOf(&k.Input)...)
 }
 
-// mayBeText reports whether nothing that the study says of the input takes numbers.
+// mayBeText reports whether the input's column may turn out to hold labels, since none of its settings needs numbers.
 func (k *plainKind) mayBeText() bool {
 	takesNumbers := k.Rows || k.Unit != "" || isPartial(&k.Input) || k.Blocks > 0 || k.Guess != nil || k.isGroup
 	return !takesNumbers && (k.Family == Auto || k.Family == Empirical)
@@ -74,7 +78,8 @@ func (k *plainKind) at(shown, form []float64) part.Distribution {
 	return readForm(form, k.Width())
 }
 
-// sampleOf returns that of some observations, and of any that a guess imagines.
+// sampleOf returns the sample of some observations. If the input has a guess and a parametric family, the guess acts
+// as a prior by adding imagined observations.
 func (k *plainKind) sampleOf(o *observations) *sample {
 	values, weights := o.values, o.weights
 	if k.Guess != nil && k.family != nil {
@@ -97,14 +102,14 @@ func (k *plainKind) read(stats []float64) (summary, []float64) {
 	return &plainFit{kind: k, data: data}, rest
 }
 
-// A plainFit is a sample, and once it is fitted what that says.
+// A plainFit is the [summary] of a plainKind. After its method fit has been called, it is also the [fitted] posterior.
 type plainFit struct {
 	kind *plainKind
 	data *sample
 	// These are nil if the input is bootstrapped.
 	family    *distribution
 	posterior *posterior
-	rejected  *disagreement // why auto dropped the family that it had chosen, or nil
+	rejected  *disagreement // Why auto dropped the family that it had chosen, or nil.
 }
 
 func (f *plainFit) count() int { return wholeCount(f.data.plain.n) }
@@ -114,7 +119,7 @@ func (f *plainFit) fit() fitted {
 	case k.family != nil:
 		f.family, f.posterior = k.family, k.family.fit(f.data)
 	case k.Family == Auto && f.data.width == 1:
-		if k.Unit != "" && f.data.isBinary() { // lengths of time that happen to be 0 or 1 are no yes or no
+		if k.Unit != "" && f.data.isBinary() { // Durations that happen to be 0 or 1 are not Bernoulli trials.
 			break
 		}
 		f.family, f.posterior = choose(f.data)
@@ -130,6 +135,8 @@ func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 		bootstrap(s, f.data, shown, form)
 		return
 	}
+	// The parameters of a family that the study names are the shown coordinates. Those of a family that auto chose go
+	// in the form, after the number that identifies the family, and the shown coordinates get its moments.
 	parameters := shown
 	if f.kind.family == nil {
 		parameters = form[1:][:len(f.family.parameters)]
@@ -145,7 +152,8 @@ func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 	}
 }
 
-// closedMoments sets the posterior's, if they have a closed form.
+// closedMoments sets the posterior means and standard deviations of the shown coordinates, if they have a closed form,
+// and reports whether it did. Under auto, only the normal family has the shown mean and sd as its parameters.
 func (f *plainFit) closedMoments(mean, sd []float64) bool {
 	showsParameters := f.kind.family != nil || f.family == named("normal")
 	if showsParameters && f.posterior.moments != nil {
@@ -155,9 +163,13 @@ func (f *plainFit) closedMoments(mean, sd []float64) bool {
 	return false
 }
 
-// correctMoments puts those of a bootstrap's means, which are known, in place of their estimates.
+// correctMoments replaces Monte Carlo estimates by exact values where it can. Under the Bayesian bootstrap, a column's
+// mean has the sample mean as its posterior mean, and the sample's sd over √(n+1) as its standard deviation.
 func (f *plainFit) correctMoments(mean, sd []float64) {
-	for column := 0; column < f.data.width && f.family == nil; column++ {
+	if f.family != nil {
+		return
+	}
+	for column := range f.data.width {
 		centre, spread := f.data.moments(column)
 		mean[2*column], sd[2*column] = centre, spread/math.Sqrt(f.data.plain.n+1)
 	}
@@ -170,11 +182,15 @@ func (f *plainFit) logLikelihood(parameters []float64) float64 {
 	return f.family.logLikelihood(f.data, parameters)
 }
 
+// A bootstrap of fewer observations than fewToBootstrap gets the warning isSmallBootstrap.
 const fewToBootstrap = 10
 
-const isSmallBootstrap = "the belief about %s is a bootstrap of so few observations that it understates the doubt, and never goes beyond them; "
+const isSmallBootstrap = "the belief about %s is a bootstrap of so few observations that it understates the doubt, " +
+	"and never goes beyond them; "
 
 func (f *plainFit) problem(posterior bool) string {
+	// Equal observations make the fit degenerate only if it learns its spread from them. A family of counts, or a
+	// family with one parameter, takes a spread from its mean.
 	hasSpread := f.family == nil || !f.family.whole && len(f.family.parameters) > 1
 	switch {
 	case f.data.width == 1 && f.data.plain.second == 0 && hasSpread:
@@ -187,7 +203,7 @@ func (f *plainFit) problem(posterior bool) string {
 	return ""
 }
 
-// profileOf begins that of one column of some observations.
+// profileOf returns the profile of one column, with its names and counts but no histogram yet.
 func (k *plainKind) profileOf(column string, o *observations) part.Profile {
 	if k.To != "" {
 		column += " to " + k.To
@@ -198,6 +214,8 @@ func (k *plainKind) profileOf(column string, o *observations) part.Profile {
 	}
 }
 
+// examine returns a profile for each column. It checks the data against the guess or the family that the study names,
+// or notes what auto has assumed.
 func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Profile) {
 	o := observe(&k.Input, rows)
 	e.accountFor(&o)

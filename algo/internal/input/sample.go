@@ -11,27 +11,32 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A sample is one input's observations in bounded space. Near neighbours share
-// a stratum, of which a few members are kept. Up to mostStrata distinct observations, nothing is lost.
+// A sample holds one input's observations in bounded space, so that neither a checkpoint nor a draw of the bootstrap
+// grows with the data. Neighbouring observations share a stratum, which keeps their count and a few of them as members.
+// While there is room for a stratum for each distinct observation, nothing but their order is lost.
 type sample struct {
-	width  int // numbers in an observation
+	width  int // How many numbers an observation has.
 	strata []stratum
-	// These are exact. They are of the first column, and logs is 0 unless that is all positive.
+	// plain tallies the first column, and logs tallies its logarithms. Both come from all the observations, not only
+	// from the members, and have the sum of squared deviations as their second statistic. The mean and the second
+	// statistic of logs are 0 unless every value is positive.
 	plain, logs tally
-	whole       bool
+	whole       bool // Every value in the first column is a whole number.
 }
 
+// A stratum is a group of equal or neighbouring observations.
 type stratum struct {
-	count   float64   // of the observations that it stands for
-	members []float64 // observation after observation
+	count   float64   // How many observations the stratum stands for.
+	members []float64 // The observations that are kept, one after another, each of the sample's width.
 }
 
 const (
-	mostStrata  = 256
-	mostMembers = 16
+	mostStrata  = 256 // The limit for a sample, unless its input needs a smaller table.
+	mostMembers = 16  // The limit for a stratum.
 )
 
-// newSample takes observations, one after another. It makes at most so many strata, which for several columns must be a power of 2.
+// newSample returns the sample of some observations, which lie one after another in values and have width numbers each.
+// It makes at most the given number of strata, which must be a power of 2 if width is more than 1.
 func newSample(values []float64, width, strata int) *sample {
 	s := &sample{width: width, whole: true}
 	lowest := math.Inf(1)
@@ -41,8 +46,10 @@ func newSample(values []float64, width, strata int) *sample {
 		lowest = min(lowest, row[0])
 		s.whole = s.whole && row[0] == math.Floor(row[0])
 	}
-	for i := 0; i < len(values) && lowest > 0; i += width {
-		logs.Add(math.Log(values[i]))
+	if lowest > 0 {
+		for i := 0; i < len(values); i += width {
+			logs.Add(math.Log(values[i]))
+		}
 	}
 	s.plain = tally{n: plain.N, mean: plain.Mean, second: plain.Squares}
 	s.logs = tally{n: logs.N, mean: logs.Mean, second: logs.Squares}
@@ -64,8 +71,9 @@ func (s *sample) stratify(rows [][]float64, strata int) {
 	}
 }
 
+// sortedRows splits values into rows of width numbers, and returns them in lexicographic order.
 func sortedRows(values []float64, width int) [][]float64 {
-	if width == 1 { // several times as fast
+	if width == 1 { // Sorting plain numbers is several times as fast.
 		return slices.Collect(slices.Chunk(slices.Sorted(slices.Values(values)), 1))
 	}
 	return slices.SortedFunc(slices.Chunk(values, width), slices.Compare)
@@ -87,6 +95,7 @@ func (s *sample) addEachDistinct(rows [][]float64, strata int) bool {
 
 // addByRank cuts sorted values into strata that are finest in the tails, where neighbours differ most.
 func (s *sample) addByRank(rows [][]float64, strata int) {
+	// Each stratum gets one row. The spare rows are shared out along half a cosine wave, which is flat at both ends.
 	spare := float64(len(rows) - strata)
 	first := 0
 	for k := 1; k <= strata; k++ {
@@ -96,11 +105,12 @@ func (s *sample) addByRank(rows [][]float64, strata int) {
 	}
 }
 
-// addByHalving cuts rows into so many strata, each time at the median of the column that varies most beside its whole spread.
-func (s *sample) addByHalving(rows [][]float64, strata int, whole []float64) {
+// addByHalving cuts rows of several columns into the given number of strata, as a k-d tree does. Each cut is at the
+// median of the column whose standard deviation is largest relative to overall, which has those of the whole sample.
+func (s *sample) addByHalving(rows [][]float64, strata int, overall []float64) {
 	spreads := spreadsOf(rows)
 	for k := range spreads {
-		spreads[k] /= cmp.Or(whole[k], 1)
+		spreads[k] /= cmp.Or(overall[k], 1)
 	}
 	widest := floats.MaxIdx(spreads)
 	slices.SortFunc(rows, func(a, b []float64) int {
@@ -113,10 +123,11 @@ func (s *sample) addByHalving(rows [][]float64, strata int, whole []float64) {
 		s.addStratum(rows)
 		return
 	}
-	s.addByHalving(rows[:len(rows)/2], strata/2, whole)
-	s.addByHalving(rows[len(rows)/2:], strata/2, whole)
+	s.addByHalving(rows[:len(rows)/2], strata/2, overall)
+	s.addByHalving(rows[len(rows)/2:], strata/2, overall)
 }
 
+// spreadsOf returns the standard deviation of each column.
 func spreadsOf(rows [][]float64) []float64 {
 	spreads := make([]float64, len(rows[0]))
 	for k := range spreads {
@@ -129,7 +140,7 @@ func spreadsOf(rows [][]float64) []float64 {
 	return spreads
 }
 
-// addStratum keeps evenly spaced members of some sorted rows.
+// addStratum adds one stratum for some sorted rows, and keeps evenly spaced rows as its members.
 func (s *sample) addStratum(rows [][]float64) {
 	own := stratum{count: float64(len(rows))}
 	kept := min(len(rows), mostMembers)
@@ -139,7 +150,8 @@ func (s *sample) addStratum(rows [][]float64) {
 	s.strata = append(s.strata, own)
 }
 
-// each visits the members of a sample of one column, in order, with the observations that each stands for.
+// each visits the members of a sample of one column in rising order. A member's weight is the number of observations
+// that it stands for.
 func (s *sample) each(visit func(v, weight float64)) {
 	for _, own := range s.strata {
 		for _, v := range own.members {
@@ -168,13 +180,22 @@ func (s *sample) moments(column int) (mean, sd float64) {
 	return stat.PopMeanStdDev(values, weights)
 }
 
-// appendTo writes the sample as numbers. Checkpoints hold this layout.
+// appendTo appends the sample to stats. Checkpoints hold this layout: a header of seven numbers,
+//
+//	[n, mean, squared deviations, mean of logs, squared deviations of logs, whole as 0 or 1, number of strata]
+//
+// and then, for each stratum,
+//
+//	[count, len(members), members…]
+//
+// The width is not stored, since the input's kind knows it.
 func (s *sample) appendTo(stats []float64) []float64 {
 	whole := 0.0
 	if s.whole {
 		whole = 1
 	}
-	stats = append(stats, s.plain.n, s.plain.mean, s.plain.second, s.logs.mean, s.logs.second, whole, float64(len(s.strata)))
+	stats = append(stats, s.plain.n, s.plain.mean, s.plain.second, s.logs.mean, s.logs.second)
+	stats = append(stats, whole, float64(len(s.strata)))
 	for _, own := range s.strata {
 		stats = append(stats, own.count, float64(len(own.members)))
 		stats = append(stats, own.members...)
@@ -185,8 +206,11 @@ func (s *sample) appendTo(stats []float64) []float64 {
 // readSample is the inverse of appendTo, and also returns the numbers that follow.
 func readSample(stats []float64, width int) (_ *sample, rest []float64) {
 	s := &sample{
-		width: width, plain: tally{n: stats[0], mean: stats[1], second: stats[2]}, logs: tally{n: stats[0], mean: stats[3], second: stats[4]},
-		whole: stats[5] == 1, strata: make([]stratum, int(stats[6])),
+		width:  width,
+		plain:  tally{n: stats[0], mean: stats[1], second: stats[2]},
+		logs:   tally{n: stats[0], mean: stats[3], second: stats[4]},
+		whole:  stats[5] == 1,
+		strata: make([]stratum, int(stats[6])),
 	}
 	rest = stats[7:]
 	for k := range s.strata {

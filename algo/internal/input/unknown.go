@@ -12,8 +12,16 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A parameterKind is a parameter that is drawn from its range, or from the rows of a file.
-// Its one hidden number only marks it as having no likelihood.
+// A parameterKind is the [kind] of an unknown: a constant of the simulator whose value is uncertain. Each draw of θ
+// gives it one value, either from a stated range or from a file whose rows are draws that were made elsewhere.
+// The states are:
+//
+//	row:     [value] or [value, weight]; an unknown with a range has no columns
+//	summary: [n, draw₁, …, drawₙ], in which the draws are equally likely
+//	shown:   [value]
+//	form:    [the fraction of the way through the range, or through the draws, at which the value lies]
+//
+// Having a hidden coordinate also marks the input as one that has no likelihood.
 type parameterKind struct{ part.Input }
 
 // mostUnknownDraws is how many evenly spaced rows of a file are kept.
@@ -44,11 +52,12 @@ func (k *parameterKind) least() int {
 	return 1
 }
 
+// at returns the distribution that always gives the unknown's value.
 func (k *parameterKind) at(shown, _ []float64) part.Distribution {
 	return part.Distribution{Parameters: shown, Quantile: func(own []float64, _ float64) float64 { return own[0] }}
 }
 
-// draws returns those in some rows. Their weights are only relative, and the largest is 1.
+// draws returns the draws that the rows hold. Their weights are only relative, and are scaled so that the largest is 1.
 func (k *parameterKind) draws(rows []float64) observations {
 	if k.Weights == "" {
 		return observeValues(&k.Input, rows)
@@ -56,7 +65,7 @@ func (k *parameterKind) draws(rows []float64) observations {
 	isLog := part.HoldsLogWeights(k.Weights)
 	largest := math.Inf(-1)
 	for _, weight := range columnOf(rows, 1, 2) {
-		if weight > largest { // which a blank is not
+		if weight > largest { // This is false for a blank, which is NaN.
 			largest = weight
 		}
 	}
@@ -127,6 +136,7 @@ func (k *parameterKind) examineWeights(e *examination, o *observations) {
 	}
 }
 
+// An unknownFit is both the [summary] of a parameterKind and its [fitted] posterior.
 type unknownFit struct {
 	kind  *parameterKind
 	draws []float64
@@ -137,28 +147,32 @@ func (f *unknownFit) fit() fitted         { return f }
 func (f *unknownFit) problem(bool) string { return "" }
 
 func (f *unknownFit) set(s *random.Stream, shown, form []float64) {
-	share := 0.5
+	fraction := 0.5
 	if s != nil {
-		share = s.Uniform()
+		fraction = s.Uniform()
 	}
-	f.setAt(share, shown, form)
+	f.setAt(fraction, shown, form)
 }
 
-// setAt takes the value at a share of its range, or of its file's rows. That share is its form.
-func (f *unknownFit) setAt(share float64, shown, form []float64) {
-	form[0] = share
+// setAt sets the unknown to the value at a fraction, in [0, 1), of the way through its range or its draws.
+func (f *unknownFit) setAt(fraction float64, shown, form []float64) {
+	form[0] = fraction
 	if f.kind.Unknown.HasRange() {
-		shown[0] = f.kind.Unknown.At(share)
+		shown[0] = f.kind.Unknown.At(fraction)
 		return
 	}
-	shown[0] = f.draws[int(math.Floor(share*float64(len(f.draws))))]
+	shown[0] = f.draws[int(math.Floor(fraction*float64(len(f.draws))))]
 }
 
-// leaderOf returns the first unknown from the same file as the i-th input, whose row that must take, or nil if it is the first or no such unknown.
+// leaderOf returns the first unknown that comes from the same file as input i, which must take the same row as that
+// leader. It returns nil if input i is itself the first, or is not an unknown from a file.
 func (k *Kept) leaderOf(i int) *placed {
 	isFromFile := func(in *part.Input) bool { return in.Unknown != nil && !in.Unknown.HasRange() }
 	own := &k.inputs[i].input
-	for first := 0; first < i && isFromFile(own); first++ {
+	if !isFromFile(own) {
+		return nil
+	}
+	for first := range i {
 		if other := &k.inputs[first]; isFromFile(&other.input) && other.input.Source == own.Source {
 			return other
 		}
