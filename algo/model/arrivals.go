@@ -5,6 +5,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// Package study checks a fitted arrival process against the user's log when it reads the data. The checks are in
+// algo/internal/input, which only packages under algo may import, so this file passes them on.
+
 // CheckArrivals compares what the fit of an input with gaps generates with the times in its column.
 // With mayReplay, a fit that the study did not state gives way to the recorded arrivals if the two disagree.
 func CheckArrivals(in part.Input, times []float64, mayReplay bool) part.ArrivalCheck {

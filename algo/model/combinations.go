@@ -7,6 +7,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// A study describes each input of a user's model by keys such as gaps, by and censored. Some of them make no sense
+// together. This file refuses such pairs, with a message that names both keys and gives the reason.
+
 // exclusions is the one table of the keys of an input that cannot be combined. Any pair that it lacks works together.
 // Its entries are spelt as [statedKeys] spells them.
 var exclusions = []struct {

@@ -8,13 +8,17 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file builds the description of a user's own model from the inputs that the user states. It also passes on a few
+// functions of algo/internal/input, which packages outside algo may not import.
+
 // Families names the distributions that an input of a user's own model may have.
 func Families() []string { return input.Names() }
 
 // A Reading is rows of data, whose first columns are those of some inputs.
 type Reading = input.Reading
 
-// Profile describes the data of some inputs. With check, it also warns where that contradicts them.
+// Profile describes the data of some inputs. If check is true, it also warns where the data contradicts what the study
+// says of the inputs.
 func Profile(inputs []part.Input, data Reading, check bool) part.Findings {
 	return input.Profile(inputs, data, check)
 }
@@ -22,18 +26,21 @@ func Profile(inputs []part.Input, data Reading, check bool) part.Findings {
 // Widths returns how many columns of the data each of some inputs has.
 func Widths(inputs []part.Input) []int { return input.Keep(inputs).Widths() }
 
-// SetInputs gives a description inputs that have been checked, in place of any that it has.
+// SetInputs replaces a description's inputs, and with them the coordinates of θ and the samplers. The inputs must have
+// been checked.
 func SetInputs(d *part.Description, inputs []part.Input) {
 	kept := input.Keep(inputs)
 	d.Parameters, d.Hidden = kept.Parameters(), kept.Hidden()
 	d.Inputs, d.Samplers = kept, kept.Samplers()
 	d.InputsRevision = input.Revision(inputs)
+	// If no input needs its observations kept, running sums of the data are enough.
 	if !slices.ContainsFunc(inputs, input.NeedsKeeping) {
 		d.Inputs = input.Tallied(inputs)
 	}
 }
 
-// Custom describes a user's own model with the given inputs, which are independent of each other. Truth may be nil.
+// Custom checks the inputs of a user's own model, which are independent of each other, and returns the model's
+// description. The truth is a θ to simulate data from, and may be nil.
 func Custom(stated []part.Input, truth []float64) (part.Description, error) {
 	if len(stated) == 0 {
 		if len(truth) > 0 {
@@ -47,11 +54,14 @@ func Custom(stated []part.Input, truth []float64) (part.Description, error) {
 	}
 	d := part.Description{Truth: truth, Belief: "conjugate", UserWritten: true}
 	SetInputs(&d, inputs)
+	// Without a posterior in closed form, θ is drawn by a Markov chain.
 	if _, ok := d.Inputs.(part.Conjugate); !ok {
 		d.Belief = "metropolis"
 	}
+	// A user can state only the shown coordinates, which are not a whole θ if some are hidden.
 	if truth != nil && d.Hidden > 0 {
-		return d, key.Errorf("truth", "needs every input to state a family with parameters, and to have no cycle, by or blocks; empirical and auto have none")
+		return d, key.Errorf("truth", "needs every input to state a family with parameters, "+
+			"and to have no cycle, by or blocks; empirical and auto have none")
 	}
 	if truth != nil {
 		if problem := d.Check(truth); problem != "" {

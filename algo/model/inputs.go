@@ -12,6 +12,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file checks the inputs that a user states for their own model, and fills in their defaults. It looks only at
+// what is stated, and not at the data. Each error is about the key "inputs", and its text reads on from that key's
+// name.
+
 // inputChecks are applied to each input in this order, after its defaults have been filled in.
 var inputChecks = []func(*part.Input) error{
 	checkInput, checkCombinations, checkCompanions, checkCycle, checkBlocks, checkGuess,
@@ -24,7 +28,8 @@ func completeInputs(stated []part.Input) ([]part.Input, error) {
 	columns := 0
 	for i := range inputs {
 		in := &inputs[i]
-		if in.Unknown != nil { // see [ReadUnknowns]
+		// [ReadUnknowns] has already checked the unknowns.
+		if in.Unknown != nil {
 			continue
 		}
 		if err := checkColumns(in, inputs[:i]); err != nil {
@@ -37,6 +42,7 @@ func completeInputs(stated []part.Input) ([]part.Input, error) {
 				return nil, err
 			}
 		}
+		// Whole rows, and blocks of rows, can only be drawn as they were recorded.
 		if in.Rows || in.Blocks > 1 {
 			in.Family = input.Empirical
 		}
@@ -47,7 +53,8 @@ func completeInputs(stated []part.Input) ([]part.Input, error) {
 	return inputs, nil
 }
 
-// checkColumns checks that no earlier input reads the same cells.
+// checkColumns checks that each of an input's columns has a name, and is read neither twice by this input nor in the
+// same way by an earlier one.
 func checkColumns(in *part.Input, earlier []part.Input) error {
 	for k, name := range in.Columns {
 		has := func(columns []string) bool {
@@ -65,6 +72,8 @@ func checkColumns(in *part.Input, earlier []part.Input) error {
 	return nil
 }
 
+// complete fills in an input's default name, family and unit. It needs all the inputs to tell whether this one holds
+// the labels of another's groups.
 func complete(in *part.Input, all []part.Input) {
 	if in.Name == "" && len(in.Columns) > 0 {
 		names := in.Columns
@@ -77,24 +86,30 @@ func complete(in *part.Input, all []part.Input) {
 	if in.Gaps || in.To != "" {
 		in.Unit = cmp.Or(in.Unit, "seconds")
 	}
+	// With gaps, two columns are a date and a time of day, and not a row of two numbers.
 	if in.Gaps && in.Rows && len(in.Columns) == 2 {
 		in.Columns, in.TimeOfDay = in.Columns[:1], in.Columns[1]
 		in.Rows = false
 	}
-	// A column that parts another input into groups holds labels, even if those are numbers.
-	groupsAnother := func(other part.Input) bool { return len(in.Columns) == 1 && strings.EqualFold(other.By, in.Columns[0]) }
+	// A column that divides another input into groups holds labels, even if the labels are numbers.
+	groupsAnother := func(other part.Input) bool {
+		return len(in.Columns) == 1 && strings.EqualFold(other.By, in.Columns[0])
+	}
 	if in.Family == input.Auto && !in.Rows && slices.ContainsFunc(all, groupsAnother) {
 		in.Family = input.Categorical
 	}
 }
 
+// refuse returns an error that reads "inputs has NAME, " and then the formatted text.
 func refuse(in *part.Input, format string, args ...any) error {
 	return key.Errorf("inputs", "has %s, %s", in.Name, fmt.Sprintf(format, args...))
 }
 
-// isTable reports whether an input leaves its draws to be its own observations.
+// isTable reports whether the input states no family with parameters, so that it may be drawn from a table of its own
+// observations.
 func isTable(in *part.Input) bool { return in.Family == input.Auto || in.Family == input.Empirical }
 
+// checkInput checks the keys that need no further rules: the input's name, family, unit, window and longest gap.
 func checkInput(in *part.Input) error {
 	const leastWindow = 5
 	switch {
@@ -116,13 +131,14 @@ func checkInput(in *part.Input) error {
 	return nil
 }
 
+// checkCycle checks the keys cycle and starts, which need each other and a column of arrival times.
 func checkCycle(in *part.Input) error {
 	example := map[string]string{"day": `"7:00"`, "week": `"mon 7:00"`}[in.Cycle]
 	_, startsWell := input.ParseStarts(in)
 	switch {
 	case in.Cycle == "" && in.Starts != "":
 		return refuse(in, "whose starts needs cycle: day or cycle: week")
-	case in.Cycle == "":
+	case in.Cycle == "": // there is nothing more to check
 	case example == "":
 		return refuse(in, "whose cycle is %s; use day or week", in.Cycle)
 	case !in.Gaps:
@@ -135,7 +151,8 @@ func checkCycle(in *part.Input) error {
 	return nil
 }
 
-// checkCompanions checks that the columns that say more about an input's observations are not those observations.
+// checkCompanions checks that a column which says more about an input's observations, such as their weights, is not the
+// column of the observations themselves.
 func checkCompanions(in *part.Input) error {
 	companions := []struct{ key, column string }{
 		{"by", in.By}, {"to", in.To}, {"truncated", in.Truncated}, {"weights", in.Weights},
@@ -148,6 +165,7 @@ func checkCompanions(in *part.Input) error {
 	return nil
 }
 
+// checkBlocks checks the length of the blocks of a block bootstrap.
 func checkBlocks(in *part.Input) error {
 	const mostNumbers = 2000 // in a block
 	if in.Blocks < 0 || in.Blocks*in.Width() > mostNumbers {
@@ -156,6 +174,7 @@ func checkBlocks(in *part.Input) error {
 	return nil
 }
 
+// checkGuess checks that a guess's numbers make a distribution, and that the guess suits the input's data or family.
 func checkGuess(in *part.Input) error {
 	g := in.Guess
 	if g == nil {
@@ -163,17 +182,22 @@ func checkGuess(in *part.Input) error {
 	}
 	names := strings.Split(string(g.Form), ",")
 	isMoments, hasData := g.Form == part.GuessedMoments, len(in.Columns) > 0
-	namesBase := isMoments && (in.Family == "normal" || g.Numbers[0] > 0 && (in.Family == "lognormal" || in.Family == "gamma"))
+	// With no data, a stated family must be one that the guess's numbers determine.
+	isPositiveFamily := in.Family == "lognormal" || in.Family == "gamma"
+	momentsFitFamily := isMoments && (in.Family == "normal" || g.Numbers[0] > 0 && isPositiveFamily)
+	triangleFitsFamily := in.Family == "triangular" && g.Form == part.GuessedTriangle
 	switch {
 	case isMoments && !(g.Numbers[1] > 0):
 		return refuse(in, "whose guess needs an sd above 0; a number that never varies belongs in model.parameters")
 	case !isMoments && (!slices.IsSorted(g.Numbers) || g.Numbers[0] == g.Numbers[2]):
 		return refuse(in, "whose guess must rise from %s through %s to %s", names[0], names[1], names[2])
 	case hasData && g.Worth == 0:
-		return refuse(in, "whose guess is certain, so that its column could never count; give the guess a worth, or drop the column")
-	case hasData:
-	case !isTable(in) && !namesBase && (in.Family != "triangular" || g.Form != part.GuessedTriangle):
-		return refuse(in, "whose guess alone cannot be %s; drop the family, or guess a mean and an sd of a normal, lognormal or gamma", in.Family)
+		return refuse(in, "whose guess is certain, so that its column could never count; "+
+			"give the guess a worth, or drop the column")
+	case hasData: // the data can be fitted by any family
+	case !isTable(in) && !momentsFitFamily && !triangleFitsFamily:
+		return refuse(in, "whose guess alone cannot be %s; "+
+			"drop the family, or guess a mean and an sd of a normal, lognormal or gamma", in.Family)
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// quadraticEntry lets a study name the [quadratic] model. The optimum that it states is where the derivative of H is 0.
 var quadraticEntry = entry{
 	Name: "quadratic",
 	Help: "h = (x−5)² + ξx/2, where ξ is normal with unknown mean θ and standard deviation 4.",
@@ -32,17 +33,21 @@ var quadraticEntry = entry{
 	},
 }
 
+// quadraticSD is the standard deviation of ξ, which is known.
 const quadraticSD = 4
 
-// quadratic is the first example of Liu, Lin and Zhou, "Bayesian Stochastic
-// Gradient Descent for Stochastic Optimization with Streaming Input Data".
+// quadratic is the first example of Liu, Lin and Zhou, "Bayesian Stochastic Gradient Descent for Stochastic
+// Optimization with Streaming Input Data". Its cost is h = (x−5)² + ξx/2, where ξ is normal with mean θ, or with mean θ
+// + x in the dependent variant.
 type quadratic struct {
 	described
-	pull float64 // of the decision on the input's mean
+	// pull is the coefficient of the decision in the mean of ξ: 1 in the dependent variant, and otherwise 0.
+	pull float64
 }
 
 func (m *quadratic) Simulate(_ context.Context, c *part.Call) error {
 	x := c.X[0]
+	// The values first hold standard normal numbers, each of which is then replaced by its cost.
 	if len(c.Values) == 1 {
 		c.Values[0] = c.Stream.Normal()
 	} else {
@@ -61,11 +66,13 @@ func (m *quadratic) Simulate(_ context.Context, c *part.Call) error {
 	return nil
 }
 
+// Mean implements [part.Oracle].
 func (m *quadratic) Mean(x, theta []float64) float64 {
 	return square(x[0]-5) + (theta[0]+m.pull*x[0])*x[0]/2
 }
 
-// shifted is a normal input plus the decision.
+// shifted is the [part.Inputs] of the dependent variant: a normal input plus the decision. It takes the decision off
+// each observation, so that the normal input's own statistics and posterior still serve.
 type shifted struct{ input.Closed }
 
 func (in shifted) Layout() part.Layout {
@@ -83,6 +90,7 @@ func (in shifted) Add(stats, x, row []float64) []float64 {
 	return in.Closed.Add(stats, x, []float64{row[0] - x[0]})
 }
 
+// Score implements [part.Scorer]. The log density is −z²/2, up to a constant.
 func (shifted) Score(row, x, theta, dst []float64) float64 {
 	z := (row[0] - x[0] - theta[0]) / quadraticSD
 	dst[0] = z / quadraticSD

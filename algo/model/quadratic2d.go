@@ -11,6 +11,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// quadratic2DEntry lets a study name the [quadratic2D] model. The optimum that it states is where the gradient of H is
+// 0.
 var quadratic2DEntry = entry{
 	Name: "quadratic-2d",
 	Help: "h = (x₁−1)² + (x₂−2)² + ξ(x₁+x₂), where ξ is exponential with unknown mean θ.",
@@ -33,14 +35,18 @@ var quadratic2DEntry = entry{
 			m.Inputs = stretched{}
 			m.Belief = "metropolis"
 			m.Optimum = []float64{4.0 / 3, 5.0 / 3}
-			m.Parameters[0].Power = 0 // the likelihood stays positive at θ = 0, where 1/θ has no integral
+			// The usual prior of an exponential mean is 1/θ, which has no integral near 0. Here the likelihood stays
+			// positive at θ = 0, so the posterior would have none either. The prior is therefore uniform, up to a
+			// bound.
+			m.Parameters[0].Power = 0
 			m.Parameters[0].Upper = mostStretchedMean
 		}
 		return m, nil
 	},
 }
 
-// quadratic2D is the second example of Liu, Lin and Zhou.
+// quadratic2D is the second example of Liu, Lin and Zhou. Its cost is h = (x₁−1)² + (x₂−2)² + ξ(x₁+x₂), where ξ is
+// exponential with mean θ. In the dependent variant the last term is just ξ, whose mean is θ + (x₁−x₂)².
 type quadratic2D struct {
 	described
 	dependent bool
@@ -62,7 +68,8 @@ func (m *quadratic2D) Simulate(_ context.Context, c *part.Call) error {
 	return nil
 }
 
-// input returns the mean of ξ, its weight in h, and that weight's slope.
+// input returns the mean of ξ, the factor by which h multiplies ξ, and that factor's derivative in either coordinate of
+// x.
 func (m *quadratic2D) input(x, theta []float64) (mean, weight, slope float64) {
 	if m.dependent {
 		return theta[0] + stretch(x), 1, 0
@@ -70,23 +77,30 @@ func (m *quadratic2D) input(x, theta []float64) (mean, weight, slope float64) {
 	return theta[0], x[0] + x[1], 1
 }
 
+// Mean implements [part.Oracle].
 func (m *quadratic2D) Mean(x, theta []float64) float64 {
 	mean, weight, _ := m.input(x, theta)
 	return square(x[0]-1) + square(x[1]-2) + mean*weight
 }
 
-// stretched is an exponential input whose mean gains (x₁−x₂)². The statistics are grouped by that gain.
+// stretched is the [part.Inputs] of the dependent variant: an exponential input whose mean is θ plus the gain (x₁−x₂)².
+// The statistics have a group for each run of observations with one gain.
 type stretched struct{}
 
 const (
-	stretchedGroup    = 3
+	// stretchedGroup is the size of a group: [gain, count, sum of the observations].
+	stretchedGroup = 3
+	// mostStretchedMean is the upper bound of θ's uniform prior.
 	mostStretchedMean = 1000
 )
 
 func stretch(x []float64) float64 { return square(x[0] - x[1]) }
 
 func (stretched) Layout() part.Layout {
-	return part.Layout{Columns: []part.Column{{Name: "xi", Range: key.NonNegative}}, Dependent: true, Least: 1, Group: stretchedGroup}
+	return part.Layout{
+		Columns:   []part.Column{{Name: "xi", Range: key.NonNegative}},
+		Dependent: true, Least: 1, Group: stretchedGroup,
+	}
 }
 
 func (stretched) Sample(s *random.Stream, x, theta, row []float64) {
@@ -97,21 +111,25 @@ func (stretched) Add(stats, x, row []float64) []float64 { return addToGroup(stat
 
 func (stretched) LogLikelihood(stats, theta []float64) (sum float64) {
 	for g := range slices.Chunk(stats, stretchedGroup) {
-		mean := theta[0] + g[0]
+		gain, count, total := g[0], g[1], g[2]
+		mean := theta[0] + gain
 		if !(mean > 0) {
 			return math.Inf(-1)
 		}
-		sum -= g[1]*math.Log(mean) + g[2]/mean
+		sum -= count*math.Log(mean) + total/mean
 	}
 	return sum
 }
 
+// Estimate searches on the scale of log θ, since θ's range spans many powers of ten.
 func (in stretched) Estimate(stats, theta []float64) {
 	theta[0] = math.Exp(maximise(math.Log(1e-6), math.Log(mostStretchedMean), func(log float64) float64 {
 		return in.LogLikelihood(stats, []float64{math.Exp(log)})
 	}))
 }
 
+// Score implements [part.Scorer]. The log density is −log m − ξ/m, for the mean m. Its derivative in m is (ξ − m)/m²,
+// and that of m in x₁ is 2(x₁−x₂).
 func (stretched) Score(row, x, theta, dst []float64) float64 {
 	mean := theta[0] + stretch(x)
 	dst[0] = (row[0] - mean) / square(mean) * 2 * (x[0] - x[1])

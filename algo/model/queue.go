@@ -10,6 +10,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// queueEntry lets a study name the [queue] model.
 var queueEntry = entry{
 	Name: "queue",
 	Help: "Choose the service rate of an M/M/1 queue with room for 20, by event simulation.",
@@ -25,19 +26,23 @@ var queueEntry = entry{
 }
 
 const (
-	room        = 20
-	departures  = 200
-	rejectCost  = 20
+	// room is the most customers in the system, counting the one in service. Any further arrival is rejected.
+	room = 20
+	// departures is how many customers one simulation serves.
+	departures = 200
+	// rejectCost is the cost of one rejection.
+	rejectCost = 20
+	// heaviestRho bounds the load, since a simulation takes about that many arrivals for each departure.
 	heaviestRho = 1e4
 )
 
-// queue is h = 20·(rejections per unit time) + x², from Song and Shanbhag,
-// "Stochastic Approximation for Simulation Optimization under Input
-// Uncertainty with Streaming Data". A simulation starts in the steady state
+// queue is the M/M/1 queue with limited room of Song and Shanbhag, "Stochastic Approximation for Simulation
+// Optimization under Input Uncertainty with Streaming Data". The decision x is the service rate, θ is the arrival rate,
+// and the load is ρ = θ/x. The cost is h = 20·(rejections per unit time) + x². A simulation starts in the steady state,
 // and ends when 200 customers have been served.
 type queue struct{ described }
 
-// steadyState returns the probability of each number of customers at load rho.
+// steadyState returns the long-run probability of each number n of customers, which is proportional to ρⁿ.
 func steadyState(rho float64) (p [room + 1]float64) {
 	weight, total := 1.0, 0.0
 	for n := range p {
@@ -56,30 +61,38 @@ func (*queue) Simulate(_ context.Context, c *part.Call) error {
 	}
 	steady := steadyState(rho)
 	scratch := c.Scratch(2 * departures)
-	// Each simulation takes the same amount from the call's stream, and draws
-	// arrivals from its own, so that both sides of a difference stay in step.
+	// How many arrivals a simulation needs depends on x, so it draws them from a stream of its own. Each simulation
+	// then takes the same amount from the call's stream, and the two sides of a finite difference keep common random
+	// numbers.
 	var arrivals random.Stream
 	for i := range c.Values {
+		// Draw the number of customers at the start from the steady state, by inversion.
 		present := 0
 		for u := c.Stream.Uniform(); present < room && u > steady[present]; present++ {
 			u -= steady[present]
 		}
 		c.Stream.Exponentials(scratch[:departures])
 		arrivals.Open(random.NewKey(c.Stream.Uint64()))
-		c.Values[i] = rejectCost*rate*rejections(present, rho, scratch[:departures], &arrivals, scratch[departures:]) + rate*rate
+		// The queue is run with the mean service time as its unit, so its rejections are scaled by the service rate.
+		rejected := rejections(present, rho, scratch[:departures], &arrivals, scratch[departures:])
+		c.Values[i] = rejectCost*rate*rejected + rate*rate
 	}
 	return nil
 }
 
-// rejections runs the queue at service rate 1, and returns its rejections per unit time.
+// rejections runs the queue with service rate 1 and arrival rate rho, through the given service times. It starts with
+// so many customers present, and returns the rejections per unit time. The slice gaps is a buffer for standard
+// exponential numbers from the stream of arrivals.
 func rejections(present int, rho float64, services []float64, arrivals *random.Stream, gaps []float64) float64 {
 	arrivals.Exponentials(gaps)
 	now, rejected, used := 0.0, 0.0, 1
 	arrival := gaps[0] / rho
 	for _, service := range services {
+		// An idle server waits for the next arrival.
 		if present == 0 {
 			now = arrival
 		}
+		// Move on to the end of this service, and admit or reject everyone who has arrived by then.
 		for now += service; arrival <= now; used++ {
 			if present < room {
 				present++
@@ -97,6 +110,8 @@ func rejections(present int, rho float64, services []float64, arrivals *random.S
 	return rejected / now
 }
 
+// Mean implements [part.Oracle] with the steady state's cost, in which an arrival is rejected as often as the queue is
+// full. The mean of h differs slightly from that, since h is a ratio over a random time.
 func (*queue) Mean(x, theta []float64) float64 {
 	return rejectCost*theta[0]*steadyState(theta[0] / x[0])[room] + x[0]*x[0]
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// riskQuadraticEntry lets a study name the [riskQuadratic] model.
 var riskQuadraticEntry = entry{
 	Name: "risk-quadratic",
 	Help: "A quadratic whose every risk is known exactly under a normal belief. It takes no data.",
@@ -17,12 +18,17 @@ var riskQuadraticEntry = entry{
 			Start: []float64{2}, Lower: []float64{-10}, Upper: []float64{10},
 			Gradient: part.Pathwise, Belief: "normal", Seconds: 5e-9,
 			NormalMean: []float64{-15, 10}, NormalSD: []float64{4, 2},
-			Parameters: []part.Parameter{{Name: "linear", Lower: -inf, Upper: inf}, {Name: "quadratic", Lower: -inf, Upper: inf}},
+			Parameters: []part.Parameter{
+				{Name: "linear", Lower: -inf, Upper: inf},
+				{Name: "quadratic", Lower: -inf, Upper: inf},
+			},
 		}}}, nil
 	},
 }
 
-// riskQuadratic is h = xθ₁ + x²θ₂ + xξ with ξ ~ N(0, θ₁²/100), from Cakmak, Wu and Zhou.
+// riskQuadratic is a test problem of Cakmak, Wu and Zhou for methods that minimise a risk over θ. Its cost is h = xθ₁ +
+// x²θ₂ + xξ, with ξ ~ N(0, θ₁²/100). The mean H is linear in θ, so under a normal belief H is normal too, and its risks
+// have closed forms.
 type riskQuadratic struct{ described }
 
 func (m *riskQuadratic) Simulate(_ context.Context, c *part.Call) error {
@@ -38,4 +44,5 @@ func (m *riskQuadratic) Simulate(_ context.Context, c *part.Call) error {
 	return nil
 }
 
+// Mean implements [part.Oracle].
 func (*riskQuadratic) Mean(x, theta []float64) float64 { return x[0]*theta[0] + x[0]*x[0]*theta[1] }

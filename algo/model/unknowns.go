@@ -9,18 +9,29 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// UnknownsKey is that of every model that a user writes.
-var UnknownsKey = key.Key{Name: "unknowns", Kind: key.Named, Help: "Parameters that nobody measured. They are part of θ, and the simulator gets each as a number.", Keys: []key.Key{
-	{Name: "lower", Kind: key.Number, Help: "The least that it could be."},
-	{Name: "upper", Kind: key.Number, Help: "The most."},
-	{Name: "log", Kind: key.Bool, Default: false, Help: "It is as likely in each decade, and not evenly."},
-	{Name: "file", Kind: key.Text, Inert: true, Help: "In place of a range: a file of draws, with a column of its name. Unknowns from one file are drawn by the row."},
-	{Name: "weights", Kind: key.Text, Inert: true, // as with file, it is the numbers read that count
-		Help: "The column of that file that weights its rows, or none. One with log in its name holds logarithms. " +
-			"By default a column such as w or .log_weight is looked for."},
-}}
+// An unknown is a parameter of a user's simulator that nobody measured. A study gives each one either a range, which
+// calibration can narrow, or a file of draws, such as a posterior from elsewhere. This file reads the unknowns from the
+// study, and turns them into inputs.
 
-// ReadUnknowns returns those of a model block, as inputs.
+// UnknownsKey declares model.unknowns, a key that every model written by a user accepts.
+var UnknownsKey = key.Key{
+	Name: "unknowns", Kind: key.Named,
+	Help: "Parameters that nobody measured. They are part of θ, and the simulator gets each as a number.",
+	Keys: []key.Key{
+		{Name: "lower", Kind: key.Number, Help: "The least that it could be."},
+		{Name: "upper", Kind: key.Number, Help: "The most."},
+		{Name: "log", Kind: key.Bool, Default: false, Help: "It is as likely in each decade, and not evenly."},
+		{Name: "file", Kind: key.Text, Inert: true,
+			Help: "In place of a range: a file of draws, with a column of its name. " +
+				"Unknowns from one file are drawn by the row."},
+		{Name: "weights", Kind: key.Text, Inert: true, // as with file, it is the numbers read that count
+			Help: "The column of that file that weights its rows, or none. " +
+				"One with log in its name holds logarithms. " +
+				"By default a column such as w or .log_weight is looked for."},
+	},
+}
+
+// ReadUnknowns checks the unknowns of a study's model block, and returns them as inputs.
 func ReadUnknowns(s key.Settings) (inputs []part.Input, _ error) {
 	for _, block := range s.Blocks(UnknownsKey.Name) {
 		in := part.Input{Name: block.Name, Unknown: &part.Unknown{}}
@@ -35,7 +46,9 @@ func ReadUnknowns(s key.Settings) (inputs []part.Input, _ error) {
 		case block.Has("file"), !hasRange:
 			refusal = "needs lower and upper, or else only a file"
 		default:
-			*in.Unknown = part.Unknown{Lower: block.Number("lower"), Upper: block.Number("upper"), Log: block.Bool("log")}
+			*in.Unknown = part.Unknown{
+				Lower: block.Number("lower"), Upper: block.Number("upper"), Log: block.Bool("log"),
+			}
 			if !in.Unknown.HasRange() {
 				refusal = "must have its lower below its upper; a number that is known belongs in model.parameters"
 			} else if in.Unknown.Log && in.Unknown.Lower <= 0 {

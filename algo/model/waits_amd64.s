@@ -1,5 +1,9 @@
 #include "textflag.h"
 
+// This is waits.portable of waits.go in AVX2: the sums of waits of eight simulations of the market model.
+// A register holds four lanes, so each quantity takes two. Y0 and Y1 have the customers' arrival times, Y2 and Y3 the
+// providers', Y4 and Y5 the sums "arrived", and Y6 and Y7 the sums "served". A mask drops the lanes with no wait.
+
 // HALF advances four simulations by one customer. The ratio is in Y8.
 #define HALF(at, a, s, arrived, served) \
 	VADDPD at(SI), a, a;           \

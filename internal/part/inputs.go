@@ -56,7 +56,8 @@ type Column struct {
 	// Cycles tells that the time of day matters. The times are then taken as the clock showed them, whatever their
 	// zone.
 	Cycles bool
-	// To names a second column of times in the file. This column's value is then the time from its own cell to that one.
+	// To names a second column of times in the file.
+	// This column's value is then the time from its own cell to that one.
 	To string
 
 	Labels Labelling

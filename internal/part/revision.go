@@ -3,7 +3,8 @@ package part
 // Revisions number the code that computes a cell's runs, from 1. A better method or
 // input model replaces the old one, and gets the next number. Manifests, checkpoints and results hold them.
 //
-// A finished run stays as it was stored. A half-finished one goes on under a later revision, never under an earlier one.
+// A finished run stays as it was stored.
+// A half-finished one goes on under a later revision, never under an earlier one.
 type Revisions struct {
 	Method int `json:"method"`
 	// Inputs is that of the input models: how a family is chosen, fitted and drawn.
@@ -23,7 +24,8 @@ func (r Revisions) Precedes(other Revisions) bool {
 	return r.Method < other.Method || r.Inputs < other.Inputs
 }
 
-// A Successor is a method that can take over a run of an earlier revision. Every method that has been revised must be one.
+// A Successor is a method that can take over a run of an earlier revision.
+// Every method that has been revised must be one.
 type Successor interface {
 	// TakeOver is [Method.Restore] for the state that an earlier revision saved.
 	// The run goes on from its best decision, with the budget that it has left.
