@@ -7,14 +7,18 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// A Bound is a limit on a long-run mean.
+// This file judges a decision's limits under the uncertainty that scarce data leaves. The long-run mean of each limited
+// output is fitted as a function of θ, and the limits are checked at every draw of θ.
+
+// A Bound is an upper or a lower limit on a result's long-run mean, with the surface that gives that mean at each draw.
 type Bound struct {
 	*Surface
 	Value   float64
 	IsUpper bool
 }
 
-// excess returns how far a value on the link's scale is beyond the bound, on that scale.
+// excess returns how far eta, a mean on the link's scale, lies beyond the bound on that scale. It is positive if the
+// bound is broken. A link with a negative unit reverses the order of the values.
 func (b Bound) excess(eta float64) float64 {
 	beyond := eta - b.link.shape.eta(b.link.standard(b.Value))
 	if b.IsUpper == (b.link.unit > 0) {
@@ -23,10 +27,11 @@ func (b Bound) excess(eta float64) float64 {
 	return -beyond
 }
 
-// Bounds are all the limits of one decision. Their surfaces must be of one design.
+// Bounds are all the limits of one decision. Their surfaces must come from one [Design], so that they share their
+// draws.
 type Bounds []Bound
 
-// Chance returns the probability, over θ and the simulation's error, that they all hold.
+// Chance returns the probability that all the bounds hold, over both θ and the simulation's error.
 func (bounds Bounds) Chance() float64 {
 	var broken []bool
 	for k, b := range bounds {
@@ -47,20 +52,25 @@ func (bounds Bounds) Chance() float64 {
 	return float64(kept) / float64(len(broken))
 }
 
-// HoldAt reports whether they all hold at a draw.
+// HoldAt reports whether all the bounds hold at one draw of θ, with no allowance for the simulation's error.
 func (bounds Bounds) HoldAt(draw int) bool {
 	return !slices.ContainsFunc(bounds, func(b Bound) bool { return b.excess(b.eta[draw]) > 0 })
 }
 
-// Shortfall tests whether they all hold with at least a given chance. It returns by how many
-// standard errors they would all have to be loosened for that, which is negative if they hold with room to spare.
+// Shortfall tests whether all the bounds hold together with at least the given chance over θ. It returns by how many
+// standard errors each would have to be loosened for that. The result is negative if they hold with room to spare.
 func (bounds Bounds) Shortfall(chance float64) float64 {
-	reach := distuv.UnitNormal.Quantile(chance) // the further out a quantile, the more the slopes' errors move it
+	// The draw that decides lies about this many standard deviations from the centre. The further out it is, the more
+	// an error in the fitted slopes moves it.
+	reach := distuv.UnitNormal.Quantile(chance)
+	// worst has, for each draw, the greatest excess of any bound, in standard errors.
 	worst := slices.Repeat([]float64{math.Inf(-1)}, len(bounds[0].eta))
 	for _, b := range bounds {
 		se := math.Hypot(b.levelError, reach*b.slopeError)
 		for i, eta := range b.eta {
-			if z := b.excess(eta) / se; z > worst[i] { // 0/0 is a certain result that just holds
+			// A result with no error that lies exactly on its bound gives 0/0. It holds, and the comparison passes over
+			// it.
+			if z := b.excess(eta) / se; z > worst[i] {
 				worst[i] = z
 			}
 		}

@@ -7,21 +7,31 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// A Contest is some decisions' mean costs at each draw of a design, less that of the first decision: the favourite.
-// Those paired differences are fitted, so the noise that the decisions share is gone, and so is an input that costs them all alike.
+// This file asks whether more data could change a choice among decisions. It fits their differences in cost as
+// functions of θ, and from those finds each decision's chance of being best, and the expected value of information.
+
+// A Contest compares some decisions at each draw of a design. The first decision is the favourite, and the others are
+// its rivals. What is fitted is each rival's cost less the favourite's. That pairing removes the noise that the
+// decisions share, and the effect of any input that costs them all alike.
 type Contest struct {
 	design *Design
-	own    fit   // of the favourite's cost
-	rivals []fit // of each difference
-	// halves are the same fits on the even and on the odd draws.
+	// own is the fit of the favourite's cost.
+	own fit
+	// rivals has the fit of each rival's difference from the favourite.
+	rivals []fit
+	// halves has the rivals' fits again, on the even and on the odd draws alone, for cross-validation.
 	halves [2][]fit
 }
 
-// LeastContestDraws returns the fewest for a θ of so many coordinates. With fewer, noise would pass for doubt.
+// LeastContestDraws returns the fewest draws that a contest needs, for a θ with so many coordinates. With fewer, the
+// simulation's noise would pass for uncertainty about θ.
 func LeastContestDraws(coordinates int) int { return 100 + 10*coordinates }
 
-// NewContest takes each decision's cost at each draw, which is NaN where there is none.
-// A rival with too few is taken to stay as far behind as it is on average, if it was never ahead. Otherwise there is no contest.
+// NewContest takes each decision's cost at each draw, with NaN where there is none. It returns nil if the favourite has
+// too few costs, or if a fit fails.
+//
+// A rival with too few costs for a fit is taken to stay as far behind as it is on average, provided that it was behind
+// at every draw. Otherwise nothing can be said of it, and the result is nil too.
 func (d *Design) NewContest(costs [][]float64) *Contest {
 	differences := make([][]float64, len(costs)-1)
 	for k, rival := range costs[1:] {
@@ -45,6 +55,7 @@ func (d *Design) NewContest(costs [][]float64) *Contest {
 	return c
 }
 
+// addRival fits one rival's differences, on all its draws and on each half. It reports whether that succeeded.
 func (c *Contest) addRival(terms []term, difference []float64) bool {
 	rows := knownRows(difference)
 	if len(rows) < 2*c.design.leastDraws() {
@@ -52,6 +63,7 @@ func (c *Contest) addRival(terms []term, difference []float64) bool {
 		if len(known) == 0 || slices.Min(known) <= 0 {
 			return false
 		}
+		// A fit with no terms is the mean difference.
 		terms = nil
 	}
 	terms = terms[:min(len(terms), c.design.room(len(rows)))]
@@ -69,6 +81,7 @@ func (c *Contest) addRival(terms []term, difference []float64) bool {
 	return ok
 }
 
+// everyOther returns every second row, beginning with the one at index first.
 func everyOther(rows []int, first int) (half []int) {
 	for i := first; i < len(rows); i += 2 {
 		half = append(half, rows[i])
@@ -76,7 +89,8 @@ func everyOther(rows []int, first int) (half []int) {
 	return half
 }
 
-// extraCosts returns, by draw and decision, what each costs more than the favourite.
+// extraCosts returns how much more each decision costs than the favourite, indexed by draw and then by decision. The
+// favourite's own entry is 0. Each term of the fits is multiplied by its weight.
 func (c *Contest) extraCosts(rivals []fit, weight func(*term) float64) [][]float64 {
 	width := 1 + len(rivals)
 	byDraw := slices.Collect(slices.Chunk(make([]float64, width*c.design.draws), width))
@@ -88,7 +102,8 @@ func (c *Contest) extraCosts(rivals []fit, weight func(*term) float64) [][]float
 	return byDraw
 }
 
-// ChanceBest returns for each decision the share of the draws at which it is the best of those that are allowed there.
+// ChanceBest returns, for each decision, the fraction of the draws at which it is the best of the decisions that are
+// allowed at that draw. The fractions sum to less than 1 if some draws allow none.
 func (c *Contest) ChanceBest(isAllowed func(decision, draw int) bool) []float64 {
 	chances := make([]float64, 1+len(c.rivals))
 	for draw, costs := range c.extraCosts(c.rivals, whole) {
@@ -108,12 +123,14 @@ func (c *Contest) ChanceBest(isAllowed func(decision, draw int) bool) []float64 
 		}
 	}
 	for decision := range chances {
-		chances[decision] = min(chances[decision], 1) // which rounding may exceed
+		// Rounding may have taken the sum above 1.
+		chances[decision] = min(chances[decision], 1)
 	}
 	return chances
 }
 
-// gain returns the mean saving from taking at each draw the decision that one set of fits prefers, as another prices it.
+// gain returns the mean saving, against the favourite, from taking the best decision at each draw. One set of fits
+// chooses that decision, and another says what it costs.
 func (c *Contest) gain(choosing, pricing []fit, weight func(*term) float64) (gain float64) {
 	prices := c.extraCosts(pricing, weight)
 	for draw, costs := range c.extraCosts(choosing, weight) {
@@ -122,42 +139,49 @@ func (c *Contest) gain(choosing, pricing []fit, weight func(*term) float64) (gai
 	return gain / float64(c.design.draws)
 }
 
-// A saving is the mean one from choosing with some knowledge of θ, by two estimates.
+// A saving holds two estimates of what is saved on average by choosing with some knowledge of θ.
 type saving struct {
-	hopeful float64 // by a fit that prices its own choice, which overrates it by its noise
-	wary    float64 // by each half's fit, as the other prices it, which underrates it by twice as much
+	// inSample lets one fit both choose and price. The fit's noise makes this estimate too high.
+	inSample float64
+	// crossValidated lets each half's fit choose, and the other half's price. Half the draws have twice the noise,
+	// which makes this estimate too low by twice as much.
+	crossValidated float64
 }
 
 func (c *Contest) saving(weight func(*term) float64) saving {
 	return saving{
-		hopeful: c.gain(c.rivals, c.rivals, weight),
-		wary:    (c.gain(c.halves[0], c.halves[1], weight) + c.gain(c.halves[1], c.halves[0], weight)) / 2,
+		inSample:       c.gain(c.rivals, c.rivals, weight),
+		crossValidated: (c.gain(c.halves[0], c.halves[1], weight) + c.gain(c.halves[1], c.halves[0], weight)) / 2,
 	}
 }
 
-// unbiased returns the weighted mean in which their biases cancel.
-func (s saving) unbiased() float64 { return max(0, (2*s.hopeful+s.wary)/3) }
+// unbiased returns the weighted mean of the two estimates in which their biases cancel.
+func (s saving) unbiased() float64 { return max(0, (2*s.inSample+s.crossValidated)/3) }
 
-// DataWorth returns what would be saved on average in all of some contests if θ were known, or NaN if the
-// simulations cannot tell. This is the regression estimate of Strong, Oakley and Brennan, "Estimating
-// Multiparameter Partial Expected Value of Perfect Information from a Probabilistic Sensitivity Analysis Sample".
+// DataWorth returns the expected value of perfect information: what would be saved on average if θ were known, summed
+// over some contests. It returns NaN if the simulations are too noisy to tell. This is the regression estimate of
+// Strong, Oakley and Brennan, "Estimating Multiparameter Partial Expected Value of Perfect Information from a
+// Probabilistic Sensitivity Analysis Sample".
 func DataWorth(contests ...*Contest) float64 {
+	// If less than this fraction of the saving survives cross-validation, it is taken to be mostly noise.
 	const leastAgreement = 0.3
 	var total saving
 	for _, c := range contests {
 		own := c.saving(whole)
-		total.hopeful += own.hopeful
-		total.wary += own.wary
+		total.inSample += own.inSample
+		total.crossValidated += own.crossValidated
 	}
-	if total.hopeful > 0 && total.wary < leastAgreement*total.hopeful {
+	if total.inSample > 0 && total.crossValidated < leastAgreement*total.inSample {
 		return math.NaN()
 	}
 	return total.unbiased()
 }
 
-// InputWorth returns what as many observations again of an input would save on average.
+// InputWorth returns what would be saved on average by doubling the observations of one input. It is 0 if that input
+// has no clear effect on any rival's difference.
 //
-// They would reveal half the variance of its normal scores. By Mehler's formula, that shrinks each term by √½ for each degree.
+// The new observations would reveal half the variance of the input's normal scores. By Mehler's formula, the part of a
+// term that they reveal is smaller by a factor of √½ for each degree of the term.
 func (c *Contest) InputWorth(input string) float64 {
 	isOwn := func(t *term) bool { return t.input == input }
 	if !slices.ContainsFunc(c.rivals, func(f fit) bool { return f.part(isOwn).isSeen() }) {
@@ -171,5 +195,6 @@ func (c *Contest) InputWorth(input string) float64 {
 	}).unbiased()
 }
 
-// isSeen reports whether a part is more than noise would make, in all but about one fit in a thousand.
+// isSeen reports whether some terms explain clearly more variance than noise would. Noise alone passes this test in
+// about one fit in a thousand.
 func (p part) isSeen() bool { return p.terms > 0 && p.variance > p.noise*(1+10/math.Sqrt(p.terms)) }

@@ -8,10 +8,15 @@ import (
 	"gonum.org/v1/gonum/stat"
 )
 
-// denoise returns H at each draw (a row) for each decision (a column), from the columns of the two halves.
+// This file estimates the mean cost H at each draw of θ from two independent halves of the draw's simulations. The aim
+// is that the estimates spread over the draws as H itself does, and not more widely as noisy means do.
+
+// denoise returns H with a row for each draw and a column for each decision. Its arguments have the mean costs of the
+// two halves, indexed by decision and then by draw.
 //
-// A polynomial in θ takes most of H and very little noise. What it leaves is
-// scaled down until its covariance is that between the halves, which is the covariance of the H in it.
+// A polynomial in θ captures most of H and very little noise. The residuals hold the rest of H and nearly all the
+// noise. The halves' noise is independent, so the covariance between their residuals is that of the H in them. The
+// residuals are shrunk until they have that covariance, and then added back.
 func (d *Draws) denoise(first, second [][]float64) *mat.Dense {
 	fitA, restA := d.split(first)
 	fitB, restB := d.split(second)
@@ -21,7 +26,8 @@ func (d *Draws) denoise(first, second [][]float64) *mat.Dense {
 	rest.Add(restA, restB)
 	rest.Scale(0.5, &rest)
 
-	// Whiten the rest. Along each direction in which the halves then agree by a share, that share is H.
+	// Whiten the mean residuals, so that they have unit size in every direction. Multiplying by colour undoes that. A
+	// direction whose size is only rounding is dropped.
 	directions, sizes := eigen(symmetricProduct(&rest, &rest))
 	whiten, colour := mat.DenseCopyOf(directions), mat.DenseCopyOf(directions)
 	for k, size := range sizes {
@@ -32,12 +38,13 @@ func (d *Draws) denoise(first, second [][]float64) *mat.Dense {
 		scaleColumn(whiten, k, inverse)
 		scaleColumn(colour, k, scale)
 	}
+	// Each eigenvalue of the whitened halves' cross-product is the fraction of the variance along its axis that is H.
 	var whiteA, whiteB mat.Dense
 	whiteA.Mul(restA, whiten)
 	whiteB.Mul(restB, whiten)
 	axes, shares := eigen(symmetricProduct(&whiteA, &whiteB))
 
-	// Pure noise shows shares of up to about this, which must not pass for H.
+	// Pure noise shows fractions of up to about byChance, which must not pass for H.
 	draws, decisions := rest.Dims()
 	byChance := 4 * math.Sqrt(float64(decisions)/float64(draws))
 	shrunk := mat.DenseCopyOf(axes)
@@ -47,13 +54,14 @@ func (d *Draws) denoise(first, second [][]float64) *mat.Dense {
 		}
 		scaleColumn(shrunk, k, math.Sqrt(min(share, 1)))
 	}
+	// Whiten the residuals, shrink them along each axis, and take them back to their own scale.
 	var signal mat.Dense
 	signal.Product(&rest, whiten, shrunk, axes.T(), colour.T())
 	fit.Add(&fit, &signal)
 	return &fit
 }
 
-// split returns the least-squares fit of columns on the polynomials, and the rest.
+// split returns the least-squares fit of some columns on the polynomials, and its residuals.
 func (d *Draws) split(columns [][]float64) (fit, rest *mat.Dense) {
 	rest = mat.NewDense(len(columns[0]), len(columns), nil)
 	for k, column := range columns {
@@ -79,7 +87,8 @@ func symmetricProduct(a, b *mat.Dense) *mat.SymDense {
 	return symmetric
 }
 
-// eigen returns a matrix's eigenvectors as columns, and its eigenvalues. They are all zero if its numbers have overflowed.
+// eigen returns a matrix's eigenvectors as columns, and its eigenvalues. Both are all zero if the matrix has overflowed
+// or cannot be factorised.
 func eigen(m *mat.SymDense) (*mat.Dense, []float64) {
 	n := m.SymmetricDim()
 	vectors := mat.NewDense(n, n, nil)
@@ -96,13 +105,16 @@ func scaleColumn(m *mat.Dense, k int, by float64) {
 	column.ScaleVec(by, column)
 }
 
-// mostQuadratic is the most coordinates of θ for which products are fitted. Each term fits a little noise too.
+// mostQuadratic is the most coordinates of θ whose squares and products are fitted. Each further term also fits a
+// little noise.
 const mostQuadratic = 4
 
 // polynomials returns an orthonormal basis of the constant, the coordinates of θ, and their products if they are few.
 func polynomials(s Scores) *mat.Dense {
 	var basis [][]float64
-	add := func(term []float64) { // by Gram and Schmidt's method
+	// add makes a term orthogonal to the basis, by Gram and Schmidt's method. It drops a term of which next to nothing
+	// is left.
+	add := func(term []float64) {
 		size := floats.Norm(term, 2)
 		for _, earlier := range basis {
 			floats.AddScaled(term, -floats.Dot(term, earlier), earlier)

@@ -10,12 +10,17 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
+// This file chooses the terms on which simulation results are regressed, to see how they depend on θ. The terms are
+// orthonormal polynomials in the draws of θ, as in a polynomial chaos expansion. So the variance that a term explains
+// is the square of its coefficient.
+
 // A Regressor is one number that describes a draw of θ. Manifests hold it.
 type Regressor struct {
-	// Name is that of a coordinate of θ. A weight in an empirical distribution has none.
-	Name  string `json:"name,omitempty"`
-	Input string `json:"input,omitempty"` // that it describes; "" if the model does not say
-	// IsDetail tells that it is used only if there are draws to spare.
+	// Name is the name of a coordinate of θ. It is empty for a cumulative weight in an empirical distribution.
+	Name string `json:"name,omitempty"`
+	// Input names the input that the regressor describes. It is empty if the model does not say.
+	Input string `json:"input,omitempty"`
+	// IsDetail tells that the regressor is used only if there are draws to spare.
 	IsDetail bool `json:"detail,omitempty"`
 }
 
@@ -31,32 +36,41 @@ func InputsOf(regressors []Regressor) (inputs []string) {
 
 // A Design is some draws of θ, on which results can be regressed. It is not safe for concurrent use.
 //
-// A regressor enters by its normal scores. So the scale of θ does not matter, and a posterior's heavy tail has no undue pull.
+// A regressor enters by its normal scores.
+// So the scale of θ does not matter, and a posterior's heavy tail has no undue pull.
 type Design struct {
 	regressors []Regressor
-	values     [][]float64 // by regressor and draw
-	draws      int
+	// values is indexed by regressor and then by draw.
+	values [][]float64
+	draws  int
 
-	// Each of these has no term that is constant, or that follows from those before it.
-	coordinates []term // of θ
-	weights     []term // in empirical distributions
+	// coordinates has the linear terms of θ's coordinates, made orthonormal. A coordinate that is constant, or that
+	// follows from those before it, has no term.
+	coordinates []term
+	// weights has the normal scores of the weights in empirical distributions. They are made orthonormal only when a
+	// basis takes them in.
+	weights []term
 
-	// terms is the latest basis, which the next fit often needs again.
+	// terms caches the latest basis, which the next fit often needs again. Its key termsFor is the number of terms
+	// allowed, followed by the indices of the strongest coordinates.
 	terms    []term
 	termsFor []int
 }
 
-// A term is a polynomial in the normal scores, at each draw. The terms of a basis have mean 0 and variance 1, and are uncorrelated.
+// A term is a polynomial in the normal scores, at each draw.
+// The terms of a basis have mean 0 and variance 1, and are uncorrelated.
 type term struct {
-	values   []float64
-	degree   int
-	isWeight bool // in an empirical distribution
-	// regressor and input are those that it depends on, or −1 and "" if there are several.
+	values []float64
+	degree int
+	// isWeight tells that the term is a weight in an empirical distribution.
+	isWeight bool
+	// regressor is the index of the regressor that the term depends on, or −1 if there are several. Likewise input
+	// names its input, or is empty.
 	regressor int
 	input     string
 }
 
-// NewDesign takes each regressor's value at each draw. One that is ever NaN is left out.
+// NewDesign takes each regressor's value at each draw. A regressor that is NaN at any draw is left out.
 func NewDesign(regressors []Regressor, values [][]float64) *Design {
 	d := &Design{regressors: regressors, values: values, draws: len(values[0])}
 	quantiles := normalQuantiles(d.draws)
@@ -65,7 +79,10 @@ func NewDesign(regressors []Regressor, values [][]float64) *Design {
 		if slices.ContainsFunc(values[k], math.IsNaN) {
 			continue
 		}
-		own := term{values: normalScores(values[k], quantiles), degree: 1, regressor: k, input: r.Input, isWeight: r.Name == ""}
+		own := term{
+			values: normalScores(values[k], quantiles), degree: 1,
+			regressor: k, input: r.Input, isWeight: r.Name == "",
+		}
 		switch {
 		case own.isWeight:
 			d.weights = append(d.weights, own)
@@ -90,7 +107,7 @@ func (d *Design) Has(values [][]float64) bool {
 	return slices.EqualFunc(d.values, values, func(a, b []float64) bool { return slices.EqualFunc(a, b, same) })
 }
 
-// normalQuantiles returns n evenly spread ones, in order.
+// normalQuantiles returns the standard normal quantiles at the middles of n equal intervals of probability, in order.
 func normalQuantiles(n int) []float64 {
 	quantiles := make([]float64, n)
 	for i := range quantiles {
@@ -109,7 +126,7 @@ func order(values []float64) []int {
 	return indices
 }
 
-// normalScores replaces each value by the quantile of its rank. Equal values get the mean of theirs.
+// normalScores replaces each value by the quantile of its rank. Equal values get the mean of their quantiles.
 func normalScores(values, quantiles []float64) []float64 {
 	scores := make([]float64, len(values))
 	ranked := order(values)
@@ -127,9 +144,11 @@ func normalScores(values, quantiles []float64) []float64 {
 	return scores
 }
 
-// extend adds what is new in a term to a basis, if anything is, by Gram and Schmidt's method.
+// extend appends to a basis the part of a term that is uncorrelated with it, scaled to variance 1, by Gram and
+// Schmidt's method. If next to nothing is left of the term, the basis stays as it is.
 func extend(basis []term, t term) []term {
-	const leastNew = 1e-3 // of a score's standard deviation
+	// leastNew is the least standard deviation that must be left. That of a normal score is about 1.
+	const leastNew = 1e-3
 	t.values = slices.Clone(t.values)
 	n := float64(len(t.values))
 	floats.AddConst(-mean(t.values), t.values)
@@ -144,21 +163,25 @@ func extend(basis []term, t term) []term {
 	return append(basis, t)
 }
 
-// Draws returns how many it has.
+// Draws returns the number of draws of θ.
 func (d *Design) Draws() int { return d.draws }
 
-// leastDraws returns the fewest results that a fit takes.
+// leastDraws returns the fewest draws with results that a fit needs.
 func (d *Design) leastDraws() int { return 2*len(d.coordinates) + 12 }
 
-// room returns how many terms so many results can carry.
+// room returns how many terms a fit of so many results may have. That is always more than the coordinates.
 func (d *Design) room(results int) int {
-	const resultsPerTerm, mostFurther = 30, 32
+	const (
+		resultsPerTerm = 30
+		mostFurther    = 32 // terms beyond the coordinates themselves
+	)
 	linear := len(d.coordinates)
 	return min(max(results/resultsPerTerm, linear+1), linear+mostFurther)
 }
 
-// basis returns at most so many terms for some series of results, the most needed first.
-// The coordinates always come first. Only those that matter most to the results get powers and products.
+// basis returns at most room terms for fitting some results, each of which has a value for every draw. The terms come
+// in order of need: the coordinates, their squares, the empirical weights, the products of two coordinates, and cubes.
+// Only the coordinates that matter most to the results get powers and products.
 func (d *Design) basis(room int, results ...[]float64) []term {
 	const mostCubed = 2
 	strongest := d.strongest(results)
@@ -190,15 +213,20 @@ func (d *Design) basis(room int, results ...[]float64) []term {
 	return terms
 }
 
-// strongest returns the indices of the few coordinates that are most correlated with some series of results, the strongest first.
+// strongest returns the indices of the few coordinates that are most correlated with some results, the strongest first.
 func (d *Design) strongest(results [][]float64) []int {
+	// A coordinate's weakness is minus the sum of its squared correlations, so that rising order puts the strongest
+	// first.
 	weakness := make([]float64, len(d.coordinates))
 	for _, y := range results {
 		rows := knownRows(y)
 		centred := slices.Clone(pick(y, rows))
 		floats.AddConst(-mean(centred), centred)
 		squares := dot(centred, centred)
-		for k := 0; k < len(weakness) && squares > 0; k++ {
+		if !(squares > 0) { // a constant result is correlated with nothing
+			continue
+		}
+		for k := range weakness {
 			covariance := dot(pick(d.coordinates[k].values, rows), centred)
 			weakness[k] -= covariance * covariance / (squares * float64(len(rows)))
 		}
@@ -206,8 +234,12 @@ func (d *Design) strongest(results [][]float64) []int {
 	return order(weakness)[:min(len(weakness), mostQuadratic)]
 }
 
+// product multiplies two terms, draw by draw.
 func product(a, b term) term {
-	t := term{values: floats.MulTo(make([]float64, len(a.values)), a.values, b.values), degree: a.degree + b.degree, regressor: -1}
+	t := term{
+		values: floats.MulTo(make([]float64, len(a.values)), a.values, b.values),
+		degree: a.degree + b.degree, regressor: -1,
+	}
 	if a.regressor == b.regressor {
 		t.regressor = a.regressor
 	}
@@ -228,7 +260,8 @@ func knownRows(y []float64) []int {
 	return rows
 }
 
-// pick returns the values in some rows, which are in order. It may return the values themselves.
+// pick returns the values in some rows, which must be in order. If those are all the rows, it returns the slice itself
+// and not a copy.
 func pick(values []float64, rows []int) []float64 {
 	if len(rows) == len(values) {
 		return values
@@ -240,7 +273,8 @@ func pick(values []float64, rows []int) []float64 {
 	return picked
 }
 
-// dot and mean add in order. The sums of gonum's floats depend on where in memory the numbers lie, and these are in results.
+// dot and mean add their numbers in order, so that results repeat to the last bit. The rounding of gonum's sums depends
+// on where in memory the numbers lie.
 func dot(a, b []float64) float64 { return vector.Dot(a, b) }
 
 func mean(values []float64) float64 {

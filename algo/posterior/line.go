@@ -7,22 +7,32 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
+// After a search, a few neighbours of the chosen decision are simulated, to see whether more data could change the
+// choice. This file fills in further decisions along one coordinate by interpolation, so that the best decision at each
+// draw of θ need not be one of those few.
+
 // A Line is the costs, at each draw, of some decisions that differ from a favourite in one coordinate.
 type Line struct {
-	Steps []float64   // from the favourite; none is 0
-	Costs [][]float64 // by step and draw
-	// Least and Most bound the steps that the coordinate can take. They are 0 if nothing lies between or beyond those above.
+	// Steps has each decision's distance from the favourite, with its sign. None is 0.
+	Steps []float64
+	// Costs is indexed by step and then by draw.
+	Costs [][]float64
+	// Least and Most bound the steps that the coordinate can take. Both are 0 if no decision lies between or beyond the
+	// simulated steps.
 	Least, Most float64
-	IsWhole     bool
+	// IsWhole tells that the coordinate takes only whole numbers.
+	IsWhole bool
 }
 
-// ContestAlong returns the contest among all the decisions on a line, or nil as [Design.NewContest] does.
-// Its favourite is the best of them on average, so that a flaw of the search does not pass for a worth of data.
+// ContestAlong returns the contest among the simulated and the interpolated decisions on a line, or nil as
+// [Design.NewContest] does. The contest's favourite is whichever of them is best on average. Otherwise a search that
+// had missed the optimum would make more data look worth having.
 func (d *Design) ContestAlong(favourite []float64, l Line) *Contest {
 	costs := append([][]float64{favourite}, l.Costs...)
 	for _, step := range l.furtherSteps() {
 		costs = append(costs, l.interpolate(favourite, step))
 	}
+	// extras has how much more each decision costs than the given favourite, on average.
 	extras := make([]float64, len(costs))
 	for k, own := range costs {
 		difference := floats.SubTo(make([]float64, len(own)), own, favourite)
@@ -33,9 +43,11 @@ func (d *Design) ContestAlong(favourite []float64, l Line) *Contest {
 	return d.NewContest(costs)
 }
 
-// furtherSteps returns some between those that were simulated, and beyond them.
+// furtherSteps returns the steps to interpolate, which lie between the simulated steps and beyond them. There are none
+// unless two steps were simulated, since a parabola needs those.
 func (l Line) furtherSteps() (steps []float64) {
-	fractions := []float64{0.03, 0.08, 0.17, 0.5, 0.7, 1.35, 1.75, 2.25, 3} // of the longest step to each side
+	// These are fractions of the longest simulated step on each side.
+	fractions := []float64{0.03, 0.08, 0.17, 0.5, 0.7, 1.35, 1.75, 2.25, 3}
 	if len(l.Steps) < 2 {
 		return nil
 	}
@@ -54,7 +66,8 @@ func (l Line) furtherSteps() (steps []float64) {
 	return steps
 }
 
-// interpolate returns the costs at a step, on the parabola through the favourite and the two steps around that one.
+// interpolate returns the cost of a step at each draw. It lies on the parabola through the favourite and the two
+// simulated steps on either side of this one, or the two outermost if this step is beyond them all.
 func (l Line) interpolate(favourite []float64, step float64) []float64 {
 	ranked := order(l.Steps)
 	above := slices.IndexFunc(ranked, func(k int) bool { return l.Steps[k] > step })
@@ -66,7 +79,8 @@ func (l Line) interpolate(favourite []float64, step float64) []float64 {
 	costs := slices.Clone(favourite)
 	for _, pair := range [][2]int{{one, other}, {other, one}} {
 		own, mate := l.Steps[pair[0]], l.Steps[pair[1]]
-		weight := step * (step - mate) / (own * (own - mate)) // Lagrange's
+		// This is Lagrange's weight for the node own, where the other nodes are 0 and mate.
+		weight := step * (step - mate) / (own * (own - mate))
 		floats.AddScaled(costs, weight, l.Costs[pair[0]])
 		floats.AddScaled(costs, -weight, favourite)
 	}

@@ -5,27 +5,41 @@ import (
 	"slices"
 )
 
-// A link is the scale on which a result's mean is taken to be a low polynomial. It also says how noise grows with
-// that mean: in proportion to the slope of the mean, as in Wedderburn, "Quasi-Likelihood Functions, Generalized Linear Models, and the Gauss-Newton Method".
+// A polynomial in θ fits a result such as a waiting time or a probability badly, because the result has a floor or a
+// ceiling. As in a generalised linear model, the polynomial is therefore fitted on another scale, where its value is
+// called eta. This file chooses that scale from the results.
+
+// A link is the scale on which a result's mean is taken to be a polynomial of low degree. It also says how the noise
+// grows: its variance is proportional to the slope of the mean in eta. See Wedderburn, "Quasi-Likelihood Functions,
+// Generalized Linear Models, and the Gauss-Newton Method".
 type link struct {
 	shape shape
-	// The link is of (y − origin) / unit. The unit is negative for a result with a ceiling.
+	// The shape applies to the standard result (y − origin) / unit. The unit is negative for a result with a ceiling,
+	// which turns that into a floor.
 	origin, unit float64
 }
 
+// A shape is the function that takes eta to the standard mean: the inverse of a link function.
 type shape int
 
 const (
-	straight    shape = iota
-	exponential       // a floor with a long tail beyond it, as of a wait
-	logistic          // one of two values, as of an event
+	// straight is the identity link, for results that are about symmetric.
+	straight shape = iota
+	// exponential is the log link, for results with a floor and a long tail beyond it, such as waits.
+	exponential
+	// logistic is the logit link, for results that take only two values, such as whether an event happened.
+	logistic
 )
 
-// linkOf returns the link that suits some results, which must not all be equal. A shift or a change of unit changes nothing else.
+// linkOf returns the link that suits some results, which must not all be equal. Shifting or scaling the results changes
+// only the link's origin and unit.
 func linkOf(y []float64) link {
 	const (
+		// clearSkew is the least skewness at which results are taken to have a floor or a ceiling.
 		clearSkew = 0.75
-		margin    = 0.05 // of the mean's distance from the edge, by which the floor lies beyond results that do not rest on it
+		// If only one result lies at the edge, the true floor is put further out by this fraction of the mean's
+		// distance from the edge.
+		margin = 0.05
 	)
 	least, most, centre := slices.Min(y), slices.Max(y), mean(y)
 	var squares, cubes float64
@@ -43,6 +57,7 @@ func linkOf(y []float64) link {
 	}
 	n := float64(len(y))
 	skew := cubes / n / math.Pow(squares/n, 1.5)
+	// The edge is the extreme result on the side away from the long tail.
 	edge, atEdge := least, atLeast
 	if skew < 0 {
 		edge, atEdge = most, atMost
@@ -65,7 +80,8 @@ func (l link) result(eta float64) float64 { return l.origin + l.unit*l.shape.mea
 
 // mean returns the standard mean at a value of the polynomial.
 func (s shape) mean(eta float64) float64 {
-	const largest = 30 // which no fit needs, and which cannot overflow
+	// No fit needs an eta above largest, and its exponential is far from overflow.
+	const largest = 30
 	switch s {
 	case exponential:
 		return math.Exp(min(eta, largest))
@@ -86,7 +102,7 @@ func (s shape) eta(mean float64) float64 {
 	return mean
 }
 
-// slope returns the derivative of mean, given its value.
+// slope returns the derivative of the mean in eta, as a function of the mean.
 func (s shape) slope(mean float64) float64 {
 	switch s {
 	case exponential:

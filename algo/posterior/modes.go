@@ -8,6 +8,8 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
+// This file finds whether a posterior has several separate peaks, which one range for each unknown would hide.
+
 const (
 	// leastModeShare is the share of the draws that a mode must have. A smaller one lies outside a 90% range.
 	leastModeShare = 0.04

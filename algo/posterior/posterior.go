@@ -5,7 +5,11 @@
 // simulations. Taken as they are, those means spread more than H does, which
 // would make every risk too cautious and every choice look more open than it
 // is. So the simulations of a draw are kept as two independent halves: what the
-// halves have in common is H, and the rest is noise.
+// halves have in common is H, and the rest is noise. [Scores] and [Draws] work in that way.
+//
+// Where each draw has only one noisy result, H is found by regression on θ instead. A [Design] holds the draws.
+// A [Surface] is one result's fit, and gives its range. [Bounds] give the chance that limits hold. A [Contest] compares
+// decisions, and gives the value of more data.
 package posterior
 
 import (
@@ -13,12 +17,13 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// Scores are one decision's costs at many draws of θ. The first number is how
-// many coordinates of θ are kept. Then come, for each draw, those coordinates,
-// the means of the two halves, and the cost of one simulation. This layout is stored.
+// Scores are one decision's costs at many draws of θ, in a layout that is stored. The first number is how many
+// coordinates of θ are kept. Each draw then has
+//
+//	[coordinates…, mean cost of one half, mean cost of the other half, cost of one simulation]
 type Scores []float64
 
-// mostKept is the most coordinates of θ that scores hold. With more, none are kept.
+// mostKept is the most coordinates of θ that scores hold. If θ has more, none are kept.
 const mostKept = 40
 
 // NewScores returns scores with no draws, for a θ with so many coordinates.
@@ -36,9 +41,11 @@ func (s Scores) Append(theta []float64, half, otherHalf, outcome float64) Scores
 
 // The numbers of a draw that follow its θ.
 const (
+	// firstHalf and secondHalf are the mean costs of the two halves, and outcome is the cost of one simulation.
 	firstHalf = iota
 	secondHalf
 	outcome
+	// costs is how many such numbers there are.
 	costs
 )
 
@@ -47,7 +54,7 @@ func (s Scores) parameters() int { return int(s[0]) }
 // Len returns the number of draws.
 func (s Scores) Len() int { return (len(s) - 1) / (s.parameters() + costs) }
 
-// column returns one number of every draw, counting from the first of θ.
+// column returns the k-th number of every draw, where 0 is the first coordinate of θ.
 func (s Scores) column(k int) []float64 {
 	column := make([]float64, s.Len())
 	for i := range column {
@@ -56,6 +63,7 @@ func (s Scores) column(k int) []float64 {
 	return column
 }
 
+// costs returns firstHalf, secondHalf or outcome for every draw.
 func (s Scores) costs(which int) []float64 { return s.column(s.parameters() + which) }
 
 // Outcomes returns the cost of one simulation at each draw.
@@ -63,19 +71,21 @@ func (s Scores) Outcomes() []float64 { return s.costs(outcome) }
 
 // Draws are the values of θ at which some decisions were all scored.
 type Draws struct {
-	basis *mat.Dense // orthonormal columns that span low polynomials in θ
+	// basis has a row for each draw, and orthonormal columns that span the polynomials in θ of low degree.
+	basis *mat.Dense
 }
 
 // DrawsOf returns the draws behind some scores.
 func DrawsOf(s Scores) *Draws { return &Draws{basis: polynomials(s)} }
 
-// MeanCosts returns a decision's H at each draw.
+// MeanCosts estimates a decision's mean cost H at each draw, with the simulations' noise taken out.
 func (d *Draws) MeanCosts(s Scores) []float64 {
 	return mat.Col(nil, 0, d.denoise([][]float64{s.costs(firstHalf)}, [][]float64{s.costs(secondHalf)}))
 }
 
 // ChanceBest returns for each decision the share of the draws at which its H is the lowest.
-// The first decision should be a likely winner: the others are measured against it, which cancels the noise that they share.
+// The first decision should be a likely winner: the others are measured against it, which cancels the
+// noise that they share.
 func (d *Draws) ChanceBest(decisions []Scores) []float64 {
 	chances := make([]float64, len(decisions))
 	if len(decisions) == 1 {
@@ -93,6 +103,7 @@ func (d *Draws) ChanceBest(decisions []Scores) []float64 {
 	}
 	differences := d.denoise(halves[firstHalf], halves[secondHalf])
 	draws, _ := differences.Dims()
+	// row has each decision's H less the first decision's, so row[0] stays 0.
 	row := make([]float64, len(decisions))
 	for i := range draws {
 		copy(row[1:], differences.RawRowView(i))
@@ -101,7 +112,8 @@ func (d *Draws) ChanceBest(decisions []Scores) []float64 {
 	return chances
 }
 
-// addWin shares a weight among the lowest costs.
+// addWin adds a weight to the chance of the decision with the lowest cost. Decisions that tie, up to rounding, split
+// the weight equally.
 func addWin(chances, costs []float64, weight float64) {
 	lowest := floats.Min(costs)
 	rounding := 1e-9 * (floats.Max(costs) - lowest)

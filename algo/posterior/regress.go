@@ -7,15 +7,21 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// A fit is a constant and a coefficient for each of some terms, with the variance of each one's error.
+// This file fits a generalised linear model of simulation results on the terms of a [Design], and says how much of the
+// fitted variation is signal and how much is noise.
+
+// A fit is a polynomial in θ, on a link's scale: a constant level, plus a slope for each term. Variances has the
+// variance of each slope's error.
 type fit struct {
 	terms             []term
 	level             float64
 	slopes, variances []float64
 }
 
-// regress fits the standard results in some rows by Newton's method. It reports false if that breaks down.
+// regress fits the results y in the given rows, which must be standardised to suit the shape. It maximises the
+// penalised quasi-likelihood by Newton's method, and reports false if that breaks down.
 func regress(terms []term, y []float64, rows []int, s shape) (fit, bool) {
+	// The iteration ends once no coefficient moves by as much as settled.
 	const mostSteps, settled = 30, 1e-3
 	y = pick(y, rows)
 	columns := [][]float64{slices.Repeat([]float64{1}, len(rows))}
@@ -26,6 +32,7 @@ func regress(terms []term, y []float64, rows []int, s shape) (fit, bool) {
 	coefficients := make([]float64, len(columns))
 	coefficients[0] = s.eta(mean(y))
 	residuals, weights := make([]float64, len(y)), make([]float64, len(y))
+	// setResiduals computes the residuals and their weights at the current coefficients. The slice first holds eta.
 	setResiduals := func() {
 		clear(residuals)
 		for k, column := range columns {
@@ -39,6 +46,7 @@ func regress(terms []term, y []float64, rows []int, s shape) (fit, bool) {
 	var curvature cholesky
 	for range mostSteps {
 		setResiduals()
+		// The step starts as the gradient, and is then multiplied by the inverse of the curvature.
 		step := make([]float64, len(columns))
 		for k, column := range columns {
 			step[k] = dot(column, residuals) - ridge[k]*coefficients[k]
@@ -52,6 +60,7 @@ func regress(terms []term, y []float64, rows []int, s shape) (fit, bool) {
 			floats.Add(coefficients, step)
 			break
 		}
+		// Far from the solution a full step may overshoot, so no coefficient moves by more than 1.
 		length := floats.Norm(step, math.Inf(1))
 		floats.AddScaled(coefficients, 1/max(1, length), step)
 		if length < settled {
@@ -64,10 +73,11 @@ func regress(terms []term, y []float64, rows []int, s shape) (fit, bool) {
 	return f, !floats.HasNaN(coefficients) && !floats.HasNaN(variances)
 }
 
-// ridgeOf returns each coefficient's penalty. Through a curved link a few events could pull a
-// slope to infinity, so there each has a normal prior, which is the tighter the higher its degree.
+// ridgeOf returns the ridge penalty of each coefficient, the constant first. Under a curved link a few events could
+// pull a slope to infinity. So there each slope has a normal prior, whose standard deviation is 1/degree².
 func ridgeOf(terms []term, y []float64, s shape) []float64 {
-	const slight = 1e-9 // for terms that are alike in the rows that have results
+	// A slight penalty keeps the fit solvable if two terms are alike in the rows that have results.
+	const slight = 1e-9
 	ridge := slices.Repeat([]float64{slight}, 1+len(terms))
 	if s == straight {
 		return ridge
@@ -80,7 +90,7 @@ func ridgeOf(terms []term, y []float64, s shape) []float64 {
 	return ridge
 }
 
-// gram returns the weighted products of each column with each other.
+// gram returns XᵀWX, where X has the given columns and W is the diagonal matrix of the weights.
 func gram(columns [][]float64, weights []float64) [][]float64 {
 	products := make([][]float64, len(columns))
 	weighted := make([]float64, len(weights))
@@ -95,8 +105,10 @@ func gram(columns [][]float64, weights []float64) [][]float64 {
 	return products
 }
 
-// sandwich returns the variance of each coefficient, as in White, "A Heteroskedasticity-Consistent
-// Covariance Matrix Estimator and a Direct Test for Heteroskedasticity". So it holds whatever the noise is like.
+// sandwich returns the variance of each coefficient, in a way that holds even if the noise differs from draw to draw.
+// It is the diagonal of C⁻¹(XᵀR²X)C⁻¹, where C is the curvature and R has the residuals on its diagonal, corrected for
+// the degrees of freedom. See White, "A Heteroskedasticity-Consistent Covariance Matrix Estimator and a Direct Test for
+// Heteroskedasticity".
 func sandwich(columns [][]float64, residuals []float64, curvature cholesky) []float64 {
 	n := float64(len(residuals))
 	filling := gram(columns, floats.MulTo(make([]float64, len(residuals)), residuals, residuals))
@@ -113,10 +125,12 @@ func sandwich(columns [][]float64, residuals []float64, curvature cholesky) []fl
 	return variances
 }
 
-// A cholesky is the rows of a lower triangular factor. Gonum's would round by where in memory it lies.
+// A cholesky holds the rows of a lower triangular Cholesky factor. Gonum's is not used, because its rounding depends on
+// where in memory the numbers lie, and results must repeat to the last bit.
 type cholesky [][]float64
 
-// factorise returns that of a symmetric matrix plus a diagonal, or nil if their sum is not positive definite. It overwrites the matrix.
+// factorise returns the Cholesky factor of a symmetric matrix plus a diagonal, or nil if their sum is not positive
+// definite. It overwrites the matrix.
 func factorise(matrix [][]float64, diagonal []float64) cholesky {
 	for i, row := range matrix {
 		for j := range i {
@@ -143,7 +157,7 @@ func (c cholesky) solve(v []float64) {
 	}
 }
 
-// at returns the polynomial at so many draws, with each term counted by a weight.
+// at returns the polynomial's value at each of the design's draws, with each term multiplied by its weight.
 func (f *fit) at(draws int, weight func(*term) float64) []float64 {
 	values := slices.Repeat([]float64{f.level}, draws)
 	for k := range f.terms {
@@ -154,15 +168,20 @@ func (f *fit) at(draws int, weight func(*term) float64) []float64 {
 	return values
 }
 
+// whole is the weight that counts every term in full.
 func whole(*term) float64 { return 1 }
 
-// A part is what some terms add to a fit.
+// A part is what a subset of the terms contributes to a fit.
 type part struct {
-	terms    float64
-	variance float64 // over the draws
-	noise    float64 // how much of that the coefficients' errors make on average
+	// terms is how many terms the subset has.
+	terms float64
+	// variance is that of their sum over the draws. The terms are orthonormal, so it is the sum of the squared slopes.
+	variance float64
+	// noise is how much of that variance comes from the slopes' errors, on average.
+	noise float64
 }
 
+// part returns the contribution of the terms for which has is true.
 func (f *fit) part(has func(*term) bool) (p part) {
 	for k := range f.terms {
 		if has(&f.terms[k]) {
@@ -177,7 +196,7 @@ func (f *fit) part(has func(*term) bool) (p part) {
 // signal returns an estimate of the part's true variance.
 func (p part) signal() float64 { return max(0, p.variance-p.noise) }
 
-// trust returns the share of the part's variance that is true.
+// trust returns the fraction of the part's variance that is signal.
 func (p part) trust() float64 {
 	if p.variance == 0 {
 		return 0

@@ -7,14 +7,20 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// A Pair is two simulations on one seed, at independent draws of θ.
+// This file finds which input's scarce data matters most. It splits the variance of the mean cost H over θ among the
+// inputs, by regressing differences in cost on differences in θ.
+
+// A Pair is two simulations with one seed, at the independent draws From and To of θ. Sharing the seed cancels most of
+// the noise in their difference.
 type Pair struct {
 	From, To []float64
-	Rise     float64 // of the cost
+	// Rise is the cost at To less the cost at From.
+	Rise float64
 }
 
-// Shares returns how much of the variance of H each input accounts for, or nil if the pairs cannot tell.
-// An input's coordinates of θ go up to its end. H is taken to be linear in θ over the posterior, as in the delta method.
+// Shares returns the fraction of the variance of H that each input accounts for, or nil if the pairs are too few or too
+// noisy to tell. The k-th input has the coordinates of θ from ends[k−1] up to ends[k]. H is taken to be linear in θ
+// over the posterior, as in the delta method.
 func Shares(pairs []Pair, ends []int) []float64 {
 	size := ends[len(ends)-1]
 	if len(pairs) < 2*size {
@@ -25,17 +31,21 @@ func Shares(pairs []Pair, ends []int) []float64 {
 		floats.SubTo(moves.RawRowView(i), p.To, p.From)
 		rises.SetVec(i, p.Rise)
 	}
+	// Scale each coordinate's moves to length 1, so that one ridge suits them all.
 	for k := range size {
 		if length := mat.Norm(moves.ColView(k), 2); length > 0 {
 			scaleColumn(moves, k, 1/length)
 		}
 	}
 	gram := symmetricProduct(moves, moves)
-	const ridge = 1e-8 // a one-parameter family's mean and standard deviation move as one
+	// The ridge keeps the matrix invertible where coordinates move as one, as the mean and the standard deviation of a
+	// one-parameter family do.
+	const ridge = 1e-8
 	for k := range size {
 		gram.SetSym(k, k, gram.At(k, k)+ridge)
 	}
-	var solver mat.Dense // which takes the rises to the slopes
+	// solver is (XᵀX + ridge)⁻¹Xᵀ for the moves X. It takes the rises to the least-squares slopes.
+	var solver mat.Dense
 	if solver.Solve(gram, moves.T()) != nil {
 		return nil
 	}
@@ -49,18 +59,22 @@ func Shares(pairs []Pair, ends []int) []float64 {
 	for input, end := range ends {
 		own := gram.SliceSym(first, end)
 		slope := slopes.SliceVec(first, end)
-		// Noise in the slopes adds to their square, by as much as each pair's residual shows.
+		// The input's variance is proportional to bᵀGb, for its slopes b and its block G of the Gram matrix. Errors in
+		// the slopes inflate that. The excess is estimated from each pair's residual and pull on the slopes, and
+		// subtracted.
 		noise := 0.0
 		for i := range pairs {
 			pull := solver.ColView(i).(*mat.VecDense).SliceVec(first, end)
-			noise += math.Pow(residuals.AtVec(i), 2) * mat.Inner(pull, own, pull) * float64(len(pairs)) / float64(len(pairs)-size)
+			squared := math.Pow(residuals.AtVec(i), 2)
+			noise += squared * mat.Inner(pull, own, pull) * float64(len(pairs)) / float64(len(pairs)-size)
 		}
 		variances[input] = max(mat.Inner(slope, own, slope)-noise, 0)
 		total += variances[input]
 		allNoise += noise
 		first = end
 	}
-	const sure = 3 // times what noise alone would show
+	// The shares are reported only if the total is this many times what noise alone would show.
+	const sure = 3
 	if !(total > sure*allNoise) {
 		return nil
 	}

@@ -9,22 +9,30 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// A Surface is a result's long-run mean H at each draw of a design, as far as one noisy result at each can show it.
+// This file computes a result's range: how far its long-run mean H could be from the estimate, because θ is known only
+// from scarce data. Each draw of θ has one noisy result. A regression on θ separates H from the noise, and the range is
+// read from the fitted values.
+
+// A Surface is an estimate of a result's long-run mean H at each draw of a design.
 type Surface struct {
-	// Mean is that of H over θ.
+	// Mean is the mean of H over θ.
 	Mean float64
 
-	link       link
-	fit        fit
-	eta        []float64 // H at each draw, on the link's scale
-	levelError float64   // the standard error of all of those together
-	slopeError float64   // that of a draw which is one standard deviation from their centre
-	// least and most are the natural bounds of the results, such as those of a share.
+	link link
+	fit  fit
+	// eta has H at each draw, on the link's scale.
+	eta []float64
+	// levelError is the standard error that all of eta has in common, which comes from that of the overall mean.
+	levelError float64
+	// slopeError is the further standard error at a draw that lies one standard deviation from the centre of the draws.
+	slopeError float64
+	// least and most are the results' natural bounds: 0 if none is negative, and 1 if all lie between 0 and 1.
 	least, most float64
 }
 
-// Fit returns the surface of the results at each draw, which are NaN where there is none. It returns nil if they are too few.
-// The interval is that of their mean, and may rest on further results.
+// Fit returns the surface of the results y, which have a value for each draw, or NaN where there is none. It returns
+// nil if they are too few or the fit fails. Overall is the confidence interval of their mean, and may rest on further
+// results.
 func (d *Design) Fit(y []float64, overall stats.Interval) *Surface {
 	rows := knownRows(y)
 	meanError := (overall.High - overall.Low) / (2 * stats.Z)
@@ -40,7 +48,8 @@ func (d *Design) Fit(y []float64, overall stats.Interval) *Surface {
 	if least >= 0 && most <= 1 && overall.Mean <= 1 {
 		s.most = 1
 	}
-	if least == most { // then the interval is all that is known
+	// Results that never vary show no effect of θ, and the interval is all that is known.
+	if least == most {
 		s.link = link{unit: 1}
 		s.eta = slices.Repeat([]float64{(overall.Low + overall.High) / 2}, d.draws)
 		s.levelError = meanError
@@ -57,6 +66,7 @@ func (d *Design) Fit(y []float64, overall stats.Interval) *Surface {
 	}
 	s.fit = fitted
 	s.denoise(d.draws)
+	// The slope converts the mean's standard error to the link's scale, as in the delta method.
 	slope := s.centre(s.link.standard(overall.Mean))
 	s.levelError = meanError / math.Abs(s.link.unit) / slope
 	if !(s.levelError < math.Inf(1)) {
@@ -65,15 +75,18 @@ func (d *Design) Fit(y []float64, overall stats.Interval) *Surface {
 	return s
 }
 
+// isCoordinate reports whether a term is linear in one coordinate of θ.
 func isCoordinate(t *term) bool { return t.degree == 1 && !t.isWeight }
 
-// denoise sets eta. Noise in the coefficients adds to a fit's spread, and with many terms it would be most of a range.
-// So the coordinates are scaled to the most spread that they may well have. The weights and
-// the curves only add detail, and are each shrunk as James and Stein's estimator does.
+// denoise sets eta from the fit. Noise in the coefficients adds to a fit's spread, and with many terms it would make up
+// most of a range. So the linear terms are scaled to an upper confidence bound on their true variance. The empirical
+// weights and the terms of higher degree only add detail, and each of those two sets is shrunk as by James and Stein's
+// estimator.
 func (s *Surface) denoise(draws int) {
 	coordinatesScale := 0.0
 	if own := s.fit.part(isCoordinate); own.variance > 0 {
 		perTerm := own.noise / own.terms
+		// This is the standard deviation of a sum of squared normal coefficients, which is a noncentral chi-square.
 		signalError := math.Sqrt(perTerm * (2*own.noise + 4*own.signal()))
 		most := min(own.signal()+stats.Z*signalError, own.variance+perTerm)
 		coordinatesScale = math.Sqrt(most / own.variance)
@@ -92,7 +105,8 @@ func (s *Surface) denoise(draws int) {
 	})
 }
 
-// centre shifts eta until H has the given standard mean. It returns that mean's slope in the shift.
+// centre shifts all of eta by one amount, until the mean of H over the draws is the wanted one, in standard units. It
+// finds the shift by Newton's method, and returns the derivative of that mean in the shift.
 func (s *Surface) centre(wanted float64) (slope float64) {
 	const mostSteps, settled = 30, 1e-6
 	for range mostSteps {
@@ -106,6 +120,7 @@ func (s *Surface) centre(wanted float64) (slope float64) {
 		slope = slopes / n
 		shift := (wanted - means/n) / slope
 		if s.link.shape != straight {
+			// Under a curved link a full step may overshoot.
 			shift = min(max(shift, -1), 1)
 		}
 		floats.AddConst(shift, s.eta)
@@ -116,9 +131,11 @@ func (s *Surface) centre(wanted float64) (slope float64) {
 	return slope
 }
 
-// errorScores are standard normal numbers, any stretch of which is evenly spread.
+// errorScores are standard normal quantiles, in an order in which any run of them is evenly spread. They stand for the
+// simulation's error, so that a range needs no random numbers.
 var errorScores = func() []float64 {
-	const count, stride = 233, 144 // Fibonacci numbers, whose ratio spreads points most evenly
+	// These are consecutive Fibonacci numbers, whose ratio spreads points most evenly.
+	const count, stride = 233, 144
 	quantiles := normalQuantiles(count)
 	scores := make([]float64, count)
 	for i := range scores {
@@ -127,8 +144,9 @@ var errorScores = func() []float64 {
 	return scores
 }()
 
-// plausible returns values of H on the link's scale, each at a draw and with an error of the simulation's size.
-// A few draws are each used several times. Surfaces of one design use them in the same order, and differ in their errors by an offset.
+// plausible returns a sample of H on the link's scale, over both θ and the simulation's error. Each value is eta at a
+// draw, plus an error. If the draws are few, each is used several times. All the surfaces of one design use the draws
+// in the same order, and different offsets give them different sequences of errors.
 func (s *Surface) plausible(offset int) []float64 {
 	draws := len(s.eta)
 	values := make([]float64, draws*(1+2*len(errorScores)/draws))
@@ -139,11 +157,13 @@ func (s *Surface) plausible(offset int) []float64 {
 	return values
 }
 
-// Range returns the central 95% of H over θ, widened by the simulation's own error. Its mean is the surface's.
+// Range returns the central 95% of H over θ, widened by the simulation's own error. The range stays within the result's
+// natural bounds, and always holds the surface's mean.
 func (s *Surface) Range() stats.Interval {
 	const tail = (1 - stats.Level) / 2
 	values := s.plausible(0)
 	slices.Sort(values)
+	// A link with a negative unit swaps the two ends.
 	one, other := s.link.result(quantile(values, tail)), s.link.result(quantile(values, 1-tail))
 	return stats.Interval{
 		Mean: s.Mean,
@@ -152,14 +172,15 @@ func (s *Surface) Range() stats.Interval {
 	}
 }
 
-// IsBlurred reports whether the simulation's noise is much of the range.
+// IsBlurred reports whether much of the range comes from the simulation's noise, and not from θ.
 func (s *Surface) IsBlurred() bool {
-	const much = 0.3 // of H's own variance
+	// much is a fraction of the variance of H itself.
+	const much = 0.3
 	own := s.fit.part(isCoordinate)
 	return own.terms > 0 && own.noise+s.levelError*s.levelError > much*own.signal()
 }
 
-// Quantile returns one of H over θ, with no allowance for the simulation's error.
+// Quantile returns the p-quantile of H over θ, with no allowance for the simulation's error.
 func (s *Surface) Quantile(p float64) float64 {
 	if s.link.unit < 0 {
 		p = 1 - p
@@ -167,12 +188,13 @@ func (s *Surface) Quantile(p float64) float64 {
 	return s.link.result(quantile(slices.Sorted(slices.Values(s.eta)), p))
 }
 
-// quantile interpolates between sorted values, each of which stands in the middle of its share.
+// quantile interpolates linearly between n sorted values, of which the i-th stands at the probability (i + ½)/n.
 func quantile(sorted []float64, p float64) float64 {
 	last := len(sorted) - 1
 	below, fraction := math.Modf(min(max(p*float64(len(sorted))-0.5, 0), float64(last)))
 	low, high := sorted[int(below)], sorted[min(int(below)+1, last)]
-	if low == high || fraction == 0 { // either may be infinite
+	// Either value may be infinite, and interpolating would then give NaN.
+	if low == high || fraction == 0 {
 		return low
 	}
 	return (1-fraction)*low + fraction*high

@@ -7,20 +7,26 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// A Tipping is how far one coordinate of θ must go, the others being as in doubt as they are, before the favourite is no longer best.
-// The store holds it as it is, so its fields keep their names.
+// This file finds a tipping point: the value of one input's parameter beyond which another decision would be better
+// than the recommended one.
+
+// A Tipping says how far one coordinate of θ must go before the favourite of a [Contest] stops being the best decision.
+// The costs are averaged over the other coordinates. The store holds it as it is, so its fields keep their names.
 type Tipping struct {
 	Regressor Regressor
-	// Below and Above are those points. Each is NaN if no draw is beyond it.
+	// Below and Above are the tipping points on the two sides. Each is NaN if no draw lies beyond it.
 	Below, Above float64
-	Chance       float64 // of being beyond either
+	// Chance is the probability that the coordinate lies beyond either point.
+	Chance float64
 
-	// Points are some values of the coordinate, in order, and Costs each decision's mean cost at them.
+	// Points and Costs are curves for a plot. Points has some values of the coordinate, in order, and Costs has each
+	// decision's mean cost at those values.
 	Points []float64
 	Costs  [][]float64
 }
 
-// Tipping returns that of the coordinate which is likeliest to tip the contest, or nil if none can alone.
+// Tipping returns the tipping points of the coordinate that is likeliest to change the best decision, or nil if no
+// coordinate can do so alone.
 func (c *Contest) Tipping() (likeliest *Tipping) {
 	for _, coordinate := range c.design.coordinates {
 		if t := c.tippingOf(coordinate.regressor); t != nil && (likeliest == nil || t.Chance > likeliest.Chance) {
@@ -30,6 +36,8 @@ func (c *Contest) Tipping() (likeliest *Tipping) {
 	return likeliest
 }
 
+// tippingOf returns the tipping points of one regressor. It returns nil if the regressor has no clear effect on any
+// rival, or if the favourite wins at every draw or at none.
 func (c *Contest) tippingOf(regressor int) *Tipping {
 	isOwn := func(t *term) bool { return t.regressor == regressor }
 	if !slices.ContainsFunc(c.rivals, func(f fit) bool { return f.part(isOwn).isSeen() }) {
@@ -43,8 +51,10 @@ func (c *Contest) tippingOf(regressor int) *Tipping {
 	}
 	values := c.design.values[regressor]
 	ranked, extra := order(values), c.extraCosts(c.rivals, only)
-	// The terms are uncorrelated with the other coordinates, and so are not quite functions of this one.
-	// So the draws at which a rival wins are counted, on each side of the middle of those at which the favourite does.
+	// The terms were made uncorrelated with the other coordinates, so they are not quite functions of this one, and the
+	// winner may change back and forth near a tipping point. The point is therefore found by counting. Take the median
+	// of the draws at which the favourite wins, count the draws on each side at which a rival wins, and put the point
+	// that many ranks in from that end. holds has the ranks at which the favourite wins.
 	var holds []int
 	for rank, draw := range ranked {
 		if floats.MinIdx(extra[draw]) == 0 {
@@ -69,7 +79,9 @@ func (c *Contest) tippingOf(regressor int) *Tipping {
 	return t
 }
 
-// trace sets the points and their costs. Each is a mean over a stretch of the ranked draws, and the stretches are shorter in the tails.
+// trace sets Points and Costs, given the favourite's own cost and each decision's extra cost at every draw. Each point
+// is a mean over a stretch of the ranked draws. The stretches' ends follow a cosine, which makes them shorter in the
+// tails.
 func (t *Tipping) trace(values []float64, ranked []int, own []float64, extra [][]float64) {
 	const stretches = 24
 	t.Costs = make([][]float64, len(extra[0]))
@@ -87,7 +99,8 @@ func (t *Tipping) trace(values []float64, ranked []int, own []float64, extra [][
 		}
 		t.Points = append(t.Points, over(func(draw int) float64 { return values[draw] }))
 		for decision := range t.Costs {
-			t.Costs[decision] = append(t.Costs[decision], over(func(draw int) float64 { return own[draw] + extra[draw][decision] }))
+			cost := over(func(draw int) float64 { return own[draw] + extra[draw][decision] })
+			t.Costs[decision] = append(t.Costs[decision], cost)
 		}
 		first = end
 	}
