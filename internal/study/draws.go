@@ -24,7 +24,8 @@ func drawsID(file string, unknowns []string) string {
 	return digest(append([]string{file}, unknowns...)...)
 }
 
-// weighDraws gives the unknowns of each file the column of weights that it has, unless the study settles that.
+// weighDraws finds the column of weights, if any, in each file of draws, and tells the unknowns that are drawn from
+// that file. It passes over an unknown for which the study states its weights, or states that it has none.
 func (c *Cell) weighDraws(s key.Settings) (drawWeights, error) {
 	inputs := c.Plan.Problem.Model.Observed()
 	isOpen := func(in *part.Input) bool {
@@ -56,7 +57,8 @@ func (c *Cell) weighDraws(s key.Settings) (drawWeights, error) {
 	return found, nil
 }
 
-// keepDrawWeights records what a study that has just been loaded has found.
+// keepDrawWeights records the columns of weights in the cell's table, to be stored with it.
+// A stored study has them already.
 func (c *Cell) keepDrawWeights(found drawWeights) {
 	if c.study.dir == "" || len(found) == 0 {
 		return
@@ -140,6 +142,7 @@ func (c *Cell) judgeWeights(own source, column string, others []string) weightsV
 	const rounding = 0.01 // of a total of weights that were written with few digits
 	lowest, highest := slices.Min(read.Values), slices.Max(read.Values)
 	isFromStan := slices.Contains(others, "lp__") // whose draws are equally likely
+	// Equal weights would change nothing. A column with both signs is taken for some other quantity.
 	switch {
 	case lowest == highest, lowest < 0 && highest > 0:
 		return areNoWeights

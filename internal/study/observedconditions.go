@@ -133,7 +133,7 @@ func (c *Cell) setCondition(cases []part.Case, rows [][]float64, name string, co
 	return nil
 }
 
-// indicators returns the numbers that stand for a label in a regression. Those of the commonest label are all 0.
+// indicators returns the dummy variables that stand for a label in a regression. Label 0, the commonest, has all zeros.
 func indicators(label int) []float64 {
 	const mostIndicated = 5
 	all := make([]float64, mostIndicated+1)
@@ -173,6 +173,8 @@ func indexOfCondition(choices []json.RawMessage, value string) int {
 	})
 }
 
+// setVariable writes a condition's value into the decision x, at the coordinate of the variable v.
+// It refuses a variable that is a list, and a value of a type that the variable cannot take.
 func setVariable(x []float64, v *region.Variable, value json.RawMessage) error {
 	number, err := strconv.ParseFloat(string(value), 64)
 	if v.Choices != nil {

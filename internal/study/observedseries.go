@@ -20,7 +20,7 @@ type alignment struct {
 	*observedLayout
 	cell  *Cell
 	table *Table
-	// lengths has that of each of the model's compared series. It is nil until a trial has shown them.
+	// lengths has the number of items in each of the model's compared series. It is nil until a trial has shown them.
 	lengths []int
 	series  []*observedSeries
 	leftOut part.Omissions
@@ -30,8 +30,8 @@ type alignment struct {
 type observedSeries struct {
 	label string
 	rows  [][]float64 // from the earliest on
-	items []int       // of each row, from 0
-	// conditions is a row that has them all.
+	items []int       // for each row, the item of the model's series that it goes with, from 0
+	// conditions is a row in which every condition has its value, gathered from whichever rows state it.
 	conditions []float64
 }
 
@@ -82,7 +82,8 @@ func (c *Cell) seriesLengths(terms []formula.Term) (lengths []int) {
 	return lengths
 }
 
-// seriesReader returns the [part.Observed.Read] that takes some items of each of the model's series.
+// seriesReader returns the [part.Observed.Read] that takes the given items from each of the model's series, one series
+// after another. It writes NaN for a series that a simulation did not give, and −∞ for an item beyond a series' end.
 func seriesReader(terms []formula.Term, items []int) func(*part.Call, []float64) {
 	return func(call *part.Call, values []float64) {
 		for k, term := range terms {
@@ -169,7 +170,8 @@ func (a *alignment) gather(rows [][]float64) error {
 	return nil
 }
 
-// addSeries finds the conditions of a series, and keeps the series unless it lacks one of those or has no values.
+// addSeries finds the conditions of a series. It keeps the series unless a condition is blank in all of its rows, or it
+// has no values to compare.
 func (a *alignment) addSeries(s *observedSeries) error {
 	s.conditions = slices.Clone(s.rows[0])
 	for k, name := range a.conditions {
@@ -235,7 +237,7 @@ func (a *alignment) placeByRow() error {
 			"them apart, and observed.time to any column of their times. Otherwise "+a.lengtheningAdvice(beyond))
 	}
 	switch {
-	case isStated:
+	case isStated: // with step: row, the user has said that the rows are the first items
 	case isShort:
 		return a.lengthError(longest, k, "Set observed.time to the column of dates or numbers that says which item "+
 			"each row is. If the rows are simply the first items, set observed.step to row")
@@ -247,6 +249,7 @@ func (a *alignment) placeByRow() error {
 	return nil
 }
 
+// lengthError says that an observed series differs in length from the model's series for the k-th compared column.
 func (a *alignment) lengthError(s *observedSeries, k int, advice string) error {
 	return a.cell.Errorf("observed.series", "has %s, of which the model gives %s, but %s has %s. %s", a.compared[k],
 		text.Count(a.lengths[k], "item"), a.nameOf(s), text.Count(len(s.rows), "row"), advice)
@@ -257,7 +260,8 @@ func (a *alignment) lengtheningAdvice(k int) string {
 		"If the length of %s varies, state the longest in model.series", a.compared[k])
 }
 
-// firstBeyond finds a row with a value past the end of the model's k-th series. Its series is nil if there is none.
+// firstBeyond finds an observed value that lies past the end of the model's series. It returns the observed series, the
+// row within it, and the index k of the compared column. The series is nil if there is no such value.
 func (a *alignment) firstBeyond() (_ *observedSeries, row, k int) {
 	for _, s := range a.series {
 		for row, item := range s.items {
@@ -418,6 +422,10 @@ func (a *alignment) starts(times [][]float64, step timeStep) ([]float64, error) 
 	}
 	length, together := float64(slices.Max(a.lengths)), step.span([][]float64{{earliest, slices.Max(all)}})
 	shared := slices.Repeat([]float64{earliest}, len(own))
+	// Together is the number of items from the file's earliest time to its latest. The start is shared if most series
+	// begin at the earliest time and the rest begin within the model's series. It cannot be shared if the whole file
+	// does not fit into that series. Otherwise only dates leave a doubt, and not even they do if the file fills the
+	// model's series exactly, or if one series spans the whole file.
 	switch fitsTogether := together <= length; {
 	case 2*onTime > len(own) && step.count(earliest, slices.Max(own)) < length:
 		return shared, nil
@@ -444,7 +452,8 @@ func (a *alignment) observedItems() (items []int) {
 	return slices.Compact(items)
 }
 
-// valuesOf returns those of a series at some items, output after output. Two rows of one item must agree.
+// valuesOf returns a series' values at the given items, one compared column after another, with NaN where it has none.
+// Two rows for the same item must agree.
 func (a *alignment) valuesOf(s *observedSeries, items []int) ([]float64, error) {
 	values := slices.Repeat([]float64{math.NaN()}, len(a.compared)*len(items))
 	for i, row := range s.rows {

@@ -71,7 +71,9 @@ func putDaysOnLocalClock(t *datafile.Table, l *observedLayout) {
 	}
 }
 
-// convertToDates replaces the values in a table's last column by dates, unless any of them is none.
+// convertToDates replaces the values in a table's last column by the dates that dateOf gives, and
+// reports whether it did.
+// If any value is not a date, the table is left as it was.
 func convertToDates(t *datafile.Table, dateOf func(v float64) (time.Time, bool)) bool {
 	width, values := len(t.Columns), slices.Clone(t.Values)
 	for row := range slices.Chunk(values, width) {
@@ -128,6 +130,7 @@ func startOfPeriod(label string) (time.Time, bool) {
 	if isQuarter := parts[2] != ""; isQuarter {
 		return time.Date(year, time.Month(3*number-2), 1, 0, 0, 0, 0, time.UTC), true
 	}
+	// By ISO 8601, the first week of a year is the one that has 4 January, and a week begins on Monday.
 	inFirstWeek := time.Date(year, time.January, 4, 0, 0, 0, 0, time.UTC)
 	sinceMonday := (int(inFirstWeek.Weekday()) + 6) % 7
 	return inFirstWeek.AddDate(0, 0, 7*(number-1)-sinceMonday), true
@@ -194,7 +197,7 @@ func (c *Cell) readOwnTimes(file source, l *observedLayout, name string, rows in
 	return found
 }
 
-// ownTimes are those in a column that the study does not name.
+// An ownTimes holds the times in a column that the file has, but that the study does not name as observed.time.
 type ownTimes struct {
 	name  string
 	clock clock
@@ -204,7 +207,8 @@ type ownTimes struct {
 	runsBackwards bool        // in some series
 }
 
-// newOwnTimes returns the times in a table's last column, or nil if they are not those of its series.
+// newOwnTimes returns the times in a table's last column, or nil if they do not seem to be the times of
+// the series' items.
 func newOwnTimes(name string, t *datafile.Table, l *observedLayout) *ownTimes {
 	own := &ownTimes{name: name, clock: clockOf(t.Forms[len(t.Columns)-1])}
 	if own.clock != ofDates && !slices.Contains(timeNames, datafile.Fold(name)) {
@@ -253,8 +257,8 @@ func isOneRestart(times []float64) bool {
 	return len(gaps) == 1 && gaps[0] > 1
 }
 
-// steps counts the steps from one time to the next by their length, in the longest step that fits all the times.
-// It also returns the two ends of the first step that is not of that length.
+// steps measures the gaps between consecutive times in the longest step that fits them all, and counts the gaps of no
+// step, of one step and of more. FirstOdd has the two ends of the first gap that is not one step, or is nil.
 func (o *ownTimes) steps() (none, one, more int, firstOdd []float64) {
 	possible := o.clock.possibleSteps(o.times)
 	longest := possible[len(possible)-1]

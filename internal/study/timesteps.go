@@ -18,9 +18,9 @@ import (
 // This file is about the step from one item to the next, which may be a plain number, a fixed duration,
 // or a calendar unit such as a month.
 
-// A clock says what a column of times holds. Manifests hold it.
+// A clock says whether a column of times holds plain numbers, durations or dates. The study's manifest stores it.
 //
-// Its methods take the times of several series, with each series from its earliest time on.
+// Throughout this file, an argument called all has the times of several series, each from its earliest time on.
 type clock string
 
 const (
@@ -58,7 +58,8 @@ type timeStep struct {
 	units float64
 }
 
-// A timeUnit has a length in seconds or one in months. That of plain numbers has no name.
+// A timeUnit has a length either in seconds or in months, except for the weekday, which is counted on the calendar.
+// The unit of plain numbers has no name.
 type timeUnit struct {
 	name            string
 	seconds, months float64
@@ -98,9 +99,10 @@ func (s timeStep) String() string {
 // isEachRow reports whether observed.step says that each row is the next item, whatever its time.
 func isEachRow(step string) bool { return strings.EqualFold(strings.TrimSpace(step), "row") }
 
+// stepPattern captures the number and the unit of a step such as "15 minutes". Either may be left out.
 var stepPattern = regexp.MustCompile(`^(\d*\.?\d+(?:e[-+]?\d+)?)? *([a-z]*?)s?$`)
 
-// parseStep reads any other observed.step.
+// parseStep reads an observed.step other than "row", and checks that its unit suits the clock.
 func (c clock) parseStep(stated string) (timeStep, error) {
 	parts := stepPattern.FindStringSubmatch(strings.ToLower(strings.TrimSpace(stated)))
 	at := slices.IndexFunc(timeUnits, func(u timeUnit) bool { return parts != nil && u.name == parts[2] })
@@ -189,8 +191,9 @@ func commonDivisor(gaps []float64) (divisor float64) {
 	return divisor
 }
 
-// tidied returns times without what is only chance in them. A logger may be some seconds late, a change of the clocks
-// moves midnight by an hour, and a daily reading may be taken at any time of its day.
+// tidied rounds the times to whole days, hours or minutes, where they miss those only by accident. A logger may be some
+// seconds late, a change of the clocks moves midnight by an hour, and a daily reading may be taken at
+// any time of its day.
 func (c clock) tidied(all [][]float64) [][]float64 {
 	if c == ofNumbers {
 		return all
@@ -214,7 +217,7 @@ func (c clock) tidied(all [][]float64) [][]float64 {
 // areDaily reports whether the usual gap between some times is about a day or more.
 // Times at a regular step that is not of whole days, such as 36 hours, are not daily.
 func areDaily(all [][]float64) bool {
-	const nearlyADay, fewHours = 20, 4
+	const nearlyADay, fewHours = 20, 4 // both in hours
 	hours := gapsOf(all, timeStep{hourUnit, 1})
 	if hours == nil {
 		return false
