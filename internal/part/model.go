@@ -65,8 +65,7 @@ type Oracle interface {
 // An Estimator is a way to get the gradient of a simulation's cost.
 type Estimator string
 
-// The estimators. Optional is pathwise wherever the model gives a gradient,
-// and central wherever it does not. IfGiven is 0 there.
+// The estimators.
 const (
 	// NoGradient asks for none, or says that a model offers none.
 	NoGradient Estimator = ""

@@ -1,12 +1,16 @@
 // Package calibrate learns a model's unknowns from observations of its outputs, with no likelihood.
 //
-// It simulates in waves, one observed case a simulation, each wave nearer to the posterior
-// (waves.go). After each it turns the outputs into features (features.go), and regresses those on
-// the unknowns for a synthetic likelihood (likelihood.go). A last batch simulates from the
+// It simulates in waves. Each simulation imitates one observed case (design.go), and each wave draws the unknowns
+// nearer to the posterior (waves.go). After a wave it turns the outputs into features (features.go), and regresses
+// those on the unknowns for a synthetic likelihood (likelihood.go). A last batch simulates from the
 // posterior, to test the model against the observations (check.go). Simulations that give no number
 // are kept out of the likelihood, and a region of them may join the posterior (failures.go).
 //
-// Within the package an unknown is the normal score of its share of its range. So the prior is a standard normal.
+// Within the package an unknown is held as its normal score, Φ⁻¹(F(value)), where F is its prior's distribution
+// function. So the prior of every unknown is a standard normal.
+//
+// A study's budget can be raised after it has run. The first budget, and what each higher one adds, are called
+// increments. Each increment has its own waves and its own last batch.
 package calibrate
 
 import (
@@ -21,7 +25,7 @@ import (
 // Revision is raised whenever a calibration's numbers change. See [part.Revisions].
 const Revision = 2
 
-// Limits.
+// These bound a calibration's budget, in simulations, and the number of its unknowns.
 const (
 	LeastBudget  = 200
 	MostBudget   = 200_000
@@ -29,86 +33,107 @@ const (
 )
 
 const (
-	waves = 11   // in a leg
-	draws = 1000 // of the posterior
+	// waves is the number of waves in each increment.
+	waves = 11
+	// draws is the number of draws from the posterior that a calibration reports.
+	draws = 1000
 
-	// The simulations of the last batch, which tests the fit. With no unknowns it is the only one.
+	// These set the size of the last batch, which tests the fit; see [Calibration.checkSize].
 	usualCheck    = 300
 	mostCheck     = 1000
 	mostSoleCheck = 5000
 )
 
-// The purposes of a leg's own random numbers. Those below these are its waves'.
+// Each increment has a random stream for each purpose. The purposes from 0 to waves−1 are the waves themselves.
 const (
 	forDraws = waves + iota
 	forTest
 	purposes
 )
 
-// A Calibration is one run. It implements [part.Method], [part.Extender], [part.Calibrator] and [part.Successor].
+// A Calibration is the method of one run. It implements [part.Method], [part.Extender], [part.Calibrator] and
+// [part.Successor].
 type Calibration struct {
 	problem  *part.Problem
 	unknowns []part.Sampler
 	key      random.Key
-	legs     []int // its first budget, and what each higher one adds
-	design   *design
+	// increments has the first budget, and then what each higher budget adds.
+	increments []int
+	design     *design
 	state
 }
 
 // state is the checkpoint format. Gob matches its fields by name.
 type state struct {
-	Leg          int        // from 0
-	Wave         int        // of that leg, from 0
-	DesignBudget int        // for which the observed cases were chosen
-	Proposals    []proposal // of the waves so far, and of the next
-	Simulated    []simulation
-	// These are set after a leg's last wave.
-	Draws     [][]float64  // as normal scores
-	Effective float64      // how many simulations they amount to
-	Failing   *failureSpan // of a region of failing simulations that the draws take in, or nil
-	// This is set by its last batch.
+	// Leg is the index of the current increment, and Wave that of the next wave in it. Both start at 0.
+	Leg  int
+	Wave int
+	// DesignBudget is the budget for which the observed cases were chosen.
+	DesignBudget int
+	// Proposals has the proposal of each wave so far, and then that of the next wave.
+	Proposals []proposal
+	Simulated []simulation
+	// Draws are the posterior's draws, as normal scores. They and the next two fields are set after an increment's last
+	// wave.
+	Draws [][]float64
+	// Effective is the effective sample size of the weighted simulations that the draws come from.
+	Effective float64
+	// Failing is the span of a region of failing simulations that the draws take in, or nil.
+	Failing *failureSpan
+	// Verdict is set by the increment's last batch.
 	Verdict *verdict
 }
 
-// A simulation is one of a wave.
+// A simulation is what is kept of one call to the model.
 type simulation struct {
-	Scores    []float64 // of its unknowns
-	Case      int       // among the design's
+	// Scores are the normal scores of its unknowns.
+	Scores []float64
+	// Case is the index, in the design, of the observed case that it imitates.
+	Case int
+	// Summaries are the numbers by which it is compared with that case; see [design.summarise].
 	Summaries []float64
-	Inputs    []float64 // the rest of its θ
-	Lacking   []int     // the observed outputs for which it gave no number
+	// Inputs are the coordinates of its θ that are not being calibrated.
+	Inputs []float64
+	// Lacking lists the observed outputs for which it gave no number.
+	Lacking []int
 }
 
-// New returns a calibration that takes at most so many simulations in each leg.
-func New(p *part.Problem, legs []int, key random.Key) *Calibration {
-	c := &Calibration{problem: p, unknowns: p.Model.Calibrated(), key: key, legs: legs}
+// New returns a calibration that takes at most the given number of simulations in each increment.
+func New(p *part.Problem, increments []int, key random.Key) *Calibration {
+	c := &Calibration{problem: p, unknowns: p.Model.Calibrated(), key: key, increments: increments}
 	c.begin(0)
 	return c
 }
 
-// begin starts from the prior, with the budget of a leg.
-func (c *Calibration) begin(leg int) {
-	c.state = state{Leg: leg, DesignBudget: c.legs[leg], Proposals: []proposal{prior(len(c.unknowns))}}
+// begin drops all earlier simulations, and starts an increment from the prior.
+func (c *Calibration) begin(increment int) {
+	c.state = state{
+		Leg: increment, DesignBudget: c.increments[increment],
+		Proposals: []proposal{prior(len(c.unknowns))},
+	}
 	c.design = c.designFor(c.DesignBudget)
 	if len(c.unknowns) == 0 {
+		// With no unknowns there is nothing for waves to learn, and only the last batch is simulated.
 		c.Draws = [][]float64{{}}
 	}
 }
 
+// designFor chooses the observed cases for a budget. It always opens the same stream, so a design can be made again
+// from its budget, and checkpoints need not hold it.
 func (c *Calibration) designFor(budget int) *design {
 	var s random.Stream
 	s.Open(c.key.Child(-1))
 	return newDesign(c.problem.Observed, budget, &s)
 }
 
-// Extend implements [part.Extender]. The next leg adds its waves to those so far. But if it can
-// take in more of the observed cases it begins anew, since all cases need the same spread of unknowns.
+// Extend implements [part.Extender]. The next increment adds its waves to those so far. But if it can take in more of
+// the observed cases, it begins anew, since all cases need the same spread of unknowns.
 func (c *Calibration) Extend() bool {
 	next := c.Leg + 1
 	switch {
-	case next == len(c.legs):
+	case next == len(c.increments):
 		return false
-	case len(c.unknowns) == 0, len(c.designFor(c.legs[next]).cases) > len(c.design.cases):
+	case len(c.unknowns) == 0, len(c.designFor(c.increments[next]).cases) > len(c.design.cases):
 		c.begin(next)
 	default:
 		c.Leg, c.Wave, c.Draws, c.Failing, c.Verdict = next, 0, nil, nil, nil
@@ -116,27 +141,31 @@ func (c *Calibration) Extend() bool {
 	return true
 }
 
-// checkSize returns the simulations of the leg's last batch.
+// checkSize returns the most simulations of the increment's last batch. That is a tenth of the budget but at least
+// usualCheck, and never more than a quarter of the budget or than mostCheck. With no unknowns the last batch is the
+// only one, and may take the whole budget, up to mostSoleCheck.
 func (c *Calibration) checkSize() int {
-	budget := c.legs[c.Leg]
+	budget := c.increments[c.Leg]
 	if len(c.unknowns) == 0 {
 		return min(budget, mostSoleCheck)
 	}
 	return min(max(budget/10, usualCheck), budget/4, mostCheck)
 }
 
-// waveSize returns those of each of its waves.
-func (c *Calibration) waveSize() int { return (c.legs[c.Leg] - c.checkSize()) / waves }
+// waveSize returns the number of simulations in each wave of the increment.
+func (c *Calibration) waveSize() int { return (c.increments[c.Leg] - c.checkSize()) / waves }
 
-// stream returns random numbers that are new for each leg and purpose.
+// stream returns random numbers that differ for each increment and purpose.
 func (c *Calibration) stream(purpose int) *random.Stream {
 	var s random.Stream
 	s.Open(c.key.Child(c.Leg*purposes + purpose))
 	return &s
 }
 
-// pending returns the simulations of the next batch, without their results.
+// pending returns the simulations of the next batch, without their results. It depends only on the state, so Ask and
+// Tell get the same batch.
 func (c *Calibration) pending() (batch []simulation) {
+	// The waves are over. The last batch simulates each checked case equally often, at draws from the posterior.
 	if c.Draws != nil {
 		cases := c.checkedCases()
 		for i := range c.checkSize() / cases * cases {
@@ -144,6 +173,7 @@ func (c *Calibration) pending() (batch []simulation) {
 		}
 		return batch
 	}
+	// A wave draws its unknowns from the latest proposal, and goes through the cases in turn.
 	next, s := c.Proposals[len(c.Proposals)-1], c.stream(c.Wave)
 	for i := range c.waveSize() {
 		batch = append(batch, simulation{Scores: next.draw(s), Case: (len(c.Simulated) + i) % len(c.design.cases)})
@@ -151,7 +181,7 @@ func (c *Calibration) pending() (batch []simulation) {
 	return batch
 }
 
-// values returns the unknowns at some scores.
+// values converts the unknowns' normal scores to the values that the simulator gets.
 func (c *Calibration) values(scores []float64) (values []float64) {
 	for k, s := range c.unknowns {
 		values = append(values, s.Unknown.At(distuv.UnitNormal.CDF(scores[k])))
@@ -199,14 +229,17 @@ func (c *Calibration) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	c.endWave()
 }
 
-// otherInputs returns the main coordinates of a θ that are not being calibrated.
+// otherInputs returns the first few coordinates of θ that are not being calibrated, leaving out those that are only
+// details. The likelihood allows for their uncertainty; see [emulator.splitNoise].
 func (c *Calibration) otherInputs(theta []float64) (others []float64) {
 	const most = 20
 	first := 0
 	for _, s := range c.problem.Model.Samplers {
-		for k := first; k < min(s.End, len(theta)) && !s.Unknown.HasRange() && len(others) < most; k++ {
-			if !c.problem.Model.Parameters[k].IsDetail {
-				others = append(others, theta[k])
+		if !s.Unknown.HasRange() {
+			for k := first; k < min(s.End, len(theta)); k++ {
+				if len(others) < most && !c.problem.Model.Parameters[k].IsDetail {
+					others = append(others, theta[k])
+				}
 			}
 		}
 		first = s.End
@@ -232,8 +265,10 @@ func (c *Calibration) Posterior() *part.Posterior {
 	found := &part.Posterior{
 		PValue: c.Verdict.PValue, Predictions: c.Verdict.Predictions, TakesInFailures: c.Failing != nil,
 	}
-	for i := 0; i < len(c.Draws) && len(c.unknowns) > 0; i++ {
-		found.Draws = append(found.Draws, c.values(c.Draws[i]))
+	if len(c.unknowns) > 0 {
+		for _, scores := range c.Draws {
+			found.Draws = append(found.Draws, c.values(scores))
+		}
 	}
 	return found
 }

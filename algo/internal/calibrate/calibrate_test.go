@@ -224,7 +224,7 @@ func TestACalibrationWithFailuresGoesOnFromItsCheckpoints(t *testing.T) {
 		if err := gob.NewEncoder(&saved).Encode(c.Save()); err != nil {
 			t.Fatal(err)
 		}
-		next := New(c.problem, c.legs, c.key)
+		next := New(c.problem, c.increments, c.key)
 		if err := next.Restore(gob.NewDecoder(&saved).Decode); err != nil {
 			t.Fatal(err)
 		}
@@ -250,7 +250,7 @@ func TestTakingOverFromTheFirstRevisionKeepsItsSimulationsAndFindsItsFailures(t 
 		if err := gob.NewEncoder(&saved).Encode(c.Save()); err != nil {
 			t.Fatal(err)
 		}
-		next := New(c.problem, c.legs, c.key)
+		next := New(c.problem, c.increments, c.key)
 		if err := next.TakeOver(gob.NewDecoder(&saved).Decode); err != nil {
 			t.Fatal(err)
 		}

@@ -10,12 +10,18 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file is the posterior predictive check. The last batch simulates replicas of the observed cases at draws from
+// the posterior, and a permutation test asks whether the real observations stand out among those replicas.
+
 // A verdict is what the last batch shows. Checkpoints hold it.
 type verdict struct {
-	PValue      float64
-	Worst       int     // the output that fits worst
-	Lacking     []int   // the outputs that no simulation gave
-	Failed      float64 // the share of its simulations that failed
+	PValue float64
+	// Worst is the index of the output that fits worst.
+	Worst int
+	// Lacking lists the outputs that no simulation gave.
+	Lacking []int
+	// Failed is the fraction of the batch's simulations that failed.
+	Failed      float64
 	Predictions []part.Prediction
 }
 
@@ -25,10 +31,12 @@ func (c *Calibration) checkedCases() int {
 	return min(len(c.design.cases), c.checkSize()/fewestReplicas)
 }
 
-// check compares the observed cases with a batch of replicas from the posterior, which have the given values.
+// check compares the observed cases with a batch of replicas from the posterior. Values has each replica's outputs,
+// laid out as in [part.Case].
 func (c *Calibration) check(batch []simulation, values [][]float64) *verdict {
 	cases, outputs := c.checkedCases(), len(c.problem.Observed.Outputs)
-	pools := make([][][]float64, cases) // by case: its own summaries, and then its replicas'
+	// Each case has a pool of summaries: its own first, and then those of its replicas.
+	pools := make([][][]float64, cases)
 	for i := range pools {
 		pools[i] = [][]float64{c.design.cases[i].summaries}
 	}
@@ -40,6 +48,8 @@ func (c *Calibration) check(batch []simulation, values [][]float64) *verdict {
 			pools[s.Case] = append(pools[s.Case], s.Summaries)
 		}
 	}
+	// Every output has this many summaries. The p-value rests on them all. Each output is then tested alone, only to
+	// name the worst.
 	each := len(batch[0].Summaries) / outputs
 	v.PValue, _ = c.test(pools, 0, each*outputs)
 	worst := 0.0
@@ -54,9 +64,13 @@ func (c *Calibration) check(batch []simulation, values [][]float64) *verdict {
 	return v
 }
 
-// test asks whether each observed case could as well be one of its replicas, by some of the
-// summaries. It compares their means, spreads and slopes over the cases with those of many
-// picks among the replicas, by Mahalanobis's distance.
+// test is a permutation test of whether each observed case could as well be one of its replicas, judged by the
+// summaries with indices in [from, to).
+//
+// A pick takes one member from each case's pool, and sums their features: the standardised summaries and, if there are
+// several cases, their squares and their products with the conditions. The first pick takes the real observations, and
+// the others take members at random. The distance is the first pick's squared Mahalanobis distance from the mean of all
+// picks, up to a constant factor. The p-value is the fraction of picks that lie at least as far out.
 func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance float64) {
 	const picks = 2000
 	features := make([][][]float64, len(pools))
@@ -88,6 +102,7 @@ func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance 
 	rows := rowsOf(white)
 	distance = dot(rows[0], rows[0])
 	for _, row := range rows {
+		// A tie counts, even if rounding has broken it.
 		if dot(row, row) >= distance*(1-1e-9) {
 			pValue++
 		}
@@ -95,7 +110,8 @@ func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance 
 	return pValue / picks, distance
 }
 
-// finiteColumns returns some columns of a pool. A summary that a simulation lacked is put just below all the others.
+// finiteColumns returns the columns in [from, to) of a pool. An infinite summary, as of a simulation that lacked it, is
+// replaced by a value a margin beyond all the finite ones.
 func finiteColumns(pool [][]float64, from, to int) [][]float64 {
 	rows := make([][]float64, len(pool))
 	for k := from; k < to; k++ {
@@ -112,7 +128,8 @@ func finiteColumns(pool [][]float64, from, to int) [][]float64 {
 	return rows
 }
 
-// predictions describes the replicas of each observed number that the last batch has simulated.
+// predictions returns the median and the central 90% of the replicas, for each observed number that the last batch has
+// simulated.
 func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 	observed, cases := c.problem.Observed, c.checkedCases()
 	items := max(len(observed.Items), 1)
@@ -120,6 +137,7 @@ func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 		row := c.design.cases[own].row
 		for at, actual := range observed.Cases[row].Values {
 			var replicas []float64
+			// The batch goes through the cases in turn.
 			for i := own; i < len(values); i += cases {
 				if v := values[i][at]; stats.IsFinite(v) {
 					replicas = append(replicas, v)
@@ -131,7 +149,8 @@ func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 			slices.Sort(replicas)
 			quantile := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, replicas, nil) }
 			p := part.Prediction{
-				Output: observed.Outputs[at/items], Case: observed.Cases[row].Label, Place: 1 + row, Observed: actual,
+				Output: observed.Outputs[at/items], Case: observed.Cases[row].Label,
+				Place: 1 + row, Observed: actual,
 				Low: quantile(0.05), Median: quantile(0.5), High: quantile(0.95),
 			}
 			if observed.Items != nil {

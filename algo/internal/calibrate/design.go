@@ -11,32 +11,43 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A design is the observed cases that a calibration uses, in a random order.
+// This file chooses which of the observed cases a calibration uses, and reduces a case or a simulation to its
+// summaries: the few numbers by which the two are compared.
+
+// A design is the observed cases that a calibration uses, in a random order. Cases with the same conditions and the
+// same blanks form a group, since one simulation can stand for any of them.
 type design struct {
 	observed *part.Observed
 	cases    []observedCase
-	// conditions has those of each group of like cases, as normal scores. One that never varies is left out.
+	// conditions has each group's conditions, as normal scores over the groups. A condition that never varies is left
+	// out.
 	conditions [][]float64
 }
 
 type observedCase struct {
-	row       int // among all the observed ones
-	group     int // the cases of one have the same conditions and the same blanks
+	// row is the case's index among all the observed cases.
+	row int
+	// group is the index of the case's group.
+	group     int
 	summaries []float64
 }
 
-// newDesign takes as many groups as the budget can give enough simulations each.
+// newDesign takes the observed cases in a random order, as far as the budget has enough simulations for each case and
+// each group.
 func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
-	const perGroup = 20
+	const perGroup, perCase = 20, 2 // the least budget for each, in simulations
 	d := &design{observed: observed}
 	groups := map[string]int{}
 	var conditions [][]float64
 	for _, row := range s.Permutation(len(observed.Cases)) {
 		own := &observed.Cases[row]
 		name := groupName(own)
-		if _, known := groups[name]; !known && len(groups) >= budget/perGroup || len(d.cases) >= budget/2 {
+		_, known := groups[name]
+		needsOneGroupTooMany := !known && len(groups) >= budget/perGroup
+		if needsOneGroupTooMany || len(d.cases) >= budget/perCase {
 			continue
-		} else if !known {
+		}
+		if !known {
 			groups[name] = len(groups)
 			conditions = append(conditions, own.Conditions)
 		}
@@ -47,7 +58,11 @@ func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 	d.conditions = make([][]float64, len(groups))
 	for k := range conditions[0] {
 		scores := normalScores(columnOf(conditions, k))
-		for group := 0; group < len(groups) && slices.Max(scores) > 0; group++ {
+		varies := slices.Max(scores) > 0 // equal values all have the score 0
+		if !varies {
+			continue
+		}
+		for group := range len(groups) {
 			d.conditions[group] = append(d.conditions[group], scores[group])
 		}
 	}
@@ -65,8 +80,10 @@ func groupName(c *part.Case) string {
 	return fmt.Sprint(c.Conditions, blanks)
 }
 
-// summarise returns the numbers by which values under a case are compared. What is blank in the case is 0 in all.
-// What only the simulation lacks is −∞, and so unlike any observation.
+// summarise returns the summaries of some values, which are those of the case with index own or of a simulation of that
+// case. Plain outputs are their own summaries, and a series is reduced by [summariseSeries]. An output that is blank in
+// the case is 0, whatever was simulated. A summary that only the simulation lacks is −∞, and so is unlike any
+// observation.
 func (d *design) summarise(own int, values []float64) (summaries []float64) {
 	actual := d.observed.Cases[d.cases[own].row].Values
 	if items := len(d.observed.Items); items > 0 {
@@ -87,8 +104,10 @@ func (d *design) summarise(own int, values []float64) (summaries []float64) {
 	return summaries
 }
 
-// summariseSeries describes the items of a series that the real one has: how much has come by
-// four times, how high and when its peak is, where its weight lies and how widely, how jagged it is, and how much it varies.
+// summariseSeries reduces a series to ten numbers, using only the items that the actual, observed series has. They are:
+// the sums of its first eighth, quarter and half and of all of it; the height and the time of its peak; the mean and
+// the variance of time, weighted by the items' sizes; its squared jumps over its squared items, which tells how jagged
+// it is; and its variance.
 func summariseSeries(series, actual []float64) []float64 {
 	var items []float64
 	for i, v := range series {
@@ -104,6 +123,7 @@ func summariseSeries(series, actual []float64) []float64 {
 	peak := 0
 	for i, v := range items {
 		for k := range totals {
+			// This tests whether i lies in the first 1/8, 1/4, 1/2 or 1/1 of the items.
 			if i<<(len(totals)-1-k) < len(items) {
 				totals[k] += v
 			}
@@ -112,13 +132,17 @@ func summariseSeries(series, actual []float64) []float64 {
 			peak = i
 		}
 		time := float64(i)
-		weight, moment, secondMoment = weight+math.Abs(v), moment+math.Abs(v)*time, secondMoment+math.Abs(v)*time*time
+		weight += math.Abs(v)
+		moment += math.Abs(v) * time
+		secondMoment += math.Abs(v) * time * time
 		squares += v * v
 		if i > 0 {
 			jumps += (v - items[i-1]) * (v - items[i-1])
 		}
 	}
+	// A series of zeros must not lead to 0/0.
 	weight, squares = max(weight, math.SmallestNonzeroFloat64), max(squares, math.SmallestNonzeroFloat64)
 	centre := moment / weight
-	return append(totals, items[peak], float64(peak), centre, secondMoment/weight-centre*centre, jumps/squares, stat.PopVariance(items, nil))
+	return append(totals, items[peak], float64(peak), centre,
+		secondMoment/weight-centre*centre, jumps/squares, stat.PopVariance(items, nil))
 }

@@ -13,7 +13,7 @@ import (
 // did have one. So a failure says nothing against its unknowns, and the likelihood is fitted to the other simulations.
 // This file finds where simulations fail, and what that leaves unknown.
 
-// lacking returns the outputs for which some values under a case have no number, although the case has one.
+// lacking returns the outputs for which a simulation's values have no number, although the case with index own has one.
 func (d *design) lacking(own int, values []float64) (outputs []int) {
 	actual, items := d.observed.Cases[d.cases[own].row].Values, max(len(d.observed.Items), 1)
 	for at, v := range values {
@@ -91,7 +91,8 @@ func newFailureMap(simulated []simulation, failed []bool) *failureMap {
 	return m
 }
 
-// grow adds a box as a leaf, or else the leaves of its two halves.
+// grow adds the box with the given corners and simulations as a leaf of the tree. If a split of the box is worth
+// making, it grows the two halves instead.
 func (m *failureMap) grow(low, high []float64, members []int) {
 	b := &box{low: low, high: high, members: members}
 	for _, i := range members {
@@ -226,7 +227,8 @@ func regionShare(atBorder float64) float64 {
 	return min(max(2*atBorder, leastRegionShare), mostRegionShare)
 }
 
-// takeIn moves a share of some weights to a failing region, which may be nil, and spreads it there as the prior is.
+// takeIn moves a share of the posterior's weights to a failing region, and spreads that share over the region as the
+// prior is spread. It does nothing if the region is nil.
 func (c *Calibration) takeIn(region []*box, weights []float64, share float64) {
 	if region == nil {
 		return

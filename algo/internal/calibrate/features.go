@@ -7,8 +7,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// scoresByGroup turns each column of some rows into normal scores within each group. So no output's
-// scale or skew matters, and nor does what the conditions do to it.
+// This file reduces the simulations' summaries to the few combinations that say something about the unknowns. It
+// expands the summaries into features, and then takes the features' canonical variates against the unknowns.
+
+// scoresByGroup turns each column of some rows into normal scores within each group. Members lists the rows of each
+// group. After that, neither an output's scale and skew nor the effect of the conditions on it matters.
 func scoresByGroup(rows [][]float64, members [][]int) [][]float64 {
 	scores := make([][]float64, len(rows))
 	for _, group := range members {
@@ -25,11 +28,12 @@ func scoresByGroup(rows [][]float64, members [][]int) [][]float64 {
 	return scores
 }
 
-// features returns those of some simulations, and their mean over the observed cases.
-// They are the summaries' scores; their squares and products, which show a spread; and
-// their products with the conditions, which show a slope.
+// features returns the features of each simulation, and the mean features of the observed cases. See [expand] for what
+// they are. All are centred within each group of cases, and then on the simulations' mean.
 func (d *design) features(simulated []simulation) (own [][]float64, observed []float64) {
+	// Products of two summaries are used only if there are this many rows for each term.
 	const rowsPerProduct = 20
+	// The observed cases and the simulations are ranked together. The cases come first in rows.
 	var rows [][]float64
 	members := make([][]int, len(d.conditions))
 	add := func(summaries []float64, group int) {
@@ -61,6 +65,9 @@ func (d *design) features(simulated []simulation) (own [][]float64, observed []f
 	return own, meanRow(rows[:len(d.cases)])
 }
 
+// expand returns the features of one case or simulation, given its summaries' scores. They are the scores; their
+// squares and, if wanted, their products with each other, which show a spread; and their products with the conditions,
+// which show a slope.
 func expand(scores, conditions []float64, takesProducts bool) []float64 {
 	features := slices.Clone(scores)
 	for k, z := range scores {
@@ -68,8 +75,10 @@ func expand(scores, conditions []float64, takesProducts bool) []float64 {
 		for _, condition := range conditions {
 			features = append(features, z*condition)
 		}
-		for other := 0; other < k && takesProducts; other++ {
-			features = append(features, z*scores[other])
+		if takesProducts {
+			for other := range k {
+				features = append(features, z*scores[other])
+			}
 		}
 	}
 	return features
@@ -83,9 +92,10 @@ func subtract(rows [][]float64, centre []float64) {
 	}
 }
 
-// informative returns the matrix that takes features to their canonical variates against some standardised
-// unknowns and their squares. It keeps only those whose correlation is above what noise would give, and is
-// nil if none is. The others would only make the likelihood too sure. It also returns each one's [shrinkage].
+// informative does a canonical correlation analysis of the features against the standardised unknowns and their
+// squares. It returns the matrix that takes features to canonical variates, and each variate's [shrinkage]. It keeps
+// only the variates whose correlation is above what noise would give, since the others would only make the likelihood
+// too sure. The matrix is nil if none is kept.
 func informative(features *mat.Dense, unknowns [][]float64) (projection *mat.Dense, shrinkages []float64) {
 	curved := make([][]float64, len(unknowns))
 	for i, row := range unknowns {
@@ -95,14 +105,20 @@ func informative(features *mat.Dense, unknowns [][]float64) (projection *mat.Den
 		}
 	}
 	white, targets := whitening(features), orthonormal(curved)
+	if white == nil || targets == nil {
+		return nil, nil
+	}
+	// With both sides orthonormal, the singular values of their product are the canonical correlations.
 	var svd mat.SVD
-	if white == nil || targets == nil || !svd.Factorize(product(white.T(), product(features.T(), targets)), mat.SVDThinU) {
+	if !svd.Factorize(product(white.T(), product(features.T(), targets)), mat.SVDThinU) {
 		return nil, nil
 	}
 	kept := 0
 	for _, correlation := range svd.Values(nil) {
-		// This is the largest singular value of a random matrix of what is left.
-		noise := (math.Sqrt(float64(width(white)-kept)) + math.Sqrt(float64(width(targets)-kept))) / math.Sqrt(float64(len(unknowns)))
+		// Noise alone gives correlations of up to (√p + √q)/√n, the largest singular value of a random matrix. Here p
+		// and q are the dimensions that are left on the two sides, and n counts the simulations.
+		noise := (math.Sqrt(float64(width(white)-kept)) + math.Sqrt(float64(width(targets)-kept))) /
+			math.Sqrt(float64(len(unknowns)))
 		if correlation <= noise {
 			break
 		}

@@ -8,25 +8,33 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// An emulator is a regression of some simulations' canonical variates on their unknowns. It takes the
-// variates for normal, with a polynomial mean and a log-linear variance: the synthetic likelihood of Wood,
-// "Statistical Inference for Noisy Nonlinear Ecological Dynamic Systems".
+// A simulator has no likelihood, so this file estimates one. It fits how the simulations' features depend on their
+// unknowns, and evaluates that fit at the observed features. [design.logLikelihoods] is where it begins.
+
+// An emulator is a regression of some simulations' canonical variates on their unknowns; see [informative]. It takes
+// the variates to be normal, with a polynomial mean and a log-linear variance. This is the synthetic likelihood of
+// Wood, "Statistical Inference for Noisy Nonlinear Ecological Dynamic Systems".
 type emulator struct {
-	target []float64 // the observed cases' mean
-	// These have a row for each simulation.
+	// target is the mean of the observed cases' variates.
+	target []float64
+	// These have a row for each simulation: its variates, and their fitted means and standard deviations.
 	variates, means, sds [][]float64
-	leverages            []float64
-	// noise is the correlation of the residuals. shared is the part of it that comes of the doubt
-	// about the model's other inputs, which is the same on every real day, and so does not average out.
+	// leverages has each simulation's leverage in the regression of the means.
+	leverages []float64
+	// noise is the covariance of the standardised residuals. Of that, shared is the part that comes from the
+	// uncertainty of the model's other inputs. Their true values are the same in every observed case, so that part does
+	// not average out over the cases.
 	noise, shared *mat.SymDense
-	// overfit widens the likelihood for having chosen its variates on these very simulations.
+	// overfit is a factor on the variance. It widens the likelihood, because the variates were chosen on these very
+	// simulations.
 	overfit float64
 	// shrinkages has the fraction of each variate's slope that is not due to that choice.
 	shrinkages []float64
 }
 
-// emulate returns nil if the outputs show nothing of the unknowns.
+// emulate fits an emulator to some simulations. It returns nil if their outputs show nothing of the unknowns.
 func (d *design) emulate(simulated []simulation) *emulator {
+	// The regression takes each unknown as its quantile of the prior, between 0 and 1.
 	shares, inputs := make([][]float64, len(simulated)), make([][]float64, len(simulated))
 	for i, s := range simulated {
 		for _, score := range s.Scores {
@@ -47,6 +55,8 @@ func (d *design) emulate(simulated []simulation) *emulator {
 		variates: rowsOf(variates), overfit: 1 + 2*float64(len(observed))/float64(len(simulated)),
 		shrinkages: shrinkages,
 	}
+	// Fit the means by least squares. A residual's variance is smaller than the noise's by the factor 1 − leverage, so
+	// each residual is scaled up to make up for that.
 	basis := bestBasis(unknowns, variates)
 	e.means = rowsOf(product(basis, product(basis.T(), variates)))
 	residuals := make([][]float64, len(simulated))
@@ -66,13 +76,19 @@ func (d *design) emulate(simulated []simulation) *emulator {
 	return e
 }
 
-// bestBasis returns orthonormal polynomials of the unknowns, of the degree that Akaike's
-// criterion picks. Its penalty is 3, which leans to the plainer.
+// bestBasis returns orthonormal polynomials in the unknowns, of the degree that Akaike's criterion picks. The penalty
+// is 3 in place of the usual 2, which favours a lower degree.
 func bestBasis(unknowns [][]float64, variates *mat.Dense) (best *mat.Dense) {
-	const highest, mostTerms, rowsPerTerm, penalty = 4, 40, 10, 3
+	const (
+		highest     = 4  // degree
+		mostTerms   = 40 // of a polynomial that is more than linear
+		rowsPerTerm = 10 // the fewest simulations for each of those terms
+		penalty     = 3  // for each coefficient
+	)
 	least := math.Inf(1)
 	for degree := 1; degree <= highest; degree++ {
-		if terms := len(monomials(unknowns[0], degree)); degree > 1 && terms > min(mostTerms, len(unknowns)/rowsPerTerm) {
+		terms := len(monomials(unknowns[0], degree))
+		if degree > 1 && terms > min(mostTerms, len(unknowns)/rowsPerTerm) {
 			break
 		}
 		rows := make([][]float64, len(unknowns))
@@ -81,21 +97,24 @@ func bestBasis(unknowns [][]float64, variates *mat.Dense) (best *mat.Dense) {
 		}
 		basis := orthonormal(rows)
 		fit := product(basis.T(), variates)
-		left := product(fit.T(), fit) // the variates are orthonormal, so the residuals' products are 1 less these
+		// The variates are orthonormal, so the residuals' Gram matrix is I − fitᵀfit. A tiny ridge keeps its
+		// determinant above 0.
+		left := product(fit.T(), fit)
 		left.Scale(-1, left)
 		for k := range width(left) {
 			left.Set(k, k, left.At(k, k)+1+1e-9)
 		}
 		logVolume, _ := mat.LogDet(left)
-		if score := float64(len(unknowns))*logVolume + penalty*float64(width(basis)*width(variates)); best == nil || score < least {
+		score := float64(len(unknowns))*logVolume + penalty*float64(width(basis)*width(variates))
+		if best == nil || score < least {
 			best, least = basis, score
 		}
 	}
 	return best
 }
 
-// fitSpreads returns standard deviations of residuals whose logarithms are linear in some
-// centred, orthonormal columns. It takes damped steps of Fisher's scoring.
+// fitSpreads returns a standard deviation for each residual. For each variate it fits a log variance that is linear in
+// the given centred, orthonormal columns, by damped steps of Fisher's scoring.
 func fitSpreads(residuals [][]float64, linear *mat.Dense) [][]float64 {
 	const steps, damping = 6, 0.7
 	n, sds := len(residuals), make([][]float64, len(residuals))
@@ -107,6 +126,8 @@ func fitSpreads(residuals [][]float64, linear *mat.Dense) [][]float64 {
 				ratios.Set(i, 0, (row[k]*row[k]+1e-12/float64(n))/variances[i])
 				level += ratios.At(i, 0) / float64(n)
 			}
+			// Regress the ratios of the squared residuals to their current variances. Their mean corrects the level of
+			// the variances, and their trend corrects the slopes.
 			trend := product(linear, product(linear.T(), ratios))
 			for i := range variances {
 				variances[i] *= level * math.Exp(damping*min(max(trend.At(i, 0)/level, -1), 1))
@@ -119,8 +140,8 @@ func fitSpreads(residuals [][]float64, linear *mat.Dense) [][]float64 {
 	return sds
 }
 
-// splitNoise sets the covariance of some residuals, and the part of it that some
-// orthonormal columns explain beyond chance. Those may be nil.
+// splitNoise sets noise to the residuals' covariance, and shared to the part of it that the model's other inputs
+// explain beyond chance. The inputs are orthonormal columns, or nil if there are none.
 func (e *emulator) splitNoise(residuals, inputs *mat.Dense) {
 	n := float64(len(e.means))
 	e.noise, e.shared = &mat.SymDense{}, mat.NewSymDense(width(residuals), nil)
@@ -133,21 +154,25 @@ func (e *emulator) splitNoise(residuals, inputs *mat.Dense) {
 	e.shared.ScaleSym(max(1-byChance/max(mat.Trace(e.shared), byChance), 0), e.shared)
 }
 
-// logLikelihood returns that of so many observed cases at the i-th simulation's unknowns.
+// logLikelihood returns the log-likelihood of the i-th simulation's unknowns, up to a constant. It is the normal
+// density of the target, which is a mean over the given number of observed cases.
 func (e *emulator) logLikelihood(i, cases int) float64 {
 	size, averaged := len(e.target), 1/float64(cases)
 	covariance, gaps := mat.NewSymDense(size, nil), mat.NewVecDense(size, nil)
 	logScale := 0.0
 	for k := range size {
 		for other := range k + 1 {
-			// The leverage is the error of the fitted mean.
-			covariance.SetSym(k, other, (averaged+e.leverages[i])*e.overfit*e.noise.At(k, other)+(1-averaged)*e.shared.At(k, other))
+			// The noise averages out over the cases, but for its shared part. The leverage adds the error of the fitted
+			// mean.
+			covariance.SetSym(k, other,
+				(averaged+e.leverages[i])*e.overfit*e.noise.At(k, other)+(1-averaged)*e.shared.At(k, other))
 		}
 		covariance.SetSym(k, k, covariance.At(k, k)+1e-9)
 		gap := (e.target[k] - e.means[i][k]) / e.sds[i][k]
 		if cases > 1 {
 			// Several cases draw the waves so close together that one simulation shows little of its unknowns. Chance
-			// then makes up much of the fitted slope, which would narrow the posterior. For one case, see reliefs.
+			// then makes up much of the fitted slope, which would narrow the posterior. For one case, see
+			// [emulator.temperingTerms].
 			gap *= e.shrinkages[k]
 		}
 		gaps.SetVec(k, gap)
@@ -162,11 +187,13 @@ func (e *emulator) logLikelihood(i, cases int) float64 {
 	return -dot(gaps.RawVector().Data, solved.RawVector().Data)/2 - root.LogDet()/2 - logScale
 }
 
-// implausibilities returns how far each simulation is from so many observed
-// cases, as a squared number of standard deviations.
+// implausibilities returns how far each simulation is from the mean of the observed cases, as a squared number of
+// standard deviations. With several cases, all the simulations that are near enough to the best get one value, so that
+// they are kept or ruled out together.
 func (e *emulator) implausibilities(cases int) []float64 {
-	// One case is far from normal. So the fit then closes in on simulations that
-	// look like it, as approximate Bayesian computation does.
+	// With several cases the distance is that of a simulation's fitted mean. But the features of a single case are far
+	// from normal. The distance is then that of the simulation's own variates, so that the fit closes in on simulations
+	// that look like the case, as approximate Bayesian computation does.
 	rows := e.means
 	if cases == 1 {
 		rows = e.variates
@@ -180,7 +207,8 @@ func (e *emulator) implausibilities(cases int) []float64 {
 		}
 	}
 	if cases > 1 {
-		const plausible = 24 // squared standard errors beyond the best, within which none is ruled out
+		// No simulation is ruled out that is within this many squared standard errors of the best.
+		const plausible = 24
 		best, safe := slices.Min(distances), max(plausible*(1/float64(cases)+mat.Trace(e.shared)), 1)
 		for i, distance := range distances {
 			distances[i] = max(distance-best, safe)
@@ -189,24 +217,33 @@ func (e *emulator) implausibilities(cases int) []float64 {
 	return distances
 }
 
-// reliefs returns what to add to each log likelihood after closing in on one case. That closing in then does most of the likelihood's
-// work, on the same overfitted variates. So it is flattened as much: it is taken for a normal density of the simulations' means.
-func (e *emulator) reliefs() []float64 {
+// temperingTerms returns what to add to each log-likelihood after simulations have been ruled out by their distance
+// from a single case. Ruling out then does most of the likelihood's work, on the same overfitted variates, so it needs
+// the same widening. Its effect is taken to be a normal density of the simulations' standardised means, and these terms
+// raise that density to the power 1/overfit.
+func (e *emulator) temperingTerms() []float64 {
 	const farthest = 3 // standard deviations, beyond which the means are not like a normal sample
-	reliefs := make([]float64, len(e.means))
+	temperingTerms := make([]float64, len(e.means))
 	for i, row := range standardised(e.means) {
 		for _, z := range row {
-			reliefs[i] += (1 - 1/e.overfit) * min(z*z, farthest*farthest) / 2
+			temperingTerms[i] += (1 - 1/e.overfit) * min(z*z, farthest*farthest) / 2
 		}
 	}
-	return reliefs
+	return temperingTerms
 }
 
-// logLikelihoods returns that of each simulation's unknowns. As in history matching, it fits, rules out up
-// to half of them, and fits the rest again, until few need go. A polynomial is then good where it matters.
+// logLikelihoods returns the log-likelihood of each simulation's unknowns. As in history matching, it fits an emulator,
+// rules out up to half of the simulations as implausible, and fits the rest again, until few more would go. The
+// polynomial then only has to be good where the posterior lies. A simulation that was ruled out gets −∞.
 func (d *design) logLikelihoods(all []simulation) []float64 {
-	const fewest, perGroup, leastShare, settled = 300, 5, 8, 0.95
+	const (
+		// Ruling out leaves at least this many simulations, this many for each group of cases, and this part of all.
+		fewest, perGroup, leastShare = 300, 5, 8
+		// The rounds end once one would keep more than this fraction of its simulations.
+		settled = 0.95
+	)
 	floor := max(fewest, perGroup*len(d.conditions), len(all)/leastShare)
+	// places has the index in all of each simulation that is kept.
 	kept, places := all, make([]int, len(all))
 	for i := range places {
 		places[i] = i
@@ -215,6 +252,7 @@ func (d *design) logLikelihoods(all []simulation) []float64 {
 	for {
 		e := d.emulate(kept)
 		if e == nil {
+			// Nothing tells the remaining simulations apart, so they are equally likely.
 			for _, place := range places {
 				logs[place] = 0
 			}
@@ -234,8 +272,8 @@ func (d *design) logLikelihoods(all []simulation) []float64 {
 				logs[place] = e.logLikelihood(i, len(d.cases))
 			}
 			if len(d.cases) == 1 && len(kept) < len(all) {
-				for i, relief := range e.reliefs() {
-					logs[places[i]] += relief
+				for i, term := range e.temperingTerms() {
+					logs[places[i]] += term
 				}
 			}
 			return logs

@@ -9,7 +9,8 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// A matrix here has a row for each simulation. One with no columns is nil.
+// This file has the small pieces of linear algebra and statistics that the calibration shares. A matrix here has a row
+// for each simulation. Gonum has no matrix without columns, so nil stands for that.
 
 func columnOf(rows [][]float64, k int) []float64 {
 	column := make([]float64, len(rows))
@@ -59,7 +60,8 @@ func meanRow(rows [][]float64) []float64 {
 	return mean
 }
 
-// standardised returns rows whose columns have a mean of 0, and a variance of 1 unless they are constant.
+// standardised returns a copy of some rows in which each column has mean 0 and variance 1. A column that is constant,
+// up to rounding, becomes all 0.
 func standardised(rows [][]float64) [][]float64 {
 	mean, variance := meanRow(rows), make([]float64, len(rows[0]))
 	for _, row := range rows {
@@ -79,8 +81,8 @@ func standardised(rows [][]float64) [][]float64 {
 	return scaled
 }
 
-// whitening returns the matrix that turns the columns of m into orthonormal ones.
-// Those that depend on others are lost, and it is nil if all are.
+// whitening returns a matrix W such that the columns of m·W are orthonormal. Directions in which the columns of m
+// depend on each other are dropped, and the result is nil if none is left.
 func whitening(m *mat.Dense) *mat.Dense {
 	if m == nil {
 		return nil
@@ -93,7 +95,8 @@ func whitening(m *mat.Dense) *mat.Dense {
 	}
 	var vectors mat.Dense
 	eigen.VectorsTo(&vectors)
-	values := eigen.Values(nil) // rising
+	// The eigenvalues come in rising order, so the negligible ones are first.
+	values := eigen.Values(nil)
 	first := slices.IndexFunc(values, func(v float64) bool { return v > 1e-9*max(values[len(values)-1], 1) })
 	if first < 0 {
 		return nil
@@ -103,7 +106,7 @@ func whitening(m *mat.Dense) *mat.Dense {
 	return w
 }
 
-// orthonormal returns columns that span those of some rows, or nil.
+// orthonormal returns orthonormal columns that span the columns of some rows, or nil if those span nothing.
 func orthonormal(rows [][]float64) *mat.Dense {
 	m := matrixOf(rows)
 	if w := whitening(m); w != nil {
@@ -112,9 +115,11 @@ func orthonormal(rows [][]float64) *mat.Dense {
 	return nil
 }
 
-// monomials returns all the products of up to so many of some numbers, 1 first.
+// monomials returns every monomial in x up to the given degree, in order of degree, beginning with 1.
 func monomials(x []float64, degree int) []float64 {
-	all, lowest := []float64{1}, []int{0} // the first factor that each may still be multiplied by
+	// lowest has, for each monomial, the first index of x that it may still be multiplied by. Factors are thus taken in
+	// rising order, and no monomial is made twice.
+	all, lowest := []float64{1}, []int{0}
 	for from := 0; degree > 0; degree-- {
 		to := len(all)
 		for i := from; i < to; i++ {
@@ -127,7 +132,7 @@ func monomials(x []float64, degree int) []float64 {
 	return all
 }
 
-// normalScores are van der Waerden's. Equal values share their middle rank.
+// normalScores replaces each of n values by Φ⁻¹((rank − ½)/n), with ranks from 1. Equal values share their middle rank.
 func normalScores(values []float64) []float64 {
 	order := make([]int, len(values))
 	for i := range order {

@@ -12,13 +12,17 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// Where the warnings begin.
+// This file words the reasons not to trust a finished calibration: simulations that failed, a model that does not fit,
+// and unknowns that the observations leave open.
+
+// These are the thresholds of the warnings.
 const (
 	// An unknown is loose if 90% of its draws take up this share of its range. Of the prior's they take 0.9.
 	loose = 0.7
 	// It presses on an end if half of its draws lie within this share of its range from there.
 	pressed = 0.03
-	tied    = 0.9 // a correlation of two unknowns
+	// Two unknowns are tied if the size of their correlation is above this.
+	tied = 0.9
 	// fewEffective is how many simulations the draws must amount to. With
 	// fewer, their 5% and 95% points rest on one each.
 	fewEffective = 30

@@ -11,13 +11,20 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
+// This file is the adaptive importance sampling of a calibration. After each wave, all the simulations so far are
+// weighted by the posterior, and a normal distribution fitted to them is the next wave's proposal. After the last wave,
+// the weighted simulations are resampled into the posterior's draws.
+
 // A proposal is the normal distribution from which a wave draws its unknowns. Checkpoints hold it.
 type proposal struct {
 	Centre []float64
-	Root   [][]float64 // the rows of its covariance's Cholesky factor, each up to the diagonal
-	Drawn  int         // simulations, once its wave has ended
+	// Root has the rows of the covariance's Cholesky factor, each up to the diagonal.
+	Root [][]float64
+	// Drawn is how many simulations came from the proposal. It is 0 until its wave has ended.
+	Drawn int
 }
 
+// prior returns the first wave's proposal, which is the prior: a standard normal for each unknown's score.
 func prior(unknowns int) proposal {
 	p := proposal{Centre: make([]float64, unknowns)}
 	for k := range unknowns {
@@ -35,7 +42,7 @@ func (p proposal) draw(s *random.Stream) []float64 {
 	return x
 }
 
-// logDensity leaves out the constant.
+// logDensity returns the log density at x, without the constant that all proposals share.
 func (p proposal) logDensity(x []float64) (log float64) {
 	normals := make([]float64, len(x))
 	for k, row := range p.Root {
@@ -53,6 +60,7 @@ func (c *Calibration) endWave() {
 	if c.Wave < waves {
 		return
 	}
+	// This is Kish's effective sample size, for weights that sum to 1.
 	c.Effective = 1 / dot(weights, weights)
 	// Only the draws take in a failing region. A wave that followed them there would be wasted.
 	if failures != nil {
@@ -84,6 +92,7 @@ func (c *Calibration) priorLogWeights() []float64 {
 		for wave, p := range c.Proposals {
 			densities[wave] = p.logDensity(s.Scores)
 		}
+		// The highest log density is taken out of the sum, which keeps the exponentials from underflowing.
 		highest, sum := slices.Max(densities), 0.0
 		for wave, log := range densities {
 			sum += float64(c.Proposals[wave].Drawn) * math.Exp(log-highest)
@@ -93,8 +102,8 @@ func (c *Calibration) priorLogWeights() []float64 {
 	return logs
 }
 
-// logLikelihoods returns that of each simulation's unknowns, which is −∞ for one that failed.
-// If failures leave under the fewest simulations, nothing is learnt yet, and all are alike.
+// logLikelihoods returns the log-likelihood of each simulation's unknowns, or −∞ for a simulation that failed. If
+// failures leave fewer than fewest successes, nothing can be learnt yet, and every simulation gets 0.
 func (c *Calibration) logLikelihoods(failed []bool, fewest int) []float64 {
 	var successes []simulation
 	for i, s := range c.Simulated {
@@ -117,7 +126,8 @@ func (c *Calibration) logLikelihoods(failed []bool, fewest int) []float64 {
 	return logs
 }
 
-// tempered returns weights that sum to 1, flattened until they amount to at least so many simulations.
+// tempered turns log weights into weights that sum to 1. If their effective sample size is below least, it raises them
+// to ever smaller powers, which flattens them, until the size is reached or the power is next to 0.
 func tempered(logs []float64, least float64) []float64 {
 	const cooling, flattest = 0.8, 1e-6
 	weights, highest := make([]float64, len(logs)), math.Inf(-1)
@@ -146,7 +156,8 @@ func tempered(logs []float64, least float64) []float64 {
 	}
 }
 
-// proposalFor returns one that is somewhat wider than the weighted simulations, so that it covers their tails.
+// proposalFor returns a normal proposal with the mean of the weighted simulations and somewhat more than their
+// covariance, so that it covers their tails. If that covariance cannot be factorised, the last proposal is used again.
 func (c *Calibration) proposalFor(weights []float64) proposal {
 	size := len(c.unknowns)
 	p, covariance := proposal{Centre: make([]float64, size)}, mat.NewSymDense(size, nil)
@@ -178,15 +189,17 @@ func (c *Calibration) proposalFor(weights []float64) proposal {
 	return p
 }
 
-// resample returns equally likely draws, in a random order. They are taken at even
-// steps along the first unknown, which adds the least noise.
+// resample turns the weighted simulations into equally likely draws, in a random order. It uses systematic resampling
+// of the simulations sorted by their first unknown, which adds less noise than independent draws would.
 func (c *Calibration) resample(weights []float64) [][]float64 {
 	s := c.stream(forDraws)
 	order := make([]int, len(weights))
 	for i := range order {
 		order[i] = i
 	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(c.Simulated[i].Scores[0], c.Simulated[j].Scores[0]) })
+	slices.SortStableFunc(order, func(i, j int) int {
+		return cmp.Compare(c.Simulated[i].Scores[0], c.Simulated[j].Scores[0])
+	})
 	order = slices.DeleteFunc(order, func(i int) bool { return weights[i] == 0 })
 	found, offset, at, reached := make([][]float64, draws), s.Uniform(), 0, weights[order[0]]
 	for step, place := range s.Permutation(draws) {
