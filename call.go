@@ -13,12 +13,18 @@ import (
 // A Call asks for len(Values) independent simulations at one decision and one θ.
 // The model may change only Random and the contents of Values and Gradients.
 type Call struct {
-	X, Theta   []float64
+	// X is the decision, and Theta has the parameters of the model's inputs, in the order of [Description.Inputs].
+	X, Theta []float64
+	// Parameters has the study's values of [Description.Parameters], and the values of any unknowns.
 	Parameters map[string]float64
-	Random     *random.Stream // the only source of randomness
+	// Random is the call's random stream. A model must have no source of randomness but this and the call's samplers,
+	// or its results cannot be repeated.
+	Random *random.Stream
 
-	Values    []float64 // the cost of each simulation
-	Gradients []float64 // len(X) numbers for each simulation; nil if not wanted
+	// Values is for the model to fill with the cost of each simulation.
+	Values []float64
+	// Gradients is for the model to fill with len(X) numbers for each simulation. It is nil if they are not wanted.
+	Gradients []float64
 
 	adapter *adapter
 	inner   *part.Call
@@ -28,13 +34,14 @@ type Call struct {
 // It panics if there is none by that name, which fails the run.
 func (c *Call) Variable(name string) float64 { return c.List(name)[0] }
 
-// List returns the values of one of the study's variables. A choice must be among numbers.
+// List returns the values of one of the study's variables. If the variable has choices, they must be numbers.
 func (c *Call) List(name string) []float64 {
 	v := c.adapter.variable(name)
 	values := v.Of(c.X)
 	if v.Choices == nil {
 		return values
 	}
+	// For a variable with choices, the decision holds the index of the choice.
 	numbers := make([]float64, len(values))
 	for i, choice := range values {
 		var err error
@@ -55,9 +62,11 @@ func (c *Call) Choice(name string) string {
 	return v.Label(int(c.X[v.First]))
 }
 
-// Input returns a sampler of the named input for the call's i-th simulation. The name is
-// its column's, in lower case with _ for spaces. Each sampler has a stream of its
-// own and draws by inversion, so its numbers stay in step across decisions and across θ.
+// Input returns a sampler of the named input for the call's i-th simulation. By default an input's name is that of its
+// column, in lower case with _ for spaces.
+//
+// Each sampler has a stream of its own and draws by inversion. So its n-th draw rests on the same random number at
+// every decision and every θ, which makes comparisons between them less noisy.
 func (c *Call) Input(name string, i int) func() float64 {
 	rows := c.Rows(name, i)
 	return func() float64 { return rows()[0] }
@@ -85,7 +94,8 @@ func (c *Call) Label(name string, i int) func() string {
 	return func() string { return d.Labels[int(draw()[0])] }
 }
 
-// Groups is [Call.Input] for an input with By. It returns a sampler for each label, and those share one stream.
+// Groups is [Call.Input] for an input that is divided into groups by [InputOptions.By]. It returns a sampler for each
+// group's label. Those samplers share one stream.
 func (c *Call) Groups(name string, i int) map[string]func() float64 {
 	d, stream, width := c.open(name, i)
 	if d.Groups == nil || width > 1 {
@@ -99,7 +109,8 @@ func (c *Call) Groups(name string, i int) map[string]func() float64 {
 	return samplers
 }
 
-// open returns an input's distribution, its stream for the call's i-th simulation, and the numbers in a draw.
+// open returns an input's distribution at the call's θ, the input's stream for the call's i-th simulation, and how many
+// numbers a draw has.
 func (c *Call) open(name string, i int) (_ part.Distribution, _ *random.Stream, width int) {
 	samplers := c.adapter.description.Samplers
 	k := slices.IndexFunc(samplers, func(s part.Sampler) bool { return s.Name == name })
@@ -111,7 +122,8 @@ func (c *Call) open(name string, i int) (_ part.Distribution, _ *random.Stream, 
 	return samplers[k].At(c.inner.Theta), &stream, samplers[k].Width()
 }
 
-// Output sets one of the model's outputs for the call's i-th simulation. One that is not set, or is NaN, is missing.
+// Output sets one of the model's outputs for the call's i-th simulation. An output that is not set, or is NaN, is
+// missing.
 func (c *Call) Output(name string, i int, value float64) {
 	outputs := c.adapter.description.Outputs
 	k := slices.Index(outputs, name)
@@ -121,8 +133,8 @@ func (c *Call) Output(name string, i int, value float64) {
 	c.inner.Outputs[i*len(outputs)+k] = value
 }
 
-// Series sets one of the model's series for the call's i-th simulation, to a copy of some items. An item that is NaN is missing.
-// It panics beyond 100,000 items, which fails the run.
+// Series sets one of the model's series for the call's i-th simulation, to a copy of the items. An item that is NaN is
+// missing. More than 100,000 items cause a panic, which fails the run.
 func (c *Call) Series(name string, i int, items []float64) {
 	described := &c.adapter.description
 	k := slices.IndexFunc(described.Series, func(s part.Series) bool { return s.Name == name })
@@ -134,6 +146,7 @@ func (c *Call) Series(name string, i int, items []float64) {
 	}
 	series := described.Series[k]
 	c.inner.Series[i*len(described.Series)+k] = append([]float64{}, items...)
+	// Each item of a short series is also an output of its own, with a column in the result tables.
 	if first := slices.Index(described.Outputs, series.Column(0)); series.Items <= part.MostItemColumns {
 		copy(c.inner.Outputs[i*len(described.Outputs)+first:][:series.Items], items)
 	}

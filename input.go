@@ -12,11 +12,25 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// An Input is one column of data, and the family of its distribution: normal
-// (mean, sd), lognormal (mu, sigma), exponential (mean), poisson (mean),
-// bernoulli (p), gamma (shape, scale), weibull (shape, scale), triangular (low,
-// mode, high), negative-binomial (mean, size), categorical, empirical, or by default auto.
-// The last two show only a mean and an sd in θ, so draw from them with [Call.Input], and labels with [Call.Label].
+// This file is how a Go model states its random inputs. The options mirror the keys that a study file gives the inputs
+// of other simulators, and both end up as a [part.Input].
+
+// An Input is a random input of a Go model, whose distribution is learnt from one column of data.
+//
+// Family names the distribution. These families put their parameters in θ, in this order:
+//
+//	normal             mean, sd
+//	lognormal          mu, sigma
+//	exponential        mean
+//	poisson            mean
+//	bernoulli          p
+//	gamma              shape, scale
+//	weibull            shape, scale
+//	triangular         low, mode, high
+//	negative-binomial  mean, size
+//
+// The other families are categorical, empirical and auto, which is the default. Draw a categorical input with
+// [Call.Label]. Empirical and auto show only a mean and an sd in θ, so draw from them with [Call.Input].
 type Input struct {
 	Column string
 	Family string
@@ -24,37 +38,41 @@ type Input struct {
 
 // InputOptions say more about an [Input].
 type InputOptions struct {
-	// Name is what [Call.Input] knows it by. By default it is its columns' names, in lower case with _ for spaces and between them.
+	// Name is the input's name for [Call.Input]. By default it is made of its columns' names, in lower case, with _ for
+	// spaces and between the names.
 	Name string
-	// With are further columns, whose rows are drawn together with its own. Draw them with [Call.Rows].
-	// With Gaps it is one column: the times of day of its own column's dates.
+	// With names further columns, whose rows are drawn together with the input's own column. Draw them with
+	// [Call.Rows]. With Gaps it may name only one column, which has the times of day for the dates in the input's own.
 	With []string
 	// From and To are two columns of times, and an observation is the time between them.
 	// From is by default the input's Column. If From is set, the Column only names the input.
 	From, To string
-	// Gaps tells that the column holds times, and that the observations are the gaps between them, up to any LongestGap.
+	// Gaps tells that the column holds times, and that the observations are the gaps between them. A gap above
+	// LongestGap, if that is set, is left out.
 	Gaps       bool
 	LongestGap float64
-	// Unit is seconds, minutes, hours or days: what durations and gaps are turned into.
+	// Unit is what durations and gaps are converted to: seconds, minutes, hours or days.
 	Unit string
 	// Window, unless it is 0, is how many of the latest observations count.
 	Window int
 
-	// Cycle is day or week, if the rate of its arrivals follows one. A simulation begins at Starts, such as 7:00 or mon 7:00.
+	// Cycle is "day" or "week" if the rate of arrivals follows the clock. A simulation then begins at Starts, such as
+	// "7:00" or "mon 7:00".
 	Cycle, Starts string
-	// By is a column of labels, for each of which it has a distribution. Draw from those with [Call.Groups].
+	// By names a column of labels. The input has a distribution for each label, which [Call.Groups] draws from.
 	By string
-	// Censored is a column, or a formula over the columns, that is true where the real value is at least the recorded one.
+	// Censored is a column, or a formula over the columns, that is true in the rows whose real value is only known to
+	// be at least the recorded one.
 	Censored string
 	// Truncated is a column with the value that each row had already reached when watching began.
 	Truncated string
 	// Weights is a column that says how many times each row counts.
 	Weights string
-	// Blocks, unless it is 0, is how many draws in a row follow the recorded order.
+	// Blocks, unless it is 0, is how many consecutive draws follow the recorded order, as in a block bootstrap.
 	Blocks int
 	// Guess, unless it is nil, is a stated distribution, which data outweighs as it grows.
 	Guess *Guess
-	// File, Sheet and Where say which data it is read from, where that differs from the study's data block.
+	// File, Sheet and Where say which data the input is read from, where that differs from the study's data block.
 	File, Sheet, Where string
 }
 
@@ -63,12 +81,14 @@ type Guess struct {
 	Triangle  *[3]float64 // low, likely and high
 	Quantiles *[3]float64 // at 10%, 50% and 90%
 	Moments   *[2]float64 // mean and standard deviation
-	// Worth is how many observations it counts as: 10 if it is 0, and infinite if it is certain.
+	// Worth is how many observations the guess counts as. The default is 10, and +Inf makes the guess certain.
 	Worth float64
 	// NoData tells that the input's Column only names it, and is in no file.
 	NoData bool
 }
 
+// stated converts the guess to its internal form, in which a certain guess has a worth of 0. It reports false unless
+// exactly one set of numbers is given, with a worth of at least 1.
 func (g *Guess) stated() (*part.Guess, bool) {
 	var guesses []part.Guess
 	if g.Triangle != nil {
@@ -90,6 +110,8 @@ func (g *Guess) stated() (*part.Guess, bool) {
 	return &guesses[0], true
 }
 
+// input combines one input with its options, in the internal form. A fault lies in the Go model and not in any key of
+// the study, so it is reported under the key that names the model.
 func (d *Description) input(in Input) (part.Input, error) {
 	o := d.InputOptions[in.Column]
 	own := part.Input{
@@ -111,7 +133,8 @@ func (d *Description) input(in Input) (part.Input, error) {
 	}
 	guess, ok := o.Guess.stated()
 	if !ok {
-		return own, key.Errorf("name", "is %s, whose guess at %q needs one of Triangle, Quantiles and Moments, and a Worth of at least 1", d.Name, in.Column)
+		return own, key.Errorf("name", "is %s, whose guess at %q needs one of Triangle, Quantiles and Moments, "+
+			"and a Worth of at least 1", d.Name, in.Column)
 	}
 	own.Guess = guess
 	if o.Guess.NoData {
@@ -120,6 +143,7 @@ func (d *Description) input(in Input) (part.Input, error) {
 	return own, nil
 }
 
+// inputs converts all the model's inputs, and refuses options that belong to none of them.
 func (d *Description) inputs() (inputs []part.Input, _ error) {
 	for _, in := range d.Inputs {
 		own, err := d.input(in)
@@ -130,7 +154,8 @@ func (d *Description) inputs() (inputs []part.Input, _ error) {
 	}
 	for _, column := range slices.Sorted(maps.Keys(d.InputOptions)) {
 		if !slices.ContainsFunc(d.Inputs, func(in Input) bool { return in.Column == column }) {
-			return nil, key.Errorf("name", "is %s, which has InputOptions for %q, but no input with that Column", d.Name, column)
+			return nil, key.Errorf("name", "is %s, which has InputOptions for %q, but no input with that Column",
+				d.Name, column)
 		}
 	}
 	return inputs, nil

@@ -14,6 +14,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// examples holds the example studies, so that the commands have them without the source tree.
+//
 //go:embed examples
 var examples embed.FS
 
@@ -35,6 +37,7 @@ func Worker(models ...Model) {
 	os.Exit(p.Execute(p.Worker()))
 }
 
+// program returns the command-line program, with the user's models added to those that a study can name.
 func program(models []Model) *cli.Program {
 	entries := make([]part.Entry[part.Model], len(models))
 	for i, m := range models {
