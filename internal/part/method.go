@@ -110,8 +110,8 @@ type Result struct {
 	Value, SE            float64
 	Low, High            float64
 	Gradient, GradientSE []float64
-	// InputSD and NoiseSD are the spread that comes from the uncertainty of θ and from the simulation's noise.
-	// InputShare is the fraction of the variance that comes from θ.
+	// InputSD is the standard deviation of the mean cost over θ, and NoiseSD that of one simulation at a fixed θ.
+	// InputShare is the fraction of the variance of the rows' means that comes from θ.
 	InputSD, NoiseSD float64
 	InputShare       float64
 	// PValue is that of the test that the optimal value beats the study's threshold. Beats is 1 if the test passes, and
