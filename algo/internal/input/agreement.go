@@ -29,7 +29,7 @@ const byChance = 3
 
 // disagreementOf compares a fitted family with the sample that it was fitted to. It returns nil if they agree.
 func disagreementOf(d *distribution, p *posterior, data *sample) *disagreement {
-	if d.name == "bernoulli" { // which can match any column of 0 and 1
+	if d.name == "bernoulli" { // This family can match any column of 0 and 1.
 		return nil
 	}
 	n := data.plain.n
@@ -67,7 +67,7 @@ func generatedMean(d *distribution, p *posterior) float64 {
 
 // usualSpreads returns the range of the standard deviations of 99 in 100 files of so many draws from a family.
 func usualSpreads(d *distribution, theta []float64, rows int) (low, high float64) {
-	const files, outside = 400, 2 // at each end
+	const files, outside = 400, 2 // The range runs from the second lowest of the files to the second highest.
 	var s random.Stream
 	s.Open(random.NewKey(0))
 

@@ -14,9 +14,9 @@ import (
 // parametric family, as its data suggests. For both, the shown coordinates of θ are [mean₁, sd₁, mean₂, sd₂, …], with
 // a pair for each column. The distribution itself is in the hidden coordinates, the form, in one of three layouts:
 //
-//	[unknownKind]                                          there is no data yet
+//	[unknownKind]                                            there is no data yet
 //	[tableKind, n, cumulative₁…cumulativeₙ, value₁…valueₙ]   a discrete distribution, or table, of n entries
-//	[firstFamily + i, parameter₁, …]                       the parametric family distributions[i]
+//	[firstFamily + i, parameter₁, …]                         the parametric family distributions[i]
 //
 // The cumulative probabilities end at 1. Each value has width numbers, such as one for each of the input's columns.
 // A form has room for the largest table, and whatever follows the numbers in use means nothing.

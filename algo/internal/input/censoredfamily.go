@@ -10,6 +10,10 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file fits a parametric family to censored or truncated data. Except for the exponential, the posterior has no
+// closed form. But a family has at most two parameters, so Newton's method finds the mode, and draws come from a grid
+// around the mode that is scaled by the curvature there.
+
 // chanceToReach returns the chance of a value that is at least v. It is never 0, so that it has a logarithm.
 func (d *distribution) chanceToReach(theta []float64, v float64) float64 {
 	const least = 1e-16 // below which 1 − cdf has no digits left
@@ -22,12 +26,12 @@ func (d *distribution) chanceToReach(theta []float64, v float64) float64 {
 	return max(1-d.cdf(theta, v), least)
 }
 
-// posteriorOf returns that of a family. An exact row gives its density, and a censored row the chance of reaching its
-// value. A row that entered late is in the data only because it reached its entry,
-// so the chance of that is divided out.
+// posteriorOf returns the posterior of a family's parameters. In the likelihood, an exact row gives its density, and a
+// censored row the chance of reaching its value. A row that came under watch late is in the data only because it
+// reached its value at entry, so the chance of that is divided out.
 func (f *censoredFit) posteriorOf(d *distribution) *posterior {
 	exact := f.data
-	if d.name == "exponential" { // only the count of the exact values and the time that all were watched matter
+	if d.name == "exponential" { // Only the number of exact values and the total time under watch matter.
 		n := exact.plain.n
 		watched := exact.plain.sum() + f.bounds.plain.sum() - unwatchedAbove(0, pointsOf(f.entries, false))
 		return fitTally(exponential, &sample{plain: tally{n: n, mean: max(watched, 0) / n}})
@@ -72,18 +76,22 @@ func pointsOf(s *sample, whole bool) (points []entry) {
 	return points
 }
 
-// A point is one or two parameters, as changes from a first guess: in logarithms, or for a location in standard deviations.
+// A point has a family's one or two parameters, as offsets from a first guess. The offset of a positive parameter is in
+// its logarithm, and that of a location is in standard deviations. So both are unbounded and free of the data's units.
+// With one parameter, the second number has no effect on θ.
 type point [2]float64
 
 // A surface is a log posterior over such points.
 type surface struct {
 	family        *distribution
-	first         []float64
+	first         []float64 // The first guess at the parameters, which is the point {0, 0}.
 	logLikelihood func(theta []float64) float64
 }
 
+// newSurface takes its first guess from a fit to the exact values alone.
 func newSurface(d *distribution, exact *sample, logLikelihood func([]float64) float64) *surface {
-	const largestFirst = 100 // shape or size, which a few close values would put at its limit
+	// A few close values would put a shape or a size at its upper limit, so the first guess is capped.
+	const largestFirst = 100
 	s := &surface{family: d, first: slices.Clone(d.fit(exact).best), logLikelihood: logLikelihood}
 	for k, p := range d.parameters {
 		switch {
@@ -96,30 +104,35 @@ func newSurface(d *distribution, exact *sample, logLikelihood func([]float64) fl
 	return s
 }
 
+// theta returns the family's parameters at a point.
 func (s *surface) theta(at point) []float64 {
 	theta := make([]float64, len(s.first))
 	for k, p := range s.family.parameters {
 		theta[k] = s.first[k] * math.Exp(at[k])
-		if p.Lower < 0 { // the location of a normal, which is followed by its spread
+		if p.Lower < 0 { // This is the location of a normal or lognormal, whose second parameter is its spread.
 			theta[k] = s.first[k] + at[k]*s.first[1]
 		}
 	}
 	return theta
 }
 
-// height has the family's weak prior, and a wide normal one that keeps the posterior proper however much is censored.
+// height returns the log posterior density at a point, up to a constant. The prior is the family's weak one, times a
+// wide normal that keeps the posterior proper however much of the data is censored.
 func (s *surface) height(at point) float64 {
 	const wide = 10
 	height := s.logLikelihood(s.theta(at)) - (at[0]*at[0]+at[1]*at[1])/(2*wide*wide)
 	for k, p := range s.family.parameters {
 		if p.Lower == 0 {
+			// The prior is θ^Power, and the change to logarithms multiplies it by θ.
 			height += (p.Power + 1) * at[k]
 		}
 	}
 	return height
 }
 
-// derivatives returns the slopes at a point, and the rows of a Cholesky factor of the curvature, which is raised until it has one.
+// derivatives returns the gradient at a point, and the lower Cholesky factor L of the negative Hessian as
+// [L₁₁, 0, L₂₁, L₂₂]. Both come from central differences. Where that matrix is not positive definite, its diagonal is
+// raised until it is. If that fails too, the result is a zero gradient and the identity.
 func (s *surface) derivatives(at point) (slopes point, factor [4]float64) {
 	const h = 1e-3
 	height := func(first, second float64) float64 { return s.height(point{at[0] + first*h, at[1] + second*h}) }
@@ -135,7 +148,8 @@ func (s *surface) derivatives(at point) (slopes point, factor [4]float64) {
 	return point{}, [4]float64{1, 0, 0, 1}
 }
 
-// spread returns the move that is so many standard deviations along each axis of a normal with that curvature.
+// spread returns L⁻ᵀz, where L is the factor from derivatives. That maps a standard normal z to an offset from the mode
+// under the normal approximation to the posterior.
 func spread(factor [4]float64, z point) point {
 	second := z[1] / factor[3]
 	return point{(z[0] - factor[2]*second) / factor[0], second}
@@ -146,12 +160,17 @@ func (s *surface) climb() (at point) {
 	const mostSteps, shortest, settled = 100, 1e-6, 1e-6
 	for range mostSteps {
 		slopes, factor := s.derivatives(at)
+		// Solve L·Lᵀ·step = gradient, by forward and then back substitution.
 		first := slopes[0] / factor[0]
 		step := spread(factor, point{first, (slopes[1] - factor[2]*first) / factor[3]})
 		here, before := s.height(at), at
-		for length := 1 / max(1, math.Hypot(step[0], step[1])); length > shortest && at == before; length /= 2 {
+		// The first try is the whole step, cut to a length of at most 1.
+		for length := 1 / max(1, math.Hypot(step[0], step[1])); length > shortest; length /= 2 {
 			if next := (point{at[0] + length*step[0], at[1] + length*step[1]}); s.height(next) > here {
 				at = next
+			}
+			if at != before {
+				break
 			}
 		}
 		if !(s.height(at) > here+settled) {
@@ -161,11 +180,11 @@ func (s *surface) climb() (at point) {
 	return at
 }
 
-// A planeGrid is a posterior on square cells, in standard deviations around its mode.
+// A planeGrid is a posterior on a square of cells around its mode, in the coordinates that [spread] takes.
 type planeGrid struct {
 	mode       point
-	factor     [4]float64
-	cumulative []float64
+	factor     [4]float64 // The Cholesky factor of the curvature at the mode.
+	cumulative []float64  // The running total of the cells' weights, row after row. It is not normalized.
 }
 
 const (
@@ -173,12 +192,14 @@ const (
 	cellSize  = 0.4 // standard deviations
 )
 
+// gridAround weights each cell by the posterior density at its centre.
 func (s *surface) gridAround(mode point) *planeGrid {
+	const largestRise = 50 // This cap keeps a weight finite if a cell lies far above the mode that was found.
 	g := &planeGrid{mode: mode}
 	_, g.factor = s.derivatives(mode)
 	top, total := s.height(mode), 0.0
 	for cell := range gridCells * gridCells {
-		if weight := math.Exp(min(s.height(g.within(cell, 0.5, 0.5))-top, 50)); weight > 0 {
+		if weight := math.Exp(min(s.height(g.within(cell, 0.5, 0.5))-top, largestRise)); weight > 0 {
 			total += weight
 		}
 		g.cumulative = append(g.cumulative, total)
@@ -189,10 +210,14 @@ func (s *surface) gridAround(mode point) *planeGrid {
 // within returns the point at some fractions of a cell's sides.
 func (g *planeGrid) within(cell int, across, up float64) point {
 	const middle = gridCells / 2.0
-	move := spread(g.factor, point{(float64(cell%gridCells) + across - middle) * cellSize, (float64(cell/gridCells) + up - middle) * cellSize})
+	move := spread(g.factor, point{
+		(float64(cell%gridCells) + across - middle) * cellSize,
+		(float64(cell/gridCells) + up - middle) * cellSize,
+	})
 	return point{g.mode[0] + move[0], g.mode[1] + move[1]}
 }
 
+// draw picks a cell by its weight, and then a uniform point within the cell.
 func (g *planeGrid) draw(s *random.Stream) point {
 	last := len(g.cumulative) - 1
 	cell := sort.SearchFloat64s(g.cumulative[:last], s.Uniform()*g.cumulative[last])

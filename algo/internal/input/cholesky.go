@@ -2,10 +2,11 @@ package input
 
 import "math"
 
-// These work in place on small row-major d×d matrices. They run once a
-// simulation, where gonum's mat would allocate.
+// This file has linear algebra for small d×d matrices, each stored row after row in a []float64. The functions may
+// run once for every simulation, so they work in the caller's memory, where gonum's mat would allocate.
 
-// Cholesky replaces a symmetric matrix by its lower factor, and reports whether it was positive definite.
+// Cholesky replaces a symmetric matrix A by the lower triangular L for which A = L·Lᵀ, and reports whether A was
+// positive definite. If it was not, a is left partly overwritten.
 func Cholesky(a []float64, d int) bool {
 	for i := range d {
 		row := a[i*d : (i+1)*d]
@@ -43,7 +44,7 @@ func timesTranspose(dst, a, b []float64, d int) {
 	}
 }
 
-// dot returns the product of a and the start of b.
+// dot returns the dot product of a with the first len(a) numbers of b.
 func dot(a, b []float64) (sum float64) {
 	b = b[:len(a)]
 	for i, v := range a {

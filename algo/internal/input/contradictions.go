@@ -12,7 +12,11 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// falseAlarms is the share of clean files on which each of the four checks warns, however many inputs they have.
+// Inputs are drawn independently, each from one unchanging distribution. This file has four checks of whether the data
+// contradicts that: a poor fit of the family, a drift, autocorrelation, and correlation between inputs.
+
+// falseAlarms is the fraction of clean files on which each of the four checks warns, however many inputs they have.
+// Each check divides it among its tests, by Bonferroni's correction.
 const falseAlarms = 0.015
 
 // Much data shows effects that are too slight to matter. These are the least that are warned of.
@@ -22,10 +26,10 @@ const (
 	fewestToCheck    = 12 // observations
 )
 
-// An examination looks for what contradicts independent draws from each input's family.
+// An examination is the state of one pass over the data of all the inputs, and collects what that pass finds.
 type examination struct {
-	level    float64 // of each test of one input
-	series   []series
+	level    float64  // The significance level of each test of one input.
+	series   []series // The columns that checkOrder and checkPairs will test.
 	findings []finding
 	notes    []string
 	refusals []string
@@ -36,13 +40,14 @@ type examination struct {
 // A series is one column's observations in their order.
 type series struct {
 	input  *plainKind
-	level  float64 // of each test of it
+	level  float64 // The significance level of each test of the series.
 	name   string
-	rows   []int
+	rows   []int // The row of each value, in rising order, by which two series are paired.
 	values []float64
-	scores []float64 // normal scores of their ranks, which no outlier or skew can mislead
+	scores []float64 // The values' normal scores. The tests use these, so that no outlier or skew misleads them.
 }
 
+// addSeries keeps a column for the checks of order and of pairs, if it is long enough and its order means anything.
 func (e *examination) addSeries(in *plainKind, name string, rows []int, values []float64) {
 	if in.Weights != "" { // its rows are not single observations, so their order says nothing of those
 		return
@@ -53,11 +58,14 @@ func (e *examination) addSeries(in *plainKind, name string, rows []int, values [
 	// A sorted column has lost its order, and its pairing with others.
 	isDescending := slices.IsSortedFunc(values, func(a, b float64) int { return cmp.Compare(b, a) })
 	if len(values) >= fewestToCheck && !slices.IsSorted(values) && !isDescending {
-		e.series = append(e.series, series{input: in, level: e.level, name: name, rows: rows, values: values, scores: normalScores(values)})
+		e.series = append(e.series, series{
+			input: in, level: e.level, name: name, rows: rows, values: values, scores: normalScores(values),
+		})
 	}
 }
 
-// normalScores returns them with mean 0 and variance 1. Equal values share the middle of their ranks.
+// normalScores returns the normal quantile of each value's rank, standardized to mean 0 and variance 1.
+// Equal values share the middle of their ranks.
 func normalScores(values []float64) []float64 {
 	sorted := slices.Sorted(slices.Values(values))
 	distinct, own := sorted[:0], []float64(nil)
@@ -82,6 +90,7 @@ func normalScores(values []float64) []float64 {
 	return scores
 }
 
+// checkFit warns if the family that the study names fits the data poorly, or would give draws far beyond the data.
 func (e *examination) checkFit(in *part.Input, f *plainFit) {
 	if f.family == nil || f.data.plain.n < fewestToChoose || f.data.plain.second == 0 {
 		return
@@ -95,46 +104,55 @@ func (e *examination) checkFit(in *part.Input, f *plainFit) {
 		}
 		e.warnPoorFit(in, better)
 	case runsAway(f.family, f.posterior, lowest, highest):
-		e.warnf(runaway, in.Name, "the %s family gives %s some draws far beyond its highest observation of %.4g, and those may decide the result; "+
-			"use family: auto, or add data", in.Family, in.Name, highest)
+		e.warnf(runaway, in.Name, "the %s family gives %s some draws far beyond its highest observation of %.4g, "+
+			"and those may decide the result; use family: auto, or add data", in.Family, in.Name, highest)
 	}
 }
 
 // checkOrder looks for a drift in each series, and for autocorrelation in what a drift leaves.
+//
+// The test of drift is a CUSUM test. Without a drift, the partial sums of the scores over √n are nearly a Brownian
+// bridge, which strays beyond √(log(2/level)/2) with a probability of about level.
 func (e *examination) checkOrder() {
 	for _, s := range e.series {
 		n := float64(len(s.scores))
 		split, bridge := widestSplit(s.scores)
 		rest := withoutDrift(s.scores, split)
-		// Autocorrelation makes a mean wander too, by this much more.
+		// An autocorrelation of r makes the sums wander too: it multiplies their variance by (1 + r)/(1 − r).
 		memory := min(max(lagOne(rest), 0), 0.99)
 		wander := math.Sqrt(n * (1 + memory) / (1 - memory))
+		// This is the difference between the mean scores before and after the split.
 		shift := bridge * n / float64(split*(len(s.scores)-split))
 		if bridge > wander*math.Sqrt(math.Log(2/s.level)/2) && shift > leastShift {
-			e.warnf(drift, s.name, "%s drifts: its mean is %.4g in the first %d observations and %.4g in the last %d, and the belief mixes them; "+
-				"if the latest are like the future, set its window to %[5]d or less", s.name, stat.Mean(s.values[:split], nil), split, stat.Mean(s.values[split:], nil), len(s.values)-split)
+			e.warnf(drift, s.name, "%s drifts: its mean is %.4g in the first %d observations and %.4g in the last %d, "+
+				"and the belief mixes them; if the latest are like the future, set its window to %[5]d or less",
+				s.name, stat.Mean(s.values[:split], nil), split, stat.Mean(s.values[split:], nil), len(s.values)-split)
 		} else {
 			rest = s.scores
 		}
 		keepsOrder := s.input.Blocks > 1 || s.input.Arrivals.Replays()
+		// The sample autocorrelation of independent values has a bias of about −1/n, which the test takes off.
 		if r := lagOne(rest); !keepsOrder && isCorrelated(r+1/n, n, s.level) {
 			e.warnAutocorrelated(s.name, r, n)
 		}
 	}
 }
 
+// warnAutocorrelated warns of an autocorrelation r in n observations, and suggests a length for a block bootstrap.
 func (e *examination) warnAutocorrelated(name string, r, n float64) {
-	const memories = 4 // that a block should span
+	// A block should span this many correlation times of 1/(1 − |r|) rows, but no more than a fifth of the data.
+	const memories = 4
 	consequence := "simulations lack that alternation"
 	if r > 0 {
-		consequence = fmt.Sprintf("simulations lack its runs, and its %.0f observations say only as much of its mean as %.0f independent ones", n, n*(1-r)/(1+r))
+		consequence = fmt.Sprintf("simulations lack its runs, "+
+			"and its %.0f observations say only as much of its mean as %.0f independent ones", n, n*(1-r)/(1+r))
 	}
 	blocks := max(min(math.Ceil(memories/(1-math.Abs(r))), math.Floor(n/5)), 2)
-	e.warnf(autocorrelation, name, "%s is autocorrelated, at %.2f between neighbours, so %s; give it blocks: %.0f, or as many rows as a season has",
-		name, r, consequence, blocks)
+	e.warnf(autocorrelation, name, "%s is autocorrelated, at %.2f between neighbours, so %s; "+
+		"give it blocks: %.0f, or as many rows as a season has", name, r, consequence, blocks)
 }
 
-// widestSplit returns the count of first scores whose sum is farthest from 0, and how far.
+// widestSplit returns the split at which |Σ scores[:split]| is largest, and that largest value.
 func widestSplit(scores []float64) (split int, widest float64) {
 	sum := 0.0
 	split = 1
@@ -169,7 +187,7 @@ func withoutDrift(scores []float64, split int) []float64 {
 	return lessStep
 }
 
-// lagOne returns the autocorrelation of centred values.
+// lagOne returns the autocorrelation at lag 1 of values whose mean is 0.
 func lagOne(values []float64) float64 {
 	products, squares := 0.0, values[0]*values[0]
 	for i := 1; i < len(values); i++ {
@@ -179,6 +197,7 @@ func lagOne(values []float64) float64 {
 	return products / cmp.Or(squares, 1)
 }
 
+// isCorrelated reports whether a correlation r of n pairs is both significant at the level and large enough to matter.
 func isCorrelated(r, n, level float64) bool {
 	return math.Abs(r) > max(distuv.UnitNormal.Quantile(1-level/2)/math.Sqrt(n-1), leastCorrelation)
 }
@@ -199,8 +218,9 @@ func (e *examination) checkPairs() {
 			memory := min(max(lagOne(left)*lagOne(right), 0), 0.99)
 			independent := max(float64(len(left))*(1-memory)/(1+memory), 2)
 			if r := stat.Correlation(left, right, nil); isCorrelated(r, independent, level) {
-				e.warnf(correlation, a.name+" with "+b.name, "%s and %s are correlated, at %.2f, but are drawn independently; "+
-					"to draw whole rows, make them one input with columns: [%[1]s, %[2]s]", a.name, b.name, r)
+				e.warnf(correlation, a.name+" with "+b.name,
+					"%s and %s are correlated, at %.2f, but are drawn independently; "+
+						"to draw whole rows, make them one input with columns: [%[1]s, %[2]s]", a.name, b.name, r)
 			}
 		}
 	}

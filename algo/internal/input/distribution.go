@@ -12,26 +12,32 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A distribution is a parametric family that a study may name.
+// This file lists the parametric families that a study may name, each with its quantiles, density and way of fitting.
+
+// A distribution is a parametric family that a study may name. Its functions take the family's own parameters, in the
+// order of the field parameters. Unlike a [Family], it need not have sufficient statistics.
 type distribution struct {
 	name       string
 	parameters []part.Parameter
-	values     *key.Range
-	whole      bool
-	least      int // observations that it needs, if more than one for each parameter
+	values     *key.Range // The values that an observation may have, or nil for any.
+	whole      bool       // Observations must be whole numbers.
+	least      int        // The fewest observations for a fit, if that is more than one for each parameter.
 
 	quantile, cdf, logDensity func(theta []float64, at float64) float64
-	moments                   func(theta []float64) (mean, sd float64)
-	fit                       func(*sample) *posterior
+	// moments is nil for the triangular family, which auto never chooses. [momentsOf] serves every family.
+	moments func(theta []float64) (mean, sd float64)
+	fit     func(*sample) *posterior
 }
 
 // The families that are not parametric.
 const (
-	Empirical   = "empirical"
-	Auto        = "auto"
-	Categorical = "categorical"
+	Empirical   = "empirical"   // The observations are resampled.
+	Auto        = "auto"        // The data decides between a parametric family and resampling.
+	Categorical = "categorical" // The draws are labels.
 )
 
+// distributions lists the parametric families. θ identifies a family that auto chose by its index here, so the order
+// matters. In the functions below, t has the parameters, v is a value and p is a probability.
 var distributions = []*distribution{
 	tallied("normal", distribution{
 		quantile:   normalQuantile,
@@ -40,8 +46,10 @@ var distributions = []*distribution{
 		moments:    func(t []float64) (_, _ float64) { return t[0], t[1] },
 	}),
 	tallied("lognormal", distribution{
-		quantile:   func(t []float64, p float64) float64 { return math.Exp(normalQuantile(t, p)) },
-		cdf:        func(t []float64, v float64) float64 { return distuv.LogNormal{Mu: t[0], Sigma: t[1]}.CDF(max(v, tiny)) },
+		quantile: func(t []float64, p float64) float64 { return math.Exp(normalQuantile(t, p)) },
+		cdf: func(t []float64, v float64) float64 {
+			return distuv.LogNormal{Mu: t[0], Sigma: t[1]}.CDF(max(v, tiny))
+		},
 		logDensity: func(t []float64, v float64) float64 { return distuv.LogNormal{Mu: t[0], Sigma: t[1]}.LogProb(v) },
 		moments: func(t []float64) (_, _ float64) {
 			d := distuv.LogNormal{Mu: t[0], Sigma: t[1]}
@@ -67,10 +75,12 @@ var distributions = []*distribution{
 		moments:    func(t []float64) (_, _ float64) { return t[0], math.Sqrt(t[0] * (1 - t[0])) },
 	}),
 	tallied("gamma", distribution{
-		quantile:   func(t []float64, p float64) float64 { return t[1] * mathext.GammaIncRegInv(t[0], p) },
-		cdf:        func(t []float64, v float64) float64 { return mathext.GammaIncReg(t[0], max(v, 0)/t[1]) },
-		logDensity: func(t []float64, v float64) float64 { return distuv.Gamma{Alpha: t[0], Beta: 1 / t[1]}.LogProb(v) },
-		moments:    func(t []float64) (_, _ float64) { return t[0] * t[1], math.Sqrt(t[0]) * t[1] },
+		quantile: func(t []float64, p float64) float64 { return t[1] * mathext.GammaIncRegInv(t[0], p) },
+		cdf:      func(t []float64, v float64) float64 { return mathext.GammaIncReg(t[0], max(v, 0)/t[1]) },
+		logDensity: func(t []float64, v float64) float64 {
+			return distuv.Gamma{Alpha: t[0], Beta: 1 / t[1]}.LogProb(v)
+		},
+		moments: func(t []float64) (_, _ float64) { return t[0] * t[1], math.Sqrt(t[0]) * t[1] },
 	}),
 	{
 		name: "weibull", parameters: []part.Parameter{scale("shape"), scale("scale")}, values: key.Positive,
@@ -84,11 +94,13 @@ var distributions = []*distribution{
 		fit: fitWeibull,
 	},
 	{
-		name: "triangular", parameters: []part.Parameter{location("low"), location("mode"), location("high")}, least: 5,
+		name: "triangular", parameters: []part.Parameter{location("low"), location("mode"), location("high")},
+		least:    5,
 		quantile: triangleQuantile, cdf: triangleCDF, logDensity: triangleLogDensity, fit: fitTriangle,
 	},
 	{
-		name: "negative-binomial", parameters: []part.Parameter{scale("mean"), scale("size")}, values: key.NonNegative, whole: true,
+		name: "negative-binomial", parameters: []part.Parameter{scale("mean"), scale("size")},
+		values: key.NonNegative, whole: true,
 		quantile: negativeBinomialQuantile, cdf: negativeBinomialCDF, logDensity: negativeBinomialLogMass,
 		moments: func(t []float64) (_, _ float64) { return t[0], math.Sqrt(t[0] + t[0]*t[0]/t[1]) },
 		fit:     fitNegativeBinomial,
@@ -128,7 +140,7 @@ func (d *distribution) at(theta []float64) part.Distribution {
 	return part.Distribution{Family: d.name, Names: d.parameters, Parameters: theta, Quantile: d.quantile}
 }
 
-// logLikelihood returns that of a sample.
+// logLikelihood returns the log-likelihood of theta, from the weighted members of a sample.
 func (d *distribution) logLikelihood(s *sample, theta []float64) (sum float64) {
 	s.each(func(v, weight float64) { sum += weight * d.logDensity(theta, v) })
 	return sum
@@ -148,8 +160,10 @@ func poissonQuantile(theta []float64, p float64) float64 {
 	if mean == 0 {
 		return 0
 	}
-	beyond := int(mean + 10*math.Sqrt(mean) + 40) // any probability that a float can hold
-	return float64(sort.Search(beyond, func(k int) bool { return mathext.GammaIncRegComp(float64(k+1), mean) >= p }))
+	// This bound lies beyond the quantile of any probability below 1 that a float can hold.
+	beyond := int(mean + 10*math.Sqrt(mean) + 40)
+	reaches := func(k int) bool { return mathext.GammaIncRegComp(float64(k+1), mean) >= p } // P(X ≤ k) ≥ p
+	return float64(sort.Search(beyond, reaches))
 }
 
 func negativeBinomialCDF(theta []float64, v float64) float64 {
@@ -168,6 +182,7 @@ func negativeBinomialLogMass(theta []float64, v float64) float64 {
 	return logGamma(v+size) - logGamma(size) - logGamma(v+1) - size*math.Log1p(mean/size) + xlog(v, mean/(size+mean))
 }
 
+// negativeBinomialQuantile doubles a bound until it passes the quantile, and then bisects.
 func negativeBinomialQuantile(theta []float64, p float64) float64 {
 	const largest = 1 << 52
 	reaches := func(k int) bool { return negativeBinomialCDF(theta, float64(k)) >= p }
@@ -185,7 +200,7 @@ var revised = map[string]int{Auto: 3}
 // groupsRevised is the revision in which the numbers of an input with by last changed, whatever its family.
 const groupsRevised = 3
 
-// Revision returns the latest in which the family of any of some inputs changed.
+// Revision returns the latest revision of the input models that changed the numbers of any of the given inputs.
 func Revision(inputs []part.Input) int {
 	latest := 1
 	for _, in := range inputs {
@@ -196,7 +211,7 @@ func Revision(inputs []part.Input) int {
 		if in.By != "" {
 			latest = max(latest, groupsRevised)
 		}
-		if in.Family == Auto { // which may choose any family
+		if in.Family == Auto { // Auto may choose any family.
 			for _, revision := range revised {
 				latest = max(latest, revision)
 			}

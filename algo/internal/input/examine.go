@@ -9,10 +9,16 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file tells when data is too poor for a family's posterior to be trusted. The posterior is degenerate if it says
+// that the input never varies. It is heavy-tailed if rare, huge draws would decide a study's result.
+
+// A warning is one of the first two formats, which take the input's name, followed by advice such as the third.
 const (
-	isDegenerate  = "the belief about %s is degenerate: its observations are all equal, so it is taken never to vary; "
-	isHeavyTailed = "the belief about %s rests on so few observations that its mean or variance is infinite, and a few huge draws decide the result; "
-	addPrior      = "add data, or a guess at θ such as belief: {prior: [%s], prior_count: 10}"
+	isDegenerate = "the belief about %s is degenerate: " +
+		"its observations are all equal, so it is taken never to vary; "
+	isHeavyTailed = "the belief about %s rests on so few observations that its mean or variance is infinite, " +
+		"and a few huge draws decide the result; "
+	addPrior = "add data, or a guess at θ such as belief: {prior: [%s], prior_count: 10}"
 )
 
 // Examine implements [part.Examiner].
@@ -27,33 +33,37 @@ func (in *Independent) Examine(stats []float64, posterior bool) (warnings []stri
 		default:
 			continue
 		}
-		warnings = append(warnings, fmt.Sprintf(problem+addPrior, in.layout.Columns[i].Name, part.ParameterNames(in.parameters)))
+		name := in.layout.Columns[i].Name
+		warnings = append(warnings, fmt.Sprintf(problem+addPrior, name, part.ParameterNames(in.parameters)))
 	}
 	return warnings
 }
 
+// These report observations that are all equal, up to rounding error, or for the exponential all 0.
 func normalIsDegenerate(t tally) bool      { return t.second <= 1e-24*t.n*t.mean*t.mean }
 func exponentialIsDegenerate(t tally) bool { return t.mean == 0 }
 func gammaIsDegenerate(t tally) bool       { return math.Log(t.mean)-t.second < 1e-12 }
 
-// The next observation is Student's t with n − 1 degrees of freedom, whose variance needs over two.
+// The predictive distribution is Student's t with n − 1 degrees of freedom, whose variance is finite only above 2.
 func normalIsHeavyTailed(t tally) bool { return t.n <= 3 }
 
-// The mean's posterior is inverse gamma with shape n, whose variance needs over two.
+// The posterior of the mean is inverse gamma with shape n, whose variance is finite only for a shape above 2.
 func exponentialIsHeavyTailed(t tally) bool { return t.n <= 2 }
 
 // Under the weak priors, the posterior means of lognormal and gamma inputs are
 // infinite for any n. What matters is whether a study will meet the draws that
-// make them so. It is taken to meet those of this probability, and always with very few observations.
+// make them so. A study is taken to meet draws as rare as rareDraw. With veryFew observations or fewer, the posterior
+// always counts as heavy-tailed.
 const (
 	rareDraw = 1e-5
 	veryFew  = 5
 )
 
-// lowChiSquared is the chi-squared value behind such a draw of a spread.
+// lowChiSquared returns the χ² variate behind a rare, large draw of the spread, which is inversely related to it.
 func lowChiSquared(t tally) float64 { return distuv.ChiSquared{K: t.n - 1}.Quantile(rareDraw) }
 
-// It is heavy-tailed if such draws of sigma would add 1% to the mean.
+// A lognormal's mean is proportional to exp(σ²/2).
+// Its posterior is heavy-tailed if rare draws of σ would add 1% to that.
 func lognormalIsHeavyTailed(t tally) bool {
 	if t.n <= veryFew {
 		return true
@@ -62,7 +72,8 @@ func lognormalIsHeavyTailed(t tally) bool {
 	return rareDraw*math.Exp((rare-usual)/2) > 0.01
 }
 
-// The shape is near χ²/(2n·gap), and given the shape the scale has no mean once n·shape is under 1.
+// A draw of the shape is near χ²/(2n·gap), and given the shape the scale has no mean once n·shape is under 1.
+// The posterior is heavy-tailed if a rare draw takes n·shape below ½.
 func gammaIsHeavyTailed(t tally) bool {
 	gap := math.Log(t.mean) - t.second
 	return t.n <= veryFew || lowChiSquared(t)/(2*gap) < 0.5

@@ -11,31 +11,43 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A Family is a parametric distribution of one column.
+// This file has the parametric families that have sufficient statistics, with their likelihoods and posteriors.
+// distribution.go adds quantiles and densities, and the families that have no such statistics.
+
+// A Family is a parametric distribution of one column, whose data reduces to a [tally]. In its functions, theta has
+// only the family's own parameters. The posterior is under the default priors that those parameters declare.
 type Family struct {
 	parameters []part.Parameter
-	values     *key.Range
-	whole      bool
-	logs       bool // the statistics are those of the logarithms
-	sample     func(s *random.Stream, theta []float64) float64
-	// second updates the second statistic; t.mean does not yet include v, but t.n counts it.
-	second        func(t tally, v float64) float64
-	typical       func(theta []float64, n float64) (mean, second float64)
+	values     *key.Range // The values that an observation may have, or nil for any.
+	whole      bool       // Observations must be whole numbers.
+	logs       bool       // The tally and the function sample work with the logarithms of the observations.
+	// sample draws one observation.
+	sample func(s *random.Stream, theta []float64) float64
+	// second returns the second statistic after the observation v. t.n already counts v, but t.mean
+	// does not include it.
+	// It is nil if the family needs only the mean.
+	second func(t tally, v float64) float64
+	// typical returns the statistics of n observations that are typical of theta, with which a prior can be stated.
+	typical func(theta []float64, n float64) (mean, second float64)
+	// logLikelihood leaves out terms that do not depend on theta.
 	logLikelihood func(t tally, theta []float64) float64
-	estimate      func(t tally, theta []float64)
-	// draw and moments describe the posterior; they are nil without a closed form.
+	// estimate sets theta to the maximum likelihood estimate.
+	estimate func(t tally, theta []float64)
+	// draw sets theta to a draw from the posterior, and moments gives each parameter's posterior mean and standard
+	// deviation. Both are nil if the posterior has no closed form.
 	draw    func(s *random.Stream, t tally, theta []float64)
 	moments func(t tally, mean, sd []float64)
-	// These may be nil. See examine.go.
+	// These report data that is too poor to learn from, and may be nil. See examine.go.
 	degenerate, heavyTailed func(t tally) bool
 }
 
-// A tally holds a column's sufficient statistics.
+// A tally holds a column's sufficient statistics: the count, the mean, and a second statistic that depends on the
+// family. That is the sum of squared deviations for the normal and lognormal, and the mean logarithm for the gamma.
 type tally struct{ n, mean, second float64 }
 
 func (t tally) sum() float64 { return t.n * t.mean }
 
-// Families are those that a study may name and that have sufficient statistics.
+// Families has, by name, the families that a study may name and that have sufficient statistics.
 var Families = map[string]*Family{
 	"normal": normal("mean", "sd", false), "lognormal": normal("mu", "sigma", true),
 	"exponential": exponential, "poisson": poisson, "bernoulli": bernoulli, "gamma": gamma,
@@ -44,14 +56,17 @@ var Families = map[string]*Family{
 // tiny stands in for an estimate of zero where the density needs a positive one.
 const tiny = 1e-300
 
+// location returns an unbounded parameter with a flat prior.
 func location(name string) part.Parameter {
 	return part.Parameter{Name: name, Lower: math.Inf(-1), Upper: math.Inf(1)}
 }
 
+// scale returns a positive parameter whose prior is proportional to 1/θ, which is flat in its logarithm.
 func scale(name string) part.Parameter {
 	return part.Parameter{Name: name, Upper: math.Inf(1), Power: -1}
 }
 
+// firstIsMean and meanIsFirst are the functions typical and estimate of a family whose only parameter is its mean.
 func firstIsMean(theta []float64, _ float64) (mean, second float64) { return theta[0], 0 }
 func meanIsFirst(t tally, theta []float64)                          { theta[0] = t.mean }
 
@@ -63,7 +78,7 @@ func xlog(x, y float64) float64 {
 	return x * math.Log(y)
 }
 
-// inverseGamma returns the mean and standard deviation of scale/Gamma(shape).
+// inverseGamma returns the mean and standard deviation of scale/Gamma(shape). A moment that does not exist is NaN.
 func inverseGamma(shape, scale float64) (mean, sd float64) {
 	if shape <= 1 {
 		return math.NaN(), math.NaN()
@@ -75,7 +90,9 @@ func inverseGamma(shape, scale float64) (mean, sd float64) {
 	return mean, mean / math.Sqrt(shape-2)
 }
 
-// normal keeps the sum of squared deviations. Its posterior is normal-inverse-gamma.
+// normal returns the normal family, or the lognormal if logs is true, with the given names for its two parameters.
+// The posterior is normal-inverse-gamma: σ² is the sum of squared deviations over a χ² with n − 1 degrees of freedom,
+// and given σ the mean is normal around the sample mean, with variance σ²/n.
 func normal(mean, sd string, logs bool) *Family {
 	f := &Family{
 		parameters: []part.Parameter{location(mean), scale(sd)},
@@ -122,11 +139,14 @@ func KnownSD(sd float64) *Family {
 			return -t.n * (t.mean - theta[0]) * (t.mean - theta[0]) / (2 * sd * sd)
 		},
 		estimate: meanIsFirst,
-		draw:     func(s *random.Stream, t tally, theta []float64) { theta[0] = t.mean + sd*s.Normal()/math.Sqrt(t.n) },
-		moments:  func(t tally, mean, spread []float64) { mean[0], spread[0] = t.mean, sd/math.Sqrt(t.n) },
+		draw: func(s *random.Stream, t tally, theta []float64) {
+			theta[0] = t.mean + sd*s.Normal()/math.Sqrt(t.n)
+		},
+		moments: func(t tally, mean, spread []float64) { mean[0], spread[0] = t.mean, sd/math.Sqrt(t.n) },
 	}
 }
 
+// exponential has its mean as the parameter. The posterior is inverse gamma, with shape n and the sum as its scale.
 var exponential = &Family{
 	degenerate:    exponentialIsDegenerate,
 	heavyTailed:   exponentialIsHeavyTailed,
@@ -152,6 +172,7 @@ var Rate = &Family{
 	moments:       func(t tally, mean, sd []float64) { mean[0], sd[0] = 1/t.mean, math.Sqrt(t.n)/t.sum() },
 }
 
+// poisson has Jeffreys' prior, so the posterior of its mean is gamma, with shape sum + ½ and rate n.
 var poisson = &Family{
 	parameters: []part.Parameter{{Name: "mean", Upper: math.Inf(1), Power: -0.5}},
 	values:     key.NonNegative,
@@ -169,6 +190,7 @@ var poisson = &Family{
 	},
 }
 
+// bernoulli has a uniform prior, so the posterior is Beta(successes + 1, failures + 1).
 var bernoulli = &Family{
 	parameters: []part.Parameter{{Name: "p", Upper: 1}},
 	values:     key.Between(0, 1),
@@ -189,7 +211,7 @@ var bernoulli = &Family{
 	},
 }
 
-// gamma keeps the mean logarithm.
+// gamma has the mean logarithm as its second statistic. Its posterior has no closed form; see [gammaPosterior].
 var gamma = &Family{
 	degenerate:  gammaIsDegenerate,
 	heavyTailed: gammaIsHeavyTailed,
@@ -205,7 +227,8 @@ var gamma = &Family{
 		return t.n * (theta[0]*(t.second-math.Log(theta[1])) - t.mean/theta[1] - logGamma)
 	},
 	estimate: func(t tally, theta []float64) {
-		// The shape solves log a − ψ(a) = gap, and lies between 1/(2·gap) and 1/gap.
+		// The shape a solves log a − ψ(a) = gap, and lies between 1/(2·gap) and 1/gap. Bisection finds it.
+		// The floor keeps the shape finite when all the observations are equal.
 		gap := max(math.Log(t.mean)-t.second, 1e-9)
 		lo, hi := 0.5/gap, 1/gap
 		for range 50 {

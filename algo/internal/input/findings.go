@@ -8,7 +8,11 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A fault is a sort of thing that data may contradict. A study gets one warning for each, however many inputs have it.
+// This file collects what an [examination] of the data has to tell the user: warnings, notes, reasons to refuse the
+// data, and the count of the rows that were used or left out.
+
+// A fault is a way in which data can contradict or fail to support an input's model. A study gets one warning for each
+// fault, however many inputs have it.
 type fault int
 
 const (
@@ -35,6 +39,7 @@ type finding struct {
 	others   []string
 }
 
+// warnf records that a subject, such as an input, has a fault. Only the first subject's sentence is kept.
 func (e *examination) warnf(f fault, subject, format string, args ...any) {
 	if at := slices.IndexFunc(e.findings, func(other finding) bool { return other.fault == f }); at >= 0 {
 		e.findings[at].others = append(e.findings[at].others, subject)
@@ -43,6 +48,7 @@ func (e *examination) warnf(f fault, subject, format string, args ...any) {
 	e.findings = append(e.findings, finding{fault: f, sentence: fmt.Sprintf(format, args...)})
 }
 
+// notef records something that was assumed or done with the data, and that is no cause for a warning.
 func (e *examination) notef(format string, args ...any) {
 	e.notes = append(e.notes, fmt.Sprintf(format, args...))
 }
@@ -56,9 +62,10 @@ func (e *examination) refusef(format string, args ...any) {
 // use counts rows that the input under examination learns from.
 func (e *examination) use(rows int) { e.account.Used += rows }
 
-// leaveOut counts rows that it does not learn from. See [part.Omission] for the wording of a reason.
+// leaveOut counts rows that the input does not learn from. See [part.Omission] for the wording of a reason.
 func (e *examination) leaveOut(rows int, reason string) { e.account.LeftOut.Add(rows, reason) }
 
+// warnings returns a warning for each fault that was found, which ends with the other subjects that have the fault.
 func (e *examination) warnings() (sentences []string) {
 	const mostNamed = 10
 	for _, f := range e.findings {
@@ -74,12 +81,13 @@ func (e *examination) warnings() (sentences []string) {
 	return sentences
 }
 
-// warnPoorFit names the family that auto would take, unless that is "".
+// warnPoorFit warns that the stated family fits poorly. better is the family that auto would take, or "" to name none.
 func (e *examination) warnPoorFit(in *part.Input, better string) {
 	if better != "" {
 		better = ", which would take " + better
 	}
-	e.warnf(poorFit, in.Name, "the %s family fits the data of %s poorly, so the decision may be far off; use family: auto%s", in.Family, in.Name, better)
+	e.warnf(poorFit, in.Name, "the %s family fits the data of %s poorly, so the decision may be far off; "+
+		"use family: auto%s", in.Family, in.Name, better)
 }
 
 // noteCounts says what auto has assumed of data that is all whole numbers. The family may be nil.
@@ -87,8 +95,10 @@ func (e *examination) noteCounts(name string, chosen *distribution) {
 	switch {
 	case chosen == nil || !chosen.whole:
 	case chosen.name == "bernoulli":
-		e.notef("took %s for yes or no, since it is only ever 0 or 1; if it is a count that could be 2, set its family to poisson", name)
+		e.notef("took %s for yes or no, since it is only ever 0 or 1; "+
+			"if it is a count that could be 2, set its family to poisson", name)
 	default:
-		e.notef("took %s for a count, since it is all whole numbers; if it is a rounded time or amount, set its family, such as to gamma or weibull", name)
+		e.notef("took %s for a count, since it is all whole numbers; "+
+			"if it is a rounded time or amount, set its family, such as to gamma or weibull", name)
 	}
 }

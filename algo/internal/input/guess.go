@@ -15,15 +15,21 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// A guessKind is an input of which somebody has stated a distribution, and which may have data too. Its belief is a Dirichlet
-// process with the guess for its base and the worth for its concentration: Ferguson, "A Bayesian Analysis of Some Nonparametric
-// Problems". That is a Bayesian bootstrap with imagined rows. With no data, a draw has exactly the guessed distribution.
+// A guessKind is the [kind] of an input for which the user has guessed a distribution, and which may have data too.
+// The guess's worth is the number of observations that it counts as. A worth of 0 means that the guess is certain.
+//
+// The prior is a Dirichlet process, with the guess as its base and the worth as its concentration: Ferguson, "A
+// Bayesian Analysis of Some Nonparametric Problems". The posterior is then a Bayesian bootstrap of the data together
+// with imagined rows from the guess. With no data, the predictive distribution is the guess itself.
+//
+// The summary is a [sample] of the data, and the shown coordinates of θ are [mean, sd]. The form is a table, as in
+// bootstrap.go, with an entry for each stratum of the guess and each stratum of the data.
 type guessKind struct {
 	plainKind
-	base part.Distribution
+	base part.Distribution // The guessed distribution. Its Family is "" if it was stated as three quantiles.
 }
 
-// guessStrata is how many equal parts of a guess get a weight each.
+// guessStrata is the number of equally likely intervals into which a guess is cut. Each gets a random weight.
 const guessStrata = 128
 
 func newGuessKind(plain plainKind) *guessKind {
@@ -40,8 +46,9 @@ func baseOf(g *part.Guess, family string) part.Distribution {
 		return named("triangular").at(g.Numbers)
 	case part.GuessedQuantiles:
 		return part.Distribution{Parameters: g.Numbers, Quantile: twoPieceQuantile}
-	case part.GuessedMoments:
+	case part.GuessedMoments: // The rest of the function handles this form.
 	}
+	// The numbers are [mean, sd], and relative is the squared coefficient of variation.
 	mean, relative := g.Numbers[0], square(g.Numbers[1]/g.Numbers[0])
 	switch {
 	case family == "normal" || mean <= 0:
@@ -52,8 +59,8 @@ func baseOf(g *part.Guess, family string) part.Distribution {
 	return named("gamma").at([]float64{1 / relative, mean * relative})
 }
 
-// twoPieceQuantile is that of a distribution with given points at 10%, 50% and 90%. It is half
-// of a normal to each side of the median, and if all three are positive, it is so in logarithms.
+// twoPieceQuantile is the quantile function of a distribution whose 10%, 50% and 90% quantiles are the three points.
+// It is half of a normal on each side of the median, or half of a lognormal if all three points are positive.
 func twoPieceQuantile(points []float64, p float64) float64 {
 	reach := distuv.UnitNormal.Quantile(p) / distuv.UnitNormal.Quantile(0.9)
 	median, outer := points[1], points[2]
@@ -68,7 +75,7 @@ func twoPieceQuantile(points []float64, p float64) float64 {
 
 func quantileOf(d part.Distribution, p float64) float64 { return d.Quantile(d.Parameters, p) }
 
-// cdfOf inverts a quantile function, by halving.
+// cdfOf returns the probability below v, by bisection on the quantile function.
 func cdfOf(d part.Distribution, v float64) float64 {
 	low, high := 0.0, 1.0
 	for range 30 {
@@ -81,7 +88,9 @@ func cdfOf(d part.Distribution, v float64) float64 {
 	return low
 }
 
-// imagined returns as many evenly spread observations as a guess is worth, each one that a family can have.
+// imagined returns the observations that stand for a guess in the fit of a parametric family. They are evenly spaced
+// quantiles of the guess, moved to values that the family can have. There are as many as the guess is worth, or as the
+// family needs if that is more.
 func imagined(g *part.Guess, family *distribution) (values []float64) {
 	base, count := baseOf(g, family.name), max(int(math.Round(g.Worth)), family.least, len(family.parameters))
 	for k := range count {
@@ -92,7 +101,7 @@ func imagined(g *part.Guess, family *distribution) (values []float64) {
 		if within := family.values; !within.Contains(v) {
 			v = min(max(v, within.Min), within.Max)
 		}
-		if !family.values.Contains(v) { // it is at an open end
+		if !family.values.Contains(v) { // The value is at an open end of the range, so move it just inside.
 			v += (quantileOf(base, 0.9) - quantileOf(base, 0.1)) / 100
 		}
 		values = append(values, v)
@@ -131,6 +140,7 @@ func (k *guessKind) examine(e *examination, rows []float64) []part.Profile {
 
 // describeGuess adds a guess to a profile, and widens its histogram to take in most of it.
 func describeGuess(p *part.Profile, base part.Distribution, g *part.Guess) {
+	// The histogram reaches for all but tail of the guess on each side, but grows by at most mostFurther bins on each.
 	const tail, usualBins, mostFurther = 0.002, 30, 40
 	p.Summary = "a guess that is certain"
 	if g.Worth > 0 {
@@ -154,9 +164,17 @@ func describeGuess(p *part.Profile, base part.Distribution, g *part.Guess) {
 	}
 }
 
-// checkGuess warns if the data lies to one side of a guess by more than its worth allows, or often lies where it has next to nothing.
+// checkGuess warns if the data conflicts with a guess. It maps the observations through the guess's distribution
+// function, which would make them uniform if the guess were right. There is a conflict if their mean is too far from
+// ½, given the amount of data and the guess's worth, or if many of them lie in the guess's extreme tails.
 func (e *examination) checkGuess(name string, base part.Distribution, g *part.Guess, o *observations) {
-	const mostUsed, sure, tail, often, fewestOutside = 200, 2.6, 0.005, 0.25, 3
+	const (
+		mostUsed      = 200   // The check uses at most this many evenly spaced order statistics.
+		sure          = 2.6   // The mean may be this many standard errors from ½, which is a test at about 1%.
+		tail          = 0.005 // A value is outside the guess if it lies in a tail of this probability.
+		often         = 0.25  // More than this fraction of the values outside is a conflict,
+		fewestOutside = 3     // provided that they are at least this many.
+	)
 	if len(o.values) == 0 {
 		return
 	}
@@ -178,23 +196,30 @@ func (e *examination) checkGuess(name string, base part.Distribution, g *part.Gu
 			outside++
 		}
 	}
+	// A uniform variate has the variance 1/12. The variance of the mean has a term for the data's sampling error, and a
+	// term for the guess's own uncertainty.
 	placeError := math.Sqrt((1/float64(o.count()) + 1/(g.Worth+1)) / 12)
-	if math.Abs(place-0.5) > sure*placeError || outside >= fewestOutside && float64(outside) > often*float64(used) {
-		e.warnf(conflict, name, "the data of %s conflicts with its guess: 80%% of it lies from %.4g to %.4g, and of the guess from %.4g to %.4g; "+
+	isToOneSide := math.Abs(place-0.5) > sure*placeError
+	isOftenOutside := outside >= fewestOutside && float64(outside) > often*float64(used)
+	if isToOneSide || isOftenOutside {
+		e.warnf(conflict, name, "the data of %s conflicts with its guess: "+
+			"80%% of it lies from %.4g to %.4g, and of the guess from %.4g to %.4g; "+
 			"check their units, or lower the guess's worth",
 			name, sorted[len(sorted)/10], sorted[len(sorted)*9/10], quantileOf(base, 0.1), quantileOf(base, 0.9))
 	}
 }
 
+// A guessFit is the [summary] of a guessKind. After its method fit has been called, it is also the [fitted] posterior.
 type guessFit struct {
 	kind *guessKind
 	data *sample
-	// nodes are the base's quantiles, between which it is taken to be straight. Its two end strata are not.
+	// nodes[k] is the guess's quantile at k/len(nodes).
+	// Quantiles between nodes are interpolated linearly, except in the first and last strata, so nodes[0] is not used.
 	nodes   []float64
-	isWhole bool // the imagined rows are, since the real ones are
+	isWhole bool // Values from the guess are rounded, since the data and the guess's numbers are all whole.
 }
 
-// nodesPerStratum makes the error of those straight lines a few parts in a million.
+// nodesPerStratum makes the error of the interpolation a few parts in a million.
 const nodesPerStratum = 8
 
 func (f *guessFit) count() int { return wholeCount(f.data.plain.n) }
@@ -209,7 +234,8 @@ func (f *guessFit) fit() fitted {
 	return f
 }
 
-// quantile returns the base's at a place in a stratum. A gamma's own would take most of a quick simulation's time.
+// quantile returns the guess's quantile at a place in [0, 1) along one of its strata. It interpolates because the exact
+// quantiles of a gamma would take most of a quick simulation's time.
 func (f *guessFit) quantile(stratum int, place float64) float64 {
 	if stratum == 0 || stratum == guessStrata-1 {
 		return quantileOf(f.kind.base, min((float64(stratum)+place)/guessStrata, 1-1e-15))
@@ -243,6 +269,7 @@ func (f *guessFit) set(s *random.Stream, shown, form []float64) {
 	}
 }
 
+// certainMoments returns the mean and standard deviation of the guess itself, free of the noise in a drawn table.
 func (f *guessFit) certainMoments() (mean, sd float64) {
 	if f.kind.base.Family != "" {
 		return momentsOf(f.kind.base)

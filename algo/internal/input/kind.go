@@ -11,7 +11,7 @@ import (
 // This file has the interfaces through which [Kept] treats all inputs alike, and chooses the implementation for each
 // input of a study. Data passes through these steps:
 //
-// 	rows → kind.summarise → stats → kind.read → summary → summary.fit → fitted → fitted.set → θ → kind.at
+//	rows → kind.summarise → stats → kind.read → summary → summary.fit → fitted → fitted.set → θ → kind.at
 //
 // The last step gives the distribution from which a simulator draws.
 

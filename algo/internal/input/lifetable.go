@@ -141,11 +141,12 @@ func (t *lifeTable) hazards(strata []stratum, areCounts bool) []float64 {
 	return hazards
 }
 
-// A tail is what sets the rate of the exponential tail beyond all the data: the top third of the exact values.
+// A tail has the statistics of the exponential tail that is put beyond all the data. Its rate, events/atRisk, is
+// estimated from the stretch in which the highest third of the exact values lie.
 type tail struct {
-	highest float64 // value of all
-	events  float64 // the exact values in that third
-	atRisk  float64 // the time that all rows were watched there
+	highest float64 // The highest value, exact or censored, at which the tail begins.
+	events  float64 // The number of exact values in the stretch, or 1 if that is more.
+	atRisk  float64 // The total time for which rows were watched in the stretch.
 }
 
 func (t *lifeTable) tail() tail {

@@ -9,27 +9,32 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// multigrid searches a grid of multivariate normals. A point is a pair of a
-// mean vector and a covariance, and given the mean its log posterior is a dot
-// product of the covariance's row in a table with the data's statistics. Bounds
-// rule out whole mean vectors and covariances. Nothing is carried from one scan to the
-// next, so a point that was negligible returns when the data favours it.
+// A multigrid evaluates the posterior of a [Multinormal] on a grid of θ, faster than point by point.
+//
+// A point of the grid pairs a mean vector with a covariance matrix. Its index is the mean vector's index times the
+// number of covariances, plus the covariance's index. Given the mean, the log posterior is linear in a few numbers that
+// depend only on the covariance, and those are computed once, in a table. Upper bounds then rule out whole mean vectors
+// and covariances. Nothing is carried from one scan to the next, so a point that was negligible returns when the data
+// favours it.
 type multigrid struct {
 	*Multinormal
-	means     []float64 // D for each mean vector
-	meanPrior []float64
-	// table has rows with a number for each covariance: the log prior, then
-	// −½ log det, then the precision's upper triangle.
+	means     []float64 // The mean vectors in turn, each of D numbers.
+	meanPrior []float64 // The log prior of each mean vector.
+	// table[k*covariances+c] is number k of covariance c. Row 0 has the log priors, and row 1 has −½ log det.
+	// Each further row has one entry of the precision matrix's upper triangle, in the order of eachEntry.
 	table       []float64
-	covariances int
-	widest      []float64 // the largest variance of each column
+	covariances int       // How many covariance matrices the grid has.
+	widest      []float64 // The largest variance on the grid for each input.
 }
+
+// firstPrecisionRow is the row of a multigrid's table at which the entries of the precision matrix begin.
+const firstPrecisionRow = 2
 
 // Grid implements [part.Gridder].
 func (m *Multinormal) Grid(axes, logPrior [][]float64) part.Grid {
 	d := m.D
 	g := &multigrid{Multinormal: m, covariances: Size(axes[d:])}
-	g.table = make([]float64, (2+d*(d+1)/2)*g.covariances)
+	g.table = make([]float64, (firstPrecisionRow+d*(d+1)/2)*g.covariances)
 	theta, p := make([]float64, len(axes)), make([]float64, d*d)
 	for i := range Size(axes[:d]) {
 		g.meanPrior = append(g.meanPrior, Point(axes[:d], logPrior[:d], i, theta))
@@ -37,7 +42,7 @@ func (m *Multinormal) Grid(axes, logPrior [][]float64) part.Grid {
 	}
 	for c := range g.covariances {
 		row := []float64{Point(axes[d:], logPrior[d:], c, theta[d:]), -m.precision(theta, p) / 2}
-		if math.IsNaN(row[1]) {
+		if math.IsNaN(row[1]) { // The matrix is not positive definite, so it gets no probability.
 			row[0], row[1] = math.Inf(-1), 0
 			clear(p)
 		}
@@ -63,7 +68,8 @@ func Size(axes [][]float64) int {
 	return n
 }
 
-// Point sets theta to the point at index of a product of axes, and returns its log prior.
+// Point sets theta to the point with an index in a product of axes, and returns its log prior.
+// The last axis varies fastest.
 func Point(axes, logPrior [][]float64, index int, theta []float64) (prior float64) {
 	for i := len(axes) - 1; i >= 0; i-- {
 		at := index % len(axes[i])
@@ -73,13 +79,14 @@ func Point(axes, logPrior [][]float64, index int, theta []float64) (prior float6
 	return prior
 }
 
-// column sets dst to the log posterior of each covariance in a table with the
-// mean at mu, and returns the place of the largest. Row k starts at table[k*stride].
+// column sets dst to the log posterior of each covariance in a table, for the mean vector mu and without that vector's
+// prior. It returns the index of the largest. Row k of the table starts at table[k*stride].
 func (g *multigrid) column(stats, mu, table []float64, stride int, dst []float64) (top int) {
 	n, mean, scatter := g.split(stats)
 	row := func(k int) []float64 { return table[k*stride:][:len(dst)] }
 	floats.AddScaledTo(dst, row(0), n, row(1))
 	g.eachEntry(func(k, i, j int) {
+		// The quadratic form has a factor of ½, but an entry off the diagonal occurs in it twice.
 		floats.AddScaled(dst, -(scatter[i*g.D+j]+n*(mean[i]-mu[i])*(mean[j]-mu[j]))/(1+same(i, j)), row(k))
 	})
 	most := math.Inf(-1)
@@ -97,6 +104,11 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 	all := g.covariances
 	rows := len(g.table) / g.covariances
 	n, mean, _ := g.split(stats)
+	// The scratch space has four parts, in order:
+	//   - bound: for each mean vector, its log prior less the least that it loses against the sample mean;
+	//   - column: a log posterior for each covariance;
+	//   - kept: the indices of the covariances that are not ruled out;
+	//   - table: g.table with only the kept covariances, at the same stride.
 	dst.Scratch = part.Grow(dst.Scratch, len(g.meanPrior)+2*all+len(g.table))
 	bound := dst.Scratch[:len(g.meanPrior)]
 	rest := dst.Scratch[len(g.meanPrior):]
@@ -118,7 +130,8 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 		}
 	}
 
-	// Any one point puts a floor under the best, which rules out covariances.
+	// No point with mean vector i is above ceiling + bound[i]. Any one point is a lower bound on the best, so evaluate
+	// a promising one, and keep only the covariances that could come within drop of it.
 	ceiling := column[top]
 	g.column(stats, g.means[first*d:], g.table[top:], all, table[:1])
 	best := table[0] + g.meanPrior[first]
@@ -133,6 +146,7 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 		}
 	}
 
+	// Reserve room for every point that may survive.
 	most := 0
 	for _, b := range bound {
 		if ceiling+b >= best-drop {
@@ -142,7 +156,11 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 	dst.Index = part.Grow(dst.Index, most)[:0]
 	dst.Weight = part.Grow(dst.Weight, most)[:0]
 	column = column[:len(kept)]
-	for k := 0; k < len(bound) && len(kept) > 0; k++ {
+	if len(kept) == 0 {
+		return
+	}
+	// Start from the most promising mean vector, so that best rises early and rules out more of the others.
+	for k := range bound {
 		i := (first + k) % len(bound)
 		if ceiling+bound[i] < best-drop {
 			continue
@@ -159,16 +177,19 @@ func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 	}
 }
 
-// Score implements [part.Grid].
+// Score implements [part.Grid]. The score of a mixture is the mean of its points' scores, each weighted by the point's
+// probability times its density at the row. A point's score is Σ⁻¹·(row − mean), times the slopes of the shifts.
 func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
 	d := g.D
 	covariances := g.covariances
 	rows := len(g.table) / g.covariances
 	off := part.Grow(new(vector)[:], d)
+	// Both of these are indexed like the table's rows. For one mean vector, sums has the weighted sum of each entry of
+	// the precision, and terms has that entry's coefficient in the log density.
 	sums := part.Grow(new(matrix)[:], rows)
 	terms := part.Grow(new(matrix)[:], rows)
 	clear(dst)
-	total, top := 0.0, math.Inf(-1) // densities are relative to the largest so far
+	total, top := 0.0, math.Inf(-1) // Densities are relative to the largest so far, to avoid underflow.
 	for at := 0; at < len(s.Index); {
 		// One pass covers the points that share a mean vector.
 		vector := int(s.Index[at]) / covariances
@@ -183,7 +204,7 @@ func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
 				break
 			}
 			density := g.table[covariances+c]
-			for k := 2; k < len(terms); k++ {
+			for k := firstPrecisionRow; k < len(terms); k++ {
 				density += terms[k] * g.table[k*covariances+c]
 			}
 			if density > top {
@@ -196,7 +217,7 @@ func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
 			}
 			weight := s.Weight[at] * math.Exp(density-top)
 			total += weight
-			for k := 2; k < len(sums); k++ {
+			for k := firstPrecisionRow; k < len(sums); k++ {
 				sums[k] += weight * g.table[k*covariances+c]
 			}
 		}
@@ -213,7 +234,7 @@ func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
 
 // eachEntry calls f with the table index, row and column of each entry of the precision.
 func (g *multigrid) eachEntry(f func(k, i, j int)) {
-	k := 2
+	k := firstPrecisionRow
 	for i := range g.D {
 		for j := i; j < g.D; j++ {
 			f(k, i, j)
@@ -222,6 +243,7 @@ func (g *multigrid) eachEntry(f func(k, i, j int)) {
 	}
 }
 
+// same is Kronecker's delta.
 func same(i, j int) float64 {
 	if i == j {
 		return 1

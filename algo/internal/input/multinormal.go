@@ -11,19 +11,26 @@ import (
 // MaxDimension is the most columns of a [Multinormal].
 const MaxDimension = 32
 
-// Multinormal is multivariate normal inputs. θ lists the means, the variances
-// and the correlations ρ₁₂, ρ₁₃, …, ρ₂₃, …. The statistics are the count, the
-// means and the matrix of sums of products of deviations.
+// Multinormal is D inputs with a joint normal distribution, such as the demands for the products of the built-in
+// newsvendor model. Its states are
+//
+//	θ:     [mean₁…mean_D, variance₁…variance_D, ρ₁₂, ρ₁₃, …, ρ₂₃, …]
+//	stats: [n, sample mean₁…sample mean_D, scatter matrix]
+//
+// The correlations ρ are the upper triangle, row after row. The scatter matrix has the sums of products of deviations
+// from the sample means, and is stored whole, row after row. Any Shift is taken off a row before it enters the stats.
 type Multinormal struct {
-	Stem string // of the columns' names
-	D    int
-	// Shift, if set, is what a decision adds to the mean of its own column, and that amount's slope.
+	Stem string // The columns are named Stem1, Stem2 and so on.
+	D    int    // The number of columns.
+	// Shift, if set, makes the inputs depend on the decision. Given coordinate i of the decision, it returns the amount
+	// that is added to the mean of column i, and that amount's derivative.
 	Shift func(x float64) (amount, slope float64)
 }
 
 // small is the dimension up to which working memory stays on the stack.
 const small = 6
 
+// These are working memory. part.Grow uses such an array if it is large enough, and otherwise allocates.
 type (
 	vector [small]float64
 	matrix [small * small]float64
@@ -93,11 +100,12 @@ func (m *Multinormal) Factor(theta, l []float64) bool {
 	return Cholesky(l, m.D)
 }
 
-// Draw sets row to one draw, given the factor l.
+// Draw sets row to mean + L·z for a standard normal z, where l holds the Cholesky factor L of the covariance.
 func (m *Multinormal) Draw(s *random.Stream, x, theta, l, row []float64) {
 	for i := range m.D {
 		row[i] = s.Normal()
 	}
+	// Entry i needs z up to i, so going backwards lets the result overwrite z.
 	for i := m.D - 1; i >= 0; i-- {
 		row[i] = m.Mean(i, x, theta) + dot(l[i*m.D:i*m.D+i+1], row)
 	}
@@ -110,7 +118,7 @@ func (m *Multinormal) Sample(s *random.Stream, x, theta, row []float64) {
 	m.Draw(s, x, theta, l, row)
 }
 
-// Add implements [part.Inputs].
+// Add implements [part.Inputs], by Welford's update.
 func (m *Multinormal) Add(stats, x, row []float64) []float64 {
 	d := m.D
 	if len(stats) == 0 {
@@ -129,11 +137,13 @@ func (m *Multinormal) Add(stats, x, row []float64) []float64 {
 	return stats
 }
 
+// split returns the three parts of the statistics. The slices share their memory.
 func (m *Multinormal) split(stats []float64) (n float64, mean, scatter []float64) {
 	return stats[0], stats[1 : 1+m.D], stats[1+m.D:]
 }
 
-// precision sets p to the inverse covariance, and returns the log determinant of the covariance, or NaN.
+// precision sets p to the inverse of the covariance, and returns the log determinant of the covariance.
+// It returns NaN if the covariance is not positive definite.
 func (m *Multinormal) precision(theta, p []float64) (logDet float64) {
 	d := m.D
 	l := part.Grow(new(matrix)[:], d*d)
@@ -143,6 +153,7 @@ func (m *Multinormal) precision(theta, p []float64) (logDet float64) {
 	for i := range d {
 		logDet += 2 * math.Log(l[i*d+i])
 	}
+	// The inverse of L·Lᵀ is L⁻ᵀ·L⁻¹.
 	invertLower(l, d)
 	for i := range p {
 		p[i] = 0
@@ -153,7 +164,8 @@ func (m *Multinormal) precision(theta, p []float64) (logDet float64) {
 	return logDet
 }
 
-// LogLikelihood implements [part.Inputs].
+// LogLikelihood implements [part.Inputs]. With the scatter matrix S and δ = sample mean − mean, it is
+// −½·(n·log det Σ + tr(Σ⁻¹·(S + n·δδᵀ))).
 func (m *Multinormal) LogLikelihood(stats, theta []float64) float64 {
 	n, mean, scatter := m.split(stats)
 	p := part.Grow(new(matrix)[:], m.D*m.D)
@@ -196,6 +208,7 @@ func (m *Multinormal) DrawPosterior(s *random.Stream, stats, theta []float64) {
 	l := part.Grow(new(matrix)[:], d*d)
 	a := part.Grow(new(matrix)[:], d*d)
 	root := part.Grow(new(matrix)[:], d*d)
+	// With the scatter matrix L·Lᵀ and Bartlett's triangular A, the covariance is root·rootᵀ, where root = L·A⁻ᵀ.
 	copy(l, scatter)
 	Cholesky(l, d)
 	for i := range d {
@@ -208,6 +221,8 @@ func (m *Multinormal) DrawPosterior(s *random.Stream, stats, theta []float64) {
 	timesTranspose(root, l, a, d)
 	timesTranspose(l, root, root, d)
 	m.setCovariance(theta, l, 1)
+	// Given the covariance Σ, the mean is normal around the sample mean, with covariance Σ/n. a is
+	// reused for the noise.
 	for i := range d {
 		a[i] = s.Normal() / math.Sqrt(n)
 	}
@@ -230,7 +245,8 @@ func (m *Multinormal) Moments(stats, mean, sd []float64) {
 	}
 }
 
-// Score implements [part.Scorer], for inputs with a Shift.
+// Score implements [part.Scorer], for inputs with a Shift. The gradient of the log density in the mean is
+// Σ⁻¹·(row − mean), and the chain rule multiplies each entry by the slope of its shift.
 func (m *Multinormal) Score(row, x, theta, dst []float64) float64 {
 	d := m.D
 	p := part.Grow(new(matrix)[:], d*d)

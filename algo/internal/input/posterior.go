@@ -8,17 +8,22 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
-// A posterior is what a sample says of one parametric family. It is drawn from directly, with no chain for a study to tune.
+// This file fits a parametric family to an uncensored [sample]. Where the posterior has no closed form, the shape
+// parameter is drawn from a grid, and the other parameter from its closed form given the shape.
+
+// A posterior is what a sample says of the parameters of one family. Each draw is independent of the last, so there is
+// no Markov chain for a user to tune.
 type posterior struct {
-	best []float64 // the most likely parameters
+	best []float64 // The point estimate of the parameters.
 	draw func(s *random.Stream, theta []float64)
 	// These are nil where the family has no sufficient statistics, or no closed form.
 	logLikelihood func(theta []float64) float64
 	moments       func(mean, sd []float64)
 
-	heavyTailed bool // see examine.go
+	heavyTailed bool // A few huge draws would decide a study's result. See examine.go.
 }
 
+// fitTally returns the posterior of a family that has sufficient statistics, which it takes from the sample's tallies.
 func fitTally(f *Family, s *sample) *posterior {
 	t := s.plain
 	if f.logs {
@@ -46,9 +51,12 @@ func fitTally(f *Family, s *sample) *posterior {
 // the shape is given. So only the shape needs a grid, on which its prior is flat in logs.
 const (
 	smallestShape, largestShape = 1e-2, 1e7
-	largestSize                 = 1e5 // of a negative binomial, which by then is Poisson's
+	largestSize                 = 1e5 // A negative binomial of this size is as good as a Poisson.
 )
 
+// gammaPosterior returns a function that draws [shape, scale]. With the scale integrated out, the density of the
+// logarithm of the shape a is proportional to Γ(na)/Γ(a)ⁿ · (geometric mean / sum)^(na). Given a, the scale is
+// sum/Gamma(na).
 func gammaPosterior(t tally) func(*random.Stream, []float64) {
 	shapes := newShapeGrid(largestShape, func(a float64) float64 {
 		return logGamma(t.n*a) - t.n*logGamma(a) + t.n*a*(t.second-math.Log(t.sum()))
@@ -59,9 +67,11 @@ func gammaPosterior(t tally) func(*random.Stream, []float64) {
 	}
 }
 
+// fitWeibull returns the posterior of [shape, scale]. Given the shape k, scaleᵏ is Σxᵏ/Gamma(n).
 func fitWeibull(data *sample) *posterior {
 	_, highest := data.ends()
-	var logs, weights []float64 // of the values over the highest, so that no power overflows
+	// The values are divided by the highest, so that no power of them overflows.
+	var logs, weights []float64
 	n, sumOfLogs := data.plain.n, 0.0
 	data.each(func(v, weight float64) {
 		logs = append(logs, math.Log(v/highest))
@@ -74,6 +84,8 @@ func fitWeibull(data *sample) *posterior {
 		}
 		return sum
 	}
+	// This is the profile log-likelihood of the shape. To integrate the scale out, in place of maximizing over it,
+	// divides the likelihood by k.
 	profile := func(k float64) float64 { return n*math.Log(k/powers(k)) + k*sumOfLogs }
 	shapes := newShapeGrid(largestShape, func(k float64) float64 { return profile(k) - math.Log(k) })
 	sums := sync.OnceValue(func() (sums []float64) {
@@ -94,16 +106,21 @@ func fitWeibull(data *sample) *posterior {
 	}
 }
 
+// fitNegativeBinomial returns the posterior of [mean, size], for which the variance is mean + mean²/size.
+// Given the size, mean/size is the ratio Gamma(total)/Gamma(n·size).
 func fitNegativeBinomial(data *sample) *posterior {
 	const leastTotal = 0.5 // so that a sample of zeros has a posterior
 	n, total := data.plain.n, max(data.plain.sum(), leastTotal)
-	rising := func(size float64) (sum float64) {
+	// This is Σ log(Γ(x + size)/Γ(size)), the logarithm of the rising factorials in the likelihood.
+	logRising := func(size float64) (sum float64) {
 		data.each(func(v, weight float64) { sum += weight * logGamma(v+size) })
 		return sum - n*logGamma(size)
 	}
-	sizes := newShapeGrid(largestSize, func(size float64) float64 { return rising(size) + logGamma(n*size) - logGamma(n*size+total) })
+	sizes := newShapeGrid(largestSize, func(size float64) float64 {
+		return logRising(size) + logGamma(n*size) - logGamma(n*size+total)
+	})
 	best := peak(largestSize, func(size float64) float64 {
-		return rising(size) - n*size*math.Log1p(total/n/size) - total*math.Log(size+total/n)
+		return logRising(size) - n*size*math.Log1p(total/n/size) - total*math.Log(size+total/n)
 	})
 	return &posterior{
 		best: []float64{data.plain.mean, best},
@@ -115,7 +132,8 @@ func fitNegativeBinomial(data *sample) *posterior {
 	}
 }
 
-// peak returns the shape at which a function with one peak is highest, by golden sections of its logarithm.
+// peak returns the shape, from smallestShape to largest, at which a unimodal function is highest.
+// It is a golden-section search over the logarithm of the shape.
 func peak(largest float64, f func(shape float64) float64) float64 {
 	const sections = 36
 	lo, hi := math.Log(smallestShape), math.Log(largest)
@@ -134,15 +152,19 @@ func peak(largest float64, f func(shape float64) float64) float64 {
 	return math.Exp(inner)
 }
 
-// A shapeGrid is the posterior of a shape, on nodes that are even in its logarithm and span all its mass.
+// A shapeGrid is the posterior of a shape, on nodes that are evenly spaced in its logarithm and span nearly all its
+// mass. cumulative has the running total of the nodes' weights, which are not normalized.
 type shapeGrid struct{ nodes, cumulative []float64 }
 
 // newShapeGrid returns a function that makes the grid when it is first needed.
+// logDensity takes a shape, and gives the log density of that shape's logarithm, up to a constant.
 func newShapeGrid(largest float64, logDensity func(shape float64) float64) func() *shapeGrid {
-	const nodes, negligible = 200, 14 // the fall of the log density
+	const nodes = 200
+	const negligible = 14 // The grid ends where the log density has fallen this far, to about a millionth of its peak.
 	return sync.OnceValue(func() *shapeGrid {
 		centre := peak(largest, logDensity)
 		top := logDensity(centre)
+		// end finds the logarithm of one end of the grid, by ever longer steps from the peak in the direction of step.
 		end := func(step float64) float64 {
 			shape := centre
 			for shape > smallestShape && shape < largest && top-logDensity(shape) < negligible {

@@ -10,18 +10,22 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file describes the data of a study's inputs for the user, with a count, a range and a histogram for each.
+
 // A Reading is rows of data, whose first columns are those of some inputs.
 type Reading struct {
-	Values []float64
-	Stride int // the numbers in a row
-	// Blanks has, for each column, how many to add to those in the rows. It may be nil.
+	Values []float64 // The rows, one after another.
+	Stride int       // How many numbers a row has.
+	// Blanks has, for each column, a count of blanks that Values does not hold, to add to those that it does.
+	// It may be nil.
 	Blanks []int
 }
 
-// Profile describes the data of some inputs. With check, it also warns where that contradicts them.
+// Profile describes the data of some inputs, accounts for its rows, and gives any reasons to refuse it.
+// If check is true, it also returns notes, and warnings where the data contradicts what the inputs assume.
 func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings) {
 	e := examination{level: falseAlarms / float64(len(inputs))}
-	first := 0
+	first := 0 // The column at which the current input begins.
 	for at, k := range kindsOf(inputs) {
 		e.account = part.RowAccount{Input: inputs[at].Name}
 		var rows []float64
@@ -51,6 +55,7 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 	return found
 }
 
+// columnOf returns a copy of one column of values, whose rows have width numbers each.
 func columnOf(values []float64, column, width int) []float64 {
 	own := make([]float64, len(values)/width)
 	for i := range own {
@@ -59,14 +64,15 @@ func columnOf(values []float64, column, width int) []float64 {
 	return own
 }
 
-// describe sets a profile's range and histogram. The weights are nil if each value counts once.
+// describe sets a profile's range and histogram. If fitted has a family, it also sets the count that the family expects
+// in each bin. The weights are nil if each value counts once.
 func describe(p *part.Profile, values, weights []float64, fitted *plainFit) {
 	if len(values) == 0 {
 		return
 	}
 	p.Min, p.Mean, p.Max = slices.Min(values), stat.Mean(values, weights), slices.Max(values)
 	span := p.Max - p.Min
-	if math.IsInf(span, 0) || math.IsInf(p.Mean, 0) { // which JSON could not hold
+	if math.IsInf(span, 0) || math.IsInf(p.Mean, 0) { // JSON could not hold an infinite step or mean.
 		p.Mean = p.Min/2 + p.Max/2
 		return
 	}
@@ -77,6 +83,7 @@ func describe(p *part.Profile, values, weights []float64, fitted *plainFit) {
 	}
 	bins := min(max(math.Ceil(math.Sqrt(total)), fewestBins), mostBins)
 	p.From, p.Step = p.Min, span/bins
+	// Whole numbers get bins of a whole width, with edges halfway between them, so that all bins span equally many.
 	if span == 0 || !slices.ContainsFunc(values, isFraction) {
 		p.From, p.Step = p.Min-0.5, math.Ceil((span+1)/bins)
 		bins = math.Ceil((span + 1) / p.Step)
@@ -86,13 +93,18 @@ func describe(p *part.Profile, values, weights []float64, fitted *plainFit) {
 		counts[min(int((v-p.From)/p.Step), len(counts)-1)] += weightAt(weights, i)
 	}
 	p.Observed = roundedCounts(counts)
-	for bin := 0; bin < len(p.Observed) && fitted.family != nil && span > 0; bin++ {
+	hasCurve := fitted.family != nil && span > 0
+	if !hasCurve {
+		return
+	}
+	cdf := func(v float64) float64 { return fitted.family.cdf(fitted.posterior.best, v) }
+	for bin := range p.Observed {
 		from := p.From + float64(bin)*p.Step
-		share := fitted.family.cdf(fitted.posterior.best, from+p.Step) - fitted.family.cdf(fitted.posterior.best, from)
-		if math.IsNaN(share) {
-			share = 0
+		probability := cdf(from+p.Step) - cdf(from)
+		if math.IsNaN(probability) {
+			probability = 0
 		}
-		p.Expected = append(p.Expected, share*total)
+		p.Expected = append(p.Expected, probability*total)
 	}
 }
 

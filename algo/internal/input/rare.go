@@ -6,6 +6,8 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
+// This file fits the rare groups of an input that is split by the labels of another column. See [groupsKind].
+
 // A rareFit is the belief about a group with too few observations to show their own spread. Its level is their mean,
 // which owes nothing to the other groups: a surgery is not shorter because visits are short. Only the spread is
 // borrowed. That decides both how much its draws vary and how much its level is in doubt.
@@ -58,7 +60,7 @@ func newCommonSpread(groups []*sample, all *sample) commonSpread {
 // It is small, because groups may well differ in their spread.
 const borrowedRows = 2
 
-// newRareFit returns that of a group of single numbers, or nil if the group has no use for a borrowed spread.
+// newRareFit returns the fit of a rare group of single numbers, or nil if the group has no use for a borrowed spread.
 func newRareFit(k *plainKind, data *sample, common commonSpread) *rareFit {
 	lowest, _ := common.all.ends()
 	isSigned := lowest < 0
@@ -100,9 +102,9 @@ func newRareFit(k *plainKind, data *sample, common commonSpread) *rareFit {
 			return
 		}
 		// A lognormal factor with a mean of 1 keeps the level positive, and on average where the rows have it.
-		const widest = 2 // variance of its logarithm, beyond which a few draws would make up that average
-		doubt := min(drawn/(mean*mean)/n, widest)
-		factor := math.Exp(s.Normal()*math.Sqrt(doubt) - doubt/2)
+		const widest = 2 // With a larger variance of the logarithm, a few draws would make up that average.
+		logVariance := min(drawn/(mean*mean)/n, widest)
+		factor := math.Exp(s.Normal()*math.Sqrt(logVariance) - logVariance/2)
 		matchMoments(family, mean*factor, drawn*factor*factor, false, theta)
 	}
 	const vague = 0.2 // the squared relative error of the level
@@ -143,7 +145,7 @@ func matchMoments(family *distribution, mean, variance float64, isSigned bool, t
 	case "gamma":
 		theta[0], theta[1] = 1/relative, mean*relative
 	case "weibull":
-		const power = -1.086 // of the coefficient of variation, which gives the shape to within a few percent
+		const power = -1.086 // The coefficient of variation to this power is the shape, within a few percent.
 		theta[0] = math.Pow(math.Sqrt(relative), power)
 		theta[1] = mean / math.Gamma(1+1/theta[0])
 	case "triangular":

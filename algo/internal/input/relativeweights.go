@@ -28,7 +28,7 @@ func areRelative(column string, weights []float64) bool {
 	if len(weights) == 0 {
 		return false
 	}
-	const rounding = 1e-9 // of a count that was computed
+	const rounding = 1e-9 // The relative error that a computed count may have.
 	isNoCount := func(weight float64) bool { return math.Abs(weight-math.Round(weight)) > rounding*weight }
 	if slices.ContainsFunc(weights, isNoCount) || relativeName.MatchString(column) {
 		return true

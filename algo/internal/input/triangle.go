@@ -7,7 +7,7 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
-// The triangular family's θ is its low end, its mode and its high end.
+// This file has the triangular family, whose parameters are [low, mode, high].
 
 func triangleQuantile(theta []float64, p float64) float64 {
 	low, mode, high := theta[0], theta[1], theta[2]
@@ -41,8 +41,10 @@ func triangleLogDensity(theta []float64, v float64) float64 {
 	return math.Log(2 * (high - v) / ((high - low) * (high - mode)))
 }
 
-// fitTriangle keeps the states of a short Metropolis chain, under a flat prior. Its
-// random numbers are fixed, so that the posterior is a function of the sample.
+// fitTriangle returns the posterior under a flat prior, which has no closed form.
+// It runs a short Metropolis chain once, and a draw is then one of the chain's states at random.
+// The estimate is the likeliest state that the chain visited.
+// The seed is fixed, so that the posterior depends only on the sample.
 func fitTriangle(data *sample) *posterior {
 	const burnIn, kept = 300, 3000
 	lowest, highest := data.ends()
@@ -66,17 +68,21 @@ func fitTriangle(data *sample) *posterior {
 	s.Open(random.NewKey(0))
 	step := span / math.Sqrt(data.plain.n)
 	steps := []float64{step, step, step}
-	here := []float64{max(lowest-step, floor), min(max(3*data.plain.mean-lowest-highest, lowest), highest), highest + step}
+	// Start with the ends just outside the data, and the mode that solves mean = (low + mode + high)/3.
+	mode := min(max(3*data.plain.mean-lowest-highest, lowest), highest)
+	here := []float64{max(lowest-step, floor), mode, highest + step}
 	height := logLikelihood(here)
 	best, top := slices.Clone(here), height
-	var states []float64
+	var states []float64 // [low, mode, high] after each sweep that follows the burn-in.
 	for sweep := range burnIn + kept {
 		for k := range here {
 			before := here[k]
 			here[k] += steps[k] * s.Normal()
 			tried := logLikelihood(here)
-			const widen, narrow = 1.12, 0.92 // which settle where two moves in five are accepted
+			// During the burn-in, these factors tune each step until about two moves in five are accepted.
+			const widen, narrow = 1.12, 0.92
 			change := narrow
+			// This is Metropolis's rule, since the logarithm of a uniform variate is minus an exponential one.
 			if tried-height > -s.Exponential() {
 				height, change = tried, widen
 			} else {
