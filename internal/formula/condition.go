@@ -314,7 +314,7 @@ func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, tex
 	seconds, isTime := c.times(text)
 	switch {
 	case isTime && name != "weekday":
-		return applyToCells(operator, c.timeLike(node, seconds), constant(seconds))
+		return applyToCells(operator, c.timeLike(node, seconds, text), constant(seconds))
 	case operator != "==" && operator != "!=":
 		return c.fail(`%q is no date or time, such as "2024-03-01" or "9:00", `+
 			`so it can only be compared with == or !=`, text)
@@ -338,18 +338,16 @@ func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, tex
 	return func(r Row) float64 { return truth(r.HasText(field, index) == (operator == "==")) }
 }
 
-// timeLike compiles a column of times for comparison with another time, and keeps only the parts that
-// the other time has.
-// Against "9:00" it gives the time of day, and against "2024-03-01" the date, so that the whole of that
-// day is equal to it.
-// Against a date with a time other than midnight, it gives both.
-func (c *conditionCompiler) timeLike(node ast.Node, other float64) cellFunction {
+// timeLike compiles a column of times for comparison with another time, which is given in seconds and as written.
+// It keeps only the parts that the other time has. Against "9:00" it gives the time of day. Against "2024-03-01" it
+// gives the date, so that the whole of that day is equal to it. Against "2024-03-01 00:00" it gives both.
+func (c *conditionCompiler) timeLike(node ast.Node, other float64, written string) cellFunction {
 	own := c.cell(node, TimeField)
 	if other >= 0 && other <= daySeconds {
 		return mapped(func(v float64) float64 { return remainder(v, daySeconds) }, own)
 	}
 	c.Dated = append(c.Dated, c.field(node, TimeField))
-	if remainder(other, daySeconds) == 0 {
+	if isDateAlone := remainder(other, daySeconds) == 0 && !strings.Contains(written, ":"); isDateAlone {
 		return mapped(func(v float64) float64 { return v - remainder(v, daySeconds) }, own)
 	}
 	return own
