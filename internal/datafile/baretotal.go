@@ -193,7 +193,9 @@ func (a *audit) isLikeTheOthers(row int, v float64, terms []float64) bool {
 	// Changes that go both ways may well add up to one of their own size, which then does little harm if it is a total.
 	isOfUsualSize := v >= slices.Min(terms) && v <= slices.Max(terms)
 	isDoubling := isTotalOf(v, 2*terms[len(terms)-1], len(terms))
-	return isOfUsualSize || a.isDated(row) && (isDoubling || !isTelling(v))
+	// Among counts of one digit, the last is so often the sum of a few others that this is no evidence at all.
+	isOneDigit := math.Abs(v) < 10 && v == math.Floor(v)
+	return isOfUsualSize || isOneDigit || a.isDated(row) && (isDoubling || !isTelling(v))
 }
 
 // isDated reports whether a row has a date, a time or a number of its own, as an observation does.

@@ -149,6 +149,7 @@ func totalCases(t testing.TB) (cases []recordedCase) {
 		{file: week + "Total,65", options: Options{Totals: "keep"}, want: "[10 30 25 65]"},
 		{file: week + "North Total,70", want: "is not the sum|data.totals"},
 		{file: "v\n10\n30\n25\n65\n", want: "is the sum of all the values above it|data.totals"},
+		{file: "v\n1\n2\n4\n7\n", want: "[1 2 4 7]"},
 		{file: "v\n10\n30\n25\n65\n", options: Options{Totals: "drop"}, want: "[10 30 25]|left out"},
 		{file: "product,v\nSoap,10\nTotal Care,10\nGel,30\nTotal Care,28\n", want: "[10 10 30 28]"},
 		{file: "rating,v\nGood,10\nPoor,30\nAverage,20\nGood,7\n", want: "[10 30 20 7]"},

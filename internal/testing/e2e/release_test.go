@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -101,6 +102,10 @@ func keepsNumbers(t *testing.T, today, released numbers) {
 	}
 }
 
+// The product chooses a cycle's days and periods by itself, and has revised how it does so. A stated family must keep
+// its numbers, so both releases are given one in place of each cycle, and every column is still compared.
+var cycleKeys = regexp.MustCompile(`cycle: \w+, starts: "[^"]*"`)
+
 func TestTheReleasesExamplesKeepTheirNumbers(t *testing.T) {
 	t.Parallel()
 	studytest.Needs(t, "Rscript")
@@ -121,6 +126,7 @@ func TestTheReleasesExamplesKeepTheirNumbers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			u := newPythonUser(t, "", "")
 			studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Dir(file))))
+			u.write(name+".yaml", cycleKeys.ReplaceAllString(u.read(name+".yaml"), "family: exponential, longest_gap: 3h"))
 			study := fmt.Sprint(name, smaller, u.read(name+".yaml"), u.allButStudies())
 			released := remembered(t, dir, study, func() numbers { return u.released(dir).numbersOf(name, smaller...) })
 			keepsNumbers(t, u.numbersOf(name, smaller...), released)
