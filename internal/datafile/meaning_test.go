@@ -187,7 +187,7 @@ func TestATotalNeedsNoLabel(t *testing.T) {
 		{file: "v,w\n20,1\n21,9\n22,1\n23,9\n24,1\n110,9\n,2\n", options: numbersIn("v", "w"),
 			values: "[20 1 21 9 22 1 23 9 24 1 NaN 9 NaN 2]"},
 		{file: "kind,v\na,1\nb,2\n,3\na,5\n,4\nb,1\n,2\n", values: "[1 2 3 5 4 1 2]"},
-		{file: lines("1", "2", "3", "6"), refusal: "row 5|data.totals"},
+		{file: lines("3", "5", "4", "12"), refusal: "row 5|data.totals"},
 		{file: "day,v\n1,1\n2,2\n3,3\n4,6\n", values: "[1 2 3 6]"},
 		{file: "day,v\n1,20\n2,20\n3,40\n4,80\n5,160\n6,320\n", values: "[20 20 40 80 160 320]"},
 		{file: lines("300", "-200", "100", "-100", "100"), values: "[300 -200 100 -100 100]"},
