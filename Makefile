@@ -1,5 +1,7 @@
 # One set of flags for every build, so that they share Go's cache.
+# With -trimpath a package compiles the same in any folder, so the copies of the project that tests build share it too.
 export CGO_ENABLED := 0
+export GOFLAGS := $(filter-out -trimpath,$(shell go env GOFLAGS)) -trimpath
 SERVERS := bin/nats-server bin/versitygw bin/temporal
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64

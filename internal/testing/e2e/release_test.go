@@ -35,7 +35,7 @@ func releaseDir(t testing.TB) string {
 	}
 	dir := filepath.Join(bin, "release-"+lastRelease)
 	if !exists(filepath.Join(dir, "bin", "worker")) {
-		const build = `mkdir -p "$1" && git -C "$0" archive "$2" | tar -x -C "$1" && GOFLAGS=-buildvcs=false make -C "$1" build`
+		const build = `mkdir -p "$1" && git -C "$0" archive "$2" | tar -x -C "$1" && GOFLAGS="-buildvcs=false -trimpath" make -C "$1" build`
 		newUser(t).command(0, "sh", "-c", build, root, dir, lastRelease)
 	}
 	return dir
@@ -149,7 +149,7 @@ func (u *user) allButStudies() (contents []string) {
 func TestTheReleasesGoExamplesBuildUnchanged(t *testing.T) {
 	t.Parallel()
 	dir := releaseDir(t)
-	u := newUser(t).with("CGO_ENABLED=0", "GOFLAGS=-mod=mod -buildvcs=false", "GOPROXY=off")
+	u := newUser(t).with("CGO_ENABLED=0", "GOFLAGS=-mod=mod -buildvcs=false -trimpath", "GOPROXY=off")
 	studytest.Must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(dir, "examples", "go"))))
 	smaller := []string{"--set", "method.budget=5000"}
 	against := func(module string) numbers {
