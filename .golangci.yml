@@ -28,45 +28,50 @@ linters:
           files: ["!$test", "${base-path}/internal/cli/**"]
           deny: [
             &testing {pkg: github.com/simsweep/simsweep/internal/testing, desc: it is in a higher layer}]
-        present:
-          files: ["!$test", "${base-path}/internal/present/**"]
+        submission:
+          files: ["!$test", "${base-path}/internal/submission/**"]
           deny: [
             *testing,
             &cli {pkg: github.com/simsweep/simsweep/internal/cli, desc: it is in a higher layer}]
+        present:
+          files: ["!$test", "${base-path}/internal/present/**"]
+          deny: [
+            *testing, *cli,
+            &submission {pkg: github.com/simsweep/simsweep/internal/submission, desc: it is in a higher layer}]
         cluster:
           files: ["!$test", "${base-path}/internal/cluster/**"]
           deny: [
-            *testing, *cli,
+            *testing, *cli, *submission,
             &present {pkg: github.com/simsweep/simsweep/internal/present, desc: it is in a higher layer}]
         workflows:
           files: ["!$test", "${base-path}/workflows/**"]
           deny: [
-            *testing, *cli, *present,
+            *testing, *cli, *submission, *present,
             &cluster {pkg: github.com/simsweep/simsweep/internal/cluster, desc: it is in a higher layer}]
         activities:
           files: ["!$test", "${base-path}/activities/**"]
           deny: [
-            *testing, *cli, *present, *cluster,
+            *testing, *cli, *submission, *present, *cluster,
             &workflows {pkg: github.com/simsweep/simsweep/workflows, desc: it is in a higher layer}]
         engine:
           files: ["!$test", "${base-path}/internal/engine/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows,
+            *testing, *cli, *submission, *present, *cluster, *workflows,
             &activities {pkg: github.com/simsweep/simsweep/activities, desc: it is in a higher layer}]
         analysis:
           files: ["!$test", "${base-path}/internal/analysis/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities,
             &engine {pkg: github.com/simsweep/simsweep/internal/engine, desc: it is in a higher layer}]
         plan:
           files: ["!$test", "${base-path}/internal/plan/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine,
             &analysis {pkg: github.com/simsweep/simsweep/internal/analysis, desc: it is in a higher layer}]
         record:
           files: ["!$test", "${base-path}/internal/record/**", "${base-path}/internal/simulator/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis,
             &plan {pkg: github.com/simsweep/simsweep/internal/plan, desc: it is in a higher layer}]
         # The layers within internal/simulator, from the top. A package that is not named here is in the lowest.
         simulator-trial:
@@ -136,18 +141,18 @@ linters:
         study:
           files: ["!$test", "${base-path}/internal/study/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan,
             &record {pkg: github.com/simsweep/simsweep/internal/record, desc: it is in a higher layer},
             &simulator {pkg: github.com/simsweep/simsweep/internal/simulator, desc: it is in a higher layer}]
         data:
           files: ["!$test", "${base-path}/internal/stream/**", "${base-path}/internal/datafile/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator,
             &study {pkg: github.com/simsweep/simsweep/internal/study, desc: it is in a higher layer}]
         run:
           files: ["!$test", "${base-path}/internal/run/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             &stream {pkg: github.com/simsweep/simsweep/internal/stream, desc: it is in a higher layer},
             &datafile {pkg: github.com/simsweep/simsweep/internal/datafile, desc: it is in a higher layer}]
         # The layers within run, from the top. The $ refuses the loop itself, and not the packages under it.
@@ -179,7 +184,7 @@ linters:
           files: ["!$test", "${base-path}/algo/model/**", "${base-path}/algo/belief/**", "${base-path}/algo/method/**",
             "${base-path}/algo/optimize/**", "${base-path}/algo/internal/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile,
             &run {pkg: github.com/simsweep/simsweep/internal/run, desc: it is in a higher layer}]
         # The layers within optimize, from the top. The packages of one layer do not import each other.
@@ -215,7 +220,7 @@ linters:
         contracts:
           files: ["!$test", "${base-path}/internal/part/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run,
             &model {pkg: github.com/simsweep/simsweep/algo/model, desc: it is in a higher layer},
             &belief {pkg: github.com/simsweep/simsweep/algo/belief, desc: it is in a higher layer},
@@ -227,13 +232,13 @@ linters:
             "${base-path}/algo/posterior/**", "${base-path}/algo/sensitivity/**", "${base-path}/algo/sequential/**",
             "${base-path}/algo/kriging/**", "${base-path}/algo/vector/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input,
             &part {pkg: github.com/simsweep/simsweep/internal/part, desc: it is in a higher layer}]
         keys:
           files: ["!$test", "${base-path}/internal/key/**", "${base-path}/internal/formula/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input, *part,
             &random {pkg: github.com/simsweep/simsweep/algo/random, desc: it is in a higher layer},
             &polytope {pkg: github.com/simsweep/simsweep/algo/polytope, desc: it is in a higher layer},
@@ -247,7 +252,7 @@ linters:
           files: ["!$test", "${base-path}/internal/text/**", "${base-path}/internal/proc/**", "${base-path}/internal/stats/**",
             "${base-path}/internal/secret/**", "${base-path}/storage/**", "${base-path}/internal/stall/**"]
           deny: [
-            *testing, *cli, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
+            *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input, *part, *random, *polytope, *region, *posterior,
             *sensitivity, *sequential, *kriging, *vector,
             &key {pkg: github.com/simsweep/simsweep/internal/key, desc: it is in a higher layer},
@@ -255,6 +260,7 @@ linters:
         unplaced: # a new package must be given its layer
           files: [
             "${base-path}/algo/**", "${base-path}/internal/**", "!${base-path}/internal/cli/**",
+            "!${base-path}/internal/submission/**",
             "!${base-path}/internal/present/**", "!${base-path}/internal/cluster/**", "!${base-path}/internal/engine/**",
             "!${base-path}/internal/analysis/**", "!${base-path}/internal/plan/**", "!${base-path}/internal/record/**",
             "!${base-path}/internal/simulator/**", "!${base-path}/internal/study/**", "!${base-path}/internal/stream/**",

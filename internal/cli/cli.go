@@ -2,7 +2,7 @@
 // Results go to standard output, so that they can be piped, and messages and progress go to standard error.
 //
 // Most commands have a file of their own name. The commands run and validate first turn a study file into a draft,
-// which includes a trial of the user's simulator; draft.go leads through that.
+// which includes a trial of the user's simulator. Package submission does that work.
 package cli
 
 import (
@@ -25,6 +25,7 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/submission"
 )
 
 // A Program holds what all the commands of one executable share. A user's own executable may add Go models to it.
@@ -118,10 +119,12 @@ func (p *Program) Execute(root *cobra.Command) int {
 func classify(err error) (e exit) {
 	mistake := (*study.Error)(nil)
 	changed := (*study.Changed)(nil)
+	var notCallers submission.NotCallersError
 	switch {
 	case err == nil, errors.As(err, &e):
 		return e
-	case errors.As(err, &mistake), errors.As(err, &changed), errors.Is(err, record.ErrNoStudy):
+	case errors.As(err, &mistake), errors.As(err, &changed), errors.As(err, &notCallers),
+		errors.Is(err, record.ErrNoStudy):
 		return exit{exitBadInput, err}
 	}
 	return exit{exitFailed, err}
@@ -149,6 +152,19 @@ func (p *Program) prepare() (err error) {
 		Settings: &p.settings, Catalog: catalog, Notify: func(s string) { p.screen.say("%s", s) },
 	}
 	return nil
+}
+
+// submitter returns what drafts and checks a study before a command starts it.
+func (p *Program) submitter() *submission.Submitter {
+	s := &submission.Submitter{
+		Settings: &p.settings, Programs: p.programs, Control: p.control,
+		Version: version(), KeyFile: os.Getenv("SIMSWEEP_KEY"),
+		Say: p.screen.say, Warn: p.screen.warn,
+	}
+	if isTerminal(os.Stdin) {
+		s.AskPassphrase = askPassphrase
+	}
+	return s
 }
 
 // Submit returns the submit command, with any further subcommands.

@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/submission"
 )
 
 // With the flag --events, the command serves a calling program, such as the Python package, and not a person.
@@ -28,7 +29,7 @@ type event struct {
 
 	// An "error" event may have the rest. File and Line locate a mistake in the study.
 	Changed bool   `json:"changed,omitempty"` // The store has a different study of the same name.
-	Differs bool   `json:"differs,omitempty"` // The function that was sent differs from the caller's; see caller.go.
+	Differs bool   `json:"differs,omitempty"` // The function that was sent differs from the caller's own.
 	File    string `json:"file,omitempty"`
 	Line    int    `json:"line,omitempty"`
 	Problem string `json:"problem,omitempty"` // Problem is Text without the file and line.
@@ -38,7 +39,7 @@ type event struct {
 func errorEvent(err error) event {
 	e := event{Event: "error", Text: err.Error()}
 	_, e.Changed = errors.AsType[*study.Changed](err)
-	_, e.Differs = errors.AsType[notCallers](err)
+	_, e.Differs = errors.AsType[submission.NotCallersError](err)
 	if mistake, ok := errors.AsType[*study.Error](err); ok {
 		e.File, e.Line, e.Problem = mistake.Origin, mistake.Line, mistake.Message
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/present/table"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/submission"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -45,7 +46,7 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 	}
 	p.screen.tell(event{
 		Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete,
-		Files: sendableFiles(s.Simulator),
+		Files: submission.SendableFiles(s.Simulator),
 	})
 	// A raised budget is spent in steps, which gives other numbers than the same total at once. So the user is told
 	// how to reproduce the result.
@@ -96,7 +97,8 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 		}
 		return exit{status: exitFailed}
 	case !s.Complete && !s.Attached:
-		p.screen.say("%s: done in %s; results are in %s", s.Name, roughly(time.Since(began).Seconds()), s.Location())
+		took := text.Roughly(time.Since(began).Seconds())
+		p.screen.say("%s: done in %s; results are in %s", s.Name, took, s.Location())
 	}
 	sum, err := summary.Of(ctx, status.Study)
 	if err != nil {

@@ -38,7 +38,7 @@ func (p *Program) replayCommand() *cobra.Command {
 		}
 		// The simulator may run only if the user's own study file names it.
 		// Changes to its files are reported but allowed, since the user may be trying out a fix.
-		changed, err := p.trustStudyFile(s, *file, func(*simulator.Simulator) bool { return true })
+		changed, err := p.submitter().TrustStudyFile(s, *file, func(*simulator.Simulator) bool { return true })
 		if err != nil {
 			return err
 		}

@@ -8,10 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/simsweep/simsweep/internal/cluster/control"
-	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
-	"github.com/simsweep/simsweep/internal/simulator"
-	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/submission"
 )
 
 // This file has the commands that set a study going, run and resume, and the command watch. All three end by following
@@ -49,8 +47,12 @@ func (p *Program) runCommand() *cobra.Command {
 	cmd.MarkFlagsMutuallyExclusive("fresh", "unless-cancelled")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
-		r := reading{program: p, path: args[0], folder: *folder, goesOn: !*fresh}
-		d, err := r.draftToRun(ctx, *settings)
+		submitter := p.submitter()
+		request := submission.Request{Path: args[0], Overrides: *settings, Folder: *folder, GoesOn: !*fresh}
+		d, warnings, err := submitter.Draft(ctx, request)
+		for _, w := range warnings {
+			p.screen.warn("%s", w)
+		}
 		if err != nil {
 			return err
 		}
@@ -59,8 +61,8 @@ func (p *Program) runCommand() *cobra.Command {
 				return err
 			}
 		}
-		if err := p.sign(ctx, d, r.dir()); err != nil {
-			return err
+		if err := submitter.Sign(ctx, d, request.Dir()); err != nil {
+			return exit{exitBadInput, err}
 		}
 		return p.start(ctx, *detach, func() (*control.Started, error) {
 			if *fresh {
@@ -93,20 +95,6 @@ func (p *Program) refuseCancelled(ctx context.Context, name string) error {
 	return err
 }
 
-// draftToRun loads the study file with the values of --set, and returns its draft.
-// It prints the warnings even if it fails.
-func (r *reading) draftToRun(ctx context.Context, settings []string) (*plan.Draft, error) {
-	s, err := study.Load(r.path, settings, r.program.control.Catalog)
-	if err != nil {
-		return nil, err
-	}
-	d, err := r.draft(ctx, s)
-	for _, w := range r.warnings {
-		r.program.screen.warn("%s", w)
-	}
-	return d, err
-}
-
 func (p *Program) resumeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resume NAME",
@@ -124,44 +112,13 @@ func (p *Program) resumeCommand() *cobra.Command {
 			p.screen.warn("%s", warning)
 			warnings = append(warnings, warning)
 		}
-		if err := p.recheckToResume(ctx, s, warn); err != nil {
+		if err := p.submitter().RecheckToResume(ctx, s, warn); err != nil {
 			return err
 		}
-		return p.start(ctx, *detach, func() (*control.Started,
-			error) {
+		return p.start(ctx, *detach, func() (*control.Started, error) {
 			return p.control.Resume(ctx, s.Name, warnings...)
 		})
 	})
-}
-
-// recheckToResume refuses to resume a study whose simulator has changed, since old and new results would be mixed.
-// It can compare only if the study's file is in the current folder.
-func (p *Program) recheckToResume(ctx context.Context, s *record.Study, warn func(string)) error {
-	if s.Simulator == nil {
-		return nil
-	}
-	isClustered := p.settings.Clustered()
-	// A simulator that speaks the protocol is never taken from the study's file here: it must be named
-	// with --simulator.
-	// For a cluster, the simulator need run here only if the study has a baseline to compare it with.
-	isWanted := func(m *simulator.Simulator) bool {
-		return !m.SpeaksProtocol() && (!isClustered || s.Simulator.Baseline != nil)
-	}
-	changed, err := p.trustStudyFile(s, "", isWanted)
-	switch {
-	case err != nil:
-		return err
-	case changed != nil && isClustered:
-		// The files here do not matter. The workers run the study's own version, and compare their own packages.
-		return nil
-	case changed != nil:
-		return &study.Changed{Name: s.Name, Differences: changed}
-	}
-	observer := p.programs.Observe(s.Simulator.Baseline)
-	defer p.programs.EndProcesses()
-	defer observer.Stop()
-	check := recheck{program: p, observer: observer, stored: s, dir: ".", warn: warn}
-	return check.run(ctx)
 }
 
 func (p *Program) watchCommand() *cobra.Command {

@@ -156,8 +156,8 @@ func (s *screen) describe(status control.Status) string {
 				rate, unit = 60*rate, longer
 			}
 		}
-		parts = append(parts, fmt.Sprintf("%.*f runs/%s", digitsOf(rate), rate, unit),
-			roughly((1-status.Share)/pace)+" left")
+		parts = append(parts, fmt.Sprintf("%.*f runs/%s", text.RoughDigits(rate), rate, unit),
+			text.Roughly((1-status.Share)/pace)+" left")
 	}
 	return fmt.Sprintf("%.0f%%, %s", 100*status.Share, strings.Join(parts, ", "))
 }
@@ -166,26 +166,4 @@ func (s *screen) describe(status control.Status) string {
 func roundOf(s *record.Study) string {
 	return fmt.Sprintf("round %d, %s of %s left", s.Round, text.Count(s.CellsLeft, ""),
 		text.Count(len(s.Cells), "cell"))
-}
-
-// digitsOf returns how many decimal places to show of a rough number.
-func digitsOf(v float64) int {
-	if v < 10 {
-		return 1
-	}
-	return 0
-}
-
-// roughly formats a number of seconds in a fitting unit, such as "3.5 min".
-func roughly(seconds float64) string {
-	v, unit := seconds, "s"
-	switch {
-	case seconds >= 48*3600:
-		v, unit = seconds/(24*3600), "days"
-	case seconds >= 100*60:
-		v, unit = seconds/3600, "h"
-	case seconds >= 100:
-		v, unit = seconds/60, "min"
-	}
-	return fmt.Sprintf("%.*f %s", digitsOf(v), max(v, 0.1), unit)
 }

@@ -238,17 +238,3 @@ func (p *Program) cancelCommand() *cobra.Command {
 		return nil
 	})
 }
-
-func (p *Program) deleteCommand() *cobra.Command {
-	cmd := p.onStudy(&cobra.Command{Use: "delete NAME", Short: "Remove a study that is not running, with its results",
-		Example: "  submit delete market"}, nil)
-	// onStudy's own action would open the study, and a damaged study must be deletable too. So the action is replaced.
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		location, err := p.control.Delete(cmd.Context(), args[0])
-		if err == nil {
-			p.screen.say("deleted %s", location)
-		}
-		return p.deletePythonCopies(args[0], err)
-	}
-	return cmd
-}

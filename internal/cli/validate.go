@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/simsweep/simsweep/internal/part"
-	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/submission"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -51,7 +51,7 @@ func (p *Program) validateCommand() *cobra.Command {
 		}
 		cost := "processor time unknown"
 		if v.Seconds != nil {
-			cost = "roughly " + roughly(*v.Seconds) + " of processor time"
+			cost = "roughly " + text.Roughly(*v.Seconds) + " of processor time"
 		}
 		runs := text.Count(v.Runs, "run")
 		if v.AtMost {
@@ -74,13 +74,9 @@ func jsonFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("json", false,
 // Settings are the values of --set. After an error, the validation has only the warnings that were found before it.
 func (p *Program) validate(ctx context.Context, path string, settings []string, asJSON bool) (validation, error) {
 	v := validation{Warnings: []string{}}
-	s, err := study.Load(path, settings, p.control.Catalog)
-	if err != nil {
-		return v, err
-	}
-	r := reading{program: p, path: path, thorough: true, quiet: asJSON}
-	d, err := r.draft(ctx, s)
-	v.Warnings = append(v.Warnings, r.warnings...)
+	request := submission.Request{Path: path, Overrides: settings, Thorough: true, Quiet: asJSON}
+	d, warnings, err := p.submitter().Draft(ctx, request)
+	v.Warnings = append(v.Warnings, warnings...)
 	if err != nil {
 		return v, err
 	}

@@ -24,7 +24,7 @@ Event = dict[str, Any]
 BAD_INPUT = 2
 CANCELLED = 3
 INTERRUPTED = 130
-# The file with the results of the caller's own function; see internal/cli/caller.go.
+# The file with the results of the caller's own function; see internal/submission/caller.go.
 CALLERS_RESULTS = "results.json"
 
 # The standard input of each command that is under way. Its end is what stops the command.

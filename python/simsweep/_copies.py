@@ -7,7 +7,7 @@ A study that is made from a function or a dict has a folder STORE/.python/NAME, 
     latest      the name of the lasting copy, from which an opened study is saved
     DIGEST      that copy, which has no data that the study does not use
 
-`submit delete` removes exactly those; see internal/cli/pythoncopy.go. It could not reach a copy
+`submit delete` removes exactly those; see internal/cli/delete.go. It could not reach a copy
 on another machine, so a study in S3 has no lasting copy, and runs from a temporary folder.
 """
 

@@ -2,7 +2,7 @@
 
 They show which files, modules and variables of the environment the function uses. And the command
 makes the same ones with the function that was sent, and refuses it if the results differ; see
-internal/cli/caller.go.
+internal/submission/caller.go.
 """
 
 from __future__ import annotations

@@ -1,39 +1,32 @@
-package cli
+package submission
 
 import (
 	"context"
 	"fmt"
-	"os"
 	"path/filepath"
-
-	"golang.org/x/term"
 
 	"github.com/simsweep/simsweep/internal/plan"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/bundle"
-	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A cluster's workers do not have the user's simulator. If the user names an SSH key in SIMSWEEP_KEY, "submit run"
 // packs the simulator's files, signs them with that key and stores them with the study. A worker runs them only if its
 // operator trusts the key. This file does the signing.
 
-// signingKey returns the path of the user's SSH key, or "".
-func signingKey() string { return os.Getenv("SIMSWEEP_KEY") }
-
-// sign packs and signs the draft's simulator, if the user has named a key, and sets d.Sign to deliver the result when
-// the study is stored. Dir is the study file's folder.
-func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
-	path := signingKey()
+// Sign packs and signs the draft's simulator, if the user has named a key, and sets d.Sign to deliver the result when
+// the study is stored. Dir is the study file's folder. Any error is a mistake of the user's.
+func (sub *Submitter) Sign(ctx context.Context, d *plan.Draft, dir string) error {
+	path := sub.KeyFile
 	if path == "" || d.Simulator == nil {
 		return nil
 	}
 	// A local study is signed too, so that it can later move to a cluster. But it does not need the signature, so it
 	// never asks for a passphrase, and never fails for want of a key.
-	clustered := p.settings.Clustered()
+	clustered := sub.Settings.Clustered()
 	var ask func() ([]byte, error)
-	if clustered && isTerminal(os.Stdin) {
-		ask = func() ([]byte, error) { return askPassphrase(path) }
+	if clustered && sub.AskPassphrase != nil {
+		ask = func() ([]byte, error) { return sub.AskPassphrase(path) }
 	}
 	signer, err := bundle.LoadKey(ctx, path, ask)
 	var packed *bundle.Packed
@@ -64,17 +57,10 @@ func (p *Program) sign(ctx context.Context, d *plan.Draft, dir string) error {
 	case !clustered:
 		return nil
 	case err != nil:
-		return badInput("the simulator cannot be sent with SIMSWEEP_KEY: %v", err)
+		return fmt.Errorf("the simulator cannot be sent with SIMSWEEP_KEY: %w", err)
 	}
 	for _, outside := range packed.Outside {
-		p.screen.warn("%s leaves the study's folder, so workers will not run the simulator that is sent", outside)
+		sub.Warn("%s leaves the study's folder, so workers will not run the simulator that is sent", outside)
 	}
 	return nil
-}
-
-// askPassphrase prompts on the terminal for a key's passphrase, and reads it without echo.
-func askPassphrase(path string) ([]byte, error) {
-	fmt.Fprintf(os.Stderr, "Passphrase for %s: ", text.Printable(path))
-	defer fmt.Fprintln(os.Stderr)
-	return term.ReadPassword(int(os.Stdin.Fd()))
 }

@@ -1,4 +1,4 @@
-package cli
+package submission
 
 import (
 	"cmp"
@@ -34,12 +34,8 @@ import (
 
 // A reading is the state of one command's work on a study file, from the file's path to its draft.
 type reading struct {
-	program  *Program
-	path     string
-	folder   string // folder is where the simulator's paths start, or "" for the study file's folder.
-	thorough bool   // The command is validate, which makes a longer trial and says more.
-	quiet    bool   // No notes are printed, because the command prints JSON.
-	goesOn   bool   // The study continues any stored study of the same name.
+	Request
+	submitter *Submitter
 
 	stored    *record.Study // stored is the study that is continued, or nil.
 	study     *study.Study
@@ -56,9 +52,6 @@ type reading struct {
 	trials   map[string]trial.Findings // trials has the findings of each launch that has been tried.
 }
 
-// dir returns the folder from which the simulator's paths start.
-func (r *reading) dir() string { return cmp.Or(r.folder, filepath.Dir(r.path)) }
-
 // warn adds a warning, with any secrets masked, unless it has been given already.
 func (r *reading) warn(warning string) {
 	warning = secret.Mask(warning)
@@ -70,14 +63,14 @@ func (r *reading) warn(warning string) {
 // draft checks a study, tries the user's simulator if the study has one, and returns the study's draft.
 func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error) {
 	r.study = s
-	r.found = record.Simulator{Files: map[string]string{}, StudyFile: filepath.Base(r.path)}
+	r.found = record.Simulator{Files: map[string]string{}, StudyFile: filepath.Base(r.Path)}
 	r.cells = map[string][]*study.Cell{}
 	r.trials = map[string]trial.Findings{}
 
 	// Build and check every cell. That also collects the simulator's launches and files.
 	storeErr := r.openStored(ctx)
 	s.GoesOn = r.stored != nil
-	d, err := plan.NewDraft(s, version(), r.collect)
+	d, err := plan.NewDraft(s, r.submitter.Version, r.collect)
 	if err != nil {
 		return nil, err
 	}
@@ -93,7 +86,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	if err := r.compareFiles(); err != nil {
 		return nil, err
 	}
-	r.observer = r.program.programs.Observe(r.found.Baseline)
+	r.observer = r.submitter.Programs.Observe(r.found.Baseline)
 	defer r.observer.Stop()
 	for _, launch := range r.launches {
 		if err := r.try(ctx, launch); err != nil {
@@ -110,14 +103,14 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	// The simulator's outputs are known at last, so build the cells again and check them against those.
 	s.Outputs = r.found.Outputs
 	notesBeforeTrial := d.Notes
-	d, err = plan.NewDraft(s, version(), r.complete)
+	d, err = plan.NewDraft(s, r.submitter.Version, r.complete)
 	if err != nil {
 		return nil, err
 	}
 	// Some things about the data are settled only once the trial has shown the outputs, such as a series' length.
 	for _, note := range d.Notes {
-		if !r.quiet && !slices.Contains(notesBeforeTrial, note) {
-			r.program.screen.say("note: %s", note)
+		if !r.Quiet && !slices.Contains(notesBeforeTrial, note) {
+			r.submitter.Say("note: %s", note)
 		}
 	}
 	// Refuse a name that neither the simulator nor a formula takes. A stored study is spared if its settings are
@@ -137,8 +130,8 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	r.takeBaseline(ctx, d, newCells)
 	r.withholdPrivateFiles(ctx)
 	for _, note := range text.Distinct(r.fileNotes) {
-		if !r.quiet && signingKey() != "" { // Without a key, no file is stored.
-			r.program.screen.say("note: %s", note)
+		if !r.Quiet && r.submitter.KeyFile != "" { // Without a key, no file is stored.
+			r.submitter.Say("note: %s", note)
 		}
 	}
 	r.stopObserving(d)
@@ -150,7 +143,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 }
 
 // sends reports whether workers will run the simulator from the files that are sent with the study.
-func (r *reading) sends() bool { return r.program.settings.Clustered() && signingKey() != "" }
+func (r *reading) sends() bool { return r.submitter.Settings.Clustered() && r.submitter.KeyFile != "" }
 
 // recheck checks that the simulator still gives the results of any stored study that the draft goes on with.
 // It returns the indices of the draft's cells that are new.
@@ -161,10 +154,10 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 	// On a cluster, the workers' operator chooses the command of a protocol simulator that is not sent.
 	// That need not be the command which the study names, so a comparison here would show nothing.
 	isOperators := func(launch string) bool { return simulatorOf(r.cells[launch][0]).SpeaksProtocol() && !r.sends() }
-	if r.program.settings.Clustered() && slices.ContainsFunc(r.launches, isOperators) {
+	if r.submitter.Settings.Clustered() && slices.ContainsFunc(r.launches, isOperators) {
 		return nil, nil
 	}
-	next, grows, err := d.Over(r.stored, r.program.control.Catalog)
+	next, grows, err := d.Over(r.stored, r.submitter.Control.Catalog)
 	if err != nil {
 		return nil, err
 	}
@@ -180,7 +173,7 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 		}
 	}
 	check := recheck{
-		program: r.program, observer: r.observer, stored: base, dir: r.dir(), warn: r.warn,
+		submitter: r.submitter, observer: r.observer, stored: base, dir: r.Dir(), warn: r.warn,
 		grows: grows && next.Runs() > base.Runs(), isRaised: len(plan.RaisedCells(base, next)) > 0,
 	}
 	return newCells, check.run(ctx)
@@ -192,7 +185,7 @@ func (r *reading) stopObserving(d *plan.Draft) {
 	const longStudy = 30 * time.Second
 	r.observer.Stop()
 	if d.Estimate() > longStudy {
-		r.program.programs.EndProcesses()
+		r.submitter.Programs.EndProcesses()
 	}
 }
 
@@ -205,7 +198,7 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 	for _, launch := range r.launches {
 		cells := r.cells[launch]
 		m := simulatorOf(cells[0])
-		if err := m.Client().CheckSendable(r.dir()); err != nil {
+		if err := m.Client().CheckSendable(r.Dir()); err != nil {
 			return cells[0].Errorf(m.Key(), "%v", err)
 		}
 		if m.Available() != nil || r.found.Seconds == 0 { // The simulator has made no simulation here.
@@ -227,10 +220,10 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 
 // openStored sets r.stored to the stored study that this one continues, if there is one.
 func (r *reading) openStored(ctx context.Context) error {
-	if !r.goesOn {
+	if !r.GoesOn {
 		return nil
 	}
-	stored, err := r.program.control.Open(ctx, r.study.Name)
+	stored, err := r.submitter.Control.Open(ctx, r.study.Name)
 	switch {
 	case errors.Is(err, record.ErrNoStudy):
 		return nil
@@ -244,21 +237,21 @@ func (r *reading) openStored(ctx context.Context) error {
 // describeData tells the user what has been read from the study's data, and takes over the draft's warnings.
 func (r *reading) describeData(d *plan.Draft) {
 	r.warnings = slices.Clone(d.Warnings)
-	if r.quiet {
+	if r.Quiet {
 		return
 	}
 	for i := range d.Inputs {
-		r.program.screen.say("%s", summary.InputLine(&d.Inputs[i]))
+		r.submitter.Say("%s", summary.InputLine(&d.Inputs[i]))
 	}
 	// Validation accounts for every row. A run speaks only of the files of which something is left out.
 	accounts := slices.DeleteFunc(slices.Clone(d.Accounts), func(account part.RowAccount) bool {
-		return !r.thorough && len(account.LeftOut) == 0
+		return !r.Thorough && len(account.LeftOut) == 0
 	})
 	for _, line := range summary.AccountLines(accounts) {
-		r.program.screen.say("%s", line)
+		r.submitter.Say("%s", line)
 	}
 	for _, note := range d.Notes {
-		r.program.screen.say("note: %s", note)
+		r.submitter.Say("note: %s", note)
 	}
 }
 
@@ -276,7 +269,7 @@ func (r *reading) collect(c *study.Cell) error {
 	switch {
 	case cells == nil:
 		r.launches = append(r.launches, m.Launch())
-		notes, err := r.program.filesOf(m, r.dir(), r.found.Files)
+		notes, err := r.submitter.filesOf(m, r.Dir(), r.found.Files)
 		if err != nil {
 			return c.Errorf("model.files", "%v", err)
 		}
@@ -297,7 +290,7 @@ func (r *reading) compareFiles() error {
 		return nil
 	}
 	before := r.stored.Simulator
-	if changed := changedFiles(r.dir(), before.Files, r.found.Files); changed != nil {
+	if changed := changedFiles(r.Dir(), before.Files, r.found.Files); changed != nil {
 		return &study.Changed{Name: r.stored.Name, Differences: changed}
 	}
 	maps.Copy(r.found.Files, before.Files)
@@ -314,7 +307,7 @@ func (r *reading) compareFiles() error {
 func (r *reading) dropWrittenFiles() error {
 	after := map[string]string{}
 	for launch := range r.trials {
-		if _, err := r.program.filesOf(simulatorOf(r.cells[launch][0]), r.dir(), after); err != nil {
+		if _, err := r.submitter.filesOf(simulatorOf(r.cells[launch][0]), r.Dir(), after); err != nil {
 			return err
 		}
 	}

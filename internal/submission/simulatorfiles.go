@@ -1,4 +1,4 @@
-package cli
+package submission
 
 import (
 	"context"
@@ -21,8 +21,8 @@ import (
 
 // filesOf adds the digests of a simulator's files to a map, and returns notes on any that are left out.
 // Dir is the study file's folder.
-func (p *Program) filesOf(m *simulator.Simulator, dir string, digests map[string]string) (notes []string, _ error) {
-	return m.Files(dir, p.settings.Store.String(), digests)
+func (sub *Submitter) filesOf(m *simulator.Simulator, dir string, digests map[string]string) (notes []string, _ error) {
+	return m.Files(dir, sub.Settings.Store.String(), digests)
 }
 
 // changedFiles returns a message for each of a simulator's files whose digest differs between before and now.
@@ -66,7 +66,7 @@ func hasGainedOrLostFiles(dir string, before, now map[string]string) bool {
 // file is withheld if it was included only through a folder or a pattern, and the trials of all the study's simulators
 // have shown no need of it. This applies only to a new study, and only if its files are signed and sent.
 func (r *reading) withholdPrivateFiles(ctx context.Context) {
-	if signingKey() == "" || r.stored != nil {
+	if r.submitter.KeyFile == "" || r.stored != nil {
 		return
 	}
 	isData := func(file string) bool {
@@ -97,8 +97,8 @@ func (r *reading) withholdPrivateFiles(ctx context.Context) {
 	}
 }
 
-// sendableFiles returns the paths of a simulator's files, with those that its trial has read, but no private ones.
-func sendableFiles(s *record.Simulator) []string {
+// SendableFiles returns the paths of a simulator's files, with those that its trial has read, but no private ones.
+func SendableFiles(s *record.Simulator) []string {
 	if s == nil {
 		return nil
 	}

@@ -1,4 +1,4 @@
-package cli
+package submission
 
 import (
 	"context"
@@ -39,13 +39,13 @@ const (
 //   - A package whose code was edited under the same version may be kept only if every stored run gives the
 //     same result again.
 type recheck struct {
-	program  *Program
-	observer *observe.Observer
-	stored   *record.Study
-	dir      string // dir is the study file's folder.
-	grows    bool   // The study is to get more runs.
-	isRaised bool   // The study is to get a higher budget.
-	warn     func(string)
+	submitter *Submitter
+	observer  *observe.Observer
+	stored    *record.Study
+	dir       string // dir is the study file's folder.
+	grows     bool   // The study is to get more runs.
+	isRaised  bool   // The study is to get a higher budget.
+	warn      func(string)
 
 	parsed   *study.Study
 	progress record.Progress
@@ -84,7 +84,7 @@ func (r *recheck) run(ctx context.Context) (err error) {
 	r.agreedIn, r.isEmpty = map[int]bool{}, map[int]bool{}
 	r.progress, err = r.stored.Track().Progress(ctx, 0)
 	if err == nil {
-		r.parsed, err = r.stored.Parsed(r.program.control.Catalog)
+		r.parsed, err = r.stored.Parsed(r.submitter.Control.Catalog)
 	}
 	if err != nil {
 		// The error is dropped, unless the user has interrupted. Starting the study will meet it too, and may mend it.
@@ -237,7 +237,7 @@ func (r *recheck) conclude() error {
 	return nil
 }
 
-func (r *recheck) say(format string, args ...any) { r.program.screen.say("note: "+format, args...) }
+func (r *recheck) say(format string, args ...any) { r.submitter.Say("note: "+format, args...) }
 
 // uncheckedCells counts the cells that may have stored results, but in which nothing has been repeated.
 func (r *recheck) uncheckedCells() (count int) {

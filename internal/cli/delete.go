@@ -8,10 +8,26 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
 	"github.com/simsweep/simsweep/storage"
 )
+
+func (p *Program) deleteCommand() *cobra.Command {
+	cmd := p.onStudy(&cobra.Command{Use: "delete NAME", Short: "Remove a study that is not running, with its results",
+		Example: "  submit delete market"}, nil)
+	// onStudy's own action would open the study, and a damaged study must be deletable too. So the action is replaced.
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		location, err := p.control.Delete(cmd.Context(), args[0])
+		if err == nil {
+			p.screen.say("deleted %s", location)
+		}
+		return p.deletePythonCopies(args[0], err)
+	}
+	return cmd
+}
 
 // When a study is run from Python, the package keeps a copy of the pickled function and its data in STORE/.python/NAME.
 // The data may be private, so "submit delete" removes that copy together with the study.

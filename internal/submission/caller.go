@@ -1,4 +1,4 @@
-package cli
+package submission
 
 import (
 	"cmp"
@@ -8,12 +8,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/spf13/cobra"
-
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/simulator/fault"
-	"github.com/simsweep/simsweep/internal/simulator/runner"
 	"github.com/simsweep/simsweep/internal/simulator/trial"
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -30,8 +27,8 @@ import (
 // tables, the simulations are those of a copy with fewer rows, whose file study.json then lies beside it.
 const callersResultsVariable = "SIMSWEEP_CALLERS_RESULTS"
 
-// A comparedCall is a simulation that both the caller and the command make.
-type comparedCall struct {
+// A ComparedCall is a simulation that both the caller and the command make.
+type ComparedCall struct {
 	Cell int `json:"cell"`
 	Seed int `json:"seed"` // Seed is the index of one of the trial's seeds, and not the seed itself.
 
@@ -42,35 +39,8 @@ type comparedCall struct {
 	Fields []string `json:"fields,omitempty"`
 }
 
-// callsCommand returns the hidden command that makes the first step of the check.
-func (p *Program) callsCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "calls FILE",
-		Short: "List simulations for the Python package to make",
-		Long: "Prints a few simulations of each Python function, and writes the runner's\n" +
-			"files into a folder called runner beside the study file.",
-		Example: "  submit calls study.json",
-		Hidden:  true,
-		Args:    one("study file"),
-		RunE: func(_ *cobra.Command, args []string) error {
-			s, err := study.Load(args[0], nil, p.control.Catalog)
-			if err != nil {
-				return err
-			}
-			calls, err := callsToCompare(s)
-			if err != nil {
-				return err
-			}
-			if err := os.CopyFS(filepath.Join(filepath.Dir(args[0]), "runner"), runner.Scripts()); err != nil {
-				return err
-			}
-			return printJSON(calls)
-		},
-	}
-}
-
-// callsToCompare returns three simulations of each Python function: in its first, its last and its middle cell.
-func callsToCompare(s *study.Study) ([]comparedCall, error) {
+// CallsToCompare returns three simulations of each Python function: in its first, its last and its middle cell.
+func CallsToCompare(s *study.Study) ([]ComparedCall, error) {
 	var functions []string
 	cellsOf := map[string][]int{}
 	for i := range s.Cells {
@@ -86,7 +56,7 @@ func callsToCompare(s *study.Study) ([]comparedCall, error) {
 			cellsOf[function] = append(cellsOf[function], i)
 		}
 	}
-	calls := []comparedCall{}
+	calls := []ComparedCall{}
 	built := builtCells{study: s}
 	for _, function := range functions {
 		cells := cellsOf[function]
@@ -97,7 +67,7 @@ func callsToCompare(s *study.Study) ([]comparedCall, error) {
 			}
 			if c != nil {
 				batch := trial.CallersBatch(c, seed)
-				calls = append(calls, comparedCall{Cell: c.Index, Seed: seed, Function: function, Batch: batch})
+				calls = append(calls, ComparedCall{Cell: c.Index, Seed: seed, Function: function, Batch: batch})
 			}
 		}
 	}
@@ -146,14 +116,14 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var calls []comparedCall
+	var calls []ComparedCall
 	if err := json.Unmarshal(content, &calls); err != nil {
 		return err
 	}
 	built := builtCells{study: r.study}
 	thinned := filepath.Join(filepath.Dir(path), "study.json")
 	if _, statErr := os.Stat(thinned); statErr == nil {
-		if built.study, err = study.Load(thinned, nil, r.program.control.Catalog); err != nil {
+		if built.study, err = study.Load(thinned, nil, r.submitter.Control.Catalog); err != nil {
 			return err
 		}
 		built.study.GoesOn = r.study.GoesOn
@@ -171,11 +141,11 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 		err = trial.CompareWithCaller(ctx, c, call.Seed, call.Fields)
 		mistake, isMistake := errors.AsType[*fault.Mistake](err)
 		// This machine may lack something, such as a package, that the workers have.
-		if isMistake && mistake.OfMachine && r.program.settings.Clustered() {
+		if isMistake && mistake.OfMachine && r.submitter.Settings.Clustered() {
 			continue
 		}
 		if errors.Is(err, trial.ErrNotCallers) {
-			return exit{exitBadInput, notCallers{secret.MaskError(err)}}
+			return NotCallersError{secret.MaskError(err)}
 		}
 		if err != nil {
 			return cmp.Or(ctx.Err(), c.Errorf(m.Key(), "fails: %v", secret.MaskError(err)))
@@ -184,14 +154,5 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 	return nil
 }
 
-// notCallers is the error of a function that differs from the caller's.
-type notCallers struct{ error }
-
-// callersFolderFlag adds the hidden flag by which the Python package names the caller's working folder. The package
-// writes the study's file elsewhere. But if the caller gives the simulator as a path or a command, that must find its
-// files as if the study's file were in the working folder.
-func callersFolderFlag(cmd *cobra.Command) *string {
-	folder := cmd.Flags().String("callers-folder", "", "the `folder` that the simulator's paths start from")
-	cmd.Flags().Lookup("callers-folder").Hidden = true
-	return folder
-}
+// NotCallersError is the error of a function that differs from the caller's.
+type NotCallersError struct{ error }

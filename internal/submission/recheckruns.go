@@ -1,4 +1,4 @@
-package cli
+package submission
 
 import (
 	"cmp"
@@ -12,6 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/baseline"
 	"github.com/simsweep/simsweep/internal/study"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // Before a stored study is reused or added to, a [recheck] makes sure that the user's simulator has not
@@ -107,15 +108,15 @@ func (r *recheck) repeatRuns(ctx context.Context) {
 	r.isWhole = isWhole
 	if r.agreed == 0 && runs != nil && r.grows && r.baseline() == nil {
 		r.say("no stored run is done again to see that the simulator is unchanged, since that would take over %s",
-			roughly(e.forFirst.Seconds()))
+			text.Roughly(e.forFirst.Seconds()))
 	}
 }
 
 // repeatRun does one stored run again, and compares its results with the stored ones.
 func (r *recheck) repeatRun(ctx context.Context, run storedRun) baseline.Comparison {
 	what := fmt.Sprintf("cell %d, replication %d", run.cell+1, run.replication)
-	return baseline.Compare(r.program.programs.Host, what, run.results, func() (baseline.Results, error) {
-		columns, result, err := r.program.control.Replay(ctx, r.stored, run.cell, run.replication)
+	return baseline.Compare(r.submitter.Programs.Host, what, run.results, func() (baseline.Results, error) {
+		columns, result, err := r.submitter.Control.Replay(ctx, r.stored, run.cell, run.replication)
 		if err != nil {
 			return nil, err
 		}

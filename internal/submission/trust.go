@@ -1,4 +1,4 @@
-package cli
+package submission
 
 import (
 	"cmp"
@@ -10,14 +10,14 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
-// trustStudyFile allows a stored study's simulator to run in this process, for the commands resume and
+// TrustStudyFile allows a stored study's simulator to run in this process, for the commands resume and
 // replay. Whoever can write to the store could put any command there, so nothing runs that only the
 // store names. The simulator is taken from the user's own study file instead: the one at path, or if
 // path is "", the one in the current folder. Only simulators for which wanted is true are allowed. The
 // result lists the simulator's files that differ from the stored study's.
-func (p *Program) trustStudyFile(
-	s *record.Study, path string, wanted func(*simulator.Simulator,
-	) bool) (changed []string, _ error) {
+func (sub *Submitter) TrustStudyFile(
+	s *record.Study, path string, wanted func(*simulator.Simulator) bool,
+) (changed []string, _ error) {
 	if s.Simulator == nil && path == "" {
 		return nil, nil
 	}
@@ -25,7 +25,7 @@ func (p *Program) trustStudyFile(
 	if !given {
 		path = filepath.Base(s.Simulator.StudyFile)
 	}
-	own, err := study.Load(path, nil, p.control.Catalog)
+	own, err := study.Load(path, nil, sub.Control.Catalog)
 	files := map[string]string{}
 	seen := map[string]bool{}
 	for i := 0; err == nil && i < own.Cells; i++ {
@@ -33,8 +33,8 @@ func (p *Program) trustStudyFile(
 		model, err = own.Model(i)
 		if m, ok := model.(*simulator.Simulator); ok && err == nil && wanted(m) && !seen[m.Launch()] {
 			seen[m.Launch()] = true
-			_, err = p.filesOf(m, filepath.Dir(path), files)
-			err = cmp.Or(p.programs.Trust(m, filepath.Dir(path)), err)
+			_, err = sub.filesOf(m, filepath.Dir(path), files)
+			err = cmp.Or(sub.Programs.Trust(m, filepath.Dir(path)), err)
 		}
 	}
 	switch {

@@ -1,4 +1,4 @@
-package cli
+package submission
 
 import (
 	"context"
@@ -92,9 +92,9 @@ func (r *reading) cellsAt(indices []int) iter.Seq[*study.Cell] {
 // the simulator's own files, and the user is told of them. The names of those that workers will lack go in r.unsent.
 func (r *reading) addReads() {
 	// The study's own file counts as known, which keeps it out of the baseline. It changes whenever the study grows.
-	known := []string{filepath.Base(r.path)}
-	known = slices.Concat(known, slices.Collect(maps.Keys(r.found.Baseline.Files)), sendableFiles(&r.found))
-	reads := r.observer.Reads(r.dir(), known)
+	known := []string{filepath.Base(r.Path)}
+	known = slices.Concat(known, slices.Collect(maps.Keys(r.found.Baseline.Files)), SendableFiles(&r.found))
+	reads := r.observer.Reads(r.Dir(), known)
 	joined := observe.AddReads(&r.found, reads)
 	for _, read := range reads {
 		if read.IsCopied && r.found.Files[read.Name] == "" {

@@ -1,4 +1,4 @@
-package cli
+package submission
 
 import (
 	"context"
@@ -21,8 +21,8 @@ import (
 // trier returns the settings of a trial. Besides its own few cells, a trial may draw on all the study's cells.
 func (r *reading) trier() trial.Trier {
 	return trial.Trier{
-		Thorough: r.thorough,
-		Say:      func(s string) { r.program.screen.say("%s", s) },
+		Thorough: r.Thorough,
+		Say:      func(s string) { r.submitter.Say("%s", s) },
 		AllCells: r.cellsAt(shuffled(r.allCells())),
 		Recorder: &r.recorder,
 	}
@@ -45,12 +45,12 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	// variable. For a cluster, such a simulator is not run here at all, unless it is sent or is being validated.
 	findsOutputs := first.Named || !m.SpeaksProtocol()
 	// If the study may run on other machines, it need not be a mistake that this one cannot run the simulator.
-	mayRunElsewhere := r.program.settings.Clustered() || r.thorough
-	if r.program.settings.Clustered() && !r.thorough && !findsOutputs && !r.sends() {
+	mayRunElsewhere := r.submitter.Settings.Clustered() || r.Thorough
+	if r.submitter.Settings.Clustered() && !r.Thorough && !findsOutputs && !r.sends() {
 		return nil
 	}
-	if err := r.program.programs.Trust(m, r.dir()); err != nil {
-		if mayRunElsewhere && (m.SpeaksProtocol() || r.program.settings.Clustered()) {
+	if err := r.submitter.Programs.Trust(m, r.Dir()); err != nil {
+		if mayRunElsewhere && (m.SpeaksProtocol() || r.submitter.Settings.Clustered()) {
 			r.skip(err)
 			return nil
 		}
@@ -71,7 +71,7 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case errors.Is(err, part.ErrUnavailable) && r.program.settings.Clustered():
+	case errors.Is(err, part.ErrUnavailable) && r.submitter.Settings.Clustered():
 		r.skip(err)
 		return nil
 	case err != nil:
@@ -111,10 +111,10 @@ func (r *reading) adopt(findings trial.Findings, isFirst bool) {
 
 // tellRemedies tells the user of any change that the trial's findings make to how the simulator is called.
 func (r *reading) tellRemedies(findings trial.Findings) {
-	if r.quiet {
+	if r.Quiet {
 		return
 	}
-	say := r.program.screen.say
+	say := r.submitter.Say
 	if findings.KeepsState {
 		say("note: the simulator keeps something from one simulation to the next, so each gets a clean start")
 	}
@@ -127,13 +127,13 @@ func (r *reading) tellRemedies(findings trial.Findings) {
 // skip tells the user that a simulator could not be tried on this machine. For validate, that is a warning.
 func (r *reading) skip(reason error) {
 	reason = secret.MaskError(reason)
-	if r.thorough {
+	if r.Thorough {
 		r.warn("the simulator was not tried: " + reason.Error())
 		return
 	}
 	const message = "The simulator was not tried here (%v), " +
 		"so its outputs are those that model.outputs or the formulas name."
-	r.program.screen.say(message, reason)
+	r.submitter.Say(message, reason)
 }
 
 // complete is called with each cell when the draft is built again after the trial. It gives the cell

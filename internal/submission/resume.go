@@ -1,0 +1,39 @@
+package submission
+
+import (
+	"context"
+
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator"
+	"github.com/simsweep/simsweep/internal/study"
+)
+
+// RecheckToResume refuses to resume a study whose simulator has changed, since old and new results would be mixed.
+// It can compare only if the study's file is in the current folder.
+func (sub *Submitter) RecheckToResume(ctx context.Context, s *record.Study, warn func(string)) error {
+	if s.Simulator == nil {
+		return nil
+	}
+	isClustered := sub.Settings.Clustered()
+	// A simulator that speaks the protocol is never taken from the study's file here: it must be named
+	// with --simulator.
+	// For a cluster, the simulator need run here only if the study has a baseline to compare it with.
+	isWanted := func(m *simulator.Simulator) bool {
+		return !m.SpeaksProtocol() && (!isClustered || s.Simulator.Baseline != nil)
+	}
+	changed, err := sub.TrustStudyFile(s, "", isWanted)
+	switch {
+	case err != nil:
+		return err
+	case changed != nil && isClustered:
+		// The files here do not matter. The workers run the study's own version, and compare their own packages.
+		return nil
+	case changed != nil:
+		return &study.Changed{Name: s.Name, Differences: changed}
+	}
+	observer := sub.Programs.Observe(s.Simulator.Baseline)
+	defer sub.Programs.EndProcesses()
+	defer observer.Stop()
+	check := recheck{submitter: sub, observer: observer, stored: s, dir: ".", warn: warn}
+	return check.run(ctx)
+}
