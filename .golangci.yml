@@ -218,7 +218,7 @@ linters:
             "${base-path}/algo/optimize/internal/space/**"]
           deny: [{pkg: github.com/simsweep/simsweep/internal/part, desc: it is in a higher layer}]
         contracts:
-          files: ["!$test", "${base-path}/internal/part/**"]
+          files: ["!$test", "${base-path}/internal/part/**", "${base-path}/internal/gomodel/**"]
           deny: [
             *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run,
@@ -260,7 +260,7 @@ linters:
         unplaced: # a new package must be given its layer
           files: [
             "${base-path}/algo/**", "${base-path}/internal/**", "!${base-path}/internal/cli/**",
-            "!${base-path}/internal/submission/**",
+            "!${base-path}/internal/submission/**", "!${base-path}/internal/gomodel/**",
             "!${base-path}/internal/present/**", "!${base-path}/internal/cluster/**", "!${base-path}/internal/engine/**",
             "!${base-path}/internal/analysis/**", "!${base-path}/internal/plan/**", "!${base-path}/internal/record/**",
             "!${base-path}/internal/simulator/**", "!${base-path}/internal/study/**", "!${base-path}/internal/stream/**",

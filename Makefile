@@ -65,7 +65,7 @@ test-rest:
 	nice env $(GOTEST) -count=1 $$(go list ./... | grep -vE '$(WITH_SERVERS)')
 
 bench: build tools ## the figures of docs/performance.md; BENCH picks some
-	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' . ./algo/... ./internal/...
+	go test -p=1 -timeout=2h -run='^$$' -bench='$(BENCH)' ./algo/... ./internal/...
 
 fuzz: ## each fuzz target for FUZZTIME
 	@set -e; grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \

@@ -13,6 +13,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/gomodel"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
@@ -20,6 +21,11 @@ import (
 
 // This file connects a user's Go [Model] to the rest of simsweep, which knows models only by the contracts of package
 // part. The public types stay small and stable, and are converted here.
+
+// Tests in other packages run Go models without a command, and so need [entry] too.
+func init() {
+	gomodel.Entry = func(m any) part.Entry[part.Model] { return entry(m.(Model)) }
+}
 
 // entry declares a user's model as one that a study can name. It lists the keys of the study's model block, and builds
 // an [adapter] from their values.

@@ -1,10 +1,11 @@
-package simsweep
+package features
 
 import (
 	"context"
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -24,10 +25,14 @@ func (m stall) Describe() Description {
 }
 
 func (m stall) Simulate(_ context.Context, c *Call) error {
+	var names []string
+	for _, in := range m.inputs { // An input of several columns is named after them all.
+		names = append(names, strings.Join(append([]string{in.Column}, m.options[in.Column].With...), "_"))
+	}
 	for i := range c.Values {
 		demand := 0.0
-		for _, s := range c.adapter.description.Samplers {
-			for _, v := range c.Rows(s.Name, i)() {
+		for _, name := range names {
+			for _, v := range c.Rows(name, i)() {
 				demand += v
 			}
 		}
@@ -71,7 +76,7 @@ func TestTheCureOfEachContradictionGivesTheRightStock(t *testing.T) {
 		want    float64
 	}{
 		"auto":     {stall{inputs: []Input{{Column: "a"}}}, [][]float64{steady}, 100 + 20*z90},
-		"a window": {stall{inputs: []Input{{"a", "normal"}}, options: map[string]InputOptions{"a": {Window: 100}}}, [][]float64{append(shuffled(3, 300, 100, 10), shuffled(4, 100, 60, 10)...)}, 60 + 10*z90},
+		"a window": {stall{inputs: []Input{{Column: "a", Family: "normal"}}, options: map[string]InputOptions{"a": {Window: 100}}}, [][]float64{append(shuffled(3, 300, 100, 10), shuffled(4, 100, 60, 10)...)}, 60 + 10*z90},
 		"rows":     {stall{inputs: []Input{{Column: "a"}}, options: map[string]InputOptions{"a": {With: []string{"b"}}}}, [][]float64{steady, twin}, 200 + 20*math.Sqrt(3.9)*z90},
 	} {
 		r := c.model.run(t, "{name: optimize, budget: 10000}", nil, c.columns...)
@@ -86,7 +91,7 @@ func TestTheCureOfEachContradictionGivesTheRightStock(t *testing.T) {
 func TestEveryMethodAndBeliefTakesTheLaterFamilies(t *testing.T) {
 	rows := shuffled(1, 60, 100, 10)
 	for _, family := range []string{"weibull", "triangular", "empirical", "auto"} {
-		m := stall{inputs: []Input{{"a", family}}}
+		m := stall{inputs: []Input{{Column: "a", Family: family}}}
 		beliefs := []string{"conjugate", "mle"}
 		if family == "weibull" || family == "triangular" {
 			beliefs = append(beliefs, "{name: metropolis, samples: 5000, burn_in: 2000}")
@@ -110,7 +115,7 @@ func TestSharesMatchTheClosedForm(t *testing.T) {
 	scarce := append(shuffled(1, few, 50, 4), slices.Repeat([]float64{math.NaN()}, many-few)...)
 	for family, shift := range map[string]float64{"normal": -3, "empirical": 1} {
 		a, b := 4*4*(few-1.0)/few/(few+shift), 6*6*(many-1.0)/many/(many+shift)
-		m := stall{inputs: []Input{{"a", family}, {"b", family}}, sums: true}
+		m := stall{inputs: []Input{{Column: "a", Family: family}, {Column: "b", Family: family}}, sums: true}
 		for _, method := range []string{"{name: evaluate}", "{name: optimize, budget: 20000}"} {
 			r := m.run(t, method, []string{studytest.Replications(10, 20)}, scarce, shuffled(2, many, 30, 6))
 			r.Final(0, "a_share").Near(t, family+", "+method, a/(a+b), 0.01)
@@ -121,7 +126,7 @@ func TestSharesMatchTheClosedForm(t *testing.T) {
 
 // BenchmarkManyRows reports the time of a million further simulations on a million rows, over that on a thousand.
 func BenchmarkManyRows(b *testing.B) {
-	m := stall{inputs: []Input{{"a", "empirical"}}}
+	m := stall{inputs: []Input{{Column: "a", Family: "empirical"}}}
 	perSimulation := func(n int) float64 {
 		source := fmt.Sprintf("{model: stall, data: {file: %q}, method: {name: evaluate, inner: 1, batch_means: 1}}", studytest.DataFile(b, shuffled(1, n, 100, 10)))
 		timed := func(outer int) float64 {

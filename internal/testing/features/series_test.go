@@ -1,4 +1,4 @@
-package simsweep
+package features
 
 import (
 	"context"
@@ -43,10 +43,10 @@ func (m *scripted) lab(t testing.TB) *studytest.Lab {
 	build := e.Build
 	e.Build = func(s key.Settings, p *part.Problem) (part.Model, error) {
 		built, err := build(s, p)
-		if err == nil {
-			built.(*adapter).description.Seconds = 1e-6
+		if err != nil {
+			return nil, err
 		}
-		return built, err
+		return quickModel{built.(adapted)}, nil
 	}
 	return studytest.New(t, e)
 }

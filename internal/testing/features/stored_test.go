@@ -1,4 +1,4 @@
-package simsweep
+package features
 
 import (
 	"context"
