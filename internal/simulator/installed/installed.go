@@ -44,6 +44,7 @@ func (f *Finder) FolderOf(name, location string) string {
 	if f.IsR { // in whose names a dot is like any letter
 		return filepath.Dir(location)
 	}
+	// The Python package a.b lies at FOLDER/a/b, so each part of its name is one step up.
 	for range strings.SplitSeq(name, ".") {
 		location = filepath.Dir(location)
 	}
@@ -59,14 +60,18 @@ func (f *Finder) Identify(name, location string, imported []string) (record.Pack
 		imported = rCode(name, location)
 	}
 	// A compiled file differs from one system to the next, and so may a large package's generated source.
-	const mostOfSmallPackage, most = 50, 500
+	// Digests of those would set two workers apart that have the same release, so a published one goes by its version.
+	const mostOfSmallPackage, mostDigests = 50, 500
 	isCompiled := func(file string) bool { return filepath.Ext(file) != ".py" }
 	isPortable := len(imported) <= mostOfSmallPackage && !slices.ContainsFunc(imported, isCompiled)
-	if r.isStandard || r.isPublished && !isPortable {
-		return p, !r.isStandard
+	if r.isStandard {
+		return p, false
+	}
+	if r.isPublished && !isPortable {
+		return p, true
 	}
 	p.Files = map[string]string{}
-	for _, file := range imported[:min(len(imported), most)] {
+	for _, file := range imported[:min(len(imported), mostDigests)] {
 		relative, err := filepath.Rel(location, file)
 		if digest := f.Digest(file); err == nil && digest != "" {
 			p.Files[filepath.ToSlash(relative)] = digest
@@ -75,7 +80,7 @@ func (f *Finder) Identify(name, location string, imported []string) (record.Pack
 	return p, true
 }
 
-// A Change is one of a package since a study was submitted.
+// A Change says how a package differs from the one that a study was submitted with.
 type Change struct {
 	// Words name the package and say what has changed.
 	Words string
@@ -97,6 +102,7 @@ func (f *Finder) Changes(before record.Packages, locations map[string]string) (c
 	return changes
 }
 
+// change returns the first difference between a stored package and the one at a location, or the zero Change.
 func (f *Finder) change(name string, before record.Package, location string) Change {
 	if !exists(location) {
 		return Change{Words: fmt.Sprintf("the package %s is missing", name)}
@@ -121,7 +127,7 @@ func versionWords(version string) string {
 	return "version " + version
 }
 
-// Words joins those of the first few changes.
+// Words describes the first few changes in one line, and counts the rest.
 func Words(changes []Change) string {
 	const most = 5
 	var words []string

@@ -8,6 +8,9 @@ import (
 	"strings"
 )
 
+// This file finds a package's version, and whether it came from a registry, in the metadata that its installer left. It
+// reads only files, and starts neither Python nor R.
+
 func exists(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil
@@ -29,6 +32,8 @@ func field(metadata, name string) string {
 	return ""
 }
 
+// rRelease reads an R package's DESCRIPTION. A registry such as CRAN sets Repository, and only the packages that come
+// with R have a Priority.
 func rRelease(location string) release {
 	description := read(location, "DESCRIPTION")
 	return release{
@@ -49,6 +54,7 @@ func rCode(name, location string) (files []string) {
 // A distribution is the path of what pip installs beside a Python package: NAME-VERSION.dist-info, or an egg-info.
 type distribution string
 
+// isCalled reports whether the distribution has a package's name. Installers may change its case and its dots.
 func (d distribution) isCalled(name string) bool {
 	own, _, _ := strings.Cut(strings.TrimSuffix(filepath.Base(string(d)), ".egg-info"), "-")
 	return strings.EqualFold(strings.ReplaceAll(own, ".", "_"), strings.ReplaceAll(name, ".", "_"))
@@ -59,6 +65,7 @@ func (d distribution) provides(name string) bool {
 	if names := read(string(d), "top_level.txt"); names != "" && !strings.Contains(name, ".") {
 		return slices.Contains(strings.Fields(names), name)
 	}
+	// RECORD has a line for each installed file, which starts with the file's path.
 	files, start := "\n"+read(string(d), "RECORD"), "\n"+strings.ReplaceAll(name, ".", "/")
 	return strings.Contains(files, start+"/") || strings.Contains(files, start+".")
 }
@@ -68,8 +75,8 @@ func (d distribution) version() string {
 	return field(read(string(d), "METADATA")+read(string(d), "PKG-INFO")+read(string(d)), "Version")
 }
 
-// isPublished reports whether it was installed from a registry, and not from a folder or a repository.
-// Conda's packages name the folder that they were built in.
+// isPublished reports whether it was installed from a registry, and not from a folder or a repository. Pip notes the
+// latter in direct_url.json. Conda's packages have that file too, since it names the folder that they were built in.
 func (d distribution) isPublished() bool {
 	folder := filepath.Base(filepath.Dir(string(d)))
 	isCondas := strings.Contains(read(string(d), "INSTALLER"), "conda")
@@ -77,8 +84,11 @@ func (d distribution) isPublished() bool {
 	return strings.HasSuffix(folder, "-packages") && !isDirect
 }
 
+// statedVersion matches a line such as __version__ = "1.2" in a module's source.
 var statedVersion = regexp.MustCompile(`(?m)^__version__\s*(?::\s*str\s*)?=\s*["']([^"'\n]+)["']`)
 
+// pythonRelease asks the distribution that has the package's name, or else one that has installed the package. Without
+// either, it takes the version that the source states, if there is one.
 func (f *Finder) pythonRelease(name, location string) release {
 	all := f.distributionsIn(f.FolderOf(name, location))
 	at := slices.IndexFunc(all, func(d distribution) bool { return d.isCalled(name) })
@@ -97,6 +107,7 @@ func (f *Finder) pythonRelease(name, location string) release {
 	return release{}
 }
 
+// distributionsIn lists the distributions that are installed in a folder. It reads each folder only once.
 func (f *Finder) distributionsIn(folder string) []distribution {
 	if known, isKnown := f.distributions[folder]; isKnown {
 		return known

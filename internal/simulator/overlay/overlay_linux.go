@@ -14,15 +14,20 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/overlay/helper"
 )
 
+// This file is the parent's side of an overlay: it says which folders can have one, and rewrites a command so that it
+// starts as the helper in new namespaces. The mounts themselves are made in package helper.
+
 // Eligible returns a test of whether a folder can be the Lower of a mount. An overlay does not show what is
 // mounted below its lower folder, so a folder with a mount point anywhere inside it is not eligible.
 func Eligible() func(dir string) bool {
 	table, err := os.ReadFile("/proc/self/mountinfo")
+	// The table writes a space, a tab, a newline and a backslash in a path as octal escapes.
 	unescape := strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
 	holdsMount := map[string]bool{"/": true}
 	for line := range strings.Lines(string(table)) {
 		const mountPoint = 4 // the field's position; see proc_pid_mountinfo(5)
 		if fields := strings.Split(line, " "); len(fields) > mountPoint {
+			// Mark each folder above the mount point. Above a folder that is marked, all are.
 			for dir := filepath.Dir(unescape.Replace(fields[mountPoint])); !holdsMount[dir]; dir = filepath.Dir(dir) {
 				holdsMount[dir] = true
 			}
@@ -61,6 +66,7 @@ func Apply(cmd *exec.Cmd, mounts []Mount) {
 	// Root needs no user namespace, and in one it would lose its rights to other users' files.
 	if uid, gid := os.Geteuid(), os.Getegid(); uid != 0 {
 		attributes.Cloneflags |= syscall.CLONE_NEWUSER
+		// The program keeps the user's own ids, so the files that it writes have their usual owner.
 		attributes.UidMappings = []syscall.SysProcIDMap{{ContainerID: uid, HostID: uid, Size: 1}}
 		attributes.GidMappings = []syscall.SysProcIDMap{{ContainerID: gid, HostID: gid, Size: 1}}
 		// The kernel uses the rights of the process that mounted whenever it copies a file up.

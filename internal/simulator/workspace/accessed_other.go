@@ -8,6 +8,9 @@ import (
 	"time"
 )
 
+// This file stands in for accessed_linux.go on systems whose access times we cannot rely on. There a workspace learns
+// only from the simulator's errors what it has tried to use; see placeholder.go.
+
 // wasAccessed returns false, since this system need not note at once when a file is read.
 func wasAccessed(fs.FileInfo) bool { return false }
 

@@ -13,6 +13,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file decides, after each batch, whether its simulations count. They do not if the simulator has used something
+// that the workspace lacks, has written to a copy that other slots share, or may have seen a file of the user's change.
+// What was lacking is noted in the maker, so that the next workspace has it.
+
 // ErrOutgrown tells that the simulator needs more than its workspace has. The maker's next workspace will have that.
 var ErrOutgrown = errors.New("the simulator needs files that had not been copied for it")
 
@@ -36,7 +40,9 @@ func (w *Workspace) Check(failure error) error {
 	}
 	// This runs after every batch, and a batch may take only microseconds. So the tripwire is looked at only once.
 	isTripped := w.isTripped()
-	uses, listings, writes := w.usedPlaceholders(isTripped, failure), w.listedFolders(), w.writtenCopies()
+	uses := w.usedPlaceholders(isTripped, failure)
+	listings := w.listedFolders()
+	writes := w.writtenCopies()
 	isOutgrown := len(uses)+len(listings)+len(writes) > 0
 	// A cleaner that empties the workspace takes the tripwire too, which must not pass for a use of every placeholder.
 	if err := w.checkUsersFiles(isOutgrown); err != nil {
@@ -46,6 +52,7 @@ func (w *Workspace) Check(failure error) error {
 		w.maker.giveUpOverlays()
 		return ErrOutgrown
 	}
+	// A new workspace would not help with these files, so their use is an error.
 	for _, path := range slices.Concat(uses, w.editsRead()) {
 		switch e := w.layout.byPath[path]; {
 		case e.isWithheld:
@@ -55,13 +62,15 @@ func (w *Workspace) Check(failure error) error {
 		}
 	}
 	if isOutgrown {
-		w.maker.note(&w.maker.uses, w.layout.withTops(uses))
+		w.maker.note(&w.maker.uses, w.layout.withWalkStarts(uses))
 		w.maker.note(&w.maker.listings, listings)
 		w.maker.note(&w.maker.written, writes)
 		return ErrOutgrown
 	}
 	if isTripped {
-		_ = markUnread(w.tripwire()) // if it stays tripped, the next check only takes longer
+		// The simulator has only used placeholders that nothing can replace. The tripwire is set again, and if that
+		// fails the next check only takes longer.
+		_ = markUnread(w.tripwire())
 	}
 	return nil
 }
@@ -78,13 +87,16 @@ func (w *Workspace) nameOf(e *entry) string {
 // checkUsersFiles looks for changes in the study's files, and in those that overlays show.
 // Where there are many, it skips turns so as to take little of the time, unless it is told to be thorough.
 func (w *Workspace) checkUsersFiles(isThorough bool) error {
-	const few, restPerCheck = 32, 20
+	const (
+		few          = 32 // So many files are cheap enough to look at after every batch.
+		restPerCheck = 20 // The next full check is due after this many times the duration of the last.
+	)
 	began := time.Now()
 	isDue := isThorough || !began.Before(w.nextCheck)
 	if isDue {
 		defer func() { w.nextCheck = began.Add(restPerCheck * time.Since(began)) }()
 	}
-	if isDue || len(w.present)+len(w.data) <= few {
+	if isDue || len(w.mustExist)+len(w.dataFiles) <= few {
 		if err := w.checkStudysFiles(); err != nil {
 			return err
 		}
@@ -100,14 +112,16 @@ func (w *Workspace) checkUsersFiles(isThorough bool) error {
 	return nil
 }
 
+// checkStudysFiles returns an error if a copy of one of the study's files has gone, or if the original of one of its
+// data files has changed.
 func (w *Workspace) checkStudysFiles() error {
-	for _, path := range w.present {
+	for _, path := range w.mustExist {
 		if _, err := os.Lstat(path); err != nil && !w.mendsRemovals() {
 			name := text.Printable(filepath.Base(path))
 			return fmt.Errorf("%s was removed from the simulator's temporary folder while it ran", name)
 		}
 	}
-	for _, e := range w.data {
+	for _, e := range w.dataFiles {
 		if !isUnchanged(e.path, e.info) {
 			return fmt.Errorf("%s changed while the simulator ran", text.Printable(filepath.Base(e.seenAs)))
 		}
@@ -122,15 +136,15 @@ const watchInterval = 250 * time.Millisecond
 // Such a simulation might otherwise run for an hour, or wait for ever for a file. Call stop when it has ended.
 func (w *Workspace) Watch(abandon func()) (stop func()) {
 	var isStopped atomic.Bool
-	var look func(before int)
-	look = func(before int) {
+	var look func(foundBefore int)
+	look = func(foundBefore int) {
 		if isStopped.Load() {
 			return
 		}
 		// A simulation that still comes upon more placeholders is left to go on, so that one restart serves for all.
 		found := len(w.usedPlaceholders(w.isTripped(), nil)) + len(w.listedFolders()) +
 			len(w.writtenCopies()) + len(w.editsRead())
-		if found > 0 && found == before {
+		if found > 0 && found == foundBefore {
 			abandon()
 			return
 		}

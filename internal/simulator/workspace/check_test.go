@@ -179,7 +179,7 @@ func TestAWorkerThatHasLongBeenIdleTakesAnEdit(t *testing.T) {
 	m := &Maker{}
 	newWorkspace(t, m, d.request()).Remove()
 	d.edit("project/rate")
-	m.versions.released = m.versions.released.Add(-2 * versionsLast)
+	m.versions.released = m.versions.released.Add(-2 * versionsLifetime)
 	if said, _, _ := simulate(t, m, d.request(), "cat rate"); said != "edited" {
 		t.Errorf("it read %q", said)
 	}

@@ -9,6 +9,9 @@ import (
 	"syscall"
 )
 
+// This file copies one of the user's files into a workspace, as cheaply as the file system allows. The calls that
+// differ between systems are in copy_linux.go, copy_darwin.go and copy_other.go.
+
 // CopyFile copies a file with its mode and its time, which info has. The target must not exist.
 // Where the file system can, the two share their blocks until one is written. Holes stay holes.
 func CopyFile(ctx context.Context, from, to string, info fs.FileInfo) error {
@@ -28,9 +31,11 @@ func CopyFile(ctx context.Context, from, to string, info fs.FileInfo) error {
 			return err
 		}
 	}
+	// The old access time lets us see later whether the simulator has read the copy.
 	return os.Chtimes(to, unread, info.ModTime())
 }
 
+// copyContent creates the target and fills it. Of a large file it copies only the stretches that hold data.
 func copyContent(ctx context.Context, source *os.File, to string, info fs.FileInfo) (err error) {
 	if info.Mode()&0o111 != 0 {
 		// A child that began now would inherit the copy open for writing, and then the copy could not be run.
@@ -47,7 +52,7 @@ func copyContent(ctx context.Context, source *os.File, to string, info fs.FileIn
 		_, err := io.Copy(target, io.LimitReader(source, largeFile)) // a log may grow as fast as it is copied
 		return err
 	}
-	const piece = 256 << 20 // between two looks at ctx
+	const piece = 256 << 20 // So many bytes are copied between two looks at ctx.
 	for offset := int64(0); offset < info.Size(); {
 		start, end := nextData(source, offset, info.Size())
 		offset = min(end, start+piece)
@@ -60,5 +65,6 @@ func copyContent(ctx context.Context, source *os.File, to string, info fs.FileIn
 			return err
 		}
 	}
+	// If the file ends in a hole, nothing has been written there, and the copy is still too short.
 	return target.Truncate(info.Size())
 }

@@ -6,6 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file has the parts of CopyFile that are particular to macOS, which can clone a file at once.
+
 // clone makes a copy that shares the source's blocks, and reports whether it could. It can within one APFS volume.
 func clone(source *os.File, to string) bool {
 	return unix.Fclonefileat(int(source.Fd()), unix.AT_FDCWD, to, unix.CLONE_NOOWNERCOPY) == nil

@@ -7,6 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file has the parts of CopyFile that are particular to Linux, which can tell where a sparse file has its holes.
+
 // clone returns false, since an ordinary copy already shares blocks wherever Linux can.
 func clone(*os.File, string) bool { return false }
 

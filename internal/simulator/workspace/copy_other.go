@@ -4,6 +4,8 @@ package workspace
 
 import "os"
 
+// This file has the parts of CopyFile for systems on which we neither clone files nor look for their holes.
+
 // clone returns false, since this system has no simple call for it.
 func clone(*os.File, string) bool { return false }
 

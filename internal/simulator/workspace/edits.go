@@ -9,6 +9,8 @@ import (
 	"time"
 )
 
+// This file keeps a study from mixing results that rest on two versions of a file which the user edits meanwhile.
+//
 // The study's own files have checksums. Any other file could reach simulations in two versions: an overlay shows an
 // edit at once, and a later workspace copies it. Yet most files that change, such as logs, are never read.
 //
@@ -19,19 +21,20 @@ import (
 // versions are the first sizes and times of the files that a maker's workspaces have had. The zero value is ready.
 type versions struct {
 	mu       sync.Mutex
-	first    map[string]fs.FileInfo
-	holders  int // how many workspaces there are
-	released time.Time
+	first    map[string]fs.FileInfo // By the user's path.
+	holders  int                    // How many workspaces there are.
+	released time.Time              // When a workspace was last removed.
 }
 
-// versionsLast is how long versions outlast the last workspace. A worker serves one study after another,
+// versionsLifetime is how long versions outlast the last workspace. A worker serves one study after another,
 // and the user may well edit a file between two of them.
-const versionsLast = 5 * time.Minute
+const versionsLifetime = 5 * time.Minute
 
+// hold counts a new workspace. If there has been none for a long time, the versions are first forgotten.
 func (v *versions) hold() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.holders == 0 && time.Since(v.released) > versionsLast {
+	if v.holders == 0 && time.Since(v.released) > versionsLifetime {
 		v.first = map[string]fs.FileInfo{}
 	}
 	v.holders++
@@ -66,18 +69,20 @@ func (v *versions) settle(e *entry) fs.FileInfo {
 func (w *Workspace) watchVersions() {
 	for _, e := range w.layout.entries {
 		switch {
-		case e.isStudys:
+		case e.isStudyFile:
 		case e.form == asOverlaid:
 			e.info = w.maker.versions.settle(e)
 			w.overlaid = append(w.overlaid, e)
 		case e.form == asCopy:
 			// The file may also have changed since the layout was made, or while it was copied.
-			if first := w.maker.versions.settle(e); e.isEdited || !isSameVersion(first, e.info) || !isUnchanged(e.path, first) {
+			first := w.maker.versions.settle(e)
+			if e.isEdited || !isSameVersion(first, e.info) || !isUnchanged(e.path, first) {
 				e.isEdited = true
 				w.edited = append(w.edited, e)
 			}
 		}
 	}
+	// Check looks at only the first few of these after every batch, so the most needed and the largest come first.
 	slices.SortStableFunc(w.overlaid, func(a, b *entry) int {
 		return cmp.Or(cmp.Compare(b.interest, a.interest), cmp.Compare(b.info.Size(), a.info.Size()))
 	})
@@ -93,6 +98,7 @@ func (w *Workspace) editsRead() (paths []string) {
 	return paths
 }
 
+// isSameVersion goes by size and modification time, since reading the content would take too long.
 func isSameVersion(a, b fs.FileInfo) bool {
 	return a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
 }

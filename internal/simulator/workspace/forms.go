@@ -7,6 +7,10 @@ import (
 	"slices"
 )
 
+// This file is the last step in planning a layout. It gives each file of interest its form: a copy, a place under an
+// overlay, or a placeholder. Copying delays a slot's start, and a placeholder that is used costs a restart. So files
+// are copied in the order of their interest, until an allowance is spent.
+
 // An allowance is how much may still be copied.
 type allowance struct {
 	files int
@@ -40,6 +44,8 @@ const (
 	certain       // it is the study's, it was used, or it lies in a folder that a simulation has listed
 )
 
+// needOf says how likely the simulator is to need a file. Where uses are not watched it errs toward copying, since a
+// missing file might there give a wrong result without any sign.
 func (l *layout) needOf(e *entry) need {
 	isNamed := e.interest >= mentioned && l.words[filepath.Base(e.seenAs)]
 	switch {
@@ -77,7 +83,8 @@ func (l *layout) chooseForms(canOverlay func(dir string) bool) {
 		if e.interest == nearUse {
 			usual = &forUses
 		}
-		switch need, size := l.needOf(e), e.info.Size(); {
+		need, size := l.needOf(e), e.info.Size()
+		switch {
 		case e.interest == source:
 			e.form = asCopy
 		case e.isEdited:
@@ -101,7 +108,7 @@ func (l *layout) inspect(e *entry) bool {
 	if e.info == nil {
 		return false
 	}
-	e.isEdited = !e.isStudys && l.history.versions.differs(e)
+	e.isEdited = !e.isStudyFile && l.history.versions.differs(e)
 	e.parent.holdsEdits = e.parent.holdsEdits || e.isEdited
 	return true
 }
@@ -120,6 +127,7 @@ func widestOverlay(dir *entry, canOverlay func(dir string) bool) *entry {
 // because a link that showed through could lead to the user's real files.
 func (l *layout) placeOverlays(overlaid map[*entry]bool) {
 	var covered []*entry
+	// Parents come before their children, so one pass spreads the mark to all that lies below an overlay.
 	for _, e := range l.entries {
 		switch {
 		case overlaid[e.parent]:

@@ -9,6 +9,10 @@ import (
 	"slices"
 )
 
+// This file decides which of the user's files a workspace takes an interest in. We cannot know what a simulator will
+// open, so the search starts from the study's own files, from the names in its source code and from what earlier
+// simulations have tried to use, and spreads from there within limits. forms.go then decides what to copy.
+
 // An interest is a reason to put something into a workspace. A greater one is served first.
 type interest int
 
@@ -29,7 +33,8 @@ func (l *layout) mostEntries(why interest) int {
 	case why == nearUse:
 		// A simulator that uses one file of a virtual environment should not wait for all the others, and one that uses
 		// many should not be restarted for each. So this doubles with each use, up to 256,000.
-		return 500 << min(len(l.history.uses), 9)
+		const first, mostDoublings = 500, 9
+		return first << min(len(l.history.uses), mostDoublings)
 	case why == mentioned, why == atHome && !l.isWatched:
 		return 10_000
 	}
@@ -42,15 +47,15 @@ const levelsAbove = 3
 // A layout says what a workspace has in the place of each of the user's files.
 type layout struct {
 	tree
-	home      *entry
-	words     map[string]bool // of the simulator's files and arguments, any of which may be a file's name
-	codeWords map[string]bool // those of them that are in its sources and arguments
-	overlays  []*entry        // folders, none of which is inside another
+	home      *entry          // The study file's folder.
+	words     map[string]bool // The words of the simulator's files and arguments. Any of them may name a file.
+	codeWords map[string]bool // Those of the words that are in its source code and arguments.
+	overlays  []*entry        // The folders that get an overlay. None of them is inside another.
 
-	isWatched bool // every use of a placeholder will be noticed
-	history   history
-	seen      map[interest]int
-	files     []*entry // that have some interest
+	isWatched   bool // The file system keeps access times, so every use of a placeholder will be noticed.
+	history     history
+	entriesSeen map[interest]int // How much of mostEntries has been spent on each interest.
+	files       []*entry         // The regular files that have some interest.
 }
 
 // newLayout lays out the workspace of a request. It returns nil if the request's home is no folder.
@@ -59,20 +64,23 @@ func newLayout(r Request, h history, isWatched bool, canOverlay func(dir string)
 	l := &layout{
 		tree:  tree{byPath: map[string]*entry{}, within: r.Within},
 		words: wordsOf(data), codeWords: wordsOf(code),
-		isWatched: isWatched, history: h, seen: map[interest]int{},
+		isWatched: isWatched, history: h, entriesSeen: map[interest]int{},
 	}
 	maps.Copy(l.words, l.codeWords)
 	l.home = l.find(r.Home)
 	if l.home == nil || !l.home.kind.IsDir() {
 		return nil
 	}
+	// What is sure to be needed is taken in first, and then what is less and less likely to be.
 	l.enter(l.home)
-	l.wantStudysFiles(r.Sources, source)
-	l.wantStudysFiles(r.Programs, used)
-	l.wantStudysFiles(r.Data, listed)
-	for _, path := range slices.Backward(h.uses) { // what lies inside a folder comes before that folder
+	l.wantStudyFiles(r.Sources, source)
+	l.wantStudyFiles(r.Programs, used)
+	l.wantStudyFiles(r.Data, listed)
+	// The paths are sorted, so in reverse what lies inside a folder comes before that folder.
+	for _, path := range slices.Backward(h.uses) {
 		l.want(l.find(path), path, used)
 	}
+	// A path such as ../data/demand.csv shows in the source code as words, one of which names an entry nearby.
 	around := l.foldersAround(r)
 	for _, dir := range around {
 		for _, e := range dir.children {
@@ -84,7 +92,8 @@ func newLayout(r Request, h history, isWatched bool, canOverlay func(dir string)
 	l.want(l.home, l.home.path, atHome)
 	l.wantNeighbours(around, h.uses)
 	l.answerListings()
-	l.openStarts(r, around, slices.ContainsFunc(slices.Concat(code, data), callsWalk))
+	walks := slices.ContainsFunc(slices.Concat(code, data), callsWalk)
+	l.openStarts(r, around, walks)
 	for _, path := range r.Withheld {
 		l.addWithheld(path)
 	}
@@ -92,16 +101,18 @@ func newLayout(r Request, h history, isWatched bool, canOverlay func(dir string)
 	return l
 }
 
-func (l *layout) wantStudysFiles(paths []string, why interest) {
+// wantStudyFiles takes an interest in files that the request names, and marks them as the study's own.
+func (l *layout) wantStudyFiles(paths []string, why interest) {
 	for _, path := range paths {
 		if e := l.find(path); e != nil { // a missing file is the simulator's to report
-			e.isStudys = true
+			e.isStudyFile = true
 			l.want(e, path, why)
 		}
 	}
 }
 
-// addWithheld adds a placeholder for a file that is not there, and any folders that it would lie in.
+// addWithheld adds a placeholder for a file that the submitter has but did not send, and any folders that it would lie
+// in. A use of the placeholder can then be reported as such, instead of as a missing file.
 func (l *layout) addWithheld(path string) {
 	var add func(path string, kind fs.FileMode) *entry
 	add = func(path string, kind fs.FileMode) *entry {
@@ -162,6 +173,7 @@ func (l *layout) wantNeighbours(around []*entry, uses []string) {
 			wantEntries(dir, nearUse)
 		}
 	}
+	// Here a use of a placeholder may go unnoticed, so whatever lies around the study is taken in beforehand.
 	if !l.isWatched {
 		for _, dir := range around {
 			wantEntries(dir, neighbour)
@@ -169,7 +181,8 @@ func (l *layout) wantNeighbours(around []*entry, uses []string) {
 	}
 }
 
-// want takes an interest in a file, or in a folder and what is below it. It does nothing for nil.
+// want takes an interest in a file, or in a folder and what is below it. SeenAs is the path by which the simulator
+// would come to it. An entry keeps its greatest interest. It does nothing for nil.
 func (l *layout) want(top *entry, seenAs string, why interest) {
 	if top == nil {
 		return
@@ -183,7 +196,11 @@ func (l *layout) want(top *entry, seenAs string, why interest) {
 	for queue := []visit{{top, seenAs, why}}; len(queue) > 0; queue = queue[1:] {
 		v := queue[0]
 		e := l.follow(v.entry)
-		if e == nil || e.interest >= v.why || e != l.home && Contains(e.path, l.home.path) || isKernels(e.path) {
+		if e == nil || e.interest >= v.why || isKernelFile(e.path) {
+			continue
+		}
+		// A folder above the study's is never wanted whole, since it may hold all the files that the user has.
+		if e != l.home && Contains(e.path, l.home.path) {
 			continue
 		}
 		if e.kind.IsRegular() && e.interest == none {
@@ -196,6 +213,7 @@ func (l *layout) want(top *entry, seenAs string, why interest) {
 		l.openWithinLimits(e)
 		for _, child := range e.children {
 			name := filepath.Base(child.path)
+			// That a folder is needed does not make each of its entries needed, so they get a lesser interest.
 			inherited := min(v.why, nearUse)
 			// A container may start a worker in the root, whose folders are the system's.
 			if inherited < nearUse && !child.kind.IsRegular() && (isRoot(e.path) || IsEnvironment(child.path)) {
@@ -209,6 +227,8 @@ func (l *layout) want(top *entry, seenAs string, why interest) {
 	}
 }
 
+// openWithinLimits opens a folder, unless it has more entries than are left for its interest. A folder that the study
+// names, or that a simulation has tried to use, is opened whatever its size.
 func (l *layout) openWithinLimits(dir *entry) {
 	if dir.form == asFolder {
 		return
@@ -218,14 +238,14 @@ func (l *layout) openWithinLimits(dir *entry) {
 		l.open(dir, anyNumber)
 		return
 	}
-	l.open(dir, l.mostEntries(dir.interest)-l.seen[dir.interest])
-	l.seen[dir.interest] += len(dir.children)
+	l.open(dir, l.mostEntries(dir.interest)-l.entriesSeen[dir.interest])
+	l.entriesSeen[dir.interest] += len(dir.children)
 }
 
 func isHidden(path string) bool { return filepath.Base(path)[0] == '.' }
 
-// isKernels reports whether a path is one of those whose content the kernel makes up as it is read.
-func isKernels(path string) bool { return Contains("/proc", path) || Contains("/sys", path) }
+// isKernelFile reports whether a path is one of those whose content the kernel makes up as it is read.
+func isKernelFile(path string) bool { return Contains("/proc", path) || Contains("/sys", path) }
 
 // IsEnvironment reports whether a folder holds installed packages or a tool's own records,
 // and so none of a model's work.

@@ -9,6 +9,8 @@ import (
 	"strings"
 )
 
+// This file notices when a simulator lists a folder that holds placeholders, and mends the next workspace for that.
+//
 // A walk that does not follow links, such as find or Python's rglob, passes over a placeholder and never touches
 // the tripwire. But it has to list the placeholder's folder, which shows in that folder's access time.
 // So such a listing counts as a use, and in the next workspace each entry of the folder is of its true kind.
@@ -25,7 +27,7 @@ func notesListings(dir string) bool {
 		return false
 	}
 	_, err := os.ReadDir(dir)
-	return err == nil && wasFollowed(dir)
+	return err == nil && wasVisited(dir)
 }
 
 // answerListings makes real all the entries of the folders that simulations have listed.
@@ -60,9 +62,10 @@ func (l *layout) answerListings() {
 	}
 }
 
-// misleads reports whether an entry is a placeholder that a walk must not pass over.
+// misleads reports whether an entry is a placeholder that a walk must not pass over. The kernel's own folders and
+// installed environments may be passed over, since they hold none of a model's work.
 func misleads(e *entry) bool {
-	return e.form == asPlaceholder && !isKernels(e.path) && (e.kind.IsRegular() || !IsEnvironment(e.path))
+	return e.form == asPlaceholder && !isKernelFile(e.path) && (e.kind.IsRegular() || !IsEnvironment(e.path))
 }
 
 // A copiedFolder has the path of one of the user's folders, and that of the workspace's copy.
@@ -87,6 +90,7 @@ func (w *Workspace) watchListings() error {
 			}
 		}
 	}
+	// hideImports puts this folder on Python's import path.
 	if err := os.Mkdir(w.pythonFolder(), 0o700); err != nil {
 		return err
 	}
@@ -96,7 +100,7 @@ func (w *Workspace) watchListings() error {
 // listedFolders returns the user's paths of the folders that the simulator has listed, and that may have misled it.
 func (w *Workspace) listedFolders() (paths []string) {
 	for _, dir := range w.incomplete {
-		if wasFollowed(dir.copyPath) {
+		if wasVisited(dir.copyPath) {
 			paths = append(paths, dir.path)
 		}
 	}
@@ -105,7 +109,8 @@ func (w *Workspace) listedFolders() (paths []string) {
 
 func (w *Workspace) pythonFolder() string { return filepath.Join(w.Path, "python") }
 
-// hideImports makes any Python that a command starts load our module.
+// hideImports makes any Python that a command starts load our sitecustomize.py, by putting its folder first on
+// PYTHONPATH. A folder whose name has the separator in it cannot be put there.
 func (w *Workspace) hideImports(cmd *exec.Cmd) {
 	const variable, separator = "PYTHONPATH=", string(os.PathListSeparator)
 	if !w.layout.isWatched || strings.Contains(w.pythonFolder(), separator) {

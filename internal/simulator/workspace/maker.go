@@ -6,6 +6,9 @@ import (
 	"sync"
 )
 
+// This file holds what the workspaces of one simulator have in common. Each workspace that is outgrown tells the maker
+// why, and every later one is planned with that history. Maker.New itself is in workspace.go.
+
 // A Maker makes the workspaces of one simulator, and remembers what that turned out to need.
 // The zero value is ready, and several goroutines may use it at once.
 type Maker struct {
@@ -40,6 +43,7 @@ func (m *Maker) history() history {
 	}
 }
 
+// note adds paths to one of the maker's own sets: uses, listings or written.
 func (m *Maker) note(set *map[string]bool, paths []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -51,6 +55,7 @@ func (m *Maker) note(set *map[string]bool, paths []string) {
 	}
 }
 
+// giveUpOverlays makes all later workspaces use copies where they would have used overlays.
 func (m *Maker) giveUpOverlays() {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -6,6 +6,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file lets Restore learn from the kernel that a simulation has written nothing, so that it need not look at each
+// file of a large workspace after each simulation.
+
 // A notifier tells with one system call that nothing has changed in some folders. It is an instance of inotify(7).
 type notifier struct{ descriptor int }
 
@@ -37,15 +40,17 @@ func (n *notifier) watch(dir string) error {
 	return err
 }
 
-// takeNews reports whether anything may have changed since it was last called.
-func (n *notifier) takeNews() (hasNews bool) {
+// takeEvents reports whether anything may have changed since it was last called.
+func (n *notifier) takeEvents() (hasEvents bool) {
+	// Only the presence of events matters. They are read until the queue is empty, which the kernel says with EAGAIN.
+	// After any other error we cannot be sure that nothing has changed.
 	var events [4096]byte
 	for {
 		_, err := unix.Read(n.descriptor, events[:])
 		if err != nil {
-			return hasNews || !errors.Is(err, unix.EAGAIN)
+			return hasEvents || !errors.Is(err, unix.EAGAIN)
 		}
-		hasNews = true
+		hasEvents = true
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 )
 
+// This file makes placeholders, and finds out which of them a simulator has tried to use.
 // A placeholder stands for something that has not been copied. Nothing can be read or written through it.
 //
 // Linux notes when a symbolic link is followed, in the link's access time. So there each placeholder is a link to
@@ -30,8 +31,9 @@ func (w *Workspace) setTripwire() bool {
 	if makeUnreadLink(w.tripwire(), w.tripwire()) != nil {
 		return false
 	}
-	_, _ = os.Stat(w.tripwire()) // only the following counts
-	return wasFollowed(w.tripwire()) && markUnread(w.tripwire()) == nil && notesListings(w.Path)
+	// Stat fails, since the link leads to itself. It is called only to follow the link, as a simulator would.
+	_, _ = os.Stat(w.tripwire())
+	return wasVisited(w.tripwire()) && markUnread(w.tripwire()) == nil && notesListings(w.Path)
 }
 
 func makeUnreadLink(target, link string) error {
@@ -41,16 +43,17 @@ func makeUnreadLink(target, link string) error {
 	return markUnread(link)
 }
 
-// wasFollowed reports whether an unread link has been followed, or an unread folder listed.
+// wasVisited reports whether an unread link has been followed, or an unread folder listed.
 // One that has gone may have been, under another name.
-func wasFollowed(link string) bool {
+func wasVisited(link string) bool {
 	info, err := os.Lstat(link)
 	return err != nil || wasAccessed(info)
 }
 
 // isTripped reports whether the simulator has followed any placeholder, on a system that notes that.
-func (w *Workspace) isTripped() bool { return w.layout.isWatched && wasFollowed(w.tripwire()) }
+func (w *Workspace) isTripped() bool { return w.layout.isWatched && wasVisited(w.tripwire()) }
 
+// makePlaceholder makes a link to the tripwire, or without one an empty thing of the wrong kind.
 func (w *Workspace) makePlaceholder(e *entry) error {
 	switch path := w.CopyOf(e.path); {
 	case w.layout.isWatched:
@@ -68,7 +71,7 @@ func (w *Workspace) usedPlaceholders(isTripped bool, failure error) (paths []str
 	var wasUsed func(path string) bool
 	switch {
 	case isTripped:
-		wasUsed = func(path string) bool { return wasFollowed(w.CopyOf(path)) }
+		wasUsed = func(path string) bool { return wasVisited(w.CopyOf(path)) }
 	case !w.layout.isWatched && failure != nil:
 		// An error may quote a path, and so double the backslashes of Windows.
 		said := strings.NewReplacer(`\\\\`, "/", `\\`, "/", `\`, "/").Replace(failure.Error())
@@ -93,7 +96,7 @@ func (w *Workspace) usedPlaceholders(isTripped bool, failure error) (paths []str
 	return paths
 }
 
-// hasPath reports whether a text has a path, and not just a longer name that starts or ends like it.
+// hasPath reports whether a text mentions a path, and not just a longer name that starts or ends like it.
 func hasPath(text, path string) bool {
 	if path == "" {
 		return false

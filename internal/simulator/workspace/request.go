@@ -6,6 +6,9 @@ import (
 	"strings"
 )
 
+// This file defines what a caller tells the maker about a simulator. It also cuts the simulator's source code and
+// arguments into words, from which layout.go guesses which other files the simulator will open.
+
 // A Request says what is known of a simulator before it runs. Its paths are the user's, and absolute.
 type Request struct {
 	// Home is the study file's folder.
@@ -40,14 +43,19 @@ func (r Request) codeTexts() []string {
 func (r Request) dataTexts() []string {
 	const mostBytes = 2 << 20
 	var texts []string
-	for total := 0; total < mostBytes && len(texts) < len(r.Data); {
-		content := readIfSmall(r.Data[len(texts)])
+	total := 0
+	for _, file := range r.Data {
+		if total >= mostBytes {
+			break
+		}
+		content := readIfSmall(file)
 		texts = append(texts, content)
 		total += len(content)
 	}
 	return texts
 }
 
+// readIfSmall returns a file's text, or "" if the file is larger than largestText or cannot be read.
 func readIfSmall(file string) string {
 	if info, err := os.Stat(file); err != nil || info.Size() > largestText {
 		return ""
@@ -63,6 +71,8 @@ func wordsOf(texts []string) map[string]bool {
 	}
 	words := map[string]bool{}
 	for _, text := range texts {
+		// No language is parsed. The text is cut at quotes, slashes and line ends, which gives the steps of any path in
+		// a string. Each piece is then cut again as a shell would cut it.
 		for quoted := range strings.FieldsFuncSeq(text, among("\"'/\\\r\n")) {
 			words[quoted] = true // a name may have spaces
 			for word := range strings.FieldsFuncSeq(quoted, among(" \t=<>|;()")) {

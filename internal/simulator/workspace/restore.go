@@ -10,6 +10,8 @@ import (
 	"time"
 )
 
+// This file undoes what a simulation has written in its workspace, and tells whether it has written anything.
+//
 // Many programs leave files behind, such as a restart file beside their input deck, and go on from them next time.
 // A result would then depend on what its slot had simulated before. So the workspace is restored between simulations.
 //
@@ -81,19 +83,21 @@ func (w *Workspace) listenForWrites() {
 			return
 		}
 	}
-	w.notifier.takeNews() // which is of our own doing
-	w.hasNews = false
+	// The events so far come from our own restoration, and are thrown away.
+	w.notifier.takeEvents()
+	w.mayBeWritten = false
 }
 
+// isSurelyUnwritten reports whether the notifier has seen no write. Without a notifier we are never sure.
 func (w *Workspace) isSurelyUnwritten() bool {
-	w.hasNews = w.hasNews || w.notifier == nil || w.notifier.takeNews()
-	return !w.hasNews
+	w.mayBeWritten = w.mayBeWritten || w.notifier == nil || w.notifier.takeEvents()
+	return !w.mayBeWritten
 }
 
 // IsWritten reports whether anything has been written, created or removed in the workspace since [Workspace.Mark].
 // It skips turns so as to take little of the time, and may therefore tell of a write a few calls late.
 func (w *Workspace) IsWritten() bool {
-	const restPerLook = 50
+	const restPerLook = 50 // The next look is due after this many times the duration of the last.
 	began := time.Now()
 	if w.isSurelyUnwritten() || began.Before(w.nextLook) {
 		return false
@@ -111,8 +115,10 @@ func (w *Workspace) IsWrittenNow() bool {
 	return w.IsWritten()
 }
 
+// isWritten reports whether a saved file, or anything below a saved folder, differs from its saved state.
 func (w *Workspace) isWritten(s *savedFile) bool {
-	if s.info.Mode().Type() == fs.ModeSymlink || w.shared[s.origin] != nil { // as in restore
+	// A link cannot change without a change of its folder, and Check looks for writes to a shared copy.
+	if s.info.Mode().Type() == fs.ModeSymlink || w.shared[s.origin] != nil {
 		return false
 	}
 	now, err := os.Lstat(s.path)
@@ -157,6 +163,8 @@ func (w *Workspace) Mark() error {
 	return nil
 }
 
+// save notes the state of a path and of all that is below it. Origins are the layout's entries, by their paths in the
+// workspace. IsOverlaid tells that the path lies below the top of an overlay.
 func (w *Workspace) save(path string, origins map[string]*entry, isOverlaid bool) (*savedFile, error) {
 	info, err := os.Lstat(path)
 	if err != nil {
@@ -164,6 +172,7 @@ func (w *Workspace) save(path string, origins map[string]*entry, isOverlaid bool
 	}
 	e := origins[path]
 	s := &savedFile{path: path, info: info, isOverlaid: isOverlaid || slices.Contains(w.layout.overlays, e)}
+	// A file that the simulator has written as it loaded cannot be made again from the user's, so it gets no origin.
 	if e != nil && (e.form != asCopy || isSameVersion(info, e.info)) && e.form != asOverlaid {
 		s.origin = e
 	}
@@ -196,7 +205,7 @@ func (s *savedFile) settleFolder() (err error) {
 
 // listUnnoticed returns the sorted names in a folder. It leaves no trace that could pass for the simulator's listing.
 func listUnnoticed(dir string) ([]string, error) {
-	wasListed := wasFollowed(dir)
+	wasListed := wasVisited(dir)
 	entries, err := os.ReadDir(dir)
 	if !wasListed {
 		_ = markUnread(dir) // it fails only where listings are not watched
@@ -213,6 +222,7 @@ func (s *savedFile) hasState(now fs.FileInfo) bool {
 	return isSameVersion(now, s.info) && now.Mode() == s.info.Mode() && changeTime(now).Equal(changeTime(s.info))
 }
 
+// restore brings a saved file, or a saved folder and all that is below it, back to its saved state.
 func (w *Workspace) restore(ctx context.Context, s *savedFile) error {
 	now, err := os.Lstat(s.path)
 	switch {
@@ -227,6 +237,7 @@ func (w *Workspace) restore(ctx context.Context, s *savedFile) error {
 	case !s.hasState(now):
 		return w.restoreFolder(ctx, s, now)
 	}
+	// The folder has the same entries as before, but their content may have changed.
 	hasNewFile := false
 	for _, child := range s.children {
 		// A link cannot change without a change of its folder.
@@ -239,7 +250,8 @@ func (w *Workspace) restore(ctx context.Context, s *savedFile) error {
 		}
 		hasNewFile = hasNewFile || !before.IsDir() && child.info != before
 	}
-	if hasNewFile { // to make it has changed the folder
+	// Making a file anew has changed the folder's own times, so those are noted again.
+	if hasNewFile {
 		return s.settleFolder()
 	}
 	return nil
@@ -283,7 +295,8 @@ func (w *Workspace) restoreFolder(ctx context.Context, s *savedFile, now fs.File
 		return err
 	}
 	if s.isOverlaid {
-		time.Sleep(clockTick) // as in Mark
+		// The clock must move on, or the overlay could copy a file up without giving the folder a new change time.
+		time.Sleep(clockTick)
 	}
 	return nil
 }

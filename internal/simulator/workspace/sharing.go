@@ -11,6 +11,10 @@ import (
 	"time"
 )
 
+// This file lets the slots of a process share one copy of each large file, through hard links, where no overlay shows
+// the file. If a simulation writes to such a copy, every workspace that links to it is outgrown, and later workspaces
+// each get a copy of their own.
+
 // largeFile is the size from which the slots share one copy of a file.
 const largeFile = 8 << 20
 
@@ -32,7 +36,8 @@ type sharedCopy struct {
 // isIntact reports whether nothing but our own links has ever changed the copy.
 func (c *sharedCopy) isIntact() bool { return c.relink(nil) }
 
-// relink makes a change to the copy's links, if the copy is intact. It reports whether both went well.
+// relink makes a change to the copy's links, if the copy is intact, and notes the change time that this gives it. It
+// reports whether the copy was intact and the change succeeded. A nil change only checks the copy.
 func (c *sharedCopy) relink(change func() error) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -77,7 +82,8 @@ func (m *Maker) share(ctx context.Context, e *entry, to string) (_ *sharedCopy, 
 	}
 	c := m.copies[e.path]
 	if c == nil || !isSameVersion(c.of, e.info) {
-		c = &sharedCopy{path: filepath.Join(m.shared.Path, fmt.Sprintf("%x", sha256.Sum256([]byte(e.path)))), of: e.info}
+		name := fmt.Sprintf("%x", sha256.Sum256([]byte(e.path)))
+		c = &sharedCopy{path: filepath.Join(m.shared.Path, name), of: e.info}
 		_ = os.Remove(c.path) // it is of an earlier version, or not there
 		// A cleaner of TMPDIR may have taken the whole folder.
 		if err := os.MkdirAll(m.shared.Path, 0o700); err != nil {
@@ -86,7 +92,8 @@ func (m *Maker) share(ctx context.Context, e *entry, to string) (_ *sharedCopy, 
 		if err := CopyFile(ctx, e.path, c.path, e.info); err != nil {
 			return nil, err
 		}
-		// On a file system that keeps only whole seconds, a quick write would not show.
+		// On a file system that keeps only whole seconds, a quick write would not show. There known stays nil, so the
+		// copy never counts as intact and is not shared.
 		if info, err := os.Stat(c.path); err == nil && changeTime(info).Nanosecond() != 0 {
 			c.known = info
 		}

@@ -1,6 +1,10 @@
-"""Keeps Python's import system from leaving a trace when it lists a folder; see listings.go.
+"""Keeps Python's import system from leaving a trace when it lists a folder.
 
-Python runs this as it starts. It must be valid in every version, so its types are in comments.
+A workspace takes the listing of a folder for a sign that the simulator needs its files; see
+listings.go. Python lists each folder that it imports from, which would restart every study.
+
+Python runs this module as it starts, because the workspace puts it on PYTHONPATH. It must be valid
+in every version, so its types are in comments.
 """
 
 import os
@@ -9,9 +13,10 @@ import sys
 
 def list_without_trace(path):
     # type: (str) -> list[str]
+    """Do what os.listdir does, but leave the folder's access time as it is."""
     try:
         descriptor = os.open(path, os.O_RDONLY | os.O_DIRECTORY | getattr(os, "O_NOATIME"))
-    except OSError:  # only a folder's owner may do that
+    except OSError:  # Only a folder's owner may open it with O_NOATIME.
         return os.listdir(path)
     try:
         return os.listdir(descriptor)
@@ -38,10 +43,12 @@ def make_way():
     """Leave the import path, and run any module of the same name that this one has hidden."""
     folder = os.path.dirname(__file__)
     sys.path[:] = [other for other in sys.path if other != folder]
+    # The user or the system may have a sitecustomize too. Python runs only the first it finds.
     this = sys.modules.pop(__name__)
     try:
         __import__(__name__)
     except ImportError as error:
+        # It is fine if there is no such module, but not if one of its own imports fails.
         if getattr(error, "name", __name__) != __name__:
             raise
     finally:

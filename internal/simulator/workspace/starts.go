@@ -9,6 +9,8 @@ import (
 	"strings"
 )
 
+// This file prepares a workspace for a simulator that walks a tree of folders with another tool.
+//
 // A tool such as find or du does not follow a link even where it starts. If that is a folder's placeholder, the tool
 // finds nothing and leaves no trace. So the folders in which such a walk may start are made real beforehand.
 // Their files stay placeholders, which the walk's listing then asks for.
@@ -40,11 +42,13 @@ const (
 	forUnknownCode  = 200    // in those, if it is a program whose source may not be at hand
 )
 
-// openStarts makes real the folders in which a walk may start. Around are the folders above the study's.
+// openStarts makes real the folders in which a walk may start. Around are the folders above the study's, and walks
+// tells that the simulator's texts call such a tool. A program may call one without our seeing it, so it gets a few.
 func (l *layout) openStarts(r Request, around []*entry, walks bool) {
 	if !l.isWatched || l.within != "" || !walks && len(r.Programs) == 0 {
 		return
 	}
+	// A walk is likely to start in a folder within the study's, or in one nearby whose name the simulator may compute.
 	var likely, others []*entry
 	for _, e := range l.entries {
 		if e.kind.IsDir() && e.parent != nil && e.parent.interest >= atHome && !isRoot(e.parent.path) && misleads(e) {
@@ -130,9 +134,9 @@ func countEntries(dir string, most int) int {
 	return count
 }
 
-// withTops adds to the paths of used placeholders the folders that they were opened with. Had those been placeholders
-// they would have been used too, and the next workspace should take in as much around them as it then would.
-func (l *layout) withTops(uses []string) []string {
+// withWalkStarts adds to the paths of used placeholders the folders that openTrees opened them with. Had such a folder
+// been a placeholder it would have been used too, and the next workspace should take in as much as it then would.
+func (l *layout) withWalkStarts(uses []string) []string {
 	all := slices.Clone(uses)
 	for _, path := range uses {
 		if top := l.byPath[path].openedWith; top != nil {

@@ -11,6 +11,9 @@ import (
 	"sync"
 )
 
+// This file makes the temporary folders in which workspaces live, and removes those that a killed process has left. A
+// living process holds its folders, which is how Sweep tells the two apart. Each system has its own way to hold one.
+
 // temporaryPrefix starts the name of each of our temporary folders, on any host.
 const temporaryPrefix = "simsweep-files-"
 
@@ -22,6 +25,7 @@ var hostPrefix = sync.OnceValue(func() string {
 })
 
 func prefixOf(host string) string {
+	// The verb %.4x writes the digest's first four bytes.
 	return fmt.Sprintf("%s%.4x-", temporaryPrefix, sha256.Sum256([]byte(host)))
 }
 

@@ -7,6 +7,8 @@ import (
 	"syscall"
 )
 
+// This file marks a temporary folder as in use with a shared lock, which the kernel releases when its process dies.
+
 // hold locks a folder until the file is closed, or this process ends. Systemd's cleaner leaves such a folder alone too.
 func hold(dir string) (*os.File, error) {
 	f, err := os.Open(dir)
@@ -16,6 +18,7 @@ func hold(dir string) (*os.File, error) {
 	return f, err
 }
 
+// removeUnlessHeld removes a folder if it can get the exclusive lock, which shows that no process holds the folder.
 func removeUnlessHeld(dir string) {
 	f, err := os.Open(dir)
 	if err != nil {

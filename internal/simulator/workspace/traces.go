@@ -7,6 +7,9 @@ import (
 	"strings"
 )
 
+// This file tells which of the user's files the simulations in a workspace have read and written, as far as the times
+// of their copies show. It also turns a path in a workspace back into the user's own.
+
 // Traces are the user's paths of the files that simulations have used in a workspace.
 type Traces struct {
 	Read, Written []string
@@ -22,6 +25,7 @@ func (w *Workspace) Traces() (t Traces) {
 		info, err := os.Lstat(w.CopyOf(e.path))
 		isNamed := e.interest == used || e.interest >= mentioned && w.layout.words[filepath.Base(e.seenAs)]
 		switch {
+		// A copy that has gone or changed was written. An overlay puts a file into the workspace only to write it.
 		case e.form == asCopy && (err != nil || !isSameVersion(info, e.info)), e.form == asOverlaid && err == nil:
 			t.Written = append(t.Written, e.seenAs)
 		case e.form == asCopy && w.layout.isWatched && wasAccessed(info):
@@ -37,7 +41,9 @@ func (w *Workspace) Traces() (t Traces) {
 func OriginalOf(root, path string) string {
 	const separator = string(filepath.Separator)
 	rest, isCopy := strings.CutPrefix(path, root+separator)
-	switch drive, onDrive, _ := strings.Cut(rest, separator); {
+	// On Windows the first folder below the root stands for a drive letter or a server.
+	drive, onDrive, _ := strings.Cut(rest, separator)
+	switch {
 	case !isCopy:
 		return ""
 	case runtime.GOOS != "windows":

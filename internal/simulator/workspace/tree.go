@@ -12,6 +12,9 @@ import (
 	"strings"
 )
 
+// This file keeps a picture of the user's file system in memory, for a layout to plan with. It only reads the disk. To
+// open a folder is to list it and add its entries to the picture, each as a placeholder at first.
+
 // A form is what a workspace has in the place of one of the user's files, folders or links.
 type form int
 
@@ -36,14 +39,14 @@ type entry struct {
 	leadsTo  *entry      // that target's entry, or nil if the link dangles
 	info     fs.FileInfo // of a file that has some interest, or that an overlay covers
 
-	interest   interest
-	isWithheld bool   // it is not really there
-	isStudys   bool   // it is one of the request's files
-	seenAs     string // the path by which the simulator would come to it, which may lead through links
-	isEdited   bool   // it is not the version that earlier workspaces had
-	holdsEdits bool   // it is a folder with such a file
-	openedWith *entry // the folder in which a walk may start, if it was made only for that
-	wasListed  bool   // it is a folder that a simulation has listed
+	interest    interest
+	isWithheld  bool   // it is not really there
+	isStudyFile bool   // it is one of the request's files
+	seenAs      string // the path by which the simulator would come to it, which may lead through links
+	isEdited    bool   // it is not the version that earlier workspaces had
+	holdsEdits  bool   // it is a folder with such a file
+	openedWith  *entry // the folder in which a walk may start, if it was made only for that
+	wasListed   bool   // it is a folder that a simulation has listed
 }
 
 // A tree is the part of the file system that has been looked at. It grows from the root, and lists every folder
@@ -62,6 +65,7 @@ func Contains(dir, path string) bool {
 	return path == dir || strings.HasPrefix(path, strings.TrimSuffix(dir, separator)+separator)
 }
 
+// add makes the entry of a path. The caller lists it among its parent's children.
 func (t *tree) add(parent *entry, path string, kind fs.FileMode) *entry {
 	// Windows lets few users make links, so there a link is taken for what it leads to.
 	if runtime.GOOS == "windows" && kind&(fs.ModeSymlink|fs.ModeIrregular) != 0 {
@@ -129,6 +133,7 @@ func (t *tree) open(dir *entry, most int) {
 		return
 	}
 	defer func() { _ = f.Close() }()
+	// The folder is read in pieces, so that a huge one is given up early. Only io.EOF shows that it was read whole.
 	var listed []fs.DirEntry
 	for err == nil && len(listed) <= most {
 		var more []fs.DirEntry
@@ -141,13 +146,15 @@ func (t *tree) open(dir *entry, most int) {
 	dir.form = asFolder
 	slices.SortFunc(listed, func(a, b fs.DirEntry) int { return strings.Compare(a.Name(), b.Name()) })
 	for _, child := range listed {
+		// A workspace must not hold copies of other workspaces, or of itself.
 		if !strings.HasPrefix(child.Name(), temporaryPrefix) {
 			dir.children = append(dir.children, t.add(dir, filepath.Join(dir.path, child.Name()), child.Type()))
 		}
 	}
 }
 
-// follow returns the entry that a link leads to, or nil. Any other entry is returned as it is.
+// follow returns the entry that a link leads to, or nil. Any other entry is returned as it is. The first time that a
+// link is followed, it gets its form and its target.
 func (t *tree) follow(e *entry) *entry {
 	if e.kind&fs.ModeSymlink == 0 {
 		return e
@@ -155,14 +162,14 @@ func (t *tree) follow(e *entry) *entry {
 	if e.form != asPlaceholder {
 		return e.leadsTo
 	}
-	written, err := os.Readlink(e.path)
+	destination, err := os.Readlink(e.path)
 	if err != nil {
 		return nil
 	}
-	if !filepath.IsAbs(written) {
-		written = filepath.Join(e.parent.path, written)
+	if !filepath.IsAbs(destination) {
+		destination = filepath.Join(e.parent.path, destination)
 	}
-	e.target = filepath.Clean(written)
+	e.target = filepath.Clean(destination)
 	if isStream(e.target) {
 		e.form = asDevice
 		return nil

@@ -11,6 +11,10 @@
 //     Elsewhere they are copied, and the slots share each large copy until a simulation writes to it (sharing.go).
 //   - No two simulations count that have read different versions of a file (edits.go).
 //   - What one simulation has written can be undone before the next (restore.go).
+//
+// A [Maker] makes a workspace in two steps. It first plans a layout, which says what the workspace has in the place of
+// each of the user's files (tree.go, layout.go and forms.go). It then creates that layout on disk (this file).
+// After each batch, [Workspace.Check] says whether the simulations count, and tells the maker what was missing.
 package workspace
 
 import (
@@ -36,26 +40,28 @@ type Workspace struct {
 
 	maker  *Maker
 	layout *layout
-	shared map[*entry]*sharedCopy // the files whose copies it shares with other slots
+	shared map[*entry]*sharedCopy // The files whose copies it shares with other slots.
 
-	incomplete []copiedFolder // the folders whose listing would mislead
-	overlaid   []*entry       // the files that its overlays show, the most needed first
-	edited     []*entry       // the files of which it has copied another version than earlier workspaces had
+	incomplete []copiedFolder // The folders that hold placeholders, so that a listing of one would mislead.
+	overlaid   []*entry       // The files that its overlays show, the most needed first.
+	edited     []*entry       // The files of which it has copied another version than earlier workspaces had.
 	isRemoved  bool
 
-	data      []*entry // the study's files that must not change
-	present   []string // its own paths that must not go
-	nextCheck time.Time
+	// These fields serve Check, in check.go.
+	dataFiles []*entry  // The study's files other than its source code. The originals must not change.
+	mustExist []string  // The workspace's own paths of the study's folder and files. They must not disappear.
+	nextCheck time.Time // When all of the user's files are next due to be checked.
 
-	saved    []*savedFile // nil until it is marked
-	nextLook time.Time    // for writes
-	notifier *notifier    // nil if each file must be looked at
-	hasNews  bool         // something may have been written since it was last restored
-	restores bool         // it is restored before each simulation
-	isSpent  bool         // it could not be restored
+	// These fields serve Restore and IsWritten, in restore.go.
+	saved        []*savedFile // The state that Mark has noted, or nil before that.
+	nextLook     time.Time    // When IsWritten is next due to look at each file.
+	notifier     *notifier    // It reports writes. If it is nil, each file must be looked at.
+	mayBeWritten bool         // Something may have been written since the workspace was last restored.
+	restores     bool         // The workspace is restored before each simulation.
+	isSpent      bool         // A restoration has failed, so the workspace must be replaced.
 }
 
-// New makes a workspace.
+// New makes a workspace. If the system refuses its overlays, New tries once more with copies in their place.
 func (m *Maker) New(ctx context.Context, r Request) (*Workspace, error) {
 	for {
 		folder, err := NewTemporary()
@@ -73,10 +79,11 @@ func (m *Maker) New(ctx context.Context, r Request) (*Workspace, error) {
 			return w, nil
 		}
 		w.Remove()
-		m.giveUpOverlays() // so the next round is the last
+		m.giveUpOverlays() // The next workspace has no overlays, so this loop runs at most twice.
 	}
 }
 
+// fill plans the layout of an empty workspace, and creates it on disk.
 func (w *Workspace) fill(ctx context.Context, r Request) error {
 	h := w.maker.history()
 	canOverlay := func(string) bool { return false }
@@ -85,7 +92,8 @@ func (w *Workspace) fill(ctx context.Context, r Request) error {
 		// The kernel refuses an overlay of a folder that holds the workspace itself.
 		canOverlay = func(dir string) bool { return isEligible(dir) && !Contains(dir, w.Path) }
 	}
-	w.layout = newLayout(r, h, !w.maker.noTripwire && w.setTripwire(), canOverlay)
+	isWatched := !w.maker.noTripwire && w.setTripwire()
+	w.layout = newLayout(r, h, isWatched, canOverlay)
 	if w.layout == nil {
 		return fmt.Errorf("there is no folder %s", r.Home)
 	}
@@ -98,18 +106,21 @@ func (w *Workspace) fill(ctx context.Context, r Request) error {
 		}
 	}
 	w.Home = w.CopyOf(w.layout.home.path)
-	w.present = []string{w.Home}
+
+	// Note what Check has to look at after each batch.
+	w.mustExist = []string{w.Home}
 	for _, e := range w.layout.files {
-		if e.isStudys && e.form == asCopy {
-			w.present = append(w.present, w.CopyOf(e.path))
+		if e.isStudyFile && e.form == asCopy {
+			w.mustExist = append(w.mustExist, w.CopyOf(e.path))
 		}
-		if e.isStudys && e.interest != source {
-			w.data = append(w.data, e)
+		if e.isStudyFile && e.interest != source {
+			w.dataFiles = append(w.dataFiles, e)
 		}
 	}
 	w.watchVersions()
 	if len(w.shared) > 0 {
-		time.Sleep(clockTick) // so that even the first write gives a shared copy a new change time
+		// A write shows in a shared copy's change time, but only if the clock has moved on since we linked to it.
+		time.Sleep(clockTick)
 	}
 	return w.watchListings()
 }
@@ -134,6 +145,7 @@ func (w *Workspace) create(ctx context.Context, e *entry) error {
 	path := w.CopyOf(e.path)
 	switch e.form {
 	case asFolder:
+		// Only the root has no parent. The folders above its copy do not exist yet.
 		if e.parent == nil {
 			return os.MkdirAll(path, 0o700)
 		}
@@ -152,13 +164,15 @@ func (w *Workspace) create(ctx context.Context, e *entry) error {
 	case asLink:
 		return os.Symlink(w.CopyOf(e.target), path)
 	case asDevice:
+		// The entry is a link to a stream such as /dev/stdout, and its copy leads to the same name.
 		if e.target != "" {
 			return os.Symlink(e.target, path)
 		}
-		_ = os.Symlink(e.path, path) // Windows may refuse, and a socket cannot be used through a link there anyway
+		// Windows may refuse to make the link. No harm is done, since a socket cannot be used through one there.
+		_ = os.Symlink(e.path, path)
 	case asPlaceholder:
 		return w.makePlaceholder(e)
-	case asOverlaid:
+	case asOverlaid: // The overlay shows the user's file wherever the workspace has nothing.
 	}
 	return nil
 }
@@ -175,7 +189,8 @@ func (w *Workspace) CopyOf(path string) string {
 	return filepath.Join(w.Root(), strings.Trim(volume, `:\`), path[len(volume):])
 }
 
-// Confine makes a command, which has not been started, see the workspace's overlays. The one before must have ended.
+// Confine makes a command, which has not been started, see the workspace's overlays. The workspace's previous command
+// must have ended, because the overlays' work folders are made anew.
 func (w *Workspace) Confine(cmd *exec.Cmd) error {
 	w.hideImports(cmd)
 	mounts, err := w.newMounts()
@@ -199,7 +214,8 @@ func (w *Workspace) newMounts() (mounts []overlay.Mount, _ error) {
 
 // MayHaveRead reports whether the simulator mentions one of the user's files, or may have read it in this workspace.
 func (w *Workspace) MayHaveRead(path string) bool {
-	target, _ := filepath.EvalSymlinks(path) // no entry has an empty path
+	// After an error the target is empty, and no entry has that path. An unknown file may have been read.
+	target, _ := filepath.EvalSymlinks(path)
 	e := w.layout.byPath[target]
 	if e == nil || w.layout.codeWords[filepath.Base(path)] {
 		return true
@@ -213,13 +229,15 @@ func (w *Workspace) MayHaveRead(path string) bool {
 // Where reading leaves no trace, it returns those that the simulator mentions or has asked for.
 func (w *Workspace) FurtherFiles() (names []string) {
 	for _, e := range w.layout.files {
+		// This is only a guess. It is replaced below if the access time of a copy can tell for sure.
 		isRead := e.interest == used || e.interest >= mentioned && w.layout.codeWords[filepath.Base(e.seenAs)]
 		if e.form == asCopy && w.layout.isWatched {
 			info, err := os.Stat(w.CopyOf(e.path))
+			// A file that the simulator has written is its output, and does not count.
 			isRead = err == nil && wasAccessed(info) && info.ModTime().Equal(e.info.ModTime())
 		}
 		name, err := filepath.Rel(w.layout.home.path, e.seenAs)
-		if err == nil && isRead && !e.isStudys && filepath.Base(e.parent.path) != "__pycache__" {
+		if err == nil && isRead && !e.isStudyFile && filepath.Base(e.parent.path) != "__pycache__" {
 			names = append(names, filepath.ToSlash(name))
 		}
 	}

@@ -6,6 +6,10 @@ import (
 	"syscall"
 )
 
+// This file is the child's side of an overlay. Its init function runs in every start of our executable, and does
+// nothing unless the process was started under the helper's name. Then it makes the mounts and becomes the program, so
+// that main is never reached.
+
 func init() {
 	if len(os.Args) < 2 || os.Args[0] != Name {
 		return
@@ -16,6 +20,7 @@ func init() {
 	for ; arguments[0] != EndOfMounts; arguments = arguments[3:] {
 		must("mount a view of "+arguments[0], mount(arguments[0], arguments[1], arguments[2]))
 	}
+	// No program follows the mounts, so this was only a test of whether the system allows them.
 	if len(arguments) == 1 {
 		os.Exit(0)
 	}
@@ -34,8 +39,10 @@ func must(step string, err error) {
 	}
 }
 
+// mount lays an overlay over the upper folder itself, so that the files of the lower one appear there.
 func mount(lower, upper, work string) error {
-	// A volatile mount does not flush the whole file system when it ends.
+	// With userxattr the overlay keeps its marks in attributes that need no root. A volatile mount does not flush the
+	// whole file system when it ends.
 	options := "userxattr,volatile,index=off"
 	for option, dir := range map[string]string{"lowerdir": lower, "upperdir": upper, "workdir": work} {
 		// Each folder is named by a descriptor, because a comma or a colon in its path would split the options.

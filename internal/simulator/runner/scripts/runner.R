@@ -1,26 +1,32 @@
 # Calls a user's function for simsweep, with nothing but R's own packages.
-# Each line of its input is a batch as an R expression, and it answers each
-# simulation with a line; see batch.go. Its names stay out of the user's way,
-# and it does not see the user's.
+# The environment names the function, which is loaded once. Each line of the input is then a batch as an R expression,
+# and each simulation is answered with a line; see batch.go for both.
+#
+# The file has the samplers of inputs first, then the flattening of outputs, the serving of a batch, and last the
+# loading. All of it lives in an environment of its own, so it neither sees the user's names nor adds to them.
 local(envir = new.env(parent = baseenv()), {
   path <- Sys.getenv("SIMSWEEP_FILE")
   name <- Sys.getenv("SIMSWEEP_FUNCTION")
   script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
   folder <- dirname(gsub("~+~", " ", script, fixed = TRUE)) # which is how Rscript passes a space
   for (file in c("runner_seeds.R", "runner_state.R")) sys.source(file.path(folder, file), environment())
-  longest_list <- 100 # of anything but unnamed numbers, whose items are outputs of their own
+  # A list of anything but unnamed numbers becomes an output for each item. Within a result it may have so many.
+  longest_list <- 100
 
-  # What the function prints shares this stream, so an answer starts a line of its own with a mark.
+  # Sends one answer. What the function prints shares this stream, so an answer starts a line of its own with ASCII's
+  # record separator. Any sink that the function has left open would swallow it.
   say <- function(kind, fields) {
     force(fields) # which may run the function
     for (hook in getHook("simsweep.answer")) hook() # see runner_reads.R
     while (sink.number() > 0) sink()
     is_one_number <- kind == "outputs" && length(fields) == 2 && fields[1] == "value"
-    if (!is_one_number) fields <- gsub("[\t\r\n]+", " ", fields) # which takes longer than a quick function
+    # Tabs and line breaks divide the answers. A single number has none, and gsub takes longer than a quick function.
+    if (!is_one_number) fields <- gsub("[\t\r\n]+", " ", fields)
     cat("\n\036", paste(c(kind, fields), collapse = "\t"), "\n", sep = "")
     flush(stdout())
   }
 
+  # Returns an input's quantile function. Each draw is the quantile of one uniform number.
   quantile_of <- function(spec) {
     switch(spec$family,
       normal = function(p) stats::qnorm(p, spec$mean, spec$sd),
@@ -42,7 +48,8 @@ local(envir = new.env(parent = baseenv()), {
     ifelse(p * span < mode - low, low + sqrt(p * span * (mode - low)), high - sqrt((1 - p) * span * (high - mode)))
   }
 
-  # One draw of a row is a vector, and several are a matrix.
+  # Returns the quantile function of some values with weights. If the values are rows of a table, one draw is a vector,
+  # and several are a matrix.
   empirical <- function(values, weights) {
     cumulative <- cumsum(weights)[-length(weights)] / sum(weights)
     if (!is.list(values)) {
@@ -52,7 +59,8 @@ local(envir = new.env(parent = baseenv()), {
     function(p) rows[findInterval(p, cumulative) + 1, , drop = length(p) == 1]
   }
 
-  # R has one generator, so an input's own stream is swapped in to fill a buffer.
+  # Returns a function that gives the next n uniform numbers of a stream. R has only one generator, so the stream's own
+  # state is swapped in to fill a buffer, and the function's state is then put back.
   stream <- function(seed) {
     force(seed)
     state <- NULL
@@ -98,6 +106,7 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
+  # A block bootstrap: draws a block of consecutive values, and gives those out in order.
   in_blocks <- function(spec, uniform) {
     force(uniform)
     choose <- empirical(seq_along(spec$values), spec$weights)
@@ -110,13 +119,15 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
-  # Gaps that keep a clock. Each day and each period is busier or quieter by chance, on a stream of its own.
+  # Returns a sampler of the gaps between Poisson arrivals whose rate changes from period to period, in a cycle of days.
+  # Each day and each period is busier or quieter by a gamma factor with a mean of 1, from a stream of its own.
   arrivals <- function(spec, uniform) {
     luck <- stream(floor(uniform() * 2147483647))
     factors <- function(sd, n) {
       p <- luck(n)
       if (sd == 0) 1 else stats::qgamma(p, sd^-2, sd^-2)
     }
+    # These are the periods that remain of the current day. The first length is what remains of the current period.
     day <- 0
     lengths <- rates <- numeric()
     advance <- function() {
@@ -136,6 +147,7 @@ local(envir = new.env(parent = baseenv()), {
       advance()
     }
     lengths[1] <- lengths[1] - skipped
+    # The next arrival comes when the integral of the rate reaches `expected`, which is a unit exponential draw.
     gap <- function(expected) {
       waited <- 0
       while (expected >= lengths[1] * rates[1]) {
@@ -149,7 +161,8 @@ local(envir = new.env(parent = baseenv()), {
     function(n = 1) vapply(-log1p(-uniform(n)), gap, 0)
   }
 
-  # Recorded arrivals. A stretch has the times of its arrivals, in steps, and then its length.
+  # Returns a sampler of the gaps between arrivals, which joins recorded stretches of time at random. A stretch has the
+  # times of its arrivals and then its length, all in steps. The pools take turns to supply a stretch.
   replayed <- function(replay, uniform) {
     force(uniform)
     length_of <- function(stretch) stretch[length(stretch)]
@@ -189,7 +202,8 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
-  # Paths and numbers in turn; see output/path.go. What is no number has the text ?.
+  # Returns the path and then the text of each output in a result; see output/path.go. The text of a series starts with
+  # "[". What is not a number has the text "?".
   outputs_of <- function(label, result) {
     own <- if (label == "") "value" else label
     is_number <- is.numeric(result) || is.logical(result) || inherits(result, "difftime")
@@ -208,6 +222,7 @@ local(envir = new.env(parent = baseenv()), {
     if (!(is_number || is.list(result)) || length(result) == 0 || label != "" && length(result) > longest_list) {
       return(c(own, "?"))
     }
+    # Each item is an output of its own. \037 starts a step by position in its path, and \035 one by name.
     labels <- paste0(own, "\037", seq_along(result))
     named <- which(nzchar(names(result)))
     labels[named] <- paste0(label, if (label != "") "\035", names(result)[named])
@@ -238,7 +253,10 @@ local(envir = new.env(parent = baseenv()), {
     seed_with(seed, forces_twister = !is.null(batch$twister))
     if (is_marked) start <- current_state()
     result <- do.call(simulate, arguments, envir = globalenv())
-    if (is_marked && length(marks <- marks_since(start)) > 0) say("marks", marks)
+    if (is_marked) {
+      marks <- marks_since(start)
+      if (length(marks) > 0) say("marks", marks)
+    }
     outputs_of("", result)
   }
 
@@ -265,11 +283,13 @@ local(envir = new.env(parent = baseenv()), {
     compiler::enableJIT(0)
   }
 
+  # Reports it if the simulations have changed anything that a later one could see.
   tell_of_state <- function() {
     finding <- look()
     if (!is.null(finding)) say("state", finding)
   }
 
+  # Answers a batch's simulations in order, up to the first that fails.
   serve <- function(batch) {
     is_forked <- !is.null(batch$fork)
     if (is_forked) compile_once()
@@ -280,6 +300,7 @@ local(envir = new.env(parent = baseenv()), {
       arguments <- c(batch$parameters[setdiff(names(batch$parameters), names(call$variables))], call$variables)
       samplers <- lapply(call$inputs, prepare)
       for (seed in call$seeds) {
+        # Each input has a stream of its own. Their seeds lie about a third of R's range of seeds apart.
         for (i in seq_along(samplers)) {
           arguments[[names(samplers)[i]]] <- samplers[[i]](stream((seed + i * 715827883) %% 2147483647))
         }
@@ -306,6 +327,7 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
+  # Guesses a source file's encoding: UTF-8 if it is valid as that, or else that of Western Windows, or else Latin-1.
   encoding_of <- function(file) {
     bytes <- readBin(file, "raw", file.size(file))
     if (identical(bytes[1:3], as.raw(c(0xef, 0xbb, 0xbf)))) {
@@ -315,22 +337,26 @@ local(envir = new.env(parent = baseenv()), {
     if (validUTF8(text)) "UTF-8" else if (is.na(iconv(text, "CP1252", "UTF-8"))) "latin1" else "CP1252"
   }
 
-  # Stands in for source, which only warns when it leaves out the rest of a file that is not in the encoding that it expects.
+  # Stands in for source, which only warns when it leaves out the rest of a file that is not in the encoding that it
+  # expects. This one finds the file's encoding, and makes that warning an error.
   source_whole <- function(file, ..., local = FALSE, encoding = getOption("encoding")) {
     if (isTRUE(local)) local <- parent.frame()
     if (missing(file)) {
       return(source(..., local = local))
     }
-    if (is.character(file) && file.exists(file) && !grepl("[.](gz|bz2|xz)$", file) && encoding[1] %in% c("native.enc", "UTF-8", "utf-8")) {
+    is_plain_file <- is.character(file) && file.exists(file) && !grepl("[.](gz|bz2|xz)$", file)
+    if (is_plain_file && encoding[1] %in% c("native.enc", "UTF-8", "utf-8")) {
       encoding <- encoding_of(file)
     }
     withCallingHandlers(source(file, local = local, ..., encoding = encoding), warning = function(w) {
-      if (is.character(file) && conditionMessage(w) == gettextf("invalid input found on input connection '%s'", file, domain = "R")) {
+      template <- "invalid input found on input connection '%s'"
+      if (is.character(file) && conditionMessage(w) == gettextf(template, file, domain = "R")) {
         stop(basename(file), " has letters that this machine's locale lacks")
       }
     })
   }
 
+  # Load the function, say what it takes, and then answer batches until the input ends.
   use_utf8()
   attach(list(source = source_whole), name = "simsweep", warn.conflicts = FALSE)
   options(keep.source = TRUE, warn = 1)
@@ -350,7 +376,9 @@ local(envir = new.env(parent = baseenv()), {
   if (.Platform$OS.type == "unix") say("forks", NULL)
   say("takes", paste0(takes, ifelse(required, "", "=")))
   requests <- file("stdin", "r")
-  while (length(line <- readLines(requests, n = 1)) > 0) {
+  repeat {
+    line <- readLines(requests, n = 1)
+    if (length(line) == 0) break
     attempt(serve(eval(str2lang(line), baseenv())), before_error = tell_of_state())
   }
 })

@@ -1,7 +1,9 @@
 """Calls a user's function for simsweep, with nothing but the standard library.
 
-Its environment names the function. Each line of its input is a batch in JSON,
-and it answers each simulation with a line; see batch.go.
+This is the main script of a Python runner. The environment names the function, which is loaded
+once. Each line of the input is then a batch in JSON, and each simulation is answered with a line;
+see batch.go for both. The other modules in this folder draw the inputs, seed the generators,
+flatten the outputs, watch the function's state and make forks.
 """
 
 from __future__ import annotations
@@ -25,7 +27,7 @@ from runner_outputs import outputs_of
 from runner_seeds import GLOBAL_RNG, Seeds
 from runner_state import State
 
-MARK = "\x1e"
+ANSWER_START = "\x1e"  # ASCII's record separator, with which each of our answers starts
 
 
 def keep_traceback(error: BaseException, folder: str) -> None:
@@ -44,7 +46,10 @@ def keep_traceback(error: BaseException, folder: str) -> None:
 
 
 def explain(error: BaseException, folder: str) -> str:
-    """An exception in one line, with the places in the user's own files, innermost first."""
+    """Describe an exception in one line, with its innermost places in the user's own files.
+
+    The full traceback goes to standard error. The folder is that of the user's code.
+    """
     traceback.print_exception(type(error), error, error.__traceback__)
     keep_traceback(error, folder)
     while error.__cause__ and type(error.__cause__) is type(error):  # SimPy raises a copy
@@ -64,8 +69,12 @@ def explain(error: BaseException, folder: str) -> str:
 
 
 def run_as_script(path: str) -> types.ModuleType:
-    """A file's module. It is not the main program, so what that guards does not run."""
+    """Run a file and return its module.
+
+    The module is not called __main__, so code under `if __name__ == "__main__"` does not run.
+    """
     stem = os.path.splitext(os.path.basename(path))[0]
+    # A file such as random.py must not take the place of a module that is already loaded.
     module = types.ModuleType("simulator" if stem in sys.modules else stem)
     module.__file__ = path
     sys.modules[module.__name__] = module
@@ -75,7 +84,11 @@ def run_as_script(path: str) -> types.ModuleType:
 
 
 def load(path: str, module_name: str, root: str, name: str) -> Any:
-    """The function, or else the names of those that there are. See entry.go."""
+    """Load a module by its name, or else a file by its path, and return the named function.
+
+    If there is no such function, return the names that the module defines, for the error message.
+    See entry.go for how the path, the module and the root are chosen.
+    """
     folder = os.path.dirname(path) or root
     # What lies beside a package's module must not hide the standard library.
     sys.path.insert(0, root if module_name else folder)
@@ -89,13 +102,15 @@ def load(path: str, module_name: str, root: str, name: str) -> Any:
 
 def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
     options: dict[str, Any] = {}
-    if sys.version_info >= (3, 14):  # which would evaluate types that only a type checker imports
+    # Since 3.14 a signature evaluates its annotations, which fails for a type that only a type
+    # checker imports.
+    if sys.version_info >= (3, 14):
         options["annotation_format"] = importlib.import_module("annotationlib").Format.FORWARDREF
     return list(inspect.signature(function, **options).parameters.values())
 
 
 class Runner:
-    """Serves one function."""
+    """Answers batches by calling one function."""
 
     def __init__(self, function: Callable[..., Any], state: State, answers: TextIO) -> None:
         self.function = function
@@ -109,10 +124,14 @@ class Runner:
         self.takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
 
     def signature(self) -> list[str]:
+        """The names that the function takes. "=" follows an optional one, and "..." is **kwargs."""
         names = [p.name if p.default is p.empty else p.name + "=" for p in self.named]
-        return names + ["..."] * self.takes_any
+        if self.takes_any:
+            names.append("...")
+        return names
 
     def wanted(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Those of the given arguments that the function takes."""
         if self.takes_any or not given:
             return given
         return {k: v for k, v in given.items() if k in self.names}
@@ -122,6 +141,7 @@ class Runner:
         left = 0
         for call in batch["calls"]:
             left += len(call["seeds"])
+        # So many simulations, from the first, report the marks of their generators.
         marked = batch.get("marked", 0)
         is_forked = "fork" in batch
         if is_forked and not self.forks:
@@ -136,6 +156,7 @@ class Runner:
                         return
                     continue
                 fields = self.simulate(batch, seed, arguments, marked >= 0)
+                # A fork cannot change this process, so only here does the state need a look.
                 if left == 0:
                     self.tell_of_state(batch)
                 say(self.answers, "outputs", fields)
@@ -144,11 +165,13 @@ class Runner:
             say(self.answers, "error", [explain(error, self.seeds.folder)])
 
     def tell_of_state(self, batch: dict[str, Any]) -> None:
+        """Report it if the simulations have changed anything that a later one could see."""
         finding = self.state.look("new" in batch)
         if finding:
             say(self.answers, "state", [finding])
 
     def answer_in_fork(self, *simulation: Any) -> bool:
+        """Make and answer one simulation from within a fork. Return whether it succeeded."""
         try:
             say(self.answers, "outputs", self.simulate(*simulation))
         except (Exception, SystemExit) as error:
@@ -161,11 +184,14 @@ class Runner:
         parameters = self.wanted(batch["parameters"])
         for call in batch["calls"]:
             arguments = {**parameters, **self.wanted(call["variables"])}
+            # Each input has a stream of its own. Its position goes into the high bits of that
+            # stream's seed, and the simulation's seed into the low 32.
             inputs = [
                 (name, prepare(spec), (i + 1) << 32)
                 for i, (name, spec) in enumerate(call["inputs"].items())
                 if self.takes_any or name in self.names
             ]
+            # The function may change a list or a dict, so each simulation gets its own copy.
             changeable = {k: v for k, v in arguments.items() if isinstance(v, (list, dict))}
             if "rng" in self.names:
                 arguments["rng"] = GLOBAL_RNG
@@ -191,12 +217,14 @@ class Runner:
                 say(self.answers, "marks", marks)
         else:
             result = self.function(**arguments)
+        # Most functions return one number, which needs no flattening.
         is_plain = type(result) in (float, int)
         return ["value", repr(result)] if is_plain else list(outputs_of("", result))
 
 
 def say(answers: TextIO, kind: str, fields: Sequence[str]) -> None:
-    answers.write(MARK + "\t".join((kind, *fields)) + "\n")
+    """Send one answer, as a line of fields that are divided by tabs."""
+    answers.write(ANSWER_START + "\t".join((kind, *fields)) + "\n")
     answers.flush()
 
 
@@ -219,13 +247,15 @@ def import_from_copy(tree: str) -> None:
 
 
 def main() -> None:
+    """Load the function, say what it takes, and then answer batches until the input ends."""
     del sys.path[0]  # the runner's own folder
     path, module, root, name, tree = (
         os.environ.pop("SIMSWEEP_" + key, "")
         for key in ("FILE", "MODULE", "ROOT", "FUNCTION", "COPY")
     )
     import_from_copy(tree)
-    # The function and its children get standard error for their output, and no input.
+    # We keep the real input and output to ourselves. The function and its children get standard
+    # error for their output, and no input, so that they cannot disturb the exchange.
     requests = open(os.dup(0), encoding="utf-8")
     answers = open(os.dup(1), "w", encoding="utf-8", errors="replace")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -244,7 +274,8 @@ def main() -> None:
     if can_fork():
         say(answers, "forks", [])
     say(answers, "takes", runner.signature())
-    decode = json.JSONDecoder().raw_decode  # which takes half the time of json.loads
+    # raw_decode takes half the time of json.loads.
+    decode = json.JSONDecoder().raw_decode
     for line in requests:
         runner.serve(decode(line)[0])
 

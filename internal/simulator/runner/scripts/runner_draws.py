@@ -1,7 +1,12 @@
-"""The samplers of inputs. Each draw inverts one uniform number of the input's own stream.
+"""The samplers that a Python function is given for its inputs.
 
-A sampler gives one draw, or a list of so many. Each family has its formula in the sampler itself,
-since a call of a shared function would take as long as the draw.
+Each draw is made by inversion: it is the quantile of one uniform number from the input's own
+stream. So a seed gives nearly the same draws at nearby values of θ.
+
+A family has three levels. Its function takes θ and returns a maker, once for each call of a batch.
+The maker takes a stream and returns a sampler, once for each simulation. The sampler gives one
+draw, or a list of so many. Each family has its formula in the sampler itself, since a call of a
+shared function would take as long as the draw.
 """
 
 from __future__ import annotations
@@ -85,6 +90,7 @@ def weibull(shape: float, scale: float) -> Maker:
 
 
 def triangular(low: float, mode: float, high: float) -> Maker:
+    """The quantile inverts one parabola below the mode, and another above it."""
     span, rise, fall = high - low, mode - low, high - mode
 
     def make(uniform: Uniform) -> Sampler:
@@ -102,9 +108,12 @@ def triangular(low: float, mode: float, high: float) -> Maker:
 
 
 def empirical(values: list[Any], weights: list[float]) -> Maker:
+    """Draws one of some values, with chances in proportion to their weights."""
+    # A row of a table becomes a tuple, so that the function cannot change it for later draws.
     if isinstance(values[0], list):
         values = [tuple(row) for row in values]
     cumulative = list(itertools.accumulate(weights))
+    # Without its last item, a search of the list cannot go beyond the last value.
     total = cumulative.pop()
 
     def make(uniform: Uniform) -> Sampler:
@@ -129,9 +138,13 @@ def negative_binomial(mean: float, size: float) -> Maker:
 
 
 class Groups(typing.Dict[str, Sampler]):
-    """A sampler for each label. They share one stream."""
+    """The input of a study that splits its data with `by`: a sampler for each label.
+
+    The samplers share one stream.
+    """
 
     def __missing__(self, label: Any) -> Sampler:
+        # Labels are texts, but the function may well ask for a numeric one by its number.
         written = f"{label:.15g}" if isinstance(label, (int, float)) else None
         if written in self:
             return self[str(written)]
@@ -147,6 +160,7 @@ def groups(groups: dict[str, Any]) -> Callable[[Uniform], Groups]:
 
 
 def blocks(values: list[Any], weights: list[float]) -> Maker:
+    """A block bootstrap: draws a block of consecutive values, and gives those out in order."""
     chooser = empirical(values, weights)
 
     def recorded(block: Sampler) -> Iterator[Any]:
@@ -177,6 +191,12 @@ def cycle(
     day_sd: float,
     period_sd: float,
 ) -> Maker:
+    """Poisson arrivals whose rate changes from period to period, in a cycle of days.
+
+    The lengths and the rates have a list for each day, with an item for each period. A simulation
+    begins `starts` into the cycle. Random factors with the given standard deviations scale the rate
+    of each day and of each period.
+    """
     of_days, of_periods = factors(day_sd), factors(period_sd)
 
     def periods(uniform: Uniform) -> Iterator[tuple[float, float]]:
@@ -192,7 +212,11 @@ def cycle(
 
 
 def arrivals(uniform: Uniform, starts: float, coming: Iterator[tuple[float, float]]) -> Sampler:
-    """Gaps that keep a clock, which starts so far into the coming periods."""
+    """A sampler of the gaps between arrivals, given the length and the rate of each coming period.
+
+    It keeps a clock, which begins `starts` into those periods.
+    """
+    # `left` is the time that remains of the current period.
     left, rate = next(coming)
     while starts >= left:
         starts -= left
@@ -203,6 +227,7 @@ def arrivals(uniform: Uniform, starts: float, coming: Iterator[tuple[float, floa
         nonlocal left, rate
         if size is not None:
             return [draw() for _ in range(size)]
+        # The next arrival comes when the integral of the rate reaches a unit exponential draw.
         expected = -log(1.0 - uniform())
         waited = 0.0
         while expected >= left * rate:
@@ -216,7 +241,12 @@ def arrivals(uniform: Uniform, starts: float, coming: Iterator[tuple[float, floa
 
 
 def replay(per_unit: float, pools: list[dict[str, Any]], starts: float | None = None) -> Maker:
-    """Recorded arrivals. A stretch has the times of its arrivals, in steps, and then its length."""
+    """A sampler of the gaps between arrivals, which joins recorded stretches of time at random.
+
+    A stretch has the times of its arrivals and then its length, all in steps, of which a unit of
+    time has `per_unit`. The pools take turns to supply a stretch. A simulation begins `starts` into
+    the stretches, or without that at a random moment.
+    """
     choosers = [empirical(pool["stretches"], pool["weights"]) for pool in pools]
 
     def beginning(uniform: Uniform, coming: Iterator[Any]) -> tuple[Any, float]:
@@ -275,7 +305,7 @@ FAMILIES: dict[str, Callable[..., Callable[[Uniform], Any]]] = {
 
 
 def prepare(spec: dict[str, Any]) -> Callable[[Uniform], Any]:
-    """What makes an input's sampler for one simulation, from a stream of the input's own."""
+    """Return the maker of an input's samplers, given the input's description in a batch."""
     if "replay" in spec:
         return replay(**spec["replay"])
     return FAMILIES[spec.pop("family")](**spec)

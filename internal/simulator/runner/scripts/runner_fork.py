@@ -1,4 +1,9 @@
-"""Gives each simulation a clean start, in a fork of the process that has loaded the function."""
+"""Gives each simulation a clean start, in a fork of the process that has loaded the function.
+
+Whatever a simulation changes in memory then ends with its fork, and the function need not be loaded
+again for the next one. The fork writes its own answer, and reports to its parent only whether it
+succeeded and which installed modules it has imported.
+"""
 
 from __future__ import annotations
 
@@ -52,12 +57,14 @@ class Forks:
 
     def run(self, simulate: Callable[[], bool]) -> bool:
         """Call a function that answers one simulation, and return whether that succeeded."""
+        # An empty line stays in the report if the fork dies before it has written its own.
         self.report[:1] = b"\n"
         child = os.fork()
         if child == 0:
             try:
                 self.serve(simulate)
             finally:
+                # A fork must never return into the runner's loop. Its report says how it went.
                 os._exit(1)
         _, status = os.waitpid(child, 0)
         self.report.seek(0)
@@ -66,11 +73,13 @@ class Forks:
             end_likewise(status)
         for descriptor, position in self.positions.items():
             os.lseek(descriptor, position, os.SEEK_SET)
-        if report[1:]:
-            self.preload(report[1:])
-        return report[0] == "succeeded"
+        outcome, *imported = report
+        if imported:
+            self.preload(imported)
+        return outcome == "succeeded"
 
     def serve(self, simulate: Callable[[], bool]) -> None:
+        """In the fork, make the simulation and write the report."""
         loaded = len(sys.modules)
         self.seeds.reseed_unseeded()
         words = ["succeeded" if simulate() else "failed"]

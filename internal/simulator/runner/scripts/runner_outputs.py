@@ -1,4 +1,9 @@
-"""Turns what a user's function returns into named numbers; see output/path.go."""
+"""Turns what a user's function returns into named numbers, for the runner's answer.
+
+A result may be a number, or any nesting of dicts, lists, dataclasses, arrays and tables. Each
+number or list of numbers in it is sent with its path; see output/path.go. NumPy and pandas are
+recognised without being imported, since the user may not have them.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +14,18 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from typing import Any
 
-BY_KEY, BY_POSITION = "\x1d", "\x1f"  # start the steps of an output's path; see output/path.go
-LONGEST_LIST = 100  # of anything but numbers, whose items are outputs of their own
+# These start a step of an output's path: into a dict by its key, or into a list by its position.
+BY_KEY, BY_POSITION = "\x1d", "\x1f"
+# A list of anything but numbers becomes an output for each item, if it has at most so many.
+LONGEST_LIST = 100
 
 
 def from_numpy(result: Any) -> Any:
-    """A number, a list of such, or a text. NumPy would give a time as its count of any unit."""
+    """Convert an array or a NumPy scalar to a number or a list.
+
+    NumPy would give a time as a count of whatever unit it has. So a duration (kind "m") becomes
+    seconds, and a date (kind "M") becomes a text, which is then reported as no number.
+    """
     kind = getattr(getattr(result, "dtype", None), "kind", "")
     if kind == "m":
         result = result / sys.modules["numpy"].timedelta64(1, "s")
@@ -22,7 +33,7 @@ def from_numpy(result: Any) -> Any:
 
 
 def from_pandas(result: Any) -> Any:
-    """A Series is a list, unless it has labels of its own."""
+    """Convert a table to a dict of columns, and a Series to a list, or with labels to a dict."""
     kind = type(result).__name__
     if kind in ("NAType", "NaTType"):
         return None
@@ -83,7 +94,10 @@ def label_of(key: str) -> str:
 
 
 def outputs_of(name: str, result: Any) -> Iterator[str]:
-    """Paths and numbers in turn. A series starts with [, and what is no number has the text ?."""
+    """Yield the path and then the text of each output in a result that lies at the path `name`.
+
+    The text of a series starts with "[". What is not a number has the text "?".
+    """
     if type(result) not in (float, int, dict, list):
         result = as_plain(result)
     if isinstance(result, (dict, Mapping)):  # the test for a dict is far quicker

@@ -1,5 +1,7 @@
-"""Quantiles that have no closed form: each exactly, and quickly for many draws.
+"""Quantiles of the gamma, Poisson and negative binomial distributions, for runner_draws.py.
 
+These have no closed form, and the runner cannot count on SciPy. So each has an exact but slow
+function, and a quick way for many draws: a table for the counts, and polynomials for the gamma.
 Which way a draw is made never depends on what its process has drawn for other simulations.
 """
 
@@ -37,6 +39,7 @@ def gamma_cdf(shape: float, x: float) -> float:
             term *= x / shape
             total += term
         return front * total
+    # The continued fraction gives the upper tail. It is evaluated by Lentz's method.
     b = x + 1 - shape
     c, d = math.inf, 1 / b
     fraction = d
@@ -51,11 +54,17 @@ def gamma_cdf(shape: float, x: float) -> float:
 
 
 def unit_gamma(shape: float, p: float) -> float:
-    """Newton's method on log x, from the guess of Wilson and Hilferty."""
+    """The p-quantile of a gamma distribution with a scale of 1.
+
+    It is found by Newton's method on log x, from the guess of Wilson and Hilferty.
+    """
     root = 1 - 1 / (9 * shape) + unit_normal(p) / (3 * math.sqrt(shape))
+    # That guess fails in the far lower tail, where the CDF is just below x^shape / Γ(shape + 1).
     least = math.exp((math.log(p) + math.lgamma(shape + 1)) / shape)
     x = max(shape * root**3, least)
-    for _ in range(50 if x > 1e-300 else 0):
+    if not x > 1e-300:  # So near 0, the steps would underflow.
+        return x
+    for _ in range(50):
         slope = math.exp(shape * math.log(x) - x - math.lgamma(shape))
         step = (gamma_cdf(shape, x) - p) / (slope or math.inf)
         x *= math.exp(-max(-1.0, min(step, 1.0)))
@@ -72,7 +81,11 @@ def poisson_at(mean: float, k: float) -> tuple[float, float]:
 
 
 def poisson(mean: float, p: float) -> int:
-    """Walk from a guess, which for a small mean is 0."""
+    """The p-quantile of a Poisson distribution.
+
+    It walks down or up from a guess, one count at a time. The guess is 0 for a small mean, and the
+    normal approximation for a large one. `mass` is the chance of k, and `total` that of at most k.
+    """
     k = 0.0  # arithmetic is quickest among floats
     mass = total = math.exp(-mean)
     if mean > 50:
@@ -91,10 +104,12 @@ def poisson(mean: float, p: float) -> int:
 
 def beta_cdf(a: float, b: float, x: float) -> float:
     """The regularised incomplete beta function, by its continued fraction."""
+    # The fraction converges quickly only below this point. Above it, symmetry gives the result.
     if x > (a + 1) / (a + b + 2):
         return 1 - beta_cdf(b, a, 1 - x)
     log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
     front = a * math.log(x) + b * math.log1p(-x) - log_beta
+    # Lentz's method, in which a tiny number stands in for a denominator of 0.
     c, d, fraction = 1.0, 0.0, 1.0
     for i in range(1, 100_000):
         m = i // 2
@@ -118,7 +133,10 @@ def negative_binomial_at(mean: float, size: float, k: float) -> tuple[float, flo
 
 
 def negative_binomial(mean: float, size: float, p: float) -> int:
-    """Walk from a guess, which for a small mean is 0."""
+    """The p-quantile of a negative binomial distribution, by a walk like that of `poisson`.
+
+    For a large mean, the guess comes from the gamma distribution with the same mean and variance.
+    """
     more = mean / (mean + size)
     k = 0.0  # arithmetic is quickest among floats
     mass = total = math.exp(-size * math.log1p(mean / size))
@@ -142,7 +160,10 @@ TABLE_TAIL = 1e-4  # the chance at each end that a table leaves out
 
 
 def table_of(low: int, high: int, at_low: tuple[float, float], a: float, b: float) -> Table:
-    """The table of a count whose chance of k is a + b / k times that of k - 1."""
+    """The table of a count whose chance of k is a + b / k times that of k - 1 (Panjer's recursion).
+
+    `at_low` has the chance of the lowest count, and that of at most the lowest count.
+    """
     mass, total = at_low
     ratios = [a + b / k for k in range(low + 1, high + 1)]
     masses = itertools.accumulate(ratios, mul, initial=mass)
@@ -176,6 +197,7 @@ def counts(
             if size is not None:
                 return [draw() for _ in range(size)]
             p = uniform() or LEAST
+            # The table is in use. It leaves out the far tails, where the exact quantile serves.
             if length:
                 at = bisect_left(totals, p)
                 return before + at if 0 < at < length else quantile(*theta, p)
@@ -215,10 +237,11 @@ FROM_NODES = list(zip(*map(lagrange, NODES)))  # for each power, the weights of 
 
 
 def taylor(shape: float, z: float, step: float) -> Polynomial:
-    """The series of y = log x at z, in steps, where x is the gamma quantile.
+    """The Taylor series of y = log x around z, where x is the gamma quantile of the chance Φ(z).
 
-    Its slope u has u' = u ((x - shape) u - z), and x' = x u. See Steinbrecher and Shaw,
-    "Quantile Mechanics".
+    The series is in units of `step`. The slope u of y has u' = u ((x - shape) u - z), and x' = x u,
+    from which each coefficient follows from the earlier ones. See Steinbrecher and Shaw, "Quantile
+    Mechanics".
     """
     x = [unit_gamma(shape, math.erfc(-z / math.sqrt(2)) / 2)]
     y = [math.log(x[0])]
@@ -239,7 +262,7 @@ def value_of(polynomial: Sequence[float], at: float) -> float:
 
 
 def steps_per_z(band: int) -> float:
-    """Small shapes bend more."""
+    """How many patches cover one unit of z. Shapes below 1 bend more, and get narrower ones."""
     return 4.0 if band >= 0 else 8.0
 
 
@@ -253,6 +276,7 @@ def patch(band: int, step: int) -> list[Polynomial]:
     try:
         series = [taylor(exp((band + node) / BANDS_PER_E), z, width) for node in NODES]
         rows = [[sum(map(mul, values, row)) for row in FROM_NODES] for values in zip(*series)]
+        # The error is greatest far from the centre, so the fit is checked at two corners.
         for corner in (-0.5, 0.5):
             p = math.erfc(-(z + corner * width) / math.sqrt(2)) / 2
             exact = math.log(unit_gamma(exp((band + corner) / BANDS_PER_E), p))
@@ -265,9 +289,10 @@ def patch(band: int, step: int) -> list[Polynomial]:
 
 
 def gamma(shape: float, scale: float) -> Maker:
+    """Draws from a gamma distribution by the patches, or exactly where there is no patch."""
     position = math.log(shape) * BANDS_PER_E
     band = round(position)
-    t = position - band
+    t = position - band  # where the shape lies in its band, from -0.5 to 0.5
     per_z = steps_per_z(band)
     at_shape: dict[int, Polynomial] = {}
 
@@ -276,10 +301,12 @@ def gamma(shape: float, scale: float) -> Maker:
             if size is not None:
                 return [draw() for _ in range(size)]
             p = uniform() or LEAST
+            # Here z is measured in patches, so the nearest whole number names its patch.
             z = normal_quantile(p, 0.0, per_z)
             step = floor(z + 0.5)
             polynomial = at_shape.get(step)
             if polynomial is None:
+                # Fix the shape, which leaves a polynomial in z. Both use Horner's rule.
                 polynomial = at_shape[step] = [
                     a + t * (b + t * (c + t * (d + t * (e + t * f))))
                     for a, b, c, d, e, f in patch(band, step)

@@ -1,4 +1,5 @@
 # Logs where a function's packages are, and in a trial which ones it loads.
+# From the log, simsweep learns which packages a study depends on, so that it can notice when they change.
 # This runs before the runner does. The lines of its log are described in log.go.
 local(envir = new.env(parent = baseenv()), {
   log <- Sys.getenv("SIMSWEEP_LOG")

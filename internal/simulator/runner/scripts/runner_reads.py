@@ -1,6 +1,8 @@
 """Logs where a function's packages are, and in a trial what it imports, reads and writes.
 
-This runs before the runner does. The lines of its log are described in log.go.
+From the log, simsweep learns which files and packages a study depends on, so that it can notice
+when they change. This runs before the runner does, and watches through Python's audit hooks. The
+lines of its log are described in log.go.
 """
 
 from __future__ import annotations
@@ -62,6 +64,7 @@ class Log:
                 self.write("found", package, location)
 
     def audit(self, event: str, arguments: tuple[Any, ...]) -> None:
+        """Python calls this at each audited event, such as the opening of a file."""
         if event not in ("open", "exec", "import"):
             return
         with contextlib.suppress(Exception):  # an error here would be raised in the user's code
@@ -75,6 +78,8 @@ class Log:
                 self.note_module(arguments[0], arguments[1])
 
     def note_open(self, file: Any, flags: int) -> None:
+        """Log a file as read or written, unless it belongs to Python or to an installed package."""
+        # A descriptor has no path. Its file was logged when it was opened by name.
         if isinstance(file, int):
             return
         path = os.path.abspath(os.fsdecode(file))
@@ -90,6 +95,7 @@ class Log:
                 self.note_module(spec.name, spec.origin)
 
     def note_module(self, name: str, file: str) -> None:
+        """Log a module's file with its package, unless it is part of the standard library."""
         file = os.path.abspath(file)
         if is_standard(file):
             return
@@ -104,6 +110,8 @@ class Log:
 
 
 def start() -> None:
+    """Begin the log. Its settings leave the environment, so that child processes do not see them.
+    """
     log = Log(os.environ.pop("SIMSWEEP_LOG"))
     for package in os.environ.pop("SIMSWEEP_PACKAGES").split():
         log.locate(package)

@@ -1,4 +1,8 @@
-# Seeds R's generator, and sees how the user's code seeds it; see runner_seeds.py.
+# Seeds R's generator for each simulation, and sees how the user's code seeds it. runner.R loads this file.
+#
+# A function that sets a seed of its own may give every simulation the same numbers. To show that, each seeding that
+# is drawn from leaves marks, which are digests of the generator's state. A mark that is the same under several of our
+# seeds shows a frozen seed. runner_seeds.py does the same for Python.
 
 plain_set_seed <- set.seed
 current_state <- function() get0(".Random.seed", globalenv(), inherits = FALSE)
@@ -39,6 +43,7 @@ seeder <- function() {
   }
 }
 
+# A number that stands for a state of the generator: the sum of its words, each times its position.
 digest <- function(state) sprintf("%.0f", sum(as.numeric(state) * seq_along(state), na.rm = TRUE))
 
 # The marks of a simulation that has just ended, and that began in the given state.

@@ -55,7 +55,10 @@ def digest(generator: Any) -> int:
 
 
 def generator_in(value: Any) -> Any:
-    """The generator that holds a value's random state, or None if it has none."""
+    """The generator that holds a value's random state, or None if it has none.
+
+    Types are tested with issubclass, because isinstance may run the code of a proxy object.
+    """
     if issubclass(type(value), random.Random):
         return value
     numpy: Any = sys.modules.get("numpy.random")
@@ -67,6 +70,7 @@ def generator_in(value: Any) -> Any:
 
 
 def reseed_at_random(generator: Any) -> None:
+    """Give a generator of any kind a new seed from the operating system."""
     if isinstance(generator, random.Random):
         PLAIN_SEED(generator)
     elif hasattr(generator, "get_state"):
@@ -76,7 +80,11 @@ def reseed_at_random(generator: Any) -> None:
 
 
 class Seeds:
-    """The generators of this process. As an import hook, it takes in NumPy's when that loads."""
+    """Seeds the global generators of this process, and watches the seeding of all generators.
+
+    It wraps the functions that seed a generator. It is also an import hook, so that it can wrap
+    NumPy's functions if and when the user's code imports them.
+    """
 
     def __init__(self, folder: str) -> None:
         self.folder = folder  # of the user's code
@@ -142,6 +150,7 @@ class Seeds:
         finally:
             self.noted = None
         marks = marks_of(self.ended + [(s, digest(s.generator)) for s in noted.values()])
+        # A lasting generator that has moved without being seeded goes on from where it was.
         for key, start in before.items():
             seeding = self.lasting[key]
             if key not in noted and digest(seeding.generator) != start:
@@ -156,6 +165,7 @@ class Seeds:
             self.ended.append((self.noted[id(generator)], digest(generator)))
 
     def note(self, generator: Any, seed: Any) -> None:
+        """Call this after seeding a generator. It keeps the new state, and where that happened."""
         noted = self.noted
         if noted is None or isinstance(generator, random.SystemRandom):
             return
@@ -173,6 +183,7 @@ class Seeds:
         return ""
 
     def wrap_standard_library(self) -> None:
+        """Watch the two methods that set the state of a random.Random."""
         plain_setstate = random.Random.setstate
 
         def seed(generator: random.Random, a: Any = None, version: int = 2) -> None:
@@ -185,6 +196,7 @@ class Seeds:
             plain_setstate(generator, state)
             self.note(generator, state)
 
+        # random.seed and random.setstate are bound methods, so they must be bound again.
         for method in (seed, setstate):
             setattr(random.Random, method.__name__, method)
             setattr(random, method.__name__, getattr(GLOBAL_RNG, method.__name__))
@@ -205,6 +217,7 @@ class Seeds:
                 setattr(module, name, self.wrap_class(getattr(module, name)))
 
     def note_call(self, generator: Any, args: tuple[Any, ...], named: dict[str, Any]) -> None:
+        """Note a generator that one of NumPy's calls has seeded. The first argument is the seed."""
         seed = next(iter((*args, *named.values())), None)
         # A generator that is given in place of a seed is only wrapped, and has been noted before.
         if self.noted is not None and generator_in(seed) is None:
@@ -246,6 +259,7 @@ class Seeds:
         return stand_in
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> Any:
+        """As an import hook, let the other finders load numpy.random, and then wrap it."""
         if name != "numpy.random":
             return None
         others = (f.find_spec(name, path, target) for f in sys.meta_path if f is not self)
@@ -286,6 +300,7 @@ def increment_of(generator: Any) -> int:
 
 
 def lasting(generator: Any, place: str, is_random: bool) -> Seeding:
+    """The record of a generator that was made during loading, and so outlasts a simulation."""
     return Seeding(generator, increment_of(generator), place, is_random)
 
 

@@ -1,5 +1,6 @@
 # Notices when a simulation has changed anything that the next one could see; see runner_state.py.
-# R's values never change in place, so all such state is in the bindings of environments.
+# R's values never change in place, so all such state is in the bindings of environments. This file finds the
+# environments that the user's code can reach, and compares their values after each batch. runner.R loads it.
 
 # The environments that the user's code can reach, short of those of packages.
 reachable <- function() {
@@ -40,6 +41,7 @@ reader_of <- function(environment) {
     } else {
       mget(setdiff(all_names(), active), environment)
     }
+    # The generator's state changes at every draw, and each simulation seeds it anew.
     values$.Random.seed <- NULL
     values
   }

@@ -28,7 +28,8 @@ from runner_seeds import Seeds, digest, generator_in
 # What a look may find. To fill is to add a key, or to replace None, as a cache does.
 SAME, FILLED, CHANGED = "", "filled", "changed"
 
-# A look's cost is counted in references. So many are looked at after every batch.
+# A look's cost is counted in references. So many are looked at after every batch: these are the
+# near snapshot. All the others are the far snapshot.
 ALWAYS_LOOKED_AT = 2000
 PROBE_COST = 100  # of a call in Python
 BYTES_PER_REFERENCE = 8
@@ -38,6 +39,7 @@ LOOKING_ALLOWANCE = 1.0
 MOST_OBJECTS = 50_000
 MOST_ITEMS = 1_000_000  # of one container or array
 
+# Values of these types never change, and lead to nothing that does.
 ATOMS = {int, float, complex, bool, str, bytes, type(None), range, types.CodeType}
 # The objects of these packages change as they are used, in ways that no result depends on.
 BOOKKEEPING = {
@@ -78,6 +80,7 @@ class Probe(NamedTuple):
 
 
 def read_safely(read: Callable[[], Any]) -> Any:
+    """What a probe reads, or the type of its error, so that failing alike counts as no change."""
     try:
         return read()
     except Exception as error:  # a file that has been closed, say
@@ -101,6 +104,7 @@ class Snapshot:
         self.cost += len(references) + 1
 
     def differs(self) -> bool:
+        """The quick test of whether anything has changed."""
         if not are_equal(gc.get_referents(*self.containers), self.references):
             return True
         for probe in self.probes:
@@ -109,12 +113,13 @@ class Snapshot:
         return False
 
     def findings(self) -> set[str]:
+        """The slow test, which says of each change whether it only fills a cache."""
         found = {p.finding for p in self.probes if read_safely(p.read) != p.before}
         return found | set(map(compare, self.containers, self.contents))
 
 
 def compare(container: Any, before: Any) -> str:
-    """What has become of one container."""
+    """Whether one container is the same as before, has been filled, or has been changed."""
     finding = SAME
     if type(container) is dict:
         if not before.keys() <= container.keys():
@@ -134,11 +139,13 @@ def compare(container: Any, before: Any) -> str:
 
 
 def array_digest(values: Any) -> int:
+    """A digest of a NumPy array's numbers. Of a huge one it takes an evenly spaced sample."""
     step = values.size // MOST_ITEMS + 1
     return hash((values if step == 1 else values.flat[::step]).tobytes())
 
 
 def table_digest(table: Any) -> list[int]:
+    """Digests of the arrays in which pandas keeps a table."""
     blocks = (block.values for block in table._mgr.blocks)
     return [array_digest(values) for values in blocks if hasattr(values, "flat")]
 
@@ -156,14 +163,20 @@ class State:
         self.take_snapshots()
 
     def look(self, is_new_cell: bool) -> str:
-        """What has happened since the last look."""
+        """Say whether the state is the same as at the last look, has been filled, or has changed.
+
+        The near snapshot is always compared. The rest is done only while looking has taken little
+        of the time, so a change that is far from the function may be found some batches late.
+        """
         if self.worst == CHANGED:  # nothing worse can be found
             return CHANGED
         differs = self.near.differs() or len(sys.modules) != len(self.module_names)
         if not differs and not self.far.cost:
             return SAME
         start = time.perf_counter()
-        allowed = LOOKING_FRACTION * (start - self.began) + LOOKING_ALLOWANCE * is_new_cell
+        allowed = LOOKING_FRACTION * (start - self.began)
+        if is_new_cell:
+            allowed += LOOKING_ALLOWANCE
         is_first_change = differs and self.worst == SAME
         if self.spent > allowed and not is_first_change:
             return FILLED if differs else SAME  # a later look will tell more
@@ -172,17 +185,25 @@ class State:
         return finding
 
     def examine(self) -> str:
+        """Find the worst change. Unless it is final, take new snapshots to compare with next time.
+        """
         findings = self.near.findings() | self.far.findings()
         # A module of the user's that a simulation imports may have been changed before we see it.
         if any(map(self.is_users, sys.modules.keys() - self.module_names)):
             findings.add(FILLED)
-        finding = CHANGED if CHANGED in findings else FILLED if FILLED in findings else SAME
+        if CHANGED in findings:
+            finding = CHANGED
+        elif FILLED in findings:
+            finding = FILLED
+        else:
+            finding = SAME
         self.worst = finding or self.worst
         if finding != CHANGED:
             self.take_snapshots()
         return finding
 
     def is_users(self, module_name: Any) -> bool:
+        """Whether a module is the user's own code, whose state must be watched."""
         if not isinstance(module_name, str) or module_name not in sys.modules:
             return True  # it was made on the spot, or unpickled
         is_own = module_name.partition(".")[0] == self.package
@@ -207,13 +228,16 @@ class State:
                     inner = self.visit(value)[:MOST_OBJECTS]
                     queue += (item for item in inner if type(item) not in ATOMS)
         for seeding in self.seeds.lasting.values():
-            if not seeding.is_random:  # one that is never repeats itself anyway
+            # A generator that the operating system has seeded never repeats itself anyway.
+            if not seeding.is_random:
                 self.probe(functools.partial(digest, seeding.generator), cost=10 * PROBE_COST)
 
     def snapshot_for(self, cost: int) -> Snapshot:
+        """The near snapshot while it has room, and otherwise the far one."""
         return self.near if self.near.cost + cost <= ALWAYS_LOOKED_AT else self.far
 
     def probe(self, read: Callable[[], Any], finding: str = CHANGED, cost: int = 0) -> None:
+        """Watch what `read` returns, and report the given finding if that ever differs."""
         snapshot = self.snapshot_for(PROBE_COST + cost)
         snapshot.probes.append(Probe(read, read_safely(read), finding))
         snapshot.cost += PROBE_COST + cost
