@@ -52,11 +52,13 @@ Description-Content-Type: text/markdown
 def build_wheel(
     wheel_directory: str, config_settings: object = None, metadata_directory: object = None
 ) -> str:
+    """The hook with which pip builds a wheel for this machine. It returns the file's name."""
     platform = "/".join(go("env", "GOOS", "GOARCH").split())
     return write_wheel(Path(wheel_directory), release(), platform).name
 
 
 def build_sdist(sdist_directory: str, config_settings: object = None) -> str:
+    """The hook that builds a source archive: all that git tracks, and the version."""
     name = f"simsweep-{python_version(release())}"
     files = subprocess.check_output(["git", "ls-files", "-z"], cwd=ROOT, text=True)
     with tarfile.open(Path(sdist_directory, name + ".tar.gz"), "w:gz") as archive:
@@ -69,6 +71,7 @@ def build_sdist(sdist_directory: str, config_settings: object = None) -> str:
 
 
 def go(*arguments: str, **environment: str) -> str:
+    """Run Go in the repository, and return its output."""
     if not shutil.which("go"):
         sys.exit("Building simsweep needs Go on the path. A wheel installs without it.")
     env = {**os.environ, "CGO_ENABLED": "0", **environment}
@@ -99,6 +102,7 @@ def python_version(version: str) -> str:
         rest = stage[3] or ""
     elif not re.fullmatch(r"\+.*|(-\d+-g[0-9a-f]+)?(-dirty)?", rest):
         number += ".dev0"  # any other tag with a hyphen comes before its release too
+    # Whatever is left, such as a commit, becomes the local part of the version.
     local = ".".join(re.findall("[a-z0-9]+", rest))
     return f"{number}+{local}" if local else number
 
@@ -109,6 +113,7 @@ def metadata(version: str) -> bytes:
 
 
 def command(version: str, platform: str) -> bytes:
+    """Build the command for a platform such as linux/amd64, and return its bytes."""
     system, processor = platform.split("/")
     flags = f"-ldflags=-s -w -X github.com/simsweep/simsweep/internal/cli.released={version}"
     with tempfile.TemporaryDirectory() as folder:
@@ -123,11 +128,13 @@ def notices(platform: str) -> bytes:
 
 
 def write_wheel(folder: Path, version: str, platform: str) -> Path:
+    """Write the wheel for a platform into a folder, and return its path."""
     if platform not in PLATFORM_TAGS:
         sys.exit(f"There is no wheel for {platform}, only for {', '.join(PLATFORM_TAGS)}.")
     name, tags = f"simsweep-{python_version(version)}", PLATFORM_TAGS[platform]
     package, info = ROOT / "python" / "simsweep", f"{name}.dist-info"
-    program = "simsweep/bin/simsweep" + ".exe" * platform.startswith("windows")
+    suffix = ".exe" if platform.startswith("windows") else ""
+    program = f"simsweep/bin/simsweep{suffix}"
     files = {f"simsweep/{file.name}": file.read_bytes() for file in sorted(package.glob("*.py"))}
     files["simsweep/py.typed"] = b""
     files[program] = command(version, platform)
@@ -153,10 +160,11 @@ def write_wheel(folder: Path, version: str, platform: str) -> Path:
 
 
 def record_line(file: str, content: bytes) -> str:
+    """A file's line in the wheel's RECORD, which lists each file's digest and size."""
     digest = base64.urlsafe_b64encode(hashlib.sha256(content).digest()).rstrip(b"=").decode()
     return f"{file},sha256={digest},{len(content)}\n"
 
 
 if __name__ == "__main__":
-    for own in sys.argv[3:]:
-        print(write_wheel(Path(sys.argv[1]), sys.argv[2], own))
+    for target in sys.argv[3:]:
+        print(write_wheel(Path(sys.argv[1]), sys.argv[2], target))

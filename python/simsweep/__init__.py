@@ -84,11 +84,12 @@ def run(
 def open(name: str, *, store: PathLike | None = None) -> Result:
     """A stored or running study. Its `wait()` follows it to its end."""
     result = Result(name, resolve_store(store))
-    result.status  # which fails if there is none
+    result.status  # Reading this raises an error if the store has no such study.
     return result
 
 
 def _start(study: Study, wait: bool, store: PathLike | None, slots: int | None) -> Result:
+    """Submit a study that was made in this process, and wait for its end if that is wanted."""
     result = Result(study.name, resolve_store(store))
     result._start_study(study, _slots_flag(slots))
     return result._follow(wait)

@@ -1,4 +1,8 @@
-"""The simsweep command: every command of submit, and worker."""
+"""The `simsweep` command that pip installs, which has every command of submit, and worker.
+
+It only starts the Go program that the wheel holds. On the way it sets PATH, so that a study which
+names no interpreter gets the Python that has the user's packages.
+"""
 
 import os
 import signal
@@ -37,6 +41,7 @@ def main() -> None:
     if os.name == "posix":
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and so would the command
         os.execve(command[0], command, command_environment())
+    # Windows has no exec, so this process stays and waits. It must outlive a Ctrl-C.
     signal.signal(signal.SIGINT, lambda *_: None)  # the console sends it to the command too
     sys.exit(subprocess.call(command, env=command_environment()))
 

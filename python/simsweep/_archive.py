@@ -41,11 +41,15 @@ sys.path.insert(0, os.path.splitext(os.path.abspath(__file__))[0] + ".zip")
 
 
 def loading_module(name: str, home: str) -> bytes:
-    """`home` is the folder of the study's that stands for the caller's working folder."""
+    """The text of NAME.py, which defines the function under the given name.
+
+    `home` is the folder, within the study's, that stands for the caller's working folder.
+    """
     return LOADING_MODULE.format(version=sys.version_info[:2], name=name, home=home).encode()
 
 
 def archive(identity: str, pickled: bytes, about: dict[str, Any]) -> bytes:
+    """The content of NAME.zip. A zip file is read from its end, so a line may precede it."""
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as entries:
         # The user's part is not compressed, so that the search for secrets sees all of it.
@@ -58,7 +62,10 @@ def archive(identity: str, pickled: bytes, about: dict[str, Any]) -> bytes:
 
 @functools.lru_cache(maxsize=None)
 def modules_that_load() -> dict[str, bytes]:
-    """They are compiled, which spares each simulator's process some tens of milliseconds."""
+    """Our loader and cloudpickle, by their paths in the archive.
+
+    They are compiled, which spares each simulator's process some tens of milliseconds.
+    """
     modules: dict[str, Any] = {"simsweep_loader": _loader}
     modules["cloudpickle/__init__"] = sys.modules["cloudpickle"]
     for name, module in list(sys.modules.items()):

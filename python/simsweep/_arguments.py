@@ -1,4 +1,9 @@
-"""Sorts a call's arguments into a study's blocks, by the keys that the command says it has."""
+"""Turns the keyword arguments of a call such as optimize(...) into a study.
+
+A study has blocks of keys, such as model, decision and method, whereas a call has one flat list of
+arguments. The command's JSON schema says which block each key belongs to, so no list of keys is
+kept here.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +24,9 @@ def blocks() -> dict[str, Any]:
 
 
 def keys_of(block: str, part: str | None = None) -> list[str]:
-    """The keys of a block, or those that it has when it names a part."""
+    """The keys of a block. If `part` names a model or a method, they are that one's keys."""
     schema = blocks()[block]
+    # The schema has a case for each part: if the block has its name, then it has these keys.
     cases = [case for form in schema.get("anyOf", []) for case in form.get("allOf", [])]
     for case in cases:
         naming = case["if"].get("anyOf", [case["if"]])[0]  # other keys may imply the name too
@@ -33,12 +39,14 @@ def study_of(method: str, function: Any, arguments: Mapping[str, Any]) -> dict[s
     """The study that a call such as optimize(function, **arguments) stands for."""
     if not callable(function) and not isinstance(function, str):
         raise StudyError(f"is of the type {type(function).__name__}; it must be callable", "model")
-    places = {  # where two have a key, the later one gets it
+    # The block of each key, or "" for the top level. Where two have a key, the later one gets it.
+    places = {
         **dict.fromkeys(keys_of("model", "external"), "model"),
         **dict.fromkeys(keys_of("method", method), "method"),
         **dict.fromkeys(keys_of("decision"), "decision"),
         **dict.fromkeys(blocks(), ""),
     }
+    # The call itself settles these, so they are no arguments.
     for given in ("model", "python", "decision", "method", "$schema"):
         del places[given]
     study: dict[str, Any] = {"model": {"python": function}, "method": {"name": method}}
@@ -48,5 +56,6 @@ def study_of(method: str, function: Any, arguments: Mapping[str, Any]) -> dict[s
             hint = f"did you mean {near[0]}?" if near else f"it takes {', '.join(sorted(places))}"
             raise StudyError(f"{method}() has no such argument; {hint}", name)
         if value is not None:
-            (study.setdefault(places[name], {}) if places[name] else study)[name] = value
+            block = study.setdefault(places[name], {}) if places[name] else study
+            block[name] = value
     return study

@@ -1,4 +1,8 @@
-"""What compiled code names. None of this needs its source."""
+"""Reads a function's bytecode, to find the globals, modules and file patterns that it names.
+
+_reach.py chooses from these what must be sent with the function. Bytecode is read because a
+function from a notebook or a prompt may have no source. A step is one bytecode instruction.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,7 @@ import importlib.util
 import types
 from collections.abc import Callable, Iterator
 
+# These steps need a global variable to exist.
 GLOBAL_STEPS = ("LOAD_GLOBAL", "LOAD_NAME", "DELETE_GLOBAL", "LOAD_FROM_DICT_OR_GLOBALS")
 # What follows one of these steps may be skipped, or may call anything. A `try` begins with NOP.
 OPAQUE_STEPS = ("NOP", "BEFORE_WITH", "LOAD_SPECIAL", "LOAD_DEREF", "MAKE_FUNCTION", "IMPORT_NAME")
@@ -21,6 +26,7 @@ def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
 
 
 def steps_of(code: types.CodeType) -> list[dis.Instruction]:
+    """The instructions of some code and of all within it, less those that only widen another."""
     steps = (step for own in nested_code(code) for step in dis.get_instructions(own))
     return [step for step in steps if step.opname != "EXTENDED_ARG"]
 
@@ -56,7 +62,8 @@ def globals_reset(code: types.CodeType, may_run_code: Callable[[str], bool]) -> 
 def patterns_in(code: types.CodeType) -> Iterator[str]:
     """The texts that some code gives to the function glob as they stand: glob.glob("*.csv")."""
     steps = [step for step in steps_of(code) if step.opname != "PUSH_NULL"]
-    # A path has a method of that name too, whose patterns do not start from the working folder.
+    # A path has a method of that name too, whose patterns do not start from the working folder. So
+    # a call counts only if it begins by loading a global that is called glob or iglob.
     is_in_call = False
     for step, following in zip(steps, steps[1:]):
         is_whole_argument = step.opname == "LOAD_CONST" and "CALL" in following.opname

@@ -1,4 +1,8 @@
-"""Tells which columns of a table a study uses, so that a lasting copy can leave out the others."""
+"""Tells which columns of a table a study uses, so that a lasting copy can leave out the others.
+
+A DataFrame may hold much that is private and that the study never reads. _study.py uses this module
+when it saves a study, or makes the copy that _copies.py keeps.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from ._tables import field
 FORMULA_KEYS = ("where", "censored")
 # Nothing under these keys names a column.
 OTHER_KEYS = ("description", "name", "file", "files", "python", "interpreter")
-PLACEHOLDER = "simsweep_row"
+PLACEHOLDER = "simsweep_row"  # a column that only keeps rows from being empty; see `narrowed`
 
 
 def fold(name: str) -> str:
@@ -39,6 +43,7 @@ def texts_in(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str
 def is_used(column: str, document: dict[str, Any]) -> bool:
     """Whether a study names a column. In doubt it does: a saved study must be able to run."""
     own = fold(column)
+    # Within a formula the name must stand alone, with no letter or digit on either side.
     in_formula = re.compile(rf"(?<![^\W_]){re.escape(own)}(?![^\W_])")
     return any(
         in_formula.search(fold(text)) if set(keys) & set(FORMULA_KEYS) else fold(text) == own

@@ -1,4 +1,9 @@
-"""Runs the simsweep command, which does all the work, and reads its events."""
+"""Runs the simsweep command, which does all the work, and reads its events.
+
+With --events, the command writes a line of JSON to standard error for each thing that happens, and
+its result to standard output. It stops at a checkpoint when its standard input ends, so it cannot
+outlive this process.
+"""
 
 from __future__ import annotations
 
@@ -42,6 +47,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def program() -> str:
+    """The full path of the command: the one in SIMSWEEP_COMMAND, or else the wheel's own."""
     own = Path(__file__).parent / "bin" / ("simsweep.exe" if os.name == "nt" else "simsweep")
     path = os.environ.get("SIMSWEEP_COMMAND") or str(own)
     if not os.path.isfile(path):
@@ -69,6 +75,7 @@ class Command:
     """A command under way. It stops at a checkpoint when it is closed, or this process ends."""
 
     def __init__(self, arguments: Sequence[str], comparison: Files | None = None) -> None:
+        """Start the command. `comparison` has the results that a sent function must reproduce."""
         self.status: int | None = None
         self.error: Event = {}
         self.stray: list[str] = []  # lines that are no events, as of a crash
@@ -100,6 +107,7 @@ class Command:
         self.close()
 
     def read(self) -> None:
+        """On a thread of its own, queue the command's events. None follows the last of them."""
         assert self.process.stderr
         with self.process.stderr as lines:
             for line in lines:
@@ -128,7 +136,10 @@ class Command:
         self.cleaner.start()
 
     def next_event(self) -> Event | None:
-        """Wait for an event. After the last, `status` is set."""
+        """Wait for an event, or return None after the last. By then `status` is set.
+
+        An error is not returned as an event, but kept in `error`.
+        """
         while self.status is None:
             try:
                 event = self.events.get(timeout=0.2)  # Windows cannot interrupt a longer wait
@@ -147,11 +158,12 @@ class Command:
         return self.stdout.read()
 
     def reason(self) -> str:
+        """Why the command failed, in its own words if it gave any."""
         said = self.error.get("text") or "".join(self.stray).strip()
         return said or f"the command ended with status {self.status}"
 
     def traceback(self) -> str:
-        """That of the latest error of a Python model on this machine, or ""."""
+        """The traceback of the latest error of a Python model on this machine, or ""."""
         exists = self.traceback_file.exists()
         return self.traceback_file.read_text("utf-8", errors="replace") if exists else ""
 

@@ -89,6 +89,8 @@ def keep(study: Study, run_folder: Path, store: str) -> None:
     if home != home_of(study.name, store):
         return
     files = study.files_to_save()
+    # Data that has a file of the user's is not copied, but found again by its path and checksum. A
+    # table that had no file is left out if we cannot keep just the part that the study uses.
     left_out: dict[str, list[str] | None] = {}
     for name in study.data_only:
         if name in files.origins:

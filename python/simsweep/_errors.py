@@ -1,4 +1,8 @@
-"""What can go wrong."""
+"""The package's exceptions, and its warning.
+
+Their messages may quote the user's data or a simulator's output, so control characters in them are
+spelled out before they can reach a terminal.
+"""
 
 from __future__ import annotations
 

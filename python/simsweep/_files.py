@@ -1,4 +1,9 @@
-"""The files of a study: its own, the user's modules, and whatever those name."""
+"""Collects a study's files in memory: its own, the user's modules, and whatever those name.
+
+A study that is made in Python has no folder of its own. _study.py gathers what it needs in a
+`Files`, which is then checked for secrets, digested for the study's name, and written to a folder
+for the command to run.
+"""
 
 from __future__ import annotations
 
@@ -57,7 +62,7 @@ class Files:
 
     def __init__(self) -> None:
         self.content: dict[str, bytes] = {}
-        self.programs: set[str] = set()
+        self.programs: set[str] = set()  # whose originals are executable
         self.private: set[str] = set()  # whose originals not everybody may read
         self.origins: dict[str, Path] = {}  # of those that are copies of the user's files
         self.modules: set[str] = set()  # the user's, at the top level
@@ -67,7 +72,7 @@ class Files:
             raise SendError(f"the study needs two different files called {name}; rename one")
 
     def copy(self, path: Path, name: str, follows: bool = True) -> None:
-        """Take in a file or a folder, and what any Python in it uses."""
+        """Take in a file or a folder under a name. With `follows`, also what its Python uses."""
         for file in files_under(path):
             own = Path(name, file.relative_to(path)).as_posix()
             is_new = own not in self.content
@@ -116,10 +121,12 @@ class Files:
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
                 self.follow_import(node.module, folder, place)
             elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                # Any text may name a file, from the code's own folder or from the working one.
                 self.add_named(node.value, folder, place)
                 self.add_named(node.value, Path(), Path())
 
     def follow_import(self, module: str, folder: Path, place: Path) -> None:
+        """Take in an imported module of the user's, from the import path or beside the code."""
         self.add_module(module)
         self.add_named(module.partition(".")[0] + ".py", folder, place)
 
@@ -129,11 +136,15 @@ class Files:
             self.copy(folder / name, (place / name).as_posix())
 
     def digest(self, *more: str) -> str:
+        """A short digest of all the files' names and identities, and of any further texts."""
         parts = [(name, identity_of(data)) for name, data in self.content.items()]
         return hashlib.sha256(repr([*sorted(parts), *more]).encode()).hexdigest()[:12]
 
     def write(self, folder: Path) -> None:
-        """Each file appears whole or not at all, and is no more readable than its original."""
+        """Write the files into a folder.
+
+        Each appears whole or not at all. One whose original was private is private too.
+        """
         for name, content in self.content.items():
             path = folder / name
             if path.is_file() and path.read_bytes() == content:

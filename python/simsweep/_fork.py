@@ -1,4 +1,8 @@
-"""Takes a step in a fork of this process, so that the step changes nothing here."""
+"""Takes a step in a fork of this process, so that the step changes nothing here.
+
+To learn what a function needs, _trial.py calls it and _send.py imports its modules. The user's
+session must not be changed by that, nor hang on it. A step is any function with no arguments.
+"""
 
 from __future__ import annotations
 
@@ -27,24 +31,30 @@ def can_fork() -> bool:
 
 
 def in_fork(step: Callable[[], Any], seconds: float | None = None) -> Any:
-    """Return or raise what a step does. It prints nothing. Windows has to take it right here."""
+    """Take a step in a fork, with its output discarded, and return or raise what it does.
+
+    Unfinished is raised if it takes over so many seconds. Windows cannot fork, so there the step is
+    taken in this process.
+    """
     if not can_fork():
         return in_this_process(step, seconds)
     with tempfile.TemporaryFile() as outcome:
-        ended, ends = os.pipe()
+        # The child leaves its outcome in the file, and then writes one byte to the pipe.
+        read_end, write_end = os.pipe()
         with warnings.catch_warnings():
             # A notebook's kernel has threads. If one of them holds a lock, the time runs out.
             warnings.simplefilter("ignore", DeprecationWarning)
             child = os.fork()
         if child == 0:
-            be_child(step, seconds, outcome, ends)
-        os.close(ends)
+            be_child(step, seconds, outcome, write_end)
+        os.close(write_end)
         try:
             waiting = select.poll()
-            waiting.register(ended, select.POLLIN)
-            is_finished = waiting.poll(seconds and seconds * 1000) and os.read(ended, 1)
+            waiting.register(read_end, select.POLLIN)
+            milliseconds = None if seconds is None else seconds * 1000
+            is_finished = waiting.poll(milliseconds) and os.read(read_end, 1)
         finally:
-            os.close(ended)
+            os.close(read_end)
             stop(child)
         if not is_finished:
             raise Unfinished
@@ -55,7 +65,8 @@ def in_fork(step: Callable[[], Any], seconds: float | None = None) -> Any:
     return result
 
 
-def be_child(step: Callable[[], Any], seconds: float | None, outcome: Any, ends: int) -> NoReturn:
+def be_child(step: Callable[[], Any], seconds: float | None, outcome: Any, pipe: int) -> NoReturn:
+    """In the fork, take the step, pickle its result or its error, and tell the parent."""
     try:
         os.setpgid(0, 0)  # so that any processes which the step starts are ended with it
         if seconds:  # in case the parent is killed
@@ -71,7 +82,7 @@ def be_child(step: Callable[[], Any], seconds: float | None, outcome: Any, ends:
             content = pickle.dumps((None, error))
         outcome.write(content)
         outcome.flush()
-        os.write(ends, b".")
+        os.write(pipe, b".")
     finally:
         os._exit(0)  # nothing that the caller has left to do at its exit may be done here
 
@@ -90,6 +101,7 @@ def mute_open_files(spared: int) -> None:
 
 
 def stop(child: int) -> None:
+    """Kill a fork with any processes that it has started, and collect its status."""
     for kill in (os.kill, os.killpg):
         with contextlib.suppress(OSError):  # it has ended, or has no group yet
             kill(child, signal.SIGKILL)

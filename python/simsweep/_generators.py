@@ -1,7 +1,8 @@
 """Tells a random generator that the system has seeded from one that the user has.
 
 The first kind must not go with its state. Every process would then draw the same numbers from it,
-and each new kernel would start a new study.
+and each new kernel would start a new study. So _pickler.py has such a generator made anew where the
+function is loaded.
 """
 
 from __future__ import annotations
@@ -40,6 +41,7 @@ def has_short_seed(state: list[int]) -> bool:
     """
     for _ in range(MOST_REWOUND):
         words = words_of_seed(state)
+        # A seed's words repeat with its length as their period.
         if any(words[:2] == words[i:i + 2] for i in range(1, LONGEST_SEED)):
             return True
         if state[0] == TOP_BIT:  # as seeding leaves it, so there is no earlier state
@@ -67,7 +69,7 @@ def words_of_seed(state: list[int]) -> list[int]:
 
 
 def rewind(state: list[int]) -> None:
-    """Turn a state into the one before it."""
+    """Turn a Mersenne Twister's state into the one before it, by undoing one twist."""
     def untwisted(i: int) -> int:
         """The top bit of the earlier word i, with the other bits of the earlier word i + 1."""
         word = state[i] ^ state[(i + SHIFT) % WORDS]

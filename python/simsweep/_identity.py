@@ -3,6 +3,9 @@
 It takes objects apart as pickle does, but leaves out what differs by chance: which equal texts are
 one object, the order of a set, the lines on which code stands, and the caches of pandas. Other
 objects are numbered as they are met, so it does tell which of them are shared.
+
+This digest is a function's identity. It is why the same call in a new session finds its study
+again, and why an edit of the function starts a new one. _reach.py extends the walk that is here.
 """
 
 from __future__ import annotations
@@ -19,6 +22,7 @@ from . import _loader
 from ._errors import SendError
 from ._pickler import Call, Namespace, Pickler, is_definition
 
+# Values of these types have no parts, and are digested as they are.
 ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
 # Later versions of marshal's format depend on reference counts.
 MARSHAL_VERSION = 2
@@ -39,16 +43,17 @@ class Walk:
         self.sketches: dict[tuple[int, int], tuple[str, Any]] = {}  # by id and depth
 
     def meet(self, value: Any, trail: Trail) -> None:
-        """Take note of an object, before its parts. A list or a dict comes as tuples of those."""
+        """For a subclass: take note of an object. A list or a dict comes as tuples of its parts."""
 
     def prepare(self, value: Any, trail: Trail) -> None:
-        """Have a say in how an object is taken apart, just before that is done."""
+        """For a subclass: have a say in how an object is taken apart, just before that is done."""
 
     def add(self, value: Any, trail: Trail) -> None:
         """Digest a value. The objects in it wait for `finish`."""
         self.hash.update(marshal.dumps(self.token(value, trail), MARSHAL_VERSION))
 
     def finish(self) -> None:
+        """Digest each waiting object by its parts, which may make further objects wait."""
         while self.waiting:
             value, trail = self.waiting.popleft()
             self.prepare(value, trail)
@@ -64,7 +69,11 @@ class Walk:
             self.add((type(value).__name__.encode(), *parts), trail)
 
     def token(self, value: Any, trail: Trail) -> Any:
-        """An atom itself, a tuple of tokens, or for any other object a list of its number."""
+        """What stands for a value in the digest.
+
+        An atom stands for itself, and a tuple becomes a tuple of tokens. Any other object becomes a
+        list that holds its number, and waits to be taken apart if it is new.
+        """
         kind = type(value)
         if kind in ATOMS:
             return value
@@ -101,6 +110,7 @@ class Walk:
             parts = parts_of_array(value) or parts_of_table(value)
             if parts:
                 return parts
+        # A reduction is a name by which the object is imported, or else a recipe for making it.
         reduction = self.pickler.reduction_of(value)
         if isinstance(reduction, str):
             module = getattr(value, "__module__", None)
@@ -115,6 +125,7 @@ class Walk:
         return [make, arguments, state, tuple(items or ()), tuple(pairs or ())]
 
     def place_in_set(self, item: Any) -> tuple[str, int]:
+        """The key by which a set's items are sorted. Python's own order differs between runs."""
         number = -1 if type(item) in ATOMS else self.numbers.get(id(item), (-1,))[0]
         return self.sketch(item, SKETCH_DEPTH), number
 
@@ -129,13 +140,15 @@ class Walk:
         if (id(value), depth) not in self.sketches:
             is_set = type(value) in (set, frozenset)  # to order it might lead back to this value
             parts = value if is_set else self.parts_of(value)[:SKETCH_WIDTH]
-            texts = [self.sketch(part, depth - (type(part) is not tuple)) for part in parts]
+            # A tuple only groups an object's parts, and so costs no depth.
+            texts = [self.sketch(p, depth if type(p) is tuple else depth - 1) for p in parts]
             text = repr(sorted(texts) if is_set else texts).encode(errors="replace")
             self.sketches[id(value), depth] = hashlib.sha256(text).hexdigest(), value
         return self.sketches[id(value), depth][0]
 
 
 def parts_of_code(code: types.CodeType) -> list[Any]:
+    """What a code object does, without its file and its line numbers."""
     counts = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
     names = code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars
     constants = code.co_consts
@@ -147,7 +160,10 @@ def parts_of_code(code: types.CodeType) -> list[Any]:
 
 
 def parts_of_array(value: Any) -> list[Any] | None:
-    """Those of an array or a number of NumPy's, whose pickles name its private modules."""
+    """The parts of a NumPy array or number, or None for any other value.
+
+    Its pickle would not do, since that names NumPy's private modules.
+    """
     numpy = sys.modules.get("numpy")
     if numpy is None or type(value) is not numpy.ndarray and not isinstance(value, numpy.generic):
         return None
@@ -157,7 +173,10 @@ def parts_of_array(value: Any) -> list[Any] | None:
 
 
 def parts_of_table(value: Any) -> list[Any] | None:
-    """Those of pandas' objects. Merely reading one may fill its caches and merge its blocks."""
+    """The parts of an object of pandas, or None for any other value.
+
+    Its pickle would not do, since merely reading one may fill its caches and merge its blocks.
+    """
     pandas = sys.modules.get("pandas")
     if pandas is None:
         return None

@@ -39,17 +39,20 @@ class LeftBehind(SystemExit):
 
 
 class Unpickler(pickle.Unpickler):
+    """Finds this module under the name that it has on a worker, where there is no simsweep."""
+
     def find_class(self, module: str, name: str) -> Any:
         return super().find_class(__name__ if module == NAME_IN_PACKAGE else module, name)
 
 
 def load(archive: str, home_in_study: str) -> Any:
-    """The function in an archive, which must be first on the import path."""
+    """Load and return the function in an archive, which must be first on the import path."""
     global study_folder, home
     study_folder = os.path.dirname(archive)
     home = os.path.normpath(os.path.join(study_folder, home_in_study))
     read = zipimport.zipimporter(archive).get_data
     about = json.loads(read("about.json"))
+    # First make this process like the caller's: its variables, folders and limit on recursion.
     for variable in about["variables"]:
         if variable not in os.environ:
             raise ImportError(f"it reads the environment variable {variable}, which is not set")
@@ -60,10 +63,12 @@ def load(archive: str, home_in_study: str) -> Any:
         sys.path.insert(1, home)
     sys.setrecursionlimit(max(sys.getrecursionlimit(), about["recursion_limit"]))
 
+    # This imports the archive's own copy, which is the version that wrote the pickle.
     importlib.import_module("cloudpickle")
     sys.path.remove(archive)
     for module in about["modules_to_run"]:
         importlib.import_module(module)
+    # The steps fill in the user's modules and classes as they are unpickled.
     *steps, function, stand_ins = Unpickler(io.BytesIO(read("function.pickle"))).load()
     loaded.extend(steps)
     # If the function imports cloudpickle itself, it should get the worker's.
@@ -163,7 +168,10 @@ def wrap_file_functions(wrapper: Callable[..., Any], names: list[str]) -> Callab
 
 
 def make_module(name: str, is_imported: bool, left_behind: list[str]) -> types.ModuleType:
-    """A module of the user's, which later steps fill in."""
+    """Make an empty module in the place of one of the user's. Later steps fill it in.
+
+    To read one of the attributes that were left behind ends the simulation with an explanation.
+    """
     module = sys.modules.get(name) if is_imported else None
     if module and (getattr(module, "__file__", None) or "").startswith(study_folder):
         return module  # its file has been run
@@ -187,6 +195,7 @@ def set_variable(module: types.ModuleType, name: str, value: Any) -> None:
 
 
 def same(value: Any) -> Any:
+    """Return the value. A reduction must be a call, even where there is nothing to do."""
     return value
 
 
@@ -195,6 +204,7 @@ def module_attribute(module: str, name: str) -> Any:
 
 
 def path_from_home(path: str, kind: Callable[[str], Any]) -> Any:
+    """A full path, as a str or a Path, for one that starts from the caller's working folder."""
     return kind(os.path.normpath(os.path.join(home, path)))
 
 
@@ -218,19 +228,23 @@ def code_in_study(code: types.CodeType, file: str) -> types.CodeType:
 
 
 def cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Put a function under a new and empty lru_cache."""
     return functools.lru_cache(**options)(function)
 
 
 def register_all(dispatcher: Any, registry: dict[type, Callable[..., Any]]) -> None:
+    """Give a singledispatch function its implementations."""
     for kind, function in registry.items():
         dispatcher.register(kind, function)
 
 
 def unseeded_generator(kind: str) -> Any:
+    """A new random generator of the named class, which the system seeds."""
     if kind == "Random":
         return module_attribute("random", kind)()
     return module_attribute("numpy.random", "default_rng" if kind == "Generator" else kind)()
 
 
 def array_view(base: Any, shape: Any, dtype: Any, offset: int, strides: Any) -> Any:
+    """An array that shares the memory of another, as it did for the caller."""
     return type(base)(shape, dtype, base.reshape(-1, order="A"), offset, strides)

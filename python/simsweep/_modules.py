@@ -1,4 +1,8 @@
-"""Tells the user's own modules, which go with a function, from those that are installed."""
+"""Tells the user's own modules, which go with a function, from those that are installed.
+
+Workers are expected to have the installed modules, so those go by name. One of the user's goes by
+value, as the live variables that the function reaches, or as files if it is compiled.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +23,7 @@ def own_module(name: str) -> Path | None:
     """The file or folder of a top-level module of the user's. An installed one has none."""
     if name in NEVER_OWN:
         return None
+    # A module that is not imported yet is looked for without being run.
     spec = getattr(sys.modules.get(name), "__spec__", None)
     for finder in sys.meta_path:
         spec = spec or getattr(finder, "find_spec", lambda *_: None)(name, None)
@@ -82,12 +87,14 @@ def paths_beside_module(variables: dict[str, Any]) -> list[str]:
         return []
     names = {"__file__"}
     if variables.get("__name__") != "__main__":
+        # A name that is assigned from one of these names is made from __file__ too.
         for statement in statements_of(file):
             nodes = [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
             if any(node.id in names for node in nodes if isinstance(node.ctx, ast.Load)):
                 names.update(node.id for node in nodes if isinstance(node.ctx, ast.Store))
     # The project is taken to end one folder above the module's package, as with a folder src.
-    depth = str(variables.get("__package__") or "").count(".") + bool(variables.get("__package__"))
+    package = str(variables.get("__package__") or "")
+    depth = len(package.split(".")) if package else 0
     project = os.path.abspath(os.path.join(file, *[os.pardir] * (depth + 2)))
     return ["__file__"] + [
         name for name in sorted(names - {"__file__"})

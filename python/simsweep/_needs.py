@@ -48,6 +48,8 @@ def named_files(reach: Reach) -> set[str]:
 
 
 class Needs:
+    """What a function needs, from the texts that it holds and from what its trial used."""
+
     def __init__(self, reach: Reach, simulations: list[Simulation], parameters: Parameters) -> None:
         self.parameters = parameters
         # A path is from the working folder, unless the function gives it in full.
@@ -128,6 +130,7 @@ class Needs:
         return found
 
     def add_variables(self, simulation: Simulation) -> None:
+        """Take in the variables of the environment that a simulation has read."""
         # To hand the whole environment to a child process is no sign of needing any of it.
         if (_watch.ALL_VARIABLES, "") in simulation.uses:
             return
@@ -138,17 +141,22 @@ class Needs:
                 self.own_variables.add(name)
 
     def to_copy(self, paths: Collection[str]) -> list[str]:
+        """Those of some paths that go with the study. A full path still means the real file."""
         return sorted(Path(path).as_posix() for path in paths if not os.path.isabs(path))
 
     def required_variables(self) -> list[str]:
-        """Those without which a worker would quietly compute something else."""
+        """The environment variables without which a worker would quietly compute another thing."""
         return sorted(
             name for name in self.own_variables & os.environ.keys()
             if name not in PERSONAL_VARIABLES and not name.startswith(WITHHELD_PREFIXES)
         )
 
     def identity(self) -> list[object]:
-        """What the results depend on, and the study's own files do not show."""
+        """What the results depend on, and the study's own files do not show.
+
+        That is the versions of files at full paths, the names of the files that the trial first
+        read, and the values of environment variables.
+        """
         folders = [*SYSTEM_FOLDERS, os.path.join(sys.prefix, "lib", "")]
         system = tuple(os.path.expanduser(folder) for folder in folders)
         at_full_paths = [
@@ -164,7 +172,10 @@ class Needs:
         ]
 
     def left_behind(self) -> list[str]:
-        """What stands for each entry of the folders that the function uses; see guard_files."""
+        """Digests of the names in the folders that the function uses.
+
+        With them, guard_files in _loader.py tells a file that was not sent from one that never was.
+        """
         folders = {os.curdir, *self.folders, *parents_of(self.to_copy(self.files))}
         paths = (
             os.path.normpath(entry.path)
@@ -189,6 +200,7 @@ def entries_of(folder: str, most: int | None = MOST_GUARDED) -> list[os.DirEntry
 
 
 def version_of(path: str) -> object:
+    """What stands for a file's content: its digest, or else its size and time."""
     status = os.stat(path)
     if status.st_size > LARGEST_DIGESTED or not os.access(path, os.R_OK):
         return status.st_size, status.st_mtime_ns

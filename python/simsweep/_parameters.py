@@ -28,7 +28,7 @@ class Parameters:
         self.plain: dict[Keys, list[Any]] = {}  # the values that need no stand-in
 
     def convert(self, value: Any, keys: Keys) -> Any:
-        """What the study's file has for a value."""
+        """Return what the study's file has for a value: the value itself, or a stand-in."""
         if type(value) is dict and all(type(key) is str for key in value):
             return {key: self.convert(own, (*keys, key)) for key, own in value.items()}
         if is_json(value):
@@ -41,6 +41,7 @@ class Parameters:
                 return stand_in
         stand_in = spelled(value)
         if stand_in is None:
+            # It cannot be spelled, so it gets a label: its own name, or else its type and a number.
             name = str(getattr(value, "__name__", ""))
             is_new = name.isidentifier() and all(name != label for label, _ in pairs)
             stand_in = name if is_new else f"{type(value).__name__} {len(pairs) + 1}"
@@ -97,7 +98,10 @@ def is_numpy(value: Any) -> bool:
 
 
 def spelled(value: Any) -> Any:
-    """A stand-in that, together with the value's form, tells the whole value. None if none does."""
+    """A stand-in that spells out a value, such as a list for a tuple, or None if none can.
+
+    Together with the value's form, it tells the whole value.
+    """
     listed = as_lists(value)
     if is_json(listed):
         return listed
@@ -107,12 +111,14 @@ def spelled(value: Any) -> Any:
 
 
 def as_lists(value: Any) -> Any:
+    """A value with lists in place of its tuples, ranges and arrays, unless they are long."""
     if type(value) in (list, tuple, range) and len(value) <= MOST_LISTED:
         return [as_lists(item) for item in value]
     return value.tolist() if is_numpy(value) and value.size <= MOST_LISTED else value
 
 
 def is_literal(value: Any) -> bool:
+    """Whether a value is made only of dicts, lists, tuples and plain values, which repr shows."""
     if type(value) is dict:
         return all(map(is_literal, value.items()))
     if type(value) in (list, tuple):

@@ -61,6 +61,7 @@ class Namespace:
         self.is_guarded = False
 
     def __reduce__(self) -> Reduction:
+        """Arrive as an empty module. The variables follow as steps of their own."""
         others = self.variables.keys() - self.sent.keys() if self.is_guarded else ()
         left_behind = sorted(name for name in map(str, others) if not name.startswith("__"))
         return _loader.make_module, (self.name, self.is_imported, left_behind)
@@ -75,6 +76,8 @@ class Member(NamedTuple):
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Pickles a function, and lets _identity.py see how each object will be taken apart."""
+
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file, protocol=PROTOCOL)
         # These are by id: that of a module's globals, a class, a closure's cell and any object.
@@ -103,6 +106,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return typing.cast(Reduction, reduce(value) if reduce else value.__reduce_ex__(PROTOCOL))
 
     def reducer_override(self, value: Any) -> Any:
+        """Pickle calls this for each object. NotImplemented leaves the object to pickle itself."""
         kind = type(value)
         if is_definition(value):
             if id(value) not in self.definitions:
@@ -153,7 +157,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             cloudpickle.unregister_pickle_by_value(sys.modules[str(module)])
 
     def namespace_of(self, variables: dict[str, Any]) -> Namespace | None:
-        """That of some globals, or None if they are those of a module that goes by name."""
+        """The Namespace of some globals, or None if their module goes by name."""
         if id(variables) not in self.namespaces:
             namespace = Namespace(variables)
             if namespace.is_imported and not self.goes_by_value(namespace.name):
@@ -162,6 +166,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return self.namespaces[id(variables)]
 
     def reduce_module(self, module: types.ModuleType) -> Reduction:
+        """An installed module is imported on the worker. One of the user's goes as its Namespace.
+        """
         # A library may import a module under another name than its own.
         names = [module.__name__, *sys.modules]
         name = next((name for name in names if sys.modules.get(name) is module), None)
@@ -170,6 +176,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return _loader.same, (self.namespace_of(vars(module)),)
 
     def reduce_definition(self, value: Any) -> Any:
+        """The reduction of a function or a class: cloudpickle's, amended if it goes by value."""
         if getattr(value, "__globals__", None) is vars(functools) and hasattr(value, "registry"):
             if not self.goes_by_name(value):  # singledispatch made it
                 registry = dict(value.registry)
@@ -183,6 +190,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return amend(value, reduction)
 
     def amend_function(self, function: Any, reduction: Reduction) -> Reduction:
+        """Give a function the shared globals of its module, in place of a private copy."""
         make, (code, _, name, defaults, empty_cells), (attributes, slots), *rest = reduction
         namespace = self.namespace_of(function.__globals__)
         if namespace:
@@ -200,6 +208,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return (make, (code, home, name, defaults, cells), (attributes, slots), *rest)
 
     def amend_class(self, cls: Any, reduction: Reduction) -> Reduction:
+        """Have a class arrive empty, and note the steps that will give it its members."""
         make, arguments, (state, _), _, _, set_state = reduction
         attributes = {name: value for name, value in vars(cls).items() if is_stated(cls, name)}
         if "_abc_impl" in state:  # the classes that have been registered with it
@@ -230,6 +239,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def is_definition(value: Any) -> bool:
+    """Whether a value is a class, or a function that is not built in."""
     return issubclass(type(value), (type, types.FunctionType))
 
 
@@ -248,6 +258,7 @@ def is_stated(cls: type, name: str) -> bool:
 
 
 def without_mark(reduction: Reduction) -> Reduction:
+    """A reduction without cloudpickle's random mark, which would change the identity."""
     make, arguments = reduction
     unmarked = (None if type(a) is str and CLASS_MARK.fullmatch(a) else a for a in arguments)
     return make, tuple(unmarked)

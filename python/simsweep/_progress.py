@@ -1,4 +1,7 @@
-"""Shows a study's progress: in a notebook's cell, on a terminal, or as lines in a log."""
+"""Shows a study's progress: in a notebook's cell, on a terminal, or as lines in a log.
+
+_result.py feeds it the command's progress events while it waits for a study.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +29,7 @@ class Progress:
         self.logged = time.monotonic()
 
     def show(self, fraction: float, text: str) -> None:
+        """Show how far the study is. A log cannot be rewritten, so it gets a line now and then."""
         filled = round(BAR_WIDTH * fraction)
         line = f"[{'=' * filled:{BAR_WIDTH}}] {text}"
         if in_notebook():
@@ -48,12 +52,14 @@ class Progress:
             self.display({"text/plain": ""})
 
     def display(self, content: dict[str, str]) -> None:
+        """Show some content, by its MIME types, in the one output that we have in a notebook."""
         if self.handle:
             self.handle.update(content, raw=True)
         else:
             self.handle = sys.modules["IPython"].display.display(content, raw=True, display_id=True)
 
     def rewrite(self, line: str) -> None:
+        """Replace the terminal's line, with spaces over whatever is left of the old one."""
         if line or self.width:
             print(f"\r{line.ljust(self.width)}\r", end="", file=sys.stderr, flush=True)
         self.width = len(line)

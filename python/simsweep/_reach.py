@@ -2,6 +2,10 @@
 
 A module's other variables stay behind. They may be secrets, private data or open connections, and
 a change in one of them should start no new study.
+
+The search is the walk of _identity.py, so it also gives the function's identity. That walk calls
+`meet` for each object, which adds the globals that a function reads, the members of a class and so
+on. `widen` then adds what the code may reach by an attribute or by a text, until nothing is new.
 """
 
 from __future__ import annotations
@@ -66,6 +70,8 @@ class Reach(Walk):
         self.open_modules: list[Namespace] = []  # whose attributes any code may read
         self.open_globals: list[Namespace] = []  # whose own code looks up globals by texts
 
+        # The walk starts from the function and its parameters. Bytecode suits only one version of
+        # Python, so that is part of the identity too.
         self.reset = self.globals_reset_by(function)
         self.top = (getattr(function, "__name__", "the function"),)
         self.add((sys.version_info[:2], function, decimal_settings()), self.top)
@@ -136,6 +142,7 @@ class Reach(Walk):
                 self.pickler.substitutes[id(value)] = LOCK_MAKERS[type(value)], ()
 
     def meet(self, value: Any, trail: Trail) -> None:
+        """Take in what an object leads to besides its parts, and note what it shows of the code."""
         kind = type(value)
         if kind is tuple:  # in which the parts of every object come
             if len(value) <= MOST_NAMES:
@@ -163,6 +170,7 @@ class Reach(Walk):
             self.modules_as_files.add(str(module))
 
     def meet_namespace(self, namespace: Namespace, trail: Trail) -> None:
+        """Take note of a module of the user's. Its package must go with it."""
         self.trails[id(namespace)] = trail
         self.packages.update(map(_modules.from_here, namespace.variables.get("__path__", ())))
         package = namespace.name.rpartition(".")[0]
@@ -177,6 +185,7 @@ class Reach(Walk):
             self.meet_by_name(module.__name__)
 
     def meet_function(self, function: Any, trail: Trail) -> None:
+        """Take in the closure, the globals and the imports of a function that goes by value."""
         code = function.__code__
         namespace = self.pickler.namespace_of(function.__globals__)
         if namespace is None:  # a library made it, as a decorator makes a wrapper
@@ -226,6 +235,11 @@ class Reach(Walk):
                 self.add_variable(namespace, name, (*self.top, module))
 
     def add_variable(self, namespace: Namespace, name: str, trail: Trail) -> None:
+        """Have one variable of a module go with the function, and visit its value.
+
+        A path that the module has made from its __file__ is made again on the worker. If the value
+        cannot be sent, the module's file is run there instead.
+        """
         is_made_there = name in ("__builtins__", "__spec__", "__loader__", "__path__")
         if name in namespace.sent or name not in namespace.variables or is_made_there:
             return
@@ -268,6 +282,7 @@ class Reach(Walk):
         """Take in what the code reaches by attribute or by text, and all that this leads to."""
         while True:
             self.finish()
+            # Whatever is added goes into the hash, so an unchanged hash shows that nothing was.
             before = self.hash.digest()
             for namespace in list(self.open_modules):
                 names = self.names & namespace.variables.keys()
@@ -308,6 +323,7 @@ class Reach(Walk):
         A text such as "ward" also names ward1 and ward2.
         """
         words = {word for text in self.texts for word in re.findall(r"\w+", text)}
+        # A text may be joined to something else to make a name, as in "rate_" + ward.
         joints = [word for word in words if word.strip("_") and "__" not in word]
         tests_starts = "startswith" in self.names
         starts = tuple(word for word in joints if word.endswith("_") or tests_starts and word[2:])
@@ -341,6 +357,7 @@ class Reach(Walk):
         most_compared = 100
         by_base = collections.defaultdict(list)
         for array in self.arrays:
+            # A view can be made again only of a base that is one contiguous block of numbers.
             base = array.base if type(array.base) is type(array) else array
             if base.flags.forc and not base.dtype.hasobject:
                 by_base[id(base)].append((array, base))
@@ -358,6 +375,7 @@ class Reach(Walk):
 
 
 def has_own_file(namespace: Namespace) -> bool:
+    """Whether a module was imported from a file of the user's, which a worker could run."""
     return namespace.is_imported and bool(_modules.own_module(namespace.name.partition(".")[0]))
 
 
@@ -370,7 +388,7 @@ def is_code_or_atom(value: Any) -> bool:
 
 
 def decimal_settings() -> str:
-    """Those of the module decimal, or "" if they are the usual ones."""
+    """The settings of the module decimal as a text, or "" if they are the usual ones."""
     context, usual = decimal.getcontext().copy(), decimal.Context(28, decimal.ROUND_HALF_EVEN)
     context.clear_flags()
     return "" if repr(context) == repr(usual) else repr(context)

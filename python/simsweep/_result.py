@@ -1,4 +1,9 @@
-"""A study that has been started, and what can be read of it."""
+"""Result: a study that has been started, and what can be read of it.
+
+Each reading runs the command on the store, and only a finished study's answer is kept here. The
+private methods submit a study and turn the command's events into progress, warnings and exceptions.
+They also keep a Result with its own study when a later call reuses the name.
+"""
 
 from __future__ import annotations
 
@@ -238,6 +243,7 @@ class Result:
             f"simsweep.open({status['name']!r}) has those of today")
 
     def _keep_before_growth(self) -> None:
+        """Keep the study's results as they are now, for as long as this Result lives."""
         if not self._before_growth:
             self._before_growth = _copies.link_results(self.name, self.store)
             if self._before_growth:
@@ -284,6 +290,8 @@ class Result:
                 if self._study:
                     self._study.notice(event["text"])
                 self._show(event, Progress())
+            # The name is taken by a study with other settings. For a study that was made in this
+            # process, the command is run again to start afresh.
             is_changed = command.error.get("changed") and self._study and "--fresh" not in arguments
             if not is_changed:
                 raise self._refusal(command)
@@ -313,7 +321,10 @@ class Result:
         return StudyError(problem, argument) if command.status == BAD_INPUT else Error(problem)
 
     def _traceback(self, command: Command) -> str:
-        """The model's, with the lines of a function that was sent. Only this process has those."""
+        """The model's traceback, with the source lines of a function that was sent.
+
+        No source is sent, so only this process can fill those in.
+        """
         sources = self._study.sources if self._study else {}
 
         def with_line(place: re.Match[str]) -> str:
@@ -323,6 +334,7 @@ class Result:
         return re.sub(r'  File "(.*)", line (\d+), in .*\n(?!    )', with_line, command.traceback())
 
     def _show(self, event: Event, progress: Progress) -> None:
+        """Pass one of the command's events on to the user."""
         if event["event"] == "progress":
             progress.show(event["status"]["progress"], f"{self.name}: {event['text']}")
         elif event["event"] == "warning":
@@ -331,7 +343,8 @@ class Result:
             progress.say(event["text"])
 
     def _warn(self, text: str) -> None:
-        """The answer repeats, as sentences, the warnings that were given at the start."""
+        """Warn once. The answer repeats, as sentences, the warnings that were given at the start.
+        """
         if not any(earlier in text for earlier in self._warned):
             self._warned.append(text)
             warn(text)

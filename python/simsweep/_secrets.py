@@ -25,14 +25,19 @@ SECRET_NAME = re.compile(
     r"TOKEN|SECRET|PASSWORD|PASSWD|PASSPHRASE|PASSCODE|CREDENTIAL|AUTHORIZATION|"
     r"(KEYS?|[A-Z_]PWD|DBPASS)($|[^A-Z])|"
     r"(^|[^A-Z])(PASS|PW|PAT|AUTH|CREDS|COOKIE|JWT|BEARER|SIG|WEBHOOK)($|[^A-Z])")
+# A name such as TOKEN_FILE says something about a secret, and does not hold one.
 DESCRIBING_NAME = re.compile(
     r"_(FILE|PATH|DIR|SOCK|NAME|USER|USERNAME|TYPE|METHOD|MODE)$|KEY_ID$|^OLDPWD$")
+# In a name such as SORT_KEY or MAX_TOKENS, the word means something else.
 OTHER_SENSE = re.compile(
     r"(SORT|GROUP|ORDER|JOIN|MERGE|INDEX|PARTITION|FOREIGN|CACHE)(_BY)?_?KEYS?$|"
     r"_(COLUMNS?|COLS?|FIELDS?|COUNT|LENGTH|SIZE|LIMIT)$|TOKENI[SZ]|"
     r"(^|_)(MAX|MIN|NUM|N)_(\w+_)?(TOKENS|KEYS)$")
+# The user and the password of a URL, as in postgres://user:password@host.
 USER_INFO = re.compile(r"://([^\s:/@]*)(?::(\S*?))?@[^\s@,/]*(?:$|[\s,/])")
+# A name and its value within a connection string, a query or JSON.
 SETTING = re.compile(r"""([\w.-]+)(?:=|"\s*:\s*)(?:"([^"]*)"|'([^']*)'|([^\s;&,"'{]+))""")
+# Values that are too short or too common to be secrets, whatever their variable is called.
 TRIVIAL_VALUE = re.compile(
     r"(?i)^(.{0,3}|[0-9.]{0,5}|true|false|none|null|auto|default|(en|dis)abled?)$")
 DISTINCTIVE_LENGTH = 8
@@ -45,6 +50,7 @@ CREDENTIALS_FILE = re.compile(
     r"[^/]*\.(p12|pfx|jks|keytab))$")
 EXAMPLE_FILE = re.compile(r"(?i)\.(example|sample|template)$")
 VARIABLES_FILE = re.compile(r"(?i)\.(env|renviron)$")  # some simulators call their decks *.env
+# A line of a .env file. Its value is in double quotes, in single quotes or in none.
 ASSIGNMENT = re.compile(
     r"""(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*"""
     r"""(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)""")
@@ -243,12 +249,14 @@ def is_most_of_environment(has: Callable[[str, str], bool]) -> bool:
     for name, value in os.environ.items():
         if needed <= 0 or needed > left:  # it is settled, and each look may search a large file
             break
-        needed -= has(name, value)
+        if has(name, value):
+            needed -= 1
         left -= 1
     return needed <= 0
 
 
 def holds_environment(content: bytes) -> bool:
+    """Whether a file holds the names and the values of most of the environment's variables."""
     def has(name: str, value: str) -> bool:
         # Only a few bytes part a key from its value, in source, in JSON and in a pickle.
         values = b"|".join(map(re.escape, spellings_of(value)))
@@ -259,6 +267,7 @@ def holds_environment(content: bytes) -> bool:
 
 
 def is_environment(value: Any) -> bool:
+    """Whether an object is os.environ, or a dict that looks like a copy of it."""
     if isinstance(value, type(os.environ)):
         return True
     return isinstance(value, dict) and is_most_of_environment(lambda k, v: value.get(k) is not None)

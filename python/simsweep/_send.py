@@ -1,5 +1,8 @@
 """Turns a function of this process into files from which another process can load it.
 
+It puts the other modules' work in order: _reach.py finds the objects that the function uses,
+_trial.py calls it a few times, _needs.py concludes which files it needs, and _archive.py packs it.
+
 This module needs cloudpickle, so the package imports it only when there is a function to send.
 """
 
@@ -38,6 +41,8 @@ class Sent:
 
 @dataclasses.dataclass
 class Sender:
+    """Prepares one function. The calls and the runner's folder are for its trial."""
+
     function: Callable[..., Any]
     parameters: Parameters
     listed: Collection[str]  # the files that the study names
@@ -50,6 +55,7 @@ class Sender:
         if reach.unimported - self.imported:
             return self.send_after_importing(reach.unimported)
 
+        # The trial shows what the bytecode cannot: files, and attributes whose names are computed.
         function = _loader.with_parameters(self.function, self.parameters.stand_ins)
         named = [file for file in named_files(reach) if not Path(file).is_absolute()]
         trial = Trial(function, self.runner, [*self.listed, *named])
@@ -61,6 +67,7 @@ class Sender:
 
         needs = Needs(reach, simulations, self.parameters)
         pickled = reach.pickled()
+        # Files at full paths and the environment are not sent, but a change in them is a new study.
         reach.hash.update(ascii(needs.identity()).encode())
         about = {
             "modules_to_run": reach.modules_to_run,

@@ -1,4 +1,9 @@
-"""Turns a study in a dict into a folder that the command can run."""
+"""Turns a study in a dict into a folder that the command can run.
+
+The study's values become JSON. Its tables become CSV files, its functions are sent by _send.py, and
+the files that it names are copied. A digest of all that gives the study its default name, so the
+same call finds the same study again. Last, what would go to the workers is checked for secrets.
+"""
 
 from __future__ import annotations
 
@@ -142,6 +147,7 @@ class Study:
         return next(iter(place[is_spread:]), None)
 
     def argument_at(self, line: int) -> str | None:
+        """The caller's name for what a line of the study's file sets."""
         return self.argument(self.lines[line - 1][1]) if 0 < line <= len(self.lines) else None
 
     def convert(self, value: Any, place: Place, keys: Place) -> Any:
@@ -197,6 +203,7 @@ class Study:
         return self.convert(value, place, IN_PARAMETER)
 
     def check_parameters(self) -> None:
+        """Refuse any parameter that would not reach a Python function as the caller gave it."""
         if self.named_functions and self.parameters.stand_ins:
             keys, pairs = next(iter(self.parameters.stand_ins.items()))
             raise StudyError(
@@ -207,6 +214,7 @@ class Study:
             self.parameters.check()
 
     def scalar(self, value: Any, place: Place, keys: Place) -> Any:
+        """A value that is no text or collection, as JSON has it. What JSON lacks is refused."""
         if value is None or isinstance(value, (bool, int)):
             return value
         if isinstance(value, numbers.Real) and not math.isnan(value):
@@ -271,6 +279,7 @@ class Study:
 
         # A study's files must all lie within its folder, or they could not go to a cluster.
         paths = [*self.files.content, *(path for own in sent.values() for path in own.folders)]
+        # So if a path climbs above the working folder, all the files move that many levels down.
         height = max((Path(path).parts.count(os.pardir) for path in paths), default=0)
         home = posixpath.join(TREE, *Path.cwd().parts[-height:]) if height else os.curdir
         self.files.move_into(home)
@@ -340,6 +349,7 @@ class Study:
 
 
 def sending_module() -> Any:
+    """Import _send.py, or say how to install the cloudpickle that it needs."""
     try:
         importlib.import_module("cloudpickle")
     except ImportError:
@@ -370,6 +380,7 @@ def is_data_block(value: Any) -> bool:
 
 
 def with_interpreter(document: dict[str, Any]) -> dict[str, Any]:
+    """A study that names this Python as its interpreter, if it needs one and names none."""
     model = document.get("model")
     if not isinstance(model, dict) or "python" not in model or "interpreter" in model:
         return document

@@ -1,4 +1,8 @@
-"""Tables on their way to the command and back. None of this needs pandas."""
+"""Converts tables on their way to the command and back.
+
+The user's data, in any of the usual forms, becomes CSV for the command to read. A table of results
+becomes a DataFrame with exact numbers and labels. None of this needs pandas to be installed.
+"""
 
 from __future__ import annotations
 
@@ -57,6 +61,7 @@ def values_of(column: Any) -> list[Any]:
         # In nanoseconds they would become whole numbers.
         times = getattr(column, "values", column).astype(kind.partition("[")[0] + "[us]")
         if kind.startswith("date"):
+            # Times that are all at midnight become dates. A missing one is unequal to itself.
             days = times.astype("datetime64[D]")
             times = days if ((days == times) | (times != times)).all() else times
         return list(times.tolist())
@@ -72,7 +77,7 @@ def field(value: Any) -> Any:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-        return "-" * (value.total_seconds() < 0) + clock
+        return "-" + clock if value.total_seconds() < 0 else clock
     if type(value).__module__ == "numpy" and value.dtype.kind in "biuf":
         return field(value.item())
     return value
@@ -117,6 +122,7 @@ def read(
         name for row in settings for name, value in row.items()
         if type(value) in (str, bool) and name not in (*swept, "verdict")
     }
+    # The decision has a text or a truth value, which only JSON keeps as it is.
     if choices:
         rows = json.loads(written_as("json"))
         columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
@@ -125,6 +131,7 @@ def read(
             for name, values in columns.items()
         })
     frame = read_csv(pandas, written_as("csv"))
+    # A swept key has one value in each cell, so its column is made again from the exact settings.
     for name in swept if "cell" in frame else ():
         if name in frame:
             values = exact(pandas, [row[name] for row in settings])
@@ -140,10 +147,12 @@ def exact(pandas: Any, values: list[Any]) -> Any:
 
 
 def measured(pandas: Any, values: list[Any]) -> Any:
+    """A column of results, in which a missing one is NaN."""
     return pandas.Series([math.nan if value is None else value for value in values])
 
 
 def read_csv(pandas: Any, content: bytes) -> Any:
+    """Read one of the command's tables, and undo its guards against spreadsheet formulas."""
     # Only an empty field is missing, and every number must come back to its last digit.
     options = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
     try:

@@ -32,6 +32,7 @@ PATIENCE = 3.0
 # Further simulations are made only while those so far have been quick. A function that reads files
 # gets longer, since its other cells may read others.
 QUICK, QUICK_WITH_FILES = 0.04, 0.5
+# A large table is thinned to about so many bytes. Its first lines all stay, for its heading.
 THINNED_BYTES = 500_000
 HEADING_LINES = 100
 
@@ -85,6 +86,8 @@ def ask_for_calls(study: Files, file: Path) -> list[Call]:
 
 
 class Trial:
+    """Calls a function under a Watch, each time in a fork, and within one limit on time."""
+
     def __init__(self, function: Callable[..., Any], runner: Path, files: Collection[str]) -> None:
         """`files` are those that the function is already known to need."""
         self.function, self.runner, self.files = function, runner, files
@@ -106,6 +109,7 @@ class Trial:
         return done
 
     def simulate(self, call: Call, caches_to_clear: list[Any]) -> Simulation:
+        """Make one simulation in a fork, and read back what it used."""
         with tempfile.TemporaryDirectory(prefix="simsweep-python-") as folder:
             # Each use is written at once, since a slow simulation will not get to its end.
             log = Path(folder, "uses")
@@ -153,6 +157,7 @@ class Trial:
         return fields, seconds
 
     def runners_module(self, name: str) -> Any:
+        """Import one of the runner's own modules, so that draws and outputs are as on a worker."""
         sys.path.insert(0, str(self.runner))
         try:
             return importlib.import_module(name)
@@ -185,7 +190,7 @@ def seeded(seed: int) -> Iterator[bool]:
 
 
 def arguments_of(function: Callable[..., Any], batch: dict[str, Any], draws: Any) -> dict[str, Any]:
-    """Those that a runner gives to the one simulation of a batch; see Runner in runner.py."""
+    """The arguments that a runner gives to a batch's one simulation; see Runner in runner.py."""
     call = batch["calls"][0]
     seed = call["seeds"][0]
     given = copy.deepcopy({**batch["parameters"], **call["variables"]})

@@ -38,6 +38,8 @@ GO_BETWEENS = ("os", "collections.abc", "_collections_abc", "posixpath", "ntpath
 
 
 class Watch:
+    """Sees what one call uses, through an audit hook and by wrapping what raises no event."""
+
     def __init__(self, mirror: str, tell: Callable[[str, str], None]) -> None:
         """`tell` hears of each use, and of its subject. A file's is a path from here, or full."""
         self.mirror = os.path.realpath(mirror)
@@ -50,6 +52,7 @@ class Watch:
         self.inside = threading.local()  # whether a thread is in our own code
 
     def mirrored(self, path: str) -> str:
+        """The place in the mirror of a real path, which is full or from the working folder."""
         return self.mirror + os.path.splitdrive(os.path.join(self.home, path))[1]
 
     def call(self, step: Callable[[], Any], files: Iterable[str], modules: Iterable[str]) -> Any:
@@ -71,6 +74,7 @@ class Watch:
             return step()
 
     def watch_module(self, module: types.ModuleType, undo: contextlib.ExitStack) -> None:
+        """Point a module's own paths at the mirror, and tell of each attribute that is read."""
         variables, name = vars(module), module.__name__
         for variable in _modules.paths_beside_module(variables):
             path = variables[variable]
@@ -90,6 +94,7 @@ class Watch:
             module.__class__ = type("module", (types.ModuleType,), {"__getattribute__": read})
 
     def watch_environment(self, undo: contextlib.ExitStack) -> None:
+        """Tell of each variable of the environment that is read, and of whose code reads it."""
         kind: Any = type(os.environ)
         plain_read, plain_iterate = kind.__getitem__, kind.__iter__
 
@@ -111,14 +116,17 @@ class Watch:
         kind.__getitem__, kind.__iter__ = read, iterate
 
     def note(self, use: str, subject: str) -> None:
+        """Tell of a use, unless Python makes it only to load code."""
         if self.is_on and not is_called_by(LOADING):
             self.tell(use, subject)
 
     def look(self, original: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Stand in for a function such as os.stat, which raises no audit event."""
         self.touch(LOOK, arguments[0] if arguments else options.get("path"))
         return original(*arguments, **options)
 
     def audit(self, event: str, arguments: tuple[Any, ...]) -> None:
+        """Python calls this at each audited event, such as the opening of a file."""
         if event == "open":
             only_writes = arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
             self.touch(WRITE if only_writes else READ, arguments[0])
@@ -147,6 +155,7 @@ class Watch:
         is_path = isinstance(path, (str, bytes, os.PathLike))
         if not self.is_on or not is_path or getattr(self.inside, "is_true", False):
             return
+        # Our own copying raises audit events too, which must not count as the function's.
         self.inside.is_true = True
         try:
             full = os.path.abspath(os.fsdecode(path))
