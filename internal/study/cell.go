@@ -49,7 +49,7 @@ type Cell struct {
 // Cell builds cell i, counted from 0.
 func (s *Study) Cell(i int) (*Cell, error) {
 	c := &Cell{Index: i, study: s, Plan: &run.Plan{}, settings: settings{}}
-	values, labels := s.valuesOf(i)
+	values, labels := s.cells.row(i)
 	c.doc, c.Labels = s.documentWith(values), labels
 	if s.Source != nil { // a stored study's values have been checked
 		if err := c.checkValues(); err != nil {
@@ -75,7 +75,7 @@ func (s *Study) Cell(i int) (*Cell, error) {
 	if p.Problem.Model.Truth == nil {
 		c.Scoring = c.settings.digest("belief.", "data.", "model.inputs")
 	}
-	if err := c.showSwept(s.axes, values); err != nil {
+	if err := c.showSwept(s.cells.axes, values); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -83,7 +83,7 @@ func (s *Study) Cell(i int) (*Cell, error) {
 
 // documentWith returns the document of the cell that has the given swept values.
 func (s *Study) documentWith(values []*node) *node {
-	doc := s.withSwept(s.root, s.axes, values)
+	doc := s.withSwept(s.root, s.cells.axes, values)
 	switch {
 	case s.isEarlier:
 		return withEarlierValues(doc)
@@ -96,7 +96,7 @@ func (s *Study) documentWith(values []*node) *node {
 // Model builds only the model of cell i, which needs no data.
 func (s *Study) Model(i int) (part.Model, error) {
 	c := &Cell{settings: settings{}}
-	values, _ := s.valuesOf(i)
+	values, _ := s.cells.row(i)
 	c.doc = s.documentWith(values)
 	return c.chooseModel(s.catalog)
 }

@@ -18,7 +18,7 @@ import (
 
 // This file reads a cell's decision block into a region: the coordinates of the decision, with their bounds, start and
 // linear constraints. It also checks that the method can handle that region, and that no two things share a name.
-// Named variables are read in variables.go, and the formulas in objective.go.
+// The coordinates are read in coordinates.go, and the formulas in objective.go.
 
 // methodName returns the name of the cell's method. It reads the document, so it works before the method is built.
 func (c *Cell) methodName() string {
@@ -38,24 +38,14 @@ func (c *Cell) readDecision(study *Study) error {
 		return err
 	}
 	problem := &c.Plan.Problem
-	r := &problem.Region
-	*r = region.Region{SumAtMost: math.Inf(1), Sign: 1}
-	if s.Has("sum_at_most") {
-		r.SumAtMost = s.Number("sum_at_most")
-	} else if problem.Model.SumAtMost != 0 {
-		r.SumAtMost = problem.Model.SumAtMost
-	}
-	if s.Text("goal") == "max" {
-		r.Sign = -1
-	}
-	anyFixed := false
-	if s.Has("variables") {
-		anyFixed, err = c.readVariables(s)
-	} else {
-		err = c.readCoordinates(s)
-	}
+	form, err := readDecisionForm(s, &problem.Model, c.kind)
 	if err != nil {
 		return err
+	}
+	problem.Region = form.region()
+	r := &problem.Region
+	if s.Text("goal") == "max" {
+		r.Sign = -1
 	}
 	usesNames := s.Has("variables") || s.Has("objective") || s.Has("constraints") || s.Has("tradeoff")
 	c.Named = usesNames || c.kind.SpeaksInNames()
@@ -73,7 +63,7 @@ func (c *Cell) readDecision(study *Study) error {
 		model.Bind(r.Names(), append(slices.Clip(problem.Model.Outputs), ownValue))
 	}
 	if r.Variables != nil || r.Linear != nil {
-		return c.meetConstraints(s.Has("start"), anyFixed)
+		return c.meetConstraints(form)
 	}
 	return nil
 }
@@ -121,81 +111,11 @@ func (c *Cell) bind(outputs []string) {
 	}
 }
 
-// readCoordinates sets the region's start and bounds for a decision that is a plain vector, with no named variables.
-func (c *Cell) readCoordinates(s key.Settings) (err error) {
-	m, r := &c.Plan.Problem.Model, &c.Plan.Problem.Region
-	// The dimension d is the model's own if it has a default decision, and otherwise that of the longest list given.
-	d := len(m.Start)
-	if d == 0 {
-		d = max(len(s.Numbers("start")), len(s.Numbers("lower")), len(s.Numbers("upper")))
-	}
-	switch {
-	case d == 0 && c.kind.DecisionIsOptional():
-		return nil
-	case d == 0:
-		return key.Errorf("start", "is missing, and this model has no default decision; "+
-			"give it or decision.variables, or set method: simulate for plain replications")
-	case d > maxDimension:
-		return key.Errorf("start", "must have from 1 to %d values", maxDimension)
-	}
-	// read returns the d values of a key: the study's, or else the model's usual ones, or else the value otherwise.
-	// A single value serves every coordinate. A list of the wrong length sets err.
-	read := func(name string, usual []float64, otherwise float64) []float64 {
-		v := s.Numbers(name)
-		switch {
-		case v == nil && usual != nil:
-			return slices.Clone(usual)
-		case v == nil:
-			v = []float64{otherwise}
-		case len(v) != 1 && len(v) != d:
-			err = key.Errorf(name, "has %d values; the decision has %d", len(v), d)
-		}
-		return slices.Repeat(v, max(1, d/len(v)))
-	}
-	r.Start = read("start", m.Start, math.NaN())
-	r.Lower = read("lower", m.Lower, math.Inf(-1))
-	r.Upper = read("upper", m.Upper, math.Inf(1))
-	if err != nil {
-		return err
-	}
-	return settleStart(r, s.Has("start"))
-}
-
-// settleStart checks the region's bounds and its limit on the sum.
-// If the study has given the start, that must lie in the region.
-// Otherwise the start is moved into the region, and a coordinate that is NaN begins midway between its bounds.
-func settleStart(r *region.Region, given bool) error {
-	var lowerSum, sum float64
-	for i, x := range r.Start {
-		switch {
-		case r.Lower[i] > r.Upper[i] || math.IsInf(r.Lower[i], 1) || math.IsInf(r.Upper[i], -1):
-			return key.Errorf("lower", "has %g, above the upper bound %g", r.Lower[i], r.Upper[i])
-		case math.IsNaN(x) && !r.Bounded():
-			return key.Errorf("start", "is missing; give it, or both decision.lower and decision.upper")
-		case math.IsNaN(x):
-			r.Start[i] = r.Lower[i]/2 + r.Upper[i]/2
-		case given && (x < r.Lower[i] || x > r.Upper[i]):
-			return key.Errorf("start", "has %g, outside the bounds %g and %g", x, r.Lower[i], r.Upper[i])
-		}
-		lowerSum, sum = lowerSum+r.Lower[i], sum+x
-	}
-	const tolerance = 1e-9 // relative; it allows for rounding in a start that sums exactly to the limit
-	switch {
-	case lowerSum > r.SumAtMost:
-		return key.Errorf("sum_at_most", "is %g, below the sum of the lower bounds", r.SumAtMost)
-	case given && sum > r.SumAtMost+tolerance*math.Abs(r.SumAtMost):
-		return key.Errorf("start", "sums to %g, above the limit of %g", sum, r.SumAtMost)
-	case !given:
-		r.Project(r.Start)
-	}
-	return nil
-}
-
 // meetConstraints completes the start so that it meets the linear constraints. It first tries to move only the
 // coordinates for which the study states no value. If that fails and no variable is fixed, the study is at fault.
 // With a fixed variable, which a sweep may have set, the fault may be this cell's alone. A search then starts from any
 // legal point. If there is none, or the method does not search, the cell is marked as excluded and is never simulated.
-func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
+func (c *Cell) meetConstraints(form *decisionForm) error {
 	problem := &c.Plan.Problem
 	r := &problem.Region
 	// Stated is the region with each stated coordinate pinned to its value.
@@ -205,7 +125,7 @@ func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 	for i, x := range r.Start {
 		if math.IsNaN(x) {
 			r.Start[i] = usualStart(r, i, &problem.Model)
-		} else if givenStart || r.Variables != nil {
+		} else if form.coordinates[i].statesStart {
 			stated.Lower[i], stated.Upper[i] = x, x
 		}
 		scale[i] = cmp.Or(r.Span(i), 1)
@@ -215,9 +135,9 @@ func (c *Cell) meetConstraints(givenStart, anyFixed bool) error {
 	switch {
 	case stated.Legalise(start, scale):
 		r.Start = start
-	case !r.Legalise(moved, scale) && !anyFixed:
+	case !r.Legalise(moved, scale) && !form.anyFixed:
 		return key.Errorf("constraints", "leave no decision within the bounds")
-	case !anyFixed:
+	case !form.anyFixed:
 		return key.Errorf("constraints", "do not hold at the start, %s", r.Variables.Show(r.Start))
 	case !c.kind.Searches() || !r.Legalise(moved, scale):
 		problem.Excluded = true

@@ -87,7 +87,7 @@ func differenceOf(earlier, today *Study, spellingCounts bool) string {
 // usersValues returns the values of a cell's parameters and variables, as one flat map from their dotted keys.
 func (s *Study) usersValues(cell int) *node {
 	all := &node{form: mapping}
-	swept, _ := s.valuesOf(cell)
+	swept, _ := s.cells.row(cell)
 	changeValues(s.documentWith(swept), nil, func(path []string, value *node) *node {
 		all.keys = append(all.keys, value.textBeside(strings.Join(path, ".")))
 		all.items = append(all.items, value)

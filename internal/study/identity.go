@@ -114,12 +114,12 @@ func (s *Study) Match(old *Study) (*Match, error) {
 	// A new swept value shifts the cells' indexes, so cells are matched by their labels.
 	places := map[string]int{}
 	for i := range s.Cells {
-		_, labels := s.valuesOf(i)
+		_, labels := s.cells.row(i)
 		places[fmt.Sprintf("%q", labels)] = i
 	}
 	match := &Match{Cells: make([]int, old.Cells), Raised: make([]bool, old.Cells)}
 	for i := range match.Cells {
-		_, labels := old.valuesOf(i)
+		_, labels := old.cells.row(i)
 		index, kept := places[fmt.Sprintf("%q", labels)]
 		if !kept {
 			s.noteLost(labels, note)
@@ -155,14 +155,14 @@ func (s *Study) Match(old *Study) (*Match, error) {
 
 // noteLost explains why the study has no cell with the labels of a stored cell.
 func (s *Study) noteLost(labels []string, note func(string, ...any)) {
-	if s.design != nil {
+	if s.Samples > 0 {
 		note("sweep: under samples, its ranges and lists must stay as they were")
 		return
 	}
 	// untyped gives one spelling to labels that differ only in type or letter case, such as 2 and 2.0.
 	untyped := func(written string) string { return strings.ToLower(label(&node{form: scalar, text: written})) }
 	for k, lost := range labels {
-		kept := s.axes[k].labels
+		kept := s.cells.axes[k].labels
 		alike := slices.IndexFunc(kept, func(own string) bool { return untyped(own) == untyped(lost) })
 		switch {
 		case slices.Contains(kept, lost): // this key still has the value

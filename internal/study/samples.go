@@ -89,15 +89,16 @@ func (s *span) valueAt(v float64) (*node, string) {
 	return s.at.beside(scalar, written), written
 }
 
-// A design lists the cells of a study with samples. They are the first points of the sequence that give distinct cells.
+// A design is the [factor] of a study with samples. Its rows are the first points of the sequence that differ.
 type design struct {
+	axes     []axis
 	sequence *random.Halton
-	points   []int // for each cell, the index of its point in the sequence
+	points   []int // for each row, the index of its point in the sequence
 }
 
 // newDesign chooses up to the given number of distinct cells. There are fewer if the axes have fewer combinations.
 func newDesign(axes []axis, samples int) *design {
-	d := &design{sequence: random.NewHalton(len(axes), random.NewKey(0))}
+	d := &design{axes: axes, sequence: random.NewHalton(len(axes), random.NewKey(0))}
 	// Grid is the number of combinations, which a span makes infinite.
 	grid := 1.0
 	for _, a := range axes {
@@ -113,7 +114,7 @@ func newDesign(axes []axis, samples int) *design {
 		if len(d.points) >= samples || float64(len(d.points)) >= grid {
 			break
 		}
-		_, labels := d.at(axes, point)
+		_, labels := d.at(point)
 		if name := fmt.Sprintf("%q", labels); !seen[name] {
 			seen[name] = true
 			d.points = append(d.points, point)
@@ -122,10 +123,14 @@ func newDesign(axes []axis, samples int) *design {
 	return d
 }
 
+func (d *design) rows() int { return len(d.points) }
+
+func (d *design) row(i int) (values []*node, labels []string) { return d.at(d.points[i]) }
+
 // at returns the value and the label that each axis has at a point of the sequence.
-func (d *design) at(axes []axis, point int) (values []*node, labels []string) {
-	for k := range axes {
-		value, label := axes[k].pick(d.sequence.At(point, k))
+func (d *design) at(point int) (values []*node, labels []string) {
+	for k := range d.axes {
+		value, label := d.axes[k].pick(d.sequence.At(point, k))
 		values = append(values, value)
 		labels = append(labels, label)
 	}

@@ -43,12 +43,11 @@ type Study struct {
 	Tables map[string]*Table
 
 	dialect
-	root   *node            // the document, before any swept value is put in
-	axes   []axis           // one for each swept key
-	looks  map[string]*look // what has been worked out from the data, for cells to share; see findings.go
-	design *design          // the sampled cells, or nil if the study takes every combination
-	dir    string           // the study file's folder; empty for a stored study, which reads no files
-	paths  []string         // the files that have been read
+	root  *node            // the document, before any swept value is put in
+	cells cellTable        // the values in which the cells differ
+	looks map[string]*look // what has been worked out from the data, for cells to share; see findings.go
+	dir   string           // the study file's folder; empty for a stored study, which reads no files
+	paths []string         // the files that have been read
 
 	keepsOpenTime bool // see [Study.InOpenTime]
 }
@@ -178,21 +177,8 @@ func (s *Study) readTop() error {
 		return err
 	}
 	s.Samples = top.Int("samples")
-	s.axes, err = s.readSweep(s.root, s.Samples > 0)
-	if err != nil {
+	if err := s.readCells(); err != nil {
 		return err
-	}
-	s.Keys, s.Cells = nil, 1
-	for _, a := range s.axes {
-		s.Keys = append(s.Keys, a.name)
-		s.Cells *= len(a.values)
-	}
-	if s.Samples > 0 {
-		if s.axes == nil {
-			return s.Errorf("samples", "needs a sweep, whose keys it spreads the cells over")
-		}
-		s.design = newDesign(s.axes, s.Samples)
-		s.Cells = len(s.design.points)
 	}
 	// Under until, Replications is only a ceiling, and so the product is not the number of runs.
 	if runs := s.Cells * s.Replications; runs > maxRuns && s.Until == nil {

@@ -13,10 +13,11 @@ import (
 // values that they take, and the cells are every combination of those. With the key samples, the cells are instead
 // chosen as samples.go describes.
 
-// An axis is one swept key, with the values that it takes.
+// An axis is one swept key, with the values that it takes. It is a column of the [cellTable].
 type axis struct {
 	name   string   // the name of the key's column in the tables
 	path   []string // where the key stands in the document
+	key    *node    // where the study names the key
 	labels []string // how the tables show each value
 	values []*node
 	span   *span // a continuous range to sample from, in place of labels and values; otherwise nil
@@ -49,7 +50,7 @@ func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 	}
 	cells := 1
 	for i, name := range sweep.keys {
-		var a axis
+		a := axis{key: name}
 		a.path, a.name = d.pathOf(root, name.text)
 		a.isUsers = inParameters(a.path) || isUsersValue(a.path) && choicesAt(root, a.path) != nil
 		if slices.Contains(studyWideKeys, a.path[0]) || a.path[0] == "" || len(a.path) > maxDepth {
@@ -166,22 +167,6 @@ func label(n *node) string {
 		return text.Number(v)
 	}
 	return n.String()
-}
-
-// valuesOf returns the swept values of cell i, and their labels. In a grid, the first key varies slowest.
-func (s *Study) valuesOf(i int) (values []*node, labels []string) {
-	if s.design != nil {
-		return s.design.at(s.axes, s.design.points[i])
-	}
-	values = make([]*node, len(s.axes))
-	labels = make([]string, len(s.axes))
-	// The cell's index is a mixed-radix number, with one digit for each axis.
-	for k, a := range slices.Backward(s.axes) {
-		values[k] = a.values[i%len(a.values)]
-		labels[k] = a.labels[i%len(a.values)]
-		i /= len(a.values)
-	}
-	return values, labels
 }
 
 // withSwept returns a document with one value of each axis in its place.

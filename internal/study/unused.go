@@ -69,7 +69,7 @@ func (c *Cell) states(path string) bool {
 // It is also varied by way of a block that holds it, or of a key within it.
 func (s *Study) varies(path string) bool {
 	var varied []string
-	for _, a := range s.axes {
+	for _, a := range s.cells.axes {
 		varied = append(varied, strings.Join(a.path, "."))
 	}
 	for _, setting := range s.Source.Settings {

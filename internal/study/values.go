@@ -108,8 +108,8 @@ func checkWayIn(root *node, path []string, near *node) error {
 
 // checkValues refuses any of the user's values that could mean two things.
 func (c *Cell) checkValues() (err error) {
-	for k, a := range c.study.axes {
-		if err := checkWayIn(c.study.root, a.path, c.study.root.get("sweep").keys[k]); err != nil {
+	for _, a := range c.study.cells.axes {
+		if err := checkWayIn(c.study.root, a.path, a.key); err != nil {
 			return err
 		}
 	}

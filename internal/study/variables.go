@@ -13,7 +13,7 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// This file reads decision.variables, which gives the decision by name, into the coordinates of a region.
+// This file reads decision.variables, which gives the decision by name, into the coordinates of a [decisionForm].
 // A variable with a size is a list, and takes that many coordinates.
 // The coordinate of a variable with choices is the index of a choice.
 
@@ -34,48 +34,36 @@ var variableKeys = []key.Key{
 		Help: "Holds it at this value. A sweep or --set of the variable's bare name sets this."},
 }
 
-// readVariables sets the region's coordinates from decision.variables. A start that is not given is NaN.
-// It reports whether any variable is fixed.
-func (c *Cell) readVariables(s key.Settings) (anyFixed bool, err error) {
+// readVariables reads the coordinates of a decision that is given by name. A start that is not given is NaN.
+func (f *decisionForm) readVariables(s key.Settings, model *part.Description) error {
 	for _, name := range []string{"start", "lower", "upper"} {
 		if s.Has(name) {
-			return false, key.Errorf(name, "cannot go with decision.variables; give each variable its own")
+			return key.Errorf(name, "cannot go with decision.variables; give each variable its own")
 		}
 	}
-	model, r := &c.Plan.Problem.Model, &c.Plan.Problem.Region
 	for _, block := range s.Blocks("variables") {
-		if err := addVariable(r, block, model); err != nil {
+		if err := f.addVariable(block, model); err != nil {
 			if e, ok := errors.AsType[*key.Error](err); ok {
 				e.Key = strings.TrimSuffix("decision.variables."+block.Name+"."+e.Key, ".")
 			}
-			return false, err
+			return err
 		}
-		anyFixed = anyFixed || block.Has("fixed")
-		if len(r.Start) > maxDimension { // checked in the loop, before further variables take any memory
-			return false, key.Errorf("variables", "has %d values or more; the limit is %d", len(r.Start), maxDimension)
+		f.anyFixed = f.anyFixed || block.Has("fixed")
+		if n := len(f.coordinates); n > maxDimension { // checked in the loop, before further variables take any memory
+			return key.Errorf("variables", "has %d values or more; the limit is %d", n, maxDimension)
 		}
 	}
-	if d := len(model.Start); d > 0 && d != len(r.Start) {
-		return false, key.Errorf("variables", "has %s in all; this model's decision has %d",
-			text.Count(len(r.Start), "value"), d)
+	if d := len(model.Start); d > 0 && d != len(f.coordinates) {
+		return key.Errorf("variables", "has %s in all; this model's decision has %d",
+			text.Count(len(f.coordinates), "value"), d)
 	}
-	// A property that no coordinate has is left nil.
-	if !slices.Contains(r.Whole, true) {
-		r.Whole = nil
-	}
-	if !slices.Contains(r.Log, true) {
-		r.Log = nil
-	}
-	if !slices.ContainsFunc(r.Step, func(step float64) bool { return step > 0 }) {
-		r.Step = nil
-	}
-	return anyFixed, nil
+	return nil
 }
 
-// addVariable checks one variable's keys, and appends its coordinates to the region. An error names a key within the
+// addVariable checks one variable's keys, and appends its coordinates to the form. An error names a key within the
 // variable's block, or "" for the variable itself, and the caller completes the path.
-func addVariable(r *region.Region, s key.Settings, model *part.Description) error {
-	v := region.Variable{Name: s.Name, First: len(r.Start), Size: s.Int("size"), Integer: s.Bool("integer"),
+func (f *decisionForm) addVariable(s key.Settings, model *part.Description) error {
+	v := region.Variable{Name: s.Name, First: len(f.coordinates), Size: s.Int("size"), Integer: s.Bool("integer"),
 		Choices: s.Values("choices")}
 	if !text.IsIdentifier(v.Name) {
 		return key.Errorf("", "is not a name that a function can take; use letters, digits and _, as in %s",
@@ -121,14 +109,12 @@ func addVariable(r *region.Region, s key.Settings, model *part.Description) erro
 			// The upper bound comes down to the last value that whole steps can reach.
 			upper = region.Stepped(lower, region.StepsWithin(upper-lower, step), step)
 		}
-		r.Step = append(r.Step, step)
-		r.Log = append(r.Log, s.Bool("log"))
-		r.Start = append(r.Start, start)
-		r.Lower = append(r.Lower, lower)
-		r.Upper = append(r.Upper, upper)
-		r.Whole = append(r.Whole, v.Integer || v.Choices != nil)
+		f.coordinates = append(f.coordinates, coordinateForm{
+			lower: lower, upper: upper, start: start, statesStart: !math.IsNaN(start),
+			step: step, isLog: s.Bool("log"), isWhole: v.Integer || v.Choices != nil,
+		})
 	}
-	r.Variables = append(r.Variables, v)
+	f.variables = append(f.variables, v)
 	return nil
 }
 
