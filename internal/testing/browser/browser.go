@@ -1,4 +1,5 @@
-// Package browser drives a headless Chromium that can reach nothing but loopback.
+// Package browser drives a headless Chromium, so that tests can see the reports and the web UI as a user would.
+// The browser can reach nothing but loopback.
 package browser
 
 import (
@@ -28,9 +29,20 @@ type Browser struct {
 // New starts a browser, which ends with the test. Without Chromium the test is left out.
 func New(t testing.TB) *Browser {
 	studytest.Slow(t)
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(studytest.Needs(t, "chromium", "chromium-browser", "google-chrome")),
-		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.WSURLReadTimeout(3*time.Minute))
+	program := studytest.Needs(t, "chromium", "chromium-browser", "google-chrome")
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(program),
+		chromedp.DisableGPU,
+		chromedp.Flag("disable-quic", true),
+		chromedp.Flag("disable-component-update", true),
+		// Chromium refuses to run as root with its sandbox.
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		// No host but loopback is found.
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		// On a busy machine it may be slow to start.
+		chromedp.WSURLReadTimeout(3*time.Minute),
+	)
+	// The test's context ends before its cleanups run, and it is they that should close the browser.
 	allocator, stop := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
 	t.Cleanup(stop)
 	ctx, stop := chromedp.NewContext(allocator)
@@ -52,14 +64,15 @@ func Evaluate[T any](b *Browser, script string) T {
 	return v
 }
 
-// Text returns that of all the visible elements that a selector picks, joined by |. It is empty while a page loads.
+// Text returns the text of all the elements that a selector picks and that are not hidden, joined by |. It is empty
+// while a page loads.
 func (b *Browser) Text(selector string) string {
-	script := fmt.Sprintf(`[...document.querySelectorAll(%q)].filter(e => !e.hidden).map(e => e.innerText).join("|")`, selector)
-	text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string](script))
+	const script = `[...document.querySelectorAll(%q)].filter(e => !e.hidden).map(e => e.innerText).join("|")`
+	text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string](fmt.Sprintf(script, selector)))
 	return text
 }
 
-// Await waits until that text matches a regular expression.
+// Await waits until the [Browser.Text] of a selector matches a regular expression.
 func (b *Browser) Await(selector, pattern string) {
 	b.t.Helper()
 	matches := regexp.MustCompile(pattern).MatchString
@@ -84,12 +97,14 @@ func (b *Browser) Point(x, y float64) {
 	studytest.Must(b.t, chromedp.Do(b.ctx, chromedp.MouseEvent("mouseMoved", x, y)))
 }
 
-// A Page is what the browser has made of one.
+// A Page is what the browser shows of a page that has passed [Browser.Check].
 type Page struct {
 	Title, Text string
-	Plots       []string // their IDs
+	Plots       []string // The IDs of its figures.
 }
 
+// inspect is the JavaScript that looks at a page for Check. Our pages have no script but ui.js, no frame, no object and
+// no image outside a figure. So any such element is counted as active: a user's text must have been taken for HTML.
 const inspect = `({
 	Title: document.title, Text: document.body.innerText,
 	Plots: [...document.querySelectorAll("figure")].map(f => f.id),

@@ -63,6 +63,7 @@ func UpperLimit(output string, bound float64) part.Limit {
 	}
 }
 
+// standardNormal is a belief that learns nothing from data, and draws each coordinate of θ from N(0, 1).
 type standardNormal struct{}
 
 func (standardNormal) Update(context.Context, *part.Evidence) error { return nil }

@@ -1,4 +1,6 @@
 // Package damage harms each object of a stored study in turn, and checks what the commands make of that.
+// A store may lose or garble an object. A command must then never give a wrong result without a word: it either gives
+// the right one or names the damage, and resuming the study computes again whatever can be.
 package damage
 
 import (
@@ -49,13 +51,13 @@ func (trial Trial) Run(t *testing.T) {
 	trial.Lab.Resumed(trial.Name)
 	finished := trial.outputs(t)
 	for _, name := range chosen(slices.Sorted(maps.Keys(objects))) {
-		for harm, do := range harms {
+		for harm, apply := range harms {
 			t.Run(name+" "+harm, func(t *testing.T) {
-				trial := trial
+				trial := trial // The subtest gets a copy, whose lab reports to it.
 				trial.Lab = trial.Lab.With(t)
-				write(t, dir, objects, name, do(objects[name]))
+				write(t, dir, objects, name, apply(objects[name]))
 				for command, got := range trial.outputs(t) {
-					if got != before[command] && !names(got, name) {
+					if got != before[command] && !namesDamage(got, name) {
 						t.Errorf("%s gives\n%.700s\nand gave\n%.700s", command, got, before[command])
 					}
 				}
@@ -71,18 +73,19 @@ func (trial Trial) Run(t *testing.T) {
 func (trial Trial) repair(t *testing.T, damaged string) bool {
 	trial.Lab.Notify = func(string) {}
 	switch kindOf(damaged) {
-	case "study.json", "live": // which nothing can compute again
-		if _, err := trial.Lab.Resume(t.Context(), trial.Name); err == nil || !names(err.Error(), damaged) {
+	case "study.json", "live": // Nothing can compute these again, so resume must refuse and name the object.
+		if _, err := trial.Lab.Resume(t.Context(), trial.Name); err == nil || !namesDamage(err.Error(), damaged) {
 			t.Errorf("resume gives %v", err)
 		}
 		return false
-	case "data":
+	case "data": // Only the user's own files can bring the data back.
 		trial.Submit(trial.Lab)
 	default:
 		trial.Lab.Resumed(trial.Name)
 	}
-	if kindOf(damaged) == "notices" { // whose words are lost, so that the study can only say that it had one
-		if summary := trial.outputs(t)["the summary"]; !names(summary, damaged) {
+	// The words of a notice are lost for good, so the study can only say that it had one.
+	if kindOf(damaged) == "notices" {
+		if summary := trial.outputs(t)["the summary"]; !namesDamage(summary, damaged) {
 			t.Errorf("after resume, the summary is\n%s", summary)
 		}
 		return false
@@ -90,6 +93,7 @@ func (trial Trial) repair(t *testing.T, damaged string) bool {
 	return true
 }
 
+// wantOutputs checks that each command gives the wanted output, and that a further resume finds nothing to mend.
 func (trial Trial) wantOutputs(t *testing.T, want map[string]string, damaged string) {
 	for command, got := range trial.outputs(t) {
 		if got != want[command] {
@@ -100,13 +104,14 @@ func (trial Trial) wantOutputs(t *testing.T, want map[string]string, damaged str
 	trial.Lab.Resumed(trial.Name)
 }
 
-// names reports whether some output says that an object is damaged or missing.
-func names(output, object string) bool {
+// namesDamage reports whether some output says that an object is damaged or missing.
+func namesDamage(output, object string) bool {
 	stem := object
 	if kindOf(object) == "checkpoints" { // a missing one is known only by its block
 		stem, _, _ = strings.Cut(object, ".")
 	}
-	return strings.Contains(output, stem) && (strings.Contains(output, "is damaged") || strings.Contains(output, "is missing"))
+	tellsOfHarm := strings.Contains(output, "is damaged") || strings.Contains(output, "is missing")
+	return tellsOfHarm && strings.Contains(output, stem)
 }
 
 // outputs returns what each command that reads the study gives, or its error.
@@ -129,7 +134,7 @@ func (trial Trial) outputs(t *testing.T) map[string]string {
 	})
 	s, err := trial.Lab.Open(ctx, trial.Name)
 	if err != nil {
-		outputs["status"] = err.Error() // as every other command fails
+		outputs["status"] = err.Error() // Every other command would fail in the same way.
 		return outputs
 	}
 	status, err := trial.Lab.Status(ctx, s)
@@ -159,16 +164,20 @@ func writeSummary(ctx context.Context, b *bytes.Buffer, s *record.Study) error {
 	return err
 }
 
+// describe writes the parts of a status that do not depend on the time.
 func describe(s control.Status) string {
-	return fmt.Sprintln(s.State, s.Runs, s.OK, s.Failed, s.Share, s.Causes, s.Live, s.Notices, s.Interim, s.DamageLines())
+	return fmt.Sprintln(s.State, s.Runs, s.OK, s.Failed, s.Share, s.Causes,
+		s.Live, s.Notices, s.Interim, s.DamageLines())
 }
 
+// kindOf returns the first step of an object's name, such as "checkpoints".
 func kindOf(name string) string {
 	kind, _, _ := strings.Cut(name, "/")
 	return kind
 }
 
-// chosen returns the objects to harm: in the soak all, and otherwise every claim's and the first and last of each other kind.
+// chosen returns the objects to harm, given all their names in order. The soak harms all of them. Otherwise it is
+// enough to harm every claim, and the first and the last object of each other kind.
 func chosen(names []string) (kept []string) {
 	for i, name := range names {
 		kind := kindOf(name)
@@ -180,6 +189,7 @@ func chosen(names []string) (kept []string) {
 	return kept
 }
 
+// read returns the content of each object in a study's folder, by its name.
 func read(t *testing.T, dir string) map[string][]byte {
 	objects := map[string][]byte{}
 	studytest.Must(t, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {

@@ -11,7 +11,9 @@ import (
 	"go.temporal.io/sdk/client"
 )
 
-// Backlog makes the call of KEDA's temporal trigger, for a queue of activities.
+// This file lets tests see a fleet's backlog as an autoscaler on Kubernetes would see it.
+
+// Backlog returns about how many activities wait in a task queue. It makes the same call as KEDA's temporal trigger.
 func Backlog(ctx context.Context, address, namespace, queue string) (int, error) {
 	c, err := client.DialContext(ctx, client.Options{HostPort: address, Namespace: namespace, Logger: Quiet})
 	if err != nil {

@@ -40,11 +40,11 @@ type Cluster struct {
 	TemporalAddress, NATSAddress, S3Address, UIAddress string
 }
 
-// New lays out a cluster of the servers in bin, and starts nothing. One for a
-// person has the servers' usual ports where they are free, and Temporal's UI.
+// New lays out a cluster of the servers in the folder bin, and starts nothing. A cluster for a person has the servers'
+// usual ports where they are free, and Temporal's UI. One for a test has random ports, so that many can run at once.
 func New(bin, dir string, forPerson bool) (*Cluster, error) {
 	address := func(usual int) string {
-		if forPerson && free(usual) {
+		if forPerson && isFree(usual) {
 			return fmt.Sprint("127.0.0.1:", usual)
 		}
 		return FreeAddress()
@@ -53,17 +53,24 @@ func New(bin, dir string, forPerson bool) (*Cluster, error) {
 	server := func(name, address string, args ...string) *Process {
 		return &Process{
 			Args: append([]string{filepath.Join(bin, name)}, args...), Log: filepath.Join(dir, name+".log"),
+			// A server gets none of the user's own settings, and does not ask the internet for a newer version.
 			Env: []string{
 				"HOME=" + dir, "TEMPORAL_VERSION_CHECK_DISABLED=1",
-				"GOGC=" + os.Getenv("GOGC"), "GODEBUG=" + os.Getenv("GODEBUG"), "GOMAXPROCS=" + os.Getenv("SERVER_GOMAXPROCS"),
+				"GOGC=" + os.Getenv("GOGC"), "GODEBUG=" + os.Getenv("GODEBUG"),
+				"GOMAXPROCS=" + os.Getenv("SERVER_GOMAXPROCS"),
 			},
 			Ready: Listening(address),
 		}
 	}
-	c.NATS = server("nats-server", c.NATSAddress, "-a", "127.0.0.1", "-p", Port(c.NATSAddress), "-js", "-sd", filepath.Join(dir, "nats"))
-	c.S3 = server("versitygw", c.S3Address, "--access", AccessKey, "--secret", SecretKey, "--port", c.S3Address, "--quiet", "posix", filepath.Join(dir, "s3"))
-	c.Temporal = server("temporal", c.TemporalAddress, "server", "start-dev", "--ip", "127.0.0.1", "-p", Port(c.TemporalAddress),
-		"-f", filepath.Join(dir, "temporal", "temporal.db"), "--sqlite-pragma", "journal_mode=wal", "--sqlite-pragma", "synchronous=1",
+	c.NATS = server("nats-server", c.NATSAddress,
+		"-a", "127.0.0.1", "-p", Port(c.NATSAddress), "-js", "-sd", filepath.Join(dir, "nats"))
+	c.S3 = server("versitygw", c.S3Address,
+		"--access", AccessKey, "--secret", SecretKey, "--port", c.S3Address, "--quiet",
+		"posix", filepath.Join(dir, "s3"))
+	c.Temporal = server("temporal", c.TemporalAddress,
+		"server", "start-dev", "--ip", "127.0.0.1", "-p", Port(c.TemporalAddress),
+		"-f", filepath.Join(dir, "temporal", "temporal.db"),
+		"--sqlite-pragma", "journal_mode=wal", "--sqlite-pragma", "synchronous=1",
 		// The defaults make every activity wait several times as long.
 		"--dynamic-config-value", "history.transferProcessorMaxPollRPS=1000",
 		"--dynamic-config-value", "matching.numTaskqueueReadPartitions=1",
@@ -75,7 +82,10 @@ func New(bin, dir string, forPerson bool) (*Cluster, error) {
 	} else {
 		c.Temporal.Args = append(c.Temporal.Args, "--headless")
 	}
-	return c, errors.Join(os.MkdirAll(filepath.Join(dir, "s3", Bucket), 0o777), os.MkdirAll(filepath.Join(dir, "temporal"), 0o777))
+	return c, errors.Join(
+		os.MkdirAll(filepath.Join(dir, "s3", Bucket), 0o777), // To the S3 server, each folder is a bucket.
+		os.MkdirAll(filepath.Join(dir, "temporal"), 0o777),
+	)
 }
 
 // Start starts the servers, and returns when they all serve.
@@ -100,7 +110,8 @@ func Stop(processes ...*Process) {
 func (c *Cluster) Env() []string {
 	return []string{
 		"TEMPORAL_ADDRESS=" + c.TemporalAddress, "NATS_URL=nats://" + c.NATSAddress, "SIMSWEEP_STORE=s3://" + Bucket,
-		"AWS_ENDPOINT_URL=http://" + c.S3Address, "AWS_REGION=us-east-1", "AWS_ACCESS_KEY_ID=" + AccessKey, "AWS_SECRET_ACCESS_KEY=" + SecretKey,
+		"AWS_ENDPOINT_URL=http://" + c.S3Address, "AWS_REGION=us-east-1",
+		"AWS_ACCESS_KEY_ID=" + AccessKey, "AWS_SECRET_ACCESS_KEY=" + SecretKey,
 	}
 }
 
@@ -120,6 +131,7 @@ func (c *Cluster) Client() (client.Client, error) {
 	return client.NewLazyClient(client.Options{HostPort: c.TemporalAddress, Logger: Quiet})
 }
 
+// temporalReady is a readiness check that passes once Temporal has its default namespace. It listens before that.
 func (c *Cluster) temporalReady(ctx context.Context) error {
 	if err := Listening(c.TemporalAddress)(ctx); err != nil {
 		return err
@@ -129,7 +141,8 @@ func (c *Cluster) temporalReady(ctx context.Context) error {
 		return err
 	}
 	defer temporal.Close()
-	_, err = temporal.WorkflowService().DescribeNamespace(ctx, &workflowservice.DescribeNamespaceRequest{Namespace: client.DefaultNamespace})
+	request := &workflowservice.DescribeNamespaceRequest{Namespace: client.DefaultNamespace}
+	_, err = temporal.WorkflowService().DescribeNamespace(ctx, request)
 	return err
 }
 
@@ -144,7 +157,8 @@ func Listening(address string) func(context.Context) error {
 	}
 }
 
-// Logged returns a readiness check that waits for one more occurrence of text in the process's output.
+// Logged returns a readiness check that waits for one more occurrence of text in the process's output. The log is kept
+// when a process is started again, so what an earlier start wrote must not count.
 func (p *Process) Logged(text string) func(context.Context) error {
 	before := strings.Count(p.Output(), text)
 	return func(context.Context) error {
@@ -162,6 +176,7 @@ const WorkerReady = `"msg":"ready"`
 // Port returns the port of an address.
 func Port(address string) string { return address[strings.LastIndex(address, ":")+1:] }
 
+// taken holds the ports that FreeAddress has tried, so that it never hands one out twice before its server listens.
 var taken sync.Map
 
 // FreeAddress returns a loopback address that nothing listens on. Its port lies
@@ -169,13 +184,13 @@ var taken sync.Map
 func FreeAddress() string {
 	for {
 		port := 12_000 + rand.IntN(20_000)
-		if _, used := taken.LoadOrStore(port, true); !used && free(port) {
+		if _, used := taken.LoadOrStore(port, true); !used && isFree(port) {
 			return "127.0.0.1:" + strconv.Itoa(port)
 		}
 	}
 }
 
-func free(port int) bool {
+func isFree(port int) bool {
 	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", fmt.Sprint("127.0.0.1:", port))
 	return err == nil && l.Close() == nil
 }
@@ -183,15 +198,22 @@ func free(port int) bool {
 // Build has make bring programs up to date, and returns the folder that they are in.
 func Build(names ...string) (bin string, _ error) {
 	root, err := os.Getwd()
-	for ; err == nil && root != filepath.Dir(root); root = filepath.Dir(root) {
-		if _, missing := os.Stat(filepath.Join(root, "Makefile")); missing == nil {
-			p := &Process{Args: append([]string{"make", "-C", root}, names...), Env: os.Environ(), Log: os.DevNull}
-			err = p.Start(context.Background())
-			if err == nil && !p.State().Success() {
-				err = fmt.Errorf("make %s failed", strings.Join(names, " "))
-			}
-			return filepath.Join(root, "bin"), err
-		}
+	if err != nil {
+		return "", errors.Join(errNoMakefile, err)
 	}
-	return "", errors.Join(errors.New("there is no Makefile above this folder"), err)
+	// A test runs in its package's folder, so the repository's root is somewhere above.
+	for ; root != filepath.Dir(root); root = filepath.Dir(root) {
+		if _, err := os.Stat(filepath.Join(root, "Makefile")); err != nil {
+			continue
+		}
+		p := &Process{Args: append([]string{"make", "-C", root}, names...), Env: os.Environ(), Log: os.DevNull}
+		err := p.Start(context.Background())
+		if err == nil && !p.State().Success() {
+			err = fmt.Errorf("make %s failed", strings.Join(names, " "))
+		}
+		return filepath.Join(root, "bin"), err
+	}
+	return "", errNoMakefile
 }
+
+var errNoMakefile = errors.New("there is no Makefile above this folder")

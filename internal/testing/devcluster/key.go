@@ -10,6 +10,8 @@ import (
 	"golang.org/x/crypto/ssh"
 )
 
+// This file makes the key with which a submitter signs a simulator's files, and by which workers trust them.
+
 // MakeKey writes an SSH key to path, and its public half to path.pub, unless they are there.
 func MakeKey(path string) error {
 	if _, err := os.Stat(path + ".pub"); err == nil {

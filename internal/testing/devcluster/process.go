@@ -13,6 +13,9 @@ import (
 	"github.com/simsweep/simsweep/internal/proc"
 )
 
+// This file runs one server or worker as a child process, with its output in a log. Tests of recovery kill such a
+// process and start it again, so a Process outlasts any one start.
+
 // A Process is a program that can be stopped, killed and started again.
 type Process struct {
 	Args []string
@@ -51,19 +54,23 @@ func (p *Process) Start(ctx context.Context) error {
 	}
 	p.cmd, p.exited = cmd, exited
 	go func() {
-		_ = cmd.Wait() // ExitCode tells
+		_ = cmd.Wait() // State tells how it ended.
 		close(exited)
 	}()
 	return p.await(ctx)
 }
 
+// await polls the readiness check, if there is one, until it passes. A program that takes too long is killed.
 func (p *Process) await(ctx context.Context) error {
+	if p.Ready == nil {
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
 	defer cancel()
-	for p.Ready != nil {
+	for {
 		err := p.Ready(ctx)
 		if err == nil {
-			break
+			return nil
 		}
 		select {
 		case <-p.exited:
@@ -74,7 +81,6 @@ func (p *Process) await(ctx context.Context) error {
 		case <-time.After(50 * time.Millisecond):
 		}
 	}
-	return nil
 }
 
 // Output returns all that the program has written.

@@ -11,6 +11,9 @@ import (
 	"testing"
 )
 
+// This file lets a test break or stall one reply of a real server, to check that a client notices and tries again. The
+// proxy knows no protocol: it takes each chunk that it reads from the server for a reply.
+
 // A Proxy passes TCP connections from a loopback address on to one server, and can spoil a reply on its way back.
 type Proxy struct {
 	Address string // for clients to connect to
@@ -76,8 +79,8 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 	}
 	defer context.AfterFunc(ctx, hangUp)()
 
-	var matched atomic.Pointer[Trap] // whose request this connection has carried
-	var caught *Trap
+	var matched atomic.Pointer[Trap] // The trap whose request this connection has carried.
+	var caught *Trap                 // The trap that has sprung on this connection. No reply passes after that.
 	var directions sync.WaitGroup
 	directions.Go(func() {
 		defer hangUp()

@@ -4,6 +4,8 @@ package devcluster
 
 import "testing"
 
+// This file ties a cluster's life to that of a test.
+
 // ForTest returns a cluster in a temporary folder, with none of its servers
 // started. It builds them if need be, and kills them when the test ends. Under make quick the test is left out.
 func ForTest(t testing.TB) *Cluster {

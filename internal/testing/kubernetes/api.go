@@ -13,10 +13,13 @@ import (
 	"net/http"
 )
 
-// The namespace is the test's own, so the usual ports are free.
+// This file is a minimal client of the Kubernetes API, for the tests and for the stand-in node.
+
+// The network namespace is the test's own, so the usual ports are free.
 const apiURL = "https://127.0.0.1:6443"
 
-// An api is a client of the API server. The few calls here would not repay client-go's place among the product's dependencies.
+// An api is a client of the API server. The few calls here would not repay client-go's place among the product's
+// dependencies.
 type api struct {
 	client *http.Client
 	token  string
@@ -25,7 +28,8 @@ type api struct {
 func newAPI(certificate []byte, token string) api {
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM(certificate)
-	return api{token: token, client: &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}}}
+	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}
+	return api{token: token, client: &http.Client{Transport: transport}}
 }
 
 // open sends an object, which may be nil, and returns the body of a good answer.
@@ -55,6 +59,7 @@ func (a api) open(ctx context.Context, method, path string, object any) (io.Read
 	return response.Body, nil
 }
 
+// send is open for a call whose answer is not needed.
 func (a api) send(ctx context.Context, method, path string, object any) error {
 	body, err := a.open(ctx, method, path, object)
 	if err != nil {
@@ -73,18 +78,21 @@ func (a api) Get(ctx context.Context, path string, into any) error {
 	return json.NewDecoder(body).Decode(into)
 }
 
-// Watch shows visit each version of the objects of a list, in order, until ctx ends.
+// Watch calls visit with each version of each object of the list at a path, in order, until ctx ends.
 func Watch[T any](ctx context.Context, p *Plane, path string, visit func(*T)) error {
 	body, err := p.open(ctx, http.MethodGet, path+"?watch=true", nil)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = body.Close() }()
-	for events := json.NewDecoder(body); ; {
+	events := json.NewDecoder(body)
+	for {
 		var event struct{ Object T }
-		if err := events.Decode(&event); ctx.Err() != nil {
-			return nil // which is how a watch ends
-		} else if err != nil {
+		err := events.Decode(&event)
+		if ctx.Err() != nil {
+			return nil // This is how a watch ends, and any error only comes from that.
+		}
+		if err != nil {
 			return err
 		}
 		visit(&event.Object)

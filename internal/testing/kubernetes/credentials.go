@@ -16,6 +16,9 @@ import (
 	"time"
 )
 
+// This file makes the certificate, the key and the token with which the control plane's programs know each other. They
+// are new for each test, and serve only on its loopback.
+
 // The files of writeCredentials. KEDA fixes the names of the first three.
 const (
 	authorityFile   = "ca.crt"

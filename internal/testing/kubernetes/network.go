@@ -1,10 +1,12 @@
 //go:build linux
 
-// Package kubernetes runs a real control plane for the tests: etcd, the API server, the controllers, the scheduler and KEDA.
+// Package kubernetes runs a real control plane, on which the manifests under deploy are tested: etcd, the API server,
+// the controllers, the scheduler and KEDA (plane.go).
 //
-// A kubelet would change the machine's kernel settings, so a stand-in for the node runs each pod as a process (node.go, pod.go)
-// and forwards each Service (services.go). Some of these programs listen on every interface, and the overlays name outside
-// servers. So everything runs in a network namespace of its own, which has only loopback.
+// A kubelet would change the machine's kernel settings, so a stand-in for the node runs each pod as a process (node.go,
+// pod.go) and forwards each Service (services.go). Some of these programs listen on every interface, and the manifests'
+// overlays name outside servers. So everything runs in a network namespace of its own, which has only loopback.
+// This file sets that up.
 package kubernetes
 
 import (
@@ -18,9 +20,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// isolatedVariable is set in the environment of the process that runs inside the namespaces.
 const isolatedVariable = "KUBERNETES_TEST_IS_ISOLATED"
 
-// Isolate runs this program again in network and mount namespaces of its own, and exits with its status. In there it returns.
+// Isolate runs this program again in network and mount namespaces of its own, and exits with its status. In that second
+// process, Isolate prepares the namespaces and returns.
 func Isolate() error {
 	if os.Getenv(isolatedVariable) != "" {
 		return errors.Join(unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""), setUpLoopback())
@@ -32,7 +36,11 @@ func Isolate() error {
 	cmd := exec.CommandContext(context.Background(), self, os.Args[1:]...)
 	cmd.Env = append(os.Environ(), isolatedVariable+"=1")
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = &syscall.SysProcAttr{
+		Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS,
+		Pdeathsig:  syscall.SIGKILL,
+	}
+	// Any other user may make those namespaces only as the root of a new user namespace.
 	if os.Geteuid() != 0 {
 		cmd.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
 		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
@@ -46,7 +54,8 @@ func Isolate() error {
 	return nil
 }
 
-// setUpLoopback brings it up, and gives it all of 10.0.0.0/8 for pods and Services. Kubernetes takes no endpoint in 127.0.0.0/8.
+// setUpLoopback brings the loopback interface up, and gives it all of 10.0.0.0/8 for pods and Services. Kubernetes
+// takes no endpoint in 127.0.0.0/8.
 func setUpLoopback() error {
 	socket, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0)
 	if err != nil {

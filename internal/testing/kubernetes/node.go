@@ -16,6 +16,9 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
+// This file is the loop of the cluster's one node. It polls the API server for the pods that the scheduler has given
+// the node, runs each as a process (pod.go), and reports their status back, as a kubelet would.
+
 // A Node stands in for a kubelet, a Service proxy and the cluster's DNS.
 type Node struct {
 	plane *Plane
@@ -24,6 +27,7 @@ type Node struct {
 	pods map[types.UID]*pod // all that it has started
 }
 
+// nodeObjects registers a node that is ready and has room for every pod, and a default StorageClass.
 const nodeObjects = `
 apiVersion: v1
 kind: Node
@@ -38,7 +42,7 @@ metadata: {name: standard, annotations: {storageclass.kubernetes.io/is-default-c
 provisioner: kubernetes.io/no-provisioner
 `
 
-// volume is one for a claim to bind to. Its path is never used: see [mount].
+// volume is a PersistentVolume for a claim to bind to. Its path is never used: see [mount].
 const volume = `---
 apiVersion: v1
 kind: PersistentVolume
@@ -46,6 +50,7 @@ metadata: {name: volume-%d}
 spec: {storageClassName: standard, capacity: {storage: 5Gi}, accessModes: [ReadWriteOnce], hostPath: {path: /unused}}
 `
 
+// startNode registers the node, and keeps it in step with the API server until the test ends.
 func startNode(p *Plane) *Node {
 	const volumes, period = 8, 200 * time.Millisecond
 	objects := nodeObjects
@@ -61,12 +66,15 @@ func startNode(p *Plane) *Node {
 	ctx, ended := p.t.Context(), make(chan struct{})
 	go func() {
 		defer close(ended)
-		for last := ""; ctx.Err() == nil; time.Sleep(period) {
+		lastLogged := ""
+		for ctx.Err() == nil {
 			// An error is mostly a race with a controller, which the next pass makes good.
-			if err := errors.Join(services.sync(ctx, n.listens), n.sync(ctx)); err != nil && ctx.Err() == nil && err.Error() != last {
-				last = err.Error()
-				p.t.Logf("the node will try again: %.200s", last)
+			err := errors.Join(services.sync(ctx, n.listens), n.sync(ctx))
+			if err != nil && ctx.Err() == nil && err.Error() != lastLogged {
+				lastLogged = err.Error()
+				p.t.Logf("the node will try again: %.200s", lastLogged)
 			}
+			time.Sleep(period)
 		}
 	}()
 	p.t.Cleanup(func() {
@@ -94,6 +102,7 @@ func (n *Node) sync(ctx context.Context) error {
 	return err
 }
 
+// syncPod starts a new pod's process, supervises it, and reports any change in its status.
 func (n *Node) syncPod(ctx context.Context, object *core.Pod) error {
 	path := "/api/v1/namespaces/" + object.Namespace + "/pods/" + object.Name
 	own, isLeaving := n.pods[object.UID], object.DeletionTimestamp != nil
@@ -114,6 +123,7 @@ func (n *Node) syncPod(ctx context.Context, object *core.Pod) error {
 			return n.plane.send(ctx, http.MethodPut, path+"/status", object)
 		}
 	}
+	// A deleted pod stays in the API until its node confirms that the process has ended.
 	if isLeaving && (own == nil || own.hasExited()) && *object.DeletionGracePeriodSeconds > 0 {
 		return n.plane.send(ctx, http.MethodDelete, path+"?gracePeriodSeconds=0", nil)
 	}
@@ -137,7 +147,7 @@ type Report struct {
 	Exit         string // such as "exit status 0"; empty while it runs
 }
 
-// Pods returns one for each pod that the node has started.
+// Pods returns a report for each pod that the node has started.
 func (n *Node) Pods() (reports []Report) {
 	n.mu.Lock()
 	defer n.mu.Unlock()

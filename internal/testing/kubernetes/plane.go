@@ -15,6 +15,8 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
+// This file starts the control plane's programs in order, and lets a test act on the cluster as an operator would.
+
 // A Plane is an empty cluster with one node, a default StorageClass and KEDA.
 type Plane struct {
 	api
@@ -24,7 +26,8 @@ type Plane struct {
 	bin, dir string
 }
 
-// Start starts one from the programs in bin, and stops it when the test ends. The process must have been through [Isolate].
+// Start starts a plane from the programs in the folder bin, and stops it when the test ends. The process must have been
+// through [Isolate].
 func Start(t *testing.T, bin string) *Plane {
 	p := &Plane{t: t, bin: bin, dir: t.TempDir()}
 	token := rand.Text()
@@ -42,8 +45,14 @@ func (p *Plane) file(name string) string { return filepath.Join(p.dir, name) }
 // start starts one of the plane's programs. The end of its log is shown if the test fails.
 func (p *Plane) start(program string, ready func(context.Context) error, args ...string) {
 	process := &devcluster.Process{
-		Args: append([]string{filepath.Join(p.bin, program)}, args...), Dir: p.dir, Log: p.file(filepath.Base(program) + ".log"), Ready: ready,
-		Env: []string{"HOME=" + p.dir, "KUBECONFIG=" + p.file(configFile), "POD_NAMESPACE=keda", "KEDA_CLUSTER_OBJECT_NAMESPACE=keda", "WATCH_NAMESPACE="},
+		Args:  append([]string{filepath.Join(p.bin, program)}, args...),
+		Dir:   p.dir,
+		Log:   p.file(filepath.Base(program) + ".log"),
+		Ready: ready,
+		Env: []string{
+			"HOME=" + p.dir, "KUBECONFIG=" + p.file(configFile),
+			"POD_NAMESPACE=keda", "KEDA_CLUSTER_OBJECT_NAMESPACE=keda", "WATCH_NAMESPACE=", // for KEDA's programs
+		},
 	}
 	p.t.Cleanup(func() {
 		process.Kill()
@@ -54,6 +63,7 @@ func (p *Plane) start(program string, ready func(context.Context) error, args ..
 	studytest.Must(p.t, process.Start(p.t.Context()))
 }
 
+// answers returns a readiness check that passes once the API server has something at a path.
 func (p *Plane) answers(path string) func(context.Context) error {
 	return func(ctx context.Context) error { return p.send(ctx, http.MethodGet, path, nil) }
 }
@@ -61,23 +71,30 @@ func (p *Plane) answers(path string) func(context.Context) error {
 func (p *Plane) startKubernetes() {
 	const etcd = "127.0.0.1:2379"
 	p.start("kubernetes/etcd", devcluster.Listening(etcd), "--data-dir=etcd", "--unsafe-no-fsync",
-		"--listen-client-urls=http://"+etcd, "--advertise-client-urls=http://"+etcd, "--listen-peer-urls=http://127.0.0.1:2380")
+		"--listen-client-urls=http://"+etcd, "--advertise-client-urls=http://"+etcd,
+		"--listen-peer-urls=http://127.0.0.1:2380")
 	p.start("kubernetes/kube-apiserver", p.answers("/readyz"),
-		"--etcd-servers=http://"+etcd, "--bind-address=127.0.0.1", "--advertise-address=127.0.0.1", "--endpoint-reconciler-type=none",
+		"--etcd-servers=http://"+etcd, "--bind-address=127.0.0.1", "--advertise-address=127.0.0.1",
+		"--endpoint-reconciler-type=none",
 		"--service-cluster-ip-range=10.96.0.0/16", "--authorization-mode=RBAC", "--token-auth-file="+tokensFile,
 		"--tls-cert-file="+certificateFile, "--tls-private-key-file="+keyFile,
-		"--service-account-issuer="+apiURL, "--service-account-key-file="+certificateFile, "--service-account-signing-key-file="+keyFile,
+		"--service-account-issuer="+apiURL, "--service-account-key-file="+certificateFile,
+		"--service-account-signing-key-file="+keyFile,
 		// By these it passes requests for external metrics on to KEDA's adapter.
-		"--client-ca-file="+authorityFile, "--requestheader-allowed-names="+commonName, "--requestheader-client-ca-file="+authorityFile, "--requestheader-username-headers=X-Remote-User",
+		"--client-ca-file="+authorityFile, "--requestheader-allowed-names="+commonName,
+		"--requestheader-client-ca-file="+authorityFile, "--requestheader-username-headers=X-Remote-User",
 		"--requestheader-group-headers=X-Remote-Group", "--requestheader-extra-headers-prefix=X-Remote-Extra-",
 		"--proxy-client-cert-file="+certificateFile, "--proxy-client-key-file="+keyFile)
 	common := []string{"--kubeconfig=" + configFile, "--secure-port=0", "--leader-elect=false"}
 	p.start("kubernetes/kube-scheduler", nil, common...)
-	p.start("kubernetes/kube-controller-manager", p.answers("/api/v1/namespaces/default/serviceaccounts/default"), append(common,
+	// The controllers are at work once they have given the default namespace its service account.
+	hasAccount := p.answers("/api/v1/namespaces/default/serviceaccounts/default")
+	p.start("kubernetes/kube-controller-manager", hasAccount, append(common,
 		"--controllers=*,-node-lifecycle-controller", // which would wait for a kubelet's heartbeats
 		"--flex-volume-plugin-dir="+p.file("plugins"), "--horizontal-pod-autoscaler-sync-period=1s")...)
 }
 
+// adapterRegistration tells the API server that KEDA's adapter, on loopback, serves the external metrics.
 const adapterRegistration = `
 apiVersion: v1
 kind: Namespace
@@ -100,6 +117,7 @@ spec:
   versionPriority: 100
 `
 
+// startKEDA starts the autoscaler: its operator, and the adapter through which Kubernetes reads its metrics.
 func (p *Plane) startKEDA() {
 	const operator, adapter = "127.0.0.1:9666", "127.0.0.1:6444"
 	definitions := filepath.Join(p.bin, "keda/crds")
@@ -108,13 +126,15 @@ func (p *Plane) startKEDA() {
 	p.start("keda/operator", devcluster.Listening(operator), "--cert-dir=.", "--metrics-service-bind-address="+operator,
 		"--metrics-bind-address=0", "--health-probe-bind-address=0")
 	p.start("keda/adapter", devcluster.Listening(adapter), "--cert-dir=.", "--metrics-service-address="+operator,
-		"--bind-address=127.0.0.1", "--secure-port="+devcluster.Port(adapter), "--tls-cert-file="+certificateFile, "--tls-private-key-file="+keyFile,
-		"--authentication-kubeconfig="+configFile, "--authorization-kubeconfig="+configFile, "--lister-kubeconfig="+configFile)
+		"--bind-address=127.0.0.1", "--secure-port="+devcluster.Port(adapter),
+		"--tls-cert-file="+certificateFile, "--tls-private-key-file="+keyFile,
+		"--authentication-kubeconfig="+configFile, "--authorization-kubeconfig="+configFile,
+		"--lister-kubeconfig="+configFile)
 	p.Create(adapterRegistration)
 	p.Kubectl("wait", "--for=condition=Available", "--timeout=5m", "apiservice/v1beta1.external.metrics.k8s.io")
 }
 
-// Kubectl runs that command, by default in the namespace simsweep, and returns all that it prints. It must succeed.
+// Kubectl runs kubectl, by default in the namespace simsweep, and returns all that it prints. It must succeed.
 func (p *Plane) Kubectl(args ...string) string {
 	p.t.Helper()
 	return p.kubectl("", args...)
@@ -128,7 +148,10 @@ func (p *Plane) Create(manifest string) {
 
 // Evict asks for a pod to go, as draining its node does.
 func (p *Plane) Evict(namespace, pod string) error {
-	eviction := map[string]any{"apiVersion": "policy/v1", "kind": "Eviction", "metadata": map[string]string{"name": pod}}
+	eviction := map[string]any{
+		"apiVersion": "policy/v1", "kind": "Eviction",
+		"metadata": map[string]string{"name": pod},
+	}
 	return p.send(p.t.Context(), http.MethodPost, "/api/v1/namespaces/"+namespace+"/pods/"+pod+"/eviction", eviction)
 }
 

@@ -22,8 +22,16 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/devcluster"
 )
 
+// This file runs one pod as an ordinary process, in the place of a container runtime. It supports only as much of a
+// pod's specification as our manifests use.
+
 // images are those that the node has, with the program that each starts if the pod names none.
-var images = map[string]string{"simsweep": "worker", "temporalio/temporal": "temporal", "nats": "nats-server", "versity/versitygw": "versitygw"}
+var images = map[string]string{
+	"simsweep":            "worker",
+	"temporalio/temporal": "temporal",
+	"nats":                "nats-server",
+	"versity/versitygw":   "versitygw",
+}
 
 // A pod is the process of a pod's one container. Only what a container would isolate is
 // changed: it listens on one address in place of all, and its volumes are in a folder.
@@ -36,7 +44,7 @@ type pod struct {
 	isStopping    bool
 }
 
-// startPod returns nil if the node lacks the image.
+// startPod starts a pod's process, with the given IP address. It returns nil if the node lacks the image.
 func startPod(ctx context.Context, plane *Plane, object *core.Pod, address string) (*pod, error) {
 	c := &object.Spec.Containers[0]
 	image, _, _ := strings.Cut(c.Image, ":")
@@ -54,17 +62,24 @@ func startPod(ctx context.Context, plane *Plane, object *core.Pod, address strin
 	}
 	process := &devcluster.Process{
 		Args: []string{filepath.Join(plane.bin, program)}, Dir: root, Log: root + ".log",
-		Env: append(env, "PATH="+os.Getenv("PATH"), "HOME="+root, "TMPDIR="+root+"/tmp", "TEMPORAL_VERSION_CHECK_DISABLED=1"),
+		Env: append(env, "PATH="+os.Getenv("PATH"), "HOME="+root, "TMPDIR="+root+"/tmp",
+			"TEMPORAL_VERSION_CHECK_DISABLED=1"),
 	}
 	p := &pod{name: object.Name, address: address, listens: address, process: process, started: meta.Now()}
 	for _, arg := range c.Args {
-		if strings.Contains(arg, "0.0.0.0") { // Temporal calls its own parts on 127.0.0.1, and each server has only one pod
+		// Temporal calls its own parts on 127.0.0.1, so it must listen there. That is safe, since each server has only
+		// one pod.
+		if strings.Contains(arg, "0.0.0.0") {
 			p.listens = "127.0.0.1"
 		}
-		if slices.ContainsFunc(c.VolumeMounts, func(m core.VolumeMount) bool { return strings.Contains(arg, m.MountPath) }) {
+		// A path in a volume moves into the pod's folder.
+		isInArgument := func(m core.VolumeMount) bool { return strings.Contains(arg, m.MountPath) }
+		if slices.ContainsFunc(c.VolumeMounts, isInArgument) {
 			arg = strings.Replace(arg, "/", root+"/", 1)
 		}
-		process.Args = append(process.Args, strings.NewReplacer("0.0.0.0", p.listens, "=:", "="+p.listens+":").Replace(arg))
+		// An address that means every interface, as 0.0.0.0 and --listen=:9090 do, becomes the pod's own.
+		arg = strings.NewReplacer("0.0.0.0", p.listens, "=:", "="+p.listens+":").Replace(arg)
+		process.Args = append(process.Args, arg)
 	}
 	if err := process.Start(ctx); err != nil {
 		return nil, err
@@ -72,7 +87,7 @@ func startPod(ctx context.Context, plane *Plane, object *core.Pod, address strin
 	return p, nil
 }
 
-// dataOf returns that of one of a pod's configmaps or secrets.
+// dataOf returns the data of a ConfigMap or a Secret in a pod's namespace. The resource is "configmaps" or "secrets".
 func dataOf(ctx context.Context, a api, object *core.Pod, resource, name string) (map[string]string, error) {
 	path := "/api/v1/namespaces/" + object.Namespace + "/" + resource + "/" + name
 	if resource == "configmaps" {
@@ -89,7 +104,7 @@ func dataOf(ctx context.Context, a api, object *core.Pod, resource, name string)
 	return data, err
 }
 
-// environment knows the sources that the manifests use.
+// environment returns the variables of a pod's container. It knows only the sources that the manifests use.
 func environment(ctx context.Context, a api, object *core.Pod) (env []string, err error) {
 	c := &object.Spec.Containers[0]
 	read := func(resource, name string) map[string]string {
@@ -123,7 +138,8 @@ func environment(ctx context.Context, a api, object *core.Pod) (env []string, er
 	return env, err
 }
 
-// mount makes a folder under root for each volume, with the files of a ConfigMap. A claim's ends with the pod.
+// mount makes a folder under root for each volume, with the files of a ConfigMap. A persistent volume is such a folder
+// too, so its content does not pass to the next pod.
 func mount(ctx context.Context, a api, object *core.Pod, root string) error {
 	err := os.MkdirAll(root+"/tmp", 0o777)
 	for _, m := range object.Spec.Containers[0].VolumeMounts {
@@ -180,17 +196,20 @@ func (p *pod) isReady(ctx context.Context, c *core.Container) bool {
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Duration(probe.TimeoutSeconds)*time.Second)
 	defer cancel()
-	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+addressOf(probe.HTTPGet.Port.StrVal)+probe.HTTPGet.Path, nil)
+	url := "http://" + addressOf(probe.HTTPGet.Port.StrVal) + probe.HTTPGet.Path
+	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	response, err := http.DefaultClient.Do(request)
 	return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
 }
 
-// status returns the pod's, and whether that differs from what the API server has.
+// status returns the pod's status, and whether its phase or its readiness differs from what the API server has.
 func (p *pod) status(ctx context.Context, object *core.Pod) (_ core.PodStatus, changed bool) {
 	c, old := &object.Spec.Containers[0], object.Status
 	phase, own := core.PodRunning, core.ContainerStatus{Name: c.Name, Image: c.Image, RestartCount: int32(p.restarts)}
-	if hasEnded := p.hasExited() && (p.isStopping || object.Spec.RestartPolicy != core.RestartPolicyAlways); hasEnded {
-		own.State.Terminated = &core.ContainerStateTerminated{ExitCode: int32(p.process.State().ExitCode()), FinishedAt: meta.Now()}
+	willRestart := !p.isStopping && object.Spec.RestartPolicy == core.RestartPolicyAlways
+	if p.hasExited() && !willRestart {
+		exitCode := int32(p.process.State().ExitCode())
+		own.State.Terminated = &core.ContainerStateTerminated{ExitCode: exitCode, FinishedAt: meta.Now()}
 		phase = core.PodFailed
 		if p.process.State().Success() {
 			phase = core.PodSucceeded

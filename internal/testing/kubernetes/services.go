@@ -17,16 +17,19 @@ import (
 	discovery "k8s.io/api/discovery/v1"
 )
 
+// This file stands in for the cluster's DNS and for kube-proxy. A Service's name goes into the namespace's own
+// /etc/hosts, and a listener on its cluster IP passes each connection on to one of its ready pods.
+
 const hostsPath, ownHost = "/etc/hosts", "127.0.0.1 localhost\n"
 
 // services gives each Service its name, and forwards its ports to the ready endpoints that the controllers have found.
 type services struct {
 	api       api
-	hosts     string                  // the text of that file
-	listeners map[string]net.Listener // by a Service's address and port
+	hosts     string                  // What was last written to /etc/hosts.
+	listeners map[string]net.Listener // By a Service's address and port.
 
 	mu      sync.Mutex
-	targets map[string][]string // likewise
+	targets map[string][]string // Where the ready pods listen, by a Service's address and port.
 }
 
 // newServices puts a file of its own in the place of the machine's hosts, which only this mount namespace sees.
@@ -47,11 +50,16 @@ func (s *services) close() {
 	_ = unix.Unmount(hostsPath, 0) // or it goes with the namespace
 }
 
-// sync follows the API server. Listens says where the pod with an address is reached.
+// sync brings the names, the listeners and their targets up to date with the API server. Listens says where the pod
+// with an address is reached.
 func (s *services) sync(ctx context.Context, listens func(string) string) error {
 	var list core.ServiceList
 	var endpoints discovery.EndpointSliceList
-	if err := errors.Join(s.api.Get(ctx, "/api/v1/services", &list), s.api.Get(ctx, "/apis/discovery.k8s.io/v1/endpointslices", &endpoints)); err != nil {
+	err := errors.Join(
+		s.api.Get(ctx, "/api/v1/services", &list),
+		s.api.Get(ctx, "/apis/discovery.k8s.io/v1/endpointslices", &endpoints),
+	)
+	if err != nil {
 		return err
 	}
 	hosts, targets := ownHost, map[string][]string{}
@@ -78,7 +86,10 @@ func (s *services) sync(ctx context.Context, listens func(string) string) error 
 	return os.WriteFile(hostsPath, []byte(hosts), 0o644)
 }
 
-func readyTargets(service *core.Service, portName string, all []discovery.EndpointSlice, listens func(string) string) (targets []string) {
+// readyTargets returns the addresses at which a Service's ready pods serve one of its ports.
+func readyTargets(
+	service *core.Service, portName string, all []discovery.EndpointSlice, listens func(string) string,
+) (targets []string) {
 	for _, slice := range all {
 		if slice.Namespace != service.Namespace || slice.Labels[discovery.LabelServiceName] != service.Name {
 			continue
@@ -94,6 +105,7 @@ func readyTargets(service *core.Service, portName string, all []discovery.Endpoi
 	return targets
 }
 
+// listen starts to forward the connections to a Service's address, unless that is already being done.
 func (s *services) listen(ctx context.Context, address string) error {
 	if s.listeners[address] != nil {
 		return nil
@@ -115,6 +127,7 @@ func (s *services) listen(ctx context.Context, address string) error {
 	return nil
 }
 
+// forward joins a connection to a random ready pod of the Service at an address, or closes it if there is none.
 func (s *services) forward(ctx context.Context, from net.Conn, address string) {
 	defer func() { _ = from.Close() }()
 	s.mu.Lock()

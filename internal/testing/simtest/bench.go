@@ -38,6 +38,7 @@ const (
 func NewBench(t testing.TB, keys, source string) *Bench {
 	t.Helper()
 	b := &Bench{TB: t, Dir: t.TempDir()}
+	// The keys tell the language, and so the name of the first file and what must be installed.
 	first := "model.py"
 	switch {
 	case strings.HasPrefix(keys, InR):

@@ -15,6 +15,9 @@ import (
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
+// This file calls a Python or R function through its real runner, at a θ that the test chooses and with no study run.
+// Tests of the draws that a function is given, and of what it may return, need no more than that.
+
 // Call makes one call of count simulations with the function f of a source, and returns the outputs by column.
 // Inputs is the content of the list model.inputs. The study also has an awkward parameter, called odd.
 func Call(t testing.TB, kind launch.Kind, source, inputs string, theta []float64, count int) map[string][]float64 {

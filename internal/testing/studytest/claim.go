@@ -14,8 +14,12 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
+// This file is for tests that work below the runner: they call the engine themselves, or go on with a recorded study.
+
 // Claim stores a new study and claims it, for a test that does the work itself.
-func Claim(t testing.TB, store storage.Store, path, source string, models ...part.Entry[part.Model]) (*record.Study, schedule.Job) {
+func Claim(
+	t testing.TB, store storage.Store, path, source string, models ...part.Entry[part.Model],
+) (*record.Study, schedule.Job) {
 	t.Helper()
 	catalog := study.NewCatalog(models...)
 	parsed, err := study.Parse(path, []byte(source), nil, catalog)
@@ -35,7 +39,8 @@ func Claim(t testing.TB, store storage.Store, path, source string, models ...par
 	return s, engine.JobOf(s, claim)
 }
 
-// ForgetNumerics lets a copy of a recorded study go on under another processor's rounding. Dir is the study's folder.
+// ForgetNumerics lets a copy of a recorded study go on under another processor's rounding, by removing the study's
+// notes of the arithmetic that it was begun with. Dir is the study's folder.
 func ForgetNumerics(t testing.TB, dir string) {
 	for _, pattern := range []string{"numerics*", "claims/*.inventory_*"} {
 		paths, _ := filepath.Glob(filepath.Join(dir, pattern))

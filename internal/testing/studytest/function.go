@@ -17,6 +17,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file lets a test write a model as a Go function, and give it data whose moments are known. The right answer of
+// such a study usually has a closed form.
+
 // A Function is a user's model in one line. Studies name it "function".
 type Function struct {
 	// Cost is one simulation. A panic fails the run.
@@ -28,30 +31,32 @@ type Function struct {
 	Measure func(x, theta []float64, s *random.Stream, outputs []float64)
 	// Families are those of its inputs, whose columns are a, b, c and so on.
 	Families []string
-	// Inputs are any further ones. Drawn, if it is set, takes the place of Cost, and has the distributions of all inputs at θ.
+	// Inputs are any further inputs, which need more than a family.
 	Inputs []part.Input
-	Drawn  func(x []float64, inputs []part.Distribution, s *random.Stream) float64
+	// Drawn, if it is set, takes the place of Cost. It is given the distributions of all the inputs at θ.
+	Drawn func(x []float64, inputs []part.Distribution, s *random.Stream) float64
 }
 
 // Entry returns the function as a model.
 func (f Function) Entry() part.Entry[part.Model] {
 	keys := []key.Key{{Name: "truth", Kind: key.Numbers}}
-	return part.Entry[part.Model]{Name: "function", Keys: keys, Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
+	build := func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		var inputs []part.Input
 		for i, name := range columnNames(len(f.Families)) {
 			inputs = append(inputs, part.Input{Columns: []string{name}, Family: f.Families[i]})
 		}
 		d, err := model.Custom(append(inputs, f.Inputs...), s.Numbers("truth"))
-		d.Seconds = 3e-8
+		d.Seconds = 3e-8 // The model states its cost, so the engine does not measure it.
 		d.Outputs = f.Outputs
 		if f.Slope != nil {
 			d.Gradient = part.Pathwise
 		}
 		return &functionModel{function: f, description: d}, err
-	}}
+	}
+	return part.Entry[part.Model]{Name: "function", Keys: keys, Build: build}
 }
 
-// Run runs a study of the function. Keys are the study's others, as they would stand between braces.
+// Run runs a study of the function. Keys are the study's other keys in YAML, as they would stand between braces.
 func (f Function) Run(t testing.TB, keys string, settings ...string) *Result {
 	t.Helper()
 	return New(t, f.Entry()).Run("{model: function, "+keys+"}", settings...)
@@ -77,7 +82,7 @@ func (m *functionModel) Simulate(_ context.Context, c *part.Call) error {
 	}
 	for i := range c.Values {
 		if c.Gradients != nil {
-			same := c.Stream
+			same := c.Stream // A copy of the stream gives the slope the random numbers that the cost will get.
 			c.Gradients[i] = m.function.Slope(c.X, c.Theta, &same)
 		}
 		c.Values[i] = cost(c.X, c.Theta, &c.Stream)

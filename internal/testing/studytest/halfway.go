@@ -9,6 +9,8 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
+// This file is for tests that need a study before it has finished: one that is only checked, or one that is stopped.
+
 // Draft checks a study, and stores nothing.
 func (l *Lab) Draft(source string, settings ...string) *plan.Draft {
 	l.t.Helper()

@@ -9,6 +9,9 @@ import (
 	"testing"
 )
 
+// This file finds the outside programs that some tests need. A developer may lack them, and those tests are then left
+// out. Under CI they fail instead, so that no test is left out there unnoticed.
+
 // Lacks ends a test that cannot run here for want of something. The test is left out, except under CI, where it fails.
 func Lacks(t testing.TB, what string) {
 	t.Helper()
@@ -42,7 +45,7 @@ func NeedsDocker(t testing.TB) []string {
 	return []string{Needs(t, "docker-compose")}
 }
 
-// pythons holds the path of a Python by the module that it has.
+// pythons holds what FindPython has found: for each module, the path of a Python that has it.
 var pythons sync.Map
 
 // NeedsPython is [Needs] for a Python that has a module. A version manager's may hide the system's, which has it.
@@ -55,14 +58,17 @@ func NeedsPython(t testing.TB, module string) string {
 	return python
 }
 
-// FindPython returns the path of such a Python, or "". It is that of the program itself, and not of a version manager's slow shim.
+// FindPython returns the path of a Python that has a module, or "". It is the path of the program itself, and not of a
+// version manager's slow shim.
 func FindPython(module string) string {
 	if known, ok := pythons.Load(module); ok {
 		return known.(string)
 	}
+	script := "import sys, " + module + "; print(sys.executable)"
 	for _, python := range []string{"python3", "/usr/bin/python3"} {
-		out, err := exec.CommandContext(context.Background(), python, "-c", "import sys, "+module+"; print(sys.executable)").Output()
-		if path := strings.TrimSpace(string(out)); err == nil {
+		out, err := exec.CommandContext(context.Background(), python, "-c", script).Output()
+		if err == nil {
+			path := strings.TrimSpace(string(out))
 			pythons.Store(module, path)
 			return path
 		}

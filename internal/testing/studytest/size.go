@@ -6,6 +6,8 @@ import (
 	"testing"
 )
 
+// This file says how much a test does under each of make quick, make test and make soak.
+
 // Soak reports whether slow tests run at full size, as under make soak.
 func Soak() bool { return os.Getenv("SOAK") != "" }
 

@@ -5,6 +5,8 @@ import (
 	"time"
 )
 
+// This file has two steps that tests of every kind take: failing on an error, and waiting for a condition.
+
 // Must ends the test on an error.
 func Must(t testing.TB, err error) {
 	t.Helper()

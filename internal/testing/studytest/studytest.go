@@ -1,4 +1,8 @@
 // Package studytest runs studies in a test's own process, on the local runner.
+//
+// A [Lab] runs a study that is given as YAML, with any settings of the form key=value that override it. The [Result]
+// gives a column of the study's tables as a [Sample], whose mean a test compares with a known value.
+// The package also has the small helpers that the tests of all other packages share.
 package studytest
 
 import (
@@ -30,9 +34,12 @@ type Lab struct {
 func New(t testing.TB, models ...part.Entry[part.Model]) *Lab {
 	store, err := storage.Open(t.TempDir())
 	Must(t, err)
-	return &Lab{&control.Controller{
-		Settings: &services.Settings{Store: store, Slots: 2}, Catalog: study.NewCatalog(models...), Notify: func(s string) { t.Log(s) },
-	}, t}
+	controller := &control.Controller{
+		Settings: &services.Settings{Store: store, Slots: 2},
+		Catalog:  study.NewCatalog(models...),
+		Notify:   func(s string) { t.Log(s) },
+	}
+	return &Lab{Controller: controller, t: t}
 }
 
 // Run runs a study to its end in a new lab. No run may fail.
@@ -54,6 +61,7 @@ func (l *Lab) Run(source string, settings ...string) *Result {
 	return l.finish(study.Parse("study.yaml", []byte(source), settings, l.Catalog))
 }
 
+// finish submits a study and runs it until it stops. It takes both results of the call that has read the study.
 func (l *Lab) finish(s *study.Study, err error) *Result {
 	l.t.Helper()
 	Must(l.t, err)
@@ -87,6 +95,7 @@ func (l *Lab) Resumed(name string) *Result {
 	return l.follow(l.Resume(l.t.Context(), name))
 }
 
+// follow waits until a study stops. It takes both results of the call that has started the study.
 func (l *Lab) follow(started *control.Started, err error) *Result {
 	l.t.Helper()
 	r := &Result{t: l.t}
@@ -143,6 +152,7 @@ func (r *Result) At(cell int, clock string, value int, column string) Sample {
 	})
 }
 
+// collect returns a column of one cell's table, in those rows for which keep holds.
 func (r *Result) collect(t record.Table, cell int, column string, keep func(*record.Rows, int) bool) (s Sample) {
 	r.t.Helper()
 	c := slices.Index(r.Study.Columns(t), column)
@@ -165,7 +175,11 @@ func (r *Result) Warned(cell int) (s Sample) {
 	r.t.Helper()
 	Must(r.t, r.Study.Each(r.t.Context(), record.Final, func(rows *record.Rows) error {
 		for _, w := range rows.Warning {
-			s = append(s, min(1, float64(len(w))))
+			if w == "" {
+				s = append(s, 0)
+			} else {
+				s = append(s, 1)
+			}
 		}
 		return nil
 	}, cell))

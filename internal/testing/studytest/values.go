@@ -14,6 +14,10 @@ import (
 	"pgregory.net/rapid"
 )
 
+// This file generates values for the tests which check that a parameter reaches a simulator unchanged, in type too.
+// Such a test writes a value into a study, has the simulator describe what it was given, and compares that with
+// [Describe]. A simulator can return only numbers, so the descriptions are compared by their [Checksum].
+
 // A Value is one that a user might give to a simulator, in two of the ways in which it might be written.
 type Value struct {
 	YAML, JSON string
@@ -26,7 +30,7 @@ func quoted(s string) Value {
 	return bothWays(string(written))
 }
 
-// AwkwardValues are those whose type is easily mistaken.
+// AwkwardValues are values whose type is easily mistaken.
 var AwkwardValues = []Value{
 	{"True", "true"}, {"FALSE", "false"}, {"~", "null"}, {"+3", "3"}, {"010", "10"}, {"0x1F", "31"},
 	{"2.", "2.0"}, {".5", "0.5"}, {"2e5", "2e5"}, {".inf", "1e999"}, {"-.inf", "-1e999"},
@@ -41,11 +45,12 @@ var Numbers = rapid.OneOf(
 	rapid.Map(rapid.Float64(), func(v float64) Value { return bothWays(strconv.FormatFloat(v, 'e', -1, 64)) }),
 )
 
-// LargeIntegers makes those that a float64 would round.
+// LargeIntegers makes integers that a float64 would round.
 var LargeIntegers = rapid.Map(rapid.Int64Range(1<<53, math.MaxInt64), func(v int64) Value {
 	return bothWays(fmt.Sprintf("%d13", v))
 })
 
+// characters makes the characters of a text: letters, numbers, symbols, and those that mean something in YAML.
 var characters = rapid.RuneFrom([]rune(` "'\#:,[]{}-=`), unicode.L, unicode.N, unicode.S)
 
 // Scalars makes single values of every type.
@@ -70,7 +75,8 @@ func Nested(depth int) *rapid.Generator[Value] {
 func ListOf(items []Value) Value {
 	var inYAML, inJSON []string
 	for _, item := range items {
-		inYAML, inJSON = append(inYAML, item.YAML), append(inJSON, item.JSON)
+		inYAML = append(inYAML, item.YAML)
+		inJSON = append(inJSON, item.JSON)
 	}
 	return Value{"[" + strings.Join(inYAML, ", ") + "]", "[" + strings.Join(inJSON, ",") + "]"}
 }
@@ -79,7 +85,8 @@ func ListOf(items []Value) Value {
 func MapOf(names []string, items []Value) Value {
 	var inYAML, inJSON []string
 	for i, item := range items {
-		inYAML, inJSON = append(inYAML, names[i]+": "+item.YAML), append(inJSON, quoted(names[i]).JSON+":"+item.JSON)
+		inYAML = append(inYAML, names[i]+": "+item.YAML)
+		inJSON = append(inJSON, quoted(names[i]).JSON+":"+item.JSON)
 	}
 	return Value{"{" + strings.Join(inYAML, ", ") + "}", "{" + strings.Join(inJSON, ",") + "}"}
 }
@@ -97,8 +104,8 @@ func DistinctValues(given []Value, random *rapid.Generator[Value], count, seed i
 	return values
 }
 
-// Describe returns a text that is equal for JSON values that are the same, in type too. If it is for a language with
-// only floats, 2 is the same as 2.0.
+// Describe returns a text that is equal for JSON values that are the same, in type too. For a language that has only
+// floats, 2 is the same as 2.0.
 func Describe(written string, hasOnlyFloats bool) string {
 	decoder := json.NewDecoder(strings.NewReader(written))
 	decoder.UseNumber()

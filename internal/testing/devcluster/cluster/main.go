@@ -1,7 +1,8 @@
 //go:build unix
 
-// Command cluster runs the three servers and two workers on loopback until
-// Ctrl-C. Its arguments go to the workers. It is run by make cluster.
+// Command cluster runs Temporal, NATS, an S3 server and two workers on loopback until Ctrl-C, so that a person can try
+// a cluster on one machine. Its arguments go to the workers. It is run by make cluster, which builds those programs
+// into the same folder as this one.
 package main
 
 import (
@@ -37,13 +38,19 @@ func run() error {
 	if err != nil {
 		return err
 	}
-	c, err := devcluster.New(filepath.Dir(self), dir, true)
+	bin := filepath.Dir(self)
+	c, err := devcluster.New(bin, dir, true)
 	if err != nil {
 		return err
 	}
+
+	// Two clusters must not share their data, so the folder is locked for as long as this one runs.
 	lock, err := os.Open(dir)
-	if err != nil || syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) != nil {
-		return cmp.Or(err, fmt.Errorf("a cluster is already running in %s; its settings are in the file env there", dir))
+	if err != nil {
+		return err
+	}
+	if syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) != nil {
+		return fmt.Errorf("a cluster is already running in %s; its settings are in the file env there", dir)
 	}
 	defer func() { _ = lock.Close() }()
 	defer devcluster.Stop(c.Temporal, c.NATS, c.S3)
@@ -51,15 +58,18 @@ func run() error {
 		return err
 	}
 
+	// The workers trust this key, so they run any simulator that is submitted with it.
 	key := filepath.Join(dir, "key")
 	if err := devcluster.MakeKey(key); err != nil {
 		return err
 	}
+	halfTheCores := (runtime.GOMAXPROCS(0) + 1) / 2
 	workers := make([]*devcluster.Process, 2)
 	for i := range workers {
 		workers[i] = &devcluster.Process{
-			Args: append([]string{filepath.Join(filepath.Dir(self), "worker"), fmt.Sprint("--slots=", (runtime.GOMAXPROCS(0)+1)/2)}, os.Args[1:]...),
-			Env:  slices.Concat(devcluster.CleanEnv(), c.Env(), []string{"SIMSWEEP_TRUST=" + key + ".pub"}), Log: filepath.Join(dir, fmt.Sprintf("worker%d.log", i+1)),
+			Args: append([]string{filepath.Join(bin, "worker"), fmt.Sprint("--slots=", halfTheCores)}, os.Args[1:]...),
+			Env:  slices.Concat(devcluster.CleanEnv(), c.Env(), []string{"SIMSWEEP_TRUST=" + key + ".pub"}),
+			Log:  filepath.Join(dir, fmt.Sprintf("worker%d.log", i+1)),
 		}
 		workers[i].Ready = workers[i].Logged(devcluster.WorkerReady)
 	}
@@ -70,12 +80,14 @@ func run() error {
 		}
 	}
 
-	exports := "export " + strings.Join(c.Env(), "\nexport ") + "\nexport SIMSWEEP_KEY='" + strings.ReplaceAll(key, "'", `'\''`) + "'\n"
+	quotedKey := "'" + strings.ReplaceAll(key, "'", `'\''`) + "'" // as a shell reads it
+	exports := "export " + strings.Join(c.Env(), "\nexport ") + "\nexport SIMSWEEP_KEY=" + quotedKey + "\n"
 	if err := os.WriteFile(filepath.Join(dir, "env"), []byte(exports), 0o666); err != nil {
 		return err
 	}
 	fmt.Printf("Temporal, NATS, S3 and two workers are running, with data and logs in %s.\n"+
-		"In another terminal, source the file env there, or paste:\n\n%s\nTemporal's UI is at http://%s. Ctrl-C stops everything.\n", dir, exports, c.UIAddress)
+		"In another terminal, source the file env there, or paste:\n\n%s\n"+
+		"Temporal's UI is at http://%s. Ctrl-C stops everything.\n", dir, exports, c.UIAddress)
 	<-ctx.Done()
 	return nil
 }
