@@ -5,11 +5,11 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"regexp"
 
 	"github.com/simsweep/simsweep/internal/analysis"
 	"github.com/simsweep/simsweep/internal/present/summary"
 	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run/tabulate"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -119,7 +119,7 @@ func (t *summaryTable) addColumn(column string) {
 	case t.Study.IsChoice(column):
 		t.choice(column, column, func(i int) float64 { return commonestChoice(t.Result, i, column) })
 		return
-	case !isOwn && isUnsummarized(column):
+	case !isOwn && tabulate.IsUnsummarized(column, t.Study.IsOutput):
 		return
 	case !isOwn && column == "fit_p_value":
 		t.number(column, func(i int) float64 { return mean(i).Mean })
@@ -139,12 +139,6 @@ func (t *summaryTable) addColumn(column string) {
 		t.number(column+"_missing", func(i int) float64 { return t.Statistic(i, column).Missing })
 	}
 }
-
-// isUnsummarized reports whether one of simsweep's columns describes a run's own uncertainty or how the run was made.
-// The mean of such a column is not worth showing.
-var isUnsummarized = regexp.MustCompile(
-	`^(seed|common_value|ci_.*|.*_se|.*_missing|.*_range_low|.*_range_high|chance_kept|theta.*_sd)$`,
-).MatchString
 
 func (t *summaryTable) addPercentiles(column string) {
 	for k, percent := range analysis.Percents {

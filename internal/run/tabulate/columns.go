@@ -18,6 +18,9 @@ type Column struct {
 	Whole bool
 	// Stored tells that it is only in the store's own files, and is not shown to users.
 	Stored bool
+	// Unsummarized tells that it describes a run's own uncertainty, or how the run was made. Its mean over the runs is
+	// then not worth showing.
+	Unsummarized bool
 
 	// isMeasure tells that it holds what the simulator gave, or a formula of that. Only those may be infinite.
 	isMeasure bool
@@ -66,12 +69,12 @@ var Columns = []Column{
 	},
 	{
 		Name: "OUTPUT_se", Help: "The standard error of that mean.",
-		Final: true, names: only(hasMeans, perOutput),
+		Final: true, Unsummarized: true, names: only(hasMeans, perOutput),
 		value: func(v *View, k int) float64 { return v.measured(k).SE },
 	},
 	{
 		Name: "OUTPUT_missing", Help: "The share of those simulations in which it was missing.",
-		Final: true, names: only(hasMeans, perOutput),
+		Final: true, Unsummarized: true, names: only(hasMeans, perOutput),
 		value: func(v *View, k int) float64 { return v.measured(k).Missing },
 	},
 	{
@@ -82,7 +85,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "excess#_se", Help: "Its standard error.",
-		Final: true, names: only(hasMeans, numbered(limits)),
+		Final: true, Unsummarized: true, names: only(hasMeans, numbered(limits)),
 		value: func(v *View, k int) float64 { return v.Excess(k).SE },
 	},
 	{
@@ -92,12 +95,12 @@ var Columns = []Column{
 	},
 	{
 		Name: "tradeoff#_se", Help: "Its standard error.",
-		Final: true, names: only(hasMeans, perAside("_se", measure.TradeoffColumns[:]...)),
+		Final: true, Unsummarized: true, names: only(hasMeans, perAside("_se", measure.TradeoffColumns[:]...)),
 		value: func(v *View, k int) float64 { return v.aside(k).SE },
 	},
 	{
 		Name: "seed", Help: "The seed that the one simulation was given, unless the study sweeps its own.",
-		Final: true, Whole: true, names: when(hasSeed),
+		Final: true, Whole: true, Unsummarized: true, names: when(hasSeed),
 		value: func(v *View, _ int) float64 { return float64(v.seed()) },
 	},
 	{
@@ -112,34 +115,34 @@ var Columns = []Column{
 	},
 	{
 		Name: "value_se", Help: "The standard error of value.",
-		Final: true,
+		Final: true, Unsummarized: true,
 		value: func(v *View, _ int) float64 { return v.Result.SE },
 	},
 	{
 		Name: "value_missing", Help: "The share of optimize's scoring simulations that decision.missing skipped.",
-		Final: true, names: unlessTaken(when(skipsObjectives)),
+		Final: true, Unsummarized: true, names: unlessTaken(when(skipsObjectives)),
 		value: func(v *View, _ int) float64 { return v.objective().Missing },
 	},
 	{
 		Name: "ci_low", Help: "The lower end of the interval for value.",
-		Final: true,
+		Final: true, Unsummarized: true,
 		value: func(v *View, _ int) float64 { return v.Result.Low },
 	},
 	{
 		Name: "ci_high", Help: "The upper end.",
-		Final: true,
+		Final: true, Unsummarized: true,
 		value: func(v *View, _ int) float64 { return v.Result.High },
 	},
 	{
 		Name: "common_value",
 		Help: "The decision's value on a few further simulations, which are the same in every replication, " +
 			"so that their decisions can be compared.",
-		Final: true,
+		Final: true, Unsummarized: true,
 		value: func(v *View, _ int) float64 { return v.Result.Common },
 	},
 	{
 		Name: "common_se", Help: "Its standard error.",
-		Final: true,
+		Final: true, Unsummarized: true,
 		value: func(v *View, _ int) float64 { return v.Result.CommonSE },
 	},
 	{
@@ -165,7 +168,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "gradient#_se", Help: "Its standard error.",
-		Final: true, names: numbered(gradientCoordinates),
+		Final: true, Unsummarized: true, names: numbered(gradientCoordinates),
 		value: func(v *View, i int) float64 { return v.Result.GradientSE[i] },
 	},
 	{
@@ -192,28 +195,28 @@ var Columns = []Column{
 	{
 		Name:  "value_range_low",
 		Help:  "The lower end of the range of the objective's long-run mean at the decision: what the data allows.",
-		Final: true, names: unlessTaken(when(hasObjectiveRange)),
+		Final: true, Unsummarized: true, names: unlessTaken(when(hasObjectiveRange)),
 		value: func(v *View, _ int) float64 { return v.Ranges.Objective().Low },
 	},
 	{
 		Name: "value_range_high", Help: "The upper end.",
-		Final: true, names: unlessTaken(when(hasObjectiveRange)),
+		Final: true, Unsummarized: true, names: unlessTaken(when(hasObjectiveRange)),
 		value: func(v *View, _ int) float64 { return v.Ranges.Objective().High },
 	},
 	{
 		Name: "OUTPUT_range_low", Help: "The lower end of an output's range.",
-		Final: true, names: unlessTaken(only(hasRanges, perOutput)),
+		Final: true, Unsummarized: true, names: unlessTaken(only(hasRanges, perOutput)),
 		value: func(v *View, k int) float64 { return v.Ranges.Output(k).Low },
 	},
 	{
 		Name: "OUTPUT_range_high", Help: "The upper end.",
-		Final: true, names: unlessTaken(only(hasRanges, perOutput)),
+		Final: true, Unsummarized: true, names: unlessTaken(only(hasRanges, perOutput)),
 		value: func(v *View, k int) float64 { return v.Ranges.Output(k).High },
 	},
 	{
 		Name:  "chance_kept",
 		Help:  "The probability, given the data, that the decision keeps all the limits on outputs.",
-		Final: true, names: unlessTaken(when(hasChanceKept)),
+		Final: true, Unsummarized: true, names: unlessTaken(when(hasChanceKept)),
 		value: func(v *View, _ int) float64 { return v.Ranges.Chance() },
 	},
 	{
@@ -223,7 +226,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "theta#_sd", Help: "The belief's standard deviation.",
-		Final: true, Trace: true, names: numbered(parameters),
+		Final: true, Trace: true, Unsummarized: true, names: numbered(parameters),
 		value: func(v *View, i int) float64 { return v.Belief.SD[i] },
 	},
 	{
@@ -250,7 +253,7 @@ var Columns = []Column{
 	},
 	{
 		Name: "post_se", Help: "Its standard error.",
-		Final: true, names: when(hasPostReplications),
+		Final: true, Unsummarized: true, names: when(hasPostReplications),
 		value: func(v *View, _ int) float64 { return v.score().SE },
 	},
 	{

@@ -117,6 +117,26 @@ func IsWhole(name string) bool {
 	return slices.ContainsFunc(Columns, func(c Column) bool { return c.Whole && c.Name == name })
 }
 
+// IsUnsummarized reports whether one of the product's own columns is of a kind that is [Column.Unsummarized].
+// IsOutput reports whether the study has an output of a given name.
+func IsUnsummarized(name string, isOutput func(string) bool) bool {
+	return slices.ContainsFunc(Columns, func(c Column) bool { return c.Unsummarized && c.gives(name, isOutput) })
+}
+
+// gives reports whether a column's name is this kind's pattern, with a number for its # or an output for its OUTPUT.
+// A stored study has only the names of its columns, so this is how one finds its kind again.
+func (c *Column) gives(name string, isOutput func(string) bool) bool {
+	if suffix, isPerOutput := strings.CutPrefix(c.Name, "OUTPUT"); isPerOutput {
+		output, hasSuffix := strings.CutSuffix(name, suffix)
+		return hasSuffix && isOutput(output)
+	}
+	if prefix, suffix, isNumbered := strings.Cut(c.Name, "#"); isNumbered {
+		number, err := strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(name, prefix), suffix))
+		return err == nil && name == prefix+strconv.Itoa(number)+suffix
+	}
+	return name == c.Name
+}
+
 // drawPrefix begins the names of the kind draw.#. Because of its dot, no swept key or output can have such a name.
 const drawPrefix = "draw."
 

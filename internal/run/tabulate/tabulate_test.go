@@ -100,3 +100,16 @@ func TestRejudgingAppliesNewFormulasToStoredOutputs(t *testing.T) {
 	celltest.Near(t, "the objective at the start", start[slices.Index(traceNames, "value")], 0, 0)
 	celltest.Near(t, "the objective at the end", end[slices.Index(traceNames, "value")], 14, 0)
 }
+
+func TestAColumnIsLeftOutOfTheSummaryByItsKindAndNotByItsSpelling(t *testing.T) {
+	isOutput := func(name string) bool { return name == "wait" }
+	for name, want := range map[string]bool{
+		"seed": true, "ci_low": true, "wait_se": true, "wait_range_low": true, "excess12_se": true, "theta2_sd": true,
+		"value": false, "excess12": false, "theta2": false, "input_sd": false,
+		"ci_calls_share": false, // It is the share of an input called ci_calls.
+	} {
+		if got := IsUnsummarized(name, isOutput); got != want {
+			t.Errorf("%s: %t, want %t", name, got, want)
+		}
+	}
+}
