@@ -38,8 +38,8 @@ const (
 		"raise method.budget, or loosen the limits or the bounds"
 )
 
-// IsAboutSimulator reports whether a warning is about what the simulator gave, and not about how one search went.
-func IsAboutSimulator(warning string) bool {
+// BlamesSimulator implements [part.Blamer].
+func (*Optimizer) BlamesSimulator(warning string) bool {
 	return slices.Contains([]string{noObjective, noEffect, skipped, undefined}, warning)
 }
 

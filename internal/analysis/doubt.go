@@ -35,7 +35,7 @@ func (a *analyser) studyDoubt() Doubt {
 		return LostData
 	case len(a.StudyWarnings) > 0:
 		return StudyWarns
-	case slices.ContainsFunc(a.RunWarnings, func(w Warning) bool { return w.Cause.isInSimulator() }):
+	case slices.ContainsFunc(a.RunWarnings, func(w Warning) bool { return w.Cause.IsInSimulator() }):
 		return SimulatorWarns
 	}
 	return NoDoubt

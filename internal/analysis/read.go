@@ -66,7 +66,7 @@ func (a *analyser) countRuns(rows *record.Rows) {
 		c.OK++
 		if warnings != "" {
 			c.Warned++
-			a.addWarnings(rows.Cell, warnings)
+			a.addWarnings(rows.Cell, warnings, rows.Causes)
 		}
 	}
 }

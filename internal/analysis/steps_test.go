@@ -112,15 +112,16 @@ func TestRunsAreAlignedByReplicationIfTheirDrawsAgree(t *testing.T) {
 
 func TestWarningsAreCountedWithTheirCauses(t *testing.T) {
 	lacking := "some simulations lack an output of the limit wait <= 5; " + run.MissingInLimitCure
+	causes := run.Causes{followup.FixedSeed: run.InSimulator, lacking: run.InMissingOutput}
 	a := &analyser{Result: &Result{}}
-	a.addWarnings(0, "the search was still moving"+run.WarningSeparator+followup.FixedSeed)
-	a.addWarnings(2, lacking)
-	a.addWarnings(2, lacking)
+	a.addWarnings(0, "the search was still moving"+run.WarningSeparator+followup.FixedSeed, causes)
+	a.addWarnings(2, lacking, causes)
+	a.addWarnings(2, lacking, causes)
 	first, third := a.WarningsOf(0), a.WarningsOf(2)
-	if len(first) != 2 || first[0].Cause != InRun || first[1].Cause != InSimulator {
+	if len(first) != 2 || first[0].Cause != run.InRun || first[1].Cause != run.InSimulator {
 		t.Errorf("the first cell has %+v", first)
 	}
-	if len(third) != 1 || third[0].Cause != InMissingOutput || third[0].Runs != 2 || len(third[0].Cells) != 1 {
+	if len(third) != 1 || third[0].Cause != run.InMissingOutput || third[0].Runs != 2 || len(third[0].Cells) != 1 {
 		t.Errorf("the third cell has %+v", third)
 	}
 }

@@ -104,6 +104,12 @@ type Extender interface {
 	Extend() bool
 }
 
+// A Blamer is a method some of whose warnings are about what the simulator gave, and not about how one run went.
+type Blamer interface {
+	// BlamesSimulator reports whether one of the method's own warnings is of that kind.
+	BlamesSimulator(warning string) bool
+}
+
 // A Result is what a method found. A number that does not apply to the method is NaN.
 type Result struct {
 	// Value is the method's estimate, SE its standard error, and Low and High the ends of its interval.

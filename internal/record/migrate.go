@@ -14,6 +14,7 @@ import (
 
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/study"
 )
 
@@ -63,6 +64,35 @@ func (m *Manifest) keepEarlierValues() {
 		m.Warnings = append(m.Warnings, "an earlier version began this study, and read its values in another way: "+
 			example+". All its runs keep the earlier values; submit run --fresh starts anew with today's")
 	}
+}
+
+// recoverCauses returns the causes of warnings that were stored as text alone, or nil if there are no sentences.
+// It knows the words that earlier releases wrote, so today's warnings may be reworded freely.
+func recoverCauses(sentences []string) run.Causes {
+	const endOfMissingOutput = "or set decision.missing_in_limits to skip if those simulations are harmless"
+	aboutSimulator := []string{ // These are how the sentences begin.
+		"the simulator gives different results for one seed, so results cannot be repeated",
+		"the simulator gives the same results for different seeds, so every run sees one sample",
+		"the objective was missing in every simulation of the decision",
+		"the objective was missing in some simulations of the decision",
+		"the objective was missing or infinite at some decisions that were tried",
+		"no two decisions that were tried gave different results",
+	}
+	if len(sentences) == 0 {
+		return nil
+	}
+	causes := run.Causes{}
+	for _, sentence := range sentences {
+		switch {
+		case strings.HasSuffix(sentence, endOfMissingOutput):
+			causes[sentence] = run.InMissingOutput
+		case slices.ContainsFunc(aboutSimulator, func(start string) bool { return strings.HasPrefix(sentence, start) }):
+			causes[sentence] = run.InSimulator
+		default:
+			causes[sentence] = run.InRun
+		}
+	}
+	return causes
 }
 
 // RaiseFormat stores the manifest in today's format, if it was read in an earlier one. A worker calls it before it

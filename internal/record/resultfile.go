@@ -32,6 +32,7 @@ const (
 	stampKey  = "simsweep"           // The stamp.
 	failedKey = "simsweep.claim"     // The claim under which runs failed, if any did.
 	judgedKey = "simsweep.judgement" // The manifest's Judgement when the file was written, unless that was 0.
+	causesKey = "simsweep.causes"    // The causes of the runs' warnings, if there are any; see causes.go.
 
 	versionDigits  = 4
 	checksumDigits = 8
@@ -66,6 +67,9 @@ func (s *Study) encodeFile(t Table, key string, members []*Rows, claim int) ([]b
 	}
 	if s.Judgement > 0 {
 		w.w.SetKeyValueMetadata(judgedKey, strconv.Itoa(s.Judgement))
+	}
+	if causes := encodeCauses(members); causes != "" {
+		w.w.SetKeyValueMetadata(causesKey, causes)
 	}
 	for _, rows := range members {
 		if err := w.Write(rows); err != nil {
@@ -167,6 +171,8 @@ func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, 
 		rows.Warning = make([]string, n)
 		read("error", func(i int, v parquet.Value) { rows.Error[i] = string(v.ByteArray()) })
 		read("warning", func(i int, v parquet.Value) { rows.Warning[i] = string(v.ByteArray()) })
+		causes, _ := file.Lookup(causesKey)
+		rows.Causes = decodeCauses(causes, rows.Warning)
 		rows.Revisions = slices.Repeat([]part.Revisions{part.FirstRevisions}, n)
 		read(methodRevision, func(i int, v parquet.Value) { rows.Revisions[i].Method = int(v.Int64()) })
 		read(inputsRevision, func(i int, v parquet.Value) { rows.Revisions[i].Inputs = int(v.Int64()) })

@@ -1,6 +1,7 @@
 package record
 
 import (
+	"maps"
 	"math"
 	"slices"
 
@@ -43,6 +44,8 @@ type Rows struct {
 	// They give each run's error and warning, or "", and the revisions that finished it.
 	Error, Warning []string
 	Revisions      []part.Revisions
+	// Causes has the cause of every sentence in Warning.
+	Causes run.Causes
 	// Numbers[c][i] is the value in row i of column c of [Manifest.Columns], or NaN if there is none.
 	Numbers [][]float64
 }
@@ -56,6 +59,7 @@ func (r *Rows) part(cell, lo, hi int) *Rows {
 	if r.Error != nil {
 		own.Error = r.Error[lo:hi]
 		own.Warning = r.Warning[lo:hi]
+		own.Causes = r.Causes
 		own.Revisions = r.Revisions[lo:hi]
 	}
 	for _, column := range r.Numbers {
@@ -70,12 +74,13 @@ func emptyColumn(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, 
 // rows turns the records of one cell's runs into rows of a table. RecordColumns names the numbers in the records.
 // A record's Trace holds its rows one after another, each with one number for each of those columns.
 func (m *Manifest) rows(t Table, cell int, recordColumns []string, records []run.Record) *Rows {
-	rows := &Rows{Cell: cell}
+	rows := &Rows{Cell: cell, Causes: run.Causes{}}
 	for _, r := range records {
 		if t == Final {
 			rows.Replication = append(rows.Replication, r.Replication)
 			rows.Error = append(rows.Error, r.Error)
 			rows.Warning = append(rows.Warning, r.Warning)
+			maps.Copy(rows.Causes, r.Causes)
 			rows.Revisions = append(rows.Revisions, r.Revisions.OrFirst())
 			continue
 		}
@@ -125,6 +130,9 @@ func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Rec
 	next := 0 // The first row of the trace that has not been used. Both tables are in the order of replications.
 	for i, replication := range final.Replication {
 		r := run.Record{Replication: replication, Revisions: final.Revisions[i], Warning: final.Warning[i]}
+		if r.Warning != "" {
+			r.Causes = final.Causes
+		}
 		r.Final = pick(nil, Final, layout.Final, final, i)
 		for ; next < trace.Len() && trace.Replication[next] == replication; next++ {
 			r.Trace = pick(r.Trace, Trace, layout.Trace, trace, next)

@@ -26,6 +26,7 @@ type (
 		Replication    int
 		Revisions      part.Revisions
 		Error, Warning string
+		Causes         run.Causes
 		Final, Trace   []float64
 		Scores         []float64
 		Details        *run.Details
@@ -55,6 +56,9 @@ func (c *Checkpoint) stored() *storedCheckpoint {
 func (s *storedCheckpoint) checkpoint() *Checkpoint {
 	c := &Checkpoint{Claim: s.Claim, Work: s.Work, Layout: Layout(s.Layout)}
 	for _, r := range s.Records {
+		if r.Causes == nil {
+			r.Causes = recoverCauses(run.Sentences(r.Warning))
+		}
 		c.Records = append(c.Records, run.Record(r))
 	}
 	for _, a := range s.Active {

@@ -25,6 +25,7 @@ type Record struct {
 	Revisions part.Revisions
 	// A run with an Error has failed. Warning has all its warnings, with a [WarningSeparator] between them.
 	Error, Warning string
+	Causes         Causes    // of its warnings; nil if it has none
 	Final          []float64 // its row of the final table, with NaN where a number does not apply; empty if it failed
 	Trace          []float64 // its rows of the trace, one after another
 	Scores         []float64 // its post-replications at each draw of θ, as posterior.Scores, if it keeps them
@@ -51,10 +52,12 @@ func (r *Run) Record(ctx context.Context) (_ Record, err error) {
 		return Record{}, err
 	}
 	r.refreshView()
+	warnings, causes := r.warnings()
 	return Record{
 		Replication: r.replication,
 		Revisions:   r.plan.Revisions(),
-		Warning:     strings.Join(r.warnings(), WarningSeparator),
+		Warning:     warnings,
+		Causes:      causes,
 		Final:       r.view.FinalRow(),
 		Trace:       r.trace,
 		Scores:      r.findings.Score.ByDraw,

@@ -1,7 +1,7 @@
 package run
 
 import (
-	"slices"
+	"strings"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
@@ -12,22 +12,74 @@ import (
 const WarningSeparator = " | "
 
 // MissingInLimitCure ends every sentence about a limit that holds only if some simulations are left out.
-// Stored warnings are known by it, so it must not be reworded.
 const MissingInLimitCure = "have the simulator return a number or an infinity there, " +
 	"or set decision.missing_in_limits to skip if those simulations are harmless"
 
+// A Cause is where the trouble behind a warning lies. The store holds these numbers, so a new cause goes last.
+type Cause int
+
+// The causes.
+const (
+	// InRun is how one run's own search or belief went. Other runs may have gone well.
+	InRun Cause = iota
+	// InSimulator is something that the simulator does, such as ignoring its seed.
+	InSimulator
+	// InMissingOutput is that the simulator sometimes gives no number for the output of a limit.
+	InMissingOutput
+)
+
+// IsInSimulator reports whether all the study's runs share the cause, so that one run's warning casts doubt on all.
+// Indeed, only a cell's first run checks how the simulator uses its seed.
+func (c Cause) IsInSimulator() bool { return c == InSimulator || c == InMissingOutput }
+
+// Causes has the cause of each of some warnings, by the warning's sentence.
+type Causes map[string]Cause
+
+// Sentences splits the warnings of one run, as its record and the final table hold them.
+func Sentences(warnings string) []string {
+	if warnings == "" {
+		return nil
+	}
+	return strings.Split(warnings, WarningSeparator)
+}
+
 // warnings collects the reasons why the result of a run that is done may be wrong: from the check of its seed, from
-// its belief, from its method and from its limits. The run's view must be up to date.
-func (r *Run) warnings() []string {
-	warnings := []string{r.findings.SeedWarning, r.view.Belief.Warning}
+// its belief, from its method and from its limits. It returns them joined, and their causes, which are nil if there is
+// no warning. The run's view must be up to date.
+func (r *Run) warnings() (joined string, causes Causes) {
+	var sentences []string
+	add := func(cause Cause, warnings ...string) {
+		for _, warning := range warnings {
+			// A warning may quote a name of the user's that has the separator in it. A reader then sees two sentences.
+			for _, sentence := range Sentences(warning) {
+				if causes == nil {
+					causes = Causes{}
+				}
+				sentences = append(sentences, sentence)
+				causes[sentence] = cause
+			}
+		}
+	}
+	add(InSimulator, r.findings.SeedWarning)
+	add(InRun, r.view.Belief.Warning)
 	if doubter, ok := r.belief.(part.Doubter); ok {
-		warnings = append(warnings, doubter.Warnings(r.stats)...)
+		add(InRun, doubter.Warnings(r.stats)...)
 	}
 	if !r.plan.Problem.Excluded {
-		warnings = append(warnings, r.method.Warnings()...)
-		warnings = append(warnings, r.missingOutputWarnings()...)
+		for _, warning := range r.method.Warnings() {
+			add(r.causeInMethod(warning), warning)
+		}
+		add(InMissingOutput, r.missingOutputWarnings()...)
 	}
-	return slices.DeleteFunc(warnings, func(warning string) bool { return warning == "" })
+	return strings.Join(sentences, WarningSeparator), causes
+}
+
+// causeInMethod asks the run's method for the cause of one of its warnings.
+func (r *Run) causeInMethod(warning string) Cause {
+	if blamer, ok := r.method.(part.Blamer); ok && blamer.BlamesSimulator(warning) {
+		return InSimulator
+	}
+	return InRun
 }
 
 // missingOutputWarnings names the limits that the decision seems to keep, but might break if the simulations that

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/simsweep/simsweep/internal/analysis"
+	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
@@ -124,7 +125,7 @@ func (s *Summary) keptSentence(cell int) string {
 	const usualAssurance = 0.9
 	spec, chance := s.Study.Cells[cell].Spec, s.Cells[cell].ChanceKept
 	// The chance knows nothing of the simulations that lack a limit's output. A search's runs warn of those themselves.
-	isOfMissingOutput := func(w analysis.Warning) bool { return w.Cause == analysis.InMissingOutput }
+	isOfMissingOutput := func(w analysis.Warning) bool { return w.Cause == run.InMissingOutput }
 	lacksOutputs := s.Cells[cell].MissingOutput != nil || slices.ContainsFunc(s.WarningsOf(cell), isOfMissingOutput)
 	if math.IsNaN(chance) || lacksOutputs {
 		return ""

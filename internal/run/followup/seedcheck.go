@@ -16,7 +16,7 @@ import (
 // first run does, if that adds only a few percent to it.
 type seedCheck struct{}
 
-// The warnings of the check. Stored runs hold these sentences, and are known by them, so they must not be reworded.
+// The warnings of the check.
 const (
 	IgnoresSeed = "the simulator gives different results for one seed, " +
 		"so results cannot be repeated and differences between decisions are noise; " +
