@@ -370,17 +370,26 @@ method: {name: evaluate, outer: 1, inner: 60, batch_means: 1}
 execution: {slice: 1ms}`)
 	u = u.with("LOG=" + filepath.Join(u.dir, "log"))
 	u.submit("validate", "study.yaml")
-	trial := strings.Count(u.read("log"), "\n")
-	if trial > 4 {
-		t.Errorf("validate took %d simulations", trial)
+	trialSeeds := strings.Fields(u.read("log"))
+	if len(trialSeeds) > 4 {
+		t.Errorf("validate took %d simulations", len(trialSeeds))
 	}
 	u.write("log", "")
 	p := u.background("run", "study.yaml", "--slots=2")
 	studytest.Await(t, "half of the request", func() bool { return strings.Count(u.read("log"), "\n") > 30 })
 	p.Kill()
 	u.submit("run", "study.yaml", "--slots=2")
-	if made := strings.Count(u.read("log"), "\n"); made > trial+60+2 {
-		t.Errorf("it took %d simulations for 60, with a trial of %d and two slots", made, trial)
+
+	// The trial has seeds of its own. It is made at the first submission. The second submission repeats one of its
+	// simulations, to see that the simulator has not changed.
+	all := strings.Fields(u.read("log"))
+	ofStudy := slices.DeleteFunc(slices.Clone(all), func(seed string) bool { return slices.Contains(trialSeeds, seed) })
+	if checks := len(all) - len(ofStudy); checks > len(trialSeeds)+1 {
+		t.Errorf("%d simulations were checks, and the trial has %d", checks, len(trialSeeds))
+	}
+	distinct := len(slices.Compact(slices.Sorted(slices.Values(ofStudy))))
+	if repeated := len(ofStudy) - distinct; distinct != 60 || repeated > 2 {
+		t.Errorf("%d of 60 simulations were made, and %d were repeated on two slots", distinct, repeated)
 	}
 	same(t, "after the kill", u.tables("study"), u.undisturbed("study.yaml"))
 }
