@@ -6,6 +6,7 @@ into them. The live objects are searched only to tell which of the user's names 
 
 from __future__ import annotations
 
+import base64
 import collections
 import gc
 import json
@@ -173,6 +174,9 @@ def secrets_in(name: str, value: str) -> Iterator[str]:
     for user, password in USER_INFO.findall(value):
         if password or len(user) >= DISTINCTIVE_LENGTH:  # a token may stand where a user would
             yield from (password or user, urllib.parse.unquote(password or user))
+        if password:  # an HTTP client sends the pair in this form, in its Authorization header
+            pair = urllib.parse.unquote_to_bytes(os.fsencode(f"{user}:{password}"))
+            yield base64.b64encode(pair).decode()
     for setting, *ways in SETTING.findall(value):
         inner = "".join(ways)  # only one of them has matched
         if (is_secret_name(setting) or setting.lower() == "pwd") and not is_path(inner):

@@ -42,6 +42,7 @@ LEAKS = {
         r"uses c\.key: .* not given AWS_SECRET_ACCESS_KEY",
     "import functools\nf = functools.partial(lambda url: 1, os.environ['DATABASE_URL'])":
         "the function: .* DATABASE_URL",
+    "HEADER = 'Basic bWU6aHVudGVyMg=='\ndef f(): HEADER": "uses HEADER: .* DATABASE_URL",
 }
 PATIENTS: dict[str, list[Any]] = {
     "name": [f"Patient{i}" for i in range(8)],
