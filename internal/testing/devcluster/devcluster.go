@@ -12,6 +12,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -206,10 +207,10 @@ func Build(names ...string) (bin string, _ error) {
 		if _, err := os.Stat(filepath.Join(root, "Makefile")); err != nil {
 			continue
 		}
-		p := &Process{Args: append([]string{"make", "-C", root}, names...), Env: os.Environ(), Log: os.DevNull}
-		err := p.Start(context.Background())
-		if err == nil && !p.State().Success() {
-			err = fmt.Errorf("make %s failed", strings.Join(names, " "))
+		build := exec.CommandContext(context.Background(), "make", append([]string{"-C", root}, names...)...)
+		output, err := build.CombinedOutput()
+		if err != nil {
+			err = fmt.Errorf("make %s: %w\n%s", strings.Join(names, " "), err, output)
 		}
 		return filepath.Join(root, "bin"), err
 	}
