@@ -98,6 +98,9 @@ func chooseByImprovement(problem *part.Problem, k random.Key, seen []evaluation)
 
 // A gaussianProcess is the posterior of the cost, given the evaluations. It has a constant prior mean and a
 // squared-exponential kernel, which measures each coordinate as a fraction of its range.
+//
+// Package kriging has a better process, which optimize uses and which may be revised. This one is a baseline of the
+// papers' comparisons, so it stays the textbook's, and keeps its numbers from release to release.
 type gaussianProcess struct {
 	region           *region.Region
 	seen             []evaluation

@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // This file tests two things that the confidence interval of four-point (see fourpoint.go) takes for
@@ -172,20 +174,18 @@ func (m *prober) hasWeakDirection() bool {
 			hessian.SetSym(i, j, entries.AtVec(i*(i+1)/2+j))
 		}
 	}
-	var eigen mat.EigenSym
-	if !eigen.Factorize(hessian, true) {
+	values, vectors, ok := vector.Eigen(hessian)
+	if !ok {
 		return false
 	}
 	// The least eigenvalue is the curvature along the first eigenvector. That is a linear combination of the fitted
 	// entries, so its variance is that of a regression's prediction: σ²·termsᵀ(XᵀX)⁻¹terms.
-	var vectors mat.Dense
-	eigen.VectorsTo(&vectors)
-	terms := mat.NewVecDense(n, hessianTerms(nil, mat.Col(nil, 0, &vectors)))
+	terms := mat.NewVecDense(n, hessianTerms(nil, mat.Col(nil, 0, vectors)))
 	var solved mat.VecDense
 	_ = factor.SolveVecTo(&solved, terms) // The same factor has just solved a system without error.
 	se := math.Sqrt(m.bendVariance() * mat.Dot(terms, &solved))
 
-	least, mean := eigen.Values(nil)[0], mat.Trace(hessian)/float64(d)
+	least, mean := values[0], mat.Trace(hessian)/float64(d)
 	// Noise alone puts the least eigenvalue about √d standard errors below the rest.
 	return least < mean/3 && mean-least > (2+math.Sqrt(float64(d)))*se
 }

@@ -6,6 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // This file estimates the mean cost H at each draw of θ from two independent halves of the draw's simulations. The aim
@@ -90,14 +92,12 @@ func symmetricProduct(a, b *mat.Dense) *mat.SymDense {
 // eigen returns a matrix's eigenvectors as columns, and its eigenvalues. Both are all zero if the matrix has overflowed
 // or cannot be factorised.
 func eigen(m *mat.SymDense) (*mat.Dense, []float64) {
-	n := m.SymmetricDim()
-	vectors := mat.NewDense(n, n, nil)
-	var e mat.EigenSym
-	if size := mat.Norm(m, 1); math.IsNaN(size) || math.IsInf(size, 0) || !e.Factorize(m, true) {
-		return vectors, make([]float64, n)
+	values, vectors, ok := vector.Eigen(m)
+	if !ok {
+		n := m.SymmetricDim()
+		return mat.NewDense(n, n, nil), make([]float64, n)
 	}
-	e.VectorsTo(vectors)
-	return vectors, e.Values(nil)
+	return vectors, values
 }
 
 func scaleColumn(m *mat.Dense, k int, by float64) {
@@ -113,7 +113,8 @@ const mostQuadratic = 4
 func polynomials(s Scores) *mat.Dense {
 	var basis [][]float64
 	// add makes a term orthogonal to the basis, by Gram and Schmidt's method. It drops a term of which next to nothing
-	// is left.
+	// is left. It is not vector.Orthogonalize, whose inner product rounds otherwise than gonum's. That would change
+	// the risks that are reported for the papers' methods.
 	add := func(term []float64) {
 		size := floats.Norm(term, 2)
 		for _, earlier := range basis {

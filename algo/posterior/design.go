@@ -1,7 +1,6 @@
 package posterior
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -116,36 +115,23 @@ func normalQuantiles(n int) []float64 {
 	return quantiles
 }
 
-// order returns the indices of some values, from that of the least to that of the greatest.
-func order(values []float64) []int {
-	indices := make([]int, len(values))
-	for i := range indices {
-		indices[i] = i
-	}
-	slices.SortFunc(indices, func(i, j int) int { return cmp.Or(cmp.Compare(values[i], values[j]), i-j) })
-	return indices
-}
-
-// normalScores replaces each value by the quantile of its rank. Equal values get the mean of their quantiles.
+// normalScores replaces each value by the quantile of its rank. Equal values get the mean of their quantiles, which
+// keeps the scores' mean at 0. [vector.NormalScores] treats them otherwise, and would change the ranges of simulate.
 func normalScores(values, quantiles []float64) []float64 {
 	scores := make([]float64, len(values))
-	ranked := order(values)
-	for first := 0; first < len(ranked); {
-		end := first + 1
-		for end < len(ranked) && values[ranked[end]] == values[ranked[first]] {
-			end++
-		}
-		score := mean(quantiles[first:end])
-		for _, i := range ranked[first:end] {
+	for below, tied := range vector.Ties(values) {
+		score := mean(quantiles[below : below+len(tied)])
+		for _, i := range tied {
 			scores[i] = score
 		}
-		first = end
 	}
 	return scores
 }
 
 // extend appends to a basis the part of a term that is uncorrelated with it, scaled to variance 1, by Gram and
 // Schmidt's method. If next to nothing is left of the term, the basis stays as it is.
+//
+// [vector.Orthogonalize] needs a basis of length 1. That would round otherwise, and change the ranges of simulate.
 func extend(basis []term, t term) []term {
 	// leastNew is the least standard deviation that must be left. That of a normal score is about 1.
 	const leastNew = 1e-3
@@ -153,9 +139,9 @@ func extend(basis []term, t term) []term {
 	n := float64(len(t.values))
 	floats.AddConst(-mean(t.values), t.values)
 	for _, earlier := range basis {
-		floats.AddScaled(t.values, -dot(t.values, earlier.values)/n, earlier.values)
+		floats.AddScaled(t.values, -vector.Dot(t.values, earlier.values)/n, earlier.values)
 	}
-	size := math.Sqrt(dot(t.values, t.values) / n)
+	size := math.Sqrt(vector.Dot(t.values, t.values) / n)
 	if !(size > leastNew) {
 		return basis
 	}
@@ -222,16 +208,16 @@ func (d *Design) strongest(results [][]float64) []int {
 		rows := knownRows(y)
 		centred := slices.Clone(pick(y, rows))
 		floats.AddConst(-mean(centred), centred)
-		squares := dot(centred, centred)
+		squares := vector.Dot(centred, centred)
 		if !(squares > 0) { // a constant result is correlated with nothing
 			continue
 		}
 		for k := range weakness {
-			covariance := dot(pick(d.coordinates[k].values, rows), centred)
+			covariance := vector.Dot(pick(d.coordinates[k].values, rows), centred)
 			weakness[k] -= covariance * covariance / (squares * float64(len(rows)))
 		}
 	}
-	return order(weakness)[:min(len(weakness), mostQuadratic)]
+	return vector.Order(weakness)[:min(len(weakness), mostQuadratic)]
 }
 
 // product multiplies two terms, draw by draw.
@@ -273,10 +259,8 @@ func pick(values []float64, rows []int) []float64 {
 	return picked
 }
 
-// dot and mean add their numbers in order, so that results repeat to the last bit. The rounding of gonum's sums depends
-// on where in memory the numbers lie.
-func dot(a, b []float64) float64 { return vector.Dot(a, b) }
-
+// mean adds its numbers in order, so that results repeat to the last bit. The rounding of gonum's sums depends on where
+// in memory the numbers lie.
 func mean(values []float64) float64 {
 	sum := 0.0
 	for _, v := range values {

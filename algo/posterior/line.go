@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // After a search, a few neighbours of the chosen decision are simulated, to see whether more data could change the
@@ -69,7 +71,7 @@ func (l Line) furtherSteps() (steps []float64) {
 // interpolate returns the cost of a step at each draw. It lies on the parabola through the favourite and the two
 // simulated steps on either side of this one, or the two outermost if this step is beyond them all.
 func (l Line) interpolate(favourite []float64, step float64) []float64 {
-	ranked := order(l.Steps)
+	ranked := vector.Order(l.Steps)
 	above := slices.IndexFunc(ranked, func(k int) bool { return l.Steps[k] > step })
 	if above < 0 {
 		above = len(ranked) - 1

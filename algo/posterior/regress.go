@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // This file fits a generalised linear model of simulation results on the terms of a [Design], and says how much of the
@@ -43,19 +45,22 @@ func regress(terms []term, y []float64, rows []int, s shape) (fit, bool) {
 			residuals[i], weights[i] = y[i]-fitted, s.slope(fitted)
 		}
 	}
-	var curvature cholesky
+	var curvature []float64 // It is held as its Cholesky factor.
 	for range mostSteps {
 		setResiduals()
 		// The step starts as the gradient, and is then multiplied by the inverse of the curvature.
 		step := make([]float64, len(columns))
 		for k, column := range columns {
-			step[k] = dot(column, residuals) - ridge[k]*coefficients[k]
+			step[k] = vector.Dot(column, residuals) - ridge[k]*coefficients[k]
 		}
-		curvature = factorise(gram(columns, weights), ridge)
-		if curvature == nil {
+		curvature = gram(columns, weights)
+		for k, penalty := range ridge {
+			curvature[k*len(columns)+k] += penalty
+		}
+		if !vector.Cholesky(curvature, len(columns)) {
 			return fit{}, false
 		}
-		curvature.solve(step)
+		vector.SolveCholesky(curvature, step)
 		if s == straight { // one step is exact
 			floats.Add(coefficients, step)
 			break
@@ -83,23 +88,23 @@ func ridgeOf(terms []term, y []float64, s shape) []float64 {
 		return ridge
 	}
 	centre := mean(y)
-	dispersion := (dot(y, y)/float64(len(y)) - centre*centre) / s.slope(centre)
+	dispersion := (vector.Dot(y, y)/float64(len(y)) - centre*centre) / s.slope(centre)
 	for k, t := range terms {
 		ridge[1+k] = dispersion * math.Pow(float64(t.degree), 4)
 	}
 	return ridge
 }
 
-// gram returns XᵀWX, where X has the given columns and W is the diagonal matrix of the weights.
-func gram(columns [][]float64, weights []float64) [][]float64 {
-	products := make([][]float64, len(columns))
+// gram returns XᵀWX, row after row, where X has the given columns and W is the diagonal matrix of the weights.
+func gram(columns [][]float64, weights []float64) []float64 {
+	d := len(columns)
+	products := make([]float64, d*d)
 	weighted := make([]float64, len(weights))
 	for i, column := range columns {
 		floats.MulTo(weighted, column, weights)
-		products[i] = make([]float64, len(columns))
 		for j := range i + 1 {
-			products[i][j] = dot(weighted, columns[j])
-			products[j][i] = products[i][j]
+			products[i*d+j] = vector.Dot(weighted, columns[j])
+			products[j*d+i] = products[i*d+j]
 		}
 	}
 	return products
@@ -109,52 +114,21 @@ func gram(columns [][]float64, weights []float64) [][]float64 {
 // It is the diagonal of C⁻¹(XᵀR²X)C⁻¹, where C is the curvature and R has the residuals on its diagonal, corrected for
 // the degrees of freedom. See White, "A Heteroskedasticity-Consistent Covariance Matrix Estimator and a Direct Test for
 // Heteroskedasticity".
-func sandwich(columns [][]float64, residuals []float64, curvature cholesky) []float64 {
+func sandwich(columns [][]float64, residuals, curvature []float64) []float64 {
 	n := float64(len(residuals))
 	filling := gram(columns, floats.MulTo(make([]float64, len(residuals)), residuals, residuals))
 	variances := make([]float64, len(columns))
 	for k := range variances {
 		pull := make([]float64, len(columns))
 		pull[k] = 1
-		curvature.solve(pull)
-		for j, row := range filling {
-			variances[k] += pull[j] * dot(row, pull)
+		vector.SolveCholesky(curvature, pull)
+		for j := range columns {
+			row := filling[j*len(columns):][:len(columns)]
+			variances[k] += pull[j] * vector.Dot(row, pull)
 		}
 		variances[k] = max(0, variances[k]) * n / max(1, n-float64(len(columns)))
 	}
 	return variances
-}
-
-// A cholesky holds the rows of a lower triangular Cholesky factor. Gonum's is not used, because its rounding depends on
-// where in memory the numbers lie, and results must repeat to the last bit.
-type cholesky [][]float64
-
-// factorise returns the Cholesky factor of a symmetric matrix plus a diagonal, or nil if their sum is not positive
-// definite. It overwrites the matrix.
-func factorise(matrix [][]float64, diagonal []float64) cholesky {
-	for i, row := range matrix {
-		for j := range i {
-			row[j] = (row[j] - dot(row[:j], matrix[j])) / matrix[j][j]
-		}
-		row[i] = math.Sqrt(row[i] + diagonal[i] - dot(row[:i], row))
-		if !(row[i] > 0) {
-			return nil
-		}
-	}
-	return matrix
-}
-
-// solve multiplies v by the inverse of the matrix that was factorised.
-func (c cholesky) solve(v []float64) {
-	for i, row := range c {
-		v[i] = (v[i] - dot(row[:i], v)) / row[i]
-	}
-	for i := len(c) - 1; i >= 0; i-- {
-		v[i] /= c[i][i]
-		for j := range i {
-			v[j] -= c[i][j] * v[i]
-		}
-	}
 }
 
 // at returns the polynomial's value at each of the design's draws, with each term multiplied by its weight.

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // This file finds a tipping point: the value of one input's parameter beyond which another decision would be better
@@ -50,7 +52,7 @@ func (c *Contest) tippingOf(regressor int) *Tipping {
 		return 0
 	}
 	values := c.design.values[regressor]
-	ranked, extra := order(values), c.extraCosts(c.rivals, only)
+	ranked, extra := vector.Order(values), c.extraCosts(c.rivals, only)
 	// The terms were made uncorrelated with the other coordinates, so they are not quite functions of this one, and the
 	// winner may change back and forth near a tipping point. The point is therefore found by counting. Take the median
 	// of the draws at which the favourite wins, count the draws on each side at which a rival wins, and put the point

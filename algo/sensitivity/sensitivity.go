@@ -96,10 +96,8 @@ func (f Factor) basis(degree int) (columns [][]float64) {
 		}
 		// Gram–Schmidt: take out the mean and the earlier columns, and scale what is left to length 1.
 		centre(column)
-		for _, earlier := range columns {
-			floats.AddScaled(column, -vector.Dot(earlier, column), earlier)
-		}
-		floats.Scale(1/math.Sqrt(vector.Dot(column, column)), column)
+		vector.Orthogonalize(column, columns)
+		floats.Scale(1/vector.Norm(column), column)
 		columns = append(columns, column)
 	}
 	return columns

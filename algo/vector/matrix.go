@@ -71,6 +71,19 @@ func AddOuter(m *mat.SymDense, weight float64, v []float64) {
 	}
 }
 
+// Eigen returns a symmetric matrix's eigenvalues, in increasing order, and its unit eigenvectors as columns.
+// It reports false if the matrix has overflowed or cannot be factorized.
+func Eigen(m *mat.SymDense) (values []float64, columns *mat.Dense, ok bool) {
+	var eigen mat.EigenSym
+	size := mat.Norm(m, 1)
+	if math.IsNaN(size) || math.IsInf(size, 0) || !eigen.Factorize(m, true) {
+		return nil, nil, false
+	}
+	columns = new(mat.Dense)
+	eigen.VectorsTo(columns)
+	return eigen.Values(nil), columns, true
+}
+
 // EigenOfOuterSum returns the eigenvalues, in increasing order, and the unit eigenvectors of the symmetric matrix
 // Σ weights[k]·vectors[k]·vectors[k]ᵀ.
 //
@@ -81,15 +94,12 @@ func EigenOfOuterSum(vectors [][]float64, weights []float64) (values []float64, 
 	for k, v := range vectors {
 		AddOuter(sum, weights[k], v)
 	}
-	var eigen mat.EigenSym
-	size := mat.Norm(sum, 1)
-	if math.IsNaN(size) || math.IsInf(size, 0) || !eigen.Factorize(sum, true) {
+	values, columns, ok := Eigen(sum)
+	if !ok {
 		return make([]float64, n), Identity(n)
 	}
-	var columns mat.Dense
-	eigen.VectorsTo(&columns)
 	for i := range n {
-		eigenvectors = append(eigenvectors, mat.Col(nil, i, &columns))
+		eigenvectors = append(eigenvectors, mat.Col(nil, i, columns))
 	}
-	return eigen.Values(nil), eigenvectors
+	return values, eigenvectors
 }

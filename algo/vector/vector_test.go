@@ -50,3 +50,26 @@ func TestEigenOfOuterSum(t *testing.T) {
 		t.Errorf("after an overflow the eigenvalues are %g, and the eigenvectors %g", values, vectors)
 	}
 }
+
+func TestCholeskyFactorizesAndSolves(t *testing.T) {
+	a := []float64{4, 12, -16, 12, 37, -43, -16, -43, 98}
+	if !Cholesky(a, 3) || !slices.Equal(a, []float64{2, 0, 0, 6, 1, 0, -8, 5, 3}) {
+		t.Fatalf("the factor is %g", a)
+	}
+	v := []float64{-20, -43, 192} // the matrix times (1, 2, 3)
+	SolveCholesky(a, v)
+	if !floats.EqualApprox(v, []float64{1, 2, 3}, 1e-12) {
+		t.Errorf("the solution is %g", v)
+	}
+	if Cholesky([]float64{1, 2, 2, 1}, 2) {
+		t.Error("a matrix with a negative eigenvalue has a factor")
+	}
+}
+
+func TestEqualValuesShareTheNormalScoreOfTheirMiddleRank(t *testing.T) {
+	const quantileAtSevenEighths = 1.15035
+	got := NormalScores([]float64{5, 9, 1, 5})
+	if !floats.EqualApprox(got, []float64{0, quantileAtSevenEighths, -quantileAtSevenEighths, 0}, 1e-5) {
+		t.Errorf("the scores are %g", got)
+	}
+}

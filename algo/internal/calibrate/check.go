@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stats"
 )
@@ -100,10 +101,10 @@ func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance 
 		return 1, 0
 	}
 	rows := rowsOf(white)
-	distance = dot(rows[0], rows[0])
+	distance = vector.Dot(rows[0], rows[0])
 	for _, row := range rows {
 		// A tie counts, even if rounding has broken it.
-		if dot(row, row) >= distance*(1-1e-9) {
+		if vector.Dot(row, row) >= distance*(1-1e-9) {
 			pValue++
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -57,7 +58,7 @@ func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 	}
 	d.conditions = make([][]float64, len(groups))
 	for k := range conditions[0] {
-		scores := normalScores(columnOf(conditions, k))
+		scores := vector.NormalScores(columnOf(conditions, k))
 		varies := slices.Max(scores) > 0 // equal values all have the score 0
 		if !varies {
 			continue

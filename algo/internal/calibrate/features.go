@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // This file reduces the simulations' summaries to the few combinations that say something about the unknowns. It
@@ -20,7 +22,7 @@ func scoresByGroup(rows [][]float64, members [][]int) [][]float64 {
 			for at, i := range group {
 				values[at] = rows[i][k]
 			}
-			for at, score := range normalScores(values) {
+			for at, score := range vector.NormalScores(values) {
 				scores[group[at]] = append(scores[group[at]], score)
 			}
 		}

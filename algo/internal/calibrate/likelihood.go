@@ -6,6 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // A simulator has no likelihood, so this file estimates one. It fits how the simulations' features depend on their
@@ -61,7 +63,7 @@ func (d *design) emulate(simulated []simulation) *emulator {
 	e.means = rowsOf(product(basis, product(basis.T(), variates)))
 	residuals := make([][]float64, len(simulated))
 	for i, row := range rowsOf(basis) {
-		e.leverages = append(e.leverages, dot(row, row))
+		e.leverages = append(e.leverages, vector.Dot(row, row))
 		for k, v := range e.variates[i] {
 			residuals[i] = append(residuals[i], (v-e.means[i][k])/math.Sqrt(max(1-e.leverages[i], 0.01)))
 		}
@@ -184,7 +186,7 @@ func (e *emulator) logLikelihood(i, cases int) float64 {
 		return math.Inf(-1)
 	}
 	_ = root.SolveVecTo(&solved, gaps) // a poor condition only costs digits
-	return -dot(gaps.RawVector().Data, solved.RawVector().Data)/2 - root.LogDet()/2 - logScale
+	return -vector.Dot(gaps.RawVector().Data, solved.RawVector().Data)/2 - root.LogDet()/2 - logScale
 }
 
 // implausibilities returns how far each simulation is from the mean of the observed cases, as a squared number of
@@ -201,7 +203,7 @@ func (e *emulator) implausibilities(cases int) []float64 {
 	distances := make([]float64, len(rows))
 	for k, target := range e.target {
 		sds := columnOf(e.sds, k)
-		variance := dot(sds, sds) / float64(len(rows))
+		variance := vector.Dot(sds, sds) / float64(len(rows))
 		for i, row := range rows {
 			distances[i] += (row[k] - target) * (row[k] - target) / variance
 		}

@@ -1,12 +1,12 @@
 package calibrate
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // This file has the small pieces of linear algebra and statistics that the calibration shares. A matrix here has a row
@@ -41,13 +41,6 @@ func product(a, b mat.Matrix) *mat.Dense {
 	var p mat.Dense
 	p.Mul(a, b)
 	return &p
-}
-
-func dot(a, b []float64) (sum float64) {
-	for i, v := range a {
-		sum += v * b[i]
-	}
-	return sum
 }
 
 func meanRow(rows [][]float64) []float64 {
@@ -89,14 +82,11 @@ func whitening(m *mat.Dense) *mat.Dense {
 	}
 	var gram mat.SymDense
 	gram.SymOuterK(1, m.T())
-	var eigen mat.EigenSym
-	if !eigen.Factorize(&gram, true) {
+	values, vectors, ok := vector.Eigen(&gram)
+	if !ok {
 		return nil
 	}
-	var vectors mat.Dense
-	eigen.VectorsTo(&vectors)
 	// The eigenvalues come in rising order, so the negligible ones are first.
-	values := eigen.Values(nil)
 	first := slices.IndexFunc(values, func(v float64) bool { return v > 1e-9*max(values[len(values)-1], 1) })
 	if first < 0 {
 		return nil
@@ -130,24 +120,4 @@ func monomials(x []float64, degree int) []float64 {
 		from = to
 	}
 	return all
-}
-
-// normalScores replaces each of n values by Φ⁻¹((rank − ½)/n), with ranks from 1. Equal values share their middle rank.
-func normalScores(values []float64) []float64 {
-	order := make([]int, len(values))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortFunc(order, func(i, j int) int { return cmp.Compare(values[i], values[j]) })
-	scores := make([]float64, len(values))
-	for from, to := 0, 0; from < len(order); from = to {
-		for to < len(order) && values[order[to]] == values[order[from]] {
-			to++
-		}
-		score := distuv.UnitNormal.Quantile(float64(from+to) / float64(2*len(order)))
-		for _, i := range order[from:to] {
-			scores[i] = score
-		}
-	}
-	return scores
 }

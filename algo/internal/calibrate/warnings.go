@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/simsweep/simsweep/algo/posterior"
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -118,7 +119,7 @@ func (c *Calibration) modeWarnings(shares [][]float64) (warnings []string) {
 	isTied := make([]bool, len(c.unknowns))
 	for k, s := range c.unknowns {
 		for other, theirs := range c.unknowns[:k] {
-			own, others := normalScores(columnOf(shares, k)), normalScores(columnOf(shares, other))
+			own, others := vector.NormalScores(columnOf(shares, k)), vector.NormalScores(columnOf(shares, other))
 			if math.Abs(stat.Correlation(own, others, nil)) > tied {
 				warnf("the observations pin down %s and %s only in combination; "+
 					"use their draws together, or measure one of them", theirs.Name, s.Name)

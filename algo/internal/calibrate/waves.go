@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/vector"
 )
 
 // This file is the adaptive importance sampling of a calibration. After each wave, all the simulations so far are
@@ -37,7 +38,7 @@ func (p proposal) draw(s *random.Stream) []float64 {
 	normals, x := make([]float64, len(p.Centre)), slices.Clone(p.Centre)
 	for k, row := range p.Root {
 		normals[k] = s.Normal()
-		x[k] += dot(row, normals)
+		x[k] += vector.Dot(row, normals)
 	}
 	return x
 }
@@ -46,7 +47,7 @@ func (p proposal) draw(s *random.Stream) []float64 {
 func (p proposal) logDensity(x []float64) (log float64) {
 	normals := make([]float64, len(x))
 	for k, row := range p.Root {
-		normals[k] = (x[k] - p.Centre[k] - dot(row[:k], normals)) / row[k]
+		normals[k] = (x[k] - p.Centre[k] - vector.Dot(row[:k], normals)) / row[k]
 		log -= normals[k]*normals[k]/2 + math.Log(row[k])
 	}
 	return log
@@ -61,7 +62,7 @@ func (c *Calibration) endWave() {
 		return
 	}
 	// This is Kish's effective sample size, for weights that sum to 1.
-	c.Effective = 1 / dot(weights, weights)
+	c.Effective = 1 / vector.Dot(weights, weights)
 	// Only the draws take in a failing region. A wave that followed them there would be wasted.
 	if failures != nil {
 		region, atBorder := failures.borderingRegion(weights)
@@ -150,7 +151,7 @@ func tempered(logs []float64, least float64) []float64 {
 		for i := range weights {
 			weights[i] /= sum
 		}
-		if 1/dot(weights, weights) >= least || power < flattest {
+		if 1/vector.Dot(weights, weights) >= least || power < flattest {
 			return weights
 		}
 	}

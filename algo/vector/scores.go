@@ -1,0 +1,51 @@
+package vector
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// Order returns the indices of some values, from that of the least to that of the greatest.
+// Equal values keep their order.
+func Order(values []float64) []int {
+	indices := make([]int, len(values))
+	for i := range indices {
+		indices[i] = i
+	}
+	slices.SortFunc(indices, func(i, j int) int { return cmp.Or(cmp.Compare(values[i], values[j]), i-j) })
+	return indices
+}
+
+// Ties visits each group of equal values, from the least to the greatest. It gives the number of values below the
+// group, and the indices of the group's members.
+func Ties(values []float64) iter.Seq2[int, []int] {
+	return func(yield func(int, []int) bool) {
+		ranked := Order(values)
+		first := 0
+		for end := 1; end <= len(ranked); end++ {
+			if end < len(ranked) && values[ranked[end]] == values[ranked[first]] {
+				continue
+			}
+			if !yield(first, ranked[first:end]) {
+				return
+			}
+			first = end
+		}
+	}
+}
+
+// NormalScores returns Φ⁻¹((rank − ½)/n) for each of n values, with ranks from 1. Equal values share their middle rank.
+func NormalScores(values []float64) []float64 {
+	scores := make([]float64, len(values))
+	for below, tied := range Ties(values) {
+		middle := float64(below) + float64(len(tied))/2
+		score := distuv.UnitNormal.Quantile(middle / float64(len(values)))
+		for _, i := range tied {
+			scores[i] = score
+		}
+	}
+	return scores
+}
