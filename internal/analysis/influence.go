@@ -26,7 +26,8 @@ const (
 
 // findInfluences sets the influences on the column that ranks the cells, or else the objective, and on the outputs.
 func (a *analyser) findInfluences() {
-	if a.Study.Samples == 0 {
+	// The fit takes the keys to vary independently, which the columns of scenarios do not.
+	if a.Study.Samples == 0 || a.Study.ScenarioKeys > 0 {
 		return
 	}
 	columns := []string{cmp.Or(a.Study.Yardstick, objectiveColumn)}

@@ -59,6 +59,7 @@ type Options struct {
 	// IsOneOfSeveral tells that other files are read with the same options, so that some may be meant only for those.
 	IsOneOfSeveral bool
 
+	wantsAll     bool   // every column is wanted, whatever it holds; see records.go
 	ignoresZones bool   // a time is read as its own clock shows it, whatever offset from UTC it names
 	numberTimes  string // the value of Dates, if that says what the plain numbers in a column of times are
 }

@@ -41,6 +41,9 @@ func Fold(name string) string {
 // the last row of text above the first numbers.
 func findHeading(next rows, o Options) (h heading) {
 	wanted := o.Columns
+	if o.wantsAll {
+		return findWholeHeading(next)
+	}
 	if o.Header == "false" {
 		return numberColumns(next, wanted)
 	}
@@ -199,6 +202,9 @@ func (h *heading) match(cells []string, line int, wanted []part.Column) {
 // noHeader returns the error for a file in which no row names all the wanted columns.
 func noHeader(o Options, nearest []string) error {
 	wanted := o.Columns
+	if o.wantsAll {
+		return errors.New("is empty")
+	}
 	if wanted == nil {
 		return errors.New("has no header row with numbers below it")
 	}

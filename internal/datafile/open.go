@@ -2,6 +2,7 @@ package datafile
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"encoding/csv"
 	"errors"
@@ -36,6 +37,8 @@ const (
 	isPlaceholder                   // a formula with the value 0, in a workbook that asks to be computed on opening
 	isComputed                      // a formula with any other value
 	isLabel                         // a text such as NA, whose quotes say that it is no blank
+	isFloat                         // a number that the file stores as a float, even if it is whole
+	isNull                          // a value that the file stores as missing
 )
 
 // cell returns the text at a position, or "" if the row is too short.
@@ -104,7 +107,7 @@ func unpack(data []byte) ([]byte, error) {
 }
 
 // unreadable recognizes some formats that cannot be read, so that the error can say what the file is.
-// It is consulted only after a file has failed to open as text.
+// For a log of observations, it is consulted only after the file has failed to open as text.
 var unreadable = []struct {
 	start *regexp.Regexp
 	what  string
@@ -135,12 +138,17 @@ func open(data []byte, o Options) (*sheet, error) {
 	if s != nil {
 		return s, err
 	}
+	return nil, cmp.Or(checkReadable(data), err)
+}
+
+// checkReadable refuses a file whose first bytes show a format that cannot be read.
+func checkReadable(data []byte) error {
 	for _, kind := range unreadable {
 		if kind.start.Match(data[:min(len(data), 64)]) {
-			return nil, fmt.Errorf("is %s; save it as CSV, xlsx or Parquet", kind.what)
+			return fmt.Errorf("is %s; save it as CSV, xlsx or Parquet", kind.what)
 		}
 	}
-	return nil, err
+	return nil
 }
 
 // asRecords marks a sheet that has just been opened as one whose every row is a record.

@@ -41,6 +41,9 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	wanted := o.Columns
 	for _, c := range file.Root().Columns() {
 		if !c.Leaf() || c.Repeated() {
+			if o.wantsAll {
+				return nil, fmt.Errorf("has lists or groups under %s, and only single values can be read", c.Name())
+			}
 			continue
 		}
 		names = append(names, c.Name())
@@ -51,7 +54,10 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	}
 	s := &sheet{}
 	s.match(names, 1, wanted)
-	if !s.isFound() {
+	if o.wantsAll {
+		s.heading = wholeHeading(withoutIndex(names), 1)
+	}
+	if len(s.at) == 0 {
 		return nil, noHeader(Options{Columns: wanted}, names)
 	}
 	// Refuse a file that is too large by the sizes that it declares, before anything is unpacked.
@@ -256,7 +262,7 @@ func (c *parquetColumn) text(v parquet.Value) (string, trait) {
 	const julian1970 = 2_440_588 // the Julian day number of 1 January 1970
 	tick := c.tick               // the unit of a whole number that stands for a duration, or 0
 	if v.IsNull() {
-		return "NA", 0
+		return "NA", isNull
 	}
 	// First go by the physical type. Whole numbers and bytes are read as an integer, whose meaning is settled below.
 	whole := big.NewInt(v.Int64())
@@ -310,7 +316,18 @@ func (c *parquetColumn) text(v parquet.Value) (string, trait) {
 // exactText returns the shortest text that reads back as the same float of so many bits. NaN becomes a blank.
 func exactText(v float64, bits int) (string, trait) {
 	if math.IsNaN(v) {
-		return "NA", 0
+		return "NA", isNull
 	}
-	return strconv.FormatFloat(v, 'g', -1, bits), isExact
+	return strconv.FormatFloat(v, 'g', -1, bits), isExact | isFloat
+}
+
+// withoutIndex returns the names of a file's columns, with a blank for each in which pandas stores its index.
+func withoutIndex(names []string) []string {
+	header := make([]string, len(names))
+	for at, name := range names {
+		if !strings.HasPrefix(name, "__") {
+			header[at] = name
+		}
+	}
+	return header
 }

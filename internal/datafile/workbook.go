@@ -62,6 +62,8 @@ func openWorkbook(data []byte, o Options) (*sheet, error) {
 		found = append(found, name)
 	}
 	switch {
+	case len(found) > 1 && o.wantsAll:
+		s.err = fmt.Errorf("has several sheets; set data.sheet to %s", key.Or(found))
 	case len(found) > 1:
 		s.err = fmt.Errorf("has these columns in several sheets; set data.sheet to %s", key.Or(found))
 	case nearest == nil:

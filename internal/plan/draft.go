@@ -43,6 +43,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 		Name: s.Name, Description: s.Description, Show: s.Show, Version: version, Created: time.Now().UTC(),
 		Document: s.Document(), Replications: s.Replications, Samples: s.Samples, Execution: s.Execution,
 		Models: map[string]string{}, Tables: s.Tables, Keys: s.Keys, Source: s.Source,
+		ScenarioKeys: s.ScenarioKeys, Notes: slices.Clone(s.Notes),
 	}}
 	survey := newSurvey()
 	for i := range s.Cells {

@@ -71,6 +71,11 @@ func (m *Manifest) findSpecs() error {
 	return nil
 }
 
+// HasNamedScenarios reports whether the study's first key has the names of its scenarios.
+func (m *Manifest) HasNamedScenarios() bool {
+	return m.ScenarioKeys > 0 && m.Keys[0] == study.ScenarioName
+}
+
 // AnyCell reports whether some cell passes a test.
 func (m *Manifest) AnyCell(passes func(*Cell) bool) bool {
 	for i := range m.Cells {

@@ -77,6 +77,8 @@ type Manifest struct {
 
 	// Keys are the keys of the study file that are swept.
 	Keys []string `json:"swept"`
+	// ScenarioKeys is how many of those keys, the first ones, are columns of the study's scenarios. They vary together.
+	ScenarioKeys int `json:"scenario_keys,omitempty"`
 	// Final and Trace name the numeric columns of the two tables.
 	Final []string `json:"final_columns"`
 	Trace []string `json:"trace_columns"`

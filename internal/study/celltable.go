@@ -7,8 +7,8 @@ import (
 )
 
 // This file has the table of a study's cells. It has a column for each key in which the cells differ, and a row for
-// each cell. The study's sweep (sweep.go) and its samples (samples.go) fill the table, and the rest of the package
-// reads only the table.
+// each cell. The study's scenarios (scenarios.go), its sweep (sweep.go) and its samples (samples.go) fill the table,
+// and the rest of the package reads only the table.
 
 // A cellTable lists the values that each cell gives to the varied keys. Its rows are every combination of one row from
 // each of its factors, so a large grid takes no more memory than its lists of values.
@@ -40,10 +40,22 @@ func (l listed) row(i int) (values []*node, labels []string) {
 // readCells fills the study's table of cells.
 func (s *Study) readCells() error {
 	s.cells = cellTable{}
-	swept, err := s.readSweep(s.root, s.Samples > 0)
-	switch {
-	case err != nil:
+	scenarios, err := s.readScenarios()
+	if err != nil {
 		return err
+	}
+	swept, err := s.readSweep(s.root, s.Samples > 0)
+	if err != nil {
+		return err
+	}
+	if err := checkNotSwept(scenarios, swept); err != nil {
+		return err
+	}
+	s.ScenarioKeys = len(scenarios)
+	if scenarios != nil {
+		s.cells.cross(scenarios, scenarios...)
+	}
+	switch {
 	case s.Samples == 0: // a grid, in which each key varies by itself
 		for _, a := range swept {
 			s.cells.cross(listed{a}, a)
@@ -55,7 +67,8 @@ func (s *Study) readCells() error {
 	}
 	s.Keys, s.Cells = s.cells.keys(), s.cells.rows()
 	if s.Cells > maxCells {
-		return s.Errorf("sweep", "makes more than the limit of %s", text.Count(maxCells, "cell"))
+		return s.Errorf("scenarios", "make %s, with any sweep; the limit is %s",
+			text.Count(s.Cells, "cell"), text.Count(maxCells, ""))
 	}
 	return nil
 }

@@ -35,7 +35,7 @@ func splitPath(dotted string) []string {
 
 // laterKeys are top-level keys that were introduced when studies could already have a variable or parameter of the same
 // name. So that those studies keep their meaning, the bare name means the user's variable or parameter.
-var laterKeys = []string{"show", "observed"}
+var laterKeys = []string{"show", "observed", "scenarios"}
 
 // pathOf returns the path of a key that a sweep or --set names, and the name of the key's column in the tables.
 // A key of one word that is not a top-level key is short for one of these, which are tried in order:

@@ -100,6 +100,10 @@ func (s *Study) Match(old *Study) (*Match, error) {
 	if s.Replications < old.Replications {
 		note("replications: was %d, now %d", old.Replications, s.Replications)
 	}
+	if had, has := old.Keys[:old.ScenarioKeys], s.Keys[:s.ScenarioKeys]; !slices.Equal(had, has) {
+		note("scenarios: had the columns [%s], now [%s]", strings.Join(had, ", "), strings.Join(has, ", "))
+		return nil, &Changed{s.Name, differ}
+	}
 	if !slices.Equal(s.Keys, old.Keys) {
 		note("sweep: was over [%s], now over [%s]", strings.Join(old.Keys, ", "), strings.Join(s.Keys, ", "))
 		return nil, &Changed{s.Name, differ}
@@ -155,6 +159,12 @@ func (s *Study) Match(old *Study) (*Match, error) {
 
 // noteLost explains why the study has no cell with the labels of a stored cell.
 func (s *Study) noteLost(labels []string, note func(string, ...any)) {
+	if s.ScenarioKeys > 0 {
+		if difference := s.lostScenario(labels[:s.ScenarioKeys]); difference != "" {
+			note("%s", difference)
+			return
+		}
+	}
 	if s.Samples > 0 {
 		note("sweep: under samples, its ranges and lists must stay as they were")
 		return

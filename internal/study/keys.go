@@ -83,6 +83,7 @@ func Sections() []Section {
 		{"decision", "What is being chosen.", decisionKeys},
 		{"data", "Where the observations come from.", dataKeys},
 		{"observed", "What the real system did, for calibrate.", observedKeys},
+		{"scenarios", "A table with a cell for each row. A sweep applies on top of it.", scenarioKeys},
 		{"until", "When the cells have enough replications.", untilKeys},
 		{"execution", "How the work is cut up. These keys never change a number.", executionKeys},
 	}
@@ -106,8 +107,8 @@ var rootKeys = []key.Key{
 }
 
 // blockNames are the other keys at the top of a study. Editors find the schema of a JSON file through $schema.
-var blockNames = []string{"model", "decision", "data", "observed", "belief", "method", "sweep", "until",
-	"execution", "$schema"}
+var blockNames = []string{"model", "decision", "data", "observed", "belief", "method", "scenarios", "sweep",
+	"until", "execution", "$schema"}
 
 var decisionKeys = []key.Key{
 	{Name: "variables", Kind: key.Named, Keys: variableKeys,

@@ -49,7 +49,7 @@ func (c *Cell) launchPaths() (paths []string) {
 		}
 	}
 	for _, name := range names {
-		paths = append(paths, c.study.pathOf(name))
+		paths = append(paths, c.study.pathOfFile(name))
 	}
 	return paths
 }

@@ -29,8 +29,12 @@ type Study struct {
 	Samples      int    // how many cells to sample from the sweep; 0 takes every combination
 	Execution    Execution
 	Keys         []string // the names of the swept keys
+	ScenarioKeys int      // how many of those keys, the first ones, are columns of the scenarios
 	Cells        int      // the number of cells
 	Source       *Source  // nil for a stored study
+
+	// Notes say what was guessed in reading the file of scenarios.
+	Notes []string
 
 	// Outputs are the names of the outputs that the simulator gave in its trial, or nil if there was no trial.
 	// Set them before building a cell.
@@ -127,6 +131,9 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 	s := &Study{dialect: d, root: d.withTypedValues(root), Tables: map[string]*Table{}}
 	s.dir, s.paths = filepath.Dir(path), []string{path}
 	s.Source = &Source{File: filepath.Base(path), Text: string(text.Decode(data)), Settings: settings}
+	if err := s.loadScenarios(settings); err != nil {
+		return nil, err
+	}
 	return s, s.readTop()
 }
 

@@ -16,7 +16,7 @@ import (
 // An axis is one swept key, with the values that it takes. It is a column of the [cellTable].
 type axis struct {
 	name   string   // the name of the key's column in the tables
-	path   []string // where the key stands in the document
+	path   []string // where the key stands in the document; nil for the scenarios' names, which set no key
 	key    *node    // where the study names the key
 	labels []string // how the tables show each value
 	values []*node
@@ -26,8 +26,18 @@ type axis struct {
 	hasOwnLabels bool // the study names each value, and the tables show that name
 }
 
+// isName reports whether the axis has the names of the scenarios.
+func (a *axis) isName() bool { return a.path == nil }
+
+// reachesSimulator reports whether the simulator gets the values of the key at a path just as they are written.
+func reachesSimulator(root *node, path []string) bool {
+	return inParameters(path) || isUsersValue(path) && choicesAt(root, path) != nil
+}
+
 // studyWideKeys are about the study as a whole, so they cannot differ between its cells.
-var studyWideKeys = []string{"name", "description", "replications", "samples", "until", "execution", "sweep"}
+var studyWideKeys = []string{
+	"name", "description", "replications", "samples", "until", "execution", "sweep", "scenarios",
+}
 
 // readSweep returns an axis for each key of the document's sweep. Sampled tells that the study has the key samples.
 func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
@@ -52,7 +62,7 @@ func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 	for i, name := range sweep.keys {
 		a := axis{key: name}
 		a.path, a.name = d.pathOf(root, name.text)
-		a.isUsers = inParameters(a.path) || isUsersValue(a.path) && choicesAt(root, a.path) != nil
+		a.isUsers = reachesSimulator(root, a.path)
 		if slices.Contains(studyWideKeys, a.path[0]) || a.path[0] == "" || len(a.path) > maxDepth {
 			return nil, name.errorf("%s cannot be swept", name.shown())
 		}
@@ -104,34 +114,42 @@ func (d dialect) readAxis(a *axis, n *node, path string) error {
 		a.values = n.items
 		a.hasOwnLabels = n.form == mapping
 	}
-	// Each value needs a label of its own. A text that looks like a value of another type keeps its quotes in its
-	// label, so the labels of the values that are not texts are collected first.
+	a.labels = a.labelsOfValues()
+	seen := map[string]bool{}
+	for i, value := range a.values {
+		if a.hasOwnLabels {
+			a.labels[i] = n.keys[i].text
+		}
+		if seen[a.labels[i]] {
+			return value.errorf("%s has %s twice", path, value.shown())
+		}
+		seen[a.labels[i]] = true
+	}
+	return nil
+}
+
+// labelsOfValues returns how the tables show each of an axis's values, if the study gives them no labels.
+func (a *axis) labelsOfValues() []string {
+	// A text that looks like a value of another type keeps its quotes in its label, so the labels of the values that
+	// are not texts are collected first.
 	ofOtherTypes := map[string]bool{}
 	for _, value := range a.values {
 		if a.isUsers && !value.quoted {
 			ofOtherTypes[valueLabel(value)] = true
 		}
 	}
-	seen := map[string]bool{}
+	labels := make([]string, len(a.values))
 	for i, value := range a.values {
-		var name string
 		switch {
-		case a.hasOwnLabels:
-			name = n.keys[i].text
 		case value.quoted && ofOtherTypes[value.text]: // as in [7, "7"]
-			name = textJSON(value.text)
-		case a.isUsers:
-			name = valueLabel(value)
+			labels[i] = textJSON(value.text)
+		case a.isUsers, a.isName():
+			labels[i] = valueLabel(value)
 		default:
-			name = label(value)
+			labels[i] = label(value)
 		}
-		if seen[name] {
-			return value.errorf("%s has %s twice", path, value.shown())
-		}
-		seen[name] = true
-		a.labels = append(a.labels, name)
 	}
-	return nil
+	return labels
 }
 
 // spellingOf returns the function that writes the numbers of the range n, so that the simulator gets them all in one
@@ -178,6 +196,9 @@ func (d dialect) withSwept(doc *node, axes []axis, values []*node) *node {
 	// A whole block goes in before the keys inside it.
 	slices.SortStableFunc(order, func(a, b int) int { return len(axes[a].path) - len(axes[b].path) })
 	for _, k := range order {
+		if axes[k].isName() {
+			continue
+		}
 		parameters := doc.get("model").get("parameters")
 		doc = d.with(doc, axes[k].path, values[k])
 		if path := axes[k].path; len(path) <= 2 && hasPrefix(parametersPath, path...) && !d.isEarlier {

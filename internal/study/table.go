@@ -101,8 +101,8 @@ func (t *Table) seal() {
 	}
 }
 
-// pathOf returns the path of a file that the study names.
-func (s *Study) pathOf(file string) string {
+// pathOfFile returns the path of a file that the study names.
+func (s *Study) pathOfFile(file string) string {
 	path := filepath.FromSlash(strings.ReplaceAll(file, `\`, "/"))
 	if filepath.IsAbs(path) {
 		return path
@@ -111,7 +111,7 @@ func (s *Study) pathOf(file string) string {
 }
 
 func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
-	path := c.study.pathOf(own.file)
+	path := c.study.pathOfFile(own.file)
 	content, err := datafile.Load(path)
 	if err != nil {
 		return DataFile{}, nil, c.Errorf(own.key, "%s cannot be read: %s", path, reason(err))

@@ -70,7 +70,9 @@ func (c *Cell) states(path string) bool {
 func (s *Study) varies(path string) bool {
 	var varied []string
 	for _, a := range s.cells.axes {
-		varied = append(varied, strings.Join(a.path, "."))
+		if !a.isName() {
+			varied = append(varied, strings.Join(a.path, "."))
+		}
 	}
 	for _, setting := range s.Source.Settings {
 		name, _, _ := strings.Cut(setting, "=")

@@ -60,22 +60,24 @@ func eachScalar(change func(*node) *node) valueChange {
 	return within
 }
 
+// respellAsJSON spells one of the user's values as in JSON, if it has a single meaning.
+var respellAsJSON = eachScalar(func(n *node) *node {
+	value, problem := n.typed()
+	switch {
+	case n.form == null || problem != "":
+		return n
+	case value == "null":
+		return n.beside(null, "")
+	case value[0] == '"':
+		return n.textBeside(n.text)
+	}
+	return n.beside(scalar, value)
+})
+
 // withTypedValues returns a study's document in which the user's values, swept ones too, are spelled as in JSON.
 // A value that has no single meaning, such as a bare yes, stays as it is, and is refused when its cell is built.
 func (d dialect) withTypedValues(root *node) *node {
-	respell := eachScalar(func(n *node) *node {
-		value, problem := n.typed()
-		switch {
-		case n.form == null || problem != "":
-			return n
-		case value == "null":
-			return n.beside(null, "")
-		case value[0] == '"':
-			return n.textBeside(n.text)
-		}
-		return n.beside(scalar, value)
-	})
-	root = changeValues(root, nil, respell)
+	root = changeValues(root, nil, respellAsJSON)
 	sweep := root.get("sweep")
 	if sweep == nil || sweep.form != mapping {
 		return root
@@ -85,7 +87,7 @@ func (d dialect) withTypedValues(root *node) *node {
 			return values
 		}
 		path, _ := d.pathOf(root, sweep.keys[i].text)
-		return values.withItems(func(_ int, value *node) *node { return changeValues(value, path, respell) })
+		return values.withItems(func(_ int, value *node) *node { return changeValues(value, path, respellAsJSON) })
 	}))
 }
 
@@ -186,6 +188,8 @@ func (c *Cell) showSwept(axes []axis, values []*node) error {
 	region := &c.Plan.Problem.Region
 	for k, a := range axes {
 		switch {
+		case a.isName():
+			c.Values[k] = json.RawMessage(textJSON(c.Labels[k]))
 		case a.hasOwnLabels:
 			if !isPlainNumber(c.Labels[k]) {
 				c.Values[k] = json.RawMessage(textJSON(c.Labels[k]))
@@ -234,6 +238,11 @@ func (c *Cell) NameErrorf(name, format string, args ...any) error {
 	} {
 		if i := names.exactIndex(name); i >= 0 { // no two things have one name
 			what, at = kind, names.keys[i]
+		}
+	}
+	for _, column := range c.study.cells.axes[:c.study.ScenarioKeys] {
+		if column.name == name && !column.isName() {
+			what, at = "the scenarios' column", column.key
 		}
 	}
 	switch {

@@ -45,7 +45,8 @@ def simulate(
 ) -> Result:
     """Simulate each cell of a `sweep` for some `replications`, and compare them.
 
-    The arguments are as in `optimize`, with no budget.
+    The arguments are as in `optimize`, with no budget. `scenarios` gives a cell for each row of a
+    file, a DataFrame or a list of dicts.
     """
     return _start(Study(study_of("simulate", model, keys), from_arguments=True), wait, store, slots)
 

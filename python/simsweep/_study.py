@@ -22,7 +22,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Callable
 
-from . import _archive, _columns, _tables, _trial
+from . import _archive, _columns, _scenarios, _tables, _trial
 from ._command import CALLERS_RESULTS
 from ._document import (
     Place, has_function, is_collection, items_of, json_lines, mapping_at, model_blocks, to_json,
@@ -66,6 +66,7 @@ class Study:
         self.thinned = Files()  # the study of those results, if it is not this one
         self.sends_function = has_function(keys)
         self.model_parameters = mapping_at(keys, PARAMETERS).keys()
+        self.variables = mapping_at(keys, ("decision", "variables")).keys()
         document = self.convert(keys, (), ())
         self.check_parameters()
         model = document.get("model")
@@ -158,6 +159,8 @@ class Study:
         key = keys[-1] if keys else ""
         if len(keys) == 2 and keys[0] == "sweep":
             return self.convert_sweep(value, place)
+        if keys == place == ("scenarios",) and value is not None:
+            return self.convert_scenarios(value, place)
         if keys[:2] == PARAMETERS and len(keys) > 2:
             return self.convert_parameter(value, place, keys[2:])
         if keys == ("data",) and not is_data_block(value):
@@ -192,6 +195,21 @@ class Study:
         if is_collection(values):
             return [self.convert(own, place, keys) for own in items_of(values)]
         return self.convert(values, place, ())  # which the command refuses
+
+    def convert_scenarios(self, scenarios: Any, place: Place) -> dict[str, Any]:
+        block = _scenarios.block_of(scenarios, self.argument(place))
+        if "file" in block:
+            return {**block, "file": self.add_table(block["file"], place)}
+        columns = {}
+        for name, values in block["columns"].items():
+            if name == "name":
+                columns[name] = [str(value) for value in values]
+            elif name in self.variables:
+                columns[name] = [self.convert(value, place, ("choices",)) for value in values]
+            else:
+                self.parameters.swept.add(name)
+                columns[name] = [self.convert_parameter(value, place, (name,)) for value in values]
+        return {"columns": columns}
 
     def convert_parameter(self, value: Any, place: Place, keys: Place) -> Any:
         self.given[f"the parameter {keys[0]}"] = value

@@ -27,6 +27,9 @@ func (r *Report) addSweeps() {
 		results = append(results, "covered")
 	}
 	keys := r.numericKeys()
+	if s.ScenarioKeys > 1 { // The columns of scenarios vary together, so no curve shows the effect of one.
+		keys = slices.DeleteFunc(keys, func(k int) bool { return k < s.ScenarioKeys })
+	}
 	for _, k := range keys[:min(len(keys), mostKeys)] {
 		families := r.families(k)
 		for _, column := range results {

@@ -89,6 +89,9 @@ func (s *Summary) Key(k int) string {
 func (s *Summary) Label(cell int, without ...int) string {
 	var parts []string
 	for k, label := range s.Study.Cells[cell].Labels {
+		if k > 0 && k < s.Study.ScenarioKeys && s.Study.HasNamedScenarios() {
+			continue // The scenario's name stands for its other columns.
+		}
 		// A word such as "early" speaks for itself. Any other value needs its key.
 		isConstant := slices.Contains([]string{"true", "false", "null", "Infinity", "-Infinity"}, label)
 		if text.IsNumber(label) || isConstant || label == "" {
