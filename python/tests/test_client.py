@@ -201,7 +201,9 @@ class Client(InFolder):
     def test_an_interrupt_or_a_kill_leaves_no_process(self) -> None:
         # A run may begin before the script has heard of its study's start. Progress comes after.
         shows = "simsweep._progress.Progress.show = lambda *_: open('shown', 'w').close()\n"
-        self.write("script.py", GATED + shows + "start()")
+        # A shell starts a background job with SIGINT ignored, and the script would inherit that.
+        listens = "import signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        self.write("script.py", GATED + shows + listens + "start()")
         for sent in (signal.SIGINT, signal.SIGKILL):
             # The checks before a stored study goes on would wait at the gate too.
             shutil.rmtree("simsweep-results", ignore_errors=True)
