@@ -133,6 +133,17 @@ func TestTable2OfCakmakWuAndZhou(t *testing.T) {
 		}
 		studytest.Within(t, "the price", r.Final(cell, "x1").Mean(), want, tolerance)
 	}
+	// The README says that the whole table takes 7.1 billion simulations. Each of its 500 runs takes the same number.
+	const runs = 10 * 50
+	studytest.Within(t, "the table's simulations", runs*r.Final(0, "simulations").Mean(), 7.1e9, 0.05e9)
+}
+
+// BenchmarkWholeTable gives the time of that table at the paper's own size, on two slots.
+func BenchmarkWholeTable(b *testing.B) {
+	for b.Loop() {
+		studytest.RunFile(b, papers+"nested-table2.yaml")
+	}
+	b.ReportMetric(b.Elapsed().Minutes()/float64(b.N), "min")
 }
 
 func TestStreamingCVaRFindsTheTrueOptimum(t *testing.T) {

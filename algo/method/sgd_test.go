@@ -174,13 +174,27 @@ func TestSGDNeedsNoStepSize(t *testing.T) {
 }
 
 // Run with -v and SOAK=1, this prints the last columns of that table: the same models with no key of the method set.
+// It holds the README's figure: sgd solves 11 of these 13 problems, and warns on the other two.
 func TestSGDWithEveryDefaultIsRightOrWarns(t *testing.T) {
-	for _, c := range append(untuned[:len(untuned):len(untuned)], struct{ model, rest, step string }{model: "response"}) {
+	var solved, warned int
+	problems := append(untuned[:len(untuned):len(untuned)], struct{ model, rest, step string }{model: "response"})
+	ran := 0
+	for _, c := range problems {
 		t.Run(c.model, func(t *testing.T) {
+			ran++
 			r := studytest.Run(t, fmt.Sprintf("{model: {name: %s}, %s}", c.model, c.rest), "method=sgd", studytest.Replications(25, 100))
 			start, distance := r.At(0, "stage", 0, "distance")[0], r.Final(0, "distance")
 			t.Logf("from %.3g: %.2g ± %.1g, warned %.2f", start, distance.Mean(), 2*distance.SE(), r.Warned(0).Mean())
 			honest(t, r, func(run int) bool { return distance[run] < start/3 }, flat, moving, worse)
+			switch share := r.Warned(0).Mean(); {
+			case distance.Mean() < start/5 && share <= 0.1:
+				solved++
+			case share == 1:
+				warned++
+			}
 		})
+	}
+	if isWhole := ran == len(problems); isWhole && (len(problems) != 13 || solved != 11 || warned != 2) {
+		t.Errorf("of %d problems, %d are solved, and %d warn in every run", len(problems), solved, warned)
 	}
 }
