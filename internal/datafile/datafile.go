@@ -5,6 +5,9 @@
 // A file is opened as a grid of text (open.go), in which a heading is found. The rows below it are read
 // cell by cell (reader.go). Decimal marks and rows of totals are settled when the whole file has been
 // seen. Last, conditions choose the rows, and the wanted columns are made of those that were read (derive.go).
+//
+// In this package a cell and a row are those of a spreadsheet: one value of a file, and one line of such values.
+// They have nothing to do with the cells of a sweep or the rows of a request.
 package datafile
 
 import (

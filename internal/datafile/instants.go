@@ -23,7 +23,7 @@ func (r *reader) noteOffset(cell string, i int) {
 // A column with no time of day holds days of the calendar, which are the same in every zone.
 func (r *reader) settleInstants() error {
 	t, z := r.table, r.times.zones
-	writtenIn := cmp.Or(z.file, z.local)
+	writtenIn := z.writtenIn()
 	if !r.options.AsInstants || writtenIn == nil {
 		return nil
 	}
@@ -50,11 +50,7 @@ func (r *reader) settleInstants() error {
 						"is a time that the clocks of %s skipped; "+
 							"set data.file_zone to the zone of the file", writtenIn)
 				}
-				// The clocks show an hour twice as they go back. The row before shows which of the two is meant.
-				*v = first
-				if math.Abs(last-previous) < math.Abs(first-previous) {
-					*v = last
-				}
+				*v = meantInstant(first, last, previous)
 			}
 			previous = *v
 		}

@@ -113,7 +113,9 @@ func plainStamp(s string) (_ writtenTime, ok bool) {
 		s, offset = s[:len(s)-1], 0
 	}
 	if len(s) > end {
-		if ofDay, ok = plainClock(s[end+1:]); !ok || s[end] != ' ' && s[end] != 'T' {
+		isSeparated := s[end] == ' ' || s[end] == 'T'
+		ofDay, ok = plainClock(s[end+1:])
+		if !ok || !isSeparated {
 			return writtenTime{}, false
 		}
 	}

@@ -97,7 +97,7 @@ func (r *reader) settleZones() error {
 // Dates with no time of day are days of the calendar, which are the same in every zone.
 func (r *reader) localize(l *timeline) error {
 	z := r.times.zones
-	writtenIn := cmp.Or(z.file, z.local)
+	writtenIn := z.writtenIn()
 	if writtenIn == nil || l.form != Date || !l.hasTimeOfDay() {
 		return nil
 	}
@@ -116,13 +116,9 @@ func (r *reader) localize(l *timeline) error {
 				return r.timeAt(l, row).errorf("is a time that the clocks of %s skipped; "+
 					"set data.file_zone to the zone in which the file was written, such as UTC", writtenIn)
 			}
-			instant, assumesZone = first, z.file == nil
+			instant, assumesZone = meantInstant(first, last, previous), z.file == nil
 			if last != first {
-				// The rows of a log are close in time, so the row before shows which of the two is meant.
 				l.repeated[row] = [2]float64{first, last}
-				if math.Abs(last-previous) < math.Abs(first-previous) {
-					instant = last
-				}
 			}
 			l.offsets[row] = int32(math.Round(clock - instant))
 		}
@@ -136,6 +132,19 @@ func (r *reader) localize(l *timeline) error {
 	l.isLocal = z.local != nil && !assumesZone
 	r.noteZone(l, assumesZone)
 	return nil
+}
+
+// writtenIn returns the zone of the file's times that have no offset, or nil if the study names none.
+func (z zones) writtenIn() *zone { return cmp.Or(z.file, z.local) }
+
+// meantInstant chooses between the first and the last instant at which the clocks showed some time. Those differ in the
+// hour that the clocks repeat as they go back. The rows of a log are close in time, so the one nearer to the previous
+// row's instant is meant.
+func meantInstant(first, last, previous float64) float64 {
+	if math.Abs(last-previous) < math.Abs(first-previous) {
+		return last
+	}
+	return first
 }
 
 func (r *reader) noteZone(l *timeline, assumesZone bool) {
