@@ -184,17 +184,21 @@ func TestWorkflowsContinueAsNewAndEnd(t *testing.T) {
 	const crowded = "{model: risk-quadratic, method: {steps: 1e8}, replications: 6, execution: {slice: 300ms}}"
 	r := newRig(t)
 	until := func(s *record.Study, reached func(record.Progress) bool) {
-		for p, _ := s.Track().Progress(t.Context(), 0); !reached(p) && t.Context().Err() == nil; p, _ = s.Track().Progress(t.Context(), 0) {
+		for t.Context().Err() == nil {
+			if p, _ := s.Track().Progress(t.Context(), 0); reached(p) {
+				return
+			}
 			time.Sleep(20 * time.Millisecond)
 		}
 	}
 	feed := func(s *record.Study) {
 		feeder, err := r.Bus.Feeder(t.Context(), "xi", slices.Repeat([][]byte{[]byte(`{"xi": 9}`)}, 6))
-		for stage := 1; stage <= 6 && err == nil; stage++ {
-			_, err = feeder.Publish(t.Context(), stage-1)
+		studytest.Must(t, err)
+		for stage := 1; stage <= 6; stage++ {
+			_, err := feeder.Publish(t.Context(), stage-1)
+			studytest.Must(t, err)
 			until(s, func(p record.Progress) bool { return p.Live != nil && p.Live.Stages == stage })
 		}
-		studytest.Must(t, err)
 	}
 	cancel := func(s *record.Study) {
 		until(s, func(p record.Progress) bool { return p.OK > 0 })

@@ -74,7 +74,8 @@ func (j *Joint) cholesky() (factor blas64.Triangular) {
 			covariance.Data[i*n+i] += jitter
 		}
 		var ok bool
-		if factor, ok = lapack64.Potrf(covariance); ok {
+		factor, ok = lapack64.Potrf(covariance)
+		if ok {
 			break
 		}
 	}

@@ -56,7 +56,8 @@ func (s scan) end() {
 			break
 		}
 	}
-	if merged = s.space.Legal(merged); merged != nil && !slices.Equal(merged, s.incumbent.point) {
+	merged = s.space.Legal(merged)
+	if merged != nil && !slices.Equal(merged, s.incumbent.point) {
 		s.search.Jump(merged)
 		s.incumbent.point = merged
 	}

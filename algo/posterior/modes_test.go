@@ -26,7 +26,8 @@ func mixture(components ...[3]float64) func(*random.Stream) []float64 {
 	return func(s *random.Stream) []float64 {
 		left := s.Uniform()
 		for _, c := range components {
-			if left -= c[2]; left < 0 {
+			left -= c[2]
+			if left < 0 {
 				return []float64{s.Uniform(), c[0] + c[1]*s.Normal()}
 			}
 		}

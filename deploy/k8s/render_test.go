@@ -72,7 +72,8 @@ func render(t *testing.T, dir string) *rendering {
 		}
 		object, _, err := strict.Decode(source, nil, nil)
 		studytest.Must(t, err)
-		switch r.objects = append(r.objects, object); o := object.(type) {
+		r.objects = append(r.objects, object)
+		switch o := object.(type) {
 		case *apps.Deployment:
 			r.pods[name] = &o.Spec.Template
 		case *apps.StatefulSet:

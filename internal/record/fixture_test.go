@@ -161,7 +161,10 @@ func wantAsGood(t *testing.T, dir, table, recorded string) {
 	if !slices.Equal(got[0], want[0]) {
 		t.Fatalf("%s has the columns %s", dir, got[0])
 	}
-	for row := 1; row < len(want) && slices.Contains(want[0], "value_se"); row++ {
+	if !slices.Contains(want[0], "value_se") {
+		return
+	}
+	for row := 1; row < len(want); row++ {
 		number := func(rows [][]string, column string) float64 {
 			v, err := strconv.ParseFloat(rows[row][slices.Index(rows[0], column)], 64)
 			studytest.Must(t, err)

@@ -51,11 +51,13 @@ func (b *Bus) Feeder(ctx context.Context, subject string, bodies [][]byte) (*Fee
 		return nil, b.outage(err)
 	}
 	// Take the first series of IDs in which the file does not fork from what the stream has.
-	for series := 0; f.ids == nil || f.forks(); series++ {
+	for series := 0; ; series++ {
 		f.Forked = series > 0
 		f.ids = idsOf(subject, series, bodies)
+		if !f.forks() {
+			return f, nil
+		}
 	}
-	return f, nil
 }
 
 // idsOf returns the messages' IDs in the given series, which is counted from 0.

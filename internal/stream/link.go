@@ -143,7 +143,10 @@ func (l *Link) ask(ctx context.Context, width int, orders []order) (values []flo
 		rows += o.Rows
 	}
 	const maxTries = 4
-	for try := 0; try < maxTries && ctx.Err() == nil; try++ {
+	for range maxTries {
+		if ctx.Err() != nil {
+			break
+		}
 		subject := worldSubject(l.Fleet)
 		if last := l.Bus.responder.Load(); last != nil {
 			subject = *last

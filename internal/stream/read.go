@@ -244,7 +244,10 @@ func (r *reading) drain(ctx context.Context, consumer *timed.Consumer, most int,
 		maxPerFetch      = 500
 	)
 	end := time.Now().Add(wait)
-	for want := 1; want > 0 && len(r.Values) < maxSegmentValues && time.Now().Before(end); {
+	for want := 1; want > 0; {
+		if len(r.Values) >= maxSegmentValues || !time.Now().Before(end) {
+			break
+		}
 		messages, err := consumer.Fetch(ctx, want, wait)
 		if _, stalled := errors.AsType[*stall.Error](err); stalled && r.taken == 0 {
 			return err

@@ -33,7 +33,8 @@ func (c *Cell) readTimedSource(file source) (DataFile, *datafile.Table, error) {
 		o.Columns = slices.Clone(o.Columns)
 		o.Columns[last].Labels = part.AlwaysLabels
 		var textErr error
-		if named, read, textErr = c.readSource(file); textErr != nil || !convertPeriods(read) {
+		named, read, textErr = c.readSource(file)
+		if textErr != nil || !convertPeriods(read) {
 			return DataFile{}, nil, err
 		}
 	}
@@ -185,7 +186,8 @@ func (c *Cell) readOwnTimes(file source, l *observedLayout, name string, rows in
 		return newOwnTimes(name, timed, l)
 	}
 	stated := file.options.Dates
-	if found = readAs(stated); found != nil || stated != "" {
+	found = readAs(stated)
+	if found != nil || stated != "" {
 		return found
 	}
 	// Dates such as 01/03/2026 may be read in two ways. The one that makes the rows consecutive is to be believed.

@@ -16,12 +16,17 @@ import (
 // cells builds up to 200 cells of a study.
 func cells(source string, settings ...string) (all []*Cell, _ error) {
 	s, err := Parse("study.yaml", []byte(source), settings, NewCatalog())
-	for i := 0; err == nil && i < min(s.Cells, 200); i++ {
-		var c *Cell
-		c, err = s.Cell(i)
+	if err != nil {
+		return nil, err
+	}
+	for i := range min(s.Cells, 200) {
+		c, err := s.Cell(i)
+		if err != nil {
+			return all, err
+		}
 		all = append(all, c)
 	}
-	return all, err
+	return all, nil
 }
 
 const (
@@ -133,10 +138,10 @@ sweep:
 	} {
 		all, err := cells(source, c.settings...)
 		var got []string
-		for i := 0; i < len(all) && err == nil; i++ {
+		for i := range all {
 			got = append(got, strings.Join(append(all[i].Labels, all[i].settings["method.name"], all[i].settings["method.alpha"]), " "))
 		}
-		if strings.Join(got, "|") != c.want {
+		if err != nil || strings.Join(got, "|") != c.want {
 			t.Errorf("with %s: %q, %v", c.settings, got, err)
 		}
 	}

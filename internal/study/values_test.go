@@ -35,18 +35,19 @@ func parseSimulated(source string, settings ...string) (*Study, error) {
 
 // given describes each cell by its labels and by what its simulator gets. An error takes the place of all that.
 func given(s *Study, err error) string {
-	var all []string
-	for i := 0; err == nil && i < s.Cells; i++ {
-		var c *Cell
-		if c, err = s.Cell(i); err == nil {
-			region := &c.Plan.Problem.Region
-			words := slices.Clone(c.Labels)
-			words = append(words, c.settings["model.parameters"], region.Variables.Show(region.Start))
-			all = append(all, strings.Join(strings.Fields(strings.TrimSuffix(strings.Join(words, " "), "x = []")), " "))
-		}
-	}
 	if err != nil {
 		return err.Error()
+	}
+	var all []string
+	for i := range s.Cells {
+		c, err := s.Cell(i)
+		if err != nil {
+			return err.Error()
+		}
+		region := &c.Plan.Problem.Region
+		words := slices.Clone(c.Labels)
+		words = append(words, c.settings["model.parameters"], region.Variables.Show(region.Start))
+		all = append(all, strings.Join(strings.Fields(strings.TrimSuffix(strings.Join(words, " "), "x = []")), " "))
 	}
 	return strings.Join(all, " | ")
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"path/filepath"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/study"
@@ -25,18 +24,8 @@ func (sub *Submitter) TrustStudyFile(
 	if !given {
 		path = filepath.Base(s.Simulator.StudyFile)
 	}
-	own, err := study.Load(path, nil, sub.Control.Catalog)
 	files := map[string]string{}
-	seen := map[string]bool{}
-	for i := 0; err == nil && i < own.Cells; i++ {
-		var model part.Model
-		model, err = own.Model(i)
-		if m, ok := model.(*simulator.Simulator); ok && err == nil && wanted(m) && !seen[m.Launch()] {
-			seen[m.Launch()] = true
-			_, err = sub.filesOf(m, filepath.Dir(path), files)
-			err = cmp.Or(sub.Programs.Trust(m, filepath.Dir(path)), err)
-		}
-	}
+	err := sub.trustSimulators(path, wanted, files)
 	switch {
 	case err != nil && given:
 		return nil, err
@@ -45,4 +34,34 @@ func (sub *Submitter) TrustStudyFile(
 	}
 	// An error is ignored if the user named no file. The simulator then stays unavailable, and the study will say so.
 	return changedFiles(filepath.Dir(path), s.Simulator.Files, files), nil
+}
+
+// trustSimulators allows the wanted simulators of a study file to run, and adds their files' digests to a map.
+// It stops at the first error.
+func (sub *Submitter) trustSimulators(
+	path string, wanted func(*simulator.Simulator) bool, files map[string]string,
+) error {
+	own, err := study.Load(path, nil, sub.Control.Catalog)
+	if err != nil {
+		return err
+	}
+	dir := filepath.Dir(path)
+	seen := map[string]bool{}
+	for i := range own.Cells {
+		model, err := own.Model(i)
+		if err != nil {
+			return err
+		}
+		m, isUsers := model.(*simulator.Simulator)
+		if !isUsers || !wanted(m) || seen[m.Launch()] {
+			continue
+		}
+		seen[m.Launch()] = true
+		// The simulator is allowed to run even if its files cannot all be listed.
+		_, listErr := sub.filesOf(m, dir, files)
+		if err := cmp.Or(sub.Programs.Trust(m, dir), listErr); err != nil {
+			return err
+		}
+	}
+	return nil
 }

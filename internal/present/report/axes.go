@@ -42,7 +42,10 @@ func roundTicks(lo, hi, gaps float64) (ticks []plot.Tick) {
 	isWideEnough := func(m float64) bool { return (hi-lo)/(m*unit) <= gaps }
 	step := unit * multiples[max(0, slices.IndexFunc(multiples, isWideEnough))]
 	const mostTicks = 10 // This ends the loop even if i is so large that adding 1 does not change it.
-	for i := math.Ceil(lo / step); i*step <= hi && len(ticks) < mostTicks; i++ {
+	for i := math.Ceil(lo / step); i*step <= hi; i++ {
+		if len(ticks) == mostTicks {
+			break
+		}
 		ticks = append(ticks, plot.Tick{Value: i * step, Label: tickLabel(i * step)})
 	}
 	return ticks

@@ -85,7 +85,8 @@ func (a answer) storeOutputs(c *part.Call, out output.Writer) error {
 	var members []lenient.Member
 	if a.outputs != nil {
 		var isObject bool
-		if members, isObject = lenient.Members(a.outputs); !isObject {
+		members, isObject = lenient.Members(a.outputs)
+		if !isObject {
 			return errors.New("gave outputs that are not a map from names to lists")
 		}
 	}

@@ -61,7 +61,8 @@ func (t Trier) TryAsSent(
 	// The simulator has done as well without those files. That settles it for a secret, which gives access and no data.
 	// But any other file may matter on a seed or at a decision that has not been tried.
 	isSecret := func(name string) bool { return secret.InFile(paths.Within(p.Dir(), name)) != "" }
-	if unsent = slices.DeleteFunc(slices.Clone(unsent), isSecret); len(unsent) > 0 {
+	unsent = slices.DeleteFunc(slices.Clone(unsent), isSecret)
+	if len(unsent) > 0 {
 		const warning = "the simulator reads files that are not sent to the workers; "
 		warnings = append(warnings, warning+adviceOnUnsent(p.Dir(), unsent))
 	}

@@ -43,8 +43,9 @@ func (s *Space) Scatter(start []float64, count int, stream *random.Stream) [][]f
 		for _, i := range s.Numeric {
 			point[i] = s.valueAround(i, start[i], patternOf(k), closeness, positions[i])
 		}
+		point = s.Legal(point)
 		// Under a linear equation, many points are projected back onto the start.
-		if point = s.Legal(point); point != nil && !equalButForRounding(point, start) {
+		if point != nil && !equalButForRounding(point, start) {
 			points = append(points, point)
 		}
 	}
