@@ -1,10 +1,12 @@
 package storage
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -87,8 +89,59 @@ func (f *folder) Get(ctx context.Context, key string) (data []byte, err error) {
 	return data, f.explain("read", key, err)
 }
 
+func (f *folder) GetStream(ctx context.Context, key string) (io.ReadCloser, error) {
+	var file *os.File
+	err := checkKey(key)
+	if err == nil {
+		err = retry(ctx, isBusy, func() (err error) {
+			file, err = os.Open(f.path(key))
+			return err
+		})
+	}
+	if err != nil {
+		return nil, f.explain("read", key, err)
+	}
+	return file, nil
+}
+
 func (f *folder) Put(ctx context.Context, key string, data []byte) error {
 	return f.explain("write", key, f.write(ctx, key, data, os.Rename))
+}
+
+func (f *folder) PutStream(ctx context.Context, key string, content io.Reader) error {
+	if err := checkKey(key); err != nil {
+		return err
+	}
+	source := &sourceReader{ctx: ctx, content: content}
+	err := f.writeOnce(ctx, key, source, os.Rename)
+	switch {
+	case source.err != nil: // The store is not to blame.
+		return source.err
+	case errors.Is(err, fs.ErrNotExist):
+		// As in [folder.write], another process has removed the folder. But a stream cannot be read twice, so it is
+		// for the caller to try again, and the error must not be a refusal.
+		return fmt.Errorf("the folder of %s was removed while that was written", f.path(key))
+	}
+	return f.explain("write", key, err)
+}
+
+// A sourceReader reads a caller's content until a context ends, and remembers why it could not go on.
+type sourceReader struct {
+	ctx     context.Context
+	content io.Reader
+	err     error
+}
+
+func (r *sourceReader) Read(p []byte) (int, error) {
+	r.err = r.ctx.Err()
+	if r.err != nil {
+		return 0, r.err
+	}
+	n, err := r.content.Read(p)
+	if !errors.Is(err, io.EOF) {
+		r.err = err
+	}
+	return n, err
 }
 
 func (f *folder) Create(ctx context.Context, key string, data []byte) error {
@@ -110,17 +163,19 @@ func (f *folder) Create(ctx context.Context, key string, data []byte) error {
 func (f *folder) write(ctx context.Context, key string, data []byte, publish func(from, to string) error) error {
 	err := checkKey(key)
 	if err == nil {
-		err = f.writeOnce(ctx, key, data, publish)
+		err = f.writeOnce(ctx, key, bytes.NewReader(data), publish)
 	}
 	if errors.Is(err, fs.ErrNotExist) {
 		// Another process has just found the folder empty and removed it. The second attempt makes it again.
-		err = f.writeOnce(ctx, key, data, publish)
+		err = f.writeOnce(ctx, key, bytes.NewReader(data), publish)
 	}
 	return err
 }
 
 // writeOnce is one attempt at [folder.write].
-func (f *folder) writeOnce(ctx context.Context, key string, data []byte, publish func(from, to string) error) error {
+func (f *folder) writeOnce(
+	ctx context.Context, key string, content io.Reader, publish func(from, to string) error,
+) error {
 	dir := filepath.Dir(f.path(key))
 	permissions := f.permissionsOf(key)
 	if err := os.MkdirAll(dir, permissions); err != nil {
@@ -132,7 +187,7 @@ func (f *folder) writeOnce(ctx context.Context, key string, data []byte, publish
 		return err
 	}
 	defer func() { _ = os.Remove(file.Name()) }()
-	_, err = file.Write(data)
+	_, err = io.Copy(file, content)
 	if err == nil {
 		err = file.Sync()
 	}

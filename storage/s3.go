@@ -94,11 +94,16 @@ type request func(ctx context.Context, object string) error
 // do makes a request about a key, and repeats it while it fails in a way that soon passes.
 // Verb says what the request does, for the message of an error.
 func (b *bucket) do(ctx context.Context, verb, key string, r request) error {
+	return b.doSlow(ctx, verb, key, 0, r)
+}
+
+// doSlow is [bucket.do] for a request on which the server may rightly work in silence for some further time.
+func (b *bucket) doSlow(ctx context.Context, verb, key string, further time.Duration, r request) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
 	passing := func(err error) bool { return isBusyReply(err) || isCutShort(err) }
-	err := retry(ctx, passing, func() error { return b.outlastStalls(ctx, verb, key, r) })
+	err := retry(ctx, passing, func() error { return b.outlastStalls(ctx, verb, key, further, r) })
 	if err == nil {
 		return nil
 	}
@@ -110,9 +115,9 @@ func (b *bucket) do(ctx context.Context, verb, key string, r request) error {
 }
 
 // outlastStalls makes a request until an attempt does not stall, or patience has run out. It reports each stall.
-func (b *bucket) outlastStalls(ctx context.Context, verb, key string, r request) error {
+func (b *bucket) outlastStalls(ctx context.Context, verb, key string, further time.Duration, r request) error {
 	for patience := firstPatience; ; patience *= 2 {
-		err := withWatchdog(ctx, patience, func(ctx context.Context) error { return r(ctx, b.prefix+key) })
+		err := withWatchdog(ctx, patience+further, func(ctx context.Context) error { return r(ctx, b.prefix+key) })
 		if !errors.Is(err, errNoProgress) {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"strings"
 	"time"
@@ -18,6 +19,11 @@ type Store interface {
 	Get(ctx context.Context, key string) ([]byte, error)
 	// Put writes an object, replacing any that is there.
 	Put(ctx context.Context, key string, data []byte) error
+	// GetStream is Get for an object that may not fit in memory. The caller must close the reader.
+	GetStream(ctx context.Context, key string) (io.ReadCloser, error)
+	// PutStream is Put for such an object. If reading the content fails, it returns that error, and any object that
+	// is there stays as it is.
+	PutStream(ctx context.Context, key string, content io.Reader) error
 	// Create is Put, but fails with [fs.ErrExist] if the key is taken. Some S3
 	// services let two creations at the same moment both succeed.
 	Create(ctx context.Context, key string, data []byte) error

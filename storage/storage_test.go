@@ -49,6 +49,8 @@ var conformance = map[string]func(*testing.T, storage.Store){
 			}
 		}
 	},
+	"streams-what-was-written":            streamsWhatWasWritten,
+	"keeps-an-object-if-its-stream-fails": keepsAnObjectIfItsStreamFails,
 	"tells-a-missing-object": func(t *testing.T, s storage.Store) {
 		if _, err := s.Get(t.Context(), "a/b"); !errors.Is(err, fs.ErrNotExist) {
 			t.Error(err)
