@@ -236,8 +236,22 @@ type Call struct {
 	// counts the simulations that come before this call's.
 	Key   random.Key
 	First int
+	// Origin says which of a run's simulations the call begins with. It is zero for a call outside any run.
+	Origin Origin
 
 	scratch []float64
+}
+
+// An Origin places a simulation among those of its cell. A model belongs to one cell, and so knows that by itself.
+// No result may depend on the origin. It serves to file what a simulation leaves behind, such as its log.
+//
+// Simulations at different decisions may share an origin, as those of a finite difference do. So may those of two
+// follow-ups, which all count as the step after the method's last.
+type Origin struct {
+	// Replication and Step are counted from 1.
+	Replication, Step int
+	// Row is that of the step's request, and Simulation the place in that row. Both are counted from 0.
+	Row, Simulation int
 }
 
 // Seed returns the seed of the call's i-th simulation. The seed of the first simulation at a key also serves a model

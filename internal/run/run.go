@@ -188,6 +188,7 @@ func (r *Run) openJob(ctx context.Context) error {
 	if err := r.updateBelief(ctx); err != nil { // the job draws θ from it
 		return err
 	}
+	r.job.Replication, r.job.Step = r.replication, r.Step()
 	r.jobIsOpen = true
 	return nil
 }

@@ -75,6 +75,7 @@ func (j *Job) prepareChunk(w *Workspace, i, shardIndex, before, count int) {
 		thetaKey = j.key.Child(thetaIndex)
 	}
 	call.Open(seedKey.Child(before/j.chunkSize), s.first)
+	call.Origin = part.Origin{Replication: j.Replication, Step: j.Step, Row: s.row, Simulation: s.first + before}
 	j.drawThetaAt(thetaKey, &w.stream, call.Theta)
 	j.applyObservedCase(call, s.row)
 }

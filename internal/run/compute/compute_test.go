@@ -145,3 +145,27 @@ func TestAPieceCarriesItsRowsAndTheirSeriesToAnotherJob(t *testing.T) {
 	}
 	celltest.Near(t, "the last row's mean", job.Reply.Row(2)[part.Mean], 2, 0)
 }
+
+func TestEachSimulationKnowsItsPlaceInTheRun(t *testing.T) {
+	for _, isDivisible := range []bool{false, true} {
+		var places []part.Origin
+		cell := celltest.New(func(call *part.Call, i int) {
+			place := call.Origin
+			place.Simulation += i
+			places = append(places, place)
+			call.Values[i] = 0
+		}, 1)
+		cell.Problem.Model.Divisible = isDivisible
+		const count = 5000 // which takes two chunks, or many shards
+		job := celltest.Open(cell, part.Request{Rows: 2, X: []float64{0}, Counts: []int{count}}, compute.Options{})
+		job.Replication, job.Step = 7, 3
+		if err := celltest.Fill(t.Context(), job); err != nil || len(places) != 2*count {
+			t.Fatalf("it made %d simulations: %v", len(places), err)
+		}
+		for n, got := range places {
+			if want := (part.Origin{Replication: 7, Step: 3, Row: n / count, Simulation: n % count}); got != want {
+				t.Fatalf("simulation %d is at %+v, want %+v", n, got, want)
+			}
+		}
+	}
+}

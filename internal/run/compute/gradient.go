@@ -101,6 +101,7 @@ func (w *Workspace) copyCall(i int, centre *part.Call) *part.Call {
 	call.Values = part.Grow(call.Values, len(centre.Values))
 	call.Outputs = part.Grow(call.Outputs, len(centre.Outputs))
 	call.Open(centre.Key, centre.First)
+	call.Origin = centre.Origin
 	return call
 }
 

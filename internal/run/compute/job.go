@@ -29,6 +29,8 @@ type Job struct {
 	Request part.Request
 	// Reply has an entry for each shard while the job is open, and for each row of the request once it is closed.
 	Reply part.Reply
+	// Replication and Step say whose request it is. They only tell each call its [part.Origin].
+	Replication, Step int
 
 	key     random.Key // the root of the request's random numbers
 	options Options

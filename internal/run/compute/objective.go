@@ -88,6 +88,8 @@ func (j *Job) replaceMissing(ctx context.Context, call *part.Call, i int) (attem
 		}}
 		// The call's own simulations have the children of its key from 0 up, so the negative ones are free.
 		again[0].Open(call.Key.Child(-attempt).Child(call.First+i), 0)
+		again[0].Origin = call.Origin
+		again[0].Origin.Simulation += i
 		if _, err := j.simulate(ctx, again); err != nil {
 			return 0, err
 		}
