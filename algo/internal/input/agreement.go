@@ -139,6 +139,6 @@ func (f *plainFit) fallBackIf(found *disagreement) {
 func (e *examination) noteFallback(f *plainFit) {
 	if r := f.rejected; r != nil {
 		e.notef("%s falls back to its recorded values, since the likeliest family, %s, gives a %s of %.4g "+
-			"where the rows show %.4g", f.kind.Name, r.family, r.measure, r.generated, r.recorded)
+			"where the rows show %.4g", f.learner.Name, r.family, r.measure, r.generated, r.recorded)
 	}
 }

@@ -10,50 +10,50 @@ import (
 // arrivalsRevision is the latest revision of the input models in which the numbers of arrivals changed.
 const arrivalsRevision = 3
 
-// An arrivalsKind is a kind whose column holds the times of arrivals, and whose draws are the gaps between them.
-type arrivalsKind interface {
-	kind
+// An arrivalsLearner is a learner whose column holds the times of arrivals, and whose draws are the gaps between them.
+type arrivalsLearner interface {
+	learner
 	// misfit fits a column, and compares what the fit generates with it. It returns how they disagree, or "".
 	misfit(column []float64) string
 	// recording cuts a column into stretches that can be replayed. It returns nil if those are too few.
 	recording(column []float64) *recording
 	// describeReplay sets the shown coordinates to those of a recording under some weights, which add up to 1 in each
-	// pool. The coordinates and the form begin as a draw of the kind's own fit.
+	// pool. The coordinates and the form begin as a draw of the learner's own fit.
 	describeReplay(r *recording) func(weights [][]float64, shown, form []float64)
 }
 
-// newArrivalsKind returns the kind of an input with gaps, which may show so many details.
-func newArrivalsKind(in part.Input, details int) kind {
+// newArrivalsLearner returns the learner of an input with gaps, which may show so many details.
+func newArrivalsLearner(in part.Input, details int) learner {
 	fitted := fittedArrivals(in, details)
 	if in.Arrivals.Replays() {
-		return &replayKind{arrivalsKind: fitted, input: in}
+		return &replayLearner{arrivalsLearner: fitted, input: in}
 	}
 	return fitted
 }
 
-func fittedArrivals(in part.Input, details int) arrivalsKind {
+func fittedArrivals(in part.Input, details int) arrivalsLearner {
 	if in.Cycle != "" {
-		return &cycleKind{Input: in, details: details}
+		return &cycleLearner{Input: in, details: details}
 	}
-	// The inner kind sees a column of gaps, to which the window has been applied.
+	// The inner learner sees a column of gaps, to which the window has been applied.
 	inner := in
 	inner.Gaps, inner.LongestGap, inner.Window = false, 0, 0
-	return &gapsKind{kind: kindOf(plainOf(inner), details), input: in}
+	return &gapsLearner{learner: learnerOf(plainOf(inner), details), input: in}
 }
 
-// A gapsKind is arrivals that follow no clock. It turns their times into gaps, which another kind learns and draws.
-type gapsKind struct {
-	kind
+// A gapsLearner is arrivals that follow no clock. It turns their times into gaps, which another learner learns and draws.
+type gapsLearner struct {
+	learner
 	input part.Input
 }
 
-func (k *gapsKind) columns() []part.Column {
-	in := &k.input
+func (l *gapsLearner) columns() []part.Column {
+	in := &l.input
 	return []part.Column{{Name: in.Columns[0], Optional: true, Unit: in.Unit, Times: true, TimeOfDay: in.TimeOfDay}}
 }
 
-func (k *gapsKind) summarise(stats, rows []float64) []float64 {
-	return k.kind.summarise(stats, gapsOf(&k.input, rows).gaps)
+func (l *gapsLearner) summarise(stats, rows []float64) []float64 {
+	return l.learner.summarise(stats, gapsOf(&l.input, rows).gaps)
 }
 
 // The reasons for which a row of arrivals is left out.
@@ -62,23 +62,23 @@ const (
 	asBeforeWindow = "as older than the window"
 )
 
-func (k *gapsKind) examine(e *examination, rows []float64) []part.Profile {
-	in := &k.input
+func (l *gapsLearner) examine(e *examination, rows []float64) []part.Profile {
+	in := &l.input
 	g := gapsOf(in, rows)
 	g.log.noteSpreading(e, in.Name)
 	g.reportClosedTime(e, in.Name)
-	misfit := e.reportMisfit(in, k, rows)
+	misfit := e.reportMisfit(in, l, rows)
 
 	g.reportImpossible(e, in)
 
 	inner := e
-	if misfit != "" && in.Guess == nil && (g.calendar != nil || k.dailyPeak(g) != "") {
+	if misfit != "" && in.Guess == nil && (g.calendar != nil || l.dailyPeak(g) != "") {
 		// Busy hours and days would show again as a poor fit, a drift or autocorrelation.
 		inner = &examination{level: e.level}
 	}
-	// The inner kind takes each row that ends no gap for a blank, so its account is not kept.
+	// The inner learner takes each row that ends no gap for a blank, so its account is not kept.
 	account, notes := e.account, len(e.notes)
-	profiles := k.kind.examine(inner, g.asColumn(len(rows)))
+	profiles := l.learner.examine(inner, g.asColumn(len(rows)))
 	e.account = account
 	g.account(e)
 	if in.Arrivals.Replays() {

@@ -14,19 +14,19 @@ import (
 // parametric family, as its data suggests. For both, the shown coordinates of θ are [mean₁, sd₁, mean₂, sd₂, …], with
 // a pair for each column. The distribution itself is in the hidden coordinates, the form, in one of three layouts:
 //
-//	[unknownKind]                                            there is no data yet
-//	[tableKind, n, cumulative₁…cumulativeₙ, value₁…valueₙ]   a discrete distribution, or table, of n entries
+//	[noDataMark]                                            there is no data yet
+//	[tableMark, n, cumulative₁…cumulativeₙ, value₁…valueₙ]   a discrete distribution, or table, of n entries
 //	[firstFamily + i, parameter₁, …]                         the parametric family distributions[i]
 //
 // The cumulative probabilities end at 1. Each value has width numbers, such as one for each of the input's columns.
 // A form has room for the largest table, and whatever follows the numbers in use means nothing.
 const (
-	unknownKind = iota
-	tableKind
+	noDataMark = iota
+	tableMark
 	firstFamily
 )
 
-// tableHeader is how many numbers come before a table's cumulative probabilities: tableKind and n.
+// tableHeader is how many numbers come before a table's cumulative probabilities: tableMark and n.
 const tableHeader = 2
 
 // formSize returns the length of a form that holds a table of the given entries, each with a value of width numbers.
@@ -34,16 +34,16 @@ func formSize(entries, width int) int { return tableHeader + entries*(1+width) }
 
 // readForm returns the distribution that a form holds. The result may share memory with the form.
 func readForm(form []float64, width int) part.Distribution {
-	switch kind := int(form[0]); kind {
-	case unknownKind: // Any value will do to try a simulator.
+	switch mark := int(form[0]); mark {
+	case noDataMark: // Any value will do to try a simulator.
 		ones := slices.Repeat([]float64{1}, width)
 		return part.Distribution{Family: Empirical, Cumulative: []float64{1}, Values: ones}
-	case tableKind:
+	case tableMark:
 		entries := int(form[1])
 		cumulative, values := form[tableHeader:][:entries], form[tableHeader+entries:][:entries*width]
 		return part.Distribution{Family: Empirical, Cumulative: cumulative, Values: values}
 	default:
-		d := distributions[kind-firstFamily]
+		d := distributions[mark-firstFamily]
 		return d.at(form[1:][:len(d.parameters)])
 	}
 }
@@ -54,7 +54,7 @@ func readForm(form []float64, width int) part.Distribution {
 // If s is nil, the result is the sample's own distribution.
 func bootstrap(s *random.Stream, data *sample, moments, form []float64) {
 	entries := len(data.strata)
-	form[0], form[1] = tableKind, float64(entries)
+	form[0], form[1] = tableMark, float64(entries)
 	cumulative, values := form[tableHeader:][:entries], form[tableHeader+entries:]
 	clear(moments)
 	total := 0.0
@@ -86,7 +86,7 @@ type entry struct{ value, weight float64 }
 // setTable writes entries, which must be sorted by value, into form as a table.
 // It sets moments to the table's mean and standard deviation.
 func setTable(entries []entry, moments, form []float64) {
-	form[0], form[1] = tableKind, float64(len(entries))
+	form[0], form[1] = tableMark, float64(len(entries))
 	cumulative, values := form[tableHeader:][:len(entries)], form[tableHeader+len(entries):]
 	total := 0.0
 	for k, e := range entries {

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// A categoricalKind is the [kind] of an input whose draws are labels, such as types of customer. The posterior of the
+// A categoricalLearner is the [learner] of an input whose draws are labels, such as types of customer. The posterior of the
 // labels' probabilities is Dirichlet with the observed counts, which is the Bayesian bootstrap of the rows.
 //
 // A row holds its label as an index into Labels, which has the commonest first. The states are:
@@ -14,7 +14,7 @@ import (
 //	summary: the count of each label
 //	shown:   the probabilities of the first few labels
 //	form:    the cumulative probability of each label, ending at 1
-type categoricalKind struct {
+type categoricalLearner struct {
 	part.Input
 	details int // How many probabilities may be shown after the first.
 	// namesGroups tells that another input is split into groups by this input's column. Rows with a blank there are a
@@ -22,63 +22,63 @@ type categoricalKind struct {
 	namesGroups bool
 }
 
-func (k *categoricalKind) columns() []part.Column {
-	own := part.Column{Name: k.Columns[0], Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: k.namesGroups}
-	return append([]part.Column{own}, companionsOf(&k.Input)...)
+func (l *categoricalLearner) columns() []part.Column {
+	own := part.Column{Name: l.Columns[0], Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: l.namesGroups}
+	return append([]part.Column{own}, companionsOf(&l.Input)...)
 }
 
 // parameters are the probabilities of the commonest labels. The last label's follows from the others'.
-func (k *categoricalKind) parameters() (parameters []part.Parameter) {
-	for i, label := range k.labels()[:min(max(len(k.Labels)-1, 1), 1+k.details)] {
+func (l *categoricalLearner) parameters() (parameters []part.Parameter) {
+	for i, label := range l.labels()[:min(max(len(l.Labels)-1, 1), 1+l.details)] {
 		parameters = append(parameters, part.Parameter{
-			Name: k.Name + " " + label + " probability", Upper: 1, IsDetail: i > 0,
+			Name: l.Name + " " + label + " probability", Upper: 1, IsDetail: i > 0,
 		})
 	}
 	return parameters
 }
 
 // labels returns the input's labels, or a single placeholder until the data has been read.
-func (k *categoricalKind) labels() []string {
-	if len(k.Labels) == 0 {
+func (l *categoricalLearner) labels() []string {
+	if len(l.Labels) == 0 {
 		return []string{"?"}
 	}
-	return k.Labels
+	return l.Labels
 }
 
-func (k *categoricalKind) formSize() int { return len(k.labels()) }
-func (k *categoricalKind) least() int    { return 1 }
+func (l *categoricalLearner) formSize() int { return len(l.labels()) }
+func (l *categoricalLearner) least() int    { return 1 }
 
-func (k *categoricalKind) summarise(stats, rows []float64) []float64 {
-	counts := make([]float64, k.formSize())
-	o := observe(&k.Input, rows)
+func (l *categoricalLearner) summarise(stats, rows []float64) []float64 {
+	counts := make([]float64, l.formSize())
+	o := observe(&l.Input, rows)
 	for i, label := range o.values {
 		counts[int(label)] += weightAt(o.weights, i)
 	}
 	return append(stats, counts...)
 }
 
-func (k *categoricalKind) read(stats []float64) (summary, []float64) {
-	return labelCounts(stats[:k.formSize()]), stats[k.formSize():]
+func (l *categoricalLearner) read(stats []float64) (summary, []float64) {
+	return labelCounts(stats[:l.formSize()]), stats[l.formSize():]
 }
 
 // labelIndices are 0, 1, 2 and so on, as many as a column may have labels.
 var labelIndices = floats.Span(make([]float64, 100), 0, 99)
 
-func (k *categoricalKind) at(_, form []float64) part.Distribution {
+func (l *categoricalLearner) at(_, form []float64) part.Distribution {
 	return part.Distribution{
-		Family: Categorical, Labels: k.labels(),
-		Cumulative: form[:k.formSize()], Values: labelIndices[:k.formSize()],
+		Family: Categorical, Labels: l.labels(),
+		Cumulative: form[:l.formSize()], Values: labelIndices[:l.formSize()],
 	}
 }
 
-func (k *categoricalKind) examine(e *examination, rows []float64) []part.Profile {
-	o := observe(&k.Input, rows)
+func (l *categoricalLearner) examine(e *examination, rows []float64) []part.Profile {
+	o := observe(&l.Input, rows)
 	e.accountFor(&o)
 	p := part.Profile{
-		Input: k.Name, Column: k.Columns[0], Family: Categorical,
-		Count: o.count(), Needed: k.least(), Blanks: o.blanks, Labels: k.labels(),
+		Input: l.Name, Column: l.Columns[0], Family: Categorical,
+		Count: o.count(), Needed: l.least(), Blanks: o.blanks, Labels: l.labels(),
 	}
-	p.Observed = roundedCounts(k.summarise(nil, rows))
+	p.Observed = roundedCounts(l.summarise(nil, rows))
 	return []part.Profile{p}
 }
 

@@ -11,12 +11,12 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A censoredKind is an input whose rows were not all watched from their start to their end. A censored row tells only
+// A censoredLearner is an input whose rows were not all watched from their start to their end. A censored row tells only
 // that the real value is at least the recorded one. A truncated row had already reached some value when watching began,
 // and would not be in the file if it had ended sooner.
 //
-// Its part of θ is laid out as that of a [plainKind], but a table has room for tailEntries more entries.
-type censoredKind struct{ plainKind }
+// Its part of θ is laid out as that of a [plainLearner], but a table has room for tailEntries more entries.
+type censoredLearner struct{ plainLearner }
 
 // isPartial reports whether an input is censored or truncated.
 func isPartial(in *part.Input) bool { return in.Censored != "" || in.Truncated != "" }
@@ -24,19 +24,19 @@ func isPartial(in *part.Input) bool { return in.Censored != "" || in.Truncated !
 // tailEntries is how many of a table's entries stand for what lies beyond all the data.
 const tailEntries = 32
 
-func (k *censoredKind) columns() []part.Column {
-	columns := k.plainKind.columns()
-	if columns[0].Range != nil && k.Censored != "" { // A value censored at 0 tells nothing, but is no mistake.
+func (l *censoredLearner) columns() []part.Column {
+	columns := l.plainLearner.columns()
+	if columns[0].Range != nil && l.Censored != "" { // A value censored at 0 tells nothing, but is no mistake.
 		columns[0].Range = key.NonNegative
 	}
 	return columns
 }
 
-func (k *censoredKind) formSize() int {
-	if k.family != nil {
+func (l *censoredLearner) formSize() int {
+	if l.family != nil {
 		return 0
 	}
-	return formSize(k.entries+tailEntries, 1)
+	return formSize(l.entries+tailEntries, 1)
 }
 
 // summarise appends these to stats, in order:
@@ -44,49 +44,49 @@ func (k *censoredKind) formSize() int {
 //   - the three numbers of the [tail]: highest, events and atRisk;
 //   - a hazard for each stratum of the exact values;
 //   - only if the input is truncated, the lowest value at which a row came under watch, and a sample of those values.
-func (k *censoredKind) summarise(stats, rows []float64) []float64 {
-	o := observe(&k.Input, rows)
-	t := newLifeTable(&k.Input, k.family, rows, &o)
-	known, bounds, top := t.sampleOf(t.exact, k.entries), t.sampleOf(t.censored, k.entries), t.tail()
+func (l *censoredLearner) summarise(stats, rows []float64) []float64 {
+	o := observe(&l.Input, rows)
+	t := newLifeTable(&l.Input, l.family, rows, &o)
+	known, bounds, top := t.sampleOf(t.exact, l.entries), t.sampleOf(t.censored, l.entries), t.tail()
 	stats = bounds.appendTo(known.appendTo(stats))
 	stats = append(stats, top.highest, top.events, top.atRisk)
 	stats = append(stats, t.hazards(known.strata, known.whole && bounds.whole)...)
-	if k.Truncated == "" {
+	if l.Truncated == "" {
 		return stats
 	}
-	return t.sampleOf(t.entries, k.entries).appendTo(append(stats, t.firstEntry))
+	return t.sampleOf(t.entries, l.entries).appendTo(append(stats, t.firstEntry))
 }
 
-func (k *censoredKind) read(stats []float64) (summary, []float64) {
-	f := &censoredFit{plainFit: plainFit{kind: &k.plainKind}, entries: &sample{}, firstEntry: math.Inf(-1)}
+func (l *censoredLearner) read(stats []float64) (summary, []float64) {
+	f := &censoredFit{plainFit: plainFit{learner: &l.plainLearner}, entries: &sample{}, firstEntry: math.Inf(-1)}
 	f.data, stats = readSample(stats, 1)
 	f.bounds, stats = readSample(stats, 1)
 	f.tail, stats = tail{highest: stats[0], events: stats[1], atRisk: stats[2]}, stats[3:]
 	f.hazards, stats = stats[:len(f.data.strata)], stats[len(f.data.strata):]
-	if k.Truncated != "" {
+	if l.Truncated != "" {
 		f.firstEntry = stats[0]
 		f.entries, stats = readSample(stats[1:], 1)
 	}
 	return f, stats
 }
 
-func (k *censoredKind) examine(e *examination, rows []float64) []part.Profile {
-	o := observe(&k.Input, rows)
+func (l *censoredLearner) examine(e *examination, rows []float64) []part.Profile {
+	o := observe(&l.Input, rows)
 	e.accountFor(&o)
-	k.refuseUnusable(e, newLifeTable(&k.Input, k.family, rows, &o))
-	f := summaryOf(k, rows).(*censoredFit)
-	p := k.profileOf(k.Columns[0], &o)
+	l.refuseUnusable(e, newLifeTable(&l.Input, l.family, rows, &o))
+	f := summaryOf(l, rows).(*censoredFit)
+	p := l.profileOf(l.Columns[0], &o)
 	p.Censored = p.Count - f.count()
-	p.Needed = p.Censored + k.least()
+	p.Needed = p.Censored + l.least()
 	describe(&p, o.values, o.weights, &plainFit{})
 	p.Observed = nil
-	if f.count() < k.least() {
+	if f.count() < l.least() {
 		return []part.Profile{p}
 	}
 	f.fit()
-	shown, form := make([]float64, len(k.parameters())), make([]float64, k.formSize())
+	shown, form := make([]float64, len(l.parameters())), make([]float64, l.formSize())
 	f.set(nil, shown, form)
-	mean, _ := momentsOf(k.at(shown, form))
+	mean, _ := momentsOf(l.at(shown, form))
 	p.Family, p.Survival = Empirical, f.survival()
 	p.Summary = fmt.Sprintf("with a real mean of %.4g", mean)
 	if f.family != nil {
@@ -94,28 +94,28 @@ func (k *censoredKind) examine(e *examination, rows []float64) []part.Profile {
 	}
 	e.noteFallback(&f.plainFit)
 	f.warnOfUnseen(e, mean)
-	if k.family != nil && f.fitsPoorly(k.family, f.posterior.best, e.level) {
-		e.warnPoorFit(&k.Input, "")
+	if l.family != nil && f.fitsPoorly(l.family, f.posterior.best, e.level) {
+		e.warnPoorFit(&l.Input, "")
 	}
 	return []part.Profile{p}
 }
 
 // refuseUnusable refuses rows that contradict the input's keys. To leave them out would bias the rest.
-func (k *censoredKind) refuseUnusable(e *examination, t *lifeTable) {
+func (l *censoredLearner) refuseUnusable(e *examination, t *lifeTable) {
 	if len(t.premature) > 0 {
 		value, entered := t.premature[0][0], t.premature[0][1]
 		e.refusef("has %s, which in %s is below its truncated column %s, as %s is below %s; "+
 			"each value must count from the row's own start, and include what it had reached when watching began",
-			k.Name, text.Count(len(t.premature), "row"), k.Truncated, text.Number(value), text.Number(entered))
+			l.Name, text.Count(len(t.premature), "row"), l.Truncated, text.Number(value), text.Number(entered))
 	}
 	if len(t.impossible) > 0 {
 		e.refusef("has %s, which in %s is %s and not censored, as the %s family cannot be; "+
 			"use family: auto, or leave out such rows with where",
-			k.Name, text.Count(len(t.impossible), "row"), text.Number(t.impossible[0]), k.Family)
+			l.Name, text.Count(len(t.impossible), "row"), text.Number(t.impossible[0]), l.Family)
 	}
 }
 
-// A censoredFit is the summary and the posterior of a censoredKind. The data of its plainFit is the exact values alone.
+// A censoredFit is the summary and the posterior of a censoredLearner. The data of its plainFit is the exact values alone.
 // With no family, the posterior is that of Lo, "A Bayesian Bootstrap for Censored Data", whose mean is the
 // Kaplan–Meier estimate. Any probability that this leaves beyond all the data gets an exponential tail.
 type censoredFit struct {
@@ -132,7 +132,7 @@ type censoredFit struct {
 // warnOfUnseen warns if much of the distribution lies where no row was watched. The mean is that of the fit.
 func (f *censoredFit) warnOfUnseen(e *examination, mean float64) {
 	const much = 0.1
-	name := f.kind.Name
+	name := f.learner.Name
 	survival := f.survival().Observed
 	beyond := survival[len(survival)-1]
 	startsLate := f.firstEntry > much*math.Abs(mean)
@@ -152,10 +152,10 @@ func (f *censoredFit) warnOfUnseen(e *examination, mean float64) {
 }
 
 func (f *censoredFit) fit() fitted {
-	switch k := f.kind; {
-	case k.family != nil:
-		f.family, f.posterior = k.family, f.posteriorOf(k.family)
-	case k.Family == Auto:
+	switch l := f.learner; {
+	case l.family != nil:
+		f.family, f.posterior = l.family, f.posteriorOf(l.family)
+	case l.Family == Auto:
 		f.choose()
 		if f.family != nil {
 			f.fallBackIf(f.disagreementWith(f.family, f.posterior))

@@ -33,13 +33,13 @@ type examination struct {
 	findings []finding
 	notes    []string
 	refusals []string
-	// account is that of the input that is being examined. Each kind says what became of every row that it was given.
+	// account is that of the input that is being examined. Each learner says what became of every row that it was given.
 	account part.RowAccount
 }
 
 // A series is one column's observations in their order.
 type series struct {
-	input  *plainKind
+	input  *plainLearner
 	level  float64 // The significance level of each test of the series.
 	name   string
 	rows   []int // The row of each value, in rising order, by which two series are paired.
@@ -48,7 +48,7 @@ type series struct {
 }
 
 // addSeries keeps a column for the checks of order and of pairs, if it is long enough and its order means anything.
-func (e *examination) addSeries(in *plainKind, name string, rows []int, values []float64) {
+func (e *examination) addSeries(in *plainLearner, name string, rows []int, values []float64) {
 	if in.Weights != "" { // its rows are not single observations, so their order says nothing of those
 		return
 	}

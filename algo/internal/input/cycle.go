@@ -13,8 +13,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A cycleKind is the gaps between arrivals whose rate follows the time of day or of the week.
-type cycleKind struct {
+// A cycleLearner is the gaps between arrivals whose rate follows the time of day or of the week.
+type cycleLearner struct {
 	part.Input
 	details int
 }
@@ -38,14 +38,14 @@ const (
 	shownStretches
 )
 
-func (k *cycleKind) days() int {
-	if k.Cycle == "week" {
+func (l *cycleLearner) days() int {
+	if l.Cycle == "week" {
 		return weekDays
 	}
 	return 1
 }
 
-func (k *cycleKind) unitSeconds() float64 { return part.UnitSeconds[k.Unit] }
+func (l *cycleLearner) unitSeconds() float64 { return part.UnitSeconds[l.Unit] }
 
 var startsPattern = regexp.MustCompile(`^(?:([a-z]+)[ ,]+)?(\d\d?):([0-5]\d)(?::([0-5]\d))? ?(am|pm)?$`)
 
@@ -73,53 +73,53 @@ func ParseStarts(in *part.Input) (seconds float64, ok bool) {
 	return float64(((day*24+hour)*60+number(3))*60 + number(4)), day >= 0 && hour < 24
 }
 
-func (k *cycleKind) columns() []part.Column {
+func (l *cycleLearner) columns() []part.Column {
 	return []part.Column{{
-		Name: k.Columns[0], Optional: true, Unit: k.Unit, Times: true, TimeOfDay: k.TimeOfDay, Cycles: true,
+		Name: l.Columns[0], Optional: true, Unit: l.Unit, Times: true, TimeOfDay: l.TimeOfDay, Cycles: true,
 	}}
 }
 
 // stretches returns how many of a week's days are shown, and how many hours each of the shown times of day has.
-func (k *cycleKind) stretches() (days, hours int) {
-	if k.days() > 1 && k.details > 2*weekDays {
+func (l *cycleLearner) stretches() (days, hours int) {
+	if l.days() > 1 && l.details > 2*weekDays {
 		days = weekDays
 	}
 	for _, hours := range []int{1, 2, 3, 4, 6, 12} {
-		if days+24/hours <= k.details {
+		if days+24/hours <= l.details {
 			return days, hours
 		}
 	}
 	return days, 24
 }
 
-func (k *cycleKind) parameters() []part.Parameter {
+func (l *cycleLearner) parameters() []part.Parameter {
 	parameters := []part.Parameter{scale("volume"), scale("day_sd"), scale("period_sd")}
-	days, hours := k.stretches()
+	days, hours := l.stretches()
 	for _, day := range formula.Weekdays[:days] {
 		parameters = append(parameters, detail("volume_on_"+day))
 	}
 	for hour := 0; hour < 24; hour += hours {
 		parameters = append(parameters, detail(fmt.Sprintf("volume_from_%d:00", hour)))
 	}
-	return withPrefix(k.Name, parameters...)
+	return withPrefix(l.Name, parameters...)
 }
 
-func (k *cycleKind) formSize() int { return 1 + 2*mostPeriods*k.days() }
-func (k *cycleKind) least() int    { return 10 }
+func (l *cycleLearner) formSize() int { return 1 + 2*mostPeriods*l.days() }
+func (l *cycleLearner) least() int    { return 10 }
 
-func (k *cycleKind) at(shown, form []float64) part.Distribution {
+func (l *cycleLearner) at(shown, form []float64) part.Distribution {
 	f := cycleForm(form)
 	if len(f.ends()) == 0 { // there is no data yet, and any gaps will do to try a simulator
 		return named("exponential").at([]float64{1})
 	}
-	unit, dayStart := k.unitSeconds(), f.dayStart(k.days())
-	starts, _ := ParseStarts(&k.Input)
+	unit, dayStart := l.unitSeconds(), f.dayStart(l.days())
+	starts, _ := ParseStarts(&l.Input)
 	starts -= float64(dayStart * slotSeconds)
 	if starts < 0 { // which is late in the cycle's last day
-		starts += float64(k.days() * daySeconds)
+		starts += float64(l.days() * daySeconds)
 	}
 	c := &part.Cycle{
-		Lengths: make([][]float64, k.days()), Rates: make([][]float64, k.days()),
+		Lengths: make([][]float64, l.days()), Rates: make([][]float64, l.days()),
 		DaySD: shown[shownDaySD], PeriodSD: shown[shownPeriodSD], Starts: starts / unit,
 	}
 	from := float64(dayStart)
@@ -139,19 +139,19 @@ type cycleLog struct {
 	calendar *calendar // of the others; nil if they are too few
 }
 
-func (k *cycleKind) logOf(column []float64) cycleLog {
-	log := cycleLog{arrivalLog: readArrivals(&k.Input, column)}
-	if k.Window > 0 {
-		log.stale = max(len(log.times)-k.Window, 0)
+func (l *cycleLearner) logOf(column []float64) cycleLog {
+	log := cycleLog{arrivalLog: readArrivals(&l.Input, column)}
+	if l.Window > 0 {
+		log.stale = max(len(log.times)-l.Window, 0)
 	}
-	if len(log.times)-log.stale >= k.least() {
-		log.calendar = newCycleCalendar(log.seconds()[log.stale:], k.days(), k.LongestGap*k.unitSeconds())
+	if len(log.times)-log.stale >= l.least() {
+		log.calendar = newCycleCalendar(log.seconds()[log.stale:], l.days(), l.LongestGap*l.unitSeconds())
 	}
 	return log
 }
 
-func (k *cycleKind) summarise(stats, rows []float64) []float64 {
-	c := k.logOf(rows).calendar
+func (l *cycleLearner) summarise(stats, rows []float64) []float64 {
+	c := l.logOf(rows).calendar
 	if c == nil {
 		return append(stats, 0)
 	}
@@ -169,8 +169,8 @@ func appendCounts(stats []float64, t *countTable) []float64 {
 		variances(t.dayStatistic(t.periodVariance()), t.dayFreedom()), variances(t.periodStatistic, t.periodFreedom()))
 }
 
-func (k *cycleKind) read(stats []float64) (summary, []float64) {
-	f := &cycleFit{kind: k}
+func (l *cycleLearner) read(stats []float64) (summary, []float64) {
+	f := &cycleFit{learner: l}
 	take := func(n int) []float64 {
 		taken := stats[:n]
 		stats = stats[n:]
@@ -181,7 +181,7 @@ func (k *cycleKind) read(stats []float64) (summary, []float64) {
 		f.periods = append(f.periods, cyclePeriod{end: int(own[0]), count: own[1], slots: own[2], days: own[3]})
 	}
 	if f.periods != nil {
-		f.days = take(k.days())
+		f.days = take(l.days())
 		f.dayVariances, f.periodVariances = take(varianceNodes), take(varianceNodes)
 	}
 	return f, stats
@@ -189,7 +189,7 @@ func (k *cycleKind) read(stats []float64) (summary, []float64) {
 
 // A cycleFit is the posterior of a cycle.
 type cycleFit struct {
-	kind                          *cycleKind
+	learner                       *cycleLearner
 	periods                       []cyclePeriod
 	days                          []float64 // that were logged, of each day of the cycle
 	dayVariances, periodVariances []float64
@@ -209,7 +209,7 @@ func (f *cycleFit) count() (total int) {
 
 func (f *cycleFit) fit() fitted { return f }
 
-func (f *cycleFit) dayStart() int { return f.periods[len(f.periods)-1].end - f.kind.days()*daySlots }
+func (f *cycleFit) dayStart() int { return f.periods[len(f.periods)-1].end - f.learner.days()*daySlots }
 
 // relativeError returns a gamma factor with mean 1 and a variance. Without a stream it is 1.
 func relativeError(s *random.Stream, variance float64) float64 {
@@ -247,7 +247,7 @@ func (f *cycleFit) set(s *random.Stream, shown, form []float64) {
 		if p.count > 0 {
 			level := levels[(from-f.dayStart())/daySlots]
 			rates[period] = p.count / p.slots * level * relativeError(s, 1/p.count+periodVariance/p.days)
-			f.kind.addVolumes(shown, from, p.end, rates[period])
+			f.learner.addVolumes(shown, from, p.end, rates[period])
 		}
 		from = p.end
 	}
@@ -255,8 +255,8 @@ func (f *cycleFit) set(s *random.Stream, shown, form []float64) {
 
 // addVolumes adds to the shown coordinates the arrivals from one slot up to another. Those go by the clock and the
 // calendar, wherever the cycle's own days begin.
-func (k *cycleKind) addVolumes(shown []float64, from, to int, rate float64) {
-	days, hours := k.stretches()
+func (l *cycleLearner) addVolumes(shown []float64, from, to int, rate float64) {
+	days, hours := l.stretches()
 	shown[shownVolume] += rate * float64(to-from)
 	for length := hours * hourSlots; from < to; {
 		end := min((from/length+1)*length, to)
@@ -270,7 +270,7 @@ func (k *cycleKind) addVolumes(shown []float64, from, to int, rate float64) {
 
 func (f *cycleFit) problem(bool) string {
 	if slices.Max(f.days) < 2 {
-		return "the log of %s covers only one " + f.kind.Cycle + ", so its belief knows nothing of how they differ; "
+		return "the log of %s covers only one " + f.learner.Cycle + ", so its belief knows nothing of how they differ; "
 	}
 	return ""
 }

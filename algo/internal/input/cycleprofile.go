@@ -12,12 +12,12 @@ import (
 
 // This file tells the user what was made of a log with a cycle.
 
-func (k *cycleKind) examine(e *examination, rows []float64) []part.Profile {
-	log := k.logOf(rows)
+func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
+	log := l.logOf(rows)
 	c := log.calendar
 	p := part.Profile{
-		Input: k.Name, Column: k.Columns[0], Unit: k.Unit, Gaps: true,
-		Count: len(log.times) - log.stale, Needed: k.least(), Blanks: log.blanks,
+		Input: l.Name, Column: l.Columns[0], Unit: l.Unit, Gaps: true,
+		Count: len(log.times) - log.stale, Needed: l.least(), Blanks: log.blanks,
 	}
 	e.leaveOut(log.blanks, part.AsBlank)
 	e.leaveOut(log.stale, asBeforeWindow)
@@ -26,13 +26,13 @@ func (k *cycleKind) examine(e *examination, rows []float64) []part.Profile {
 		return []part.Profile{p}
 	}
 	t := c.bestTable()
-	s, _ := k.read(appendCounts(nil, t))
+	s, _ := l.read(appendCounts(nil, t))
 	f := s.(*cycleFit)
 	p.Count, p.Rates = c.total, f.rates()
-	c.describeGaps(&p, k.unitSeconds())
+	c.describeGaps(&p, l.unitSeconds())
 	partlyLogged := c.inSlivers
-	if k.Arrivals.Replays() {
-		k.describeRecordedDays(&p, c)
+	if l.Arrivals.Replays() {
+		l.describeRecordedDays(&p, c)
 		partlyLogged += c.total - p.Count
 	} else {
 		f.describe(&p, t)
@@ -42,27 +42,27 @@ func (k *cycleKind) examine(e *examination, rows []float64) []part.Profile {
 	e.leaveOut(c.strays, asStray)
 	e.leaveOut(partlyLogged, "as in a day that was only partly logged")
 
-	k.noteOpeningHours(e)
-	log.noteSpreading(e, k.Name)
-	c.noteBreaks(e, k.Name)
-	e.reportMisfit(&k.Input, k, rows)
+	l.noteOpeningHours(e)
+	log.noteSpreading(e, l.Name)
+	c.noteBreaks(e, l.Name)
+	e.reportMisfit(&l.Input, l, rows)
 	f.noteEarlyStart(e)
 	return []part.Profile{p}
 }
 
 func (f *cycleFit) describe(p *part.Profile, t *countTable) {
-	k := f.kind
-	shown := make([]float64, len(k.parameters()))
-	f.set(nil, shown, make([]float64, k.formSize()))
+	l := f.learner
+	shown := make([]float64, len(l.parameters()))
+	f.set(nil, shown, make([]float64, l.formSize()))
 	p.Family = "cycle"
 	p.Summary = fmt.Sprintf("%.4g a %s, from %s in %s; "+
 		"a day's rate varies by %.0f%%, and a period's by a further %.0f%%",
-		shown[shownVolume], k.Cycle, text.Count(len(t.days), "day"), text.Count(t.periodsInUse(), "period"),
+		shown[shownVolume], l.Cycle, text.Count(len(t.days), "day"), text.Count(t.periodsInUse(), "period"),
 		100*shown[shownDaySD], 100*shown[shownPeriodSD])
 }
 
 // describeRecordedDays counts only the days that are replayed.
-func (k *cycleKind) describeRecordedDays(p *part.Profile, c *calendar) {
+func (l *cycleLearner) describeRecordedDays(p *part.Profile, c *calendar) {
 	p.Count = 0
 	volume, replayed := 0.0, 0
 	for _, days := range c.wholeDays() {
@@ -73,7 +73,7 @@ func (k *cycleKind) describeRecordedDays(p *part.Profile, c *calendar) {
 		replayed += len(days)
 	}
 	p.Family = "recorded days"
-	p.Summary = fmt.Sprintf("%.4g a %s, from %s", volume, k.Cycle, text.Count(replayed, "day"))
+	p.Summary = fmt.Sprintf("%.4g a %s, from %s", volume, l.Cycle, text.Count(replayed, "day"))
 }
 
 // describeGaps sets a profile's range to that of the gaps in open time, in a unit of so many seconds.
@@ -118,9 +118,9 @@ func (c *calendar) noteBreaks(e *examination, name string) {
 // not the user's.
 func (f *cycleFit) noteEarlyStart(e *examination) {
 	const longWait = 3 * hourSlots
-	k := f.kind
-	starts, _ := ParseStarts(&k.Input)
-	size, waited := k.days()*daySlots, 0
+	l := f.learner
+	starts, _ := ParseStarts(&l.Input)
+	size, waited := l.days()*daySlots, 0
 	for ; waited < size; waited++ {
 		slot := (int(starts/slotSeconds)+waited-f.dayStart()+size)%size + f.dayStart()
 		period := slices.IndexFunc(f.periods, func(p cyclePeriod) bool { return slot < p.end })
@@ -130,14 +130,14 @@ func (f *cycleFit) noteEarlyStart(e *examination) {
 	}
 	if waited >= longWait && starts > 0 {
 		e.notef("%s starts at %s, %.3g hours before the log has any arrival",
-			k.Name, k.Starts, float64(waited)/hourSlots)
+			l.Name, l.Starts, float64(waited)/hourSlots)
 	}
 }
 
 // rates describes the posterior, from a fixed set of draws. It goes from midnight to midnight.
 func (f *cycleFit) rates() *part.Rates {
 	const draws = 400
-	shown, form := make([]float64, len(f.kind.parameters())), make(cycleForm, f.kind.formSize())
+	shown, form := make([]float64, len(f.learner.parameters())), make(cycleForm, f.learner.formSize())
 	drawn := make([][]float64, len(f.periods))
 	var s random.Stream
 	s.Open(random.NewKey(0))
@@ -157,7 +157,7 @@ func (f *cycleFit) rates() *part.Rates {
 		r.High = append(r.High, drawn[period][draws-1-draws/40])
 	}
 	// What lies after the cycle's last midnight is shown first.
-	size := f.kind.days() * daySlots
+	size := f.learner.days() * daySlots
 	for period, p := range f.periods {
 		if p.end > size {
 			add(period, p.end-size)

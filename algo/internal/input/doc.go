@@ -4,7 +4,7 @@
 // There are three implementations of [part.Inputs]:
 //   - [Independent] has columns of simple parametric families, and reduces their data to sufficient statistics.
 //   - [Multinormal] has the correlated normal columns of some built-in models, also with sufficient statistics.
-//   - [Kept] has all other inputs. It keeps their rows, and learns from them in the way of each input's [kind].
+//   - [Kept] has all other inputs. It keeps their rows, and learns from them in the way of each input's [learner].
 //
 // [Profile] describes data for the user, and checks it against what the inputs assume.
 //

@@ -11,87 +11,87 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A groupsKind is the [kind] of an input with the key by, which has one distribution for each label of another column:
-// a service time for each type of customer, say. Every group is learnt by the same inner kind. The states are:
+// A groupsLearner is the [learner] of an input with the key by, which has one distribution for each label of another column:
+// a service time for each type of customer, say. Every group is learnt by the same inner learner. The states are:
 //
-//	row:     [the inner kind's columns…, index of the label]
+//	row:     [the inner learner's columns…, index of the label]
 //	summary: [summary of group 1, summary of group 2, …, summary of the pool]
 //	shown:   [mean over all groups, mean₁, sd₁, mean₂, sd₂, …]
-//	form:    [shown₁, form₁, shown₂, form₂, …], which are the inner kind's coordinates for each group
+//	form:    [shown₁, form₁, shown₂, form₂, …], which are the inner learner's coordinates for each group
 //
 // The pool is all the rows together, and is left empty unless some group is rare. Only the commonest groups have their
 // means shown, and the standard deviations are left out unless there is room for those of all groups.
-type groupsKind struct {
+type groupsLearner struct {
 	part.Input
-	inner  kind // The kind of any one group.
-	shown  int  // How many shown coordinates the inner kind has.
-	detail int  // How many groups have their means shown.
-	hasSDs bool // The groups' standard deviations are shown too.
+	inner  learner // The learner of any one group.
+	shown  int     // How many shown coordinates the inner learner has.
+	detail int     // How many groups have their means shown.
+	hasSDs bool    // The groups' standard deviations are shown too.
 }
 
 // fewestInGroup is how many observations a group needs to show its own spread. One with fewer is rare.
 const fewestInGroup = 5
 
-func newGroupsKind(in part.Input, details int) *groupsKind {
-	k := &groupsKind{Input: in, detail: min(len(in.Labels), details), hasSDs: 2*len(in.Labels) <= details}
-	k.inner = k.kindOfGroup("")
-	k.shown = len(k.inner.parameters())
-	return k
+func newGroupsLearner(in part.Input, details int) *groupsLearner {
+	l := &groupsLearner{Input: in, detail: min(len(in.Labels), details), hasSDs: 2*len(in.Labels) <= details}
+	l.inner = l.learnerOfGroup("")
+	l.shown = len(l.inner.parameters())
+	return l
 }
 
-// kindOfGroup returns the inner kind, named after the group with the given label.
-func (k *groupsKind) kindOfGroup(label string) kind {
+// learnerOfGroup returns the inner learner, named after the group with the given label.
+func (l *groupsLearner) learnerOfGroup(label string) learner {
 	// A request has every group's table, so many groups get shorter ones.
 	const entriesInAll, fewestEntries = 1024, 32
-	plain := plainOf(k.Input)
-	plain.Name = strings.TrimSpace(k.Name + " " + label)
+	plain := plainOf(l.Input)
+	plain.Name = strings.TrimSpace(l.Name + " " + label)
 	plain.By, plain.Labels = "", nil
 	plain.isGroup = true
-	for plain.entries > fewestEntries && plain.entries*len(k.Labels) > entriesInAll {
+	for plain.entries > fewestEntries && plain.entries*len(l.Labels) > entriesInAll {
 		plain.entries /= 2
 	}
-	return kindOf(plain, 0)
+	return learnerOf(plain, 0)
 }
 
-func (k *groupsKind) columns() []part.Column {
-	labels := part.Column{Name: k.By, Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: true, IsCompanion: true}
-	return append(k.inner.columns(), labels)
+func (l *groupsLearner) columns() []part.Column {
+	labels := part.Column{Name: l.By, Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: true, IsCompanion: true}
+	return append(l.inner.columns(), labels)
 }
 
-func (k *groupsKind) parameters() []part.Parameter {
+func (l *groupsLearner) parameters() []part.Parameter {
 	parameters := []part.Parameter{location("mean")}
-	for _, label := range k.Labels[:k.detail] {
+	for _, label := range l.Labels[:l.detail] {
 		parameters = append(parameters, detail(label+" mean"))
-		if k.hasSDs {
+		if l.hasSDs {
 			parameters = append(parameters, detail(label+" sd"))
 		}
 	}
-	return withPrefix(k.Name, parameters...)
+	return withPrefix(l.Name, parameters...)
 }
 
-func (k *groupsKind) groupSize() int { return k.shown + k.inner.formSize() }
-func (k *groupsKind) formSize() int  { return max(len(k.Labels), 1) * k.groupSize() }
-func (k *groupsKind) least() int     { return k.inner.least() }
+func (l *groupsLearner) groupSize() int { return l.shown + l.inner.formSize() }
+func (l *groupsLearner) formSize() int  { return max(len(l.Labels), 1) * l.groupSize() }
+func (l *groupsLearner) least() int     { return l.inner.least() }
 
 // groupOf returns one group's shown coordinates and form.
-func (k *groupsKind) groupOf(form []float64, group int) (ownShown, ownForm []float64) {
-	own := form[group*k.groupSize():][:k.groupSize()]
-	return own[:k.shown], own[k.shown:]
+func (l *groupsLearner) groupOf(form []float64, group int) (ownShown, ownForm []float64) {
+	own := form[group*l.groupSize():][:l.groupSize()]
+	return own[:l.shown], own[l.shown:]
 }
 
-func (k *groupsKind) at(_, form []float64) part.Distribution {
-	d := part.Distribution{Family: "groups", Labels: k.Labels, Groups: make([]part.Distribution, len(k.Labels))}
+func (l *groupsLearner) at(_, form []float64) part.Distribution {
+	d := part.Distribution{Family: "groups", Labels: l.Labels, Groups: make([]part.Distribution, len(l.Labels))}
 	for group := range d.Groups {
-		d.Groups[group] = k.inner.at(k.groupOf(form, group))
+		d.Groups[group] = l.inner.at(l.groupOf(form, group))
 	}
 	return d
 }
 
 // splitByLabel returns the rows of each group, and all the rows together, without the column of labels.
-func (k *groupsKind) splitByLabel(rows []float64) (groups [][]float64, all []float64) {
-	width := len(k.inner.columns())
-	rows = withRelativeWeightsAsShares(&k.Input, rows)
-	groups = make([][]float64, len(k.Labels))
+func (l *groupsLearner) splitByLabel(rows []float64) (groups [][]float64, all []float64) {
+	width := len(l.inner.columns())
+	rows = withRelativeWeightsAsShares(&l.Input, rows)
+	groups = make([][]float64, len(l.Labels))
 	for row := range slices.Chunk(rows, width+1) {
 		if label := row[width]; !math.IsNaN(label) {
 			groups[int(label)] = append(groups[int(label)], row[:width]...)
@@ -101,52 +101,52 @@ func (k *groupsKind) splitByLabel(rows []float64) (groups [][]float64, all []flo
 }
 
 // isRare reports whether a group has too few observations to be fitted alone, and no guess to make up for them.
-func (k *groupsKind) isRare(s summary) bool {
-	return k.Guess == nil && s.count() < max(fewestInGroup, k.least())
+func (l *groupsLearner) isRare(s summary) bool {
+	return l.Guess == nil && s.count() < max(fewestInGroup, l.least())
 }
 
 // summarise writes each group's summary, and then that of all the rows if any group is rare.
-func (k *groupsKind) summarise(stats, rows []float64) []float64 {
-	groups, all := k.splitByLabel(rows)
+func (l *groupsLearner) summarise(stats, rows []float64) []float64 {
+	groups, all := l.splitByLabel(rows)
 	needsPool := false
 	for _, own := range groups {
 		start := len(stats)
-		stats = k.inner.summarise(stats, own)
-		s, _ := k.inner.read(stats[start:])
-		needsPool = needsPool || k.isRare(s)
+		stats = l.inner.summarise(stats, own)
+		s, _ := l.inner.read(stats[start:])
+		needsPool = needsPool || l.isRare(s)
 	}
 	if !needsPool {
 		all = nil
 	}
-	return k.inner.summarise(stats, all)
+	return l.inner.summarise(stats, all)
 }
 
-func (k *groupsKind) read(stats []float64) (summary, []float64) {
-	f := &groupsFit{kind: k, summaries: make([]summary, len(k.Labels))}
+func (l *groupsLearner) read(stats []float64) (summary, []float64) {
+	f := &groupsFit{learner: l, summaries: make([]summary, len(l.Labels))}
 	for group := range f.summaries {
-		f.summaries[group], stats = k.inner.read(stats)
+		f.summaries[group], stats = l.inner.read(stats)
 	}
-	f.pool, stats = k.inner.read(stats)
+	f.pool, stats = l.inner.read(stats)
 	return f, stats
 }
 
-func (k *groupsKind) examine(e *examination, rows []float64) (profiles []part.Profile) {
-	groups, _ := k.splitByLabel(rows)
-	width := len(k.inner.columns())
+func (l *groupsLearner) examine(e *examination, rows []float64) (profiles []part.Profile) {
+	groups, _ := l.splitByLabel(rows)
+	width := len(l.inner.columns())
 	// The loop subtracts each group's rows. That leaves those with no label, such as the rows of another input's file.
 	unlabelled := len(rows) / (width + 1)
-	summaries := sync.OnceValue(func() *groupsFit { return summaryOf(k, rows).(*groupsFit) })
+	summaries := sync.OnceValue(func() *groupsFit { return summaryOf(l, rows).(*groupsFit) })
 	// The groups share the input's significance level, by Bonferroni's correction.
 	level := e.level
 	e.level /= float64(len(groups))
 	for group, own := range groups {
 		unlabelled -= len(own) / width
 		var rare *rareFit
-		if o := observe(&k.Input, own); o.count() < fewestInGroup {
+		if o := observe(&l.Input, own); o.count() < fewestInGroup {
 			rare = summaries().rareFitOf(group)
 		}
-		for _, p := range k.examineGroup(e, k.Labels[group], own, rare) {
-			p.Input, p.Group = k.Name, k.Labels[group]
+		for _, p := range l.examineGroup(e, l.Labels[group], own, rare) {
+			p.Input, p.Group = l.Name, l.Labels[group]
 			profiles = append(profiles, p)
 		}
 	}
@@ -156,14 +156,14 @@ func (k *groupsKind) examine(e *examination, rows []float64) (profiles []part.Pr
 }
 
 // examineGroup describes the rows of one group. rare is nil unless the group borrows its spread from the others.
-func (k *groupsKind) examineGroup(e *examination, label string, rows []float64, rare *rareFit) []part.Profile {
-	inner, name := k.kindOfGroup(label), k.Name+" "+label
+func (l *groupsLearner) examineGroup(e *examination, label string, rows []float64, rare *rareFit) []part.Profile {
+	inner, name := l.learnerOfGroup(label), l.Name+" "+label
 	if label == part.BlankLabel {
 		e.notef("the rows of %s with a blank %s are a group of their own, with the label %q; "+
-			"to leave them out, use where", k.Name, k.By, label)
+			"to leave them out, use where", l.Name, l.By, label)
 	}
 	if rare != nil {
-		// The inner kind would warn of a fit that is not the one in use.
+		// The inner learner would warn of a fit that is not the one in use.
 		silent := &examination{account: e.account, refusals: e.refusals}
 		p := inner.examine(silent, rows)[0]
 		e.account, e.refusals = silent.account, silent.refusals
@@ -174,7 +174,7 @@ func (k *groupsKind) examineGroup(e *examination, label string, rows []float64, 
 		return []part.Profile{p}
 	}
 	profiles := inner.examine(e, rows)
-	if profiles[0].Count > 0 || k.Guess != nil {
+	if profiles[0].Count > 0 || l.Guess != nil {
 		return profiles
 	}
 	e.warnf(emptyGroup, name, "%s has no observation, so it takes the distribution of all rows; "+
@@ -187,7 +187,7 @@ func (k *groupsKind) examineGroup(e *examination, label string, rows []float64, 
 
 // A groupsFit is the groups' summaries, and once it is fitted their posteriors.
 type groupsFit struct {
-	kind      *groupsKind
+	learner   *groupsLearner
 	summaries []summary
 	pool      summary
 
@@ -195,10 +195,10 @@ type groupsFit struct {
 	pooled fitted   // The posterior from all the rows, or nil if no group needs it.
 }
 
-// count returns a number to compare with the kind's least. If any group is rare, the pool must have enough
+// count returns a number to compare with the learner's least. If any group is rare, the pool must have enough
 // observations. Otherwise no group falls short, and the first stands for all.
 func (f *groupsFit) count() int {
-	if len(f.summaries) == 0 || slices.ContainsFunc(f.summaries, f.kind.isRare) {
+	if len(f.summaries) == 0 || slices.ContainsFunc(f.summaries, f.learner.isRare) {
 		return f.pool.count()
 	}
 	return f.summaries[0].count()
@@ -210,7 +210,7 @@ func (f *groupsFit) fit() fitted {
 		switch rare := f.rareFitOf(group); {
 		case rare != nil:
 			f.each[group] = rare
-		case s.count() >= f.kind.least():
+		case s.count() >= f.learner.least():
 			f.each[group] = s.fit()
 		case f.pooled == nil:
 			// Nothing of its own can be fitted. With data in stages, its rows may be yet to come.
@@ -225,7 +225,7 @@ func (f *groupsFit) fit() fitted {
 func (f *groupsFit) rareFitOf(group int) *rareFit {
 	s := f.summaries[group]
 	own := plainFitOf(s)
-	if own == nil || own.data.width > 1 || s.count() == 0 || !f.kind.isRare(s) {
+	if own == nil || own.data.width > 1 || s.count() == 0 || !f.learner.isRare(s) {
 		return nil
 	}
 	// The mean of the exact values is not the level of a group in which some rows were cut short or entered late.
@@ -236,7 +236,7 @@ func (f *groupsFit) rareFitOf(group int) *rareFit {
 	for i, other := range f.summaries {
 		groups[i] = plainFitOf(other).data
 	}
-	return newRareFit(own.kind, own.data, newCommonSpread(groups, plainFitOf(f.pool).data))
+	return newRareFit(own.learner, own.data, newCommonSpread(groups, plainFitOf(f.pool).data))
 }
 
 // plainFitOf returns the part of a summary that holds its exact values, or nil if it is of blocks or a guess.
@@ -251,15 +251,15 @@ func plainFitOf(s summary) *plainFit {
 }
 
 func (f *groupsFit) set(s *random.Stream, shown, form []float64) {
-	k := f.kind
+	l := f.learner
 	var pooled []float64 // The one draw that all groups without a posterior of their own share.
 	var sum, total float64
 	// Appending to details fills shown in place, after the overall mean.
 	details := shown[:1]
 	for group, own := range f.each {
-		ownShown, ownForm := k.groupOf(form, group)
+		ownShown, ownForm := l.groupOf(form, group)
 		// The group's form directly follows its shown coordinates, so whole spans both.
-		switch whole := ownShown[:k.groupSize()]; {
+		switch whole := ownShown[:l.groupSize()]; {
 		case own != nil:
 			own.set(s, ownShown, ownForm)
 		case pooled == nil:
@@ -268,14 +268,14 @@ func (f *groupsFit) set(s *random.Stream, shown, form []float64) {
 		default:
 			copy(whole, pooled)
 		}
-		mean, sd := momentsOf(k.inner.at(ownShown, ownForm))
+		mean, sd := momentsOf(l.inner.at(ownShown, ownForm))
 		weight := float64(max(f.summaries[group].count(), 1))
 		sum += weight * mean
 		total += weight
-		if group < k.detail {
+		if group < l.detail {
 			details = append(details, mean)
 		}
-		if k.hasSDs {
+		if l.hasSDs {
 			details = append(details, sd)
 		}
 	}
@@ -289,7 +289,7 @@ func (f *groupsFit) problem(posterior bool) string {
 			continue
 		}
 		if problem := own.problem(posterior); problem != "" {
-			return strings.Replace(problem, "%s", "%s "+strings.ReplaceAll(f.kind.Labels[group], "%", "%%"), 1)
+			return strings.Replace(problem, "%s", "%s "+strings.ReplaceAll(f.learner.Labels[group], "%", "%%"), 1)
 		}
 	}
 	return ""

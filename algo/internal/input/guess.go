@@ -15,7 +15,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// A guessKind is the [kind] of an input for which the user has guessed a distribution, and which may have data too.
+// A guessLearner is the [learner] of an input for which the user has guessed a distribution, and which may have data too.
 // The guess's worth is the number of observations that it counts as. A worth of 0 means that the guess is certain.
 //
 // The prior is a Dirichlet process, with the guess as its base and the worth as its concentration: Ferguson, "A
@@ -24,18 +24,18 @@ import (
 //
 // The summary is a [sample] of the data, and the shown coordinates of θ are [mean, sd]. The form is a table, as in
 // bootstrap.go, with an entry for each stratum of the guess and each stratum of the data.
-type guessKind struct {
-	plainKind
+type guessLearner struct {
+	plainLearner
 	base part.Distribution // The guessed distribution. Its Family is "" if it was stated as three quantiles.
 }
 
 // guessStrata is the number of equally likely intervals into which a guess is cut. Each gets a random weight.
 const guessStrata = 128
 
-func newGuessKind(plain plainKind) *guessKind {
+func newGuessLearner(plain plainLearner) *guessLearner {
 	base := baseOf(plain.Guess, plain.Family)
 	plain.family = nil
-	return &guessKind{plainKind: plain, base: base}
+	return &guessLearner{plainLearner: plain, base: base}
 }
 
 // baseOf returns the distribution that a guess states. A mean and a standard deviation are those of the
@@ -109,32 +109,32 @@ func imagined(g *part.Guess, family *distribution) (values []float64) {
 	return values
 }
 
-func (k *guessKind) least() int    { return 0 }
-func (k *guessKind) formSize() int { return formSize(k.entries+guessStrata, 1) }
+func (l *guessLearner) least() int    { return 0 }
+func (l *guessLearner) formSize() int { return formSize(l.entries+guessStrata, 1) }
 
-func (k *guessKind) isCertain() bool { return k.Guess.Worth == 0 }
+func (l *guessLearner) isCertain() bool { return l.Guess.Worth == 0 }
 
-func (k *guessKind) at(_, form []float64) part.Distribution {
-	if k.isCertain() && k.base.Family != "" {
-		return k.base
+func (l *guessLearner) at(_, form []float64) part.Distribution {
+	if l.isCertain() && l.base.Family != "" {
+		return l.base
 	}
 	return readForm(form, 1)
 }
 
-func (k *guessKind) read(stats []float64) (summary, []float64) {
+func (l *guessLearner) read(stats []float64) (summary, []float64) {
 	data, rest := readSample(stats, 1)
-	return &guessFit{kind: k, data: data}, rest
+	return &guessFit{learner: l, data: data}, rest
 }
 
-func (k *guessKind) examine(e *examination, rows []float64) []part.Profile {
-	o := observe(&k.Input, rows)
+func (l *guessLearner) examine(e *examination, rows []float64) []part.Profile {
+	o := observe(&l.Input, rows)
 	e.accountFor(&o)
-	p := k.profileOf(strings.Join(k.Columns, ""), &o)
+	p := l.profileOf(strings.Join(l.Columns, ""), &o)
 	p.Family, p.Chosen = "", false
 	describe(&p, o.values, o.weights, &plainFit{})
-	describeGuess(&p, k.base, k.Guess)
-	e.checkGuess(k.Name, k.base, k.Guess, &o)
-	e.addSeries(&k.plainKind, k.Name, o.rows, o.values)
+	describeGuess(&p, l.base, l.Guess)
+	e.checkGuess(l.Name, l.base, l.Guess, &o)
+	e.addSeries(&l.plainLearner, l.Name, o.rows, o.values)
 	return []part.Profile{p}
 }
 
@@ -209,10 +209,10 @@ func (e *examination) checkGuess(name string, base part.Distribution, g *part.Gu
 	}
 }
 
-// A guessFit is the [summary] of a guessKind. After its method fit has been called, it is also the [fitted] posterior.
+// A guessFit is the [summary] of a guessLearner. After its method fit has been called, it is also the [fitted] posterior.
 type guessFit struct {
-	kind *guessKind
-	data *sample
+	learner *guessLearner
+	data    *sample
 	// nodes[k] is the guess's quantile at k/len(nodes).
 	// Quantiles between nodes are interpolated linearly, except in the first and last strata, so nodes[0] is not used.
 	nodes   []float64
@@ -228,9 +228,9 @@ func (f *guessFit) fit() fitted {
 	const fewestToBeWhole = 5
 	f.nodes = make([]float64, guessStrata*nodesPerStratum)
 	for k := 1; k < len(f.nodes); k++ {
-		f.nodes[k] = quantileOf(f.kind.base, float64(k)/float64(len(f.nodes)))
+		f.nodes[k] = quantileOf(f.learner.base, float64(k)/float64(len(f.nodes)))
 	}
-	f.isWhole = f.data.whole && f.count() >= fewestToBeWhole && !slices.ContainsFunc(f.kind.Guess.Numbers, isFraction)
+	f.isWhole = f.data.whole && f.count() >= fewestToBeWhole && !slices.ContainsFunc(f.learner.Guess.Numbers, isFraction)
 	return f
 }
 
@@ -238,7 +238,7 @@ func (f *guessFit) fit() fitted {
 // quantiles of a gamma would take most of a quick simulation's time.
 func (f *guessFit) quantile(stratum int, place float64) float64 {
 	if stratum == 0 || stratum == guessStrata-1 {
-		return quantileOf(f.kind.base, min((float64(stratum)+place)/guessStrata, 1-1e-15))
+		return quantileOf(f.learner.base, min((float64(stratum)+place)/guessStrata, 1-1e-15))
 	}
 	node, fraction := math.Modf(place * nodesPerStratum)
 	below := f.nodes[stratum*nodesPerStratum+int(node):]
@@ -248,8 +248,8 @@ func (f *guessFit) quantile(stratum int, place float64) float64 {
 func (f *guessFit) set(s *random.Stream, shown, form []float64) {
 	entries := make([]entry, 0, guessStrata+len(f.data.strata))
 	for stratum := range guessStrata {
-		weight, place := drawStratum(s, cmp.Or(f.kind.Guess.Worth, 1)/guessStrata)
-		if f.kind.isCertain() {
+		weight, place := drawStratum(s, cmp.Or(f.learner.Guess.Worth, 1)/guessStrata)
+		if f.learner.isCertain() {
 			weight = 1
 		}
 		value := f.quantile(stratum, place)
@@ -264,15 +264,15 @@ func (f *guessFit) set(s *random.Stream, shown, form []float64) {
 	}
 	slices.SortStableFunc(entries, func(a, b entry) int { return cmp.Compare(a.value, b.value) })
 	setTable(entries, shown, form)
-	if f.kind.isCertain() { // nothing about it is in doubt
+	if f.learner.isCertain() { // nothing about it is in doubt
 		shown[0], shown[1] = f.certainMoments()
 	}
 }
 
 // certainMoments returns the mean and standard deviation of the guess itself, free of the noise in a drawn table.
 func (f *guessFit) certainMoments() (mean, sd float64) {
-	if f.kind.base.Family != "" {
-		return momentsOf(f.kind.base)
+	if f.learner.base.Family != "" {
+		return momentsOf(f.learner.base)
 	}
 	var t stats.Tally
 	for stratum := range guessStrata {

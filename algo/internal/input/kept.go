@@ -9,7 +9,7 @@ import (
 )
 
 // Kept is a set of independent inputs of which some have no sufficient statistics, so it keeps the data itself.
-// It joins the inputs' columns into one row and their parameters into one θ, and leaves the learning to each [kind].
+// It joins the inputs' columns into one row and their parameters into one θ, and leaves the learning to each [learner].
 //
 // The first number of its statistics tells which of two layouts they have:
 //
@@ -36,7 +36,7 @@ const (
 
 // A placed is one input, with the positions of its numbers in a row and in θ.
 type placed struct {
-	kind
+	learner
 	input         part.Input
 	column, width int // Its columns are row[column : column+width].
 	lo, hi        int // Its shown coordinates are theta[lo:hi].
@@ -53,9 +53,9 @@ func NeedsKeeping(in part.Input) bool {
 // Keep lays out the given inputs, whose settings must have been validated.
 func Keep(inputs []part.Input) *Kept {
 	k := &Kept{}
-	for i, own := range kindsOf(inputs) {
+	for i, own := range learnersOf(inputs) {
 		p := placed{
-			kind: own, input: inputs[i],
+			learner: own, input: inputs[i],
 			column: len(k.layout.Columns), lo: len(k.parameters), form: k.hidden,
 		}
 		k.layout.Columns = append(k.layout.Columns, own.columns()...)
@@ -78,7 +78,7 @@ func Keep(inputs []part.Input) *Kept {
 	return k
 }
 
-// split returns an input's shown coordinates of θ, and its form. The form runs on to the end of theta, so a kind must
+// split returns an input's shown coordinates of θ, and its form. The form runs on to the end of theta, so a learner must
 // use only the first formSize numbers of it.
 func (k *Kept) split(p *placed, theta []float64) (shown, form []float64) {
 	return theta[p.lo:p.hi], theta[len(k.parameters)+p.form:]

@@ -31,22 +31,22 @@ const (
 // CheckArrivals compares what the fit of an input with gaps generates with the times in its column.
 // With mayReplay, and a family that is left to the data, a fit that disagrees gives way to the recorded arrivals.
 func CheckArrivals(in part.Input, column []float64, mayReplay bool) part.ArrivalCheck {
-	k := fittedArrivals(in, mostDetails)
-	check := part.ArrivalCheck{Misfit: k.misfit(column)}
+	l := fittedArrivals(in, mostDetails)
+	check := part.ArrivalCheck{Misfit: l.misfit(column)}
 	if check.Misfit == "" || !mayReplay || in.Family != Auto || in.Guess != nil {
 		return check
 	}
-	if r := k.recording(column); r != nil {
+	if r := l.recording(column); r != nil {
 		check.Room = r.room()
 	}
 	return check
 }
 
 // reportMisfit tells the user of any misfit, and returns it. Live data has not been checked before.
-func (e *examination) reportMisfit(in *part.Input, k arrivalsKind, column []float64) string {
+func (e *examination) reportMisfit(in *part.Input, l arrivalsLearner, column []float64) string {
 	check := in.Arrivals
 	if check == nil {
-		check = &part.ArrivalCheck{Misfit: k.misfit(column)}
+		check = &part.ArrivalCheck{Misfit: l.misfit(column)}
 	}
 	switch {
 	case check.Misfit == "":
@@ -96,14 +96,14 @@ func dayMeanMisfit(logged, fitted float64) string {
 		countWords(logged), countWords(fitted))
 }
 
-// estimateOf returns the distribution at a kind's estimate from a summary, and whether that has enough to judge.
-func estimateOf(k kind, s summary) (d part.Distribution, isEnough bool) {
-	if s.count() < max(k.least(), fewestToCheck) {
+// estimateOf returns the distribution at a learner's estimate from a summary, and whether that has enough to judge.
+func estimateOf(l learner, s summary) (d part.Distribution, isEnough bool) {
+	if s.count() < max(l.least(), fewestToCheck) {
 		return d, false
 	}
-	shown, form := make([]float64, len(k.parameters())), make([]float64, k.formSize())
+	shown, form := make([]float64, len(l.parameters())), make([]float64, l.formSize())
 	s.fit().set(nil, shown, form)
-	return k.at(shown, form), true
+	return l.at(shown, form), true
 }
 
 // checkingStream returns that for a log of so many arrivals. A log always gets the same verdict, and the luck of one
@@ -126,16 +126,16 @@ func countIn(times []float64, length float64, windows int) []float64 {
 	return counts
 }
 
-func (k *gapsKind) misfit(column []float64) string {
+func (l *gapsLearner) misfit(column []float64) string {
 	// It generates so many times the log's gaps, which keeps its own noise well below the log's.
 	const times, fewest, most = 30, 5000, 200_000
-	g := gapsOf(&k.input, column)
-	fit, isEnough := estimateOf(k.kind, summaryOf(k.kind, g.gaps))
-	if !isEnough || k.input.Unit == "" || !(floats.Sum(g.gaps) > 0) {
+	g := gapsOf(&l.input, column)
+	fit, isEnough := estimateOf(l.learner, summaryOf(l.learner, g.gaps))
+	if !isEnough || l.input.Unit == "" || !(floats.Sum(g.gaps) > 0) {
 		return ""
 	}
 	// A stated family or stated blocks may well be how the user means to model such arrivals.
-	if g.log.comeTogether() && k.input.Family == Auto {
+	if g.log.comeTogether() && l.input.Family == Auto {
 		return "several arrivals often come at once, and the fit does not keep how many"
 	}
 	draw := fit.Drawer(checkingStream(len(g.gaps)), 1)
@@ -149,7 +149,7 @@ func (k *gapsKind) misfit(column []float64) string {
 		return dayMeanMisfit(day/logged, day/fitted)
 	}
 	return cmp.Or(
-		k.dailyPeak(g),
+		l.dailyPeak(g),
 		inWindows(g.gaps, generated, day).spreadMisfit("a day"),
 		inWindows(g.gaps, generated, hour).spreadMisfit("an hour"),
 	)
@@ -164,8 +164,8 @@ func meansDiffer(logged, generated []float64) bool {
 	return math.Abs(difference) > distuv.UnitNormal.Quantile(1-misfitLevel/2)*stdErr
 }
 
-func (k *cycleKind) misfit(column []float64) string {
-	log := k.logOf(column)
+func (l *cycleLearner) misfit(column []float64) string {
+	log := l.logOf(column)
 	c := log.calendar
 	if c == nil {
 		return ""
@@ -174,12 +174,12 @@ func (k *cycleKind) misfit(column []float64) string {
 		return "several arrivals often come at once in the log, and never in the fit"
 	}
 	table := c.bestTable()
-	s, _ := k.read(appendCounts(nil, table))
-	fit, isEnough := estimateOf(k, s)
+	s, _ := l.read(appendCounts(nil, table))
+	fit, isEnough := estimateOf(l, s)
 	if !isEnough {
 		return ""
 	}
-	hours := k.countHours(c, fit.Cycle)
+	hours := l.countHours(c, fit.Cycle)
 	days := hours.totals()
 	if _, logged, fitted, found := days.biasedCount(leastDayBias); found {
 		return dayMeanMisfit(logged, fitted)
@@ -227,12 +227,12 @@ func spacingMisfit(times []float64) string {
 
 // countHours counts the arrivals in each hour of the log's whole days, and of days that it generates.
 // A day of the cycle that has no whole day in the log is left out.
-func (k *cycleKind) countHours(c *calendar, fit *part.Cycle) (samples countSamples) {
+func (l *cycleLearner) countHours(c *calendar, fit *part.Cycle) (samples countSamples) {
 	const fewestCycles, mostCycles, mostArrivals = 30, 300, 400_000
 	cycles := mostArrivals * len(c.loggedDays()) / c.cycleDays / c.total
 	cycles = min(max(cycles, fewestCycles), mostCycles)
 	generated := make([]float64, cycles*c.cycleDays*dayHours)
-	hoursInUnit := k.unitSeconds() / hourSeconds
+	hoursInUnit := l.unitSeconds() / hourSeconds
 	s := checkingStream(c.total)
 	draw := (&part.Distribution{Cycle: unroll(fit, cycles, s)}).Drawer(s, 1)
 	for hour := draw()[0] * hoursInUnit; hour < float64(len(generated)); hour += draw()[0] * hoursInUnit {

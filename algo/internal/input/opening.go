@@ -82,10 +82,10 @@ func FollowOpeningHours(inputs []part.Input) {
 }
 
 // noteOpeningHours says so if the input's cycle comes from its log, and not from the study.
-func (k *cycleKind) noteOpeningHours(e *examination) {
-	if k.Arrivals.FollowsOpeningHours() {
+func (l *cycleLearner) noteOpeningHours(e *examination) {
+	if l.Arrivals.FollowsOpeningHours() {
 		e.notef("%s follows the opening hours of its log: a simulation begins at %s, and nobody arrives while it is "+
 			"closed; to begin at another time, give it cycle: day and starts; to simulate only open time, "+
-			"give it a longest_gap below its nights", k.Name, k.Starts)
+			"give it a longest_gap below its nights", l.Name, l.Starts)
 	}
 }

@@ -27,12 +27,12 @@ func (g *gapSeries) arrivalSeconds() []float64 {
 }
 
 // dailyPeak tests whether the open hours differ in their rates, by more than their counts differ from day to day.
-func (k *gapsKind) dailyPeak(g *gapSeries) string {
+func (l *gapsLearner) dailyPeak(g *gapSeries) string {
 	const leastVariation = 0.1 // the standard deviation of the rate, over its mean
 	if len(g.gaps) < fewestToCheck {
 		return ""
 	}
-	c := newCycleCalendar(g.arrivalSeconds(), 1, k.input.LongestGap*g.log.unit)
+	c := newCycleCalendar(g.arrivalSeconds(), 1, l.input.LongestGap*g.log.unit)
 	if typicalDay(c.loggedDays()) < busyDay { // so that no queue forms at any hour
 		return ""
 	}

@@ -8,104 +8,104 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A plainKind is the [kind] of an input whose draws are independent and identically distributed. Its summary is one
+// A plainLearner is the [learner] of an input whose draws are independent and identically distributed. Its summary is one
 // [sample] of the data. Its part of θ depends on the family that the study names:
 //   - For a parametric family, the shown coordinates are the family's parameters, and there is no form.
 //   - For empirical and auto, they are the mean and standard deviation of each column. The form then holds a table of
 //     resampled observations, or the family that auto chose with its parameters. bootstrap.go has that layout.
-type plainKind struct {
+type plainLearner struct {
 	part.Input
 	family  *distribution // The parametric family that the study names, or nil.
 	entries int           // The most strata in the sample, and so the most entries in the table.
 	isGroup bool          // This is one group of an input that is split by the labels of another column.
 }
 
-func (k *plainKind) columns() (columns []part.Column) {
-	for _, name := range k.Columns {
-		c := part.Column{Name: name, Optional: true, Unit: k.Unit, To: k.To}
-		if k.family != nil {
-			c.Range, c.Whole = k.family.values, k.family.whole
+func (l *plainLearner) columns() (columns []part.Column) {
+	for _, name := range l.Columns {
+		c := part.Column{Name: name, Optional: true, Unit: l.Unit, To: l.To}
+		if l.family != nil {
+			c.Range, c.Whole = l.family.values, l.family.whole
 		}
-		if k.mayBeText() {
+		if l.mayBeText() {
 			c.Labels = part.LabelsIfText
 		}
 		columns = append(columns, c)
 	}
-	return append(columns, companionsOf(&k.Input)...)
+	return append(columns, companionsOf(&l.Input)...)
 }
 
 // mayBeText reports whether the input's column may turn out to hold labels, since none of its settings needs numbers.
-func (k *plainKind) mayBeText() bool {
-	takesNumbers := k.Rows || k.Unit != "" || isPartial(&k.Input) || k.Blocks > 0 || k.Guess != nil || k.isGroup
-	return !takesNumbers && (k.Family == Auto || k.Family == Empirical)
+func (l *plainLearner) mayBeText() bool {
+	takesNumbers := l.Rows || l.Unit != "" || isPartial(&l.Input) || l.Blocks > 0 || l.Guess != nil || l.isGroup
+	return !takesNumbers && (l.Family == Auto || l.Family == Empirical)
 }
 
-func (k *plainKind) parameters() (parameters []part.Parameter) {
+func (l *plainLearner) parameters() (parameters []part.Parameter) {
 	own := []part.Parameter{location("mean"), scale("sd")}
-	if k.family != nil {
-		own = k.family.parameters
+	if l.family != nil {
+		own = l.family.parameters
 	}
 	// Where another input may read the same column in another way, only the input's name tells them apart.
-	mayShareColumn := k.TimeOfDay != "" || k.To != "" || isPartial(&k.Input) || k.Where != "" ||
-		k.Weights != "" && !k.Rows
-	if len(k.Columns) == 0 || mayShareColumn {
-		return withPrefix(k.Name, own...)
+	mayShareColumn := l.TimeOfDay != "" || l.To != "" || isPartial(&l.Input) || l.Where != "" ||
+		l.Weights != "" && !l.Rows
+	if len(l.Columns) == 0 || mayShareColumn {
+		return withPrefix(l.Name, own...)
 	}
-	for _, name := range k.Columns {
+	for _, name := range l.Columns {
 		parameters = append(parameters, withPrefix(name, own...)...)
 	}
 	return parameters
 }
 
-func (k *plainKind) formSize() int {
-	if k.family != nil {
+func (l *plainLearner) formSize() int {
+	if l.family != nil {
 		return 0
 	}
-	return formSize(k.entries, k.Width())
+	return formSize(l.entries, l.Width())
 }
 
-func (k *plainKind) least() int {
-	if k.family == nil {
+func (l *plainLearner) least() int {
+	if l.family == nil {
 		return 1
 	}
-	return max(k.family.least, len(k.family.parameters))
+	return max(l.family.least, len(l.family.parameters))
 }
 
-func (k *plainKind) at(shown, form []float64) part.Distribution {
-	if k.family != nil {
-		return k.family.at(shown)
+func (l *plainLearner) at(shown, form []float64) part.Distribution {
+	if l.family != nil {
+		return l.family.at(shown)
 	}
-	return readForm(form, k.Width())
+	return readForm(form, l.Width())
 }
 
 // sampleOf returns the sample of some observations. If the input has a guess and a parametric family, the guess acts
 // as a prior by adding imagined observations.
-func (k *plainKind) sampleOf(o *observations) *sample {
+func (l *plainLearner) sampleOf(o *observations) *sample {
 	values, weights := o.values, o.weights
-	if k.Guess != nil && k.family != nil {
-		guessed := imagined(k.Guess, k.family)
+	if l.Guess != nil && l.family != nil {
+		guessed := imagined(l.Guess, l.family)
 		values = slices.Concat(guessed, values)
 		if weights != nil {
 			weights = slices.Concat(slices.Repeat([]float64{1}, len(guessed)), weights)
 		}
 	}
-	return newWeightedSample(values, weights, k.Width(), k.entries)
+	return newWeightedSample(values, weights, l.Width(), l.entries)
 }
 
-func (k *plainKind) summarise(stats, rows []float64) []float64 {
-	o := observe(&k.Input, rows)
-	return k.sampleOf(&o).appendTo(stats)
+func (l *plainLearner) summarise(stats, rows []float64) []float64 {
+	o := observe(&l.Input, rows)
+	return l.sampleOf(&o).appendTo(stats)
 }
 
-func (k *plainKind) read(stats []float64) (summary, []float64) {
-	data, rest := readSample(stats, k.Width())
-	return &plainFit{kind: k, data: data}, rest
+func (l *plainLearner) read(stats []float64) (summary, []float64) {
+	data, rest := readSample(stats, l.Width())
+	return &plainFit{learner: l, data: data}, rest
 }
 
-// A plainFit is the [summary] of a plainKind. After its method fit has been called, it is also the [fitted] posterior.
+// A plainFit is the [summary] of a plainLearner. After its method fit has been called, it is also the [fitted] posterior.
 type plainFit struct {
-	kind *plainKind
-	data *sample
+	learner *plainLearner
+	data    *sample
 	// These are nil if the input is bootstrapped.
 	family    *distribution
 	posterior *posterior
@@ -115,11 +115,11 @@ type plainFit struct {
 func (f *plainFit) count() int { return wholeCount(f.data.plain.n) }
 
 func (f *plainFit) fit() fitted {
-	switch k := f.kind; {
-	case k.family != nil:
-		f.family, f.posterior = k.family, k.family.fit(f.data)
-	case k.Family == Auto && f.data.width == 1:
-		if k.Unit != "" && f.data.isBinary() { // Durations that happen to be 0 or 1 are not Bernoulli trials.
+	switch l := f.learner; {
+	case l.family != nil:
+		f.family, f.posterior = l.family, l.family.fit(f.data)
+	case l.Family == Auto && f.data.width == 1:
+		if l.Unit != "" && f.data.isBinary() { // Durations that happen to be 0 or 1 are not Bernoulli trials.
 			break
 		}
 		f.family, f.posterior = choose(f.data)
@@ -138,7 +138,7 @@ func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 	// The parameters of a family that the study names are the shown coordinates. Those of a family that auto chose go
 	// in the form, after the number that identifies the family, and the shown coordinates get its moments.
 	parameters := shown
-	if f.kind.family == nil {
+	if f.learner.family == nil {
 		parameters = form[1:][:len(f.family.parameters)]
 	}
 	if s == nil {
@@ -146,7 +146,7 @@ func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 	} else {
 		f.posterior.draw(s, parameters)
 	}
-	if f.kind.family == nil {
+	if f.learner.family == nil {
 		form[0] = float64(firstFamily + slices.Index(distributions, f.family))
 		shown[0], shown[1] = f.family.moments(parameters)
 	}
@@ -155,7 +155,7 @@ func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 // closedMoments sets the posterior means and standard deviations of the shown coordinates, if they have a closed form,
 // and reports whether it did. Under auto, only the normal family has the shown mean and sd as its parameters.
 func (f *plainFit) closedMoments(mean, sd []float64) bool {
-	showsParameters := f.kind.family != nil || f.family == named("normal")
+	showsParameters := f.learner.family != nil || f.family == named("normal")
 	if showsParameters && f.posterior.moments != nil {
 		f.posterior.moments(mean, sd)
 		return true
@@ -204,50 +204,50 @@ func (f *plainFit) problem(posterior bool) string {
 }
 
 // profileOf returns the profile of one column, with its names and counts but no histogram yet.
-func (k *plainKind) profileOf(column string, o *observations) part.Profile {
-	if k.To != "" {
-		column += " to " + k.To
+func (l *plainLearner) profileOf(column string, o *observations) part.Profile {
+	if l.To != "" {
+		column += " to " + l.To
 	}
 	return part.Profile{
-		Input: k.Name, Column: column, Family: k.Family, Chosen: k.Family == Auto, Unit: k.Unit,
+		Input: l.Name, Column: column, Family: l.Family, Chosen: l.Family == Auto, Unit: l.Unit,
 		Count: o.count(), Blanks: o.blanks,
 	}
 }
 
 // examine returns a profile for each column. It checks the data against the guess or the family that the study names,
 // or notes what auto has assumed.
-func (k *plainKind) examine(e *examination, rows []float64) (profiles []part.Profile) {
-	o := observe(&k.Input, rows)
+func (l *plainLearner) examine(e *examination, rows []float64) (profiles []part.Profile) {
+	o := observe(&l.Input, rows)
 	e.accountFor(&o)
-	own := &plainFit{kind: k, data: k.sampleOf(&o)}
-	isFitted := k.Family != "" && own.count() >= k.least()
+	own := &plainFit{learner: l, data: l.sampleOf(&o)}
+	isFitted := l.Family != "" && own.count() >= l.least()
 	if isFitted {
 		own.fit()
 	}
-	for column, name := range k.Columns {
-		values, p := columnOf(o.values, column, k.Width()), k.profileOf(name, &o)
+	for column, name := range l.Columns {
+		values, p := columnOf(o.values, column, l.Width()), l.profileOf(name, &o)
 		switch {
 		case own.family != nil:
 			p.Family = own.family.name
 		case isFitted:
 			p.Family = Empirical
 		}
-		if k.Family != "" && k.Guess == nil {
-			p.Needed = k.least()
+		if l.Family != "" && l.Guess == nil {
+			p.Needed = l.least()
 		}
 		describe(&p, values, o.weights, own)
 		profiles = append(profiles, p)
-		e.addSeries(k, name, o.rows, values)
+		e.addSeries(l, name, o.rows, values)
 	}
 	switch {
-	case k.Guess != nil:
-		e.checkGuess(k.Name, baseOf(k.Guess, ""), k.Guess, &o)
-		describeGuess(&profiles[0], baseOf(k.Guess, ""), k.Guess)
-	case k.Family == Auto:
-		e.noteCounts(k.Name, own.family)
+	case l.Guess != nil:
+		e.checkGuess(l.Name, baseOf(l.Guess, ""), l.Guess, &o)
+		describeGuess(&profiles[0], baseOf(l.Guess, ""), l.Guess)
+	case l.Family == Auto:
+		e.noteCounts(l.Name, own.family)
 		e.noteFallback(own)
 	default:
-		e.checkFit(&k.Input, own)
+		e.checkFit(&l.Input, own)
 	}
 	return profiles
 }

@@ -26,15 +26,15 @@ type Reading struct {
 func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings) {
 	e := examination{level: falseAlarms / float64(len(inputs))}
 	first := 0 // The column at which the current input begins.
-	for at, k := range kindsOf(inputs) {
+	for at, l := range learnersOf(inputs) {
 		e.account = part.RowAccount{Input: inputs[at].Name}
 		var rows []float64
-		width := len(k.columns())
+		width := len(l.columns())
 		if width > 0 && data.Values != nil {
 			rows = rowsOf(data.Values, data.Stride, first, width)
 		}
 		e.noteWeights(&inputs[at], rows)
-		for i, p := range k.examine(&e, rows) {
+		for i, p := range l.examine(&e, rows) {
 			if data.Blanks != nil && width > 0 && p.Group == "" {
 				p.Blanks += data.Blanks[first+i]
 			}

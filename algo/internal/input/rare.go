@@ -6,7 +6,7 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
-// This file fits the rare groups of an input that is split by the labels of another column. See [groupsKind].
+// This file fits the rare groups of an input that is split by the labels of another column. See [groupsLearner].
 
 // A rareFit is the belief about a group with too few observations to show their own spread. Its level is their mean,
 // which owes nothing to the other groups: a surgery is not shorter because visits are short. Only the spread is
@@ -61,10 +61,10 @@ func newCommonSpread(groups []*sample, all *sample) commonSpread {
 const borrowedRows = 2
 
 // newRareFit returns the fit of a rare group of single numbers, or nil if the group has no use for a borrowed spread.
-func newRareFit(k *plainKind, data *sample, common commonSpread) *rareFit {
+func newRareFit(l *plainLearner, data *sample, common commonSpread) *rareFit {
 	lowest, _ := common.all.ends()
 	isSigned := lowest < 0
-	family := rareFamily(k, common.all)
+	family := rareFamily(l, common.all)
 	n, mean := data.plain.n, data.plain.mean
 	if family == nil {
 		return nil
@@ -109,7 +109,7 @@ func newRareFit(k *plainKind, data *sample, common commonSpread) *rareFit {
 	}
 	const vague = 0.2 // the squared relative error of the level
 	return &rareFit{
-		plainFit: plainFit{kind: k, data: data, family: family, posterior: p},
+		plainFit: plainFit{learner: l, data: data, family: family, posterior: p},
 		isVague:  !isSigned && variance/n > vague*mean*mean,
 	}
 }
@@ -117,13 +117,13 @@ func newRareFit(k *plainKind, data *sample, common commonSpread) *rareFit {
 // rareFamily returns the stated family, or for auto one whose draws are of the same sort as the input's observations.
 // It returns nil for recorded values that are to be drawn as they are, and for a yes or no, whose level
 // decides its spread.
-func rareFamily(k *plainKind, all *sample) *distribution {
+func rareFamily(l *plainLearner, all *sample) *distribution {
 	lowest, _ := all.ends()
 	switch {
-	case k.Family == "bernoulli":
+	case l.Family == "bernoulli":
 		return nil
-	case k.Family != Auto:
-		return k.family
+	case l.Family != Auto:
+		return l.family
 	case all.isBinary(), all.whole && lowest < 0: // no family has whole numbers of both signs
 		return nil
 	case lowest < 0:

@@ -104,8 +104,8 @@ func readRecording(stats []float64) (_ *recording, rest []float64) {
 }
 
 // recording has the whole days of the log, with a pool for each day of the cycle.
-func (k *cycleKind) recording(column []float64) *recording {
-	c := k.logOf(column).calendar
+func (l *cycleLearner) recording(column []float64) *recording {
+	c := l.logOf(column).calendar
 	if c == nil {
 		return nil
 	}
@@ -131,11 +131,11 @@ func (k *cycleKind) recording(column []float64) *recording {
 	if spare < fewestSpare {
 		return nil
 	}
-	return newRecording(pools, k.unitSeconds())
+	return newRecording(pools, l.unitSeconds())
 }
 
-func (k *cycleKind) describeReplay(r *recording) func(weights [][]float64, shown, form []float64) {
-	hourSteps := hourSeconds * r.perUnit / k.unitSeconds()
+func (l *cycleLearner) describeReplay(r *recording) func(weights [][]float64, shown, form []float64) {
+	hourSteps := hourSeconds * r.perUnit / l.unitSeconds()
 	counts := make([][][]float64, len(r.pools)) // by pool, stretch and hour
 	for day, p := range r.pools {
 		for _, own := range p.stretches {
@@ -157,8 +157,8 @@ func (k *cycleKind) describeReplay(r *recording) func(weights [][]float64, shown
 				second += weight * arrivals * arrivals
 			}
 			for hour, arrivals := range byHour {
-				from := fit.dayStart(k.days()) + day*daySlots + hour*hourSlots
-				k.addVolumes(shown, from, from+hourSlots, arrivals/hourSlots)
+				from := fit.dayStart(l.days()) + day*daySlots + hour*hourSlots
+				l.addVolumes(shown, from, from+hourSlots, arrivals/hourSlots)
 			}
 			excess += second - mean*mean - mean
 			squares += mean * mean
@@ -170,9 +170,9 @@ func (k *cycleKind) describeReplay(r *recording) func(weights [][]float64, shown
 }
 
 // recording has the log's days in open time. A log of few or thin days is cut into equal lengths of time instead.
-func (k *gapsKind) recording(column []float64) *recording {
+func (l *gapsLearner) recording(column []float64) *recording {
 	const fewestDays, fewestInDay = 5, 5
-	g := gapsOf(&k.input, column)
+	g := gapsOf(&l.input, column)
 	if len(g.gaps) < fewestToCheck || floats.Sum(g.gaps) == 0 {
 		return nil
 	}
@@ -204,7 +204,7 @@ func cutEvenly(gaps []float64) (pieces [][]float64) {
 	return pieces
 }
 
-func (k *gapsKind) describeReplay(r *recording) func(weights [][]float64, shown, form []float64) {
+func (l *gapsLearner) describeReplay(r *recording) func(weights [][]float64, shown, form []float64) {
 	stretches := r.pools[0].stretches
 	counts, sums := make([]float64, len(stretches)), make([]float64, len(stretches))
 	squares := make([]float64, len(stretches))

@@ -10,26 +10,26 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A replayKind is arrivals that are drawn as they were recorded, because their fit disagrees with the log.
+// A replayLearner is arrivals that are drawn as they were recorded, because their fit disagrees with the log.
 //
 // A simulation lives through recorded stretches, usually days. The belief is Rubin's Bayesian bootstrap of those
 // stretches, so a range allows for how few of them there were. The fit is still made and drawn. It serves a stage of
 // data that has too few stretches, and a program on the protocol that knows only the fit's keys.
-type replayKind struct {
-	arrivalsKind
+type replayLearner struct {
+	arrivalsLearner
 	input part.Input
 }
 
 // formSize is that of the fit, and then the room for a [replayForm].
-func (k *replayKind) formSize() int { return k.arrivalsKind.formSize() + k.input.Arrivals.Room }
+func (l *replayLearner) formSize() int { return l.arrivalsLearner.formSize() + l.input.Arrivals.Room }
 
-func (k *replayKind) replayForm(form []float64) replayForm {
-	return form[k.arrivalsKind.formSize():][:k.input.Arrivals.Room]
+func (l *replayLearner) replayForm(form []float64) replayForm {
+	return form[l.arrivalsLearner.formSize():][:l.input.Arrivals.Room]
 }
 
-func (k *replayKind) at(shown, form []float64) part.Distribution {
-	d := k.arrivalsKind.at(shown, form)
-	d.Replay = k.replayForm(form).read()
+func (l *replayLearner) at(shown, form []float64) part.Distribution {
+	d := l.arrivalsLearner.at(shown, form)
+	d.Replay = l.replayForm(form).read()
 	if d.Replay != nil && d.Cycle != nil {
 		d.Replay.FollowsClock = true
 		d.Replay.Starts = math.Round(d.Cycle.Starts * d.Replay.PerUnit)
@@ -37,43 +37,43 @@ func (k *replayKind) at(shown, form []float64) part.Distribution {
 	return d
 }
 
-func (k *replayKind) summarise(stats, rows []float64) []float64 {
-	if r := k.recording(rows); r != nil {
+func (l *replayLearner) summarise(stats, rows []float64) []float64 {
+	if r := l.recording(rows); r != nil {
 		stats = r.appendTo(stats)
 	}
-	return k.arrivalsKind.summarise(stats, rows)
+	return l.arrivalsLearner.summarise(stats, rows)
 }
 
-func (k *replayKind) read(stats []float64) (summary, []float64) {
+func (l *replayLearner) read(stats []float64) (summary, []float64) {
 	r, stats := readRecording(stats)
-	own, rest := k.arrivalsKind.read(stats)
-	return &replaySummary{summary: own, kind: k, recording: r}, rest
+	own, rest := l.arrivalsLearner.read(stats)
+	return &replaySummary{summary: own, learner: l, recording: r}, rest
 }
 
 type replaySummary struct {
 	summary
-	kind      *replayKind
+	learner   *replayLearner
 	recording *recording // nil if the stretches are too few
 }
 
 func (s *replaySummary) fit() fitted {
-	f := &replayFit{fitted: s.summary.fit(), kind: s.kind, recording: s.recording}
+	f := &replayFit{fitted: s.summary.fit(), learner: s.learner, recording: s.recording}
 	if s.recording != nil {
-		f.describe = s.kind.describeReplay(s.recording)
+		f.describe = s.learner.describeReplay(s.recording)
 	}
 	return f
 }
 
 type replayFit struct {
 	fitted
-	kind      *replayKind
+	learner   *replayLearner
 	recording *recording
 	describe  func(weights [][]float64, shown, form []float64)
 }
 
 func (f *replayFit) set(s *random.Stream, shown, form []float64) {
 	f.fitted.set(s, shown, form)
-	table := f.kind.replayForm(form)
+	table := f.learner.replayForm(form)
 	clear(table)
 	if f.recording == nil {
 		return

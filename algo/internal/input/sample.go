@@ -188,7 +188,7 @@ func (s *sample) moments(column int) (mean, sd float64) {
 //
 //	[count, len(members), members…]
 //
-// The width is not stored, since the input's kind knows it.
+// The width is not stored, since the input's learner knows it.
 func (s *sample) appendTo(stats []float64) []float64 {
 	whole := 0.0
 	if s.whole {

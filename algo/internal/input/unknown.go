@@ -12,7 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A parameterKind is the [kind] of an unknown: a constant of the simulator whose value is uncertain. Each draw of θ
+// A unknownLearner is the [learner] of an unknown: a constant of the simulator whose value is uncertain. Each draw of θ
 // gives it one value, either from a stated range or from a file whose rows are draws that were made elsewhere.
 // The states are:
 //
@@ -22,47 +22,47 @@ import (
 //	form:    [the fraction of the way through the range, or through the draws, at which the value lies]
 //
 // Having a hidden coordinate also marks the input as one that has no likelihood.
-type parameterKind struct{ part.Input }
+type unknownLearner struct{ part.Input }
 
 // mostUnknownDraws is how many evenly spaced rows of a file are kept.
 const mostUnknownDraws = 4000
 
-func (k *parameterKind) columns() []part.Column {
-	if k.Unknown.HasRange() {
+func (l *unknownLearner) columns() []part.Column {
+	if l.Unknown.HasRange() {
 		return nil
 	}
 	// No column is optional: a row with a blank is left out, so that the unknowns of one file stay together.
-	columns := []part.Column{{Name: k.Columns[0]}}
+	columns := []part.Column{{Name: l.Columns[0]}}
 	switch {
-	case k.Weights == "":
+	case l.Weights == "":
 		return columns
-	case part.HoldsLogWeights(k.Weights):
-		return append(columns, part.Column{Name: k.Weights})
+	case part.HoldsLogWeights(l.Weights):
+		return append(columns, part.Column{Name: l.Weights})
 	}
-	return append(columns, part.Column{Name: k.Weights, Range: key.NonNegative})
+	return append(columns, part.Column{Name: l.Weights, Range: key.NonNegative})
 }
 
-func (k *parameterKind) parameters() []part.Parameter { return []part.Parameter{location(k.Name)} }
-func (k *parameterKind) formSize() int                { return 1 }
+func (l *unknownLearner) parameters() []part.Parameter { return []part.Parameter{location(l.Name)} }
+func (l *unknownLearner) formSize() int                { return 1 }
 
-func (k *parameterKind) least() int {
-	if k.Unknown.HasRange() {
+func (l *unknownLearner) least() int {
+	if l.Unknown.HasRange() {
 		return 0
 	}
 	return 1
 }
 
 // at returns the distribution that always gives the unknown's value.
-func (k *parameterKind) at(shown, _ []float64) part.Distribution {
+func (l *unknownLearner) at(shown, _ []float64) part.Distribution {
 	return part.Distribution{Parameters: shown, Quantile: func(own []float64, _ float64) float64 { return own[0] }}
 }
 
 // draws returns the draws that the rows hold. Their weights are only relative, and are scaled so that the largest is 1.
-func (k *parameterKind) draws(rows []float64) observations {
-	if k.Weights == "" {
-		return observeValues(&k.Input, rows)
+func (l *unknownLearner) draws(rows []float64) observations {
+	if l.Weights == "" {
+		return observeValues(&l.Input, rows)
 	}
-	isLog := part.HoldsLogWeights(k.Weights)
+	isLog := part.HoldsLogWeights(l.Weights)
 	largest := math.Inf(-1)
 	for _, weight := range columnOf(rows, 1, 2) {
 		if weight > largest { // This is false for a blank, which is NaN.
@@ -77,13 +77,13 @@ func (k *parameterKind) draws(rows []float64) observations {
 			row[1] /= largest
 		}
 	}
-	return observeValues(&k.Input, rows)
+	return observeValues(&l.Input, rows)
 }
 
 // summarise writes equally likely draws, in the order of their rows. The unknowns of one file have the same rows
 // and weights, so their draws at one place come from one row.
-func (k *parameterKind) summarise(stats, rows []float64) []float64 {
-	o := k.draws(rows)
+func (l *unknownLearner) summarise(stats, rows []float64) []float64 {
+	o := l.draws(rows)
 	if o.weights != nil {
 		stats = append(stats, mostUnknownDraws)
 		for _, i := range resample(o.weights, mostUnknownDraws) {
@@ -99,21 +99,21 @@ func (k *parameterKind) summarise(stats, rows []float64) []float64 {
 	return stats
 }
 
-func (k *parameterKind) read(stats []float64) (summary, []float64) {
+func (l *unknownLearner) read(stats []float64) (summary, []float64) {
 	end := 1 + int(stats[0])
-	return &unknownFit{kind: k, draws: stats[1:end]}, stats[end:]
+	return &unknownFit{learner: l, draws: stats[1:end]}, stats[end:]
 }
 
-func (k *parameterKind) examine(e *examination, rows []float64) []part.Profile {
-	p := part.Profile{Input: k.Name, Needed: k.least(), Summary: "an unknown, drawn from these"}
-	if u := k.Unknown; u.HasRange() {
+func (l *unknownLearner) examine(e *examination, rows []float64) []part.Profile {
+	p := part.Profile{Input: l.Name, Needed: l.least(), Summary: "an unknown, drawn from these"}
+	if u := l.Unknown; u.HasRange() {
 		p.Summary = "an unknown from " + text.Number(u.Lower) + " to " + text.Number(u.Upper)
 	}
-	o := k.draws(rows)
+	o := l.draws(rows)
 	e.accountFor(&o)
 	p.Count = len(o.values)
 	if o.weights != nil {
-		k.examineWeights(e, &o)
+		l.examineWeights(e, &o)
 		floats.Scale(float64(p.Count)/floats.Sum(o.weights), o.weights) // so that the histogram counts rows
 	}
 	describe(&p, o.values, o.weights, &plainFit{})
@@ -121,25 +121,25 @@ func (k *parameterKind) examine(e *examination, rows []float64) []part.Profile {
 }
 
 // examineWeights says which weights are in use, and warns if a few draws have nearly all of them.
-func (k *parameterKind) examineWeights(e *examination, o *observations) {
+func (l *unknownLearner) examineWeights(e *examination, o *observations) {
 	const fewest = 20 // effective draws, with which even the ends of a 90% range rest on one draw each
 	size, count := effectiveSize(o.weights), text.Count(len(o.values), "draw")
 	as := ""
-	if part.HoldsLogWeights(k.Weights) {
+	if part.HoldsLogWeights(l.Weights) {
 		as = ", as logarithms"
 	}
 	e.notef("weighted the %s of %s by the column %s%s, which makes them worth %.0f equal ones",
-		count, k.Name, k.Weights, as, size)
+		count, l.Name, l.Weights, as, size)
 	if size < fewest && size < float64(len(o.values))/2 {
-		e.warnf(fewEffectiveDraws, k.Name, "the weights of %s leave its %s worth only %.2g, "+
-			"so its range is too narrow; make more draws", k.Name, count, size)
+		e.warnf(fewEffectiveDraws, l.Name, "the weights of %s leave its %s worth only %.2g, "+
+			"so its range is too narrow; make more draws", l.Name, count, size)
 	}
 }
 
-// An unknownFit is both the [summary] of a parameterKind and its [fitted] posterior.
+// An unknownFit is both the [summary] of a unknownLearner and its [fitted] posterior.
 type unknownFit struct {
-	kind  *parameterKind
-	draws []float64
+	learner *unknownLearner
+	draws   []float64
 }
 
 func (f *unknownFit) count() int          { return len(f.draws) }
@@ -157,8 +157,8 @@ func (f *unknownFit) set(s *random.Stream, shown, form []float64) {
 // setAt sets the unknown to the value at a fraction, in [0, 1), of the way through its range or its draws.
 func (f *unknownFit) setAt(fraction float64, shown, form []float64) {
 	form[0] = fraction
-	if f.kind.Unknown.HasRange() {
-		shown[0] = f.kind.Unknown.At(fraction)
+	if f.learner.Unknown.HasRange() {
+		shown[0] = f.learner.Unknown.At(fraction)
 		return
 	}
 	shown[0] = f.draws[int(math.Floor(fraction*float64(len(f.draws))))]

@@ -9,7 +9,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A blocksKind is the [kind] of an input whose draws follow the recorded order for Blocks rows, and then jump to a
+// A segmentsLearner is the [learner] of an input whose draws follow the recorded order for Blocks rows, and then jump to a
 // random row. That keeps the data's autocorrelation. It is the circular block bootstrap of Politis and Romano,
 // "A Circular Block-Resampling Procedure for Stationary Data". The states are:
 //
@@ -19,90 +19,90 @@ import (
 //
 // A block begins at every row, so the blocks overlap. Each therefore counts as only about 1/Blocks of an observation,
 // which gives the posterior of a mean the variance that the dependence implies.
-type blocksKind struct{ plainKind }
+type segmentsLearner struct{ plainLearner }
 
-func newBlocksKind(plain plainKind) *blocksKind {
+func newSegmentsLearner(plain plainLearner) *segmentsLearner {
 	// Every request for simulations carries the table, so a table of long blocks gets fewer entries.
 	const mostNumbers, fewestEntries = 4096, 32
 	for plain.entries > fewestEntries && plain.entries*plain.Blocks*plain.Width() > mostNumbers {
 		plain.entries /= 2
 	}
-	return &blocksKind{plainKind: plain}
+	return &segmentsLearner{plainLearner: plain}
 }
 
-func (k *blocksKind) blockSize() int { return k.Blocks * k.Width() }
-func (k *blocksKind) formSize() int  { return formSize(k.entries, k.blockSize()) }
-func (k *blocksKind) least() int     { return 2 * k.Blocks }
+func (l *segmentsLearner) segmentSize() int { return l.Blocks * l.Width() }
+func (l *segmentsLearner) formSize() int    { return formSize(l.entries, l.segmentSize()) }
+func (l *segmentsLearner) least() int       { return 2 * l.Blocks }
 
 // parameters lists the moments of single draws, and then the standard deviation of a block's mean in the first column.
-func (k *blocksKind) parameters() []part.Parameter {
-	return append(k.plainKind.parameters(), scale(k.Name+" block_sd"))
+func (l *segmentsLearner) parameters() []part.Parameter {
+	return append(l.plainLearner.parameters(), scale(l.Name+" block_sd"))
 }
 
-func (k *blocksKind) at(_, form []float64) part.Distribution {
-	d := readForm(form, k.blockSize())
-	d.Family, d.Block = "blocks", k.Blocks
+func (l *segmentsLearner) at(_, form []float64) part.Distribution {
+	d := readForm(form, l.segmentSize())
+	d.Family, d.Block = "blocks", l.Blocks
 	return d
 }
 
 // summarise ranks the blocks by the sums of their first column, so that the blocks in a stratum have similar sums.
-func (k *blocksKind) summarise(stats, rows []float64) []float64 {
-	values, width := observe(&k.Input, rows).values, k.Width()
+func (l *segmentsLearner) summarise(stats, rows []float64) []float64 {
+	values, width := observe(&l.Input, rows).values, l.Width()
 	count := len(values) / width
-	s := &sample{width: k.blockSize(), plain: tally{n: float64(count)}}
-	if count < k.least() {
+	s := &sample{width: l.segmentSize(), plain: tally{n: float64(count)}}
+	if count < l.least() {
 		return s.appendTo(stats)
 	}
 	// The blocks that begin near the end wrap around to the start.
-	values = append(values, values[:k.blockSize()]...)
+	values = append(values, values[:l.segmentSize()]...)
 	sums, ranked := make([]float64, count), make([]int, count)
 	for i := range ranked {
 		ranked[i] = i
-		for row := i; row < i+k.Blocks; row++ {
+		for row := i; row < i+l.Blocks; row++ {
 			sums[i] += values[row*width]
 		}
 	}
 	slices.SortFunc(ranked, func(i, j int) int { return cmp.Or(cmp.Compare(sums[i], sums[j]), i-j) })
 	blocks := make([][]float64, count)
 	for rank, i := range ranked {
-		blocks[rank] = values[i*width:][:k.blockSize()]
+		blocks[rank] = values[i*width:][:l.segmentSize()]
 	}
-	s.addByRank(blocks, min(k.entries, count))
+	s.addByRank(blocks, min(l.entries, count))
 	return s.appendTo(stats)
 }
 
-func (k *blocksKind) read(stats []float64) (summary, []float64) {
-	data, rest := readSample(stats, k.blockSize())
-	return &blocksFit{kind: k, data: data}, rest
+func (l *segmentsLearner) read(stats []float64) (summary, []float64) {
+	data, rest := readSample(stats, l.segmentSize())
+	return &segmentsFit{learner: l, data: data}, rest
 }
 
-func (k *blocksKind) examine(e *examination, rows []float64) []part.Profile {
-	profiles := k.plainKind.examine(e, rows)
+func (l *segmentsLearner) examine(e *examination, rows []float64) []part.Profile {
+	profiles := l.plainLearner.examine(e, rows)
 	for i := range profiles {
-		profiles[i].Needed = k.least()
-		profiles[i].Summary = fmt.Sprintf("in blocks of %d", k.Blocks)
+		profiles[i].Needed = l.least()
+		profiles[i].Summary = fmt.Sprintf("in blocks of %d", l.Blocks)
 	}
 	return profiles
 }
 
-// A blocksFit is both the [summary] of a blocksKind and its [fitted] posterior.
-type blocksFit struct {
-	kind *blocksKind
-	data *sample
+// A segmentsFit is both the [summary] of a segmentsLearner and its [fitted] posterior.
+type segmentsFit struct {
+	learner *segmentsLearner
+	data    *sample
 }
 
-func (f *blocksFit) count() int  { return int(f.data.plain.n) }
-func (f *blocksFit) fit() fitted { return f }
+func (f *segmentsFit) count() int  { return int(f.data.plain.n) }
+func (f *segmentsFit) fit() fitted { return f }
 
-// disjointBlocks returns how many blocks the data has that do not overlap.
-func (f *blocksFit) disjointBlocks() float64 { return f.data.plain.n / float64(f.kind.Blocks) }
+// disjointSegments returns how many blocks the data has that do not overlap.
+func (f *segmentsFit) disjointSegments() float64 { return f.data.plain.n / float64(f.learner.Blocks) }
 
-func (f *blocksFit) set(s *random.Stream, shown, form []float64) {
+func (f *segmentsFit) set(s *random.Stream, shown, form []float64) {
 	// The variance of a mean under a Bayesian bootstrap of m blocks is (m − 1)/(m + 1) times the right one.
 	// Counting two blocks fewer makes up for that. worth is what each of the overlapping blocks then counts as.
-	worth := max(f.disjointBlocks()-2, 1) / f.data.plain.n
-	entries, size, width := len(f.data.strata), f.data.width, f.kind.Width()
-	form[0], form[1] = tableKind, float64(entries)
+	worth := max(f.disjointSegments()-2, 1) / f.data.plain.n
+	entries, size, width := len(f.data.strata), f.data.width, f.learner.Width()
+	form[0], form[1] = tableMark, float64(entries)
 	cumulative, values := form[tableHeader:][:entries], form[tableHeader+entries:][:entries*size]
 	total := 0.0
 	for k, own := range f.data.strata {
@@ -120,14 +120,14 @@ func (f *blocksFit) set(s *random.Stream, shown, form []float64) {
 	}
 	means := make([]float64, entries)
 	for i := 0; i < len(values); i += width {
-		means[i/size] += values[i] / float64(f.kind.Blocks)
+		means[i/size] += values[i] / float64(f.learner.Blocks)
 	}
 	_, shown[2*width] = momentsOf(part.Distribution{Cumulative: cumulative, Values: means})
 }
 
-func (f *blocksFit) problem(bool) string {
+func (f *segmentsFit) problem(bool) string {
 	const fewBlocks = 5
-	if f.disjointBlocks() < fewBlocks {
+	if f.disjointSegments() < fewBlocks {
 		return "the data of %s has so few blocks that its belief understates the doubt; shorten them, or "
 	}
 	return ""

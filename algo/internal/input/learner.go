@@ -11,14 +11,14 @@ import (
 // This file has the interfaces through which [Kept] treats all inputs alike, and chooses the implementation for each
 // input of a study. Data passes through these steps:
 //
-//	rows → kind.summarise → stats → kind.read → summary → summary.fit → fitted → fitted.set → θ → kind.at
+//	rows → learner.summarise → stats → learner.read → summary → summary.fit → fitted → fitted.set → θ → learner.at
 //
 // The last step gives the distribution from which a simulator draws.
 
-// A kind is the way in which one of a user's inputs is learnt and drawn. The rows that its methods take have only the
+// A learner is the way in which one of a user's inputs is learnt and drawn. The rows that its methods take have only the
 // input's own columns. Its part of θ is the shown coordinates, which have names and appear in tables, and the form,
 // which has any further numbers that the distribution needs.
-type kind interface {
+type learner interface {
 	// columns describes the numbers in one of the input's rows.
 	columns() []part.Column
 	// parameters describes the shown coordinates of θ.
@@ -39,11 +39,11 @@ type kind interface {
 	examine(e *examination, rows []float64) []part.Profile
 }
 
-// A summary is what a kind keeps of its data.
+// A summary is what a learner keeps of its data.
 type summary interface {
 	// count returns the number of observations.
 	count() int
-	// fit returns the posterior. The count must be at least the kind's least.
+	// fit returns the posterior. The count must be at least the learner's least.
 	fit() fitted
 }
 
@@ -63,8 +63,8 @@ const mostDetails, mostDetailsInAll = 24, 72
 
 func hasDetails(in part.Input) bool { return in.Cycle != "" || in.By != "" || in.Family == Categorical }
 
-// kindsOf returns the kind of each input. The inputs' settings must have been validated.
-func kindsOf(inputs []part.Input) (kinds []kind) {
+// learnersOf returns the learner of each input. The inputs' settings must have been validated.
+func learnersOf(inputs []part.Input) (learners []learner) {
 	detailed := 0
 	for _, in := range inputs {
 		if hasDetails(in) {
@@ -72,46 +72,46 @@ func kindsOf(inputs []part.Input) (kinds []kind) {
 		}
 	}
 	for _, in := range inputs {
-		own := kindOf(plainOf(in), min(mostDetails, mostDetailsInAll/max(detailed, 1)))
-		if labels, ok := own.(*categoricalKind); ok {
+		own := learnerOf(plainOf(in), min(mostDetails, mostDetailsInAll/max(detailed, 1)))
+		if labels, ok := own.(*categoricalLearner); ok {
 			isBy := func(other part.Input) bool { return strings.EqualFold(other.By, in.Columns[0]) }
 			labels.namesGroups = slices.ContainsFunc(inputs, isBy)
 		}
-		kinds = append(kinds, own)
+		learners = append(learners, own)
 	}
-	return kinds
+	return learners
 }
 
-// plainOf returns an input as a plainKind, on which several of the other kinds are built.
-func plainOf(in part.Input) plainKind {
-	return plainKind{Input: in, family: named(in.Family), entries: mostStrata}
+// plainOf returns an input as a plainLearner, on which several of the other learners are built.
+func plainOf(in part.Input) plainLearner {
+	return plainLearner{Input: in, family: named(in.Family), entries: mostStrata}
 }
 
-// kindOf chooses an input's kind from its settings. The input may show at most the given number of details.
-// The order of the cases matters: an input with by, for example, calls kindOf again for the kind of its groups.
-func kindOf(plain plainKind, details int) kind {
+// learnerOf chooses an input's learner from its settings. The input may show at most the given number of details.
+// The order of the cases matters: an input with by, for example, calls learnerOf again for the learner of its groups.
+func learnerOf(plain plainLearner, details int) learner {
 	switch in := plain.Input; {
 	case in.Unknown != nil:
-		return &parameterKind{Input: in}
+		return &unknownLearner{Input: in}
 	case in.By != "":
-		return newGroupsKind(in, details)
+		return newGroupsLearner(in, details)
 	case in.Gaps:
-		return newArrivalsKind(in, details)
+		return newArrivalsLearner(in, details)
 	case in.Family == Categorical:
-		return &categoricalKind{Input: in, details: details}
+		return &categoricalLearner{Input: in, details: details}
 	case isPartial(&in):
-		return &censoredKind{plainKind: plain}
+		return &censoredLearner{plainLearner: plain}
 	case in.Blocks > 1:
-		return newBlocksKind(plain)
+		return newSegmentsLearner(plain)
 	case in.Guess != nil && (in.Columns == nil || plain.family == nil):
-		return newGuessKind(plain)
+		return newGuessLearner(plain)
 	}
 	return &plain
 }
 
 // summaryOf returns the summary of some rows, just as it would be read from stored statistics.
-func summaryOf(k kind, rows []float64) summary {
-	s, _ := k.read(k.summarise(nil, rows))
+func summaryOf(l learner, rows []float64) summary {
+	s, _ := l.read(l.summarise(nil, rows))
 	return s
 }
 
