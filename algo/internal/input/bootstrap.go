@@ -2,60 +2,19 @@ package input
 
 import (
 	"math"
-	"slices"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// This file has the Bayesian bootstrap, and the layout in which θ holds a distribution that has no fixed parameters.
-//
-// An input of the family empirical is resampled from its data. One of the family auto is either resampled or given a
-// parametric family, as its data suggests. For both, the shown coordinates of θ are [mean₁, sd₁, mean₂, sd₂, …], with
-// a pair for each column. The distribution itself is in the hidden coordinates, the form, in one of three layouts:
-//
-//	[noDataMark]                                            there is no data yet
-//	[tableMark, n, cumulative₁…cumulativeₙ, value₁…valueₙ]   a discrete distribution, or table, of n entries
-//	[firstFamily + i, parameter₁, …]                         the parametric family distributions[i]
-//
-// The cumulative probabilities end at 1. Each value has width numbers, such as one for each of the input's columns.
-// A form has room for the largest table, and whatever follows the numbers in use means nothing.
-const (
-	noDataMark = iota
-	tableMark
-	firstFamily
-)
-
-// tableHeader is how many numbers come before a table's cumulative probabilities: tableMark and n.
-const tableHeader = 2
-
-// formSize returns the length of a form that holds a table of the given entries, each with a value of width numbers.
-func formSize(entries, width int) int { return tableHeader + entries*(1+width) }
-
-// readForm returns the distribution that a form holds. The result may share memory with the form.
-func readForm(form []float64, width int) part.Distribution {
-	switch mark := int(form[0]); mark {
-	case noDataMark: // Any value will do to try a simulator.
-		ones := slices.Repeat([]float64{1}, width)
-		return part.Distribution{Family: Empirical, Cumulative: []float64{1}, Values: ones}
-	case tableMark:
-		entries := int(form[1])
-		cumulative, values := form[tableHeader:][:entries], form[tableHeader+entries:][:entries*width]
-		return part.Distribution{Family: Empirical, Cumulative: cumulative, Values: values}
-	default:
-		d := distributions[mark-firstFamily]
-		return d.at(form[1:][:len(d.parameters)])
-	}
-}
+// This file has the Bayesian bootstrap, which draws a table of weighted values into a [flexibleForm].
 
 // bootstrap writes a draw of Rubin's Bayesian bootstrap into form, and each column's mean and standard deviation under
 // that draw into moments. The table has an entry for each stratum of the sample, which is a group of neighbouring
 // observations. The entry gets the weight of the whole stratum, and the value of one random member.
 // If s is nil, the result is the sample's own distribution.
-func bootstrap(s *random.Stream, data *sample, moments, form []float64) {
-	entries := len(data.strata)
-	form[0], form[1] = tableMark, float64(entries)
-	cumulative, values := form[tableHeader:][:entries], form[tableHeader+entries:]
+func bootstrap(s *random.Stream, data *sample, moments []float64, form flexibleForm) {
+	cumulative, values := form.holdTable(len(data.strata), data.width)
 	clear(moments)
 	total := 0.0
 	for k, own := range data.strata {
@@ -85,9 +44,8 @@ type entry struct{ value, weight float64 }
 
 // setTable writes entries, which must be sorted by value, into form as a table.
 // It sets moments to the table's mean and standard deviation.
-func setTable(entries []entry, moments, form []float64) {
-	form[0], form[1] = tableMark, float64(len(entries))
-	cumulative, values := form[tableHeader:][:len(entries)], form[tableHeader+len(entries):]
+func setTable(entries []entry, moments []float64, form flexibleForm) {
+	cumulative, values := form.holdTable(len(entries), 1)
 	total := 0.0
 	for k, e := range entries {
 		total += e.weight
@@ -96,7 +54,7 @@ func setTable(entries []entry, moments, form []float64) {
 	for k := range cumulative {
 		cumulative[k] /= total
 	}
-	moments[0], moments[1] = momentsOf(readForm(form, 1))
+	moments[0], moments[1] = momentsOf(form.distribution(1))
 }
 
 // momentsOf returns the mean and standard deviation of a family, or of all the numbers in a table.

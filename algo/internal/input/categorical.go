@@ -57,8 +57,8 @@ func (l *categoricalLearner) summarise(stats, rows []float64) []float64 {
 	return append(stats, counts...)
 }
 
-func (l *categoricalLearner) read(stats []float64) (summary, []float64) {
-	return labelCounts(stats[:l.formSize()]), stats[l.formSize():]
+func (l *categoricalLearner) read(stats *statsReader) summary {
+	return labelCounts(stats.take(l.formSize()))
 }
 
 // labelIndices are 0, 1, 2 and so on, as many as a column may have labels.

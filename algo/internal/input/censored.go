@@ -36,7 +36,7 @@ func (l *censoredLearner) formSize() int {
 	if l.family != nil {
 		return 0
 	}
-	return formSize(l.entries+tailEntries, 1)
+	return flexibleFormSize(l.entries+tailEntries, 1)
 }
 
 // summarise appends these to stats, in order:
@@ -57,17 +57,17 @@ func (l *censoredLearner) summarise(stats, rows []float64) []float64 {
 	return t.sampleOf(t.entries, l.entries).appendTo(append(stats, t.firstEntry))
 }
 
-func (l *censoredLearner) read(stats []float64) (summary, []float64) {
+func (l *censoredLearner) read(stats *statsReader) summary {
 	f := &censoredFit{plainFit: plainFit{learner: &l.plainLearner}, entries: &sample{}, firstEntry: math.Inf(-1)}
-	f.data, stats = readSample(stats, 1)
-	f.bounds, stats = readSample(stats, 1)
-	f.tail, stats = tail{highest: stats[0], events: stats[1], atRisk: stats[2]}, stats[3:]
-	f.hazards, stats = stats[:len(f.data.strata)], stats[len(f.data.strata):]
+	f.data = readSample(stats, 1)
+	f.bounds = readSample(stats, 1)
+	f.tail = tail{highest: stats.number(), events: stats.number(), atRisk: stats.number()}
+	f.hazards = stats.take(len(f.data.strata))
 	if l.Truncated != "" {
-		f.firstEntry = stats[0]
-		f.entries, stats = readSample(stats[1:], 1)
+		f.firstEntry = stats.number()
+		f.entries = readSample(stats, 1)
 	}
-	return f, stats
+	return f
 }
 
 func (l *censoredLearner) examine(e *examination, rows []float64) []part.Profile {

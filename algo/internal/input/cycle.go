@@ -27,6 +27,12 @@ type cycleForm []float64
 func (f cycleForm) ends() []float64  { return f[1:][:int(f[0])] }
 func (f cycleForm) rates() []float64 { return f[1+int(f[0]):][:int(f[0])] }
 
+// holdPeriods gives the form so many periods, and returns their two lists for the caller to fill.
+func (f cycleForm) holdPeriods(periods int) (ends, rates []float64) {
+	f[0] = float64(periods)
+	return f.ends(), f.rates()
+}
+
 // dayStart returns the slots from midnight to the beginning of a day, in a cycle of so many days.
 func (f cycleForm) dayStart(days int) int { return int(f.ends()[len(f.ends())-1]) - days*daySlots }
 
@@ -169,22 +175,23 @@ func appendCounts(stats []float64, t *countTable) []float64 {
 		variances(t.dayStatistic(t.periodVariance()), t.dayFreedom()), variances(t.periodStatistic, t.periodFreedom()))
 }
 
-func (l *cycleLearner) read(stats []float64) (summary, []float64) {
+func (l *cycleLearner) read(stats *statsReader) summary {
 	f := &cycleFit{learner: l}
-	take := func(n int) []float64 {
-		taken := stats[:n]
-		stats = stats[n:]
-		return taken
-	}
-	for range int(take(1)[0]) {
-		own := take(4)
-		f.periods = append(f.periods, cyclePeriod{end: int(own[0]), count: own[1], slots: own[2], days: own[3]})
+	for range stats.integer() {
+		p := cyclePeriod{end: stats.integer(), count: stats.number(), slots: stats.number(), days: stats.number()}
+		f.periods = append(f.periods, p)
 	}
 	if f.periods != nil {
-		f.days = take(l.days())
-		f.dayVariances, f.periodVariances = take(varianceNodes), take(varianceNodes)
+		f.days = stats.take(l.days())
+		f.dayVariances = stats.take(varianceNodes)
+		f.periodVariances = stats.take(varianceNodes)
 	}
-	return f, stats
+	return f
+}
+
+// fitOf returns the posterior from a table of counts, just as it would be read from stored statistics.
+func (l *cycleLearner) fitOf(t *countTable) *cycleFit {
+	return l.read(&statsReader{appendCounts(nil, t)}).(*cycleFit)
 }
 
 // A cycleFit is the posterior of a cycle.
@@ -239,8 +246,7 @@ func (f *cycleFit) set(s *random.Stream, shown, form []float64) {
 	for day, logged := range f.days {
 		levels[day] = relativeError(s, dayVariance/max(logged, 1))
 	}
-	form[0] = float64(len(f.periods))
-	ends, rates := cycleForm(form).ends(), cycleForm(form).rates()
+	ends, rates := cycleForm(form).holdPeriods(len(f.periods))
 	from := f.dayStart()
 	for period, p := range f.periods {
 		ends[period], rates[period] = float64(p.end), 0

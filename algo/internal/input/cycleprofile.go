@@ -26,8 +26,7 @@ func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 		return []part.Profile{p}
 	}
 	t := c.bestTable()
-	s, _ := l.read(appendCounts(nil, t))
-	f := s.(*cycleFit)
+	f := l.fitOf(t)
 	p.Count, p.Rates = c.total, f.rates()
 	c.describeGaps(&p, l.unitSeconds())
 	partlyLogged := c.inSlivers

@@ -36,7 +36,7 @@ func (f *fit) DrawPosterior(s *random.Stream, _, theta []float64) {
 		// The first of them leads, and its form holds the position of the row that it drew.
 		if leader := f.leaderOf(i); leader != nil {
 			_, leaderForm := f.split(leader, theta)
-			own.(*unknownFit).setAt(leaderForm[0], shown, form)
+			own.(*unknownFit).setAt(unknownForm(leaderForm).fraction(), shown, form)
 		}
 	}
 }

@@ -112,7 +112,7 @@ func (l *groupsLearner) summarise(stats, rows []float64) []float64 {
 	for _, own := range groups {
 		start := len(stats)
 		stats = l.inner.summarise(stats, own)
-		s, _ := l.inner.read(stats[start:])
+		s := l.inner.read(&statsReader{stats[start:]})
 		needsPool = needsPool || l.isRare(s)
 	}
 	if !needsPool {
@@ -121,13 +121,13 @@ func (l *groupsLearner) summarise(stats, rows []float64) []float64 {
 	return l.inner.summarise(stats, all)
 }
 
-func (l *groupsLearner) read(stats []float64) (summary, []float64) {
+func (l *groupsLearner) read(stats *statsReader) summary {
 	f := &groupsFit{learner: l, summaries: make([]summary, len(l.Labels))}
 	for group := range f.summaries {
-		f.summaries[group], stats = l.inner.read(stats)
+		f.summaries[group] = l.inner.read(stats)
 	}
-	f.pool, stats = l.inner.read(stats)
-	return f, stats
+	f.pool = l.inner.read(stats)
+	return f
 }
 
 func (l *groupsLearner) examine(e *examination, rows []float64) (profiles []part.Profile) {

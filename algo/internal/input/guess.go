@@ -22,8 +22,8 @@ import (
 // Bayesian Analysis of Some Nonparametric Problems". The posterior is then a Bayesian bootstrap of the data together
 // with imagined rows from the guess. With no data, the predictive distribution is the guess itself.
 //
-// The summary is a [sample] of the data, and the shown coordinates of θ are [mean, sd]. The form is a table, as in
-// bootstrap.go, with an entry for each stratum of the guess and each stratum of the data.
+// The summary is a [sample] of the data, and the shown coordinates of θ are [mean, sd]. The form is a table in a
+// [flexibleForm], with an entry for each stratum of the guess and each stratum of the data.
 type guessLearner struct {
 	plainLearner
 	base part.Distribution // The guessed distribution. Its Family is "" if it was stated as three quantiles.
@@ -110,7 +110,7 @@ func imagined(g *part.Guess, family *distribution) (values []float64) {
 }
 
 func (l *guessLearner) least() int    { return 0 }
-func (l *guessLearner) formSize() int { return formSize(l.entries+guessStrata, 1) }
+func (l *guessLearner) formSize() int { return flexibleFormSize(l.entries+guessStrata, 1) }
 
 func (l *guessLearner) isCertain() bool { return l.Guess.Worth == 0 }
 
@@ -118,12 +118,11 @@ func (l *guessLearner) at(_, form []float64) part.Distribution {
 	if l.isCertain() && l.base.Family != "" {
 		return l.base
 	}
-	return readForm(form, 1)
+	return flexibleForm(form).distribution(1)
 }
 
-func (l *guessLearner) read(stats []float64) (summary, []float64) {
-	data, rest := readSample(stats, 1)
-	return &guessFit{learner: l, data: data}, rest
+func (l *guessLearner) read(stats *statsReader) summary {
+	return &guessFit{learner: l, data: readSample(stats, 1)}
 }
 
 func (l *guessLearner) examine(e *examination, rows []float64) []part.Profile {

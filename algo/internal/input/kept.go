@@ -11,12 +11,7 @@ import (
 // Kept is a set of independent inputs of which some have no sufficient statistics, so it keeps the data itself.
 // It joins the inputs' columns into one row and their parameters into one θ, and leaves the learning to each [learner].
 //
-// The first number of its statistics tells which of two layouts they have:
-//
-//	[rowsMark, row₁, row₂, …]              the rows as they were observed, to which more can be added
-//	[samplesMark, summary₁, summary₂, …]   a [summary] of each input, in bounded space; no row can be added
-//
-// θ has the shown coordinates of all the inputs, and then the hidden form of each:
+// Its statistics are [keptStats]. θ has the shown coordinates of all the inputs, and then the hidden form of each:
 //
 //	[shown₁, shown₂, …, form₁, form₂, …]
 type Kept struct {
@@ -28,11 +23,21 @@ type Kept struct {
 	latest atomic.Pointer[fit]
 }
 
-// These are the values of the first number of the statistics. Checkpoints hold them.
+// keptStats are the statistics of [Kept]. Checkpoints hold them. The first number tells which of two layouts they have:
+//
+//	[rowsMark, row₁, row₂, …]              the rows as they were observed, to which more can be added
+//	[samplesMark, summary₁, summary₂, …]   a [summary] of each input, in bounded space; no row can be added
+type keptStats []float64
+
 const (
 	rowsMark = iota
 	samplesMark
 )
+
+func (s keptStats) areCondensed() bool { return s[0] == samplesMark }
+
+// body returns the rows or the summaries.
+func (s keptStats) body() []float64 { return s[1:] }
 
 // A placed is one input, with the positions of its numbers in a row and in θ.
 type placed struct {
@@ -138,8 +143,9 @@ func (k *Kept) Add(stats, _, row []float64) []float64 {
 	// An input with a window learns only from its latest observations, so older rows can be dropped. Looking for them
 	// only when the number of rows is a power of 2 keeps the amortized cost of a row constant.
 	const fewRows = 64
-	if rows := (len(stats) - 1) / len(row); rows >= fewRows && rows&(rows-1) == 0 {
-		stats = slices.Delete(stats, 1, 1+k.staleRows(stats[1:])*len(row))
+	data := keptStats(stats).body()
+	if rows := len(data) / len(row); rows >= fewRows && rows&(rows-1) == 0 {
+		stats = slices.Delete(stats, 1, 1+k.staleRows(data)*len(row))
 	}
 	return stats
 }
@@ -183,11 +189,10 @@ func (k *Kept) HasEnough(stats []float64) bool {
 	if len(stats) == 0 {
 		return false
 	}
-	if stats[0] == samplesMark {
+	if keptStats(stats).areCondensed() {
 		return k.suffices(stats)
 	}
-	// The first few rows nearly always settle it.
-	stride, data := len(k.layout.Columns), stats[1:]
+	stride, data := len(k.layout.Columns), keptStats(stats).body()
 	// Summarising all the rows is slow, and the first few nearly always suffice. So try ever longer heads of the data.
 	for rows := 8; ; rows *= 8 {
 		head := data[:min(rows*stride, len(data))]
@@ -212,23 +217,21 @@ func (k *Kept) suffices(stats []float64) bool {
 
 // summaries returns the summary of each input, from statistics in either layout.
 func (k *Kept) summaries(stats []float64) (summaries []summary) {
-	rest := k.Condense(stats)[1:]
+	condensed := &statsReader{keptStats(k.Condense(stats)).body()}
 	for _, p := range k.inputs {
-		var s summary
-		s, rest = p.read(rest)
-		summaries = append(summaries, s)
+		summaries = append(summaries, p.read(condensed))
 	}
 	return summaries
 }
 
 // Condense implements [part.Keeper].
 func (k *Kept) Condense(stats []float64) []float64 {
-	if stats[0] == samplesMark {
+	if keptStats(stats).areCondensed() {
 		return stats
 	}
 	condensed := []float64{samplesMark}
 	for _, p := range k.inputs {
-		condensed = p.summarise(condensed, k.rowsOf(&p, stats[1:]))
+		condensed = p.summarise(condensed, k.rowsOf(&p, keptStats(stats).body()))
 	}
 	return condensed
 }
@@ -239,7 +242,7 @@ func (k *Kept) Fit(stats []float64) part.Inputs { return k.fit(stats) }
 // fit fits the inputs to the statistics, or returns the cached fit if that was made from the same numbers.
 func (k *Kept) fit(stats []float64) *fit {
 	// A fit to raw rows is not cached. But with no rows, as where all inputs are guesses, every run has the same fit.
-	if stats[0] == rowsMark && len(stats) > 1 {
+	if own := keptStats(stats); !own.areCondensed() && len(own.body()) > 0 {
 		return newFit(k, stats)
 	}
 	f := k.latest.Load()

@@ -31,8 +31,8 @@ type learner interface {
 	// summarise appends to stats all that a fit needs to know of the rows, in bounded space.
 	// Checkpoints hold these numbers, so their layout must stay readable.
 	summarise(stats, rows []float64) []float64
-	// read decodes what summarise wrote from the start of stats, and also returns the numbers that follow.
-	read(stats []float64) (_ summary, rest []float64)
+	// read decodes what summarise wrote from the front of the statistics.
+	read(stats *statsReader) summary
 	// at returns the input's distribution at one value of θ.
 	at(shown, form []float64) part.Distribution
 	// examine describes the rows for the user, and records in e where they contradict the input's assumptions.
@@ -111,8 +111,7 @@ func learnerOf(plain plainLearner, details int) learner {
 
 // summaryOf returns the summary of some rows, just as it would be read from stored statistics.
 func summaryOf(l learner, rows []float64) summary {
-	s, _ := l.read(l.summarise(nil, rows))
-	return s
+	return l.read(&statsReader{l.summarise(nil, rows)})
 }
 
 // rowsOf returns width consecutive columns of data, from the column first on. Each row of data has stride numbers.

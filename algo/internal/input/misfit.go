@@ -174,8 +174,7 @@ func (l *cycleLearner) misfit(column []float64) string {
 		return "several arrivals often come at once in the log, and never in the fit"
 	}
 	table := c.bestTable()
-	s, _ := l.read(appendCounts(nil, table))
-	fit, isEnough := estimateOf(l, s)
+	fit, isEnough := estimateOf(l, l.fitOf(table))
 	if !isEnough {
 		return ""
 	}

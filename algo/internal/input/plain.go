@@ -11,8 +11,8 @@ import (
 // A plainLearner is the [learner] of an input whose draws are independent and identically distributed. Its summary is one
 // [sample] of the data. Its part of θ depends on the family that the study names:
 //   - For a parametric family, the shown coordinates are the family's parameters, and there is no form.
-//   - For empirical and auto, they are the mean and standard deviation of each column. The form then holds a table of
-//     resampled observations, or the family that auto chose with its parameters. bootstrap.go has that layout.
+//   - For empirical and auto, they are the mean and standard deviation of each column. The form is then a
+//     [flexibleForm], with a table of resampled observations, or the family that auto chose with its parameters.
 type plainLearner struct {
 	part.Input
 	family  *distribution // The parametric family that the study names, or nil.
@@ -61,7 +61,7 @@ func (l *plainLearner) formSize() int {
 	if l.family != nil {
 		return 0
 	}
-	return formSize(l.entries, l.Width())
+	return flexibleFormSize(l.entries, l.Width())
 }
 
 func (l *plainLearner) least() int {
@@ -75,7 +75,7 @@ func (l *plainLearner) at(shown, form []float64) part.Distribution {
 	if l.family != nil {
 		return l.family.at(shown)
 	}
-	return readForm(form, l.Width())
+	return flexibleForm(form).distribution(l.Width())
 }
 
 // sampleOf returns the sample of some observations. If the input has a guess and a parametric family, the guess acts
@@ -97,9 +97,8 @@ func (l *plainLearner) summarise(stats, rows []float64) []float64 {
 	return l.sampleOf(&o).appendTo(stats)
 }
 
-func (l *plainLearner) read(stats []float64) (summary, []float64) {
-	data, rest := readSample(stats, l.Width())
-	return &plainFit{learner: l, data: data}, rest
+func (l *plainLearner) read(stats *statsReader) summary {
+	return &plainFit{learner: l, data: readSample(stats, l.Width())}
 }
 
 // A plainFit is the [summary] of a plainLearner. After its method fit has been called, it is also the [fitted] posterior.
@@ -136,10 +135,10 @@ func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 		return
 	}
 	// The parameters of a family that the study names are the shown coordinates. Those of a family that auto chose go
-	// in the form, after the number that identifies the family, and the shown coordinates get its moments.
+	// in the form, and the shown coordinates get its moments.
 	parameters := shown
 	if f.learner.family == nil {
-		parameters = form[1:][:len(f.family.parameters)]
+		parameters = flexibleForm(form).holdFamily(f.family)
 	}
 	if s == nil {
 		copy(parameters, f.posterior.best)
@@ -147,7 +146,6 @@ func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 		f.posterior.draw(s, parameters)
 	}
 	if f.learner.family == nil {
-		form[0] = float64(firstFamily + slices.Index(distributions, f.family))
 		shown[0], shown[1] = f.family.moments(parameters)
 	}
 }

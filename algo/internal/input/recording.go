@@ -84,23 +84,20 @@ func (r *recording) appendTo(stats []float64) []float64 {
 	return stats
 }
 
-// readRecording is the inverse of appendTo, and also returns the numbers that follow. It returns nil if there is none.
-func readRecording(stats []float64) (_ *recording, rest []float64) {
-	if stats[0] != recordingMark {
-		return nil, stats
+// readRecording is the inverse of appendTo. If the statistics have no recording, it reads nothing and returns nil.
+func readRecording(stats *statsReader) *recording {
+	if !stats.skip(recordingMark) {
+		return nil
 	}
-	r := &recording{perUnit: stats[1], pools: make([]pool, int(stats[2]))}
-	rest = stats[3:]
+	r := &recording{perUnit: stats.number(), pools: make([]pool, stats.integer())}
 	for i := range r.pools {
-		p := pool{recorded: rest[0], stretches: make([]stretch, int(rest[1]))}
-		rest = rest[2:]
+		p := pool{recorded: stats.number(), stretches: make([]stretch, stats.integer())}
 		for k := range p.stretches {
-			end := 1 + int(rest[0])
-			p.stretches[k], rest = rest[1:end], rest[end:]
+			p.stretches[k] = stats.list()
 		}
 		r.pools[i] = p
 	}
-	return r, rest
+	return r
 }
 
 // recording has the whole days of the log, with a pool for each day of the cycle.

@@ -44,10 +44,9 @@ func (l *replayLearner) summarise(stats, rows []float64) []float64 {
 	return l.arrivalsLearner.summarise(stats, rows)
 }
 
-func (l *replayLearner) read(stats []float64) (summary, []float64) {
-	r, stats := readRecording(stats)
-	own, rest := l.arrivalsLearner.read(stats)
-	return &replaySummary{summary: own, learner: l, recording: r}, rest
+func (l *replayLearner) read(stats *statsReader) summary {
+	r := readRecording(stats)
+	return &replaySummary{summary: l.arrivalsLearner.read(stats), learner: l, recording: r}
 }
 
 type replaySummary struct {

@@ -203,22 +203,17 @@ func (s *sample) appendTo(stats []float64) []float64 {
 	return stats
 }
 
-// readSample is the inverse of appendTo, and also returns the numbers that follow.
-func readSample(stats []float64, width int) (_ *sample, rest []float64) {
-	s := &sample{
-		width:  width,
-		plain:  tally{n: stats[0], mean: stats[1], second: stats[2]},
-		logs:   tally{n: stats[0], mean: stats[3], second: stats[4]},
-		whole:  stats[5] == 1,
-		strata: make([]stratum, int(stats[6])),
-	}
-	rest = stats[7:]
+// readSample is the inverse of appendTo.
+func readSample(stats *statsReader, width int) *sample {
+	s := &sample{width: width}
+	s.plain = tally{n: stats.number(), mean: stats.number(), second: stats.number()}
+	s.logs = tally{n: s.plain.n, mean: stats.number(), second: stats.number()}
+	s.whole = stats.number() == 1
+	s.strata = make([]stratum, stats.integer())
 	for k := range s.strata {
-		end := 2 + int(rest[1])
-		s.strata[k] = stratum{count: rest[0], members: rest[2:end]}
-		rest = rest[end:]
+		s.strata[k] = stratum{count: stats.number(), members: stats.list()}
 	}
-	return s, rest
+	return s
 }
 
 func square(v float64) float64 { return v * v }

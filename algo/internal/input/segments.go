@@ -31,7 +31,7 @@ func newSegmentsLearner(plain plainLearner) *segmentsLearner {
 }
 
 func (l *segmentsLearner) segmentSize() int { return l.Blocks * l.Width() }
-func (l *segmentsLearner) formSize() int    { return formSize(l.entries, l.segmentSize()) }
+func (l *segmentsLearner) formSize() int    { return flexibleFormSize(l.entries, l.segmentSize()) }
 func (l *segmentsLearner) least() int       { return 2 * l.Blocks }
 
 // parameters lists the moments of single draws, and then the standard deviation of a block's mean in the first column.
@@ -40,7 +40,7 @@ func (l *segmentsLearner) parameters() []part.Parameter {
 }
 
 func (l *segmentsLearner) at(_, form []float64) part.Distribution {
-	d := readForm(form, l.segmentSize())
+	d := flexibleForm(form).distribution(l.segmentSize())
 	d.Family, d.Block = "blocks", l.Blocks
 	return d
 }
@@ -71,9 +71,8 @@ func (l *segmentsLearner) summarise(stats, rows []float64) []float64 {
 	return s.appendTo(stats)
 }
 
-func (l *segmentsLearner) read(stats []float64) (summary, []float64) {
-	data, rest := readSample(stats, l.segmentSize())
-	return &segmentsFit{learner: l, data: data}, rest
+func (l *segmentsLearner) read(stats *statsReader) summary {
+	return &segmentsFit{learner: l, data: readSample(stats, l.segmentSize())}
 }
 
 func (l *segmentsLearner) examine(e *examination, rows []float64) []part.Profile {
@@ -102,8 +101,7 @@ func (f *segmentsFit) set(s *random.Stream, shown, form []float64) {
 	// Counting two blocks fewer makes up for that. worth is what each of the overlapping blocks then counts as.
 	worth := max(f.disjointSegments()-2, 1) / f.data.plain.n
 	entries, size, width := len(f.data.strata), f.data.width, f.learner.Width()
-	form[0], form[1] = tableMark, float64(entries)
-	cumulative, values := form[tableHeader:][:entries], form[tableHeader+entries:][:entries*size]
+	cumulative, values := flexibleForm(form).holdTable(entries, size)
 	total := 0.0
 	for k, own := range f.data.strata {
 		weight, place := drawStratum(s, own.count*worth)

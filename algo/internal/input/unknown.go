@@ -24,6 +24,12 @@ import (
 // Having a hidden coordinate also marks the input as one that has no likelihood.
 type unknownLearner struct{ part.Input }
 
+// An unknownForm is the form of an unknown, which is one number.
+type unknownForm []float64
+
+func (f unknownForm) fraction() float64            { return f[0] }
+func (f unknownForm) setFraction(fraction float64) { f[0] = fraction }
+
 // mostUnknownDraws is how many evenly spaced rows of a file are kept.
 const mostUnknownDraws = 4000
 
@@ -99,9 +105,8 @@ func (l *unknownLearner) summarise(stats, rows []float64) []float64 {
 	return stats
 }
 
-func (l *unknownLearner) read(stats []float64) (summary, []float64) {
-	end := 1 + int(stats[0])
-	return &unknownFit{learner: l, draws: stats[1:end]}, stats[end:]
+func (l *unknownLearner) read(stats *statsReader) summary {
+	return &unknownFit{learner: l, draws: stats.list()}
 }
 
 func (l *unknownLearner) examine(e *examination, rows []float64) []part.Profile {
@@ -155,8 +160,8 @@ func (f *unknownFit) set(s *random.Stream, shown, form []float64) {
 }
 
 // setAt sets the unknown to the value at a fraction, in [0, 1), of the way through its range or its draws.
-func (f *unknownFit) setAt(fraction float64, shown, form []float64) {
-	form[0] = fraction
+func (f *unknownFit) setAt(fraction float64, shown []float64, form unknownForm) {
+	form.setFraction(fraction)
 	if f.learner.Unknown.HasRange() {
 		shown[0] = f.learner.Unknown.At(fraction)
 		return
