@@ -8,23 +8,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// This file builds the description of a user's own model from the inputs that the user states. It also passes on a few
-// functions of algo/internal/input, which packages outside algo may not import.
-
-// Families names the distributions that an input of a user's own model may have.
-func Families() []string { return input.Names() }
-
-// A Reading is rows of data, whose first columns are those of some inputs.
-type Reading = input.Reading
-
-// Profile describes the data of some inputs. If check is true, it also warns where the data contradicts what the study
-// says of the inputs.
-func Profile(inputs []part.Input, data Reading, check bool) part.Findings {
-	return input.Profile(inputs, data, check)
-}
-
-// Widths returns how many columns of the data each of some inputs has.
-func Widths(inputs []part.Input) []int { return input.Keep(inputs).Widths() }
+// This file builds the description of a user's own model from the inputs that the user states.
 
 // SetInputs replaces a description's inputs, and with them the coordinates of θ and the samplers. The inputs must have
 // been checked.
@@ -48,7 +32,7 @@ func Custom(stated []part.Input, truth []float64) (part.Description, error) {
 		}
 		return part.Description{Truth: []float64{}, Belief: "known", UserWritten: true}, nil
 	}
-	inputs, err := completeInputs(stated)
+	inputs, err := input.Complete(stated)
 	if err != nil {
 		return part.Description{}, err
 	}

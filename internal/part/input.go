@@ -1,5 +1,8 @@
 package part
 
+// This file has what a study says of one input, as plain data. Package algo/internal/input declares the keys that fill
+// it, and gives it its meaning.
+
 // An Input is one uncertain input of a model, as a study states it. A manifest holds it as JSON.
 type Input struct {
 	Name string `json:"name"`
@@ -28,7 +31,7 @@ type Input struct {
 	By string `json:"by,omitempty"`
 	// Censored is a formula that is true in the rows whose real value is only known to be at least the recorded one.
 	Censored string `json:"censored,omitempty"`
-	// Blocks is how many consecutive draws follow the recorded order, as in a block bootstrap.
+	// Blocks is the length of a segment: how many consecutive draws follow the recorded order.
 	Blocks int    `json:"blocks,omitempty"`
 	Guess  *Guess `json:"guess,omitempty"`
 
@@ -49,7 +52,7 @@ type Input struct {
 	Arrivals *ArrivalCheck `json:"arrivals,omitempty"`
 }
 
-// A Source says which data an input is read from. An empty field takes its value from the study's data block.
+// A Source says which data an input is read from. An empty field takes its value from the study's key data.
 type Source struct {
 	File  string `json:"file,omitempty"`
 	Sheet string `json:"sheet,omitempty"`
@@ -60,7 +63,7 @@ type Source struct {
 type Guess struct {
 	Form    GuessForm `json:"form"`
 	Numbers []float64 `json:"numbers"`
-	// Worth is how many observations the guess counts as. It is 0 if the guess is taken as certain.
+	// Worth is the guess's prior sample size: how many observations it counts as. It is 0 if the guess is certain.
 	Worth float64 `json:"worth,omitempty"`
 }
 
@@ -74,37 +77,11 @@ const (
 	GuessedMoments   GuessForm = "mean,sd"
 )
 
-// UsualWorth is the worth of a guess for which the study states none.
+// UsualWorth is the prior sample size of a guess for which the study states none.
 const UsualWorth = 10
 
 // Width returns how many numbers a draw has.
 func (in *Input) Width() int { return max(len(in.Columns), 1) }
-
-// NeedsFile returns the key of the study for which the input's data must come from a file, in the words of a message.
-// It returns "" if the input has no such key.
-func (in *Input) NeedsFile() string {
-	switch {
-	case in.Cycle != "":
-		return "cycle"
-	case in.By != "":
-		return "by"
-	case in.Censored != "":
-		return "censored"
-	case in.Truncated != "":
-		return "truncated"
-	case in.Weights != "":
-		return "weights"
-	case in.To != "":
-		return "from and to"
-	case in.TimeOfDay != "":
-		return "columns with gaps"
-	case in.Family == "categorical":
-		return "family: categorical"
-	case in.Source != Source{}:
-		return "file, sheet or where"
-	}
-	return ""
-}
 
 // An InputBinder is a model that is given its inputs again before it simulates, once they have been completed with what
 // the data shows, such as their labels.

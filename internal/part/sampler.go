@@ -1,10 +1,7 @@
 package part
 
 import (
-	"math"
 	"sort"
-
-	"gonum.org/v1/gonum/mathext"
 
 	"github.com/simsweep/simsweep/algo/random"
 )
@@ -23,8 +20,8 @@ type Sampler struct {
 	At func(theta []float64) Distribution
 }
 
-// A Distribution is the distribution of one input at one θ. It takes one of five forms: a parametric family, a table of
-// weighted entries, a distribution for each of some groups, a cycle of arrivals, or a replay of recorded arrivals.
+// A Distribution is the distribution of one input at one θ. It takes one of four forms: a parametric family, a table of
+// weighted entries, a distribution for each of some groups, or a process.
 type Distribution struct {
 	Family string
 
@@ -37,15 +34,25 @@ type Distribution struct {
 	Cumulative []float64
 	// Values has the table's entries, one after another.
 	Values []float64
-	// Block is how many consecutive draws an entry holds, for a block bootstrap. It is 0 if an entry is one draw.
-	Block int
+	// Segment is how many consecutive draws an entry holds, under the key blocks. It is 0 if an entry is one draw.
+	Segment int
 
 	// Labels names the groups if there are any. Otherwise it names the categories that Values has the indices of.
 	Labels []string
 	Groups []Distribution
-	Cycle  *Cycle
-	// Replay, if it is set, has recorded arrivals, which are drawn in place of all the above.
-	Replay *Replay
+
+	// Process, if it is set, makes the draws in place of all the above.
+	Process Process
+}
+
+// A Process is a way of drawing that neither a family nor a table can express, such as arrivals that follow a clock.
+// The Python and R runners have to implement each one too, so a family or a table is better wherever one will do.
+type Process interface {
+	// Start begins one simulation, and returns the function that gives its draws. A draw may overwrite the one before.
+	Start(s *random.Stream) func() []float64
+	// AppendMembers appends the process to the JSON object that a simulator is sent for the distribution.
+	// Each member begins with a comma.
+	AppendMembers(line []byte) []byte
 }
 
 // Draw sets entry to the quantile at p, which must be strictly between 0 and 1. The distribution must be a family or a
@@ -61,22 +68,10 @@ func (d *Distribution) Draw(p float64, entry []float64) {
 // Drawer returns a function that gives one draw after another, each of width numbers. A draw may overwrite the one
 // before it. The distribution must not have groups.
 func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
-	entry := make([]float64, width*max(d.Block, 1))
-	if d.Replay != nil {
-		playhead := d.Replay.start(s)
-		return func() []float64 {
-			entry[0] = playhead.gap()
-			return entry
-		}
+	if d.Process != nil {
+		return d.Process.Start(s)
 	}
-	if d.Cycle != nil {
-		clock := d.Cycle.start(s)
-		return func() []float64 {
-			// A gap of a Poisson process ends when the integral of the rate reaches a standard exponential number.
-			entry[0] = clock.gap(-math.Log1p(-s.Uniform()))
-			return entry
-		}
-	}
+	entry := make([]float64, width*max(d.Segment, 1))
 	// left holds the draws of the current entry that have not been handed out.
 	var left []float64
 	return func() []float64 {
@@ -88,76 +83,4 @@ func (d *Distribution) Drawer(s *random.Stream, width int) func() []float64 {
 		left = left[width:]
 		return row
 	}
-}
-
-// A Cycle is a Poisson process whose rate follows the clock. Each day, and each period of it, scales
-// that rate by a gamma factor with mean 1. Times are in the input's unit.
-type Cycle struct {
-	// Lengths and Rates are indexed by day and then by period.
-	Lengths, Rates [][]float64
-	// DaySD and PeriodSD are the standard deviations of the gamma factors.
-	DaySD, PeriodSD float64
-	// Starts is how long after the beginning of the first day a simulation begins.
-	Starts float64
-}
-
-// A clock is where one simulation stands in a cycle.
-type clock struct {
-	*Cycle
-	// factors is a separate stream for the gamma factors, so that they do not depend on how many arrivals there have
-	// been.
-	factors random.Stream
-	// day and period are the indices of the period that comes next.
-	day, period int
-	dayFactor   float64
-	// left is the time that remains of the current period, and rate is that period's rate with its factors.
-	left, rate float64
-}
-
-// start returns the clock of a new simulation, moved on to the time at which simulations begin.
-func (c *Cycle) start(s *random.Stream) *clock {
-	k := &clock{Cycle: c}
-	k.factors.Open(random.NewKey(s.Uint64()))
-	k.advance()
-	skipped := c.Starts
-	for skipped >= k.left {
-		skipped -= k.left
-		k.advance()
-	}
-	k.left -= skipped
-	return k
-}
-
-// factor draws a gamma factor with mean 1 and the given standard deviation, by inversion. It takes one number from the
-// stream even if the factor is constant.
-func (k *clock) factor(sd float64) float64 {
-	p := k.factors.Uniform()
-	if sd == 0 {
-		return 1
-	}
-	return sd * sd * mathext.GammaIncRegInv(1/(sd*sd), p)
-}
-
-// advance begins the next period.
-func (k *clock) advance() {
-	if k.period == 0 {
-		k.dayFactor = k.factor(k.DaySD)
-	}
-	k.left = k.Lengths[k.day][k.period]
-	k.rate = k.Rates[k.day][k.period] * k.dayFactor * k.factor(k.PeriodSD)
-	k.period++
-	if k.period == len(k.Lengths[k.day]) {
-		k.day, k.period = (k.day+1)%len(k.Lengths), 0
-	}
-}
-
-// gap moves the clock on until the integral of the rate reaches expected, and returns the time that has passed.
-func (k *clock) gap(expected float64) (waited float64) {
-	for expected >= k.left*k.rate {
-		expected -= k.left * k.rate
-		waited += k.left
-		k.advance()
-	}
-	k.left -= expected / k.rate
-	return waited + expected/k.rate
 }

@@ -48,7 +48,7 @@ var keys = []key.Key{
 		Help: "The name that workers know it by: worker --simulator NAME=COMMAND.",
 	},
 	{
-		Name: "inputs", Kind: key.Blocks, Keys: inputKeys,
+		Name: "inputs", Kind: key.Blocks, Keys: model.InputKeys(),
 		Help: "The uncertain inputs, whose parameters in order are θ. Without any it is a black box.",
 	},
 	model.UnknownsKey,
@@ -114,7 +114,7 @@ func readSettings(s key.Settings) (settings program.Settings, err error) {
 func readDescription(s key.Settings, kind launch.Kind) (part.Description, error) {
 	var inputs []part.Input
 	for _, block := range s.Blocks("inputs") {
-		in, err := readInput(block)
+		in, err := model.ReadInput(block)
 		if err != nil {
 			return part.Description{}, err
 		}

@@ -23,6 +23,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/algo/region"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
@@ -153,3 +154,6 @@ func (m *Simulator) Load(ctx context.Context) error {
 	_, err := p.Signature(ctx, m.client)
 	return err
 }
+
+// BindInputs implements [part.InputBinder].
+func (m *Simulator) BindInputs(inputs []part.Input) { model.SetInputs(&m.description, inputs) }

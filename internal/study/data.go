@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/stream"
@@ -92,7 +93,7 @@ func (c *Cell) RestsOnGuesses() bool {
 // checkNeedsOfFiles refuses live or simulated data for an input that only a file can serve.
 func (c *Cell) checkNeedsOfFiles(s key.Settings, hasFile bool) error {
 	for _, in := range c.Plan.Problem.Model.Samplers {
-		switch needs := in.NeedsFile(); {
+		switch needs := model.NeedsOf(&in.Input).File; {
 		case needs == "":
 		case s.Has("subject"):
 			return key.Errorf("subject", "cannot go with the input %s, whose %s needs a file", in.Name, needs)

@@ -86,13 +86,13 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 		sources[at].options.Columns = append(sources[at].options.Columns, column)
 		sources[at].places = append(sources[at].places, place)
 	}
-	// The order of the rows matters if stages or a window tell earlier rows from later ones. It also matters if an
-	// input is resampled in blocks of consecutive rows, but then only the order of neighbours does.
 	for at, own := range distinct {
+		order := c.rowOrderOf(own)
+		if s.Has("batch") { // stages tell earlier rows from later ones
+			order = model.TimeOrder
+		}
 		o := &sources[at].options
-		takesLatest := s.Has("batch") || c.anyInputOf(own, func(in *part.Input) bool { return in.Window > 0 })
-		followsRuns := c.anyInputOf(own, func(in *part.Input) bool { return in.Blocks > 1 })
-		o.NeedsOrder, o.KeepsRuns = takesLatest || followsRuns, followsRuns && !takesLatest
+		o.NeedsOrder, o.KeepsRuns = order != model.AnyOrder, order == model.NeighboursOrder
 		o.OrderBy = s.Text("time")
 		o.IsOneOfSeveral = slices.ContainsFunc(sources, func(other source) bool {
 			return other.file != sources[at].file
@@ -101,11 +101,14 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 	return sources, nil
 }
 
-// anyInputOf reports whether something is true of any input that is read from a source.
-func (c *Cell) anyInputOf(own part.Source, holds func(*part.Input) bool) bool {
-	return slices.ContainsFunc(c.Plan.Problem.Model.Observed(), func(in part.Input) bool {
-		return in.Source == own && holds(&in)
-	})
+// rowOrderOf returns the most that any input which is read from a source asks of the order of its rows.
+func (c *Cell) rowOrderOf(own part.Source) (order model.RowOrder) {
+	for _, in := range c.Plan.Problem.Model.Observed() {
+		if in.Source == own {
+			order = max(order, model.NeedsOf(&in).Order)
+		}
+	}
+	return order
 }
 
 // inFileOrder returns the same sources, but with no need to put their rows in order.
@@ -176,8 +179,8 @@ func (c *Cell) checkConditions(where string) error {
 		return key.Errorf("where", "is %s: %v", text.Clip(where, 60), err)
 	}
 	for _, in := range c.Plan.Problem.Model.Samplers {
-		for _, condition := range []string{in.Where, in.Censored} {
-			if err := datafile.CheckCondition(condition); condition != "" && err != nil {
+		for _, condition := range model.NeedsOf(&in.Input).Formulas {
+			if err := datafile.CheckCondition(condition); err != nil {
 				return c.Errorf("model.inputs", "gives %s the formula %s: %v", in.Name, text.Clip(condition, 60), err)
 			}
 		}

@@ -1,14 +1,73 @@
 package input
 
 import (
+	"cmp"
 	"fmt"
+	"strconv"
+	"strings"
+	"time"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// arrivalsRevision is the latest revision of the input models in which the numbers of arrivals changed.
-const arrivalsRevision = 3
+// This file has the option gaps, for an input whose column holds the times of arrivals and whose draws are the gaps
+// between them. Such a column is called a log. It is learnt in one of three ways:
+//   - as independent gaps, by the [gapsLearner] below;
+//   - as a Poisson process whose rate follows the clock, if the input has a cycle (cycle.go);
+//   - by replaying the log itself, if the fit of either fails the check in misfit.go (replay.go).
+
+var gapsOption = &option{
+	keys: []key.Key{
+		{Name: "gaps", Kind: key.Bool, Default: false,
+			Help: "The column holds times, and the observations are the gaps between them."},
+		{Name: "longest_gap", Kind: key.Text,
+			Help: "Longer gaps, such as closed hours, are left out. " +
+				"A number in the input's unit, or a time such as 2h."},
+	},
+	read:  readGaps,
+	isSet: func(in *part.Input) bool { return in.Gaps },
+	setDefaults: func(in *part.Input, _ []part.Input) {
+		if !in.Gaps {
+			return
+		}
+		in.Unit = cmp.Or(in.Unit, "seconds")
+		// Two columns are then a date and a time of day, and not a row of two numbers.
+		if in.Rows && len(in.Columns) == 2 {
+			in.Columns, in.TimeOfDay = in.Columns[:1], in.Columns[1]
+			in.Rows = false
+		}
+	},
+	check: func(in *part.Input) error {
+		if in.LongestGap != 0 && !in.Gaps {
+			return key.Errorf("inputs", "gives %s a longest_gap, which needs gaps: true", in.Name)
+		}
+		return nil
+	},
+	transform: newArrivalsLearner,
+	revision:  3,
+}
+
+// readGaps reads the option's keys, and converts a longest gap that is written as a time to the input's unit.
+func readGaps(s key.Settings, in *part.Input) error {
+	in.Gaps = s.Bool("gaps")
+	if !s.Has("longest_gap") {
+		return nil
+	}
+	written := s.Text("longest_gap")
+	longest, err := strconv.ParseFloat(written, 64)
+	if err != nil {
+		length, _ := time.ParseDuration(strings.ReplaceAll(written, " ", "")) // or else 0, which is refused below
+		longest = length.Seconds() / cmp.Or(part.UnitSeconds[s.Text("unit")], 1)
+	}
+	if !key.Positive.Contains(longest) || longest > 1e18 {
+		return key.Errorf("inputs",
+			"has the longest_gap %q; it must be a number above 0, or a time such as 90m or 2h", written)
+	}
+	in.LongestGap = longest
+	return nil
+}
 
 // An arrivalsLearner is a learner whose column holds the times of arrivals, and whose draws are the gaps between them.
 type arrivalsLearner interface {
@@ -22,23 +81,24 @@ type arrivalsLearner interface {
 	describeReplay(r *recording) func(weights [][]float64, shown, form []float64)
 }
 
-// newArrivalsLearner returns the learner of an input with gaps, which may show so many details.
-func newArrivalsLearner(in part.Input, details int) learner {
-	fitted := fittedArrivals(in, details)
-	if in.Arrivals.Replays() {
-		return &replayLearner{arrivalsLearner: fitted, input: in}
+// newArrivalsLearner returns the learner of an input with gaps.
+func newArrivalsLearner(r recipe, inner builder) learner {
+	fitted := fittedArrivals(r, inner)
+	if r.Arrivals.Replays() {
+		return &replayLearner{arrivalsLearner: fitted, input: r.Input}
 	}
 	return fitted
 }
 
-func fittedArrivals(in part.Input, details int) arrivalsLearner {
-	if in.Cycle != "" {
-		return &cycleLearner{Input: in, details: details}
+// fittedArrivals returns the learner that fits a process to the log, whether or not the log is then replayed.
+func fittedArrivals(r recipe, inner builder) arrivalsLearner {
+	if r.Cycle != "" {
+		return &cycleLearner{Input: r.Input, details: r.details}
 	}
 	// The inner learner sees a column of gaps, to which the window has been applied.
-	inner := in
-	inner.Gaps, inner.LongestGap, inner.Window = false, 0, 0
-	return &gapsLearner{learner: learnerOf(plainOf(inner), details), input: in}
+	ofGaps := r
+	ofGaps.Gaps, ofGaps.LongestGap, ofGaps.Window = false, 0, 0
+	return &gapsLearner{learner: inner(ofGaps), input: r.Input}
 }
 
 // A gapsLearner is arrivals that follow no clock. It turns their times into gaps, which another learner learns and draws.

@@ -14,15 +14,12 @@ import (
 //	summary: the count of each label
 //	shown:   the probabilities of the first few labels
 //	form:    the cumulative probability of each label, ending at 1
-type categoricalLearner struct {
-	part.Input
-	details int // How many probabilities may be shown after the first.
-	// namesGroups tells that another input is split into groups by this input's column. Rows with a blank there are a
-	// group too, so this input must also draw the blank as a label.
-	namesGroups bool
-}
+//
+// It may show as many probabilities after the first as its recipe has details.
+type categoricalLearner struct{ recipe }
 
 func (l *categoricalLearner) columns() []part.Column {
+	// Rows with a blank are a group too, so an input that names the groups must also draw the blank as a label.
 	own := part.Column{Name: l.Columns[0], Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: l.namesGroups}
 	return append([]part.Column{own}, companionsOf(&l.Input)...)
 }

@@ -11,15 +11,48 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A censoredLearner is an input whose rows were not all watched from their start to their end. A censored row tells only
-// that the real value is at least the recorded one. A truncated row had already reached some value when watching began,
-// and would not be in the file if it had ended sooner.
+// This file has the options censored and truncated. They share one learner, so an input may have both.
+
+var censoredOption = &option{
+	keys: []key.Key{{Name: "censored", Kind: key.Text,
+		Help: "A column, or a formula over the columns, " +
+			"that is true where the real value is at least the recorded one."}},
+	read: func(s key.Settings, in *part.Input) error {
+		in.Censored = s.Text("censored")
+		return nil
+	},
+	isSet: func(in *part.Input) bool { return in.Censored != "" },
+	companion: func(in *part.Input) part.Column {
+		return part.Column{Name: in.Censored, Optional: true, Condition: in.Censored, IsCompanion: true}
+	},
+	needsFile: true,
+	base:      newCensoredLearner,
+}
+
+var truncatedOption = &option{
+	keys: []key.Key{{Name: "truncated", Kind: key.Text,
+		Help: "A column with the value that each row had already reached when watching began."}},
+	read: func(s key.Settings, in *part.Input) error {
+		in.Truncated = s.Text("truncated")
+		return nil
+	},
+	isSet: func(in *part.Input) bool { return in.Truncated != "" },
+	check: func(in *part.Input) error { return checkOtherColumn(in, "truncated", in.Truncated) },
+	companion: func(in *part.Input) part.Column {
+		return part.Column{Name: in.Truncated, Optional: true, Unit: in.Unit, IsCompanion: true}
+	},
+	needsFile: true,
+	base:      newCensoredLearner,
+}
+
+// A censoredLearner learns an input whose rows were not all watched from their start to their end. A censored row tells
+// only that the real value is at least the recorded one. A truncated row had already reached some value when watching
+// began, and would not be in the file if it had ended sooner.
 //
 // Its part of θ is laid out as that of a [plainLearner], but a table has room for tailEntries more entries.
 type censoredLearner struct{ plainLearner }
 
-// isPartial reports whether an input is censored or truncated.
-func isPartial(in *part.Input) bool { return in.Censored != "" || in.Truncated != "" }
+func newCensoredLearner(plain plainLearner) learner { return &censoredLearner{plainLearner: plain} }
 
 // tailEntries is how many of a table's entries stand for what lies beyond all the data.
 const tailEntries = 32
@@ -173,7 +206,7 @@ func (f *censoredFit) choose() {
 	}
 	highest := math.Inf(-1)
 	for _, d := range distributions {
-		if !CanBeCensored(d.name) || !isCandidate(d, f.data) {
+		if !canBeCensored(d.name) || !isCandidate(d, f.data) {
 			continue
 		}
 		p := f.posteriorOf(d)
@@ -185,8 +218,8 @@ func (f *censoredFit) choose() {
 	}
 }
 
-// CanBeCensored reports whether the named family can be fitted to censored data.
-func CanBeCensored(family string) bool {
+// canBeCensored reports whether the named family can be fitted to censored data.
+func canBeCensored(family string) bool {
 	return !slices.Contains([]string{"bernoulli", "triangular", Categorical}, family)
 }
 

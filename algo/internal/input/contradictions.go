@@ -130,7 +130,7 @@ func (e *examination) checkOrder() {
 		} else {
 			rest = s.scores
 		}
-		keepsOrder := s.input.Blocks > 1 || s.input.Arrivals.Replays()
+		keepsOrder := hasSegments(&s.input.Input) || s.input.Arrivals.Replays()
 		// The sample autocorrelation of independent values has a bias of about −1/n, which the test takes off.
 		if r := lagOne(rest); !keepsOrder && isCorrelated(r+1/n, n, s.level) {
 			e.warnAutocorrelated(s.name, r, n)
@@ -138,18 +138,18 @@ func (e *examination) checkOrder() {
 	}
 }
 
-// warnAutocorrelated warns of an autocorrelation r in n observations, and suggests a length for a block bootstrap.
+// warnAutocorrelated warns of an autocorrelation r in n observations, and suggests a value for the key blocks.
 func (e *examination) warnAutocorrelated(name string, r, n float64) {
-	// A block should span this many correlation times of 1/(1 − |r|) rows, but no more than a fifth of the data.
+	// A segment should span this many correlation times of 1/(1 − |r|) rows, but no more than a fifth of the data.
 	const memories = 4
 	consequence := "simulations lack that alternation"
 	if r > 0 {
 		consequence = fmt.Sprintf("simulations lack its runs, "+
 			"and its %.0f observations say only as much of its mean as %.0f independent ones", n, n*(1-r)/(1+r))
 	}
-	blocks := max(min(math.Ceil(memories/(1-math.Abs(r))), math.Floor(n/5)), 2)
+	length := max(min(math.Ceil(memories/(1-math.Abs(r))), math.Floor(n/5)), 2)
 	e.warnf(autocorrelation, name, "%s is autocorrelated, at %.2f between neighbours, so %s; "+
-		"give it blocks: %.0f, or as many rows as a season has", name, r, consequence, blocks)
+		"give it blocks: %.0f, or as many rows as a season has", name, r, consequence, length)
 }
 
 // widestSplit returns the split at which |Σ scores[:split]| is largest, and that largest value.

@@ -3,10 +3,7 @@ package input
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/formula"
@@ -53,32 +50,6 @@ func (l *cycleLearner) days() int {
 
 func (l *cycleLearner) unitSeconds() float64 { return part.UnitSeconds[l.Unit] }
 
-var startsPattern = regexp.MustCompile(`^(?:([a-z]+)[ ,]+)?(\d\d?):([0-5]\d)(?::([0-5]\d))? ?(am|pm)?$`)
-
-// ParseStarts returns the seconds into its cycle at which an input's clock begins,
-// and whether it is stated as that cycle needs.
-func ParseStarts(in *part.Input) (seconds float64, ok bool) {
-	parts := startsPattern.FindStringSubmatch(strings.ToLower(strings.TrimSpace(in.Starts)))
-	if parts == nil || (parts[1] != "") != (in.Cycle == "week") {
-		return 0, false
-	}
-	number := func(k int) int {
-		n, _ := strconv.Atoi(parts[k]) // or 0 if it is empty
-		return n
-	}
-	day, hour := 0, number(2)
-	if parts[1] != "" {
-		day = formula.ParseWeekday(parts[1])
-	}
-	if parts[5] != "" && hour <= 12 {
-		hour %= 12
-	}
-	if parts[5] == "pm" {
-		hour += 12
-	}
-	return float64(((day*24+hour)*60+number(3))*60 + number(4)), day >= 0 && hour < 24
-}
-
 func (l *cycleLearner) columns() []part.Column {
 	return []part.Column{{
 		Name: l.Columns[0], Optional: true, Unit: l.Unit, Times: true, TimeOfDay: l.TimeOfDay, Cycles: true,
@@ -119,23 +90,23 @@ func (l *cycleLearner) at(shown, form []float64) part.Distribution {
 		return named("exponential").at([]float64{1})
 	}
 	unit, dayStart := l.unitSeconds(), f.dayStart(l.days())
-	starts, _ := ParseStarts(&l.Input)
+	starts, _ := parseStarts(&l.Input)
 	starts -= float64(dayStart * slotSeconds)
 	if starts < 0 { // which is late in the cycle's last day
 		starts += float64(l.days() * daySeconds)
 	}
-	c := &part.Cycle{
-		Lengths: make([][]float64, l.days()), Rates: make([][]float64, l.days()),
-		DaySD: shown[shownDaySD], PeriodSD: shown[shownPeriodSD], Starts: starts / unit,
+	c := &cycleProcess{
+		lengths: make([][]float64, l.days()), rates: make([][]float64, l.days()),
+		daySD: shown[shownDaySD], periodSD: shown[shownPeriodSD], starts: starts / unit,
 	}
 	from := float64(dayStart)
 	for period, end := range f.ends() {
 		day := (int(from) - dayStart) / daySlots
-		c.Lengths[day] = append(c.Lengths[day], (end-from)*slotSeconds/unit)
-		c.Rates[day] = append(c.Rates[day], f.rates()[period]/(slotSeconds/unit))
+		c.lengths[day] = append(c.lengths[day], (end-from)*slotSeconds/unit)
+		c.rates[day] = append(c.rates[day], f.rates()[period]/(slotSeconds/unit))
 		from = end
 	}
-	return part.Distribution{Family: "cycle", Cycle: c}
+	return part.Distribution{Family: "cycle", Process: c}
 }
 
 // A cycleLog is the arrivals of an input with a cycle.

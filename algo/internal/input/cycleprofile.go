@@ -118,7 +118,7 @@ func (c *calendar) noteBreaks(e *examination, name string) {
 func (f *cycleFit) noteEarlyStart(e *examination) {
 	const longWait = 3 * hourSlots
 	l := f.learner
-	starts, _ := ParseStarts(&l.Input)
+	starts, _ := parseStarts(&l.Input)
 	size, waited := l.days()*daySlots, 0
 	for ; waited < size; waited++ {
 		slot := (int(starts/slotSeconds)+waited-f.dayStart()+size)%size + f.dayStart()

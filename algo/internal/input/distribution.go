@@ -197,19 +197,13 @@ func negativeBinomialQuantile(theta []float64, p float64) float64 {
 // input models in which they last did. A change takes the number after the highest that is here; see [part.Revisions].
 var revised = map[string]int{Auto: 3}
 
-// groupsRevised is the revision in which the numbers of an input with by last changed, whatever its family.
-const groupsRevised = 3
-
 // Revision returns the latest revision of the input models that changed the numbers of any of the given inputs.
 func Revision(inputs []part.Input) int {
 	latest := 1
 	for _, in := range inputs {
 		latest = max(latest, revised[in.Family])
-		if in.Gaps {
-			latest = max(latest, arrivalsRevision)
-		}
-		if in.By != "" {
-			latest = max(latest, groupsRevised)
+		for _, o := range optionsOf(&in) {
+			latest = max(latest, o.revision)
 		}
 		if in.Family == Auto { // Auto may choose any family.
 			for _, revision := range revised {

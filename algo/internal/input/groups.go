@@ -7,12 +7,44 @@ import (
 	"sync"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A groupsLearner is the [learner] of an input with the key by, which has one distribution for each label of another column:
-// a service time for each type of customer, say. Every group is learnt by the same inner learner. The states are:
+// This file has the option by, which gives an input one distribution for each label of another column.
+
+var byOption = &option{
+	keys: []key.Key{
+		{Name: "by", Kind: key.Text, Help: "A column of labels. The input then has one distribution for each."},
+	},
+	read: func(s key.Settings, in *part.Input) error {
+		in.By = s.Text("by")
+		return nil
+	},
+	isSet: func(in *part.Input) bool { return in.By != "" },
+	setDefaults: func(in *part.Input, all []part.Input) {
+		// A column that divides another input into groups holds labels, even if the labels are numbers.
+		if in.Family == Auto && !in.Rows && namesGroups(in, all) {
+			in.Family = Categorical
+		}
+	},
+	check:      func(in *part.Input) error { return checkOtherColumn(in, "by", in.By) },
+	needsFile:  true,
+	transform:  newGroupsLearner,
+	hasDetails: true,
+	revision:   3,
+}
+
+// namesGroups reports whether an input's column is one by which some input is divided into groups.
+func namesGroups(in *part.Input, all []part.Input) bool {
+	return len(in.Columns) == 1 && slices.ContainsFunc(all, func(other part.Input) bool {
+		return strings.EqualFold(other.By, in.Columns[0])
+	})
+}
+
+// A groupsLearner is the [learner] of an input that is divided into groups, such as a service time for each type of
+// customer. Every group is learnt by the same inner learner. The states are:
 //
 //	row:     [the inner learner's columns…, index of the label]
 //	summary: [summary of group 1, summary of group 2, …, summary of the pool]
@@ -23,6 +55,7 @@ import (
 // means shown, and the standard deviations are left out unless there is room for those of all groups.
 type groupsLearner struct {
 	part.Input
+	build  builder // What makes the inner learners.
 	inner  learner // The learner of any one group.
 	shown  int     // How many shown coordinates the inner learner has.
 	detail int     // How many groups have their means shown.
@@ -32,8 +65,10 @@ type groupsLearner struct {
 // fewestInGroup is how many observations a group needs to show its own spread. One with fewer is rare.
 const fewestInGroup = 5
 
-func newGroupsLearner(in part.Input, details int) *groupsLearner {
-	l := &groupsLearner{Input: in, detail: min(len(in.Labels), details), hasSDs: 2*len(in.Labels) <= details}
+func newGroupsLearner(r recipe, inner builder) learner {
+	l := &groupsLearner{
+		Input: r.Input, build: inner, detail: min(len(r.Labels), r.details), hasSDs: 2*len(r.Labels) <= r.details,
+	}
 	l.inner = l.learnerOfGroup("")
 	l.shown = len(l.inner.parameters())
 	return l
@@ -43,14 +78,13 @@ func newGroupsLearner(in part.Input, details int) *groupsLearner {
 func (l *groupsLearner) learnerOfGroup(label string) learner {
 	// A request has every group's table, so many groups get shorter ones.
 	const entriesInAll, fewestEntries = 1024, 32
-	plain := plainOf(l.Input)
-	plain.Name = strings.TrimSpace(l.Name + " " + label)
-	plain.By, plain.Labels = "", nil
-	plain.isGroup = true
-	for plain.entries > fewestEntries && plain.entries*len(l.Labels) > entriesInAll {
-		plain.entries /= 2
+	r := recipe{Input: l.Input, entries: mostStrata, isGroup: true}
+	r.Name = strings.TrimSpace(l.Name + " " + label)
+	r.By, r.Labels = "", nil
+	for r.entries > fewestEntries && r.entries*len(l.Labels) > entriesInAll {
+		r.entries /= 2
 	}
-	return learnerOf(plain, 0)
+	return l.build(r)
 }
 
 func (l *groupsLearner) columns() []part.Column {
@@ -239,7 +273,7 @@ func (f *groupsFit) rareFitOf(group int) *rareFit {
 	return newRareFit(own.learner, own.data, newCommonSpread(groups, plainFitOf(f.pool).data))
 }
 
-// plainFitOf returns the part of a summary that holds its exact values, or nil if it is of blocks or a guess.
+// plainFitOf returns the part of a summary that holds its exact values, or nil if it is of segments or a guess.
 func plainFitOf(s summary) *plainFit {
 	switch s := s.(type) {
 	case *plainFit:

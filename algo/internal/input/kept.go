@@ -48,13 +48,6 @@ type placed struct {
 	form          int // Its form begins this far into the hidden coordinates.
 }
 
-// NeedsKeeping reports whether an input needs [Kept], because the sufficient statistics of [Independent] cannot serve.
-func NeedsKeeping(in part.Input) bool {
-	hasFurtherColumns := in.By != "" || isPartial(&in) || in.Weights != "" || in.To != ""
-	isStated := in.Guess != nil || in.Unknown != nil
-	return Families[in.Family] == nil || in.Gaps || in.Window > 0 || hasFurtherColumns || isStated
-}
-
 // Keep lays out the given inputs, whose settings must have been validated.
 func Keep(inputs []part.Input) *Kept {
 	k := &Kept{}

@@ -2,18 +2,20 @@ package input
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/simsweep/simsweep/algo/random"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// This file has the interfaces through which [Kept] treats all inputs alike, and chooses the implementation for each
-// input of a study. Data passes through these steps:
+// This file has the interfaces through which [Kept] treats all inputs alike, and builds the learner of each input of a
+// study. That is a base, which fits the observations, with the transforms of the input's options around it.
+//
+// Data passes through these steps, of which the last gives the distribution from which a simulator draws:
 //
 //	rows → learner.summarise → stats → learner.read → summary → summary.fit → fitted → fitted.set → θ → learner.at
 //
-// The last step gives the distribution from which a simulator draws.
+// A transform embeds the learner inside it, and overrides only the steps that it changes. [gapsLearner] changes the
+// rows. [replayLearner] adds to the summary and to the form. [groupsLearner] has several learners inside it.
 
 // A learner is the way in which one of a user's inputs is learnt and drawn. The rows that its methods take have only the
 // input's own columns. Its part of θ is the shown coordinates, which have names and appear in tables, and the form,
@@ -61,9 +63,24 @@ type fitted interface {
 // mostDetails of them. The inputs that have details share mostDetailsInAll equally, if that gives each fewer.
 const mostDetails, mostDetailsInAll = 24, 72
 
-func hasDetails(in part.Input) bool { return in.Cycle != "" || in.By != "" || in.Family == Categorical }
+func hasDetails(in part.Input) bool {
+	return in.Family == Categorical || slices.ContainsFunc(optionsOf(&in), func(o *option) bool { return o.hasDetails })
+}
 
-// learnersOf returns the learner of each input. The inputs' settings must have been validated.
+// A recipe is all that a learner is built from. A transform may pass a changed copy to the learners inside it.
+type recipe struct {
+	part.Input
+	details int // The most details that the learner may show.
+	entries int // The most strata in a sample of the data, and so the most entries in a table.
+
+	isGroup     bool // This is one group of an input that is divided by the labels of another column.
+	namesGroups bool // Some input is divided into groups by this input's column.
+}
+
+// A builder makes the learner for a recipe, with some or none of the transforms.
+type builder func(recipe) learner
+
+// learnersOf returns the learner of each input. The inputs must have passed through [Complete].
 func learnersOf(inputs []part.Input) (learners []learner) {
 	detailed := 0
 	for _, in := range inputs {
@@ -71,40 +88,44 @@ func learnersOf(inputs []part.Input) (learners []learner) {
 			detailed++
 		}
 	}
+	details := min(mostDetails, mostDetailsInAll/max(detailed, 1))
+	build := builderOf(options)
 	for _, in := range inputs {
-		own := learnerOf(plainOf(in), min(mostDetails, mostDetailsInAll/max(detailed, 1)))
-		if labels, ok := own.(*categoricalLearner); ok {
-			isBy := func(other part.Input) bool { return strings.EqualFold(other.By, in.Columns[0]) }
-			labels.namesGroups = slices.ContainsFunc(inputs, isBy)
-		}
-		learners = append(learners, own)
+		r := recipe{Input: in, details: details, entries: mostStrata, namesGroups: namesGroups(&in, inputs)}
+		learners = append(learners, build(r))
 	}
 	return learners
 }
 
-// plainOf returns an input as a plainLearner, on which several of the other learners are built.
-func plainOf(in part.Input) plainLearner {
-	return plainLearner{Input: in, family: named(in.Family), entries: mostStrata}
+// builderOf returns a builder that wraps an input's base in the transforms of those of the given options that the input
+// has. The first of them is outermost.
+func builderOf(nested []*option) builder {
+	return func(r recipe) learner {
+		for i, o := range nested {
+			if o.transform != nil && o.isSet(&r.Input) {
+				return o.transform(r, builderOf(nested[i+1:]))
+			}
+		}
+		return newBase(r)
+	}
 }
 
-// learnerOf chooses an input's learner from its settings. The input may show at most the given number of details.
-// The order of the cases matters: an input with by, for example, calls learnerOf again for the learner of its groups.
-func learnerOf(plain plainLearner, details int) learner {
-	switch in := plain.Input; {
-	case in.Unknown != nil:
-		return &unknownLearner{Input: in}
-	case in.By != "":
-		return newGroupsLearner(in, details)
-	case in.Gaps:
-		return newArrivalsLearner(in, details)
-	case in.Family == Categorical:
-		return &categoricalLearner{Input: in, details: details}
-	case isPartial(&in):
-		return &censoredLearner{plainLearner: plain}
-	case in.Blocks > 1:
-		return newSegmentsLearner(plain)
-	case in.Guess != nil && (in.Columns == nil || plain.family == nil):
-		return newGuessLearner(plain)
+// builderInside returns the builder that an option's transform is given.
+func builderInside(o *option) builder { return builderOf(options[slices.Index(options, o)+1:]) }
+
+// newBase returns the innermost learner of an input, which fits the observations themselves.
+func newBase(r recipe) learner {
+	switch {
+	case r.Unknown != nil:
+		return &unknownLearner{Input: r.Input}
+	case r.Family == Categorical:
+		return &categoricalLearner{recipe: r}
+	}
+	plain := plainLearner{recipe: r, family: named(r.Family)}
+	for _, o := range optionsOf(&r.Input) {
+		if o.base != nil {
+			return o.base(plain)
+		}
 	}
 	return &plain
 }

@@ -27,19 +27,20 @@ type lifeTable struct {
 // newLifeTable sorts the observations of some rows. The family is nil unless one is stated.
 func newLifeTable(in *part.Input, family *distribution, rows []float64, o *observations) *lifeTable {
 	layout := layoutOf(in)
+	censoredAt, truncatedAt := layout.placeOf(censoredOption), layout.placeOf(truncatedOption)
 	t := &lifeTable{firstEntry: math.Inf(1), isWeighted: in.Weights != ""}
 	for i, v := range o.values {
 		row := rows[o.rows[i]*layout.width:][:layout.width]
 		entered := math.Inf(-1)
-		if in.Truncated != "" && !math.IsNaN(row[layout.truncated]) {
-			entered = row[layout.truncated]
+		if in.Truncated != "" && !math.IsNaN(row[truncatedAt]) {
+			entered = row[truncatedAt]
 		}
 		own := entry{value: v, weight: weightAt(o.weights, i)}
 		switch {
 		case v < entered:
 			t.premature = append(t.premature, [2]float64{v, entered})
 			continue
-		case in.Censored != "" && row[layout.censored] == 1:
+		case in.Censored != "" && row[censoredAt] == 1:
 			t.censored = append(t.censored, own)
 		case family != nil && !family.values.Contains(v):
 			t.impossible = append(t.impossible, v)

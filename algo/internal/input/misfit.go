@@ -31,7 +31,7 @@ const (
 // CheckArrivals compares what the fit of an input with gaps generates with the times in its column.
 // With mayReplay, and a family that is left to the data, a fit that disagrees gives way to the recorded arrivals.
 func CheckArrivals(in part.Input, column []float64, mayReplay bool) part.ArrivalCheck {
-	l := fittedArrivals(in, mostDetails)
+	l := fittedArrivals(recipe{Input: in, details: mostDetails, entries: mostStrata}, builderInside(gapsOption))
 	check := part.ArrivalCheck{Misfit: l.misfit(column)}
 	if check.Misfit == "" || !mayReplay || in.Family != Auto || in.Guess != nil {
 		return check
@@ -178,7 +178,7 @@ func (l *cycleLearner) misfit(column []float64) string {
 	if !isEnough {
 		return ""
 	}
-	hours := l.countHours(c, fit.Cycle)
+	hours := l.countHours(c, fit.Process.(*cycleProcess))
 	days := hours.totals()
 	if _, logged, fitted, found := days.biasedCount(leastDayBias); found {
 		return dayMeanMisfit(logged, fitted)
@@ -226,14 +226,14 @@ func spacingMisfit(times []float64) string {
 
 // countHours counts the arrivals in each hour of the log's whole days, and of days that it generates.
 // A day of the cycle that has no whole day in the log is left out.
-func (l *cycleLearner) countHours(c *calendar, fit *part.Cycle) (samples countSamples) {
+func (l *cycleLearner) countHours(c *calendar, fit *cycleProcess) (samples countSamples) {
 	const fewestCycles, mostCycles, mostArrivals = 30, 300, 400_000
 	cycles := mostArrivals * len(c.loggedDays()) / c.cycleDays / c.total
 	cycles = min(max(cycles, fewestCycles), mostCycles)
 	generated := make([]float64, cycles*c.cycleDays*dayHours)
 	hoursInUnit := l.unitSeconds() / hourSeconds
 	s := checkingStream(c.total)
-	draw := (&part.Distribution{Cycle: unroll(fit, cycles, s)}).Drawer(s, 1)
+	draw := unroll(fit, cycles, s).Start(s)
 	for hour := draw()[0] * hoursInUnit; hour < float64(len(generated)); hour += draw()[0] * hoursInUnit {
 		generated[int(hour)]++
 	}
@@ -254,14 +254,14 @@ func (l *cycleLearner) countHours(c *calendar, fit *part.Cycle) (samples countSa
 
 // unroll returns so many turns of a cycle as one long cycle, from the beginning of a day, with their factors drawn.
 // A simulation draws those by inversion, which would take most of the check's time.
-func unroll(c *part.Cycle, turns int, s *random.Stream) *part.Cycle {
-	long := &part.Cycle{Lengths: slices.Repeat(c.Lengths, turns)}
-	for _, usual := range slices.Repeat(c.Rates, turns) {
-		level, rates := relativeError(s, square(c.DaySD)), make([]float64, len(usual))
+func unroll(c *cycleProcess, turns int, s *random.Stream) *cycleProcess {
+	long := &cycleProcess{lengths: slices.Repeat(c.lengths, turns)}
+	for _, usual := range slices.Repeat(c.rates, turns) {
+		level, rates := relativeError(s, square(c.daySD)), make([]float64, len(usual))
 		for period, rate := range usual {
-			rates[period] = rate * level * relativeError(s, square(c.PeriodSD))
+			rates[period] = rate * level * relativeError(s, square(c.periodSD))
 		}
-		long.Rates = append(long.Rates, rates)
+		long.rates = append(long.rates, rates)
 	}
 	return long
 }

@@ -6,37 +6,72 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
 // This file takes an input's observations from its rows, leaving out those that are blank, have no weight, or are older
-// than the input's window.
+// than the input's window. It also has the two options that say no more than which observations those are.
+
+// unitOption has the reader of the data convert durations and times. Each learner passes the unit on in its columns.
+var unitOption = &option{
+	keys: []key.Key{{Name: "unit", Kind: key.Choice, Choices: []string{"seconds", "minutes", "hours", "days"},
+		Help: "What durations such as 0:03:25, and gaps, are turned into; " +
+			"for gaps, and for from and to, by default seconds. Plain numbers stay as they are."}},
+	read: func(s key.Settings, in *part.Input) error {
+		in.Unit = s.Text("unit")
+		return nil
+	},
+	isSet: func(in *part.Input) bool { return in.Unit != "" },
+	check: func(in *part.Input) error {
+		if in.Unit != "" && part.UnitSeconds[in.Unit] == 0 {
+			return key.Errorf("inputs", "has the unit %q; use seconds, minutes, hours or days", in.Unit)
+		}
+		return nil
+	},
+	worksOnSums: true,
+}
+
+var windowOption = &option{
+	keys: []key.Key{{Name: "window", Kind: key.Integer, Range: key.Between(1, 1e9),
+		Help: "Only the latest so many observations count."}},
+	read: func(s key.Settings, in *part.Input) error {
+		in.Window = s.Int("window")
+		return nil
+	},
+	isSet: func(in *part.Input) bool { return in.Window > 0 },
+	check: func(in *part.Input) error {
+		const least = 5
+		if in.Window != 0 && in.Window < least {
+			return key.Errorf("inputs", "gives %s a window of %d; it must be at least %d", in.Name, in.Window, least)
+		}
+		return nil
+	},
+	rowOrder: func(*part.Input) RowOrder { return TimeOrder },
+}
 
 // A rowLayout says where the numbers of an input are in each of its rows:
 //
-//	[value in each of the input's columns…, censored, truncated, weight]
+//	[value in each of the input's columns…, companion₁, companion₂, …]
 //
-// The last three are the companions, and each is present only if the study names a column for it. censored is 1 if the
-// real value is at least the recorded one. truncated is what the value had already reached when watching began.
+// A companion says more about the values, as their weight does. Each of the input's options may add one.
 type rowLayout struct {
-	width int // How many numbers a row has, with its companions.
-	// These are the places of the companions, or 0 for one that the input lacks.
-	censored, truncated, weight int
+	width      int       // How many numbers a row has, with its companions.
+	companions []*option // The option that each companion belongs to.
 }
 
 func layoutOf(in *part.Input) rowLayout {
-	l := rowLayout{width: in.Width()}
-	place := func(column string) int {
-		if column == "" {
-			return 0
-		}
-		l.width++
-		return l.width - 1
+	companions := slices.DeleteFunc(optionsOf(in), func(o *option) bool { return o.companion == nil })
+	return rowLayout{width: in.Width() + len(companions), companions: companions}
+}
+
+// placeOf returns the index in a row of an option's companion, or −1 if the input lacks that option.
+func (l rowLayout) placeOf(o *option) int {
+	at := slices.Index(l.companions, o)
+	if at < 0 {
+		return -1
 	}
-	l.censored = place(in.Censored)
-	l.truncated = place(in.Truncated)
-	l.weight = place(in.Weights)
-	return l
+	return l.width - len(l.companions) + at
 }
 
 // widthWithLabel returns the numbers in a row of an input, which ends in its label if the input has by.
@@ -49,15 +84,8 @@ func (l rowLayout) widthWithLabel(in *part.Input) int {
 
 // companionsOf returns the columns that follow an input's own, in the order of its [rowLayout].
 func companionsOf(in *part.Input) (columns []part.Column) {
-	if in.Censored != "" {
-		flag := part.Column{Name: in.Censored, Optional: true, Condition: in.Censored, IsCompanion: true}
-		columns = append(columns, flag)
-	}
-	if in.Truncated != "" {
-		columns = append(columns, part.Column{Name: in.Truncated, Optional: true, Unit: in.Unit, IsCompanion: true})
-	}
-	if in.Weights != "" {
-		columns = append(columns, weightsColumn(in))
+	for _, o := range layoutOf(in).companions {
+		columns = append(columns, o.companion(in))
 	}
 	return columns
 }
@@ -103,7 +131,7 @@ func observe(in *part.Input, rows []float64) (o observations) {
 // observeValues returns the observations in all the rows, with their weights as recorded and with no window applied.
 func observeValues(in *part.Input, rows []float64) (o observations) {
 	layout, width := layoutOf(in), in.Width()
-	count := len(rows) / layout.width
+	count, weightPlace := len(rows)/layout.width, layout.placeOf(weightsOption)
 	o.values, o.rows = make([]float64, 0, count*width), make([]int, 0, count)
 	for row := range count {
 		own := rows[row*layout.width:][:layout.width]
@@ -112,7 +140,7 @@ func observeValues(in *part.Input, rows []float64) (o observations) {
 			continue
 		}
 		if in.Weights != "" {
-			weight := own[layout.weight]
+			weight := own[weightPlace]
 			if weight == 0 || math.IsNaN(weight) { // a pivot table leaves a count of 0 blank
 				o.weightless++
 				continue

@@ -61,7 +61,7 @@ func FollowOpeningHours(inputs []part.Input) {
 	for i := range inputs {
 		if in := &inputs[i]; in.Arrivals.FollowsOpeningHours() {
 			in.Cycle, in.Starts = "day", in.Arrivals.Opens
-			seconds, _ := ParseStarts(in) // which openingTime wrote
+			seconds, _ := parseStarts(in) // which openingTime wrote
 			following, openings = append(following, in), append(openings, seconds)
 		}
 	}

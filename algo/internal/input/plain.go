@@ -14,10 +14,8 @@ import (
 //   - For empirical and auto, they are the mean and standard deviation of each column. The form is then a
 //     [flexibleForm], with a table of resampled observations, or the family that auto chose with its parameters.
 type plainLearner struct {
-	part.Input
-	family  *distribution // The parametric family that the study names, or nil.
-	entries int           // The most strata in the sample, and so the most entries in the table.
-	isGroup bool          // This is one group of an input that is split by the labels of another column.
+	recipe
+	family *distribution // The parametric family that the study names, or nil.
 }
 
 func (l *plainLearner) columns() (columns []part.Column) {
@@ -34,10 +32,12 @@ func (l *plainLearner) columns() (columns []part.Column) {
 	return append(columns, companionsOf(&l.Input)...)
 }
 
-// mayBeText reports whether the input's column may turn out to hold labels, since none of its settings needs numbers.
+// mayBeText reports whether the input's column may turn out to hold labels. That would make the input categorical, so
+// all its keys must go with that family.
 func (l *plainLearner) mayBeText() bool {
-	takesNumbers := l.Rows || l.Unit != "" || isPartial(&l.Input) || l.Blocks > 0 || l.Guess != nil || l.isGroup
-	return !takesNumbers && (l.Family == Auto || l.Family == Empirical)
+	asLabels := l.Input
+	asLabels.Family = Categorical
+	return isTable(&l.Input) && !l.isGroup && checkCombinations(&asLabels) == nil
 }
 
 func (l *plainLearner) parameters() (parameters []part.Parameter) {
@@ -46,8 +46,8 @@ func (l *plainLearner) parameters() (parameters []part.Parameter) {
 		own = l.family.parameters
 	}
 	// Where another input may read the same column in another way, only the input's name tells them apart.
-	mayShareColumn := l.TimeOfDay != "" || l.To != "" || isPartial(&l.Input) || l.Where != "" ||
-		l.Weights != "" && !l.Rows
+	hasCompanions := len(companionsOf(&l.Input)) > 0
+	mayShareColumn := l.TimeOfDay != "" || l.To != "" || l.Where != "" || hasCompanions && !l.Rows
 	if len(l.Columns) == 0 || mayShareColumn {
 		return withPrefix(l.Name, own...)
 	}

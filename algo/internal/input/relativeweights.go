@@ -44,7 +44,7 @@ func effectiveSize(weights []float64) float64 {
 	return square(floats.Sum(weights) / floats.Norm(weights, 2))
 }
 
-// scaleToEffectiveSize makes some relative weights add up to the number of observations that they are worth.
+// scaleToEffectiveSize makes some relative weights add up to their effective size.
 func scaleToEffectiveSize(weights []float64) {
 	total, size := floats.Sum(weights), effectiveSize(weights)
 	for i, weight := range weights {
@@ -64,8 +64,9 @@ func withRelativeWeightsAsShares(in *part.Input, rows []float64) []float64 {
 	}
 	total := floats.Sum(weights)
 	rows = slices.Clone(rows)
+	weightPlace := layout.placeOf(weightsOption)
 	for row := range slices.Chunk(rows, layout.widthWithLabel(in)) {
-		row[layout.weight] /= total
+		row[weightPlace] /= total
 	}
 	return rows
 }

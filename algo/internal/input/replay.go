@@ -29,11 +29,16 @@ func (l *replayLearner) replayForm(form []float64) replayForm {
 
 func (l *replayLearner) at(shown, form []float64) part.Distribution {
 	d := l.arrivalsLearner.at(shown, form)
-	d.Replay = l.replayForm(form).read()
-	if d.Replay != nil && d.Cycle != nil {
-		d.Replay.FollowsClock = true
-		d.Replay.Starts = math.Round(d.Cycle.Starts * d.Replay.PerUnit)
+	replay := l.replayForm(form).read()
+	if replay == nil {
+		return d
 	}
+	if cycle, ok := d.Process.(*cycleProcess); ok {
+		replay.followsClock = true
+		replay.starts = math.Round(cycle.starts * replay.perUnit)
+	}
+	replay.fit = d.Process
+	d.Process = replay
 	return d
 }
 
@@ -192,19 +197,19 @@ func thin(s *random.Stream, weights []float64, entries int) []float64 {
 }
 
 // read returns what the form holds, or nil if it is empty.
-func (f replayForm) read() *part.Replay {
+func (f replayForm) read() *replayProcess {
 	if f[0] == 0 {
 		return nil
 	}
-	r := &part.Replay{Pools: make([]part.ReplayPool, int(f[0])), PerUnit: f[1]}
+	r := &replayProcess{pools: make([]weightedPool, int(f[0])), perUnit: f[1]}
 	rest := f[formHead:]
-	for i := range r.Pools {
-		p, entries := &r.Pools[i], int(rest[0])
+	for i := range r.pools {
+		p, entries := &r.pools[i], int(rest[0])
 		rest = rest[poolHead:]
 		for range entries {
 			end := entryHead + int(rest[1])
-			p.Weights = append(p.Weights, rest[0])
-			p.Stretches = append(p.Stretches, rest[entryHead:end])
+			p.weights = append(p.weights, rest[0])
+			p.stretches = append(p.stretches, stretch(rest[entryHead:end]))
 			rest = rest[end:]
 		}
 	}

@@ -10,13 +10,22 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// An input's weights are frequencies: a row with a weight of 3 says what three equal rows would say.
-// Weights that are not counts are first scaled to count as much as they are worth; see [areRelative].
+// This file has the option weights. An input's weights are frequencies: a row with a weight of 3 says what three equal
+// rows would say. Weights that are not counts are first scaled to their effective sample size; see [areRelative].
 
-// weightsColumn returns the column that holds an input's weights.
-func weightsColumn(in *part.Input) part.Column {
-	const heaviest = 1e12 // so that the total of a large file is still a count that an int can hold
-	return part.Column{Name: in.Weights, Optional: true, Range: key.Between(0, heaviest), IsCompanion: true}
+var weightsOption = &option{
+	keys: []key.Key{{Name: "weights", Kind: key.Text, Help: "A column that says how many times each row counts."}},
+	read: func(s key.Settings, in *part.Input) error {
+		in.Weights = s.Text("weights")
+		return nil
+	},
+	isSet: func(in *part.Input) bool { return in.Weights != "" },
+	check: func(in *part.Input) error { return checkOtherColumn(in, "weights", in.Weights) },
+	companion: func(in *part.Input) part.Column {
+		const heaviest = 1e12 // so that the total of a large file is still a count that an int can hold
+		return part.Column{Name: in.Weights, Optional: true, Range: key.Between(0, heaviest), IsCompanion: true}
+	},
+	needsFile: true,
 }
 
 // weightAt returns the i-th of some weights, which are nil if every observation counts once.

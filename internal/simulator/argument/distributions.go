@@ -2,13 +2,14 @@ package argument
 
 import (
 	"encoding/json"
-	"iter"
 	"slices"
 	"strconv"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/text"
 )
+
+// This file writes the inputs' distributions as JSON, for a runner or a program on the protocol.
 
 // AppendInputs appends a JSON object that has each input's distribution at θ, under the input's name.
 // The simulator, or its runner, makes its own draws from these distributions.
@@ -29,8 +30,8 @@ func AppendInputs(line []byte, samplers []part.Sampler, theta []float64) []byte 
 	return append(line, '}')
 }
 
-// appendDistribution appends an object with the distribution's family and parameters. Groups, a cycle of arrival
-// rates and a table of values each add further members.
+// appendDistribution appends an object with the distribution's family and parameters. Groups, a table of values
+// and a process each add further members.
 func appendDistribution(line []byte, in *part.Input, d *part.Distribution) []byte {
 	line = append(line, `{"family":"`+d.Family+`"`...)
 	for k, v := range d.Parameters {
@@ -45,13 +46,11 @@ func appendDistribution(line []byte, in *part.Input, d *part.Distribution) []byt
 			separator = ","
 		}
 		line = append(line, '}')
-	case d.Cycle != nil:
-		line = appendCycle(line, d.Cycle)
-	case d.Quantile == nil: // Only a table has no quantile function.
+	case d.Cumulative != nil:
 		line = appendTable(line, in, d)
 	}
-	if d.Replay != nil {
-		line = appendReplay(line, d.Replay)
+	if d.Process != nil {
+		line = d.Process.AppendMembers(line)
 	}
 	return append(line, '}')
 }
@@ -61,65 +60,21 @@ func appendText(line []byte, s string) []byte {
 	return append(line, quoted...)
 }
 
-// AppendList appends a JSON list of numbers.
-func AppendList(line []byte, values []float64) []byte {
-	line = append(line, '[')
-	for i, v := range values {
-		if i > 0 {
-			line = append(line, ',')
-		}
-		line = text.AppendNumber(line, v)
-	}
-	return append(line, ']')
-}
-
-// appendEach appends a JSON list of one item or more.
-func appendEach[T any](line []byte, items iter.Seq[T], appendItem func([]byte, T) []byte) []byte {
-	separator := byte('[')
-	for item := range items {
-		line = appendItem(append(line, separator), item)
-		separator = ','
-	}
-	return append(line, ']')
-}
-
-func appendCycle(line []byte, c *part.Cycle) []byte {
-	line = text.AppendNumber(append(line, `,"starts":`...), c.Starts)
-	line = appendEach(append(line, `,"lengths":`...), slices.Values(c.Lengths), AppendList)
-	line = appendEach(append(line, `,"rates":`...), slices.Values(c.Rates), AppendList)
-	line = text.AppendNumber(append(line, `,"day_sd":`...), c.DaySD)
-	return text.AppendNumber(append(line, `,"period_sd":`...), c.PeriodSD)
-}
-
-// appendReplay appends recorded arrivals. They stand beside the members of the fit that they replace, so that a
-// program on the protocol which knows only those can still draw.
-func appendReplay(line []byte, r *part.Replay) []byte {
-	line = text.AppendNumber(append(line, `,"replay":{"per_unit":`...), r.PerUnit)
-	if r.FollowsClock {
-		line = text.AppendNumber(append(line, `,"starts":`...), r.Starts)
-	}
-	appendPool := func(line []byte, pool part.ReplayPool) []byte {
-		line = appendEach(append(line, `{"stretches":`...), slices.Values(pool.Stretches), AppendList)
-		return append(AppendList(append(line, `,"weights":`...), pool.Weights), '}')
-	}
-	return append(appendEach(append(line, `,"pools":`...), slices.Values(r.Pools), appendPool), '}')
-}
-
 // appendTable appends the entries of a discrete distribution, and the probability of each. An entry is a number,
-// a label, a row of several columns, or a block of consecutive observations.
+// a label, a row of several columns, or a segment of consecutive observations.
 func appendTable(line []byte, in *part.Input, d *part.Distribution) []byte {
-	appendDraws := AppendList
+	appendDraws := text.AppendNumbers
 	if in.Rows {
 		appendDraws = func(line []byte, rows []float64) []byte {
-			return appendEach(line, slices.Chunk(rows, in.Width()), AppendList)
+			return text.AppendList(line, slices.Chunk(rows, in.Width()), text.AppendNumbers)
 		}
 	}
 	line = append(line, `,"values":`...)
 	switch {
 	case d.Labels != nil:
-		line = appendEach(line, slices.Values(d.Labels), appendText)
-	case d.Block > 0:
-		line = appendEach(line, slices.Chunk(d.Values, d.Block*in.Width()), appendDraws)
+		line = text.AppendList(line, slices.Values(d.Labels), appendText)
+	case d.Segment > 0:
+		line = text.AppendList(line, slices.Chunk(d.Values, d.Segment*in.Width()), appendDraws)
 	default:
 		line = appendDraws(line, d.Values)
 	}
@@ -130,5 +85,5 @@ func appendTable(line []byte, in *part.Input, d *part.Distribution) []byte {
 		// Single precision gives short numbers, which are much quicker to write and to read.
 		return strconv.AppendFloat(line, weight, 'g', -1, 32)
 	}
-	return appendEach(append(line, `,"weights":`...), slices.Values(d.Cumulative), appendWeight)
+	return text.AppendList(append(line, `,"weights":`...), slices.Values(d.Cumulative), appendWeight)
 }

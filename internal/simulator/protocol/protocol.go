@@ -15,6 +15,7 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/output"
 	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/task"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // A Conn exchanges requests and answers with one process. One goroutine uses it at a time.
@@ -108,8 +109,8 @@ func (c *Conn) readAnswer(t task.Task, out output.Writer, isLast bool) error {
 // appendRequest appends the line that asks for a call. It gives the decision and θ twice: as bare lists in x and theta,
 // and by name in variables and inputs. Users' programs read this line, so its bytes must not change.
 func appendRequest(line []byte, arguments *argument.Set, c *part.Call) []byte {
-	line = argument.AppendList(append(line, `{"x":`...), c.X)
-	line = argument.AppendList(append(line, `,"theta":`...), arguments.Model.Shown(c.Theta))
+	line = text.AppendNumbers(append(line, `{"x":`...), c.X)
+	line = text.AppendNumbers(append(line, `,"theta":`...), arguments.Model.Shown(c.Theta))
 	line = strconv.AppendInt(append(line, `,"count":`...), int64(len(c.Values)), 10)
 	line = strconv.AppendUint(append(line, `,"seed":`...), uint64(c.Seed(0)), 10)
 	if parameters := arguments.ParametersJSON(c); parameters != nil {

@@ -1,14 +1,28 @@
-package model
+package input
 
 import (
 	"slices"
 
-	"github.com/simsweep/simsweep/algo/internal/input"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A study describes each input of a user's model by keys such as gaps, by and censored. Some of them make no sense
-// together. This file refuses such pairs, with a message that names both keys and gives the reason.
+// This file lists the options of an input, such as gaps, by and censored, and says which cannot be combined.
+
+// options lists every [option]. Transforms are nested in this order, with the first outermost, and the reference lists
+// the keys in it too. The companion columns of stored rows follow this order, so the options that have those must keep
+// their order among themselves.
+var options = []*option{
+	gapsOption,
+	unitOption,
+	windowOption,
+	cycleOption,
+	byOption,
+	censoredOption,
+	truncatedOption,
+	weightsOption,
+	blocksOption,
+	guessOption,
+}
 
 // exclusions is the one table of the keys of an input that cannot be combined. Any pair that it lacks works together.
 // Its entries are spelt as [statedKeys] spells them.
@@ -80,10 +94,11 @@ const (
 // statedKeys returns the entries of [exclusions] that an input has, each with the words for it in a message.
 func statedKeys(in *part.Input) map[string]string {
 	stated := map[string]string{}
+	for _, o := range optionsOf(in) {
+		stated[o.name()] = o.name()
+	}
 	for name, isStated := range map[string]bool{
-		noColumn: len(in.Columns) == 0, "columns": in.Rows, "gaps": in.Gaps, "unit": in.Unit != "",
-		"window": in.Window > 0, "cycle": in.Cycle != "", "by": in.By != "", "censored": in.Censored != "",
-		"truncated": in.Truncated != "", "weights": in.Weights != "", "blocks": in.Blocks > 0, "guess": in.Guess != nil,
+		noColumn: len(in.Columns) == 0, "columns": in.Rows,
 		"file": in.File != "", "sheet": in.Sheet != "", "where": in.Where != "",
 	} {
 		if isStated {
@@ -98,10 +113,10 @@ func statedKeys(in *part.Input) map[string]string {
 	if !isTable(in) {
 		stated[parametricFamily] = family
 	}
-	if !input.CanBeCensored(in.Family) {
+	if !canBeCensored(in.Family) {
 		stated[uncensorableFamily] = family
 	}
-	if in.Family != input.Auto && in.Family != "exponential" {
+	if in.Family != Auto && in.Family != "exponential" {
 		stated[unlikeArrivals] = family
 	}
 	return stated

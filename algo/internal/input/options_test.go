@@ -1,10 +1,10 @@
-package model_test
+package input_test
 
 import (
 	"strings"
 	"testing"
 
-	"github.com/simsweep/simsweep/algo/model"
+	"github.com/simsweep/simsweep/algo/internal/input"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -38,7 +38,7 @@ func TestEachPairOfKeysIsTakenOrRefusedByBothNames(t *testing.T) {
 			in := part.Input{Name: "x", Columns: []string{"a"}}
 			keys[first](&in)
 			set(&in)
-			_, err := model.Custom([]part.Input{in}, nil)
+			_, err := input.Complete([]part.Input{in})
 			switch isTaken := strings.Contains(taken, second); {
 			case isTaken != (err == nil):
 				t.Errorf("%s with %s: got %v", first, second, err)
