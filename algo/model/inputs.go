@@ -34,6 +34,9 @@ func Widths(inputs []part.Input) []int { return input.Keep(inputs).Widths() }
 // A Reading is rows of data, whose first columns are those of some inputs.
 type Reading = input.Reading
 
+// An Origin says which of those rows come from the file of one column.
+type Origin = input.Origin
+
 // Profile describes the data of some inputs. If check is true, it also warns where the data contradicts what the study
 // says of the inputs.
 func Profile(inputs []part.Input, data Reading, check bool) part.Findings {

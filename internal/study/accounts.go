@@ -17,15 +17,14 @@ type fileReading struct {
 	file     string
 	places   []int // of the file's columns among those of the table
 	fileRows int
-	kept     int // the rows that reached the table
 	leftOut  part.Omissions
 }
 
 func newFileReading(file string, read *datafile.Table, places []int) fileReading {
-	return fileReading{file: file, places: places, fileRows: read.FileRows, kept: read.Rows(), leftOut: read.LeftOut}
+	return fileReading{file: file, places: places, fileRows: read.FileRows, leftOut: read.LeftOut}
 }
 
-// completeAccounts turns the inputs' accounts of the table's rows into accounts of their files' rows.
+// completeAccounts turns the inputs' accounts of the rows that they saw into accounts of all their files' rows.
 func (t *Table) completeAccounts(inputs []part.Input, accounts []part.RowAccount) {
 	firstColumns := map[string]int{}
 	next := 0
@@ -42,7 +41,7 @@ func (t *Table) completeAccounts(inputs []part.Input, accounts []part.RowAccount
 	}
 }
 
-// complete adds what the reader left out to an input's account of the table's rows.
+// complete adds what the reader left out to an input's account of the rows that reached the table.
 func (r *fileReading) complete(ofTable part.RowAccount) part.RowAccount {
 	account := part.RowAccount{
 		Input: ofTable.Input, File: r.file, Rows: r.fileRows, Used: ofTable.Used, LeftOut: slices.Clone(r.leftOut),
@@ -50,8 +49,5 @@ func (r *fileReading) complete(ofTable part.RowAccount) part.RowAccount {
 	for _, omission := range ofTable.LeftOut {
 		account.LeftOut.Add(omission.Rows, omission.Reason)
 	}
-	// A table holds the rows of several files one below another. The input took those of the other files for blanks.
-	otherFilesRows := ofTable.Rows - r.kept
-	account.LeftOut.Add(-otherFilesRows, part.AsBlank)
 	return account
 }

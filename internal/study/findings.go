@@ -43,7 +43,7 @@ func (c *Cell) Findings() *part.Findings {
 		return known.findings
 	}
 	t := cmp.Or(c.Table, &Table{})
-	reading := model.Reading{Values: t.Values, Stride: len(c.Data.Columns), Blanks: t.blanks}
+	reading := model.Reading{Values: t.Values, Stride: len(c.Data.Columns), Origins: t.origins}
 	// Data that depends on the decision need not look alike from row to row.
 	rowsShouldBeAlike := !m.Inputs.Layout().Dependent
 	found := model.Profile(m.Observed(), reading, rowsShouldBeAlike)

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/internal/datafile"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
@@ -87,7 +88,7 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 		}
 	}
 	width := len(file.places)
-	t := &Table{Labels: make([][]string, width), blanks: make([]int, width)}
+	t := &Table{Labels: make([][]string, width), origins: make([]model.Origin, width)}
 	readSource := c.readSource
 	if l.time != "" {
 		readSource = c.readTimedSource

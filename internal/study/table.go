@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/internal/datafile"
 	"github.com/simsweep/simsweep/internal/part"
 )
@@ -34,9 +35,9 @@ type Table struct {
 	Arrivals map[string]part.ArrivalCheck `json:"arrivals,omitempty"`
 
 	// These are set only by [Load].
-	Values        []float64  `json:"-"`
-	blanks        []int      // to add to those in each column
-	part.Findings `json:"-"` // of the reading
+	Values        []float64      `json:"-"`
+	origins       []model.Origin // of each column
+	part.Findings `json:"-"`     // of the reading
 	readings      []fileReading
 	misalignment  string // why the observed rows may not be consecutive items of a series, or ""
 }
@@ -73,7 +74,7 @@ func (c *Cell) table(sources []source, width int) (*Table, error) {
 		}
 		return nil, c.Errorf(sources[0].key, "%s is not in the store", sources[0].file)
 	}
-	t := &Table{Labels: make([][]string, width), blanks: make([]int, width)}
+	t := &Table{Labels: make([][]string, width), origins: make([]model.Origin, width)}
 	usesZone := false
 	for _, own := range sources {
 		file, read, err := c.readSource(own)
@@ -152,13 +153,10 @@ func (t *Table) add(file DataFile, read *datafile.Table, places []int) {
 		t.Warnings = append(t.Warnings, file.File+": "+warning)
 	}
 	t.readings = append(t.readings, newFileReading(file.File, read, places))
-	width, rows := len(t.blanks), read.Rows()
-	for column := range t.blanks {
-		t.blanks[column] -= rows // which only pad it, unless it is one of these
-	}
+	width, rows := len(t.origins), read.Rows()
 	for k, column := range places {
 		t.Labels[column] = read.Labels[k]
-		t.blanks[column] += rows + read.Blanks[k]
+		t.origins[column] = model.Origin{FirstRow: t.Rows, Rows: rows, Blanks: read.Blanks[k]}
 	}
 	t.Rows += rows
 	if len(places) == width {

@@ -33,18 +33,22 @@ type examination struct {
 	findings []finding
 	notes    []string
 	refusals []string
-	// account is that of the input that is being examined. Each learner says what became of every row that it was given.
+	// account is that of the input that is being examined. Its learner says what became of each of its rows.
 	account part.RowAccount
+	// firstRow is where the rows of that input's file begin among the rows of all the files.
+	firstRow int
 }
 
 // A series is one column's observations in their order.
 type series struct {
-	input  *plainLearner
-	level  float64 // The significance level of each test of the series.
-	name   string
-	rows   []int // The row of each value, in rising order, by which two series are paired.
-	values []float64
-	scores []float64 // The values' normal scores. The tests use these, so that no outlier or skew misleads them.
+	input *plainLearner
+	level float64 // The significance level of each test of the series.
+	name  string
+	rows  []int // The row of each value, in rising order, by which two series are paired.
+	// firstRow is where those rows are counted from. It differs between series that come from different files.
+	firstRow int
+	values   []float64
+	scores   []float64 // The values' normal scores. The tests use these, so that no outlier or skew misleads them.
 }
 
 // addSeries keeps a column for the checks of order and of pairs, if it is long enough and its order means anything.
@@ -59,7 +63,8 @@ func (e *examination) addSeries(in *plainLearner, name string, rows []int, value
 	isDescending := slices.IsSortedFunc(values, func(a, b float64) int { return cmp.Compare(b, a) })
 	if len(values) >= fewestToCheck && !slices.IsSorted(values) && !isDescending {
 		e.series = append(e.series, series{
-			input: in, level: e.level, name: name, rows: rows, values: values, scores: normalScores(values),
+			input: in, level: e.level, name: name, rows: rows, firstRow: e.firstRow,
+			values: values, scores: normalScores(values),
 		})
 	}
 }
@@ -207,7 +212,7 @@ func (e *examination) checkPairs() {
 	level := falseAlarms / float64(max(len(e.series)*(len(e.series)-1)/2, 1))
 	for i, b := range e.series {
 		for _, a := range e.series[:i] {
-			if a.input == b.input {
+			if a.input == b.input || a.firstRow != b.firstRow {
 				continue
 			}
 			left, right := paired(a, b)

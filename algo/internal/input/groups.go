@@ -167,7 +167,7 @@ func (l *groupsLearner) read(stats *statsReader) summary {
 func (l *groupsLearner) examine(e *examination, rows []float64) (profiles []part.Profile) {
 	groups, _ := l.splitByLabel(rows)
 	width := len(l.inner.columns())
-	// The loop subtracts each group's rows. That leaves those with no label, such as the rows of another input's file.
+	// The loop subtracts each group's rows. That leaves those with no label.
 	unlabelled := len(rows) / (width + 1)
 	summaries := sync.OnceValue(func() *groupsFit { return summaryOf(l, rows).(*groupsFit) })
 	// The groups share the input's significance level, by Bonferroni's correction.

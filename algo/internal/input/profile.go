@@ -16,9 +16,24 @@ import (
 type Reading struct {
 	Values []float64 // The rows, one after another.
 	Stride int       // How many numbers a row has.
-	// Blanks has, for each column, a count of blanks that Values does not hold, to add to those that it does.
-	// It may be nil.
-	Blanks []int
+	// Origins has the origin of each column, if the rows come from files. Otherwise it is nil.
+	Origins []Origin
+}
+
+// An Origin says which rows of a [Reading] come from the file of one column. The rows of several files lie one below
+// another, and a column means nothing in those of another file.
+type Origin struct {
+	FirstRow, Rows int
+	// Blanks counts the column's blanks in the rows that the file's reader left out.
+	Blanks int
+}
+
+// originOf returns the origin of a column.
+func (r *Reading) originOf(column int) Origin {
+	if r.Origins == nil {
+		return Origin{Rows: len(r.Values) / r.Stride}
+	}
+	return r.Origins[column]
 }
 
 // Profile describes the data of some inputs, accounts for its rows, and gives any reasons to refuse it.
@@ -31,12 +46,15 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 		var rows []float64
 		width := len(l.columns())
 		if width > 0 && data.Values != nil {
-			rows = rowsOf(data.Values, data.Stride, first, width)
+			origin := data.originOf(first) // which all the columns of one input share
+			ofFile := data.Values[origin.FirstRow*data.Stride:][:origin.Rows*data.Stride]
+			rows = rowsOf(ofFile, data.Stride, first, width)
+			e.firstRow = origin.FirstRow
 		}
 		e.noteWeights(&inputs[at], rows)
 		for i, p := range l.examine(&e, rows) {
-			if data.Blanks != nil && width > 0 && p.Group == "" {
-				p.Blanks += data.Blanks[first+i]
+			if data.Origins != nil && width > 0 && p.Group == "" {
+				p.Blanks += data.Origins[first+i].Blanks
 			}
 			found.Inputs = append(found.Inputs, p)
 		}
