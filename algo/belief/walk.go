@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/simsweep/simsweep/algo/internal/input"
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -272,7 +272,7 @@ func (t *tuner) reshape() {
 	d := len(t.noise)
 	shape := slices.Clone(t.scatter)
 	floats.Scale(1/t.seen, shape)
-	if t.accepted > float64(10*d*d+20) && input.Cholesky(shape, d) {
+	if t.accepted > float64(10*d*d+20) && vector.Cholesky(shape, d) {
 		t.shape, t.size = shape, t.bestSize()
 		t.setDrift(&t.here)
 	}

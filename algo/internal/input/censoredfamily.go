@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
@@ -141,7 +142,7 @@ func (s *surface) derivatives(at point) (slopes point, factor [4]float64) {
 	across := (height(1, -1) + height(-1, 1) - height(1, 1) - height(-1, -1)) / (4 * h * h)
 	for raise := 0.0; raise < 1e30; raise = 4*raise + 1e-3 {
 		factor = [4]float64{(2*here-east-west)/(h*h) + raise, across, across, (2*here-north-south)/(h*h) + raise}
-		if Cholesky(factor[:], 2) {
+		if vector.Cholesky(factor[:], 2) {
 			return slopes, factor
 		}
 	}

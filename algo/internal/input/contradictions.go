@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -64,30 +65,14 @@ func (e *examination) addSeries(in *plainLearner, name string, rows []int, value
 	if len(values) >= fewestToCheck && !slices.IsSorted(values) && !isDescending {
 		e.series = append(e.series, series{
 			input: in, level: e.level, name: name, rows: rows, firstRow: e.firstRow,
-			values: values, scores: normalScores(values),
+			values: values, scores: standardScores(values),
 		})
 	}
 }
 
-// normalScores returns the normal quantile of each value's rank, standardized to mean 0 and variance 1.
-// Equal values share the middle of their ranks.
-func normalScores(values []float64) []float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	distinct, own := sorted[:0], []float64(nil)
-	for first := 0; first < len(sorted); {
-		end := first + 1
-		for end < len(sorted) && sorted[end] == sorted[first] {
-			end++
-		}
-		distinct = append(distinct, sorted[first])
-		own = append(own, distuv.UnitNormal.Quantile(float64(first+end)/2/float64(len(values))))
-		first = end
-	}
-	scores := make([]float64, len(values))
-	for i, v := range values {
-		at, _ := slices.BinarySearch(distinct, v)
-		scores[i] = own[at]
-	}
+// standardScores returns the normal scores of some values, standardized to mean 0 and variance 1.
+func standardScores(values []float64) []float64 {
+	scores := vector.NormalScores(values)
 	mean, sd := stat.PopMeanStdDev(scores, nil)
 	for i := range scores {
 		scores[i] = (scores[i] - mean) / sd

@@ -183,11 +183,11 @@ func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
 	d := g.D
 	covariances := g.covariances
 	rows := len(g.table) / g.covariances
-	off := part.Grow(new(vector)[:], d)
+	off := part.Grow(new(smallVector)[:], d)
 	// Both of these are indexed like the table's rows. For one mean vector, sums has the weighted sum of each entry of
 	// the precision, and terms has that entry's coefficient in the log density.
-	sums := part.Grow(new(matrix)[:], rows)
-	terms := part.Grow(new(matrix)[:], rows)
+	sums := part.Grow(new(smallMatrix)[:], rows)
+	terms := part.Grow(new(smallMatrix)[:], rows)
 	clear(dst)
 	total, top := 0.0, math.Inf(-1) // Densities are relative to the largest so far, to avoid underflow.
 	for at := 0; at < len(s.Index); {

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/simsweep/simsweep/algo/random"
+	"github.com/simsweep/simsweep/algo/vector"
 	"github.com/simsweep/simsweep/internal/part"
 )
 
@@ -32,8 +33,8 @@ const small = 6
 
 // These are working memory. part.Grow uses such an array if it is large enough, and otherwise allocates.
 type (
-	vector [small]float64
-	matrix [small * small]float64
+	smallVector [small]float64
+	smallMatrix [small * small]float64
 )
 
 // Parameters describes θ.
@@ -97,7 +98,7 @@ func (m *Multinormal) setCovariance(theta, c []float64, factor float64) {
 // Factor sets l to the Cholesky factor of the covariance, and reports whether there is one.
 func (m *Multinormal) Factor(theta, l []float64) bool {
 	m.Covariance(theta, l)
-	return Cholesky(l, m.D)
+	return vector.Cholesky(l, m.D)
 }
 
 // Draw sets row to mean + L·z for a standard normal z, where l holds the Cholesky factor L of the covariance.
@@ -107,13 +108,13 @@ func (m *Multinormal) Draw(s *random.Stream, x, theta, l, row []float64) {
 	}
 	// Entry i needs z up to i, so going backwards lets the result overwrite z.
 	for i := m.D - 1; i >= 0; i-- {
-		row[i] = m.Mean(i, x, theta) + dot(l[i*m.D:i*m.D+i+1], row)
+		row[i] = m.Mean(i, x, theta) + vector.Dot(l[i*m.D:i*m.D+i+1], row)
 	}
 }
 
 // Sample implements [part.Inputs].
 func (m *Multinormal) Sample(s *random.Stream, x, theta, row []float64) {
-	l := part.Grow(new(matrix)[:], m.D*m.D)
+	l := part.Grow(new(smallMatrix)[:], m.D*m.D)
 	m.Factor(theta, l)
 	m.Draw(s, x, theta, l, row)
 }
@@ -126,7 +127,7 @@ func (m *Multinormal) Add(stats, x, row []float64) []float64 {
 	}
 	stats[0]++
 	n, mean, scatter := m.split(stats)
-	off := part.Grow(new(vector)[:], d)
+	off := part.Grow(new(smallVector)[:], d)
 	for i := range d {
 		off[i] = row[i] - m.shift(i, x) - mean[i]
 		mean[i] += off[i] / n
@@ -146,7 +147,7 @@ func (m *Multinormal) split(stats []float64) (n float64, mean, scatter []float64
 // It returns NaN if the covariance is not positive definite.
 func (m *Multinormal) precision(theta, p []float64) (logDet float64) {
 	d := m.D
-	l := part.Grow(new(matrix)[:], d*d)
+	l := part.Grow(new(smallMatrix)[:], d*d)
 	if !m.Factor(theta, l) {
 		return math.NaN()
 	}
@@ -168,7 +169,7 @@ func (m *Multinormal) precision(theta, p []float64) (logDet float64) {
 // −½·(n·log det Σ + tr(Σ⁻¹·(S + n·δδᵀ))).
 func (m *Multinormal) LogLikelihood(stats, theta []float64) float64 {
 	n, mean, scatter := m.split(stats)
-	p := part.Grow(new(matrix)[:], m.D*m.D)
+	p := part.Grow(new(smallMatrix)[:], m.D*m.D)
 	sum := n * m.precision(theta, p)
 	if math.IsNaN(sum) {
 		return math.Inf(-1)
@@ -205,12 +206,12 @@ func (m *Multinormal) Imagine(theta []float64, count float64) []float64 {
 func (m *Multinormal) DrawPosterior(s *random.Stream, stats, theta []float64) {
 	d := m.D
 	n, mean, scatter := m.split(stats)
-	l := part.Grow(new(matrix)[:], d*d)
-	a := part.Grow(new(matrix)[:], d*d)
-	root := part.Grow(new(matrix)[:], d*d)
+	l := part.Grow(new(smallMatrix)[:], d*d)
+	a := part.Grow(new(smallMatrix)[:], d*d)
+	root := part.Grow(new(smallMatrix)[:], d*d)
 	// With the scatter matrix L·Lᵀ and Bartlett's triangular A, the covariance is root·rootᵀ, where root = L·A⁻ᵀ.
 	copy(l, scatter)
-	Cholesky(l, d)
+	vector.Cholesky(l, d)
 	for i := range d {
 		for j := range i {
 			a[i*d+j] = s.Normal()
@@ -227,7 +228,7 @@ func (m *Multinormal) DrawPosterior(s *random.Stream, stats, theta []float64) {
 		a[i] = s.Normal() / math.Sqrt(n)
 	}
 	for i := range d {
-		theta[i] = mean[i] + dot(root[i*d:(i+1)*d], a)
+		theta[i] = mean[i] + vector.Dot(root[i*d:(i+1)*d], a)
 	}
 }
 
@@ -249,14 +250,14 @@ func (m *Multinormal) Moments(stats, mean, sd []float64) {
 // Σ⁻¹·(row − mean), and the chain rule multiplies each entry by the slope of its shift.
 func (m *Multinormal) Score(row, x, theta, dst []float64) float64 {
 	d := m.D
-	p := part.Grow(new(matrix)[:], d*d)
-	off := part.Grow(new(vector)[:], d)
+	p := part.Grow(new(smallMatrix)[:], d*d)
+	off := part.Grow(new(smallVector)[:], d)
 	sum := m.precision(theta, p)
 	for i := range d {
 		off[i] = row[i] - m.Mean(i, x, theta)
 	}
 	for i := range d {
-		pull := dot(p[i*d:(i+1)*d], off)
+		pull := vector.Dot(p[i*d:(i+1)*d], off)
 		_, slope := m.Shift(x[i])
 		sum += pull * off[i]
 		dst[i] = pull * slope
