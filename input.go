@@ -72,7 +72,7 @@ type InputOptions struct {
 	Blocks int
 	// Guess, unless it is nil, is a stated distribution, which data outweighs as it grows.
 	Guess *Guess
-	// File, Sheet and Where say which data the input is read from, where that differs from the study's data block.
+	// File, Sheet and Where say which data the input is read from, where that differs from the study's key data.
 	File, Sheet, Where string
 }
 
@@ -87,8 +87,8 @@ type Guess struct {
 	NoData bool
 }
 
-// stated converts the guess to its internal form, in which a certain guess has a worth of 0. It reports false unless
-// exactly one set of numbers is given, with a worth of at least 1.
+// stated converts the guess to its internal form, in which a certain guess has a Worth of 0. It reports false unless
+// exactly one set of numbers is given, with a Worth of at least 1.
 func (g *Guess) stated() (*part.Guess, bool) {
 	var guesses []part.Guess
 	if g.Triangle != nil {
@@ -100,12 +100,12 @@ func (g *Guess) stated() (*part.Guess, bool) {
 	if g.Moments != nil {
 		guesses = append(guesses, part.Guess{Form: part.GuessedMoments, Numbers: g.Moments[:]})
 	}
-	worth := cmp.Or(g.Worth, part.UsualWorth)
-	if len(guesses) != 1 || !(worth >= 1) {
+	priorSize := cmp.Or(g.Worth, part.UsualWorth)
+	if len(guesses) != 1 || !(priorSize >= 1) {
 		return nil, false
 	}
-	if !math.IsInf(worth, 1) {
-		guesses[0].Worth = worth
+	if !math.IsInf(priorSize, 1) {
+		guesses[0].Worth = priorSize
 	}
 	return &guesses[0], true
 }

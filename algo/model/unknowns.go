@@ -31,23 +31,23 @@ var UnknownsKey = key.Key{
 	},
 }
 
-// ReadUnknowns checks the unknowns of a study's model block, and returns them as inputs.
+// ReadUnknowns checks the unknowns of a study's model, and returns them as inputs.
 func ReadUnknowns(s key.Settings) (inputs []part.Input, _ error) {
-	for _, block := range s.Blocks(UnknownsKey.Name) {
-		in := part.Input{Name: block.Name, Unknown: &part.Unknown{}}
+	for _, stated := range s.Blocks(UnknownsKey.Name) {
+		in := part.Input{Name: stated.Name, Unknown: &part.Unknown{}}
 		refusal := ""
-		switch hasRange := block.Has("lower") && block.Has("upper"); {
+		switch hasRange := stated.Has("lower") && stated.Has("upper"); {
 		case !text.IsIdentifier(in.Name):
 			refusal = "needs a name of letters, digits and _"
-		case block.Has("weights") && !block.Has("file"):
+		case stated.Has("weights") && !stated.Has("file"):
 			refusal = "has weights, which needs a file of draws"
-		case block.Has("file") && !slices.ContainsFunc([]string{"lower", "upper", "log"}, block.Has):
-			in.Columns, in.File, in.Weights = []string{in.Name}, block.Text("file"), block.Text("weights")
-		case block.Has("file"), !hasRange:
+		case stated.Has("file") && !slices.ContainsFunc([]string{"lower", "upper", "log"}, stated.Has):
+			in.Columns, in.File, in.Weights = []string{in.Name}, stated.Text("file"), stated.Text("weights")
+		case stated.Has("file"), !hasRange:
 			refusal = "needs lower and upper, or else only a file"
 		default:
 			*in.Unknown = part.Unknown{
-				Lower: block.Number("lower"), Upper: block.Number("upper"), Log: block.Bool("log"),
+				Lower: stated.Number("lower"), Upper: stated.Number("upper"), Log: stated.Bool("log"),
 			}
 			if !in.Unknown.HasRange() {
 				refusal = "must have its lower below its upper; a number that is known belongs in model.parameters"

@@ -39,7 +39,7 @@ func disagreementOf(d *distribution, p *posterior, data *sample) *disagreement {
 	}
 
 	// The standard deviation of skewed data has no usable standard error, so its range is found by simulation.
-	const slight = 0.05 // a difference that would change no decision, and is not worth that work
+	const slight = 0.05 // a difference that would change no decision, and does not justify that work
 	_, generated := d.moments(p.best)
 	if math.Abs(generated-sd) <= slight*sd {
 		return nil

@@ -69,7 +69,7 @@ func readGaps(s key.Settings, in *part.Input) error {
 	return nil
 }
 
-// An arrivalsLearner is a learner whose column holds the times of arrivals, and whose draws are the gaps between them.
+// An arrivalsLearner is a learner of a log whose fit can be checked, and replaced by a replay.
 type arrivalsLearner interface {
 	learner
 	// misfit fits a column, and compares what the fit generates with it. It returns how they disagree, or "".
@@ -101,7 +101,8 @@ func fittedArrivals(r recipe, inner builder) arrivalsLearner {
 	return &gapsLearner{learner: inner(ofGaps), input: r.Input}
 }
 
-// A gapsLearner is arrivals that follow no clock. It turns their times into gaps, which another learner learns and draws.
+// A gapsLearner is the transform for arrivals that follow no clock. It turns their times into gaps, which the learner
+// inside it fits and draws.
 type gapsLearner struct {
 	learner
 	input part.Input
@@ -180,6 +181,7 @@ func (g *gapSeries) account(e *examination) {
 		}
 		last = end
 	}
+	// All the rows before the window count as old, even the strays among them.
 	stale, strays := 0, g.strays
 	if g.stale > 0 {
 		stale, strays = g.arrivalBefore(g.ends[0]), 0

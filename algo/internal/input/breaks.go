@@ -7,24 +7,28 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// This file finds the breaks in a log: the days on which the system was closed, and the hours that went unrecorded.
-// A break lowers no rate. A quiet day or hour is data, and must never be taken for one, or every rate comes out too
-// high. So a lull counts as a break only if the rest of the log has nothing like it.
+// This file finds the breaks in a log of arrivals: the days on which the system was closed, and the hours that went
+// unrecorded. A break is left out, so that it lowers no rate. A quiet day or hour is data, and must never be taken for
+// a break, or every rate comes out too high. So a lull, which is any time without arrivals, counts as a break only if
+// the rest of the log has nothing like it.
+//
+// The tests measure surprise, which is the negative logarithm of the chance of such a lull. A stray is a row at a time
+// when the system was closed.
 
 // A loggedDay is one day of a calendar, of which some part was logged.
 type loggedDay struct {
-	index    int // from the calendar's first Monday
+	index    int // The days since the calendar's first Monday.
 	arrivals int
-	busy     int // the slots that have any
+	busy     int // How many of its bins have any arrival.
 }
 
 func (c *calendar) loggedDays() (days []loggedDay) {
-	for index := range len(c.counts) / daySlots {
-		if !slices.Contains(c.isLogged[index*daySlots:][:daySlots], true) {
+	for index := range len(c.counts) / dayBins {
+		if !slices.Contains(c.isLogged[index*dayBins:][:dayBins], true) {
 			continue
 		}
 		day := loggedDay{index: index}
-		for _, count := range c.counts[index*daySlots:][:daySlots] {
+		for _, count := range c.counts[index*dayBins:][:dayBins] {
 			if count > 0 {
 				day.arrivals += count
 				day.busy++
@@ -53,10 +57,10 @@ func typicalDay(days []loggedDay) float64 {
 // rareDays is the fraction of days up to which something counts as an exception. It is well under one day a week.
 const rareDays = 0.07
 
-// busyDay is the typical day from which on it is rare for a day to be empty by chance.
+// busyDay is the fewest arrivals on a typical day with which it is rare for a day to be empty by chance.
 const busyDay = 5
 
-// mostStrays returns how many rows a closed day may have, such as a test of the till, beside a typical day.
+// mostStrays returns how many rows a closed day may have, such as a test of the till, if a typical day has so many.
 // It is 0 where an open day could have so few.
 func mostStrays(typical float64) int {
 	const leastTypical, few, fraction = 15, 2, 0.01
@@ -68,15 +72,16 @@ func mostStrays(typical float64) int {
 
 // dropDay takes a day out of the log, and returns how many arrivals went with it.
 func (c *calendar) dropDay(index int) (arrivals int) {
-	for _, count := range c.counts[index*daySlots:][:daySlots] {
+	for _, count := range c.counts[index*dayBins:][:dayBins] {
 		arrivals += count
 	}
-	clear(c.counts[index*daySlots:][:daySlots])
-	clear(c.isLogged[index*daySlots:][:daySlots])
+	clear(c.counts[index*dayBins:][:dayBins])
+	clear(c.isLogged[index*dayBins:][:dayBins])
 	c.total -= arrivals
 	return arrivals
 }
 
+// closeDays takes some days for closed, and their arrivals for strays.
 func (c *calendar) closeDays(days []loggedDay) {
 	for _, day := range days {
 		c.strays += c.dropDay(day.index)
@@ -84,8 +89,8 @@ func (c *calendar) closeDays(days []loggedDay) {
 	}
 }
 
-// dropClosedWeekdays leaves out a day of the week that had no arrivals but a rare stray, and should have had some.
-// On a quiet log, no one such day would show that.
+// dropClosedWeekdays leaves out a day of the week, such as every Sunday, that had no arrivals but a rare stray and
+// should have had some. It judges all the Sundays together, because in a quiet log one empty day proves nothing.
 func (c *calendar) dropClosedWeekdays() {
 	const (
 		some   = 7       // arrivals
@@ -115,8 +120,9 @@ func (c *calendar) dropClosedWeekdays() {
 func (c *calendar) dropClosedDays() {
 	c.closeDays(c.strayDays())
 	days := c.loggedDays()
-	runs := emptyRuns(days)
-	// A log that has days with one or two arrivals also has some with none, and those are only quiet.
+	spells := emptySpells(days)
+	// A log that has days with one or two arrivals also has some with none, and those are only quiet. Each day with one
+	// busy bin explains two spells of empty days, and each day with two explains one.
 	explained, empty := 0, 0
 	for _, day := range days {
 		switch day.busy {
@@ -129,31 +135,31 @@ func (c *calendar) dropClosedDays() {
 		}
 	}
 	typical, unlikely := typicalDay(days), unlikelySurprise(len(days))
-	areExplained := len(runs) <= explained || typical < busyDay
+	areExplained := len(spells) <= explained || typical < busyDay
 	left := len(days)
-	for _, run := range runs {
+	for _, spell := range spells {
 		// A day is empty with the chance that Poisson's distribution gives, or else as often as the other days are.
 		surprise := typical
 		if areExplained {
-			surprise = -math.Log(float64(empty-len(run)+1) / float64(left-len(run)+1))
+			surprise = -math.Log(float64(empty-len(spell)+1) / float64(left-len(spell)+1))
 		}
-		if surprise*float64(len(run)) > unlikely {
-			c.closeDays(run)
-			empty -= len(run)
-			left -= len(run)
+		if surprise*float64(len(spell)) > unlikely {
+			c.closeDays(spell)
+			empty -= len(spell)
+			left -= len(spell)
 		}
 	}
 }
 
-// emptyRuns returns each run of days without an arrival, the longest first.
-func emptyRuns(days []loggedDay) (runs [][]loggedDay) {
+// emptySpells returns each spell of days without an arrival, the longest first.
+func emptySpells(days []loggedDay) (spells [][]loggedDay) {
 	counts := make([]int, len(days))
 	for i, day := range days {
 		counts[i] = day.arrivals
 	}
-	eachLull(counts, func(from, to int) { runs = append(runs, days[from:to]) })
-	slices.SortStableFunc(runs, func(a, b []loggedDay) int { return len(b) - len(a) })
-	return runs
+	eachLull(counts, func(from, to int) { spells = append(spells, days[from:to]) })
+	slices.SortStableFunc(spells, func(a, b []loggedDay) int { return len(b) - len(a) })
+	return spells
 }
 
 // strayDays returns the days that have only a stray row or two. Those are rare, and stand far below all other days.
@@ -190,8 +196,8 @@ func (c *calendar) strayDays() (strays []loggedDay) {
 // isCutShort reports whether the log begins or ends within a day, next to a day that has arrivals.
 // A first or last row that lies days apart from the rest is more likely a stray.
 func (c *calendar) isCutShort(day loggedDay) bool {
-	hasArrivals := func(index int) bool { return slices.Max(c.counts[index*daySlots:][:daySlots]) > 0 }
-	first, last := c.slotOf(c.times[0])/daySlots, c.slotOf(c.times[len(c.times)-1])/daySlots
+	hasArrivals := func(index int) bool { return slices.Max(c.counts[index*dayBins:][:dayBins]) > 0 }
+	first, last := c.binOf(c.times[0])/dayBins, c.binOf(c.times[len(c.times)-1])/dayBins
 	if first == last {
 		return true
 	}
@@ -204,19 +210,20 @@ func (c *calendar) dropLongGaps(longestGap float64) {
 		return
 	}
 	eachLull(c.counts, func(from, to int) {
-		if float64(to-from)*slotSeconds > longestGap {
+		if float64(to-from)*binSeconds > longestGap {
 			clear(c.isLogged[from:to])
 		}
 	})
 }
 
-// usualCounts returns the mean count in each slot of a day, whole and where the day was logged.
+// usualCounts returns the mean count in each bin of one day, from the result of [calendar.expected]. It gives them for
+// the whole day, and again with 0 in the bins that were not logged.
 func (c *calendar) usualCounts(expected []float64, index int) (whole, logged []float64) {
-	whole = expected[index*daySlots%len(expected):][:daySlots]
+	whole = expected[index*dayBins%len(expected):][:dayBins]
 	logged = slices.Clone(whole)
-	for slot := range logged {
-		if !c.isLogged[index*daySlots+slot] {
-			logged[slot] = 0
+	for bin := range logged {
+		if !c.isLogged[index*dayBins+bin] {
+			logged[bin] = 0
 		}
 	}
 	return whole, logged
@@ -262,11 +269,11 @@ func (c *calendar) dropHoles() {
 func (c *calendar) holesIn(day loggedDay, expected []float64) (holes []span) {
 	const quiet = 0.5 // of the usual arrivals
 	_, usual := c.usualCounts(expected, day.index)
-	first, usualTotal := day.index*daySlots, floats.Sum(usual)
-	eachLull(c.counts[first:][:daySlots], func(from, to int) {
+	first, usualTotal := day.index*dayBins, floats.Sum(usual)
+	eachLull(c.counts[first:][:dayBins], func(from, to int) {
 		missed := floats.Sum(usual[from:to])
-		openSlots := floats.Count(func(count float64) bool { return count > 0 }, usual[from:to])
-		if openSlots < hourSlots || float64(day.arrivals) < quiet*(usualTotal-missed) {
+		openBins := floats.Count(func(count float64) bool { return count > 0 }, usual[from:to])
+		if openBins < hourBins || float64(day.arrivals) < quiet*(usualTotal-missed) {
 			return
 		}
 		if lullSurprise(day.arrivals, missed/usualTotal) > unlikelySurprise(c.total) {
@@ -312,8 +319,8 @@ func (c *calendar) wholeDays() [][]loggedDay {
 
 // timesOn returns the times of a day's arrivals, in seconds from its beginning.
 func (c *calendar) timesOn(day loggedDay) []float64 {
-	first, _ := slices.BinarySearchFunc(c.times, day.index*daySlots, func(t float64, slot int) int {
-		return c.slotOf(t) - slot
+	first, _ := slices.BinarySearchFunc(c.times, day.index*dayBins, func(t float64, bin int) int {
+		return c.binOf(t) - bin
 	})
 	times := make([]float64, day.arrivals)
 	for i := range times {

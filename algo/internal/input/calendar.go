@@ -8,34 +8,42 @@ import (
 	"github.com/simsweep/simsweep/internal/formula"
 )
 
-// A calendar is a log's arrivals, counted in slots of five minutes. It knows when the system was open, and when it
-// was being logged. Its days begin in the log's closed or quietest hours, so that a night shift is one day.
-type calendar struct {
-	cycleDays int
-	dayStart  int       // the slots from midnight to the beginning of a day; a whole number of hours
-	origin    float64   // the seconds from 1970 to its first slot, which begins a Monday
-	times     []float64 // in seconds and in order
-	counts    []int     // by slot, over whole weeks
-	isLogged  []bool
-	isOpen    []bool // by slot of the cycle
+// This file lays the arrivals of a log out by day and time of day, and counts them in periods for the fit of a cycle.
+//
+// Time in which nobody could arrive, or in which nobody recorded the arrivals, must not lower a rate. So the calendar
+// marks which bins were open and logged. hours.go finds the closed hours, and breaks.go the closed days and the holes.
 
-	// These count the arrivals that it holds, and those that it has left out.
-	total, farOff, strays, inSlivers int
-	// These count what it takes for breaks in the log.
+// A calendar is a log's arrivals, counted in bins of five minutes. Its days begin in the log's closed or quietest
+// hours, so that a night shift is one day.
+type calendar struct {
+	cycleDays int       // 1 for a daily cycle, and 7 for a weekly one.
+	dayStart  int       // The bins from midnight to the beginning of a day, which are a whole number of hours.
+	origin    float64   // The seconds from 1970 to the first bin, which begins a Monday.
+	times     []float64 // The arrivals, in seconds and in rising order.
+	counts    []int     // The arrivals in each bin, over whole weeks.
+	isLogged  []bool    // Whether each of those bins was recorded.
+	isOpen    []bool    // Whether each bin of one cycle is within the opening hours.
+
+	total int // The arrivals that counts holds.
+	// These count the arrivals that were left out: as years away from the rest, as on a closed day, and as on a day of
+	// which only a moment was logged.
+	farOff, strays, inSlivers int
+	// These count the breaks that were found: whole days, and lulls within a day.
 	closedDays, holes int
 }
 
 const (
-	slotSeconds = 300
-	hourSlots   = 12
+	binSeconds  = 300
+	hourBins    = 12
 	hourSeconds = 3600
 	dayHours    = 24
-	daySlots    = dayHours * hourSlots
+	dayBins     = dayHours * hourBins
 	daySeconds  = 86_400
 	weekDays    = 7
 )
 
-// newCalendar takes some times in seconds, in any order. It takes all from the first to the last for logged and open.
+// newCalendar returns the calendar of some times, in seconds and in any order. All the time from the first of them to
+// the last counts as logged and open.
 func newCalendar(times []float64, cycleDays int) *calendar {
 	const mostReach = 5 * 366 * daySeconds // from the median, so that a mistyped year takes no memory
 	if !slices.IsSorted(times) {
@@ -45,30 +53,33 @@ func newCalendar(times []float64, cycleDays int) *calendar {
 	near := times[sort.SearchFloat64s(times, median-mostReach):sort.SearchFloat64s(times, median+mostReach)]
 	c := &calendar{cycleDays: cycleDays, times: near, total: len(near), farOff: len(times) - len(near)}
 
+	// The origin is at first a midnight, to find the hour at which a day begins. It then moves to that hour of the
+	// Monday before.
 	c.origin = math.Floor(near[0]/daySeconds) * daySeconds
-	byClock := make([]int, daySlots)
+	byClock := make([]int, dayBins)
 	for _, t := range near {
-		byClock[c.slotOf(t)%daySlots]++
+		byClock[c.binOf(t)%dayBins]++
 	}
 	c.dayStart = findDayStart(byClock)
-	shift := float64(c.dayStart * slotSeconds)
+	shift := float64(c.dayStart * binSeconds)
 	monday := math.Floor((near[0]-shift)/daySeconds) - float64(formula.Weekday(near[0]-shift))
 	c.origin = monday*daySeconds + shift
 
-	first, last := c.slotOf(near[0]), c.slotOf(near[len(near)-1])
-	c.counts = make([]int, (last/(weekDays*daySlots)+1)*weekDays*daySlots)
+	first, last := c.binOf(near[0]), c.binOf(near[len(near)-1])
+	c.counts = make([]int, (last/(weekDays*dayBins)+1)*weekDays*dayBins)
 	for _, t := range near {
-		c.counts[c.slotOf(t)]++
+		c.counts[c.binOf(t)]++
 	}
 	c.isLogged = make([]bool, len(c.counts))
-	for slot := first; slot <= last; slot++ {
-		c.isLogged[slot] = true
+	for bin := first; bin <= last; bin++ {
+		c.isLogged[bin] = true
 	}
-	c.isOpen = slices.Repeat([]bool{true}, c.cycleSlots())
+	c.isOpen = slices.Repeat([]bool{true}, c.cycleBins())
 	return c
 }
 
-// newCycleCalendar also finds the closed hours and the breaks. A gap above longestGap, unless that is 0, is one.
+// newCycleCalendar is [newCalendar], but also finds the closed hours and the breaks.
+// Unless longestGap is 0, any lull of more than so many seconds is a break.
 func newCycleCalendar(times []float64, cycleDays int, longestGap float64) *calendar {
 	c := newCalendar(times, cycleDays)
 	c.dropClosedWeekdays()
@@ -80,42 +91,42 @@ func newCycleCalendar(times []float64, cycleDays int, longestGap float64) *calen
 	return c
 }
 
-// slotOf returns the slot of a time. A time that rounding has left just before a slot counts as in it.
-func (c *calendar) slotOf(seconds float64) int {
+// binOf returns the bin of a time. A time that rounding has left just before a bin counts as in it.
+func (c *calendar) binOf(seconds float64) int {
 	const roundingError = 1e-3
-	return max(int((seconds-c.origin+roundingError)/slotSeconds), 0)
+	return max(int((seconds-c.origin+roundingError)/binSeconds), 0)
 }
 
-// pooled returns the arrivals in each slot of a stretch that repeats after so many.
+// pooled adds up the log over a day or a week, of so many bins. It returns the arrivals in each of those bins.
 func (c *calendar) pooled(size int) []int {
 	pooled := make([]int, size)
-	for slot, count := range c.counts {
-		pooled[slot%size] += count
+	for bin, count := range c.counts {
+		pooled[bin%size] += count
 	}
 	return pooled
 }
 
 // openClock returns a function that gives the seconds for which the system had been open and logged by some time.
 func (c *calendar) openClock() func(seconds float64) float64 {
-	before := make([]int32, len(c.counts)) // the slots that count, before each
-	for slot := 1; slot < len(before); slot++ {
-		before[slot] = before[slot-1]
-		if c.counted(slot - 1) {
-			before[slot]++
+	before := make([]int32, len(c.counts)) // the bins that count, before each
+	for bin := 1; bin < len(before); bin++ {
+		before[bin] = before[bin-1]
+		if c.counted(bin - 1) {
+			before[bin]++
 		}
 	}
 	return func(seconds float64) float64 {
-		slot := c.slotOf(seconds)
-		return seconds - c.origin - float64(slot-int(before[slot]))*slotSeconds
+		bin := c.binOf(seconds)
+		return seconds - c.origin - float64(bin-int(before[bin]))*binSeconds
 	}
 }
 
-func (c *calendar) cycleSlots() int { return c.cycleDays * daySlots }
+func (c *calendar) cycleBins() int { return c.cycleDays * dayBins }
 
-// counted reports whether a slot's count says anything about the rate.
-func (c *calendar) counted(slot int) bool { return c.isLogged[slot] && c.isOpen[slot%c.cycleSlots()] }
+// counted reports whether a bin's count says anything about the rate.
+func (c *calendar) counted(bin int) bool { return c.isLogged[bin] && c.isOpen[bin%c.cycleBins()] }
 
-// eachLull visits each run of zeros, from its first place up to its end.
+// eachLull visits each lull, which is a series of zeros among the counts. A lull is counts[from:to].
 func eachLull(counts []int, visit func(from, to int)) {
 	for from := 0; from < len(counts); from++ {
 		to := from
@@ -129,28 +140,29 @@ func eachLull(counts []int, visit func(from, to int)) {
 	}
 }
 
-// expected returns the mean count in each slot of a day or a week, by the hour. It is 0 where that is closed.
+// expected returns the mean count in each bin of a cycle of so many days. The bins of one hour share their mean, and a
+// closed bin has 0.
 func (c *calendar) expected(days int) []float64 {
-	size := days * daySlots
-	counts, slots := make([]float64, size/hourSlots), make([]float64, size/hourSlots)
-	for slot, count := range c.counts {
-		if c.counted(slot) {
-			counts[slot%size/hourSlots] += float64(count)
-			slots[slot%size/hourSlots]++
+	size := days * dayBins
+	counts, bins := make([]float64, size/hourBins), make([]float64, size/hourBins)
+	for bin, count := range c.counts {
+		if c.counted(bin) {
+			counts[bin%size/hourBins] += float64(count)
+			bins[bin%size/hourBins]++
 		}
 	}
 	expected := make([]float64, size)
-	for slot := range expected {
-		if c.isOpen[slot%len(c.isOpen)] && slots[slot/hourSlots] > 0 {
-			expected[slot] = counts[slot/hourSlots] / slots[slot/hourSlots]
+	for bin := range expected {
+		if c.isOpen[bin%len(c.isOpen)] && bins[bin/hourBins] > 0 {
+			expected[bin] = counts[bin/hourBins] / bins[bin/hourBins]
 		}
 	}
 	return expected
 }
 
-// periodEnds cuts the cycle at each multiple of so many slots, and wherever it opens or closes.
+// periodEnds cuts the cycle into periods: at each multiple of so many bins, and wherever the system opens or closes.
 func (c *calendar) periodEnds(length int) (ends []int) {
-	for end := 1; end <= c.cycleSlots(); end++ {
+	for end := 1; end <= c.cycleBins(); end++ {
 		if end%length == 0 || c.isOpen[end] != c.isOpen[end-1] {
 			ends = append(ends, end)
 		}
@@ -158,40 +170,40 @@ func (c *calendar) periodEnds(length int) (ends []int) {
 	return ends
 }
 
-// table returns the count of each period on each day.
+// table returns the count of each period on each day, for periods of at most so many bins.
 func (c *calendar) table(length int) *countTable {
 	t := &countTable{ends: c.periodEnds(length), cycleDays: c.cycleDays, dayStart: c.dayStart}
-	for start := 0; start < len(c.counts); start += c.cycleSlots() {
+	for start := 0; start < len(c.counts); start += c.cycleBins() {
 		from := 0
 		for period, end := range t.ends {
-			own := periodCount{day: (start + from) / daySlots, period: period}
-			for slot := start + from; slot < start+end; slot++ {
-				if c.counted(slot) {
-					own.count += float64(c.counts[slot])
-					own.slots++
+			own := periodCount{day: (start + from) / dayBins, period: period}
+			for bin := start + from; bin < start+end; bin++ {
+				if c.counted(bin) {
+					own.count += float64(c.counts[bin])
+					own.bins++
 				}
 			}
-			if own.slots > 0 {
+			if own.bins > 0 {
 				t.counts = append(t.counts, own)
 			}
 			from = end
 		}
 	}
-	t.fit(len(c.counts) / daySlots)
+	t.fit(len(c.counts) / dayBins)
 	return t
 }
 
-// periodLengths are those that a cycle may have, in slots. Each divides a day.
+// periodLengths are the lengths to choose among, in bins: from a quarter of an hour to a day. Each divides a day.
 var periodLengths = []int{3, 6, 12, 24, 36, 48, 72, 144, 288}
 
-// bestTable returns that with the periods which fit best, by Akaike's criterion. But that would take periods so long
-// that their bias is as large as their error. So they are no longer than an hour, or than it takes to have some
-// arrivals.
+// bestTable returns the table whose length of period fits best, by Akaike's criterion. By itself that criterion takes
+// periods so long that their bias is as large as their error. So the search goes beyond an hour only while the periods
+// have too few arrivals.
 func (c *calendar) bestTable() (best *countTable) {
 	const enough = 25 // arrivals in a period, over all days
 	highest := math.Inf(-1)
 	for _, length := range periodLengths {
-		if c.cycleDays > 1 && length < 6 { // a week would have too many
+		if c.cycleDays > 1 && length < hourBins/2 { // a week would have too many
 			continue
 		}
 		t := c.table(length)
@@ -199,12 +211,13 @@ func (c *calendar) bestTable() (best *countTable) {
 		if len(t.ends) <= mostPeriods*c.cycleDays && (best == nil || score > highest) {
 			best, highest = t, score
 		}
-		if best != nil && length >= hourSlots && c.total >= enough*t.periodsInUse() {
+		if best != nil && length >= hourBins && c.total >= enough*t.periodsInUse() {
 			break
 		}
 	}
 	return best
 }
 
-// mostPeriods is how many a day can have, since a closed stretch takes three slots and an open one takes one.
-const mostPeriods = daySlots/2 + 1
+// mostPeriods is the most periods that a day can have. A closed period has at least three bins and an open one at least
+// one, so any four bins hold at most two.
+const mostPeriods = dayBins/2 + 1

@@ -6,8 +6,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// A categoricalLearner is the [learner] of an input whose draws are labels, such as types of customer. The posterior of the
-// labels' probabilities is Dirichlet with the observed counts, which is the Bayesian bootstrap of the rows.
+// This file has the base of an input of the family categorical.
+
+// A categoricalLearner is the [learner] of an input whose draws are labels, such as types of customer. The posterior of
+// the labels' probabilities is Dirichlet with the observed counts, which is the Bayesian bootstrap of the rows.
 //
 // A row holds its label as an index into Labels, which has the commonest first. The states are:
 //
@@ -54,7 +56,7 @@ func (l *categoricalLearner) summarise(stats, rows []float64) []float64 {
 	return append(stats, counts...)
 }
 
-func (l *categoricalLearner) read(stats *statsReader) summary {
+func (l *categoricalLearner) read(stats *numberReader) summary {
 	return labelCounts(stats.take(l.formSize()))
 }
 

@@ -90,7 +90,7 @@ func (l *censoredLearner) summarise(stats, rows []float64) []float64 {
 	return t.sampleOf(t.entries, l.entries).appendTo(append(stats, t.firstEntry))
 }
 
-func (l *censoredLearner) read(stats *statsReader) summary {
+func (l *censoredLearner) read(stats *numberReader) summary {
 	f := &censoredFit{plainFit: plainFit{learner: &l.plainLearner}, entries: &sample{}, firstEntry: math.Inf(-1)}
 	f.data = readSample(stats, 1)
 	f.bounds = readSample(stats, 1)
@@ -148,8 +148,8 @@ func (l *censoredLearner) refuseUnusable(e *examination, t *lifeTable) {
 	}
 }
 
-// A censoredFit is the summary and the posterior of a censoredLearner. The data of its plainFit is the exact values alone.
-// With no family, the posterior is that of Lo, "A Bayesian Bootstrap for Censored Data", whose mean is the
+// A censoredFit is the summary and the posterior of a censoredLearner. The data of its plainFit is the exact values
+// alone. With no family, the posterior is that of Lo, "A Bayesian Bootstrap for Censored Data", whose mean is the
 // Kaplan–Meier estimate. Any probability that this leaves beyond all the data gets an exponential tail.
 type censoredFit struct {
 	plainFit

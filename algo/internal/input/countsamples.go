@@ -10,16 +10,20 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// This file has the tests that compare a log's counts of arrivals with those that a fit generates.
+// This file has the statistical tests with which misfit.go compares a log of arrivals with the arrivals that its fit
+// generates. Both are counted in windows of time, such as days or hours, which have nothing to do with the key window.
+// The tests compare the means, the variances and the distributions of those counts. A test whose name ends in Misfit
+// returns a clause that says how the two disagree, or "" if they agree.
 
 // A countSample is the arrivals in some windows of time that are alike, as they were logged and as a fit generates
 // them. A window has one count, or one for each of its hours.
 type countSample struct{ logged, generated [][]float64 }
 
-// countSamples has one for each day of a cycle, or else one in all.
+// countSamples has a sample for each day of a cycle. Without a cycle it has just one.
 type countSamples []countSample
 
-// inWindows counts two series of gaps in windows of a length. It returns nothing if those are few or mostly empty.
+// inWindows counts the arrivals of two series of gaps in windows of a length. It returns nil if the windows are few, or
+// mostly empty.
 func inWindows(logged, generated []float64, length float64) countSamples {
 	const fewestWindows, fewestArrivals = 5, 0.5
 	count := func(gaps []float64) [][]float64 {
@@ -56,6 +60,8 @@ func deviations(windows [][]float64) []float64 {
 func (samples countSamples) spreadMisfit(window string) string {
 	// A timetable's counts hardly vary, and an arrival on the other side of a window's edge is no disagreement.
 	const leastArrivals = 0.5
+	// Over all the samples, these are the log's sum of squares, the mean and the variance that the fit gives that sum,
+	// and its degrees of freedom.
 	var logged, expected, variance, counts float64
 	for _, sample := range samples {
 		if len(sample.logged) < 2 {
@@ -118,8 +124,9 @@ func (samples countSamples) totals() countSamples {
 	return totals
 }
 
-// biasedCount looks for a count whose means differ by more than chance and than a fraction.
-// It returns the place of the first in its window, and its means.
+// biasedCount looks for a count whose mean in the log differs from its mean in the fit, both significantly and by more
+// than the fraction least. It returns the place in the window of the first such count, and its two means.
+// The counts share the significance level, by Bonferroni's correction.
 func (samples countSamples) biasedCount(least float64) (at int, logged, fitted float64, found bool) {
 	tests := 0
 	for _, sample := range samples {

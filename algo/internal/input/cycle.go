@@ -10,15 +10,24 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A cycleLearner is the gaps between arrivals whose rate follows the time of day or of the week.
+// This file learns arrivals whose rate follows the time of day or of the week. They are a Poisson process whose rate is
+// constant within each period of the cycle, and is scaled by a random factor for each day and for each period.
+//
+// calendar.go cuts the log into periods, counts.go estimates the variances of the factors, and cycledraws.go draws the
+// arrivals. This file has the posterior, and its layout in the statistics and in θ. Times are in bins of five minutes.
+
+// A cycleLearner is the [learner] of an input with gaps and a cycle.
 type cycleLearner struct {
 	part.Input
-	details int
+	details int // The most details that it may show.
 }
 
-// A cycleForm is the hidden part of a cycle's θ: the count of its periods, the slot at which each ends, and each
-// one's mean arrivals in a slot. Slots are counted from the first day's midnight. So if a day begins later than
-// that, the last period ends as much after the end of the cycle.
+// A cycleForm is the hidden part of a cycle's θ:
+//
+//	[n, end₁…endₙ, rate₁…rateₙ]
+//
+// Each of the n periods has the bin at which it ends, and its mean arrivals in a bin. Bins are counted from the first
+// day's midnight. So if a day begins later than that, the last period ends as much after the end of the cycle.
 type cycleForm []float64
 
 func (f cycleForm) ends() []float64  { return f[1:][:int(f[0])] }
@@ -30,15 +39,15 @@ func (f cycleForm) holdPeriods(periods int) (ends, rates []float64) {
 	return f.ends(), f.rates()
 }
 
-// dayStart returns the slots from midnight to the beginning of a day, in a cycle of so many days.
-func (f cycleForm) dayStart(days int) int { return int(f.ends()[len(f.ends())-1]) - days*daySlots }
+// dayStart returns the bins from midnight to the beginning of a day, in a cycle of so many days.
+func (f cycleForm) dayStart(days int) int { return int(f.ends()[len(f.ends())-1]) - days*dayBins }
 
-// A cycle's first shown coordinates. The mean arrivals in some stretches of the cycle follow.
+// These are the places of a cycle's shown coordinates. A volume is a mean number of arrivals.
 const (
-	shownVolume = iota // the mean arrivals in a whole cycle
-	shownDaySD
-	shownPeriodSD
-	shownStretches
+	shownVolume   = iota // The volume of a whole cycle.
+	shownDaySD           // The standard deviation of the days' factors.
+	shownPeriodSD        // That of the periods' factors.
+	shownDetails         // Where the details begin: the volumes by day of the week, and then by time of day.
 )
 
 func (l *cycleLearner) days() int {
@@ -56,8 +65,9 @@ func (l *cycleLearner) columns() []part.Column {
 	}}
 }
 
-// stretches returns how many of a week's days are shown, and how many hours each of the shown times of day has.
-func (l *cycleLearner) stretches() (days, hours int) {
+// detailSizes returns how many days of the week have their volumes shown, and how many hours go into each volume by
+// time of day. Those are the finest that fit in the details that the input may show.
+func (l *cycleLearner) detailSizes() (days, hours int) {
 	if l.days() > 1 && l.details > 2*weekDays {
 		days = weekDays
 	}
@@ -71,7 +81,7 @@ func (l *cycleLearner) stretches() (days, hours int) {
 
 func (l *cycleLearner) parameters() []part.Parameter {
 	parameters := []part.Parameter{scale("volume"), scale("day_sd"), scale("period_sd")}
-	days, hours := l.stretches()
+	days, hours := l.detailSizes()
 	for _, day := range formula.Weekdays[:days] {
 		parameters = append(parameters, detail("volume_on_"+day))
 	}
@@ -91,7 +101,7 @@ func (l *cycleLearner) at(shown, form []float64) part.Distribution {
 	}
 	unit, dayStart := l.unitSeconds(), f.dayStart(l.days())
 	starts, _ := parseStarts(&l.Input)
-	starts -= float64(dayStart * slotSeconds)
+	starts -= float64(dayStart * binSeconds)
 	if starts < 0 { // which is late in the cycle's last day
 		starts += float64(l.days() * daySeconds)
 	}
@@ -99,11 +109,12 @@ func (l *cycleLearner) at(shown, form []float64) part.Distribution {
 		lengths: make([][]float64, l.days()), rates: make([][]float64, l.days()),
 		daySD: shown[shownDaySD], periodSD: shown[shownPeriodSD], starts: starts / unit,
 	}
+	// The form counts in bins, and a simulator in the input's unit.
 	from := float64(dayStart)
 	for period, end := range f.ends() {
-		day := (int(from) - dayStart) / daySlots
-		c.lengths[day] = append(c.lengths[day], (end-from)*slotSeconds/unit)
-		c.rates[day] = append(c.rates[day], f.rates()[period]/(slotSeconds/unit))
+		day := (int(from) - dayStart) / dayBins
+		c.lengths[day] = append(c.lengths[day], (end-from)*binSeconds/unit)
+		c.rates[day] = append(c.rates[day], f.rates()[period]/(binSeconds/unit))
 		from = end
 	}
 	return part.Distribution{Family: "cycle", Process: c}
@@ -112,8 +123,8 @@ func (l *cycleLearner) at(shown, form []float64) part.Distribution {
 // A cycleLog is the arrivals of an input with a cycle.
 type cycleLog struct {
 	*arrivalLog
-	stale    int       // the arrivals before the input's window
-	calendar *calendar // of the others; nil if they are too few
+	stale    int       // How many arrivals lie before the input's window.
+	calendar *calendar // The calendar of the other arrivals, or nil if they are too few.
 }
 
 func (l *cycleLearner) logOf(column []float64) cycleLog {
@@ -130,26 +141,28 @@ func (l *cycleLearner) logOf(column []float64) cycleLog {
 func (l *cycleLearner) summarise(stats, rows []float64) []float64 {
 	c := l.logOf(rows).calendar
 	if c == nil {
-		return append(stats, 0)
+		return append(stats, 0) // no periods
 	}
 	return appendCounts(stats, c.bestTable())
 }
 
-// appendCounts writes the count of the periods; each one's end, arrivals, logged slots and days;
-// the logged days of each day of the cycle; and the nodes of the two variances.
+// appendCounts writes the summary of a cycle. Checkpoints hold this layout:
+//   - the number of periods, and for each one the four numbers of a [cyclePeriod];
+//   - how many days were logged, for each day of the cycle;
+//   - varianceNodes values of the variance of the days' factors, and as many for the periods' factors.
 func appendCounts(stats []float64, t *countTable) []float64 {
 	stats = append(stats, float64(len(t.ends)))
 	for period, p := range t.periods {
-		stats = append(stats, float64(t.dayStart+t.ends[period]), p.count, p.slots, float64(p.day))
+		stats = append(stats, float64(t.dayStart+t.ends[period]), p.count, p.bins, float64(p.days))
 	}
 	return slices.Concat(stats, t.daysOfCycle(),
 		variances(t.dayStatistic(t.periodVariance()), t.dayFreedom()), variances(t.periodStatistic, t.periodFreedom()))
 }
 
-func (l *cycleLearner) read(stats *statsReader) summary {
+func (l *cycleLearner) read(stats *numberReader) summary {
 	f := &cycleFit{learner: l}
 	for range stats.integer() {
-		p := cyclePeriod{end: stats.integer(), count: stats.number(), slots: stats.number(), days: stats.number()}
+		p := cyclePeriod{end: stats.integer(), count: stats.number(), bins: stats.number(), days: stats.number()}
 		f.periods = append(f.periods, p)
 	}
 	if f.periods != nil {
@@ -162,20 +175,20 @@ func (l *cycleLearner) read(stats *statsReader) summary {
 
 // fitOf returns the posterior from a table of counts, just as it would be read from stored statistics.
 func (l *cycleLearner) fitOf(t *countTable) *cycleFit {
-	return l.read(&statsReader{appendCounts(nil, t)}).(*cycleFit)
+	return l.read(&numberReader{appendCounts(nil, t)}).(*cycleFit)
 }
 
-// A cycleFit is the posterior of a cycle.
+// A cycleFit is both the [summary] of a cycleLearner and its [fitted] posterior.
 type cycleFit struct {
 	learner                       *cycleLearner
 	periods                       []cyclePeriod
-	days                          []float64 // that were logged, of each day of the cycle
-	dayVariances, periodVariances []float64
+	days                          []float64 // How many days were logged, for each day of the cycle.
+	dayVariances, periodVariances []float64 // Equally likely values of the two factors' variances.
 }
 
 type cyclePeriod struct {
-	end                int     // as in a [cycleForm]
-	count, slots, days float64 // over the whole log
+	end               int     // As in a [cycleForm].
+	count, bins, days float64 // Its arrivals, its logged bins, and the days on which it was logged.
 }
 
 func (f *cycleFit) count() (total int) {
@@ -187,7 +200,7 @@ func (f *cycleFit) count() (total int) {
 
 func (f *cycleFit) fit() fitted { return f }
 
-func (f *cycleFit) dayStart() int { return f.periods[len(f.periods)-1].end - f.learner.days()*daySlots }
+func (f *cycleFit) dayStart() int { return f.periods[len(f.periods)-1].end - f.learner.days()*dayBins }
 
 // relativeError returns a gamma factor with mean 1 and a variance. Without a stream it is 1.
 func relativeError(s *random.Stream, variance float64) float64 {
@@ -197,7 +210,8 @@ func relativeError(s *random.Stream, variance float64) float64 {
 	return max(variance*s.Gamma(1/variance), tiny)
 }
 
-// drawVariance returns one of some nodes, or without a stream their median. One too slight to matter is 0.
+// drawVariance returns one of some equally likely variances, or without a stream their median.
+// A variance that is too slight to matter becomes 0.
 func drawVariance(s *random.Stream, nodes []float64) float64 {
 	const slight = 1e-4
 	_, place := drawStratum(s, 1)
@@ -207,8 +221,9 @@ func drawVariance(s *random.Stream, nodes []float64) float64 {
 	return 0
 }
 
-// set draws each rate around its mean in the log. That is in doubt by its own count,
-// by the mean of its periods' factors, and by the mean of its days'.
+// set draws each period's rate around its mean in the log. That mean has three relative errors. Poisson's has the
+// variance 1/count. The others are those of the mean of the logged periods' factors, and of the logged days' factors.
+// The last is shared by all the periods of one day of the cycle.
 func (f *cycleFit) set(s *random.Stream, shown, form []float64) {
 	dayVariance, periodVariance := drawVariance(s, f.dayVariances), drawVariance(s, f.periodVariances)
 	clear(shown)
@@ -222,24 +237,25 @@ func (f *cycleFit) set(s *random.Stream, shown, form []float64) {
 	for period, p := range f.periods {
 		ends[period], rates[period] = float64(p.end), 0
 		if p.count > 0 {
-			level := levels[(from-f.dayStart())/daySlots]
-			rates[period] = p.count / p.slots * level * relativeError(s, 1/p.count+periodVariance/p.days)
+			level := levels[(from-f.dayStart())/dayBins]
+			rates[period] = p.count / p.bins * level * relativeError(s, 1/p.count+periodVariance/p.days)
 			f.learner.addVolumes(shown, from, p.end, rates[period])
 		}
 		from = p.end
 	}
 }
 
-// addVolumes adds to the shown coordinates the arrivals from one slot up to another. Those go by the clock and the
+// addVolumes adds to the shown coordinates the arrivals from one bin up to another. Those go by the clock and the
 // calendar, wherever the cycle's own days begin.
 func (l *cycleLearner) addVolumes(shown []float64, from, to int, rate float64) {
-	days, hours := l.stretches()
+	days, hours := l.detailSizes()
 	shown[shownVolume] += rate * float64(to-from)
-	for length := hours * hourSlots; from < to; {
+	length := hours * hourBins
+	for from < to {
 		end := min((from/length+1)*length, to)
-		shown[shownStretches+days+from%daySlots/length] += rate * float64(end-from)
+		shown[shownDetails+days+from%dayBins/length] += rate * float64(end-from)
 		if days > 0 {
-			shown[shownStretches+from/daySlots%days] += rate * float64(end-from)
+			shown[shownDetails+from/dayBins%days] += rate * float64(end-from)
 		}
 		from = end
 	}

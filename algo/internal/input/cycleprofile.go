@@ -10,7 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// This file tells the user what was made of a log with a cycle.
+// This file tells the user what was made of a log of arrivals with a cycle. It gives the input's profile, with the
+// rates that the report plots. It also accounts for every row, and notes which days and hours were left out.
 
 func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 	log := l.logOf(rows)
@@ -49,6 +50,7 @@ func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 	return []part.Profile{p}
 }
 
+// describe sets the family and the summary of a profile, from the point estimate.
 func (f *cycleFit) describe(p *part.Profile, t *countTable) {
 	l := f.learner
 	shown := make([]float64, len(l.parameters()))
@@ -60,7 +62,7 @@ func (f *cycleFit) describe(p *part.Profile, t *countTable) {
 		100*shown[shownDaySD], 100*shown[shownPeriodSD])
 }
 
-// describeRecordedDays counts only the days that are replayed.
+// describeRecordedDays takes the place of describe if the log is replayed. It counts only the days that are.
 func (l *cycleLearner) describeRecordedDays(p *part.Profile, c *calendar) {
 	p.Count = 0
 	volume, replayed := 0.0, 0
@@ -81,7 +83,7 @@ func (c *calendar) describeGaps(p *part.Profile, unit float64) {
 	previous, shortest := math.NaN(), math.Inf(1)
 	var sum, count float64
 	for _, time := range c.times {
-		if !c.counted(c.slotOf(time)) {
+		if !c.counted(c.binOf(time)) {
 			continue
 		}
 		now := openClock(time) / unit
@@ -116,24 +118,26 @@ func (c *calendar) noteBreaks(e *examination, name string) {
 // noteEarlyStart says so if a simulation begins long before the first arrivals, as it does when the log's clock is
 // not the user's.
 func (f *cycleFit) noteEarlyStart(e *examination) {
-	const longWait = 3 * hourSlots
+	const longWait = 3 * hourBins
 	l := f.learner
 	starts, _ := parseStarts(&l.Input)
-	size, waited := l.days()*daySlots, 0
+	size, waited := l.days()*dayBins, 0
+	// Count the bins from the start to the first period that has any arrivals.
 	for ; waited < size; waited++ {
-		slot := (int(starts/slotSeconds)+waited-f.dayStart()+size)%size + f.dayStart()
-		period := slices.IndexFunc(f.periods, func(p cyclePeriod) bool { return slot < p.end })
+		bin := (int(starts/binSeconds)+waited-f.dayStart()+size)%size + f.dayStart()
+		period := slices.IndexFunc(f.periods, func(p cyclePeriod) bool { return bin < p.end })
 		if f.periods[period].count > 0 {
 			break
 		}
 	}
 	if waited >= longWait && starts > 0 {
 		e.notef("%s starts at %s, %.3g hours before the log has any arrival",
-			l.Name, l.Starts, float64(waited)/hourSlots)
+			l.Name, l.Starts, float64(waited)/hourBins)
 	}
 }
 
-// rates describes the posterior, from a fixed set of draws. It goes from midnight to midnight.
+// rates returns each period's arrivals in an hour, with the middle 95% of a fixed set of draws from the posterior.
+// The periods go from midnight to midnight, wherever the cycle's own days begin.
 func (f *cycleFit) rates() *part.Rates {
 	const draws = 400
 	shown, form := make([]float64, len(f.learner.parameters())), make(cycleForm, f.learner.formSize())
@@ -143,20 +147,20 @@ func (f *cycleFit) rates() *part.Rates {
 	for range draws {
 		f.set(&s, shown, form)
 		for period, rate := range form.rates() {
-			drawn[period] = append(drawn[period], hourSlots*rate)
+			drawn[period] = append(drawn[period], hourBins*rate)
 		}
 	}
 	r := &part.Rates{}
 	add := func(period, end int) {
 		p := f.periods[period]
 		slices.Sort(drawn[period])
-		r.Ends = append(r.Ends, float64(end)/hourSlots)
-		r.Mean = append(r.Mean, hourSlots*p.count/max(p.slots, 1))
+		r.Ends = append(r.Ends, float64(end)/hourBins)
+		r.Mean = append(r.Mean, hourBins*p.count/max(p.bins, 1))
 		r.Low = append(r.Low, drawn[period][draws/40])
 		r.High = append(r.High, drawn[period][draws-1-draws/40])
 	}
 	// What lies after the cycle's last midnight is shown first.
-	size := f.learner.days() * daySlots
+	size := f.learner.days() * dayBins
 	for period, p := range f.periods {
 		if p.end > size {
 			add(period, p.end-size)

@@ -9,6 +9,8 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file has the joint posterior of [Kept] inputs.
+
 // A fit is [Kept] inputs that have been fitted to one set of statistics, so that many draws of θ can share that work.
 // It implements the same interfaces as Kept, but its methods ignore their argument of statistics.
 type fit struct {

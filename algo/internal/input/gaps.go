@@ -13,25 +13,31 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A gapSeries is the gaps between the arrivals of a log, in the input's unit, on a clock that stops while the system
-// is closed. It has only those within the input's window.
+// This file turns a log of arrivals into the gaps between them, for an input that has no cycle.
+//
+// A night or a weekend is no gap like the others, and would spoil the fit. So where the log shows that the system
+// closes, gaps are measured on a clock that stops meanwhile. A gap that is left out altogether is called a break.
+
+// A gapSeries is the gaps between the arrivals of a log, in the input's unit. It has only those within the input's
+// window.
 type gapSeries struct {
 	log  *arrivalLog
 	gaps []float64
-	ends []int // for each gap, the place in the log of the arrival that ends it
+	ends []int // For each gap, the place in the log of the arrival that ends it.
 
 	// calendar is nil unless the system closes at night or on some days.
 	calendar *calendar
-	night    span // of length 0 if there is none
+	night    span // The closed hours of each day. Its length is 0 if there are none.
 
-	// These count what was left out: gaps that were too long or went backwards, gaps that the input's family cannot
-	// have, rows at times when the system was closed, and gaps before the window.
-	breaks, impossible, strays, stale int
-	// pauses counts the breaks that no longest_gap asked for.
-	pauses int
+	// These count what was left out.
+	breaks     int // Gaps that were too long, or went backwards.
+	pauses     int // Those of the breaks that were found in the log, without a longest_gap.
+	impossible int // Gaps that the input's family cannot have.
+	strays     int // Rows at times when the system was closed.
+	stale      int // Gaps before the window.
 }
 
-// gapsOf returns those of the one column of an input that has no cycle.
+// gapsOf returns the gaps between the times in an input's column.
 func gapsOf(in *part.Input, column []float64) *gapSeries {
 	g := &gapSeries{log: readArrivals(in, column)}
 	// A stated longest_gap says what a break is. A simulation that counts in days lives through the nights too.
@@ -73,7 +79,7 @@ func (l *arrivalLog) hasLongGap() bool {
 		return false
 	}
 	for i := 1; i < len(l.times); i++ {
-		if (l.times[i]-l.times[i-1])*l.unit >= shortestNight*slotSeconds {
+		if (l.times[i]-l.times[i-1])*l.unit >= shortestNight*binSeconds {
 			return true
 		}
 	}
@@ -106,7 +112,8 @@ func (g *gapSeries) findClosedTime() {
 	}
 }
 
-// measure sets every gap. It returns the places of those that begin before the system closes and end after it reopens.
+// measure sets every gap, before any is left out. It returns the indices of the reopenings, which are the gaps that
+// begin before the system closes and end after it opens again.
 func (g *gapSeries) measure() (reopenings []int) {
 	l, c := g.log, g.calendar
 	g.gaps, g.ends = make([]float64, 0, len(l.times)), make([]int, 0, len(l.times))
@@ -127,7 +134,7 @@ func (g *gapSeries) measure() (reopenings []int) {
 		gap := between(previous, time)
 		if c != nil {
 			open := (openClock(time*l.unit) - openClock(previous*l.unit)) / l.unit
-			if (gap-open)*l.unit > slotSeconds/2 {
+			if (gap-open)*l.unit > binSeconds/2 {
 				gap = max(open, 0)
 				reopenings = append(reopenings, len(g.gaps))
 			}
@@ -149,10 +156,10 @@ func (g *gapSeries) isStray(at int) bool {
 	if c == nil {
 		return false
 	}
-	return seconds < c.times[0] || seconds > c.times[len(c.times)-1] || !c.counted(c.slotOf(seconds))
+	return seconds < c.times[0] || seconds > c.times[len(c.times)-1] || !c.counted(c.binOf(seconds))
 }
 
-// arrivalBefore returns the place in the log at which a gap begins, given that at which it ends.
+// arrivalBefore returns the place in the log of the arrival that begins a gap, given the place of the one that ends it.
 func (g *gapSeries) arrivalBefore(end int) int {
 	start := end - 1
 	for g.isStray(start) {
@@ -226,8 +233,8 @@ func (g *gapSeries) markPauses(reopenings []int, isBreak []bool) {
 	for _, at := range reopenings {
 		isJudged[at] = true
 	}
-	// Only the long gaps need sorting. The longest of the others follows them.
-	shortest := shortestNight * slotSeconds / g.log.unit
+	// Only a gap as long as a night can be a pause. Of the shorter ones, next is the longest.
+	shortest := shortestNight * binSeconds / g.log.unit
 	var long []int
 	var next, sum, count float64
 	for i, gap := range g.gaps {
@@ -241,6 +248,7 @@ func (g *gapSeries) markPauses(reopenings []int, isBreak []bool) {
 			count++
 		}
 	}
+	// Go up the long gaps to the first that stands out from all the shorter ones. It and every longer one are pauses.
 	slices.SortFunc(long, func(a, b int) int { return cmp.Compare(g.gaps[a], g.gaps[b]) })
 	for k, at := range long {
 		gap, above, mean := g.gaps[at], len(long)-k, sum/count
@@ -319,7 +327,7 @@ func (g *gapSeries) reportClosedTime(e *examination, name string) {
 	}
 }
 
-// clockWords returns the time of day that lies so many slots after a midnight.
-func clockWords(slot int) string {
-	return fmt.Sprintf("%d:%02d", slot/hourSlots%dayHours, slot%hourSlots*slotSeconds/60)
+// clockWords returns the time of day that lies so many bins after a midnight.
+func clockWords(bin int) string {
+	return fmt.Sprintf("%d:%02d", bin/hourBins%dayHours, bin%hourBins*binSeconds/60)
 }

@@ -146,7 +146,7 @@ func (l *groupsLearner) summarise(stats, rows []float64) []float64 {
 	for _, own := range groups {
 		start := len(stats)
 		stats = l.inner.summarise(stats, own)
-		s := l.inner.read(&statsReader{stats[start:]})
+		s := l.inner.read(&numberReader{stats[start:]})
 		needsPool = needsPool || l.isRare(s)
 	}
 	if !needsPool {
@@ -155,7 +155,7 @@ func (l *groupsLearner) summarise(stats, rows []float64) []float64 {
 	return l.inner.summarise(stats, all)
 }
 
-func (l *groupsLearner) read(stats *statsReader) summary {
+func (l *groupsLearner) read(stats *numberReader) summary {
 	f := &groupsFit{learner: l, summaries: make([]summary, len(l.Labels))}
 	for group := range f.summaries {
 		f.summaries[group] = l.inner.read(stats)

@@ -15,32 +15,34 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// A guessLearner is the [learner] of an input for which the user has guessed a distribution, and which may have data too.
-// The guess's worth is the number of observations that it counts as. A worth of 0 means that the guess is certain.
+// This file learns an input for which the user has guessed a distribution, and which may have data too. A guess has a
+// prior sample size, the field Worth, which is how many observations it counts as. If that is 0, the guess is certain.
+
+// A guessLearner is the [learner] of a guess, unless the input has both data and a parametric family; see [imagined].
 //
-// The prior is a Dirichlet process, with the guess as its base and the worth as its concentration: Ferguson, "A
-// Bayesian Analysis of Some Nonparametric Problems". The posterior is then a Bayesian bootstrap of the data together
+// The prior is a Dirichlet process, centred on the guess and with the prior sample size as its concentration: Ferguson,
+// "A Bayesian Analysis of Some Nonparametric Problems". The posterior is then a Bayesian bootstrap of the data together
 // with imagined rows from the guess. With no data, the predictive distribution is the guess itself.
 //
 // The summary is a [sample] of the data, and the shown coordinates of θ are [mean, sd]. The form is a table in a
 // [flexibleForm], with an entry for each stratum of the guess and each stratum of the data.
 type guessLearner struct {
 	plainLearner
-	base part.Distribution // The guessed distribution. Its Family is "" if it was stated as three quantiles.
+	guessed part.Distribution // The guessed distribution. Its Family is "" if it was stated as three quantiles.
 }
 
 // guessStrata is the number of equally likely intervals into which a guess is cut. Each gets a random weight.
 const guessStrata = 128
 
 func newGuessLearner(plain plainLearner) *guessLearner {
-	base := baseOf(plain.Guess, plain.Family)
+	guessed := guessedBy(plain.Guess, plain.Family)
 	plain.family = nil
-	return &guessLearner{plainLearner: plain, base: base}
+	return &guessLearner{plainLearner: plain, guessed: guessed}
 }
 
-// baseOf returns the distribution that a guess states. A mean and a standard deviation are those of the
+// guessedBy returns the distribution that a guess states. A mean and a standard deviation are those of the
 // family if that is normal or lognormal, and otherwise of a gamma, unless the mean is not positive.
-func baseOf(g *part.Guess, family string) part.Distribution {
+func guessedBy(g *part.Guess, family string) part.Distribution {
 	switch g.Form {
 	case part.GuessedTriangle:
 		return named("triangular").at(g.Numbers)
@@ -89,12 +91,12 @@ func cdfOf(d part.Distribution, v float64) float64 {
 }
 
 // imagined returns the observations that stand for a guess in the fit of a parametric family. They are evenly spaced
-// quantiles of the guess, moved to values that the family can have. There are as many as the guess is worth, or as the
-// family needs if that is more.
+// quantiles of the guess, moved to values that the family can have. There are as many as the prior sample size, or as
+// the family needs if that is more.
 func imagined(g *part.Guess, family *distribution) (values []float64) {
-	base, count := baseOf(g, family.name), max(int(math.Round(g.Worth)), family.least, len(family.parameters))
+	guessed, count := guessedBy(g, family.name), max(int(math.Round(g.Worth)), family.least, len(family.parameters))
 	for k := range count {
-		v := quantileOf(base, (float64(k)+0.5)/float64(count))
+		v := quantileOf(guessed, (float64(k)+0.5)/float64(count))
 		if family.whole {
 			v = math.Round(v)
 		}
@@ -102,7 +104,7 @@ func imagined(g *part.Guess, family *distribution) (values []float64) {
 			v = min(max(v, within.Min), within.Max)
 		}
 		if !family.values.Contains(v) { // The value is at an open end of the range, so move it just inside.
-			v += (quantileOf(base, 0.9) - quantileOf(base, 0.1)) / 100
+			v += (quantileOf(guessed, 0.9) - quantileOf(guessed, 0.1)) / 100
 		}
 		values = append(values, v)
 	}
@@ -115,13 +117,13 @@ func (l *guessLearner) formSize() int { return flexibleFormSize(l.entries+guessS
 func (l *guessLearner) isCertain() bool { return l.Guess.Worth == 0 }
 
 func (l *guessLearner) at(_, form []float64) part.Distribution {
-	if l.isCertain() && l.base.Family != "" {
-		return l.base
+	if l.isCertain() && l.guessed.Family != "" {
+		return l.guessed
 	}
 	return flexibleForm(form).distribution(1)
 }
 
-func (l *guessLearner) read(stats *statsReader) summary {
+func (l *guessLearner) read(stats *numberReader) summary {
 	return &guessFit{learner: l, data: readSample(stats, 1)}
 }
 
@@ -131,22 +133,22 @@ func (l *guessLearner) examine(e *examination, rows []float64) []part.Profile {
 	p := l.profileOf(strings.Join(l.Columns, ""), &o)
 	p.Family, p.Chosen = "", false
 	describe(&p, o.values, o.weights, &plainFit{})
-	describeGuess(&p, l.base, l.Guess)
-	e.checkGuess(l.Name, l.base, l.Guess, &o)
+	describeGuess(&p, l.guessed, l.Guess)
+	e.checkGuess(l.Name, l.guessed, l.Guess, &o)
 	e.addSeries(&l.plainLearner, l.Name, o.rows, o.values)
 	return []part.Profile{p}
 }
 
 // describeGuess adds a guess to a profile, and widens its histogram to take in most of it.
-func describeGuess(p *part.Profile, base part.Distribution, g *part.Guess) {
+func describeGuess(p *part.Profile, guessed part.Distribution, g *part.Guess) {
 	// The histogram reaches for all but tail of the guess on each side, but grows by at most mostFurther bins on each.
 	const tail, usualBins, mostFurther = 0.002, 30, 40
 	p.Summary = "a guess that is certain"
 	if g.Worth > 0 {
 		p.Summary = "a guess worth " + text.Number(g.Worth)
 	}
-	low, high := quantileOf(base, tail), quantileOf(base, 1-tail)
-	p.Summary += fmt.Sprintf(", with 80%% from %.4g to %.4g", quantileOf(base, 0.1), quantileOf(base, 0.9))
+	low, high := quantileOf(guessed, tail), quantileOf(guessed, 1-tail)
+	p.Summary += fmt.Sprintf(", with 80%% from %.4g to %.4g", quantileOf(guessed, 0.1), quantileOf(guessed, 0.9))
 	if p.Observed == nil {
 		p.From, p.Step, p.Observed = low, (high-low)/usualBins, make([]int, usualBins)
 	}
@@ -159,14 +161,14 @@ func describeGuess(p *part.Profile, base part.Distribution, g *part.Guess) {
 	}
 	for bin := range p.Observed {
 		from := p.From + float64(bin)*p.Step
-		p.Guessed = append(p.Guessed, (cdfOf(base, from+p.Step)-cdfOf(base, from))*float64(max(p.Count, 1)))
+		p.Guessed = append(p.Guessed, (cdfOf(guessed, from+p.Step)-cdfOf(guessed, from))*float64(max(p.Count, 1)))
 	}
 }
 
 // checkGuess warns if the data conflicts with a guess. It maps the observations through the guess's distribution
 // function, which would make them uniform if the guess were right. There is a conflict if their mean is too far from
-// ½, given the amount of data and the guess's worth, or if many of them lie in the guess's extreme tails.
-func (e *examination) checkGuess(name string, base part.Distribution, g *part.Guess, o *observations) {
+// ½, given the amount of data and the prior sample size, or if many of them lie in the guess's extreme tails.
+func (e *examination) checkGuess(name string, guessed part.Distribution, g *part.Guess, o *observations) {
 	const (
 		mostUsed      = 200   // The check uses at most this many evenly spaced order statistics.
 		sure          = 2.6   // The mean may be this many standard errors from ½, which is a test at about 1%.
@@ -189,7 +191,7 @@ func (e *examination) checkGuess(name string, base part.Distribution, g *part.Gu
 	used := min(o.count(), mostUsed)
 	place, outside := 0.0, 0
 	for k := range used {
-		p := cdfOf(base, sorted[(2*k+1)*len(sorted)/(2*used)])
+		p := cdfOf(guessed, sorted[(2*k+1)*len(sorted)/(2*used)])
 		place += p / float64(used)
 		if p < tail || p > 1-tail {
 			outside++
@@ -204,11 +206,12 @@ func (e *examination) checkGuess(name string, base part.Distribution, g *part.Gu
 		e.warnf(conflict, name, "the data of %s conflicts with its guess: "+
 			"80%% of it lies from %.4g to %.4g, and of the guess from %.4g to %.4g; "+
 			"check their units, or lower the guess's worth",
-			name, sorted[len(sorted)/10], sorted[len(sorted)*9/10], quantileOf(base, 0.1), quantileOf(base, 0.9))
+			name, sorted[len(sorted)/10], sorted[len(sorted)*9/10], quantileOf(guessed, 0.1), quantileOf(guessed, 0.9))
 	}
 }
 
-// A guessFit is the [summary] of a guessLearner. After its method fit has been called, it is also the [fitted] posterior.
+// A guessFit is the [summary] of a guessLearner. After its method fit has been called, it is also the [fitted]
+// posterior.
 type guessFit struct {
 	learner *guessLearner
 	data    *sample
@@ -227,9 +230,10 @@ func (f *guessFit) fit() fitted {
 	const fewestToBeWhole = 5
 	f.nodes = make([]float64, guessStrata*nodesPerStratum)
 	for k := 1; k < len(f.nodes); k++ {
-		f.nodes[k] = quantileOf(f.learner.base, float64(k)/float64(len(f.nodes)))
+		f.nodes[k] = quantileOf(f.learner.guessed, float64(k)/float64(len(f.nodes)))
 	}
-	f.isWhole = f.data.whole && f.count() >= fewestToBeWhole && !slices.ContainsFunc(f.learner.Guess.Numbers, isFraction)
+	isGuessWhole := !slices.ContainsFunc(f.learner.Guess.Numbers, isFraction)
+	f.isWhole = f.data.whole && f.count() >= fewestToBeWhole && isGuessWhole
 	return f
 }
 
@@ -237,7 +241,7 @@ func (f *guessFit) fit() fitted {
 // quantiles of a gamma would take most of a quick simulation's time.
 func (f *guessFit) quantile(stratum int, place float64) float64 {
 	if stratum == 0 || stratum == guessStrata-1 {
-		return quantileOf(f.learner.base, min((float64(stratum)+place)/guessStrata, 1-1e-15))
+		return quantileOf(f.learner.guessed, min((float64(stratum)+place)/guessStrata, 1-1e-15))
 	}
 	node, fraction := math.Modf(place * nodesPerStratum)
 	below := f.nodes[stratum*nodesPerStratum+int(node):]
@@ -270,8 +274,8 @@ func (f *guessFit) set(s *random.Stream, shown, form []float64) {
 
 // certainMoments returns the mean and standard deviation of the guess itself, free of the noise in a drawn table.
 func (f *guessFit) certainMoments() (mean, sd float64) {
-	if f.learner.base.Family != "" {
-		return momentsOf(f.learner.base)
+	if f.learner.guessed.Family != "" {
+		return momentsOf(f.learner.guessed)
 	}
 	var t stats.Tally
 	for stratum := range guessStrata {

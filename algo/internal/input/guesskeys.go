@@ -52,15 +52,15 @@ var guessKeys = []key.Key{
 }
 
 // readGuess returns the guess of an input, or nil. The key worth may stand in the guess or beside it.
-func readGuess(input key.Settings) (*part.Guess, error) {
-	if !input.Has("guess") {
-		if input.Has("worth") {
+func readGuess(ofInput key.Settings) (*part.Guess, error) {
+	if !ofInput.Has("guess") {
+		if ofInput.Has("worth") {
 			return nil, key.Errorf("inputs", "has a worth, which needs a guess")
 		}
 		return nil, nil
 	}
-	s, g := input.Block("guess"), &part.Guess{}
-	numbers, priorSize := len(s.Given), input.Text("worth")
+	s, g := ofInput.Block("guess"), &part.Guess{}
+	numbers, priorSize := len(s.Given), ofInput.Text("worth")
 	if s.Has("worth") {
 		numbers, priorSize = numbers-1, s.Text("worth")
 	}
@@ -79,7 +79,7 @@ func readGuess(input key.Settings) (*part.Guess, error) {
 	case g.Form == "":
 		return nil, key.Errorf("inputs",
 			"has a guess that is none of {low, likely, high}, {p10, p50, p90} and {mean, sd}")
-	case s.Has("worth") && input.Has("worth"):
+	case s.Has("worth") && ofInput.Has("worth"):
 		return nil, key.Errorf("inputs", "gives a guess two worths; keep one")
 	case !isCertain && !key.Between(1, 1e6).Contains(g.Worth):
 		return nil, key.Errorf("inputs",

@@ -8,6 +8,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file joins a user's inputs into one model of the data, with one row, one list of statistics and one θ.
+
 // Kept is a set of independent inputs of which some have no sufficient statistics, so it keeps the data itself.
 // It joins the inputs' columns into one row and their parameters into one θ, and leaves the learning to each [learner].
 //
@@ -76,8 +78,8 @@ func Keep(inputs []part.Input) *Kept {
 	return k
 }
 
-// split returns an input's shown coordinates of θ, and its form. The form runs on to the end of theta, so a learner must
-// use only the first formSize numbers of it.
+// split returns an input's shown coordinates of θ, and its form. The form runs on to the end of theta, so a learner
+// must use only the first formSize numbers of it.
 func (k *Kept) split(p *placed, theta []float64) (shown, form []float64) {
 	return theta[p.lo:p.hi], theta[len(k.parameters)+p.form:]
 }
@@ -210,7 +212,7 @@ func (k *Kept) suffices(stats []float64) bool {
 
 // summaries returns the summary of each input, from statistics in either layout.
 func (k *Kept) summaries(stats []float64) (summaries []summary) {
-	condensed := &statsReader{keptStats(k.Condense(stats)).body()}
+	condensed := &numberReader{keptStats(k.Condense(stats)).body()}
 	for _, p := range k.inputs {
 		summaries = append(summaries, p.read(condensed))
 	}

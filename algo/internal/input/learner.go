@@ -17,8 +17,8 @@ import (
 // A transform embeds the learner inside it, and overrides only the steps that it changes. [gapsLearner] changes the
 // rows. [replayLearner] adds to the summary and to the form. [groupsLearner] has several learners inside it.
 
-// A learner is the way in which one of a user's inputs is learnt and drawn. The rows that its methods take have only the
-// input's own columns. Its part of θ is the shown coordinates, which have names and appear in tables, and the form,
+// A learner is the way in which one of a user's inputs is learnt and drawn. The rows that its methods take have only
+// the input's own columns. Its part of θ is the shown coordinates, which have names and appear in tables, and the form,
 // which has any further numbers that the distribution needs.
 type learner interface {
 	// columns describes the numbers in one of the input's rows.
@@ -34,7 +34,7 @@ type learner interface {
 	// Checkpoints hold these numbers, so their layout must stay readable.
 	summarise(stats, rows []float64) []float64
 	// read decodes what summarise wrote from the front of the statistics.
-	read(stats *statsReader) summary
+	read(stats *numberReader) summary
 	// at returns the input's distribution at one value of θ.
 	at(shown, form []float64) part.Distribution
 	// examine describes the rows for the user, and records in e where they contradict the input's assumptions.
@@ -132,7 +132,7 @@ func newBase(r recipe) learner {
 
 // summaryOf returns the summary of some rows, just as it would be read from stored statistics.
 func summaryOf(l learner, rows []float64) summary {
-	return l.read(&statsReader{l.summarise(nil, rows)})
+	return l.read(&numberReader{l.summarise(nil, rows)})
 }
 
 // rowsOf returns width consecutive columns of data, from the column first on. Each row of data has stride numbers.

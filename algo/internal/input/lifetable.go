@@ -8,6 +8,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file has the Kaplan–Meier estimate for censored and truncated rows, and the tail that is put beyond them.
+
 // A lifeTable holds the rows of an input that is censored or truncated. Each list is in rising order of its values.
 // The comments speak of lifetimes, but the values may be any amounts, such as the sales of a day that sold out.
 type lifeTable struct {

@@ -15,10 +15,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// This file checks a fit of arrivals by running it. It counts the arrivals that the fit generates in each day and
-// each hour, and compares those with the log's own. A misfit is a clause that says how the two disagree.
+// This file checks a fit of arrivals by running it. It counts the arrivals that the fit generates in each day and each
+// hour, and compares those with the counts in the log that it was fitted to. A misfit is a clause of a message that
+// says how the two disagree, or "" if they agree. If there is one, the log itself is replayed where possible.
+//
+// countsamples.go and peaks.go have most of the statistical tests.
 
-// misfitLevel is that of each test. An input has at most eight, so that about 3% of clean logs fail any.
+// misfitLevel is the significance level of each test. An input has at most eight, so about 3% of clean logs fail any.
 const misfitLevel = 0.004
 
 // Much data shows differences that are too slight to matter. These are the least that count, as fractions.
@@ -91,12 +94,13 @@ func countWords(count float64) string {
 	return fmt.Sprintf("%.3g", count)
 }
 
+// dayMeanMisfit words a difference between the mean arrivals of a day in the log and in the fit.
 func dayMeanMisfit(logged, fitted float64) string {
 	return fmt.Sprintf("a day has %s arrivals on average in the log, and %s in the fit",
 		countWords(logged), countWords(fitted))
 }
 
-// estimateOf returns the distribution at a learner's estimate from a summary, and whether that has enough to judge.
+// estimateOf returns the distribution at the point estimate from a summary, and whether that has enough data to judge.
 func estimateOf(l learner, s summary) (d part.Distribution, isEnough bool) {
 	if s.count() < max(l.least(), fewestToCheck) {
 		return d, false
@@ -106,8 +110,8 @@ func estimateOf(l learner, s summary) (d part.Distribution, isEnough bool) {
 	return l.at(shown, form), true
 }
 
-// checkingStream returns that for a log of so many arrivals. A log always gets the same verdict, and the luck of one
-// stream does not weigh on every log.
+// checkingStream returns the random stream with which a log of so many arrivals is checked. So one log always gets the
+// same verdict, and yet the luck of a single stream does not weigh on every log.
 func checkingStream(arrivals int) *random.Stream {
 	var s random.Stream
 	s.Open(random.NewKey(uint64(arrivals)))
@@ -126,6 +130,7 @@ func countIn(times []float64, length float64, windows int) []float64 {
 	return counts
 }
 
+// misfit compares the mean gap, looks for a daily peak, and compares the spread of the counts in days and in hours.
 func (l *gapsLearner) misfit(column []float64) string {
 	// It generates so many times the log's gaps, which keeps its own noise well below the log's.
 	const times, fewest, most = 30, 5000, 200_000
@@ -134,7 +139,7 @@ func (l *gapsLearner) misfit(column []float64) string {
 	if !isEnough || l.input.Unit == "" || !(floats.Sum(g.gaps) > 0) {
 		return ""
 	}
-	// A stated family or stated blocks may well be how the user means to model such arrivals.
+	// A stated family or stated segments may well be how the user means to model such arrivals.
 	if g.log.comeTogether() && l.input.Family == Auto {
 		return "several arrivals often come at once, and the fit does not keep how many"
 	}
@@ -164,6 +169,8 @@ func meansDiffer(logged, generated []float64) bool {
 	return math.Abs(difference) > distuv.UnitNormal.Quantile(1-misfitLevel/2)*stdErr
 }
 
+// misfit compares the mean counts in days and in hours. It then looks at the days of the week, the spread of the
+// counts, the distribution of the days' totals, and the spacing of the arrivals.
 func (l *cycleLearner) misfit(column []float64) string {
 	log := l.logOf(column)
 	c := log.calendar
@@ -185,7 +192,7 @@ func (l *cycleLearner) misfit(column []float64) string {
 	}
 	if hour, logged, fitted, found := hours.biasedCount(leastHourBias); found {
 		return fmt.Sprintf("the hour from %s has %s arrivals on average in the log, and %s in the fit",
-			clockWords(c.dayStart+hour*hourSlots), countWords(logged), countWords(fitted))
+			clockWords(c.dayStart+hour*hourBins), countWords(logged), countWords(fitted))
 	}
 	return cmp.Or(unevenWeekdays(table), days.spreadMisfit("a day"), hours.spreadMisfit("an hour"), days.shapeMisfit(),
 		spacingMisfit(c.times))

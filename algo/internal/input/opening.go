@@ -46,7 +46,7 @@ func openingTime(in part.Input, column []float64) string {
 	if g.night.length == 0 || len(g.byDay()) < fewestDays {
 		return ""
 	}
-	openHours := float64(daySlots-g.night.length) / hourSlots
+	openHours := float64(dayBins-g.night.length) / hourBins
 	if openHours < fewestHours || g.dayLength()*g.log.unit/hourSeconds < leastFilled*openHours {
 		return ""
 	}

@@ -10,8 +10,10 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
-// These tests look for a pattern in time that an input's fit does not have. Each returns a misfit, or "".
-// They find it from far fewer days than a comparison of spreads does, since they know where to look.
+// This file has two tests for a pattern in a log of arrivals that the input's fit cannot have: a rush hour under
+// independent gaps, and a difference between the days of the week under a daily cycle. They find such a pattern from
+// far fewer days than a comparison of spreads does, since they know where to look. Each returns a misfit, which is a
+// clause that says how the log and the fit disagree, or "" if they agree.
 
 // arrivalSeconds returns the times at which the gaps end. Times of day that go backwards begin a new day.
 func (g *gapSeries) arrivalSeconds() []float64 {
@@ -36,32 +38,35 @@ func (l *gapsLearner) dailyPeak(g *gapSeries) string {
 	if typicalDay(c.loggedDays()) < busyDay { // so that no queue forms at any hour
 		return ""
 	}
-	t := c.table(2 * hourSlots)
-	var slots float64
+	t := c.table(2 * hourBins)
+	var bins float64
 	for _, p := range t.periods {
-		slots += p.slots
+		bins += p.bins
 	}
-	rate, periods := float64(c.total)/slots, 0.0
+	// The statistic is Pearson's χ² for the periods' totals, if they all had one rate.
+	rate, periods := float64(c.total)/bins, 0.0
 	quietest, busiest, statistic := math.Inf(1), 0.0, 0.0
 	for _, p := range t.periods {
-		if p.slots == 0 {
+		if p.bins == 0 {
 			continue
 		}
 		periods++
-		statistic += square(p.count-rate*p.slots) / (rate * p.slots)
-		if p.slots >= hourSlots*float64(p.day) {
-			quietest, busiest = min(quietest, p.count/p.slots), max(busiest, p.count/p.slots)
+		statistic += square(p.count-rate*p.bins) / (rate * p.bins)
+		if p.bins >= hourBins*float64(p.days) { // a period of under an hour would make an extreme by chance
+			quietest, busiest = min(quietest, p.count/p.bins), max(busiest, p.count/p.bins)
 		}
 	}
 	freedom := t.periodFreedom()
 	if periods < 2 || freedom < 1 || busiest == 0 {
 		return ""
 	}
+	// This is an F test of a quasi-Poisson model. The statistic's excess over its mean, for each arrival, estimates the
+	// square of the variation of the rate.
 	dispersion := max(t.periodStatistic(0)/freedom, 1)
 	isSure := distuv.F{D1: periods - 1, D2: freedom}.Survival(statistic/(periods-1)/dispersion) < misfitLevel
 	if isSure && statistic-dispersion*(periods-1) > leastVariation*leastVariation*float64(c.total) {
 		return fmt.Sprintf("they follow the time of day, from %s to %s an hour, "+
-			"and one rate hides the queues at the peak", countWords(hourSlots*quietest), countWords(hourSlots*busiest))
+			"and one rate hides the queues at the peak", countWords(hourBins*quietest), countWords(hourBins*busiest))
 	}
 	return ""
 }

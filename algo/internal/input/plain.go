@@ -8,8 +8,10 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A plainLearner is the [learner] of an input whose draws are independent and identically distributed. Its summary is one
-// [sample] of the data. Its part of θ depends on the family that the study names:
+// This file has the base that most inputs use, on which the other bases are built.
+
+// A plainLearner is the [learner] of an input whose draws are independent and identically distributed. Its summary is
+// one [sample] of the data. Its part of θ depends on the family that the study names:
 //   - For a parametric family, the shown coordinates are the family's parameters, and there is no form.
 //   - For empirical and auto, they are the mean and standard deviation of each column. The form is then a
 //     [flexibleForm], with a table of resampled observations, or the family that auto chose with its parameters.
@@ -97,11 +99,12 @@ func (l *plainLearner) summarise(stats, rows []float64) []float64 {
 	return l.sampleOf(&o).appendTo(stats)
 }
 
-func (l *plainLearner) read(stats *statsReader) summary {
+func (l *plainLearner) read(stats *numberReader) summary {
 	return &plainFit{learner: l, data: readSample(stats, l.Width())}
 }
 
-// A plainFit is the [summary] of a plainLearner. After its method fit has been called, it is also the [fitted] posterior.
+// A plainFit is the [summary] of a plainLearner. After its method fit has been called, it is also the [fitted]
+// posterior.
 type plainFit struct {
 	learner *plainLearner
 	data    *sample
@@ -239,8 +242,8 @@ func (l *plainLearner) examine(e *examination, rows []float64) (profiles []part.
 	}
 	switch {
 	case l.Guess != nil:
-		e.checkGuess(l.Name, baseOf(l.Guess, ""), l.Guess, &o)
-		describeGuess(&profiles[0], baseOf(l.Guess, ""), l.Guess)
+		e.checkGuess(l.Name, guessedBy(l.Guess, ""), l.Guess, &o)
+		describeGuess(&profiles[0], guessedBy(l.Guess, ""), l.Guess)
 	case l.Family == Auto:
 		e.noteCounts(l.Name, own.family)
 		e.noteFallback(own)

@@ -7,6 +7,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
+// This file cuts a log of arrivals into stretches, usually days, for the case in which the log is replayed in place of
+// a fit. It stores them among the statistics, and works out the shown coordinates of θ for a weighted mix of them.
+// Each of the two learners of arrivals has its own way to do the cutting and the showing.
+// replay.go draws the weights.
+
 // A recording is a log of arrivals, cut into stretches that a simulation can live through in any order.
 // Its times are whole numbers of steps, which are exact to add up and short to send.
 type recording struct {
@@ -14,7 +19,7 @@ type recording struct {
 	pools   []pool  // one for each day of a cycle, or else one in all
 }
 
-// A pool is the stretches that may stand for each other, from the one with the fewest arrivals up.
+// A pool is the stretches that may stand for each other, such as all Mondays, in rising order of their arrivals.
 type pool struct {
 	stretches []stretch
 	recorded  float64 // how many the log has, which is more if only some are kept, and 0 for a closed day
@@ -26,8 +31,8 @@ type stretch []float64
 func (s stretch) times() []float64 { return s[:len(s)-1] }
 func (s stretch) length() float64  { return s[len(s)-1] }
 
-// newRecording takes pools of stretches in seconds, which it overwrites. The input's unit has so many seconds.
-// An empty pool becomes a day without arrivals.
+// newRecording makes a recording from pools of stretches in seconds, which it overwrites. The input's unit has so many
+// seconds. An empty pool becomes a day without arrivals. Of a very long log it keeps evenly spaced stretches.
 func newRecording(pools [][]stretch, unit float64) *recording {
 	const (
 		stepsInGap  = 1e4     // at least, in the mean gap
@@ -38,6 +43,7 @@ func newRecording(pools [][]stretch, unit float64) *recording {
 		numbers += float64(len(own))
 		seconds += own.length()
 	}
+	// A step is a second, or a power of ten less if that is needed to keep the rounding slight.
 	perSecond := math.Pow10(int(max(math.Ceil(math.Log10(stepsInGap*numbers/seconds)), 0)))
 	r := &recording{perUnit: perSecond * unit}
 	for _, stretches := range pools {
@@ -85,7 +91,7 @@ func (r *recording) appendTo(stats []float64) []float64 {
 }
 
 // readRecording is the inverse of appendTo. If the statistics have no recording, it reads nothing and returns nil.
-func readRecording(stats *statsReader) *recording {
+func readRecording(stats *numberReader) *recording {
 	if !stats.skip(recordingMark) {
 		return nil
 	}
@@ -100,7 +106,8 @@ func readRecording(stats *statsReader) *recording {
 	return r
 }
 
-// recording has the whole days of the log, with a pool for each day of the cycle.
+// recording returns the whole days of the log, with a pool for each day of the cycle. It returns nil if an open day of
+// the cycle has no whole day, or if the days are too few to show how they differ.
 func (l *cycleLearner) recording(column []float64) *recording {
 	c := l.logOf(column).calendar
 	if c == nil {
@@ -131,6 +138,8 @@ func (l *cycleLearner) recording(column []float64) *recording {
 	return newRecording(pools, l.unitSeconds())
 }
 
+// describeReplay shows the weighted mean volumes of the recorded days. As day_sd it shows how much their totals vary
+// beyond what Poisson's distribution gives.
 func (l *cycleLearner) describeReplay(r *recording) func(weights [][]float64, shown, form []float64) {
 	hourSteps := hourSeconds * r.perUnit / l.unitSeconds()
 	counts := make([][][]float64, len(r.pools)) // by pool, stretch and hour
@@ -142,7 +151,7 @@ func (l *cycleLearner) describeReplay(r *recording) func(weights [][]float64, sh
 	return func(weights [][]float64, shown, form []float64) {
 		fit, fittedVolume := cycleForm(form), shown[shownVolume]
 		shown[shownVolume] = 0
-		clear(shown[shownStretches:])
+		clear(shown[shownDetails:])
 		var excess, squares float64 // of the days' variances over Poisson's, and of their means
 		for day, p := range r.pools {
 			byHour := make([]float64, dayHours)
@@ -154,8 +163,8 @@ func (l *cycleLearner) describeReplay(r *recording) func(weights [][]float64, sh
 				second += weight * arrivals * arrivals
 			}
 			for hour, arrivals := range byHour {
-				from := fit.dayStart(l.days()) + day*daySlots + hour*hourSlots
-				l.addVolumes(shown, from, from+hourSlots, arrivals/hourSlots)
+				from := fit.dayStart(l.days()) + day*dayBins + hour*hourBins
+				l.addVolumes(shown, from, from+hourBins, arrivals/hourBins)
 			}
 			excess += second - mean*mean - mean
 			squares += mean * mean
@@ -166,7 +175,8 @@ func (l *cycleLearner) describeReplay(r *recording) func(weights [][]float64, sh
 	}
 }
 
-// recording has the log's days in open time. A log of few or thin days is cut into equal lengths of time instead.
+// recording returns the log's days, in open time. A log of few days, or of days with few arrivals, is cut into equal
+// lengths of time instead.
 func (l *gapsLearner) recording(column []float64) *recording {
 	const fewestDays, fewestInDay = 5, 5
 	g := gapsOf(&l.input, column)
@@ -201,6 +211,7 @@ func cutEvenly(gaps []float64) (pieces [][]float64) {
 	return pieces
 }
 
+// describeReplay shows the mean and the standard deviation of the gaps, over the weighted stretches.
 func (l *gapsLearner) describeReplay(r *recording) func(weights [][]float64, shown, form []float64) {
 	stretches := r.pools[0].stretches
 	counts, sums := make([]float64, len(stretches)), make([]float64, len(stretches))
@@ -213,7 +224,7 @@ func (l *gapsLearner) describeReplay(r *recording) func(weights [][]float64, sho
 			previous = time
 		}
 	}
-	// An input whose family is left to the data shows the mean and the standard deviation of its gaps.
+	// Only an input of the family auto is replayed, so its shown coordinates are [mean, sd].
 	return func(weights [][]float64, shown, _ []float64) {
 		count := floats.Dot(weights[0], counts)
 		mean := floats.Dot(weights[0], sums) / count

@@ -10,11 +10,15 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A replayLearner is arrivals that are drawn as they were recorded, because their fit disagrees with the log.
+// This file has the transform that replays a log of arrivals as it was recorded, where the fit disagrees with the log.
 //
-// A simulation lives through recorded stretches, usually days. The belief is Rubin's Bayesian bootstrap of those
-// stretches, so a range allows for how few of them there were. The fit is still made and drawn. It serves a stage of
-// data that has too few stretches, and a program on the protocol that knows only the fit's keys.
+// A simulation then lives through recorded stretches, usually days. The belief is Rubin's Bayesian bootstrap of those
+// stretches: each draw of θ gives them random weights. So a range allows for how few of them there were.
+// recording.go cuts the log into stretches, and replaydraws.go draws from them.
+
+// A replayLearner adds the recorded stretches to the summary and to the form of the learner inside it. That learner's
+// fit is still made and drawn. It serves a stage of data that has too few stretches, and a program on the protocol that
+// knows only the fit's keys.
 type replayLearner struct {
 	arrivalsLearner
 	input part.Input
@@ -49,11 +53,12 @@ func (l *replayLearner) summarise(stats, rows []float64) []float64 {
 	return l.arrivalsLearner.summarise(stats, rows)
 }
 
-func (l *replayLearner) read(stats *statsReader) summary {
+func (l *replayLearner) read(stats *numberReader) summary {
 	r := readRecording(stats)
 	return &replaySummary{summary: l.arrivalsLearner.read(stats), learner: l, recording: r}
 }
 
+// A replaySummary is the summary of the inner learner, with the recording.
 type replaySummary struct {
 	summary
 	learner   *replayLearner
@@ -68,6 +73,7 @@ func (s *replaySummary) fit() fitted {
 	return f
 }
 
+// A replayFit is the posterior of the inner learner, with the bootstrap of the recording.
 type replayFit struct {
 	fitted
 	learner   *replayLearner
@@ -106,22 +112,25 @@ func (f *replayFit) problem(posterior bool) string {
 
 // drawWeights returns a draw of the weights of a pool's stretches. Without a stream they are equal.
 func (p *pool) drawWeights(s *random.Stream) []float64 {
-	// A bootstrap of m things has a variance of (m − 1)/(m + 1) times the right one. Two fewer make up for that.
-	worth := max(p.recorded-2, 1) / float64(len(p.stretches))
+	// A bootstrap of m stretches has a variance of (m − 1)/(m + 1) times the right one. Counting two stretches
+	// fewer makes up for that. Each kept stretch then counts as this much.
+	countsAs := max(p.recorded-2, 1) / float64(len(p.stretches))
 	weights := make([]float64, len(p.stretches))
 	for i := range weights {
-		weights[i], _ = drawStratum(s, worth)
+		weights[i], _ = drawStratum(s, countsAs)
 	}
 	floats.Scale(1/floats.Sum(weights), weights)
 	return weights
 }
 
-// A replayForm is the hidden part of θ that holds the stretches which one draw replays. It has the count of the pools,
-// which is 0 if it is empty, and the steps in a unit. Each pool has the count of its entries, and each entry has a
-// weight, the count of a stretch's numbers, and those.
+// A replayForm is the hidden part of θ that holds the stretches which one draw replays:
+//
+//	the form:  [number of pools, steps in a unit, pool₁, pool₂, …], or all 0 if it is empty
+//	a pool:    [number of entries, entry₁, entry₂, …]
+//	an entry:  [weight, len(stretch), stretch…]
 type replayForm []float64
 
-// These count the numbers that come before those of the stretches.
+// These count the numbers at the beginning of the form, of a pool and of an entry.
 const formHead, poolHead, entryHead = 2, 1, 2
 
 // room returns how many numbers the recording's form should have. A simulator is sent the form for each draw of θ,
@@ -149,7 +158,8 @@ func (r *recording) wholeSize() int {
 	return size
 }
 
-// write fills an empty form, and reports whether that has any arrival. If not, it stays empty.
+// write fills an empty form with the weighted stretches, or with as many of each pool as there is room for.
+// It reports whether those have any arrival. If not, the form stays empty.
 func (f replayForm) write(s *random.Stream, r *recording, weights [][]float64) bool {
 	holdsAll := r.wholeSize() <= len(f)
 	entries := ((len(f)-formHead)/len(r.pools) - poolHead) / (entryHead + r.largest())
@@ -198,19 +208,17 @@ func thin(s *random.Stream, weights []float64, entries int) []float64 {
 
 // read returns what the form holds, or nil if it is empty.
 func (f replayForm) read() *replayProcess {
-	if f[0] == 0 {
+	numbers := &numberReader{f}
+	pools := numbers.integer()
+	if pools == 0 {
 		return nil
 	}
-	r := &replayProcess{pools: make([]weightedPool, int(f[0])), perUnit: f[1]}
-	rest := f[formHead:]
+	r := &replayProcess{pools: make([]weightedPool, pools), perUnit: numbers.number()}
 	for i := range r.pools {
-		p, entries := &r.pools[i], int(rest[0])
-		rest = rest[poolHead:]
-		for range entries {
-			end := entryHead + int(rest[1])
-			p.weights = append(p.weights, rest[0])
-			p.stretches = append(p.stretches, stretch(rest[entryHead:end]))
-			rest = rest[end:]
+		p := &r.pools[i]
+		for range numbers.integer() {
+			p.weights = append(p.weights, numbers.number())
+			p.stretches = append(p.stretches, numbers.list())
 		}
 	}
 	return r

@@ -11,6 +11,8 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file condenses an input's observations to a bounded size, which is the summary that most learners store.
+
 // A sample holds one input's observations in bounded space, so that neither a checkpoint nor a draw of the bootstrap
 // grows with the data. Neighbouring observations share a stratum, which keeps their count and a few of them as members.
 // While there is room for a stratum for each distinct observation, nothing but their order is lost.
@@ -204,7 +206,7 @@ func (s *sample) appendTo(stats []float64) []float64 {
 }
 
 // readSample is the inverse of appendTo.
-func readSample(stats *statsReader, width int) *sample {
+func readSample(stats *numberReader, width int) *sample {
 	s := &sample{width: width}
 	s.plain = tally{n: stats.number(), mean: stats.number(), second: stats.number()}
 	s.logs = tally{n: s.plain.n, mean: stats.number(), second: stats.number()}

@@ -76,7 +76,7 @@ func (l *segmentsLearner) segmentSize() int { return l.Blocks * l.Width() }
 func (l *segmentsLearner) formSize() int    { return flexibleFormSize(l.entries, l.segmentSize()) }
 func (l *segmentsLearner) least() int       { return 2 * l.Blocks }
 
-// parameters lists the moments of single draws, and then the standard deviation of a segment's mean in the first column.
+// parameters lists the moments of single draws, and then the sd of a segment's mean in the first column.
 func (l *segmentsLearner) parameters() []part.Parameter {
 	return append(l.plainLearner.parameters(), scale(l.Name+" block_sd"))
 }
@@ -113,7 +113,7 @@ func (l *segmentsLearner) summarise(stats, rows []float64) []float64 {
 	return s.appendTo(stats)
 }
 
-func (l *segmentsLearner) read(stats *statsReader) summary {
+func (l *segmentsLearner) read(stats *numberReader) summary {
 	return &segmentsFit{learner: l, data: readSample(stats, l.segmentSize())}
 }
 

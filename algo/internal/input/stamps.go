@@ -11,34 +11,38 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// An arrivalLog is the times in a column of arrivals, in the input's unit and in the order of their rows.
+// This file reads the times of a log of arrivals, and decides what it means when several rows have the same time.
 //
-// A log that is stamped to the minute shows arrivals at one instant that really came apart, which makes queues too
-// long. So such times are spread within their tick.
+// A stamp is a time as it was recorded, and a tick is the step to which the stamps are rounded, such as a minute. Equal
+// stamps, or ties, have three causes: the rounding, bookings for regular times, and people who really arrive together.
+// Rounding shows arrivals at one instant that really came apart, which makes simulated queues too long. So those times
+// are spread within their tick. The other ties are real, and stay.
+
+// An arrivalLog is the times in a column of arrivals, in the input's unit and in the order of their rows.
 type arrivalLog struct {
 	times  []float64
-	rows   []int // that the times stand in
-	blanks int
-	unit   float64 // in seconds
+	rows   []int   // The row that each time stands in.
+	blanks int     // How many rows have no time.
+	unit   float64 // The seconds in the input's unit.
 
 	ties tieCause
-	tick float64 // the step to which the stamps are rounded, if ties were looked into
+	tick float64 // In the input's unit. It is 0 if the ties were too rare to look into.
 }
 
 // A tieCause says why some rows of a log have the same stamp.
 type tieCause int
 
 const (
-	rareTies  tieCause = iota // too few to matter
-	rounding                  // so the times have been spread
-	schedule                  // arrivals are booked for regular times
-	batchTies                 // several really come at once
+	rareTies tieCause = iota // too few to matter
+	rounding                 // so the times have been spread
+	schedule                 // arrivals are booked for regular times
+	parties                  // several really come at once
 )
 
-// farthestTime is in seconds. Beyond it a float cannot tell one second from the next.
+// farthestTime bounds a time, in seconds. Not far beyond it, a float cannot tell one second from the next.
 const farthestTime = 1e15
 
-// readArrivals takes the one column of an input with gaps.
+// readArrivals returns the log in the one column of an input with gaps.
 func readArrivals(in *part.Input, column []float64) *arrivalLog {
 	log := &arrivalLog{
 		times: make([]float64, 0, len(column)), rows: make([]int, 0, len(column)),
@@ -70,7 +74,7 @@ func (l *arrivalLog) seconds() []float64 {
 }
 
 // comeTogether reports whether several arrivals often really come at one time.
-func (l *arrivalLog) comeTogether() bool { return l.ties == batchTies || l.ties == schedule }
+func (l *arrivalLog) comeTogether() bool { return l.ties == parties || l.ties == schedule }
 
 // resolveTies finds why stamps coincide, and spreads them if that is rounding.
 // With needsPositive the input's family has no gap of 0, so that even rare ties must go.
@@ -94,8 +98,8 @@ func (l *arrivalLog) resolveTies(needsPositive bool) {
 	l.tick = findTick(steps, l.unit)
 	counts := l.countTicks(steps[len(steps)/2])
 	switch {
-	case areOften && counts.showBatches():
-		l.ties = batchTies
+	case areOften && counts.showParties():
+		l.ties = parties
 	case counts.showSchedule(l.tick * l.unit):
 		l.ties = schedule
 	default:
@@ -146,7 +150,7 @@ func findTick(steps []float64, unit float64) float64 {
 	return steps[0]
 }
 
-// eachStamp visits each run of rows that have one stamp.
+// eachStamp visits each series of consecutive rows that have one stamp.
 func (l *arrivalLog) eachStamp(visit func(times []float64)) {
 	for first := 0; first < len(l.times); {
 		end := first + 1
@@ -167,7 +171,7 @@ type tickCounts struct {
 	arrivals float64 // the sums of those counts
 }
 
-// countTicks takes the median step from one stamp to the next.
+// countTicks returns the sums for the whole log. It needs the median step from one stamp to the next.
 func (l *arrivalLog) countTicks(medianStep float64) (c tickCounts) {
 	// A step so many times the median is a pause, such as a night, whose edges say nothing of regularity.
 	const pause = 6
@@ -193,8 +197,8 @@ func (l *arrivalLog) countTicks(medianStep float64) (c tickCounts) {
 // surelyExceeds reports whether one count of pairs is above another by two standard errors.
 func surelyExceeds(pairs, others float64) bool { return pairs-others > 2*math.Sqrt(pairs+others) }
 
-// showBatches reports whether equal stamps are over twice as common as stamps one tick apart.
-func (c tickCounts) showBatches() bool { return surelyExceeds(c.equal/2, c.adjacent) }
+// showParties reports whether people arrive together: equal stamps are over twice as common as stamps one tick apart.
+func (c tickCounts) showParties() bool { return surelyExceeds(c.equal/2, c.adjacent) }
 
 // areEven reports whether the ticks' counts vary less than half as much as Poisson's, or hold under half its ties.
 func (c tickCounts) areEven() bool {

@@ -12,6 +12,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file has the base of an unknown, which package model turns into an input so that it is part of θ.
+
 // A unknownLearner is the [learner] of an unknown: a constant of the simulator whose value is uncertain. Each draw of θ
 // gives it one value, either from a stated range or from a file whose rows are draws that were made elsewhere.
 // The states are:
@@ -105,7 +107,7 @@ func (l *unknownLearner) summarise(stats, rows []float64) []float64 {
 	return stats
 }
 
-func (l *unknownLearner) read(stats *statsReader) summary {
+func (l *unknownLearner) read(stats *numberReader) summary {
 	return &unknownFit{learner: l, draws: stats.list()}
 }
 
