@@ -51,6 +51,9 @@ type savedState struct {
 	SeedWarning        string
 	// Decision is for those who read a checkpoint without restoring the run. The first two formats have none.
 	Decision []float64
+
+	Specimens        *Specimens
+	SimulatorVersion int
 }
 
 type savedClock struct {
@@ -96,6 +99,12 @@ func (s *Saved) Decision() (x []float64, simulations int) {
 	return s.State.Decision, s.State.Simulations
 }
 
+// HasSimulated reports whether the run had made any simulation.
+func (s *Saved) HasSimulated() bool { return s.State.Simulations > 0 || s.State.Rows > 0 }
+
+// Specimens returns those that the run had kept so far, or nil.
+func (s *Saved) Specimens() *Specimens { return s.State.Specimens }
+
 // WaitsAt reports whether this is the given replication, with the given step under way.
 func (s *Saved) WaitsAt(replication, step int) bool {
 	return s.State.Replication == replication && s.State.Steps+1 == step
@@ -106,6 +115,9 @@ func (s *Saved) IsOf(p *Plan) bool { return s.Revisions.OrFirst() == p.Revisions
 
 // Save returns the run's checkpoint, which shares memory with the run until it is encoded.
 func (r *Run) Save() (Saved, error) {
+	if r.jobIsOpen {
+		r.takeSpecimens()
+	}
 	progress := r.job.Progress()
 	state := savedState{
 		Replication: r.replication,
@@ -121,6 +133,9 @@ func (r *Run) Save() (Saved, error) {
 		Trace:       r.trace,
 		Traced:      [2]int{r.traced.stage, r.traced.step},
 		Decision:    r.method.Decision(),
+		Specimens:   r.specimens,
+
+		SimulatorVersion: r.SimulatorVersion,
 	}
 	if r.phase == followingUp {
 		state.Phase = r.followUp.Describe().ID
@@ -163,6 +178,8 @@ func (r *Run) Restore(saved Saved) error {
 	r.trace = s.Trace
 	r.traced = moment{stage: s.Traced[0], step: s.Traced[1]}
 	r.findings = s.findings()
+	r.specimens = s.Specimens
+	r.SimulatorVersion = s.SimulatorVersion
 
 	// Another revision may make another request, or draw other inputs for it. Its half-filled reply is of no use.
 	if own == theirs {

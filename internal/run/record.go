@@ -25,11 +25,14 @@ type Record struct {
 	Revisions part.Revisions
 	// A run with an Error has failed. Warning has all its warnings, with a [WarningSeparator] between them.
 	Error, Warning string
-	Causes         Causes    // of its warnings; nil if it has none
-	Final          []float64 // its row of the final table, with NaN where a number does not apply; empty if it failed
-	Trace          []float64 // its rows of the trace, one after another
-	Scores         []float64 // its post-replications at each draw of θ, as posterior.Scores, if it keeps them
-	Details        *Details  // nil if it has none
+	Causes         Causes     // of its warnings; nil if it has none
+	Final          []float64  // its row of the final table, with NaN where a number does not apply; empty if it failed
+	Trace          []float64  // its rows of the trace, one after another
+	Scores         []float64  // its post-replications at each draw of θ, as posterior.Scores, if it keeps them
+	Details        *Details   // nil if it has none
+	Specimens      *Specimens // nil if it keeps none
+	// SimulatorVersion is that of the simulator with which the run was begun. Zero stands for the first.
+	SimulatorVersion int
 }
 
 // Details are what a run has found that has no place in the tables.
@@ -62,6 +65,9 @@ func (r *Run) Record(ctx context.Context) (_ Record, err error) {
 		Trace:       r.trace,
 		Scores:      r.findings.Score.ByDraw,
 		Details:     r.details(),
+		Specimens:   r.specimens,
+
+		SimulatorVersion: r.SimulatorVersion,
 	}, nil
 }
 

@@ -69,6 +69,9 @@ type Run struct {
 	findings            followup.Findings
 	trace               []float64
 	traced              moment // of the trace's last row
+	specimens           *Specimens
+	// SimulatorVersion is that of the simulator with which the run was begun. Its caller sets it after [Run.Start].
+	SimulatorVersion int
 
 	// These follow from those above.
 	belief          part.Belief
@@ -196,6 +199,7 @@ func (r *Run) openJob(ctx context.Context) error {
 // closeJob hands a complete reply to whoever asked for it.
 func (r *Run) closeJob() error {
 	r.jobIsOpen = false
+	r.takeLastSpecimens()
 	r.job.Close()
 	if samples, ok := r.job.TakeSeries(); ok {
 		r.findings.Series = samples
@@ -229,14 +233,18 @@ func (r *Run) askMethod() (hasRequest bool, err error) {
 	if !hasRequest {
 		return false, nil
 	}
-	root := r.requestsKey
-	if request.Common {
-		root = setup.Address(p.Seed, setup.ForCommon, setup.EveryReplication)
-	}
 	// Only the series at the method's decision are shown, and not those of the decisions that it tries.
 	isAtDecision := request.Scores || p.IsOneSimulation()
-	r.job.Open(root.Child(request.Address), compute.Options{KeepsSeries: isAtDecision})
+	r.job.Open(p.keyOf(request, r.requestsKey), compute.Options{KeepsSeries: isAtDecision})
 	return true, nil
+}
+
+// keyOf returns the root of the random numbers of a method's request, given that of all its run's requests.
+func (p *Plan) keyOf(request *part.Request, ofRun random.Key) random.Key {
+	if request.Common {
+		return setup.Address(p.Seed, setup.ForCommon, setup.EveryReplication).Child(request.Address)
+	}
+	return ofRun.Child(request.Address)
 }
 
 // tellMethod gives the method its reply, which completes a step.
