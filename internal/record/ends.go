@@ -54,6 +54,14 @@ func (s *Study) Standing(ctx context.Context, b Block) (*Checkpoint, error) {
 	if err != nil {
 		return nil, err
 	}
+	failed, err := s.failedStates(ctx, b)
+	// The caller saves the states in order. These go first, so that a later state of the same run wins.
+	c.Active = slices.Concat(failed, c.Active)
+	return c, err
+}
+
+// failedStates returns the states that a block's failed runs had when they failed. It leaves out any that is damaged.
+func (s *Study) failedStates(ctx context.Context, b Block) (states []Active, _ error) {
 	failed, err := s.FailedRuns(ctx, b)
 	if err != nil {
 		return nil, err
@@ -64,11 +72,10 @@ func (s *Study) Standing(ctx context.Context, b Block) (*Checkpoint, error) {
 			return nil, err
 		}
 		if state != nil {
-			// The caller saves the states in order. This one goes first, so that a later state of the same run wins.
-			c.Active = slices.Insert(c.Active, 0, *state)
+			states = append(states, *state)
 		}
 	}
-	return c, nil
+	return states, nil
 }
 
 // finished returns a checkpoint with the records of the successful runs in a block's result files.

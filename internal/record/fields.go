@@ -46,6 +46,10 @@ func (m *Manifest) Fields(t Table) []Field {
 	if t == Final {
 		fields = append(fields, Field{Name: "warning", Text: func(r *Rows, i int) string { return r.Warning[i] }})
 	}
+	if t == Final && m.Fix != nil {
+		version := func(r *Rows, i int) float64 { return float64(r.simulatorVersion(i)) }
+		fields = append(fields, Field{Name: SimulatorVersionColumn, Whole: true, Number: version})
+	}
 	return fields
 }
 

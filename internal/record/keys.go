@@ -34,6 +34,8 @@ const (
 	scores      = "scores/"      // The post-replications of each cell's first runs.
 	details     = "details/"     // What each finished block's runs found that fits in no table.
 	ends        = "ends/"        // The states in which runs used up their budgets.
+	specimens   = "specimens/"   // A few simulations of each cell's first runs, by which a fix is judged.
+	inherited   = "inherited/"   // Runs of the study's predecessor that wait for a round of `until` to want them.
 	rounds      = "rounds/"      // The blocks that each round of a study with `until` added.
 	liveData    = "live/"        // The live data that has been read.
 	notices     = "notices/"     // Warnings about the live data.
@@ -43,7 +45,7 @@ const (
 // folders lists all the folders of a study. The claims come first, so that removing a study first stops its workers.
 var folders = []string{
 	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds,
-	liveData, notices, tables, sent,
+	specimens, inherited, liveData, notices, tables, sent,
 }
 
 const (
@@ -67,6 +69,8 @@ var keyPatterns = compilePatterns(map[string]string{
 	scores:      runPattern,
 	details:     blockPattern,
 	ends:        runPattern,
+	specimens:   runPattern,
+	inherited:   runPattern,
 	rounds:      `\d{6}`,
 	liveData:    `\d{12}`,
 	notices:     `[0-9a-f]{16}`,

@@ -121,6 +121,11 @@ type Manifest struct {
 	// WasDoneBeforeRaise tells that the study had finished then.
 	WasDoneBeforeRaise bool `json:"done_before_raise,omitempty"`
 
+	// Predecessor is the identity of the study whose runs this one has taken over, if any; see successor.go.
+	Predecessor string `json:"predecessor,omitempty"`
+	// Fix is set if the simulator has been fixed since the first of those runs was made.
+	Fix *Fix `json:"fix,omitempty"`
+
 	// SubmittedDigest is set if a worker has raised the format since the study was last submitted. The running
 	// workflow knows the study by this digest, which is that of the manifest as it was then.
 	SubmittedDigest string `json:"submitted_digest,omitempty"`

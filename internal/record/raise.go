@@ -86,7 +86,7 @@ func (s *Study) RemoveAbandoned(ctx context.Context, earlier *Study) error {
 			delete(abandoned, id)
 		}
 	}
-	return s.removeCells(ctx, abandoned, finals, traces, scores, details, failures, checkpoints, batches, ends)
+	return s.removeCells(ctx, abandoned, finals, traces, scores, details, failures, checkpoints, batches, ends, specimens)
 }
 
 // removeFormerResults removes the results of lower budgets, so that the result files hold each run once.
@@ -97,7 +97,7 @@ func (s *Study) removeFormerResults(ctx context.Context) error {
 			former[id] = true
 		}
 	}
-	return s.removeCells(ctx, former, finals, traces, scores, details, failures)
+	return s.removeCells(ctx, former, finals, traces, scores, details, failures, specimens)
 }
 
 // removeCells removes from some folders the objects of the cells with the given IDs.

@@ -95,13 +95,6 @@ func (s *Study) rejudge(ctx context.Context, b Block, judge Judge, save bool) er
 		return nil
 	}
 	// The failed runs have nothing to judge, but must be in the rewritten file too.
-	for member, rows := range final {
-		for i, failure := range rows.Error {
-			if failure != "" {
-				failed := run.Record{Member: member, Replication: rows.Replication[i], Error: failure}
-				c.Records = append(c.Records, failed)
-			}
-		}
-	}
+	c.Records = append(c.Records, failedAmong(final)...)
 	return s.saveResults(ctx, b, c, claim)
 }

@@ -219,10 +219,13 @@ func (f Folder) DiscardIfGone(ctx context.Context, claim int) error {
 	return f.Discard(ctx)
 }
 
-// Tidy removes what a finished study does not need: the results of lower budgets, and any checkpoints, pieces of
-// requests and marks that workers have left behind.
+// Tidy removes what a finished study does not need: the results of lower budgets, the remains of a predecessor, and
+// any checkpoints, pieces of requests and marks that workers have left behind.
 func (s *Study) Tidy(ctx context.Context) error {
 	if err := s.removeFormerResults(ctx); err != nil {
+		return err
+	}
+	if err := s.removePredecessor(ctx); err != nil {
 		return err
 	}
 	return s.removeAll(ctx, checkpoints, batches, overdue, visits)

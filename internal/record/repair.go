@@ -166,11 +166,11 @@ func (s *Study) checkResults(ctx context.Context, b Block) error {
 	return err
 }
 
-// shortcuts verifies the objects that only save work: the saved states of ended and failed runs, and
-// the pieces of requests. A damaged one is removed. The marks of blocks with failures lie among them,
+// shortcuts verifies the objects that only save work: the saved states of ended and failed runs, specimens, inherited
+// runs, and the pieces of requests. A damaged one is removed. The marks of blocks with failures lie among them,
 // and are written again if damaged.
 func (r *repair) shortcuts(ctx context.Context) error {
-	for _, folder := range []string{ends, batches, failures} {
+	for _, folder := range []string{ends, specimens, inherited, batches, failures} {
 		keys, err := r.keys(ctx, folder)
 		if err != nil {
 			return err

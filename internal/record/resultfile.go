@@ -177,6 +177,10 @@ func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, 
 		read(methodRevision, func(i int, v parquet.Value) { rows.Revisions[i].Method = int(v.Int64()) })
 		read(inputsRevision, func(i int, v parquet.Value) { rows.Revisions[i].Inputs = int(v.Int64()) })
 	}
+	if t == Final && m.Fix != nil {
+		rows.SimulatorVersions = make([]int, n)
+		read(SimulatorVersionColumn, func(i int, v parquet.Value) { rows.SimulatorVersions[i] = int(v.Int64()) })
+	}
 	for _, name := range m.Columns(t) {
 		column := emptyColumn(n)
 		choices := m.choiceIndices(name)

@@ -113,6 +113,9 @@ func (s *Study) Finish(ctx context.Context, b Block, c *Checkpoint) error {
 	if err := s.saveScores(ctx, b, c.Records); err != nil {
 		return err
 	}
+	if err := s.saveSpecimens(ctx, b, c.Records); err != nil {
+		return err
+	}
 	if err := s.saveDetails(ctx, b, c.Records); err != nil {
 		return err
 	}

@@ -46,12 +46,22 @@ type Rows struct {
 	Revisions      []part.Revisions
 	// Causes has the cause of every sentence in Warning.
 	Causes run.Causes
+	// SimulatorVersions has the version of the simulator that began each run. It is nil unless that has been fixed.
+	SimulatorVersions []int
 	// Numbers[c][i] is the value in row i of column c of [Manifest.Columns], or NaN if there is none.
 	Numbers [][]float64
 }
 
 // Len returns the number of rows.
 func (r *Rows) Len() int { return len(r.Replication) }
+
+// simulatorVersion returns the version of the simulator that began the run in row i.
+func (r *Rows) simulatorVersion(i int) int {
+	if r.SimulatorVersions == nil {
+		return 1
+	}
+	return r.SimulatorVersions[i]
+}
 
 // part returns the rows from lo up to, but not including, hi, as rows of the given cell. They share r's memory.
 func (r *Rows) part(cell, lo, hi int) *Rows {
@@ -61,6 +71,9 @@ func (r *Rows) part(cell, lo, hi int) *Rows {
 		own.Warning = r.Warning[lo:hi]
 		own.Causes = r.Causes
 		own.Revisions = r.Revisions[lo:hi]
+	}
+	if r.SimulatorVersions != nil {
+		own.SimulatorVersions = r.SimulatorVersions[lo:hi]
 	}
 	for _, column := range r.Numbers {
 		own.Numbers = append(own.Numbers, column[lo:hi])
@@ -82,6 +95,9 @@ func (m *Manifest) rows(t Table, cell int, recordColumns []string, records []run
 			rows.Warning = append(rows.Warning, r.Warning)
 			maps.Copy(rows.Causes, r.Causes)
 			rows.Revisions = append(rows.Revisions, r.Revisions.OrFirst())
+			if m.Fix != nil {
+				rows.SimulatorVersions = append(rows.SimulatorVersions, max(r.SimulatorVersion, 1))
+			}
 			continue
 		}
 		for range len(r.Trace) / len(recordColumns) {
@@ -133,6 +149,7 @@ func (m *Manifest) records(final, trace *Rows, layout Layout) (records []run.Rec
 		if r.Warning != "" {
 			r.Causes = final.Causes
 		}
+		r.SimulatorVersion = final.simulatorVersion(i)
 		r.Final = pick(nil, Final, layout.Final, final, i)
 		for ; next < trace.Len() && trace.Replication[next] == replication; next++ {
 			r.Trace = pick(r.Trace, Trace, layout.Trace, trace, next)

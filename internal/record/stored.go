@@ -30,6 +30,9 @@ type (
 		Final, Trace   []float64
 		Scores         []float64
 		Details        *run.Details
+		Specimens      *run.Specimens
+
+		SimulatorVersion int
 	}
 	storedActive struct {
 		Member  int
