@@ -39,16 +39,20 @@ func (p *Program) runCommand() *cobra.Command {
 	settings := onFile(cmd)
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	fresh := cmd.Flags().Bool("fresh", false, "start anew, and keep any stored study of this name under a dated one")
+	fixed := cmd.Flags().Bool("fixed", false, "the simulator was repaired: keep the cells whose results stay the same")
 	unlessCancelled := cmd.Flags().Bool("unless-cancelled", false,
 		"leave a study that was cancelled as it is; for a job that restarts")
 	cmd.Flags().BoolVar(&p.detailedExit, "detailed-exit-status", false,
 		"exit with 4 if the study or some runs failed, so that 1 is worth a retry")
 	folder := callersFolderFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("fresh", "unless-cancelled")
+	cmd.MarkFlagsMutuallyExclusive("fresh", "fixed")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
 		submitter := p.submitter()
-		request := submission.Request{Path: args[0], Overrides: *settings, Folder: *folder, GoesOn: !*fresh}
+		request := submission.Request{
+			Path: args[0], Overrides: *settings, Folder: *folder, GoesOn: !*fresh && !*fixed, IsFixed: *fixed,
+		}
 		d, warnings, err := submitter.Draft(ctx, request)
 		for _, w := range warnings {
 			p.screen.warn("%s", w)

@@ -168,6 +168,7 @@ func (b *blockRunner) startNext(ctx context.Context) error {
 		r = run.New(b.cell.built.Plan, b.engine.computeOnce)
 	}
 	r.Start(b.waiting[0].replication)
+	r.SimulatorVersion = b.study.stored.SimulatorVersion()
 	started := &activeRun{run: r}
 	if err := b.restoreEnd(ctx, started); err != nil {
 		return err

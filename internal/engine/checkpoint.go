@@ -58,6 +58,7 @@ func (b *blockRunner) beginActiveRunsAgain(ctx context.Context) error {
 
 // latestCheckpoint returns the block's stored checkpoint. If there is none or it is damaged, it makes a new one.
 // If the block has results, which are given as final, the new checkpoint starts with the runs that succeeded.
+// Otherwise it starts with any runs that the study's predecessor has left for it.
 func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows) (*record.Checkpoint, error) {
 	c, err := b.study.stored.Checkpoint(ctx, b.block, true)
 	err = b.engine.ignoreDamage(b.study, err)
@@ -71,6 +72,8 @@ func (b *blockRunner) latestCheckpoint(ctx context.Context, final []*record.Rows
 	}
 	if final != nil {
 		c.Records, err = b.study.stored.Succeeded(ctx, b.block, final, c.Layout)
+	} else {
+		err = b.study.stored.Inherit(ctx, b.block, c)
 	}
 	return c, b.engine.ignoreDamage(b.study, err)
 }

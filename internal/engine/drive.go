@@ -76,6 +76,9 @@ func (b *blockRunner) recordEnd(result run.Record) {
 	if b.block.IsPack() {
 		result.Member = b.member
 	}
+	if result.Error != "" { // Whichever version began the run, it is the present one that has failed.
+		result.SimulatorVersion = b.study.stored.SimulatorVersion()
+	}
 	b.checkpoint.Work++
 	b.checkpoint.Records = append(b.checkpoint.Records, result)
 	b.slice.progressed = true

@@ -2,9 +2,11 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/run/compute"
@@ -28,18 +30,24 @@ func (e *Engine) Replay(
 			return nil, run.Record{}, unfit(err)
 		}
 	}
-	source, err := e.source(ctx, s, c, math.MaxInt)
-	if err != nil {
-		return nil, run.Record{}, err
-	}
-	r := run.New(c.built.Plan, e.computeOnce)
-	r.Start(replication)
-	result, err := runToEnd(ctx, r, source)
+	result, err := e.replay(ctx, s, c, replication)
 	return c.layout.Final, result, err
 }
 
+// replay makes one run of a cell from its start, on this goroutine.
+func (e *Engine) replay(ctx context.Context, s *openStudy, c *cell, replication int) (run.Record, error) {
+	source, err := e.source(ctx, s, c, math.MaxInt)
+	if err != nil {
+		return run.Record{}, err
+	}
+	r := run.New(c.built.Plan, e.computeOnce)
+	r.Start(replication)
+	return runToEnd(ctx, r, source)
+}
+
 // runToEnd gives a run all the data and simulations that it asks for, and returns its record.
-// If the run fails, the record says so. The returned error comes only from ctx or from the source of data.
+// If the run fails, the record says so. The returned error is never the run's fault: it comes from ctx, from the source
+// of data, or from a simulator that cannot run here.
 func runToEnd(ctx context.Context, r *run.Run, source stream.Source) (result run.Record, _ error) {
 	var workspace compute.Workspace
 	for {
@@ -59,6 +67,9 @@ func runToEnd(ctx context.Context, r *run.Run, source stream.Source) (result run
 			if failure == nil {
 				return result, nil
 			}
+		}
+		if errors.Is(failure, part.ErrUnavailable) {
+			return result, failure
 		}
 		if failure != nil {
 			return r.Failed(failure), ctx.Err()

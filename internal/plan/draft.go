@@ -29,11 +29,16 @@ type Draft struct {
 	Sources []string
 	// Accounts say what became of every row of the data files.
 	Accounts []part.RowAccount
+	// IsFixed tells that the user has changed the simulator of the stored study in order to repair it.
+	IsFixed bool
 
 	study    *study.Study
 	visit    func(*study.Cell) error // The argument of NewDraft, which is kept for drafting variants of the study.
 	findings []*part.Findings        // The findings about data that have been added to the manifest.
 	seconds  []float64               // For each cell, the estimated time of one run, or 0 if that is unknown.
+
+	hasUsersModel bool          // Some cell's model is the user's own.
+	triedCells    []record.Cell // The cells as the study's file gives them, whose IDs the simulator's trial has seen.
 }
 
 // NewDraft builds and checks every cell of a study, and describes the study in a manifest that has no blocks yet.
@@ -68,6 +73,7 @@ func NewDraft(s *study.Study, version string, visit func(*study.Cell) error) (*D
 	}
 	survey.describe(&d.Manifest)
 	d.Sources = s.Paths()
+	d.triedCells = d.Cells
 	return d, d.checkUntil()
 }
 
@@ -97,6 +103,7 @@ func (d *Draft) addCell(c *study.Cell) {
 	}
 	d.SeriesNumbers = max(d.SeriesNumbers, c.Plan.SeriesSamples()*part.TotalItems(model.Series))
 	d.Models[c.Model] = model.Version
+	d.hasUsersModel = d.hasUsersModel || model.UserWritten
 	for _, sampler := range model.Samplers {
 		d.HasGuesses = d.HasGuesses || sampler.Guess != nil || sampler.Unknown != nil
 		d.HasUnknowns = d.HasUnknowns || sampler.Unknown != nil

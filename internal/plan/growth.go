@@ -18,6 +18,7 @@ import (
 
 // Over returns the manifest that results from submitting the draft over a stored study. Stored is nil for a new study.
 // The manifest keeps the stored study's blocks, and grown reports whether it adds any work.
+// After a fix or a dropped value it is instead that of a successor; see [Succeeds].
 // If the draft cannot continue the stored study, the error is a [study.Changed], which lists the differences.
 func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Manifest, grown bool, _ error) {
 	// In four cases the draft or the stored study must first be exchanged for another form of it, and
@@ -42,6 +43,9 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 	// Third, the draft takes back an unfinished raise of the budget.
 	if d.takesBackRaise(stored) {
 		m, _, err := d.Over(stored.BeforeRaise, catalog)
+		if err == nil && Succeeds(m, stored) {
+			return nil, false, d.refuseTogether("method.budget", "another budget")
+		}
 		return m, true, err // The stored manifest must be replaced, even if no run is left to do.
 	}
 	// Fourth, the stored study has had budgets that the draft must list before its own.
@@ -60,6 +64,11 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		if err != nil {
 			return nil, false, err
 		}
+		if d.IsFixed || slices.Contains(match.Cells, study.Dropped) {
+			successor, err := d.succeed(stored, match)
+			return successor, true, err
+		}
+		m.Predecessor, m.Fix = stored.Predecessor, stored.Fix
 		m.Judgement = stored.Judgement
 		if match.NewFormulas {
 			m.Judgement++
@@ -133,6 +142,8 @@ func (d *Draft) redraft(s *study.Study) (*Draft, error) {
 	}
 	redrafted.Simulator = d.Simulator
 	redrafted.Warnings = d.Warnings
+	redrafted.IsFixed = d.IsFixed
+	redrafted.triedCells = d.triedCells
 	return redrafted, nil
 }
 
@@ -146,18 +157,21 @@ func begunUnder(spec study.Spec, revisions part.Revisions) *study.Spec {
 // match pairs the stored study's cells with the draft's. It fails with a [study.Changed] if the draft cannot continue
 // the stored study, because a model's version, a simulator's file or a setting has changed.
 func (d *Draft) match(stored *record.Study, catalog *study.Catalog) (*study.Match, error) {
-	for name, version := range stored.Models {
-		if now, used := d.Models[name]; used && now != version {
-			difference := fmt.Sprintf("model %s: was version %q, now %q", name, version, now)
-			return nil, &study.Changed{Name: d.Name, Differences: []string{difference}}
-		}
-	}
-	if changed := d.changedFiles(stored); changed != nil {
-		return nil, &study.Changed{Name: d.Name, Differences: changed}
-	}
 	old, err := stored.Parsed(catalog)
 	if err != nil {
 		return nil, err
+	}
+	if d.IsFixed {
+		return d.study.MatchFixed(old)
+	}
+	for name, version := range stored.Models {
+		if now, used := d.Models[name]; used && now != version {
+			difference := fmt.Sprintf("model %s: was version %q, now %q", name, version, now)
+			return nil, study.ChangedSimulator(d.Name, []string{difference})
+		}
+	}
+	if changed := d.changedFiles(stored); changed != nil {
+		return nil, study.ChangedSimulator(d.Name, changed)
 	}
 	return d.study.Match(old)
 }

@@ -63,13 +63,35 @@ func compare(before, after settings, note func(string, ...any)) {
 
 // A Match says how a study takes over the runs of the stored study of the same name.
 type Match struct {
-	// Cells has, for each stored cell, its index in the new study.
+	// Cells has, for each stored cell, its index in the new study, or else [Dropped].
 	Cells []int
 	// NewFormulas tells that the objective or the limits have changed, and must be worked out again
 	// from stored outputs.
 	NewFormulas bool
 	// Raised tells, for each stored cell, whether its runs go on under a higher budget.
 	Raised []bool
+}
+
+// Dropped stands for the index of a stored cell that the new study does not have.
+const Dropped = -1
+
+// simulatorKeys are the keys that say which code a user's simulator runs and how its results are read. A fix of the
+// simulator may change them.
+var simulatorKeys = []string{
+	"model.python", "model.r", "model.run", "model.command", "model.simulator", "model.templates", "model.read",
+	"model.draws", "model.outputs", "model.series", "model.version",
+}
+
+// takeSimulator moves the settings of [simulatorKeys], and of any keys within those, out of s.
+func (s settings) takeSimulator() settings {
+	taken := settings{}
+	for name, value := range s {
+		if slices.ContainsFunc(simulatorKeys, func(key string) bool { return strings.HasPrefix(name+".", key+".") }) {
+			taken[name] = value
+			delete(s, name)
+		}
+	}
+	return taken
 }
 
 // judgingKeys are the keys that say only how a simulation's outputs are judged.
@@ -87,33 +109,45 @@ func (c *Cell) simulatesAs(other *Cell) bool {
 }
 
 // Match checks that the runs of the stored study old are still valid for s. They are if s only adds replications, cells
-// or budget, changes its until, or changes formulas that can be applied to the stored outputs.
+// or budget, drops swept values, changes its until, or changes formulas that can be applied to the stored outputs.
 // Otherwise Match returns a [Changed] that lists the differences.
-func (s *Study) Match(old *Study) (*Match, error) {
-	const maxDifferences = 20 // the most lines that the error lists
-	var differ []string
-	note := func(format string, args ...any) {
-		if line := fmt.Sprintf(format, args...); !slices.Contains(differ, line) && len(differ) < maxDifferences {
-			differ = append(differ, line)
-		}
+func (s *Study) Match(old *Study) (*Match, error) { return s.match(old, false) }
+
+// MatchFixed is [Study.Match] for a study whose simulator has been fixed, and so may also be started in another way.
+func (s *Study) MatchFixed(old *Study) (*Match, error) { return s.match(old, true) }
+
+// differences are lines for a [Changed].
+type differences []string
+
+// note adds a line as Printf would make it, unless the list has that line or is long already.
+func (d *differences) note(format string, args ...any) {
+	const most = 20
+	if line := fmt.Sprintf(format, args...); !slices.Contains(*d, line) && len(*d) < most {
+		*d = append(*d, line)
 	}
+}
+
+func (s *Study) match(old *Study, isFixed bool) (*Match, error) {
+	// The differences in the simulator and the dropped values are kept apart, since those alone may be allowed.
+	var differ, ofSimulator, dropped differences
+	note := differ.note
 	if s.Replications < old.Replications {
 		note("replications: was %d, now %d", old.Replications, s.Replications)
 	}
 	if had, has := old.Keys[:old.ScenarioKeys], s.Keys[:s.ScenarioKeys]; !slices.Equal(had, has) {
 		note("scenarios: had the columns [%s], now [%s]", strings.Join(had, ", "), strings.Join(has, ", "))
-		return nil, &Changed{s.Name, differ}
+		return nil, &Changed{Name: s.Name, Differences: differ}
 	}
 	if !slices.Equal(s.Keys, old.Keys) {
 		note("sweep: was over [%s], now over [%s]", strings.Join(old.Keys, ", "), strings.Join(s.Keys, ", "))
-		return nil, &Changed{s.Name, differ}
+		return nil, &Changed{Name: s.Name, Differences: differ}
 	}
 	if old.Until != nil && s.Until == nil {
 		note("until: cannot be taken away")
 	}
 	if s.Samples < old.Samples || s.Samples > 0 && old.Samples == 0 {
 		note("samples: was %d, now %d", old.Samples, s.Samples)
-		return nil, &Changed{s.Name, differ}
+		return nil, &Changed{Name: s.Name, Differences: differ}
 	}
 	// A new swept value shifts the cells' indexes, so cells are matched by their labels.
 	places := map[string]int{}
@@ -126,7 +160,8 @@ func (s *Study) Match(old *Study) (*Match, error) {
 		_, labels := old.cells.row(i)
 		index, kept := places[fmt.Sprintf("%q", labels)]
 		if !kept {
-			s.noteLost(labels, note)
+			match.Cells[i] = Dropped
+			s.noteLost(labels, note, dropped.note)
 			continue
 		}
 		match.Cells[i] = index
@@ -149,18 +184,31 @@ func (s *Study) Match(old *Study) (*Match, error) {
 			before.settings["method.budget"] = after.settings["method.budget"]
 			match.Raised[i] = true
 		}
+		compare(before.settings.takeSimulator(), after.settings.takeSimulator(), ofSimulator.note)
 		compare(before.settings, after.settings, note)
 	}
-	if differ != nil {
-		return nil, &Changed{s.Name, differ}
+	if isFixed {
+		ofSimulator = nil
+	}
+	keepsNoCell := slices.Max(match.Cells) == Dropped // That is another study, and not a smaller one.
+	switch {
+	case differ != nil || keepsNoCell:
+		return nil, &Changed{Name: s.Name, Differences: slices.Concat(differ, ofSimulator, dropped)}
+	case ofSimulator != nil:
+		return nil, ChangedSimulator(s.Name, ofSimulator)
 	}
 	return match, nil
 }
 
-// noteLost explains why the study has no cell with the labels of a stored cell.
-func (s *Study) noteLost(labels []string, note func(string, ...any)) {
+// noteLost explains why the study has no cell with the labels of a stored cell. It calls noteDropped for a value that
+// has simply been dropped, and note for anything that is not allowed.
+func (s *Study) noteLost(labels []string, note, noteDropped func(string, ...any)) {
 	if s.ScenarioKeys > 0 {
-		if difference := s.lostScenario(labels[:s.ScenarioKeys]); difference != "" {
+		switch difference, isDropped := s.lostScenario(labels[:s.ScenarioKeys]); {
+		case isDropped:
+			noteDropped("%s", difference)
+			return
+		case difference != "":
 			note("%s", difference)
 			return
 		}
@@ -179,7 +227,7 @@ func (s *Study) noteLost(labels []string, note func(string, ...any)) {
 		case alike >= 0: // as when a finer step makes floats of a range's integers
 			note("sweep.%s: no longer has %s, but %s, which a simulator may tell from it", s.Keys[k], lost, kept[alike])
 		default:
-			note("sweep.%s: no longer has %s", s.Keys[k], lost)
+			noteDropped("sweep.%s: no longer has %s", s.Keys[k], lost)
 		}
 	}
 }
@@ -188,14 +236,27 @@ func (s *Study) noteLost(labels []string, note func(string, ...any)) {
 type Changed struct {
 	Name        string
 	Differences []string
+	// isOfSimulator tells that only the user's simulator differs, which may be a fix.
+	isOfSimulator bool
+}
+
+// ChangedSimulator returns the error of a study whose simulator is not that of the stored study.
+func ChangedSimulator(name string, differences []string) *Changed {
+	return &Changed{Name: name, Differences: differences, isOfSimulator: true}
 }
 
 func (e *Changed) Error() string {
-	return fmt.Sprintf("the stored study %s differs from this one:\n  %s\nA study can only gain "+
-		"replications and swept values, or change its until. "+
-		"Under optimize and calibrate its budget can rise, unless it has until or streaming data, "+
-		"and a rise can be taken back until it has been spent. "+
-		"Under simulate with no post_replications its objective and limits can change. "+
-		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, "+
-		"or give it another name (--set name=…).", e.Name, strings.Join(e.Differences, "\n  "))
+	list := fmt.Sprintf("the stored study %s differs from this one:\n  %s\n", e.Name, strings.Join(e.Differences, "\n  "))
+	if e.isOfSimulator {
+		return list + "If you have repaired the simulator, submit run --fixed keeps the cells whose results " +
+			"stay the same, and computes the others anew. " +
+			"Otherwise start it anew with submit run --fresh, or give it another name (--set name=…). " +
+			"Both flags keep the stored study under a dated name."
+	}
+	return list + "A study can only gain replications, gain or drop some swept values, or change its until. " +
+		"Under optimize and calibrate its budget can rise, unless it has until or streaming data, " +
+		"and a rise can be taken back until it has been spent. " +
+		"Under simulate with no post_replications its objective and limits can change. " +
+		"Start it anew with submit run --fresh, which keeps the stored one under a dated name, " +
+		"or give it another name (--set name=…)."
 }

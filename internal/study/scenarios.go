@@ -177,8 +177,9 @@ func checkNotSwept(scenarios listed, swept []axis) error {
 }
 
 // lostScenario says how the study's scenarios differ from the one that a stored cell has, given the labels of that
-// cell's scenario. It returns "" if the study still has that scenario.
-func (s *Study) lostScenario(labels []string) string {
+// cell's scenario. It returns "" if the study still has that scenario. isDropped tells that the scenario has gone, and
+// not that it has other values under the same name.
+func (s *Study) lostScenario(labels []string) (difference string, isDropped bool) {
 	scenarios := listed(s.cells.axes[:s.ScenarioKeys])
 	for i := range scenarios.rows() {
 		if scenarios[0].labels[i] != labels[0] {
@@ -186,16 +187,16 @@ func (s *Study) lostScenario(labels []string) string {
 		}
 		_, own := scenarios.row(i)
 		if slices.Equal(own, labels) {
-			return ""
+			return "", false
 		}
 		for k := range own {
 			if scenarios[0].isName() && own[k] != labels[k] {
-				return fmt.Sprintf("scenarios: %s of %s was %s, now %s", s.Keys[k], labels[0], labels[k], own[k])
+				return fmt.Sprintf("scenarios: %s of %s was %s, now %s", s.Keys[k], labels[0], labels[k], own[k]), false
 			}
 		}
 	}
 	if scenarios[0].isName() {
-		return "scenarios: no longer has " + labels[0]
+		return "scenarios: no longer has " + labels[0], true
 	}
-	return "scenarios: no longer has the row " + strings.Join(labels, ", ")
+	return "scenarios: no longer has the row " + strings.Join(labels, ", "), true
 }

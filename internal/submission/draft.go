@@ -291,7 +291,7 @@ func (r *reading) compareFiles() error {
 	}
 	before := r.stored.Simulator
 	if changed := changedFiles(r.Dir(), before.Files, r.found.Files); changed != nil {
-		return &study.Changed{Name: r.stored.Name, Differences: changed}
+		return study.ChangedSimulator(r.stored.Name, changed)
 	}
 	maps.Copy(r.found.Files, before.Files)
 	for _, file := range fileset.Withheld(before.Files) {

@@ -127,7 +127,7 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 	}
 	changed, suspects := observe.CompareReads(r.dir, r.baseline())
 	if changed != nil {
-		return &study.Changed{Name: r.stored.Name, Differences: changed}
+		return study.ChangedSimulator(r.stored.Name, changed)
 	}
 	r.suspects = suspects
 
@@ -198,7 +198,7 @@ func (r *recheck) conclude() error {
 	suspects := text.Printable(strings.Join(r.suspects[:min(len(r.suspects), mostShown)], "; "))
 	refuse := func(finding string) error {
 		differences := append(slices.Clone(r.suspects), "the simulator: "+secret.Mask(finding))
-		return &study.Changed{Name: r.stored.Name, Differences: differences}
+		return study.ChangedSimulator(r.stored.Name, differences)
 	}
 	o := r.outcome
 	switch {

@@ -29,7 +29,7 @@ func (sub *Submitter) RecheckToResume(ctx context.Context, s *record.Study, warn
 		// The files here do not matter. The workers run the study's own version, and compare their own packages.
 		return nil
 	case changed != nil:
-		return &study.Changed{Name: s.Name, Differences: changed}
+		return study.ChangedSimulator(s.Name, changed)
 	}
 	observer := sub.Programs.Observe(s.Simulator.Baseline)
 	defer sub.Programs.EndProcesses()

@@ -42,6 +42,9 @@ type Request struct {
 	Thorough  bool     // The command is validate, which makes a longer trial and says more.
 	Quiet     bool     // No notes are printed, because the command prints JSON.
 	GoesOn    bool     // The study continues any stored study of the same name.
+	// IsFixed tells that the stored study's simulator has been repaired. The new one is tried as that of a new study is,
+	// so GoesOn must be false.
+	IsFixed bool
 }
 
 // Dir returns the folder from which the simulator's paths start.
@@ -56,5 +59,8 @@ func (sub *Submitter) Draft(ctx context.Context, request Request) (_ *plan.Draft
 	}
 	r := reading{Request: request, submitter: sub}
 	d, err := r.draft(ctx, s)
+	if err == nil {
+		d.IsFixed = request.IsFixed
+	}
 	return d, r.warnings, err
 }

@@ -42,11 +42,11 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	cells := r.cells[launch]
 	first, m := cells[0], simulatorOf(cells[0])
 	// The trial is relied on for the outputs' names, except with a protocol simulator whose study names no output or
-	// variable. For a cluster, such a simulator is not run here at all, unless it is sent or is being validated.
+	// variable. For a cluster, such a simulator is not run here at all, unless it is sent, validated or fixed.
 	findsOutputs := first.Named || !m.SpeaksProtocol()
 	// If the study may run on other machines, it need not be a mistake that this one cannot run the simulator.
 	mayRunElsewhere := r.submitter.Settings.Clustered() || r.Thorough
-	if r.submitter.Settings.Clustered() && !r.Thorough && !findsOutputs && !r.sends() {
+	if r.submitter.Settings.Clustered() && !r.Thorough && !r.IsFixed && !findsOutputs && !r.sends() {
 		return nil
 	}
 	if err := r.submitter.Programs.Trust(m, r.Dir()); err != nil {

@@ -28,7 +28,8 @@ __all__ = [
 
 def optimize(
     model: Callable[..., Any] | str, /, *,
-    wait: bool = True, store: PathLike | None = None, slots: int | None = None, **keys: Any,
+    wait: bool = True, store: PathLike | None = None, slots: int | None = None,
+    fixed: bool = False, **keys: Any,
 ) -> Result:
     """Search for the best decision. One call of `model` is one simulation.
 
@@ -36,49 +37,57 @@ def optimize(
     (variables, objective, goal, constraints, assurance), its method (budget) and its top level
     (data, seed, sweep, name). `data` may be a path, a DataFrame or a dict of lists. See `run`.
     """
-    return _start(Study(study_of("optimize", model, keys), from_arguments=True), wait, store, slots)
+    study = Study(study_of("optimize", model, keys), from_arguments=True)
+    return _start(study, wait, store, slots, fixed)
 
 
 def simulate(
     model: Callable[..., Any] | str, /, *,
-    wait: bool = True, store: PathLike | None = None, slots: int | None = None, **keys: Any,
+    wait: bool = True, store: PathLike | None = None, slots: int | None = None,
+    fixed: bool = False, **keys: Any,
 ) -> Result:
     """Simulate each cell of a `sweep` for some `replications`, and compare them.
 
     The arguments are as in `optimize`, with no budget. `scenarios` gives a cell for each row of a
     file, a DataFrame or a list of dicts.
     """
-    return _start(Study(study_of("simulate", model, keys), from_arguments=True), wait, store, slots)
+    study = Study(study_of("simulate", model, keys), from_arguments=True)
+    return _start(study, wait, store, slots, fixed)
 
 
 def calibrate(
     model: Callable[..., Any] | str, /, *,
-    wait: bool = True, store: PathLike | None = None, slots: int | None = None, **keys: Any,
+    wait: bool = True, store: PathLike | None = None, slots: int | None = None,
+    fixed: bool = False, **keys: Any,
 ) -> Result:
     """Learn the model's `unknowns` from what was `observed`, whose file may be a DataFrame.
 
     The arguments are as in `optimize`, with no objective. `table("draws")` has the result.
     """
     study = Study(study_of("calibrate", model, keys), from_arguments=True)
-    return _start(study, wait, store, slots)
+    return _start(study, wait, store, slots, fixed)
 
 
 def run(
     study: PathLike | Mapping[str, Any], *,
     wait: bool = True, store: PathLike | None = None, slots: int | None = None,
+    fixed: bool = False,
 ) -> Result:
     """Run a study file, or a dict of the same keys. The same study again resumes, or is done.
 
     In a dict, model.python may be a function, and any `file` a DataFrame or a dict of lists.
     With `wait=False` it returns once the study has started. `store` is a folder or
     s3://bucket/prefix, and `slots` the number of cores to use.
+
+    `fixed=True` says that the simulator was changed to repair the stored study of this name.
+    The cells whose results stay the same are then kept, and the others are computed anew.
     """
     if isinstance(study, Mapping):
-        return _start(Study(study), wait, store, slots)
+        return _start(Study(study), wait, store, slots, fixed)
     if not isinstance(study, (str, os.PathLike)):
         raise StudyError("must be a path or a dict; optimize and simulate take a function", "study")
     result = Result("", resolve_store(store))
-    result._start([*_slots_flag(slots), "--", os.fspath(study)])
+    result._start([*_flags(slots, fixed), "--", os.fspath(study)])
     return result._follow(wait)
 
 
@@ -89,12 +98,20 @@ def open(name: str, *, store: PathLike | None = None) -> Result:
     return result
 
 
-def _start(study: Study, wait: bool, store: PathLike | None, slots: int | None) -> Result:
+def _start(
+    study: Study, wait: bool, store: PathLike | None, slots: int | None, fixed: bool,
+) -> Result:
     """Submit a study that was made in this process, and wait for its end if that is wanted."""
+    if fixed and not study.is_named:
+        # A name that is made from the study's content changes with the simulator.
+        raise StudyError(
+            "needs the name of the study that is repaired; add name=earlier.name, where earlier "
+            "is the result from before the fix", "fixed")
     result = Result(study.name, resolve_store(store))
-    result._start_study(study, _slots_flag(slots))
+    result._start_study(study, _flags(slots, fixed))
     return result._follow(wait)
 
 
-def _slots_flag(slots: int | None) -> list[str]:
-    return [] if slots is None else ["--slots", str(slots)]
+def _flags(slots: int | None, fixed: bool) -> list[str]:
+    flags = [] if slots is None else ["--slots", str(slots)]
+    return [*flags, "--fixed"] if fixed else flags

@@ -291,9 +291,10 @@ class Result:
                     self._study.notice(event["text"])
                 self._show(event, Progress())
             # The name is taken by a study with other settings. For a study that was made in this
-            # process, the command is run again to start afresh.
-            is_changed = command.error.get("changed") and self._study and "--fresh" not in arguments
-            if not is_changed:
+            # process, the command is run again to start afresh. But a caller who has said that the
+            # simulator is fixed expects runs to be kept, and must hear why they cannot be.
+            may_start_afresh = self._study and not {"--fresh", "--fixed"} & {*arguments}
+            if not (command.error.get("changed") and may_start_afresh):
                 raise self._refusal(command)
         finally:
             if self._command is None:

@@ -97,6 +97,7 @@ class Study:
             key: sorted(value.items()) if isinstance(value, dict) and key != "sweep" else value
             for key, value in sorted(essential.items())
         }))
+        self.is_named = "name" in document
         self.name = str(document.pop("name", f"{self.stem}-{self.digest}"))
         if not re.fullmatch(r"[A-Za-z0-9][\w-]*", self.name, re.ASCII):
             raise StudyError(f"is {self.name!r}; it must be letters, digits, - and _", "name")

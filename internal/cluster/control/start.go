@@ -34,10 +34,18 @@ type Started struct {
 	claim int // claim is the number of that local run's claim.
 }
 
-// Submit stores a draft, as a new study or as the growth of one, and starts what there is to do.
+// Submit stores a draft, as a new study or as the growth or the successor of one, and starts what there is to do.
 func (c *Controller) Submit(ctx context.Context, d *plan.Draft) (*Started, error) {
 	revise := func(stored *record.Study) (*record.Manifest, bool, error) { return d.Over(stored, c.Catalog) }
-	return c.start(ctx, submission{name: d.Name, fleet: c.fleet(""), revise: revise, sign: d.Sign, sources: d.Sources})
+	showsChange := func(stored *record.Study) bool { return d.ShowsChange(stored, c.Catalog) }
+	s, err := c.start(ctx, submission{
+		name: d.Name, fleet: c.fleet(""), revise: revise, showsChange: showsChange, sign: d.Sign, sources: d.Sources,
+	})
+	if errors.Is(err, errNothingFixed) { // So a command with --fixed can safely be repeated, as after a kill.
+		c.Notify("the simulator shows no change, so the study goes on as it is")
+		return c.Submit(ctx, d.Unfixed())
+	}
+	return s, err
 }
 
 // Resume goes on with a stored study, and runs again what failed. Any warnings join the study's own.
@@ -71,6 +79,8 @@ type submission struct {
 	// revise returns the manifest that the study should have from now on, and whether that manifest adds runs.
 	// Its argument is nil if the store has no study of this name.
 	revise func(stored *record.Study) (_ *record.Manifest, grown bool, _ error)
+	// showsChange reports whether a simulator that is said to be fixed plainly differs from the stored study's.
+	showsChange func(stored *record.Study) bool
 	// sign packs and signs the simulator's files for a manifest. If sign is nil, any stored simulator stays as it is.
 	sign func(*record.Manifest) (*bundle.Packed, error)
 	// sources are the paths of the user's files whose contents go into the store. A resumption has none.
@@ -140,6 +150,9 @@ func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, err
 	}
 	if stored == nil {
 		return c.create(ctx, m, sub)
+	}
+	if plan.Succeeds(m, stored) {
+		return c.succeed(ctx, stored, lease, m, sub)
 	}
 
 	revisesOnFleet := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)

@@ -62,9 +62,12 @@ func mixtureLine(m analysis.Mixture) string {
 		"submit run --fresh computes them all anew.", listOf(revisions), cmp.Or(m.Method, "the input models"))
 }
 
-// NoteLines returns a sentence for each output that some simulations did not give, saying how often it was missing.
+// NoteLines returns the notes under the table: what was kept after a fix, and which outputs are missing.
+func (s *Summary) NoteLines() []string { return append(s.fixLines(), s.missingLines()...) }
+
+// missingLines returns a sentence for each output that some simulations did not give, saying how often it was missing.
 // These are notes and not warnings, because a missing output alone casts no doubt on the answer.
-func (s *Summary) NoteLines() (lines []string) {
+func (s *Summary) missingLines() (lines []string) {
 	outputs := s.Outcomes
 	if outputs == nil { // Only a study whose runs are single simulations has Outcomes.
 		outputs = s.Study.Outputs

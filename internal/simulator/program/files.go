@@ -88,7 +88,8 @@ func (p *Program) CheckFiles(c *Client) error {
 		case digest == "" && isRequired:
 			lacking = fault.OfMachine(fmt.Errorf("it lacks the study's file %s", text.Printable(file)))
 		case digest != "" && digest != c.files[file]:
-			const problem = "its %s is not the one that the study was begun with; put that back, or submit run --fresh"
+			const problem = "its %s is not the one that the study was begun with; put that back, " +
+				"or submit run with --fixed or --fresh"
 			return fault.OfMachine(fmt.Errorf(problem, text.Printable(file)))
 		}
 	}
@@ -167,7 +168,7 @@ func (s *session) checkWorkspace(failure error) error {
 	case errors.Is(err, workspace.ErrWithheld):
 		return fault.OfMachine(fmt.Errorf("%w; name it in model.files, and submit run --fresh", err))
 	case errors.Is(err, workspace.ErrEdited): // A new workspace would have the edit too.
-		const cure = "to use the new version, restart any workers and submit run --fresh"
+		const cure = "to use the new version, restart any workers and submit run with --fixed or --fresh"
 		return fault.OfMachine(fmt.Errorf("%w; %s", err, cure))
 	default:
 		return fault.Spoiled{Err: err}

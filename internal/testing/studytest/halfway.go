@@ -31,5 +31,13 @@ func (l *Lab) RunUntil(ctx context.Context, source string, settings ...string) *
 	return &Result{Status: status, t: l.t}
 }
 
+// Fixed runs a study whose simulator has been fixed, as submit run --fixed does, until it stops.
+func (l *Lab) Fixed(source string, settings ...string) *Result {
+	l.t.Helper()
+	d := l.Draft(source, settings...)
+	d.IsFixed = true
+	return l.follow(l.Submit(l.t.Context(), d))
+}
+
 // With returns the lab as part of another test, such as a subtest.
 func (l *Lab) With(t testing.TB) *Lab { return &Lab{Controller: l.Controller, t: t} }

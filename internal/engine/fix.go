@@ -1,0 +1,35 @@
+package engine
+
+import (
+	"context"
+
+	"github.com/simsweep/simsweep/internal/engine/fixcheck"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
+)
+
+// CheckFix does some of a stored study's simulations again in this process, with the fixed simulator. It completes the
+// verdicts in next, which is the manifest of the fixed study. It stores no results.
+func (e *Engine) CheckFix(ctx context.Context, stored *record.Study, next *record.Manifest) error {
+	preview, err := stored.Preview(ctx, next)
+	if err != nil {
+		return err
+	}
+	s := e.newOpenStudy(preview)
+	build := func(ctx context.Context, index int) (fixcheck.Cell, error) {
+		c, err := e.cell(ctx, s, index)
+		if err != nil {
+			return fixcheck.Cell{}, err
+		}
+		if external, ok := c.built.Plan.Model.(externalModel); ok {
+			if err := external.Available(); err != nil {
+				return fixcheck.Cell{}, unfit(err)
+			}
+		}
+		replay := func(ctx context.Context, replication int) (run.Record, error) {
+			return e.replay(ctx, s, c, replication)
+		}
+		return fixcheck.Cell{Plan: c.built.Plan, Replay: replay}, nil
+	}
+	return fixcheck.Checker{Stored: stored, Next: next, Build: build, Slots: e.Slots}.Check(ctx)
+}

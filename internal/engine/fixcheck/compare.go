@@ -1,0 +1,105 @@
+package fixcheck
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/compute"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// roundingTolerance is the relative difference that is put down to rounding, where another kind of processor has
+// computed the stored results. Anywhere else a result must be the same to the last bit.
+const roundingTolerance = 1e-9
+
+// A comparer compares one cell's stored results with new ones. Its methods return "" if the two are the same.
+// Otherwise they say what has changed, as the rest of a sentence about the run or the simulation.
+type comparer struct {
+	stored, now record.Layout
+	sign        float64 // It turns a cost into the objective.
+	tolerance   float64
+}
+
+func newComparer(stored *record.Study, plan *run.Plan, isApproximate bool) comparer {
+	c := comparer{stored: stored.Layout(), sign: plan.Problem.Region.Sign}
+	c.now.Final, c.now.Trace = plan.Layout().Names()
+	if isApproximate {
+		c.tolerance = roundingTolerance
+	}
+	return c
+}
+
+// hasNewColumns reports whether a new run has a number that the stored runs cannot have.
+func (c comparer) hasNewColumns() bool {
+	exceeds := func(now, stored []string) bool {
+		return slices.ContainsFunc(now, func(name string) bool { return !slices.Contains(stored, name) })
+	}
+	return exceeds(c.now.Final, c.stored.Final) || exceeds(c.now.Trace, c.stored.Trace)
+}
+
+func (c comparer) ofRuns(before, now *run.Record) string {
+	if now.Error != "" {
+		return "now fails (" + now.Error + ")"
+	}
+	after := c.stored.Convert(*now, c.now)
+	for i, name := range c.stored.Final {
+		if !c.agree(before.Final[i], after.Final[i]) {
+			return changeWords(name, before.Final[i], after.Final[i])
+		}
+	}
+	switch {
+	case !c.allAgree(before.Trace, after.Trace):
+		return "now takes another way to its result"
+	case !slices.EqualFunc(seriesOf(before), seriesOf(now), c.seriesAgree):
+		return "now gives another series"
+	}
+	return ""
+}
+
+// ofSpecimens compares a specimen with its repetition. Failure is the error of the repetition, or nil.
+func (c comparer) ofSpecimens(before, now *compute.Specimen, failure error) string {
+	switch {
+	case failure != nil:
+		return fmt.Sprintf("now fails (%v)", failure)
+	case !c.agree(before.Entry[part.Mean], now.Entry[part.Mean]):
+		return changeWords("the objective", c.sign*before.Entry[part.Mean], c.sign*now.Entry[part.Mean])
+	case !c.allAgree(before.Entry, now.Entry):
+		return "now gives other outputs"
+	case !c.seriesAgree(before.Series, now.Series):
+		return "now gives another series"
+	}
+	return ""
+}
+
+func seriesOf(r *run.Record) []compute.SeriesSample {
+	if r.Details == nil {
+		return nil
+	}
+	return r.Details.Series
+}
+
+func (c comparer) seriesAgree(a, b compute.SeriesSample) bool {
+	return slices.EqualFunc(a, b, c.allAgree)
+}
+
+func (c comparer) allAgree(a, b []float64) bool { return slices.EqualFunc(a, b, c.agree) }
+
+func (c comparer) agree(a, b float64) bool {
+	if a == b || math.IsNaN(a) && math.IsNaN(b) {
+		return true
+	}
+	return math.Abs(a-b) < c.tolerance*min(math.Abs(a), math.Abs(b))
+}
+
+// changeWords shows a number's two values in a few digits, or in all of them if a few would look the same.
+func changeWords(name string, before, now float64) string {
+	one, other := fmt.Sprintf("%.6g", before), fmt.Sprintf("%.6g", now)
+	if one == other {
+		one, other = text.Number(before), text.Number(now)
+	}
+	return fmt.Sprintf("gave %s = %s, and now gives %s", name, one, other)
+}

@@ -1,0 +1,160 @@
+// Package fixcheck decides which cells of a stored study still hold after its simulator has been fixed.
+//
+// A cell that had a failure does not. In each other cell, some stored simulations are done again with the new code: at
+// least one, and at most a tenth of the cell's work. The cell holds if all of them give the same results as before.
+// sample.go chooses what to repeat, and compare.go compares it.
+package fixcheck
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/secret"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// A Cell is a cell of the fixed study, ready to simulate with the new code.
+type Cell struct {
+	Plan *run.Plan
+	// Replay makes one of the cell's runs, whose record is in the plan's columns. If the run fails, the record says so.
+	Replay func(ctx context.Context, replication int) (run.Record, error)
+}
+
+// A Checker compares a stored study with its fixed simulator.
+type Checker struct {
+	Stored *record.Study
+	// Next is the manifest of the fixed study, in which a stored cell has the same ID.
+	Next *record.Manifest
+	// Build returns the cell that has the given index in Next.
+	Build func(ctx context.Context, index int) (Cell, error)
+	Slots int // Slots is how many cells are checked at once.
+}
+
+// patience is about how long the whole check goes on beyond the first repetition in each cell. The check runs on one
+// machine, where a tenth of a cluster's work could take days.
+const patience = 5 * time.Minute
+
+// Check completes the verdicts in c.Next.Fix. It fails if the simulator cannot run on this machine.
+func (c Checker) Check(ctx context.Context) (err error) {
+	fix := c.Next.Fix
+	fix.IsApproximate, err = c.Stored.RoundsOtherwise(ctx, run.Numerics())
+	if err != nil {
+		return err
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	holdings, err := c.Stored.Holdings(ctx)
+	if err != nil {
+		return err
+	}
+	indices := map[string]int{}
+	for i, cell := range c.Next.Cells {
+		indices[cell.ID] = i
+	}
+	slots := max(min(c.Slots, len(fix.Cells)), 1)
+	timeForEach := patience * time.Duration(slots) / time.Duration(max(len(fix.Cells), 1))
+	group.SetLimit(slots)
+	for old, cell := range c.Stored.Cells {
+		verdict := fix.Cells[cell.ID]
+		switch {
+		case verdict == nil: // The cell has been dropped.
+		case cell.Excluded: // It is never simulated.
+			verdict.Outcome = record.NotBegun
+		case verdict.Outcome == "":
+			check := cellCheck{Checker: c, old: old, index: indices[cell.ID], verdict: verdict, time: timeForEach}
+			group.Go(func() error { return check.run(ctx, holdings) })
+		}
+	}
+	return group.Wait()
+}
+
+// A cellCheck is the check of one cell.
+type cellCheck struct {
+	Checker
+	old, index int // The cell's index in the stored study, and in the fixed one.
+	verdict    *record.Verdict
+	time       time.Duration // After this, no further repetition is begun.
+}
+
+func (c cellCheck) run(ctx context.Context, holdings *record.Holdings) error {
+	s := newSample(c.Stored, c.old)
+	if err := holdings.Each(c.old, func(held record.Holding) error { return s.add(ctx, held) }); err != nil {
+		return err
+	}
+	c.verdict.Ended, c.verdict.Unfinished = s.ended, s.unfinished
+	repetitions := s.choose()
+	switch {
+	case s.hasFailure:
+		c.verdict.Outcome = record.HadFailure
+	case s.ended+s.unfinished == 0:
+		c.verdict.Outcome = record.NotBegun
+	case len(repetitions) == 0:
+		c.verdict.Outcome = record.Unchecked
+	default:
+		return c.repeatAll(ctx, repetitions)
+	}
+	return nil
+}
+
+// repeatAll makes the repetitions in order, until one differs or the time is up.
+func (c cellCheck) repeatAll(ctx context.Context, repetitions []repetition) error {
+	cell, err := c.Build(ctx, c.index)
+	if err != nil {
+		return err
+	}
+	comparer := newComparer(c.Stored, cell.Plan, c.Next.Fix.IsApproximate)
+	if comparer.hasNewColumns() {
+		c.verdict.Outcome = record.Reshaped
+		return nil
+	}
+	began := time.Now()
+	for _, next := range repetitions {
+		finding, err := c.repeat(ctx, cell, comparer, next)
+		if err != nil {
+			return err
+		}
+		if finding != "" {
+			const mostCharacters = 300 // An error may quote much of what the simulator printed.
+			c.verdict.Outcome = record.Differs
+			c.verdict.Finding = text.Clip(secret.Mask(finding), mostCharacters)
+			return nil
+		}
+		if time.Since(began) > c.time {
+			break
+		}
+	}
+	c.verdict.Outcome = record.Kept
+	return nil
+}
+
+// repeat makes one repetition, and counts it in the verdict. It says how the result has changed, or returns "".
+func (c cellCheck) repeat(ctx context.Context, cell Cell, comparer comparer, r repetition) (finding string, _ error) {
+	what := fmt.Sprintf("replication %d", r.replication)
+	var change string
+	if r.specimen == nil {
+		now, err := cell.Replay(ctx, r.replication)
+		if err != nil {
+			return "", err
+		}
+		c.verdict.RepeatedRuns++
+		change = comparer.ofRuns(r.record, &now)
+	} else {
+		now, err := cell.Plan.Repeat(ctx, r.replication, *r.specimen)
+		if ctx.Err() != nil || errors.Is(err, part.ErrUnavailable) {
+			return "", errors.Join(ctx.Err(), err)
+		}
+		c.verdict.RepeatedSimulations += r.specimen.Shard.Simulations()
+		what = "a simulation of " + what
+		change = comparer.ofSpecimens(&r.specimen.Shard, &now, err)
+	}
+	if change == "" {
+		return "", nil
+	}
+	return what + " " + change, nil
+}

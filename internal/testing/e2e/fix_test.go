@@ -1,0 +1,146 @@
+//go:build unix
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/simsweep/simsweep/internal/testing/studytest"
+)
+
+// wantFreshTables checks that a fixed study has the tables of a new one, but for the column simulator_version.
+func (u *user) wantFreshTables() {
+	u.t.Helper()
+	final := u.submit("results", "study").stdout
+	bare := regexp.MustCompile(`(?m),(simulator_version|\d+)$`).ReplaceAllString(final, "")
+	same(u.t, "the tables", strings.Replace(u.tables("study"), final, bare, 1), u.undisturbed("study.yaml"))
+}
+
+// versions returns the versions of the simulator in the order of the runs, without repeats in a row.
+func (u *user) versions() []string { return slices.Compact(u.column("study", "simulator_version")) }
+
+// saysInProse is like says for a text that has been wrapped.
+func (o outcome) saysInProse(t testing.TB, parts ...string) {
+	t.Helper()
+	contains(t, strings.Join(strings.Fields(o.stdout), " "), parts...)
+}
+
+// The manual's example: 800 runs are good, and the cell with 5 vans divides by zero.
+const (
+	depotStudy = `
+model: {python: model.py:day, parameters: {vans: 1}, retries: 0}
+method: simulate
+replications: 200
+sweep: {vans: [1, 2, 3, 4, 5]}`
+	depotModel = `
+def day(vans, rng):
+    parcels = rng.gauss(300, 40)
+    return 90 * vans + parcels / vans + %s`
+	depotBug = "12 / (5 - vans)"
+)
+
+func TestAFixKeepsTheGoodRuns(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, fmt.Sprintf(depotModel, depotBug), depotStudy)
+	u.fail(1, "run", "study.yaml")
+
+	u.write("model.py", fmt.Sprintf(depotModel, "12 / max(5 - vans, 1)"))
+	u.fail(2, "run", "study.yaml").says(t, "model.py: has changed", "--fixed", "--fresh")
+	u.fail(2, "resume", "study").says(t, "--fixed", "--fresh")
+	u.submit("run", "study.yaml", "--fixed").saysInProse(t, "Cell 5 was computed anew, since a run had failed there.",
+		"800 runs of cells 1, 2, 3 and 4 were kept", "repeated 80 whole runs")
+	u.wantFreshTables()
+	equal(t, "the versions", u.versions(), "1", "2")
+	u.submit("run", "study.yaml").says(t, "already done")
+	u.submit("run", "study.yaml", "--fixed").says(t, "shows no change")
+
+	// This fix also changes the cell with 4 vans, which has no failure.
+	u.write("model.py", fmt.Sprintf(depotModel, "12 / max(5 - vans, 2)"))
+	u.submit("run", "study.yaml", "--fixed").saysInProse(t, "Cells 4 and 5 were computed anew, since the fix changed")
+	u.wantFreshTables()
+	equal(t, "the versions", u.versions(), "1", "3")
+
+	u.write("study.yaml", strings.Replace(depotStudy, "2, 3, ", "", 1))
+	u.submit("run", "study.yaml").says(t, "is kept as study-")
+	u.wantFreshTables()
+	equal(t, "the versions", u.versions(), "1", "3")
+}
+
+func TestEveryKindOfSimulatorCanBeFixed(t *testing.T) {
+	t.Parallel()
+	// Each source fails in the cell that stands in place of its %d. A search makes its runs keep specimens.
+	const search = "decision: {variables: {x: {lower: 0, upper: 9}}}, method: {name: optimize, budget: 30}"
+	for name, c := range map[string]struct{ model, source, method string }{
+		"r": {"r: model:f", "f <- function(n, x) if (n == %d) stop('a bug') else (x - n)^2 + rnorm(1)", search},
+		"program": {
+			`run: [sh, model, "{n}", "{seed}"]`, "test $1 = %d && exit 1; echo $(($2 %% 100 + $1))",
+			"method: simulate, replications: 3",
+		},
+		"protocol": {"command: [python3, model]", `
+import json, random, sys
+for line in sys.stdin:
+    ask = json.loads(line)
+    n, rng = ask["parameters"]["n"], random.Random(ask["seed"])
+    values = [(ask["x"][0] - n) ** 2 + rng.random() for _ in range(ask["count"])]
+    print(json.dumps({"error": "a bug"} if n == %d else {"values": values}), flush=True)`, search},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			if name == "r" {
+				studytest.Needs(t, "Rscript")
+			}
+			u := newPythonUser(t, "",
+				"{model: {"+c.model+", parameters: {n: 1}, retries: 0}, sweep: {n: [1, 2]}, "+c.method+"}")
+			u.write("model", fmt.Sprintf(c.source, 2))
+			u.fail(1, "run", "study.yaml")
+			u.write("model", fmt.Sprintf(c.source, 0))
+			u.submit("run", "study.yaml", "--fixed")
+			u.wantFreshTables()
+			equal(t, "the versions", u.versions(), "1", "2")
+		})
+	}
+}
+
+func TestAFixedSimulatorIsSentToTheWorkers(t *testing.T) {
+	t.Parallel()
+	study := strings.Replace(depotStudy, "200", "10", 1)
+	u, public := newPythonUser(t, fmt.Sprintf(depotModel, depotBug), study).on(commonCluster(t)).withKey()
+	u.remoteWorker("--trust", public)
+	u.fail(1, "run", "study.yaml")
+	u.write("model.py", fmt.Sprintf(depotModel, "12 / max(5 - vans, 2)"))
+	u.submit("run", "study.yaml", "--fixed")
+	u.wantFreshTables()
+	equal(t, "the versions", u.versions(), "1", "2")
+}
+
+func TestARunOfTheOldCodeThatWakesUpLeavesAFixAlone(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, fmt.Sprintf(waitingFunction, 641), "{model: {python: model.py:f}, method: simulate}")
+	suspended := u.gated("simsweep-results/study/study.json").background("run", "study.yaml")
+	u.awaitFile("waiting")
+	suspended.Signal(syscall.SIGSTOP)
+	u.write("model.py", fmt.Sprintf(waitingFunction, 2))
+	studytest.Await(t, "the claim to lapse", func() bool { return u.status().State == "interrupted" })
+	u.submit("run", "study.yaml", "--fixed")
+
+	studytest.Must(t, os.Remove(filepath.Join(u.dir, "waiting")))
+	suspended.Signal(syscall.SIGCONT)
+	<-suspended.Exited()
+	u.wantFreshTables()
+	if files := u.glob("study/final/*"); len(files) != 1 {
+		t.Errorf("a program that reads the results in place would find %s", files)
+	}
+}
+
+func TestAFunctionIsFixedFromPython(t *testing.T) {
+	t.Parallel()
+	u := newUser(t).withPackage()
+	u.command(0, studytest.NeedsPython(t, "zoneinfo"), "-m", "unittest", "test_fixed")
+}

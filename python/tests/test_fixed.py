@@ -1,0 +1,37 @@
+"""Going on with a study after its function has been repaired."""
+
+from __future__ import annotations
+
+import csv
+from typing import Any
+
+import simsweep
+from support import InFolder, command, notebook
+
+BROKEN = "def day(vans, rng): return rng.gauss(vans, 1) + 12 / (3 - vans)"
+REPAIRED = "def day(vans, rng): return rng.gauss(vans, 1) + 12 / max(3 - vans, 1)"
+KEYS: dict[str, Any] = {
+    "parameters": {"vans": 1}, "sweep": {"vans": [1, 2, 3]}, "replications": 10, "retries": 0,
+}
+
+
+def column(name: str, title: str) -> list[str]:
+    return [row[title] for row in csv.DictReader(command("results", name).decode().splitlines())]
+
+
+class Fixed(InFolder):
+    def test_the_good_cells_are_kept(self) -> None:
+        with notebook(BROKEN) as cells, self.assertWarns(simsweep.StudyWarning):
+            earlier = simsweep.simulate(cells["day"], **KEYS)
+        name = earlier.name
+        with notebook(REPAIRED) as cells:
+            with self.assertRaisesRegex(simsweep.StudyError, "name=earlier.name"):
+                simsweep.simulate(cells["day"], fixed=True, **KEYS)
+            # Without fixed=True, this other change would start the study anew.
+            with self.assertRaisesRegex(simsweep.StudyError, "seed: was"):
+                simsweep.simulate(cells["day"], fixed=True, name=name, seed=2, **KEYS)
+            simsweep.simulate(cells["day"], fixed=True, name=name, **KEYS)
+            fresh = simsweep.simulate(cells["day"], **KEYS)
+        self.assertEqual(column(name, "simulator_version"), ["1"] * 20 + ["2"] * 10)
+        self.assertEqual(column(name, "value"), column(fresh.name, "value"))
+        self.assertEqual(earlier.status["failed"], 10)  # It goes on showing its own study.
