@@ -114,8 +114,12 @@ func TestEveryExampleIsValid(t *testing.T) {
 		if len(files) == 1 {
 			t.Errorf("init %s wrote no study", folder.Name())
 		}
-		for i := 0; i < len(files) && folder.Name() != "go"; i++ {
-			u.submit("validate", files[i])
+		// An example with a model in Go needs a program of its own. install_test.go builds and runs that.
+		if exists(filepath.Join(u.dir, "main.go")) {
+			continue
+		}
+		for _, file := range files {
+			u.submit("validate", file)
 		}
 	}
 }
