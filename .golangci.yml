@@ -160,7 +160,8 @@ linters:
           files: ["!$test", "${base-path}/internal/run/tabulate/**"]
           deny: [&loop {pkg: github.com/simsweep/simsweep/internal/run$, desc: it is in a higher layer}]
         run-followup:
-          files: ["!$test", "${base-path}/internal/run/followup/**", "${base-path}/internal/run/exact/**"]
+          files: ["!$test", "${base-path}/internal/run/followup/**", "${base-path}/internal/run/exact/**",
+            "${base-path}/internal/run/tried/**"]
           deny: [
             *loop,
             &tabulate {pkg: github.com/simsweep/simsweep/internal/run/tabulate, desc: it is in a higher layer}]
@@ -169,16 +170,17 @@ linters:
           deny: [
             *loop, *tabulate,
             &followup {pkg: github.com/simsweep/simsweep/internal/run/followup, desc: it is in a higher layer},
+            &tried {pkg: github.com/simsweep/simsweep/internal/run/tried, desc: it is in a higher layer},
             &exact {pkg: github.com/simsweep/simsweep/internal/run/exact, desc: it is in a higher layer}]
         run-compute:
           files: ["!$test", "${base-path}/internal/run/compute/**"]
           deny: [
-            *loop, *tabulate, *followup, *exact,
+            *loop, *tabulate, *followup, *tried, *exact,
             &ranges {pkg: github.com/simsweep/simsweep/internal/run/ranges, desc: it is in a higher layer}]
         run-setup:
           files: ["!$test", "${base-path}/internal/run/setup/**", "${base-path}/internal/run/measure/**"]
           deny: [
-            *loop, *tabulate, *followup, *exact, *ranges,
+            *loop, *tabulate, *followup, *tried, *exact, *ranges,
             &compute {pkg: github.com/simsweep/simsweep/internal/run/compute, desc: it is in a higher layer}]
         parts:
           files: ["!$test", "${base-path}/algo/model/**", "${base-path}/algo/belief/**", "${base-path}/algo/method/**",

@@ -22,7 +22,9 @@ func (p *Program) resultsCommand() *cobra.Command {
 		Short: "Write one of a study's tables to standard output",
 		Long: "Writes a table: final has a row a run, trace some rows a run, summary a row a\n" +
 			"cell, series a row for each item of an output that is a list, draws those of a\n" +
-			"calibration, and live the data that a study has read from its subject.\n\n" +
+			"calibration, and live the data that a study has read from its subject.\n" +
+			"simulations has each point that optimize or calibrate tried, and usage each\n" +
+			"cell's time and memory.\n\n" +
 			"answer is one JSON object, with the decision and what to expect of it.",
 		Example: "  submit results market > market.csv\n" +
 			"  submit results market --table trace --format parquet > trace.parquet",
@@ -47,13 +49,17 @@ func (p *Program) resultsCommand() *cobra.Command {
 		if name.value == "draws" && !s.AnyKind(part.Kind.Calibrates) {
 			return badInput("%s does not calibrate, so it has no draws table", s.Name)
 		}
+		if name.value == "simulations" && !s.HasPoints() {
+			return badInput("%s has no simulations table, which only optimize and calibrate keep, "+
+				"in studies that this version has begun; --table trace has some of a search's steps", s.Name)
+		}
 		progress, err := s.Track().Progress(ctx, 0)
 		if err != nil {
 			return err
 		}
 		switch {
 		case progress.Complete || name.value == "live": // The table is not partial, so no remark is needed.
-		case s.BeforeRaise != nil && s.WasDoneBeforeRaise:
+		case s.BeforeRaise != nil && s.WasDoneBeforeRaise && name.value != table.Usage:
 			// The study had finished, and was then given a higher budget. Its earlier results stand in meanwhile.
 			p.screen.say("%s has not yet spent its higher budget, so these are its results from before that", s.Name)
 		default:

@@ -204,7 +204,7 @@ func (r *Records) checkNoTotal() error {
 		addsUp = addsUp || total != 0 && sum/total > 1-tolerance && sum/total < 1+tolerance
 	}
 	if isLabelled && addsUp {
-		return fmt.Errorf("row %d: is the total of the rows above it; remove it, or give it another label", r.Lines[last])
+		return fmt.Errorf("row %d: is the total of the rows above it; remove it, or label it otherwise", r.Lines[last])
 	}
 	return nil
 }

@@ -53,6 +53,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	call.enter(&runPlace{run: schedule.Run{Block: b.Block, Replication: b.Replication}, cell: block.Cell})
 	reached, failure := fill(ctx, s, slice, c, r, from, to)
 	call.leave()
+	slice.charge(c)
 	if reached > from && !call.abandoned.Load() {
 		piece := record.Piece{From: from, To: reached}
 		rows := r.Job().Piece(from, reached)

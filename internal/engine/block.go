@@ -62,6 +62,7 @@ func (b *blockRunner) unfinished() bool { return len(b.active)+len(b.waiting) > 
 // advance runs the block until it ends or has to stop, and stores it. It reports whether the block needs another slice.
 func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
 	stopped := b.driveAll(ctx)
+	b.slice.charge(b.cell)
 	if b.slice.call.abandoned.Load() {
 		// The caller stopped waiting while a model hung.
 		// Another worker may have the block by now, so nothing is stored.
@@ -126,6 +127,7 @@ func (b *blockRunner) driveAll(ctx context.Context) error {
 // so it moves on to the next member only when they have all ended.
 func (b *blockRunner) startWaitingRuns(ctx context.Context) error {
 	if len(b.active) == 0 && b.waiting[0].member != b.member {
+		b.slice.charge(b.cell)
 		if err := b.selectMember(ctx, b.waiting[0].member); err != nil {
 			return err
 		}

@@ -129,6 +129,7 @@ func (e *Engine) computeHere(
 		} else {
 			reply.Outcome, err = e.advance(ctx, c, *task.Work)
 		}
+		c.saveUsage(ctx)
 		done <- err
 	}()
 	stopped := ctx.Done()

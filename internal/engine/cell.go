@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"sync/atomic"
 
 	"github.com/simsweep/simsweep/internal/engine/memo"
 	"github.com/simsweep/simsweep/internal/record"
@@ -21,6 +22,8 @@ type cell struct {
 	built  *study.Cell
 	layout record.Layout
 	timing timing
+	// borrowedTime is the nanoseconds that borrowed slots have spent on the cell, and that no slice has charged yet.
+	borrowedTime atomic.Int64
 }
 
 // An externalModel is a user's simulator that runs in other processes, such as a Python function or a program.
@@ -34,6 +37,8 @@ type externalModel interface {
 	// ExpectPackages requires the versions of installed packages that the study recorded.
 	// Other versions are accepted only if they reproduce the results of the study's trial.
 	ExpectPackages(stored *record.Manifest, parsed *study.Study)
+	// PeakMemory returns the most bytes that its simulations were seen to hold, or 0 if none was measured.
+	PeakMemory() int64
 	// MayBeSent reports whether the simulator should run from files that were sent with the study.
 	MayBeSent() bool
 	// Receive makes it run from such files. It calls unpack to write them into a folder.

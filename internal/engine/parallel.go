@@ -132,6 +132,8 @@ var workspaces = sync.Pool{New: func() any { return new(compute.Workspace) }}
 func (s *parallelRows) help(ctx context.Context) {
 	e := s.task.engine
 	defer e.Meter.Busy.Add(-1)
+	began := time.Now()
+	defer func() { s.task.cell.borrowedTime.Add(int64(time.Since(began))) }()
 	w := workspaces.Get().(*compute.Workspace)
 	defer workspaces.Put(w)
 	for s.computeChunk(ctx, w) {

@@ -20,9 +20,10 @@ type slice struct {
 	start     time.Time
 	timeLimit bool // The study has execution.timeout.
 
-	expired     atomic.Bool // The slice's time is up, or its context has ended.
-	progressed  bool        // Something has been computed in this slice.
-	simulations int         // How many were made. They are added to the meter when the slice ends.
+	expired     atomic.Bool  // The slice's time is up, or its context has ended.
+	progressed  bool         // Something has been computed in this slice.
+	simulations int          // How many were made. They are added to the meter when the slice ends.
+	charged     chargedSoFar // How much of its work is in the usage of its cells; see usage.go.
 
 	stopWatching func() // It stops the timers, and the watch on the context.
 }

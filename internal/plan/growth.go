@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -78,7 +77,7 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		isRaised := map[string]bool{} // The keys are the cells' stored IDs.
 		for old, i := range match.Cells {
 			before, c := &stored.Cells[old], &m.Cells[i]
-			c.Spec = begunUnder(*c.Spec, before.Revisions)
+			c.Spec = begunAs(*c.Spec, before.Spec)
 			if match.Raised[old] {
 				c.FormerIDs = append([]string{before.ID}, before.FormerIDs...)
 				isRaised[before.ID] = true
@@ -147,10 +146,11 @@ func (d *Draft) redraft(s *study.Study) (*Draft, error) {
 	return redrafted, nil
 }
 
-// begunUnder returns a copy of a cell's spec with the revisions of the method and input models under
-// which the cell began.
-func begunUnder(spec study.Spec, revisions part.Revisions) *study.Spec {
-	spec.Revisions = revisions
+// begunAs returns a copy of a cell's spec, with what has to stay as it is in the stored one. That is the revisions of
+// the method and input models under which the cell began, and whether its stored runs have lists of points.
+func begunAs(spec study.Spec, stored *study.Spec) *study.Spec {
+	spec.Revisions = stored.Revisions
+	spec.HasPoints = spec.HasPoints && stored.HasPoints
 	return &spec
 }
 

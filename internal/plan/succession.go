@@ -33,7 +33,7 @@ func (d *Draft) succeed(stored *record.Study, match *study.Match) (*record.Manif
 		before, c := &stored.Cells[old], &m.Cells[i]
 		c.ID, c.FormerIDs = before.ID, before.FormerIDs
 		if !d.IsFixed { // All the cell's runs are kept, whichever revisions made them.
-			c.Spec = begunUnder(*c.Spec, before.Revisions)
+			c.Spec = begunAs(*c.Spec, before.Spec)
 		}
 	}
 	if d.IsFixed {

@@ -1,4 +1,4 @@
 // Package proc hides the differences between operating systems in the handling of processes. [Apart] starts a child,
 // such as a user's simulator, out of reach of Ctrl-C, and [KillAll] ends it. [Alive] tells whether a process still
-// runs, and [Cores] how many cores this process may use.
+// runs, and [Cores] how many cores this process may use. [PeakMemory] and its kin measure memory.
 package proc

@@ -143,6 +143,11 @@ func (m *Manifest) HasRanges() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Regressors != nil })
 }
 
+// HasPoints reports whether the runs of any cell list the points that they have tried.
+func (m *Manifest) HasPoints() bool {
+	return m.AnyCell(func(c *Cell) bool { return c.HasPoints })
+}
+
 // HasAssurance reports whether any cell asks for its limits to hold with an assurance.
 func (m *Manifest) HasAssurance() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Assurance > 0 })

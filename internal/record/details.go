@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/run"
+	"github.com/simsweep/simsweep/internal/run/tried"
 )
 
 // A run's details are the findings that fit in no table, such as its series or a calibration's posterior.
@@ -34,8 +35,10 @@ func detailsOf(records []run.Record) (all []storedDetails) {
 // expectsDetails reports whether a block must have an object of details once it is done.
 // The object is written even if no run has any details, so that its absence always means a loss.
 func (s *Study) expectsDetails(b Block) bool {
-	return slices.ContainsFunc(b.Members(), func(member Block) bool { return s.Cells[member.Cell].HasDetails })
+	return slices.ContainsFunc(b.Members(), func(member Block) bool { return s.Cells[member.Cell].storesDetails() })
 }
+
+func (c *Cell) storesDetails() bool { return c.HasDetails || c.HasPoints }
 
 func (s *Study) saveDetails(ctx context.Context, b Block, records []run.Record) error {
 	if !s.expectsDetails(b) {
@@ -61,6 +64,29 @@ func (s *Study) readDetails(ctx context.Context, b Block) (all []storedDetails, 
 func (s *Study) EachDetails(
 	ctx context.Context, visit func(cell, replication int, d *run.Details), cells ...int,
 ) error {
+	hasDetails := func(c *Cell) bool { return c.HasDetails }
+	return s.eachDetails(ctx, cells, hasDetails, func(cell, replication int, d *run.Details) error {
+		visit(cell, replication, d)
+		return nil
+	})
+}
+
+// EachPoints calls visit with the points of each run that has succeeded and lists them, in the same order.
+// It stops at the first error.
+func (s *Study) EachPoints(ctx context.Context, visit func(cell, replication int, p *tried.Points) error) error {
+	hasPoints := func(c *Cell) bool { return c.HasPoints }
+	return s.eachDetails(ctx, nil, hasPoints, func(cell, replication int, d *run.Details) error {
+		if d.Points == nil {
+			return nil
+		}
+		return visit(cell, replication, d.Points)
+	})
+}
+
+// eachDetails visits the details of the runs of those of some cells that are wanted. No cells stand for all.
+func (s *Study) eachDetails(
+	ctx context.Context, cells []int, isWanted func(*Cell) bool, visit func(cell, replication int, d *run.Details) error,
+) error {
 	members, err := s.membersToRead(ctx, cells)
 	if err != nil {
 		return err
@@ -69,7 +95,7 @@ func (s *Study) EachDetails(
 	var lastRead *fetch
 	var all []storedDetails
 	for _, next := range members {
-		if !s.Cells[next.cell].HasDetails {
+		if !isWanted(&s.Cells[next.cell]) {
 			continue
 		}
 		if next.fetch != lastRead {
@@ -80,8 +106,11 @@ func (s *Study) EachDetails(
 			}
 		}
 		for _, d := range all {
-			if d.Member == next.member {
-				visit(next.cell, d.Replication, d.Details)
+			if d.Member != next.member {
+				continue
+			}
+			if err := visit(next.cell, d.Replication, d.Details); err != nil {
+				return err
 			}
 		}
 	}

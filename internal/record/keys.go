@@ -25,6 +25,7 @@ const (
 	claims      = "claims/"      // Attempts to run the study, with their heartbeats and outcomes.
 	overdue     = "overdue/"     // Marks of runs that take far longer than expected.
 	visits      = "visits/"      // Marks of worker processes, which stay behind if a process dies.
+	usage       = "usage/"       // The time and memory that each process has used.
 	sent        = "simulator/"   // The files of a simulator that was sent with the study.
 	checkpoints = "checkpoints/" // The states of unfinished blocks.
 	batches     = "batches/"     // The results of parts of requests that were fanned out.
@@ -44,7 +45,7 @@ const (
 
 // folders lists all the folders of a study. The claims come first, so that removing a study first stops its workers.
 var folders = []string{
-	claims, overdue, visits, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds,
+	claims, overdue, visits, usage, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds,
 	specimens, inherited, liveData, notices, tables, sent,
 }
 
@@ -60,6 +61,7 @@ var keyPatterns = compilePatterns(map[string]string{
 	claims:      `\d{9}(\.(beat|cancel|isolate|obstacle|inventory|end|begun\.\d+\.\d+))?`,
 	overdue:     `\d{9}\.\d{6,}\.\d{9}`,
 	visits:      `\d{9}\.[0-9a-f]{16}\.\d+\.[a-z2-7]{8}`,
+	usage:       `[0-9a-f]{16}`,
 	sent:        `[0-9a-f]{64}|signature\.json`,
 	checkpoints: blockPattern + `\.\d{19}\.\d+\.\d+\.\d+`,
 	batches:     blockPattern + `(-r\d+-\d+)?\.\d+\.\d+\.\d{9}\.\d{9}`,

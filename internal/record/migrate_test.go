@@ -30,7 +30,7 @@ func TestEarlierFormatsGetTheirCellsSpecs(t *testing.T) {
 			cell, err := parsed.Cell(i)
 			studytest.Must(t, err)
 			got, want := *stored.Cells[i].Spec, *cell.Spec()
-			want.Families = nil
+			want.Families, want.HasPoints = nil, false
 			want.Regressors, want.HasDetails, want.CertainTheta = nil, false, false // which those studies lack
 			want.Revisions = part.FirstRevisions
 			if want.Kind == part.ScoredSearch { // an outline counts no further, where Student's quantile no longer moves

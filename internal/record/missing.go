@@ -201,7 +201,7 @@ func (s *Study) isUnplanned(name string) bool {
 // companions returns the set of stored keys of the objects that accompany final files: traces, details and scores.
 func (s *Study) companions(ctx context.Context) (map[string]bool, error) {
 	folders := []string{traces}
-	if s.AnyCell(func(c *Cell) bool { return c.HasDetails }) {
+	if s.AnyCell((*Cell).storesDetails) {
 		folders = append(folders, details)
 	}
 	if s.Scored {

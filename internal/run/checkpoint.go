@@ -49,6 +49,8 @@ type savedState struct {
 	Comparing          int // the part of Simulations that follow-ups have spent
 	Series             []compute.SeriesSample
 	SeedWarning        string
+	// Points and FollowUpPoints are the numbers of the two [pointLists].
+	Points, FollowUpPoints []float64
 	// Decision is for those who read a checkpoint without restoring the run. The first two formats have none.
 	Decision []float64
 
@@ -141,6 +143,7 @@ func (r *Run) Save() (Saved, error) {
 		state.Phase = r.followUp.Describe().ID
 	}
 	state.setFindings(&r.findings)
+	state.Points, state.FollowUpPoints = r.points.ofMethod.Numbers(), r.points.withFollowUps.Numbers()
 
 	var method bytes.Buffer
 	err := gob.NewEncoder(&method).Encode(r.method.Save())
@@ -180,6 +183,7 @@ func (r *Run) Restore(saved Saved) error {
 	r.findings = s.findings()
 	r.specimens = s.Specimens
 	r.SimulatorVersion = s.SimulatorVersion
+	r.restorePoints(s.Points, s.FollowUpPoints)
 
 	// Another revision may make another request, or draw other inputs for it. Its half-filled reply is of no use.
 	if own == theirs {

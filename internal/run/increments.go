@@ -36,7 +36,7 @@ func (r *Run) GoOn(saved Saved) error {
 	if s.hasMethodEnded() {
 		s.Phase = int(stageOver)
 		s.Simulations -= s.Comparing
-		s.Comparing = 0
+		s.Comparing, s.FollowUpPoints = 0, nil
 		s.Rows, saved.Reply, saved.Series = 0, nil, nil
 	}
 	return r.Restore(saved)

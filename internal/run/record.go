@@ -10,6 +10,7 @@ import (
 	"github.com/simsweep/simsweep/internal/run/followup"
 	"github.com/simsweep/simsweep/internal/run/ranges"
 	"github.com/simsweep/simsweep/internal/run/tabulate"
+	"github.com/simsweep/simsweep/internal/run/tried"
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/stats"
 )
@@ -41,9 +42,10 @@ type Details struct {
 	Comparison *followup.Comparison
 	Series     []compute.SeriesSample
 	Posterior  *part.Posterior
+	Points     *tried.Points
 }
 
-// HasDetails reports whether the plan's runs may have any.
+// HasDetails reports whether the plan's runs may have any, apart from their points.
 func (p *Plan) HasDetails() bool {
 	return followup.ComparesNeighbours(&p.Cell) || p.Problem.Model.Series != nil || p.Method.Kind.Calibrates()
 }
@@ -76,10 +78,11 @@ func (r *Run) details() *Details {
 	if calibrator, ok := r.method.(part.Calibrator); ok {
 		posterior = calibrator.Posterior()
 	}
-	if r.findings.Comparison == nil && r.findings.Series == nil && posterior == nil {
+	points := r.triedPoints()
+	if r.findings.Comparison == nil && r.findings.Series == nil && posterior == nil && points == nil {
 		return nil
 	}
-	return &Details{Comparison: r.findings.Comparison, Series: r.findings.Series, Posterior: posterior}
+	return &Details{Comparison: r.findings.Comparison, Series: r.findings.Series, Posterior: posterior, Points: points}
 }
 
 // Failed returns the record of a run that has ended in an error, with its trace so far.

@@ -67,6 +67,7 @@ type Run struct {
 	// followUpSimulations is the part of those that follow-ups have spent.
 	followUpSimulations int
 	findings            followup.Findings
+	points              pointLists
 	trace               []float64
 	traced              moment // of the trace's last row
 	specimens           *Specimens
@@ -118,6 +119,7 @@ func (r *Run) Start(replication int) {
 		job:      r.job,
 		view:     r.view,
 	}
+	r.restorePoints(nil, nil)
 	r.job.Reset()
 	r.view.ForgetBelief()
 }
@@ -201,6 +203,7 @@ func (r *Run) closeJob() error {
 	r.jobIsOpen = false
 	r.takeLastSpecimens()
 	r.job.Close()
+	r.notePoints()
 	if samples, ok := r.job.TakeSeries(); ok {
 		r.findings.Series = samples
 	}

@@ -109,7 +109,11 @@ func (d *driver) result() string {
 	if err != nil {
 		d.t.Fatal(err)
 	}
-	return fmt.Sprintf("%b %b %s", record.Final, record.Trace, record.Warning)
+	var points []float64
+	if record.Details != nil && record.Details.Points != nil {
+		points = record.Details.Points.Numbers
+	}
+	return fmt.Sprintf("%b %b %b %s", record.Final, record.Trace, points, record.Warning)
 }
 
 func TestResumingAtEveryCheckpointGivesTheSameBits(t *testing.T) {

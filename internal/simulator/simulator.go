@@ -102,6 +102,9 @@ func (m *Simulator) Depth() int {
 	return int(min(max(queueTime/callTime, 1), mostCalls))
 }
 
+// PeakMemory returns the most bytes that the cell's simulations were seen to hold, or 0 if none was measured.
+func (m *Simulator) PeakMemory() int64 { return m.client.Memory.Bytes() }
+
 // Client implements [probe.Model].
 func (m *Simulator) Client() *program.Client { return m.client }
 

@@ -78,7 +78,8 @@ func TestEveryScenarioGetsTheSameSamples(t *testing.T) {
 
 func TestAMistakeInScenariosIsRefusedWithItsLine(t *testing.T) {
 	for _, c := range []struct{ source, table, want string }{
-		{clinicModel, "name,rate\na,1\n\nb,2\na,3\n", "cases.csv:5: two scenarios have the name a; the other is on line 2"},
+		{clinicModel, "name,rate\na,1\n\nb,2\na,3\n",
+			"cases.csv:5: two scenarios have the name a; the other is on line 2"},
 		{clinicModel, "rate\n1\n1\n", "cases.csv:3: two scenarios have the same values"},
 		{clinicModel, "name,rate\na,\n", "cases.csv: row 2, column rate: the cell is blank"},
 		{clinicModel, "name,rate\n,1\n", "cases.csv: row 2, column name: the cell is blank"},

@@ -7,6 +7,7 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/run/followup"
 	"github.com/simsweep/simsweep/internal/run/ranges"
+	"github.com/simsweep/simsweep/internal/run/tried"
 )
 
 // A Spec describes a cell well enough for its results to be analysed by a program that does not have its model.
@@ -37,8 +38,10 @@ type Spec struct {
 
 	// Regressors are the quantities that describe a draw of θ. A cell without them has no ranges.
 	Regressors []posterior.Regressor `json:"regressors,omitempty"`
-	// HasDetails tells that the cell's runs store [run.Details].
+	// HasDetails tells that the cell's runs store [run.Details] that the analysis reads.
 	HasDetails bool `json:"has_details,omitempty"`
+	// HasPoints tells that their details list the points that they have tried.
+	HasPoints bool `json:"has_points,omitempty"`
 	// CertainTheta tells that the cell's belief puts all its weight on one value of θ.
 	CertainTheta bool `json:"certain_theta,omitempty"`
 
@@ -86,6 +89,7 @@ func (c *Cell) Spec() *Spec {
 		Regressors:   ranges.Regressors(&p.Cell),
 		CertainTheta: p.Belief.Certain,
 		HasDetails:   p.HasDetails(),
+		HasPoints:    tried.AreKept(&p.Cell),
 		Revisions:    p.Revisions(),
 	}
 	for _, name := range p.Problem.Model.OutputNames() {

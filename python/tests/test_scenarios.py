@@ -46,7 +46,7 @@ class Scenarios(InFolder):
                 [("low", 4, 1, 3), ("high", 6, 1, 1)])
 
     def test_a_mistake_names_its_row(self) -> None:
-        first = {"name": "a", "rate": 1, "code": "x"}
+        first: dict[str, Any] = {"name": "a", "rate": 1, "code": "x"}
         for second, message in (
             ({"name": "b", "code": "x"}, "row 2 has no value for rate"),
             ({**first, "rate": 2}, "two scenarios have the name a; they are numbers 1 and 2"),

@@ -1,8 +1,8 @@
 // Package table writes a study's tables as CSV, JSON or Parquet, a few rows at a time.
 //
-// The final table and the trace are stored with the study. The summary, series and draws tables are computed from its
-// results, and the live table lists the live data that it has read. Each table is given as a list of fields, which
-// are its columns, and a [rowSource].
+// The final table and the trace are stored with the study. The summary, series, draws and simulations tables are
+// computed from its results. The live table lists the live data that it has read, and the usage table the time and
+// memory that it has taken. Each table is given as a list of fields, which are its columns, and a [rowSource].
 package table
 
 import (
@@ -15,9 +15,14 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// Usage is the name of the one table that differs between equal studies, since it has times.
+const Usage = "usage"
+
 // The names of the tables and of the formats, the usual one first.
 var (
-	Names   = []string{string(record.Final), string(record.Trace), "summary", "series", "draws", "live"}
+	Names = []string{
+		string(record.Final), string(record.Trace), "summary", "series", "draws", "simulations", "live", Usage,
+	}
 	Formats = []string{"csv", "json", "parquet"}
 )
 
@@ -25,7 +30,7 @@ var (
 func NamesOf(s *record.Study) []string {
 	return slices.DeleteFunc(slices.Clone(Names), func(name string) bool {
 		return name == "live" && s.Live == nil || name == "series" && s.SeriesNames() == nil ||
-			name == "draws" && !s.AnyKind(part.Kind.Calibrates)
+			name == "draws" && !s.AnyKind(part.Kind.Calibrates) || name == "simulations" && !s.HasPoints()
 	})
 }
 
@@ -40,8 +45,8 @@ type rowSource func(visit func(*record.Rows) error) error
 func Write(ctx context.Context, to io.Writer, s *record.Study, name, format string) (err error) {
 	var fields []record.Field
 	var each rowSource
-	// Every table but the live one needs the study's results, so check that those are all there to be read.
-	if name != "live" {
+	// All but two tables need the study's results, so check that those are all there to be read.
+	if name != "live" && name != Usage {
 		if s, err = s.Readable(ctx); err != nil {
 			return err
 		}
@@ -53,6 +58,10 @@ func Write(ctx context.Context, to io.Writer, s *record.Study, name, format stri
 		fields, each, err = seriesOf(ctx, s)
 	case "draws":
 		fields, each, err = drawsOf(ctx, s)
+	case "simulations":
+		fields, each, err = simulationsOf(ctx, s)
+	case Usage:
+		fields, each, err = usageOf(ctx, s)
 	case "live":
 		fields, each, err = live(ctx, s)
 	default:

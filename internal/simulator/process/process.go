@@ -48,6 +48,7 @@ type Process struct {
 	exited chan struct{} // closed when the process has ended
 	killed atomic.Bool
 	memory memoryHistory
+	peak   peakHistory
 }
 
 // Start starts a process. Its error is a mistake of this machine.

@@ -21,6 +21,7 @@ type Watchdog struct {
 
 	stopWatchingContext func() bool
 	stopWatchingFiles   func()
+	stopMeasuring       func()
 }
 
 // Watch starts a watchdog, which the caller must stop.
@@ -29,6 +30,7 @@ func (p *Process) Watch(ctx context.Context, timeout time.Duration) *Watchdog {
 		timeout:             timeout,
 		stopWatchingContext: context.AfterFunc(ctx, p.kill),
 		stopWatchingFiles:   p.workspace.Watch(p.kill),
+		stopMeasuring:       p.measure(ctx),
 	}
 	w.timer = time.AfterFunc(timeout, func() {
 		w.timedOut.Store(true)
@@ -45,4 +47,5 @@ func (w *Watchdog) Stop() {
 	w.timer.Stop()
 	w.stopWatchingContext()
 	w.stopWatchingFiles()
+	w.stopMeasuring()
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/argument"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
 	"github.com/simsweep/simsweep/internal/simulator/output"
+	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/seeds"
 )
 
@@ -44,6 +45,8 @@ type Client struct {
 	Outputs   *output.Table
 	// Seeds watches the cell's first simulations for a frozen seed.
 	Seeds seeds.Watch
+	// Memory is the most that the cell's simulations have held in this process's children.
+	Memory process.Peak
 
 	trial record.Trial      // what the study's trial found
 	files map[string]string // the digests of the study's files; see package fileset

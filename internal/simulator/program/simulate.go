@@ -9,6 +9,7 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/fault"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
 	"github.com/simsweep/simsweep/internal/simulator/output"
+	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/retry"
 	"github.com/simsweep/simsweep/internal/simulator/task"
 )
@@ -51,6 +52,7 @@ func (p *Program) Simulate(ctx context.Context, c *Client, calls []part.Call, op
 		program: p, client: c, behaviour: p.behaviourFor(c), options: options,
 		out: output.Writer{Table: c.Outputs},
 	}
+	ctx = process.WithPeak(ctx, &c.Memory)
 	began := time.Now()
 	defer func() { c.callTime.Store(max(1, int64(time.Since(began))/int64(len(calls)))) }()
 

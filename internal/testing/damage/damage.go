@@ -141,6 +141,9 @@ func (trial Trial) outputs(t *testing.T) map[string]string {
 	studytest.Must(t, err)
 	outputs["status"] = describe(status)
 	for _, name := range table.NamesOf(s) {
+		if name == table.Usage { // It has times, and rightly counts the work that a repair does again.
+			continue
+		}
 		note("the table "+name, func(b *bytes.Buffer) error { return table.Write(ctx, b, s, name, "csv") })
 	}
 	note("the summary", func(b *bytes.Buffer) error { return writeSummary(ctx, b, s) })
