@@ -74,6 +74,9 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 			external.ExpectPackages(&s.stored.Manifest, parsed)
 			external.Adopt(s.stored.Simulator.Trial)
 			c.timing.assume(s.stored.Simulator.Seconds)
+			if s.stored.Simulator.IsUntimed() {
+				c.timing.assume(untimedSeconds)
+			}
 		}
 		return c, nil
 	})

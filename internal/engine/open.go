@@ -32,7 +32,8 @@ type openStudy struct {
 	// seenToken is the token of the latest claim that this process has found in its store.
 	seenToken atomic.Value
 
-	usage record.UsageLog // What this process has used for the study.
+	simulationTime learntTime      // It is used only if the study has had no trial.
+	usage          record.UsageLog // What this process has used for the study.
 
 	// sameNumerics is set once this process is known to round as the study's first one did.
 	sameNumerics atomic.Bool

@@ -17,14 +17,26 @@ const (
 	longestHold = 5 * time.Minute
 )
 
-// overdueAfter returns how long a slice may last before the study's status calls it overdue.
-// That is never less than the heartbeat timeout, after which a worker that has fallen silent is missed.
-func overdueAfter(m *record.Manifest) time.Duration {
-	expected := m.Execution.Slice
-	if m.Simulator != nil { // A simulation that begins just before the slice expires still has to finish.
-		expected += time.Duration(m.Simulator.Seconds * float64(time.Second))
-	}
+// overdueAfter returns how long a slice may last before the study's status calls it overdue, given the time of one
+// simulation. That is never less than the heartbeat timeout, after which a worker that has fallen silent is missed.
+func overdueAfter(m *record.Manifest, simulationSeconds float64) time.Duration {
+	// A simulation that begins just before the slice expires still has to finish.
+	expected := m.Execution.Slice + time.Duration(simulationSeconds*float64(time.Second))
 	return max(overdueFactor*expected, m.Execution.Heartbeat)
+}
+
+// watchOverdue starts the timer that reports a slice once it is overdue, and until ctx ends.
+func (s *slice) watchOverdue(ctx context.Context) *time.Timer {
+	m := &s.call.study.stored.Manifest
+	var trial record.Trial
+	if m.Simulator != nil {
+		trial = m.Simulator.Trial
+	}
+	return time.AfterFunc(overdueAfter(m, trial.Seconds), func() {
+		if !trial.IsUntimed() || s.awaitOverdue(ctx) {
+			s.call.reportOverdue(ctx, s.start)
+		}
+	})
 }
 
 // reportOverdue keeps a mark in the store that names the run which is holding up the call, until ctx ends.

@@ -37,7 +37,7 @@ func (e *Engine) beginSlice(ctx context.Context, c *call) *slice {
 	watching, stop := context.WithCancel(ctx)
 	context.AfterFunc(watching, expire)
 	timer := time.AfterFunc(execution.Slice, expire)
-	late := time.AfterFunc(overdueAfter(&c.study.stored.Manifest), func() { c.reportOverdue(watching, s.start) })
+	late := s.watchOverdue(watching)
 	s.stopWatching = func() {
 		timer.Stop()
 		late.Stop()

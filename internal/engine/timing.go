@@ -10,6 +10,7 @@ import (
 type timing struct {
 	stated       float64       // The seconds that the model states, or 0 if they have to be measured.
 	measured     atomic.Uint64 // The measured seconds, as the bits of a float64.
+	latest       atomic.Uint64 // The seconds of the latest measurement itself, likewise.
 	measurements atomic.Int32  // How many there have been, counted up to enoughMeasurements.
 }
 
@@ -42,6 +43,7 @@ func (t *timing) assume(seconds float64) {
 // observe updates the estimate with the measured time of one simulation. A shorter time replaces the estimate.
 // A longer one moves it only a quarter of the way, because the machine may merely have been busy.
 func (t *timing) observe(seconds float64) {
+	t.latest.Store(math.Float64bits(seconds))
 	if t.measurements.Load() < enoughMeasurements {
 		t.measurements.Add(1)
 	} else {
@@ -50,3 +52,6 @@ func (t *timing) observe(seconds float64) {
 	}
 	t.measured.Store(math.Float64bits(seconds))
 }
+
+// observedSeconds returns the latest time that was measured, and not assumed. It is 0 if there is none.
+func (t *timing) observedSeconds() float64 { return math.Float64frombits(t.latest.Load()) }

@@ -8,6 +8,9 @@ type Trial struct {
 	Outputs []string `json:"outputs,omitempty"`
 	// Seconds is how long a simulation took, or 0 if that is unknown.
 	Seconds float64 `json:"seconds,omitempty"`
+	// Skipped tells that the study has model.trial false. Its simulations may take hours, so none is made to check
+	// the simulator, neither when the study is submitted nor when it is resumed.
+	Skipped bool `json:"skipped,omitempty"`
 	// Deterministic tells that the simulator showed no randomness: in every cell that was tried, other seeds gave
 	// the same outputs. One run of a cell is then exact.
 	Deterministic bool `json:"deterministic,omitempty"`
@@ -26,3 +29,6 @@ type Trial struct {
 	// study's later runs are like its first.
 	Unguarded bool `json:"unguarded,omitempty"`
 }
+
+// IsUntimed reports whether the study has asked for no trial, and so does not know how long a simulation takes.
+func (t *Trial) IsUntimed() bool { return t.Skipped && t.Seconds == 0 }

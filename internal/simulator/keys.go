@@ -66,7 +66,12 @@ var keys = []key.Key{
 	},
 	{
 		Name: "timeout", Kind: key.Duration, Range: key.Positive, Inert: true,
-		Help: "How long one simulation may take: by default 1h, or 5m with command.",
+		Help: "How long one simulation may take. No limit by default.",
+	},
+	{
+		Name: "trial", Kind: key.Bool, Default: true, Inert: true,
+		Help: "With false, nothing is simulated when the study is submitted or resumed. " +
+			"Its outputs must then be stated.",
 	},
 	{
 		Name: "retries", Kind: key.Integer, Default: 2, Range: key.Between(0, 100), Inert: true,

@@ -58,6 +58,11 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (part.Model, error) {
 	if m.stated, err = output.ReadStated(s); err != nil {
 		return nil, err
 	}
+	m.skipsTrial = !s.Bool("trial")
+	if m.skipsTrial && m.stated.Names == nil {
+		return nil, key.Errorf("trial", "is false, so no simulation shows the outputs; "+
+			"list their names in model.outputs")
+	}
 	if m.description, err = readDescription(s, settings.Launch.Kind); err != nil {
 		return nil, err
 	}

@@ -37,6 +37,7 @@ import (
 type Simulator struct {
 	description part.Description
 	stated      output.Stated
+	skipsTrial  bool
 	client      *program.Client
 	registry    *trust.Registry
 	// received is nil unless the cell is served by a program that was sent with its study.
@@ -132,6 +133,9 @@ func (m *Simulator) Available() error {
 func (m *Simulator) Key() string {
 	return "model." + string(cmp.Or(m.client.Launch.Kind, launch.Protocol))
 }
+
+// SkipsTrial reports whether the study forbids any simulation outside its runs, with model.trial false.
+func (m *Simulator) SkipsTrial() bool { return m.skipsTrial }
 
 // SpeaksProtocol reports whether the study names a command, or leaves the simulator to the operator.
 func (m *Simulator) SpeaksProtocol() bool { return !m.description.Divisible }

@@ -41,7 +41,7 @@ func (r *reading) takeBaseline(ctx context.Context, d *plan.Draft, newCells []in
 		b.Simulations = slices.Clone(stored.Simulations)
 	}
 	r.found.Baseline = b
-	if r.found.Seconds > 0 { // A simulation has been timed, so at least one has succeeded.
+	if r.found.Seconds > 0 && !r.found.Skipped { // If a simulation has been timed, at least one has succeeded.
 		newWork := time.Duration(float64(d.Estimate()) * float64(len(newCells)) / float64(len(d.Cells)))
 		recorded := r.recorder.Record(ctx, r.cellsAt(shuffled(newCells)), r.found.Trial, recordingBudget(newWork))
 		b.Simulations = append(b.Simulations, recorded...)
@@ -67,7 +67,7 @@ func shuffled(indices []int) []int {
 }
 
 // cellsAt builds the cells with the given indices, one at a time, ready to simulate.
-// It skips any cell that is invalid or excluded, or whose model is not a user's simulator that may run here.
+// It skips any cell that is invalid or excluded, or whose model is not a user's simulator that may be tried here.
 func (r *reading) cellsAt(indices []int) iter.Seq[*study.Cell] {
 	return func(yield func(*study.Cell) bool) {
 		for _, i := range indices {
@@ -76,7 +76,7 @@ func (r *reading) cellsAt(indices []int) iter.Seq[*study.Cell] {
 				continue
 			}
 			m, isExternal := c.Plan.Model.(*simulator.Simulator)
-			if !isExternal || m.Available() != nil {
+			if !isExternal || m.Available() != nil || m.SkipsTrial() {
 				continue
 			}
 			m.Expect(r.found.Files)

@@ -48,7 +48,7 @@ func CallsToCompare(s *study.Study) ([]ComparedCall, error) {
 		if err != nil {
 			return nil, err
 		}
-		if m, ok := model.(*simulator.Simulator); ok && m.PythonFunction() != "" {
+		if m, ok := model.(*simulator.Simulator); ok && m.PythonFunction() != "" && !m.SkipsTrial() {
 			function := m.PythonFunction()
 			if cellsOf[function] == nil {
 				functions = append(functions, function)

@@ -86,6 +86,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	if err := r.compareFiles(); err != nil {
 		return nil, err
 	}
+	r.found.Skipped = r.skipsTrial()
 	r.observer = r.submitter.Programs.Observe(r.found.Baseline)
 	defer r.observer.Stop()
 	for _, launch := range r.launches {
@@ -174,7 +175,8 @@ func (r *reading) recheck(ctx context.Context, d *plan.Draft) (newCells []int, _
 	}
 	check := recheck{
 		submitter: r.submitter, observer: r.observer, stored: base, dir: r.Dir(), warn: r.warn,
-		grows: grows && next.Runs() > base.Runs(), isRaised: len(plan.RaisedCells(base, next)) > 0,
+		skipsSimulations: r.found.Skipped,
+		grows:            grows && next.Runs() > base.Runs(), isRaised: len(plan.RaisedCells(base, next)) > 0,
 	}
 	return newCells, check.run(ctx)
 }
@@ -201,7 +203,8 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 		if err := m.Client().CheckSendable(r.Dir()); err != nil {
 			return cells[0].Errorf(m.Key(), "%v", err)
 		}
-		if m.Available() != nil || r.found.Seconds == 0 { // The simulator has made no simulation here.
+		hasSimulatedHere := m.Available() == nil && r.found.Seconds > 0
+		if !hasSimulatedHere || m.SkipsTrial() {
 			continue
 		}
 		for _, c := range cells {

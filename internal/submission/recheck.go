@@ -38,6 +38,8 @@ const (
 //   - A package may have another version, if many more stored runs than usual all give the same results.
 //   - A package whose code was edited under the same version may be kept only if every stored run gives the
 //     same result again.
+//   - Under model.trial false nothing is done again. So no change in a package can be shown to be harmless, and the
+//     study may not get further runs after one.
 type recheck struct {
 	submitter *Submitter
 	observer  *observe.Observer
@@ -46,6 +48,8 @@ type recheck struct {
 	grows     bool   // The study is to get more runs.
 	isRaised  bool   // The study is to get a higher budget.
 	warn      func(string)
+	// skipsSimulations tells that the study has model.trial false, so that only files and packages are compared.
+	skipsSimulations bool
 
 	parsed   *study.Study
 	progress record.Progress
@@ -100,7 +104,7 @@ func (r *recheck) run(ctx context.Context) (err error) {
 		// saves by raising a budget, or by reusing a finished study.
 		return nil
 	}
-	if r.hasAgreedSoFar() && r.stored.Live == nil {
+	if r.hasAgreedSoFar() && r.stored.Live == nil && !r.skipsSimulations {
 		r.repeatRuns(ctx)
 	}
 	if ctx.Err() != nil {
@@ -160,6 +164,9 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 // repeatSimulations does the baseline's simulations again, until one disagrees. After the first simulation it keeps to
 // a time limit. Each recording took only a few seconds, but a study that has often grown has had many recordings.
 func (r *recheck) repeatSimulations(ctx context.Context) {
+	if r.skipsSimulations {
+		return
+	}
 	const mostBeyondFirst = 10 * time.Second
 	var began time.Time // This is set when the first simulation has ended.
 	for recorded := range baseline.RecordedIn(&r.stored.Manifest, r.parsed) {
@@ -214,6 +221,8 @@ func (r *recheck) conclude() error {
 		return refuse(o.Difference)
 	case o.Failure != nil && suspects != "":
 		return refuse(fmt.Sprintf("a stored simulation now fails (%v)", o.Failure))
+	case r.skipsSimulations && suspects != "" && r.addsRuns():
+		return refuse("with model.trial false nothing is simulated again, so nothing can show that this changes no result")
 	case r.edits != nil && !r.isWhole:
 		return refuse("only doing all its runs again could show that the edit changes no result")
 	case o.IsUnrepeatable && suspects != "" && r.addsRuns():

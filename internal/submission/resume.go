@@ -35,5 +35,6 @@ func (sub *Submitter) RecheckToResume(ctx context.Context, s *record.Study, warn
 	defer sub.Programs.EndProcesses()
 	defer observer.Stop()
 	check := recheck{submitter: sub, observer: observer, stored: s, dir: ".", warn: warn}
+	check.skipsSimulations = s.Simulator.Skipped
 	return check.run(ctx)
 }

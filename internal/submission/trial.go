@@ -3,6 +3,7 @@ package submission
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/secret"
@@ -37,6 +38,13 @@ func (r *reading) allCells() []int {
 	return indices
 }
 
+// skipsTrial reports whether any of the study's launches has model.trial false.
+func (r *reading) skipsTrial() bool {
+	return slices.ContainsFunc(r.launches, func(launch string) bool {
+		return simulatorOf(r.cells[launch][0]).SkipsTrial()
+	})
+}
+
 // try allows one launch to run in this process, and gives it a trial if there is anything to learn.
 func (r *reading) try(ctx context.Context, launch string) error {
 	cells := r.cells[launch]
@@ -67,7 +75,13 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	for _, c := range cells {
 		simulatorOf(c).Expect(r.found.Files)
 	}
-	findings, err := r.trier().Try(ctx, cells)
+	var findings trial.Findings
+	var err error
+	if m.SkipsTrial() {
+		err = r.trier().CheckSignatures(ctx, cells)
+	} else {
+		findings, err = r.trier().Try(ctx, cells)
+	}
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
@@ -78,6 +92,12 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		return first.Errorf(m.Key(), "fails: %v", secret.MaskError(err))
 	}
 	r.trials[launch] = findings
+	if m.SkipsTrial() {
+		if r.Thorough && !r.Quiet {
+			r.submitter.Say("note: nothing was simulated, since model.trial is false")
+		}
+		return nil
+	}
 	r.adopt(findings, len(r.trials) == 1)
 	for _, w := range findings.Warnings {
 		r.warn(w)

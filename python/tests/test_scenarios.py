@@ -1,10 +1,11 @@
-"""Each row of a table of scenarios is a cell, whose values reach the function as they were."""
+"""Scenarios reach the function as they were, and a search gives back every point that it tried."""
 
 from __future__ import annotations
 
 import importlib
 import importlib.util
 import unittest
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,15 @@ def f(rate, code, pair=(1, 2)):
 """
 
 
+def rows_of(table: Any) -> list[dict[str, Any]]:
+    return list(table if isinstance(table, list) else table.to_dict("records"))
+
+
 class Scenarios(InFolder):
     def rows(self, scenarios: Any, *columns: str) -> list[tuple[Any, ...]]:
         with notebook(MODEL) as names:
             table = simsweep.simulate(names["f"], scenarios=scenarios, slots=1).table()
-        rows = table if isinstance(table, list) else table.to_dict("records")
-        return [tuple(row[name] for name in columns) for row in rows]
+        return [tuple(row[name] for name in columns) for row in rows_of(table)]
 
     def test_a_list_of_dicts_keeps_each_type(self) -> None:
         scenarios = [
@@ -53,3 +57,23 @@ class Scenarios(InFolder):
         ):
             with self.assertRaisesRegex(simsweep.StudyError, message):
                 self.rows({"file": [first, second]})
+
+
+class LongSimulations(InFolder):
+    def test_a_search_without_a_trial_has_its_points_and_its_usage(self) -> None:
+        source = "def f(n, rota, rng): return {'wait': abs(n - 3) + len(rota) + rng.random()}"
+        variables = {
+            "n": {"lower": 1, "upper": 6, "integer": True}, "rota": {"choices": ["07", "x"]},
+        }
+        with notebook(source) as names, warnings.catch_warnings():
+            warnings.simplefilter("ignore", simsweep.StudyWarning)
+            result = simsweep.optimize(
+                names["f"], variables=variables, objective="wait", budget=60, outputs=["wait"],
+                trial=False, slots=1)
+        points = rows_of(result.table("simulations"))
+        self.assertEqual({row["rota"] for row in points}, {"07", "x"})
+        self.assertEqual(
+            sum(row["simulations"] for row in points), rows_of(result.table())[0]["simulations"])
+        (usage,) = rows_of(result.table("usage"))
+        self.assertGreater(usage["seconds"], 0)
+        self.assertAlmostEqual(usage["core_hours"], usage["seconds"] / 3600)

@@ -75,6 +75,9 @@ func (g Gate) Admit(ctx context.Context, p *program.Program, locations map[strin
 // repeatBaseline does the baseline's simulations of the client's launch again, and returns the last comparison.
 // Unless they show that the program gives the stored results, it also returns the reason for doubt.
 func (g Gate) repeatBaseline(ctx context.Context, p *program.Program) (last Comparison, doubt error) {
+	if g.Stored.Simulator.Skipped {
+		return last, errors.New("with model.trial false nothing is simulated to tell whether that matters")
+	}
 	twin, err := p.Twin() // The runner that waits at the gate may hold the program's only slot.
 	if err != nil {
 		return Comparison{Failure: err}, err

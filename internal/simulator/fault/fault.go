@@ -37,6 +37,9 @@ func NoRoom(cause error) error {
 	return OfMachine(fmt.Errorf(message, cause))
 }
 
+// ErrTimeout is the cause of a [Transient] whose simulation has outlasted the study's limit.
+var ErrTimeout = errors.New("the simulator gave no answer within model.timeout")
+
 // A Transient is the error of a simulation that may succeed when it is tried again: a crash, an exception or a timeout.
 type Transient struct{ Err error }
 

@@ -108,7 +108,7 @@ func (p *Process) Fail(ctx context.Context, err error, w *Watchdog) error {
 	if isSilent {
 		cause := fmt.Errorf("the simulator ended without an answer (%s)", p.cmd.ProcessState)
 		if w.timedOut.Load() {
-			cause = fmt.Errorf("the simulator gave no answer within model.timeout of %s%s", w.timeout, w.Advice)
+			cause = fmt.Errorf("%w of %s%s", fault.ErrTimeout, w.timeout, w.Advice)
 		}
 		err = fault.Transient{Err: cause}
 		if len(p.line) > 0 {

@@ -1,6 +1,7 @@
 package program
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"sync/atomic"
@@ -28,7 +29,7 @@ type Settings struct {
 	// Draws is how many values of each input a plain program gets. Unless StatesDraws is set, a trial may raise it.
 	Draws       int
 	StatesDraws bool
-	// Timeout is for one simulation. It is 0 for the default.
+	// Timeout is for one simulation. It is 0 for no limit.
 	Timeout time.Duration
 	Retries int
 	// MissingOnFailure makes a simulation that fails count as one whose outputs are all missing.
@@ -115,14 +116,9 @@ func (c *Client) CheckSignature(signature argument.Signature) error {
 // CallTime returns how long a call has lately taken, or 0 before the first.
 func (c *Client) CallTime() time.Duration { return time.Duration(c.callTime.Load()) }
 
-// timeoutFor returns how long one simulation may take with the given kind of program.
-func (c *Client) timeoutFor(kind launch.Kind) time.Duration {
-	switch {
-	case c.Timeout != 0:
-		return c.Timeout
-	case kind == launch.Protocol:
-		// Its commonest fault is an answer that is not flushed, and that should not take an hour to show.
-		return 5 * time.Minute
-	}
-	return time.Hour
+// timeout returns how long one simulation may take. Only the user can know what is too long, so by default the limit is
+// one that is never reached.
+func (c *Client) timeout() time.Duration {
+	const never = 30 * 365 * 24 * time.Hour // It leaves room in a Duration for what is added to it.
+	return cmp.Or(c.Timeout, never)
 }

@@ -39,7 +39,7 @@ func (c *Client) SetGate(gate Gate, isShared bool) {
 func (p *Program) startRunner(ctx context.Context, c *Client, w *workspace.Workspace) (*runner.Runner, error) {
 	setup := runner.Setup{
 		Launch: p.launch, Interpreter: p.command, Entry: p.entry, UsersDir: p.dir,
-		Timeout: c.timeoutFor(p.launch.Kind), Echo: p.host.Echo,
+		Timeout: c.timeout(), Echo: p.host.Echo,
 	}
 	// While a study is being submitted, the observer takes the gate's place, and the submitter compares the packages.
 	if observer := p.host.observer; observer.IsActive() {

@@ -41,7 +41,7 @@ type job struct {
 
 func (j *job) kind() launch.Kind { return j.program.launch.Kind }
 
-func (j *job) timeout() time.Duration { return j.client.timeoutFor(j.kind()) }
+func (j *job) timeout() time.Duration { return j.client.timeout() }
 
 func (j *job) isTrial() bool { return j.options.Watch != nil }
 

@@ -61,6 +61,9 @@ var (
 // Prepare takes the error of an attempt. If the task should be tried again, it makes any pause that is due, and returns
 // nil. Otherwise it returns the error that the task ends with.
 func (p *Policy) Prepare(ctx context.Context, tries *Tries, err error) error {
+	if tries.InTrial && errors.Is(err, fault.ErrTimeout) { // The user would have to wait that long again.
+		return err
+	}
 	if p.prepareFreeRetry(ctx, tries, err) {
 		return nil
 	}

@@ -96,3 +96,14 @@ func TestAFailureJustBeforeOurOwnSignalDoesNotCount(t *testing.T) {
 		}
 	})
 }
+
+func TestATimeoutIsTriedAgainInARunButNotInATrial(t *testing.T) {
+	timeout := fault.Transient{Err: fmt.Errorf("%w of 1s", fault.ErrTimeout)}
+	for isTrial, want := range map[bool]int{false: 2, true: 0} {
+		synctest.Test(t, func(t *testing.T) {
+			if waits, _ := exhaust(t, &Policy{}, Tries{Limit: 2, InTrial: isTrial}, timeout); len(waits) != want {
+				t.Errorf("it is tried again %d times, want %d", len(waits), want)
+			}
+		})
+	}
+}

@@ -72,10 +72,8 @@ const (
 func (t Trier) Try(ctx context.Context, cells []*study.Cell) (found Findings, _ error) {
 	targets := targetsOf(cells)
 	loadingBegan := time.Now()
-	for _, target := range targets {
-		if err := t.endsTrial(ctx, checkSignature(ctx, target)); err != nil {
-			return found, err
-		}
+	if err := t.CheckSignatures(ctx, cells); err != nil {
+		return found, err
 	}
 	loadingTime := time.Since(loadingBegan)
 
@@ -89,7 +87,13 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (found Findings, _ 
 		if err := t.endsTrial(ctx, err); err != nil {
 			return found, err
 		}
-		if err != nil && sample.Took > time.Second { // Perhaps every simulation times out.
+		if errors.Is(err, fault.ErrTimeout) {
+			t.Say("note: a trial simulation took longer than model.timeout, as the study's own may")
+			// That cell is not started again. The other cells may be quicker.
+			targets = slices.DeleteFunc(targets, func(other probe.Target) bool { return other == target })
+		}
+		isSlowFailure := err != nil && sample.Took > time.Second // Perhaps every simulation fails so slowly.
+		if isSlowFailure || len(targets) == 0 {
 			break
 		}
 		if err != nil || showsNoOutputs(sample) {
@@ -109,6 +113,17 @@ func (t Trier) Try(ctx context.Context, cells []*study.Cell) (found Findings, _ 
 		}
 	}
 	return found, ctx.Err()
+}
+
+// CheckSignatures is the part of [Trier.Try] that simulates nothing. It loads a function, and checks that each cell
+// supplies all the names that the simulator takes.
+func (t Trier) CheckSignatures(ctx context.Context, cells []*study.Cell) error {
+	for _, target := range targetsOf(cells) {
+		if err := t.endsTrial(ctx, checkSignature(ctx, target)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func targetsOf(cells []*study.Cell) []probe.Target {
@@ -150,7 +165,9 @@ func (t Trier) simulate(
 	given := target.Typical(seed)
 	call := target.NewCall(given, count)
 	notice := time.AfterFunc(time.Second, func() { t.Say("trying the simulator…") })
+	advice := time.AfterFunc(longWait, func() { t.Say(adviceOnWaiting(target)) })
 	sample, err := target.Simulate(ctx, call, options)
+	advice.Stop()
 	wasSlow := !notice.Stop()
 
 	if fault.Is[*fault.Mistake](err) {
@@ -166,6 +183,19 @@ func (t Trier) simulate(
 		t.Recorder.NoteTrial(target, given, sample)
 	}
 	return sample, nil
+}
+
+// longWait is the time after which the user is told what to do about a trial that goes on.
+const longWait = 15 * time.Second
+
+// adviceOnWaiting returns those words. Nothing else would end the wait, since there is no timeout by default.
+func adviceOnWaiting(t probe.Target) string {
+	const advice = "the trial's simulation has not ended yet; to submit without one, " +
+		"set model.trial to false and list model.outputs"
+	if t.Program.Launch().Kind == launch.Protocol {
+		return advice + ". If the simulator is not that slow, does it flush each line?"
+	}
+	return advice
 }
 
 // showsNoOutputs reports whether a simulation that succeeded shows nothing of the simulator's outputs.

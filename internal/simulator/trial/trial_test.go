@@ -296,3 +296,17 @@ func BenchmarkCleanStart(b *testing.B) {
 	b.ReportMetric(1e3*(withState-plain)/float64(b.N), "ms-more")
 	b.ReportMetric(withCache/plain, "cache/stateless")
 }
+
+func TestACellThatTimesOutInTheTrialIsNotTriedOnOtherSeeds(t *testing.T) {
+	t.Parallel()
+	b := simtest.NewBench(t, simtest.InPython+", timeout: 50ms", "import time\ndef f(k): time.sleep(600)")
+	timeouts := 0
+	counting := Trier{Say: func(said string) {
+		if strings.Contains(said, "took longer than model.timeout") {
+			timeouts++
+		}
+	}}
+	if found, err := counting.Try(b.Context(), b.Cells[:1]); err != nil || found.Outputs != nil || timeouts != 1 {
+		t.Errorf("after %d timeouts, the trial found %+v and %v", timeouts, found, err)
+	}
+}

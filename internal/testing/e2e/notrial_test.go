@@ -1,0 +1,45 @@
+//go:build unix
+
+package e2e
+
+import (
+	"path/filepath"
+	"testing"
+)
+
+// This notes each of its starts in the file that STARTS names. It never ends unless QUICK is set.
+const hourLong = `
+import os, time, depot
+def f(load):
+    with open(os.environ["STARTS"], "a") as starts:
+        starts.write("x")
+    if "QUICK" not in os.environ:
+        time.sleep(3600)
+    return {"stress": depot.FACTOR * load}`
+
+func TestWithoutATrialOnlyTheRunsAreSimulatedAndAChangeIsStillRefused(t *testing.T) {
+	t.Parallel()
+	u, _ := newSender(t)
+	u = u.with("STARTS="+filepath.Join(u.dir, "starts"), "PYTHONDONTWRITEBYTECODE=1").installed("1.0", "FACTOR = 2")
+	u.write("model.py", hourLong)
+	u.write("study.yaml", "{model: {python: model.py:f, outputs: [stress], trial: false}, method: simulate,"+
+		" sweep: {load: [1, 2]}}")
+	u.fail(2, "validate", "study.yaml", "--set=model.outputs=").says(t, "model.trial is false", "model.outputs")
+	u.fail(2, "validate", "study.yaml", "--set=lode=1").says(t, "lode has no effect")
+	u.submit("run", "study.yaml", "--detach")
+	u.submit("cancel", "study")
+	if exists(filepath.Join(u.dir, "starts")) {
+		t.Fatal("something was simulated at submit")
+	}
+
+	alone := u.alone().with("QUICK=1", "SIMSWEEP_STORE="+t.TempDir())
+	alone.submit("run", "study.yaml")
+	alone.submit("resume", "study")
+	alone.submit("run", "study.yaml", "--set=replications=2")
+	equal(t, "the stresses", alone.column("study", "stress"), "2", "2", "4", "4")
+	alone.installed("1.1", "FACTOR = 3").fail(2, "run", "study.yaml", "--set=replications=3").
+		says(t, "depot", "with model.trial false")
+	u.write("model.py", hourLong+"\n# edited")
+	alone.fail(2, "resume", "study").says(t, "model.py: has changed")
+	equal(t, "the starts", []string{u.read("starts")}, "xxxx")
+}
