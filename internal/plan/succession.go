@@ -34,6 +34,10 @@ func (d *Draft) succeed(stored *record.Study, match *study.Match) (*record.Manif
 		c.ID, c.FormerIDs = before.ID, before.FormerIDs
 		if !d.IsFixed { // All the cell's runs are kept, whichever revisions made them.
 			c.Spec = begunAs(*c.Spec, before.Spec)
+		} else if c.HasPoints && !before.HasPoints { // Any runs that are kept have not listed their points.
+			spec := *c.Spec
+			spec.HasPoints = false
+			c.Spec = &spec
 		}
 	}
 	if d.IsFixed {
@@ -100,7 +104,7 @@ func (d *Draft) beginFix(stored *record.Study, match *study.Match) *record.Fix {
 		switch {
 		case before.Revisions != d.Cells[i].Revisions:
 			verdict.Outcome = record.Outdated
-		case !hasSameOutputs || !isSameSpec(before.Spec, d.Cells[i].Spec):
+		case !hasSameOutputs || !isSameSpec(before.Spec, begunAs(*d.Cells[i].Spec, before.Spec)):
 			verdict.Outcome = record.Reshaped
 		}
 		fix.Cells[before.ID] = verdict

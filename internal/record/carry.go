@@ -62,6 +62,9 @@ func (s *Study) Carry(ctx context.Context, from *Study, cells []int, layoutOf fu
 	if err != nil {
 		return err
 	}
+	if err := s.carryUsage(ctx, from, cells); err != nil {
+		return err
+	}
 	return s.copyObjects(ctx, from, cells)
 }
 

@@ -151,6 +151,25 @@ func (f Folder) addTabs(ctx context.Context, keys []string) (tab, error) {
 	return sum, nil
 }
 
+// carryUsage gives a successor what its predecessor has used for the cells that it keeps, as one tab.
+func (s *Study) carryUsage(ctx context.Context, from *Study, cells []int) error {
+	used, err := from.Usage(ctx)
+	if errors.Is(err, ErrDamaged) { // No result rests on the usage, so its loss must not keep the runs from going on.
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	kept := tab{}
+	for _, cell := range cells {
+		id := s.Cells[cell].ID
+		if old, isStored := from.cellIndex[id]; isStored {
+			kept[id] = used[old]
+		}
+	}
+	return s.putJSON(ctx, usage+newIdentity(), kept)
+}
+
 // usageTabs removes each damaged tab. Nothing can compute it again, and no result rests on it.
 func (r *repair) usageTabs(ctx context.Context) error {
 	return r.checkEach(ctx, usage, nil, func(key string, damage error) error {

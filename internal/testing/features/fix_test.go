@@ -330,9 +330,13 @@ func TestASweptValueCanBeDropped(t *testing.T) {
 		source := workshopStudy(keys)
 		w := newWorkshop(failsAtSite3)
 		lab := w.lab(t)
-		lab.Run(source)
+		usage := lab.Run(source).CSV("usage")
 		w.calls.Store(0)
 		after := lab.Run(source, fewer)
+		kept, err := after.Study.Usage(t.Context())
+		if err != nil || kept[0].Simulations == 0 {
+			t.Errorf("with %s, the usage was\n%sand is %v: %v", keys, usage, kept, err)
+		}
 		if w.calls.Load() > 0 || after.Study.Fix != nil {
 			t.Errorf("with %s, it took %d simulations, and has the fix %v", keys, w.calls.Load(), after.Study.Fix)
 		}
