@@ -14,7 +14,9 @@ import (
 // because they failed or have not ended. This file lines the runs up.
 
 // alignedDraws returns the runs of some cells, all lined up with those of the first. It returns nil if a cell has no
-// runs, or if the cells do not share their draws of θ.
+// runs, or if the cells do not share their draws of θ. The worth of more data is found from these; see dataworth.go. A
+// [plan.Draws] has the first runs of one cell: their replications, their draws of θ, their results by column, and the
+// design for regressing those results on θ.
 func (a *analyser) alignedDraws(ctx context.Context, cells []int) ([]*plan.Draws, error) {
 	draws := make([]*plan.Draws, len(cells))
 	keep := func(d *plan.Draws) { draws[slices.Index(cells, d.Cell)] = d }
@@ -61,7 +63,7 @@ func align(d, reference *plan.Draws) *plan.Draws {
 }
 
 // isSameTheta reports whether the i-th run of one cell and the j-th run of another had the same draw.
-// It compares bits, because a regressor that does not apply is NaN in both.
+// It compares bits, because a regressor (one of the numbers that describe a draw) that does not apply is NaN in both.
 func isSameTheta(one *plan.Draws, i int, other *plan.Draws, j int) bool {
 	return slices.EqualFunc(one.Thetas, other.Thetas, func(ownValues, otherValues []float64) bool {
 		return math.Float64bits(ownValues[i]) == math.Float64bits(otherValues[j])

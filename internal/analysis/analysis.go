@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file has the entry point, [Of], and the order of its steps. Each step is a method in a file of its own, and
+// fills in some fields of the [Result], which result.go describes.
+
 // noCell stands where there is no cell to name.
 const noCell = -1
 
@@ -26,6 +29,7 @@ type analyser struct {
 
 // Of analyses a study, which may still be running.
 func Of(ctx context.Context, study *record.Study) (*Result, error) {
+	// While a raised budget is not yet spent, the readable study is the one that finished under the lower budget.
 	study, err := study.Readable(ctx)
 	if err != nil {
 		return nil, err
@@ -58,6 +62,7 @@ func newAnalyser(study *record.Study) *analyser {
 	}
 	r.listSeries()
 	r.Ranking = Ranking{Obstacle: r.obstacle(), Best: noCell}
+	// A simulator counts as deterministic if its trial found no randomness in it.
 	r.isExact = study.Simulator != nil && study.Simulator.Deterministic && r.onlySimulates()
 	if study.AnyKind(part.Kind.IsOneSimulation) {
 		if study.Has(objectiveColumn) {
@@ -73,6 +78,7 @@ func newAnalyser(study *record.Study) *analyser {
 	for i := range r.Cells {
 		a.tallies[i] = make([]stats.Tally, len(study.Final))
 		r.Cells[i] = Cell{
+			// These stay unknown unless a later step can find them. Left at 0, they would pass for results.
 			Versus:     stats.Unknown(),
 			ChanceBest: math.NaN(),
 			ChanceKept: math.NaN(),

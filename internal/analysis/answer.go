@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// This file is the last step of the analysis. It chooses what the answer says and which cells it quotes, and package
+// summary then puts that into words.
+
 // An Answer is what a study has to say first: the facts behind the opening sentences of its summary.
 type Answer struct {
 	Form Form
@@ -24,7 +27,8 @@ type Answer struct {
 	Column string
 	// Examples are the cells that an answer quotes if it is not about one cell. Its form says which they are.
 	Examples []int
-	// Interim is all that there is to say while no run has ended. It may be nil.
+	// Interim is the best decision so far of an unfinished search, which is all that can be said before a run ends. It
+	// may be nil.
 	Interim *record.Interim
 }
 
@@ -89,7 +93,8 @@ func (a *analyser) answer() {
 	answer.Doubt = a.answerDoubt()
 }
 
-// firstAndLast returns the two ends of a list of cells, or its only cell.
+// firstAndLast returns the two ends of a list of cells, or its only cell. An answer that cannot name a best cell quotes
+// those, to show the two ends of the sweep.
 func firstAndLast(cells []int) []int { return slices.Compact([]int{cells[0], cells[len(cells)-1]}) }
 
 // answersWithFront reports whether the Pareto front says more than the best cell would.
@@ -122,6 +127,7 @@ func (a *analyser) headline(cell int) string {
 // rivals lists the cells that the chosen one has not been shown to beat.
 func (a *analyser) rivals(chosen int) (rivals []int) {
 	selection := a.selection()
+	// A study has a selection only under until.best_within. Its open cells are those that it has not yet ruled out.
 	hasLeader := selection != nil && selection.Leader != noCell
 	for i, c := range a.Cells {
 		if i == chosen || c.Verdict == Worse || c.Verdict == Infeasible {
@@ -155,7 +161,8 @@ func (a *analyser) answerWithExtremes() {
 	}
 }
 
-// meanOrPeak returns a cell's mean of a column, or the peak of its mean of a series.
+// meanOrPeak returns a cell's mean of a column, or the peak of its mean of a series. A series has no single mean, so
+// the cells are ordered by its peak.
 func (a *analyser) meanOrPeak(cell int, name string) float64 {
 	if summary, isSeries := a.Cells[cell].SeriesSummaries[name]; isSeries {
 		return summary.Peak.Mean

@@ -9,11 +9,15 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// A calibration learns the unknowns of a simulator from what the real system did. Each of its runs leaves draws from
+// the posterior of those unknowns. This file pools the draws of a cell's runs, and describes them for the summary, the
+// report and the tables.
+
 // A Calibration is what the runs of a cell that calibrates have found together.
 type Calibration struct {
 	// Draws are those of all its runs. Each has a value for each of its spec's unknowns.
 	Draws [][]float64
-	// Predictions are those of its first run.
+	// Predictions say what the calibrated model gives for each observed number. They are those of its first run.
 	Predictions []part.Prediction
 	// TakesInFailures tells that some of the draws lie where the simulator gives no number.
 	TakesInFailures bool
@@ -22,10 +26,10 @@ type Calibration struct {
 // A Mode is one of several separate answers that the observations allow.
 type Mode struct {
 	Share    float64       // of the draws
-	Unknowns []Percentiles // of each of its cell's
+	Unknowns []Percentiles // within this mode, for each unknown of the cell
 }
 
-// takePosterior adds that of a run, which may be nil, to its cell's.
+// takePosterior adds a run's posterior, which may be nil, to its cell's. details.go calls it for each run.
 func (a *analyser) takePosterior(cell int, found *part.Posterior) {
 	c := &a.Cells[cell]
 	if found == nil {
@@ -38,7 +42,8 @@ func (a *analyser) takePosterior(cell int, found *part.Posterior) {
 	c.Calibration.TakesInFailures = c.Calibration.TakesInFailures || found.TakesInFailures
 }
 
-// Modes returns the separate answers of a cell that calibrates, or nil unless there are several.
+// Modes returns the separate answers of a cell that calibrates, or nil unless there are several. One median and
+// interval would describe such a posterior badly, so the summary gives each mode its own.
 func (r *Result) Modes(cell int) (modes []Mode) {
 	found, unknowns := r.Cells[cell].Calibration, r.Study.Cells[cell].Unknowns
 	if found == nil || found.TakesInFailures { // whose draws are there for want of evidence, and make no answer
@@ -53,6 +58,7 @@ func (r *Result) Modes(cell int) (modes []Mode) {
 			}
 		}
 	}
+	// Each group lists the indices of the draws around one peak.
 	groups := posterior.Modes(even)
 	if len(groups) == 1 {
 		return nil
@@ -71,7 +77,7 @@ func (r *Result) Modes(cell int) (modes []Mode) {
 	return modes
 }
 
-// Unknowns lists those that any cell calibrates.
+// Unknowns lists the names of the unknowns that any cell calibrates.
 func (r *Result) Unknowns() (names []string) {
 	for _, c := range r.Study.Cells {
 		for _, unknown := range c.Unknowns {
@@ -94,7 +100,7 @@ func (r *Result) DrawsOf(cell int, unknown string) (values []float64) {
 	return values
 }
 
-// Learnt returns the mean and the percentiles of those, and whether there are any.
+// Learnt returns the mean and the percentiles of a cell's draws of an unknown, and whether there are any.
 func (r *Result) Learnt(cell int, unknown string) (mean float64, _ Percentiles, ok bool) {
 	values := r.DrawsOf(cell, unknown)
 	if values == nil {

@@ -20,6 +20,8 @@ import (
 // scoredReplications returns how many of each cell's first runs have their post-replications read.
 func (a *analyser) scoredReplications() int {
 	const mostRuns = 2000 // in all the cells together, which bounds the time; but every cell has one
+	// Runs keep their post-replications, as scores at each draw of θ, only if the study is marked as scored. Even then
+	// only the first few runs of a cell do.
 	if !a.Study.Scored {
 		return 0
 	}
@@ -33,7 +35,8 @@ type chanceTallies struct {
 }
 
 // findChances sets each cell's chance of truly being the best, given the data. The favourite is the cell that seems
-// best. It returns each cell's chance of beating the favourite, which is 0 where that is unknown.
+// best. It returns each cell's chance of beating the favourite, which is 0 where that is unknown. The ranking uses that
+// chance to call a cell tied if scarce data leaves it open; see ranking.go.
 func (a *analyser) findChances(ctx context.Context, favourite int) (beatsFavourite []float64, err error) {
 	beatsFavourite = make([]float64, len(a.Cells))
 	if favourite == noCell || len(a.Cells) == 1 {
@@ -77,6 +80,7 @@ func (a *analyser) addChances(ctx context.Context, favourite, replication int, t
 	if err != nil || favouriteScores == nil {
 		return err
 	}
+	// The draws are the same for every cell, so the favourite's serve for all the comparisons.
 	draws := posterior.DrawsOf(favouriteScores)
 
 	// The finalists are kept in order of their chances. The favourite must stay first, so its own is infinite.

@@ -16,7 +16,7 @@ type Choice struct {
 	Fraction float64 // of the runs, that chose it
 }
 
-// A choiceReader is the [rowReader] that finds those.
+// A choiceReader is the [rowReader] that finds each cell's Choices, in the one pass over the final table.
 type choiceReader struct {
 	*analyser
 	counts map[string][]int // by column and label, the runs of the current cell that chose it

@@ -37,13 +37,16 @@ type Worth struct {
 	Tipping *posterior.Tipping
 	// Contenders are the cells that were compared, the best first.
 	Contenders []int
-	// Decisions take their place for a search: its own decision, and then the neighbours.
+	// Decisions take the place of the contenders for a search: its own decision, and then the neighbours.
 	Decisions [][]float64
 }
 
-// MayHaveSweepWorth reports whether the choice among the cells may have a worth. It depends on the study alone.
+// MayHaveSweepWorth reports whether the choice among the cells may have a worth. It depends on the study alone. The
+// summary table can therefore have the same columns before and after the runs end.
 func (r *Result) MayHaveSweepWorth() bool {
 	s := r.Study
+	// The yardstick is the column that ranks the cells. A cell is excluded if it breaks a linear constraint, and is
+	// then never simulated.
 	isRankedByOneObjective := s.Yardstick == objectiveColumn && !s.MixesObjectives()
 	lacksDraws := func(c *record.Cell) bool { return !c.Excluded && !plan.HasDraws(c) }
 	return len(s.Cells) > 1 && isRankedByOneObjective && !s.AnyCell(lacksDraws)
@@ -57,6 +60,7 @@ func (r *Result) InputsWithWorth() (inputs []string) {
 			continue
 		}
 		last = c.Spec
+		// The regressors are the numbers that describe a draw of θ. Each names the input that it comes from.
 		inputs = text.Distinct(append(inputs, posterior.InputsOf(c.Regressors)...))
 	}
 	return inputs
@@ -149,7 +153,8 @@ func (a *analyser) isNeverFeasible(cell int) bool {
 	return a.Study.Cells[cell].Excluded || a.Cells[cell].ChanceKept == 0
 }
 
-// contestOf regresses some cells' costs on the draws of θ that they share. It returns nil if the runs are too few.
+// contestOf regresses some cells' costs on the draws of θ that they share. It returns nil if the runs are too few. The
+// contest that it returns can tell which cell is the cheapest at each draw.
 func (a *analyser) contestOf(draws []*plan.Draws) *posterior.Contest {
 	costs := make([][]float64, len(draws))
 	for k, d := range draws {
@@ -165,6 +170,7 @@ func (a *analyser) contestOf(draws []*plan.Draws) *posterior.Contest {
 func (a *analyser) setChancesBest(contest *posterior.Contest, draws []*plan.Draws) {
 	bounds := make([]posterior.Bounds, len(draws))
 	for k, d := range draws {
+		// A cell's bounds are its limits as fitted functions of θ.
 		bounds[k] = a.fits(d).Bounds(a.Study.Cells[d.Cell].Limits)
 	}
 	chances := contest.ChanceBest(func(k, draw int) bool {

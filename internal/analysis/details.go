@@ -37,6 +37,7 @@ func (a *analyser) takeComparison(cell int, found *followup.Comparison) {
 		Tipping:    found.Tipping,
 		Decisions:  found.Decisions,
 	}
+	// The index is −1 if no limit on outputs decides the choice. The input is the one on which that limit most depends.
 	if found.Limit >= 0 {
 		c.worth.BindingLimit = BindingLimit{Limit: a.Study.Cells[cell].Limits[found.Limit], Input: found.Input}
 	}
@@ -53,5 +54,6 @@ func (a *analyser) takeComparison(cell int, found *followup.Comparison) {
 // MayHaveSearchWorth reports whether some cell is a search that may tell what more data is worth.
 // It depends on the study alone, so that the tables have the same columns before and after the runs end.
 func (r *Result) MayHaveSearchWorth() bool {
+	// A cell has regressors if its draws of θ can be described by a few numbers, on which the costs are then regressed.
 	return r.Study.AnyCell(func(c *record.Cell) bool { return c.Kind.ScoresItsDecision() && c.Regressors != nil })
 }

@@ -6,6 +6,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file decides whether a result can be acted on. It weighs what the other steps have found, for each cell and for
+// the answer, and package summary words the doubt that it picks.
+
 // A Doubt is a reason not to act on a result. An answer that has one is doubtful, and does not say "Use".
 // Several may apply, but an answer has room for only one, so the weightiest is kept.
 type Doubt int
@@ -25,7 +28,8 @@ const (
 	NearLimit            // its runs cannot tell whether it keeps a limit
 )
 
-// IsOfStudy reports whether a doubt holds for every cell alike.
+// IsOfStudy reports whether a doubt holds for every cell alike. The summary tells such a doubt once, and not with each
+// cell.
 func (d Doubt) IsOfStudy() bool { return d == LostData || d == StudyWarns || d == SimulatorWarns }
 
 // studyDoubt returns the weightiest of the doubts that hold for every cell alike.
@@ -85,6 +89,7 @@ func (a *analyser) skipsMore(cell int) bool {
 			anotherSkipsLess = true
 		}
 	}
+	// MissingRatesDiffer is a chi-squared test that the cells differ by more than chance.
 	return anotherSkipsLess && part.MissingRatesDiffer(skipped, runs)
 }
 

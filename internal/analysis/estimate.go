@@ -51,6 +51,7 @@ func (a *analyser) interval(cell int, column string) stats.Interval {
 	if t.N == 0 {
 		return stats.Unknown()
 	}
+	// A study that runs until its intervals are narrow needs intervals that allow for that; see until.go.
 	if stopped, ok := a.stoppingInterval(cell, column); ok {
 		return stopped
 	}
@@ -70,6 +71,7 @@ func (a *analyser) interval(cell int, column string) stats.Interval {
 }
 
 // A quantity is what a column measures. It is the same in every cell, except that cells may differ in their objective.
+// The analyser notes for each quantity whether it is ever anything but 0 or 1, to tell which means are proportions.
 type quantity struct{ column, objective string }
 
 func (a *analyser) quantityOf(cell int, column string) quantity {
@@ -85,6 +87,8 @@ func isNotZeroOne(v float64) bool { return v != 0 && v != 1 && !math.IsNaN(v) }
 // isProportion reports whether a cell's mean of a column is the fraction of its runs in which something happened.
 // Student's interval is poor for that, and has no width if the runs all agree.
 func (a *analyser) isProportion(cell int, column string) bool {
+	// These two of our own columns are always 0 or 1: whether a run's interval held the exact value, and whether the
+	// run passed its test against method.threshold. But a user's variable or output may have the same name.
 	isProductsFlag := (column == "covered" || column == "beats_threshold") && !a.Study.IsOwn(column)
 	if isProductsFlag {
 		return true
@@ -118,6 +122,7 @@ func (a *analyser) differenceInterval(differences *stats.Tally, level float64) s
 func (a *analyser) objectiveInterval(cell int) stats.Interval {
 	spec, t := &a.Study.Cells[cell], a.tally(cell, objectiveColumn)
 	interval := t.Interval(stats.Level)
+	// Each run's row has the standard error of its own value, and the ends of its own interval in ci_low and ci_high.
 	runSE := a.mean(cell, "value_se")
 	switch {
 	case spec.Kind.ScoresItsDecision() && !math.IsNaN(runSE):
@@ -186,8 +191,10 @@ func (a *analyser) outputBehind(cell int, column string) (output string, isMeasu
 // outputFreedom returns the degrees of freedom of one run's standard error of an output.
 // Simulations that lacked the output do not count.
 func (a *analyser) outputFreedom(cell int, output string, row runRow) int {
+	// The spec says how many simulations are behind each run's means, and how many degrees of freedom they have.
 	sample := a.Study.Cells[cell].OutputSample
 	if sample.Simulations == 0 { // an earlier format did not record it
+		// Work the sample out from the simulations that the run's method spent, as the run itself did.
 		sample = followup.PostSample(followup.MeasuringSimulations(row("simulations")))
 	}
 	if missing := row(output + "_missing"); missing > 0 {

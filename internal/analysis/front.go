@@ -11,6 +11,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file finds the Pareto front of a study that states decision.tradeoff. Each of the two formulas has a column in
+// the final table, so the front is found from the cells' means and intervals.
+
 // A Front is the Pareto front of a study's feasible cells, for a trade-off between two formulas that are both to be
 // low. One cell dominates another if it is no worse on either formula, and better on at least one.
 //
@@ -81,7 +84,8 @@ func (a *analyser) findFront(ctx context.Context) error {
 	return nil
 }
 
-// readRuns reads the first runs of each cell of single simulations. With many cells each gets fewer.
+// readRuns reads the first runs of each cell of single simulations. With many cells each gets fewer. The runs are kept
+// so that two cells can be compared run by run, on common random numbers.
 func (f *frontFinder) readRuns(ctx context.Context, study *record.Study) error {
 	const mostRuns = 5_000_000 // of all the cells together, which bounds the memory
 	perCell := mostRuns / max(len(f.cells), 1)
@@ -97,6 +101,7 @@ func (f *frontFinder) readRuns(ctx context.Context, study *record.Study) error {
 		}
 		for formula, values := range f.runs[rows.Cell] {
 			for i, replication := range rows.Replication {
+				// UpTo leaves out whole blocks, so some later replications may still come.
 				if replication <= len(values) {
 					values[replication-1] = rows.Numbers[formula][i]
 				}

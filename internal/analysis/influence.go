@@ -44,6 +44,7 @@ func (a *analyser) findInfluences() {
 		if slices.ContainsFunc(means, func(mean float64) bool { return math.IsInf(mean, 0) }) {
 			continue // it has no variance to divide
 		}
+		// The shares are those of the variance that each key explains, alone and with its interactions.
 		if shares, ok := sensitivity.Of(a.factors(cells), means); ok {
 			a.Influences = append(a.Influences, Influence{Column: column, Shares: shares})
 		}
@@ -53,6 +54,8 @@ func (a *analyser) findInfluences() {
 // factors returns each swept key's values in some cells. A key whose values are not numbers is categorical, and its
 // values are numbered from 0 as they appear.
 func (a *analyser) factors(cells []int) (factors []sensitivity.Factor) {
+	// These are the columns that show the swept keys in a table. One has a Number function if all its values are
+	// numbers.
 	keys := a.Study.LabelFields()[1:] // the first field is the cell's own number
 	for k, key := range keys {
 		factor := sensitivity.Factor{Unordered: key.Number == nil}

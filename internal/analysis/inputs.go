@@ -57,6 +57,8 @@ func (a *analyser) examineLiveData(ctx context.Context) error {
 	if live.Inputs == nil {
 		return nil
 	}
+	// The last argument asks for warnings where the data contradicts what the inputs assume. Data that depends on the
+	// decision is not checked, since its distribution changes whenever the decision does.
 	found := model.Profile(live.Inputs, model.Reading{Values: log.Values, Stride: len(live.Columns)}, !live.Dependent)
 	a.Inputs = found.Inputs
 	a.StudyWarnings = append(a.StudyWarnings, found.Warnings...)
@@ -69,7 +71,8 @@ type InputShare struct {
 	Fraction float64
 }
 
-// findScarcest finds the input with the largest share of that variance, if there are several to choose from.
+// findScarcest finds the input with the largest share of that variance, if there are several to choose from. The
+// summary names that input when it cannot say what more data is worth.
 func (a *analyser) findScarcest() {
 	var shares []InputShare
 	for _, profile := range a.Inputs {
@@ -92,8 +95,10 @@ func (a *analyser) findScarcest() {
 // varianceShare returns the share that the runs have found for an input: in the best cell, or averaged over all the
 // cells if none is the best.
 func (a *analyser) varianceShare(input string) (fraction float64, ok bool) {
+	// Each run has put the share in this column. But the user may have a variable or an output of that name, and
+	// input_share is one of our own columns.
 	column := input + "_share"
-	if a.Study.IsOwn(column) || column == "input_share" { // the name has another meaning, so the share has no column
+	if a.Study.IsOwn(column) || column == "input_share" { // the name is taken, so the share has no column
 		return 0, false
 	}
 	var overCells stats.Tally

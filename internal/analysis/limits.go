@@ -24,7 +24,8 @@ const (
 	Broken
 )
 
-// A Limit is a constraint that compares the mean of one column with a number.
+// A Limit is a constraint that compares the mean of one column with a number. The summary quotes it beside that mean,
+// and the report draws it as a line.
 type Limit struct {
 	Column  string
 	Value   float64
@@ -43,6 +44,7 @@ func (c *Cell) LimitsOn(column string) (limits []Limit) {
 
 // judgeLimits sets every cell's limits and its feasibility. It needs the cells' statistics, series and ranges.
 func (a *analyser) judgeLimits(ctx context.Context) error {
+	// For each cell and each limit, this has the runs that lack the limit's output; see missing.go.
 	lacking, err := plan.ReadGaps(ctx, a.Study)
 	if err != nil {
 		return err
@@ -148,7 +150,8 @@ func (a *analyser) feasibility(cell int) Feasibility {
 func (a *analyser) assuredFeasibility(cell int) Feasibility {
 	c, spec := &a.Cells[cell], a.Study.Cells[cell].Spec
 
-	// A cell of single simulations has a test of that, which allows for the error of the estimated chance.
+	// A cell of single simulations has a test of that, which allows for the error of the estimated chance. The
+	// shortfall is in standard errors, and is positive on the side of failing. Z is 1.96.
 	if !math.IsNaN(c.shortfall) {
 		switch {
 		case c.shortfall > stats.Z:
@@ -180,6 +183,7 @@ func (a *analyser) meanFeasibility(cell int) Feasibility {
 	for k, limit := range a.Study.Cells[cell].Limits {
 		excess := a.excess(cell, k)
 		isBeyondSeries := math.IsNaN(excess.Mean) && limit.Item > 1 // the limit's series is shorter in this cell
+		// SkipsMissing tells that the study wants the limit judged only where its outputs exist.
 		if isBeyondSeries && limit.SkipsMissing {
 			continue
 		}

@@ -40,6 +40,8 @@ func (a *analyser) allowForMissingOutputs(cell int, lacking []plan.Gaps) {
 	// Of the limits that the missing numbers could break, the one that lacks the most is named.
 	c.MissingOutput = a.missingItems(cell)
 	for k, runs := range lacking {
+		// HangsOnMissing is false if the study calls such runs harmless, or if they are rare and the limit has room to
+		// spare.
 		limit, fraction := spec.Limits[k], runs.Excess.Missing
 		lacksMost := c.MissingOutput == nil || fraction > c.MissingOutput.Fraction
 		if lacksMost && limit.HangsOnMissing(runs.Excess) {
@@ -52,6 +54,7 @@ func (a *analyser) allowForMissingOutputs(cell int, lacking []plan.Gaps) {
 // Such a formula passes over those items, so the limit's own excess does not show that anything is missing.
 func (a *analyser) missingItems(cell int) *MissingOutput {
 	for _, limit := range a.Study.Cells[cell].Limits {
+		// The study has said that what is missing from this limit is harmless.
 		if limit.SkipsMissing {
 			continue
 		}

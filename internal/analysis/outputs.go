@@ -52,12 +52,14 @@ func (a *analyser) namedOutputs() map[string]int {
 		for _, limit := range c.Limits {
 			note(cmp.Or(limit.Series, limit.Output))
 		}
+		// Reads lists the outputs and series that any of the cell's formulas name.
 		note(c.Reads...)
 	}
 	return places
 }
 
-// isConstant reports whether an output has been the same in every simulation, of which there were several.
+// isConstant reports whether an output has been the same in every simulation, of which there were several. Such an
+// output tells the reader little, so it is shown last.
 func (a *analyser) isConstant(output string) bool {
 	var value, runs float64
 	for cell := range a.Cells {

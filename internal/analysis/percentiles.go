@@ -49,6 +49,7 @@ func (p *percentileReader) endCell(cell int) {
 			c.Percentiles = map[string]Percentiles{}
 		}
 		c.Percentiles[p.Outcomes[k]] = percentilesOf(values)
+		// The next cell reuses the memory.
 		p.values[k] = values[:0]
 	}
 }

@@ -25,7 +25,8 @@ func (r *Result) Range(cell int, column string) (_ Range, ok bool) {
 	return found, ok
 }
 
-// Ranged lists the columns that may have ranges. It depends on the study alone, and not on which runs have ended.
+// Ranged lists the columns that may have ranges. It depends on the study alone, and not on which runs have ended. The
+// summary table can therefore have the same columns before and after the runs end.
 func (r *Result) Ranged() (columns []string) {
 	if !r.Study.HasRanges() {
 		return nil
@@ -61,6 +62,7 @@ type BindingLimit struct {
 func (a *analyser) findRanges(ctx context.Context) error {
 	columns := a.Ranged()
 	for cell, spec := range a.Study.Cells {
+		// The regressors are the numbers that describe a draw of θ. A cell without them has no ranges.
 		if spec.Regressors != nil && !spec.Kind.IsOneSimulation() {
 			a.takeRangesOfRuns(cell, columns)
 		}
@@ -91,16 +93,19 @@ func (a *analyser) fitRanges(d *plan.Draws, columns []string) {
 	c, spec := &a.Cells[d.Cell], a.Study.Cells[d.Cell].Spec
 	fits := a.fits(d)
 	for _, column := range columns {
+		// The surface is the column's long-run mean as a fitted function of θ.
 		surface := fits.Of(column)
 		if surface == nil {
 			continue
 		}
 		found := surface.Range()
 		c.setRange(column, found.Low, found.High)
+		// A blurred range owes much of its width to the simulation's noise.
 		if surface.IsBlurred() {
 			c.hasNoisyRange = true
 		}
 	}
+	// The bounds are the cell's limits on such surfaces. They are nil if a limit has too few results for a fit.
 	bounds := fits.Bounds(spec.Limits)
 	if bounds == nil {
 		return
@@ -121,7 +126,7 @@ func (a *analyser) fits(d *plan.Draws) *ranges.Fits {
 	}}
 }
 
-// An Omission is why a cell has no ranges.
+// An Omission is why a cell has no ranges. The summary tells the user the reason, and what would give ranges.
 type Omission int
 
 // The omissions.

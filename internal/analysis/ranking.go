@@ -96,6 +96,8 @@ func (a *analyser) rank(ctx context.Context) error {
 		return nil
 	}
 	a.Ranking.Column = a.Study.Yardstick
+	// With real data and no stated truth, the post-replications draw θ from the belief. Their mean then averages over
+	// what the data leaves unknown, and its interval does not show that.
 	a.Ranking.OmitsScarcity = a.Ranking.Column == postColumn && a.Study.HasRealData() && !a.Study.StatesTruth()
 
 	ranked := len(slices.DeleteFunc(a.allCells(), func(cell int) bool { return !a.isRanked(cell) }))
@@ -182,6 +184,7 @@ func (a *analyser) compareWithBest(ctx context.Context, ranked int) error {
 	if err != nil {
 		return err
 	}
+	// For a sweep of single simulations this also sets the chances of being the best, which judge reads below.
 	if err := a.findWorth(ctx, best); err != nil {
 		return err
 	}

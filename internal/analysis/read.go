@@ -34,6 +34,7 @@ func (a *analyser) readRuns(ctx context.Context) error {
 			reader.endCell(current)
 		}
 	}
+	// The stored files also have columns that no table shows, such as each run's draw of θ.
 	withoutHiddenColumns := a.Study.Only(a.Study.Final...)
 	err := withoutHiddenColumns.Each(ctx, record.Final, func(rows *record.Rows) error {
 		if rows.Cell != current {
@@ -56,6 +57,7 @@ func (a *analyser) readRuns(ctx context.Context) error {
 	return nil
 }
 
+// countRuns counts the rows as their cell's failed, good and warned runs, and collects the warnings.
 func (a *analyser) countRuns(rows *record.Rows) {
 	c := &a.Cells[rows.Cell]
 	for i, warnings := range rows.Warning {
@@ -78,6 +80,7 @@ func (a *analyser) tallyNumbers(rows *record.Rows) {
 		for _, v := range values {
 			tally.AddKnown(v)
 		}
+		// A quantity that is only ever 0 or 1 gets the interval of a proportion; see estimate.go.
 		if slices.ContainsFunc(values, isNotZeroOne) {
 			a.notZeroOne[a.quantityOf(rows.Cell, a.Study.Final[at])] = true
 		}

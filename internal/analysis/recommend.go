@@ -11,6 +11,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file picks the decision that a cell of several searches stands for, and finds whether the searches agree. It
+// does so during the one pass over the final table; see read.go.
+
 // A Recommendation is the best of a cell's runs, where each run is a scored search of the same problem.
 //
 // The mean of their decisions could be a bad one: it may lie between two valleys, and choices have no mean. So one
@@ -40,6 +43,7 @@ type recommender struct {
 	standardErrors stats.Tally           // of those costs
 }
 
+// A scoredRun is what is compared of one run, to pick the best.
 type scoredRun struct {
 	replication int
 	cost        float64 // on the shared random numbers; low is good
@@ -71,6 +75,7 @@ func (r *recommender) add(rows *record.Rows) {
 			numbers[at] = column[i]
 		}
 		row := r.rowOf(numbers)
+		// This column has the decision's value on the simulations that all replications share, and common_se its error.
 		score := row("common_value")
 		if math.IsNaN(score) { // as it is for a run that failed
 			continue
@@ -133,6 +138,7 @@ func (r *recommender) endCell(cell int) {
 		recommended.Numbers = append(recommended.Numbers, r.runInterval(cell, column, row))
 	}
 	r.Cells[cell].Recommended = recommended
+	// Start afresh for the next cell.
 	*r = recommender{analyser: r.analyser}
 }
 

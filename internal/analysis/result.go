@@ -146,7 +146,8 @@ type Statistic struct {
 	Missing float64
 }
 
-// MostlyWarned reports whether at least half of the cell's good runs have a warning.
+// MostlyWarned reports whether at least half of the cell's good runs have a warning. The ranking then distrusts the
+// cell, and its result is doubtful.
 func (c *Cell) MostlyWarned() bool { return c.Warned > 0 && 2*c.Warned >= c.OK }
 
 // Statistic returns a cell's statistic of the named column. That of a column which the study lacks has no runs.

@@ -24,7 +24,8 @@ type Curve struct {
 	Percentiles []Percentiles // of single simulations
 }
 
-// EachCurve calls visit with each series of each cell, in order. If cells are given, it visits only theirs.
+// EachCurve calls visit with each series of each cell, in order. If cells are given, it visits only theirs. The
+// report's plots and the series table are made from these curves.
 func (r *Result) EachCurve(ctx context.Context, visit func(*Curve), cells ...int) error {
 	const room = 10_000_000 // the numbers of one cell that are held for its percentiles
 	return r.eachSeries(ctx, room, func(cell int, s part.Series, t *seriesTally) {
@@ -57,7 +58,7 @@ func (t *seriesTally) add(items []float64) {
 	if more := len(items) - len(t.items); more > 0 {
 		t.items = append(t.items, make([]stats.Tally, more)...)
 	}
-	isAbsent := len(items) == 1 && math.IsNaN(items[0]) // see part.AbsentSeries
+	isAbsent := len(items) == 1 && math.IsNaN(items[0]) // this stands for a series that was not given at all
 	if isAbsent {
 		return
 	}
@@ -160,7 +161,8 @@ func (r *Result) itemMeans(cell int, s part.Series, t *seriesTally) []stats.Inte
 	return means
 }
 
-// SeriesOf returns the series of which a column is an item, or "".
+// SeriesOf returns the series of which a column is an item, or "". The summary uses it to speak of a series once, and
+// not of each of its items.
 func (r *Result) SeriesOf(column string) string { return r.seriesOf[column] }
 
 // listSeries notes the study's series, and the columns that each says its items have.

@@ -35,6 +35,7 @@ type Precision struct {
 	Cells  map[sequential.Reach][]int
 }
 
+// readStanding applies the study's stopping rule, if it has one, to the runs that have ended.
 func (a *analyser) readStanding(ctx context.Context) (err error) {
 	if a.Study.Until != nil {
 		a.standing, err = plan.StandingOf(ctx, a.Study)
@@ -54,6 +55,7 @@ func (a *analyser) selection() *sequential.Selection {
 // stoppingInterval returns the interval by which the within rule judges a cell's column, if it does. Student's would
 // cover too rarely there, because the runs stop just when it happens to be narrow.
 func (a *analyser) stoppingInterval(cell int, column string) (_ stats.Interval, ok bool) {
+	// Under within, Series[cell][k] has each run's value in the k-th of the columns that until.of lists.
 	if a.standing == nil || a.standing.Series == nil {
 		return stats.Interval{}, false
 	}
@@ -101,6 +103,7 @@ func (a *analyser) hasAllRuns() bool {
 	for cell, c := range a.Cells {
 		wanted := a.Study.Replications
 		if a.standing != nil {
+			// Next is what the cell should have after another round. A cell that has that many needs no more.
 			wanted = a.standing.Next[cell]
 		}
 		if c.OK+c.Failed < wanted {

@@ -6,10 +6,14 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
+// This file gathers the warnings of all the runs, so that a summary can give each one once, with the cells that it came
+// from.
+
 // A Warning is one sentence that some runs gave. A sentence has none of a run's own numbers, so runs with the same
 // trouble give the same one.
 type Warning struct {
-	Text  string
+	Text string
+	// Cause is where the trouble lies. If that is in the simulator, one run's warning casts doubt on every cell.
 	Cause run.Cause
 	Runs  int   // that gave it
 	Cells []int // of those runs, in order
@@ -28,7 +32,8 @@ func (r *Result) WarningsOf(cell int) (warnings []Warning) {
 // mostWarnings bounds the distinct ones. A study has only a few, unless each of many inputs has its own.
 const mostWarnings = 100
 
-// addWarnings counts the warnings of one run, as its row has them. Runs come in the order of their cells.
+// addWarnings counts the warnings of one run, which its row has joined into one text. causes has the cause of each
+// sentence. Runs come in the order of their cells.
 func (a *analyser) addWarnings(cell int, joined string, causes run.Causes) {
 	for _, sentence := range run.Sentences(joined) {
 		at := slices.IndexFunc(a.RunWarnings, func(w Warning) bool { return w.Text == sentence })
