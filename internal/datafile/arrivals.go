@@ -9,6 +9,13 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file makes a wanted column of arrival times, from which an input takes the gaps. Logs often have the date in one
+// column and the time of day in another, and a study may name only one of the two. The other is then looked for among
+// the sidelines, which are the file's other columns of times; see sideline.go.
+//
+// A wanted column's Cycles tells that its input has a daily or weekly cycle. The true day and hour then matter, and not
+// only the gaps.
+
 // arrivalTimes returns the values of a wanted column of times, in every row, and their form.
 // Where the study names only the dates or only the times of day, and the file has the other half, the two are joined.
 func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ []float64, _ Form, err error) {
@@ -21,6 +28,7 @@ func (r *reader) arrivalTimes(made recipe, wanted *part.Column, rows []int) (_ [
 		case times.form == Date && !times.hasTimeOfDay():
 			times, err = r.withTimesOfDay(times, wanted, rows)
 		case times.form == Number:
+			// This keeps order.go from sorting numbers that only go back because a new day has begun.
 			r.times.inOrderByDay[*wanted] = r.startAgainEachDay(times, rows)
 		}
 	}
@@ -57,6 +65,7 @@ func (r *reader) withDates(clocks *timeline, wanted *part.Column, rows []int) (*
 		}
 	}
 	switch {
+	// Times that never go back need no dates for their gaps, so the user is not asked to choose among several.
 	case len(found) == 0 || !wanted.Cycles && !hasZone && len(found) > 1 && clocks.steps(rows).down == 0:
 		return clocks, nil
 	case len(found) > 1:
@@ -89,6 +98,8 @@ func (r *reader) withTimesOfDay(dates *timeline, wanted *part.Column, rows []int
 	return dates, nil
 }
 
+// joinUnasked joins dates and times of day that the study did not pair itself, and so says in a note that it did. The
+// result is put on the local clock, if the study states a time zone.
 func (r *reader) joinUnasked(name string, dates, clocks *timeline) (*timeline, error) {
 	r.table.notef("joined the dates under %s to the times of day under %s", dates.name, clocks.name)
 	joined := join(name, dates, clocks)
@@ -106,7 +117,8 @@ func areDaysOfLog(dates *timeline, rows []int) bool {
 	return s.up == 0 || s.down == 0 || areMostlyShared(dates, rows)
 }
 
-// areMostlyShared reports whether some rows have at least two to a date, on average.
+// areMostlyShared reports whether some rows have at least two to a date, on average. Most of the gaps between the dates
+// alone are then 0.
 func areMostlyShared(dates *timeline, rows []int) bool {
 	days, dated := map[float64]bool{}, 0
 	for _, row := range rows {
@@ -165,6 +177,8 @@ func countDayChanges(days, times *timeline, rows []int) (changes dayChanges, ok 
 	return changes, true
 }
 
+// haveSameDays reports whether two columns agree on the day in every row that has both. Either would then give the same
+// result, so the user need not choose between them.
 func haveSameDays(a, b *timeline, rows []int) bool {
 	return !slices.ContainsFunc(rows, func(row int) bool {
 		return math.Abs(startOfDay(a.clock[row])-startOfDay(b.clock[row])) > 0
@@ -172,7 +186,8 @@ func haveSameDays(a, b *timeline, rows []int) bool {
 }
 
 // areEquallySpaced reports whether two readings of some dates differ by a constant.
-// If they must be equal, that constant must be 0.
+// If they must be equal, that constant must be 0. The readings are those with the day first and with the month first.
+// If they give the same gaps, the doubt is harmless.
 func areEquallySpaced(a, b []float64, mustBeEqual bool) bool {
 	differences := make([]float64, len(a))
 	for row := range a {

@@ -13,7 +13,7 @@ import (
 // Not every row below a header is an observation. This file recognizes those that are only text,
 // and counts them, so that the rows of the table and those that were left out add up to the file's.
 
-// The reasons for leaving out a row, besides [part.AsBlank].
+// The reasons for leaving out a row, besides [part.AsBlank]. Each completes a message such as "3 left out as a remark".
 const (
 	asHeading  = "as part of the heading"
 	asRepeat   = "as a repeat of the header"
@@ -84,6 +84,7 @@ func (r *reader) hasUnitsAndDashes(units *row) bool {
 	if !hasDash || slices.ContainsFunc(units.cells, isValue) {
 		return false
 	}
+	// Looking ahead, below, would overwrite this row's cells.
 	*units = units.clone()
 	isMoreThanDash := func(cell string) bool { return tidy(cell) != "" && dashOf(cell) != bareDash }
 	if !slices.ContainsFunc(units.cells, isMoreThanDash) {
@@ -113,7 +114,8 @@ func isRule(cells []string) bool {
 	return isLong
 }
 
-// isOnlyRemark reports whether a row that was read as the given values is a remark, such as "closed for repairs".
+// isOnlyRemark reports whether a row that was read as the given values is a remark, such as "closed for repairs". The
+// i-th value is from the cell at r.at[i], and a column has a vocabulary if it holds labels.
 func (r *reader) isOnlyRemark(row *row, values []float64) bool {
 	for i, v := range values {
 		isFirst, isLabel := r.at[i] == 0, r.columns[i].vocabulary != nil
@@ -137,6 +139,7 @@ func isRemark(row *row) bool {
 // A pivot table has such labels in its first column, among times or numbers. The audit of totals judges their rows.
 func (r *reader) isRowLabel(cell string, i int) bool {
 	switch {
+	// A pivot table writes "(blank)" for the rows that had no label.
 	case tidy(cell) == part.BlankLabel:
 		return true
 	case r.table.Columns[i].Times:
@@ -149,7 +152,8 @@ func (r *reader) isRowLabel(cell string, i int) bool {
 var failedNumber = regexp.MustCompile(`(?i)^(#[a-z/0]+[!?]|[-+]?(inf|infinity|∞)|(about|approx|ca?)\.? ?[0-9.,]+)$`)
 
 // excuse leaves out a row that could not be read, if it is text that may stand above or below the observations.
-// It reports whether it did.
+// It reports whether it did. A footnote is only taken on trust: its error is kept, and is reported if an observation
+// follows after all.
 func (r *reader) excuse(row *row, err error) bool {
 	hasNumber := slices.ContainsFunc(row.cells, func(cell string) bool {
 		return isValue(cell) || startsWithDigit(cell) || failedNumber.MatchString(tidy(cell))

@@ -12,7 +12,8 @@ import (
 )
 
 // A column may end with its sum, or begin with it, and have no label or formula to show that. Its own numbers are
-// then the only evidence. That many values add up to the next by chance is beyond belief, but a few small ones may.
+// then the only evidence. The audit of totals.go comes here last, once it has dealt with the labelled rows. That many
+// values add up to the next by chance is beyond belief, but a few small ones may.
 
 // findBareTotals leaves out such sums, with any averages beside them. It refuses those that may be chance.
 func (a *audit) findBareTotals() error {
@@ -73,6 +74,7 @@ func (a *audit) findBareSubtotals(column int) {
 	}
 	const leastTellingBlocks, leastBlocks = 2, 4
 	isBeyondChance := telling >= leastTellingBlocks || len(found) >= leastBlocks
+	// What follows the last subtotal may be no longer than a block and a foot, or the blocks do not fill the column.
 	if !isBeyondChance || length > longest+longestFoot {
 		return
 	}
@@ -97,6 +99,8 @@ func (a *audit) findBareTotal(column int) error {
 		a.dropBare(column, rows[:1])
 		return nil
 	}
+	// Try ever longer feet. One of a foot's values must be the sum of all above, and the others must be statistics of
+	// those, such as their mean.
 	for length := 1; length <= longestFoot && length < len(values); length++ {
 		end := len(values) - length
 		terms, foot := values[:end], values[end:]
@@ -112,8 +116,10 @@ func (a *audit) findBareTotal(column int) error {
 			continue
 		}
 		switch {
+		// The audit is forced if the study says data.totals: drop.
 		case a.isForced, isSurelyTotal(total, terms):
 			a.dropBare(column, rows[end:])
+		// The evidence is too weak to trouble the user, or data.where leaves the row out in any case.
 		case length > 1, a.isLikeTheOthers(row, total, terms), !a.derivation.admits(t, row):
 			continue
 		default:
@@ -174,6 +180,7 @@ func countNonzero(values []float64) (count int) {
 // leastTelling is the size from which a whole number is unlikely to be any given sum by chance.
 const leastTelling = 50
 
+// isTelling reports whether it would be a surprise for v to equal a sum by chance: it is large, or has decimals.
 func isTelling(v float64) bool { return math.Abs(v) >= leastTelling || v != math.Floor(v) }
 
 // leastRatio is how many times its largest term a sum must be to stand out. A series that doubles reaches 2.
@@ -227,6 +234,7 @@ func (a *audit) dropBare(column int, rows []int32) {
 		where, t.Columns[column].Name, keepAdvice)
 }
 
+// hasNumber reports whether a row still has any number. One that has none left is no observation.
 func (a *audit) hasNumber(row int) bool {
 	for k, v := range a.table.row(row) {
 		if isThere(v) && a.table.Forms[k] != Text {

@@ -10,12 +10,15 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A window takes the last rows, blocks follow the rows, and stages take them in turn. All three need the earliest row
-// first, and many exports have the newest first or are sorted by something else. This file finds the order of time.
+// An input's window takes the last rows, its blocks are drawn from consecutive rows, and stages take the rows in turn.
+// All three need the earliest row first, and many exports have the newest first or are sorted by something else. This
+// file finds the order of time, and order.go then moves the rows.
 
 // orderOfRows returns the places of some rows in the order of time, or nil if they are to stay as they are.
-// The leader is the first wanted column of times, or −1.
+// The leader is the first wanted column of times, or −1. The dates may come from any column of times, which is held as
+// a sideline. That has two readings if either part of its dates may be the day.
 func (r *reader) orderOfRows(rows []int, leader int) ([]int, error) {
+	// The order matters only if an input needs it, or if the study names a column for it in data.time.
 	if !r.options.looksAside() || len(rows) == 0 {
 		return nil, nil
 	}
@@ -41,6 +44,7 @@ func (r *reader) orderOfRows(rows []int, leader int) ([]int, error) {
 		return nil, nil
 	}
 	order := chronological(instants(dates.first(), rows), ties)
+	// Which part of a date is the day matters only if the readings give different orders.
 	for _, other := range dates.readings[1:] {
 		if !slices.Equal(order, chronological(instants(other, rows), ties)) {
 			return nil, errDatesInDoubt(other)
@@ -64,6 +68,7 @@ func (r *reader) statedOrder() (sideline, error) {
 		return sideline{}, nil
 	}
 	for _, column := range r.times.sideColumns.columns {
+		// Only the column that data.time names takes plain numbers. Its misfit is its first cell that is no time.
 		if column.takesNumbers && column.misfit.line > 0 {
 			return sideline{}, column.misfit.errorf("is no time like the others in the column of data.time")
 		}
@@ -102,6 +107,7 @@ func (r *reader) chooseDates(rows []int) (sideline, error) {
 			rising = append(rising, s)
 		case steps.falls():
 			falling = append(falling, s)
+		// A doubtful column has a heading such as "joined", so its dates may be those of a customer and not of the row.
 		case steps.up > 0 && s.isDoubtful:
 			doubtful = append(doubtful, s)
 		case steps.up > 0:
@@ -171,6 +177,7 @@ func instants(l *timeline, rows []int) []float64 {
 }
 
 // areInStep reports whether two columns of dates give nearly the same order, as those of an order and its delivery do.
+// It then hardly matters which of them is used, so the user is not asked.
 func areInStep(a, b []float64) bool {
 	const mostMoved = 0.05 // the mean distance between a row's two places, as a fraction of all the rows
 	a, b = filledDown(a), filledDown(b)
@@ -207,7 +214,8 @@ func (r *reader) tieBreaker(dates *timeline, rows []int, leader int, isStated bo
 	if len(clocks) == 0 {
 		return nil
 	}
-	// Rows that are in the order of their dates are shuffled by no duration that happens to look like a time of day.
+	// The column may be a duration that only looks like a time of day. So if the rows are already in the order of their
+	// dates, they are moved only if these times mostly fall.
 	times, days := pick(clocks[0].clock, rows), dates.steps(rows)
 	if own := stepsOf(times); days.down == 0 && own.down <= 2*own.up {
 		return nil

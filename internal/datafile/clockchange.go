@@ -42,6 +42,7 @@ func clockChanges(from, until float64) (changes []clockChange) {
 		z, _ := loadZone(name) // it is embedded
 		for at := from; at < until; {
 			before := z.offsetAt(at)
+			// offsetAt has just set z.until to the instant at which that offset ends.
 			at = max(z.until, at+daySeconds)
 			if at >= until {
 				break
@@ -54,7 +55,8 @@ func clockChanges(from, until float64) (changes []clockChange) {
 	return changes
 }
 
-// checkClockChanges refuses the times of some rows if their daily pattern jumps when the clocks change.
+// checkClockChanges refuses the times of some rows if their daily pattern jumps when the clocks change. It passes over
+// times that are known to be on the local clock, where a jump would be a real change of habits.
 func (r *reader) checkClockChanges(l *timeline, rows []int) error {
 	if l.form != Date || l.isLocal {
 		return nil
@@ -90,6 +92,8 @@ func (r *reader) checkHoursOfConditions() error {
 			continue
 		}
 		for field, source := range c.sources {
+			// Dated lists the fields whose date the condition reads. Any other field of times is there for its time of
+			// day.
 			takesHour := !slices.Contains(c.Dated, field) || strings.Contains(c.text, "hour(")
 			if c.Fields[field].Kind != formula.TimeField || !takesHour {
 				continue
@@ -98,6 +102,7 @@ func (r *reader) checkHoursOfConditions() error {
 			if joined := r.times.sources[source].joined; joined != nil {
 				times = joined
 			}
+			// Every row is looked at, since the conditions have not yet left any out.
 			if err := r.checkClockChanges(times, unmarked(make([]bool, len(r.lines)))); err != nil {
 				return err
 			}
@@ -221,6 +226,7 @@ func (p dayProfile) total() (total float64) {
 }
 
 // logLikelihood returns that of a day's rows under this pattern, up to a constant. Half a row is added to every bin.
+// That keeps the logarithm of an empty bin finite.
 func (p dayProfile) logLikelihood(day dayProfile) (sum float64) {
 	for bin, count := range day {
 		sum += count * math.Log(p[bin]+0.5)

@@ -13,6 +13,10 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// A study may choose rows with a formula, data.where, and may make a column of 0s and 1s from another. Package formula
+// compiles such a condition, and lists the columns that it reads as its fields. This file binds each field to a source,
+// which is a column that is read from the file, and evaluates the condition on the rows.
+
 // A boundCondition is a condition at one row of a table of the sources. It implements [formula.Row].
 type boundCondition struct {
 	*formula.Condition
@@ -20,9 +24,9 @@ type boundCondition struct {
 	sources []int // of its fields
 	row     []float64
 
-	// These are set for each field by prepare.
+	// These are set for each field by prepareConditions.
 	matches [][]labelSet // of each text that it is compared with
-	isTick  []bool       // it stands alone as a condition and no row says no, so a blank does
+	isTick  []bool       // it is a column of ticks: no row says no, so a blank stands for no
 }
 
 // A labelSet tells of each of a column's labels whether it counts as some text.
@@ -48,12 +52,15 @@ func (c *boundCondition) holdsAt(t *Table, row int) bool {
 	return c.Holds(c)
 }
 
-// CheckCondition returns the mistake in a formula over a file's columns, if it has one.
+// CheckCondition returns the mistake in a formula over a file's columns, if it has one. It needs no file, so a mistake
+// can be reported at its key before any data is read.
 func CheckCondition(text string) error {
 	_, err := compileCondition(text)
 	return err
 }
 
+// compileCondition compiles a condition. A quoted text in it counts as a time if it is a date with its year first, or a
+// time of day with a colon. Any other text is a label.
 func compileCondition(text string) (*formula.Condition, error) {
 	return formula.NewCondition(text, func(s string) (float64, bool) {
 		seconds, form, err := parseTime(tidy(s), &Options{Dates: yearFirst, Durations: hoursFirst, ignoresZones: true})
@@ -61,6 +68,7 @@ func compileCondition(text string) (*formula.Condition, error) {
 	})
 }
 
+// bind compiles a condition, and adds the columns that it reads to the sources.
 func (d *derivation) bind(text string) (*boundCondition, error) {
 	condition, err := compileCondition(text)
 	if err != nil {
@@ -96,7 +104,8 @@ func (d *derivation) conditions() (all []*boundCondition) {
 	return all
 }
 
-// textsOf returns those that a condition compares a source with.
+// textsOf returns those that a condition compares a source with. They count as labels in that column even if they look
+// like blanks, as NA does.
 func (d *derivation) textsOf(source int) []string {
 	for _, c := range d.conditions() {
 		if field := slices.Index(c.sources, source); field >= 0 {
@@ -119,7 +128,7 @@ func (d *derivation) filters(source int) bool {
 	return d.where != nil && slices.Contains(d.where.sources, source)
 }
 
-// filter adds to left the rows of which the where is false.
+// filter marks as left out the rows of which the where is false.
 func (d *derivation) filter(t *Table, left []bool) error {
 	if d.where == nil {
 		return nil

@@ -13,7 +13,7 @@ import (
 // A spreadsheet's accounting format shows 0 as a dash, and people type a dash where they have no value.
 // To take one for the other biases a mean, so a dash is read only if the file or the options say which it is.
 
-// The values of the option.
+// The values of [Options.Dash], which is the key data.dash.
 const (
 	dashIsZero  = "zero"
 	dashIsBlank = "blank"
@@ -28,6 +28,7 @@ const (
 	moneyDash          // such as $ -, which only the accounting format writes
 )
 
+// dashOf tells whether a cell has nothing but a dash, apart from spaces and a currency's symbol.
 func dashOf(cell string) dashKind {
 	dashes, currencies := 0, 0
 	for _, r := range cell {
@@ -50,7 +51,7 @@ func dashOf(cell string) dashKind {
 	return bareDash
 }
 
-// dashes are those of one column.
+// dashes records the cells of one column that hold only a dash, while the file is read.
 type dashes struct {
 	open      []cell // that only the whole file can settle, and are blanks until then
 	moneyDash string // the first that was read as 0 by default
@@ -79,6 +80,7 @@ func (r *reader) settleDashes(isTotal []bool) error {
 	var doubted []doubtedDash
 	for i, state := range r.columns {
 		own, name := state.dashes, t.Columns[i].Name
+		// A column is observed if an input takes its values, and not only a condition.
 		isObserved := r.derivation.isObserved(i)
 		if own.moneyDash != "" && isObserved {
 			t.notef("read %q under %s as 0, as a spreadsheet's accounting format writes it; "+
@@ -87,6 +89,7 @@ func (r *reader) settleDashes(isTotal []bool) error {
 		if own.open == nil {
 			continue
 		}
+		// A row of only dashes right below the header may be the row of units.
 		if len(own.open) == 1 && own.open[0].line == r.dashesLine && t.Rows() > 1 {
 			t.notef("took the only dash under %s, in row %d, to say that it has no unit; "+
 				"data.dash: zero overrides that", name, r.dashesLine)
@@ -129,6 +132,7 @@ type doubtedDash struct {
 func (r *reader) firstThatMatters(doubted []doubtedDash) int {
 	t, d := r.table, r.derivation
 	conditions := d.conditions()
+	// This puts v in the place of every such dash, and returns what each condition then says of each dash's row.
 	outcomesWith := func(v float64) (outcomes []bool) {
 		for _, dash := range doubted {
 			t.row(dash.row)[dash.source] = v

@@ -36,6 +36,7 @@ type Options struct {
 	Encoding  string        // the name of the text's encoding; by default Unicode, or else Windows-1252
 	Spellings string        // "merge" or "keep", for labels that differ only in letter case, spaces or points
 	// IsInModel reports whether the model's code has a label in just that spelling. It is nil if that is not known.
+	// Where several spellings of a label are merged, the one that the model has is kept.
 	IsInModel func(label string) bool
 	// Missing has the values that stand for a blank. An empty list that is not nil says that no value does.
 	Missing []string
@@ -51,11 +52,13 @@ type Options struct {
 	// By default a header row is looked for.
 	Header string
 	Where  string // a formula over the file's columns; only the rows of which it is true count
-	// AsFound takes durations and times in any column, in seconds, and keeps the rows in their order.
+	// AsFound takes durations and times in any column, in seconds, and keeps the rows in their order. It is for a
+	// caller that reads a column for no input, as "submit feed" does, and a calibration for the times of its
+	// observations.
 	AsFound bool
 	// AsInstants, with AsFound, makes a stated time zone act on the dates of every column. See [Table.WriteTime].
 	AsInstants bool
-	// KeepsBlankRows keeps a row whose wanted cells are all blank, since its place matters.
+	// KeepsBlankRows keeps a row whose wanted cells are all blank, since its place matters, as in an observed series.
 	KeepsBlankRows bool
 	// MostLabels is how many distinct labels a column may have; by default 100.
 	MostLabels int
@@ -81,7 +84,8 @@ type Table struct {
 	FileRows int
 	LeftOut  part.Omissions
 
-	// UsesZone tells that the file had times on which a stated time zone could act.
+	// UsesZone tells that the file had times on which a stated time zone could act. The caller can then refuse a zone
+	// that would have no effect.
 	UsesZone bool
 	zones    []*time.Location // the time zone of each column of instants
 
@@ -139,6 +143,7 @@ func Read(data []byte, o Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The key data.dates has two uses. From here on, Dates is only the order of the day and the month.
 	if o.Dates == spreadsheetDates || o.Dates == plainNumbers {
 		o.numberTimes, o.Dates = o.Dates, ""
 	}
@@ -189,7 +194,7 @@ func haveSameGaps(a, b *Table) bool {
 	return true
 }
 
-// Check says why a column cannot hold v, or returns "".
+// Check says why a column cannot hold v, or returns "". Live data is held to the same check as a file's.
 func Check(c *part.Column, v float64) string {
 	switch {
 	case !c.Range.Contains(v):

@@ -7,6 +7,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file stands between the columns that a study wants and the columns that a file has. Before the file is read, it
+// works out which columns to read. Afterwards it makes the wanted columns of them.
+
 // A derivation makes the wanted columns out of those that are read from the file. They differ where a date is joined
 // to its time of day, where the time between two columns is wanted, and where a condition marks rows or
 // leaves them out.
@@ -57,12 +60,14 @@ func newDerivation(o Options) (d *derivation, err error) {
 	return d, err
 }
 
-// timeColumn returns a source of times in seconds.
+// timeColumn returns a source of times in seconds. Its Cycles asks for the times as the clock showed them, and its
+// Optional lets a cell be blank.
 func timeColumn(name string) part.Column {
 	return part.Column{Name: name, Optional: true, Unit: "seconds", Times: true, Cycles: true}
 }
 
-// share returns the index of a source, and adds it if it is new.
+// share returns the index of a source, and adds it if it is new. A column that several inputs or conditions need in the
+// same way is thus read only once.
 func (d *derivation) share(c part.Column) int {
 	if !slices.Contains(d.sources, c) {
 		d.sources = append(d.sources, c)
@@ -70,7 +75,8 @@ func (d *derivation) share(c part.Column) int {
 	return slices.Index(d.sources, c)
 }
 
-// isPlain reports whether the wanted columns are simply the sources.
+// isPlain reports whether the wanted columns are simply the sources. Times never are, since they are read in seconds
+// and have yet to be put in their input's unit.
 func (d *derivation) isPlain() bool {
 	hasTimes := slices.ContainsFunc(d.sources, func(c part.Column) bool { return c.Times })
 	return d.where == nil && !hasTimes && slices.Equal(d.wanted, d.sources)
@@ -80,6 +86,7 @@ func (d *derivation) isPlain() bool {
 // The rows that are marked in leftOut stay in the table, but are not checked.
 func (r *reader) derive(leftOut []bool) error {
 	d, t := r.derivation, r.table
+	// If no columns were named, those that were found are the result.
 	if d.isPlain() || d.wanted == nil {
 		return nil
 	}

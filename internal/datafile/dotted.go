@@ -6,7 +6,9 @@ import (
 )
 
 // Much of Europe writes a time of day with points. But 12.05.21 is also a date, and 18.30 is also a number,
-// so one cell cannot show what is meant. Its column can, or the column beside it.
+// so one cell cannot show what is meant. Its column can, or the column beside it. This file decides between those
+// readings once the whole file has been read. It also recognizes times of day that are written as plain numbers, such
+// as 1830.
 
 // dottedCells keeps the other reading of a column's cells that look like 12.05.21. The table has them as dates.
 type dottedCells struct {
@@ -66,7 +68,8 @@ func (s *timeSource) mayBeClocks() bool {
 	return true
 }
 
-// takeAsClocks gives a column its other reading.
+// takeAsClocks gives a column its other reading. A time of day has the form Duration, since it is held as the seconds
+// since midnight.
 func (s *timeSource) takeAsClocks() {
 	for row, v := range s.clock {
 		if isThere(v) {
@@ -122,6 +125,7 @@ func (r *reader) shortClock(s string, i int) (seconds float64, ok bool) {
 	if source == nil || r.table.Forms[i] == Number {
 		return 0, false
 	}
+	// An input takes this column by itself, so 18.30 may be a number, unless the study says that it has h:mm.
 	if source.isDirect && !source.isPaired && r.options.Durations != hoursFirst {
 		return 0, false
 	}
@@ -145,7 +149,8 @@ func present(values []float64) []float64 {
 	return slices.DeleteFunc(slices.Clone(values), math.IsNaN)
 }
 
-// settleClockNumbers turns a column's numbers into times of day, if that is what they must be.
+// settleClockNumbers turns a column's numbers into times of day, if that is what they must be. The sample has some of
+// those numbers in rising order, and firstText is the column's first cell as it was written.
 func (r *reader) settleClockNumbers(s *timeSource, sample []float64, firstText string) {
 	if s.isPaired && sample[0] >= 0 && sample[len(sample)-1] < 1 {
 		// Beside a date, these are a spreadsheet's times, which are parts of a day.
@@ -193,6 +198,7 @@ func areMilitaryTimes(sample []float64) bool {
 	return times >= fewestTimes && len(hours) >= fewestHours && latest >= lateMinute
 }
 
+// couldBeMilitary reports whether each value is a possible time of day in the form hhmm.
 func couldBeMilitary(values []float64) bool {
 	return !slices.ContainsFunc(values, func(v float64) bool {
 		return isThere(v) && (v < 0 || v > 2400 || hasFraction(v) || math.Mod(v, 100) >= 60)

@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file serves an input with the keys from and to, whose observation is the time between two columns, such as a
+// call's start and its end.
+
 // elapsed returns for each row the time from a start to its end, in a wanted column's unit. It is NaN where either
 // is blank, and in the rows that are left out.
 func (r *reader) elapsed(start, end *timeline, wanted *part.Column, left []bool) ([]float64, Form, error) {
@@ -49,7 +52,8 @@ func (r *reader) elapsed(start, end *timeline, wanted *part.Column, left []bool)
 	return lengths, Duration, nil
 }
 
-// isPlain reports whether a timeline has no dates and no times of day.
+// isPlain reports whether a timeline has no dates and no times of day. Its numbers are then taken to be in the input's
+// unit already.
 func isPlain(l *timeline) bool { return l.form != Date && l.form != Duration }
 
 // checkEnds refuses two columns that have no time between them, or none in a known unit.

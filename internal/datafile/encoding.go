@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file turns the bytes of a text file into UTF-8. A wrong encoding seldom fails: it garbles headings and labels.
+// So the file also words the advice for a name that is then not found, and checks the labels.
+
 // A charset says how a file's bytes became text, so that a message can say what else to try.
 type charset struct {
 	stated  string // the name that the options give
@@ -70,6 +73,7 @@ func (c charset) checkLabels(t *Table, column int) error {
 		if strings.ContainsRune(label, utf8.RuneError) {
 			return fmt.Errorf("has bytes under %s that are no letters, in %q%s", name, text.Clip(label, 40), c.advice())
 		}
+		// A label with more bytes than letters has a letter beyond ASCII.
 		if example == "" && utf8.RuneCountInString(label) < len(label) {
 			example = label
 		}
@@ -86,6 +90,7 @@ func (c charset) checkLabels(t *Table, column int) error {
 func (r *reader) checkEncodingApplies() error {
 	switch o := &r.options; {
 	case o.Encoding == "":
+	// Only a file of text has a delimiter.
 	case r.delimiter == 0 && !o.IsOneOfSeveral:
 		return fmt.Errorf("is not a file of text, so it cannot be read as %s; remove data.encoding", o.Encoding)
 	case r.delimiter == 0:

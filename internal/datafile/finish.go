@@ -46,6 +46,8 @@ func (r *reader) finish() (*Table, error) {
 	switch {
 	case err != nil:
 		return nil, err
+	// With no observation at all, the text that was taken for a footnote was more likely the data, so its error is
+	// given.
 	case t.Rows() == 0 && r.footnote != nil:
 		return nil, r.footnote
 	case t.Rows() == 0 && r.blankColumn() != "":
@@ -108,6 +110,7 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 			return nil, r.deferred[i]
 		}
 	}
+	// A sentinel is a number such as -999 that stands for a blank.
 	return left, r.checkSentinels(left)
 }
 
@@ -120,6 +123,7 @@ func (r *reader) finishColumn(i int) error {
 	if t.Forms[i] == Percentage {
 		t.notef("read the percentages of %s as fractions: 12%% is 0.12", t.Columns[i].Name)
 	}
+	// This refuses durations that seem to count microseconds or the like, and not the input's unit.
 	return checkTicks(t, i)
 }
 

@@ -77,6 +77,7 @@ func openFolder(data []byte, o Options) (*sheet, error) {
 	}
 	whole := *current
 	o.Columns = whole.columns // the later files must have the columns that were taken from the first
+	// The rows are numbered on through all the files, below a heading that counts as row 1.
 	joined := row{line: 1, cells: make([]string, len(whole.header)), kinds: make([]trait, len(whole.header))}
 	places := placesAmong(current.header, whole.header)
 	whole.next = func() (row, error) {

@@ -30,7 +30,8 @@ type heading struct {
 func (h *heading) isFound() bool { return h.line != 0 }
 
 // Fold returns the form in which two names of a column are compared: without
-// letter case, and with any run of spaces, hyphens and underscores alike.
+// letter case, and with any run of spaces, hyphens and underscores alike. Live data's names are compared in the same
+// way.
 func Fold(name string) string {
 	gap := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("_-\"\u200b\ufeff", r) }
 	return strings.Join(strings.FieldsFunc(strings.ToLower(norm.NFKC.String(name)), gap), "_")
@@ -154,6 +155,7 @@ func isObservation(cells []string, at []int, followsNumbers bool) bool {
 	return followsNumbers || first > 1 || len(numbers) == 1
 }
 
+// isName reports whether a cell could be a heading: it has a text that is no number, time or truth value.
 func isName(c string) bool { return tidy(c) != "" && !isValue(c) }
 
 func isPlainNumber(c string) bool { return isNumber(tidy(c)) }
@@ -228,7 +230,8 @@ func noHeader(o Options, nearest []string) error {
 	return &NoColumns{message}
 }
 
-// NoColumns is the error of a file that lacks some of the wanted columns.
+// NoColumns is the error of a file that lacks some of the wanted columns. It has a type of its own so that a study with
+// several files can read one of them again without data.where, whose columns that file may lack.
 type NoColumns struct{ message string }
 
 func (e *NoColumns) Error() string { return e.message }

@@ -9,7 +9,8 @@ import (
 // Dates that are passed on as text, as live data is, must say both what the local clock showed and how much time
 // passed. So under a stated time zone they are read as instants, and written with that zone's offset.
 
-// noteOffset remembers the current row if its date, in the i-th column that is read, has an offset of its own.
+// noteOffset remembers the current row if its date, in the i-th column that is read, has an offset of its own. Such a
+// date has already been converted to UTC, so settleInstants must leave it alone.
 func (r *reader) noteOffset(cell string, i int) {
 	if !r.options.AsInstants {
 		return
@@ -50,6 +51,8 @@ func (r *reader) settleInstants() error {
 						"is a time that the clocks of %s skipped; "+
 							"set data.file_zone to the zone of the file", writtenIn)
 				}
+				// The clocks show one hour twice when they are put back. The instant nearer to the previous row's is
+				// meant.
 				*v = meantInstant(first, last, previous)
 			}
 			previous = *v
@@ -58,7 +61,8 @@ func (r *reader) settleInstants() error {
 	return nil
 }
 
-// WriteTime returns the text of a date or a duration in one of the table's columns.
+// WriteTime returns the text of a date or a duration in one of the table's columns. A column of instants is written
+// with the offset of its zone.
 func (t *Table) WriteTime(column int, seconds float64) string {
 	if t.zones == nil || t.zones[column] == nil {
 		return t.Forms[column].Write(seconds)

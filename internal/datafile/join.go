@@ -5,6 +5,9 @@ import (
 	"slices"
 )
 
+// This file makes whole times, called stamps, from a column of dates and a column of times of day. A timeline's clock
+// has each row's seconds: since 1970 for a date, and since midnight for a time of day.
+
 // join returns the stamps that are made of some dates and their times of day.
 func join(name string, dates, clocks *timeline) *timeline {
 	joined := &timeline{name: name, form: Date, clock: make([]float64, len(dates.clock))}
@@ -35,6 +38,7 @@ func (r *reader) joinSources(first, second *timeSource) (*timeline, error) {
 	}
 	joined := join(first.name, &dates.timeline, &clocks.timeline)
 	dates.joined, clocks.joined = joined, joined
+	// With no time zone in the study, the clock in the file is taken for the local one.
 	if !r.times.zones.areStated() {
 		return joined, nil
 	}

@@ -30,7 +30,8 @@ type vocabulary struct {
 }
 
 // index returns the index of a cell's label, and adds the label if it is new. It returns NaN for a blank.
-// The word "none" is a blank among numbers, but here it is a label like any other.
+// The word "none" is a blank among numbers, but here it is a label like any other. isSurelyLabel tells that the file
+// has put the cell in quotes, to say that it is no blank.
 func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 	label := tidy(cell)
 	if !isSurelyLabel && isBlank(label) && !strings.EqualFold(label, "none") && !v.isNamed(label) {
@@ -40,6 +41,7 @@ func (v *vocabulary) index(cell string, isSurelyLabel bool) float64 {
 		v.counts[index]++
 		return float64(index)
 	}
+	// The cell may share its memory with its whole row, which should not be kept.
 	label = strings.Clone(label)
 	composed := norm.NFC.String(label) // an accent may be stored with its letter or after it
 	index, known := v.indices[composed]
@@ -161,7 +163,8 @@ func startsWithDigit(s string) bool {
 }
 
 // labelBlanks turns blanks into [part.BlankLabel] in the columns that ask for it. It does so only in the rows that
-// have something to label, since the columns of a file may differ in length.
+// have something to label, since the columns of a file may differ in length. A column asks for it if its labels divide
+// an input into groups, so that the rows without one form a group too.
 func labelBlanks(t *Table) {
 	for column, c := range t.Columns {
 		if !c.BlankIsLabel || t.Forms[column] != Text {

@@ -9,6 +9,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file applies the key data.missing, which lists the values that a file writes for a blank, such as -999.
+
 // missingValues are those that the options say stand for a blank. A number or a date matches however it is written.
 type missingValues struct {
 	texts   []string
@@ -54,6 +56,7 @@ func (m *missingValues) has(cell string) bool {
 	if m.numbers == nil {
 		return false
 	}
+	// Without any percent sign or currency symbol, the cell may be a number under either decimal mark.
 	digits, _, _ := undress(cell)
 	withPoint, isPoint := parse(digits, point)
 	withComma, isComma := parse(digits, comma)
@@ -86,6 +89,7 @@ func (r *reader) isMissing(row *row, at int) bool {
 // settleMissing blanks the missing values whose decimal mark was in doubt, and says how many there were in all.
 func (r *reader) settleMissing() {
 	t := r.table
+	// These are the places in the table of the cells, such as 9,999, that could be read under both marks.
 	for _, index := range slices.Concat(r.marks.doubted[:]...) {
 		if slices.Contains(r.missing.numbers, t.Values[index]) {
 			t.Values[index] = math.NaN()

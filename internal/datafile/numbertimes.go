@@ -23,7 +23,8 @@ type dateCode struct {
 	// Numbers from low to high are dates that a log may well have.
 	low, high float64
 	seconds   func(v float64) float64 // since 1970, or NaN if there is no such date
-	isUTC     bool
+	// isUTC tells that the numbers count from an instant in UTC. The other codes give the reading of some local clock.
+	isUTC bool
 }
 
 func (c *dateCode) covers(v float64) bool { return v >= c.low && v <= c.high }
@@ -131,7 +132,8 @@ func sampleOf(values []float64) (sample []float64) {
 	return sample
 }
 
-// dateCodeOf returns the code of a column's numbers, or nil if they are no dates.
+// dateCodeOf returns the code of a column's numbers, or nil if they are no dates. The sample is from sampleOf, and so
+// is sorted.
 func (r *reader) dateCodeOf(s *timeSource, sample []float64) (*dateCode, error) {
 	if r.options.numberTimes == spreadsheetDates && sample[len(sample)/2] > 1 {
 		anyDay := *serialCode
@@ -157,6 +159,7 @@ func (r *reader) dateCodeOf(s *timeSource, sample []float64) (*dateCode, error) 
 	}
 	// A counter may pass through the numbers of dates, so it takes a heading or a time of day to make a number one.
 	isNoDate := func(v float64) bool { return code.covers(v) && (hasFraction(v) || math.IsNaN(code.seconds(v))) }
+	// A column that is not direct is read only as a time: as half of a date and a time of day, or by a condition.
 	isExpected := code == compactStampCode || !s.isDirect || namesDates(s.name)
 	if !isExpected || slices.ContainsFunc(sample, isNoDate) {
 		return nil, nil
@@ -247,13 +250,15 @@ func (r *reader) decode(s *timeSource, code *dateCode) {
 	}
 	s.form, s.code = Date, code
 	if code.isUTC {
+		// Every row has the offset 0.
 		s.offsets = make([]int32, len(s.clock))
 	}
 	r.table.notef("took the numbers under %s for %s, so that %s is %s; data.dates: numbers overrides that",
 		s.name, code.description, written, Date.Write(math.Round(s.clock[example])))
 }
 
-// settleLike reads the plain numbers of a column as those of another have been read.
+// settleLike reads the plain numbers of a column as those of another have been read. It serves the two ends of an input
+// with from and to.
 func (r *reader) settleLike(s, other *timeSource) {
 	switch {
 	case s.form != Number:

@@ -14,7 +14,7 @@ import (
 )
 
 // This file tells a data file's format from its first bytes, and opens the file as a sheet: a source of rows of text,
-// with the place of its header. Delimited text, such as CSV, is split unpackTo rows here.
+// with the place of its header. Delimited text, such as CSV, is split into rows here.
 // The other formats have their own files.
 
 // A row is one row of a grid. Its slices may be overwritten when the next row is read; clone makes a lasting copy.
@@ -135,6 +135,7 @@ func open(data []byte, o Options) (*sheet, error) {
 		return asRecords(openParquet(data, o))
 	}
 	s, err := openText(data, o)
+	// A header was found, so the file is text, and any error is about that header.
 	if s != nil {
 		return s, err
 	}

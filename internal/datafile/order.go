@@ -20,6 +20,7 @@ func (r *reader) putInOrder(left []bool) error {
 	t := r.table
 	// The leader is the first wanted column of times, or −1 if there is none.
 	leader := slices.IndexFunc(t.Columns, func(c part.Column) bool { return c.Times })
+	// With no times to sort, the rows move only if an input needs their order or data.time states one.
 	if leader < 0 && !r.options.looksAside() {
 		return nil
 	}
@@ -30,6 +31,7 @@ func (r *reader) putInOrder(left []bool) error {
 	}
 	r.moveRows(rows, order)
 	for column, c := range t.Columns {
+		// Times that go back only when the file's dates show a new day are in order already.
 		if !c.Times || order == nil && r.times.inOrderByDay[c] {
 			continue
 		}
@@ -49,6 +51,7 @@ func (r *reader) rowsKept(left []bool) []int {
 	return r.times.kept
 }
 
+// unmarked returns the indices of the rows that are not marked as left out.
 func unmarked(left []bool) []int {
 	rows := make([]int, 0, len(left))
 	for row, isLeft := range left {
@@ -88,6 +91,7 @@ func (r *reader) sortTimes(column int, rows []int, movesRows bool) error {
 			return err
 		}
 	}
+	// A daily or weekly cycle needs the true day of each row, which a guessed run does not give.
 	if c.Cycles && t.Forms[column] == Duration && runs != nil && slices.Max(runs) > 0 {
 		return fmt.Errorf("has times of day under %s that often go backwards; "+
 			"give their dates too, with columns: [DATE, %[1]s]", c.Name)

@@ -188,6 +188,7 @@ func newParquetColumn(
 	switch {
 	case described.zone != "":
 		c.location = described.location()
+	// These are instants, and not readings of a local clock. Spark's 96-bit timestamps are too, but do not say so.
 	case stamps != nil && stamps.IsAdjustedToUTC, leaf.Type().Kind() == parquet.Int96 && isFromSpark:
 		c.location = time.UTC
 	}

@@ -14,7 +14,8 @@ import (
 // The Parquet library trusts the sizes that a file states. One damaged byte can make it ask for gigabytes of memory,
 // or end a column early as if the file ended there. So the sizes are compared with the file before the library reads.
 
-// decodeThrift decodes the structure at the start of some bytes, and returns the bytes after it.
+// decodeThrift decodes the structure at the start of some bytes, and returns the bytes after it. Thrift is the encoding
+// of Parquet's footer and of its pages' headers.
 func decodeThrift(data []byte, into any) (rest []byte, err error) {
 	in := new(thrift.CompactProtocol).NewReaderFromBytes(data)
 	if err := thrift.NewDecoder(in).Decode(into); err != nil {

@@ -12,6 +12,8 @@ import (
 )
 
 // Parquet has no type for durations, and no place for a time zone. Its writers describe both in a schema of their own.
+// This file reads those of pandas and of Arrow from a file's metadata, so that parquet.go can tell a duration from a
+// plain number.
 
 // A writersType is what such a schema says of a column.
 type writersType struct {
@@ -31,6 +33,7 @@ func writersTypes(file *parquet.File) map[string]writersType {
 
 var pandasDuration = regexp.MustCompile(`^(?:timedelta64|duration)\[(s|ms|us|ns)\]`)
 
+// addPandasTypes reads the description, in JSON, that pandas stores with a DataFrame.
 func addPandasTypes(types map[string]writersType, description string) {
 	var frame struct {
 		Columns []struct {
@@ -60,7 +63,8 @@ const (
 	timestampZone = 6
 )
 
-// addArrowTypes reads a schema that is a message of Arrow's, in base 64. A damaged one panics.
+// addArrowTypes reads a schema that is a message of Arrow's, in base 64. A damaged one panics, which openParquet turns
+// into an error. The message is a FlatBuffer, and only the few fields that are needed are read from it.
 func addArrowTypes(types map[string]writersType, encoded string) {
 	const timestampTag, durationTag, usualUnit = 10, 18, 1
 	units := []time.Duration{time.Second, time.Millisecond, time.Microsecond, time.Nanosecond}
@@ -88,6 +92,7 @@ func addArrowTypes(types map[string]writersType, encoded string) {
 	}
 }
 
+// childOf returns the table to which a field of a FlatBuffer's table points.
 func childOf(t flatbuffers.Table, place flatbuffers.VOffsetT) (child flatbuffers.Table) {
 	t.Union(&child, flatbuffers.UOffsetT(t.Offset(place)))
 	return child
@@ -108,6 +113,7 @@ func (w writersType) location() *time.Location {
 	if offset, ok := in.offset(); ok && in == "" {
 		return time.FixedZone(w.zone, int(offset))
 	}
+	// Go would take "Local" for this machine's zone, on which a study's numbers must not depend.
 	if w.zone == "" || w.zone == "Local" {
 		return nil
 	}

@@ -11,6 +11,9 @@ import (
 	"strings"
 )
 
+// This file has the main loop of the package, which reads the rows below the header cell by cell. The embedded sheet
+// gives the rows, the header's line, and in at the position of each source among a row's cells.
+
 // A reader turns the rows of a sheet into a table. It takes the rows one at a time, and gathers evidence on the
 // questions that only the whole file can answer, which finish then settles. Until then the table's columns are the
 // sources: the columns that are read from the file, from which the wanted columns are derived.
@@ -83,6 +86,7 @@ func (r *reader) read(data []byte) (_ *Table, err error) {
 		return nil, err
 	}
 	r.columns = make([]columnState, width)
+	// Semicolons between cells are a sign of decimal commas, so 1.234 cannot be trusted to be a decimal there.
 	r.marks = marks{stated: r.options.Decimal, doubtPoints: r.delimiter == ';'}
 	r.previousLine, r.headingEnd = r.line, r.line
 	r.deferred = map[int]error{}
@@ -178,6 +182,7 @@ func (r *reader) take(row *row) error {
 			r.marks.glance(digits)
 		}
 	}
+	// These two gather evidence from the row's other cells: on its time, and on whether it is a total.
 	r.lookAside(row)
 	r.labels.look(row, len(r.lines), r.at)
 	if r.lines == nil {
@@ -258,6 +263,7 @@ func (r *reader) value(row *row, i int) (float64, error) {
 		r.noteOffset(c.text, i)
 	}
 	if v == 0 && state.zero == "" {
+		// A column that writes its zeros in digits does not mean 0 by a dash; see dash.go.
 		state.zero = c.text
 	}
 	state.currency = max(state.currency, currency) // the two are equal, or one is 0 for no currency
@@ -295,6 +301,7 @@ func (r *reader) parse(c cell, i int, exact bool) (v float64, _ Form, currency r
 			return v, form, 0, err
 		}
 	}
+	// In some columns of times, 18.30 is a time of day. That must be tried before it is read as a number.
 	if v, ok := r.shortClock(s, i); ok {
 		return v, Duration, 0, nil
 	}

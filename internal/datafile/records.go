@@ -148,6 +148,8 @@ func (s *sheet) recordRows() (body []row, _ error) {
 		case err != nil:
 			return nil, err
 		}
+		// A Parquet file has only records, so none of its rows is passed over. Nor is a workbook's row that has a
+		// formula.
 		isEmpty := !s.hasRecords && blank(r.cells) && !slices.ContainsFunc(r.kinds, func(t trait) bool { return t != 0 })
 		if r.line <= s.line || isEmpty || !s.hasRecords && slices.Equal(r.cells, s.header) {
 			continue
@@ -186,7 +188,8 @@ func (s *sheet) checkNamelessColumns(body []row) error {
 	return nil
 }
 
-// checkNoTotal refuses a last row that is labelled as a total, and in which a number is the sum of those above it.
+// checkNoTotal refuses a last row that is labelled as a total, and in which a number is the sum of those above it. It
+// would otherwise become a scenario of its own.
 func (r *Records) checkNoTotal() error {
 	last := len(r.Lines) - 1
 	isLabelled, addsUp := false, false

@@ -78,6 +78,8 @@ var spreadsheetError = regexp.MustCompile(`^#(N/A|[A-Z/0]+[!?])$`)
 // checkFilled refuses a cell of the k-th column that has no value.
 func (t *typer) checkFilled(k int, expected Kind) error {
 	at := t.at[k]
+	// A workbook that was never computed has 0 for every formula. One formula with another value shows that the 0s are
+	// real.
 	hasComputed := slices.ContainsFunc(t.rows, func(r row) bool { return r.has(at, isComputed) })
 	for i := range t.rows {
 		r := &t.rows[i]
@@ -130,6 +132,7 @@ func (t *typer) kindOfCell(r *row, k int) Kind {
 // kindOf returns the kind that all the cells of the k-th column show.
 func (t *typer) kindOf(k int) (Kind, error) {
 	isCode := func(r row) bool { return codeWithZeros.MatchString(tidy(r.cell(t.at[k]))) }
+	// One code such as 007 shows that the column's digits are names, and not amounts.
 	if slices.ContainsFunc(t.rows, isCode) {
 		return TextKind, nil
 	}
@@ -244,7 +247,8 @@ func (t *typer) readNumber(c cell, exact bool) (float64, Form, error) {
 	return v, form, nil
 }
 
-// spellNumbers writes the values of the k-th column. They are integers if every cell is written as one.
+// spellNumbers writes the values of the k-th column. They are integers if every cell is written as one. The simulator
+// then gets the type that the user wrote, the same in every row.
 func (t *typer) spellNumbers(k int, values []float64) []string {
 	spelled := make([]string, len(values))
 	areIntegers := true

@@ -5,8 +5,10 @@ import (
 	"slices"
 )
 
-// A short log has too few steps back for the rules in runs.go, which count them. So there, the runs that those rules
-// find are weighed against other readings, in which every step back over some size is a new start.
+// A run here is a stretch of a log, such as one day, after which its times start again. Runs are given as the number of
+// each time's run, from 0. A short log has too few steps back for the rules in runs.go, which count them. So there, the
+// runs that those rules find are weighed against other readings, in which every step back over some size is a new
+// start.
 
 // likeliestRuns returns the runs that were found among some times, or those of a likelier reading.
 func likeliestRuns(times, found []float64) []float64 {
@@ -69,6 +71,8 @@ func logLikelihoodOfRuns(times, runs []float64) float64 {
 			logOfDelays -= math.Log(passedBy * (passedBy + 1))
 		}
 	}
+	// The exposure is the time that the runs cover together. At the best rate, n arrivals have a likelihood in
+	// proportion to exposure⁻ⁿ.
 	exposure := -firstStart // the log may have begun in the middle of its first run
 	for _, top := range tops {
 		exposure += top

@@ -8,7 +8,8 @@ import (
 // Times that have no date go backwards for two reasons. A log that is written as jobs end has its arrivals a little
 // out of order, and sorting mends that. A log of several days or runs starts again with each, and sorting would lay
 // those over one another, which multiplies the rate of arrivals. This file tells the two apart: after a new start, the
-// times are back near the lowest of all, and they stay there.
+// times are back near the lowest of all, and they stay there. A run here is one such stretch of a log, and not a
+// replication of a study.
 
 // A runPattern is how a series of times is arranged.
 type runPattern int
@@ -19,7 +20,8 @@ const (
 	unclear                    // either that, or in runs of only two or three
 )
 
-// findRuns numbers the run to which each time belongs, from the earliest.
+// findRuns numbers the run to which each time belongs, from the earliest. order.go then sorts the times within each
+// run. There are no runs unless the pattern is inRuns.
 func findRuns(times []float64) ([]float64, runPattern) {
 	const (
 		// Half of all steps go back in a shuffled series, and a third if runs have two times on average.
@@ -47,6 +49,7 @@ func findRuns(times []float64) ([]float64, runPattern) {
 	case areMostlyDeep && len(times) >= fewestToJudge && backward >= unclearSteps:
 		return nil, unclear
 	}
+	// In a short log the rules are unsure, so their runs are weighed against other readings; see runodds.go.
 	return likeliestRuns(times, d.runsByRule(times, s)), inRuns
 }
 

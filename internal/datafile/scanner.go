@@ -5,6 +5,8 @@ import (
 	"strings"
 )
 
+// This file has the pieces from which time.go reads a date, a time of day or a duration.
+
 // A scanner is what remains to be read of a time's text. Each method consumes what it reads.
 // It is written by hand because a log has millions of times, and regular expressions take ten times as long.
 type scanner string
@@ -59,10 +61,11 @@ type clockText struct {
 	hasTwoParts bool
 }
 
-// total returns its seconds, given what a text with two parts means.
+// total returns its seconds, given what a text with two parts means. That is the value of data.durations, or "".
 func (c clockText) total(twoParts string) (float64, error) {
 	switch {
 	case !c.hasTwoParts:
+	// Only seconds have a fraction, so 3:25.5 is minutes and seconds whatever the study says.
 	case c.fraction > 0 || twoParts != "" && twoParts != hoursFirst:
 		c.hours, c.minutes, c.seconds = 0, c.hours, c.minutes
 	case twoParts == "":

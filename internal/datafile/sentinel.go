@@ -69,6 +69,7 @@ type suspicion struct {
 	highest   float64
 }
 
+// The gap is from the value to the nearest of the others, and the span is the width of those others.
 func (s *suspicion) gap() float64  { return s.next[0].value - s.value }
 func (s *suspicion) span() float64 { return s.highest - s.next[0].value }
 
@@ -232,6 +233,7 @@ func (r *reader) sentinelsOf(source int, left []bool) []sentinel {
 	return found
 }
 
+// atBothEnds returns the sentinels at the low end and at the high end of some values, which it leaves as they were.
 func atBothEnds(values []float64) []sentinel {
 	negate := func() {
 		for i, v := range values {
@@ -251,6 +253,7 @@ func atBothEnds(values []float64) []sentinel {
 // checkSentinels refuses the values that look like sentinels, and names them all at once. It notes the possible ones.
 func (r *reader) checkSentinels(left []bool) error {
 	t, stated := r.table, r.options.Missing
+	// With data.missing: [] the study says that every number is real.
 	if stated != nil && len(stated) == 0 {
 		return nil
 	}
@@ -279,6 +282,7 @@ func (r *reader) checkSentinels(left []bool) error {
 	if likely == nil {
 		return nil
 	}
+	// The message gives the whole list to write, with what the study has already.
 	list := slices.Clone(stated)
 	for _, s := range likely {
 		if number := text.Number(s.value); !slices.Contains(list, number) {
@@ -305,6 +309,7 @@ func missingAdvice(v float64) string {
 // isBeyondDoubt reports whether it is a long run of nines or the like, which a list of sentinels has overlooked.
 func (s *sentinel) isBeyondDoubt() bool { return math.Abs(s.value) > 100 && hasUsualDigits(s.value) }
 
+// hasUsualDigits reports whether a number, of either sign, is one that is used as a sentinel by convention.
 func hasUsualDigits(v float64) bool {
 	const leastFill = 1e20 // floats are filled with values such as 1e20, 9.97e36 and 3.4e38
 	return math.Abs(v) >= leastFill || usualSentinel.MatchString(strconv.FormatFloat(math.Abs(v), 'f', -1, 64))

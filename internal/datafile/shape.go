@@ -31,7 +31,8 @@ const mostCompared = 200
 
 const emptyCellAdvice = "give it an empty cell where one is missing"
 
-// align puts a row's cells under their headings, or refuses it.
+// align puts a row's cells under their headings, or refuses it. The sheet's at has the positions of the wanted columns
+// in the header, and its delimiter is 0 unless the file is text.
 func (r *reader) align(row *row) error {
 	s := &r.shape
 	s.rows++

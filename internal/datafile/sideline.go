@@ -9,7 +9,9 @@ import (
 )
 
 // A file often has dates in a column that no input names. They show the order of its rows, and the days to which its
-// times of day belong. Such a column is read leniently: a cell that is no time is a blank, and never an error.
+// times of day belong. Such a column is read leniently: a cell that is no time is a blank, and never an error. This
+// file follows such columns while the rows are read. It then offers them, as sidelines, to chronology.go and
+// arrivals.go.
 
 // A sideColumn is a column of times that no input takes.
 type sideColumn struct {
@@ -80,7 +82,8 @@ func (r *reader) lookAside(next *row) {
 	}
 }
 
-// placesAside returns those of the columns in which to look for times, once the first row has been read.
+// placesAside returns those of the columns in which to look for times, once the first row has been read. It leaves out
+// a column that is read anyway as times, or as numbers unless data.time names it.
 func (r *reader) placesAside() (places []int) {
 	if !r.options.looksAside() && !r.mayLackHalf() {
 		return nil
@@ -131,7 +134,8 @@ func (r *reader) decideAside(next *row, at int) (isDecided bool) {
 	return true
 }
 
-// isTimeAside reports whether a tidy cell under a heading may say when its row was observed.
+// isTimeAside reports whether a tidy cell under a heading may say when its row was observed. A date of birth never
+// does.
 func isTimeAside(heading, s string) bool {
 	column := newSideColumn(heading)
 	isTime := column.parse(s, monthFirst).form != noForm || column.parse(s, dayFirst).form != noForm
@@ -145,6 +149,7 @@ func (c *sideColumn) read(next *row, row int, dateOrder string) {
 	if c.dayFirst != nil {
 		c.dayFirst = resized(c.dayFirst, row, math.NaN())
 	}
+	// Many rows in turn have the same date, which need not be parsed again.
 	if row > 0 && s == c.lastText && c.offsets == nil {
 		c.clock = append(c.clock, c.clock[row-1])
 		if c.dayFirst != nil {
@@ -166,6 +171,7 @@ func (c *sideColumn) read(next *row, row int, dateOrder string) {
 		}
 	}
 	if c.form == noForm {
+		// noForm is the least form, so this takes that of a reading which worked.
 		c.form = max(written.form, other.form)
 	}
 	if written.form != c.form && other.form != c.form || c.form == noForm {
@@ -233,11 +239,13 @@ func (c *sideColumn) parseNumber(v float64) writtenTime {
 	return writtenTime{seconds: math.NaN(), offset: noOffset}
 }
 
+// namesClock reports whether a heading, in one of several languages, says that its column holds times of day.
 func namesClock(heading string) bool {
 	hasClock := hasWord(heading, "time", "hour", "ora", "hora", "heure", "zeit", "uhrzeit", "klo", "tid")
 	return hasClock && !namesDates(heading)
 }
 
+// namesInstants reports whether a heading says that its column holds dates or times, as created_at does.
 func namesInstants(heading string) bool {
 	return namesDates(heading) || hasWord(heading, "time", "timestamp", "ts", "epoch", "at", "created")
 }
@@ -273,6 +281,7 @@ func (c *sideColumn) readings(rows int) []*timeline {
 	}
 	other := c.timeline
 	other.clock = resized(c.dayFirst, rows, math.NaN())
+	// A reading under which fewer of the dates exist is the wrong one.
 	switch own, others := len(present(c.clock)), len(present(other.clock)); {
 	case own > others:
 		return []*timeline{&c.timeline}

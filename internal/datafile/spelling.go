@@ -14,7 +14,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// People type one label in several ways: Repair, repair and "repair." are the same kind of call.
+// People type one label in several ways: Repair, repair and "repair." are the same kind of call. This file merges such
+// spellings when a column's labels are settled. The key data.spellings may say merge or keep. Without it they are
+// merged, unless two short codes differ only in case, which is refused.
 
 const (
 	keepSpellings       = "keep"
@@ -161,6 +163,7 @@ func chooseSpelling(spellings []int, labels []string, counts []int, rowsByCase m
 // as it is in the genotypes Aa and aa, or in mW and MW.
 func mayDifferByCase(a, b string) bool { return strings.EqualFold(a, b) && isShortCode(a) }
 
+// isShortCode reports whether a label has at most two characters, and is not an everyday word.
 func isShortCode(label string) bool {
 	const longestCode = 2
 	isWord := slices.Contains([]string{"no", "ok", "on", "in", "up", "am", "pm"}, strings.ToLower(label))

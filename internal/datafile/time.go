@@ -85,6 +85,7 @@ func scanTime(s, dateOrder, twoParts string) (writtenTime, error) {
 		seconds, err := c.total(twoParts)
 		return duration(seconds), err
 	}
+	// Go takes a bare 0 for a duration, but here it is a plain number.
 	if length, err := time.ParseDuration(unitWords.Replace(s)); err == nil && s != "0" {
 		return duration(length.Seconds()), nil
 	}
@@ -121,6 +122,7 @@ func plainStamp(s string) (_ writtenTime, ok bool) {
 	}
 	year := digits(s[:4])
 	midnight, exists := midnightOf(year, digits(s[5:7]), digits(s[8:end]))
+	// A year below 100 is left to scanDate, which gives it a century.
 	return writtenTime{form: Date, seconds: midnight + ofDay, offset: offset}, exists && year >= 100
 }
 
@@ -242,7 +244,8 @@ func number(digits string) float64 {
 	return v
 }
 
-// isSlashed reports whether a date leaves the order of its day and month open.
+// isSlashed reports whether a date leaves the order of its day and month open. 03/04/2024 does. [Read] then reads the
+// file in both orders, to see whether that matters.
 func isSlashed(date string) bool {
 	if len(date) > 4 && digits(date[:4]) >= 0 {
 		return false

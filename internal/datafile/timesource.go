@@ -158,6 +158,8 @@ func (r *reader) settleTimes() error {
 			source.offsets = resized(source.offsets, len(r.lines), noOffset)
 		}
 	}
+	// These decide in turn whether 12.05.21 is a date or a time of day, whether plain numbers stand for dates, and what
+	// the local clock showed.
 	if err := r.settleDotted(); err != nil {
 		return err
 	}
@@ -176,6 +178,7 @@ func (r *reader) settleTimes() error {
 			t.row(row)[i] = v
 		}
 	}
+	// A condition on the hour would choose the wrong rows if the file's clock ignores summer time.
 	return r.checkHoursOfConditions()
 }
 
@@ -196,6 +199,7 @@ func (r *reader) inUnit(l *timeline, wanted *part.Column) []float64 {
 		shift = math.Round(l.clock[first] - l.instant(first))
 	}
 	unit := part.UnitSeconds[wanted.Unit]
+	// The seconds on the clock are then the answer, and need no copy.
 	if unit == 1 && (wanted.Cycles || l.offsets == nil) {
 		return l.clock
 	}

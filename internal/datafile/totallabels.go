@@ -64,7 +64,8 @@ type labeller struct {
 	found    []suspect
 	hints    map[string]hint // a cache of hintOf, since labels recur
 	hadLabel bool            // whether the last row had anything in the first column that is not wanted
-	// isNumbered tells of each row whether that column has a date or a number, as an observation's does.
+	// isNumbered tells of each row whether that column has a date or a number, as an observation's does. Such a row is
+	// less likely to be a total that has no label; see baretotal.go.
 	isNumbered []bool
 }
 
@@ -110,6 +111,7 @@ func (l *labeller) hintOf(c string) hint {
 		if l.hints == nil || len(l.hints) == mostKept {
 			l.hints = map[string]hint{}
 		}
+		// The cell may share its memory with its whole row, which should not be kept.
 		l.hints[strings.Clone(c)] = h
 	}
 	return h

@@ -139,6 +139,7 @@ func (r *reader) findTotals() (map[int]bool, error) {
 		a.count(s.row, next)
 	}
 	a.report()
+	// Totals that have no label or formula are looked for last; see baretotal.go.
 	return a.totals, a.findBareTotals()
 }
 
@@ -178,6 +179,8 @@ func (a *audit) addsUp(s suspect, isTrailing bool) bool {
 		l := &a.ledgers[k]
 		switch {
 		case !isThere(v), a.table.Forms[k] == Text:
+		// A missing label is the weakest hint. So it does not count if the number only repeats the last one or is at
+		// most 1, which often happens by chance.
 		case s.hint == unlabelled && l.isSum(v, 2) && v != l.values[len(l.values)-1] && v > 1,
 			s.hint >= partly && l.isSum(v, 1),
 			s.hint >= partly && isRoundedTotal(v, l.sum, l.values),

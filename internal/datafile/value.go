@@ -78,9 +78,11 @@ func isValue(s string) bool {
 var errNoNumber = errors.New("is not a number")
 
 // readTime reads a duration or a date in the unit of the column c, and refuses it if that column cannot take times.
-// An error's message is written to follow the cell's text in a sentence.
+// An error's message is written to follow the cell's text in a sentence. The column's Optional tells that it belongs to
+// a user's own input, since a built-in model takes only numbers.
 func readTime(s string, c *part.Column, o *Options) (float64, Form, error) {
 	own := *o
+	// For a daily or weekly cycle, it is the hour on the clock that matters.
 	own.ignoresZones = c.Cycles
 	// In a column of the times of events, 9:30 is a time of day, and so hours and minutes.
 	if c.Times && own.Durations == "" {

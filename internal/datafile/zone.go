@@ -8,6 +8,10 @@ import (
 	"time"
 )
 
+// This file applies the time zones of data.zone and data.file_zone to a file's dates. It keeps two things apart, both
+// in seconds since 1970. A clock is what a local clock showed, which gives the hour of the day. An instant is the same
+// time in UTC, which gives the time that truly passed.
+
 // zones are the time zones that a study states. Either may be nil.
 type zones struct {
 	local *zone // whose clock people live by
@@ -118,6 +122,7 @@ func (r *reader) localize(l *timeline) error {
 			}
 			instant, assumesZone = meantInstant(first, last, previous), z.file == nil
 			if last != first {
+				// Both are kept, so that the time between two columns can be measured from the one that fits.
 				l.repeated[row] = [2]float64{first, last}
 			}
 			l.offsets[row] = int32(math.Round(clock - instant))
@@ -147,6 +152,7 @@ func meantInstant(first, last, previous float64) float64 {
 	return first
 }
 
+// noteZone tells the user if times with no offset were taken to be local, for want of data.file_zone.
 func (r *reader) noteZone(l *timeline, assumesZone bool) {
 	if !assumesZone {
 		return

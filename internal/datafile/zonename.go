@@ -14,6 +14,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file finds a time zone by the name that a study gives, and suggests the right name for a wrong one.
+
 // CheckZone returns what is wrong with the name of a time zone, if anything. The error follows a key in a sentence.
 func CheckZone(name string) error {
 	_, err := loadZone(name)
@@ -41,6 +43,7 @@ func loadZone(name string) (*zone, error) {
 	return nil, fmt.Errorf("is %q, which is no time zone; %s", text.Clip(name, 60), advice)
 }
 
+// abbreviatedZones has the zone to suggest for each common abbreviation.
 var abbreviatedZones = map[string]string{
 	"EST": "America/New_York", "EDT": "America/New_York", "ET": "America/New_York", "EASTERN": "America/New_York",
 	"CST": "America/Chicago", "CDT": "America/Chicago", "CT": "America/Chicago", "CENTRAL": "America/Chicago",
@@ -66,6 +69,7 @@ func nearestZone(name string) string {
 		}
 	}
 	nearest := key.Nearest(city, strings.Fields(largeCities))
+	// If the city is its own nearest, another call would never end.
 	if nearest == "" || nearest == city {
 		return ""
 	}
