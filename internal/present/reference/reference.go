@@ -14,12 +14,15 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// A group is the choices for one block of a study.
+// A group is the choices for one block of a study. Its block is the key under which a study names one of them, such as
+// method. It is "" for the group of the blocks that have fixed keys. A topic is one choice or one such block, with its
+// help and its keys.
 type group struct {
 	block, title string
 	topics       []study.Section
 }
 
+// topics returns a topic for each of the catalog's models, beliefs or methods.
 func topics[T any](entries []part.Entry[T]) (list []study.Section) {
 	for _, e := range entries {
 		list = append(list, study.Section{Name: e.Name, Help: e.Help, Keys: e.Keys})
@@ -27,14 +30,16 @@ func topics[T any](entries []part.Entry[T]) (list []study.Section) {
 	return list
 }
 
-// groups lists the fixed blocks, and then the parts.
+// groups lists the fixed blocks, and then the parts: the catalog's models, beliefs and methods.
 func groups(c *study.Catalog) []group {
 	blocks := study.Sections()
+	// The first section is the top level of the file. It has no name there, but needs one to be looked up by.
 	blocks[0].Name = "study"
 	return []group{{"", "Blocks", blocks}, {"model", "Models", topics(c.Models)}, {"belief", "Beliefs", topics(c.Beliefs)}, {"method", "Methods", topics(c.Methods)}}
 }
 
-// Names lists what [Topic] can describe.
+// Names lists what [Topic] can describe. The command "submit catalog" completes its argument from these names, and
+// suggests the nearest to a wrong one.
 func Names(c *study.Catalog) (names []string) {
 	for _, g := range groups(c) {
 		for _, t := range g.topics {
@@ -51,6 +56,7 @@ func Index(c *study.Catalog, width int) string {
 	for _, g := range groups(c) {
 		b.WriteString(g.title + "\n")
 		for _, t := range g.topics {
+			// A user's own Go model may have no help. The name takes the place of the first line's indent.
 			help := text.Wrap(cmp.Or(t.Help, "A Go model."), width, strings.Repeat(" ", indent))
 			fmt.Fprintf(&b, "  %-*s %s", indent-3, t.Name, help[indent:])
 		}
@@ -80,7 +86,7 @@ func Topic(c *study.Catalog, name string, width int) string {
 	return b.String()
 }
 
-// flatten follows each list of blocks with its own keys.
+// flatten lists some keys and all the keys inside them, each under its whole path, such as inputs.NAME.column.
 func flatten(prefix string, keys []key.Key) (all []key.Key) {
 	for _, k := range keys {
 		k.Name = prefix + k.Name
@@ -90,6 +96,7 @@ func flatten(prefix string, keys []key.Key) (all []key.Key) {
 	return all
 }
 
+// kind describes the values that a key takes, as in "number, above 0, required".
 func kind(k *key.Key) string {
 	name := map[key.Kind]string{
 		key.Number: "number", key.Integer: "whole number", key.Bool: "true or false", key.Text: "text", key.Choice: key.Or(k.Choices),
@@ -100,6 +107,7 @@ func kind(k *key.Key) string {
 	if k.Range != nil {
 		name += ", " + k.Range.String()
 		if k.Kind == key.Duration {
+			// The range of a duration is in seconds.
 			name += " s"
 		}
 	}
@@ -109,6 +117,7 @@ func kind(k *key.Key) string {
 	return name
 }
 
+// usual returns a key's default as it is shown, with commas between the items of a list. It is "" if there is none.
 func usual(k *key.Key) string {
 	if shown := strings.ReplaceAll(fmt.Sprint(k.Default), " ", ", "); k.Default != nil && shown != "[]" {
 		return shown
@@ -116,17 +125,20 @@ func usual(k *key.Key) string {
 	return ""
 }
 
-// Markdown returns the reference page. A key that an earlier part declares alike is only named.
+// Markdown returns the reference page. A key that an earlier part declares alike is only named. "make generate" saves
+// the page as docs/reference.md.
 func Markdown(c *study.Catalog) string {
 	var b strings.Builder
 	b.WriteString("# Keys and columns\n\n<!-- Written by `make generate`. -->\n\n" +
 		"`submit catalog NAME` prints the same. [Studies](studies.md) explains formulas and sweeps.\n")
 	for _, g := range groups(c) {
 		fmt.Fprintf(&b, "\n## %s\n", g.title)
+		// declared has, under the text of each row so far, the first topic that had it.
 		declared := map[string]string{}
 		for _, t := range g.topics {
 			fmt.Fprintf(&b, "\n### `%s`\n\n%s\n", t.Name, t.Help)
 			var rows, owners []string
+			// borrowed has, under each such earlier topic, the keys that this one shares with it.
 			borrowed := map[string][]string{}
 			for _, k := range flatten("", t.Keys) {
 				row := fmt.Sprintf("| `%s` | %s | %s | %s |\n", k.Name, kind(&k), usual(&k), k.Help)
@@ -153,6 +165,7 @@ func Markdown(c *study.Catalog) string {
 		"| Column | Tables | Meaning |\n|---|---|---|\n")
 	for _, column := range tabulate.Columns {
 		tables := map[[2]bool]string{{true, true}: "final, trace", {true, false}: "final", {false, true}: "trace"}[[2]bool{column.Final, column.Trace}]
+		// Such a column is only in the store's own files, and in no table that a command writes.
 		if column.Stored {
 			tables = "[the store's](store.md) final"
 		}

@@ -9,19 +9,25 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
+// This file writes the JSON Schema with which an editor can complete and check a study file. It is made from the same
+// declarations of keys that check a study when it is submitted. "make generate" saves it as docs/study.schema.json.
+
 type object = map[string]any
 
 // Schema returns the JSON Schema of a study file.
 func Schema(c *study.Catalog) ([]byte, error) {
 	sections := study.Sections()
+	// The first section is the top level of the file, and the others are the blocks with fixed keys, such as data.
 	root := block(sections[0].Help, sections[0].Keys)
 	properties := root["properties"].(object)
 	for _, s := range sections[1:] {
 		properties[s.Name] = block(s.Help, s.Keys)
 	}
+	// The groups after the first are the models, the beliefs and the methods.
 	for _, g := range groups(c)[1:] {
 		properties[g.block] = choice(g)
 	}
+	// A study file may name its schema, for the editor's sake.
 	properties["$schema"] = object{"type": "string"}
 	properties["sweep"] = object{
 		"description": "From keys, such as method.alpha, to a list of values, a map from labels to values, or {from, to, step}.",
@@ -33,7 +39,8 @@ func Schema(c *study.Catalog) ([]byte, error) {
 	return append(data, '\n'), err
 }
 
-// choice is a block whose name selects its keys. Without a name, a sweep or a default may supply one.
+// choice returns the schema of a block whose name selects its keys, as a method's does. The name alone may stand for
+// the block. Without a name, a sweep or a default may supply one.
 func choice(g group) object {
 	var names []string
 	var cases []object
@@ -41,6 +48,7 @@ func choice(g group) object {
 		keys := block(t.Help, t.Keys)
 		keys["properties"].(object)["name"] = object{"description": t.Help}
 		named := object{"type": "object", "required": []string{"name"}, "properties": object{"name": object{"const": t.Name}}}
+		// A user's own simulator is the model "external". It needs no name if it has one of the keys python, r and run.
 		if t.Name == "external" { // which these keys imply
 			named = object{"type": "object", "anyOf": []object{named, {"required": []string{"python"}}, {"required": []string{"r"}}, {"required": []string{"run"}}}}
 		}
@@ -50,6 +58,7 @@ func choice(g group) object {
 	return object{"anyOf": []object{{"enum": names}, {"type": "object", "properties": object{"name": object{"enum": names}}, "allOf": cases}}}
 }
 
+// block returns the schema of a map that may have only the given keys.
 func block(help string, keys []key.Key) object {
 	properties, required := object{}, []string{}
 	for _, k := range keys {
@@ -58,6 +67,7 @@ func block(help string, keys []key.Key) object {
 		if usual(&k) != "" {
 			v["default"] = k.Default
 			if k.Kind == key.Duration {
+				// A study writes a duration as a text such as 5s, whereas JSON would give its nanoseconds.
 				v["default"] = fmt.Sprint(k.Default)
 			}
 		}
@@ -69,6 +79,7 @@ func block(help string, keys []key.Key) object {
 	return object{"description": help, "type": "object", "properties": properties, "required": required, "additionalProperties": false}
 }
 
+// value returns the schema of one key's value. Where a list is expected, a study may also give a single item.
 func value(k *key.Key) object {
 	oneOrMore := func(item object) object { return object{"anyOf": []object{item, {"type": "array", "items": item}}} }
 	switch k.Kind {
@@ -99,6 +110,7 @@ func value(k *key.Key) object {
 	case key.Free:
 		return object{"type": "object"}
 	}
+	// A text, a formula or a duration remains. YAML reads one such as 100 as a number.
 	return object{"type": []string{"string", "number"}}
 }
 

@@ -10,7 +10,8 @@ import (
 
 // This file chooses the ranges, scales and ticks of the plots' axes.
 
-// drawable reports whether an axis can hold v. It is false for NaN, for the infinities and for enormous numbers.
+// drawable reports whether an axis can hold v. It is false for NaN, for the infinities and for enormous numbers. The
+// plotting library may panic on those, so every value is tested before it is added to a plot.
 func drawable(v float64) bool { return math.Abs(v) < 1e150 }
 
 // adjustAxis finishes an axis once all the data has been added to its plot. An axis with no extent is widened.

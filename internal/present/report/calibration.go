@@ -67,7 +67,8 @@ func (r *Report) addUnknown(unknown part.Input, draws []float64, note string) {
 	f := r.newFigure("unknown-"+unknown.Name, unknown.Name+", before and after",
 		"Its range, and what the observations allow."+note, unknown.Name, "share of draws")
 	bars := newBars()
-	// Every bin has the same prior probability, so the prior is a horizontal line at 1/bins.
+	// Every bin has the same prior probability, so the prior is a horizontal line at 1/bins. At gives the prior's
+	// quantiles.
 	for bin := range bins {
 		bars.Bins = append(bars.Bins, plotter.HistogramBin{
 			Min: unknown.Unknown.At(float64(bin) / bins), Max: unknown.Unknown.At(float64(bin+1) / bins),
@@ -80,6 +81,7 @@ func (r *Report) addUnknown(unknown part.Input, draws []float64, note string) {
 		bars.Bins[min(at, bins-1)].Weight += 1 / float64(len(draws))
 	}
 	for _, b := range bars.Bins {
+		// A reading is the tooltip that a served page shows near a point.
 		f.readings.add((b.Min+b.Max)/2, b.Weight, "%.4g to %.4g: %.1f%%", b.Min, b.Max, 100*b.Weight)
 	}
 	before := rule{at: 1.0 / bins, LineStyle: draw.LineStyle{Color: vermilion, Width: 1.6, Dashes: []vg.Length{5, 2}}}
@@ -87,6 +89,7 @@ func (r *Report) addUnknown(unknown part.Input, draws []float64, note string) {
 	f.addToLegend("before", before)
 	f.addToLegend("after", bars)
 	f.Y.Min = 0
+	// A prior that is uniform in the logarithm is shown on a log scale.
 	adjustAxis(&f.X, unknown.Unknown.Log)
 }
 

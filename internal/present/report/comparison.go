@@ -67,6 +67,7 @@ func (r *Report) addComparison() {
 	caption += shownOf(len(cells), len(r.summary.Cells), "cells, the best ones,")
 	all := len(cells)
 	cells = slices.DeleteFunc(cells, func(i int) bool {
+		// Versus is the cell's difference from the best, which the best cell itself lacks.
 		e := r.summary.Cells[i].Versus
 		return i != r.summary.Ranking.Best && (!drawable(e.Low) || !drawable(e.High))
 	})
@@ -84,6 +85,7 @@ func (r *Report) addComparison() {
 		c := &r.summary.Cells[i]
 		e := c.Versus
 		if i == r.summary.Ranking.Best {
+			// The best cell is drawn at 0, with no interval.
 			e = stats.Interval{}
 		}
 		f.addInterval(row, e, verdictMarks[c.Verdict], r.cellName(i))

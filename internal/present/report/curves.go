@@ -91,6 +91,7 @@ func (r *Report) addCurves(l curvePlot, curves []curve) *figure {
 			if l.bandsAreOutcomes {
 				reading = fmt.Sprintf("%.4g, mostly %.4g to %.4g", p.Mean, p.Low, p.High)
 			}
+			// A reading is the tooltip that a served page shows near a point.
 			f.readings.add(p.x, p.Mean, "%s%s %.6g: %s", strings.TrimPrefix(c.label+", ", ", "), l.x, p.x, reading)
 			if l.logY { // An interval may reach below 0, which a log scale cannot show.
 				p.Low = max(p.Low, least/2)

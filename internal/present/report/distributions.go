@@ -81,6 +81,7 @@ func (r *Report) addDistributions(ctx context.Context) error {
 		if r.onlySimulates && chosen >= 0 && r.isInAnswer(chosen, column) {
 			r.addOutcomes(chosen, column, samples[column][chosen], runsNote)
 		}
+		// The z-scores get plots of their own, below. With one replication a box would have only one value.
 		if column != "z_score" && len(samples[column]) > 0 && s.Replications > 1 {
 			r.addBoxes(column, cells, samples[column], note+runsNote)
 		}
@@ -94,7 +95,8 @@ func (r *Report) addDistributions(ctx context.Context) error {
 	return nil
 }
 
-// isInAnswer reports whether a column is the objective, or has a limit.
+// isInAnswer reports whether a column is the objective, or has a limit. Only those columns get a histogram of the
+// chosen cell's single simulations.
 func (r *Report) isInAnswer(cell int, column string) bool {
 	return column == r.plottedOutcomes()[0] || r.summary.Cells[cell].LimitsOn(column) != nil
 }
@@ -167,6 +169,7 @@ func (r *Report) addOutcomes(cell int, column string, values []float64, note str
 // post-replications of one run: the recommended run of the answer's cell, with the first run or cell as the default.
 func (r *Report) addScoredOutcomes(ctx context.Context) error {
 	s := r.status.Study
+	// Only a study that is marked as scored keeps its runs' post-replications.
 	if !s.Scored {
 		return nil
 	}
@@ -214,6 +217,7 @@ func (r *Report) addCoverage(cell int, z []float64, note string) {
 	hi := max(4, math.Ceil(slices.Max(z)))
 	count := min(max(int((hi-lo)*math.Cbrt(float64(len(z)))/2.5), 10), 60)
 	title := strings.TrimSuffix("Standardised estimates: "+r.summary.Label(cell), ": ")
+	// The column "covered" is 1 if a run's interval held the exact value, so its mean is the coverage.
 	caption := fmt.Sprintf("Coverage %s over %d runs. Sound intervals put the bars under the normal curve.",
 		summary.Proportion(r.summary.Mean(cell, "covered")), r.summary.Statistic(cell, "covered").N)
 	f := r.newFigure(fmt.Sprintf("coverage-%d", cell+1), title, caption+note,

@@ -133,6 +133,7 @@ func (f *figure) render(format string) (_ []byte, err error) {
 		canvas = vgsvg.New(figureWidth, height)
 	}
 	whole := draw.New(canvas)
+	// Paint the background of the whole canvas, since the plot itself covers neither the margins nor the legend.
 	whole.SetColor(color.White)
 	whole.Fill(whole.Path())
 	// Leave margins at the left, right, bottom and top. The legend takes the bottom of the rest.

@@ -36,6 +36,7 @@ func (r *Report) addFront() {
 	title := "The trade-off between " + sides[0].Name + " and " + sides[1].Name
 	f := r.newFigure("tradeoff", title, caption, sides[0].Name, sides[1].Name)
 	r.joinSteps(f, place)
+	// Spread picks a few items evenly from a list. Only these cells have their names written beside them.
 	named := summary.Spread(s.Front.Efficient, mostLabels)
 	names := pointNames{}
 	for _, i := range cells {

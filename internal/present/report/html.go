@@ -21,6 +21,7 @@ var Style string
 //go:embed *.html
 var sources embed.FS
 
+// The templates are parsed on first use, so that commands which make no report do not pay for that.
 var templates = sync.OnceValue(func() *template.Template { return ParseTemplates(sources, nil) })
 
 // A picture is a figure that has been rendered for the template.
@@ -72,6 +73,7 @@ func (r *Report) Content(v View) (template.HTML, error) { return r.content(v, tr
 
 // content renders the sections. With isServed, they include the controls and data that only a served page can use.
 func (r *Report) content(v View, isServed bool) (template.HTML, error) {
+	// This calls draw only the first time.
 	pictures, err := r.pictures()
 	if err != nil {
 		return "", err

@@ -31,6 +31,7 @@ func (r *Report) addInputs() {
 		groups[p.Input]++
 	}
 	for i, p := range r.summary.Inputs {
+		// Every kind of plot takes its name, title, caption and labels from this, even if it has no curves.
 		l := curvePlot{
 			name: fmt.Sprint("input-", i+1), title: "The data of " + p.Title(), caption: summary.InputLine(&p) + ".",
 		}
@@ -66,6 +67,7 @@ func (r *Report) addHistogram(l curvePlot, p *part.Profile) {
 		l.title, l.y = "The guess at "+p.Title(), "share of draws"
 	}
 	f := r.newFigure(l.name, l.title, l.caption, l.x, l.y)
+	// The profile has the histogram ready: its bins begin at From, and are Step wide.
 	bars, binned := newBars(), 0
 	for bin, count := range p.Observed {
 		binned += count

@@ -54,6 +54,7 @@ func (r *Report) addLimits(f *figure, output string, cells []int, isVertical boo
 	if f.name == limitPlot+output {
 		reach = math.Inf(1)
 	}
+	// A bound that depends on the decision is worked out from means, so equal bounds may differ by rounding.
 	near := func(a, b analysis.Limit) bool { return math.Abs(a.Value-b.Value) <= 1e-6*math.Abs(a.Value) }
 	// Find the limits that the cells share. A cell with no limit on the output is passed over.
 	var limits []analysis.Limit
@@ -88,6 +89,7 @@ func (r *Report) addLimitsByCell() {
 		return
 	}
 	all, note := r.pickCells(mostCells)
+	// These are the outputs that are single numbers, and not series.
 	for _, output := range r.summary.Numbers() {
 		cells := slices.DeleteFunc(slices.Clone(all), func(i int) bool {
 			return !drawable(r.summary.Mean(i, output).Mean)

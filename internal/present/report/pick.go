@@ -20,6 +20,7 @@ const (
 // pickCells returns at most the given number of cells, spread evenly over the study and with the best cell among them.
 // If that leaves some out, note is a sentence for the caption that says so.
 func (r *Report) pickCells(most int) (cells []int, note string) {
+	// With no limit, Shown lists every cell in order.
 	all := r.summary.Shown(math.MaxInt)
 	cells = summary.Spread(all, most)
 	if len(cells) == len(all) {
@@ -48,6 +49,7 @@ func (r *Report) plottedDecision() []string {
 // and there is room for more than mostOutputs of them: for all under its show key, or up to twice the usual number.
 func (r *Report) plottedOutputs() []string {
 	outputs := r.summary.Numbers()
+	// Leading counts the outputs that the study names, under show or in a formula.
 	named := min(r.summary.Leading, 2*mostOutputs)
 	most := max(mostOutputs, named, len(r.status.Study.Show))
 	return outputs[:min(len(outputs), most)]

@@ -25,7 +25,8 @@ type fact struct{ Name, Value string }
 func (r *Report) facts() []fact {
 	s := r.status.Study
 	// The seed is read from the top level of the study's stored settings, whatever the case of its key.
-	// The default is 1.
+	// The default is 1. A study file's keys are read without regard to case, and the stored settings may keep the
+	// user's spelling.
 	var top map[string]json.RawMessage
 	_ = json.Unmarshal(s.Document, &top) // This cannot fail, as the manifest has been parsed.
 	seed := "1"
@@ -34,16 +35,19 @@ func (r *Report) facts() []fact {
 			seed = string(value)
 		}
 	}
+	// Keys lists the keys of the study file that are swept.
 	if slices.Contains(s.Keys, "seed") {
 		seed = "swept"
 	}
 	facts := []fact{
 		{"simsweep version", s.Version}, {"Submitted", s.Created.Format("2006-01-02 15:04 MST")}, {"Seed", seed},
 	}
+	// Models has each model's version, which identifies its code.
 	for _, name := range slices.Sorted(maps.Keys(s.Models)) {
 		facts = append(facts, fact{"Model", strings.TrimSpace(name + " " + s.Models[name])})
 	}
 	const mostTables = 100
+	// A table is what was read from the data files. A sweep over the data's keys may give each cell its own.
 	for _, id := range summary.Spread(slices.Sorted(maps.Keys(s.Tables)), mostTables) {
 		t := s.Tables[id]
 		facts = append(facts, fact{
@@ -55,6 +59,7 @@ func (r *Report) facts() []fact {
 			})
 		}
 	}
+	// The study has no real data, and draws its observations from a true θ.
 	if s.Stream {
 		facts = append(facts, fact{"Data", "simulated from the seed"})
 	}
@@ -75,6 +80,8 @@ func (r *Report) source() study.Source {
 	if s.Source != nil {
 		source = *s.Source
 	} else {
+		// The settings are indented as a part of the manifest. That layout is dropped, because the JSON itself is shown
+		// if it cannot be converted.
 		var compact bytes.Buffer
 		_ = json.Compact(&compact, s.Document) // This cannot fail, as the manifest has been parsed.
 		document, err := yaml.JSONToYAML(compact.Bytes())

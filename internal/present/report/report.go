@@ -47,6 +47,7 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 		return nil, err
 	}
 	r.addLists()
+	// The cells of a study with samples lie on no grid, so no curve can join them.
 	if status.Study.Samples > 0 {
 		r.addScatters()
 	} else {
@@ -64,6 +65,8 @@ func New(ctx context.Context, status control.Status) (r *Report, err error) {
 	}
 	r.addInputs()
 
+	// A page that is served asks for these at every request. The pictures are the rendered figures, allCells is the
+	// table that is sorted and filtered, and influences is the table of which swept keys matter.
 	r.pictures = sync.OnceValues(r.draw)
 	r.allCells = sync.OnceValue(func() []summary.Column { return r.columns(r.summary.Shown(math.MaxInt)) })
 	r.influences = sync.OnceValue(r.tabulateInfluences)

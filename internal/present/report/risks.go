@@ -39,6 +39,7 @@ func (r *Report) addRisks() {
 	if s.MixesObjectives() { // The cells have different objectives, so they cannot share an axis.
 		return
 	}
+	// Risks lists the risk measures that any cell minimizes. Every cell has a score on each, in the same order.
 	shown := summary.Spread(r.summary.Risks, mostRisks)
 	for _, risk := range shown {
 		k := slices.Index(r.summary.Risks, risk)

@@ -11,6 +11,7 @@ import (
 // cell once its result is settled. The plots show where the effort went.
 func (r *Report) addRounds() {
 	s := r.status.Study
+	// RoundCells counts the cells that got runs in each round. It is empty for a study without until.
 	if len(s.RoundCells) == 0 || len(s.Cells) == 1 {
 		return
 	}

@@ -68,6 +68,7 @@ func (r *Report) addScatters() {
 			id := fmt.Sprintf("sweep%d-%s", k+1, influence.Column)
 			f := r.newFigure(id, name+" against "+axis, caption, axis, name)
 			for _, i := range cells {
+				// A swept key has the same value in every row of a cell, so rows that only name the cell will do.
 				x, e := fields[k].Number(&record.Rows{Cell: i}, 0), r.summary.Mean(i, influence.Column)
 				if drawable(x) && drawable(e.Mean) {
 					dots.XYs = append(dots.XYs, plotter.XY{X: x, Y: e.Mean})

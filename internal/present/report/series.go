@@ -118,6 +118,7 @@ func (r *Report) itemLimits(cell int, series string) (limits [2]plotter.XYs) {
 		if limit.Bound != nil {
 			bound = *limit.Bound
 		} else if own := r.summary.Cells[cell].LimitsOn(limit.Output); len(own) == 1 {
+			// The bound depends on the decision, and the analysis has worked it out for this cell.
 			bound = own[0].Value
 		}
 		if drawable(bound) {

@@ -26,6 +26,7 @@ func (r *Report) addSweeps() {
 	if s.Has("covered") {
 		results = append(results, "covered")
 	}
+	// These are indexes into the swept keys, of which the first ScenarioKeys are the columns of the study's scenarios.
 	keys := r.numericKeys()
 	if s.ScenarioKeys > 1 { // The columns of scenarios vary together, so no curve shows the effect of one.
 		keys = slices.DeleteFunc(keys, func(k int) bool { return k < s.ScenarioKeys })
@@ -59,8 +60,10 @@ func (r *Report) addSweep(k int, column string, families [][]int) {
 	var curves []curve
 	var cells []int
 	for _, family := range summary.Spread(families, mostCurves) {
+		// The label leaves out the k-th key, which is on the axis.
 		c := curve{label: r.summary.Label(family[0], k)}
 		for _, i := range summary.Spread(family, mostPoints) {
+			// A swept key has the same value in every row of a cell, so rows that only name the cell will do.
 			c.add(field.Number(&record.Rows{Cell: i}, 0), r.summary.Mean(i, column))
 			cells = append(cells, i)
 		}

@@ -49,6 +49,8 @@ func (r *Report) columns(cells []int) []summary.Column {
 		columns = slices.Insert(columns[:last], 1, columns[last])
 	}
 	const mostColumns = 10
+	// These are a decision's cost above a known optimum, its distance from that optimum, and the difference from the
+	// best cell.
 	for _, title := range []string{"gap", "distance", "versus best"} {
 		if len(columns) > mostColumns && title != r.status.Study.Yardstick {
 			columns = slices.DeleteFunc(columns, func(c summary.Column) bool { return c.Title == title })

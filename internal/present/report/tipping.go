@@ -23,6 +23,7 @@ func (r *Report) addTipping() {
 	if worth == nil || worth.Tipping == nil {
 		return
 	}
+	// Its Points are values of the coordinate, and Costs[k] has the k-th choice's mean cost at each.
 	t := worth.Tipping
 	var curves []curve
 	for _, k := range leaders(t) {

@@ -108,6 +108,7 @@ func (r *Report) addTraces(ctx context.Context) error {
 		against("step", "value", "The method's own estimate", false)
 	}
 	if hasSeveralStages {
+		// Only the first coordinates of θ are plotted. The column truth_mass exists only for a belief on a grid.
 		against("stage", "theta1", "The belief's mean", false)
 		against("stage", "theta1_sd", "The belief narrowing: θ1", true)
 		against("stage", "theta2_sd", "The belief narrowing: θ2", true)

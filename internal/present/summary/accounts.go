@@ -8,6 +8,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file words the accounts of the data files, which are printed when a study is submitted. An account says how many
+// rows a file has, how many one input used, and why the others were left out. So no row is dropped in silence.
+
 // AccountLines says what became of every row of the data files.
 // Inputs that did the same with the same file share a line.
 func AccountLines(accounts []part.RowAccount) (lines []string) {

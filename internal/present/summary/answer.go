@@ -20,6 +20,7 @@ import (
 // Until some run has succeeded, it gives a search's best decision so far, or is empty.
 func (s *Summary) AnswerText() string {
 	if s.Answer.Form == analysis.NoAnswer {
+		// The interim decision may be nil, whose text is "".
 		return s.Answer.Interim.String()
 	}
 	w := &answerWriter{Summary: s}
@@ -100,6 +101,7 @@ func (w *answerWriter) scope(cell int) string {
 
 // advice returns the sentence about the only or best cell. It says "Use" only if nothing casts doubt on the decision.
 func (w *answerWriter) advice(cell int) string {
+	// The setting is the cell's swept values that are no part of the decision.
 	decision, setting, results := w.quoteDecision(cell), w.settingWords(cell), w.resultWords(cell)
 	both := joinGiven(", with ", setting, decision)
 	searches := w.Study.Cells[cell].Kind.Searches()
@@ -203,6 +205,7 @@ func (w *answerWriter) resultWords(cell int) string {
 		})
 	}
 	var wanted, others []string
+	// The notable outputs are those that the study names or that vary.
 	for _, output := range w.Notable() {
 		switch {
 		case name == output, name == "mean "+output: // The headline has given this output.

@@ -12,7 +12,12 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// percentileWords returns a median with its 90% interval.
+// This file words the result of a calibration, which learns a simulator's unknown constants from what the real system
+// did. It has the answer, the conclusion and the table's columns for such a study. A mode is one of several separate
+// peaks of the posterior.
+
+// percentileWords returns a median with its 90% interval. The percentiles are the 5th, the 50th and the 95th. If the
+// outer two are equal, the median stands alone.
 func percentileWords(at analysis.Percentiles) string {
 	if at[2] <= at[0] {
 		return strconv.FormatFloat(at[1], 'g', 5, 64)
@@ -61,6 +66,7 @@ func (s *Summary) foundWords(cell int) string {
 // calibratedSentences say what the observations show of the unknowns, and whether the model could have given them.
 func (s *Summary) calibratedSentences() (sentences []string) {
 	for _, cell := range s.Answer.Examples {
+		// This is the p-value of the test that the calibrated model could have given the observations.
 		p := s.Mean(cell, "fit_p_value").Mean
 		verdict := "the model could have given the observations"
 		if p < part.MisfitLevel {
@@ -102,6 +108,8 @@ func (s *Summary) calibratedAdvice() []string {
 	return []string{fmt.Sprintf("To decide with this doubt, save submit results %s --table draws as draws.csv, and give another study model.unknowns: {%s}.", s.Study.Name, stated)}
 }
 
+// addCalibration adds a column for each unknown, and one for the test of the fit. A column's worth is its priority for
+// a place in a narrow terminal; see columns.go.
 func (t *table) addCalibration() {
 	for k, unknown := range t.Unknowns() {
 		t.add(unknown, false, variableWorth-k, func(i int) string { return t.learntWords(i, unknown) })

@@ -44,7 +44,9 @@ const (
 	versusWorth     = 52
 )
 
-// scoreColumns judge a run's decision. One of them may be the yardstick, and the others have these priorities.
+// scoreColumns judge a run's decision: by its mean in the post-replications, by its exact value, by how far that is
+// above the optimum, and by its distance from the optimum. One of them may be the yardstick, and the others have these
+// priorities.
 var scoreColumns = []struct {
 	name     string
 	priority int
@@ -163,6 +165,7 @@ func (t *table) addOutputs() {
 	}
 	for k, output := range t.tabled() {
 		priority := outputWorth - k
+		// The leading outputs are those that the study names.
 		if k < t.Leading {
 			// However many outputs the study names, each stays above the columns of chances.
 			priority = leadingWorth - min(k, leadingWorth-chanceWorth-1)
@@ -190,7 +193,8 @@ func (s *Summary) untabled() []string {
 	return append(decision, slices.DeleteFunc(slices.Clone(s.Outputs[len(s.tabled()):]), s.IsSeries)...)
 }
 
-// UntabledNote returns a sentence that names the columns which the table leaves out, or "" if there are none.
+// UntabledNote returns a sentence that names the columns which the table leaves out, or "" if there are none. The
+// report's template puts it under the table.
 func (s *Summary) UntabledNote() string {
 	if left := s.untabled(); len(left) > 0 {
 		return "The summary table also has " + shortList(left, "more columns") + "."
@@ -250,6 +254,8 @@ func (t *table) addScores() {
 func (t *table) addComparisons() {
 	t.add("caution costs", true, tradeWorth, func(i int) string { return PlusMinus(t.Cells[i].Trade.Cost) })
 	t.add("and gains", true, tradeWorth-1, func(i int) string { return PlusMinus(t.Cells[i].Trade.Gain) })
+	// These two columns are 1 if a run's interval held the exact value, and if the run passed its test against
+	// method.threshold.
 	if t.Study.Has("covered") {
 		t.add("coverage", true, coverageWorth, func(i int) string { return Proportion(t.Mean(i, "covered")) })
 	}
@@ -318,6 +324,7 @@ func (s *Summary) decisionText(cell int, column string) string {
 			label += " (" + percent(choice.Fraction) + ")"
 		}
 		return text.Clip(text.Printable(label), longest)
+	// Every run has the same value, so it needs no ±.
 	case s.Study.Variable(column) != nil && statistic.SD == 0:
 		return fmt.Sprintf("%.6g", statistic.Mean)
 	}

@@ -160,6 +160,7 @@ func (s *Summary) dataSentences() []string {
 	case !math.IsNaN(chance):
 		sentence := fmt.Sprintf("Given the data, the chance that cell %d is truly the best is %s.",
 			best+1, percent(chance))
+		// Such a cell is worse on average over θ, but may be better at the true θ.
 		if open := s.CellsThat(func(c *analysis.Cell) bool { return c.OpenByData }); open != nil {
 			return []string{
 				sentence, fmt.Sprintf("It takes more data, not more runs, to tell it from %s.", cellList(open)),
@@ -175,7 +176,8 @@ func (s *Summary) dataSentences() []string {
 	return nil
 }
 
-// adviceToScore tells the user how to get a result that needs the decisions to be scored over many draws of θ.
+// adviceToScore tells the user how to get a result that needs the decisions to be scored over many draws of θ. The
+// belief mle has only one θ, and a stated truth replaces the draws, so neither would do.
 func adviceToScore(what string) string {
 	return fmt.Sprintf("For %s, set post_replications to %s or more, with a belief other than mle and no stated truth.",
 		what, text.Count(followup.LeastScoredPost, ""))
@@ -203,6 +205,7 @@ func (s *Summary) tradeSentences() []string {
 	}
 	switch {
 	case s.Risks != nil: // The decisions were scored on the risks, so nothing is lacking.
+	// Stream tells that the data is simulated, which is always from a true θ.
 	case s.Study.Stream || s.Study.StatesTruth():
 		sentences = append(sentences,
 			"Decisions are scored under one true θ, which cannot show what caution gains in the tail.")

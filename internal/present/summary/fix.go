@@ -8,7 +8,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// This file tells what became of a study's cells when its simulator was fixed, and on what evidence.
+// This file tells what became of a study's cells when its simulator was fixed, and on what evidence. After a fix, some
+// stored work of each cell is done again with the new code. A cell keeps its runs if the results are the same, and is
+// otherwise computed anew. The manifest has a verdict on each cell, whose outcome says which happened and why.
 
 // anewReasons say why cells were computed anew, in the order in which they are listed.
 var anewReasons = []struct {
@@ -30,6 +32,7 @@ func (s *Summary) fixLines() []string {
 	}
 	cells := map[record.Outcome][]int{}
 	for i := range s.Study.Cells {
+		// A cell that was added after the fix has no verdict.
 		if verdict := fix.VerdictOn(&s.Study.Cells[i]); verdict != nil {
 			cells[verdict.Outcome] = append(cells[verdict.Outcome], i)
 		}

@@ -39,7 +39,8 @@ func (s *Summary) Sides() (sides [2]Side) {
 	return sides
 }
 
-// ChoiceWords names an efficient cell by what tells it from the others, such as "5 nurses".
+// ChoiceWords names an efficient cell by what tells it from the others, such as "5 nurses". The report's plot of the
+// front labels its points so too.
 func (s *Summary) ChoiceWords(cell int) string {
 	own, _ := s.sweptWords(cell)
 	return cmp.Or(own, s.Label(cell))

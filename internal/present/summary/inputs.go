@@ -9,15 +9,21 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file words the profiles of inputs. A profile describes the data of one input, or of one of its groups, and how
+// that is modelled. Its line is printed when a study is submitted, and is the caption of its plot in the report.
+
 // InputLine describes the observations of one input.
 func InputLine(p *part.Profile) string {
 	family := p.Family
+	// The family was chosen from the data, and not stated in the study.
 	if p.Chosen {
 		family += " (auto)"
 	}
 	return text.Printable(p.Title() + ": " + joinGiven("; ", countWords(p), valueRangeWords(p), joinGiven(", ", family, p.Summary)))
 }
 
+// countWords counts an input's observations and what was left out. An input with no column is only a guess, and has
+// nothing to count. One with rates has a daily or weekly cycle of arrivals.
 func countWords(p *part.Profile) string {
 	noun := "observation"
 	switch {
@@ -38,6 +44,7 @@ func countWords(p *part.Profile) string {
 	return strings.Join(parts, ", ")
 }
 
+// valueRangeWords gives the least, mean and greatest observation, or the shares of the commonest labels.
 func valueRangeWords(p *part.Profile) string {
 	const mostNamed = 6
 	switch {
@@ -59,7 +66,8 @@ func valueRangeWords(p *part.Profile) string {
 }
 
 // observationsUsed returns how many observations the inputs took from so many rows, or 0 if no one number says that.
-// A row may be left out, as it is by a window, or may count many times, as it does under weights.
+// A row may be left out, as it is by a window, or may count many times, as it does under weights. The answer quotes the
+// number when it says what its ranges rest on.
 func observationsUsed(rows float64, profiles []part.Profile) float64 {
 	var counts []int // of each input, with its groups added up
 	var first part.Profile

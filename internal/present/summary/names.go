@@ -60,7 +60,8 @@ func riskWords(r part.Risk) string {
 	return words
 }
 
-// RiskColumn names the column in which every decision is scored on a risk, such as post_cvar_0.9.
+// RiskColumn names the column in which every decision is scored on a risk, such as post_cvar_0.9. The table for people
+// and the table for programs both use this name.
 func RiskColumn(r part.Risk) string {
 	name := fmt.Sprintf("post_%s_%g", strings.ReplaceAll(r.Kind, "-", "_"), r.Alpha+r.VarianceWeight)
 	if r.MeanWeight != 0 {
@@ -89,6 +90,7 @@ func (s *Summary) Key(k int) string {
 func (s *Summary) Label(cell int, without ...int) string {
 	var parts []string
 	for k, label := range s.Study.Cells[cell].Labels {
+		// The first ScenarioKeys of the swept keys are the columns of the study's scenarios, and a name comes first.
 		if k > 0 && k < s.Study.ScenarioKeys && s.Study.HasNamedScenarios() {
 			continue // The scenario's name stands for its other columns.
 		}

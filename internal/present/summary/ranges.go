@@ -20,6 +20,7 @@ import (
 func (s *Summary) RangeOf(cell int, column string) (analysis.Range, bool) {
 	own := &s.Study.Cells[cell]
 	switch {
+	// Under a stated truth the post-replications are at that one θ, so the range does not go with them.
 	case column == "post_value" && !own.StatesTruth: // The objective's range is kept under "value".
 		column = "value"
 	case column == "value" && (own.Risk.Kind != "" || own.Kind.SearchesWithoutScoring()):
@@ -81,6 +82,7 @@ var omitted = map[analysis.Omission]string{
 // scopeSentence says which uncertainty the numbers in an answer about a cell allow for, and which they leave out.
 func (s *Summary) scopeSentence(cell int) string {
 	switch omission := s.Omission(cell); {
+	// Stream tells that each run simulates data of its own.
 	case omission == analysis.NoRealData && s.Study.Stream:
 		return "The ± is only the noise of the simulation and of its simulated data."
 	case omission == analysis.NoRealData:

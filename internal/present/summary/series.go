@@ -75,7 +75,7 @@ func shortList(words []string, others string) string {
 	return listOf(words)
 }
 
-// ListOf returns the items of a list variable in the decision that a cell stands for.
+// ListOf returns the items of a list variable in the decision that a cell stands for. The report draws them as bars.
 func (s *Summary) ListOf(cell int, v *region.Variable) (items []float64) {
 	// A swept variable may have no columns in the final table. The cell's label then has its items, in JSON.
 	if k := slices.Index(s.Study.Keys, v.Name); k >= 0 {

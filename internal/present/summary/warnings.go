@@ -26,6 +26,7 @@ func (s *Summary) WarningLines() (lines []string) {
 		lines = append(lines, "Warning: an earlier version began this study, and its runs "+
 			"lack the later checks and corrections; submit run --fresh computes them all anew.")
 	}
+	// The study is the one that finished under a lower budget, and stands in for the unfinished one.
 	if s.Study.StandsIn {
 		lines = append(lines, "These are the results from before the budget was raised, "+
 			"since the higher budget has not been spent yet. "+
@@ -39,6 +40,7 @@ func (s *Summary) WarningLines() (lines []string) {
 	}
 	lines = append(lines, s.gapLines()...)
 	for _, w := range s.RunWarnings {
+		// The same sentence has been given above, for the whole study.
 		if slices.Contains(s.StudyWarnings, w.Text) {
 			continue
 		}

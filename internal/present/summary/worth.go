@@ -39,6 +39,7 @@ func (s *Summary) worthSentences() []string {
 	case math.IsNaN(w.Data):
 		return append(s.tippingSentence(),
 			"The simulations are too few to tell what more data is worth; raise "+s.effortKey()+".")
+	// The cost favours this cell at every θ, and yet it may not be the best. So it is the limits that could unseat it.
 	case w.Data == 0 && w.Decisions == nil && s.Cells[s.Answer.Cell].ChanceBest < 0.99:
 		return []string{"More data would change this decision only by what it showed of the limits."}
 	case w.Data == 0:
@@ -61,6 +62,7 @@ func (s *Summary) budgetSentence() []string {
 		return nil
 	}
 	own := &s.Study.Cells[s.Answer.Cell]
+	// A search under a risk or on live data makes no such comparison, whatever its budget.
 	if !own.Kind.ScoresItsDecision() || own.Risk.Kind != "" || s.Study.Live != nil {
 		return nil
 	}
@@ -142,7 +144,7 @@ func (s *Summary) neighbourWords() string {
 }
 
 // ContenderName names the k-th of the cells or decisions that the worth compares. A neighbour of a search's decision
-// is named by the variables in which it differs.
+// is named by the variables in which it differs. The report's plot of the tipping point labels its curves so.
 func (s *Summary) ContenderName(k int) string {
 	decisions := s.Worth.Decisions
 	switch {

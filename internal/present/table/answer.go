@@ -76,6 +76,7 @@ func AnswerOf(s *summary.Summary) Answer {
 		}
 	}
 	a.Results = map[string]amount{}
+	// The headline is the column that best tells how good the cell's decision is.
 	for _, column := range append([]string{s.Cells[cell].Headline}, s.Study.Outputs...) {
 		if result := s.AtDecision(cell, column); !math.IsNaN(result.Mean) {
 			own := amount{Mean: numberOf(result.Mean), CILow: finiteOrNil(result.Low), CIHigh: finiteOrNil(result.High)}

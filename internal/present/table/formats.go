@@ -33,6 +33,7 @@ func (x *syntax) appendRow(line []byte, fields []record.Field, rows *record.Rows
 }
 
 // appendField appends one field of the i-th row. A negative index of a setting, a NaN and "" all mean a missing value.
+// A field has a setting if it can hold only values that the study states. Its Settings list those values.
 func (x *syntax) appendField(line []byte, f *record.Field, rows *record.Rows, i int) []byte {
 	switch {
 	case f.Setting != nil:

@@ -63,6 +63,7 @@ func (t *summaryTable) number(name string, of func(cell int) float64) {
 	}})
 }
 
+// wholeNumber adds a numeric column that has an integer's type in Parquet.
 func (t *summaryTable) wholeNumber(name string, of func(cell int) float64) {
 	t.number(name, of)
 	t.fields[len(t.fields)-1].Whole = true
@@ -119,11 +120,13 @@ func (t *summaryTable) addColumn(column string) {
 	case t.Study.IsChoice(column):
 		t.choice(column, column, func(i int) float64 { return commonestChoice(t.Result, i, column) })
 		return
+	// Such a column describes one run's own uncertainty, as a standard error does, so its mean is not worth showing.
 	case !isOwn && tabulate.IsUnsummarized(column, t.Study.IsOutput):
 		return
 	case !isOwn && column == "fit_p_value":
 		t.number(column, func(i int) float64 { return mean(i).Mean })
 		return
+	// This is 1 if a run's interval held the exact value.
 	case !isOwn && column == "covered":
 		t.interval("coverage", "", mean)
 		return
@@ -196,6 +199,7 @@ func (t *summaryTable) addComparisons() {
 	case s.MixesRisks() && !s.Lacks.Risks:
 		t.interval("caution_cost", "", func(i int) stats.Interval { return t.Cells[i].Trade.Cost })
 		t.interval("caution_gain", "", func(i int) stats.Interval { return t.Cells[i].Trade.Gain })
+	// In a scored study the runs keep their post-replications at each draw of θ, from which the chance is found.
 	case s.Scored && len(s.Cells) > 1:
 		t.number("chance_best", func(i int) float64 { return t.Cells[i].ChanceBest })
 	}

@@ -51,6 +51,7 @@ func (s *Server) cancel(ctx context.Context, study *record.Study) error {
 // process, unless it belongs to a fleet or its model is a user's simulator, which a web page must never start.
 func (s *Server) resume(ctx context.Context, study *record.Study) error {
 	lease, err := study.Lease(ctx) // Its Queue names the fleet, or is "" if the study last ran with no cluster.
+	// A user's own simulator is listed as the model "external".
 	_, external := study.Models["external"]
 	switch {
 	case err != nil:

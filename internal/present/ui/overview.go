@@ -35,6 +35,7 @@ type overview struct {
 // A row is one study in the list.
 type row struct {
 	Name, Description, Fleet string
+	// The verdict is the study's state, such as running or done, with any message about it.
 	control.Verdict
 	Runs, OK, Failed int
 	Share            float64 // The fraction of the study's work that is done.
@@ -104,6 +105,8 @@ func (r *row) rank() int {
 	return 0
 }
 
+// names lists the folders of the store, which may be studies. The time limit lets the page tell of a store that does
+// not answer.
 func (l *lister) names(ctx context.Context) ([]string, error) {
 	ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
 	defer cancel()
@@ -161,7 +164,8 @@ func (l *listed) look(ctx context.Context) {
 	}
 }
 
-// fleets takes a census of the fleet that this server is set to use, and of any other that a study is running on.
+// fleets takes a census of the fleet that this server is set to use, and of any other that a study is running on. A
+// census counts a fleet's workers, its slots and the tasks that wait for them.
 func (l *lister) fleets(ctx context.Context, studies []row) (fleets []fleet) {
 	if !l.control.Clustered() {
 		return nil

@@ -107,6 +107,7 @@ func (s *Server) showStudy(w http.ResponseWriter, r *http.Request) {
 	data := map[string]any{
 		"Title": status.Study.Name, "Status": status, "Ended": status.OK + status.Failed,
 		"Tables": table.NamesOf(status.Study), "Formats": table.Formats,
+		// A study that is done can still be resumed if it has failed runs to try again.
 		"Token": s.formToken, "MayResume": status.State != record.Done || status.Failed > 0,
 	}
 	if page.err != nil {
@@ -156,6 +157,7 @@ func (s *Server) sendTable(w http.ResponseWriter, r *http.Request) {
 	attach(w, fmt.Sprintf("%s-%s.%s", study.Name, name, format), mediaTypes[format])
 	if err := table.Write(r.Context(), w, study, name, format); err != nil {
 		if r.Context().Err() == nil {
+			// The error cannot reach the page any more, so it is shown where the server was started.
 			s.control.Notify(err.Error())
 		}
 		// Some of the table may have been sent. Break the connection, so that the part cannot pass for the whole.

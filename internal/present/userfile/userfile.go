@@ -16,7 +16,8 @@ import (
 var ErrNotOurs = errors.New("is already there, and is not as simsweep wrote it")
 
 // CheckOurs returns [ErrNotOurs] unless nothing is at a path, or a file whose content isOurs recognizes.
-// A symbolic link counts as the file that it leads to, and one that leads nowhere is not ours.
+// A symbolic link counts as the file that it leads to, and one that leads nowhere is not ours. A command calls it
+// before it writes to a path of its own choosing, such as a report's default name.
 func CheckOurs(path string, isOurs func(content []byte) bool) error {
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		return nil
