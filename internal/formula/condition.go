@@ -21,7 +21,8 @@ type Condition struct {
 	Fields []Field
 	// Texts has, for each field, the texts with which the condition compares it.
 	Texts [][]string
-	// Dated lists the indices of the fields that must hold dates, and for which a time of day alone will not do.
+	// Dated lists the indices of the fields that must hold dates, and for which a time of day alone will not do. The
+	// reader of the file refuses such a column if it has no dates.
 	Dated []int
 
 	holds func(Row) float64
@@ -60,7 +61,8 @@ const daySeconds = 86_400
 // Weekdays are the values of weekday().
 var Weekdays = []string{"mon", "tue", "wed", "thu", "fri", "sat", "sun"}
 
-// Weekday returns the index in [Weekdays] of the day of a time, which is given in seconds since 1970.
+// Weekday returns the index in [Weekdays] of the day of a time, which is given in seconds since 1970. The inputs'
+// weekly cycles number the days in the same way.
 func Weekday(seconds float64) int {
 	const firstDay = 3 // 1970 began on a Thursday
 	return int(remainder(math.Floor(seconds/daySeconds)+firstDay, 7))
@@ -343,6 +345,7 @@ func (c *conditionCompiler) comparedWithText(operator string, node ast.Node, tex
 // gives the date, so that the whole of that day is equal to it. Against "2024-03-01 00:00" it gives both.
 func (c *conditionCompiler) timeLike(node ast.Node, other float64, written string) cellFunction {
 	own := c.cell(node, TimeField)
+	// A time this small has no date, and counts from midnight.
 	if other >= 0 && other <= daySeconds {
 		return mapped(func(v float64) float64 { return remainder(v, daySeconds) }, own)
 	}

@@ -18,7 +18,9 @@ import (
 	"github.com/expr-lang/expr/parser"
 )
 
-// Vars are the values that a [Formula] may refer to. Each has one letter, by which the formula names it.
+// Vars are the values that a [Formula] may refer to. Each has one letter, by which the formula names it. The step
+// counts a method's requests in the whole run, and the stage step those within the current stage of data. Outer is the
+// number of draws of θ in a nested estimate, on which the number of inner simulations may depend.
 type Vars struct {
 	Step         int // t
 	Stage        int // k
@@ -74,7 +76,8 @@ func (f *Formula) String() string { return f.text }
 func (f *Formula) At(v *Vars) float64 { return f.eval(v) }
 
 // Count evaluates the formula and rounds down to a whole number.
-// It forgives rounding error: 0.29*100 is just below 29 in floating point, but counts as 29.
+// It forgives rounding error: 0.29*100 is just below 29 in floating point, but counts as 29. It is for a formula that
+// gives a size, such as a number of rows or of simulations.
 func (f *Formula) Count(v *Vars) float64 {
 	const relativeError = 1e-12
 	x := f.eval(v)
@@ -176,6 +179,7 @@ func (c *compiler) compile(node ast.Node) function {
 			}
 			return no(v)
 		}
+	// The parser gives the functions that expr knows, such as min, another kind of node than the rest.
 	case *ast.BuiltinNode:
 		return c.call(n.Name, n.Arguments)
 	case *ast.CallNode:

@@ -120,10 +120,12 @@ func (t Term) At(x []float64, value float64, outputs []float64, series [][]float
 // ReadsOutputs reports whether the term depends on a simulation's results, and not on the decision alone.
 func (t Term) ReadsOutputs() bool { return t.outputs != nil || t.hasSeries }
 
-// Reduces lists the series of which the term takes a sum, mean, min or max.
+// Reduces lists the series of which the term takes a sum, mean, min or max. Those functions pass over missing items, so
+// the analysis checks these series for any that could break a limit.
 func (t Term) Reduces() []int { return slices.Compact(slices.Sorted(slices.Values(t.reduces))) }
 
-// AsOutput reports whether the term is just one output, with no arithmetic, and returns that output's index.
+// AsOutput reports whether the term is just one output, with no arithmetic, and returns that output's index. A limit on
+// such a term can be shown beside that output.
 func (t Term) AsOutput() (k int, ok bool) {
 	if !t.isOutput {
 		return 0, false
@@ -135,7 +137,7 @@ func (t Term) AsOutput() (k int, ok bool) {
 func (t Term) AsConstant() (v float64, ok bool) { return t.offset, t.isConstant() }
 
 // Linear reports whether the term is linear in a decision x of the given dimension, and returns it as
-// offset + weights·x.
+// offset + weights·x. A linear constraint on the decision is kept exactly, with no simulation.
 func (t Term) Linear(dimension int) (weights []float64, offset float64, ok bool) {
 	weights = make([]float64, dimension)
 	for i, w := range t.weights {
@@ -150,7 +152,8 @@ func (t Term) isConstant() bool { return t.isLinear && len(t.weights) == 0 }
 type Operand struct {
 	Terms  []Term
 	IsList bool
-	// MayBeSeries tells that the operand is an output that no trial has shown yet, so it may be a number or a series.
+	// MayBeSeries tells that the operand is an output that the simulator's trial has not shown yet, so it may be a
+	// number or a series.
 	MayBeSeries bool
 }
 
@@ -217,6 +220,7 @@ func (c *namedCompiler) comparisons(node ast.Node) (all []Comparison) {
 		low, high = high, low
 	}
 	lows, highs := c.numbers(low), c.numbers(high)
+	// If either side is a series, it becomes a list with a term for each item that it is expected to have.
 	over := readsOf(lows.Terms[0], highs.Terms[0])
 	if over.usualItems > mostLimitedItems {
 		c.fail("it would be a limit on each of %d items, and there may be %d; limit their max, min or mean",

@@ -129,6 +129,7 @@ func (t Term) fold(how string, p Point) (result fold) {
 // index compiles an item of a list or a series, such as beds[30].
 func (c *namedCompiler) index(n *ast.MemberNode) Operand {
 	whole := c.numbers(n.Node)
+	// The parser gives a.b the same kind of node as a["b"].
 	if _, isDotted := n.Property.(*ast.StringNode); isDotted {
 		return c.fail("%s is not arithmetic", n)
 	}

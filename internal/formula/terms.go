@@ -10,6 +10,9 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
+// This file compiles the arithmetic of objectives and constraints. named.go has the entry points, and defines a [Term].
+// The functions and operators in the tables unary, folds and operators are shared with formula.go.
+
 // A namedCompiler turns the syntax tree of an objective or a constraint into terms, whose names are the study's own.
 // Each node becomes an [Operand]: a single term or a list of terms. Arithmetic on constants is done at once, and
 // sums and constant multiples of linear terms stay known as linear. The compiler keeps the first error that it meets.
@@ -127,7 +130,8 @@ func (c *namedCompiler) textsAsNumbers(a, b Term) (_, _ Term) {
 }
 
 // combine applies an operator to two terms. If the result is linear in the decision, it records the weights.
-// A constant's value is its offset.
+// A constant's value is its offset. A constraint that stays linear in the decision can be kept exactly, with no
+// simulation.
 func combine(operator string, a, b Term) Term {
 	t := joined(operators[operator], a, b)
 	switch {

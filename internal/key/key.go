@@ -83,7 +83,8 @@ func (r *Range) String() string {
 	return "from " + lo + " to " + hi
 }
 
-// An Error is a mistake in the value of one key.
+// An Error is a mistake in the value of one key. The key is kept apart from the problem so that the reader of the study
+// can point to its line in the file.
 type Error struct {
 	Key     string // The key's name within its block, or a whole path such as decision.lower.
 	Problem string // The rest of a sentence that starts with the key, such as "must be above 0".

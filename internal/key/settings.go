@@ -21,6 +21,7 @@ type Settings struct {
 // Has reports whether the study gave the key a value.
 func (s Settings) Has(name string) bool { return s.Given[s.declared(name).Name] != nil }
 
+// declared returns a key's declaration, and panics if the block has no such key.
 func (s Settings) declared(name string) *Key {
 	for i := range s.Keys {
 		if s.Keys[i].Name == name {

@@ -37,7 +37,8 @@ func Nearest(word string, valid []string) string {
 	return best
 }
 
-// IsSlip reports whether a word differs from the one meant by at most one edit for every five letters.
+// IsSlip reports whether a word differs from the one meant by at most one edit for every five letters. It is stricter
+// than [Nearest], since it is used to refuse a word that could also be a name of the user's own.
 func IsSlip(word, meant string) bool { return levenshtein.ComputeDistance(word, meant) <= len(meant)/5 }
 
 // Or joins words as in "a, b or c".

@@ -9,7 +9,7 @@ import (
 // Cores returns how many cores this process may keep busy.
 // That is GOMAXPROCS, lowered to the CPU limit of the container, rounded up.
 // Go follows that limit too, but never goes below two, which is too many for a container with one CPU.
-// If the environment sets GOMAXPROCS, the limit is ignored.
+// If the environment sets GOMAXPROCS, the limit is ignored. It is the default number of slots.
 func Cores() int {
 	cores := runtime.GOMAXPROCS(0)
 	read := func(file string) string {

@@ -17,7 +17,8 @@ func Apart() *syscall.SysProcAttr { return tied(&syscall.SysProcAttr{Setpgid: tr
 // KillAll kills a child that was started with [Apart], and every other process in its group, which a negative id names.
 func KillAll(p *os.Process) { _ = syscall.Kill(-p.Pid, syscall.SIGKILL) }
 
-// Alive reports whether a process of this machine may still be running.
+// Alive reports whether a process of this machine may still be running. It tells whether the process that claimed a
+// study, or that was computing a block, has died.
 func Alive(pid int) bool {
 	// A zombie has ended, but still answers signals until its parent collects it. On Linux its state is Z, which
 	// follows the command's name in parentheses. On a system with no such file, only the signal below decides.

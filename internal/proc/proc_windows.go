@@ -14,7 +14,8 @@ func Apart() *syscall.SysProcAttr {
 // KillAll kills a child that was started with [Apart]. Unlike on Unix, the processes that the child started live on.
 func KillAll(p *os.Process) { _ = p.Kill() }
 
-// Alive reports whether a process of this machine may still be running.
+// Alive reports whether a process of this machine may still be running. It tells whether the process that claimed a
+// study, or that was computing a block, has died.
 func Alive(pid int) bool {
 	// On Windows, FindProcess opens a handle to the process, and fails if there is none.
 	// A process that we lack the permission to open does exist.

@@ -100,7 +100,8 @@ func credentialsInURLs(text string) (values []string) {
 	return values
 }
 
-// unescaped undoes a URL's encoding, if the text has one.
+// unescaped undoes a URL's encoding, if the text has one. A simulator may print a password in either form, so both are
+// masked.
 func unescaped(text string) string {
 	if plain, err := url.PathUnescape(text); err == nil {
 		return plain
@@ -108,8 +109,9 @@ func unescaped(text string) string {
 	return text
 }
 
-// isPath reports whether a value names a file, as that of SIMSWEEP_KEY does. Its form alone cannot tell,
-// because a secret in base 64 may start with a slash. So the file, or at least its folder, has to exist.
+// isPath reports whether a value names a file, as that of SIMSWEEP_KEY does, which is the path of a signing key. A path
+// is no secret, and to mask it would garble messages. Its form alone cannot tell, because a secret in base 64 may start
+// with a slash. So the file, or at least its folder, has to exist.
 func isPath(value string) bool {
 	if _, err := os.Stat(value); err == nil || strings.HasPrefix(value, "~/") {
 		return true

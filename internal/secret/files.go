@@ -38,7 +38,8 @@ var (
 // keyBody matches the start of a key's base 64, after up to 300 characters of headers or line breaks.
 const keyBody = `(?s:.{0,300}?)[A-Za-z0-9+/]{40}`
 
-// HasPrivateKey reports whether there is a private key anywhere in a file's content.
+// HasPrivateKey reports whether there is a private key anywhere in a file's content. A bundle has each of its files
+// checked whole, since [InFile] reads only the start.
 func HasPrivateKey(content []byte) bool {
 	return slices.ContainsFunc(privateKeys, func(key *regexp.Regexp) bool { return key.Match(content) })
 }
@@ -51,6 +52,7 @@ func InFile(path string) (reason string) {
 	if err != nil || !info.Mode().IsRegular() {
 		return ""
 	}
+	// SIMSWEEP_KEY names the private key with which the user signs a simulator's files for the workers.
 	if signing, err := os.Stat(os.Getenv("SIMSWEEP_KEY")); err == nil && os.SameFile(info, signing) {
 		return "is the key that SIMSWEEP_KEY names"
 	}
@@ -76,7 +78,9 @@ func InFile(path string) (reason string) {
 var fileSetting = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?([\w.-]+)[ \t]*[:=][ \t]*["']?([^"'\r\n]*)`)
 
 // MayBeIn reports whether a file holds a secret, or looks as if it might. It is for a file that the user has not
-// named, where it is better to err on the side of leaving it out: token.txt, say, or settings with a password.
+// named, where it is better to err on the side of leaving it out: token.txt, say, or settings with a password. Such a
+// file is one that a simulator was only seen to open. The study would store its digest, which could give a short
+// password away.
 func MayBeIn(path string) bool {
 	if InFile(path) != "" {
 		return true

@@ -81,7 +81,8 @@ var known struct {
 	fromFiles   []string // The variables that LearnFile has found, each as NAME=VALUE.
 }
 
-// LearnFile makes [Mask] hide the secrets of a file of variables too, such as .env. The file need not exist.
+// LearnFile makes [Mask] hide the secrets of a file of variables too, such as .env. The file need not exist. A
+// simulator may load such a file by itself, so that its secrets are never in our environment.
 func LearnFile(path string) {
 	variables := readVariables(path)
 	known.Lock()

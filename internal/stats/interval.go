@@ -31,7 +31,8 @@ func Around(mean, halfWidth float64) Interval {
 	return Interval{Mean: mean, Low: mean - halfWidth, High: mean + halfWidth}
 }
 
-// Times returns the interval of the mean times a factor. A negative factor swaps the ends.
+// Times returns the interval of the mean times a factor. A negative factor swaps the ends. It mostly serves to turn a
+// cost into an objective, or back.
 func (i Interval) Times(factor float64) Interval {
 	low, high := factor*i.Low, factor*i.High
 	return Interval{Mean: factor * i.Mean, Low: min(low, high), High: max(low, high)}

@@ -46,6 +46,7 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 		nats.PingInterval(timed.Patience),
 		// A write that blocks holds the connection's lock, and with it every request, whatever its deadline.
 		nats.FlusherTimeout(timed.Patience), nats.ReconnectOnFlusherError(),
+		// The client would otherwise stop reconnecting for good once the server had twice refused its credentials.
 		nats.IgnoreAuthErrorAbort(),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { b.noteDenial(err) }),
 	}
@@ -77,7 +78,8 @@ func Connect(ctx context.Context, url string) (*Bus, error) {
 }
 
 // noteDenial records whether an error is a refusal for lack of permission. NATS does not fail the call that publishes a
-// forbidden message. It reports the refusal later, as an error of the connection.
+// forbidden message. It reports the refusal later, as an error of the connection. Neither refusal need be fatal: a
+// feeder can do without reading its stream, and a study without publishing its decisions.
 func (b *Bus) noteDenial(err error) {
 	if errors.Is(err, nats.ErrPermissionViolation) {
 		b.denied.Store(true)
@@ -95,7 +97,8 @@ func (b *Bus) Check(ctx context.Context) error {
 	return b.outage(b.js.Ping(ctx))
 }
 
-// OnMessage calls f whenever a message is published on a subject, until the bus closes.
+// OnMessage calls f whenever a message is published on a subject, until the bus closes. A command that follows a live
+// study uses it to wake up when data comes.
 func (b *Bus) OnMessage(subject string, f func()) error {
 	_, err := b.conn.Subscribe(subject, func(*nats.Msg) { f() })
 	return b.outage(err)

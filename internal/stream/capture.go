@@ -24,6 +24,7 @@ var ErrUnsafe = errors.New("live data could be lost unnoticed")
 func (b *Bus) capture(ctx context.Context, subject string) (*timed.Stream, error) {
 	name, err := b.js.StreamNameBySubject(ctx, subject)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		// A stream's name may have no dot, so it is made from a hash of the subject. Every process gets the same name.
 		name = fmt.Sprintf("simsweep-live-%.6x", sha256.Sum256([]byte(subject)))
 		return b.createStream(ctx, jetstream.StreamConfig{Name: name, Subjects: []string{subject}})
 	} else if err != nil {
@@ -48,6 +49,8 @@ func checkSafe(config *jetstream.StreamConfig, subject string) error {
 		}
 		return fmt.Errorf("%w: the stream %s has %s retention, which deletes messages that the study has not stored; "+
 			"use a stream with limits retention", ErrUnsafe, config.Name, retention)
+	// Among other subjects' messages, the gap that such a message leaves in the sequence numbers would not show whose
+	// it was.
 	case config.MaxMsgsPerSubject > 0 && !config.DiscardNewPerSubject && !isDedicated(config, subject):
 		return fmt.Errorf("%w: the stream %s has other subjects, and max_msgs_per_subject drops messages from its "+
 			"middle; remove that limit, or give %s a stream of its own",

@@ -14,9 +14,9 @@ import (
 )
 
 // A Decision is the message that a run publishes on NATS after each stage of live data, so that the user's own
-// systems can act on it. X is the run's current decision, and Value is the objective's estimate there.
-// Theta and ThetaSD are the mean and the standard deviation of the belief about θ.
-// A number that is not finite is written as null.
+// systems can act on it. Labels are the cell's swept values, by key. X is the run's current decision, Variables is the
+// same under the variables' names, and Value is the objective's estimate there. Theta and ThetaSD are the mean and the
+// standard deviation of the belief about θ. A number that is not finite is written as null.
 type Decision struct {
 	Study       string            `json:"study"`
 	Cell        int               `json:"cell"`
@@ -52,7 +52,8 @@ const decisionSubjects = "simsweep.decisions."
 
 // Announce publishes a run's decision. The caller fills in the fields of d that name the run, and the snapshot gives
 // the rest. A run that goes back to a checkpoint announces a stage again, under the same message ID, so that a stream
-// can drop the repeat. The digest is part of that ID.
+// can drop the repeat. The digest is the cell's own ID. It is part of the message ID, and keeps the messages of
+// different cells apart.
 func (b *Bus) Announce(d Decision, digest string, s run.Snapshot) error {
 	d.Stage = s.Stage
 	d.Step = s.Step
@@ -84,7 +85,8 @@ func (b *Bus) Flush() error {
 	return b.outage(err)
 }
 
-// IsMuted reports whether the server has refused a decision that was published before the last Flush.
+// IsMuted reports whether the server has refused a decision that was published before the last Flush. That happens if
+// the NATS user may not publish decisions. The study then goes on, with a notice that says so.
 func (b *Bus) IsMuted() bool {
 	b.noteDenial(b.conn.LastError()) // The connection's error handler may not have been called yet.
 	return b.muted.Load()

@@ -25,7 +25,8 @@ const afterHeader = "Simsweep-After"
 // rows are new data. Such a file forks: after some ID that the stream has, it goes on differently from the stream.
 // It then takes another series of IDs, whose chain starts from another hash.
 type Feeder struct {
-	// Forked tells that the file begins as an earlier one did, and then differs.
+	// Forked tells that the file begins as an earlier one did, and then differs. The command tells the user, since all
+	// the file's rows then count as new.
 	Forked bool
 
 	bus     *Bus
@@ -113,7 +114,8 @@ func (f *Feeder) survey(ctx context.Context, stream *timed.Stream) error {
 	return nil
 }
 
-// Has reports whether the stream had the i-th message when the feeder was made.
+// Has reports whether the stream had the i-th message when the feeder was made. The command need not publish that
+// message again.
 func (f *Feeder) Has(i int) bool {
 	_, has := f.next[f.ids[i]]
 	return has

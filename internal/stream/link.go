@@ -29,13 +29,15 @@ type Link struct {
 	Cell  Cell
 	// Numerics identifies how this process computes. It is part of a page's subject, so that only workers which
 	// would draw the same numbers share pages.
-	Numerics     string
+	Numerics string
+	// Replications is the number that the study has, which bounds the size of a page.
 	Replications int
 
 	pages map[int]page // pages has the page that was read last for each chunk, by the chunk's first row.
 }
 
-// A Cell tells a worker which data is meant.
+// A Cell tells a worker which data is meant. The digest identifies the study's manifest, so that the index is not taken
+// for a cell of another submission.
 type Cell struct {
 	Study  string `json:"study"`
 	Digest string `json:"digest"`
@@ -52,7 +54,8 @@ type page struct {
 const pageStream = "simsweep-data"
 
 // chunk returns a chunk of independent data. The first worker that needs a
-// page publishes it to JetStream, and all replay it from there.
+// page publishes it to JetStream, and all replay it from there. A chunk is some consecutive rows of one replication's
+// data, and an order says which; see world.go.
 func (l *Link) chunk(ctx context.Context, s *Spec, o order) ([]float64, error) {
 	size := o.Rows * len(s.Columns)
 	// A page has as many replications as fit in a message, but no more than the study's, rounded up to a power of two.
@@ -60,6 +63,7 @@ func (l *Link) chunk(ctx context.Context, s *Spec, o order) ([]float64, error) {
 	first := o.Replication - (o.Replication-1)%group
 	p := l.pages[o.First]
 	if p.first != first {
+		// World is a digest of all that the data depends on, so cells and studies with the same data share its pages.
 		subject := fmt.Sprintf("simsweep.data.%s-%s.%d.%d.%d.%d", s.World, l.Numerics, first, group, o.First, o.Rows)
 		data, err := l.Bus.replay(ctx, subject, func() []byte {
 			var stream random.Stream
@@ -183,6 +187,7 @@ func (b *Bus) request(ctx context.Context, subject string, body []byte) (*nats.M
 // Answer starts to serve a fleet's requests for decision-dependent data, which goes on until the bus closes. It takes
 // no compute slot. The function find returns the description of a cell's data.
 func (b *Bus) Answer(fleet string, find func(Cell) (*Spec, error)) error {
+	// Besides the fleet's subject, the worker listens on one of its own, so that an asker can keep to it.
 	own := b.conn.NewInbox()
 	handle := func(m *nats.Msg) {
 		reply := &nats.Msg{Header: nats.Header{responderHeader: {own}}}

@@ -53,9 +53,11 @@ type messageID [16]byte
 
 // A Log is the live data read so far.
 type Log struct {
-	Cursor   Cursor
+	Cursor Cursor
+	// Segments counts those that have been appended, and so is the number under which the next is stored.
 	Segments int
 	Data
+	// seen has the IDs of all the messages so far, by which a duplicate is known.
 	seen map[messageID]bool
 }
 
@@ -87,7 +89,8 @@ func (l *Log) Append(s *Segment) error {
 	return nil
 }
 
-// ErrStarved is the error of a live source whose next stage has not arrived.
+// ErrStarved is the error of a live source whose next stage has not arrived. It is no failure: the runs go on when more
+// data has been stored.
 var ErrStarved = errors.New("waiting for live data")
 
 // live is the source of live data. It has the stages that had been stored when it was made.
@@ -106,6 +109,7 @@ func (s *live) Feed(_ context.Context, runs []*run.Run) error {
 		if p := r.Position(); p.Stage <= len(s.Ends) {
 			left := s.Ends[p.Stage-1] - p.Observations
 			unseen := s.Values[p.Observations*len(s.Columns):]
+			// Stages is 0 if the data has no end, and then no stage is the last.
 			s.observe(r, s.width, unseen[:left*len(s.Columns)], left, p.Stage == s.Stages)
 			fed = true
 		}

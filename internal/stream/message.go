@@ -21,6 +21,7 @@ import (
 func parseStage(body []byte, columns []part.Column) (values []float64, err error) {
 	body = bytes.TrimSpace(body)
 	if !bytes.HasPrefix(body, []byte("[")) {
+		// One object is read as an array of one.
 		body = append(append([]byte("["), body...), ']')
 	}
 	var rows []map[string]json.RawMessage
@@ -69,6 +70,7 @@ func field(row map[string]json.RawMessage, c *part.Column) (float64, error) {
 	case math.IsNaN(v):
 		return 0, errors.New("is missing")
 	}
+	// A value must be in the column's range, and whole if the column asks for that, as in a file.
 	if problem := datafile.Check(c, v); problem != "" {
 		return 0, fmt.Errorf("is %g; it %s", v, problem)
 	}

@@ -112,6 +112,8 @@ func (r *reading) read(ctx context.Context, most int, wait time.Duration) error 
 		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, InactiveThreshold: consumerLife, Replicas: 1,
 	})
 	if err != nil {
+		// A stream that is unfit for a study, such as a work queue, may refuse this consumer. That is then the cause to
+		// report.
 		return errors.Join(checkSafe(&r.info.Config, r.subject), err)
 	}
 	defer consumer.Delete(ctx)

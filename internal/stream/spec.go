@@ -98,6 +98,7 @@ func (s *Spec) Schedule() (stages []part.Stage, err error) {
 	}
 	for v := (formula.Vars{Stage: 1}); v.Stage <= end; {
 		if s.Batch != nil {
+			// The test is negated so that it refuses a NaN too.
 			if n := s.Batch.Count(&v); !(n >= 0 && n <= maxBatch) {
 				return nil, key.Errorf("data.batch", "is %g at stage %d; it must be from 0 to %d", n, v.Stage, maxBatch)
 			}
@@ -108,6 +109,7 @@ func (s *Spec) Schedule() (stages []part.Stage, err error) {
 		if s.Rows > 0 && rows > 0 {
 			weight = max(1, min(weight, (s.Rows-v.Observations-1)/rows))
 		}
+		// The cap keeps the count from overflowing.
 		v.Observations = min(v.Observations+weight*rows, math.MaxInt/4)
 		clock := part.Clock{Stage: v.Stage, Observations: v.Observations, Last: last}
 		stages = append(stages, part.Stage{Clock: clock, Weight: weight})

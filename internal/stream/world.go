@@ -44,6 +44,7 @@ type order struct {
 
 // sample appends the rows of an order to dst.
 func (s *Spec) sample(stream *random.Stream, o order, dst []float64) []float64 {
+	// The address has no part for the cell, so all the cells of a replication get the same random numbers.
 	stream.Open(setup.Address(s.Seed, setup.ForData, o.Replication).Child(o.Stage).Child(o.First))
 	width := len(s.Columns)
 	dst = slices.Grow(dst, o.Rows*width)

@@ -5,6 +5,9 @@ import (
 	"unicode"
 )
 
+// Variables, inputs and outputs have names that formulas and users' functions refer to. This file checks such a name,
+// and makes one from a column's heading or from an output's name in a simulator's results.
+
 func isNamePart(r rune) bool { return r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r) }
 
 // IsIdentifier reports whether a name can be used both in a formula and as a parameter of a user's function.
