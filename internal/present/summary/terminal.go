@@ -134,8 +134,8 @@ func fit(columns []Column, width int) (_ []Column, dropped []string) {
 		switch c := &columns[longest]; {
 		case total <= width:
 			return columns, dropped
-		// A column's Worth is its priority. Those above coverageWorth are the decision, the objective and the first named
-		// outputs.
+		// A column's Worth is its priority. Those above coverageWorth are the decision, the objective and the first
+		// named outputs.
 		case labelWidth > comfortableWidth, labelWidth > leastWidth && columns[least].Worth > coverageWorth:
 			c.Title = runewidth.Truncate(c.Title, labelWidth-1, "…")
 			for i, t := range c.Texts {
