@@ -88,7 +88,9 @@ func fitted(inputs part.Inputs, stats []float64) part.Inputs {
 	return inputs
 }
 
-// refuse returns the error that says why the named belief cannot serve a model, and lists the beliefs that can.
+// refuse returns the error that says why the named belief cannot serve a model, and lists the beliefs that can. A
+// model's Truth is its true θ, and its Inputs are nil if it takes no data. Hidden counts the coordinates of θ that have
+// no names, such as the weights of an empirical input.
 func refuse(name, why string, m *part.Description) error {
 	var usable []string
 	if m.Truth != nil {
@@ -135,6 +137,7 @@ var priorKeys = []key.Key{
 
 // withPrior returns a new plan, with the prior that the study states in priorKeys, if any.
 func withPrior(s key.Settings, m *part.Description) (*part.BeliefPlan, error) {
+	// Least is how many observations a run must wait for before it can form the belief.
 	plan := &part.BeliefPlan{Least: m.Inputs.Layout().Least}
 	guess, err := thetaKey(s, "prior", m)
 	if guess == nil { // There is no prior, or it is invalid and err says why.
@@ -143,6 +146,8 @@ func withPrior(s key.Settings, m *part.Description) (*part.BeliefPlan, error) {
 		}
 		return plan, err
 	}
+	// Inputs that are a Keeper hold the observations themselves, and have no sums to which imagined ones could be
+	// added.
 	if _, ok := m.Inputs.(part.Keeper); ok {
 		return nil, key.Errorf("prior",
 			"needs every input to be normal, lognormal, exponential, poisson, bernoulli or gamma, "+
@@ -162,8 +167,10 @@ func withPrior(s key.Settings, m *part.Description) (*part.BeliefPlan, error) {
 //
 // Some inputs have no statistic of fixed size, and keep a list of groups that is taken to grow by one in each stage. A
 // likelihood then visits every group, unless groupsOnce tells that the belief remembers its sums over the earlier ones.
+// The result goes into the estimate of how long a run will take.
 func updateSeconds(p *part.Problem, points int, groupsOnce bool) (seconds float64) {
 	const secondsPerLikelihood = 3e-8 // A rough time for one point and one group.
+	// Each entry of the schedule stands for Weight stages of data.
 	for _, stage := range p.Schedule {
 		groups := 1
 		if p.Model.Inputs.Layout().Group > 0 && !groupsOnce {

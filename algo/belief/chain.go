@@ -83,6 +83,7 @@ func buildChain(s key.Settings, p *part.Problem, langevin bool) (*part.BeliefPla
 	plan.New = func() part.Belief { return &chain{chainSettings: c} }
 	plan.Columns = []string{"acceptance_rate", "effective_samples"}
 	plan.Seconds = updateSeconds(p, 3*(c.samples+c.burnIn), false)
+	// Runs that have the same data share one chain, so the time above is spent only once for them all.
 	plan.Shares = true
 	return plan, nil
 }
@@ -111,6 +112,8 @@ func (b *chain) Update(ctx context.Context, e *part.Evidence) error {
 	}
 	sum := sha256.Sum256(name)
 	bytes := 8 * b.samples * len(b.model.Parameters)
+	// Share runs the chain only if no other run has done so under this name. It is told how much memory the result
+	// takes.
 	kept, err := e.Share(ctx, string(sum[:]), bytes, func() (any, error) {
 		return b.walk(ctx, e.Stats, &s)
 	})
@@ -136,7 +139,8 @@ func (b *chain) Summarise(s *part.Summary) {
 	s.Warning = from.Warning
 }
 
-// Warnings implements [part.Doubter].
+// Warnings implements [part.Doubter]. These are the inputs' warnings about their data. A chain that has mixed badly
+// warns through its summary.
 func (b *chain) Warnings(stats []float64) []string { return examine(b.model.Inputs, stats, true) }
 
 // diagnose summarises a chain whose states have d coordinates, and warns if it has mixed badly.

@@ -53,5 +53,6 @@ func (b *conjugate) Draw(k random.Key, s *random.Stream, theta []float64) {
 // Summarise gives the posterior mean and standard deviation of each coordinate of θ.
 func (b *conjugate) Summarise(s *part.Summary) { b.posterior.Moments(b.stats, s.Mean, s.SD) }
 
-// Warnings implements [part.Doubter].
+// Warnings implements [part.Doubter]. It passes on the inputs' warnings about their data, with those about the
+// posterior's tails.
 func (b *conjugate) Warnings(stats []float64) []string { return examine(b.posterior, stats, true) }

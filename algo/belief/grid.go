@@ -34,6 +34,7 @@ var gridEntry = entry{
 	Build: buildGrid,
 }
 
+// maxGridPoints bounds the time and the memory of an update, which may visit every point.
 const maxGridPoints = 20_000_000
 
 // A lattice is the set of points and their prior, which all the runs of a cell share.
@@ -62,6 +63,7 @@ func buildGrid(s key.Settings, p *part.Problem) (*part.BeliefPlan, error) {
 		// Roughly, that search is 500 times as quick, once it has been built.
 		plan.Seconds = plan.Seconds/500 + 5e-8*float64(l.size)
 	}
+	// If the true θ is a point of the grid, the tables show how much probability the belief gives to that point.
 	if l.truth >= 0 {
 		plan.Columns = []string{"truth_mass"}
 	}
@@ -198,6 +200,7 @@ func (b *grid) scan(e *part.Evidence) {
 	s.Index, s.Weight = s.Index[:0], s.Weight[:0]
 	inputs := fitted(b.inputs, open)
 	for i := range b.size {
+		// input.Point sets b.theta to the point with index i, and returns that point's log prior.
 		logPosterior := input.Point(b.axes, b.logPrior, i, b.theta) + inputs.LogLikelihood(open, b.theta)
 		if len(memo) > 0 {
 			// Add group by group, so that the rounding of the sum does not depend on when the updates happened.
@@ -224,6 +227,7 @@ func (b *grid) Draw(k random.Key, s *random.Stream, theta []float64) {
 // Warnings tells if the data fits even the most probable point far worse than it fits the maximum-likelihood θ.
 // The posterior would then settle on a wrong point and look sure of it. Warnings implements [part.Doubter].
 func (b *grid) Warnings(stats []float64) []string {
+	// A grid that holds the true θ has a point that fits.
 	if b.truth >= 0 {
 		return nil
 	}
@@ -245,7 +249,9 @@ func (b *grid) Warnings(stats []float64) []string {
 }
 
 // Score sets dst to the gradient in x of the log of the mixture density, Σ weight·f(row; x, θ) over the support.
-// That is the mean of the points' own scores, each weighted by weight·f. Score implements [part.Mixture].
+// That is the mean of the points' own scores, each weighted by weight·f. Score implements [part.Mixture]. The
+// score-function estimator of a gradient needs this score, where the decision changes the distribution of the inputs.
+// The row is one simulation's inputs, and f is their density.
 func (b *grid) Score(row, x, dst, scratch []float64) {
 	if b.fast != nil {
 		b.fast().Score(&b.support, row, x, dst)

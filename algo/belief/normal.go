@@ -24,6 +24,8 @@ var normalEntry = entry{
 		if len(m.Parameters) == 0 {
 			return nil, refuse("normal", "this model has no θ", m)
 		}
+		// Hidden coordinates of θ, such as the weights of an empirical input, have no names by which a study could
+		// state them.
 		if m.Hidden > 0 {
 			return nil, refuse("normal", noFixedParameters, m)
 		}
@@ -36,6 +38,8 @@ var normalEntry = entry{
 			return nil, err
 		}
 		b := &normal{mean, sd}
+		// The plan shows the means and standard deviations, from which the exact risks of some built-in models are
+		// worked out.
 		return &part.BeliefPlan{
 			New:  func() part.Belief { return b },
 			Mean: b.mean, SD: b.sd, Certain: slices.Max(b.sd) == 0,

@@ -56,7 +56,8 @@ func (b *point) Update(_ context.Context, e *part.Evidence) error {
 	return nil
 }
 
-// Warnings implements [part.Doubter].
+// Warnings implements [part.Doubter]. It passes on the inputs' warnings about their data, without those about a
+// posterior's tails.
 func (b *point) Warnings(stats []float64) []string { return examine(b.inputs, stats, false) }
 
 // Draw always gives the same θ, and uses no random numbers.

@@ -72,6 +72,7 @@ func (c *chainSettings) walk(ctx context.Context, stats []float64, s *random.Str
 			}
 		}
 	}
+	// diagnose sums up the states, and warns if the chain has mixed badly.
 	return &states{kept, diagnose(kept, d, accepted/float64(c.samples))}, nil
 }
 
@@ -81,6 +82,7 @@ func newWalker(c *chainSettings, stats []float64) (*walker, error) {
 	fresh := func() position {
 		return position{z: make([]float64, d), theta: make([]float64, d), drift: make([]float64, d)}
 	}
+	// fitted lets the inputs read the statistics once, and not at every move.
 	w := &walker{
 		chainSettings: c, inputs: fitted(c.model.Inputs, stats), stats: stats,
 		logged: make([]bool, d), shape: make([]float64, d*d), size: 1,
@@ -257,6 +259,7 @@ func (t *tuner) see(moved float64) {
 	if t.langevin {
 		target = 0.574
 	}
+	// The steps shrink as the window goes on, and the 10 keeps the first ones from being too large.
 	t.size *= math.Exp((moved - target) / math.Sqrt(t.seen+10))
 	// This is Welford's update of the mean and the scatter.
 	deviation := floats.SubTo(t.probe.z, t.here.z, t.mean)
