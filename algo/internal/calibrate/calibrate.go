@@ -1,4 +1,6 @@
-// Package calibrate learns a model's unknowns from observations of its outputs, with no likelihood.
+// Package calibrate learns a model's unknowns from observations of its outputs, with no likelihood. It is the algorithm
+// of the calibrate method. An unknown is a constant of the simulator that nobody measured, for which the study gives a
+// range. A case is one observation of the real system, such as a day or a series.
 //
 // It simulates in waves. Each simulation imitates one observed case (design.go), and each wave draws the unknowns
 // nearer to the posterior (waves.go). After a wave it turns the outputs into features (features.go), and regresses
@@ -122,6 +124,7 @@ func (c *Calibration) begin(increment int) {
 // from its budget, and checkpoints need not hold it.
 func (c *Calibration) designFor(budget int) *design {
 	var s random.Stream
+	// The increments' own streams are numbered from 0, so none of them has this index.
 	s.Open(c.key.Child(-1))
 	return newDesign(c.problem.Observed, budget, &s)
 }
@@ -195,6 +198,9 @@ func (c *Calibration) Ask(_ part.Clock, r *part.Request) (bool, error) {
 		return false, nil
 	}
 	batch := c.pending()
+	// Each batch has an address of its own, and so fresh random numbers. With Likeness, each row of the reply has the
+	// simulated counterparts of its case's values, and then its θ. With Gaps, a simulation that lacks a number is not
+	// made again.
 	*r = part.Request{
 		Address: c.Leg*purposes + c.Wave + 1, Rows: len(batch), X: c.Decision(), Counts: []int{1},
 		Outputs: true, Gaps: true, Extra: part.Likeness,
@@ -219,6 +225,7 @@ func (c *Calibration) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	}
 	if c.Draws != nil {
 		c.Verdict = c.check(batch, values)
+		// If the model does not fit where it can be simulated, the truth may lie where the simulator fails.
 		if c.Verdict.PValue < part.MisfitLevel {
 			c.takeInAllFailures()
 		}
@@ -234,6 +241,8 @@ func (c *Calibration) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 func (c *Calibration) otherInputs(theta []float64) (others []float64) {
 	const most = 20
 	first := 0
+	// There is a sampler for each input and each unknown, whose coordinates of θ run up to its End. Only an unknown
+	// with a range is being calibrated.
 	for _, s := range c.problem.Model.Samplers {
 		if !s.Unknown.HasRange() {
 			for k := first; k < min(s.End, len(theta)); k++ {
@@ -247,7 +256,7 @@ func (c *Calibration) otherInputs(theta []float64) (others []float64) {
 	return others
 }
 
-// Decision implements [part.Method].
+// Decision implements [part.Method]. A calibration chooses no decision, so this is the one that the study states.
 func (c *Calibration) Decision() []float64 { return c.problem.Region.Start }
 
 // Report implements [part.Method].

@@ -12,7 +12,9 @@ import (
 )
 
 // This file is the posterior predictive check. The last batch simulates replicas of the observed cases at draws from
-// the posterior, and a permutation test asks whether the real observations stand out among those replicas.
+// the posterior, and a permutation test asks whether the real observations stand out among those replicas. A case is
+// one observation of the real system, and its summaries are the few numbers by which it is compared with a simulation
+// (design.go).
 
 // A verdict is what the last batch shows. Checkpoints hold it.
 type verdict struct {
@@ -78,6 +80,8 @@ func (c *Calibration) test(pools [][][]float64, from, to int) (pValue, distance 
 	for i, pool := range pools {
 		for _, z := range standardised(finiteColumns(pool, from, to)) {
 			if len(pools) > 1 {
+				// The conditions are the settings under which the case happened. The last argument leaves out the
+				// products of two summaries.
 				z = expand(z, c.design.conditions[c.design.cases[i].group], false)
 			}
 			features[i] = append(features[i], z)
@@ -130,7 +134,7 @@ func finiteColumns(pool [][]float64, from, to int) [][]float64 {
 }
 
 // predictions returns the median and the central 90% of the replicas, for each observed number that the last batch has
-// simulated.
+// simulated. The user is shown these beside the observations, to see where the model fits.
 func (c *Calibration) predictions(values [][]float64) (all []part.Prediction) {
 	observed, cases := c.problem.Observed, c.checkedCases()
 	items := max(len(observed.Items), 1)

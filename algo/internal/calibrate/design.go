@@ -13,7 +13,8 @@ import (
 )
 
 // This file chooses which of the observed cases a calibration uses, and reduces a case or a simulation to its
-// summaries: the few numbers by which the two are compared.
+// summaries: the few numbers by which the two are compared. A case is one observation of the real system, such as a day
+// or a series. Its conditions are the decision and the parameters under which it happened, as numbers.
 
 // A design is the observed cases that a calibration uses, in a random order. Cases with the same conditions and the
 // same blanks form a group, since one simulation can stand for any of them.
@@ -70,6 +71,8 @@ func newDesign(observed *part.Observed, budget int, s *random.Stream) *design {
 	return d
 }
 
+// hasSeveralSeries reports whether the observed outputs are series, and more than one case is used. Items is nil for
+// plain outputs.
 func (d *design) hasSeveralSeries() bool { return d.observed.Items != nil && len(d.cases) > 1 }
 
 // groupName is the same for cases with the same conditions and the same blanks.

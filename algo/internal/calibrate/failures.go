@@ -14,6 +14,7 @@ import (
 // This file finds where simulations fail, and what that leaves unknown.
 
 // lacking returns the outputs for which a simulation's values have no number, although the case with index own has one.
+// The values have one output after another, each with all its items if it is a series.
 func (d *design) lacking(own int, values []float64) (outputs []int) {
 	actual, items := d.observed.Cases[d.cases[own].row].Values, max(len(d.observed.Items), 1)
 	for at, v := range values {
@@ -228,7 +229,8 @@ func regionShare(atBorder float64) float64 {
 }
 
 // takeIn moves a share of the posterior's weights to a failing region, and spreads that share over the region as the
-// prior is spread. It does nothing if the region is nil.
+// prior is spread. The unknowns' ranges then cover the values that no simulation could rule out. If the region is nil,
+// takeIn does nothing.
 func (c *Calibration) takeIn(region []*box, weights []float64, share float64) {
 	if region == nil {
 		return
@@ -239,6 +241,7 @@ func (c *Calibration) takeIn(region []*box, weights []float64, share float64) {
 			inRegion[i] = priors[i]
 		}
 	}
+	// With 0 as its least sample size, tempered only turns the logarithms into weights that sum to 1.
 	for i, own := range tempered(inRegion, 0) {
 		weights[i] = (1-share)*weights[i] + share*own
 	}
@@ -259,6 +262,7 @@ func (c *Calibration) takeInAllFailures() {
 }
 
 // A failureSpan says where the simulations of a region fail, by the unknown that shows it best. Checkpoints hold it.
+// The warning about the region quotes it.
 type failureSpan struct {
 	Unknown   int
 	Low, High float64 // as normal scores

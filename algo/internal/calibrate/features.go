@@ -10,7 +10,9 @@ import (
 )
 
 // This file reduces the simulations' summaries to the few combinations that say something about the unknowns. It
-// expands the summaries into features, and then takes the features' canonical variates against the unknowns.
+// expands the summaries into features, and then takes the features' canonical variates against the unknowns. The
+// summaries are the numbers by which a simulation is compared with an observed case (design.go), and likelihood.go fits
+// its likelihood to the variates.
 
 // scoresByGroup turns each column of some rows into normal scores within each group. Members lists the rows of each
 // group. After that, neither an output's scale and skew nor the effect of the conditions on it matters.
@@ -103,6 +105,7 @@ func informative(features *mat.Dense, unknowns [][]float64) (projection *mat.Den
 	for i, row := range unknowns {
 		curved[i] = slices.Clone(row)
 		for _, v := range row {
+			// A standardised unknown's square has the mean 1, so this centres it.
 			curved[i] = append(curved[i], v*v-1)
 		}
 	}

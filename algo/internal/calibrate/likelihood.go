@@ -11,7 +11,8 @@ import (
 )
 
 // A simulator has no likelihood, so this file estimates one. It fits how the simulations' features depend on their
-// unknowns, and evaluates that fit at the observed features. [design.logLikelihoods] is where it begins.
+// unknowns, and evaluates that fit at the observed features. [design.logLikelihoods] is where it begins. The
+// log-likelihoods weight the simulations for the next wave and for the posterior (waves.go).
 
 // An emulator is a regression of some simulations' canonical variates on their unknowns; see [informative]. It takes
 // the variates to be normal, with a polynomial mean and a log-linear variance. This is the synthetic likelihood of
@@ -65,6 +66,7 @@ func (d *design) emulate(simulated []simulation) *emulator {
 	for i, row := range rowsOf(basis) {
 		e.leverages = append(e.leverages, vector.Dot(row, row))
 		for k, v := range e.variates[i] {
+			// The floor is for a simulation that the fit passes through, whose leverage is 1.
 			residuals[i] = append(residuals[i], (v-e.means[i][k])/math.Sqrt(max(1-e.leverages[i], 0.01)))
 		}
 	}
@@ -125,6 +127,7 @@ func fitSpreads(residuals [][]float64, linear *mat.Dense) [][]float64 {
 		for range steps {
 			level := 0.0
 			for i, row := range residuals {
+				// The tiny term keeps the variances above 0 if the simulator has no noise.
 				ratios.Set(i, 0, (row[k]*row[k]+1e-12/float64(n))/variances[i])
 				level += ratios.At(i, 0) / float64(n)
 			}
@@ -169,6 +172,7 @@ func (e *emulator) logLikelihood(i, cases int) float64 {
 			covariance.SetSym(k, other,
 				(averaged+e.leverages[i])*e.overfit*e.noise.At(k, other)+(1-averaged)*e.shared.At(k, other))
 		}
+		// A tiny ridge lets the covariance be factorised even if the variates depend on each other.
 		covariance.SetSym(k, k, covariance.At(k, k)+1e-9)
 		gap := (e.target[k] - e.means[i][k]) / e.sds[i][k]
 		if cases > 1 {

@@ -96,7 +96,8 @@ func whitening(m *mat.Dense) *mat.Dense {
 	return w
 }
 
-// orthonormal returns orthonormal columns that span the columns of some rows, or nil if those span nothing.
+// orthonormal returns orthonormal columns that span the columns of some rows, or nil if those span nothing. With such a
+// basis B, the least-squares fit of y is simply B·Bᵀ·y, which is how this package regresses.
 func orthonormal(rows [][]float64) *mat.Dense {
 	m := matrixOf(rows)
 	if w := whitening(m); w != nil {
@@ -105,7 +106,8 @@ func orthonormal(rows [][]float64) *mat.Dense {
 	return nil
 }
 
-// monomials returns every monomial in x up to the given degree, in order of degree, beginning with 1.
+// monomials returns every monomial in x up to the given degree, in order of degree, beginning with 1. They are the
+// terms of the likelihood's polynomial regression on the unknowns.
 func monomials(x []float64, degree int) []float64 {
 	// lowest has, for each monomial, the first index of x that it may still be multiplied by. Factors are thus taken in
 	// rising order, and no monomial is made twice.

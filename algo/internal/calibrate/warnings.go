@@ -42,11 +42,13 @@ func (c *Calibration) Warnings() []string {
 
 // failureWarnings tell of simulations that gave no number for something that was observed.
 func (c *Calibration) failureWarnings() (warnings []string) {
+	// The verdict is what the last batch has shown, which simulated the observed cases at the posterior's draws.
 	for _, k := range c.Verdict.Lacking {
 		warnings = append(warnings, fmt.Sprintf("no simulation gave %s, so nothing was learnt from it; "+
 			"check its name, and if it is a list, model.series", c.problem.Observed.Outputs[k]))
 	}
 	switch {
+	// Failing is set if the draws take in a region of the unknowns in which nearly all simulations fail.
 	case c.Failing != nil:
 		warnings = append(warnings, fmt.Sprintf("the simulator fails to give a number %s; the observations do not "+
 			"rule out that the truth lies there, so the ranges take that region in. Make the simulator "+
@@ -93,6 +95,8 @@ func (c *Calibration) shapeWarnings() []string {
 	if len(c.unknowns) == 0 || c.Failing != nil { // a failing region gives the draws a shape of its own
 		return nil
 	}
+	// The draws are normal scores. Turn each into its share of the unknown's range, from 0 to 1, on which the prior is
+	// even.
 	shares := make([][]float64, len(c.Draws))
 	for i, scores := range c.Draws {
 		for _, score := range scores {

@@ -12,7 +12,8 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// This file is the adaptive importance sampling of a calibration. After each wave, all the simulations so far are
+// This file is the adaptive importance sampling of a calibration. A wave is one batch of simulations, and the unknowns
+// are held as normal scores, so that their prior is a standard normal. After each wave, all the simulations so far are
 // weighted by the posterior, and a normal distribution fitted to them is the next wave's proposal. After the last wave,
 // the weighted simulations are resampled into the posterior's draws.
 
@@ -63,7 +64,8 @@ func (c *Calibration) endWave() {
 	}
 	// This is Kish's effective sample size, for weights that sum to 1.
 	c.Effective = 1 / vector.Dot(weights, weights)
-	// Only the draws take in a failing region. A wave that followed them there would be wasted.
+	// A failing region is one in which the simulator gives no number; see failures.go. Only the draws take in such a
+	// region. A wave that followed them there would be wasted.
 	if failures != nil {
 		region, atBorder := failures.borderingRegion(weights)
 		c.takeIn(region, weights, regionShare(atBorder))
@@ -128,7 +130,9 @@ func (c *Calibration) logLikelihoods(failed []bool, fewest int) []float64 {
 }
 
 // tempered turns log weights into weights that sum to 1. If their effective sample size is below least, it raises them
-// to ever smaller powers, which flattens them, until the size is reached or the power is next to 0.
+// to ever smaller powers, which flattens them, until the size is reached or the power is next to 0. In an early wave
+// one simulation may have nearly all the weight, and without tempering the next proposal would collapse onto that
+// simulation.
 func tempered(logs []float64, least float64) []float64 {
 	const cooling, flattest = 0.8, 1e-6
 	weights, highest := make([]float64, len(logs)), math.Inf(-1)
@@ -176,6 +180,7 @@ func (c *Calibration) proposalFor(weights []float64) proposal {
 			}
 			covariance.SetSym(k, other, widening*sum)
 		}
+		// A tiny ridge keeps the covariance positive definite.
 		covariance.SetSym(k, k, covariance.At(k, k)+1e-12)
 	}
 	var cholesky mat.Cholesky
@@ -201,6 +206,7 @@ func (c *Calibration) resample(weights []float64) [][]float64 {
 	slices.SortStableFunc(order, func(i, j int) int {
 		return cmp.Compare(c.Simulated[i].Scores[0], c.Simulated[j].Scores[0])
 	})
+	// Without this, rounding could end the walk below on a simulation that has no weight.
 	order = slices.DeleteFunc(order, func(i int) bool { return weights[i] == 0 })
 	found, offset, at, reached := make([][]float64, draws), s.Uniform(), 0, weights[order[0]]
 	for step, place := range s.Permutation(draws) {
