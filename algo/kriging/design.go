@@ -11,9 +11,9 @@ import (
 )
 
 // This file chooses the next observations, by greedy variance reduction. The caller names some targets: quantities that
-// it wants to know, such as the values at the candidates that may be the optimum. An observation y lowers the variance
-// of a target t by cov(t, y)²/var(y), whatever value y turns out to have. So a whole batch can be planned before any of
-// it is simulated.
+// it wants to know, such as the values at the candidates that may be the optimum. Those candidates are called winners:
+// each is the best one in some draw from the posterior. Whatever value an observation y turns out to have, it lowers
+// the variance of a target t by cov(t, y)²/var(y). So a whole batch can be planned before any of it is simulated.
 
 // Targets are the quantities that further observations should reveal about one output.
 // Each is a linear function of f at the candidates of a [Joint].
@@ -57,9 +57,10 @@ func (j *Joint) Differences(winners []int, draws [][]float64) Targets {
 
 // A Design is a batch of observations to make next.
 type Design struct {
-	Candidates []int   // where to make each observation
-	Scenarios  []int   // on which scenario, counted from 0
-	Gain       float64 // by how much the batch lowers the sum of the targets' variances
+	Candidates []int // where to make each observation
+	Scenarios  []int // on which scenario, counted from 0
+	// Gain lets a caller choose among designs that share their scenarios in different ways.
+	Gain float64 // by how much the batch lowers the sum of the targets' variances
 }
 
 // Choose plans a batch of count observations, given the targets of each output. Each observation is the one that lowers
@@ -67,6 +68,7 @@ type Design struct {
 // scenario.
 func Choose(outputs []Targets, count, perScenario int) (d Design) {
 	candidates := len(outputs[0].posterior.Mean)
+	// One scenario has room for each candidate only once.
 	perScenario = min(perScenario, candidates)
 	var plans []*conditioning
 	for _, targets := range outputs {

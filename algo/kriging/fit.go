@@ -14,6 +14,10 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file fits a [Process] to the observations of one output. The surrogate search does so again in every round. The
+// hyperparameters are searched as z-scores, which are their logarithms standardised by their priors; see
+// hyperparameters.go. The derivatives are in gradient.go.
+
 // Fit returns the process with the maximum a posteriori hyperparameters, as far as L-BFGS finds them within so many
 // evaluations. It starts from the hyperparameters of an earlier fit, or from the prior means if start is nil.
 // It returns nil if the values are too large for its arithmetic.
@@ -70,10 +74,12 @@ func newObjective(data Data) *objective {
 }
 
 // typicalHeight returns the mean distance of the values above their lowest, or 1 if they are all equal.
-// The top quarter is capped, because a few values beside a pole of the cost would decide the mean.
+// The top quarter is capped, because a few values beside a pole of the cost would decide the mean. The result is the
+// unit of the hyperparameter extraShift, so that one prior suits values of any scale.
 func typicalHeight(values []float64) (height float64) {
 	sorted, n := vector.Sorted(values), len(values)
 	lowest, ceiling := sorted[0], sorted[3*n/4]
+	// If most values equal the lowest, that cap would leave no height at all.
 	if ceiling == lowest {
 		ceiling = sorted[n-1]
 	}
@@ -114,6 +120,7 @@ func (o *objective) evaluate(zScores []float64) float64 {
 		o.value += math.Log(p.cholesky.Data[i*n+i])
 	}
 
+	// The derivatives are first taken by the logarithms of the hyperparameters, and then converted to z-scores.
 	byLogs := o.kernelGradient(p)
 	byLogs.scalars[extraShiftAt] = o.shiftDerivative(p, latent)
 	o.gradient = byLogs.byZScores(zScores)

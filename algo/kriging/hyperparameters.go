@@ -7,6 +7,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
+// This file lists the hyperparameters of a [Process] with their priors, and converts them from the flat vector on which
+// the optimizer in fit.go works. The model is described in process.go, and its kernel in kernel.go.
+
 // hyperparameters are the numbers that a fit estimates. Each is positive, and has a lognormal prior.
 //
 // A fit works on their z-scores: the distance of each logarithm from its prior mean, in prior standard deviations.
@@ -111,7 +114,8 @@ func hyperparametersOf(zScores []float64, d int) hyperparameters {
 // Hyperparameters returns the fitted hyperparameters in the form from which a later [Fit] can start.
 func (p *Process) Hyperparameters() []float64 { return p.zScores }
 
-// A logGradient holds the derivatives of a function with respect to the logarithms of the hyperparameters.
+// A logGradient holds the derivatives of a function with respect to the logarithms of the hyperparameters. The code in
+// gradient.go fills it in.
 type logGradient struct {
 	lengthScales, warpA, warpB []float64
 	scalars                    [scalarCount]float64

@@ -12,6 +12,10 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file gives the posterior at many points together, with their correlations. The surrogate search draws from that
+// posterior to see which points may be the optimum (Thompson sampling), and design.go plans the next observations by
+// it.
+
 // A Joint is the posterior of f at some candidate points, which is a multivariate normal distribution.
 // It also describes the noise that new observations at those candidates would have.
 type Joint struct {
@@ -36,6 +40,7 @@ func (p *Process) At(points [][]float64) *Joint {
 		warped = append(warped, p.warp(u))
 		k := p.covariancesWithData(warped[a])
 		j.Mean = append(j.Mean, floats.Dot(k, p.weights))
+		// After whitening, the inner product of two points' vectors is the aᵀK⁻¹b above.
 		p.whiten(k)
 		whitened = append(whitened, k)
 		for b := range a + 1 {

@@ -5,7 +5,8 @@ import (
 	"slices"
 )
 
-// The kernel of f is the sum of two parts, both over warped coordinates.
+// This file has the covariances of the model that process.go describes: those of the function f, and those of the
+// noise. The kernel of f is the sum of two parts, both over warped coordinates.
 //
 // The joint part depends on the distance over all coordinates. It is a fitted mixture of the Matérn 3/2 correlation,
 // which can follow a kink, and the Gaussian correlation, which pools more observations of a smooth cost.

@@ -1,4 +1,5 @@
-// Package kriging models a noisy simulator by a Gaussian process, and chooses where to simulate it next.
+// Package kriging models a noisy simulator by a Gaussian process, and chooses where to simulate it next. The surrogate
+// search of the optimize method uses it, with one process for the cost and one for each limit.
 //
 // Points lie in the unit cube. A simulation at point u on scenario s gives the value y, and the model is
 //
@@ -57,7 +58,8 @@ type Process struct {
 	weights  []float64         // K⁻¹z, where z are the observations' latent values
 }
 
-// Latent returns the latent value of a value of the simulator.
+// Latent returns the latent value of a value of the simulator. A caller needs it to compare an observation or a limit
+// with the process's predictions.
 func (p *Process) Latent(y float64) float64 {
 	// A value far below all the data would have no logarithm. So the argument is at least this fraction of the shift.
 	const leastArgument = 1e-3
@@ -69,7 +71,8 @@ func (p *Process) Value(latent float64) float64 {
 	return math.Exp(p.logMean+p.logSD*latent) - p.shift + p.lowest
 }
 
-// NoiseSD returns the standard deviation of one observation about f.
+// NoiseSD returns the standard deviation of one observation about f. It is on the latent scale, and is one number for
+// the whole cube.
 func (p *Process) NoiseSD() float64 {
 	return math.Sqrt(p.offsetVariance + p.interactionVariance + p.noiseVariance)
 }
