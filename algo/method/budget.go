@@ -18,6 +18,7 @@ func budgetIncrements(budgets []int, least int, p *part.Problem) ([]int, error) 
 	increments := []int{budgets[0]}
 	for i, budget := range budgets[1:] {
 		before := budgets[i]
+		// With streaming data the budget is that of each stage, and the earlier stages cannot be taken up again.
 		if lastClock(p).Stage > 1 {
 			return nil, key.Errorf("budget",
 				"can rise only if the data comes in one stage; give one number, and the study another name")

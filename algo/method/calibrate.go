@@ -23,6 +23,7 @@ var calibrateEntry = entry{
 
 // buildCalibrate checks the problem and the budget against what the algorithm can take, and returns the plan.
 func buildCalibrate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+	// Only the unknowns that have ranges are calibrated. Any others are drawn from a file.
 	if unknowns := len(p.Model.Calibrated()); unknowns > calibrate.MostUnknowns {
 		return nil, key.Errorf("model.unknowns",
 			"has %d with ranges, and calibrate takes %d; fix those that matter least", unknowns, calibrate.MostUnknowns)
@@ -35,6 +36,8 @@ func buildCalibrate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	// This is a rough time for the method's own arithmetic, apart from the simulator's.
 	const secondsPerSimulation = 2e-4
 	budget := budgets[len(budgets)-1] // The last budget is the total of all increments.
+	// The method takes any region, since it never moves the decision. Measures and Budgeted keep the run from
+	// simulating more than the budget. A calibration minimises nothing, so its Objective is just the plain mean.
 	return &part.MethodPlan{
 		New:     func(k random.Key) part.Method { return calibrate.New(p, increments, k) },
 		Columns: []string{"fit_p_value"}, AnyRegion: true, Measures: true, Budgeted: true, Budgets: budgets,

@@ -4,7 +4,8 @@ import "math"
 
 // This file chooses the width of the probes and the step size for four-point and its baselines (see fourpoint.go), when
 // the study leaves them out. Both follow from the curvature and the noise of the cost, which the probes themselves
-// measure. Each default depends only on earlier iterations, which keeps the confidence interval valid.
+// measure. Each default depends only on earlier iterations, which keeps the confidence interval valid. The pilot is the
+// first part of the iterations, in which those measurements are still rough.
 
 // A curvatureFit measures a black box's noise and curvature from iterations with four probes.
 //
@@ -49,10 +50,12 @@ func (m *prober) bendVariance() float64 {
 	// The variances of a near and of a far mean, over that of one simulation.
 	near := 1 / float64(z.samples/2-z.farSamples)
 	far := 1 / float64(z.farSamples)
+	// The far probes are k times as far out as the near ones, and kFourth is k⁴.
 	return m.curvature.noise * 4 * (near + far) / (z.kFourth*near + far)
 }
 
-// meanCurvature returns the mean second derivative along a direction, and its standard error.
+// meanCurvature returns the mean second derivative along a direction, and its standard error. The defaults below and
+// the warning that the probes see no curvature both use it.
 func (m *prober) meanCurvature() (h, se float64) {
 	f := &m.curvature
 	return f.cross / f.fourth, math.Sqrt(m.bendVariance()*f.spread) / f.fourth
@@ -77,6 +80,7 @@ func (m *prober) defaultWidth(t int, reach float64) (c float64, pinned bool) {
 		gapFraction        = 0.8  // The far probes may go this fraction of the way to a bound.
 	)
 	z := m.settings
+	// The room is the farthest that the region lets any probe be from the centre.
 	widest := z.room / reach
 	if t <= max(firstIterations, z.pilot/10) {
 		return widest, false
@@ -84,6 +88,7 @@ func (m *prober) defaultWidth(t int, reach float64) (c float64, pinned bool) {
 	c = widest
 	if h := m.cautiousCurvature(); h > 0 {
 		// The bend is h·c². Solve for the c that makes it the wanted multiple of the noise's standard deviation.
+		// cubeRoot is the cube root of the dimension.
 		bendToNoise := firstBendToNoise * z.cubeRoot * math.Pow(float64(t), -0.4)
 		c = max(min(math.Sqrt(bendToNoise*math.Sqrt(m.curvature.noise)/h), widest), widest/mostNarrowing)
 	}

@@ -32,12 +32,15 @@ func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		return nil, err
 	}
 	columns := []string{"value_se", "ci_low", "ci_high", "input_sd", "noise_sd", "input_share", "gradient"}
+	// A region is not plain if it has whole numbers, steps or linear constraints.
 	if !p.Region.IsPlain() {
 		// A finite difference would leave such a region, so there is no gradient, and no column for it.
 		n.gradient = part.NoGradient
 		columns = columns[:len(columns)-1]
 	}
 	level := s.Number("level")
+	// The cost estimate is a dry run of the one request, which checks the formulas and counts the simulations for the
+	// plan.
 	costs := newCostEstimate(n)
 	costs.plan.Columns = columns
 	costs.plan.AnyRegion = true
@@ -65,6 +68,7 @@ func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
 	}
 	m.estimator.vars = varsAt(c, 1)
 	err := m.estimator.ask(r, m.Decision())
+	// These rows had no part in choosing the decision, so the run may compute its ranges from them.
 	r.Scores = true
 	return true, err
 }
@@ -140,6 +144,8 @@ func (m *evaluate) check(reply *part.Reply) (warnings []string) {
 		tolerance = facts.spread.tolerance(m.value.Mean)
 	}
 	tail := n.tailWarning(facts.spread, tolerance)
+	// tailWarning calls a tail too small only if it has under a handful of draws. Beside a narrow interval, the bias of
+	// a larger tail matters too.
 	if tail == "" && n.risk.hasTail() && n.risk.smallTailBias(facts.spread) > tolerance {
 		tail = fewInTail
 	}
@@ -154,7 +160,8 @@ func (m *evaluate) check(reply *part.Reply) (warnings []string) {
 }
 
 // hangsOnFewRows reports whether a handful of many rows make up the variance of the rows' means.
-// For deviations d from the mean, (Σd²)²/Σd⁴ is the effective number of rows that contribute to Σd².
+// For deviations d from the mean, (Σd²)²/Σd⁴ is the effective number of rows that contribute to Σd². With so few, the
+// normal approximation behind the interval is poor.
 func hangsOnFewRows(reply *part.Reply, means stats.Tally) bool {
 	const manyRows = 100
 	fourths := 0.0

@@ -113,6 +113,7 @@ func (m *prober) setWidthAndSize(t int, reach float64) (err error) {
 	if err != nil {
 		return err
 	}
+	// Even a width that the study states must leave all the probes inside the region.
 	m.width = min(m.width, z.room/reach)
 	if z.stepSize == nil {
 		m.size = m.defaultStep(t)
@@ -127,6 +128,7 @@ func (m *prober) setWidthAndSize(t int, reach float64) (err error) {
 func (m *prober) drawDirection(t int) {
 	var s random.Stream
 	s.Open(m.key.Child(t))
+	// An axis is the length of the probes' unit in a coordinate, and is 0 if the bounds fix that coordinate.
 	for i, axis := range m.settings.axes {
 		m.direction[i] = s.Normal()
 		if axis == 0 {
@@ -184,9 +186,12 @@ func (m *prober) Tell(_ part.Clock, r *part.Request, reply *part.Reply) {
 		slope = (k*k2*(y(0)-y(1)) - (y(2) - y(3))) / (2 * m.width * k * (k2 - 1))
 		// The bend is c² times the second derivative along the direction.
 		bend := (y(2) + y(3) - y(0) - y(1)) / (k2 - 1)
+		// The fit of the curvature sets the default width and step size, and forgets its early iterations if those
+		// defaults are in use. The fit of the shape serves only the warnings.
 		m.curvature.add(m.done, value, bend, m.width, z.pilot > 0)
 		m.fitShape(bend)
 	}
+	// Only the iterations after the burn-in count towards the estimate of the optimal value.
 	if m.done > z.burnIn {
 		m.countIteration(value, slope)
 	}
@@ -206,6 +211,7 @@ func (m *prober) move(slope float64) {
 		m.x[i] = m.centre[i] - distance*m.direction[i]*z.axes[i]
 	}
 	z.region.Project(m.x)
+	// The default width judges by this mean how near the search is to a bound.
 	blend(m.recentX, recentWeight(m.done, 3), m.x)
 }
 

@@ -9,9 +9,10 @@ import "github.com/simsweep/simsweep/internal/stats"
 //
 // Checkpoints hold these types as they are, so their fields keep their names.
 type history struct {
-	Periods    []period
-	Current    int     // The index of the period that is being filled.
-	Length     float64 // The number of steps in a full period, or 0 before the first step.
+	Periods []period
+	Current int     // The index of the period that is being filled.
+	Length  float64 // The number of steps in a full period, or 0 before the first step.
+	// The checks compare the end of the run with its opening, to see what the search has gained.
 	Opening    period  // The first openingSteps steps, which are never merged with later ones.
 	FirstValue float64 // The first step's estimate of the risk.
 	// Curvatures has, for each coordinate, the second derivatives that central differences saw over all steps.
@@ -43,7 +44,8 @@ type coordinateSums struct {
 	Delta          float64 // The step of the latest finite difference, or 0 if there is none.
 }
 
-// add takes in one step, which estimated the risk and its gradient at x in the given stage of data.
+// add takes in one step, which estimated the risk and its gradient at x in the given stage of data. The facts are what
+// the step's reply showed besides: how its rows spread, and its finite differences (nestedcheck.go).
 func (h *history) add(stage int, x []float64, value float64, gradient []float64, facts *replyFacts) {
 	if h.Length == 0 {
 		h.begin(stage, len(x), value)
@@ -55,6 +57,7 @@ func (h *history) add(stage int, x []float64, value float64, gradient []float64,
 	}
 	h.current().add(x, value, gradient, facts)
 	for i, rise := range facts.rises {
+		// A rise is 0 where no central difference was taken.
 		if rise != 0 {
 			// A parabola with second derivative f″ rises by f″·δ²/2 at a distance δ.
 			h.Curvatures[i].Add(2 * rise / (facts.deltas[i] * facts.deltas[i]))

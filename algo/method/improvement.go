@@ -26,6 +26,7 @@ var improvementEntry = func() entry {
 	}.entry()
 	build := e.Build
 	e.Build = func(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+		// Candidates are drawn from all over the box, and the kernel measures distance as a fraction of the box.
 		if !p.Region.Bounded() {
 			return nil, key.Errorf("name",
 				"is expected-improvement, which needs decision.lower and decision.upper")
@@ -135,6 +136,7 @@ func fitProcess(r *region.Region, seen []evaluation) (best *gaussianProcess) {
 				kernel.SetSym(i, j, fitted.kernel(seen[i].X, seen[j].X))
 			}
 		}
+		// The noise's variance is a fraction of the process's own.
 		for _, noise := range []float64{1e-9, 1e-7, 1e-5, 1e-3, 0.1} {
 			for i := range n {
 				kernel.SetSym(i, i, 1+noise)

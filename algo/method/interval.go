@@ -47,8 +47,8 @@ func (m *prober) countIteration(value, slope float64) {
 	}
 }
 
-// Report gives the estimate of the optimal value with a normal interval, and the test against a
-// threshold if the study has one.
+// Report gives the estimate of the optimal value with a normal interval, and the test against a threshold if the study
+// has one. With debias, the cost of the iterate's wandering around the optimum is taken off the value.
 func (m *prober) Report(r *part.Result) {
 	z, s := m.settings, &m.sums
 	if s.values.N < 2 {
@@ -80,6 +80,7 @@ func (m *prober) Warnings() []string {
 	}
 	reason := m.searchWarning()
 	if reason == "" {
+		// These are the checks that the cost is shaped like a parabola; see shape.go.
 		reason = m.shapeWarning()
 	}
 	if reason == "" {

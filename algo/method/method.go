@@ -38,6 +38,7 @@ func Catalog() []part.Entry[*part.MethodPlan] {
 	}
 }
 
+// levelKey is shared by evaluate and the zeroth-order methods, which report confidence intervals of their own.
 var levelKey = key.Key{
 	Name: "level", Kind: key.Number, Default: 0.95, Range: key.Fraction,
 	Help: "The confidence level of the interval.",
@@ -63,7 +64,8 @@ func count(name string, f *formula.Formula, v *formula.Vars, least, most int) (i
 }
 
 // stepSuffix returns " at step t" for an error message about a formula. It returns "" if the formula's text has none of
-// the letters of [formula.Vars], since the formula is then the same at every step.
+// the letters of [formula.Vars], since the formula is then the same at every step. The letters are t for the step, k
+// for the stage, j for the step within its stage, N for the observations so far, and n for the outer draws.
 func stepSuffix(f *formula.Formula, v *formula.Vars) string {
 	if !strings.ContainsAny(f.String(), "tkjNn") {
 		return ""

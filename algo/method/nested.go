@@ -26,7 +26,8 @@ const (
 // nestedKeys returns the study's keys for a nested estimate. Methods differ in their defaults, so each passes the words
 // with which the help states those of outer and inner, and its default for batch_means.
 //
-// A key's Vars are the letters that its formula may use; see [formula.Vars].
+// A key's Vars are the letters that its formula may use: t is the step, k the stage, j the step within its stage, N the
+// observations so far, and n the value of outer.
 func nestedKeys(outer, inner string, batchMeans int) []key.Key {
 	return append(slices.Clone(riskKeys),
 		key.Key{Name: "outer", Kind: key.Formula, Vars: "tkjN",
@@ -74,6 +75,8 @@ func readNesting(s key.Settings, p *part.Problem) (*nesting, error) {
 		defaultOuter: 200, defaultInner: 50, batchMeans: s.Int("batch_means"),
 		ofOutcome: s.Text("risk_of") == "outcome" && r.kind != mean, certainTheta: p.CertainTheta,
 	}
+	// The variance within rows corrects the estimate of a variance, and tells the checks whether noise has biased a
+	// tail.
 	n.moments = r.kind == meanVariance || r.hasTail()
 	if n.ofOutcome {
 		if n.inner != nil && n.inner.String() != "1" {
@@ -130,6 +133,7 @@ func (n *nesting) sizes(v *formula.Vars) (outer, inner int, err error) {
 	}
 	outer, inner = n.defaultOuter, n.defaultInner
 	if n.outer != nil {
+		// A reply's width is how many numbers it holds for each row.
 		most := maxReplyNumbers / (&part.Reply{Slopes: n.slopes()}).Width() / n.batchMeans
 		outer, err = count("outer", n.outer, v, least, most)
 		if err != nil {
@@ -182,6 +186,8 @@ func (e *estimator) ask(r *part.Request, x []float64) error {
 	}
 	e.counts[0] = inner
 	e.outer = outer
+	// Mixture lets the score-function gradient use the inputs' density averaged over θ. That gives the gradient of the
+	// mean, but not that of each row, which any other risk needs.
 	*r = part.Request{
 		Address: e.vars.Step, Rows: outer * n.batchMeans, X: x, Counts: e.counts[:], Moments: n.moments,
 		Gradient: n.gradient, Delta: e.deltas, Mixture: n.risk.kind == mean,

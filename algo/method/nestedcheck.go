@@ -80,6 +80,7 @@ func (e *estimator) examine(reply *part.Reply) *replyFacts {
 	facts.deltas = e.deltas
 	facts.differenced = reply.Row(0)[part.Spent] > inner // Differences take simulations beyond the inner ones.
 	rows := float64(e.outer * e.nesting.batchMeans)
+	// A row's extra numbers are its rises, which the request asks for only where central differences may be taken.
 	if reply.Extras > 0 {
 		clear(facts.rises)
 	}
@@ -116,6 +117,7 @@ func (n *nesting) tailWarning(s spread, tolerance float64) string {
 	}
 	// Noise widens the distribution of the rows' means, and the risk moves with their standard deviation.
 	widening := math.Sqrt(s.Between) - math.Sqrt(max(0, s.Between-s.Noise))
+	// OfNormal gives the risk of a normal cost with this mean and standard deviation.
 	bias := math.Abs(n.risk.OfNormal(0, widening))
 	const noticeableNoise = 0.05 // As a fraction of the variance between rows.
 	if s.Noise > noticeableNoise*s.Between && bias > tolerance {
@@ -156,7 +158,8 @@ func isCoarse(rise, curvature stats.Tally, noiseSD, value float64) bool {
 		rise.Mean > valueFraction*math.Abs(value)
 }
 
-// hasCoarseDifference reports whether [isCoarse] holds for any coordinate, over the rows of a single reply.
+// hasCoarseDifference reports whether [isCoarse] holds for any coordinate, over the rows of a single reply. It serves
+// evaluate and the general solvers, while sgd pools the rises of many steps.
 func hasCoarseDifference(reply *part.Reply, s spread, value float64) bool {
 	for i := range reply.Extras {
 		var rise stats.Tally

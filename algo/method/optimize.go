@@ -46,14 +46,18 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		r.alpha = s.Number("alpha")
 	}
 	ofOutcome := s.Text("risk_of") == "outcome" || !s.Has("risk_of") && len(p.Model.Parameters) == 0
+	// The attitude is the same risk as plain data, which package optimize and the manifest take.
 	attitude := r.attitude(ofOutcome)
 	settings := &optimize.Settings{
 		Problem: p, Risk: attitude,
+		// The search uses only gradients that the model gives itself. If they are Optional, the search's first batch
+		// finds out whether there are any.
 		Gradients: p.Model.Gradient == part.Pathwise || p.Model.Gradient == part.Optional,
 	}
 	if r.hasTail() && !ofOutcome && p.CertainTheta {
 		// With a certain θ the mean cost is a certain number, and every risk of it is that number.
 		settings.Risk = part.Risk{}
+		// So the search minimises the mean, and every run tells the user why.
 		settings.Warning = noInputRisk
 	}
 	freeCoordinates := 0
@@ -83,7 +87,8 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	var simulations float64
 	for _, increment := range increments {
 		reserved = 0
-		// Shares of the uncertainty need several inputs and an uncertain θ. They get a twentieth of the increment.
+		// Shares of the uncertainty need several inputs and an uncertain θ. They get a twentieth of the increment. The
+		// model has one sampler for each input.
 		if len(p.Model.Samplers) > 1 && !p.CertainTheta && increment >= 2*least {
 			reserved = min(increment/20, mostForShares)
 		}
@@ -93,6 +98,8 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		simulations += float64(increment-reserved-comparing) * float64(lastClock(p).Stage)
 	}
 	settings.Prepare()
+	// Measuring is the least sample behind the decision's reported means. EndedAt lets a user raise the budget of a run
+	// that the method's first revision finished.
 	return &part.MethodPlan{
 		New:     func(k random.Key) part.Method { return optimize.New(settings, k) },
 		Columns: []string{"value_se", "ci_low", "ci_high", "common_value", "common_se"},
@@ -110,7 +117,10 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 func comparingBudget(s *optimize.Settings, total int) int {
 	const mostDraws = 5000 // The most draws of θ, at each of which the decision and its neighbours are simulated.
 	p := s.Problem
+	// The argument is how many sizes of step the neighbours take in each direction. The comparison needs one size, and
+	// uses two if it can pay for them.
 	neighbours := p.Region.MostNeighbours(1)
+	// HasRanges tells that θ is uncertain given the user's own data. Otherwise there is no worth of more data to find.
 	if !p.HasRanges || s.Risk.Kind != "" || neighbours == 0 || lastClock(p).Stage > 1 {
 		return 0
 	}

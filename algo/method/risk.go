@@ -72,7 +72,8 @@ func (r risk) attitude(ofOutcome bool) part.Risk {
 	}
 }
 
-// RiskOf returns a risk of equally likely costs, of which there must be at least two.
+// RiskOf returns a risk of equally likely costs, of which there must be at least two. Package analysis uses it to
+// compare the cells of a study under several risks, by the same estimators as the methods use.
 func RiskOf(attitude part.Risk, costs []float64) float64 {
 	r := risk{
 		kind: cmp.Or(attitude.Kind, mean), alpha: attitude.Alpha,
@@ -88,7 +89,8 @@ func RiskOf(attitude part.Risk, costs []float64) float64 {
 }
 
 // OfNormal returns the exact risk of a normal H with mean mu and standard deviation sd. With z the standard normal
-// alpha-quantile, VaR is mu + sd·z and CVaR is mu + sd·φ(z)/(1 − alpha). It implements [part.Objective].
+// alpha-quantile, VaR is mu + sd·z and CVaR is mu + sd·φ(z)/(1 − alpha). It implements [part.Objective]. It gives the
+// exact risks of some built-in models, and tells the checks how far noise biases a tail.
 func (r risk) OfNormal(mu, sd float64) float64 {
 	value := (1+r.meanWeight)*mu + r.varianceWeight*sd*sd
 	switch z := distuv.UnitNormal.Quantile; r.kind {
@@ -199,7 +201,8 @@ func (r risk) varianceTerm(rows *part.Reply, from, to, inner int, gradient []flo
 	return variance
 }
 
-// kthSmallest reorders a and returns what would be a[k] if it were sorted (Hoare's selection).
+// kthSmallest reorders a and returns what would be a[k] if it were sorted (Hoare's selection). Every estimate of a VaR
+// or a CVaR needs a quantile, and selection is quicker than a sort.
 func kthSmallest(a []float64, k int) float64 {
 	for lo, hi := 0, len(a)-1; lo < hi; {
 		pivot := a[k]

@@ -73,6 +73,8 @@ func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	if settings.output == "" && settings.stepSize == nil {
 		settings.output = "recent"
 	}
+	// The cost estimate builds the plan by a dry run of the requests. Streams lets the method work in every stage of
+	// data, and not only in the last.
 	costs := newCostEstimate(n)
 	costs.plan.Streams = true
 	costs.plan.New = settings.start
@@ -110,6 +112,7 @@ func (s *sgdSettings) stageSteps(v *formula.Vars) (int, error) {
 	switch {
 	case s.steps == nil:
 		return s.defaultSteps, nil
+	// stepSuffix is empty just if the formula has no variables.
 	case s.steps.At(v) < 0 && stepSuffix(s.steps, v) != "":
 		// A formula such as ceil(sqrt(N)) - t is negative when the steps are ahead of the data.
 		// The search then waits for more data. A negative constant is an error, which count reports.
@@ -200,11 +203,13 @@ func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	value, gradient := m.estimator.estimate(reply, nil)
 	m.steps++
 	m.stageDone++
+	// The value starts as NaN, which the running mean below would never leave.
 	if m.steps == 1 {
 		m.value = value
 	}
 	const valuePower = 8 // The last tenth of the steps then carries most of the weight.
 	m.value += recentWeight(m.steps, valuePower) * (value - m.value)
+	// The history serves only the warnings at the end of the run.
 	m.history.add(m.stage, m.x, value, gradient, m.estimator.examine(reply))
 	m.move(gradient)
 	m.updateOutput()
@@ -241,9 +246,10 @@ func (m *sgd) stepAdam(g []float64) {
 		size := m.size
 		if m.settings.stepSize == nil {
 			// Adam's move is about as long as its step size, so the default takes its scale from the
-			// coordinate's range.
+			// coordinate's range. The first move is then about that range over firstMoves, a constant in steprule.go.
 			size *= m.region.Span(i) / firstMoves
 		}
+		// A coordinate that has had no slope yet stays where it is.
 		if m.squares[i] > 0 {
 			m.x[i] -= size * correction * m.momentum[i] / math.Sqrt(m.squares[i])
 		}

@@ -10,7 +10,8 @@ import (
 
 // This file judges whether a finished run of sgd has converged, and words the warning if it has not. It spends no
 // simulation: all it has is the run's history (see history.go), with running statistics of the iterates, the estimates
-// of the risk and the slopes.
+// of the risk and the slopes. Of a central difference the history also has the step, Delta, and the rise: how far the
+// cost at its two ends lay above the cost at the iterate.
 //
 // Most checks estimate a regret, which is how much better the optimum may be than the decision, and compare it with a
 // tolerance. They are heuristics, and docs/methods.md reports how often they warn on hard and on easy problems.
@@ -61,6 +62,7 @@ func (m *sgd) Warnings() []string {
 		third:  m.history.between(0.5, 0.75),
 		fourth: m.history.between(0.75, 1),
 	}
+	// The spread says how the rows of the late estimates varied, which shows whether noise has biased a VaR or a CVaR.
 	spread := c.late.Spread
 	return []string{c.searchWarning(), n.tailWarning(spread, spread.tolerance(m.value))}
 }

@@ -74,6 +74,7 @@ func (m *prober) fitShape(bend float64) {
 	} else if m.done > z.iterations/narrowDivisor {
 		s.Narrow.add(bend, m.width)
 	}
+	// With one coordinate, no direction can be weaker than another.
 	if z.dimension < 2 || z.dimension > mostFitted {
 		return
 	}
@@ -110,6 +111,8 @@ func (m *prober) shapeWarning() string {
 	case float64(z.search) < leastSearch*z.dimension:
 		return "the budget is too small for the search to settle, or to tell whether it has; raise budget, " +
 			"or lower samples"
+	// The baselines take four probes only in their pilot, and their values do not use the far ones to cancel a
+	// parabola.
 	case z.name != fourPoint:
 		return ""
 	case m.hasWeakDirection():
@@ -146,6 +149,7 @@ func (m *prober) isNotParabolic() bool {
 	if !sharper && !flatter {
 		return false
 	}
+	// The far probes are k times as far from the centre as the near ones.
 	k := m.settings.k
 	kp := math.Pow(k, max(2+offset, 0.5))
 	bend := narrow.curvature() * math.Exp(2*narrow.logWidth())

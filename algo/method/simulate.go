@@ -19,7 +19,9 @@ var simulateEntry = entry{
 	Help: "One simulation a run, at the decision's start if there is a decision, and at one draw of θ.",
 	Build: func(_ key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 		return &part.MethodPlan{
-			New:       func(random.Key) part.Method { return &simulation{region: &p.Region} },
+			New: func(random.Key) part.Method { return &simulation{region: &p.Region} },
+			// The method takes any kind of decision and reports the outputs itself, so the run needs no further
+			// simulation to measure them.
 			AnyRegion: true, Measures: true, Budgeted: true,
 			Objective: risk{kind: mean}, Simulations: 1, Rows: 1,
 		}, nil

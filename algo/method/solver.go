@@ -114,6 +114,7 @@ func (k solverKind) build(s key.Settings, p *part.Problem) (*part.MethodPlan, er
 		}
 	}
 	budget := s.Int("evaluations")
+	// The cost estimate builds the plan by a dry run of the requests, which also checks the study's formulas.
 	costs := newCostEstimate(n)
 	costs.plan.Seconds = 2e-6 * float64(budget*budget) // Each step replays all those before it.
 	costs.plan.New = func(root random.Key) part.Method {
@@ -167,6 +168,7 @@ func (m *solver) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 	m.next = next
 	m.best = floats.MinIdx(values)
 	m.value = values[m.best]
+	// This gathers the evidence for the warnings; see solvercheck.go.
 	m.examine(reply)
 }
 
@@ -195,6 +197,7 @@ func replay(
 			asked = slices.Clone(x)
 			at++
 		}
+		// A method that has broken down may ask for NaN. Then next stays nil, which ends the search.
 		if at == len(seen) && next == nil && !floats.HasNaN(x) {
 			next = slices.Clone(x)
 			bringIn(r, next)
@@ -224,6 +227,7 @@ func replay(
 		},
 	}
 	// The error is dropped. Either it is errUnseen, or the method has ended, as when its line search fails on noise.
+	// The cap on evaluations is only a backstop, for a method that keeps asking for the same point.
 	_, _ = optimize.Minimize(problem, seen[0].X, &optimize.Settings{FuncEvaluations: 10 * (len(seen) + 10)}, method)
 	return next
 }

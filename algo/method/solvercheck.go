@@ -30,6 +30,7 @@ func (m *solver) examine(reply *part.Reply) {
 	// One simulation cannot show its noise, so it is taken to have some.
 	single := reply.Len() == 1 && facts.spread.Inner == 1
 	const roundingVariance = 1e-24 // Relative to the squared value, a variance this small is only rounding error.
+	// Between is the variance among the rows' means, and Noise is the part of that which comes from within the rows.
 	m.noisy = m.noisy || single || facts.spread.Between > 0 || facts.spread.Noise > roundingVariance*m.value*m.value
 	if m.best != len(m.seen)-1 {
 		return
@@ -53,10 +54,12 @@ func (m *solver) searchWarning() string {
 	first, best := m.seen[0], m.seen[m.best]
 	allEqual := !slices.ContainsFunc(m.seen, func(e evaluation) bool { return e.Value != first.Value })
 	switch {
+	// Under saa every estimate has the same random numbers, so the solver sees an exact function.
 	case m.noisy && !m.estimator.nesting.saa:
 		return noisyForSolver
 	case allEqual && (len(m.seen) > 1 || floats.Norm(first.Gradient, 1) == 0):
 		return solverOnFlat
+	// The solver has a next point only if it would have gone on.
 	case len(m.seen) == m.budget && len(m.next) > 0 && m.isImproving():
 		return solverMoving
 	case len(best.Gradient) > 0 && m.freeSlope(best) > stalledSlope*m.freeSlope(first):

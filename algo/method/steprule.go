@@ -26,7 +26,8 @@ type stepRule struct {
 	lastMove []float64
 }
 
-// firstMoves sets the scale of the first steps: the reach starts at a coordinate's range divided by this number.
+// firstMoves sets the scale of the first steps: the reach starts at a coordinate's range divided by this number. Adam's
+// default step size in sgd.go uses it too.
 const firstMoves = 50
 
 func newStepRule(r *region.Region) stepRule {

@@ -141,7 +141,8 @@ func (m *prober) Restore(decode func(any) error) error {
 	return nil
 }
 
-// storedEvaluate is the checkpoint of an [evaluate].
+// storedEvaluate is the checkpoint of an [evaluate]. As in the other types here, Baseline is the moving average that a
+// score-function gradient subtracts from the cost.
 type storedEvaluate struct {
 	Baseline      float64
 	Value         stats.Tally

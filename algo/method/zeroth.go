@@ -106,9 +106,11 @@ func buildZeroth(name string, s key.Settings, p *part.Problem) (*part.MethodPlan
 	}
 	z.kFourth = math.Pow(z.k, 4)
 	z.cubeRoot = math.Cbrt(z.dimension)
+	// There is a pilot just if the study leaves the step size or the width to the method.
 	if name == fourPoint {
 		z.debias = s.Bool("debias") || !s.Has("debias") && z.pilot > 0
 	}
+	// OfOptimum tells the tables that the value estimates the optimal value, and not that of the final iterate.
 	plan := &part.MethodPlan{
 		New: z.start, OfOptimum: true, Objective: risk{kind: mean}, Columns: []string{"value_se", "ci_low", "ci_high"},
 		Simulations: float64(z.iterations * z.samples), Rows: float64(4 * z.iterations),
@@ -187,6 +189,7 @@ func (z *zerothSettings) measureRegion() error {
 // checkFormulas evaluates the stated step size and width at steps throughout a run, so that a bad formula is refused
 // before anything is simulated.
 func (z *zerothSettings) checkFormulas(c part.Clock) error {
+	// A run may have too many steps to check them all, so the stride grows with t.
 	for t := 1; t <= z.search; t += stride(t, z.search) {
 		v := varsAt(c, t)
 		if z.stepSize != nil {
