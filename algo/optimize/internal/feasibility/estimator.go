@@ -23,14 +23,16 @@ type Estimator struct {
 func (r *Record) AddVisit(results *sample.Results) { r.Recent = append(r.Recent, VisitOf(results, 0)) }
 
 // ContinueVisits is [Record.AddVisit] if there are recent visits. Otherwise it does nothing, and the incumbent goes on
-// being judged by the ledger, which has all its simulations.
+// being judged by the ledger, which has all its simulations. The final check and the score call ContinueVisits, since
+// they follow searches that leave visits and searches that leave none.
 func (r *Record) ContinueVisits(results *sample.Results) {
 	if r.Recent != nil {
 		r.AddVisit(results)
 	}
 }
 
-// BeginVisits starts the recent visits from the ledger's entry for the incumbent, if it has one.
+// BeginVisits starts the recent visits from the ledger's entry for the incumbent, if it has one. The repair calls it
+// before it moves the incumbent, so that the simulations made so far still count afterwards.
 func (r *Record) BeginVisits(incumbent []float64) {
 	if at := r.indexOf(incumbent); at >= 0 {
 		r.Recent = []Visit{r.Ledger[at]}
@@ -80,16 +82,19 @@ func (e Estimator) simulationVariance(limit int) float64 {
 		pooled.Weight += seen.Weight
 		pooled.Squares += seen.Squares
 	}
+	// If the excesses have never varied, the second term allows for one bad event that has not been seen yet.
 	return pooled.Variance() + math.Pow(e.unseenEvent(limit, pooled), 2)/pooled.Weight
 }
 
 // KeepsLimits reports whether the incumbent keeps every limit under a margin.
 func (e Estimator) KeepsLimits(incumbent []float64, margin float64) bool {
+	// The ledger decides if there are no visits to pool, or if the point has once had an infinite excess.
 	if e.Recent == nil || e.IsRuledOut(incumbent) {
 		return e.Violation(incumbent, margin) == 0
 	}
 	// A limit that has no noise and is met exactly must count as kept, in spite of the floor on its variance.
 	tolerance := Safe * math.Sqrt(leastVariance)
+	// Ranges has an entry for each limit.
 	for limit := range e.Ranges {
 		if excess, se := e.Excess(incumbent, limit); excess+margin*se > tolerance {
 			return false

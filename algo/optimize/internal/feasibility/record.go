@@ -84,7 +84,8 @@ func (r *Record) ObserveRanges(results *sample.Results) {
 	}
 }
 
-// Unit returns the amount of a limit's excess that counts as 1 when different limits are added up or compared.
+// Unit returns the amount of a limit's excess that counts as 1 when different limits are added up or compared. It is 1
+// for a limit whose excess has never varied.
 func (r *Record) Unit(limit int) float64 { return cmp.Or(r.Ranges[limit], 1) }
 
 // AddToLedger pools a batch's results into the ledger.
@@ -100,6 +101,8 @@ func (r *Record) AddToLedger(results *sample.Results) {
 		}
 		r.Ledger = append(r.Ledger, v)
 	}
+	// The batch's own points always stay, even if they are more than mostPoints, since a race may be about to judge
+	// them.
 	if surplus := len(r.Ledger) - max(mostPoints, len(results.Points)); surplus > 0 {
 		r.Ledger = append([]Visit{r.safestOf(r.Ledger[:surplus])}, r.Ledger[surplus:]...)
 	}
@@ -110,7 +113,8 @@ func (r *Record) indexOf(point []float64) int {
 	return slices.IndexFunc(r.Ledger, func(v Visit) bool { return slices.Equal(v.Point, point) })
 }
 
-// Trim drops every entry of the ledger but those of the decision and of the safest point.
+// Trim drops every entry of the ledger but those of the decision and of the safest point. A run does so when its agenda
+// ends, to keep its stored state small.
 func (r *Record) Trim(decision []float64) {
 	safest := r.Safest()
 	r.Ledger = slices.DeleteFunc(r.Ledger, func(v Visit) bool {
@@ -119,7 +123,7 @@ func (r *Record) Trim(decision []float64) {
 }
 
 // Safest returns the point, of those that have been seen, that is surest to keep the limits. It is nil if there is
-// none.
+// none. A run falls back towards that point if its decision is not shown to keep the limits.
 func (r *Record) Safest() []float64 {
 	surrogateKnows := r.SurrogateSafest != nil && !r.IsRuledOut(r.SurrogateSafest)
 	if surrogateKnows || len(r.Ledger) == 0 {

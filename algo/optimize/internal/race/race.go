@@ -2,7 +2,8 @@
 //
 // All the points that are still running are simulated on the same scenarios. After each batch the worst two thirds are
 // dropped, so the later batches can afford more simulations of each survivor. Points are ranked by feasibility first,
-// and then by their mean cost over all the batches so far.
+// and then by their mean cost over all the batches so far. The phases of the optimize method hold a race wherever they
+// must choose among given points, and decide what each of its batches may cost.
 package race
 
 import (
@@ -93,7 +94,7 @@ func (r *Race) Saving(i int, meritWeights []float64) sample.Tally {
 }
 
 // IsDecided reports whether a race of two has shown which has the lower merit, or that they are exactly equal.
-// It is false for a race of any other size.
+// It is false for a race of any other size. The final of a contest between two local searches stops by it.
 func (r *Race) IsDecided(meritWeights []float64) bool {
 	const (
 		decisive    = 2.5 // standard errors, which allows for the test being made after every batch
@@ -129,12 +130,14 @@ func (r *Race) Eliminate(limits Limits) {
 	// The leader under the race's own margin goes on in any case. The others are ranked with the benefit of the doubt,
 	// because a cheap point that is not yet shown to keep the limits may be shown to by the next batch.
 	leader := r.order(r.Margin, limits)[0]
+	// The margin is negative, and of at least one standard error even if the race's own is 0.
 	lenientMargin := -max(math.Abs(r.Margin), 1)
 	others := slices.DeleteFunc(r.order(lenientMargin, limits), func(i int) bool { return i == leader })
 	order := append([]int{leader}, others...)
 
 	aThird := (len(order) + 2) / 3
 	survivors := min(max(aThird, leastSurvivors), len(order))
+	// A defender that would be dropped goes on as one more survivor.
 	if at := slices.Index(order, Defender); r.Defended && at >= survivors {
 		order = slices.Insert(slices.Delete(order, at, at+1), survivors, Defender)
 		survivors++

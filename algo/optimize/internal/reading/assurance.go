@@ -32,7 +32,8 @@ func assuranceOf(reply Reply) *assurance {
 	if reply.Problem.Assurance == 0 || reply.Batch.Unassured {
 		return nil
 	}
-	// All the points share the draws of the first point's rows.
+	// All the points share the draws of the first point's rows. The extra numbers of each row are the coordinates of
+	// its θ. A regressor needs a name, any name, to count as such a coordinate.
 	regressors := make([]posterior.Regressor, reply.Extras)
 	features := make([][]float64, reply.Extras)
 	for k := range features {
@@ -53,6 +54,7 @@ func (a *assurance) premium(rows []float64) (premium float64, ok bool) {
 	for _, v := range rows {
 		t.Add(v)
 	}
+	// The surface is the fitted mean excess at each draw of θ. The design may hold only the first of the rows.
 	surface := a.design.Fit(rows[:a.design.Draws()], t.Interval(stats.Level))
 	if surface == nil {
 		return 0, false
@@ -78,6 +80,7 @@ func (h *History) addPremium(a *assurance, limit int, excesses [][]float64) {
 	}
 	running, rowsPerPoint := &h.Premiums[limit], len(excesses[0])
 	if found.N > 0 {
+		// Earlier batches fade, because their points lay further from the final decision.
 		running.Weight *= discount
 		running.Add(found.Mean, float64(rowsPerPoint))
 	}
@@ -101,6 +104,7 @@ func (h *History) addPremium(a *assurance, limit int, excesses [][]float64) {
 }
 
 // Premium returns what the assurance adds to a limit's mean excess at the latest points. It is 0 if that is not known.
+// The surrogate search adds it to its own observations, which are too short to show a premium.
 func (h *History) Premium(limit int) float64 {
 	if h.Premiums == nil {
 		return 0
@@ -108,7 +112,8 @@ func (h *History) Premium(limit int) float64 {
 	return h.Premiums[limit].Mean
 }
 
-// LacksPremium reports whether there is an assurance, and no batch has been large enough to estimate some premium.
+// LacksPremium reports whether there is an assurance, and no batch has been large enough to estimate some premium. The
+// limits have then been judged by their plain means, and the run must warn.
 func (h *History) LacksPremium() bool {
 	return slices.ContainsFunc(h.Premiums, func(t sample.Tally) bool { return t.Weight == 0 })
 }

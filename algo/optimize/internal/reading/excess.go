@@ -61,6 +61,7 @@ func (r Reply) cochranPValue(measure int) float64 {
 		}
 		squaresWithinRows += counts.Squares
 	}
+	// If no row differs between the points, there is no evidence at all.
 	if squaresWithinRows == 0 {
 		return 1
 	}
@@ -75,11 +76,14 @@ func (r Reader) excessRows(reply Reply, limit int) [][]float64 {
 	if h.MissingRates == nil {
 		h.MissingRates = make([]sample.Tally, len(reply.Problem.Limits))
 	}
+	// An excess needs no change of sign, and no point is discarded. Rows that are missing or infinite get stand-ins,
+	// which the cases below then correct.
 	excesses := reply.finiteRows(measure, 1, func(int) bool { return false })
 	typicalSize := reply.typicalSize(measure)
 	for p, rows := range excesses {
 		point := reply.Batch.Points[p]
 		present := reply.rowsWith(p, measure)
+		// Later batches are made larger if the output is often missing.
 		h.MissingRates[limit].Add(1-float64(present)/float64(len(rows)), float64(len(rows)))
 		seen := reply.tally(p, measure)
 		if math.IsInf(seen.Mean, 1) {
@@ -96,7 +100,8 @@ func (r Reader) excessRows(reply Reply, limit int) [][]float64 {
 			// The limit holds with infinite room. Put the point far enough inside that noise cannot bring it out.
 			floats.AddConst(-typicalSize-max(vector.Mean(rows), 0), rows)
 		case h.suspects(limit):
-			// Each simulation that lacks the output counts with the excess of a bad one.
+			// Each simulation that lacks the output counts with the excess of a bad one. StandIn puts that excess well
+			// above those that were seen. If none was seen, the batch's typical size serves.
 			badExcess := typicalSize
 			if seen.N > 0 {
 				badExcess = part.StandIn(part.Measured{Mean: seen.Mean, SD: seen.SD()})
@@ -122,7 +127,8 @@ func (r Reply) rowsWith(p, measure int) (rows int) {
 	return rows
 }
 
-// typicalSize returns the root mean square of a measure over the rows in which it is finite, or 1 if that is 0.
+// typicalSize returns the root mean square of a measure over the rows in which it is finite, or 1 if that is 0. It
+// gives a scale to the excesses that excessRows has to make up.
 func (r Reply) typicalSize(measure int) float64 {
 	var squares stats.Tally
 	for row := range r.Len() {

@@ -6,9 +6,10 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 )
 
-// A simulation may have no objective, as a day without customers has no mean wait. If the study says to skip those,
-// a point's cost is the mean of its other simulations. Otherwise one such simulation leaves the point without a cost,
-// and so does one infinite objective in any study.
+// This file finds the points of a batch that have no usable cost, and keeps the evidence for the warnings about them. A
+// simulation may have no objective, as a day without customers has no mean wait. If the study says to skip those, a
+// point's cost is the mean of its other simulations. Otherwise one such simulation leaves the point without a cost, and
+// so does one infinite objective in any study.
 
 // missingResponses tells, by point and response, whether a reply has no usable result.
 func (h *History) missingResponses(reply Reply) (missing [][]bool) {
@@ -29,8 +30,10 @@ func (h *History) missingResponses(reply Reply) (missing [][]bool) {
 }
 
 // observeUndefined notes whether the objective was undefined at some or all of a batch's points.
-// Simulations that the study has said to skip do not make it undefined.
+// Simulations that the study has said to skip do not make it undefined. An undefined point leads to a warning. A batch
+// of nothing but such points suggests a broken simulator, so a missing objective in the next batch may fail the run.
 func (h *History) observeUndefined(reply Reply, missing [][]bool) {
+	// One undefined point alone says nothing about the simulator as a whole.
 	h.AllUndefined = len(missing) > 1
 	for p := range missing {
 		isUndefined := missing[p][sample.Cost]
@@ -58,6 +61,7 @@ func (t *SkipTest) Observe(reply Reply) {
 	if !reply.Problem.Missing.Skip || points == 1 {
 		return
 	}
+	// Earlier batches fade, because their points lay further from the final decision.
 	t.Contrasts *= discount
 	t.Noise *= discount
 	for p := 1; p < points; p++ {

@@ -113,7 +113,8 @@ func (r Reader) Read(reply Reply, riskMeasure part.Risk) *sample.Results {
 // estimateRisks turns the costs, by point and row, into each point's estimate of a risk measure.
 func estimateRisks(reply Reply, riskMeasure part.Risk, costs [][]float64) []risk.Estimate {
 	if reply.Layout.Crossed {
-		// Two consecutive rows share a draw of θ, and all the points share the first point's draws.
+		// Two consecutive rows share a draw of θ, and all the points share the first point's draws. A row's extra
+		// numbers are the coordinates of its θ, on which package risk regresses the costs.
 		features := vector.Zeros(reply.Extras, reply.Layout.Rows()/2)
 		for k, feature := range features {
 			for draw := range feature {
@@ -137,6 +138,7 @@ func estimateRisks(reply Reply, riskMeasure part.Risk, costs [][]float64) []risk
 // The weights are those of the rows in the risk, or nil if the rows count equally.
 func (r Reader) gradients(reply Reply, p int, rowWeights []float64) (gradients [][]float64) {
 	for _, i := range r.Numeric {
+		// The simulator differentiates by the user's variable, and the search by that variable's steps or logarithm.
 		toChart := r.Chart.Rate(reply.Batch.Points[p], i)
 		rows := make([]float64, reply.Layout.Rows())
 		for row := range rows {
@@ -190,7 +192,8 @@ func (r Reply) finiteRows(measure int, sign float64, isDiscarded func(p int) boo
 	return values
 }
 
-// Measured returns the means of the outputs, the limits' excesses and the objective, for a batch of one point.
+// Measured returns the means of the outputs, the limits' excesses and the objective, for a batch of one point. They are
+// what a run reports of its decision, so they have no stand-ins and no premium.
 func (r Reply) Measured(request *part.Request) []part.Measured {
 	if !r.Layout.Crossed {
 		return r.Measure(request, 0, r.Layout.Units)

@@ -29,6 +29,7 @@ const (
 // OfInputs estimates a risk of inputs at each point of a crossed batch. The costs are by point and row. The features
 // are numbers that describe θ, by feature and draw. All the points must share their draws of θ.
 func OfInputs(r part.Risk, costs, features [][]float64) (estimates []Estimate) {
+	// A fit on these polynomials in θ is called a trend; see trend.go.
 	polynomials := newBasis(features, len(costs[0])/sample.CrossedRows)
 	// The points mostly depend on θ in the same way. That common part is fitted once, to the mean over all the points,
 	// which has less noise. Each point then adds a fit of its own departure from that mean.
@@ -70,7 +71,8 @@ func estimateFromTrend(r part.Risk, costs []float64, t trend) Estimate {
 	}
 
 	// Start from the risk of the scores. Then correct it by how far the costs in the tail exceed their scores, with the
-	// seed's effect as a control variate.
+	// seed's effect as a control variate. The band is the range of quantiles whose mean is the risk (risk.go), and each
+	// unit has two draws. The mean of the values is the scores' risk, and the weights pick out the rows in the tail.
 	values, weights := bandOf(r, 2*units).pseudoValues(scores)
 	for row := range values {
 		seed := seedEffect(row)

@@ -5,7 +5,8 @@
 //
 // Either estimate is returned as one pseudo-value for each unit of the batch, by way of the estimator's influence
 // function. The mean of the pseudo-values is the estimate, and their spread gives its standard error. So a search can
-// treat a risk exactly as it treats a mean.
+// treat a risk exactly as it treats a mean. Package reading makes that conversion for every batch of the optimize
+// method that estimates a risk.
 package risk
 
 import (

@@ -10,7 +10,8 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// This file regresses a point's costs on polynomials in θ.
+// This file regresses a point's costs on polynomials in θ. The fit predicts the mean cost at each draw, by which
+// inputs.go ranks the draws to find the worst.
 //
 // Each unit of a crossed batch has two draws of θ, numbered 2u and 2u+1, which were simulated on the same two seeds.
 // The contrast of a unit is the difference between its two draws. It is free of the noise that the seeds give to both.
@@ -35,6 +36,7 @@ func newBasis(features [][]float64, units int) *basis {
 	)
 	b := &basis{units: units}
 	standardised, clipped := standardise(features)
+	// The linear terms are always taken, but no more of them than half the units.
 	b.addDegree(standardised[:min(len(standardised), units/2)])
 
 	// A monomial is a product of features. Its factors are kept in order, so that each product is made only once.
@@ -123,6 +125,7 @@ func (b *basis) fit(costs []float64) trend {
 	// The contrasts are orthonormal, so the least-squares coefficients are plain inner products.
 	residuals := make([]float64, b.units)
 	for u := range residuals {
+		// A unit's first two rows are its first draw on the two seeds, and the other two are its second draw.
 		rows := costs[sample.CrossedRows*u:]
 		residuals[u] = (rows[0] + rows[1] - rows[2] - rows[3]) / 2
 	}

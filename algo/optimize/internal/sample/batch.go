@@ -73,10 +73,12 @@ func (l Layout) indices(row int) (theta, seed int) {
 func (l Layout) Request(b Batch, chart *region.Chart) part.Request {
 	rows := l.Rows() * len(b.Points)
 	r := part.Request{
+		// With Outputs and Gaps, the reply has the limits' excesses, and shows which simulations lacked an objective.
 		Rows: rows, Counts: []int{l.PerRow}, Outputs: true, Gaps: true, Common: b.Common,
 		X: make([]float64, 0, rows*len(b.Points[0])), Thetas: make([]int, 0, rows), Seeds: make([]int, 0, rows),
 	}
 	if b.Slopes {
+		// This takes the simulator's own gradients if it has any, and never spends simulations on finite differences.
 		r.Gradient = part.IfGiven
 	}
 	if l.Crossed { // a risk over θ is estimated by a regression on θ

@@ -6,6 +6,9 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file describes the shape of the noise near a run's decision. The run's score needs that shape for its confidence
+// interval, and pools the last rounds of the search into it, because one short sample may miss rare bad days.
+
 // Moments describe the distribution of one simulation's cost, pooled over batches whose means may differ.
 // Checkpoints hold them, so the fields keep their names.
 type Moments struct {
@@ -60,7 +63,7 @@ func (m Moments) SkewCorrection(n float64) float64 {
 }
 
 // EffectiveEvents returns about how many units make up the variance. It is 1 if a single unit deviates, and the number
-// of units if all deviate equally.
+// of units if all deviate equally. A run warns that rare events decide its cost if the number is near 1.
 func (m Moments) EffectiveEvents() float64 {
 	if m.Fourths == 0 {
 		return math.Inf(1)

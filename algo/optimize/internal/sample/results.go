@@ -7,6 +7,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file has the results of a batch in the form that every search reads. Package reading makes them from the
+// simulator's reply.
+
 // Cost is the index of the cost among the responses.
 const Cost = 0
 
@@ -60,7 +63,8 @@ func (r *Results) Scenario(p int) int {
 	return r.Scenarios[p]
 }
 
-// Slice returns the values and gradients of the points from one index up to, but not including, another.
+// Slice returns the values and gradients of the points from one index up to, but not including, another. When several
+// local searches share a batch, each gets its own points in this way.
 func (r *Results) Slice(from, to int) *Results {
 	slice := &Results{Points: r.Points[from:to], Layout: r.Layout, Values: r.Values[from:to]}
 	if r.Gradients != nil {
@@ -75,13 +79,15 @@ func (r *Results) HasGradients() bool {
 	return slices.ContainsFunc(slices.Concat(r.Gradients...), isNonzero)
 }
 
-// AreNoiseless reports whether every point was simulated several times, and always gave the same responses.
+// AreNoiseless reports whether every point was simulated several times, and always gave the same responses. A run asks
+// this of its first batch, since without noise a trust region is the better search even on a small budget.
 func (r *Results) AreNoiseless() bool {
 	varies := func(units []float64) bool { return slices.Min(units) < slices.Max(units) }
 	return r.Layout.Units > 1 && !slices.ContainsFunc(slices.Concat(r.Values...), varies)
 }
 
-// MedianCost returns the median, over the points, of their mean costs.
+// MedianCost returns the median, over the points, of their mean costs. That of a run's first batch is the typical cost
+// from which the warnings measure the search's gain.
 func (r *Results) MedianCost() float64 {
 	var costs []float64
 	for p := range r.Points {

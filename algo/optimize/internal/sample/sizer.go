@@ -6,7 +6,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// A Sizer decides how much effort a batch gets, and how that effort is laid out.
+// A Sizer decides how much effort a batch gets, and how that effort is laid out. A phase of the search says how many
+// simulations it would like to spend, and the sizer fits that wish to the risk measure and to what is left of the
+// budget.
 type Sizer struct {
 	Risk         part.Risk // the study's risk measure; its zero value is the mean
 	CertainTheta bool      // θ is the same in every simulation

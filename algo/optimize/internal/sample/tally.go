@@ -7,7 +7,8 @@ import (
 )
 
 // A Tally is a running weighted mean and variance of independent numbers, each with a variance that is inversely
-// proportional to its weight. The mean of w simulations is such a number, with the weight w.
+// proportional to its weight. The mean of w simulations is such a number, with the weight w. The searches need weights,
+// which stats.Tally lacks, because they pool batches of different sizes.
 //
 // Checkpoints hold it, so its fields keep their names.
 type Tally struct {
@@ -25,7 +26,8 @@ func TallyOf(values []float64) (t Tally) {
 	return t
 }
 
-// WeightedTally returns the tally of some numbers with the given weights. Any further weights are ignored.
+// WeightedTally returns the tally of some numbers with the given weights. Any further weights are ignored. That suits
+// an entrant that was dropped from a race, which has results for only the first of the race's groups.
 func WeightedTally(values, weights []float64) (t Tally) {
 	for i, v := range values {
 		t.Add(v, weights[i])

@@ -8,7 +8,8 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// This file has the moves that respect whole numbers and choices.
+// This file has the moves that respect whole numbers and choices. A trust region treats its coordinates as continuous
+// and never changes a choice, so the phases around it make their points with these.
 
 // OtherChoices returns every point that differs from the given one in a single categorical coordinate.
 func (s *Space) OtherChoices(point []float64) (others [][]float64) {
@@ -32,7 +33,8 @@ func (s *Space) CanStep(point []float64, i int, by float64) bool {
 // Either may be nil.
 //
 // The end is moved so that each whole coordinate is an even distance from its start. A midpoint that had to be rounded
-// would lie off the line, and could cost more than both ends even if the cost is linear.
+// would lie off the line, and could cost more than both ends even if the cost is linear. The search for other valleys
+// simulates both points, to see whether a ridge lies between the two ends.
 func (s *Space) Bisect(from, to []float64) (end, midpoint []float64) {
 	half := vector.Scaled(0.5, vector.Sub(to, from))
 	end = slices.Clone(to)
@@ -47,7 +49,8 @@ func (s *Space) Bisect(from, to []float64) (end, midpoint []float64) {
 
 // MergeChange combines the changes that several points make to one base. It copies into merged, in place, each
 // coordinate in which other differs from the base, and returns how many those are.
-// If merged has already changed any of them, there is a conflict, and it copies nothing.
+// If merged has already changed any of them, there is a conflict, and it copies nothing. After a race, a search uses
+// MergeChange to take the improvements of several entrants at once.
 func MergeChange(merged, base, other []float64) (changed int, isConflict bool) {
 	for i, v := range other {
 		if v != base[i] && merged[i] != base[i] {
@@ -64,7 +67,8 @@ func MergeChange(merged, base, other []float64) (changed int, isConflict bool) {
 }
 
 // StepInside takes greedy steps of ±1 in a point's numeric coordinates, until some linearised limits hold or no step
-// helps. Each step is the one that removes most violation for what it adds to the cost.
+// helps. Each step is the one that removes most violation for what it adds to the cost. The search repairs in this way
+// a decision whose numeric coordinates are all whole.
 //
 // Limit l has the excess excesses[l] at the point, and holds where its excess is at most 0. The gradients of the
 // excesses and of the cost are over the numeric coordinates.

@@ -7,10 +7,14 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
-// Rounding is the relative difference that floating-point arithmetic alone may make to a coordinate.
+// This file has the helpers for lists of points that the searches and the races share.
+
+// Rounding is the relative difference that floating-point arithmetic alone may make to a coordinate. The searches use
+// it too, as the relative size below which a width, a radius or a variance counts as none.
 const Rounding = 1e-9
 
-// equalButForRounding reports whether two points differ by rounding error at most.
+// equalButForRounding reports whether two points differ by rounding error at most. [Space.Scatter] needs it to drop a
+// point that, in being made legal, has landed on the start again.
 func equalButForRounding(a, b []float64) bool {
 	return slices.EqualFunc(a, b, func(u, v float64) bool { return math.Abs(u-v) <= Rounding*math.Abs(u) })
 }
@@ -27,8 +31,10 @@ func Distinct(points [][]float64) (kept [][]float64) {
 	return kept
 }
 
-// AtMost returns all the points if there are at most n, and otherwise a random subset of n.
+// AtMost returns all the points if there are at most n, and otherwise a random subset of n. It cuts a list of
+// challengers down to what a budget can pay for.
 func AtMost(n int, points [][]float64, stream *random.Stream) [][]float64 {
+	// A caller takes the incumbent's place off what it can pay for, which leaves −1 if the budget pays for nothing.
 	n = max(n, 0)
 	if len(points) <= n {
 		return points
@@ -41,7 +47,8 @@ func AtMost(n int, points [][]float64, stream *random.Stream) [][]float64 {
 }
 
 // LatinHypercube returns count random points of the unit cube. Along each coordinate, exactly one of them lies in each
-// of count equal strata.
+// of count equal strata. The surrogate search takes its initial design from one, and in each round the candidates that
+// explore its window.
 func LatinHypercube(count, dimension int, stream *random.Stream) [][]float64 {
 	points := make([][]float64, count)
 	for range dimension {

@@ -13,7 +13,8 @@ import (
 // that fill such a box evenly all miss the part that matters. So this file mixes them with points at every order of
 // magnitude of distance, both from a given point and from 0.
 
-// Scatter returns a start, followed by up to count distinct legal points from all over the space.
+// Scatter returns a start, followed by up to count distinct legal points from all over the space. They are the entrants
+// of the first look, the race with which a search by trust regions begins.
 func (s *Space) Scatter(start []float64, count int, stream *random.Stream) [][]float64 {
 	// The points' positions form a Latin hypercube. Its strata are all drawn before any position within them, which is
 	// another order than that of LatinHypercube. A change of order would change every study's numbers.
@@ -37,6 +38,7 @@ func (s *Space) Scatter(start []float64, count int, stream *random.Stream) [][]f
 
 		point := slices.Clone(start)
 		for _, i := range s.Categorical {
+			// A choice is an index from 0 to its upper bound.
 			point[i] = math.Floor(positions[i] * (s.Upper[i] + 1))
 		}
 		closeness := float64(k) / float64(count)
@@ -53,7 +55,8 @@ func (s *Space) Scatter(start []float64, count int, stream *random.Stream) [][]f
 }
 
 // FarPoints returns distinct legal points that each differ from a centre in one coordinate, by more than a local search
-// would try. There are up to perCoordinate for each numeric coordinate, and one for each other choice.
+// would try. There are up to perCoordinate for each numeric coordinate, and one for each other choice. Halfway through
+// its descent, a search races them to find a coordinate that is stuck in a poor valley.
 func (s *Space) FarPoints(centre []float64, perCoordinate int, stream *random.Stream) [][]float64 {
 	const mostCloseness = 0.8 // anything closer is left to the local search
 	var points [][]float64

@@ -22,14 +22,16 @@ type Space struct {
 	*region.Region
 	Numeric     []int // the indices of the free numeric coordinates
 	Categorical []int // the indices of the free categorical coordinates
-	// Spans has a typical size for every coordinate of a point, which is never 0.
+	// Spans has a typical size for every coordinate of a point, which is never 0. It is the distance between the bounds
+	// where that is finite and positive.
 	Spans []float64
 
 	continuous  int // how many of the numeric coordinates are continuous
 	constraints []region.Linear
 }
 
-// New returns the space of a region, which must have no steps.
+// New returns the space of a region, which must have no steps. The region of a [region.Chart] is such a region, since a
+// chart counts steps as whole numbers.
 func New(r *region.Region) *Space {
 	s := &Space{Region: r, constraints: r.Constraints()}
 	for i := range r.Start {
@@ -69,7 +71,8 @@ func (s *Space) WithinBounds(i int, value float64) bool {
 	return value >= s.Lower[i] && value <= s.Upper[i]
 }
 
-// NumericPart returns the vector of a point's numeric coordinates. Its k-th element is coordinate Numeric[k].
+// NumericPart returns the vector of a point's numeric coordinates. Its k-th element is coordinate Numeric[k]. A trust
+// region works on such vectors, since it never changes a choice.
 func (s *Space) NumericPart(point []float64) []float64 {
 	x := make([]float64, len(s.Numeric))
 	for k, i := range s.Numeric {
@@ -90,7 +93,8 @@ func (s *Space) WithNumericPart(point, x []float64) []float64 {
 // Legal moves a point, in place, to a legal one nearby, and returns it. It returns nil if it finds none.
 func (s *Space) Legal(point []float64) []float64 { return s.LegalOnScale(point, s.Spans) }
 
-// LegalOnScale is like [Space.Legal], but measures distance along each coordinate in units of the given scale.
+// LegalOnScale is like [Space.Legal], but measures distance along each coordinate in units of the given scale. A search
+// passes its own radii or window, so that the point moves little by that search's measure.
 func (s *Space) LegalOnScale(point, scale []float64) []float64 {
 	if slices.ContainsFunc(point, math.IsNaN) || !s.Legalise(point, scale) {
 		return nil
@@ -103,7 +107,8 @@ func (s *Space) SameChoices(a, b []float64) bool {
 	return !slices.ContainsFunc(s.Categorical, func(i int) bool { return a[i] != b[i] })
 }
 
-// EquationNormals returns the normal vector of each linear equation, over the numeric coordinates.
+// EquationNormals returns the normal vector of each linear equation, over the numeric coordinates. No legal point lies
+// across an equation, so a trust region must leave those directions out of its model.
 func (s *Space) EquationNormals() (normals [][]float64) {
 	for _, c := range s.constraints {
 		if c.Equal {
@@ -116,7 +121,8 @@ func (s *Space) EquationNormals() (normals [][]float64) {
 // MoveConstraints expresses the bounds and the linear constraints as inequalities on a vector u, where the numeric part
 // of a point is to move by Σ u[j]·directions[j].
 //
-// The point itself is taken to be legal. So no inequality has negative room, and u = 0 meets them all.
+// The point itself is taken to be legal. So no inequality has negative room, and u = 0 meets them all. A trust region
+// solves for its step under these inequalities.
 func (s *Space) MoveConstraints(point []float64, directions [][]float64) (inequalities []polytope.Constraint) {
 	// require adds sign·normal·u ≤ room, unless no u could break that.
 	require := func(normal []float64, sign, room float64) {

@@ -12,7 +12,9 @@ import (
 )
 
 // The space may have whole numbers, choices and linear constraints, so the metamodel is not optimized by its gradient.
-// This file searches it by random mutations of good points instead. Nothing here is simulated.
+// This file searches it by random mutations of good points instead. Nothing here is simulated. The metamodel is the
+// Gaussian processes of the cost and the limits, and the elite are the few points that it rates best. A vector u is a
+// point's position in the window, which is scaled to the unit cube.
 
 // candidateCount returns how many points a round considers.
 func (m *metamodel) candidateCount() int {
@@ -45,6 +47,7 @@ func (m *metamodel) selectElite(points [][]float64) (elite [][]float64) {
 		u := m.toCube(point)
 		order[k] = k
 		ratings[k] = feasibility.Rating{Violation: m.violation(u), Cost: m.processes[sample.Cost].Mean(u)}
+		// A point goes last if its nearest observations had no cost, or if it has once had an infinite excess.
 		if m.mayHaveNoCost(u) || m.problem.IsRuledOut(point) {
 			ratings[k].Violation = math.Inf(1)
 		}

@@ -8,6 +8,9 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
+// This file chooses the first batch of a surrogate search, before there is anything to model. The points are placed in
+// the window as positions in the unit cube, and then converted to legal points.
+
 // InitialDesign returns up to count distinct legal points: the start, and a Latin hypercube of the window.
 // Some points of the hypercube are changed to try what is often true of real problems.
 func (s *Search) InitialDesign(sp *space.Space, start []float64, count int, stream *random.Stream) [][]float64 {
@@ -37,6 +40,7 @@ func (s *Search) InitialDesign(sp *space.Space, start []float64, count int, stre
 				u[j] = (float64(k) + 1) / (float64(onDiagonal) + 0.5)
 			case usesStart && startIsHint && isTurnToCopy:
 				u[j] = startInCube[j]
+			// rimWidth is the fraction of the window within which a point counts as near a side.
 			case usesStart && gapToSide > 0 && gapToSide < rimWidth && !sp.IsWhole(i):
 				// A start very near a bound hints at a scale that the bounds hide. So go inwards from the start, by a
 				// distance that is log-uniform between that gap and the whole window.
@@ -45,5 +49,6 @@ func (s *Search) InitialDesign(sp *space.Space, start []float64, count int, stre
 		}
 		points = append(points, w.fromCube(u))
 	}
+	// fromCube gives nil where it finds no legal point, and Distinct drops those.
 	return space.Distinct(points)
 }

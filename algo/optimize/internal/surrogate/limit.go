@@ -87,7 +87,8 @@ func (l limitModel) upperBound(u []float64) float64 {
 	return mean + l.margin*l.sdFactor*sd - l.threshold
 }
 
-// violation returns the sum of the limits' upper bounds that are above 0, at a position in the cube.
+// violation returns the sum of the limits' upper bounds that are above 0, at a position in the cube. The search ranks
+// points by it before it looks at their cost.
 func (m *metamodel) violation(u []float64) (total float64) {
 	for _, l := range m.limits {
 		total += max(0, l.upperBound(u))
@@ -95,7 +96,8 @@ func (m *metamodel) violation(u []float64) (total float64) {
 	return total
 }
 
-// safest returns the observed point whose worst limit has the lowest upper bound.
+// safest returns the observed point whose worst limit has the lowest upper bound. The run retreats towards that point
+// if its decision is not shown to keep the limits.
 func (m *metamodel) safest() []float64 {
 	worst := make([]float64, len(m.positions))
 	for k, u := range m.positions {
@@ -123,6 +125,7 @@ func (m *metamodel) equivalentVisit(point []float64, effort int) feasibility.Vis
 		// The mean of w simulations has the standard error √(variance/w). Solve that for w, and keep it finite.
 		variance := max(l.residuals.Variance()*float64(effort), se*se, math.SmallestNonzeroFloat64)
 		simulations := variance / max(se*se, variance*space.Rounding)
+		// A tally needs two numbers to carry a variance.
 		n := max(l.residuals.N, 2)
 		visit.Excesses = append(visit.Excesses, sample.Tally{
 			N: n, Weight: simulations, Mean: excess + l.correction, Squares: variance * (n - 1),

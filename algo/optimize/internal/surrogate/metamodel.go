@@ -11,6 +11,9 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 )
 
+// This file fits the models with which each round of a surrogate search begins. Package kriging does the fitting, on
+// the window scaled to the unit cube (window.go).
+
 // A metamodel is one round's Gaussian process of each response, fitted to the observations in the window.
 type metamodel struct {
 	window
@@ -73,6 +76,7 @@ func (s *Search) fit(p Problem, incumbent []float64) *metamodel {
 }
 
 // nearestFirst returns the observations that lie in the window, in order of their distance from a point in the cube.
+// With that order, the noise near the incumbent can be judged from the first few observations.
 func (w window) nearestFirst(observations []Observation, point []float64) []Observation {
 	centre := w.toCube(point)
 	distance := func(seen Observation) float64 { return floats.Distance(w.toCube(seen.Point), centre, 2) }
@@ -116,7 +120,8 @@ func leastShift(process *kriging.Process, data kriging.Data) float64 {
 }
 
 // mayHaveNoCost reports whether the simulator is likely to give no cost at a position in the cube.
-// That is a nearest-neighbour rule: it is likely if the nearest observation had none.
+// That is a nearest-neighbour rule: it is likely if the nearest observation had none. The cost's process is fitted
+// without such observations, so it cannot keep the search away from them.
 func (m *metamodel) mayHaveNoCost(u []float64) bool {
 	if !slices.Contains(m.hasNoCost, true) {
 		return false

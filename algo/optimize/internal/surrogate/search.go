@@ -1,4 +1,5 @@
-// Package surrogate is a global search for small budgets, by Bayesian optimization. It forgets no simulation.
+// Package surrogate is a global search for small budgets, by Bayesian optimization. It forgets no simulation. The
+// optimize method runs it, and decides how many observations each round may have.
 //
 // The search begins with a Latin hypercube (initial.go). Each later round goes as follows.
 //
@@ -44,9 +45,10 @@ type Search struct {
 	Effort       int // the simulations behind each observation
 	Scenarios    int // a scenario number above those of all the observations
 	Box          box // the window
-	Fits         []warmStart
-	Elite        [][]float64 // the few points with the best posterior means, the incumbent first
-	Winners      [][]float64 // the best candidate in each of the last round's Thompson draws
+	// Fits has, by response, the hyperparameters from which the next round's fit starts.
+	Fits    []warmStart
+	Elite   [][]float64 // the few points with the best posterior means, the incumbent first
+	Winners [][]float64 // the best candidate in each of the last round's Thompson draws
 
 	// These are set by [Search.Conclude].
 	Regret float64 // how much more than the best candidate the decision is expected to cost
@@ -71,6 +73,7 @@ func (s *Search) window(sp *space.Space) window { return newWindow(sp, &s.Box) }
 // Observe adds the results of a batch.
 func (s *Search) Observe(results *sample.Results) {
 	for p, point := range results.Points {
+		// Each batch numbers its scenarios from 0. The offset keeps them apart from those of earlier batches.
 		seen := Observation{Point: point, Scenario: s.Scenarios + results.Scenario(p)}
 		for response, units := range results.Values[p] {
 			value := vector.Mean(units)
@@ -84,13 +87,15 @@ func (s *Search) Observe(results *sample.Results) {
 	s.Scenarios += len(results.Points) // a batch has at most one scenario number for each point
 }
 
-// RankedPoints returns the observed points, the best first, by their raw observations and without any model.
+// RankedPoints returns the observed points, the best first, by their raw observations and without any model. They serve
+// to start a trust region, if the first batch shows that one would do better than this search.
 func (s *Search) RankedPoints() (points [][]float64) {
 	rate := func(seen Observation) feasibility.Rating {
 		r := feasibility.Rating{Cost: seen.Values[sample.Cost]}
 		for _, excess := range seen.Values[sample.Excess(0):] {
 			r.Violation += max(0, excess)
 		}
+		// A point that lacks some response goes last.
 		if math.IsNaN(r.Cost + r.Violation) {
 			return feasibility.Rating{Violation: math.Inf(1)}
 		}
@@ -130,6 +135,7 @@ func (s *Search) NextRound(p Problem, incumbent []float64, count int, stream *ra
 		// The window may have narrowed before any bad day was seen, and so hold no point that keeps the limits.
 		hasGrown = m.cover(s.Observations)
 	}
+	// If the cube now stands for a larger part of the space, the processes must be fitted again.
 	if hasGrown {
 		m = s.fit(p, incumbent)
 	}
@@ -193,6 +199,7 @@ func (s *Search) Conclude(p Problem, incumbent []float64, stream *random.Stream)
 
 	candidates := m.candidates(s.Elite, s.Winners, stream)
 	s.Regret = m.thompsonSample(candidates, stream).regretOfFirst(m.processes[sample.Cost])
+	// The window widens only at a side that the decision is near and that is not a bound.
 	s.AtRim = m.widenAround(c.Decision)
 	if p.Limits > 0 {
 		c.Visit = m.equivalentVisit(c.Decision, s.Effort)

@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/algo/random"
 )
 
+// This file is the Thompson sampling of a round. Its winners show where the optimum may be. The next batch is planned
+// to tell those winners apart, and the window narrows around them.
+
 // A thompsonSample is a set of draws from the posterior of every response at some candidate points.
 // Each draw is a world that the observations allow. The best candidate in a draw is its winner, so the winners are a
 // sample from the posterior distribution of the optimum.
@@ -35,6 +38,7 @@ func (m *metamodel) thompsonSample(candidates [][]float64, stream *random.Stream
 			// Within one world the limits are known exactly, so they need no margin.
 			rating := feasibility.Rating{Cost: cost}
 			for limit, l := range m.limits {
+				// The threshold is the latent value above which the limit is broken.
 				rating.Violation += max(0, t.draws[sample.Excess(limit)][draw][c]-l.threshold)
 			}
 			if rating.Compare(best) < 0 {
@@ -60,7 +64,8 @@ func (t thompsonSample) targets() (targets []kriging.Targets) {
 }
 
 // regretOfFirst returns how much more the first candidate costs than the winner, on average over the draws.
-// It is on the simulator's scale, to which the cost's process converts the latent values.
+// It is on the simulator's scale, to which the cost's process converts the latent values. When the search ends, the
+// first candidate is its decision, and the run warns if this regret is large.
 func (t thompsonSample) regretOfFirst(cost *kriging.Process) (regret float64) {
 	for draw, winner := range t.winners {
 		latent := t.draws[sample.Cost][draw]

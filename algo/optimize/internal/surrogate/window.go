@@ -96,6 +96,7 @@ func (w window) toCube(point []float64) []float64 {
 // fromCube returns a legal point near a position, which is first clipped to the cube. It returns nil if it finds none.
 func (w window) fromCube(u []float64) []float64 {
 	sp := w.space
+	// The cube has only the free coordinates. A fixed one keeps its value from the start.
 	point := slices.Clone(sp.Start)
 	scale := slices.Clone(sp.Spans) // how far the point moves for a unit move in the cube
 	for k, i := range w.coordinates {
@@ -150,7 +151,8 @@ func (w window) widenAround(point []float64) (hasGrown bool) {
 	return hasGrown
 }
 
-// cover widens the window until it holds all of some observations. It reports whether it had to.
+// cover widens the window until it holds all of some observations. It reports whether it had to. The search falls back
+// on this when the window seems to hold no point that keeps the limits.
 func (w window) cover(observations []Observation) (hasGrown bool) {
 	b := w.box
 	for _, seen := range observations {
@@ -197,6 +199,7 @@ func (w window) narrowAround(point []float64, winners, observed [][]float64) {
 		}
 		low, high := max(centre-reach, b.Low[i]), min(centre+reach, b.High[i])
 		isWorthwhile := zoom*(high-low) < w.width(i)
+		// The second test keeps the window wider than rounding error, since toCube divides by its width.
 		if isWorthwhile && high-low > space.Rounding*math.Abs(centre) {
 			b.Low[i], b.High[i] = low, high
 		}

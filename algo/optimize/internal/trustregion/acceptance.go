@@ -8,12 +8,14 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// A classical trust region evaluates a step before it accepts it. Here that would take a batch of its own. So a step is
-// taken at once, and the next round simulates the previous point beside the new one. A bad step is then taken back.
+// This file decides whether a search keeps its last step. A classical trust region evaluates a step before it accepts
+// it. Here that would take a batch of its own. So a step is taken at once, and the next round simulates the previous
+// point beside the new one. A bad step is then taken back.
 
 // rejectsStep reports whether the step from the round's previous point to its current one has clearly done worse than
 // the model predicted.
 func (s *Search) rejectsStep(results *sample.Results) bool {
+	// There is one Lagrange multiplier for each limit.
 	for limit := range s.multipliers {
 		if s.fellOffCliff(results, limit) {
 			return true
@@ -30,6 +32,7 @@ func (s *Search) rejectsStep(results *sample.Results) bool {
 	)
 	rise := sample.PairedDifference(results.Merits(currentPoint, weights), results.Merits(previousPoint, weights))
 	// A round of one or two units shows little of its own noise, so the model's estimate of that noise is a floor.
+	// predictionSD is that estimate, for one simulation.
 	se := max(rise.SE(), s.predictionSD/math.Sqrt(float64(results.Layout.Effort())))
 	threshold := max(0, 2*se-leastRatio*vector.Dot(predictedReduction, weights))
 
@@ -56,6 +59,7 @@ func (s *Search) stepBack() {
 	// Every axis shrinks a little, and those along which the model curves most shrink more, because that is where a
 	// wrong shape does most harm.
 	const everyAxis, moreIfSteepest = 0.85, 0.3
+	// The model's first squares are those along the region's own axes.
 	curvatures := s.model.merit(s.MeritWeights()).squares[:s.dimension()]
 	steepest := cmp.Or(vector.MaxAbs(curvatures), 1)
 	factors := make([]float64, len(curvatures))

@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file chooses the points that a round simulates, so that a quadratic can be fitted to their results. A probe is a
+// point about one radius from the current one.
+
 // The positions of two points in a round. The probes follow them.
 const (
 	currentPoint  = 0
@@ -20,7 +23,8 @@ const (
 // more points in each round. Without them the search learns its cross terms only now and then; see rotation.go.
 func (s *Search) UseCrossTerms(use bool) { s.hasCrossTerms = use }
 
-// DesignSize returns how many points the last call of [Search.Design] returned.
+// DesignSize returns how many points the last call of [Search.Design] returned. When several searches share a batch,
+// the caller divides the results among them by it.
 func (s *Search) DesignSize() int { return s.designSize }
 
 // Design returns the points of the next round, which are all to be simulated on the same scenarios.
@@ -32,6 +36,7 @@ func (s *Search) Design(stream *random.Stream, withGradients bool) [][]float64 {
 	d := s.dimension()
 	// A gradient tells of every coordinate at once, so a few probes will do. But it tells only of the cost.
 	const probesWithGradients = 3
+	// Gradients therefore do not suffice if there are limits, each of which has a multiplier.
 	gradientsSuffice := withGradients && len(s.multipliers) == 0
 
 	var twoSided, oneSided [][]float64 // the local directions to probe
@@ -66,6 +71,8 @@ func (s *Search) Design(stream *random.Stream, withGradients bool) [][]float64 {
 	for _, direction := range oneSided {
 		points = append(points, s.probe(direction, oneSidedLength))
 	}
+	// This also drops the nil points: the previous one if no step is to be checked, and any probe for which no legal
+	// point was found.
 	points = space.Distinct(points)
 	s.designSize = len(points)
 	return points

@@ -15,8 +15,10 @@ import (
 type fit struct {
 	model *model
 	fitErrors
+	// The step needs the levels of the limits, to know how much room each has left.
 	levels []float64 // the value of each response at the model's origin
-	// latestFraction is the latest round's part of the weight of all the rounds in the fit.
+	// latestFraction is the latest round's part of the weight of all the rounds in the fit. The step is shrunk for
+	// noise only as far as the fit rests on that one round.
 	latestFraction float64
 }
 
@@ -33,6 +35,7 @@ func kernelWeight(u []float64) float64 {
 // fitRecentRounds returns the fit of as many rounds as one quadratic can describe.
 // While the residuals are far larger than noise explains, it forgets the older half of the rounds for good.
 func (s *Search) fitRecentRounds() *fit {
+	// The lack of fit is the sum of squared residuals over what noise alone would give.
 	const mostLackOfFit = 10
 	f := s.fitRounds()
 	for f.lackOfFit > mostLackOfFit && len(s.rounds) > 1 {
@@ -87,6 +90,7 @@ func (m *model) equationsOf(r round, isLatest bool) (values, gradients block) {
 	effort := vector.Sum(r.Weights)
 	values.groupFractions = vector.Scaled(1/effort, r.Weights)
 	gradients.groupFractions = values.groupFractions
+	// Numbers has each point's numeric coordinates, and Slopes has its gradients if the simulator gave any.
 	for p, x := range r.Numbers {
 		u := m.localOf(x)
 		weight := effort

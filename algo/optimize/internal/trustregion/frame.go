@@ -9,6 +9,10 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file has the shape of a search's region, and the ways in which the search changes that shape. Numeric
+// coordinates are a point's ordered variables, without its choices. Local coordinates are along the region's axes, in
+// radii.
+
 // A frame is the shape of a trust region: a set of axes, each as long as the region's radius along it.
 // The local coordinates u stand for the move Σ u[k]·Axes[k]. Checkpoints hold it, so its fields keep their names.
 type frame struct {
@@ -87,7 +91,8 @@ func extents(axes [][]float64) []float64 {
 // Radii returns how far the region reaches along each numeric coordinate.
 func (s *Search) Radii() []float64 { return extents(s.frame.Axes) }
 
-// Legal is [space.Space.Legal], with distance measured in the region's radii.
+// Legal is [space.Space.Legal], with distance measured in the region's radii. The region may be far narrower along some
+// coordinates than others, and a point that is made legal should stay near it.
 func (s *Search) Legal(point []float64) []float64 {
 	return s.space.LegalOnScale(point, s.space.WithNumericPart(s.space.Spans, s.Radii()))
 }
@@ -128,7 +133,8 @@ func (s *Search) stretch(factors []float64) {
 func (s *Search) clampRadii() { s.stretch(vector.Filled(s.dimension(), 1)) }
 
 // shrinkAlong narrows the region in the direction of a move, which is in numeric coordinates.
-// The axis that the move follows most is multiplied by the factor, and each other axis by a factor nearer to 1.
+// The axis that the move follows most is multiplied by the factor, and each other axis by a factor nearer to 1. The
+// search shrinks in this way along a step that was rejected, or a probe whose result was an outlier.
 func (s *Search) shrinkAlong(move []float64, factor float64) {
 	local := s.frame.local(move)
 	factors := make([]float64, len(local))

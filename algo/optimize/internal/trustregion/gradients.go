@@ -20,7 +20,8 @@ type GradientCheck struct {
 	Strikes int
 }
 
-// ObserveFirst takes in a run's first batch, which shows whether the simulator gives gradients at all.
+// ObserveFirst takes in a run's first batch, which shows whether the simulator gives gradients at all. If it gives
+// none, no later batch asks for them.
 func (g *GradientCheck) ObserveFirst(results *sample.Results) {
 	g.Seen = results.HasGradients()
 	g.Trusted = g.Seen

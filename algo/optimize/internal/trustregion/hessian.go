@@ -9,7 +9,8 @@ import (
 )
 
 // This file estimates the merit's Hessian H from the points of [Search.DesignRotation], and rotates the region so that
-// its axes are conjugate under H.
+// its axes are conjugate under H. The merit then has no cross terms in local coordinates, so the search can go on with
+// a cheap model that lacks them. rotation.go says when that is done.
 
 // secondDifferences estimates mᵢᵀHmⱼ, where mᵢ is the move along axis i. It is indexed by i, by j ≤ i, and by unit.
 // An entry that was not measured is nil.
@@ -26,6 +27,7 @@ func (s *Search) LearnRotation(results *sample.Results) {
 	threshold := differences.threshold()
 	roots := s.curvatureRoots(differences, threshold)
 	eigenvalues, eigenvectors := differences.eigenOfCorrelations(roots, threshold)
+	// While the coordinates are coupled, the next rotation comes sooner.
 	s.rotations.Coupled = slices.Max(eigenvalues) > coupledRatio*slices.Min(eigenvalues)
 	if s.rotations.Coupled {
 		s.rotate(roots, eigenvalues, eigenvectors)
@@ -49,6 +51,7 @@ func (s *Search) secondDifferences(results *sample.Results) secondDifferences {
 	next := currentPoint + 1 // the points are read in the order in which they were designed
 	for i, move := range moves {
 		h[i] = make([][]float64, i+1)
+		// The batch has no points for an axis that a bound or a constraint has blocked.
 		if len(move) == 0 {
 			continue
 		}

@@ -8,6 +8,9 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file has the quadratic model that a search fits in each round (fit.go). Its exported methods serve the phases
+// that follow the descent, which rank neighbours and correct the limits by the last model.
+
 // A model is a quadratic for each response, without its constant term. At the local coordinates u it is
 //
 //	Σₖ slopes[k]·u[k] + Σⱼ squares[j]·(Directions[j]·u)².
@@ -59,6 +62,7 @@ func (m *model) terms(u []float64) []float64 {
 }
 
 // termDerivatives returns, for each axis, the derivatives of all the terms along that axis at the local coordinates u.
+// They are the regressors of a gradient that the simulator has given.
 func (m *model) termDerivatives(u []float64) [][]float64 {
 	d := m.dimension()
 	derivatives := make([][]float64, d)
@@ -87,18 +91,21 @@ func (s *Search) Gradient(response int) []float64 {
 	return vector.Combine(s.model.Frame.Inverse, s.model.slopes(response))
 }
 
-// PredictChange returns by how much the model's gradient says that a move of a point changes a response.
+// PredictChange returns by how much the model's gradient says that a move of a point changes a response. It carries
+// what was measured of a limit at one point to a point nearby.
 func (s *Search) PredictChange(response int, move []float64) float64 {
 	return vector.Dot(s.Gradient(response), s.space.NumericPart(move))
 }
 
-// PredictMerit returns the model's merit at a point, up to a constant.
+// PredictMerit returns the model's merit at a point, up to a constant. It serves to pick the neighbours that are worth
+// simulating.
 func (s *Search) PredictMerit(point []float64) float64 {
 	return vector.Dot(s.MeritWeights(), s.model.predict(s.space.NumericPart(point)))
 }
 
 // AdjustContinuous takes a point that differs from a good one, from, in some whole coordinates. It returns a copy in
-// which the continuous coordinates have followed that change, as the model's cross terms say that they should.
+// which the continuous coordinates have followed that change, as the model's cross terms say that they should. A step
+// in a whole number then gets a fair trial.
 //
 // If H is the Hessian of the merit and Δ the change, the best value of coordinate k alone moves by −(HΔ)ₖ/Hₖₖ.
 // Each move is capped at the region's radius.

@@ -9,6 +9,7 @@ import (
 // HasSettled reports whether the search has arrived, so that only noise has moved it in its last few rounds.
 func (s *Search) HasSettled() bool {
 	const stepsInARow = 4
+	// A search with no rounds has not settled, and a caller could not ask for its Memory.
 	return s.noisySteps >= stepsInARow && s.rounds != nil
 }
 
@@ -30,6 +31,7 @@ func (s *Search) RecentGain() float64 {
 		leastDirectness = 0.7
 		leastSteps      = 3 // from which that can be told
 	)
+	// The path has the centre after each step. Distances along it are measured in radii.
 	path := s.path[max(0, len(s.path)-1-steps):]
 	length := 0.0
 	for k, centre := range path[1:] {

@@ -10,10 +10,11 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// A classical trust region sets its radius by the ratio of actual to predicted reduction, which under noise is mostly
-// chance. This one weighs bias against variance, along each of its directions. A narrow region fits a quadratic well,
-// but its differences drown in noise. So each radius tends to a few times the step that was just taken, or a few
-// standard errors of the position of the minimum, whichever is more.
+// This file resizes the region after each step. It works on sections, each of which is the fitted model along one line
+// through the centre (sections.go). A classical trust region sets its radius by the ratio of actual to predicted
+// reduction, which under noise is mostly chance. This one weighs bias against variance, along each of its directions. A
+// narrow region fits a quadratic well, but its differences drown in noise. So each radius tends to a few times the step
+// that was just taken, or a few standard errors of the position of the minimum, whichever is more.
 
 // The most that one round may shrink or widen a radius, as factors.
 const (
@@ -138,6 +139,7 @@ func (s *Search) noiseDamping() float64 {
 }
 
 // assessNoise sets the search's expected regret, and notes whether the fit shows anything that is surely not noise.
+// Both serve only the run's warnings.
 func (s *Search) assessNoise(f *fit, sections []section, stiffnesses []float64) {
 	const (
 		significant = 5  // standard errors; so many, because a run makes hundreds of these tests
@@ -149,6 +151,7 @@ func (s *Search) assessNoise(f *fit, sections []section, stiffnesses []float64) 
 			continue
 		}
 		isSignal := math.Abs(sec.slope) > significant*sec.slopeSE || sec.curvature > 2*significant*sec.squareSE
+		// The fit has one influence for each independent group of simulations.
 		if isSignal && len(f.influences) >= leastGroups {
 			s.hasFoundSignal = true
 		}

@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file solves the least-squares problem that fit.go sets up, and estimates the errors of the coefficients. The
+// search needs those errors to tell a real slope from noise, and to set its radii.
+
 // A regression is a weighted least-squares problem for the coefficients of a model. All the responses have the same
 // regressors, so they are solved together. It has one block of equations for each round.
 type regression []block

@@ -88,6 +88,7 @@ func (s *Search) DesignRotation(withGradients bool) [][]float64 {
 // moveAlongAxis returns a move along axis k that can be taken twice from the current point, and the points that it
 // leads to. It tries both sides, and then a shorter move. All three are nil if the axis is blocked.
 func (s *Search) moveAlongAxis(k int) (move, once, twice []float64) {
+	// These are the lengths to try, in radii. Taken twice, the longer move ends just outside the region.
 	for _, radii := range []float64{0.6, -0.6, 0.3, -0.3} {
 		move = vector.Scaled(radii, s.frame.Axes[k])
 		for j, i := range s.space.Numeric {
@@ -124,7 +125,8 @@ func (s *Search) ConfirmRotation(simulations int) {
 // CancelRotation forgets the rotation's points.
 func (s *Search) CancelRotation() { s.rotations.Moves, s.rotations.Pairs = nil, nil }
 
-// SpentOnRotations returns the sum of the allowances of the search's rotations.
+// SpentOnRotations returns the sum of the allowances of the search's rotations. The caller holds that sum to a part of
+// the budget.
 func (s *Search) SpentOnRotations() int { return s.rotations.Spent }
 
 // AwaitsRotation reports whether the search's next results are for [Search.LearnRotation], and not for [Search.Learn].

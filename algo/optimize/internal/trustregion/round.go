@@ -11,6 +11,9 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file has a search's record of one batch, to which later models are also fitted, and the test that keeps wild
+// results out of those fits.
+
 // A round is what a search keeps of one batch: the means of a few groups of units, which all the points share.
 // Checkpoints hold it, so its fields keep their names.
 type round struct {
@@ -46,7 +49,8 @@ func (r *round) merits(meritWeights []float64) (merits [][]float64) {
 	return merits
 }
 
-// best returns the numeric part of the point that has the lowest merit.
+// best returns the numeric part of the point that has the lowest merit. The search moves there if its own point has
+// proved to be an outlier.
 func (r *round) best(meritWeights []float64) []float64 {
 	totals := vector.MulVec(r.merits(meritWeights), r.Weights)
 	return r.Numbers[floats.MinIdx(totals)]

@@ -1,8 +1,9 @@
 // Package trustregion is a local search for the minimum of a noisy cost, under limits that are noisy too.
 //
 // It is a stochastic trust-region response-surface method, of the kind of Chang, Hong and Wan, "Stochastic Trust-Region
-// Response-Surface Method (STRONG)". It moves only the numeric coordinates of a point; the choices stay fixed.
-// The caller alternates [Search.Design] and [Search.Learn], and each such round goes as follows.
+// Response-Surface Method (STRONG)". It moves only the numeric coordinates of a point; the choices stay fixed. The
+// optimize method runs it for large budgets, and decides how many simulations each round may have. The caller
+// alternates [Search.Design] and [Search.Learn], and each such round goes as follows.
 //
 //  1. The current point and some probes around it are simulated on the same scenarios (design.go).
 //  2. The last step is taken back if it has clearly done worse than predicted (acceptance.go), and probes whose results
@@ -50,6 +51,7 @@ type Search struct {
 	model       *model    // the latest; nil before the first fit
 	multipliers []float64 // the Lagrange multiplier of each limit
 	// conjugate has conjugate directions of the model's merit, in numeric coordinates, each scaled to the curvature 1.
+	// The step and [Search.Slide] measure their moves along them.
 	conjugate [][]float64
 	rotations rotations
 
@@ -91,7 +93,7 @@ func InitialRadii(sp *space.Space, point []float64, ranked [][]float64) []float6
 	return radii
 }
 
-// GoodPoints is how many of the ranked points [InitialRadii] looks at.
+// GoodPoints is how many of the ranked points [InitialRadii] looks at. A run that has ended need keep no more of them.
 const GoodPoints = 6
 
 // dimension returns the number of numeric coordinates.
@@ -122,10 +124,12 @@ func (s *Search) restart(point []float64) {
 // The region is widened, so that it can follow a minimum that has moved.
 func (s *Search) Resume(point []float64) {
 	s.restart(point)
+	// mostGrowth is the factor by which one round may widen a radius.
 	s.stretch(vector.Filled(s.dimension(), 2*mostGrowth))
 }
 
-// Jump restarts the search at a far point, where the region's old shape says little.
+// Jump restarts the search at a far point, where the region's old shape says little. It is called when a scan of far
+// values has found a better point.
 func (s *Search) Jump(point []float64) {
 	radii := s.Radii()
 	for k, value := range s.space.NumericPart(point) {
@@ -183,7 +187,8 @@ func (s *Search) remember(r round) {
 
 func (s *Search) lastRound() round { return s.rounds[len(s.rounds)-1] }
 
-// Memory returns how many rounds the search keeps, if they are the size of its last one.
+// Memory returns how many rounds the search keeps, if they are the size of its last one. Once the search has settled,
+// the caller plans its remaining rounds by this number.
 func (s *Search) Memory() int {
 	const (
 		mostPoints  = 900 // which bounds the time of a fit and the size of a checkpoint
@@ -196,5 +201,6 @@ func (s *Search) Memory() int {
 	return max(mostPoints/size, leastRounds)
 }
 
-// ForgetRounds drops the results and the path, which a search needs again only after it has been restarted.
+// ForgetRounds drops the results and the path, to keep the stored state of a finished run small. The search must then
+// be restarted, as by [Search.Resume], before it takes another step.
 func (s *Search) ForgetRounds() { s.rounds, s.path = nil, nil }

@@ -22,6 +22,7 @@ type section struct {
 	// curvature is the merit's second derivative, made positive, and raised to what its noise could hide.
 	curvature float64
 
+	// The standard errors say how far noise could move the minimum along the line, which sets the radius (radius.go).
 	slopeSE  float64 // the standard error of the merit's slope
 	squareSE float64 // that of the coefficient of the square, which is half the curvature
 

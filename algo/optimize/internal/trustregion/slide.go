@@ -15,7 +15,8 @@ import (
 // just holds. It returns nil if there is no such legal point. Only continuous coordinates move.
 //
 // Distance is measured by the merit's Hessian, so the nearest point is the one that loses least.
-// The search itself does not move. It must have a model.
+// The search itself does not move. It must have a model. The optimize method calls Slide after the descent, to bring
+// its decision to just inside the limits.
 func (s *Search) Slide(point, excesses []float64) []float64 {
 	// The move is Σ u[k]·directions[k]. The directions are conjugate, so the distance is the plain length of u.
 	directions := make([][]float64, len(s.conjugate))
@@ -39,10 +40,12 @@ func (s *Search) Slide(point, excesses []float64) []float64 {
 			floats.AddScaled(target, -excess/vector.Dot(normal, normal), normal)
 		}
 	}
+	// MoveConstraints gives the bounds and the linear constraints, as inequalities on u. Those must hold in any case,
+	// while nearestAllowed asks less of limits that cannot all be met.
 	u, _ := nearestAllowed(target, limits, s.space.MoveConstraints(point, directions))
 	move := vector.Combine(directions, u)
 
-	// The model rests on points within its reach, so the move is cut short there.
+	// The model rests on points within its reach, so the move is cut short there. The reach is in radii; see fit.go.
 	fraction := 1 / max(1, vector.MaxAbs(s.model.Frame.local(move))/reach)
 	moved := vector.AddScaled(s.space.NumericPart(point), fraction, move)
 	return s.Legal(s.space.WithNumericPart(point, moved))

@@ -12,9 +12,10 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
-// The trust-region subproblem is a convex quadratic program. It minimises gᵀp + pᵀHp/2, where g is the cost's gradient
-// and H is the merit's Hessian. The step p must stay within the region, the bounds and the linear constraints, and must
-// keep the limits as far as their slopes tell.
+// This file takes a search's step, once the round's model has been fitted. The trust-region subproblem is a convex
+// quadratic program. It minimises gᵀp + pᵀHp/2, where g is the cost's gradient and H is the merit's Hessian. The step p
+// must stay within the region, the bounds and the linear constraints, and must keep the limits as far as their slopes
+// tell.
 //
 // It is solved in whitened coordinates, in which H is the identity. There the solution is simply the allowed point that
 // is nearest to the Newton step.
@@ -26,7 +27,8 @@ type subproblem struct {
 	noise  float64     // the squared length that noise alone would be expected to give that step
 }
 
-// newSubproblem whitens a model, given its sections along the Hessian's eigenvectors.
+// newSubproblem whitens a model, given its sections along the Hessian's eigenvectors. A section is the model along one
+// line, with its slope and curvature; see sections.go.
 func newSubproblem(principal []section) subproblem {
 	// No curvature may be so far below the others, or below a slope, that the program is ill-conditioned.
 	floor := 0.0
@@ -49,6 +51,7 @@ func newSubproblem(principal []section) subproblem {
 func (s *Search) step(f *fit, mayGrow bool) {
 	principal, forRadii := s.sections(f)
 	p := newSubproblem(principal)
+	// The search keeps the whitened axes, because Slide needs them after the last step.
 	s.conjugate = nil
 	for _, local := range p.basis {
 		s.conjugate = append(s.conjugate, s.frame.numeric(local))
@@ -160,6 +163,7 @@ func (s *Search) move(f *fit, step []float64) {
 	s.snapToBounds(centre)
 	s.previous = nil
 	if point := s.Legal(s.space.WithNumericPart(s.point, centre)); point != nil {
+		// With previous set, the next round simulates the old point too, and may take the step back (acceptance.go).
 		if vector.MaxAbs(step) > shortestChecked && !slices.Equal(point, s.point) {
 			s.previous = s.point
 		}
@@ -167,7 +171,9 @@ func (s *Search) move(f *fit, step []float64) {
 	}
 	s.path = append(s.path, s.centre)
 
-	// A standard error times the root of the number of simulations behind it is the standard deviation of one.
+	// A standard error times the root of the number of simulations behind it is the standard deviation of one. The fit
+	// has one influence for each group of simulations. The next round's test of this step uses the result as a floor on
+	// its noise.
 	simulations := float64(len(f.influences)) * vector.Mean(s.lastRound().Weights)
 	s.predictionSD = f.standardError(f.model.terms(step)) * math.Sqrt(simulations)
 }

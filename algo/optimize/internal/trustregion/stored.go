@@ -2,7 +2,8 @@ package trustregion
 
 import "github.com/simsweep/simsweep/algo/optimize/internal/space"
 
-// Stored is a [Search] as a checkpoint holds it. The functions below show which of its fields each of these is.
+// Stored is a [Search] as a checkpoint holds it. The functions below show which of its fields each of these is. Stored
+// is a type of its own so that the search's fields can be renamed without changing what is stored.
 //
 // Gob matches fields by name. So these keep their names, and so do the fields of the types that they hold.
 type Stored struct {
