@@ -6,6 +6,9 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 )
 
+// This file keeps a run's accounts: which tasks are still to come, and how many simulations each may spend. plan.go
+// draws up the tasks, and [Optimizer.advance] works through them.
+
 // An agenda is the tasks that a run has still to do, and the budget that they share.
 type agenda struct {
 	tasks  []task // the first is the current one
@@ -32,7 +35,8 @@ type task struct {
 }
 
 // isFlexible reports whether a task's budget is only a wish, for which earlier tasks need set nothing aside.
-// That is so for the tasks of a contest, and for the descents, which take what is left.
+// That is so for the tasks of a contest, and for the descents, which take what is left. A descent is some rounds of the
+// trust regions (descent.go), and a halving is the race that drops half of them in a contest (contest.go).
 func (t task) isFlexible() bool { return t.Kind == descentKind || t.Kind == halvingKind }
 
 func (a *agenda) isEmpty() bool { return len(a.tasks) == 0 }
@@ -44,10 +48,12 @@ func (a *agenda) dropCurrent() { a.tasks = a.tasks[1:] }
 // add puts tasks at the end of the agenda.
 func (a *agenda) add(tasks ...task) { a.tasks = append(a.tasks, tasks...) }
 
-// runNext puts tasks straight after the current one.
+// runNext puts tasks straight after the current one. A phase uses it to add work that only its own results could show
+// to be needed.
 func (a *agenda) runNext(tasks ...task) { a.tasks = slices.Insert(a.tasks, 1, tasks...) }
 
-// beginCurrent settles what the current task may spend. No task but the score may touch the score's budget.
+// beginCurrent settles what the current task may spend. The score is the last task, which estimates the decision's
+// value on fresh simulations. No other task may touch its budget.
 func (a *agenda) beginCurrent(scoringBudget int) {
 	spare := a.left
 	for _, later := range a.tasks[1:] {
@@ -98,6 +104,7 @@ func (a allowance) spendEvenly(b sample.Batch, leastUnits int) (sample.Batch, bo
 }
 
 // spendByWeight sizes a batch to take its part of what the task has left, given a weight for each of the task's steps.
+// A phase uses it to make its later batches the larger ones.
 func (a allowance) spendByWeight(b sample.Batch, weight func(step int) float64, leastUnits int) (sample.Batch, bool) {
 	total := 0.0
 	for step := a.Step; step < a.Steps; step++ {

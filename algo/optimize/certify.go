@@ -10,11 +10,14 @@ import (
 
 // certification is a sequential feasibility test, for a problem that has limits but no continuous coordinate.
 //
-// The polish has left a list of hopeful points, which would beat the incumbent if they keep the limits. Each batch is
-// spent on one of them. A point that is shown to keep the limits is certified, and becomes the incumbent. A point that
-// seems to break them is dropped. If in the end not even the incumbent is certified, a repair follows.
+// The polish, a race among the incumbent's neighbours (polish.go), has left a list of hopeful points, which would beat
+// the incumbent if they keep the limits. Each batch is spent on one of them. A point that is shown to keep the limits
+// is certified, and becomes the incumbent. A point that seems to break them is dropped. If in the end not even the
+// incumbent is certified, a repair follows, which steps the incumbent inside its limits (repair.go).
 type certification struct {
 	idle
+	// The ledger's Violation says how far a point breaks the limits under a margin, by all its simulations so far. A
+	// violation of 0 means that the point keeps them.
 	ledger    race.Limits
 	canRepair bool // a search has a model, whose slopes a repair needs
 	incumbent *incumbent
@@ -48,8 +51,10 @@ func (c certification) end() {
 		return
 	}
 	if len(c.notes.hopeful) > 0 {
+		// The repair starts from the point that seems to need it least.
 		c.incumbent.point = c.likeliestHopeful()
 	}
+	// A Share of 1 is all the budget that the later tasks do not need.
 	c.runNext(task{Kind: repairKind, Steps: repairBatches, Share: 1})
 }
 

@@ -61,7 +61,8 @@ func (s situation) checkTask() task {
 // start.
 func (s situation) firstCheckBudget() int {
 	effort := max(unitsForNoise*s.unitEffort(), s.leastEffort())
-	// Without noise the least effort settles the check, and a small budget needs every simulation for its search.
+	// Without noise the least effort settles the check, and a small budget needs every simulation for its search. Small
+	// here means at most what a surrogate search is given for one coordinate.
 	if isLeastEnough := s.isNoiseless && s.budget <= surrogateBudget; !isLeastEnough {
 		effort = max(effort, s.ofBudget(checkFraction))
 	}
@@ -73,11 +74,14 @@ func (c finalCheck) begin(task) {
 	if !c.limits.IsShownFeasible(c.incumbent.point) {
 		alternatives = append(alternatives, c.limits.Safest())
 	}
+	// The race leaves out an alternative that is nil or repeated. feasibility.Confident is the margin of 95%
+	// confidence.
 	*c.race = race.NewChallenge(c.incumbent.point, alternatives, feasibility.Confident)
 }
 
 func (c finalCheck) propose(a allowance) (sample.Batch, bool) {
 	points := c.race.Points(c.race.Running)
+	// The second batch has fresh scenarios, and is asked for only if the first has left the question open.
 	if a.Step > 0 {
 		if c.bestAlternative(possiblyBetter) == race.Defender {
 			return noBatch()
@@ -96,6 +100,7 @@ func (c finalCheck) learn(a allowance, results *sample.Results) {
 	simulated := len(results.Points) // which is 1 if the alternatives were left out
 	c.race.Entrants, c.race.Running = c.race.Entrants[:simulated], c.race.Running[:simulated]
 	c.race.Record(results)
+	// The batch's first point is the incumbent, so the batch also adds to what is known of the limits there.
 	c.limits.ContinueVisits(results)
 	if isFirstBatch := a.Step == 1; isFirstBatch {
 		for p := range simulated {
@@ -110,6 +115,7 @@ func (c finalCheck) end() {
 	if !c.race.HasResults() {
 		return
 	}
+	// race.Defender is the race's first entrant, which here is the incumbent.
 	chosen := c.bestAlternative(surelyBetter)
 	c.notes.fellBack = chosen != race.Defender && !c.isFavoured(c.race.Point(chosen))
 	c.fallBackTo(c.race.Point(chosen))
@@ -145,7 +151,8 @@ func (c finalCheck) bestAlternative(by standard) int {
 	rate := func(i int) feasibility.Rating {
 		return feasibility.Rating{
 			Violation: c.limits.Violation(c.race.Point(i), feasibility.Confident),
-			Cost:      -c.race.Saving(i, c.costOnly()).Mean,
+			// A saving is how much less an entrant costs than the incumbent, on the same scenarios.
+			Cost: -c.race.Saving(i, c.costOnly()).Mean,
 		}
 	}
 	return slices.MinFunc(better, func(i, j int) int { return cmp.Or(rate(i).Compare(rate(j)), i-j) })
@@ -178,6 +185,7 @@ func (c finalCheck) beatsIncumbent(i int, by standard) bool {
 	}
 	critical := stats.StudentQuantile(saving.N-1, level) * saving.SE()
 	// For a favoured point the burden of proof is reversed, unless it is so noisy that the test could show nothing.
+	// NoisePenalty is above 0 once the point's standard error is over twice the incumbent's.
 	isTooNoisy := race.NoisePenalty(c.race.Cost(i).SE(), c.race.Cost(race.Defender).SE()) != 0
 	if by == possiblyBetter || (c.isFavoured(point) && !isTooNoisy) {
 		return saving.Mean > -critical

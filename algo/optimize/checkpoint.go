@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
 )
 
+// This file saves and restores a run between two batches, so that any worker can go on with it. The stored names are
+// fixed, and many differ from the names in the code: Leg, for example, is the budget's increment.
+
 // A checkpoint is the state of an [Optimizer] as it is stored. [Optimizer.Save] shows what each field holds.
 //
 // Gob matches fields by name. So a field may be added, here or to any type that this one holds. But to rename a field,
@@ -36,7 +39,8 @@ type checkpoint struct {
 	Result    result
 }
 
-// storedEvidence is the part of a checkpoint that holds the findings of several phases.
+// storedEvidence is the part of a checkpoint that holds the findings of several phases. The grouping means nothing to
+// the code, but is part of the stored form.
 type storedEvidence struct {
 	Jumps      []float64
 	Ledger     []feasibility.Visit
@@ -122,6 +126,7 @@ func (o *Optimizer) Restore(decode func(any) error) error {
 	}
 	e := c.Evidence
 	*o = Optimizer{
+		// The settings and the key are not stored. They come from the study, by way of New.
 		settings:         o.settings,
 		key:              o.key,
 		stage:            c.Stage,

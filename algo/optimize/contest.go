@@ -69,7 +69,8 @@ func (s situation) rematchTasks() []task {
 	}
 }
 
-// halving races the searches' current points, and keeps the better half of the searches.
+// halving races the searches' current points, and keeps the better half of the searches. The embedded racing runs the
+// race's batches; see phase.go.
 type halving struct {
 	situation
 	racing
@@ -87,6 +88,8 @@ func (h halving) begin(task) {
 	*h.race = race.New(points, feasibility.Optimistic)
 }
 
+// isDecided reports whether a final between two searches has a clear winner, so that its race can stop early. Both are
+// judged by the leader's merit.
 func (h halving) isDecided() bool { return h.race.IsDecided(h.local.leader().MeritWeights()) }
 
 func (h halving) propose(a allowance) (sample.Batch, bool) {
@@ -105,6 +108,7 @@ func (h halving) end() {
 		return
 	}
 	var kept []*trustregion.Search
+	// Running has the best entrant first, and an entrant's index is that of its search.
 	for _, i := range h.race.Running[:(len(searches)+1)/2] {
 		kept = append(kept, searches[i])
 	}
@@ -112,9 +116,9 @@ func (h halving) end() {
 	h.incumbent.point = kept[0].Point()
 }
 
-// choiceChallenge starts a contest between the leading search and others that each differ from it in one choice.
-// A plain race would not do, because another choice may need other numbers to show its worth.
-// The phase asks for no batch of its own.
+// choiceChallenge starts a contest between the leading search and others that each differ from it in one choice, which
+// is the value of a categorical variable. A plain race would not do, because another choice may need other numbers to
+// show its worth. The phase asks for no batch of its own.
 type choiceChallenge struct {
 	idle
 	situation
@@ -124,6 +128,7 @@ type choiceChallenge struct {
 
 func (c choiceChallenge) end() {
 	leader := c.local.leader()
+	// If the budget cannot pay for a search from every other choice, a random subset of them is tried.
 	for _, point := range space.AtMost(c.mostSearches()-1, c.space.OtherChoices(leader.Point()), c.pointStream()) {
 		// The leader's region may have narrowed around its own minimum, so a challenger's is wider.
 		radii := vector.Add(c.local.initialRadii(c.situation, point), leader.Radii())

@@ -21,8 +21,9 @@ type descent struct {
 // An early round only has to point the way, while the noise of a late round stays in the result.
 const descentGrowth = 3
 
-// descentTasks returns the two halves of the main descent. The scan comes between them, and may move the search
-// elsewhere, so the early half gets only a quarter of the simulations.
+// descentTasks returns the two halves of the main descent. The scan, which tries far values of each coordinate
+// (scan.go), comes between them, and may move the search elsewhere, so the early half gets only a quarter of the
+// simulations.
 func (s situation) descentTasks() (early, late task) {
 	// More coordinates take more rounds. But each round waits for its slowest simulation, so fewer keep a cluster
 	// busier.
@@ -54,6 +55,7 @@ func (d descent) propose(a allowance) (sample.Batch, bool) {
 		leastUnits = oneUnit
 	}
 
+	// The simulator is asked for gradients for as long as they have agreed with its values.
 	b := sample.Batch{Slopes: d.gradientCheck.Trusted}
 	for k, search := range d.searches {
 		b.Points = append(b.Points, search.Design(d.designStream(k), b.Slopes)...)
@@ -79,7 +81,9 @@ func (d descent) affordsCrossTerms() bool {
 	return n <= few || (n <= most && leastRounds*round <= d.ofBudget(0.75))
 }
 
-// proposeRotation returns the batch that measures the whole Hessian, if the search wants it and it can be paid for.
+// proposeRotation returns the batch that measures the whole Hessian, if the search wants it and it can be paid for. A
+// search whose rounds measure no cross terms uses that Hessian to rotate its region, until the cross terms vanish along
+// its axes.
 func (d descent) proposeRotation(a allowance) (sample.Batch, bool) {
 	const allRotations = 0.22 // the most that they may take of the budget
 	search := d.searches[0]
@@ -105,10 +109,12 @@ func (d descent) learn(_ allowance, results *sample.Results) {
 		leader.LearnRotation(results)
 		return
 	}
+	// The batch has each search's points in turn, as propose laid them out.
 	first := 0
 	for _, search := range d.searches {
 		round := results.Slice(first, first+search.DesignSize())
 		first += search.DesignSize()
+		// Gradients that the values contradict are dropped, and the search then fits the values alone.
 		if round.Gradients != nil && !d.gradientCheck.Accepts(d.space, round) {
 			round.Gradients = nil
 		}
@@ -128,7 +134,8 @@ type descentLog struct {
 	regrets []float64        // that the latest rounds' models expected
 }
 
-// add takes in a round, whose first point is its centre, and the regret that the search expects after it.
+// add takes in a round, whose first point is its centre, and the regret that the search expects after it. A regret is
+// how much worse than the true minimum the search's point is, because of noise.
 func (l *descentLog) add(round *sample.Results, regret float64) {
 	// Only the last quarter of the rounds, and at most this many, are near enough to the decision to have its noise.
 	const mostKept = 8
@@ -138,7 +145,8 @@ func (l *descentLog) add(round *sample.Results, regret float64) {
 	l.regrets = lastOf(append(l.regrets, regret), kept)
 }
 
-// medianRegret returns the median of the latest regrets, of which there must be one.
+// medianRegret returns the median of the latest regrets, of which there must be one. The warning that noise has hidden
+// the best decision rests on it.
 func (l *descentLog) medianRegret() float64 { return vector.Sorted(l.regrets)[len(l.regrets)/2] }
 
 // lastOf returns the last n elements of a slice, or all of them if there are fewer.

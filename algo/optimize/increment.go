@@ -17,6 +17,7 @@ func (o *Optimizer) Extend() bool {
 	// The data has not changed, so what is known of the limits at each point still holds.
 	o.limits.Ledger, o.limits.Infinities = earlier.Ledger, earlier.Infinities
 
+	// With no free coordinate there is nothing to search, and the increment only scores the decision again.
 	if o.settings.space.Dimension() > 0 {
 		o.planIncrement()
 	}
@@ -30,24 +31,28 @@ func (o *Optimizer) planIncrement() {
 	s := o.situation()
 	switch {
 	case o.surrogate.Observations != nil && s.budget/o.surrogate.Effort <= mostObservations:
-		// A surrogate search can spend the increment on more observations of the size that it has. If they would then
-		// be too many, it drops the earliest, which lie furthest from the decision.
+		// A surrogate search can spend the increment on more observations of the size that it has, which is Effort
+		// simulations each. If they would then be too many, it drops the earliest, which lie furthest from the
+		// decision.
 		const mostInAll = 450 // whose fits take three times as long as those of mostObservations
 		room := mostInAll - s.budget/o.surrogate.Effort
 		o.surrogate.Observations = lastOf(o.surrogate.Observations, room)
 		o.planSurrogate()
 
 	case o.local.leader() != nil && s.budget < s.earlierIncrements():
-		// The increment is too small to do better by starting again, so the trust region goes on.
+		// The increment is too small to do better by starting again, so the trust region goes on. The earlier decision
+		// rests on more simulations, so the final check returns to it unless the new one is surely better.
 		o.check.favoursOrigin = true
 		o.planResumedTrustRegion()
 
 	default:
 		// The increment pays for a whole new search, which can look everywhere more closely than the last one did.
 		o.surrogate, o.local = surrogate.Search{}, localSearches{}
+		// EndedAt stands in for a finished run of the first revision, of which only the decision was stored.
 		if o.batches == 0 && o.settings.Gradients { // a run from EndedAt has not yet tried the gradients
 			o.gradients.Trusted = true
 		}
+		// The argument asks for a first look all over the space.
 		o.planSearch(true)
 	}
 }

@@ -6,6 +6,10 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
 )
 
+// This file keeps a run's local searches from one phase to the next. The first look (look.go) ranks points from all
+// over the space and starts the searches, a contest (contest.go) leaves one of them, and the descent (descent.go) moves
+// that one.
+
 // localSearches are a run's trust regions. There are several while a contest lasts, and one after it.
 // There are none under a surrogate search, or if no coordinate is numeric.
 type localSearches struct {
@@ -25,7 +29,8 @@ func (l *localSearches) leader() *trustregion.Search {
 // hasModel reports whether there is a search, and it has fitted a model.
 func hasModel(search *trustregion.Search) bool { return search != nil && search.HasModel() }
 
-// initialRadii returns the radii with which a search would start at a point.
+// initialRadii returns the radii with which a search would start at a point. They are set by how far the best ranked
+// points lie from that point.
 func (l *localSearches) initialRadii(s situation, point []float64) []float64 {
 	return trustregion.InitialRadii(s.space, point, l.ranked)
 }
@@ -63,7 +68,8 @@ func (l *localSearches) resume(s situation, incumbent []float64) {
 	}
 }
 
-// trim drops all that a later call of resume does not need.
+// trim drops all that a later call of resume does not need. It is called when an agenda ends, to keep the stored state
+// small. Only the first few ranked points bear on a new search's radii.
 func (l *localSearches) trim() {
 	l.ranked = l.ranked[:min(len(l.ranked), trustregion.GoodPoints)]
 	for _, search := range l.searches {

@@ -29,6 +29,8 @@ func (s situation) lookTask() task {
 
 func (l firstLook) begin(t task) {
 	const mostPoints = 400 // beyond which more scenarios are worth more than more points
+	// Scatter takes its points from several patterns in turn, and PatternCycle points try them all. But every point,
+	// the start included, must get at least one simulation.
 	count := min(max(t.Budget/simulationsPerLook, space.PatternCycle), mostPoints, t.Budget-1)
 	points := l.space.Scatter(l.incumbent.point, count, l.pointStream())
 	// The start runs to the end, because one bad scenario could put it behind points that are really far worse.
@@ -40,6 +42,7 @@ func (l firstLook) propose(a allowance) (sample.Batch, bool) {
 	if len(l.race.Running) < 2 {
 		return noBatch()
 	}
+	// A run's very first batch also asks for gradients, to find out whether the simulator gives any.
 	b := sample.Batch{Points: l.race.Points(l.race.Running), Slopes: l.probesGradients()}
 	// A risk measure takes many simulations of each point. If its first batch would take over twice an even part of the
 	// budget, the whole race goes by the mean instead.

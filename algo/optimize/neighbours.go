@@ -12,12 +12,14 @@ import (
 
 // neighbours returns as many challengers as a race with the given budget can pay for. They are taken from the points
 // that the last polish found promising, those with one other choice, and those with a step in one or two whole numbers.
+// The search is the leading trust region, whose quadratic model ranks the challengers if there are too many.
 func (p polish) neighbours(budget int) [][]float64 {
 	singles, doubles := p.wholeSteps()
 	// The number of double steps grows as the square of the dimension, so only about as many are kept as there are
 	// single ones.
 	doubles = p.mostPromising(doubles, len(singles)+2)
 	for i, point := range doubles {
+		// Legal returns nil if it finds no legal point nearby, and Distinct drops those below.
 		doubles[i] = p.search.Legal(point)
 	}
 	otherChoices := p.space.OtherChoices(p.incumbent.point)

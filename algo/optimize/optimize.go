@@ -13,6 +13,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file is the method as a run's loop sees it. Ask turns the pending batch into a request. Tell reads the reply,
+// hands the results to the current phase, and finds the next batch. doc.go tells how the phases follow each other.
+
 // An Optimizer is one run. It implements [part.Method].
 //
 // It holds all of the run's state, and hands each phase only the parts that the phase needs; see phase.go.
@@ -24,7 +27,8 @@ type Optimizer struct {
 	stage     int // of the data, from 1, that it is working on or has finished
 	increment int // of the budget, from 0
 	batches   int // how many it has been told the results of
-	// inheritedBatches counts the batches of an earlier release's run, of which only the decision was kept.
+	// inheritedBatches counts the batches of an earlier release's run, of which only the decision was kept. It keeps
+	// the new batches from using that run's random numbers again.
 	inheritedBatches int
 	agenda           agenda
 	pending          sample.Batch // the batch that it is asking for, which has no points if the agenda is empty
@@ -84,6 +88,7 @@ func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
 	if o.pending.Common {
 		r.Address = 0
 	}
+	// The score's simulations had no part in choosing the decision, so the run may compute its ranges from them.
 	r.Scores = o.agenda.current().Kind == scoreKind
 	// A point that is only being tried may lack its objective without failing the run. The decision may not. Nor may
 	// the points of a batch that follows one in which they all did, since the simulator is then probably broken.
@@ -105,8 +110,9 @@ func (o *Optimizer) Tell(_ part.Clock, request *part.Request, raw *part.Reply) {
 	o.batches++
 	isFirstBatch := o.batches == 1
 
-	// Once a limit is suspected of losing its bad days, all that the earlier batches have shown of it is too rosy.
-	// So the search begins again, if it still has over a quarter of its budget.
+	// A limit is suspected if its output is missing more often at some points than at others, since the missing
+	// simulations may be the bad days. All that the earlier batches have shown of such a limit is too rosy. So the
+	// search begins again, if it still has over a quarter of its budget.
 	isNewlySuspected := o.history.SuspectLimits(reply, isFirstBatch)
 	if isNewlySuspected && !isFirstBatch && o.agenda.left > o.agenda.budget/4 {
 		o.beginStage(o.stage, o.agenda.left)
@@ -116,6 +122,8 @@ func (o *Optimizer) Tell(_ part.Clock, request *part.Request, raw *part.Reply) {
 	results := o.observe(reply, request)
 	current := o.agenda.current()
 	o.phaseOf(current.Kind).learn(o.allowance(), results)
+	// The search was chosen before anything was simulated. If the first batch has shown gradients, or no noise, a trust
+	// region is the better one after all.
 	if isFirstBatch && current.Kind == surrogateKind && o.situation().favoursTrustRegion() {
 		o.switchToTrustRegion()
 	}
@@ -130,6 +138,7 @@ func (o *Optimizer) observe(reply reading.Reply, request *part.Request) *sample.
 	results := reader.Read(reply, o.situation().sizer().RiskOf(reply.Batch))
 	kind := o.agenda.current().Kind
 	if kind == scoreKind {
+		// Only the decision's own outputs are reported to the user.
 		results.Measures = reply.Measured(request)
 	}
 
@@ -138,10 +147,12 @@ func (o *Optimizer) observe(reply reading.Reply, request *part.Request) *sample.
 		o.gradients.ObserveFirst(results)
 	}
 	o.signal.observe(results)
-	// Skips matter near the decision, and the final check simulates the start, which may lie far from it.
+	// A skip is a simulation that is left out for lack of an objective. Skips matter near the decision, and the final
+	// check simulates the start, which may lie far from it.
 	if kind != checkKind {
 		o.history.Skips.Observe(reply)
 	}
+	// These ranges are the spreads of single excesses, which give each limit its unit.
 	o.limits.ObserveRanges(results)
 	// The ledger must not mix excesses that include an assurance's premium with ones that do not.
 	if o.situation().hasLimits() && !reply.Batch.Unassured {
@@ -167,6 +178,7 @@ func (o *Optimizer) advance() {
 		}
 		o.phaseOf(current.Kind).end()
 		o.agenda.dropCurrent()
+		// A race belongs to one task, and later checkpoints need not hold it.
 		o.race = race.Race{}
 	}
 	// The state of a run that has ended stays in the store. So drop what no later stage or increment will read.
@@ -179,7 +191,7 @@ func (o *Optimizer) allowance() allowance {
 	return allowance{task: current, remaining: o.agenda.left - current.Floor, sizer: o.situation().sizer()}
 }
 
-// Decision implements [part.Method].
+// Decision implements [part.Method]. The chart converts the incumbent from the search's coordinates to the user's.
 func (o *Optimizer) Decision() []float64 { return o.settings.chart.Decision(o.incumbent.point) }
 
 // Report implements [part.Method]. It reports nothing while a search is under way.

@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/sample"
 )
 
+// This file is the seam between a run and its phases. doc.go tells in what order the phases run, and in which file each
+// is.
+
 // A phase is one kind of work on a run's agenda. The run calls begin once, then propose and learn in turn until the
 // phase wants no more or its task has used up its steps, and then end.
 //
@@ -119,7 +122,8 @@ func (o *Optimizer) limitEstimator() feasibility.Estimator {
 }
 
 // fallBackTo replaces the incumbent by a point that was not reached by small steps from it.
-// What was learnt near the old incumbent, of its limits and of its noise, says nothing about the new one.
+// What was learnt near the old incumbent, of its limits and of its noise, says nothing about the new one. The retreat
+// and the final check call fallBackTo when they overrule the search.
 func (o *Optimizer) fallBackTo(point []float64) {
 	if !slices.Equal(point, o.incumbent.point) {
 		o.incumbent.point = point
@@ -159,6 +163,8 @@ func (r racing) propose(a allowance) (sample.Batch, bool) {
 	return a.spendEvenly(sample.Batch{Points: r.race.Points(r.race.Running)}, oneUnit)
 }
 
+// learn drops the worst entrants after each batch. After the last batch it only puts the rest in order, for the phase's
+// end to read.
 func (r racing) learn(a allowance, results *sample.Results) {
 	r.race.Record(results)
 	if isLast := a.Step == a.Steps; isLast {

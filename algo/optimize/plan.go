@@ -7,7 +7,8 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/race"
 )
 
-// This file draws up the agenda: it chooses the search, and lists its tasks.
+// This file draws up the agenda: it chooses the search, and lists its tasks. doc.go says what each kind of task is for,
+// and names its file.
 
 // beginStage gives the run the agenda for a stage of data, and sets the first batch. The search starts from the
 // incumbent. It uses no earlier result, because the data, and with it the problem, has changed.
@@ -16,6 +17,7 @@ func (o *Optimizer) beginStage(stage, budget int) {
 	o.resetAgenda(budget)
 	o.surrogate.Observations = nil
 	if o.settings.space.Dimension() > 0 {
+		// Only a run that has simulated nothing yet needs a first look all over the space.
 		o.planSearch(o.batches == 0)
 	}
 	o.agenda.add(o.situation().closingTasks()...)
@@ -27,6 +29,7 @@ func (o *Optimizer) beginStage(stage, budget int) {
 func (o *Optimizer) resetAgenda(budget int) {
 	o.agenda = agenda{budget: budget, left: budget}
 	o.incumbent.origin = o.incumbent.point
+	// Of the limits, only the spreads of their excesses are kept, which serve as their units.
 	o.limits = feasibility.Record{Ranges: o.limits.Ranges}
 	o.signal.comparisons = 0
 	o.local.hasRematched = false
@@ -38,6 +41,7 @@ func (o *Optimizer) resetAgenda(budget int) {
 func (o *Optimizer) planSearch(explore bool) {
 	switch s := o.situation(); {
 	case s.suitsSurrogate():
+		// An earlier stage's trust regions must not pass for the search that finds this stage's decision.
 		o.local.searches = nil
 		o.planSurrogate()
 	case explore:
@@ -48,6 +52,7 @@ func (o *Optimizer) planSearch(explore bool) {
 }
 
 func (o *Optimizer) planSurrogate() {
+	// The window of an earlier stage or increment is kept, since it has already found the problem's scale.
 	if !o.surrogate.HasWindow() {
 		o.surrogate.OpenWindow(o.settings.space, o.incumbent.point)
 	}
@@ -92,6 +97,7 @@ func (s situation) suitsSurrogate() bool {
 
 	var most int
 	switch d := s.space.Dimension(); {
+	// A risk measure, like a space of many coordinates, gets a surrogate search only on the smallest budgets.
 	case s.hasRisk(): // its observations are too short to show a tail without bias
 		most = surrogateBudget
 	case d <= mostSurrogateCoordinates && hasWholeLimits:

@@ -26,10 +26,10 @@ type polish struct {
 type polishNotes struct {
 	promising [][]float64 // points for the next polish to try first
 	// hopeful has the points that would beat the incumbent if they could be shown to keep the limits, the cheapest
-	// first.
+	// first. The certification (certify.go) tests them.
 	hopeful [][]float64
 	// sureGain is a lower confidence bound on what the last polish gained. If it is large, the search had further to
-	// go.
+	// go. The run then warns.
 	sureGain float64
 }
 
@@ -42,6 +42,8 @@ func (s situation) polishTasks() (tasks []task) {
 	}
 	total := usualFraction
 	if !s.space.HasNumeric() { // there is no descent, so they get all that the other phases leave
+		// Those phases are the first look, the two batches of the final check, and the score, which is counted at the
+		// size that it has under a risk.
 		total = 1 - lookFraction - 2*checkFraction - recheckFraction - riskScoreFraction
 		if s.hasLimits() {
 			total -= limitsFraction + retreatFraction
@@ -57,8 +59,8 @@ func (s situation) polishTasks() (tasks []task) {
 }
 
 func (p polish) begin(t task) {
-	// With a continuous coordinate, the slide will see to the limits afterwards. Without one, the winner must keep
-	// them.
+	// With a continuous coordinate, the slide (slide.go) will see to the limits afterwards, so they get the benefit of
+	// the doubt. Without one, the winner must keep them.
 	margin := feasibility.Safe
 	if p.space.HasContinuous() {
 		margin = feasibility.Optimistic
@@ -66,6 +68,8 @@ func (p polish) begin(t task) {
 	*p.race = race.NewChallenge(p.incumbent.point, p.neighbours(t.Budget), margin)
 }
 
+// meritWeights returns the weights of the responses by which entrants are compared. Without a search there are no
+// Lagrange multipliers, and only the cost counts.
 func (p polish) meritWeights() []float64 {
 	if p.search == nil {
 		return p.costOnly()
@@ -80,6 +84,7 @@ func (p polish) end() {
 	winner := p.winner()
 	p.notes.promising = p.promisingPoints(winner)
 	p.notes.sureGain = 0
+	// race.Defender is the incumbent, and a saving is how much lower an entrant's merit is than the incumbent's.
 	if winner != race.Defender && !p.hasLimits() {
 		const significant = 3 // standard errors
 		saving := p.race.Saving(winner, p.meritWeights())

@@ -8,7 +8,7 @@ import (
 )
 
 // repair moves an incumbent inside its limits by whole steps. It runs when no coordinate is continuous, and no point
-// near the incumbent has been shown to keep the limits.
+// near the incumbent has been shown to keep the limits. The certification (certify.go) then puts it on the agenda.
 //
 // Each batch measures the limits at the incumbent. The slopes of the search's model then say which numbers to step.
 // So a rota gains staff only in the hours that lack them.
@@ -22,6 +22,8 @@ type repair struct {
 
 const repairBatches = 4
 
+// begin starts the estimate of the limits from all the earlier simulations of the incumbent. Each batch is then pooled
+// with those, and the model's slopes carry the results along as the incumbent moves.
 func (r repair) begin(task) { r.limits.BeginVisits(r.incumbent.point) }
 
 func (r repair) propose(a allowance) (sample.Batch, bool) {
@@ -43,5 +45,6 @@ func (r repair) learn(a allowance, results *sample.Results) {
 		bounds = append(bounds, (excess+margin*se)/unit)
 		gradients = append(gradients, vector.Scaled(1/unit, r.search.Gradient(sample.Excess(limit))))
 	}
+	// StepInside takes the whole steps that bring those bounds to 0 most cheaply, by the gradients.
 	r.incumbent.point = r.space.StepInside(r.incumbent.point, r.search.Gradient(sample.Cost), bounds, gradients)
 }

@@ -13,8 +13,9 @@ import (
 type retreat struct {
 	situation
 	racing
-	incumbent  []float64
-	limits     feasibility.Estimator
+	incumbent []float64
+	limits    feasibility.Estimator
+	// fallBackTo makes a point the incumbent, and forgets what was learnt near the old one.
 	fallBackTo func(point []float64)
 }
 
@@ -43,14 +44,16 @@ func (r retreat) begin(task) {
 	toSafest := vector.Sub(r.space.NumericPart(safest), from)
 	points := [][]float64{r.incumbent, safest}
 	for _, fraction := range retreatSteps {
-		// Nothing lies between two choices, so the points on the way have those of the safest point.
+		// Nothing lies between two choices, so the points on the way have those of the safest point. Legal returns nil
+		// if it finds no legal point, and Distinct drops those below.
 		between := r.space.WithNumericPart(safest, vector.AddScaled(from, fraction, toSafest))
 		points = append(points, r.space.Legal(between))
 	}
 	*r.race = race.New(space.Distinct(points), feasibility.Confident)
 }
 
-// end takes the winner, unless even that seems to break the limits.
+// end takes the winner, unless even that seems to break the limits. A margin of 0 judges the limits by their estimated
+// means alone.
 func (r retreat) end() {
 	if !r.race.HasResults() {
 		return

@@ -1,9 +1,13 @@
 package optimize
 
+// This file lets the method go on with a run that an earlier release began, so that no copy of the old method need be
+// kept.
+
 // Revision numbers the versions of the method. Raise it with any change to a run's numbers; see [part.Revisions].
 const Revision = 2
 
-// An inheritance is the part of a [checkpoint] whose meaning every revision keeps. Gob skips the other fields.
+// An inheritance is the part of a [checkpoint] whose meaning every revision keeps. Gob skips the other fields. Leg is
+// the budget's increment, and Left is what the agenda had not yet spent.
 type inheritance struct {
 	Stage, Leg, Left, Batches int
 	Agenda                    []struct{ Steps int } // only its length is read; it is empty once the stage is over
@@ -28,6 +32,7 @@ func (o *Optimizer) TakeOver(decode func(any) error) error {
 	o.increment = earlier.Leg
 	o.batches = earlier.Batches
 	o.incumbent.point = earlier.Incumbent
+	// The warnings measure the search's gain from this cost, which only a run's first batch gives.
 	o.signal.typicalCost = earlier.Evidence.FirstValue
 	o.result = earlier.Result
 	if len(earlier.Agenda) > 0 {
@@ -37,7 +42,8 @@ func (o *Optimizer) TakeOver(decode func(any) error) error {
 }
 
 // EndedAt is [part.MethodPlan.EndedAt]. It returns the checkpoint of a run of which nothing is known but that it ended
-// at the decision x after so many batches. That is all that the first revision kept of a finished run.
+// at the decision x after so many batches. That is all that the first revision kept of a finished run. With this
+// checkpoint, the budget of such a run can still be raised. A budget can rise only if the data comes in one stage.
 //
 // The first revision had no logarithmic scales and no steps, so its decision is also a point of the search.
 func EndedAt(x []float64, batches int) any {

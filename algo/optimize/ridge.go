@@ -31,15 +31,19 @@ func (r ridgeTest) propose(a allowance) (sample.Batch, bool) {
 	if len(r.local.searches) == r.mostSearches() { // no further search could be paid for
 		return noBatch()
 	}
+	// The ranked points are those of the first look, the best first.
 	best := r.local.ranked[0]
 	points, pairs := [][]float64{best}, 0
 	for _, other := range r.local.ranked[1:] {
+		// A pair gets at least as many simulations as a point of the first look (look.go) does on average.
 		if pairs == min(a.Budget/simulationsPerLook, mostPairs) {
 			break
 		}
 		if !r.space.SameChoices(best, other) { // there is no point halfway between two choices
 			continue
 		}
+		// Bisect may move the far end a little, so that the midpoint is whole where it must be. It gives nil for a
+		// point that cannot be made legal.
 		if end, midpoint := r.space.Bisect(best, other); end != nil && midpoint != nil {
 			points = append(points, end, midpoint)
 			pairs++

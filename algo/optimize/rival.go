@@ -36,6 +36,7 @@ func seedTestTask() task {
 }
 
 func (t seedTest) propose(a allowance) (sample.Batch, bool) {
+	// With gradients, or with no noise, the trust region needs no rival.
 	if t.favoursTrustRegion() {
 		return noBatch()
 	}
@@ -89,6 +90,7 @@ type rivalSearch struct {
 	notes  *checkNotes
 }
 
+// begin sets the window around the incumbent, and the number of simulations behind each observation.
 func (r rivalSearch) begin(t task) {
 	const mostRivalObservations = mostObservations / 2 // whose fits take an eighth of the time
 	r.search.OpenWindow(r.space, r.incumbent.point)
@@ -101,6 +103,7 @@ func (r rivalSearch) end() {
 	// The trust region starts from the first look's best point, and not from the rival's, so that the two searches do
 	// not share a mistake.
 	r.incumbent.point = r.ranked[0]
-	// The warnings will need these two findings if the rival's decision is taken in the end.
+	// The warnings will need these two findings if the rival's decision is taken in the end. They are the regret that
+	// the rival expects, and whether its decision lay at the edge of its window.
 	*r.search = surrogate.Search{Regret: r.search.Regret, AtRim: r.search.AtRim}
 }

@@ -10,7 +10,8 @@ import (
 )
 
 // scan races the incumbent against points that differ from it in one coordinate, by far more than a trust region would
-// try. It finds a coordinate that has been left on a plateau or in a poor valley, and makes the search jump there.
+// try. It finds a coordinate that has been left on a plateau or in a poor valley, and makes the search jump there. It
+// runs once in a search by trust regions, halfway through the descent.
 type scan struct {
 	situation
 	racing
@@ -30,6 +31,7 @@ func (s scan) begin(t task) {
 	entrants, stream := s.affordableEntrants(t.Budget), s.pointStream()
 	perCoordinate := min(max(entrants/len(s.space.Numeric), leastPerCoordinate), mostPerCoordinate)
 	far := s.space.FarPoints(s.incumbent.point, perCoordinate, stream)
+	// The incumbent takes one place. If there are too many far points, a random subset of them is raced.
 	challengers := space.AtMost(entrants-1, far, stream)
 	// The descent that follows can mend a limit that is slightly broken, so the limits get the benefit of the doubt.
 	*s.race = race.NewChallenge(s.incumbent.point, challengers, feasibility.Optimistic)
@@ -49,6 +51,7 @@ func (s scan) end() {
 		if !s.isImprovement(i) {
 			continue
 		}
+		// A change is in conflict, and is left out, if a better challenger has already changed the same coordinate.
 		changed, isConflict := space.MergeChange(merged, s.incumbent.point, s.race.Point(i))
 		// Two changes that each keep the constraints may break them together. So only one is taken if there are limits,
 		// and none follows a change that a linear constraint has spread over several coordinates.
@@ -72,6 +75,7 @@ func (s scan) isImprovement(challenger int) bool {
 		return true
 	}
 	saving := s.race.Saving(challenger, s.search.MeritWeights())
+	// A single number has no standard error, and so shows nothing surely.
 	isDoubtful := saving.N < unitsForNoise || saving.Mean <= significant*saving.SE()
 	return !isDoubtful
 }

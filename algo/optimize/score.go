@@ -10,8 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// score estimates the value of the decision, with all that is left of the budget.
-// The search chose the decision partly because its results were lucky, so only fresh simulations are free of bias.
+// score estimates the value of the decision, with all that is left of the budget. It is the last task of every agenda,
+// and gives the run its result and its warnings. The search chose the decision partly because its results were lucky,
+// so only fresh simulations are free of bias.
 type score struct {
 	idle
 	situation
@@ -65,7 +66,9 @@ func (s score) learn(_ allowance, results *sample.Results) {
 	r := s.result
 	r.Scored = true
 	r.Measures = results.Measures
+	// These simulations also count when the warnings ask whether the decision keeps its limits.
 	s.limits.ContinueVisits(results)
+	// Missing is the fraction of the decision's simulations that had no objective.
 	if r.objective().Missing == 1 {
 		r.Value, r.SE, r.Low, r.High = math.NaN(), math.NaN(), math.NaN(), math.NaN()
 		r.Warnings = []string{noObjective}
@@ -76,6 +79,7 @@ func (s score) learn(_ allowance, results *sample.Results) {
 	r.Value, r.SE = cost.Mean, cost.SE()
 	if !s.hasRisk() && r.objective().Missing > 0 {
 		// The costs then include stand-ins for the skipped simulations. The measured objective has only the real ones.
+		// The sign turns that objective into a cost.
 		r.Value, r.SE = s.settings.Problem.Region.Sign*r.objective().Mean, r.objective().SE
 	}
 
@@ -89,7 +93,8 @@ func (s score) learn(_ allowance, results *sample.Results) {
 	r.SE = max(r.SE, math.Sqrt(moments.Variance()/simulations))
 
 	// The interval is Student's, lengthened on the side to which the cost is skewed. A risk over θ is also corrected
-	// for its ranking bias. That correction is rough, so its whole size is added to both sides.
+	// for its ranking bias, which is how far the estimate falls short because the worst draws of θ cannot be told
+	// exactly. That correction is rough, so its whole size is added to both sides.
 	t := distuv.StudentsT{Sigma: 1, Nu: moments.DegreesOfFreedom()}.Quantile(0.975)
 	skew, bias := moments.SkewCorrection(simulations), results.RankingBias[0]
 	r.Value += bias

@@ -7,10 +7,12 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// Settings are what all the runs of a cell have in common.
+// Settings are what all the runs of a cell have in common. Package method fills them in from the study's keys. The
+// exported functions below tell that package what it must know before any run starts.
 type Settings struct {
 	Problem *part.Problem
 	// Increments has the budget of each stage of data, followed by the amount that each higher budget has added.
+	// Package method has already taken off what the run's follow-ups will need.
 	Increments []int
 	Risk       part.Risk
 	Gradients  bool   // the model may give gradients
@@ -26,10 +28,12 @@ func (s *Settings) Prepare() {
 	s.space = space.New(s.chart.Region)
 }
 
-// LeastEffort returns the fewest simulations of one decision that say anything about a risk measure.
+// LeastEffort returns the fewest simulations of one decision that say anything about a risk measure. The least budget
+// that a study may state is a multiple of it.
 func LeastEffort(r part.Risk) int { return sample.LeastEffortFor(r) }
 
 // Seconds returns a rough guess at the time that the method's own arithmetic takes in one stage, without the simulator.
+// The guess goes into the estimate of how long a run will take.
 func (s *Settings) Seconds() float64 {
 	d := float64(s.space.Dimension())
 	if s.situationAtStart(0).suitsSurrogate() {
@@ -41,7 +45,8 @@ func (s *Settings) Seconds() float64 {
 }
 
 // LeastScoring returns the smallest sample on which a run's reported means can rest.
-// The real one may be larger, because the score also gets whatever the search has not spent.
+// The real one may be larger, because the score also gets whatever the search has not spent. The confidence intervals
+// of a run's outputs take their degrees of freedom from this sample.
 func (s *Settings) LeastScoring() part.Sample {
 	last := s.situationAtStart(len(s.Increments) - 1)
 	batch := sample.Batch{Points: [][]float64{s.Problem.Region.Start}, Effort: last.scoringBudget()}

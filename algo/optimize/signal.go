@@ -7,7 +7,8 @@ import (
 )
 
 // A signal records whether the decision has been seen to make any difference to the simulator's results.
-// A run that has seen none must warn that its decision is arbitrary.
+// A run that has seen none must warn that its decision is arbitrary. Every batch adds to the signal, and warnings.go
+// reads it.
 type signal struct {
 	// typicalCost is the median cost of the first batch's points, which are spread over the space.
 	// Its distance from the final cost shows how much there was to gain.
@@ -30,6 +31,7 @@ func (s *signal) observe(results *sample.Results) {
 	if len(results.Points) > 1 {
 		s.comparisons++
 	}
+	// Values is indexed by point, response and unit.
 	first := results.Values[0]
 	for _, responses := range results.Values {
 		for response, units := range responses {

@@ -33,13 +33,15 @@ func (s situation) hasDiscreteLimits() bool { return s.hasLimits() && !s.space.H
 // hasRisk reports whether the study minimises a risk measure, and not the mean.
 func (s situation) hasRisk() bool { return s.settings.Risk.Kind != "" }
 
-// costOnly returns the weights of a merit that is only the cost.
+// costOnly returns the weights of a merit that is only the cost. They serve to compare points without regard to the
+// limits.
 func (s situation) costOnly() []float64 { return sample.CostOnly(s.limitCount()) }
 
 // ofBudget returns a fraction of the budget, as a number of simulations that is at least 1.
 func (s situation) ofBudget(fraction float64) int { return max(1, int(fraction*float64(s.budget))) }
 
-// earlierIncrements returns the sum of the budget increments before the current one.
+// earlierIncrements returns the sum of the budget increments before the current one. An increment is the study's first
+// budget, or what a raised budget has added.
 func (s situation) earlierIncrements() (simulations int) {
 	for _, increment := range s.settings.Increments[:s.increment] {
 		simulations += increment
@@ -47,6 +49,8 @@ func (s situation) earlierIncrements() (simulations int) {
 	return simulations
 }
 
+// sizer returns what decides a batch's effort and layout under the study's risk measure. It needs the missing rates
+// because a limit whose output is often missing takes more simulations.
 func (s situation) sizer() sample.Sizer {
 	return sample.Sizer{
 		Risk: s.settings.Risk, CertainTheta: s.settings.Problem.CertainTheta,

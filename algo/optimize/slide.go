@@ -8,7 +8,8 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
 )
 
-// slide moves the incumbent to just inside its limits, where some coordinate is continuous.
+// slide moves the incumbent to just inside its limits, where some coordinate is continuous. It is the last phase of a
+// search by trust regions.
 //
 // The descent ends near the limits, but its estimate of their levels rests on its model, which a curved limit biases.
 // So each batch here measures the limits at the incumbent itself. The incumbent then takes a Newton step, along the
@@ -34,6 +35,8 @@ func (s slide) propose(a allowance) (sample.Batch, bool) {
 }
 
 func (s slide) learn(a allowance, results *sample.Results) {
+	// The estimate of each excess pools this batch with the earlier ones, which the model's slopes carry to the
+	// incumbent.
 	s.limits.AddVisit(results)
 	bounds := make([]float64, s.limitCount()) // the upper confidence bound of each limit's excess
 	for limit := range bounds {
@@ -45,6 +48,7 @@ func (s slide) learn(a allowance, results *sample.Results) {
 		}
 		bounds[limit] = excess + feasibility.Safe*se
 	}
+	// The result is nil if the step leads to no legal point, and the incumbent then stays.
 	if moved := s.search.Slide(s.incumbent.point, bounds); moved != nil {
 		s.incumbent.point = moved
 	}

@@ -10,7 +10,8 @@ import (
 )
 
 // surrogateSearch is the search for small budgets. Package surrogate decides where to simulate and which point is the
-// best. This phase decides how the budget is cut into observations, and the observations into batches.
+// best. This phase decides how the budget is cut into observations, and the observations into batches. An observation
+// is the mean of a fixed number of simulations at one point.
 type surrogateSearch struct {
 	situation
 	search    *surrogate.Search
@@ -101,9 +102,11 @@ func (s surrogateSearch) propose(a allowance) (sample.Batch, bool) {
 	if affordable == 0 {
 		return noBatch()
 	}
+	// The batch is unassured: it gives the limits' plain mean excesses, to which the surrogate adds the premium itself.
 	b := sample.Batch{Effort: s.search.Effort, Unassured: true, Slopes: s.probesGradients()}
 	if s.search.Observations == nil {
-		// A task that has a Share has only that part of the whole search's observations.
+		// A task that has a Share has only that part of the whole search's observations. A rival's task (rival.go) has
+		// a budget in place of a Share, and is the whole search.
 		count := max(int(initialFraction*float64(affordable)/cmp.Or(a.Share, 1)), leastInitial)
 		b.Points = s.search.InitialDesign(s.space, s.incumbent.point, min(count, affordable), s.pointStream())
 		return b, true
@@ -120,6 +123,7 @@ func (s surrogateSearch) learn(_ allowance, results *sample.Results) { s.search.
 // end takes the surrogate's decision, and passes on what it knows of the limits there to the phases that follow.
 func (s surrogateSearch) end() {
 	conclusion, ok := s.search.Conclude(s.problem(), s.incumbent.point, s.pointStream())
+	// If the observations allow no model, the incumbent stays as it is.
 	if !ok {
 		return
 	}

@@ -11,8 +11,9 @@ import (
 	"github.com/simsweep/simsweep/algo/optimize/internal/trustregion"
 )
 
-// These are the warnings. Each gives a cause and a cure, and has none of the run's own numbers, so that the summary can
-// count the runs that gave the same one.
+// This file says why a run's decision may be wrong. The score (score.go) asks for that when the run ends. These are the
+// warnings. Each gives a cause and a cure, and has none of the run's own numbers, so that the summary can count the
+// runs that gave the same one.
 const (
 	noObjective = "the objective was missing in every simulation of the decision; " +
 		"check the simulator, or set decision.missing to a number"
@@ -38,7 +39,8 @@ const (
 		"raise method.budget, or loosen the limits or the bounds"
 )
 
-// BlamesSimulator implements [part.Blamer].
+// BlamesSimulator implements [part.Blamer]. All the runs of a study share such a cause, so one run's warning casts
+// doubt on the others too.
 func (*Optimizer) BlamesSimulator(warning string) bool {
 	return slices.Contains([]string{noObjective, noEffect, skipped, undefined}, warning)
 }
@@ -75,6 +77,8 @@ func (d diagnosis) warnings(moments sample.Moments, rankingBias float64) (warnin
 		}
 	}
 	add(d.settings.Warning, d.settings.Warning != "")
+	// A study with an assurance is also warned if no batch was large enough to measure what the assurance adds to a
+	// limit.
 	add(notShown, !d.limits.IsShownFeasible(d.decision) || d.history.LacksPremium())
 	add(skipped, d.skipsMatter())
 	add(undefined, d.history.SawUndefined)
@@ -129,6 +133,7 @@ func (d diagnosis) surrogateWarning() string {
 	switch {
 	case !d.signal.hasDiffered:
 		return noEffect
+	// The decision lies at a side of the surrogate's window that is not a bound, so a better one may lie beyond.
 	case d.surrogate.AtRim:
 		return stillImproving
 	case d.surrogate.Regret > worrying*d.gain():
@@ -139,6 +144,7 @@ func (d diagnosis) surrogateWarning() string {
 
 func (d diagnosis) trustRegionWarning() string {
 	switch {
+	// No batch could pay for two points, or the descent was cut short.
 	case d.signal.comparisons == 0 || d.hardlyDescended():
 		return tooSmall
 	case !d.signal.hasDiffered:
