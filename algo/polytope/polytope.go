@@ -1,7 +1,9 @@
 // Package polytope finds the point nearest to the origin that meets some linear inequalities.
 //
 // That one problem covers two others. To project a point onto a polytope, move the origin to the point. To solve a
-// strictly convex quadratic program, also change coordinates so that its Hessian becomes the identity.
+// strictly convex quadratic program, also change coordinates so that its Hessian becomes the identity. Package region
+// does the first to bring a decision within its linear constraints, and the trust region of the optimize method does
+// the second to find its step.
 package polytope
 
 import (
@@ -50,7 +52,8 @@ func Nearest(dimension int, constraints []Constraint) (u, multipliers []float64,
 
 // A solver is the state of [Nearest]. Between passes, u is the nearest point that lies on all the active constraints.
 type solver struct {
-	constraints    []Constraint
+	constraints []Constraint
+	// normalLengths turns each constraint's violation into a distance, so that constraints can be compared.
 	normalLengths  []float64
 	u, multipliers []float64
 
