@@ -11,6 +11,7 @@ import (
 // output is fitted as a function of θ, and the limits are checked at every draw of θ.
 
 // A Bound is an upper or a lower limit on a result's long-run mean, with the surface that gives that mean at each draw.
+// The surface holds that mean as eta, on the scale of its link function; see link.go.
 type Bound struct {
 	*Surface
 	Value   float64
@@ -31,10 +32,13 @@ func (b Bound) excess(eta float64) float64 {
 // draws.
 type Bounds []Bound
 
-// Chance returns the probability that all the bounds hold, over both θ and the simulation's error.
+// Chance returns the probability that all the bounds hold, over both θ and the simulation's error. This is the chance
+// of keeping the limits that a user is shown.
 func (bounds Bounds) Chance() float64 {
 	var broken []bool
 	for k, b := range bounds {
+		// The values are a sample of the bound's mean. At one index, all the bounds have the same draw of θ. Passing k
+		// gives each bound its own sequence of simulation errors.
 		values := b.plausible(k)
 		if broken == nil {
 			broken = make([]bool, len(values))
@@ -52,13 +56,15 @@ func (bounds Bounds) Chance() float64 {
 	return float64(kept) / float64(len(broken))
 }
 
-// HoldAt reports whether all the bounds hold at one draw of θ, with no allowance for the simulation's error.
+// HoldAt reports whether all the bounds hold at one draw of θ, with no allowance for the simulation's error. It tells
+// [Contest.ChanceBest] which decisions may compete at that draw.
 func (bounds Bounds) HoldAt(draw int) bool {
 	return !slices.ContainsFunc(bounds, func(b Bound) bool { return b.excess(b.eta[draw]) > 0 })
 }
 
 // Shortfall tests whether all the bounds hold together with at least the given chance over θ. It returns by how many
-// standard errors each would have to be loosened for that. The result is negative if they hold with room to spare.
+// standard errors each would have to be loosened for that. The result is negative if they hold with room to spare. A
+// study with an assurance judges its cells by this shortfall.
 func (bounds Bounds) Shortfall(chance float64) float64 {
 	// The draw that decides lies about this many standard deviations from the centre. The further out it is, the more
 	// an error in the fitted slopes moves it.
@@ -79,7 +85,8 @@ func (bounds Bounds) Shortfall(chance float64) float64 {
 	return worst[min(int(chance*float64(len(worst))), len(worst)-1)]
 }
 
-// Tightest returns the index of the bound that is least likely to hold.
+// Tightest returns the index of the bound that is least likely to hold. That is the limit which the results name as
+// binding.
 func (bounds Bounds) Tightest() (tightest int) {
 	if len(bounds) == 1 {
 		return 0

@@ -15,7 +15,7 @@ import (
 // decisions share, and the effect of any input that costs them all alike.
 type Contest struct {
 	design *Design
-	// own is the fit of the favourite's cost.
+	// own is the fit of the favourite's cost. Only the curves of a [Tipping] need it.
 	own fit
 	// rivals has the fit of each rival's difference from the favourite.
 	rivals []fit
@@ -41,6 +41,8 @@ func (d *Design) NewContest(costs [][]float64) *Contest {
 	if len(known) < LeastContestDraws(len(d.coordinates)) {
 		return nil
 	}
+	// All the fits share one set of polynomials in θ, with as many terms as these draws can support. The fits are plain
+	// least squares (the link is straight), since a difference in cost has no floor or ceiling.
 	terms := d.basis(d.room(len(known)), differences...)
 	own, ok := regress(terms, costs[0], known, straight)
 	if !ok {
@@ -58,6 +60,7 @@ func (d *Design) NewContest(costs [][]float64) *Contest {
 // addRival fits one rival's differences, on all its draws and on each half. It reports whether that succeeded.
 func (c *Contest) addRival(terms []term, difference []float64) bool {
 	rows := knownRows(difference)
+	// Each of the two halves must have enough draws for a fit of its own.
 	if len(rows) < 2*c.design.leastDraws() {
 		known := pick(difference, rows)
 		if len(known) == 0 || slices.Min(known) <= 0 {
@@ -90,7 +93,8 @@ func everyOther(rows []int, first int) (half []int) {
 }
 
 // extraCosts returns how much more each decision costs than the favourite, indexed by draw and then by decision. The
-// favourite's own entry is 0. Each term of the fits is multiplied by its weight.
+// favourite's own entry is 0. Each term of the fits is multiplied by its weight. The weight [whole] gives the full
+// fits. Other weights keep only what one input or one coordinate of θ explains.
 func (c *Contest) extraCosts(rivals []fit, weight func(*term) float64) [][]float64 {
 	width := 1 + len(rivals)
 	byDraw := slices.Collect(slices.Chunk(make([]float64, width*c.design.draws), width))
@@ -103,7 +107,8 @@ func (c *Contest) extraCosts(rivals []fit, weight func(*term) float64) [][]float
 }
 
 // ChanceBest returns, for each decision, the fraction of the draws at which it is the best of the decisions that are
-// allowed at that draw. The fractions sum to less than 1 if some draws allow none.
+// allowed at that draw. The fractions sum to less than 1 if some draws allow none. Callers allow a decision at the
+// draws at which it keeps its limits.
 func (c *Contest) ChanceBest(isAllowed func(decision, draw int) bool) []float64 {
 	chances := make([]float64, 1+len(c.rivals))
 	for draw, costs := range c.extraCosts(c.rivals, whole) {
@@ -161,7 +166,8 @@ func (s saving) unbiased() float64 { return max(0, (2*s.inSample+s.crossValidate
 // DataWorth returns the expected value of perfect information: what would be saved on average if θ were known, summed
 // over some contests. It returns NaN if the simulations are too noisy to tell. This is the regression estimate of
 // Strong, Oakley and Brennan, "Estimating Multiparameter Partial Expected Value of Perfect Information from a
-// Probabilistic Sensitivity Analysis Sample".
+// Probabilistic Sensitivity Analysis Sample". A search's run passes one contest for each coordinate of its decision;
+// see [Design.ContestAlong].
 func DataWorth(contests ...*Contest) float64 {
 	// If less than this fraction of the saving survives cross-validation, it is taken to be mostly noise.
 	const leastAgreement = 0.3

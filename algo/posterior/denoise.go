@@ -12,6 +12,7 @@ import (
 
 // This file estimates the mean cost H at each draw of θ from two independent halves of the draw's simulations. The aim
 // is that the estimates spread over the draws as H itself does, and not more widely as noisy means do.
+// [Draws.MeanCosts] and [Draws.ChanceBest] rest on these estimates.
 
 // denoise returns H with a row for each draw and a column for each decision. Its arguments have the mean costs of the
 // two halves, indexed by decision and then by draw.
@@ -75,7 +76,8 @@ func (d *Draws) split(columns [][]float64) (fit, rest *mat.Dense) {
 	return fit, rest
 }
 
-// symmetricProduct returns (aᵀb + bᵀa)/2.
+// symmetricProduct returns (aᵀb + bᵀa)/2. Of two halves' residuals, that is their cross-covariance up to a factor, made
+// symmetric so that it has real eigenvalues.
 func symmetricProduct(a, b *mat.Dense) *mat.SymDense {
 	var product mat.Dense
 	product.Mul(a.T(), b)
@@ -110,6 +112,7 @@ func scaleColumn(m *mat.Dense, k int, by float64) {
 const mostQuadratic = 4
 
 // polynomials returns an orthonormal basis of the constant, the coordinates of θ, and their products if they are few.
+// It becomes the basis of a [Draws], on which split fits the costs.
 func polynomials(s Scores) *mat.Dense {
 	var basis [][]float64
 	// add makes a term orthogonal to the basis, by Gram and Schmidt's method. It drops a term of which next to nothing

@@ -23,7 +23,8 @@ type Regressor struct {
 	IsDetail bool `json:"detail,omitempty"`
 }
 
-// InputsOf lists the inputs that some regressors describe.
+// InputsOf lists the inputs that some regressors describe. Those are the inputs for which the worth of more data can be
+// found.
 func InputsOf(regressors []Regressor) (inputs []string) {
 	for _, r := range regressors {
 		if r.Input != "" && !slices.Contains(inputs, r.Input) {
@@ -46,8 +47,9 @@ type Design struct {
 	// coordinates has the linear terms of θ's coordinates, made orthonormal. A coordinate that is constant, or that
 	// follows from those before it, has no term.
 	coordinates []term
-	// weights has the normal scores of the weights in empirical distributions. They are made orthonormal only when a
-	// basis takes them in.
+	// weights has the normal scores of the cumulative weights in empirical distributions. A draw of such an input gives
+	// each observation a weight, and these terms describe the tails that result. The terms are made orthonormal only
+	// when a basis takes them in.
 	weights []term
 
 	// terms caches the latest basis, which the next fit often needs again. Its key termsFor is the number of terms
@@ -91,6 +93,7 @@ func NewDesign(regressors []Regressor, values [][]float64) *Design {
 			d.coordinates = extend(d.coordinates, own)
 		}
 	}
+	// The details come last, and only while every coordinate still has this many draws.
 	const drawsPerCoordinate = 6
 	for _, detail := range details {
 		if d.draws >= drawsPerCoordinate*(len(d.coordinates)+1) {
@@ -100,7 +103,8 @@ func NewDesign(regressors []Regressor, values [][]float64) *Design {
 	return d
 }
 
-// Has reports whether the design was made of these values.
+// Has reports whether the design was made of these values. Most cells of a study have the same draws, so a caller can
+// use one design for them all.
 func (d *Design) Has(values [][]float64) bool {
 	same := func(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }
 	return slices.EqualFunc(d.values, values, func(a, b []float64) bool { return slices.EqualFunc(a, b, same) })
@@ -235,7 +239,8 @@ func product(a, b term) term {
 	return t
 }
 
-// knownRows returns the indices of the results that are not NaN.
+// knownRows returns the indices of the results that are not NaN. A result is NaN at a draw whose simulation did not
+// give it, and a fit leaves that draw out.
 func knownRows(y []float64) []int {
 	rows := make([]int, 0, len(y))
 	for i, v := range y {

@@ -59,6 +59,7 @@ func (l Line) furtherSteps() (steps []float64) {
 			if l.IsWhole {
 				step = math.Round(step)
 			}
+			// For a choice both ends are 0, so no step is added.
 			step = min(max(step, l.Least), l.Most)
 			if step != 0 && !slices.Contains(l.Steps, step) && !slices.Contains(steps, step) {
 				steps = append(steps, step)
@@ -76,6 +77,7 @@ func (l Line) interpolate(favourite []float64, step float64) []float64 {
 	if above < 0 {
 		above = len(ranked) - 1
 	}
+	// A step below all the simulated ones takes the two lowest.
 	above = max(above, 1)
 	one, other := ranked[above-1], ranked[above]
 	costs := slices.Clone(favourite)

@@ -7,7 +7,7 @@ import (
 
 // A polynomial in θ fits a result such as a waiting time or a probability badly, because the result has a floor or a
 // ceiling. As in a generalised linear model, the polynomial is therefore fitted on another scale, where its value is
-// called eta. This file chooses that scale from the results.
+// called eta. This file chooses that scale from the results, for [Design.Fit].
 
 // A link is the scale on which a result's mean is taken to be a polynomial of low degree. It also says how the noise
 // grows: its variance is proportional to the slope of the mean in eta. See Wedderburn, "Quasi-Likelihood Functions,
@@ -73,6 +73,7 @@ func linkOf(y []float64) link {
 	return link{shape: exponential, origin: edge, unit: centre - edge}
 }
 
+// standard converts a result from its own units to those in which the shape applies.
 func (l link) standard(y float64) float64 { return (y - l.origin) / l.unit }
 
 // result returns the mean, in the result's own units, at a value of the polynomial.

@@ -8,7 +8,9 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// This file finds whether a posterior has several separate peaks, which one range for each unknown would hide.
+// This file finds whether a posterior has several separate peaks, which one range for each unknown would hide. The
+// posterior is that of a calibration. With several peaks the run warns, and the results show each peak as a separate
+// answer.
 
 const (
 	// leastModeShare is the share of the draws that a mode must have. A smaller one lies outside a 90% range.
@@ -66,12 +68,14 @@ func isRidge(draws [][]float64, one, other []int, fewest int) bool {
 			low, high = high, low
 		}
 		all := slices.Sorted(slices.Values(slices.Concat(low, high)))
+		// If this coordinate sorts the draws into the two halves, the halves meet at this rank.
 		meeting := len(low)
 		inPlace, _ := slices.BinarySearch(low, all[meeting])
 		if misplaced := 2 * (len(low) - inPlace); float64(misplaced) > mostOverlap*float64(len(all)) {
 			continue
 		}
 		coordinate := func(i int) float64 { return draws[i][k] }
+		// A coordinate that has a valley of its own does not join the halves.
 		if apart, _ := splitAtValley(slices.Concat(one, other), coordinate, fewest); apart != nil {
 			continue
 		}

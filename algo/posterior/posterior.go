@@ -9,7 +9,8 @@
 //
 // Where each draw has only one noisy result, H is found by regression on θ instead. A [Design] holds the draws.
 // A [Surface] is one result's fit, and gives its range. [Bounds] give the chance that limits hold. A [Contest] compares
-// decisions, and gives the value of more data.
+// decisions, and gives the value of more data. The package's main callers are the follow-ups of a run, which judge that
+// run's decision, and package analysis, which compares the cells of a study.
 package posterior
 
 import (
@@ -17,13 +18,15 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// Scores are one decision's costs at many draws of θ, in a layout that is stored. The first number is how many
-// coordinates of θ are kept. Each draw then has
+// Scores are one decision's costs at many draws of θ, in a layout that is stored. A run makes them from its
+// post-replications. Package analysis reads them back, to find each cell's risks and its chance of being the best. The
+// first number is how many coordinates of θ are kept. Each draw then has
 //
 //	[coordinates…, mean cost of one half, mean cost of the other half, cost of one simulation]
 type Scores []float64
 
-// mostKept is the most coordinates of θ that scores hold. If θ has more, none are kept.
+// mostKept is the most coordinates of θ that scores hold. If θ has more, none are kept. The noise is then taken out by
+// the two halves alone, with no regression on θ.
 const mostKept = 40
 
 // NewScores returns scores with no draws, for a θ with so many coordinates.
@@ -66,7 +69,7 @@ func (s Scores) column(k int) []float64 {
 // costs returns firstHalf, secondHalf or outcome for every draw.
 func (s Scores) costs(which int) []float64 { return s.column(s.parameters() + which) }
 
-// Outcomes returns the cost of one simulation at each draw.
+// Outcomes returns the cost of one simulation at each draw. These keep their noise, as a risk of single outcomes needs.
 func (s Scores) Outcomes() []float64 { return s.costs(outcome) }
 
 // Draws are the values of θ at which some decisions were all scored.
@@ -78,7 +81,8 @@ type Draws struct {
 // DrawsOf returns the draws behind some scores.
 func DrawsOf(s Scores) *Draws { return &Draws{basis: polynomials(s)} }
 
-// MeanCosts estimates a decision's mean cost H at each draw, with the simulations' noise taken out.
+// MeanCosts estimates a decision's mean cost H at each draw, with the simulations' noise taken out. A risk over θ is
+// taken of these.
 func (d *Draws) MeanCosts(s Scores) []float64 {
 	return mat.Col(nil, 0, d.denoise([][]float64{s.costs(firstHalf)}, [][]float64{s.costs(secondHalf)}))
 }

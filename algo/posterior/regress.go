@@ -10,7 +10,8 @@ import (
 )
 
 // This file fits a generalised linear model of simulation results on the terms of a [Design], and says how much of the
-// fitted variation is signal and how much is noise.
+// fitted variation is signal and how much is noise. A [Surface] and a [Contest] are both made of such fits. The shape
+// of a fit is its inverse link function, and eta is the polynomial's value; see link.go.
 
 // A fit is a polynomial in θ, on a link's scale: a constant level, plus a slope for each term. Variances has the
 // variance of each slope's error.
@@ -131,7 +132,8 @@ func sandwich(columns [][]float64, residuals, curvature []float64) []float64 {
 	return variances
 }
 
-// at returns the polynomial's value at each of the design's draws, with each term multiplied by its weight.
+// at returns the polynomial's value at each of the design's draws, with each term multiplied by its weight. Callers use
+// the weights to shrink noisy terms, or to keep only the terms of one input.
 func (f *fit) at(draws int, weight func(*term) float64) []float64 {
 	values := slices.Repeat([]float64{f.level}, draws)
 	for k := range f.terms {
@@ -170,7 +172,8 @@ func (f *fit) part(has func(*term) bool) (p part) {
 // signal returns an estimate of the part's true variance.
 func (p part) signal() float64 { return max(0, p.variance-p.noise) }
 
-// trust returns the fraction of the part's variance that is signal.
+// trust returns the fraction of the part's variance that is signal. A [Surface] shrinks the part's terms by that
+// factor.
 func (p part) trust() float64 {
 	if p.variance == 0 {
 		return 0

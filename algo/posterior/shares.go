@@ -8,7 +8,8 @@ import (
 )
 
 // This file finds which input's scarce data matters most. It splits the variance of the mean cost H over θ among the
-// inputs, by regressing differences in cost on differences in θ.
+// inputs, by regressing differences in cost on differences in θ. A run's follow-up of variance shares simulates the
+// pairs, at the run's final decision.
 
 // A Pair is two simulations with one seed, at the independent draws From and To of θ. Sharing the seed cancels most of
 // the noise in their difference.

@@ -35,6 +35,7 @@ type Surface struct {
 // results.
 func (d *Design) Fit(y []float64, overall stats.Interval) *Surface {
 	rows := knownRows(y)
+	// stats.Z is the half-width of a 95% normal interval in standard errors, so this recovers the standard error.
 	meanError := (overall.High - overall.Low) / (2 * stats.Z)
 	if len(rows) < d.leastDraws() || math.IsNaN(meanError) || math.IsInf(meanError, 0) {
 		return nil
@@ -106,7 +107,8 @@ func (s *Surface) denoise(draws int) {
 }
 
 // centre shifts all of eta by one amount, until the mean of H over the draws is the wanted one, in standard units. It
-// finds the shift by Newton's method, and returns the derivative of that mean in the shift.
+// finds the shift by Newton's method, and returns the derivative of that mean in the shift. The shift is needed because
+// the wanted mean may rest on more results than the fit does, and shrinking the terms moves it under a curved link.
 func (s *Surface) centre(wanted float64) (slope float64) {
 	const mostSteps, settled = 30, 1e-6
 	for range mostSteps {
@@ -172,7 +174,8 @@ func (s *Surface) Range() stats.Interval {
 	}
 }
 
-// IsBlurred reports whether much of the range comes from the simulation's noise, and not from θ.
+// IsBlurred reports whether much of the range comes from the simulation's noise, and not from θ. More simulation would
+// then narrow the range, even with no more data.
 func (s *Surface) IsBlurred() bool {
 	// much is a fraction of the variance of H itself.
 	const much = 0.3
@@ -180,8 +183,10 @@ func (s *Surface) IsBlurred() bool {
 	return own.terms > 0 && own.noise+s.levelError*s.levelError > much*own.signal()
 }
 
-// Quantile returns the p-quantile of H over θ, with no allowance for the simulation's error.
+// Quantile returns the p-quantile of H over θ, with no allowance for the simulation's error. The optimize method uses
+// it to make a limit hold with an assurance.
 func (s *Surface) Quantile(p float64) float64 {
+	// A link with a negative unit reverses the order of the values.
 	if s.link.unit < 0 {
 		p = 1 - p
 	}
@@ -200,7 +205,8 @@ func quantile(sorted []float64, p float64) float64 {
 	return (1-fraction)*low + fraction*high
 }
 
-// MainInput returns the input that accounts for the most of H's spread, or "" if none is seen to.
+// MainInput returns the input that accounts for the most of H's spread, or "" if none is seen to. For a limit that may
+// not hold, that is the input on which the doubt mostly hangs.
 func (s *Surface) MainInput() (main string) {
 	most := 0.0
 	for _, t := range s.fit.terms {

@@ -45,6 +45,7 @@ func (c *Contest) tippingOf(regressor int) *Tipping {
 	if !slices.ContainsFunc(c.rivals, func(f fit) bool { return f.part(isOwn).isSeen() }) {
 		return nil
 	}
+	// Every term has the mean 0, so leaving out the other regressors' terms averages the costs over those regressors.
 	only := func(t *term) float64 {
 		if isOwn(t) {
 			return 1
