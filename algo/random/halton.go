@@ -44,7 +44,8 @@ func (h *Halton) At(i, coordinate int) (u float64) {
 	return u
 }
 
-// Permutation returns the numbers from 0 to n − 1 in a random order, by the inside-out Fisher–Yates shuffle.
+// Permutation returns the numbers from 0 to n − 1 in a random order, by the inside-out Fisher–Yates shuffle. Besides
+// scrambling digits here, it serves the searches and the calibration wherever they need a random order.
 func (s *Stream) Permutation(n int) []int {
 	order := make([]int, n)
 	for i := range order {

@@ -11,8 +11,8 @@ import (
 	"math/bits"
 )
 
-// lanes is the number of interleaved generators behind the bulk samplers, which fill a slice at a time.
-// It is the number of 64-bit words in an AVX-512 register.
+// lanes is the number of interleaved generators behind the bulk samplers, which fill a slice at a time, for models that
+// need many draws quickly. It is the number of 64-bit words in an AVX-512 register.
 const lanes = 8
 
 // A Stream is a source of random numbers, opened at a [Key]. It is not safe for concurrent use.
@@ -63,7 +63,8 @@ func (s *Stream) Normal() float64 {
 
 // Gamma returns a draw from the gamma distribution with a positive shape and
 // scale 1 (Marsaglia and Tsang, "A Simple Method for Generating Gamma
-// Variables"). It always takes one word from s, however often it rejects.
+// Variables"). It always takes one word from s, however often it rejects. The input models use gamma variates to draw θ
+// from their posteriors.
 func (s *Stream) Gamma(shape float64) float64 {
 	// The rejection loop draws from a stream of its own, so that s stays in step whatever the shape is.
 	var own Stream
