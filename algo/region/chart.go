@@ -6,8 +6,9 @@ import (
 	"strconv"
 )
 
-// A Chart is a change of coordinates that makes a region simpler to search. A decision is in the user's coordinates,
-// and a point is in the chart's. Each coordinate is treated in one of three ways:
+// A Chart is a change of coordinates that makes a region simpler to search. The optimize method searches in a chart's
+// coordinates. A decision is in the user's coordinates, and a point is in the chart's. Each coordinate is treated in
+// one of three ways:
 //
 //   - One that has a step is counted in steps, so that it becomes a whole number.
 //   - One on a logarithmic scale is replaced by its logarithm, unless it is whole or occurs in a linear constraint.
@@ -43,7 +44,7 @@ func (r *Region) Chart() *Chart {
 	return c
 }
 
-// stepChart returns a chart that counts steps, but takes no logarithms.
+// stepChart returns a chart that counts steps, but takes no logarithms. [Region.Legalise] needs only that much.
 func (r *Region) stepChart() *Chart {
 	d := len(r.Start)
 	charted := *r
@@ -89,13 +90,15 @@ func (r *Region) stepChart() *Chart {
 	return c
 }
 
-// StepsWithin returns how many whole steps fit into a length. A step that misses only by rounding error counts.
+// StepsWithin returns how many whole steps fit into a length. A step that misses only by rounding error counts. Package
+// study uses it too, to bring a variable's upper bound and its start onto a step.
 func StepsWithin(length, step float64) float64 {
 	const rounding = 1e-9
 	return math.Floor(length/step + rounding)
 }
 
-// Stepped returns origin + count·step as a person would write it: 0.3, not 0.30000000000000004.
+// Stepped returns origin + count·step as a person would write it: 0.3, not 0.30000000000000004. The value is sent to
+// the simulator and shown in tables, where such a tail of digits would be in the way.
 func Stepped(origin, count, step float64) float64 {
 	// The result is rounded to this many significant digits of its largest term, a few less than a float64 holds.
 	const digits = 13

@@ -8,6 +8,10 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file turns any point into a decision that may be simulated. A study's start, the points that optimize tries and
+// a decision's neighbours all go through it. The strict and the lenient test of a constraint differ only in how they
+// count rounding error; see linear.go.
+
 // Legalise moves x, in place, to a nearby legal point: one that is within the bounds and the linear constraints, and
 // is whole or on a step wherever it must be. Distance along each coordinate is measured in units of its scale.
 // It reports whether it found such a point.
@@ -22,6 +26,7 @@ func (r *Region) Legalise(x, scale []float64) bool {
 	constraints := r.Constraints()
 	r.clip(x)
 	r.round(x)
+	// Clipping and rounding are enough unless they leave a linear constraint broken.
 	if totalViolation(constraints, x, strict) == 0 {
 		return true
 	}
@@ -108,6 +113,7 @@ func (r *Region) projectSome(x, scale []float64, constraints []Linear, mayMove f
 	}
 	for i := range x {
 		if !r.IsFree(i) {
+			// Equal bounds fix the coordinate, and no move will bring it to its value, so it is put there.
 			x[i] = r.Lower[i]
 		}
 		axis := vector.Axis(len(x), i, 1)
@@ -116,6 +122,7 @@ func (r *Region) projectSome(x, scale []float64, constraints []Linear, mayMove f
 	}
 	for _, c := range constraints {
 		residual, rounding := c.residual(x)
+		// An equation becomes two inequalities, with room between them for its rounding error.
 		if c.Equal {
 			require(c.Weights, 1, rounding-residual)
 			require(c.Weights, -1, rounding+residual)

@@ -7,6 +7,10 @@ import (
 	"github.com/simsweep/simsweep/algo/vector"
 )
 
+// This file judges whether a decision meets the linear constraints, such as a budget over several variables. It takes
+// care over rounding error, because a user's simulator may check a constraint itself, and refuse a decision that is
+// over by the last bit.
+
 // A Linear constraint is the inequality Weights·x ≤ Limit, or if Equal is set the equation Weights·x = Limit.
 type Linear struct {
 	Weights []float64
@@ -20,6 +24,7 @@ func (r *Region) Constraints() []Linear {
 		return r.Linear
 	}
 	sum := Linear{Weights: vector.Filled(len(r.Start), 1), Limit: r.SumAtMost}
+	// Clip keeps append from writing into the region's own slice, which runs share.
 	return append(slices.Clip(r.Linear), sum)
 }
 

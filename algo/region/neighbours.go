@@ -12,7 +12,8 @@ import (
 type Neighbour struct {
 	X          []float64
 	Coordinate int // the one that was changed
-	// IsBent tells that the change broke a linear constraint, so that other coordinates may have moved to mend it.
+	// IsBent tells that the change broke a linear constraint, so that other coordinates may have moved to mend it. The
+	// constraint is then taken to decide the choice, and no worth of more data is reported.
 	IsBent bool
 }
 
@@ -39,7 +40,8 @@ func (r *Region) Neighbours(x, sizes []float64) (neighbours []Neighbour) {
 	return neighbours
 }
 
-// MostNeighbours returns an upper bound on how many neighbours any decision has, given the number of sizes.
+// MostNeighbours returns an upper bound on how many neighbours any decision has, given the number of sizes. The budget
+// for simulating the neighbours is set aside by it, before the decision is known.
 func (r *Region) MostNeighbours(sizes int) (most int) {
 	for i := range r.Start {
 		if !r.IsFree(i) {

@@ -2,7 +2,8 @@ package region
 
 import "math"
 
-// This file treats a region as its box and the limit Σx ≤ SumAtMost, and ignores its other restrictions.
+// This file treats a region as its box and the limit Σx ≤ SumAtMost, and ignores its other restrictions. That is enough
+// for the papers' methods, such as sgd, whose searches accept no other restrictions. feasible.go deals with the rest.
 
 // Project moves x, in place, to the nearest point that is within the bounds and the limit on the sum.
 //
@@ -50,7 +51,8 @@ func (r *Region) shiftToLimit(x []float64) float64 {
 	return last + (r.clippedSum(x, last)-r.SumAtMost)/max(unclipped, 1)
 }
 
-// Slack returns how far the sum of x is below its limit.
+// Slack returns how far the sum of x is below its limit. It is negative if x breaks the limit, and +Inf if there is no
+// limit.
 func (r *Region) Slack(x []float64) float64 {
 	slack := r.SumAtMost
 	for _, v := range x {
@@ -59,7 +61,8 @@ func (r *Region) Slack(x []float64) float64 {
 	return slack
 }
 
-// OnBoundary reports whether a free coordinate of x is at a bound, or the sum of x is at its limit.
+// OnBoundary reports whether a free coordinate of x is at a bound, or the sum of x is at its limit. Nelder-Mead and the
+// checks of sgd ask, because a boundary can halt a search where the cost still slopes.
 func (r *Region) OnBoundary(x []float64) bool {
 	const rounding = 1e-12 // the relative slack that still counts as none
 	magnitude := 0.0
@@ -73,7 +76,8 @@ func (r *Region) OnBoundary(x []float64) bool {
 }
 
 // Contain lowers one coordinate of a projected point by a few rounding errors, if that is needed for its sum to be
-// within the limit in whatever order a simulator adds it up.
+// within the limit in whatever order a simulator adds it up. A run calls it before a user's simulator sees the
+// decision, since that simulator may refuse a sum that is a few bits too high.
 func (r *Region) Contain(x []float64) {
 	if math.IsInf(r.SumAtMost, 1) {
 		return
@@ -95,7 +99,8 @@ func (r *Region) Contain(x []float64) {
 	}
 }
 
-// FarthestFromLower returns the coordinate of x that is farthest above its lower bound.
+// FarthestFromLower returns the coordinate of x that is farthest above its lower bound. That coordinate can best give
+// way under the limit on the sum, in [Region.Contain] or to make room for a finite difference.
 func (r *Region) FarthestFromLower(x []float64) (farthest int) {
 	for i := range x {
 		if x[i]-r.Lower[i] > x[farthest]-r.Lower[farthest] {

@@ -32,6 +32,7 @@ type Region struct {
 	// Log tells which coordinates the user has put on a logarithmic scale. It is nil if there are none.
 	Log []bool
 
+	// Variables has the user's names for the coordinates, or is nil if the study gives none.
 	Variables Variables
 }
 
@@ -70,10 +71,12 @@ func (r *Region) StepOf(i int) float64 {
 	return 0
 }
 
-// IsPlain reports whether the region has only bounds and a limit on the sum, so that [Region.Project] is enough.
+// IsPlain reports whether the region has only bounds and a limit on the sum, so that [Region.Project] is enough. Only
+// some methods accept any other region.
 func (r *Region) IsPlain() bool { return r.Whole == nil && r.Step == nil && r.Linear == nil }
 
-// Bounded reports whether every bound of the box is finite.
+// Bounded reports whether every bound of the box is finite. Methods that take their scale from the box, or draw points
+// all over it, need that.
 func (r *Region) Bounded() bool {
 	for i := range r.Start {
 		if math.IsInf(r.Upper[i]-r.Lower[i], 0) {
@@ -84,7 +87,8 @@ func (r *Region) Bounded() bool {
 }
 
 // Span returns the distance between a coordinate's bounds. If a bound is infinite, it guesses that the values of
-// interest lie within an order of magnitude of the start.
+// interest lie within an order of magnitude of the start. Methods use the span as the coordinate's scale, as when they
+// choose a first step.
 func (r *Region) Span(i int) float64 {
 	if width := r.Upper[i] - r.Lower[i]; !math.IsInf(width, 0) {
 		return width

@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// Methods see a decision as one vector of numbers, while users and their simulators see named variables. This file
+// converts the vector for them: into columns of a table, into JSON for a simulator, and into words for a message.
+
 // A Variable is a named part of the decision: one coordinate, or a list of consecutive ones.
 // A stored study's manifest holds it as JSON, so the fields keep their names.
 type Variable struct {
@@ -41,6 +44,7 @@ func (v *Variable) Label(choice int) string {
 	var label string
 	isText := v.Choices[choice][0] == '"' && json.Unmarshal(v.Choices[choice], &label) == nil
 	if !isText {
+		// JSON has no infinity, so a choice holds one as 1e999, which people are shown as Infinity.
 		return text.SpellInfinity(string(v.Choices[choice]))
 	}
 	return label
