@@ -1,5 +1,6 @@
 // Package sensitivity finds how much each factor of a space-filling design matters to a result.
-// The design is a study's sweep: a factor is a key that is swept, and each cell is one point with one result.
+// The design is a study's sweep: a factor is a key that is swept, and each cell is one point with one result. Package
+// analysis asks for these shares in a study that samples its settings, to tell the user which of those settings matter.
 //
 // It estimates Sobol's indices from a least-squares fit of orthogonal polynomials, as in Sudret, "Global Sensitivity
 // Analysis Using Polynomial Chaos Expansions". The fit has terms for each factor and for each pair of factors. As far
