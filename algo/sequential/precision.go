@@ -42,7 +42,8 @@ type Interval struct{ Mean, Low, High float64 }
 // and too low a variance, and is just the sample that stops early. So the side of the long tail is lengthened by the
 // Cornish–Fisher term of Johnson, "Modified t Tests and Confidence Intervals for Asymmetrical Populations".
 //
-// A series of 0s and 1s gets Wilson's interval, with a continuity correction.
+// A series of 0s and 1s gets Wilson's interval, with a continuity correction. Package analysis shows the result of
+// IntervalOf for the columns that the rule watches, so the user sees what the rule judged.
 func IntervalOf(s Series) Interval { return momentsOf(s).interval() }
 
 func (m moments) interval() Interval {
@@ -50,6 +51,7 @@ func (m moments) interval() Interval {
 		continuity := 1 / (2 * m.n)
 		return Interval(stats.Wilson(m.mean, m.n, continuity))
 	}
+	// This is the normal quantile of a two-sided interval at the level, 1.96.
 	z := stats.Z
 	se := math.Sqrt(m.variance / m.n)
 	t := stats.StudentQuantile(m.n-1, (1+Level)/2)
@@ -83,6 +85,7 @@ func (p Precision) Reach(s Series) Reach {
 		return Empty
 	case m.n < leastRuns, m.isConstant() && m.n < constantRuns:
 		return Wide
+	// A constant 0 or 1 is taken for a proportion, which has an interval even so.
 	case m.isConstant() && !m.zeroOne:
 		return Constant
 	}
@@ -106,5 +109,7 @@ func (p Precision) Next(columns []Series, limit int) int {
 	if !slices.ContainsFunc(columns, func(s Series) bool { return p.Reach(s) == Wide }) {
 		return n
 	}
+	// The rungs are the fixed counts of replications at which a cell is judged; see sequential.go. A cell that is
+	// already beyond the limit keeps the runs that it has.
 	return max(n, min(nextRung(max(n, leastRuns-1)), limit))
 }

@@ -11,7 +11,8 @@ import (
 // This file is ranking and selection, for a study that runs until it has found the best cell of its sweep. After each
 // round of replications, it picks a leader among the cells that are known to keep their limits, finds the rivals that
 // the leader has beaten, and gives more runs to the rest. Cells share their seeds, so costs are compared in pairs,
-// replication by replication.
+// replication by replication. A cell's number of replications climbs a fixed ladder of counts, which are called rungs;
+// see sequential.go.
 
 // A Candidate is one cell's results. Low costs are good.
 type Candidate struct {
@@ -267,6 +268,7 @@ func (s *selector) feasibilityByShortfall(shortfall float64, runs int) State {
 // excessSign returns 1 if a limit's mean excess has been shown to be above 0, −1 if it has been shown to be at most 0,
 // and otherwise 0. The error rate is divided among the candidate's limits, and between the two signs.
 func (s *selector) excessSign(excess Series, limits int) (sign int) {
+	// One run with an excess of −∞ makes the mean −∞. The caller has already dealt with +∞.
 	if slices.Contains(excess, math.Inf(-1)) {
 		return -1
 	}

@@ -4,7 +4,8 @@
 //
 // Each decision is a function of the results so far, and of nothing else. The number of a cell's replications climbs a
 // fixed ladder: 20, 25, 32, 40 and so on. Its rungs are the same for every cell and every target. So two cells can be
-// compared replication by replication, and a study with a tighter target can go on from one with a looser target.
+// compared replication by replication, and a study with a tighter target can go on from one with a looser target. A
+// study asks for either rule with its key until, and package plan applies the rule after each round of runs.
 package sequential
 
 import (

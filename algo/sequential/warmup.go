@@ -3,7 +3,8 @@ package sequential
 import "github.com/simsweep/simsweep/internal/stats"
 
 // WarmUp finds the initial transient of a simulation's output over time, such as a queue that starts empty.
-// It returns how many of the first values to leave out, and whether the rest have stopped drifting.
+// It returns how many of the first values to leave out, and whether the rest have stopped drifting. Package analysis
+// applies it to the means of a series' items, to tell the user where the warm-up ends.
 //
 // The cut is the one that gives the mean of the remaining values the least standard error.
 // This is the MSER rule of White, "An Effective Truncation Heuristic for Bias Reduction in Simulation Output".
