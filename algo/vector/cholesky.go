@@ -2,9 +2,10 @@ package vector
 
 import "math"
 
-// This file has the Cholesky factorization of a small d×d matrix, which is stored row after row in one slice.
-// Gonum's is not used here for two reasons. Its rounding depends on where in memory the numbers lie. And it allocates,
-// while these functions may run once for every simulation.
+// This file has the Cholesky factorization of a small d×d matrix, which is stored row after row in one slice. The input
+// models draw correlated values by it, a Markov chain shapes its proposals by it, and package posterior solves its
+// regressions by it. Gonum's factorization is not used here for two reasons. Its rounding depends on where in memory
+// the numbers lie. And it allocates, while these functions may run once for every simulation.
 
 // Cholesky replaces a symmetric matrix A by the lower triangular L for which A = L·Lᵀ, and reports whether A was
 // positive definite. If it was not, a is left partly overwritten.

@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
+// This file has the operations on small matrices that the searches and the regressions share.
+
 // Identity returns the n by n identity matrix, whose rows are the unit vectors along the axes.
 func Identity(n int) [][]float64 {
 	rows := make([][]float64, n)
@@ -16,7 +18,7 @@ func Identity(n int) [][]float64 {
 	return rows
 }
 
-// Zeros returns a matrix of zeros.
+// Zeros returns a matrix of zeros. The rows share one allocation, but appending to a row cannot overwrite the next.
 func Zeros(rows, columns int) [][]float64 {
 	all := make([]float64, rows*columns)
 	matrix := make([][]float64, rows)
@@ -87,7 +89,8 @@ func Eigen(m *mat.SymDense) (values []float64, columns *mat.Dense, ok bool) {
 // EigenOfOuterSum returns the eigenvalues, in increasing order, and the unit eigenvectors of the symmetric matrix
 // Σ weights[k]·vectors[k]·vectors[k]ᵀ.
 //
-// If the sum overflows or cannot be factorized, the result is that of the zero matrix: zeros, and the axes.
+// If the sum overflows or cannot be factorized, the result is that of the zero matrix: zeros, and the axes. The trust
+// region of the optimize method holds its Hessians and its shapes as such sums.
 func EigenOfOuterSum(vectors [][]float64, weights []float64) (values []float64, eigenvectors [][]float64) {
 	n := len(vectors[0])
 	sum := mat.NewSymDense(n, nil)

@@ -8,6 +8,9 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
+// This file ranks values. Regressions and correlations are often taken on ranks or normal scores, so that neither a
+// quantity's scale nor its few extreme values decide the result.
+
 // Order returns the indices of some values, from that of the least to that of the greatest.
 // Equal values keep their order.
 func Order(values []float64) []int {

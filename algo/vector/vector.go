@@ -41,7 +41,8 @@ func Sum(values []float64) (sum float64) {
 }
 
 // Mean returns the mean of the values, of which there must be at least one.
-// If they are all equal it returns exactly that value, because it adds up their differences from the first.
+// If they are all equal it returns exactly that value, because it adds up their differences from the first. So a
+// simulator with no noise shows none, not even from rounding.
 func Mean(values []float64) float64 {
 	total := 0.0
 	for _, v := range values {
