@@ -139,6 +139,9 @@ func (s *Search) NextRound(p Problem, incumbent []float64, count int, stream *ra
 	if hasGrown {
 		m = s.fit(p, incumbent)
 	}
+	if m == nil { // The wider window has taken in values that are too large to model.
+		return Round{Incumbent: incumbent, Points: s.InitialDesign(p.Space, incumbent, count, stream)}
+	}
 
 	candidates := m.candidates(s.Elite, s.Winners, stream)
 	worlds := m.thompsonSample(candidates, stream)

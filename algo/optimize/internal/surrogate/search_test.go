@@ -133,3 +133,26 @@ func TestRankedPointsPutFeasibilityFirstAndMissingResultsLast(t *testing.T) {
 		t.Errorf("the order is %g", got)
 	}
 }
+
+func TestARoundGoesOnIfAWiderWindowHasValuesTooLargeToModel(t *testing.T) {
+	p := Problem{
+		Space:      boxSpace([]float64{0}, []float64{100}, []float64{5}),
+		IsRuledOut: func([]float64) bool { return false },
+	}
+	// The cost falls towards the window's upper side, so the window grows. It then takes in the two huge values.
+	s := Search{Effort: 1, Box: box{Low: []float64{0}, High: []float64{10}}}
+	observe := func(x, cost float64) {
+		s.Observations = append(s.Observations, Observation{Point: []float64{x}, Values: []float64{cost}})
+	}
+	for x := range 11 {
+		observe(float64(x), -float64(x))
+	}
+	observe(12, math.MaxFloat64)
+	observe(13, -math.MaxFloat64)
+
+	var stream random.Stream
+	stream.Open(random.NewKey(1))
+	if round := s.NextRound(p, []float64{9}, 4, &stream); len(round.Points) == 0 {
+		t.Error("the round has no points to simulate")
+	}
+}
