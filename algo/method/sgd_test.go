@@ -3,6 +3,7 @@ package method_test
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -177,7 +178,7 @@ func TestSGDNeedsNoStepSize(t *testing.T) {
 // It holds the README's figure: sgd solves 11 of these 13 problems, and warns on the other two.
 func TestSGDWithEveryDefaultIsRightOrWarns(t *testing.T) {
 	var solved, warned int
-	problems := append(untuned[:len(untuned):len(untuned)], struct{ model, rest, step string }{model: "response"})
+	problems := append(slices.Clone(untuned), struct{ model, rest, step string }{model: "response"})
 	ran := 0
 	for _, c := range problems {
 		t.Run(c.model, func(t *testing.T) {

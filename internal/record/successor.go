@@ -15,7 +15,7 @@ import (
 // Preview returns the study as it would be under its successor's manifest, so that runs can be tried on its data.
 // It stores that manifest's data, which also restores any that was lost.
 func (s *Study) Preview(ctx context.Context, m *Manifest) (*Study, error) {
-	preview, err := s.Folder.unsaved(m)
+	preview, err := s.unsaved(m)
 	if err != nil {
 		return nil, err
 	}
