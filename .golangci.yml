@@ -252,7 +252,8 @@ linters:
             &sequential {pkg: github.com/simsweep/simsweep/algo/sequential, desc: it is in a higher layer}]
         basics:
           files: ["!$test", "${base-path}/internal/text/**", "${base-path}/internal/proc/**", "${base-path}/internal/stats/**",
-            "${base-path}/internal/secret/**", "${base-path}/storage/**", "${base-path}/internal/stall/**"]
+            "${base-path}/internal/secret/**", "${base-path}/storage/**", "${base-path}/internal/stall/**",
+            "${base-path}/internal/capacity/**"]
           deny: [
             *testing, *cli, *submission, *present, *cluster, *workflows, *activities, *engine, *analysis, *plan, *record, *simulator, *study,
             *stream, *datafile, *run, *model, *belief, *method, *optimize, *input, *part, *random, *polytope, *region, *posterior,
@@ -273,7 +274,7 @@ linters:
             "!${base-path}/algo/kriging/**", "!${base-path}/algo/vector/**",
             "!${base-path}/algo/sensitivity/**", "!${base-path}/algo/sequential/**", "!${base-path}/internal/key/**",
             "!${base-path}/internal/formula/**", "!${base-path}/internal/text/**", "!${base-path}/internal/proc/**",
-            "!${base-path}/internal/stats/**", "!${base-path}/internal/testing/**",
+            "!${base-path}/internal/stats/**", "!${base-path}/internal/capacity/**", "!${base-path}/internal/testing/**",
             "!${base-path}/internal/secret/**", "!${base-path}/internal/stall/**", "!${base-path}/internal/dist/**"]
           deny: [{pkg: github.com/simsweep/simsweep, desc: this package has no layer in .golangci.yml}]
     gosec:

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"sync"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
@@ -24,15 +25,16 @@ import (
 // call, and do not copy it afterwards.
 type Activities struct {
 	Store   storage.Store
-	Catalog *study.Catalog // Catalog has the models, beliefs and methods that a study may name.
-	Slots   int            // Slots is the number of computations that this process may do at once.
+	Catalog *study.Catalog   // Catalog has the models, beliefs and methods that a study may name.
+	Slots   int              // Slots is the number of computations that this process may do at once.
+	Room    *capacity.Ledger // Room lends the machine to the tasks. It may be nil.
 	Log     *slog.Logger
 	Bus     *stream.Bus // Bus is nil without NATS.
 	// On a cluster, Queue names the fleet and FleetSlots counts its slots.
 	Queue      string
 	FleetSlots func(context.Context) int
-	// CountFleet may be nil. It counts both the fleet's slots and the tasks that wait for one.
-	CountFleet func(context.Context) (schedule.Census, error)
+	// CountFleet may be nil. It counts both the slots that serve a compute queue and the tasks that wait in it.
+	CountFleet func(ctx context.Context, queue string) (schedule.Census, error)
 	Isolation  *isolate.Pool  // Isolation has child processes for runs that may crash or hang. It may be nil.
 	Trust      bundle.Trust   // Trust says whose signed simulators may run here. If it is empty, nobody's may.
 	Meter      schedule.Meter // Meter counts the work that is done, for the worker's metrics.
@@ -45,7 +47,7 @@ type Activities struct {
 func (a *Activities) engine() *engine.Engine {
 	a.once.Do(func() {
 		a.started = &engine.Engine{
-			Store: a.Store, Catalog: a.Catalog, Slots: a.Slots, Log: a.Log, Bus: a.Bus,
+			Store: a.Store, Catalog: a.Catalog, Slots: a.Slots, Room: a.Room, Log: a.Log, Bus: a.Bus,
 			Fleet: a.Queue, FleetSlots: a.FleetSlots, Meter: &a.Meter, Isolation: a.Isolation, Trust: a.Trust,
 		}
 	})
@@ -91,12 +93,13 @@ func (a *Activities) Finish(ctx context.Context, ref schedule.Ref, e schedule.En
 	return a.engine().Finish(ctx, ref, e)
 }
 
-// Census counts the fleet's compute slots, and the tasks that wait for one.
-func (a *Activities) Census(ctx context.Context) (schedule.Census, error) {
+// Census counts the slots that serve one of the fleet's compute queues, and the tasks that wait for one.
+// An earlier release's workflow names no queue, and means the usual one.
+func (a *Activities) Census(ctx context.Context, queue string) (schedule.Census, error) {
 	if a.CountFleet == nil {
 		return schedule.Census{Slots: a.FleetSlots(ctx)}, nil
 	}
-	return a.CountFleet(ctx)
+	return a.CountFleet(ctx, queue)
 }
 
 // Close records in the store that this process has stopped in good order, and ends any child processes.

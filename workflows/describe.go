@@ -142,11 +142,11 @@ func stallOf(pending *workflowpb.PendingActivityInfo) string {
 	return details.Stall
 }
 
-// Demands returns how many tasks each lane on a fleet could have in flight. It is empty if no study is running.
-// The query is answered by the sharing workflow, so it needs a control worker.
-func Demands(ctx context.Context, c client.Client, fleet string) (demands []schedule.Demand, _ error) {
+// Demands returns how many tasks each lane of a class of needs on a fleet could have in flight. It is empty if no such
+// study is running. The query is answered by the sharing workflow, so it needs a control worker.
+func Demands(ctx context.Context, c client.Client, fleet, class string) (demands []schedule.Demand, _ error) {
 	reply, err := c.QueryWorkflowWithOptions(ctx, &client.QueryWorkflowWithOptionsRequest{
-		WorkflowID: sharingID(placement{Compute: schedule.ComputeQueue(fleet)}), QueryType: demandsQuery,
+		WorkflowID: sharingID(placement{Compute: schedule.ClassQueue(fleet, class)}), QueryType: demandsQuery,
 		QueryRejectCondition: enums.QUERY_REJECT_CONDITION_NOT_OPEN,
 	})
 	if _, neverStarted := errors.AsType[*serviceerror.NotFound](err); neverStarted {

@@ -89,7 +89,7 @@ func TestAHoldReachesTheStragglersOfEarlierShifts(t *testing.T) {
 
 	slow := start("slow", 61)
 	studytest.Await(t, "every slot to be overdue", func() bool {
-		demands, _ := workflows.Demands(t.Context(), r.client, fleet) // it is asked again
+		demands, _ := workflows.Demands(t.Context(), r.client, fleet, "") // it is asked again
 		return len(demands) == 1 && demands[0].Overdue == slots
 	})
 	rival := start("rival", 1)

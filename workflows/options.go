@@ -19,7 +19,7 @@ const noTimeLimit = 10 * 365 * 24 * time.Hour
 // A placement says on which fleet a study's activities run, and how long its workflows' histories may grow.
 // The workflows' inputs embed it, because recorded histories have its fields at the top level of their JSON.
 type placement struct {
-	// Compute is the task queue that the fleet's compute workers poll.
+	// Compute is the task queue of the study's simulations, which depends on their class of needs.
 	Compute string `json:"compute"`
 	// History is the number of events after which a workflow continues as new, with an empty history.
 	History int `json:"history"`

@@ -15,6 +15,9 @@ import (
 // Temporal's task queue is first in, first out by default. A large study could fill it, and a small one would then
 // wait behind all those tasks. So while several studies run, each lane gets a limit on the tasks that it has in flight.
 // A study that is alone has no limit, so that an autoscaler sees all of its demand.
+//
+// Each class of needs has a task queue of its own, and so a sharing workflow of its own. The workers themselves see to
+// it that no class starves another.
 
 const (
 	// tasksPerSlot is how many tasks all studies together may have in flight for each slot: one running
@@ -132,7 +135,7 @@ func (in *sharingInput) divide(ctx workflow.Context, settled bool) {
 	var census schedule.Census
 	if in.hasRivals() {
 		counting := workflow.WithActivityOptions(ctx, workflow.ActivityOptions{StartToCloseTimeout: 2 * censusEvery})
-		if workflow.ExecuteActivity(counting, censusActivity).Get(ctx, &census) != nil {
+		if workflow.ExecuteActivity(counting, censusActivity, in.Compute).Get(ctx, &census) != nil {
 			return // The shares stay as they are until the next turn.
 		}
 	}

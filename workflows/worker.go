@@ -25,7 +25,7 @@ func Start(ctx context.Context, c client.Client, fleet string, job schedule.Job)
 
 func start(ctx context.Context, c client.Client, fleet string, job schedule.Job, history int) error {
 	options := client.StartWorkflowOptions{ID: job.WorkflowID(), TaskQueue: schedule.ControlQueue(fleet)}
-	in := studyInput{Job: job, placement: placement{Compute: schedule.ComputeQueue(fleet), History: history}}
+	in := studyInput{Job: job, placement: placement{Compute: schedule.ClassQueue(fleet, job.Class), History: history}}
 	_, err := c.ExecuteWorkflow(ctx, options, in.workflowName(), in)
 	return err
 }

@@ -7,8 +7,8 @@
 //   - A shift (shift.go) keeps a number of Advance and Batch activities in flight. A workflow's history must stay
 //     short, so after some thousands of events a shift hands the remaining work back to its lane. It then stays
 //     only until the activities that it has started have ended.
-//   - The sharing workflow (sharing.go) exists once for each fleet of workers. It tells each lane how many tasks
-//     the lane may have in flight, so that several studies get fair parts of the fleet.
+//   - The sharing workflow (sharing.go) exists once for each compute queue of a fleet. It tells each lane how many
+//     tasks the lane may have in flight, so that several studies get fair parts of the fleet.
 //
 // Workflows pass only names and counts. Results go through the store.
 // The package engine defines claims, blocks, slices and batches.

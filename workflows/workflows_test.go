@@ -111,7 +111,7 @@ func newRig(t *testing.T) *rig {
 	r := &rig{t: t, kinds: map[string]bool{}, Activities: &activities.Activities{
 		Catalog: study.NewCatalog(), Slots: 2, Log: slog.New(slog.DiscardHandler), Queue: "test", FleetSlots: func(context.Context) int { return 2 },
 	}}
-	r.CountFleet = func(context.Context) (schedule.Census, error) {
+	r.CountFleet = func(context.Context, string) (schedule.Census, error) {
 		r.censuses.Add(1)
 		return schedule.Census{Slots: 2, Backlog: 1}, nil
 	}

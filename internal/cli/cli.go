@@ -139,6 +139,7 @@ func (p *Program) prepare() (err error) {
 	if err != nil {
 		return err
 	}
+	p.programs.Declare(p.settings.Machine)
 	p.programs.Notify = func(s string) { p.screen.say("%s", s) }
 	catalog := study.NewCatalog(slices.Concat([]part.Entry[part.Model]{p.programs.Entry()}, p.Models)...)
 	for i, m := range catalog.Models {

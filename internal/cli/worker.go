@@ -23,7 +23,7 @@ func (p *Program) Worker() *cobra.Command {
 			"fleet needs one of each, or one that is both.",
 		Example: "  worker --temporal localhost:7233 --nats localhost:4222 --store s3://simsweep\n" +
 			"  worker --role compute --simulator clinic=python:clinic.py:simulate --listen :9090\n" +
-			"  worker --trust authorized_keys",
+			"  worker --trust authorized_keys --has gpu=2,abaqus=1",
 		Args: cobra.NoArgs,
 	}
 	role := choose(cmd, "role", []string{"both", "control", "compute"})

@@ -31,6 +31,8 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 	if err != nil {
 		return schedule.Ending{Cancelled: true}, err
 	}
+	stopMarking := e.markClass(ctx, s, ref)
+	defer stopMarking()
 	var failures failureWatch
 	var lease record.Lease
 	var lastBeat time.Time

@@ -60,9 +60,17 @@ func (e *Engine) compute(
 	if err == nil {
 		suspect, err = e.isSuspect(ctx, s, lease)
 	}
+	var giveBack func()
+	if err == nil {
+		giveBack, err = e.takeRoom(ctx, s)
+	}
+	if errors.Is(err, errNoRoom) {
+		return nothingDone, nil
+	}
 	if err != nil {
 		return nothingDone, e.classify(ctx, ref, err)
 	}
+	defer giveBack()
 	// The study may be deleted while this process is frozen, and what the call then writes would be litter.
 	// On S3 every request has a price, so only a call that has taken unusually long checks for that.
 	// Round(0) selects the wall clock, which goes on while a laptop sleeps.

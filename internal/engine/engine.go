@@ -26,6 +26,7 @@ import (
 	"log/slog"
 	"sync/atomic"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/memo"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
@@ -40,9 +41,11 @@ type Engine struct {
 	Store   storage.Store
 	Catalog *study.Catalog
 	Slots   int // How many computations this process runs at once.
-	Log     *slog.Logger
-	Meter   *schedule.Meter
-	Bus     *stream.Bus // The connection to NATS, or nil if there is none.
+	// Room lends the machine to the calls, by what their simulations need. If it is nil, every call starts at once.
+	Room  *capacity.Ledger
+	Log   *slog.Logger
+	Meter *schedule.Meter
+	Bus   *stream.Bus // The connection to NATS, or nil if there is none.
 
 	// On a cluster, Fleet names the workers and FleetSlots counts their slots. In a local run, Fleet is empty.
 	Fleet      string

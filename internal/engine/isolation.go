@@ -63,9 +63,13 @@ func aloneWait(s *openStudy) time.Duration { return 2*s.stored.Execution.Slice +
 func (e *Engine) isolated(
 	ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task,
 ) (*isolate.Reply, error) {
+	needs := s.stored.Needs()
+	if len(needs.Held()) > 0 {
+		return e.computeUnisolated(ctx, s, ref, task)
+	}
 	call := isolate.Call{Task: task, FleetSlots: e.FleetSlots(ctx), Patience: childPatience(s)}
-	e.Meter.Busy.Add(1)
-	defer e.Meter.Busy.Add(-1)
+	e.Meter.Busy.Add(int64(needs.Cores()))
+	defer e.Meter.Busy.Add(-int64(needs.Cores()))
 	var suspect schedule.Run
 	deaths := 0 // of children in a row, while they computed the suspect
 	for {

@@ -23,5 +23,6 @@ func JobOf(s *record.Study, c record.Claim) schedule.Job {
 		Heartbeat: s.Execution.Heartbeat,
 		Parallel:  s.Execution.MaxParallel,
 		Priority:  s.Execution.Priority,
+		Class:     s.Needs().Class(),
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/run/compute"
 )
@@ -17,6 +18,7 @@ import (
 type rowTask struct {
 	engine  *Engine
 	cell    *cell
+	needs   capacity.Amounts // What one simulation takes.
 	run     *run.Run
 	expired *atomic.Bool // It is set when the slice is over.
 	isBatch bool         // The rows are one batch of a request that has been fanned out.
@@ -114,30 +116,26 @@ func (s *parallelRows) lead(ctx context.Context, w *compute.Workspace, wait time
 // It leaves the given number of chunks for the caller to compute.
 func (s *parallelRows) recruit(ctx context.Context, kept int) {
 	spare := (s.to-int(s.next.Load())+s.chunkRows-1)/s.chunkRows - kept
-	for ; spare > 0 && s.task.engine.borrowSlot(); spare-- {
-		s.helpers.Go(func() { s.help(ctx) })
+	for range spare {
+		borrowed, ok := s.task.engine.borrow(s.task.needs)
+		if !ok {
+			return
+		}
+		s.helpers.Go(func() { s.help(ctx, borrowed) })
 	}
-}
-
-// borrowSlot takes a slot if one is idle.
-func (e *Engine) borrowSlot() bool {
-	busy := e.Meter.Busy.Load()
-	return busy < int64(e.Slots) && e.Meter.Busy.CompareAndSwap(busy, busy+1)
 }
 
 var workspaces = sync.Pool{New: func() any { return new(compute.Workspace) }}
 
-// help computes chunks on a borrowed slot. It gives the slot back when a new slice has started, which shows as
-// more busy slots than the process has.
-func (s *parallelRows) help(ctx context.Context) {
-	e := s.task.engine
-	defer e.Meter.Busy.Add(-1)
+// help computes chunks on a borrowed slot. It gives the slot back when a new slice wants it.
+func (s *parallelRows) help(ctx context.Context, borrowed loan) {
+	defer borrowed.end()
 	began := time.Now()
 	defer func() { s.task.cell.borrowedTime.Add(int64(time.Since(began))) }()
 	w := workspaces.Get().(*compute.Workspace)
 	defer workspaces.Put(w)
 	for s.computeChunk(ctx, w) {
-		if e.Meter.Busy.Load() > int64(e.Slots) {
+		if borrowed.isWanted() {
 			return
 		}
 	}

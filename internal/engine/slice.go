@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/run/compute"
 )
@@ -16,6 +17,7 @@ type slice struct {
 	isBatch   bool // It computes part of a request that has been fanned out.
 	engine    *Engine
 	call      *call
+	needs     capacity.Amounts // What one of its simulations takes.
 	workspace *compute.Workspace
 	start     time.Time
 	timeLimit bool // The study has execution.timeout.
@@ -28,7 +30,7 @@ type slice struct {
 	stopWatching func() // It stops the timers, and the watch on the context.
 }
 
-// beginSlice counts a slot as busy, and starts the timers that expire the slice and report it as overdue.
+// beginSlice counts a simulation's slots as busy, and starts the timers that expire the slice and report it as overdue.
 // The caller must end the slice.
 func (e *Engine) beginSlice(ctx context.Context, c *call) *slice {
 	execution := &c.study.stored.Execution
@@ -43,13 +45,14 @@ func (e *Engine) beginSlice(ctx context.Context, c *call) *slice {
 		late.Stop()
 		stop()
 	}
-	e.Meter.Busy.Add(1)
+	s.needs = c.study.stored.Needs()
+	e.Meter.Busy.Add(int64(s.needs.Cores()))
 	return s
 }
 
 func (s *slice) end() {
 	s.stopWatching()
-	s.engine.Meter.Busy.Add(-1)
+	s.engine.Meter.Busy.Add(-int64(s.needs.Cores()))
 	s.engine.Meter.Simulations.Add(int64(s.simulations))
 }
 
@@ -62,7 +65,7 @@ func (s *slice) shouldPause() bool { return s.progressed && s.expired.Load() }
 // compute simulates the rows of a run's request from one row up to another, or until the slice expires.
 // It returns the first row that it has not computed.
 func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) (reached int, err error) {
-	task := rowTask{isBatch: s.isBatch, engine: s.engine, cell: c, run: r, expired: &s.expired}
+	task := rowTask{isBatch: s.isBatch, engine: s.engine, cell: c, needs: s.needs, run: r, expired: &s.expired}
 	if s.timeLimit {
 		reached, err = s.computeOrAbandon(ctx, task, from, to)
 	} else {

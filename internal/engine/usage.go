@@ -17,7 +17,7 @@ func (s *slice) charge(c *cell) {
 	used := now.Sub(s.start) - s.charged.time + time.Duration(c.borrowedTime.Swap(0))
 	u := record.Usage{
 		Seconds:     used.Seconds(),
-		CoreSeconds: used.Seconds(), // A slot is one core.
+		CoreSeconds: used.Seconds() * float64(s.needs.Cores()),
 		Simulations: s.simulations - s.charged.simulations,
 	}
 	if model, ok := c.built.Plan.Model.(externalModel); ok {

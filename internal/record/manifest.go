@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/algo/region"
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/study"
 )
@@ -168,6 +169,8 @@ type Simulator struct {
 	Baseline *Baseline `json:"baseline,omitempty"`
 	// StudyFile is the base name of the study's file.
 	StudyFile string `json:"study_file"`
+	// Needs has the most of each thing that one simulation takes, in any cell.
+	Needs capacity.Amounts `json:"needs,omitempty"`
 }
 
 // Live describes a study's live data, which arrives on a NATS subject while the study runs.

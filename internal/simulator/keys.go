@@ -64,6 +64,7 @@ var keys = []key.Key{
 		Name: "files", Kind: key.Texts, Inert: true,
 		Help: "Further files, folders or patterns that the simulator reads. A change in one is a change of the study.",
 	},
+	needsKey,
 	{
 		Name: "timeout", Kind: key.Duration, Range: key.Positive, Inert: true,
 		Help: "How long one simulation may take. No limit by default.",
@@ -110,6 +111,9 @@ func readSettings(s key.Settings) (settings program.Settings, err error) {
 	if file := settings.OutputFile; file != "" && !filepath.IsLocal(file) {
 		const problem = "is %s; it must be a file in the folder that the program is started in"
 		return settings, key.Errorf("read", problem, file)
+	}
+	if settings.Needs, err = readNeeds(s); err != nil {
+		return settings, err
 	}
 	settings.Launch, err = launch.FromStudy(s)
 	return settings, err

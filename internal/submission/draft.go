@@ -139,6 +139,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	if err := r.tryAsSent(ctx); err != nil {
 		return nil, err
 	}
+	r.freeMachine()
 	d.Warnings = r.warnings
 	return d, nil
 }
@@ -267,6 +268,9 @@ func (r *reading) collect(c *study.Cell) error {
 		return nil
 	}
 	r.names.Add(c)
+	if err := r.addNeeds(c); err != nil {
+		return err
+	}
 	const kept = plan.TriedCells
 	cells := r.cells[m.Launch()]
 	switch {

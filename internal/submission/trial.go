@@ -64,6 +64,9 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		}
 		return first.Errorf(m.Key(), "%v", err)
 	}
+	if r.skipForLackOfRoom(first) {
+		return nil
+	}
 	for _, c := range cells {
 		simulatorOf(c).Adopt(r.found.Trial)
 	}

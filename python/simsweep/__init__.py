@@ -29,7 +29,7 @@ __all__ = [
 def optimize(
     model: Callable[..., Any] | str, /, *,
     wait: bool = True, store: PathLike | None = None, slots: int | None = None,
-    fixed: bool = False, **keys: Any,
+    has: Mapping[str, int | str] | None = None, fixed: bool = False, **keys: Any,
 ) -> Result:
     """Search for the best decision. One call of `model` is one simulation.
 
@@ -38,13 +38,13 @@ def optimize(
     (data, seed, sweep, name). `data` may be a path, a DataFrame or a dict of lists. See `run`.
     """
     study = Study(study_of("optimize", model, keys), from_arguments=True)
-    return _start(study, wait, store, slots, fixed)
+    return _start(study, wait, store, _machine_flags(slots, has), fixed)
 
 
 def simulate(
     model: Callable[..., Any] | str, /, *,
     wait: bool = True, store: PathLike | None = None, slots: int | None = None,
-    fixed: bool = False, **keys: Any,
+    has: Mapping[str, int | str] | None = None, fixed: bool = False, **keys: Any,
 ) -> Result:
     """Simulate each cell of a `sweep` for some `replications`, and compare them.
 
@@ -52,42 +52,43 @@ def simulate(
     file, a DataFrame or a list of dicts.
     """
     study = Study(study_of("simulate", model, keys), from_arguments=True)
-    return _start(study, wait, store, slots, fixed)
+    return _start(study, wait, store, _machine_flags(slots, has), fixed)
 
 
 def calibrate(
     model: Callable[..., Any] | str, /, *,
     wait: bool = True, store: PathLike | None = None, slots: int | None = None,
-    fixed: bool = False, **keys: Any,
+    has: Mapping[str, int | str] | None = None, fixed: bool = False, **keys: Any,
 ) -> Result:
     """Learn the model's `unknowns` from what was `observed`, whose file may be a DataFrame.
 
     The arguments are as in `optimize`, with no objective. `table("draws")` has the result.
     """
     study = Study(study_of("calibrate", model, keys), from_arguments=True)
-    return _start(study, wait, store, slots, fixed)
+    return _start(study, wait, store, _machine_flags(slots, has), fixed)
 
 
 def run(
     study: PathLike | Mapping[str, Any], *,
     wait: bool = True, store: PathLike | None = None, slots: int | None = None,
-    fixed: bool = False,
+    has: Mapping[str, int | str] | None = None, fixed: bool = False,
 ) -> Result:
     """Run a study file, or a dict of the same keys. The same study again resumes, or is done.
 
     In a dict, model.python may be a function, and any `file` a DataFrame or a dict of lists.
     With `wait=False` it returns once the study has started. `store` is a folder or
-    s3://bucket/prefix, and `slots` the number of cores to use.
+    s3://bucket/prefix, and `slots` the number of cores to use. `has` says what else this machine
+    has for the model's `needs`, as in {"gpu": 2}.
 
     `fixed=True` says that the simulator was changed to repair the stored study of this name.
     The cells whose results stay the same are then kept, and the others are computed anew.
     """
     if isinstance(study, Mapping):
-        return _start(Study(study), wait, store, slots, fixed)
+        return _start(Study(study), wait, store, _machine_flags(slots, has), fixed)
     if not isinstance(study, (str, os.PathLike)):
         raise StudyError("must be a path or a dict; optimize and simulate take a function", "study")
     result = Result("", resolve_store(store))
-    result._start([*_flags(slots, fixed), "--", os.fspath(study)])
+    result._start([*_flags(_machine_flags(slots, has), fixed), "--", os.fspath(study)])
     return result._follow(wait)
 
 
@@ -99,7 +100,7 @@ def open(name: str, *, store: PathLike | None = None) -> Result:
 
 
 def _start(
-    study: Study, wait: bool, store: PathLike | None, slots: int | None, fixed: bool,
+    study: Study, wait: bool, store: PathLike | None, machine: list[str], fixed: bool,
 ) -> Result:
     """Submit a study that was made in this process, and wait for its end if that is wanted."""
     if fixed and not study.is_named:
@@ -108,10 +109,19 @@ def _start(
             "needs the name of the study that is repaired; add name=earlier.name, where earlier "
             "is the result from before the fix", "fixed")
     result = Result(study.name, resolve_store(store))
-    result._start_study(study, _flags(slots, fixed))
+    result._start_study(study, _flags(machine, fixed))
     return result._follow(wait)
 
 
-def _flags(slots: int | None, fixed: bool) -> list[str]:
+def _flags(machine: list[str], fixed: bool) -> list[str]:
+    return [*machine, "--fixed"] if fixed else machine
+
+
+def _machine_flags(slots: int | None, has: Mapping[str, int | str] | None) -> list[str]:
+    """The command's flags that say what this machine may give to simulations."""
     flags = [] if slots is None else ["--slots", str(slots)]
-    return [*flags, "--fixed"] if fixed else flags
+    if has is None:
+        return flags
+    if not isinstance(has, Mapping):
+        raise StudyError('must be a dict, such as {"gpu": 2}', "has")
+    return [*flags, "--has=" + ",".join(f"{name}={amount}" for name, amount in has.items())]

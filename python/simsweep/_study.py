@@ -92,6 +92,8 @@ class Study:
         self.document = document
         self.files.update(self.tables)
         essential = {key: value for key, value in document.items() if key not in INCIDENTAL}
+        if isinstance(model, dict):  # A study whose needs are raised must be found again.
+            essential["model"] = {key: value for key, value in model.items() if key != "needs"}
         # The order of the swept keys, of the variables and of the inputs counts.
         self.digest = self.files.digest(json.dumps({
             key: sorted(value.items()) if isinstance(value, dict) and key != "sweep" else value

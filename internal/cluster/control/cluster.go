@@ -14,6 +14,7 @@ import (
 	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/sdk/temporal"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/cluster/services"
 	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
@@ -107,10 +108,9 @@ func (c *Controller) judgeWorkers(
 	var census services.Census
 	if !work.Computing {
 		var err error
-		census, err = c.Census(ctx, c.temporal, lease.Queue)
+		census, err = c.ClassCensus(ctx, c.temporal, lease.Queue, s.Needs())
 		if err != nil || census.Slots == 0 {
-			message := "no worker is polling " + schedule.ComputeQueue(lease.Queue)
-			return Verdict{State: record.Waiting, Message: message}, err
+			return Verdict{State: record.Waiting, Message: noWorkerFor(lease.Queue, s.Needs(), census)}, err
 		}
 	}
 	// An obstacle is usually recorded with the lease.
@@ -122,10 +122,26 @@ func (c *Controller) judgeWorkers(
 	const usualWaitSlices = 4
 	isQueued := !work.Computing && !work.Queued.IsZero()
 	if isQueued && c.Now(ctx, c.temporal).Sub(work.Queued) > usualWaitSlices*s.Execution.Slice {
-		demands, _ := workflows.Demands(ctx, c.temporal, lease.Queue) // If this fails, the verdict has no message.
-		return Verdict{State: record.Running, Message: waitingFor(s.Name, census.Slots, demands)}, nil
+		class := s.Needs().Class()
+		demands, _ := workflows.Demands(ctx, c.temporal, lease.Queue, class) // If this fails, no study is named.
+		message := waitingFor(s.Name, census.Slots, demands)
+		if message == "" && class != "" {
+			message = "it waits until a worker has " + class + " free"
+		}
+		return Verdict{State: record.Running, Message: message}, nil
 	}
 	return Verdict{State: record.Running}, nil
+}
+
+// noWorkerFor says that none of a fleet's compute workers could ever run a simulation with the given needs.
+func noWorkerFor(fleet string, needs capacity.Amounts, census services.Census) string {
+	if needs.Class() == "" {
+		return "no worker is polling " + schedule.ComputeQueue(fleet)
+	}
+	// If each thing is on some worker, but no worker has them all, the advice is for a worker that has nothing.
+	flags := cmp.Or(census.Most.Flags(needs), capacity.Amounts{}.Flags(needs))
+	return fmt.Sprintf("no worker could ever fit one simulation, which needs %s; start one with %s, or lower model.needs",
+		needs, flags)
 }
 
 // waitingFor returns a message that names the other studies which compete with a study for the fleet's slots, or "" if

@@ -18,6 +18,7 @@ import (
 
 	"go.temporal.io/sdk/client"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/cluster/services"
 	"github.com/simsweep/simsweep/internal/engine"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
@@ -105,9 +106,12 @@ func (h noticeHandler) Handle(_ context.Context, r slog.Record) error {
 
 // localEngine returns an engine that computes in this process.
 func (c *Controller) localEngine() *engine.Engine {
+	machine := c.Machine
+	machine.Has = capacity.Max(machine.Has, capacity.Amounts{capacity.Cores: int64(c.Slots)}) // It may be unset.
 	return &engine.Engine{
 		Store: c.Store, Catalog: c.Catalog, Slots: c.Slots, Bus: c.bus, Meter: new(schedule.Meter),
-		Log: slog.New(noticeHandler{Handler: slog.DiscardHandler, notify: c.Notify}),
+		Room: capacity.NewLedger(machine),
+		Log:  slog.New(noticeHandler{Handler: slog.DiscardHandler, notify: c.Notify}),
 	}
 }
 

@@ -11,31 +11,83 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/singleflight"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/workflows"
 )
 
 // This file serves a worker's /demand endpoint, which says how many slots the whole fleet could use.
 // An autoscaler, such as KEDA on Kubernetes, polls it to decide how many workers to run.
+// With ?has=cores=8,gpu=2 it asks about workers of that shape, and the answer takes in the studies with needs.
 
 // A demand is what an autoscaler is told of the whole fleet.
 type demand struct {
 	schedule.Census
 	// Wanted is the slots that are busy, and one more for each task that waits.
 	Wanted int `json:"wanted"`
+	// classes are the studies with needs, which the fields above leave out.
+	classes []classDemand
 }
 
-// measureDemand asks Temporal for the fleet's slots and backlog, and for what each lane of each running study wants.
+// A classDemand is how many simulations of one class of needs could run at once.
+type classDemand struct {
+	needs capacity.Amounts
+	tasks int
+}
+
+// wantedOf returns how many slots are wanted of workers that each have the given amounts. A simulation counts as the
+// part of such a worker that it takes up: with one of two GPUs, it counts as half the worker's slots.
+//
+// Workers that have more than cores and memory are dear. So they are wanted only for the studies that need that.
+func (d demand) wantedOf(has capacity.Amounts) (slots int) {
+	for _, c := range append([]classDemand{{tasks: d.Wanted}}, d.classes...) {
+		perWorker := has.Fits(c.needs)
+		if perWorker > 0 && hasCounts(c.needs) == hasCounts(has) {
+			slots += (c.tasks*has.Cores() + perWorker - 1) / perWorker
+		}
+	}
+	return slots
+}
+
+// hasCounts reports whether some amounts have anything but cores and memory.
+func hasCounts(a capacity.Amounts) bool {
+	counts := a.Held()
+	delete(counts, capacity.Memory)
+	return len(counts) > 0
+}
+
+// measureDemand measures the demand of the usual compute queue, and that of each class of needs.
 func (w *Worker) measureDemand(ctx context.Context) (demand, error) {
+	usual, err := w.measureClass(ctx, "")
+	if err != nil {
+		return demand{}, err
+	}
+	marked, err := record.MarkedClasses(ctx, w.Store, w.Fleet)
+	if err != nil {
+		return demand{}, err
+	}
+	for class, needs := range marked {
+		own, err := w.measureClass(ctx, class)
+		if err != nil {
+			return demand{}, err
+		}
+		usual.classes = append(usual.classes, classDemand{needs: needs, tasks: own.Wanted})
+	}
+	return usual, nil
+}
+
+// measureClass asks Temporal for a class's slots and backlog, and for what each lane of each running study wants.
+func (w *Worker) measureClass(ctx context.Context, class string) (demand, error) {
 	var census schedule.Census
 	var lanes []schedule.Demand
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
-		census, err = w.census(ctx)
+		census, err = w.census(ctx, schedule.ClassQueue(w.Fleet, class))
 		return err
 	})
 	group.Go(func() (err error) {
-		lanes, err = workflows.Demands(ctx, w.temporal, w.Fleet)
+		lanes, err = workflows.Demands(ctx, w.temporal, w.Fleet, class)
 		return err
 	})
 	err := group.Wait()
@@ -68,6 +120,12 @@ type demandHandler struct {
 }
 
 func (h *demandHandler) ServeHTTP(out http.ResponseWriter, r *http.Request) {
+	has, err := capacity.Parse(r.URL.Query().Get("has"))
+	if err != nil || has != nil && has[capacity.Cores] == 0 {
+		const problem = "has must list a worker's cores and all else that it has, as in has=cores=8,memory=32GB,gpu=2"
+		http.Error(out, problem, http.StatusBadRequest)
+		return
+	}
 	ended := h.measuring.DoChan("", func() (any, error) {
 		h.refresh(context.WithoutCancel(r.Context()))
 		return nil, nil
@@ -80,6 +138,9 @@ func (h *demandHandler) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		http.Error(out, err.Error(), http.StatusServiceUnavailable)
 		return
+	}
+	if has != nil {
+		latest.Wanted = latest.wantedOf(has)
 	}
 	out.Header().Set("Content-Type", "application/json")
 	_ = json.NewEncoder(out).Encode(latest) // An error means that the caller has gone.

@@ -17,6 +17,7 @@ import (
 	"go.temporal.io/sdk/worker"
 
 	"github.com/simsweep/simsweep/activities"
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/cluster/services"
 	"github.com/simsweep/simsweep/internal/engine/isolate"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
@@ -70,6 +71,7 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 	}
 	a.FleetSlots = w.fleetSlots
 	a.CountFleet = w.census
+	a.Room = capacity.NewLedger(w.Machine)
 	a.Isolation = isolate.NewPool(w.Slots)
 	metrics := newMetrics(&a.Meter, w.Slots)
 	w.temporal, err = w.Temporal(slog.New(quiet{w.Log.Handler()}), metrics.handler())
@@ -112,12 +114,17 @@ func pollers(slots int) int {
 // serve starts one of the Temporal SDK's workers for each role, and runs them until ctx ends or one of them fails.
 func (w *Worker) serve(ctx context.Context) error {
 	worker.SetBinaryChecksum(w.Version) // Without this, the SDK reads and hashes the whole program.
-	fatal := make(chan error, 2)        // Each role may send one error.
+	fatal := make(chan error, 1)
 	options := worker.Options{
-		Identity: services.Identity(w.Slots), WorkerStopTimeout: stopTimeout, DisableEagerActivities: true,
+		Identity: w.Identity(w.Slots), WorkerStopTimeout: stopTimeout, DisableEagerActivities: true,
 		MaxHeartbeatThrottleInterval: time.Second, // An activity hears of its cancellation in a heartbeat's reply.
 		DeadlockDetectionTimeout:     time.Minute, // A workflow may be slow only because every core is simulating.
-		OnFatalError:                 func(err error) { fatal <- err },
+		OnFatalError: func(err error) {
+			select {
+			case fatal <- err:
+			default: // The worker is already stopping for another error.
+			}
+		},
 	}
 	var makers []func() worker.Worker
 	if w.Control {
@@ -130,17 +137,9 @@ func (w *Worker) serve(ctx context.Context) error {
 			return control
 		})
 	}
+	queues := w.newComputeQueues(options)
 	if w.Compute {
-		own := options
-		// If this worker took more tasks than it has slots, it would hoard the backlog and hide it from an autoscaler.
-		own.MaxConcurrentActivityExecutionSize = w.Slots
-		own.MaxConcurrentActivityTaskPollers = pollers(w.Slots)
-		own.DisableWorkflowWorker = true
-		makers = append(makers, func() worker.Worker {
-			compute := worker.New(w.temporal, schedule.ComputeQueue(w.Fleet), own)
-			workflows.RegisterCompute(compute, &w.activities)
-			return compute
-		})
+		makers = append(makers, func() worker.Worker { return queues.makeWorker(queues.usual) })
 	}
 	// A compute worker also answers other workers' requests for simulated data, over NATS.
 	if w.Compute && w.activities.Bus != nil {
@@ -159,10 +158,13 @@ func (w *Worker) serve(ctx context.Context) error {
 	}
 	w.health.set(nil)
 	w.Log.Info("ready", "version", w.Version, "fleet", w.Fleet, "control", w.Control, "compute", w.Compute, "slots",
-		w.Slots, "store", w.Store.String(), "numerics", run.Numerics())
+		w.Slots, "has", w.Machine.Has.String(), "store", w.Store.String(), "numerics", run.Numerics())
 	watching, stopWatching := context.WithCancel(ctx)
 	var watcher sync.WaitGroup
 	watcher.Go(func() { w.watch(watching) })
+	if w.Compute {
+		watcher.Go(func() { queues.follow(watching) })
+	}
 	var err error
 	select {
 	case <-ctx.Done():
@@ -176,7 +178,7 @@ func (w *Worker) serve(ctx context.Context) error {
 	w.Log.Info("stopping")
 	ctx = context.WithoutCancel(ctx)
 	watcher.Go(func() { w.LeaveRoll(ctx, w.temporal) })
-	stop(workers)
+	stop(append(workers, queues.classWorkers()...))
 	watcher.Wait()
 	leaving, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
@@ -224,9 +226,13 @@ func stop(workers []worker.Worker) {
 	}
 }
 
-// census asks Temporal for the fleet's compute slots, and for the number of tasks that wait for one.
-func (w *Worker) census(ctx context.Context) (schedule.Census, error) {
-	census, err := w.Census(ctx, w.temporal, w.Fleet)
+// census asks Temporal for the slots that serve a compute queue, and for the number of tasks that wait for one.
+func (w *Worker) census(ctx context.Context, queue string) (schedule.Census, error) {
+	needs, err := capacity.Parse(schedule.ClassOf(w.Fleet, queue))
+	if err != nil {
+		return schedule.Census{}, err
+	}
+	census, err := w.ClassCensus(ctx, w.temporal, w.Fleet, needs)
 	return census.Census, err
 }
 
@@ -243,7 +249,7 @@ func (w *Worker) fleetSlots(ctx context.Context) int {
 		const patience = 4 * time.Second
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		if census, err := w.census(ctx); err == nil {
+		if census, err := w.census(ctx, schedule.ComputeQueue(w.Fleet)); err == nil {
 			w.countedSlots = census.Slots
 		}
 		w.counted = time.Now()

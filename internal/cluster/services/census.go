@@ -11,6 +11,7 @@ import (
 	"go.temporal.io/api/workflowservice/v1"
 	"go.temporal.io/sdk/client"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
@@ -23,23 +24,50 @@ import (
 type Census struct {
 	schedule.Census
 	Workers int // Workers counts only the workers that have compute slots.
+	// Most has the most of each thing that any compute worker has, whether or not that worker is counted.
+	Most capacity.Amounts
 }
 
 // Census counts a fleet's compute workers, and the tasks that wait for them.
 func (s *Settings) Census(ctx context.Context, c client.Client, fleet string) (Census, error) {
+	return s.ClassCensus(ctx, c, fleet, nil)
+}
+
+// ClassCensus counts the compute workers that fit some needs, and the tasks that wait in the queue of those needs.
+// Its slots are how many such simulations those workers could run at once.
+func (s *Settings) ClassCensus(
+	ctx context.Context, c client.Client, fleet string, needs capacity.Amounts,
+) (Census, error) {
 	roll, _, err := s.describe(ctx, c, schedule.RollQueue(fleet))
 	if err != nil {
 		return Census{}, err
 	}
-	pollers, backlog, err := s.describe(ctx, c, schedule.ComputeQueue(fleet))
+	pollers, backlog, err := s.describe(ctx, c, schedule.ClassQueue(fleet, needs.Class()))
 	census := Census{Census: schedule.Census{Backlog: backlog}}
-	for _, w := range present(roll, pollers, s.Now(ctx, c)) {
-		if w.slots > 0 {
+	for name, w := range present(roll, pollers, s.Now(ctx, c)) {
+		if w.slots <= 0 {
+			continue
+		}
+		// A worker of an earlier release does not say what it has, and serves only the usual queue.
+		_, list, _ := strings.Cut(name, hasMark)
+		has, _ := capacity.Parse(list)
+		census.Most = capacity.Max(census.Most, has)
+		slots := w.slots
+		if needs.Class() != "" {
+			slots = has.Fits(needs)
+		}
+		if slots > 0 {
 			census.Workers++
-			census.Slots += w.slots
+			census.Slots += slots
 		}
 	}
 	return census, err
+}
+
+// Backlog returns the number of tasks that wait in a queue.
+func (s *Settings) Backlog(ctx context.Context, c client.Client, queue string) (int, error) {
+	_, backlog, err := s.describe(ctx, c, queue)
+	return backlog, err
 }
 
 // HasControl reports whether a fleet has a control worker, which is a live worker that has polled the control queue.

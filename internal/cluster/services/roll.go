@@ -22,10 +22,12 @@ import (
 // never has a task. Temporal lists the identities of a queue's recent pollers, and census.go reads that list.
 //
 // A poller's identity carries the answer.
-// It is "PID@HOST/slots=N" for a worker with N compute slots, and "PID@HOST/left" for a worker that is stopping.
+// It is "NAME/slots=N" for a worker with N compute slots, and "NAME/left" for a worker that is stopping.
+// NAME is "PID@HOST/has=AMOUNTS", with all that the worker's machine has.
 
 // These are the marks in an identity, and the timing of the roll call.
 const (
+	hasMark   = "/has="
 	slotsMark = "/slots="
 	leftMark  = "/left"
 
@@ -42,13 +44,15 @@ const (
 var ErrTooManyPolls = errors.New("workers' polls are being refused, since Temporal has as many as it allows; " +
 	"raise its frontend.namespaceCount, or run fewer and larger workers")
 
-func processName() string {
+func (s *Settings) processName() string {
 	host, _ := os.Hostname()
-	return fmt.Sprintf("%d@%s", os.Getpid(), host)
+	return fmt.Sprintf("%d@%s%s%s", os.Getpid(), host, hasMark, s.Machine.Has)
 }
 
 // Identity returns the name by which Temporal knows this process, as a worker with the given number of compute slots.
-func Identity(slots int) string { return processName() + slotsMark + strconv.Itoa(slots) }
+func (s *Settings) Identity(slots int) string {
+	return s.processName() + slotsMark + strconv.Itoa(slots)
+}
 
 func taskQueue(name string) *taskqueue.TaskQueue {
 	return &taskqueue.TaskQueue{Name: name, Kind: enums.TASK_QUEUE_KIND_NORMAL}
@@ -56,13 +60,13 @@ func taskQueue(name string) *taskqueue.TaskQueue {
 
 // AnswerRoll tells Temporal that this worker is there.
 func (s *Settings) AnswerRoll(ctx context.Context, c client.Client, slots int) error {
-	return s.pollBriefly(ctx, c, schedule.RollQueue(s.Fleet), Identity(slots), timeToArrive)
+	return s.pollBriefly(ctx, c, schedule.RollQueue(s.Fleet), s.Identity(slots), timeToArrive)
 }
 
 // LeaveRoll tells Temporal that this worker is stopping.
 // If that fails, the worker counts until its last answer expires.
 func (s *Settings) LeaveRoll(ctx context.Context, c client.Client) {
-	_ = s.pollBriefly(ctx, c, schedule.RollQueue(s.Fleet), processName()+leftMark, timeToArrive)
+	_ = s.pollBriefly(ctx, c, schedule.RollQueue(s.Fleet), s.processName()+leftMark, timeToArrive)
 }
 
 // pollBriefly polls a queue that never has a task.

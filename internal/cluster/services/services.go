@@ -24,6 +24,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/proc"
 	"github.com/simsweep/simsweep/internal/stall"
 	"github.com/simsweep/simsweep/internal/study"
@@ -38,10 +39,13 @@ type Settings struct {
 	Fleet      string   // Fleet names a set of workers. The names of their task queues are made from it.
 	Slots      int      // Slots is the number of computations that this process may do at once.
 	Simulators []string // Simulators has the values of --simulator, each of which allows a simulator to run here.
+	// Machine is what this process may give to simulations: its slots, its memory, and what --has declares.
+	Machine capacity.Machine
 
-	// location, address and cores are the values of --store, --temporal and --slots, before Resolve has checked them.
+	// These are the values of --store, --temporal, --slots and --has, before Resolve has checked them.
 	flags                    *pflag.FlagSet
 	location, address, cores string
+	has                      []string
 	temporal                 client.Options
 	probe                    probe
 }
@@ -56,6 +60,8 @@ func (s *Settings) Declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.NATS, "nats", "", "NATS's `url` [NATS_URL]")
 	flags.StringVar(&s.Fleet, "fleet", "", "the `name` of a set of workers [SIMSWEEP_FLEET] (default simsweep)")
 	flags.StringVar(&s.cores, "slots", "", "the `number` of cores to use [SIMSWEEP_SLOTS] (default all)")
+	flags.StringArrayVar(&s.has, "has", nil,
+		"the `counts` that this machine has for model.needs, as in gpu=2,abaqus=1 [SIMSWEEP_HAS]")
 	flags.StringArrayVar(&s.Simulators, "simulator", nil,
 		"`name=command` of a simulator that may run here, or name=python:FILE:FUNCTION, name=r:FILE:FUNCTION or "+
 			"name=run:COMMAND; repeatable")
@@ -79,6 +85,10 @@ func (s *Settings) Resolve() (err error) {
 	s.Slots, err = strconv.Atoi(cores)
 	if err != nil || s.Slots < 1 || s.Slots > 10_000 {
 		return fmt.Errorf("--slots is %q; it must be a whole number from 1 to 10000", cores)
+	}
+	s.Machine, err = capacity.ThisMachine(s.Slots, setting(strings.Join(s.has, ","), "has", "SIMSWEEP_HAS"))
+	if err != nil {
+		return fmt.Errorf("--has: %w", err)
 	}
 	s.Store, err = storage.Open(cmp.Or(setting(s.location, "store", "SIMSWEEP_STORE"), "./simsweep-results"))
 	if err != nil {

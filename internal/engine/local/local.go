@@ -86,7 +86,8 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 			}
 			job.Stages = intake.Stages
 		}
-		queue := schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: min(e.Slots, job.Parallel)}
+		window := min(e.SlotsFor(job.Class), job.Parallel)
+		queue := schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: window}
 		d := &schedule.Dispatcher{Queue: queue}
 		if err := drain(ctx, e, d); err != nil {
 			return false, err

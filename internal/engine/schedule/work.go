@@ -9,7 +9,10 @@
 // so a field may be added but none may be renamed.
 package schedule
 
-import "time"
+import (
+	"strings"
+	"time"
+)
 
 // A Ref names a stored study and one claim on it. Every call to the engine carries one.
 type Ref struct {
@@ -40,6 +43,8 @@ type Job struct {
 	// First is the first block of the current round. The blocks before it are done.
 	Rounds bool `json:"rounds,omitempty"`
 	First  int  `json:"first,omitempty"`
+	// Class is the class of the study's needs, such as "gpu=1". It is empty if a simulation needs only one core.
+	Class string `json:"class,omitempty"`
 }
 
 // Work is the argument of Advance. It asks for one slice of computing on some blocks, in order.
@@ -121,6 +126,22 @@ func ControlQueue(fleet string) string { return fleet + "-control" }
 
 // ComputeQueue returns the task queue of a fleet's simulations.
 func ComputeQueue(fleet string) string { return fleet + "-compute" }
+
+// ClassQueue returns the task queue of a fleet's simulations that have a class of needs.
+func ClassQueue(fleet, class string) string {
+	if class == "" {
+		return ComputeQueue(fleet)
+	}
+	return ComputeQueue(fleet) + "-" + class
+}
+
+// ClassOf returns the class of needs for which [ClassQueue] gives a queue, or "" for any other queue.
+func ClassOf(fleet, queue string) string {
+	if class, ok := strings.CutPrefix(queue, ComputeQueue(fleet)+"-"); ok {
+		return class
+	}
+	return ""
+}
 
 // RollQueue returns the task queue that serves as a fleet's roll call, and never has a task.
 // Temporal lists the workers that poll a queue, but a worker whose slots are all busy stops polling the compute queue.

@@ -78,7 +78,7 @@ func (g Gate) repeatBaseline(ctx context.Context, p *program.Program) (last Comp
 	if g.Stored.Simulator.Skipped {
 		return last, errors.New("with model.trial false nothing is simulated to tell whether that matters")
 	}
-	twin, err := p.Twin() // The runner that waits at the gate may hold the program's only slot.
+	twin, err := p.Twin(ctx) // The runner that waits at the gate may hold the program's only slot.
 	if err != nil {
 		return Comparison{Failure: err}, err
 	}
@@ -94,6 +94,7 @@ func (g Gate) repeatBaseline(ctx context.Context, p *program.Program) (last Comp
 			continue
 		}
 		r.Target = r.On(twin)
+		r.Client.Needs = g.Client.Needs // The twin has no more room than that.
 		last = r.Repeat(ctx)
 		repeated++
 		if last != (Comparison{}) || time.Since(began) > timeLimit {

@@ -73,7 +73,7 @@ func Start(s Setup) (*Process, error) {
 	}
 	p.cmd.Dir = s.Dir
 	// If a variable is given twice, the later value counts.
-	p.cmd.Env = slices.Concat(s.Defaults, inheritedEnvironment(), []string{"PWD=" + s.Dir})
+	p.cmd.Env = slices.Concat(s.Defaults, inheritedEnvironment(), s.Workspace.Environment, []string{"PWD=" + s.Dir})
 	p.cmd.SysProcAttr = proc.Apart()
 	p.cmd.Stdin = childsStdin
 	p.cmd.Stdout = childsStdout

@@ -31,6 +31,9 @@ type behaviour struct {
 	// Both of these are false until a fork has been tried, or is known to be impossible.
 	forkWorks, cannotFork atomic.Bool
 
+	// lastAudit is that of the last session which made way for its own check, or nil; see holding.go.
+	lastAudit atomic.Pointer[audit]
+
 	// plainTime is the nanoseconds that a plain program's simulations have taken.
 	plainTime atomic.Int64
 	// checkTime is the nanoseconds spent on doing simulations again: from a clean start, or with more draws.

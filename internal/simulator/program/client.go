@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/argument"
@@ -32,6 +33,8 @@ type Settings struct {
 	// Timeout is for one simulation. It is 0 for no limit.
 	Timeout time.Duration
 	Retries int
+	// Needs is model.needs.
+	Needs capacity.Amounts
 	// MissingOnFailure makes a simulation that fails count as one whose outputs are all missing.
 	MissingOnFailure bool
 }

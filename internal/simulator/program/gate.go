@@ -36,7 +36,9 @@ func (c *Client) SetGate(gate Gate, isShared bool) {
 }
 
 // startRunner starts a runner in a workspace, and has it pass the client's gate.
-func (p *Program) startRunner(ctx context.Context, c *Client, w *workspace.Workspace) (*runner.Runner, error) {
+func (p *Program) startRunner(
+	ctx context.Context, c *Client, w *workspace.Workspace, held *holding,
+) (*runner.Runner, error) {
 	setup := runner.Setup{
 		Launch: p.launch, Interpreter: p.command, Entry: p.entry, UsersDir: p.dir,
 		Timeout: c.timeout(), Echo: p.host.Echo,
@@ -62,7 +64,12 @@ func (p *Program) startRunner(ctx context.Context, c *Client, w *workspace.Works
 	if err != nil {
 		return nil, err
 	}
-	if err := c.gate.Admit(ctx, p, runner.ReadLog(logPath).Locations); err != nil {
+	waiting := &waitingRunner{process: started.Process, holding: held}
+	err = c.gate.Admit(context.WithValue(ctx, waitingRunnerKey{}, waiting), p, runner.ReadLog(logPath).Locations)
+	if err == nil && waiting.hasMadeWay {
+		err = errMadeWay
+	}
+	if err != nil {
 		started.Close()
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 	"io"
 	"sync"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator/observe"
@@ -31,6 +32,7 @@ type Host struct {
 
 	slots    int // how many simulations one program may make at the same time
 	sessions pool.Pool[*session]
+	stock    *stock // what the sessions may hold
 	stop     *retry.StopWatcher
 	observer *observe.Observer // It is active only while a study is being submitted.
 	told     sync.Map          // a set of the notices so far
@@ -39,7 +41,7 @@ type Host struct {
 // NewHost returns a host, which the caller must close. It first clears away the workspaces of killed processes.
 func NewHost(slots int) *Host {
 	workspace.Sweep()
-	return &Host{slots: slots, stop: retry.WatchForStop()}
+	return &Host{slots: slots, stock: newStock(capacity.Machine{}), stop: retry.WatchForStop()}
 }
 
 // Close ends every session that is idle.

@@ -102,8 +102,8 @@ func (h *Host) Unpack(l launch.Launch, write func(dir string) error) (_ *Program
 
 // Twin returns a program that runs the same launch on a host of its own, with one slot. It serves a caller that holds
 // one of this program's slots, perhaps the only one, and has to make further simulations. The caller must close it.
-func (p *Program) Twin() (*Program, error) {
-	apart := &Host{slots: 1, stop: p.host.stop}
+func (p *Program) Twin(ctx context.Context) (*Program, error) {
+	apart := &Host{slots: 1, stock: p.host.stockForTwin(ctx), stop: p.host.stop}
 	return apart.NewProgram(p.launch, p.dir, p.source)
 }
 

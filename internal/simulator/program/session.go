@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 
+	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
 	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/protocol"
@@ -15,7 +17,9 @@ import (
 // A session is what a program keeps for one slot between simulations. One goroutine uses it at a time.
 type session struct {
 	program *Program
-	version string // of the client for which it was begun
+	version string           // of the client for which it was begun
+	needs   capacity.Amounts // of that client
+	holding *holding         // what it holds of those; see holding.go
 
 	workspace *workspace.Workspace // nil once the session has ended
 	// process is nil for a plain program, which is started anew for each simulation.
@@ -78,7 +82,9 @@ const sessionsPerSlot = 2
 // one, unless replace is set, which ends that one and begins another. The error is that of beginning a session.
 func (p *Program) lend(ctx context.Context, c *Client, meetsNeed need, replace bool, use func(*session)) error {
 	sessions := &p.host.sessions
-	suits := func(s *session) bool { return s.program == p && s.version == c.version && meetsNeed(s) }
+	suits := func(s *session) bool {
+		return s.program == p && s.version == c.version && maps.Equal(s.needs, c.Needs) && meetsNeed(s)
+	}
 	s, found := sessions.Take(suits, sessionsPerSlot*p.host.slots)
 	// A process that has died while it was idle is replaced in silence, since no simulation is to blame.
 	if found && (replace || !s.isAlive()) {
@@ -94,7 +100,9 @@ func (p *Program) lend(ctx context.Context, c *Client, meetsNeed need, replace b
 	}
 	defer func() {
 		if s.isAlive() && !s.seemsToLeak() {
+			held := s.holding // Another goroutine may take the session as soon as it is back.
 			sessions.Put(s)
+			held.offer()
 			return
 		}
 		s.Retire()
@@ -114,8 +122,11 @@ func (p *Program) beginSession(ctx context.Context, c *Client) (*session, error)
 		if p.host.Echo != nil {
 			p.host.Tell("The simulator runs in " + w.Home + ", which is kept until the next command.")
 		}
-		s := &session{program: p, version: c.version, workspace: w, batchSize: 1}
-		err = s.startProcess(ctx, c)
+		s := &session{program: p, version: c.version, needs: c.Needs, workspace: w, batchSize: 1}
+		if s.holding, err = p.host.hold(ctx, c.Needs); err == nil {
+			w.Environment = p.host.environmentFor(c.Needs, s.holding)
+			err = s.startProcess(ctx, c)
+		}
 		// If the workspace is unsound, that is the real cause of any failure to start.
 		err = cmp.Or(s.checkWorkspace(err), err)
 		if err == nil {
@@ -123,7 +134,8 @@ func (p *Program) beginSession(ctx context.Context, c *Client) (*session, error)
 		}
 		s.Retire()
 		// A function may need more files in order to load than its first workspace has. The next one has them.
-		if !errors.Is(err, workspace.ErrOutgrown) {
+		// And a gate that has had to simulate remembers its verdict.
+		if !errors.Is(err, workspace.ErrOutgrown) && !errors.Is(err, errMadeWay) {
 			return nil, err
 		}
 	}
@@ -142,7 +154,7 @@ func (s *session) startProcess(ctx context.Context, c *Client) error {
 		}
 		s.process, s.conn = started, protocol.NewConn(started)
 	case p.launch.Kind.IsFunction():
-		started, err := p.startRunner(ctx, c, w)
+		started, err := p.startRunner(ctx, c, w, s.holding)
 		if err != nil {
 			return err
 		}
@@ -167,5 +179,6 @@ func (s *session) Retire() {
 	if s.workspace != nil && !isKeptForDebugging {
 		s.workspace.Remove()
 	}
-	s.process, s.workspace = nil, nil
+	s.holding.release()
+	s.process, s.workspace, s.holding = nil, nil, nil
 }

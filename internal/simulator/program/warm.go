@@ -44,6 +44,7 @@ func (j *job) nextNeed(usual need) need {
 // isSound reports whether a warm batch may count, because as far as is known it gave what clean starts would have.
 // WasUnused tells that it was the session's first batch.
 func (j *job) isSound(ctx context.Context, s *session, tasks []task.Task, warm outcome, wasUnused bool) bool {
+	j.takeOverAudit(s)
 	a := &s.audit
 	if a.worst == runner.Unchanged && s.hasWritten(j.client) {
 		// A file that a simulation leaves behind is state too. A scratch file does no more harm than a cache does.
@@ -77,6 +78,8 @@ func (j *job) isSound(ctx context.Context, s *session, tasks []task.Task, warm o
 		// The trial makes its own comparisons. Each of our checks may have to fill a slow cache anew, and would do so
 		// again in each of the trial's processes.
 	case a.isDue(warm, j.argumentsOf(last)):
+		passOn := j.makeWayForCheck(s)
+		defer passOn()
 		return j.agreesWithCleanStart(ctx, a, last, warm)
 	}
 	// Another slot may have found out meanwhile that the function keeps state.

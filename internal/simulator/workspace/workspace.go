@@ -37,6 +37,8 @@ type Workspace struct {
 	*Temporary
 	// Home is its version of the study file's folder.
 	Home string
+	// Environment has variables, as NAME=VALUE, for every process that runs in it. They override the inherited ones.
+	Environment []string
 
 	maker  *Maker
 	layout *layout

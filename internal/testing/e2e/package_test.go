@@ -65,6 +65,7 @@ func TestThePythonPackage(t *testing.T) {
 		"newest": {newest, "test_send", "test_private.Secrets", "test_client.Client.test_the_models_error_has_its_traceback"},
 		"pandas": {
 			withPandas, "test_send", "test_values", "test_data", "test_scenarios", "test_trial.Comparison",
+			"test_resources",
 			"test_client.Client.test_a_frame_is_read_as_its_file_is",
 			"test_client.Client.test_a_file_and_a_dict_give_the_same",
 		},

@@ -22,6 +22,8 @@ type Bench struct {
 	Cells []*study.Cell
 	// Dir is the study file's folder.
 	Dir string
+	// Programs are those among which the simulator runs.
+	Programs *simulator.Programs
 }
 
 // These are model blocks for a bench. The simulator's source is in the file that each names.
@@ -60,6 +62,7 @@ func NewBench(t testing.TB, keys, source string) *Bench {
 	programs, err := simulator.NewPrograms(1, nil)
 	studytest.Must(t, err)
 	t.Cleanup(programs.Close)
+	b.Programs = programs
 	document := fmt.Sprintf("{model: {%s, parameters: {k: 1}}, method: simulate, sweep: {k: [1, 2, 3, 4]}}", keys)
 	s, err := study.Parse("s.yaml", []byte(document), nil, study.NewCatalog(programs.Entry()))
 	studytest.Must(t, err)

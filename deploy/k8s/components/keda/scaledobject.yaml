@@ -25,7 +25,8 @@ spec:
     # The backlog leaves out running work, so by itself it would take a busy fleet to zero.
     - type: metrics-api
       metadata:
-        url: http://simsweep-control.simsweep.svc:9090/demand
+        # With a pod's shape, the answer takes in the studies whose model.needs fit such a pod.
+        url: http://simsweep-control.simsweep.svc:9090/demand?has=cores=2,memory=2GiB
         valueLocation: wanted  # slots: those that are busy, and one for each task that waits
         targetValue: "2"  # the slots of a pod
         activationTargetValue: "0"

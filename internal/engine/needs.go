@@ -1,0 +1,133 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/capacity"
+	"github.com/simsweep/simsweep/internal/engine/isolate"
+	"github.com/simsweep/simsweep/internal/engine/schedule"
+	"github.com/simsweep/simsweep/internal/record"
+)
+
+// This file keeps the work of this process within its machine. Each call takes the room for one simulation of its
+// study, and so does each helper that computes rows beside it. Package program decides which GPU a process gets.
+
+// errNoRoom tells that a call has waited in vain for room, and hands its work back.
+var errNoRoom = errors.New("no room has become free")
+
+// takeRoom waits until the machine has room for one of a study's simulations. The caller must then call giveBack.
+func (e *Engine) takeRoom(ctx context.Context, s *openStudy) (giveBack func(), _ error) {
+	if e.Room == nil {
+		return func() {}, nil
+	}
+	needs := s.stored.Needs()
+	if err := e.Room.Check(needs); err != nil {
+		return nil, unfit(err)
+	}
+	// A worker asks only for tasks that fit, but two of its queues may answer at once. The task that then has to wait
+	// must not wait behind a simulation of hours, while another worker stands idle.
+	if e.Fleet != "" {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, 2*s.stored.Execution.Slice+time.Second)
+		defer cancel()
+	}
+	if !e.Room.Take(ctx, needs) {
+		return nil, errNoRoom
+	}
+	return func() { e.Room.Return(needs) }, nil
+}
+
+// SlotsFor returns how many simulations of a class of needs this process can run at once.
+// It is at least 1, so that a study which can never fit makes a call, whose error says so.
+func (e *Engine) SlotsFor(class string) int {
+	needs, err := capacity.Parse(class)
+	if err != nil || e.Room == nil {
+		return e.Slots
+	}
+	return max(e.Room.Has.Fits(needs), 1)
+}
+
+// A loan is the room on which a helper computes rows beside a call's own slot.
+type loan struct {
+	engine *Engine
+	needs  capacity.Amounts
+	// isInLedger tells that new calls wait until the loan has ended. A loan of one core and nothing else keeps no call
+	// waiting, since it does little harm to run one simulation too many until the helper's chunk ends.
+	isInLedger bool
+}
+
+// borrow takes the room for one more simulation, if that is idle. The caller must then end the loan.
+func (e *Engine) borrow(needs capacity.Amounts) (_ loan, ok bool) {
+	busy, cores := e.Meter.Busy.Load(), int64(needs.Cores())
+	if busy+cores > int64(e.Slots) || !e.Meter.Busy.CompareAndSwap(busy, busy+cores) {
+		return loan{}, false
+	}
+	l := loan{engine: e, needs: needs, isInLedger: e.Room != nil && needs.Class() != ""}
+	if l.isInLedger && !e.Room.Borrow(needs) {
+		e.Meter.Busy.Add(-cores)
+		return loan{}, false
+	}
+	return l, true
+}
+
+// isWanted reports whether a new call needs the room. It either waits for that, or has started without it, which shows
+// as more busy slots than the process has.
+func (l loan) isWanted() bool {
+	e := l.engine
+	return e.Meter.Busy.Load() > int64(e.Slots) || l.isInLedger && e.Room.IsWanted()
+}
+
+func (l loan) end() {
+	l.engine.Meter.Busy.Add(-int64(l.needs.Cores()))
+	if l.isInLedger {
+		l.engine.Room.Return(l.needs)
+	}
+}
+
+// computeUnisolated does a suspect task in this process after all. A child process would not know which GPUs this
+// process has given out. Little is lost, since only a simulator has needs, and that runs in processes of its own.
+func (e *Engine) computeUnisolated(
+	ctx context.Context, s *openStudy, ref schedule.Ref, task schedule.Task,
+) (*isolate.Reply, error) {
+	c := &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}
+	var nothingDone isolate.Reply
+	if task.Batch != nil {
+		nothingDone.Reach.Row = task.Batch.From
+	} else {
+		nothingDone.Outcome.Left = task.Work.Blocks
+		c.expected = task.Work.Expected
+	}
+	reply, err := e.computeHere(ctx, c, task, nothingDone)
+	return &reply, err
+}
+
+// markClass keeps a mark in the store that leads the fleet's workers to the task queue of a study's needs, until stop
+// is called. It does nothing for a study whose tasks are in the usual queue.
+func (e *Engine) markClass(ctx context.Context, s *openStudy, ref schedule.Ref) (stop func()) {
+	if e.Fleet == "" || s.stored.Needs().Class() == "" {
+		return func() {}
+	}
+	marking, cancel := context.WithCancel(ctx)
+	var marker sync.WaitGroup
+	marker.Go(func() {
+		for marking.Err() == nil {
+			if err := s.stored.MarkClass(marking, e.Store, e.Fleet); err != nil && marking.Err() == nil {
+				e.reportObstacle(marking, ref, err)
+			}
+			select {
+			case <-marking.Done():
+			case <-time.After(record.MarkEvery):
+			}
+		}
+	})
+	return func() {
+		cancel()
+		marker.Wait()
+		leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+		_ = s.stored.UnmarkClass(leaving, e.Store, e.Fleet) // A mark that stays behind expires.
+	}
+}

@@ -1,0 +1,48 @@
+package simulator
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/simsweep/simsweep/internal/capacity"
+	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// needsKey is inert, because to change it is how a user mends a study whose simulations ran out of memory.
+var needsKey = key.Key{
+	Name: "needs", Kind: key.Free, Inert: true,
+	Help: "What one simulation takes, as in {cores: 2, memory: 8GB, gpu: 1}. " +
+		"Any other name is a count that workers declare with --has. By default it takes one core.",
+}
+
+// readNeeds reads model.needs. It returns nil if the study does not have that key.
+func readNeeds(s key.Settings) (capacity.Amounts, error) {
+	var given map[string]json.RawMessage
+	if !s.Has(needsKey.Name) {
+		return nil, nil
+	}
+	if err := json.Unmarshal(s.Free(needsKey.Name), &given); err != nil {
+		return nil, key.Errorf(needsKey.Name, "must be a map from names to amounts, as in {cores: 2, memory: 8GB}")
+	}
+	needs := capacity.Amounts{}
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		var word string
+		if json.Unmarshal(given[name], &word) != nil { // It is no text, so it is read as it was written.
+			word = string(given[name])
+		}
+		amount, err := capacity.ParseAmount(name, word)
+		if err != nil {
+			return nil, key.Errorf("model.needs."+text.Printable(name), "%v", err)
+		}
+		needs[name] = amount
+	}
+	if err := needs.CheckSize(); err != nil {
+		return nil, key.Errorf(needsKey.Name, "%v", err)
+	}
+	return needs, nil
+}
+
+// Needs returns what one simulation takes.
+func (m *Simulator) Needs() capacity.Amounts { return m.client.Needs }
