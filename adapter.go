@@ -55,6 +55,7 @@ func entry(m Model) part.Entry[part.Model] {
 			}
 			inputs = append(inputs, unknowns...)
 		}
+		// Custom checks the inputs, and lays out θ from them. The rest of the description is copied from the user's.
 		described, err := model.Custom(inputs, s.Numbers("truth"))
 		described.Start = d.Start
 		described.Lower = d.Lower
@@ -99,6 +100,7 @@ func (d *Description) keyOf(parameter string) string {
 // describeOutputs sets the outputs and series of the internal description, and checks their names. Each item of a short
 // series also becomes an output.
 func (d *Description) describeOutputs(described *part.Description) error {
+	// Clip keeps the appends below from writing into the user's own slice.
 	described.Outputs = slices.Clip(d.Outputs)
 	for _, name := range slices.Sorted(maps.Keys(d.Series)) {
 		series := part.Series{Name: name, Items: d.Series[name]}
@@ -134,12 +136,16 @@ var calls = sync.Pool{New: func() any { return new(Call) }}
 
 func (a *adapter) Describe() part.Description { return a.description }
 
+// Bind keeps the study's variables, so that a [Call] can look them up by name. The names of the outputs are ignored,
+// because a Go model lists its own.
 func (a *adapter) Bind(variables region.Variables, _ []string) {
 	a.variables = variables
 }
 
+// BindInputs takes the inputs as their data has completed them, so that a [Call] draws from the right samplers.
 func (a *adapter) BindInputs(inputs []part.Input) { model.SetInputs(&a.description, inputs) }
 
+// Parameters lets the study's formulas use the model's parameters as constants.
 func (a *adapter) Parameters() map[string]json.RawMessage {
 	parameters := map[string]json.RawMessage{}
 	for name, v := range a.parameters {
@@ -148,6 +154,8 @@ func (a *adapter) Parameters() map[string]json.RawMessage {
 	return parameters
 }
 
+// BindConditions is called for a calibration whose observed cases each set some parameters. It is given the settings of
+// one case, as an example of them all.
 func (a *adapter) BindConditions(like []part.Setting) error {
 	for _, s := range like {
 		if !text.IsNumber(string(s.Value)) {
@@ -171,6 +179,8 @@ func (a *adapter) parametersIn(c *part.Call) map[string]float64 {
 	return parameters
 }
 
+// variable finds a variable for the methods of [Call]. Those return no error, so a wrong name causes a panic, which
+// fails the run.
 func (a *adapter) variable(name string) *region.Variable {
 	v := a.variables.Find(name)
 	if v == nil {

@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file is what a user's Go model works with during Simulate: the decision, the random inputs, and the places for
+// its results.
+
 // A Call asks for len(Values) independent simulations at one decision and one θ.
 // The model may change only Random and the contents of Values and Gradients.
 type Call struct {
@@ -26,6 +29,8 @@ type Call struct {
 	// Gradients is for the model to fill with len(X) numbers for each simulation. It is nil if they are not wanted.
 	Gradients []float64
 
+	// The adapter knows the names of the study's variables, inputs and outputs. Inner is the call that this one stands
+	// for, which also has the hidden coordinates of θ and the memory for the outputs.
 	adapter *adapter
 	inner   *part.Call
 }
@@ -118,6 +123,8 @@ func (c *Call) open(name string, i int) (_ part.Distribution, _ *random.Stream, 
 		panic("the model has no input " + name)
 	}
 	var stream random.Stream
+	// The stream's address is the call's, then the simulation's, then the input's. So the number of draws that one
+	// input takes changes no other input's draws.
 	stream.Open(c.inner.Key.Child(i).Child(k))
 	return samplers[k].At(c.inner.Theta), &stream, samplers[k].Width()
 }

@@ -126,6 +126,7 @@ func (d *Description) input(in Input) (part.Input, error) {
 		return own, key.Errorf("name", "is %s, whose InputOptions for %q have From without To", d.Name, in.Column)
 	}
 	if o.To != "" {
+		// Internally the input's own column is the one at which the time begins, so the name has to be set apart.
 		own.Name, own.Columns[0] = nameOfColumn, cmp.Or(o.From, in.Column)
 	}
 	if o.Guess == nil {

@@ -11,8 +11,9 @@ import (
 // This file builds the description of a user's own model from the inputs that the user states.
 
 // SetInputs replaces a description's inputs, and with them the coordinates of θ and the samplers. The inputs must have
-// been checked.
+// been checked. It is called again whenever the data shows more about the inputs, such as their labels.
 func SetInputs(d *part.Description, inputs []part.Input) {
+	// Keep gives the general input model, which remembers the rows themselves and can serve any input.
 	kept := input.Keep(inputs)
 	d.Parameters, d.Hidden = kept.Parameters(), kept.Hidden()
 	d.Inputs, d.Samplers = kept, kept.Samplers()
@@ -30,6 +31,7 @@ func Custom(stated []part.Input, truth []float64) (part.Description, error) {
 		if len(truth) > 0 {
 			return part.Description{}, key.Errorf("truth", "has no meaning without inputs")
 		}
+		// With no inputs θ has no coordinates. So its true value is known, and is an empty list and not nil.
 		return part.Description{Truth: []float64{}, Belief: "known", UserWritten: true}, nil
 	}
 	inputs, err := input.Complete(stated)

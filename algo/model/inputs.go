@@ -28,10 +28,11 @@ const (
 // NeedsOf returns what an input requires of the way in which its data is read.
 func NeedsOf(in *part.Input) input.Needs { return input.NeedsOf(in) }
 
-// Widths returns how many columns of the data each of some inputs has.
+// Widths returns how many columns of the data each of some inputs has. A row has the columns of each input in turn, so
+// a caller finds an input's columns by adding up the widths before it.
 func Widths(inputs []part.Input) []int { return input.Keep(inputs).Widths() }
 
-// A Reading is rows of data, whose first columns are those of some inputs.
+// A Reading is rows of data, whose first columns are those of some inputs. It is what [Profile] takes.
 type Reading = input.Reading
 
 // An Origin says which of those rows come from the file of one column.

@@ -13,7 +13,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// marketEntry lets a study name the [market] model.
+// marketEntry lets a study name the [market] model. In its description, Start, Lower and Upper are the price's, and
+// Seconds is the rough time of one simulation.
 var marketEntry = entry{
 	Name: "market",
 	Help: "Set a price in a two-sided market, trading customers' waiting against revenue.",
@@ -73,6 +74,7 @@ func (*market) Simulate(_ context.Context, c *part.Call) error {
 	// rate, so its own derivative is minus the time, times one of these.
 	dLambda := -c.Theta[0] * (1 - lambda/customerScale)
 	dMu := providerScale / 2 * c.Theta[1] * (1 - square(mu/providerScale)) / mu
+	// See waits.go for these sums. A lane is the place of one simulation among those that run side by side.
 	var sums waits
 	for i := range c.Values {
 		// For speed, full groups of simulations are computed side by side, when the first of the group comes up. The
@@ -163,6 +165,7 @@ func (a arrivals) LogLikelihood(stats, theta []float64) float64 {
 	return a.side(stats, 0, theta[0]) + a.side(stats, 1, theta[1])
 }
 
+// Estimate maximises each side's likelihood by itself, since the two sides share no parameter.
 func (a arrivals) Estimate(stats, theta []float64) {
 	for side := range rates {
 		theta[side] = maximise(leastSensitivity, mostSensitivity, func(v float64) float64 {

@@ -55,7 +55,8 @@ func gradientOf(dependent bool) part.Estimator {
 func square(x float64) float64 { return x * x }
 
 // maximise returns where f is largest between lo and hi. It scans and then
-// narrows by thirds, so f need be unimodal only near its peak.
+// narrows by thirds, so f need be unimodal only near its peak. It finds maximum likelihood estimates for the inputs
+// that depend on the decision and have no closed form.
 func maximise(lo, hi float64, f func(float64) float64) float64 {
 	const (
 		scan       = 32 // intervals of the first, even scan
@@ -79,7 +80,8 @@ func maximise(lo, hi float64, f func(float64) float64) float64 {
 }
 
 // addToGroup adds a row of data to statistics that are a list of groups, each laid out as [label, count, sum of each
-// column…]. The row joins the last group if that has the same label, and otherwise begins a new group.
+// column…]. The row joins the last group if that has the same label, and otherwise begins a new group. It serves inputs
+// that depend on the decision, whose label is all that matters of the decision; see [part.Layout.Group].
 func addToGroup(stats []float64, label float64, row []float64) []float64 {
 	at := len(stats) - 2 - len(row)
 	if at < 0 || stats[at] != label {

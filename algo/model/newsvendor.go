@@ -63,6 +63,7 @@ func multinormal(s key.Settings, stem string) (*input.Multinormal, []float64, er
 	return in, truth, nil
 }
 
+// errSingular is the error of a simulation, here or in the portfolio model, at a θ that is no valid distribution.
 var errSingular = errors.New("θ has a covariance that is not positive definite; " +
 	"the data may have a constant or a repeated column")
 
@@ -117,6 +118,7 @@ func (m *newsvendor) Simulate(_ context.Context, c *part.Call) error {
 		return errSingular
 	}
 	for i := range c.Values {
+		// The score-function estimator needs the demands too, so they are then drawn straight into the call.
 		if c.Inputs != nil {
 			xi = c.Inputs[i*d : (i+1)*d]
 		}

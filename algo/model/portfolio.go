@@ -9,7 +9,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// portfolioEntry lets a study name the [portfolio] model.
+// portfolioEntry lets a study name the [portfolio] model. The decision's coordinates may add up to at most 1, which is
+// the whole budget. The keys and θ are as in the newsvendor model; see [multinormal].
 var portfolioEntry = entry{
 	Name: "portfolio",
 	Help: "Share out a budget among assets whose losses are normal with unknown mean and covariance.",

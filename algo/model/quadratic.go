@@ -19,6 +19,7 @@ var quadraticEntry = entry{
 		if err != nil {
 			return nil, err
 		}
+		// The data has one column, xi, whose mean is θ.
 		xi := new(input.Independent).With("xi", input.KnownSD(quadraticSD))
 		m := &quadratic{described: described{part.Description{
 			Start: []float64{0}, Lower: []float64{-20}, Upper: []float64{20},

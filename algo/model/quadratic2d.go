@@ -37,7 +37,7 @@ var quadratic2DEntry = entry{
 			m.Optimum = []float64{4.0 / 3, 5.0 / 3}
 			// The usual prior of an exponential mean is 1/θ, which has no integral near 0. Here the likelihood stays
 			// positive at θ = 0, so the posterior would have none either. The prior is therefore uniform, up to a
-			// bound.
+			// bound. The prior is proportional to θ^Power.
 			m.Parameters[0].Power = 0
 			m.Parameters[0].Upper = mostStretchedMean
 		}
@@ -94,6 +94,7 @@ const (
 	mostStretchedMean = 1000
 )
 
+// stretch returns the gain: how much the decision adds to the mean of ξ.
 func stretch(x []float64) float64 { return square(x[0] - x[1]) }
 
 func (stretched) Layout() part.Layout {

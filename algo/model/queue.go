@@ -17,6 +17,7 @@ var queueEntry = entry{
 	Keys: []key.Key{truthKey("the arrival rate.", key.Positive, 0.7)},
 	Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		truth, err := s.Vector("truth", 1)
+		// The data has one column, of exponential gaps between arrivals, whose rate is θ.
 		gaps := new(input.Independent).With("interarrival", input.Rate)
 		return &queue{described{part.Description{
 			Start: []float64{1.5}, Lower: []float64{0.5}, Upper: []float64{1.5},

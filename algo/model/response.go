@@ -31,6 +31,7 @@ var responseEntry = entry{
 	Build: func(s key.Settings, _ *part.Problem) (part.Model, error) {
 		each := func(v float64) []float64 { return slices.Repeat([]float64{v}, s.Int("dimension")) }
 		m := &response{logistic: s.Text("shape") == "logistic", noise: s.Text("noise"), skew: s.Number("skew")}
+		// The decision's bounds are −reach and reach in each coordinate.
 		reach := 3.0
 		if m.logistic {
 			reach = 8

@@ -8,7 +8,8 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
-// riskQuadraticEntry lets a study name the [riskQuadratic] model.
+// riskQuadraticEntry lets a study name the [riskQuadratic] model. With no data to learn from, the model's belief is
+// stated outright: θ₁ and θ₂ are independent and normal, with NormalMean and NormalSD.
 var riskQuadraticEntry = entry{
 	Name: "risk-quadratic",
 	Help: "A quadratic whose every risk is known exactly under a normal belief. It takes no data.",

@@ -13,7 +13,8 @@ import (
 // calibration can narrow, or a file of draws, such as a posterior from elsewhere. This file reads the unknowns from the
 // study, and turns them into inputs.
 
-// UnknownsKey declares model.unknowns, a key that every model written by a user accepts.
+// UnknownsKey declares model.unknowns, a key that every model written by a user accepts. The keys file and weights are
+// inert, which leaves them out of the settings that identify a cell. The numbers that are read identify it instead.
 var UnknownsKey = key.Key{
 	Name: "unknowns", Kind: key.Named,
 	Help: "Parameters that nobody measured. They are part of θ, and the simulator gets each as a number.",
@@ -64,6 +65,8 @@ func ReadUnknowns(s key.Settings) (inputs []part.Input, _ error) {
 }
 
 // shareWeights gives all the unknowns of a file the weights that any of them states, since they are drawn by the row.
+// It also turns the word "none" into IsUnweighted, which keeps package study from searching the file for a column of
+// weights.
 func shareWeights(unknowns []part.Input) error {
 	statedBy := map[string]part.Input{} // for each file
 	for _, in := range unknowns {

@@ -2,6 +2,9 @@ package part
 
 import "slices"
 
+// The user is told what became of every row of a data file, so that no row is dropped in silence. This file holds those
+// counts. The file's reader and each input add to them.
+
 // A RowAccount says what became of every row of the file that one input is read from.
 // The rows that were used and those that were left out add up to Rows. Its JSON is part of the product.
 type RowAccount struct {

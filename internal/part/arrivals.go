@@ -13,7 +13,8 @@ type ArrivalCheck struct {
 	// Opens is the time of day at which the log opens, if the input states no cycle and is given a daily one.
 	// The rest of the check is then about that cycle.
 	Opens string `json:"opens,omitempty"`
-	// DrawsForItself tells that the simulator is only sent the input's distribution. It is not stored.
+	// DrawsForItself tells that the simulator is a program on the protocol, which is only sent the input's
+	// distribution. Such a program may not know how to replay, so the user is warned. The field is not stored.
 	DrawsForItself bool `json:"-"`
 }
 

@@ -32,8 +32,10 @@ type BeliefPlan struct {
 // given to it, so a checkpoint need not hold it.
 type Belief interface {
 	Update(context.Context, *Evidence) error
-	// Draw sets theta to one draw from the belief. It is safe for concurrent use.
+	// Draw sets theta to one draw from the belief. The key k addresses the draw's random numbers, and s is only memory,
+	// which the belief opens at k if it needs any. Draw is safe for concurrent use.
 	Draw(k random.Key, s *random.Stream, theta []float64)
+	// Summarise describes the belief for the result tables.
 	Summarise(*Summary)
 }
 
@@ -72,5 +74,6 @@ type Summary struct {
 	Acceptance float64
 	// Effective is the effective sample size of the belief's draws.
 	Effective float64
-	Warning   string
+	// Warning says why the belief may not be trusted, as when a chain has not mixed, or is empty.
+	Warning string
 }

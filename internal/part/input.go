@@ -19,7 +19,8 @@ type Input struct {
 	LongestGap float64 `json:"longest_gap,omitempty"`
 	// TimeOfDay names the column with the times of day, where the input's own column has only the dates.
 	TimeOfDay string `json:"time_of_day,omitempty"`
-	Unit      string `json:"unit,omitempty"`
+	// Unit is what durations and gaps are converted to. It is empty, or a key of [UnitSeconds].
+	Unit string `json:"unit,omitempty"`
 	// Window is how many of the latest observations count. If it is 0, they all do.
 	Window int `json:"window,omitempty"`
 
@@ -80,7 +81,8 @@ const (
 // UsualWorth is the prior sample size of a guess for which the study states none.
 const UsualWorth = 10
 
-// Width returns how many numbers a draw has.
+// Width returns how many numbers a draw has. An input that is only guessed has no column, but its draws still have one
+// number.
 func (in *Input) Width() int { return max(len(in.Columns), 1) }
 
 // An InputBinder is a model that is given its inputs again before it simulates, once they have been completed with what

@@ -12,7 +12,7 @@ import (
 // slice of statistics row by row, and only the implementation knows how that slice is laid out.
 type Inputs interface {
 	Layout() Layout
-	// Sample draws one row of data.
+	// Sample draws one row of data. It serves studies whose data is simulated from a true θ.
 	Sample(s *random.Stream, x, theta, row []float64)
 	// Add returns stats with one more row, which was observed under the decision x. An empty slice stands for no data.
 	Add(stats, x, row []float64) []float64
@@ -38,6 +38,8 @@ type Layout struct {
 
 // A Column is one observed quantity, with the rules for reading it from a data file.
 type Column struct {
+	// Name is the column's heading. Range, unless it is nil, holds every value that is allowed, and Whole tells that
+	// the values must be whole numbers.
 	Name  string
 	Range *key.Range
 	Whole bool
@@ -85,7 +87,8 @@ const (
 	AlwaysLabels
 )
 
-// Counter is [Inputs] whose columns may have had fewer observations than there were rows.
+// Counter is [Inputs] whose columns may have had fewer observations than there were rows. That happens where a column
+// has blanks. A run asks before it forms its belief.
 type Counter interface {
 	// HasEnough reports whether every column has had enough observations to determine its coordinates of θ.
 	HasEnough(stats []float64) bool
@@ -93,13 +96,16 @@ type Counter interface {
 
 // Keeper is [Inputs] whose statistics are the data itself.
 type Keeper interface {
-	// Fit does the work of reading the statistics once. The inputs that it returns serve only those statistics.
+	// Fit does the work of reading the statistics once. The inputs that it returns serve only those statistics. A
+	// belief calls it at each update, so that its many draws of θ share that work.
 	Fit(stats []float64) Inputs
-	// Condense returns statistics of bounded size that give the same results, but can take no further row.
+	// Condense returns statistics of bounded size that give the same results, but can take no further row. A run
+	// condenses a whole file, which keeps its checkpoints small.
 	Condense(stats []float64) []float64
 }
 
-// Imaginer is [Inputs] whose prior can be stated as imagined data.
+// Imaginer is [Inputs] whose prior can be stated as imagined data. That is how a belief's keys prior and prior_count
+// are applied.
 type Imaginer interface {
 	// Imagine returns the statistics of count rows that are typical of theta.
 	Imagine(theta []float64, count float64) []float64
@@ -119,13 +125,15 @@ type Examiner interface {
 	Examine(stats []float64, posterior bool) []string
 }
 
-// Scorer is [Inputs] whose density is differentiable in the decision.
+// Scorer is [Inputs] whose density is differentiable in the decision. The score-function estimator of a gradient needs
+// that.
 type Scorer interface {
 	// Score sets dst to ∇ₓ log f(row; x, θ), and returns log f up to a constant.
 	Score(row, x, theta, dst []float64) float64
 }
 
-// Gridder is [Inputs] that can evaluate a posterior on a grid of θ faster than point by point.
+// Gridder is [Inputs] that can evaluate a posterior on a grid of θ faster than point by point. The belief named grid
+// uses it.
 type Gridder interface {
 	// Grid takes the values on each coordinate's axis, and the log prior of each value.
 	Grid(axes, logPrior [][]float64) Grid
@@ -142,6 +150,8 @@ type Grid interface {
 // A Support lists the points of a grid that carry the posterior's weight. [Grid.Scan] leaves log weights in Weight, and
 // the belief turns them into probabilities.
 type Support struct {
+	// Index has each point's index in the [Grid], and Weight has its weight. Scratch is working memory, which one scan
+	// leaves to the next.
 	Index   []int32
 	Weight  []float64
 	Scratch []float64

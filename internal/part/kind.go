@@ -75,5 +75,6 @@ func (k Kind) Calibrates() bool { return k.properties().calibrates }
 func (k Kind) DecisionIsOptional() bool { return k.properties().decisionIsOptional }
 
 // SpeaksInNames reports whether a study of this kind counts as one with named variables and outputs, even if it
-// states no variable or formula. The papers' methods do not: they know only coordinates and one cost.
+// states no variable or formula. The papers' methods do not: they know only coordinates and one cost. The answer
+// decides whether a program on the protocol needs a trial to find its outputs' names.
 func (k Kind) SpeaksInNames() bool { return k.properties().speaksInNames }

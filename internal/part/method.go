@@ -11,7 +11,8 @@ type MethodPlan struct {
 	Kind Kind
 	// Revision numbers the method's code; see [Revisions]. 0 stands for the first.
 	Revision int
-	New      func(random.Key) Method
+	// New makes the method of one run. The key addresses the method's own random numbers.
+	New func(random.Key) Method
 	// Columns names the optional columns of the result tables that the method fills. A stem such as "gradient" stands
 	// for one column for each coordinate of the decision.
 	Columns []string
@@ -41,8 +42,10 @@ type MethodPlan struct {
 	// Objective is the risk that the method minimises, and Risk describes the same risk for the manifest.
 	Objective Objective
 	Risk      Risk // the same, as data
-	Gradient  Estimator
-	// Simulations and Rows are estimates of how many simulations and rows one run asks for.
+	// Gradient is the estimator with which the method asks for gradients, if it asks for any.
+	Gradient Estimator
+	// Simulations and Rows are estimates of how many simulations and rows one run asks for. With Seconds, they give the
+	// estimate of a run's time, by which runs are grouped into blocks.
 	Simulations float64
 	Rows        float64
 	// Seconds is a rough estimate of the method's own computing time over one run, where that time matters.
@@ -57,7 +60,8 @@ type Sample struct {
 }
 
 // A Risk says how a method turns an uncertain cost into one number to minimise. The zero value stands for the mean.
-// Manifests hold it.
+// Manifests hold it. Alpha is the level of a VaR or a CVaR. VarianceWeight multiplies the variance under mean-variance,
+// and MeanWeight is a multiple of the mean that is added to the risk.
 type Risk struct {
 	Kind           string  `json:"kind,omitempty"` // mean-variance, var or cvar; empty for the mean
 	Alpha          float64 `json:"alpha,omitempty"`
@@ -70,7 +74,8 @@ type Risk struct {
 
 // An Objective is the risk that a method minimises.
 type Objective interface {
-	// OfNormal returns the exact risk if the mean cost H(x, θ) is normally distributed over θ.
+	// OfNormal returns the exact risk if the mean cost H(x, θ) is normally distributed over θ. It gives the true value
+	// against which a method is judged on a test problem.
 	OfNormal(mean, sd float64) float64
 }
 
@@ -84,6 +89,7 @@ type Method interface {
 	Tell(Clock, *Request, *Reply)
 	// Decision returns the point that it would recommend now.
 	Decision() []float64
+	// Report fills in what the method has found so far, for the result tables.
 	Report(*Result)
 	// Warnings says why the result of a method that has ended may be wrong. Each warning is a sentence with a cause and
 	// a cure, and has none of the run's own numbers.
@@ -104,7 +110,8 @@ type Extender interface {
 	Extend() bool
 }
 
-// A Blamer is a method some of whose warnings are about what the simulator gave, and not about how one run went.
+// A Blamer is a method some of whose warnings are about what the simulator gave, and not about how one run went. A run
+// stores the cause of each warning beside its words.
 type Blamer interface {
 	// BlamesSimulator reports whether one of the method's own warnings is of that kind.
 	BlamesSimulator(warning string) bool
@@ -113,8 +120,9 @@ type Blamer interface {
 // A Result is what a method found. A number that does not apply to the method is NaN.
 type Result struct {
 	// Value is the method's estimate, SE its standard error, and Low and High the ends of its interval.
-	Value, SE            float64
-	Low, High            float64
+	Value, SE float64
+	Low, High float64
+	// Gradient is the estimate of the gradient in the decision, and GradientSE has its standard errors.
 	Gradient, GradientSE []float64
 	// InputSD is the standard deviation of the mean cost over θ, and NoiseSD that of one simulation at a fixed θ.
 	// InputShare is the fraction of the variance of the rows' means that comes from θ.
@@ -125,6 +133,7 @@ type Result struct {
 	PValue, Beats float64
 
 	// Common is the decision's value on random numbers that every replication shares, and CommonSE its standard error.
+	// The decisions of a cell's runs can be compared on it with little noise.
 	Common, CommonSE float64
 
 	// Measures has the mean of each measure, in the order of [Problem.Measures]. It is nil if the method reports none.

@@ -32,7 +32,7 @@ func (m Measured) scale() float64 {
 }
 
 // StandIn returns the excess with which a simulation counts that lacks the output of a suspected limit.
-// It is above 0, and is given the excess of the other simulations.
+// The argument is the excess of the other simulations. The result is always above 0, so it breaks the limit.
 func StandIn(excess Measured) float64 {
 	if standIn := excess.Mean + badDay*excess.scale(); standIn > 0 {
 		return standIn
@@ -60,6 +60,7 @@ func MissingRatesDiffer(missing, simulations []float64) bool {
 	for i, n := range simulations {
 		allMissing += missing[i]
 		all += n
+		// Only a decision that has been simulated counts toward the degrees of freedom.
 		decisions += min(n, 1)
 	}
 	if decisions < 2 || allMissing == 0 || allMissing == all {

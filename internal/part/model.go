@@ -57,7 +57,8 @@ type Failure struct {
 func (f *Failure) Error() string { return f.Err.Error() }
 func (f *Failure) Unwrap() error { return f.Err }
 
-// An Oracle is a model that knows its exact mean cost H(x, θ).
+// An Oracle is a model that knows its exact mean cost H(x, θ). The built-in test problems do, so that a method's answer
+// can be compared with the truth.
 type Oracle interface {
 	Mean(x, theta []float64) float64
 }
@@ -116,7 +117,7 @@ type Description struct {
 	// InputsRevision is the latest revision in which the family of any of the inputs changed; see [Revisions]. 0 stands
 	// for the first.
 	InputsRevision int
-	// Belief names the default belief.
+	// Belief names the belief that a study gets if it names none.
 	Belief string
 
 	// NormalMean and NormalSD are the defaults of the normal belief. A model
@@ -128,12 +129,13 @@ type Description struct {
 	// Optimum is the decision with the lowest mean cost, under the true θ and the default bounds. If it is nil, it has
 	// to be searched for.
 	Optimum []float64
-	// Seconds is roughly how long one simulation takes, or 0 if that is unknown.
+	// Seconds is roughly how long one simulation takes, or 0 if that is unknown. It serves to group runs into blocks.
+	// For a user's simulator the trial sets it.
 	Seconds float64
 	// UserWritten tells that the model is a user's own. Such a model may misuse its seed, or refuse a decision that
 	// rounding has put just outside the region.
 	UserWritten bool
-	// FixedSeed tells that the model sets a seed of its own on purpose.
+	// FixedSeed tells that the model sets a seed of its own on purpose. The seed check then does not warn of that.
 	FixedSeed bool
 	// Version identifies the model's code. Results of different versions are never mixed.
 	Version string
@@ -154,7 +156,8 @@ func (d *Description) ThetaSize() int { return len(d.Parameters) + d.Hidden }
 // Shown returns the coordinates of θ that are not hidden.
 func (d *Description) Shown(theta []float64) []float64 { return theta[:len(theta)-d.Hidden] }
 
-// Observed returns the inputs that data is read for.
+// Observed returns the model's inputs, as a study states them. A built-in model has no samplers, so an input is made up
+// for each column of its data, and that data can then be described as a user's is.
 func (d *Description) Observed() (inputs []Input) {
 	for _, s := range d.Samplers {
 		inputs = append(inputs, s.Input)
@@ -175,7 +178,8 @@ const mostFeatures = 100
 // regressed on them.
 func (d *Description) Features() int { return min(len(d.Parameters), mostFeatures) }
 
-// Check says what is wrong with theta as a value of θ, or returns "".
+// Check says what is wrong with theta as a value of θ, or returns "". It is for a θ that a study states, and its words
+// follow the key's name in a message.
 func (d *Description) Check(theta []float64) string {
 	if len(theta) != len(d.Parameters) {
 		return fmt.Sprintf("has %d values; θ has %d: %s", len(theta), len(d.Parameters), d.Names())
@@ -188,7 +192,7 @@ func (d *Description) Check(theta []float64) string {
 	return ""
 }
 
-// Names lists the coordinates of θ.
+// Names lists the coordinates of θ for a message.
 func (d *Description) Names() string { return ParameterNames(d.Parameters) }
 
 // ParameterNames lists parameters for a message.
@@ -217,7 +221,8 @@ type Call struct {
 	X, Theta []float64
 	// Conditions are parameters that an observed case sets, in place of the study's.
 	Conditions []Setting
-	Stream     random.Stream
+	// Stream has the random numbers of the call's simulations. [Call.Open] sets it.
+	Stream random.Stream
 	// Values gets the model's own value of each simulation.
 	Values []float64
 	// Gradients gets a row ∇ₓh for each simulation. It is nil if gradients are not wanted, and a model that has none
@@ -273,7 +278,8 @@ func (c *Call) Open(key random.Key, first int) {
 	c.Stream.Open(key)
 }
 
-// Scratch returns n numbers of working memory that live as long as the call.
+// Scratch returns n numbers of working memory that live as long as the call. Each use returns the same memory, which
+// saves a fast model from allocating.
 func (c *Call) Scratch(n int) []float64 {
 	c.scratch = Grow(c.scratch, n)
 	return c.scratch

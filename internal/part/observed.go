@@ -5,6 +5,7 @@ package part
 
 // Observed is what the real system did, for a model to be compared with.
 type Observed struct {
+	// Outputs names the model's outputs, or its series, that are compared with the observations.
 	Outputs []string
 	// Items lists the items that any case has, counted from 0, if the outputs are series. Otherwise it is nil.
 	Items []int
@@ -28,7 +29,7 @@ type Case struct {
 	X        []float64
 	Settings []Setting
 	// Conditions holds that decision and those parameters as numbers. A text becomes a 0 or a 1 for each of its
-	// commonest labels.
+	// commonest labels. Calibration uses those numbers to group the cases that are alike, and as regressors.
 	Conditions []float64
 }
 

@@ -33,8 +33,9 @@ type Entry[T any] struct {
 // A Problem is what the belief and the method of one cell are built for: the model's description, the decisions that
 // are allowed, the data's schedule, and the objective and limits. It does not give them the model's exact mean cost.
 type Problem struct {
-	Model    Description
-	Region   region.Region
+	Model  Description
+	Region region.Region
+	// Schedule says how many observations will have arrived by each stage.
 	Schedule []Stage
 
 	// Objective gives the objective of one simulation. If it is nil, the objective is the model's own value.
@@ -46,7 +47,8 @@ type Problem struct {
 	// Assurance is the least probability over θ with which all the limits must hold. It is 0 if they need only hold on
 	// average.
 	Assurance float64
-	Missing   Missing
+	// Missing says what becomes of a simulation whose objective is missing.
+	Missing Missing
 	// StatesObjective is false if the study leaves the objective to the model's own value.
 	StatesObjective bool
 	// Excluded tells that the cell's fixed variables break a linear constraint, so that it is never simulated.
@@ -95,7 +97,8 @@ type Clock struct {
 	Last bool
 }
 
-// Grow returns s with length n, reusing its memory if it can. The contents are unspecified.
+// Grow returns s with length n, reusing its memory if it can. The contents are unspecified. It is for buffers that are
+// used again at every step. A new buffer gets a quarter to spare, so that slow growth seldom allocates.
 func Grow[T any](s []T, n int) []T {
 	if cap(s) < n {
 		return make([]T, n, n+n/4)

@@ -18,7 +18,7 @@ type Profile struct {
 	Summary string `json:"summary,omitempty"`
 
 	Count int `json:"count"`
-	// Needed is the fewest observations that the family takes.
+	// Needed is the fewest observations that the family takes. A study with fewer is refused.
 	Needed int `json:"-"`
 	Blanks int `json:"blanks"`
 	// Censored is how many of the counted observations are censored.
@@ -41,6 +41,8 @@ type Profile struct {
 	// Guessed is the count that a guess expects in each bin. With no data, it is the bin's probability.
 	Guessed []float64 `json:"guessed,omitempty"`
 
+	// Rates is set for arrivals with a cycle, and Survival for a censored or truncated input. The report plots either
+	// in place of a histogram.
 	Rates    *Rates    `json:"rates,omitempty"`
 	Survival *Survival `json:"survival,omitempty"`
 }

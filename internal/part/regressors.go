@@ -15,7 +15,8 @@ import (
 // the first regressors.
 var cumulativePlaces = []float64{1, 0.95, 0.88, 0.75, 0.5, 0.25, 0.1, 0}
 
-// mostTables is the most inputs that are described by cumulative weights.
+// mostTables is the most inputs that are described by cumulative weights. Each adds eight regressors, and a regression
+// needs more draws than it has regressors.
 const mostTables = 4
 
 // tableSamplers returns the samplers whose distributions may be tables of weighted observations, or none if there are

@@ -43,7 +43,8 @@ func (r *Reply) Extra(i int) []float64 {
 	return r.Data[end-r.Extras : end]
 }
 
-// Numbers returns the memory of rows lo to hi, not including hi.
+// Numbers returns the memory of rows lo to hi, not including hi. It serves code that moves whole rows without reading
+// them, as into a checkpoint or between workers.
 func (r *Reply) Numbers(lo, hi int) []float64 {
 	width := r.Width()
 	return r.Data[lo*width : hi*width]

@@ -9,6 +9,7 @@ package part
 // θ, and the other its seeds. Rows with equal indices share them, also across
 // requests with the same Address, so decisions can be compared on common random numbers.
 type Request struct {
+	// Address is a number of the method's choice. Requests with different addresses get independent random numbers.
 	Address int
 	// Common tells that the random numbers are the same in every replication.
 	Common bool
@@ -65,9 +66,9 @@ const (
 	// Halves are two numbers, [EvenSum] and [FirstCost]. They split a row into two independent halves, by which package
 	// posterior tells the effect of θ from noise.
 	Halves
-	// Features describe the row's θ; see [Description.Features].
+	// Features are the first coordinates of the row's θ, on which results can be regressed; see [Description.Features].
 	Features
-	// Likeness is the values of an observed [Case] in the row's only simulation, and then its Features.
+	// Likeness is for calibration: the row's only simulation of the values of an observed [Case], and then Features.
 	Likeness
 )
 
@@ -121,7 +122,8 @@ func (r *Request) Seed(i int) int {
 	return r.Seeds[i]
 }
 
-// Calls returns how many simulations the estimator takes for one cost with its gradient, in a given dimension.
+// Calls returns how many simulations the estimator takes for one cost with its gradient, in a given dimension. It
+// serves to estimate what a request or a run will cost.
 func (e Estimator) Calls(dimension int) int {
 	switch e {
 	case Forward:

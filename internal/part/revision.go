@@ -1,5 +1,8 @@
 package part
 
+// A stored study may be finished by a later release, whose methods or input models have been improved. This file has
+// the numbers by which that is noticed, and the way in which a method takes over such a run.
+
 // Revisions number the code that computes a cell's runs, from 1. A better method or
 // input model replaces the old one, and gets the next number. Manifests, checkpoints and results hold them.
 //
@@ -19,7 +22,8 @@ func (r Revisions) OrFirst() Revisions {
 	return Revisions{Method: max(r.Method, 1), Inputs: max(r.Inputs, 1)}
 }
 
-// Precedes reports whether either revision is earlier than the other's.
+// Precedes reports whether either revision is earlier than the other's. Code whose revisions precede a run's must not
+// go on with that run.
 func (r Revisions) Precedes(other Revisions) bool {
 	return r.Method < other.Method || r.Inputs < other.Inputs
 }

@@ -14,7 +14,8 @@ type Sampler struct {
 	Input
 	// End is the index in θ at which the input's coordinates end. They begin at the End of the sampler before.
 	End int
-	// MayBeTable tells that the distribution may be a table of values in rising order.
+	// MayBeTable tells that the distribution may be a table of values in rising order. The regression for ranges then
+	// describes a draw by its cumulative weights too; see [Description.Regressors].
 	MayBeTable bool
 	// At returns the input's distribution at a θ. The distribution shares memory with θ.
 	At func(theta []float64) Distribution
@@ -25,6 +26,7 @@ type Sampler struct {
 type Distribution struct {
 	Family string
 
+	// Names and Parameters are the names and the values of a parametric family's parameters.
 	Names      []Parameter
 	Parameters []float64
 	// Quantile is nil unless the distribution is a parametric family.
@@ -62,6 +64,7 @@ func (d *Distribution) Draw(p float64, entry []float64) {
 		entry[0] = d.Quantile(d.Parameters, p)
 		return
 	}
+	// The last weight is left out of the search, so that the last entry is taken if no earlier one reaches p.
 	copy(entry, d.Values[sort.SearchFloat64s(d.Cumulative[:len(d.Cumulative)-1], p)*len(entry):])
 }
 

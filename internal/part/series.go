@@ -7,6 +7,9 @@ import (
 	"strings"
 )
 
+// This file describes the outputs that are lists, such as the beds in use on each day. A run keeps such a series whole.
+// If the series is short, each item is also an output with a column of its own, such as beds1 and beds2.
+
 // Limits on a model's outputs.
 const (
 	// MostOutputs is the most outputs that have columns in the result tables.
@@ -58,7 +61,8 @@ func (s Series) Columns() (names []string) {
 	return names
 }
 
-// WithShownColumns returns the series with its ShownColumns set, given the outputs that a trial showed.
+// WithShownColumns returns the series with its ShownColumns set, given the outputs that a trial showed. It is for a
+// series whose length the study states, which may differ from the length in the trial.
 func (s Series) WithShownColumns(shown []string) Series {
 	for _, output := range shown {
 		own, isSeries := ParseSeries(output)
@@ -73,7 +77,8 @@ func (s Series) WithShownColumns(shown []string) Series {
 // is shared, and must not be changed.
 var AbsentSeries = []float64{math.NaN()}
 
-// TotalItems returns how many numbers some series are expected to have together.
+// TotalItems returns how many numbers some series are expected to have together. It serves to budget the memory and the
+// storage that series take.
 func TotalItems(all []Series) (items int) {
 	for _, s := range all {
 		items += s.Items

@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file has the parameters of a simulator whose values change from call to call: the unknowns, which come from θ,
+// and the conditions of an observed case in a calibration.
+
 // An Unknown is a parameter of the simulator that nobody measured. It is handled as an [Input] that is one coordinate
 // of θ, and the simulator gets it as a plain number. Its prior is uniform between Lower and Upper, or else it is drawn
 // from the rows of a file of draws.
@@ -17,7 +20,8 @@ type Unknown struct {
 	Upper float64 `json:"upper,omitempty"`
 	// Log tells that the prior is uniform in the logarithm.
 	Log bool `json:"log,omitempty"`
-	// HasFractions tells that some of its file's draws are not whole.
+	// HasFractions tells that some of its file's draws are not whole. The simulator then gets every draw as a float,
+	// and otherwise as an integer.
 	HasFractions bool `json:"-"`
 	// IsUnweighted tells that the study says that its file's draws are equally likely, whatever columns the file has.
 	IsUnweighted bool `json:"-"`
@@ -33,7 +37,8 @@ func HoldsLogWeights(column string) bool { return logWeights.MatchString(column)
 // be nil.
 func (u *Unknown) HasRange() bool { return u != nil && u.Lower < u.Upper }
 
-// At returns the prior's quantile: the value that has the given share of the prior below it.
+// At returns the prior's quantile: the value that has the given share of the prior below it. The result is capped,
+// since rounding could put it above Upper.
 func (u *Unknown) At(share float64) float64 {
 	if u.Log {
 		return min(u.Lower*math.Pow(u.Upper/u.Lower, share), u.Upper)
@@ -70,7 +75,8 @@ func (d *Description) Settings(c *Call) []Setting {
 	return settings
 }
 
-// Calibrated returns the samplers of the unknowns that have ranges.
+// Calibrated returns the samplers of the unknowns that have ranges. Those are the ones that a calibration learns. An
+// unknown that is drawn from a file keeps that file's distribution.
 func (d *Description) Calibrated() (samplers []Sampler) {
 	for _, s := range d.Samplers {
 		if s.Unknown.HasRange() {

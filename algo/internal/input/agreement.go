@@ -27,7 +27,9 @@ const (
 // byChance is how many standard errors may lie between a family and the rows. Clean data passes it once in 370 times.
 const byChance = 3
 
-// disagreementOf compares a fitted family with the sample that it was fitted to. It returns nil if they agree.
+// disagreementOf compares a fitted family with the sample that it was fitted to. It returns nil if they agree. The
+// sample's field plain has the count, the mean and the sum of squared deviations of all its observations, and the
+// posterior's field best is the point estimate.
 func disagreementOf(d *distribution, p *posterior, data *sample) *disagreement {
 	if d.name == "bernoulli" { // This family can match any column of 0 and 1.
 		return nil
@@ -101,6 +103,8 @@ func (f *censoredFit) disagreementWith(d *distribution, p *posterior) *disagreem
 	const draws, quantiles = 100, 256
 	_, highest := f.data.ends()
 	var generated stats.Tally
+	// The family's side is evenly spaced quantiles of what lies above the first entry, which is the lowest value at
+	// which any row came under watch.
 	below := 1 - d.chanceToReach(p.best, f.firstEntry)
 	for k := range quantiles {
 		generated.Add(min(d.quantile(p.best, below+(1-below)*(float64(k)+0.5)/quantiles), highest))
@@ -108,6 +112,7 @@ func (f *censoredFit) disagreementWith(d *distribution, p *posterior) *disagreem
 
 	var s random.Stream
 	s.Open(random.NewKey(0))
+	// The rows' side is draws of their bootstrap, whose spread serves as the standard error.
 	var means, spreads stats.Tally
 	for range draws {
 		var t tally

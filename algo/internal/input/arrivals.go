@@ -46,7 +46,8 @@ var gapsOption = &option{
 		return nil
 	},
 	transform: newArrivalsLearner,
-	revision:  3,
+	// This is the revision of the input models in which the numbers of inputs with gaps last changed.
+	revision: 3,
 }
 
 // readGaps reads the option's keys, and converts a longest gap that is written as a time to the input's unit.
@@ -61,6 +62,7 @@ func readGaps(s key.Settings, in *part.Input) error {
 		length, _ := time.ParseDuration(strings.ReplaceAll(written, " ", "")) // or else 0, which is refused below
 		longest = length.Seconds() / cmp.Or(part.UnitSeconds[s.Text("unit")], 1)
 	}
+	// The upper limit refuses an infinity, which a manifest's JSON could not hold.
 	if !key.Positive.Contains(longest) || longest > 1e18 {
 		return key.Errorf("inputs",
 			"has the longest_gap %q; it must be a number above 0, or a time such as 90m or 2h", written)
@@ -132,6 +134,7 @@ func (l *gapsLearner) examine(e *examination, rows []float64) []part.Profile {
 
 	g.reportImpossible(e, in)
 
+	// The inner learner's findings go to an examination that nobody reads, if the misfit already explains them.
 	inner := e
 	if misfit != "" && in.Guess == nil && (g.calendar != nil || l.dailyPeak(g) != "") {
 		// Busy hours and days would show again as a poor fit, a drift or autocorrelation.
@@ -173,6 +176,7 @@ func (g *gapSeries) reportImpossible(e *examination, in *part.Input) {
 
 // account says what became of each row. A row is used if its time begins or ends a gap that is.
 func (g *gapSeries) account(e *examination) {
+	// Each gap uses the arrival that ends it. It uses the one that begins it too, unless that ended the gap before.
 	used, last := 0, -1
 	for _, end := range g.ends {
 		used++
@@ -198,8 +202,8 @@ func (g *gapSeries) account(e *examination) {
 	e.leaveOut(len(g.log.times)-used-stale-strays, "as alone between breaks")
 }
 
-// firstArrivalInWindow returns the first row of a column of arrivals that the input's window needs,
-// and whether the window is full.
+// firstArrivalInWindow returns the first row of a column of arrivals that the input's window needs, and whether the
+// window is full. [Kept] may forget the rows before that one.
 func firstArrivalInWindow(in *part.Input, column []float64) (row int, isFull bool) {
 	g := gapsOf(in, column)
 	if len(g.gaps) < in.Window {

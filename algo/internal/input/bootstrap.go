@@ -57,7 +57,8 @@ func setTable(entries []entry, moments []float64, form flexibleForm) {
 	moments[0], moments[1] = momentsOf(form.distribution(1))
 }
 
-// momentsOf returns the mean and standard deviation of a family, or of all the numbers in a table.
+// momentsOf returns the mean and standard deviation of a family, or of all the numbers in a table. Learners use it to
+// fill their shown coordinates from a distribution that they have drawn.
 func momentsOf(d part.Distribution) (mean, sd float64) {
 	switch {
 	case d.Family == "triangular":
@@ -88,6 +89,7 @@ func drawStratum(s *random.Stream, count float64) (weight, place float64) {
 	if s == nil {
 		return count, 0.5
 	}
+	// A small count can give a weight that rounds to 0. The floor keeps a total of weights safe to divide by.
 	return max(s.Gamma(count), tiny), s.Uniform()
 }
 

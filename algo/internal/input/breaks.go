@@ -22,6 +22,7 @@ type loggedDay struct {
 	busy     int // How many of its bins have any arrival.
 }
 
+// loggedDays returns the days of which any part was recorded, in order. A day that has been left out is not among them.
 func (c *calendar) loggedDays() (days []loggedDay) {
 	for index := range len(c.counts) / dayBins {
 		if !slices.Contains(c.isLogged[index*dayBins:][:dayBins], true) {
@@ -110,6 +111,7 @@ func (c *calendar) dropClosedWeekdays() {
 			}
 			most = max(most, day.arrivals)
 		}
+		// At the log's mean rate, these days should together have had more than some arrivals.
 		if weeks := float64(len(own)); mean*weeks > some && most <= strays && withArrivals <= rarely*weeks {
 			c.closeDays(own)
 		}
@@ -134,6 +136,7 @@ func (c *calendar) dropClosedDays() {
 			explained++
 		}
 	}
+	// unlikely is the surprise that chance seldom reaches anywhere in a log of so many days.
 	typical, unlikely := typicalDay(days), unlikelySurprise(len(days))
 	areExplained := len(spells) <= explained || typical < busyDay
 	left := len(days)
@@ -204,7 +207,8 @@ func (c *calendar) isCutShort(day loggedDay) bool {
 	return day.index == first && hasArrivals(first+1) || day.index == last && hasArrivals(last-1)
 }
 
-// dropLongGaps leaves out each lull of more than so many seconds, unless that is 0.
+// dropLongGaps leaves out each lull of more than so many seconds, unless that is 0. This applies the study's key
+// longest_gap.
 func (c *calendar) dropLongGaps(longestGap float64) {
 	if longestGap == 0 {
 		return
@@ -265,7 +269,8 @@ func (c *calendar) dropHoles() {
 	c.holes = len(holes)
 }
 
-// holesIn returns the lulls of an hour or more that are too long for chance, in a day that is otherwise not quiet.
+// holesIn returns the lulls of an hour or more that are too long for chance, in a day that is otherwise not quiet. Such
+// a lull is called a hole. Expected is a result of [calendar.expected].
 func (c *calendar) holesIn(day loggedDay, expected []float64) (holes []span) {
 	const quiet = 0.5 // of the usual arrivals
 	_, usual := c.usualCounts(expected, day.index)
@@ -291,6 +296,7 @@ func (c *calendar) dropSlivers() {
 	for _, day := range days {
 		whole, logged := c.usualCounts(expected, day.index)
 		isSliver := floats.Sum(logged) < min(fewArrivals, smallFraction*floats.Sum(whole))
+		// A day that holds half the log stays, or a very short log would lose most of its data.
 		if isSliver && day.arrivals < c.total/2 {
 			c.inSlivers += c.dropDay(day.index)
 		}
@@ -299,6 +305,7 @@ func (c *calendar) dropSlivers() {
 
 // wholeDays returns the days that were logged from their beginning to their end, for each day of the cycle.
 // A log's first day is whole if the hours before its first arrival could well have been empty, and likewise its last.
+// Only such days are compared with a fit's days, or replayed.
 func (c *calendar) wholeDays() [][]loggedDay {
 	const (
 		slight   = 0.02 // of a day's usual arrivals
@@ -324,6 +331,7 @@ func (c *calendar) timesOn(day loggedDay) []float64 {
 	})
 	times := make([]float64, day.arrivals)
 	for i := range times {
+		// binOf may count a time as in the day although rounding has left it just before, so 0 is a floor.
 		times[i] = max(c.times[first+i]-c.origin-float64(day.index)*daySeconds, 0)
 	}
 	return times

@@ -97,7 +97,8 @@ func (c *calendar) binOf(seconds float64) int {
 	return max(int((seconds-c.origin+roundingError)/binSeconds), 0)
 }
 
-// pooled adds up the log over a day or a week, of so many bins. It returns the arrivals in each of those bins.
+// pooled adds up the log over a day or a week, of so many bins. It returns the arrivals in each of those bins. Closed
+// hours are found in those totals, where one quiet day hardly shows.
 func (c *calendar) pooled(size int) []int {
 	pooled := make([]int, size)
 	for bin, count := range c.counts {
@@ -106,7 +107,8 @@ func (c *calendar) pooled(size int) []int {
 	return pooled
 }
 
-// openClock returns a function that gives the seconds for which the system had been open and logged by some time.
+// openClock returns a function that gives the seconds for which the system had been open and logged by some time. The
+// difference between two of its readings is a gap without the nights and the breaks.
 func (c *calendar) openClock() func(seconds float64) float64 {
 	before := make([]int32, len(c.counts)) // the bins that count, before each
 	for bin := 1; bin < len(before); bin++ {
@@ -141,7 +143,7 @@ func eachLull(counts []int, visit func(from, to int)) {
 }
 
 // expected returns the mean count in each bin of a cycle of so many days. The bins of one hour share their mean, and a
-// closed bin has 0.
+// closed bin has 0. A lull is judged by the arrivals that this says it should have had.
 func (c *calendar) expected(days int) []float64 {
 	size := days * dayBins
 	counts, bins := make([]float64, size/hourBins), make([]float64, size/hourBins)
@@ -170,7 +172,8 @@ func (c *calendar) periodEnds(length int) (ends []int) {
 	return ends
 }
 
-// table returns the count of each period on each day, for periods of at most so many bins.
+// table returns the count of each period on each day, for periods of at most so many bins. counts.go estimates a
+// cycle's rates and factors from such a table.
 func (c *calendar) table(length int) *countTable {
 	t := &countTable{ends: c.periodEnds(length), cycleDays: c.cycleDays, dayStart: c.dayStart}
 	for start := 0; start < len(c.counts); start += c.cycleBins() {
@@ -219,5 +222,5 @@ func (c *calendar) bestTable() (best *countTable) {
 }
 
 // mostPeriods is the most periods that a day can have. A closed period has at least three bins and an open one at least
-// one, so any four bins hold at most two.
+// one, so any four bins hold at most two. θ has a fixed length, so a cycle's form keeps room for this many.
 const mostPeriods = dayBins/2 + 1

@@ -36,7 +36,8 @@ func (l *categoricalLearner) parameters() (parameters []part.Parameter) {
 	return parameters
 }
 
-// labels returns the input's labels, or a single placeholder until the data has been read.
+// labels returns the input's labels, or a single placeholder until the data has been read. θ is laid out before then,
+// and needs a label to be laid out for.
 func (l *categoricalLearner) labels() []string {
 	if len(l.Labels) == 0 {
 		return []string{"?"}
@@ -60,7 +61,8 @@ func (l *categoricalLearner) read(stats *numberReader) summary {
 	return labelCounts(stats.take(l.formSize()))
 }
 
-// labelIndices are 0, 1, 2 and so on, as many as a column may have labels.
+// labelIndices are 0, 1, 2 and so on, as many as a column may have labels. They are the values of every categorical
+// table, so that a draw is the index of a label. The file's reader allows 100 labels.
 var labelIndices = floats.Span(make([]float64, 100), 0, 99)
 
 func (l *categoricalLearner) at(_, form []float64) part.Distribution {
@@ -109,6 +111,7 @@ func (c labelCounts) set(s *random.Stream, shown, form []float64) {
 	}
 }
 
+// problem gives the warning of any small bootstrap, since a label that has not been seen is never drawn.
 func (c labelCounts) problem(bool) string {
 	if c.count() < fewToBootstrap {
 		return isSmallBootstrap

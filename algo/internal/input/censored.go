@@ -109,8 +109,11 @@ func (l *censoredLearner) examine(e *examination, rows []float64) []part.Profile
 	l.refuseUnusable(e, newLifeTable(&l.Input, l.family, rows, &o))
 	f := summaryOf(l, rows).(*censoredFit)
 	p := l.profileOf(l.Columns[0], &o)
+	// The fit counts only the exact values, and only those count toward the observations that it needs.
 	p.Censored = p.Count - f.count()
 	p.Needed = p.Censored + l.least()
+	// The profile keeps the range of the recorded values, but not their histogram, which would take censored values for
+	// real ones. The survival curve stands in its place.
 	describe(&p, o.values, o.weights, &plainFit{})
 	p.Observed = nil
 	if f.count() < l.least() {
@@ -210,6 +213,8 @@ func (f *censoredFit) choose() {
 			continue
 		}
 		p := f.posteriorOf(d)
+		// The score is the likelihood less a penalty for parameters. A family is passed over if a few huge draws would
+		// decide a result, or if its draws would reach far beyond the data.
 		score := p.logLikelihood(p.best) - complexity(d)
 		isContender := !p.heavyTailed && score > highest
 		if isContender && !f.fitsPoorly(d, p.best, level) && !runsAway(d, p, 0, f.tail.highest) {
@@ -242,6 +247,7 @@ func (f *censoredFit) fitsPoorly(d *distribution, theta []float64, level float64
 		// Values may be rounded, so the family need only pass somewhere through the step.
 		fitted := f.fittedSurvival(d, theta, own.members[len(own.members)-1])
 		distance := max(surviving-fitted, fitted-before)
+		// A large sample counts as only mostToChoose exact values, so that a misfit too slight to matter is not found.
 		if distance*math.Sqrt(min(n, mostToChoose*n/f.data.plain.n)) > critical*surviving*(1+n*variance) {
 			return true
 		}
@@ -304,6 +310,7 @@ func (f *censoredFit) drawTable(s *random.Stream) []entry {
 	for k := range tailEntries {
 		_, place := drawStratum(s, 1)
 		further := -f.tail.atRisk / events * math.Log1p(-(float64(k)+place)/tailEntries)
+		// If the data is counts, the tail must be too.
 		if f.data.whole && f.bounds.whole {
 			further = math.Floor(further)
 		}

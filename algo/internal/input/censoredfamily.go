@@ -21,6 +21,7 @@ func (d *distribution) chanceToReach(theta []float64, v float64) float64 {
 	if math.IsInf(v, -1) {
 		return 1
 	}
+	// The cdf includes its argument, so a count reaches v if it lies above the whole number before v.
 	if d.whole {
 		v = math.Ceil(v) - 1
 	}
@@ -55,6 +56,7 @@ func (f *censoredFit) posteriorOf(d *distribution) *posterior {
 	}
 	s := newSurface(d, exact, logLikelihood)
 	mode := s.climb()
+	// The grid is costly, so it is made only if the posterior is drawn from.
 	grid := sync.OnceValue(func() *planeGrid { return s.gridAround(mode) })
 	return &posterior{
 		best: s.theta(mode), logLikelihood: logLikelihood, heavyTailed: exact.plain.n <= veryFew,
@@ -62,7 +64,8 @@ func (f *censoredFit) posteriorOf(d *distribution) *posterior {
 	}
 }
 
-// pointsOf returns one value for each stratum of a sample: the mean of its members.
+// pointsOf returns one value for each stratum of a sample: the mean of its members. The likelihood is evaluated very
+// often, so it takes one term for each stratum. With whole, the means are rounded for a family of counts.
 func pointsOf(s *sample, whole bool) (points []entry) {
 	for _, own := range s.strata {
 		var t stats.Tally

@@ -31,6 +31,7 @@ func choose(s *sample) (best *distribution, fitted *posterior) {
 		}
 		p := d.fit(s)
 		score := d.logLikelihood(s, p.best) - complexity(d)
+		// A posterior is heavy-tailed if a few huge draws would decide a study's result; see examine.go.
 		if !p.heavyTailed && score > highest && !fitsPoorly(d, p.best, s, level) && !runsAway(d, p, least, most) {
 			best, fitted, highest = d, p, score
 		}
@@ -53,6 +54,7 @@ func runsAway(d *distribution, p *posterior, lowest, highest float64) bool {
 	return highest > lowest && !(beyond <= often)
 }
 
+// isBinary reports whether every observation is 0 or 1.
 func (s *sample) isBinary() bool {
 	lowest, highest := s.ends()
 	return s.whole && lowest >= 0 && highest <= 1
@@ -64,6 +66,7 @@ func isCandidate(d *distribution, s *sample) bool {
 	const negligible = 1e-8 // the chance of a negative draw
 	lowest, highest := s.ends()
 	switch {
+	// Only the triangular family has no moments, and auto never chooses it. A nil range of values allows any number.
 	case d.moments == nil, d.whole != s.whole, !d.values.Contains(lowest), !d.values.Contains(highest):
 		return false
 	case d.whole:

@@ -49,6 +49,7 @@ func checkColumns(in *part.Input, earlier []part.Input) error {
 		has := func(columns []string) bool {
 			return slices.ContainsFunc(columns, func(other string) bool { return strings.EqualFold(other, name) })
 		}
+		// An input that joins a date with a time of day is no twin, so another input may read the same dates.
 		isTwin := func(other part.Input) bool {
 			return isReadAlike(in, &other) && other.TimeOfDay == "" && has(other.Columns)
 		}
@@ -59,7 +60,8 @@ func checkColumns(in *part.Input, earlier []part.Input) error {
 	return nil
 }
 
-// isReadAlike reports whether two inputs would take the same observations from a column that both of them name.
+// isReadAlike reports whether two inputs would take the same observations from a column that both of them name. Two
+// inputs may share a column if they differ in file, filter, end column or companions.
 func isReadAlike(a, b *part.Input) bool {
 	for _, o := range options {
 		if o.companion != nil && o.companion(a).Name != o.companion(b).Name {

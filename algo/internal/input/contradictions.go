@@ -108,7 +108,8 @@ func (e *examination) checkOrder() {
 		n := float64(len(s.scores))
 		split, bridge := widestSplit(s.scores)
 		rest := withoutDrift(s.scores, split)
-		// An autocorrelation of r makes the sums wander too: it multiplies their variance by (1 + r)/(1 − r).
+		// An autocorrelation of r makes the sums wander too: it multiplies their variance by (1 + r)/(1 − r). The cap
+		// keeps that factor finite.
 		memory := min(max(lagOne(rest), 0), 0.99)
 		wander := math.Sqrt(n * (1 + memory) / (1 - memory))
 		// This is the difference between the mean scores before and after the split.
@@ -120,6 +121,8 @@ func (e *examination) checkOrder() {
 		} else {
 			rest = s.scores
 		}
+		// An input that is drawn in segments, or replayed, keeps its autocorrelation in the simulation, and needs no
+		// warning.
 		keepsOrder := hasSegments(&s.input.Input) || s.input.Arrivals.Replays()
 		// The sample autocorrelation of independent values has a bias of about −1/n, which the test takes off.
 		if r := lagOne(rest); !keepsOrder && isCorrelated(r+1/n, n, s.level) {
@@ -197,6 +200,7 @@ func (e *examination) checkPairs() {
 	level := falseAlarms / float64(max(len(e.series)*(len(e.series)-1)/2, 1))
 	for i, b := range e.series {
 		for _, a := range e.series[:i] {
+			// The columns of one input are drawn together already, and the rows of different files do not pair.
 			if a.input == b.input || a.firstRow != b.firstRow {
 				continue
 			}

@@ -173,7 +173,8 @@ func (t *countTable) dayStatistic(periodVariance float64) func(variance float64)
 	}
 }
 
-// varianceNodes is how many equally likely values stand for the posterior of a variance.
+// varianceNodes is how many equally likely values stand for the posterior of a variance. A cycle's summary stores them,
+// and each draw of θ picks one.
 const varianceNodes = 33
 
 // variances returns those values. They are the variances at which a statistic equals evenly spaced quantiles of its χ²
@@ -192,6 +193,7 @@ func variances(statistic func(float64) float64, freedom float64) []float64 {
 // logLikelihood is that of the arrivals' own times, and not only of their counts, so that tables with periods of other
 // lengths can be compared. Given their count n, the times in a period are uniform, with the density n!/lengthⁿ.
 func (t *countTable) logLikelihood() (sum float64) {
+	// With no variance the counts are Poisson's, for which the largest size that the family allows stands in.
 	size := 1 / max(t.periodVariance(), 1/largestSize) // of the negative binomial
 	for _, c := range t.counts {
 		if c.expected > 0 {

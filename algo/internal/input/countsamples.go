@@ -75,6 +75,7 @@ func (samples countSamples) spreadMisfit(window string) string {
 		counts += freedom * float64(sample.columnsInUse())
 	}
 	loggedSD, fittedSD := math.Sqrt(logged/counts), math.Sqrt(expected/counts)
+	// A difference must be large enough to matter, and then significant at misfitLevel, the level of all these tests.
 	if !(math.Abs(loggedSD-fittedSD) > max(leastSpreadError*loggedSD, leastArrivals)) {
 		return ""
 	}
@@ -89,7 +90,8 @@ func (samples countSamples) spreadMisfit(window string) string {
 		window, countWords(loggedSD), countWords(fittedSD))
 }
 
-// columnsInUse returns how many of a window's counts are ever above 0 in the log.
+// columnsInUse returns how many of a window's counts are ever above 0 in the log. The others are closed hours, which
+// count as neither tests nor degrees of freedom.
 func (sample countSample) columnsInUse() int {
 	sums := make([]float64, len(sample.logged[0]))
 	for _, counts := range sample.logged {
@@ -109,7 +111,8 @@ func (sample countSample) column(at int) (logged, generated []float64) {
 	return logged, generated
 }
 
-// totals returns the samples with each window's counts added up.
+// totals returns the samples with each window's counts added up. That turns the hourly counts of a day into the day's
+// total.
 func (samples countSamples) totals() countSamples {
 	sum := func(windows [][]float64) (sums [][]float64) {
 		for _, counts := range windows {
@@ -171,6 +174,7 @@ func (samples countSamples) shapeMisfit() string {
 	return ""
 }
 
+// quartileWords lists the three quartiles of some counts, for a message.
 func quartileWords(sorted []float64) string {
 	at := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, sorted, nil) }
 	return fmt.Sprintf("%.0f, %.0f and %.0f", at(0.25), at(0.5), at(0.75))

@@ -50,6 +50,7 @@ const (
 	shownDetails         // Where the details begin: the volumes by day of the week, and then by time of day.
 )
 
+// days returns the length of the cycle.
 func (l *cycleLearner) days() int {
 	if l.Cycle == "week" {
 		return weekDays
@@ -79,6 +80,7 @@ func (l *cycleLearner) detailSizes() (days, hours int) {
 	return days, 24
 }
 
+// parameters names the shown coordinates. The functions scale and detail make a positive parameter and a detail.
 func (l *cycleLearner) parameters() []part.Parameter {
 	parameters := []part.Parameter{scale("volume"), scale("day_sd"), scale("period_sd")}
 	days, hours := l.detailSizes()
@@ -91,6 +93,7 @@ func (l *cycleLearner) parameters() []part.Parameter {
 	return withPrefix(l.Name, parameters...)
 }
 
+// formSize leaves room for the most periods that a cycle can have, since θ is laid out before the data is read.
 func (l *cycleLearner) formSize() int { return 1 + 2*mostPeriods*l.days() }
 func (l *cycleLearner) least() int    { return 10 }
 
@@ -100,6 +103,8 @@ func (l *cycleLearner) at(shown, form []float64) part.Distribution {
 		return named("exponential").at([]float64{1})
 	}
 	unit, dayStart := l.unitSeconds(), f.dayStart(l.days())
+	// The study counts its key starts from midnight, and the process from the beginning of the cycle's first day. The
+	// key has been checked.
 	starts, _ := parseStarts(&l.Input)
 	starts -= float64(dayStart * binSeconds)
 	if starts < 0 { // which is late in the cycle's last day
@@ -127,6 +132,7 @@ type cycleLog struct {
 	calendar *calendar // The calendar of the other arrivals, or nil if they are too few.
 }
 
+// logOf reads the times in the input's column, applies the window, and finds the closed hours and the breaks.
 func (l *cycleLearner) logOf(column []float64) cycleLog {
 	log := cycleLog{arrivalLog: readArrivals(&l.Input, column)}
 	if l.Window > 0 {
@@ -173,7 +179,8 @@ func (l *cycleLearner) read(stats *numberReader) summary {
 	return f
 }
 
-// fitOf returns the posterior from a table of counts, just as it would be read from stored statistics.
+// fitOf returns the posterior from a table of counts, just as it would be read from stored statistics. The examination
+// and the check of the fit use it, and so judge just what a run would draw from.
 func (l *cycleLearner) fitOf(t *countTable) *cycleFit {
 	return l.read(&numberReader{appendCounts(nil, t)}).(*cycleFit)
 }
@@ -214,6 +221,7 @@ func relativeError(s *random.Stream, variance float64) float64 {
 // A variance that is too slight to matter becomes 0.
 func drawVariance(s *random.Stream, nodes []float64) float64 {
 	const slight = 1e-4
+	// drawStratum gives a uniform place in [0, 1), or ½ without a stream.
 	_, place := drawStratum(s, 1)
 	if variance := nodes[int(place*varianceNodes)]; variance > slight {
 		return variance
@@ -261,6 +269,7 @@ func (l *cycleLearner) addVolumes(shown []float64, from, to int, rate float64) {
 	}
 }
 
+// problem warns of a log that has no day of the cycle twice. The caller fills in the name, and adds the advice.
 func (f *cycleFit) problem(bool) string {
 	if slices.Max(f.days) < 2 {
 		return "the log of %s covers only one " + f.learner.Cycle + ", so its belief knows nothing of how they differ; "

@@ -71,7 +71,7 @@ func (c *cycleProcess) newClock(s *random.Stream) *clock {
 }
 
 // factor draws a gamma factor with mean 1 and the given standard deviation, by inversion. It takes one number from the
-// stream even if the factor is constant.
+// stream even if the factor is constant. So the factors keep common random numbers across draws of θ.
 func (k *clock) factor(sd float64) float64 {
 	p := k.factors.Uniform()
 	if sd == 0 {

@@ -25,9 +25,10 @@ var cycleOption = &option{
 		in.Cycle, in.Starts = s.Text("cycle"), s.Text("starts")
 		return nil
 	},
-	isSet:      func(in *part.Input) bool { return in.Cycle != "" },
-	check:      checkCycle,
-	needsFile:  true,
+	isSet:     func(in *part.Input) bool { return in.Cycle != "" },
+	check:     checkCycle,
+	needsFile: true,
+	// θ shows a cycle's volumes by time of day, and by day of the week.
 	hasDetails: true,
 }
 
@@ -73,11 +74,13 @@ func parseStarts(in *part.Input) (seconds float64, ok bool) {
 	if weekday != "" {
 		day = formula.ParseWeekday(weekday)
 	}
+	// 12 am is hour 0, and 12 pm is hour 12.
 	if half != "" && hour <= 12 {
 		hour %= 12
 	}
 	if half == "pm" {
 		hour += 12
 	}
+	// ParseWeekday gives a negative day for a word that is no day of the week.
 	return float64(((day*24+hour)*60+minute)*60 + second), day >= 0 && hour < 24
 }

@@ -22,6 +22,7 @@ func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 	}
 	e.leaveOut(log.blanks, part.AsBlank)
 	e.leaveOut(log.stale, asBeforeWindow)
+	// The arrivals are too few for a calendar. The profile's count then shows what is lacking.
 	if c == nil {
 		e.use(p.Count)
 		return []part.Profile{p}
@@ -30,6 +31,7 @@ func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 	f := l.fitOf(t)
 	p.Count, p.Rates = c.total, f.rates()
 	c.describeGaps(&p, l.unitSeconds())
+	// A fit leaves out only the days of which a moment was logged. A replay leaves out every day that is not whole.
 	partlyLogged := c.inSlivers
 	if l.Arrivals.Replays() {
 		l.describeRecordedDays(&p, c)
@@ -156,6 +158,7 @@ func (f *cycleFit) rates() *part.Rates {
 		slices.Sort(drawn[period])
 		r.Ends = append(r.Ends, float64(end)/hourBins)
 		r.Mean = append(r.Mean, hourBins*p.count/max(p.bins, 1))
+		// A fortieth of the draws is the 2.5% in each tail.
 		r.Low = append(r.Low, drawn[period][draws/40])
 		r.High = append(r.High, drawn[period][draws-1-draws/40])
 	}

@@ -124,7 +124,8 @@ func named(name string) *distribution {
 	return distributions[at]
 }
 
-// tallied completes the distribution of one of the [Families], which have sufficient statistics.
+// tallied completes the distribution of one of the [Families], which have sufficient statistics. Such a family has its
+// parameters and its posterior in family.go.
 func tallied(name string, d distribution) *distribution {
 	f := Families[name]
 	d.name = name
@@ -176,6 +177,7 @@ func negativeBinomialCDF(theta []float64, v float64) float64 {
 
 func negativeBinomialLogMass(theta []float64, v float64) float64 {
 	mean, size := theta[0], theta[1]
+	// The prior ends here, where the family is as good as a Poisson.
 	if size > largestSize {
 		return math.Inf(-1)
 	}
@@ -197,7 +199,8 @@ func negativeBinomialQuantile(theta []float64, p float64) float64 {
 // input models in which they last did. A change takes the number after the highest that is here; see [part.Revisions].
 var revised = map[string]int{Auto: 3}
 
-// Revision returns the latest revision of the input models that changed the numbers of any of the given inputs.
+// Revision returns the latest revision of the input models that changed the numbers of any of the given inputs. A cell
+// stores it, so that a change to one family marks only the studies that use that family.
 func Revision(inputs []part.Input) int {
 	latest := 1
 	for _, in := range inputs {

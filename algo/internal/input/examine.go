@@ -39,7 +39,8 @@ func (in *Independent) Examine(stats []float64, posterior bool) (warnings []stri
 	return warnings
 }
 
-// These report observations that are all equal, up to rounding error, or for the exponential all 0.
+// These report observations that are all equal, up to rounding error, or for the exponential all 0. A tally has the
+// count n, the mean, and a second statistic: the sum of squared deviations, or for the gamma the mean logarithm.
 func normalIsDegenerate(t tally) bool      { return t.second <= 1e-24*t.n*t.mean*t.mean }
 func exponentialIsDegenerate(t tally) bool { return t.mean == 0 }
 func gammaIsDegenerate(t tally) bool       { return math.Log(t.mean)-t.second < 1e-12 }
@@ -73,7 +74,8 @@ func lognormalIsHeavyTailed(t tally) bool {
 }
 
 // A draw of the shape is near χ²/(2n·gap), and given the shape the scale has no mean once n·shape is under 1.
-// The posterior is heavy-tailed if a rare draw takes n·shape below ½.
+// The posterior is heavy-tailed if a rare draw takes n·shape below ½. The gap is the logarithm of the mean less the
+// mean logarithm, which grows with the data's spread.
 func gammaIsHeavyTailed(t tally) bool {
 	gap := math.Log(t.mean) - t.second
 	return t.n <= veryFew || lowChiSquared(t)/(2*gap) < 0.5

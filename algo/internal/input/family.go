@@ -78,7 +78,8 @@ func xlog(x, y float64) float64 {
 	return x * math.Log(y)
 }
 
-// inverseGamma returns the mean and standard deviation of scale/Gamma(shape). A moment that does not exist is NaN.
+// inverseGamma returns the mean and standard deviation of scale/Gamma(shape). A moment that does not exist is NaN. That
+// is the posterior of a variance, or of an exponential's mean.
 func inverseGamma(shape, scale float64) (mean, sd float64) {
 	if shape <= 1 {
 		return math.NaN(), math.NaN()
@@ -129,7 +130,8 @@ func normal(mean, sd string, logs bool) *Family {
 	return f
 }
 
-// KnownSD is the normal family whose mean alone is unknown.
+// KnownSD is the normal family whose mean alone is unknown. No study can name it. It is the input of the built-in model
+// quadratic.
 func KnownSD(sd float64) *Family {
 	return &Family{
 		parameters: []part.Parameter{location("mean")},
@@ -160,7 +162,8 @@ var exponential = &Family{
 	moments:       func(t tally, mean, sd []float64) { mean[0], sd[0] = inverseGamma(t.n, t.sum()) },
 }
 
-// Rate is the exponential family with its rate as the parameter.
+// Rate is the exponential family with its rate as the parameter. No study can name it. It is the input of the built-in
+// model queue, whose θ is an arrival rate.
 var Rate = &Family{
 	parameters:    []part.Parameter{scale("rate")},
 	values:        key.Positive,

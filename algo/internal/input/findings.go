@@ -16,20 +16,20 @@ import (
 type fault int
 
 const (
-	impossibleValues fault = iota
-	poorFit
-	runaway
-	drift
-	autocorrelation
-	correlation
-	arrivalsMisfit
-	unseenReplay
-	stoppedClock
-	emptyGroup
-	beyondData
-	belowData
-	conflict
-	fewEffectiveDraws
+	impossibleValues  fault = iota // Some gaps are ones that the stated family cannot have.
+	poorFit                        // The stated family fails the test of fit.
+	runaway                        // The stated family gives draws far beyond the data.
+	drift                          // The mean changes along the file.
+	autocorrelation                // Neighbouring rows are correlated.
+	correlation                    // Two inputs are correlated.
+	arrivalsMisfit                 // The fitted arrivals are unlike the log, which is not replayed.
+	unseenReplay                   // The log is to be replayed, by a simulator that may not know how.
+	stoppedClock                   // The gaps leave out the nights.
+	emptyGroup                     // A group has no observation.
+	beyondData                     // Much of a censored fit lies above all the data.
+	belowData                      // No truncated row was watched from near its start.
+	conflict                       // The data contradicts a guess.
+	fewEffectiveDraws              // A few of an unknown's draws have nearly all the weight.
 )
 
 // A finding is the warning about the first subject that has a fault, and the names of the others.

@@ -50,7 +50,8 @@ type withLikelihood interface {
 	logLikelihood(parameters []float64) float64
 }
 
-// LogLikelihood sums over the inputs, which are independent. It may be called only if θ has no hidden coordinates.
+// LogLikelihood sums over the inputs, which are independent. It may be called only if θ has no hidden coordinates. It
+// serves the beliefs that work from a likelihood, such as a grid or a Markov chain.
 func (f *fit) LogLikelihood(_, theta []float64) (sum float64) {
 	for i, own := range f.each {
 		sum += own.(withLikelihood).logLikelihood(theta[f.inputs[i].lo:f.inputs[i].hi])
@@ -61,6 +62,7 @@ func (f *fit) LogLikelihood(_, theta []float64) (sum float64) {
 	return sum
 }
 
+// Moments gives the posterior's means and standard deviations, for the result tables.
 func (f *fit) Moments(_, mean, sd []float64) {
 	ownMean, ownSD := f.moments()
 	copy(mean, ownMean)
@@ -94,6 +96,7 @@ func (f *fit) findMoments() (mean, sd []float64) {
 			ownMean[k], ownSD[k] = t.Mean, t.SD()
 		}
 		if isPlain {
+			// The mean of a bootstrap has exact moments, which replace the simulated ones.
 			plain.correctMoments(ownMean, ownSD)
 		}
 	}

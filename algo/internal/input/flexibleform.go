@@ -56,7 +56,7 @@ func (f flexibleForm) parameters(d *distribution) []float64 { return f[1:][:len(
 // distribution returns what the form holds. The result may share memory with the form.
 func (f flexibleForm) distribution(width int) part.Distribution {
 	switch mark := int(f[0]); mark {
-	case noDataMark: // Any value will do to try a simulator.
+	case noDataMark: // The trial may come before any live data. Any value will do to try a simulator.
 		ones := slices.Repeat([]float64{1}, width)
 		return part.Distribution{Family: Empirical, Cumulative: []float64{1}, Values: ones}
 	case tableMark:

@@ -73,7 +73,8 @@ func gapsOf(in *part.Input, column []float64) *gapSeries {
 	return g
 }
 
-// hasLongGap reports whether a log has enough rows to judge, and a gap as long as a night.
+// hasLongGap reports whether a log has enough rows to judge, and a gap as long as a night. Without such a gap there is
+// no closed time to look for.
 func (l *arrivalLog) hasLongGap() bool {
 	if len(l.times) < fewestToCheck {
 		return false
@@ -95,6 +96,7 @@ func (g *gapSeries) findClosedTime() {
 	}
 	c := newCalendar(g.log.seconds(), 1)
 	days := c.loggedDays()
+	// If many times lie years from the rest, the calendar covers too little of the log to judge it.
 	if typicalDay(days) < fewestADay || c.farOff > c.total/100 {
 		return
 	}
@@ -134,11 +136,13 @@ func (g *gapSeries) measure() (reopenings []int) {
 		gap := between(previous, time)
 		if c != nil {
 			open := (openClock(time*l.unit) - openClock(previous*l.unit)) / l.unit
+			// Closed time comes in whole bins, so half a bin tells it from rounding error.
 			if (gap-open)*l.unit > binSeconds/2 {
 				gap = max(open, 0)
 				reopenings = append(reopenings, len(g.gaps))
 			}
 		}
+		// Times that coincided only through rounding have been spread within their tick, and must not give a gap of 0.
 		if l.ties == rounding && gap == 0 { // two times were spread closer than a float can tell
 			const slightest = 1e-6
 			gap = slightest * l.tick
@@ -168,7 +172,8 @@ func (g *gapSeries) arrivalBefore(end int) int {
 	return start
 }
 
-// between returns the gap between two times, less the rounding error that large times leave in it.
+// between returns the gap between two times, less the rounding error that large times leave in it. A time since 1970
+// has few digits left for fractions. Without this, gaps that are equal or whole would not seem so.
 func between(earlier, later float64) float64 {
 	const digits = 15 // that a float holds
 	unit := math.Pow10(digits - int(math.Ceil(math.Log10(max(math.Abs(earlier), math.Abs(later), 1)))))
@@ -276,7 +281,8 @@ func (g *gapSeries) asColumn(rows int) []float64 {
 	return column
 }
 
-// byDay cuts the gaps where the log goes on to another day, or its times start again.
+// byDay cuts the gaps where the log goes on to another day, or its times start again. Those days are the stretches of a
+// replay, and give the length of a mean day.
 func (g *gapSeries) byDay() (days [][]float64) {
 	origin := 0.0
 	if g.calendar != nil {
@@ -294,7 +300,8 @@ func (g *gapSeries) byDay() (days [][]float64) {
 	return append(days, g.gaps[first:])
 }
 
-// dayLength returns the open time in a mean day, in the input's unit.
+// dayLength returns the open time in a mean day, in the input's unit. The check of the fit counts arrivals in windows
+// of that length.
 func (g *gapSeries) dayLength() float64 {
 	if g.night.length == 0 && g.breaks == 0 {
 		return daySeconds / g.log.unit

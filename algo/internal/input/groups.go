@@ -33,7 +33,8 @@ var byOption = &option{
 	needsFile:  true,
 	transform:  newGroupsLearner,
 	hasDetails: true,
-	revision:   3,
+	// This is the revision of the input models in which the numbers of grouped inputs last changed.
+	revision: 3,
 }
 
 // namesGroups reports whether an input's column is one by which some input is divided into groups.
@@ -78,6 +79,8 @@ func newGroupsLearner(r recipe, inner builder) learner {
 func (l *groupsLearner) learnerOfGroup(label string) learner {
 	// A request has every group's table, so many groups get shorter ones.
 	const entriesInAll, fewestEntries = 1024, 32
+	// The recipe's entries are the most that the group's table may have. Halving keeps them a power of 2, as a sample
+	// of several columns needs.
 	r := recipe{Input: l.Input, entries: mostStrata, isGroup: true}
 	r.Name = strings.TrimSpace(l.Name + " " + label)
 	r.By, r.Labels = "", nil
@@ -104,8 +107,10 @@ func (l *groupsLearner) parameters() []part.Parameter {
 }
 
 func (l *groupsLearner) groupSize() int { return l.shown + l.inner.formSize() }
-func (l *groupsLearner) formSize() int  { return max(len(l.Labels), 1) * l.groupSize() }
-func (l *groupsLearner) least() int     { return l.inner.least() }
+
+// formSize keeps room for one group until the data has shown the labels.
+func (l *groupsLearner) formSize() int { return max(len(l.Labels), 1) * l.groupSize() }
+func (l *groupsLearner) least() int    { return l.inner.least() }
 
 // groupOf returns one group's shown coordinates and form.
 func (l *groupsLearner) groupOf(form []float64, group int) (ownShown, ownForm []float64) {
@@ -124,6 +129,7 @@ func (l *groupsLearner) at(_, form []float64) part.Distribution {
 // splitByLabel returns the rows of each group, and all the rows together, without the column of labels.
 func (l *groupsLearner) splitByLabel(rows []float64) (groups [][]float64, all []float64) {
 	width := len(l.inner.columns())
+	// Whether the weights are counts is decided once, over all the rows, so that every group takes them alike.
 	rows = withRelativeWeightsAsShares(&l.Input, rows)
 	groups = make([][]float64, len(l.Labels))
 	for row := range slices.Chunk(rows, width+1) {
@@ -303,6 +309,7 @@ func (f *groupsFit) set(s *random.Stream, shown, form []float64) {
 			copy(whole, pooled)
 		}
 		mean, sd := momentsOf(l.inner.at(ownShown, ownForm))
+		// The overall mean weights each group by its observations. An empty group counts as one.
 		weight := float64(max(f.summaries[group].count(), 1))
 		sum += weight * mean
 		total += weight
@@ -323,6 +330,7 @@ func (f *groupsFit) problem(posterior bool) string {
 			continue
 		}
 		if problem := own.problem(posterior); problem != "" {
+			// The result is still a format, so a % in the label has to be doubled.
 			return strings.Replace(problem, "%s", "%s "+strings.ReplaceAll(f.learner.Labels[group], "%", "%%"), 1)
 		}
 	}

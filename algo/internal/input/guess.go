@@ -36,6 +36,7 @@ const guessStrata = 128
 
 func newGuessLearner(plain plainLearner) *guessLearner {
 	guessed := guessedBy(plain.Guess, plain.Family)
+	// A stated family has served only to shape the guess. The input itself is drawn from a table.
 	plain.family = nil
 	return &guessLearner{plainLearner: plain, guessed: guessed}
 }
@@ -77,7 +78,7 @@ func twoPieceQuantile(points []float64, p float64) float64 {
 
 func quantileOf(d part.Distribution, p float64) float64 { return d.Quantile(d.Parameters, p) }
 
-// cdfOf returns the probability below v, by bisection on the quantile function.
+// cdfOf returns the probability below v, by bisection on the quantile function. A guess has only its quantile function.
 func cdfOf(d part.Distribution, v float64) float64 {
 	low, high := 0.0, 1.0
 	for range 30 {
@@ -116,6 +117,7 @@ func (l *guessLearner) formSize() int { return flexibleFormSize(l.entries+guessS
 
 func (l *guessLearner) isCertain() bool { return l.Guess.Worth == 0 }
 
+// at gives a certain guess as its own family, if it has one that a simulator knows by name. Any other is a table.
 func (l *guessLearner) at(_, form []float64) part.Distribution {
 	if l.isCertain() && l.guessed.Family != "" {
 		return l.guessed
@@ -130,6 +132,7 @@ func (l *guessLearner) read(stats *numberReader) summary {
 func (l *guessLearner) examine(e *examination, rows []float64) []part.Profile {
 	o := observe(&l.Input, rows)
 	e.accountFor(&o)
+	// The input has one column or none, so this is the column's name or "".
 	p := l.profileOf(strings.Join(l.Columns, ""), &o)
 	p.Family, p.Chosen = "", false
 	describe(&p, o.values, o.weights, &plainFit{})
@@ -180,6 +183,7 @@ func (e *examination) checkGuess(name string, guessed part.Distribution, g *part
 		return
 	}
 	values := o.values
+	// The check needs equally weighted values, so each value is repeated in proportion to its weight.
 	if o.weights != nil {
 		values = nil
 		distinct := mergeEqualRows(o.values, o.weights, 1)
@@ -251,6 +255,8 @@ func (f *guessFit) quantile(stratum int, place float64) float64 {
 func (f *guessFit) set(s *random.Stream, shown, form []float64) {
 	entries := make([]entry, 0, guessStrata+len(f.data.strata))
 	for stratum := range guessStrata {
+		// The strata share the guess's prior sample size. A certain guess has none, and its weights are all equal, but
+		// each stratum still needs a place.
 		weight, place := drawStratum(s, cmp.Or(f.learner.Guess.Worth, 1)/guessStrata)
 		if f.learner.isCertain() {
 			weight = 1

@@ -34,6 +34,7 @@ var guessOption = &option{
 	},
 }
 
+// worthKey is a text, because its value may be a number or the word certain.
 var worthKey = key.Key{
 	Name: "worth", Kind: key.Text, Default: strconv.Itoa(part.UsualWorth),
 	Help: "How many observations the guess counts as, or certain.",
@@ -60,6 +61,7 @@ func readGuess(ofInput key.Settings) (*part.Guess, error) {
 		return nil, nil
 	}
 	s, g := ofInput.Block("guess"), &part.Guess{}
+	// numbers counts the guess's keys apart from worth. A form matches only if it has all of those and no other.
 	numbers, priorSize := len(s.Given), ofInput.Text("worth")
 	if s.Has("worth") {
 		numbers, priorSize = numbers-1, s.Text("worth")
@@ -109,6 +111,7 @@ func checkGuess(in *part.Input) error {
 		return refuse(in, "whose guess is certain, so that its column could never count; "+
 			"give the guess a worth, or drop the column")
 	case hasData: // the data can be fitted by any family
+	// isTable tells that the family is auto or empirical, which any guess suits.
 	case !isTable(in) && !momentsFitFamily && !triangleFitsFamily:
 		return refuse(in, "whose guess alone cannot be %s; "+
 			"drop the family, or guess a mean and an sd of a normal, lognormal or gamma", in.Family)

@@ -12,7 +12,7 @@ import (
 // system had been open.
 
 // findOpenHours marks a part of the cycle as closed if it never had an arrival, although it would have had many at the
-// rate of the quieter of the two hours beside it.
+// rate of the quieter of the two hours beside it. It serves the fit of a cycle.
 func (c *calendar) findOpenHours() {
 	const (
 		shortest = 3  // bins
@@ -111,6 +111,7 @@ func emptiestSpan(pooled []int) (best span) {
 // midnight on, and stays with midnight unless another hour is clearly better.
 func findDayStart(pooled []int) int {
 	if night, found := findNight(pooled); found {
+		// Midnight lies in the night, and so serves. Otherwise the day begins in the middle of the night.
 		if night.from == 0 || night.from+night.length >= dayBins {
 			return 0
 		}
@@ -135,7 +136,8 @@ func findDayStart(pooled []int) int {
 	return 0
 }
 
-// closeNight marks the night as closed in a calendar of one day, and returns it.
+// closeNight marks the night as closed in a calendar of one day, and returns it. It serves an input with no cycle,
+// whose gaps are then measured in open time.
 func (c *calendar) closeNight() (night span, found bool) {
 	night, found = findNight(c.pooled(dayBins))
 	if found {

@@ -7,6 +7,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file has the simplest implementation of [part.Inputs]. It serves most built-in models, and a user's inputs if
+// each of those states a simple family and needs nothing more.
+
 // Independent is a set of inputs whose columns are independent of each other and of the decision. Each column has a
 // [Family] with sufficient statistics, so no row need be kept. θ has the parameters of each column in turn.
 //
@@ -43,7 +46,8 @@ func (in *Independent) With(name string, f *Family) *Independent {
 	return in
 }
 
-// name returns the family's name in a study file, or "" if it has none.
+// name returns the family's name in a study file, or "" if it has none. The data of a built-in model is checked against
+// the family of that name.
 func (f *Family) name() string {
 	if f == Rate {
 		return "exponential"
@@ -59,7 +63,8 @@ func (f *Family) name() string {
 // Parameters lists the columns' parameters in order.
 func (in *Independent) Parameters() []part.Parameter { return in.parameters }
 
-// Inputs returns in as [Closed] if every column's posterior has a closed form, and otherwise in itself.
+// Inputs returns in as [Closed] if every column's posterior has a closed form, and otherwise in itself. Beliefs find a
+// closed form by a type assertion, so only the type Closed has the methods of [part.Conjugate].
 func (in *Independent) Inputs() part.Inputs {
 	for _, c := range in.columns {
 		if c.draw == nil {

@@ -72,6 +72,7 @@ func Keep(inputs []part.Input) *Kept {
 		}
 		k.inputs = append(k.inputs, p)
 	}
+	// Every input can do without data, as guesses can. The statistics of no rows then suffice for a belief.
 	if k.layout.Least == 0 {
 		k.layout.Empty = []float64{rowsMark}
 	}
@@ -101,6 +102,8 @@ func (k *Kept) Hidden() int { return k.hidden }
 // Samplers returns a sampler for each input, which turns a value of θ into that input's distribution.
 func (k *Kept) Samplers() (samplers []part.Sampler) {
 	for _, p := range k.inputs {
+		// Only a single table of numbers counts. Labels, groups and cycles are described by their details, and an
+		// unknown's form is no table.
 		mayBeTable := !hasDetails(p.input) && p.formSize() > 0 && p.input.Unknown == nil
 		samplers = append(samplers, part.Sampler{
 			Input: p.input, End: p.hi, MayBeTable: mayBeTable,
@@ -121,7 +124,8 @@ func (k *Kept) Widths() (widths []int) {
 // Layout implements [part.Inputs].
 func (k *Kept) Layout() part.Layout { return k.layout }
 
-// Sample implements [part.Inputs]. It serves only parametric inputs, and not those that are the gaps between arrivals.
+// Sample implements [part.Inputs], to simulate data from a true θ. It serves only parametric inputs that are not the
+// gaps between arrivals. A study that would simulate data for any other input is refused.
 func (k *Kept) Sample(s *random.Stream, _, theta, row []float64) {
 	for _, p := range k.inputs {
 		d := p.at(k.split(&p, theta))
@@ -161,6 +165,7 @@ func (k *Kept) staleRows(data []float64) int {
 		}
 		stale = min(stale, first)
 	}
+	// Dropping rows moves all the others, which is worth doing only for many.
 	if 2*stale < rows {
 		return 0
 	}

@@ -47,6 +47,7 @@ func Keys() []key.Key {
 // Read returns the input that some settings of [Keys] state. It has yet to pass through [Complete].
 func Read(s key.Settings) (part.Input, error) {
 	in := part.Input{
+		// Rows tells that a draw is a whole row of the columns.
 		Name: s.Text("name"), Columns: s.Texts("columns"), Rows: s.Has("columns"),
 		To: s.Text("to"), Family: s.Text("family"),
 		Source: part.Source{File: s.Text("file"), Sheet: s.Text("sheet"), Where: s.Text("where")},

@@ -60,7 +60,8 @@ type fitted interface {
 }
 
 // A detail is a shown coordinate of θ that describes one period of a cycle, one label or one group. An input may have
-// mostDetails of them. The inputs that have details share mostDetailsInAll equally, if that gives each fewer.
+// mostDetails of them. The inputs that have details share mostDetailsInAll equally, if that gives each fewer. That
+// bounds the shown coordinates, on which results are regressed to find their ranges.
 const mostDetails, mostDetailsInAll = 24, 72
 
 func hasDetails(in part.Input) bool {
@@ -110,7 +111,8 @@ func builderOf(nested []*option) builder {
 	}
 }
 
-// builderInside returns the builder that an option's transform is given.
+// builderInside returns the builder that an option's transform is given. [CheckArrivals] needs it, to make the learner
+// of a log without a whole study.
 func builderInside(o *option) builder { return builderOf(options[slices.Index(options, o)+1:]) }
 
 // newBase returns the innermost learner of an input, which fits the observations themselves.
@@ -130,7 +132,8 @@ func newBase(r recipe) learner {
 	return &plain
 }
 
-// summaryOf returns the summary of some rows, just as it would be read from stored statistics.
+// summaryOf returns the summary of some rows, just as it would be read from stored statistics. Examinations use it, and
+// so judge just what a run would draw from.
 func summaryOf(l learner, rows []float64) summary {
 	return l.read(&numberReader{l.summarise(nil, rows)})
 }

@@ -26,9 +26,11 @@ type lifeTable struct {
 	premature  [][2]float64 // values that lie below their entries, each with that entry
 }
 
-// newLifeTable sorts the observations of some rows. The family is nil unless one is stated.
+// newLifeTable sorts the observations of some rows. The family is nil unless one is stated. A row's entry is the value
+// that it had reached when watching began. The type entry is something else: any value with a weight.
 func newLifeTable(in *part.Input, family *distribution, rows []float64, o *observations) *lifeTable {
 	layout := layoutOf(in)
+	// These are the places, within a row, of the flag that it is censored and of its value at entry.
 	censoredAt, truncatedAt := layout.placeOf(censoredOption), layout.placeOf(truncatedOption)
 	t := &lifeTable{firstEntry: math.Inf(1), isWeighted: in.Weights != ""}
 	for i, v := range o.values {
@@ -73,7 +75,8 @@ func (t *lifeTable) sampleOf(list []entry, strata int) *sample {
 	return newWeightedSample(values, weights, 1, strata)
 }
 
-// weightsFrom returns, for each place in a list and for its end, the weight from there on.
+// weightsFrom returns, for each place in a list and for its end, the weight from there on. In a sorted list, that is
+// the weight of the rows that reach each value.
 func weightsFrom(list []entry) []float64 {
 	sums := make([]float64, len(list)+1)
 	for i, e := range slices.Backward(list) {
@@ -119,7 +122,8 @@ func (t *lifeTable) othersAtRisk(areCounts bool) []float64 {
 }
 
 // hazards returns the chance of ending in each stratum of the exact values, having reached it.
-// It is the product-limit estimate of Kaplan and Meier, which with late entries is Lynden-Bell's.
+// It is the product-limit estimate of Kaplan and Meier, which with late entries is Lynden-Bell's. The strata are those
+// of the sample of the exact values, and areCounts tells that all the values are whole.
 func (t *lifeTable) hazards(strata []stratum, areCounts bool) []float64 {
 	const rounding = 1e-9 // what may be left over of a sum of fractional weights
 	others := t.othersAtRisk(areCounts)
@@ -152,6 +156,7 @@ type tail struct {
 	atRisk  float64 // The total time for which rows were watched in the stretch.
 }
 
+// tail estimates the tail, so that the probability which the last censored rows leave over has somewhere to go.
 func (t *lifeTable) tail() tail {
 	if len(t.exact) == 0 {
 		return tail{}

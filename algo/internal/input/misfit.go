@@ -32,7 +32,8 @@ const (
 )
 
 // CheckArrivals compares what the fit of an input with gaps generates with the times in its column.
-// With mayReplay, and a family that is left to the data, a fit that disagrees gives way to the recorded arrivals.
+// With mayReplay, and a family that is left to the data, a fit that disagrees gives way to the recorded arrivals. The
+// check is made once, when the study is submitted, and is stored with it.
 func CheckArrivals(in part.Input, column []float64, mayReplay bool) part.ArrivalCheck {
 	l := fittedArrivals(recipe{Input: in, details: mostDetails, entries: mostStrata}, builderInside(gapsOption))
 	check := part.ArrivalCheck{Misfit: l.misfit(column)}
@@ -40,6 +41,8 @@ func CheckArrivals(in part.Input, column []float64, mayReplay bool) part.Arrival
 		return check
 	}
 	if r := l.recording(column); r != nil {
+		// Room is how many numbers of θ are set aside for recorded arrivals. A Room above 0 is what asks for the
+		// replay.
 		check.Room = r.room()
 	}
 	return check
@@ -73,6 +76,7 @@ func (e *examination) reportMisfit(in *part.Input, l arrivalsLearner, column []f
 // adviceOnMisfit says what keeps an input from replaying its log, and what else may help.
 func adviceOnMisfit(in *part.Input) (advice string) {
 	switch {
+	// Only live data has no stored check.
 	case in.Arrivals == nil:
 		advice = "only a data file can be replayed as it was recorded"
 	case in.Family != Auto || in.Guess != nil:
@@ -235,6 +239,7 @@ func spacingMisfit(times []float64) string {
 // A day of the cycle that has no whole day in the log is left out.
 func (l *cycleLearner) countHours(c *calendar, fit *cycleProcess) (samples countSamples) {
 	const fewestCycles, mostCycles, mostArrivals = 30, 300, 400_000
+	// Generate about mostArrivals, at the log's own rate, but within bounds on the number of cycles.
 	cycles := mostArrivals * len(c.loggedDays()) / c.cycleDays / c.total
 	cycles = min(max(cycles, fewestCycles), mostCycles)
 	generated := make([]float64, cycles*c.cycleDays*dayHours)

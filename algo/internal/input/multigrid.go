@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// The belief named grid holds a posterior on a product of axes. For the built-in newsvendor model that grid has about
+// two million points, and is scanned at every stage of data. This file makes the scan fast.
+
 // A multigrid evaluates the posterior of a [Multinormal] on a grid of θ, faster than point by point.
 //
 // A point of the grid pairs a mean vector with a covariance matrix. Its index is the mean vector's index times the
@@ -59,7 +62,8 @@ func (m *Multinormal) Grid(axes, logPrior [][]float64) part.Grid {
 	return g
 }
 
-// Size returns the number of points in a product of axes.
+// Size returns the number of points in a product of axes. Size and [Point] are exported for the grid belief, which must
+// number the points as this file does.
 func Size(axes [][]float64) int {
 	n := 1
 	for _, axis := range axes {
@@ -98,7 +102,8 @@ func (g *multigrid) column(stats, mu, table []float64, stride int, dst []float64
 	return top
 }
 
-// Scan implements [part.Grid].
+// Scan implements [part.Grid]. It lists the points whose log posterior is within drop of the highest, and perhaps a few
+// more.
 func (g *multigrid) Scan(stats []float64, drop float64, dst *part.Support) {
 	d := g.D
 	all := g.covariances
@@ -183,6 +188,7 @@ func (g *multigrid) Score(s *part.Support, row, x, dst []float64) {
 	d := g.D
 	covariances := g.covariances
 	rows := len(g.table) / g.covariances
+	// off gets the row less its mean. These small arrays keep the working memory on the stack.
 	off := part.Grow(new(smallVector)[:], d)
 	// Both of these are indexed like the table's rows. For one mean vector, sums has the weighted sum of each entry of
 	// the precision, and terms has that entry's coefficient in the log density.

@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file has the correlated inputs of the built-in models newsvendor and portfolio. A user's own inputs never use
+// it.
+
 // MaxDimension is the most columns of a [Multinormal].
 const MaxDimension = 32
 
@@ -59,7 +62,7 @@ func (m *Multinormal) Layout() part.Layout {
 	return l
 }
 
-// Mean returns the mean of column i under the decision x.
+// Mean returns the mean of column i under the decision x. The models' exact mean costs need it.
 func (m *Multinormal) Mean(i int, x, theta []float64) float64 { return theta[i] + m.shift(i, x) }
 
 func (m *Multinormal) shift(i int, x []float64) float64 {
@@ -95,7 +98,8 @@ func (m *Multinormal) setCovariance(theta, c []float64, factor float64) {
 	}
 }
 
-// Factor sets l to the Cholesky factor of the covariance, and reports whether there is one.
+// Factor sets l to the Cholesky factor of the covariance, and reports whether there is one. A model computes the factor
+// once for all the simulations of a call, and passes it to [Multinormal.Draw].
 func (m *Multinormal) Factor(theta, l []float64) bool {
 	m.Covariance(theta, l)
 	return vector.Cholesky(l, m.D)

@@ -29,6 +29,7 @@ var unitOption = &option{
 		}
 		return nil
 	},
+	// The conversion is done in reading, so an input with only a unit can still be reduced to sufficient statistics.
 	worksOnSums: true,
 }
 
@@ -47,6 +48,7 @@ var windowOption = &option{
 		}
 		return nil
 	},
+	// A window needs to know which rows are the latest, so the file's reader puts them in the order of time.
 	rowOrder: func(*part.Input) RowOrder { return TimeOrder },
 }
 
@@ -74,7 +76,8 @@ func (l rowLayout) placeOf(o *option) int {
 	return l.width - len(l.companions) + at
 }
 
-// widthWithLabel returns the numbers in a row of an input, which ends in its label if the input has by.
+// widthWithLabel returns the numbers in a row of an input, which ends in its label if the input has by. The label is no
+// companion of the layout, because the learner of the groups takes it off before any other sees the row.
 func (l rowLayout) widthWithLabel(in *part.Input) int {
 	if in.By != "" {
 		return l.width + 1
@@ -119,6 +122,7 @@ func wholeCount(total float64) int {
 // observe returns an input's observations within its window. The rows have only its columns.
 func observe(in *part.Input, rows []float64) (o observations) {
 	o = observeValues(in, rows)
+	// Shares and a survey's weights do not say how many observations there were; see relativeweights.go.
 	if areRelative(in.Weights, o.weights) {
 		scaleToEffectiveSize(o.weights)
 	}

@@ -42,6 +42,7 @@ func openingTime(in part.Input, column []float64) string {
 	if isStated {
 		return ""
 	}
+	// Finding the gaps also finds the log's night, as a span of bins. Its length is 0 if the system never closes.
 	g := gapsOf(&in, column)
 	if g.night.length == 0 || len(g.byDay()) < fewestDays {
 		return ""
@@ -50,6 +51,7 @@ func openingTime(in part.Input, column []float64) string {
 	if openHours < fewestHours || g.dayLength()*g.log.unit/hourSeconds < leastFilled*openHours {
 		return ""
 	}
+	// The system opens where the night ends. The night is counted from the beginning of the calendar's day.
 	return clockWords(g.calendar.dayStart + g.night.from + g.night.length)
 }
 

@@ -63,6 +63,7 @@ func optionsOf(in *part.Input) (own []*option) {
 }
 
 // NeedsKeeping reports whether an input needs [Kept], because the sufficient statistics of [Independent] cannot serve.
+// Those serve only the [Families], and only with options that work on sums.
 func NeedsKeeping(in part.Input) bool {
 	needsRows := func(o *option) bool { return !o.worksOnSums }
 	return Families[in.Family] == nil || in.To != "" || in.Unknown != nil ||
@@ -75,7 +76,8 @@ type Needs struct {
 	// simulated data would serve too.
 	File  string
 	Order RowOrder
-	// Formulas are the conditions over the data's columns that the input states.
+	// Formulas are the conditions over the data's columns that the input states. Package study checks them before it
+	// reads a file, so that a mistake is reported at the input's line.
 	Formulas []string
 }
 

@@ -110,6 +110,7 @@ func statedKeys(in *part.Input) map[string]string {
 	}
 	family := "family: " + in.Family
 	stated[family] = family
+	// isTable tells that the family is auto or empirical.
 	if !isTable(in) {
 		stated[parametricFamily] = family
 	}

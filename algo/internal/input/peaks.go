@@ -15,7 +15,8 @@ import (
 // far fewer days than a comparison of spreads does, since they know where to look. Each returns a misfit, which is a
 // clause that says how the log and the fit disagree, or "" if they agree.
 
-// arrivalSeconds returns the times at which the gaps end. Times of day that go backwards begin a new day.
+// arrivalSeconds returns the times at which the gaps end. Times of day that go backwards begin a new day. That gives
+// dates to a log that has none, so that it can be laid out on a calendar.
 func (g *gapSeries) arrivalSeconds() []float64 {
 	all, seconds := g.log.seconds(), make([]float64, len(g.ends))
 	day := 0.0
@@ -38,6 +39,7 @@ func (l *gapsLearner) dailyPeak(g *gapSeries) string {
 	if typicalDay(c.loggedDays()) < busyDay { // so that no queue forms at any hour
 		return ""
 	}
+	// The periods that are compared last two hours. hourBins is the number of bins in an hour.
 	t := c.table(2 * hourBins)
 	var bins float64
 	for _, p := range t.periods {
@@ -78,6 +80,7 @@ func unevenWeekdays(t *countTable) string {
 	if t.cycleDays > 1 {
 		return ""
 	}
+	// The root of a Poisson count has about the same variance whatever its mean, as an analysis of variance needs.
 	var weekdays [weekDays]stats.Tally
 	var all stats.Tally
 	within := 0.0 // the sum of squares

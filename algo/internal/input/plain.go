@@ -126,6 +126,8 @@ func (f *plainFit) fit() fitted {
 		}
 		f.family, f.posterior = choose(f.data)
 		if f.family != nil {
+			// The chosen family is dropped for the bootstrap if its draws would have another mean or spread than the
+			// rows.
 			f.fallBackIf(disagreementOf(f.family, f.posterior, f.data))
 		}
 	}
@@ -221,6 +223,8 @@ func (l *plainLearner) examine(e *examination, rows []float64) (profiles []part.
 	o := observe(&l.Input, rows)
 	e.accountFor(&o)
 	own := &plainFit{learner: l, data: l.sampleOf(&o)}
+	// The family is empty only for a column of a built-in model whose distribution a study could not name. Such a
+	// column is described, and not fitted.
 	isFitted := l.Family != "" && own.count() >= l.least()
 	if isFitted {
 		own.fit()
@@ -233,6 +237,7 @@ func (l *plainLearner) examine(e *examination, rows []float64) (profiles []part.
 		case isFitted:
 			p.Family = Empirical
 		}
+		// A study with fewer observations than Needed is refused. A guess makes up for any lack.
 		if l.Family != "" && l.Guess == nil {
 			p.Needed = l.least()
 		}

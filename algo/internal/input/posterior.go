@@ -30,6 +30,7 @@ func fitTally(f *Family, s *sample) *posterior {
 		t = s.logs
 	}
 	if f == gamma {
+		// The gamma's second statistic is the mean logarithm, and not the sum of squared deviations.
 		t.second = s.logs.mean
 	}
 	p := &posterior{
@@ -133,7 +134,8 @@ func fitNegativeBinomial(data *sample) *posterior {
 }
 
 // peak returns the shape, from smallestShape to largest, at which a unimodal function is highest.
-// It is a golden-section search over the logarithm of the shape.
+// It is a golden-section search over the logarithm of the shape. It gives the point estimate of a shape, and the centre
+// of a shape's grid.
 func peak(largest float64, f func(shape float64) float64) float64 {
 	const sections = 36
 	lo, hi := math.Log(smallestShape), math.Log(largest)
@@ -157,7 +159,8 @@ func peak(largest float64, f func(shape float64) float64) float64 {
 type shapeGrid struct{ nodes, cumulative []float64 }
 
 // newShapeGrid returns a function that makes the grid when it is first needed.
-// logDensity takes a shape, and gives the log density of that shape's logarithm, up to a constant.
+// logDensity takes a shape, and gives the log density of that shape's logarithm, up to a constant. Of the families that
+// auto tries, many are never drawn from.
 func newShapeGrid(largest float64, logDensity func(shape float64) float64) func() *shapeGrid {
 	const nodes = 200
 	const negligible = 14 // The grid ends where the log density has fallen this far, to about a millionth of its peak.

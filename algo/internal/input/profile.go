@@ -39,6 +39,7 @@ func (r *Reading) originOf(column int) Origin {
 // Profile describes the data of some inputs, accounts for its rows, and gives any reasons to refuse it.
 // If check is true, it also returns notes, and warnings where the data contradicts what the inputs assume.
 func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings) {
+	// The inputs share each check's rate of false alarms, by Bonferroni's correction.
 	e := examination{level: falseAlarms / float64(len(inputs))}
 	first := 0 // The column at which the current input begins.
 	for at, l := range learnersOf(inputs) {
@@ -53,6 +54,8 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 		}
 		e.noteWeights(&inputs[at], rows)
 		for i, p := range l.examine(&e, rows) {
+			// The file's reader has dropped some blank rows already. They belong to the column, and not to any one
+			// group.
 			if data.Origins != nil && width > 0 && p.Group == "" {
 				p.Blanks += data.Origins[first+i].Blanks
 			}
@@ -66,6 +69,7 @@ func Profile(inputs []part.Input, data Reading, check bool) (found part.Findings
 	}
 	found.Refusals = e.refusals
 	if check {
+		// These two look for drift and autocorrelation within a column, and for correlation between columns.
 		e.checkOrder()
 		e.checkPairs()
 		found.Notes, found.Warnings = e.notes, e.warnings()
@@ -126,6 +130,7 @@ func describe(p *part.Profile, values, weights []float64, fitted *plainFit) {
 	}
 }
 
+// roundedCounts makes whole numbers of a histogram's counts, which weights may have left fractional.
 func roundedCounts(counts []float64) []int {
 	rounded := make([]int, len(counts))
 	for i, count := range counts {

@@ -81,6 +81,7 @@ func newRareFit(l *plainLearner, data *sample, common commonSpread) *rareFit {
 		borrowed = max(borrowed, min(common.dispersion, 1)*mean)
 	}
 	freedom := max(n-1, 0) + borrowedRows
+	// This pools the group's own sum of squared deviations, which is plain.second, with the borrowed variance.
 	variance := (data.plain.second + borrowedRows*borrowed) / freedom
 	if variance == 0 || mean == 0 && !isSigned {
 		return nil
@@ -135,6 +136,7 @@ func rareFamily(l *plainLearner, all *sample) *distribution {
 }
 
 // matchMoments sets a family's parameters to those with a mean, and as near to a variance as the family can come.
+// Unless isSigned is true, a triangle is kept from reaching below 0.
 func matchMoments(family *distribution, mean, variance float64, isSigned bool, theta []float64) {
 	relative := variance / (mean * mean)
 	switch family.name {
@@ -155,6 +157,7 @@ func matchMoments(family *distribution, mean, variance float64, isSigned bool, t
 		}
 		theta[0], theta[1], theta[2] = mean-reach, mean, mean+reach
 	case "negative-binomial":
+		// The family cannot vary less than Poisson's, which it matches at its largest size.
 		theta[0], theta[1] = mean, largestSize
 		if variance > mean {
 			theta[1] = min(mean*mean/(variance-mean), largestSize)

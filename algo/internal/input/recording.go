@@ -54,6 +54,7 @@ func newRecording(pools [][]stretch, unit float64) *recording {
 		slices.SortStableFunc(stretches, func(a, b stretch) int { return len(a) - len(b) })
 		kept := min(len(stretches), int(math.Ceil(float64(len(stretches))*mostNumbers/numbers)))
 		for k := range kept {
+			// This is the middle one of the k-th of kept equal parts, so the kept stretches range from quiet to busy.
 			own := stretches[(2*k+1)*len(stretches)/(2*kept)]
 			for i := range own {
 				own[i] = math.Round(own[i] * perSecond)
@@ -65,7 +66,7 @@ func newRecording(pools [][]stretch, unit float64) *recording {
 	return r
 }
 
-// largest returns the most numbers in any stretch.
+// largest returns the most numbers in any stretch. It sets the room that a draw of θ needs for one stretch.
 func (r *recording) largest() (most int) {
 	for _, p := range r.pools {
 		most = max(most, len(p.stretches[len(p.stretches)-1]))
@@ -191,6 +192,7 @@ func (l *gapsLearner) recording(column []float64) *recording {
 	for _, gaps := range pieces {
 		times := floats.CumSum(make([]float64, len(gaps)), gaps)
 		floats.Scale(g.log.unit, times)
+		// The stretch ends with its last arrival, so that time is also its length.
 		stretches = append(stretches, append(times, times[len(times)-1]))
 	}
 	return newRecording([][]stretch{stretches}, g.log.unit)

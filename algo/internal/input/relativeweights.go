@@ -53,7 +53,8 @@ func scaleToEffectiveSize(weights []float64) {
 }
 
 // withRelativeWeightsAsShares returns an input's rows, with any relative weights divided by their total. Any part of
-// the result then shows by itself that it has no counts, even a group whose weights happened to be whole numbers.
+// the result then shows by itself that it has no counts, even a group whose weights happened to be whole numbers. It is
+// used before the rows are split into groups.
 func withRelativeWeightsAsShares(in *part.Input, rows []float64) []float64 {
 	if in.Weights == "" {
 		return rows

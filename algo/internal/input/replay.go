@@ -37,10 +37,12 @@ func (l *replayLearner) at(shown, form []float64) part.Distribution {
 	if replay == nil {
 		return d
 	}
+	// With a cycle, the replay begins at the cycle's own start, which is converted to the recording's whole steps.
 	if cycle, ok := d.Process.(*cycleProcess); ok {
 		replay.followsClock = true
 		replay.starts = math.Round(cycle.starts * replay.perUnit)
 	}
+	// The fit is kept, since the simulator is sent both.
 	replay.fit = d.Process
 	d.Process = replay
 	return d
@@ -78,7 +80,8 @@ type replayFit struct {
 	fitted
 	learner   *replayLearner
 	recording *recording
-	describe  func(weights [][]float64, shown, form []float64)
+	// describe sets the shown coordinates of θ to those of the weighted recording, in place of the fit's.
+	describe func(weights [][]float64, shown, form []float64)
 }
 
 func (f *replayFit) set(s *random.Stream, shown, form []float64) {
@@ -117,6 +120,7 @@ func (p *pool) drawWeights(s *random.Stream) []float64 {
 	countsAs := max(p.recorded-2, 1) / float64(len(p.stretches))
 	weights := make([]float64, len(p.stretches))
 	for i := range weights {
+		// This is a gamma variate of that shape, so the normalized weights are Dirichlet.
 		weights[i], _ = drawStratum(s, countsAs)
 	}
 	floats.Scale(1/floats.Sum(weights), weights)

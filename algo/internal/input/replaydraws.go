@@ -109,6 +109,7 @@ func chooseByWeight(weights []float64, probability float64) int {
 			return i
 		}
 	}
+	// Rounding has left a little of the total over.
 	return len(weights) - 1
 }
 

@@ -81,7 +81,7 @@ func sortedRows(values []float64, width int) [][]float64 {
 	return slices.SortedFunc(slices.Chunk(values, width), slices.Compare)
 }
 
-// addEachDistinct gives each distinct row a stratum, and reports whether there was room.
+// addEachDistinct gives each distinct row a stratum, and reports whether there was room. The rows must be sorted.
 func (s *sample) addEachDistinct(rows [][]float64, strata int) bool {
 	for i, row := range rows {
 		if i == 0 || !slices.Equal(row, rows[i-1]) {
@@ -167,7 +167,8 @@ func (s *sample) ends() (lowest, highest float64) {
 	return s.strata[0].members[0], slices.Max(s.strata[len(s.strata)-1].members)
 }
 
-// moments returns the mean and standard deviation of one column's members.
+// moments returns the mean and standard deviation of one column's members. For the first column they are exact, and
+// come from all the observations.
 func (s *sample) moments(column int) (mean, sd float64) {
 	if column == 0 {
 		return s.plain.mean, math.Sqrt(s.plain.second / s.plain.n)

@@ -109,6 +109,7 @@ func (l *segmentsLearner) summarise(stats, rows []float64) []float64 {
 	for rank, i := range ranked {
 		segments[rank] = values[i*width:][:l.segmentSize()]
 	}
+	// A table has room for only so many entries, so segments of neighbouring rank share a stratum.
 	s.addByRank(segments, min(l.entries, count))
 	return s.appendTo(stats)
 }
@@ -146,6 +147,7 @@ func (f *segmentsFit) set(s *random.Stream, shown, form []float64) {
 	cumulative, values := flexibleForm(form).holdTable(entries, size)
 	total := 0.0
 	for k, own := range f.data.strata {
+		// As in any bootstrap here, the stratum gets a gamma weight, and one random member stands for it.
 		weight, place := drawStratum(s, own.count*countsAs)
 		copy(values[k*size:], own.member(place, size))
 		total += weight

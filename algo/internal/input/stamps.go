@@ -39,7 +39,8 @@ const (
 	parties                  // several really come at once
 )
 
-// farthestTime bounds a time, in seconds. Not far beyond it, a float cannot tell one second from the next.
+// farthestTime bounds a time, in seconds. Not far beyond it, a float cannot tell one second from the next. Times are
+// clamped to it, so that an absurd value cannot break the arithmetic of a calendar.
 const farthestTime = 1e15
 
 // readArrivals returns the log in the one column of an input with gaps.
@@ -57,7 +58,7 @@ func readArrivals(in *part.Input, column []float64) *arrivalLog {
 		log.rows = append(log.rows, row)
 	}
 	family := named(in.Family)
-	if family != nil && family.whole { // its gaps count ticks
+	if family != nil && family.whole { // Spreading the times would make fractions of gaps that must be whole.
 		return log
 	}
 	log.resolveTies(family != nil && !family.values.Contains(0))
@@ -73,7 +74,8 @@ func (l *arrivalLog) seconds() []float64 {
 	return seconds
 }
 
-// comeTogether reports whether several arrivals often really come at one time.
+// comeTogether reports whether several arrivals often really come at one time. Neither independent gaps nor a Poisson
+// process would reproduce that, so it counts as a misfit.
 func (l *arrivalLog) comeTogether() bool { return l.ties == parties || l.ties == schedule }
 
 // resolveTies finds why stamps coincide, and spreads them if that is rounding.
@@ -108,7 +110,8 @@ func (l *arrivalLog) resolveTies(needsPositive bool) {
 	}
 }
 
-// sampleOfSteps returns some of the steps forward from one stamp to the next, in rising order.
+// sampleOfSteps returns some of the steps forward from one stamp to the next, in rising order. The tick is found from
+// those.
 func (l *arrivalLog) sampleOfSteps() (steps []float64) {
 	const enough = 2000
 	for i := 1; i < len(l.times) && len(steps) < enough; i++ {

@@ -49,6 +49,7 @@ func fitTriangle(data *sample) *posterior {
 	const burnIn, kept = 300, 3000
 	lowest, highest := data.ends()
 	span := highest - lowest
+	// The observations are all equal, so the triangle is one point.
 	if span == 0 {
 		point := []float64{lowest, lowest, lowest}
 		return &posterior{best: point, draw: func(_ *random.Stream, theta []float64) { copy(theta, point) }}
@@ -100,6 +101,7 @@ func fitTriangle(data *sample) *posterior {
 		}
 	}
 	return &posterior{
+		// With so few observations, heavyTailed has the user warned that a few huge draws may decide the result.
 		best: best, logLikelihood: logLikelihood, heavyTailed: data.plain.n <= veryFew+1,
 		draw: func(s *random.Stream, theta []float64) { copy(theta, states[int(s.Uniform()*kept)*len(here):]) },
 	}

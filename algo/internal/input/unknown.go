@@ -14,7 +14,7 @@ import (
 
 // This file has the base of an unknown, which package model turns into an input so that it is part of θ.
 
-// A unknownLearner is the [learner] of an unknown: a constant of the simulator whose value is uncertain. Each draw of θ
+// An unknownLearner is the [learner] of an unknown: a constant of the simulator whose value is uncertain. Each draw of θ
 // gives it one value, either from a stated range or from a file whose rows are draws that were made elsewhere.
 // The states are:
 //
@@ -32,7 +32,7 @@ type unknownForm []float64
 func (f unknownForm) fraction() float64            { return f[0] }
 func (f unknownForm) setFraction(fraction float64) { f[0] = fraction }
 
-// mostUnknownDraws is how many evenly spaced rows of a file are kept.
+// mostUnknownDraws is how many evenly spaced rows of a file are kept. It bounds the summary, which checkpoints hold.
 const mostUnknownDraws = 4000
 
 func (l *unknownLearner) columns() []part.Column {
@@ -60,7 +60,8 @@ func (l *unknownLearner) least() int {
 	return 1
 }
 
-// at returns the distribution that always gives the unknown's value.
+// at returns the distribution that always gives the unknown's value. Every input must have a distribution, though a
+// simulator gets an unknown as a plain number.
 func (l *unknownLearner) at(shown, _ []float64) part.Distribution {
 	return part.Distribution{Parameters: shown, Quantile: func(own []float64, _ float64) float64 { return own[0] }}
 }
@@ -94,6 +95,7 @@ func (l *unknownLearner) summarise(stats, rows []float64) []float64 {
 	o := l.draws(rows)
 	if o.weights != nil {
 		stats = append(stats, mostUnknownDraws)
+		// Each row is repeated in proportion to its weight.
 		for _, i := range resample(o.weights, mostUnknownDraws) {
 			stats = append(stats, o.values[i])
 		}
@@ -143,7 +145,7 @@ func (l *unknownLearner) examineWeights(e *examination, o *observations) {
 	}
 }
 
-// An unknownFit is both the [summary] of a unknownLearner and its [fitted] posterior.
+// An unknownFit is both the [summary] of an unknownLearner and its [fitted] posterior.
 type unknownFit struct {
 	learner *unknownLearner
 	draws   []float64

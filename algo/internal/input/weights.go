@@ -60,6 +60,8 @@ func newWeightedSample(values, weights []float64, width, strata int) *sample {
 		s.strata = distinct
 		return s
 	}
+	// Strata are cut from equally weighted rows. So the weights become repeats, and the strata's counts are then scaled
+	// back to the total weight.
 	rows := expand(distinct, s.plain.n)
 	s.stratify(rows, strata)
 	for k := range s.strata {
