@@ -26,6 +26,7 @@ func newFileReading(file string, read *datafile.Table, places []int) fileReading
 
 // completeAccounts turns the inputs' accounts of the rows that they saw into accounts of all their files' rows.
 func (t *Table) completeAccounts(inputs []part.Input, accounts []part.RowAccount) {
+	// All the columns of an input come from one file, so its first column tells which reading is its own.
 	firstColumns := map[string]int{}
 	next := 0
 	for i, width := range model.Widths(inputs) {

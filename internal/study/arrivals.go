@@ -9,6 +9,10 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// An input with gaps is learnt from a log of arrivals. When a study is read, each such input's fit is compared with its
+// log, and the verdict decides how simulations draw the arrivals. This file has those checks made, and keeps them in
+// the cell's [Table], which is stored with the study. Package algo/internal/input has the checks themselves.
+
 // bindArrivals gives each input with gaps the check of its fit against its log, which may have it follow the
 // log's opening hours, or replay the log.
 //
@@ -16,6 +20,7 @@ import (
 // A study that was stored without them goes on with its fits.
 func (c *Cell) bindArrivals(data key.Settings) {
 	block := c.doc.get("model")
+	// The simulator is on the protocol if it is the user's own, and is neither a function nor a plain program.
 	speaksProtocol := impliedModel(block) != "" && !isFunction(block)
 	inputs, isChanged := c.Plan.Problem.Model.Observed(), false
 	// A program on the protocol may not know the family cycle. An early stage of the data may be only part of a day.
@@ -45,10 +50,12 @@ func (c *Cell) checkArrivals(inputs []part.Input, at int, mayFollowHours bool) (
 	for _, width := range model.Widths(inputs)[:at] {
 		column += width
 	}
+	// A study that states its own belief keeps the fit, and is never replayed.
 	mayReplay := c.doc.get("belief") == nil
 	// Manifests hold this name. It has all that the check rests on, but for what names the table.
 	id := digest(fmt.Sprintln(
 		column, in.Family, in.Cycle, in.LongestGap, in.Window, in.Blocks, in.Guess, mayReplay, mayFollowHours))
+	// A stored study's table has no Values, so it has only the checks that were stored.
 	if check, isKnown := t.Arrivals[id]; isKnown || t.Values == nil {
 		return check, isKnown
 	}
@@ -71,6 +78,7 @@ func (c *Cell) checkArrivals(inputs []part.Input, at int, mayFollowHours bool) (
 }
 
 // FollowOpeningHours reports whether any input of some tables has a cycle that comes from its log's opening hours.
+// Package plan compares a draft with a stored study in this, and may then call [Study.InOpenTime].
 func FollowOpeningHours(tables map[string]*Table) bool {
 	for _, t := range tables {
 		for _, check := range t.Arrivals {
@@ -83,7 +91,8 @@ func FollowOpeningHours(tables map[string]*Table) bool {
 }
 
 // InOpenTime returns a copy of the study in which no input gets a cycle from its log's opening hours.
-// The copy reads its data files again, since the tables hold the checks of the arrivals.
+// The copy reads its data files again, since the tables hold the checks of the arrivals. It lets a study go on with one
+// that an earlier release stored without such cycles, which would change the coordinates of θ.
 func (s *Study) InOpenTime() (*Study, error) {
 	own := *s
 	own.keepsOpenTime, own.Tables = true, map[string]*Table{}

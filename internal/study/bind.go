@@ -8,6 +8,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// A model's inputs are first built from the study's keys alone. Some things show only in the data: which labels a
+// column has, and whether arrivals can be fitted. This file gives the model its inputs again, with those filled in.
+
 // bindInputs completes the cell's inputs with what only their data can show.
 func (c *Cell) bindInputs(data key.Settings) error {
 	if c.Table.Labels != nil {
@@ -19,7 +22,8 @@ func (c *Cell) bindInputs(data key.Settings) error {
 	return nil
 }
 
-// setInputs gives the cell's model other inputs, which read the same columns.
+// setInputs gives the cell's model other inputs, which read the same columns. Three holders must agree on the inputs:
+// the problem's description, the model itself, and the cell's source of data.
 func (c *Cell) setInputs(inputs []part.Input) {
 	m := &c.Plan.Problem.Model
 	model.SetInputs(m, inputs)
@@ -45,6 +49,7 @@ func (c *Cell) bindLabels() error {
 			return c.Errorf("model.inputs", "takes numbers for %s, and the column %s has text", in.Name, column.Name)
 		case len(in.Labels) == 0:
 			return c.Errorf("model.inputs", "takes labels for %s, and the column %s is empty", in.Name, column.Name)
+		// With by, the labels are those of the groups. Without it, they are the input's own values.
 		case in.By == "":
 			in.Family = "categorical"
 		}

@@ -36,6 +36,7 @@ func (s *Study) WithBudgetsOf(old *Study) (*Study, error) {
 	if len(own) != 1 || own[0] < slices.Max(had) || slices.Equal(own, had) {
 		return nil, nil
 	}
+	// The new list takes the file and line of the budget as it was written, so that an error still points there.
 	place := s.root.nearest(strings.Join(budgetPath, "."))
 	budgets := place.beside(list, "")
 	// Compact drops the study's budget if it only repeats the last stored one.
@@ -48,7 +49,8 @@ func (s *Study) WithBudgetsOf(old *Study) (*Study, error) {
 }
 
 // CanGoOn reports whether the cell's runs can go on under a higher budget. They cannot with live data.
-// Nor can they under until, where their results at the old budget have already decided which runs there are.
+// Nor can they under until, where their results at the old budget have already decided which runs there are. The plan's
+// Extends says whether the method and the data's stages allow it at all.
 func (c *Cell) CanGoOn() bool {
 	return c.Plan.Extends() && c.study.Until == nil && c.Data.Subject == ""
 }

@@ -14,6 +14,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
+// This file builds one cell of a study. It puts the cell's swept values into the document, has each block read in turn,
+// and makes the digests by which cells are identified and compared.
+
 // A Cell is one combination of swept values, ready to run.
 type Cell struct {
 	Index  int      // the cell's place in its study, from 0
@@ -23,9 +26,11 @@ type Cell struct {
 	// such as method.alpha, or if the study gives the value a label that is a plain number.
 	Values []json.RawMessage
 	Model  string // the model's name
-	Plan   *run.Plan
-	Data   stream.Spec
-	Table  *Table // the numbers read from the cell's data files, or nil
+	// Plan has what the cell's runs need: its model, problem, belief and method. Data says where their observations
+	// come from.
+	Plan  *run.Plan
+	Data  stream.Spec
+	Table *Table // the numbers read from the cell's data files, or nil
 
 	// These digests tell which cells can be compared. Cells with the same Problem have the same true mean cost.
 	// Cells with the same Objective have the same column true_value, which may be a risk over θ.
@@ -33,6 +38,7 @@ type Cell struct {
 	Problem, Objective, Scoring string
 
 	// Named tells that the cell refers to its decision or its outputs by name, and not only as coordinates and a cost.
+	// Such a cell needs a trial to find its outputs' names, even if its simulator is on the protocol.
 	Named bool
 	// InFormulas has the names that its objective and constraints use.
 	InFormulas map[string]bool
@@ -64,10 +70,12 @@ func (s *Study) Cell(i int) (*Cell, error) {
 	// Each digest covers the settings that one thing depends on, so cells with equal digests have that thing in common.
 	// The empty prefix selects every setting.
 	c.ID = digest(append(slices.Clone(c.Labels), c.settings.digest(""))...)
+	// Cells with the same World can share simulated data, and those with the same BeliefName the work of a belief.
 	c.Data.World = c.settings.digest("seed", "model.", "data.at")
 	p.BeliefName = c.settings.digest("model.", "belief.")
 	c.Problem = c.settings.digest("model.", "decision.goal", "decision.objective", "decision.missing")
 	c.Objective = c.Problem
+	// Where the method's risk has a closed form, true_value is that risk, and so depends on the belief too.
 	if exact.IsRisk(&p.Cell) {
 		c.Objective = digest(c.Problem, p.BeliefName, fmt.Sprint(p.Method.Objective))
 	}
@@ -93,7 +101,8 @@ func (s *Study) documentWith(values []*node) *node {
 	return doc
 }
 
-// Model builds only the model of cell i, which needs no data.
+// Model builds only the model of cell i, which needs no data. It is for callers that only want to know which simulator
+// a cell runs.
 func (s *Study) Model(i int) (part.Model, error) {
 	c := &Cell{settings: settings{}}
 	values, _ := s.cells.row(i)
@@ -111,7 +120,8 @@ func (c *Cell) Errorf(path, format string, args ...any) error {
 }
 
 // place adds a file and a line to a [key.Error]. A key without a dot is taken to be within the named section.
-// Any other error, and nil, is returned as it is.
+// Any other error, and nil, is returned as it is. Models, beliefs and methods know their keys only by name, and not
+// where those were written.
 func (c *Cell) place(section string, err error) error {
 	if e := (*key.Error)(nil); errors.As(err, &e) {
 		if !strings.Contains(e.Key, ".") {
@@ -125,6 +135,7 @@ func (c *Cell) place(section string, err error) error {
 // section decodes a block that has fixed keys, and records its values in the cell's settings.
 func (c *Cell) section(name string, keys []key.Key) (key.Settings, error) {
 	s, err := decode(c.doc.get(name), name, name, keys)
+	// Flatten leaves out the keys that change no result, and the values that equal their defaults.
 	s.Flatten(name+".", c.settings)
 	return s, err
 }
@@ -226,7 +237,8 @@ func impliedModel(block *node) string {
 	return ""
 }
 
-// isFunction reports whether a model block names a simulator that takes its arguments by name.
+// isFunction reports whether a model block names a simulator that takes its arguments by name. Beside a Python or R
+// function, that includes a plain program, which is model.run.
 func isFunction(block *node) bool {
 	return block.get("python") != nil || block.get("r") != nil || block.get("run") != nil
 }
@@ -235,6 +247,7 @@ func isFunction(block *node) bool {
 // live data. The truth stays if the study states it, or asks for the belief "known", which needs it.
 func (c *Cell) dropUnstatedTruth() {
 	p := c.Plan
+	// SharedData is false if each replication simulates data of its own, which takes a true θ.
 	if !p.SharedData {
 		return
 	}

@@ -53,6 +53,7 @@ func (s *Study) readCells() error {
 	}
 	s.ScenarioKeys = len(scenarios)
 	if scenarios != nil {
+		// The scenarios are one factor, whose columns go together row by row.
 		s.cells.cross(scenarios, scenarios...)
 	}
 	switch {
@@ -63,6 +64,7 @@ func (s *Study) readCells() error {
 	case swept == nil:
 		return s.Errorf("samples", "needs a sweep, whose keys it spreads the cells over")
 	default:
+		// Under samples, all the swept keys are one factor, whose rows are points spread over their ranges.
 		s.cells.cross(newDesign(swept, s.Samples), swept...)
 	}
 	s.Keys, s.Cells = s.cells.keys(), s.cells.rows()

@@ -48,7 +48,8 @@ func readDecisionForm(s key.Settings, model *part.Description, kind part.Kind) (
 	return f, f.readVector(s, model, kind)
 }
 
-// region returns the decisions that the form allows, for a goal of minimising.
+// region returns the decisions that the form allows, for a goal of minimising. The caller turns its Sign to −1 if the
+// goal is max.
 func (f *decisionForm) region() region.Region {
 	r := region.Region{Variables: f.variables, SumAtMost: f.sumAtMost, Sign: 1}
 	for _, c := range f.coordinates {
@@ -133,6 +134,7 @@ func settleStart(r *region.Region, given bool) error {
 		case math.IsNaN(x) && !r.Bounded():
 			return key.Errorf("start", "is missing; give it, or both decision.lower and decision.upper")
 		case math.IsNaN(x):
+			// Halving first keeps huge bounds from overflowing.
 			r.Start[i] = r.Lower[i]/2 + r.Upper[i]/2
 		case given && (x < r.Lower[i] || x > r.Upper[i]):
 			return key.Errorf("start", "has %g, outside the bounds %g and %g", x, r.Lower[i], r.Upper[i])
@@ -146,6 +148,7 @@ func settleStart(r *region.Region, given bool) error {
 	case given && sum > r.SumAtMost+tolerance*math.Abs(r.SumAtMost):
 		return key.Errorf("start", "sums to %g, above the limit of %g", sum, r.SumAtMost)
 	case !given:
+		// The model's default start may lie outside the study's bounds, so it moves to the nearest point within them.
 		r.Project(r.Start)
 	}
 	return nil

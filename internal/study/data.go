@@ -31,6 +31,7 @@ func (c *Cell) readData() error {
 	if err != nil {
 		return err
 	}
+	// The study gives data if its data block has any key, or if an input names a file of its own.
 	if len(s.Given) > 0 || hasFile {
 		d.Inputs = p.Problem.Model.Inputs
 		if d.Inputs == nil || len(d.Inputs.Layout().Columns) == 0 {
@@ -52,6 +53,7 @@ func (c *Cell) readData() error {
 	} else if !s.Has("subject") {
 		d.Stages = max(d.Stages, 1) // simulated data has one stage unless the study says otherwise
 	}
+	// Real data, or a guess, is the same for every replication. Simulated data is drawn anew for each.
 	p.SharedData = hasFile || s.Has("subject") || c.RestsOnGuesses()
 	p.Problem.Schedule, err = d.Schedule()
 	return err
@@ -74,7 +76,7 @@ func (c *Cell) typeUnknowns() {
 	}
 }
 
-// hasFractions reports whether a column has a number that is not whole.
+// hasFractions reports whether a column has a number that is not whole. A blank, which is NaN, does not count.
 func hasFractions(rows iter.Seq[[]float64], column int) bool {
 	for row := range rows {
 		if v := row[column]; !math.IsNaN(v) && v != math.Trunc(v) {
@@ -87,6 +89,7 @@ func hasFractions(rows iter.Seq[[]float64], column int) bool {
 // RestsOnGuesses reports whether the cell has no data, and needs none, since each of its inputs has a guess.
 func (c *Cell) RestsOnGuesses() bool {
 	inputs := c.Plan.Problem.Model.Inputs
+	// The cell's Data has no Inputs if the study gives no data. A layout has Empty if a belief needs none.
 	return c.Data.Inputs == nil && inputs != nil && inputs.Layout().Empty != nil
 }
 
@@ -210,6 +213,7 @@ func (c *Cell) checkEachColumn() error {
 	}
 	for _, p := range findings.Inputs {
 		switch {
+		// A belief's prior makes up for any lack of observations.
 		case p.Count >= p.Needed || c.Plan.Belief.Prior != nil:
 		case p.Censored > 0:
 			return c.Errorf("data.file", "%s gives %s of %s, of which %d are censored; it needs more that are not",

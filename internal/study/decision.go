@@ -45,10 +45,12 @@ func (c *Cell) readDecision(study *Study) error {
 	problem.Region = form.region()
 	r := &problem.Region
 	if s.Text("goal") == "max" {
+		// Methods always minimise, so the cost is the objective times this sign.
 		r.Sign = -1
 	}
 	usesNames := s.Has("variables") || s.Has("objective") || s.Has("constraints") || s.Has("tradeoff")
 	c.Named = usesNames || c.kind.SpeaksInNames()
+	// The study's Outputs are the names that the simulator gave in its trial, or nil before that.
 	c.bind(study.Outputs)
 	if err := c.readObjective(s); err != nil {
 		return err
@@ -69,7 +71,8 @@ func (c *Cell) readDecision(study *Study) error {
 }
 
 // addWatchedOutputs adds the names in until.of to the model's outputs, if nobody has listed its outputs.
-// It leaves out a name that is a variable, or a column that simsweep itself makes.
+// It leaves out a name that is a variable, or a column that simsweep itself makes. The rule until needs a column for
+// each of them, even if no formula names it.
 func (c *Cell) addWatchedOutputs(until *Until) {
 	problem := &c.Plan.Problem
 	if until == nil || !problem.Model.OpenOutputs {
@@ -184,6 +187,7 @@ func (c *Cell) checkMethod() error {
 		return c.Errorf("method.name", "is %s, which cannot handle %s; use optimize, or simulate with a sweep",
 			c.methodName(), what)
 	}
+	// Such a method handles whole numbers, choices, linear constraints and limits, so nothing is left to check.
 	if p.Method.AnyRegion {
 		return nil
 	}
@@ -221,11 +225,13 @@ var textColumns = []string{"cell", "cell_id", "replication", "status", "error", 
 func (c *Cell) checkNames() error {
 	p := c.Plan
 	problem := &p.Problem
+	// A cell with only coordinates and a cost has no names of the user's that could clash.
 	if !c.Named && problem.Model.Outputs == nil {
 		return nil
 	}
 	// First, the columns of the tables must all differ.
 	taken := map[string]bool{}
+	// These are the columns of the final table and of the trace. p.Swept has the columns of the swept keys.
 	final, trace := p.Layout().Names()
 	// Only the first two columns of the trace are its own.
 	for _, name := range slices.Concat(textColumns, p.Swept, final, trace[:2]) {

@@ -58,6 +58,7 @@ func decode(n *node, path, owner string, keys []key.Key, others ...string) (key.
 		}
 		return strings.ToLower(written)
 	}
+	// The parser has refused exact repeats. Two spellings of one key, such as seed and Seed, are refused here.
 	if err := checkUniqueAs(n, declared); err != nil {
 		return s, err
 	}
@@ -152,6 +153,7 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 		return decode(n, path, path, k.Keys)
 	case key.Named:
 		return decodeNamed(n, path, k.Keys)
+	// These are the user's own values, such as a variable's choices. Each keeps its type, as JSON.
 	case key.Values:
 		if n.form == list && len(n.items) == 0 {
 			return nil, n.mustBe(path, "one or more values")
@@ -162,6 +164,7 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 			}
 			return json.RawMessage(item.json()), nil
 		})
+	// Such a map is passed on unread, as the parameters of a user's simulator are.
 	case key.Free:
 		if n.form != mapping {
 			return nil, n.mustBe(path, "a map")
@@ -239,6 +242,7 @@ func decodeWord(n *node, path string, k *key.Key) (any, error) {
 // decodeNumber reads a finite number, which may have underscores between its digits. A nil range allows any number.
 func decodeNumber(n *node, path string, within *key.Range) (float64, error) {
 	digits := strings.ReplaceAll(strings.TrimSpace(n.text), "_", "")
+	// YAML has spellings that ParseFloat would not take as meant, such as 0x10, so the number is first respelled.
 	if number, ok := numberJSON(digits); ok {
 		digits = number
 	}
@@ -326,6 +330,7 @@ func countedAxis(n *node, path string, s key.Settings, within *key.Range) ([]flo
 	axis := make([]float64, s.Int("count"))
 	for i := range axis {
 		fraction := float64(i) / float64(len(axis)-1)
+		// Stepped is from + fraction·(to − from), rounded as a person would write it.
 		axis[i] = region.Stepped(from, fraction, to-from)
 		if s.Bool("log") {
 			axis[i] = onLogScale(from, to, fraction)

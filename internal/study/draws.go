@@ -14,12 +14,14 @@ import (
 )
 
 // Importance samplers, particle filters and ABC write draws that are not equally likely, with a column of weights.
-// Without that column they describe the proposal, and not the posterior. So a file of draws is searched for one.
+// Without that column they describe the proposal, and not the posterior. So where an unknown is drawn from a file,
+// that file is searched for such a column. ABC is approximate Bayesian computation.
 
 // drawWeights has the column of weights that was found for some unknowns of one file, or "" if there is none.
 // Its keys are from [drawsID]. A table keeps it, because a stored study's cells are built without their files.
 type drawWeights map[string]string
 
+// drawsID names some unknowns of one file, as a key of [drawWeights].
 func drawsID(file string, unknowns []string) string {
 	return digest(append([]string{file}, unknowns...)...)
 }
@@ -60,9 +62,11 @@ func (c *Cell) weighDraws(s key.Settings) (drawWeights, error) {
 // keepDrawWeights records the columns of weights in the cell's table, to be stored with it.
 // A stored study has them already.
 func (c *Cell) keepDrawWeights(found drawWeights) {
+	// Only a stored study has no folder.
 	if c.study.dir == "" || len(found) == 0 {
 		return
 	}
+	// Other cells may share the table, so their entries stay.
 	maps.Copy(found, c.Table.DrawWeights)
 	c.Table.DrawWeights = found
 }
@@ -89,6 +93,7 @@ func (c *Cell) weightsOf(s key.Settings, file string, unknowns []string) (string
 		return "", err
 	}
 
+	// Only the unknowns' own columns were read, so Skipped has the names of all the file's other columns.
 	var sure, doubtful []string
 	for _, column := range read.Skipped {
 		switch c.judgeWeights(own, column, read.Skipped) {
@@ -136,6 +141,7 @@ func (c *Cell) judgeWeights(own source, column string, others []string) weightsV
 	switch {
 	case err != nil: // they may be weights with one bad cell
 		return mayBeWeights
+	// The column holds texts.
 	case read.Labels[0] != nil:
 		return areNoWeights
 	}

@@ -29,6 +29,7 @@ func RestoreEarlier(document []byte, tables map[string]*Table, c *Catalog) (*Stu
 
 // EarlierMeaning tells whether a document of formats 1 to 3 needs the earlier dialect. If so, it describes one value
 // that the simulator would get differently under today's rules. If not, it returns "". The study's source may be nil.
+// The migration of a stored manifest asks this.
 func EarlierMeaning(document []byte, source *Source) string {
 	earlier, err := RestoreEarlier(document, nil, builtIn())
 	if err != nil {
@@ -58,6 +59,7 @@ func (s *Study) AsEarlier() (*Study, error) {
 	earlier := *s
 	earlier.isEarlier = true
 	difference := "letter case did not count in the swept names"
+	// If the study cannot even be read by the earlier rules, the cause is taken to be names that differ only in case.
 	if earlier.readTop() == nil {
 		difference = differenceOf(&earlier, s, false)
 	}

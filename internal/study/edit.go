@@ -67,7 +67,8 @@ func (d dialect) pathOf(root *node, dotted string) (path []string, name string) 
 	if i := d.indexOfName(parameters, written); i >= 0 {
 		return []string{"model", "parameters", parameters.keys[i].text}, parameters.keys[i].text
 	}
-	// A function's parameter need not be declared, but a slip in a key of our own must not pass for one.
+	// A function's parameter need not be declared, but a slip in a key of our own must not pass for one. A slip is a
+	// near miss in spelling, such as replicatons.
 	isSlip := slices.ContainsFunc(top, func(own string) bool { return key.IsSlip(name, own) })
 	if isFunction(model) && text.IsIdentifier(name) && !isSlip {
 		return []string{"model", "parameters", written}, written
@@ -202,6 +203,7 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 	}
 	// A bare value is not parsed, so that a formula with a colon needs no quotes within the shell's.
 	value := &node{form: scalar, origin: origin, text: source}
+	// An empty value, a null, a list, a map or a quoted text does go through the parser.
 	typed, _ := value.typed()
 	if source == "" || typed == "null" || strings.ContainsRune(`[{"'`, rune(source[0])) {
 		var err error
@@ -215,6 +217,7 @@ func (d dialect) override(root *node, setting string) (*node, error) {
 		_, swept, _ := strings.Cut(name, ".")
 		return d.with(root, []string{"sweep", d.asSwept(root, swept)}, value), nil
 	}
+	// A key within a parameter that is a list or a single value would replace that whole parameter, and is refused.
 	if err := checkWayIn(root, path, value); err != nil {
 		return nil, err
 	}

@@ -48,6 +48,7 @@ func (c *Cell) Findings() *part.Findings {
 	rowsShouldBeAlike := !m.Inputs.Layout().Dependent
 	found := model.Profile(m.Observed(), reading, rowsShouldBeAlike)
 	t.completeAccounts(m.Observed(), found.Accounts)
+	// What the file's reader noted comes before what the inputs found.
 	found.Notes = slices.Concat(t.Notes, found.Notes)
 	found.Warnings = slices.Concat(t.Warnings, found.Warnings)
 	known.findings = &found
@@ -88,6 +89,7 @@ func (c *Cell) estimateTheta() []float64 {
 			stats = m.Inputs.Add(stats, c.Plan.Problem.Region.Start, row[:len(layout.Columns)]) // without at_columns
 		}
 	}
+	// A Counter can tell whether blanks have left any column with too few observations.
 	if counter, ok := m.Inputs.(part.Counter); stats != nil && (!ok || counter.HasEnough(stats)) {
 		m.Inputs.Estimate(stats, theta)
 	}

@@ -35,7 +35,8 @@ func digest(parts ...string) string {
 	return fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q", parts)))
 }
 
-// digestNumbers returns the first 16 bytes of a hash of some numbers, in hexadecimal.
+// digestNumbers returns the first 16 bytes of a hash of some numbers, in hexadecimal. It identifies a table of data by
+// what was read, whatever the file's name or format.
 func digestNumbers(values []float64) string {
 	h := sha256.New()
 	const chunkSize = 1 << 14 // binary.Write copies what it is given, so a large table goes in pieces
@@ -103,6 +104,8 @@ var judgingKeys = []string{
 // simulatesAs reports whether the stored runs of another cell can be judged by this one's formulas.
 func (c *Cell) simulatesAs(other *Cell) bool {
 	own, theirs := &c.Plan.Problem, &other.Plan.Problem
+	// CanRejudge tells that a run's stored row has all that the simulator gave. Both cells must also simulate the same
+	// decision, if any, and have the same outputs.
 	return c.Plan.Layout().CanRejudge() && other.Plan.Layout().CanRejudge() &&
 		own.Excluded == theirs.Excluded && slices.Equal(own.Region.Start, theirs.Region.Start) &&
 		own.Model.NoValue == theirs.Model.NoValue && slices.Equal(own.Model.OutputNames(), theirs.Model.OutputNames())
@@ -134,6 +137,8 @@ func (s *Study) match(old *Study, isFixed bool) (*Match, error) {
 	if s.Replications < old.Replications {
 		note("replications: was %d, now %d", old.Replications, s.Replications)
 	}
+	// Keys names the columns in which the cells differ: first the scenarios', and then the swept keys. If those have
+	// changed, no cell can be matched with another.
 	if had, has := old.Keys[:old.ScenarioKeys], s.Keys[:s.ScenarioKeys]; !slices.Equal(had, has) {
 		note("scenarios: had the columns [%s], now [%s]", strings.Join(had, ", "), strings.Join(has, ", "))
 		return nil, &Changed{Name: s.Name, Differences: differ}
@@ -145,6 +150,8 @@ func (s *Study) match(old *Study, isFixed bool) (*Match, error) {
 	if old.Until != nil && s.Until == nil {
 		note("until: cannot be taken away")
 	}
+	// Raising samples keeps the earlier cells, since they are the first points of one sequence. Lowering it, or
+	// changing from a grid to samples, is refused.
 	if s.Samples < old.Samples || s.Samples > 0 && old.Samples == 0 {
 		note("samples: was %d, now %d", old.Samples, s.Samples)
 		return nil, &Changed{Name: s.Name, Differences: differ}
@@ -180,6 +187,7 @@ func (s *Study) match(old *Study, isFixed bool) (*Match, error) {
 				match.NewFormulas = true
 			}
 		}
+		// The new cell has all the stored cell's budgets, and then a higher one.
 		if after.raises(before) {
 			before.settings["method.budget"] = after.settings["method.budget"]
 			match.Raised[i] = true

@@ -46,7 +46,8 @@ func (c *Catalog) kindOf(method string) part.Kind {
 }
 
 // keysOf returns all the keys that a block may have, whichever model, belief or method it names.
-// It returns nil for any block but those three, data and observed.
+// It returns nil for any block but those three, data and observed. It serves to find the type of a swept key before any
+// cell has been built.
 func (c *Catalog) keysOf(block string) []key.Key {
 	switch block {
 	case "model":

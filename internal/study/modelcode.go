@@ -31,7 +31,8 @@ func (c *Cell) quotesInModel(dataPath string) func(label string) bool {
 	}
 }
 
-// launchPaths returns the paths that the keys which start the simulator may name. Not all of them exist.
+// launchPaths returns the paths that the keys which start the simulator may name. Not all of them exist. Those keys are
+// launchKeys: model.python, model.r, model.command and model.run. Any word of a command may be a file.
 func (c *Cell) launchPaths() (paths []string) {
 	var names []string
 	for _, launch := range launchKeys {
@@ -65,5 +66,6 @@ func readCode(path string) []byte {
 	if err != nil {
 		return nil
 	}
+	// The labels that are looked for are in UTF-8, so the code is converted to that too.
 	return text.Decode(content)
 }

@@ -11,6 +11,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file has the tree in which a parsed study is held, with the means to look up its keys, to write it out again,
+// and to report a mistake at its line. parse.go builds the tree.
+
 // A node is a value in a parsed study file, with the place where it was written, so that an error can point there.
 // The root node is called the document.
 //
@@ -138,7 +141,8 @@ func (n *node) nearest(path string) *node {
 
 // json returns the node as one line of JSON. An unquoted scalar that is a JSON number or truth value keeps that type;
 // the user's values have been respelled so that theirs do. Any other scalar becomes a string, so that a key of our own
-// later reads just what was written.
+// later reads just what was written. That is the form in which a study is stored, and in which a simulator gets its
+// parameters.
 func (n *node) json() string {
 	if n.form == null {
 		return "null"

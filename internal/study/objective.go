@@ -61,6 +61,7 @@ func (s *scope) resolve(name string) (formula.Operand, error) {
 		model.Outputs = append(slices.Clip(model.Outputs), name)
 	}
 	if k := slices.Index(model.Outputs, name); k >= 0 {
+		// Before the trial, this output may yet turn out to be a series, so a formula may treat it as one.
 		return formula.Operand{Terms: []formula.Term{formula.Output(k)}, MayBeSeries: s.isUntried}, nil
 	}
 	known := slices.Concat(model.OutputNames(), slices.Sorted(maps.Keys(s.parameters)))
@@ -149,6 +150,7 @@ func constants(name string, raw json.RawMessage) (formula.Operand, error) {
 func (c *Cell) readObjective(s key.Settings) error {
 	problem := &c.Plan.Problem
 	c.InFormulas = map[string]bool{}
+	// The model named external is a user's simulator that runs in another process.
 	isExternal := c.settings["model.name"] == "external"
 	names := &scope{problem: problem, used: c.InFormulas, isUntried: c.study.Outputs == nil && isExternal}
 	if model, ok := c.Plan.Model.(part.Parameterised); ok {
@@ -187,6 +189,7 @@ func (c *Cell) readObjective(s key.Settings) error {
 		problem.Asides = append(problem.Asides,
 			part.Aside{Column: measure.OwnValueColumn, Measure: formula.Output(formula.OwnValue).At})
 	}
+	// A calibration's observed columns are looked up among the outputs as a formula's names are, so they are read here.
 	if err := c.readObserved(names); err != nil {
 		return err
 	}
@@ -252,6 +255,7 @@ var loneEquals = regexp.MustCompile(`[^<>=!]=[^=]`)
 // Any other comparison must be linear in the decision, and becomes part of the region.
 func addConstraint(problem *part.Problem, constraint string, names *scope) error {
 	comparisons, err := formula.Constraints(constraint, names.resolve)
+	// A single = is a common slip, and gets a plainer message than the parser's.
 	if err != nil && loneEquals.MatchString(constraint) {
 		return errors.New("write <=, >= or ==")
 	}
@@ -276,6 +280,7 @@ func addConstraint(problem *part.Problem, constraint string, names *scope) error
 		case !isLinear || !stats.IsFinite(floats.Sum(weights)) || !stats.IsFinite(offset):
 			return errors.New("one that names no output must be linear in the variables, and name no choice; " +
 				"for any other, have the simulator return its two sides' difference as an output")
+		// The comparison is < or >, and a region has only ≤ and =.
 		case c.Strict:
 			r.Linear = append(r.Linear, region.Linear{Weights: weights, Limit: justBelow(-offset, weights, r)})
 		default:
@@ -297,6 +302,7 @@ func limitSpec(constraint string, c formula.Comparison, model *part.Description)
 	k, isOutput := limited.AsOutput()
 	item, isItem := limited.AsItem()
 	spec := part.LimitSpec{Text: constraint, Item: c.Item}
+	// These are the series of which the comparison takes a sum, a mean, a min or a max.
 	for _, k := range c.Excess.Reduces() {
 		spec.Reduces = append(spec.Reduces, model.Series[k].Name)
 	}

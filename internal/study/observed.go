@@ -79,6 +79,7 @@ type observedLayout struct {
 	by, time, step       string
 }
 
+// byColumn and timeColumn return places in a row. Each has a meaning only if the study states that key.
 func (l *observedLayout) byColumn() int { return len(l.compared) + len(l.conditions) }
 
 func (l *observedLayout) timeColumn() int { return len(l.columns()) - 1 }
@@ -123,6 +124,8 @@ func (c *Cell) readObserved(names *scope) error {
 	if err != nil {
 		return err
 	}
+	// The cell is identified by the numbers that were read and by what they are compared with, and not by the file's
+	// name.
 	c.settings["observed"] = fmt.Sprint(table.Digest, s.Texts("outputs"), s.Texts("series"), layout.conditions)
 	if keys := layout.placingKeys(); keys != nil {
 		c.settings["observed"] += fmt.Sprintf(" %q", keys)
@@ -139,6 +142,7 @@ func (c *Cell) readObserved(names *scope) error {
 	if layout.isSeries {
 		return c.setSeriesCases(observed, terms, layout, table, rows)
 	}
+	// Calibration calls this after each simulation, for the simulated counterpart of each observed output.
 	observed.Read = func(call *part.Call, values []float64) {
 		for k, term := range terms {
 			values[k] = term.At(call.X, call.Values[0], call.Outputs, nil)
@@ -189,6 +193,7 @@ func (c *Cell) observedTerms(outputs []string, wantsSeries bool, names *scope) (
 		if err != nil {
 			return nil, c.Errorf("observed", "has a column that the model lacks: %v", err)
 		}
+		// A term is a piece of a compiled formula. That of an output reads the output from a simulation's results.
 		term := operand.Terms[0]
 		switch _, isSeries := term.AsItem(); {
 		case !term.ReadsOutputs():

@@ -20,7 +20,8 @@ import (
 // real case arose, such as a dose. When a calibration simulates that case, the model gets the column's value as its
 // parameter or variable of the same name.
 
-// declaredParameter returns the JSON of the value that model.parameters gives a name, or "".
+// declaredParameter returns the JSON of the value that model.parameters gives a name, or "". That value shows which
+// type the simulator expects for a condition of the name.
 func (c *Cell) declaredParameter(name string) string {
 	if value := c.doc.get("model").get("parameters").named(name); value != nil {
 		return value.json()
@@ -94,6 +95,7 @@ func (c *Cell) setConditions(cases []part.Case, rows [][]float64, l *observedLay
 			return c.Errorf("observed.conditions", "%v", err)
 		}
 	}
+	// Settings are the conditions that are parameters. Those that are variables have gone into the case's decision.
 	like := cases[tried].Settings
 	if like == nil {
 		return nil
@@ -118,6 +120,8 @@ func (c *Cell) setCondition(cases []part.Case, rows [][]float64, name string, co
 	for i, row := range rows {
 		own, number := &cases[i], row[column]
 		value := spell(number)
+		// A case holds each condition twice: as a value for the simulator, and as numbers for calibration's
+		// regressions.
 		if labels == nil {
 			own.Conditions = append(own.Conditions, number)
 		} else {

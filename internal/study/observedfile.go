@@ -22,10 +22,12 @@ import (
 func (c *Cell) observedRows(s key.Settings, l *observedLayout) (_ *Table, rows [][]float64, err error) {
 	file := observedSource(s, l)
 	id := tableID([]source{file})
+	// The keys by, time and step affect how the file is read, so they are part of the table's name.
 	if keys := l.placingKeys(); keys != nil {
 		id = digest(append(keys, id)...)
 	}
 	table := c.study.Tables[id]
+	// A stored study has no folder, and reads no files.
 	if table == nil && c.study.dir == "" {
 		return nil, nil, c.Errorf(observedFile, "%s is not in the store", file.file)
 	}
@@ -57,6 +59,7 @@ func observedSource(s key.Settings, l *observedLayout) source {
 	file := newSource(s, part.Source{})
 	file.key = observedFile
 	o := &file.options
+	// In a series a blank row still takes up an item.
 	o.KeepsBlankRows = l.isSeries
 	for _, name := range l.compared {
 		o.Columns = append(o.Columns, part.Column{Name: name, Optional: true})
@@ -109,15 +112,18 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 		t.Clock = clockOf(read.Forms[l.timeColumn()])
 		putDaysOnLocalClock(read, l)
 	case l.isSeries:
+		// The study names no column of times. If the file has one all the same, the rows are checked against it.
 		t.misalignment = c.followOwnTimes(file, l, read)
 	}
 	t.add(named, read, file.places)
 	t.seal()
+	// Unlike JSON, this text can hold NaN, which stands for a blank.
 	t.Written = strings.Trim(fmt.Sprint(t.Values), "[]")
 	return t, nil
 }
 
-// glanceAt reads some columns of a file only to decide how to read it.
+// glanceAt reads some columns of a file only to decide how to read it. The file is not yet listed among the study's
+// paths, since the real reading will list it.
 func (c *Cell) glanceAt(file source) (*datafile.Table, error) {
 	defer c.study.forgetPathsFrom(len(c.study.paths))
 	_, read, err := c.readSource(file)

@@ -10,10 +10,13 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// This file decides which item of the model's series each observed row is: by its position, or by its time.
+// A calibration compares each row of observed.file with one item of a series that the model gives. This file decides
+// which item that is: by the row's position, or by its time. observedseries.go has the [alignment], which has gathered
+// the rows into series, and timesteps.go the steps of time.
 
 // checksLengths reports whether the series can be checked against the model's.
-// A stored study is not checked, since it must finish as it began.
+// A stored study is not checked, since it must finish as it began. Nor is any study before its trial, which finds the
+// lengths of the model's series.
 func (a *alignment) checksLengths() bool { return a.lengths != nil && a.table.isJustRead() }
 
 // placeByRow takes each row for the next item of its series.
@@ -41,6 +44,7 @@ func (a *alignment) placeByRow() error {
 	case isShort:
 		return a.lengthError(longest, k, "Set observed.time to the column of dates or numbers that says which item "+
 			"each row is. If the rows are simply the first items, set observed.step to row")
+	// The file has a column of times that the study does not name, and that column shows skipped or repeated rows.
 	case a.table.misalignment != "":
 		return a.cell.Errorf("observed.series", "takes each row for the model's next item, but %s %s. "+
 			"Set observed.time to that column. If the model's items are just these rows, set observed.step to row",
@@ -55,6 +59,7 @@ func (a *alignment) lengthError(s *observedSeries, k int, advice string) error {
 		text.Count(a.lengths[k], "item"), a.nameOf(s), text.Count(len(s.rows), "row"), advice)
 }
 
+// lengtheningAdvice ends a message about observations that run past the model's series for the k-th compared column.
 func (a *alignment) lengtheningAdvice(k int) string {
 	return fmt.Sprintf("make the model's series longer, or leave rows out with observed.where. "+
 		"If the length of %s varies, state the longest in model.series", a.compared[k])
@@ -96,6 +101,7 @@ func (a *alignment) placeByTime() error {
 		times = append(times, own)
 	}
 	how := "its rows in the order of " + a.time
+	// With step: row the times only put the rows in order. Each distinct time is the next item.
 	if isEachRow(a.step) {
 		for i, s := range a.series {
 			distinct := slices.Compact(slices.Clone(times[i]))
@@ -151,6 +157,8 @@ func (a *alignment) placeBySteps(times [][]float64) (step timeStep, err error) {
 			return step, a.cell.Errorf("observed.step", "%v", err)
 		}
 	}
+	// Times that just miss a whole day, hour or minute are rounded to it. Under a stated step of less than a day they
+	// stay as they are, since such a difference may then be a whole item.
 	if isBelowDay := step.unit.seconds > 0 && step.unit.seconds < secondsInDay; !isBelowDay {
 		times = clock.tidied(times)
 	}
@@ -171,6 +179,7 @@ func (a *alignment) placeBySteps(times [][]float64) (step timeStep, err error) {
 					"after %s; set observed.step to the time from one of the model's items to the next",
 					clock.write(t), a.nameOf(s), step, clock.write(starts[i]))
 			}
+			// The cap keeps an absurd time from overflowing an int.
 			s.items = append(s.items, int(min(math.Round(steps), math.MaxInt32)))
 		}
 	}
@@ -189,6 +198,7 @@ func (a *alignment) placeBySteps(times [][]float64) (step timeStep, err error) {
 
 // inferStep returns the only step that suits both the times and the length of the model's series.
 func (a *alignment) inferStep(times [][]float64) (timeStep, error) {
+	// Before the trial the length is unknown, so the shortest possible step serves until the cell is built again.
 	if a.lengths == nil {
 		return a.table.Clock.possibleSteps(times)[0], nil
 	}

@@ -69,7 +69,8 @@ func (c *Cell) setSeriesCases(
 	return c.setConditions(observed.Cases, conditions, l, table, longest)
 }
 
-// seriesLengths returns the lengths of some of the model's series, or nil if any is not known yet.
+// seriesLengths returns the lengths of some of the model's series, or nil if any is not known yet. Before the trial, a
+// user's output is not known to be a series at all.
 func (c *Cell) seriesLengths(terms []formula.Term) (lengths []int) {
 	for _, term := range terms {
 		item, isSeries := term.AsItem()
@@ -90,6 +91,7 @@ func seriesReader(terms []formula.Term, items []int) func(*part.Call, []float64)
 			if item, isSeries := term.AsItem(); isSeries {
 				series = call.Series[item.Series]
 			}
+			// One NaN alone is [part.AbsentSeries], the mark of a series that the simulation did not give.
 			isAbsent := len(series) == 1 && math.IsNaN(series[0])
 			own := values[k*len(items):]
 			for at, item := range items {
@@ -211,7 +213,8 @@ func (a *alignment) nameOf(s *observedSeries) string {
 	return fmt.Sprintf("%s %s of %s", a.by, text.Clip(s.label, 40), a.table.File)
 }
 
-// observedItems returns, in order, the items at which any series has a value.
+// observedItems returns, in order, the items at which any series has a value. Every case has a place for each of those,
+// so that all cases have one layout.
 func (a *alignment) observedItems() (items []int) {
 	for _, s := range a.series {
 		for i, row := range s.rows {

@@ -23,6 +23,7 @@ import (
 func (c *Cell) readTimedSource(file source) (DataFile, *datafile.Table, error) {
 	o := &file.options
 	last := len(o.Columns) - 1
+	// AsFound has the reader take times in any column and leave the rows unsorted. AsInstants applies a stated zone.
 	o.AsFound, o.AsInstants = true, o.Zone+o.FileZone != ""
 	if o.Where == "" {
 		o.Durations = cmp.Or(o.Durations, "h:mm") // nothing else is a duration, and 8:30 is then a time of day
@@ -39,6 +40,7 @@ func (c *Cell) readTimedSource(file source) (DataFile, *datafile.Table, error) {
 		}
 	}
 	convertDigitDates(read)
+	// AsFound has let dates and durations into the other columns too, where they cannot be used.
 	for k, form := range read.Forms[:last] {
 		if form == datafile.Date || form == datafile.Duration {
 			return DataFile{}, nil, c.Errorf(observedFile, "has %s under %s, where the model takes plain numbers",
@@ -65,6 +67,7 @@ func putDaysOnLocalClock(t *datafile.Table, l *observedLayout) {
 		return
 	}
 	for _, row := range rows {
+		// WriteTime shows the instant in the stated zone, which gives that zone's offset at that moment.
 		if local, err := time.Parse("2006-01-02 15:04:05.999999-07:00", t.WriteTime(column, row[column])); err == nil {
 			_, offset := local.Zone()
 			row[column] += float64(offset)
@@ -147,6 +150,7 @@ func (c *Cell) followOwnTimes(file source, l *observedLayout, read *datafile.Tab
 	const mostTried = 20 // columns, each of which takes a pass over the file
 	defer c.study.forgetPathsFrom(len(c.study.paths))
 	var candidates []*ownTimes
+	// Skipped has the file's columns that the study does not name. Any of them may hold times.
 	for _, name := range read.Skipped[:min(len(read.Skipped), mostTried)] {
 		if own := c.readOwnTimes(file, l, name, read.Rows()); own != nil {
 			candidates = append(candidates, own)
@@ -155,6 +159,7 @@ func (c *Cell) followOwnTimes(file source, l *observedLayout, read *datafile.Tab
 	if candidates == nil {
 		return ""
 	}
+	// A column of dates is trusted before one of numbers.
 	found := candidates[0]
 	if at := slices.IndexFunc(candidates, func(o *ownTimes) bool { return o.clock == ofDates }); at >= 0 {
 		found = candidates[at]

@@ -15,9 +15,13 @@ import (
 	"github.com/simsweep/simsweep/internal/run/followup"
 )
 
+// This file serves only to open studies that earlier releases stored. Results are analysed from each cell's [Spec],
+// which those manifests lack, so it is worked out here from what they do have.
+
 // An Outline reconstructs each cell's [Spec] for a study that was stored before manifests held specs. It serves the
 // migration of those manifests. The program that migrates one may not have the study's model, so an outline cannot
-// build the cells. It reads only the study's document, and the names that the manifest has.
+// build the cells. It reads only the study's document, and the names that the manifest has. Its dialect has the rules
+// by which those releases read a study.
 type Outline struct {
 	dialect
 	root  *node
@@ -59,7 +63,8 @@ func NewOutline(document []byte, names OutlineNames) (*Outline, error) {
 // builtIn returns the catalog of simsweep's own models, beliefs and methods, with no user's Go model in it.
 var builtIn = sync.OnceValue(func() *Catalog { return NewCatalog() })
 
-// Spec returns the spec of the cell that has the given labels. Risk is the risk measure of that cell's method.
+// Spec returns the spec of the cell that has the given labels. Risk is the risk measure of that cell's method. A sample
+// is the number of simulations, and of degrees of freedom, behind a run's means.
 func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 	if len(labels) != len(o.axes) {
 		return nil, errors.New("a cell does not fit its sweep")
@@ -89,6 +94,7 @@ func (o *Outline) Spec(labels []string, risk part.Risk) (*Spec, error) {
 	case spec.Kind.ScoresItsDecision():
 		spec.OutputSample = firstOptimizeSample(lastIncrement(c.doc.get("method").get("budget")), risk, o.names.Inputs)
 	default:
+		// The other methods measure their outputs only in the post-replications.
 		spec.OutputSample = spec.PostSample
 	}
 	return spec, nil

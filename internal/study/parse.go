@@ -31,6 +31,7 @@ const (
 // An empty file gives a null node.
 func parse(origin string, data []byte) (*node, error) {
 	data = text.Decode(data)
+	// JSON gets a parser of its own, because the YAML parser refuses some valid JSON.
 	if json.Valid(data) {
 		return parseJSON(origin, data)
 	}
@@ -63,6 +64,7 @@ func parse(origin string, data []byte) (*node, error) {
 	// A YAML file may hold several documents. Only one of them may have any content.
 	root := &node{origin: origin, line: 1}
 	for _, doc := range file.Docs {
+		// A directive, such as %YAML 1.2, is no content.
 		if _, directive := doc.Body.(*ast.DirectiveNode); doc.Body == nil || directive {
 			continue
 		}

@@ -43,7 +43,8 @@ func (a *axis) readSpan(n *node, path string, isWhole bool) (bool, error) {
 	return true, nil
 }
 
-// takesWholeNumbers reports whether the key at a path is an integer variable, or is declared as a whole number.
+// takesWholeNumbers reports whether the key at a path is an integer variable, or is declared as a whole number. Under
+// samples, a range of such a key is a list of whole values, and not a span.
 func takesWholeNumbers(root *node, path []string, c *Catalog) bool {
 	// The path of a swept variable is decision.variables.NAME.KEY.
 	if len(path) == 4 && path[1] == "variables" {
@@ -62,7 +63,8 @@ func takesWholeNumbers(root *node, path []string, c *Catalog) bool {
 		func(k key.Key) bool { return k.Name == path[len(path)-1] && k.Kind == key.Integer })
 }
 
-// pick maps u in [0, 1) to one of the axis's values, and returns that value and its label.
+// pick maps u in [0, 1) to one of the axis's values, and returns that value and its label. u is the axis's coordinate
+// of a point of the sequence.
 func (a *axis) pick(u float64) (*node, string) {
 	if a.span == nil {
 		i := int(u * float64(len(a.values)))
@@ -98,6 +100,7 @@ type design struct {
 
 // newDesign chooses up to the given number of distinct cells. There are fewer if the axes have fewer combinations.
 func newDesign(axes []axis, samples int) *design {
+	// The sequence has a fixed key, and not the study's seed, so that the cells are the same under any seed.
 	d := &design{axes: axes, sequence: random.NewHalton(len(axes), random.NewKey(0))}
 	// Grid is the number of combinations, which a span makes infinite.
 	grid := 1.0

@@ -24,6 +24,7 @@ func (n *node) typed() (value, problem string) {
 			return textJSON(n.text), ""
 		}
 		return typeOfBare(n.text)
+	// In YAML a lone ! makes a scalar a text, as !!str does.
 	case "!", token.StringTag:
 		return textJSON(n.text), ""
 	}
@@ -46,6 +47,7 @@ func typeOfBare(written string) (value, problem string) {
 	if number, ok := numberJSON(written); ok {
 		return number, ""
 	}
+	// The library's lexer knows the spellings of null, of the truth values and of NaN.
 	switch token.New(written, written, &token.Position{}).Type {
 	case token.NullType:
 		return "null", ""
@@ -104,6 +106,7 @@ func numberJSON(written string) (string, bool) {
 	return floatJSON(v), true
 }
 
+// signedInfinity writes an infinity with the sign of a number. JSON has none, so it is a number too large for a float.
 func signedInfinity(written string) string {
 	if written[0] == '-' {
 		return "-" + text.InfinityJSON

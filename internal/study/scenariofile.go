@@ -46,6 +46,7 @@ func (s *Study) loadScenarios(settings []string) error {
 			return changeValues(value, path, respellAsJSON)
 		}))
 	}
+	// The flags have replaced every column, so the block is removed. Setting a key to null does that.
 	if kept.keys == nil {
 		s.root = s.with(s.root, []string{"scenarios"}, block.beside(null, ""))
 		return nil
@@ -81,6 +82,7 @@ func (s *Study) scenarioColumns(block *node) (*node, error) {
 	if err != nil {
 		return nil, block.get("file").errorf("scenarios.file %s cannot be read: %s", path, reason(err))
 	}
+	// The file counts among those that the study has read; see [Study.Paths].
 	s.paths = append(s.paths, path)
 	options := datafile.Options{
 		Sheet: given.Text("sheet"), Decimal: given.Text("decimal"), Encoding: given.Text("encoding"),
@@ -177,7 +179,8 @@ func (s *Study) columnsOf(records *datafile.Records, path string) (*node, error)
 	return columns, nil
 }
 
-// parseFlow replaces a cell's text with the list or the map that it spells.
+// parseFlow replaces a cell's text with the list or the map that it spells. Flow is YAML's word for the style with
+// brackets and braces.
 func (n *node) parseFlow(column string) error {
 	parsed, err := parse(n.origin, []byte(n.text))
 	if e, ok := errors.AsType[*Error](err); ok {
@@ -194,7 +197,8 @@ func (n *node) parseFlow(column string) error {
 	return nil
 }
 
-// moveTo puts a node, and all that is within it, on one line.
+// moveTo puts a node, and all that is within it, on one line. An error in a list that was parsed from a cell then
+// points to that cell's line in the file.
 func (n *node) moveTo(line int) {
 	n.line = line
 	for _, inner := range slices.Concat(n.keys, n.items) {

@@ -68,6 +68,7 @@ func (s *Study) readScenarios() (scenarios listed, _ error) {
 			return nil, values.errorf("the scenarios' column %s has %s, and %s has %d", name.shown(),
 				text.Count(len(values.items), "value"), scenarios[0].key.shown(), scenarios.rows())
 		}
+		// isUsers tells that the values reach the simulator with the types that they were written in.
 		a.values, a.isUsers = values.items, reachesSimulator(s.root, a.path)
 		a.labels = a.labelsOfValues()
 		if a.isName() {
@@ -101,12 +102,14 @@ func (s *Study) checkScenarioKey(a *axis, earlier listed, columns *node) error {
 	// A function may take a parameter that the study does not declare. But a heading such as Nurses, where the study
 	// has nurses and no column sets it, is surely meant for that.
 	for _, name := range declared {
+		// Fold ignores letter case, and takes spaces, hyphens and underscores alike.
 		isMeant := datafile.Fold(name) == datafile.Fold(a.key.text) && columns.exactIndex(name) < 0
 		if isMeant && !slices.Contains(declared, a.name) {
 			return a.key.errorf("the scenarios' column %s is no parameter or variable; did you mean %s?",
 				a.key.shown(), name)
 		}
 	}
+	// A column may also set a key of a built-in or Go model by its bare name.
 	isOfNamedModel := len(a.path) == 2 && a.path[0] == "model" && a.name == a.path[1]
 	if isOfNamedModel || isVariableKey(a.path, "fixed") || inParameters(a.path) && isUsersValue(a.path) {
 		return nil
@@ -128,6 +131,7 @@ func (s *Study) declaredNames() (names []string) {
 	}
 	chosen := model.get("name")
 	for _, entry := range s.catalog.Models {
+		// The keys of the model external say how a user's simulator is run, and are not its parameters.
 		if chosen != nil && strings.EqualFold(chosen.text, entry.Name) && entry.Name != "external" {
 			names = append(names, keyNames(entry.Keys)...)
 		}
@@ -178,7 +182,8 @@ func checkNotSwept(scenarios listed, swept []axis) error {
 
 // lostScenario says how the study's scenarios differ from the one that a stored cell has, given the labels of that
 // cell's scenario. It returns "" if the study still has that scenario. isDropped tells that the scenario has gone, and
-// not that it has other values under the same name.
+// not that it has other values under the same name. [Study.Match] uses the words to say why a stored cell cannot be
+// kept.
 func (s *Study) lostScenario(labels []string) (difference string, isDropped bool) {
 	scenarios := listed(s.cells.axes[:s.ScenarioKeys])
 	for i := range scenarios.rows() {

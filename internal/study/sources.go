@@ -92,8 +92,11 @@ func (c *Cell) sources(s key.Settings) (sources []source, _ error) {
 			order = model.TimeOrder
 		}
 		o := &sources[at].options
+		// NeedsOrder has the reader sort the rows by time. KeepsRuns keeps apart series that follow one another, for an
+		// input that cares only which rows are neighbours.
 		o.NeedsOrder, o.KeepsRuns = order != model.AnyOrder, order == model.NeighboursOrder
 		o.OrderBy = s.Text("time")
+		// With several files, a key of the data block may be meant for only some of them.
 		o.IsOneOfSeveral = slices.ContainsFunc(sources, func(other source) bool {
 			return other.file != sources[at].file
 		})
@@ -111,7 +114,8 @@ func (c *Cell) rowOrderOf(own part.Source) (order model.RowOrder) {
 	return order
 }
 
-// inFileOrder returns the same sources, but with no need to put their rows in order.
+// inFileOrder returns the same sources, but with no need to put their rows in order. It serves to find the table of a
+// study that was stored before rows were put in order; see [tableID].
 func inFileOrder(sources []source) []source {
 	sources = slices.Clone(sources)
 	for at := range sources {

@@ -10,6 +10,8 @@ import (
 	"github.com/simsweep/simsweep/internal/run/tried"
 )
 
+// This file has the description of a cell that is stored with a study. With it, package analysis needs no model.
+
 // A Spec describes a cell well enough for its results to be analysed by a program that does not have its model.
 // The study's manifest stores it.
 type Spec struct {
@@ -45,7 +47,8 @@ type Spec struct {
 	// CertainTheta tells that the cell's belief puts all its weight on one value of θ.
 	CertainTheta bool `json:"certain_theta,omitempty"`
 
-	// Families are the families of distribution of the model's inputs, such as gamma, as the study has them.
+	// Families are the families of distribution of the model's inputs, such as gamma, as the study has them. They tell
+	// which cells' revisions of the input models can be compared.
 	Families []string `json:"families,omitempty"`
 	// Revisions are the versions of the method and of the input models under which the cell was begun.
 	Revisions part.Revisions `json:"revisions"`
@@ -62,7 +65,8 @@ func (s *Spec) Sign() float64 {
 // ValueIsOwn reports whether the objective is simply the number that the model returns as its result.
 func (s *Spec) ValueIsOwn() bool { return s.Objective == "" || s.Objective == ownValue }
 
-// HasObjectiveOf reports whether two cells have the same formula, however it is spaced.
+// HasObjectiveOf reports whether two cells have the same formula, however it is spaced. It serves to notice a study
+// whose cells differ in their objectives.
 func (s *Spec) HasObjectiveOf(other *Spec) bool {
 	if s.Objective == other.Objective || s.ValueIsOwn() && other.ValueIsOwn() {
 		return true

@@ -37,10 +37,11 @@ type Study struct {
 	Notes []string
 
 	// Outputs are the names of the outputs that the simulator gave in its trial, or nil if there was no trial.
-	// Set them before building a cell.
+	// Set them before building a cell. A study's cells are built once to try the simulator, and again with these names.
 	Outputs []string
 
-	// GoesOn tells that the file is run again to finish or to grow a stored study. Set it before building a cell.
+	// GoesOn tells that the file is run again to finish or to grow a stored study. Set it before building a cell. Keys
+	// that do nothing are then let through; see unused.go.
 	GoesOn bool
 
 	// Tables holds what the cells have read of data files, by file and way of reading.
@@ -53,7 +54,7 @@ type Study struct {
 	dir   string           // the study file's folder; empty for a stored study, which reads no files
 	paths []string         // the files that have been read
 
-	keepsOpenTime bool // see [Study.InOpenTime]
+	keepsOpenTime bool // no input gets a cycle from its log's opening hours; see [Study.InOpenTime]
 }
 
 // A Source is a study as its author wrote it. A stored study is run from its [Study.Document], and not from this text.
@@ -128,6 +129,7 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 		name := regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")
 		root = d.with(root, []string{"name"}, root.beside(scalar, name))
 	}
+	// The user's own values get their types now, once, so that the stored document holds them as JSON.
 	s := &Study{dialect: d, root: d.withTypedValues(root), Tables: map[string]*Table{}}
 	s.dir, s.paths = filepath.Dir(path), []string{path}
 	s.Source = &Source{File: filepath.Base(path), Text: string(text.Decode(data)), Settings: settings}
@@ -154,7 +156,8 @@ func restore(document []byte, tables map[string]*Table, d dialect) (*Study, erro
 // Paths returns the path of the study's file, and the paths of the data files that its cells have read so far.
 func (s *Study) Paths() []string { return slices.Clone(s.paths) }
 
-// Document returns the study as JSON, with its settings applied.
+// Document returns the study as JSON, with its settings applied. That is what a manifest stores, and what [Restore]
+// takes.
 func (s *Study) Document() []byte { return []byte(s.root.json()) }
 
 // readTop reads the keys that all the cells have in common, and works out from the sweep how many cells there are.

@@ -50,6 +50,7 @@ func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 	}
 	err = checkUniqueAs(sweep, func(key string) string {
 		path, name := d.pathOf(root, key)
+		// The earlier dialect has the rules by which older releases read a study; see earlier.go.
 		if d.isEarlier {
 			return name
 		}
@@ -71,6 +72,7 @@ func (d dialect) readSweep(root *node, sampled bool) (axes []axis, err error) {
 			isSpan, err = a.readSpan(sweep.items[i], "sweep."+name.text, takesWholeNumbers(root, a.path, d.catalog))
 		}
 		if isSpan {
+			// The simulator gets a float in every cell, even where a sampled value happens to be whole.
 			a.span.isFloat = a.isUsers && !d.isEarlier
 		} else if err == nil {
 			err = d.readAxis(&a, sweep.items[i], "sweep."+name.text)
@@ -201,6 +203,7 @@ func (d dialect) withSwept(doc *node, axes []axis, values []*node) *node {
 		}
 		parameters := doc.get("model").get("parameters")
 		doc = d.with(doc, axes[k].path, values[k])
+		// The swept key is model or model.parameters, so its value has just replaced the study's own parameters.
 		if path := axes[k].path; len(path) <= 2 && hasPrefix(parametersPath, path...) && !d.isEarlier {
 			doc = d.withParametersOver(doc, parameters)
 		}

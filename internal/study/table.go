@@ -14,6 +14,10 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file reads the sources that sources.go has worked out into one table of numbers. Cells that read their data in
+// the same way share a table. A manifest stores each table's description, but not its Values, so that a worker can
+// build a cell without the files.
+
 // A Table is the numbers read from a study's data: from one file, or from several one after another.
 type Table struct {
 	DataFile
@@ -21,20 +25,23 @@ type Table struct {
 	Further []DataFile `json:"further,omitempty"`
 	Digest  string     `json:"digest"` // of the numbers
 	Rows    int        `json:"rows"`
-	// Labels has those of each column, into which its numbers are indices. It is nil if none has any.
+	// Labels has the labels of each column of texts, into which the column's numbers are indices. It is nil if no
+	// column has any.
 	Labels [][]string `json:"labels,omitempty"`
 	// Written has the numbers themselves, with spaces between them, if they are observations to calibrate to.
 	Written string `json:"numbers,omitempty"`
 	// Clock says what the last column of those observations holds, if they have a time.
 	Clock clock `json:"clock,omitempty"`
-	// Fractional names the unknowns that it has draws of, not all of which are whole.
+	// Fractional names the unknowns whose draws in the table are not all whole. A simulator gets those as floats.
 	Fractional []string `json:"fractional,omitempty"`
 	// DrawWeights has the columns of weights that were found in its files of draws.
 	DrawWeights drawWeights `json:"draw_weights,omitempty"`
 	// Arrivals has the checks of the inputs with gaps, by their column and the way in which it is fitted.
 	Arrivals map[string]part.ArrivalCheck `json:"arrivals,omitempty"`
 
-	// These are set only by [Load].
+	// These are set only when the table is read from its files, and are empty in a stored study. Values has the rows,
+	// one after another, and origins says which rows come from the file of each column. Findings are the reader's notes
+	// and warnings, and readings say what it did with the rows of each file.
 	Values        []float64      `json:"-"`
 	origins       []model.Origin // of each column
 	part.Findings `json:"-"`     // of the reading
@@ -42,13 +49,13 @@ type Table struct {
 	misalignment  string // why the observed rows may not be consecutive items of a series, or ""
 }
 
-// A DataFile is one that a table was read from.
+// A DataFile is a file that a table was read from. It is recorded so that a result can be traced to its data.
 type DataFile struct {
 	File     string `json:"file"`   // its base name
 	Checksum string `json:"sha256"` // of the file
 }
 
-// Files returns all those of the table.
+// Files returns all the files that the table was read from.
 func (t *Table) Files() []DataFile { return append([]DataFile{t.DataFile}, t.Further...) }
 
 // A source is some of a cell's columns, and how to read them from one file.
@@ -57,16 +64,18 @@ type source struct {
 	file    string
 	options datafile.Options
 	places  []int // of its columns among all the cell's
-	// fallback is its own where, if that of the data block is to be dropped for a file that lacks the columns.
+	// fallback, unless it is nil, is the input's own filter. It is used alone if the file lacks the columns that
+	// data.where names.
 	fallback *string
 }
 
-// table returns the columns of some sources, which are so many in all. It reads them only once.
+// table returns the table of some sources, which have width columns in all. The first cell that asks reads the files.
 func (c *Cell) table(sources []source, width int) (*Table, error) {
 	s, id := c.study, tableID(sources)
 	if t := s.Tables[id]; t != nil {
 		return t, nil
 	}
+	// A stored study has no folder, and reads no files.
 	if s.dir == "" {
 		// A study that was stored with its rows as the file had them goes on with those.
 		if t := s.Tables[tableID(inFileOrder(sources))]; t != nil {
@@ -92,7 +101,8 @@ func (c *Cell) table(sources []source, width int) (*Table, error) {
 	return t, nil
 }
 
-// seal sets the digest of a table to which all its files have been added.
+// seal sets the digest of a table to which all its files have been added. The digest identifies the data of a cell. It
+// covers the labels too, since the numbers are only their indices.
 func (t *Table) seal() {
 	t.Digest = digestNumbers(t.Values)
 	if slices.ContainsFunc(t.Labels, func(labels []string) bool { return labels != nil }) {
@@ -102,7 +112,8 @@ func (t *Table) seal() {
 	}
 }
 
-// pathOfFile returns the path of a file that the study names.
+// pathOfFile returns the path of a file that the study names. A relative name starts from the study's folder. A
+// backslash counts as a slash, so that a study from Windows works anywhere.
 func (s *Study) pathOfFile(file string) string {
 	path := filepath.FromSlash(strings.ReplaceAll(file, `\`, "/"))
 	if filepath.IsAbs(path) {
@@ -111,6 +122,7 @@ func (s *Study) pathOfFile(file string) string {
 	return filepath.Join(s.dir, path)
 }
 
+// readSource reads one source's file. The reader's messages are reworded to name the keys that the user has to set.
 func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
 	path := c.study.pathOfFile(own.file)
 	content, err := datafile.Load(path)
@@ -118,6 +130,7 @@ func (c *Cell) readSource(own source) (DataFile, *datafile.Table, error) {
 		return DataFile{}, nil, c.Errorf(own.key, "%s cannot be read: %s", path, reason(err))
 	}
 	c.study.paths = append(c.study.paths, path)
+	// Of several spellings of a label, the reader keeps the one that the simulator's code has.
 	own.options.IsInModel = c.quotesInModel(path)
 	read, err := datafile.Read(content, own.options)
 	if _, lacksColumns := errors.AsType[*datafile.NoColumns](err); lacksColumns && own.fallback != nil {
@@ -159,6 +172,7 @@ func (t *Table) add(file DataFile, read *datafile.Table, places []int) {
 		t.origins[column] = model.Origin{FirstRow: t.Rows, Rows: rows, Blanks: read.Blanks[k]}
 	}
 	t.Rows += rows
+	// The file has every column, so it is the table's only source.
 	if len(places) == width {
 		t.Values = read.Values
 		return
@@ -170,7 +184,8 @@ func (t *Table) add(file DataFile, read *datafile.Table, places []int) {
 	}
 }
 
-// tableID names a way of reading some files. Manifests hold it, so an option that is not set must add nothing.
+// tableID names a way of reading some files. Manifests hold it, so an option that is not set must add nothing. A stored
+// study then still finds its table after a release has added an option.
 func tableID(sources []source) string {
 	var name []string
 	for _, own := range sources {

@@ -147,7 +147,8 @@ func weekdaysUpTo(seconds float64) float64 {
 	return 5*weeks + min(days-7*weeks, 4.5)
 }
 
-// span returns how many items the longest of some series takes up.
+// span returns how many items the longest of some series takes up. It is compared with the length of the model's
+// series, to see whether the step suits.
 func (s timeStep) span(all [][]float64) (items float64) {
 	for _, times := range all {
 		items = max(items, math.Round(s.count(times[0], times[len(times)-1]))+1)
@@ -175,7 +176,8 @@ func areWholeNumbers(values []float64) bool {
 
 func areWholeDays(all [][]float64) bool { return areWholeNumbers(gapsOf(all, timeStep{dayUnit, 1})) }
 
-// commonDivisor returns the greatest number of which some gaps are all multiples, by Euclid's algorithm.
+// commonDivisor returns the greatest number of which some gaps are all multiples, by Euclid's algorithm. That is the
+// longest step on which all the times lie.
 func commonDivisor(gaps []float64) (divisor float64) {
 	tolerance := 0.0
 	if !areWholeNumbers(gaps) {
@@ -289,6 +291,7 @@ func (c clock) possibleSteps(all [][]float64) (steps []timeStep) {
 			steps, longest = append(steps, step), step
 		}
 	}
+	// The times may also lie on a multiple of the longest unit, as those of every third day do.
 	longest.units = commonDivisor(gapsOf(all, timeStep{longest.unit, 1}))
 	if longest.units != 1 {
 		steps = append(steps, longest)

@@ -26,9 +26,11 @@ type idleRule struct {
 var (
 	riskDeciders     = []string{"method.risk"}
 	gradientDeciders = []string{"method.gradient", "model.name", "model.dependent"}
-	launchKeys       = []string{"model.python", "model.r", "model.command", "model.run"}
+	// Each of these starts a user's simulator in its own way. Only model.run starts a plain program.
+	launchKeys = []string{"model.python", "model.r", "model.command", "model.run"}
 )
 
+// idleRules lists the keys that can be idle. The decision in force is the one under which the data was observed.
 var idleRules = []idleRule{
 	{[]string{"data.at", "data.at_columns"}, []string{"model.name", "model.dependent"}, whyDecisionInForceIsIdle},
 	{[]string{"data.file", "data.sheet"}, []string{"model.inputs", "model.unknowns"}, whyDataFileIsIdle},
@@ -44,6 +46,7 @@ var idleRules = []idleRule{
 // checkIdleKeys refuses a key that does nothing. A stored study was accepted once, and must still open, finish and
 // grow. Its file could not do that without the key, since to remove a key is to change the study.
 func (c *Cell) checkIdleKeys() error {
+	// A study has no Source if it comes from the store, and GoesOn if its file is run again for a stored one.
 	if c.study.Source == nil || c.study.GoesOn {
 		return nil
 	}
@@ -134,6 +137,7 @@ func whyProgramKeyIsIdle(c *Cell) string {
 	return fmt.Sprintf("goes only with model.run, and does nothing with %s; remove it", launchKeys[launch])
 }
 
+// riskName returns the cell's method.risk. The settings leave out a key that has its default.
 func (c *Cell) riskName() string { return cmp.Or(c.settings["method.risk"], "mean") }
 
 // needsRisk returns the reason of a key that only some risks read.

@@ -191,6 +191,7 @@ func (c *Cell) showSwept(axes []axis, values []*node) error {
 		case a.isName():
 			c.Values[k] = json.RawMessage(textJSON(c.Labels[k]))
 		case a.hasOwnLabels:
+			// The study's own label stands for the value. One that is a plain number gets no entry; see [Cell.Values].
 			if !isPlainNumber(c.Labels[k]) {
 				c.Values[k] = json.RawMessage(textJSON(c.Labels[k]))
 			}
@@ -225,7 +226,8 @@ func isPlainNumber(written string) bool {
 	return text.IsNumber(written) && label(&node{form: scalar, text: written}) == written
 }
 
-// NameErrorf returns an error about one of the cell's variables, parameters or inputs, placed at its line.
+// NameErrorf returns an error about one of the cell's variables, parameters or inputs, placed at its line. The trial
+// uses it for a name that the simulator does not take.
 func (c *Cell) NameErrorf(name, format string, args ...any) error {
 	model := c.doc.get("model")
 	// The name is looked for among those that the study declares. Failing that, it is the decision's default name,

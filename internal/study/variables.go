@@ -48,6 +48,7 @@ func (f *decisionForm) readVariables(s key.Settings, model *part.Description) er
 			}
 			return err
 		}
+		// With a fixed variable, a constraint that cannot be met may exclude the cell and not refuse the study.
 		f.anyFixed = f.anyFixed || block.Has("fixed")
 		if n := len(f.coordinates); n > maxDimension { // checked in the loop, before further variables take any memory
 			return key.Errorf("variables", "has %d values or more; the limit is %d", n, maxDimension)
@@ -234,6 +235,7 @@ func usualStart(r *region.Region, i int, model *part.Description) (start float64
 		return lower
 	case model.Start != nil:
 		start = model.Start[i]
+	// This is the geometric mean, written so that it cannot overflow.
 	case !math.IsInf(upper-lower, 0) && r.IsLog(i):
 		start = math.Sqrt(lower) * math.Sqrt(upper)
 	case !math.IsInf(upper-lower, 0):

@@ -14,8 +14,8 @@ import (
 
 // This file has the base of an unknown, which package model turns into an input so that it is part of θ.
 
-// An unknownLearner is the [learner] of an unknown: a constant of the simulator whose value is uncertain. Each draw of θ
-// gives it one value, either from a stated range or from a file whose rows are draws that were made elsewhere.
+// An unknownLearner is the [learner] of an unknown: a constant of the simulator whose value is uncertain. Each draw
+// of θ gives it one value, either from a stated range or from a file whose rows are draws that were made elsewhere.
 // The states are:
 //
 //	row:     [value] or [value, weight]; an unknown with a range has no columns
