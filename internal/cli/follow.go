@@ -135,6 +135,9 @@ func printFailures(status control.Status) {
 		fmt.Printf("To watch one fail: submit replay %s --cell %d --replication %d\n", s.Name, first.Cell,
 			first.Replication)
 	}
+	if s.Simulator != nil {
+		fmt.Println("To keep the good cells after you have repaired the simulator, add --fixed to submit run.")
+	}
 }
 
 // studyFailed returns the exit of a study that has failed, or has failed runs.

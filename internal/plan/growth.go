@@ -20,6 +20,10 @@ import (
 // After a fix or a dropped value it is instead that of a successor; see [Succeeds].
 // If the draft cannot continue the stored study, the error is a [study.Changed], which lists the differences.
 func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Manifest, grown bool, _ error) {
+	if stored == nil && d.IsFixed { // The name or the store is probably wrong, and all the work would be done again.
+		return nil, false, fmt.Errorf("%w called %s is stored, so there is none to fix; "+
+			"check its name and --store, or leave out --fixed", record.ErrNoStudy, d.Name)
+	}
 	// In four cases the draft or the stored study must first be exchanged for another form of it, and
 	// Over starts again.
 	// First, an earlier version began the study and read some values differently, so the draft must

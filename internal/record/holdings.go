@@ -53,7 +53,8 @@ func (s *Study) Holdings(ctx context.Context) (*Holdings, error) {
 		isBegun := listing[s.BlockName(b)] != nil
 		read := sync.OnceValues(func() ([][]Holding, error) { return s.holdingsOf(ctx, b, isBegun) })
 		for i, member := range b.Members() {
-			h.byCell[member.Cell] = append(h.byCell[member.Cell], heldMember{first: member.First, member: i, read: read})
+			held := heldMember{first: member.First, member: i, read: read}
+			h.byCell[member.Cell] = append(h.byCell[member.Cell], held)
 		}
 	}
 	return h, nil

@@ -86,7 +86,8 @@ func (s *Study) RemoveAbandoned(ctx context.Context, earlier *Study) error {
 			delete(abandoned, id)
 		}
 	}
-	return s.removeCells(ctx, abandoned, finals, traces, scores, details, failures, checkpoints, batches, ends, specimens)
+	return s.removeCells(ctx, abandoned,
+		finals, traces, scores, details, failures, checkpoints, batches, ends, specimens)
 }
 
 // removeFormerResults removes the results of lower budgets, so that the result files hold each run once.

@@ -23,8 +23,10 @@ const SpecimenReplications = 10
 // Specimens are the simulations that one run has kept.
 // The store holds them as they are. Gob matches fields by name, so none may be renamed.
 type Specimens struct {
-	// Lacking is the first that failed or left out a number, or nil. A fix is likely to be meant for just that one.
+	// Lacking is the one that left out the most measures, as a failed simulation does, or nil if none left out any.
+	// A fix is likely to be meant for just that one. Gaps counts those measures.
 	Lacking *Specimen
+	Gaps    int
 	// AtDecision is the latest that was made at the run's decision, or nil. It has all the outputs, where the
 	// simulations of a search may have only the objective.
 	AtDecision *Specimen
@@ -92,8 +94,8 @@ func (r *Run) takeSpecimens() {
 	most := r.mostSpecimens()
 	byRank := func(kept Specimen, rank uint64) int { return cmp.Compare(kept.Rank, rank) }
 	for shard := range filled {
-		if s.Lacking == nil && r.job.LacksResults(shard) {
-			s.Lacking = new(r.specimenOf(shard))
+		if gaps := r.job.Gaps(shard); gaps > s.Gaps {
+			s.Lacking, s.Gaps = new(r.specimenOf(shard)), gaps
 		}
 		rank := r.rankOf(shard)
 		if len(s.Random) >= most && rank > s.Random[most-1].Rank {

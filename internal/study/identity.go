@@ -254,7 +254,8 @@ func ChangedSimulator(name string, differences []string) *Changed {
 }
 
 func (e *Changed) Error() string {
-	list := fmt.Sprintf("the stored study %s differs from this one:\n  %s\n", e.Name, strings.Join(e.Differences, "\n  "))
+	list := fmt.Sprintf("the stored study %s differs from this one:\n  %s\n",
+		e.Name, strings.Join(e.Differences, "\n  "))
 	if e.isOfSimulator {
 		return list + "If you have repaired the simulator, submit run --fixed keeps the cells whose results " +
 			"stay the same, and computes the others anew. " +

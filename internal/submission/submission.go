@@ -42,8 +42,8 @@ type Request struct {
 	Thorough  bool     // The command is validate, which makes a longer trial and says more.
 	Quiet     bool     // No notes are printed, because the command prints JSON.
 	GoesOn    bool     // The study continues any stored study of the same name.
-	// IsFixed tells that the stored study's simulator has been repaired. The new one is tried as that of a new study is,
-	// so GoesOn must be false.
+	// IsFixed tells that the stored study's simulator has been repaired. The new one is tried as that of a new study
+	// is, so GoesOn must be false.
 	IsFixed bool
 }
 

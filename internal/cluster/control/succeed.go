@@ -81,7 +81,7 @@ func (c *Controller) checkFix(ctx context.Context, stored *record.Study, m *reco
 	c.Notify("doing some stored simulations again, to see which cells the fix changes…")
 	err := c.localEngine().CheckFix(ctx, stored, m)
 	if errors.Is(err, schedule.ErrUnfit) || errors.Is(err, part.ErrUnavailable) {
-		return fmt.Errorf("--fixed must run the simulator on this machine, to compare it with the stored results: %w", err)
+		return fmt.Errorf("--fixed must run the simulator on this machine, to check the stored results: %w", err)
 	}
 	if err != nil {
 		return err
@@ -104,7 +104,8 @@ func (c *Controller) checkFix(ctx context.Context, stored *record.Study, m *reco
 		return errors.New("--fixed needs a Go model with another Version, " +
 			"or else workers with the old code would go on computing the study")
 	}
-	c.Notify(fmt.Sprintf("keeping %s, and computing %s anew", text.Count(keptRuns, "run"), text.Count(recomputed, "cell")))
+	c.Notify(fmt.Sprintf("keeping %s, and computing %s anew",
+		text.Count(keptRuns, "run"), text.Count(recomputed, "cell")))
 	return nil
 }
 
@@ -119,8 +120,8 @@ type handover struct {
 	retirement *record.Retirement // It is set once the stored study has been copied to a dated name.
 }
 
-// carryOut builds the successor, and puts it in the stored study's place. It returns the successor with its first claim.
-// Until its last step, the stored study stays whole and in charge. Lease is the one that this study was found with.
+// carryOut builds the successor, and puts it in the stored study's place. It returns the successor with its first
+// claim. Until the last step, the stored study stays whole and in charge. Lease is the one that it was found with.
 func (h *handover) carryOut(ctx context.Context, lease record.Lease) (_ *record.Study, claim record.Claim, err error) {
 	if err := h.carryRuns(ctx); err != nil {
 		return nil, claim, err

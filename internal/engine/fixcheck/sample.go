@@ -40,7 +40,8 @@ type sample struct {
 	ended, unfinished int
 	hasFailure        bool
 
-	lacking         *run.Record   // The first run that lacks a watched number.
+	lacking         *run.Record   // The run that lacks the most watched numbers, as one whose simulation failed does.
+	mostGaps        int           // How many it lacks.
 	lowest, highest []*run.Record // For each watched column, the runs with its extremes.
 	random          []*run.Record // It holds the runs of lowest rank, among others.
 
@@ -103,10 +104,11 @@ func (s *sample) addSpecimens(replication int, specimens *run.Specimens) {
 
 func (s *sample) addEnded(r *run.Record) {
 	s.ended++
+	gaps := 0
 	for k, column := range s.watched {
 		value := r.Final[column]
 		if math.IsNaN(value) {
-			s.lacking = cmp.Or(s.lacking, r)
+			gaps++
 			continue
 		}
 		if s.lowest[k] == nil || value < s.lowest[k].Final[column] {
@@ -115,6 +117,9 @@ func (s *sample) addEnded(r *run.Record) {
 		if s.highest[k] == nil || value > s.highest[k].Final[column] {
 			s.highest[k] = r
 		}
+	}
+	if gaps > s.mostGaps {
+		s.lacking, s.mostGaps = r, gaps
 	}
 	s.random = append(s.random, r)
 	if len(s.random) == 2*mostRuns {

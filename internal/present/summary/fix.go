@@ -44,13 +44,16 @@ func (s *Summary) fixLines() []string {
 			continue
 		}
 		why := reason.why
-		if finding := s.verdictOn(own[0]).Finding; finding != "" {
-			why += fmt.Sprintf(": in cell %d, %s", own[0]+1, text.Printable(finding))
+		switch finding := text.Printable(s.verdictOn(own[0]).Finding); {
+		case finding != "" && len(own) > 1:
+			why += fmt.Sprintf(": in cell %d, %s", own[0]+1, finding)
+		case finding != "":
+			why += ": " + finding
 		}
 		sentences = append(sentences,
 			fmt.Sprintf("%s %s computed anew, since %s.", capitalised(cellList(own)), wasOrWere(len(own)), why))
 	}
-	sentences = append(sentences, fmt.Sprintf("The study from before the fix was kept as %s.", text.Printable(fix.Earlier)))
+	sentences = append(sentences, "The study from before the fix was kept as "+text.Printable(fix.Earlier)+".")
 	return []string{strings.Join(sentences, " "), s.keptLine(cells[record.Kept])}
 }
 

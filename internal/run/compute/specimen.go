@@ -56,17 +56,24 @@ func (j *Job) Specimen(index int) Specimen {
 	}
 }
 
-// LacksResults reports whether some simulation of a filled shard has failed, or has left out a number.
-func (j *Job) LacksResults(index int) bool {
+// Gaps counts the measures that some simulation of a filled shard has left out. One that has failed leaves out all.
+func (j *Job) Gaps(index int) (gaps int) {
 	count := float64(j.shard(index).count)
 	for k := range j.Reply.Outputs {
 		if j.Reply.Output(index, k)[part.OutputCount] < count {
-			return true
+			gaps++
 		}
 	}
 	// Without gradients, further simulations are spent only to replace those that had no objective.
-	wasReplaced := j.Reply.Slopes == 0 && j.Reply.Row(index)[part.Spent] > count
-	return wasReplaced || slices.ContainsFunc(j.Reply.Numbers(index, index+1), math.IsNaN)
+	if j.Reply.Slopes == 0 && j.Reply.Row(index)[part.Spent] > count {
+		gaps++
+	}
+	for _, v := range j.Reply.Numbers(index, index+1) {
+		if math.IsNaN(v) {
+			gaps++
+		}
+	}
+	return gaps
 }
 
 // IsAtDecision reports whether the open job simulates the run's decision for the results that the user is shown.

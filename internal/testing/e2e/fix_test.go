@@ -120,6 +120,39 @@ func TestAFixedSimulatorIsSentToTheWorkers(t *testing.T) {
 	equal(t, "the versions", u.versions(), "1", "2")
 }
 
+func TestAFixedStudyKeepsItsLiveData(t *testing.T) {
+	t.Parallel()
+	const function = "def f(n, x, gap): return abs(x - gap()) + %s"
+	u := newPythonUser(t, fmt.Sprintf(function, "1 / (2 - n)"), `
+model: {python: model.py:f, parameters: {n: 1}, inputs: [{column: gap, family: exponential}], retries: 0}
+decision: {variables: {x: {lower: 0, upper: 9}}}
+data: {subject: fixed.gaps, stages: 3}
+method: {name: sgd, steps: 2}
+sweep: {n: [1, 2]}`).on(commonCluster(t)).with("TEMPORAL_ADDRESS=")
+	u.write("gaps.csv", "gap\n1.2\n0.4\n2.5\n0.9\n3.1\n1.7\n")
+	u.submit("feed", "gaps.csv", "--subject", "fixed.gaps", "--batch", "2")
+	u.fail(1, "run", "study.yaml")
+	u.write("model.py", fmt.Sprintf(function, "1 / max(2 - n, 1)"))
+	u.with("NATS_URL=").submit("run", "study.yaml", "--fixed") // So the data can come only from the store.
+	equal(t, "the versions", u.versions(), "1", "2")
+	u.submit("run", "study.yaml", "--set", "name=fresh")
+	equal(t, "the decisions", u.column("study", "x"), u.column("fresh", "x")...)
+}
+
+func TestTheReleasesStudyCanBeFixed(t *testing.T) {
+	t.Parallel()
+	u := newPythonUser(t, fmt.Sprintf(depotModel, depotBug), strings.Replace(depotStudy, "200", "10", 1))
+	u.released(releaseDir(t)).fail(1, "run", "study.yaml")
+	u.write("model.py", fmt.Sprintf(depotModel, "12 / max(5 - vans, 1)"))
+	u.submit("run", "study.yaml", "--fixed")
+	u.wantFreshTables()
+	equal(t, "the versions", u.versions(), "1", "2")
+	hasNoIdentity := func(path string) bool { return !strings.Contains(filepath.Base(path), "_") }
+	if files := u.glob("study/final/*"); slices.ContainsFunc(files, hasNoIdentity) {
+		t.Errorf("the release's results are still among the new ones: %s", files)
+	}
+}
+
 func TestARunOfTheOldCodeThatWakesUpLeavesAFixAlone(t *testing.T) {
 	t.Parallel()
 	u := newPythonUser(t, fmt.Sprintf(waitingFunction, 641), "{model: {python: model.py:f}, method: simulate}")

@@ -91,7 +91,9 @@ func tablesOf(r *studytest.Result) string {
 }
 
 // wantFresh checks that a study's tables are those of a new study with the given code.
-func wantFresh(t *testing.T, got *studytest.Result, edit func(int, float64) float64, source string, settings ...string) {
+func wantFresh(
+	t *testing.T, got *studytest.Result, edit func(int, float64) float64, source string, settings ...string,
+) {
 	t.Helper()
 	want := newWorkshop(edit).lab(t).Run(source, settings...).Sound()
 	if own, fresh := tablesOf(got.Sound()), tablesOf(want); own != fresh {
@@ -138,8 +140,9 @@ func TestAFixKeepsWhatItDoesNotChangeUnderEveryMethod(t *testing.T) {
 		"optimize":          workshopStudy("method: {name: optimize, budget: 3000}"),
 		"sgd":               workshopStudy("method: {name: sgd, steps: 40}, replications: 30"),
 		"until":             workshopStudy("method: simulate, replications: 900, until: {within: 0.3}"),
-		"calibrate": fmt.Sprintf("{model: {name: m, unknowns: {u: {lower: 0, upper: 3}}}, sweep: {model.site: [1, 2, 3]}, "+
-			"observed: {file: %q, outputs: [load]}, method: {name: calibrate, budget: 400}}", observed),
+		"calibrate": fmt.Sprintf("{model: {name: m, unknowns: {u: {lower: 0, upper: 3}}}, "+
+			"sweep: {model.site: [1, 2, 3]}, observed: {file: %q, outputs: [load]}, "+
+			"method: {name: calibrate, budget: 400}}", observed),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -162,7 +165,8 @@ func TestAFixKeepsWhatItDoesNotChangeUnderEveryMethod(t *testing.T) {
 			wantFresh(t, after, repairedAndChangesSite2, source)
 			wantVersions(t, after, "1 2 2")
 			wantNotes(t, after, "Cell 3 was computed anew, since a run had failed",
-				"Cell 2 was computed anew, since the fix changed a result", "of cell 1 w", "would not have been noticed")
+				"Cell 2 was computed anew, since the fix changed a result", "of cell 1 w",
+				"would not have been noticed")
 
 			earlier, err := lab.Open(t.Context(), after.Study.Fix.Earlier)
 			studytest.Must(t, err)
@@ -172,6 +176,33 @@ func TestAFixKeepsWhatItDoesNotChangeUnderEveryMethod(t *testing.T) {
 				t.Errorf("the earlier study is %s with %d failed runs: %v", status.State, status.Failed, status.Damage)
 			}
 		})
+	}
+}
+
+// The belief changes from stage to stage, so a simulation can be repeated only with the θ that it had.
+func TestAFixKeepsARunOnStreamingData(t *testing.T) {
+	const source = "{model: {name: m, truth: [2]}, sweep: {model.site: [1, 2]}, data: {stages: 30, batch: 5}, " +
+		"method: {name: sgd, steps: 3}}"
+	isBroken := true
+	m := &scripted{
+		Description: Description{
+			Start: []float64{1}, Lower: []float64{0}, Upper: []float64{9}, Parameters: map[string]float64{"site": 1},
+			Inputs: []Input{{Column: "gap", Family: "exponential"}},
+		},
+		simulate: func(c *Call, i int) {
+			if isBroken && c.Parameters["site"] == 2 {
+				panic("a bug")
+			}
+			c.Values[i] = math.Abs(c.X[0] - c.Input("gap", i)())
+		},
+	}
+	lab := m.lab(t)
+	lab.Run(source)
+	isBroken = false
+	after := lab.Fixed(source).Sound()
+	wantVersions(t, after, "1 2")
+	if tablesOf(after) != tablesOf(m.lab(t).Run(source)) {
+		t.Error("the tables are not those of a new study")
 	}
 }
 
@@ -253,6 +284,67 @@ func TestAFixOfARareCaseIsNoticedAtTheExtremes(t *testing.T) {
 	wantVersions(t, lab.Fixed(source), "2 1 1")
 }
 
+// Every simulation lacks a number now and then, and one lacks them all because it has failed.
+func TestASimulationThatGaveNothingIsRepeatedFirst(t *testing.T) {
+	for _, method := range []string{"simulate, replications: 300", "{name: sgd, steps: 1}, post_replications: 3000"} {
+		var failsAt atomic.Uint64 // the bits of the random number on which it fails
+		var calls atomic.Int64
+		m := &scripted{Description: Description{Outputs: []string{"a", "b"}}, simulate: func(c *Call, i int) {
+			u := c.Random.Uniform()
+			if calls.Add(1) == 250 {
+				failsAt.Store(math.Float64bits(u))
+			}
+			c.Values[i] = u
+			if failsAt.Load() != math.Float64bits(u) {
+				c.Output("a", i, u)
+				if u < 0.5 {
+					c.Output("b", i, u)
+				}
+			}
+		}}
+		source := "{model: m, decision: {start: 0}, method: " + method + "}"
+		lab := m.lab(t)
+		wantNotes(t, lab.Run(source).Sound(), "a is missing")
+		failsAt.Store(0)
+		wantNotes(t, lab.Fixed(source), "Cell 1 was computed anew, since the fix changed a result")
+	}
+}
+
+func TestAFixComputesAgainWhatIsDamaged(t *testing.T) {
+	source := workshopStudy("method: {name: optimize, budget: 200}, replications: 3")
+	w := newWorkshop(failsAtSite3)
+	lab := w.lab(t)
+	before := lab.Run(source).Study
+	for _, folder := range []string{"final", "specimens"} {
+		files, _ := filepath.Glob(filepath.Join(before.Location(), folder, before.Cells[0].ID+"*"))
+		studytest.Must(t, os.WriteFile(files[0], []byte("damaged"), 0o600))
+	}
+	w.fix(t, lab, repaired)
+	after := lab.Fixed(source)
+	wantFresh(t, after, repaired, source)
+	if verdict := after.Study.Fix.VerdictOn(&after.Study.Cells[1]); verdict.Outcome != record.Kept {
+		t.Errorf("the cell without damage has the verdict %+v", verdict)
+	}
+}
+
+func TestARunningStudyIsNotFixed(t *testing.T) {
+	source := workshopStudy("method: simulate")
+	release := make(chan struct{})
+	lab := newWorkshop(func(_ int, cost float64) float64 {
+		<-release
+		return cost
+	}).lab(t)
+	running, err := lab.Submit(t.Context(), lab.Draft(source))
+	studytest.Must(t, err)
+	d := lab.Draft(source)
+	d.IsFixed = true
+	if _, err := lab.Submit(t.Context(), d); err == nil || !strings.Contains(err.Error(), "submit cancel study") {
+		t.Errorf("it says: %v", err)
+	}
+	close(release)
+	<-running.Local
+}
+
 func TestAFixOfOnlyASeriesOrOfTheOutputsKeepsNothing(t *testing.T) {
 	for _, method := range []string{"simulate", "{name: optimize, budget: 3000}"} {
 		source := workshopStudy("method: " + method)
@@ -305,6 +397,7 @@ func TestWhatCannotGoWithAFixIsRefused(t *testing.T) {
 		{search, "method.budget=200", "another budget, which cannot go with --fixed"},
 		{sweep, "decision.objective=2 * load", "other formulas, which cannot go with --fixed"},
 		{sweep, "seed=7", "seed: was"},
+		{sweep, "name=mistyped", "there is none to fix"},
 		{"{model: quadratic, data: {stages: 2}}", "replications=1", "is built in"},
 	} {
 		lab := newWorkshop(repaired).lab(t)
