@@ -120,6 +120,8 @@ func (p *awsProvider) Retrieve() (credentials.Value, error) {
 	}, nil
 }
 
+// RetrieveWithCredContext is the form of Retrieve that minio-go calls. Its argument offers an HTTP client, and AWS's
+// SDK has its own.
 func (p *awsProvider) RetrieveWithCredContext(*credentials.CredContext) (credentials.Value, error) {
 	return p.Retrieve()
 }

@@ -19,6 +19,8 @@ import (
 	"time"
 )
 
+// This file is the store in a folder, which is what a run on one machine uses unless the user names another.
+
 // A folder is a [Store] on a file system, with one file for each object. Processes on several machines may share it
 // over a network. A write is atomic because it fills a temporary file, and only then gives that file the object's name.
 type folder struct {
@@ -62,7 +64,7 @@ const clockFile = ".clock"
 
 // now returns the time on the file system's clock, which on a network file system is the server's.
 // At most once a minute, it measures that clock's offset from the modification time of a new file.
-// If that fails, the last offset stands.
+// If that fails, the last offset stands. See [Now].
 func (f *folder) now() time.Time {
 	f.clock.Lock()
 	defer f.clock.Unlock()

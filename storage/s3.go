@@ -22,6 +22,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stall"
 )
 
+// This file is the store in S3. aws.go finds its settings, transport.go carries its requests, and s3stream.go adds
+// large objects.
+
 // A bucket is a [Store] in S3, or in another service that speaks its protocol. The requests are made with minio-go.
 // This type adds what a long study needs on top: it repeats requests that stall or meet a passing failure, it tells an
 // outage from a refusal, and it evens out the differences between services.
@@ -36,6 +39,7 @@ type bucket struct {
 // openS3 returns the store at "bucket/prefix". It reads the user's settings for AWS, but makes no request.
 func openS3(path string) (Store, error) {
 	name, prefix, _ := strings.Cut(path, "/")
+	// The user has probably written keys or a host into the address. The error does not repeat it, as it may be secret.
 	if strings.ContainsAny(name, "@:") {
 		return nil, errors.New("s3:// takes a bucket; " +
 			"set AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY for the rest")
@@ -210,6 +214,8 @@ func (b *bucket) Get(ctx context.Context, key string) (data []byte, err error) {
 			return err
 		}
 		defer func() { _ = body.Close() }()
+		// The spare room lets the buffer meet the end of the body without growing. A size of -1 means that it is
+		// unknown.
 		buffer := bytes.NewBuffer(make([]byte, 0, max(info.Size, 0)+bytes.MinRead))
 		_, err = io.Copy(buffer, body)
 		data = buffer.Bytes()

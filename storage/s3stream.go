@@ -31,6 +31,7 @@ func (b *bucket) PutStream(ctx context.Context, key string, content io.Reader) e
 	if err != nil {
 		return err
 	}
+	// An object of one part needs no upload in parts.
 	if isLast {
 		return b.Put(ctx, key, part.Bytes())
 	}
@@ -148,6 +149,7 @@ func (d *download) fetch() error {
 	if isFirst {
 		d.size, d.version = info.Size, info.ETag
 	}
+	// Parts of two versions of the object must never be joined.
 	if err == nil && info.ETag != d.version {
 		err = b.explain("read", d.key, errReplaced)
 	}

@@ -31,6 +31,7 @@ func newTransport(endpoint *url.URL, settings awsSettings) (*transport, error) {
 	if err != nil {
 		return nil, err
 	}
+	// All of a worker's slots make requests to one host, and should not have to connect anew for each.
 	next.MaxIdleConnsPerHost = 256
 	// The watchdog in progress.go limits every step of a request, so the wait for the reply's header
 	// needs no limit here.

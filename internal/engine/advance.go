@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
+// This file is the engine's main call, in which a runner has a slot compute some blocks for one slice. call.go checks
+// the claim and picks the process, and a [blockRunner] does the work on each block.
+
 // Advance works on the given blocks, in order, for one slice. Its outcome lists the blocks that need more work.
 // It skips a block that is done, but runs again any run that failed under an earlier claim.
 func (e *Engine) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome, error) {
@@ -20,6 +23,7 @@ func (e *Engine) Advance(ctx context.Context, w schedule.Work) (schedule.Outcome
 // timeForBlocks returns for how long a call may go on to further blocks. A call gets many blocks if they are expected
 // to be quick. If they take over twice as long as expected, the rest are handed back, because other slots may be idle.
 func timeForBlocks(w *schedule.Work, slice time.Duration) time.Duration {
+	// The fixed part keeps a small error in a tiny estimate from ending the call.
 	const least = 500 * time.Millisecond
 	if w.Expected == 0 {
 		return slice
@@ -31,6 +35,7 @@ func timeForBlocks(w *schedule.Work, slice time.Duration) time.Duration {
 // They are then released, which gives them back to the runner while this call goes on.
 const releaseDelay = time.Second
 
+// advance is the work of [Engine.Advance], once [Engine.compute] has chosen to do it in this process.
 func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedule.Outcome, error) {
 	outcome := schedule.Outcome{Left: w.Blocks}
 	s := c.study
@@ -60,6 +65,7 @@ func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedul
 			unfinished, err = b.advance(ctx)
 		}
 		outcome.Seconds = slice.seconds()
+		// A block that has fanned out a request is unfinished, and so stays the first of those left.
 		outcome.Split = b.split
 		if unfinished || err != nil {
 			return outcome, err

@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file is the call that runs beside a study's work. The computing calls are short and come and go, so this one
+// long call shows that the study is alive, and tells the runner when to stop.
+
 // Attend watches over a study for as long as the study runs. It writes a heartbeat to the store, from which the
 // commands know that the claim is alive. It returns when the study should stop: because the user has cancelled it,
 // because a later claim has replaced this one, or because all of its runs are failing.
@@ -31,6 +34,7 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 	if err != nil {
 		return schedule.Ending{Cancelled: true}, err
 	}
+	// If the study states model.needs, its tasks have a queue of their own, which the workers must be told of.
 	stopMarking := e.markClass(ctx, s, ref)
 	defer stopMarking()
 	var failures failureWatch
@@ -42,6 +46,7 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 		if err != nil || lease.Cancel {
 			return schedule.Ending{Cancelled: true}, err
 		}
+		// The heartbeat is a write too, so a study of an earlier storage format gets today's format first.
 		if err := s.readyToWrite(ctx); err != nil {
 			return schedule.Ending{}, err
 		}

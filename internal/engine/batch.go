@@ -22,12 +22,14 @@ func (e *Engine) Batch(ctx context.Context, b schedule.Batch) (schedule.Reach, e
 	return reply.Reach, err
 }
 
+// batch is the work of [Engine.Batch], once [Engine.compute] has chosen to do it in this process.
 func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (schedule.Reach, error) {
 	s := call.study
 	block, err := s.block(ctx, b.Block)
 	if err != nil {
 		return schedule.Reach{Row: b.From}, err
 	}
+	// A pack never fans out, so the block has only this one cell.
 	c, err := e.runnableCell(ctx, s, block.Cell)
 	if err != nil {
 		return schedule.Reach{Row: b.From}, err
@@ -54,6 +56,8 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	reached, failure := fill(ctx, s, slice, c, r, from, to)
 	call.leave()
 	slice.charge(c)
+	// The rows are stored even if the call has been stopped, so that the work is not lost. Only an abandoned call
+	// stores nothing, since its caller has already handed the rows back.
 	if reached > from && !call.abandoned.Load() {
 		piece := record.Piece{From: from, To: reached}
 		rows := r.Job().Piece(from, reached)
@@ -90,6 +94,7 @@ func (e *Engine) waitingRun(
 ) (*run.Run, error) {
 	checkpoint, err := s.stored.Checkpoint(ctx, block, false)
 	if errors.Is(err, record.ErrDamaged) {
+		// The block's next Advance removes the damaged checkpoint and computes the runs again.
 		return nil, nil
 	}
 	if checkpoint == nil {
@@ -111,6 +116,7 @@ func (e *Engine) waitingRun(
 	}
 	// A checkpoint holds the method's state and not its request, so the method is asked for that again.
 	if status, err := r.Advance(ctx); err != nil || status != run.NeedsSimulations {
+		// An error of the run is left for the block's next Advance to meet and record.
 		return nil, ctx.Err()
 	}
 	return r, nil
@@ -120,6 +126,7 @@ func (e *Engine) waitingRun(
 func fill(
 	ctx context.Context, s *openStudy, slice *slice, c *cell, r *run.Run, from, to int,
 ) (reached int, failure error) {
+	// No batch may take longer than a whole run is allowed to. The run itself fails later, when it counts the time.
 	if limit := s.stored.Execution.Timeout; limit > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, limit)

@@ -74,6 +74,7 @@ func (b *blockRunner) advance(ctx context.Context) (needsTime bool, err error) {
 		stopped = nil
 		needsTime = false
 	}
+	// A study of live data publishes each run's decision after every stage; see publish.go.
 	if b.announces() && stopped == nil {
 		// NATS must have each decision before its stage is stored as done. After a crash between the two, a decision
 		// is published twice, but none is ever left out.
@@ -112,6 +113,7 @@ func (b *blockRunner) driveAll(ctx context.Context) error {
 		if !b.unfinished() || b.slice.shouldPause() {
 			return nil
 		}
+		// Feeding data counts as progress, so that runs which only observe can pause too.
 		b.slice.progressed = true
 		if len(needData) == 0 {
 			continue
@@ -157,6 +159,7 @@ func (b *blockRunner) selectMember(ctx context.Context, member int) error {
 	b.member = member
 	b.cell = c
 	b.source = source
+	// A spare run belongs to the plan of the previous member's cell.
 	b.spare = nil
 	return nil
 }
@@ -170,6 +173,8 @@ func (b *blockRunner) startNext(ctx context.Context) error {
 		r = run.New(b.cell.built.Plan, b.engine.computeOnce)
 	}
 	r.Start(b.waiting[0].replication)
+	// After a fix, the final table shows which version of the simulator began each run. A state that is restored below
+	// brings its own version.
 	r.SimulatorVersion = b.study.stored.SimulatorVersion()
 	started := &activeRun{run: r}
 	if err := b.restoreEnd(ctx, started); err != nil {

@@ -15,10 +15,12 @@ import (
 
 // A call is one attempt at a task in this process. Its atomic fields let other goroutines watch it while it computes.
 type call struct {
-	ref       schedule.Ref
-	study     *openStudy
-	attempt   schedule.Attempt
-	expected  float64                  // The seconds that it should take, going by earlier tasks, or 0 if unknown.
+	ref     schedule.Ref
+	study   *openStudy
+	attempt schedule.Attempt
+	// expected is the seconds that the call should take, going by earlier tasks, or 0 if unknown. overdue.go tells the
+	// runner of a call that takes far longer.
+	expected  float64
 	overdue   atomic.Bool              // The runner has been told that it is overdue.
 	working   atomic.Pointer[runPlace] // The run that it is computing, or nil between runs.
 	abandoned atomic.Bool              // Its caller has stopped waiting, so it must store nothing more.
@@ -38,6 +40,7 @@ func (c *call) enter(p *runPlace) {
 	}
 }
 
+// leave undoes [call.enter] when the run stops computing.
 func (c *call) leave() {
 	c.working.Store(nil)
 	if c.attempt.Working != nil {
@@ -45,6 +48,7 @@ func (c *call) leave() {
 	}
 }
 
+// errCancelling turns a call away once the user has cancelled the study. Attend then has the runner stop.
 var errCancelling = errors.New("the study is being cancelled")
 
 // compute does a task, in this process or in a child process.
@@ -81,6 +85,7 @@ func (e *Engine) compute(
 			e.clearUpIfGone(ctx, s, ref)
 		}
 	}()
+	// Every call takes a turn, so that a suspect call can wait for the others to end and have the worker to itself.
 	var turn *isolate.Turn
 	if e.Isolation != nil {
 		turn = e.Isolation.Begin(ctx)
@@ -94,6 +99,7 @@ func (e *Engine) compute(
 		return *reply, reply.Err() // The child's own engine has classified this error.
 	}
 
+	// The meter counts the models that were left running. A rise during this call shows that one has hung.
 	abandonedBefore := e.Meter.Abandoned.Load()
 	c := &call{ref: ref, study: s, attempt: schedule.AttemptOf(ctx)}
 	if task.Work != nil {
@@ -147,6 +153,7 @@ func (e *Engine) computeHere(
 		case err := <-done:
 			return reply, err
 		case <-stopped:
+			// A nil channel is never ready, so this case is taken only once.
 			stopped = nil
 			late = time.Tick(stopTime)
 		case <-late:

@@ -47,6 +47,8 @@ type externalModel interface {
 
 // cell builds a study's cell, or returns it from the cache.
 func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, error) {
+	// The digest changes with the manifest, so a study that is submitted again gets new cells. Each cell has a size of
+	// 1 in the cache, which thus holds keptCells of them.
 	name := fmt.Sprint(s.stored.Name, s.stored.Digest, "/", index)
 	return memo.Get(ctx, &e.cells, name, 1, keptCells, func() (*cell, error) {
 		parsed, err := s.parsed()
@@ -58,10 +60,13 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 			return nil, unfit(err)
 		}
 		model := &built.Plan.Problem.Model
+		// A Go model is compiled into the worker, and states its own version. The manifest has the one that was
+		// submitted.
 		if want := s.stored.Models[built.Model]; model.Version != want {
 			return nil, unfit(fmt.Errorf("it has version %q of the model %s, and the study has %q",
 				model.Version, built.Model, want))
 		}
+		// A later revision can take over the runs of an earlier one, but not the other way round.
 		if own, begun := built.Plan.Revisions(), s.stored.Cells[index]; own.Precedes(begun.Revisions) {
 			return nil, unfit(fmt.Errorf(
 				"it has revision %d of %s and %d of the input models, and the study has %d and %d; upgrade it",
@@ -93,6 +98,7 @@ func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*ce
 			return nil, err
 		}
 	}
+	// On a cluster, live data and simulated data both reach a worker over NATS, which Bus is the connection to.
 	needsBus := e.Fleet != "" && (c.built.Data.Simulated() || s.stored.Live != nil)
 	if needsBus && e.Bus == nil {
 		return nil, unfit(errors.New("the study's data travels over NATS, and it has no --nats"))

@@ -30,6 +30,7 @@ func (b *blockRunner) load(ctx context.Context) (unfinished bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	// Only a checkpoint of the first storage format is outdated; see record/migrate.go.
 	if b.checkpoint.Outdated {
 		if err := b.beginActiveRunsAgain(ctx); err != nil {
 			return false, err
@@ -113,6 +114,8 @@ func (b *blockRunner) restoreRuns(ctx context.Context) error {
 	return nil
 }
 
+// unrestorable marks the error of a saved run that this process cannot restore. The usual cause is that a later version
+// of the program saved the run, so the work is left to other workers.
 func unrestorable(err error) error {
 	return unfit(fmt.Errorf("it cannot go on from a checkpoint: %w", err))
 }
@@ -127,6 +130,7 @@ func (b *blockRunner) save(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	// The block's stored state now includes the pieces and failed runs' states that this slice took in.
 	return b.study.stored.Remove(ctx, b.obsoleteKeys...)
 }
 

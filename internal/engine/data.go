@@ -16,6 +16,8 @@ import (
 // source returns where a cell's runs get their observations. In a study of live data, stages is how many stages of it
 // are known to be in the store.
 func (e *Engine) source(ctx context.Context, s *openStudy, c *cell, stages int) (stream.Source, error) {
+	// Here a spec says which columns and stages the cell's data has, and how any simulated data is drawn. The table
+	// describes the numbers that were read from the cell's data files.
 	spec, table := &c.built.Data, c.built.Table
 	switch {
 	case s.stored.Live != nil:
@@ -39,6 +41,8 @@ func (e *Engine) source(ctx context.Context, s *openStudy, c *cell, stages int) 
 	}), nil
 }
 
+// liveSource returns a source of the live data that Ingest has stored. It reads the store only if this process's copy
+// has fewer than the given stages. The copy's Ends has one entry for each stage.
 func (s *openStudy) liveSource(ctx context.Context, spec *stream.Spec, stages int) (stream.Source, error) {
 	live := &s.forRuns
 	live.mu.Lock()
@@ -74,6 +78,7 @@ func (e *Engine) Serve() error {
 		if err != nil {
 			return nil, err
 		}
+		// The index has come over the network, and so is not trusted.
 		if ref.Index < 0 || ref.Index >= len(s.stored.Cells) {
 			return nil, errors.New("there is no such cell")
 		}

@@ -30,6 +30,7 @@ func (e *Engine) countingDeaths(
 	ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task,
 ) (*isolate.Reply, error) {
 	if schedule.AttemptOf(ctx).Losses < suspectDeaths {
+		// The whole study is isolated, but this task has not lost workers itself. Counting would only cost writes.
 		return e.isolated(ctx, s, ref, turn, task)
 	}
 	counted, block, err := nextWork(ctx, s, ref.Claim, task)
@@ -75,6 +76,7 @@ func nextWork(
 		if err != nil && !errors.Is(err, record.ErrDamaged) {
 			return next, block, err
 		}
+		// Advance skips a block that has results, unless runs in it failed under an earlier claim.
 		if failedEarlier := failedUnder > 0 && failedUnder < claim; final == nil || failedEarlier {
 			break
 		}

@@ -20,6 +20,7 @@ import (
 func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, error) {
 	call := b.slice.call
 	id := schedule.Run{Block: b.index, Member: b.member, Replication: a.run.Replication()}
+	// In a child process, the parent names the runs that have crashed earlier children; see isolation.go.
 	for _, crash := range call.attempt.Crashes {
 		if crash.Run == id {
 			b.recordCrash(a, crash.Cause)
@@ -41,15 +42,18 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 		if ctx.Err() != nil {
 			return run.NeedsSimulations, nil //nolint:nilerr // The run was stopped, and has not failed.
 		}
+		// Neither a service that is down nor a simulator that this machine cannot run is the run's fault.
 		if down, ok := errors.AsType[outage](err); ok {
 			return run.NeedsSimulations, down.cause
 		}
 		if errors.Is(err, part.ErrUnavailable) {
 			return run.NeedsSimulations, unfit(err)
 		}
+		// The run's state is stored, so that a resume can go on from the failure.
 		b.keepFailed(ctx, a, err)
 		result = a.run.Failed(err)
 	} else {
+		// The run's state is stored, so that a higher budget can go on from the end.
 		b.keepEnd(ctx, a)
 	}
 	work, _ := a.run.Work()
@@ -79,6 +83,7 @@ func (b *blockRunner) recordEnd(result run.Record) {
 	if result.Error != "" { // Whichever version began the run, it is the present one that has failed.
 		result.SimulatorVersion = b.study.stored.SimulatorVersion()
 	}
+	// Readers take the checkpoint with the most work, so even a run that did none must raise the count.
 	b.checkpoint.Work++
 	b.checkpoint.Records = append(b.checkpoint.Records, result)
 	b.slice.progressed = true

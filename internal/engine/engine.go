@@ -38,7 +38,8 @@ import (
 
 // An Engine works on the studies of one store. It is safe for concurrent use.
 type Engine struct {
-	Store   storage.Store
+	Store storage.Store
+	// Catalog has the models, beliefs and methods that a study may name, with any Go models of the user's.
 	Catalog *study.Catalog
 	Slots   int // How many computations this process runs at once.
 	// Room lends the machine to the calls, by what their simulations need. If it is nil, every call starts at once.

@@ -40,6 +40,7 @@ func (o outage) Error() string { return o.cause.Error() }
 
 // classify marks a call's error as permanent or as unfit, or leaves it as one that will pass.
 // If the call will be tried again, it also reports the error as an obstacle.
+// The calls that a runner makes all pass their errors through here.
 func (e *Engine) classify(ctx context.Context, ref schedule.Ref, err error) error {
 	switch {
 	case err == nil || errors.Is(err, schedule.ErrPermanent):
@@ -49,9 +50,11 @@ func (e *Engine) classify(ctx context.Context, ref schedule.Ref, err error) erro
 	case errors.Is(err, storage.ErrDenied) && e.Fleet != "": // Other workers may have the right credentials.
 		err = unfit(err)
 	case errors.Is(err, record.ErrNewer) && !errors.Is(err, schedule.ErrUnfit):
+		// A later release has written the object, and another worker may have that release.
 		err = unfit(err)
 	case errors.Is(err, storage.ErrRefused), errors.Is(err, record.ErrDamaged),
 		errors.Is(err, stream.ErrDropped), errors.Is(err, stream.ErrUnsafe):
+		// The store refuses the request, an object is beyond repair here, or NATS has lost or may lose live data.
 		return permanent(err)
 	case errors.Is(err, schedule.ErrUnfit) && e.Fleet == "": // In a local run, no other process will try.
 		return err

@@ -41,6 +41,8 @@ func (b *blockRunner) keepFailed(ctx context.Context, a *activeRun, cause error)
 // restoreFailed moves a newly started run to the state in which it failed under an earlier claim, if
 // the store has that.
 func (b *blockRunner) restoreFailed(ctx context.Context, a *activeRun) (err error) {
+	// Only a run of an external simulator goes on from its failure, and nothing has failed before the first claim.
+	// Returning here saves a listing of the store.
 	if _, isExternal := b.cell.built.Plan.Model.(externalModel); !isExternal || b.work.Claim <= 1 {
 		return nil
 	}

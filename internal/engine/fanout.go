@@ -14,6 +14,7 @@ import (
 // it stores a checkpoint, and the runner sends the request's rows to other workers in batches (batch.go).
 // When the batches have ended, the run is restored and folds their pieces in.
 
+// pendingRequest returns the name under which the pieces of a run's present request are stored.
 func (b *blockRunner) pendingRequest(r *run.Run) record.Request {
 	return record.Request{Replication: r.Replication(), Step: r.Step(), Revisions: b.cell.built.Plan.Revisions()}
 }
@@ -41,6 +42,8 @@ const (
 func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	from, to := r.Job().Pending()
 	rows := to - from
+	// Open counts the study's unfinished blocks. The local runner sets it to 0, having no other workers. A pack is left
+	// out because a batch names its run by block and replication, and not by cell.
 	isLocalRun := b.work.Open == 0
 	if isLocalRun || b.block.IsPack() || rows < 2 || b.folded == b.pendingRequest(r) {
 		return 0
@@ -52,6 +55,7 @@ func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	}
 	rowSeconds, known := b.cell.timing.rowSeconds(r.Job().ShardSimulations())
 	seconds := rowSeconds * float64(rows)
+	// Crowded tells that other studies want the fleet too.
 	isShortForACrowd := b.work.Crowded && seconds < leastCrowdedSlices*execution.Slice.Seconds()
 	if !known || seconds < leastFanOutSeconds || isShortForACrowd {
 		return 0

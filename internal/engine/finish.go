@@ -8,6 +8,9 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// This file is the last call that a runner makes under a claim. Commands such as `submit status` read the ending that
+// it stores.
+
 // Finish records in the store how a claim ended: as done, failed or cancelled.
 func (e *Engine) Finish(ctx context.Context, ref schedule.Ref, ending schedule.Ending) error {
 	s, _, err := e.openClaimed(ctx, ref)
@@ -21,6 +24,7 @@ func (e *Engine) Finish(ctx context.Context, ref schedule.Ref, ending schedule.E
 	if err == nil {
 		err = endClaim(ctx, s.stored, ref.Claim, ending)
 	}
+	// With a context that has ended, classify would drop the error, and the runner would not try again.
 	return e.classify(context.WithoutCancel(ctx), ref, err)
 }
 

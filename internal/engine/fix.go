@@ -8,9 +8,14 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
+// A user may submit a stored study again with a repaired simulator, and keep the cells that the repair does not change.
+// Package fixcheck decides which cells those are. This file lends that package the engine's means to build cells and to
+// replay runs.
+
 // CheckFix does some of a stored study's simulations again in this process, with the fixed simulator. It completes the
 // verdicts in next, which is the manifest of the fixed study. It stores no results.
 func (e *Engine) CheckFix(ctx context.Context, stored *record.Study, next *record.Manifest) error {
+	// The preview is the stored study's data under the new manifest, so cells that are built from it run the new code.
 	preview, err := stored.Preview(ctx, next)
 	if err != nil {
 		return err

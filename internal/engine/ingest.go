@@ -12,6 +12,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file is the call by which a study of live data gets its data. A runner calls it before each pass over the
+// study's blocks.
+
 // Ingest copies live data from NATS to the store, and returns once the store has more stages than the job knows of.
 // Runs read live data only from the store, so that a study can be resumed after NATS has dropped its messages.
 // Ingest mostly waits, and takes no compute slot.
@@ -44,6 +47,7 @@ func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 	// The store is read again from time to time, because an attempt that was given up may still add data to it.
 	var looked time.Time
 	for ctx.Err() == nil {
+		// On S3 every request has a price, so the store is read again only once a minute there.
 		if !s.stored.IsRemote() || time.Since(looked) > time.Minute {
 			if err := s.stored.ReadLive(ctx, log); err != nil {
 				return nothingNew, err
@@ -78,6 +82,7 @@ func (e *Engine) ingest(ctx context.Context, job schedule.Job) (schedule.Intake,
 
 // storeSegment appends newly read messages to the study's live data, with a notice if NATS may have dropped some.
 func storeSegment(ctx context.Context, s *record.Study, log *stream.Log, segment *stream.Segment) error {
+	// Unseen counts the times that NATS was found to have dropped messages which may have been the study's.
 	if segment.Cursor.Unseen > log.Cursor.Unseen {
 		err := s.AddNotice(ctx, "live data may have been lost: its stream has other subjects too, "+
 			"and dropped messages that the study had not yet passed, without telling whose they were; "+

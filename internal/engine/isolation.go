@@ -32,12 +32,14 @@ func (e *Engine) isSuspect(ctx context.Context, s *openStudy, lease record.Lease
 	if e.Isolation == nil {
 		return false, nil
 	}
+	// Isolate is set once any worker has seen this study crash or hang. Losses counts this task's lost workers.
 	if lease.Isolate || schedule.AttemptOf(ctx).Losses >= suspectDeaths {
 		return true, nil
 	}
 	// Counting by task is too slow for a model that crashes in every run. It would kill a worker once for every task
 	// in the queue, before any task came round a second time. So deaths are also counted by host. That is needed only
 	// for a user's own Go model, since other simulators run in processes of their own.
+	// The first cell's model is taken to stand for all.
 	c, err := e.cell(ctx, s, 0)
 	if err != nil {
 		return false, err
@@ -64,10 +66,12 @@ func (e *Engine) isolated(
 	ctx context.Context, s *openStudy, ref schedule.Ref, turn *isolate.Turn, task schedule.Task,
 ) (*isolate.Reply, error) {
 	needs := s.stored.Needs()
+	// A simulation that holds something, such as a GPU or a licence, must get it from this process; see needs.go.
 	if len(needs.Held()) > 0 {
 		return e.computeUnisolated(ctx, s, ref, task)
 	}
 	call := isolate.Call{Task: task, FleetSlots: e.FleetSlots(ctx), Patience: childPatience(s)}
+	// The child has a meter of its own, so the worker counts the slots as busy here.
 	e.Meter.Busy.Add(int64(needs.Cores()))
 	defer e.Meter.Busy.Add(-int64(needs.Cores()))
 	var suspect schedule.Run
@@ -79,6 +83,7 @@ func (e *Engine) isolated(
 			return reply, nil
 		}
 		death, _ := errors.AsType[*isolate.Death](err)
+		// If no run is to blame, the error goes to the runner, which tries the task again.
 		if death == nil || death.Run == nil || ctx.Err() != nil {
 			return nil, err
 		}

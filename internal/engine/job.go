@@ -5,6 +5,9 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// This file turns a stored study and a claim into the plain messages of package schedule. Package control calls it when
+// it starts a study, and hands the job to a runner.
+
 // RefOf returns the reference by which runners name a claim on a study in every call.
 func RefOf(s *record.Study, c record.Claim) schedule.Ref {
 	return schedule.Ref{Study: s.Name, Digest: s.Digest, Claim: c.Number, Token: c.Token, Created: s.Created.UnixMicro()}

@@ -65,6 +65,7 @@ func (e *Engine) borrow(needs capacity.Amounts) (_ loan, ok bool) {
 	if busy+cores > int64(e.Slots) || !e.Meter.Busy.CompareAndSwap(busy, busy+cores) {
 		return loan{}, false
 	}
+	// The ledger is the engine's Room. Needs of one core and nothing else have the empty class.
 	l := loan{engine: e, needs: needs, isInLedger: e.Room != nil && needs.Class() != ""}
 	if l.isInLedger && !e.Room.Borrow(needs) {
 		e.Meter.Busy.Add(-cores)

@@ -51,10 +51,12 @@ type liveLog struct {
 	log stream.Log
 }
 
+// errSuperseded ends a call whose claim is not the study's latest. It is permanent, so the old runner gives up.
 var errSuperseded = permanent(errors.New("the study was deleted or submitted again"))
 
 // open returns the study that ref names. It does not check ref's claim.
 func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error) {
+	// The digest is that of the manifest, so a study that is submitted again is opened anew.
 	return memo.Get(ctx, &e.studies, ref.Study+ref.Digest, 1, keptStudies, func() (*openStudy, error) {
 		stored, err := record.Open(ctx, e.Store, ref.Study)
 		switch {
@@ -73,6 +75,7 @@ func (e *Engine) open(ctx context.Context, ref schedule.Ref) (*openStudy, error)
 		if err != nil {
 			return nil, err
 		}
+		// The time of creation tells a study from a deleted one of the same name. The first release's calls have none.
 		isSameStudy := ref.Created == 0 || ref.Created == stored.Created.UnixMicro()
 		if isSameStudy && lease.Number > ref.Claim {
 			return nil, errSuperseded

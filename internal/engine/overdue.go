@@ -46,6 +46,7 @@ func (c *call) reportOverdue(ctx context.Context, start time.Time) {
 	s := c.study.stored
 	place := c.working.Load()
 	if place == nil {
+		// The call is between runs, as when it waits for the store, so there is no run to name.
 		return
 	}
 	mark := record.Overdue{Cell: place.cell + 1, Replication: place.run.Replication}
@@ -56,6 +57,7 @@ func (c *call) reportOverdue(ctx context.Context, start time.Time) {
 			c.overdue.Store(true)
 			c.attempt.Overdue()
 		}
+		// A mark expires after OverdueLife, so it is renewed well before that.
 		select {
 		case <-ctx.Done():
 		case <-time.After(record.OverdueLife / 3):

@@ -141,6 +141,7 @@ func (s *parallelRows) help(ctx context.Context, borrowed loan) {
 	}
 }
 
+// neverPause is the pause function for rows that must all be computed, such as those of a chunk.
 func neverPause() bool { return false }
 
 // computeChunk computes the next chunk of rows, and reports whether the caller should take another.

@@ -21,6 +21,7 @@ func (b *blockRunner) announce(ctx context.Context, r *run.Run) error {
 	if err != nil {
 		return err
 	}
+	// Keys are the study's swept keys. A subscriber tells the cells apart by their values of those.
 	labels := map[string]string{}
 	for k, name := range b.study.stored.Keys {
 		labels[name] = b.cell.built.Labels[k]
@@ -28,6 +29,7 @@ func (b *blockRunner) announce(ctx context.Context, r *run.Run) error {
 	decision := stream.Decision{
 		Study: b.study.stored.Name, Cell: b.block.Cell + 1, Labels: labels, Replication: r.Replication(),
 	}
+	// The cell's ID goes into the message's ID, by which NATS can drop a decision that is published twice.
 	if err := b.engine.Bus.Announce(decision, b.cell.built.ID, snapshot); err != nil {
 		return outage{cause: err}
 	}

@@ -13,6 +13,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stream"
 )
 
+// This file makes one whole run outside any runner, with no slices and no checkpoints. It serves `submit replay`, and
+// the checks that a simulator still gives a stored study's results.
+
 // Replay repeats one run of a stored study on this goroutine, so that a user can debug it. It stores nothing.
 // The run is named by the index of its cell and its replication. Replay returns the run's record, with the names of the
 // record's final columns.
@@ -36,6 +39,7 @@ func (e *Engine) Replay(
 
 // replay makes one run of a cell from its start, on this goroutine.
 func (e *Engine) replay(ctx context.Context, s *openStudy, c *cell, replication int) (run.Record, error) {
+	// With live data, this asks for all the stages that the store has.
 	source, err := e.source(ctx, s, c, math.MaxInt)
 	if err != nil {
 		return run.Record{}, err

@@ -19,6 +19,7 @@ import (
 func (e *Engine) NextRound(ctx context.Context, job schedule.Job) (schedule.Job, error) {
 	next, err := e.nextRound(ctx, job)
 	err = e.classify(ctx, job.Ref, err)
+	// classify drops the error of a call that was stopped. The runner must not take the old job for the next round.
 	return next, cmp.Or(err, ctx.Err())
 }
 
@@ -33,6 +34,7 @@ func (e *Engine) nextRound(ctx context.Context, job schedule.Job) (schedule.Job,
 	}
 	// If the store has more blocks than the job, an earlier attempt at this call has already stored the round.
 	if len(stored.Blocks) == job.Blocks {
+		// The standing's Next is how many runs each cell should have, going by the results so far.
 		standing, err := plan.StandingOf(ctx, stored)
 		if err != nil {
 			return job, err

@@ -15,6 +15,7 @@ import (
 // findSimulator makes a cell's simulator ready to run here, in one of those two ways.
 // If neither works, the error says that this process is unfit, and why.
 func (e *Engine) findSimulator(ctx context.Context, s *openStudy, model externalModel) error {
+	// Available returns nil if the operator has allowed the worker's own copy of the simulator.
 	ownCopyErr := model.Available()
 	if e.Fleet == "" || !model.MayBeSent() {
 		return unfit(ownCopyErr)
@@ -59,6 +60,7 @@ func (e *Engine) sentBundle(ctx context.Context, s *openStudy) (*bundle.Bundle, 
 	if err != nil {
 		return nil, err
 	}
+	// The signature must cover this study's name, settings and files, so that it cannot be reused for another study.
 	subject := bundle.Subject{Name: s.stored.Name, Document: s.stored.Document, Files: s.stored.Simulator.Files}
 	b, err := e.Trust.Open(signed, subject)
 	if err == nil {

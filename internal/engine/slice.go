@@ -78,6 +78,7 @@ func (s *slice) compute(ctx context.Context, c *cell, r *run.Run, from, to int) 
 	return reached, err
 }
 
+// errAbandoned is the error of a run whose model has ignored its time limit. The run fails with it; see drive.go.
 var errAbandoned = errors.New("the model did not return")
 
 // gracePeriod is how long a model has to return after its context's deadline.

@@ -5,6 +5,8 @@ import (
 	"sync/atomic"
 )
 
+// This file keeps the estimate by which parallel.go and fanout.go decide whether a request is worth dividing.
+
 // A timing estimates how long one of a cell's simulations takes. The estimate decides only how work is divided among
 // slots and workers, and so never changes a result. It is safe for concurrent use.
 type timing struct {

@@ -14,6 +14,7 @@ import (
 // charge adds to a cell's usage all that the slice has used since it last charged any cell.
 func (s *slice) charge(c *cell) {
 	now := time.Now()
+	// The borrowed time is what helpers on other slots have spent on the cell's rows; see parallel.go.
 	used := now.Sub(s.start) - s.charged.time + time.Duration(c.borrowedTime.Swap(0))
 	u := record.Usage{
 		Seconds:     used.Seconds(),

@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
+// A user's Go model that crashes takes its worker with it. This file lets the restarted worker count such deaths, so
+// that isolation.go can move the study's work into child processes.
+
 // visits counts the workers that have died on this host while they worked on a study.
 //
 // Before a process first works under a claim, it leaves a mark with its process ID in the store. It removes the mark

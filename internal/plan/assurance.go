@@ -22,6 +22,7 @@ func shortfalls(ctx context.Context, s *record.Study) ([]float64, error) {
 	if !s.HasAssurance() {
 		return found, nil
 	}
+	// A limit is judged on its output's own column where it is a simple bound, and otherwise on its excess.
 	columns := slices.Clone(s.Outputs)
 	for limit := range s.MostLimits() {
 		columns = append(columns, measure.ExcessColumn(limit))

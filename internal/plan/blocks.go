@@ -43,6 +43,7 @@ func (d *Draft) cut(m *record.Manifest, had []int) (spans []record.Span, typical
 		}
 	}
 	if d.Estimate() == 0 {
+		// Some cell's time is unknown, so an average over the others would mislead.
 		return spans, 0
 	}
 	return spans, seconds / blocks

@@ -16,7 +16,7 @@ import (
 //
 // This file recognises both cases for [Draft.Over], and prepares the stored runs to be continued.
 
-// withBudgetsOf returns a new draft whose cells have the stored study's earlier budgets as well as their cellLayout.
+// withBudgetsOf returns a new draft whose cells have the stored study's earlier budgets as well as their own.
 // It returns nil if there is no stored study, or if the draft needs no further budgets.
 func (d *Draft) withBudgetsOf(stored *record.Study, catalog *study.Catalog) (*Draft, error) {
 	if stored == nil {
@@ -40,6 +40,7 @@ func (d *Draft) takesBackRaise(stored *record.Study) bool {
 		return false
 	}
 	raised := stored.Budgets()
+	// A study has one list of budgets only if all its cells agree, so the first cell stands for all.
 	c, err := d.study.Cell(0)
 	if err != nil || raised == nil || c.Plan.Method.Budgets == nil {
 		return false
@@ -74,6 +75,7 @@ func Base(stored *record.Study, next *record.Manifest) *record.Study {
 }
 
 // RaisedCells returns the set of the indices of those cells of a stored study whose budget the next manifest raises.
+// A raised cell has a new ID, and lists its stored ID among its former ones.
 func RaisedCells(stored *record.Study, next *record.Manifest) map[int]bool {
 	isFormer := map[string]bool{}
 	for _, c := range next.Cells {
@@ -136,6 +138,7 @@ func handOverBlock(ctx context.Context, s *record.Study, b record.Block, p *run.
 	cellLayout.Final, cellLayout.Trace = p.Layout().Names()
 	for _, r := range standing.Records {
 		storedNoEnd := r.Error == "" && r.Revisions.OrFirst().Method == part.FirstRevisions.Method
+		// EndedAt makes up the state of a method that ended at a given decision. Not every method has it.
 		if !storedNoEnd || p.Method.EndedAt == nil || p.Problem.Excluded {
 			continue
 		}

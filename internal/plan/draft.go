@@ -26,8 +26,9 @@ type Draft struct {
 	// That manifest's settings may differ from the draft's, by having a stored study's earlier budgets.
 	Sign func(*record.Manifest) (*bundle.Packed, error)
 	// Sources are the paths of the user's files of which something is stored.
+	// The study's folder is made no more readable than they are.
 	Sources []string
-	// Accounts say what became of every row of the data files.
+	// Accounts say what became of every row of the data files. They are shown to the user, and are not stored.
 	Accounts []part.RowAccount
 	// IsFixed tells that the user has changed the simulator of the stored study in order to repair it.
 	IsFixed bool
@@ -104,6 +105,7 @@ func (d *Draft) addCell(c *study.Cell) {
 	d.SeriesNumbers = max(d.SeriesNumbers, c.Plan.SeriesSamples()*part.TotalItems(model.Series))
 	d.Models[c.Model] = model.Version
 	d.hasUsersModel = d.hasUsersModel || model.UserWritten
+	// A user's model has one sampler for each input.
 	for _, sampler := range model.Samplers {
 		d.HasGuesses = d.HasGuesses || sampler.Guess != nil || sampler.Unknown != nil
 		d.HasUnknowns = d.HasUnknowns || sampler.Unknown != nil
@@ -164,12 +166,14 @@ func readingOf(l *record.Live) string {
 	}
 	var units []string
 	for _, in := range l.Inputs {
+		// Gaps tells that the column holds times, of which the differences are taken.
 		units = append(units, slices.Repeat([]string{fmt.Sprint(in.Unit, in.Gaps)}, len(in.Columns))...)
 	}
 	return fmt.Sprint(l.Subject, l.Stages, l.Columns, units)
 }
 
 // Estimate returns a rough processor time for the study, or 0 if a model's cost is unknown.
+// `submit validate` shows it, and it sets how much time the checks of a simulator may take.
 func (d *Draft) Estimate() (total time.Duration) {
 	sum := 0.0
 	for _, seconds := range d.seconds {

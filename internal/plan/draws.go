@@ -44,8 +44,10 @@ func FittedRuns(s *record.Study) int {
 
 // EachDraws calls visit once for each cell that has draws, with the draws of its replications 1 to runs.
 // If cells are given, it visits only those cells.
+// The analysis finds ranges with it, and assurance.go judges the limits.
 func EachDraws(ctx context.Context, s *record.Study, runs int, visit func(*Draws), cells ...int) error {
 	if s.Draws == nil {
+		// The stored files have no columns of draws.
 		return nil
 	}
 	results := append(slices.Clone(s.Outputs), "value")

@@ -37,6 +37,7 @@ func (g Gaps) BreaksIfSuspected() bool {
 
 // ReadGaps returns the gaps of a stored study, indexed by cell and then by limit.
 // A cell has entries only if its runs are single simulations.
+// Both the analysis and the rounds of `until` use them, so that the two judge a limit alike.
 func ReadGaps(ctx context.Context, s *record.Study) ([][]Gaps, error) {
 	gaps := make([][]Gaps, len(s.Cells))
 	var columns []string

@@ -72,6 +72,7 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 			return successor, true, err
 		}
 		m.Predecessor, m.Fix = stored.Predecessor, stored.Fix
+		// Judgement counts the changes of formulas. Raising it marks the stored results as due to be judged anew.
 		m.Judgement = stored.Judgement
 		if match.NewFormulas {
 			m.Judgement++
@@ -79,6 +80,7 @@ func (d *Draft) Over(stored *record.Study, catalog *study.Catalog) (_ *record.Ma
 		// Each stored cell keeps its ID and its runs, unless its budget is raised.
 		// Then it takes the draft's new ID, and all its runs are planned again.
 		isRaised := map[string]bool{} // The keys are the cells' stored IDs.
+		// The match gives each stored cell's index in the draft.
 		for old, i := range match.Cells {
 			before, c := &stored.Cells[old], &m.Cells[i]
 			c.Spec = begunAs(*c.Spec, before.Spec)

@@ -16,6 +16,7 @@ import (
 func (d *Draft) keepLacks(next *record.Manifest, stored *record.Study, match *study.Match) error {
 	lacks := stored.Lacks
 	next.Lacks, next.AssumedTruth, next.Continued = lacks, stored.AssumedTruth, stored.Continued
+	// Each of these facts is true if the stored runs are without the thing that it names.
 	if lacks.OwnValues {
 		if match.NewFormulas {
 			const why = "decision: has other formulas, " +
@@ -66,6 +67,7 @@ func (d *Draft) keepColumns(next *record.Manifest, stored *record.Study, match *
 	}
 	next.Final = withNew(stored.Final, next.Final)
 	next.Trace = withNew(stored.Trace, next.Trace)
+	// The cells cannot be ranked by a column that the stored runs lack.
 	if !slices.Contains(next.Final, next.Yardstick) {
 		next.Yardstick = ""
 	}

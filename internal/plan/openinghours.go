@@ -5,8 +5,13 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
+// If a log of arrivals shows that a system closes at night, this release gives the arrivals a daily cycle. Earlier
+// releases did not: they joined the open hours end to end, which is called open time. This file lets [Draft.Over]
+// continue such a stored study in the way that it began.
+
 // addsOpeningHours reports whether the draft gives a daily cycle to arrivals that an earlier release stored without
-// one. A cycle has other coordinates of θ, so its runs would not fit the stored study's tables. That may be nil.
+// one. A cycle has other coordinates of θ, so its runs would not fit the stored study's tables. The stored study may be
+// nil.
 func (d *Draft) addsOpeningHours(stored *record.Study) bool {
 	return stored != nil && stored.Cells[0].Revisions.Inputs < d.Cells[0].Revisions.Inputs &&
 		study.FollowOpeningHours(d.Tables) && !study.FollowOpeningHours(stored.Tables)

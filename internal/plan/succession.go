@@ -50,6 +50,7 @@ func (d *Draft) succeed(stored *record.Study, match *study.Match) (*record.Manif
 	if m.Until != nil {
 		m.RunSeconds = d.Estimate().Seconds() / float64(m.Runs())
 	} else {
+		// Blocks are planned for all the runs. Those that are kept are later stored as the blocks' results.
 		m.Spans, m.Seconds = d.cut(&m, make([]int, len(m.Cells)))
 	}
 	return &m, nil
@@ -60,6 +61,7 @@ func (d *Draft) checkSuccession(stored *record.Study, match *study.Match) error 
 	const column = record.SimulatorVersionColumn
 	switch {
 	case stored.Lacks.Ranges || stored.Lacks.TypedValues:
+		// An early release began the study, and its runs are not like those that a new study would make.
 		why := fmt.Sprintf("%s needs more than the version that began the study has recorded", d.successionWords())
 		return &study.Changed{Name: d.Name, Differences: []string{why}}
 	case slices.Contains(match.Raised, true):
@@ -140,6 +142,7 @@ func (d *Draft) simulatorFor(cells []record.Cell) *record.Simulator {
 
 // ShowsChange reports whether the draft's simulator is known to differ from the stored study's without running it:
 // by its version, its settings, its files or its packages.
+// A submission with --fixed that shows no change may be one that is only being repeated; see [Draft.Unfixed].
 func (d *Draft) ShowsChange(stored *record.Study, catalog *study.Catalog) bool {
 	unfixed := d.Unfixed()
 	if _, _, err := unfixed.Over(stored, catalog); err != nil {
@@ -175,6 +178,7 @@ func differInCommon[V any](a, b map[string]V) bool {
 }
 
 // Unfixed returns the same draft as an ordinary submission, which does not say that the simulator was fixed.
+// Package control falls back on it if nothing was fixed, so that a command with --fixed can safely be repeated.
 func (d *Draft) Unfixed() *Draft {
 	unfixed := *d
 	unfixed.IsFixed = false

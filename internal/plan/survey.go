@@ -49,6 +49,7 @@ func (s *survey) add(c *study.Cell) error {
 		s.first = c
 	}
 	s.cells++
+	// A cell's Problem, Objective and Scoring are digests of the settings that each of those rests on.
 	s.problemsDiffer = s.problemsDiffer || c.Problem != s.first.Problem
 	s.objectivesDiffer = s.objectivesDiffer || c.Objective != s.first.Objective
 	s.scoringsDiffer = s.scoringsDiffer || c.Scoring != s.first.Scoring
@@ -74,6 +75,7 @@ func (s *survey) add(c *study.Cell) error {
 func (s *survey) addNames(c *study.Cell) error {
 	problem := &c.Plan.Problem
 	for _, name := range problem.Model.Outputs {
+		// A calibration, which is what has observations, gives its outputs no columns.
 		if !s.isOutput[name] && problem.Observed == nil {
 			s.isOutput[name] = true
 			s.outputs = append(s.outputs, name)
@@ -110,6 +112,7 @@ func (s *survey) describe(m *record.Manifest) {
 	}
 	m.Variables = s.variables
 	m.Outputs = s.outputs
+	// The cells' post-replications can be compared draw by draw only if all keep them, at the same θ and for one goal.
 	m.Scored = s.scored == s.cells && !s.scoringsDiffer && !m.MixesGoals()
 	m.Yardstick = s.yardstick(m)
 }

@@ -63,6 +63,7 @@ type Standing struct {
 	Next []int
 
 	// These two are set under `within`. Series[cell][k] has each replication's value in the k-th column of Until.Of.
+	// The analysis reads these and Selection to tell the user how near the study has come.
 	Precision sequential.Precision
 	Series    [][]sequential.Series
 	// Selection is set under `best_within`.
@@ -152,6 +153,7 @@ func readSeries(ctx context.Context, s *record.Study, columns []string) ([][]seq
 }
 
 // IsDueARound reports whether a study whose blocks are all done needs another round to reach the aim of its `until`.
+// A submission asks it to tell a finished study from one that was stopped between two rounds.
 func IsDueARound(ctx context.Context, s *record.Study) (bool, error) {
 	if s.Until == nil {
 		return false, nil

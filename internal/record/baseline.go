@@ -8,6 +8,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file has the stored form of a simulator's baseline. Package submission takes the baseline and compares with it,
+// and a worker checks its own packages against it before it adds to the study.
+
 // A Baseline records which files a user's simulator read, which packages it imported and which results it gave when its
 // study was submitted.
 // The study's manifest holds it. Before any stored result is reused or added to, the simulator is compared with its
@@ -49,7 +52,9 @@ type Package struct {
 type Simulation struct {
 	Cell string `json:"cell"` // This is the cell's ID.
 	// Seed is not the seed itself, but its index among the seeds of the study's trial.
-	Seed       int            `json:"seed"`
+	Seed int `json:"seed"`
+	// Decision, Theta and Conditions are the call's arguments. Conditions are the parameters that an observed case of a
+	// calibration sets in place of the study's.
 	Decision   Numbers        `json:"decision,omitempty"`
 	Theta      Numbers        `json:"theta,omitempty"`
 	Conditions []part.Setting `json:"conditions,omitempty"`

@@ -47,6 +47,7 @@ const LeastPatience = 12 * time.Second
 
 // HasLapsed reports whether a claim's runner has been silent for so long that it is taken for dead.
 // The caller may allow it some extra time.
+// A study on a cluster needs that, since another worker may yet take over from one that has died.
 func (s *Study) HasLapsed(ctx context.Context, lease Lease, extra time.Duration) bool {
 	// A runner that beats at a slower pace is allowed twice the difference on top.
 	patience := LeastPatience + extra + 2*(s.Pace(lease.Beat.Sub(lease.Started))-shortestPace)

@@ -75,6 +75,8 @@ func (s *Study) layOut() error {
 	s.planned = make([]int, len(s.Cells))
 	for i, c := range s.Cells {
 		s.cellIndex[c.ID] = i
+		// An ID becomes a part of objects' names, so a stored manifest must not be able to put a path there. A cell has
+		// one label for each swept key.
 		if isMalformed(c.ID) || slices.ContainsFunc(c.FormerIDs, isMalformed) || len(c.Labels) != len(s.Keys) {
 			return errors.New("a cell is malformed")
 		}
@@ -104,6 +106,7 @@ func (s *Study) layOut() error {
 func (s *Study) RunsOf(cell int) int { return s.planned[cell] }
 
 // Runs returns how many runs are planned for all the cells together.
+// It hides [Manifest.Runs], which under `until` is only the most that there may be.
 func (s *Study) Runs() (runs int) {
 	for _, n := range s.planned {
 		runs += n

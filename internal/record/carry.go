@@ -89,6 +89,7 @@ func (c *carrier) add(ctx context.Context, held Holding) error {
 	switch {
 	case held.hasSucceeded():
 		r := c.runs.Layout.Convert(*held.Record, c.from)
+		// The run may have been in a pack. Here it is stored with runs of its own cell only.
 		r.Member = 0
 		c.runs.Records = append(c.runs.Records, r)
 	case held.Active != nil: // The pieces of a request that was fanned out stay behind, so it is no longer split.
@@ -162,6 +163,7 @@ func (s *Study) copyObjects(ctx context.Context, from *Study, cells []int) error
 // Inherit adds to the empty checkpoint of a block the runs that wait for it under inherited/.
 // A run that is missing or damaged there is left out, and so is simply computed.
 func (s *Study) Inherit(ctx context.Context, b Block, c *Checkpoint) error {
+	// Only a successor with `until` has such runs. Any other got its runs as results and checkpoints.
 	if s.Predecessor == "" || s.Until == nil {
 		return nil
 	}
@@ -207,6 +209,7 @@ func (c *Checkpoint) takeOver(runs *Checkpoint, i int, member Block) {
 }
 
 // unplannedInheritance returns the ranges of inherited runs that no round has reached yet.
+// [Study.Holdings] reads them, so that a second fix keeps those runs too.
 func (s *Study) unplannedInheritance(ctx context.Context) (ranges []Block, _ error) {
 	keys, err := s.keys(ctx, inherited)
 	for _, key := range keys {

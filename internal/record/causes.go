@@ -7,6 +7,9 @@ import (
 	"github.com/simsweep/simsweep/internal/run"
 )
 
+// A run may end with warnings, each of which is a sentence. A warning's cause says whether the trouble lies in that one
+// run or in the simulator, and so whether the analysis doubts one run or all. This file stores the causes.
+
 // The final table shows a run's warnings as text. Their causes are of no use to a user, so they have no column.
 // A result file has them in its footer, as a JSON list such as [0,1], with one number for each distinct sentence in the
 // order in which the sentences first appear. So the footer need not repeat a sentence, which may quote the user's text.

@@ -22,6 +22,7 @@ type Cell struct {
 	// They are stored only if the labels do not show their types; see [Cell.Setting].
 	Values []json.RawMessage `json:"values,omitempty"`
 	// Budgets are the simulation budgets that the cell's method has had. They are stored only if there are several.
+	// A later submission compares its budget with them, to tell a raise from one that is taken back.
 	Budgets []int `json:"budgets,omitempty"`
 	// FormerIDs are the IDs that the cell had under lower budgets, the latest first. Raising the budget gives a cell a
 	// new ID, and its runs continue from where the runs under the former ID stopped; see ends.go.
@@ -31,8 +32,10 @@ type Cell struct {
 	*study.Spec `json:"-"`
 	SpecIndex   int `json:"spec,omitempty"`
 	// BiasedValue tells that the values of the cell's runs share a bias, which more runs do not shrink.
+	// The analysis widens the interval of the cell's mean to allow for it.
 	BiasedValue bool `json:"biased_value,omitempty"`
 	// Risk is the risk measure that the cell's method minimises.
+	// Cells with different risks are not ranked by their values.
 	Risk part.Risk `json:"risk,omitzero"`
 	// Excluded tells that the cell's swept variables break a linear constraint, so that its runs simulate nothing.
 	Excluded bool `json:"excluded,omitempty"`
@@ -72,6 +75,7 @@ func (m *Manifest) findSpecs() error {
 }
 
 // HasNamedScenarios reports whether the study's first key has the names of its scenarios.
+// A summary then calls a cell by that name.
 func (m *Manifest) HasNamedScenarios() bool {
 	return m.ScenarioKeys > 0 && m.Keys[0] == study.ScenarioName
 }
@@ -117,6 +121,7 @@ func (m *Manifest) MixesRisks() bool {
 }
 
 // MostLimits returns the greatest number of limits that any one cell has.
+// That is how many columns of excesses the final table has.
 func (m *Manifest) MostLimits() (most int) {
 	for _, c := range m.Cells {
 		most = max(most, len(c.Limits))
@@ -139,6 +144,7 @@ func (m *Manifest) StatesTruth() bool {
 }
 
 // HasRanges reports whether any cell's results may have ranges.
+// A cell has ranges only if it has regressors, which describe a draw of θ.
 func (m *Manifest) HasRanges() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Regressors != nil })
 }
@@ -153,7 +159,7 @@ func (m *Manifest) HasAssurance() bool {
 	return m.AnyCell(func(c *Cell) bool { return c.Assurance > 0 })
 }
 
-// SeriesNames lists the series that any cell has.
+// SeriesNames lists the series that any cell has. A user can ask for a table of each.
 func (m *Manifest) SeriesNames() (names []string) {
 	var previous *study.Spec
 	for _, c := range m.Cells {

@@ -22,7 +22,9 @@ import (
 
 // A Checkpoint is the state of a block that is partly done.
 type Checkpoint struct {
-	Claim   int          // The number of the claim under which the failed runs among Records failed.
+	// Claim is the number of the claim under which the failed runs among Records failed. A later claim tries those runs
+	// again.
+	Claim   int
 	Work    int          // The work that the runs in Records took, in the units of [run.Run.Work].
 	Layout  Layout       // The names of the numbers in Records.
 	Records []run.Record // The results of the runs that have ended, well or badly.
@@ -46,10 +48,13 @@ func (c *Checkpoint) failed() (n int) {
 
 // Active is a run under way.
 type Active struct {
-	Member  int // The index of the run's cell among its block's members; see [Block.Members].
-	Run     run.Saved
-	Seconds float64 // How long the run has computed so far.
-	Split   bool    // The run's pending request was fanned out to other workers as batches.
+	Member int // The index of the run's cell among its block's members; see [Block.Members].
+	Run    run.Saved
+	// Seconds is how long the run has computed so far, which counts toward the study's time limit for a run.
+	Seconds float64
+	// Split tells that the run's pending request was fanned out as batches. Whoever restores the run must look for
+	// their pieces.
+	Split bool
 }
 
 // A checkpointProgress is the numbers in a checkpoint's key.
@@ -70,6 +75,7 @@ func parseCheckpointKey(key string) (block string, m checkpointProgress, ok bool
 // formulas than the study's present ones counts as none; see rejudge.go. A damaged checkpoint is an error.
 //
 // With repair, a checkpoint that is damaged or was made under earlier formulas is also deleted.
+// Only a caller that is about to compute the block again, or to ready it for that, asks for repair.
 func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoint, error) {
 	for wait := time.Millisecond; ; wait = min(2*wait, time.Second) {
 		objects, err := s.list(ctx, checkpoints+s.BlockName(b)+".")
@@ -120,6 +126,7 @@ func (s *Study) SaveCheckpoint(
 	if err := s.putGob(ctx, key, stored); err != nil {
 		return err
 	}
+	// A checkpoint with no more progress than the last has the same key, and must not remove itself.
 	older := slices.DeleteFunc(c.keys, func(k string) bool { return k == key })
 	c.keys = []string{key}
 	return s.Remove(ctx, older...)

@@ -25,9 +25,11 @@ import (
 type Claim struct {
 	Number int    `json:"number"`
 	Token  string `json:"token"` // It is random, and tells apart two processes that try for one number.
-	Host   string `json:"host"`
-	PID    int    `json:"pid"`
-	Queue  string `json:"queue,omitempty"` // The cluster's task queue, or "" for a run on one machine.
+	// Host and PID name the process that made the claim. A command on the same host can thus see at once that a local
+	// run has died.
+	Host  string `json:"host"`
+	PID   int    `json:"pid"`
+	Queue string `json:"queue,omitempty"` // The cluster's task queue, or "" for a run on one machine.
 }
 
 // An End is how a claim ended.
@@ -35,6 +37,7 @@ type End struct {
 	State   State  `json:"state"`
 	Message string `json:"message,omitempty"`
 	// Sound tells that the study was done, and that none of its runs has ever failed.
+	// A list of studies then need not count its runs.
 	Sound bool `json:"sound,omitempty"`
 }
 
@@ -82,6 +85,7 @@ const (
 // ErrTaken is the error of a process that tried to claim or create a study, and found that another process was first.
 var ErrTaken = errors.New("the study was claimed by another submission")
 
+// claimKey pads the number with zeros, so that a listing has the claims in order.
 func claimKey(n int) string { return fmt.Sprintf("%s%09d", claims, n) }
 
 // Lease returns the latest claim, whose number is 0 if there is none.
@@ -208,6 +212,7 @@ func (f Folder) Obstruct(ctx context.Context, claim int, why string) error {
 
 // End records how a claim ended, with no inventory. A caller that has opened the study uses [Study.End] instead.
 func (f Folder) End(ctx context.Context, claim int, e End) error {
+	// An error may quote a password or a token, and anybody who may read the store would see it.
 	e.Message = secret.Mask(e.Message)
 	return f.putJSON(ctx, claimKey(claim)+endMark, e)
 }

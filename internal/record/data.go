@@ -15,10 +15,11 @@ import (
 // A study stores the numbers that were read from its data files, and never the files themselves. The columns
 // that it does not use, and the rows that it leaves out, stay on the user's machine.
 
+// tableKey names a table by the digest of its numbers, so that equal tables are stored once.
 func tableKey(t *study.Table) string { return tables + t.Digest + ".numbers" }
 
 // tableKeys returns the sorted, distinct keys of the tables that runs read from the store.
-// It leaves out a table whose numbers are written in the manifest itself.
+// It leaves out a table whose numbers are written in the manifest itself, as a calibration's observations are.
 func (m *Manifest) tableKeys() (keys []string) {
 	for _, t := range m.Tables {
 		if t.Written == "" {

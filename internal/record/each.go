@@ -60,7 +60,7 @@ func (s *Study) membersToRead(ctx context.Context, cells []int) (members []membe
 }
 
 // Only returns a view of the study whose final table has only the given numeric columns, in the given order.
-// Such a table is quicker to read.
+// Such a table is quicker to read. It lacks the draws of θ and the model's own value too, unless they are given.
 func (s *Study) Only(columns ...string) *Study {
 	narrow := *s
 	narrow.Final = columns
@@ -71,6 +71,7 @@ func (s *Study) Only(columns ...string) *Study {
 
 // UpTo returns a view of the study without the blocks whose runs all come after the given replication.
 // The blocks that remain may still hold some later replications.
+// It spares a caller who needs only each cell's first runs from reading the rest.
 func (s *Study) UpTo(replications int) *Study {
 	short := *s
 	short.Blocks = slices.DeleteFunc(slices.Clone(s.Blocks), func(b Block) bool {
@@ -161,6 +162,7 @@ func (s *Study) rowsSoFar(ctx context.Context, t Table, b Block, done bool) ([]*
 		}
 	}
 	rows, _, err := s.Read(ctx, t, b)
+	// The listing showed a final file, so a file that is absent now has been lost.
 	if rows == nil && err == nil && done {
 		err = s.blame(s.fileKey(t, b), errMissing)
 	}

@@ -24,6 +24,7 @@ func (m *Manifest) encode() ([]byte, error) {
 	stored.Format = Format
 	// listSpecs writes to the cells, which must not change the caller's.
 	stored.Cells = slices.Clone(m.Cells)
+	// Many cells have the same spec, so each distinct spec is stored once, and a cell has only its index.
 	if err := stored.listSpecs(); err != nil {
 		return nil, err
 	}
@@ -62,6 +63,7 @@ func (m *Manifest) unmarshal(data []byte) error {
 
 // Equal reports whether storing m in place of other would change nothing.
 // It ignores Identity and SubmittedDigest, which are set when a manifest is stored.
+// A submission of a finished study uses it to see that there is nothing to do.
 func (m *Manifest) Equal(other *Manifest) bool {
 	next := *m
 	next.Identity, next.SubmittedDigest = other.Identity, other.SubmittedDigest

@@ -28,6 +28,7 @@ func (s *Study) SaveEnd(ctx context.Context, cell int, state run.Saved) error {
 }
 
 // FormerEnd returns a run's end under the highest of its cell's former budgets that has one, or nil if none has.
+// The engine asks for it whenever it starts a run.
 func (s *Study) FormerEnd(ctx context.Context, cell, replication int) (*run.Saved, error) {
 	for _, id := range s.Cells[cell].FormerIDs {
 		var stored storedCheckpoint

@@ -16,6 +16,7 @@ import (
 type FailedRun struct{ Member, Replication int }
 
 // FailedKey returns the key under which the state of a failed run is stored.
+// The engine removes the state by this key, once the run has gone on from it.
 func (s *Study) FailedKey(b Block, r FailedRun) string {
 	return fmt.Sprintf("%s%s.%d.%d", failures, s.BlockName(b), r.Member, r.Replication)
 }

@@ -39,6 +39,7 @@ func (m *Manifest) Fields(t Table) []Field {
 		fields = append(fields, Field{Name: "status", Text: status}, Field{Name: "error", Text: failure})
 	}
 	for c, name := range m.Columns(t) {
+		// The draws of θ and the model's own value are only for this program to read.
 		if !tabulate.IsHidden(name) {
 			fields = append(fields, m.numberField(name, c))
 		}
@@ -60,12 +61,14 @@ func (m *Manifest) numberField(name string, c int) Field {
 	if v != nil && v.Choices != nil {
 		return ChoiceField(name, v, func(r *Rows, i int) float64 { return r.Numbers[c][i] })
 	}
+	// A column of the user's may have the name of one of ours that holds whole numbers, such as "seed".
 	whole := v != nil && v.Integer || tabulate.IsWhole(name) && !m.IsOwn(name)
 	return Field{Name: name, Whole: whole, Number: func(r *Rows, i int) float64 { return r.Numbers[c][i] }}
 }
 
 // ChoiceField returns the field of a variable that takes one of a list of choices.
 // The function index returns the index of a row's choice, or NaN if the row has none.
+// The table with one row for each cell uses it too, for a cell's commonest choice.
 func ChoiceField(name string, v *region.Variable, index func(r *Rows, i int) float64) Field {
 	f := Field{Name: name}
 	for k, choice := range v.Choices {

@@ -17,6 +17,7 @@ import (
 const SimulatorVersionColumn = "simulator_version"
 
 // A Fix describes the latest fix of a study's simulator.
+// The manifest holds it, and a summary tells the user from it what was kept and why.
 type Fix struct {
 	// Version is that of the fixed simulator. The simulator that began the study is version 1.
 	Version int `json:"version"`
@@ -97,6 +98,7 @@ func (s *Study) saveSpecimens(ctx context.Context, b Block, records []run.Record
 // SpecimensOf returns the specimens of one of a cell's runs that has ended, or nil if it has none.
 // Specimens that are lost or damaged only leave less to compare, and so are no error.
 func (s *Study) SpecimensOf(ctx context.Context, cell int, r *run.Record) (*run.Specimens, error) {
+	// A record from a checkpoint still has its specimens. A result file has none, so they are stored beside it.
 	if r.Specimens != nil || r.Replication > run.SpecimenReplications {
 		return r.Specimens, nil
 	}
@@ -109,6 +111,7 @@ func (s *Study) SpecimensOf(ctx context.Context, cell int, r *run.Record) (*run.
 }
 
 // RoundsOtherwise reports whether the study's results were computed with arithmetic of another fingerprint.
+// The check of a fix then compares results only to within rounding. See [Folder.Pin].
 func (f Folder) RoundsOtherwise(ctx context.Context, numerics string) (bool, error) {
 	pinned, err := f.get(ctx, numericsKey)
 	if errors.Is(err, fs.ErrNotExist) { // Nothing has been computed.

@@ -136,6 +136,7 @@ const parallelRequests = 16
 
 // inParallel calls do for each item, a few at a time, and returns the first error.
 func inParallel[T any](ctx context.Context, items []T, do func(context.Context, T) error) error {
+	// A single item, such as one old checkpoint to remove, needs no goroutine.
 	if len(items) == 1 {
 		return do(ctx, items[0])
 	}
@@ -148,6 +149,7 @@ func inParallel[T any](ctx context.Context, items []T, do func(context.Context, 
 }
 
 // age returns how long ago, on the store's clock, an object was written.
+// The clocks of the machines that share a store may differ.
 func (f Folder) age(modified time.Time) time.Duration { return storage.Now(f.store).Sub(modified) }
 
 // getExpected is [Folder.get] for an object that must exist. It reports the object's absence as [errMissing].

@@ -14,6 +14,7 @@ import (
 // checkpoints, in the states of failed runs, or among the runs that an earlier study has handed down.
 
 // A Holding is what a study has of one run. A run that has failed may have both a record and a state.
+// After a fix, package fixcheck picks the runs to repeat from the holdings, and carry.go copies them to the successor.
 type Holding struct {
 	Replication int
 	// Record is set if the run has ended. Its numbers are in the columns of [Manifest.Layout].
@@ -82,6 +83,7 @@ func (h *Holdings) Each(cell int, visit func(Holding) error) error {
 // holdingsOf reads one block, and returns the runs of each of its members.
 func (s *Study) holdingsOf(ctx context.Context, b Block, isBegun bool) ([][]Holding, error) {
 	all := &Checkpoint{Layout: s.Layout()}
+	// A block that has not begun may still have runs, which a predecessor has left for it.
 	gather := s.Inherit
 	if isBegun {
 		gather = s.gatherBegun
@@ -144,6 +146,7 @@ func (s *Study) gatherBegun(ctx context.Context, b Block, all *Checkpoint) error
 }
 
 // failedAmong returns a record for each run that has failed, given the final rows of each of a block's members.
+// [Study.Succeeded] gives the records of the other runs.
 func failedAmong(final []*Rows) (failed []run.Record) {
 	for member, rows := range final {
 		for i, failure := range rows.Error {

@@ -44,6 +44,7 @@ func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 	if len(begun) == 0 {
 		return nil, nil
 	}
+	// A listing shows how far a block's active runs have come, in thousandths of a run.
 	block := slices.MaxFunc(begun, func(a, b Block) int {
 		return cmp.Compare(listing[s.BlockName(a)].thousandths, listing[s.BlockName(b)].thousandths)
 	})
@@ -53,6 +54,8 @@ func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 	}
 	saved := &c.Active[0].Run
 	x, simulations := saved.Decision()
+	// Before any simulation the decision is only the start. The lengths differ if an early checkpoint has no decision,
+	// or if the table's columns are not just this cell's coordinates.
 	if simulations == 0 || len(x) != len(s.DecisionColumns()) {
 		return nil, nil
 	}

@@ -51,6 +51,7 @@ func (e *entry) state() (state blockState) {
 
 // End records what the study has in the store, and then how a claim on it ended.
 func (s *Study) End(ctx context.Context, claim int, end End) error {
+	// An error may quote a password or a token, which must not reach the store.
 	end.Message = secret.Mask(end.Message)
 	now, err := s.takeInventory(ctx)
 	if err == nil {

@@ -49,6 +49,7 @@ func (c *Cell) SetValues(values []json.RawMessage) {
 // spelledBy returns the JSON value that a label stands for: the number, boolean, null, list or map that the label
 // spells, or else the label itself as a string. A number counts only if we would have written it in just that way.
 func spelledBy(label string) json.RawMessage {
+	// A label in quotes is text whose quotes are a part of it. The test for validity also rules out an empty label.
 	isJSON := json.Valid([]byte(label)) && label[0] != '"'
 	if v, err := strconv.ParseFloat(label, 64); isJSON && (err != nil || text.Number(v) == label) {
 		return json.RawMessage(label)

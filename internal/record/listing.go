@@ -18,6 +18,7 @@ type entry struct {
 }
 
 // listing returns an entry for each block that has a checkpoint or results, under the block's name.
+// Progress, the readers of results and the search for lost objects all start from it.
 func (s *Study) listing(ctx context.Context) (map[string]*entry, error) {
 	entries := map[string]*entry{}
 	// A block that finishes writes its final file before it removes its checkpoint.

@@ -33,6 +33,7 @@ func (f Folder) ReadLive(ctx context.Context, log *stream.Log) error {
 		if err != nil {
 			return err
 		}
+		// A log is the live data in memory, and its Segments counts those that it has taken in.
 		if err := log.Append(&s); err != nil {
 			return f.blame(key, fmt.Errorf("%w: %w", ErrDamaged, err))
 		}
@@ -65,6 +66,7 @@ func (s *Study) WholeLive(ctx context.Context) (*stream.Log, error) {
 }
 
 // cursor returns how far the study has read its NATS subject, which the last stored segment records.
+// The status of a live study shows its counts of stages and of malformed messages.
 func (s *Study) cursor(ctx context.Context) (*stream.Cursor, error) {
 	var last stream.Segment
 	keys, err := s.keys(ctx, liveData)

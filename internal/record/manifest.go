@@ -49,17 +49,19 @@ type Manifest struct {
 	Created time.Time `json:"created"`
 	// Document has the study's settings as they are run. [Manifest.Parsed] builds the cells from it.
 	Document json.RawMessage `json:"study"`
-	// Source is the study as the user wrote it for the latest submission.
+	// Source is the study as the user wrote it for the latest submission. A report shows it. Nothing is run from it.
 	Source *study.Source `json:"source,omitempty"`
 	// Replications is the number of runs of each cell. With Until, it is the most that a cell may get.
 	Replications int `json:"replications"`
 	// Until is the rule by which a study that adds runs in rounds stops, or nil.
 	Until *study.Until `json:"until,omitempty"`
 	// Samples is the number of samples that are taken of the sweep, or 0 if the study has the whole grid.
-	Samples   int             `json:"samples,omitempty"`
+	Samples int `json:"samples,omitempty"`
+	// Execution has the settings that say how the work is scheduled, such as the length of a slice.
 	Execution study.Execution `json:"execution"`
 
 	// Models has the version of each model that the cells use, under the model's name.
+	// A worker whose model states another version leaves the study alone.
 	Models map[string]string `json:"models"`
 	// Simulator is set if the model is the user's own program or function.
 	Simulator *Simulator `json:"simulator,omitempty"`
@@ -67,16 +69,18 @@ type Manifest struct {
 	Tables map[string]*study.Table `json:"data,omitempty"`
 	Live   *Live                   `json:"live,omitempty"`
 	// Inputs describe the data in those tables, and Notes say what was guessed in reading them.
+	// Both are kept for showing to the user later, when the data files may not be at hand.
 	Inputs []part.Profile `json:"inputs,omitempty"`
 	Notes  []string       `json:"notes,omitempty"`
 	// HasGuesses tells that some input has no data, but is guessed or is an unknown to be calibrated.
-	// HasUnknowns tells that some input is such an unknown.
+	// HasUnknowns tells that some input is such an unknown. A summary words what a range rests on accordingly.
 	HasGuesses  bool `json:"has_guesses,omitempty"`
 	HasUnknowns bool `json:"has_unknowns,omitempty"`
 	// Stream tells that some cell's observations are simulated.
+	// Each run then has data of its own, so the runs do not end at one decision.
 	Stream bool `json:"simulated_data"`
 
-	// Keys are the keys of the study file that are swept.
+	// Keys are the keys of the study file that are swept. Each has a column in the tables, and a label in every cell.
 	Keys []string `json:"swept"`
 	// ScenarioKeys is how many of those keys, the first ones, are columns of the study's scenarios. They vary together.
 	ScenarioKeys int `json:"scenario_keys,omitempty"`
@@ -86,6 +90,7 @@ type Manifest struct {
 	// Draws are further columns of the stored final files, which no table shows. They describe each run's draw of θ.
 	Draws []string `json:"draw_columns,omitempty"`
 	// KeepsOwnValue tells that those files also have a column with the model's own value, whatever the objective is.
+	// With that column, stored runs can be judged by a new objective.
 	KeepsOwnValue bool `json:"own_value,omitempty"`
 	// Judgement counts how often the study's formulas, such as its objective and limits, have changed.
 	// Each result file and checkpoint records the count under which it was made; see rejudge.go.
@@ -120,6 +125,7 @@ type Manifest struct {
 	// ManifestBeforeRaise is the stored manifest from before the budget was last raised; see raise.go.
 	ManifestBeforeRaise string `json:"before_raise,omitempty"`
 	// WasDoneBeforeRaise tells that the study had finished then.
+	// Those results are then shown until the higher budget is spent.
 	WasDoneBeforeRaise bool `json:"done_before_raise,omitempty"`
 
 	// Predecessor is the identity of the study whose runs this one has taken over, if any; see successor.go.
@@ -133,8 +139,10 @@ type Manifest struct {
 	// Lacks is what the version that began the study did not record.
 	Lacks Lacks `json:"lacks,omitzero"`
 	// AssumedTruth tells that runs on real data were scored under the model's built-in θ, which the study never stated.
+	// The cells of such a study are not ranked.
 	AssumedTruth bool `json:"assumed_truth,omitempty"`
 	// Continued tells that a study which lacks something has since been given runs by a later version.
+	// A summary may then warn that the runs are mixed.
 	Continued bool `json:"continued,omitempty"`
 }
 
@@ -168,6 +176,8 @@ type Simulator struct {
 	// Baseline is nil if the simulator was not tried, or if the study was begun in format 3 or earlier.
 	Baseline *Baseline `json:"baseline,omitempty"`
 	// StudyFile is the base name of the study's file.
+	// The commands resume and replay look for that file in the current folder, and run only the simulator that it
+	// names.
 	StudyFile string `json:"study_file"`
 	// Needs has the most of each thing that one simulation takes, in any cell.
 	Needs capacity.Amounts `json:"needs,omitempty"`
@@ -179,11 +189,13 @@ type Live struct {
 	Stages  int      `json:"stages"` // The number of stages to read, or 0 if there is no end.
 	Columns []string `json:"columns"`
 	// Inputs are the observed inputs of the first cell. Dependent tells that they depend on the decision.
+	// The analysis needs both to describe the data that has arrived, without the model.
 	Inputs    []part.Input `json:"inputs,omitempty"`
 	Dependent bool         `json:"dependent,omitempty"`
 }
 
 // HasRealData reports whether all the study's runs share one body of data: files, live data, or guesses in their place.
+// Only then is there a question of what that data leaves unknown, which ranges answer.
 func (m *Manifest) HasRealData() bool {
 	return len(m.Tables) > 0 || m.Live != nil || m.HasGuesses && !m.Stream
 }
@@ -196,6 +208,7 @@ func (m *Manifest) HasDocumentOf(other *Manifest) bool {
 	return bytes.Equal(compact(m.Document), compact(other.Document))
 }
 
+// compact removes a document's white space, since storing a manifest indents the document anew.
 func compact(document []byte) []byte {
 	var b bytes.Buffer
 	_ = json.Compact(&b, document) // The document is known to be valid JSON.

@@ -32,6 +32,8 @@ func (m *Manifest) migrate() error {
 	// So it is derived from the time of creation, which is in nanoseconds and never changes.
 	m.Identity = fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, m.Created.UnixNano())))
 	m.Lacks.Identity = true
+	// The releases of those formats gave a simulator no clean starts, and the study's later runs must be made in the
+	// same way.
 	if m.Simulator != nil {
 		m.Simulator.Unguarded = true
 	}
@@ -48,6 +50,7 @@ func (m *Manifest) migrate() error {
 		m.Lacks.Checks = true
 		m.Lacks.Risks = true
 		m.Lacks.Scores = true
+		// The first format scored runs on real data under the model's built-in θ, in the column true_value.
 		m.AssumedTruth = m.HasRealData() && !m.StatesTruth() && m.Has("true_value")
 	}
 	return nil
@@ -56,6 +59,8 @@ func (m *Manifest) migrate() error {
 // keepEarlierValues deals with values in the study's document that earlier versions read differently. If there are any,
 // it records that the simulator must keep getting the earlier values, and adds a warning for the user.
 func (m *Manifest) keepEarlierValues() {
+	// The model of a user's program or function is called "external". The difference is only in what such a one is
+	// given.
 	if _, hasSimulator := m.Models["external"]; !hasSimulator {
 		return
 	}
@@ -109,6 +114,7 @@ func (s *Study) RaiseFormat(ctx context.Context) error {
 		return err
 	}
 	raised := s.Manifest
+	// Storing the manifest again changes its digest, but the running workflow knows the study by the old one.
 	raised.SubmittedDigest = s.Digest
 	raised.Continued = true
 	if data, err = raised.encode(); err != nil {
@@ -179,6 +185,7 @@ func earlierObjectsAmong(names []string) func(name string) bool {
 
 // recoverSpecs works out the cells' specs from the study's document, since formats 1 and 2 did not store them.
 func (m *Manifest) recoverSpecs() error {
+	// An outline reads the document without building the model, which a reader of results may not have.
 	outline, err := study.NewOutline(m.Document, m.outlineNames())
 	if err != nil {
 		return err

@@ -20,6 +20,7 @@ import (
 // Readable fails if any object that the results rest on is missing.
 func (s *Study) Readable(ctx context.Context) (*Study, error) {
 	if s.StandsIn {
+		// Readable has already returned this study, in place of one whose higher budget is not yet spent.
 		return s, nil
 	}
 	finished, err := s.lastFinished(ctx)
@@ -73,6 +74,7 @@ func (s *Study) Damage(ctx context.Context) ([]error, error) {
 			damage = append(damage, s.blame(key, errMissing))
 		}
 	}
+	// The inventory shows that the study once had a fingerprint of its arithmetic; see [Folder.Pin].
 	if found.expected.Numerics != "" {
 		if _, err = s.getExpected(ctx, numericsKey); errors.Is(err, ErrDamaged) {
 			damage = append(damage, err)
@@ -255,11 +257,13 @@ func (s *Study) scoresKeys(ctx context.Context, b Block, mayHaveFailures bool) (
 	}
 	var final []*Rows
 	for i, member := range b.Members() {
+		// An excluded cell simulates nothing, and so has no post-replications.
 		if s.Cells[member.Cell].Excluded || member.First > followup.ScoredReplications {
 			continue
 		}
 		if mayHaveFailures && final == nil {
 			var err error
+			// Just the runs' errors are needed, so the view of the study has no numeric columns.
 			if final, _, err = s.Only().Read(ctx, Final, b); final == nil {
 				return nil, ignoreDamage(err) // Whoever reads the results is told of the damage.
 			}

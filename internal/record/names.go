@@ -74,6 +74,7 @@ func (m *Manifest) DecisionColumns() []string {
 
 // choiceIndices maps the label of each choice of a column's variable to the choice's index.
 // It returns nil if the column is not that of a variable with choices.
+// A result file stores a choice as its label, and the reader needs the index.
 func (m *Manifest) choiceIndices(column string) map[string]float64 {
 	if !m.IsChoice(column) {
 		return nil

@@ -6,6 +6,9 @@ import (
 	"io/fs"
 )
 
+// This file stores a fingerprint of how a study's arithmetic rounds.
+// The engine compares it with its own before it adds to the study.
+
 // Pin fixes how a study's floating-point arithmetic rounds.
 // Processor families differ in that, and a study's numbers must not depend on which worker computed them.
 //

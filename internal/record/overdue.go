@@ -51,6 +51,7 @@ func (f Folder) Overdue(ctx context.Context, claim int) (count int, first []Over
 		}
 		count++
 		var o Overdue
+		// A mark that has just gone, or is damaged, leaves o empty. Cells are numbered from 1, so that shows as cell 0.
 		if len(first) < shown && f.getJSON(ctx, object.Key, &o) == nil && o.Cell > 0 {
 			o.Seconds += max(age.Seconds(), 0) // The slice has gone on since the mark was written.
 			first = append(first, o)

@@ -50,6 +50,7 @@ func NewParquetWriter(to io.Writer, fields []Field) *ParquetWriter {
 			node = parquet.Int(64)
 		}
 		root.Group[f.Name] = parquet.Optional(node)
+		// The library makes fields only from a group, so each column's field is taken from a group of its own.
 		root.fields = append(root.fields, parquet.Group{f.Name: root.Group[f.Name]}.Fields()...)
 	}
 	w := parquet.NewGenericWriter[any](to, parquet.NewSchema("simsweep", root),
@@ -58,6 +59,7 @@ func NewParquetWriter(to io.Writer, fields []Field) *ParquetWriter {
 	return &ParquetWriter{w: w, fields: fields, settings: settings}
 }
 
+// textColumn returns the type of a column of text. A dictionary suits it, since labels and errors repeat.
 func textColumn() parquet.Node { return parquet.Encoded(parquet.String(), &parquet.RLEDictionary) }
 
 // Write adds rows.

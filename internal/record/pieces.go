@@ -29,6 +29,7 @@ type Request struct {
 // piecePrefix returns what the keys of all the pieces of a request begin with.
 func (s *Study) piecePrefix(b Block, r Request) string {
 	block := s.BlockName(b)
+	// The first revisions add nothing, so that the pieces which earlier releases stored keep their names.
 	if r.Revisions != part.FirstRevisions {
 		block += fmt.Sprintf("-r%d-%d", r.Revisions.Method, r.Revisions.Inputs)
 	}
@@ -60,6 +61,7 @@ func (s *Study) ReadPiece(ctx context.Context, p Piece) (rows []float64, err err
 }
 
 // RemovePieces removes the pieces of all the requests of a block's runs.
+// The engine calls it when those runs must begin again.
 func (s *Study) RemovePieces(ctx context.Context, b Block) error {
 	keys, err := s.keys(ctx, batches+s.BlockName(b))
 	if err != nil {

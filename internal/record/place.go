@@ -85,6 +85,7 @@ func (p Place) inspect(ctx context.Context) (*contents, error) {
 			names = append(names, entry)
 		}
 	}
+	// Formats 1 to 3 put no identity in a name, so their objects are recognised in another way; see migrate.go.
 	isEarlierObject := earlierObjectsAmong(names)
 	for _, name := range names {
 		key, identity := splitName(name)

@@ -108,6 +108,7 @@ func (t *Tracker) failures(ctx context.Context, b Block, e *entry) (*failedBlock
 		return known, nil
 	}
 	f := &failedBlock{modified: e.modified, read: time.Now(), cells: map[int]bool{}}
+	// Just the runs' errors are needed, so the view of the study has no numeric columns.
 	members, claim, err := t.Only().Read(ctx, Final, b)
 	if members == nil {
 		return f, err
@@ -166,6 +167,7 @@ func (t *Tracker) Progress(ctx context.Context, claim int) (p Progress, _ error)
 	if err != nil {
 		return p, err
 	}
+	// If a round is damaged, the study has blocks that are not known here, and so cannot count as complete.
 	p.Runs, p.Complete = t.Runs(), p.Damage == nil
 	cells := map[int]bool{}
 	for _, b := range t.Blocks {
@@ -227,6 +229,7 @@ func (p *Progress) note(err error) error {
 }
 
 // Troubled reports whether any run has ever failed. It is cheaper than Progress.
+// A runner asks it again and again, and counts the failures only once there are some.
 func (s *Study) Troubled(ctx context.Context) (bool, error) {
 	objects, err := s.list(ctx, failures)
 	return len(objects) > 0, err

@@ -64,6 +64,7 @@ func (s *Study) lastFinished(ctx context.Context) (*Study, error) {
 	// Walk back along the chain. It is the later manifest of each pair that says whether the earlier one had finished.
 	for later := s; earlier != nil; later, earlier = earlier, earlier.BeforeRaise {
 		if later.WasDoneBeforeRaise {
+			// A summary then tells the user that these are the results of the lower budget.
 			earlier.StandsIn = true
 			return earlier, err
 		}

@@ -51,6 +51,7 @@ func (s *Study) Draft(ctx context.Context, m *Manifest) (*Study, error) {
 // Otherwise it changes nothing.
 func (s *Study) Rejudge(ctx context.Context, judge Judge, save bool) error {
 	listing, err := s.listing(ctx)
+	// A reader usually refuses a file of other formulas. Here those are the very files to be read.
 	lenient := *s
 	lenient.readsAnyJudgement = true
 	for _, b := range s.Blocks {

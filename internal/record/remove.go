@@ -113,6 +113,7 @@ func (p Place) vacate(ctx context.Context) error {
 
 // Archive moves what [Place.Delete] would remove to a name with the date on which the study was begun, and returns
 // that name. The copy is whole before anything is deleted, so an interruption loses nothing.
+// `submit run --fresh` uses it to set the stored study aside.
 func (p Place) Archive(ctx context.Context) (string, error) {
 	r, err := p.planRemoval(ctx)
 	if err != nil {
@@ -126,6 +127,7 @@ func (p Place) Archive(ctx context.Context) (string, error) {
 }
 
 // KeepCopy is [Place.Archive] without the deletion.
+// It saves what was computed under a higher budget that the user takes back.
 func (p Place) KeepCopy(ctx context.Context) (string, error) {
 	r, err := p.planRemoval(ctx)
 	if err != nil {
@@ -183,6 +185,7 @@ func (f Folder) Discard(ctx context.Context) error {
 	if f.plainNames { // Names with no identity cannot be told from those of another such study.
 		return nil
 	}
+	// The fingerprint of the arithmetic is the only object, beside the manifest, that lies in none of the folders.
 	if err := cmp.Or(f.Remove(ctx, numericsKey), f.removeOwn(ctx)); err != nil {
 		return err
 	}

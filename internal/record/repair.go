@@ -221,6 +221,7 @@ func (r *repair) notices(ctx context.Context) error {
 }
 
 // sources verifies the study's data, and the files of a simulator that was sent.
+// Both came from the user's own files, so damage to them can only be reported.
 func (r *repair) sources(ctx context.Context) error {
 	report := func(_ string, damage error) error { return r.note(damage, FromSource) }
 	if err := r.checkEach(ctx, tables, r.tableKeys(), report); err != nil {

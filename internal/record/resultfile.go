@@ -173,6 +173,7 @@ func (m *Manifest) decode(t Table, b Block, data []byte) (_ []*Rows, claim int, 
 		read("warning", func(i int, v parquet.Value) { rows.Warning[i] = string(v.ByteArray()) })
 		causes, _ := file.Lookup(causesKey)
 		rows.Causes = decodeCauses(causes, rows.Warning)
+		// A file of an earlier format has no columns of revisions, and all its runs are of the first.
 		rows.Revisions = slices.Repeat([]part.Revisions{part.FirstRevisions}, n)
 		read(methodRevision, func(i int, v parquet.Value) { rows.Revisions[i].Method = int(v.Int64()) })
 		read(inputsRevision, func(i int, v parquet.Value) { rows.Revisions[i].Inputs = int(v.Int64()) })

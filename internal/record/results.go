@@ -65,6 +65,7 @@ func (s *Study) Succeeded(
 			records = append(records, r)
 		}
 	}
+	// The records are in the order of member and replication, so each run's details find theirs by a binary search.
 	all, err := s.readDetails(ctx, b)
 	for _, d := range all {
 		at, found := slices.BinarySearchFunc(records, d, func(r run.Record, d storedDetails) int {

@@ -57,6 +57,7 @@ func (s *Study) withRound(round *storedRound) (_ *Study, ok bool) {
 	longer := *s
 	longer.Round++
 	longer.CellsLeft = round.Open
+	// Clipping makes append copy, so that other goroutines can go on reading s.
 	longer.RoundCells = append(slices.Clip(s.RoundCells), round.Open)
 	longer.Blocks = slices.Clip(s.Blocks)
 	longer.planned = slices.Clone(s.planned)
@@ -92,5 +93,6 @@ func (s *Study) AddRound(ctx context.Context, blocks [][]Block) (*Study, error) 
 	if err := s.putGobOnce(ctx, roundKey(s.Round+1), &round); err != nil {
 		return nil, err
 	}
+	// The round is read back, since the one that counts may be another process's.
 	return s.WithRounds(ctx)
 }

@@ -64,6 +64,7 @@ func (r *Rows) simulatorVersion(i int) int {
 }
 
 // part returns the rows from lo up to, but not including, hi, as rows of the given cell. They share r's memory.
+// The reader of a pack's file uses it to give each cell its own rows.
 func (r *Rows) part(cell, lo, hi int) *Rows {
 	own := &Rows{Cell: cell, Replication: r.Replication[lo:hi]}
 	if r.Error != nil {
@@ -96,6 +97,7 @@ func (m *Manifest) rows(t Table, cell int, recordColumns []string, records []run
 			maps.Copy(rows.Causes, r.Causes)
 			rows.Revisions = append(rows.Revisions, r.Revisions.OrFirst())
 			if m.Fix != nil {
+				// A record from before any fix may have a version of 0, which stands for the first.
 				rows.SimulatorVersions = append(rows.SimulatorVersions, max(r.SimulatorVersion, 1))
 			}
 			continue

@@ -31,6 +31,7 @@ const (
 	uint32Size  = 4 // The version and the checksum each take this many bytes.
 )
 
+// castagnoli is the table for CRC-32C, the checksum of sealed objects, result files and manifests.
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // errMisplaced is the error of an object whose checksum is good, but whose label is not that of its key and study.

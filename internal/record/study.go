@@ -21,13 +21,14 @@ type Study struct {
 	Manifest
 	Folder
 	// Digest identifies the submitted manifest. It changes when a submission changes the study.
+	// Every call to the engine names it, so that a worker never computes under another manifest than its runner's.
 	Digest string
 	// Blocks are all the blocks that are planned so far.
 	Blocks []Block
 	// In a study with `until`, Round is the number of the latest round, and CellsLeft counts the cells
 	// that got runs in it.
 	Round, CellsLeft int
-	// RoundCells counts the cells that got runs in each round.
+	// RoundCells counts the cells that got runs in each round. A report plots them.
 	RoundCells []int
 	// BeforeRaise is the study as it was before its budget was last raised.
 	// It is nil once the higher budget has been spent.
@@ -48,6 +49,7 @@ func Open(ctx context.Context, store storage.Store, name string) (*Study, error)
 		return nil, err
 	}
 	s, err := p.open(ctx)
+	// The name may be misspelt, so the error suggests the nearest one in the store.
 	if errors.Is(err, ErrNoStudy) {
 		const tooManyToSuggest = 20
 		advice := "check --store"
@@ -116,6 +118,7 @@ func (p Place) parse(data []byte) (*Study, error) {
 		return nil, fmt.Errorf("%s/%s %w", p.Location(), manifestKey, err)
 	}
 	s.Folder = Folder{Place: p, identity: s.Identity, plainNames: s.Lacks.Identity}
+	// If a worker has rewritten the manifest in today's format, the study keeps the digest that it was submitted with.
 	s.Digest = cmp.Or(s.SubmittedDigest, digestOf(data))
 	s.storedColumns = map[Table]func() []Field{}
 	for _, t := range []Table{Final, Trace} {
@@ -186,6 +189,7 @@ func (f Folder) Save(ctx context.Context, m *Manifest) (*Study, error) {
 func (f Folder) save(ctx context.Context, m *Manifest, write func(data []byte) error) (*Study, error) {
 	next := *m
 	next.Identity = f.identity
+	// This is a new submission, so the study is known by the digest of the manifest that is stored now.
 	next.SubmittedDigest = ""
 	data, err := next.encode()
 	if err == nil {

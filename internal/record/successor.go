@@ -39,6 +39,8 @@ func (f Folder) unsaved(m *Manifest) (*Study, error) {
 	if err != nil {
 		return nil, err
 	}
+	// parse has chosen the objects' names by the manifest. But a study that an early release began keeps its names
+	// without an identity, which f knows.
 	s.Folder = f
 	return s, nil
 }

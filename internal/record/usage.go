@@ -74,6 +74,7 @@ func (l *UsageLog) Save(ctx context.Context, f Folder) error {
 	// A full tab is left as it is, so that a study of many cells does not write them all again after each task.
 	const mostCells = 200
 	if l.key == "" || len(l.saved) >= mostCells {
+		// The random name has the form of a study's identity, but is not one.
 		l.key, l.saved = usage+newIdentity(), tab{}
 	}
 	next := maps.Clone(l.saved)
@@ -115,6 +116,7 @@ func (s *Study) Usage(ctx context.Context) ([]Usage, error) {
 
 // SimulationSeconds returns how long a simulation has taken in the slowest cell of a few tabs.
 // It returns 0 if those have no simulation that has ended.
+// The engine judges by it whether a slice is overdue, if the simulator had no trial in which to be timed.
 func (s *Study) SimulationSeconds(ctx context.Context) (seconds float64, _ error) {
 	const mostTabs = 16
 	keys, err := s.keys(ctx, usage)

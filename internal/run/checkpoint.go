@@ -12,6 +12,9 @@ import (
 	"github.com/simsweep/simsweep/internal/run/ranges"
 )
 
+// This file saves a run's state and restores it. The engine stores that state at the end of a slice, when a run fails,
+// and when a run has spent a budget that may later be raised.
+
 // Saved is the checkpoint of a run. It holds neither the belief nor the pending request: the belief is formed again
 // from the statistics of the data, and the request is asked for again.
 //
@@ -30,6 +33,9 @@ type Saved struct {
 	Revisions part.Revisions
 }
 
+// savedState mirrors the fields of [Run] and of [followup.Findings], some under older names. Stats are the statistics
+// of the data, and Memo is the belief's own. Post, PostSE, Scores and Measured are the post-replications' score. Shares
+// are the inputs' shares of the variance, and Doubt has the ranges.
 type savedState struct {
 	Replication        int
 	Phase              int // a phase of the loop, or the ID of the follow-up under way
@@ -92,32 +98,37 @@ func (s *savedState) hasMethodEnded() bool {
 }
 
 // Partial returns a record with the replication and its trace so far.
+// With it, the trace table can show a run that has not ended.
 func (s *Saved) Partial() Record {
 	return Record{Replication: s.State.Replication, Trace: s.State.Trace}
 }
 
 // Decision returns the decision in force, and the simulations that led to it.
+// A study's status shows them while a long search runs.
 func (s *Saved) Decision() (x []float64, simulations int) {
 	return s.State.Decision, s.State.Simulations
 }
 
-// HasSimulated reports whether the run had made any simulation.
+// HasSimulated reports whether the run had made any simulation. After a fix, only such a run counts as work to be kept.
 func (s *Saved) HasSimulated() bool { return s.State.Simulations > 0 || s.State.Rows > 0 }
 
 // Specimens returns those that the run had kept so far, or nil.
 func (s *Saved) Specimens() *Specimens { return s.State.Specimens }
 
 // WaitsAt reports whether this is the given replication, with the given step under way.
+// A batch finds by it the run whose request it is to compute.
 func (s *Saved) WaitsAt(replication, step int) bool {
 	return s.State.Replication == replication && s.State.Steps+1 == step
 }
 
 // IsOf reports whether the run was saved by the revisions that a plan has.
+// If not, the run may make another request when it is restored.
 func (s *Saved) IsOf(p *Plan) bool { return s.Revisions.OrFirst() == p.Revisions() }
 
 // Save returns the run's checkpoint, which shares memory with the run until it is encoded.
 func (r *Run) Save() (Saved, error) {
 	if r.jobIsOpen {
+		// The shards that are filled so far may be all that a later fix has to compare; see specimens.go.
 		r.takeSpecimens()
 	}
 	progress := r.job.Progress()

@@ -35,6 +35,7 @@ func (r *Run) GoOn(saved Saved) error {
 	// A run that had had all the budgets from its start would not have begun its follow-ups yet. So they are undone.
 	if s.hasMethodEnded() {
 		s.Phase = int(stageOver)
+		// Comparing is what the follow-ups had spent of the budget. Rows, Reply and Series are a half-answered request.
 		s.Simulations -= s.Comparing
 		s.Comparing, s.FollowUpPoints = 0, nil
 		s.Rows, saved.Reply, saved.Series = 0, nil, nil

@@ -20,7 +20,7 @@ type Position struct {
 	Observations int // the rows seen in all
 }
 
-// Position returns where a run that needs data stands.
+// Position returns where a run that needs data stands. Package stream picks the rows to feed the run by it.
 func (r *Run) Position() Position {
 	return Position{
 		Replication:  r.replication,
@@ -31,6 +31,7 @@ func (r *Run) Position() Position {
 }
 
 // Observe gives a run that needs data one row, which was observed under the decision x.
+// The decision matters only to a model whose data depends on it.
 func (r *Run) Observe(x, row []float64) {
 	if r.plan.learnsFromData() {
 		r.stats = r.plan.Problem.Model.Inputs.Add(r.stats, x, row)
@@ -40,6 +41,7 @@ func (r *Run) Observe(x, row []float64) {
 }
 
 // learnsFromData is false for a belief that the study states outright, which needs no statistics.
+// Any other belief needs some least number of observations, or starts from a prior's statistics.
 func (p *Plan) learnsFromData() bool { return p.Belief.Least > 0 || p.Belief.Prior != nil }
 
 // ObserveAll gives a run that has seen no data all the rows that it will get, as one stage. They must be the same for
@@ -69,6 +71,7 @@ func (r *Run) EndStage(last bool) {
 	r.stageRows = 0
 	r.phase = stepping
 	r.beliefIsCurrent = false
+	// The view keeps a summary of the belief for the tables, which the new data has outdated.
 	r.view.ForgetBelief()
 }
 

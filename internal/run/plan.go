@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/run/tabulate"
 )
 
+// This file has the plan from which each run of a cell is made, and the estimates of a run's cost by which a study is
+// cut into blocks.
+
 // A Plan is a cell, with what is worked out once for all of its runs. Runs of one plan may go on concurrently.
 //
 // Package study fills in the cell step by step, so the rest is worked out only when it is first needed.
@@ -47,6 +50,7 @@ func (p *Plan) Seconds(perSimulation float64) float64 {
 		perRowOrStage  = 2e-7
 		perObservation = 3e-8
 	)
+	// The schedule's last entry has the total numbers of stages and observations.
 	last := p.Problem.Schedule[len(p.Problem.Schedule)-1]
 	overhead := perRun + perRowOrStage*(p.Method.Rows+float64(last.Stage)) + perObservation*float64(last.Observations)
 	isBeliefComputedOnce := p.SharedData && p.Belief.Shares

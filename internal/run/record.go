@@ -23,6 +23,7 @@ type Record struct {
 	Member      int
 	Replication int
 	// Revisions are those of the code that finished it. They are zero if it failed.
+	// The analysis tells the user if a study's runs differ in them.
 	Revisions part.Revisions
 	// A run with an Error has failed. Warning has all its warnings, with a [WarningSeparator] between them.
 	Error, Warning string
@@ -87,6 +88,7 @@ func (r *Run) details() *Details {
 
 // Failed returns the record of a run that has ended in an error, with its trace so far.
 func (r *Run) Failed(err error) Record {
+	// The error begins with the place in the run at which it came.
 	where := fmt.Sprintf("step %d", r.Step())
 	switch {
 	case r.followUp != nil && r.followUp.Describe().FailsAs != "":
@@ -168,6 +170,7 @@ func (r *Run) addTraceRow() {
 	r.traced = r.now()
 }
 
+// refreshView brings the view up to date. The view turns the run's state into the numbers of the tables' rows.
 func (r *Run) refreshView() {
 	state := tabulate.RunState{
 		Replication: r.replication,

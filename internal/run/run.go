@@ -95,8 +95,11 @@ func New(p *Plan, share Share) *Run {
 	p.prepare()
 	r := &Run{plan: p, belief: p.Belief.New(), view: p.layout.NewView()}
 	r.job = compute.NewJob(&p.Cell, r.belief)
+	// The evidence is what a belief is formed from. The belief writes its memo into the run, so that checkpoints save
+	// it.
 	r.evidence.Memo = &r.memo
 	r.evidence.Share = func(ctx context.Context, name string, size int, compute func() (any, error)) (any, error) {
+		// The cache serves all cells and studies, and the belief's name keeps different beliefs apart.
 		return share(ctx, p.BeliefName+name, size, compute)
 	}
 	return r
@@ -137,9 +140,11 @@ func (r *Run) Decision() []float64 { return r.method.Decision() }
 func (r *Run) Job() *compute.Job { return r.job }
 
 // Nested reports whether the pending request is the method's and has rows of one size, as a nested estimate has.
+// The user's execution.batches applies only to such requests.
 func (r *Run) Nested() bool { return r.phase == stepping && len(r.job.Request.Counts) == 1 }
 
 // Work returns a count that grows whenever the run gets on, and a guess at the fraction of the run that is done.
+// The count puts a block's checkpoints in order, and the fraction goes into the study's progress.
 func (r *Run) Work() (work int, fraction float64) {
 	const almostDone = 0.99 // the plan's count of simulations is only an estimate
 	spent := r.simulations + r.job.SpentSoFar()
@@ -223,6 +228,7 @@ func (r *Run) askMethod() (hasRequest bool, err error) {
 		}
 		return false, nil
 	}
+	// A method that streams works in every stage. An excluded cell breaks a linear constraint, and is never simulated.
 	waitsForAllData := !p.Method.Streams && !r.clock.Last
 	if p.Problem.Excluded || waitsForAllData {
 		return false, nil
@@ -243,6 +249,7 @@ func (r *Run) askMethod() (hasRequest bool, err error) {
 }
 
 // keyOf returns the root of the random numbers of a method's request, given that of all its run's requests.
+// A common request gets the same numbers in every replication, so that the runs' decisions can be compared.
 func (p *Plan) keyOf(request *part.Request, ofRun random.Key) random.Key {
 	if request.Common {
 		return setup.Address(p.Seed, setup.ForCommon, setup.EveryReplication).Child(request.Address)
@@ -255,6 +262,7 @@ func (r *Run) tellMethod() error {
 	request := &r.job.Request
 	r.simulations += r.job.Spent(0, request.Rows)
 	if request.Scores {
+		// All the rows simulate the method's own decision, and had no part in choosing it. So they can give its ranges.
 		r.plan.ranges.Update(&r.findings.Ranges, r.job, r.clock.Stage)
 	}
 	r.method.Tell(r.clock, request, &r.job.Reply)
@@ -288,6 +296,7 @@ func (r *Run) leaveStage(ctx context.Context) error {
 		r.phase = finished
 		return nil
 	}
+	// If the user has raised the budget, the method goes on with the difference; see increments.go.
 	if r.beginNextIncrement() {
 		r.phase = stepping
 		return nil

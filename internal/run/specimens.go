@@ -51,6 +51,7 @@ type Specimen struct {
 func (s *Specimens) Simulations() int { return s.Answered + s.Pending }
 
 // InOrder lists the specimens, the most telling first.
+// One shard may have been kept for two reasons. Its rank shows that, and it is listed once.
 func (s *Specimens) InOrder() (all []Specimen) {
 	add := func(next Specimen) {
 		if !slices.ContainsFunc(all, func(listed Specimen) bool { return listed.Rank == next.Rank }) {
@@ -126,6 +127,8 @@ func (r *Run) mostSpecimens() int {
 	return min(max(mostNumbers/numbers, 1), mostShards)
 }
 
+// rankOf returns the rank of one of the open job's shards. It uses a generator of its own, and none of the study's
+// random numbers.
 func (r *Run) rankOf(shard int) uint64 {
 	var generator rand.PCG
 	generator.Seed(uint64(r.replication), uint64(r.specimens.Shards+shard))

@@ -8,10 +8,14 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file collects a finished run's warnings. They go into the final table as text. Each also has a cause, from which
+// package analysis decides how far it doubts the study's answer.
+
 // WarningSeparator stands between the warnings of one run, in its record and in the final table.
 const WarningSeparator = " | "
 
 // MissingInLimitCure ends every sentence about a limit that holds only if some simulations are left out.
+// A summary uses it too, for the cells whose runs are single simulations.
 const MissingInLimitCure = "have the simulator return a number or an infinity there, " +
 	"or set decision.missing_in_limits to skip if those simulations are harmless"
 
@@ -90,6 +94,8 @@ func (r *Run) missingOutputWarnings() (warnings []string) {
 	}
 	for k, limit := range r.plan.Problem.Limits {
 		excess := r.view.Excess(k)
+		// A limit that is already broken at the level of the intervals does not seem to be kept, and needs no such
+		// warning.
 		isBrokenAnyway := excess.Mean > stats.Z*excess.SE
 		if !isBrokenAnyway && limit.HangsOnMissing(excess) {
 			warnings = append(warnings, "some simulations lack an output of the limit "+limit.Text+

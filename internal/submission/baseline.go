@@ -43,6 +43,7 @@ func (r *reading) takeBaseline(ctx context.Context, d *plan.Draft, newCells []in
 	r.found.Baseline = b
 	if r.found.Seconds > 0 && !r.found.Skipped { // If a simulation has been timed, at least one has succeeded.
 		newWork := time.Duration(float64(d.Estimate()) * float64(len(newCells)) / float64(len(d.Cells)))
+		// The recorder returns the trials' first simulations, and makes further ones for as long as the time lasts.
 		recorded := r.recorder.Record(ctx, r.cellsAt(shuffled(newCells)), r.found.Trial, recordingBudget(newWork))
 		b.Simulations = append(b.Simulations, recorded...)
 	}
@@ -79,6 +80,8 @@ func (r *reading) cellsAt(indices []int) iter.Seq[*study.Cell] {
 			if !isExternal || m.Available() != nil || m.SkipsTrial() {
 				continue
 			}
+			// The simulator then runs only on files with these digests, and is called as its trial found that it must
+			// be.
 			m.Expect(r.found.Files)
 			m.Adopt(r.found.Trial)
 			if !yield(c) {

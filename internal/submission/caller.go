@@ -126,6 +126,7 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 		if built.study, err = study.Load(thinned, nil, r.submitter.Control.Catalog); err != nil {
 			return err
 		}
+		// The copy must be read by the same rules as the study itself.
 		built.study.GoesOn = r.study.GoesOn
 	}
 	for _, call := range calls {
@@ -155,4 +156,5 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 }
 
 // NotCallersError is the error of a function that differs from the caller's.
+// The command reports it as a kind of its own, so that the Python package can tell it from a mistake in the study.
 type NotCallersError struct{ error }

@@ -69,6 +69,7 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 
 	// Build and check every cell. That also collects the simulator's launches and files.
 	storeErr := r.openStored(ctx)
+	// A key that does nothing is refused in a new study, but a stored study that has one must still be able to grow.
 	s.GoesOn = r.stored != nil
 	d, err := plan.NewDraft(s, r.submitter.Version, r.collect)
 	if err != nil {
@@ -300,6 +301,7 @@ func (r *reading) compareFiles() error {
 	if changed := changedFiles(r.Dir(), before.Files, r.found.Files); changed != nil {
 		return study.ChangedSimulator(r.stored.Name, changed)
 	}
+	// A private file that was withheld from the workers when the study began must stay withheld.
 	maps.Copy(r.found.Files, before.Files)
 	for _, file := range fileset.Withheld(before.Files) {
 		fileset.Withhold(r.found.Files, file)

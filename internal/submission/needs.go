@@ -5,6 +5,9 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
+// A study may say under model.needs what one simulation takes, such as cores or a GPU. This file has the steps of
+// [reading.draft] that record those needs, and that keep the simulator's trial within this machine.
+
 // addNeeds takes a cell's needs into those of the study. A task may have runs of several cells, so the study is
 // scheduled by the most that any cell needs. It refuses a local study that could never fit on this machine.
 func (r *reading) addNeeds(c *study.Cell) error {
@@ -31,6 +34,7 @@ func (r *reading) skipForLackOfRoom(c *study.Cell) bool {
 		return false
 	}
 	r.skip(err)
+	// Without a trial, the simulator's outputs are known only from model.outputs and from the study's formulas.
 	if c.Plan.Problem.Model.OpenOutputs && len(c.InFormulas) == 0 && r.stored == nil && !r.Quiet {
 		r.submitter.Say("note: the study names no output, so the simulator must give one number. " +
 			"If it gives several, list them in model.outputs, or its runs will fail")

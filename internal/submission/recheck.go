@@ -19,6 +19,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file refuses to go on with a stored study whose simulator has changed. Both a submission over a stored study and
+// a resume use it. recheckruns.go has its last step.
+
 // These limit the time that is spent on repeating stored work. The short limit is for a routine check. The long one
 // applies where more is at stake, as when something is known to have changed.
 const (
@@ -86,6 +89,7 @@ func (r *recheck) run(ctx context.Context) (err error) {
 		return nil
 	}
 	r.agreedIn, r.isEmpty = map[int]bool{}, map[int]bool{}
+	// Only the counts of runs are needed, so no claim is named.
 	r.progress, err = r.stored.Track().Progress(ctx, 0)
 	if err == nil {
 		r.parsed, err = r.stored.Parsed(r.submitter.Control.Catalog)
@@ -104,6 +108,7 @@ func (r *recheck) run(ctx context.Context) (err error) {
 		// saves by raising a budget, or by reusing a finished study.
 		return nil
 	}
+	// A run on live data may never end, and so is not repeated.
 	if r.hasAgreedSoFar() && r.stored.Live == nil && !r.skipsSimulations {
 		r.repeatRuns(ctx)
 	}

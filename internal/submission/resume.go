@@ -8,6 +8,9 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
+// This file is the part of `submit resume` that looks at the user's simulator. A resume names a stored study and no
+// study file, so the file is looked for in the current folder.
+
 // RecheckToResume refuses to resume a study whose simulator has changed, since old and new results would be mixed.
 // It can compare only if the study's file is in the current folder.
 func (sub *Submitter) RecheckToResume(ctx context.Context, s *record.Study, warn func(string)) error {
@@ -31,6 +34,7 @@ func (sub *Submitter) RecheckToResume(ctx context.Context, s *record.Study, warn
 	case changed != nil:
 		return study.ChangedSimulator(s.Name, changed)
 	}
+	// The observer notes which packages the simulator imports. That slows its processes, so they are ended afterwards.
 	observer := sub.Programs.Observe(s.Simulator.Baseline)
 	defer sub.Programs.EndProcesses()
 	defer observer.Stop()

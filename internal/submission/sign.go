@@ -59,6 +59,7 @@ func (sub *Submitter) Sign(ctx context.Context, d *plan.Draft, dir string) error
 	case err != nil:
 		return fmt.Errorf("the simulator cannot be sent with SIMSWEEP_KEY: %w", err)
 	}
+	// These files of the simulator were not packed, and workers refuse a bundle that lists any.
 	for _, outside := range packed.Outside {
 		sub.Warn("%s leaves the study's folder, so workers will not run the simulator that is sent", outside)
 	}

@@ -22,6 +22,7 @@ import (
 // filesOf adds the digests of a simulator's files to a map, and returns notes on any that are left out.
 // Dir is the study file's folder.
 func (sub *Submitter) filesOf(m *simulator.Simulator, dir string, digests map[string]string) (notes []string, _ error) {
+	// The store is named so that it is left out, if it lies among the simulator's files.
 	return m.Files(dir, sub.Settings.Store.String(), digests)
 }
 
@@ -98,6 +99,7 @@ func (r *reading) withholdPrivateFiles(ctx context.Context) {
 }
 
 // SendableFiles returns the paths of a simulator's files, with those that its trial has read, but no private ones.
+// The command lists them in its event for a study that has started.
 func SendableFiles(s *record.Simulator) []string {
 	if s == nil {
 		return nil

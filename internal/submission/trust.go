@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/study"
 )
 
+// A simulator is a command of the user's, so this process runs one only after its operator has allowed it. This file
+// gives that permission for a study that is already stored.
+
 // TrustStudyFile allows a stored study's simulator to run in this process, for the commands resume and
 // replay. Whoever can write to the store could put any command there, so nothing runs that only the
 // store names. The simulator is taken from the user's own study file instead: the one at path, or if

@@ -12,6 +12,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// This file compares what the fixed simulator gives with what is stored, and words any difference for the user.
+
 // roundingTolerance is the relative difference that is put down to rounding, where another kind of processor has
 // computed the stored results. Anywhere else a result must be the same to the last bit.
 const roundingTolerance = 1e-9
@@ -19,6 +21,7 @@ const roundingTolerance = 1e-9
 // A comparer compares one cell's stored results with new ones. Its methods return "" if the two are the same.
 // Otherwise they say what has changed, as the rest of a sentence about the run or the simulation.
 type comparer struct {
+	// These name the numbers in a stored record, and in a new one. A stored record has the columns of the whole study.
 	stored, now record.Layout
 	sign        float64 // It turns a cost into the objective.
 	tolerance   float64
@@ -41,6 +44,7 @@ func (c comparer) hasNewColumns() bool {
 	return exceeds(c.now.Final, c.stored.Final) || exceeds(c.now.Trace, c.stored.Trace)
 }
 
+// ofRuns compares a stored run with its repetition: the final row, the trace, and any series.
 func (c comparer) ofRuns(before, now *run.Record) string {
 	if now.Error != "" {
 		return "now fails (" + now.Error + ")"
@@ -65,6 +69,7 @@ func (c comparer) ofSpecimens(before, now *compute.Specimen, failure error) stri
 	switch {
 	case failure != nil:
 		return fmt.Sprintf("now fails (%v)", failure)
+	// An entry holds a shard's statistics. The mean cost is tried first, since the user can be shown that number.
 	case !c.agree(before.Entry[part.Mean], now.Entry[part.Mean]):
 		return changeWords("the objective", c.sign*before.Entry[part.Mean], c.sign*now.Entry[part.Mean])
 	case !c.allAgree(before.Entry, now.Entry):
@@ -88,6 +93,7 @@ func (c comparer) seriesAgree(a, b compute.SeriesSample) bool {
 
 func (c comparer) allAgree(a, b []float64) bool { return slices.EqualFunc(a, b, c.agree) }
 
+// agree takes two missing numbers for equal. With a tolerance of 0, all other numbers must be exactly equal.
 func (c comparer) agree(a, b float64) bool {
 	if a == b || math.IsNaN(a) && math.IsNaN(b) {
 		return true

@@ -44,6 +44,7 @@ const patience = 5 * time.Minute
 // Check completes the verdicts in c.Next.Fix. It fails if the simulator cannot run on this machine.
 func (c Checker) Check(ctx context.Context) (err error) {
 	fix := c.Next.Fix
+	// Numerics is a fingerprint of this processor's arithmetic. If the study's differs, equal bits cannot be expected.
 	fix.IsApproximate, err = c.Stored.RoundsOtherwise(ctx, run.Numerics())
 	if err != nil {
 		return err
@@ -67,6 +68,7 @@ func (c Checker) Check(ctx context.Context) (err error) {
 		case cell.Excluded: // It is never simulated.
 			verdict.Outcome = record.NotBegun
 		case verdict.Outcome == "":
+			// Any other verdict was settled from the two manifests alone, in plan/succession.go.
 			check := cellCheck{Checker: c, old: old, index: indices[cell.ID], verdict: verdict, time: timeForEach}
 			group.Go(func() error { return check.run(ctx, holdings) })
 		}
@@ -82,6 +84,7 @@ type cellCheck struct {
 	time       time.Duration // After this, no further repetition is begun.
 }
 
+// run fills in the cell's verdict. The holdings are all that the stored study has computed, run by run.
 func (c cellCheck) run(ctx context.Context, holdings *record.Holdings) error {
 	s := newSample(c.Stored, c.old)
 	if err := holdings.Each(c.old, func(held record.Holding) error { return s.add(ctx, held) }); err != nil {
@@ -146,6 +149,7 @@ func (c cellCheck) repeat(ctx context.Context, cell Cell, comparer comparer, r r
 		change = comparer.ofRuns(r.record, &now)
 	} else {
 		now, err := cell.Plan.Repeat(ctx, r.replication, *r.specimen)
+		// These errors say nothing about the fix. Any other is a simulation that now fails, which is a finding.
 		if ctx.Err() != nil || errors.Is(err, part.ErrUnavailable) {
 			return "", errors.Join(ctx.Err(), err)
 		}

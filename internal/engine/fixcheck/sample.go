@@ -122,6 +122,7 @@ func (s *sample) addEnded(r *run.Record) {
 		s.lacking, s.mostGaps = r, gaps
 	}
 	s.random = append(s.random, r)
+	// A run's rank is its place in the order of sortRandom. Trimming only at twice the size keeps the sorts few.
 	if len(s.random) == 2*mostRuns {
 		s.sortRandom()
 		s.random = s.random[:mostRuns]
@@ -143,6 +144,7 @@ func (s *sample) sortRandom() {
 
 // choose returns what to repeat, the most telling first. It returns nothing if even the least would be too much.
 func (s *sample) choose() (chosen []repetition) {
+	// Specimens are kept only by runs of many simulations. Without any, only whole runs can be repeated.
 	if s.specimens == nil {
 		runs := s.ended / workPerRepetition
 		if s.stored.Cells[s.cell].Kind.IsOneSimulation() { // A simulation is the least that can be repeated.
@@ -158,6 +160,7 @@ func (s *sample) choose() (chosen []repetition) {
 	left := (s.sampledSimulations + (s.ended-s.endedSampled)*perRun) / workPerRepetition
 	for _, next := range inTurn(s.specimens...) {
 		cost := next.specimen.Shard.Simulations()
+		// The first specimen is taken whatever it costs, so that every cell gets some check.
 		if cost <= left || chosen == nil {
 			chosen = append(chosen, next)
 			left -= cost

@@ -39,6 +39,7 @@ type child struct {
 	spoken   bool        // The child has sent a message, so its program has finished starting.
 }
 
+// startChild starts the worker's own program again, with a variable in its environment that makes it serve calls.
 func startChild() (*child, error) {
 	program, err := os.Executable()
 	if err != nil {
@@ -47,7 +48,9 @@ func startChild() (*child, error) {
 	cmd := exec.Command(program, os.Args[1:]...) //nolint:noctx // It outlives any one call.
 	c := &child{cmd: cmd, messages: make(chan message)}
 	c.cmd.Env = append(os.Environ(), childVariable+"=1")
+	// The child gets a process group of its own, so that Ctrl-C reaches only the worker, which then stops the child.
 	c.cmd.SysProcAttr = proc.Apart()
+	// A process that the child has started may keep the pipes open, and Wait must not wait for that one.
 	c.cmd.WaitDelay = time.Second
 	lines, stdout := io.Pipe()
 	c.cmd.Stdout = stdout
@@ -128,6 +131,7 @@ func (c *child) do(ctx context.Context, call Call) (*Reply, error) {
 			silence.Reset(call.Patience)
 		case <-stop:
 			stop = nil
+			// A request with no call asks the child to stop.
 			c.send(request{})
 		case <-silence.C:
 			return nil, &Death{Run: working, Cause: fmt.Sprintf("it froze for %s", call.Patience), FromOutside: true}
@@ -143,6 +147,7 @@ func (c *child) do(ctx context.Context, call Call) (*Reply, error) {
 // death explains why the process has ended, from its exit status and from what it last printed.
 func (c *child) death(working *schedule.Run) *Death {
 	state := c.cmd.ProcessState.String()
+	// SIGKILL is how Linux ends a process when memory runs out.
 	if state == "signal: killed" {
 		return &Death{Run: working, Cause: "it was killed, most likely for running out of memory", FromOutside: true}
 	}

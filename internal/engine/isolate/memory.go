@@ -59,6 +59,7 @@ func memoryChecks() <-chan time.Time {
 // Cached files count toward the limit too, but the kernel drops those before it kills anything.
 var heldLine = regexp.MustCompile(`(?m)^(?:anon|total_rss) (\d+)$`)
 
+// isMemoryShort reports whether the container is so near its limit that the child which is computing must be killed.
 func isMemoryShort() bool {
 	c := memory()
 	c.mu.Lock()

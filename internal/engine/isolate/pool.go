@@ -9,6 +9,9 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
+// This file is what the engine uses to isolate a call: it lends child processes, and can keep all other calls off the
+// worker while a run that is suspected of using up the memory is tried again.
+
 // A Pool keeps a worker's idle child processes for reuse. It also keeps track of the worker's slots,
 // so that one call can have the whole worker to itself.
 type Pool struct {
@@ -38,6 +41,7 @@ func (p *Pool) Begin(ctx context.Context) *Turn {
 	return t
 }
 
+// take waits for some slots. If ctx ends first the turn holds none, and its call goes on without them.
 func (t *Turn) take(ctx context.Context, slots int64) {
 	if t.pool.turns.Acquire(ctx, slots) == nil {
 		t.held = slots
@@ -50,6 +54,7 @@ func (t *Turn) Alone(ctx context.Context, patience time.Duration) {
 	if t.held < t.pool.slots {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
+		// Two calls that each kept a slot while they waited for all would block each other.
 		t.End()
 		t.take(ctx, t.pool.slots)
 		t.pool.Close() // Idle children hold memory too.

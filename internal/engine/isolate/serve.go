@@ -14,6 +14,9 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
+// This file is the child's side of the exchange with its worker. child.go is the worker's side, and protocol.go has the
+// messages.
+
 // IsChild reports whether a worker has started this process as its child. If so, the program must call [Server.Serve].
 func IsChild() bool { return os.Getenv(childVariable) != "" }
 

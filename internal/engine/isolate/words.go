@@ -11,6 +11,9 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// When a run crashes its child process, the run's error should tell the user why. This file picks the reason out of
+// what the child has printed.
+
 // lastWords is an io.Writer for a child's standard error, which keeps what best explains the child's end.
 // That is the first line of a Go crash with the place where it happened, or else the last line that was printed.
 type lastWords struct {
@@ -44,6 +47,7 @@ func (w *lastWords) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
+// take considers one whole line. In a Go stack trace, a frame's file and line follow a tab.
 func (w *lastWords) take(line string) {
 	frame := frameLine.FindStringSubmatch(line)
 	switch {

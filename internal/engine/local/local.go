@@ -25,6 +25,7 @@ func Run(ctx context.Context, e *engine.Engine, job schedule.Job) schedule.Endin
 	finished, err := work(working, e, job)
 	stop()
 	ending := <-attended
+	// Stopping Attend makes it report a cancellation, so the outcome of the work comes first.
 	if finished {
 		ending = schedule.Ending{}
 	} else if err != nil {
@@ -86,6 +87,7 @@ func workRound(ctx context.Context, e *engine.Engine, job *schedule.Job) (finish
 			}
 			job.Stages = intake.Stages
 		}
+		// A local run is a single lane, so it takes every block. Its window is the most tasks that run at once.
 		window := min(e.SlotsFor(job.Class), job.Parallel)
 		queue := schedule.Queue{Job: *job, Next: job.First, Stride: 1, Window: window}
 		d := &schedule.Dispatcher{Queue: queue}
@@ -118,6 +120,7 @@ func drain(ctx context.Context, e *engine.Engine, d *schedule.Dispatcher) (failu
 	reports := make(chan report)
 	for {
 		for ctx.Err() == nil {
+			// The empty share sets no limit, since no other study competes for this process.
 			task, ok := d.Take(schedule.Share{})
 			if !ok {
 				break

@@ -82,6 +82,7 @@ func (c *Cache) remove(at *list.Element) {
 func (c *Cache) settle(e *entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	// The entry may have been evicted meanwhile, and the name may now be that of another computation.
 	if at := c.entries[e.name]; !e.ok && at != nil && at.Value == e {
 		c.remove(at)
 	}

@@ -2,6 +2,10 @@ package schedule
 
 import "slices"
 
+// This file is the part of a runner that needs neither Temporal nor goroutines. The runner takes a task, makes the call
+// to the engine, turns the reply into a [Result] with one of the methods of [Task], and reports that result. A lane is
+// a part of a study's blocks, and a local run has only one lane.
+
 // A Dispatcher decides which task a lane starts next. A task either advances some of the queue's blocks, or computes
 // one batch of a request that a block has fanned out. Both kinds count against the queue's window.
 // It is plain data, so that one workflow can pass it to the next.
@@ -50,6 +54,7 @@ type Result struct {
 func (d *Dispatcher) Done() bool { return d.InFlight == 0 && d.waiting() == 0 }
 
 // Demand returns how many tasks would be in flight if the study had the fleet to itself.
+// A lane announces the number to the fleet's Sharing workflow, which answers with a [Share].
 func (d *Dispatcher) Demand() int { return min(d.InFlight+d.waiting(), d.Queue.Window) }
 
 // waiting counts the tasks that could start now, if there were no limit.
@@ -167,6 +172,7 @@ func (t *Task) Reached(r Reach) Result {
 }
 
 // Withdrawn returns the result of a task that was cancelled before it did anything.
+// A lane withdraws tasks when its share shrinks.
 func (t *Task) Withdrawn() Result {
 	if t.Batch != nil {
 		return t.Reached(Reach{Row: t.Batch.From})

@@ -5,6 +5,9 @@ import (
 	"math"
 )
 
+// This file is the second of the rules by which studies divide a fleet; share.go has the first. The fleet's Sharing
+// workflow applies both to the demands that the lanes announce.
+
 // A Stall describes a lane's overdue tasks, which are those that have kept their slots far longer than a slice.
 // Its zero value means that there are none.
 type Stall struct {
@@ -42,6 +45,7 @@ func Hold(slots int, demands []Demand) []Share {
 			firstRival = min(firstRival, priority)
 		}
 	}
+	// If every lane is stalled, there is nobody to make room for.
 	if slots == 0 || overdue < slots/2 || len(held) == 0 || len(held) == len(demands) {
 		return nil
 	}
@@ -61,6 +65,7 @@ func Hold(slots int, demands []Demand) []Share {
 			for _, lane := range held {
 				if share := &shares[lane]; left > 0 && share.Window < wanted(demands[lane]) {
 					share.Window++
+					// Tasks that wait in the queue beyond the window are withdrawn too.
 					share.Slots++
 					left--
 					dealt = true

@@ -2,6 +2,9 @@ package schedule
 
 import "math/bits"
 
+// This file decides which blocks go into each task. A [Dispatcher] has one queue, and adds the batches of fanned-out
+// requests to what the queue hands out.
+
 // A Queue hands out one lane's part of a job's blocks. The blocks are taken in groups of Stride, which is the number of
 // lanes, and each lane gets one block of every group.
 //
@@ -49,6 +52,7 @@ func (q *Queue) Take() Work {
 }
 
 // emptyWork returns the argument of a task, with no blocks in it yet.
+// A lane knows only its own blocks, so it estimates the study's open ones as its own times the number of lanes.
 func (q *Queue) emptyWork() Work {
 	return Work{Ref: q.Ref, Stages: q.Stages, Open: (q.Left() + q.Out) * q.Stride}
 }
@@ -72,6 +76,7 @@ func (q *Queue) nextBlock() int {
 // But a task gets at least enough blocks to be worth starting, and never more than fit into one slice.
 func (q *Queue) blocksPerTask() int {
 	if q.Seconds <= 0 {
+		// Nothing has been timed yet, and a block may take hours.
 		return 1
 	}
 	blockSeconds := q.Seconds + storingSeconds

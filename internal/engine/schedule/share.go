@@ -5,6 +5,10 @@ import (
 	"slices"
 )
 
+// When several studies run on one fleet, the first would fill the task queue and make the others wait. So each lane
+// announces its demand, and the fleet's Sharing workflow answers with a limit on the lane's tasks. This file has the
+// arithmetic of that, and of the number of slots that the fleet could use.
+
 // UsualPriority is the priority of a study that states none. A lower number goes first, and the lowest is 1.
 const UsualPriority = 3
 
@@ -31,6 +35,7 @@ type Share struct {
 func (s Share) Limits() bool { return s.Window > 0 || s.Held }
 
 // A Census counts a fleet's compute slots, and the tasks that wait for one.
+// The Sharing workflow and [Wanted] both start from it.
 type Census struct {
 	Slots   int `json:"slots"`
 	Backlog int `json:"backlog"`

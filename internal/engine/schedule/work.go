@@ -16,34 +16,50 @@ import (
 
 // A Ref names a stored study and one claim on it. Every call to the engine carries one.
 type Ref struct {
-	Study  string `json:"study"`
-	Digest string `json:"digest"` // The digest of the study's manifest.
-	Claim  int    `json:"claim"`  // The claim's number. A study's claims are numbered from 1.
-	Token  string `json:"token"`  // A random text that no other claim of any study has.
+	Study string `json:"study"`
+	// Digest identifies the study's manifest. A worker caches the study under it, and refuses a store whose manifest is
+	// another one.
+	Digest string `json:"digest"`
+	// Claim is the claim's number, from 1. The engine turns a call away if the study has a later claim, and tries again
+	// the runs that failed under an earlier one.
+	Claim int `json:"claim"`
+	// Token is a random text that no other claim of any study has. The engine compares it with the stored claim's,
+	// since a new study of the same name numbers its claims from 1 again.
+	Token string `json:"token"`
 	// Created is when the study was first stored, in Unix microseconds. It tells the study from a deleted one of the
 	// same name. It is 0 in a history that the first release recorded.
 	Created int64 `json:"created,omitempty"`
 }
 
 // Reference returns the Ref itself, and so gives every message that embeds one a way to name its claim.
+// A worker wraps its activities in one generic function, which needs the claim in order to report a stalled service.
 func (r Ref) Reference() Ref { return r }
 
 // A Job is all that a runner needs to know of a study.
 type Job struct {
 	Ref
-	Blocks    int           `json:"blocks"`             // How many blocks the study has so far.
-	Seconds   float64       `json:"seconds"`            // The estimated time of one block, or 0 if unknown.
-	Slice     time.Duration `json:"slice"`              // How long a task computes before it stores a checkpoint.
-	Heartbeat time.Duration `json:"heartbeat"`          // How long a worker may be silent before it counts as lost.
-	Parallel  int           `json:"parallel"`           // The most tasks in flight.
-	Priority  int           `json:"priority,omitempty"` // 0 stands for UsualPriority.
-	Live      bool          `json:"live,omitempty"`     // The study follows live data.
-	Stages    int           `json:"stages,omitempty"`   // How many stages of live data are in the store.
-	// Rounds tells that more blocks may be added when these are done.
+	// Blocks is how many blocks the study has so far. A runner knows a block only by its index.
+	Blocks int `json:"blocks"`
+	// Seconds is the estimated time of one block, or 0 if unknown. Slice is how long a task computes before it stores a
+	// checkpoint. From the two, a [Queue] works out how many blocks to put into a task.
+	Seconds float64       `json:"seconds"`
+	Slice   time.Duration `json:"slice"`
+	// Heartbeat is how long a worker may be silent before Temporal counts it as lost, and gives its task to another.
+	Heartbeat time.Duration `json:"heartbeat"`
+	// Parallel is the most tasks that the study may have in flight. On a cluster it also sets the number of lanes.
+	Parallel int `json:"parallel"`
+	// Priority ranks the study when [Divide] shares a fleet among several. 0 stands for UsualPriority.
+	Priority int `json:"priority,omitempty"`
+	// Live tells that the study follows live data, so that the runner calls Ingest before each pass over the blocks.
+	Live bool `json:"live,omitempty"`
+	// Stages is how many stages of live data Ingest last found in the store. Its next call waits for more than that.
+	Stages int `json:"stages,omitempty"`
+	// Rounds tells that more blocks may be added when these are done, so that the runner then calls NextRound.
 	// First is the first block of the current round. The blocks before it are done.
 	Rounds bool `json:"rounds,omitempty"`
 	First  int  `json:"first,omitempty"`
 	// Class is the class of the study's needs, such as "gpu=1". It is empty if a simulation needs only one core.
+	// It picks the task queue, so that only workers with room for such a simulation get the study's tasks.
 	Class string `json:"class,omitempty"`
 }
 
@@ -51,24 +67,32 @@ type Job struct {
 type Work struct {
 	Ref
 	Blocks []int `json:"blocks"`
-	Stages int   `json:"stages,omitempty"` // As in the job.
+	// Stages is the job's. A worker whose copy of the live data has fewer stages reads the store again.
+	Stages int `json:"stages,omitempty"`
 	// Open is roughly how many of the study's blocks are unfinished, from which a run judges whether the fleet has
 	// slots to spare for batches. It is 0 if the runner cannot run batches.
 	Open int `json:"open,omitempty"`
 	// Fold tells that the batches of the block's request have all ended. Spent is how many seconds they took together.
+	// With Fold, the run computes any missing rows itself and does not fan them out again. Spent counts toward the
+	// run's time limit.
 	Fold  bool    `json:"fold,omitempty"`
 	Spent float64 `json:"spent,omitempty"`
 	// Expected is how many seconds the blocks should take together, or 0 if that is unknown.
+	// A call that takes far longer hands its further blocks back, and may be reported as overdue.
 	Expected float64 `json:"expected,omitempty"`
 	// Crowded tells that other studies want the fleet too, so that every new task has to wait in the queue.
+	// A request must then be longer to be worth fanning out.
 	Crowded bool `json:"crowded,omitempty"`
 }
 
 // An Outcome is the result of [Work].
 type Outcome struct {
-	Left     []int   `json:"left,omitempty"` // The blocks that are not done.
-	Computed int     `json:"computed"`       // How many blocks were worked on. One that was already done is not counted.
-	Seconds  float64 `json:"seconds"`        // How long that took.
+	// Left has the blocks that are not done, which the runner queues again.
+	Left []int `json:"left,omitempty"`
+	// Computed is how many blocks were worked on, without any that were already done. Seconds is how long that took.
+	// From the two, the queue corrects its estimate of a block's time.
+	Computed int     `json:"computed"`
+	Seconds  float64 `json:"seconds"`
 	// Split is set if a run of the first block in Left waits for a request that should be fanned out.
 	Split *Split `json:"split,omitempty"`
 }
@@ -101,24 +125,27 @@ func (s *Split) Part(i int) Batch {
 // A Reach is the result of a [Batch]. Row is the first row that the batch has not computed.
 // A batch in which a simulation fails claims to have computed all its rows, and leaves the run to meet that failure.
 type Reach struct {
-	Row     int     `json:"row"`
+	Row int `json:"row"`
+	// Seconds is how long the batch took. The dispatcher adds these up for [Work.Spent].
 	Seconds float64 `json:"seconds"`
 }
 
 // An Intake is the result of Ingest. It says how many stages of live data are in the store,
 // and whether those are all that the study wants.
+// The runner passes over the blocks after each intake, and for the last time after one that is complete.
 type Intake struct {
 	Stages   int  `json:"stages"`
 	Complete bool `json:"complete"`
 }
 
 // An Ending says why a claim ends. Its zero value means that all the work is done.
+// A runner hands it to Finish, which stores it for the user's commands to show.
 type Ending struct {
 	Cancelled bool   `json:"cancelled,omitempty"`
 	Error     string `json:"error,omitempty"`
 }
 
-// WorkflowID returns the ID of the claim's workflow.
+// WorkflowID returns the ID of the claim's workflow. A command finds the workflow by it, given only the stored claim.
 func (r Ref) WorkflowID() string { return "simsweep/" + r.Study + "/" + r.Token }
 
 // ControlQueue returns the task queue of a fleet's workflows and light activities.

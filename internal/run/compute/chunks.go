@@ -5,6 +5,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file prepares the calls of the model. For each chunk it sets the decision, draws θ, opens the random stream, and
+// provides the memory for the results. simulate.go then makes the calls, and gather.go adds their results to the reply.
+
 // chunkSizeFor returns the most simulations in one call of a model. Each call opens a random stream of its own, so
 // changing this would change stored results.
 func chunkSizeFor(model *part.Description) int {
@@ -61,6 +64,7 @@ func (j *Job) prepareChunk(w *Workspace, i, shardIndex, before, count int) {
 
 	s := j.shard(shardIndex)
 	call.X = j.Request.Decision(s.row, j.cell.Dimension())
+	// Rounding may have put the decision just over a limit on its sum, which a user's simulator may refuse.
 	if j.cell.MustContainDecisions() {
 		c.decision = append(c.decision[:0], call.X...)
 		j.cell.Problem.Region.Contain(c.decision)
@@ -75,6 +79,7 @@ func (j *Job) prepareChunk(w *Workspace, i, shardIndex, before, count int) {
 		thetaKey = j.key.Child(thetaIndex)
 	}
 	call.Open(seedKey.Child(before/j.chunkSize), s.first)
+	// The origin only tells a simulator which simulation this is. No random number depends on it.
 	call.Origin = part.Origin{Replication: j.Replication, Step: j.Step, Row: s.row, Simulation: s.first + before}
 	j.drawThetaAt(thetaKey, &w.stream, call.Theta)
 	j.applyObservedCase(call, s.row)

@@ -12,12 +12,16 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file is the last step for each chunk: it reduces the model's results to the statistics that a reply holds. A
+// request may ask for one kind of extra statistics beside the cost; see [part.Extra].
+
 // gather adds a simulated chunk to its shard's entry in the reply.
 //
 // The order of the steps matters, because call.Values changes its meaning on the way. It holds the model's own
 // values at first, then the study's objective, and at last the cost, which is always to be minimised.
 func (j *Job) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Call) error {
 	if c.before == 0 {
+		// This is the shard's first chunk, and the reply's memory may still hold an earlier request's numbers.
 		clear(j.Reply.Numbers(c.shard, c.shard+1))
 	}
 
@@ -30,6 +34,7 @@ func (j *Job) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 		}
 		j.keepSeries(c, call)
 	}
+	// A calibration wants the simulated counterparts of the observed numbers.
 	if j.Request.Extra == part.Likeness {
 		j.keepLikeness(c.shard, call)
 	}
@@ -46,6 +51,7 @@ func (j *Job) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 	}
 	if len(shifted) > 0 {
 		takeDifferences(c, call, shifted)
+		// The method also wants the curvature that the central differences show.
 		if j.Request.Extra == part.Rises {
 			j.mergeRises(c, call, shifted)
 		}
@@ -62,6 +68,7 @@ func (j *Job) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 	if j.Request.Extra == part.Halves {
 		j.addHalves(c, call)
 	}
+	// The asker will regress the costs on θ, so the reply carries θ's first coordinates.
 	if j.Request.Extra == part.Features {
 		copy(j.Reply.Extra(c.shard), call.Theta)
 	}
@@ -84,6 +91,7 @@ func (j *Job) addMeasures(shard int, call *part.Call) {
 
 // addHalves adds a chunk to its shard's [part.Halves]. Whether a simulation is an even one goes by its place in the
 // whole row, so a chunk that starts at an odd place skips its first.
+// The halves are a row's even and odd simulations. They are independent, which tells the effect of θ from noise.
 func (j *Job) addHalves(c *chunk, call *part.Call) {
 	halves := j.Reply.Extra(c.shard)
 	placeInRow := call.First + c.before
@@ -113,6 +121,7 @@ func (j *Job) mergeCosts(c *chunk, call *part.Call) error {
 
 	mean := sum(call.Values, 1) / n
 	meanShift := mean - entry[part.Mean]
+	// The error has the cost times the sign, which is the objective as the user knows it.
 	if !stats.IsFinite(meanShift) {
 		return j.notFinite("cost", sign*mean, call)
 	}

@@ -35,6 +35,7 @@ func extentOf(allowed *region.Region, x []float64, k int, delta, slack float64) 
 		down:  max(x[k]-delta, allowed.Lower[k]),
 		donor: noDonor,
 	}
+	// The coordinate counts as unable to move if it has less than half a step each way.
 	isCornered := max(slack, x[k]-e.down) < delta/2
 	if !isCornered {
 		return e

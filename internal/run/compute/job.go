@@ -127,6 +127,7 @@ func (j *Job) Close() {
 }
 
 // ShardSimulations returns roughly how many simulations one shard takes, with those of any finite differences.
+// The engine estimates a shard's time from it, to decide how to divide the work.
 func (j *Job) ShardSimulations() int {
 	perGradient := j.Request.Gradient.Calls(j.Reply.Slopes)
 	if len(j.shards) > 0 {
@@ -165,6 +166,7 @@ func (j *Job) drawThetaAt(key random.Key, stream *random.Stream, theta []float64
 
 // Means returns a function that reads a closed job's mean of one measure in a row, in the study's own sign.
 // The measure is named by its column. The function gives NaN for a row that lacks it.
+// Ranges and the comparison with neighbours read their results through it.
 func (j *Job) Means(column string) func(row int) float64 {
 	problem, reply := &j.cell.Problem, &j.Reply
 	if reply.Outputs == 0 {

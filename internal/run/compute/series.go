@@ -35,6 +35,7 @@ func (k *keptSeries) set(shard int, sample SeriesSample) {
 func (k *keptSeries) shards() []int { return slices.Sorted(maps.Keys(k.byShard)) }
 
 // clearSeries gives a call room for so many series in each of its simulations, and marks them all as not given.
+// The call's memory is reused, so a series that the model leaves out would otherwise seem to be the last call's.
 func clearSeries(call *part.Call, series int) {
 	call.Series = call.Series[:0]
 	for range len(call.Values) * series {

@@ -9,6 +9,9 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 )
 
+// This file is where the model is called. The engine calls [Job.Compute] for some shards. Those are cut into chunks
+// (chunks.go), simulated here, and added to the reply (gather.go).
+
 // Compute fills the reply for shards lo to hi, not including hi, and returns the first shard that it has not filled.
 // Whenever it has finished a shard, it may ask pause whether to stop early. If several shards fail, the error is that
 // of the first. Other goroutines may compute other shards at the same time, each with a workspace of its own.
@@ -22,6 +25,7 @@ func (j *Job) Compute(ctx context.Context, w *Workspace, lo, hi int, pause func(
 	if ctx.Err() != nil || errors.Is(err, part.ErrUnavailable) {
 		return reached, err
 	}
+	// The request tolerates failure, so the failed shard gets a mean of NaN and counts as filled.
 	clear(j.Reply.Numbers(reached, reached+1))
 	j.Reply.Row(reached)[part.Mean] = math.NaN()
 	return reached + 1, nil
@@ -89,6 +93,8 @@ func (j *Job) simulateChunks(ctx context.Context, w *Workspace, n int) error {
 
 	shifted := 0
 	for i := range good {
+		// A model that has no gradients of its own says so by setting the call's to nil. Under Pathwise that is an
+		// error, and under IfGiven the gradient is 0. Otherwise finite differences take its place.
 		lacksGradients := j.Reply.Slopes > 0 && w.calls[i].Gradients == nil
 		if !lacksGradients {
 			continue

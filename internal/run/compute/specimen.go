@@ -10,6 +10,9 @@ import (
 	"github.com/simsweep/simsweep/internal/run/setup"
 )
 
+// After a user has fixed a simulator, some stored simulations are done again to see whether the fix changes them. This
+// file takes one such simulation out of a job, and repeats it. run/specimens.go chooses which ones a run keeps.
+
 // A Specimen is one computed shard, with all that it takes to compute that shard again apart from its run.
 // It shows whether a changed simulator still gives the results on which the run was built.
 //
@@ -28,7 +31,7 @@ type Specimen struct {
 	Series SeriesSample
 }
 
-// Simulations returns how many simulations the specimen took.
+// Simulations returns how many simulations the specimen took. A shard that failed has recorded none, and counts as one.
 func (s *Specimen) Simulations() int { return max(int(s.Entry[part.Spent]), 1) }
 
 // Specimen returns one of the filled shards of an open job. The result shares no memory that the job will change.
@@ -57,6 +60,7 @@ func (j *Job) Specimen(index int) Specimen {
 }
 
 // Gaps counts the measures that some simulation of a filled shard has left out. One that has failed leaves out all.
+// A fix is likely to be meant for the shard with the most, so its run keeps that one.
 func (j *Job) Gaps(index int) (gaps int) {
 	count := float64(j.shard(index).count)
 	for k := range j.Reply.Outputs {
@@ -77,6 +81,7 @@ func (j *Job) Gaps(index int) (gaps int) {
 }
 
 // IsAtDecision reports whether the open job simulates the run's decision for the results that the user is shown.
+// Those are just the jobs that keep their series.
 func (j *Job) IsAtDecision() bool { return j.options.KeepsSeries }
 
 // Repeat computes the specimen again with the cell's present model, and returns it with the new Entry and Series.

@@ -8,6 +8,9 @@ import (
 	"github.com/simsweep/simsweep/algo/region"
 )
 
+// The column gap needs a model's true optimum. If the model states none within the study's bounds, this file finds it
+// from the closed form, which is smooth and has no noise.
+
 // descend moves x to the minimum of a smooth f within a region. It is projected gradient descent, with a backtracking
 // line search under Armijo's condition.
 func descend(f func([]float64) float64, allowed *region.Region, x []float64) {

@@ -71,6 +71,7 @@ func risk(cell *setup.Cell, oracle part.Oracle, x []float64) float64 {
 // it searches for the minimum of value.
 func minimiser(problem *part.Problem, value func([]float64) float64) []float64 {
 	x := slices.Clone(problem.Model.Start)
+	// If the model states no optimum, nothing is copied, and the search begins at the model's start.
 	copy(x, problem.Model.Optimum)
 	problem.Region.Project(x)
 	if !slices.Equal(x, problem.Model.Optimum) {

@@ -9,6 +9,10 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file answers the question "could more data change the decision, and what would that gain?" for one search.
+// neighbours.go has simulated the run's decision and some nearby ones at many draws of θ. Here their costs are
+// regressed on θ, which shows the best decision at each draw. Package analysis reports the result.
+
 // A Comparison is what a search's decision and its neighbours show of the value of more data.
 // The store holds it as it is, so its fields keep their names.
 type Comparison struct {
@@ -42,6 +46,7 @@ type InputWorth struct {
 }
 
 // SlightChance is a chance of keeping or of breaking a limit that is too small for the limit to decide a choice.
+// Package analysis applies the same threshold to the cells of a sweep.
 const SlightChance = 0.05
 
 // A contender is one of the compared decisions, with its results.
@@ -69,12 +74,14 @@ func (c *comparer) compare() *Comparison {
 		return nil
 	}
 	found := &Comparison{Limit: -1, DataWorth: math.NaN()}
+	// The contest gives a chance for each contender, and the first is that of the run's own decision.
 	keepsLimits := func(k, draw int) bool { return c.contenders[k].bounds.HoldAt(draw) }
 	found.ChanceBest = contest.ChanceBest(keepsLimits)[0]
 
 	if constrained := c.constrainedContender(); constrained != nil {
 		found.Binds = true
 		if constrained.mayBreakLimits() {
+			// The user is told which limit it is, and which input to collect more data on.
 			found.Limit = constrained.bounds.Tightest()
 			found.Input = constrained.bounds[found.Limit].MainInput()
 		}
@@ -82,6 +89,7 @@ func (c *comparer) compare() *Comparison {
 	}
 
 	// The limits do not decide the choice, so the cost does, among the decisions that keep them.
+	// A contender is dropped if it is more likely to break its limits than to keep them.
 	c.contenders = slices.DeleteFunc(c.contenders, func(other contender) bool { return other.chanceKept < 0.5 })
 	for _, other := range c.contenders {
 		found.Decisions = append(found.Decisions, slices.Clone(other.X))
@@ -154,6 +162,7 @@ func (c *comparer) worths() (ofKnowingTheta float64, ofInputs []InputWorth) {
 		}
 	}
 	if slices.Contains(contests, nil) {
+		// Some coordinate has too few results to be fitted, so the sum is unknown.
 		return math.NaN(), nil
 	}
 	ofKnowingTheta = posterior.DataWorth(contests...)

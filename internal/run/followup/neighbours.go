@@ -25,6 +25,7 @@ func (neighbours) Describe() Description {
 }
 
 // ComparesNeighbours reports whether a cell's runs end with a [Comparison].
+// The method's Comparing is the simulations of its budget that it has left for that.
 func ComparesNeighbours(cell *setup.Cell) bool {
 	return cell.Method.Comparing > 0 && !cell.Problem.Excluded
 }
@@ -57,6 +58,7 @@ func comparedDecisions(s *Subject) []region.Neighbour {
 func (neighbours) Ask(s *Subject) (part.Request, compute.Options) {
 	decisions := comparedDecisions(s)
 	draws := min(s.Cell.Method.Comparing/len(decisions), ranges.MostDraws)
+	// With Gaps and Probes, a neighbour whose objective is missing or infinite does not fail the run.
 	request := part.Request{Rows: draws * len(decisions), Counts: []int{1}, Outputs: true, Gaps: true, Probes: true}
 	for _, decision := range decisions {
 		for draw := range draws {
@@ -69,6 +71,7 @@ func (neighbours) Ask(s *Subject) (part.Request, compute.Options) {
 }
 
 func (neighbours) Tell(s *Subject, job *compute.Job) {
+	// The independent rows are those of the first decision, which has each draw once.
 	design := s.Ranges.Design(job, ranges.IndependentRows(&job.Request))
 	c := comparer{
 		allowed:    &s.Cell.Problem.Region,
@@ -91,6 +94,7 @@ func readContenders(s *Subject, job *compute.Job, design *posterior.Design) (con
 		c := contender{Neighbour: decision, chanceKept: 1}
 		c.costs, _ = fits.Results(measure.ObjectiveColumn)
 		for draw := range c.costs {
+			// The results are objectives, and the sign turns them into costs.
 			c.costs[draw] *= problem.Region.Sign
 		}
 		c.bounds = fits.Bounds(s.Cell.LimitSpecs())

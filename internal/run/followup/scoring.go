@@ -58,6 +58,7 @@ func (f scoring) Ask(s *Subject) (part.Request, compute.Options) {
 	}
 	request := part.Request{Rows: len(counts), X: s.Decision, Counts: counts, Outputs: scoringMeasuresOutputs(s.Cell)}
 	if s.keepsScores() {
+		// costsByDraw needs each row's even and odd simulations apart.
 		request.Extra = part.Halves
 	}
 	return request, compute.Options{AtTruth: true, KeepsSeries: !s.Cell.Method.Measures}
@@ -137,12 +138,14 @@ func scoringMeasuresOutputs(cell *setup.Cell) bool {
 
 // MeasuringSimulations returns how many simulations measure the outputs if a study has no post-replications:
 // a tenth of the method's own, within bounds.
+// Package analysis uses it for a study of an earlier format, which did not record that number.
 func MeasuringSimulations(ofMethod float64) int {
 	const least, most = 2, 200 // a standard error takes two
 	return int(min(max(ofMethod/10, least), most))
 }
 
 // PostSample returns the sample behind a mean over so many post-replications. Each row has one degree of freedom.
+// A cell's spec stores it, so that the analysis can give intervals with the right degrees of freedom.
 func PostSample(simulations int) part.Sample {
 	rows := min(simulations, mostScoringDraws)
 	return part.Sample{Simulations: simulations, Freedom: max(0, rows-1)}

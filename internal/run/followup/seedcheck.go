@@ -48,6 +48,7 @@ func (seedCheck) Begin(s *Subject) bool {
 	if s.Replication != 1 || !s.Cell.Problem.Model.UserWritten {
 		return false
 	}
+	// A budgeted method promises the user that a run makes no simulations beyond its budget.
 	return !s.Cell.Method.Budgeted && RunSimulations(s.Cell) >= leastRunSimulations
 }
 

@@ -21,6 +21,7 @@ func (varianceShares) Describe() Description {
 
 // HasVarianceShares reports whether a cell's runs find them.
 func HasVarianceShares(cell *setup.Cell) bool {
+	// A user's model has one sampler for each input.
 	inputs := len(cell.Problem.Model.Samplers)
 	switch {
 	case cell.Belief.Certain, !cell.HasObjective(), inputs == 0:
@@ -47,6 +48,7 @@ func sharesBudget(cell *setup.Cell) int {
 	besidePost := min(cell.Post/postPerPaired, most)
 	budget := max(besideMethod, besidePost)
 
+	// A reply carries only so many coordinates of θ, which are called its features. The regression needs them all.
 	replyHoldsTheta := cell.Problem.Model.Features() >= cell.Parameters()
 	if budget < leastPerCoordinate*cell.Parameters() || !replyHoldsTheta {
 		return 0

@@ -71,6 +71,7 @@ func (f *Fits) Range(column string) stats.Interval {
 }
 
 // Bounds returns some limits as bounds on the fitted functions. It returns nil if any has too few results.
+// The bounds give the chance, over θ, that the decision keeps the limits.
 func (f *Fits) Bounds(limits []part.LimitSpec) (bounds posterior.Bounds) {
 	for k, limit := range limits {
 		var bound posterior.Bound

@@ -13,6 +13,9 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file finds the ranges of a single run, from a request that simulates the run's decision at many draws of θ. The
+// run calls [Finder.Update] when such a request is answered, and the tables read the [Found].
+
 // Found are the ranges that one run has found at its decision. The zero value has none.
 // Checkpoints hold it as it is, so its fields keep their names.
 type Found struct {
@@ -48,7 +51,7 @@ func (f *Found) Output(k int) Ends {
 	return Ends{Low: f.Low[k], High: f.High[k]}
 }
 
-// Objective returns the range of the objective.
+// Objective returns the range of the objective. It is the last of the columns.
 func (f *Found) Objective() Ends { return f.Output(len(f.Low) - 1) }
 
 // Chance returns ChanceKept, or NaN if nothing has been found.

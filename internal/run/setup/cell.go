@@ -19,6 +19,7 @@ type Cell struct {
 	// Post is the number of post-replications: fresh simulations of each run's final decision.
 	Post int
 	// SharedData tells that every replication sees the same data, as it does with a user's own file.
+	// The runs can then share one belief, and the results can have ranges.
 	SharedData bool
 	// Swept lists the study's swept keys. Each has a column in the tables already, which a run must not repeat.
 	Swept []string
@@ -77,6 +78,7 @@ func (c *Cell) SeriesSamples() int {
 }
 
 // LimitSpecs describes the cell's limits on outputs.
+// A limit's spec is plain data without its formula, as a manifest stores it and as package ranges takes it.
 func (c *Cell) LimitSpecs() (specs []part.LimitSpec) {
 	for _, limit := range c.Problem.Limits {
 		specs = append(specs, limit.LimitSpec)

@@ -13,6 +13,9 @@ import (
 	"github.com/simsweep/simsweep/internal/run/setup"
 )
 
+// This file picks one cell's columns out of [Columns], and answers questions about a column of a stored study, of which
+// only the name is known.
+
 // A Layout is the numeric columns that one cell has in the two tables. All the cell's runs share it.
 type Layout struct {
 	cell         *setup.Cell
@@ -79,6 +82,7 @@ func (f *field) tidy(v float64) float64 {
 }
 
 // LastTraced reads the decision, the steps and the simulations from the last row of a run's trace.
+// They let a run that stored no last state go on under a higher budget.
 func (l *Layout) LastTraced(trace []float64) (decision []float64, steps, simulations int) {
 	row := trace[len(trace)-len(l.trace):]
 	decision = slices.Clone(l.cell.Problem.Region.Start) // a swept variable has no column, and stays at its start
@@ -96,6 +100,7 @@ func (l *Layout) LastTraced(trace []float64) (decision []float64, steps, simulat
 }
 
 // An Order sorts the columns of a whole study, whose cells may each have different ones.
+// Package plan builds the manifest's lists of columns with it.
 type Order map[string]field
 
 // Add notes the columns of a cell.
@@ -119,6 +124,7 @@ func IsWhole(name string) bool {
 
 // IsUnsummarized reports whether one of the product's own columns is of a kind that is [Column.Unsummarized].
 // IsOutput reports whether the study has an output of a given name.
+// The table with one row for each cell leaves such a column out.
 func IsUnsummarized(name string, isOutput func(string) bool) bool {
 	return slices.ContainsFunc(Columns, func(c Column) bool { return c.Unsummarized && c.gives(name, isOutput) })
 }

@@ -177,6 +177,8 @@ func skipsObjectives(l *Layout) bool {
 
 // hasKnownTarget reports whether the method gives an interval for something that is known exactly.
 func hasKnownTarget(l *Layout) bool {
+	// A method with OfOptimum estimates the optimal value. Any other method's interval is for the risk at its own
+	// decision.
 	if l.cell.Method.OfOptimum {
 		return hasOptimum(l)
 	}

@@ -12,6 +12,7 @@ import (
 // its row holds all that the simulator gave. The new formulas can then be applied to the row, with no new simulation.
 
 // CanRejudge reports whether every number that depends on the cell's formulas follows from a run's stored outputs.
+// Post-replications are not stored one by one, and a closed form is only of the model's own value.
 func (l *Layout) CanRejudge() bool {
 	return l.cell.IsOneSimulation() && l.cell.Post == 0 && l.solution == nil
 }

@@ -13,6 +13,8 @@ import (
 	"github.com/simsweep/simsweep/internal/stats"
 )
 
+// This file turns a run's state into numbers. Each entry of [Columns] reads its value from a [View].
+
 // A RunState is a run at one moment, as the loop shows it to a [View].
 type RunState struct {
 	Replication        int
@@ -177,6 +179,7 @@ func (v *View) onlyRowKey() random.Key {
 	return v.run.RequestsKey.Child(request).Child(row)
 }
 
+// seed returns the seed that the simulator was given, with which a user can repeat the simulation by hand.
 func (v *View) seed() uint32 {
 	const chunk = 0
 	call := part.Call{Key: v.onlyRowKey().Child(chunk)}
@@ -232,6 +235,7 @@ func (v *View) aside(k int) part.Measured {
 	return v.measured(measure.AsideIndex(&v.layout.cell.Problem, k))
 }
 
+// objective returns the mean of the last measure, which is the objective.
 func (v *View) objective() part.Measured { return v.measured(len(v.Result.Measures) - 1) }
 
 // score returns the mean objective of the post-replications, and its standard error.

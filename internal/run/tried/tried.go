@@ -104,6 +104,8 @@ func NewList(cell *setup.Cell, replication int, numbers []float64) *List {
 	return l
 }
 
+// coordinateNames lists the decision's columns. For a calibration, which is what has observations, it lists the
+// unknowns and the case instead.
 func coordinateNames(problem *part.Problem) (names []string) {
 	if problem.Observed == nil {
 		for _, v := range problem.Region.Names() {
