@@ -51,10 +51,11 @@ class Scenarios(InFolder):
 
     def test_a_mistake_names_its_row(self) -> None:
         first: dict[str, Any] = {"name": "a", "rate": 1, "code": "x"}
-        for second, message in (
+        mistakes: list[tuple[dict[str, Any], str]] = [
             ({"name": "b", "code": "x"}, "row 2 has no value for rate"),
             ({**first, "rate": 2}, "two scenarios have the name a; they are numbers 1 and 2"),
-        ):
+        ]
+        for second, message in mistakes:
             with self.assertRaisesRegex(simsweep.StudyError, message):
                 self.rows({"file": [first, second]})
 
