@@ -21,7 +21,7 @@ import (
 
 // carriedFolders are the folders whose objects are copied as they are for each cell that is kept.
 // Their keys must begin with the cell's ID, and must not depend on how its runs are cut into blocks.
-var carriedFolders = []string{scores, specimens, ends}
+var carriedFolders = []string{scores, specimens, ends, logs, kept, restarts}
 
 // inheritedRuns is how many consecutive replications of a cell share one object under inherited/.
 const inheritedRuns = 256
@@ -137,6 +137,10 @@ func (s *Study) copyObjects(ctx context.Context, from *Study, cells []int) error
 		copied = append(copied, numericsKey)
 	}
 	for _, folder := range slices.Concat(carriedFolders, []string{liveData, notices}) {
+		// No check shows whether a restart file holds the work of a bug, or whether the fixed code can read it.
+		if folder == restarts && s.SimulatorVersion() != from.SimulatorVersion() {
+			continue
+		}
 		keys, err := from.keys(ctx, folder)
 		if err != nil {
 			return err
@@ -149,8 +153,12 @@ func (s *Study) copyObjects(ctx context.Context, from *Study, cells []int) error
 		}
 	}
 	return inParallel(ctx, copied, func(ctx context.Context, key string) error {
+		if isLarge := strings.HasPrefix(key, kept) || strings.HasPrefix(key, restarts); isLarge {
+			return s.copyStream(ctx, from.Folder, key)
+		}
 		content, err := from.get(ctx, key)
-		if errors.Is(err, fs.ErrNotExist) { // A study that has computed nothing has no fingerprint.
+		// A study that has computed nothing has no fingerprint. And no result depends on a log.
+		if errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrDamaged) && strings.HasPrefix(key, logs) {
 			return nil
 		}
 		if err != nil {

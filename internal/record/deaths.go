@@ -12,9 +12,19 @@ import (
 
 // A Task names some work under a claim. Block is an index into the study's blocks.
 // If the work is a batch of the rows of a request, Row tells it from the block's other batches by its first row.
-type Task struct{ Claim, Block, Row int }
+type Task struct {
+	Claim, Block, Row int
+	// Progress is the block's [Study.RestartProgress]. A simulation that has got further is thereby another task.
+	Progress string
+}
 
-func (t Task) key() string { return fmt.Sprintf("%s.begun.%d.%d", claimKey(t.Claim), t.Block, t.Row) }
+func (t Task) key() string {
+	key := fmt.Sprintf("%s.begun.%d.%d", claimKey(t.Claim), t.Block, t.Row)
+	if t.Progress != "" {
+		key += "." + t.Progress
+	}
+	return key
+}
 
 // Begun returns how many consecutive attempts at a task have begun and never ended. It is 0 if no count is stored.
 func (f Folder) Begun(ctx context.Context, t Task) (attempts int, _ error) {

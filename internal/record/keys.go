@@ -40,25 +40,30 @@ const (
 	rounds      = "rounds/"      // The blocks that each round of a study with `until` added.
 	liveData    = "live/"        // The live data that has been read.
 	notices     = "notices/"     // Warnings about the live data.
+	logs        = "logs/"        // What simulations have printed.
+	kept        = "kept/"        // The files that simulations have left, under model.keep.
+	restarts    = "restarts/"    // The restart files of unfinished simulations.
 	tables      = "data/"        // The numbers that were read from data files.
 )
 
 // folders lists all the folders of a study. The claims come first, so that removing a study first stops its workers.
 var folders = []string{
 	claims, overdue, visits, usage, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds,
-	specimens, inherited, liveData, notices, tables, sent,
+	specimens, inherited, logs, kept, restarts, liveData, notices, tables, sent,
 }
 
 const (
 	runPattern   = `[0-9a-f]{16}-\d{9}`  // A cell's ID and a replication.
 	blockPattern = runPattern + `-\d{9}` // A cell's ID, and a first and a last replication.
+	// A run, a step, a row, a place in that row, and a digest of the simulation's arguments.
+	simulationPattern = runPattern + `(\.\d{6,}){3}\.[0-9a-f]{16}`
 )
 
 // keyPatterns has the form of the keys in each folder, and under "" of those beside the manifest.
 // Whatever else is found there is somebody else's, and is neither read nor removed.
 var keyPatterns = compilePatterns(map[string]string{
 	"":          numericsKey,
-	claims:      `\d{9}(\.(beat|cancel|isolate|obstacle|inventory|end|begun\.\d+\.\d+))?`,
+	claims:      `\d{9}(\.(beat|cancel|isolate|obstacle|inventory|end|begun\.\d+\.\d+(\.[0-9a-f]{16})?))?`,
 	overdue:     `\d{9}\.\d{6,}\.\d{9}`,
 	visits:      `\d{9}\.[0-9a-f]{16}\.\d+\.[a-z2-7]{8}`,
 	usage:       `[0-9a-f]{16}`,
@@ -73,6 +78,9 @@ var keyPatterns = compilePatterns(map[string]string{
 	ends:        runPattern,
 	specimens:   runPattern,
 	inherited:   runPattern,
+	logs:        simulationPattern,
+	kept:        simulationPattern,
+	restarts:    simulationPattern + `\.\d{9}`,
 	rounds:      `\d{6}`,
 	liveData:    `\d{12}`,
 	notices:     `[0-9a-f]{16}`,

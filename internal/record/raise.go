@@ -88,7 +88,7 @@ func (s *Study) RemoveAbandoned(ctx context.Context, earlier *Study) error {
 		}
 	}
 	return s.removeCells(ctx, abandoned,
-		finals, traces, scores, details, failures, checkpoints, batches, ends, specimens)
+		finals, traces, scores, details, failures, checkpoints, batches, ends, specimens, logs, kept, restarts)
 }
 
 // removeFormerResults removes the results of lower budgets, so that the result files hold each run once.

@@ -148,14 +148,15 @@ func (r *removal) copy(ctx context.Context) (string, error) {
 		return "", err
 	}
 	err = inParallel(ctx, r.names, func(ctx context.Context, name string) error {
-		data, err := p.store.Get(ctx, p.prefix+name)
-		if errors.Is(err, fs.ErrNotExist) { // A worker that is stopping may have replaced its checkpoint.
+		content, err := p.store.GetStream(ctx, p.prefix+name) // Kept files may not fit in memory.
+		if errors.Is(err, fs.ErrNotExist) {                   // A worker that is stopping may have replaced its checkpoint.
 			return nil
 		}
 		if err != nil {
 			return err
 		}
-		return p.store.Put(ctx, to.prefix+name, data)
+		defer func() { _ = content.Close() }() // It was only read.
+		return p.store.PutStream(ctx, to.prefix+name, content)
 	})
 	if err == nil && r.manifest != nil {
 		err = p.store.Put(ctx, to.prefix+manifestKey, r.manifest)
@@ -229,6 +230,9 @@ func (s *Study) Tidy(ctx context.Context) error {
 		return err
 	}
 	if err := s.removePredecessor(ctx); err != nil {
+		return err
+	}
+	if err := s.removeStrayRestarts(ctx); err != nil {
 		return err
 	}
 	return s.removeAll(ctx, checkpoints, batches, overdue, visits)
