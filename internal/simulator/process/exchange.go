@@ -78,6 +78,9 @@ func (p *Process) Finish(ctx context.Context, timeout time.Duration) (lastLine [
 		// At the end of the output there is an error, and p.line holds any last line that has no newline.
 		_, err := p.ReadLine(AnyLength)
 		p.stderr.echoLine(p.line)
+		if p.stdoutCopy != nil {
+			_, _ = p.stdoutCopy.Write(p.line) // It is for the writer to remember an error.
+		}
 		if len(bytes.TrimSpace(p.line)) > 0 {
 			lastLine = append(lastLine[:0], p.line...)
 		}
@@ -85,8 +88,10 @@ func (p *Process) Finish(ctx context.Context, timeout time.Duration) (lastLine [
 			break
 		}
 	}
+	p.outlastStop()
 	<-p.exited
-	if !p.cmd.ProcessState.Success() {
+	// A program may end in good order when it is asked to stop, but what it has computed by then is no answer.
+	if !p.cmd.ProcessState.Success() || p.stopping.Load() {
 		p.line = lastLine // Fail quotes it.
 		return nil, p.Fail(ctx, errNoAnswer, w)
 	}

@@ -14,6 +14,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -31,9 +32,21 @@ type Setup struct {
 	Workspace *workspace.Workspace
 	// Defaults are environment variables, as NAME=VALUE. Our own environment overrides them.
 	Defaults []string
+	// Variables are further ones, which nothing overrides.
+	Variables []string
 	// Echo, unless it is nil, is given what the process prints for people to read.
 	Echo io.Writer
+	// Stdout, unless it is nil, is given the standard output that [Process.Finish] reads.
+	Stdout io.Writer
+
+	// Grace is how long the process has to end once it has been asked to; see stop.go. If it is 0, that is a short time.
+	Grace time.Duration
+	// BeforeSignal, unless it is nil, is called just before the process is asked, while the process is held still.
+	BeforeSignal func()
 }
+
+// A Starter starts a process. It is [Start], or a function that does more around that.
+type Starter func(Setup) (*Process, error)
 
 // A Process is one running simulator. One goroutine uses it at a time.
 type Process struct {
@@ -43,7 +56,17 @@ type Process struct {
 	stdin, stdout *os.File      // our ends of the pipes
 	lines         *bufio.Reader // reads stdout
 	line          []byte        // the latest line, or as much of it as has come
-	stderr        tail
+	stdoutCopy    io.Writer     // nil unless the Setup has one
+
+	stderr       tail
+	childsStderr *os.File      // the process's end of that pipe; see awaitStderr
+	markArrived  chan struct{} // see awaitStderr
+	stderrEnded  chan struct{} // closed when all of it has been read
+
+	grace        time.Duration
+	beforeSignal func()
+	stopMu       sync.Mutex // held while the process is asked to stop
+	stopping     atomic.Bool
 
 	exited chan struct{} // closed when the process has ended
 	killed atomic.Bool
@@ -61,75 +84,100 @@ func Start(s Setup) (*Process, error) {
 	if err != nil {
 		return nil, fault.OfMachine(errors.Join(err, childsStdin.Close(), stdin.Close()))
 	}
+	stderr, childsStderr, err := os.Pipe()
+	if err != nil {
+		closing := errors.Join(childsStdin.Close(), stdin.Close(), stdout.Close(), childsStdout.Close())
+		return nil, fault.OfMachine(errors.Join(err, closing))
+	}
 	const bufferSize = 64 << 10
 	p := &Process{
-		cmd:       exec.Command(s.Command[0], s.Command[1:]...), //nolint:noctx // The process outlives any one call.
-		workspace: s.Workspace,
-		stdin:     stdin,
-		stdout:    stdout,
-		lines:     bufio.NewReaderSize(stdout, bufferSize),
-		stderr:    tail{echo: s.Echo},
-		exited:    make(chan struct{}),
+		cmd:          exec.Command(s.Command[0], s.Command[1:]...), //nolint:noctx // The process outlives any one call.
+		workspace:    s.Workspace,
+		stdin:        stdin,
+		stdout:       stdout,
+		lines:        bufio.NewReaderSize(stdout, bufferSize),
+		stdoutCopy:   s.Stdout,
+		stderr:       tail{echo: s.Echo},
+		childsStderr: childsStderr,
+		markArrived:  make(chan struct{}, 1),
+		stderrEnded:  make(chan struct{}),
+		grace:        cmp.Or(s.Grace, usualGrace),
+		beforeSignal: s.BeforeSignal,
+		exited:       make(chan struct{}),
 	}
 	p.cmd.Dir = s.Dir
 	// If a variable is given twice, the later value counts.
-	p.cmd.Env = slices.Concat(s.Defaults, inheritedEnvironment(), s.Workspace.Environment, []string{"PWD=" + s.Dir})
+	p.cmd.Env = slices.Concat(
+		s.Defaults, inheritedEnvironment(), s.Workspace.Environment, s.Variables, []string{"PWD=" + s.Dir})
 	p.cmd.SysProcAttr = proc.Apart()
 	p.cmd.Stdin = childsStdin
 	p.cmd.Stdout = childsStdout
-	p.cmd.Stderr = &p.stderr
-	// The simulator's own children may keep its standard error open after it has ended. Wait must not hang on them.
-	p.cmd.WaitDelay = 200 * time.Millisecond
+	p.cmd.Stderr = childsStderr
 	p.cmd.Err = cmp.Or(p.cmd.Err, s.Workspace.Confine(p.cmd)) // Start returns this error.
 
 	started := make(chan error)
-	go p.supervise(started)
+	go p.supervise(stderr, started)
 	err = <-started
 	// The child has its own copies of these. If ours stayed open, we would never see the end of its output.
 	_, _ = childsStdin.Close(), childsStdout.Close()
 	if err != nil {
 		err = fmt.Errorf("the simulator could not start: %w", err)
-		return nil, fault.OfMachine(errors.Join(err, stdin.Close(), stdout.Close()))
+		return nil, fault.OfMachine(errors.Join(err, stdin.Close(), stdout.Close(), childsStderr.Close()))
 	}
 	return p, nil
 }
 
+// pipeDelay is how long a simulator's children may keep its pipes open after it has ended.
+const pipeDelay = 200 * time.Millisecond
+
 // supervise starts the command, reports on started whether that worked, and waits for the command to end.
-func (p *Process) supervise(started chan<- error) {
+func (p *Process) supervise(stderr *os.File, started chan<- error) {
 	// Linux kills the child when the thread that started it ends. So this goroutine keeps its thread for that long.
 	runtime.LockOSThread()
 	defer close(p.exited)
+	defer func() { _ = stderr.Close() }() // It was only read.
 	if err := p.cmd.Start(); err != nil {
 		started <- err
 		return
 	}
-	endGroup := guardGroup(p.cmd.Process, p.workspace.Path)
+	g := guardGroup(p.cmd.Process, p.workspace.Path)
+	defer g.end()
+	go p.readStderr(stderr)
 	started <- nil
 	_ = p.cmd.Wait() // The exit status is read from ProcessState when it is needed.
-	endGroup()
+	p.awaitChildren(g)
+	_ = p.childsStderr.Close()
+	select {
+	case <-p.stderrEnded:
+	case <-time.After(pipeDelay):
+	}
 }
 
-// IsAlive reports whether the process has neither ended nor been killed.
-func (p *Process) IsAlive() bool {
+// IsAlive reports whether the process has neither ended, nor been killed or asked to stop.
+func (p *Process) IsAlive() bool { return !p.hasExited() && !p.killed.Load() && !p.stopping.Load() }
+
+func (p *Process) hasExited() bool {
 	select {
 	case <-p.exited:
-		return false
+		return true
 	default:
-		return !p.killed.Load()
+		return false
 	}
 }
 
 // kill ends the process and all that it has started, and wakes a goroutine that is waiting for a line.
 // Unlike the other methods, it may be called from any goroutine.
 func (p *Process) kill() {
-	if p.IsAlive() && !p.killed.Swap(true) {
+	if !p.hasExited() && !p.killed.Swap(true) {
 		proc.KillAll(p.cmd.Process)
 	}
 	_ = p.stdout.SetReadDeadline(time.Now())
 }
 
-// Close kills the process if it is still running, and waits for its end. It may be called again.
+// Close kills the process if it is still running, and waits for its end. One that has been asked to stop first gets
+// the rest of its grace. Close may be called again.
 func (p *Process) Close() {
+	p.outlastStop()
 	p.kill()
 	<-p.exited
 	p.stderr.flush()
@@ -145,6 +193,9 @@ func (p *Process) Retire() {
 
 // awaitExit waits briefly for the process to end by itself.
 func (p *Process) awaitExit() {
+	if p.stopping.Load() { // Close waits for it.
+		return
+	}
 	select {
 	case <-p.exited:
 	case <-time.After(time.Second):

@@ -13,14 +13,15 @@ import (
 // tailLength is how many bytes of a simulator's standard error an error message shows.
 const tailLength = 500
 
-// A tail receives a process's standard error, and keeps the end of it for an error message. If there is an echo, it
-// also passes everything on to that. Secrets are masked in both.
+// A tail receives a process's standard error, and keeps the end of it for an error message, and more in
+// a transcript. If there is an echo, it also passes everything on to that. Secrets are masked in all three.
 type tail struct {
 	echo io.Writer // It may be nil.
 
-	mu      sync.Mutex
-	kept    []byte
-	pending []byte // the start of a line that has not been echoed yet
+	mu         sync.Mutex
+	kept       []byte
+	transcript transcript
+	pending    []byte // the start of a line that has not been echoed yet
 }
 
 func (t *tail) Write(data []byte) (int, error) {
@@ -28,6 +29,7 @@ func (t *tail) Write(data []byte) (int, error) {
 	const mostKept = tailLength + fault.SecretMargin
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.transcript.add(data)
 	t.kept = lastBytes(append(t.kept, lastBytes(data, mostKept)...), mostKept)
 	if t.echo != nil {
 		// Only whole lines are echoed, since a secret may arrive in two writes.
@@ -41,10 +43,11 @@ func (t *tail) Write(data []byte) (int, error) {
 
 func lastBytes[T string | []byte](data T, count int) T { return data[max(0, len(data)-count):] }
 
-// echoLine echoes a whole line, and does not keep it.
+// echoLine echoes a whole line of standard output, and keeps it only in the transcript.
 func (t *tail) echoLine(line []byte) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.transcript.add(line)
 	t.echoMasked(line)
 }
 

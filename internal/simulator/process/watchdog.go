@@ -2,11 +2,12 @@ package process
 
 import (
 	"context"
+	"errors"
 	"sync/atomic"
 	"time"
 )
 
-// A Watchdog kills a process while its answers are awaited, which also ends the wait. It does so in three cases:
+// A Watchdog stops a process while its answers are awaited, which also ends the wait. It does so in three cases:
 //
 //   - The process has been silent for too long.
 //   - The caller's context has ended.
@@ -26,15 +27,22 @@ type Watchdog struct {
 
 // Watch starts a watchdog, which the caller must stop.
 func (p *Process) Watch(ctx context.Context, timeout time.Duration) *Watchdog {
+	stopWithContext := func() {
+		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			p.stop(briefGrace)
+		} else {
+			p.stop(p.grace)
+		}
+	}
 	w := &Watchdog{
 		timeout:             timeout,
-		stopWatchingContext: context.AfterFunc(ctx, p.kill),
+		stopWatchingContext: context.AfterFunc(ctx, stopWithContext),
 		stopWatchingFiles:   p.workspace.Watch(p.kill),
 		stopMeasuring:       p.measure(ctx),
 	}
 	w.timer = time.AfterFunc(timeout, func() {
 		w.timedOut.Store(true)
-		p.kill()
+		p.stop(briefGrace)
 	})
 	return w
 }
