@@ -1,0 +1,31 @@
+package artifact
+
+import (
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+)
+
+// seesWriters tells that this system shows which files its processes have open.
+const seesWriters = runtime.GOOS == "linux"
+
+// openForWriting returns one of the files that some process has open for writing, or "". Dir is their folder, and has
+// no links in its path. It sees only the processes of this machine that we may look into, and only on Linux.
+//
+// It looks at all of those, since a program such as mpirun starts its children in process groups of their own.
+func (files Files) openForWriting(dir string) string {
+	descriptors, _ := filepath.Glob("/proc/[0-9]*/fd/*") // The pattern is well formed.
+	for _, descriptor := range descriptors {
+		target, _ := os.Readlink(descriptor) // It may have been closed meanwhile.
+		name, isInside := strings.CutPrefix(target, dir+"/")
+		if !isInside || files[name] == nil {
+			continue
+		}
+		// The link's own permissions are those with which the file was opened.
+		if link, err := os.Lstat(descriptor); err == nil && link.Mode()&0o200 != 0 {
+			return name
+		}
+	}
+	return ""
+}
