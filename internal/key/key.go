@@ -14,22 +14,23 @@ type Kind int
 
 // The kinds, with the Go type that [Settings] holds for each.
 const (
-	Number   Kind = iota // float64
-	Integer              // int
-	Bool                 // bool
-	Text                 // string
-	Choice               // string, one of Choices
-	Formula              // *formula.Formula over Vars
-	Duration             // time.Duration
-	Numbers              // []float64; one number is a list of one
-	Texts                // []string; one text is a list of one
-	Axes                 // [][]float64; each a list or {from, to, step}
-	Blocks               // []Settings, each with Keys
-	Free                 // json.RawMessage: a map that is passed on unread
-	Named                // []Settings, each with Keys and its Name: a map from the study's own names to blocks
-	Block                // Settings with Keys
-	Values               // []json.RawMessage, each a number, a text or a truth value; one is a list of one
-	Integers             // []int; one number is a list of one
+	Number      Kind = iota // float64
+	Integer                 // int
+	Bool                    // bool
+	Text                    // string
+	Choice                  // string, one of Choices
+	Formula                 // *formula.Formula over Vars
+	Duration                // time.Duration
+	Numbers                 // []float64; one number is a list of one
+	Texts                   // []string; one text is a list of one
+	Axes                    // [][]float64; each a list or {from, to, step}
+	Blocks                  // []Settings, each with Keys
+	Free                    // json.RawMessage: a map that is passed on unread
+	Named                   // []Settings, each with Keys and its Name: a map from the study's own names to blocks
+	Block                   // Settings with Keys
+	Values                  // []json.RawMessage, each a number, a text or a truth value; one is a list of one
+	Integers                // []int; one number is a list of one
+	TextOrNamed             // string, or else as Named
 )
 
 // A Key declares one setting of a study file.

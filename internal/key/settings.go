@@ -87,6 +87,13 @@ func (s Settings) Axes(name string) [][]float64 { return get[[][]float64](s, nam
 // Blocks returns the value of a [Blocks] or [Named] key.
 func (s Settings) Blocks(name string) []Settings { return get[[]Settings](s, name) }
 
+// TextOrNamed returns the value of a [TextOrNamed] key. At most one of the two results is not empty.
+func (s Settings) TextOrNamed(name string) (text string, blocks []Settings) {
+	text, _ = s.value(name).(string)
+	blocks, _ = s.value(name).([]Settings)
+	return text, blocks
+}
+
 // Block returns the value of a [Block] key.
 func (s Settings) Block(name string) Settings { return get[Settings](s, name) }
 

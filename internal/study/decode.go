@@ -153,6 +153,11 @@ func decodeValue(n *node, path string, k *key.Key) (any, error) {
 		return decode(n, path, path, k.Keys)
 	case key.Named:
 		return decodeNamed(n, path, k.Keys)
+	case key.TextOrNamed:
+		if n.form == scalar {
+			return n.text, nil
+		}
+		return decodeNamed(n, path, k.Keys)
 	// These are the user's own values, such as a variable's choices. Each keeps its type, as JSON.
 	case key.Values:
 		if n.form == list && len(n.items) == 0 {

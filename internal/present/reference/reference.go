@@ -90,7 +90,9 @@ func Topic(c *study.Catalog, name string, width int) string {
 func flatten(prefix string, keys []key.Key) (all []key.Key) {
 	for _, k := range keys {
 		k.Name = prefix + k.Name
-		within := map[key.Kind]string{key.Blocks: "[].", key.Named: ".NAME.", key.Block: "."}[k.Kind]
+		within := map[key.Kind]string{
+			key.Blocks: "[].", key.Named: ".NAME.", key.TextOrNamed: ".NAME.", key.Block: ".",
+		}[k.Kind]
 		all = append(append(all, k), flatten(k.Name+within, k.Keys)...)
 	}
 	return all
@@ -103,6 +105,7 @@ func kind(k *key.Key) string {
 		key.Formula: "formula over " + strings.Join(strings.Split(k.Vars, ""), ", "), key.Duration: "duration", key.Numbers: "numbers",
 		key.Texts: "list of texts", key.Axes: "lists or ranges", key.Blocks: "list of maps", key.Free: "map", key.Block: "map",
 		key.Named: "map of maps", key.Values: "numbers or texts", key.Integers: "whole number or list",
+		key.TextOrNamed: "text, or map of maps",
 	}[k.Kind]
 	if k.Range != nil {
 		name += ", " + k.Range.String()

@@ -93,6 +93,9 @@ func value(k *key.Key) object {
 		return object{"enum": k.Choices}
 	case key.Named:
 		return object{"type": "object", "additionalProperties": block(k.Help, k.Keys)}
+	case key.TextOrNamed:
+		named := object{"type": "object", "additionalProperties": block(k.Help, k.Keys)}
+		return object{"anyOf": []object{{"type": "string"}, named}}
 	case key.Values:
 		return oneOrMore(object{"type": []string{"string", "number", "boolean"}})
 	case key.Numbers:
