@@ -46,6 +46,38 @@ func (p *Program) onStudy(cmd *cobra.Command, run func(context.Context, *record.
 	return cmd
 }
 
+// A chosenRun is the run of a stored study that the flags --cell and --replication name. Both are counted from 1.
+type chosenRun struct{ cell, replication int }
+
+// runFlags adds those two flags to a command.
+func runFlags(cmd *cobra.Command) *chosenRun {
+	r := &chosenRun{}
+	cmd.Flags().IntVar(&r.cell, "cell", 1, "the run's cell")
+	cmd.Flags().IntVar(&r.replication, "replication", 1, "the run's replication")
+	return r
+}
+
+func (r *chosenRun) String() string {
+	return fmt.Sprintf("cell %d, replication %d", r.cell, r.replication)
+}
+
+// check refuses a run that the study does not have.
+func (r *chosenRun) check(s *record.Study) error {
+	if r.cell < 1 || r.cell > len(s.Cells) || r.replication < 1 || r.replication > s.Replications {
+		return badInput("%s has cells 1 to %d, and replications 1 to %d", s.Name, len(s.Cells), s.Replications)
+	}
+	return nil
+}
+
+// adviseReplay adds the remedy to the error of a log or of kept files that are damaged. It returns any other as it is.
+func (r *chosenRun) adviseReplay(s *record.Study, err error) error {
+	if !errors.Is(err, record.ErrDamaged) {
+		return err
+	}
+	return fmt.Errorf("%w; submit replay %s --cell %d --replication %d does that run again here",
+		err, s.Name, r.cell, r.replication)
+}
+
 // A choice is a flag with a fixed set of values.
 type choice struct {
 	value   string

@@ -182,6 +182,7 @@ func (p *Program) Submit(more ...*cobra.Command) *cobra.Command {
 	root.AddCommand(
 		p.initCommand(), p.validateCommand(), p.runCommand(), p.listCommand(), p.statusCommand(), p.watchCommand(),
 		p.cancelCommand(), p.resumeCommand(), p.replayCommand(), p.deleteCommand(), p.resultsCommand(),
+		p.logsCommand(), p.filesCommand(),
 		p.reportCommand(), p.uiCommand(), p.feedCommand(), p.catalogCommand(), p.callsCommand(),
 	)
 	root.AddCommand(more...)

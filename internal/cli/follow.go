@@ -132,6 +132,10 @@ func printFailures(status control.Status) {
 	}
 	if len(status.Causes) > 0 {
 		first := status.Causes[0]
+		if s.Simulator != nil {
+			fmt.Printf("To read one's log: submit logs %s --cell %d --replication %d\n", s.Name, first.Cell,
+				first.Replication)
+		}
 		fmt.Printf("To watch one fail: submit replay %s --cell %d --replication %d\n", s.Name, first.Cell,
 			first.Replication)
 	}

@@ -29,12 +29,11 @@ func (p *Program) replayCommand() *cobra.Command {
 			"The simulator is the one that the study's file in this folder names, or --file,\nor --simulator.",
 		Example: "  submit replay clinic --cell 2 --replication 17",
 	}
-	cell := cmd.Flags().Int("cell", 1, "the run's cell")
-	replication := cmd.Flags().Int("replication", 1, "the run's replication")
+	chosen := runFlags(cmd)
 	file := cmd.Flags().String("file", "", "the study's `file`, if it is not in this folder")
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
-		if *cell < 1 || *cell > len(s.Cells) || *replication < 1 || *replication > s.Replications {
-			return badInput("%s has cells 1 to %d, and replications 1 to %d", s.Name, len(s.Cells), s.Replications)
+		if err := chosen.check(s); err != nil {
+			return err
 		}
 		// The simulator may run only if the user's own study file names it.
 		// Changes to its files are reported but allowed, since the user may be trying out a fix.
@@ -46,7 +45,7 @@ func (p *Program) replayCommand() *cobra.Command {
 			p.screen.say("%s", line)
 		}
 		p.programs.Echo = os.Stderr // Show whatever the simulator prints.
-		columns, result, err := p.control.Replay(ctx, s, *cell-1, *replication)
+		columns, result, err := p.control.Replay(ctx, s, chosen.cell-1, chosen.replication)
 		switch {
 		case errors.Is(err, schedule.ErrUnfit) && s.Simulator != nil: // The simulator is not available here.
 			return fmt.Errorf("%w; or name the study's file with --file", err)

@@ -52,7 +52,8 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 		return schedule.Reach{Row: b.To}, nil
 	}
 
-	call.enter(&runPlace{run: schedule.Run{Block: b.Block, Replication: b.Replication}, cell: block.Cell})
+	id := schedule.Run{Block: b.Block, Replication: b.Replication}
+	call.enter(&runPlace{run: id, cell: block.Cell, stopTime: c.stopTime})
 	reached, failure := fill(ctx, s, slice, c, r, from, to)
 	call.leave()
 	slice.charge(c)
@@ -64,6 +65,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, request, piece, rows); err != nil {
 			return schedule.Reach{Row: from}, err
 		}
+		c.removeSpentRestarts(context.WithoutCancel(ctx), b.Replication, b.Replication)
 	}
 	if failure != nil && ctx.Err() == nil {
 		// A batch does not fail the run. It claims to be done, which leaves a gap in the pieces. The run then computes

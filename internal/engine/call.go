@@ -30,6 +30,8 @@ type call struct {
 type runPlace struct {
 	run  schedule.Run
 	cell int
+	// stopTime is the cell's own, which comes on top of the usual one.
+	stopTime time.Duration
 }
 
 // enter notes which run is about to compute, so that a crash or a hang can be put down to that run.
@@ -148,6 +150,7 @@ func (e *Engine) computeHere(
 	}()
 	stopped := ctx.Done()
 	var late <-chan time.Time
+	var stoppedAt time.Time
 	for {
 		select {
 		case err := <-done:
@@ -155,10 +158,11 @@ func (e *Engine) computeHere(
 		case <-stopped:
 			// A nil channel is never ready, so this case is taken only once.
 			stopped = nil
+			stoppedAt = time.Now()
 			late = time.Tick(stopTime)
 		case <-late:
 			// A call that is between runs is storing its checkpoint, which is worth waiting for.
-			if c.working.Load() != nil {
+			if place := c.working.Load(); place != nil && time.Since(stoppedAt) > place.stopTime {
 				c.abandoned.Store(true)
 				e.Meter.Abandoned.Add(1)
 				return nothingDone, nil

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/engine/memo"
 	"github.com/simsweep/simsweep/internal/record"
@@ -24,6 +26,21 @@ type cell struct {
 	timing timing
 	// borrowedTime is the nanoseconds that borrowed slots have spent on the cell, and that no slice has charged yet.
 	borrowedTime atomic.Int64
+
+	// artifacts stores what the simulations of a user's simulator leave behind. It is nil for any other model.
+	artifacts *record.Artifacts
+	// The simulator is given artifacts only once the cell is to add results, since a replay or a check stores nothing.
+	beginStoring sync.Once
+	// stopTime is how much longer than usual its model may take to return once it has been stopped.
+	stopTime time.Duration
+}
+
+// removeSpentRestarts removes the restart files of the simulations that have ended in some of the cell's replications.
+// Call it when their outputs are in the store. A file that cannot be removed only takes up room until the study ends.
+func (c *cell) removeSpentRestarts(ctx context.Context, first, last int) {
+	if c.artifacts != nil {
+		_ = c.artifacts.RemoveSpent(ctx, first, last)
+	}
 }
 
 // An externalModel is a user's simulator that runs in other processes, such as a Python function or a program.
@@ -39,6 +56,10 @@ type externalModel interface {
 	ExpectPackages(stored *record.Manifest, parsed *study.Study)
 	// PeakMemory returns the most bytes that its simulations were seen to hold, or 0 if none was measured.
 	PeakMemory() int64
+	// StoreIn has the simulator store its logs, kept files and restart files there.
+	StoreIn(artifacts *record.Artifacts)
+	// StopTime returns how long a simulation that has been stopped may take to store its restart files.
+	StopTime() time.Duration
 	// MayBeSent reports whether the simulator should run from files that were sent with the study.
 	MayBeSent() bool
 	// Receive makes it run from such files. It calls unpack to write them into a folder.
@@ -78,6 +99,9 @@ func (e *Engine) cell(ctx context.Context, s *openStudy, index int) (*cell, erro
 			external.Expect(s.stored.Simulator.Files)
 			external.ExpectPackages(&s.stored.Manifest, parsed)
 			external.Adopt(s.stored.Simulator.Trial)
+			c.artifacts = s.stored.Artifacts(index)
+			c.stopTime = external.StopTime()
+			e.Meter.AllowToStop(c.stopTime)
 			c.timing.assume(s.stored.Simulator.Seconds)
 			if s.stored.Simulator.IsUntimed() {
 				c.timing.assume(untimedSeconds)
@@ -97,6 +121,7 @@ func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*ce
 		if err := e.findSimulator(ctx, s, model); err != nil {
 			return nil, err
 		}
+		c.beginStoring.Do(func() { model.StoreIn(c.artifacts) })
 	}
 	// On a cluster, live data and simulated data both reach a worker over NATS, which Bus is the connection to.
 	needsBus := e.Fleet != "" && (c.built.Data.Simulated() || s.stored.Live != nil)

@@ -130,6 +130,10 @@ func (b *blockRunner) save(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	members := b.block.Members()
+	for i, c := range b.visited {
+		c.removeSpentRestarts(ctx, members[i].First, members[i].Last)
+	}
 	// The block's stored state now includes the pieces and failed runs' states that this slice took in.
 	return b.study.stored.Remove(ctx, b.obsoleteKeys...)
 }

@@ -37,6 +37,12 @@ func (e *Engine) countingDeaths(
 	if err != nil {
 		return nil, err
 	}
+	// A simulation may outlive any number of workers, as long as it stores new restart files in between.
+	if s.stored.Simulator != nil {
+		if counted.Progress, err = s.stored.RestartProgress(ctx, block); err != nil {
+			return nil, err
+		}
+	}
 	begun, err := s.stored.Begun(ctx, counted)
 	if err != nil {
 		return nil, err

@@ -27,7 +27,7 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 			return run.Done, nil
 		}
 	}
-	call.enter(&runPlace{run: id, cell: b.cell.index})
+	call.enter(&runPlace{run: id, cell: b.cell.index, stopTime: b.cell.stopTime})
 	status, result, err := b.driveInTime(ctx, a)
 	call.leave()
 	if err == nil && status != run.Done {

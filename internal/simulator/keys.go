@@ -1,12 +1,11 @@
 package simulator
 
 import (
-	"path/filepath"
-
 	"github.com/simsweep/simsweep/algo/model"
 	"github.com/simsweep/simsweep/internal/key"
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
+	"github.com/simsweep/simsweep/internal/simulator/plain"
 	"github.com/simsweep/simsweep/internal/simulator/program"
 	"github.com/simsweep/simsweep/internal/simulator/trust"
 	"github.com/simsweep/simsweep/internal/study"
@@ -27,13 +26,27 @@ var keys = []key.Key{
 	},
 	{
 		Name: "run", Kind: key.Texts,
-		Help: "A program and its arguments, started for each simulation in an empty folder. " +
+		Help: "A program and its arguments, started for each simulation in a new folder. " +
 			"{NAME} stands for a variable, a parameter, seed, or the file of an input's draws.",
 	},
 	{
-		Name: "read", Kind: key.Text,
-		Help: "The JSON or CSV file in which that program leaves its outputs. " +
+		Name: "templates", Kind: key.Texts,
+		Help: "Input files of that program, in which {{NAME}} or {{NAME:8.3f}} stands for a value. " +
+			"Its folder then holds these, filled in, and the files of the key files.",
+	},
+	{
+		Name: "read", Kind: key.TextOrNamed, Keys: plain.PatternKeys,
+		Help: "The JSON or CSV file in which that program leaves its outputs, or a pattern that finds each output. " +
 			"By default they are the last line that it prints.",
+	},
+	{
+		Name: "keep", Kind: key.Texts, Inert: true,
+		Help: "Files, folders or patterns that are stored from each simulation, with its log. " +
+			"They may come to 20 GiB in 10,000 files.",
+	},
+	{
+		Name: "restart", Kind: key.Block, Keys: restartKeys, Inert: true,
+		Help: "The files from which a simulation can go on, after its worker has stopped or died.",
 	},
 	{
 		Name: "draws", Kind: key.Integer, Default: 10_000, Range: key.Between(1, 1e8),
@@ -98,7 +111,6 @@ func readSettings(s key.Settings) (settings program.Settings, err error) {
 	settings = program.Settings{
 		Name:             s.Text("simulator"),
 		Listed:           s.Texts("files"),
-		OutputFile:       s.Text("read"),
 		Draws:            s.Int("draws"),
 		StatesDraws:      s.Has("draws"),
 		Timeout:          s.Duration("timeout"),
@@ -108,15 +120,13 @@ func readSettings(s key.Settings) (settings program.Settings, err error) {
 	if !study.ValidName(settings.Name) {
 		return settings, key.Errorf("simulator", "is %q; it must be letters, digits, - and _", settings.Name)
 	}
-	if file := settings.OutputFile; file != "" && !filepath.IsLocal(file) {
-		const problem = "is %s; it must be a file in the folder that the program is started in"
-		return settings, key.Errorf("read", problem, file)
+	if settings.Launch, err = launch.FromStudy(s); err != nil {
+		return settings, err
 	}
 	if settings.Needs, err = readNeeds(s); err != nil {
 		return settings, err
 	}
-	settings.Launch, err = launch.FromStudy(s)
-	return settings, err
+	return settings, readFileKeys(s, &settings)
 }
 
 // readDescription reads the keys that say what the model is: its uncertain inputs, its unknowns and its true θ.

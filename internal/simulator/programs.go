@@ -6,6 +6,7 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/output"
 	"github.com/simsweep/simsweep/internal/simulator/program"
 	"github.com/simsweep/simsweep/internal/simulator/trust"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
 // Programs are the users' simulators that this process may run. A command has one such set for all its life.
@@ -58,10 +59,20 @@ func (ps *Programs) build(s key.Settings, _ *part.Problem) (part.Model, error) {
 	if m.stated, err = output.ReadStated(s); err != nil {
 		return nil, err
 	}
+	if m.stated.Names == nil { // Patterns name all the outputs that there can be.
+		for _, p := range settings.Patterns {
+			m.stated.Names = append(m.stated.Names, text.Identifier(p.Output))
+		}
+	}
 	m.skipsTrial = !s.Bool("trial")
 	if m.skipsTrial && m.stated.Names == nil {
 		return nil, key.Errorf("trial", "is false, so no simulation shows the outputs; "+
-			"list their names in model.outputs")
+			"list their names in model.outputs, or give model.read a pattern for each")
+	}
+	if m.skipsTrial {
+		if err := checkSeriesAreStated(settings.Patterns, m.stated); err != nil {
+			return nil, err
+		}
 	}
 	if m.description, err = readDescription(s, settings.Launch.Kind); err != nil {
 		return nil, err

@@ -10,6 +10,7 @@
 //	argument, task, output     what a simulation is given, the pieces of a call, and where its results go
 //	process, pool, workspace   child processes, those kept idle, and their private copies of the user's files
 //	fault, retry, seeds        the kinds of error, what is done about each, and the watch for a frozen seed
+//	artifact                   the files that a simulation keeps, or restarts from
 //	trial, probe               the simulations that are made before a study is stored
 //	observe, baseline          what a simulator depends on, and whether it has changed since
 package simulator

@@ -1,6 +1,8 @@
 package simulator
 
 import (
+	"time"
+
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/baseline"
 	"github.com/simsweep/simsweep/internal/simulator/fileset"
@@ -13,9 +15,20 @@ import (
 // Files adds the digest of each of the simulator's files to digests, by its path from dir, the study file's folder.
 // Store is where studies are stored, which is never among them. The notes name the secrets that are left out.
 func (m *Simulator) Files(dir, store string, digests map[string]string) (notes []string, _ error) {
-	search := fileset.Search{Dir: dir, Launch: m.client.Launch, Listed: m.client.Listed, Store: store}
+	c := m.client
+	search := fileset.Search{Dir: dir, Launch: c.Launch, Listed: c.Listed, Written: c.Written(), Store: store}
 	return search.AddDigests(digests)
 }
+
+// CheckTemplates returns an error if a template cannot be read from dir, the study file's folder, or has a mistake.
+func (m *Simulator) CheckTemplates(dir string) error { return m.client.CheckTemplates(dir) }
+
+// StoreIn has the simulations store their logs, kept files and restart files there.
+// Call it before the simulator simulates.
+func (m *Simulator) StoreIn(artifacts *record.Artifacts) { m.client.Artifacts = artifacts }
+
+// StopTime returns how long a simulation that has been stopped may take to store its restart files.
+func (m *Simulator) StopTime() time.Duration { return m.client.Restart.StopTime() }
 
 // Expect gives the simulator the digests of the study's files. It then runs only on files that match.
 // Call it before the simulator simulates.

@@ -277,6 +277,9 @@ func (r *reading) collect(c *study.Cell) error {
 	switch {
 	case cells == nil:
 		r.launches = append(r.launches, m.Launch())
+		if err := m.CheckTemplates(r.Dir()); err != nil {
+			return c.Errorf("model.templates", "cannot be filled: %v", err)
+		}
 		notes, err := r.submitter.filesOf(m, r.Dir(), r.found.Files)
 		if err != nil {
 			return c.Errorf("model.files", "%v", err)

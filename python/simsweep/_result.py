@@ -150,6 +150,16 @@ class Result:
         self._output("report", *(["--output", str(Path(path).absolute())] if path else []))
         return Path(path or f"{self.name}.html")
 
+    def logs(self, cell: int = 1, replication: int = 1) -> str:
+        """What one run's simulator printed in simulations that failed, or with `keep` in all."""
+        return self._output("logs", f"--cell={cell}", f"--replication={replication}").decode()
+
+    def files(self, to: PathLike, cell: int = 1, replication: int = 1) -> Path:
+        """Write the files that one run has kept into a folder, and return that."""
+        folder = Path(to).expanduser().absolute()
+        self._output("files", f"--cell={cell}", f"--replication={replication}", f"--to={folder}")
+        return folder
+
     def save(self, folder: PathLike) -> Path:
         """Write a study that the command runs to the same tables, and return its file."""
         files = self._study.files_to_save() if self._study else _copies.read(self.name, self.store)

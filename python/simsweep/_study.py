@@ -40,6 +40,8 @@ DATA = "simsweep_data/"  # the folder of tables that had no file here
 INCIDENTAL = ("description", "show", "execution")
 OWN_MODEL_KEYS = {"python", "r", "run", "command", "inputs", "unknowns"}
 PARAMETERS = ("model", "parameters")
+# These name files that a simulation writes. One that lies here by the same name is not taken in.
+OF_SIMULATION = {("model", "read"), ("model", "keep"), ("model", "restart")}
 # These stand for the keys of any value within a parameter. Its names are the user's, and not keys.
 IN_PARAMETER = ("model", "variables", "parameter")
 
@@ -166,9 +168,12 @@ class Study:
             return self.convert_scenarios(value, place)
         if keys[:2] == PARAMETERS and len(keys) > 2:
             return self.convert_parameter(value, place, keys[2:])
+        if keys[:2] in OF_SIMULATION and isinstance(value, (str, os.PathLike)):
+            return os.fspath(value)
         if keys == ("data",) and not is_data_block(value):
             value = {"file": value}
-        if key in ("file", "python") and "variables" not in keys and value is not None:
+        is_own_name = "variables" in keys or keys[:2] in OF_SIMULATION
+        if key in ("file", "python") and not is_own_name and value is not None:
             return (self.add_table if key == "file" else self.add_function)(value, place)
         if isinstance(value, Mapping):
             own = {str(name): inner for name, inner in value.items()}

@@ -113,7 +113,7 @@ func (q *computeQueues) stopUnmarked() {
 	const patience = 4 * record.MarkEvery
 	for class, c := range q.classes {
 		if time.Since(c.marked) > patience && !c.isBusy() {
-			stop([]worker.Worker{c.sdkWorker})
+			q.worker.stop([]worker.Worker{c.sdkWorker})
 			c.setStarved(false)
 			delete(q.classes, class)
 		}

@@ -48,8 +48,11 @@ type Worker struct {
 }
 
 // stopTimeout is how long activities get to checkpoint when the worker stops. It leaves time for the rest of the
-// shutdown, so that the process exits within 10 s.
+// shutdown, so that the process exits within 10 s. Simulations that store restart files get their own time on top.
 const stopTimeout = 7 * time.Second
+
+// longestStop is the SDK's own limit on that wait. It is fixed before any study is known, so [Worker.stop] keeps the time.
+const longestStop = 25 * time.Hour
 
 // Run serves until ctx ends, and then hands its work back.
 func (w *Worker) Run(ctx context.Context) (err error) {
@@ -116,7 +119,7 @@ func (w *Worker) serve(ctx context.Context) error {
 	worker.SetBinaryChecksum(w.Version) // Without this, the SDK reads and hashes the whole program.
 	fatal := make(chan error, 1)
 	options := worker.Options{
-		Identity: w.Identity(w.Slots), WorkerStopTimeout: stopTimeout, DisableEagerActivities: true,
+		Identity: w.Identity(w.Slots), WorkerStopTimeout: longestStop, DisableEagerActivities: true,
 		MaxHeartbeatThrottleInterval: time.Second, // An activity hears of its cancellation in a heartbeat's reply.
 		DeadlockDetectionTimeout:     time.Minute, // A workflow may be slow only because every core is simulating.
 		OnFatalError: func(err error) {
@@ -151,7 +154,7 @@ func (w *Worker) serve(ctx context.Context) error {
 	for _, maker := range makers {
 		started, err := w.start(ctx, maker)
 		if started == nil {
-			stop(workers)
+			w.stop(workers)
 			return err
 		}
 		workers = append(workers, started)
@@ -178,7 +181,7 @@ func (w *Worker) serve(ctx context.Context) error {
 	w.Log.Info("stopping")
 	ctx = context.WithoutCancel(ctx)
 	watcher.Go(func() { w.LeaveRoll(ctx, w.temporal) })
-	stop(append(workers, queues.classWorkers()...))
+	w.stop(append(workers, queues.classWorkers()...))
 	watcher.Wait()
 	leaving, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
@@ -209,8 +212,8 @@ func (w *Worker) start(ctx context.Context, maker func() worker.Worker) (worker.
 }
 
 // stop stops the SDK's workers, all at once.
-// It gives up soon after stopTimeout, since a worker that cannot reach Temporal may take much longer.
-func stop(workers []worker.Worker) {
+// It gives up when their time is over, since a worker that cannot reach Temporal may take much longer.
+func (w *Worker) stop(workers []worker.Worker) {
 	stopped := make(chan struct{})
 	go func() {
 		var all sync.WaitGroup
@@ -222,7 +225,7 @@ func stop(workers []worker.Worker) {
 	}()
 	select {
 	case <-stopped:
-	case <-time.After(stopTimeout + 500*time.Millisecond):
+	case <-time.After(stopTimeout + w.activities.Meter.StopTime()):
 	}
 }
 

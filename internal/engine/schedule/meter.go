@@ -1,6 +1,9 @@
 package schedule
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+	"time"
+)
 
 // A Meter counts what one process has done, for its metrics. It is safe for concurrent use.
 type Meter struct {
@@ -8,7 +11,23 @@ type Meter struct {
 	Runs, Failures, Simulations atomic.Int64
 	Checkpoints, CheckpointTime atomic.Int64 // The time is in nanoseconds.
 	Abandoned                   atomic.Int64 // Calls of a model that did not return, and were left running.
+
+	stopTime atomic.Int64 // in nanoseconds
 }
+
+// AllowToStop notes that some work of this process may take so much longer than usual to stop, because its simulations
+// store restart files first.
+func (m *Meter) AllowToStop(further time.Duration) {
+	for {
+		known := m.stopTime.Load()
+		if known >= int64(further) || m.stopTime.CompareAndSwap(known, int64(further)) {
+			return
+		}
+	}
+}
+
+// StopTime returns the longest time that [Meter.AllowToStop] has been given.
+func (m *Meter) StopTime() time.Duration { return time.Duration(m.stopTime.Load()) }
 
 // Counts are a meter's totals.
 type Counts struct{ Runs, Failures, Simulations, Checkpoints, CheckpointTime, Abandoned int64 }

@@ -46,18 +46,22 @@ func (s *Set) Check(signature Signature) error {
 	supplied = append(supplied, Seed, generator)
 	for _, name := range signature {
 		isRequired := name != AnyName && !strings.HasSuffix(name, "=")
-		if !isRequired || slices.Contains(supplied, name) {
-			continue
+		if isRequired && !slices.Contains(supplied, name) {
+			return fault.Mistakef("the simulator takes %s, which is no variable, parameter or input of the study; %s",
+				name, signature.AdviseOn(name, supplied))
 		}
-		// If the name is misspelt, the right one is among those that the simulator does not take.
-		advice := key.Suggest(name, slices.DeleteFunc(slices.Clone(supplied), signature.Names))
-		if foundSimilar := strings.HasSuffix(advice, "?"); !foundSimilar {
-			advice = "the study has " + key.Or(supplied)
-		}
-		return fault.Mistakef(
-			"the simulator takes %s, which is no variable, parameter or input of the study; %s", name, advice)
 	}
 	return nil
+}
+
+// AdviseOn says what may have been meant by a name of the signature that is not among those which a study supplies.
+func (s Signature) AdviseOn(name string, supplied []string) string {
+	// If the name is misspelt, the right one is among those that the simulator does not take.
+	advice := key.Suggest(name, slices.DeleteFunc(slices.Clone(supplied), s.Names))
+	if foundSimilar := strings.HasSuffix(advice, "?"); !foundSimilar {
+		return "the study has " + key.Or(supplied)
+	}
+	return advice
 }
 
 // CheckIntegersForR returns a [fault.Mistake] if a parameter, or a choice of a variable, holds an integer that R

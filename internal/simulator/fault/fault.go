@@ -52,6 +52,12 @@ type Refusal string
 
 func (r Refusal) Error() string { return "the simulator says: " + Excerpt(string(r), LongExcerpt) }
 
+// A NotFound is the error of a plain program that has ended well, but has not given an output that model.read looks
+// for. Many solvers end so when they do not converge, and would do the same again.
+type NotFound struct{ Err error }
+
+func (n NotFound) Error() string { return n.Err.Error() }
+
 // A LoadFailure is the error of a Python or R function that could not be loaded.
 type LoadFailure struct{ Err error }
 

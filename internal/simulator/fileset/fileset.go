@@ -29,6 +29,9 @@ type Search struct {
 	Launch launch.Launch
 	// Listed are the entries of model.files.
 	Listed []string
+	// Written are the paths of files that the simulator writes. Its command may name such a file, and a
+	// run by hand may have left one, but that is no input.
+	Written []string
 	// Store is where studies are stored. If that is a folder among the user's files, it is left out.
 	Store string
 }
@@ -41,7 +44,7 @@ func (s Search) AddDigests(digests map[string]string) (notes []string, _ error) 
 	if s.Launch.Kind.IsFunction() {
 		f.addFunction(s.Launch.EntryPoint(s.Dir))
 	} else {
-		f.addCommand(s.Launch)
+		f.addCommand(s.Launch, s.Written)
 	}
 	for _, entry := range s.Listed {
 		names, err := f.addListed(entry)
@@ -75,8 +78,8 @@ type finder struct {
 	secrets map[string]string // the files that were left out, each with the reason why it is a secret
 }
 
-// addCommand adds the files that a program's command line names.
-func (f *finder) addCommand(l launch.Launch) {
+// addCommand adds the files that a program's command line names, except those that the program writes.
+func (f *finder) addCommand(l launch.Launch, written []string) {
 	words, err := l.Words(f.dir)
 	if err != nil {
 		return // The error is reported when the launch is trusted.
@@ -86,7 +89,7 @@ func (f *finder) addCommand(l launch.Launch) {
 		words = words[1:]
 	}
 	for _, word := range words {
-		if _, file := paths.InArgument(word, f.dir); file != "" {
+		if _, file := paths.InArgument(word, f.dir); file != "" && !slices.Contains(written, path.Clean(file)) {
 			f.add(file, []string{path.Dir(filepath.ToSlash(file))})
 		}
 	}

@@ -4,6 +4,7 @@ package lenient
 
 import (
 	"errors"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -27,11 +28,17 @@ func Normalize(word string) string {
 	case "false":
 		return "0"
 	}
-	if _, ok := Float(word); !ok {
-		return NotANumber
+	if _, ok := Float(word); ok {
+		return word
 	}
-	return word
+	if fortranDouble.MatchString(word) {
+		return fortranDouble.ReplaceAllString(word, "${1}e${2}")
+	}
+	return NotANumber
 }
+
+// fortranDouble matches a number such as 1.0D+03. It must have a point, since 1d3 may be a label.
+var fortranDouble = regexp.MustCompile(`^([+-]?(?:\d+\.\d*|\.\d+))[dD]([+-]?\d+)$`)
 
 // Float reads a word that is in Go's syntax for numbers. A number that is too large is read as an infinity.
 func Float(word string) (v float64, ok bool) {

@@ -1,5 +1,6 @@
 // Package plain runs a plain program, which is one that is started anew for each simulation. Such a program gets its
-// arguments on its command line, and its random inputs in files. It prints its outputs, or writes them to a file.
+// arguments on its command line or in templates, and its random inputs in files. It prints its outputs, or writes them
+// to files.
 package plain
 
 import (
@@ -24,15 +25,22 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/task"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
+	"github.com/simsweep/simsweep/internal/text"
 )
 
-// placeholder matches {NAME} in a program's argument. Its group is NAME.
-var placeholder = regexp.MustCompile(`\{([\pL_][\pL\pN_]*)\}`)
+// placeholder matches {NAME} in a program's argument. Its group is NAME. It also matches a shell's own ${NAME}, with
+// an empty group, so that this is passed over.
+var placeholder = regexp.MustCompile(`\$\{[\pL_][\pL\pN_]*\}|\{([\pL_][\pL\pN_]*)\}`)
 
-// SignatureOf returns the names of the placeholders in a command's arguments.
-func SignatureOf(command []string) (names argument.Signature) {
+// SignatureOf returns the names of the placeholders in a command's arguments, and in any templates.
+func SignatureOf(command []string, templates ...*Template) (names argument.Signature) {
 	for _, match := range placeholder.FindAllStringSubmatch(strings.Join(command[1:], " "), -1) {
-		names = append(names, match[1])
+		if match[1] != "" {
+			names = append(names, match[1])
+		}
+	}
+	for _, t := range templates {
+		names = append(names, t.Signature()...)
 	}
 	return names
 }
@@ -55,46 +63,101 @@ type Simulation struct {
 	Draws int
 	// SeedWord, unless it is empty, takes the place of the seed. A trial learns so whether the program reads its seed.
 	SeedWord string
-	// OutputFile is the file in which the program leaves its outputs. If it is empty, they are the last line printed.
+	Deck     Deck
+	// The program's outputs are found by Patterns, or else are the content of OutputFile, or else the last line that
+	// it prints.
+	Patterns   []Pattern
 	OutputFile string
-	Timeout    time.Duration
+	// Written are the paths of the files that the program is known to write.
+	Written []string
+	Timeout time.Duration
 	// Echo, unless it is nil, is given all that the program prints.
 	Echo io.Writer
+	// Start, unless it is nil, takes the place of [process.Start].
+	Start process.Starter
 }
 
-// Run starts the program in an empty folder of the workspace, waits for its end, and stores its outputs in the task.
+// Run starts the program in a new folder of the workspace, waits for its end, and stores its outputs in the task.
 func (s Simulation) Run(ctx context.Context, w *workspace.Workspace, out output.Writer) error {
-	// What an earlier simulation has written must not reach this one.
-	if err := w.Restore(ctx); err != nil {
-		return fault.Transient{Err: err}
-	}
-	folder := w.Scratch()
-	values, err := s.prepareValues(folder)
+	setup, err := s.prepare(ctx, w)
 	if err != nil {
 		return err
 	}
-	p, err := process.Start(process.Setup{
-		Command: s.fillCommand(w, values), Dir: folder, Workspace: w,
-		Defaults: process.RepeatableDefaults(), Echo: s.Echo,
-	})
+	var printed *spool
+	if slices.ContainsFunc(s.Patterns, func(p Pattern) bool { return p.File == "" }) {
+		if printed, err = newSpool(filepath.Join(w.Path, "printed")); err != nil {
+			return err
+		}
+		defer printed.remove()
+		setup.Stdout = printed
+	}
+	if s.Start == nil {
+		s.Start = process.Start
+	}
+	p, err := s.Start(setup)
 	if err != nil {
 		return err
 	}
 	defer p.Close()
-	answer, err := p.Finish(ctx, s.Timeout)
+	lastLine, err := p.Finish(ctx, s.Timeout)
 	if err != nil {
 		return err
 	}
-	if s.OutputFile != "" {
-		if answer, err = os.ReadFile(filepath.Join(folder, s.OutputFile)); err != nil {
-			return fmt.Errorf("the simulator left no file %s", s.OutputFile)
-		}
+	fields, err := s.readOutputs(setup.Dir, lastLine, printed)
+	if fault.Is[fault.NotFound](err) {
+		return fmt.Errorf("%w; %s", err, describeEnd(p.Transcript()))
 	}
-	fields, err := parseAnswer(answer, s.OutputFile)
 	if err != nil {
 		return err
 	}
 	return out.StoreFields(s.Task, fields)
+}
+
+// prepare fills the simulation's folder, and returns how to start its program.
+func (s Simulation) prepare(ctx context.Context, w *workspace.Workspace) (process.Setup, error) {
+	// What an earlier simulation has written must not reach this one.
+	if err := w.Restore(ctx); err != nil {
+		return process.Setup{}, fault.Transient{Err: err}
+	}
+	values, err := s.prepareValues(w.Scratch())
+	if err != nil {
+		return process.Setup{}, err
+	}
+	var script shellScript
+	if err := s.layOutDeck(ctx, w, values, &script); err != nil {
+		return process.Setup{}, err
+	}
+	command, err := s.fillCommand(w, values, &script)
+	return process.Setup{
+		Command: command, Dir: w.Scratch(), Workspace: w,
+		Defaults: process.RepeatableDefaults(), Variables: script.environment, Echo: s.Echo,
+	}, err
+}
+
+// readOutputs returns the paths and values that [output.Writer.StoreFields] takes. Printed has the program's standard
+// output if a pattern needs that, and is otherwise nil.
+func (s Simulation) readOutputs(folder string, lastLine []byte, printed *spool) ([]string, error) {
+	switch {
+	case s.Patterns != nil:
+		return findOutputs(s.Patterns, folder, printed)
+	case s.OutputFile == "":
+		return parseAnswer(lastLine, "")
+	}
+	answer, err := os.ReadFile(filepath.Join(folder, s.OutputFile))
+	if err != nil {
+		return nil, fmt.Errorf("the simulator left no file %s", s.OutputFile)
+	}
+	return parseAnswer(answer, s.OutputFile)
+}
+
+// describeEnd quotes the end of what a program has printed, which mostly says why an output is not there.
+func describeEnd(transcript string) string {
+	const length = 500
+	end := strings.TrimSpace(string(text.Decode([]byte(transcript))))
+	if end == "" {
+		return "it printed nothing"
+	}
+	return fmt.Sprintf("its log ends %q", strings.ToValidUTF8(end[max(len(end)-length, 0):], ""))
 }
 
 // prepareValues returns what each placeholder stands for. For an input that is the name of a file of draws, which it
@@ -109,7 +172,7 @@ func (s Simulation) prepareValues(folder string) (map[string]json.RawMessage, er
 	if s.SeedWord != "" {
 		values[argument.Seed] = []byte(s.SeedWord)
 	}
-	signature := SignatureOf(s.Command)
+	signature := SignatureOf(s.Command, s.Deck.Templates...)
 	for i := range s.Arguments.Model.Samplers {
 		input := &s.Arguments.Model.Samplers[i]
 		if !NeedsDraws(signature, input) {
@@ -126,17 +189,58 @@ func (s Simulation) prepareValues(folder string) (map[string]json.RawMessage, er
 }
 
 // fillCommand returns the command with its placeholders replaced by their values.
-func (s Simulation) fillCommand(w *workspace.Workspace, values map[string]json.RawMessage) []string {
-	valueOf := func(match string) string { return argument.Word(values[strings.Trim(match, "{}")]) }
-	command := []string{s.Command[0]}
-	for _, word := range s.Command[1:] {
-		// The program starts in an empty folder, so a relative path to a file of the user's would lead nowhere.
-		// The output file is the exception, even if a run by hand has left one of that name in the user's folder.
-		prefix, file := paths.InArgument(word, s.UsersDir)
-		if file != "" && !filepath.IsAbs(file) && path.Clean(file) != path.Clean(s.OutputFile) {
-			word = prefix + w.CopyOf(paths.Within(s.UsersDir, file))
-		}
-		command = append(command, placeholder.ReplaceAllStringFunc(word, valueOf))
+func (s Simulation) fillCommand(
+	w *workspace.Workspace, values map[string]json.RawMessage, script *shellScript,
+) ([]string, error) {
+	command := slices.Clone(s.Command)
+	// A program of the user's that is itself a template is started as it has been filled.
+	if own, err := filepath.Rel(w.CopyOf(s.UsersDir), command[0]); err == nil && s.Deck.has(own) {
+		command[0] = filepath.Join(w.Scratch(), own)
 	}
-	return command
+	scriptAt := scriptIndex(s.Command)
+	for i := 1; i < len(command); i++ {
+		var protector *shellScript
+		if i == scriptAt {
+			protector = script
+		}
+		var err error
+		if command[i], err = fillWord(s.withCopysPath(w, command[i]), values, protector); err != nil {
+			return nil, err
+		}
+	}
+	return command, nil
+}
+
+// withCopysPath returns an argument in which the relative path of a file of the user's has become the full path of its
+// copy, since the program starts in another folder. The files of that folder itself are the exception: those of the
+// deck, and those that the program writes, even if a run by hand has left one of that name in the user's folder.
+func (s Simulation) withCopysPath(w *workspace.Workspace, word string) string {
+	prefix, file := paths.InArgument(word, s.UsersDir)
+	if file == "" || filepath.IsAbs(file) || s.Deck.has(file) || slices.Contains(s.Written, path.Clean(file)) {
+		return word
+	}
+	return prefix + w.CopyOf(paths.Within(s.UsersDir, file))
+}
+
+// fillWord replaces the placeholders of one argument. If that is a script for a shell, script is not nil.
+func fillWord(word string, values map[string]json.RawMessage, script *shellScript) (string, error) {
+	var filled strings.Builder
+	end := 0
+	for _, match := range placeholder.FindAllStringSubmatchIndex(word, -1) {
+		if isShellsOwn := match[2] < 0; isShellsOwn {
+			continue
+		}
+		filled.WriteString(word[end:match[0]])
+		end = match[1]
+		name := word[match[2]:match[3]]
+		value := argument.Word(values[name])
+		if script != nil {
+			var err error
+			if value, err = script.protect(filled.String(), value); err != nil {
+				return "", fault.Mistakef("model.run has {%s}, %w", name, err)
+			}
+		}
+		filled.WriteString(value)
+	}
+	return filled.String() + word[end:], nil
 }

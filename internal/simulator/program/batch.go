@@ -37,11 +37,14 @@ type outcome struct {
 func (j *job) runBatch(ctx context.Context, s *session, tasks []task.Task, how manner) outcome {
 	var result outcome
 	if j.kind() == launch.Plain {
-		if result.err = j.runPlainWithEnoughDraws(ctx, s.workspace, tasks[0]); result.err == nil {
+		if result.err = j.runPlainWithEnoughDraws(ctx, s, tasks[0]); result.err == nil {
 			result.done = 1
 		}
 	} else {
 		result = j.askProcess(ctx, s, tasks, how)
+	}
+	if s.workspace == nil { // The attendant has found the files unsound.
+		return result
 	}
 	if err := s.checkWorkspace(result.err); err != nil {
 		s.Retire()
@@ -58,6 +61,9 @@ func (j *job) askProcess(ctx context.Context, s *session, tasks []task.Task, how
 		}
 	}
 	tasks = tasks[:min(len(tasks), s.batchSize)]
+	if s.hasSimulated { // The first log also has what the simulator printed as it was loaded.
+		s.process.ClearTranscript()
+	}
 	s.hasSimulated = true
 	began := time.Now()
 	if j.kind() == launch.Protocol {
@@ -66,6 +72,9 @@ func (j *job) askProcess(ctx context.Context, s *session, tasks []task.Task, how
 		result.done, result.Report, result.err = j.askRunner(ctx, s, tasks, how)
 	}
 	result.took = time.Since(began)
+	if result.err != nil {
+		j.noteLog(s.process)
+	}
 	s.batchSize = nextBatchSize(s.batchSize, result)
 	return result
 }

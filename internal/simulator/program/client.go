@@ -3,6 +3,8 @@ package program
 import (
 	"cmp"
 	"fmt"
+	"path"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -11,8 +13,10 @@ import (
 	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/argument"
+	"github.com/simsweep/simsweep/internal/simulator/artifact"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
 	"github.com/simsweep/simsweep/internal/simulator/output"
+	"github.com/simsweep/simsweep/internal/simulator/plain"
 	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/seeds"
 )
@@ -23,10 +27,16 @@ type Settings struct {
 	Name string
 	// Launch is the study's own. The program that runs may have another, if it comes from a flag.
 	Launch launch.Launch
-	// Listed is model.files.
+	// Listed is model.files, followed by the templates.
 	Listed []string
-	// OutputFile is model.read.
+	// Templates are the paths of model.templates, with slashes.
+	Templates []string
+	// Model.read is either OutputFile or Patterns.
 	OutputFile string
+	Patterns   []plain.Pattern
+	// Keep is model.keep.
+	Keep    []string
+	Restart artifact.Restart
 	// Draws is how many values of each input a plain program gets. Unless StatesDraws is set, a trial may raise it.
 	Draws       int
 	StatesDraws bool
@@ -37,6 +47,25 @@ type Settings struct {
 	Needs capacity.Amounts
 	// MissingOnFailure makes a simulation that fails count as one whose outputs are all missing.
 	MissingOnFailure bool
+}
+
+// leavesFiles reports whether a simulation leaves files that are stored.
+func (s *Settings) leavesFiles() bool { return s.Keep != nil || s.Restart.Files != nil }
+
+// Written returns the paths of the files that a plain program is known to write into its folder. Any such file in the
+// study's own folder has been left by a run by hand. Patterns are returned as they are, and so equal no path: "*.xml"
+// may well match the program's inputs too.
+func (s *Settings) Written() (files []string) {
+	entries := slices.Concat([]string{s.OutputFile}, s.Keep, s.Restart.Files)
+	for _, p := range s.Patterns {
+		entries = append(entries, p.File)
+	}
+	for _, entry := range entries {
+		if entry != "" {
+			files = append(files, path.Clean(entry))
+		}
+	}
+	return files
 }
 
 // A Client is one cell of a study, as a program sees it. Its fields are set, and its methods that change it are called,
@@ -51,6 +80,8 @@ type Client struct {
 	Seeds seeds.Watch
 	// Memory is the most that the cell's simulations have held in this process's children.
 	Memory process.Peak
+	// Artifacts stores the simulations' logs, kept files and restart files. It is nil outside a stored study.
+	Artifacts *record.Artifacts
 
 	trial record.Trial      // what the study's trial found
 	files map[string]string // the digests of the study's files; see package fileset
@@ -75,7 +106,9 @@ func NewClient(s Settings, model *part.Description, tell func(notice string)) *C
 }
 
 // LaunchID returns a text that is equal for clients that run the same simulator.
-func (c *Client) LaunchID() string { return c.Name + " " + c.Launch.String() }
+func (c *Client) LaunchID() string {
+	return strings.Join(append([]string{c.Name, c.Launch.String()}, c.Templates...), " ")
+}
 
 // FunctionKey returns the key of the function's packages in a baseline. It is the same on every system, and so leaves
 // out a default interpreter, whose name is not.

@@ -12,6 +12,7 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/launch"
 	"github.com/simsweep/simsweep/internal/simulator/output"
 	"github.com/simsweep/simsweep/internal/simulator/plain"
+	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/task"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 	"github.com/simsweep/simsweep/internal/text"
@@ -28,18 +29,20 @@ func (p *Program) ReadsDraws(c *Client) bool {
 	if p.launch.Kind != launch.Plain {
 		return false
 	}
-	signature := plain.SignatureOf(p.command)
+	signature, _ := p.plainSignature(c) // Each simulation reports a template that cannot be read.
 	return slices.ContainsFunc(c.Model.Samplers, func(s part.Sampler) bool { return plain.NeedsDraws(signature, &s) })
 }
 
 // runPlainWithEnoughDraws runs a plain program for one simulation, and at times checks that its draws were enough.
-func (j *job) runPlainWithEnoughDraws(ctx context.Context, w *workspace.Workspace, t task.Task) error {
-	c := j.client
+func (j *job) runPlainWithEnoughDraws(ctx context.Context, s *session, t task.Task) error {
+	c, w := j.client, s.workspace
 	if c.lacksDraws.Load() {
 		return ranOutOfDraws(c)
 	}
 	began := time.Now()
-	if err := j.runPlain(ctx, w, t, cmp.Or(j.options.Draws, c.Draws)); err != nil {
+	a := j.newAttendant(t)
+	failure := j.runPlain(ctx, w, t, cmp.Or(j.options.Draws, c.Draws), a.starter(ctx))
+	if err := a.end(ctx, s, failure); err != nil {
 		return err
 	}
 	if !j.isDrawsCheckDue(time.Since(began)) {
@@ -83,21 +86,27 @@ func (j *job) differsWith(ctx context.Context, w *workspace.Workspace, done task
 	call.Series = slices.Clone(call.Series)
 	again := done
 	again.Call = &call
-	if j.runPlain(ctx, w, again, draws) != nil {
+	if j.runPlain(ctx, w, again, draws, process.Start) != nil {
 		return false
 	}
 	return !output.AreSame(call.Values, done.Call.Values) || !output.AreSame(call.Outputs, done.Call.Outputs)
 }
 
 // runPlain starts a plain program for one simulation, with so many draws of each input, and waits for its end.
-func (j *job) runPlain(ctx context.Context, w *workspace.Workspace, t task.Task, draws int) error {
+func (j *job) runPlain(ctx context.Context, w *workspace.Workspace, t task.Task, draws int, start process.Starter) error {
 	p, c := j.program, j.client
-	if err := c.CheckSignature(plain.SignatureOf(p.command)); err != nil {
+	deck, err := p.deckOf(c)
+	if err != nil {
+		return err
+	}
+	if err := c.CheckSignature(plain.SignatureOf(p.command, deck.Templates...)); err != nil {
 		return err
 	}
 	simulation := plain.Simulation{
 		Command: p.commandIn(w), UsersDir: p.dir, Arguments: &c.Arguments, Task: t,
-		Draws: draws, SeedWord: j.options.SeedWord, OutputFile: c.OutputFile, Timeout: j.timeout(), Echo: p.host.Echo,
+		Draws: draws, SeedWord: j.options.SeedWord, Deck: deck,
+		Patterns: c.Patterns, OutputFile: c.OutputFile, Written: c.Written(),
+		Start: start, Timeout: j.timeout(), Echo: p.host.Echo,
 	}
 	return simulation.Run(ctx, w, j.out)
 }

@@ -49,6 +49,12 @@ func (p *Program) localPaths(c *Client) map[string]string {
 	// A command that a flag names is held to none of the study's files. It may rightly differ, as a build for another
 	// processor does.
 	if p.source == FromFlag && (p.entry.File == "" || function == "") {
+		// A deck is the exception. It is taken from the folder in which the worker was started.
+		for _, file := range slices.Concat(c.Templates, p.deckFiles(c)) {
+			if c.files[file] != "" {
+				local[file] = paths.Within(p.dir, file)
+			}
+		}
 		return local
 	}
 	localFunction := paths.Within(p.dir, p.entry.File)
@@ -136,6 +142,12 @@ func (p *Program) workspaceRequest(c *Client) workspace.Request {
 				files = append(files, paths.Within(p.dir, file))
 			}
 		}
+	}
+	for _, file := range p.deckFiles(c) {
+		files = append(files, paths.Within(p.dir, file))
+	}
+	for _, file := range c.Templates { // Each simulation reads them anew, so even one in Python must not change.
+		r.Data = append(r.Data, paths.Within(p.dir, file))
 	}
 	for _, file := range files {
 		if paths.IsSource(file) {

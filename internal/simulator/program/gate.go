@@ -10,6 +10,7 @@ import (
 
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/fault"
+	"github.com/simsweep/simsweep/internal/simulator/process"
 	"github.com/simsweep/simsweep/internal/simulator/runner"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 )
@@ -37,11 +38,11 @@ func (c *Client) SetGate(gate Gate, isShared bool) {
 
 // startRunner starts a runner in a workspace, and has it pass the client's gate.
 func (p *Program) startRunner(
-	ctx context.Context, c *Client, w *workspace.Workspace, held *holding,
+	ctx context.Context, c *Client, w *workspace.Workspace, held *holding, start process.Starter,
 ) (*runner.Runner, error) {
 	setup := runner.Setup{
 		Launch: p.launch, Interpreter: p.command, Entry: p.entry, UsersDir: p.dir,
-		Timeout: c.timeout(), Echo: p.host.Echo,
+		Timeout: c.timeout(), Echo: p.host.Echo, Start: start,
 	}
 	// While a study is being submitted, the observer takes the gate's place, and the submitter compares the packages.
 	if observer := p.host.observer; observer.IsActive() {

@@ -7,12 +7,12 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/simsweep/simsweep/internal/simulator/argument"
 	"github.com/simsweep/simsweep/internal/simulator/fileset"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
 	"github.com/simsweep/simsweep/internal/simulator/paths"
-	"github.com/simsweep/simsweep/internal/simulator/plain"
 	"github.com/simsweep/simsweep/internal/simulator/retry"
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 )
@@ -48,7 +48,10 @@ type Program struct {
 	digests    fileset.DigestCache
 	retries    retry.Policy
 	behaviours sync.Map // from a client's version to its *behaviour
+	templates  sync.Map // from a template's path and digest to its *plain.Template
 	verdicts   verdicts
+	// latestApart is set only while the simulator's output is echoed; see [job.simulateApart].
+	latestApart atomic.Pointer[workspace.Workspace]
 }
 
 // NewProgram returns the program of a launch whose paths start from dir. The caller must close it.
@@ -138,7 +141,7 @@ func (p *Program) Signature(ctx context.Context, c *Client) (signature argument.
 	case launch.Protocol:
 		return argument.Signature{argument.AnyName}, nil
 	case launch.Plain:
-		return plain.SignatureOf(p.command), nil
+		return p.plainSignature(c)
 	}
 	err := p.withAnySession(ctx, c, func(s *session) { signature = s.runner.Signature })
 	return signature, err

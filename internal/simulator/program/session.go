@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
@@ -93,7 +94,7 @@ func (p *Program) lend(ctx context.Context, c *Client, meetsNeed need, replace b
 	}
 	if !found {
 		var err error
-		if s, err = p.beginSession(ctx, c); err != nil {
+		if s, err = p.beginSession(ctx, c, process.Start); err != nil {
 			sessions.Forget()
 			return err
 		}
@@ -112,20 +113,28 @@ func (p *Program) lend(ctx context.Context, c *Client, meetsNeed need, replace b
 	return nil
 }
 
+// keptForDebugging is how long the workspace of a simulator whose output is echoed stays for the user to look at.
+const keptForDebugging = 24 * time.Hour
+
 // beginSession makes a workspace, and starts the simulator's process in it.
-func (p *Program) beginSession(ctx context.Context, c *Client) (*session, error) {
+func (p *Program) beginSession(ctx context.Context, c *Client, start process.Starter) (*session, error) {
 	for {
 		w, err := p.newWorkspace(ctx, c)
 		if err != nil {
 			return nil, err
 		}
 		if p.host.Echo != nil {
-			p.host.Tell("The simulator runs in " + w.Home + ", which is kept until the next command.")
+			dir := w.Home
+			if p.launch.Kind == launch.Plain {
+				dir = w.Scratch()
+			}
+			p.host.Tell("The simulator runs in " + dir + ", which is kept for a day.")
+			w.Spare(keptForDebugging)
 		}
 		s := &session{program: p, version: c.version, needs: c.Needs, workspace: w, batchSize: 1}
 		if s.holding, err = p.host.hold(ctx, c.Needs); err == nil {
 			w.Environment = p.host.environmentFor(c.Needs, s.holding)
-			err = s.startProcess(ctx, c)
+			err = s.startProcess(ctx, c, start)
 		}
 		// If the workspace is unsound, that is the real cause of any failure to start.
 		err = cmp.Or(s.checkWorkspace(err), err)
@@ -142,11 +151,11 @@ func (p *Program) beginSession(ctx context.Context, c *Client) (*session, error)
 }
 
 // startProcess starts the process that stays alive between the session's simulations, if its kind has one.
-func (s *session) startProcess(ctx context.Context, c *Client) error {
+func (s *session) startProcess(ctx context.Context, c *Client, start process.Starter) error {
 	p, w := s.program, s.workspace
 	switch {
 	case p.launch.Kind == launch.Protocol:
-		started, err := process.Start(process.Setup{
+		started, err := start(process.Setup{
 			Command: p.commandIn(w), Dir: w.Home, Workspace: w, Echo: p.host.Echo,
 		})
 		if err != nil {
@@ -154,7 +163,7 @@ func (s *session) startProcess(ctx context.Context, c *Client) error {
 		}
 		s.process, s.conn = started, protocol.NewConn(started)
 	case p.launch.Kind.IsFunction():
-		started, err := p.startRunner(ctx, c, w, s.holding)
+		started, err := p.startRunner(ctx, c, w, s.holding, start)
 		if err != nil {
 			return err
 		}

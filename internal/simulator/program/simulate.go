@@ -37,6 +37,7 @@ type job struct {
 	options   Options
 	// out receives the outputs of the attempt that is under way.
 	out output.Writer
+	leftovers
 }
 
 func (j *job) kind() launch.Kind { return j.program.launch.Kind }
@@ -80,6 +81,7 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 		if done > 0 {
 			tasks = tasks[done:]
 			tries = untried
+			j.leftovers = leftovers{log: j.log} // If there is an error, the log is that of the next task.
 		}
 		if err == nil {
 			continue
@@ -93,6 +95,9 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 		if wouldBeStored && policy.CameOfStop(ctx, began, err) {
 			err = nil
 		}
+		if err != nil || ctx.Err() != nil {
+			err = j.storeFailure(ctx, failed, err)
+		}
 		switch {
 		case ctx.Err() != nil:
 			return failed.Index, ctx.Err()
@@ -100,8 +105,12 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 		case j.countsAsMissing(err):
 			failed.Blank()
 			clear(failed.Call.Gradients)
+			if j.saver != nil {
+				j.saver.MarkSpent()
+			}
 			tasks = tasks[1:]
 			tries = untried
+			j.leftovers = leftovers{}
 		default:
 			return failed.Index, &part.Failure{Seed: failed.Seed(), Err: err}
 		}
@@ -112,7 +121,7 @@ func (j *job) run(ctx context.Context, tasks []task.Task, calls int) (int, error
 // countsAsMissing reports whether a task that ends with this error counts as one whose outputs are all missing.
 // Only the simulation's own failures do. A mistake would make every output missing, and so is always reported.
 func (j *job) countsAsMissing(err error) bool {
-	isSimulations := fault.Is[fault.Transient](err) || fault.Is[fault.Refusal](err)
+	isSimulations := fault.Is[fault.Transient](err) || fault.Is[fault.Refusal](err) || fault.Is[fault.NotFound](err)
 	return isSimulations && j.client.MissingOnFailure && !j.isTrial()
 }
 
@@ -138,9 +147,13 @@ func (j *job) attempt(ctx context.Context, tasks []task.Task, inNewSession bool)
 	defer j.program.endTurn()
 
 	var result outcome
-	if j.program.StartsClean(j.client) {
+	j.log = ""
+	switch {
+	case j.kind().IsFunction() && j.client.leavesFiles():
+		result = j.simulateApart(ctx, tasks[0])
+	case j.program.StartsClean(j.client):
 		result = j.simulateClean(ctx, tasks[0], manner{inNewSession: inNewSession})
-	} else {
+	default:
 		result = j.simulateWarm(ctx, tasks, inNewSession)
 	}
 	if err := j.client.Seeds.Add(result.Marks); err != nil {

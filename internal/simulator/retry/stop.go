@@ -71,12 +71,22 @@ func (w *StopWatcher) Interrupted(ctx context.Context, began time.Time) bool {
 	return true
 }
 
+// signalDelay is how much later than its simulator this process may get a signal that is sent to both.
+const signalDelay = 500 * time.Millisecond
+
+// AwaitLateSignal waits for such a signal, unless one has come.
+func (w *StopWatcher) AwaitLateSignal(ctx context.Context) {
+	if w.signalTime.Load() == nil {
+		pause(ctx, signalDelay)
+	}
+}
+
 // CameOfStop reports whether an error that is about to be stored came of a stop whose signal reached the simulator
 // before it reached us. Began is when the attempt began.
 func (p *Policy) CameOfStop(ctx context.Context, began time.Time, err error) bool {
 	// A model that often fails must not be slowed down. So we wait for our signal only after an error that is new,
 	// and not even then if the model has many different errors.
-	const signalDelay, mostNewErrors = 500 * time.Millisecond, 10
+	const mostNewErrors = 10
 	if !p.counted.has(err) && p.counted.size() < mostNewErrors {
 		pause(ctx, signalDelay)
 		p.counted.add(err)

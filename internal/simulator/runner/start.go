@@ -34,6 +34,8 @@ type Setup struct {
 	Timeout time.Duration
 	// Echo, unless it is nil, is given all that the function prints.
 	Echo io.Writer
+	// Start starts the runner's process.
+	Start process.Starter
 }
 
 // A Runner is a process that has loaded a function. One goroutine uses it at a time.
@@ -56,7 +58,7 @@ func Start(ctx context.Context, w *workspace.Workspace, s Setup) (*Runner, error
 	if err != nil {
 		return nil, fault.NoRoom(err)
 	}
-	p, err := process.Start(process.Setup{
+	p, err := s.Start(process.Setup{
 		Command: command, Dir: w.Home, Workspace: w, Defaults: s.environment(w), Echo: s.Echo,
 	})
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"time"
 )
 
 // This file makes the temporary folders in which workspaces live, and removes those that a killed process has left. A
@@ -66,13 +67,29 @@ func (t *Temporary) Remove() {
 	_ = removeAll(t.Path) // the next sweep tries again
 }
 
+// sparedUntil is the name of an empty file in a temporary folder. Its date is the time until which the folder is spared.
+const sparedUntil = "spared-until"
+
+// Spare keeps [Sweep] from removing the folder for some time, even when nobody holds it any longer.
+// If that cannot be noted, the folder goes sooner, which loses only what can be made again.
+func (t *Temporary) Spare(length time.Duration) {
+	note, until := filepath.Join(t.Path, sparedUntil), time.Now().Add(length)
+	_, _ = os.WriteFile(note, nil, 0o600), os.Chtimes(note, until, until)
+}
+
+func isSpared(dir string) bool {
+	info, err := os.Stat(filepath.Join(dir, sparedUntil))
+	return err == nil && time.Now().Before(info.ModTime())
+}
+
 // Sweep removes the temporary folders of this host that nobody holds. It leaves those of other hosts alone:
 // where TMPDIR is on NFS or Lustre, a lock on a folder is seen only on the host that took it.
 func Sweep() {
 	entries, _ := os.ReadDir(os.TempDir()) // whoever needs a folder will meet any error
 	for _, entry := range entries {
-		if entry.IsDir() && strings.HasPrefix(entry.Name(), hostPrefix()) {
-			removeUnlessHeld(filepath.Join(os.TempDir(), entry.Name()))
+		dir := filepath.Join(os.TempDir(), entry.Name())
+		if entry.IsDir() && strings.HasPrefix(entry.Name(), hostPrefix()) && !isSpared(dir) {
+			removeUnlessHeld(dir)
 		}
 	}
 }

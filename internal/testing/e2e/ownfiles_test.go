@@ -114,7 +114,7 @@ while read -r line; do line=${line#*[}; write "${line%%]*}"; echo "{\"values\": 
 			before := u.stamps()
 			u.submit("run", "project/study.yaml", "--slots=2")
 			equal(t, "the values", u.column("study", "value"), strings.Split("111122223333", "")...)
-			u.submit("replay", "study", "--file=project/study.yaml").says(t, "value: 1", "kept until the next command")
+			u.submit("replay", "study", "--file=project/study.yaml").says(t, "value: 1", "kept for a day")
 			if after := u.stamps(); !maps.Equal(before, after) {
 				t.Errorf("the user's files were\n%v\nand are\n%v", before, after)
 			}

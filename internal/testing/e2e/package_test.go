@@ -61,7 +61,7 @@ func TestThePythonPackage(t *testing.T) {
 	oldest, newest := oldestAndNewestPython(t)
 	withPandas := studytest.NeedsPython(t, "pandas")
 	for name, run := range map[string][]string{
-		"oldest": {oldest, "test_send", "test_client", "test_private", "test_trial.Files", "test_wheels"},
+		"oldest": {oldest, "test_send", "test_client", "test_private", "test_trial.Files", "test_wheels", "test_decks"},
 		"newest": {newest, "test_send", "test_private.Secrets", "test_client.Client.test_the_models_error_has_its_traceback"},
 		"pandas": {
 			withPandas, "test_send", "test_values", "test_data", "test_scenarios", "test_trial.Comparison",

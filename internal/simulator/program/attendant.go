@@ -1,0 +1,231 @@
+package program
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"time"
+
+	"github.com/simsweep/simsweep/internal/simulator/artifact"
+	"github.com/simsweep/simsweep/internal/simulator/fault"
+	"github.com/simsweep/simsweep/internal/simulator/process"
+	"github.com/simsweep/simsweep/internal/simulator/retry"
+	"github.com/simsweep/simsweep/internal/simulator/task"
+	"github.com/simsweep/simsweep/internal/text"
+)
+
+// An attendant looks after one attempt at a simulation that has a process to itself. It starts that process with any
+// restart files, stores those while it runs, and afterwards stores the kept files and the log.
+//
+// Every simulation of a plain program has one. That of a function has one only if the study has keep or restart.
+type attendant struct {
+	job   *job
+	task  task.Task
+	began time.Time
+
+	// These are set by start.
+	process *process.Process
+	dir     string          // the process's working folder
+	before  artifact.Files  // what a function's folder already had that model.keep matches
+	saver   *artifact.Saver // nil unless restart files are stored
+}
+
+func (j *job) newAttendant(t task.Task) *attendant {
+	return &attendant{job: j, task: t, began: time.Now()}
+}
+
+// simulateApart does one task of a function in a process and a workspace of its own. What the function prints and
+// writes there is then that simulation's alone, and a signal to stop reaches the function itself.
+func (j *job) simulateApart(ctx context.Context, t task.Task) outcome {
+	if err := j.checkNoRestartAtHome(); err != nil {
+		return outcome{err: err}
+	}
+	a := j.newAttendant(t)
+	s, err := j.program.beginSession(ctx, j.client, a.starter(ctx))
+	if err != nil {
+		a.dismissSaver(ctx)
+		return outcome{err: err}
+	}
+	defer s.Retire()
+	if j.program.host.Echo != nil { // A run may have thousands of simulations, so only the latest one's folder stays.
+		if earlier := j.program.latestApart.Swap(s.workspace); earlier != nil {
+			earlier.Remove()
+		}
+	}
+	a.watch(ctx)
+	result := j.askProcess(ctx, s, []task.Task{t}, manner{})
+	s.process.Retire() // A file that the function has left open is written out only now.
+	if err := a.end(ctx, s, result.err); err != nil {
+		return outcome{err: err}
+	}
+	return result
+}
+
+// checkNoRestartAtHome refuses a function whose folder has a restart file, as a call by hand may have left. A function
+// runs in a copy of that folder.
+func (j *job) checkNoRestartAtHome() error {
+	left := artifact.Find(j.program.home(j.client), j.client.Restart.Files).Names()
+	if len(left) == 0 {
+		return nil
+	}
+	const problem = "the study's folder has %s, which model.restart.files names, so every simulation would go on " +
+		"from it; remove it"
+	return &fault.Mistake{Err: fmt.Errorf(problem, text.Printable(left[0])), OfMachine: !j.isTrial()}
+}
+
+// starter returns the function that starts the simulation's process.
+func (a *attendant) starter(ctx context.Context) process.Starter {
+	return func(setup process.Setup) (_ *process.Process, err error) {
+		j, c := a.job, a.job.client
+		a.dir = setup.Dir
+		if j.kind().IsFunction() {
+			a.before = artifact.Find(a.dir, c.Keep)
+		}
+		if c.Restart.Files != nil && j.storesArtifacts() {
+			a.saver = &artifact.Saver{
+				Restart: c.Restart, Store: c.Artifacts, ID: j.identify(a.task),
+				Dir: a.dir, Spare: filepath.Join(setup.Workspace.Path, "restart"), Tell: j.program.host.Tell,
+			}
+			if err := a.saver.Restore(ctx, j.fallsBack); err != nil {
+				return nil, fault.OfMachine(fmt.Errorf("a simulation's restart files could not be fetched: %w", err))
+			}
+			setup.Grace, setup.BeforeSignal = c.Restart.Grace, a.beforeSignal
+		}
+		a.process, err = process.Start(setup)
+		if err == nil && !j.kind().IsFunction() { // A function has yet to be loaded, and may get another workspace.
+			a.watch(ctx)
+		}
+		return a.process, err
+	}
+}
+
+func (a *attendant) watch(ctx context.Context) {
+	if a.saver != nil {
+		a.saver.Watch(ctx)
+	}
+}
+
+func (a *attendant) beforeSignal() {
+	a.saver.BeforeSignal()
+	a.job.program.host.Tell(fmt.Sprintf(
+		"Each simulation that is stopped has up to %s to write its restart files.", a.saver.Grace))
+}
+
+// dismissSaver stops the storing of restart files, and leaves those that are stored.
+func (a *attendant) dismissSaver(ctx context.Context) {
+	if a.saver != nil {
+		_ = a.saver.End(ctx, nil) // It stores nothing, and so cannot fail.
+	}
+}
+
+// end is called when the process has been closed, with the simulation's error. It stores what the simulation has left,
+// and returns the error with which the attempt ends.
+func (a *attendant) end(ctx context.Context, s *session, failure error) error {
+	j := a.job
+	if a.process == nil {
+		return failure
+	}
+	if failure != nil || j.client.Keep != nil {
+		j.noteLog(a.process)
+	}
+	if !j.client.leavesFiles() {
+		return failure
+	}
+	if unsound := s.checkWorkspace(failure); unsound != nil {
+		a.dismissSaver(ctx)
+		if a.saver != nil && ctx.Err() == nil {
+			unsound = errors.Join(unsound, a.saver.Discard(ctx))
+		}
+		defer s.Retire()
+		return unsound
+	}
+	if a.wasStopped(ctx, failure) {
+		return a.endStopped(ctx)
+	}
+	if err := a.storeKept(ctx, failure); err != nil {
+		return err
+	}
+	if a.saver == nil {
+		return failure
+	}
+	// If the program has failed straight from its latest restart files, the next attempt gets those before them.
+	j.fallsBack = failure != nil && a.saver.IsSuspect()
+	j.saver = a.saver
+	if failure == nil {
+		a.saver.MarkSpent()
+	} else if j.fallsBack && !fault.Is[*fault.Mistake](failure) {
+		return fault.Transient{Err: failure}
+	}
+	return failure
+}
+
+// wasStopped reports whether the attempt may have ended because this process was asked to stop. If not, it dismisses
+// the saver.
+func (a *attendant) wasStopped(ctx context.Context, failure error) bool {
+	if a.saver != nil {
+		a.saver.StopLooking() // The files of a program that has died are closed and still, even if half written.
+	}
+	stop := a.job.program.retries.Stop
+	if failure != nil && a.saver != nil {
+		stop.AwaitLateSignal(ctx)
+	}
+	if stop.Interrupted(ctx, a.began) || ctx.Err() != nil {
+		return true
+	}
+	a.dismissSaver(ctx)
+	return false
+}
+
+// endStopped stores the last restart files of a simulation that was stopped. Whatever it has answered is dropped.
+func (a *attendant) endStopped(ctx context.Context) error {
+	if a.saver != nil {
+		var stop artifact.Stop
+		stop.InTime, stop.Succeeded = a.process.Ending()
+		if err := a.saver.End(ctx, &stop); err != nil {
+			a.job.program.host.Tell("warning: a simulation's last restart files could not be stored: " + err.Error())
+		}
+	}
+	return cmp.Or(ctx.Err(), retry.ErrInterrupted)
+}
+
+// The limits on the files that one simulation keeps.
+const (
+	mostKeptBytes = 20 << 30
+	mostKeptFiles = 10_000
+)
+
+// storeKept stores the files of model.keep, and the log of a simulation that has succeeded. Those of one that has
+// failed are kept too, since they may show why.
+func (a *attendant) storeKept(ctx context.Context, failure error) error {
+	j, c := a.job, a.job.client
+	if c.Keep == nil {
+		return nil
+	}
+	files := artifact.Find(a.dir, c.Keep).Since(a.before)
+	if size := files.Bytes(); size > mostKeptBytes || len(files) > mostKeptFiles {
+		return fault.Mistakef("model.keep matches %s with %.1f GiB in one simulation; the limit is %s and %d GiB",
+			text.Count(len(files), "file"), float64(size)/(1<<30), text.Count(mostKeptFiles, "file"), mostKeptBytes>>30)
+	}
+	for _, entry := range c.Keep {
+		if failure == nil && !files.HasMatch(entry) {
+			j.program.host.Tell(fmt.Sprintf("note: a simulation left no file that matches %s of model.keep", entry))
+		}
+	}
+	if !j.storesArtifacts() {
+		return nil
+	}
+	err := artifact.Persist(ctx, func() error {
+		return c.Artifacts.SaveKept(ctx, j.identify(a.task), func(to io.Writer) error { return files.Pack(a.dir, to) })
+	})
+	if err != nil {
+		return fault.OfMachine(fmt.Errorf("a simulation's kept files could not be stored: %w", err))
+	}
+	j.hasKept = true
+	if failure != nil { // Its log is stored only if no retry succeeds.
+		return nil
+	}
+	return j.storeLog(ctx, a.task, nil)
+}
