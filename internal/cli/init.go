@@ -30,6 +30,7 @@ var examples = []example{
 	{"outbreak", "an epidemic calibrated to what was observed, and then how many beds",
 		"submit run calibrate.yaml && submit results calibrate --table draws > draws.csv && submit run beds.yaml"},
 	{"r", "an R function and a spreadsheet: a stock level", "submit run stock.yaml"},
+	{"ngspice", "a circuit solver's own deck, with no wrapper: which resistor", "submit run snubber.yaml"},
 	{"market", "a risk-averse price from ten observations in a CSV file", "submit run market.yaml"},
 	{"streaming", "beliefs compared as simulated data arrives", "submit run streaming.yaml"},
 	{"black-box", "an optimal value with its interval, from noisy values alone", "submit run black-box.yaml"},
