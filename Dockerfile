@@ -17,6 +17,8 @@ FROM ${PYTHON_IMAGE} AS python
 ARG PYTHON_PACKAGES="simpy numpy scipy"
 RUN [ -z "$PYTHON_PACKAGES" ] || python3 -m pip install --no-cache-dir $PYTHON_PACKAGES
 COPY --from=build /out/ /usr/local/bin/
+# The environments of model.requirements go here. The user has no home, and only /tmp can be written.
+ENV XDG_CACHE_HOME=/tmp/cache
 USER 65532:65532
 CMD ["worker"]
 

@@ -295,8 +295,9 @@ func TestKEDAAsksTheControlWorkersInAnyNamespace(t *testing.T) {
 	service := objectOf[*core.Service](t, r)
 	limits := r.pods["simsweep-compute"].Spec.Containers[0].Resources.Limits
 	shape := fmt.Sprintf("cores=%s,memory=%sB", limits.Cpu(), limits.Memory())
+	address := fmt.Sprintf("http://%s.team.svc:%d/demand", service.Name, service.Spec.Ports[0].Port)
 	want := map[string]any{
-		"url":           fmt.Sprintf("http://%s.team.svc:%d/demand?has=%s", service.Name, service.Spec.Ports[0].Port, shape),
+		"url":           address + "?has=" + shape,
 		"valueLocation": "wanted", "activationTargetValue": "0",
 		"targetValue": r.env(t, &r.pods["simsweep-compute"].Spec.Containers[0])["SIMSWEEP_SLOTS"],
 	}

@@ -87,7 +87,8 @@ func TestAMachineKeepsToWhatItsSchedulerGaveIt(t *testing.T) {
 	t.Setenv("SLURM_MEM_PER_CPU", "")
 	t.Setenv(VisibleGPUs, "5,GPU-8f2a,7")
 	m, err := ThisMachine(4, "gpu=2")
-	if err != nil || !slices.Equal(m.GPUs, []string{"5", "GPU-8f2a"}) || m.Has.String() != "cores=4,gpu=2,memory=64MiB" {
+	const want = "cores=4,gpu=2,memory=64MiB"
+	if err != nil || !slices.Equal(m.GPUs, []string{"5", "GPU-8f2a"}) || m.Has.String() != want {
 		t.Errorf("it is %+v, with %v", m, err)
 	}
 	if _, err := ThisMachine(4, "gpu=4"); err == nil || !strings.Contains(err.Error(), "allows only 3") {

@@ -18,7 +18,7 @@ const VisibleGPUs = "CUDA_VISIBLE_DEVICES"
 // A Machine is what one process, a worker or a local run, may give to its simulations.
 type Machine struct {
 	Has Amounts
-	// GPUs has the name of each GPU, as [VisibleGPUs] takes it. It is nil unless the operator has declared their number.
+	// GPUs has the name of each GPU, as [VisibleGPUs] takes it. It is nil unless their number has been declared.
 	GPUs []string
 	// IsDeclared tells that the operator has declared anything.
 	IsDeclared bool

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -64,6 +65,8 @@ type externalModel interface {
 	MayBeSent() bool
 	// Receive makes it run from such files. It calls unpack to write them into a folder.
 	Receive(id string, unpack func(dir string) error) error
+	// Prepare builds the Python environment that the study asks for, unless this machine has it.
+	Prepare(ctx context.Context) error
 }
 
 // cell builds a study's cell, or returns it from the cache.
@@ -120,6 +123,10 @@ func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*ce
 	if model, ok := c.built.Plan.Model.(externalModel); ok {
 		if err := e.findSimulator(ctx, s, model); err != nil {
 			return nil, err
+		}
+		// This comes before any run begins, so that a long build counts against no time limit.
+		if err := model.Prepare(ctx); err != nil {
+			return nil, cmp.Or(ctx.Err(), unfit(err))
 		}
 		c.beginStoring.Do(func() { model.StoreIn(c.artifacts) })
 	}

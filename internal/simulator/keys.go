@@ -78,6 +78,7 @@ var keys = []key.Key{
 		Help: "Further files, folders or patterns that the simulator reads. A change in one is a change of the study.",
 	},
 	needsKey,
+	requirementsKey,
 	{
 		Name: "timeout", Kind: key.Duration, Range: key.Positive, Inert: true,
 		Help: "How long one simulation may take. No limit by default.",
@@ -124,6 +125,9 @@ func readSettings(s key.Settings) (settings program.Settings, err error) {
 		return settings, err
 	}
 	if settings.Needs, err = readNeeds(s); err != nil {
+		return settings, err
+	}
+	if err := readRequirements(s, &settings); err != nil {
 		return settings, err
 	}
 	return settings, readFileKeys(s, &settings)

@@ -4,6 +4,7 @@
 // This package reads the study's model block, and is what the engine sees. The packages below it do the work:
 //
 //	launch, fileset            what to run, and the files that belong to it
+//	venv                       the Python environment that its requirements ask for
 //	trust, bundle              whether it may run here; the signed files that a study sends to its workers
 //	program                    making simulations: sessions, batches and clean starts
 //	runner, plain, protocol    the three ways to ask a simulator for a simulation

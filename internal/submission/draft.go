@@ -277,6 +277,9 @@ func (r *reading) collect(c *study.Cell) error {
 	switch {
 	case cells == nil:
 		r.launches = append(r.launches, m.Launch())
+		if err := r.checkRequirements(c); err != nil {
+			return err
+		}
 		if err := m.CheckTemplates(r.Dir()); err != nil {
 			return c.Errorf("model.templates", "cannot be filled: %v", err)
 		}

@@ -67,6 +67,9 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	if r.skipForLackOfRoom(first) {
 		return nil
 	}
+	if err := r.buildEnvironment(ctx, first); err != nil {
+		return err
+	}
 	for _, c := range cells {
 		simulatorOf(c).Adopt(r.found.Trial)
 	}

@@ -313,6 +313,11 @@ class Study:
             # Folders and patterns have been spelled out, and would no longer match if they moved.
             listed = texts_in(block.get("files"))
             block["files"] = [own for own in listed if not height or not is_found_from_here(own)]
+            if height and "requirements" in block:  # A requirements file has moved too.
+                block["requirements"] = [
+                    posixpath.join(home, own) if os.path.isfile(own) else own
+                    for own in texts_in(block["requirements"])
+                ]
         for name, own in sent.items():
             file, _, function = name.partition(":")
             self.files.add(file, _archive.loading_module(function, home))

@@ -140,8 +140,8 @@ func noWorkerFor(fleet string, needs capacity.Amounts, census services.Census) s
 	}
 	// If each thing is on some worker, but no worker has them all, the advice is for a worker that has nothing.
 	flags := cmp.Or(census.Most.Flags(needs), capacity.Amounts{}.Flags(needs))
-	return fmt.Sprintf("no worker could ever fit one simulation, which needs %s; start one with %s, or lower model.needs",
-		needs, flags)
+	const message = "no worker could ever fit one simulation, which needs %s; start one with %s, or lower model.needs"
+	return fmt.Sprintf(message, needs, flags)
 }
 
 // waitingFor returns a message that names the other studies which compete with a study for the fleet's slots, or "" if

@@ -13,10 +13,10 @@ import (
 // A compute worker polls one task queue for each class of needs, and all those queues draw on the one machine.
 // This file decides when each may be polled, by giving each of the SDK's workers a slot supplier.
 //
-// The SDK reserves a slot before it polls, and keeps it through a poll that may last a minute and bring nothing. If that
-// took room, an idle poll for small tasks would keep out a task that needs the whole machine. So a queue may be polled
-// whenever its task would fit, and only a task that has come takes room. Two polls may then bring more than fits. The
-// engine makes the later task wait, and soon hands it back.
+// The SDK reserves a slot before it polls, and keeps it through a poll that may last a minute and bring nothing.
+// If that took room, an idle poll for small tasks would keep out a task that needs the whole machine. So a queue may be
+// polled whenever its task would fit, and only a task that has come takes room. Two polls may then bring more than
+// fits. The engine makes the later task wait, and soon hands it back.
 
 // An intake counts a worker's polls and tasks, for all its queues.
 type intake struct {

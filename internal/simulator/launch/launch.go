@@ -40,11 +40,17 @@ type Launch struct {
 	Command []string
 	// File and Function name a function. For Python, File may also be the dotted name of a module.
 	File, Function string
+	// Requirements are the entries of model.requirements, or nil.
+	Requirements []string
 }
 
 // String returns a text that is equal for equal launches, and for no others.
 func (l Launch) String() string {
-	return fmt.Sprintf("%s %q %q %q", string(l.Kind), l.Command, l.File, l.Function)
+	described := fmt.Sprintf("%s %q %q %q", string(l.Kind), l.Command, l.File, l.Function)
+	if l.Requirements != nil {
+		described += fmt.Sprintf(" %q", l.Requirements)
+	}
+	return described
 }
 
 // FromStudy reads the launch of a study's model block.
@@ -106,7 +112,7 @@ func FromFlag(line string) (Launch, error) {
 
 // ofFunction returns the launch of a function whose name is FILE:FUNCTION. A nil interpreter stands for the default.
 func ofFunction(kind Kind, name string, interpreter []string) (Launch, error) {
-	example, defaultInterpreter := "clinic.py:simulate", defaultPython()
+	example, defaultInterpreter := "clinic.py:simulate", DefaultPython()
 	if kind == R {
 		example, defaultInterpreter = "clinic.R:simulate", []string{"Rscript"}
 	}
@@ -128,11 +134,11 @@ func ofFunction(kind Kind, name string, interpreter []string) (Launch, error) {
 
 // UsesDefaultPython reports whether the launch is of a Python function with this system's default interpreter.
 func (l Launch) UsesDefaultPython() bool {
-	return l.Kind == Python && slices.Equal(l.Command, defaultPython())
+	return l.Kind == Python && slices.Equal(l.Command, DefaultPython())
 }
 
-// defaultPython returns the command of Python for a study that names no interpreter.
-var defaultPython = sync.OnceValue(func() []string { return pythonOn(runtime.GOOS, exec.LookPath) })
+// DefaultPython returns the command of Python for a study that names no interpreter.
+var DefaultPython = sync.OnceValue(func() []string { return pythonOn(runtime.GOOS, exec.LookPath) })
 
 func pythonOn(system string, lookPath func(string) (string, error)) []string {
 	if system != "windows" {

@@ -17,9 +17,9 @@ var serviceSetting = regexp.MustCompile(`^(` +
 	`|(TEMPORAL|NATS|AWS)_(\w+_)?(N?KEY|SECRET|TOKEN|PASSWORD|CREDENTIALS|JWT)(_\w+)?` +
 	`)=`)
 
-// inheritedEnvironment returns what a simulator gets of our own environment. The settings of our services are left
+// InheritedEnvironment returns what a simulator gets of our own environment. The settings of our services are left
 // out, because they hold secrets, and a simulator's errors are stored.
-func inheritedEnvironment() []string {
+func InheritedEnvironment() []string {
 	// Python holds back what it prints to a pipe. An answer would then never arrive, unless the user flushed it.
 	kept := []string{"PYTHONUNBUFFERED=1"}
 	for _, variable := range os.Environ() {

@@ -15,7 +15,7 @@ func TestOnlyTheServicesSettingsAreHidden(t *testing.T) {
 		"AWS_ENDPOINT_URL": false, "AWS_CONTAINER_CREDENTIALS_FULL_URI": false, "SIMSWEEP_UI_TOKEN": false,
 	} {
 		t.Setenv(name, "1")
-		if slices.Contains(inheritedEnvironment(), name+"=1") != isKept {
+		if slices.Contains(InheritedEnvironment(), name+"=1") != isKept {
 			t.Errorf("that a simulator sees %s should be %t", name, isKept)
 		}
 	}

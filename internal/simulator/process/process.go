@@ -108,7 +108,7 @@ func Start(s Setup) (*Process, error) {
 	p.cmd.Dir = s.Dir
 	// If a variable is given twice, the later value counts.
 	p.cmd.Env = slices.Concat(
-		s.Defaults, inheritedEnvironment(), s.Workspace.Environment, s.Variables, []string{"PWD=" + s.Dir})
+		s.Defaults, InheritedEnvironment(), s.Workspace.Environment, s.Variables, []string{"PWD=" + s.Dir})
 	p.cmd.SysProcAttr = proc.Apart()
 	p.cmd.Stdin = childsStdin
 	p.cmd.Stdout = childsStdout

@@ -27,7 +27,7 @@ type Settings struct {
 	Name string
 	// Launch is the study's own. The program that runs may have another, if it comes from a flag.
 	Launch launch.Launch
-	// Listed is model.files, followed by the templates.
+	// Listed is model.files, followed by any requirements files and the templates.
 	Listed []string
 	// Templates are the paths of model.templates, with slashes.
 	Templates []string
@@ -113,7 +113,7 @@ func (c *Client) LaunchID() string {
 // FunctionKey returns the key of the function's packages in a baseline. It is the same on every system, and so leaves
 // out a default interpreter, whose name is not.
 func (c *Client) FunctionKey() string {
-	key := c.Name + " " + c.Launch.File
+	key := strings.Join(append([]string{c.Name, c.Launch.File}, c.Launch.Requirements...), " ")
 	if c.Launch.UsesDefaultPython() {
 		return key
 	}

@@ -41,7 +41,7 @@ func (p *Program) startRunner(
 	ctx context.Context, c *Client, w *workspace.Workspace, held *holding, start process.Starter,
 ) (*runner.Runner, error) {
 	setup := runner.Setup{
-		Launch: p.launch, Interpreter: p.command, Entry: p.entry, UsersDir: p.dir,
+		Launch: p.launch, Interpreter: p.inEnvironment(p.command), Entry: p.entry, UsersDir: p.dir,
 		Timeout: c.timeout(), Echo: p.host.Echo, Start: start,
 	}
 	// While a study is being submitted, the observer takes the gate's place, and the submitter compares the packages.

@@ -3,6 +3,7 @@
 package program_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -13,6 +14,9 @@ import (
 
 	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
+	"github.com/simsweep/simsweep/internal/simulator/probe"
+	"github.com/simsweep/simsweep/internal/simulator/program"
 	"github.com/simsweep/simsweep/internal/testing/simtest"
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -78,6 +82,32 @@ func TestNoTwoProcessesHoldOneGPU(t *testing.T) {
 	if starts() == before {
 		t.Error("a process has served two different needs")
 	}
+}
+
+// A simulatingGate admits a function after one simulation by a twin, as a study's does if a package has changed.
+type simulatingGate struct{ target probe.Target }
+
+func (simulatingGate) Packages() record.Packages { return nil }
+
+func (g simulatingGate) Admit(ctx context.Context, p *program.Program, _ map[string]string) error {
+	return p.Verdict("", func() (bool, error) {
+		twin, err := p.Twin(ctx)
+		if err != nil {
+			return true, err
+		}
+		defer twin.Close()
+		_, err = g.target.On(twin).SimulateOne(ctx, g.target.Typical(0))
+		return true, err
+	})
+}
+
+func TestARunnerLendsItsGPUToItsGate(t *testing.T) {
+	t.Parallel()
+	log := filepath.Join(t.TempDir(), "log")
+	b := simtest.NewBench(t, simtest.InPython+", retries: 0, needs: {gpu: 1}", fmt.Sprintf(lockingFunction, log))
+	b.Programs.Declare(machineWithGPUs("0"))
+	b.Target(1).Client.SetGate(simulatingGate{target: b.Target(2)}, true)
+	b.WantK(1)
 }
 
 func TestALackOfGPUsIsTheMachinesFault(t *testing.T) {

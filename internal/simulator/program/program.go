@@ -37,6 +37,8 @@ type Program struct {
 	dir    string // the absolute path of the folder from which the launch's paths start
 	// command is the launch's, with the full path of its executable.
 	command []string
+	// bareName is how the launch names that executable, if it is to be looked for on the PATH.
+	bareName string
 	// isUsersExecutable tells that the executable is one of the user's files, and is started from its copy.
 	isUsersExecutable bool
 	entry             launch.EntryPoint    // of a function
@@ -50,6 +52,7 @@ type Program struct {
 	behaviours sync.Map // from a client's version to its *behaviour
 	templates  sync.Map // from a template's path and digest to its *plain.Template
 	verdicts   verdicts
+	builds     builds // of the environment of the launch's requirements
 	// latestApart is set only while the simulator's output is echoed; see [job.simulateApart].
 	latestApart atomic.Pointer[workspace.Workspace]
 }
@@ -63,9 +66,16 @@ func (h *Host) NewProgram(l launch.Launch, dir string, source Source) (*Program,
 		return nil, err
 	}
 	executable, err := launch.FindProgram(words[0], p.dir)
+	if err != nil && mayComeWithEnvironment(l, words[0]) {
+		executable, err = words[0], nil
+	}
 	if err != nil {
 		return nil, err
 	}
+	if launch.IsBareName(words[0]) {
+		p.bareName = words[0]
+	}
+	p.builds.turn = make(chan struct{}, 1)
 	p.command = slices.Concat([]string{executable}, words[1:])
 	p.isUsersExecutable = p.belongsToUser(words[0], executable)
 	p.retries.Program = executable
@@ -174,5 +184,5 @@ func (p *Program) commandIn(w *workspace.Workspace) []string {
 	if p.isUsersExecutable {
 		command[0] = w.CopyOf(command[0])
 	}
-	return command
+	return p.inEnvironment(command)
 }

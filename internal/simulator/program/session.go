@@ -118,6 +118,9 @@ const keptForDebugging = 24 * time.Hour
 
 // beginSession makes a workspace, and starts the simulator's process in it.
 func (p *Program) beginSession(ctx context.Context, c *Client, start process.Starter) (*session, error) {
+	if err := p.Prepare(ctx, c); err != nil {
+		return nil, err
+	}
 	for {
 		w, err := p.newWorkspace(ctx, c)
 		if err != nil {
@@ -133,7 +136,7 @@ func (p *Program) beginSession(ctx context.Context, c *Client, start process.Sta
 		}
 		s := &session{program: p, version: c.version, needs: c.Needs, workspace: w, batchSize: 1}
 		if s.holding, err = p.host.hold(ctx, c.Needs); err == nil {
-			w.Environment = p.host.environmentFor(c.Needs, s.holding)
+			w.Environment = append(p.host.environmentFor(c.Needs, s.holding), p.environmentVariables()...)
 			err = s.startProcess(ctx, c, start)
 		}
 		// If the workspace is unsound, that is the real cause of any failure to start.

@@ -30,7 +30,7 @@ func (r *Registry) PrefersSent(c *program.Client) bool {
 		return false
 	}
 	named := r.Find(c)
-	if named == nil {
+	if named == nil || c.Launch.Requirements != nil { // Only a signed study may ask for an environment.
 		return true
 	}
 	// Every study that sets no name has the default one, so a match by that name may be an accident.

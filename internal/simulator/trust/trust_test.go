@@ -47,6 +47,18 @@ func TestALaunchRunsOnlyOnceTheOperatorHasGivenItsStudyFile(t *testing.T) {
 	}
 }
 
+// Installing a package runs its code, so whoever can write to the store must not be able to add one to a study.
+func TestAStudyFileDoesNotVouchForOtherRequirements(t *testing.T) {
+	r, err := newRegistry(t)
+	studytest.Must(t, err)
+	own, stored := newClient(t, DefaultName, "run:echo 1"), newClient(t, DefaultName, "run:echo 1")
+	stored.Launch.Requirements = []string{"tariff"}
+	studytest.Must(t, r.TrustStudyFile(own, t.TempDir()))
+	if r.Find(stored) != nil {
+		t.Error("requirements that only the store names may be installed")
+	}
+}
+
 func TestWhichStudiesAFlagServes(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "clinic.py")
 	studytest.Must(t, os.WriteFile(file, nil, 0o600))

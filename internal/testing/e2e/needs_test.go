@@ -120,10 +120,12 @@ func TestALocalRunKeepsToItsMachine(t *testing.T) {
 func TestSmallNeedsDoNotStarveBigOnes(t *testing.T) {
 	t.Parallel()
 	u, public := newPythonUser(t, "import os\ndef f(rng):\n return float(os.environ['OMP_NUM_THREADS'])\n",
-		"{model: {python: model.py:f, needs: {cores: 3}}, method: simulate, replications: 3, execution: {slice: 100ms}}",
+		"{model: {python: model.py:f, needs: {cores: 3}}, method: simulate, replications: 3,\n"+
+			"execution: {slice: 100ms}}",
 	).on(commonCluster(t)).withKey()
 	u.write("endless.py", "import time\ndef f(rng):\n time.sleep(0.05)\n return rng.random()\n")
-	u.write("endless.yaml", "{model: {python: endless.py:f}, method: simulate, replications: 1e6, execution: {slice: 300ms}}")
+	u.write("endless.yaml",
+		"{model: {python: endless.py:f}, method: simulate, replications: 1e6, execution: {slice: 300ms}}")
 	w := u.remoteWorker("--slots=3", "--has=memory=1GB", "--trust", public)
 	u.submit("run", "endless.yaml", "--detach")
 	studytest.Await(t, "the small tasks to fill the worker", func() bool { return w.metric("slots_busy") == 3 })
