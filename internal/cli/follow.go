@@ -41,8 +41,9 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 		words = "already running " + s.Where
 	case s.Local != nil:
 		words = fmt.Sprintf("%s, on %s", size, text.Count(p.settings.Slots, "slot"))
-		if needs := s.Needs(); needs.Class() != "" {
-			words += fmt.Sprintf(", %d at a time with %s each", p.settings.Machine.Has.Fits(needs), needs)
+		// A resumed study may not fit at all, which its first task is about to report.
+		if atOnce := p.settings.Machine.Has.Fits(s.Needs()); s.Needs().Class() != "" && atOnce > 0 {
+			words += fmt.Sprintf(", %d at a time with %s each", atOnce, s.Needs())
 		}
 	default:
 		words = fmt.Sprintf("%s, on the fleet %s", size, p.settings.Fleet)

@@ -23,7 +23,8 @@ func readNeeds(s key.Settings) (capacity.Amounts, error) {
 	if !s.Has(needsKey.Name) {
 		return nil, nil
 	}
-	if err := json.Unmarshal(s.Free(needsKey.Name), &given); err != nil {
+	// If a sweep or --set adds a key to a single word, that word arrives as the name of a block.
+	if err := json.Unmarshal(s.Free(needsKey.Name), &given); err != nil || given["name"] != nil {
 		return nil, key.Errorf(needsKey.Name, "must be a map from names to amounts, as in {cores: 2, memory: 8GB}")
 	}
 	needs := capacity.Amounts{}

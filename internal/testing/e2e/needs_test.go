@@ -104,6 +104,7 @@ func TestALocalRunKeepsToItsMachine(t *testing.T) {
 	u, locks := newGPUUser(t)
 	u.fail(2, "run", "study.yaml").says(t, "study.yaml:1", "model.needs cannot be met here", "--has gpu=1")
 	u.fail(2, "run", "study.yaml", "--set=model.needs.gpu=many").says(t, `model.needs.gpu is "many"`, "whole number")
+	u.fail(2, "run", "study.yaml", "--set=model.needs=3", "--set=model.needs.gpu=1").says(t, "must be a map")
 	u = u.with("SIMSWEEP_HAS=gpu=1,memory=4GB", "SIMSWEEP_SLOTS=4")
 	u.submit("run", "study.yaml", "--set=post_replications=100").says(t, "1 at a time with gpu=1 each")
 	wantLocks(t, locks, "gpu3")
