@@ -49,8 +49,8 @@ func (p *Program) filesCommand() *cobra.Command {
 			written += count
 		}
 		if written == 0 {
-			return fmt.Errorf("%s has no kept files of %s; a simulation stores those that model.keep names when it ends",
-				s.Name, chosen)
+			return fmt.Errorf("%s has no kept files of %s; "+
+				"a simulation stores those that model.keep names when it ends", s.Name, chosen)
 		}
 		p.screen.say("wrote %s to %s", text.Count(written, "file"), *to)
 		return nil

@@ -63,7 +63,8 @@ func printLog(id record.SimulationID, log *record.Log) {
 	if log.Variables != "{}" {
 		where = log.Variables + ", " + where
 	}
-	fmt.Printf("==> simulation %s (%s), ended %s\n", id.Name, text.Printable(where), log.Ended.Format(time.DateTime+" MST"))
+	ended := log.Ended.Format(time.DateTime + " MST")
+	fmt.Printf("==> simulation %s (%s), ended %s\n", id.Name, text.Printable(where), ended)
 	if printed := strings.TrimSuffix(string(text.Decode(log.Text)), "\n"); printed != "" {
 		fmt.Println(text.PrintableLines(printed))
 	}

@@ -58,7 +58,9 @@ func (e *Engine) advance(ctx context.Context, c *call, w schedule.Work) (schedul
 		if err != nil {
 			return outcome, err
 		}
-		b := &blockRunner{engine: e, study: s, slice: slice, work: w, index: index, block: block, visited: map[int]*cell{}}
+		b := &blockRunner{
+			engine: e, study: s, slice: slice, work: w, index: index, block: block, visited: map[int]*cell{},
+		}
 		unfinished, err := b.load(ctx)
 		if unfinished && err == nil {
 			outcome.Computed++

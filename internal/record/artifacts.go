@@ -103,12 +103,16 @@ func (a *Artifacts) Generations(ctx context.Context, id SimulationID) (generatio
 }
 
 // SaveRestart stores a generation of a simulation's restart files.
-func (a *Artifacts) SaveRestart(ctx context.Context, id SimulationID, generation int, write func(io.Writer) error) error {
+func (a *Artifacts) SaveRestart(
+	ctx context.Context, id SimulationID, generation int, write func(io.Writer) error,
+) error {
 	return a.folder.putStream(ctx, restartKey(id, generation), write)
 }
 
 // ReadRestart passes a generation to read. What read has seen is whole only if the result is nil.
-func (a *Artifacts) ReadRestart(ctx context.Context, id SimulationID, generation int, read func(io.Reader) error) error {
+func (a *Artifacts) ReadRestart(
+	ctx context.Context, id SimulationID, generation int, read func(io.Reader) error,
+) error {
 	return a.folder.getStream(ctx, restartKey(id, generation), read)
 }
 

@@ -148,8 +148,9 @@ func (r *removal) copy(ctx context.Context) (string, error) {
 		return "", err
 	}
 	err = inParallel(ctx, r.names, func(ctx context.Context, name string) error {
-		content, err := p.store.GetStream(ctx, p.prefix+name) // Kept files may not fit in memory.
-		if errors.Is(err, fs.ErrNotExist) {                   // A worker that is stopping may have replaced its checkpoint.
+		// Kept files may not fit in memory.
+		content, err := p.store.GetStream(ctx, p.prefix+name)
+		if errors.Is(err, fs.ErrNotExist) { // A worker that is stopping may have replaced its checkpoint.
 			return nil
 		}
 		if err != nil {

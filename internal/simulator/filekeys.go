@@ -79,7 +79,7 @@ func readTemplates(s key.Settings) (files []string, _ error) {
 	}
 	for _, file := range s.Texts("templates") {
 		if !filepath.IsLocal(file) {
-			return nil, key.Errorf("templates", "has %s; a template must lie in the study file's folder, or below", file)
+			return nil, key.Errorf("templates", "has %s; a template must lie within the study file's folder", file)
 		}
 		files = append(files, path.Clean(filepath.ToSlash(file)))
 	}
@@ -90,7 +90,8 @@ func readTemplates(s key.Settings) (files []string, _ error) {
 func readOutputSources(s key.Settings) (file string, patterns []plain.Pattern, _ error) {
 	file, blocks := s.TextOrNamed("read")
 	if file != "" && !filepath.IsLocal(file) {
-		return "", nil, key.Errorf("read", "is %s; it must be a file in the folder that the program is started in", file)
+		return "", nil, key.Errorf("read",
+			"is %s; it must be a file in the folder that the program is started in", file)
 	}
 	for _, block := range blocks {
 		p, err := plain.ReadPattern(block)
@@ -109,8 +110,8 @@ func readFilePatterns(name string, entries []string) ([]string, error) {
 	}
 	for _, entry := range entries {
 		if !filepath.IsLocal(entry) || path.Clean(entry) == "." {
-			return nil, key.Errorf(name, `has %q; it must name files within the simulation's folder, as out.csv or "*" do`,
-				entry)
+			return nil, key.Errorf(name,
+				`has %q; it must name files within the simulation's folder, as out.csv or "*" do`, entry)
 		}
 		if _, err := path.Match(filepath.ToSlash(entry), ""); err != nil {
 			return nil, key.Errorf(name, "has %s, which is no pattern; write [[] for a bracket itself", entry)

@@ -87,7 +87,8 @@ var simulatorKeys = []string{
 func (s settings) takeSimulator() settings {
 	taken := settings{}
 	for name, value := range s {
-		path, _, _ := strings.Cut(name, "[") // The order of model.read's patterns is held under model.read[1] and so on.
+		// The order of model.read's patterns is held under model.read[1] and so on.
+		path, _, _ := strings.Cut(name, "[")
 		if slices.ContainsFunc(simulatorKeys, func(key string) bool { return strings.HasPrefix(path+".", key+".") }) {
 			taken[name] = value
 			delete(s, name)

@@ -51,7 +51,8 @@ type Worker struct {
 // shutdown, so that the process exits within 10 s. Simulations that store restart files get their own time on top.
 const stopTimeout = 7 * time.Second
 
-// longestStop is the SDK's own limit on that wait. It is fixed before any study is known, so [Worker.stop] keeps the time.
+// longestStop is the SDK's own limit on that wait. It is fixed before any study is known, so it is longer
+// than any study's grace, and [Worker.stop] keeps the time.
 const longestStop = 25 * time.Hour
 
 // Run serves until ctx ends, and then hands its work back.

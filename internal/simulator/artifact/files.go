@@ -112,6 +112,8 @@ func copyFile(to io.Writer, dir, name string, size int64) error {
 	return err
 }
 
+var errForeign = errors.New("which is no file of a simulation's folder")
+
 // Unpack writes the files of an archive into an empty folder, and returns their paths. Whoever can write to the store
 // can make an archive, so it writes only regular files, and only within that folder.
 func Unpack(from io.Reader, dir string) (names []string, _ error) {
@@ -124,13 +126,14 @@ func Unpack(from io.Reader, dir string) (names []string, _ error) {
 		if err != nil {
 			return nil, err
 		}
-		if header.Typeflag != tar.TypeReg || !filepath.IsLocal(header.Name) {
-			return nil, fmt.Errorf("the stored files include %q, which is no file of a simulation's folder", header.Name)
+		name := filepath.FromSlash(header.Name)
+		if !filepath.IsLocal(name) || header.Typeflag != tar.TypeReg {
+			return nil, fmt.Errorf("the stored files include %q, %w", header.Name, errForeign)
 		}
-		if err := createFile(filepath.Join(dir, header.Name), header, archive); err != nil {
+		if err := createFile(filepath.Join(dir, name), header, archive); err != nil {
 			return nil, err
 		}
-		names = append(names, header.Name)
+		names = append(names, name)
 	}
 }
 

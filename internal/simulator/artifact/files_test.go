@@ -42,14 +42,16 @@ func TestFilesTravelWithTheirTimesAndNoLinkIsFollowedOut(t *testing.T) {
 	}
 	for name, info := range Find(target, []string{"*"}) {
 		content, _ := os.ReadFile(filepath.Join(target, name))
-		if string(content) != name || !info.ModTime().Equal(files[name].ModTime()) || info.Mode() != files[name].Mode() {
+		original := files[name]
+		if string(content) != name || !info.ModTime().Equal(original.ModTime()) || info.Mode() != original.Mode() {
 			t.Errorf("%s has %q, from %v, with the mode %v", name, content, info.ModTime(), info.Mode())
 		}
 	}
 }
 
 func TestAnArchiveWritesOnlyFilesWithinItsFolder(t *testing.T) {
-	for _, header := range []*tar.Header{{Name: "../above"}, {Name: "link", Typeflag: tar.TypeSymlink, Linkname: ".."}} {
+	link := &tar.Header{Name: "link", Typeflag: tar.TypeSymlink, Linkname: ".."}
+	for _, header := range []*tar.Header{{Name: "../above"}, link} {
 		var archive bytes.Buffer
 		w := tar.NewWriter(&archive)
 		must(t, w.WriteHeader(header))

@@ -1,9 +1,12 @@
 package artifact
 
 import (
+	"archive/tar"
 	"context"
 	"errors"
 	"io/fs"
+	"os"
+	"slices"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/record"
@@ -22,16 +25,16 @@ func Persist(ctx context.Context, request func() error) error {
 	}
 }
 
+// lastingErrors are those that would come again.
+var lastingErrors = []error{
+	storage.ErrRefused, fs.ErrNotExist, record.ErrDamaged, record.ErrNewer, errUnreadable, errForeign, tar.ErrHeader,
+}
+
 func isOutage(err error) bool {
-	if _, isOfOwnFile := errors.AsType[*fs.PathError](err); isOfOwnFile || err == nil {
-		return false
-	}
-	for _, lasting := range []error{storage.ErrRefused, fs.ErrNotExist, record.ErrDamaged, record.ErrNewer, errUnreadable} {
-		if errors.Is(err, lasting) {
-			return false
-		}
-	}
-	return true
+	_, isOfOwnFile := errors.AsType[*fs.PathError](err)
+	_, isOfOwnMove := errors.AsType[*os.LinkError](err)
+	isLasting := slices.ContainsFunc(lastingErrors, func(lasting error) bool { return errors.Is(err, lasting) })
+	return err != nil && !isOfOwnFile && !isOfOwnMove && !isLasting
 }
 
 // sleep waits for some time, and reports whether ctx has lasted that long.

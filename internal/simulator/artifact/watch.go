@@ -73,7 +73,8 @@ func (w *watch) StopLooking() {
 	}
 }
 
-// endWatch returns once the watch has ended. A generation that is being stored is given up, unless finishStoring is set.
+// endWatch returns once the watch has ended. A generation that is being stored is given up, unless finishStoring
+// is set.
 func (w *watch) endWatch(finishStoring bool) {
 	if w.stopLooking == nil { // The program could not be started.
 		return
@@ -122,7 +123,8 @@ func (s *Saver) storeWhenWhole(looking, storing context.Context, due *time.Time)
 
 // copyWhenWhole waits until the program has written new files and they are whole, and packs them into a file.
 func (s *Saver) copyWhenWhole(ctx context.Context, copyPath string) (Files, error) {
-	var restless, open time.Duration // for how long the files have been found changing, and open
+	var restless time.Duration // for how long the files have been found changing, under the present quiet time
+	var inVain time.Duration   // for how long new files have been there, and could not be taken
 	for {
 		files := Find(s.Dir, s.Files)
 		isNew, writing := s.isNewAndComplete(files), ""
@@ -135,9 +137,8 @@ func (s *Saver) copyWhenWhole(ctx context.Context, copyPath string) (Files, erro
 		isAsFound := func() bool { return Find(s.Dir, s.Files).equal(files) }
 		switch {
 		case !isNew:
+			continue
 		case writing != "":
-			open += s.quietTime()
-			s.warnIfAlwaysOpen(open)
 		case !isAsFound():
 			restless += s.quietTime()
 		default:
@@ -147,6 +148,8 @@ func (s *Saver) copyWhenWhole(ctx context.Context, copyPath string) (Files, erro
 				return files, cmp.Or(ctx.Err(), err)
 			}
 		}
+		inVain += s.quietTime()
+		s.warnIfNeverWhole(inVain)
 		// A program that writes more often than the quiet time would never be caught at rest. Where open files can
 		// be seen, a shorter quiet time is safe enough for it.
 		if seesWriters && restless > s.Every/10 {
@@ -156,12 +159,13 @@ func (s *Saver) copyWhenWhole(ctx context.Context, copyPath string) (Files, erro
 	}
 }
 
-// warnIfAlwaysOpen tells the operator of a program whose files have been found open for so long that they probably
-// always are.
-func (s *Saver) warnIfAlwaysOpen(open time.Duration) {
-	if open > max(2*s.Every, time.Minute) {
-		s.Tell(fmt.Sprintf("warning: the simulator keeps a file of model.restart.files %q open for writing, "+
-			"so that cannot be stored while it runs; have it close the file after each write", s.Files))
+// warnIfNeverWhole tells the operator of a program whose files have been open or changing for so long that they
+// probably always are.
+func (s *Saver) warnIfNeverWhole(inVain time.Duration) {
+	if inVain > max(2*s.Every, time.Minute) {
+		s.Tell(fmt.Sprintf("warning: the restart files %q are always open or changing, so they cannot be stored while "+
+			"the simulator runs; have it close them after each write, and write them every few seconds at most",
+			s.Files))
 	}
 }
 

@@ -78,7 +78,8 @@ func (f *format) applyToOne(value json.RawMessage) (string, error) {
 	case f.width == 0:
 		return word, nil
 	case padding < 0:
-		return "", fmt.Errorf("but %s is wider than its format %s allows; widen that, or leave its width out", word, f.spec)
+		return "", fmt.Errorf("but %s is wider than its format %s allows; "+
+			"widen that, or leave its width out", word, f.spec)
 	case f.alignsLeft:
 		return word + strings.Repeat(" ", padding), nil
 	}

@@ -47,7 +47,8 @@ func ReadPattern(s key.Settings) (Pattern, error) {
 	p := Pattern{Output: s.Name, File: s.Text("file"), All: s.Bool("all")}
 	place, expression := "model.read."+s.Name, s.Text("match")
 	if p.File != "" && !filepath.IsLocal(p.File) {
-		return p, key.Errorf(place+".file", "is %s; it must be a file in the folder that the program is started in", p.File)
+		return p, key.Errorf(place+".file",
+			"is %s; it must be a file in the folder that the program is started in", p.File)
 	}
 	if _, err := syntax.Parse(expression, syntax.Perl); err != nil {
 		problem := strings.TrimPrefix(err.Error(), "error parsing regexp: ")

@@ -36,7 +36,8 @@ func scriptIndex(command []string) int {
 		case commandOption.MatchString(word):
 			hasOption = true
 		case strings.HasPrefix(word, "-"):
-		case strings.HasPrefix(previous, "-") && strings.HasSuffix(previous, "o"): // It names a setting, as pipefail does.
+		case strings.HasPrefix(previous, "-") && strings.HasSuffix(previous, "o"):
+			// It names a setting, as in -o pipefail.
 		case hasOption:
 			return i
 		default: // It names a file with the script, and the later words are that script's own.

@@ -14,7 +14,8 @@ import (
 func TestAShellGetsATextAsItIsAndRunsNoneOfIt(t *testing.T) {
 	scripts := []string{
 		`printf %s {v}`, `printf %s "{v}"`, `printf %s '{v}'`, `x={v}; printf %s "${x}"`,
-		`printf %s "$(printf %s {v})"`, `printf %s "$(printf %s '{v}')"`, "# don't\nprintf %s {v}", `: \"; printf %s {v}`,
+		`printf %s "$(printf %s {v})"`, `printf %s "$(printf %s '{v}')"`,
+		"# don't\nprintf %s {v}", `: \"; printf %s {v}`,
 	}
 	texts := []string{
 		"plain", "", "New  York", "a; touch ran", "$(touch ran)", "`touch ran`", `'; touch ran; '`, `"; touch ran; "`,

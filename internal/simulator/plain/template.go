@@ -37,8 +37,8 @@ type templatePlaceholder struct {
 	line   int
 }
 
-// braces matches a pair of double braces within one line, or the escape {{"{{"}}, which stands for the braces themselves.
-// Its group is what the pair holds.
+// braces matches a pair of double braces within one line, or the escape {{"{{"}}, which stands for the braces
+// themselves. Its group is what the pair holds.
 var braces = regexp.MustCompile(`\{\{ *"\{\{" *\}\}|\{\{([^{}\r\n]*)\}\}`)
 
 // ParseTemplate reads a template. Its error is a [fault.Mistake].

@@ -39,7 +39,7 @@ type Setup struct {
 	// Stdout, unless it is nil, is given the standard output that [Process.Finish] reads.
 	Stdout io.Writer
 
-	// Grace is how long the process has to end once it has been asked to; see stop.go. If it is 0, that is a short time.
+	// Grace is how long the process has to end once it has been asked to; see stop.go. 0 stands for usualGrace.
 	Grace time.Duration
 	// BeforeSignal, unless it is nil, is called just before the process is asked, while the process is held still.
 	BeforeSignal func()

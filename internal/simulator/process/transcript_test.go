@@ -20,7 +20,8 @@ func TestALongTranscriptKeepsItsEndsAndNoPieceOfASecret(t *testing.T) {
 		}
 		log.add([]byte(strings.Repeat("-", 7*filler) + "last"))
 		got := log.masked()
-		if !strings.HasPrefix(got, "first") || !strings.HasSuffix(got, "last") || !strings.Contains(got, "are left out") {
+		hasEnds := strings.HasPrefix(got, "first") && strings.HasSuffix(got, "last")
+		if !hasEnds || !strings.Contains(got, "are left out") {
 			t.Errorf("it has %.20q … %q", got, lastBytes(got, 20))
 		}
 		if strings.ContainsAny(got, "kqZp") || len(log.last) > heldEnd {

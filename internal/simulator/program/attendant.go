@@ -50,11 +50,6 @@ func (j *job) simulateApart(ctx context.Context, t task.Task) outcome {
 		return outcome{err: err}
 	}
 	defer s.Retire()
-	if j.program.host.Echo != nil { // A run may have thousands of simulations, so only the latest one's folder stays.
-		if earlier := j.program.latestApart.Swap(s.workspace); earlier != nil {
-			earlier.Remove()
-		}
-	}
 	a.watch(ctx)
 	result := j.askProcess(ctx, s, []task.Task{t}, manner{})
 	s.process.Retire() // A file that the function has left open is written out only now.

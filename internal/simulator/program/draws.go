@@ -93,7 +93,9 @@ func (j *job) differsWith(ctx context.Context, w *workspace.Workspace, done task
 }
 
 // runPlain starts a plain program for one simulation, with so many draws of each input, and waits for its end.
-func (j *job) runPlain(ctx context.Context, w *workspace.Workspace, t task.Task, draws int, start process.Starter) error {
+func (j *job) runPlain(
+	ctx context.Context, w *workspace.Workspace, t task.Task, draws int, start process.Starter,
+) error {
 	p, c := j.program, j.client
 	deck, err := p.deckOf(c)
 	if err != nil {

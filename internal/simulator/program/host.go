@@ -33,6 +33,7 @@ type Host struct {
 	slots    int // how many simulations one program may make at the same time
 	sessions pool.Pool[*session]
 	stock    *stock // what the sessions may hold
+	shown    shownWorkspaces
 	stop     *retry.StopWatcher
 	observer *observe.Observer // It is active only while a study is being submitted.
 	told     sync.Map          // a set of the notices so far

@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/simsweep/simsweep/internal/simulator/argument"
 	"github.com/simsweep/simsweep/internal/simulator/fileset"
@@ -53,8 +52,6 @@ type Program struct {
 	templates  sync.Map // from a template's path and digest to its *plain.Template
 	verdicts   verdicts
 	builds     builds // of the environment of the launch's requirements
-	// latestApart is set only while the simulator's output is echoed; see [job.simulateApart].
-	latestApart atomic.Pointer[workspace.Workspace]
 }
 
 // NewProgram returns the program of a launch whose paths start from dir. The caller must close it.

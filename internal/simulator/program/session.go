@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"time"
 
 	"github.com/simsweep/simsweep/internal/capacity"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
@@ -113,9 +112,6 @@ func (p *Program) lend(ctx context.Context, c *Client, meetsNeed need, replace b
 	return nil
 }
 
-// keptForDebugging is how long the workspace of a simulator whose output is echoed stays for the user to look at.
-const keptForDebugging = 24 * time.Hour
-
 // beginSession makes a workspace, and starts the simulator's process in it.
 func (p *Program) beginSession(ctx context.Context, c *Client, start process.Starter) (*session, error) {
 	if err := p.Prepare(ctx, c); err != nil {
@@ -127,12 +123,7 @@ func (p *Program) beginSession(ctx context.Context, c *Client, start process.Sta
 			return nil, err
 		}
 		if p.host.Echo != nil {
-			dir := w.Home
-			if p.launch.Kind == launch.Plain {
-				dir = w.Scratch()
-			}
-			p.host.Tell("The simulator runs in " + dir + ", which is kept for a day.")
-			w.Spare(keptForDebugging)
+			p.showWorkspace(w)
 		}
 		s := &session{program: p, version: c.version, needs: c.Needs, workspace: w, batchSize: 1}
 		if s.holding, err = p.host.hold(ctx, c.Needs); err == nil {
@@ -187,9 +178,8 @@ func (s *session) Retire() {
 	if s.process != nil {
 		s.process.Retire()
 	}
-	isKeptForDebugging := s.program.host.Echo != nil
-	if s.workspace != nil && !isKeptForDebugging {
-		s.workspace.Remove()
+	if s.workspace != nil {
+		s.program.host.dispose(s.workspace)
 	}
 	s.holding.release()
 	s.process, s.workspace, s.holding = nil, nil, nil

@@ -67,7 +67,7 @@ func (t *Temporary) Remove() {
 	_ = removeAll(t.Path) // the next sweep tries again
 }
 
-// sparedUntil is the name of an empty file in a temporary folder. Its date is the time until which the folder is spared.
+// sparedUntil is the name of an empty file in a temporary folder. The folder is spared until that file's date.
 const sparedUntil = "spared-until"
 
 // Spare keeps [Sweep] from removing the folder for some time, even when nobody holds it any longer.

@@ -25,8 +25,8 @@ func BenchmarkKeptGigabyte(b *testing.B) {
 	for b.Loop() {
 		u, public := newUser(b).on(ownCluster(b)).withKey()
 		// Only the worker has SIZE, which spares the trial from writing the file.
-		u.write("study.yaml", `{model: {run: [sh, -c, 'head -c ${SIZE:-1} /dev/urandom > field; echo 1'], keep: field}, `+
-			"method: simulate, replications: 1}")
+		u.write("study.yaml", `{model: {run: [sh, -c, 'head -c ${SIZE:-1} /dev/urandom > field; echo 1'], `+
+			"keep: field}, method: simulate, replications: 1}")
 		w := u.with("SIZE=1G").remoteWorker("--trust", public)
 		b.ReportMetric(seconds(func() { peak("run", u.submit("run", "study.yaml").state) }), "run-s")
 		w.Signal(syscall.SIGTERM)
