@@ -94,6 +94,9 @@ func (e *Engine) compute(
 		defer turn.End()
 	}
 	if suspect {
+		// Building a cell tells the meter how long its simulations take to stop, and the worker must wait that long
+		// for the child too. If it cannot be built, the child will say why.
+		_, _ = e.cell(ctx, s, 0)
 		reply, err := e.countingDeaths(ctx, s, ref, turn, task)
 		if err != nil {
 			return nothingDone, e.classify(ctx, ref, err)

@@ -24,7 +24,7 @@ const (
 step=0; [ -e state ] && . ./state
 began=$step
 [ "$(cat state 2>/dev/null)" = "step=$POISONED" ] && exit 1
-trap 'echo step=$step > state; exit 0' TERM
+trap 'sleep ${SAVING_TIME:-0}; echo step=$step > state; exit 0' TERM
 while [ $step -lt 40 ]; do
   while [ -e "$STORED" ] && [ ! -e "$GATE/allowed.$((step + 1))" ]; do sleep 0.02; done
   step=$((step + 1))
@@ -132,7 +132,7 @@ func TestASimulationSurvivesSIGTERMAndThenAKill(t *testing.T) {
 	}
 }
 
-// At full size more workers are killed than a task may lose without progress.
+// At full size, more workers are killed than a task may lose without progress.
 func TestASimulationFinishesThoughNoWorkerOutlivesIt(t *testing.T) {
 	t.Parallel()
 	u, public := newUser(t).on(commonCluster(t)).withKey()
@@ -146,10 +146,19 @@ func TestASimulationFinishesThoughNoWorkerOutlivesIt(t *testing.T) {
 		l.leadTo(5 * kill)
 		w.Kill()
 	}
+	reached := 5 * kills
+	if studytest.Soak() {
+		// By now the task runs in a child of its worker. Saving takes longer than a worker usually has to stop.
+		reached += 2
+		w := l.with("SAVING_TIME=9").remoteWorker("--trust", public, "--role=compute")
+		l.leadTo(reached)
+		w.Signal(syscall.SIGTERM)
+		<-w.Exited()
+	}
 	l.remoteWorker("--trust", public, "--role=compute")
 	l.allow(steps)
 	l.submit("watch", "study")
-	if began := l.numbers("study", "value")[0]; began < float64(5*kills) {
+	if began := l.numbers("study", "value")[0]; began < float64(reached) {
 		t.Errorf("the last attempt began from step %g", began)
 	}
 }
@@ -159,7 +168,7 @@ func TestEachKindOfSimulatorGoesOnAfterCtrlC(t *testing.T) {
 	for name, c := range map[string]struct {
 		keys, source, env, began string
 	}{
-		"under a shell that dies":       {keys: "run: [sh, -c, 'sh $0; true', solver]", source: shellSolver, began: "12"},
+		"under a shell":                 {keys: "run: [sh, -c, 'sh $0; true', solver]", source: shellSolver, began: "12"},
 		"that cannot read its last one": {"run: [sh, solver]", shellSolver, "POISONED=12", "10"},
 		"Python":                        {keys: "python: 'solver:f'", source: pythonSolver, began: "12"},
 		"R, which has no handler":       {keys: "r: 'solver:f'", source: rSolver, began: "10"},
@@ -196,7 +205,8 @@ func TestCtrlCLetsALauncherReleaseWhatItHolds(t *testing.T) {
 
 func TestARestartFileFromACallByHandIsRefused(t *testing.T) {
 	t.Parallel()
-	u := newPythonUser(t, "def f(): return 1", "{model: {python: model.py:f, restart: {files: state}}, method: simulate}")
+	u := newPythonUser(t, "def f(): return 1",
+		"{model: {python: model.py:f, restart: {files: state}}, method: simulate}")
 	u.write("state", "step=40")
 	u.fail(2, "run", "study.yaml").says(t, "the study's folder has state", "remove it")
 }
