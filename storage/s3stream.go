@@ -20,9 +20,15 @@ const partSize = 8 << 20
 
 // readPart replaces the buffer's content with the next part of a stream, and reports whether that is the last one.
 func readPart(buffer *bytes.Buffer, content io.Reader) (isLast bool, _ error) {
+	// A buffer that grew by itself would end up twice as large as a part. But most objects are far smaller than one.
+	const small = 64 << 10
 	buffer.Reset()
-	n, err := buffer.ReadFrom(io.LimitReader(content, partSize))
-	return n < partSize, err
+	if n, err := buffer.ReadFrom(io.LimitReader(content, small)); n < small || err != nil {
+		return true, err
+	}
+	buffer.Grow(partSize - small + bytes.MinRead)
+	_, err := buffer.ReadFrom(io.LimitReader(content, partSize-small))
+	return buffer.Len() < partSize, err
 }
 
 func (b *bucket) PutStream(ctx context.Context, key string, content io.Reader) error {

@@ -28,7 +28,7 @@ func streamsWhatWasWritten(t *testing.T, s storage.Store) {
 	if _, err := s.GetStream(t.Context(), "a/b"); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("a missing object gives %v", err)
 	}
-	for _, size := range []int{0, 3, partSize, 2*partSize + 1} {
+	for _, size := range []int{0, 3, 64 << 10, partSize, 2*partSize + 1} {
 		want := noise(size)
 		studytest.Must(t, s.PutStream(t.Context(), "a/b", bytes.NewReader(want)))
 		stream, err := s.GetStream(t.Context(), "a/b")
