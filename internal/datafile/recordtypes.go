@@ -108,9 +108,23 @@ var (
 	// codeWithZeros matches digits such as 007, whose zeros a number would lose.
 	codeWithZeros = regexp.MustCompile(`^0\d+$`)
 	infinityWord  = regexp.MustCompile(`(?i)^([-+]?)\.?inf(inity)?$`)
-	// switchWords are truth values to some people and programs, and texts to others.
-	switchWords = map[string]bool{"yes": true, "on": true, "no": false, "off": false}
 )
+
+// These words are truth values to some people and programs, and texts to others. A simulator that expects a truth value
+// would take any text for true. The later words are how spreadsheets in other languages save TRUE and FALSE.
+var (
+	trueWords = strings.Fields("true t yes y on ja oui sí " +
+		"wahr vrai verdadero verdadeiro vero waar sant sand sann tosi prawda pravda igaz истина")
+	falseWords = strings.Fields("false f no n off nein nee non " +
+		"falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda hamis ложь")
+)
+
+// truthOf returns the truth value that a cell may stand for, and whether there is one.
+func truthOf(written string) (truth, ok bool) {
+	word := strings.ToLower(tidy(written))
+	truth = slices.Contains(trueWords, word)
+	return truth, truth || slices.Contains(falseWords, word)
+}
 
 // kindOfCell returns the kind that a cell shows by itself.
 func (t *typer) kindOfCell(r *row, k int) Kind {
@@ -145,10 +159,10 @@ func (t *typer) kindOf(k int) (Kind, error) {
 			return 0, c.errorf("is %s, but %q in row %d is %s; correct one of them, or if the column holds texts, "+
 				"give %s a text under model.parameters", own, first.text, first.line, kind, c.column)
 		}
-		_, isSwitch := switchWords[strings.ToLower(tidy(c.text))]
+		_, isSwitch := truthOf(c.text)
 		onlySwitches = onlySwitches && isSwitch
 	}
-	if onlySwitches {
+	if onlySwitches && kind == TextKind {
 		return 0, first.errorf("may be a truth value or a text; write true and false, "+
 			"or give %s a value of the type that you mean under model.parameters", first.column)
 	}
@@ -185,12 +199,8 @@ func (t *typer) texts(k int) (values []string, _ error) {
 func (t *typer) truthValues(k int) (values []string, _ error) {
 	for i := range t.rows {
 		c := t.cellAt(&t.rows[i], k)
-		written := strings.ToLower(tidy(c.text))
-		truth, isKnown := switchWords[written]
-		if v, isWord := truths[written]; isWord {
-			truth, isKnown = v == 1, true
-		}
-		if written == "0" || written == "1" {
+		truth, isKnown := truthOf(c.text)
+		if written := tidy(c.text); written == "0" || written == "1" {
 			truth, isKnown = written == "1", true
 		}
 		if !isKnown {

@@ -264,7 +264,8 @@ func (e *Changed) Error() string {
 			"Otherwise start it anew with submit run --fresh, or give it another name (--set name=…). " +
 			"Both flags keep the stored study under a dated name."
 	}
-	return list + "A study can only gain replications, gain or drop some swept values, or change its until. " +
+	return list + "A study can only gain replications, gain or drop some scenarios or swept values, " +
+		"or change its until. " +
 		"Under optimize and calibrate its budget can rise, unless it has until or streaming data, " +
 		"and a rise can be taken back until it has been spent. " +
 		"Under simulate with no post_replications its objective and limits can change. " +

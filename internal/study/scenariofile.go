@@ -89,7 +89,8 @@ func (s *Study) scenarioColumns(block *node) (*node, error) {
 	}
 	// The reader's advice names keys such as data.sheet.
 	inOwnKeys := func(message string) string { return readingKey.ReplaceAllString(message, "scenarios.$1") }
-	records, err := datafile.ReadRecords(content, options, s.expectedKind)
+	expectedKind := func(column string) datafile.Kind { return s.expect(column).kind }
+	records, err := datafile.ReadRecords(content, options, expectedKind)
 	if err != nil {
 		return nil, &Error{path, 0, inOwnKeys(err.Error())}
 	}
@@ -99,40 +100,59 @@ func (s *Study) scenarioColumns(block *node) (*node, error) {
 	return s.columnsOf(records, path)
 }
 
-// expectedKind returns the kind of value that the study itself gives to a column's parameter or variable.
-// That settles what a file leaves open, such as whether 1.10 is a number or the name of a version.
-func (s *Study) expectedKind(column string) datafile.Kind {
+// An expectation is what the study itself says of the values of a column's parameter or variable. That settles what a
+// file leaves open, such as whether 1.10 is a number or the name of a version.
+type expectation struct {
+	kind      datafile.Kind
+	hasLists  bool // Each cell has a list or a map, which the file holds as a text.
+	areFloats bool // All the numbers are floats.
+	// keepsIntegers tells that each whole number is an integer. If neither this nor areFloats is set, the whole column
+	// decides, and so one further row may change the type of all the others.
+	keepsIntegers bool
+}
+
+// expect returns the study's expectation of the column with a given heading.
+func (s *Study) expect(column string) expectation {
 	path, _ := s.scenarioPath(column)
 	switch {
 	case path == nil:
-		return datafile.TextKind
+		return expectation{kind: datafile.TextKind}
 	case isVariableKey(path, "fixed"):
-		return variableKind(s.root, path)
-	case inParameters(path):
-		declared := s.root.get("model").get("parameters")
-		for _, name := range path[len(parametersPath):] {
-			declared = declared.named(name)
-		}
-		return kindOfValue(declared)
+		return expectOfVariable(s.root, path)
+	case !inParameters(path):
+		return expectation{}
 	}
-	return datafile.AnyKind
+	declared := s.root.get("model").get("parameters")
+	for _, name := range path[len(parametersPath):] {
+		declared = declared.named(name)
+	}
+	if declared != nil && (declared.form == list || declared.form == mapping) {
+		return expectation{kind: datafile.TextKind, hasLists: true}
+	}
+	e := expectation{kind: kindOfValue(declared)}
+	if e.kind == datafile.NumberKind {
+		e.keepsIntegers = isIntegerJSON(declared.text)
+		e.areFloats = !e.keepsIntegers
+	}
+	return e
 }
 
-// variableKind returns the kind of a column that fixes the variable at a path.
-func variableKind(root *node, path []string) datafile.Kind {
+// expectOfVariable returns the expectation of a column that fixes the variable at a path. The variable gives a number
+// its type, so a whole number is always spelled in the same way.
+func expectOfVariable(root *node, path []string) expectation {
 	choices := choicesAt(root, path)
 	switch {
 	case root.get("decision").get("variables").named(path[2]).get("size") != nil:
-		return datafile.AnyKind // A cell has a list, or one number for all the items.
+		return expectation{kind: datafile.TextKind, hasLists: true}
 	case choices == nil:
-		return datafile.NumberKind
+		return expectation{kind: datafile.NumberKind, keepsIntegers: true}
 	}
 	for _, choice := range choices {
 		if kind := kindOfValue(choice); kind != kindOfValue(choices[0]) || kind == datafile.AnyKind {
-			return datafile.TextKind // A choice of any type is found by its label.
+			return expectation{kind: datafile.TextKind} // A choice of any type is found by its label.
 		}
 	}
-	return kindOfValue(choices[0])
+	return expectation{kind: kindOfValue(choices[0]), keepsIntegers: true}
 }
 
 // kindOfValue returns the kind of one of the user's values, which has been typed. The value may be nil.
@@ -157,7 +177,8 @@ func (s *Study) columnsOf(records *datafile.Records, path string) (*node, error)
 	for _, column := range records.Columns {
 		// A column of lists or maps is read as YAML, unless the study says that it holds texts.
 		isFlow := func(written string) bool { return strings.HasPrefix(written, "[") || strings.HasPrefix(written, "{") }
-		holdsLists := s.expectedKind(column.Name) == datafile.AnyKind && slices.ContainsFunc(column.Values, isFlow)
+		expected := s.expect(column.Name)
+		holdsLists := expected.hasLists || expected.kind == datafile.AnyKind && slices.ContainsFunc(column.Values, isFlow)
 		values := columns.beside(list, "")
 		for i, written := range column.Values {
 			value := &node{form: scalar, origin: path, line: records.Lines[i], text: written}
@@ -169,7 +190,7 @@ func (s *Study) columnsOf(records *datafile.Records, path string) (*node, error)
 			case column.Kind == datafile.TextKind:
 				value.quoted = true
 			case column.Kind == datafile.NumberKind:
-				value.text = spellNumber(written)
+				value.text = expected.spellNumber(written)
 			}
 			values.items = append(values.items, value)
 		}
@@ -190,7 +211,8 @@ func (n *node) parseFlow(column string) error {
 		return err
 	}
 	if parsed.form != list && parsed.form != mapping {
-		return n.errorf("%s has %s, and lists or maps in other rows; write all its values in one way", column, n.shown())
+		return n.errorf("%s has %s, but holds lists or maps; write each with its brackets, as in [1, 2] or {a: 1}",
+			column, n.shown())
 	}
 	parsed.moveTo(n.line)
 	*n = *parsed
@@ -206,14 +228,17 @@ func (n *node) moveTo(line int) {
 	}
 }
 
-// spellNumber writes a number of [datafile.Records] as a study file would, so that it keeps its type.
-func spellNumber(written string) string {
-	if isIntegerJSON(written) {
-		return written
-	}
+// spellNumber writes a number of [datafile.Records] as a study file would, in the type that it is to have.
+func (e expectation) spellNumber(written string) string {
 	v, _ := strconv.ParseFloat(written, 64) // the reader wrote it
-	if math.IsInf(v, 0) {
+	const largestExactInteger = 1 << 53
+	switch {
+	case isIntegerJSON(written) && !e.areFloats:
+		return written
+	case math.IsInf(v, 0):
 		return signedInfinity(written)
+	case e.keepsIntegers && v == math.Trunc(v) && math.Abs(v) <= largestExactInteger:
+		return strconv.FormatInt(int64(v), 10)
 	}
 	return floatJSON(v)
 }

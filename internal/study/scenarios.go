@@ -114,8 +114,11 @@ func (s *Study) checkScenarioKey(a *axis, earlier listed, columns *node) error {
 	if isOfNamedModel || isVariableKey(a.path, "fixed") || inParameters(a.path) && isUsersValue(a.path) {
 		return nil
 	}
-	return a.key.errorf("the scenarios' column %s is no parameter or variable; %s", a.key.shown(),
-		key.Suggest(a.key.text, append(declared, ScenarioName)))
+	advice := "correct its heading, or remove it"
+	if nearest := key.Nearest(a.key.text, append(declared, ScenarioName)); nearest != "" {
+		advice = "did you mean " + nearest + "?"
+	}
+	return a.key.errorf("the scenarios' column %s is no parameter or variable; %s", a.key.shown(), advice)
 }
 
 // declaredNames returns the names of the study's variables and parameters, with those of a model that it names.
@@ -187,21 +190,46 @@ func checkNotSwept(scenarios listed, swept []axis) error {
 func (s *Study) lostScenario(labels []string) (difference string, isDropped bool) {
 	scenarios := listed(s.cells.axes[:s.ScenarioKeys])
 	for i := range scenarios.rows() {
-		if scenarios[0].labels[i] != labels[0] {
-			continue
-		}
 		_, own := scenarios.row(i)
 		if slices.Equal(own, labels) {
 			return "", false
 		}
-		for k := range own {
-			if scenarios[0].isName() && own[k] != labels[k] {
-				return fmt.Sprintf("scenarios: %s of %s was %s, now %s", s.Keys[k], labels[0], labels[k], own[k]), false
-			}
+		isSameScenario := slices.EqualFunc(own, labels, areEqualValues)
+		if scenarios[0].isName() {
+			isSameScenario = own[0] == labels[0]
 		}
+		if isSameScenario {
+			difference = s.changeOfScenario(labels, own)
+		}
+	}
+	if difference != "" {
+		return difference, false
 	}
 	if scenarios[0].isName() {
 		return "scenarios: no longer has " + labels[0], true
 	}
 	return "scenarios: no longer has the row " + strings.Join(labels, ", "), true
+}
+
+// changeOfScenario describes the first difference between the labels that one scenario had and those that it has.
+func (s *Study) changeOfScenario(had, has []string) string {
+	k := 0
+	for had[k] == has[k] {
+		k++
+	}
+	if !areEqualValues(had[k], has[k]) {
+		return fmt.Sprintf("scenarios: %s of %s was %s, now %s", s.Keys[k], had[0], had[k], has[k])
+	}
+	// A row that was added or removed has changed the type of the whole column.
+	was, now, example := "integers", "floats", "1"
+	if isIntegerJSON(has[k]) {
+		was, now, example = now, was, "1.0"
+	}
+	return fmt.Sprintf("scenarios: the column %s had %s, and now has %s; to keep those that it had, "+
+		"give it a value such as %s under model.parameters", s.Keys[k], was, now, example)
+}
+
+// areEqualValues reports whether two labels are the same, or are one number as an integer and as a float.
+func areEqualValues(a, b string) bool {
+	return a == b || isIntegerJSON(a) && b == a+".0" || isIntegerJSON(b) && a == b+".0"
 }

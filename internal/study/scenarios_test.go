@@ -26,8 +26,12 @@ func TestEachScenarioIsACellThatAStoredStudyStillHas(t *testing.T) {
 	const function = "model: {python: 'm.py:f'}\n"
 	for _, c := range []struct{ source, table, setting, want string }{
 		{source: clinicModel, table: "nurses,Name,rate,version\n3,007,2,1.10\n4,7,2.5,2\n",
-			want: `007 3 2.0 1.10 {"rate":2.0,"version":"1.10"} nurses = 3 | ` +
+			want: `007 3 2 1.10 {"rate":2,"version":"1.10"} nurses = 3 | ` +
 				`7 4 2.5 2 {"rate":2.5,"version":"2"} nurses = 4`},
+		{source: function, table: "rate\n2\n2.5\n", want: `2.0 {"rate":2.0} | 2.5 {"rate":2.5}`},
+		{source: "model: {python: 'm.py:f', parameters: {rate: 0.5}}", table: "rate\n2\n", want: `2.0 {"rate":2.0}`},
+		{source: function + "decision: {variables: {gap: {choices: [1.0, 2.5]}}}", table: "gap\n1\n",
+			want: `1.0 gap = 1.0`},
 		{source: function + "sweep: {k: [1, 2]}", table: "s,S\n1,5\n1,6\n",
 			want: `1 5 1 {"s":1,"S":5,"k":1} | 1 5 2 {"s":1,"S":5,"k":2} | ` +
 				`1 6 1 {"s":1,"S":6,"k":1} | 1 6 2 {"s":1,"S":6,"k":2}`},
@@ -56,7 +60,7 @@ func TestScenariosInAFileEqualThoseInTheStudy(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	inline, err := parseSimulated("scenarios: {columns: {name: [007, b], rate: [.5, 2.0]}}\n" + clinicModel)
+	inline, err := parseSimulated("scenarios: {columns: {name: [007, b], rate: [.5, 2]}}\n" + clinicModel)
 	if err != nil || string(inline.Document()) != string(inFile.Document()) {
 		t.Fatalf("got %s, want %s (%v)", inline.Document(), inFile.Document(), err)
 	}
@@ -93,6 +97,10 @@ func TestAMistakeInScenariosIsRefusedWithItsLine(t *testing.T) {
 		{clinicModel, "name,k\na,[1\n", "cases.csv:2: k has [1, which cannot be read as a list"},
 		{clinicModel + "sweep: {rate: [1, 2]}", "rate\n3\n", "study.yaml:5: rate is both in the sweep and a column"},
 		{"model: {python: 'm.py:f', parameters: {name: x}}", "name\na\n", "the column name labels the scenarios"},
+		{"model: {python: 'm.py:f', parameters: {k: [1, 2]}}", "name,k\na,\"1,2\"\n",
+			"cases.csv:2: k has 1,2, but holds lists"},
+		{"model: {python: 'm.py:f'}\ndecision: {variables: {v: {size: 2, lower: 0, upper: 9}}}", "name,v\na,\"1,2\"\n",
+			"cases.csv:2: v has 1,2, but holds lists"},
 		{"model: newsvendor", "name,pric\na,1\n", "column pric is no parameter or variable; did you mean price?"},
 	} {
 		if got := given(withScenarios(t, c.source, c.table)); !strings.Contains(got, c.want) {
@@ -131,6 +139,46 @@ func TestAStoredStudyCanGainScenariosButNotChangeThem(t *testing.T) {
 		changed, _ := withScenarios(t, clinicModel, table)
 		if _, err := changed.Match(old); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", table, err, want)
+		}
+	}
+}
+
+func TestARowWithDecimalsCanJoinAColumnOfWholeNumbers(t *testing.T) {
+	const (
+		function = "model: {python: 'm.py:f'}\n"
+		integer  = "model: {python: 'm.py:f', parameters: {k: 1}}"
+		float    = "model: {python: 'm.py:f', parameters: {k: 1.0}}"
+		variable = function + "decision: {variables: {k: {lower: 0, upper: 9}}}"
+		builtIn  = "model: quadratic\ndata: {stages: 1, batch: 5}"
+		whole    = "k\n1\n2\n"
+		mixed    = "k\n1\n2\n2.5\n"
+	)
+	for _, c := range []struct{ oldSource, oldTable, source, table, refusal string }{
+		{integer, whole, integer, mixed, ""},
+		{float, whole, float, mixed, ""},
+		{variable, whole, variable, mixed, ""},
+		{builtIn, "truth\n5\n", builtIn, "truth\n5\n5.5\n", ""},
+		// The type of a parameter that the study does not declare does change. The advice must then work.
+		{function, whole, function, mixed, "had integers, and now has floats; to keep those that it had, " +
+			"give it a value such as 1 under"},
+		{function, whole, integer, mixed, ""},
+		{function, mixed, function, whole, "give it a value such as 1.0 under"},
+		{function, mixed, float, whole, ""},
+	} {
+		old, err := withScenarios(t, c.oldSource, c.oldTable)
+		if err != nil {
+			t.Fatal(err)
+		}
+		changed, err := withScenarios(t, c.source, c.table)
+		if err != nil {
+			t.Fatal(err)
+		}
+		match, err := changed.Match(old)
+		switch {
+		case c.refusal != "" && (err == nil || !strings.Contains(err.Error(), c.refusal)):
+			t.Errorf("%+v: got %v", c, err)
+		case c.refusal == "" && (err != nil || match.Cells[0] != 0):
+			t.Errorf("%+v: got %+v, %v", c, match, err)
 		}
 	}
 }
