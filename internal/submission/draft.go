@@ -7,6 +7,7 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -204,6 +205,10 @@ func (r *reading) tryAsSent(ctx context.Context) error {
 		m := simulatorOf(cells[0])
 		if err := m.Client().CheckSendable(r.Dir()); err != nil {
 			return cells[0].Errorf(m.Key(), "%v", err)
+		}
+		if m.SkipsTrial() && r.unsent != nil {
+			r.submitter.Say("note: the workers will not get %s; if the simulator reads such a file, list it in "+
+				"model.files", text.Printable(strings.Join(r.unsent, ", ")))
 		}
 		hasSimulatedHere := m.Available() == nil && r.found.Seconds > 0
 		if !hasSimulatedHere || m.SkipsTrial() {

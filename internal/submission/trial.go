@@ -99,6 +99,10 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	}
 	r.trials[launch] = findings
 	if m.SkipsTrial() {
+		// Only a new study guesses. A file that has appeared since then was not read by its stored runs.
+		if r.stored == nil {
+			m.Program().GuessReads(ctx, m.Client())
+		}
 		if r.Thorough && !r.Quiet {
 			r.submitter.Say("note: nothing was simulated, since model.trial is false")
 		}

@@ -74,6 +74,20 @@ func (p *Program) FurtherFiles(ctx context.Context, c *Client) (names []string) 
 	return names
 }
 
+// GuessReads tells the observer that the simulator is likely to read the files that it mentions, apart from those that
+// the study says it writes. That stands in for a trial. It guesses none if no session can be begun.
+func (p *Program) GuessReads(ctx context.Context, c *Client) {
+	isWritten := func(file string) bool {
+		return slices.ContainsFunc(c.Written(), func(written string) bool {
+			return paths.Resolved(paths.Within(p.dir, written)) == paths.Resolved(file)
+		})
+	}
+	_ = p.withAnySession(ctx, c, func(s *session) {
+		likely := slices.DeleteFunc(s.workspace.MentionedFiles(), isWritten)
+		p.host.observer.NoteTraces(workspace.Traces{LikelyRead: likely})
+	})
+}
+
 // UnneededPrivateFiles returns the study's files that should be withheld from the workers: those that a folder or
 // a pattern has swept up, that are private, and that the simulator shows no need of. Call it right after a trial.
 // IsData tells which files are the study's data. It returns none if no session can be begun.

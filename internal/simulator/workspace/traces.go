@@ -37,6 +37,20 @@ func (w *Workspace) Traces() (t Traces) {
 	return t
 }
 
+// MentionedFiles returns the user's paths of the files, beside the study's own, that the simulator may be about to
+// read. Their names stand in its source, in its arguments or in the study's other files.
+func (w *Workspace) MentionedFiles() (files []string) {
+	for _, e := range w.layout.files {
+		name := filepath.Base(e.seenAs)
+		// Outside the study's folder, a plain word such as "log" is too likely to be a file's name by chance.
+		isLikelyName := Contains(w.layout.home.path, e.seenAs) || filepath.Ext(name) != ""
+		if w.layout.words[name] && isLikelyName && !e.isStudyFile {
+			files = append(files, e.seenAs)
+		}
+	}
+	return files
+}
+
 // OriginalOf undoes [Workspace.CopyOf], given the workspace's root. It returns "" for a path that is no copy.
 func OriginalOf(root, path string) string {
 	const separator = string(filepath.Separator)
