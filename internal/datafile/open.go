@@ -28,7 +28,7 @@ type row struct {
 }
 
 // A trait is something that a cell's text does not show.
-type trait uint8
+type trait uint16
 
 const (
 	isExact       trait = 1 << iota // a number that the file stores as such, so its decimal mark is a point
@@ -39,6 +39,7 @@ const (
 	isLabel                         // a text such as NA, whose quotes say that it is no blank
 	isFloat                         // a number that the file stores as a float, even if it is whole
 	isNull                          // a value that the file stores as missing
+	isPadded                        // a number that a workbook may show with further zeros, as 007 or 1.10
 )
 
 // cell returns the text at a position, or "" if the row is too short.

@@ -67,6 +67,9 @@ func ReadRecords(data []byte, o Options, expected func(column string) Kind) (*Re
 		return nil, err
 	}
 	records.Notes = t.numbers.Notes
+	if slices.ContainsFunc(body, func(r row) bool { return r.hidden }) {
+		records.Notes = append(records.Notes, "read the rows that the workbook hides; delete any that should not count")
+	}
 	return records, records.checkNoTotal()
 }
 

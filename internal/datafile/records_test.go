@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/xuri/excelize/v2"
 	"golang.org/x/text/encoding/unicode"
 )
 
@@ -114,6 +115,35 @@ func TestRecordsThatCouldMeanTwoThingsAreRefused(t *testing.T) {
 	}
 	if got := describeRecords("a;b\nx;1,200\n", Options{Decimal: "comma"}); !strings.HasSuffix(got, "1.2e+00") {
 		t.Errorf("with a stated decimal mark: got %s", got)
+	}
+}
+
+func TestAWorkbooksTextsAreAsItShowsThem(t *testing.T) {
+	for _, c := range []struct {
+		heading string
+		cell    formatted
+		want    string
+	}{
+		{"day", formatted{value: 46023, code: "yyyy-mm-dd"}, "day is a text: 2026-01-01."},
+		{"day", formatted{value: 46023.5, code: "yyyy-mm-dd hh:mm"}, "day is a text: 2026-01-01 12:00:00."},
+		{"rate", formatted{value: 1.1, code: "0.00"}, "rate is a number: 1.1e+00."},
+		{"version", formatted{value: 1.1, code: "0.00"}, "pads with zeros, but version holds texts"},
+		{"version", formatted{value: 7, code: "000"}, "pads with zeros, but version holds texts"},
+	} {
+		// The full stop marks the end of the last value.
+		got := describeRecords(book(t, [][]any{{c.heading}, {c.cell}}), Options{}) + "."
+		if !strings.Contains(got, c.want) {
+			t.Errorf("%v: got %s, want %s", c.cell, got, c.want)
+		}
+	}
+}
+
+func TestAHiddenRowOfRecordsCountsAndIsNoted(t *testing.T) {
+	hide := func(b *excelize.File, sheet string) error { return b.SetRowVisible(sheet, 3, false) }
+	file := book(t, [][]any{{"v"}, {1}, {2}}, hide)
+	records, err := ReadRecords([]byte(file), Options{}, func(string) Kind { return AnyKind })
+	if err != nil || len(records.Lines) != 2 || !strings.Contains(fmt.Sprint(records.Notes), "the workbook hides") {
+		t.Errorf("got %+v, %v", records, err)
 	}
 }
 

@@ -181,6 +181,10 @@ func (t *typer) texts(k int) (values []string, _ error) {
 		if t.charset.isOther && strings.ContainsRune(c.text, utf8.RuneError) {
 			return nil, c.errorf("has bytes that are no letters%s", t.charset.advice())
 		}
+		if r.has(t.at[k], isPadded) { // The user sees the text 007, and the workbook has only the number 7.
+			return nil, c.errorf("is a number that its format pads with zeros, but %s holds texts; "+
+				"format the column as text, and enter its values again", c.column)
+		}
 		written := strings.TrimSpace(c.text)
 		// A workbook may store the number that it shows as 1.1 with more digits, as 1.1000000000000001.
 		if r.has(t.at[k], isExact) && strings.Contains(written, ".") {
@@ -188,11 +192,30 @@ func (t *typer) texts(k int) (values []string, _ error) {
 		}
 		values = append(values, written)
 	}
+	if t.merged != nil { // The file is a workbook.
+		values = withoutMidnights(values)
+	}
 	// The check of labels notes any letters that rest on the default encoding.
 	labelled := Table{Columns: t.sheet.columns[k : k+1], Labels: [][]string{values}}
 	err := t.charset.checkLabels(&labelled, 0)
 	t.numbers.Notes = append(t.numbers.Notes, labelled.Notes...)
 	return values, err
+}
+
+// atMidnight matches a date without a time, as the reader of workbooks writes it. Its group is the date.
+var atMidnight = regexp.MustCompile(`^(\d{4}-\d\d-\d\d) 00:00:00$`)
+
+// withoutMidnights returns a column of whole days as bare dates, and any other column as it is.
+func withoutMidnights(values []string) []string {
+	var days []string
+	for _, written := range values {
+		found := atMidnight.FindStringSubmatch(written)
+		if found == nil {
+			return values
+		}
+		days = append(days, found[1])
+	}
+	return days
 }
 
 // truthValues returns the k-th column as "true" and "false".

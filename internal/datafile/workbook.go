@@ -29,6 +29,7 @@ type workbook struct {
 	parts    []string // the path of each sheet in the archive
 	texts    []string // the shared strings, to which cells refer by index
 	forms    []Form   // what each cell style shows: Date, Duration, or noForm for a plain number
+	pads     []bool   // whether each cell style may show a number with further zeros
 	from1904 bool     // dates count their days from 1904, and not from 1900
 	isStale  bool     // the workbook asks to be computed on opening, as one that a program has written does
 }
@@ -209,9 +210,14 @@ func (b *workbook) readStyles() error {
 	}
 	for _, f := range styles.Cells {
 		b.forms = append(b.forms, formOf(f.ID, codes[f.ID]))
+		const twoDecimals = 2 // the id of the built-in format 0.00
+		b.pads = append(b.pads, f.ID == twoDecimals || paddingCode.MatchString(codes[f.ID]))
 	}
 	return err
 }
+
+// paddingCode matches the code of a format that fills a number up with zeros, such as 000 or 0.0.
+var paddingCode = regexp.MustCompile(`^(00+|0+\.0+)$`)
 
 // literals are the parts of a format's code that show no part of its number: texts, colours and the like.
 var literals = regexp.MustCompile(`"[^"]*"|[\\_*].|\[[^hms\]][^\]]*\]|\[magenta\]|general|am/pm`)

@@ -153,6 +153,9 @@ func (w *worksheet) textOf(c *storedCell) (string, trait) {
 	days, err := strconv.ParseFloat(c.Value, 64)
 	hasTimeStyle := c.Style >= 0 && c.Style < len(w.book.forms) && w.book.forms[c.Style] != noForm
 	isDayNumber := err == nil && days >= 0 && days < lastDay
+	if c.Style >= 0 && c.Style < len(w.book.pads) && w.book.pads[c.Style] {
+		return c.Value, isExact | isPadded
+	}
 	if !hasTimeStyle || !isDayNumber {
 		return c.Value, isExact
 	}
