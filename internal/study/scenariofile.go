@@ -178,12 +178,12 @@ func (s *Study) columnsOf(records *datafile.Records, path string) (*node, error)
 		// A column of lists or maps is read as YAML, unless the study says that it holds texts.
 		isFlow := func(written string) bool { return strings.HasPrefix(written, "[") || strings.HasPrefix(written, "{") }
 		expected := s.expect(column.Name)
-		holdsLists := expected.hasLists || expected.kind == datafile.AnyKind && slices.ContainsFunc(column.Values, isFlow)
+		showsLists := expected.kind == datafile.AnyKind && slices.ContainsFunc(column.Values, isFlow)
 		values := columns.beside(list, "")
 		for i, written := range column.Values {
 			value := &node{form: scalar, origin: path, line: records.Lines[i], text: written}
 			switch {
-			case holdsLists:
+			case expected.hasLists, showsLists:
 				if err := value.parseFlow(column.Name); err != nil {
 					return nil, err
 				}

@@ -100,8 +100,9 @@ func (r *reading) try(ctx context.Context, launch string) error {
 	r.trials[launch] = findings
 	if m.SkipsTrial() {
 		// Only a new study guesses. A file that has appeared since then was not read by its stored runs.
+		// The study's data and scenarios are compared by their values, and the scenarios must be free to grow.
 		if r.stored == nil {
-			m.Program().GuessReads(ctx, m.Client())
+			m.Program().GuessReads(ctx, m.Client(), r.study.Paths())
 		}
 		if r.Thorough && !r.Quiet {
 			r.submitter.Say("note: nothing was simulated, since model.trial is false")

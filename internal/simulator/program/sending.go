@@ -74,16 +74,21 @@ func (p *Program) FurtherFiles(ctx context.Context, c *Client) (names []string) 
 	return names
 }
 
-// GuessReads tells the observer that the simulator is likely to read the files that it mentions, apart from those that
-// the study says it writes. That stands in for a trial. It guesses none if no session can be begun.
-func (p *Program) GuessReads(ctx context.Context, c *Client) {
-	isWritten := func(file string) bool {
-		return slices.ContainsFunc(c.Written(), func(written string) bool {
-			return paths.Resolved(paths.Within(p.dir, written)) == paths.Resolved(file)
-		})
+// GuessReads tells the observer that the simulator is likely to read the files that it mentions. That stands in for a
+// trial. It leaves out the files that the study says the simulator writes, and those at the paths in except.
+// It guesses none if no session can be begun.
+func (p *Program) GuessReads(ctx context.Context, c *Client, except []string) {
+	isLeftOut := map[string]bool{}
+	for _, file := range except {
+		isLeftOut[paths.Resolved(paths.Within(".", file))] = true
+	}
+	for _, file := range c.Written() {
+		isLeftOut[paths.Resolved(paths.Within(p.dir, file))] = true
 	}
 	_ = p.withAnySession(ctx, c, func(s *session) {
-		likely := slices.DeleteFunc(s.workspace.MentionedFiles(), isWritten)
+		likely := slices.DeleteFunc(s.workspace.MentionedFiles(), func(file string) bool {
+			return isLeftOut[paths.Resolved(file)]
+		})
 		p.host.observer.NoteTraces(workspace.Traces{LikelyRead: likely})
 	})
 }

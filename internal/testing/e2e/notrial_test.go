@@ -62,3 +62,18 @@ func TestWithoutATrialAWorkerWithAnotherPackageLeavesTheStudyToOthers(t *testing
 	right.submit("run", "study.yaml")
 	equal(t, "the stress", u.column("study", "stress"), "2")
 }
+
+func TestWithoutATrialAStudyGrowsAfterEditsOfItsScenariosAndOfAnOutputFile(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.write("solve.sh", "# The loads are in cases.csv\necho $1 > out.txt\n")
+	u.write("study.yaml", "{model: {run: [sh, solve.sh, '{load}'], read: out.txt, outputs: [value], trial: false},"+
+		" method: simulate, scenarios: {file: cases.csv}}")
+	u.write("cases.csv", "load\n1\n")
+	u.write("out.txt", "left by a run by hand")
+	u.submit("run", "study.yaml")
+	u.write("cases.csv", "load\n1\n2\n")
+	u.write("out.txt", "left by another")
+	u.submit("run", "study.yaml")
+	equal(t, "the values", u.column("study", "value"), "1", "2")
+}
