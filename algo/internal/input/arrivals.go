@@ -28,10 +28,7 @@ var gapsOption = &option{
 	},
 	read:  readGaps,
 	isSet: func(in *part.Input) bool { return in.Gaps },
-	setDefaults: func(in *part.Input, _ []part.Input) {
-		if !in.Gaps {
-			return
-		}
+	setDefaults: func(in *part.Input) {
 		in.Unit = cmp.Or(in.Unit, "seconds")
 		// Two columns are then a date and a time of day, and not a row of two numbers.
 		if in.Rows && len(in.Columns) == 2 {

@@ -30,11 +30,15 @@ func Complete(stated []part.Input) ([]part.Input, error) {
 			return nil, err
 		}
 		columns += in.Width()
-		setDefaults(in, stated)
+		setDefaults(in, slices.Concat(stated[:i], stated[i+1:]))
 		if err := checkInput(in); err != nil {
 			return nil, err
 		}
-		settle(in)
+		// Whole rows and segments can only be drawn as they were recorded. This follows the checks, so that a refusal
+		// names the family that the user stated.
+		if in.Rows || hasSegments(in) {
+			in.Family = Empirical
+		}
 	}
 	if columns > mostColumns {
 		return nil, key.Errorf("inputs", "has %d columns; the limit is %d", columns, mostColumns)
@@ -72,7 +76,7 @@ func isReadAlike(a, b *part.Input) bool {
 }
 
 // setDefaults fills in an input's default name, family and unit, and the defaults of its options.
-func setDefaults(in *part.Input, all []part.Input) {
+func setDefaults(in *part.Input, others []part.Input) {
 	if in.Name == "" && len(in.Columns) > 0 {
 		names := in.Columns
 		if in.To != "" {
@@ -84,22 +88,14 @@ func setDefaults(in *part.Input, all []part.Input) {
 	if in.To != "" {
 		in.Unit = cmp.Or(in.Unit, "seconds")
 	}
-	for _, o := range options {
+	for _, o := range optionsOf(in) {
 		if o.setDefaults != nil {
-			o.setDefaults(in, all)
+			o.setDefaults(in)
 		}
 	}
-}
-
-// settle fills in what follows from the keys of a valid input.
-func settle(in *part.Input) {
-	if in.Rows { // whole rows can only be drawn as they were recorded
-		in.Family = Empirical
-	}
-	for _, o := range options {
-		if o.settle != nil {
-			o.settle(in)
-		}
+	// A column that divides another input into groups holds labels, even if the labels are numbers.
+	if in.Family == Auto && !in.Rows && namesGroups(in, others) {
+		in.Family = Categorical
 	}
 }
 

@@ -22,13 +22,7 @@ var byOption = &option{
 		in.By = s.Text("by")
 		return nil
 	},
-	isSet: func(in *part.Input) bool { return in.By != "" },
-	setDefaults: func(in *part.Input, all []part.Input) {
-		// A column that divides another input into groups holds labels, even if the labels are numbers.
-		if in.Family == Auto && !in.Rows && namesGroups(in, all) {
-			in.Family = Categorical
-		}
-	},
+	isSet:      func(in *part.Input) bool { return in.By != "" },
 	check:      func(in *part.Input) error { return checkOtherColumn(in, "by", in.By) },
 	needsFile:  true,
 	transform:  newGroupsLearner,

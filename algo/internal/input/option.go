@@ -22,12 +22,10 @@ type option struct {
 	// isSet reports whether an input has the option.
 	isSet func(in *part.Input) bool
 
-	// These three are called in turn for every input, since a key such as starts may be there without its option.
-	// setDefaults comes before the input is held against [exclusions], and is given all the study's inputs.
-	// settle fills in what follows from the option once the input is known to be valid.
-	setDefaults func(in *part.Input, all []part.Input)
-	check       func(in *part.Input) error
-	settle      func(in *part.Input)
+	// setDefaults fills in what the option implies for an input that has it, before anything is checked.
+	setDefaults func(in *part.Input)
+	// check is called for every input, since a key such as starts may be there without its option.
+	check func(in *part.Input) error
 
 	// companion describes a further column that the option reads for each observation. See [rowLayout].
 	companion func(in *part.Input) part.Column

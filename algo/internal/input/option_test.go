@@ -26,6 +26,25 @@ func TestEveryExclusionNamesSomethingThatAnInputCanHave(t *testing.T) {
 	}
 }
 
+// newBase takes the first base that it finds, so it would silently ignore a second option that has another.
+func TestOptionsWithDifferentBasesExcludeEachOther(t *testing.T) {
+	excluded := map[[2]string]bool{}
+	for _, rule := range exclusions {
+		for _, other := range rule.others {
+			excluded[[2]string{rule.key, other}] = true
+			excluded[[2]string{other, rule.key}] = true
+		}
+	}
+	for i, b := range options {
+		for _, a := range options[:i] {
+			shareBase := a == censoredOption && b == truncatedOption
+			if a.base != nil && b.base != nil && !shareBase && !excluded[[2]string{a.name(), b.name()}] {
+				t.Errorf("%s and %s each have a base, but may be combined", a.name(), b.name())
+			}
+		}
+	}
+}
+
 // Stored rows and checkpoints have the companions in this order.
 func TestCompanionsKeepTheirPlacesInARow(t *testing.T) {
 	in := &part.Input{Columns: []string{"age"}, Censored: "running", Truncated: "entry", Weights: "count"}

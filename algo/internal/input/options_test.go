@@ -48,3 +48,14 @@ func TestEachPairOfKeysIsTakenOrRefusedByBothNames(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAnotherInputsByMakesAColumnCategorical(t *testing.T) {
+	inputs, err := input.Complete([]part.Input{{Columns: []string{"ward"}}, {Columns: []string{"stay"}, By: "Ward"}})
+	if err != nil || inputs[0].Family != input.Categorical || inputs[1].Family != input.Auto {
+		t.Errorf("got %+v and %v", inputs, err)
+	}
+	_, err = input.Complete([]part.Input{{Columns: []string{"stay"}, By: "stay"}})
+	if err == nil || !strings.Contains(err.Error(), "whose by cannot be its own column") {
+		t.Errorf("an input that is divided by itself gives %v", err)
+	}
+}

@@ -28,11 +28,6 @@ var blocksOption = &option{
 		}
 		return nil
 	},
-	settle: func(in *part.Input) {
-		if hasSegments(in) { // which can only be drawn as they were recorded
-			in.Family = Empirical
-		}
-	},
 	rowOrder: func(in *part.Input) RowOrder {
 		if hasSegments(in) {
 			return NeighboursOrder
