@@ -16,11 +16,18 @@ import (
 // With less, it is cheaper to begin the run again.
 const leastWorkToKeep = 10
 
+// goesOnFromFailure reports whether the block's failed runs go on from their states. Only an external simulator fails
+// for reasons that may pass. A Go model would fail again, unless its code has changed. Then it must begin anew.
+func (b *blockRunner) goesOnFromFailure() bool {
+	_, isExternal := b.cell.built.Plan.Model.(externalModel)
+	return isExternal
+}
+
 // keepFailed stores the state of a run whose simulator has failed.
 // It stores nothing for an error of any other kind, because going on from that state would only meet the error again.
 func (b *blockRunner) keepFailed(ctx context.Context, a *activeRun, cause error) {
 	_, isSimulators := errors.AsType[*part.Failure](cause)
-	if work, _ := a.run.Work(); !isSimulators || work < leastWorkToKeep {
+	if work, _ := a.run.Work(); !isSimulators || !b.goesOnFromFailure() || work < leastWorkToKeep {
 		return
 	}
 	id := record.FailedRun{Member: b.member, Replication: a.run.Replication()}
@@ -41,9 +48,8 @@ func (b *blockRunner) keepFailed(ctx context.Context, a *activeRun, cause error)
 // restoreFailed moves a newly started run to the state in which it failed under an earlier claim, if
 // the store has that.
 func (b *blockRunner) restoreFailed(ctx context.Context, a *activeRun) (err error) {
-	// Only a run of an external simulator goes on from its failure, and nothing has failed before the first claim.
-	// Returning here saves a listing of the store.
-	if _, isExternal := b.cell.built.Plan.Model.(externalModel); !isExternal || b.work.Claim <= 1 {
+	// Nothing has failed before the first claim. Returning here saves a listing of the store.
+	if !b.goesOnFromFailure() || b.work.Claim <= 1 {
 		return nil
 	}
 	if b.failedEarlier == nil {

@@ -146,10 +146,7 @@ func (c *Column) gives(name string, isOutput func(string) bool) bool {
 // drawPrefix begins the names of the kind draw.#. Because of its dot, no swept key or output can have such a name.
 const drawPrefix = "draw."
 
-// DrawColumn names the column that has a regressor's value at a run's draw of θ. Regressors are counted from 0.
-func DrawColumn(regressor int) string { return drawPrefix + strconv.Itoa(regressor+1) }
-
-// IsDraw reports whether a column is one that [DrawColumn] names.
+// IsDraw reports whether a column has a regressor's value at a run's draw of θ.
 func IsDraw(name string) bool { return strings.HasPrefix(name, drawPrefix) }
 
 // IsHidden reports whether a column is only in the store's own files.
