@@ -17,6 +17,7 @@ from typing import Any, Callable
 
 from ._arguments import study_of
 from ._errors import Cancelled, Error, ModelError, SendError, StudyError, StudyWarning
+from ._naming import name_for
 from ._result import PathLike, Result, resolve_store
 from ._study import Study
 
@@ -80,8 +81,8 @@ def run(
     s3://bucket/prefix, and `slots` the number of cores to use. `has` says what else this machine
     has for the model's `needs`, as in {"gpu": 2}.
 
-    `fixed=True` says that the simulator was changed to repair the stored study of this name.
-    The cells whose results stay the same are then kept, and the others are computed anew.
+    `fixed=True` says that the simulator was changed to repair a stored study. The cells whose
+    results stay the same are then kept, and the others are computed anew.
     """
     if isinstance(study, Mapping):
         return _start(Study(study), wait, store, _machine_flags(slots, has), fixed)
@@ -103,12 +104,10 @@ def _start(
     study: Study, wait: bool, store: PathLike | None, machine: list[str], fixed: bool,
 ) -> Result:
     """Submit a study that was made in this process, and wait for its end if that is wanted."""
-    if fixed and not study.is_named:
-        # A name that is made from the study's content changes with the simulator.
-        raise StudyError(
-            "needs the name of the study that is repaired; add name=earlier.name, where earlier "
-            "is the result from before the fix", "fixed")
-    result = Result(study.name, resolve_store(store))
+    place = resolve_store(store)
+    if not study.is_named:
+        study.rename(name_for(study, place, fixed))
+    result = Result(study.name, place)
     result._start_study(study, _flags(machine, fixed))
     return result._follow(wait)
 

@@ -39,6 +39,18 @@ def home_of(name: str, store: str) -> Path | None:
     return None if "://" in store else Path(store, ".python", name)
 
 
+def names_with_copy_of(study: Study, store: str) -> list[str]:
+    """The names of the stored studies whose lasting copy is that of this very study."""
+    home = home_of(study.name, store)
+    names = []
+    for latest in sorted(home.parent.glob(f"{study.stem}-*/{LATEST}")) if home else ():
+        with contextlib.suppress(OSError):  # it is another user's, or is just being removed
+            name = latest.parent.name
+            if latest.read_text() == study.digest and Path(store, name).exists():
+                names.append(name)
+    return names
+
+
 def make_run_folder(study: Study, store: str) -> Path:
     """Write all of a study's files into a new folder, which `remove_run_folder` takes away."""
     folder, home = None, home_of(study.name, store)

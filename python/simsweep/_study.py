@@ -105,12 +105,20 @@ class Study:
         self.name = str(document.pop("name", f"{self.stem}-{self.digest}"))
         if not re.fullmatch(r"[A-Za-z0-9][\w-]*", self.name, re.ASCII):
             raise StudyError(f"is {self.name!r}; it must be letters, digits, - and _", "name")
-        document = with_interpreter(document)
-        self.lines = list(json_lines({"name": self.name, **document}, (), "", ""))
-        self.files.add(STUDY_FILE, "".join(line + "\n" for line, _ in self.lines).encode())
+        self.files.add(STUDY_FILE, self.lay_out())
         sent = {name: own for name, own in self.files.content.items() if name not in self.data_only}
         own_modules = self.files.modules | self.modules_by_value
         refuse_secrets(sent, self.files.origins, self.given, own_modules)
+
+    def lay_out(self) -> bytes:
+        """The content of the study's file. It also notes in `lines` what each line stands for."""
+        document = with_interpreter(self.document)
+        self.lines = list(json_lines({"name": self.name, **document}, (), "", ""))
+        return "".join(line + "\n" for line, _ in self.lines).encode()
+
+    def rename(self, name: str) -> None:
+        self.name = name
+        self.files.content[STUDY_FILE] = self.lay_out()
 
     def comparison(self) -> Files:
         """The files with which the command compares the functions that are sent with our own."""
