@@ -21,7 +21,8 @@ import (
 )
 
 // A Gate lets a function add results to a stored study only with the packages that the study was submitted with, or
-// with others that give the same results in the baseline's simulations. It implements [program.Gate].
+// with others that give the same results in the baseline's simulations. After a fix it also keeps off a program of any
+// kind that still has the old code. It implements [program.Gate].
 type Gate struct {
 	// Stored is the study, which must have a baseline, and Parsed is its document.
 	Stored *record.Manifest
@@ -35,8 +36,18 @@ func (g Gate) Packages() record.Packages {
 	return g.Stored.Simulator.Baseline.Packages[g.Client.FunctionKey()]
 }
 
+// Standard implements [program.Gate]. After a fix, no process that was started for another study will do, since it may
+// have loaded the old code.
+func (g Gate) Standard() string {
+	if g.Stored.Fix != nil {
+		return g.Stored.Identity
+	}
+	return fmt.Sprint(g.Packages())
+}
+
 // Admit implements [program.Gate]. It repeats the baseline if the runner's packages are not the study's, or if the
-// function is known to read environment variables, whose values the study does not have.
+// function is known to read environment variables, whose values the study does not have. It also does so if the
+// simulator has been fixed, and the operator has named the program, since no digest need cover that program's code.
 func (g Gate) Admit(ctx context.Context, p *program.Program, locations map[string]string) error {
 	// Two edits of one package are described in the same words. The digests that were compared tell them apart.
 	var compared strings.Builder
@@ -47,7 +58,8 @@ func (g Gate) Admit(ctx context.Context, p *program.Program, locations map[strin
 	}}
 	changes := finder.Changes(g.Packages(), locations)
 	variables := variablesRead(p)
-	if changes == nil && len(variables) == 0 {
+	mayBeOld := g.Stored.Fix != nil && p.Source() == program.FromFlag
+	if changes == nil && len(variables) == 0 && !mayBeOld {
 		return nil
 	}
 
@@ -62,13 +74,17 @@ func (g Gate) Admit(ctx context.Context, p *program.Program, locations map[strin
 		case changes != nil && doubt != nil:
 			const message = "%s, and %v; install the study's version, or submit run --fresh"
 			return isFinal, fault.OfMachine(fmt.Errorf(message, text.Printable(installed.Words(changes)), doubt))
-		case comparison.Difference != "" || comparison.Failure != nil:
-			// Unlike a changed package, a variable may well have the right value. So a mere doubt is not enough here.
+		case comparison.Difference == "" && comparison.Failure == nil:
+			// Unlike a changed package, the program or a variable may well be right. So a mere doubt is not enough.
+			return isFinal, nil
+		case mayBeOld:
+			const message = "its --simulator is not the fixed one, since %v; restart it with the new program"
+			return isFinal, fault.OfMachine(fmt.Errorf(message, doubt))
+		default:
 			const message = "the function reads %s from the environment, and %v; " +
 				"give this worker the submitter's values"
 			return isFinal, fault.OfMachine(fmt.Errorf(message, text.Printable(strings.Join(variables, ", ")), doubt))
 		}
-		return isFinal, nil
 	})
 }
 
@@ -78,7 +94,7 @@ func (g Gate) repeatBaseline(ctx context.Context, p *program.Program) (last Comp
 	if g.Stored.Simulator.Skipped {
 		return last, errors.New("with model.trial false nothing is simulated to tell whether that matters")
 	}
-	twin, err := p.Twin(ctx) // The runner that waits at the gate may hold the program's only slot.
+	twin, err := p.Twin(ctx) // The session that waits at the gate may hold the program's only slot.
 	if err != nil {
 		return Comparison{Failure: err}, err
 	}

@@ -2,7 +2,6 @@ package program
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -15,24 +14,26 @@ import (
 	"github.com/simsweep/simsweep/internal/simulator/workspace"
 )
 
-// A Gate keeps a function from adding results to a stored study, if the function's surroundings on this machine may
+// A Gate keeps a simulator from adding results to a stored study, if its code or its surroundings on this machine may
 // make it give other results than it gave when the study was submitted. Package baseline has the implementation.
 type Gate interface {
 	// Packages returns the installed packages that the function imported when the study was submitted.
 	Packages() record.Packages
-	// Admit returns an error if a runner that has just started must not simulate for the study.
-	// Locations says where the runner has found each of those packages.
+	// Standard returns a text that is equal for gates that ask the same of a session.
+	Standard() string
+	// Admit returns an error if a session that has just begun must not simulate for the study.
+	// Locations says where a function's runner has found each of those packages.
 	Admit(ctx context.Context, p *Program, locations map[string]string) error
 }
 
-// SetGate has each runner that is started for the client pass a gate. Call it after [Client.Expect].
+// SetGate has each session that is begun for the client pass a gate. Call it after [Client.Expect].
 //
 // IsShared tells that the program may serve other studies too, as on a worker. The client then gets no session that
-// has passed the gate of a study with other packages. Otherwise it may go on with its trial's sessions.
+// has passed the gate of a study with another standard. Otherwise it may go on with its trial's sessions.
 func (c *Client) SetGate(gate Gate, isShared bool) {
 	c.gate = gate
 	if isShared {
-		c.version += fmt.Sprint(gate.Packages())
+		c.version += gate.Standard()
 	}
 }
 
@@ -65,16 +66,24 @@ func (p *Program) startRunner(
 	if err != nil {
 		return nil, err
 	}
-	waiting := &waitingRunner{process: started.Process, holding: held}
-	err = c.gate.Admit(context.WithValue(ctx, waitingRunnerKey{}, waiting), p, runner.ReadLog(logPath).Locations)
-	if err == nil && waiting.hasMadeWay {
-		err = errMadeWay
-	}
-	if err != nil {
+	waiting := &waitingSession{process: started.Process, holding: held}
+	if err := p.passGate(ctx, c, waiting, runner.ReadLog(logPath).Locations); err != nil {
 		started.Close()
 		return nil, err
 	}
 	return started, nil
+}
+
+// passGate returns an error unless the client's gate, if it has one, admits a session.
+func (p *Program) passGate(ctx context.Context, c *Client, waiting *waitingSession, locations map[string]string) error {
+	if c.gate == nil {
+		return nil
+	}
+	err := c.gate.Admit(context.WithValue(ctx, waitingSessionKey{}, waiting), p, locations)
+	if err == nil && waiting.hasMadeWay {
+		return errMadeWay
+	}
+	return err
 }
 
 // verdicts are the answers that gates have given about one program. The zero value is ready.

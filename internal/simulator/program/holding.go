@@ -177,25 +177,27 @@ func (j *job) takeOverAudit(s *session) {
 	s.audit.checked = maps.Clone(last.checked)
 }
 
-// errMadeWay tells that a runner was ended so that its gate could simulate. The gate has since admitted the function.
-var errMadeWay = errors.New("the runner has made way for its gate")
+// errMadeWay tells that a session was ended so that its gate could simulate. The gate has since admitted the program.
+var errMadeWay = errors.New("the session has made way for its gate")
 
-// A waitingRunner is one that waits at a gate. It travels in the context of [Gate.Admit], for [Program.Twin].
-type waitingRunner struct {
-	process    *process.Process
+// A waitingSession is one that waits at a gate. It travels in the context of [Gate.Admit], for [Program.Twin].
+type waitingSession struct {
+	process    *process.Process // nil if it has not started one
 	holding    *holding
 	hasMadeWay bool
 }
 
-type waitingRunnerKey struct{}
+type waitingSessionKey struct{}
 
-// stockForTwin returns the stock of a twin's host. If the runner that waits at the gate holds anything, its process
+// stockForTwin returns the stock of a twin's host. If the session that waits at the gate holds anything, its process
 // is ended, and the twin gets the use of just that.
 func (h *Host) stockForTwin(ctx context.Context) *stock {
 	machine := capacity.Machine{GPUs: h.stock.machine.GPUs[:0]} // GPUs that are declared stay hidden.
-	waiting, _ := ctx.Value(waitingRunnerKey{}).(*waitingRunner)
+	waiting, _ := ctx.Value(waitingSessionKey{}).(*waitingSession)
 	if waiting != nil && waiting.holding != nil {
-		waiting.process.Close()
+		if waiting.process != nil {
+			waiting.process.Close()
+		}
 		waiting.hasMadeWay = true
 		machine.Has = waiting.holding.amounts
 		if len(waiting.holding.gpus) > 0 {

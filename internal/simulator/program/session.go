@@ -147,6 +147,12 @@ func (p *Program) beginSession(ctx context.Context, c *Client, start process.Sta
 // startProcess starts the process that stays alive between the session's simulations, if its kind has one.
 func (s *session) startProcess(ctx context.Context, c *Client, start process.Starter) error {
 	p, w := s.program, s.workspace
+	// A function passes the gate once it has been loaded, since that shows its packages. A command need not start first.
+	if !p.launch.Kind.IsFunction() {
+		if err := p.passGate(ctx, c, &waitingSession{holding: s.holding}, nil); err != nil {
+			return err
+		}
+	}
 	switch {
 	case p.launch.Kind == launch.Protocol:
 		started, err := start(process.Setup{
