@@ -55,6 +55,8 @@ type externalModel interface {
 	// ExpectPackages requires the versions of installed packages that the study recorded.
 	// Other versions are accepted only if they reproduce the results of the study's trial.
 	ExpectPackages(stored *record.Manifest, parsed *study.Study)
+	// HidesFailures reports whether a simulation that fails counts as one whose outputs are all missing.
+	HidesFailures() bool
 	// PeakMemory returns the most bytes that its simulations were seen to hold, or 0 if none was measured.
 	PeakMemory() int64
 	// StoreIn has the simulator store its logs, kept files and restart files there.

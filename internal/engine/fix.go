@@ -26,15 +26,17 @@ func (e *Engine) CheckFix(ctx context.Context, stored *record.Study, next *recor
 		if err != nil {
 			return fixcheck.Cell{}, err
 		}
+		cell := fixcheck.Cell{Plan: c.built.Plan}
 		if external, ok := c.built.Plan.Model.(externalModel); ok {
 			if err := external.Available(); err != nil {
 				return fixcheck.Cell{}, unfit(err)
 			}
+			cell.HidesFailures = external.HidesFailures()
 		}
-		replay := func(ctx context.Context, replication int) (run.Record, error) {
+		cell.Replay = func(ctx context.Context, replication int) (run.Record, error) {
 			return e.replay(ctx, s, c, replication)
 		}
-		return fixcheck.Cell{Plan: c.built.Plan, Replay: replay}, nil
+		return cell, nil
 	}
 	return fixcheck.Checker{Stored: stored, Next: next, Build: build, Slots: e.Slots}.Check(ctx)
 }

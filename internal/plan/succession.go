@@ -44,7 +44,7 @@ func (d *Draft) succeed(stored *record.Study, match *study.Match) (*record.Manif
 		m.Fix = d.beginFix(stored, match)
 		m.Simulator = d.simulatorFor(m.Cells)
 	} else {
-		m.Fix = stored.Fix
+		m.Fix = stored.Fix.Of(m.Cells)
 		m.Warnings = appendNew(slices.Clone(stored.Warnings), m.Warnings)
 	}
 	if m.Until != nil {
@@ -72,11 +72,20 @@ func (d *Draft) checkSuccession(stored *record.Study, match *study.Match) error 
 		return nil
 	case !d.hasUsersModel:
 		return d.study.Errorf("model", "is built in, and --fixed is for a simulator of your own")
+	case d.hasFailedTrial() && !slices.Equal(d.Outputs, stored.Outputs):
+		// The simulator seems to have other outputs only because it has shown none. That would cost every stored run.
+		return d.study.Errorf("model", "gave no result in its trial on this machine, so the stored study is left as "+
+			"it is; submit validate shows why, and --fresh starts anew all the same")
 	case slices.Contains(d.Final, column) || slices.Contains(d.Keys, column):
 		return d.study.Errorf("model", "has something called %s, which is the column that --fixed adds; "+
 			"rename it, and use --fresh", column)
 	}
 	return nil
+}
+
+// hasFailedTrial reports whether the simulator was to have a trial, and no simulation of that has succeeded.
+func (d *Draft) hasFailedTrial() bool {
+	return d.Simulator != nil && !d.Simulator.Skipped && d.Simulator.Seconds == 0
 }
 
 func (d *Draft) successionWords() string {

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/simsweep/simsweep/internal/part"
@@ -57,6 +58,8 @@ type Log struct {
 type Artifacts struct {
 	folder Folder
 	cell   string
+	// hasMarkedBlank tells that this writer has stored the mark of [Artifacts.MarkBlank].
+	hasMarkedBlank atomic.Bool
 
 	mu sync.Mutex
 	// spent has, by replication, the keys of the restart files whose simulations have ended.
@@ -78,6 +81,35 @@ func (a *Artifacts) Identify(o part.Origin, arguments []byte) SimulationID {
 // SaveLog stores a simulation's log, in place of that of any earlier attempt.
 func (a *Artifacts) SaveLog(ctx context.Context, id SimulationID, log *Log) error {
 	return a.folder.putGob(ctx, id.keyIn(logs), log)
+}
+
+// MarkBlank records that a simulation of the cell has failed, and counts as one without outputs. Its run goes on, and
+// may show no trace of that. But after a fix the cell must be computed anew, as any other that has had a failure.
+func (a *Artifacts) MarkBlank(ctx context.Context) error {
+	if a.hasMarkedBlank.Load() {
+		return nil
+	}
+	if err := a.folder.put(ctx, blanks+a.cell, nil); err != nil {
+		return err
+	}
+	a.hasMarkedBlank.Store(true)
+	return nil
+}
+
+// CellsWithBlanks returns the indices of the cells that have the mark of [Artifacts.MarkBlank], under any budget.
+func (s *Study) CellsWithBlanks(ctx context.Context) (map[int]bool, error) {
+	keys, err := s.keys(ctx, blanks) // They are sorted.
+	isMarked := func(id string) bool {
+		_, isFound := slices.BinarySearch(keys, blanks+id)
+		return isFound
+	}
+	cells := map[int]bool{}
+	for i, c := range s.Cells {
+		if slices.ContainsFunc(c.ids(), isMarked) {
+			cells[i] = true
+		}
+	}
+	return cells, err
 }
 
 // SaveKept stores a simulation's kept files, in place of those of any earlier attempt.

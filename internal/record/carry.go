@@ -21,7 +21,7 @@ import (
 
 // carriedFolders are the folders whose objects are copied as they are for each cell that is kept.
 // Their keys must begin with the cell's ID, and must not depend on how its runs are cut into blocks.
-var carriedFolders = []string{scores, specimens, ends, logs, kept, restarts}
+var carriedFolders = []string{scores, specimens, ends, logs, blanks, kept, restarts}
 
 // inheritedRuns is how many consecutive replications of a cell share one object under inherited/.
 const inheritedRuns = 256

@@ -50,7 +50,9 @@ type Outcome string
 const (
 	Kept       Outcome = "kept"        // Whatever was done again gave the same results.
 	HadFailure Outcome = "had failure" // One of its runs had failed.
+	HadBlank   Outcome = "had blank"   // Under `on_failure: missing`, one of its simulations had given no result.
 	Differs    Outcome = "differs"     // Something that was done again gave another result, or failed.
+	Unsteady   Outcome = "unsteady"    // As Differs, but the simulator does not even agree with itself.
 	Reshaped   Outcome = "reshaped"    // Its runs would now have other outputs or columns.
 	Outdated   Outcome = "outdated"    // Another revision of the method or of the input models had begun it.
 	Unchecked  Outcome = "unchecked"   // Nothing of it could be done again within a tenth of its work.
@@ -73,6 +75,22 @@ func (f *Fix) VerdictOn(c *Cell) *Verdict {
 		}
 	}
 	return nil
+}
+
+// Of returns what the fix says of the given cells. A study that drops a cell must forget the verdict on it, since the
+// cell has the same ID if it is added again, and is then computed anew. The receiver may be nil.
+func (f *Fix) Of(cells []Cell) *Fix {
+	if f == nil {
+		return nil
+	}
+	narrowed := *f
+	narrowed.Cells = map[string]*Verdict{}
+	for _, c := range cells {
+		if verdict := f.VerdictOn(&c); verdict != nil {
+			narrowed.Cells[c.ID] = verdict
+		}
+	}
+	return &narrowed
 }
 
 // ids returns the cell's present ID, and then those that it had under lower budgets.

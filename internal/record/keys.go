@@ -41,6 +41,7 @@ const (
 	liveData    = "live/"        // The live data that has been read.
 	notices     = "notices/"     // Warnings about the live data.
 	logs        = "logs/"        // What simulations have printed.
+	blanks      = "blanks/"      // Marks of cells in which a failed simulation has counted as one without outputs.
 	kept        = "kept/"        // The files that simulations have left, under model.keep.
 	restarts    = "restarts/"    // The restart files of unfinished simulations.
 	tables      = "data/"        // The numbers that were read from data files.
@@ -49,7 +50,7 @@ const (
 // folders lists all the folders of a study. The claims come first, so that removing a study first stops its workers.
 var folders = []string{
 	claims, overdue, visits, usage, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds,
-	specimens, inherited, logs, kept, restarts, liveData, notices, tables, sent,
+	specimens, inherited, logs, blanks, kept, restarts, liveData, notices, tables, sent,
 }
 
 const (
@@ -79,6 +80,7 @@ var keyPatterns = compilePatterns(map[string]string{
 	specimens:   runPattern,
 	inherited:   runPattern,
 	logs:        simulationPattern,
+	blanks:      `[0-9a-f]{16}`,
 	kept:        simulationPattern,
 	restarts:    simulationPattern + `\.\d{9}`,
 	rounds:      `\d{6}`,

@@ -1,6 +1,7 @@
 package record
 
 import (
+	"cmp"
 	"context"
 	"slices"
 )
@@ -103,12 +104,16 @@ func (s *Study) removePredecessor(ctx context.Context) error {
 	if s.Predecessor == "" {
 		return nil
 	}
-	predecessor := Folder{Place: s.Place, identity: s.Predecessor}
-	if err := predecessor.Remove(ctx, numericsKey); err != nil {
-		return err
+	predecessors := []Folder{{Place: s.Place, identity: s.Predecessor}}
+	// If an early release began the predecessor, its names have no identity. Such names could also be those of a later
+	// study of that release, so they are removed only while this study is in charge of the folder.
+	if s.CheckCurrent(ctx) == nil {
+		predecessors = append(predecessors, Folder{Place: s.Place, plainNames: true})
 	}
-	if err := predecessor.removeOwn(ctx); err != nil {
-		return err
+	for _, predecessor := range predecessors {
+		if err := cmp.Or(predecessor.Remove(ctx, numericsKey), predecessor.removeOwn(ctx)); err != nil {
+			return err
+		}
 	}
 	return s.removeAll(ctx, inherited)
 }

@@ -38,7 +38,8 @@ func (m *Simulator) Expect(digests map[string]string) { m.client.Expect(digests)
 func (m *Simulator) Adopt(trial record.Trial) { m.client.Adopt(trial) }
 
 // ExpectPackages has a function run only with the packages that its study was submitted with, or with others that
-// give the same results. Call it after [Simulator.Expect].
+// give the same results. After a fix, it also keeps off a program that still has the old code.
+// Call it after [Simulator.Expect].
 func (m *Simulator) ExpectPackages(stored *record.Manifest, parsed *study.Study) {
 	if stored.Simulator.Baseline == nil {
 		return
@@ -47,6 +48,9 @@ func (m *Simulator) ExpectPackages(stored *record.Manifest, parsed *study.Study)
 	isShared := !m.registry.HasStudyFileOf(m.client)
 	m.client.SetGate(baseline.Gate{Stored: stored, Parsed: parsed, Client: m.client}, isShared)
 }
+
+// HidesFailures reports whether a simulation that fails counts as one whose outputs are all missing.
+func (m *Simulator) HidesFailures() bool { return m.client.MissingOnFailure }
 
 // MayBeSent reports whether a program that was sent with the study should run in place of any that the operator has
 // named.

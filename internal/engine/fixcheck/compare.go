@@ -44,11 +44,8 @@ func (c comparer) hasNewColumns() bool {
 	return exceeds(c.now.Final, c.stored.Final) || exceeds(c.now.Trace, c.stored.Trace)
 }
 
-// ofRuns compares a stored run with its repetition: the final row, the trace, and any series.
+// ofRuns compares a stored run with a repetition that has succeeded: the final row, the trace, and any series.
 func (c comparer) ofRuns(before, now *run.Record) string {
-	if now.Error != "" {
-		return "now fails (" + now.Error + ")"
-	}
 	after := c.stored.Convert(*now, c.now)
 	for i, name := range c.stored.Final {
 		if !c.agree(before.Final[i], after.Final[i]) {
@@ -64,11 +61,9 @@ func (c comparer) ofRuns(before, now *run.Record) string {
 	return ""
 }
 
-// ofSpecimens compares a specimen with its repetition. Failure is the error of the repetition, or nil.
-func (c comparer) ofSpecimens(before, now *compute.Specimen, failure error) string {
+// ofSpecimens compares a specimen with a repetition that has succeeded.
+func (c comparer) ofSpecimens(before, now *compute.Specimen) string {
 	switch {
-	case failure != nil:
-		return fmt.Sprintf("now fails (%v)", failure)
 	// An entry holds a shard's statistics. The mean cost is tried first, since the user can be shown that number.
 	case !c.agree(before.Entry[part.Mean], now.Entry[part.Mean]):
 		return changeWords("the objective", c.sign*before.Entry[part.Mean], c.sign*now.Entry[part.Mean])

@@ -25,6 +25,8 @@ type Cell struct {
 	Plan *run.Plan
 	// Replay makes one of the cell's runs, whose record is in the plan's columns. If the run fails, the record says so.
 	Replay func(ctx context.Context, replication int) (run.Record, error)
+	// HidesFailures tells that a simulation which fails counts as one without outputs, and does not fail its run.
+	HidesFailures bool
 }
 
 // A Checker compares a stored study with its fixed simulator.
@@ -41,7 +43,8 @@ type Checker struct {
 // machine, where a tenth of a cluster's work could take days.
 const patience = 5 * time.Minute
 
-// Check completes the verdicts in c.Next.Fix. It fails if the simulator cannot run on this machine.
+// Check completes the verdicts in c.Next.Fix. It fails if the simulator cannot run on this machine, or if it is now
+// broken in every cell that was checked.
 func (c Checker) Check(ctx context.Context) (err error) {
 	fix := c.Next.Fix
 	// Numerics is a fingerprint of this processor's arithmetic. If the study's differs, equal bits cannot be expected.
@@ -54,6 +57,10 @@ func (c Checker) Check(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	hadBlank, err := c.Stored.CellsWithBlanks(ctx)
+	if err != nil {
+		return err
+	}
 	indices := map[string]int{}
 	for i, cell := range c.Next.Cells {
 		indices[cell.ID] = i
@@ -61,6 +68,7 @@ func (c Checker) Check(ctx context.Context) (err error) {
 	slots := max(min(c.Slots, len(fix.Cells)), 1)
 	timeForEach := patience * time.Duration(slots) / time.Duration(max(len(fix.Cells), 1))
 	group.SetLimit(slots)
+	var checks []*cellCheck
 	for old, cell := range c.Stored.Cells {
 		verdict := fix.Cells[cell.ID]
 		switch {
@@ -69,53 +77,94 @@ func (c Checker) Check(ctx context.Context) (err error) {
 			verdict.Outcome = record.NotBegun
 		case verdict.Outcome == "":
 			// Any other verdict was settled from the two manifests alone, in plan/succession.go.
-			check := cellCheck{Checker: c, old: old, index: indices[cell.ID], verdict: verdict, time: timeForEach}
+			check := &cellCheck{
+				Checker: c, old: old, index: indices[cell.ID], hadBlank: hadBlank[old],
+				verdict: verdict, time: timeForEach,
+			}
+			checks = append(checks, check)
 			group.Go(func() error { return check.run(ctx, holdings) })
 		}
 	}
-	return group.Wait()
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return refuseIfBroken(checks)
+}
+
+// refuseIfBroken returns an error if the new code has failed in every cell in which it was run. That is most likely a
+// slip in the repair. To go on would replace all the good runs with failures, and the next repair could keep none.
+func refuseIfBroken(checks []*cellCheck) error {
+	var first *cellCheck
+	for _, c := range checks {
+		wasRun := c.verdict.RepeatedRuns+c.verdict.RepeatedSimulations > 0
+		if wasRun && !c.nowFails {
+			return nil
+		}
+		if wasRun && first == nil {
+			first = c
+		}
+	}
+	if first == nil {
+		return nil
+	}
+	return fmt.Errorf("the simulator now fails in every cell that was checked, so %s is left as it is. In cell %d, %s. "+
+		"Repair that and use --fixed again, or start anew with --fresh",
+		first.Stored.Name, first.old+1, text.Printable(first.verdict.Finding))
 }
 
 // A cellCheck is the check of one cell.
 type cellCheck struct {
 	Checker
-	old, index int // The cell's index in the stored study, and in the fixed one.
+	old, index int  // The cell's index in the stored study, and in the fixed one.
+	hadBlank   bool // The store says that a simulation has failed there without failing its run.
 	verdict    *record.Verdict
 	time       time.Duration // After this, no further repetition is begun.
+	nowFails   bool          // A repetition has failed.
 }
 
 // run fills in the cell's verdict. The holdings are all that the stored study has computed, run by run.
-func (c cellCheck) run(ctx context.Context, holdings *record.Holdings) error {
+func (c *cellCheck) run(ctx context.Context, holdings *record.Holdings) error {
 	s := newSample(c.Stored, c.old)
 	if err := holdings.Each(c.old, func(held record.Holding) error { return s.add(ctx, held) }); err != nil {
 		return err
 	}
 	c.verdict.Ended, c.verdict.Unfinished = s.ended, s.unfinished
-	repetitions := s.choose()
 	switch {
 	case s.hasFailure:
 		c.verdict.Outcome = record.HadFailure
 	case s.ended+s.unfinished == 0:
 		c.verdict.Outcome = record.NotBegun
-	case len(repetitions) == 0:
-		c.verdict.Outcome = record.Unchecked
+	case c.hadBlank: // To repeat one such simulation would not do. It may still fail, while the fix has repaired others.
+		c.verdict.Outcome = record.HadBlank
 	default:
-		return c.repeatAll(ctx, repetitions)
+		return c.compare(ctx, s)
 	}
 	return nil
 }
 
-// repeatAll makes the repetitions in order, until one differs or the time is up.
-func (c cellCheck) repeatAll(ctx context.Context, repetitions []repetition) error {
+// compare judges a cell that has stored work and no failed run.
+func (c *cellCheck) compare(ctx context.Context, s *sample) error {
 	cell, err := c.Build(ctx, c.index)
 	if err != nil {
 		return err
 	}
 	comparer := newComparer(c.Stored, cell.Plan, c.Next.Fix.IsApproximate)
-	if comparer.hasNewColumns() {
+	repetitions := s.choose()
+	switch {
+	case cell.HidesFailures && s.hasBlankRun: // An earlier release stored no mark of such a failure.
+		c.verdict.Outcome = record.HadBlank
+	case comparer.hasNewColumns():
 		c.verdict.Outcome = record.Reshaped
-		return nil
+	case len(repetitions) == 0:
+		c.verdict.Outcome = record.Unchecked
+	default:
+		return c.repeatAll(ctx, cell, comparer, repetitions)
 	}
+	return nil
+}
+
+// repeatAll makes the repetitions in order, until one differs or the time is up.
+func (c *cellCheck) repeatAll(ctx context.Context, cell Cell, comparer comparer, repetitions []repetition) error {
 	began := time.Now()
 	for _, next := range repetitions {
 		finding, err := c.repeat(ctx, cell, comparer, next)
@@ -123,9 +172,7 @@ func (c cellCheck) repeatAll(ctx context.Context, repetitions []repetition) erro
 			return err
 		}
 		if finding != "" {
-			const mostCharacters = 300 // An error may quote much of what the simulator printed.
-			c.verdict.Outcome = record.Differs
-			c.verdict.Finding = text.Clip(secret.Mask(finding), mostCharacters)
+			c.noteChange(finding)
 			return nil
 		}
 		if time.Since(began) > c.time {
@@ -136,8 +183,19 @@ func (c cellCheck) repeatAll(ctx context.Context, repetitions []repetition) erro
 	return nil
 }
 
+// noteChange gives the verdict on a cell in which a repetition has not given the stored result.
+func (c *cellCheck) noteChange(finding string) {
+	if simulator := c.Next.Simulator; simulator != nil && simulator.NeverRepeats && !c.nowFails {
+		c.verdict.Outcome = record.Unsteady // The fix may well be blameless.
+		return
+	}
+	const mostCharacters = 300 // An error may quote much of what the simulator printed.
+	c.verdict.Outcome = record.Differs
+	c.verdict.Finding = text.Clip(secret.Mask(finding), mostCharacters)
+}
+
 // repeat makes one repetition, and counts it in the verdict. It says how the result has changed, or returns "".
-func (c cellCheck) repeat(ctx context.Context, cell Cell, comparer comparer, r repetition) (finding string, _ error) {
+func (c *cellCheck) repeat(ctx context.Context, cell Cell, comparer comparer, r repetition) (finding string, _ error) {
 	what := fmt.Sprintf("replication %d", r.replication)
 	var change string
 	if r.specimen == nil {
@@ -146,6 +204,9 @@ func (c cellCheck) repeat(ctx context.Context, cell Cell, comparer comparer, r r
 			return "", err
 		}
 		c.verdict.RepeatedRuns++
+		if now.Error != "" {
+			return c.noteFailure(what, now.Error), nil
+		}
 		change = comparer.ofRuns(r.record, &now)
 	} else {
 		now, err := cell.Plan.Repeat(ctx, r.replication, *r.specimen)
@@ -155,10 +216,19 @@ func (c cellCheck) repeat(ctx context.Context, cell Cell, comparer comparer, r r
 		}
 		c.verdict.RepeatedSimulations += r.specimen.Shard.Simulations()
 		what = "a simulation of " + what
-		change = comparer.ofSpecimens(&r.specimen.Shard, &now, err)
+		if err != nil {
+			return c.noteFailure(what, err.Error()), nil
+		}
+		change = comparer.ofSpecimens(&r.specimen.Shard, &now)
 	}
 	if change == "" {
 		return "", nil
 	}
 	return what + " " + change, nil
+}
+
+// noteFailure notes that a repetition has failed, and returns that as a finding.
+func (c *cellCheck) noteFailure(what, cause string) string {
+	c.nowFails = true
+	return fmt.Sprintf("%s now fails (%s)", what, cause)
 }

@@ -36,9 +36,11 @@ type sample struct {
 	stored  *record.Study
 	cell    int
 	watched []int // The places in a record of the objective and the first outputs.
+	given   []int // The places of the numbers that the simulator gives: its outputs, and its own value.
 
 	ended, unfinished int
 	hasFailure        bool
+	hasBlankRun       bool // A run of one simulation has none of the numbers that the simulator gives.
 
 	lacking         *run.Record   // The run that lacks the most watched numbers, as one whose simulation failed does.
 	mostGaps        int           // How many it lacks.
@@ -58,6 +60,14 @@ func newSample(stored *record.Study, cell int) *sample {
 		if isResult && len(s.watched) < mostWatched {
 			s.watched = append(s.watched, i)
 		}
+	}
+	for i, name := range stored.Layout().Final {
+		if name == measure.OwnValueColumn || stored.IsOutput(name) {
+			s.given = append(s.given, i)
+		}
+	}
+	if s.given == nil { // The simulator's own value is then the objective.
+		s.given = s.watched
 	}
 	s.lowest = make([]*run.Record, len(s.watched))
 	s.highest = make([]*run.Record, len(s.watched))
@@ -102,8 +112,16 @@ func (s *sample) addSpecimens(replication int, specimens *run.Specimens) {
 	s.sampledSimulations += specimens.Simulations()
 }
 
+// isBlank reports whether a run has none of the numbers that the simulator itself gives.
+func (s *sample) isBlank(r *run.Record) bool {
+	return !slices.ContainsFunc(s.given, func(column int) bool { return !math.IsNaN(r.Final[column]) })
+}
+
 func (s *sample) addEnded(r *run.Record) {
 	s.ended++
+	if s.stored.Cells[s.cell].Kind.IsOneSimulation() && s.isBlank(r) {
+		s.hasBlankRun = true
+	}
 	gaps := 0
 	for k, column := range s.watched {
 		value := r.Final[column]

@@ -18,7 +18,9 @@ var anewReasons = []struct {
 	why     string
 }{
 	{record.HadFailure, "a run had failed there"},
+	{record.HadBlank, "a simulation had given no result there"},
 	{record.Differs, "the fix changed a result there"},
+	{record.Unsteady, "the simulator gives different results for one seed, so no stored result can be confirmed"},
 	{record.Reshaped, "the simulator now has other outputs"},
 	{record.Outdated, "simsweep has been upgraded since the study began"},
 	{record.Unchecked, "nothing there could be done again within a tenth of the work"},

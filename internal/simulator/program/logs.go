@@ -77,5 +77,10 @@ func (j *job) storeFailure(ctx context.Context, t task.Task, failure error) erro
 	if err := j.storeLog(ctx, t, failure); err != nil {
 		return err
 	}
+	if j.countsAsMissing(failure) {
+		if err := artifact.Persist(ctx, func() error { return j.client.Artifacts.MarkBlank(ctx) }); err != nil {
+			return fault.OfMachine(fmt.Errorf("a simulation's failure could not be stored: %w", err))
+		}
+	}
 	return failure
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
@@ -71,6 +72,102 @@ func TestAFixKeepsTheGoodRuns(t *testing.T) {
 	u.submit("run", "study.yaml").says(t, "is kept as study-")
 	u.wantFreshTables()
 	equal(t, "the versions", u.versions(), "1", "3")
+}
+
+// Some simulations of cell 2 still fail after the fix, so to repeat a failed one need not show any change.
+func TestAFailureThatCountedAsMissingIsAFailure(t *testing.T) {
+	t.Parallel()
+	const function = `
+def f(n, rng):
+    u = rng.random()
+    assert n == 1 or 0.2 < u < %v
+    return u`
+	for name, method := range map[string]string{
+		"a run that shows no trace of it": "simulate, post_replications: 100",
+		"the release's study":             "simulate, replications: 100",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			u := newPythonUser(t, fmt.Sprintf(function, 0.95), "{method: "+method+", sweep: {n: [1, 2]}, "+
+				"model: {python: model.py:f, parameters: {n: 1}, retries: 0, on_failure: missing}, "+
+				"decision: {missing: 7}}")
+			first := u
+			if name == "the release's study" {
+				first = u.released(releaseDir(t))
+			}
+			first.submit("run", "study.yaml")
+			u.write("model.py", fmt.Sprintf(function, 1))
+			u.submit("run", "study.yaml", "--fixed").
+				saysInProse(t, "Cell 2 was computed anew, since a simulation had given no result there.")
+			u.wantFreshTables()
+			equal(t, "the versions", u.versions(), "1", "2")
+		})
+	}
+}
+
+// The trial of a simulator that always fails shows no outputs, which must not pass for other outputs.
+func TestASlipInAFixCostsNoRun(t *testing.T) {
+	t.Parallel()
+	const function = "def f(n, rng): return {'cost': rng.random() + 1 / %s(2 - n, %d)}"
+	u := newPythonUser(t, fmt.Sprintf(function, "max", 0),
+		"{model: {python: model.py:f, parameters: {n: 1}, retries: 0}, method: simulate, sweep: {n: [1, 2]}}")
+	u.fail(1, "run", "study.yaml")
+	u.write("model.py", fmt.Sprintf(function, "mxa", 1))
+	u.fail(2, "run", "study.yaml", "--fixed").says(t, "is left as it is")
+	u.write("model.py", fmt.Sprintf(function, "max", 1))
+	u.submit("run", "study.yaml", "--fixed")
+	equal(t, "the versions", u.versions(), "1", "2")
+}
+
+func TestAFixIsNotBlamedForASimulatorThatNeverRepeats(t *testing.T) {
+	t.Parallel()
+	const function = "import os\ndef f(): return int.from_bytes(os.urandom(6), 'big')"
+	u := newPythonUser(t, function, "{model: {python: model.py:f}, method: simulate}")
+	u.submit("run", "study.yaml")
+	u.write("model.py", function+" # edited")
+	u.submit("run", "study.yaml", "--fixed").saysInProse(t, "since the simulator gives different results for one seed")
+}
+
+// The worker's program is a file of its own, which no digest of the study covers.
+func TestAWorkerWithTheOldCommandAddsNothing(t *testing.T) {
+	t.Parallel()
+	const program = "test $1 = 2 && echo %d || echo $(($2 %% 100))"
+	u := newUser(t).on(commonCluster(t))
+	u.write("study.yaml", `{model: {run: [sh, model, "{n}", "{seed}"], parameters: {n: 1}}, `+
+		"method: simulate, sweep: {n: [2, 1]}}")
+	for _, file := range []string{"model", "installed"} {
+		u.write(file, fmt.Sprintf(program, 5))
+	}
+	flag := "default=run:sh " + filepath.Join(u.dir, "installed") + " {n} {seed}"
+	old := u.worker("--simulator", flag)
+	u.submit("run", "study.yaml")
+
+	u.write("model", fmt.Sprintf(program, 6))
+	u.submit("run", "study.yaml", "--fixed", "--detach")
+	studytest.Await(t, "the worker to refuse", func() bool {
+		return strings.Contains(u.status().Message, "its --simulator is not the fixed one")
+	})
+	old.Stop(time.Minute)
+	u.write("installed", fmt.Sprintf(program, 6))
+	u.worker("--simulator", flag)
+	// The refused work would be offered again only after a pause. A study that grows starts it anew at once.
+	u.write("study.yaml", strings.Replace(u.read("study.yaml"), "method:", "replications: 2, method:", 1))
+	u.submit("run", "study.yaml")
+	u.wantFreshTables()
+}
+
+func TestAGoModelOnAClusterIsFixedOnlyUnderAnotherVersion(t *testing.T) {
+	t.Parallel()
+	u := newTester(t).on(commonCluster(t)).with("E2E_VERSION=1")
+	u.write("study.yaml", "{model: {name: watched-quadratic, log: false, fault: panic}, data: {stages: 2}}")
+	u.worker()
+	u.fail(1, "run", "study.yaml")
+	repaired := u.with("E2E_UNWATCHED=1")
+	repaired.fail(1, "run", "study.yaml", "--fixed").says(t, "needs a Go model with another Version")
+	repaired = repaired.with("E2E_VERSION=2")
+	repaired.worker()
+	repaired.submit("run", "study.yaml", "--fixed") // It would fail if the old worker made the run.
+	equal(t, "the versions", repaired.versions(), "2")
 }
 
 func TestEveryKindOfSimulatorCanBeFixed(t *testing.T) {
@@ -147,10 +244,19 @@ func TestTheReleasesStudyCanBeFixed(t *testing.T) {
 	u.submit("run", "study.yaml", "--fixed")
 	u.wantFreshTables()
 	equal(t, "the versions", u.versions(), "1", "2")
-	hasNoIdentity := func(path string) bool { return !strings.Contains(filepath.Base(path), "_") }
-	if files := u.glob("study/final/*"); slices.ContainsFunc(files, hasNoIdentity) {
-		t.Errorf("the release's results are still among the new ones: %s", files)
+	wantNoOldResults := func() {
+		t.Helper()
+		hasNoIdentity := func(path string) bool { return !strings.Contains(filepath.Base(path), "_") }
+		if files := u.glob("study/final/*"); slices.ContainsFunc(files, hasNoIdentity) {
+			t.Errorf("the release's results are still among the new ones: %s", files)
+		}
 	}
+	wantNoOldResults()
+
+	// A kill just after the fix would have left such a file. It goes when the study is next done.
+	u.write("simsweep-results/study/final/0123456789abcdef-000000001-000000010.parquet", "old")
+	u.submit("run", "study.yaml", "--set", "replications=11")
+	wantNoOldResults()
 }
 
 func TestARunOfTheOldCodeThatWakesUpLeavesAFixAlone(t *testing.T) {

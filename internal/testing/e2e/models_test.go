@@ -72,7 +72,7 @@ type watched struct {
 func (m *watched) Describe() part.Description {
 	d := m.Model.Describe()
 	d.Version = os.Getenv("E2E_VERSION")
-	d.UserWritten = d.UserWritten || slices.Contains([]string{"overflow", "exit", "killed"}, m.fault)
+	d.UserWritten = d.UserWritten || d.Version != "" || slices.Contains([]string{"overflow", "exit", "killed"}, m.fault)
 	if m.sleep >= 10*time.Millisecond {
 		d.Seconds = 0 // to be measured
 	}

@@ -443,6 +443,61 @@ func TestASweptValueCanBeDropped(t *testing.T) {
 	}
 }
 
+func TestAScenarioCanBeDropped(t *testing.T) {
+	source := func(rows ...string) string {
+		file := studytest.LinesFile(t, append([]string{"name,site"}, rows...))
+		return fmt.Sprintf("{model: m, method: simulate, replications: 20, scenarios: {file: %q}}", file)
+	}
+	w := newWorkshop(failsAtSite3)
+	lab := w.lab(t)
+	lab.Run(source("north,1", "east,3", "south,2"))
+	w.calls.Store(0)
+	fewer := source("north,1", "south,2")
+	wantFresh(t, lab.Run(fewer), repaired, fewer)
+	if calls := w.calls.Load(); calls > 0 {
+		t.Errorf("it took %d simulations", calls)
+	}
+}
+
+func TestACellThatIsDroppedAndAddedAgainIsNotSaidToBeKept(t *testing.T) {
+	source := workshopStudy("method: simulate, replications: 20")
+	w := newWorkshop(failsAtSite3)
+	lab := w.lab(t)
+	lab.Run(source)
+	w.fix(t, lab, repaired)
+	lab.Fixed(source)
+	lab.Run(source, "sweep.model.site=[1, 3]")
+	after := lab.Run(source)
+	wantVersions(t, after, "1 2 2")
+	wantNotes(t, after, "20 runs of cell 1 were kept")
+}
+
+func TestAFixThatFailsInEveryCellIsRefused(t *testing.T) {
+	for _, method := range []string{"simulate", "{name: optimize, budget: 200}"} {
+		source := workshopStudy("method: " + method)
+		w := newWorkshop(repaired)
+		lab := w.lab(t)
+		lab.Run(source).Sound()
+		w.fix(t, lab, func(int, float64) float64 { panic("a slip") })
+		d := lab.Draft(source)
+		d.IsFixed = true
+		if _, err := lab.Submit(t.Context(), d); err == nil || !strings.Contains(err.Error(), "a slip") {
+			t.Fatalf("it says: %v", err)
+		}
+
+		// A fix may well make just one cell fail.
+		w.fix(t, lab, func(site int, cost float64) float64 {
+			if site == 2 {
+				panic("no such site")
+			}
+			return cost
+		})
+		after := lab.Fixed(source)
+		wantVersions(t, after, "1 2 1")
+		wantNotes(t, after, "now fails")
+	}
+}
+
 // A photographed store copies itself before each change, which gives every state that a kill could leave behind.
 type photographed struct {
 	storage.Store
