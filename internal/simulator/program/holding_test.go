@@ -89,6 +89,8 @@ type simulatingGate struct{ target probe.Target }
 
 func (simulatingGate) Packages() record.Packages { return nil }
 
+func (simulatingGate) Standard() string { return "" }
+
 func (g simulatingGate) Admit(ctx context.Context, p *program.Program, _ map[string]string) error {
 	return p.Verdict("", func() (bool, error) {
 		twin, err := p.Twin(ctx)
