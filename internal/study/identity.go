@@ -80,7 +80,7 @@ const Dropped = -1
 // simulator may change them.
 var simulatorKeys = []string{
 	"model.python", "model.r", "model.run", "model.command", "model.simulator", "model.templates", "model.read",
-	"model.draws", "model.outputs", "model.series", "model.version",
+	"model.draws", "model.outputs", "model.series", "model.version", "model.requirements",
 }
 
 // takeSimulator moves the settings of [simulatorKeys], and of any keys within those, out of s.

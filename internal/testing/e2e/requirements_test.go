@@ -71,9 +71,14 @@ func TestEveryKindOfSimulatorRunsInItsEnvironment(t *testing.T) {
 		}
 	}
 
+	// A fix may change the requirements, as when the bug is in a package.
+	const listed = "--set=model.requirements=[tariff==1.0]"
+	u.fail(2, "run", "study.yaml", listed).says(t, "model.requirements: was", "--fixed")
+
 	u.write("requirements.txt", "tariff==2.0\n")
 	u.fail(2, "run", "study.yaml").says(t, "requirements.txt: has changed")
 	u.fail(2, "run", "study.yaml", "--fresh").says(t, "study.yaml:1", "cannot be built", "tariff==2.0")
+	u.submit("run", "study.yaml", listed, "--fixed").says(t, "keeping 40 runs")
 }
 
 func TestWorkersBuildTheEnvironmentOfASignedStudy(t *testing.T) {
