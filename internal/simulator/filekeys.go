@@ -124,6 +124,7 @@ func readFilePatterns(name string, entries []string) ([]string, error) {
 // It is for a study that has no trial to show that length.
 func checkSeriesAreStated(patterns []plain.Pattern, stated output.Stated) error {
 	for _, p := range patterns {
+		// A series is known by its column's name, which Identifier makes from the name that the user wrote.
 		isIt := func(s part.Series) bool { return s.Name == text.Identifier(p.Output) }
 		if p.All && !slices.ContainsFunc(stated.Series, isIt) {
 			return key.Errorf("trial", "is false, so no simulation shows how long the series %s is; "+

@@ -147,6 +147,7 @@ func readDescription(s key.Settings, kind launch.Kind) (part.Description, error)
 	if err != nil {
 		return part.Description{}, err
 	}
+	// The unknowns of a calibration are coordinates of θ too, and follow those of the inputs.
 	d, err := model.Custom(append(inputs, unknowns...), s.Numbers("truth"))
 	if err != nil {
 		return d, err

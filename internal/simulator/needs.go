@@ -1,5 +1,7 @@
 package simulator
 
+// This file reads model.needs, which decides which workers may take a study's tasks, and how many they run at once.
+
 import (
 	"encoding/json"
 	"maps"

@@ -62,6 +62,7 @@ func (m *Simulator) CheckRequirements(dir string) error {
 // but the build would then count as its time.
 func (m *Simulator) Prepare(ctx context.Context) error {
 	p := m.Program()
+	// No program may run here, and Available's error says how to allow one.
 	if p == nil {
 		return m.Available()
 	}

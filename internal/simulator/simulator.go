@@ -49,7 +49,8 @@ type Simulator struct {
 // Describe implements [part.Model].
 func (m *Simulator) Describe() part.Description { return m.description }
 
-// Bind implements [part.Binder].
+// Bind implements [part.Binder]. It gives the simulator the study's variables, and settles its columns. Outputs are the
+// names that a trial has shown, or nil.
 func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 	m.client.Arguments.Variables = variables
 	d := &m.description
@@ -66,7 +67,8 @@ func (m *Simulator) Bind(variables region.Variables, outputs []string) {
 	}
 }
 
-// BindConditions implements [part.Conditioned].
+// BindConditions implements [part.Conditioned]. Like has the conditions of one observed case of a calibration, with
+// which a trial can call the simulator.
 func (m *Simulator) BindConditions(like []part.Setting) error {
 	m.client.Arguments.Conditions = like
 	return nil
@@ -105,7 +107,8 @@ func (m *Simulator) Depth() int {
 	return int(min(max(queueTime/callTime, 1), mostCalls))
 }
 
-// PeakMemory returns the most bytes that the cell's simulations were seen to hold, or 0 if none was measured.
+// PeakMemory returns the most bytes that the cell's simulations were seen to hold, or 0 if none was measured. The
+// engine stores that number for the study's table of usage.
 func (m *Simulator) PeakMemory() int64 { return m.client.Memory.Bytes() }
 
 // Client implements [probe.Model].
@@ -139,13 +142,16 @@ func (m *Simulator) Key() string {
 // SkipsTrial reports whether the study forbids any simulation outside its runs, with model.trial false.
 func (m *Simulator) SkipsTrial() bool { return m.skipsTrial }
 
-// SpeaksProtocol reports whether the study names a command, or leaves the simulator to the operator.
+// SpeaksProtocol reports whether the study names a command, or leaves the simulator to the operator. Only then do a
+// call's simulations share one seed, so that the call cannot be divided.
 func (m *Simulator) SpeaksProtocol() bool { return !m.description.Divisible }
 
-// Launch returns a text that is equal for simulators that run the same thing.
+// Launch returns a text that is equal for simulators that run the same thing. A submission groups its cells by that
+// text, and makes one trial for each group.
 func (m *Simulator) Launch() string { return m.client.LaunchID() }
 
-// PythonFunction returns the simulator's FILE:FUNCTION, or "" if it is no Python function.
+// PythonFunction returns the simulator's FILE:FUNCTION, or "" if it is no Python function. The Python package finds by
+// that name the caller's own function, to compare it with the copy that is sent.
 func (m *Simulator) PythonFunction() string {
 	l := m.client.Launch
 	if l.Kind != launch.Python {
@@ -154,7 +160,8 @@ func (m *Simulator) PythonFunction() string {
 	return l.File + ":" + l.Function
 }
 
-// Load loads the simulator's function, and simulates nothing. It does nothing for a program.
+// Load loads the simulator's function, and simulates nothing. It does nothing for a program. The check of a stored
+// study uses Load to find a function that no longer loads.
 func (m *Simulator) Load(ctx context.Context) error {
 	p := m.Program()
 	if p == nil {
@@ -164,5 +171,5 @@ func (m *Simulator) Load(ctx context.Context) error {
 	return err
 }
 
-// BindInputs implements [part.InputBinder].
+// BindInputs implements [part.InputBinder]. It replaces the inputs in the model's description.
 func (m *Simulator) BindInputs(inputs []part.Input) { model.SetInputs(&m.description, inputs) }

@@ -27,7 +27,8 @@ func (m *Simulator) CheckTemplates(dir string) error { return m.client.CheckTemp
 // Call it before the simulator simulates.
 func (m *Simulator) StoreIn(artifacts *record.Artifacts) { m.client.Artifacts = artifacts }
 
-// StopTime returns how long a simulation that has been stopped may take to store its restart files.
+// StopTime returns how long a simulation that has been stopped may take to store its restart files. A worker that is
+// shutting down waits so much longer for its tasks.
 func (m *Simulator) StopTime() time.Duration { return m.client.Restart.StopTime() }
 
 // Expect gives the simulator the digests of the study's files. It then runs only on files that match.

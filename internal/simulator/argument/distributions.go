@@ -12,7 +12,8 @@ import (
 // This file writes the inputs' distributions as JSON, for a runner or a program on the protocol.
 
 // AppendInputs appends a JSON object that has each input's distribution at θ, under the input's name.
-// The simulator, or its runner, makes its own draws from these distributions.
+// The simulator, or its runner, makes its own draws from these distributions. A sampler is one of the study's inputs,
+// which can give its distribution at any θ.
 func AppendInputs(line []byte, samplers []part.Sampler, theta []float64) []byte {
 	line = append(line, '{')
 	for i := range samplers {
@@ -38,6 +39,7 @@ func appendDistribution(line []byte, in *part.Input, d *part.Distribution) []byt
 		line = text.AppendNumber(append(line, `,"`+d.Names[k].Name+`":`...), v)
 	}
 	switch {
+	// The input's data is split by a label, and each label has a distribution of its own.
 	case d.Groups != nil:
 		separator := `,"groups":{`
 		for k, label := range d.Labels {
@@ -49,6 +51,7 @@ func appendDistribution(line []byte, in *part.Input, d *part.Distribution) []byt
 	case d.Cumulative != nil:
 		line = appendTable(line, in, d)
 	}
+	// A process, such as arrivals whose rate changes, needs more than a family and its parameters.
 	if d.Process != nil {
 		line = d.Process.AppendMembers(line)
 	}

@@ -70,7 +70,8 @@ func (s *Set) ParametersJSON(c *part.Call) json.RawMessage {
 }
 
 // AppendVarying appends a JSON object of the arguments whose values differ from call to call: the variables, and the
-// parameters that the call sets.
+// parameters that the call sets. A runner gets this object with each call, and the stated parameters only once for each
+// batch. The object also shows a simulation's arguments in its log.
 func (s *Set) AppendVarying(line []byte, c *part.Call) []byte {
 	line = s.Variables.AppendJSON(line, c.X)
 	for _, setting := range s.Model.Settings(c) {
@@ -86,7 +87,7 @@ func (s *Set) AppendVarying(line []byte, c *part.Call) []byte {
 }
 
 // Word writes a JSON value as one word of a command line. A text loses its quotation marks, and a list becomes its
-// items with commas between them.
+// items with commas between them. That is the form in which a plain program gets a value.
 func Word(value json.RawMessage) string {
 	if string(value) == "null" { // Unmarshal would take it for an empty text.
 		return "null"

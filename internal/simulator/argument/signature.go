@@ -58,6 +58,7 @@ func (s *Set) Check(signature Signature) error {
 func (s Signature) AdviseOn(name string, supplied []string) string {
 	// If the name is misspelt, the right one is among those that the simulator does not take.
 	advice := key.Suggest(name, slices.DeleteFunc(slices.Clone(supplied), s.Names))
+	// Suggest asks "did you mean …?" only if it has found a similar name.
 	if foundSimilar := strings.HasSuffix(advice, "?"); !foundSimilar {
 		return "the study has " + key.Or(supplied)
 	}

@@ -149,7 +149,8 @@ func createFile(path string, header *tar.Header, content io.Reader) error {
 	return cmp.Or(err, file.Close(), os.Chtimes(path, header.ModTime, header.ModTime))
 }
 
-// Move moves some files from one folder to the same paths in another, where they replace any others.
+// Move moves some files from one folder to the same paths in another, where they replace any others. Callers first
+// unpack an archive into a spare folder, so that a damaged one leaves nothing behind where the files are wanted.
 func Move(names []string, from, to string) error {
 	for _, name := range names {
 		target := filepath.Join(to, name)

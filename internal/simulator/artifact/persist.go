@@ -30,6 +30,8 @@ var lastingErrors = []error{
 	storage.ErrRefused, fs.ErrNotExist, record.ErrDamaged, record.ErrNewer, errUnreadable, errForeign, tar.ErrHeader,
 }
 
+// isOutage reports whether an error may come of a store that is down, so that the request is worth repeating. An error
+// that names a path is taken for one of this machine's own files.
 func isOutage(err error) bool {
 	_, isOfOwnFile := errors.AsType[*fs.PathError](err)
 	_, isOfOwnMove := errors.AsType[*os.LinkError](err)

@@ -22,7 +22,8 @@ type Restart struct {
 // storeTime is how long the last restart files may take to be stored, once the program's grace is over.
 const storeTime = 2 * time.Minute
 
-// StopTime returns how long a simulation may take to end after it has been stopped, beyond what any simulation may.
+// StopTime returns how long a simulation may take to end after it has been stopped, beyond what any simulation may. A
+// worker that is shutting down waits so much longer for its tasks.
 func (r Restart) StopTime() time.Duration {
 	if r.Files == nil {
 		return 0
@@ -188,7 +189,7 @@ func (s *Saver) areWholeAfter(stop Stop, files Files) bool {
 }
 
 // IsSuspect reports whether the attempt began from the latest generation, and got no further. If it has failed, the
-// generation may be to blame.
+// generation may be to blame. The caller then has the next attempt fall back.
 func (s *Saver) IsSuspect() bool { return s.isResumed && !s.hasStored }
 
 // MarkSpent tells that the simulation will not be tried again, so that its restart files can go.

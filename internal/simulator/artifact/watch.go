@@ -40,7 +40,8 @@ type watch struct {
 	running                  sync.WaitGroup
 }
 
-// A glimpse is what was seen of the files of a program that was held still.
+// A glimpse is what was seen of the files of a program that was held still. [Saver.End] later judges from the glimpse
+// whether the files that the program has left are whole.
 type glimpse struct {
 	files             Files
 	wasOpen, wasQuiet bool
@@ -51,6 +52,7 @@ func (w *watch) quietTime() time.Duration { return time.Duration(w.quiet.Load())
 // Watch begins to store the files in the background, until ctx ends or [Saver.End] is called.
 func (s *Saver) Watch(ctx context.Context) {
 	s.quiet.Store(int64(min(max(s.Every/4, shortestQuiet), longestQuiet)))
+	// Storing has a context of its own, so that a generation on its way to the store can outlast a stop.
 	looking, stopLooking := context.WithCancel(ctx)
 	storing, stopStoring := context.WithCancel(context.WithoutCancel(ctx))
 	s.stopLooking, s.stopStoring = stopLooking, stopStoring

@@ -1,5 +1,7 @@
 package artifact
 
+// This file finds out whether a program is still writing a file. A restart file is not stored while that is so.
+
 import (
 	"os"
 	"path/filepath"

@@ -63,6 +63,8 @@ func (g Gate) Admit(ctx context.Context, p *program.Program, locations map[strin
 		return nil
 	}
 
+	// The verdict is remembered under this text, so that the baseline is repeated only once for one study and one state
+	// of its packages.
 	question := fmt.Sprint(g.Stored.Identity, changes, compared.String())
 	return p.Verdict(question, func() (isFinal bool, _ error) {
 		comparison, doubt := g.repeatBaseline(ctx, p)
@@ -98,6 +100,7 @@ func (g Gate) repeatBaseline(ctx context.Context, p *program.Program) (last Comp
 	if err != nil {
 		return Comparison{Failure: err}, err
 	}
+	// The observer notes which packages the function really imports, for the last case below.
 	observer := twin.Host().Observe(g.Stored.Simulator.Baseline)
 	defer observer.Stop()
 	defer twin.Close()

@@ -35,6 +35,7 @@ func (r *Recorder) NoteTrial(t probe.Target, given record.Simulation, s probe.Sa
 	r.firstOfTrial[id] = withOutputs(given, s)
 }
 
+// withOutputs completes the record of a simulation's arguments with the outputs that a repetition must match.
 func withOutputs(given record.Simulation, s probe.Sample) record.Simulation {
 	const mostOutputs = 200 // A change is likely to show in these, and the manifest must stay small.
 	given.Outputs = slices.Clone(s.Names[:min(len(s.Names), mostOutputs)])

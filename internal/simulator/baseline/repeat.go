@@ -26,6 +26,7 @@ type Recorded struct {
 // RecordedIn returns the simulations of a stored study's baseline, each with a newly built cell that is ready to
 // simulate. It leaves out any to which this release would give other arguments, as after a revision of an input model.
 func RecordedIn(stored *record.Manifest, parsed *study.Study) iter.Seq[Recorded] {
+	// A cell gets a new ID when its budget is raised, and the baseline may still have an earlier one.
 	indices := map[string]int{} // of the cells, by every ID that they have had
 	for i, c := range stored.Cells {
 		indices[c.ID] = i
@@ -54,6 +55,7 @@ func RecordedIn(stored *record.Manifest, parsed *study.Study) iter.Seq[Recorded]
 }
 
 // takesSameArguments reports whether a simulation's decision and θ mean to a cell what they meant when it was recorded.
+// Then has the revisions with which the cell was stored.
 func takesSameArguments(c *study.Cell, then part.Revisions, s record.Simulation) bool {
 	problem := &c.Plan.Problem
 	return c.Plan.Revisions().Inputs == then.Inputs &&

@@ -188,7 +188,8 @@ type Bundle struct {
 	id    string
 }
 
-// ID returns a text that is equal only for the same files of the same study.
+// ID returns a text that is equal only for the same files of the same study. A worker keeps the unpacked files under
+// that text, so that it need not fetch them for each task.
 func (b *Bundle) ID() string { return b.id }
 
 // Open checks that a stored envelope was signed with a trusted key, and that its statement is about the given study.

@@ -25,7 +25,8 @@ import (
 // The file is read at every use, so a change needs no restart.
 type Trust string
 
-// Check returns an error if the file cannot be read, or has a line that is not a plain public key.
+// Check returns an error if the file cannot be read, or has a line that is not a plain public key. A worker calls Check
+// as it starts, so that its operator hears of a mistake before any study is refused.
 func (t Trust) Check() error {
 	_, err := t.keys()
 	return err

@@ -79,4 +79,5 @@ func Is[T error](err error) bool {
 var notInstalled = regexp.MustCompile(`ModuleNotFoundError|ImportError|there is no package called|\(exit status 127\)`)
 
 // SaysNotInstalled reports whether a message is how Python, R or a shell says that a package or a program is missing.
+// Callers then blame this machine, and not the study.
 func SaysNotInstalled(message string) bool { return notInstalled.MatchString(message) }

@@ -19,7 +19,8 @@ func Digest(path string) (string, error) {
 }
 
 // A DigestCache gives files' digests, and reads a file again only if its size or its time of modification has changed.
-// The zero value is ready, and several goroutines may use it at once.
+// The zero value is ready, and several goroutines may use it at once. A program compares its files with the study's for
+// each new workspace, and would otherwise read them all each time.
 type DigestCache struct {
 	known sync.Map // from a path to its cachedDigest
 }

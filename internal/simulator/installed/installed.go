@@ -92,6 +92,8 @@ type Change struct {
 func (f *Finder) Changes(before record.Packages, locations map[string]string) (changes []Change) {
 	for _, name := range slices.Sorted(maps.Keys(before)) {
 		location, isFound := locations[name]
+		// The runner cannot find a package in a folder that the function itself adds to the import path. The study has
+		// stored the place of such a package.
 		if !isFound {
 			location = before[name].Location
 		}

@@ -44,7 +44,8 @@ type Launch struct {
 	Requirements []string
 }
 
-// String returns a text that is equal for equal launches, and for no others.
+// String returns a text that is equal for equal launches, and for no others. Trusted programs are looked up by that
+// text, so it must cover all that decides which code runs.
 func (l Launch) String() string {
 	described := fmt.Sprintf("%s %q %q %q", string(l.Kind), l.Command, l.File, l.Function)
 	if l.Requirements != nil {
@@ -132,7 +133,8 @@ func ofFunction(kind Kind, name string, interpreter []string) (Launch, error) {
 	}, nil
 }
 
-// UsesDefaultPython reports whether the launch is of a Python function with this system's default interpreter.
+// UsesDefaultPython reports whether the launch is of a Python function with this system's default interpreter. The
+// default differs between systems, so a key that is stored with a study must leave it out.
 func (l Launch) UsesDefaultPython() bool {
 	return l.Kind == Python && slices.Equal(l.Command, DefaultPython())
 }
@@ -140,6 +142,8 @@ func (l Launch) UsesDefaultPython() bool {
 // DefaultPython returns the command of Python for a study that names no interpreter.
 var DefaultPython = sync.OnceValue(func() []string { return pythonOn(runtime.GOOS, exec.LookPath) })
 
+// pythonOn chooses that command. It takes the system and the search of the PATH as arguments, so that a test can stand
+// for Windows.
 func pythonOn(system string, lookPath func(string) (string, error)) []string {
 	if system != "windows" {
 		return []string{"python3"}

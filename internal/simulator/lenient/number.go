@@ -54,7 +54,8 @@ func Number(word string) (v float64, ok bool) {
 	return Float(Normalize(word))
 }
 
-// Numbers reads words with commas between them, and reports whether they are all numbers.
+// Numbers reads words with commas between them, and reports whether they are all numbers. That is how the items of a
+// series arrive.
 func Numbers(list string) ([]float64, bool) {
 	if list == "" {
 		return []float64{}, true

@@ -1,5 +1,7 @@
 package observe
 
+// This file adds to a study the files that its trial was seen to read, and later tells whether those have changed.
+
 import (
 	"cmp"
 	"crypto/sha256"

@@ -119,7 +119,8 @@ func (o *Observer) NoteTraces(traces workspace.Traces) {
 	}
 }
 
-// HasRead reports whether any simulation has surely read its copy of a file. The path must have no symbolic links.
+// HasRead reports whether any simulation has surely read its copy of a file. The path must have no symbolic links. Such
+// a file is needed, and so must not be withheld from the workers.
 func (o *Observer) HasRead(path string) bool {
 	for read, isSure := range o.read {
 		if isSure && paths.Resolved(read) == path {

@@ -1,5 +1,8 @@
 package observe
 
+// This file turns the runners' logs into the list of packages that a study stores, and compares a stored list with the
+// packages that are installed now.
+
 import (
 	"maps"
 	"slices"

@@ -1,5 +1,8 @@
 package observe
 
+// This file sifts all that an observer has seen being read, down to the user's own files on which results may depend.
+// AddReads, in fingerprint.go, then adds those to the study.
+
 import (
 	"io/fs"
 	"maps"

@@ -39,7 +39,8 @@ func ReadStated(s key.Settings) (Stated, error) {
 }
 
 // Resolve returns a study's columns and series, given the outputs that a [Watch] was shown in its trial.
-// The columns are the single numbers, followed by the items of those series that are short.
+// The columns are the single numbers, followed by the items of those series that are short. Among the shown outputs, a
+// series has a name such as beds[365], which [part.ParseSeries] reads.
 func (s Stated) Resolve(shown []string) (columns []string, series []part.Series) {
 	series = s.allSeries(shown)
 	var items []string

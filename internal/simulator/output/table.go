@@ -41,7 +41,8 @@ type destination struct {
 	path, column string
 	index        int // among the model's outputs, or none
 	series       int // among the model's series, or none
-	// serial numbers the destinations in the order in which they were first seen. It is none if the table was full.
+	// serial numbers the destinations in the order in which they were first seen. It is none if the table was full. An
+	// [Answer] uses the number to notice an output that is given twice.
 	serial    int
 	isDropped atomic.Bool // The output has no place, and the operator has been told so.
 }

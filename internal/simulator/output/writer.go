@@ -66,12 +66,14 @@ func (w Writer) StoreFields(t task.Task, fields []string) error {
 // Tell gives the operator a notice about the simulator's outputs.
 func (w Writer) Tell(notice string) { w.Table.tell(notice) }
 
-// IsSeries reports whether the study takes the output with the given path for a series.
+// IsSeries reports whether the study takes the output with the given path for a series. On the protocol a list may also
+// hold one number for each simulation, so its form does not always tell.
 func (w Writer) IsSeries(path string) bool {
 	return len(w.Table.model.Series) > 0 && w.Table.seriesOf(columnOf(path)) != none
 }
 
-// MostNumbers returns how many numbers the study's columns and series can take from one simulation.
+// MostNumbers returns how many numbers the study's columns and series can take from one simulation. Package protocol
+// bounds the length of an answer by that count.
 func (w Writer) MostNumbers() int {
 	series := len(w.Table.model.Series)
 	if w.Watch != nil {
@@ -101,6 +103,7 @@ func (a *Answer) Store(first int, path string, values ...float64) error {
 			"return a long list of numbers as one series, or fewer outputs",
 			text.Count(part.MostOutputs, "output"), showPath(path))
 	}
+	// The output has no column, and the table is too full to remember its name.
 	if d.serial == none {
 		return nil
 	}

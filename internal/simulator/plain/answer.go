@@ -44,7 +44,7 @@ func parseAnswer(answer []byte, file string) (fields []string, _ error) {
 }
 
 // jsonFields returns the fields of a JSON value that has the given path, and reports whether the value is valid.
-// The whole answer has the empty path.
+// The whole answer has the empty path. Fields are paths and values in turn; output/path.go says what a path is.
 func jsonFields(path string, value json.RawMessage) (fields []string, ok bool) {
 	if members, isObject := lenient.Members(value); isObject {
 		prefix := strings.TrimPrefix(path+output.ByKey, output.ByKey) // A path does not start with a step's mark.

@@ -40,6 +40,7 @@ func (s Simulation) layOutDeck(
 	}
 	for _, t := range s.Deck.Templates {
 		protector := script
+		// Only a shell would read a value as code, so any other template gets its values as they are.
 		if !t.isShellScript(s.Command) {
 			protector = nil
 		}
@@ -94,6 +95,7 @@ func writeFile(path string, content []byte, mode fs.FileMode) error {
 // FitsFolder reports whether a file can have the same path from a simulation's folder as from the study file's.
 // The path may climb a little, as in ../models/diode.lib, because the simulation's folder lies deep in its workspace.
 func FitsFolder(file string) bool {
+	// These folders stand for the four levels that a path may climb.
 	const above = "1/2/3/4"
 	return !filepath.IsAbs(file) && filepath.IsLocal(filepath.Join(above, file))
 }

@@ -64,6 +64,7 @@ func (f *format) apply(value json.RawMessage) (string, error) {
 	return strings.Join(words, ","), nil
 }
 
+// applyToOne writes a value that is no list, and pads it to the format's width.
 func (f *format) applyToOne(value json.RawMessage) (string, error) {
 	word := argument.Word(value)
 	if f.verb != 's' {

@@ -136,6 +136,7 @@ func (t *Template) Check(arguments *argument.Set) error {
 	return nil
 }
 
+// blame returns the mistake of a placeholder, with the file and the line at which the user can mend it.
 func (t *Template) blame(p templatePlaceholder, problem error) error {
 	return fault.Mistakef("%s, line %d, has {{%s}}, %w", t.Path, p.line, p.name, problem)
 }

@@ -85,6 +85,7 @@ func (p *Pool[M]) RetireIf(isChosen func(M) bool) {
 	p.retire(func(idle idleMember[M]) bool { return isChosen(idle.member) })
 }
 
+// expire is the timer's function. It retires the members that have been idle for too long, and sets the timer again.
 func (p *Pool[M]) expire() {
 	p.retire(func(idle idleMember[M]) bool { return time.Since(idle.since) >= longestIdle })
 	p.expiry.Reset(expiryInterval)

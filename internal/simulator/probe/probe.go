@@ -115,7 +115,8 @@ func (s *Sample) Equals(other Sample) bool {
 	return output.AreSame(s.Values, other.Values) && output.AreSame(s.Gradients, other.Gradients)
 }
 
-// IsConstant reports whether each output was the same in all the sample's simulations.
+// IsConstant reports whether each output was the same in all the sample's simulations. A trial takes that for a sign of
+// a simulator without randomness, or with a frozen seed.
 func (s *Sample) IsConstant() bool {
 	seen := map[string]float64{}
 	for i, name := range s.Names {

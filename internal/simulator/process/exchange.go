@@ -58,7 +58,8 @@ func (p *Process) ReadLine(limit int) ([]byte, error) {
 	}
 }
 
-// Unread returns what has arrived from the process after the latest line. It does not wait for more.
+// Unread returns what has arrived from the process after the latest line. It does not wait for more. Package protocol
+// uses Unread to catch a program that prints more than its answer.
 func (p *Process) Unread() []byte {
 	unread, _ := p.lines.Peek(p.lines.Buffered())
 	return unread
@@ -69,7 +70,8 @@ func (p *Process) Unread() []byte {
 func (p *Process) Log(line []byte) { _, _ = p.stderr.Write(line) }
 
 // Finish waits for the end of a process that takes no requests, and returns the last line that it printed which is
-// not blank. It is an error if the process takes longer than timeout, or ends with a status other than 0.
+// not blank. It is an error if the process takes longer than timeout, or ends with a status other than 0. That is how a
+// plain program is run.
 func (p *Process) Finish(ctx context.Context, timeout time.Duration) (lastLine []byte, _ error) {
 	_ = p.stdin.Close()
 	w := p.Watch(ctx, timeout)

@@ -61,6 +61,7 @@ func (g group) hasMembers() bool {
 // terminate sends SIGTERM to the process's group, which a negative id names. Errors mean that the group has gone.
 func (p *Process) terminate() {
 	whole := -p.cmd.Process.Pid
+	// The group is held still, so that the caller sees its restart files as they were when the signal came.
 	if p.beforeSignal != nil {
 		const timeToHalt = 10 * time.Millisecond // A process on another core halts a moment after the call returns.
 		_ = syscall.Kill(whole, syscall.SIGSTOP)

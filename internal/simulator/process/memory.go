@@ -1,5 +1,7 @@
 package process
 
+// This file notices a simulator that leaks memory. Package program then replaces its process between two batches.
+
 import (
 	"time"
 

@@ -12,7 +12,7 @@ import (
 // while it has a [Watchdog].
 
 // A Peak is the most memory that any process was seen to hold while it simulated for one cell.
-// The zero value is ready, and is safe for concurrent use.
+// The zero value is ready, and is safe for concurrent use. The study's table of usage reports that number.
 type Peak struct {
 	mu    sync.Mutex
 	bytes int64

@@ -109,6 +109,8 @@ func Start(s Setup) (*Process, error) {
 	// If a variable is given twice, the later value counts.
 	p.cmd.Env = slices.Concat(
 		s.Defaults, InheritedEnvironment(), s.Workspace.Environment, s.Variables, []string{"PWD=" + s.Dir})
+	// In a process group of its own, the child does not get the terminal's Ctrl-C, and can be ended together with all
+	// that it starts.
 	p.cmd.SysProcAttr = proc.Apart()
 	p.cmd.Stdin = childsStdin
 	p.cmd.Stdout = childsStdout
@@ -202,7 +204,8 @@ func (p *Process) awaitExit() {
 	}
 }
 
-// WithUsersPaths rewrites the workspace's paths in a text as the user's own paths, which they stand for.
+// WithUsersPaths rewrites the workspace's paths in a text as the user's own paths, which they stand for. A traceback
+// then names files that the user can open.
 func (p *Process) WithUsersPaths(said string) string {
 	// A workspace repeats the file system under its root, so it is enough to take that root away.
 	return strings.ReplaceAll(said, p.workspace.Root(), "")

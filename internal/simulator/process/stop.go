@@ -80,7 +80,8 @@ func (p *Process) endedByTerm() bool {
 }
 
 // Ending says how a process that has been closed came to its end. InTime tells that neither we nor any signal but
-// SIGTERM killed it, and succeeded that its exit status was 0.
+// SIGTERM killed it, and succeeded that its exit status was 0. The two decide whether the restart files that the
+// process has left can be trusted.
 func (p *Process) Ending() (inTime, succeeded bool) {
 	state := p.cmd.ProcessState
 	return !p.killed.Load() && (state.Exited() || p.endedByTerm()), state.Success()

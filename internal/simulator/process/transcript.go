@@ -16,7 +16,8 @@ const transcriptEnd = 512 << 10
 // heldEnd is larger, so that a secret which lies across a cut is still recognized.
 const heldEnd = transcriptEnd + fault.SecretMargin
 
-// A transcript holds what a process has printed for people to read. The zero value is ready.
+// A transcript holds what a process has printed for people to read. The zero value is ready. The text becomes the
+// stored log of a simulation, which "submit logs" shows.
 type transcript struct {
 	first, last []byte
 	dropped     int64 // the bytes between those two

@@ -97,12 +97,15 @@ func (a *attendant) starter(ctx context.Context) process.Starter {
 	}
 }
 
+// watch begins to store restart files in the background, if the study has any.
 func (a *attendant) watch(ctx context.Context) {
 	if a.saver != nil {
 		a.saver.Watch(ctx)
 	}
 }
 
+// beforeSignal has the saver look at the files of a program that is about to be stopped, and tells the operator why the
+// stop may take a while.
 func (a *attendant) beforeSignal() {
 	a.saver.BeforeSignal()
 	a.job.program.host.Tell(fmt.Sprintf(
@@ -129,6 +132,7 @@ func (a *attendant) end(ctx context.Context, s *session, failure error) error {
 	if !j.client.leavesFiles() {
 		return failure
 	}
+	// The simulation may have had the wrong input files, so no later attempt may go on from its restart files.
 	if unsound := s.checkWorkspace(failure); unsound != nil {
 		a.dismissSaver(ctx)
 		if a.saver != nil && ctx.Err() == nil {
@@ -164,6 +168,7 @@ func (a *attendant) wasStopped(ctx context.Context, failure error) bool {
 		a.saver.StopLooking() // The files of a program that has died are closed and still, even if half written.
 	}
 	stop := a.job.program.retries.Stop
+	// A batch system's signal may have ended the simulator just before the same signal reaches us.
 	if failure != nil && a.saver != nil {
 		stop.AwaitLateSignal(ctx)
 	}

@@ -94,6 +94,7 @@ func nextBatchSize(size int, last outcome) int {
 // askRunner has a session's runner do all the tasks.
 func (j *job) askRunner(ctx context.Context, s *session, tasks []task.Task, how manner) (int, runner.Report, error) {
 	c := j.client
+	// Cells may differ in their arguments, so each is checked when the session turns to it.
 	isNewCell := s.lastClient != c
 	if isNewCell {
 		if err := c.CheckSignature(s.runner.Signature); err != nil {
@@ -110,6 +111,7 @@ func (j *job) askRunner(ctx context.Context, s *session, tasks []task.Task, how 
 		IsNewCell:    isNewCell,
 		ForceTwister: j.kind() == launch.R && c.trial.Unguarded,
 	}
+	// A check must not overwrite the results that it is compared with.
 	store := j.out.StoreFields
 	if how.isCheck {
 		store = func(task.Task, []string) error { return nil }
@@ -120,6 +122,7 @@ func (j *job) askRunner(ctx context.Context, s *session, tasks []task.Task, how 
 // marksWanted returns how many of a batch's simulations should report the marks of their generators.
 func (j *job) marksWanted(simulations int, how manner) int {
 	switch {
+	// Marks only serve to find a frozen seed. With model.fixed_seed the user means to have one.
 	case j.client.Model.FixedSeed || how.isCheck:
 		return 0
 	case how.inFork:

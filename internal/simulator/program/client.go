@@ -105,7 +105,8 @@ func NewClient(s Settings, model *part.Description, tell func(notice string)) *C
 	}
 }
 
-// LaunchID returns a text that is equal for clients that run the same simulator.
+// LaunchID returns a text that is equal for clients that run the same simulator. A study has one trial for each such
+// text, however many cells share it.
 func (c *Client) LaunchID() string {
 	return strings.Join(append([]string{c.Name, c.Launch.String()}, c.Templates...), " ")
 }
@@ -149,7 +150,8 @@ func (c *Client) CheckSignature(signature argument.Signature) error {
 	return nil
 }
 
-// CallTime returns how long a call has lately taken, or 0 before the first.
+// CallTime returns how long a call has lately taken, or 0 before the first. That time decides how many calls the
+// simulator is given at once.
 func (c *Client) CallTime() time.Duration { return time.Duration(c.callTime.Load()) }
 
 // timeout returns how long one simulation may take. Only the user can know what is too long, so by default the limit is

@@ -45,7 +45,8 @@ func readTemplate(dir, file string) (*plain.Template, error) {
 // templatesOf returns the client's templates. Each version of a file is parsed only once.
 func (p *Program) templatesOf(c *Client) (templates []*plain.Template, _ error) {
 	for _, file := range c.Templates {
-		// A stored study may name any file as a template, but only those that it was submitted with are its own.
+		// A stored study may name any file as a template, but only those that it was submitted with are its own. Only
+		// the client of a stored study has Artifacts.
 		if c.Artifacts != nil && c.files[file] == "" {
 			return nil, fault.Mistakef("the template %s is not among the study's files", file)
 		}

@@ -78,7 +78,8 @@ func (p *Program) localPaths(c *Client) map[string]string {
 	return local
 }
 
-// Digest returns the digest of a file on this machine, or "" if there is no such file.
+// Digest returns the digest of a file on this machine, or "" if there is no such file. The program remembers digests,
+// so a gate can compare the files of packages without reading them each time.
 func (p *Program) Digest(path string) string { return p.digests.Of(path) }
 
 // CheckFiles returns a mistake of this machine unless the program's files are those of the client's study.

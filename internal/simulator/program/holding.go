@@ -38,7 +38,8 @@ func newStock(m capacity.Machine) *stock {
 // Declare tells the host what its machine has. It must be called before anything simulates.
 func (h *Host) Declare(m capacity.Machine) { h.stock = newStock(m) }
 
-// CheckRoom returns a mistake of this machine if a session with the given needs could never begin here.
+// CheckRoom returns a mistake of this machine if a session with the given needs could never begin here. A submission
+// uses CheckRoom to find that out before it tries the simulator.
 func (h *Host) CheckRoom(needs capacity.Amounts) error {
 	if err := h.stock.machine.Check(needs.Held()); err != nil {
 		return fault.OfMachine(err)
@@ -114,6 +115,7 @@ func (h *holding) release() {
 	}
 	s := h.stock
 	s.mu.Lock()
+	// To take away -1 times the amounts is to add them.
 	s.left = s.left.Less(-1, h.amounts)
 	s.freeGPUs = append(s.freeGPUs, h.gpus...)
 	s.mu.Unlock()

@@ -66,7 +66,8 @@ func (h *Host) Observe(stored *record.Baseline) *observe.Observer {
 }
 
 // EndProcesses ends the idle processes, so that the next simulation has a new one.
-// A plain program has no process between its simulations, and keeps its workspace.
+// A plain program has no process between its simulations, and keeps its workspace. A comparison uses that to see
+// whether a simulator's results differ from one process to the next.
 func (h *Host) EndProcesses() {
 	h.sessions.RetireIf(func(s *session) bool { return s.process != nil })
 }

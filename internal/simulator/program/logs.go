@@ -31,6 +31,7 @@ func (j *job) storesArtifacts() bool { return j.client.Artifacts != nil && !j.is
 
 // identify returns the name of a task's simulation in the store. It is the same in every attempt, on any worker.
 func (j *job) identify(t task.Task) record.SimulationID {
+	// The origin says which of its run's simulations the call begins with.
 	origin := t.Call.Origin
 	origin.Simulation += t.First
 	arguments := fmt.Appendf(j.client.Arguments.AppendVarying(nil, t.Call), "%v %d", t.Call.Theta, t.Seed())

@@ -138,7 +138,8 @@ func (p *Program) Source() Source { return p.source }
 // Dir returns the absolute path of the folder from which the launch's paths start.
 func (p *Program) Dir() string { return p.dir }
 
-// IsBusy reports whether any slot is using the program.
+// IsBusy reports whether any slot is using the program. Package trust does not remove a program that was sent while
+// that is so.
 func (p *Program) IsBusy() bool { return len(p.turns) > 0 }
 
 // Signature returns the names that the simulator takes. A function has to be loaded for that.

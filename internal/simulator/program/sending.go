@@ -37,7 +37,8 @@ func (c *Client) CheckSendable(dir string) error {
 	return nil
 }
 
-// HasFilesOutside reports whether any of the study's files lies outside the study file's folder.
+// HasFilesOutside reports whether any of the study's files lies outside the study file's folder. Such a file cannot be
+// sent, so there is no point in trying the simulator as the workers would have it.
 func (c *Client) HasFilesOutside() bool {
 	for file := range c.files {
 		if !filepath.IsLocal(file) {
@@ -47,7 +48,8 @@ func (c *Client) HasFilesOutside() bool {
 	return false
 }
 
-// AsSent returns a program that has only the study's files, as a worker's would. The caller must close it.
+// AsSent returns a program that has only the study's files, as a worker's would. The caller must close it. The trial
+// compares that program's results with this one's, to find files that the study has left out.
 func (p *Program) AsSent(ctx context.Context, c *Client) (*Program, error) {
 	return p.host.Unpack(c.Launch, func(dir string) error {
 		for file, from := range p.localPaths(c) {

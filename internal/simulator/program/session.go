@@ -177,6 +177,7 @@ func (s *session) isAlive() bool {
 	return s.workspace != nil && (s.process == nil || s.process.IsAlive())
 }
 
+// seemsToLeak reports whether the session should be replaced, because its process holds ever more memory.
 func (s *session) seemsToLeak() bool { return s.hasSimulated && s.process.SeemsToLeak() }
 
 // Retire ends the session, if it has not ended. It implements [pool.Member].

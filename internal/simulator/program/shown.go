@@ -31,6 +31,7 @@ func (p *Program) showWorkspace(w *workspace.Workspace) {
 
 // dispose removes the workspace of a session that has ended, unless it is one of the latest that a user was shown.
 func (h *Host) dispose(w *workspace.Workspace) {
+	// Echo is set only while a user watches.
 	if h.Echo == nil {
 		w.Remove()
 		return

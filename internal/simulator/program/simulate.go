@@ -55,6 +55,7 @@ func (p *Program) Simulate(ctx context.Context, c *Client, calls []part.Call, op
 	}
 	ctx = process.WithPeak(ctx, &c.Memory)
 	began := time.Now()
+	// The time is at least 1, because 0 means that no call has been timed.
 	defer func() { c.callTime.Store(max(1, int64(time.Since(began))/int64(len(calls)))) }()
 
 	if p.launch.Kind == launch.Protocol {

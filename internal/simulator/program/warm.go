@@ -22,6 +22,7 @@ func (j *job) simulateWarm(ctx context.Context, tasks []task.Task, inNewSession 
 		result = j.runBatch(ctx, s, tasks, manner{})
 		// Only a runner reports on state, and only if it has lived to the end of the batch.
 		hasReport := result.LastAnswer != nil
+		// An unguarded study was begun without checks of state, and its later runs must be like its first.
 		if hasReport && !j.client.trial.Unguarded && !j.isSound(ctx, s, tasks, result, wasUnused) {
 			result = outcome{err: ctx.Err()}
 		}

@@ -95,6 +95,7 @@ func (a answer) storeOutputs(c *part.Call, out output.Writer) error {
 		members = slices.Insert(members, 0, lenient.Member{Name: output.Value, Value: a.values})
 	}
 
+	// This working memory holds one output at a time, with a number for each simulation.
 	numbers := c.Scratch(len(c.Values))
 	stored := output.Answer{Writer: out, Call: c}
 	for _, member := range members {
@@ -118,7 +119,8 @@ func (a answer) storeOutputs(c *part.Call, out output.Writer) error {
 	return nil
 }
 
-// startsListOfLists reports whether a JSON value starts with two opening brackets.
+// startsListOfLists reports whether a JSON value starts with two opening brackets. Such an output is a series, even in
+// a trial, which does not know the study's series yet.
 func startsListOfLists(value json.RawMessage) bool {
 	const enough = 100 // bytes
 	start := bytes.TrimPrefix(value[:min(len(value), enough)], []byte("["))

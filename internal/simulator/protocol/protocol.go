@@ -110,6 +110,7 @@ func (c *Conn) readAnswer(t task.Task, out output.Writer, isLast bool) error {
 // and by name in variables and inputs. Users' programs read this line, so its bytes must not change.
 func appendRequest(line []byte, arguments *argument.Set, c *part.Call) []byte {
 	line = text.AppendNumbers(append(line, `{"x":`...), c.X)
+	// Shown leaves out the hidden coordinates of θ, which only the input models understand.
 	line = text.AppendNumbers(append(line, `,"theta":`...), arguments.Model.Shown(c.Theta))
 	line = strconv.AppendInt(append(line, `,"count":`...), int64(len(c.Values)), 10)
 	line = strconv.AppendUint(append(line, `,"seed":`...), uint64(c.Seed(0)), 10)

@@ -34,9 +34,9 @@ type Tries struct {
 	// InTrial tells that the task is part of a trial, for which a user is waiting.
 	InTrial bool
 
-	counted int // the retries that count against Limit
-	free    int // the retries after what was surely not the simulation's fault
-	renews  bool
+	counted int  // the retries that count against Limit
+	free    int  // the retries after what was surely not the simulation's fault
+	renews  bool // whether the next attempt is to have a new session
 }
 
 // WantsNewSession reports whether the next attempt should have a new process and a new workspace.

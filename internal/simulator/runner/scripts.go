@@ -10,7 +10,8 @@ import (
 //go:embed scripts/*.py scripts/*.R
 var embedded embed.FS
 
-// Scripts returns the runners' source files.
+// Scripts returns the runners' source files. Each runner gets a copy in its workspace. The Python package gets one too,
+// for the simulations that it makes in its caller's process.
 func Scripts() fs.FS {
 	scripts, _ := fs.Sub(embedded, "scripts") // It fails only for an invalid name.
 	return scripts

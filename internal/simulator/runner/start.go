@@ -107,7 +107,8 @@ func (s Setup) install(dir string) (command []string, _ error) {
 	return slices.Concat(s.Interpreter, []string{script}), nil
 }
 
-// environment returns the variables that tell the scripts what to load.
+// environment returns the variables that tell the scripts what to load. With SIMSWEEP_COPY and SIMSWEEP_HOME, Python
+// points its import path at the copy of the study's folder.
 func (s Setup) environment(w *workspace.Workspace) []string {
 	file := "" // An installed module has no file in the workspace.
 	if s.Entry.File != "" {

@@ -102,14 +102,16 @@ func (w *Watch) Conclude() error {
 	return w.frozen
 }
 
-// HasDrawn reports whether any of the watched simulations has drawn from a generator.
+// HasDrawn reports whether any of the watched simulations has drawn from a generator. A trial then does not take the
+// simulator for deterministic, even if its results have all been equal.
 func (w *Watch) HasDrawn() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return len(w.counts) > 0
 }
 
-// HasSeededItself reports whether the user's code has seeded any generator that those simulations drew from.
+// HasSeededItself reports whether the user's code has seeded any generator that those simulations drew from. A frozen
+// seed is then likely enough to be worth one more trial simulation of a slow function.
 func (w *Watch) HasSeededItself() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -26,7 +26,8 @@ import (
 var ErrNotCallers = errors.New("is not the same in another process")
 
 // CallersBatch returns the batch, as a runner would get it, of the simulation that [CompareWithCaller] makes for the
-// same cell and number of a seed.
+// same cell and number of a seed. The hidden command "submit calls" prints the batch, and the Python package runs it on
+// the caller's own function.
 func CallersBatch(c *study.Cell, seed int) json.RawMessage {
 	t := probe.TargetOf(c)
 	batch := runner.Batch{Arguments: &t.Client.Arguments, Tasks: []task.Task{callersTask(t, seed)}}
@@ -56,6 +57,8 @@ func CompareWithCaller(ctx context.Context, c *study.Cell, seed int, callersFiel
 	return err
 }
 
+// compareCopy returns an [ErrNotCallers] only if the copy differs from the caller's sample even in a new process, and
+// yet agrees with itself.
 func compareCopy(ctx context.Context, t probe.Target, given record.Simulation, callers probe.Sample) error {
 	copied, err := t.SimulateOne(ctx, given)
 	if err == nil && describeMismatch(callers, copied) == "" {

@@ -69,6 +69,7 @@ func (e *examination) findEnoughDraws(
 	const mostDoublings = 5
 	samples := map[int]probe.Sample{} // by the number of draws
 	for draws := least; draws <= least<<mostDoublings; draws *= 2 {
+		// A program that gives the same results with a much longer file has not reached the end of the shorter one.
 		longer := 4 * draws
 		for _, length := range []int{draws, longer} {
 			if _, isKnown := samples[length]; isKnown {

@@ -105,6 +105,8 @@ func takesSeed(ctx context.Context, t probe.Target) bool {
 // otherSeed returns the number of a seed that differs from the given one, and from those of the trial's attempts.
 func otherSeed(seed int) int { return seed + mostAttempts }
 
+// run makes the checks in order. That of repeats comes first, because the others compare results, which shows nothing
+// unless the simulator repeats itself.
 func (e *examination) run(ctx context.Context, first probe.Sample) error {
 	repeats, err := e.checkRepeats(ctx, first)
 	if err != nil {

@@ -24,6 +24,8 @@ type Names struct {
 
 type supplyKey struct{ launchID, name string }
 
+// A supply is one name that a cell gives to its simulator. The cell is kept so that an error can point at the name in
+// the study file.
 type supply struct {
 	supplyKey
 	cell *study.Cell

@@ -29,7 +29,8 @@ func differenceOf(one, other probe.Sample) *difference {
 	return &difference{one, other}
 }
 
-// position returns how far through the samples they first differ, from 0 to 1. It is 0 for a nil difference.
+// position returns how far through the samples they first differ, from 0 to 1. It is 0 for a nil difference. That tells
+// how many simulations a call needs for the difference to show.
 func (d *difference) position() float64 {
 	if d == nil {
 		return 0

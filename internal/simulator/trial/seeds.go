@@ -89,6 +89,7 @@ func (e *examination) judgeConstant(ctx context.Context) error {
 	case len(e.home.Client.Model.Samplers) > 0:
 		// Its randomness may all be in its inputs, and seldom matter.
 	case !takesSeed(ctx, e.home):
+		// The simulator takes neither a seed nor a random input, so the analysis may treat one run as exact.
 		e.found.Deterministic = true
 	case e.kind() == launch.Plain:
 		return e.judgeUnusedSeed(ctx)

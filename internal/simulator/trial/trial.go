@@ -179,6 +179,7 @@ func (t Trier) simulate(
 	if wasSlow {
 		t.Say(fmt.Sprintf("%s took %.1f s", text.Count(count, "simulation"), sample.Took.Seconds()))
 	}
+	// A baseline holds only single simulations.
 	if t.Recorder != nil && count == 1 {
 		t.Recorder.NoteTrial(target, given, sample)
 	}

@@ -80,7 +80,8 @@ func (r *Registry) TrustStudyFile(c *program.Client, dir string) error {
 	return nil
 }
 
-// HasStudyFileOf reports whether the client's launch is that of a study file which the operator has given.
+// HasStudyFileOf reports whether the client's launch is that of a study file which the operator has given. This process
+// then serves only that study, whereas a worker serves many.
 func (r *Registry) HasStudyFileOf(c *program.Client) bool {
 	return r.byLaunch[c.Launch.String()] != nil
 }

@@ -75,6 +75,7 @@ func Provide(ctx context.Context, r Request) (Environment, error) {
 	if err != nil {
 		return "", fmt.Errorf("there is no folder to keep it in (%w); name one in %s", err, folderVariable)
 	}
+	// Studies with the same Python and the same requirements share one environment.
 	key := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q %q", identity, r.Requirements)))
 	place := place{root: root, key: key}
 	if e := place.finished(); e != "" {
@@ -89,6 +90,7 @@ func Provide(ctx context.Context, r Request) (Environment, error) {
 	if e := place.finished(); e != "" {
 		return e, nil
 	}
+	// Without the lock, an unfinished folder may be another process's build that is under way.
 	if isLocked {
 		place.removeUnfinished()
 	}

@@ -30,7 +30,8 @@ type Request struct {
 // largestText is the size above which a file is not searched for names.
 const largestText = 256 << 10
 
-// codeTexts returns the request's texts, and those of its sources.
+// codeTexts returns the request's texts, and those of its sources. A name in these is better evidence that a file is
+// needed than a name in a data file is.
 func (r Request) codeTexts() []string {
 	texts := slices.Clone(r.Texts)
 	for _, file := range r.Sources {

@@ -137,7 +137,8 @@ func (w *Workspace) isWritten(s *savedFile) bool {
 	return slices.ContainsFunc(s.children, w.isWritten)
 }
 
-// Mark notes the present state of all that a simulator can reach by a relative path.
+// Mark notes the present state of all that a simulator can reach by a relative path. [Workspace.Restore] returns to
+// that state, and [Workspace.IsWritten] compares with it.
 func (w *Workspace) Mark() error {
 	origins := map[string]*entry{}
 	for _, e := range w.layout.entries {
@@ -331,7 +332,8 @@ func (w *Workspace) remake(ctx context.Context, s *savedFile) (err error) {
 const scratchStep = "_"
 
 // Scratch returns a folder that is empty after each [Workspace.Restore].
-// It lies deep, so that a path such as ../../out does not climb into TMPDIR, where the user may have files.
+// It lies deep, so that a path such as ../../out does not climb into TMPDIR, where the user may have files. A plain
+// program is started there.
 func (w *Workspace) Scratch() string {
 	const depth = 8
 	return filepath.Join(w.Path, filepath.Join(slices.Repeat([]string{scratchStep}, depth)...), "simulation")

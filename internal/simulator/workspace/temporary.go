@@ -71,7 +71,8 @@ func (t *Temporary) Remove() {
 const sparedUntil = "spared-until"
 
 // Spare keeps [Sweep] from removing the folder for some time, even when nobody holds it any longer.
-// If that cannot be noted, the folder goes sooner, which loses only what can be made again.
+// If that cannot be noted, the folder goes sooner, which loses only what can be made again. That lets a user look into
+// a workspace after a replay.
 func (t *Temporary) Spare(length time.Duration) {
 	note, until := filepath.Join(t.Path, sparedUntil), time.Now().Add(length)
 	_, _ = os.WriteFile(note, nil, 0o600), os.Chtimes(note, until, until)

@@ -38,7 +38,8 @@ func (w *Workspace) Traces() (t Traces) {
 }
 
 // MentionedFiles returns the user's paths of the files, beside the study's own, that the simulator may be about to
-// read. Their names stand in its source, in its arguments or in the study's other files.
+// read. Their names stand in its source, in its arguments or in the study's other files. A study without a trial takes
+// these for the files that its simulator reads.
 func (w *Workspace) MentionedFiles() (files []string) {
 	for _, e := range w.layout.files {
 		name := filepath.Base(e.seenAs)
@@ -51,7 +52,8 @@ func (w *Workspace) MentionedFiles() (files []string) {
 	return files
 }
 
-// OriginalOf undoes [Workspace.CopyOf], given the workspace's root. It returns "" for a path that is no copy.
+// OriginalOf undoes [Workspace.CopyOf], given the workspace's root. It returns "" for a path that is no copy. Package
+// observe needs that for the paths in a runner's log, which outlasts the workspace.
 func OriginalOf(root, path string) string {
 	const separator = string(filepath.Separator)
 	rest, isCopy := strings.CutPrefix(path, root+separator)

@@ -214,7 +214,8 @@ func (w *Workspace) newMounts() (mounts []overlay.Mount, _ error) {
 	return mounts, nil
 }
 
-// MayHaveRead reports whether the simulator mentions one of the user's files, or may have read it in this workspace.
+// MayHaveRead reports whether the simulator mentions one of the user's files, or may have read it in this workspace. A
+// private file is withheld from the workers only if neither is so.
 func (w *Workspace) MayHaveRead(path string) bool {
 	// After an error the target is empty, and no entry has that path. An unknown file may have been read.
 	target, _ := filepath.EvalSymlinks(path)
@@ -228,7 +229,8 @@ func (w *Workspace) MayHaveRead(path string) bool {
 }
 
 // FurtherFiles returns the files beside the study's own that the simulator has read, by their paths from its folder.
-// Where reading leaves no trace, it returns those that the simulator mentions or has asked for.
+// Where reading leaves no trace, it returns those that the simulator mentions or has asked for. The trial names these
+// when a simulator does not work with only the files that are sent.
 func (w *Workspace) FurtherFiles() (names []string) {
 	for _, e := range w.layout.files {
 		// This is only a guess. It is replaced below if the access time of a copy can tell for sure.

@@ -31,7 +31,7 @@ ANSWER_START = "\x1e"  # ASCII's record separator, with which each of our answer
 
 
 def keep_traceback(error: BaseException, folder: str) -> None:
-    """Leave an error's traceback for the Python package, without our frames. See said.go."""
+    """Leave an error's traceback for the Python package, without our frames. See message.go."""
     path = os.environ.get("SIMSWEEP_RAW_TRACEBACK")
     if not path:
         return

@@ -21,6 +21,7 @@ from typing import Any
 from runner_seeds import Seeds
 from runner_state import State
 
+# The room for a fork's report. A list of modules that is longer is cut short.
 REPORT_BYTES = 1 << 18
 
 

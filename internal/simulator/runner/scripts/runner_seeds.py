@@ -23,6 +23,7 @@ GLOBAL_RNG: Any = getattr(random.random, "__self__")
 PLAIN_SEED = random.Random.seed
 # For a whole number, PLAIN_SEED only calls this and forgets any spare normal draw.
 SEED_GLOBAL = super(random.Random, GLOBAL_RNG).seed
+# Calling one of these seeds a new generator, so each gets a stand-in that notes the call.
 NUMPY_CLASSES = ("RandomState", "PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 # Some models make a generator for each customer. The first few are enough to tell.
 MOST_NOTED = 100

@@ -32,6 +32,7 @@ SAME, FILLED, CHANGED = "", "filled", "changed"
 # near snapshot. All the others are the far snapshot.
 ALWAYS_LOOKED_AT = 2000
 PROBE_COST = 100  # of a call in Python
+# So many bytes of an array count as one reference in the cost of a look.
 BYTES_PER_REFERENCE = 8
 # The rest may take this fraction of the time, and so many seconds more where a cell is new.
 LOOKING_FRACTION = 0.01
