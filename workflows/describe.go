@@ -71,6 +71,7 @@ func children(parent *description) (ids []string) {
 func inheritedShifts(ctx context.Context, c client.Client, lane *description) (ids []string) {
 	info := lane.GetWorkflowExecutionInfo()
 	execution := info.GetExecution()
+	// A lane that has never continued as new has inherited nothing.
 	if info.GetFirstRunId() == execution.GetRunId() {
 		return nil
 	}
@@ -111,6 +112,7 @@ func (a *Activity) noteAll(described *description) {
 	}
 }
 
+// note adds one pending activity to the summary, according to whether it waits for a worker or is running on one.
 func (a *Activity) note(pending *workflowpb.PendingActivityInfo) {
 	a.Obstacle = cmp.Or(stallOf(pending), a.Obstacle)
 	switch name := pending.GetActivityType().GetName(); {
@@ -143,7 +145,8 @@ func stallOf(pending *workflowpb.PendingActivityInfo) string {
 }
 
 // Demands returns how many tasks each lane of a class of needs on a fleet could have in flight. It is empty if no such
-// study is running. The query is answered by the sharing workflow, so it needs a control worker.
+// study is running. The query is answered by the sharing workflow, so it needs a control worker. The autoscaler's
+// endpoint adds the demands up, and the status command names the studies that another waits behind.
 func Demands(ctx context.Context, c client.Client, fleet, class string) (demands []schedule.Demand, _ error) {
 	reply, err := c.QueryWorkflowWithOptions(ctx, &client.QueryWorkflowWithOptionsRequest{
 		WorkflowID: sharingID(placement{Compute: schedule.ClassQueue(fleet, class)}), QueryType: demandsQuery,

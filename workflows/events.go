@@ -53,6 +53,7 @@ func catchUp(ctx workflow.Context, selector workflow.Selector) {
 
 func ownID(ctx workflow.Context) string { return workflow.GetInfo(ctx).WorkflowExecution.ID }
 
+// historyExceeds reports whether the workflow's history is so long that it should continue as new, or hand over.
 func historyExceeds(ctx workflow.Context, events int) bool {
 	return workflow.GetInfo(ctx).GetCurrentHistoryLength() > events
 }

@@ -43,6 +43,8 @@ type laneInput struct {
 	Checked time.Time `json:"checked"`
 }
 
+// newLane returns the input of a lane that has yet to start its first shift. The dispatcher holds the lane's blocks,
+// and decides which task is started next.
 func newLane(queue schedule.Queue, p placement) laneInput {
 	d := &schedule.Dispatcher{Queue: queue}
 	demand := schedule.Demand{Study: queue.Study, Priority: queue.Priority, Tasks: d.Demand()}
@@ -180,6 +182,7 @@ func (l *laneState) closeShift(shift int) {
 	l.in.Open = slices.DeleteFunc(l.in.Open, func(open int) bool { return open == shift })
 }
 
+// shiftID returns the workflow ID of one of this lane's shifts. shiftOf does the same from outside the lane.
 func shiftID(ctx workflow.Context, shift int) string { return shiftOf(ownID(ctx), shift) }
 
 func shiftOf(lane string, shift int) string { return fmt.Sprint(lane, "/", shift) }

@@ -1,5 +1,9 @@
 package workflows
 
+// This file has the shift, the workflow that starts a lane's activities; lane.go says why the lane does not do that
+// itself. The lane's dispatcher chooses the tasks. Its window is the most tasks that may be in flight, and the share
+// is a further limit while other studies want the fleet.
+
 import (
 	"cmp"
 	"errors"
@@ -267,6 +271,7 @@ func (activity *pendingActivity) lossIfStopped() int {
 	return 1
 }
 
+// stop starts no further activity, and cancels those that are pending. The shift ends once they have.
 func (s *shiftState) stop() {
 	s.stopping = true
 	s.withdrawAfter(0)

@@ -137,6 +137,7 @@ func runLanes(ctx workflow.Context, in *studyInput) (failure error) {
 	for i := range lanes {
 		// Adding i before dividing spreads the remainder over the lanes, so that their windows add up to Parallel.
 		window := min((in.Parallel+i)/lanes, laneWindow)
+		// The blocks are dealt out in groups of Stride, and each lane gets one of each group; see [schedule.Queue].
 		queue := schedule.Queue{Job: in.Job, Next: in.First + i, Stride: lanes, Mixed: true, Window: window}
 		// Each pass needs lanes with new IDs. With live data the count of stages rises from pass to pass, and with
 		// rounds the first block does. A study never has both, so their sum numbers the pass.

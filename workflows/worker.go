@@ -23,6 +23,7 @@ func Start(ctx context.Context, c client.Client, fleet string, job schedule.Job)
 	return start(ctx, c, fleet, job, usualHistory)
 }
 
+// start is [Start] with a given length of history, which tests make short so that workflows soon continue as new.
 func start(ctx context.Context, c client.Client, fleet string, job schedule.Job, history int) error {
 	options := client.StartWorkflowOptions{ID: job.WorkflowID(), TaskQueue: schedule.ControlQueue(fleet)}
 	in := studyInput{Job: job, placement: placement{Compute: schedule.ClassQueue(fleet, job.Class), History: history}}

@@ -152,7 +152,8 @@ func (a *Amounts) UnmarshalText(list []byte) (err error) {
 // Cores returns the number of cores, which is 1 unless more are stated.
 func (a Amounts) Cores() int { return int(max(a[Cores], 1)) }
 
-// Class returns a text that is equal for needs that take the same room. It is "" for the usual need of one core.
+// Class returns a text that is equal for needs that take the same room. It is "" for the usual need of one core. On a
+// cluster, each such class has a task queue of its own.
 func (a Amounts) Class() string {
 	if a.Cores() == 1 {
 		return a.Held().String()
@@ -167,7 +168,8 @@ func (a Amounts) Held() Amounts {
 	return held
 }
 
-// Max returns the larger of two amounts for each name.
+// Max returns the larger of two amounts for each name. It gives needs that cover all the cells of a study, or the most
+// that any worker has.
 func Max(a, b Amounts) Amounts {
 	if len(b) == 0 {
 		return a
@@ -179,7 +181,8 @@ func Max(a, b Amounts) Amounts {
 	return larger
 }
 
-// Less returns what is left of a after count simulations with the given needs. An amount may become negative.
+// Less returns what is left of a after count simulations with the given needs. An amount may become negative. A count
+// of -1 gives back what one simulation has taken.
 func (a Amounts) Less(count int, needs Amounts) Amounts {
 	left := Amounts{}
 	maps.Copy(left, a)
@@ -204,7 +207,7 @@ func (a Amounts) Fits(needs Amounts) int {
 }
 
 // Flags returns the flags that would give a process room for a simulation, as far as a has too little for one.
-// It returns "" if nothing is lacking.
+// It returns "" if nothing is lacking. Messages quote the flags as advice to the operator.
 func (a Amounts) Flags(needs Amounts) string {
 	var flags []string
 	if needs[Cores] > max(a[Cores], 1) {

@@ -49,7 +49,8 @@ func (l *Ledger) Take(ctx context.Context, needs Amounts) bool {
 	return false
 }
 
-// Borrow takes room for some needs if that is free and no task waits.
+// Borrow takes room for some needs if that is free and no task waits. The engine borrows room for the helpers that
+// share a task's request, which the task can do without.
 func (l *Ledger) Borrow(needs Amounts) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -20,7 +20,7 @@ type Machine struct {
 	Has Amounts
 	// GPUs has the name of each GPU, as [VisibleGPUs] takes it. It is nil unless their number has been declared.
 	GPUs []string
-	// IsDeclared tells that the operator has declared anything.
+	// IsDeclared tells that the operator has declared anything. Such a worker looks more often for studies with needs.
 	IsDeclared bool
 }
 

@@ -83,6 +83,7 @@ func (p *Program) Execute(root *cobra.Command) int {
 		}
 		return p.prepare()
 	}
+	// Cobra would add these two commands only as it executes, which is too late to give them examples.
 	root.InitDefaultCompletionCmd()
 	root.InitDefaultHelpCmd()
 	completionExamples(root)
@@ -139,8 +140,10 @@ func (p *Program) prepare() (err error) {
 	if err != nil {
 		return err
 	}
+	// The simulators' processes are held to what this machine has, such as its GPUs.
 	p.programs.Declare(p.settings.Machine)
 	p.programs.Notify = func(s string) { p.screen.say("%s", s) }
+	// The programs' entry is the model "external", which stands for any simulator of a user's own.
 	catalog := study.NewCatalog(slices.Concat([]part.Entry[part.Model]{p.programs.Entry()}, p.Models)...)
 	for i, m := range catalog.Models {
 		hasSameName := func(other part.Entry[part.Model]) bool { return other.Name == m.Name }

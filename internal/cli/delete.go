@@ -15,6 +15,7 @@ import (
 	"github.com/simsweep/simsweep/storage"
 )
 
+// deleteCommand returns the command that removes a stored study, and any copy that the Python package keeps of it.
 func (p *Program) deleteCommand() *cobra.Command {
 	cmd := p.onStudy(&cobra.Command{Use: "delete NAME", Short: "Remove a study that is not running, with its results",
 		Example: "  submit delete market"}, nil)

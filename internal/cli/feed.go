@@ -1,5 +1,8 @@
 package cli
 
+// This file has the command "submit feed", which publishes a data file on a NATS subject. A study with data.subject
+// then reads the rows as live data, one stage in each message.
+
 import (
 	"context"
 	"encoding/json"
@@ -20,6 +23,7 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
+// A feed holds the command's flags. Those in Options say how to read the file, as a study's data block would.
 type feed struct {
 	subject, batch string
 	rate           float64
@@ -63,6 +67,7 @@ func (p *Program) feedCommand() *cobra.Command {
 }
 
 var (
+	// The reader of data files words its advice for a study file. These match the keys in that advice, for asFlags.
 	missingList = regexp.MustCompile(`data\.missing: \[[^\]]*\]`)
 	readingKey  = regexp.MustCompile(
 		`data\.(decimal|sheet|dates|durations|totals|dash|missing|zone|file_zone|encoding|header)\b:?`)
@@ -103,6 +108,7 @@ func (f *feed) checkReading() error {
 
 // read checks the settings, and returns the file's columns and the rows in each message.
 func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
+	// The formula may use k, the number of the stage, and N, the number of rows before that stage.
 	batch, err := formula.Compile(f.batch, "kN")
 	switch {
 	case err != nil:
@@ -122,6 +128,8 @@ func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("cannot read %s: %w", path, err)
 	}
+	// No study says here what each column is for, so dates and durations are taken in any column, and the rows keep
+	// their order. A stated time zone acts on all the dates.
 	f.AsFound, f.AsInstants = true, f.Zone+f.FileZone != ""
 	t, err = datafile.Read(content, f.Options)
 	if err != nil {
@@ -142,6 +150,8 @@ func (f *feed) read(path string) (t *datafile.Table, sizes []int, err error) {
 	return t, sizes, nil
 }
 
+// feed publishes a file's messages at the wanted rate. It passes over those that the stream has from an earlier feed,
+// so that a study never counts a row twice.
 func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 	t, sizes, err := f.read(path)
 	if err != nil {
@@ -196,7 +206,8 @@ func (p *Program) feed(ctx context.Context, path string, f *feed) error {
 	return nil
 }
 
-// messages returns a table's rows as JSON arrays of objects, with so many in each. Blanks are left out.
+// messages returns a table's rows as JSON arrays of objects, with so many in each. Blanks are left out. A column's name
+// is folded to the form in which a study compares names.
 func messages(t *datafile.Table, sizes []int) (bodies [][]byte) {
 	values := t.Values
 	for _, size := range sizes {

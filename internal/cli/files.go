@@ -35,6 +35,7 @@ func (p *Program) filesCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		// A run that is a single simulation needs no folder to tell its simulations apart.
 		isOnlyOne := len(simulations) == 1 && s.AnyKind(part.Kind.IsOneSimulation)
 		written := 0
 		for _, id := range simulations {
@@ -88,7 +89,8 @@ func writeKept(ctx context.Context, s *record.Study, id record.SimulationID, dir
 	return len(names), artifact.Move(names, staged, dir)
 }
 
-// isInTheWay reports whether there is something at a path other than a file with the same content as another.
+// isInTheWay reports whether there is something at a path other than a file with the same content as another. An equal
+// file does no harm, so the command can be repeated.
 func isInTheWay(path, other string) bool {
 	info, err := os.Lstat(path)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -53,7 +53,7 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 		Files: submission.SendableFiles(s.Simulator),
 	})
 	// A raised budget is spent in steps, which gives other numbers than the same total at once. So the user is told
-	// how to reproduce the result.
+	// how to reproduce the result. Only a cell whose budget was raised has former IDs.
 	if budgets := s.Budgets(); budgets != nil && s.Cells[0].FormerIDs != nil && !s.Complete {
 		p.screen.say("It goes on from its budget of %s. A new study would give the same numbers with budget: %s.",
 			text.Count(budgets[len(budgets)-2], ""), strings.ReplaceAll(fmt.Sprint(budgets), " ", ", "))

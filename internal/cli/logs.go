@@ -50,6 +50,7 @@ func (r *chosenRun) logged(ctx context.Context, s *record.Study) ([]record.Simul
 	return s.Logged(ctx, r.cell-1, r.replication)
 }
 
+// whyNoLog explains to a user who has asked for a run's log why there is none.
 func whyNoLog(s *record.Study) string {
 	if s.Simulator == nil {
 		return "only a function or a program has logs, and its model is neither"

@@ -9,7 +9,8 @@ import (
 	"github.com/simsweep/simsweep/internal/text"
 )
 
-// askPassphrase prompts on the terminal for a key's passphrase, and reads it without echo.
+// askPassphrase prompts on the terminal for a key's passphrase, and reads it without echo. The key is the SSH key in
+// SIMSWEEP_KEY, with which a simulator is signed.
 func askPassphrase(path string) ([]byte, error) {
 	fmt.Fprintf(os.Stderr, "Passphrase for %s: ", text.Printable(path))
 	defer fmt.Fprintln(os.Stderr)

@@ -25,6 +25,8 @@ func onFile(cmd *cobra.Command) *[]string {
 
 const detachHelp = "leave it running on the cluster, and return at once"
 
+// runCommand returns the command that drafts a study from its file, signs its simulator if there is a key, and submits
+// the draft.
 func (p *Program) runCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run FILE",
@@ -99,6 +101,7 @@ func (p *Program) refuseCancelled(ctx context.Context, name string) error {
 	return err
 }
 
+// resumeCommand returns the command that goes on with a stored study, after checking that its simulator is unchanged.
 func (p *Program) resumeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resume NAME",
@@ -111,6 +114,7 @@ func (p *Program) resumeCommand() *cobra.Command {
 	}
 	detach := cmd.Flags().Bool("detach", false, detachHelp)
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
+		// The check's warnings are shown now, and are also stored with the study.
 		var warnings []string
 		warn := func(warning string) {
 			p.screen.warn("%s", warning)

@@ -117,6 +117,7 @@ func (s *screen) show(status control.Status) {
 // showCauses shows each new way in which runs fail.
 func (s *screen) showCauses(causes []record.Cause) {
 	for _, c := range causes {
+		// Failures of one kind are shown once, however many runs they end.
 		if !slices.Contains(s.shown, c.Kind()) {
 			s.shown = append(s.shown, c.Kind())
 			s.say("failed: cell %d, replication %d: %s", c.Cell, c.Replication, c.Error)

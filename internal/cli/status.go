@@ -83,7 +83,8 @@ func toJSON(s control.Status) statusJSON {
 	return j
 }
 
-// settingsDigest returns a checksum of the keys of a study that its results depend on.
+// settingsDigest returns a checksum of the keys of a study that its results depend on. The Python package tells by the
+// checksum whether a study has grown since a result was made.
 func settingsDigest(document json.RawMessage) string {
 	var keys map[string]json.RawMessage
 	_ = json.Unmarshal(document, &keys) // The document was parsed when the study was stored.

@@ -113,6 +113,7 @@ def _start(
 
 
 def _flags(machine: list[str], fixed: bool) -> list[str]:
+    """The flags of `submit run` that a call's own options stand for."""
     return [*machine, "--fixed"] if fixed else machine
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from ._tables import field
 
+# The values of these keys are formulas, in which a column's name stands among other words.
 FORMULA_KEYS = ("where", "censored")
 # Nothing under these keys names a column.
 OTHER_KEYS = ("description", "name", "file", "files", "python", "interpreter")

@@ -31,6 +31,7 @@ DIGEST = re.compile("[0-9a-f]{12}")
 # In a lasting copy, this file lists the tables that were left out. Each has the path and the
 # checksum of the user's own file, or null if it had none.
 LEFT_OUT = ".left-out.json"
+# The advice in an error about a study that cannot be saved from its copy.
 REPEAT = "repeat the call that made it, which returns at once, and save that result"
 
 
@@ -70,6 +71,7 @@ def make_run_folder(study: Study, store: str) -> Path:
 
 
 def remove_run_folder(folder: Path) -> None:
+    """Remove a temporary folder, and the study's folder of copies if that is then empty."""
     shutil.rmtree(folder, ignore_errors=True)
     if folder.name.startswith("running-"):
         with contextlib.suppress(OSError):  # it is empty only if the study never started

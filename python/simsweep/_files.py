@@ -68,6 +68,7 @@ class Files:
         self.modules: set[str] = set()  # the user's, at the top level
 
     def add(self, name: str, content: bytes) -> None:
+        """Take in a file. The same one may come twice, since several things may name it."""
         if self.content.setdefault(name, content) != content:
             raise SendError(f"the study needs two different files called {name}; rename one")
 

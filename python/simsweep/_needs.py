@@ -61,6 +61,7 @@ class Needs:
         self.outputs: set[str] = set()  # files that the function writes before it reads them
         # Other cells may read other files, and a named study must be able to gain such cells.
         self.first_files: set[str] = set()
+        # In code that reads the environment, any text may be the name of a variable.
         self.variables = set(reach.texts) if reach.names & {"environ", "getenv"} else set()
         self.own_variables: set[str] = set()  # that the user's code is seen to read
 
@@ -188,10 +189,12 @@ class Needs:
 
 
 def parents_of(paths: Collection[str]) -> list[str]:
+    """The folder of each path, which must exist on a worker for the path to work there."""
     return [os.path.dirname(path) or os.curdir for path in paths]
 
 
 def entries_of(folder: str, most: int | None = MOST_GUARDED) -> list[os.DirEntry[str]]:
+    """The first entries of a folder, or none if it cannot be listed."""
     try:
         with os.scandir(folder) as entries:
             return list(itertools.islice(entries, most))

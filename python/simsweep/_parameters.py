@@ -84,6 +84,7 @@ def is_json(value: Any) -> bool:
 
 
 def texts_in(value: Any) -> Iterator[str]:
+    """Each text within a value. Any of them may name a file that the function needs."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, (list, tuple, dict)):

@@ -178,6 +178,7 @@ class Reach(Walk):
             self.add(sys.modules[package], trail)
 
     def meet_module(self, module: types.ModuleType, trail: Trail) -> None:
+        """Take note of a module that is held as a value, so that any code may read from it."""
         namespace = self.pickler.namespaces.get(id(vars(module)))
         if namespace:
             self.open_modules.append(namespace)
@@ -205,6 +206,7 @@ class Reach(Walk):
             self.add_import(module, trail)
 
     def meet_class(self, cls: type, trail: Trail) -> None:
+        """Take in the members of a class that goes by value."""
         self.classes.append(cls)
         for name, value, _ in self.pickler.members[id(cls)]:
             if name not in INCIDENTAL:
@@ -384,6 +386,7 @@ def subclasses_of(cls: type) -> list[type]:
 
 
 def is_code_or_atom(value: Any) -> bool:
+    """Whether a member is among those that are loaded first, before any object of the user's."""
     return type(value) in ATOMS or is_definition(value) or issubclass(type(value), DESCRIPTORS)
 
 

@@ -67,7 +67,8 @@ def with_budgets(files: Files, budgets: list[int] | None) -> Files:
     return stated
 
 
-# The results of the studies that this process has run to their ends.
+# The results of the studies that this process has run to their ends. Before a later call can grow
+# one of those studies, its result keeps the tables as they were.
 FINISHED: weakref.WeakSet[Result] = weakref.WeakSet()
 
 
@@ -216,6 +217,7 @@ class Result:
         return f'<iframe title="{self.name}" {frame}></iframe>'
 
     def _output(self, command: str, *flags: str) -> bytes:
+        """Run one of the commands on this very study, and return what it prints."""
         return output_of(command, *flags, *self._address())
 
     def _address(self, may_have_grown: bool = False) -> list[str]:

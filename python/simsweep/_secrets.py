@@ -41,6 +41,7 @@ SETTING = re.compile(r"""([\w.-]+)(?:=|"\s*:\s*)(?:"([^"]*)"|'([^']*)'|([^\s;&,"
 # Values that are too short or too common to be secrets, whatever their variable is called.
 TRIVIAL_VALUE = re.compile(
     r"(?i)^(.{0,3}|[0-9.]{0,5}|true|false|none|null|auto|default|(en|dis)abled?)$")
+# A text of so many characters is unlikely to turn up in a study by chance.
 DISTINCTIVE_LENGTH = 8
 CREDENTIALS_FILE = re.compile(
     r"(?i)(^|/)("
@@ -126,6 +127,7 @@ def environment_refusal(name: str) -> SendError:
 
 
 def advice_on(variable: str) -> str:
+    """How the function can get a variable's secret without that being stored."""
     if variable.startswith(WITHHELD_PREFIXES):
         return (
             f"Simulators are not given {variable}, so set a variable of another name, and read "

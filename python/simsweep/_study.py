@@ -38,6 +38,7 @@ TREE = "simsweep_files"  # the folder of a function's files, if some lie above t
 DATA = "simsweep_data/"  # the folder of tables that had no file here
 # These change no number, so they do not make a study another one.
 INCIDENTAL = ("description", "show", "execution")
+# A model block with any of these keys is the user's own simulator, and no built-in model.
 OWN_MODEL_KEYS = {"python", "r", "run", "command", "inputs", "unknowns"}
 PARAMETERS = ("model", "parameters")
 # These name files that a simulation writes. One that lies here by the same name is not taken in.
@@ -58,6 +59,7 @@ class Study:
         self.given: dict[str, Any] = {}  # its functions and parameters, by the caller's names
         self.swept: list[Path] = []  # the files that the folders and patterns of `files` hold
         self.sweeps_data = False  # whether one of those is the study's data
+        # The start of the default name. A function's own name takes its place.
         self.stem = "study"
         self.functions: dict[str, Callable[..., Any]] = {}  # to be sent, by FILE:FUNCTION
         self.named_functions: list[str] = []  # of Python, that are given as FILE:FUNCTION
@@ -117,6 +119,7 @@ class Study:
         return "".join(line + "\n" for line, _ in self.lines).encode()
 
     def rename(self, name: str) -> None:
+        """Give the study the name of the stored one that it stands for; see _naming.py."""
         self.name = name
         self.files.content[STUDY_FILE] = self.lay_out()
 
@@ -197,6 +200,7 @@ class Study:
         return self.scalar(value.item() if hasattr(value, "item") else value, place, keys)
 
     def convert_sweep(self, values: Any, place: Place) -> Any:
+        """Convert the values of one swept key, each as if it stood in that key's own place."""
         keys = tuple(place[-1].split("."))
         if keys[0] in self.model_parameters:
             keys = (*PARAMETERS, *keys)
@@ -213,6 +217,7 @@ class Study:
         return self.convert(values, place, ())  # which the command refuses
 
     def convert_scenarios(self, scenarios: Any, place: Place) -> dict[str, Any]:
+        """Convert the scenarios. A column holds their names, a variable or a parameter."""
         block = _scenarios.block_of(scenarios, self.argument(place))
         if "file" in block:
             return {**block, "file": self.add_table(block["file"], place)}
@@ -228,6 +233,7 @@ class Study:
         return {"columns": columns}
 
     def convert_parameter(self, value: Any, place: Place, keys: Place) -> Any:
+        """Convert a parameter's value, and keep the original for the search for secrets."""
         self.given[f"the parameter {keys[0]}"] = value
         if self.sends_function:
             return self.parameters.convert(value, keys)
@@ -262,6 +268,7 @@ class Study:
             f"has {what}; a study takes numbers, texts, lists and dicts", self.argument(place))
 
     def add_function(self, function: Any, place: Place) -> str:
+        """Note a function that is to be sent or is named, and return its FILE:FUNCTION."""
         if isinstance(function, str):
             if not function.rpartition(":")[0].endswith(".py"):
                 self.files.add_module(function.partition(":")[0])
@@ -399,6 +406,7 @@ def sending_module() -> Any:
 
 
 def is_found_from_here(pattern: str) -> bool:
+    """Whether an entry of `files` matches anything from the working folder."""
     return not os.path.isabs(pattern) and bool(glob.glob(pattern))
 
 

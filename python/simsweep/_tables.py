@@ -96,6 +96,7 @@ def texts_of(column: list[Any]) -> list[str]:
 
 
 def to_csv(columns: dict[str, list[Any]]) -> bytes:
+    """The data file that the command reads in place of a table of the caller's."""
     rows = map(",".join, zip(*map(texts_of, columns.values())))
     # An empty line would be no row, where this is a row with nothing in it.
     lines = [",".join(texts_of(list(columns))), *(row or '""' for row in rows), ""]

@@ -78,6 +78,7 @@ def with_fewer_rows(table: bytes) -> bytes:
 
 
 def ask_for_calls(study: Files, file: Path) -> list[Call]:
+    """Write a study's files, and have the command list the simulations to compare."""
     study.write(file.parent)
     try:
         return list(json.loads(output_of("calls", str(file))))

@@ -222,6 +222,7 @@ def module_of(frame: types.FrameType) -> str:
 
 
 def is_users(frame: types.FrameType) -> bool:
+    """Whether a frame runs the user's own code, and not Python's or a library's."""
     file = frame.f_code.co_filename
     return not file.startswith("<frozen") and not _modules.is_installed(file)
 

@@ -18,7 +18,8 @@ const (
 	rootBits = 0x3fe6a09e667f3bcd
 )
 
-// An isa emits the instructions of one vector width.
+// An isa emits the instructions of one vector width. Bytes is that width. Together is how many rows its kernels draw at
+// once, and state holds the four words of a xoshiro256 generator for each lane.
 type isa struct {
 	name     string
 	bytes    int
@@ -29,6 +30,7 @@ type isa struct {
 // constants holds each constant once, repeated across a row.
 var constants = map[uint64]op.Mem{}
 
+// word returns the address of a constant that has the given bits in every lane.
 func word(v uint64) op.Mem {
 	if _, ok := constants[v]; !ok {
 		constants[v] = b.GLOBL(fmt.Sprintf("c%016x", v), b.RODATA|b.NOPTR)
@@ -39,8 +41,10 @@ func word(v uint64) op.Mem {
 	return constants[v]
 }
 
+// number is word for a float.
 func number(v float64) op.Mem { return word(math.Float64bits(v)) }
 
+// wide reports whether one register holds a whole row, as with AVX-512.
 func (v *isa) wide() bool { return v.bytes == rowBytes }
 
 func (v *isa) register() reg.VecVirtual {
@@ -69,6 +73,7 @@ func (v *isa) xor(src, dst op.Op) { v.logic(b.VPXORQ, b.VPXOR, src, dst) }
 func (v *isa) or(src, dst op.Op)  { v.logic(b.VPORQ, b.VPOR, src, dst) }
 func (v *isa) and(src, dst op.Op) { v.logic(b.VPANDQ, b.VPAND, src, dst) }
 
+// uniform advances the generators, and returns a draw in (0, 1) for each lane. It mirrors advance and toUniform.
 func (v *isa) uniform() reg.VecVirtual {
 	s, r, t := v.state, v.register(), v.register()
 	b.VPADDQ(s[0], s[3], r)
@@ -121,7 +126,8 @@ func (v *isa) odd(x group, coefficients ...float64) group {
 	return p
 }
 
-// reduce turns a uniform draw into the s and the e of its logarithm.
+// reduce turns a uniform draw into the s and the e of its logarithm. The draw is 2ᵉm with m in [√½, √2), and s is
+// (1−m)/(1+m); see toExponential.
 func (v *isa) reduce(m reg.VecVirtual) (s, e reg.VecVirtual) {
 	e, s = v.register(), v.load(number(1))
 	b.VPADDQ(word(oneBits-rootBits), m, m)
@@ -137,6 +143,7 @@ func (v *isa) reduce(m reg.VecVirtual) (s, e reg.VecVirtual) {
 	return s, e
 }
 
+// minusLog returns −log u from the parts that reduce gives for u. That is 2·atanh(s) − e·log 2.
 func (v *isa) minusLog(s, e group) group {
 	p := v.odd(s, 2.0/17, 2.0/15, 2.0/13, 2.0/11, 2.0/9, 2.0/7, 2.0/5, 2.0/3, 2)
 	p.each(func(i int, p reg.VecVirtual) { b.VFMADD231PD(number(-math.Ln2), e[i], p) })
@@ -153,6 +160,7 @@ func (v *isa) exponentials(rows int) group {
 	return v.minusLog(s, e)
 }
 
+// normals makes standard normal draws by the Box-Muller transform. It mirrors toNormal.
 func (v *isa) normals(rows int) group {
 	s := make(group, rows)
 	e := make(group, rows)
@@ -201,6 +209,7 @@ func (v *isa) kernel(name string, together int, draw func(rows int) group) {
 			b.VMOVUPD(r, state.Offset(w*rowBytes+offset))
 		}
 	}
+	// Go's own code uses SSE, which is slow while the upper halves of the registers are in use.
 	b.VZEROUPPER()
 	b.RET()
 }

@@ -1,3 +1,4 @@
+# Limits how many workers the draining of nodes may stop at once, so that studies go on meanwhile.
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:

@@ -98,6 +98,7 @@ func (c *Controller) judgeWorkers(
 	if (!work.Attended || !work.Queued.IsZero()) && c.RefusesPolls(ctx, c.temporal) {
 		return Verdict{State: record.Running, Message: services.ErrTooManyPolls.Error()}, nil
 	}
+	// A lapsed heartbeat casts doubt on the activity, since Temporal may not yet know that its worker has died.
 	if !work.Attended || s.HasLapsed(ctx, lease, 0) {
 		attended, err := c.HasControl(ctx, c.temporal, lease.Queue)
 		if err != nil || !attended {
@@ -194,7 +195,7 @@ func (c *Controller) stopWorkflow(ctx context.Context, s *record.Study, lease re
 	}
 }
 
-// FleetCensus counts the workers of a fleet. It needs a cluster.
+// FleetCensus counts the workers of a fleet. It needs a cluster. The web pages show that count.
 func (c *Controller) FleetCensus(ctx context.Context, fleet string) (services.Census, error) {
 	cluster, err := c.cluster()
 	if err != nil {

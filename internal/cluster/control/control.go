@@ -104,7 +104,7 @@ func (h noticeHandler) Handle(_ context.Context, r slog.Record) error {
 	return nil
 }
 
-// localEngine returns an engine that computes in this process.
+// localEngine returns an engine that computes in this process. It serves local runs, replays and the check of a fix.
 func (c *Controller) localEngine() *engine.Engine {
 	machine := c.Machine
 	machine.Has = capacity.Max(machine.Has, capacity.Amounts{capacity.Cores: int64(c.Slots)}) // It may be unset.
@@ -121,7 +121,8 @@ func (c *Controller) Replay(ctx context.Context, s *record.Study, cell, replicat
 	return c.localEngine().Replay(ctx, s, cell, replication)
 }
 
-// SetAside moves the named study, if there is one, to a dated name. The study may be damaged.
+// SetAside moves the named study, if there is one, to a dated name. The study may be damaged. That frees the name for
+// "submit run --fresh", and loses no result.
 func (c *Controller) SetAside(ctx context.Context, name string) error {
 	place, err := c.placeIfStopped(ctx, name)
 	if err != nil {

@@ -66,6 +66,7 @@ func (c *Controller) reclaim(
 	if err := c.ensureFirstSegment(ctx, stored); err != nil {
 		return nil, err
 	}
+	// This fails if another command has claimed the study since the lease was read.
 	claim, err := stored.Take(ctx, lease.Number, sub.fleet)
 	if err != nil {
 		return nil, err
@@ -134,7 +135,8 @@ func (c *Controller) startRunner(
 }
 
 // firstSegment makes sure that NATS stores a live study's subject. It returns the first segment of the study's live
-// data, which has no rows and says only where to start reading. It returns nil for a study without live data.
+// data, which has no rows and says only where to start reading. It returns nil for a study without live data. That
+// position is fixed at submission, so it does not depend on when a runner first looks.
 func (c *Controller) firstSegment(ctx context.Context, m *record.Manifest) (*stream.Segment, error) {
 	if m.Live == nil {
 		return nil, nil

@@ -18,7 +18,7 @@ type Listed struct {
 	Unreadable error
 }
 
-// List returns the store's studies, in the order of their names.
+// List returns the store's studies, in the order of their names. It serves "submit list".
 func (c *Controller) List(ctx context.Context) ([]Listed, error) {
 	const studiesAtOnce = 16
 	if err := c.CheckStore(ctx); err != nil {

@@ -53,7 +53,8 @@ func (c *Controller) Resume(ctx context.Context, name string, warnings ...string
 	return c.ResumeOn(ctx, name, "", warnings...)
 }
 
-// ResumeOn is like Resume, but runs the study on the named fleet. An empty name means the fleet of the settings.
+// ResumeOn is like Resume, but runs the study on the named fleet. An empty name means the fleet of the settings. The
+// web pages use it to resume a study on the fleet where it last ran.
 func (c *Controller) ResumeOn(ctx context.Context, name, fleet string, warnings ...string) (*Started, error) {
 	if _, err := c.Open(ctx, name); err != nil {
 		return nil, err
@@ -155,6 +156,7 @@ func (c *Controller) attempt(ctx context.Context, sub submission) (*Started, err
 		return c.succeed(ctx, stored, lease, m, sub)
 	}
 
+	// The study's last claim was on the fleet that it is now submitted to, and its settings have changed since.
 	revisesOnFleet := lease.Queue != "" && lease.Queue == sub.fleet && !m.HasDocumentOf(&stored.Manifest)
 	// Judgement counts the changes to the study's formulas. Such a change rewrites the stored results in place.
 	if m.Judgement != stored.Judgement && c.judge(ctx, stored, lease).State.Active() {

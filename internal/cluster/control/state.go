@@ -60,6 +60,8 @@ func (c *Controller) judge(ctx context.Context, s *record.Study, lease record.Le
 			return Verdict{State: record.Waiting, Message: "Temporal does not answer: " + err.Error(), unattended: true}
 		}
 	case lease.Queue != "": // The study is on a cluster, but this command has only the heartbeat to go by.
+		// Temporal takes so long to give the study to another control worker when one has died, so that time is allowed
+		// too.
 		if s.HasLapsed(ctx, lease, schedule.AttendHeartbeats*s.Execution.Heartbeat) {
 			return Verdict{
 				State: record.Interrupted,

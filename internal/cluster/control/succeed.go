@@ -37,6 +37,7 @@ func (c *Controller) succeed(
 	if err != nil {
 		return nil, err
 	}
+	// A fix raises the simulator's version. Without one, a swept value has been dropped and the other cells all hold.
 	isFix := m.SimulatorVersion() > stored.SimulatorVersion()
 	if isFix {
 		if err := c.checkFix(ctx, stored, m, sub); err != nil {
@@ -163,6 +164,7 @@ func (h *handover) carryRuns(ctx context.Context) error {
 			kept = append(kept, i)
 		}
 	}
+	// Carry needs to know the columns of each kept cell in the successor, for which the cell has to be built.
 	parsed, err := h.successor.Parsed(h.Catalog)
 	if err != nil {
 		return err

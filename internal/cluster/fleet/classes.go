@@ -59,7 +59,8 @@ func (q *computeQueues) makeWorker(s *supplier) worker.Worker {
 // follow keeps the served classes up to date, until ctx ends.
 func (q *computeQueues) follow(ctx context.Context) {
 	for ctx.Err() == nil {
-		// While the store is down, the classes stay as they are. The worker's own checks report the outage.
+		// While the store is down, the classes stay as they are. The worker's own checks report the outage. Each
+		// running study with needs keeps a mark of its class in the store.
 		if marked, err := record.MarkedClasses(ctx, q.worker.Store, q.worker.Fleet); err == nil {
 			q.startMarked(ctx, marked)
 			q.stopUnmarked()

@@ -44,6 +44,7 @@ func (d demand) wantedOf(has capacity.Amounts) (slots int) {
 	for _, c := range append([]classDemand{{tasks: d.Wanted}}, d.classes...) {
 		perWorker := has.Fits(c.needs)
 		if perWorker > 0 && hasCounts(c.needs) == hasCounts(has) {
+			// The division rounds up, so that a single task is enough to ask for a worker.
 			slots += (c.tasks*has.Cores() + perWorker - 1) / perWorker
 		}
 	}

@@ -226,6 +226,7 @@ func (w *Worker) stop(workers []worker.Worker) {
 	}()
 	select {
 	case <-stopped:
+	// The meter knows how long the simulations here may take to store their restart files.
 	case <-time.After(stopTimeout + w.activities.Meter.StopTime()):
 	}
 }
@@ -242,7 +243,8 @@ func (w *Worker) census(ctx context.Context, queue string) (schedule.Census, err
 
 // fleetSlots returns the number of slots of all the fleet's compute workers, and at least this worker's own. It caches
 // the count.
-// Every worker counts for itself, so the cache lasts longer in a larger fleet, to limit the load on Temporal.
+// Every worker counts for itself, so the cache lasts longer in a larger fleet, to limit the load on Temporal. The
+// engine uses the count to decide whether a long request is worth fanning out.
 func (w *Worker) fleetSlots(ctx context.Context) int {
 	w.counting.Lock()
 	defer w.counting.Unlock()

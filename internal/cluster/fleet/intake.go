@@ -120,6 +120,7 @@ func (s *supplier) end(permit *worker.SlotPermit) {
 		s.polls--
 	} else {
 		s.tasks--
+		// To take away -1 times the needs is to give them back.
 		in.left = in.left.Less(-1, s.needs)
 	}
 	in.wake()

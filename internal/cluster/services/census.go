@@ -24,7 +24,8 @@ import (
 type Census struct {
 	schedule.Census
 	Workers int // Workers counts only the workers that have compute slots.
-	// Most has the most of each thing that any compute worker has, whether or not that worker is counted.
+	// Most has the most of each thing that any compute worker has, whether or not that worker is counted. A study that
+	// no worker fits is told from this what the workers lack.
 	Most capacity.Amounts
 }
 
@@ -64,7 +65,8 @@ func (s *Settings) ClassCensus(
 	return census, err
 }
 
-// Backlog returns the number of tasks that wait in a queue.
+// Backlog returns the number of tasks that wait in a queue. A worker keeps room for a class of needs only while that
+// class has a backlog.
 func (s *Settings) Backlog(ctx context.Context, c client.Client, queue string) (int, error) {
 	_, backlog, err := s.describe(ctx, c, queue)
 	return backlog, err

@@ -82,7 +82,8 @@ func Open(cell *setup.Cell, request part.Request, options compute.Options) *comp
 	return job
 }
 
-// Fill computes all of a job's pending shards.
+// Fill computes all of a job's pending shards. A shard is a row of the request, or a part of a long row. Fill stands in
+// for the engine, and never pauses.
 func Fill(ctx context.Context, job *compute.Job) error {
 	var workspace compute.Workspace
 	for !job.IsFilled() {

@@ -116,7 +116,8 @@ func (c *Cluster) Env() []string {
 	}
 }
 
-// CleanEnv returns this process's environment without any setting of simsweep's.
+// CleanEnv returns this process's environment without any setting of simsweep's. A developer's own settings then cannot
+// point a test's command at a real cluster or store.
 func CleanEnv() []string {
 	return slices.DeleteFunc(os.Environ(), func(v string) bool {
 		prefix, _, _ := strings.Cut(v, "_")

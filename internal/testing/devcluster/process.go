@@ -89,7 +89,7 @@ func (p *Process) Output() string {
 	return string(data)
 }
 
-// Tail returns the end of its output.
+// Tail returns the end of its output. It is for the message of a test that has failed.
 func (p *Process) Tail() string {
 	out := p.Output()
 	return out[max(0, len(out)-2000):]

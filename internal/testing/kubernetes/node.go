@@ -58,6 +58,7 @@ func startNode(p *Plane) *Node {
 		objects += fmt.Sprintf(volume, i)
 	}
 	p.Create(objects)
+	// A new node is tainted as not ready, and the controller that would lift the taint is turned off in plane.go.
 	p.Kubectl("taint", "node", "node", "node.kubernetes.io/not-ready-")
 	services, err := newServices(p.api, p.file("hosts"))
 	studytest.Must(p.t, err)

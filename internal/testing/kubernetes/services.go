@@ -64,6 +64,7 @@ func (s *services) sync(ctx context.Context, listens func(string) string) error 
 	}
 	hosts, targets := ownHost, map[string][]string{}
 	for _, service := range list.Items {
+		// Such a Service, like the API server's own, has no pods behind it.
 		if service.Spec.Selector == nil {
 			continue
 		}

@@ -49,6 +49,7 @@ func TryCall(
 
 	outputs := map[string][]float64{}
 	watch := func(name string, v float64) {
+		// A list is shown both as a checksum and item by item. Tests want only the items.
 		if _, isChecksum := part.ParseSeries(name); !isChecksum {
 			outputs[name] = append(outputs[name], v)
 		}

@@ -24,6 +24,7 @@ func Claim(
 	catalog := study.NewCatalog(models...)
 	parsed, err := study.Parse(path, []byte(source), nil, catalog)
 	Must(t, err)
+	// "test" stands for the program's version. No cell gets any further check.
 	draft, err := plan.NewDraft(parsed, "test", func(*study.Cell) error { return nil })
 	Must(t, err)
 	manifest, _, err := draft.Over(nil, catalog)

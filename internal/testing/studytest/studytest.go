@@ -142,7 +142,8 @@ func (r *Result) Final(cell int, column string) Sample {
 	return r.collect(record.Final, cell, column, func(*record.Rows, int) bool { return true })
 }
 
-// At returns a column of the trace, in each run's last row where the column clock has the given value.
+// At returns a column of the trace, in each run's last row where the column clock has the given value. The clock is a
+// column that counts a run's progress, such as its stage or its step.
 func (r *Result) At(cell int, clock string, value int, column string) Sample {
 	r.t.Helper()
 	c := slices.Index(r.Study.Trace, clock)

@@ -1,3 +1,4 @@
+# Adds compute workers while those that run are busy, which their use of CPU shows.
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler
 metadata:

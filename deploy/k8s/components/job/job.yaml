@@ -1,3 +1,4 @@
+# Runs submit run on study.yaml. The command's exit status tells Kubernetes whether a retry could help.
 apiVersion: batch/v1
 kind: Job
 metadata:

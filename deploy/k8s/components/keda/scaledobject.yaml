@@ -1,3 +1,4 @@
+# KEDA runs as many compute workers as the more demanding of the two triggers asks for.
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
 metadata:
