@@ -105,6 +105,31 @@ func TestAMachineKeepsToWhatItsSchedulerGaveIt(t *testing.T) {
 	}
 }
 
+func TestOnlyOneProcessTakesTheFirstGPUs(t *testing.T) {
+	t.Setenv("TMPDIR", t.TempDir())
+	t.Setenv(VisibleGPUs, "0")
+	scheduled, _ := ThisMachine(1, "gpu=1")
+	if err := os.Unsetenv(VisibleGPUs); err != nil {
+		t.Fatal(err)
+	}
+	first, _ := ThisMachine(1, "gpu=2")
+	second, _ := ThisMachine(1, "gpu=1")
+	none, _ := ThisMachine(1, "gpu=0")
+	for i, m := range []Machine{first, first, scheduled, none} {
+		if err := m.ClaimGPUs(); err != nil {
+			t.Errorf("claim %d gives %v", i, err)
+		}
+	}
+	if err := second.ClaimGPUs(); err == nil || !strings.Contains(err.Error(), VisibleGPUs) {
+		t.Errorf("a second process gets %v", err)
+	}
+	first.ReleaseGPUs()
+	if err := second.ClaimGPUs(); err != nil {
+		t.Errorf("once the GPUs are free it gets %v", err)
+	}
+	second.ReleaseGPUs()
+}
+
 func TestSmallTasksDoNotOvertakeABigOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := NewLedger(Machine{Has: mustParse(t, "cores=4,gpu=1")})

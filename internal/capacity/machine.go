@@ -22,6 +22,8 @@ type Machine struct {
 	GPUs []string
 	// IsDeclared tells that the operator has declared anything. Such a worker looks more often for studies with needs.
 	IsDeclared bool
+	// claim is nil unless the GPUs are simply the machine's first; see claim.go.
+	claim *gpuClaim
 }
 
 // ThisMachine returns the machine of a process with so many slots, whose operator has declared a list of amounts.
@@ -38,6 +40,9 @@ func ThisMachine(slots int, list string) (Machine, error) {
 	maps.Copy(m.Has, declared)
 	if count, isDeclared := declared[GPU]; isDeclared {
 		m.GPUs, err = nameGPUs(int(count))
+	}
+	if _, isListed := os.LookupEnv(VisibleGPUs); len(m.GPUs) > 0 && !isListed {
+		m.claim = &gpuClaim{}
 	}
 	return m, err
 }

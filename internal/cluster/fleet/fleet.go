@@ -73,6 +73,11 @@ func (w *Worker) Run(ctx context.Context) (err error) {
 	if isolate.IsChild() {
 		return w.serveParent(ctx)
 	}
+	if w.Compute {
+		if err := w.Machine.ClaimGPUs(); err != nil {
+			return err
+		}
+	}
 	a.FleetSlots = w.fleetSlots
 	a.CountFleet = w.census
 	a.Room = capacity.NewLedger(w.Machine)

@@ -38,10 +38,14 @@ func newStock(m capacity.Machine) *stock {
 // Declare tells the host what its machine has. It must be called before anything simulates.
 func (h *Host) Declare(m capacity.Machine) { h.stock = newStock(m) }
 
-// CheckRoom returns a mistake of this machine if a session with the given needs could never begin here. A submission
-// uses CheckRoom to find that out before it tries the simulator.
+// CheckRoom returns a mistake of this machine if a session with the given needs cannot begin here. A submission uses
+// CheckRoom to find that out before it tries the simulator. If a GPU is needed, this process claims the GPUs.
 func (h *Host) CheckRoom(needs capacity.Amounts) error {
-	if err := h.stock.machine.Check(needs.Held()); err != nil {
+	err := h.stock.machine.Check(needs.Held())
+	if err == nil && needs[capacity.GPU] > 0 {
+		err = h.stock.machine.ClaimGPUs()
+	}
+	if err != nil {
 		return fault.OfMachine(err)
 	}
 	return nil
