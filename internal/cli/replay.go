@@ -37,7 +37,8 @@ func (p *Program) replayCommand() *cobra.Command {
 		}
 		// The simulator may run only if the user's own study file names it.
 		// Changes to its files are reported but allowed, since the user may be trying out a fix.
-		changed, err := p.submitter().TrustStudyFile(s, *file, func(*simulator.Simulator) bool { return true })
+		anySimulator := func(*simulator.Simulator) bool { return true }
+		changed, err := p.submitter().TrustStudyFile(cmd.Context(), s, *file, anySimulator)
 		if err != nil {
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/simsweep/simsweep/internal/engine/memo"
+	"github.com/simsweep/simsweep/internal/part"
 	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/run"
 	"github.com/simsweep/simsweep/internal/study"
@@ -67,8 +68,10 @@ type externalModel interface {
 	MayBeSent() bool
 	// Receive makes it run from such files. It calls unpack to write them into a folder.
 	Receive(id string, unpack func(dir string) error) error
-	// Prepare builds the Python environment that the study asks for, unless this machine has it.
-	Prepare(ctx context.Context) error
+	// HasRequirements reports whether the study asks for a Python environment.
+	HasRequirements() bool
+	// Prepare builds that environment, with the study's versions of the packages, unless this machine has it.
+	Prepare(ctx context.Context, stored *record.Study) error
 }
 
 // cell builds a study's cell, or returns it from the cache.
@@ -127,8 +130,12 @@ func (e *Engine) runnableCell(ctx context.Context, s *openStudy, index int) (*ce
 			return nil, err
 		}
 		// This comes before any run begins, so that a long build counts against no time limit.
-		if err := model.Prepare(ctx); err != nil {
-			return nil, cmp.Or(ctx.Err(), unfit(err))
+		err := model.Prepare(ctx, s.stored)
+		if errors.Is(err, part.ErrUnavailable) { // Any other error is the store's.
+			err = unfit(err)
+		}
+		if err != nil {
+			return nil, cmp.Or(ctx.Err(), err)
 		}
 		c.beginStoring.Do(func() { model.StoreIn(c.artifacts) })
 	}

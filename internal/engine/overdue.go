@@ -28,12 +28,12 @@ func overdueAfter(m *record.Manifest, simulationSeconds float64) time.Duration {
 // watchOverdue starts the timer that reports a slice once it is overdue, and until ctx ends.
 func (s *slice) watchOverdue(ctx context.Context) *time.Timer {
 	m := &s.call.study.stored.Manifest
-	var trial record.Trial
+	var simulator record.Simulator
 	if m.Simulator != nil {
-		trial = m.Simulator.Trial
+		simulator = *m.Simulator
 	}
-	return time.AfterFunc(overdueAfter(m, trial.Seconds), func() {
-		if !trial.IsUntimed() || s.awaitOverdue(ctx) {
+	return time.AfterFunc(overdueAfter(m, simulator.Seconds), func() {
+		if !simulator.IsUntimed() || s.awaitOverdue(ctx) {
 			s.call.reportOverdue(ctx, s.start)
 		}
 	})

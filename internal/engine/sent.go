@@ -22,7 +22,11 @@ func (e *Engine) findSimulator(ctx context.Context, s *openStudy, model external
 	}
 	sent, err := e.sentBundle(ctx, s)
 	if err == nil {
-		err = model.Receive(sent.ID(), func(dir string) error {
+		id := sent.ID()
+		if model.HasRequirements() { // Another study with the same files may have other versions of the packages.
+			id += s.stored.Identity
+		}
+		err = model.Receive(id, func(dir string) error {
 			return sent.Unpack(dir, func(digest string) ([]byte, error) { return s.stored.SentFile(ctx, digest) })
 		})
 	}

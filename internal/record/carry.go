@@ -124,7 +124,7 @@ func (c *carrier) flush(ctx context.Context) error {
 }
 
 // copyObjects copies the predecessor's objects that need no change: those of some cells in [carriedFolders], the live
-// data, and the fingerprint of the arithmetic with which those cells were computed.
+// data, and the packages' versions and the fingerprint of the arithmetic with which those cells were computed.
 func (s *Study) copyObjects(ctx context.Context, from *Study, cells []int) error {
 	isKept := map[string]bool{}
 	for _, cell := range cells {
@@ -136,9 +136,10 @@ func (s *Study) copyObjects(ctx context.Context, from *Study, cells []int) error
 	if len(cells) > 0 {
 		copied = append(copied, numericsKey)
 	}
-	for _, folder := range slices.Concat(carriedFolders, []string{liveData, notices}) {
+	for _, folder := range slices.Concat(carriedFolders, []string{liveData, notices, versions}) {
 		// No check shows whether a restart file holds the work of a bug, or whether the fixed code can read it.
-		if folder == restarts && s.SimulatorVersion() != from.SimulatorVersion() {
+		// And the fix may well be a newer version of a package.
+		if (folder == restarts || folder == versions) && s.SimulatorVersion() != from.SimulatorVersion() {
 			continue
 		}
 		keys, err := from.keys(ctx, folder)

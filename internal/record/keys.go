@@ -27,6 +27,7 @@ const (
 	visits      = "visits/"      // Marks of worker processes, which stay behind if a process dies.
 	usage       = "usage/"       // The time and memory that each process has used.
 	sent        = "simulator/"   // The files of a simulator that was sent with the study.
+	versions    = "versions/"    // The versions of the packages that the first worker installed.
 	checkpoints = "checkpoints/" // The states of unfinished blocks.
 	batches     = "batches/"     // The results of parts of requests that were fanned out.
 	failures    = "failures/"    // Marks of blocks in which a run has failed, and those runs' states.
@@ -50,7 +51,7 @@ const (
 // folders lists all the folders of a study. The claims come first, so that removing a study first stops its workers.
 var folders = []string{
 	claims, overdue, visits, usage, checkpoints, batches, failures, finals, traces, scores, details, ends, rounds,
-	specimens, inherited, logs, blanks, kept, restarts, liveData, notices, tables, sent,
+	specimens, inherited, logs, blanks, kept, restarts, liveData, notices, tables, sent, versions,
 }
 
 const (
@@ -68,6 +69,7 @@ var keyPatterns = compilePatterns(map[string]string{
 	overdue:     `\d{9}\.\d{6,}\.\d{9}`,
 	visits:      `\d{9}\.[0-9a-f]{16}\.\d+\.[a-z2-7]{8}`,
 	usage:       `[0-9a-f]{16}`,
+	versions:    `[0-9a-f]{16}`,
 	sent:        `[0-9a-f]{64}|signature\.json`,
 	checkpoints: blockPattern + `\.\d{19}\.\d+\.\d+\.\d+`,
 	batches:     blockPattern + `(-r\d+-\d+)?\.\d+\.\d+\.\d{9}\.\d{9}`,

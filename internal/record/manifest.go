@@ -181,7 +181,13 @@ type Simulator struct {
 	StudyFile string `json:"study_file"`
 	// Needs has the most of each thing that one simulation takes, in any cell.
 	Needs capacity.Amounts `json:"needs,omitempty"`
+	// Versions has the versions of the packages that the submitter installed, by model.requirements; see versions.go.
+	Versions map[string]string `json:"versions,omitempty"`
 }
+
+// IsUntimed reports whether the study has had no trial although its simulations may well be long. Either it has asked
+// for none, or the submitter lacked what they need.
+func (s *Simulator) IsUntimed() bool { return s.Seconds == 0 && (s.Skipped || len(s.Needs.Held()) > 0) }
 
 // Live describes a study's live data, which arrives on a NATS subject while the study runs.
 type Live struct {

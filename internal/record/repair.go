@@ -47,7 +47,7 @@ func (s *Study) Repair(ctx context.Context) ([]Repaired, error) {
 		r.add(damage, Rewrite) // The damage is to the last claim's objects, which the next claim replaces.
 	}
 	steps := []func(context.Context) error{
-		r.rounds, r.missing, r.blocks, r.shortcuts, r.numerics, r.notices, r.usageTabs, r.sources,
+		r.rounds, r.missing, r.blocks, r.shortcuts, r.numerics, r.versions, r.notices, r.usageTabs, r.sources,
 	}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {

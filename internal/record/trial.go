@@ -29,6 +29,3 @@ type Trial struct {
 	// study's later runs are like its first.
 	Unguarded bool `json:"unguarded,omitempty"`
 }
-
-// IsUntimed reports whether the study has asked for no trial, and so does not know how long a simulation takes.
-func (t *Trial) IsUntimed() bool { return t.Skipped && t.Seconds == 0 }

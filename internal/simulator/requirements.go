@@ -2,10 +2,14 @@ package simulator
 
 import (
 	"context"
+	"errors"
+	"io/fs"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/simsweep/simsweep/internal/key"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/simulator/launch"
 	"github.com/simsweep/simsweep/internal/simulator/program"
 	"github.com/simsweep/simsweep/internal/simulator/venv"
@@ -58,13 +62,69 @@ func (m *Simulator) CheckRequirements(dir string) error {
 	return err
 }
 
-// Prepare builds the environment of model.requirements, unless this machine has it. A simulation would do that too,
-// but the build would then count as its time.
-func (m *Simulator) Prepare(ctx context.Context) error {
+// requirementsName returns the name under which a study keeps the versions for the simulator's requirements.
+func (m *Simulator) requirementsName() string {
+	return strings.Join(m.client.Launch.Requirements, "\n")
+}
+
+// BuildEnvironment builds the environment of model.requirements for a study that is being submitted, unless this
+// machine has it. If the study is new, it adds the versions that have been installed to what was found of it.
+func (m *Simulator) BuildEnvironment(ctx context.Context, found *record.Simulator, isNew bool) error {
+	p := m.Program()
+	if p == nil || !m.HasRequirements() {
+		return m.Available()
+	}
+	installed, err := p.InstalledVersions(ctx, m.client)
+	if err != nil || !isNew {
+		return err
+	}
+	if found.Versions == nil {
+		found.Versions = map[string]string{}
+	}
+	found.Versions[m.requirementsName()] = string(installed)
+	return nil
+}
+
+// AdoptVersions has the simulator run with the versions of packages that a stored study has, if that has any yet.
+// Call it once the simulator is allowed to run, and before it simulates.
+func (m *Simulator) AdoptVersions(ctx context.Context, stored *record.Study) error {
+	p := m.Program()
+	if p == nil || !m.HasRequirements() || p.HasVersions() || stored.Simulator == nil {
+		return nil
+	}
+	versions, err := stored.Versions(ctx, m.requirementsName())
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err == nil:
+		p.RequireVersions(venv.Versions(versions))
+	}
+	return err
+}
+
+// Prepare builds the environment in which the simulator may add results to a stored study, unless this machine has it.
+// A simulation would do that too, but the build would then count as its time.
+func (m *Simulator) Prepare(ctx context.Context, stored *record.Study) error {
 	p := m.Program()
 	// No program may run here, and Available's error says how to allow one.
 	if p == nil {
 		return m.Available()
+	}
+	if err := m.AdoptVersions(ctx, stored); err != nil {
+		return err
+	}
+	if m.HasRequirements() && !p.HasVersions() {
+		// No machine has chosen the study's versions, so this one does. Another may be quicker, so they are read back.
+		installed, err := p.InstalledVersions(ctx, m.client)
+		if err == nil {
+			err = stored.PinVersions(ctx, m.requirementsName(), string(installed))
+		}
+		if err == nil {
+			err = m.AdoptVersions(ctx, stored)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	return p.Prepare(ctx, m.client)
 }

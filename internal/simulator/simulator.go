@@ -142,6 +142,9 @@ func (m *Simulator) Key() string {
 // SkipsTrial reports whether the study forbids any simulation outside its runs, with model.trial false.
 func (m *Simulator) SkipsTrial() bool { return m.skipsTrial }
 
+// StatesOutputs reports whether the study lists the simulator's outputs, so that no trial need find them.
+func (m *Simulator) StatesOutputs() bool { return m.stated.Names != nil }
+
 // SpeaksProtocol reports whether the study names a command, or leaves the simulator to the operator. Only then do a
 // call's simulations share one seed, so that the call cannot be divided.
 func (m *Simulator) SpeaksProtocol() bool { return !m.description.Divisible }

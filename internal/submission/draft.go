@@ -303,7 +303,8 @@ func (r *reading) collect(c *study.Cell) error {
 }
 
 // compareFiles refuses to continue a stored study if any of its simulator's files has changed.
-// Otherwise it takes over the stored study's list of files, the findings of its trial and its baseline.
+// Otherwise it takes over the stored study's list of files, the findings of its trial, its baseline and its
+// packages' versions.
 func (r *reading) compareFiles() error {
 	if r.stored == nil || r.stored.Simulator == nil {
 		return nil
@@ -319,6 +320,7 @@ func (r *reading) compareFiles() error {
 	}
 	r.found.Trial = before.Trial
 	r.found.Baseline = before.Baseline
+	r.found.Versions = before.Versions
 	return nil
 }
 

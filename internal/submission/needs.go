@@ -26,20 +26,19 @@ func (r *reading) addNeeds(c *study.Cell) error {
 	return nil
 }
 
-// skipForLackOfRoom reports whether this machine cannot try the simulator of a cell, and then tells the user so.
-// A local study that does not fit has been refused already, so this one may run elsewhere.
-func (r *reading) skipForLackOfRoom(c *study.Cell) bool {
-	err := r.submitter.Programs.CheckRoom(r.found.Needs)
-	if err == nil {
-		return false
+// skipForLackOfRoom leaves out the trial of a cell's simulator, for which this machine lacks something.
+// If the trial was to find the outputs, a new study must state them, since a wrong guess would fail all its runs.
+func (r *reading) skipForLackOfRoom(c *study.Cell, lack error, findsOutputs bool) error {
+	isNewRun := r.stored == nil && !r.Thorough
+	switch {
+	case !r.submitter.Settings.Clustered() && isNewRun: // The machine has enough, but another process has its GPUs.
+		return c.Errorf("model.needs", "cannot be met here: %v", lack)
+	case isNewRun && findsOutputs && !simulatorOf(c).StatesOutputs():
+		return c.Errorf("model.needs", "keeps the simulator from being tried here (%v), so nothing shows its outputs; "+
+			"list their names in model.outputs, or write outputs: [value] if it gives one number", lack)
 	}
-	r.skip(err)
-	// Without a trial, the simulator's outputs are known only from model.outputs and from the study's formulas.
-	if c.Plan.Problem.Model.OpenOutputs && len(c.InFormulas) == 0 && r.stored == nil && !r.Quiet {
-		r.submitter.Say("note: the study names no output, so the simulator must give one number. " +
-			"If it gives several, list them in model.outputs, or its runs will fail")
-	}
-	return true
+	r.skip(lack)
+	return nil
 }
 
 // freeMachine ends the trial's idle processes, if they hold anything and the study goes to a cluster.
@@ -47,5 +46,6 @@ func (r *reading) skipForLackOfRoom(c *study.Cell) bool {
 func (r *reading) freeMachine() {
 	if r.submitter.Settings.Clustered() && len(r.found.Needs.Held()) > 0 {
 		r.submitter.Programs.EndSessions()
+		r.submitter.Settings.Machine.ReleaseGPUs()
 	}
 }

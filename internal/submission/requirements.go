@@ -33,7 +33,7 @@ func (r *reading) buildEnvironment(ctx context.Context, c *study.Cell) error {
 	if isClustered && m.SkipsTrial() {
 		return nil
 	}
-	err := m.Prepare(ctx)
+	err := m.BuildEnvironment(ctx, &r.found, r.stored == nil)
 	if err == nil {
 		return nil
 	}

@@ -24,7 +24,7 @@ func (sub *Submitter) RecheckToResume(ctx context.Context, s *record.Study, warn
 	isWanted := func(m *simulator.Simulator) bool {
 		return !m.SpeaksProtocol() && (!isClustered || s.Simulator.Baseline != nil)
 	}
-	changed, err := sub.TrustStudyFile(s, "", isWanted)
+	changed, err := sub.TrustStudyFile(ctx, s, "", isWanted)
 	switch {
 	case err != nil:
 		return err

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/simsweep/simsweep/internal/part"
+	"github.com/simsweep/simsweep/internal/record"
 	"github.com/simsweep/simsweep/internal/secret"
 	"github.com/simsweep/simsweep/internal/simulator"
 	"github.com/simsweep/simsweep/internal/simulator/trial"
@@ -64,8 +65,14 @@ func (r *reading) try(ctx context.Context, launch string) error {
 		}
 		return first.Errorf(m.Key(), "%v", err)
 	}
-	if r.skipForLackOfRoom(first) {
-		return nil
+	if r.stored != nil {
+		// Damage is left to the start of the study, which mends it.
+		if err := m.AdoptVersions(ctx, r.stored); err != nil && !errors.Is(err, record.ErrDamaged) {
+			return err
+		}
+	}
+	if lack := r.submitter.Programs.CheckRoom(r.found.Needs); lack != nil {
+		return r.skipForLackOfRoom(first, lack, findsOutputs)
 	}
 	if err := r.buildEnvironment(ctx, first); err != nil {
 		return err

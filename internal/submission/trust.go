@@ -2,6 +2,8 @@ package submission
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"path/filepath"
 
 	"github.com/simsweep/simsweep/internal/record"
@@ -18,7 +20,7 @@ import (
 // path is "", the one in the current folder. Only simulators for which wanted is true are allowed. The
 // result lists the simulator's files that differ from the stored study's.
 func (sub *Submitter) TrustStudyFile(
-	s *record.Study, path string, wanted func(*simulator.Simulator) bool,
+	ctx context.Context, s *record.Study, path string, wanted func(*simulator.Simulator) bool,
 ) (changed []string, _ error) {
 	if s.Simulator == nil && path == "" {
 		return nil, nil
@@ -28,32 +30,38 @@ func (sub *Submitter) TrustStudyFile(
 		path = filepath.Base(s.Simulator.StudyFile)
 	}
 	files := map[string]string{}
-	err := sub.trustSimulators(path, wanted, files)
+	trusted, err := sub.trustSimulators(path, wanted, files)
 	switch {
 	case err != nil && given:
 		return nil, err
 	case s.Simulator == nil:
 		return nil, nil
 	}
+	for _, m := range trusted {
+		// Damage is left to the start of the study, which mends it.
+		if err := m.AdoptVersions(ctx, s); err != nil && !errors.Is(err, record.ErrDamaged) {
+			return nil, err
+		}
+	}
 	// An error is ignored if the user named no file. The simulator then stays unavailable, and the study will say so.
 	return changedFiles(filepath.Dir(path), s.Simulator.Files, files), nil
 }
 
 // trustSimulators allows the wanted simulators of a study file to run, and adds their files' digests to a map.
-// It stops at the first error.
+// It returns one simulator of each launch, and stops at the first error.
 func (sub *Submitter) trustSimulators(
 	path string, wanted func(*simulator.Simulator) bool, files map[string]string,
-) error {
+) (trusted []*simulator.Simulator, _ error) {
 	own, err := study.Load(path, nil, sub.Control.Catalog)
 	if err != nil {
-		return err
+		return trusted, err
 	}
 	dir := filepath.Dir(path)
 	seen := map[string]bool{}
 	for i := range own.Cells {
 		model, err := own.Model(i)
 		if err != nil {
-			return err
+			return trusted, err
 		}
 		m, isUsers := model.(*simulator.Simulator)
 		if !isUsers || !wanted(m) || seen[m.Launch()] {
@@ -62,9 +70,10 @@ func (sub *Submitter) trustSimulators(
 		seen[m.Launch()] = true
 		// The simulator is allowed to run even if its files cannot all be listed.
 		_, listErr := sub.filesOf(m, dir, files)
+		trusted = append(trusted, m)
 		if err := cmp.Or(sub.Programs.Trust(m, dir), listErr); err != nil {
-			return err
+			return trusted, err
 		}
 	}
-	return nil
+	return trusted, nil
 }

@@ -114,7 +114,11 @@ func (h *Host) Unpack(l launch.Launch, write func(dir string) error) (_ *Program
 // one of this program's slots, perhaps the only one, and has to make further simulations. The caller must close it.
 func (p *Program) Twin(ctx context.Context) (*Program, error) {
 	apart := &Host{slots: 1, stock: p.host.stockForTwin(ctx), stop: p.host.stop}
-	return apart.NewProgram(p.launch, p.dir, p.source)
+	twin, err := apart.NewProgram(p.launch, p.dir, p.source)
+	if err == nil {
+		twin.RequireVersions(p.builds.requiredVersions())
+	}
+	return twin, err
 }
 
 // Close ends the program's idle sessions, and removes its temporary files.

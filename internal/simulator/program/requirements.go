@@ -23,7 +23,8 @@ import (
 // A build is the outcome of a program's latest attempt to get its environment.
 type build struct {
 	environment venv.Environment
-	python      string // the path of the environment's Python
+	python      string        // the path of the environment's Python
+	versions    venv.Versions // those that were required
 	failure     error
 	ended       time.Time
 }
@@ -34,6 +35,8 @@ const failureLife = time.Minute
 // builds holds a program's latest build.
 type builds struct {
 	latest atomic.Pointer[build]
+	// versions are those that the program's study has for its packages, or nil while those are not known.
+	versions atomic.Pointer[venv.Versions]
 	// turn is a semaphore with room for one, so that a slot which waits for another's build can be stopped.
 	turn chan struct{}
 }
@@ -42,7 +45,7 @@ type builds struct {
 func (b *builds) current() *build {
 	last := b.latest.Load()
 	switch {
-	case last == nil:
+	case last == nil || last.versions != b.requiredVersions():
 		return nil
 	case last.failure != nil && time.Since(last.ended) > failureLife:
 		return nil
@@ -50,6 +53,33 @@ func (b *builds) current() *build {
 		return nil
 	}
 	return last
+}
+
+// RequireVersions has the program run only with the versions of packages that its study has. Call it before the program
+// simulates. A program that has requirements serves only one study.
+func (p *Program) RequireVersions(versions venv.Versions) { p.builds.versions.Store(&versions) }
+
+// HasVersions reports whether [Program.RequireVersions] has been called.
+func (p *Program) HasVersions() bool { return p.builds.versions.Load() != nil }
+
+// InstalledVersions builds the environment if need be, and returns the versions of the packages in it.
+func (p *Program) InstalledVersions(ctx context.Context, c *Client) (venv.Versions, error) {
+	if err := p.Prepare(ctx, c); err != nil {
+		return "", err
+	}
+	last := p.builds.latest.Load() // Another slot may have built again meanwhile.
+	if last.failure != nil {
+		return "", last.failure
+	}
+	return last.environment.Versions(), nil
+}
+
+// requiredVersions returns the versions that the packages must have, which are none while the installer may choose.
+func (b *builds) requiredVersions() venv.Versions {
+	if versions := b.versions.Load(); versions != nil {
+		return *versions
+	}
+	return ""
 }
 
 var errNotSigned = errors.New("model.requirements cannot go with a simulator that --simulator names; " +
@@ -77,11 +107,12 @@ func (p *Program) Prepare(ctx context.Context, c *Client) error {
 	if err := p.CheckFiles(c); err != nil { // A requirements file is among them.
 		return err
 	}
-	environment, err := p.provideEnvironment(ctx)
+	versions := p.builds.requiredVersions()
+	environment, err := p.provideEnvironment(ctx, versions)
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	outcome := &build{ended: time.Now()}
+	outcome := &build{versions: versions, ended: time.Now()}
 	if err != nil {
 		outcome.failure = fault.OfMachine(fmt.Errorf("the environment of model.requirements cannot be built: %w", err))
 	} else {
@@ -91,7 +122,7 @@ func (p *Program) Prepare(ctx context.Context, c *Client) error {
 	return outcome.failure
 }
 
-func (p *Program) provideEnvironment(ctx context.Context) (venv.Environment, error) {
+func (p *Program) provideEnvironment(ctx context.Context, versions venv.Versions) (venv.Environment, error) {
 	requirements, err := venv.Read(p.launch.Requirements, p.dir)
 	if err != nil {
 		return "", fmt.Errorf("it %w", err)
@@ -104,7 +135,7 @@ func (p *Program) provideEnvironment(ctx context.Context) (venv.Environment, err
 		interpreter = p.command[:1]
 	}
 	return venv.Provide(ctx, venv.Request{
-		Requirements: requirements, Interpreter: interpreter, Dir: p.dir,
+		Requirements: requirements, Versions: versions, Interpreter: interpreter, Dir: p.dir,
 		Variables: process.InheritedEnvironment(), Tell: p.host.Tell,
 	})
 }

@@ -3,6 +3,7 @@ package venv
 import (
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -32,6 +33,10 @@ var (
 	archive = regexp.MustCompile(`(?i)\.(whl|zip|tar|tgz|tbz|txz|tlz|gz|bz2|xz|lz|lzma|zst)$`)
 	// option matches an option, at the start of a line or after a requirement.
 	option = regexp.MustCompile(`^-|\s--?[A-Za-z]`)
+	// hashes matches the hashes that pip-compile and uv write after a requirement.
+	hashes = regexp.MustCompile(`( --hash[= ]sha(256|384|512):[0-9a-f]+)+$`)
+	// inclusion matches a line that takes in another requirements file.
+	inclusion = regexp.MustCompile(`^(?:-r ?|--requirement[= ])(\S+)$`)
 	// comment matches a comment in a requirements file. A # inside a word is part of a URL.
 	comment = regexp.MustCompile(`(^|\s)#.*`)
 )
@@ -41,8 +46,10 @@ func IsFile(entry string) bool {
 	return (strings.HasSuffix(entry, ".txt") || strings.HasSuffix(entry, ".in")) && !strings.Contains(entry, "://")
 }
 
-// Check returns an error unless a text is one requirement. The error is worded to follow the place that has the text.
+// Check returns an error unless a text is one requirement, with any hashes.
+// The error is worded to follow the place that has the text.
 func Check(given string) error {
+	given = hashes.ReplaceAllString(given, "")
 	shown := text.Clip(secret.Mask(given), 80)
 	parts := requirement.FindStringSubmatch(given)
 	switch {
@@ -71,9 +78,18 @@ func Read(entries []string, dir string) (requirements []string, _ error) {
 		if err != nil {
 			return nil, fmt.Errorf("names a file that cannot be read: %w", err)
 		}
-		listed, err := parseFile(string(content))
+		listed, included, err := parseFile(string(content))
 		if err != nil {
 			return nil, fmt.Errorf("names %s, whose %w", text.Printable(entry), err)
+		}
+		// Only the files that the study names are compared, signed and sent.
+		for _, file := range included {
+			file = path.Join(path.Dir(filepath.ToSlash(entry)), file)
+			isFile := func(other string) bool { return path.Clean(filepath.ToSlash(other)) == file }
+			if !IsFile(file) || !slices.ContainsFunc(entries, isFile) {
+				return nil, fmt.Errorf("names %s, which takes in another file; list that too, as in [%[1]s, %s]",
+					text.Printable(entry), text.Printable(secret.Mask(file)))
+			}
 		}
 		requirements = append(requirements, listed...)
 	}
@@ -81,8 +97,8 @@ func Read(entries []string, dir string) (requirements []string, _ error) {
 	return slices.Compact(requirements), nil
 }
 
-// parseFile returns the requirements in the content of a requirements file.
-func parseFile(content string) (requirements []string, _ error) {
+// parseFile returns the requirements in the content of a requirements file, and the files that it takes in with -r.
+func parseFile(content string) (requirements, included []string, _ error) {
 	const byteOrderMark = "\ufeff"
 	lines := strings.Split(strings.TrimPrefix(content, byteOrderMark), "\n")
 	begun := "" // the earlier lines of a requirement that goes on, because they end in a backslash
@@ -97,10 +113,14 @@ func parseFile(content string) (requirements []string, _ error) {
 		if whole == "" {
 			continue
 		}
+		if match := inclusion.FindStringSubmatch(whole); match != nil {
+			included = append(included, match[1])
+			continue
+		}
 		if err := Check(whole); err != nil {
-			return nil, fmt.Errorf("line %d %w", i+1, err)
+			return nil, nil, fmt.Errorf("line %d %w", i+1, err)
 		}
 		requirements = append(requirements, whole)
 	}
-	return requirements, nil
+	return requirements, included, nil
 }

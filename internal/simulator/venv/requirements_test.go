@@ -6,13 +6,14 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/fstest"
 )
 
 func TestOnlyRequirementsAreAccepted(t *testing.T) {
 	for _, good := range []string{
 		"numpy", "ruamel.yaml==0.18.*", "numpy >= 2, < 3", "dask[array,dataframe]~=2025.1", "torch==2.5.0+cpu",
 		"simpy (>=4)", `colorama; sys_platform == "win32" and python_version < '3.12'`,
-		"solver @ git+https://example.org/team/solver.git@v1#subdirectory=py",
+		"solver @ git+https://example.org/team/solver.git@v1#subdirectory=py", "numpy==2.0 --hash=sha256:00",
 	} {
 		if err := Check(good); err != nil {
 			t.Errorf("%s: %v", good, err)
@@ -21,7 +22,7 @@ func TestOnlyRequirementsAreAccepted(t *testing.T) {
 	for bad, want := range map[string]string{
 		"--index-url=https://example.org":   "an option",
 		"-e .":                              "an option",
-		"numpy==2.0 --hash=sha256:00":       "an option",
+		"numpy --pre --hash=sha256:00":      "an option",
 		"numpy; python_version > '3' --pre": "an option",
 		"":                                  "no requirement",
 		"<3":                                "no requirement",
@@ -52,15 +53,35 @@ func TestAFileIsReadAsPipWouldReadIt(t *testing.T) {
 	if want := []string{"numpy>=2,<3", "simpy"}; err != nil || !slices.Equal(got, want) {
 		t.Errorf("it gives %q and %v, want %q", got, err, want)
 	}
-	if _, err := read("numpy\n-r more.txt\n"); err == nil || !strings.Contains(err.Error(), "r.txt, whose line 2 has") {
+	got, err = read("six==1.0 \\\n    --hash=sha256:0a \\\n    --hash=sha256:1b\n    # via -r r.in\n")
+	if want := []string{"simpy", "six==1.0 --hash=sha256:0a --hash=sha256:1b"}; err != nil || !slices.Equal(got, want) {
+		t.Errorf("pip-compile's file gives %q and %v, want %q", got, err, want)
+	}
+	if _, err := read("numpy\n-e .\n"); err == nil || !strings.Contains(err.Error(), "r.txt, whose line 2 has") {
 		t.Errorf("an option gives %v", err)
+	}
+}
+
+func TestAFileMayTakeInAnotherThatIsListed(t *testing.T) {
+	dir := t.TempDir()
+	files := fstest.MapFS{"pins/all.txt": {Data: []byte("-r ../base.txt\nnumpy")}, "base.txt": {Data: []byte("simpy")}}
+	if err := os.CopyFS(dir, files); err != nil {
+		t.Fatal(err)
+	}
+	_, err := Read([]string{"pins/all.txt"}, dir)
+	if err == nil || !strings.Contains(err.Error(), "[pins/all.txt, base.txt]") {
+		t.Errorf("a file that is not listed gives %v", err)
+	}
+	got, err := Read([]string{"pins/all.txt", "./base.txt"}, dir)
+	if err != nil || !slices.Equal(got, []string{"numpy", "simpy"}) {
+		t.Errorf("it gives %q and %v", got, err)
 	}
 }
 
 func FuzzParseFile(f *testing.F) {
 	f.Add("numpy>=2,\\\n<3 # c\n-e .\na[b]; os_name=='x'")
 	f.Fuzz(func(t *testing.T, content string) {
-		requirements, _ := parseFile(content)
+		requirements, _, _ := parseFile(content)
 		for _, r := range requirements {
 			if r == "" || strings.ContainsAny(r[:1], "-./") || strings.ContainsAny(r, "\n\x00$`\\") {
 				t.Errorf("%q is taken for a requirement", r)

@@ -53,6 +53,8 @@ func (e Environment) Python() string { return e.Program("python") }
 type Request struct {
 	// Requirements are as [Read] returns them.
 	Requirements []string
+	// Versions are those that the packages must have. Without any, the installer chooses.
+	Versions Versions
 	// Interpreter is a command that starts the Python from which the environment is made. It is run in the folder Dir.
 	Interpreter []string
 	Dir         string
@@ -67,6 +69,9 @@ const folderVariable = "SIMSWEEP_ENVIRONMENTS"
 
 // Provide returns the wanted environment. It builds that, unless some process has done so.
 func Provide(ctx context.Context, r Request) (Environment, error) {
+	if err := r.Versions.check(); err != nil {
+		return "", err
+	}
 	python, identity, err := r.identifyPython(ctx)
 	if err != nil {
 		return "", err
@@ -75,16 +80,23 @@ func Provide(ctx context.Context, r Request) (Environment, error) {
 	if err != nil {
 		return "", fmt.Errorf("there is no folder to keep it in (%w); name one in %s", err, folderVariable)
 	}
-	// Studies with the same Python and the same requirements share one environment.
-	key := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q %q", identity, r.Requirements)))
-	place := place{root: root, key: key}
+	// Studies with the same Python, the same requirements and the same versions share one environment.
+	placeFor := func(v Versions) place {
+		digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", identity, r.Requirements, v))
+		return place{root: root, key: fmt.Sprintf("%.8x", digest)}
+	}
+	// The environment in which the installer had the choice has usually got the wanted versions too.
+	if e := placeFor("").finished(); e != "" && r.Versions.Allow(e) {
+		return e, nil
+	}
+	place := placeFor(r.Versions)
 	if e := place.finished(); e != "" {
 		return e, nil
 	}
 
 	// Some network file systems have no locks. Two processes may then both build the environment, which does no harm.
 	const lookEvery = 100 * time.Millisecond
-	lock := flock.New(filepath.Join(root, key+".lock"))
+	lock := flock.New(filepath.Join(root, place.key+".lock"))
 	isLocked, _ := lock.TryLockContext(ctx, lookEvery)
 	defer func() { _ = lock.Close() }() // The lock ends with this process at the latest.
 	if e := place.finished(); e != "" {
@@ -210,10 +222,38 @@ func (r Request) install(ctx context.Context, python string, e Environment) erro
 	if len(r.Requirements) == 0 { // A requirements file may be empty.
 		return nil
 	}
-	if _, err := r.run(ctx, dir, slices.Concat(install, []string{"--"}, r.Requirements)...); err != nil {
+	options, err := r.writeLists(dir)
+	if err != nil {
+		return err
+	}
+	_, err = r.run(ctx, dir, slices.Concat(install, options)...)
+	switch {
+	case err != nil && r.Versions != "":
+		return fmt.Errorf("%s fails to install the versions that the study began with: %w", tool, err)
+	case err != nil:
 		return fmt.Errorf("%s fails: %w", tool, err)
 	}
 	return nil
+}
+
+// writeLists writes what is to be installed into the installer's folder, and returns the options that lead it there.
+// Hashes cannot be given on a command line, and a long list would not fit on one.
+func (r Request) writeLists(dir string) (options []string, _ error) {
+	const requirements, constraints = "requirements.txt", "constraints.txt"
+	write := func(name string, lines []string) error {
+		return os.WriteFile(filepath.Join(dir, name), []byte(strings.Join(lines, "\n")+"\n"), 0o666)
+	}
+	if err := write(requirements, r.Requirements); err != nil {
+		return nil, err
+	}
+	options = []string{"-r", requirements}
+	switch {
+	case slices.ContainsFunc(r.Requirements, hashes.MatchString): // Every package must then have a stated version.
+		return append(options, "--require-hashes"), nil
+	case r.Versions != "":
+		return append(options, "-c", constraints), write(constraints, r.Versions.items())
+	}
+	return options, nil
 }
 
 // run runs a command without a shell, and returns its standard output. Its error has the end of what it complained of.

@@ -15,6 +15,7 @@ import (
 )
 
 // standIn takes the place of uv. It logs its arguments, and an installation lasts until there is a file called go.
+// It always installs version 2 of the package Fast.Sim.
 const standIn = `#!/bin/sh
 home=$(dirname "$0")
 echo "$@" >> "$home/log"
@@ -24,7 +25,8 @@ if [ "$1" = venv ]; then
 fi
 touch "$home/installing"
 until [ -e "$home/go" ]; do sleep 0.01; done
-case "$*" in *absent*) echo "No solution found" >&2; exit 1; esac
+if grep -q absent requirements.txt; then echo "No solution found" >&2; exit 1; fi
+mkdir -p lib/python3/site-packages/Fast_Sim-2.dist-info lib/python3/site-packages/pip-9.dist-info
 touch "$4/installed"
 `
 
@@ -32,6 +34,7 @@ touch "$4/installed"
 type workshop struct {
 	*testing.T
 	tools, root, python string
+	versions            Versions // those that are required
 }
 
 func newWorkshop(t *testing.T) workshop {
@@ -44,7 +47,8 @@ func newWorkshop(t *testing.T) workshop {
 
 func (w workshop) provide(ctx context.Context, requirements ...string) (Environment, error) {
 	return Provide(ctx, Request{
-		Requirements: requirements, Interpreter: []string{w.python}, Variables: os.Environ(), Tell: func(string) {},
+		Requirements: requirements, Versions: w.versions,
+		Interpreter: []string{w.python}, Variables: os.Environ(), Tell: func(string) {},
 	})
 }
 
@@ -56,8 +60,10 @@ func (w workshop) letFinish() {
 	studytest.Must(w, os.WriteFile(filepath.Join(w.tools, "go"), nil, 0o666))
 }
 
-func (w workshop) log() string {
-	content, _ := os.ReadFile(filepath.Join(w.tools, "log"))
+func (w workshop) log() string { return contentOf(w.tools, "log") }
+
+func contentOf(dir, name string) string {
+	content, _ := os.ReadFile(filepath.Join(dir, name))
 	return string(content)
 }
 
@@ -82,12 +88,43 @@ func TestBuildersAtOnceShareOneBuild(t *testing.T) {
 	w.awaitInstalling()
 	w.letFinish()
 	builders.Wait()
-	want := fmt.Sprintf("pip install --python %s --compile-bytecode -- a>=1 b\n", got[0])
+	want := fmt.Sprintf("pip install --python %s --compile-bytecode -r requirements.txt\n", got[0])
 	if log := w.log(); strings.Count(log, "\n") != 2 || !strings.HasSuffix(log, want) {
 		t.Errorf("uv was called as\n%s", log)
 	}
+	if list := contentOf(string(got[0]), "requirements.txt"); list != "a>=1\nb\n" {
+		t.Errorf("uv was asked for %q", list)
+	}
 	if other, err := w.provide(t.Context(), "a>=2", "b"); err != nil || other == got[0] {
 		t.Errorf("other requirements give %q and %v", other, err)
+	}
+}
+
+func TestAnEnvironmentKeepsToTheStudysVersions(t *testing.T) {
+	w := newWorkshop(t)
+	w.letFinish()
+	free, err := w.provide(t.Context(), "fast.sim")
+	if err != nil || free.Versions() != "fast-sim==2" {
+		t.Fatalf("it has %q, with %v", free.Versions(), err)
+	}
+
+	w.versions = "colorama==1 fast-sim==2" // Another system has needed one package more.
+	if same, err := w.provide(t.Context(), "fast.sim"); err != nil || same != free {
+		t.Errorf("the same versions give %q and %v", same, err)
+	}
+	w.versions = "fast-sim==1"
+	older, err := w.provide(t.Context(), "fast.sim")
+	constraints := contentOf(string(older), "constraints.txt")
+	if err != nil || constraints != "fast-sim==1\n" || !strings.HasSuffix(w.log(), "-c constraints.txt\n") {
+		t.Errorf("an older version gives the constraints %q and %v, after\n%s", constraints, err, w.log())
+	}
+	_, err = w.provide(t.Context(), "fast.sim==1 --hash=sha256:0a")
+	if err != nil || !strings.HasSuffix(w.log(), "-r requirements.txt --require-hashes\n") {
+		t.Errorf("a hash gives %v, after\n%s", err, w.log())
+	}
+	w.versions = "--pre"
+	if _, err := w.provide(t.Context(), "fast.sim"); err == nil || !strings.Contains(err.Error(), "no version") {
+		t.Errorf("an option among the versions gives %v", err)
 	}
 }
 

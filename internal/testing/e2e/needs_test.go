@@ -59,7 +59,8 @@ func TestOnlyTheWorkerWithGPUsGetsTheirWork(t *testing.T) {
 	u, public := u.on(commonCluster(t)).withKey()
 	u.write("quick.yaml", quickStudy)
 	plain := u.remoteWorker("--slots=2", "--trust", public)
-	u.submit("run", "study.yaml", "--detach").says(t, "not tried here", "--has gpu=1", "list them in model.outputs")
+	u.fail(2, "run", "study.yaml").says(t, "study.yaml:1", "--has gpu=1", "list their names in model.outputs")
+	u.submit("run", "study.yaml", "--detach", "--set=model.outputs=[value]").says(t, "not tried here", "--has gpu=1")
 	studytest.Await(t, "status to say what is lacking", func() bool {
 		s := u.status()
 		return s.State == "waiting" && strings.Contains(s.Message, "no worker could ever fit one simulation") &&
@@ -81,8 +82,8 @@ func TestOnlyTheWorkerWithGPUsGetsTheirWork(t *testing.T) {
 
 	// Another simulator must end the first one's idle processes. Its one request has rows for every idle slot.
 	u.write("other.py", u.read("model.py"))
-	u.write("other.yaml", `{model: {python: other.py:f, parameters: {k: 1}, needs: {gpu: 1}, retries: 0},
-method: simulate, replications: 1, post_replications: 200}`)
+	u.write("other.yaml", `{model: {python: other.py:f, parameters: {k: 1}, needs: {gpu: 1}, retries: 0,
+outputs: [value]}, method: simulate, replications: 1, post_replications: 200}`)
 	u.submit("run", "other.yaml")
 	wantLocks(t, locks, "go", "gpu3", "gpu5")
 	if s := u.status(); s.OK != 12 || s.Failed > 0 {

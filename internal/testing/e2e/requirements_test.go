@@ -5,34 +5,41 @@ package e2e
 import (
 	"archive/zip"
 	"bytes"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/simsweep/simsweep/internal/testing/studytest"
 )
 
-// wheelsWithTariff returns a folder with the wheel of a package called tariff, which has a program of that name too.
-func wheelsWithTariff(t *testing.T) string {
-	var wheel bytes.Buffer
-	archive := zip.NewWriter(&wheel)
-	for name, content := range map[string]string{
-		"tariff.py":                             "RATE = 7\ndef main():\n    print(RATE)\n",
-		"tariff-1.0.dist-info/METADATA":         "Metadata-Version: 2.1\nName: tariff\nVersion: 1.0\n",
-		"tariff-1.0.dist-info/WHEEL":            "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-		"tariff-1.0.dist-info/entry_points.txt": "[console_scripts]\ntariff = tariff:main\n",
-		"tariff-1.0.dist-info/RECORD":           "",
-	} {
-		file, err := archive.Create(name)
-		studytest.Must(t, err)
-		_, err = file.Write([]byte(content))
-		studytest.Must(t, err)
-	}
-	studytest.Must(t, archive.Close())
+// wheelsWithTariff returns a folder with the wheels of a package called tariff, from version 1.0 up to the latest.
+// The package has a program of that name too. Its rate is 7 times its version.
+func wheelsWithTariff(t *testing.T, latest int) string {
 	dir := t.TempDir()
-	studytest.Must(t, os.WriteFile(filepath.Join(dir, "tariff-1.0-py3-none-any.whl"), wheel.Bytes(), 0o666))
+	for version := 1; version <= latest; version++ {
+		var wheel bytes.Buffer
+		archive := zip.NewWriter(&wheel)
+		release := fmt.Sprintf("tariff-%d.0", version)
+		about := release + ".dist-info/"
+		for name, content := range map[string]string{
+			"tariff.py":                fmt.Sprintf("RATE = %d\ndef main():\n    print(RATE)\n", 7*version),
+			about + "METADATA":         fmt.Sprintf("Metadata-Version: 2.1\nName: tariff\nVersion: %d.0\n", version),
+			about + "WHEEL":            "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+			about + "entry_points.txt": "[console_scripts]\ntariff = tariff:main\n",
+			about + "RECORD":           "",
+		} {
+			file, err := archive.Create(name)
+			studytest.Must(t, err)
+			_, err = file.Write([]byte(content))
+			studytest.Must(t, err)
+		}
+		studytest.Must(t, archive.Close())
+		studytest.Must(t, os.WriteFile(filepath.Join(dir, release+"-py3-none-any.whl"), wheel.Bytes(), 0o666))
+	}
 	return dir
 }
 
@@ -55,7 +62,7 @@ func newTariffUser(t *testing.T) *user {
 
 func TestEveryKindOfSimulatorRunsInItsEnvironment(t *testing.T) {
 	t.Parallel()
-	u := newTariffUser(t).installingFrom(wheelsWithTariff(t), t.TempDir())
+	u := newTariffUser(t).installingFrom(wheelsWithTariff(t, 1), t.TempDir())
 	u.fail(2, "run", "study.yaml", "--set=model.requirements=[--pre, tariff]").says(t, "an option is not allowed")
 	u.submit("run", "study.yaml").says(t, "Building the Python environment")
 
@@ -83,7 +90,7 @@ func TestEveryKindOfSimulatorRunsInItsEnvironment(t *testing.T) {
 
 func TestWorkersBuildTheEnvironmentOfASignedStudy(t *testing.T) {
 	t.Parallel()
-	wheels, shared := wheelsWithTariff(t), t.TempDir()
+	wheels, shared := wheelsWithTariff(t, 1), t.TempDir()
 	unsigned := newTariffUser(t).on(commonCluster(t)).installingFrom(wheels, t.TempDir())
 	unsigned.fail(2, "run", "study.yaml").says(t, "model.requirements needs a signed study")
 	u, public := unsigned.withKey()
@@ -114,4 +121,37 @@ func TestWorkersBuildTheEnvironmentOfASignedStudy(t *testing.T) {
 	if builds, _ := filepath.Glob(filepath.Join(shared, "*", "pyvenv.cfg")); len(builds) != 1 {
 		t.Errorf("two workers have made the builds %q", builds)
 	}
+}
+
+func TestAStudyKeepsTheVersionsThatItBeganWith(t *testing.T) {
+	t.Parallel()
+	u, public := newTariffUser(t).on(commonCluster(t)).withKey()
+	early := u.installingFrom(wheelsWithTariff(t, 1), t.TempDir())
+	late := u.installingFrom(wheelsWithTariff(t, 2), t.TempDir())
+	wantRates := func(study string, want ...string) {
+		t.Helper()
+		if got := u.column(study, "value"); !slices.Equal(got, want) {
+			t.Errorf("%s has the rates %q, want %q", study, got, want)
+		}
+	}
+	// No check would see a change in the packages of a plain program.
+	const study = "{model: {run: [tariff], requirements: [tariff], outputs: [value], fixed_seed: true, trial: %t},\n" +
+		"method: simulate, replications: 1}"
+	u.write("tried.yaml", fmt.Sprintf(study, true))
+	u.write("untried.yaml", fmt.Sprintf(study, false))
+
+	// Without a trial the first worker chooses the versions, and with one the submitter does.
+	first := early.remoteWorker("--trust", public)
+	early.submit("run", "untried.yaml")
+	first.Stop(time.Minute)
+	late.remoteWorker("--trust", public)
+	early.submit("run", "tried.yaml")
+	wantRates("tried", "7")
+	early.submit("run", "untried.yaml", "--set=replications=2")
+	wantRates("untried", "7", "7")
+
+	// A new study of the same files gets the latest version, and the earlier one still keeps its own.
+	late.submit("run", "untried.yaml", "--fresh")
+	wantRates("untried", "14")
+	late.submit("replay", "tried", "--replication=1").says(t, "value: 7")
 }
