@@ -28,6 +28,11 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 	if err != nil {
 		return err
 	}
+	// The processes of the trial and the checks must not keep their GPUs and licences while this command only watches.
+	if s.Local == nil && len(s.Needs().Held()) > 0 {
+		p.programs.EndSessions()
+		p.settings.Machine.ReleaseGPUs()
+	}
 	size := fmt.Sprintf("%s in %s", text.Count(s.Runs(), "run"), text.Count(len(s.Cells), "cell"))
 	if s.Until != nil && !s.Complete {
 		size = fmt.Sprintf("rounds of up to %s in each of %s", text.Count(s.Replications, "run"),

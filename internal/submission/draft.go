@@ -141,7 +141,6 @@ func (r *reading) draft(ctx context.Context, s *study.Study) (*plan.Draft, error
 	if err := r.tryAsSent(ctx); err != nil {
 		return nil, err
 	}
-	r.freeMachine()
 	d.Warnings = r.warnings
 	return d, nil
 }

@@ -29,23 +29,16 @@ func (r *reading) addNeeds(c *study.Cell) error {
 // skipForLackOfRoom leaves out the trial of a cell's simulator, for which this machine lacks something.
 // If the trial was to find the outputs, a new study must state them, since a wrong guess would fail all its runs.
 func (r *reading) skipForLackOfRoom(c *study.Cell, lack error, findsOutputs bool) error {
-	isNewRun := r.stored == nil && !r.Thorough
 	switch {
-	case !r.submitter.Settings.Clustered() && isNewRun: // The machine has enough, but another process has its GPUs.
+	case r.stored != nil: // Its outputs are known, and whoever computes its runs reports what is lacking.
+		return nil
+	case r.Thorough: // Validation does not know where the study will be submitted.
+	case !r.submitter.Settings.Clustered(): // The machine has enough, but another process has its GPUs.
 		return c.Errorf("model.needs", "cannot be met here: %v", lack)
-	case isNewRun && findsOutputs && !simulatorOf(c).StatesOutputs():
+	case findsOutputs && !simulatorOf(c).StatesOutputs():
 		return c.Errorf("model.needs", "keeps the simulator from being tried here (%v), so nothing shows its outputs; "+
 			"list their names in model.outputs, or write outputs: [value] if it gives one number", lack)
 	}
 	r.skip(lack)
 	return nil
-}
-
-// freeMachine ends the trial's idle processes, if they hold anything and the study goes to a cluster.
-// They would otherwise keep their GPUs and licences while this command only watches the study.
-func (r *reading) freeMachine() {
-	if r.submitter.Settings.Clustered() && len(r.found.Needs.Held()) > 0 {
-		r.submitter.Programs.EndSessions()
-		r.submitter.Settings.Machine.ReleaseGPUs()
-	}
 }
