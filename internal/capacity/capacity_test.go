@@ -24,7 +24,7 @@ func TestEqualNeedsHaveOneClass(t *testing.T) {
 		"":                             "",
 		"cores=1,gpu=0":                "",
 		"cores=2.0":                    "cores=2",
-		" memory = 8000 mb , cores=1 ": "memory=8GB",
+		" memory = 8000 mb , cores=1 ": "memory=8GB", //nolint:gocritic // The spaces are meant.
 		"memory=0.5Gi,gpu=1,abaqus=3":  "abaqus=3,gpu=1,memory=512MiB",
 		"memory=1.5kB":                 "memory=1500B",
 	} {

@@ -192,7 +192,7 @@ func (r Request) identifyPython(ctx context.Context) (python, identity string, _
 	// With -I, a user's os.py in the folder cannot stand in for Python's own.
 	said, err := r.run(ctx, r.Dir, slices.Concat(r.Interpreter, []string{"-I", "-X", "utf8", "-c", describePython})...)
 	if err != nil {
-		return "", "", fmt.Errorf("Python does not start: %w", err) //nolint:staticcheck // It is a name.
+		return "", "", fmt.Errorf("Python does not start: %w", err)
 	}
 	lines := strings.Split(strings.TrimSpace(strings.ReplaceAll(said, "\r", "")), "\n")
 	if len(lines) < 2 {
