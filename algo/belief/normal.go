@@ -39,7 +39,7 @@ var normalEntry = entry{
 		}
 		b := &normal{mean, sd}
 		// The plan shows the means and standard deviations, from which the exact risks of some built-in models are
-		// worked out.
+		// worked out. Certain tells that every draw is the same θ.
 		return &part.BeliefPlan{
 			New:  func() part.Belief { return b },
 			Mean: b.mean, SD: b.sd, Certain: slices.Max(b.sd) == 0,
@@ -71,6 +71,7 @@ func (b *normal) Draw(k random.Key, s *random.Stream, theta []float64) {
 	}
 }
 
+// Summarise gives the stated means and standard deviations, which no data has changed.
 func (b *normal) Summarise(s *part.Summary) {
 	copy(s.Mean, b.mean)
 	copy(s.SD, b.sd)

@@ -72,7 +72,8 @@ func (p *Process) Value(latent float64) float64 {
 }
 
 // NoiseSD returns the standard deviation of one observation about f. It is on the latent scale, and is one number for
-// the whole cube.
+// the whole cube. The surrogate search compares it with the noise that it has seen in a limit, and widens its margins
+// if that is more.
 func (p *Process) NoiseSD() float64 {
 	return math.Sqrt(p.offsetVariance + p.interactionVariance + p.noiseVariance)
 }
@@ -91,7 +92,8 @@ func (p *Process) Predict(u []float64) (mean, sd float64) {
 	return mean, math.Sqrt(max(p.priorVariance()-floats.Dot(k, k), 0))
 }
 
-// covariancesWithData returns the prior covariances of f between a warped point and each point of the data.
+// covariancesWithData returns the prior covariances of f between a warped point and each point of the data. To warp a
+// point is to apply the fitted change of each coordinate, after which the kernel measures distances.
 func (p *Process) covariancesWithData(warped []float64) []float64 {
 	k := make([]float64, len(p.warped))
 	for i, other := range p.warped {

@@ -45,7 +45,8 @@ type prober struct {
 	inside    region.Region // The smaller region in which the centre may lie.
 }
 
-// start returns a new run, at the region's start.
+// start returns a new run, at the region's start. The pull sums the slopes times their directions, from which
+// interval.go tells whether the search has settled.
 func (z *zerothSettings) start(k random.Key) part.Method {
 	vector := func() []float64 { return slices.Clone(z.region.Start) }
 	d := len(z.region.Start)
@@ -77,6 +78,7 @@ func (m *prober) Ask(clock part.Clock, r *part.Request) (bool, error) {
 		return false, nil
 	}
 	probes := z.probes(t)
+	// Each iteration has an address of its own, and so gets independent random numbers.
 	*r = part.Request{Address: t, Rows: probes, X: m.points[:probes*len(m.x)], Counts: m.counts[:probes]}
 	reach := 1.0 // The distance to the farthest probe, in widths.
 	switch probes {
@@ -211,7 +213,8 @@ func (m *prober) move(slope float64) {
 		m.x[i] = m.centre[i] - distance*m.direction[i]*z.axes[i]
 	}
 	z.region.Project(m.x)
-	// The default width judges by this mean how near the search is to a bound.
+	// The default width judges by this mean how near the search is to a bound. With the power 3, the iterate of step s
+	// counts about in proportion to s³.
 	blend(m.recentX, recentWeight(m.done, 3), m.x)
 }
 

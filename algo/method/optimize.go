@@ -99,7 +99,9 @@ func buildOptimize(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	}
 	settings.Prepare()
 	// Measuring is the least sample behind the decision's reported means. EndedAt lets a user raise the budget of a run
-	// that the method's first revision finished.
+	// that the method's first revision finished. Streams lets the method work in every stage of data, and AnyRegion
+	// lets it have whole numbers, choices and constraints. Measures tells that it reports the outputs' means itself.
+	// Budgeted forbids a run any simulation beyond the method's own and the post-replications.
 	return &part.MethodPlan{
 		New:     func(k random.Key) part.Method { return optimize.New(settings, k) },
 		Columns: []string{"value_se", "ci_low", "ci_high", "common_value", "common_se"},
@@ -129,6 +131,7 @@ func comparingBudget(s *optimize.Settings, total int) int {
 		// Limits mostly bind at the decision, and then there is no worth to find.
 		budget /= 2
 	}
+	// The budget must pay for the decision and each neighbour, at the fewest draws of θ that a regression on θ needs.
 	if budget < (1+neighbours)*posterior.LeastContestDraws(len(p.Model.Parameters)) {
 		return 0
 	}

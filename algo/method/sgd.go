@@ -52,6 +52,8 @@ type sgdSettings struct {
 }
 
 func buildSGD(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+	// The nesting has the risk and the sizes of the nested estimate. With saa, which is sample average approximation,
+	// every step uses the same random numbers.
 	n, err := readNesting(s, p)
 	if err != nil {
 		return nil, err
@@ -200,6 +202,7 @@ func (m *sgd) Ask(c part.Clock, r *part.Request) (_ bool, err error) {
 
 // Tell records the estimate, and takes a step.
 func (m *sgd) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
+	// The nil leaves out a function that would be shown each batch's own estimate.
 	value, gradient := m.estimator.estimate(reply, nil)
 	m.steps++
 	m.stageDone++
@@ -230,6 +233,7 @@ func (m *sgd) move(gradient []float64) {
 	}
 	m.region.Project(m.x)
 	if m.settings.usesStepRule() {
+		// The rule adapts to the move after projection, so that a move which a bound has blocked does not count.
 		m.rule.moved(m.region, m.previous, m.x)
 	}
 }
@@ -262,6 +266,7 @@ func (m *sgd) updateOutput() {
 	case "average":
 		blend(m.output, 1/float64(m.steps), m.x)
 	case "recent":
+		// The iterate of step s counts about in proportion to s².
 		blend(m.output, recentWeight(m.steps, 2), m.x)
 	case "random":
 		// This is weighted reservoir sampling. In the end, each iterate from which a step was taken is the decision

@@ -10,7 +10,8 @@ import "github.com/simsweep/simsweep/internal/stats"
 // only copies between the two. Settings are not stored, since they are built again from the study, and neither is
 // anything that Ask works out afresh for each request.
 
-// storedSGD is the checkpoint of an [sgd].
+// storedSGD is the checkpoint of an [sgd]. Baseline is the moving average that a score-function gradient subtracts from
+// the cost, and History sums up the steps for the checks of convergence.
 type storedSGD struct {
 	X, Output           []float64
 	Done                int // The steps taken, in all stages.
@@ -179,7 +180,8 @@ func (m *evaluate) Restore(decode func(any) error) error {
 	return nil
 }
 
-// storedSolver is the checkpoint of a [solver].
+// storedSolver is the checkpoint of a [solver]. That is a run of a general-purpose optimizer, whose whole state is the
+// evaluations that it has seen. Next is the point to evaluate next, and Noisy tells that some estimate had noise.
 type storedSolver struct {
 	Seen            []evaluation
 	Next            []float64

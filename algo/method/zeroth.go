@@ -47,6 +47,7 @@ func zerothEntry(name, help string, own ...key.Key) entry {
 				Help: "The simulations to spend."},
 			{Name: "samples", Kind: key.Integer, Default: 20, Range: key.Between(4, 1e9),
 				Help: "The simulations in one iteration; an even number."},
+			// These formulas may use the step t, the stage k and the number of observations N.
 			{Name: "step_size", Kind: key.Formula, Vars: "tkN",
 				Help: "What the slope is multiplied by. Left out, it follows the measured curvature."},
 			{Name: "width", Kind: key.Formula, Vars: "tkN",
@@ -110,7 +111,8 @@ func buildZeroth(name string, s key.Settings, p *part.Problem) (*part.MethodPlan
 	if name == fourPoint {
 		z.debias = s.Bool("debias") || !s.Has("debias") && z.pilot > 0
 	}
-	// OfOptimum tells the tables that the value estimates the optimal value, and not that of the final iterate.
+	// OfOptimum tells the tables that the value estimates the optimal value, and not that of the final iterate. Rows is
+	// an estimate, which counts four probes in each iteration.
 	plan := &part.MethodPlan{
 		New: z.start, OfOptimum: true, Objective: risk{kind: mean}, Columns: []string{"value_se", "ci_low", "ci_high"},
 		Simulations: float64(z.iterations * z.samples), Rows: float64(4 * z.iterations),

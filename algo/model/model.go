@@ -30,7 +30,7 @@ type described struct{ part.Description }
 
 func (d *described) Describe() part.Description { return d.Description }
 
-// truthKey declares a model's key for its true θ, with the given default value.
+// truthKey declares a model's key for its true θ, with the given default value. Simulated data is drawn at that θ.
 func truthKey(help string, within *key.Range, value ...float64) key.Key {
 	return key.Key{Name: "truth", Kind: key.Numbers, Default: value, Range: within, Help: "The true θ: " + help}
 }
@@ -44,7 +44,8 @@ func dependentKey(help string) key.Key {
 }
 
 // gradientOf returns the gradient estimator of a model that can differentiate h. If the input's distribution depends on
-// the decision, that derivative is not enough, and the score of the input's density is needed too.
+// the decision, that derivative is not enough, and the score of the input's density is needed too. The newsvendor and
+// the quadratic models, which have both variants, declare their gradients by it.
 func gradientOf(dependent bool) part.Estimator {
 	if dependent {
 		return part.Score

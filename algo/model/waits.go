@@ -12,13 +12,15 @@ const abreast = 8
 type waits struct{ arrived, served [abreast]float64 }
 
 // alone computes the sums of one simulation, and puts them in lane 0. The gaps alternate between a customer's and a
-// provider's, and ratio is μ/λ.
+// provider's, and ratio is μ/λ. λ is the rate of the customers, and μ that of the providers. The market calls it for a
+// simulation that is not run abreast of others.
 func (w *waits) alone(gaps []float64, ratio float64) {
 	w.arrived[0], w.served[0] = wait(gaps, 1, ratio)
 }
 
 // portable computes the sums of all the lanes in plain Go. The gaps are interleaved: a customer's gap for each lane,
-// then a provider's gap for each lane, and so on.
+// then a provider's gap for each lane, and so on. It stands in for the assembly on processors that lack the vector
+// instructions.
 func (w *waits) portable(gaps []float64, ratio float64) {
 	for lane := range abreast {
 		w.arrived[lane], w.served[lane] = wait(gaps[lane:], abreast, ratio)

@@ -48,6 +48,7 @@ const (
 	recheckFraction = 0.02  // for the whole second batch
 )
 
+// checkTask returns the final check's item for the agenda. Steps is the most batches that it may ask for.
 func (s situation) checkTask() task {
 	const leastRecheck = 8 // simulations, below which a second batch would add nothing
 	budget := s.firstCheckBudget()
@@ -60,6 +61,7 @@ func (s situation) checkTask() task {
 // firstCheckBudget returns the simulations for the first batch, which usually has two points: the incumbent and the
 // start.
 func (s situation) firstCheckBudget() int {
+	// unitsForNoise is the two units that a batch needs to show its own standard error.
 	effort := max(unitsForNoise*s.unitEffort(), s.leastEffort())
 	// Without noise the least effort settles the check, and a small budget needs every simulation for its search. Small
 	// here means at most what a surrogate search is given for one coordinate.
@@ -88,6 +90,7 @@ func (c finalCheck) propose(a allowance) (sample.Batch, bool) {
 		}
 		return a.spendAll(sample.Batch{Points: points}, unitsForNoise)
 	}
+	// Common asks for the scenarios that all replications share. The last argument is the fewest units that will do.
 	if b, ok := a.size(sample.Batch{Points: points, Common: true}, float64(c.firstCheckBudget()), oneUnit); ok {
 		return b, true
 	}
@@ -102,6 +105,7 @@ func (c finalCheck) learn(a allowance, results *sample.Results) {
 	c.race.Record(results)
 	// The batch's first point is the incumbent, so the batch also adds to what is known of the limits there.
 	c.limits.ContinueVisits(results)
+	// The allowance's step already counts this batch.
 	if isFirstBatch := a.Step == 1; isFirstBatch {
 		for p := range simulated {
 			cost := sample.TallyOf(results.Costs(p))
@@ -161,6 +165,7 @@ func (c finalCheck) bestAlternative(by standard) int {
 // beatsIncumbent reports whether entrant i is better than the incumbent by a standard.
 func (c finalCheck) beatsIncumbent(i int, by standard) bool {
 	point := c.race.Point(i)
+	// With a margin of 0, the limits are judged by their mean excesses alone.
 	if !c.notes.commonCosts[i].IsKnown || c.limits.Violation(point, 0) > 0 {
 		return false
 	}

@@ -15,12 +15,15 @@ import (
 //
 // Its one batch has the best point, followed by pairs of another point and the midpoint on the way to it.
 type ridgeTest struct {
+	// idle supplies the steps of a phase in which this one has nothing to do.
 	idle
 	situation
 	local   *localSearches
+	// runNext puts tasks on the agenda, straight after this one.
 	runNext func(...task)
 }
 
+// ridgeTask returns the test's item for the agenda, which may ask for one batch.
 func (s situation) ridgeTask() task {
 	const fraction = 0.02 // of the budget
 	return task{Kind: ridgeKind, Steps: 1, Budget: s.ofBudget(fraction)}
@@ -52,7 +55,8 @@ func (r ridgeTest) propose(a allowance) (sample.Batch, bool) {
 	if pairs == 0 {
 		return noBatch()
 	}
-	// There are too few simulations of each point to show a risk measure.
+	// There are too few simulations of each point to show a risk measure. So OfMean asks for the plain mean. Each point
+	// needs enough units to show its standard error.
 	return a.spendAll(sample.Batch{Points: points, OfMean: true}, unitsForNoise)
 }
 
@@ -103,4 +107,5 @@ func (r ridgeTest) radiiShortOfRidge(c crossing) []float64 {
 	return radii
 }
 
+// end schedules the contest among the searches. A single search needs none.
 func (r ridgeTest) end() { r.runNext(r.contestTasks(len(r.local.searches))...) }

@@ -15,6 +15,7 @@ import (
 // So each batch here measures the limits at the incumbent itself. The incumbent then takes a Newton step, along the
 // model's slopes, to where each limit holds with a safe margin.
 type slide struct {
+	// idle supplies the steps of a phase in which this one has nothing to do.
 	idle
 	situation
 	incumbent *incumbent
@@ -27,10 +28,12 @@ type slide struct {
 var slideWeights = [...]float64{1, 1.5, 2.5, 5}
 
 func (s slide) propose(a allowance) (sample.Batch, bool) {
+	// Without a search that has fitted a model, there are no slopes to move along.
 	if !hasModel(s.search) {
 		return noBatch()
 	}
 	weight := func(step int) float64 { return slideWeights[step] }
+	// The batch gets its weight's part of the budget. It needs enough units to show its own standard error.
 	return a.spendByWeight(limitsBatch(s.incumbent.point), weight, unitsForNoise)
 }
 
@@ -46,6 +49,8 @@ func (s slide) learn(a allowance, results *sample.Results) {
 		if a.Step < a.Steps {
 			se *= math.Sqrt(1 - float64(a.remaining)/float64(a.Budget))
 		}
+		// Safe is a little wider than the margin of 95% confidence, so that fresh simulations seldom fail to confirm
+		// it.
 		bounds[limit] = excess + feasibility.Safe*se
 	}
 	// The result is nil if the step leads to no legal point, and the incumbent then stays.

@@ -89,7 +89,7 @@ func (d *Draws) MeanCosts(s Scores) []float64 {
 
 // ChanceBest returns for each decision the share of the draws at which its H is the lowest.
 // The first decision should be a likely winner: the others are measured against it, which cancels the
-// noise that they share.
+// noise that they share. Package analysis reports these as the cells' chances of being the best.
 func (d *Draws) ChanceBest(decisions []Scores) []float64 {
 	chances := make([]float64, len(decisions))
 	if len(decisions) == 1 {
@@ -105,6 +105,7 @@ func (d *Draws) ChanceBest(decisions []Scores) []float64 {
 			halves[half] = append(halves[half], difference)
 		}
 	}
+	// The result has a row for each draw, and a column for each difference in H, with the simulations' noise taken out.
 	differences := d.denoise(halves[firstHalf], halves[secondHalf])
 	draws, _ := differences.Dims()
 	// row has each decision's H less the first decision's, so row[0] stays 0.

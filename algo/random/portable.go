@@ -74,7 +74,8 @@ func toNormal(radius, angle uint64) float64 {
 }
 
 // samplePortable fills dst, whose length is a multiple of lanes, and advances the generators in g.
-// Generator l fills the places l, l + lanes, l + 2·lanes and so on, as one lane of a vector register does.
+// Generator l fills the places l, l + lanes, l + 2·lanes and so on, as one lane of a vector register does. It is used
+// on processors that have no vector kernel. g[w][l] is word w of the state of generator l.
 func samplePortable(kind distribution, g *bulkState, dst []float64) {
 	for l := range lanes {
 		a, b, c, d := g[0][l], g[1][l], g[2][l], g[3][l]

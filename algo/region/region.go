@@ -50,14 +50,16 @@ func (r *Region) IsFree(i int) bool { return r.Lower[i] < r.Upper[i] }
 // IsWhole reports whether a coordinate takes only whole numbers, as an integer or as the index of a choice.
 func (r *Region) IsWhole(i int) bool { return r.Whole != nil && r.Whole[i] }
 
-// IsChoice reports whether a coordinate is an index into a list of choices, which have no order.
+// IsChoice reports whether a coordinate is an index into a list of choices, which have no order. A search can try each
+// value of such a coordinate, but cannot step along it.
 func (r *Region) IsChoice(i int) bool {
 	return slices.ContainsFunc(r.Variables, func(v Variable) bool {
 		return v.Choices != nil && v.First <= i && i < v.First+v.Len()
 	})
 }
 
-// IsLog reports whether a coordinate is on a logarithmic scale.
+// IsLog reports whether a coordinate is on a logarithmic scale. Its default start and its nearby values are then found
+// by ratios, and not by differences.
 func (r *Region) IsLog(i int) bool { return r.Log != nil && r.Log[i] }
 
 // StepOf returns the distance between a coordinate's allowed values, or 0 if it is continuous.

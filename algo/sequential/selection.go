@@ -53,6 +53,7 @@ type Selection struct {
 // else that rival is taken up again. So a bad choice must have beaten the true best. Each bad candidate does that with
 // a chance of at most (1 − Level)/(candidates − 1), whatever the other means are.
 func Select(candidates []Candidate, tolerance float64, limit int) Selection {
+	// Level is the confidence level of the selection, which is 95%.
 	rivals := max(len(candidates)-1, 1)
 	s := selector{candidates: candidates, tolerance: tolerance, errorRate: (1 - Level) / float64(rivals)}
 	s.errorRate = min(s.errorRate, mostErrorRate)
@@ -183,7 +184,8 @@ func (s *selector) beats(leader, rival int) bool {
 	jump := max(s.jumps[leader], s.jumps[rival])
 	lead := func(i int) float64 { return other[i] - own[i] }
 	return onSomeRung(min(len(own), len(other)), lead, func(t *stats.Tally, earlier int) bool {
-		// Two candidates that have always had the same constant cost may still differ in a rare event.
+		// Two candidates that have always had the same constant cost may still differ in a rare event. constantRuns is
+		// how many equal results it takes to believe that a series is constant.
 		if t.Squares == 0 && t.Mean == 0 && s.costs[leader].isConstant() && t.N < constantRuns {
 			return false
 		}

@@ -23,7 +23,8 @@ func Order(values []float64) []int {
 }
 
 // Ties visits each group of equal values, from the least to the greatest. It gives the number of values below the
-// group, and the indices of the group's members.
+// group, and the indices of the group's members. It serves to give equal values one rank, here and in package
+// posterior.
 func Ties(values []float64) iter.Seq2[int, []int] {
 	return func(yield func(int, []int) bool) {
 		ranked := Order(values)
@@ -41,6 +42,7 @@ func Ties(values []float64) iter.Seq2[int, []int] {
 }
 
 // NormalScores returns Φ⁻¹((rank − ½)/n) for each of n values, with ranks from 1. Equal values share their middle rank.
+// A calibration and the checks of an input's data use them to put values of any distribution on one scale.
 func NormalScores(values []float64) []float64 {
 	scores := make([]float64, len(values))
 	for below, tied := range Ties(values) {

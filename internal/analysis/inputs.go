@@ -54,6 +54,7 @@ func (a *analyser) examineLiveData(ctx context.Context) error {
 		a.MayLackLiveData = true
 		a.StudyWarnings = append(a.StudyWarnings, fmt.Sprintf(format, live.Subject, text.Count(restarts, "time")))
 	}
+	// Without a description of the inputs, there is nothing to examine the data against.
 	if live.Inputs == nil {
 		return nil
 	}
@@ -96,7 +97,7 @@ func (a *analyser) findScarcest() {
 // cells if none is the best.
 func (a *analyser) varianceShare(input string) (fraction float64, ok bool) {
 	// Each run has put the share in this column. But the user may have a variable or an output of that name, and
-	// input_share is one of our own columns.
+	// input_share is one of our own columns. IsOwn tells whether a column has one of the user's names.
 	column := input + "_share"
 	if a.Study.IsOwn(column) || column == "input_share" { // the name is taken, so the share has no column
 		return 0, false

@@ -67,6 +67,8 @@ func (a *analyser) findRanges(ctx context.Context) error {
 			a.takeRangesOfRuns(cell, columns)
 		}
 	}
+	// The cells of single simulations have stored their draws. Only their first runs are used in a regression, and
+	// FittedRuns says how many.
 	return plan.EachDraws(ctx, a.Study, plan.FittedRuns(a.Study), func(d *plan.Draws) { a.fitRanges(d, columns) })
 }
 
@@ -77,6 +79,7 @@ func (a *analyser) takeRangesOfRuns(cell int, columns []string) {
 		switch {
 		case !a.Study.Has(column):
 			return math.NaN()
+		// Of several searches of one problem, the cell recommends one run's decision.
 		case c.Recommended != nil:
 			return a.Recommended(cell, column).Mean
 		}
@@ -114,6 +117,8 @@ func (a *analyser) fitRanges(d *plan.Draws, columns []string) {
 	tightest := bounds.Tightest()
 	c.BindingLimit = BindingLimit{Limit: spec.Limits[tightest], Input: bounds[tightest].MainInput()}
 	if spec.Assurance > 0 {
+		// The shortfall is the number of standard errors by which the cell fails its assurance, and is negative if the
+		// cell meets it.
 		c.shortfall = bounds.Shortfall(spec.Assurance)
 	}
 }
@@ -161,7 +166,7 @@ func (r *Result) Omission(cell int) Omission {
 }
 
 // HasNoisyRange reports whether the simulation's own error is much of any of a cell's ranges, so that more simulation
-// would narrow that range.
+// would narrow that range. The summary tells the user so.
 func (r *Result) HasNoisyRange(cell int) bool {
 	const much = 0.5 // of the width; errors add in squares, so the range is then 15% wider than it need be
 	spec := &r.Study.Cells[cell]

@@ -23,6 +23,8 @@ type rowReader interface {
 
 // readRuns makes that pass.
 func (a *analyser) readRuns(ctx context.Context) error {
+	// These readers find the percentiles of single runs, what the runs chose for variables that have choices, the run
+	// whose decision each cell recommends, and the revisions that computed the runs.
 	revisions := newRevisionReader(a.Study)
 	readers := []rowReader{newPercentileReader(a), newChoiceReader(a), &recommender{analyser: a}, revisions}
 	current := noCell
@@ -52,6 +54,7 @@ func (a *analyser) readRuns(ctx context.Context) error {
 		return err
 	}
 	endCurrentCell()
+	// A mixture is a method, or the input models, of which more than one revision has computed runs.
 	a.Mixtures = revisions.mixtures()
 	slices.SortStableFunc(a.RunWarnings, func(one, other Warning) int { return cmp.Compare(other.Runs, one.Runs) })
 	return nil

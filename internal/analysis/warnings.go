@@ -19,7 +19,7 @@ type Warning struct {
 	Cells []int // of those runs, in order
 }
 
-// WarningsOf returns the warnings that a cell's runs gave.
+// WarningsOf returns the warnings that a cell's runs gave. The summary uses them to qualify what it says of that cell.
 func (r *Result) WarningsOf(cell int) (warnings []Warning) {
 	for _, w := range r.RunWarnings {
 		if _, found := slices.BinarySearch(w.Cells, cell); found {
@@ -35,6 +35,7 @@ const mostWarnings = 100
 // addWarnings counts the warnings of one run, which its row has joined into one text. causes has the cause of each
 // sentence. Runs come in the order of their cells.
 func (a *analyser) addWarnings(cell int, joined string, causes run.Causes) {
+	// Once the list is full, a new sentence is dropped, but those that are listed are still counted.
 	for _, sentence := range run.Sentences(joined) {
 		at := slices.IndexFunc(a.RunWarnings, func(w Warning) bool { return w.Text == sentence })
 		if at < 0 {

@@ -102,7 +102,8 @@ func parseBytes(word string) (int64, error) {
 	return int64(bytes), nil
 }
 
-// CheckSize returns an error if there are too many names. The error is worded to follow the name of the whole list.
+// CheckSize returns an error if there are too many names. The error is worded to follow the name of the whole list. A
+// simulator's needs are checked so when a study is read, and again when its trial has added to them.
 func (a Amounts) CheckSize() error {
 	if len(a) > mostNames {
 		return fmt.Errorf("has %d names; it may have up to %d", len(a), mostNames)
@@ -161,7 +162,8 @@ func (a Amounts) Class() string {
 	return a.String()
 }
 
-// Held returns the needs that a process keeps even while it is idle, which are all but its cores.
+// Held returns the needs that a process keeps even while it is idle, which are all but its cores. An idle simulator
+// still has its memory, its GPU or its licence.
 func (a Amounts) Held() Amounts {
 	held := maps.Clone(a)
 	maps.DeleteFunc(held, func(name string, amount int64) bool { return name == Cores || amount == 0 })

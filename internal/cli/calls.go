@@ -23,6 +23,7 @@ func (p *Program) callsCommand() *cobra.Command {
 		Hidden:  true,
 		Args:    one("study file"),
 		RunE: func(_ *cobra.Command, args []string) error {
+			// The nil says that no key of the file is overridden on the command line.
 			s, err := study.Load(args[0], nil, p.control.Catalog)
 			if err != nil {
 				return err
@@ -31,6 +32,7 @@ func (p *Program) callsCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			// The package needs the runner's scripts to make those simulations as a worker would.
 			if err := os.CopyFS(filepath.Join(filepath.Dir(args[0]), "runner"), runner.Scripts()); err != nil {
 				return err
 			}

@@ -29,6 +29,7 @@ func (p *Program) replayCommand() *cobra.Command {
 			"The simulator is the one that the study's file in this folder names, or --file,\nor --simulator.",
 		Example: "  submit replay clinic --cell 2 --replication 17",
 	}
+	// The flags --cell and --replication choose the run. onStudy opens the study that the argument names.
 	chosen := runFlags(cmd)
 	file := cmd.Flags().String("file", "", "the study's `file`, if it is not in this folder")
 	return p.onStudy(cmd, func(ctx context.Context, s *record.Study) error {
@@ -46,6 +47,7 @@ func (p *Program) replayCommand() *cobra.Command {
 			p.screen.say("%s", line)
 		}
 		p.programs.Echo = os.Stderr // Show whatever the simulator prints.
+		// A user counts cells from 1, and the controller from 0.
 		columns, result, err := p.control.Replay(ctx, s, chosen.cell-1, chosen.replication)
 		switch {
 		case errors.Is(err, schedule.ErrUnfit) && s.Simulator != nil: // The simulator is not available here.
@@ -64,6 +66,7 @@ func (p *Program) replayCommand() *cobra.Command {
 func printRun(s *record.Study, columns []string, result run.Record) {
 	for i, name := range columns {
 		switch v := result.Final[i]; {
+		// Some columns, such as the run's draw of θ, are only for the store's own files.
 		case tabulate.IsHidden(name):
 		case math.IsNaN(v):
 			fmt.Printf("%s: –\n", name)

@@ -74,6 +74,7 @@ func (s *screen) show(status control.Status) {
 	if s.began.IsZero() {
 		s.began = time.Now()
 		s.printed = time.Now()
+		// A status's Share is the fraction of the study's work that is done.
 		s.first = status.Share
 	}
 	// A study waits for a moment whenever it starts, so a message in the first second is not worth showing.
@@ -92,6 +93,7 @@ func (s *screen) show(status control.Status) {
 	}
 	line := s.describe(status)
 	if s.events {
+		// A calling program gets the whole status as well, in the form in which the status command writes JSON.
 		s.tell(event{Event: "progress", Text: line, Status: new(toJSON(status))})
 		return
 	}

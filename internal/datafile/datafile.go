@@ -139,6 +139,7 @@ func Load(path string) ([]byte, error) {
 
 // Read returns the wanted columns of a file, given the file's whole content.
 func Read(data []byte, o Options) (*Table, error) {
+	// A compressed file is unpacked first.
 	data, err := unpack(data)
 	if err != nil {
 		return nil, err
@@ -205,7 +206,7 @@ func Check(c *part.Column, v float64) string {
 	return ""
 }
 
-// blank reports whether some cells hold nothing but white space.
+// blank reports whether some cells hold nothing but white space. The reader knows an empty line by it.
 func blank(cells []string) bool {
 	return !slices.ContainsFunc(cells, func(c string) bool { return strings.TrimSpace(c) != "" })
 }

@@ -13,7 +13,8 @@ import (
 // call's start and its end.
 
 // elapsed returns for each row the time from a start to its end, in a wanted column's unit. It is NaN where either
-// is blank, and in the rows that are left out.
+// is blank, and in the rows that are left out. Those are the rows that are marked in left. derive.go calls it to make
+// the column, and also gets the column's form.
 func (r *reader) elapsed(start, end *timeline, wanted *part.Column, left []bool) ([]float64, Form, error) {
 	if err := checkEnds(start, end, wanted); err != nil {
 		return nil, noForm, err
@@ -26,6 +27,7 @@ func (r *reader) elapsed(start, end *timeline, wanted *part.Column, left []bool)
 			continue
 		}
 		lengths[row] = difference(start, end, row)
+		// A row with a start and no end is counted, so that the user can be told that it became a blank.
 		if isThere(start.clock[row]) && !isThere(end.clock[row]) {
 			unfinished++
 		}
@@ -113,6 +115,8 @@ func (r *reader) mayPassMidnight(start, end *timeline) bool {
 // isTimeOfDay reports whether a timeline has times that do not say their day. A database writes those with the date
 // on which its calendar begins, such as 1899-12-30 or 1970-01-01.
 func (l *timeline) isTimeOfDay() bool {
+	// Blanks say nothing. Times count seconds from 1970, so the other rows must all lie in one day, no later than the
+	// first of 1970.
 	times := present(l.clock)
 	if isPlain(l) || len(times) == 0 {
 		return false

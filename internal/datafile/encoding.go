@@ -36,6 +36,7 @@ func decode(data []byte, o Options) ([]byte, charset, error) {
 			"set data.encoding to utf-16le or utf-16be, or save it as UTF-8")
 	}
 	if o.Encoding == "" {
+		// With no stated encoding, the file is taken for Unicode, or else for Windows-1252.
 		return text.Decode(data), c, nil
 	}
 	from := text.Encoding(o.Encoding)

@@ -18,14 +18,19 @@ import (
 // It then makes the wanted columns, orders and checks the rows, and returns the table.
 func (r *reader) finish() (*Table, error) {
 	t := r.table
+	// Refuse a wanted heading that is merged over several columns, and formulas that were never computed. Then decide
+	// which cell each short row lacks, and which decimal mark the file uses.
 	if err := cmp.Or(r.checkMerged(), r.checkPlaceholders(), r.settleShortRows(), r.marks.settle(t)); err != nil {
 		return nil, err
 	}
 	for i, state := range r.columns {
+		// Only a column of labels has a vocabulary.
 		if state.vocabulary != nil {
 			t.Labels[i] = state.vocabulary.labels
 		}
 	}
+	// Decide what each column of times means, and put it on the local clock. Then find the instants of the dates that
+	// name no offset from UTC.
 	if err := r.settleTimes(); err != nil {
 		return nil, err
 	}
@@ -34,12 +39,14 @@ func (r *reader) finish() (*Table, error) {
 	}
 	left, err := r.rowsToLeave()
 	if err == nil {
+		// So far the table has the file's columns as they were read. This makes the wanted columns out of those.
 		err = r.derive(left)
 	}
 	if err == nil {
 		err = r.putInOrder(left)
 	}
 	if err == nil {
+		// Where labels divide an input into groups, a blank becomes a label, so that its rows form a group too.
 		labelBlanks(t)
 		err = r.keepObservations(left)
 	}
@@ -85,6 +92,8 @@ func (r *reader) checkPlaceholders() error {
 // data.where is false of it.
 // It refuses the cells in the other rows that could not be read, or that may mean two things.
 func (r *reader) rowsToLeave() ([]bool, error) {
+	// Blank the stated missing values that had to wait for the decimal mark, and fit each condition to what its columns
+	// turned out to hold.
 	r.settleMissing()
 	if err := r.prepareConditions(); err != nil {
 		return nil, err
@@ -98,6 +107,8 @@ func (r *reader) rowsToLeave() ([]bool, error) {
 		left[i] = true
 	}
 	r.table.LeftOut.Add(len(totals), asTotal)
+	// A cell with only a dash may be a zero or a blank. It is refused unless its column shows which, or its row is a
+	// total.
 	if err := r.settleDashes(left); err != nil {
 		return nil, err
 	}

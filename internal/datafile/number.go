@@ -63,7 +63,8 @@ func parse(s string, mark int) (float64, bool) {
 	return v, err == nil
 }
 
-// tidy trims a cell's spaces, and turns full-width characters and typographic signs into their ASCII forms.
+// tidy trims a cell's spaces, and turns full-width characters and typographic signs into their ASCII forms. Cells go
+// through it before they are read as numbers or times.
 func tidy(s string) string {
 	if strings.ContainsFunc(s, func(r rune) bool { return r > 127 }) {
 		s = typography.Replace(width.Fold.String(s))
@@ -71,7 +72,8 @@ func tidy(s string) string {
 	return strings.TrimSpace(s)
 }
 
-// isNumber reports whether a tidy cell is a number under either decimal mark.
+// isNumber reports whether a tidy cell is a number under either decimal mark. It serves to tell a heading or a label
+// from a value, before the file's mark is known.
 func isNumber(s string) bool {
 	_, withPoint := parse(s, point)
 	_, withComma := parse(s, comma)

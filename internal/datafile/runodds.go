@@ -20,8 +20,10 @@ func likeliestRuns(times, found []float64) []float64 {
 	if len(times) > longestLog {
 		return found
 	}
+	// In this reading every step back is a new start, so that no row is out of order.
 	inOrder := runsAtEachStepBack(times)
 	ofInOrder, ofFound := logLikelihoodOfRuns(times, inOrder), logLikelihoodOfRuns(times, found)
+	// If the rules found a single run, only that reading is weighed against it, and gets no odds in its favour.
 	if isOneRun := slices.Max(found) == 0; isOneRun {
 		if ofInOrder > ofFound {
 			return inOrder

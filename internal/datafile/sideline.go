@@ -68,6 +68,7 @@ func (o *Options) looksAside() bool {
 
 // lookAside reads a row's cells in the columns of times that no input takes.
 func (r *reader) lookAside(next *row) {
+	// A column that is still blank after so many rows is not looked at again.
 	const rowsToDecide = 1000
 	a, row := &r.times.sideColumns, len(r.lines)
 	if !a.hasBegun {
@@ -104,11 +105,14 @@ func (r *reader) placesAside() (places []int) {
 
 // mayLackHalf reports whether, to judge by the first row, any arrivals may have their dates or times of day elsewhere.
 func (r *reader) mayLackHalf() bool {
+	// A recipe says from which of the columns that are read a wanted column is made. Only a column of arrivals for
+	// which the study names no column of times of day can lack a half.
 	for k, made := range r.derivation.recipes {
 		if !r.derivation.wanted[k].Times || made.timeOfDay != noSource {
 			continue
 		}
 		first := r.table.row(len(r.lines))[made.source]
+		// A first cell such as 12.05.21 may be a date or a time of day, so it is not known to be a whole stamp.
 		isDotted := r.times.sources[made.source].dotted.clocks != nil
 		isStamp := r.table.Forms[made.source] == Date && first > startOfDay(first) && !isDotted
 		if !isStamp {
@@ -145,6 +149,7 @@ func isTimeAside(heading, s string) bool {
 // read adds a row's cell. The order of a date's parts is "" unless the study states it.
 func (c *sideColumn) read(next *row, row int, dateOrder string) {
 	s := next.cell(c.at)
+	// The rows from before the column was followed get blanks.
 	c.clock = resized(c.clock, row, math.NaN())
 	if c.dayFirst != nil {
 		c.dayFirst = resized(c.dayFirst, row, math.NaN())
@@ -158,6 +163,8 @@ func (c *sideColumn) read(next *row, row int, dateOrder string) {
 		return
 	}
 	c.lastText = s
+	// The commonest form, yyyy-mm-dd with or without a time, is tried first. It needs no tidying and has only one
+	// reading.
 	written, isPlain := plainStamp(s)
 	if !isPlain {
 		s = tidy(s)
@@ -222,6 +229,8 @@ func (c *sideColumn) parse(s, dateOrder string) writtenTime {
 
 // parseNumber takes a plain number for a date only under a heading that says so, since an id may have any size.
 func (c *sideColumn) parseNumber(v float64) writtenTime {
+	// A code is a way of writing a date as a number, and is known by the number's size. serialCode is a spreadsheet's
+	// count of days. A code that counts from an instant in UTC gives a time with the offset 0.
 	code := codeOf(v)
 	switch {
 	case c.takesNumbers:
@@ -327,7 +336,8 @@ func (r *reader) sidelines(form Form) (found []sideline) {
 // morning, and few durations are so long.
 const earliestMedianHour = 4
 
-// timesOfDay returns the file's columns that hold times of day, as opposed to other durations, in some rows.
+// timesOfDay returns the file's columns that hold times of day, as opposed to other durations, in some rows. They can
+// complete arrivals that have only dates, or order the rows of one day.
 func (r *reader) timesOfDay(rows []int) (found []*timeline) {
 	for _, s := range r.sidelines(Duration) {
 		values := present(pick(s.first().clock, rows))

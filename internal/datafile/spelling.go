@@ -57,7 +57,7 @@ func plainSpelling(label string) string {
 // It moves the counts of the other spellings to that one.
 //
 // The counts are of the rows that were kept. But the spelling is chosen from the whole file, so that the model gets
-// the same one whichever rows a where chooses.
+// the same one whichever rows a where chooses. inFile has the whole file's labels and counts.
 func (r *reader) mergeSpellings(column string, inFile *vocabulary, counts []int) (usual []int, _ error) {
 	usual = make([]int, len(counts))
 	for index := range usual {
@@ -108,7 +108,8 @@ func twoSpellingsError(one, other, column string) error {
 }
 
 // narrowToModel returns those of a label's spellings that the model's code has, or all if it has none.
-// A model that compares a label with "Repair" and is given "repair" would find no repairs, and nothing would fail.
+// A model that compares a label with "Repair" and is given "repair" would find no repairs, and nothing would fail. The
+// spellings are indices into labels.
 func (r *reader) narrowToModel(spellings []int, labels []string) []int {
 	var inModel []int
 	for _, index := range spellings {

@@ -77,6 +77,7 @@ func (l *labeller) look(r *row, index int, wanted []int) {
 		if h := l.hintOf(c); h > s.hint {
 			s.label, s.hint = strings.TrimSpace(c), h
 		}
+		// In a workbook, a formula over the cells above is evidence of a total, whatever the label says.
 		if i := slices.Index(wanted, at); i >= 0 && r.has(at, isSummary) {
 			s.cells = append(s.cells, i)
 		}

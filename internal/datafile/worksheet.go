@@ -71,6 +71,7 @@ func (w *worksheet) next() (row, error) {
 		case "row":
 			var stored storedRow
 			w.err = w.decoder.DecodeElement(&stored, &start)
+			// Each row gets a fresh allowance of bytes, so a sheet may be long, but no one row can fill the memory.
 			w.limited.renew()
 			if w.err == nil {
 				return w.convert(&stored)
@@ -124,6 +125,8 @@ func (w *worksheet) traitOfFormula(c *storedCell, column int) trait {
 		return isSummary
 	case c.Value == "" && c.Type != "str": // a formula that gives a text may rightly give an empty one
 		return isUnsaved
+	// A stale workbook asks to be computed on opening, as one that a program has written does. Its 0 may only stand in
+	// for the result.
 	case c.Value == "0" && w.book.isStale:
 		return isPlaceholder
 	}
@@ -153,6 +156,8 @@ func (w *worksheet) textOf(c *storedCell) (string, trait) {
 	days, err := strconv.ParseFloat(c.Value, 64)
 	hasTimeStyle := c.Style >= 0 && c.Style < len(w.book.forms) && w.book.forms[c.Style] != noForm
 	isDayNumber := err == nil && days >= 0 && days < lastDay
+	// isExact tells that the number is stored as such, so that its decimal mark is a point. isPadded tells that its
+	// style may show it with further zeros, as 007 or 1.10.
 	if c.Style >= 0 && c.Style < len(w.book.pads) && w.book.pads[c.Style] {
 		return c.Value, isExact | isPadded
 	}

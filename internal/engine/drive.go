@@ -27,12 +27,14 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 			return run.Done, nil
 		}
 	}
+	// Note which run is computing, so that a crash or a hang can be put down to it.
 	call.enter(&runPlace{run: id, cell: b.cell.index, stopTime: b.cell.stopTime})
 	status, result, err := b.driveInTime(ctx, a)
 	call.leave()
 	if err == nil && status != run.Done {
 		return status, nil
 	}
+	// A run is abandoned if its model has ignored the time limit and has not returned.
 	if errors.Is(err, errAbandoned) {
 		// The model may still write to the run, so its memory is not used again.
 		b.recordEnd(run.Record{Replication: a.run.Replication(), Error: fmt.Sprintf("step %d: %v", a.run.Step(), err)})
@@ -58,6 +60,7 @@ func (b *blockRunner) driveOne(ctx context.Context, a *activeRun) (run.Status, e
 	}
 	work, _ := a.run.Work()
 	b.checkpoint.Work += work
+	// The next replication reuses this run's memory.
 	b.spare = a.run
 	b.recordEnd(result)
 	return run.Done, nil
@@ -130,6 +133,7 @@ func (b *blockRunner) drive(ctx context.Context, a *activeRun) (run.Status, run.
 			result, err := a.run.Record(ctx)
 			return status, result, err
 		case status == run.StageEnded:
+			// The decision at the end of a stage is published.
 			err = b.announce(ctx, a.run)
 		// In the remaining cases, the run needs simulations.
 		case a.fannedOut:
@@ -137,6 +141,7 @@ func (b *blockRunner) drive(ctx context.Context, a *activeRun) (run.Status, run.
 		case b.slice.shouldPause():
 			return status, run.Record{}, nil
 		default:
+			// A long request is split into batches for other workers, and the run waits for their pieces.
 			if batches := b.batchesFor(ctx, a.run); batches > 1 {
 				b.fanOut(a, batches)
 				return status, run.Record{}, nil

@@ -99,6 +99,7 @@ func (s *parallelRows) lead(ctx context.Context, w *compute.Workspace, wait time
 	} else {
 		s.helpers.Go(func() {
 			time.Sleep(wait)
+			// The leader already has a chunk by now, so none is kept back for it.
 			s.recruit(ctx, 0)
 		})
 	}
@@ -125,11 +126,13 @@ func (s *parallelRows) recruit(ctx context.Context, kept int) {
 	}
 }
 
+// workspaces lends working memory to the helpers, so that each does not allocate its own.
 var workspaces = sync.Pool{New: func() any { return new(compute.Workspace) }}
 
 // help computes chunks on a borrowed slot. It gives the slot back when a new slice wants it.
 func (s *parallelRows) help(ctx context.Context, borrowed loan) {
 	defer borrowed.end()
+	// The time on a borrowed slot is added to the cell's, for a slice to charge to the study.
 	began := time.Now()
 	defer func() { s.task.cell.borrowedTime.Add(int64(time.Since(began))) }()
 	w := workspaces.Get().(*compute.Workspace)

@@ -40,7 +40,8 @@ type Formula struct {
 // maxLength is the most bytes that a formula's text may have.
 const maxLength = 1000
 
-// Compile parses text, which may use the variables whose letters are in vars.
+// Compile parses text, which may use the variables whose letters are in vars. Each key of a method allows only the
+// letters that mean something for it, such as "tkN".
 func Compile(text, vars string) (*Formula, error) {
 	tree, err := parse(text)
 	if err != nil {

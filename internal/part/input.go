@@ -91,5 +91,6 @@ type InputBinder interface {
 	BindInputs([]Input)
 }
 
-// UnitSeconds has the seconds in each unit that an input may have.
+// UnitSeconds has the seconds in each unit that an input may have. The reader of data files and the input models both
+// convert times by it.
 var UnitSeconds = map[string]float64{"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}

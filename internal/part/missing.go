@@ -32,7 +32,8 @@ func (m Measured) scale() float64 {
 }
 
 // StandIn returns the excess with which a simulation counts that lacks the output of a suspected limit.
-// The argument is the excess of the other simulations. The result is always above 0, so it breaks the limit.
+// The argument is the excess of the other simulations. The result is always above 0, so it breaks the limit. The
+// optimize method and a study with until both use it to choose a decision.
 func StandIn(excess Measured) float64 {
 	if standIn := excess.Mean + badDay*excess.scale(); standIn > 0 {
 		return standIn
@@ -42,7 +43,10 @@ func StandIn(excess Measured) float64 {
 
 // HangsOnMissing reports whether the simulations that lack a limit's output could be enough to break it.
 // They could not if the study says that they are harmless, or if they are rare and the limit has room to spare.
+// Otherwise a run warns of them, and the analysis allows for them.
 func (l LimitSpec) HangsOnMissing(excess Measured) bool {
+	// Missing is the fraction of the simulations that lacked the output. The test is written so that a NaN counts as
+	// none.
 	if l.SkipsMissing || !(excess.Missing > 0) {
 		return false
 	}

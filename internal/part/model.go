@@ -153,7 +153,7 @@ func (d *Description) OutputNames() []string {
 // ThetaSize returns the length of θ, with its hidden coordinates.
 func (d *Description) ThetaSize() int { return len(d.Parameters) + d.Hidden }
 
-// Shown returns the coordinates of θ that are not hidden.
+// Shown returns the coordinates of θ that are not hidden. They are the ones that have names, and that a user may see.
 func (d *Description) Shown(theta []float64) []float64 { return theta[:len(theta)-d.Hidden] }
 
 // Observed returns the model's inputs, as a study states them. A built-in model has no samplers, so an input is made up

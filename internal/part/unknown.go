@@ -38,7 +38,7 @@ func HoldsLogWeights(column string) bool { return logWeights.MatchString(column)
 func (u *Unknown) HasRange() bool { return u != nil && u.Lower < u.Upper }
 
 // At returns the prior's quantile: the value that has the given share of the prior below it. The result is capped,
-// since rounding could put it above Upper.
+// since rounding could put it above Upper. It turns a uniform share into a value of an unknown that has a range.
 func (u *Unknown) At(share float64) float64 {
 	if u.Log {
 		return min(u.Lower*math.Pow(u.Upper/u.Lower, share), u.Upper)
@@ -69,6 +69,7 @@ func (d *Description) Settings(c *Call) []Setting {
 	for i := range d.Samplers {
 		if s := &d.Samplers[i]; s.Unknown != nil {
 			isFloat := s.Unknown.HasRange() || s.Unknown.HasFractions
+			// An unknown's one coordinate is the last of its sampler's part of θ, which ends before End.
 			settings = append(settings, Setting{Name: s.Name, Value: NumberValue(c.Theta[s.End-1], isFloat)})
 		}
 	}

@@ -16,7 +16,8 @@ import (
 func (d *Draft) keepLacks(next *record.Manifest, stored *record.Study, match *study.Match) error {
 	lacks := stored.Lacks
 	next.Lacks, next.AssumedTruth, next.Continued = lacks, stored.AssumedTruth, stored.Continued
-	// Each of these facts is true if the stored runs are without the thing that it names.
+	// Each of these facts is true if the stored runs are without the thing that it names. The own value is the number
+	// that the model itself returned, before any formula.
 	if lacks.OwnValues {
 		if match.NewFormulas {
 			const why = "decision: has other formulas, " +
@@ -38,6 +39,7 @@ func (d *Draft) keepLacks(next *record.Manifest, stored *record.Study, match *st
 		spec.Regressors, spec.Series, spec.HasDetails, spec.CertainTheta = nil, nil, false, false
 		next.Cells[i].Spec = &spec
 	}
+	// The match gives each stored cell's index in the new study, and tells whether its budget has been raised.
 	for old, i := range match.Cells {
 		if !match.Raised[old] { // The stored spec says how many simulations are behind the stored runs.
 			next.Cells[i].Spec = stored.Cells[old].Spec

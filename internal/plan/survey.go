@@ -53,6 +53,7 @@ func (s *survey) add(c *study.Cell) error {
 	s.problemsDiffer = s.problemsDiffer || c.Problem != s.first.Problem
 	s.objectivesDiffer = s.objectivesDiffer || c.Objective != s.first.Objective
 	s.scoringsDiffer = s.scoringsDiffer || c.Scoring != s.first.Scoring
+	// Such a cell keeps its post-replications for each draw of θ.
 	if followup.KeepsScores(&c.Plan.Cell) {
 		s.scored++
 	}

@@ -21,6 +21,7 @@ func (f Folder) AddNotice(ctx context.Context, warning string) error {
 
 // Notices returns the study's notices. In place of a missing or damaged notice, it returns a warning that says so.
 func (s *Study) Notices(ctx context.Context) ([]string, error) {
+	// The study's inventory says which notices should exist, so that a lost one is noticed.
 	expected, err := s.expect(ctx)
 	if err != nil {
 		return nil, err

@@ -24,6 +24,8 @@ func (s *Study) fileKey(t Table, b Block) string {
 // It returns nil if the file does not exist.
 func (s *Study) file(ctx context.Context, t Table, b Block) ([]byte, error) {
 	key := s.fileKey(t, b)
+	// A result file is plain Parquet with a checksum of its own, so it is read straight from the store, and not as a
+	// sealed object. Its stored name carries the study's identity.
 	data, err := s.store.Get(ctx, s.prefix+s.name(key))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil

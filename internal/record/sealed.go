@@ -89,7 +89,8 @@ func (f Folder) putGob(ctx context.Context, key string, v any) error {
 	return f.put(ctx, key, content)
 }
 
-// putGobOnce is [Folder.putGob], except that it leaves an object that is already there as it is.
+// putGobOnce is [Folder.putGob], except that it leaves an object that is already there as it is. Live data is stored
+// so, since the first reader's copy must stand.
 func (f Folder) putGobOnce(ctx context.Context, key string, v any) error {
 	content, err := encodeGob(v)
 	if err != nil {
@@ -105,6 +106,7 @@ func (f Folder) getGob(ctx context.Context, key string, v any) error {
 		return err
 	}
 	if gob.NewDecoder(bytes.NewReader(content)).Decode(v) != nil {
+		// blame adds the name of the object to the error, so that the user can find it.
 		return f.blame(key, ErrDamaged)
 	}
 	return nil

@@ -34,6 +34,7 @@ func (r *Run) GoOn(saved Saved) error {
 	s := &saved.State
 	// A run that had had all the budgets from its start would not have begun its follow-ups yet. So they are undone.
 	if s.hasMethodEnded() {
+		// The run goes back to the point at which its method had asked for all that it wanted in the stage.
 		s.Phase = int(stageOver)
 		// Comparing is what the follow-ups had spent of the budget. Rows, Reply and Series are a half-answered request.
 		s.Simulations -= s.Comparing
@@ -50,6 +51,7 @@ func (r *Run) GoOn(saved Saved) error {
 func (p *Plan) EndOf(r *Record) (Saved, error) {
 	decision, steps, simulations := p.Layout().LastTraced(r.Trace)
 	const onlyStage = 1
+	// The belief's statistics are still those of its prior. Traced is the stage and the step of the trace's last row.
 	state := savedState{
 		Replication: r.Replication,
 		Phase:       int(observing),

@@ -26,6 +26,7 @@ type Plan struct {
 	allStats    []float64 // see [Run.ObserveAll]
 }
 
+// prepare works out, once, what finds the ranges of the cell's runs, and which columns the cell has.
 func (p *Plan) prepare() {
 	p.prepareOnce.Do(func() {
 		p.ranges = ranges.NewFinder(&p.Cell)
@@ -53,6 +54,7 @@ func (p *Plan) Seconds(perSimulation float64) float64 {
 	// The schedule's last entry has the total numbers of stages and observations.
 	last := p.Problem.Schedule[len(p.Problem.Schedule)-1]
 	overhead := perRun + perRowOrStage*(p.Method.Rows+float64(last.Stage)) + perObservation*float64(last.Observations)
+	// If all runs see the same data and the belief can be shared, its time is not spent in each run.
 	isBeliefComputedOnce := p.SharedData && p.Belief.Shares
 	if !isBeliefComputedOnce {
 		overhead += p.Belief.Seconds

@@ -14,7 +14,8 @@ import (
 // This file finds where simulations fail, and what that leaves unknown.
 
 // lacking returns the outputs for which a simulation's values have no number, although the case with index own has one.
-// The values have one output after another, each with all its items if it is a series.
+// The values have one output after another, each with all its items if it is a series. A simulation keeps the result as
+// its Lacking, from which failures judges it later.
 func (d *design) lacking(own int, values []float64) (outputs []int) {
 	actual, items := d.observed.Cases[d.cases[own].row].Values, max(len(d.observed.Items), 1)
 	for at, v := range values {
@@ -29,6 +30,8 @@ func (d *design) lacking(own int, values []float64) (outputs []int) {
 // a mistake in the study, which has a warning of its own.
 func (d *design) failures(simulated []simulation) []bool {
 	outputs, items := len(d.observed.Outputs), max(len(d.observed.Items), 1)
+	// isWanted tells, by case and output, whether anything was observed. isGiven tells, by output, whether any
+	// simulation has had all the numbers that were wanted of it.
 	isWanted := make([][]bool, len(d.cases))
 	for own, c := range d.cases {
 		for values := range slices.Chunk(d.observed.Cases[c.row].Values, items) {
@@ -50,7 +53,8 @@ func (d *design) failures(simulated []simulation) []bool {
 
 func isNumber(v float64) bool { return !math.IsNaN(v) }
 
-// A box is a part of the unknowns' space, as normal scores, in which simulations fail at about one rate.
+// A box is a part of the unknowns' space, as normal scores, in which simulations fail at about one rate. The normal
+// score of an unknown is its value on the scale on which its prior is a standard normal.
 type box struct {
 	low, high []float64
 	members   []int // the simulations in it
@@ -168,7 +172,8 @@ func (m *failureMap) makeUpForFailures(logs []float64) {
 }
 
 // borderingRegion returns the failing boxes that border a posterior, which is given as weights of the successes,
-// with the failing boxes that those lead on to. It also returns the posterior's weight along that border.
+// with the failing boxes that those lead on to. It also returns the posterior's weight along that border. The last wave
+// uses them to widen the posterior's draws; see takeIn.
 func (m *failureMap) borderingRegion(weights []float64) (region []*box, atBorder float64) {
 	const (
 		borderWidth = 0.5 // standard deviations of the posterior

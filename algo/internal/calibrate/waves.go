@@ -54,11 +54,13 @@ func (p proposal) logDensity(x []float64) (log float64) {
 	return log
 }
 
-// endWave sets the next proposal, and after the last wave the draws.
+// endWave sets the next proposal, and after the last wave the draws. Tell calls it when all of a wave's simulations are
+// in.
 func (c *Calibration) endWave() {
 	weights, failures := c.weigh()
 	c.Proposals = append(c.Proposals, c.proposalFor(weights))
 	c.Wave++
+	// Each increment of the budget has a fixed number of waves.
 	if c.Wave < waves {
 		return
 	}
@@ -171,6 +173,7 @@ func (c *Calibration) proposalFor(weights []float64) proposal {
 			p.Centre[k] += weights[i] * v
 		}
 	}
+	// The widening is less with many unknowns, since its effect on the proposal's volume multiplies over them.
 	widening := 1 + 2/float64(size)
 	for k := range size {
 		for other := range k + 1 {
@@ -198,6 +201,7 @@ func (c *Calibration) proposalFor(weights []float64) proposal {
 // resample turns the weighted simulations into equally likely draws, in a random order. It uses systematic resampling
 // of the simulations sorted by their first unknown, which adds less noise than independent draws would.
 func (c *Calibration) resample(weights []float64) [][]float64 {
+	// The resampling has a random stream of its own, apart from those of the waves.
 	s := c.stream(forDraws)
 	order := make([]int, len(weights))
 	for i := range order {
@@ -208,6 +212,8 @@ func (c *Calibration) resample(weights []float64) [][]float64 {
 	})
 	// Without this, rounding could end the walk below on a simulation that has no weight.
 	order = slices.DeleteFunc(order, func(i int) bool { return weights[i] == 0 })
+	// The walk takes evenly spaced steps through the cumulative weights. The constant draws is how many draws a
+	// calibration reports.
 	found, offset, at, reached := make([][]float64, draws), s.Uniform(), 0, weights[order[0]]
 	for step, place := range s.Permutation(draws) {
 		for reached < (float64(step)+offset)/draws && at < len(order)-1 {

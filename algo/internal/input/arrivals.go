@@ -83,6 +83,7 @@ type arrivalsLearner interface {
 // newArrivalsLearner returns the learner of an input with gaps.
 func newArrivalsLearner(r recipe, inner builder) learner {
 	fitted := fittedArrivals(r, inner)
+	// Arrivals has the outcome of the check in misfit.go, which is made once the file has been read.
 	if r.Arrivals.Replays() {
 		return &replayLearner{arrivalsLearner: fitted, input: r.Input}
 	}
@@ -92,6 +93,7 @@ func newArrivalsLearner(r recipe, inner builder) learner {
 // fittedArrivals returns the learner that fits a process to the log, whether or not the log is then replayed.
 func fittedArrivals(r recipe, inner builder) arrivalsLearner {
 	if r.Cycle != "" {
+		// The details are how many coordinates the learner may show for the parts of its cycle.
 		return &cycleLearner{Input: r.Input, details: r.details}
 	}
 	// The inner learner sees a column of gaps, to which the window has been applied.
@@ -107,6 +109,8 @@ type gapsLearner struct {
 	input part.Input
 }
 
+// columns asks the file's reader for one column of times. It is Optional, so a blank in it becomes NaN, and other
+// inputs still use the rest of that row.
 func (l *gapsLearner) columns() []part.Column {
 	in := &l.input
 	return []part.Column{{Name: in.Columns[0], Optional: true, Unit: in.Unit, Times: true, TimeOfDay: in.TimeOfDay}}
@@ -124,6 +128,8 @@ const (
 
 func (l *gapsLearner) examine(e *examination, rows []float64) []part.Profile {
 	in := &l.input
+	// The next steps tell the user what was done to the log: whether rounded times were spread, which closed time was
+	// left out, and whether the fit is unlike the log.
 	g := gapsOf(in, rows)
 	g.log.noteSpreading(e, in.Name)
 	g.reportClosedTime(e, in.Name)
@@ -146,6 +152,8 @@ func (l *gapsLearner) examine(e *examination, rows []float64) []part.Profile {
 		e.notes = e.notes[:notes] // the others are about a fit that is not drawn from
 	}
 
+	// The profile is of the gaps, but its blanks and breaks are the log's. Expected has the counts that a fitted family
+	// gives the histogram, so a replay has none.
 	p := &profiles[0]
 	p.Gaps, p.Blanks, p.Breaks = true, g.log.blanks, g.breaks
 	if in.Arrivals.Replays() {

@@ -82,6 +82,8 @@ func newCalendar(times []float64, cycleDays int) *calendar {
 // Unless longestGap is 0, any lull of more than so many seconds is a break.
 func newCycleCalendar(times []float64, cycleDays int, longestGap float64) *calendar {
 	c := newCalendar(times, cycleDays)
+	// Whole days are left out first, then the closed hours, and then the lulls within open hours. A hole is a lull that
+	// shows a short day or a fault of the log, and a sliver is a day of which only a moment was logged.
 	c.dropClosedWeekdays()
 	c.dropClosedDays()
 	c.findOpenHours()
@@ -128,7 +130,8 @@ func (c *calendar) cycleBins() int { return c.cycleDays * dayBins }
 // counted reports whether a bin's count says anything about the rate.
 func (c *calendar) counted(bin int) bool { return c.isLogged[bin] && c.isOpen[bin%c.cycleBins()] }
 
-// eachLull visits each lull, which is a series of zeros among the counts. A lull is counts[from:to].
+// eachLull visits each lull, which is a series of zeros among the counts. A lull is counts[from:to]. The searches for
+// closed hours and for breaks judge each such lull.
 func eachLull(counts []int, visit func(from, to int)) {
 	for from := 0; from < len(counts); from++ {
 		to := from
@@ -201,7 +204,7 @@ var periodLengths = []int{3, 6, 12, 24, 36, 48, 72, 144, 288}
 
 // bestTable returns the table whose length of period fits best, by Akaike's criterion. By itself that criterion takes
 // periods so long that their bias is as large as their error. So the search goes beyond an hour only while the periods
-// have too few arrivals.
+// have too few arrivals. The cycle's learner keeps this table as its summary of the log.
 func (c *calendar) bestTable() (best *countTable) {
 	const enough = 25 // arrivals in a period, over all days
 	highest := math.Inf(-1)

@@ -22,12 +22,14 @@ type categoricalLearner struct{ recipe }
 
 func (l *categoricalLearner) columns() []part.Column {
 	// Rows with a blank are a group too, so an input that names the groups must also draw the blank as a label.
+	// Optional makes any other blank a NaN. The companions are the further columns that options add, such as weights.
 	own := part.Column{Name: l.Columns[0], Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: l.namesGroups}
 	return append([]part.Column{own}, companionsOf(&l.Input)...)
 }
 
 // parameters are the probabilities of the commonest labels. The last label's follows from the others'.
 func (l *categoricalLearner) parameters() (parameters []part.Parameter) {
+	// The first probability is always shown, even if there is only one label.
 	for i, label := range l.labels()[:min(max(len(l.Labels)-1, 1), 1+l.details)] {
 		parameters = append(parameters, part.Parameter{
 			Name: l.Name + " " + label + " probability", Upper: 1, IsDetail: i > 0,
@@ -50,6 +52,7 @@ func (l *categoricalLearner) least() int    { return 1 }
 
 func (l *categoricalLearner) summarise(stats, rows []float64) []float64 {
 	counts := make([]float64, l.formSize())
+	// The observations are the rows that count within the input's window, each with its weight.
 	o := observe(&l.Input, rows)
 	for i, label := range o.values {
 		counts[int(label)] += weightAt(o.weights, i)
@@ -74,6 +77,7 @@ func (l *categoricalLearner) at(_, form []float64) part.Distribution {
 
 func (l *categoricalLearner) examine(e *examination, rows []float64) []part.Profile {
 	o := observe(&l.Input, rows)
+	// The account tells the user how many rows were used, and why the others were not.
 	e.accountFor(&o)
 	p := part.Profile{
 		Input: l.Name, Column: l.Columns[0], Family: Categorical,
@@ -113,6 +117,7 @@ func (c labelCounts) set(s *random.Stream, shown, form []float64) {
 
 // problem gives the warning of any small bootstrap, since a label that has not been seen is never drawn.
 func (c labelCounts) problem(bool) string {
+	// The result is the format of the warning, in which the caller puts the input's name.
 	if c.count() < fewToBootstrap {
 		return isSmallBootstrap
 	}

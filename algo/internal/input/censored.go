@@ -69,6 +69,7 @@ func (l *censoredLearner) formSize() int {
 	if l.family != nil {
 		return 0
 	}
+	// Without a stated family, the form needs room for a table. Each of its entries has one value.
 	return flexibleFormSize(l.entries+tailEntries, 1)
 }
 
@@ -79,6 +80,8 @@ func (l *censoredLearner) formSize() int {
 //   - only if the input is truncated, the lowest value at which a row came under watch, and a sample of those values.
 func (l *censoredLearner) summarise(stats, rows []float64) []float64 {
 	o := observe(&l.Input, rows)
+	// The life table sorts the rows into exact and censored values. Its entries are the values at which truncated rows
+	// came under watch, while l.entries is the most strata that a sample may have.
 	t := newLifeTable(&l.Input, l.family, rows, &o)
 	known, bounds, top := t.sampleOf(t.exact, l.entries), t.sampleOf(t.censored, l.entries), t.tail()
 	stats = bounds.appendTo(known.appendTo(stats))
@@ -92,6 +95,7 @@ func (l *censoredLearner) summarise(stats, rows []float64) []float64 {
 
 func (l *censoredLearner) read(stats *numberReader) summary {
 	f := &censoredFit{plainFit: plainFit{learner: &l.plainLearner}, entries: &sample{}, firstEntry: math.Inf(-1)}
+	// Each of the samples has one column.
 	f.data = readSample(stats, 1)
 	f.bounds = readSample(stats, 1)
 	f.tail = tail{highest: stats.number(), events: stats.number(), atRisk: stats.number()}
@@ -128,6 +132,7 @@ func (l *censoredLearner) examine(e *examination, rows []float64) []part.Profile
 	if f.family != nil {
 		p.Family = f.family.name
 	}
+	// If auto has dropped its family for disagreeing with the rows, the user is told so.
 	e.noteFallback(&f.plainFit)
 	f.warnOfUnseen(e, mean)
 	if l.family != nil && f.fitsPoorly(l.family, f.posterior.best, e.level) {
@@ -194,6 +199,7 @@ func (f *censoredFit) fit() fitted {
 	case l.Family == Auto:
 		f.choose()
 		if f.family != nil {
+			// The chosen family is dropped for the bootstrap if it disagrees with the product-limit estimate.
 			f.fallBackIf(f.disagreementWith(f.family, f.posterior))
 		}
 	}
@@ -204,6 +210,8 @@ func (f *censoredFit) fit() fitted {
 // likelihood and the test of fit that allow for censoring.
 func (f *censoredFit) choose() {
 	const level = 0.1
+	// No family is chosen for too few exact values, for very many, or for values that are all equal. In a plain tally,
+	// second is the sum of squared deviations.
 	if n := f.data.plain.n; n < fewestToChoose || n > mostToChoose || f.data.plain.second == 0 {
 		return
 	}
@@ -292,6 +300,8 @@ func (f *censoredFit) drawTable(s *random.Stream) []entry {
 	surviving := 1.0
 	for k, own := range f.data.strata {
 		// The hazard has a beta posterior, from the rows that end in this stratum and the rows that outlast it.
+		// drawStratum gives a gamma weight for so many rows, and a uniform place that picks one of the stratum's
+		// members.
 		ending, place := drawStratum(s, own.count)
 		hazard := 1.0
 		if f.hazards[k] < 1 {

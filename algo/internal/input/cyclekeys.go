@@ -27,6 +27,7 @@ var cycleOption = &option{
 	},
 	isSet:     func(in *part.Input) bool { return in.Cycle != "" },
 	check:     checkCycle,
+	// The data cannot be live or simulated.
 	needsFile: true,
 	// θ shows a cycle's volumes by time of day, and by day of the week.
 	hasDetails: true,
@@ -56,7 +57,8 @@ func checkCycle(in *part.Input) error {
 var startsPattern = regexp.MustCompile(`^(?:([a-z]+)[ ,]+)?(\d\d?):([0-5]\d)(?::([0-5]\d))? ?(am|pm)?$`)
 
 // parseStarts returns the seconds into its cycle at which an input's clock begins,
-// and whether it is stated as that cycle needs.
+// and whether it is stated as that cycle needs. A week begins on Monday. The cycle's learner uses the seconds to start
+// each simulation's clock.
 func parseStarts(in *part.Input) (seconds float64, ok bool) {
 	groups := startsPattern.FindStringSubmatch(strings.ToLower(strings.TrimSpace(in.Starts)))
 	if groups == nil {

@@ -37,7 +37,9 @@ const (
 )
 
 // distributions lists the parametric families. θ identifies a family that auto chose by its index here, so the order
-// matters. In the functions below, t has the parameters, v is a value and p is a probability.
+// matters. In the functions below, t has the parameters, v is a value and p is a probability. A shape or a scale is
+// declared by the function scale, which makes it positive, with a prior that is flat in its logarithm. xlog(x, y) is
+// x·log y, and is 0 when x is.
 var distributions = []*distribution{
 	tallied("normal", distribution{
 		quantile:   normalQuantile,
@@ -107,7 +109,7 @@ var distributions = []*distribution{
 	},
 }
 
-// Names returns the families that a study may name.
+// Names returns the families that a study may name. They are the choices of an input's key family.
 func Names() (names []string) {
 	for _, d := range distributions {
 		names = append(names, d.name)

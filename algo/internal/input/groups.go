@@ -26,12 +26,14 @@ var byOption = &option{
 	check:      func(in *part.Input) error { return checkOtherColumn(in, "by", in.By) },
 	needsFile:  true,
 	transform:  newGroupsLearner,
+	// θ shows a mean for each group, so the input takes a part of the room that θ has for details.
 	hasDetails: true,
 	// This is the revision of the input models in which the numbers of grouped inputs last changed.
 	revision: 3,
 }
 
-// namesGroups reports whether an input's column is one by which some input is divided into groups.
+// namesGroups reports whether an input's column is one by which some input is divided into groups. A categorical input
+// of that column must then draw the blank as a label, since the rows with a blank are a group too.
 func namesGroups(in *part.Input, all []part.Input) bool {
 	return len(in.Columns) == 1 && slices.ContainsFunc(all, func(other part.Input) bool {
 		return strings.EqualFold(other.By, in.Columns[0])
@@ -85,6 +87,7 @@ func (l *groupsLearner) learnerOfGroup(label string) learner {
 }
 
 func (l *groupsLearner) columns() []part.Column {
+	// The column is read as labels even if it holds numbers. As a companion, it makes no observation by itself.
 	labels := part.Column{Name: l.By, Optional: true, Labels: part.AlwaysLabels, BlankIsLabel: true, IsCompanion: true}
 	return append(l.inner.columns(), labels)
 }
@@ -202,6 +205,8 @@ func (l *groupsLearner) examineGroup(e *examination, label string, rows []float6
 		p := inner.examine(silent, rows)[0]
 		e.account, e.refusals = silent.account, silent.refusals
 		p.Family, p.Summary = rare.family.name, "with a spread borrowed from the other groups"
+		// A study with fewer observations than Needed is refused, which a rare group must not cause. The fitted
+		// histogram and survival curve are those of the fit that is not in use.
 		p.Needed, p.Expected, p.Survival = 0, nil, nil
 		e.notef("%s has only %s, so it keeps their mean but borrows its spread from the other groups, "+
 			"and its range is wide", name, text.Count(p.Count, "observation"))
@@ -284,6 +289,7 @@ func plainFitOf(s summary) *plainFit {
 	return nil
 }
 
+// set writes a draw of every group's distribution, or the point estimates if s is nil.
 func (f *groupsFit) set(s *random.Stream, shown, form []float64) {
 	l := f.learner
 	var pooled []float64 // The one draw that all groups without a posterior of their own share.

@@ -55,6 +55,7 @@ func (m *Multinormal) Parameters() []part.Parameter {
 
 // Layout implements [part.Inputs].
 func (m *Multinormal) Layout() part.Layout {
+	// Least is the fewest rows that determine θ. With fewer, the scatter matrix is singular.
 	l := part.Layout{Dependent: m.Shift != nil, Least: m.D + 1}
 	for i := range m.D {
 		l.Columns = append(l.Columns, part.Column{Name: fmt.Sprint(m.Stem, i+1)})
@@ -116,7 +117,7 @@ func (m *Multinormal) Draw(s *random.Stream, x, theta, l, row []float64) {
 	}
 }
 
-// Sample implements [part.Inputs].
+// Sample implements [part.Inputs]. It draws one row of data, as a simulated world needs.
 func (m *Multinormal) Sample(s *random.Stream, x, theta, row []float64) {
 	l := part.Grow(new(smallMatrix)[:], m.D*m.D)
 	m.Factor(theta, l)
@@ -185,14 +186,15 @@ func (m *Multinormal) LogLikelihood(stats, theta []float64) float64 {
 	return -sum / 2
 }
 
-// Estimate implements [part.Inputs].
+// Estimate implements [part.Inputs]. It sets theta to the maximum likelihood estimate.
 func (m *Multinormal) Estimate(stats, theta []float64) {
 	n, mean, scatter := m.split(stats)
 	copy(theta, mean)
 	m.setCovariance(theta, scatter, 1/n)
 }
 
-// Imagine implements [part.Imaginer].
+// Imagine implements [part.Imaginer]. It returns the statistics of count rows whose estimate is theta, which is how a
+// belief's prior is applied.
 func (m *Multinormal) Imagine(theta []float64, count float64) []float64 {
 	stats := make([]float64, 1+m.D+m.D*m.D)
 	stats[0] = count
@@ -236,7 +238,8 @@ func (m *Multinormal) DrawPosterior(s *random.Stream, stats, theta []float64) {
 	}
 }
 
-// Moments implements [part.Conjugate]. For correlations they are large-sample approximations.
+// Moments implements [part.Conjugate]. For correlations they are large-sample approximations. They are the posterior's
+// mean and standard deviation of each coordinate of θ.
 func (m *Multinormal) Moments(stats, mean, sd []float64) {
 	d := m.D
 	n, _, scatter := m.split(stats)
@@ -251,7 +254,8 @@ func (m *Multinormal) Moments(stats, mean, sd []float64) {
 }
 
 // Score implements [part.Scorer], for inputs with a Shift. The gradient of the log density in the mean is
-// Σ⁻¹·(row − mean), and the chain rule multiplies each entry by the slope of its shift.
+// Σ⁻¹·(row − mean), and the chain rule multiplies each entry by the slope of its shift. It writes that gradient to dst,
+// and returns the log density up to a constant.
 func (m *Multinormal) Score(row, x, theta, dst []float64) float64 {
 	d := m.D
 	p := part.Grow(new(smallMatrix)[:], d*d)

@@ -94,6 +94,7 @@ const (
 // statedKeys returns the entries of [exclusions] that an input has, each with the words for it in a message.
 func statedKeys(in *part.Input) map[string]string {
 	stated := map[string]string{}
+	// These are the options that the input has set, each under the name of its key.
 	for _, o := range optionsOf(in) {
 		stated[o.name()] = o.name()
 	}
@@ -123,7 +124,8 @@ func statedKeys(in *part.Input) map[string]string {
 	return stated
 }
 
-// checkCombinations refuses an input that has two keys that exclude each other, and names both.
+// checkCombinations refuses an input that has two keys that exclude each other, and names both. Every input is checked
+// so when a study is read.
 func checkCombinations(in *part.Input) error {
 	stated := statedKeys(in)
 	for _, rule := range exclusions {

@@ -25,6 +25,7 @@ type posterior struct {
 
 // fitTally returns the posterior of a family that has sufficient statistics, which it takes from the sample's tallies.
 func fitTally(f *Family, s *sample) *posterior {
+	// A sample has one tally of its values and one of their logarithms. The lognormal family is fitted to the second.
 	t := s.plain
 	if f.logs {
 		t = s.logs
@@ -103,6 +104,7 @@ func fitWeibull(data *sample) *posterior {
 			theta[0] = shapes().nodes[node]
 			theta[1] = highest * math.Pow(sums()[node]/s.Gamma(n), 1/theta[0])
 		},
+		// With very few observations the shape may be drawn so small that the tail is huge.
 		heavyTailed: n <= veryFew,
 	}
 }

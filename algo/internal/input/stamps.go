@@ -61,11 +61,12 @@ func readArrivals(in *part.Input, column []float64) *arrivalLog {
 	if family != nil && family.whole { // Spreading the times would make fractions of gaps that must be whole.
 		return log
 	}
+	// The family is nil unless the study has stated a parametric one.
 	log.resolveTies(family != nil && !family.values.Contains(0))
 	return log
 }
 
-// seconds returns the times in seconds.
+// seconds returns the times in seconds. A calendar is laid out in those, whatever the input's unit.
 func (l *arrivalLog) seconds() []float64 {
 	seconds := make([]float64, len(l.times))
 	for i, time := range l.times {
@@ -237,7 +238,8 @@ func (l *arrivalLog) spread(evenly bool) {
 	})
 }
 
-// noteSpreading says so if the times have been spread.
+// noteSpreading says so if the times have been spread. The note goes to the user with the other findings about the
+// named input.
 func (l *arrivalLog) noteSpreading(e *examination, name string) {
 	if l.ties == rounding {
 		e.notef("spread the arrivals of %s within each %s, since their times are rounded to that and some coincide",

@@ -67,6 +67,7 @@ func fitTriangle(data *sample) *posterior {
 	}
 	var s random.Stream
 	s.Open(random.NewKey(0))
+	// The chain's first step size is about the posterior's width, for n observations.
 	step := span / math.Sqrt(data.plain.n)
 	steps := []float64{step, step, step}
 	// Start with the ends just outside the data, and the mode that solves mean = (low + mode + high)/3.

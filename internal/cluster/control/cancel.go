@@ -21,15 +21,18 @@ func (c *Controller) Cancel(ctx context.Context, s *record.Study) (bool, error) 
 		return false, err
 	}
 	claim := lease.Number
+	// judge works out the study's state from its lease, and from Temporal if the study is on a cluster.
 	running := c.judge(ctx, s, lease).State.Active()
 	if err := s.Cancel(ctx, claim); err != nil {
 		return false, err
 	}
+	// Cancelling the workflow only saves time, since it would also stop when it next looked at the store.
 	c.stopWorkflow(ctx, s, lease)
 
 	// Poll the store until the claim has ended or a new one has replaced it. The polls get rarer as the wait goes on.
 	for start := time.Now(); lease.Number == claim && lease.End == nil; {
-		// If no runner is there to act on the request, record the end here. The request stands for any later worker.
+		// If no runner is there to act on the request, record the end here. The request stands for any later worker. A
+		// study is unattended if no worker is known to run its workflow.
 		if v := c.judge(ctx, s, lease); !v.State.Active() || v.unattended {
 			return running, s.End(ctx, claim, record.End{State: record.Cancelled})
 		}

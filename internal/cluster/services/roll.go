@@ -58,7 +58,7 @@ func taskQueue(name string) *taskqueue.TaskQueue {
 	return &taskqueue.TaskQueue{Name: name, Kind: enums.TASK_QUEUE_KIND_NORMAL}
 }
 
-// AnswerRoll tells Temporal that this worker is there.
+// AnswerRoll tells Temporal that this worker is there. A worker calls it at intervals of [RollEvery].
 func (s *Settings) AnswerRoll(ctx context.Context, c client.Client, slots int) error {
 	return s.pollBriefly(ctx, c, schedule.RollQueue(s.Fleet), s.Identity(slots), timeToArrive)
 }

@@ -32,7 +32,8 @@ type Crash struct {
 
 type attemptKey struct{}
 
-// WithAttempt returns a context that carries an attempt to the engine.
+// WithAttempt returns a context that carries an attempt to the engine. The workflows' activities, the local runner and
+// a child process each make one.
 func WithAttempt(ctx context.Context, a Attempt) context.Context {
 	return context.WithValue(ctx, attemptKey{}, a)
 }

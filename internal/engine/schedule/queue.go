@@ -54,6 +54,8 @@ func (q *Queue) Take() Work {
 // emptyWork returns the argument of a task, with no blocks in it yet.
 // A lane knows only its own blocks, so it estimates the study's open ones as its own times the number of lanes.
 func (q *Queue) emptyWork() Work {
+	// Stages tells a worker whether its copy of the live data is behind. From Open, a run judges whether the fleet has
+	// slots to spare for batches.
 	return Work{Ref: q.Ref, Stages: q.Stages, Open: (q.Left() + q.Out) * q.Stride}
 }
 

@@ -12,7 +12,7 @@ import (
 //
 // Package html/template keeps a user's text from becoming markup, but lets through control characters and Unicode's
 // direction overrides, which can disguise what a page says. So the parsed templates are rewritten to show such
-// characters as visible escapes, in every string that they print.
+// characters as visible escapes, in every string that they print. Both the report and the served pages are parsed so.
 func ParseTemplates(files fs.FS, functions template.FuncMap) *template.Template {
 	own := template.FuncMap{"count": text.Count, spellOutName: spellOut}
 	all := template.Must(template.New("").Funcs(own).Funcs(functions).ParseFS(files, "*.html"))

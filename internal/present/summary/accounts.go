@@ -37,6 +37,8 @@ func areAlike(a, b part.RowAccount) bool {
 	return a.File == b.File && a.Rows == b.Rows && a.Used == b.Used && slices.Equal(a.LeftOut, b.LeftOut)
 }
 
+// accountLine words one account, as in "calls.csv has 200 rows: all used for service". A long list of inputs is cut
+// short.
 func accountLine(account part.RowAccount, inputs []string) string {
 	const mostNamed = 6
 	if len(inputs) > mostNamed {

@@ -22,6 +22,7 @@ func (s *Server) action(act func(context.Context, *record.Study) error) http.Han
 			fail(w, http.StatusForbidden,
 				errors.New("these pages only read; start submit ui with --control to cancel and resume"))
 			return
+		// The comparison takes the same time wherever the texts differ, so that its timing gives nothing away.
 		case !matchesSecret(r.PostFormValue("token"), s.formToken):
 			fail(w, http.StatusForbidden,
 				errors.New("this request is not from the study's own page; go back, reload it, and try again"))

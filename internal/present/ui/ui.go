@@ -44,6 +44,8 @@ type Server struct {
 // New returns a server that works until ctx ends. With mayControl, its pages can cancel and resume studies.
 func New(ctx context.Context, c *control.Controller, mayControl bool) *Server {
 	s := &Server{ctx: ctx, control: c, studies: studies{byName: map[string]*snapshot[studyPage]{}}}
+	// The overview is the page that lists the studies, and the lister renews it. It learns from changed which studies
+	// have been cancelled or resumed from these pages, and must be read again.
 	s.overview = newSnapshot(ctx, (&lister{control: c, known: map[string]*listed{}, noticed: &s.studies.changed}).renew)
 	if mayControl {
 		s.formToken = rand.Text()

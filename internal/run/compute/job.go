@@ -93,6 +93,8 @@ func (j *Job) Open(key random.Key, options Options) {
 
 	reply := &j.Reply
 	restored, restoredWidth := reply.Numbers(0, j.filled), reply.Width()
+	// The reply's layout follows from the request: a slope for each coordinate if a gradient is wanted, the statistics
+	// of each measure if those are, and any extra numbers.
 	reply.Slopes, reply.Outputs = 0, 0
 	if j.Request.Gradient != part.NoGradient {
 		reply.Slopes = j.cell.Dimension()
@@ -129,6 +131,7 @@ func (j *Job) Close() {
 // ShardSimulations returns roughly how many simulations one shard takes, with those of any finite differences.
 // The engine estimates a shard's time from it, to decide how to divide the work.
 func (j *Job) ShardSimulations() int {
+	// This is how many simulations one sample takes, which is more than 1 only for a finite difference.
 	perGradient := j.Request.Gradient.Calls(j.Reply.Slopes)
 	if len(j.shards) > 0 {
 		return j.shards[0].count * perGradient

@@ -23,6 +23,8 @@ func (j *Job) applyObservedCase(call *part.Call, row int) {
 // keepLikeness sets a shard's [part.Likeness]: the simulated counterparts of the observed numbers, and then θ.
 // The calibration judges a value of the unknowns by how near those come to the observed ones.
 func (j *Job) keepLikeness(shard int, call *part.Call) {
+	// Read picks, from the call's outputs and series, the numbers that correspond to the observed ones. Width is their
+	// count.
 	observed, extra := j.cell.Problem.Observed, j.Reply.Extra(shard)
 	observed.Read(call, extra[:observed.Width()])
 	copy(extra[observed.Width():], call.Theta)

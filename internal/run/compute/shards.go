@@ -19,6 +19,7 @@ type shard struct {
 // cutIntoShards sets the shards of the request. It leaves them empty if no row needs cutting.
 func (j *Job) cutIntoShards() {
 	j.shards = j.shards[:0]
+	// Only a model whose simulations each have a seed of their own gives the same results however a row is cut.
 	if !j.cell.Problem.Model.Divisible {
 		return
 	}
@@ -27,6 +28,7 @@ func (j *Job) cutIntoShards() {
 		total += j.Request.Count(row)
 		longest = max(longest, j.Request.Count(row))
 	}
+	// A shard is never longer than a chunk, which is one call of the model.
 	size := min((total+mostShards-1)/mostShards, j.chunkSize)
 	if longest <= size {
 		return
@@ -94,6 +96,7 @@ func (j *Job) joinCosts(s shard, own part.Row) {
 	row[part.Variance] += (n-1)*own[part.Variance] + meanShift*meanShift*before*weight
 	total := j.Request.Count(s.row)
 	if s.first+s.count == total {
+		// After the row's last shard, the sums of products become a variance and covariances.
 		finishMoments(row, total)
 	}
 }

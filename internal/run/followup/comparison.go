@@ -120,6 +120,7 @@ func (c *comparer) constrainedContender() *contender {
 	}
 	for k := 1; k < len(c.contenders); k++ {
 		rival := &c.contenders[k]
+		// A bent neighbour is one that a linear constraint has pushed aside.
 		if rival.IsBent {
 			return rival
 		}

@@ -36,6 +36,8 @@ const (
 	ScoredReplications = 10
 )
 
+// Describe gives the number by which checkpoints know this follow-up, the purpose under which its random numbers are
+// addressed, and its name in the error of a run that fails in it.
 func (scoring) Describe() Description {
 	return Description{ID: 3, Purpose: setup.ForScoring, FailsAs: "post-replications"}
 }
@@ -61,6 +63,7 @@ func (f scoring) Ask(s *Subject) (part.Request, compute.Options) {
 		// costsByDraw needs each row's even and odd simulations apart.
 		request.Extra = part.Halves
 	}
+	// The series are kept here unless the method has measured the outputs itself.
 	return request, compute.Options{AtTruth: true, KeepsSeries: !s.Cell.Method.Measures}
 }
 
@@ -68,9 +71,11 @@ func (f scoring) Tell(s *Subject, job *compute.Job) {
 	var score Score
 	score.Mean, score.SE = meanCost(job, f.Simulations(s.Cell))
 	if s.Cell.Problem.Model.Truth == nil { // otherwise all the rows had the same θ
+		// The rows' means are regressed on their draws of θ, which gives the run's ranges.
 		s.Ranges.Update(&s.Findings.Ranges, job, s.Stage)
 	}
 	if job.Request.Outputs {
+		// The means are taken over all the rows, from row 0 on.
 		score.Measures = job.Reply.Measure(&job.Request, 0, job.Request.Rows)
 	}
 	if s.keepsScores() {

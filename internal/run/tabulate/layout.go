@@ -37,6 +37,8 @@ func NewLayout(cell *setup.Cell, finder *ranges.Finder) *Layout {
 	l := &Layout{cell: cell, finder: finder, solution: exact.Of(cell)}
 	for order := range Columns {
 		kind := &Columns[order]
+		// A kind may have its own function that lists a cell's columns. Otherwise it has one column, if the method
+		// offers that. An empty name keeps an index free for a column that the cell lacks.
 		names := kind.names
 		if names == nil {
 			names = ifOffered
@@ -73,6 +75,8 @@ func (f *field) tidy(v float64) float64 {
 	switch {
 	case math.IsNaN(v):
 		return math.NaN() // always with the same bits, so that equal runs give equal files
+	// Only a measure, such as an output, can really be infinite. Elsewhere an infinity means that the number is
+	// unknown.
 	case math.IsInf(v, 0) && !f.kind.isMeasure:
 		return math.NaN()
 	case v == 0:
@@ -149,5 +153,6 @@ const drawPrefix = "draw."
 // IsDraw reports whether a column has a regressor's value at a run's draw of θ.
 func IsDraw(name string) bool { return strings.HasPrefix(name, drawPrefix) }
 
-// IsHidden reports whether a column is only in the store's own files.
+// IsHidden reports whether a column is only in the store's own files. Those are the draws of θ, which ranges need, and
+// the model's own value, to which new formulas are applied. A user is shown neither.
 func IsHidden(name string) bool { return IsDraw(name) || name == measure.OwnValueColumn }

@@ -66,6 +66,7 @@ func appendText(line []byte, s string) []byte {
 // appendTable appends the entries of a discrete distribution, and the probability of each. An entry is a number,
 // a label, a row of several columns, or a segment of consecutive observations.
 func appendTable(line []byte, in *part.Input, d *part.Distribution) []byte {
+	// If a draw is a whole row of several columns, each draw is written as a list.
 	appendDraws := text.AppendNumbers
 	if in.Rows {
 		appendDraws = func(line []byte, rows []float64) []byte {

@@ -24,7 +24,8 @@ type Set struct {
 	Conditions []part.Setting
 }
 
-// Names returns the names of the variables, parameters, inputs and conditions.
+// Names returns the names of the variables, parameters, inputs and conditions. They are checked against the names that
+// the simulator takes.
 func (s *Set) Names() (names []string) {
 	for _, v := range s.Variables {
 		names = append(names, v.Name)
@@ -98,6 +99,7 @@ func Word(value json.RawMessage) string {
 	}
 	var items []json.RawMessage
 	if json.Unmarshal(value, &items) != nil {
+		// JSON has no infinity, so a value that stands for one is spelt out.
 		return text.SpellInfinity(string(value))
 	}
 	words := make([]string, len(items))

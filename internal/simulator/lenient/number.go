@@ -40,7 +40,8 @@ func Normalize(word string) string {
 // fortranDouble matches a number such as 1.0D+03. It must have a point, since 1d3 may be a label.
 var fortranDouble = regexp.MustCompile(`^([+-]?(?:\d+\.\d*|\.\d+))[dD]([+-]?\d+)$`)
 
-// Float reads a word that is in Go's syntax for numbers. A number that is too large is read as an infinity.
+// Float reads a word that is in Go's syntax for numbers. A number that is too large is read as an infinity. Unlike
+// [Number], it takes no truth value and no word for "missing".
 func Float(word string) (v float64, ok bool) {
 	v, err := strconv.ParseFloat(word, 64)
 	return v, err == nil || errors.Is(err, strconv.ErrRange)

@@ -19,7 +19,8 @@ type Estimator struct {
 	PredictChange func(limit int, move []float64) float64
 }
 
-// AddVisit adds the first point of a batch, which must be the incumbent, to the recent visits.
+// AddVisit adds the first point of a batch, which must be the incumbent, to the recent visits. A phase that measures
+// the limits while it moves the incumbent, as the slide does, calls it after each batch.
 func (r *Record) AddVisit(results *sample.Results) { r.Recent = append(r.Recent, VisitOf(results, 0)) }
 
 // ContinueVisits is [Record.AddVisit] if there are recent visits. Otherwise it does nothing, and the incumbent goes on
@@ -92,7 +93,8 @@ func (e Estimator) KeepsLimits(incumbent []float64, margin float64) bool {
 	if e.Recent == nil || e.IsRuledOut(incumbent) {
 		return e.Violation(incumbent, margin) == 0
 	}
-	// A limit that has no noise and is met exactly must count as kept, in spite of the floor on its variance.
+	// A limit that has no noise and is met exactly must count as kept, in spite of the floor on its variance. Safe is
+	// the margin that a search aims for, in standard errors.
 	tolerance := Safe * math.Sqrt(leastVariance)
 	// Ranges has an entry for each limit.
 	for limit := range e.Ranges {

@@ -88,7 +88,8 @@ func extents(axes [][]float64) []float64 {
 	return radii
 }
 
-// Radii returns how far the region reaches along each numeric coordinate.
+// Radii returns how far the region reaches along each numeric coordinate. A search that challenges this one from
+// another choice gets radii that are wider than these.
 func (s *Search) Radii() []float64 { return extents(s.frame.Axes) }
 
 // Legal is [space.Space.Legal], with distance measured in the region's radii. The region may be far narrower along some
@@ -149,13 +150,15 @@ func (s *Search) shrinkAlong(move []float64, factor float64) {
 // It overwrites its argument.
 //
 // The frame does not take those axes themselves, but the equivalent ones that lie nearest to the numeric coordinates.
-// A probe of one whole number, or of a coordinate near its bound, then leaves the others nearly alone.
+// A probe of one whole number, or of a coordinate near its bound, then leaves the others nearly alone. radius.go calls
+// it with the axes that it has chosen for the next round.
 func (s *Search) reshape(axes [][]float64) {
 	// Split the ellipsoid as one splits a covariance matrix: into a radius for each coordinate, and correlations.
 	radii := extents(axes)
 	for _, axis := range axes {
 		floats.Div(axis, radii)
 	}
+	// The sum of the scaled axes' outer products, each with the weight 1, is the matrix of correlations.
 	eigenvalues, eigenvectors := vector.EigenOfOuterSum(axes, vector.Filled(len(axes), 1))
 
 	for k := range radii {

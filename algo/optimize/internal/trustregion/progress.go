@@ -6,20 +6,24 @@ import (
 
 // This file tells a caller how a search is going, so that the caller can size its rounds and warn of a doubtful end.
 
-// HasSettled reports whether the search has arrived, so that only noise has moved it in its last few rounds.
+// HasSettled reports whether the search has arrived, so that only noise has moved it in its last few rounds. The
+// descent then plans its last rounds by [Search.Memory].
 func (s *Search) HasSettled() bool {
 	const stepsInARow = 4
 	// A search with no rounds has not settled, and a caller could not ask for its Memory.
 	return s.noisySteps >= stepsInARow && s.rounds != nil
 }
 
-// SlopeIsClear reports whether the last slope stood so far above its noise that one scenario would have shown it.
+// SlopeIsClear reports whether the last slope stood so far above its noise that one scenario would have shown it. The
+// descent can then spend less on a round.
 func (s *Search) SlopeIsClear() bool { return s.slopeIsClear }
 
-// HasFoundSignal reports whether any fit has had a slope or a curvature that is surely not noise.
+// HasFoundSignal reports whether any fit has had a slope or a curvature that is surely not noise. If none has, the run
+// may warn that it saw only noise.
 func (s *Search) HasFoundSignal() bool { return s.hasFoundSignal }
 
-// Regret returns how much worse than the true minimum the search expects its point to be, because of noise.
+// Regret returns how much worse than the true minimum the search expects its point to be, because of noise. The descent
+// logs it after each round.
 func (s *Search) Regret() float64 { return s.regret }
 
 // RecentGain returns how much the last few steps have lowered the merit, according to the latest model.

@@ -23,6 +23,7 @@ type round struct {
 	Slopes  [][][]float64 // the cost's gradient, by point, numeric coordinate and group; nil without gradients
 }
 
+// newRound returns the record of a batch's results. Keeping only the means of groups bounds the size of a checkpoint.
 func newRound(sp *space.Space, results *sample.Results) round {
 	groupEach := func(series [][]float64) (grouped [][]float64) {
 		for _, units := range series {
@@ -56,7 +57,7 @@ func (r *round) best(meritWeights []float64) []float64 {
 	return r.Numbers[floats.MinIdx(totals)]
 }
 
-// remove drops point p.
+// remove drops point p. The search removes its outliers before it fits a model.
 func (r *round) remove(p int) {
 	r.Numbers = slices.Delete(r.Numbers, p, p+1)
 	r.Values = slices.Delete(r.Values, p, p+1)

@@ -147,9 +147,11 @@ func (s *Search) Jump(point []float64) {
 
 // Learn takes in the results of the round that [Search.Design] asked for, and takes the next step.
 func (s *Search) Learn(results *sample.Results) {
+	// This counts the rounds since the search last considered turning the region's axes (rotation.go).
 	s.rotations.Since++
 	latest := newRound(s.space, results)
 	outliers := latest.outliers(s.MeritWeights())
+	// currentPoint is the index of the search's own point, which is the first of every round.
 	pointIsOutlier := slices.Contains(outliers, currentPoint)
 	stepIsRejected := s.previous != nil && (pointIsOutlier || s.rejectsStep(results))
 
@@ -161,6 +163,7 @@ func (s *Search) Learn(results *sample.Results) {
 	for _, p := range slices.Backward(outliers) { // from the last, so that a removal leaves the other indices valid
 		// A probe that is an outlier shows that the region reaches too far that way.
 		if p != currentPoint && !stepIsRejected {
+			// mostShrinkage is the smallest factor by which one round may multiply a radius.
 			s.shrinkAlong(vector.Sub(latest.Numbers[p], latest.Numbers[currentPoint]), mostShrinkage)
 		}
 		latest.remove(p)

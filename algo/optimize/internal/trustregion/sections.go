@@ -32,7 +32,8 @@ type section struct {
 
 // sectionAlong returns the section along a unit direction, in which the fitted merit has the given second derivative.
 func (f *fit) sectionAlong(direction []float64, fittedCurvature float64) section {
-	// At one radius along the direction, the linear terms give the slope and the other terms give the square.
+	// At one radius along the direction, the linear terms give the slope and the other terms give the square. The
+	// model's terms are one for each local coordinate, followed by a square for each of its directions.
 	linearTerms := append(slices.Clone(direction), make([]float64, len(f.model.Directions))...)
 	squareTerms := vector.Sub(f.model.terms(direction), linearTerms)
 	squareSE := f.standardError(squareTerms)
