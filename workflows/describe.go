@@ -55,6 +55,7 @@ func ActivityOf(ctx context.Context, c client.Client, study *description) (a Act
 // children returns the IDs of a workflow's running children, the latest first.
 // It leaves out the sharing workflow, which is the child of whichever lane happened to start it.
 func children(parent *description) (ids []string) {
+	// The sharing workflow divides a fleet among the lanes of its studies.
 	latestFirst := func(a, b *workflowpb.PendingChildExecutionInfo) int {
 		return cmp.Compare(b.GetInitiatedId(), a.GetInitiatedId())
 	}
@@ -75,6 +76,7 @@ func inheritedShifts(ctx context.Context, c client.Client, lane *description) (i
 	if info.GetFirstRunId() == execution.GetRunId() {
 		return nil
 	}
+	// Only the first event is needed, so this does not wait for new ones.
 	events := c.GetWorkflowHistory(ctx, execution.GetWorkflowId(), execution.GetRunId(),
 		false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
 	if !events.HasNext() {
@@ -98,6 +100,7 @@ func inheritedShifts(ctx context.Context, c client.Client, lane *description) (i
 // lookAt adds a workflow's pending activities to the summary.
 // It returns the workflow's description, or nil on an error.
 func (a *Activity) lookAt(ctx context.Context, c client.Client, id string) *description {
+	// The empty run ID asks for the workflow's latest run.
 	described, err := c.DescribeWorkflow(ctx, id, "")
 	if err != nil {
 		return nil

@@ -46,6 +46,8 @@ func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 	earlier.Stall = ""
 	id := activity.GetInfo(ctx).ActivityID
 	var toldOverdue atomic.Bool
+	// The attempt lets the engine tell its shift of blocks that it gives back, and of a task that is overdue. The
+	// second is told only once.
 	own, cancel := context.WithCancel(schedule.WithAttempt(ctx, schedule.Attempt{
 		Losses: int(activity.GetInfo(ctx).Attempt) - 1 - earlier.Errors,
 		// If a release is lost, the blocks come back with the activity's outcome.
@@ -62,6 +64,7 @@ func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 	stalls := make(chan string, 1)
 	go heartbeat(ctx, earlier, stalls, done, cancel)
 
+	// Any request to a service that stalls within f is passed to the heartbeats.
 	err := f(stall.WithReporter(own, func(stalled *stall.Error) {
 		select {
 		case stalls <- stalled.Error():
@@ -72,12 +75,14 @@ func withHeartbeats(ctx context.Context, f func(context.Context) error) error {
 		return nil
 	}
 	now := heartbeatDetails{Errors: earlier.Errors + 1}
+	// The study is not in this worker's store. Either it has been deleted, or the worker was given the wrong store.
 	if errors.Is(err, schedule.ErrAbsent) {
 		now.Absent = earlier.Absent + 1
 	}
 	if errors.Is(err, schedule.ErrPermanent) || now.Absent > mostAbsent {
 		return temporal.NewNonRetryableApplicationError(err.Error(), permanentError, nil)
 	}
+	// This last heartbeat hands the counts on to the next attempt.
 	activity.RecordHeartbeat(ctx, now)
 	// Temporal does not log a benign error. The engine has already logged this one if it was worth logging.
 	benign := temporal.ApplicationErrorOptions{Category: temporal.ApplicationErrorCategoryBenign}

@@ -11,7 +11,8 @@ import (
 	"github.com/simsweep/simsweep/internal/engine/schedule"
 )
 
-// studyInput is the argument of the study workflow, both when it starts and when it continues as new.
+// studyInput is the argument of the study workflow, both when it starts and when it continues as new. The placement
+// says on which fleet the activities run, and how long a history may grow.
 type studyInput struct {
 	schedule.Job
 	placement
@@ -33,6 +34,7 @@ func study(ctx workflow.Context, in studyInput) error {
 	// study's runs are failing, and the work is then stopped.
 	working, stop := workflow.WithCancel(ctx)
 	var attended schedule.Ending
+	// Attend mostly waits, so it may be silent for several heartbeat timeouts, which spares Temporal.
 	attending := withLongHeartbeat(working, &in.Job, schedule.AttendHeartbeats)
 	attend := workflow.ExecuteActivity(attending, attendActivity, in.Ref)
 	workflow.Go(ctx, func(ctx workflow.Context) {
@@ -64,6 +66,7 @@ func study(ctx workflow.Context, in studyInput) error {
 // It returns an error if the study failed, so that Temporal shows the workflow as failed too.
 func finish(ctx workflow.Context, job *schedule.Job, ending schedule.Ending) error {
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
+	// The workflow's own queue is served by the control workers.
 	control := withActivityQueue(ctx, job, ownQueue)
 	err := workflow.ExecuteActivity(control, finishActivity, job.Ref, ending).Get(ctx, nil)
 	if err != nil && ending.Error == "" {
@@ -91,6 +94,8 @@ func endingOf(err error) schedule.Ending {
 // It returns unfinished and without an error when the workflow's history has grown long.
 func work(ctx workflow.Context, in *studyInput) (finished bool, err error) {
 	for !historyExceeds(ctx, in.History) {
+		// An intake says how many stages of live data are in the store, and whether those are all. A study without live
+		// data has all that it needs from the start.
 		intake := schedule.Intake{Complete: true}
 		if in.Live {
 			ingesting := withLongHeartbeat(ctx, &in.Job, ingestHeartbeats)
@@ -128,7 +133,8 @@ const laneWindow = 500
 // runLanes makes one pass over the job's blocks. It starts as many lanes as the job needs to have its number of
 // parallel tasks in flight, and waits for them all. The first lane that fails cancels the others.
 func runLanes(ctx workflow.Context, in *studyInput) (failure error) {
-	// This records that the lanes work in shifts. A history that lacks the record cannot go on; see IsOutdated.
+	// This records that the lanes work in shifts. A history that lacks the record cannot go on; see IsOutdated. The two
+	// numbers are the oldest and the newest version that this code can follow.
 	workflow.GetVersion(ctx, shiftsChange, 1, 1)
 	ctx, cancel := workflow.WithCancel(ctx)
 	defer cancel()

@@ -103,7 +103,7 @@ func parseBytes(word string) (int64, error) {
 }
 
 // CheckSize returns an error if there are too many names. The error is worded to follow the name of the whole list. A
-// simulator's needs are checked so when a study is read, and again when its trial has added to them.
+// simulator's needs are checked so, and so are those of all a study's cells together.
 func (a Amounts) CheckSize() error {
 	if len(a) > mostNames {
 		return fmt.Errorf("has %d names; it may have up to %d", len(a), mostNames)

@@ -115,8 +115,8 @@ func (r *reader) mayPassMidnight(start, end *timeline) bool {
 // isTimeOfDay reports whether a timeline has times that do not say their day. A database writes those with the date
 // on which its calendar begins, such as 1899-12-30 or 1970-01-01.
 func (l *timeline) isTimeOfDay() bool {
-	// Blanks say nothing. Times count seconds from 1970, so the other rows must all lie in one day, no later than the
-	// first of 1970.
+	// The times that are not blank must all lie within one day. They count seconds from 1970, so that day must begin at
+	// 0 or earlier.
 	times := present(l.clock)
 	if isPlain(l) || len(times) == 0 {
 		return false

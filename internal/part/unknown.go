@@ -31,6 +31,7 @@ type Unknown struct {
 var logWeights = regexp.MustCompile(`(?i)(^|[^a-z])(log|ln)([^a-z]|w|$)|^lw$`)
 
 // HoldsLogWeights reports whether the name of a column of weights says that they are logarithms, as .log_weight does.
+// The draws in a file of unknowns may be weighted by such a column, whose numbers must then be exponentiated.
 func HoldsLogWeights(column string) bool { return logWeights.MatchString(column) }
 
 // HasRange reports whether the unknown has a lower and an upper bound, and so is not drawn from a file. The unknown may

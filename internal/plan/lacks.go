@@ -15,6 +15,8 @@ import (
 // It refuses new formulas if the stored runs did not keep the values to which those would be applied.
 func (d *Draft) keepLacks(next *record.Manifest, stored *record.Study, match *study.Match) error {
 	lacks := stored.Lacks
+	// Two further facts of an earlier version's study carry over: that its runs were scored at a θ which the study
+	// never stated, and that a later version has already added runs to it.
 	next.Lacks, next.AssumedTruth, next.Continued = lacks, stored.AssumedTruth, stored.Continued
 	// Each of these facts is true if the stored runs are without the thing that it names. The own value is the number
 	// that the model itself returned, before any formula.

@@ -146,6 +146,7 @@ func visitInOrder(ctx context.Context, members <-chan memberToRead, visit func(*
 // from its checkpoint. If that has gone meanwhile, the block may have just finished, so its results are tried.
 func (s *Study) rowsSoFar(ctx context.Context, t Table, b Block, done bool) ([]*Rows, error) {
 	if !done {
+		// A reader asks for no repair, which would delete a checkpoint that is damaged or out of date.
 		c, err := s.Checkpoint(ctx, b, false)
 		if err != nil {
 			return nil, err
@@ -164,6 +165,7 @@ func (s *Study) rowsSoFar(ctx context.Context, t Table, b Block, done bool) ([]*
 	rows, _, err := s.Read(ctx, t, b)
 	// The listing showed a final file, so a file that is absent now has been lost.
 	if rows == nil && err == nil && done {
+		// blame puts the object's path before the error.
 		err = s.blame(s.fileKey(t, b), errMissing)
 	}
 	return rows, err

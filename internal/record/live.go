@@ -42,8 +42,8 @@ func (f Folder) ReadLive(ctx context.Context, log *stream.Log) error {
 
 // WholeLive returns all the live data that the study has stored. It fails if any segment is missing or damaged.
 func (s *Study) WholeLive(ctx context.Context) (*stream.Log, error) {
-	// What should be there is found first, so that a segment which arrives meanwhile cannot seem to follow a gap. It is
-	// known from the study's inventory, among other signs.
+	// What should be there is found first, so that a segment which arrives meanwhile cannot seem to follow a gap. It
+	// comes from the study's latest claim and its inventory.
 	expected, err := s.expect(ctx)
 	if err != nil {
 		return nil, err

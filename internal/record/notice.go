@@ -14,7 +14,8 @@ import (
 // noticeKey derives a notice's key from its text, so that a warning which comes up many times is stored once.
 func noticeKey(warning []byte) string { return fmt.Sprintf("%s%.8x", notices, sha256.Sum256(warning)) }
 
-// AddNotice stores a warning about the whole study. Adding the same warning again changes nothing.
+// AddNotice stores a warning about the whole study. Adding the same warning again changes nothing. The engine adds one
+// when, for instance, live data may have been lost.
 func (f Folder) AddNotice(ctx context.Context, warning string) error {
 	return f.put(ctx, noticeKey([]byte(warning)), []byte(warning))
 }

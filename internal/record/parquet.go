@@ -40,6 +40,8 @@ func NewParquetWriter(to io.Writer, fields []Field) *ParquetWriter {
 	root := orderedGroup{Group: parquet.Group{}}
 	settings := make([][]parquet.Value, len(fields))
 	for c, f := range fields {
+		// A field of a swept key or a choice can hold only values that the study states, and its column's type follows
+		// from those. Any other field is a text, a whole number or a float.
 		node := parquet.Leaf(parquet.DoubleType)
 		switch {
 		case f.Setting != nil:
@@ -72,6 +74,7 @@ func (p *ParquetWriter) Write(rows *Rows) error {
 			// null and 1 for a value. Each value starts as a null, and stays so if the field has nothing for this row.
 			p.values[i] = parquet.Value{}.Level(0, 0, c)
 			if f.Setting != nil {
+				// Setting gives an index into the field's stated values, or −1 for an empty value.
 				if at := f.Setting(rows, i); at >= 0 && !p.settings[c][at].IsNull() {
 					p.values[i] = p.settings[c][at].Level(0, 1, c)
 				}

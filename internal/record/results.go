@@ -53,7 +53,8 @@ func (s *Study) Read(ctx context.Context, t Table, b Block) ([]*Rows, int, error
 }
 
 // Succeeded rebuilds the records of a finished block's successful runs, in the given layout.
-// The caller gives the block's final rows, and Succeeded reads the traces and details that go with them.
+// The caller gives the block's final rows, and Succeeded reads the traces and details that go with them. That lets the
+// runs be kept when the block is taken up again, as it is to retry its failed runs or to apply new formulas.
 func (s *Study) Succeeded(
 	ctx context.Context, b Block, final []*Rows, layout Layout,
 ) (records []run.Record, _ error) {

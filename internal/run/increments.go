@@ -48,6 +48,7 @@ func (r *Run) GoOn(saved Saved) error {
 // no more than that. The record must be in this plan's columns.
 //
 // The state is that of a run that has yet to observe its data, with a method that ended at the record's decision.
+// Package plan calls it when the budget of such a study is raised.
 func (p *Plan) EndOf(r *Record) (Saved, error) {
 	decision, steps, simulations := p.Layout().LastTraced(r.Trace)
 	const onlyStage = 1

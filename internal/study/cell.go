@@ -83,6 +83,7 @@ func (s *Study) Cell(i int) (*Cell, error) {
 	if p.Problem.Model.Truth == nil {
 		c.Scoring = c.settings.digest("belief.", "data.", "model.inputs")
 	}
+	// This sets Values, and labels a swept choice as its variable spells it.
 	if err := c.showSwept(s.cells.axes, values); err != nil {
 		return nil, err
 	}
@@ -94,6 +95,7 @@ func (s *Study) documentWith(values []*node) *node {
 	doc := s.withSwept(s.root, s.cells.axes, values)
 	switch {
 	case s.isEarlier:
+		// A study of an earlier format must give its simulator the parameters as it did then.
 		return withEarlierValues(doc)
 	case doc.get("model").get("run") != nil: // the simulator is a plain program, which gets its values as text
 		return withShownNumbers(doc)
@@ -111,6 +113,7 @@ func (s *Study) Model(i int) (part.Model, error) {
 }
 
 func (c *Cell) chooseModel(catalog *Catalog) (part.Model, error) {
+	// The problem is made from the model, so there is none to pass yet.
 	return choose(c, "model", impliedModel(c.doc.get("model")), catalog.Models, nil)
 }
 
@@ -175,6 +178,7 @@ func choose[T any](c *Cell, section, usual string, entries []part.Entry[T], p *p
 // build fills in the cell's plan. The order is model, decision, data, belief and method, since each is built from the
 // problem as the earlier ones have described it. The checks that span several blocks come last.
 func (c *Cell) build(s *Study) (err error) {
+	// The top level has no path, and messages call it "a study". Its blocks are allowed here, and are read below.
 	top, err := decode(c.doc, "", "a study", rootKeys, blockNames...)
 	if err != nil {
 		return err
@@ -213,6 +217,8 @@ func (c *Cell) build(s *Study) (err error) {
 		return err
 	}
 	p.Method.Kind = c.kind
+	// The method must suit the objective and the region, and no key may be without effect. The belief and the method
+	// must suit the data. An assurance needs a limit and an uncertain θ, and no two things may have one name.
 	if err := c.checkMethod(); err != nil {
 		return err
 	}

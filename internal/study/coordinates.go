@@ -81,6 +81,7 @@ func (f *decisionForm) readVector(s key.Settings, model *part.Description, kind 
 		d = max(len(s.Numbers("start")), len(s.Numbers("lower")), len(s.Numbers("upper")))
 	}
 	switch {
+	// A method that only simulates or calibrates can do without a decision.
 	case d == 0 && kind.DecisionIsOptional():
 		return nil
 	case d == 0:

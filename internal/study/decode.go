@@ -111,6 +111,7 @@ func each[T any](n *node, one func(*node) (T, error)) ([]T, error) {
 // decodeValue converts a node to the Go type that goes with its key's kind.
 func decodeValue(n *node, path string, k *key.Key) (any, error) {
 	number := func(n *node) (float64, error) {
+		// Only a key that is declared Infinite, such as a bound, takes an infinity.
 		if found := infinity.FindStringSubmatch(n.text); found != nil && k.Infinite {
 			return strconv.ParseFloat(found[1]+"Inf", 64)
 		}

@@ -50,6 +50,8 @@ func (s *scope) resolve(name string) (formula.Operand, error) {
 		return constants(name, raw)
 	}
 	if name == ownValue && !model.NoValue {
+		// An operand is one term or a list of terms, and One makes the first kind. OwnValue is the index that stands
+		// for the model's own value among the outputs.
 		return formula.One(formula.Output(formula.OwnValue)), nil
 	}
 	for k, series := range model.Series {
@@ -57,6 +59,7 @@ func (s *scope) resolve(name string) (formula.Operand, error) {
 			return formula.One(formula.Series(k, series.Items)), nil
 		}
 	}
+	// The list is clipped, so that appending cannot write into memory that another cell shares.
 	if model.OpenOutputs && !slices.Contains(model.Outputs, name) {
 		model.Outputs = append(slices.Clip(model.Outputs), name)
 	}
@@ -77,6 +80,7 @@ func (s *scope) resolve(name string) (formula.Operand, error) {
 // variable resolves the name of a decision variable, or the column name of one item of a variable that is a list.
 func (s *scope) variable(name string) (formula.Operand, bool) {
 	for _, v := range s.problem.Region.Names() {
+		// A variable that is a single number has the size 0.
 		o := formula.Operand{IsList: v.Size > 0}
 		for i := range v.Len() {
 			if v.Column(i) == name {
@@ -164,6 +168,7 @@ func (c *Cell) readObjective(s key.Settings) error {
 		if err != nil {
 			return key.Errorf("objective", "is %s: %v", text.Clip(objective, 60), err)
 		}
+		// An objective that is just the model's own value needs no formula.
 		if objective != ownValue {
 			problem.Objective = term.At
 			problem.Model.Gradient = part.NoGradient // the model's gradient is of its own value, not of this formula

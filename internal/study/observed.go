@@ -151,6 +151,7 @@ func (c *Cell) readObserved(names *scope) error {
 	for _, row := range rows {
 		observed.Cases = append(observed.Cases, part.Case{Values: row[:len(terms)]})
 	}
+	// Every row has become a case, so none is left out of the account. The trial uses the conditions of case 0.
 	table.accountForObserved(layout, nil)
 	return c.setConditions(observed.Cases, rows, layout, table, 0)
 }
@@ -211,7 +212,8 @@ func (c *Cell) observedTerms(outputs []string, wantsSeries bool, names *scope) (
 	return terms, nil
 }
 
-// checkCalibration refuses the keys that a calibration would ignore, since it chooses no decision.
+// checkCalibration refuses the keys that a calibration would ignore, since it chooses no decision. It takes the place
+// of the usual checks of a cell's method.
 func (c *Cell) checkCalibration() error {
 	switch p := c.Plan; {
 	case p.Problem.StatesObjective, p.Problem.Limits != nil, c.tradeoff != nil:

@@ -33,6 +33,7 @@ func (a *alignment) placeByRow() error {
 	if !a.checksLengths() {
 		return nil
 	}
+	// The lengths are those of the model's series, one for each compared column. k is the column with the longest.
 	k := slices.Index(a.lengths, slices.Max(a.lengths))
 	isStated, isShort := isEachRow(a.step), len(longest.rows) < a.lengths[k]
 	if s, _, beyond := a.firstBeyond(); s != nil {
@@ -82,6 +83,7 @@ func (a *alignment) firstBeyond() (_ *observedSeries, row, k int) {
 
 // placeByTime finds the item of each row from its time.
 func (a *alignment) placeByTime() error {
+	// The clock says whether the times are numbers, durations or dates, and writes them for messages.
 	column, clock := a.timeColumn(), a.table.Clock
 	var times [][]float64
 	for _, s := range a.series {
@@ -187,7 +189,8 @@ func (a *alignment) placeBySteps(times [][]float64) (step timeStep, err error) {
 	if slices.Min(starts) < slices.Max(starts) {
 		start = "the earliest of each " + a.by
 	}
-	// Before the trial, only what does not depend on the length of the model's series is sure.
+	// Before the trial, only what does not depend on the length of the model's series is sure. The note tells the user
+	// how the rows were placed, so it is given only if that cannot change.
 	isOneStart := slices.Min(slices.Concat(times...)) == slices.Max(starts)
 	if a.lengths != nil || isOneStart && (a.step != "" || len(clock.possibleSteps(times)) == 1) {
 		a.table.noteOnce("by %s, the first item is %s, and the step from one item to the next is %s",

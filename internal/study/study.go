@@ -47,6 +47,7 @@ type Study struct {
 	// Tables holds what the cells have read of data files, by file and way of reading.
 	Tables map[string]*Table
 
+	// The dialect has the catalog, and says by which version's rules the document's names and values are read.
 	dialect
 	root  *node            // the document, before any swept value is put in
 	cells cellTable        // the values in which the cells differ
@@ -127,12 +128,14 @@ func Parse(path string, data []byte, settings []string, c *Catalog) (*Study, err
 	if root.get("name") == nil {
 		stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 		name := regexp.MustCompile(`[^\w-]+`).ReplaceAllString(stem, "-")
+		// The new node borrows the root's file and line, for any error about it.
 		root = d.with(root, []string{"name"}, root.beside(scalar, name))
 	}
 	// The user's own values get their types now, once, so that the stored document holds them as JSON.
 	s := &Study{dialect: d, root: d.withTypedValues(root), Tables: map[string]*Table{}}
 	s.dir, s.paths = filepath.Dir(path), []string{path}
 	s.Source = &Source{File: filepath.Base(path), Text: string(text.Decode(data)), Settings: settings}
+	// A study may take its scenarios from a file, which is read now.
 	if err := s.loadScenarios(settings); err != nil {
 		return nil, err
 	}

@@ -29,6 +29,7 @@ const (
 	ofDates     clock = "dates"     // in seconds since 1970
 )
 
+// clockOf returns the clock of observed.time, from the form in which the file's reader found its values.
 func clockOf(form datafile.Form) clock {
 	switch form {
 	case datafile.Date:
@@ -195,7 +196,7 @@ func commonDivisor(gaps []float64) (divisor float64) {
 
 // tidied rounds the times to whole days, hours or minutes, where they miss those only by accident. A logger may be some
 // seconds late, a change of the clocks moves midnight by an hour, and a daily reading may be taken at
-// any time of its day.
+// any time of its day. Without this, no step would suit such times.
 func (c clock) tidied(all [][]float64) [][]float64 {
 	if c == ofNumbers {
 		return all
@@ -305,7 +306,8 @@ func (s timeStep) isUsual() bool {
 }
 
 // chooseStep returns the step with which some times suit a series of so many items. If two suit it, rival is the other.
-// If none is long enough, it returns the longest usual one, with which the times run past the series' end.
+// If none is long enough, it returns the longest usual one, with which the times run past the series' end. It is for a
+// study that states no observed.step, which is refused if there is a rival.
 func (c clock) chooseStep(all [][]float64, items int) (step timeStep, rival *timeStep) {
 	steps, length := c.possibleSteps(all), float64(items)
 	at := slices.IndexFunc(steps, func(s timeStep) bool { return s.span(all) <= length })

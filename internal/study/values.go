@@ -62,6 +62,7 @@ func eachScalar(change func(*node) *node) valueChange {
 
 // respellAsJSON spells one of the user's values as in JSON, if it has a single meaning.
 var respellAsJSON = eachScalar(func(n *node) *node {
+	// typed gives the scalar as JSON, or else says why it has no single meaning. The new nodes keep n's file and line.
 	value, problem := n.typed()
 	switch {
 	case n.form == null || problem != "":
@@ -83,6 +84,7 @@ func (d dialect) withTypedValues(root *node) *node {
 		return root
 	}
 	return d.with(root, []string{"sweep"}, sweep.withItems(func(i int, values *node) *node {
+		// A range, such as {from: 1, to: 5}, is made of our own keys.
 		if isRange(values) {
 			return values
 		}
@@ -157,7 +159,7 @@ func withShownNumbers(doc *node) *node {
 	}))
 }
 
-// valueLabel names one of the user's values in a table.
+// valueLabel names one of the user's values in a table. A text is shown as it is, and any other value as YAML.
 func valueLabel(n *node) string {
 	if n.form == scalar && n.quoted {
 		return n.text
@@ -168,6 +170,7 @@ func valueLabel(n *node) string {
 // inFlow writes one of the user's values as YAML on one line. A text has quotes unless it is a plain word.
 func inFlow(n *node) string {
 	if n.form == scalar && n.quoted {
+		// The quotes can go only if YAML would still read the bare word as a text.
 		if value, _ := typeOfBare(n.text); text.IsIdentifier(n.text) && strings.HasPrefix(value, `"`) {
 			return n.text
 		}
@@ -188,6 +191,7 @@ func (c *Cell) showSwept(axes []axis, values []*node) error {
 	region := &c.Plan.Problem.Region
 	for k, a := range axes {
 		switch {
+		// This axis has the names of the scenarios.
 		case a.isName():
 			c.Values[k] = json.RawMessage(textJSON(c.Labels[k]))
 		case a.hasOwnLabels:
@@ -214,6 +218,7 @@ func (c *Cell) showSwept(axes []axis, values []*node) error {
 			if v.Choices != nil && values[k].form != list {
 				c.Labels[k] = v.Label(int(region.Start[v.First]))
 			}
+		// These values are the user's own, and reach the simulator with the types in which they were written.
 		case a.isUsers:
 			c.Values[k] = json.RawMessage(values[k].json())
 		}

@@ -60,6 +60,7 @@ func CallsToCompare(s *study.Study) ([]ComparedCall, error) {
 	built := builtCells{study: s}
 	for _, function := range functions {
 		cells := cellsOf[function]
+		// Each of the three simulations has another of the trial's seeds.
 		for seed, place := range []int{0, len(cells) - 1, len(cells) / 2} {
 			c, err := built.nextIncluded(cells, place)
 			if err != nil {
@@ -126,7 +127,8 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 		if built.study, err = study.Load(thinned, nil, r.submitter.Control.Catalog); err != nil {
 			return err
 		}
-		// The copy must be read by the same rules as the study itself.
+		// The copy must be read by the same rules as the study itself. GoesOn lets keys without effect through, for a
+		// study that is already stored.
 		built.study.GoesOn = r.study.GoesOn
 	}
 	for _, call := range calls {
@@ -135,6 +137,7 @@ func (r *reading) compareWithCaller(ctx context.Context) error {
 			return err
 		}
 		m := simulatorOf(c)
+		// The simulator may run only on files that match the digests which were found for the study.
 		m.Expect(r.found.Files)
 		if m.Available() != nil { // The study names an interpreter that only the workers have.
 			continue

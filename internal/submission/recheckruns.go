@@ -47,7 +47,8 @@ type effort struct {
 // runsBesideFailure is how many runs are wanted of a cell that has failures, since a fault may affect only some seeds.
 const runsBesideFailure = 30
 
-// effort decides how much is repeated.
+// effort decides how much is repeated. A study grows if it is to get more runs, and is raised if it is to get a higher
+// budget. longRecheck is a minute, and shortRecheck a few seconds.
 func (r *recheck) effort() effort {
 	switch {
 	case r.edits != nil: // An edit is accepted only if every run agrees.
@@ -105,6 +106,7 @@ func (r *recheck) repeatRuns(ctx context.Context) {
 			return
 		}
 	}
+	// Every comparison has agreed. If those covered all the stored work, even an edit is accepted.
 	r.isWhole = isWhole
 	if r.agreed == 0 && runs != nil && r.grows && r.baseline() == nil {
 		r.say("no stored run is done again to see that the simulator is unchanged, since that would take over %s",
@@ -162,6 +164,7 @@ func (r *recheck) cellsToRepeat() (cells []int) {
 	for i := range r.stored.Cells {
 		switch {
 		case slices.Contains(cells, i), r.stored.Cells[i].Excluded:
+		// No comparison has been made in this cell yet.
 		case !r.agreedIn[i]:
 			unchecked = append(unchecked, i)
 		case r.addsRuns() || r.edits != nil:
@@ -227,6 +230,7 @@ func (r *recheck) storedRuns(ctx context.Context, e effort) (runs []storedRun, i
 
 	hasPartialRuns := r.mayHavePartialRuns()
 	for _, cell := range cells {
+		// A cell with no stored work has nothing that a change could make inconsistent.
 		r.isEmpty[cell] = !hasRows[cell] && !hasPartialRuns
 		for rank, run := range byCell[cell] {
 			run.rank, run.isBesideFailure = rank, hasFailed[cell]

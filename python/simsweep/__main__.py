@@ -30,6 +30,7 @@ def serves_another_environment() -> bool:
 def command_environment() -> dict[str, str]:
     """Ours, with the user's Python first on the path, for a study that names no interpreter."""
     if not serves_another_environment():
+        # The user's packages are with simsweep, so this puts our own interpreter first.
         return environment()
     # Our own Python comes last, for a machine that has no other.
     folders = [os.environ.get("PATH", os.defpath), os.path.dirname(sys.executable)]

@@ -21,6 +21,7 @@ from pathlib import Path
 from ._errors import SendError
 from ._modules import own_module
 
+# The folder that holds the results if the user names no store. It is never sent with a study.
 USUAL_STORE = "simsweep-results"
 # The first line of a file that is known by the identity that it states; see _archive.py.
 IDENTITY_LINE = b"simsweep identity %s\n"
@@ -105,6 +106,7 @@ class Files:
     def add_module(self, name: str) -> None:
         """Take in a module with all its package, if it is the user's."""
         top = name.partition(".")[0]
+        # own_module gives the file or folder of one of the user's modules, and None for any other.
         path = None if top in self.modules else own_module(top)
         if path is None:
             return
@@ -148,6 +150,7 @@ class Files:
         """
         for name, content in self.content.items():
             path = folder / name
+            # A file that is already as it should be is left alone.
             if path.is_file() and path.read_bytes() == content:
                 continue
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -104,8 +104,12 @@ class Walk:
             return parts_of_code(value)
         if kind is Namespace:  # whose variables are visited only if they are used
             return [value.name.encode()]
+        # A Call stands for what a function will return when the pickle is loaded. This one only
+        # gives some code a file name in the study's folder.
         if kind is Call and value.reduction[0] is _loader.code_in_study:
             return [value.reduction[1][0]]  # without its file's name, which is new in each kernel
+        # A definition is a function or a class. Neither that nor one of the pickler's singletons is
+        # digested as an array or a table.
         if not is_definition(value) and id(value) not in self.pickler.singletons:
             parts = parts_of_array(value) or parts_of_table(value)
             if parts:
@@ -114,6 +118,8 @@ class Walk:
         reduction = self.pickler.reduction_of(value)
         if isinstance(reduction, str):
             module = getattr(value, "__module__", None)
+            # A module that goes by value is not imported on a worker, so a name in it would find
+            # nothing.
             if isinstance(module, str) and self.pickler.goes_by_value(module):
                 raise TypeError("it can only be found by its name")
             return [f"{module}:{reduction}".encode()]

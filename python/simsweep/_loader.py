@@ -66,6 +66,7 @@ def load(archive: str, home_in_study: str) -> Any:
     # This imports the archive's own copy, which is the version that wrote the pickle.
     importlib.import_module("cloudpickle")
     sys.path.remove(archive)
+    # These modules of the user's were sent as files, and must make some variable anew.
     for module in about["modules_to_run"]:
         importlib.import_module(module)
     # The steps fill in the user's modules and classes as they are unpickled.
@@ -74,6 +75,7 @@ def load(archive: str, home_in_study: str) -> Any:
     # If the function imports cloudpickle itself, it should get the worker's.
     for module in [name for name in sys.modules if name.partition(".")[0] == "cloudpickle"]:
         del sys.modules[module]
+    # These are digests of the names of the caller's files; see left_behind in _needs.py.
     guard_files(frozenset(about["left_behind"]))
     return with_parameters(function, stand_ins)
 

@@ -51,6 +51,8 @@ class Needs:
     """What a function needs, from the texts that it holds and from what its trial used."""
 
     def __init__(self, reach: Reach, simulations: list[Simulation], parameters: Parameters) -> None:
+        # The reach is all that goes with the function. It has the texts, the names and the patterns
+        # for glob that the code holds.
         self.parameters = parameters
         # A path is from the working folder, unless the function gives it in full.
         self.files = named_files(reach)
@@ -76,6 +78,8 @@ class Needs:
 
     def add_files(self, simulation: Simulation) -> set[str]:
         """Take in the files and folders that a simulation has used, and return those it read."""
+        # Besides reading or writing it, a function may list a folder, match a pattern, or look
+        # whether a file is there.
         paths: dict[str, list[str]] = {use: [] for use in (_watch.LIST, _watch.MATCH, _watch.LOOK)}
         read, written = set(), set()
         for use, path in simulation.uses:

@@ -74,6 +74,7 @@ def field(value: Any) -> Any:
         return None
     if isinstance(value, bool):
         return int(value)
+    # A duration is written as h:mm:ss, which the command converts to the input's unit.
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
@@ -86,6 +87,7 @@ def field(value: Any) -> Any:
 def texts_of(column: list[Any]) -> list[str]:
     """A column's fields in CSV. Whole columns are taken at once, for a log may have millions."""
     kinds = set(map(type, column))
+    # Numbers and times never need quotes.
     if kinds <= {int, float, datetime.datetime, datetime.date}:
         return ["" if text == "nan" else text for text in map(str, column)]
     if kinds != {str}:
@@ -119,6 +121,7 @@ def read(
         return json.loads(written_as("json"))
     # CSV is several times as quick to read, but cannot tell the text "007" from the number 7.
     settings = cells()
+    # The verdict is a text too, but it is ours and no part of the decision.
     choices = {
         name for row in settings for name, value in row.items()
         if type(value) in (str, bool) and name not in (*swept, "verdict")

@@ -36,7 +36,7 @@ QUICK, QUICK_WITH_FILES = 0.04, 0.5
 THINNED_BYTES = 500_000
 HEADING_LINES = 100
 
-Call = dict[str, Any]  # as the command's comparedCall
+Call = dict[str, Any]  # as the command's ComparedCall
 
 
 @dataclasses.dataclass
@@ -123,6 +123,8 @@ class Trial:
                         file.write(json.dumps([use, subject]).encode() + b"\n")
 
                 def step() -> tuple[list[str] | None, float]:
+                    # What the function writes to the caller's open files, such as a log, is
+                    # discarded. Only our own list of uses is spared.
                     mute_open_files(spared=file.fileno())
                     for cache in caches_to_clear:
                         cache.cache_clear()
@@ -154,6 +156,7 @@ class Trial:
         if "numpy.random" in sys.modules and not has_seeded_numpy:
             imported.add("numpy.random")
         for module in sorted(imported):
+            # A module is told of as the use of an attribute whose name is empty.
             watch.tell(_watch.ATTRIBUTE, f"{module}:")
         return fields, seconds
 
@@ -196,8 +199,10 @@ def arguments_of(function: Callable[..., Any], batch: dict[str, Any], draws: Any
     seed = call["seeds"][0]
     given = copy.deepcopy({**batch["parameters"], **call["variables"]})
     for i, (name, spec) in enumerate(call["inputs"].items()):
+        # Each input has a stream of its own, which is seeded as the runner seeds it.
         given[name] = draws.prepare(spec)(draws.Stream(((i + 1) << 32) + seed).random)
     taken = inspect.signature(function).parameters
+    # The rng is the generator behind the functions of the module random, which has been seeded.
     own = {"seed": seed, "rng": getattr(random.random, "__self__")}
     given.update({name: value for name, value in own.items() if name in taken})
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values()):

@@ -64,6 +64,7 @@ func block(help string, keys []key.Key) object {
 	for _, k := range keys {
 		v := value(&k)
 		v["description"] = k.Help
+		// usual is the key's default as the reference shows it, and is empty if there is none.
 		if usual(&k) != "" {
 			v["default"] = k.Default
 			if k.Kind == key.Duration {
@@ -117,6 +118,7 @@ func value(k *key.Key) object {
 	return object{"type": []string{"string", "number"}}
 }
 
+// number returns the schema of a number or an integer within a range, which may be nil.
 func number(kind string, r *key.Range) object {
 	o := object{"type": kind}
 	if r != nil {

@@ -48,9 +48,11 @@ func (f *figure) labelRows(ticks plot.ConstantTicks) {
 	f.X.Tick.Marker = plot.TickerFunc(func(lo, hi float64) []plot.Tick { return roundTicks(lo, hi, gaps) })
 	f.Y.Tick.Marker = ticks
 	f.Y.Label.Text = ""
+	// The axis reaches 0.6 of a row beyond the first row and the last.
 	f.Y.Min = 0.4 - float64(len(ticks))
 	f.Y.Max = 0.6
 	f.height = max(130, vg.Length(60+18*len(ticks)))
+	// This widens an axis that has no extent. The false keeps its scale linear.
 	adjustAxis(&f.X, false)
 }
 
@@ -60,6 +62,7 @@ func (r *Report) addComparison() {
 	if r.summary.Ranking.Best < 0 {
 		return
 	}
+	// If there are too many cells, the best ones are shown, and the caption says how many.
 	cells := r.summary.Shown(mostCells)
 	rankedBy := r.summary.Ranking.Column
 	caption := "Paired by replication. The 95% intervals hold all at once; " +
@@ -119,6 +122,7 @@ func (r *Report) addVerdictsToLegend(f *figure, cells []int) {
 // The name is shown when the pointer is near the mark.
 func (f *figure) addInterval(row int, e stats.Interval, mark draw.GlyphStyle, name string) {
 	y := float64(-row)
+	// A number is drawable unless it is NaN, infinite or enormous, on which the plotting library may panic.
 	if drawable(e.Low) && drawable(e.High) {
 		f.Add(&plotter.Line{
 			XYs:       plotter.XYs{{X: e.Low, Y: y}, {X: e.High, Y: y}},

@@ -69,6 +69,7 @@ func (r *Report) addLimits(f *figure, output string, cells []int, isVertical boo
 		}
 	}
 	for _, limit := range limits {
+		// A number is drawable unless it is NaN, infinite or enormous.
 		if !drawable(limit.Value) || max(limit.Value-axis.Max, axis.Min-limit.Value) > reach {
 			f.caption += fmt.Sprintf(" The limit of %.6g is far off the plot.", limit.Value)
 			continue
@@ -88,6 +89,7 @@ func (r *Report) addLimitsByCell() {
 	if r.numericKeys() != nil {
 		return
 	}
+	// With too many cells, these are an even spread that includes the best, and the note tells the reader so.
 	all, note := r.pickCells(mostCells)
 	// These are the outputs that are single numbers, and not series.
 	for _, output := range r.summary.Numbers() {
@@ -103,6 +105,7 @@ func (r *Report) addLimitsByCell() {
 			f.addInterval(row, r.summary.Mean(i, output), verdictMarks[r.summary.Cells[i].Verdict], r.cellName(i))
 		}
 		r.addVerdictsToLegend(f, cells)
+		// The output is on the horizontal axis, so its limits are vertical lines.
 		r.addLimits(f, output, cells, true)
 		r.labelCellRows(f, cells)
 	}

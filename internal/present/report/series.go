@@ -59,11 +59,13 @@ func (r *Report) addSeries(ctx context.Context) error {
 		curves[found.Name], binned[found.Name] = append(curves[found.Name], c), max(binned[found.Name], width)
 	}, cells...)
 	for _, name := range names {
+		// bandsAreOutcomes tells that the bands show the spread of single simulations, and not an interval of the mean.
 		l := curvePlot{
 			name: "series-" + name, title: name + ", item by item", x: "item", y: name, dots: true,
 			bandsAreOutcomes: true,
 		}
 		l.caption = "The mean, and the band that holds 90% of single simulations."
+		// Unless every run is one simulation, the decision may have moved during a run.
 		if !r.onlySimulates {
 			l.caption += " They are at the final decision."
 		}
@@ -183,6 +185,7 @@ func (r *Report) addWarmUp(f *figure, series string, cells []int) {
 func (r *Report) addLists() {
 	cell := r.summary.Answer.Cell
 	for _, v := range r.status.Study.Variables {
+		// The cell is negative if the answer is not about one cell.
 		if cell < 0 || v.Size < 2 || v.Choices != nil {
 			continue
 		}
@@ -197,6 +200,7 @@ func (r *Report) addLists() {
 			bars.Bins = append(bars.Bins, plotter.HistogramBin{
 				Min: float64(i+1) - half, Max: float64(i+1) + half, Weight: item,
 			})
+			// A reading is the text that is shown when the pointer is near the bar's end.
 			f.readings.add(float64(i+1), item, "%s[%d]: %.6g", v.Name, i+1, item)
 		}
 		f.Add(bars)
@@ -205,6 +209,7 @@ func (r *Report) addLists() {
 			f.Y.Tick.Marker = wholeTicks
 		}
 		f.Y.Min, f.Y.Max = min(0, slices.Min(items)), max(0, slices.Max(items))
+		// This widens an axis that has no extent. The false keeps its scale linear.
 		adjustAxis(&f.Y, false)
 	}
 }

@@ -59,11 +59,13 @@ func (r *Report) columns(cells []int) []summary.Column {
 	return columns
 }
 
-// cellsIn returns the cells that a view shows, and how many pass its filter.
+// cellsIn returns the cells that a view shows, and how many pass its filter. The second number may be larger, since a
+// page shows at most mostRows.
 func (r *Report) cellsIn(v View) (cells []int, passing int) {
 	if v.Filter == "" && v.Sort == "" {
 		return r.summary.Shown(mostRows), len(r.summary.Cells)
 	}
+	// The filter and the sort must see every cell of the study, and not only those that the page would show.
 	columns := r.allCells()
 	tests := parseFilter(v.Filter, columns)
 	for i := range r.summary.Cells {

@@ -53,11 +53,14 @@ func (w *answerWriter) sentences() []string {
 		// The answer must stay short, so the chance of keeping the limits takes the place of the sentence on rivals.
 		// The conclusion names the rivals in any case.
 		return []string{advice, w.scope(cell), cmp.Or(w.keptSentence(cell), w.rivalSentence())}
+	// The cells are simulations that are not ranked. The examples are those with the least and the greatest mean.
 	case analysis.Extremes:
 		extremes := w.extremesSentence()
 		return []string{extremes, w.doubtSentence(), w.scope(w.Answer.Examples[0])}
 	case analysis.Calibrated:
 		return append(w.calibratedSentences(), w.doubtSentence())
+	// The answer quotes the two ends of the front, which is the cells that no other beats on both sides of the
+	// trade-off.
 	case analysis.Tradeoff:
 		sentences := []string{w.frontSentence(), w.doubtSentence()}
 		if w.quotedInterval {
@@ -150,6 +153,7 @@ func (w *answerWriter) extremesSentence() string {
 		return fmt.Sprintf("The peak of the mean of %s goes from %s to %s.", column, peak(least), peak(most))
 	}
 	at := func(cell int) string {
+		// The amount has its range or else its interval. The nil leaves out any limits.
 		amount := w.amountWords(cell, column, nil)
 		if _, ok := w.quotableRange(cell, column); ok { // The range is in brackets, so the label is not.
 			return amount + " with " + w.Label(cell)
@@ -162,6 +166,7 @@ func (w *answerWriter) extremesSentence() string {
 // unrankedSentences say that no cell can be called best, and give the results of the cells chosen as examples.
 func (w *answerWriter) unrankedSentences() []string {
 	sentences := []string{"The cells are not ranked."}
+	// The ranking's obstacle is what keeps the cells from being ranked. Here they minimise different risks.
 	if w.Ranking.Obstacle == analysis.MixedRisks {
 		sentences[0] = "It depends on how cautious you are."
 	}

@@ -59,6 +59,7 @@ func (s *Summary) ownDoubtWords(cell int) string {
 		return "its runs do not agree"
 	case analysis.RunsWarn:
 		return "its runs warn, as told below"
+	// With a single run, being over a limit or under it may be chance.
 	case analysis.NearLimit:
 		if c.ExceedsOnce {
 			return "its only run is over a limit"

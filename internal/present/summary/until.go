@@ -67,6 +67,7 @@ func (s *Summary) precisionSentences(precision analysis.Precision) (sentences []
 	if until.Relative {
 		target = fmt.Sprintf("± %.6g%%", 100*until.Within)
 	}
+	// The cells are listed by their reach, which is how their interval ended. So here every interval is narrow enough.
 	if len(cells) == 1 && cells[sequential.Narrow] != nil {
 		runs := text.Count(s.Study.Runs(), "run")
 		return []string{fmt.Sprintf("Each 95%% interval of %s is within %s, after %s in all.", column, target, runs)}

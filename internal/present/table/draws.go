@@ -52,6 +52,8 @@ func drawsOf(ctx context.Context, s *record.Study) ([]record.Field, rowSource, e
 func (t *summaryTable) addUnknowns() {
 	for _, unknown := range t.Unknowns() {
 		add := func(suffix string, of func(mean float64, at analysis.Percentiles) float64) {
+			// The column is left out if one of the user's own names has taken its name. A cell with no draws of the
+			// unknown gets a blank.
 			t.numberIfFree(unknown+suffix, func(cell int) float64 {
 				if mean, at, ok := t.Learnt(cell, unknown); ok {
 					return of(mean, at)

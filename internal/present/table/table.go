@@ -28,6 +28,7 @@ var (
 
 // NamesOf returns the names of the tables that a study has.
 func NamesOf(s *record.Study) []string {
+	// Only a calibration has draws, and the table of simulations needs runs that list the points that they have tried.
 	return slices.DeleteFunc(slices.Clone(Names), func(name string) bool {
 		return name == "live" && s.Live == nil || name == "series" && s.SeriesNames() == nil ||
 			name == "draws" && !s.AnyKind(part.Kind.Calibrates) || name == "simulations" && !s.HasPoints()
@@ -47,6 +48,7 @@ func Write(ctx context.Context, to io.Writer, s *record.Study, name, format stri
 	var each rowSource
 	// All but two tables need the study's results, so check that those are all there to be read.
 	if name != "live" && name != Usage {
+		// While a raised budget is still being spent, this gives the study as it last finished.
 		if s, err = s.Readable(ctx); err != nil {
 			return err
 		}
@@ -109,6 +111,7 @@ func live(ctx context.Context, s *record.Study) ([]record.Field, rowSource, erro
 	}
 	return fields, func(visit func(*record.Rows) error) error {
 		for ; stage < len(log.Ends); stage++ {
+			// Ends has the number of rows that the log had at the end of each stage.
 			end := log.Ends[stage]
 			if err := visit(&record.Rows{Replication: make([]int, end-first)}); err != nil {
 				return err

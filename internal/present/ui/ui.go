@@ -115,7 +115,8 @@ func guardHost(host string, next http.Handler) http.Handler {
 	})
 }
 
-// IsLoopback reports whether a host is localhost or a loopback address, which only this machine can reach.
+// IsLoopback reports whether a host is localhost or a loopback address, which only this machine can reach. The command
+// that serves the pages asks it too, of the host on which it is to listen.
 func IsLoopback(host string) bool {
 	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
 }
@@ -133,7 +134,8 @@ func render(w http.ResponseWriter, status int, name string, data map[string]any)
 }
 
 // answerIfUnchanged sets the ETag for a version of a page, as the request's query shows it. If the browser already has
-// that version, it answers 304 Not Modified and returns true.
+// that version, it answers 304 Not Modified and returns true. The overview and a study's page use it, so that a page
+// that has not changed is not sent again.
 func answerIfUnchanged(w http.ResponseWriter, r *http.Request, version string) bool {
 	tag := fmt.Sprintf(`"%.8x"`, sha256.Sum256([]byte(version+r.URL.RawQuery)))
 	w.Header().Set("ETag", tag)

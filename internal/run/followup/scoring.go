@@ -156,7 +156,8 @@ func PostSample(simulations int) part.Sample {
 	return part.Sample{Simulations: simulations, Freedom: max(0, rows-1)}
 }
 
-// OutputSample returns the least sample behind a run's means of its outputs, whether the method or scoring takes it.
+// OutputSample returns the least sample behind a run's means of its outputs, whether the method or scoring takes it. A
+// cell's spec stores it too, for the intervals of the outputs.
 func OutputSample(cell *setup.Cell) part.Sample {
 	if cell.Method.Measures {
 		return cell.Method.Measuring

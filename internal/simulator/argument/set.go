@@ -61,7 +61,8 @@ func (s *Set) ParametersOf(c *part.Call) map[string]json.RawMessage {
 	return parameters
 }
 
-// ParametersJSON returns [Set.ParametersOf] as a JSON object, or nil if there are no parameters.
+// ParametersJSON returns [Set.ParametersOf] as a JSON object, or nil if there are no parameters. A program on the
+// protocol gets that object in each request.
 func (s *Set) ParametersJSON(c *part.Call) json.RawMessage {
 	if len(s.Model.Settings(c)) == 0 {
 		return s.Parameters

@@ -19,6 +19,7 @@ var identityLine = regexp.MustCompile(`^simsweep (identity [0-9a-f]{64})\n`)
 func Identify(file io.Reader) (string, error) {
 	const longestLine = 100
 	content := bufio.NewReader(file)
+	// Peek consumes nothing, so the hash below still covers the whole file.
 	start, err := content.Peek(longestLine)
 	if err != nil && err != io.EOF { //nolint:errorlint // A reader returns EOF itself.
 		return "", err

@@ -13,7 +13,8 @@ import (
 const NotANumber = "?"
 
 // Normalize returns a word in the form in which [strconv.ParseFloat] reads it, or else [NotANumber].
-// A truth value becomes 1 or 0, and an empty word or one that means "missing" becomes nan.
+// A truth value becomes 1 or 0, and an empty word or one that means "missing" becomes nan. A plain program's answer is
+// read through it.
 func Normalize(word string) string {
 	word = strings.TrimPrefix(strings.TrimSpace(word), "[1] ") // R prints this before a number.
 	switch strings.ToLower(word) {

@@ -31,13 +31,17 @@ type Read struct {
 	// isGuess tells that the simulator mentions the file, and that reading it would have left no trace.
 	isGuess bool
 	// isPrivate tells that only its owner may read the file, although others may read some of the study's files.
+	// Neither such a file nor a guess is sent to the workers unasked; see fingerprint.go.
 	isPrivate bool
 }
 
 // Reads returns the files that the simulators have read so far, sorted by name. It leaves out the known files, whose
 // paths start from dir, the study file's folder.
 func (o *Observer) Reads(dir string, known []string) []Read {
+	// Paths are compared without their symbolic links, so that two names of one file are known for the same.
 	home := paths.Resolved(paths.Within(dir, "."))
+	// The runners have logged what each function opened and imported. The observer's own sets, read and written, come
+	// from the traces that simulations have left in their workspaces.
 	logs := o.logs()
 
 	// A file that the simulator writes is its log or its cache, and no part of the study.
@@ -81,6 +85,7 @@ func (o *Observer) writtenFiles(logs map[string]runner.Log) map[string]bool {
 	}
 	for _, log := range logs {
 		for _, logged := range log.Written {
+			// A logged path may lead into a workspace. It then stands for the user's file of which that is the copy.
 			path, _ := o.usersPath(logged)
 			written[paths.Resolved(path)] = true
 		}

@@ -69,6 +69,8 @@ func (t *Table) find(path string) (*destination, error) {
 		}
 	}
 
+	// A path says where a number stands in a simulator's result, step by step; see path.go. wholeList is the mark that
+	// ends the path of a list as a whole, and columnOf gives the name that a path has in the results.
 	stem, isList := strings.CutSuffix(path, wholeList)
 	column := columnOf(stem)
 	columnKey := column
@@ -106,7 +108,8 @@ func (t *Table) indexOf(path string) int {
 		return none
 	}
 	// Some stored studies have the items of a pandas Series q as the columns q_0, q_1 and so on, in place of q1 and q2.
-	// Such a study is known by its lack of q1.
+	// Such a study is known by its lack of q1. In a path, ByPosition starts a step to a place in a list, and ByKey a
+	// step to a name.
 	list, position, isItem := strings.Cut(path, ByPosition)
 	if isItem && lookUp(list+ByPosition+"1") == none {
 		if n, err := strconv.Atoi(position); err == nil {

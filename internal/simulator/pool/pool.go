@@ -80,7 +80,8 @@ func (p *Pool[M]) Forget() {
 	p.inUse--
 }
 
-// RetireIf retires the idle members that are chosen, all at the same time, and waits until they have ended.
+// RetireIf retires the idle members that are chosen, all at the same time, and waits until they have ended. It serves
+// to end a program's processes when that is closed, or to free what idle processes hold.
 func (p *Pool[M]) RetireIf(isChosen func(M) bool) {
 	p.retire(func(idle idleMember[M]) bool { return isChosen(idle.member) })
 }

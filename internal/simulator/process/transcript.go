@@ -47,6 +47,8 @@ func (t *transcript) masked() string {
 		return secret.Mask(string(t.first) + string(t.last))
 	}
 	first, last := secret.Mask(string(t.first)), secret.Mask(string(t.last))
+	// The margins are dropped after masking. A secret that the real cut had split, and so was not recognized, goes with
+	// them.
 	first = first[:max(len(first)-fault.SecretMargin, 0)]
 	last = last[min(fault.SecretMargin, len(last)):]
 	return fmt.Sprintf("%s\n[%d bytes are left out here]\n%s", first, t.dropped+2*fault.SecretMargin, last)
@@ -58,10 +60,12 @@ func (p *Process) Transcript() string {
 	p.awaitStderr()
 	p.stderr.mu.Lock()
 	defer p.stderr.mu.Unlock()
+	// Paths in the workspace are rewritten as the user's own, so that a traceback names files that the user can open.
 	return p.WithUsersPaths(p.stderr.transcript.masked())
 }
 
-// ClearTranscript forgets what the process has printed so far.
+// ClearTranscript forgets what the process has printed so far. A process serves many simulations, and a log must not
+// hold the output of earlier ones.
 func (p *Process) ClearTranscript() {
 	p.stderr.mu.Lock()
 	defer p.stderr.mu.Unlock()

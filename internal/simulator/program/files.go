@@ -30,6 +30,9 @@ func (c *Client) functionFile() string {
 
 // home returns the folder on this machine that stands for the study file's folder.
 func (p *Program) home(c *Client) string {
+	// A program's source says where it came from. FromFlag is one that the operator has named with --simulator, and
+	// Sent is one whose files came with a signed study. A client is the study's side, and has the digests of the
+	// study's files.
 	if p.source != FromFlag || p.entry.File == "" {
 		return p.dir
 	}
@@ -49,7 +52,8 @@ func (p *Program) localPaths(c *Client) map[string]string {
 	// A command that a flag names is held to none of the study's files. It may rightly differ, as a build for another
 	// processor does.
 	if p.source == FromFlag && (p.entry.File == "" || function == "") {
-		// A deck is the exception. It is taken from the folder in which the worker was started.
+		// A deck is the exception. It is taken from the folder in which the worker was started. A deck is a plain
+		// program's templates, with the files of model.files that lie beside them.
 		for _, file := range slices.Concat(c.Templates, p.deckFiles(c)) {
 			if c.files[file] != "" {
 				local[file] = paths.Within(p.dir, file)
@@ -132,6 +136,7 @@ func learnSecretsAround(dir string) {
 
 // workspaceRequest says what the program is known to need in order to simulate for a client.
 func (p *Program) workspaceRequest(c *Client) workspace.Request {
+	// The texts are the command's words and the parameters, which may name further files.
 	r := workspace.Request{Home: p.home(c), Texts: append(slices.Clip(p.command), string(c.Arguments.Parameters))}
 	files := slices.Sorted(maps.Values(p.localPaths(c)))
 	if p.entry.File != "" {
@@ -162,6 +167,7 @@ func (p *Program) workspaceRequest(c *Client) workspace.Request {
 	}
 	if p.source == Sent {
 		r.Within = p.dir // It must not come to depend on what happens to lie around it on one worker.
+		// These are files that the submitter has but did not send. To use one is an error.
 		for _, file := range fileset.Withheld(c.files) {
 			r.Withheld = append(r.Withheld, paths.Within(p.dir, file))
 		}
@@ -172,10 +178,12 @@ func (p *Program) workspaceRequest(c *Client) workspace.Request {
 // checkWorkspace returns an error if what the session has done since the last check must not count, because of the
 // files that it used. Failure is the error with which that work ended, or nil.
 func (s *session) checkWorkspace(failure error) error {
+	// In a trial, the observer learns from the workspace which files were read and written.
 	if observer := s.program.host.observer; observer.IsActive() {
 		observer.NoteTraces(s.workspace.Traces())
 	}
 	switch err := s.workspace.Check(failure); {
+	// An outgrown workspace lacked something that the simulator needs, and the next one will have it.
 	case err == nil, errors.Is(err, workspace.ErrOutgrown):
 		return err
 	case errors.Is(err, workspace.ErrWithheld):
@@ -184,6 +192,7 @@ func (s *session) checkWorkspace(failure error) error {
 		const cure = "to use the new version, restart any workers and submit run with --fixed or --fresh"
 		return fault.OfMachine(fmt.Errorf("%w; %s", err, cure))
 	default:
+		// One of the study's files has changed or gone in the workspace. The simulation may succeed in a new one.
 		return fault.Spoiled{Err: err}
 	}
 }

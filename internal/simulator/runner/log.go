@@ -17,6 +17,7 @@ type LogSettings struct {
 	IsObserved bool
 }
 
+// environment returns the variables through which the runner's scripts get the settings.
 func (s *LogSettings) environment() []string {
 	isObserved := ""
 	if s.IsObserved {
@@ -29,7 +30,8 @@ func (s *LogSettings) environment() []string {
 	}
 }
 
-// A Log is what the runners of one function have logged.
+// A Log is what the runners of one function have logged. A trial learns from it what a study depends on, and a worker
+// checks the packages' locations in it before it lets the runner go on.
 type Log struct {
 	// Locations has, by a package's name, the place from which the package was imported, or else would be.
 	Locations map[string]string
@@ -52,6 +54,7 @@ func ReadLog(path string) Log {
 	log := Log{Locations: map[string]string{}, Imported: map[string][]string{}}
 	content, _ := os.ReadFile(path) // There is no file if the runner had nothing to log.
 	for line := range strings.Lines(string(content)) {
+		// A line has the form of a runner's message: a name, and then its fields.
 		m := message(strings.Split(strings.TrimRight(line, "\r\n"), "\t"))
 		switch fields := m.fields(); {
 		case m.name() == "found" && len(fields) == 2:

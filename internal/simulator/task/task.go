@@ -11,7 +11,8 @@ import (
 // For a function or a plain program it is one simulation. For a program on the protocol it is the whole call.
 type Task struct {
 	Call *part.Call
-	// Index is the position of Call in the list from which the task was made.
+	// Index is the position of Call in the list from which the task was made. After a failure it tells how many of the
+	// calls have succeeded.
 	Index int
 	// First and End bound the task's simulations among those of Call. End is not included.
 	First, End int

@@ -21,8 +21,10 @@ func (e *examination) checkDraws(ctx context.Context) error {
 	if !e.home.Program.ReadsDraws(e.home.Client) {
 		return nil
 	}
+	// The home is the cell in which the trial's first simulation succeeded, and the others are the trial's other cells.
 	for _, t := range append([]probe.Target{e.home}, e.others...) {
 		check := e.chooseDraws
+		// The cell's study has set model.draws itself.
 		if t.Client.StatesDraws {
 			check = e.checkStatedDraws
 		}
@@ -75,6 +77,7 @@ func (e *examination) findEnoughDraws(
 			if _, isKnown := samples[length]; isKnown {
 				continue
 			}
+			// This is one simulation, always on the same seed, with a file of this length.
 			sample, err := e.callWith(ctx, t, e.seed, 1, program.Options{Draws: length})
 			// A program may rightly fail on the shorter file. Its sample is then empty, and equals no other.
 			if err != nil && (length == longer || errors.Is(err, context.DeadlineExceeded)) {

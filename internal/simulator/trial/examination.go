@@ -50,6 +50,8 @@ var errAbandoned = errors.New("the further trials were abandoned")
 func (t Trier) examine(
 	ctx context.Context, targets []probe.Target, first success, loadingTime time.Duration, found *Findings,
 ) error {
+	// A slow simulator is examined only in its home cell. If its runs also have few simulations, the examination would
+	// be a large part of the study, and is cut to the least.
 	affordsAll := t.Thorough || first.sample.Took < slowSimulation
 	if !affordsAll && first.target.Cell.Plan.Simulations() < manySimulations {
 		return t.examineBriefly(ctx, first)
@@ -68,9 +70,12 @@ func (t Trier) examine(
 	defer cancel()
 	err := e.run(limited, first.sample)
 
-	// These two findings hold even if the examination was abandoned.
+	// These two findings hold even if the examination was abandoned. A simulator that has had to be given a clean start
+	// for each simulation is one that keeps state.
 	found.KeepsState = e.startsClean()
 	for _, target := range targets {
+		// A seed is frozen if the simulator draws the same random numbers under different seeds. That refuses the
+		// study.
 		if frozen := target.Client.Seeds.Conclude(); frozen != nil {
 			return frozen
 		}
@@ -91,7 +96,8 @@ func (t Trier) examineBriefly(ctx context.Context, first success) error {
 	}
 	limited, cancel := context.WithTimeout(ctx, 2*first.sample.Took)
 	defer cancel()
-	// Only the marks of its generators are wanted. A failure leaves none, and so leads to no conclusion.
+	// Only the marks of its generators are wanted. A failure leaves none, and so leads to no conclusion. The marks are
+	// what a runner reports of its generators, by which a frozen seed is seen.
 	_, _ = t.simulate(limited, target, otherSeed(first.seed), 1, program.Options{})
 	return target.Client.Seeds.Conclude()
 }
@@ -138,6 +144,7 @@ func (e *examination) callWith(
 ) (probe.Sample, error) {
 	limited, cancel := context.WithTimeout(ctx, e.timeLimit)
 	defer cancel()
+	// The examination compares the results itself, so the program needs fewer checks of its own for leftover state.
 	options.IsCompared = true
 	sample, err := e.trier.simulate(limited, t, seed, count, options)
 	if err != nil {
@@ -151,6 +158,7 @@ func (e *examination) countIn(t probe.Target) int {
 	if t == e.home {
 		return e.count
 	}
+	// Watched is the number of seeds under which a cell's generators are compared.
 	return min(e.count, seeds.Watched)
 }
 

@@ -31,7 +31,8 @@ func CopyFile(ctx context.Context, from, to string, info fs.FileInfo) error {
 			return err
 		}
 	}
-	// The old access time lets us see later whether the simulator has read the copy.
+	// The old access time lets us see later whether the simulator has read the copy. That time, unread, is a fixed one
+	// in 1970.
 	return os.Chtimes(to, unread, info.ModTime())
 }
 
@@ -42,6 +43,7 @@ func copyContent(ctx context.Context, source *os.File, to string, info fs.FileIn
 		syscall.ForkLock.RLock()
 		defer syscall.ForkLock.RUnlock()
 	}
+	// We own the copy, so it must be readable by its owner, whatever the original's mode.
 	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, info.Mode().Perm()|0o400)
 	if err != nil {
 		return err
@@ -54,6 +56,7 @@ func copyContent(ctx context.Context, source *os.File, to string, info fs.FileIn
 	}
 	const piece = 256 << 20 // So many bytes are copied between two looks at ctx.
 	for offset := int64(0); offset < info.Size(); {
+		// This is the next stretch that holds data. The hole before it is passed over.
 		start, end := nextData(source, offset, info.Size())
 		offset = min(end, start+piece)
 		_, errSource := source.Seek(start, io.SeekStart)

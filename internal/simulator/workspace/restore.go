@@ -37,6 +37,7 @@ var errNotRestorable = errors.New("only a new workspace can undo the change")
 //
 // If the workspace cannot be mended, Restore returns [ErrOutgrown], and so does the next [Workspace.Check].
 func (w *Workspace) Restore(ctx context.Context) error {
+	// From now on, a file that the simulator removes will be brought back; see mendsRemovals.
 	w.restores = true
 	if w.saved == nil {
 		return w.Mark()
@@ -46,7 +47,8 @@ func (w *Workspace) Restore(ctx context.Context) error {
 	}
 	for _, top := range w.saved {
 		if err := w.restore(ctx, top); err != nil {
-			// If the cause is a full disk or the like, the next workspace will meet it too and report it.
+			// If the cause is a full disk or the like, the next workspace will meet it too and report it. A spent
+			// workspace fails its next check, and is replaced.
 			w.isSpent = true
 			return ErrOutgrown
 		}
@@ -95,7 +97,8 @@ func (w *Workspace) isSurelyUnwritten() bool {
 }
 
 // IsWritten reports whether anything has been written, created or removed in the workspace since [Workspace.Mark].
-// It skips turns so as to take little of the time, and may therefore tell of a write a few calls late.
+// It skips turns so as to take little of the time, and may therefore tell of a write a few calls late. Package program
+// asks it of a process that serves many simulations, whose files a later simulation might see.
 func (w *Workspace) IsWritten() bool {
 	const restPerLook = 50 // The next look is due after this many times the duration of the last.
 	began := time.Now()
@@ -206,6 +209,8 @@ func (s *savedFile) settleFolder() (err error) {
 
 // listUnnoticed returns the sorted names in a folder. It leaves no trace that could pass for the simulator's listing.
 func listUnnoticed(dir string) ([]string, error) {
+	// A folder's access time shows whether the simulator has listed it. So an old time is put back after our own
+	// listing.
 	wasListed := wasVisited(dir)
 	entries, err := os.ReadDir(dir)
 	if !wasListed {
@@ -339,9 +344,10 @@ func (w *Workspace) Scratch() string {
 	return filepath.Join(w.Path, filepath.Join(slices.Repeat([]string{scratchStep}, depth)...), "simulation")
 }
 
-// A simulator may remove one of the study's files, which Restore then brings back. But if a cleaner of TMPDIR has
-// removed it, the simulation must not count. The witness tells the two apart: no simulator touches it,
-// and it looks older than any other file, so that any cleaner takes it too.
+// A simulator may remove one of the study's files, which Restore then brings back. A system may also run a cleaner,
+// which is a job that deletes old files from TMPDIR. If that has removed the file, the simulation must not count. The
+// witness tells the two apart: no simulator touches it, and it looks older than any other file, so that any cleaner
+// takes it too.
 
 func (w *Workspace) witness() string { return filepath.Join(w.Path, "witness") }
 
@@ -349,7 +355,8 @@ func (w *Workspace) leaveWitness() error {
 	return errors.Join(os.WriteFile(w.witness(), nil, 0o600), os.Chtimes(w.witness(), unread, unread))
 }
 
-// mendsRemovals reports whether any file that is missing was removed by the simulator, and will be restored.
+// mendsRemovals reports whether any file that is missing was removed by the simulator, and will be restored. If so,
+// [Workspace.Check] does not hold a missing file against the simulation.
 func (w *Workspace) mendsRemovals() bool {
 	_, err := os.Lstat(w.witness())
 	return w.restores && err == nil

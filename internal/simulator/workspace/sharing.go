@@ -67,6 +67,8 @@ func (c *sharedCopy) unlink(link string) {
 func (m *Maker) mayShare(e *entry) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	// Sharing needs a system that keeps change times. A file that the user has edited meanwhile, or that a simulation
+	// has once written, is not shared.
 	return hasChangeTimes && e.info.Size() >= largeFile && !e.isEdited && !m.written[e.path]
 }
 
@@ -85,7 +87,7 @@ func (m *Maker) share(ctx context.Context, e *entry, to string) (_ *sharedCopy, 
 		name := fmt.Sprintf("%x", sha256.Sum256([]byte(e.path)))
 		c = &sharedCopy{path: filepath.Join(m.shared.Path, name), of: e.info}
 		_ = os.Remove(c.path) // it is of an earlier version, or not there
-		// A cleaner of TMPDIR may have taken the whole folder.
+		// A job of the system that deletes old files from TMPDIR may have taken the whole folder.
 		if err := os.MkdirAll(m.shared.Path, 0o700); err != nil {
 			return nil, err
 		}
@@ -105,7 +107,8 @@ func (m *Maker) share(ctx context.Context, e *entry, to string) (_ *sharedCopy, 
 	return c, nil
 }
 
-// writtenCopies returns the user's paths of the workspace's shared copies that some slot has changed.
+// writtenCopies returns the user's paths of the workspace's shared copies that some slot has changed. [Workspace.Check]
+// asks for them, since a simulation may have read what another slot wrote.
 func (w *Workspace) writtenCopies() (paths []string) {
 	for e, shared := range w.shared {
 		if !shared.isIntact() {

@@ -27,7 +27,8 @@ const (
 	asDevice                  // a symbolic link to the real device, pipe or socket, none of which stores anything
 )
 
-// An entry is a file, folder or link of the user's.
+// An entry is a file, folder or link of the user's. The layout sets most of its last fields, as it decides
+// what a workspace gets. An interest is a reason to put the entry into a workspace, and a greater one is served first.
 type entry struct {
 	path   string // absolute, and with no symbolic link before its last element
 	kind   fs.FileMode
@@ -170,6 +171,7 @@ func (t *tree) follow(e *entry) *entry {
 		destination = filepath.Join(e.parent.path, destination)
 	}
 	e.target = filepath.Clean(destination)
+	// Such a path would resolve to one of our own open files, and not the simulator's. So the link is not followed.
 	if isStream(e.target) {
 		e.form = asDevice
 		return nil

@@ -28,6 +28,7 @@ type Browser struct {
 
 // New starts a browser, which ends with the test. Without Chromium the test is left out.
 func New(t testing.TB) *Browser {
+	// A test with a browser is left out of make quick.
 	studytest.Slow(t)
 	program := studytest.Needs(t, "chromium", "chromium-browser", "google-chrome")
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
@@ -50,7 +51,7 @@ func New(t testing.TB) *Browser {
 	return &Browser{t: t, ctx: ctx}
 }
 
-// Open shows a page at some width.
+// Open shows a page at some width. The window is always 900 pixels high.
 func (b *Browser) Open(url string, width int64) {
 	b.t.Helper()
 	studytest.Must(b.t, chromedp.Do(b.ctx, chromedp.EmulateViewport(width, 900), chromedp.Navigate(url)))
@@ -125,6 +126,7 @@ func (b *Browser) Check(name string) Page {
 		b.t.Errorf("%s is wrong: %+.300v", name, seen)
 	}
 	if dir := os.Getenv("SCREENSHOTS"); dir != "" {
+		// At the quality 100, the picture is a PNG.
 		picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 		file := filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, Evaluate[int](b, "innerWidth")))
 		studytest.Must(b.t, errors.Join(err, os.WriteFile(file, picture, 0o666)))

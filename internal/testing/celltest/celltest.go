@@ -32,6 +32,7 @@ func (m Model) Simulate(_ context.Context, call *part.Call) error {
 // New returns a cell that evaluates a model, on real data. Its decision has so many coordinates, each between 0 and 1.
 // Each named input has one coordinate of θ.
 func New(model Model, dimension int, inputs ...string) *setup.Cell {
+	// SharedData marks the data as real, so that every replication sees the same.
 	cell := &setup.Cell{
 		Seed:       1,
 		Model:      model,
@@ -50,6 +51,7 @@ func New(model Model, dimension int, inputs ...string) *setup.Cell {
 	description := &cell.Problem.Model
 	for k, name := range inputs {
 		description.Parameters = append(description.Parameters, part.Parameter{Name: name})
+		// End is where the input's coordinates of θ end, so input k has coordinate k alone.
 		description.Samplers = append(description.Samplers, part.Sampler{Input: part.Input{Name: name}, End: k + 1})
 	}
 	return cell
@@ -78,6 +80,7 @@ func (standardNormal) Draw(key random.Key, stream *random.Stream, theta []float6
 func Open(cell *setup.Cell, request part.Request, options compute.Options) *compute.Job {
 	job := compute.NewJob(cell, cell.Belief.New())
 	job.Request = request
+	// The random numbers are those of the simulations of replication 1.
 	job.Open(setup.Address(cell.Seed, setup.ForSimulation, 1), options)
 	return job
 }

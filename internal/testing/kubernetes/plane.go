@@ -19,6 +19,7 @@ import (
 
 // A Plane is an empty cluster with one node, a default StorageClass and KEDA.
 type Plane struct {
+	// The api is the plane's client of its API server. The node stands in for a kubelet, a Service proxy and the DNS.
 	api
 	Node *Node
 
@@ -69,6 +70,7 @@ func (p *Plane) answers(path string) func(context.Context) error {
 }
 
 func (p *Plane) startKubernetes() {
+	// The ports can be fixed, since the process has a network namespace of its own.
 	const etcd = "127.0.0.1:2379"
 	p.start("kubernetes/etcd", devcluster.Listening(etcd), "--data-dir=etcd", "--unsafe-no-fsync",
 		"--listen-client-urls=http://"+etcd, "--advertise-client-urls=http://"+etcd,
@@ -86,6 +88,7 @@ func (p *Plane) startKubernetes() {
 		"--requestheader-group-headers=X-Remote-Group", "--requestheader-extra-headers-prefix=X-Remote-Extra-",
 		"--proxy-client-cert-file="+certificateFile, "--proxy-client-key-file="+keyFile)
 	common := []string{"--kubeconfig=" + configFile, "--secure-port=0", "--leader-elect=false"}
+	// The scheduler gets no readiness check.
 	p.start("kubernetes/kube-scheduler", nil, common...)
 	// The controllers are at work once they have given the default namespace its service account.
 	hasAccount := p.answers("/api/v1/namespaces/default/serviceaccounts/default")

@@ -59,6 +59,7 @@ func NewBench(t testing.TB, keys, source string) *Bench {
 		studytest.Must(t, os.WriteFile(filepath.Join(b.Dir, name), []byte(content+"\n"), 0o666))
 	}
 
+	// The programs have one slot, and no simulator is named by a flag.
 	programs, err := simulator.NewPrograms(1, nil)
 	studytest.Must(t, err)
 	t.Cleanup(programs.Close)
@@ -69,6 +70,7 @@ func NewBench(t testing.TB, keys, source string) *Bench {
 	for i := range s.Cells {
 		c, err := s.Cell(i)
 		studytest.Must(t, err)
+		// A simulator runs only once it is trusted, as that of the user's own study file is.
 		studytest.Must(t, programs.Trust(c.Plan.Model.(*simulator.Simulator), b.Dir))
 		b.Cells = append(b.Cells, c)
 	}
@@ -97,11 +99,13 @@ func (b *Bench) Target(k int) probe.Target { return probe.TargetOf(b.Cells[k-1])
 // Simulate returns the values of count simulations in the cell with the given k. The seeds are the same each time.
 func (b *Bench) Simulate(k, count int) ([]float64, error) {
 	target := b.Target(k)
+	// A typical simulation is at the cell's starting decision and a likely θ. The 0 is the number of its seed.
 	sample, err := target.Simulate(b.Context(), target.NewCall(target.Typical(0), count), program.Options{})
 	return sample.Values, err
 }
 
-// WantK simulates some cells in order, and checks that each simulation gives its cell's k.
+// WantK simulates some cells in order, and checks that each simulation gives its cell's k. The tests' simulators return
+// k, so any other value shows that something has leaked from an earlier simulation.
 func (b *Bench) WantK(order ...int) {
 	b.Helper()
 	const count = 6

@@ -9,6 +9,9 @@ local(envir = new.env(parent = baseenv()), {
   name <- Sys.getenv("SIMSWEEP_FUNCTION")
   script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
   folder <- dirname(gsub("~+~", " ", script, fixed = TRUE)) # which is how Rscript passes a space
+  # The first of these files seeds the generator, and takes its marks, which show whether the
+  # function has set a seed of its own. The second notices what one simulation leaves behind for the
+  # next.
   for (file in c("runner_seeds.R", "runner_state.R")) sys.source(file.path(folder, file), environment())
   # A list of anything but unnamed numbers becomes an output for each item. Within a result it may have so many.
   longest_list <- 100
@@ -84,7 +87,8 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
-  # Returns what makes an input's sampler for one simulation, from a stream of the input's own.
+  # Returns what makes an input's sampler for one simulation, from a stream of the input's own. The
+  # spec is the input's distribution, as argument/distributions.go writes it.
   prepare <- function(spec) {
     if (!is.null(spec[["replay"]])) {
       return(function(uniform) replayed(spec[["replay"]], uniform))
@@ -230,6 +234,7 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   # Evaluates code, or says in one line what went wrong and where. It reports whether all went well.
+  # Before it tells of an error, it evaluates before_error.
   attempt <- function(code, before_error = NULL) {
     where <- ""
     note <- function(e) where <<- innermost_place(sys.calls(), "File \"%s\", line %d: ")
@@ -250,6 +255,7 @@ local(envir = new.env(parent = baseenv()), {
 
   # Calls the function, and returns the fields of its outputs.
   simulate_once <- function(batch, arguments, seed, is_marked) {
+    # Some stored studies must have the Mersenne Twister, whatever generator the model has chosen.
     seed_with(seed, forces_twister = !is.null(batch$twister))
     if (is_marked) start <- current_state()
     result <- do.call(simulate, arguments, envir = globalenv())
@@ -291,8 +297,11 @@ local(envir = new.env(parent = baseenv()), {
 
   # Answers a batch's simulations in order, up to the first that fails.
   serve <- function(batch) {
+    # In a forked batch each simulation has a process of its own, so none can leave anything behind
+    # for the next.
     is_forked <- !is.null(batch$fork)
     if (is_forked) compile_once()
+    # So many simulations, from the first, report their marks.
     marked <- if (is.null(batch$marked)) 0 else batch$marked
     left <- 0
     for (call in batch$calls) left <- left + length(call$seeds)
@@ -365,6 +374,7 @@ local(envir = new.env(parent = baseenv()), {
   if (!attempt(source_whole(path, keep.source = TRUE))) quit()
   simulate <- get0(name, globalenv(), mode = "function", inherits = FALSE)
   if (is.null(simulate)) {
+    # The function is not there, so list those that are, for the error message.
     say("has", as.character(utils::lsf.str(globalenv())))
     quit()
   }
@@ -374,6 +384,7 @@ local(envir = new.env(parent = baseenv()), {
   seed_with <- seeder()
   look <- watch_state()
   if (.Platform$OS.type == "unix") say("forks", NULL)
+  # An argument that has a default is followed by "=".
   say("takes", paste0(takes, ifelse(required, "", "=")))
   requests <- file("stdin", "r")
   repeat {

@@ -21,11 +21,14 @@ local(envir = new.env(parent = baseenv()), {
       loaded <- loadedNamespaces()
       for (package in loaded[!loaded %in% noted]) {
         location <- getNamespaceInfo(package, "path")
+        # R does not tell which of a package's files it has loaded, so the folder stands for the
+        # file too.
         write_line("imported", package, location, location)
       }
       noted <<- c("base", loaded)
     })
   }
+  # The settings leave the environment, so that child processes do not see them.
   Sys.unsetenv(c("SIMSWEEP_LOG", "SIMSWEEP_PACKAGES", "SIMSWEEP_OBSERVED"))
   invisible()
 })

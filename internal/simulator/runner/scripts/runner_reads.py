@@ -13,6 +13,7 @@ import os
 import sys
 from typing import Any
 
+# These hold the standard library, which is no part of a study. Each ends in a separator.
 STANDARD_FOLDERS = (
     os.path.join(os.path.dirname(os.__file__), ""),
     os.path.join(sys.base_prefix, "DLLs", ""),  # on Windows
@@ -112,10 +113,13 @@ class Log:
 def start() -> None:
     """Begin the log. Its settings leave the environment, so that child processes do not see them.
     """
+    # The code with which start.go launches a runner calls this, before the function is loaded.
     log = Log(os.environ.pop("SIMSWEEP_LOG"))
     for package in os.environ.pop("SIMSWEEP_PACKAGES").split():
         log.locate(package)
     if os.environ.pop("SIMSWEEP_OBSERVED"):
+        # With these folders, simsweep can tell a package that the function found only by extending
+        # the import path.
         for folder in sys.path:
             log.write("path", os.path.abspath(folder))
         sys.addaudithook(log.audit)
