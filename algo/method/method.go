@@ -82,6 +82,7 @@ func stride(t, left int) int {
 }
 
 // lastClock returns the clock of the last stage of data. A method that does not stream does all its work in that stage.
+// A clock has the number of a stage, and the observations so far.
 func lastClock(p *part.Problem) part.Clock { return p.Schedule[len(p.Schedule)-1].Clock }
 
 // varsAt returns the values of a formula's variables at step t of a method that works in a single stage.

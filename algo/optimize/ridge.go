@@ -18,7 +18,7 @@ type ridgeTest struct {
 	// idle supplies the steps of a phase in which this one has nothing to do.
 	idle
 	situation
-	local   *localSearches
+	local *localSearches
 	// runNext puts tasks on the agenda, straight after this one.
 	runNext func(...task)
 }

@@ -25,8 +25,8 @@ var cycleOption = &option{
 		in.Cycle, in.Starts = s.Text("cycle"), s.Text("starts")
 		return nil
 	},
-	isSet:     func(in *part.Input) bool { return in.Cycle != "" },
-	check:     checkCycle,
+	isSet: func(in *part.Input) bool { return in.Cycle != "" },
+	check: checkCycle,
 	// The data cannot be live or simulated.
 	needsFile: true,
 	// θ shows a cycle's volumes by time of day, and by day of the week.

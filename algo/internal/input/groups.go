@@ -22,10 +22,10 @@ var byOption = &option{
 		in.By = s.Text("by")
 		return nil
 	},
-	isSet:      func(in *part.Input) bool { return in.By != "" },
-	check:      func(in *part.Input) error { return checkOtherColumn(in, "by", in.By) },
-	needsFile:  true,
-	transform:  newGroupsLearner,
+	isSet:     func(in *part.Input) bool { return in.By != "" },
+	check:     func(in *part.Input) error { return checkOtherColumn(in, "by", in.By) },
+	needsFile: true,
+	transform: newGroupsLearner,
 	// θ shows a mean for each group, so the input takes a part of the room that θ has for details.
 	hasDetails: true,
 	// This is the revision of the input models in which the numbers of grouped inputs last changed.

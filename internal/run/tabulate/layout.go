@@ -37,8 +37,8 @@ func NewLayout(cell *setup.Cell, finder *ranges.Finder) *Layout {
 	l := &Layout{cell: cell, finder: finder, solution: exact.Of(cell)}
 	for order := range Columns {
 		kind := &Columns[order]
-		// A kind may have its own function that lists a cell's columns. Otherwise it has one column, if the method
-		// offers that. An empty name keeps an index free for a column that the cell lacks.
+		// A kind may have its own function that lists a cell's columns. Otherwise it has one column, if the method or
+		// the belief fills that. An empty name keeps an index free for a column that the cell lacks.
 		names := kind.names
 		if names == nil {
 			names = ifOffered
