@@ -95,6 +95,7 @@ func (c *Call) Label(name string, i int) func() string {
 	if d.Labels == nil || d.Groups != nil {
 		panic(fmt.Sprintf("the input %s is not categorical", name))
 	}
+	// A draw is one number, the index of a label.
 	draw := d.Drawer(stream, 1)
 	return func() string { return d.Labels[int(draw()[0])] }
 }
@@ -108,6 +109,7 @@ func (c *Call) Groups(name string, i int) map[string]func() float64 {
 	}
 	samplers := map[string]func() float64{}
 	for k, label := range d.Labels {
+		// Groups has the distribution of each label's group, in the order of the labels.
 		draw := d.Groups[k].Drawer(stream, 1)
 		samplers[label] = func() float64 { return draw()[0] }
 	}

@@ -32,6 +32,7 @@ PLATFORM_TAGS = {
     "windows/amd64": "win_amd64",
     "windows/arm64": "win_arm64",
 }
+# These are the spellings that PEP 440 has for the stages of a pre-release.
 STAGES = {"alpha": "a", "a": "a", "beta": "b", "b": "b", "rc": "rc", "dev": ".dev"}
 METADATA = """\
 Metadata-Version: 2.2
@@ -124,6 +125,7 @@ def command(version: str, platform: str) -> bytes:
 
 def notices(platform: str) -> bytes:
     """The licences of the Go modules that the command links."""
+    # The tool runs on this machine, so any GOOS and GOARCH of the caller's are cleared.
     return go("run", "./internal/dist", "-notices", platform, GOOS="", GOARCH="").encode()
 
 

@@ -31,6 +31,8 @@ func readPart(buffer *bytes.Buffer, content io.Reader) (isLast bool, _ error) {
 	return buffer.Len() < partSize, err
 }
 
+// PutStream implements [Store]. It serves objects that may be too large for memory, such as a simulation's restart
+// files.
 func (b *bucket) PutStream(ctx context.Context, key string, content io.Reader) error {
 	var part bytes.Buffer
 	isLast, err := readPart(&part, content)
@@ -43,6 +45,8 @@ func (b *bucket) PutStream(ctx context.Context, key string, content io.Reader) e
 	}
 
 	u := &upload{bucket: b, core: minio.Core{Client: b.client}, key: key}
+	// The method do repeats a request whose failure will soon pass, and gives it the object's full name. The verb is
+	// for the message of an error.
 	err = b.do(ctx, "write", key, func(ctx context.Context, object string) (err error) {
 		u.id, err = u.core.NewMultipartUpload(ctx, b.name, object, minio.PutObjectOptions{})
 		return err
@@ -75,7 +79,8 @@ func (u *upload) send(ctx context.Context, part *bytes.Buffer, rest io.Reader) e
 			return err
 		}
 	}
-	// Some servers copy all the parts into one file now, and are silent until they have.
+	// Some servers copy all the parts into one file now, and are silent until they have. So the request gets as much
+	// more time as that takes at the slowest rate that is expected.
 	joining := time.Duration(len(u.parts)) * (partSize / slowestCommit) * time.Second
 	return u.bucket.doSlow(ctx, "write", u.key, joining, func(ctx context.Context, object string) error {
 		_, err := u.core.CompleteMultipartUpload(ctx, u.bucket.name, object, u.id, u.parts, minio.PutObjectOptions{})
@@ -110,6 +115,7 @@ func (u *upload) abort(ctx context.Context) {
 	})
 }
 
+// GetStream implements [Store]. The first part is fetched at once, so that a missing object is reported here.
 func (b *bucket) GetStream(ctx context.Context, key string) (io.ReadCloser, error) {
 	d := &download{ctx: ctx, bucket: b, key: key}
 	if err := d.fetch(); err != nil {
@@ -136,6 +142,7 @@ var errReplaced = errors.New("the object was replaced while it was read")
 func (d *download) fetch() error {
 	b, isFirst := d.bucket, d.fetched == 0
 	var info minio.ObjectInfo
+	// Unmasking tells a missing object from a denial, which some servers give for both.
 	err := b.do(d.ctx, "read", d.key, b.unmasking(func(ctx context.Context, object string) error {
 		var options minio.GetObjectOptions
 		if !isFirst {

@@ -60,6 +60,7 @@ func (t *transport) RoundTrip(request *http.Request) (_ *http.Response, err erro
 	if err != nil {
 		return nil, err
 	}
+	// The age of an object is judged on the server's clock, since the machines' clocks may differ.
 	if date, err := http.ParseTime(reply.Header.Get("Date")); err == nil {
 		t.ahead.Store(int64(time.Until(date)))
 	}

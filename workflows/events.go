@@ -51,6 +51,8 @@ func catchUp(ctx workflow.Context, selector workflow.Selector) {
 	}
 }
 
+// ownID returns the running workflow's ID. A lane gives it to others as the address for their signals, and children's
+// IDs are made from it.
 func ownID(ctx workflow.Context) string { return workflow.GetInfo(ctx).WorkflowExecution.ID }
 
 // historyExceeds reports whether the workflow's history is so long that it should continue as new, or hand over.
@@ -58,4 +60,5 @@ func historyExceeds(ctx workflow.Context, events int) bool {
 	return workflow.GetInfo(ctx).GetCurrentHistoryLength() > events
 }
 
+// since is [time.Since] on the workflow's own clock, which gives the same answer when the history is replayed.
 func since(ctx workflow.Context, t time.Time) time.Duration { return workflow.Now(ctx).Sub(t) }

@@ -26,6 +26,9 @@ const (
 	shiftWorkflow   = "simsweep.Shift"
 	sharingWorkflow = "simsweep.Sharing"
 
+	// Advance computes blocks, and Batch some rows of a long request. Attend writes the heartbeat and watches for a
+	// reason to stop. Ingest copies live data to the store. NextRound plans the next round of a study with until.
+	// Finish records how a claim ended, and Census counts a fleet's slots and waiting tasks.
 	advanceActivity = "Advance"
 	batchActivity   = "Batch"
 	attendActivity  = "Attend"
@@ -45,5 +48,5 @@ const (
 	shareSignal   = "share"   // The sharing workflow tells a lane its limit, and the lane tells its shifts.
 )
 
-// demandsQuery asks the sharing workflow for the demands of all the lanes.
+// demandsQuery asks the sharing workflow for the demands of all the lanes; see [Demands].
 const demandsQuery = "demands"

@@ -25,6 +25,7 @@ type entry = part.Entry[*part.BeliefPlan]
 
 // Catalog lists the beliefs that a study can name.
 func Catalog() []part.Entry[*part.BeliefPlan] {
+	// The last argument says whether the chain's proposals follow the gradient.
 	metropolis := chainEntry("metropolis", "Random-walk Metropolis. θ is drawn from the stored chain.", false)
 	langevin := chainEntry("langevin", "A Metropolis-adjusted Langevin chain. θ is drawn from the stored chain.", true)
 	return []entry{
@@ -80,7 +81,8 @@ func parametric(e entry) entry {
 }
 
 // fitted returns inputs that are quick to use on the given statistics. Some inputs keep the data itself as their
-// statistics, and this lets them read it once and not in every call. The result may serve only those statistics.
+// statistics, and this lets them read it once and not in every call. The result may serve only those statistics. The
+// conjugate, grid and chain beliefs call it before they draw or take many likelihoods.
 func fitted(inputs part.Inputs, stats []float64) part.Inputs {
 	if keeper, ok := inputs.(part.Keeper); ok {
 		return keeper.Fit(stats)
@@ -181,13 +183,15 @@ func updateSeconds(p *part.Problem, points int, groupsOnce bool) (seconds float6
 	return seconds
 }
 
-// impossible returns the error for data whose likelihood is 0 at the values of θ that what describes.
+// impossible returns the error for data whose likelihood is 0 at the values of θ that what describes. The grid and the
+// chains return it, since neither can form a posterior then.
 func impossible(what string) error {
 	return fmt.Errorf("the data is impossible at %s", what)
 }
 
 // examine returns the inputs' own warnings about their data, if they have any.
 // With posterior, the warnings include those about the tails of θ's posterior, which do not matter to a point estimate.
+// The beliefs' Warnings methods return these.
 func examine(inputs any, stats []float64, posterior bool) []string {
 	if examiner, ok := inputs.(part.Examiner); ok {
 		return examiner.Examine(stats, posterior)

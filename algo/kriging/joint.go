@@ -36,6 +36,8 @@ func (p *Process) At(points [][]float64) *Joint {
 		independentVariance: p.independentVariance(),
 	}
 	var warped, whitened [][]float64
+	// Warping puts a point in the kernel's coordinates. The process's weights are K⁻¹ times its observations, so their
+	// product with k is the posterior mean.
 	for a, u := range points {
 		warped = append(warped, p.warp(u))
 		k := p.covariancesWithData(warped[a])

@@ -18,11 +18,13 @@ var evaluateEntry = entry{
 	Kind: part.Evaluation,
 	Help: "Estimates the risk and its gradient at decision.start, " +
 		"and splits the spread into input uncertainty and simulation noise.",
+	// The first keys are those of the nested estimate, with the defaults of outer, inner and batch_means.
 	Keys:  slices.Concat(nestedKeys("200 by default", "50 by default", 10), gradientKeys, []key.Key{levelKey}),
 	Build: buildEvaluate,
 }
 
 func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
+	// The nesting is the study's settings for the estimate: its risk, and how many draws of θ and simulations it takes.
 	n, err := readNesting(s, p)
 	if err != nil {
 		return nil, err
@@ -43,8 +45,10 @@ func buildEvaluate(s key.Settings, p *part.Problem) (*part.MethodPlan, error) {
 	// plan.
 	costs := newCostEstimate(n)
 	costs.plan.Columns = columns
+	// Nothing is searched, so whole numbers, choices and constraints are no obstacle.
 	costs.plan.AnyRegion = true
 	costs.plan.New = func(random.Key) part.Method { return &evaluate{estimator: newEstimator(n), level: level} }
+	// There is one request, which is step 1 of the last stage of data.
 	return costs.plan, costs.add(varsAt(lastClock(p), 1), 1)
 }
 
@@ -66,6 +70,7 @@ func (m *evaluate) Ask(c part.Clock, r *part.Request) (bool, error) {
 	if m.value.N > 0 {
 		return false, nil
 	}
+	// The study may give the sizes as formulas. Their variables are those of step 1, the only step.
 	m.estimator.vars = varsAt(c, 1)
 	err := m.estimator.ask(r, m.Decision())
 	// These rows had no part in choosing the decision, so the run may compute its ranges from them.

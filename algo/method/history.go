@@ -99,7 +99,8 @@ func (h *history) current() *period {
 }
 
 // between returns the steps from one fraction of the run to another, merged into one period.
-// For example, between(0.5, 1) is the last half. A period is included if its middle step lies in that range.
+// For example, between(0.5, 1) is the last half. A period is included if its middle step lies in that range. The checks
+// of convergence compare such parts of a run with each other.
 func (h *history) between(from, to float64) *period {
 	steps := 0.0
 	for i := range h.Periods {

@@ -72,7 +72,8 @@ type replyFacts struct {
 	rises []float64
 }
 
-// examine returns the facts of the reply to the latest request.
+// examine returns the facts of the reply to the latest request. evaluate, sgd and the general solvers call it, and pass
+// the facts to the checks below.
 func (e *estimator) examine(reply *part.Reply) *replyFacts {
 	inner := float64(e.counts[0])
 	facts := &e.facts
@@ -106,6 +107,7 @@ func (e *estimator) examine(reply *part.Reply) *replyFacts {
 // tolerance. It returns "" if it finds no reason, or if the risk is of another kind.
 func (n *nesting) tailWarning(s spread, tolerance float64) string {
 	switch {
+	// A risk of outcomes is taken over single simulations, so their noise is meant to be part of it.
 	case !n.risk.hasTail() || n.ofOutcome || s.Between == 0 && s.Noise == 0:
 		return ""
 	case n.certainTheta && s.Inner > 1:

@@ -11,12 +11,14 @@ import (
 // This file builds the description of a user's own model from the inputs that the user states.
 
 // SetInputs replaces a description's inputs, and with them the coordinates of θ and the samplers. The inputs must have
-// been checked. It is called again whenever the data shows more about the inputs, such as their labels.
+// been checked. It is called again whenever the data shows more about the inputs, such as their labels. It serves
+// [Custom], and the BindInputs methods of Go models and simulators.
 func SetInputs(d *part.Description, inputs []part.Input) {
 	// Keep gives the general input model, which remembers the rows themselves and can serve any input.
 	kept := input.Keep(inputs)
 	d.Parameters, d.Hidden = kept.Parameters(), kept.Hidden()
 	d.Inputs, d.Samplers = kept, kept.Samplers()
+	// Runs record this revision, so that a change in how their inputs are fitted is noticed.
 	d.InputsRevision = input.Revision(inputs)
 	// If no input needs its observations kept, running sums of the data are enough.
 	if !slices.ContainsFunc(inputs, input.NeedsKeeping) {
@@ -38,6 +40,7 @@ func Custom(stated []part.Input, truth []float64) (part.Description, error) {
 	if err != nil {
 		return part.Description{}, err
 	}
+	// Belief is the one that a study gets if it names none. UserWritten tells a run that the model may misuse its seed.
 	d := part.Description{Truth: truth, Belief: "conjugate", UserWritten: true}
 	SetInputs(&d, inputs)
 	// Without a posterior in closed form, θ is drawn by a Markov chain.

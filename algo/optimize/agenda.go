@@ -78,7 +78,8 @@ func (a *agenda) beginCurrent(scoringBudget int) {
 type allowance struct {
 	*task
 	remaining int // simulations
-	sizer     sample.Sizer
+	// The sizer knows how many simulations a unit takes under the study's risk measure.
+	sizer sample.Sizer
 }
 
 // The fewest units that a batch may have at each point.

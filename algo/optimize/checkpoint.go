@@ -24,6 +24,7 @@ type checkpoint struct {
 	Pending            sample.Batch
 	Incumbent, Origin  []float64
 
+	// These hold the [reading.History]: what the replies have shown of missing results and of an assurance's premiums.
 	Skipping          reading.SkipTest
 	Undefined, Barren bool
 	Lacking, Premiums []sample.Tally
@@ -31,6 +32,7 @@ type checkpoint struct {
 	Visits            []feasibility.Visit
 	Gradients         trustregion.GradientCheck
 
+	// These are what particular phases keep, and the result so far.
 	Surrogate surrogate.Search
 	Race      race.Race
 	Ranked    [][]float64

@@ -21,6 +21,7 @@ func (o *Optimizer) Extend() bool {
 	if o.settings.space.Dimension() > 0 {
 		o.planIncrement()
 	}
+	// The closing tasks follow any search. They check the decision against the limits and the start, and then score it.
 	o.agenda.add(o.situation().closingTasks()...)
 	o.advance()
 	return true
@@ -39,6 +40,7 @@ func (o *Optimizer) planIncrement() {
 		o.surrogate.Observations = lastOf(o.surrogate.Observations, room)
 		o.planSurrogate()
 
+	// The leader is the best trust region. There is none after a surrogate search.
 	case o.local.leader() != nil && s.budget < s.earlierIncrements():
 		// The increment is too small to do better by starting again, so the trust region goes on. The earlier decision
 		// rests on more simulations, so the final check returns to it unless the new one is surely better.

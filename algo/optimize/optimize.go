@@ -60,10 +60,13 @@ type incumbent struct {
 func New(s *Settings, key random.Key) *Optimizer {
 	o := &Optimizer{settings: s, key: key}
 	o.incumbent.point = slices.Clone(s.space.Start)
+	// Gradients that the settings allow are trusted until a batch shows them to be absent or wrong.
 	o.gradients.Trusted = s.Gradients
 	return o
 }
 
+// situation returns the facts by which phases plan and size their batches. It is a copy, so no phase can change the run
+// through it.
 func (o *Optimizer) situation() situation {
 	return situation{
 		settings: o.settings, space: o.settings.space, key: o.key,
@@ -74,6 +77,7 @@ func (o *Optimizer) situation() situation {
 
 // Ask implements [part.Method].
 func (o *Optimizer) Ask(c part.Clock, r *part.Request) (bool, error) {
+	// A new stage of data is a new problem, so the search starts again from the incumbent, with the first budget.
 	if o.stage != c.Stage {
 		o.beginStage(c.Stage, o.settings.Increments[0])
 	}
@@ -142,6 +146,8 @@ func (o *Optimizer) observe(reply reading.Reply, request *part.Request) *sample.
 		results.Measures = reply.Measured(request)
 	}
 
+	// The first batch shows the typical cost, whether there is any noise, and whether the simulator gives gradients.
+	// The signal then notes, in every batch, whether different points have given different results.
 	if o.batches == 1 {
 		o.signal.observeFirst(results)
 		o.gradients.ObserveFirst(results)
@@ -186,6 +192,7 @@ func (o *Optimizer) advance() {
 	o.limits.Trim(o.incumbent.point)
 }
 
+// allowance returns what the current task may still spend, for its phase to size a batch by.
 func (o *Optimizer) allowance() allowance {
 	current := o.agenda.current()
 	return allowance{task: current, remaining: o.agenda.left - current.Floor, sizer: o.situation().sizer()}

@@ -12,6 +12,7 @@ import (
 // them that keeps the limits, so the decision gives up no more than it must.
 type retreat struct {
 	situation
+	// Racing supplies the race, with the methods that propose its batches and learn from them.
 	racing
 	incumbent []float64
 	limits    feasibility.Estimator
@@ -27,7 +28,8 @@ const retreatFraction = 0.05
 // Most of them are short, because an incumbent usually misses its limits by little.
 var retreatSteps = [...]float64{1.0 / 16, 1.0 / 8, 1.0 / 4, 1.0 / 2, 3.0 / 4}
 
-// retreatTask returns the task of a retreat, and whether the run has a use for one and can pay for it.
+// retreatTask returns the task of a retreat, and whether the run has a use for one and can pay for it. It is one of the
+// closing tasks that plan.go puts after every search.
 func (s situation) retreatTask() (t task, isWanted bool) {
 	const entrants = len(retreatSteps) + 2 // with the two ends of the line
 	t = task{Kind: retreatKind, Steps: race.UsualBatches, Budget: s.ofBudget(retreatFraction)}
@@ -49,6 +51,7 @@ func (r retreat) begin(task) {
 		between := r.space.WithNumericPart(safest, vector.AddScaled(from, fraction, toSafest))
 		points = append(points, r.space.Legal(between))
 	}
+	// The race judges the limits with a margin of 95% confidence.
 	*r.race = race.New(space.Distinct(points), feasibility.Confident)
 }
 
@@ -58,6 +61,7 @@ func (r retreat) end() {
 	if !r.race.HasResults() {
 		return
 	}
+	// The entrants that are still running are in order, the best first.
 	if winner := r.race.Running[0]; r.violation(winner, 0) == 0 {
 		r.fallBackTo(r.race.Point(winner))
 	}

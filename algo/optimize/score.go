@@ -14,6 +14,7 @@ import (
 // and gives the run its result and its warnings. The search chose the decision partly because its results were lucky,
 // so only fresh simulations are free of bias.
 type score struct {
+	// Idle supplies the steps of a phase that the score has no use for.
 	idle
 	situation
 	incumbent []float64
@@ -62,6 +63,7 @@ func (s score) propose(a allowance) (sample.Batch, bool) {
 	return a.spendAll(sample.Batch{Points: [][]float64{s.incumbent}}, oneUnit)
 }
 
+// learn fills in the run's result from the score's one batch, whose only point, number 0, is the decision.
 func (s score) learn(_ allowance, results *sample.Results) {
 	r := s.result
 	r.Scored = true

@@ -20,7 +20,8 @@ type surrogateSearch struct {
 	premium   func(limit int) float64 // what the study's assurance adds to a limit's mean excess
 }
 
-// surrogateTasks returns the tasks of a surrogate search.
+// surrogateTasks returns the tasks of a surrogate search. The last is marked IsFinal like that of any search, though
+// only a descent reads the mark.
 func (s situation) surrogateTasks() []task {
 	steps := s.surrogateBatches()
 	if s.settings.Problem.Assurance == 0 {
@@ -81,6 +82,8 @@ func (s surrogateSearch) begin(t task) {
 	}
 }
 
+// problem returns what package surrogate needs to know of the study. Its points must share their scenarios if the risk
+// is one over θ, and a point is ruled out if it is known to break a limit infinitely.
 func (s surrogateSearch) problem() surrogate.Problem {
 	return surrogate.Problem{
 		Space:                s.space,
@@ -111,6 +114,7 @@ func (s surrogateSearch) propose(a allowance) (sample.Batch, bool) {
 		b.Points = s.search.InitialDesign(s.space, s.incumbent.point, min(count, affordable), s.pointStream())
 		return b, true
 	}
+	// Later batches divide the affordable observations evenly among the rounds that are left.
 	rounds := max(1, min(a.Steps-a.Step, affordable/leastPerRound))
 	round := s.search.NextRound(s.problem(), s.incumbent.point, affordable/rounds, s.pointStream())
 	s.incumbent.point = round.Incumbent
@@ -129,6 +133,8 @@ func (s surrogateSearch) end() {
 	}
 	s.incumbent.point = conclusion.Decision
 	if s.hasLimits() {
+		// The visit is the surrogate's estimate of the limits at the decision. The safest point is where a retreat
+		// would head.
 		s.limits.Recent = []feasibility.Visit{conclusion.Visit}
 		s.limits.SurrogateSafest = conclusion.Safest
 	}

@@ -76,6 +76,7 @@ func (d diagnosis) warnings(moments sample.Moments, rankingBias float64) (warnin
 			warnings = append(warnings, warning)
 		}
 	}
+	// The settings may hold a warning that every run of the study is to give.
 	add(d.settings.Warning, d.settings.Warning != "")
 	// A study with an assurance is also warned if no batch was large enough to measure what the assurance adds to a
 	// limit.
@@ -131,6 +132,7 @@ func (d diagnosis) searchWarning() string {
 func (d diagnosis) surrogateWarning() string {
 	const worrying = 0.03 // an expected regret, as a fraction of the gain
 	switch {
+	// The signal records whether any two points have given different results at all, and whether surely so.
 	case !d.signal.hasDiffered:
 		return noEffect
 	// The decision lies at a side of the surrogate's window that is not a bound, so a better one may lie beyond.
@@ -149,6 +151,7 @@ func (d diagnosis) trustRegionWarning() string {
 		return tooSmall
 	case !d.signal.hasDiffered:
 		return noEffect
+	// The polish is the last race among whole neighbours. If even that surely gained much, there was further to go.
 	case d.polish.sureGain > d.negligibleGain():
 		return stillImproving
 	}

@@ -14,6 +14,7 @@ import (
 // its rivals. What is fitted is each rival's cost less the favourite's. That pairing removes the noise that the
 // decisions share, and the effect of any input that costs them all alike.
 type Contest struct {
+	// The design has the draws of θ, in the form in which results are regressed on them.
 	design *Design
 	// own is the fit of the favourite's cost. Only the curves of a [Tipping] need it.
 	own fit
@@ -24,7 +25,8 @@ type Contest struct {
 }
 
 // LeastContestDraws returns the fewest draws that a contest needs, for a θ with so many coordinates. With fewer, the
-// simulation's noise would pass for uncertainty about θ.
+// simulation's noise would pass for uncertainty about θ. The optimize method sets aside simulations for comparing its
+// decision only if they reach so many.
 func LeastContestDraws(coordinates int) int { return 100 + 10*coordinates }
 
 // NewContest takes each decision's cost at each draw, with NaN where there is none. It returns nil if the favourite has
@@ -122,6 +124,7 @@ func (c *Contest) ChanceBest(isAllowed func(decision, draw int) bool) []float64 
 			continue
 		}
 		wins := make([]float64, len(allowed))
+		// The draw's weight goes to the cheapest of them, and is split if several tie.
 		addWin(wins, pick(costs, allowed), 1/float64(c.design.draws))
 		for k, decision := range allowed {
 			chances[decision] += wins[k]
@@ -187,7 +190,8 @@ func DataWorth(contests ...*Contest) float64 {
 // has no clear effect on any rival's difference.
 //
 // The new observations would reveal half the variance of the input's normal scores. By Mehler's formula, the part of a
-// term that they reveal is smaller by a factor of √½ for each degree of the term.
+// term that they reveal is smaller by a factor of √½ for each degree of the term. The analysis and a search's
+// comparison with its neighbours use it to say which input's data is worth adding to.
 func (c *Contest) InputWorth(input string) float64 {
 	isOwn := func(t *term) bool { return t.input == input }
 	if !slices.ContainsFunc(c.rivals, func(f fit) bool { return f.part(isOwn).isSeen() }) {
@@ -202,5 +206,5 @@ func (c *Contest) InputWorth(input string) float64 {
 }
 
 // isSeen reports whether some terms explain clearly more variance than noise would. Noise alone passes this test in
-// about one fit in a thousand.
+// about one fit in a thousand. A part is what those terms contribute to a fit.
 func (p part) isSeen() bool { return p.terms > 0 && p.variance > p.noise*(1+10/math.Sqrt(p.terms)) }

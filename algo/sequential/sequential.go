@@ -28,10 +28,12 @@ const (
 )
 
 // constantRuns is how many equal results it takes to believe that a series is constant.
-// In so many runs, another result that has a chance of 1% is seen with a probability of 95%.
+// In so many runs, another result that has a chance of 1% is seen with a probability of 95%. Until then the rules take
+// a series that has never varied neither as precise, nor as proof of a tie or of a kept limit.
 const constantRuns = 300
 
-// nextRung returns the first count of replications on the ladder above n.
+// nextRung returns the first count of replications on the ladder above n. Both rules raise a cell's replications to
+// such a count.
 func nextRung(n int) int {
 	rung := firstRung
 	for rung <= n {
@@ -40,7 +42,8 @@ func nextRung(n int) int {
 	return rung
 }
 
-// moments describe the numbers of a series, without its NaNs.
+// moments describe the numbers of a series, without its NaNs. Both the rule for precision and the rule for selection
+// judge a cell by them.
 type moments struct {
 	n, mean, variance  float64
 	skewness, kurtosis float64 // The kurtosis of a normal is 3. Both are 0 if the numbers do not vary.

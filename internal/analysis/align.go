@@ -20,6 +20,7 @@ import (
 func (a *analyser) alignedDraws(ctx context.Context, cells []int) ([]*plan.Draws, error) {
 	draws := make([]*plan.Draws, len(cells))
 	keep := func(d *plan.Draws) { draws[slices.Index(cells, d.Cell)] = d }
+	// A regression takes at most MostDraws runs of a cell, which bounds its time.
 	if err := plan.EachDraws(ctx, a.Study, ranges.MostDraws, keep, cells...); err != nil {
 		return nil, err
 	}

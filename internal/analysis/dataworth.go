@@ -52,7 +52,8 @@ func (r *Result) MayHaveSweepWorth() bool {
 	return len(s.Cells) > 1 && isRankedByOneObjective && !s.AnyCell(lacksDraws)
 }
 
-// InputsWithWorth lists the inputs that may have a worth in any cell. One with a certain belief has none.
+// InputsWithWorth lists the inputs that may have a worth in any cell. One with a certain belief has none. The summary
+// names them, and the summary table has a column for each.
 func (r *Result) InputsWithWorth() (inputs []string) {
 	var last *study.Spec
 	for _, c := range r.Study.Cells {
@@ -68,13 +69,15 @@ func (r *Result) InputsWithWorth() (inputs []string) {
 
 // WorthOf returns the worth that goes with a cell, or nil: that of its own search, or else that of the whole sweep.
 func (r *Result) WorthOf(cell int) *Worth {
+	// A search that scores its decision afresh has also compared that decision with its neighbours.
 	if r.Study.Cells[cell].Kind.ScoresItsDecision() {
 		return r.Cells[cell].worth
 	}
 	return r.Worth
 }
 
-// findWorth sets the sweep's worth, and each cell's chance of truly being the best, as far as the runs can tell.
+// findWorth sets the sweep's worth, and each cell's chance of truly being the best, as far as the runs can tell. The
+// ranking calls it once the best cell is known.
 func (a *analyser) findWorth(ctx context.Context, best int) error {
 	if !a.MayHaveSweepWorth() {
 		return nil
@@ -129,6 +132,7 @@ const mostContenders = 100
 func (a *analyser) contenders(best int) (cells []int, isComplete bool) {
 	var rivals []int
 	for _, cell := range a.Ranking.Order {
+		// A rival needs at least one run with an objective.
 		if cell != best && a.tally(cell, objectiveColumn).N > 0 && !a.isNeverFeasible(cell) {
 			rivals = append(rivals, cell)
 		}
@@ -150,6 +154,7 @@ func (a *analyser) contenders(best int) (cells []int, isComplete bool) {
 
 // isNeverFeasible reports whether a cell breaks a constraint at every draw of θ.
 func (a *analyser) isNeverFeasible(cell int) bool {
+	// ChanceKept is the probability, given the data, that the cell's limits hold.
 	return a.Study.Cells[cell].Excluded || a.Cells[cell].ChanceKept == 0
 }
 
@@ -192,6 +197,7 @@ func (a *analyser) setChancesBest(contest *posterior.Contest, draws []*plan.Draw
 // constrainedCell returns a cell that shows a limit to decide the choice, or noCell. That is the best cell, if it may
 // break its limits. Or it is a cheaper cell that was passed over for its limits, and may keep them after all.
 func (a *analyser) constrainedCell(best int) int {
+	// A chance below SlightChance is too small to count, here as in a search's own comparison.
 	if a.Cells[best].ChanceKept < 1-followup.SlightChance {
 		return best
 	}

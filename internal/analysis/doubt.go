@@ -45,7 +45,7 @@ func (a *analyser) studyDoubt() Doubt {
 	return NoDoubt
 }
 
-// cellDoubt returns the weightiest reason not to act on a cell's result.
+// cellDoubt returns the weightiest reason not to act on a cell's result. answer.go stores it with each cell.
 func (a *analyser) cellDoubt(cell int) Doubt {
 	c := &a.Cells[cell]
 	ofStudy := a.studyDoubt()
@@ -60,6 +60,7 @@ func (a *analyser) cellDoubt(cell int) Doubt {
 		return MissingInLimit
 	case cell == a.Ranking.Best && a.skipsMore(cell):
 		return SkipsMore
+	// A recommendation is disputed if some of the cell's searches scored clearly worse than the best.
 	case c.Recommended.IsDisputed():
 		return RunsDisagree
 	case c.MostlyWarned():
@@ -93,7 +94,9 @@ func (a *analyser) skipsMore(cell int) bool {
 	return anotherSkipsLess && part.MissingRatesDiffer(skipped, runs)
 }
 
-// answerDoubt returns the weightiest reason not to act on the answer, whose form must have been set.
+// answerDoubt returns the weightiest reason not to act on the answer, whose form must have been set. The form says
+// whether there is an answer at all, and whether it is about one cell. The examples are the cells that any other answer
+// quotes.
 func (a *analyser) answerDoubt() Doubt {
 	switch a.Answer.Form {
 	case NoAnswer:

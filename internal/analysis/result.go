@@ -73,6 +73,7 @@ type Result struct {
 	// Mixtures lists the methods and input models of which more than one revision has computed runs.
 	Mixtures []Mixture
 
+	// isExact tells that every run is one simulation of a deterministic simulator, so that its result has no error.
 	isExact  bool
 	columns  map[string]int    // the place of each numeric column in the final table
 	seriesOf map[string]string // the series that each item's column belongs to
@@ -108,11 +109,13 @@ type Cell struct {
 	// A run of many simulations mostly warns of that itself instead.
 	MissingOutput *MissingOutput
 	// ChanceKept is the probability, given the data, that all its limits hold.
-	ChanceKept   float64
+	ChanceKept float64
+	// BindingLimit is the limit that it is least likely to keep.
 	BindingLimit BindingLimit
 	// Doubt is the weightiest reason not to act on its result.
 	Doubt Doubt
 
+	// Verdict says how it compares with the best cell.
 	Verdict Verdict
 	// Versus is the paired difference from the best cell, in the column that the cells are ranked by.
 	Versus stats.Interval
@@ -125,12 +128,14 @@ type Cell struct {
 
 	// Risks has its decision's value on each of the result's Risks, as a mean over runs.
 	Risks []stats.Interval
+	// Trade is what its caution costs on the mean and gains on its own risk, where cells differ in their risk measures.
 	Trade Trade
 
 	ranges map[string]Range // by column
 	worth  *Worth           // of its recommended run, if its runs are scored searches
 
-	// These are set only if its runs are single simulations.
+	// These are set only if its runs are single simulations. A range is noisy if it owes much of its width to the
+	// simulation's own noise.
 	hasNoisyRange bool
 	shortfall     float64 // by how many standard errors it fails its assurance; negative if it meets that
 }

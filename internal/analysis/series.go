@@ -43,7 +43,8 @@ func (r *Result) EachCurve(ctx context.Context, visit func(*Curve), cells ...int
 type seriesTally struct {
 	items       []stats.Tally
 	simulations int
-	// given counts the items of all the simulations that gave the series, and missing those of them that are NaN.
+	// given counts the items of all the simulations that gave the series, and missing those of them that are NaN. A
+	// [SeriesSummary] reports their ratio.
 	given, missing int
 
 	// Percentiles need the simulations themselves. The earliest are held, until they have as many numbers as there is
@@ -98,7 +99,8 @@ func (t *seriesTally) percentiles() []Percentiles {
 }
 
 // eachSeries calls visit with the tally of each series of one cell after another. A cell's series share the room for
-// percentiles. A cell that recommends a run counts only that one, since its other runs are at other decisions.
+// percentiles. A cell that recommends a run counts only that one, since its other runs are at other decisions. The
+// summaries of the series need no percentiles, and so ask for no room.
 func (r *Result) eachSeries(
 	ctx context.Context, room int, visit func(cell int, s part.Series, t *seriesTally), cells ...int,
 ) error {
@@ -165,7 +167,8 @@ func (r *Result) itemMeans(cell int, s part.Series, t *seriesTally) []stats.Inte
 // not of each of its items.
 func (r *Result) SeriesOf(column string) string { return r.seriesOf[column] }
 
-// listSeries notes the study's series, and the columns that each says its items have.
+// listSeries notes the study's series, and the columns that each says its items have. It is called as the analysis
+// begins.
 func (r *Result) listSeries() {
 	r.Series = r.Study.SeriesNames()
 	r.seriesOf = map[string]string{}

@@ -6,7 +6,8 @@ import (
 	"sync"
 )
 
-// A Ledger lends a machine's room to tasks, in the order in which they ask. A task goes ahead of one that waits only
+// A Ledger lends a machine's room to tasks, in the order in which they ask. The room is its cores, memory, GPUs and
+// other counts, and the engine takes from it what a task's simulations need. A task goes ahead of one that waits only
 // if it leaves enough for that one too, so small needs never starve a big one. It is safe for concurrent use.
 type Ledger struct {
 	Machine
@@ -54,6 +55,7 @@ func (l *Ledger) Take(ctx context.Context, needs Amounts) bool {
 func (l *Ledger) Borrow(needs Amounts) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	// Fits counts how many times the needs fit into what is left.
 	if len(l.waiting) > 0 || l.left.Fits(needs) == 0 {
 		return false
 	}
@@ -72,6 +74,7 @@ func (l *Ledger) IsWanted() bool {
 func (l *Ledger) Return(needs Amounts) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	// To take away -1 times the needs is to give them back.
 	l.left = l.left.Less(-1, needs)
 	l.grant()
 }

@@ -29,6 +29,7 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 		return err
 	}
 	// The processes of the trial and the checks must not keep their GPUs and licences while this command only watches.
+	// Local is nil unless the study runs in this process. The held needs are all but the cores.
 	if s.Local == nil && len(s.Needs().Held()) > 0 {
 		p.programs.EndSessions()
 		p.settings.Machine.ReleaseGPUs()
@@ -42,17 +43,20 @@ func (p *Program) start(ctx context.Context, detach bool, start func() (*control
 	switch {
 	case s.Complete:
 		words = fmt.Sprintf("all %s are already done", size)
+	// Another command or a cluster runs the study, and this one only follows it.
 	case s.Attached:
 		words = "already running " + s.Where
 	case s.Local != nil:
 		words = fmt.Sprintf("%s, on %s", size, text.Count(p.settings.Slots, "slot"))
-		// A resumed study may not fit at all, which its first task is about to report.
+		// A study whose simulations need more than the usual one core has a class, and the user is told how many fit. A
+		// resumed study may not fit at all, which its first task is about to report.
 		if atOnce := p.settings.Machine.Has.Fits(s.Needs()); s.Needs().Class() != "" && atOnce > 0 {
 			words += fmt.Sprintf(", %d at a time with %s each", atOnce, s.Needs())
 		}
 	default:
 		words = fmt.Sprintf("%s, on the fleet %s", size, p.settings.Fleet)
 	}
+	// Under --events this is a line of JSON for another program, which also lists the simulator's files.
 	p.screen.tell(event{
 		Event: "started", Text: s.Name + ": " + words, Name: s.Name, Detached: s.Local == nil && !s.Complete,
 		Files: submission.SendableFiles(s.Simulator),
@@ -76,6 +80,7 @@ func (p *Program) follow(ctx context.Context, s *control.Started) error {
 	began := time.Now()
 	status, err := p.control.Follow(ctx, s, p.screen.show)
 	p.screen.hide()
+	// With --events, the reader gets the last status too.
 	if err == nil && p.screen.events {
 		p.screen.tell(event{Event: "progress", Text: string(status.State), Status: new(toJSON(status))})
 	}
@@ -150,7 +155,8 @@ func printFailures(status control.Status) {
 	}
 }
 
-// studyFailed returns the exit of a study that has failed, or has failed runs.
+// studyFailed returns the exit of a study that has failed, or has failed runs. It differs from that of other errors
+// only under --detailed-exit-status.
 func (p *Program) studyFailed() exit {
 	if p.detailedExit {
 		return exit{status: exitStudyFailed}

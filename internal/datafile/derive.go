@@ -83,7 +83,8 @@ func (d *derivation) isPlain() bool {
 }
 
 // derive turns the table of the sources into a table of the wanted columns, with the same rows.
-// The rows that are marked in leftOut stay in the table, but are not checked.
+// The rows that are marked in leftOut stay in the table, but are not checked. It is a step of finishing a file that has
+// been read; see finish.go.
 func (r *reader) derive(leftOut []bool) error {
 	d, t := r.derivation, r.table
 	// If no columns were named, those that were found are the result.
@@ -108,6 +109,7 @@ func (r *reader) derive(leftOut []bool) error {
 			values[row*width+k] = v
 		}
 		forms[k] = form
+		// A column keeps its source's labels and its count of blanks. A condition has no single source.
 		if made.source != noSource {
 			labels[k], blanks[k] = t.Labels[made.source], t.Blanks[made.source]
 		}

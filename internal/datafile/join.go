@@ -11,6 +11,7 @@ import (
 // join returns the stamps that are made of some dates and their times of day.
 func join(name string, dates, clocks *timeline) *timeline {
 	joined := &timeline{name: name, form: Date, clock: make([]float64, len(dates.clock))}
+	// Any offsets from UTC were written with the times of day.
 	joined.offsets = slices.Clone(clocks.offsets)
 	for row, date := range dates.clock {
 		ofDay := clocks.clock[row]
@@ -22,12 +23,14 @@ func join(name string, dates, clocks *timeline) *timeline {
 	return joined
 }
 
-// joinSources joins a column of dates and one of times of day, in either order, on the local clock.
+// joinSources joins a column of dates and one of times of day, in either order, on the local clock. It serves an input
+// with gaps whose arrivals are written in two columns.
 func (r *reader) joinSources(first, second *timeSource) (*timeline, error) {
 	dates, clocks := first, second
 	if dates.form != Date {
 		dates, clocks = clocks, dates
 	}
+	// A time of day is read as a duration since midnight. A file with no rows shows no forms to check.
 	if len(r.lines) > 0 && (dates.form != Date || clocks.form != Duration && clocks.form != Date) {
 		return nil, fmt.Errorf("has %s under %s and %s under %s; "+
 			"the columns of an input with gaps must be a date and a time of day",

@@ -22,6 +22,7 @@ type missingValues struct {
 func newMissingValues(o Options) (missingValues, error) {
 	m := missingValues{options: Options{Decimal: o.Decimal, Dates: o.Dates}}
 	for _, stated := range o.Missing {
+		// Tidying trims spaces, and turns typographic signs into ASCII, as is done to every cell.
 		stated = tidy(stated)
 		if dashOf(stated) != noDash && o.Dash == dashIsZero {
 			return m, errors.New("cannot be read, since data.missing has a dash, and data.dash says that a dash is 0")
@@ -80,13 +81,15 @@ func (m *missingValues) hasExactly(cell string) bool {
 
 // isMissing reports whether a row's cell holds a value that stands for a blank.
 func (r *reader) isMissing(row *row, at int) bool {
+	// A cell is exact if the file stores it as a number, and not as text.
 	if row.has(at, isExact) {
 		return r.missing.hasExactly(row.cell(at))
 	}
 	return r.missing.has(row.cell(at))
 }
 
-// settleMissing blanks the missing values whose decimal mark was in doubt, and says how many there were in all.
+// settleMissing blanks the missing values whose decimal mark was in doubt, and says how many there were in all. It is
+// called once the whole file has been read, and its decimal mark is known.
 func (r *reader) settleMissing() {
 	t := r.table
 	// These are the places in the table of the cells, such as 9,999, that could be read under both marks.
@@ -97,6 +100,7 @@ func (r *reader) settleMissing() {
 		}
 	}
 	for i, state := range r.columns {
+		// A column that only a condition reads gets no note.
 		if state.missing > 0 && r.derivation.isObserved(i) {
 			t.notef("read %s under %s as blank, as data.missing says",
 				text.Count(state.missing, "value"), t.Columns[i].Name)

@@ -69,6 +69,7 @@ type sheet struct {
 	charset   charset
 	// hasRecords tells that every row is a record, as in Parquet, so that none is a heading, a remark or a footnote.
 	hasRecords bool
+	// The heading is the row that names the wanted columns, with their places in it.
 	heading
 	// merged returns the ranges of a workbook's merged cells, once its rows have been read. It may be nil.
 	merged func() []string
@@ -124,6 +125,8 @@ var unreadable = []struct {
 // open returns a file's sheet, whatever its format.
 func open(data []byte, o Options) (*sheet, error) {
 	switch {
+	// A folder of Parquet files has been packed into one zip archive before it comes here, so this case must be the
+	// first.
 	case isPackedFolder(data):
 		return asRecords(openFolder(data, o))
 	case bytes.HasPrefix(data, []byte(zipSignature)):
@@ -179,6 +182,7 @@ func openText(data []byte, o Options) (*sheet, error) {
 			break
 		}
 		h := findHeading(delimited(decoded, delimiter), o)
+		// If no delimiter gives a header, the error shows the row that came nearest to being one.
 		if len(h.nearest) > len(nearest) {
 			nearest = h.nearest
 		}
@@ -187,6 +191,7 @@ func openText(data []byte, o Options) (*sheet, error) {
 		}
 	}
 	if !best.isFound() {
+		// The advice names the encoding, if that may be why the names were not found.
 		return nil, fmt.Errorf("%w%s", noHeader(o, nearest), charset.advice())
 	}
 	return &best, best.err

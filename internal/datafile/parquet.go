@@ -26,6 +26,7 @@ import (
 // openParquet gives a Parquet file's wanted columns as a grid, in which the names are row 1.
 func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	defer refuseParquet(&err)
+	// The library must not see a footer that states more items than it has.
 	if err := checkFooter(data); err != nil {
 		return nil, err
 	}
@@ -52,6 +53,8 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 			wanted = append(wanted, part.Column{Name: c.Name()})
 		}
 	}
+	// Match finds the wanted columns among the names, which count as row 1, and puts their places in s.at. A caller
+	// that wants all takes every column as it is.
 	s := &sheet{}
 	s.match(names, 1, wanted)
 	if o.wantsAll {
@@ -71,6 +74,7 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 	if file.NumRows() > int64(mostNumbers/len(s.at)) {
 		return nil, errTooMany
 	}
+	// The writer's types are what the program that wrote the file has noted of each column, such as its time zone.
 	columns, types := make([]*parquetColumn, len(leaves)), writersTypes(file)
 	open := func(at int) (*parquetColumn, error) {
 		return newParquetColumn(data, file, leaves[at], types[names[at]])
@@ -95,6 +99,7 @@ func openParquet(data []byte, o Options) (_ *sheet, err error) {
 			if err != nil {
 				return nil, err
 			}
+			// Fold lets names match whatever their letter case and separators.
 			if Fold(names[at]) == Fold(o.OrderBy) || glanced.mayHoldTimes() {
 				columns[at], _ = open(at) // start again from the first row; the same call has just succeeded
 				size += unpackedSize(file, leaves[at])

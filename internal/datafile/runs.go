@@ -29,6 +29,7 @@ func findRuns(times []float64) ([]float64, runPattern) {
 		// Fewer times than this are in any order by chance.
 		fewestToJudge = 20
 	)
+	// This counts the steps up and down from one time to the next. The series falls if it never rises.
 	s := stepsOf(times)
 	backward := s.backward()
 	if backward > 1-unclearSteps && s.down > 1 || s.falls() { // the latest comes first
@@ -57,6 +58,7 @@ func findRuns(times []float64) ([]float64, runPattern) {
 func (d disorder) runsByRule(times []float64, s steps) []float64 {
 	// New starts are frequent if there are so many, and if this fraction of the steps back is deep.
 	const fewestStarts, oftenDeep = 3, 0.125
+	// A window of 1 judges each time alone, and a least fall of 0 lets any fall count.
 	switch {
 	case d.showsShortRuns(len(times), s.down):
 		return runsAtEachStepBack(times)
@@ -122,6 +124,7 @@ func disorderOf(times []float64) disorder {
 			}
 		}
 	}
+	// The sample is in rising order, so its middle is the median.
 	sample := sampleOf(sizes)
 	d.usualStep = sample[len(sample)/2]
 	return d
@@ -142,7 +145,8 @@ func isUndone(times []float64, k int) bool { return k+1 < len(times) && times[k+
 // runsAtEachStepBack starts a new run wherever a time is before the last.
 func runsAtEachStepBack(times []float64) []float64 { return runsAtStepsBackOver(0, times) }
 
-// runsAtStepsBackOver starts a new run wherever a time is before the last by more than some amount.
+// runsAtStepsBackOver starts a new run wherever a time is before the last by more than some amount. runodds.go tries it
+// with several amounts, as rival readings of a short log.
 func runsAtStepsBackOver(amount float64, times []float64) []float64 {
 	runs := make([]float64, len(times))
 	for k := 1; k < len(times); k++ {

@@ -202,7 +202,7 @@ func findSentinels(values []float64, isNegated bool) (found []sentinel) {
 	return found
 }
 
-// sentinelsOf returns those of one column that is read, in the rows that count.
+// sentinelsOf returns those of one column that is read, in the rows that count. Left marks the rows that are left out.
 func (r *reader) sentinelsOf(source int, left []bool) []sentinel {
 	t := r.table
 	values := make([]float64, 0, len(left))
@@ -251,6 +251,7 @@ func atBothEnds(values []float64) []sentinel {
 }
 
 // checkSentinels refuses the values that look like sentinels, and names them all at once. It notes the possible ones.
+// It is called as a file is finished, with a mark for each row that is left out.
 func (r *reader) checkSentinels(left []bool) error {
 	t, stated := r.table, r.options.Missing
 	// With data.missing: [] the study says that every number is real.
@@ -269,6 +270,7 @@ func (r *reader) checkSentinels(left []bool) error {
 		for _, s := range r.sentinelsOf(source, left) {
 			number := text.Number(s.value)
 			names := func(c *boundCondition) bool { return strings.Contains(c.text, number) }
+			// A column is observed if it is wanted for its own values, and not only by a condition.
 			switch isObserved := r.derivation.isObserved(source); {
 			case !isObserved && slices.ContainsFunc(r.derivation.conditions(), names): // so its meaning is known
 			case s.isLikely && (!isSettled || s.isBeyondDoubt()):
@@ -298,7 +300,8 @@ func (r *reader) checkSentinels(left []bool) error {
 
 const listAsMissing = "if it stands for a blank, list it in data.missing"
 
-// missingAdvice returns the end of a message about a value that its column cannot have.
+// missingAdvice returns the end of a message about a value that its column cannot have. It points to data.missing if
+// the value looks like a sentinel, being a negative whole number or having the usual digits.
 func missingAdvice(v float64) string {
 	if v < 0 && v == math.Floor(v) || hasUsualDigits(v) {
 		return "; " + listAsMissing

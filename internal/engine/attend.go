@@ -19,6 +19,7 @@ import (
 // Unlike the other calls, it returns its context's error when that ends.
 func (e *Engine) Attend(ctx context.Context, ref schedule.Ref) (schedule.Ending, error) {
 	ending, err := e.attend(ctx, ref)
+	// Classifying marks the error as permanent, as one of an unfit process, or as worth another attempt.
 	err = e.classify(ctx, ref, err)
 	if ctx.Err() != nil {
 		return ending, ctx.Err()
@@ -42,6 +43,7 @@ func (e *Engine) attend(ctx context.Context, ref schedule.Ref) (schedule.Ending,
 	var lastBeat time.Time
 	start := time.Now()
 	for {
+		// This fails if a later claim has replaced ours. The lease also shows whether the user has cancelled the study.
 		lease, err = e.checkClaim(ctx, s, ref, lease)
 		if err != nil || lease.Cancel {
 			return schedule.Ending{Cancelled: true}, err

@@ -34,6 +34,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	if err != nil {
 		return schedule.Reach{Row: b.From}, err
 	}
+	// Pieces are stored under the revisions too, since another revision of the method would make another request.
 	request := record.Request{Replication: b.Replication, Step: b.Step, Revisions: c.built.Plan.Revisions()}
 	pieces, err := s.stored.Pieces(ctx, block, request)
 	from, to := firstGap(pieces, b.From, b.To)
@@ -53,9 +54,11 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 	}
 
 	id := schedule.Run{Block: b.Block, Replication: b.Replication}
+	// If the process crashes or hangs from here on, that is put down to this run.
 	call.enter(&runPlace{run: id, cell: block.Cell, stopTime: c.stopTime})
 	reached, failure := fill(ctx, s, slice, c, r, from, to)
 	call.leave()
+	// The time that the slice has used is added to the cell's usage.
 	slice.charge(c)
 	// The rows are stored even if the call has been stopped, so that the work is not lost. Only an abandoned call
 	// stores nothing, since its caller has already handed the rows back.
@@ -65,6 +68,7 @@ func (e *Engine) batch(ctx context.Context, call *call, b schedule.Batch) (sched
 		if err := s.stored.SavePiece(context.WithoutCancel(ctx), block, request, piece, rows); err != nil {
 			return schedule.Reach{Row: from}, err
 		}
+		// The rows are in the store, so the restart files of their simulations are no longer needed.
 		c.removeSpentRestarts(context.WithoutCancel(ctx), b.Replication, b.Replication)
 	}
 	if failure != nil && ctx.Err() == nil {
@@ -94,6 +98,7 @@ func firstGap(pieces []record.Piece, lo, hi int) (from, to int) {
 func (e *Engine) waitingRun(
 	ctx context.Context, s *openStudy, c *cell, block record.Block, b schedule.Batch,
 ) (*run.Run, error) {
+	// The false leaves a damaged or outdated checkpoint in place, since only Advance may remove one.
 	checkpoint, err := s.stored.Checkpoint(ctx, block, false)
 	if errors.Is(err, record.ErrDamaged) {
 		// The block's next Advance removes the damaged checkpoint and computes the runs again.
@@ -109,8 +114,10 @@ func (e *Engine) waitingRun(
 		return nil, nil
 	}
 	saved := checkpoint.Active[at].Run
+	// Through computeOnce, runs share what they have in common, such as a Markov chain on the same data.
 	r := run.New(c.built.Plan, e.computeOnce)
 	if err := r.Restore(saved); err != nil {
+		// That error leaves the work to other workers, since a later version may have saved the run.
 		return nil, unrestorable(err)
 	}
 	if !saved.IsOf(c.built.Plan) { // Another revision of the method saved it, and ours would make another request.

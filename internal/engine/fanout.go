@@ -38,7 +38,8 @@ const (
 )
 
 // batchesFor returns into how many batches a run's pending request should be split.
-// With fewer than two, the request is computed in this process.
+// With fewer than two, the request is computed in this process. A block's runner asks this of a run that needs
+// simulations.
 func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 	from, to := r.Job().Pending()
 	rows := to - from
@@ -49,7 +50,8 @@ func (b *blockRunner) batchesFor(ctx context.Context, r *run.Run) int {
 		return 0
 	}
 	execution := &b.study.stored.Execution
-	// The user's execution.batches applies to nested requests. A value of 1 turns all fanning out off.
+	// The user's execution.batches applies to nested requests, which are the method's own and have rows of one size. A
+	// value of 1 turns all fanning out off.
 	if execution.Batches == 1 || execution.Batches > 1 && r.Nested() {
 		return min(execution.Batches, rows)
 	}
@@ -90,6 +92,7 @@ func (b *blockRunner) fold(ctx context.Context, a *activeRun) error {
 	request := b.pendingRequest(a.run)
 	pieces, err := b.study.stored.Pieces(ctx, b.block, request)
 	if err != nil {
+		// An outage is the store's error and not the model's, so it does not fail the run.
 		return outage{cause: err}
 	}
 	for _, piece := range pieces {
@@ -102,6 +105,7 @@ func (b *blockRunner) fold(ctx context.Context, a *activeRun) error {
 				return outage{cause: err}
 			}
 		}
+		// The piece is removed from the store once the block has been saved.
 		b.obsoleteKeys = append(b.obsoleteKeys, piece.Key)
 	}
 	a.fannedOut = false

@@ -28,6 +28,7 @@ func (e *Engine) nextRound(ctx context.Context, job schedule.Job) (schedule.Job,
 	if err != nil {
 		return job, err
 	}
+	// No study has so many blocks, so this reads every round that is stored.
 	stored, err := s.withBlocks(ctx, math.MaxInt)
 	if err != nil {
 		return job, err
@@ -59,6 +60,7 @@ func runSeconds(s *record.Study, job schedule.Job) float64 {
 	for _, b := range s.Blocks[job.First:job.Blocks] {
 		runs += b.Runs()
 	}
+	// The job's Seconds are those of one block.
 	return job.Seconds * float64(job.Blocks-job.First) / float64(max(runs, 1))
 }
 

@@ -55,5 +55,6 @@ func (t *timing) observe(seconds float64) {
 	t.measured.Store(math.Float64bits(seconds))
 }
 
-// observedSeconds returns the latest time that was measured, and not assumed. It is 0 if there is none.
+// observedSeconds returns the latest time that was measured, and not assumed. It is 0 if there is none. untimed.go uses
+// it to judge a simulation that seems to hang by one that has ended in the same slice.
 func (t *timing) observedSeconds() float64 { return math.Float64frombits(t.latest.Load()) }

@@ -41,6 +41,7 @@ func (v *visits) arrive(ctx context.Context, s *record.Study, claim record.Claim
 			return seen.deaths, nil
 		}
 	}
+	// This stores our mark, and returns the process IDs in the host's other marks.
 	others, err := s.Visit(ctx, claim.Number)
 	if err != nil {
 		return 0, err

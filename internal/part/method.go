@@ -24,7 +24,7 @@ type MethodPlan struct {
 	AnyRegion bool
 	// Measures tells that the method itself reports the means of the model's outputs and of the limits' excesses.
 	Measures bool
-	// Measuring is the smallest sample on which those means rest.
+	// Measuring is the smallest sample on which those means rest, if the method reports them.
 	Measuring Sample
 	// Budgeted tells that a run may take no simulation beyond the method's own and the post-replications.
 	Budgeted bool

@@ -65,7 +65,7 @@ type Survival struct {
 	Fitted   []float64 `json:"fitted,omitempty"`
 }
 
-// Title returns what to call the observations.
+// Title returns what to call the observations. The report uses it in the titles and on the axes of its plots.
 func (p *Profile) Title() string {
 	switch {
 	case p.Group != "":

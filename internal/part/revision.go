@@ -17,7 +17,8 @@ type Revisions struct {
 // FirstRevisions are the revisions of anything in a store that names none.
 var FirstRevisions = Revisions{Method: 1, Inputs: 1}
 
-// OrFirst returns the revisions with the first in place of any that is not set.
+// OrFirst returns the revisions with the first in place of any that is not set. It is applied to stored revisions
+// before they are compared, since earlier releases stored none.
 func (r Revisions) OrFirst() Revisions {
 	return Revisions{Method: max(r.Method, 1), Inputs: max(r.Inputs, 1)}
 }

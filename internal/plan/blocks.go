@@ -24,7 +24,8 @@ const TriedCells = 3
 
 // cut divides into blocks the replications that each cell still needs, given that cell i already has had[i] of them.
 // It returns the blocks as spans, each of which is a range of one cell's replications with a block size.
-// It also returns the estimated seconds of a typical block, or 0 if that is unknown.
+// It also returns the estimated seconds of a typical block, or 0 if that is unknown. A draft is cut when it is first
+// planned, when it grows a stored study, and when it succeeds one after a fix.
 func (d *Draft) cut(m *record.Manifest, had []int) (spans []record.Span, typicalSeconds float64) {
 	var seconds, blocks float64
 	for i, c := range m.Cells {
@@ -69,6 +70,7 @@ func blockSize(m *record.Manifest, runSeconds float64) int {
 // A block is read and written whole, so the count of numbers in it is bounded.
 func runsThatFit(m *record.Manifest) int {
 	const blockNumbers = 1 << 20
+	// Each run has its series and a row of the final table. The 1 keeps the divisor above 0.
 	return max(blockNumbers/(1+m.SeriesNumbers+len(m.Final)), 1)
 }
 

@@ -25,12 +25,14 @@ type Draws struct {
 	Design       *posterior.Design    // The regression's design, which is made from Thetas.
 }
 
-// HasDraws reports whether a cell's runs record their draws of θ.
+// HasDraws reports whether a cell's runs record their draws of θ. Only such a cell can be regressed on θ, for a worth
+// or an assurance.
 func HasDraws(c *record.Cell) bool {
 	return c.Kind.IsOneSimulation() && c.Regressors != nil && !c.Excluded
 }
 
-// FittedRuns returns how many of each cell's first runs are used in its regression.
+// FittedRuns returns how many of each cell's first runs are used in its regression. The analysis and the rounds of
+// `until` both use so many, so that they judge a cell alike.
 func FittedRuns(s *record.Study) int {
 	// Up to fullCells cells, each gets the most runs. Beyond that the cells share the same total, which bounds the
 	// time, but no cell's number is divided by more than greatestCut.
@@ -67,6 +69,7 @@ func EachDraws(ctx context.Context, s *record.Study, runs int, visit func(*Draws
 		current.Design = design
 		visit(current)
 	}
+	// This reads only the blocks that have such runs, and only the columns that are needed.
 	firstRuns := s.UpTo(runs).Only(slices.Concat(results, s.Draws)...)
 	err := firstRuns.Each(ctx, record.Final, func(rows *record.Rows) error {
 		cell := &s.Cells[rows.Cell]

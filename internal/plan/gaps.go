@@ -26,7 +26,8 @@ type Gaps struct {
 	present stats.Tally // The tally from which Excess is made.
 }
 
-// BreaksIfSuspected reports whether the limit is suspected, and is broken once the runs that lack it count as bad.
+// BreaksIfSuspected reports whether the limit is suspected, and is broken once the runs that lack it count as bad. The
+// analysis and a selection under `until` both ask this before they trust a cell's limits.
 func (g Gaps) BreaksIfSuspected() bool {
 	if !g.IsSuspected || g.Lacking == nil {
 		return false

@@ -11,7 +11,8 @@ func Apart() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{CreationFlags: syscall.CREATE_NEW_PROCESS_GROUP}
 }
 
-// KillAll kills a child that was started with [Apart]. Unlike on Unix, the processes that the child started live on.
+// KillAll kills a child that was started with [Apart]. Unlike on Unix, the processes that the child started live on. It
+// ends a simulator, or an installer of packages.
 func KillAll(p *os.Process) { _ = p.Kill() }
 
 // Alive reports whether a process of this machine may still be running. It tells whether the process that claimed a

@@ -14,7 +14,8 @@ import (
 // A result file has them in its footer, as a JSON list such as [0,1], with one number for each distinct sentence in the
 // order in which the sentences first appear. So the footer need not repeat a sentence, which may quote the user's text.
 
-// encodeCauses returns that list for the rows of a file, or "" if they have no warning.
+// encodeCauses returns that list for the rows of a file, or "" if they have no warning. The members are the rows of
+// each cell in the file's block.
 func encodeCauses(members []*Rows) string {
 	var warnings []string
 	causes := run.Causes{}
@@ -37,6 +38,7 @@ func encodeCauses(members []*Rows) string {
 func decodeCauses(encoded string, warnings []string) run.Causes {
 	sentences := distinctSentences(warnings)
 	var list []run.Cause
+	// A file of an earlier release has no list. Its causes are then told from the words of its warnings.
 	if json.Unmarshal([]byte(encoded), &list) != nil || len(list) != len(sentences) {
 		return recoverCauses(sentences) // The file has no such list.
 	}

@@ -98,6 +98,7 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 			return nil, errors.Join(err, s.Remove(ctx, latest))
 		case err != nil:
 			return nil, err
+		// The judgement counts the changes to the study's formulas, so this checkpoint was made under earlier ones.
 		case stored.Judgement < s.Judgement && repair:
 			// If this checkpoint stayed, it would hide the new ones for as long as they have less work.
 			return nil, s.Remove(ctx, latest)
@@ -105,6 +106,7 @@ func (s *Study) Checkpoint(ctx context.Context, b Block, repair bool) (*Checkpoi
 			return nil, nil
 		}
 		c := stored.checkpoint()
+		// Only the runs of a study of format 1 can be outdated.
 		c.Outdated = s.isOutdated(&stored)
 		for _, o := range objects {
 			c.keys = append(c.keys, o.Key)
@@ -122,6 +124,7 @@ func (s *Study) SaveCheckpoint(
 	key := fmt.Sprintf("%s%s.%019d.%d.%d.%d", checkpoints, s.BlockName(b),
 		c.Work+activeWork, len(c.Records)-failed, failed, int(1000*activeFraction))
 	stored := c.stored()
+	// The judgement records under which formulas the runs were made.
 	stored.Judgement = s.Judgement
 	if err := s.putGob(ctx, key, stored); err != nil {
 		return err

@@ -19,7 +19,8 @@ import (
 func tableKey(t *study.Table) string { return tables + t.Digest + ".numbers" }
 
 // tableKeys returns the sorted, distinct keys of the tables that runs read from the store.
-// It leaves out a table whose numbers are written in the manifest itself, as a calibration's observations are.
+// It leaves out a table whose numbers are written in the manifest itself, as a calibration's observations are. The
+// search for lost and damaged objects checks those.
 func (m *Manifest) tableKeys() (keys []string) {
 	for _, t := range m.Tables {
 		if t.Written == "" {
@@ -31,7 +32,7 @@ func (m *Manifest) tableKeys() (keys []string) {
 }
 
 // saveTables stores the numbers of each table that has just been read from its file.
-// A table that came from a stored manifest has no Values in memory, and is skipped.
+// A table that came from a stored manifest has no Values in memory, and is skipped. It is part of storing a manifest.
 func (f Folder) saveTables(ctx context.Context, m *Manifest) error {
 	for _, t := range m.Tables {
 		if t.Values == nil {
@@ -44,7 +45,8 @@ func (f Folder) saveTables(ctx context.Context, m *Manifest) error {
 	return nil
 }
 
-// Values returns the stored numbers of a table. If they are missing or damaged, the error says how to restore them.
+// Values returns the stored numbers of a table, which the engine gives to the runs as their data. If they are missing
+// or damaged, the error says how to restore them.
 func (f Folder) Values(ctx context.Context, t *study.Table) (values []float64, err error) {
 	err = f.getGob(ctx, tableKey(t), &values)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -38,8 +38,11 @@ func (s *Study) expectsDetails(b Block) bool {
 	return slices.ContainsFunc(b.Members(), func(member Block) bool { return s.Cells[member.Cell].storesDetails() })
 }
 
+// storesDetails reports whether a cell's runs may have details. The points that a run has tried are stored among them,
+// though they are read apart.
 func (c *Cell) storesDetails() bool { return c.HasDetails || c.HasPoints }
 
+// saveDetails stores the details of a block that has just been finished.
 func (s *Study) saveDetails(ctx context.Context, b Block, records []run.Record) error {
 	if !s.expectsDetails(b) {
 		return nil
@@ -72,7 +75,7 @@ func (s *Study) EachDetails(
 }
 
 // EachPoints calls visit with the points of each run that has succeeded and lists them, in the same order.
-// It stops at the first error.
+// It stops at the first error. The points are those that a run has tried, of which the table of simulations is made.
 func (s *Study) EachPoints(ctx context.Context, visit func(cell, replication int, p *tried.Points) error) error {
 	hasPoints := func(c *Cell) bool { return c.HasPoints }
 	return s.eachDetails(ctx, nil, hasPoints, func(cell, replication int, d *run.Details) error {
@@ -87,6 +90,7 @@ func (s *Study) EachPoints(ctx context.Context, visit func(cell, replication int
 func (s *Study) eachDetails(
 	ctx context.Context, cells []int, isWanted func(*Cell) bool, visit func(cell, replication int, d *run.Details) error,
 ) error {
+	// A member is one cell's part of a block. The members of one block share a fetch, which names that block.
 	members, err := s.membersToRead(ctx, cells)
 	if err != nil {
 		return err
@@ -121,6 +125,7 @@ func (s *Study) eachDetails(
 // If it did not, the details come from the block's checkpoint, unless that has gone meanwhile.
 func (s *Study) detailsSoFar(ctx context.Context, b Block, done bool) ([]storedDetails, error) {
 	if !done {
+		// The false leaves a damaged checkpoint in place, since a reader repairs nothing.
 		c, err := s.Checkpoint(ctx, b, false)
 		if err != nil {
 			return nil, err

@@ -54,6 +54,7 @@ func (m *Manifest) unmarshal(data []byte) error {
 	case m.Format > Format: // The damage may be to the format's number itself.
 		return fmt.Errorf("is damaged, or %w", ErrNewer)
 	case firstLine == nil && err == nil && 1 <= m.Format && m.Format < Format: // Earlier formats had no checksum.
+		// Migrating records what the earlier format lacked as facts in the manifest.
 		return m.migrate()
 	case !isWhole:
 		return errors.New("it does not match its checksum")

@@ -23,6 +23,7 @@ func endKey(cellID string, replication int) string {
 // SaveEnd stores the state of one of a cell's runs as that run's end.
 // It is encoded as a checkpoint with one active run.
 func (s *Study) SaveEnd(ctx context.Context, cell int, state run.Saved) error {
+	// Partial gives the run's record so far, which has its replication.
 	key := endKey(s.Cells[cell].ID, state.Partial().Replication)
 	return s.putGob(ctx, key, (&Checkpoint{Active: []Active{{Run: state}}}).stored())
 }
@@ -48,6 +49,7 @@ func (s *Study) FormerEnd(ctx context.Context, cell, replication int) (*run.Save
 // the budget is raised. Records has the runs that have ended. Active has the states of the runs that are under way, and
 // the states that failed runs had when they failed.
 func (s *Study) Standing(ctx context.Context, b Block) (*Checkpoint, error) {
+	// The false leaves a damaged checkpoint in place.
 	c, err := s.Checkpoint(ctx, b, false)
 	if c == nil && err == nil {
 		c, err = s.finished(ctx, b)

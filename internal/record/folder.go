@@ -19,6 +19,7 @@ import (
 // identity to the name in the store (see keys.go), and add and verify the checksum (see sealed.go).
 
 // A Folder gives access to the objects of one study. It never sees those of another study that has had the same name.
+// Its Place is the store and the prefix under which a study of this name is kept.
 type Folder struct {
 	Place
 	identity string
@@ -59,7 +60,8 @@ func (f Folder) put(ctx context.Context, key string, content []byte) error {
 	return f.store.Put(ctx, f.prefix+f.name(key), seal(f.label(key), content))
 }
 
-// putOnce is [Folder.put], except that it leaves an object that is already there as it is.
+// putOnce is [Folder.put], except that it leaves an object that is already there as it is. Racing processes thus agree
+// on the first value, such as a study's numerics or the versions of its packages.
 func (f Folder) putOnce(ctx context.Context, key string, content []byte) error {
 	err := f.store.Create(ctx, f.prefix+f.name(key), seal(f.label(key), content))
 	if errors.Is(err, fs.ErrExist) {
@@ -161,7 +163,8 @@ func (f Folder) getExpected(ctx context.Context, key string) ([]byte, error) {
 	return content, err
 }
 
-// removeWhere removes from some folders the objects whose keys, without the folder, pass a test.
+// removeWhere removes from some folders the objects whose keys, without the folder, pass a test. It clears away earlier
+// claims, the objects of former cells, and what a repair cannot keep.
 func (f Folder) removeWhere(ctx context.Context, folders []string, passes func(name string) bool) error {
 	for _, folder := range folders {
 		keys, err := f.keys(ctx, folder)

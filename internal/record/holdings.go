@@ -45,6 +45,7 @@ func (s *Study) Holdings(ctx context.Context) (*Holdings, error) {
 	if err != nil {
 		return nil, err
 	}
+	// These are runs from a predecessor that no round of `until` has asked for yet. A second fix must keep them too.
 	unplanned, err := s.unplannedInheritance(ctx)
 	if err != nil {
 		return nil, err
@@ -134,6 +135,8 @@ func (s *Study) gatherBegun(ctx context.Context, b Block, all *Checkpoint) error
 	}
 	all.Active = failedStates
 
+	// The false leaves a damaged checkpoint in place. Its records may have other columns than the study has now, and
+	// are converted by name.
 	c, err := s.Checkpoint(ctx, b, false)
 	if c == nil {
 		return err

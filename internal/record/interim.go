@@ -48,6 +48,7 @@ func (s *Study) Interim(ctx context.Context) (*Interim, error) {
 	block := slices.MaxFunc(begun, func(a, b Block) int {
 		return cmp.Compare(listing[s.BlockName(a)].thousandths, listing[s.BlockName(b)].thousandths)
 	})
+	// The false leaves a damaged checkpoint in place.
 	c, err := s.Checkpoint(ctx, block, false)
 	if c == nil || len(c.Active) == 0 {
 		return nil, err

@@ -55,6 +55,7 @@ func (s *Study) End(ctx context.Context, claim int, end End) error {
 	end.Message = secret.Mask(end.Message)
 	now, err := s.takeInventory(ctx)
 	if err == nil {
+		// A list of studies need not count the runs of a sound study.
 		end.Sound = end.State == Done && !now.hasFailures()
 		now.End = end
 		err = s.putGob(ctx, claimKey(claim)+inventoryMark, now)
@@ -147,7 +148,8 @@ func (s *Study) expect(ctx context.Context) (*expectation, error) {
 			e.wasDone = false
 		}
 	}
-	// An earlier form of a study stands in for the present one only if it had finished.
+	// StandsIn is set if s is the study as it finished under a lower budget, which is shown while the raised one is
+	// unfinished. Every block of such a study had its results.
 	e.wasDone = e.wasDone || s.StandsIn
 	// If every run has succeeded, the study must have read all its stages of live data.
 	if e.wasDone && s.Live != nil && lease.End != nil && lease.End.Sound {

@@ -131,6 +131,7 @@ func nameOf(key, identity string) string {
 func splitName(name string) (key, identity string) {
 	stem, isResult := strings.CutSuffix(name, resultExtension)
 	at := len(stem) - identityLength - 1 // This is where the underscore before an identity would be.
+	// A suffix that has not the form of an identity is part of the name itself.
 	if at < 0 || stem[at] != '_' || isMalformed(stem[at+1:]) {
 		return name, ""
 	}

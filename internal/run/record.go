@@ -46,7 +46,8 @@ type Details struct {
 	Points     *tried.Points
 }
 
-// HasDetails reports whether the plan's runs may have any, apart from their points.
+// HasDetails reports whether the plan's runs may have any, apart from their points. The manifest records the answer for
+// each cell, so that the store knows which blocks must have details.
 func (p *Plan) HasDetails() bool {
 	return followup.ComparesNeighbours(&p.Cell) || p.Problem.Model.Series != nil || p.Method.Kind.Calibrates()
 }
@@ -54,6 +55,7 @@ func (p *Plan) HasDetails() bool {
 // Record returns the record of a run that is done.
 func (r *Run) Record(ctx context.Context) (_ Record, err error) {
 	defer compute.CatchPanic(&err)
+	// A belief is updated only when it is needed, and the record's columns for θ need it now.
 	if err := r.updateBelief(ctx); err != nil {
 		return Record{}, err
 	}
@@ -91,6 +93,7 @@ func (r *Run) Failed(err error) Record {
 	// The error begins with the place in the run at which it came.
 	where := fmt.Sprintf("step %d", r.Step())
 	switch {
+	// A follow-up may have a name of its own for that place.
 	case r.followUp != nil && r.followUp.Describe().FailsAs != "":
 		where = r.followUp.Describe().FailsAs
 	case r.clock.Stage > 1:
@@ -102,7 +105,7 @@ func (r *Run) Failed(err error) Record {
 }
 
 // Rejudge makes the record of a run under other formulas into the one that this plan would have given.
-// See [tabulate.Layout.Rejudge].
+// See [tabulate.Layout.Rejudge]. Package plan does this to each stored run when a study's formulas have changed.
 func (p *Plan) Rejudge(r *Record) error {
 	var series compute.SeriesSample
 	if r.Details != nil && r.Details.Series != nil {
@@ -167,6 +170,7 @@ func isTraced(n int) bool {
 func (r *Run) addTraceRow() {
 	r.refreshView()
 	r.trace = r.view.AppendTraceRow(r.trace)
+	// The moment is noted so that no second row is added for it.
 	r.traced = r.now()
 }
 

@@ -39,7 +39,8 @@ func isDedicated(config *jetstream.StreamConfig, subject string) bool {
 	return slices.Equal(config.Subjects, []string{subject}) && len(config.Sources) == 0
 }
 
-// checkSafe refuses a stream on which a loss of the subject's messages could not be told.
+// checkSafe refuses a stream on which a loss of the subject's messages could not be told. Both the feeding and the
+// reading of live data ask this first.
 func checkSafe(config *jetstream.StreamConfig, subject string) error {
 	switch {
 	case config.Retention != jetstream.LimitsPolicy:

@@ -40,14 +40,15 @@ type Feeder struct {
 func (b *Bus) Feeder(ctx context.Context, subject string, bodies [][]byte) (*Feeder, error) {
 	stream, err := b.capture(ctx, subject)
 	if err != nil {
+		// This adds the server's name to the error.
 		return nil, b.outage(err)
 	}
 	if err := checkSafe(&stream.CachedInfo().Config, subject); err != nil {
 		return nil, err
 	}
 	f := &Feeder{bus: b, subject: subject, bodies: bodies, next: map[string]string{}}
-	// A NATS user who may publish but not read cannot survey the stream.
-	// The server still reports duplicates to that user.
+	// A NATS user who may publish but not read cannot survey the stream, and the bus then notes that it was denied. The
+	// server still reports duplicates to that user.
 	if err := f.survey(ctx, stream); err != nil && !b.denied.Load() {
 		return nil, b.outage(err)
 	}

@@ -78,9 +78,11 @@ type independent struct {
 func (s *independent) Feed(ctx context.Context, runs []*run.Run) (err error) {
 	for _, r := range runs {
 		p := r.Position()
+		// The run lacks so many rows of its stage, which may be its last.
 		left, last := s.rowsLeft(&s.vars, p)
 		first, rows := chunkOf(p.Observations)
 		if want := [2]int{p.Replication, first}; s.held != want {
+			// At is the decision under which all the data is observed, if the study fixes one.
 			o := order{Replication: p.Replication, First: first, Rows: rows, X: s.At}
 			if s.link == nil {
 				s.values = s.sample(&s.stream, o, s.values[:0])
@@ -117,6 +119,7 @@ func (s *dependent) Feed(ctx context.Context, runs []*run.Run) (err error) {
 		p := r.Position()
 		left, _ := s.rowsLeft(&s.vars, p)
 		total += min(left, chunkRows) * s.width
+		// The first order is always taken, even if it fills a message by itself.
 		if total > messageNumbers && len(s.orders) > 0 {
 			break
 		}

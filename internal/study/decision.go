@@ -38,6 +38,7 @@ func (c *Cell) readDecision(study *Study) error {
 		return err
 	}
 	problem := &c.Plan.Problem
+	// The form is what the block says of the decision, apart from its formulas.
 	form, err := readDecisionForm(s, &problem.Model, c.kind)
 	if err != nil {
 		return err
@@ -49,6 +50,7 @@ func (c *Cell) readDecision(study *Study) error {
 		r.Sign = -1
 	}
 	usesNames := s.Has("variables") || s.Has("objective") || s.Has("constraints") || s.Has("tradeoff")
+	// A named cell speaks of variables and outputs by name, and not only of coordinates and a cost.
 	c.Named = usesNames || c.kind.SpeaksInNames()
 	// The study's Outputs are the names that the simulator gave in its trial, or nil before that.
 	c.bind(study.Outputs)
@@ -126,6 +128,7 @@ func (c *Cell) meetConstraints(form *decisionForm) error {
 	stated.Lower, stated.Upper = slices.Clone(r.Lower), slices.Clone(r.Upper)
 	scale := make([]float64, len(r.Start))
 	for i, x := range r.Start {
+		// The study states no start for this coordinate, so it gets one such as the middle of its bounds.
 		if math.IsNaN(x) {
 			r.Start[i] = usualStart(r, i, &problem.Model)
 		} else if form.coordinates[i].statesStart {
@@ -260,6 +263,7 @@ func (c *Cell) checkNames() error {
 		}
 	}
 	arguments := maps.Clone(meaning)
+	// Only an output that a formula names can be mistaken for something else.
 	for _, name := range problem.Model.Outputs {
 		if c.InFormulas[name] {
 			claim(name, "an output")

@@ -27,9 +27,12 @@ func drawsID(file string, unknowns []string) string {
 }
 
 // weighDraws finds the column of weights, if any, in each file of draws, and tells the unknowns that are drawn from
-// that file. It passes over an unknown for which the study states its weights, or states that it has none.
+// that file. It passes over an unknown for which the study states its weights, or states that it has none. It comes
+// before the data is read, since it adds columns to that data. The settings are those of the data block.
 func (c *Cell) weighDraws(s key.Settings) (drawWeights, error) {
+	// These are the model's inputs and unknowns, as the study states them.
 	inputs := c.Plan.Problem.Model.Observed()
+	// An unknown is open if it is drawn from a file, and the study says nothing about its weights.
 	isOpen := func(in *part.Input) bool {
 		return in.Unknown != nil && in.File != "" && in.Weights == "" && !in.Unknown.IsUnweighted
 	}
@@ -81,6 +84,7 @@ func (c *Cell) weightsOf(s key.Settings, file string, unknowns []string) (string
 	if c.study.dir == "" { // the release that stored the study took all draws as equally likely
 		return "", nil
 	}
+	// The file is about to be read under the data block's filter, so that must be valid.
 	if err := c.checkConditions(s.Text("where")); err != nil {
 		return "", err
 	}

@@ -38,6 +38,7 @@ func (c *Cell) observedRows(s key.Settings, l *observedLayout) (_ *Table, rows [
 		c.study.Tables[id] = table
 	}
 	if table.isJustRead() {
+		// The notes from reading the file are shown to the user. A stored study has none to show.
 		c.observedFindings = &table.Findings
 	}
 	var values []float64
@@ -46,6 +47,7 @@ func (c *Cell) observedRows(s key.Settings, l *observedLayout) (_ *Table, rows [
 		values = append(values, v)
 	}
 	rows = slices.Collect(slices.Chunk(values, len(file.places)))
+	// The compared columns come first in a row. They hold the observed outputs.
 	for k, name := range l.compared {
 		if !slices.ContainsFunc(rows, func(row []float64) bool { return !math.IsNaN(row[k]) }) {
 			return nil, nil, c.Errorf(observedFile, "has no number under %s", name)
@@ -54,7 +56,8 @@ func (c *Cell) observedRows(s key.Settings, l *observedLayout) (_ *Table, rows [
 	return table, rows, nil
 }
 
-// observedSource says how to read the columns of a layout.
+// observedSource says how to read the columns of a layout. A layout says what each column is for: a compared output, a
+// condition, the label of a series (by), or its time.
 func observedSource(s key.Settings, l *observedLayout) source {
 	file := newSource(s, part.Source{})
 	file.key = observedFile
@@ -84,6 +87,7 @@ func observedSource(s key.Settings, l *observedLayout) source {
 // readObservedFile reads the file of a study that has just been loaded.
 func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err error) {
 	file.options.MostLabels = mostObservedRows // every row may be a series of its own
+	// Each condition's column is looked at first, to decide whether it holds texts or numbers.
 	for k, column := range l.conditions {
 		file.options.Columns[len(l.compared)+k].Labels, err = c.conditionLabelling(file, column)
 		if err != nil {
@@ -100,6 +104,7 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 	if err != nil {
 		return nil, err
 	}
+	// A stated time zone that had nothing to act on is refused.
 	if err := checkZoneIsUsed(&file.options, read.UsesZone); err != nil {
 		return nil, c.place("observed", err)
 	}
@@ -109,6 +114,8 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 	}
 	switch {
 	case l.time != "":
+		// The table remembers how the times were written. Series with about a row a day go by the local calendar, and
+		// not by elapsed time.
 		t.Clock = clockOf(read.Forms[l.timeColumn()])
 		putDaysOnLocalClock(read, l)
 	case l.isSeries:
@@ -116,6 +123,7 @@ func (c *Cell) readObservedFile(file source, l *observedLayout) (_ *Table, err e
 		t.misalignment = c.followOwnTimes(file, l, read)
 	}
 	t.add(named, read, file.places)
+	// Sealing sets the digest that identifies the data.
 	t.seal()
 	// Unlike JSON, this text can hold NaN, which stands for a blank.
 	t.Written = strings.Trim(fmt.Sprint(t.Values), "[]")
@@ -160,5 +168,6 @@ func (t *Table) accountForObserved(l *observedLayout, leftOut part.Omissions) {
 	ofTable := part.RowAccount{
 		Input: strings.Join(l.compared, ", "), Rows: t.Rows, Used: t.Rows - leftOut.Total(), LeftOut: leftOut,
 	}
+	// The reading of the one file adds the rows that never reached the table.
 	t.Accounts = []part.RowAccount{t.readings[0].complete(ofTable)}
 }

@@ -45,6 +45,7 @@ func (s *Study) readUntil(top key.Settings) error {
 	if block == nil {
 		return nil
 	}
+	// The block is checked against its keys. The two texts are its path, and what a message calls it.
 	settings, err := decode(block, "until", "until", untilKeys)
 	if err != nil {
 		return err

@@ -73,6 +73,7 @@ func (c *Cell) states(path string) bool {
 func (s *Study) varies(path string) bool {
 	var varied []string
 	for _, a := range s.cells.axes {
+		// The axis of the scenarios' names sets no key.
 		if !a.isName() {
 			varied = append(varied, strings.Join(a.path, "."))
 		}
@@ -87,8 +88,11 @@ func (s *Study) varies(path string) bool {
 	return slices.ContainsFunc(varied, overlaps)
 }
 
+// The functions from here on are the reasons of idleRules.
+
 func whyDecisionInForceIsIdle(c *Cell) string {
 	switch m := &c.Plan.Problem.Model; {
+	// Data is dependent if its distribution changes with the decision. Only then does the decision in force matter.
 	case m.Inputs == nil || m.Inputs.Layout().Dependent:
 		return ""
 	case m.UserWritten:
@@ -101,6 +105,7 @@ func whyDecisionInForceIsIdle(c *Cell) string {
 
 func whyDataFileIsIdle(c *Cell) string {
 	file := c.doc.get("data").get("file")
+	// A source with no file of its own reads that of the data block.
 	isRead := func(own part.Source) bool { return own.File == "" || file != nil && own.File == file.text }
 	if slices.ContainsFunc(c.columnSources(), isRead) {
 		return ""

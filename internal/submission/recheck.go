@@ -140,7 +140,8 @@ func (r *recheck) compareWithBaseline(ctx context.Context) error {
 	}
 	r.suspects = suspects
 
-	// Loading the function shows which packages there are now, even if no simulation can be afforded.
+	// Loading the function shows which packages there are now, even if no simulation can be afforded. From here on the
+	// simulator runs only on files that match the stored study's digests.
 	first.Expect(r.stored.Simulator.Files)
 	began := time.Now()
 	r.outcome.Failure = first.Load(ctx)
@@ -175,6 +176,7 @@ func (r *recheck) repeatSimulations(ctx context.Context) {
 	const mostBeyondFirst = 10 * time.Second
 	var began time.Time // This is set when the first simulation has ended.
 	for recorded := range baseline.RecordedIn(&r.stored.Manifest, r.parsed) {
+		// A cell's simulator is unavailable if the operator has not allowed it to run here.
 		if simulatorOf(recorded.Cell).Available() != nil {
 			continue
 		}

@@ -24,6 +24,8 @@ func (sub *Submitter) RecheckToResume(ctx context.Context, s *record.Study, warn
 	isWanted := func(m *simulator.Simulator) bool {
 		return !m.SpeaksProtocol() && (!isClustered || s.Simulator.Baseline != nil)
 	}
+	// Nothing may run that only the store names. So the simulator is allowed from the user's own study file, which the
+	// empty path looks for in the current folder. The result lists the files that differ from the stored study's.
 	changed, err := sub.TrustStudyFile(ctx, s, "", isWanted)
 	switch {
 	case err != nil:
@@ -39,6 +41,7 @@ func (sub *Submitter) RecheckToResume(ctx context.Context, s *record.Study, warn
 	defer sub.Programs.EndProcesses()
 	defer observer.Stop()
 	check := recheck{submitter: sub, observer: observer, stored: s, dir: ".", warn: warn}
+	// Skipped stands for model.trial: false.
 	check.skipsSimulations = s.Simulator.Skipped
 	return check.run(ctx)
 }

@@ -22,7 +22,8 @@ func Count(n int, noun string) string {
 // Number writes v in the fewest digits that read back as v, and a whole number without an exponent.
 func Number(v float64) string { return string(AppendNumber(nil, v)) }
 
-// AppendNumber appends the text that [Number] returns to dst.
+// AppendNumber appends the text that [Number] returns to dst. It spares an allocation where many numbers are written
+// into one line, as for a simulator.
 func AppendNumber(dst []byte, v float64) []byte {
 	const longestWhole = 1e17 // a whole number of this size or more is written with an exponent
 	if whole := int64(v); float64(whole) == v && whole > -longestWhole && whole < longestWhole {

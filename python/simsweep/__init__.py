@@ -105,6 +105,7 @@ def _start(
 ) -> Result:
     """Submit a study that was made in this process, and wait for its end if that is wanted."""
     place = resolve_store(store)
+    # A study with no name gets one, by which the same call later finds it again.
     if not study.is_named:
         study.rename(name_for(study, place, fixed))
     result = Result(study.name, place)

@@ -41,7 +41,10 @@ def home_of(name: str, store: str) -> Path | None:
 
 
 def names_with_copy_of(study: Study, store: str) -> list[str]:
-    """The names of the stored studies whose lasting copy is that of this very study."""
+    """The names of the stored studies whose lasting copy is that of this very study.
+
+    _naming.py uses this to give a repeated call the name that it had before.
+    """
     home = home_of(study.name, store)
     names = []
     for latest in sorted(home.parent.glob(f"{study.stem}-*/{LATEST}")) if home else ():
@@ -82,6 +85,8 @@ def link_results(name: str, store: str) -> Path | None:
     """A second store with a study as it is now, or None. `remove_run_folder` takes it away.
 
     Its files are links, so it takes no room. The command replaces files and never rewrites one.
+
+    A Result uses this to keep its tables before a later call grows its study.
     """
     home, second = home_of(name, store), None
     if not home:
@@ -105,6 +110,7 @@ def keep(study: Study, run_folder: Path, store: str) -> None:
     files = study.files_to_save()
     # Data that has a file of the user's is not copied, but found again by its path and checksum. A
     # table that had no file is left out if we cannot keep just the part that the study uses.
+    # The data_only files are tables that only the study reads, and not the function.
     left_out: dict[str, list[str] | None] = {}
     for name in study.data_only:
         if name in files.origins:
@@ -134,6 +140,7 @@ def read(name: str, store: str) -> Files:
         raise Error(f"{name} was not made by you here from a function or a dict; copy its file")
     folder = home / (home / LATEST).read_text()
     files = Files()
+    # With follows=False, the imports of Python files are not followed for more files.
     files.copy(folder, ".", follows=False)
     # An earlier release left nothing out.
     left_out = json.loads((folder / LEFT_OUT).read_text()) if (folder / LEFT_OUT).exists() else {}

@@ -88,7 +88,10 @@ def be_child(step: Callable[[], Any], seconds: float | None, outcome: Any, pipe:
 
 
 def mute_open_files(spared: int) -> None:
-    """In a fork, discard what is written to the files that the caller has open, such as a log."""
+    """In a fork, discard what is written to the files that the caller has open, such as a log.
+
+    _trial.py calls this before the function, and spares the file of its own findings.
+    """
     if not can_fork():  # they are the caller's own
         return
     fcntl = importlib.import_module("fcntl")

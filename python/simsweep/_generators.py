@@ -25,9 +25,11 @@ def is_unseeded(value: Any) -> bool:
     """Whether it is a generator that was made with no seed, as by Random() or default_rng()."""
     kind = type(value)
     if kind is random.Random:
+        # The state's second item has the twister's words, and then its position among them.
         return not has_short_seed(list(value.getstate()[1][:WORDS]))
     if kind.__name__ not in ("Generator", "RandomState") or "numpy" not in kind.__module__:
         return False
+    # NumPy keeps the seed that it was given, or took from the system, as its entropy.
     bits = getattr(value, "_bit_generator", None)
     entropy = getattr(getattr(bits, "_seed_seq", None), "entropy", None)
     return isinstance(entropy, int) and entropy >= LEAST_SYSTEM_ENTROPY

@@ -22,7 +22,9 @@ class Parameters:
     """All the values that a study gives its parameters."""
 
     def __init__(self) -> None:
+        # By their keys, the values that JSON cannot hold, each after its stand-in.
         self.stand_ins: StandIns = {}
+        # The texts may name files that must be sent. The swept names are noted by _study.py.
         self.texts: set[str] = set()  # of the parameters and the variables
         self.swept: set[str] = set()  # the names of parameters
         self.plain: dict[Keys, list[Any]] = {}  # the values that need no stand-in
@@ -64,6 +66,8 @@ class Parameters:
         """What the stand-ins do not tell, by each parameter's name.
 
         Of a tuple or an array that is only its form. So a named study can gain more of them.
+
+        _reach.py adds this to the digest that tells whether a study is the same as before.
         """
         for keys, pairs in self.stand_ins.items():
             forms = {form_of(value) for _, value in pairs if spelled(value) is not None}

@@ -40,7 +40,9 @@ MOST_NAMES = 1000
 LONGEST_NAME = 1000
 # These attributes of a class change no result. A data class's __doc__ may hold an address.
 INCIDENTAL = ("__doc__", "__firstlineno__", "__static_attributes__")
+# These make a new lock of each type, since a lock cannot be pickled.
 LOCK_MAKERS = {type(make()): make for make in (threading.Lock, threading.RLock)}
+# Members of these types count as code, and are loaded before any data.
 DESCRIPTORS = (types.ModuleType, staticmethod, classmethod, property, CACHED_FUNCTION)
 
 
@@ -75,6 +77,7 @@ class Reach(Walk):
         self.reset = self.globals_reset_by(function)
         self.top = (getattr(function, "__name__", "the function"),)
         self.add((sys.version_info[:2], function, decimal_settings()), self.top)
+        # A trail is the names that lead to an object, by which an error tells the user where it is.
         for name, value in parameters.identity():
             self.add((name.encode(), value), (f"the parameter {name}",))
         self.widen()
@@ -117,6 +120,7 @@ class Reach(Walk):
         # those that were met last are the likeliest to be needed by the rest.
         code = [member.step for member in members if is_code_or_atom(member.value)]
         data = [member for member in members if not is_code_or_atom(member.value)]
+        # The walk numbers each object, by its id, in the order in which it has met them.
         data.sort(key=lambda member: -self.numbers.get(id(member.value), (sys.maxsize,))[0])
         steps = [
             *self.pickler.namespaces.values(), *self.module_settings(),
@@ -136,6 +140,7 @@ class Reach(Walk):
         return {file_in_study(own): own.__code__.co_filename for own in self.functions}
 
     def prepare(self, value: Any, trail: Trail) -> None:
+        """The walk calls this just before it takes an object apart."""
         # A lock within a module's variable is made anew, as it would be if the module were run.
         if type(value) in LOCK_MAKERS:
             if any(trail[:end] in self.made_by_files for end in range(len(trail) + 1)):
@@ -193,6 +198,7 @@ class Reach(Walk):
             return
         self.functions.append(function)
         for name, cell in zip(code.co_freevars, function.__closure__ or ()):
+            # This puts the closure's cell among the objects that the walk will visit.
             self.token(cell, (*trail, name))
         names = _code.names_in(code)
         self.names |= names
@@ -283,6 +289,7 @@ class Reach(Walk):
     def widen(self) -> None:
         """Take in what the code reaches by attribute or by text, and all that this leads to."""
         while True:
+            # The walk first visits every object that is still waiting.
             self.finish()
             # Whatever is added goes into the hash, so an unchanged hash shows that nothing was.
             before = self.hash.digest()
@@ -290,7 +297,9 @@ class Reach(Walk):
                 names = self.names & namespace.variables.keys()
                 if self.names & READS_ATTRIBUTES:
                     names.update(self.spelled_by_texts(namespace))
-                    # Not even the names of a notebook's other variables are the workers' business.
+                    # A guarded module tells a variable that was left behind from one that never
+                    # was, which takes sending its name. Not even the names of a notebook's other
+                    # variables are the workers' business.
                     namespace.is_guarded = namespace.name != "__main__"
                 self.add_variables(namespace, names)
             for namespace in list(self.open_globals):

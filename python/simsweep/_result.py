@@ -140,6 +140,7 @@ class Result:
                 return list(json.loads(written("summary", "json")))
             return [self.decision or {}]
 
+        # Given the swept keys and a row for each cell, _tables.py can restore the values' types.
         swept = status.get("swept", [])
         return _tables.read(lambda form: written(name, form), swept, cells)
 
@@ -243,6 +244,7 @@ class Result:
             status = next((own for own in studies if own.get("identity") == identity), {})
         if not status:
             raise StudyError(f"the study that this result had as {self.name} has been deleted")
+        # The settings' digest changes when a study grows, though its identity does not.
         if may_have_grown or status["settings_sha256"] == self._own["settings_sha256"]:
             self.name = status["name"]
             return self.store, status
@@ -263,12 +265,14 @@ class Result:
 
     def _follow(self, wait: bool) -> Result:
         """Stay with the study that has just been started, whatever later happens to its name."""
+        # An empty _own marks the study as ours. `wait` fills it in with the last status.
         self._own = {} if wait else self.status
         return self.wait() if wait else self
 
     def _start_study(self, study: Study, flags: list[str]) -> None:
         """Write a study that was made in this process, and submit it."""
         self._study = study
+        # A function's relative paths start from the caller's folder, and not from the copy.
         if study.folder:
             flags = [*flags, "--callers-folder", str(study.folder)]
         folder = _copies.make_run_folder(study, self.store)
@@ -288,6 +292,8 @@ class Result:
         for earlier in list(FINISHED):
             if self._may_grow(earlier):
                 earlier._keep_before_growth()
+        # These files let the command check that a function which is sent gives the results that it
+        # gives here.
         comparison = self._study.comparison() if self._study else None
         command = Command(["run", "--store", self.store, *arguments], comparison)
         try:
@@ -297,6 +303,8 @@ class Result:
                     self._command = command
                     self._is_elsewhere = event.get("detached", False)
                     if self._study:
+                        # The files that the command has found the function to need are kept for
+                        # `save`.
                         self._study.add_found(event.get("files", []))
                     return
                 if self._study:

@@ -237,6 +237,7 @@ def holds_private_key(content: bytes) -> bool:
 
 def is_credentials_file(file: Path) -> bool:
     """Whether a file, or the target of a link, is one in which passwords or tokens are kept."""
+    # SIMSWEEP_KEY names the private key with which studies are signed.
     if file.resolve() == Path(os.environ.get("SIMSWEEP_KEY", "")).resolve():
         return True
     for name in (file.as_posix(), file.resolve().as_posix()):

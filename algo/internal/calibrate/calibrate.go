@@ -72,7 +72,8 @@ type state struct {
 	Wave int
 	// DesignBudget is the budget for which the observed cases were chosen.
 	DesignBudget int
-	// Proposals has the proposal of each wave so far, and then that of the next wave.
+	// Proposals has the proposal of each wave so far, and then that of the next wave. A proposal is the normal
+	// distribution from which a wave draws its unknowns.
 	Proposals []proposal
 	Simulated []simulation
 	// Draws are the posterior's draws, as normal scores. They and the next two fields are set after an increment's last
@@ -82,7 +83,7 @@ type state struct {
 	Effective float64
 	// Failing is the span of a region of failing simulations that the draws take in, or nil.
 	Failing *failureSpan
-	// Verdict is set by the increment's last batch.
+	// Verdict is the outcome of the test of fit, which the increment's last batch makes.
 	Verdict *verdict
 }
 
@@ -102,6 +103,7 @@ type simulation struct {
 
 // New returns a calibration that takes at most the given number of simulations in each increment.
 func New(p *part.Problem, increments []int, key random.Key) *Calibration {
+	// The calibrated samplers are those of the unknowns that have a range.
 	c := &Calibration{problem: p, unknowns: p.Model.Calibrated(), key: key, increments: increments}
 	c.begin(0)
 	return c
@@ -200,7 +202,7 @@ func (c *Calibration) Ask(_ part.Clock, r *part.Request) (bool, error) {
 	batch := c.pending()
 	// Each batch has an address of its own, and so fresh random numbers. With Likeness, each row of the reply has the
 	// simulated counterparts of its case's values, and then its θ. With Gaps, a simulation that lacks a number is not
-	// made again.
+	// made again. Each row is a single simulation.
 	*r = part.Request{
 		Address: c.Leg*purposes + c.Wave + 1, Rows: len(batch), X: c.Decision(), Counts: []int{1},
 		Outputs: true, Gaps: true, Extra: part.Likeness,
@@ -227,11 +229,14 @@ func (c *Calibration) Tell(_ part.Clock, _ *part.Request, reply *part.Reply) {
 		c.Verdict = c.check(batch, values)
 		// If the model does not fit where it can be simulated, the truth may lie where the simulator fails.
 		if c.Verdict.PValue < part.MisfitLevel {
+			// So the posterior is drawn again, with every region of failures in it.
 			c.takeInAllFailures()
 		}
 		return
 	}
 	c.Simulated = append(c.Simulated, batch...)
+	// A proposal records how many simulations it gave. Ending the wave sets the next proposal, or after the last wave
+	// the posterior's draws.
 	c.Proposals[len(c.Proposals)-1].Drawn = len(batch)
 	c.endWave()
 }
@@ -300,7 +305,8 @@ func (c *Calibration) TakeOver(decode func(any) error) error {
 	if err := c.Restore(decode); err != nil {
 		return err
 	}
-	// Revision 1 marked a missing output only by a summary of −∞. For a series that may also mean an early end.
+	// Revision 1 marked a missing output only by a summary of −∞. For a series that may also mean an early end. Only
+	// observations of a series have Items.
 	if c.problem.Observed.Items != nil {
 		return nil
 	}

@@ -103,6 +103,7 @@ func (c *Calibration) shapeWarnings() []string {
 			shares[i] = append(shares[i], distuv.UnitNormal.CDF(score))
 		}
 	}
+	// A mode is a separate cluster of draws, and is given as their indices.
 	modes := posterior.Modes(shares)
 	if len(modes) == 1 {
 		return c.modeWarnings(shares)

@@ -15,7 +15,8 @@ import (
 // what is stated, and not at the data. Each error is about the key "inputs", and its text reads on from that key's
 // name.
 
-// Complete checks the inputs, and returns them with their defaults filled in.
+// Complete checks the inputs, and returns them with their defaults filled in. Package model calls it before it
+// describes a user's own model.
 func Complete(stated []part.Input) ([]part.Input, error) {
 	const mostColumns = 64
 	inputs := slices.Clone(stated)
@@ -65,7 +66,8 @@ func checkColumns(in *part.Input, earlier []part.Input) error {
 }
 
 // isReadAlike reports whether two inputs would take the same observations from a column that both of them name. Two
-// inputs may share a column if they differ in file, filter, end column or companions.
+// inputs may share a column if they differ in file, filter, end column or companions. A companion is a further column
+// that an option reads, such as the weights.
 func isReadAlike(a, b *part.Input) bool {
 	for _, o := range options {
 		if o.companion != nil && o.companion(a).Name != o.companion(b).Name {
@@ -79,6 +81,7 @@ func isReadAlike(a, b *part.Input) bool {
 func setDefaults(in *part.Input, others []part.Input) {
 	if in.Name == "" && len(in.Columns) > 0 {
 		names := in.Columns
+		// To names a column of end times. The input is then the duration from its own column to that one.
 		if in.To != "" {
 			names = []string{in.Columns[0], in.To}
 		}
@@ -110,6 +113,7 @@ func isTable(in *part.Input) bool { return in.Family == Auto || in.Family == Emp
 
 // checkInput returns the first fault of an input whose defaults have been filled in.
 func checkInput(in *part.Input) error {
+	// checkCombinations refuses two keys that exclude each other.
 	if err := cmp.Or(checkBasics(in), checkCombinations(in), checkOtherColumn(in, "to", in.To)); err != nil {
 		return err
 	}

@@ -57,6 +57,7 @@ func (e *examination) addSeries(in *plainLearner, name string, rows []int, value
 	if in.Weights != "" { // its rows are not single observations, so their order says nothing of those
 		return
 	}
+	// The learner may be that of one group, of an input that is split by label.
 	if in.isGroup {
 		name, rows = in.Name, nil // its rows are numbered within the group, and pair with no others
 	}
@@ -80,8 +81,11 @@ func standardScores(values []float64) []float64 {
 	return scores
 }
 
-// checkFit warns if the family that the study names fits the data poorly, or would give draws far beyond the data.
+// checkFit warns if the family that the study names fits the data poorly, or would give draws far beyond the data. A
+// plain learner calls it as it examines its data.
 func (e *examination) checkFit(in *part.Input, f *plainFit) {
+	// A bootstrap has no family to test, and neither few observations nor equal ones can show a poor fit. The tally's
+	// second is the sum of squared deviations.
 	if f.family == nil || f.data.plain.n < fewestToChoose || f.data.plain.second == 0 {
 		return
 	}
@@ -89,6 +93,7 @@ func (e *examination) checkFit(in *part.Input, f *plainFit) {
 	switch {
 	case fitsPoorly(f.family, f.posterior.best, f.data, e.level):
 		better := Empirical
+		// The warning names the family that auto would choose.
 		if chosen, _ := choose(f.data); chosen != nil {
 			better = chosen.name
 		}
@@ -102,7 +107,8 @@ func (e *examination) checkFit(in *part.Input, f *plainFit) {
 // checkOrder looks for a drift in each series, and for autocorrelation in what a drift leaves.
 //
 // The test of drift is a CUSUM test. Without a drift, the partial sums of the scores over √n are nearly a Brownian
-// bridge, which strays beyond √(log(2/level)/2) with a probability of about level.
+// bridge, which strays beyond √(log(2/level)/2) with a probability of about level. profile.go calls it, and then
+// checkPairs, once every input has added its series.
 func (e *examination) checkOrder() {
 	for _, s := range e.series {
 		n := float64(len(s.scores))

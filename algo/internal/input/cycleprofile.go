@@ -13,9 +13,11 @@ import (
 // This file tells the user what was made of a log of arrivals with a cycle. It gives the input's profile, with the
 // rates that the report plots. It also accounts for every row, and notes which days and hours were left out.
 
+// examine implements [learner]. It returns the input's one profile, and tells the examination what became of each row.
 func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 	log := l.logOf(rows)
 	c := log.calendar
+	// Stale arrivals are those before the input's window.
 	p := part.Profile{
 		Input: l.Name, Column: l.Columns[0], Unit: l.Unit, Gaps: true,
 		Count: len(log.times) - log.stale, Needed: l.least(), Blanks: log.blanks,
@@ -27,6 +29,7 @@ func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 		e.use(p.Count)
 		return []part.Profile{p}
 	}
+	// The table has the arrivals in each day and period, with the length of period that fits best.
 	t := c.bestTable()
 	f := l.fitOf(t)
 	p.Count, p.Rates = c.total, f.rates()
@@ -44,6 +47,8 @@ func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 	e.leaveOut(c.strays, asStray)
 	e.leaveOut(partlyLogged, "as in a day that was only partly logged")
 
+	// The user is told what was assumed: a cycle taken from the opening hours, rounded stamps that were spread out,
+	// time that was left out, and any misfit.
 	l.noteOpeningHours(e)
 	log.noteSpreading(e, l.Name)
 	c.noteBreaks(e, l.Name)
@@ -56,6 +61,7 @@ func (l *cycleLearner) examine(e *examination, rows []float64) []part.Profile {
 func (f *cycleFit) describe(p *part.Profile, t *countTable) {
 	l := f.learner
 	shown := make([]float64, len(l.parameters()))
+	// With no random stream, set gives the point estimate.
 	f.set(nil, shown, make([]float64, l.formSize()))
 	p.Family = "cycle"
 	p.Summary = fmt.Sprintf("%.4g a %s, from %s in %s; "+
@@ -85,6 +91,7 @@ func (c *calendar) describeGaps(p *part.Profile, unit float64) {
 	previous, shortest := math.NaN(), math.Inf(1)
 	var sum, count float64
 	for _, time := range c.times {
+		// An arrival counts only if its bin was both open and logged.
 		if !c.counted(c.binOf(time)) {
 			continue
 		}
@@ -145,6 +152,7 @@ func (f *cycleFit) rates() *part.Rates {
 	shown, form := make([]float64, len(f.learner.parameters())), make(cycleForm, f.learner.formSize())
 	drawn := make([][]float64, len(f.periods))
 	var s random.Stream
+	// The seed is fixed, so that the same log always gets the same plot.
 	s.Open(random.NewKey(0))
 	for range draws {
 		f.set(&s, shown, form)

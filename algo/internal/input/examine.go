@@ -21,7 +21,8 @@ const (
 	addPrior = "add data, or a guess at θ such as belief: {prior: [%s], prior_count: 10}"
 )
 
-// Examine implements [part.Examiner].
+// Examine implements [part.Examiner]. Independent is the input model that keeps only running sums of its data. The
+// beliefs pass these warnings on to a run. Posterior is false for a point estimate, to which heavy tails do not matter.
 func (in *Independent) Examine(stats []float64, posterior bool) (warnings []string) {
 	for i, c := range in.columns {
 		problem := ""
@@ -39,8 +40,9 @@ func (in *Independent) Examine(stats []float64, posterior bool) (warnings []stri
 	return warnings
 }
 
-// These report observations that are all equal, up to rounding error, or for the exponential all 0. A tally has the
-// count n, the mean, and a second statistic: the sum of squared deviations, or for the gamma the mean logarithm.
+// family.go gives each family its own pair of the tests below. The first three report observations that are all equal,
+// up to rounding error, or for the exponential all 0. A tally has the count n, the mean, and a second statistic: the
+// sum of squared deviations, or for the gamma the mean logarithm.
 func normalIsDegenerate(t tally) bool      { return t.second <= 1e-24*t.n*t.mean*t.mean }
 func exponentialIsDegenerate(t tally) bool { return t.mean == 0 }
 func gammaIsDegenerate(t tally) bool       { return math.Log(t.mean)-t.second < 1e-12 }

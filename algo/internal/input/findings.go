@@ -59,7 +59,8 @@ func (e *examination) refusef(format string, args ...any) {
 	e.refusals = append(e.refusals, fmt.Sprintf(format, args...))
 }
 
-// use counts rows that the input under examination learns from.
+// use counts rows that the input under examination learns from. Such counts make up the account of its file's rows that
+// the user is shown.
 func (e *examination) use(rows int) { e.account.Used += rows }
 
 // leaveOut counts rows that the input does not learn from. See [part.Omission] for the wording of a reason.
@@ -82,6 +83,7 @@ func (e *examination) warnings() (sentences []string) {
 }
 
 // warnPoorFit warns that the stated family fits poorly. better is the family that auto would take, or "" to name none.
+// Auto is the setting under which the family is chosen from the data.
 func (e *examination) warnPoorFit(in *part.Input, better string) {
 	if better != "" {
 		better = ", which would take " + better
@@ -90,8 +92,10 @@ func (e *examination) warnPoorFit(in *part.Input, better string) {
 		"use family: auto%s", in.Family, in.Name, better)
 }
 
-// noteCounts says what auto has assumed of data that is all whole numbers. The family may be nil.
+// noteCounts says what auto has assumed of data that is all whole numbers. The family may be nil. The user is told
+// because a family of counts draws only whole numbers, which is wrong for an amount that was merely rounded.
 func (e *examination) noteCounts(name string, chosen *distribution) {
+	// Nothing is said if auto chose a bootstrap or a continuous family.
 	switch {
 	case chosen == nil || !chosen.whole:
 	case chosen.name == "bernoulli":

@@ -18,6 +18,7 @@ func (c *calendar) findOpenHours() {
 		shortest = 3  // bins
 		many     = 10 // arrivals
 	)
+	// The calendar's cycle is a day or a week. Pooling adds up all its turns, bin by bin.
 	size := c.cycleBins()
 	pooled := c.pooled(size)
 	start := slices.IndexFunc(pooled, func(count int) bool { return count > 0 }) // so that no lull is cut in two
@@ -108,7 +109,8 @@ func emptiestSpan(pooled []int) (best span) {
 }
 
 // findDayStart returns the bin, at a whole hour, at which a day begins. It takes the arrivals in each bin from
-// midnight on, and stays with midnight unless another hour is clearly better.
+// midnight on, and stays with midnight unless another hour is clearly better. A calendar counts its days from that bin,
+// so that a busy evening is not split between two days.
 func findDayStart(pooled []int) int {
 	if night, found := findNight(pooled); found {
 		// Midnight lies in the night, and so serves. Otherwise the day begins in the middle of the night.

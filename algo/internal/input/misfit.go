@@ -35,6 +35,8 @@ const (
 // With mayReplay, and a family that is left to the data, a fit that disagrees gives way to the recorded arrivals. The
 // check is made once, when the study is submitted, and is stored with it.
 func CheckArrivals(in part.Input, column []float64, mayReplay bool) part.ArrivalCheck {
+	// This is the learner that fits the log and does not replay it. It gets the usual limits on its shown coordinates
+	// and on the size of its table.
 	l := fittedArrivals(recipe{Input: in, details: mostDetails, entries: mostStrata}, builderInside(gapsOption))
 	check := part.ArrivalCheck{Misfit: l.misfit(column)}
 	if check.Misfit == "" || !mayReplay || in.Family != Auto || in.Guess != nil {
@@ -134,7 +136,8 @@ func countIn(times []float64, length float64, windows int) []float64 {
 	return counts
 }
 
-// misfit compares the mean gap, looks for a daily peak, and compares the spread of the counts in days and in hours.
+// misfit judges the fit of an input with no cycle, whose gaps are drawn independently. It compares the mean gap, looks
+// for a daily peak, and compares the spread of the counts in days and in hours.
 func (l *gapsLearner) misfit(column []float64) string {
 	// It generates so many times the log's gaps, which keeps its own noise well below the log's.
 	const times, fewest, most = 30, 5000, 200_000
@@ -147,6 +150,7 @@ func (l *gapsLearner) misfit(column []float64) string {
 	if g.log.comeTogether() && l.input.Family == Auto {
 		return "several arrivals often come at once, and the fit does not keep how many"
 	}
+	// Each draw is one number, a gap.
 	draw := fit.Drawer(checkingStream(len(g.gaps)), 1)
 	generated := make([]float64, min(max(times*len(g.gaps), fewest), most))
 	for i := range generated {
@@ -184,6 +188,7 @@ func (l *cycleLearner) misfit(column []float64) string {
 	if log.comeTogether() {
 		return "several arrivals often come at once in the log, and never in the fit"
 	}
+	// The table has the arrivals in each day and period, with the length of period that fits best.
 	table := c.bestTable()
 	fit, isEnough := estimateOf(l, l.fitOf(table))
 	if !isEnough {
@@ -265,7 +270,8 @@ func (l *cycleLearner) countHours(c *calendar, fit *cycleProcess) (samples count
 }
 
 // unroll returns so many turns of a cycle as one long cycle, from the beginning of a day, with their factors drawn.
-// A simulation draws those by inversion, which would take most of the check's time.
+// A simulation draws those by inversion, which would take most of the check's time. The factors are the random errors
+// by which a whole day, and each period in it, is busier or quieter than usual.
 func unroll(c *cycleProcess, turns int, s *random.Stream) *cycleProcess {
 	long := &cycleProcess{lengths: slices.Repeat(c.lengths, turns)}
 	for _, usual := range slices.Repeat(c.rates, turns) {

@@ -13,13 +13,15 @@ import (
 // many. A clock that begins at opening time and goes through the nights gives a day's arrivals to both.
 
 // CheckOpeningHours reports whether an input with gaps and no cycle should follow the opening hours of its log.
-// If so, it returns the check of the daily cycle that does that.
+// If so, it returns the check of the daily cycle that does that. Package study asks this of each such input before it
+// checks the arrivals in the ordinary way.
 func CheckOpeningHours(in part.Input, column []float64) (_ part.ArrivalCheck, follows bool) {
 	opens := openingTime(in, column)
 	if opens == "" {
 		return part.ArrivalCheck{}, false
 	}
 	in.Cycle, in.Starts = "day", opens
+	// The true lets the recorded days be replayed if the fitted cycle is unlike the log.
 	check := CheckArrivals(in, column, true)
 	if check.Misfit != "" && !check.Replays() { // the days are too few to replay, and other gaps may fit better
 		return part.ArrivalCheck{}, false
@@ -56,7 +58,8 @@ func openingTime(in part.Input, column []float64) string {
 }
 
 // FollowOpeningHours gives a daily cycle to each input whose check has an opening time.
-// A simulation has one clock, so they all start when the first of them opens.
+// A simulation has one clock, so they all start when the first of them opens. Package study calls it when it binds the
+// checked inputs to a model.
 func FollowOpeningHours(inputs []part.Input) {
 	var following []*part.Input
 	var openings []float64

@@ -20,6 +20,8 @@ type plainLearner struct {
 	family *distribution // The parametric family that the study names, or nil.
 }
 
+// columns returns what the input reads from a data file: its own columns, and then its companions. They are optional,
+// which means that a blank in one does not cost the other inputs their row.
 func (l *plainLearner) columns() (columns []part.Column) {
 	for _, name := range l.Columns {
 		c := part.Column{Name: name, Optional: true, Unit: l.Unit, To: l.To}
@@ -42,6 +44,7 @@ func (l *plainLearner) mayBeText() bool {
 	return isTable(&l.Input) && !l.isGroup && checkCombinations(&asLabels) == nil
 }
 
+// parameters names the shown coordinates.
 func (l *plainLearner) parameters() (parameters []part.Parameter) {
 	own := []part.Parameter{location("mean"), scale("sd")}
 	if l.family != nil {
@@ -66,6 +69,7 @@ func (l *plainLearner) formSize() int {
 	return flexibleFormSize(l.entries, l.Width())
 }
 
+// least returns the fewest observations from which the input can be fitted.
 func (l *plainLearner) least() int {
 	if l.family == nil {
 		return 1
@@ -73,6 +77,7 @@ func (l *plainLearner) least() int {
 	return max(l.family.least, len(l.family.parameters))
 }
 
+// at returns the distribution that one draw of θ stands for.
 func (l *plainLearner) at(shown, form []float64) part.Distribution {
 	if l.family != nil {
 		return l.family.at(shown)
@@ -94,6 +99,7 @@ func (l *plainLearner) sampleOf(o *observations) *sample {
 	return newWeightedSample(values, weights, l.Width(), l.entries)
 }
 
+// summarise appends the sample of some rows to the statistics, from which read takes it back.
 func (l *plainLearner) summarise(stats, rows []float64) []float64 {
 	o := observe(&l.Input, rows)
 	return l.sampleOf(&o).appendTo(stats)
@@ -134,6 +140,7 @@ func (f *plainFit) fit() fitted {
 	return f
 }
 
+// set writes the input's part of θ. That is a draw from the posterior, or the point estimate if the stream is nil.
 func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 	if f.family == nil {
 		bootstrap(s, f.data, shown, form)
@@ -156,7 +163,8 @@ func (f *plainFit) set(s *random.Stream, shown, form []float64) {
 }
 
 // closedMoments sets the posterior means and standard deviations of the shown coordinates, if they have a closed form,
-// and reports whether it did. Under auto, only the normal family has the shown mean and sd as its parameters.
+// and reports whether it did. Under auto, only the normal family has the shown mean and sd as its parameters. fit.go
+// tries this before it estimates the moments from draws.
 func (f *plainFit) closedMoments(mean, sd []float64) bool {
 	showsParameters := f.learner.family != nil || f.family == named("normal")
 	if showsParameters && f.posterior.moments != nil {
@@ -178,6 +186,8 @@ func (f *plainFit) correctMoments(mean, sd []float64) {
 	}
 }
 
+// logLikelihood is that of the data under a parametric family. A posterior that has a likelihood of its own, as a
+// censored fit does, comes before the family's.
 func (f *plainFit) logLikelihood(parameters []float64) float64 {
 	if f.posterior.logLikelihood != nil {
 		return f.posterior.logLikelihood(parameters)
@@ -191,6 +201,8 @@ const fewToBootstrap = 10
 const isSmallBootstrap = "the belief about %s is a bootstrap of so few observations that it understates the doubt, " +
 	"and never goes beyond them; "
 
+// problem returns the start of a warning that the data is too poor for the fit, or "". The caller fills in the input's
+// name, and adds the advice. Heavy tails count only if θ is drawn from the posterior.
 func (f *plainFit) problem(posterior bool) string {
 	// Equal observations make the fit degenerate only if it learns its spread from them. A family of counts, or a
 	// family with one parameter, takes a spread from its mean.

@@ -18,6 +18,8 @@ type rareFit struct {
 	isVague bool
 }
 
+// problem replaces the plain fit's warnings about scarce data. The caller fills in the group's name, and adds the
+// advice.
 func (f *rareFit) problem(bool) string {
 	if f.isVague {
 		return "%s has so few observations of so variable an amount that its level may lie above its range; "
@@ -33,7 +35,8 @@ type commonSpread struct {
 	all        *sample // the observations of all groups
 }
 
-// newCommonSpread averages over some groups, each by its degrees of freedom.
+// newCommonSpread averages over some groups, each by its degrees of freedom. A sample's plain tally has its count, its
+// mean and, as second, its sum of squared deviations.
 func newCommonSpread(groups []*sample, all *sample) commonSpread {
 	var variance, relative, dispersion tally
 	add := func(t tally) {

@@ -140,7 +140,8 @@ func (l *cycleLearner) recording(column []float64) *recording {
 }
 
 // describeReplay shows the weighted mean volumes of the recorded days. As day_sd it shows how much their totals vary
-// beyond what Poisson's distribution gives.
+// beyond what Poisson's distribution gives. The function that it returns is called for each draw of θ, with a weight
+// for each stretch. It rewrites coordinates that begin as a draw of the fitted cycle.
 func (l *cycleLearner) describeReplay(r *recording) func(weights [][]float64, shown, form []float64) {
 	hourSteps := hourSeconds * r.perUnit / l.unitSeconds()
 	counts := make([][][]float64, len(r.pools)) // by pool, stretch and hour
@@ -152,6 +153,7 @@ func (l *cycleLearner) describeReplay(r *recording) func(weights [][]float64, sh
 	return func(weights [][]float64, shown, form []float64) {
 		fit, fittedVolume := cycleForm(form), shown[shownVolume]
 		shown[shownVolume] = 0
+		// The details are the volumes in parts of the cycle. They and the total are added up again below, hour by hour.
 		clear(shown[shownDetails:])
 		var excess, squares float64 // of the days' variances over Poisson's, and of their means
 		for day, p := range r.pools {
@@ -180,6 +182,7 @@ func (l *cycleLearner) describeReplay(r *recording) func(weights [][]float64, sh
 // lengths of time instead.
 func (l *gapsLearner) recording(column []float64) *recording {
 	const fewestDays, fewestInDay = 5, 5
+	// The stretches are made of the gaps, from which nights and breaks have been left out.
 	g := gapsOf(&l.input, column)
 	if len(g.gaps) < fewestToCheck || floats.Sum(g.gaps) == 0 {
 		return nil

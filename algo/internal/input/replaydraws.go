@@ -32,7 +32,8 @@ type weightedPool struct {
 }
 
 // AppendMembers implements [part.Process]. The recorded arrivals stand beside the members of the fit that they replace,
-// so that a program on the protocol which knows only those can still draw.
+// so that a program on the protocol which knows only those can still draw. The members are those of the JSON object
+// that describes the input to a simulator.
 func (r *replayProcess) AppendMembers(line []byte) []byte {
 	if r.fit != nil {
 		line = r.fit.AppendMembers(line)
@@ -50,7 +51,7 @@ func appendPool(line []byte, p weightedPool) []byte {
 	return append(text.AppendNumbers(append(line, `,"weights":`...), p.weights), '}')
 }
 
-// Start implements [part.Process].
+// Start implements [part.Process]. It returns the function that gives one simulation its gaps, one after another.
 func (r *replayProcess) Start(s *random.Stream) func() []float64 {
 	playhead, draw := r.newPlayhead(s), make([]float64, 1)
 	return func() []float64 {

@@ -27,6 +27,7 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 	defer stop()
 	f := &follower{Controller: c, news: make(chan struct{}, 1), changed: time.Now()}
 	f.listen(watching, started.Study)
+	// The tracker reads the study's progress from the store, and remembers what it has read already.
 	tracker := started.Track()
 	last := Status{Study: started.Study}
 	detached := ctx.Done()
@@ -37,6 +38,7 @@ func (c *Controller) Follow(ctx context.Context, started *Started, show func(Sta
 	for {
 		began := time.Now()
 		s, err := c.look(ctx, &tracker, last)
+		// Another identity means that the study was deleted, and a new one has taken its name.
 		if err == nil && s.Study.Identity != started.Identity {
 			err = fmt.Errorf("%s %w", started.Name, record.ErrReplaced)
 		}
@@ -117,6 +119,7 @@ func (f *follower) listen(ctx context.Context, s *record.Study) {
 // note records the time if the study's progress, state or number of live stages has changed.
 func (f *follower) note(before, now Status) {
 	stages := func(s Status) int { return cmp.Or(s.Live, new(stream.Cursor)).Stages }
+	// Share is the fraction of the study that is done, and the verdict is its state with the reason for it.
 	if now.Share != before.Share || now.Verdict != before.Verdict || stages(now) != stages(before) {
 		f.changed = time.Now()
 	}
@@ -149,9 +152,11 @@ func (f *follower) wait(s Status, took time.Duration) time.Duration {
 // nothing, and otherwise polls the store.
 func (f *follower) awaitEnd(ctx context.Context, s *record.Study, lease record.Lease) {
 	defer f.wake()
+	// Only a claim on a cluster has a queue, and so a workflow.
 	if lease.Queue != "" && f.Clustered() && f.awaitWorkflow(ctx, workflowOf(s, lease)) {
 		return
 	}
+	// Pace is how often the study's own runner looks at the store, which is less often as time goes on.
 	for start := time.Now(); pause(ctx, s.Pace(time.Since(start))/2) == nil; {
 		now, err := s.LeaseSince(ctx, lease)
 		if err == nil && (now.End != nil || now.Number != lease.Number) {

@@ -56,6 +56,7 @@ func (w *Watch) look(ctx context.Context) (*Status, error) {
 		if err != nil {
 			return nil, err
 		}
+		// A tracker reads the study's progress, and remembers what it has read.
 		w.tracker = study.Track()
 	}
 	s, err := w.control.look(ctx, &w.tracker, Status{lease: w.lease})
@@ -70,6 +71,8 @@ func (w *Watch) look(ctx context.Context) (*Status, error) {
 
 // fingerprint returns a text that changes whenever there is something new to show.
 func (s *Status) fingerprint() string {
+	// Share is the fraction of the work that is done. The causes are those of failed runs, and the notices are about
+	// live data.
 	return fmt.Sprint(s.Study.Digest, s.Study.Round, s.lease.Token, s.Verdict, s.OK, s.Failed, s.Share, s.Causes,
 		s.Live, s.Notices, s.OverdueLines())
 }

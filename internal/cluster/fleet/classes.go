@@ -20,7 +20,8 @@ type computeQueues struct {
 	worker  *Worker
 	options worker.Options
 	intake  *intake
-	// usual is the supplier of the queue of the studies that need one core and nothing else. It is always served.
+	// usual is the supplier of the queue of the studies that need one core and nothing else. It is always served. A
+	// supplier says when its queue may be polled, and the intake counts the room that all of them share; see intake.go.
 	usual   *supplier
 	classes map[string]*classQueue
 }
@@ -121,7 +122,8 @@ func (q *computeQueues) stopUnmarked() {
 	}
 }
 
-// noteStarving has room kept for a queue for as long as it is shut out and has tasks that no other worker takes.
+// noteStarving has room kept for a queue for as long as it is shut out and has tasks that no other worker takes. A
+// queue is shut out if the tasks of other queues leave it no room, and starved while room is being kept for it.
 func (q *computeQueues) noteStarving(ctx context.Context, s *supplier) {
 	if !s.isShutOut() && !s.isStarved() {
 		return
@@ -134,7 +136,8 @@ func (q *computeQueues) noteStarving(ctx context.Context, s *supplier) {
 	s.setStarved(err == nil && backlog > 0)
 }
 
-// classWorkers returns the SDK's workers of the classes that are being served.
+// classWorkers returns the SDK's workers of the classes that are being served. The worker stops them with its others
+// when it shuts down.
 func (q *computeQueues) classWorkers() (workers []worker.Worker) {
 	for _, c := range q.classes {
 		workers = append(workers, c.sdkWorker)

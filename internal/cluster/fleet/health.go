@@ -19,6 +19,7 @@ import (
 // checkStoreAndNATS returns an error unless the store and any NATS server answer.
 // It connects to NATS if it has not yet.
 func (w *Worker) checkStoreAndNATS(ctx context.Context) (err error) {
+	// The bus is the worker's connection to NATS, which its activities share.
 	switch a := &w.activities; {
 	case a.Bus != nil:
 		err = a.Bus.Check(ctx)
@@ -28,7 +29,8 @@ func (w *Worker) checkStoreAndNATS(ctx context.Context) (err error) {
 	return errors.Join(w.CheckStore(ctx), err)
 }
 
-// await waits until the services answer, and reports false if ctx ended first.
+// await waits until the services answer, and reports false if ctx ended first. The worker waits so before it starts,
+// and again during an outage.
 func (w *Worker) await(ctx context.Context) bool {
 	const logEvery, shortestPause = 30 * time.Second, 500 * time.Millisecond
 	var logged time.Time
@@ -61,6 +63,7 @@ func sleep(ctx context.Context, d time.Duration) {
 func (w *Worker) watch(ctx context.Context) {
 	for {
 		began := time.Now()
+		// The answer states the worker's slots, which the census adds up.
 		err := w.AnswerRoll(ctx, w.temporal, w.computeSlots())
 		if errors.Is(err, services.ErrTooManyPolls) {
 			w.Log.Warn("cannot answer the roll", "error", err)

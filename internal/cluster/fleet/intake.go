@@ -60,6 +60,7 @@ func (s *supplier) hasRoom() bool {
 		}
 		left = left.Less(1, other.needs)
 	}
+	// Fits counts how many tasks with those needs there is room for.
 	return left.Fits(s.needs) > s.polls
 }
 
@@ -129,14 +130,15 @@ func (s *supplier) end(permit *worker.SlotPermit) {
 // MaxSlots returns how many of the queue's tasks the whole machine can run at once.
 func (s *supplier) MaxSlots() int { return s.intake.has.Fits(s.needs) }
 
-// isBusy reports whether any of the queue's tasks is here.
+// isBusy reports whether any of the queue's tasks is here. A class is served for as long as that is so.
 func (s *supplier) isBusy() bool {
 	s.intake.mu.Lock()
 	defer s.intake.mu.Unlock()
 	return s.tasks > 0
 }
 
-// isShutOut reports whether other queues leave this one no room, for a task or for a poll.
+// isShutOut reports whether other queues leave this one no room, for a task or for a poll. classes.go then asks whether
+// the queue has tasks waiting, and if so calls setStarved.
 func (s *supplier) isShutOut() bool {
 	s.intake.mu.Lock()
 	defer s.intake.mu.Unlock()

@@ -22,6 +22,7 @@ import (
 
 // A Census is what Temporal knows of a fleet.
 type Census struct {
+	// This has the number of slots, and the backlog of waiting tasks.
 	schedule.Census
 	Workers int // Workers counts only the workers that have compute slots.
 	// Most has the most of each thing that any compute worker has, whether or not that worker is counted. A study that
@@ -49,7 +50,8 @@ func (s *Settings) ClassCensus(
 		if w.slots <= 0 {
 			continue
 		}
-		// A worker of an earlier release does not say what it has, and serves only the usual queue.
+		// A worker's name ends with a list of what its machine has. A worker of an earlier release does not say what it
+		// has, and serves only the usual queue.
 		_, list, _ := strings.Cut(name, hasMark)
 		has, _ := capacity.Parse(list)
 		census.Most = capacity.Max(census.Most, has)
@@ -72,7 +74,8 @@ func (s *Settings) Backlog(ctx context.Context, c client.Client, queue string) (
 	return backlog, err
 }
 
-// HasControl reports whether a fleet has a control worker, which is a live worker that has polled the control queue.
+// HasControl reports whether a fleet has a control worker, which is a live worker that has polled the control queue. A
+// study's status is explained by it, since no workflow moves without one.
 func (s *Settings) HasControl(ctx context.Context, c client.Client, fleet string) (bool, error) {
 	roll, _, err := s.describe(ctx, c, schedule.RollQueue(fleet))
 	if err != nil {
@@ -95,7 +98,8 @@ type sighting struct {
 }
 
 // present returns the processes that are alive at the time now, which is on Temporal's clock.
-// Roll and pollers have each process's latest poll of the roll and of a queue of work, by the process's name.
+// Roll and pollers have each process's latest poll of the roll and of a queue of work, by the process's name. An answer
+// to the roll counts for rollLife, and a poll for work may stay open for longPoll.
 func present(roll, pollers map[string]sighting, now time.Time) map[string]sighting {
 	workers := map[string]sighting{}
 	for name, w := range pollers {

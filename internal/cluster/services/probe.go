@@ -36,6 +36,8 @@ func (s *Settings) Now(ctx context.Context, c client.Client) time.Time {
 
 // RefusesPolls reports whether Temporal has lately had no room for another poll.
 func (s *Settings) RefusesPolls(ctx context.Context, c client.Client) bool {
+	// A study's status gives that as a reason why its work waits. A finding is kept for the time between two answers to
+	// the roll.
 	_, refused := s.probed(ctx, c, RollEvery)
 	return refused
 }

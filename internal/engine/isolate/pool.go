@@ -111,6 +111,7 @@ func (p *Pool) retire(c *child) {
 	}
 	p.mu.Unlock()
 	if at >= 0 {
+		// Dismissing closes the child's input, and kills it only if it does not then end.
 		c.dismiss()
 	}
 }

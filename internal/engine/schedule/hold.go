@@ -37,6 +37,7 @@ func Hold(slots int, demands []Demand) []Share {
 	// These are the largest priority number among the stalled studies, and the smallest among the others.
 	lastHeld, firstRival := 0, math.MaxInt
 	for i, d := range demands {
+		// A lower number goes first.
 		priority := cmp.Or(d.Priority, UsualPriority)
 		if stalled[d.Study] {
 			held = append(held, i)

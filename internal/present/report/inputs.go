@@ -48,6 +48,7 @@ func (r *Report) addInputs() {
 			r.addSurvival(l, &p)
 		case p.Labels != nil:
 			r.addLabels(l, &p)
+		// An axis cannot be drawn with numbers that are enormous or not finite.
 		case (p.Observed != nil || p.Guessed != nil) && drawable(p.From) && drawable(p.Step):
 			r.addHistogram(l, &p)
 		}
@@ -56,6 +57,7 @@ func (r *Report) addInputs() {
 
 // newBars returns an empty histogram in the report's usual colours.
 func newBars() *plotter.Histogram {
+	// The fill has an opacity of 110 out of 255.
 	return &plotter.Histogram{FillColor: faint(blue, 110), LineStyle: draw.LineStyle{Color: blue, Width: 0.5}}
 }
 
@@ -66,6 +68,7 @@ func (r *Report) addHistogram(l curvePlot, p *part.Profile) {
 	if p.Count == 0 {
 		l.title, l.y = "The guess at "+p.Title(), "share of draws"
 	}
+	// The figure's readings are its tooltips.
 	f := r.newFigure(l.name, l.title, l.caption, l.x, l.y)
 	// The profile has the histogram ready: its bins begin at From, and are Step wide.
 	bars, binned := newBars(), 0
@@ -94,11 +97,13 @@ func (r *Report) addHistogram(l curvePlot, p *part.Profile) {
 	overlay(p.Family, p.Expected, draw.LineStyle{Color: vermilion, Width: 1.6})
 	overlay("guess", p.Guessed, draw.LineStyle{Color: green, Width: 1.6, Dashes: []vg.Length{5, 2}})
 	f.Y.Min = 0
+	// The false keeps the axis linear.
 	adjustAxis(&f.X, false)
 }
 
 // addLabels plots a horizontal bar for each of the commonest labels of a categorical input.
 func (r *Report) addLabels(l curvePlot, p *part.Profile) {
+	// There are at most as many rows as in a plot that has one for each cell.
 	shown := min(len(p.Labels), mostCells)
 	caption := l.caption + shownOf(shown, len(p.Labels), "labels, the commonest,")
 	f := r.newFigure(l.name, l.title, caption, "observations", "")
@@ -127,6 +132,7 @@ func (r *Report) addRates(l curvePlot, rates *part.Rates) {
 	l.x, l.y = "hour", "arrivals an hour"
 	l.caption += " The band is the 95% that the data allows for the mean rate."
 	f := r.addCurves(l, []curve{steps})
+	// There is no figure if the curve has fewer than two points.
 	if f == nil {
 		return
 	}

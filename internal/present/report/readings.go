@@ -40,6 +40,7 @@ func (r *readings) Plot(c draw.Canvas, p *plot.Plot) {
 
 // readingsJSON lists the readings of a figure that has been rendered, each as [x, y, text]. Both coordinates are
 // measured from the figure's top left corner in thousandths of its width, so they hold at any size of the image.
+// html.go puts the list in the page, beside the image.
 func (f *figure) readingsJSON() string {
 	height := f.height + f.legendHeight()
 	thousandths := func(l vg.Length) int { return int(1000 * l / figureWidth) }

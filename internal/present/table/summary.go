@@ -25,7 +25,8 @@ type summaryTable struct {
 	noted int
 }
 
-// summaryOf analyses a study, and returns the columns and the rows of its summary table.
+// summaryOf analyses a study, and returns the columns and the rows of its summary table. [Write] calls it when the
+// table that is asked for is the summary.
 func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, rowSource, error) {
 	result, err := analysis.Of(ctx, s)
 	if err != nil {
@@ -49,6 +50,7 @@ func summaryOf(ctx context.Context, s *record.Study) ([]record.Field, rowSource,
 // each visits one row for each cell. The row holds only the cell's index, by which the fields look up their values.
 func (t *summaryTable) each(visit func(*record.Rows) error) error {
 	for i := range t.Cells {
+		// The rows have one entry, so that one line is written.
 		if err := visit(&record.Rows{Cell: i, Replication: []int{0}}); err != nil {
 			return err
 		}
@@ -123,6 +125,7 @@ func (t *summaryTable) addColumn(column string) {
 	// Such a column describes one run's own uncertainty, as a standard error does, so its mean is not worth showing.
 	case !isOwn && tabulate.IsUnsummarized(column, t.Study.IsOutput):
 		return
+	// A p-value gets only its mean.
 	case !isOwn && column == "fit_p_value":
 		t.number(column, func(i int) float64 { return mean(i).Mean })
 		return
@@ -196,6 +199,7 @@ func (t *summaryTable) addComparisons() {
 	}
 	switch {
 	// Cells with different risk measures have no best. Each shows what it loses on the mean, and gains on its own risk.
+	// The cells of a study of an earlier format may not say which risk they minimise, and then get no such columns.
 	case s.MixesRisks() && !s.Lacks.Risks:
 		t.interval("caution_cost", "", func(i int) stats.Interval { return t.Cells[i].Trade.Cost })
 		t.interval("caution_gain", "", func(i int) stats.Interval { return t.Cells[i].Trade.Gain })
@@ -227,6 +231,7 @@ func (t *summaryTable) addWarmUps() {
 			continue
 		}
 		t.wholeNumber(name+"_settles", func(i int) float64 {
+			// Items count from 1, so 0 means that none was found.
 			if item := t.Cells[i].SeriesSummaries[name].Settles; item > 0 {
 				return float64(item)
 			}

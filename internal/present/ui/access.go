@@ -20,7 +20,8 @@ var errNoToken = errors.New("these pages need their token; open the address that
 //
 // A browser sends a host's cookies to every port of that host. So the cookie is named after the port, or two servers
 // would replace each other's. For the same reason the cookie holds a random value that lasts only as long as this
-// server, and not the token: other servers on the host see the cookie, and the token may be in use for much longer.
+// server, and not the token: other servers on the host see the cookie, and the token may be in use for much longer. The
+// server puts it in front of all its pages.
 func requireToken(token string, next http.Handler) http.Handler {
 	session := rand.Text()
 	// A token in base 64 may have a +, which is read as a space if it is pasted into an address.

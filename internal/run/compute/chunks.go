@@ -50,7 +50,8 @@ type chunk struct {
 	donor int
 }
 
-// prepareChunk sets up the workspace's i-th chunk and its call, for count simulations of a shard.
+// prepareChunk sets up the workspace's i-th chunk and its call, for count simulations of a shard. Before counts the
+// shard's simulations in earlier chunks.
 func (j *Job) prepareChunk(w *Workspace, i, shardIndex, before, count int) {
 	if i == len(w.chunks) {
 		w.chunks = append(w.chunks, chunk{})
@@ -78,10 +79,12 @@ func (j *Job) prepareChunk(w *Workspace, i, shardIndex, before, count int) {
 	if thetaIndex != seedIndex {
 		thetaKey = j.key.Child(thetaIndex)
 	}
+	// Each chunk of a shard has its own stream, and the shard's place in its row tells it from the row's other shards.
 	call.Open(seedKey.Child(before/j.chunkSize), s.first)
 	// The origin only tells a simulator which simulation this is. No random number depends on it.
 	call.Origin = part.Origin{Replication: j.Replication, Step: j.Step, Row: s.row, Simulation: s.first + before}
 	j.drawThetaAt(thetaKey, &w.stream, call.Theta)
+	// In a calibration, the row's observed case sets the decision and the conditions, and the row gives the unknowns.
 	j.applyObservedCase(call, s.row)
 }
 
@@ -93,6 +96,7 @@ func (j *Job) allot(c *chunk, call *part.Call, count int) {
 	if j.Request.Gradient == part.Score { // which needs the inputs that each simulation drew
 		dataColumns = j.dataColumns
 	}
+	// Each simulation has its value, its outputs, any inputs that it drew, and any gradient.
 	perSimulation := 1 + len(model.Outputs) + dataColumns + j.Reply.Slopes
 	c.memory = part.Grow(c.memory, model.ThetaSize()+count*perSimulation)
 

@@ -32,6 +32,7 @@ func (j *Job) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 				return err
 			}
 		}
+		// A few simulations' series are kept, for the run's details.
 		j.keepSeries(c, call)
 	}
 	// A calibration wants the simulated counterparts of the observed numbers.
@@ -44,6 +45,8 @@ func (j *Job) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 
 	// The objective.
 	shifted := w.shifted[c.firstShifted:c.endShifted]
+	// This applies the study's formula, and deals with an objective that is missing. It is skipped where the cost is
+	// simply a built-in model's value.
 	if j.checksObjectives {
 		if err := j.takeAllObjectives(ctx, c.shard, call, shifted); err != nil {
 			return err
@@ -62,6 +65,7 @@ func (j *Job) gather(ctx context.Context, w *Workspace, c *chunk, call *part.Cal
 		floats.Scale(-1, call.Values)
 		floats.Scale(-1, c.gradients)
 	}
+	// Where the inputs' distribution depends on the decision, the gradient needs a likelihood-ratio term too.
 	if j.Request.Gradient == part.Score {
 		j.addScoreFunction(w, c, call)
 	}
@@ -180,6 +184,8 @@ func comoment(a []float64, meanA float64, b []float64, meanB float64, stride int
 	return total
 }
 
+// notFinite returns the error of a cost or a gradient that is NaN or infinite. It gives only the shown coordinates of
+// θ.
 func (j *Job) notFinite(what string, v float64, call *part.Call) error {
 	theta := j.cell.Problem.Model.Shown(call.Theta)
 	return fmt.Errorf("the model gave a %s of %g at x = %g, θ = %g", what, v, call.X, theta)

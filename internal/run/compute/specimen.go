@@ -23,7 +23,8 @@ type Specimen struct {
 	// First counts the row's simulations that came before the shard.
 	First int
 	// Theta is the row's draw of θ, which could otherwise be had only by observing all the run's data again.
-	Theta            []float64
+	Theta []float64
+	// ToleratesFailure is the job's option by which a failed simulation gives NaN, and does not fail the run.
 	ToleratesFailure bool
 
 	// Entry is the shard's entry in the reply, and Series has the series that the job kept of the shard, if any.
@@ -43,6 +44,8 @@ func (j *Job) Specimen(index int) Specimen {
 	request.Counts = []int{s.count}
 	request.Thetas = []int{j.Request.Theta(s.row)}
 	request.Seeds = []int{j.Request.Seed(s.row)}
+	// Delta has the steps of any finite differences. In a calibration, a row also has its observed case and its values
+	// of the unknowns.
 	request.Delta = slices.Clone(j.Request.Delta)
 	if j.Request.Cases != nil {
 		request.Cases = []int{j.Request.Cases[s.row]}
@@ -81,7 +84,7 @@ func (j *Job) Gaps(index int) (gaps int) {
 }
 
 // IsAtDecision reports whether the open job simulates the run's decision for the results that the user is shown.
-// Those are just the jobs that keep their series.
+// Those are just the jobs that keep their series. A run asks this as it chooses its specimens.
 func (j *Job) IsAtDecision() bool { return j.options.KeepsSeries }
 
 // Repeat computes the specimen again with the cell's present model, and returns it with the new Entry and Series.
@@ -92,6 +95,7 @@ func (s Specimen) Repeat(ctx context.Context, cell *setup.Cell, key random.Key) 
 	j.Open(key, Options{KeepsSeries: s.Series != nil, ToleratesFailure: s.ToleratesFailure})
 	// Open has cut the short request in its own way. The shard must keep its place in its row, which picks its seeds.
 	j.shards = []shard{{first: s.First, count: s.Request.Count(0)}}
+	// This computes shard 0, the only one, and never pauses.
 	_, err := j.Compute(ctx, new(Workspace), 0, 1, func() bool { return false })
 	s.Entry, s.Series = j.Reply.Numbers(0, 1), j.series.byShard[0]
 	return s, err

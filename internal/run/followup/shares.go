@@ -16,10 +16,13 @@ import (
 type varianceShares struct{}
 
 func (varianceShares) Describe() Description {
+	// The ID is what a checkpoint holds while this follow-up is under way, so it can never change. The purpose gives it
+	// random numbers of its own.
 	return Description{ID: 6, Purpose: setup.ForVarianceShares}
 }
 
-// HasVarianceShares reports whether a cell's runs find them.
+// HasVarianceShares reports whether a cell's runs find them. Package tabulate then gives each input a column for its
+// share.
 func HasVarianceShares(cell *setup.Cell) bool {
 	// A user's model has one sampler for each input.
 	inputs := len(cell.Problem.Model.Samplers)
@@ -56,6 +59,7 @@ func sharesBudget(cell *setup.Cell) int {
 	return budget - budget%2 // whole pairs
 }
 
+// Simulations returns how many the follow-up takes in one run. A lone input needs none.
 func (varianceShares) Simulations(cell *setup.Cell) int {
 	if len(cell.Problem.Model.Samplers) < 2 || !HasVarianceShares(cell) {
 		return 0
@@ -63,6 +67,7 @@ func (varianceShares) Simulations(cell *setup.Cell) int {
 	return sharesBudget(cell)
 }
 
+// Begin reports whether the run needs simulations for its shares.
 func (varianceShares) Begin(s *Subject) bool {
 	if !HasVarianceShares(s.Cell) {
 		return false
@@ -84,6 +89,7 @@ func (f varianceShares) Ask(s *Subject) (part.Request, compute.Options) {
 	return request, compute.Options{ToleratesFailure: true}
 }
 
+// Tell finds the shares from the pairs. Each row's extra numbers are its θ.
 func (varianceShares) Tell(s *Subject, job *compute.Job) {
 	reply := &job.Reply
 	var pairs []posterior.Pair

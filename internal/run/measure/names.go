@@ -22,7 +22,8 @@ var TradeoffColumns = [2]string{"tradeoff1", "tradeoff2"}
 // ExcessColumn returns the column that holds a limit's excess. Limits are counted from 0.
 func ExcessColumn(limit int) string { return "excess" + strconv.Itoa(limit+1) }
 
-// ExcessIndex returns the place of a limit's excess among the measures.
+// ExcessIndex returns the place of a limit's excess among the measures. Package tabulate reads a column's number from a
+// run's measures by this and by [AsideIndex].
 func ExcessIndex(problem *part.Problem, limit int) int { return len(problem.Model.Outputs) + limit }
 
 // AsideIndex returns the place of an aside among the measures.
@@ -30,7 +31,8 @@ func AsideIndex(problem *part.Problem, aside int) int {
 	return len(problem.Model.Outputs) + len(problem.Limits) + aside
 }
 
-// Index returns the place among the measures of the one that a column holds, or −1.
+// Index returns the place among the measures of the one that a column holds, or −1. Package compute uses it to find a
+// column's measure in a reply.
 func Index(problem *part.Problem, column string) int {
 	columns := slices.Clone(problem.Model.Outputs)
 	for limit := range problem.Limits {

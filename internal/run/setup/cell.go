@@ -42,6 +42,7 @@ func (c *Cell) HasObjective() bool {
 	if c.Method.Kind.Calibrates() {
 		return false
 	}
+	// NoValue marks a model that gives only named outputs.
 	return c.Problem.StatesObjective || !c.Problem.Model.NoValue
 }
 
@@ -56,6 +57,7 @@ func (c *Cell) CanHaveRanges() bool {
 // Projecting onto a limit on the sum can leave the sum a few bits too high, and a user's simulator may refuse that.
 func (c *Cell) MustContainDecisions() bool {
 	region := &c.Problem.Region
+	// A plain region has no whole numbers, steps or linear constraints.
 	if !region.IsPlain() {
 		return false // the methods that accept whole numbers or linear constraints see to this themselves
 	}

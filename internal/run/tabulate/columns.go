@@ -31,7 +31,10 @@ type Column struct {
 	value func(v *View, index int) float64
 }
 
-// Columns lists every kind of numeric column, in the order of the tables.
+// Columns lists every kind of numeric column, in the order of the tables. Each entry's field names says which cells
+// have the column, and how many. Every cell has one under `always`, and a cell that meets a condition under `when`.
+// `numbered` counts through the #, and `perOutput` and its like give a column to each of the things that they name.
+// `only` adds a condition to any of these, and `unlessTaken` drops a name that the study uses for something of its own.
 var Columns = []Column{
 	{
 		Name: "stage", Help: "The stage of data; 0 in the row of the start.",

@@ -34,7 +34,8 @@ func (s Signature) Names(name string) bool {
 // Accepts reports whether a simulator with this signature would be given the argument with that name.
 func (s Signature) Accepts(name string) bool { return s.Names(name) || slices.Contains(s, AnyName) }
 
-// Check returns a [fault.Mistake] unless the set has every argument that a simulator with this signature requires.
+// Check returns a [fault.Mistake] unless the set has every argument that a simulator with this signature requires. A
+// set is the arguments of one cell's simulations: its variables, parameters and inputs.
 func (s *Set) Check(signature Signature) error {
 	supplied := s.Names()
 	for _, reserved := range []string{Seed, generator} {
@@ -54,7 +55,8 @@ func (s *Set) Check(signature Signature) error {
 	return nil
 }
 
-// AdviseOn says what may have been meant by a name of the signature that is not among those which a study supplies.
+// AdviseOn says what may have been meant by a name of the signature that is not among those which a study supplies. It
+// ends the message about a function's parameter, or about a template's placeholder, that nothing supplies.
 func (s Signature) AdviseOn(name string, supplied []string) string {
 	// If the name is misspelt, the right one is among those that the simulator does not take.
 	advice := key.Suggest(name, slices.DeleteFunc(slices.Clone(supplied), s.Names))

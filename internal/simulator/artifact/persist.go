@@ -25,7 +25,8 @@ func Persist(ctx context.Context, request func() error) error {
 	}
 }
 
-// lastingErrors are those that would come again.
+// lastingErrors are those that would come again. The last three are about a simulation's own files: one that cannot be
+// read for storing, an archive with a name that does not belong in the folder, and a malformed archive.
 var lastingErrors = []error{
 	storage.ErrRefused, fs.ErrNotExist, record.ErrDamaged, record.ErrNewer, errUnreadable, errForeign, tar.ErrHeader,
 }

@@ -13,7 +13,9 @@ import (
 	"github.com/simsweep/simsweep/internal/record"
 )
 
-// Restart is model.restart. The zero value stands for a study without it.
+// Restart is model.restart, by which a long simulation goes on from its own files after it has been stopped. Every is
+// how often they are stored, and Grace is how long the program has to end once it is asked to. The zero value stands
+// for a study without it.
 type Restart struct {
 	Files        []string // names or patterns
 	Every, Grace time.Duration
@@ -52,9 +54,11 @@ type Saver struct {
 	latest      int   // the highest that has ever been seen there
 	current     int   // the one that the attempt began from or has last stored, or 0
 	saved       Files // the files of that one
-	hasStored   bool
-	isResumed   bool // The attempt began from the latest generation.
+	// hasStored tells that this attempt has stored a generation.
+	hasStored bool
+	isResumed bool // The attempt began from the latest generation.
 
+	// The watch stores the files while the program runs, and notes their state when it is signalled to stop.
 	watch
 }
 
@@ -157,6 +161,7 @@ type Stop struct {
 // it has left are then stored, if they are surely whole. Ctx may have ended already.
 func (s *Saver) End(ctx context.Context, stop *Stop) error {
 	if stop == nil {
+		// The program has ended by itself, so a generation that is on its way to the store is given up.
 		s.endWatch(false)
 		return nil
 	}
@@ -175,6 +180,8 @@ func (s *Saver) End(ctx context.Context, stop *Stop) error {
 // areWholeAfter reports whether a program that was asked to stop has left whole files. A program that has no handler
 // for the signal dies wherever it is, and the system then closes any file that it had half written.
 func (s *Saver) areWholeAfter(stop Stop, files Files) bool {
+	// This is what the files looked like just before our signal, or nil if we sent none. They were quiet if none had
+	// been written for a while.
 	seen := s.atSignal.Load()
 	switch {
 	case !stop.InTime || files.openForWriting(s.Dir) != "":

@@ -11,7 +11,8 @@ import (
 // What a simulator prints is stored and reported, and may repeat a token or a password. So it is masked. That has to
 // happen before the text is shortened, since the stump of a secret could not be recognized.
 
-// SecretMargin is how many bytes beyond a cut are searched for a secret that lies across the cut.
+// SecretMargin is how many bytes beyond a cut are searched for a secret that lies across the cut. Package process keeps
+// so many more bytes of a simulator's output than it shows.
 const SecretMargin = 8 << 10
 
 // How many bytes of a simulator's text an error shows.

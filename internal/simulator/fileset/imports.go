@@ -26,6 +26,8 @@ var (
 // addFunction adds a function's file. If that is imported from a Python package, it adds all the package's modules,
 // since they may load each other by names that no import statement shows.
 func (f *finder) addFunction(e launch.EntryPoint) {
+	// The import path is the folders in which the function's imports are looked for, its own folder first. Adding a
+	// file also adds those that it imports.
 	importPath := e.ImportPath()
 	f.add(e.File, importPath)
 	if e.File == "" || e.Module == "" {

@@ -27,7 +27,7 @@ const (
 
 // AddReads stores a fingerprint of each file in a study's baseline, to be compared when the study is next submitted.
 // Those that are safe to send also join the simulator's own files, which a signed study sends to its workers.
-// It returns the sorted names of the files that have joined.
+// It returns the sorted names of the files that have joined. A submission calls it after the trial.
 func AddReads(s *record.Simulator, reads []Read) (joined []string) {
 	// The smallest come first, so that the limits leave out as few files as they can.
 	bySize := slices.Clone(reads)
@@ -57,6 +57,8 @@ func AddReads(s *record.Simulator, reads []Read) (joined []string) {
 
 // maySend reports whether a worker would need the file, and nothing suggests that it should stay on this machine.
 func (r Read) maySend() bool {
+	// A file is needed if the simulator read its copy in the workspace, and was seen to, and did not merely mention it.
+	// It is private if only its owner may read it, unlike the study's other files.
 	isNeeded := r.IsCopied && !r.isGuess
 	return isNeeded && filepath.IsLocal(r.Name) && !hasHiddenElement(r.Name) && !r.isPrivate
 }
@@ -91,7 +93,7 @@ func fingerprintOf(path string, isSampled bool) (record.Fingerprint, error) {
 
 // CompareReads compares the files of a baseline with those that are now in dir, the study file's folder.
 // It says which have surely changed. The suspects are others that may make a difference: those that have gone, and
-// sampled ones that have been written since.
+// sampled ones that have been written since. A submission or a resume calls it before it goes on with a stored study.
 func CompareReads(dir string, b *record.Baseline) (changed, suspects []string) {
 	home := paths.Resolved(paths.Within(dir, "."))
 	for _, name := range slices.Sorted(maps.Keys(b.Files)) {

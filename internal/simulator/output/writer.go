@@ -23,6 +23,7 @@ type Watch func(column string, value float64)
 
 // A Writer stores a simulator's outputs in calls.
 type Writer struct {
+	// Table knows the column or the series to which each output's path leads.
 	Table *Table
 	// Watch is nil except in a trial.
 	Watch Watch
@@ -34,6 +35,7 @@ const ListMark = "["
 // StoreFields stores the outputs of a task of one simulation. The fields are paths and values in turn. A value is a
 // number in Go's syntax, or a list after a [ListMark]. An output with any other value is left out, with a notice.
 func (w Writer) StoreFields(t task.Task, fields []string) error {
+	// The call's memory is reused, so all the task's results are first marked as missing.
 	t.Blank()
 	answer := Answer{Writer: w, Call: t.Call}
 	for i := 0; i+1 < len(fields); i += 2 {
@@ -93,6 +95,7 @@ type Answer struct {
 
 // Store stores one output for consecutive simulations of the call, starting with the one whose index is first.
 func (a *Answer) Store(first int, path string, values ...float64) error {
+	// The destination d has the output's index among the columns, or among the series. Either may be none.
 	d, err := a.Table.find(path)
 	if err != nil {
 		return err
@@ -127,6 +130,7 @@ func (a *Answer) Store(first int, path string, values ...float64) error {
 			}
 		case d.column == Value:
 			a.Call.Values[simulation] = value
+		// The study has no place for the output. Outside a trial, the operator is told so, once.
 		case a.Watch == nil:
 			a.Table.reportDropped(d, "list all its outputs in model.outputs")
 		}
@@ -136,6 +140,7 @@ func (a *Answer) Store(first int, path string, values ...float64) error {
 
 // StoreList stores a list of one simulation as a series, and its first items in any columns that they have.
 func (a *Answer) StoreList(simulation int, path string, items []float64) error {
+	// The suffix tells a list as a whole from a single number of the same name.
 	d, err := a.Table.find(path + wholeList)
 	if err != nil {
 		return err

@@ -48,7 +48,8 @@ func (g group) end() {
 	}
 }
 
-// hasMembers reports whether any process of the group but the guard still runs.
+// hasMembers reports whether any process of the group but the guard still runs. After a signal to stop, stop.go waits
+// for those, since they may still be writing restart files.
 func (g group) hasMembers() bool {
 	all, _ := psutil.Pids() // If they cannot be listed, nobody is waited for.
 	return slices.ContainsFunc(all, func(pid int32) bool {

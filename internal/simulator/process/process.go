@@ -58,6 +58,7 @@ type Process struct {
 	line          []byte        // the latest line, or as much of it as has come
 	stdoutCopy    io.Writer     // nil unless the Setup has one
 
+	// stderr keeps the end of the process's standard error, for an error message.
 	stderr       tail
 	childsStderr *os.File      // the process's end of that pipe; see awaitStderr
 	markArrived  chan struct{} // see awaitStderr
@@ -70,6 +71,7 @@ type Process struct {
 
 	exited chan struct{} // closed when the process has ended
 	killed atomic.Bool
+	// These have earlier measurements of the process's memory, by which a leak is noticed and its peak is reported.
 	memory memoryHistory
 	peak   peakHistory
 }
@@ -115,6 +117,7 @@ func Start(s Setup) (*Process, error) {
 	p.cmd.Stdin = childsStdin
 	p.cmd.Stdout = childsStdout
 	p.cmd.Stderr = childsStderr
+	// Confining the command lets it see the workspace's overlays, if there are any.
 	p.cmd.Err = cmp.Or(p.cmd.Err, s.Workspace.Confine(p.cmd)) // Start returns this error.
 
 	started := make(chan error)
@@ -142,11 +145,13 @@ func (p *Process) supervise(stderr *os.File, started chan<- error) {
 		started <- err
 		return
 	}
+	// The guard ends the child's whole process group if we are killed.
 	g := guardGroup(p.cmd.Process, p.workspace.Path)
 	defer g.end()
 	go p.readStderr(stderr)
 	started <- nil
 	_ = p.cmd.Wait() // The exit status is read from ProcessState when it is needed.
+	// After a signal to stop, the process's children get time to finish their restart files.
 	p.awaitChildren(g)
 	_ = p.childsStderr.Close()
 	select {

@@ -162,7 +162,8 @@ func (h *Host) environmentFor(needs capacity.Amounts, held *holding) (variables 
 
 // makeWayForCheck ends a warm session that holds anything, before a clean start that checks it. It returns a function
 // to call after the check, which passes the session's audit on to the next. Every new session would otherwise have to
-// be checked at once, and so be ended in its turn.
+// be checked at once, and so be ended in its turn. An audit decides which of a warm session's simulations are checked
+// against a clean start.
 func (j *job) makeWayForCheck(s *session) (passOn func()) {
 	if s.holding == nil {
 		return func() {}
@@ -177,6 +178,7 @@ func (j *job) takeOverAudit(s *session) {
 	if last == nil || s.holding == nil || s.audit.checked != nil {
 		return
 	}
+	// The worst change of state that either session has shown still counts.
 	worst := max(s.audit.worst, last.worst)
 	s.audit = *last
 	s.audit.worst = worst
@@ -196,7 +198,8 @@ type waitingSession struct {
 type waitingSessionKey struct{}
 
 // stockForTwin returns the stock of a twin's host. If the session that waits at the gate holds anything, its process
-// is ended, and the twin gets the use of just that.
+// is ended, and the twin gets the use of just that. A twin is a copy of the program with one slot of its own, in which
+// a gate makes its simulations.
 func (h *Host) stockForTwin(ctx context.Context) *stock {
 	machine := capacity.Machine{GPUs: h.stock.machine.GPUs[:0]} // GPUs that are declared stay hidden.
 	waiting, _ := ctx.Value(waitingSessionKey{}).(*waitingSession)

@@ -59,10 +59,12 @@ func (b *builds) current() *build {
 // simulates. A program that has requirements serves only one study.
 func (p *Program) RequireVersions(versions venv.Versions) { p.builds.versions.Store(&versions) }
 
-// HasVersions reports whether [Program.RequireVersions] has been called.
+// HasVersions reports whether [Program.RequireVersions] has been called. The simulator then need not look the versions
+// up in the store again.
 func (p *Program) HasVersions() bool { return p.builds.versions.Load() != nil }
 
-// InstalledVersions builds the environment if need be, and returns the versions of the packages in it.
+// InstalledVersions builds the environment if need be, and returns the versions of the packages in it. Those of a
+// study's first build are recorded, and later workers must install the same.
 func (p *Program) InstalledVersions(ctx context.Context, c *Client) (venv.Versions, error) {
 	if err := p.Prepare(ctx, c); err != nil {
 		return "", err
@@ -122,6 +124,8 @@ func (p *Program) Prepare(ctx context.Context, c *Client) error {
 	return outcome.failure
 }
 
+// provideEnvironment finds or builds the environment. It is made from the launch's own Python, or else from the usual
+// one.
 func (p *Program) provideEnvironment(ctx context.Context, versions venv.Versions) (venv.Environment, error) {
 	requirements, err := venv.Read(p.launch.Requirements, p.dir)
 	if err != nil {
@@ -144,7 +148,8 @@ var pythonsName = regexp.MustCompile(`^python[0-9.]*(\.exe)?$`)
 
 func isPython(word string) bool { return pythonsName.MatchString(filepath.Base(word)) }
 
-// mayComeWithEnvironment reports whether a launch's program may be one that its requirements install.
+// mayComeWithEnvironment reports whether a launch's program may be one that its requirements install. Such a program
+// need not be on the PATH before the environment has been built.
 func mayComeWithEnvironment(l launch.Launch, program string) bool {
 	return l.Requirements != nil && !l.Kind.IsFunction() && launch.IsBareName(program)
 }
@@ -161,6 +166,7 @@ func (p *Program) inEnvironment(command []string) []string {
 		command[at] = last.python
 	case p.launch.Kind.IsFunction(): // It is a launcher such as py, which has only chosen the Python to build from.
 		command = []string{last.python}
+	// The launch names its program without a folder, so one that the environment has installed comes first.
 	case p.bareName != "":
 		command[0] = cmp.Or(last.environment.Program(p.bareName), command[0])
 	}

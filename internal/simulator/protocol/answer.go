@@ -36,6 +36,7 @@ func parseAnswer(line []byte, c *part.Call, out output.Writer) error {
 	line = bytes.TrimPrefix(line, []byte("\uFEFF")) // Some programs on Windows start with a byte order mark.
 	a := splitAnswer(line)
 	if a.refusal != nil {
+		// Word takes the quotation marks off a JSON text.
 		return fault.Refusal(argument.Word(a.refusal))
 	}
 	if a.values == nil && a.outputs == nil {
@@ -55,6 +56,7 @@ func parseAnswer(line []byte, c *part.Call, out output.Writer) error {
 func splitAnswer(line []byte) (a answer) {
 	var members map[string]json.RawMessage
 	if json.Unmarshal(line, &members) != nil {
+		// A simulator may write JSON loosely, so the line gets a second chance after repair.
 		_ = json.Unmarshal(lenient.RepairJSON(line), &members)
 	}
 	for name, value := range members {

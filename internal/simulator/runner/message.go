@@ -27,6 +27,7 @@ func (m message) last() string     { return m[len(m)-1] }
 // readMessage returns the runner's next message. It logs the lines that the function has printed before that.
 func (r *Runner) readMessage() (message, error) {
 	for {
+		// The limit is lifted because an answer may hold long series.
 		line, err := r.ReadLine(process.AnyLength)
 		if err != nil {
 			return nil, err
@@ -40,7 +41,8 @@ func (r *Runner) readMessage() (message, error) {
 	}
 }
 
-// reportError returns the text of an "error" message, as a user should see it. It also passes on the traceback.
+// reportError returns the text of an "error" message, as a user should see it. It also passes on the traceback. The
+// workspace's paths in it are turned back into the user's own.
 func (r *Runner) reportError(m message) string {
 	r.passOnTraceback()
 	return fault.Excerpt(r.WithUsersPaths(strings.Join(m.fields(), " ")), fault.LongExcerpt)

@@ -55,6 +55,7 @@ type Runner struct {
 // If the function cannot be loaded, the error is a [fault.LoadFailure].
 func Start(ctx context.Context, w *workspace.Workspace, s Setup) (*Runner, error) {
 	command, err := s.install(filepath.Join(w.Path, "runner"))
+	// The scripts could not be written, which is a mistake of this machine.
 	if err != nil {
 		return nil, fault.NoRoom(err)
 	}
@@ -114,6 +115,7 @@ func (s Setup) environment(w *workspace.Workspace) []string {
 	if s.Entry.File != "" {
 		file = w.CopyOf(paths.Within(s.UsersDir, s.Entry.File))
 	}
+	// The repeatable defaults make a simulation give the same result in every process, on one core.
 	variables := append(process.RepeatableDefaults(), "SIMSWEEP_FILE="+file, "SIMSWEEP_FUNCTION="+s.Launch.Function)
 	if s.Log != nil {
 		variables = append(variables, s.Log.environment()...)
@@ -140,6 +142,7 @@ func (s Setup) environment(w *workspace.Workspace) []string {
 //	error  why the file could not be loaded
 func (r *Runner) readGreeting(ctx context.Context, s Setup) error {
 	const leastTimeout = time.Minute // Loading may take far longer than a simulation does.
+	// The watchdog ends a runner that takes too long, or whose context ends.
 	watchdog := r.Watch(ctx, max(s.Timeout, leastTimeout))
 	defer watchdog.Stop()
 	m, err := r.readMessage()

@@ -24,7 +24,8 @@ func (r *Received) Program() *program.Program {
 const unusedLife = 5 * time.Minute
 
 // PrefersSent reports whether a client should be served by a program that was sent with its study, if there is one.
-// A program that the operator has named is preferred, unless it is plainly not the study's.
+// A program that the operator has named is preferred, unless it is plainly not the study's. A client is one cell of a
+// study.
 func (r *Registry) PrefersSent(c *program.Client) bool {
 	if c.Launch.Kind == "" { // The study has no launch of its own to send.
 		return false
@@ -39,7 +40,8 @@ func (r *Registry) PrefersSent(c *program.Client) bool {
 }
 
 // Receive returns the program of a bundle, whose signature the caller has checked. Unless this process has the program
-// already, it calls unpack to write the bundle's files into a folder.
+// already, it calls unpack to write the bundle's files into a folder. A worker calls it, through the cell's simulator,
+// when it opens a study whose simulator was sent.
 func (r *Registry) Receive(c *program.Client, bundleID string, unpack func(dir string) error) (*Received, error) {
 	key := bundleID + c.Launch.String()
 	r.mu.Lock()

@@ -69,6 +69,7 @@ const folderVariable = "SIMSWEEP_ENVIRONMENTS"
 
 // Provide returns the wanted environment. It builds that, unless some process has done so.
 func Provide(ctx context.Context, r Request) (Environment, error) {
+	// The versions come from the store and go to an installer, so they must be well formed.
 	if err := r.Versions.check(); err != nil {
 		return "", err
 	}

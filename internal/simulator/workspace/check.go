@@ -35,24 +35,31 @@ var overlayRefusal = regexp.MustCompile(
 // Failure is the error of the latest of them, or nil. The result is [ErrOutgrown], [ErrWithheld] or [ErrEdited],
 // or else names a file of the study that has changed or gone.
 func (w *Workspace) Check(failure error) error {
+	// The workspace could not be put back in order after an earlier simulation.
 	if w.isSpent {
 		return ErrOutgrown
 	}
-	// This runs after every batch, and a batch may take only microseconds. So the tripwire is looked at only once.
+	// The tripwire is a link to which the placeholders lead, so that its access time shows whether any of them was
+	// used. This runs after every batch, and a batch may take only microseconds. So the tripwire is looked at only
+	// once.
 	isTripped := w.isTripped()
 	uses := w.usedPlaceholders(isTripped, failure)
 	listings := w.listedFolders()
 	writes := w.writtenCopies()
 	isOutgrown := len(uses)+len(listings)+len(writes) > 0
-	// A cleaner that empties the workspace takes the tripwire too, which must not pass for a use of every placeholder.
+	// A program that cleans the temporary folder may empty the workspace. It takes the tripwire too, which must not
+	// pass for a use of every placeholder.
 	if err := w.checkUsersFiles(isOutgrown); err != nil {
 		return err
 	}
+	// An overlay shows the user's files without copying them. If it has made the simulator fail, later workspaces use
+	// copies.
 	if failure != nil && w.layout.overlays != nil && overlayRefusal.MatchString(failure.Error()) {
 		w.maker.giveUpOverlays()
 		return ErrOutgrown
 	}
-	// A new workspace would not help with these files, so their use is an error.
+	// A new workspace would not help with a file that is withheld, or that the user has edited since earlier
+	// simulations read it. So the use of one is an error.
 	for _, path := range slices.Concat(uses, w.editsRead()) {
 		switch e := w.layout.byPath[path]; {
 		case e.isWithheld:
@@ -62,6 +69,7 @@ func (w *Workspace) Check(failure error) error {
 		}
 	}
 	if isOutgrown {
+		// The next workspace takes in the used files, and the folders that were opened together with them.
 		w.maker.note(&w.maker.uses, w.layout.withWalkStarts(uses))
 		w.maker.note(&w.maker.listings, listings)
 		w.maker.note(&w.maker.written, writes)
@@ -116,6 +124,7 @@ func (w *Workspace) checkUsersFiles(isThorough bool) error {
 // data files has changed.
 func (w *Workspace) checkStudysFiles() error {
 	for _, path := range w.mustExist {
+		// A file that the simulator itself has removed is no error if the workspace will restore it.
 		if _, err := os.Lstat(path); err != nil && !w.mendsRemovals() {
 			name := text.Printable(filepath.Base(path))
 			return fmt.Errorf("%s was removed from the simulator's temporary folder while it ran", name)

@@ -11,9 +11,10 @@ import (
 
 // This file notices when a simulator lists a folder that holds placeholders, and mends the next workspace for that.
 //
-// A walk that does not follow links, such as find or Python's rglob, passes over a placeholder and never touches
-// the tripwire. But it has to list the placeholder's folder, which shows in that folder's access time.
-// So such a listing counts as a use, and in the next workspace each entry of the folder is of its true kind.
+// A walk that does not follow links, such as find or Python's rglob, passes over a placeholder. So it never touches the
+// tripwire, the link whose access time shows a placeholder's use. But it has to list the placeholder's folder, which
+// shows in that folder's access time. So such a listing counts as a use, and in the next workspace each entry of the
+// folder is of its true kind.
 //
 // Python lists the folders that it imports from, in every study. That cannot mislead it, since it follows links.
 // So each Python in a workspace starts with a module of ours, which makes those listings leave no trace.
@@ -21,7 +22,8 @@ import (
 //go:embed sitecustomize.py
 var siteCustomize []byte
 
-// notesListings reports whether the file system of a folder notes when that is listed.
+// notesListings reports whether the file system of a folder notes when that is listed. A workspace can rely on access
+// times only if it does.
 func notesListings(dir string) bool {
 	if markUnread(dir) != nil {
 		return false
@@ -36,12 +38,15 @@ func (l *layout) answerListings() {
 	var folders []*entry
 	for _, path := range l.history.listings {
 		if dir := l.find(path); dir != nil && dir.kind.IsDir() {
+			// The folder joins the workspace, however large it is.
 			l.enter(dir)
 			dir.wasListed = true
 			folders = append(folders, dir)
 		}
 	}
 	for _, dir := range folders {
+		// A file is wanted with the interest of a neighbour, as one that lies around the study's folder is. A folder is
+		// opened whatever its size, and a link is followed.
 		for _, e := range dir.children {
 			switch {
 			case !misleads(e):
@@ -73,6 +78,7 @@ type copiedFolder struct{ path, copyPath string }
 
 // watchListings marks as unread the folders whose listing would mislead. Nothing of ours may list them afterwards.
 func (w *Workspace) watchListings() error {
+	// A layout is watched if the file system keeps access times.
 	if !w.layout.isWatched {
 		return nil
 	}

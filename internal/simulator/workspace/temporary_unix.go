@@ -10,6 +10,7 @@ import (
 // This file marks a temporary folder as in use with a shared lock, which the kernel releases when its process dies.
 
 // hold locks a folder until the file is closed, or this process ends. Systemd's cleaner leaves such a folder alone too.
+// Each temporary folder is held from its creation.
 func hold(dir string) (*os.File, error) {
 	f, err := os.Open(dir)
 	if err == nil {
@@ -19,6 +20,7 @@ func hold(dir string) (*os.File, error) {
 }
 
 // removeUnlessHeld removes a folder if it can get the exclusive lock, which shows that no process holds the folder.
+// [Sweep] uses it to clear away the folders of processes that were killed.
 func removeUnlessHeld(dir string) {
 	f, err := os.Open(dir)
 	if err != nil {

@@ -19,10 +19,13 @@ type Traces struct {
 }
 
 // Traces returns the files that have been read, and those that have been written since the workspace was last restored.
-// Where placeholders leave no trace, neither does reading.
+// Where placeholders leave no trace, neither does reading. In a trial, package observe learns from them which files the
+// simulator needs.
 func (w *Workspace) Traces() (t Traces) {
 	for _, e := range w.layout.files {
 		info, err := os.Lstat(w.CopyOf(e.path))
+		// The simulator has tried to use the file, or its source has the file's name. SeenAs is the path by which the
+		// simulator would come to it.
 		isNamed := e.interest == used || e.interest >= mentioned && w.layout.words[filepath.Base(e.seenAs)]
 		switch {
 		// A copy that has gone or changed was written. An overlay puts a file into the workspace only to write it.

@@ -78,7 +78,8 @@ func (a api) Get(ctx context.Context, path string, into any) error {
 	return json.NewDecoder(body).Decode(into)
 }
 
-// Watch calls visit with each version of each object of the list at a path, in order, until ctx ends.
+// Watch calls visit with each version of each object of the list at a path, in order, until ctx ends. It lets a test
+// see every state of an object, which polling could miss. The plane is the test's cluster.
 func Watch[T any](ctx context.Context, p *Plane, path string, visit func(*T)) error {
 	body, err := p.open(ctx, http.MethodGet, path+"?watch=true", nil)
 	if err != nil {

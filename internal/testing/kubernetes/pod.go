@@ -55,6 +55,7 @@ func startPod(ctx context.Context, plane *Plane, object *core.Pod, address strin
 	if c.Command != nil {
 		program = c.Command[0]
 	}
+	// The plane is the test's cluster. Each pod has a folder in it, which stands in for the container's file system.
 	root := plane.file(string(object.UID))
 	env, err := environment(ctx, plane.api, object)
 	if err := errors.Join(err, mount(ctx, plane.api, object, root)); err != nil {
@@ -202,7 +203,8 @@ func (p *pod) isReady(ctx context.Context, c *core.Container) bool {
 	return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
 }
 
-// status returns the pod's status, and whether its phase or its readiness differs from what the API server has.
+// status returns the pod's status, and whether its phase or its readiness differs from what the API server has. The
+// node reports the status to the API server only if it has changed.
 func (p *pod) status(ctx context.Context, object *core.Pod) (_ core.PodStatus, changed bool) {
 	c, old := &object.Spec.Containers[0], object.Status
 	phase, own := core.PodRunning, core.ContainerStatus{Name: c.Name, Image: c.Image, RestartCount: int32(p.restarts)}

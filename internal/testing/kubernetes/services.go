@@ -34,6 +34,8 @@ type services struct {
 
 // newServices puts a file of its own in the place of the machine's hosts, which only this mount namespace sees.
 func newServices(a api, hosts string) (*services, error) {
+	// The variable is set only inside the test's own namespaces. Outside them, the mount would hide the machine's real
+	// hosts.
 	if os.Getenv(isolatedVariable) == "" {
 		return nil, errors.New("the process has not been isolated")
 	}
@@ -51,7 +53,7 @@ func (s *services) close() {
 }
 
 // sync brings the names, the listeners and their targets up to date with the API server. Listens says where the pod
-// with an address is reached.
+// with an address is reached. The node calls it again and again while the cluster runs.
 func (s *services) sync(ctx context.Context, listens func(string) string) error {
 	var list core.ServiceList
 	var endpoints discovery.EndpointSliceList

@@ -15,7 +15,8 @@ func Must(t testing.TB, err error) {
 	}
 }
 
-// Await polls until something holds. Its limit is only there to end a test that hangs.
+// Await polls until something holds. Its limit is only there to end a test that hangs. What names the condition, for
+// the failure's message.
 func Await(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	start := time.Now()

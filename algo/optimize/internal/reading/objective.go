@@ -11,7 +11,8 @@ import (
 // point's cost is the mean of its other simulations. Otherwise one such simulation leaves the point without a cost, and
 // so does one infinite objective in any study.
 
-// missingResponses tells, by point and response, whether a reply has no usable result.
+// missingResponses tells, by point and response, whether a reply has no usable result. [Reader.Read] puts the answer in
+// the batch's results.
 func (h *History) missingResponses(reply Reply) (missing [][]bool) {
 	for p := range reply.Batch.Points {
 		objective := reply.tally(p, reply.objectiveMeasure())
@@ -20,7 +21,8 @@ func (h *History) missingResponses(reply Reply) (missing [][]bool) {
 
 		responses := []bool{hasNoCost}
 		for limit := range reply.Problem.Limits {
-			// A suspected limit always has a result, because a simulation that lacks it counts as a bad one.
+			// A limit is suspected if its output is missing more often at some points than at others. Such a limit
+			// always has a result, because a simulation that lacks it counts as a bad one.
 			neverSeen := reply.tally(p, reply.excessMeasure(limit)).N == 0
 			responses = append(responses, neverSeen && !h.suspects(limit))
 		}
@@ -75,7 +77,8 @@ func (t *SkipTest) Observe(reply Reply) {
 	}
 }
 
-// DependsOnDecision reports whether the contrasts are well above what chance would give.
+// DependsOnDecision reports whether the contrasts are well above what chance would give. The run then warns, if more
+// than a few of its decision's simulations were skipped.
 func (t SkipTest) DependsOnDecision() bool {
 	const (
 		ratio          = 2 // of the contrasts to their expected value

@@ -27,7 +27,8 @@ type basis struct {
 }
 
 // newBasis returns the polynomials in some features of θ, up to the highest degree that so many units can support.
-// The features are by feature and draw.
+// The features are by feature and draw. The features are the numbers that describe each draw of θ, which come with the
+// batch's reply.
 func newBasis(features [][]float64, units int) *basis {
 	const (
 		highestDegree = 5

@@ -72,6 +72,7 @@ func (l Layout) indices(row int) (theta, seed int) {
 // The chart turns the batch's points into the user's decisions.
 func (l Layout) Request(b Batch, chart *region.Chart) part.Request {
 	rows := l.Rows() * len(b.Points)
+	// Counts gives every row the same number of simulations.
 	r := part.Request{
 		// With Outputs and Gaps, the reply has the limits' excesses, and shows which simulations lacked an objective.
 		Rows: rows, Counts: []int{l.PerRow}, Outputs: true, Gaps: true, Common: b.Common,

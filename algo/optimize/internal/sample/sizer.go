@@ -28,6 +28,7 @@ func (s Sizer) RiskOf(b Batch) part.Risk {
 // IsCrossed reports whether a batch needs a crossed [Layout], which it does if it estimates a risk over θ.
 func (s Sizer) IsCrossed(b Batch) bool {
 	risk := s.RiskOf(b)
+	// An empty Kind is the mean. A risk of outcomes is taken over single simulations, and not over θ.
 	return risk.Kind != "" && !risk.OfOutcome
 }
 
@@ -39,7 +40,8 @@ func (s Sizer) UnitEffort(b Batch) int {
 	return 1
 }
 
-// LeastEffortFor returns the fewest simulations of one point that say anything about a risk measure.
+// LeastEffortFor returns the fewest simulations of one point that say anything about a risk measure. The sizer gives no
+// batch less, and a surrogate search gives no observation less.
 func LeastEffortFor(risk part.Risk) int {
 	if risk.Kind == "" {
 		return 1
@@ -136,6 +138,7 @@ func (s Sizer) LayoutOf(b Batch) Layout {
 	if s.CertainTheta {
 		rowsInAll = mostRowsIfCertain
 	}
+	// A point gets at least a row for each of the groups whose means a search keeps.
 	rowsPerPoint := max(rowsInAll/points, s.LeastEffort(b), mostGroups)
 	perRow := 1 + (b.Effort-1)/rowsPerPoint // the quotient, rounded up
 	return Layout{Units: b.Effort / perRow / s.UnitEffort(b), PerRow: perRow, Crossed: s.IsCrossed(b)}

@@ -83,7 +83,8 @@ const (
 // patterns is the cycle in which successive points take their patterns.
 var patterns = [...]pattern{wholeRange, aroundZero, wholeRange, aroundCentre}
 
-// PatternCycle is how many points [Space.Scatter] needs to try each of its patterns.
+// PatternCycle is how many points [Space.Scatter] needs to try each of its patterns. The first look asks for at least
+// so many, if it can pay for them.
 const PatternCycle = len(patterns)
 
 func patternOf(k int) pattern { return patterns[k%len(patterns)] }

@@ -57,16 +57,19 @@ func (s *Space) Dimension() int { return len(s.Numeric) + len(s.Categorical) }
 // HasNumeric reports whether some free coordinate is numeric.
 func (s *Space) HasNumeric() bool { return len(s.Numeric) > 0 }
 
-// HasContinuous reports whether some free coordinate is continuous.
+// HasContinuous reports whether some free coordinate is continuous. Without one, the method can only move by whole
+// steps and changes of choice.
 func (s *Space) HasContinuous() bool { return s.continuous > 0 }
 
-// WholeCount returns how many of the numeric coordinates take only whole numbers.
+// WholeCount returns how many of the numeric coordinates take only whole numbers. The polish is planned by it, and a
+// trust region that has any must not grow too thin.
 func (s *Space) WholeCount() int { return len(s.Numeric) - s.continuous }
 
 // IsBounded reports whether both bounds of a coordinate are finite.
 func (s *Space) IsBounded(i int) bool { return !math.IsInf(s.Upper[i]-s.Lower[i], 0) }
 
-// WithinBounds reports whether a value is within the bounds of a coordinate.
+// WithinBounds reports whether a value is within the bounds of a coordinate. The moves to a point's neighbours are
+// tested with it.
 func (s *Space) WithinBounds(i int, value float64) bool {
 	return value >= s.Lower[i] && value <= s.Upper[i]
 }
@@ -102,7 +105,8 @@ func (s *Space) LegalOnScale(point, scale []float64) []float64 {
 	return point
 }
 
-// SameChoices reports whether two points agree in every categorical coordinate.
+// SameChoices reports whether two points agree in every categorical coordinate. Only between such points can a search
+// interpolate or extrapolate.
 func (s *Space) SameChoices(a, b []float64) bool {
 	return !slices.ContainsFunc(s.Categorical, func(i int) bool { return a[i] != b[i] })
 }

@@ -13,7 +13,7 @@ import (
 // point beside the new one. A bad step is then taken back.
 
 // rejectsStep reports whether the step from the round's previous point to its current one has clearly done worse than
-// the model predicted.
+// the model predicted. [Search.Learn] asks this after each round, and then calls stepBack.
 func (s *Search) rejectsStep(results *sample.Results) bool {
 	// There is one Lagrange multiplier for each limit.
 	for limit := range s.multipliers {
@@ -30,6 +30,7 @@ func (s *Search) rejectsStep(results *sample.Results) bool {
 		s.model.predict(s.space.NumericPart(s.previous)),
 		s.model.predict(s.space.NumericPart(s.point)),
 	)
+	// currentPoint and previousPoint are the places of the two points in the round's batch.
 	rise := sample.PairedDifference(results.Merits(currentPoint, weights), results.Merits(previousPoint, weights))
 	// A round of one or two units shows little of its own noise, so the model's estimate of that noise is a floor.
 	// predictionSD is that estimate, for one simulation.
@@ -52,6 +53,7 @@ func (s *Search) fellOffCliff(results *sample.Results, limit int) bool {
 // stepBack returns to the previous point, and shrinks the region.
 func (s *Search) stepBack() {
 	move := vector.Sub(s.space.NumericPart(s.point), s.space.NumericPart(s.previous))
+	// The frame gives the move in local coordinates, so its length is in radii.
 	stepLength := vector.MaxAbs(s.frame.local(move))
 	s.setPoint(s.previous)
 	s.previous = nil

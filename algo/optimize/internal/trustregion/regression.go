@@ -38,7 +38,8 @@ type blockMean struct {
 }
 
 // centre subtracts the weighted mean from a block's equations, group by group, and returns that mean.
-// This removes whatever a group's scenarios have added to all the equations alike.
+// This removes whatever a group's scenarios have added to all the equations alike. fit.go does this to each round's
+// values before they are fitted.
 func (b block) centre() blockMean {
 	var weights []float64
 	var terms [][]float64
@@ -156,6 +157,7 @@ func (r regression) normalMatrix(m *model) normalMatrix {
 	meanDiagonal := matrix.Trace()/float64(size) + 1e-9 // never 0, even if there is only one point
 	for j := range size {
 		ridge := squareRidge
+		// A model's first terms are its slopes, one for each coordinate. The rest are curvatures.
 		if j < m.dimension() {
 			ridge = slopeRidge
 		}

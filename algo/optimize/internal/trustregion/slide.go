@@ -18,7 +18,8 @@ import (
 // The search itself does not move. It must have a model. The optimize method calls Slide after the descent, to bring
 // its decision to just inside the limits.
 func (s *Search) Slide(point, excesses []float64) []float64 {
-	// The move is Σ u[k]·directions[k]. The directions are conjugate, so the distance is the plain length of u.
+	// The move is Σ u[k]·directions[k]. The directions are conjugate, and each is scaled to a curvature of 1, so the
+	// distance is the plain length of u. They leave out the whole coordinates.
 	directions := make([][]float64, len(s.conjugate))
 	for k, direction := range s.conjugate {
 		directions[k] = slices.Clone(direction)
@@ -32,6 +33,7 @@ func (s *Search) Slide(point, excesses []float64) []float64 {
 	target := make([]float64, len(directions))
 	var limits []polytope.Constraint
 	for limit, excess := range excesses {
+		// This is the model's slope of the limit's excess, along each direction.
 		normal := vector.MulVec(directions, s.Gradient(sample.Excess(limit)))
 		limits = append(limits, polytope.Constraint{Normal: normal, Room: -excess})
 		// A positive multiplier says that the cost falls towards the limit. Any room under such a limit is wasted, so

@@ -110,6 +110,7 @@ def outputs_of(name: str, result: Any) -> Iterator[str]:
             else:
                 yield from outputs_of(path, item)
         return
+    # A result that is no dict has no path, and is the simulation's own value.
     name = name or "value"
     if result is None:
         yield from (name, "nan")
